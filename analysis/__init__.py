@@ -1,0 +1,1 @@
+"""Impact, record checks, pipe hydraulics and fitting. No I/O."""

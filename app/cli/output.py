@@ -1,0 +1,28 @@
+"""Printing results, as JSON or as plain tables."""
+
+import json
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+from pumpflow.schemas.jsonable import jsonable
+
+
+def print_json(result: Any) -> None:
+    print(json.dumps(jsonable(result), indent=2, allow_nan=False))
+
+
+def print_table(header: Sequence[str], rows: Iterable[Sequence[object]], indent: str = "") -> None:
+    """Columns whose header starts with `>` are aligned to the right. None is shown as a dash."""
+    titles = [title.removeprefix(">") for title in header]
+    lines = [titles, *(["-" if cell is None else str(cell) for cell in row] for row in rows)]
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    for line in lines:
+        cells = (
+            cell.rjust(width) if title.startswith(">") else cell.ljust(width)
+            for title, cell, width in zip(header, line, widths, strict=True)
+        )
+        print(indent + "  ".join(cells).rstrip())
+
+
+def number(value: float | None, spec: str = ",.2f", unit: str = "") -> str:
+    return "-" if value is None or value != value else f"{value:{spec}}{unit}"

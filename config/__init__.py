@@ -1,0 +1,1 @@
+"""The sample stations, and the templates of a new workspace."""

@@ -1,0 +1,1 @@
+"""A station and a source of readings in, flows out. No I/O."""

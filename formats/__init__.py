@@ -1,0 +1,1 @@
+"""Users' files: config, readings in, and flows out."""

@@ -1,0 +1,67 @@
+"""A workspace's `config/` folder."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from pumpflow.formats import toml_file
+from pumpflow.schemas.errors import InputError, suggest
+from pumpflow.schemas.settings import Settings
+from pumpflow.schemas.station import Station
+
+SETTINGS_FILE = "config/pumpflow.toml"
+STATIONS_FOLDER = "config/stations"
+
+
+@dataclass(frozen=True)
+class Stations:
+    """A workspace's station files. A broken one stops only the work that needs it."""
+
+    good: dict[str, Station]
+    broken: dict[str, str]  # the message, by the file's stem
+
+    def get(self, name: str) -> Station:
+        if name in self.good:
+            return self.good[name]
+        if self.broken:
+            raise InputError(self.broken.get(name) or "\n".join(self.broken.values()))
+        raise InputError(f"There is no station {name} in {STATIONS_FOLDER}. {suggest(name, self.good)}")
+
+    def all(self) -> list[Station]:
+        if self.broken:
+            raise InputError("\n".join(self.broken.values()))
+        if not self.good:
+            raise InputError(f"{STATIONS_FOLDER} has no station yet. Add a .toml file for each station.")
+        return list(self.good.values())
+
+
+def read_settings(root: Path) -> Settings:
+    path = root / SETTINGS_FILE
+    text = toml_file.read_text(path, SETTINGS_FILE) if path.exists() else ""
+    return toml_file.parse(Settings, text, SETTINGS_FILE)
+
+
+def read_stations(root: Path) -> Stations:
+    stations = Stations({}, {})
+    files: dict[str, str] = {}
+    for path in sorted(
+        (root / STATIONS_FOLDER).glob(
+            "[!.]*.toml",
+        )
+    ):
+        shown = f"{STATIONS_FOLDER}/{path.name}"
+        try:
+            text = toml_file.read_text(path, shown)
+            if all(line.lstrip()[:1] in "#" for line in text.splitlines()):
+                continue  # nothing but comments, like the template that `init` writes
+            station = toml_file.parse(Station, text, shown).came_from(shown, text)
+        except InputError as error:
+            stations.broken[path.stem] = str(error)
+            continue
+        if files.setdefault(station.name, shown) == shown:
+            stations.good[station.name] = station
+        else:
+            stations.good.pop(station.name, None)
+            stations.broken[station.name] = (
+                f"{files[station.name]} and {shown} both describe station {station.name}. Remove or rename one."
+            )
+    return stations

@@ -1,0 +1,1 @@
+"""Flows in the formats that users want back."""

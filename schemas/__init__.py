@@ -1,0 +1,1 @@
+"""Models, flags and errors that every layer shares."""

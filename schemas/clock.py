@@ -1,0 +1,38 @@
+"""Times are whole milliseconds since 1970 on the workspace's clock, which has no daylight saving."""
+
+from datetime import date, datetime, timedelta
+
+HOUR_MS = 3_600_000
+DAY_MS = 24 * HOUR_MS
+
+# Far outside any record, yet their difference still fits in 64 bits.
+ALWAYS = -(1 << 61)
+FOREVER = 1 << 61
+
+# The store cuts its files, and the engine its windows, at multiples of this, so a file is decoded once.
+BLOCK_MS = 512 * DAY_MS
+
+_EPOCH = datetime(1970, 1, 1)
+
+
+def to_ms(when: date) -> int:
+    """A date means 00:00."""
+    moment = when if isinstance(when, datetime) else datetime(when.year, when.month, when.day)
+    return (moment - _EPOCH) // timedelta(milliseconds=1)
+
+
+def to_datetime(ms: int) -> datetime:
+    return _EPOCH + timedelta(milliseconds=int(ms))
+
+
+def to_iso(ms: int) -> str:
+    return to_datetime(ms).isoformat(timespec="milliseconds" if ms % 1000 else "seconds")
+
+
+def to_day(when: date) -> int:
+    """Days since 1970."""
+    return to_ms(when) // DAY_MS
+
+
+def to_date(day: int) -> date:
+    return _EPOCH.date() + timedelta(days=int(day))

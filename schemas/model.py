@@ -1,0 +1,33 @@
+"""The base of the models of TOML files, and the field types that they share."""
+
+from datetime import date, datetime
+from typing import Annotated, Any
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
+
+
+class Model(BaseModel):
+    """Unknown keys are errors, because a mistyped optional key would otherwise change flows silently."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True)
+
+
+def _local_time(value: Any) -> datetime:
+    if isinstance(value, datetime):
+        if value.tzinfo is not None:
+            raise ValueError("must be on the workspace's clock. Remove its offset")
+        return value
+    if isinstance(value, date):
+        return datetime(value.year, value.month, value.day)
+    raise ValueError("must be a date or a date-time without quotes, such as 1995-02-01")
+
+
+def _name(value: Any) -> Any:
+    # `set = 2009` and `name = 1` can mean only one thing.
+    return str(value) if type(value) is int else value
+
+
+LocalTime = Annotated[datetime, BeforeValidator(_local_time)]
+Name = Annotated[str, BeforeValidator(_name), Field(min_length=1)]
+Number = Annotated[float, Field(strict=True)]
+Positive = Annotated[float, Field(strict=True, gt=0)]

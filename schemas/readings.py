@@ -1,0 +1,60 @@
+"""Readings on their way from a user's file to the store."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import pyarrow as pa
+
+READINGS = pa.schema(
+    [
+        pa.field("time", pa.timestamp("ms"), nullable=False),  # on the workspace's clock
+        pa.field("value", pa.float64(), nullable=False),  # in ft, cfs or rpm; NaN when missing
+        pa.field("status", pa.uint8(), nullable=False),  # see schemas.status
+        pa.field("code", pa.string()),  # null when blank
+        pa.field("quality", pa.string()),  # null when blank
+    ]
+)
+
+
+@dataclass(frozen=True)
+class SeriesInfo:
+    """What a file declares about one of its series."""
+
+    id: str  # the DBKEY, else the name
+    names: tuple[str, ...] = ()  # aliases: its station and source names
+    unit: str | None = None  # "ft", "cfs" or "rpm" after conversion; any other unit as written
+    frequency: str | None = None  # as declared: "DA" for daily values, "BK" for breakpoints
+
+
+class Batch(NamedTuple):
+    """Some rows of one series, as `READINGS`, in the file's order. Times may repeat or be unsorted."""
+
+    series: SeriesInfo
+    rows: pa.Table
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """What the user, or the workspace, says about a file."""
+
+    series: str | None = None
+    datum: str | None = None
+    timezone: str | None = None
+    day_first: bool | None = None  # None: the file must settle it
+    utc_offset_hours: float = -5.0
+    # Ids and names that stations use as archives: their values belong to the dates as written.
+    daily_series: frozenset[str] = frozenset()
+    # Ids and names that stations use as stages, for a file that does not say what it holds.
+    stage_series: frozenset[str] = frozenset()
+
+
+@dataclass
+class ReadNotes:
+    """What a reader has to tell the user besides the readings. It fills this as it goes."""
+
+    format: str = ""
+    notices: list[str] = field(default_factory=list)
+    sentinels: dict[str, int] = field(default_factory=dict)  # by series id
+    other_codes: dict[str, Mapping[str, int]] = field(default_factory=dict)  # by series id, then code
+    fraction_read: float = 0.0  # for progress

@@ -1,0 +1,165 @@
+"""A station file."""
+
+from itertools import pairwise
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, BeforeValidator, Field, PrivateAttr, model_validator
+
+from pumpflow.schemas.errors import InputError, suggest
+from pumpflow.schemas.model import LocalTime, Model, Name, Number, Positive
+from pumpflow.schemas.rating import Rating
+
+ARCHIVE = "archive"  # stands where a rating set can, so no set may have this name
+
+
+class Entry(Model):
+    """One series of a dated list."""
+
+    series: Annotated[str, Field(min_length=1)]
+    start: LocalTime | None = Field(None, alias="from")
+
+
+def _as_list(value: Any) -> Any:
+    if isinstance(value, int | float):
+        raise ValueError("must be text, or a DBKEY would lose its leading zero. Put it in quotes")
+    return [{"series": value}] if isinstance(value, str) else value
+
+
+def _in_order(entries: tuple[Entry, ...]) -> tuple[Entry, ...]:
+    for earlier, later in pairwise(entries):
+        if later.start is None or (earlier.start is not None and later.start <= earlier.start):
+            raise ValueError(f"{later.series} needs a from that is later than the entry before it")
+    return entries
+
+
+SeriesList = Annotated[
+    tuple[Entry, ...], BeforeValidator(_as_list), Field(min_length=1), AfterValidator(_in_order)
+]
+
+
+class Unit(Model):
+    name: Name
+    speed: SeriesList | None = None
+    status: SeriesList | None = None
+    headwater: SeriesList | None = None
+    tailwater: SeriesList | None = None
+    in_service_from: LocalTime | None = None
+    in_service_until: LocalTime | None = None
+
+    @model_validator(mode="after")
+    def _is_complete(self) -> Self:
+        if (self.speed is None) == (self.status is None):
+            raise ValueError("give either speed (a series in rpm) or status (an on/off series)")
+        if self.in_service_from and self.in_service_until and self.in_service_until <= self.in_service_from:
+            raise ValueError("in_service_until must be later than in_service_from")
+        return self
+
+
+class Station(Model):
+    name: Name = Field(alias="station")
+    datum: Literal["NGVD29", "NAVD88"]
+    in_use: Name
+    proposed: Name | None = None
+    headwater: SeriesList | None = None
+    tailwater: SeriesList | None = None
+    archive: SeriesList | None = None
+    dbkey: str | None = None
+    metadata: dict[str, str | int | float] = Field(default_factory=dict)
+    navd88_minus_ngvd29_ft: Number | None = None
+    max_stage_gap_hours: Positive = 24.0
+    max_hold_days: Positive = 7.0
+    hold_last_stop: Annotated[bool, Field(strict=True)] = False
+    min_coverage: Annotated[Number, Field(ge=0, le=1)] = 1.0
+    units: Annotated[tuple[Unit, ...], Field(min_length=1)]
+    ratings: Annotated[tuple[Rating, ...], Field(min_length=1)]
+
+    _file: str = PrivateAttr("")
+    _text: str = PrivateAttr("")
+
+    def came_from(self, file: str, text: str) -> Self:
+        self._file, self._text = file, text
+        return self
+
+    @property
+    def file(self) -> str:
+        """Where the station was read from, for messages."""
+        return self._file or self.name
+
+    @property
+    def text(self) -> str:
+        return self._text
+
+    @property
+    def sets(self) -> list[str]:
+        return list(dict.fromkeys(rating.set for rating in self.ratings))
+
+    def ratings_of(self, rating_set: str) -> list[Rating]:
+        if rating_set not in self.sets:
+            raise InputError(
+                f"{self.file}: {self.name} has no rating set {rating_set}. {suggest(rating_set, self.sets)}"
+            )
+        return [rating for rating in self.ratings if rating.set == rating_set]
+
+    def gauges_of(self, unit: Unit) -> dict[str, SeriesList]:
+        """The series that a unit uses, by role: headwater, tailwater, and speed or status."""
+        roles = {
+            "headwater": unit.headwater or self.headwater,
+            "tailwater": unit.tailwater or self.tailwater,
+            "speed": unit.speed,
+            "status": unit.status,
+        }
+        return {role: entries for role, entries in roles.items() if entries}
+
+    def gauges(self) -> list[tuple[str, SeriesList]]:
+        """Each distinct role and series list that the units use."""
+        return list(dict.fromkeys(pair for unit in self.units for pair in self.gauges_of(unit).items()))
+
+    def warnings(self) -> list[str]:
+        return [
+            f"{self.file}: ratings[{number}].c is {rating.c:g}. A pump curve bends down, so c is normally above 1."
+            for number, rating in enumerate(self.ratings, 1)
+            if rating.c is not None and rating.c <= 1
+        ]
+
+    @model_validator(mode="after")
+    def _names_known_sets(self) -> Self:
+        if ARCHIVE in self.sets:
+            raise ValueError(f'ratings.set: "{ARCHIVE}" means the archive itself. Give the set another name')
+        for key, name in (("in_use", self.in_use), ("proposed", self.proposed)):
+            if name is not None and name not in self.sets:
+                raise ValueError(f"{key}: there is no rating set {name}. {suggest(name, self.sets)}")
+        return self
+
+    @model_validator(mode="after")
+    def _units_are_whole(self) -> Self:
+        names = [unit.name for unit in self.units]
+        for unit in self.units:
+            if names.count(unit.name) > 1:
+                raise ValueError(f"units.name: two units are named {unit.name}. Rename one")
+            if "headwater" not in self.gauges_of(unit):
+                raise ValueError(f"headwater: unit {unit.name} has none. Give one to the station or the unit")
+        for number, rating in enumerate(self.ratings, 1):
+            if unknown := [name for name in rating.units or () if name not in names]:
+                raise ValueError(
+                    f"ratings[{number}].units: there is no unit {unknown[0]}. {suggest(unknown[0], names)}"
+                )
+        return self
+
+    @model_validator(mode="after")
+    def _ratings_suit_their_units(self) -> Self:
+        for unit in self.units:
+            seen: dict[object, int] = {}
+            for number, rating in enumerate(self.ratings, 1):
+                if not rating.covers(unit.name):
+                    continue
+                if rating.outlet_ft is None and "tailwater" not in self.gauges_of(unit):
+                    raise ValueError(
+                        f"ratings[{number}]: unit {unit.name} has neither a centerline_ft nor a tailwater, "
+                        "so its head is unknown. Add one of them"
+                    )
+                if (first := seen.setdefault((rating.set, rating.start), number)) != number:
+                    raise ValueError(
+                        f"ratings[{first}] and ratings[{number}] both rate unit {unit.name} in set {rating.set} "
+                        "from the same start. Give one a different from, units or set"
+                    )
+        return self

@@ -1,0 +1,1 @@
+"""The record in Parquet, its revisions, and the cache of results."""
