@@ -1,0 +1,64 @@
+"""Opens a report in headless Chromium, and tells what a reader would see."""
+
+import os
+import shutil
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import pytest
+
+NAMES = ("chromium", "chromium-browser", "google-chrome", "google-chrome-stable", "chrome")
+OFFLINE = [
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-sync",
+    "--no-pings",
+    "--host-resolver-rules=MAP * ~NOTFOUND",
+]
+
+
+@dataclass
+class Seen:
+    errors: list[str] = field(default_factory=list)  # on the console, or uncaught
+    requests: list[str] = field(default_factory=list)  # for anything but the file itself
+    links: list[str] = field(default_factory=list)  # to anywhere but the page itself
+    plots: int = 0  # charts in which at least one trace was drawn
+    text: str = ""  # visible text, that of the charts included
+
+
+def open_report(path: Path, screenshot: Path | None = None) -> Seen:
+    executable = _chromium()
+    from playwright.sync_api import sync_playwright
+
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=executable, args=OFFLINE)
+        page = browser.new_page(viewport={"width": 1000, "height": 900}, offline=True)
+        seen = _visit(page, path.resolve().as_uri())
+        if screenshot:
+            page.screenshot(path=screenshot, full_page=True)
+        browser.close()
+    return seen
+
+
+def _chromium() -> str:
+    if found := next(filter(None, map(shutil.which, NAMES)), None):
+        return found
+    reason = f"no Chromium on PATH (looked for {', '.join(NAMES)})"
+    if os.environ.get("CI"):
+        pytest.fail(f"{reason}, and CI must open the reports")
+    pytest.skip(reason)
+
+
+def _visit(page, address: str) -> Seen:
+    seen = Seen()
+    page.on("console", lambda message: message.type == "error" and seen.errors.append(message.text))
+    page.on("pageerror", lambda error: seen.errors.append(str(error)))
+    page.on("request", lambda request: request.url != address and seen.requests.append(request.url))
+    page.goto(address)
+    if not seen.errors:
+        page.wait_for_selector("body[data-drawn]", state="attached")
+    targets = page.locator("a").evaluate_all("all => all.map(a => a.href.baseVal ?? a.getAttribute('href'))")
+    seen.links = [target for target in targets if target and not target.startswith("#")]
+    seen.plots = page.locator(".chart:has(.cartesianlayer .trace path)").count()
+    seen.text = page.inner_text("body")
+    return seen
