@@ -1,0 +1,111 @@
+"""A table of cells, whatever file it came from: a head to look at, and blocks to convert in bulk."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from pumpflow.formats.readers import limits
+from pumpflow.formats.readers.columns import as_text, text_column, to_arrow
+from pumpflow.formats.readers.spellings import is_time
+from pumpflow.schemas.arrays import Bools, Ints
+from pumpflow.schemas.errors import InputError
+
+_DATED_ROWS_IN_HEAD = 50
+_MOST_ROWS_IN_HEAD = 20_000
+
+
+class NotATable(InputError):
+    """No table was found. A workbook or an archive may hold such a part beside its readings."""
+
+
+class Row(NamedTuple):
+    line: int
+    cells: list[str]
+
+    def cell(self, column: int | None) -> str:
+        return self.cells[column] if column is not None and column < len(self.cells) else ""
+
+    @property
+    def filled(self) -> list[str]:
+        return [cell for cell in self.cells if cell]
+
+
+@dataclass
+class Block:
+    """Consecutive rows, as columns of text or of the source's own types."""
+
+    columns: list[pa.Array]
+    lines: Ints
+    ragged: dict[int, list[str]] = field(default_factory=dict)  # by line: rows of another width, whole
+    open_ended: bool = False  # the file stops in the last row, with no line end
+
+    @classmethod
+    def from_rows(cls, rows: Sequence[Row], width: int) -> "Block":
+        columns = [text_column([row.cell(column) for row in rows]) for column in range(width)]
+        ragged = {row.line: row.cells for row in rows if len(row.cells) != width}
+        return cls(columns, np.array([row.line for row in rows], np.int64), ragged)
+
+    def __len__(self) -> int:
+        return len(self.lines)
+
+    def text(self, column: int, row: int) -> str:
+        return str(as_text(self.columns[column].slice(row, 1))[0].as_py()).strip()
+
+    def row(self, row: int) -> Row:
+        line = int(self.lines[row])
+        cells = self.ragged.get(line) or [self.text(column, row) for column in range(len(self.columns))]
+        return Row(line, [cell.strip() for cell in cells])
+
+    def only(self, keep: Bools) -> "Block":
+        mask, dropped = to_arrow(keep), set(self.lines[~keep].tolist()) if self.ragged else set()
+        ragged = {line: cells for line, cells in self.ragged.items() if line not in dropped}
+        columns = [column.filter(mask) for column in self.columns]
+        return Block(columns, self.lines[keep], ragged, self.open_ended and bool(keep[-1]))
+
+
+class Grid(ABC):
+    """One text file, sheet, Parquet file or DataFrame."""
+
+    separator: str | None = None  # of a text file
+    line_word = "row"
+    header_is_first = False
+    fraction_read = 0.0
+
+    def __init__(self, name: str) -> None:
+        self.name = name
+        self.head: list[Row] = []  # the first rows that are not blank, their cells stripped
+
+    @abstractmethod
+    def blocks(self, first_line: int, width: int) -> Iterator[Block]:
+        """The rows from a line of the head onwards. Each call starts afresh, and no block is empty."""
+
+    def place(self, line: int) -> str:
+        return f"{self.name}, {self.line_word} {line}" if line else self.name
+
+    def error(self, line: int, problem: str, cure: str) -> InputError:
+        return InputError(f"{self.place(line)}: {problem}.\n{cure}")
+
+    def show(self, cells: Sequence[str]) -> str:
+        return quoted((self.separator or ",").join(cells))
+
+    def _keep_head(self, rows: Iterable[Row]) -> None:
+        """Keep enough rows to get past any preamble and see what the columns hold."""
+        dated = 0
+        for line, cells in rows:
+            limits.check_columns(self.place(line), len(cells))
+            row = Row(line, [cell.strip() for cell in cells])
+            if filled := row.filled:
+                self.head.append(row)
+                dated += any(map(is_time, filled))
+            if dated >= _DATED_ROWS_IN_HEAD or len(self.head) >= _MOST_ROWS_IN_HEAD:
+                return
+
+
+def quoted(text: str, most: int = 100) -> str:
+    """A user's text, fit for a message."""
+    plain = "".join(char if char.isprintable() else " " for char in text[:most])
+    return f'"{plain}..."' if len(text) > most else f'"{plain}"'

@@ -1,0 +1,72 @@
+"""The ways that a date and time can be written."""
+
+import re
+from functools import lru_cache
+from typing import NamedTuple
+
+MONTHS = (
+    *("january", "february", "march", "april", "may", "june"),
+    *("july", "august", "september", "october", "november", "december"),
+)
+ZONE_HOURS = {
+    "z": 0,
+    "utc": 0,
+    "gmt": 0,
+    "est": -5,
+    "edt": -4,
+    "cst": -6,
+    "cdt": -5,
+    "mst": -7,
+    "mdt": -6,
+    "pst": -8,
+    "pdt": -7,
+}
+
+_NAME = "(?P<name>" + "|".join([*MONTHS, "sept", *(month[:3] for month in MONTHS)]) + r")\.?"
+_DAY = r"(?P<day>\d\d?)(?:st|nd|rd|th)?"
+_YEAR = r"(?P<year>\d{4}|\d\d)"
+_DATES = (
+    r"(?P<year>\d{4})(?P<mark>[-/.])(?P<month>\d\d?)(?P=mark)(?P<day>\d\d?)",
+    rf"{_DAY}\.?[-/ ]?{_NAME},?[-/ ]?{_YEAR}",
+    rf"(?P<former>\d\d?)(?P<mark>[-/.]) ?(?P<latter>\d\d?)(?P=mark) ?{_YEAR}",
+    rf"{_NAME}[-/ ]{_DAY}(?:, ?|[-/ ]){_YEAR}",
+    rf"(?P<year>\d{{4}})[-/ ]{_NAME}[-/ ](?P<day>\d\d?)",
+    r"(?P<year>(?:18|19|20)\d\d)(?P<month>[01]\d)(?P<day>[0-3]\d)",
+)
+_WEEKDAY = r"(?:(?:mon|tues?|wed(?:nes)?|thu(?:rs)?|fri|sat(?:ur)?|sun)(?:day)?\.?,? +)?"
+# A bare hour needs its AM or PM. Without colons, hours and minutes are three or four digits.
+_CLOCK = (
+    r"(?P<hour>\d\d?)(?:(?P<colon>:)?(?P<minute>\d\d)"
+    r"(?:(?(colon):)(?P<second>\d\d)(?:[.,](?P<fraction>\d{1,9}))?)?|(?= ?[ap]\.?m))"
+    r"(?: ?(?P<half>[ap])\.?m\.?)?"
+)
+_ZONE = (
+    rf" ?(?P<zone>{'|'.join(ZONE_HOURS)})?"
+    r"(?:(?P<sign>[-+])(?P<zone_hour>\d\d?)(?::?(?P<zone_minute>\d\d))?)?"
+)
+_BETWEEN = r"(?:,? +|[T:_]|(?<=\d{8})(?=\d{4}(?:\d\d)?$))"
+_PATTERNS = [
+    re.compile(rf"\s*'?{_WEEKDAY}{each}(?:{_BETWEEN}{_CLOCK}{_ZONE})?\s*", re.IGNORECASE | re.ASCII) for each in _DATES
+]
+LONGEST = 80
+
+
+class Spelling(NamedTuple):
+    """Where the parts of one text are. Every text with the same other characters has them there too."""
+
+    spans: dict[str, tuple[int, int]]
+    words: dict[str, str]  # the same parts as written, in lower case
+
+
+@lru_cache(maxsize=4096)
+def spelling(text: str) -> Spelling | None:
+    if 6 <= len(text) <= LONGEST:
+        for pattern in _PATTERNS:
+            if match := pattern.fullmatch(text):
+                words = {part: word.lower() for part, word in match.groupdict().items() if word}
+                return Spelling({part: match.span(part) for part in words}, words)
+    return None
+
+
+def is_time(text: str) -> bool:
+    return spelling(" ".join(text.split())) is not None
