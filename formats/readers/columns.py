@@ -88,6 +88,9 @@ class Labels(NamedTuple):
         table = np.array(values, dtype)
         return table if self.indices is None else table.take(self.indices)
 
+    def at(self, row: int) -> str:
+        return self.texts[0 if self.indices is None else int(self.indices[row])]
+
     def first_row(self, label: int) -> int:
         return 0 if self.indices is None else int(np.argmax(self.indices == label))
 

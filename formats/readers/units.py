@@ -23,6 +23,11 @@ _CONVERSIONS = (
 _KNOWN = {word: (name, factor) for words, name, factor in _CONVERSIONS for word in words.split()}
 _DATUM = re.compile(r"(?<![a-z])(ngvd|navd)(?:[-_ ]?(?:of )?(?:19)?(?:29|88))?(?![a-z\d])", re.IGNORECASE)
 _DATUMS = {"ngvd": "NGVD29", "navd": "NAVD88"}
+_QUANTITIES = {
+    **dict.fromkeys(("STG", "STAGE", "WELL", "HW", "TW", "HEADWATER", "TAILWATER", "ELEVATION"), "ft"),
+    **dict.fromkeys(("FLOW", "DISCHARGE"), "cfs"),
+    **dict.fromkeys(("RPM", "SPEED", "PUMP SPEED"), "rpm"),
+}
 _PLACEHOLDERS = {"", "-", "--", "n/a", "na", "none", "unit", "units"}
 
 
@@ -67,3 +72,8 @@ def split_header(header: str) -> tuple[str, Unit]:
     # A capital M or CM at the end is more likely part of a name, as in S13_M, than a unit.
     suffix = parse_unit(last) if before and (last.islower() or len(last) > 2 or last == "FT") else Unit()
     return header, (suffix if suffix.is_known else Unit())._replace(datum=parse_unit(header).datum)
+
+
+def unit_of_quantity(quantity: str) -> str | None:
+    """The District's unit for one of its parameters, such as STG or FLOW."""
+    return _QUANTITIES.get(quantity.upper())

@@ -1,0 +1,184 @@
+"""Finding the header among title rows, and the role of each column from its name."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from pumpflow.formats.readers.body import header_key, is_comment, is_units_row
+from pumpflow.formats.readers.grid import Grid, Row, quoted
+from pumpflow.formats.readers.numbers import is_number, is_value
+from pumpflow.formats.readers.spellings import ZONE_HOURS, is_time
+from pumpflow.formats.readers.units import Unit, parse_unit, split_header
+
+_SYNONYMS = {
+    "stamp": "datetime timestamp dateandtime datetimestamp timedate dt when readingtime observationtime",
+    "date": "date day dailydate readingdate observationdate sampledate",
+    "clock": "time timeofday clock hour hr hhmm t",
+    "zone": "tz tzcd zone timezone utcoffset",
+    "dbkey": "dbkey timeseriesid",
+    "series": "series seriesid seriesname timeseries name id key tag tagname sensor gauge gage point channel",
+    "source": "sourcetimeseries source sourceseries",
+    "station": "station stationid stationname site siteid sitename location structure",
+    "value": "value values datavalue val reading result measurement observation",
+    "code": "code codes qualifier qualifiers qualifer qual flag flags datacode dataflag",
+    "quality": "quality qualitycode qualityflag qa qc qaqc approval approvalstatus",
+    "datum": "datum verticaldatum",
+    "unit": "unit units uom unitofmeasure",
+    "quantity": "parameter variable type datatype",
+    "frequency": "frequency freq fq",
+    "aside": "revisiondate remark remarks note notes comment comments description operator agency",
+    "index": "index row rownumber no level0",
+}
+_ROLES = {word: role for role, words in _SYNONYMS.items() for word in words.split()}
+TIME_ROLES = ("stamp", "date", "clock")
+_ZONE = re.compile(rf"(?<![a-z])({'|'.join(ZONE_HOURS.keys() - {'z'})})( ?[-+]\d[\d:]*)?(?![a-z])", re.I)
+_TIME_REMARK = re.compile(rf"[(\[].*[)\]]|{_ZONE.pattern}|local", re.IGNORECASE)
+
+
+def role_of(name: str) -> str | None:
+    if re.fullmatch(r"#|unnamed: ?\d+", name, re.IGNORECASE):
+        return "index"
+    if (role := _ROLES.get(header_key(_TIME_REMARK.sub("", name)))) in TIME_ROLES:
+        return role
+    stem, unit = split_header(name)
+    if _ROLES.get(header_key(stem).removesuffix(header_key(unit.written + (unit.datum or "")))) == "value":
+        return "value"
+    return "value" if role == "value" else _ROLES.get(header_key(name))
+
+
+@dataclass(frozen=True)
+class Header:
+    grid: Grid
+    line: int
+    names: list[str]
+    roles: list[str | None]
+    units: Row  # the row of units under the names; empty if there is none
+    titles: Sequence[Row]
+    rows: Sequence[Row]
+
+    def having(self, role: str | None) -> list[int]:
+        return [column for column, each in enumerate(self.roles) if each == role]
+
+    def find(self, role: str) -> int | None:
+        """The column with a role. Among several, only one that bears the role's own name is safe to take."""
+        columns = self.having(role)
+        exact = [column for column in columns if header_key(self.names[column]) == role]
+        if len(columns) > 1 and (len(exact) != 1 or role in ("value", "code")):
+            both = " and ".join(quoted(self.names[column]) for column in columns[:2])
+            raise self.grid.error(self.line, f"the columns {both} mean the same", "Rename or delete one.")
+        return next(iter(exact or columns), None)
+
+    def find_all(self, *roles: str) -> dict[str, int]:
+        return {role: column for role in roles if (column := self.find(role)) is not None}
+
+    def sample(self, column: int) -> list[str]:
+        return [cell for row in self.rows if not is_comment(row) and (cell := row.cell(column))]
+
+    def unit(self, column: int) -> Unit:
+        """From the name and the row of units together."""
+        name = self.names[column]
+        above, below = split_header(name)[1], parse_unit(self.units.cell(column))
+        if above.name is None and self.roles[column] == "value" and (words := re.search(r"[(\[](.+)[)\]]", name)):
+            above = parse_unit(words[1])
+        other_unit = above.name and below.name and above[:2] != below[:2]
+        if other_unit or len({above.datum, below.datum} - {None}) > 1:
+            problem = f"the column {quoted(name)} has {quoted(self.units.cell(column))} under it"
+            raise self.grid.error(self.units.line, problem, "Declare one unit and one datum.")
+        return (above if above.name else below)._replace(datum=above.datum or below.datum)
+
+    def time_columns(self) -> list[int]:
+        """The column of times, or those that give a time when joined."""
+        columns = [column for role in TIME_ROLES for column in self.having(role)]
+        dated = [column for column in columns if any(map(is_time, self.sample(column)))]
+        if not dated:
+            dated = [each for each in self.having(None) + self.having("index") if self._is_dated(each)]
+        if not (dated := dated or columns[:1]):
+            problem = f"none of the columns {self.grid.show(self.names)} holds dates"
+            raise self.grid.error(self.line, problem, "Add a column named time, like 2020-04-25 09:00.")
+        timed = [column for column in dated if any(":" in cell for cell in self.sample(column))]
+        if len(timed or dated) > 1:
+            both = " and ".join(quoted(self.names[column]) for column in (timed or dated)[:2])
+            problem = f"the columns {both} both hold times"
+            raise self.grid.error(self.line, problem, "Keep one, or put each series in a file of its own.")
+        first = (timed or dated)[0]
+        clocks = [each for each in columns if each not in dated and self.roles[each] != "date"]
+        if len(clocks) > 1:
+            clocks = [each for each in clocks if any(":" in cell for cell in self.sample(each))] or clocks
+        complete = any(re.search(r"\d:\d", without_midnight(cell)) for cell in self.sample(first))
+        return [first, *([] if complete else clocks[:1]), *self.having("zone")[:1]]
+
+    def zone(self, columns: Sequence[int]) -> str | None:
+        found = _ZONE.search(" ".join(f"{self.names[each]} {self.units.cell(each)}" for each in columns))
+        return found[0] if found else None
+
+    def _is_dated(self, column: int) -> bool:
+        sample = self.sample(column)
+        return sum(map(is_time, sample)) * 2 > len(sample)
+
+
+MIDNIGHT = r"[ T]0?0:00(:00(\.0*)?)?\s*$"
+
+
+def without_midnight(text: str) -> str:
+    return re.sub(MIDNIGHT, "", text)
+
+
+def find_header(grid: Grid) -> Header | None:
+    rows = grid.head
+    at = 0 if grid.header_is_first else _header_position(rows)
+    if at is None:
+        return None
+    names, below, units = rows[at].cells, rows[at + 1 :], Row(0, [])
+    if names[0].startswith("#") and role_of(bare := names[0].lstrip("# ")):
+        names = [bare, *names[1:]]
+    if below and is_units_row(below[0]) and not any(map(_has_digits_alone, below[0].cells)):
+        units, below = below[0], below[1:]
+    elif at and _names_only_units(names):
+        units = Row(rows[at].line, names)
+        names = [name if role_of(name) else rows[at - 1].cell(each) for each, name in enumerate(names)]
+        at -= 1
+    return Header(grid, rows[at].line, names, [role_of(name) for name in names], units, rows[:at], below)
+
+
+def is_reading(row: Row) -> bool:
+    return not is_comment(row) and any(map(is_time, row.cells)) and any(map(is_number, row.cells))
+
+
+def _has_digits_alone(cell: str) -> bool:
+    """A mistyped time or number, which makes its row a bad reading rather than a row of units."""
+    return bool(re.match(r"\d", cell)) and not parse_unit(cell).is_known
+
+
+def _names_only_units(names: Sequence[str]) -> bool:
+    others = [name for name in names if name and not role_of(name)]
+    return bool(others) and all(parse_unit(name).is_known for name in others)
+
+
+def _header_position(rows: Sequence[Row]) -> int | None:
+    """The row that names a time column; failing that, the one above the first reading."""
+    naming_a_time = []
+    for at, row in enumerate(rows):
+        if len(row.cells) < 2 or any(map(is_time, row.cells)):
+            continue
+        if columns := [each for each, name in enumerate(row.cells) if role_of(name) in TIME_ROLES]:
+            below = [each for each in rows[at + 1 : at + 20] if not is_comment(each)][:2]
+            if len(row.filled) > 1 and any(is_time(under.cell(each)) for under in below for each in columns):
+                return at + 1 if _is_lower_header(below[0], columns) and below[0] == rows[at + 1] else at
+            naming_a_time.append(at)
+    if naming_a_time := [at for at in naming_a_time if len(rows[at].filled) > 1]:
+        return max(naming_a_time, key=lambda at: (len(rows[at].filled), at))
+    first = next((at for at, row in enumerate(rows) if is_reading(row)), 0)
+    above = [at for at in range(first) if not is_comment(rows[at]) and _could_name(rows[at], rows[first])]
+    if len(above) > 1 and is_units_row(rows[above[-1]]):
+        above.pop()
+    return above[-1] if above and above[-1] >= first - 2 else None
+
+
+def _is_lower_header(row: Row, time_columns: Sequence[int]) -> bool:
+    return not is_units_row(row) and any(role_of(row.cell(each)) in TIME_ROLES for each in time_columns)
+
+
+def _could_name(row: Row, reading: Row) -> bool:
+    over_times = [row.cell(each) for each, cell in enumerate(reading.cells) if is_time(cell)]
+    over_values = [row.cell(each) for each, cell in enumerate(reading.cells) if is_value(cell)]
+    return any(over_values) and not re.search(r"\d", "".join(over_times))

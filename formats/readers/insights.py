@@ -1,0 +1,37 @@
+"""Downloads from DBHYDRO Insights: comment lines, then a long table with no unit and no datum."""
+
+from collections.abc import Mapping
+from functools import partial
+
+from pumpflow.formats.readers.body import header_key
+from pumpflow.formats.readers.grid import Grid
+from pumpflow.formats.readers.headers import Header
+from pumpflow.formats.readers.layout import Declared, Layout, ValueColumn
+from pumpflow.formats.readers.plain import NAME_ROLES, describe_row, long_body
+from pumpflow.formats.readers.units import Unit, datums_named, unit_of_quantity
+from pumpflow.schemas.readings import ReadOptions
+
+
+def detect(grid: Grid, header: Header | None, options: ReadOptions, notices: list[str]) -> Layout | None:
+    if not header or "timeseriesid" not in map(header_key, header.names):
+        return None
+    if (value := header.find("value")) is None:
+        return None
+    datums = datums_named(" ".join(cell for row in header.titles for cell in row.cells))
+    describe = partial(_describe, header.unit(value), datums[0] if len(datums) == 1 else None)
+    time, labels = header.time_columns(), header.find_all(*NAME_ROLES, "quantity", "unit", "datum", "frequency")
+    return Layout(
+        "DBHYDRO Insights",
+        long_body(header, [*time, value, *labels.values()]),
+        time,
+        [ValueColumn(value, describe, header.find("code"), header.find("quality"))],
+        labels,
+        zone=header.zone(time),
+        stages_need_datum=True,
+    )
+
+
+def _describe(unit: Unit, datum: str | None, labels: Mapping[str, str]) -> Declared:
+    series = describe_row(unit, None, None, labels)
+    name = series.unit.name or unit_of_quantity(series.quantity)
+    return series._replace(unit=series.unit._replace(name=name, datum=series.unit.datum or datum))

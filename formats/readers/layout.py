@@ -1,0 +1,70 @@
+"""What a format makes of a table's head: where the readings are, and what is declared about them."""
+
+import re
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from pumpflow.formats.readers.body import Body
+from pumpflow.formats.readers.grid import quoted
+from pumpflow.formats.readers.units import Unit
+
+
+class BadLabel(Exception):
+    """A problem and its cure, raised where the line is not known."""
+
+
+class Declared(NamedTuple):
+    """What a row's labels, or a column's header, say about its series."""
+
+    id: str
+    names: tuple[str, ...] = ()
+    unit: Unit = Unit()
+    frequency: str | None = None
+    quantity: str = ""  # such as FLOW or STG
+
+
+class ValueColumn(NamedTuple):
+    column: int
+    describe: Callable[[Mapping[str, str]], Declared]  # from a row's labels, by role
+    code: int | None = None
+    quality: int | None = None
+
+
+@dataclass(frozen=True)
+class Layout:
+    format: str
+    body: Body
+    time: Sequence[int]  # one column, or those of the date, the time of day and the zone
+    values: Sequence[ValueColumn]
+    labels: Mapping[str, int] = field(default_factory=dict)  # the columns that describe a series, by role
+    wide: bool = False  # an empty cell is no reading, rather than a missing one
+    zone: str | None = None  # named in the header
+    stages_need_datum: bool = False
+    footer: str | None = None  # how a footer starts, in upper case
+    writes_steps: bool = False  # a flow has the same time twice at each step
+
+
+def dbkey(text: str) -> str:
+    """The key as the District writes it, after a spreadsheet has taken it for a number."""
+    if number := re.fullmatch(r"'?(\d+)(?:[.,]0+)?", text) or re.fullmatch(r'="(\d+)"', text):
+        return number[1].zfill(5)
+    if re.fullmatch(r"\d([.,]\d+)?e\+\d+", text, re.IGNORECASE):
+        raise BadLabel(
+            f"a spreadsheet has turned a DBKEY into the number {quoted(text)}",
+            "Load the download itself, or type the key again as text.",
+        )
+    return text
+
+
+def unguarded(name: str) -> str:
+    """Without the apostrophe that keeps a spreadsheet from taking an exported name for a formula."""
+    return name[1:] if re.match(r"'[=+\-@']", name) else name
+
+
+def named(*candidates: str) -> Declared:
+    """A series whose id is the first of these that is not blank. The others are its aliases."""
+    names = tuple(dict.fromkeys(filter(None, candidates)))
+    if not names:
+        raise BadLabel("the row does not name its series", "Fill in the name on every row.")
+    return Declared(names[0], names[1:])
