@@ -60,9 +60,7 @@ def figure(x_title: str, y_title: str, height: int = 420) -> Figure:
     return go.Figure(layout=layout)
 
 
-def add_line(
-    chart: Figure, name: str, x: Values, y: Values, color: str, dash: str = "solid", **trace: Any
-) -> None:
+def add_line(chart: Figure, name: str, x: Values, y: Values, color: str, dash: str = "solid", **trace: Any) -> None:
     """A missing value leaves a gap. `trace` takes any other attribute of a Plotly scatter trace."""
     style = {"mode": "lines", "line": {"color": color, "dash": dash, "width": 2}}
     chart.add_scatter(name=plain(name), x=_listed(x), y=_listed(y), **(style | trace))
