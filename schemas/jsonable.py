@@ -4,7 +4,7 @@ import dataclasses
 import math
 from collections.abc import Mapping
 from datetime import date
-from pathlib import PurePath
+from decimal import Decimal
 from typing import Any
 
 
@@ -24,4 +24,6 @@ def jsonable(value: Any) -> Any:
         return value if math.isfinite(value) else None
     if isinstance(value, date):
         return value.isoformat()
-    return str(value) if isinstance(value, PurePath) else value
+    if isinstance(value, Decimal):  # DuckDB's sums of whole numbers
+        return int(value) if value == int(value) else float(value)
+    return value if value is None or isinstance(value, int | str) else str(value)

@@ -59,9 +59,17 @@ class Rating(Model):
         return self.units is None or unit in self.units
 
     def with_outlet(self, centerline_ft: float | None) -> Self:
-        return self.model_copy(
-            update={"centerline_ft": centerline_ft, "invert_ft": None, "diameter_ft": None}
-        )
+        return self.model_copy(update={"centerline_ft": centerline_ft, "invert_ft": None, "diameter_ft": None})
+
+    def label(self) -> str:
+        """Which of its set's ratings this is."""
+        units = f"unit{'s' * (len(self.units) > 1)} {', '.join(self.units)}" if self.units else "all units"
+        dates = [
+            f"{word} {when:%Y-%m-%d %H:%M}".removesuffix(" 00:00")
+            for word, when in (("from", self.start), ("until", self.until))
+            if when
+        ]
+        return " ".join([units, *dates])
 
     def equation(self) -> str:
         """The coefficients in a line of text."""

@@ -32,9 +32,7 @@ def _in_order(entries: tuple[Entry, ...]) -> tuple[Entry, ...]:
     return entries
 
 
-SeriesList = Annotated[
-    tuple[Entry, ...], BeforeValidator(_as_list), Field(min_length=1), AfterValidator(_in_order)
-]
+SeriesList = Annotated[tuple[Entry, ...], BeforeValidator(_as_list), Field(min_length=1), AfterValidator(_in_order)]
 
 
 class Unit(Model):

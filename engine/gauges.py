@@ -1,0 +1,125 @@
+"""A station's series references, resolved: dated lists joined, datums converted, roles checked."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from pumpflow.engine.timeline import span
+from pumpflow.schemas import status
+from pumpflow.schemas.clock import ALWAYS, FOREVER
+from pumpflow.schemas.errors import InputError
+from pumpflow.schemas.source import Readings, Series, Source, joined, one_reading
+from pumpflow.schemas.station import SeriesList, Station
+
+STAGES = ("headwater", "tailwater")
+_UNIT_OF_ROLE = {"headwater": "ft", "tailwater": "ft", "speed": "rpm", "archive": "cfs"}
+
+_OPENING = one_reading(ALWAYS, np.nan, status.MISSING)
+_CLOSING = one_reading(FOREVER, np.nan, status.MISSING)
+
+
+class Link(NamedTuple):
+    """An entry of a dated list: its series gives the readings in [start, stop)."""
+
+    name: str
+    series: Series
+    start: int
+    stop: int
+
+
+@dataclass(frozen=True, eq=False)
+class Gauge:
+    """The series that play one role, as one series."""
+
+    role: str
+    links: tuple[Link, ...]
+
+    @property
+    def name(self) -> str:
+        return ", ".join(link.name for link in self.links)
+
+    def read(self, start: int, stop: int) -> list[Readings]:
+        return [
+            piece for link in self.links for piece in link.series.read(max(start, link.start), min(stop, link.stop))
+        ]
+
+    def before(self, time: int) -> Readings | None:
+        for link in reversed(self.links):
+            if (found := link.series.before(min(time, link.stop))) and found.time[0] >= link.start:
+                return found
+        return None
+
+    def at_or_after(self, time: int) -> Readings | None:
+        for link in self.links:
+            if (found := link.series.at_or_after(max(time, link.start))) and found.time[0] < link.stop:
+                return found
+        return None
+
+    def around(self, start: int, stop: int) -> Readings:
+        """A window's readings, the nearest on either side, and a missing one at each end of time."""
+        pieces = (_OPENING, self.before(start), *self.read(start, stop), self.at_or_after(stop), _CLOSING)
+        return joined([piece for piece in pieces if piece])
+
+    def joins(self) -> Iterator[Readings]:
+        """At each join that is not itself a reading: the new entry's latest reading, or a missing one."""
+        for link in self.links:
+            latest = link.series.before(link.start + 1) or _OPENING
+            if latest.time[0] != link.start:
+                yield one_reading(link.start, latest.value[0], latest.status[0])
+
+
+def resolve(station: Station, role: str, entries: SeriesList, source: Source) -> Gauge:
+    starts = [span(entry.start, None)[0] for entry in entries]
+    try:
+        links = tuple(
+            Link(entry.series, source.find(entry.series), start, stop)
+            for entry, start, stop in zip(entries, starts, [*starts[1:], FOREVER], strict=True)
+        )
+    except InputError as error:
+        raise InputError(f"{station.file}: {role}: {error}") from None
+    for link in links:
+        _refuse_unsuitable(station, role, link)
+    return Gauge(role, links)
+
+
+def _refuse_unsuitable(station: Station, role: str, link: Link) -> None:
+    subject, series = f"{station.file}: {role} {link.name}", link.series
+    if role in ("speed", "status") and series.frequency == "DA":
+        raise InputError(
+            f"{subject} is a daily (DA) series, which cannot say when the pump ran. Use its breakpoint series."
+        )
+    if series.unit in _UNIT_OF_ROLE.values() and series.unit != _UNIT_OF_ROLE.get(role, series.unit):
+        raise InputError(
+            f"{subject} is in {series.unit}, but {role} must be in {_UNIT_OF_ROLE[role]}. Name another series."
+        )
+    if role in STAGES and station.navd88_minus_ngvd29_ft is None:
+        others = set(status.datums_in(series.statuses(link.start, link.stop))) - {station.datum}
+        if others:
+            raise InputError(
+                f"{subject} is in {others.pop()}, but the station is in {station.datum}.\n"
+                f"Add navd88_minus_ngvd29_ft to the station, or load the series in {station.datum}."
+            )
+
+
+def doubts(station: Station, gauge: Gauge) -> Iterator[str]:
+    """Series that can be used in their role, but probably should not be."""
+    for name, series, _, _ in gauge.links:
+        subject = f"{station.file}: {gauge.role} {name}"
+        if gauge.role in STAGES and series.frequency == "DA":
+            yield f"{subject} is a daily (DA) series, which hides tides and drawdown. Use its breakpoint series."
+        if gauge.role == "archive" and series.frequency not in (None, "DA"):
+            yield f"{subject} has frequency {series.frequency}, but an archive is daily (DA). Check the series."
+        wanted = _UNIT_OF_ROLE.get(gauge.role)
+        if wanted and series.unit not in (None, wanted):
+            yield f"{subject} is in {series.unit}, but is used as {wanted}. Check that it is the right series."
+        if gauge.role == "status" and series.unit == "ft":
+            yield f"{subject} is in ft, but is used as on/off. Check that it is the right series."
+
+
+def convert_datum(readings: Readings, station: Station) -> None:
+    """Bring stages into the station's datum, in place. NAVD88 = NGVD29 + the offset."""
+    if offset := station.navd88_minus_ngvd29_ft:
+        other, shift = (status.NGVD29, offset) if station.datum == "NAVD88" else (status.NAVD88, -offset)
+        np.add(readings.value, shift, out=readings.value, where=readings.status & other != 0)

@@ -1,0 +1,66 @@
+"""A whole record to daily totals, or to segments."""
+
+from collections import Counter
+from collections.abc import Callable, Iterable, Sequence
+from typing import TypeVar
+
+import numpy as np
+
+from pumpflow.engine.record import Record
+from pumpflow.engine.timeline import Plan
+from pumpflow.engine.window import Turning, Window
+from pumpflow.kernels.layout import Days
+from pumpflow.kernels.spans import TOO_FAST
+from pumpflow.kernels.threads import in_threads
+from pumpflow.schemas.clock import DAY_MS, HOUR_MS
+from pumpflow.schemas.daily import UnitDays
+from pumpflow.schemas.errors import InputError
+from pumpflow.schemas.rating import Rating
+from pumpflow.schemas.segments import Segments
+
+R = TypeVar("R")
+
+
+def recompute(record: Record, plan: Plan) -> UnitDays:
+    shape = (len(plan), record.stop_day - record.first_day)
+    totals = UnitDays(record.first_day, np.zeros(shape), np.zeros(shape, np.int64), np.zeros(shape, np.int64))
+
+    def add(span: tuple[int, int]) -> list[Turning]:
+        # Windows hold whole days, so no two threads write to the same one.
+        window = Window(record, *span)
+        for unit, timeline in enumerate(plan):
+            days = Days(totals.volume[unit], totals.known_ms[unit], totals.flags[unit])
+            window.add_days(unit, timeline, days, record.first_day)
+        return window.turning
+
+    _refuse_wrong_speeds(record, (each for found in in_threads(add, record.windows()) for each in found))
+    return totals
+
+
+def map_segments(
+    record: Record, plan: Plan, digest: Callable[[int, Segments], R], windows: Sequence[tuple[int, int]]
+) -> list[R]:
+    """`digest(unit, segments)` over the windows, in order of window and then unit. Only the digests are kept."""
+
+    def visit(span: tuple[int, int]) -> list[R]:
+        window = Window(record, *span)
+        return [digest(unit, each) for unit, timeline in enumerate(plan) for each in window.segments(unit, timeline)]
+
+    return [each for found in in_threads(visit, windows) for each in found]
+
+
+def _refuse_wrong_speeds(record: Record, turning: Iterable[Turning]) -> None:
+    total: Counter[tuple[int, Rating]] = Counter()
+    suitable: Counter[tuple[int, Rating]] = Counter()
+    for each in turning:
+        total[each.unit, each.rating] += each.total_ms
+        suitable[each.unit, each.rating] += each.suitable_ms
+    for (unit, rating), ms in total.items():
+        if ms > DAY_MS and not suitable[unit, rating]:
+            raise InputError(
+                f"{record.station.file}: unit {record.station.units[unit].name} turns for {ms / HOUR_MS:,.0f} hours "
+                f"under set {rating.set}, but speed {record.unit_gauges[unit]['speed'].name} is never between "
+                f"{rating.least_rpm:g} and {TOO_FAST * (rating.design_rpm or 0):g} rpm.\n"
+                f"Give design_rpm (now {rating.design_rpm:g}) as the series measures it, at the pump or the engine. "
+                "If the series is on/off, name it as status and not as speed."
+            )

@@ -1,0 +1,150 @@
+"""One window of a record, taken through the kernels."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from pumpflow.engine.gauges import STAGES, Gauge
+from pumpflow.engine.rating_curve import rule_of
+from pumpflow.engine.record import Record
+from pumpflow.engine.timeline import Period, Timeline
+from pumpflow.kernels import layout
+from pumpflow.kernels.days import rate_days
+from pumpflow.kernels.spans import flag_stage_spans
+from pumpflow.schemas import flags
+from pumpflow.schemas.arrays import Ints
+from pumpflow.schemas.clock import ALWAYS, DAY_MS, FOREVER, HOUR_MS
+from pumpflow.schemas.rating import Rating
+from pumpflow.schemas.segments import Segments
+
+# A free outfall is a tailwater that is always known and always below the centerline.
+_FREE_OUTFALL = layout.Stage(np.array([ALWAYS, FOREVER]), np.full(2, -1e300), np.zeros(2, np.uint8))
+
+
+class Turning(NamedTuple):
+    """How long a unit turned under a rating, and how much of that was at a speed that suits it."""
+
+    unit: int
+    rating: Rating
+    total_ms: int
+    suitable_ms: int
+
+
+class Window:
+    """Whole days of a record. The readings are read once, and any number of plans rated on them."""
+
+    def __init__(self, record: Record, start: int, stop: int) -> None:
+        self.record, self.start, self.stop = record, start, stop
+        self.first_day = start // DAY_MS
+        self.turning: list[Turning] = []
+        self.stages = {each: self._stage(each) for each in record.gauges if each.role in STAGES}
+        self._speeds, self._speed_read = {}, {}
+        midnights = np.arange(start, stop + 1, DAY_MS)
+        for gauge in record.gauges:
+            if gauge.role not in STAGES:
+                readings = gauge.around(start, stop)
+                self._speed_read[gauge] = np.diff(readings.time.searchsorted(midnights)) > 0
+                self._speeds[gauge] = layout.Speed(*record.speed(gauge, readings))
+
+    def _stage(self, gauge: Gauge) -> layout.Stage:
+        time, value, status = self.record.stage(gauge, self.start, self.stop)
+        max_gap_ms = min(round(self.record.station.max_stage_gap_hours * HOUR_MS), FOREVER)
+        unknown = flags.NO_HEADWATER if gauge.role == "headwater" else flags.NO_TAILWATER
+        span = np.empty_like(status)
+        flag_stage_spans(time, status, max_gap_ms, unknown, span)
+        return layout.Stage(time, value, span)
+
+    def add_days(self, unit: int, timeline: Timeline, days: layout.Days, first_day: int) -> None:
+        """Add the window to a unit's daily totals, which start at `first_day`."""
+        for period, fixed in self._periods(timeline):
+            if fixed:
+                _add_fixed(days, first_day, period, fixed)
+            else:
+                self._rate(unit, period, days, first_day, keep=False)
+        read = self._speed_read[self._speed_gauge(unit)]
+        days.flags[self.first_day - first_day :][: len(read)] |= read * flags.SPEED_READ
+
+    def segments(self, unit: int, timeline: Timeline) -> Iterator[Segments]:
+        """The very segments that `add_days` sums, for each period in turn."""
+        count = (self.stop - self.start) // DAY_MS
+        days = layout.Days(np.zeros(count), np.zeros(count, np.int64), np.zeros(count, np.int64))
+        for period, fixed in self._periods(timeline):
+            if fixed:
+                yield Segments.without_flow(_cut_at_midnights(period), fixed)
+                continue
+            n, cuts = self._rate(unit, period, days, self.first_day, keep=True)
+            known = cuts.flags[:n] & flags.UNKNOWN == 0
+            rated = cuts.flags[:n] & flags.RATED != 0
+            speed = self._speeds[self._speed_gauge(unit)]
+            yield Segments(
+                rating=period.rating,
+                time=cuts.time[: n + 1],
+                speed=speed.value[speed.time.searchsorted(cuts.time[:n], "right") - 1],
+                ratio=np.where(rated, cuts.ratio[:n], np.nan),
+                head_start=np.where(rated, cuts.head[:n], np.nan),
+                head_end=np.where(rated, cuts.head[1 : n + 1], np.nan),
+                flow_start=np.where(known, cuts.flow_start[:n], np.nan),
+                flow_end=np.where(known, cuts.flow_end[:n], np.nan),
+                flags=cuts.flags[:n],
+            )
+
+    def _speed_gauge(self, unit: int) -> Gauge:
+        gauges = self.record.unit_gauges[unit]
+        return gauges.get("speed") or gauges["status"]
+
+    def _periods(self, timeline: Timeline) -> Iterator[tuple[Period, int]]:
+        """The periods within the window, cut at the record's ends, with the flag of any that needs no rating."""
+        record = self.record
+        parts = (
+            (self.start, record.start, flags.OUTSIDE_RECORD),
+            (record.start, record.stop, 0),
+            (record.stop, self.stop, flags.OUTSIDE_RECORD),
+        )
+        for period in timeline:
+            for first, last, fixed in parts:
+                start, stop = max(period.start, first, self.start), min(period.stop, last, self.stop)
+                if start < stop:
+                    yield (
+                        period._replace(start=start, stop=stop),
+                        fixed if period.in_service else flags.OUT_OF_SERVICE,
+                    )
+
+    def _rate(
+        self, unit: int, period: Period, days: layout.Days, first_day: int, keep: bool
+    ) -> tuple[int, layout.Segments]:
+        gauges, speed_gauge = self.record.unit_gauges[unit], self._speed_gauge(unit)
+        hw, speed = self.stages[gauges["headwater"]], self._speeds[speed_gauge]
+        tw = self.stages[gauges["tailwater"]] if "tailwater" in gauges else _FREE_OUTFALL
+        max_hold_ms = min(round(self.record.station.max_hold_days * DAY_MS), FOREVER)
+        rule = rule_of(period.rating, speed_gauge.role == "status", max_hold_ms)
+        edges = _cut_at_midnights(period)
+        cuts_by_day = 1 + sum(np.diff(series.time.searchsorted(edges)) for series in (hw, tw, speed))
+        cuts = _empty_segments(1 + int(np.sum(cuts_by_day) if keep else np.max(cuts_by_day)))
+        size = len(speed.time)
+        holds = layout.Holds(np.empty(size, np.int64), np.empty(size), np.empty(size))
+        kept, total_ms, suitable_ms = rate_days(
+            hw, tw, speed, rule, period.start, period.stop, holds, cuts, keep, first_day, days
+        )
+        if period.rating and rule.case == 8 and not rule.on_off:
+            self.turning.append(Turning(unit, period.rating, total_ms, suitable_ms))
+        return kept, cuts
+
+
+def _empty_segments(size: int) -> layout.Segments:
+    whole = ("time", "stage", "state", "flags")
+    arrays = {name: np.zeros(size, np.int64 if name in whole else float) for name in layout.Segments._fields}
+    return layout.Segments(**arrays)
+
+
+def _cut_at_midnights(period: Period) -> Ints:
+    midnights = np.arange((period.start // DAY_MS + 1) * DAY_MS, period.stop, DAY_MS)
+    return np.concatenate([[period.start], midnights, [period.stop]])
+
+
+def _add_fixed(days: layout.Days, first_day: int, period: Period, flag: int) -> None:
+    edges = _cut_at_midnights(period)
+    rows = edges[:-1] // DAY_MS - first_day
+    days.flags[rows] |= flag
+    if not flag & flags.UNKNOWN:
+        days.known_ms[rows] += np.diff(edges)

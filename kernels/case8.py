@@ -1,0 +1,91 @@
+"""The Case 8 rating at single points."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pumpflow.kernels.compiling import kernel, step
+from pumpflow.kernels.power import signed_power
+from pumpflow.kernels.threads import in_threads
+from pumpflow.schemas.arrays import Floats
+from pumpflow.schemas.errors import InputError
+
+CAP = 1.5  # times the flow at zero head: at negative head and low speed the equation diverges
+_PIECE = 1 << 18
+
+
+@step
+def static_head(hw_ft: float, tw_ft: float, centerline_ft: float) -> float:
+    """H = max(CL, TW) − HW. An unknown tailwater gives an unknown head."""
+    return (centerline_ft if tw_ft < centerline_ft else tw_ft) - hw_ft
+
+
+@step
+def limited(flow: float, cap: float) -> float:
+    """The flow, at least 0 and at most the cap. NaN stays NaN."""
+    flow = 0.0 if flow < 0.0 else flow
+    return cap if flow > cap else flow
+
+
+@kernel
+def _case8(hw: Floats, tw: Floats, rpm: Floats, rating: tuple[float, float, float, float, float], flow: Floats) -> None:
+    a, b, c, design_rpm, centerline = rating
+    for n in range(len(flow)):
+        r = rpm[n] * (1 / design_rpm)
+        # H^C·r^(1−2C) is r·(H / r²)^C, which takes one power and not two.
+        q = r * (a + b * signed_power(static_head(hw[n], tw[n], centerline) / (r * r), c))
+        flow[n] = 0.0 if rpm[n] < design_rpm / 4 else limited(q, CAP * a * r)
+
+
+def case8_flow(
+    hw_ft: ArrayLike,
+    tw_ft: ArrayLike | None,
+    rpm: ArrayLike,
+    a: float,
+    b: float,
+    c: float,
+    design_rpm: float,
+    centerline_ft: float | None = None,
+) -> Any:
+    """Flow of one unit in cfs: Q = A·r + B·H^C·r^(1−2C), with r = rpm / design_rpm.
+
+    H = max(centerline, tailwater) − headwater, in feet; either of the first two may be None. Arrays
+    broadcast, and scalars give a scalar. NaN means unknown. Below a quarter of the design speed the
+    flow is 0 whatever the stages. Negative head uses sign(H)·|H|^C, and Q is held to [0, 1.5·A·r].
+
+    The equation is that of Imru and Wang (2003), as equation 3 of the District's guidelines (2008).
+    """
+    if not (0 < a < math.inf and -math.inf < b < 0 < c < math.inf and 0 < design_rpm < math.inf):
+        raise InputError(f"Case 8 needs a > 0, b < 0, c > 0 and design_rpm > 0, not {a=}, {b=}, {c=}, {design_rpm=}.")
+    if tw_ft is None and centerline_ft is None:
+        raise InputError("The head is unknown with neither tw_ft nor centerline_ft. Give one of them.")
+    centerline = -math.inf if centerline_ft is None else float(centerline_ft)
+    if math.isnan(centerline):
+        raise InputError("centerline_ft is NaN. Give an elevation, or None if the outlet is always submerged.")
+    rating = (float(a), float(b), float(c), float(design_rpm), centerline)
+    given = np.broadcast_arrays(*map(_floats, (hw_ft, -math.inf if tw_ft is None else tw_ft, rpm)))
+    flow = np.empty(given[0].shape)
+    inputs, output = [each.reshape(-1) for each in given], flow.reshape(-1)
+
+    def rate(start: int) -> None:
+        piece = slice(start, start + _PIECE)
+        hw, tw, speed = (_one_layout(each[piece]) for each in inputs)
+        _case8(hw, tw, speed, rating, output[piece])
+
+    in_threads(rate, range(0, flow.size, _PIECE))
+    return flow if flow.ndim else float(flow)
+
+
+def _floats(values: ArrayLike) -> Floats:
+    if isinstance(values, np.ma.MaskedArray):
+        return np.ma.filled(values.astype(np.float64), np.nan)
+    return np.asarray(values, np.float64)
+
+
+def _one_layout(values: Floats) -> Floats:
+    # Numba compiles again for each mix of strided, writable and read-only arrays.
+    view = np.ascontiguousarray(values).view()
+    view.flags.writeable = False
+    return view

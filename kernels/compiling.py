@@ -1,0 +1,82 @@
+"""How every kernel is compiled, and where the machine code is kept."""
+
+import logging
+import os
+import tempfile
+import threading
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+import platformdirs
+import xxhash
+from numba.core import event
+
+from pumpflow.schemas import clock, flags, status
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+# Full fast-math would remove the tests for NaN. The NumPy error model drops the zero check from
+# divisions, which would stop loops from vectorising.
+_OPTIONS = {"nogil": True, "fastmath": {"contract"}, "error_model": "numpy", "no_cfunc_wrapper": True}
+
+
+def step(function: F) -> F:
+    """A part of a kernel. LLVM inlines it, so that the loop around it can vectorise."""
+    return cast(F, numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function))
+
+
+def loop(function: F) -> F:
+    """A loop that only other kernels call."""
+    return cast(F, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+
+
+def kernel(function: F) -> F:
+    """A loop that Python calls. It is compiled once, and kept in the user's cache folder."""
+    compiled = numba.njit(**_OPTIONS)(function)
+    if folder := _cache_folder():
+        # Numba reads this setting here and not again, so the user's own Numba code is not affected.
+        theirs, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
+        try:
+            compiled.enable_caching()
+        finally:
+            numba.config.CACHE_DIR = theirs
+    return cast(F, compiled)
+
+
+@cache
+def _cache_folder() -> Path | None:
+    """A folder for these very sources: Numba alone misses an edit to a kernel's callee or constants."""
+    sources = [
+        *sorted(Path(__file__).parent.glob("*.py")),
+        *(Path(str(m.__file__)) for m in (clock, flags, status)),
+    ]
+    digest = xxhash.xxh3_64_hexdigest(b"".join(path.read_bytes() for path in sources))
+    home = os.environ.get("NUMBA_CACHE_DIR") or platformdirs.user_cache_dir("pumpflow", appauthor=False)
+    folder = Path(home) / f"kernels-{digest}"
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError:
+        return None
+    return folder
+
+
+class _Announcer(event.Listener):  # type: ignore[misc]
+    """Says once why the first run pauses."""
+
+    said = threading.Lock()
+
+    def on_start(self, started: Any) -> None:
+        ours = started.data["dispatcher"].py_func.__module__.startswith("pumpflow.")
+        if ours and self.said.acquire(blocking=False):
+            when = "This happens once" if _cache_folder() else "Set NUMBA_CACHE_DIR to a writable folder to keep them"
+            logging.getLogger("pumpflow").info(f"Compiling the flow kernels for this machine. {when}.")
+
+    def on_end(self, ended: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _Announcer())

@@ -1,0 +1,68 @@
+"""The arrays and constants that the segment kernels take and fill.
+
+Every series starts and ends with a missing reading at `ALWAYS` and `FOREVER`, so no loop tests its ends.
+"""
+
+from typing import NamedTuple
+
+from pumpflow.schemas.arrays import Bytes, Floats, Ints
+
+
+class Stage(NamedTuple):
+    time: Ints
+    value: Floats
+    span: Bytes  # the flags of the time from each reading to the next
+
+
+class Speed(NamedTuple):
+    time: Ints
+    value: Floats
+    status: Bytes
+
+
+class Rule(NamedTuple):
+    """The rating in force, and the station's limits. An absent limit is infinite."""
+
+    case: int  # 8, 5, or 0 for no rating
+    a: float  # for Case 5 these three are C0, C1 and C2
+    b: float
+    c: float
+    design_rpm: float
+    no_flow_rpm: float
+    centerline_ft: float
+    head_floor_ft: float  # 0 when negative head is clamped
+    lowest_head_ft: float
+    highest_head_ft: float
+    on_off: bool  # the speed series is a status
+    max_hold_ms: int
+
+
+class Holds(NamedTuple):
+    """What each speed reading implies until the next one."""
+
+    state: Ints
+    ratio: Floats  # r
+    scale: Floats  # r^(1−2C)
+
+
+class Segments(NamedTuple):
+    """Segment n runs from time[n] to time[n + 1], and likewise for the head."""
+
+    time: Ints
+    head: Floats
+    stage: Ints  # the flags of both stages' spans
+    state: Ints  # these three are those of the speed reading that holds
+    ratio: Floats
+    scale: Floats
+    term: Floats  # H^C at each time, or the whole Case 5 polynomial
+    flow_start: Floats  # 0 where the flags say that it is unknown
+    flow_end: Floats
+    flags: Ints
+
+
+class Days(NamedTuple):
+    """One unit's running totals for each day."""
+
+    volume: Floats  # cfs·ms
+    known_ms: Ints
+    flags: Ints

@@ -1,0 +1,56 @@
+"""What holds between one reading of a series and the next."""
+
+from pumpflow.kernels.compiling import kernel, loop
+from pumpflow.kernels.layout import Holds, Rule, Speed
+from pumpflow.kernels.power import signed_power
+from pumpflow.schemas.arrays import Bytes, Ints
+from pumpflow.schemas.flags import (
+    BELOW_NO_FLOW,
+    ESTIMATED,
+    LONG_HOLD,
+    NO_RATING,
+    NO_SPEED,
+    PROVISIONAL,
+    RATED,
+)
+from pumpflow.schemas.status import MISSING
+
+TOO_FAST = 1.5  # times the design speed
+
+
+@kernel
+def flag_stage_spans(time: Ints, status: Bytes, max_gap_ms: int, unknown: int, span: Bytes) -> None:
+    """A stage is known between two readings that are not missing and not too far apart."""
+    for n in range(len(time) - 1):
+        both = status[n] | status[n + 1]
+        is_gap = (both & MISSING != 0) | (time[n + 1] - time[n] > max_gap_ms)
+        span[n] = unknown if is_gap else both & (ESTIMATED | PROVISIONAL)
+    span[-1] = unknown
+
+
+@loop
+def classify_holds(speed: Speed, rule: Rule, holds: Holds) -> None:
+    """Apply the rules that depend on speed alone, once a reading and not once a segment."""
+    time, value, status = speed
+    state, ratio, scale = holds
+    for k in range(len(time) - 1):
+        turning = NO_RATING if rule.case == 0 else BELOW_NO_FLOW if value[k] < rule.no_flow_rpm else RATED
+        known = (turning if value[k] > 0 else 0) | status[k] & (ESTIMATED | PROVISIONAL)
+        known |= LONG_HOLD if time[k + 1] - time[k] > rule.max_hold_ms else 0
+        state[k] = NO_SPEED if status[k] & MISSING else known
+    state[-1] = NO_SPEED
+    for k in range(len(time)):
+        ratio[k] = 1.0 if rule.on_off else value[k] / rule.design_rpm
+        scale[k] = signed_power(ratio[k], 1 - 2 * rule.c)
+
+
+@loop
+def time_turning(speed: Speed, rule: Rule, start: int, stop: int) -> tuple[int, int]:
+    """Milliseconds that the unit turns, and how many of them are at a speed that suits the rating."""
+    time, value, _ = speed
+    turning = suitable = 0
+    for k in range(len(time) - 1):
+        held = max(0, min(time[k + 1], stop) - max(time[k], start)) if value[k] > 0 else 0
+        turning += held
+        suitable += held if (value[k] >= rule.no_flow_rpm) & (value[k] <= TOO_FAST * rule.design_rpm) else 0
+    return turning, suitable

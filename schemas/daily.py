@@ -1,0 +1,119 @@
+"""Daily flows: of each unit as computed, and of a station as published."""
+
+from dataclasses import dataclass, replace
+from datetime import date
+from typing import Any, Self
+
+import numpy as np
+
+from pumpflow.schemas import flags
+from pumpflow.schemas.arrays import Bools, Floats, Ints, Texts
+from pumpflow.schemas.clock import DAY_MS, to_date, to_day
+from pumpflow.schemas.errors import InputError
+
+# Raise this whenever a change could alter a result: it expires every cached one, and reloads record it.
+METHOD_VERSION = 1
+
+ACRE_FEET_PER_CFS_DAY = 86_400 / 43_560
+
+
+def water_year(day: Ints) -> Ints:
+    """1 May to 30 April, named for its end."""
+    months = day.astype("datetime64[D]").astype("datetime64[M]").astype(np.int64)
+    return 1970 + (months + 8) // 12
+
+
+def runs_of(day: Ints) -> list[Ints]:
+    """The runs of consecutive days."""
+    return np.split(day, np.flatnonzero(np.diff(day) > 1) + 1) if len(day) else []
+
+
+def date_ranges(day: Ints) -> list[str]:
+    return [f"{to_date(run[0])}" + (f" to {to_date(run[-1])}" if len(run) > 1 else "") for run in runs_of(day)]
+
+
+@dataclass(frozen=True)
+class Dates:
+    """The days that a user asked for. Both ends are included."""
+
+    first: date | None = None
+    last: date | None = None
+    water_years: tuple[int, ...] = ()
+
+    def __post_init__(self) -> None:
+        if self.first and self.last and self.first > self.last:
+            raise InputError(f"The dates run backward, from {self.first} to {self.last}. Swap them.")
+
+    def include(self, day: Ints) -> Bools:
+        chosen = np.isin(water_year(day), self.water_years) if self.water_years else np.ones(len(day), bool)
+        if self.first:
+            chosen &= day >= to_day(self.first)
+        if self.last:
+            chosen &= day <= to_day(self.last)
+        return chosen
+
+
+ALL_DATES = Dates()
+
+
+def qualifiers(missing: Bools, bits: Ints) -> Texts:
+    rules = [missing, bits & flags.MAKE_AN_ESTIMATE != 0, bits & flags.PROVISIONAL != 0]
+    return np.select(rules, ["M", "E", "P"], "")
+
+
+@dataclass(frozen=True)
+class Daily:
+    """Mean daily flows of a station, one of its units, or its archive."""
+
+    station: str
+    rating_set: str
+    day: Ints  # since 1970, ascending
+    flow: Floats  # cfs; NaN when missing
+    qualifier: Texts
+    coverage: Floats  # NaN in an archive, which does not say
+    flags: Ints
+    unit: str | None = None
+
+    def __len__(self) -> int:
+        return len(self.day)
+
+    def where(self, chosen: Bools | Ints) -> Self:
+        columns = ("day", "flow", "qualifier", "coverage", "flags")
+        return replace(self, **{name: getattr(self, name)[chosen] for name in columns})
+
+    def within(self, dates: Dates) -> Self:
+        return self.where(dates.include(self.day))
+
+    def on(self, day: Ints) -> Self:
+        """The same flows on other days. A day that is absent here is missing."""
+        row = np.where(np.isin(day, self.day), self.day.searchsorted(day), len(self))
+        absent: dict[str, Any] = {"flow": np.nan, "qualifier": "M", "coverage": np.nan, "flags": 0}
+        columns: dict[str, Any] = {name: np.append(getattr(self, name), blank)[row] for name, blank in absent.items()}
+        return replace(self, day=day, **columns)
+
+    def missing_by_cause(self) -> dict[str, int]:
+        """Missing days by cause. A day can have several."""
+        bits = self.flags[np.isnan(self.flow)]
+        counts = {name: int(np.count_nonzero(bits & bit)) for name, (bit, _) in flags.CAUSES.items()}
+        return {name: days for name, days in counts.items() if days}
+
+
+@dataclass(frozen=True)
+class UnitDays:
+    """What the engine computes and the cache keeps: a row for each unit, and a column for each day."""
+
+    first_day: int
+    volume: Floats  # cfs·ms
+    known_ms: Ints
+    flags: Ints
+
+    def mean(self, station: str, rating_set: str, min_coverage: float, units: slice = slice(None)) -> Daily:
+        """The sum of the units' means, each over its known time."""
+        known_ms = self.known_ms[units]
+        coverage = known_ms.min(axis=0) / DAY_MS
+        missing = (coverage == 0) | (coverage < min_coverage)
+        flow = np.where(missing, np.nan, (self.volume[units] / np.maximum(known_ms, 1)).sum(axis=0))
+        bits = np.bitwise_or.reduce(self.flags[units], axis=0)
+        bits |= np.where(~missing & (coverage < 1), flags.PARTIAL, 0)
+        day = self.first_day + np.arange(len(flow))
+        return Daily(station, rating_set, day, flow, qualifiers(missing, bits), coverage, bits)

@@ -1,0 +1,64 @@
+"""What happened in a segment or a day, as bits."""
+
+from pumpflow.schemas import status
+
+# Flags that users see.
+ESTIMATED = status.ESTIMATED
+PROVISIONAL = status.PROVISIONAL
+NO_RATING = 1 << 4
+BELOW_NO_FLOW = 1 << 5
+LONG_HOLD = 1 << 6
+SHUTOFF = 1 << 7
+CAPPED = 1 << 8
+NEGATIVE_HEAD = 1 << 9
+OUTSIDE_RANGE = 1 << 10
+PARTIAL = 1 << 11
+
+# Why a flow is unknown. The two for stages fit in a byte beside ESTIMATED and PROVISIONAL.
+NO_HEADWATER = 1 << 0
+NO_TAILWATER = 1 << 3
+NO_SPEED = 1 << 12
+UNWATCHED_HOLD = 1 << 13
+OUTSIDE_RECORD = 1 << 14
+UNKNOWN = NO_HEADWATER | NO_TAILWATER | NO_SPEED | UNWATCHED_HOLD | OUTSIDE_RECORD | NO_RATING
+
+# States that are no fault.
+RATED = 1 << 15
+OUT_OF_SERVICE = 1 << 16
+SPEED_READ = 1 << 17  # the unit has a speed reading on this day
+
+MAKE_AN_ESTIMATE = ESTIMATED | PARTIAL | CAPPED | LONG_HOLD
+
+FLAGS = {
+    "below_no_flow": (BELOW_NO_FLOW, "a unit turned too slowly to move water"),
+    "capped": (CAPPED, "the equation gave more than 1.5 times the flow at zero head"),
+    "estimated": (ESTIMATED, "a reading with code E was used"),
+    "long_hold": (LONG_HOLD, "a running speed was held for longer than max_hold_days"),
+    "negative_head": (NEGATIVE_HEAD, "the headwater stood above the outlet"),
+    "no_rating": (NO_RATING, "a unit turned with no rating in force"),
+    "outside_range": (OUTSIDE_RANGE, "the head was outside the rating's head_range_ft"),
+    "partial": (PARTIAL, "the mean covers only part of the day"),
+    "provisional": (PROVISIONAL, "a provisional reading was used"),
+    "shutoff": (SHUTOFF, "the head was too high for the speed, so the flow was zero"),
+}
+
+CAUSES = {
+    "outside_record": (OUTSIDE_RECORD, "the record starts or ends within the day"),
+    "speed_unknown": (NO_SPEED, "speed unknown"),
+    "long_hold_without_headwater": (UNWATCHED_HOLD, "a long hold of speed, with headwater unknown"),
+    "no_rating": (NO_RATING, "no rating in force while pumping"),
+    "headwater_unknown": (NO_HEADWATER, "headwater unknown while pumping"),
+    "tailwater_unknown": (NO_TAILWATER, "tailwater unknown while pumping"),
+}
+
+
+def flag_names(bits: int) -> list[str]:
+    return [name for name, (bit, _) in FLAGS.items() if bits & bit]
+
+
+def cause_names(bits: int) -> list[str]:
+    return [name for name, (bit, _) in CAUSES.items() if bits & bit]
+
+
+def why_missing(by_cause: dict[str, int]) -> str:
+    return "; ".join(f"{CAUSES[cause][1]}: {days:,}" for cause, days in by_cause.items())

@@ -1,0 +1,63 @@
+"""What the engine needs from a source of readings."""
+
+from collections.abc import Sequence
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from pumpflow.schemas.arrays import Bytes, Floats, Ints
+
+
+class Readings(NamedTuple):
+    """Readings of one series, in time order, with no time twice."""
+
+    time: Ints
+    value: Floats
+    status: Bytes
+
+    def part(self, rows: slice) -> "Readings":
+        return Readings(self.time[rows], self.value[rows], self.status[rows])
+
+    def between(self, start: int, stop: int) -> "Readings":
+        return self.part(slice(*self.time.searchsorted([start, stop])))
+
+
+def one_reading(time: int, value: float, status: int) -> Readings:
+    return Readings(np.array([time], np.int64), np.array([value], np.float64), np.array([status], np.uint8))
+
+
+def joined(pieces: Sequence[Readings]) -> Readings:
+    if not pieces:
+        return one_reading(0, 0, 0).part(slice(0))
+    return Readings(*(np.concatenate(column) for column in zip(*pieces, strict=True)))
+
+
+class Series(Protocol):
+    """One stored series."""
+
+    @property
+    def id(self) -> str: ...
+    @property
+    def unit(self) -> str | None: ...
+    @property
+    def frequency(self) -> str | None: ...
+
+    def statuses(self, start: int, stop: int) -> int:
+        """Every status bit that is set on some reading in [start, stop)."""
+
+    def rough_count(self, start: int, stop: int) -> int:
+        """About how many readings are in [start, stop), without reading any."""
+
+    def read(self, start: int, stop: int) -> list[Readings]:
+        """The readings in [start, stop), in pieces that are not empty."""
+
+    def before(self, time: int) -> Readings | None:
+        """The last reading before a time, however far away."""
+
+    def at_or_after(self, time: int) -> Readings | None:
+        """The first reading at or after a time, however far away."""
+
+
+class Source(Protocol):
+    def find(self, name: str) -> Series:
+        """The series with this id or alias. Raises InputError if there is none, or several."""
