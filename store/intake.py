@@ -1,0 +1,135 @@
+"""A file's readings, gathered by series and handed back in time order. What outgrows memory waits on disk."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+
+from pumpflow.schemas import status
+from pumpflow.schemas.arrays import Bytes, Ints
+from pumpflow.schemas.clock import ALWAYS, FOREVER
+from pumpflow.schemas.columns import as_arrow, as_numpy
+from pumpflow.schemas.errors import InputError
+from pumpflow.schemas.names import temporary_name
+from pumpflow.schemas.readings import Batch, SeriesInfo
+
+MEMORY_BYTES = 128 << 20
+SAMPLE_ROWS = 1024
+
+
+def in_time_order(table: pa.Table) -> tuple[pa.Table, Ints]:
+    """The rows and their times. Rows at one time keep their order."""
+    time = as_numpy(table["time"])
+    if (time[1:] < time[:-1]).any():
+        order = time.argsort(kind="stable")
+        return table.take(as_arrow(order)), time[order]
+    return table, time
+
+
+@dataclass
+class Run:
+    """Rows in time order, in memory or in an Arrow file."""
+
+    rows: pa.Table | Path
+    samples: Ints  # the time of every SAMPLE_ROWS-th row
+    last: int
+
+    def between(self, start: int, stop: int) -> pa.Table:
+        table = self.rows
+        if isinstance(table, Path):
+            # Mapped afresh each time, so that only the pages of this slice count as memory in use.
+            with pa.memory_map(str(table)) as mapped:
+                table = pa.ipc.open_file(mapped).read_all()
+        low, high = (int(each) for each in self.samples.searchsorted([start, stop]))
+        low = max(low - 1, 0)
+        near = table.slice(low * SAMPLE_ROWS, (high - low) * SAMPLE_ROWS)
+        first, last = map(int, as_numpy(near["time"]).searchsorted([start, stop]))
+        return near.slice(first, last - first)
+
+
+@dataclass
+class Incoming:
+    """One series of a file."""
+
+    file: str
+    info: SeriesInfo
+    runs: list[Run] = field(default_factory=list)
+    waiting: list[pa.Table] = field(default_factory=list)
+    approved: tuple[int, int] = (FOREVER, ALWAYS)  # the first and last approved reading
+    statuses: int = 0
+
+    @property
+    def first(self) -> int:
+        return min(int(run.samples[0]) for run in self.runs)
+
+    @property
+    def last(self) -> int:
+        return max(run.last for run in self.runs)
+
+    def between(self, start: int, stop: int) -> list[pa.Table]:
+        """In the order of the file, as far as rows at one time are concerned."""
+        return [run.between(start, stop) for run in self.runs if run.samples[0] < stop and run.last >= start]
+
+    def close_run(self, folder: Path | None) -> None:
+        if not self.waiting:
+            return
+        table, time = in_time_order(pa.concat_tables(self.waiting))
+        self.waiting.clear()
+        self._note(time, as_numpy(table["status"]))
+        run = Run(table, time[::SAMPLE_ROWS].copy(), int(time[-1]))
+        if folder:
+            run.rows = folder / temporary_name()
+            with pa.OSFile(str(run.rows), "wb") as file, pa.ipc.new_file(file, table.schema) as writer:
+                writer.write_table(table)
+        self.runs.append(run)
+
+    def _note(self, time: Ints, bits: Bytes) -> None:
+        seen = int(np.bitwise_or.reduce(bits))
+        self.statuses |= seen
+        if seen & status.APPROVED:
+            approved = bits & status.APPROVED != 0
+            first, last = int(time[approved.argmax()]), int(time[::-1][approved[::-1].argmax()])
+            self.approved = min(self.approved[0], first), max(self.approved[1], last)
+
+
+class Intake:
+    def __init__(self, folder: Path, file: str) -> None:
+        self._folder, self._file = folder, file
+        self._series: dict[str, Incoming] = {}
+        self._bytes = 0
+
+    def add(self, batch: Batch) -> None:
+        if not len(batch.rows):
+            return
+        incoming = self._series.setdefault(batch.series.id, Incoming(self._file, batch.series))
+        incoming.info = combined(incoming.info, batch.series, self._file)
+        incoming.waiting.append(batch.rows)
+        self._bytes += batch.rows.nbytes
+        if self._bytes > MEMORY_BYTES:
+            for each in self._series.values():
+                each.close_run(self._folder)
+            self._bytes = 0
+
+    def __iter__(self) -> Iterator[Incoming]:
+        """Each series once. It is dropped when the next is asked for."""
+        for series_id in list(self._series):
+            incoming = self._series.pop(series_id)
+            incoming.close_run(None)
+            yield incoming
+            for run in incoming.runs:
+                if isinstance(run.rows, Path):
+                    run.rows.unlink()
+
+
+def combined(old: SeriesInfo, new: SeriesInfo, file: str) -> SeriesInfo:
+    """What two declarations of one series say together."""
+    for what, was, now in (("unit", old.unit, new.unit), ("frequency", old.frequency, new.frequency)):
+        if was and now and was != now:
+            raise InputError(
+                f"{file}: series {old.id} has {what} {now} here, but was {was} before, so they cannot be one series. "
+                "Give this one another name, or revert the earlier load."
+            )
+    names = tuple(dict.fromkeys((*old.names, *new.names)))
+    return replace(old, names=names, unit=new.unit or old.unit, frequency=new.frequency or old.frequency)

@@ -1,0 +1,136 @@
+"""Merging a file's series into a stored one. Only what changed is written, as small files beside the old."""
+
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from itertools import groupby, pairwise
+
+import numpy as np
+import pyarrow as pa
+
+from pumpflow.kernels.threads import in_threads
+from pumpflow.schemas import status
+from pumpflow.schemas.clock import ALWAYS, BLOCK_MS, FOREVER
+from pumpflow.schemas.columns import as_arrow, as_numpy
+from pumpflow.schemas.readings import SeriesInfo
+from pumpflow.store import parts
+from pumpflow.store.intake import SAMPLE_ROWS, Incoming, combined, in_time_order
+from pumpflow.store.objects import Objects
+from pumpflow.store.overriding import Outcome, one_at_each_time, override
+from pumpflow.store.parts import Extent, Rows
+from pumpflow.store.revisions import LoadedSeries
+from pumpflow.store.series import StoredSeries
+
+# Past MOST_EXTENTS in a block of time, the smallest run of COMPACTED neighbours becomes one file.
+MOST_EXTENTS = 10
+COMPACTED = 7
+
+COUNTS = ("new", "changed", "unchanged", "missing", "outranked", "removed", "kept", "conflicts")
+
+
+@dataclass
+class _Patch:
+    """What one window of the file does to the series: `extents` replace all that is in `span`."""
+
+    counts: Counter[str] = field(default_factory=Counter)
+    rows: list[Extent] = field(default_factory=list)  # the file's own readings
+    span: tuple[int, int] | None = None
+    extents: list[Extent] = field(default_factory=list)
+    conflict: int = FOREVER
+
+
+@dataclass(frozen=True)
+class Merged:
+    series: StoredSeries
+    loaded: LoadedSeries
+    first_conflict: int | None  # the first time at which the file has two values
+
+
+def merge(stored: StoredSeries, incoming: Incoming, load_id: int, replacing: bool) -> Merged:
+    info = combined(SeriesInfo(stored.id, stored.names, stored.unit, stored.frequency), incoming.info, incoming.file)
+    patches = in_threads(lambda span: _patch(stored, incoming, span, load_id, replacing), _windows(stored, incoming))
+    extents = _compacted(stored.objects, _patched(stored, patches))
+    counts = sum((patch.counts for patch in patches), Counter[str]())
+    loaded = LoadedSeries(
+        **vars(incoming.info),
+        datums=tuple(status.datums_in(incoming.statuses)),
+        first=incoming.first,
+        last=incoming.last,
+        rows=tuple(Rows(*extent[:3]) for patch in patches for extent in patch.rows),
+        counts={name: counts[name] for name in COUNTS},
+    )
+    conflict = min(patch.conflict for patch in patches)
+    series = replace(stored, **vars(info), extents=tuple(extents))
+    return Merged(series, loaded, conflict if conflict < FOREVER else None)
+
+
+def _windows(stored: StoredSeries, incoming: Incoming) -> list[tuple[int, int]]:
+    """The file's span, cut at blocks, and wherever the file or the store is dense."""
+    start, stop = incoming.first, incoming.last + 1
+    blocks = np.arange(start // BLOCK_MS + 1, -(-stop // BLOCK_MS)) * BLOCK_MS
+    samples = np.sort(np.concatenate([run.samples for run in incoming.runs]))
+    step = parts.MOST_ROWS // SAMPLE_ROWS
+    dense = [int(time) for block in np.split(samples, samples.searchsorted(blocks)) for time in block[step::step]]
+    large = [each.first[0] for each in stored.extents if each.size > parts.MOST_ROWS // 2]
+    cuts = {start, stop, *blocks.tolist(), *dense, *(time for time in large if start < time < stop)}
+    return list(pairwise(sorted(cuts)))
+
+
+def _patch(stored: StoredSeries, incoming: Incoming, span: tuple[int, int], load_id: int, replacing: bool) -> _Patch:
+    tables = [_with_load(table, load_id) for table in incoming.between(*span)]
+    new, conflicts = one_at_each_time(parts.stacked(tables))
+    old = stored.table(*span)
+    outcome = override(old, new, incoming.approved, replacing)
+    patch = _Patch(outcome.counts, conflict=int(conflicts.min(initial=FOREVER)))
+    patch.counts["conflicts"] = len(conflicts)
+    patch.counts["missing"] = int(np.count_nonzero(as_numpy(new["status"]) & status.MISSING))
+    # Downloads usually start with readings that are stored already, so those are not written twice.
+    if outcome.shared:
+        time = as_numpy(new["time"])
+        patch.rows = parts.clip(stored.objects, stored.extents, int(time[0]), int(time[outcome.shared - 1]) + 1)
+    if outcome.shared < len(new):
+        patch.rows.append(parts.write_part(stored.objects, new.slice(outcome.shared)))
+    if outcome.taken.any() or not outcome.kept.all():
+        _write_changes(stored.objects, patch, old, new, outcome)
+    return patch
+
+
+def _with_load(table: pa.Table, load_id: int) -> pa.Table:
+    loads = as_arrow(np.full(len(table), load_id, np.int32))
+    return pa.Table.from_arrays([*table.columns, loads], schema=parts.STORED)
+
+
+def _write_changes(objects: Objects, patch: _Patch, old: pa.Table, new: pa.Table, outcome: Outcome) -> None:
+    old_time, new_time = as_numpy(old["time"]), as_numpy(new["time"])
+    touched = np.concatenate([new_time[outcome.taken], old_time[~outcome.kept]])
+    patch.span = start, stop = int(touched.min()), int(touched.max()) + 1
+    staying = np.flatnonzero(outcome.kept & (start <= old_time) & (old_time < stop))
+    if len(staying):
+        rows = parts.stacked([old.take(as_arrow(staying)), new.take(as_arrow(np.flatnonzero(outcome.taken)))])
+        patch.extents = [parts.write_part(objects, in_time_order(rows)[0])]
+    elif outcome.taken.any():
+        patch.extents = parts.clip(objects, patch.rows[-1:], start, stop)
+
+
+def _patched(stored: StoredSeries, patches: list[_Patch]) -> Iterator[Extent]:
+    done = ALWAYS
+    for patch in patches:
+        if patch.span:
+            yield from parts.clip(stored.objects, stored.extents, done, patch.span[0])
+            yield from patch.extents
+            done = patch.span[1]
+    yield from parts.clip(stored.objects, stored.extents, done, FOREVER)
+
+
+def _compacted(objects: Objects, extents: Iterator[Extent]) -> Iterator[Extent]:
+    for _, group in groupby(extents, key=lambda extent: extent.first[0] // BLOCK_MS):
+        block = list(group)
+        while len(block) > MOST_EXTENTS:
+            runs = [slice(n, n + COMPACTED) for n in range(len(block) - COMPACTED + 1)]
+            sizes = [sum(extent.size for extent in block[run]) for run in runs]
+            if min(sizes) > parts.MOST_ROWS:
+                break
+            run = runs[sizes.index(min(sizes))]
+            table = parts.stacked([parts.read_table(objects, extent) for extent in block[run]])
+            block[run] = [parts.write_part(objects, table)]
+        yield from block

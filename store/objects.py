@@ -1,0 +1,81 @@
+"""Immutable files, each named for the checksum of its bytes."""
+
+import os
+from collections.abc import Iterable
+from pathlib import Path
+
+import xxhash
+
+from pumpflow.schemas.errors import StoreError
+from pumpflow.schemas.names import temporary_name
+
+
+def checksum(data: bytes | memoryview) -> str:
+    return xxhash.xxh3_128_hexdigest(data)
+
+
+def damaged(path: Path, how: str) -> StoreError:
+    return StoreError(f"{path} {how}. Restore it from a backup; `pumpflow verify` lists all that is damaged.")
+
+
+def read_file(path: Path) -> bytes:
+    try:
+        return path.read_bytes()
+    except FileNotFoundError:
+        raise damaged(path, "is missing") from None
+    except OSError as error:
+        raise damaged(path, f"cannot be read ({error.strerror})") from None
+
+
+def sync_file(path: Path) -> None:
+    with path.open("r+b") as file:
+        os.fsync(file.fileno())
+
+
+def sync_folder(folder: Path) -> None:
+    if os.name == "posix":  # Windows cannot open a folder, and journals its renames anyway
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
+
+
+class Objects:
+    """With a staging folder, new objects wait there, readable, until they are promoted."""
+
+    def __init__(self, folder: Path, staging: Path | None = None) -> None:
+        self.folder, self._staging = folder, staging
+        self._staged: dict[str, Path] = {}
+
+    def path(self, name: str) -> Path:
+        return self._staged.get(name) or self.folder / name[:2] / name
+
+    def read(self, name: str) -> bytes:
+        path = self.path(name)
+        data = read_file(path)
+        if checksum(data) != name.partition(".")[0]:
+            raise damaged(path, "is damaged: its checksum does not match")
+        return data
+
+    def stage(self, data: bytes | memoryview, suffix: str) -> str:
+        assert self._staging is not None
+        name, path = checksum(data) + suffix, self._staging / temporary_name()
+        path.write_bytes(data)
+        self._staged[name] = path
+        return name
+
+    def promote(self, names: Iterable[str]) -> None:
+        """Make staged objects durable and permanent."""
+        folders = set()
+        for name in names:
+            if staged := self._staged.pop(name, None):
+                path = self.path(name)
+                # Windows cannot rename over a file that is being read. A damaged one is worth the try.
+                if not (path.exists() and path.read_bytes() == staged.read_bytes()):
+                    sync_file(staged)
+                    path.parent.mkdir(parents=True, exist_ok=True)
+                    staged.replace(path)
+                folders |= {path.parent, self.folder, self.folder.parent}
+        for folder in folders:
+            sync_folder(folder)

@@ -1,0 +1,117 @@
+"""Parquet files of readings, and extents: the runs of their rows that a series is made of."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from pumpflow.schemas.columns import as_numpy
+from pumpflow.schemas.readings import READINGS
+from pumpflow.schemas.source import Readings
+from pumpflow.schemas.status import MISSING
+from pumpflow.store.objects import Objects
+
+STORED = READINGS.append(pa.field("load", pa.int32(), nullable=False))
+MOST_ROWS = 500_000  # about the most in a file, which is read whole so that its checksum can be checked
+
+Edge = tuple[int, float | None, int]  # a reading's time, value and status
+
+
+class Rows(NamedTuple):
+    file: str
+    start: int
+    stop: int
+
+
+class Extent(NamedTuple):
+    """Rows of a file, described well enough that a neighbouring window need not open it."""
+
+    file: str
+    start: int
+    stop: int
+    first: Edge
+    last: Edge
+    missing: int
+    any_status: int  # the bits set on some row
+    all_status: int  # the bits set on every row
+
+    @property
+    def size(self) -> int:
+        return self.stop - self.start
+
+    def overlaps(self, start: int, stop: int) -> bool:
+        return start < stop and self.first[0] < stop and self.last[0] >= start
+
+    def lies_in(self, start: int, stop: int) -> bool:
+        return start <= self.first[0] and self.last[0] < stop
+
+
+def write_part(objects: Objects, table: pa.Table) -> Extent:
+    sink = pa.BufferOutputStream()
+    pq.write_table(
+        table,
+        sink,
+        use_dictionary=[name for name in STORED.names if name != "time"],
+        column_encoding={"time": "DELTA_BINARY_PACKED"},  # halves the file, and decodes five times faster
+        compression="none",
+        write_statistics=["time"],
+        store_schema=False,
+        row_group_size=len(table),
+        write_batch_size=1 << 14,
+        max_rows_per_page=len(table),
+    )
+    return describe(objects.stage(memoryview(sink.getvalue()), ".parquet"), 0, readings_of(table))
+
+
+def readings_of(table: pa.Table) -> Readings:
+    return Readings(*(as_numpy(table[name]) for name in Readings._fields))
+
+
+def describe(file: str, start: int, readings: Readings) -> Extent:
+    time, value, status = readings
+
+    def edge(row: int) -> Edge:
+        return int(time[row]), None if status[row] & MISSING else float(value[row]), int(status[row])
+
+    missing = int(np.count_nonzero(status & MISSING))
+    bits = int(np.bitwise_or.reduce(status)), int(np.bitwise_and.reduce(status))
+    return Extent(file, start, start + len(time), edge(0), edge(-1), missing, *bits)
+
+
+def read_table(objects: Objects, rows: Rows | Extent, columns: Sequence[str] | None = None) -> Any:
+    file = pq.ParquetFile(pa.BufferReader(objects.read(rows.file)), pre_buffer=False)
+    return file.read(columns, use_threads=False).slice(rows.start, rows.stop - rows.start)
+
+
+def read_readings(objects: Objects, extent: Extent) -> Readings:
+    if extent.any_status != extent.all_status:
+        return readings_of(read_table(objects, extent, Readings._fields))
+    table = read_table(objects, extent, ["time", "value"])
+    return Readings(
+        as_numpy(table["time"]), as_numpy(table["value"]), np.full(extent.size, extent.any_status, np.uint8)
+    )
+
+
+def clip(objects: Objects, extents: Sequence[Extent], start: int, stop: int) -> list[Extent]:
+    """The extents of the readings in [start, stop)."""
+    clipped = []
+    for extent in extents:
+        if extent.lies_in(start, stop):
+            clipped.append(extent)
+        elif extent.overlaps(start, stop):
+            readings = read_readings(objects, extent)
+            first, last = map(int, readings.time.searchsorted([start, stop]))
+            if first < last:
+                clipped.append(describe(extent.file, extent.start + first, readings.part(slice(first, last))))
+    return clipped
+
+
+def table_between(table: pa.Table, start: int, stop: int) -> Any:
+    first, last = map(int, as_numpy(table["time"]).searchsorted([start, stop]))
+    return table.slice(first, last - first)
+
+
+def stacked(tables: Sequence[pa.Table]) -> Any:
+    return pa.concat_tables(tables) if tables else pa.Table.from_batches([], STORED)

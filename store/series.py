@@ -1,0 +1,86 @@
+"""One stored series: its index of extents, and the reading of them."""
+
+import gzip
+import json
+from bisect import bisect_left
+from dataclasses import dataclass, field
+from functools import reduce
+from operator import or_
+from typing import Self
+
+import numpy as np
+import pyarrow as pa
+
+from pumpflow.schemas.source import Readings, one_reading
+from pumpflow.store import parts
+from pumpflow.store.objects import Objects
+from pumpflow.store.parts import Edge, Extent
+
+
+@dataclass(frozen=True)
+class StoredSeries:
+    """The extents are in time order and never overlap, so reading is slicing, with nothing to merge."""
+
+    objects: Objects = field(compare=False)
+    id: str
+    names: tuple[str, ...] = ()
+    unit: str | None = None
+    frequency: str | None = None
+    extents: tuple[Extent, ...] = ()
+
+    @classmethod
+    def from_index(cls, objects: Objects, index: str) -> Self:
+        keys = json.loads(gzip.decompress(objects.read(index)))
+        extents = (Extent(*row[:3], tuple(row[3]), tuple(row[4]), *row[5:]) for row in keys["extents"])  # type: ignore[call-arg]
+        return cls(objects, keys["id"], tuple(keys["names"]), keys["unit"], keys["frequency"], tuple(extents))
+
+    def stage_index(self) -> str:
+        keys = {key: getattr(self, key) for key in ("id", "names", "unit", "frequency", "extents")}
+        return self.objects.stage(gzip.compress(json.dumps(keys).encode(), mtime=0), ".json.gz")
+
+    def _overlapping(self, start: int, stop: int) -> list[Extent]:
+        return [extent for extent in self.extents if extent.overlaps(start, stop)]
+
+    def statuses(self, start: int, stop: int) -> int:
+        return reduce(or_, (each.any_status for each in parts.clip(self.objects, self.extents, start, stop)), 0)
+
+    def rough_count(self, start: int, stop: int) -> int:
+        return sum(
+            each.size * (min(stop, each.last[0] + 1) - max(start, each.first[0])) // (each.last[0] + 1 - each.first[0])
+            for each in self._overlapping(start, stop)
+        )
+
+    def read(self, start: int, stop: int) -> list[Readings]:
+        pieces = (
+            parts.read_readings(self.objects, each).between(start, stop) for each in self._overlapping(start, stop)
+        )
+        return [piece for piece in pieces if len(piece.time)]
+
+    def table(self, start: int, stop: int) -> pa.Table:
+        """Every column of the readings in [start, stop)."""
+        tables = (parts.read_table(self.objects, each) for each in self._overlapping(start, stop))
+        return parts.stacked([parts.table_between(each, start, stop) for each in tables])
+
+    def before(self, time: int) -> Readings | None:
+        started = bisect_left(self.extents, time, key=lambda each: each.first[0])
+        if not started:
+            return None
+        extent = self.extents[started - 1]
+        return _reading(extent.last) if extent.last[0] < time else self._beside(extent, time, -1)
+
+    def at_or_after(self, time: int) -> Readings | None:
+        ended = bisect_left(self.extents, time, key=lambda each: each.last[0])
+        if ended == len(self.extents):
+            return None
+        extent = self.extents[ended]
+        return _reading(extent.first) if extent.first[0] >= time else self._beside(extent, time, 0)
+
+    def _beside(self, extent: Extent, time: int, offset: int) -> Readings:
+        readings = parts.read_readings(self.objects, extent)
+        row = int(readings.time.searchsorted(time)) + offset
+        return one_reading(*(column[row] for column in readings))
+
+
+def _reading(edge: Edge) -> Readings:
+    time, value, status = edge
+    return one_reading(time, np.nan if value is None else value, status)

@@ -1,0 +1,89 @@
+"""The store under `data/`, as readers see it. Readers take no lock: nothing they open ever changes."""
+
+import json
+from pathlib import Path
+
+from pumpflow.schemas.errors import InputError, suggest
+from pumpflow.store.objects import Objects, damaged, read_file
+from pumpflow.store.revisions import Revision, read_revision
+from pumpflow.store.series import StoredSeries
+
+FORMAT_VERSION = 1
+
+
+class Snapshot:
+    """The record at one revision."""
+
+    def __init__(self, objects: Objects, revision: Revision) -> None:
+        self.objects, self.revision = objects, revision
+        self._series: dict[str, StoredSeries] = {}
+
+    def series(self, series_id: str) -> StoredSeries:
+        if series_id not in self._series:
+            self._series[series_id] = StoredSeries.from_index(self.objects, self.revision.series[series_id].index)
+        return self._series[series_id]
+
+    def matches(self, name: str) -> list[str]:
+        return [key for key, each in self.revision.series.items() if name == key or name in each.names]
+
+    def find(self, name: str) -> StoredSeries:
+        matches = self.matches(name)
+        if len(matches) > 1:
+            raise InputError(f"{name} matches several stored series: {', '.join(matches)}. Name one by its key.")
+        if not matches:
+            known = {each for key, series in self.revision.series.items() for each in (key, *series.names)}
+            raise InputError(f"no stored series is named {name}. Load it, or correct the name. {suggest(name, known)}")
+        return self.series(matches[0])
+
+
+class Store:
+    def __init__(self, folder: Path, utc_offset_hours: float) -> None:
+        self.folder, self.utc_offset_hours = folder, utc_offset_hours
+        self.marker = folder / "store.json"
+        self.objects = Objects(folder / "objects")
+        self.check_marker()
+
+    def check_marker(self) -> None:
+        # A writer makes the marker before the first revision, so look in the other order.
+        if not self.latest() and not self.marker.exists():
+            return
+        try:
+            keys = json.loads(read_file(self.marker))
+            version = int(keys["format_version"])
+            if version > FORMAT_VERSION:
+                raise InputError(
+                    f"{self.folder} was written by a newer pumpflow, in format {version}. "
+                    f"This one reads up to format {FORMAT_VERSION}. Upgrade pumpflow; the store was not touched."
+                )
+            offset = float(keys["utc_offset_hours"])
+        except (ValueError, KeyError, TypeError):
+            raise damaged(self.marker, "is damaged") from None
+        if offset != self.utc_offset_hours:
+            raise InputError(
+                f"config/pumpflow.toml: utc_offset_hours is {self.utc_offset_hours:g}, but the readings in "
+                f"{self.folder} are on a clock of {offset:g}. Set it to {offset:g}, or start a new workspace."
+            )
+
+    def marker_bytes(self) -> bytes:
+        return json.dumps({"format_version": FORMAT_VERSION, "utc_offset_hours": self.utc_offset_hours}).encode()
+
+    def revision_path(self, number: int) -> Path:
+        return self.folder / "revisions" / f"{number:08}.json"
+
+    def latest(self) -> int:
+        """The newest revision's number. There is no HEAD file, because Windows cannot rename over an open one."""
+        stems = (path.stem for path in (self.folder / "revisions").glob("*.json"))
+        return max((int(stem) for stem in stems if stem.isdecimal()), default=0)
+
+    def revision(self, number: int) -> Revision:
+        return read_revision(self.revision_path(number)) if number else Revision()
+
+    def revisions(self, last: int) -> list[Revision]:
+        return [self.revision(number) for number in range(1, last + 1)]
+
+    def snapshot(self, number: int | None = None) -> Snapshot:
+        latest = self.latest()
+        if number is not None and not 1 <= number <= latest:
+            known = f"They run from 1 to {latest}; see `pumpflow history`." if latest else "Nothing is stored yet."
+            raise InputError(f"There is no revision {number}. {known}")
+        return Snapshot(self.objects, self.revision(number or latest))
