@@ -20,18 +20,17 @@ class Stations:
     broken: dict[str, str]  # the message, by the file's stem
 
     def get(self, name: str) -> Station:
-        if name in self.good:
+        if name in self.good and name not in self.broken:
             return self.good[name]
         if self.broken:
             raise InputError(self.broken.get(name) or "\n".join(self.broken.values()))
         raise InputError(f"There is no station {name} in {STATIONS_FOLDER}. {suggest(name, self.good)}")
 
-    def all(self) -> list[Station]:
-        if self.broken:
-            raise InputError("\n".join(self.broken.values()))
-        if not self.good:
+    def names(self) -> list[str]:
+        """Every station. A broken file stands under its stem, so that asking for it raises its error."""
+        if not (self.good or self.broken):
             raise InputError(f"{STATIONS_FOLDER} has no station yet. Add a .toml file for each station.")
-        return list(self.good.values())
+        return sorted({*self.good, *self.broken})
 
 
 def read_settings(root: Path) -> Settings:

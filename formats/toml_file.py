@@ -66,9 +66,7 @@ def _describe(model: type[Model], problem: ErrorDetails) -> str:
 
 def _cure_for_unknown(model: type[Model], key: str) -> str:
     schema = model.model_json_schema()
-    known = {
-        name for part in (schema, *schema.get("$defs", {}).values()) for name in part.get("properties", ())
-    }
+    known = {name for part in (schema, *schema.get("$defs", {}).values()) for name in part.get("properties", ())}
     if key in known:
         return "It belongs to another table: a key is part of the last [table] or [[table]] above it."
     close = get_close_matches(key.lower(), known, n=1)

@@ -1,0 +1,75 @@
+"""The archive of record: downloaded daily flows, under the reloads that stand."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from pumpflow.analysis.impact import Comparison
+from pumpflow.schemas import flags, status
+from pumpflow.schemas.arrays import Bools, Ints
+from pumpflow.schemas.clock import DAY_MS
+from pumpflow.schemas.daily import Daily
+from pumpflow.schemas.source import Readings
+from pumpflow.schemas.station import ARCHIVE
+
+# DBHYDRO keeps three decimals.
+_SAME_CFS = 0.0005 + 1e-9
+
+SKIP_REASONS = {
+    "missing": "that cannot be recomputed",
+    "unloaded": "with flow in the archive but no speed reading",
+    "flagged": "flagged provisional or long_hold (see --include-flagged)",
+    "estimated": "that the archive marks as estimated (see --include-estimated)",
+}
+
+
+def written_days(readings: Readings) -> Ints:
+    """A daily value belongs to its date as written."""
+    earlier, later = (readings.status & bit != 0 for bit in (status.WRITTEN_DAY_BEFORE, status.WRITTEN_DAY_AFTER))
+    return np.asarray(readings.time // DAY_MS - earlier + later)
+
+
+def downloaded(station: str, readings: Readings, codes: Sequence[str | None]) -> Daily:
+    bits = readings.status.astype(np.int64)
+    plain = np.select([bits & status.MISSING != 0, bits & status.PROVISIONAL != 0], ["M", "P"], "")
+    qualifier = np.array([code or blank for code, blank in zip(codes, plain, strict=True)], str)
+    used = bits & (flags.ESTIMATED | flags.PROVISIONAL)
+    return Daily(station, ARCHIVE, written_days(readings), readings.value, qualifier, np.full(len(bits), np.nan), used)
+
+
+def layered(station: str, layers: Sequence[Daily]) -> Daily:
+    """On each day, the last layer that has it."""
+    empty = {"day": np.int64, "flow": float, "qualifier": str, "coverage": float, "flags": np.int64}
+    columns = {
+        name: np.concatenate([*(getattr(layer, name) for layer in reversed(layers)), np.empty(0, kind)])
+        for name, kind in empty.items()
+    }
+    stack = Daily(station, ARCHIVE, **columns)  # type: ignore[arg-type]
+    return stack.where(np.unique(stack.day, return_index=True)[1])
+
+
+def skipped_by_reload(comparison: Comparison, include_flagged: bool, include_estimated: bool) -> dict[str, Bools]:
+    """The days that a reload must leave alone, each under the first reason that applies."""
+    proposed = comparison.proposed
+    reasons = {
+        "missing": np.isnan(proposed.flow),
+        "unloaded": comparison.unloaded,
+        "flagged": (proposed.flags & (flags.PROVISIONAL | flags.LONG_HOLD) != 0) & (not include_flagged),
+        "estimated": (comparison.baseline.qualifier == "E") & (not include_estimated),
+    }
+    taken = np.zeros(len(proposed), bool)
+    for name, days in reasons.items():
+        reasons[name] = days & ~taken
+        taken = taken | days
+    return reasons
+
+
+def confirmation(published: Daily, download: Daily, downloaded_since: Bools) -> tuple[str, Ints]:
+    """Whether the District's archive has taken a reload in, and the days on which it differs."""
+    same = np.abs(download.on(published.day).flow - published.flow) <= _SAME_CFS
+    differing = published.day[downloaded_since & ~same]
+    if not len(published):
+        return "superseded", differing
+    if len(differing):
+        return "differing", differing
+    return "confirmed" if same.all() and downloaded_since.any() else "pending", differing

@@ -1,0 +1,100 @@
+"""One unit's day, segment by segment."""
+
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from datetime import datetime, timedelta
+from itertools import groupby
+
+import numpy as np
+
+from pumpflow.engine.gauges import STAGES
+from pumpflow.engine.record import Record
+from pumpflow.engine.timeline import Plan
+from pumpflow.engine.window import Window
+from pumpflow.schemas import flags
+from pumpflow.schemas.clock import DAY_MS, HOUR_MS, to_datetime
+from pumpflow.schemas.rating import Rating
+from pumpflow.schemas.segments import Segments
+
+RUNNING = "running"
+Ends = tuple[float, float]  # at a segment's start and end
+
+
+@dataclass(frozen=True)
+class Segment:
+    start: datetime
+    end: datetime
+    state: str
+    speed: float
+    headwater_ft: Ends
+    tailwater_ft: Ends
+    head_ft: Ends
+    flow_cfs: Ends
+    share_cfs: float  # its part of the unit's daily mean
+    flags: list[str]
+
+
+@dataclass(frozen=True)
+class UnitDay:
+    name: str
+    mean_cfs: float
+    coverage: float
+    run_hours: float
+    runs: list[tuple[datetime, datetime]]
+    ratings: list[Rating]
+    segments: list[Segment]
+
+
+def explain_day(record: Record, plan: Plan, day: int) -> list[UnitDay]:
+    window = Window(record, day * DAY_MS, (day + 1) * DAY_MS)
+    return [_unit_day(window, unit, list(window.segments(unit, timeline))) for unit, timeline in enumerate(plan)]
+
+
+def merged(segments: Sequence[Segment], key: Callable[[Segment], Hashable]) -> list[Segment]:
+    """Neighbours with the same state and key, as one. The speed is then their mean over time."""
+    return [_as_one(list(run)) for _, run in groupby(segments, key=lambda each: (each.state, key(each)))]
+
+
+def _as_one(run: list[Segment]) -> Segment:
+    first, last = run[0], run[-1]
+    ends = ("headwater_ft", "tailwater_ft", "head_ft", "flow_cfs")
+    whole = replace(first, **{name: (getattr(first, name)[0], getattr(last, name)[1]) for name in ends})  # type: ignore[arg-type]
+    speed = sum(each.speed * ((each.end - each.start) / (last.end - first.start)) for each in run)
+    raised = sorted({flag for each in run for flag in each.flags})
+    return replace(whole, end=last.end, speed=speed, share_cfs=sum(each.share_cfs for each in run), flags=raised)
+
+
+def _unit_day(window: Window, unit: int, periods: list[Segments]) -> UnitDay:
+    known_ms = sum(int(np.diff(each.time)[each.flags & flags.UNKNOWN == 0].sum()) for each in periods)
+    segments = [segment for each in periods for segment in _segments(window, unit, each, known_ms)]
+    turning = (list(run) for turns, run in groupby(segments, key=lambda each: each.speed > 0) if turns)
+    runs = [(run[0].start, run[-1].end) for run in turning]
+    return UnitDay(
+        name=window.record.station.units[unit].name,
+        mean_cfs=float(np.nansum([each.share_cfs for each in segments])) if known_ms else np.nan,
+        coverage=known_ms / DAY_MS,
+        run_hours=sum((end - start for start, end in runs), timedelta()) / timedelta(milliseconds=HOUR_MS),
+        runs=runs,
+        ratings=list(dict.fromkeys(each.rating for each in periods if each.rating)),
+        segments=segments,
+    )
+
+
+def _segments(window: Window, unit: int, found: Segments, known_ms: int) -> Iterator[Segment]:
+    stages = {role: np.full(len(found.time), np.nan) for role in STAGES}
+    for role, gauge in window.record.unit_gauges[unit].items():
+        if role in STAGES:
+            stages[role] = np.interp(found.time, *window.stages[gauge][:2])
+    shares = found.volume / max(known_ms, 1)
+    for n, bits in enumerate(found.flags.tolist()):
+        hw, tw = (tuple(stages[role][n : n + 2]) if bits & flags.RATED else (np.nan, np.nan) for role in STAGES)
+        start, end = to_datetime(found.time[n]), to_datetime(found.time[n + 1])
+        head, flow = (found.head_start[n], found.head_end[n]), (found.flow_start[n], found.flow_end[n])
+        yield Segment(start, end, _state(bits), found.speed[n], hw, tw, head, flow, shares[n], flags.flag_names(bits))
+
+
+def _state(bits: int) -> str:
+    if bits & flags.UNKNOWN:
+        return "; ".join(flags.CAUSES[cause][1] for cause in flags.cause_names(bits))
+    states = {flags.RATED: RUNNING, flags.OUT_OF_SERVICE: "out of service", flags.BELOW_NO_FLOW: "too slow"}
+    return next((state for bit, state in states.items() if bits & bit), "stopped")

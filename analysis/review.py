@@ -1,0 +1,162 @@
+"""The whole impact analysis of a station: measures, causes, certainty and cautions."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from datetime import date
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from pumpflow.analysis import impact
+from pumpflow.analysis.attribution import Attribution, attribute
+from pumpflow.analysis.impact import Comparison, Limits, Measures, WaterYear
+from pumpflow.analysis.uncertainty import Uncertainty, interval
+from pumpflow.schemas import flags
+from pumpflow.schemas.clock import to_date
+from pumpflow.schemas.daily import date_ranges
+from pumpflow.schemas.jsonable import jsonable
+from pumpflow.schemas.rating import Rating
+from pumpflow.schemas.station import ARCHIVE, Station
+from pumpflow.schemas.wording import count, listed
+
+if TYPE_CHECKING:
+    from pumpflow.analysis.exposure import Exposure
+
+_DOUBTFUL_FLAGS = ("capped", "estimated", "long_hold", "partial", "provisional")
+
+
+@dataclass(frozen=True)
+class Impact(Measures):
+    """Its fields are the keys of `impact --json`."""
+
+    station: str
+    proposed: str
+    baseline: str
+    from_: date | None
+    to: date | None
+    threshold_pct: float
+    revision: int
+    what_if: list[str]
+    water_years: list[WaterYear]
+    missing_days: dict[str, int]  # of the proposed flows, by cause
+    unloaded_days: list[date]
+    scenarios: dict[str, Measures] | None
+    attribution: Attribution | None
+    uncertainty: Uncertainty | None
+    cautions: list[str] = field(default_factory=list)
+
+    def to_dict(self) -> dict[str, Any]:
+        keys: dict[str, Any] = jsonable(self)
+        return {key: keys[key] for key in ("station", "proposed", "baseline", "from", "to")} | keys
+
+    def sentence(self) -> str:
+        """The verdict in plain words."""
+        if self.verdict == impact.UNDETERMINED or self.volume_change_pct is None:
+            return f"Undetermined: {self.reason}."
+        baseline = "the archive" if self.baseline == ARCHIVE else f"set {self.baseline}"
+        size = f"{abs(self.volume_change_pct):.2f}"
+        change = f"{size}% {'more' if self.volume_change_pct > 0 else 'less'} water than"
+        return (
+            f"{self.verdict.capitalize()}: set {self.proposed}{' with the what-if' * bool(self.what_if)} gives "
+            f"{change if float(size) else 'the same volume as'} {baseline}, which is "
+            f"{'past' if self.verdict == impact.RELOAD else 'within'} the {self.threshold_pct:g}% threshold."
+        )
+
+
+@dataclass(frozen=True)
+class Review:
+    """An impact, with all that its report shows."""
+
+    impact: Impact
+    station: Station
+    comparison: Comparison
+    old_set: str  # the baseline set, or `in_use` when the baseline is the archive
+    proposed_ratings: list[Rating]  # after any what-if
+    exposures: Mapping[Rating, "Exposure"]  # of the proposed ratings, on the days compared
+
+
+def assess(
+    scenarios: Mapping[str, Comparison],
+    exposures: Mapping[Rating, "Exposure"],
+    limits: Limits,
+    revision: int,
+    what_if: list[str],
+) -> Impact:
+    """`scenarios["both"]` is the proposed set against the baseline."""
+    comparison = scenarios["both"]
+    proposed, measures = comparison.proposed, impact.measure(comparison, limits)
+    attribution, attributed_days = attribute(scenarios)
+    change, baseline_volume = measures.volume_change_pct, float(comparison.baseline.flow[comparison.compared].sum())
+    by_scenario = {name: impact.measure(each, limits) for name, each in scenarios.items()}
+    result = Impact(
+        **vars(measures),
+        station=proposed.station,
+        proposed=proposed.rating_set,
+        baseline=comparison.baseline.rating_set,
+        from_=to_date(proposed.day[0]) if len(proposed) else None,
+        to=to_date(proposed.day[-1]) if len(proposed) else None,
+        threshold_pct=limits.threshold_pct,
+        revision=revision,
+        what_if=what_if,
+        water_years=impact.by_water_year(comparison, limits),
+        missing_days=proposed.missing_by_cause(),
+        unloaded_days=[to_date(day) for day in proposed.day[comparison.unloaded]],
+        scenarios=by_scenario if comparison.has_baseline else None,
+        attribution=attribution,
+        uncertainty=None if change is None else interval(exposures, change, baseline_volume),
+    )
+    cautions = [
+        *_about_the_days(result, comparison, attributed_days),
+        *_about_the_threshold(result, limits),
+        *_about_the_ratings(exposures),
+    ]
+    return replace(result, cautions=cautions)
+
+
+def _about_the_days(result: Impact, comparison: Comparison, attributed_days: int) -> Iterator[str]:
+    if result.volume_skipped_pct:
+        yield (
+            f"{result.volume_skipped_pct:.2f}% of the baseline's volume was skipped, "
+            f"in {count(result.days_skipped, 'day')} that could not be compared."
+        )
+    if result.unloaded_days:
+        yield (
+            f"Skipped {count(len(result.unloaded_days), 'day')} on which the archive has flow but no unit has a speed "
+            f"reading, so the data was probably never loaded: "
+            f"{listed(date_ranges(comparison.proposed.day[comparison.unloaded]))}."
+        )
+    bits = comparison.proposed.flags[comparison.compared]
+    flagged = {name: int(np.count_nonzero(bits & flags.FLAGS[name][0])) for name in _DOUBTFUL_FLAGS}
+    if any(flagged.values()):
+        yield f"Some days compared are flagged: {', '.join(f'{n:,} {name}' for name, n in flagged.items() if n)}."
+    if attributed_days < result.days_compared:
+        yield (
+            f"The attribution uses only the {count(attributed_days, 'day')} that all scenarios share, "
+            f"of {result.days_compared:,} compared, so it adds up to the change on those days."
+        )
+
+
+def _about_the_threshold(result: Impact, limits: Limits) -> Iterator[str]:
+    threshold = f"the {limits.threshold_pct:g}% threshold"
+    if result.uncertainty:
+        low, high = result.uncertainty.lower_pct, result.uncertainty.upper_pct
+        if any(low < edge < high for edge in (-limits.threshold_pct, limits.threshold_pct)):
+            yield f"The 95% interval, {low:+.2f}% to {high:+.2f}%, straddles {threshold}."
+    years = [str(each.water_year) for each in result.water_years if each.verdict == impact.RELOAD]
+    if years and result.verdict == impact.KEEP:
+        yield f"The whole record is within {threshold}, but these water years are past it: {listed(years)}."
+    signed, absolute = result.mean_diff_pct, result.mean_abs_diff_pct
+    if signed is not None and absolute is not None and limits.passed_by(signed) != limits.passed_by(absolute):
+        yield (
+            f"The mean daily difference is {signed:+.2f}% signed but {absolute:.2f}% absolute, "
+            f"on opposite sides of {threshold}: differences cancel."
+        )
+
+
+def _about_the_ratings(exposures: Mapping[Rating, "Exposure"]) -> Iterator[str]:
+    volume = sum(each.volume for each in exposures.values())
+    if outside := impact.percent(sum(each.outside_range for each in exposures.values()), volume):
+        yield f"{outside:.2f}% of the proposed volume was pumped at heads outside the rating's range."
+    lacking = [rating.label() for rating in exposures if rating.covariance is None]
+    if 0 < len(lacking) < len(exposures):
+        yield f"There is no interval, because the rating of {listed(lacking)} has no covariance."

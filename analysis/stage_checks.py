@@ -1,0 +1,63 @@
+"""Suspect stages: spikes, flat lines, and datums that were only assumed."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+
+import numpy as np
+
+from pumpflow.analysis.findings import Finding, Span, joined_spans, spans_where
+from pumpflow.engine.gauges import STAGES, Gauge
+from pumpflow.engine.record import Record
+from pumpflow.schemas import status
+from pumpflow.schemas.clock import DAY_MS, HOUR_MS
+from pumpflow.schemas.source import Readings
+
+# A spike stands this far from both neighbours. Tides need more room between sparse readings.
+SPIKE_FT, SPARSE_SPIKE_FT, SPARSE_MS = 1.0, 3.0, 2 * HOUR_MS
+FLAT_MS = 2 * DAY_MS
+
+
+def check_stages(record: Record) -> Iterator[Finding]:
+    for gauge in record.gauges:
+        if gauge.role in STAGES:
+            yield from _check_gauge(record, gauge)
+
+
+def _check_gauge(record: Record, gauge: Gauge) -> Iterator[Finding]:
+    station, subject = record.station, f"{gauge.role} {gauge.name}"
+    max_gap_ms = station.max_stage_gap_hours * HOUR_MS
+    spikes: set[int] = set()
+    flat: dict[float, list[Span]] = defaultdict(list)
+    assumed: list[Span] = []
+    for start, stop in record.windows():
+        readings = record.stage(gauge, start, stop).part(slice(1, -1))
+        spikes.update(_spikes(readings, max_gap_ms))
+        for value, span in _level_spans(readings, max_gap_ms):
+            flat[value].append(span)
+        unnamed = readings.status & (status.NGVD29 | status.NAVD88) == 0
+        assumed += spans_where(readings.time, unnamed[1:] & unnamed[:-1])
+        assumed += [(time, time) for time in readings.time[unnamed & ~np.append(unnamed[1:], False)].tolist()]
+    for time in sorted(spikes):
+        yield Finding.over(station.name, "spike", f"{subject} spikes", (time, time))
+    for span in sorted(span for spans in flat.values() for span in joined_spans(spans)):
+        if span[1] - span[0] >= FLAT_MS:
+            yield Finding.over(station.name, "flat_line", f"{subject} is a flat line", span)
+    for span in joined_spans(assumed):
+        message = f"{subject} was loaded with no datum, so {station.datum} was assumed. Load it with --datum"
+        yield Finding.over(station.name, "assumed_datum", message, span)
+
+
+def _spikes(readings: Readings, max_gap_ms: float) -> list[int]:
+    rise, gap = np.diff(readings.value), np.diff(readings.time)
+    steep = (np.abs(rise) > np.where(gap > SPARSE_MS, SPARSE_SPIKE_FT, SPIKE_FT)) & (gap <= max_gap_ms)
+    return [int(time) for time in readings.time[1:-1][steep[:-1] & steep[1:] & (rise[:-1] * rise[1:] < 0)]]
+
+
+def _level_spans(readings: Readings, max_gap_ms: float) -> Iterator[tuple[float, Span]]:
+    """The long ones, and those that may go on in the next window."""
+    time = readings.time
+    level = (np.diff(readings.value) == 0) & (np.diff(time) <= max_gap_ms)
+    edges = np.flatnonzero(np.diff(level, prepend=False, append=False)).reshape(-1, 2)
+    wanted = (np.diff(time[edges])[:, 0] >= FLAT_MS) | (edges[:, 0] == 0) | (edges[:, 1] == len(level))
+    for first, last in edges[wanted]:
+        yield float(readings.value[first]), (int(time[first]), int(time[last]))

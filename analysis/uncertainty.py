@@ -1,0 +1,41 @@
+"""A 95% interval for the change in volume, from the errors of the proposed coefficients alone.
+
+It is first-order. Sampling the coefficients would be worse: their errors are so curved that many
+draws from a poorly determined fit are not valid ratings at all.
+"""
+
+import math
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import dataclass
+from statistics import NormalDist
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from pumpflow.schemas.arrays import Floats
+from pumpflow.schemas.rating import Rating
+
+if TYPE_CHECKING:  # at run time it would import Numba
+    from pumpflow.analysis.exposure import Exposure
+
+
+@dataclass(frozen=True)
+class Uncertainty:
+    lower_pct: float
+    upper_pct: float
+
+
+def interval(exposures: Mapping[Rating, "Exposure"], change_pct: float, baseline_cfs_days: float) -> Uncertainty | None:
+    """None unless every rating that was applied has a covariance: an unknown error is not a zero one."""
+    gradients: dict[tuple[object, ...], Floats] = defaultdict(lambda: np.zeros(3))
+    for rating, exposure in exposures.items():
+        if rating.covariance is None:
+            return None
+        # One fit may be written twice for the same units, as at a change of design speed. It has one error.
+        gradients[rating.covariance, rating.coefficients, rating.units] += exposure.gradient
+    if not gradients:
+        return None
+    variance = sum(gradient @ np.array(fit[0]) @ gradient for fit, gradient in gradients.items())
+    half_width = NormalDist().inv_cdf(0.975) * 100 * math.sqrt(max(variance, 0)) / baseline_cfs_days
+    return Uncertainty(change_pct - half_width, change_pct + half_width)

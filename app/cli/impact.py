@@ -1,0 +1,121 @@
+"""`pumpflow impact`"""
+
+import argparse
+import sys
+from pathlib import Path
+
+from pumpflow.analysis.impact import Measures
+from pumpflow.analysis.review import Impact
+from pumpflow.cli import options
+from pumpflow.cli.output import number, print_json, print_table
+from pumpflow.jobs.context import Context
+from pumpflow.jobs.impact import Question, rank, review
+from pumpflow.jobs.recompute import for_stations
+from pumpflow.jobs.results import Results
+from pumpflow.schemas.errors import InputError
+from pumpflow.schemas.flags import why_missing
+from pumpflow.schemas.station import ARCHIVE
+
+_MEASURES = [">days", ">baseline ac-ft", ">proposed ac-ft", ">volume", ">mean diff", ">mean abs", "verdict"]
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("station", metavar="STATION", nargs="?")
+    parser.add_argument("--all", action="store_true", help="every station, ranked by the change in volume")
+    options.add_set(parser, "the station's proposed, else its in_use")
+    parser.add_argument("--against", metavar="archive|SET", default=ARCHIVE, help="the baseline (default: archive)")
+    parser.add_argument(
+        "--threshold", metavar="PCT", type=float, help="the change that calls for a reload (default: 5)"
+    )
+    parser.add_argument(
+        "--with",
+        dest="what_if",
+        metavar="KEY=VALUE",
+        action="append",
+        help="change a key of the proposed ratings, for this analysis alone; can be repeated",
+    )
+    parser.add_argument("--report", metavar="FILE.html", type=Path, help="also write a report")
+    options.add_dates(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    if args.all == bool(args.station):
+        raise InputError("Name one station, or give --all.")
+    context = Context(args.workspace)
+    question = Question(args.rating_set, args.against, options.dates(args), args.threshold, args.what_if or ())
+    reviews, error = for_stations(
+        context,
+        [] if args.all else [args.station],
+        lambda name: review(Results(context, name), question, for_report=bool(args.report)),
+    )
+    impacts = sorted((each.impact for each in reviews), key=rank)
+    if args.json and (args.all or impacts):
+        print_json([each.to_dict() for each in impacts] if args.all else impacts[0].to_dict())
+    elif impacts:
+        print_fleet(impacts) if args.all else _print_impact(impacts[0])
+    if args.report and reviews:
+        from pumpflow.jobs import impact_report  # Plotly is slow to import
+
+        if args.all:
+            impact_report.write_fleet(args.report, reviews, str(error).splitlines() if error else [])
+        else:
+            impact_report.write_station(args.report, reviews[0])
+        print(f"Wrote {args.report}.", file=sys.stderr if args.json else sys.stdout)
+    if error:
+        raise error
+    return 0
+
+
+def print_fleet(impacts: list[Impact]) -> None:
+    if what_if := impacts[0].what_if:
+        print(f"What-if, for this analysis alone: {', '.join(what_if)}")
+    rows = ([each.station, each.proposed, *_cells(each), len(each.cautions)] for each in impacts)
+    print_table(["station", "set", *_MEASURES, ">cautions"], rows)
+    for each in impacts:
+        if each.reason:
+            print(f"{each.station} is undetermined: {each.reason}.")
+
+
+def _cells(measures: Measures) -> list[str]:
+    return [
+        f"{measures.days_compared:,}",
+        number(measures.baseline_volume_acft, ",.0f"),
+        number(measures.proposed_volume_acft, ",.0f"),
+        number(measures.volume_change_pct, "+z.2f", "%"),
+        number(measures.mean_diff_pct, "+z.2f", "%"),
+        number(measures.mean_abs_diff_pct, ".2f", "%"),
+        measures.verdict,
+    ]
+
+
+def _print_impact(impact: Impact) -> None:
+    print(f"{impact.station}: {impact.sentence()}")
+    if impact.what_if:
+        print(f"What-if, for this analysis alone: {', '.join(impact.what_if)}. No file was changed.")
+    for caution in impact.cautions:
+        print(f"Caution: {caution}")
+    if impact.from_ is None:
+        return
+    print(
+        f"\n{impact.from_} to {impact.to}, at revision {impact.revision}. Days: {impact.days_compared:,} compared, "
+        f"{impact.pumping_days:,} of them pumping; {impact.days_skipped:,} skipped."
+    )
+    if impact.missing_days:
+        print(f"Days with no proposed flow: {why_missing(impact.missing_days)}.")
+    if impact.days_compared:
+        _print_details(impact)
+
+
+def _print_details(impact: Impact) -> None:
+    if interval := impact.uncertainty:
+        span = f"{interval.lower_pct:+.2f}% to {interval.upper_pct:+.2f}%"
+        print(f"95% interval of the change: {span}. It covers the coefficients only.")
+    if parts := impact.attribution:
+        shares = ", ".join(f"{cause} {points:+z.2f}" for cause, points in vars(parts).items())
+        print(f"Attribution, in percentage points: {shares}.")
+    print()
+    years = [[each.water_year, *_cells(each)] for each in impact.water_years]
+    print_table(["water year", *_MEASURES], [*years, ["all", *_cells(impact)]])
+    if impact.scenarios:
+        print()
+        print_table(["scenario", *_MEASURES], ([name, *_cells(each)] for name, each in impact.scenarios.items()))

@@ -1,0 +1,55 @@
+"""The files that a user's files, folders and patterns stand for."""
+
+import glob
+import logging
+from pathlib import Path
+
+import xxhash
+
+from pumpflow.schemas.errors import InputError
+from pumpflow.schemas.wording import listed
+
+# Only for choosing files from a folder. A file's format comes from its content.
+DATA_ENDINGS = (".csv", ".tsv", ".txt", ".dat", ".xlsx", ".xlsm", ".xls", ".parquet", ".gz", ".zip")
+
+
+def is_hidden(path: Path) -> bool:
+    """Dot files, and what Windows and Excel leave in folders."""
+    return path.name.startswith((".", "~$")) or path.name.lower() in ("desktop.ini", "thumbs.db")
+
+
+def expand(given: Path) -> list[Path]:
+    """Windows shells pass a pattern on as it is. Matches and a folder's files come in order of name."""
+    given = given.expanduser()
+    if given.is_dir():
+        return _files_in(given)
+    if given.exists():
+        return [given]
+    matches = sorted(Path(each) for each in glob.glob(str(given), recursive=True))  # noqa: PTH207
+    if not (files := [each for each in matches if each.is_file() and not is_hidden(each)]):
+        files = [file for each in matches if each.is_dir() for file in _files_in(each)]
+    if not files:
+        raise InputError(f"{given}: there is no such file or folder. Check the path.")
+    return files
+
+
+def _files_in(folder: Path) -> list[Path]:
+    found = sorted(path for path in folder.rglob("*") if path.is_file())
+    visible = [path for path in found if not any(is_hidden(Path(part)) for part in path.relative_to(folder).parts)]
+    files = [path for path in visible if path.suffix.lower() in DATA_ENDINGS]
+    if not files:
+        raise InputError(f"{folder}: this folder has no file that ends in {', '.join(DATA_ENDINGS)}. Name the files.")
+    if others := [path.name for path in visible if path.suffix.lower() not in DATA_ENDINGS]:
+        logging.getLogger("pumpflow").info(f"{folder}: passed over {listed(others)}. To load such a file, name it.")
+    return files
+
+
+def file_checksum(path: Path) -> str:
+    digest = xxhash.xxh3_128()
+    try:
+        with path.open("rb") as file:
+            while block := file.read(1 << 20):
+                digest.update(block)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read ({error.strerror}). Close it if it is open, and try again.") from None
+    return digest.hexdigest()

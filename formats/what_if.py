@@ -1,0 +1,63 @@
+"""`--with KEY=VALUE`: changes to a rating set that last for one analysis."""
+
+import re
+import tomllib
+from collections.abc import Sequence
+from typing import Any
+
+from pumpflow.formats import toml_file
+from pumpflow.schemas.errors import InputError, suggest
+from pumpflow.schemas.rating import Rating
+from pumpflow.schemas.station import Station
+
+_KEYS = {field.alias or name for name, field in Rating.model_fields.items()} - {"set", "units", "case", "source"}
+
+
+def changed_ratings(station: Station, rating_set: str, changes: Sequence[str]) -> list[Rating]:
+    """`KEY@N=VALUE` changes only the file's Nth rating, and `KEY@all=VALUE` every rating of the set."""
+    if not changes:
+        return station.ratings_of(rating_set)
+    station.ratings_of(rating_set)
+    ratings = {n: rating for n, rating in enumerate(station.ratings, 1) if rating.set == rating_set}
+    keys = station.model_dump(by_alias=True, exclude_none=True)
+    for change in changes:
+        key, which, value = _parts(change)
+        for number in _meant(ratings, key, which, change):
+            block = keys["ratings"][number - 1]
+            block[key] = value
+            if key == "centerline_ft":
+                block.pop("invert_ft", None)
+                block.pop("diameter_ft", None)
+            elif {"invert_ft", "diameter_ft"} <= block.keys():
+                block.pop("centerline_ft", None)
+    return toml_file.validate(Station, keys, f"--with {' '.join(changes)}").ratings_of(rating_set)
+
+
+def _parts(change: str) -> tuple[str, str | None, Any]:
+    match = re.fullmatch(r"\s*(\w+)(?:@(\w+))?\s*=\s*(.+)", change)
+    if not match:
+        raise InputError(f"--with {change}: write it as KEY=VALUE, such as a=200.")
+    key, which, text = match.groups()
+    if key not in _KEYS:
+        raise InputError(f"--with {change}: {key} is not a key that can be changed. {suggest(key, _KEYS, len(_KEYS))}")
+    try:
+        return key, which, tomllib.loads(f"value = {text}")["value"]
+    except tomllib.TOMLDecodeError:
+        return key, which, float(text) if re.fullmatch(r"[+-]?(\.\d+|\d+\.)", text) else text
+
+
+def _meant(ratings: dict[int, Rating], key: str, which: str | None, change: str) -> list[int]:
+    values = {
+        n: rating.outlet_ft if key == "centerline_ft" else rating.model_dump(by_alias=True)[key]
+        for n, rating in ratings.items()
+    }
+    if which == "all" or (which is None and len(set(values.values())) == 1):
+        return list(ratings)
+    if which and which.isdecimal() and int(which) in ratings:
+        return [int(which)]
+    problem = f"the set has no rating {which}" if which else f"the set's ratings differ in {key}"
+    value = change.partition("=")[2]
+    choices = [f"  --with {key}@{n}={value}    {ratings[n].label()}, now {now}" for n, now in values.items()]
+    raise InputError(
+        "\n".join([f"--with {change}: {problem}. Which is meant?", *choices, f"  --with {key}@all={value}"])
+    )

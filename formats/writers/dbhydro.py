@@ -1,0 +1,112 @@
+"""DBHYDRO's CSV layouts: every field quoted, CRLF, and a last line of one space."""
+
+import logging
+import math
+import re
+from collections.abc import Iterable
+from datetime import date
+from typing import BinaryIO
+
+import numpy as np
+import pyarrow as pa
+
+from pumpflow.formats.writers.export import Export
+from pumpflow.formats.writers.text import inert, quoted, spelled, write_lines
+from pumpflow.schemas.clock import DAY_MS, to_date, to_iso
+from pumpflow.schemas.daily import Daily, qualifiers
+from pumpflow.schemas.segments import Breakpoints
+
+_METADATA = (
+    *("DBKEY", "STATION", "TYPE", "UNITS", "FQ", "STAT", "STRATA", "OPNUM", "RCDR", "AGENCY"),
+    *("START", "END", "CNTY", "LAT", "LONG", "SEC", "TWP", "RNG", "ALTERNATE ID"),
+)
+_SETTABLE = {"STATION", *_METADATA[6:]}
+_SYNONYMS = {
+    "RECORDER": "RCDR",
+    "COUNTY": "CNTY",
+    "LATITUDE": "LAT",
+    "LONGITUDE": "LONG",
+    "LON": "LONG",
+    "SECTION": "SEC",
+    "TOWNSHIP": "TWP",
+    "RANGE": "RNG",
+}
+_COLUMNS = ("Station", "DBKEY", "Daily Date", "Data Value", "Qualifer", "Revision Date")  # misspelt in DBHYDRO
+_MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
+
+
+def write(export: Export, file: BinaryIO) -> None:
+    given = _given_metadata(export)
+    series = {daily.unit: _metadata(export, daily, given) for daily in export.daily}
+    # The rows have one field more than the header has names.
+    _write_rows(file, [["Time Series Data"], _METADATA, *([*each.values(), ""] for each in series.values())])
+    if export.breakpoints is None:
+        _write_rows(file, [_COLUMNS])
+        for daily in export.daily:
+            _write_daily(file, daily, series[daily.unit], _date(export.revised))
+    else:
+        for points in export.breakpoints:
+            _write_breakpoints(file, points, series[points.unit])
+    file.write(b" \r\n")
+
+
+def _given_metadata(export: Export) -> dict[str, str]:
+    given = {}
+    for key, value in export.metadata.items():
+        name = re.sub(r"[_\s]+", " ", key.upper())
+        if (name := _SYNONYMS.get(name, name)) in _SETTABLE:
+            given[name] = inert(value) if isinstance(value, str) else str(value)
+        else:
+            fields = ", ".join(sorted(_SETTABLE))
+            logging.getLogger("pumpflow").warning(f"metadata.{key} is left out. A DBHYDRO file takes {fields}.")
+    return given
+
+
+def _metadata(export: Export, daily: Daily, given: dict[str, str]) -> dict[str, str]:
+    is_daily = export.breakpoints is None
+    fields = dict.fromkeys(_METADATA, "") | {"STATION": inert(daily.station), "TYPE": "FLOW", "UNITS": "cfs"}
+    fields |= {"FQ": "DA", "STAT": "MEAN"} if is_daily else {"FQ": "BK", "STAT": "INST"}
+    fields |= {"STRATA": "0", "START": str(to_date(daily.day[0]).year), "END": str(to_date(daily.day[-1]).year)}
+    fields |= given
+    # A DBKEY names one series: the station's daily mean.
+    if daily.unit is not None:
+        fields["STATION"] += f"_{daily.unit}"
+    elif is_daily:
+        fields["DBKEY"] = inert(export.dbkey or "")
+    return fields
+
+
+def _date(day: date) -> str:
+    # strftime would follow the machine's language.
+    return f"{day.day:02}-{_MONTHS[day.month - 1]}-{day.year:04}"
+
+
+def _value(flow: float) -> str:
+    return "" if math.isnan(flow) else f"{flow:.3f}"
+
+
+def _write_rows(file: BinaryIO, rows: Iterable[Iterable[str]]) -> None:
+    file.write("".join(",".join(map(quoted, row)) + "\r\n" for row in rows).encode())
+
+
+def _write_daily(file: BinaryIO, daily: Daily, fields: dict[str, str], revised: str) -> None:
+    start = f"{quoted(fields['STATION'])},{quoted(fields['DBKEY'])}"
+    rows = zip(daily.day.astype("datetime64[D]").tolist(), daily.flow.tolist(), daily.qualifier.tolist(), strict=True)
+    lines = (f'{start},"{_date(day)}","{_value(flow)}",{quoted(code)},"{revised}"\r\n' for day, flow, code in rows)
+    file.write("".join(lines).encode())
+
+
+def _write_breakpoints(file: BinaryIO, points: Breakpoints, fields: dict[str, str]) -> None:
+    missing = np.isnan(points.flow)
+    codes = qualifiers(missing, points.flags)
+    thousandths = np.where(missing, -1, np.rint(points.flow * 1000)).astype(np.int64)
+    write_lines(
+        file,
+        spelled(points.time // DAY_MS, lambda day: f'"{_date(to_date(day))} '),
+        spelled(points.time % DAY_MS, lambda ms: to_iso(ms)[11:]),
+        f'",{quoted(fields["STATION"])},{quoted(fields["DBKEY"])},"',
+        spelled(thousandths, lambda number: _value(number / 1000) if number >= 0 else ""),
+        '","',
+        pa.array(codes),
+        '",""\r\n',
+    )

@@ -1,0 +1,196 @@
+"""Store the readings of files and DataFrames, as one revision."""
+
+import logging
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, NamedTuple, TypeAlias
+
+from pumpflow.formats import paths
+from pumpflow.formats.readers.read import read_readings
+from pumpflow.jobs.context import Context
+from pumpflow.schemas.clock import to_iso
+from pumpflow.schemas.errors import InputError
+from pumpflow.schemas.readings import ReadNotes, ReadOptions
+from pumpflow.schemas.status import DATUM_BITS
+from pumpflow.schemas.wording import count
+from pumpflow.store.change import Change, changing, rehearsing
+from pumpflow.store.intake import Intake
+from pumpflow.store.merge import Merged, merge
+from pumpflow.store.objects import checksum
+from pumpflow.store.revisions import Load, reverted
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Source: TypeAlias = "str | PathLike[str] | pd.DataFrame"
+Progress = Callable[[str, float], None]  # a file's name, and the share of it that has been read
+
+log = logging.getLogger("pumpflow")
+
+
+class Request(NamedTuple):
+    source: Source  # a file, folder, pattern or DataFrame
+    options: ReadOptions = ReadOptions()
+    replace: bool = False
+
+
+@dataclass(frozen=True)
+class SeriesReport:
+    id: str
+    first: str
+    last: str
+    new: int
+    changed: int
+    unchanged: int
+    missing: int  # among all of the file's readings
+    outranked: int  # provisional readings that met approved ones
+    removed: int
+    kept: int  # stored readings within the span that the file lacks
+    conflicts: int
+    sentinels: int
+    other_codes: dict[str, int]
+
+
+@dataclass
+class FileReport:
+    file: str
+    format: str | None = None
+    series: list[SeriesReport] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    error: str | None = None
+
+
+@dataclass
+class LoadReport:
+    revision: int | None  # None if nothing was stored
+    dry_run: bool
+    files: list[FileReport]
+
+    def errors(self) -> list[str]:
+        return [each.error for each in self.files if each.error]
+
+
+def load(
+    context: Context, requests: Sequence[Request], dry_run: bool = False, progress: Progress | None = None
+) -> LoadReport:
+    """A bad file is reported, and does not stop the others."""
+    report = LoadReport(None, dry_run, [])
+    with (rehearsing if dry_run else changing)(context.store) as change:
+        loads: list[Load] = []
+        for request in _expanded(requests, report):
+            file = FileReport(str(request.source) if isinstance(request.source, Path) else "DataFrame")
+            report.files.append(file)
+            load_id = change.before.revision.last_load + len(loads) + 1
+            try:
+                done = _load_one(change, _informed(context, request), load_id, file, progress)
+                loads += [done] if done.series else []
+            except InputError as error:
+                file.error = str(error)
+        if loads and not dry_run and (change.changed or not _seen_before(change, loads)):
+            report.revision = change.publish(kind="load", loads=loads, last_load=loads[-1].id).number
+    for warning in (warning for file in report.files for warning in file.warnings):
+        log.warning(warning)
+    return report
+
+
+def _expanded(requests: Sequence[Request], report: LoadReport) -> Iterator[Request]:
+    for request in requests:
+        if not isinstance(request.source, str | PathLike):
+            yield request
+            continue
+        try:
+            files = paths.expand(Path(request.source))
+        except InputError as error:
+            report.files.append(FileReport(str(request.source), error=str(error)))
+            continue
+        yield from (request._replace(source=file) for file in files)
+
+
+def _informed(context: Context, request: Request) -> Request:
+    """Add what the workspace knows to what the user said."""
+    datum = request.options.datum and request.options.datum.upper()
+    if datum and datum not in DATUM_BITS:
+        raise InputError(f"There is no datum {request.options.datum}. Give {' or '.join(DATUM_BITS)}.")
+    stations = context.stations.good.values()
+    stages = [entries for each in stations for role, entries in each.gauges() if role in ("headwater", "tailwater")]
+    options = replace(
+        request.options,
+        datum=datum,
+        utc_offset_hours=context.settings.utc_offset_hours,
+        daily_series=frozenset(entry.series for each in stations for entry in each.archive or ()),
+        stage_series=frozenset(entry.series for entries in stages for entry in entries),
+    )
+    return request._replace(options=options)
+
+
+def _load_one(change: Change, request: Request, load_id: int, file: FileReport, progress: Progress | None) -> Load:
+    source, notes, intake = request.source, ReadNotes(), Intake(change.staging, file.file)
+    assert not isinstance(source, str | PathLike) or isinstance(source, Path)
+    stamp = _stamp(source)
+    for batch in read_readings(source, request.options, notes):
+        intake.add(batch)
+        if progress:
+            progress(file.file, notes.fraction_read)
+    digest = paths.file_checksum(source) if isinstance(source, Path) else _frame_checksum(source)
+    if _stamp(source) != stamp:
+        raise InputError(f"{file.file}: it changed while it was being read. Load it again when it is complete.")
+    merged = [merge(change.series(each.info.id), each, load_id, request.replace) for each in intake]
+    for each in merged:
+        _refuse_two_daily_values(file.file, each, request.options)
+    # Only now is the whole file known to be good.
+    change.changed |= {each.series.id: each.series for each in merged if each.series != change.series(each.series.id)}
+    file.format, file.series = notes.format, [_series_report(each, notes) for each in merged]
+    file.warnings = [*notes.notices, *(text for each in merged for text in _warnings(file.file, each))]
+    name = str(source.resolve()) if isinstance(source, Path) else file.file
+    return Load(id=load_id, file=name, checksum=digest, replace=request.replace, series=tuple(m.loaded for m in merged))
+
+
+def _stamp(source: object) -> tuple[int, int] | None:
+    return (source.stat().st_size, source.stat().st_mtime_ns) if isinstance(source, Path) and source.exists() else None
+
+
+def _frame_checksum(frame: "pd.DataFrame") -> str:
+    import pandas as pd
+
+    return checksum(ascii(list(frame.columns)).encode() + pd.util.hash_pandas_object(frame).to_numpy().tobytes())
+
+
+def _refuse_two_daily_values(file: str, merged: Merged, options: ReadOptions) -> None:
+    series = merged.loaded
+    is_daily = series.frequency == "DA" or not options.daily_series.isdisjoint((series.id, *series.names))
+    if is_daily and merged.first_conflict is not None:
+        raise InputError(
+            f"{file}: daily series {series.id} has two values on {to_iso(merged.first_conflict)[:10]}. "
+            "Remove the wrong one."
+        )
+
+
+def _series_report(merged: Merged, notes: ReadNotes) -> SeriesReport:
+    series = merged.loaded
+    found = {"sentinels": notes.sentinels.get(series.id, 0), **series.counts}
+    codes = dict(notes.other_codes.get(series.id, {}))
+    return SeriesReport(series.id, to_iso(series.first), to_iso(series.last), other_codes=codes, **found)
+
+
+def _warnings(file: str, merged: Merged) -> Iterator[str]:
+    subject, counts = f"{file}: {merged.loaded.id}", merged.loaded.counts
+    if merged.first_conflict is not None:
+        yield (
+            f"{subject} has two values at {count(counts['conflicts'], 'time')}, "
+            f"first at {to_iso(merged.first_conflict)}. The later row was taken."
+        )
+    if counts["kept"]:
+        yield (
+            f"{subject} lacks {count(counts['kept'], 'stored reading')} within its span. "
+            "They were kept; load with --replace to remove them."
+        )
+
+
+def _seen_before(change: Change, loads: Sequence[Load]) -> bool:
+    """Whether these very files are in the record, so that a load that changes nothing need leave no revision."""
+    revisions = change.store.revisions(change.before.revision.number)
+    undone = reverted(revisions)
+    known = {load.checksum for each in revisions if each.number not in undone for load in each.loads}
+    return known.issuperset(load.checksum for load in loads)

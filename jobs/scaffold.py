@@ -1,0 +1,57 @@
+"""New workspaces: an empty one, and the demo."""
+
+from importlib.resources import files
+from importlib.resources.abc import Traversable
+from pathlib import Path
+
+from pumpflow.formats.config import SETTINGS_FILE, STATIONS_FOLDER
+from pumpflow.schemas.errors import InputError
+
+EXAMPLE_FILE = f"{STATIONS_FOLDER}/EXAMPLE.toml"
+_DEMO_MARK = "SYNTHETIC.md"
+
+
+def init(root: Path) -> list[Path]:
+    """Return the files written. Nothing that exists is overwritten."""
+    if any((root / STATIONS_FOLDER).glob("*.toml")):
+        raise InputError(
+            f"{root} is a workspace already. Add a station in its {STATIONS_FOLDER}, or name a new folder."
+        )
+    _make_folders(root)
+    templates = files("pumpflow.config") / "templates"
+    return [
+        *_copy(templates / "station.toml", root / EXAMPLE_FILE),
+        *_copy(templates / "pumpflow.toml", root / SETTINGS_FILE),
+    ]
+
+
+def make_demo(root: Path) -> None:
+    """Put the sample stations in a workspace, and their records in its inbox. A demo can be made again."""
+    if root.is_dir() and any(root.iterdir()) and not (root / _DEMO_MARK).exists():
+        raise InputError(f"{root} is not empty, and synthetic samples must not mix with your files. Name a new folder.")
+    _make_folders(root)
+    config, samples = files("pumpflow.config"), files("pumpflow.sample_data")
+    _copy(samples / "README.md", root / _DEMO_MARK)
+    _copy(config / "stations", root / STATIONS_FOLDER)
+    _copy(config / "templates" / "pumpflow.toml", root / SETTINGS_FILE)
+    _copy(samples / "studies", root / "studies")
+    if not (root / "data" / "store.json").exists():
+        _copy(samples / "records", root / "inbox")
+
+
+def _make_folders(root: Path) -> None:
+    try:
+        for folder in (STATIONS_FOLDER, "inbox", "out"):
+            (root / folder).mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"Cannot make a workspace in {root}: {error.strerror}. Name another folder.") from None
+
+
+def _copy(source: Traversable, target: Path) -> list[Path]:
+    if source.is_dir():
+        return [path for each in source.iterdir() for path in _copy(each, target / each.name)]
+    if target.exists():
+        return []
+    target.parent.mkdir(parents=True, exist_ok=True)
+    target.write_bytes(source.read_bytes())
+    return [target]
