@@ -10,6 +10,7 @@ from pumpflow.analysis.fitting import C_RANGE, Fit, gradient
 from pumpflow.analysis.gaugings import Calibration, RatedGauging, summarise
 from pumpflow.analysis.hydraulics import MAXIMUM, MINIMUM
 from pumpflow.schemas.arrays import Bools
+from pumpflow.schemas.wording import listed
 
 # Worst and average. Gaugings scatter more than a factory test does.
 ERROR_LIMITS_PCT = {"curve": (5.0, 2.0), "gaugings": (10.0, 5.0)}
@@ -94,10 +95,10 @@ def _limits(fit: Fit) -> Check:
 def _errors(points: list[Point], worst_limit_pct: float, mean_limit_pct: float) -> list[Check]:
     errors = summarise([point.error_pct for point in points])
     beyond = _lines([point.line for point in points if abs(point.error_pct) > worst_limit_pct])
-    worst = f"The rating misses {beyond} by more than {worst_limit_pct:g}%, at worst by {errors.worst_pct:+.1f}%."
+    worst = f"The rating misses by more than {worst_limit_pct:g}% on {beyond}, at worst by {errors.worst_pct:+.1f}%."
     mean = f"The rating misses its points by {errors.mean_abs_pct:.1f}% on average."
     return [
-        _within("Worst error", errors.worst_pct, worst_limit_pct, f"{worst} Check the points.", signed=True),
+        _within("Worst error", errors.worst_pct, worst_limit_pct, f"{worst} Check the values there.", signed=True),
         _within("Average absolute error", errors.mean_abs_pct, mean_limit_pct, mean),
     ]
 
@@ -158,5 +159,5 @@ def _soft_checks(gaugings: list[RatedGauging]) -> Check:
 
 
 def _lines(lines: list[int]) -> str:
-    shown = ", ".join(map(str, lines[:8])) + (f" and {len(lines) - 8} more" if len(lines) > 8 else "")
+    shown = listed([str(line) for line in lines])
     return f"line {shown}" if len(lines) == 1 else f"lines {shown}"

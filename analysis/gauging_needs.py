@@ -41,6 +41,10 @@ class Needs:
     volume_outside_pct: float
 
     @property
+    def has_record(self) -> bool:
+        return not math.isnan(self.bands[0].volume_acft)
+
+    @property
     def outside(self) -> str:
         """What no band holds, in words."""
         parts = [count(self.gaugings_outside, "gauging")] if self.gaugings_outside else []

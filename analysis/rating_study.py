@@ -74,6 +74,7 @@ def develop_rating(data: StudyData, station: Station | None, volumes: Volumes, t
     checks = check_fit(new.fit, points, fitted_to) + check_gaugings(rated, calibration, fitted_to)
     operating = operating_points(study, source, level, new)
     most_cfs = max([point.at_design_speed.q_cfs for point in points] + [point.q_cfs for point in operating])
+    needs = gauging_needs(study, data.gaugings, new.head_range_ft, volumes)
     return RatingAnalysis(
         station=study.station,
         design_rpm=study.latest_rpm,
@@ -91,7 +92,7 @@ def develop_rating(data: StudyData, station: Station | None, volumes: Volumes, t
         gauging_errors=gaugings.group_errors(rated),
         existing=existing.current(),
         existing_errors=gaugings.summarise([point.at_design_speed.existing_error_pct for point in used]),
-        needs=gauging_needs(study, data.gaugings, new.head_range_ft, volumes),
+        needs=needs,
         operating_points=operating,
         system_curves=system_curves(study, source.piping, level, 1.08 * most_cfs),
         ratings=new.ratings,
@@ -101,6 +102,7 @@ def develop_rating(data: StudyData, station: Station | None, volumes: Volumes, t
             *(check.message for check in checks if check.message),
             *_idle_calibrators(data, calibration),
             *existing.warnings(data.gaugings),
+            *(existing.banding_warnings() if needs.has_record else []),
         ],
     )
 

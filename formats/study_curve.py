@@ -29,7 +29,7 @@ def read_curve(path: Path, study: Study) -> tuple[Curve, list[str]]:
         design_rpm=design_rpm,
         friction_ft=table.numbers("friction_ft", every) if "friction_ft" in table.cells else None,
         used=np.array(table.choices("use", _USES, "yes or no"), dtype=bool),
-        notes=table.texts("note"),
+        notes=table.notes(),
     )
     return curve, table.warnings()
 

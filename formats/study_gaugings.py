@@ -11,7 +11,8 @@ from pumpflow.schemas.study import Bound, Category, Gauging, Study
 from pumpflow.schemas.wording import count
 
 _COLUMNS = {
-    "date": ("time", "datetime", "date_time", "timestamp", "measurement_date"),
+    "time": (),
+    "date": ("datetime", "date_time", "timestamp", "measurement_date"),
     "unit": ("pump", "unit_name"),
     "quality": ("quality_tag", "tag"),
     "category": (),
@@ -46,9 +47,14 @@ def read_gaugings(path: Path, study: Study) -> tuple[list[Gauging], list[str]]:
         for row in range(len(units))
     ]
     dates, numbers = _dates_and_numbers(table, study, categories)
-    labels: list[list[Any]] = [table.texts("quality"), categories, bounds, table.texts("note")]
+    labels: list[list[Any]] = [table.texts("quality"), categories, bounds, table.notes()]
     gaugings = [Gauging(*row) for row in zip(table.cells.lines, dates, units, *numbers, *labels, strict=True)]
-    return gaugings, [*table.warnings(), *_of_other_units(path, gaugings, foreign), *_doubtful(path, gaugings, stated)]
+    return gaugings, [
+        *table.warnings(),
+        *([] if gaugings else [f"{path} has no gaugings in it."]),
+        *_of_other_units(path, gaugings, foreign),
+        *_doubtful(path, gaugings, stated),
+    ]
 
 
 def _category(table: StudyTable, row: int, stated: Category | None, bound: Bound | None, study: Study) -> Category:
@@ -81,7 +87,9 @@ def _dates_and_numbers(
 
 
 def _dates(table: StudyTable) -> list[datetime | None]:
-    return table.cells.times("date") if "date" in table.cells else [None] * len(table.cells)
+    """A column of times serves where there is none of dates. Beside one, it holds only the time of day."""
+    name = next((name for name in ("date", "time") if name in table.cells), None)
+    return table.cells.times(name) if name else [None] * len(table.cells)
 
 
 def _of_other_units(path: Path, gaugings: list[Gauging], foreign: list[bool]) -> list[str]:

@@ -14,6 +14,7 @@ from pumpflow.schemas.study import GPM_PER_CFS
 
 T = TypeVar("T")
 
+_NOTES = ("note", "notes", "comment", "comments", "remark", "remarks")
 # A flow's name must give its unit, and a head's its kind. A bare "flow" or "head" is never taken for either.
 _COLUMNS = {
     "q_cfs": ("cfs", "flow_cfs", "discharge_cfs", "capacity_cfs"),
@@ -21,7 +22,7 @@ _COLUMNS = {
     "tdh_ft": ("tdh", "total_dynamic_head", "total_dynamic_head_ft", "dynamic_head", "dynamic_head_ft"),
     "tsh_ft": ("tsh", "total_static_head", "total_static_head_ft", "static_head", "static_head_ft"),
     "rpm": ("speed", "speed_rpm", "pump_speed", "pump_speed_rpm", "engine_speed", "engine_speed_rpm"),
-    "note": ("notes", "comment", "comments", "remark", "remarks"),
+    **dict.fromkeys(_NOTES, ()),
 }
 # The speeds at which a station's rating gives flow and is believed.
 _SPEED_RATIOS = (0.25, 1.5)
@@ -46,6 +47,9 @@ class StudyTable:
 
     def texts(self, name: str) -> list[str]:
         return self.cells.texts(name) if name in self.cells else [""] * len(self.cells)
+
+    def notes(self) -> list[str]:
+        return ["; ".join(filter(None, row)) for row in zip(*map(self.texts, _NOTES), strict=True)]
 
     def numbers(self, name: str, needed: Bools, least: float = 0, most: float = _MOST) -> Floats:
         values = self.cells.numbers(name)

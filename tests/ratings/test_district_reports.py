@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from pytest import approx  # noqa: PT013
-from studies import SAMPLES, check, column, existing, printed, rate_study, sample, write_station
+from studies import SAMPLES, case8, check, column, existing, printed, rate_study, sample, write_station
 
 from pumpflow.analysis.fitting import fit_case8
 from pumpflow.engine.rating_curve import rated_flow
@@ -151,6 +151,9 @@ def test_s13_old_rating_is_up_to_2_4_percent_low_and_follows_its_own_dates(tmp_p
     write_station(tmp_path, existing(old + "1200") + existing(old + "1795\nfrom = 1995-02-01"), "S13")
     result = rate(tmp_path, SAMPLES / "S13/study.toml")
     assert result.existing_errors.worst_pct == approx(-2.4, abs=0.05)
+    since_1995 = printed("s13_table_7")
+    by_hand = case8(195.4, -3.1067, 1.2936, since_1995["tsh_ft"], since_1995["rpm"] / 1795) / since_1995["q_cfs"]
+    assert result.gauging_errors[1].existing.mean_abs_pct == approx(100 * np.abs(by_hand - 1).mean())
     # By hand: 0.73 ft at 1050 of 1200 rpm, and 0.58 ft at 1060 of 1795 rpm.
     assert column(result.gaugings, "existing_cfs")[[0, -1]] == approx([168.42, 111.85], abs=0.01)
 
@@ -209,7 +212,9 @@ def test_g337_old_rating_matches_tables_4_with_c1_negative_and_is_too_low(tmp_pa
         result = rate(tmp_path, SAMPLES / f"G337/pump{pump}.toml")
         return column([point.at_design_speed for point in result.points], "existing_cfs")
 
-    assert existing_cfs(-0.60) == approx(table["existing_cfs"], abs=0.8)
+    old = Rating(set="existing", case=5, c0=99.51, c1=-0.60, c2=-0.26)
+    assert rated_flow(old, table["tsh_ft"]) == approx(table["existing_cfs"], abs=0.725)
+    assert existing_cfs(-0.60) == approx(table["existing_cfs"], abs=0.8)  # at the study's own heads
     assert all(existing_cfs(-0.60) < 0.93 * table["q_cfs"])
     assert all(existing_cfs(0.60) - table["existing_cfs"] > 7)
 

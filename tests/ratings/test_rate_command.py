@@ -1,3 +1,4 @@
+import re
 import tomllib
 
 import numpy as np
@@ -12,6 +13,8 @@ from pumpflow.jobs.rate import rate
 PIPE = "[pipe]\ninner_diameter_in = 42\n"
 TDH = PARABOLA.replace("tsh", "tdh")
 DATED = "[{ rpm = 500 }, { rpm = 1000, from = 2000-01-01 }]"
+RANGES = "length_ft = 99\nroughness_ft = [0.0001, 0.01]\n"
+MAKERS = "q_cfs,tdh_ft,friction_ft\n99,3,1\n96,4,0.9\n84,6,0.7\n64,8,0.4\n"
 STUDIES = sorted(SAMPLES.glob("*/*.toml"))
 
 
@@ -131,6 +134,7 @@ def test_bad_input_gets_one_message(cli, tmp_path, study, message):
     ("study", "warning"),
     [
         ({"curve": "q_cfs,tsh_ft,rmp\n99.5,1,9\n98,2,9\n92,4,9\n82,6,9\n"}, "columns are not used: rmp"),
+        ({"gaugings": "tsh_ft,q_cfs\n"}, "gaugings.csv has no gaugings in it"),
         ({"curve": PARABOLA.replace("cfs", "gpm"), "keys": PIPE}, "0.02 ft/s in the pipe"),
         ({"curve": TDH, "keys": PIPE + "length_ft = 9\nroughness_ft = 0.001"}, "there are no [[fittings]]"),
     ],
@@ -159,6 +163,36 @@ def test_the_summary_and_the_report_show_points_left_out(cli, tmp_path):
     assert "left out: negative static head" in (tmp_path / "out/r.html").read_text(encoding="utf-8")
 
 
+@pytest.mark.parametrize(
+    ("study", "shown"),
+    [
+        ({"curve": None, "gaugings": PARABOLA, "keys": "static_heads_ft = [3]"}, "fitted to 5 gaugings"),
+        (
+            {"curve": TDH, "gaugings": "tsh_ft,q_cfs,category\n3,90,2\n,,5\n", "keys": PIPE + RANGES},
+            "The losses were calibrated to 1 gauging.",
+        ),
+        ({"curve": MAKERS, "keys": "static_heads_ft = [3]\n" + PIPE}, "Friction losses are the maker’s."),
+        ({"gaugings": "Date,Time,TSH,CFS,Note,Remarks\n2020-04-25,9:30,4,90,windy,weed\n"}, "windy; weed"),
+    ],
+)
+def test_each_kind_of_study_has_a_report(cli, tmp_path, study, shown):
+    assert cli("rate", write_study(tmp_path, **study), "--report", "r.html").status == 0
+    page = (tmp_path / "r.html").read_text(encoding="utf-8").split("</main>")[0]
+    assert shown in page
+    assert not re.search(r"\b(nan|NaN|None)\b", page)
+
+
+def test_the_manuals_study_runs(cli, tmp_path):
+    manual = (SAMPLES.parents[1] / "docs" / "ratings.md").read_text(encoding="utf-8")
+    blocks = re.findall(r"`([\w.]+)`:\n\n```\w+\n(.*?)```", manual, re.DOTALL)
+    assert [name for name, _ in blocks] == ["study.toml", "curve.csv", "gaugings.csv"]
+    for name, text in blocks:
+        (tmp_path / name).write_text(text, encoding="utf-8")
+    result = cli("rate", "study.toml", "--json").json
+    assert result["warnings"] == []
+    assert [key for key in result if f"`{key}`" not in manual] == []
+
+
 def test_the_report_opens_offline_with_every_chart(cli, tmp_path):
     name = "<b>x</b>"
     text = (SAMPLES / "S13/study.toml").read_text(encoding="utf-8").replace("expansion", name)
@@ -181,7 +215,7 @@ def test_the_report_opens_offline_with_every_chart(cli, tmp_path):
 
 
 def test_a_loaded_record_gives_each_bands_share_of_the_volume(cli, tmp_path):
-    """Unit 1 runs 6 hours at 1 ft and 1000 rpm, 89.5 cfs, then 12 at 3 ft and 500 rpm, 36 cfs."""
+    """Unit 1 runs 6 hours at 1 ft and 1000 rpm, 89.5 cfs, then 12 at 3 ft and 500 rpm, 9 cfs."""
     write_station(tmp_path, existing())
     readings = {
         "H": [(0, 0), (23, 0)],
@@ -195,7 +229,9 @@ def test_a_loaded_record_gives_each_bands_share_of_the_volume(cli, tmp_path):
     assert cli("load", "readings.csv").status == 0
     study = write_study(tmp_path, 'units = ["1"]\nhead_bands_ft = [0, 2, 4]\nspeed_bands_rpm = [400, 700, 1000]')
     bands = cli("rate", study, "--json").json["needs"]["bands"]
-    cfs_hours = np.array([0, 6 * 89.5, 12 * 36, 0])
+    cfs_hours = np.array([0, 6 * 89.5, 12 * 9, 0])
     assert [band["volume_acft"] for band in bands] == pytest.approx(cfs_hours * 3600 / 43560)
     assert [band["volume_pct"] for band in bands] == pytest.approx(100 * cfs_hours / cfs_hours.sum())
-    assert "pumped volume %" in cli("rate", study).out
+    outcome = cli("rate", study)
+    assert ("pumped volume %" in outcome.out, outcome.err) == (True, "")
+    assert "may be in the wrong band" in cli("rate", write_study(tmp_path, "centerline_ft = 2")).err
