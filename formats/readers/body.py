@@ -51,12 +51,7 @@ class Body:
     grid: Grid
     names: Sequence[str]  # the header's cells, or what they would be
     rows: Sequence[Row]  # those of the head that are under the header
-    first_line: int | None  # None when nothing is under the header
     needed: int | None = None  # how many cells a row must have, if it may leave out the rest
-
-    @classmethod
-    def under(cls, grid: Grid, names: Sequence[str], rows: Sequence[Row], needed: int | None = None) -> "Body":
-        return cls(grid, names, rows, rows[0].line if rows else 1 if grid.header_is_first else None, needed)
 
     @property
     def named(self) -> int:
@@ -70,8 +65,7 @@ class Body:
         return max(usual[0][0], self.named) if usual else len(self.names)
 
     def blocks(self) -> Iterator[Block]:
-        if self.first_line is not None:
-            yield from self.grid.blocks(self.first_line, self.width)
+        return self.grid.blocks(self.rows[0].line if self.rows else self.grid.line_after_head, self.width)
 
     def repeats_header(self, row: Row) -> bool:
         return [cell.lower() for cell in row.filled] == [name.lower() for name in self.names if name]

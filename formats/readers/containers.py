@@ -4,6 +4,7 @@ import csv
 import gzip
 import io
 import lzma
+import struct
 import zipfile
 import zlib
 from collections.abc import Iterator
@@ -31,7 +32,7 @@ _WORKBOOK_MEMBERS = {"xl/workbook.xml", "xl/workbook.bin", "META-INF/manifest.xm
 _DOCUMENTS = {".pdf", ".doc", ".docx", ".htm", ".html", ".xml", ".md", ".png", ".jpg", ".json"}
 _DEEPEST = 2
 _DAMAGE = (
-    *(OSError, EOFError, UnicodeError, zlib.error, lzma.LZMAError, csv.Error),
+    *(OSError, EOFError, UnicodeError, struct.error, zlib.error, lzma.LZMAError, csv.Error),
     *(zipfile.BadZipFile, NotImplementedError, CalamineError, pa.ArrowException),
 )
 
@@ -47,7 +48,10 @@ def explained(name: str) -> Iterator[None]:
         raise InputError(
             f"{name}: the file cannot be opened.\nClose it in other programs, and check its permissions."
         ) from None
-    except _DAMAGE as error:
+    except BaseException as error:
+        # The workbook reader is in Rust, and its panics have no class that can be imported.
+        if not isinstance(error, _DAMAGE) and type(error).__name__ != "PanicException":
+            raise
         reason = str(error).partition("\n")[0][:200] or type(error).__name__
         raise InputError(
             f"{name}: the file is cut off, damaged or unreadable ({reason}).\nDownload or save it again."
@@ -56,6 +60,8 @@ def explained(name: str) -> Iterator[None]:
 
 def grids_in(path: Path, notices: list[str]) -> Iterator[Grid]:
     """Each table of a file, which can be read until the next one is asked for."""
+    if "\0" in str(path):
+        raise FileNotFoundError
     if path.exists() and not path.is_file():
         raise InputError(f"{path}: this is a folder or a device, not a file.\nName a file.")
     yield from _grids(str(path), partial(_open_file, path), notices, depth=0)

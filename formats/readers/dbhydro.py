@@ -34,7 +34,7 @@ def detect(grid: Grid, header: Header | None, options: ReadOptions, notices: lis
     daily = any(fields["fq"] == "DA" for fields in metadata.values())
     return Layout(
         "DBHYDRO daily" if daily else "DBHYDRO breakpoint",
-        Body.under(grid, _BREAKPOINT_COLUMNS, rest, needed=4),
+        Body(grid, _BREAKPOINT_COLUMNS, rest, needed=4),
         time=[0],
         values=[ValueColumn(3, partial(_describe, metadata, None), code=4, quality=5)],
         labels={"source": 1, "dbkey": 2},
@@ -52,7 +52,7 @@ def _with_header(header: Header, metadata: Metadata) -> Layout:
     describe = partial(_describe, metadata, frequency)
     return Layout(
         "DBHYDRO daily" if frequency else "DBHYDRO breakpoint",
-        Body.under(header.grid, header.names, header.rows, max(*time, value, *labels.values()) + 1),
+        Body(header.grid, header.names, header.rows, max(*time, value, *labels.values()) + 1),
         time,
         [ValueColumn(value, describe, header.find("code"), header.find("quality"))],
         labels,
@@ -78,11 +78,11 @@ def _names_a_time(cells: Sequence[str]) -> bool:
 
 
 def _is_metadata(row: Row) -> bool:
-    """Metadata has no times, and no field that is a reading's value: the fourth is its unit."""
+    """Metadata has no times, and has a unit and a frequency where a reading has its value and code."""
     fields = _fields(row)
     if _names_a_time(fields[:3]) or any(map(is_time, fields[:3])):
         return False
-    return len(fields) > 4 and bool(fields[4]) and not is_number(fields[3])
+    return len(fields) > 4 and len(fields[4]) > 1 and not is_number(fields[3])
 
 
 def _metadata(grid: Grid, names: Row, rows: Sequence[Row]) -> Metadata:

@@ -9,13 +9,12 @@ import numpy as np
 import pyarrow as pa
 
 from pumpflow.formats.readers import limits
-from pumpflow.formats.readers.columns import as_text, text_column, to_arrow
+from pumpflow.formats.readers.columns import as_text, is_blank, text_column, to_arrow
 from pumpflow.formats.readers.spellings import is_time
 from pumpflow.schemas.arrays import Bools, Ints
 from pumpflow.schemas.errors import InputError
 
 _DATED_ROWS_IN_HEAD = 50
-_MOST_ROWS_IN_HEAD = 20_000
 
 
 class NotATable(InputError):
@@ -78,10 +77,17 @@ class Grid(ABC):
     def __init__(self, name: str) -> None:
         self.name = name
         self.head: list[Row] = []  # the first rows that are not blank, their cells stripped
+        self.line_after_head = 1
 
     @abstractmethod
     def blocks(self, first_line: int, width: int) -> Iterator[Block]:
         """The rows from a line of the head onwards. Each call starts afresh, and no block is empty."""
+
+    def ends_with_head(self) -> bool:
+        width = max((len(row.cells) for row in self.head), default=1)
+        return not any(
+            not is_blank(column).all() for block in self.blocks(self.line_after_head, width) for column in block.columns
+        )
 
     def place(self, line: int) -> str:
         return f"{self.name}, {self.line_word} {line}" if line else self.name
@@ -100,8 +106,9 @@ class Grid(ABC):
             row = Row(line, [cell.strip() for cell in cells])
             if filled := row.filled:
                 self.head.append(row)
+                self.line_after_head = line + 1 + ("".join(cells).count("\n") if self.separator else 0)
                 dated += any(map(is_time, filled))
-            if dated >= _DATED_ROWS_IN_HEAD or len(self.head) >= _MOST_ROWS_IN_HEAD:
+            if dated >= _DATED_ROWS_IN_HEAD or len(self.head) >= limits.HEAD_ROWS:
                 return
 
 

@@ -1,7 +1,7 @@
 """Finding the header among title rows, and the role of each column from its name."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from pumpflow.formats.readers.body import header_key, is_comment, is_units_row
@@ -13,14 +13,14 @@ from pumpflow.formats.readers.units import Unit, parse_unit, split_header
 _SYNONYMS = {
     "stamp": "datetime timestamp dateandtime datetimestamp timedate dt when readingtime observationtime",
     "date": "date day dailydate readingdate observationdate sampledate",
-    "clock": "time timeofday clock hour hr hhmm t",
+    "clock": "time timeofday clock hour hr hhmm",
     "zone": "tz tzcd zone timezone utcoffset",
     "dbkey": "dbkey timeseriesid",
     "series": "series seriesid seriesname timeseries name id key tag tagname sensor gauge gage point channel",
     "source": "sourcetimeseries source sourceseries",
     "station": "station stationid stationname site siteid sitename location structure",
     "value": "value values datavalue val reading result measurement observation",
-    "code": "code codes qualifier qualifiers qualifer qual flag flags datacode dataflag",
+    "code": "code codes qualifier qualifiers qualifer qual flag flags datacode dataflag qualifiercode",
     "quality": "quality qualitycode qualityflag qa qc qaqc approval approvalstatus",
     "datum": "datum verticaldatum",
     "unit": "unit units uom unitofmeasure",
@@ -32,6 +32,8 @@ _SYNONYMS = {
 _ROLES = {word: role for role, words in _SYNONYMS.items() for word in words.split()}
 TIME_ROLES = ("stamp", "date", "clock")
 _ZONE = re.compile(rf"(?<![a-z])({'|'.join(ZONE_HOURS.keys() - {'z'})})( ?[-+]\d[\d:]*)?(?![a-z])", re.I)
+_CLOCK = re.compile(r"\d\d?:\d\d[\d:.]*( ?[ap]m)?", re.IGNORECASE)
+MIDNIGHT = r"[ T]0?0:00(:00(\.0*)?)?\s*$"  # what a spreadsheet adds to a date
 _TIME_REMARK = re.compile(rf"[(\[].*[)\]]|{_ZONE.pattern}|local", re.IGNORECASE)
 
 
@@ -91,7 +93,7 @@ class Header:
         columns = [column for role in TIME_ROLES for column in self.having(role)]
         dated = [column for column in columns if any(map(is_time, self.sample(column)))]
         if not dated:
-            dated = [each for each in self.having(None) + self.having("index") if self._is_dated(each)]
+            dated = [each for each in self.having(None) + self.having("index") if self._mostly(is_time, each)]
         if not (dated := dated or columns[:1]):
             problem = f"none of the columns {self.grid.show(self.names)} holds dates"
             raise self.grid.error(self.line, problem, "Add a column named time, like 2020-04-25 09:00.")
@@ -102,25 +104,19 @@ class Header:
             raise self.grid.error(self.line, problem, "Keep one, or put each series in a file of its own.")
         first = (timed or dated)[0]
         clocks = [each for each in columns if each not in dated and self.roles[each] != "date"]
+        clocks = clocks or [each for each in self.having(None) if self._mostly(_CLOCK.fullmatch, each)]
         if len(clocks) > 1:
             clocks = [each for each in clocks if any(":" in cell for cell in self.sample(each))] or clocks
-        complete = any(re.search(r"\d:\d", without_midnight(cell)) for cell in self.sample(first))
+        complete = any(re.search(r"\d:\d", re.sub(MIDNIGHT, "", cell)) for cell in self.sample(first))
         return [first, *([] if complete else clocks[:1]), *self.having("zone")[:1]]
 
     def zone(self, columns: Sequence[int]) -> str | None:
         found = _ZONE.search(" ".join(f"{self.names[each]} {self.units.cell(each)}" for each in columns))
         return found[0] if found else None
 
-    def _is_dated(self, column: int) -> bool:
+    def _mostly(self, test: Callable[[str], object], column: int) -> bool:
         sample = self.sample(column)
-        return sum(map(is_time, sample)) * 2 > len(sample)
-
-
-MIDNIGHT = r"[ T]0?0:00(:00(\.0*)?)?\s*$"
-
-
-def without_midnight(text: str) -> str:
-    return re.sub(MIDNIGHT, "", text)
+        return len(list(filter(test, sample))) * 2 > len(sample)
 
 
 def find_header(grid: Grid) -> Header | None:
@@ -137,7 +133,16 @@ def find_header(grid: Grid) -> Header | None:
         units = Row(rows[at].line, names)
         names = [name if role_of(name) else rows[at - 1].cell(each) for each, name in enumerate(names)]
         at -= 1
-    return Header(grid, rows[at].line, names, [role_of(name) for name in names], units, rows[:at], below)
+    roles = [_role_given(name, [row.cell(each) for row in below]) for each, name in enumerate(names)]
+    return Header(grid, rows[at].line, names, roles, units, rows[:at], below)
+
+
+def _role_given(name: str, cells: Sequence[str]) -> str | None:
+    """A column named Gauge or Channel that holds measurements is a series, not the names of series."""
+    role, filled = role_of(name), list(filter(None, cells))
+    if role not in ("series", "source", "station", "quantity", "frequency") or not all(map(is_value, filled)):
+        return role
+    return None if any(re.search(r"[.,]\d*[1-9]", cell) for cell in filled) else role
 
 
 def is_reading(row: Row) -> bool:
@@ -163,7 +168,7 @@ def _header_position(rows: Sequence[Row]) -> int | None:
         if columns := [each for each, name in enumerate(row.cells) if role_of(name) in TIME_ROLES]:
             below = [each for each in rows[at + 1 : at + 20] if not is_comment(each)][:2]
             if len(row.filled) > 1 and any(is_time(under.cell(each)) for under in below for each in columns):
-                return at + 1 if _is_lower_header(below[0], columns) and below[0] == rows[at + 1] else at
+                return at + 1 if _is_lower_header(rows[at + 1], columns) else at
             naming_a_time.append(at)
     if naming_a_time := [at for at in naming_a_time if len(rows[at].filled) > 1]:
         return max(naming_a_time, key=lambda at: (len(rows[at].filled), at))

@@ -7,7 +7,7 @@ from pumpflow.formats.readers.body import header_key
 from pumpflow.formats.readers.grid import Grid
 from pumpflow.formats.readers.headers import Header
 from pumpflow.formats.readers.layout import Declared, Layout, ValueColumn
-from pumpflow.formats.readers.plain import NAME_ROLES, describe_row, long_body
+from pumpflow.formats.readers.plain import METRIC, NAME_ROLES, describe_row, long_body
 from pumpflow.formats.readers.units import Unit, datums_named, unit_of_quantity
 from pumpflow.schemas.readings import ReadOptions
 
@@ -17,7 +17,10 @@ def detect(grid: Grid, header: Header | None, options: ReadOptions, notices: lis
         return None
     if (value := header.find("value")) is None:
         return None
-    datums = datums_named(" ".join(cell for row in header.titles for cell in row.cells))
+    comments = " ".join(cell for row in header.titles for cell in row.cells)
+    if metric := METRIC.search(comments):
+        notices.append(f'{grid.name}: the comments mention "{metric[0]}", but values were taken as ft and cfs.')
+    datums = datums_named(comments)
     describe = partial(_describe, header.unit(value), datums[0] if len(datums) == 1 else None)
     time, labels = header.time_columns(), header.find_all(*NAME_ROLES, "quantity", "unit", "datum", "frequency")
     return Layout(

@@ -47,14 +47,16 @@ class Layout:
 
 def dbkey(text: str) -> str:
     """The key as the District writes it, after a spreadsheet has taken it for a number."""
-    if number := re.fullmatch(r"'?(\d+)(?:[.,]0+)?", text) or re.fullmatch(r'="(\d+)"', text):
+    if number := re.fullmatch(r"'?(\d+)(?:[.,]00?)?", text) or re.fullmatch(r'="(\d+)"', text):
         return number[1].zfill(5)
+    if grouped := re.fullmatch(r"(\d\d?)[,.\s'](\d{3})", text):
+        return "".join(grouped.groups()).zfill(5)
     if re.fullmatch(r"\d([.,]\d+)?e\+\d+", text, re.IGNORECASE):
         raise BadLabel(
             f"a spreadsheet has turned a DBKEY into the number {quoted(text)}",
             "Load the download itself, or type the key again as text.",
         )
-    return text
+    return unguarded(text)
 
 
 def unguarded(name: str) -> str:

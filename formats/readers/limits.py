@@ -4,6 +4,7 @@ from pumpflow.schemas.errors import InputError
 
 LINE_BYTES = 1_000_000
 COLUMNS = 5_000
+HEAD_ROWS = 20_000  # titles, comments and metadata
 UNPACKED_BYTES = 100_000_000_000
 IN_MEMORY_BYTES = 1_000_000_000  # a workbook, or a Parquet file in an archive, cannot be streamed
 SHEET_CELLS = 30_000_000

@@ -67,7 +67,7 @@ class NumberReader:
         if bad.any():
             row = int(bad.argmax())
             text = as_text(column.slice(row, 1))[0].as_py().strip()
-            if self._mark and is_number(text) and not _SPELT_WITH[self._mark].match(_tidy(text)):
+            if self._mark and is_number(text) and _OTHER[self._mark] in text:
                 problem = f"does not have the decimal {_MARK_NAMES[self._mark]} of the file's other numbers"
                 cure = "Use one decimal mark throughout."
             else:
@@ -93,9 +93,15 @@ class NumberReader:
         values = _cast(texts, mark, skip=odd)
         if odd.any():
             words = labels(texts.filter(to_arrow(odd)))
-            values[odd] = words.per_row([_odd_number(text, mark) for text in words.texts], np.float64)
+            values[odd] = words.per_row([self._odd(text, mark) for text in words.texts], np.float64)
             empty[odd] = words.per_row([not text for text in words.texts], bool)
         return values, empty
+
+    def _odd(self, text: str, mark: str) -> float:
+        # In a sheet, or between commas, 1.234 is too likely a decimal for one typed 1,5 to overrule it.
+        if mark == "," and self._grid.separator in (None, ",") and "." in text and "," not in text:
+            return np.inf
+        return _odd_number(text, mark)
 
     def _settle_mark(self, texts: pa.Array, lines: Ints) -> None:
         offsets, data = text_bytes(texts)

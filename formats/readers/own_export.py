@@ -20,7 +20,7 @@ def detect(grid: Grid, header: Header | None, options: ReadOptions, notices: lis
     describe = partial(_describe, "DA" if daily else "BK", grid.separator is not None)
     return Layout(
         "pumpflow daily flows" if daily else "pumpflow breakpoint flows",
-        Body.under(grid, header.names, header.rows),
+        Body(grid, header.names, header.rows),
         header.time_columns(),
         [ValueColumn(keys.index("flowcfs"), describe, code=keys.index("qualifier"))],
         labels={role: keys.index(key) for role, key in (("station", "station"), ("pump", "unit")) if key in keys},

@@ -16,7 +16,7 @@ from pumpflow.schemas.readings import ReadOptions
 
 NAME_ROLES = ("dbkey", "series", "source", "station")
 _FREQUENCIES = {"DAILY": "DA", "BREAKPOINT": "BK"}
-_METRIC = re.compile(r"\b(met(er|re)s|m3/s|m³/s|cumecs)\b|\(m\)", re.IGNORECASE)
+METRIC = re.compile(r"\b(met(er|re)s|m3/s|m³/s|cumecs)\b|\(m\)", re.IGNORECASE)
 
 
 def detect(grid: Grid, header: Header | None, options: ReadOptions, notices: list[str]) -> Layout:
@@ -34,7 +34,7 @@ def detect(grid: Grid, header: Header | None, options: ReadOptions, notices: lis
         values = [_single_column(header, others, options)]
     else:
         return _layout("wide table", header, time, _wide_columns(header, others, notices), labels)
-    if unread := [header.names[each] for each in others if each != values[0].column and header.sample(each)]:
+    if unread := [header.names[each] for each in others if each != values[0].column]:
         notices.append(f"{grid.name}: these columns were not read: {', '.join(map(quoted, unread))}.")
     return _layout("long table", header, time, values, labels)
 
@@ -60,7 +60,7 @@ def describe_row(unit: Unit, frequency: str | None, name: str | None, labels: Ma
 
 def long_body(header: Header, needed: Sequence[int]) -> Body:
     """A row of a long table may stop before its optional columns."""
-    return Body.under(header.grid, header.names, header.rows, max(needed) + 1)
+    return Body(header.grid, header.names, header.rows, max(needed) + 1)
 
 
 def declared_frequency(header: Header) -> str | None:
@@ -70,7 +70,7 @@ def declared_frequency(header: Header) -> str | None:
 def _layout(name: str, header: Header, time: list[int], values: list[ValueColumn], labels: dict[str, int]) -> Layout:
     wide = name == "wide table"
     if wide:
-        body = Body.under(header.grid, header.names, header.rows)
+        body = Body(header.grid, header.names, header.rows)
     else:
         body = long_body(header, [*time, values[0].column, *labels.values()])
     return Layout(name, body, time, values, labels, wide=wide, zone=header.zone(time))
@@ -96,7 +96,7 @@ def _check_titles(header: Header, notices: list[str]) -> None:
         if is_reading(row) and any(is_time(row.cell(each)) for each in header.time_columns()):
             problem = f"the reading {header.grid.show(row.cells)} is above the header"
             raise header.grid.error(row.line, problem, "Move the header to the top.")
-        if datums_named(text) or _METRIC.search(text):
+        if datums_named(text) or METRIC.search(text):
             notices.append(
                 f"{header.grid.place(row.line)}: the datum or unit in the title {quoted(text)} was not applied. "
                 "Give a datum with --datum, and a unit in the header, like HW (m)."
@@ -113,7 +113,7 @@ def _is_index(header: Header, column: int) -> bool:
     if header.names[column]:
         return False
     sample = header.sample(column)
-    if sample and (any(header.names[:column]) or not all(cell.isdigit() for cell in sample if is_number(cell))):
+    if sample and (any(header.names[:column]) or any(re.search(r"[.,]\d*[1-9]", cell) for cell in sample)):
         problem = f"column {column + 1} has no name, but holds {quoted(sample[0])}"
         raise header.grid.error(header.line, problem, "Name it or delete it.")
     return True

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pyarrow as pa
 
-from pumpflow.formats.readers import dbhydro, insights, own_export, plain
+from pumpflow.formats.readers import dbhydro, insights, limits, own_export, plain
 from pumpflow.formats.readers.catalog import Catalog
 from pumpflow.formats.readers.columns import view
 from pumpflow.formats.readers.containers import explained, grids_in
@@ -84,7 +84,10 @@ def _pieces(grids: Iterable[Grid], catalog: Catalog, options: ReadOptions, notes
 
 def _layout_of(grid: Grid, options: ReadOptions, notices: list[str]) -> Layout | None:
     if not grid.head or (grid.separator and all(row.cell(0).startswith("#") for row in grid.head)):
-        return None
+        if grid.header_is_first or grid.ends_with_head():
+            return None
+        problem = f"the header is not within the limit of {limits.HEAD_ROWS:,} rows and 1 MB from the top"
+        raise grid.error(0, problem, "Delete the comments and blank lines above it.")
     header = find_header(grid)
     for detect in FORMATS:
         if layout := detect(grid, header, options, notices):

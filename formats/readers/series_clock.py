@@ -20,6 +20,7 @@ class SeriesClock:
     def __init__(self, series: SeriesInfo, layout: Layout, options: ReadOptions, notices: list[str]) -> None:
         self._series, self._layout, self._grid, self._notices = series, layout, layout.body.grid, notices
         self._is_archive = not options.daily_series.isdisjoint((series.id, *series.names))
+        self._zone_was_given = bool(options.timezone)
         self._zone_name = options.timezone or layout.zone
         self._zone = find_zone(self._zone_name) if self._zone_name else None
         self._clock_offset_ms = round(options.utc_offset_hours * HOUR_MS)
@@ -48,7 +49,7 @@ class SeriesClock:
     def finish(self) -> pa.Table | None:
         """Any rows that were held back. Refuses a local clock that nobody declared."""
         steps_repeat = self._layout.writes_steps and self._series.unit == "cfs"
-        if self._zone is None and (suspect := self._steps.suspect(steps_repeat)):
+        if not self._zone_was_given and (suspect := self._steps.suspect(steps_repeat)):
             line, ms, only_there = suspect
             problem = (
                 f"the clock of {self._series.id} steps back or repeats at {_shown(ms)}, "

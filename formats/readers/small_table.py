@@ -118,7 +118,7 @@ def _find_columns(grid: Grid, known: Mapping[str, str]) -> tuple[Body, dict[str,
         if name:
             places[name] = column
             _check_unit(grid, units or header, name, units.cell(column) if units else "")
-    return Body.under(grid, header.cells, grid.head[at + 1 + bool(units) :]), places
+    return Body(grid, header.cells, grid.head[at + 1 + bool(units) :]), places
 
 
 def _units_under(head: Sequence[Row], at: int) -> Row | None:

@@ -138,14 +138,13 @@ class TextGrid(Grid):
         try:
             for cells in csv.reader(lines(), delimiter=self.separator, skipinitialspace=True, strict=strict):
                 # A quoted cell may span lines, but one that holds a whole row began with a stray quote.
-                if strict and any(self._holds_a_row(cell, len(cells)) for cell in cells if "\n" in cell):
+                if any(self._holds_a_row(cell, len(cells)) for cell in cells if "\n" in cell):
                     raise csv.Error
                 yield Row(line, cells)
                 line += len(taken)
                 taken.clear()
         except csv.Error as error:
-            if strict or not self.head:
-                raise self._unsplittable(line, taken[0], str(error)) from None
+            raise self._unsplittable(line, taken[0], str(error)) from None
 
     def _holds_a_row(self, cell: str, width: int) -> bool:
         rows = [line.split(self.separator) for line in cell.split("\n")[1:]]
@@ -159,7 +158,7 @@ class TextGrid(Grid):
             return self.error(line, problem, "Shorten it.")
         return self.error(
             line,
-            f"a quote in {quoted(text)} is not closed, so the row is cut off or damaged",
+            f"a quote is not closed, so the row is cut off or damaged: {quoted(text)[1:-1]}",
             "Download the file again, or mend or delete that row.",
         )
 

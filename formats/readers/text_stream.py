@@ -27,19 +27,18 @@ _REPAIRS: dict[int, str | None] = {
 def chunks(stream: IO[bytes]) -> Iterator[bytes]:
     """Only the last chunk, or one that stops in a line that is too long, lacks a line end."""
     rest, line_end = b"", None
-    for piece in _pieces(stream):
+    for piece, is_last in _pieces(stream):
         data = rest + piece
         line_end = line_end or _line_end(data)
         if line_end != b"\n":
             data = data.replace(line_end or b"\n", b"\n")
-        end = cut(data, len(data))
-        if len(data) - end > limits.LINE_BYTES:
+        if is_last:
+            data = data.rstrip(b"\x1a")  # DOS programs end a file with this
+        if is_last or len(data) - (end := cut(data, len(data))) > limits.LINE_BYTES:
             end = len(data)
         if end:
             yield _as_utf8(data[:end])
         rest = data[end:]
-    if rest := rest.rstrip(b"\x1a"):  # DOS programs end a file with this
-        yield _as_utf8(rest)
 
 
 def cut(data: bytes, before: int) -> int:
@@ -70,15 +69,15 @@ def long_line_start(data: bytes) -> int | None:
     return None
 
 
-def _pieces(stream: IO[bytes]) -> Iterator[bytes]:
+def _pieces(stream: IO[bytes]) -> Iterator[tuple[bytes, bool]]:
+    """Each piece, and whether it is the last."""
     piece = stream.read(max(CHUNK_BYTES, 256))
     encoding = _wide_encoding(piece[:256])
     decoder = codecs.getincrementaldecoder(encoding)() if encoding else None
     while piece:
-        yield decoder.decode(piece).encode() if decoder else piece
-        piece = stream.read(CHUNK_BYTES)
-    if decoder:
-        decoder.decode(b"", final=True)
+        following = stream.read(CHUNK_BYTES)
+        yield decoder.decode(piece, final=not following).encode() if decoder else piece, not following
+        piece = following
 
 
 def _wide_encoding(start: bytes) -> str | None:
