@@ -90,7 +90,8 @@ def volumes_by_band(record: Record, plan: Plan, units: list[int], head_edges: Fl
         design_rpm = segments.rating and segments.rating.design_rpm
         rpm = segments.ratio * design_rpm if design_rpm and record.station.units[unit].status else segments.speed
         bands = [head_edges, speed_edges]
-        return np.histogram2d(_mean_head(segments)[rated], rpm[rated], bands, weights=segments.volume[rated])[0]
+        counts, _, _ = np.histogram2d(_mean_head(segments)[rated], rpm[rated], bands, weights=segments.volume[rated])
+        return np.asarray(counts)
 
     nothing = np.zeros((len(head_edges) - 1, len(speed_edges) - 1))
     volumes: Floats = sum(map_segments(record, plan, digest, record.windows()), nothing)

@@ -1,5 +1,6 @@
 """Proposed daily flows against a baseline: the measures, and the reload verdict."""
 
+import math
 from dataclasses import dataclass
 from typing import NamedTuple, Self
 
@@ -97,6 +98,11 @@ def by_water_year(comparison: Comparison, limits: Limits) -> list[WaterYear]:
         WaterYear(**vars(measure(comparison.where(years == year), limits)), water_year=int(year))
         for year in np.unique(years)
     ]
+
+
+def largest_first(change_pct: float | None, station: str) -> tuple[float, str]:
+    """Sorts the largest change in volume first, in either direction, and an unknown one last."""
+    return math.inf if change_pct is None else -abs(change_pct), station
 
 
 def percent(part: float, whole: float) -> float | None:

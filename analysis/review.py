@@ -44,6 +44,7 @@ class Impact(Measures):
     attribution: Attribution | None
     uncertainty: Uncertainty | None
     cautions: list[str] = field(default_factory=list)
+    metadata: Mapping[str, str | int | float] = field(default_factory=dict)  # the station's
 
     def to_dict(self) -> dict[str, Any]:
         keys: dict[str, Any] = jsonable(self)

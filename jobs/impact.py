@@ -2,9 +2,9 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-from pumpflow.analysis.impact import Comparison, Limits
+from pumpflow.analysis.impact import Comparison, Limits, largest_first
 from pumpflow.analysis.review import Impact, Review, assess
 from pumpflow.engine.timeline import plan_of, with_outlets
 from pumpflow.formats.what_if import changed_ratings
@@ -54,7 +54,7 @@ def review(results: Results, question: Question, for_report: bool = False) -> Re
     impact = assess(
         scenarios, exposed, limits(results, question), context.snapshot.revision.number, list(question.what_if)
     )
-    return Review(impact, station, comparison, old_set, ratings, exposed)
+    return Review(replace(impact, metadata=station.metadata), station, comparison, old_set, ratings, exposed)
 
 
 def limits(results: Results, question: Question) -> Limits:
@@ -64,5 +64,4 @@ def limits(results: Results, question: Question) -> Limits:
 
 
 def rank(impact: Impact) -> tuple[float, str]:
-    """Sorts the largest change in volume first, in either direction."""
-    return math.inf if impact.volume_change_pct is None else -abs(impact.volume_change_pct), impact.station
+    return largest_first(impact.volume_change_pct, impact.station)
