@@ -1,13 +1,39 @@
 """`config/pumpflow.toml`."""
 
-from typing import Annotated
+from typing import Annotated, Literal
 
-from pydantic import Field
+from pydantic import BeforeValidator, Field, StrictBool
 
-from pumpflow.schemas.model import Model, Number
+from pumpflow.schemas.model import Model, Name, Number
+
+
+class Schedules(Model):
+    """Cron expressions. An empty one means that the flow runs only when someone starts it."""
+
+    timezone: Name | None = None  # None: the workspace's clock
+    nightly: str = "0 4 * * *"
+    recompute: str = ""
+
+
+class InboxRule(Model):
+    """The options of `load`, for the inbox's files that match a pattern."""
+
+    pattern: Name
+    series: Name | None = None
+    datum: Annotated[Literal["NGVD29", "NAVD88"], BeforeValidator(lambda text: str(text).upper())] | None = None
+    timezone: Name | None = None
+    day_first: StrictBool | None = None
+    replace: StrictBool = False
+
+
+class Inbox(Model):
+    settle_seconds: Annotated[Number, Field(ge=0, le=3600)] = 2.0
+    rules: tuple[InboxRule, ...] = ()
 
 
 class Settings(Model):
     utc_offset_hours: Annotated[Number, Field(ge=-12, le=14)] = -5.0
     threshold_pct: Annotated[Number, Field(ge=0)] = 5.0
     max_volume_skipped_pct: Annotated[Number, Field(ge=0, le=100)] = 10.0
+    schedules: Schedules = Field(default_factory=Schedules)
+    inbox: Inbox = Field(default_factory=Inbox)

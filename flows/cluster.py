@@ -1,0 +1,147 @@
+"""Stations on a Dask cluster. Dask itself would wait for ever for a worker, so every wait here has an end."""
+
+import asyncio
+import logging
+import platform
+import time
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from functools import partial
+from importlib.metadata import version
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from prefect.settings import get_current_settings, temporary_settings
+from prefect.utilities.annotations import quote
+
+from pumpflow.flows import session, tasks
+from pumpflow.jobs.context import is_workspace
+from pumpflow.jobs.prepare import Order, Prepared, out_of_sight
+from pumpflow.schemas.errors import InputError, PumpflowError
+from pumpflow.schemas.wording import count
+
+if TYPE_CHECKING:
+    from prefect_dask.task_runners import DaskTaskRunner
+
+CONNECT_SECONDS = 10
+WORKER_SECONDS = 20  # long enough for a nanny to restart one
+
+
+class Cluster:
+    def __init__(self, address: str, runner: "DaskTaskRunner") -> None:
+        self.address, self._runner = address, runner
+        self._client: Any = runner.client
+        self._lost: PumpflowError | None = None
+
+    def size(self) -> int:
+        """The number of workers, once there is one."""
+        deadline = time.monotonic() + WORKER_SECONDS
+        while not self._lost:
+            if found := self._count_workers():
+                return found
+            if time.monotonic() > deadline:
+                self._lost = PumpflowError(
+                    f"The Dask cluster at {self.address} has had no workers for {WORKER_SECONDS} seconds. "
+                    f"Start some with `dask worker {self.address}`, or run without --dask."
+                )
+            time.sleep(0.25)
+        raise self._lost
+
+    def check_workers(self, root: Path) -> None:
+        api_url = get_current_settings().api.url
+        try:
+            answers = self._client.run(_fault_of_worker, root, version("pumpflow"), api_url, on_error="return")
+        except ImportError as error:
+            answers = {"": error}
+        for worker, answer in answers.items():
+            # A worker that has just died is no fault: Dask gives its stations to the others.
+            if answer and not isinstance(answer, OSError):
+                cure = "" if isinstance(answer, str) else '. Install pumpflow there, with `pip install ".[dask]"`.'
+                raise PumpflowError(f"The Dask worker {worker} cannot take stations. {answer}{cure}")
+
+    def submit(self, order: Order) -> Callable[[], Prepared]:
+        return partial(self._result, self._runner.submit(tasks.compute(order), {"order": quote(order)}))
+
+    def let_go(self) -> None:
+        """Workers outlive the run, and would go on trying to send its logs to a temporary server."""
+        with suppress(Exception):
+            self._client.run(_send_pending, on_error="ignore", callback_timeout=30)
+
+    def _count_workers(self) -> int:
+        with suppress(OSError, RuntimeError):
+            if self._client.status == "running":
+                return len(self._client.nthreads(callback_timeout=2 * CONNECT_SECONDS))
+        self._lost = PumpflowError(f"The Dask scheduler at {self.address} stopped answering. Start it, and run again.")
+        raise self._lost
+
+    def _result(self, future: Any) -> Prepared:
+        from distributed import KilledWorker
+
+        while True:
+            try:
+                future.wrapped_future.result(timeout=1)
+            except TimeoutError:
+                self.size()
+                continue
+            except KilledWorker:
+                raise PumpflowError("Several Dask workers died while computing it. Give them more memory.") from None
+            except Exception:
+                self.size()
+                raise
+            with suppress(TimeoutError):  # its worker has died since
+                prepared: Prepared = future.result(timeout=CONNECT_SECONDS)
+                return prepared
+
+
+@contextmanager
+def reached(address: str) -> Iterator[Cluster]:
+    try:
+        from prefect_dask.task_runners import DaskTaskRunner
+    except ImportError:
+        raise InputError(
+            '--dask needs pumpflow\'s dask extra. Install it with `pip install ".[dask]"` in a clone of pumpflow.'
+        ) from None
+    logging.getLogger("distributed").setLevel(logging.CRITICAL)  # its faults come back as errors too
+    with ExitStack() as stack:
+        runner = stack.enter_context(DaskTaskRunner(address=address, client_kwargs={"timeout": CONNECT_SECONDS}))
+        try:
+            cluster = Cluster(address, runner)
+        except (ValueError, TypeError):
+            raise InputError(f"{address} is not a Dask scheduler's address. Give one like tcp://HOST:8786.") from None
+        except (OSError, RuntimeError):
+            raise PumpflowError(
+                f"Cannot reach a Dask scheduler at {address}. Start one with `dask scheduler`, or correct the address."
+            ) from None
+        cluster.size()
+        yield cluster
+
+
+@contextmanager
+def workers(address: str, root: Path) -> Iterator[Callable[[Order], Callable[[], Prepared]]]:
+    with reached(address) as cluster:
+        cluster.check_workers(root)
+        logging.getLogger("pumpflow").info(f"Using {count(cluster.size(), 'Dask worker')} at {address}.")
+        yield cluster.submit
+        cluster.let_go()
+
+
+async def _send_pending() -> None:
+    await asyncio.to_thread(session.send_pending)
+
+
+async def _fault_of_worker(root: Path, wanted_version: str, api_url: str) -> str | None:
+    """In a thread, because Dask runs this on the loop that keeps the worker's heartbeat."""
+    return await asyncio.to_thread(_fault_here, root, wanted_version, api_url)
+
+
+def _fault_here(root: Path, wanted_version: str, api_url: str) -> str | None:
+    if (found := version("pumpflow")) != wanted_version:
+        return f"It has pumpflow {found}, and this machine {wanted_version}. Install the same version on both."
+    if not is_workspace(root):
+        return out_of_sight(root)
+    with temporary_settings({"api.url": api_url}):
+        reason = session.unreachable()
+    return reason and (
+        f"The machine {platform.node()} cannot reach the Prefect server at {api_url} ({reason}). "
+        "Set PREFECT_API_URL to a server that every worker can reach."
+    )

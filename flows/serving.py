@@ -1,0 +1,128 @@
+"""The flows as deployments, run on their schedules until the command is stopped."""
+
+import asyncio
+import logging
+import platform
+import signal
+import sys
+import zlib
+from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor, wait
+from contextlib import suppress
+from dataclasses import dataclass
+from importlib.metadata import version
+from multiprocessing import active_children, resource_tracker
+from pathlib import Path
+from typing import Any
+
+from prefect import Flow
+from prefect.runner import Runner
+from prefect.schedules import Schedule
+from prefect.settings import get_current_settings
+from prefect.types.entrypoint import EntrypointType
+
+from pumpflow.flows import pipeline, schedules, session
+from pumpflow.flows.own_server import OwnServer
+from pumpflow.jobs.context import Context
+from pumpflow.schemas.errors import PumpflowError
+from pumpflow.schemas.names import file_stem
+
+log = logging.getLogger("pumpflow")
+
+_STOP_SECONDS = 30
+
+
+@dataclass(frozen=True)
+class Deployment:
+    name: str  # as `prefect deployment run` wants it
+    cron: str | None
+    timezone: str | None
+
+
+@dataclass(frozen=True)
+class Served:
+    workspace: Path
+    ui_url: str | None
+    api_url: str | None
+    deployments: list[Deployment]
+
+
+def serve(context: Context, port: int | None, dask_address: str | None, announce: Callable[[Served], None]) -> None:
+    """Returns when it is stopped by Ctrl-C or a service manager."""
+    root, timetable = context.root, schedules.read(context.settings)
+    with session.connected(with_ui=True, port=port) as server:
+        runner = Runner(name=_name(root), limit=1)
+        fleet_parameters = {"workspace": str(root), "dask_address": dask_address}
+        deployments = [
+            _register(runner, pipeline.nightly, fleet_parameters, timetable.get("nightly")),
+            _register(runner, pipeline.recompute, fleet_parameters, timetable.get("recompute")),
+            _register(runner, pipeline.impact, {"workspace": str(root)}, None),
+        ]
+        settings = get_current_settings()
+        announce(Served(root, settings.ui_url, settings.api.url, deployments))
+        _run_until_stopped(runner, server)
+
+
+def _name(root: Path) -> str:
+    """Workspaces of the same name may share a server, and must not take each other's runs."""
+    return f"{file_stem(root.name)}-{zlib.crc32(ascii((platform.node(), str(root))).encode()):08x}"
+
+
+def _register(
+    runner: Runner, flow: Flow[..., Any], parameters: dict[str, Any], schedule: Schedule | None
+) -> Deployment:
+    runner.add_flow(
+        flow,
+        schedules=[schedule] if schedule else [],
+        parameters=parameters,
+        description=(flow.description or "").partition("\n")[0],
+        tags=["pumpflow"],
+        version=version("pumpflow"),
+        entrypoint_type=EntrypointType.MODULE_PATH,
+    )
+    cron, timezone = (schedule.cron, schedule.timezone) if schedule else (None, None)
+    return Deployment(f"{flow.name}/{runner.name}", cron, timezone)
+
+
+def _run_until_stopped(runner: Runner, server: OwnServer | None) -> None:
+    """The runner has a thread of its own, so that a signal never lands in the middle of its work."""
+    logging.getLogger("prefect.runner").addHandler(_Faults(logging.WARNING))
+    deafen = _deaf_to_ctrl_c()
+    running = ThreadPoolExecutor(1, initializer=deafen).submit(lambda: asyncio.run(runner.start()))
+    try:
+        while not wait([running], timeout=0.5).done:
+            if server:
+                server.check_alive()
+        running.result()
+        raise PumpflowError("Prefect's runner stopped by itself. Start `pumpflow serve` again.")
+    except KeyboardInterrupt:
+        log.info("Stopping.")
+    finally:
+        _stop(runner, running)
+
+
+def _deaf_to_ctrl_c() -> Callable[[], object] | None:
+    """A thread's processes inherit its signal mask. Runs are then stopped by the runner, which records it."""
+    if sys.platform == "win32":
+        return None
+    resource_tracker.ensure_running()  # started later, it would clear the mask
+    return lambda: signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+
+
+def _stop(runner: Runner, running: Future[None]) -> None:
+    with suppress(KeyboardInterrupt):  # a second Ctrl-C ends the wait
+        for _ in range(2 * _STOP_SECONDS):
+            if runner.started and not running.done():
+                runner.execute_in_background(runner.astop)
+            if wait([running], timeout=0.5).done:
+                break
+    for process in active_children():
+        process.kill()
+        process.join()
+
+
+class _Faults(logging.Handler):
+    """The runner's complaints, such as a lost server, without their tracebacks."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        log.warning(record.getMessage())

@@ -1,0 +1,116 @@
+"""The inbox folder: which files have arrived, and where they go afterwards. Nothing here deletes or overwrites."""
+
+import sys
+import time
+from collections.abc import Iterator
+from dataclasses import dataclass
+from fnmatch import fnmatchcase
+from itertools import count
+from pathlib import Path
+
+from pumpflow.formats import atomic
+from pumpflow.formats.paths import is_hidden
+
+LOADED, FAILED = "loaded", "failed"
+NOTE_ENDING = ".error.txt"
+# What browsers and file transfer programs call a file until it is whole.
+_PARTIAL_ENDINGS = (".part", ".partial", ".filepart", ".crdownload", ".download", ".tmp")
+_SHARING_VIOLATION = 32
+
+Stamp = tuple[int, int]  # the time of the last write in nanoseconds, and the size
+
+
+@dataclass(frozen=True, order=True)
+class Arrival:
+    """A file as it was first seen. They sort oldest first."""
+
+    written_ns: int
+    name: str  # its path within the inbox
+    size: int
+    inbox: Path
+
+    @property
+    def path(self) -> Path:
+        return self.inbox / self.name
+
+    def matches(self, pattern: str) -> bool:
+        """By its name or its path within the inbox, in any case, so that a rule means the same on every system."""
+        pattern = pattern.replace("\\", "/").lower()
+        return any(fnmatchcase(each.lower(), pattern) for each in (self.name, self.path.name))
+
+    def has_changed(self) -> bool:
+        return _stamp(self.path) != (self.written_ns, self.size)
+
+    def is_arriving(self) -> bool:
+        return self.path.suffix.lower() in _PARTIAL_ENDINGS or self.has_changed() or _is_held(self.path)
+
+    def put_away(self, folder: str, note: str | None = None) -> Path:
+        """Move it to a sub-folder. The note is written first, so that a bad file is never there without it."""
+        target = next(each for each in _names(self.inbox / folder / self.name) if _is_free(each))
+        target.parent.mkdir(parents=True, exist_ok=True)
+        if note is not None:
+            atomic.write_text(_note_of(target), note.encode(errors="backslashreplace").decode() + "\n")
+        return self.path.rename(target)
+
+
+def arrivals(inbox: Path, settle_seconds: float) -> list[Arrival]:
+    """The files, oldest first, after a pause that lets a copy in progress show itself."""
+    tops = [each for each in _visible(inbox) if each.name.lower() not in (LOADED, FAILED)]
+    found = [
+        Arrival(stamp[0], path.relative_to(inbox).as_posix(), stamp[1], inbox)
+        for top in tops
+        for path in _files(top)
+        if (stamp := _stamp(path))
+    ]
+    if found:
+        time.sleep(settle_seconds)
+    return sorted(found)
+
+
+def set_aside(inbox: Path) -> list[Path]:
+    """The bad files that nobody has dealt with yet."""
+    return list(_files(inbox / FAILED))
+
+
+def _visible(folder: Path) -> list[Path]:
+    return sorted(each for each in folder.iterdir() if not is_hidden(each)) if folder.is_dir() else []
+
+
+def _files(path: Path) -> Iterator[Path]:
+    if path.is_file() and not path.name.endswith(NOTE_ENDING):
+        yield path
+    elif not path.is_symlink():  # moving files out of a linked folder would rob someone else's
+        for each in _visible(path):
+            yield from _files(each)
+
+
+def _stamp(path: Path) -> Stamp | None:
+    try:
+        status = path.stat()
+    except FileNotFoundError:
+        return None
+    return status.st_mtime_ns, status.st_size
+
+
+def _is_held(path: Path) -> bool:
+    """Windows gives a copy its full size at once, but will not rename a file that is open."""
+    if sys.platform == "win32":
+        try:
+            path.rename(path)
+        except OSError as error:
+            return error.winerror == _SHARING_VIOLATION
+    return False
+
+
+def _names(wanted: Path) -> Iterator[Path]:
+    yield wanted
+    stem, dot, endings = wanted.name.partition(".")
+    yield from (wanted.with_name(f"{stem}-{number}{dot}{endings}") for number in count(2))
+
+
+def _note_of(path: Path) -> Path:
+    return path.with_name(path.name + NOTE_ENDING)
+
+
+def _is_free(path: Path) -> bool:
+    return not (path.exists() or path.is_symlink() or _note_of(path).exists())
