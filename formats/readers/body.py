@@ -65,7 +65,8 @@ class Body:
         return max(usual[0][0], self.named) if usual else len(self.names)
 
     def blocks(self) -> Iterator[Block]:
-        return self.grid.blocks(self.rows[0].line if self.rows else self.grid.line_after_head, self.width)
+        first_line = self.rows[0].line if self.rows else self.grid.line_after_head
+        return self.grid.blocks(first_line, self.width, self.needed)
 
     def repeats_header(self, row: Row) -> bool:
         return [cell.lower() for cell in row.filled] == [name.lower() for name in self.names if name]

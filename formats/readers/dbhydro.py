@@ -29,7 +29,7 @@ def detect(grid: Grid, header: Header | None, options: ReadOptions, notices: lis
     described = list(takewhile(_is_metadata, grid.head[start + 1 :]))
     metadata = _metadata(grid, grid.head[start], described)
     rest = grid.head[start + 1 + len(described) :]
-    if header and rest and header.line == rest[0].line:
+    if header and rest and header.line == rest[0].line and _names_a_time(header.names):
         return _with_header(header, metadata)
     daily = any(fields["fq"] == "DA" for fields in metadata.values())
     return Layout(

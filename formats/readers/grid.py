@@ -80,8 +80,11 @@ class Grid(ABC):
         self.line_after_head = 1
 
     @abstractmethod
-    def blocks(self, first_line: int, width: int) -> Iterator[Block]:
-        """The rows from a line of the head onwards. Each call starts afresh, and no block is empty."""
+    def blocks(self, first_line: int, width: int, least: int | None = None) -> Iterator[Block]:
+        """The rows from a line of the head onwards. Each call starts afresh, and no block is empty.
+
+        A whole row of at `least` so many cells may be filled out to the width, and not reported as ragged.
+        """
 
     def ends_with_head(self) -> bool:
         width = max((len(row.cells) for row in self.head), default=1)

@@ -23,7 +23,7 @@ class SheetGrid(Grid):
         self._sheet = sheet
         self._keep_head(self._rows())
 
-    def blocks(self, first_line: int, width: int) -> Iterator[Block]:
+    def blocks(self, first_line: int, width: int, least: int | None = None) -> Iterator[Block]:
         rows = (row for row in self._rows() if row.line >= first_line and any(row.cells))
         while some := list(islice(rows, _CELLS_A_BLOCK // width)):
             self.fraction_read = some[-1].line / (self._sheet.total_height + 1)

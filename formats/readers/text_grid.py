@@ -50,9 +50,9 @@ class TextGrid(Grid):
         self._padded_quotes = f'{self.separator} "'.encode() in start[:_SMALL_BYTES]
         self._keep_head(row for row in self._rows(start, 1, strict=False) if row.cells[:1] != ["sep="])
 
-    def blocks(self, first_line: int, width: int) -> Iterator[Block]:
+    def blocks(self, first_line: int, width: int, least: int | None = None) -> Iterator[Block]:
         line = first_line
-        for data, columns in self._split_ahead(first_line, width):
+        for data, columns in self._split_ahead(first_line, width, least):
             line = yield from self._blocks_of(data, columns, line, width)
 
     def _start(self) -> bytes:
@@ -64,7 +64,9 @@ class TextGrid(Grid):
                     break
         return start
 
-    def _split_ahead(self, first_line: int, width: int) -> Iterator[tuple[bytes, list[pa.Array] | None]]:
+    def _split_ahead(
+        self, first_line: int, width: int, least: int | None
+    ) -> Iterator[tuple[bytes, list[pa.Array] | None]]:
         """Each chunk with its columns, which other threads make while the caller converts earlier ones."""
         pending: deque[tuple[bytes, Future[list[pa.Array] | None]]] = deque()
         to_skip = first_line - 1
@@ -73,13 +75,20 @@ class TextGrid(Grid):
                 if to_skip:
                     data, to_skip = _skip_lines(data, to_skip)
                 if data:
-                    pending.append((data, pool.submit(self._split, data, width)))
+                    pending.append((data, pool.submit(self._split_filled, data, width, least)))
                 self.fraction_read = stream.fraction_read()
                 if len(pending) > _THREADS:
                     data, columns = pending.popleft()
                     yield data, columns.result()
             for data, columns in pending:
                 yield data, columns.result()
+
+    def _split_filled(self, data: bytes, width: int, least: int | None) -> list[pa.Array] | None:
+        """Some programs leave out the empty cells at the end of every row."""
+        columns = self._split(data, width)
+        if columns is None and least and (filled := _filled_out(data, self.separator, width, least)):
+            return self._split(filled, width)
+        return columns
 
     def _split(self, data: bytes, width: int) -> list[pa.Array] | None:
         """The columns, if every line is one row of the right width."""
@@ -175,6 +184,18 @@ class TextGrid(Grid):
                 "the text gives way to zero bytes, so the file is damaged",
                 "Download or copy it again.",
             )
+
+
+def _filled_out(data: bytes, separator: str, width: int, least: int) -> bytes | None:
+    """With separators added to the whole lines that lack only optional cells, if there are any."""
+    letters = np.frombuffer(data, np.uint8)
+    ends = np.flatnonzero(letters == ord("\n"))
+    cells = np.diff(np.searchsorted(np.flatnonzero(letters == ord(separator)), ends), prepend=0) + 1
+    short = (cells >= least) & (cells < width)
+    if not 0 < (width - cells[short]).sum() <= len(data):
+        return None
+    ends = ends[short] - (letters[ends[short] - 1] == ord("\r"))
+    return np.insert(letters, np.repeat(ends, width - cells[short]), ord(separator)).tobytes()
 
 
 def _skip_lines(data: bytes, lines: int) -> tuple[bytes, int]:

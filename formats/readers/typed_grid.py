@@ -38,7 +38,7 @@ class TypedGrid(Grid):
             self.head = [Row(0, [re.sub(r"^__index_level_\d+__$", "", each.strip()) for each in names])]
             self._keep_head(rows)
 
-    def blocks(self, first_line: int, width: int) -> Iterator[Block]:
+    def blocks(self, first_line: int, width: int, least: int | None = None) -> Iterator[Block]:
         line = 1
         for columns in self._pieces(_CELLS_A_BLOCK // width):
             block = Block(self._plain(columns), np.arange(line, line + len(columns[0])))

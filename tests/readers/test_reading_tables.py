@@ -182,6 +182,14 @@ def test_a_table_that_could_be_misread_is_refused(tmp_path, text, cause):
     assert cause in refusal(saved(tmp_path, text))
 
 
+@pytest.mark.parametrize("line_end", ["\n", "\r\n"])
+def test_a_long_row_may_leave_out_its_optional_cells(tmp_path, line_end):
+    text = long(tmp_path, ["1", "2,E", "3,,A"], ",code,quality").read_text().replace("\n", line_end)
+    result = read(saved(tmp_path, text))
+    assert (result.values(), result.column("status")) == ([1, 2, 3], [0, ESTIMATED, APPROVED])
+    assert "line 5: the row" in refusal(saved(tmp_path, f"{text}A,2020-01-02{line_end}"))
+
+
 def test_a_last_value_that_looks_cut_off_is_pointed_out(tmp_path):
     whole = long(tmp_path, [1.25] * 20).read_text()
     assert read(saved(tmp_path, whole[:-1])).notices == ""
