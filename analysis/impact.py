@@ -109,6 +109,13 @@ def percent(part: float, whole: float) -> float | None:
     return float(100 * part / whole) if whole > 0 else None
 
 
+def apart_from(value: float, limit: float) -> str:
+    """Two decimals, or as many more as show which side of the limit the value is on."""
+    side = np.sign(round(value, 6) - limit)
+    decimals = next((n for n in range(2, 6) if np.sign(round(value, n) - limit) == side), 6)
+    return f"{value:.{decimals}f}"
+
+
 def _acre_feet(flow_cfs: Floats) -> float | None:
     return float(flow_cfs.sum() * ACRE_FEET_PER_CFS_DAY) if len(flow_cfs) else None
 
@@ -116,6 +123,8 @@ def _acre_feet(flow_cfs: Floats) -> float | None:
 def _why_undetermined(
     comparison: Comparison, change: float | None, skipped: float | None, limits: Limits
 ) -> str | None:
+    if not len(comparison.proposed):
+        return "the record has no day in the dates asked for"
     if not comparison.has_baseline:
         is_archive = comparison.baseline.rating_set == ARCHIVE
         return "there is no archive to compare with" if is_archive else "the baseline has no flows"
@@ -123,7 +132,7 @@ def _why_undetermined(
         return "no day has both a baseline and a proposed flow"
     if skipped is not None and round(skipped, 6) > limits.max_volume_skipped_pct:
         return (
-            f"{skipped:.1f}% of the baseline's volume falls on days that cannot be compared, "
-            f"and the limit is {limits.max_volume_skipped_pct:g}%"
+            f"{apart_from(skipped, limits.max_volume_skipped_pct)}% of the baseline's volume falls on days that "
+            f"cannot be compared, and the limit is {limits.max_volume_skipped_pct:g}%"
         )
     return "the baseline has no volume on the days compared" if change is None else None

@@ -10,7 +10,7 @@ import numpy as np
 from pumpflow.analysis import impact
 from pumpflow.analysis.attribution import Attribution, attribute
 from pumpflow.analysis.impact import Comparison, Limits, Measures, WaterYear
-from pumpflow.analysis.uncertainty import Uncertainty, interval
+from pumpflow.analysis.uncertainty import Uncertainty, interval, repeats_a_fit
 from pumpflow.schemas import flags
 from pumpflow.schemas.clock import to_date
 from pumpflow.schemas.daily import date_ranges
@@ -55,7 +55,7 @@ class Impact(Measures):
         if self.verdict == impact.UNDETERMINED or self.volume_change_pct is None:
             return f"Undetermined: {self.reason}."
         baseline = "the archive" if self.baseline == ARCHIVE else f"set {self.baseline}"
-        size = f"{abs(self.volume_change_pct):.2f}"
+        size = impact.apart_from(abs(self.volume_change_pct), self.threshold_pct)
         change = f"{size}% {'more' if self.volume_change_pct > 0 else 'less'} water than"
         return (
             f"{self.verdict.capitalize()}: set {self.proposed}{' with the what-if' * bool(self.what_if)} gives "
@@ -107,18 +107,32 @@ def assess(
         uncertainty=None if change is None else interval(exposures, change, baseline_volume),
     )
     cautions = [
-        *_about_the_days(result, comparison, attributed_days),
+        *_about_skipped_days(result, comparison),
+        *_about_compared_days(result, comparison, attributed_days),
         *_about_the_threshold(result, limits),
         *_about_the_ratings(exposures),
     ]
     return replace(result, cautions=cautions)
 
 
-def _about_the_days(result: Impact, comparison: Comparison, attributed_days: int) -> Iterator[str]:
+def _share(pct: float) -> str:
+    return f"{pct:.2f}%" if pct >= 0.01 else "Less than 0.01%"
+
+
+def _about_skipped_days(result: Impact, comparison: Comparison) -> Iterator[str]:
     if result.volume_skipped_pct:
         yield (
-            f"{result.volume_skipped_pct:.2f}% of the baseline's volume was skipped, "
+            f"{_share(result.volume_skipped_pct)} of the baseline's volume was skipped, "
             f"in {count(result.days_skipped, 'day')} that could not be compared."
+        )
+    # These days have no baseline volume to count as skipped, however much was pumped on them.
+    proposed = comparison.proposed
+    unseen = np.isnan(comparison.baseline.flow) & (proposed.flow != 0) & (proposed.flags & flags.OUTSIDE_RECORD == 0)
+    if result.days_compared and unseen.any():
+        share = impact.percent(np.nansum(proposed.flow[unseen]), np.nansum(proposed.flow))
+        yield (
+            f"The verdict leaves out {count(int(unseen.sum()), 'day')} of known or possible pumping on which the "
+            "baseline is missing." + (f" {_share(share)} of the proposed volume falls there." if share else "")
         )
     if result.unloaded_days:
         yield (
@@ -126,11 +140,16 @@ def _about_the_days(result: Impact, comparison: Comparison, attributed_days: int
             f"reading, so the data was probably never loaded: "
             f"{listed(date_ranges(comparison.proposed.day[comparison.unloaded]))}."
         )
+
+
+def _about_compared_days(result: Impact, comparison: Comparison, attributed_days: int) -> Iterator[str]:
     bits = comparison.proposed.flags[comparison.compared]
     flagged = {name: int(np.count_nonzero(bits & flags.FLAGS[name][0])) for name in _DOUBTFUL_FLAGS}
     if any(flagged.values()):
         yield f"Some days compared are flagged: {', '.join(f'{n:,} {name}' for name, n in flagged.items() if n)}."
-    if attributed_days < result.days_compared:
+    if result.attribution is None and result.volume_change_pct is not None:
+        yield "There is no attribution, because the scenarios share no day on which the baseline has flow."
+    elif result.attribution and attributed_days < result.days_compared:
         yield (
             f"The attribution uses only the {count(attributed_days, 'day')} that all scenarios share, "
             f"of {result.days_compared:,} compared, so it adds up to the change on those days."
@@ -157,7 +176,12 @@ def _about_the_threshold(result: Impact, limits: Limits) -> Iterator[str]:
 def _about_the_ratings(exposures: Mapping[Rating, "Exposure"]) -> Iterator[str]:
     volume = sum(each.volume for each in exposures.values())
     if outside := impact.percent(sum(each.outside_range for each in exposures.values()), volume):
-        yield f"{outside:.2f}% of the proposed volume was pumped at heads outside the rating's range."
+        yield f"{_share(outside)} of the proposed volume was pumped at heads outside the rating's range."
     lacking = [rating.label() for rating in exposures if rating.covariance is None]
     if 0 < len(lacking) < len(exposures):
-        yield f"There is no interval, because the rating of {listed(lacking)} has no covariance."
+        yield f"There is no interval, because a covariance is lacking for: {'; '.join(lacking)}."
+    if not lacking and repeats_a_fit(exposures):
+        yield (
+            "Ratings of different units have the same coefficients and covariance, but their errors are taken as "
+            "independent. If they are one fit, the interval is too narrow: list those units in one rating."
+        )

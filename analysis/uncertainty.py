@@ -6,7 +6,7 @@ draws from a poorly determined fit are not valid ratings at all.
 
 import math
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from statistics import NormalDist
 from typing import TYPE_CHECKING
@@ -32,10 +32,20 @@ def interval(exposures: Mapping[Rating, "Exposure"], change_pct: float, baseline
     for rating, exposure in exposures.items():
         if rating.covariance is None:
             return None
-        # One fit may be written twice for the same units, as at a change of design speed. It has one error.
-        gradients[rating.covariance, rating.coefficients, rating.units] += exposure.gradient
+        gradients[_fit(rating)] += exposure.gradient
     if not gradients:
         return None
     variance = sum(gradient @ np.array(fit[0]) @ gradient for fit, gradient in gradients.items())
     half_width = NormalDist().inv_cdf(0.975) * 100 * math.sqrt(max(variance, 0)) / baseline_cfs_days
     return Uncertainty(change_pct - half_width, change_pct + half_width)
+
+
+def repeats_a_fit(ratings: Collection[Rating]) -> bool:
+    """Whether what looks like one fit counts as several, because it is written out for different units."""
+    fits = {_fit(rating) for rating in ratings}
+    return len({fit[:2] for fit in fits}) < len(fits)
+
+
+def _fit(rating: Rating) -> tuple[object, ...]:
+    """One fit may be written twice for the same units, as at a change of design speed. It has one error."""
+    return rating.covariance, rating.coefficients, frozenset(rating.units or ())

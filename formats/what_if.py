@@ -15,14 +15,14 @@ _KEYS = {field.alias or name for name, field in Rating.model_fields.items()} - {
 
 def changed_ratings(station: Station, rating_set: str, changes: Sequence[str]) -> list[Rating]:
     """`KEY@N=VALUE` changes only the file's Nth rating, and `KEY@all=VALUE` every rating of the set."""
+    unchanged = station.ratings_of(rating_set)
     if not changes:
-        return station.ratings_of(rating_set)
-    station.ratings_of(rating_set)
-    ratings = {n: rating for n, rating in enumerate(station.ratings, 1) if rating.set == rating_set}
+        return unchanged
+    ratings = {n: rating for n, rating in enumerate(station.ratings, 1) if rating in unchanged}
     keys = station.model_dump(by_alias=True, exclude_none=True)
     for change in changes:
         key, which, value = _parts(change)
-        for number in _meant(ratings, key, which, change):
+        for number in _meant(station, ratings, key, which, change):
             block = keys["ratings"][number - 1]
             block[key] = value
             if key == "centerline_ft":
@@ -30,7 +30,8 @@ def changed_ratings(station: Station, rating_set: str, changes: Sequence[str]) -
                 block.pop("diameter_ft", None)
             elif {"invert_ft", "diameter_ft"} <= block.keys():
                 block.pop("centerline_ft", None)
-    return toml_file.validate(Station, keys, f"--with {' '.join(changes)}").ratings_of(rating_set)
+    place = " ".join([station.file, *(f"--with {change}" for change in changes)])
+    return toml_file.validate(Station, keys, place).ratings_of(rating_set)
 
 
 def _parts(change: str) -> tuple[str, str | None, Any]:
@@ -46,7 +47,7 @@ def _parts(change: str) -> tuple[str, str | None, Any]:
         return key, which, float(text) if re.fullmatch(r"[+-]?(\.\d+|\d+\.)", text) else text
 
 
-def _meant(ratings: dict[int, Rating], key: str, which: str | None, change: str) -> list[int]:
+def _meant(station: Station, ratings: dict[int, Rating], key: str, which: str | None, change: str) -> list[int]:
     values = {
         n: rating.outlet_ft if key == "centerline_ft" else rating.model_dump(by_alias=True)[key]
         for n, rating in ratings.items()
@@ -55,9 +56,13 @@ def _meant(ratings: dict[int, Rating], key: str, which: str | None, change: str)
         return list(ratings)
     if which and which.isdecimal() and int(which) in ratings:
         return [int(which)]
-    problem = f"the set has no rating {which}" if which else f"the set's ratings differ in {key}"
+    name = f"{station.name}'s set {next(iter(ratings.values())).set}"
+    problem = f"{name} has no rating {which}" if which else f"the ratings of {name} differ in {key}"
     value = change.partition("=")[2]
-    choices = [f"  --with {key}@{n}={value}    {ratings[n].label()}, now {now}" for n, now in values.items()]
+    choices = [
+        f"  --with {key}@{n}={value}    {ratings[n].label()}, now {'not set' if now is None else now}"
+        for n, now in values.items()
+    ]
     raise InputError(
         "\n".join([f"--with {change}: {problem}. Which is meant?", *choices, f"  --with {key}@all={value}"])
     )

@@ -9,9 +9,10 @@ from pumpflow.analysis.review import Impact, Review, assess
 from pumpflow.engine.timeline import plan_of, with_outlets
 from pumpflow.formats.what_if import changed_ratings
 from pumpflow.jobs.archive import archive_of_record
+from pumpflow.jobs.context import Context
 from pumpflow.jobs.results import Results
 from pumpflow.schemas.daily import ALL_DATES, Dates
-from pumpflow.schemas.errors import InputError
+from pumpflow.schemas.errors import InputError, PumpflowError
 from pumpflow.schemas.station import ARCHIVE
 
 
@@ -55,6 +56,19 @@ def review(results: Results, question: Question, for_report: bool = False) -> Re
         scenarios, exposed, limits(results, question), context.snapshot.revision.number, list(question.what_if)
     )
     return Review(replace(impact, metadata=station.metadata), station, comparison, old_set, ratings, exposed)
+
+
+def review_fleet(
+    context: Context, question: Question, for_report: bool = False
+) -> tuple[list[Review], dict[str, PumpflowError]]:
+    """Every station's review, ranked, and the errors of those that have none."""
+    reviews, errors = [], {}
+    for name in context.stations.names():
+        try:
+            reviews.append(review(Results(context, name), question, for_report))
+        except PumpflowError as error:
+            errors[name] = error
+    return sorted(reviews, key=lambda each: rank(each.impact)), errors
 
 
 def limits(results: Results, question: Question) -> Limits:

@@ -37,4 +37,5 @@ def _changes(ranked: Sequence[Mapping[str, Any]]) -> charts.Figure | None:
             charts.add_bars(chart, verdict, changes, names, colour, **style)
     add_thresholds(chart, {each["threshold_pct"] for each in ranked}, "x")
     chart.update_yaxes(type="category", categoryarray=[charts.plain(each["station"]) for each in reversed(ranked)])
+    chart.update_yaxes(showgrid=False)
     return chart.update_xaxes(hoverformat="+.2f").update_layout(barmode="relative")

@@ -42,6 +42,7 @@ def impact_report(review: Review) -> str:
         old_ratings=review.station.ratings_of(review.old_set),
         curves=impact_curves.curves(review, proposed),
         days=_days_that_differ_most(comparison),
+        dates=listed(date_ranges(comparison.proposed.day)),
         skipped=listed(date_ranges(comparison.proposed.day[~comparison.compared]), 20),
         states={name: int(days.sum()) for name, days in impact_charts.day_states(comparison).items()},
         causes={flags.CAUSES[cause][1]: days for cause, days in impact.missing_days.items()},

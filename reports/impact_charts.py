@@ -33,9 +33,13 @@ def hydrograph(comparison: Comparison, names: Names) -> Figure | None:
     chart = _by_date("Mean daily flow (cfs)", day, 400)
     if comparison.has_baseline:
         _shade(chart, "Days skipped", day[~comparison.compared])
-    _add_daily(chart, names.baseline, day, old, OLD, width=2.5)
-    _add_daily(chart, names.proposed, day, new, NEW, width=1)
-    return chart
+    _add_daily(chart, names.baseline, day, old, OLD, width=3)
+    _add_daily(chart, names.proposed, day, new, NEW, width=1.4)
+    # Zero stands clear of the axis, so that a day without pumping cannot be mistaken for a gap.
+    low, high = float(np.nanmin([*old, *new, 0])), float(np.nanmax([*old, *new, 1]))
+    return chart.update_layout(
+        yaxis_range=[low - 0.04 * (high - low), high + 0.04 * (high - low)], yaxis_zeroline=False
+    )
 
 
 def cumulative_volume(comparison: Comparison, names: Names) -> Figure | None:
@@ -80,7 +84,7 @@ def attribution(impact: Impact) -> Figure | None:
     low, high = min(0, *points), max(0, *points)
     margin = max(0.12 * (high - low), 0.5)
     chart.update_xaxes(range=[low - margin, high + margin])
-    return chart.update_yaxes(autorange="reversed").update_layout(showlegend=False, margin_t=10)
+    return chart.update_yaxes(autorange="reversed", showgrid=False).update_layout(showlegend=False, margin_t=10)
 
 
 def day_states(comparison: Comparison) -> dict[str, Bools]:
@@ -108,7 +112,7 @@ def coverage(comparison: Comparison) -> Figure | None:
     if monthly:
         chart.update_xaxes(type="category", nticks=9)
     else:
-        _year_axis(chart, periods[0], periods[-1])
+        _year_axis(chart, int(periods[0]), int(periods[-1]))
     return chart.update_yaxes(hoverformat="d").update_layout(barmode="stack", hovermode="x unified")
 
 
@@ -165,4 +169,6 @@ def _shade(chart: Figure, name: str, day: Ints) -> None:
     corners = hours.astype("datetime64[h]").astype("datetime64[m]")
     outline = {"mode": "lines", "line": {"color": "#d9d9d9", "width": 1}, "legendrank": 2000}
     charts.add_area(chart, name, corners, [-1, 2, 2, -1] * (len(hours) // 4), charts.GREY, yaxis="y2", **outline)
-    chart.update_layout(yaxis2={"range": [0, 1], "visible": False, "fixedrange": True}, yaxis_overlaying="y2")
+    # The flows lie over the bands, and must not take their ticks from the bands' hidden axis.
+    chart.update_layout(yaxis={"overlaying": "y2", "tickmode": "auto"})
+    chart.update_layout(yaxis2={"range": [0, 1], "visible": False, "fixedrange": True})

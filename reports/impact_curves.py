@@ -1,6 +1,7 @@
 """Each proposed rating beside those it replaces, over the heads that it pumped against."""
 
 from collections.abc import Iterator, Mapping
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -11,8 +12,8 @@ from pumpflow.engine.rating_curve import rated_flow
 from pumpflow.engine.timeline import plan_of
 from pumpflow.reports import charts
 from pumpflow.reports.impact_charts import NEW, OLD
-from pumpflow.schemas.arrays import Floats
-from pumpflow.schemas.clock import DAY_MS
+from pumpflow.schemas.arrays import Floats, Ints
+from pumpflow.schemas.clock import DAY_MS, to_date
 from pumpflow.schemas.daily import ACRE_FEET_PER_CFS_DAY
 from pumpflow.schemas.rating import Rating
 
@@ -21,6 +22,7 @@ _DASHES = ("solid", "dash", "dot", "dashdot", "longdash")
 
 class Curves(NamedTuple):
     rating: Rating
+    dates: str
     rpm: float | None  # None when each rating is drawn at its own design speed
     outlets_differ: bool
     figure: charts.Figure
@@ -32,7 +34,8 @@ def curves(review: Review, proposed_name: str) -> list[Curves]:
 
 
 def _curves(review: Review, rating: Rating, name: str) -> Curves:
-    replaced = list(dict.fromkeys(_replaced(review, rating)))
+    overlaps = list(_overlaps(review, rating))
+    replaced = list(dict.fromkeys(old for old, _ in overlaps if old))
     by_head = {head: volume for head, volume in sorted(review.exposures[rating].by_head.items()) if volume}
     head_ft = np.linspace(min(by_head), max(by_head) + 1, 60) / HEAD_BINS_PER_FT
     # The same speed for all, so that a change of design speed shows. An on/off unit has no speed.
@@ -46,19 +49,21 @@ def _curves(review: Review, rating: Rating, name: str) -> Curves:
     charts.add_line(chart, name, head_ft, _flow(rating, head_ft, rpm), NEW)
     _add_volumes(chart, by_head)
     _mark_range(chart, rating, head_ft)
-    return Curves(rating, rpm, any(old.outlet_ft != rating.outlet_ft for old in replaced), chart)
+    days = np.concatenate([days for _, days in overlaps])
+    dates = f"{to_date(days.min())} to {to_date(days.max())}"
+    return Curves(rating, dates, rpm, any(old.outlet_ft != rating.outlet_ft for old in replaced), chart)
 
 
-def _replaced(review: Review, rating: Rating) -> Iterator[Rating]:
-    """The old ratings of the same units, where they overlap this one on the days compared."""
+def _overlaps(review: Review, rating: Rating) -> Iterator[tuple[Rating | None, Ints]]:
+    """The old ratings of the same units, each with the days compared on which it and this one were both in force."""
     station, day = review.station, review.comparison.proposed.day[review.comparison.compared]
     plans = plan_of(station, review.proposed_ratings), plan_of(station, station.ratings_of(review.old_set))
     for new_periods, old_periods in zip(*plans, strict=True):
-        for new in (period for period in new_periods if period.rating == rating and period.in_service):
-            for old in old_periods:
-                start, stop = max(new.start, old.start), min(new.stop, old.stop)
-                if old.rating and start < stop and np.any((start < (day + 1) * DAY_MS) & (day * DAY_MS < stop)):
-                    yield old.rating
+        for new, old in product(new_periods, old_periods):
+            start, stop = max(new.start, old.start), min(new.stop, old.stop)
+            days = day[(start // DAY_MS <= day) & (day * DAY_MS < stop)]
+            if new.rating == rating and new.in_service and start < stop and len(days):
+                yield old.rating, days
 
 
 def _flow(rating: Rating, head_ft: Floats, rpm: float | None) -> Floats:

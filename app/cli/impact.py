@@ -5,18 +5,18 @@ import sys
 from pathlib import Path
 
 from pumpflow.analysis.impact import Measures
-from pumpflow.analysis.review import Impact
+from pumpflow.analysis.review import Impact, Review
 from pumpflow.cli import options
 from pumpflow.cli.output import number, print_json, print_table
 from pumpflow.jobs.context import Context
-from pumpflow.jobs.impact import Question, rank, review
-from pumpflow.jobs.recompute import for_stations
+from pumpflow.jobs.impact import Question, review, review_fleet
+from pumpflow.jobs.recompute import together
 from pumpflow.jobs.results import Results
 from pumpflow.schemas.errors import InputError
 from pumpflow.schemas.flags import why_missing
 from pumpflow.schemas.station import ARCHIVE
 
-_MEASURES = [">days", ">baseline ac-ft", ">proposed ac-ft", ">volume", ">mean diff", ">mean abs", "verdict"]
+_MEASURES = [">days", ">baseline ac-ft", ">proposed ac-ft", ">volume", ">mean diff", ">mean abs", ">skipped", "verdict"]
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -41,39 +41,58 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     if args.all == bool(args.station):
         raise InputError("Name one station, or give --all.")
+    if args.report and args.report.suffix.lower() not in (".html", ".htm"):
+        raise InputError(f"--report {args.report}: a report is a web page. Give a name that ends in .html.")
     context = Context(args.workspace)
     question = Question(args.rating_set, args.against, options.dates(args), args.threshold, args.what_if or ())
-    reviews, error = for_stations(
-        context,
-        [] if args.all else [args.station],
-        lambda name: review(Results(context, name), question, for_report=bool(args.report)),
-    )
-    impacts = sorted((each.impact for each in reviews), key=rank)
-    if args.json and (args.all or impacts):
-        print_json([each.to_dict() for each in impacts] if args.all else impacts[0].to_dict())
-    elif impacts:
-        print_fleet(impacts) if args.all else _print_impact(impacts[0])
-    if args.report and reviews:
-        from pumpflow.jobs import impact_report  # Plotly is slow to import
-
-        if args.all:
-            impact_report.write_fleet(args.report, reviews, str(error).splitlines() if error else [])
-        else:
-            impact_report.write_station(args.report, reviews[0])
-        print(f"Wrote {args.report}.", file=sys.stderr if args.json else sys.stdout)
-    if error:
-        raise error
+    if args.all:
+        _run_fleet(args, context, question)
+    else:
+        _run_station(args, review(Results(context, args.station), question, for_report=bool(args.report)))
     return 0
+
+
+def _run_station(args: argparse.Namespace, result: Review) -> None:
+    if args.json:
+        print_json(result.impact.to_dict())
+    else:
+        _print_impact(result.impact)
+    if args.report:
+        from pumpflow.jobs.impact_report import write_station  # Plotly is slow to import
+
+        write_station(args.report, result)
+        print(f"\nWrote {args.report}.", file=sys.stderr if args.json else sys.stdout)
+
+
+def _run_fleet(args: argparse.Namespace, context: Context, question: Question) -> None:
+    reviews, errors = review_fleet(context, question, for_report=bool(args.report))
+    if args.json:
+        print_json([each.impact.to_dict() for each in reviews])
+    elif reviews:
+        print_fleet([each.impact for each in reviews])
+    if args.report:
+        from pumpflow.jobs.impact_report import write_fleet
+
+        write_fleet(args.report, reviews, [f"{name} was not analysed. {error}" for name, error in errors.items()])
+        print(
+            f"\nWrote {args.report}, with a report a station beside it.", file=sys.stderr if args.json else sys.stdout
+        )
+    if error := together(errors.values()):
+        raise error
 
 
 def print_fleet(impacts: list[Impact]) -> None:
     if what_if := impacts[0].what_if:
         print(f"What-if, for this analysis alone: {', '.join(what_if)}")
+    if impacts[0].baseline != ARCHIVE:
+        print(f"The baseline is set {impacts[0].baseline}.")
     rows = ([each.station, each.proposed, *_cells(each), len(each.cautions)] for each in impacts)
     print_table(["station", "set", *_MEASURES, ">cautions"], rows)
     for each in impacts:
         if each.reason:
             print(f"{each.station} is undetermined: {each.reason}.")
+    if any(each.cautions for each in impacts):
+        print("`pumpflow impact STATION` shows a station's cautions.")
 
 
 def _cells(measures: Measures) -> list[str]:
@@ -84,6 +103,7 @@ def _cells(measures: Measures) -> list[str]:
         number(measures.volume_change_pct, "+z.2f", "%"),
         number(measures.mean_diff_pct, "+z.2f", "%"),
         number(measures.mean_abs_diff_pct, ".2f", "%"),
+        number(measures.volume_skipped_pct, ".2f", "%"),
         measures.verdict,
     ]
 
