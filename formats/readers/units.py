@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from functools import lru_cache
 from typing import NamedTuple
 
 _FOOT_M = 0.3048
@@ -46,6 +47,7 @@ def datums_named(text: str) -> list[str]:
     return sorted({_DATUMS[word.lower()] for word in _DATUM.findall(text)})
 
 
+@lru_cache(maxsize=1024)  # each series asks again in every block
 def parse_unit(text: str) -> Unit:
     """A unit such as `cfs`, `ft NGVD29` or `(m, NAVD 88)`."""
     datums = datums_named(text)
