@@ -63,6 +63,8 @@ class Record:
                 readings.status[row] = implied.status[0]
             else:
                 readings = joined([readings.part(slice(row)), implied, readings.part(slice(row, None))])
+        # The last reading only ends the hold before it. After it the speed is unknown.
+        readings.value[-2], readings.status[-2] = np.nan, status.MISSING
         return readings
 
     @cached_property

@@ -1,0 +1,94 @@
+from datetime import date
+
+import numpy as np
+import pandas as pd
+import pytest
+from building import RATING, archive, frame, steady, steady_record, write_station
+
+
+def tidal(series, level, **span):
+    rows = steady(series, level, every="h", datum="NGVD29", **span)
+    return rows.assign(value=level + 0.4 * np.sin(np.arange(len(rows)) / 2))
+
+
+@pytest.fixture
+def workspace(tmp_path):
+    workspace = write_station(tmp_path)
+    workspace.load(tidal("HW", 2), tidal("TW", 4), steady("N1", 1000))
+    return workspace
+
+
+def findings(cli, *words):
+    done = cli("check", "--json", *words)
+    return done.status, [(each["kind"], each["from"][5:16], each["to"][5:16]) for each in done.json]
+
+
+def test_a_clean_record_has_no_findings(workspace, cli):
+    assert findings(cli) == (0, [])
+    assert cli("check").out == "EX: nothing to report\n"
+
+
+def test_each_finding_has_its_dates_and_no_data_is_altered(workspace, cli):
+    workspace.load(
+        frame("HW", [("2021-03-02 05:00", 4), ("2021-03-03 12:00", None)], datum="NGVD29"),
+        steady("TW", 4, start="2021-03-04", end="2021-03-06 06:00", every="h", datum="NGVD29"),
+        tidal("HW", 2, start="2021-03-07", end="2021-03-07 09:00").drop(columns="datum"),
+    )
+    write_station(workspace.path, ratings=[RATING | {"until": date(2021, 3, 10), "head_range_ft": [1.5, 9]}])
+    before = workspace.daily("EX")
+    assert sorted(findings(cli)[1]) == [
+        ("assumed_datum", "03-07T00:00", "03-07T09:00"),
+        ("flat_line", "03-04T00:00", "03-06T06:00"),
+        ("gap", "03-03T11:00", "03-03T13:00"),
+        ("no_rating", "03-10T00:00", "03-11T00:00"),
+        ("outside_range", "03-02T04:00", "03-02T06:00"),
+        ("spike", "03-02T05:00", "03-02T05:00"),
+    ]
+    assert findings(cli, "--from", "2021-03-10") == (0, [("no_rating", "03-10T00:00", "03-11T00:00")])
+    assert "2021-03-03 11:00 to 2021-03-03 13:00" in cli("check").out
+    pd.testing.assert_frame_equal(workspace.daily("EX"), before)
+
+
+def test_a_gap_while_stopped_is_no_finding(workspace, cli):
+    workspace.load(frame("HW", [("2021-03-03 09:00", None)], datum="NGVD29"), frame("N1", [("2021-03-03 06:00", 0)]))
+    assert findings(cli) == (0, [])
+
+
+def test_a_missed_engine_change_is_found(tmp_path, cli):
+    span = {"start": "2020-01-01", "end": "2021-01-01"}
+    workspace = write_station(tmp_path, ratings=[RATING | {"design_rpm": 1800}])
+    workspace.load(tidal("HW", 2, **span), tidal("TW", 4, **span), steady("N1", 1600, **span))
+    workspace.load(steady("N1", 1100, start="2020-01-01", end="2020-04-30 23:00"))
+    assert findings(cli) == (0, [("design_speed", "01-01T00:00", "05-01T00:00")])
+    dated = [RATING | {"design_rpm": 1200}, RATING | {"design_rpm": 1800, "from": date(2020, 5, 1)}]
+    write_station(tmp_path, ratings=dated)
+    assert findings(cli) == (0, [])
+
+
+def test_every_unresolved_series_is_an_error(workspace, cli):
+    write_station(workspace.path, headwater="H", archive="Q")
+    done = cli("check", "--json")
+    assert done.status == 2
+    assert [(each["kind"], each["severity"]) for each in done.json] == [("unresolved_series", "error")] * 2
+    assert all(f"is named {name}." in done.err for name in "HQ")
+
+
+def test_sql_views(tmp_path, cli):
+    write_station(tmp_path, archive="Q").load(steady_record(), archive(), frame("HW", [("2021-03-01", 0, "M", "A")]))
+
+    def rows(query):
+        return [list(row.values()) for row in cli("sql", query, "--json").json]
+
+    assert rows("FROM readings WHERE value IS NULL") == [["HW", "2021-03-01T00:00:00", None, "M", "A"]]
+    assert rows("SELECT count(*), sum(1) FROM readings") == [[133, 133]]
+    assert rows("SELECT rating_set, count(flow_cfs), round(avg(flow_cfs)) FROM daily_flows GROUP BY 1 ORDER BY 1") == [
+        ["new", 9, 111],
+        ["old", 9, 91],
+    ]
+    assert rows("SELECT station, sum(flow_cfs) FROM archive_flows GROUP BY 1") == [["EX", 910]]
+    assert rows("SELECT load, revision FROM reading_sources JOIN loads USING (load) WHERE code = 'M'") == [[3, 1]]
+
+
+def test_sql_on_an_empty_workspace(cli):
+    cli("init", ".")
+    assert cli("sql", "SELECT count(*) AS n FROM readings, daily_flows, loads", "--json").json == [{"n": 0}]

@@ -1,0 +1,100 @@
+"""Seeded random stations and records that use every option of the method."""
+
+import random
+from datetime import datetime, timedelta
+
+import pandas as pd
+from twin import Reading
+
+# The store and the engine both cut the record at 00:00 on 13 January 2019.
+START = datetime(2019, 1, 3)
+DAYS = 24
+
+
+def moment(rng, low=-1, high=DAYS + 1):
+    """Often on a coarse grid, so that times coincide with each other and with midnight."""
+    step = rng.choice([timedelta(days=1), timedelta(hours=3), timedelta(minutes=15), timedelta(milliseconds=1)])
+    return START + timedelta(days=rng.uniform(low, high)) // step * step
+
+
+def maybe(rng, chance, **keys):
+    return keys if rng.random() < chance else {}
+
+
+def readings(rng, value, per_day, datums=("",)):
+    first, last = (rng.choice([0, 0, 0, 2.5]), DAYS - rng.choice([0, 0, 0, 4.5]))
+    times = {moment(rng, first, last) for _ in range(int(per_day * DAYS))}
+    outage = moment(rng), timedelta(days=rng.choice([0, 0, 1.2, 3, 9]))
+    codes = rng.choice([[""], [""] * 60 + ["E", "E", "P", "M", "N", "PT"]])
+    return [
+        Reading(
+            time,
+            value() if len(codes) == 1 or rng.random() < 0.99 else rng.choice([None, -9999]),
+            rng.choice(codes),
+            rng.choice([""] * 60 + ["A", "P"]),
+            rng.choice(datums),
+        )
+        for time in sorted(times)
+        if not outage[0] < time < outage[0] + outage[1]
+    ]
+
+
+def rating(rng, has_tailwater):
+    if rng.random() < 0.75:
+        keys = {"case": 8, "a": rng.uniform(60, 300), "b": -rng.uniform(0.2, 6), "c": rng.uniform(1.01, 2.6)}
+        keys["design_rpm"] = rng.choice([1000, 1200])
+    else:
+        keys = {"case": 5, "c0": rng.uniform(10, 100), "c1": rng.uniform(-2, 2), "c2": -rng.uniform(0, 3)}
+    outlets = [{"centerline_ft": rng.uniform(0, 6)}, {"invert_ft": rng.uniform(-2, 2), "diameter_ft": 4}]
+    keys |= rng.choice(outlets + [{}] * has_tailwater)
+    keys |= maybe(rng, 0.3, no_flow_rpm=rng.choice([0, 300, 500])) | maybe(rng, 0.3, negative_head="clamp")
+    return {"set": "set"} | keys | maybe(rng, 0.4, head_range_ft=[0.5, 5])
+
+
+def dated_ratings(rng, has_tailwater, **keys):
+    starts = sorted({moment(rng) for _ in range(rng.choice([0, 1, 3]))})
+    blocks = [{}] * (rng.random() < 0.85 or not starts) + [{"from": start} for start in starts]
+    for block in blocks:
+        until = block.get("from", START) + timedelta(hours=rng.randint(1, 300))
+        yield rating(rng, has_tailwater) | block | keys | maybe(rng, 0.15, until=until)
+
+
+def random_station(seed):
+    rng, series = random.Random(seed), {}
+    offset = maybe(rng, 0.4, navd88_minus_ngvd29_ft=-1.3)
+
+    def reference(make):
+        names = [f"G{len(series) + n}" for n in range(rng.choice([1, 1, 1, 2, 3]))]
+        series.update({name: make() for name in names})
+        starts = sorted({moment(rng, 1) for _ in names})
+        entries = [{"series": name, "from": start} for name, start in zip(names, starts, strict=False)]
+        if rng.random() < 0.9:
+            del entries[0]["from"]
+        return names[0] if len(names) == 1 else entries
+
+    def stages(low, high):
+        datums = ("", "NGVD29", "NAVD88") if offset else ("",)
+        return reference(lambda: readings(rng, lambda: round(rng.uniform(low, high), 2), rng.choice([5, 14]), datums))
+
+    def speeds(levels):
+        return reference(lambda: readings(rng, lambda: rng.choice(levels), rng.choice([1.5, 8])))
+
+    station = {"station": "EX", "datum": rng.choice(["NGVD29", "NAVD88"]), "in_use": "set", "headwater": stages(0, 5)}
+    station |= offset | ({"tailwater": stages(1, 8)} if rng.random() < 0.8 else {})
+    station |= maybe(rng, 0.4, max_stage_gap_hours=rng.choice([6, 48.5])) | maybe(rng, 0.5, hold_last_stop=True)
+    station |= maybe(rng, 0.5, max_hold_days=rng.choice([0.5, 2])) | maybe(rng, 0.6, min_coverage=rng.choice([0, 0.6]))
+    station["units"] = []
+    for n in range(rng.randint(1, 3)):
+        levels = [0, 0, 0, -1, 100, 300, 500, 800, 800, 1000, 1000, 1150]
+        unit = {"speed": speeds(levels)} if rng.random() < 0.7 else {"status": speeds([0, 1, 2])}
+        unit |= {role: stages(1, 6) for role in ("headwater", "tailwater") if rng.random() < 0.2}
+        unit |= maybe(rng, 0.2, in_service_from=moment(rng, high=9)) | maybe(rng, 0.2, in_service_until=moment(rng, 12))
+        station["units"].append({"name": f"U{n}"} | unit)
+    groups = [{}] if rng.random() < 0.5 else [{"units": [unit["name"]]} for unit in station["units"]]
+    station["ratings"] = [each for keys in groups for each in dated_ratings(rng, "tailwater" in station, **keys)]
+    return station, series
+
+
+def as_frame(series):
+    rows = [(name, *reading) for name, each in series.items() for reading in each]
+    return pd.DataFrame(rows, columns=["series", *Reading._fields]).astype({"value": float})

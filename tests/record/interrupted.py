@@ -1,0 +1,72 @@
+"""Runs a command again and again, each time on a fresh copy of a workspace, stopped one write later.
+
+    python interrupted.py kill|full WORKSPACE OUT WORD...
+
+OUT/N is the workspace after its Nth change to the file system was met by SIGKILL, or after that and all
+later ones failed as on a full disk. It forks, so that the imports are paid for once.
+"""
+
+import errno
+import io
+import os
+import shutil
+import signal
+import sys
+from itertools import count
+from pathlib import Path
+
+from pumpflow.cli.main import main
+
+
+def interrupt_at(step, mode):
+    steps = count(1)
+
+    def tick(tear=None, needs_space=True):
+        now = next(steps)
+        if now == step:
+            os.write(2, b"INTERRUPTED\n")
+        if now == step or (now > step and mode == "full"):
+            if tear:
+                tear()
+            if mode == "kill":
+                os.kill(os.getpid(), signal.SIGKILL)
+            if needs_space:
+                raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+
+    class Torn(io.FileIO):
+        def write(self, data):
+            tick(tear=lambda: io.FileIO.write(self, bytes(data)[: len(data) // 2]))
+            return super().write(data)
+
+    def before(function, **how):
+        return lambda *args, **keys: (tick(**how), function(*args, **keys))[1]
+
+    real_open = io.open
+    io.open = lambda file, mode="r", *rest, **keys: (
+        Torn(file, "w") if mode == "wb" else real_open(file, mode, *rest, **keys)
+    )
+    os.replace, os.fsync = before(os.replace), before(os.fsync)
+    os.rmdir = before(os.rmdir, needs_space=False)
+
+
+def run(mode, source, out, words):
+    for step in count(0):  # step 0 is never reached, and gives the uninterrupted result
+        root = out / str(step)
+        shutil.copytree(source, root)
+        log = out / f"{step}.log"
+        if (child := os.fork()) == 0:
+            os.dup2(os.open(log, os.O_WRONLY | os.O_CREAT), 2)
+            if step:
+                interrupt_at(step, mode)
+            os._exit(main(["-w", str(root), *words]))
+        (out / f"{step}.status").write_text(str(os.waitstatus_to_exitcode(os.waitpid(child, 0)[1])))
+        if step and "INTERRUPTED" not in log.read_text():
+            return
+
+
+if __name__ == "__main__":
+    os.environ["PUMPFLOW_THREADS"] = "1"
+    mode, source, out, *words = sys.argv[1:]
+    shutil.copytree(source, Path(out) / "warm")
+    main(["-w", str(Path(out) / "warm"), *words])
+    run(mode, Path(source), Path(out), words)

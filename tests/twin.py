@@ -1,0 +1,169 @@
+"""The method in plain Python, one rule at a time. It shares no code with pumpflow.
+
+A station is the keys of its file. A series is a sorted list of `Reading`.
+"""
+
+import math
+from bisect import bisect_right
+from collections import defaultdict, namedtuple
+from datetime import datetime, time, timedelta
+from itertools import pairwise
+
+Reading = namedtuple("Reading", "time value code quality datum", defaults=("", "", ""))
+DAY = timedelta(days=1)
+
+
+def case8(hw, tw, rpm, a, b, c, design_rpm, centerline_ft):
+    if math.isnan(rpm):
+        return math.nan
+    if rpm < design_rpm / 4:
+        return 0.0
+    if math.isnan(hw) or math.isnan(tw):
+        return math.nan
+    r, head = rpm / design_rpm, max(centerline_ft, tw) - hw
+    return min(max(a * r + b * math.copysign(abs(head) ** c, head) * r ** (1 - 2 * c), 0), 1.5 * a * r)
+
+
+def is_missing(reading):
+    return reading.value is None or reading.code in ("M", "N") or reading.value == -9999
+
+
+def used(reading):
+    raised = {"estimated": reading.code == "E", "provisional": "P" in (reading.code, reading.quality)}
+    return {flag for flag in raised if raised[flag]}
+
+
+def entries_of(reference):
+    entries = [{"series": reference}] if isinstance(reference, str) else reference
+    starts = [entry.get("from", datetime.min) for entry in entries]
+    return zip((entry["series"] for entry in entries), starts, [*starts[1:], datetime.max], strict=True)
+
+
+def join(reference, series):
+    return [r for name, start, stop in entries_of(reference) for r in series[name] if start <= r.time < stop]
+
+
+def speed_readings(reference, series, station, end):
+    readings = {each.time: each for each in join(reference, series)}
+    for name, start, _ in entries_of(reference):
+        if datetime.min < start <= end:
+            earlier = [each for each in series[name] if each.time <= start]
+            readings[start] = earlier[-1]._replace(time=start) if earlier else Reading(start, None)
+    readings = sorted(readings.values())
+    if station.get("hold_last_stop") and readings:
+        last = readings[-1]
+        if not is_missing(last) and last.value <= 0 and last.time < end:
+            readings[-1:] = [last._replace(quality="P"), Reading(end, None)]
+    return readings
+
+
+def around(readings, t):
+    """The readings on either side of the time that starts at t."""
+    n = bisect_right(readings, t, key=lambda each: each.time)
+    return (readings[n - 1], readings[n]) if 0 < n < len(readings) else None
+
+
+def stage(readings, start, stop, station):
+    """The stage at both ends of a segment and the flags of its readings, or None."""
+    pair = around(readings, start)
+    gap = timedelta(hours=station.get("max_stage_gap_hours", 24))
+    if not pair or any(map(is_missing, pair)) or pair[1].time - pair[0].time > gap:
+        return None
+    sign = 1 if station["datum"] == "NAVD88" else -1
+    left, right = (
+        each.value + (sign * station["navd88_minus_ngvd29_ft"] if each.datum not in ("", station["datum"]) else 0)
+        for each in pair
+    )
+    ends = [left + (right - left) * ((t - pair[0].time) / (pair[1].time - pair[0].time)) for t in (start, stop)]
+    return ends, used(pair[0]) | used(pair[1])
+
+
+def rating_periods(station, rating_set, unit):
+    own = [r for r in station["ratings"] if r["set"] == rating_set and unit["name"] in r.get("units", [unit["name"]])]
+    own.sort(key=lambda rating: rating.get("from", datetime.min))
+    starts = [rating.get("from", datetime.min) for rating in own] + [datetime.max]
+    return [(starts[n], min(rating.get("until", datetime.max), starts[n + 1]), rating) for n, rating in enumerate(own)]
+
+
+def rate(rating, ratio, hw, tw):
+    outlet = rating["invert_ft"] + rating["diameter_ft"] / 2 if "invert_ft" in rating else rating.get("centerline_ft")
+    head = max(level for level in (outlet, tw) if level is not None) - hw
+    h = max(head, 0) if rating.get("negative_head") == "clamp" else head
+    if rating["case"] == 8:
+        a, b, c = rating["a"], rating["b"], rating["c"]
+        q, cap = a * ratio + b * math.copysign(abs(h) ** c, h) * ratio ** (1 - 2 * c), 1.5 * a * ratio
+    else:
+        q, cap = rating["c0"] + rating["c1"] * h + rating["c2"] * h**2, math.inf
+    low, high = rating.get("head_range_ft", (-math.inf, math.inf))
+    excess = {"shutoff": -q, "capped": q - cap, "negative_head": -head, "outside_range": max(low - head, head - high)}
+    return min(max(q, 0), cap), {flag for flag, by in excess.items() if by > 1e-6}
+
+
+def segment(station, unit, gauges, periods, start, stop):
+    """Mean flow or None, and flags: the table of states, top to bottom."""
+    if not unit.get("in_service_from", datetime.min) <= start < unit.get("in_service_until", datetime.max):
+        return 0.0, set()
+    hold = around(gauges["speed"], start)
+    if not hold or is_missing(hold[0]) or not gauges["record"][0] <= start < gauges["record"][1]:
+        return None, set()
+    speed, flags = hold[0].value, used(hold[0])
+    long_hold = hold[1].time - hold[0].time > timedelta(days=station.get("max_hold_days", 7))
+    hw = stage(gauges["headwater"], start, stop, station)
+    tw = stage(gauges["tailwater"], start, stop, station) if "tailwater" in gauges else ([None, None], set())
+    rating = next((rating for begin, end, rating in periods if begin <= start < end), None)
+    if long_hold and not hw:
+        return None, set()
+    if speed <= 0:
+        return 0.0, flags
+    if not rating:
+        return None, {"no_rating"}
+    if "speed" in unit and speed < rating.get("no_flow_rpm", rating["design_rpm"] / 4 if rating["case"] == 8 else 0):
+        return 0.0, flags | {"below_no_flow"}
+    if not hw or not tw:
+        return None, set()
+    ratio = speed / rating["design_rpm"] if "speed" in unit and rating["case"] == 8 else 1
+    (q0, flags0), (q1, flags1) = (rate(rating, ratio, hw[0][n], tw[0][n]) for n in (0, 1))
+    return (q0 + q1) / 2, flags | hw[1] | tw[1] | flags0 | flags1 | ({"long_hold"} if long_hold else set())
+
+
+def references(station, unit):
+    roles = {role: unit.get(role) or station.get(role) for role in ("headwater", "tailwater")}
+    return {role: name for role, name in (roles | {"speed": unit.get("speed") or unit["status"]}).items() if name}
+
+
+def daily_flows(station, rating_set, series):
+    """{date: (flow or None, qualifier, coverage, flags)}"""
+    everything = [name for unit in station["units"] for name in references(station, unit).values()]
+    times = [each.time for name in everything for each in join(name, series)]
+    first, last = min(times), max(times)
+    midnights = [datetime.combine(first.date(), time())]
+    while midnights[-1] < last:
+        midnights.append(midnights[-1] + DAY)
+    means, coverages, flags = defaultdict(float), defaultdict(list), defaultdict(set)
+    for unit in station["units"]:
+        names = references(station, unit)
+        gauges = {role: join(name, series) for role, name in names.items()}
+        gauges["speed"] = speed_readings(names["speed"], series, station, last)
+        periods = rating_periods(station, rating_set, unit)
+        cuts = {*midnights, first, last, *(each.time for readings in gauges.values() for each in readings)}
+        cuts |= {end for period in periods for end in period[:2]}
+        cuts |= {unit[key] for key in ("in_service_from", "in_service_until") if key in unit}
+        volume, known = defaultdict(float), defaultdict(timedelta)
+        for start, stop in pairwise(sorted(t for t in cuts if midnights[0] <= t <= midnights[-1])):
+            flow, raised = segment(station, unit, gauges | {"record": (first, last)}, periods, start, stop)
+            flags[start.date()] |= raised
+            if flow is not None:
+                volume[start.date()] += flow * (stop - start).total_seconds()
+                known[start.date()] += stop - start
+        for day in (midnight.date() for midnight in midnights[:-1]):
+            coverages[day].append(known[day] / DAY)
+            means[day] += volume[day] / known[day].total_seconds() if known[day] else 0
+    return {day: _day(station, means[day], min(coverages[day]), flags[day]) for day in coverages}
+
+
+def _day(station, flow, coverage, flags):
+    if coverage == 0 or coverage < station.get("min_coverage", 1):
+        return None, "M", coverage, flags
+    flags = flags | ({"partial"} if coverage < 1 else set())
+    estimate = flags & {"estimated", "partial", "capped", "long_hold"}
+    return flow, "E" if estimate else "P" if "provisional" in flags else "", coverage, flags
