@@ -1,0 +1,119 @@
+"""The kernel and the recompute beside their peers. Every answer is checked against theirs."""
+
+import os
+import re
+import subprocess
+import sys
+import tempfile
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import peers
+import polars as pl
+import pyarrow.parquet as pq
+from stations import Bench
+from timing import at_least, at_most, race, show
+from workload import RATING
+
+from pumpflow import Workspace
+from pumpflow.jobs.context import Context
+from pumpflow.kernels import case8_flow
+from pumpflow.kernels.threads import in_threads
+
+
+def agree(ours: object, theirs: object) -> None:
+    np.testing.assert_allclose(np.asarray(ours), np.asarray(theirs), rtol=0, atol=1e-9)
+
+
+def points(size: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    rng = np.random.default_rng(1)
+    return rng.uniform(0.5, 1.5, size), rng.uniform(0.5, 3.5, size), rng.uniform(1000, 1700, size)
+
+
+def polars_case8(table: pl.DataFrame) -> pl.Series:
+    r, head = pl.col("rpm") / peers.DESIGN_RPM, pl.col("tw").clip(peers.CENTERLINE_FT) - pl.col("hw")
+    flow = (r * (peers.A + peers.B * head.sign() * (head.abs() / (r * r)).pow(peers.C))).clip(0)
+    return table.lazy().select(flow).collect(engine="streaming").to_series()
+
+
+def kernel(bench: Bench) -> None:
+    hw, tw, rpm = points(20_000_000)
+    jobs = {
+        "pumpflow": partial(case8_flow, hw, tw, rpm, **RATING),
+        "tuned numpy": partial(peers.tuned_case8, hw, tw, rpm),
+        "polars": partial(polars_case8, pl.DataFrame({"hw": hw, "tw": tw, "rpm": rpm})),
+    }
+    for job in jobs.values():
+        agree(jobs["pumpflow"](), job())
+    best = race(jobs)
+    at_least("case8_flow against the faster peer", min(best["tuned numpy"], best["polars"]) / best["pumpflow"], 3)
+    show(best)
+
+
+def recompute(bench: Bench) -> None:
+    for duty, target in ((0.25, 4), (0.05, 3), (1.0, 3)):
+        workspace = bench.station(duty)
+        flows = workspace.daily("BENCH")["flow_cfs"]
+        # The slow peers run once. Any that comes near the fastest then joins the race.
+        once = race(
+            {name: lambda p=peer, f=flows, w=workspace: agree(f, p(w.path)) for name, peer in peers.PEERS.items()}, 1
+        )
+        rivals = {
+            name: partial(peers.PEERS[name], workspace.path) for name in once if once[name] < 2 * min(once.values())
+        }
+        best = race(
+            {"pumpflow": partial(workspace.recompute, force=True), **rivals, "decoding": decoder(workspace.path)}
+        )
+        at_least(
+            f"recompute at duty {duty} against the fastest peer", min(map(best.get, rivals)) / best["pumpflow"], target
+        )
+        print(f"    {best['pumpflow'] / best['decoding']:.1f}x the time of decoding its Parquet alone")
+        show(once | best)
+
+
+def decoder(root: Path) -> partial[list[int]]:
+    """Times and values of the store's files, on the same threads, with no checksum."""
+    snapshot = Context(root).snapshot
+    extents = [extent for name in snapshot.revision.series for extent in snapshot.series(name).extents]
+    paths = sorted({snapshot.objects.path(extent.file) for extent in extents})
+    return partial(in_threads, lambda path: len(pq.ParquetFile(path).read(["time", "value"], use_threads=False)), paths)
+
+
+def rough(bench: Bench) -> None:
+    clean, marked = bench.station(), bench.station(rough=True)
+    flows = marked.daily("BENCH")["flow_cfs"]
+    agree(flows.dropna(), clean.daily("BENCH")["flow_cfs"][flows.notna()])
+    best = race({"clean": partial(clean.recompute, force=True), "rough": partial(marked.recompute, force=True)}, 15)
+    at_most("a rough record against a clean one", best["rough"] / best["clean"], 1.25)
+    show(best)
+
+
+def processors(bench: Bench) -> None:
+    """Compile for other processors, check the answers, and count the vector instructions."""
+    root = bench.station().path
+    for name in ("haswell", "generic"):
+        # Numba adds the host's own features to a named processor unless it is told not to.
+        chosen = {"NUMBA_CPU_NAME": name, "NUMBA_CPU_FEATURES": ""}
+        with tempfile.TemporaryDirectory() as cache:
+            subprocess.run(
+                [sys.executable, __file__, root], env=os.environ | chosen | {"NUMBA_CACHE_DIR": cache}, check=True
+            )
+
+
+def _check_this_processor(root: Path) -> None:
+    from pumpflow.kernels import case8, days
+
+    hw, tw, rpm = points(1_000_000)
+    agree(case8_flow(hw, tw, rpm, **RATING), peers.case8(hw, tw, rpm))
+    Workspace(root).recompute(force=True)
+    agree(Workspace(root).daily("BENCH")["flow_cfs"], peers.with_tuned_numpy(root))
+    code = ["".join(each.inspect_asm().values()) for each in (case8._case8, days.rate_days)]
+    wide = [len(re.findall(r"vfn?m(?:add|sub)\d+pd.*ymm", each)) for each in code]
+    name = os.environ["NUMBA_CPU_NAME"]
+    print(f"  {name}: the answers agree; four-wide multiply-adds: {wide[0]} in case8_flow, {wide[1]} in the recompute")
+    assert name != "haswell" or (min(wide) > 20 and "zmm" not in "".join(code)), "not vectorised for AVX2"
+
+
+if __name__ == "__main__":
+    _check_this_processor(Path(sys.argv[1]))

@@ -1,0 +1,52 @@
+"""Time pumpflow beside its peers, on synthetic records, and check that the answers agree."""
+
+import argparse
+import os
+import platform
+import tempfile
+from importlib.metadata import version
+from pathlib import Path
+
+import computing
+import loading
+import scaling
+from stations import Bench
+
+USUAL = {
+    "kernel": computing.kernel,
+    "recompute": computing.recompute,
+    "rough": computing.rough,
+    "load": loading.load,
+    "scale": scaling.scale,
+    "start-up": scaling.start_up,
+}
+ON_REQUEST = {
+    "processors": computing.processors,
+    "nightly": loading.nightly,
+    "large-file": loading.large_file,
+    "district": scaling.district,
+}
+
+
+def main() -> None:
+    known = USUAL | ON_REQUEST
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("names", nargs="*", help=f"default: {', '.join(USUAL)}. Also: {', '.join(ON_REQUEST)}")
+    parser.add_argument("--years", type=int, default=30, help="of each record; the targets are for 30")
+    parser.add_argument("--keep", type=Path, metavar="DIR", help="keep the generated records here, and reuse them")
+    args = parser.parse_args()
+    if unknown := set(args.names) - known.keys():
+        parser.error(f"there is no benchmark {unknown.pop()}")
+    libraries = ", ".join(
+        f"{name} {version(name)}" for name in ("numba", "numpy", "pandas", "polars", "pyarrow", "duckdb")
+    )
+    print(f"{platform.machine()}, {os.cpu_count()} cores; Python {platform.python_version()}, {libraries}")
+    with tempfile.TemporaryDirectory() as scratch:
+        bench = Bench(Path(args.keep or scratch).resolve() / f"{args.years}-years", args.years)
+        for name in args.names or USUAL:
+            print(name, flush=True)
+            known[name](bench)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,56 @@
+"""Time and memory as stations and years are added, and the start-up of whole commands."""
+
+import shutil
+import subprocess
+import sys
+import time
+from functools import partial
+from pathlib import Path
+
+from stations import Bench
+from timing import at_most, in_new_process, megabytes, race, show
+
+RECOMPUTE = "workspace.recompute(force=True)"
+
+
+def scale(bench: Bench) -> None:
+    pairs = {
+        "ten stations against one": (bench.fleet(10, bench.years), bench.fleet(1, bench.years)),
+        "100 years against 10": (bench.fleet(1, 100), bench.fleet(1, 10)),
+    }
+    for name, pair in pairs.items():
+        sizes = dict(zip(("large", "small"), pair, strict=True))
+        best = race({size: partial(each.recompute, force=True) for size, each in sizes.items()}, 7)
+        peaks = {size: in_new_process(each.path, RECOMPUTE)[1] for size, each in sizes.items()}
+        at_most(f"{name}, time", best["large"] / best["small"], 11)
+        show(best)
+        at_most(f"{name}, peak memory", peaks["large"] / peaks["small"], 1.5)
+        at_most(f"{name}, peak memory of the larger", peaks["large"], 1000, " MB")
+        show(peaks, "MB")
+
+
+def start_up(bench: Bench) -> None:
+    workspace = bench.station()
+    workspace.recompute()
+    script = shutil.which("pumpflow", path=Path(sys.executable).parent)
+    commands = {
+        "import pandas, duckdb": [sys.executable, "-c", "import pandas, duckdb"],
+        "export": [script, "export", "BENCH", "-o", "flows.csv"],
+        "--help": [script, "--help"],
+    }
+    quietly = partial(subprocess.run, cwd=workspace.path, check=True, stdout=subprocess.DEVNULL)
+    best = race({name: partial(quietly, words) for name, words in commands.items()}, 9)
+    at_most("a cached export against that import", best["export"] / best["import pandas, duckdb"], 1.5)
+    at_most("--help against that import", best["--help"] / best["import pandas, duckdb"], 0.5)
+    show(best)
+
+
+def district(bench: Bench) -> None:
+    start = time.perf_counter()
+    workspace = bench.fleet(90, bench.years)
+    built = time.perf_counter() - start
+    seconds, peak = in_new_process(workspace.path, RECOMPUTE)
+    readings = workspace.sql("SELECT count(*) AS n FROM readings")["n"][0]
+    print(f"  90 stations, {readings:,} readings")
+    show({"generating and loading": built, "recompute in a new process": seconds})
+    show({"peak memory": peak, "store": megabytes(workspace.path / "data")}, "MB")

@@ -1,0 +1,51 @@
+"""Workspaces of the standard synthetic workload, made once a run."""
+
+import shutil
+from dataclasses import dataclass
+from pathlib import Path
+
+import pandas as pd
+import workload
+
+from pumpflow import Workspace
+
+SERIES = ("HW", "TW", *workload.UNITS)
+
+
+@dataclass(frozen=True)
+class Bench:
+    folder: Path
+    years: int
+
+    def station(self, duty: float = 0.25, rough: bool = False) -> Workspace:
+        """Loaded from its CSV files, with the peers' Parquet files beside it."""
+        root = self.folder / f"station-{duty}-{rough}"
+        if not (root / "data").exists():
+            workload.write(root, self.years, duty, csv=True, rough=rough)
+            Workspace(root).load(root / "csv")
+        return Workspace(root)
+
+    def fleet(self, stations: int, years: int) -> Workspace:
+        """Each station has its own seed, so that no two share a file."""
+        root = self.folder / f"fleet-{stations}-{years}"
+        if not root.exists():
+            for n in range(stations):
+                write_config(root, f"B{n}")
+                Workspace(root).load(*frames(root / "scratch", f"B{n}", years, seed=n + 1))
+        return Workspace(root)
+
+
+def write_config(root: Path, name: str) -> None:
+    text = workload.station_toml().replace("BENCH", name)
+    for series in SERIES:
+        text = text.replace(f'"{series}"', f'"{name}_{series}"')
+    (root / "config/stations").mkdir(parents=True, exist_ok=True)
+    (root / f"config/stations/{name}.toml").write_text(text)
+
+
+def frames(scratch: Path, name: str, years: int, seed: int = 1) -> list[pd.DataFrame]:
+    """A wide table for each series."""
+    workload.write(scratch, years, seed=seed)
+    tables = {each: pd.read_parquet(scratch / "parquet" / f"{each}.parquet") for each in SERIES}
+    shutil.rmtree(scratch)
+    return [table.rename(columns={"value": f"{name}_{each}"}) for each, table in tables.items()]

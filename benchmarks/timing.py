@@ -1,0 +1,60 @@
+"""Timing jobs side by side, and printing the ratios."""
+
+import json
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+# ru_maxrss would count the parent's memory too, because it survives a fork.
+_MEASURED = """
+import json, sys, time, psutil
+from pathlib import Path
+from pumpflow import Workspace
+workspace = Workspace(sys.argv[1])
+start = time.perf_counter()
+{code}
+seconds = time.perf_counter() - start
+status = Path("/proc/self/status")
+peak = int(status.read_text().split("VmHWM:")[1].split()[0]) * 1024 if status.exists() else None
+print(json.dumps([seconds, peak or getattr(psutil.Process().memory_info(), "peak_wset", float("nan"))]))
+"""
+
+
+def race(jobs: Mapping[str, Callable[[], Any]], rounds: int = 5) -> dict[str, float]:
+    """Each job's best time in seconds. They take turns, so that a noisy minute is noisy for all."""
+    best = dict.fromkeys(jobs, float("inf"))
+    for _ in range(rounds):
+        for name, job in jobs.items():
+            start = time.perf_counter()
+            job()
+            best[name] = min(best[name], time.perf_counter() - start)
+    return best
+
+
+def in_new_process(root: Path, code: str) -> tuple[float, float]:
+    """Seconds that `code` takes on `workspace`, and the whole process's peak memory in MB."""
+    done = subprocess.run([sys.executable, "-c", _MEASURED.format(code=code), root], check=True, stdout=subprocess.PIPE)
+    seconds, peak = json.loads(done.stdout)
+    return seconds, peak / 1e6
+
+
+def megabytes(folder: Path) -> float:
+    return sum(path.stat().st_size for path in folder.rglob("*") if path.is_file()) / 1e6
+
+
+def show(figures: Mapping[str, float], unit: str = "s") -> None:
+    print(
+        "    " + "; ".join(f"{name} {figure:,.{3 if unit == 's' else 0}f} {unit}" for name, figure in figures.items())
+    )
+
+
+def at_least(what: str, ratio: float, target: float) -> None:
+    print(f"  {what}: {ratio:.2f}x (target: at least {target:g}x) {'met' if ratio >= target else 'MISSED'}", flush=True)
+
+
+def at_most(what: str, figure: float, target: float, unit: str = "x") -> None:
+    verdict = "met" if figure <= target else "MISSED"
+    print(f"  {what}: {figure:,.2f}{unit} (target: at most {target:,g}{unit}) {verdict}", flush=True)
