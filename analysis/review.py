@@ -131,7 +131,7 @@ def _about_skipped_days(result: Impact, comparison: Comparison) -> Iterator[str]
     if result.days_compared and unseen.any():
         share = impact.percent(np.nansum(proposed.flow[unseen]), np.nansum(proposed.flow))
         yield (
-            f"The verdict leaves out {count(int(unseen.sum()), 'day')} of known or possible pumping on which the "
+            f"The comparison leaves out {count(int(unseen.sum()), 'day')} of known or possible pumping on which the "
             "baseline is missing." + (f" {_share(share)} of the proposed volume falls there." if share else "")
         )
     if result.unloaded_days:

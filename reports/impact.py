@@ -11,11 +11,11 @@ from pumpflow.analysis.review import Review
 from pumpflow.reports import impact_charts, impact_curves, page
 from pumpflow.schemas import flags
 from pumpflow.schemas.clock import to_date
-from pumpflow.schemas.daily import METHOD_VERSION, date_ranges
+from pumpflow.schemas.daily import METHOD_VERSION, date_ranges, runs_of
 from pumpflow.schemas.station import ARCHIVE
-from pumpflow.schemas.wording import listed
+from pumpflow.schemas.wording import count, listed
 
-DAYS_LISTED = 10
+DAYS_LISTED = GAPS_LISTED = 10
 _ROUNDING_CFS = 0.005
 
 
@@ -43,7 +43,7 @@ def impact_report(review: Review) -> str:
         curves=impact_curves.curves(review, proposed),
         days=_days_that_differ_most(comparison),
         dates=listed(date_ranges(comparison.proposed.day)),
-        skipped=listed(date_ranges(comparison.proposed.day[~comparison.compared]), 20),
+        skipped=_longest_gaps(comparison),
         states={name: int(days.sum()) for name, days in impact_charts.day_states(comparison).items()},
         causes={flags.CAUSES[cause][1]: days for cause, days in impact.missing_days.items()},
         flagged=_flagged(comparison),
@@ -77,6 +77,14 @@ def _days_that_differ_most(comparison: Comparison) -> list[Day]:
         for n in np.argsort(-size, kind="stable")[:DAYS_LISTED]
         if size[n] > _ROUNDING_CFS
     ]
+
+
+def _longest_gaps(comparison: Comparison) -> list[str]:
+    """The runs of skipped days, in order of date."""
+    runs = runs_of(comparison.proposed.day[~comparison.compared])
+    longest = sorted(sorted(runs, key=len, reverse=True)[:GAPS_LISTED], key=lambda run: run[0])
+    shorter = [f"and {count(len(runs) - GAPS_LISTED, 'more gap')}"] if len(runs) > GAPS_LISTED else []
+    return [date_ranges(run)[0] for run in longest] + shorter
 
 
 def _flagged(comparison: Comparison) -> list[tuple[str, str, int]]:

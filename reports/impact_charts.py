@@ -48,8 +48,8 @@ def cumulative_volume(comparison: Comparison, names: Names) -> Figure | None:
     chart = _by_date("Cumulative volume (acre-ft)", comparison.proposed.day, 340)
     compared = comparison.where(comparison.compared)
     for name, daily, colour, width in (
-        (names.baseline, compared.baseline, OLD, 4),
-        (names.proposed, compared.proposed, NEW, 1.5),
+        (names.baseline, compared.baseline, OLD, 5),
+        (names.proposed, compared.proposed, NEW, 2),
     ):
         _add_daily(chart, name, daily.day, np.cumsum(daily.flow) * ACRE_FEET_PER_CFS_DAY, colour, width)
     return chart.update_yaxes(hoverformat=",.0f")
@@ -110,7 +110,7 @@ def coverage(comparison: Comparison) -> Figure | None:
         if chosen.any():
             charts.add_bars(chart, name, periods, np.bincount(period[chosen], minlength=len(periods)), colour)
     if monthly:
-        chart.update_xaxes(type="category", nticks=9)
+        chart.update_xaxes(type="category", nticks=9, range=_padded(0, len(periods) - 1))
     else:
         _year_axis(chart, int(periods[0]), int(periods[-1]))
     return chart.update_yaxes(hoverformat="d").update_layout(barmode="stack", hovermode="x unified")
@@ -132,7 +132,14 @@ def add_thresholds(chart: Figure, thresholds_pct: Collection[float], axis: str) 
 
 
 def _year_axis(chart: Figure, first: int, last: int) -> None:
-    chart.update_xaxes(range=[first - 0.7, last + 0.7], tickformat="d", tick0=first, dtick=1 + (last - first) // 12)
+    ticks = list(range(first, last + 1, 1 + (last - first) // 12))
+    chart.update_xaxes(range=_padded(first, last), tickformat="d", tickvals=ticks)
+
+
+def _padded(first: int, last: int) -> list[float]:
+    """Room for five bars at least, so that one alone is not a wall."""
+    margin = max(0.7, (5 - (last - first)) / 2)
+    return [first - margin, last + margin]
 
 
 def _by_date(y_title: str, day: Ints, height: int) -> Figure:

@@ -24,8 +24,12 @@ class Curves(NamedTuple):
     rating: Rating
     dates: str
     rpm: float | None  # None when each rating is drawn at its own design speed
-    outlets_differ: bool
+    replaced: list[Rating]
     figure: charts.Figure
+
+    @property
+    def outlets_differ(self) -> bool:
+        return any(old.outlet_ft != self.rating.outlet_ft for old in self.replaced)
 
 
 def curves(review: Review, proposed_name: str) -> list[Curves]:
@@ -35,7 +39,7 @@ def curves(review: Review, proposed_name: str) -> list[Curves]:
 
 def _curves(review: Review, rating: Rating, name: str) -> Curves:
     overlaps = list(_overlaps(review, rating))
-    replaced = list(dict.fromkeys(old for old, _ in overlaps if old))
+    replaced = list(dict.fromkeys(old for old, _ in overlaps if old and old != rating))
     by_head = {head: volume for head, volume in sorted(review.exposures[rating].by_head.items()) if volume}
     head_ft = np.linspace(min(by_head), max(by_head) + 1, 60) / HEAD_BINS_PER_FT
     # The same speed for all, so that a change of design speed shows. An on/off unit has no speed.
@@ -44,14 +48,14 @@ def _curves(review: Review, rating: Rating, name: str) -> Curves:
     chart = charts.figure("Static head (ft)", "Flow of a unit (cfs)", 380)
     for n, old in enumerate(replaced):
         label = f"Set {old.set}" + (f", {old.label()}" if len(replaced) > 1 else "")
-        line = {"color": OLD, "width": 4, "dash": _DASHES[n % len(_DASHES)]}
+        line = {"color": OLD, "width": 5, "dash": _DASHES[n % len(_DASHES)]}
         charts.add_line(chart, label, head_ft, _flow(old, head_ft, rpm), OLD, line=line)
     charts.add_line(chart, name, head_ft, _flow(rating, head_ft, rpm), NEW)
     _add_volumes(chart, by_head)
     _mark_range(chart, rating, head_ft)
     days = np.concatenate([days for _, days in overlaps])
     dates = f"{to_date(days.min())} to {to_date(days.max())}"
-    return Curves(rating, dates, rpm, any(old.outlet_ft != rating.outlet_ft for old in replaced), chart)
+    return Curves(rating, dates, rpm, replaced, chart)
 
 
 def _overlaps(review: Review, rating: Rating) -> Iterator[tuple[Rating | None, Ints]]:

@@ -87,6 +87,14 @@ def test_the_interval_matches_finite_differences_through_shutoff_cap_and_negativ
     assert half_width(impact) == pytest.approx(100 * Z_95 * np.sqrt(gradient @ covariance @ gradient) / 480, rel=1e-5)
 
 
+@pytest.mark.xfail(reason="a segment's head_end reads 0 when the unit stops exactly at midnight", strict=True)
+def test_a_stop_at_midnight_keeps_the_head_of_the_segment_before_it(tmp_path):
+    # ∂Q/∂b = H² = 4 on each day of pumping.
+    ratings = [old(), new(covariance=[[0, 0, 0], [0, 1, 0], [0, 0, 0]])]
+    impact = station(tmp_path, ratings, rpm=[1000, 0] * 5, archive=[100, 0] * 5).impact("P")
+    assert half_width(impact) == pytest.approx(Z_95 * 4)
+
+
 @pytest.mark.parametrize(("pump", "expected_cfs"), [("2", (90.0, 103.3)), ("3", (88.4, 93.5))])
 def test_g337_at_7_ft_from_the_rating_that_rate_prints(cli, tmp_path, pump, expected_cfs):
     printed = cli("rate", files("pumpflow.sample_data") / "studies" / "G337" / f"pump{pump}.toml").out

@@ -4,6 +4,7 @@ import re
 import shutil
 from datetime import date
 from importlib.resources import files
+from pathlib import Path
 from urllib.parse import unquote
 
 import numpy as np
@@ -48,9 +49,21 @@ def report(cli, tmp_path):
     return write
 
 
-def test_the_samples_s13_has_an_outlet_and_an_equation_share_and_a_whole_report(cli, report, tmp_path):
-    shutil.copytree(files("pumpflow.config") / "stations", tmp_path / "config" / "stations")
+@pytest.fixture
+def s13(cli, tmp_path):
+    (stations := tmp_path / "config" / "stations").mkdir(parents=True)
+    shutil.copy(files("pumpflow.config") / "stations" / "S13.toml", stations)
     assert cli("load", *(files("pumpflow.sample_data") / "records").glob("S13_*")).status == 0
+
+
+def test_the_manuals_examples_run(cli, s13, tmp_path):
+    manual = (Path(__file__).parents[2] / "docs" / "impact.md").read_text(encoding="utf-8")
+    commands = re.findall(r"^pumpflow ([^#\n]*)", manual, re.MULTILINE)
+    assert [cli(*command.split()).status for command in commands] == [0] * 5
+    assert {path.name for path in (tmp_path / "out").iterdir()} == {"S13.html", "fleet.html", "fleet-S13.html"}
+
+
+def test_the_samples_s13_has_an_outlet_and_an_equation_share_and_a_whole_report(cli, s13, report):
     parts = cli("impact", "S13", "--json").json["attribution"]
     assert parts["outlet"] > 1
     assert parts["equation"] > 1
@@ -111,6 +124,11 @@ def test_water_years_that_were_not_asked_for_are_a_gap(report, tmp_path):
     path = report("P", "--water-year", 2020, "--water-year", 2022)
     assert trace(path, "Mean daily flow", "Archive")["y"] == [96, 96, *[None] * 365, 96, 96]
     assert "covers 2020-04-29 to 2020-04-30, 2021-05-01 to 2021-05-02" in words(path)
+
+
+def test_of_many_gaps_the_longest_are_listed(report, tmp_path):
+    station(tmp_path, [old(), new()], days=30, rpm=[1000, nan] * 12 + [1000] + [nan] * 5)
+    assert "2020-01-18, 2020-01-26 to 2020-01-30, and 3 more gaps." in words(report("P"))
 
 
 def test_the_days_that_differ_most_come_first(report, tmp_path):

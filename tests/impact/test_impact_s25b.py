@@ -57,4 +57,4 @@ def test_without_mays_status_series_its_pumping_days_are_listed_as_never_loaded(
     pumped = archive[archive.time.str.startswith("2020-05") & (archive.value > 0)]
     assert impact["verdict"] == "undetermined"
     assert impact["unloaded_days"] == pumped.time.tolist()
-    assert impact["volume_skipped_pct"] == pytest.pytest.approx(100 * pumped.value.sum() / archive.value.sum())
+    assert impact["volume_skipped_pct"] == pytest.approx(100 * pumped.value.sum() / archive.value.sum())
