@@ -12,7 +12,6 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from prefect.settings import get_current_settings, temporary_settings
-from prefect.utilities.annotations import quote
 
 from pumpflow.flows import session, tasks
 from pumpflow.jobs.context import is_workspace
@@ -60,7 +59,7 @@ class Cluster:
                 raise PumpflowError(f"The Dask worker {worker} cannot take stations. {answer}{cure}")
 
     def submit(self, order: Order) -> Callable[[], Prepared]:
-        return partial(self._result, self._runner.submit(tasks.compute(order), {"order": quote(order)}))
+        return partial(self._result, self._runner.submit(tasks.compute(order), {"order": order}))
 
     def let_go(self) -> None:
         """Workers outlive the run, and would go on trying to send its logs to a temporary server."""

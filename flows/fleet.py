@@ -33,7 +33,7 @@ def update_stations(context: Context, submit: Submit, forced: Collection[str]) -
 def _threads() -> Iterator[Submit]:
     # The kernels use every core already. A second station only fills the gaps.
     with ThreadPoolTaskRunner[Any](max_workers=2) as runner:
-        yield lambda order: runner.submit(tasks.compute(order), {"order": quote(order)}).result
+        yield lambda order: runner.submit(tasks.compute(order), {"order": order}).result
 
 
 def _start(context: Context, name: str, submit: Submit, force: bool) -> Outcome | Pending:

@@ -17,6 +17,7 @@ from pumpflow.schemas.errors import PumpflowError
 from pumpflow.schemas.settings import Settings
 from pumpflow.schemas.station import Station
 from pumpflow.store.cache import Cache
+from pumpflow.store.store import Snapshot
 
 
 @dataclass(frozen=True)
@@ -85,7 +86,7 @@ def _context(order: Order) -> Context:
     if order.revision > store.latest() or store.revision(order.revision).time != order.revision_time:
         raise PumpflowError(out_of_sight(order.root))
     context.settings, context.stations = order.settings, Stations({order.station.name: order.station}, {})
-    context.snapshot = store.snapshot(order.revision or None)
+    context.snapshot = Snapshot(store.objects, store.revision(order.revision))
     if order.force:
         context.cache = _Forgetful(store.folder)
     return context

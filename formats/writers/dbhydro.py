@@ -66,8 +66,9 @@ def _metadata(export: Export, daily: Daily, given: dict[str, str]) -> dict[str, 
     is_daily = export.breakpoints is None
     fields = dict.fromkeys(_METADATA, "") | {"STATION": inert(daily.station), "TYPE": "FLOW", "UNITS": "cfs"}
     fields |= {"FQ": "DA", "STAT": "MEAN"} if is_daily else {"FQ": "BK", "STAT": "INST"}
-    fields |= {"STRATA": "0", "START": str(to_date(daily.day[0]).year), "END": str(to_date(daily.day[-1]).year)}
-    fields |= given
+    if len(daily):
+        fields |= {"START": str(to_date(daily.day[0]).year), "END": str(to_date(daily.day[-1]).year)}
+    fields |= {"STRATA": "0"} | given
     # A DBKEY names one series: the station's daily mean.
     if daily.unit is not None:
         fields["STATION"] += f"_{daily.unit}"

@@ -1,0 +1,178 @@
+"""`pumpflow run` and `demo` with no server set up, as processes on the real Prefect."""
+
+import re
+import signal
+import sqlite3
+import sys
+from contextlib import closing
+from pathlib import Path
+from types import SimpleNamespace
+
+import pytest
+from filelock import FileLock
+from processes import Machine, free_port, until
+from small_fleet import add_station, configure, drop, exported, make_workspace, three_days_of
+
+pytestmark = pytest.mark.xdist_group("run")
+posix_only = pytest.mark.skipif(sys.platform == "win32", reason="sends POSIX signals")
+
+
+@pytest.fixture(scope="module")
+def machine(tmp_path_factory):
+    with Machine(tmp_path_factory.mktemp("run")) as machine:
+        yield machine
+
+
+@pytest.fixture(scope="module")
+def both(machine):
+    """The demo and a workspace with faults, started at the same moment on a new PREFECT_HOME."""
+    root = make_workspace(machine.folder / "district")
+    add_station(root, "Good")
+    add_station(root, "New", archive_cfs=None, proposed=False)
+    add_station(root, "Unloaded")
+    (root / "inbox/Unloaded.csv").unlink()
+    (root / "config/stations/Broken.toml").write_text("station = Broken\n")
+    drop(root, "bad.csv", "series,time,value\nX,2020-06-01 00:00,1\nX,2020-06-01 01:00,twelve\n")
+    demo = machine.pumpflow("demo", machine.folder / "demo")
+    faulty = machine.pumpflow("run", "-w", root, "--json")
+    return SimpleNamespace(demo=demo.finished(), faulty=faulty.finished(), root=root)
+
+
+def _history(machine, query):
+    with closing(sqlite3.connect(Path(machine.env["PREFECT_HOME"]) / "prefect.db")) as database:
+        return database.execute(query).fetchall()
+
+
+def test_the_demo_shows_each_verdict_and_where_the_files_are(both, machine):
+    assert both.demo.status == 0, both.demo.err
+    verdicts = dict(re.findall(r"^(\w+) +updated .*% +(\w+) +\S+%$", both.demo.out, re.MULTILINE))
+    assert verdicts == {"G337": "reload", "G388": "keep", "S13": "reload", "S650": "keep"}
+    out = machine.folder / "demo/out"
+    assert {path.name for path in out.iterdir()} == {"index.html"} | {
+        f"{name}.{ending}" for name in verdicts for ending in ("csv", "html")
+    }
+    assert str(out / "index.html") in both.demo.out
+    assert "synthetic" in both.demo.out
+
+
+def test_the_commands_that_the_demo_suggests_work(both, cli):
+    suggested = re.findall(r"^  pumpflow (.*?) +#", both.demo.out, re.MULTILINE)
+    assert [cli(*words.split()).status for words in suggested] == [0, 0, 0]
+
+
+def test_start_up_is_explained_and_prefect_is_quiet(both):
+    assert both.demo.err.splitlines()[1:] == [
+        "Starting a temporary Prefect server to record the run. This takes 10 to 30 seconds.",
+        "Bringing 4 stations up to date.",
+    ]
+
+
+def test_one_failure_does_not_stop_the_others(both):
+    statuses = {each["station"]: (each["status"], each["verdict"]) for each in both.faulty.json["stations"]}
+    assert statuses == {
+        "Broken": ("failed", None),
+        "Good": ("updated", "reload"),
+        "New": ("updated", "undetermined"),
+        "Unloaded": ("failed", None),
+    }
+    assert exported(both.root, "Good") == exported(both.root, "New") == three_days_of("100.000")
+
+
+def test_failures_give_status_1_and_a_message_each(both):
+    assert both.faulty.status == 1
+    assert "Station Broken failed. config/stations/Broken.toml: not valid TOML" in both.faulty.err
+    assert "no stored series is named Unloaded_H" in both.faulty.err
+    assert "The file is set aside as inbox/failed/bad.csv." in both.faulty.err
+    assert "Traceback" not in both.faulty.err
+    assert "Station Broken failed" in (both.root / "out/index.html").read_text(encoding="utf-8")
+
+
+def test_prefect_records_the_run_as_failed_and_names_what_failed(both, machine):
+    ((message,),) = _history(machine, "SELECT message FROM flow_run_state WHERE type = 'FAILED'")
+    assert message.endswith("Failed: Broken, Unloaded, inbox/bad.csv.")
+    ((summary,),) = _history(machine, "SELECT data FROM artifact WHERE data LIKE '%Station Broken failed%'")
+    assert "| Good | updated | 2020-06-03 | 0 | new | +10.00% | reload |" in summary
+
+
+def test_a_mistake_is_not_retried(both, machine):
+    assert _history(machine, "SELECT state_type, run_count FROM task_run WHERE name LIKE 'compute Unloaded%'") == [
+        ("FAILED", 1)
+    ]
+
+
+def test_a_run_contacts_no_outside_host_and_leaves_no_process(both):
+    for run in (both.demo, both.faulty):
+        assert any("server_process" in command for _, command in run.notes("command"))
+        assert run.notes("refused") == []
+        assert run.survivors() == []
+
+
+def test_the_watch_would_notice_an_outside_host(machine):
+    # Only the audit event is raised. No socket is made.
+    pretence = machine.python("-c", "import sys; sys.audit('socket.connect', None, ('outside.invalid', 443))")
+    assert pretence.status == 1
+    assert [what for _, what in pretence.notes("refused")] == ["socket.connect outside.invalid"]
+
+
+@posix_only
+def test_a_run_waits_for_another_and_sigterm_ends_it_cleanly(both, machine):
+    drop(both.root, "later.csv", "series,time,value\nX,2020-06-01 00:00,1\n")
+    with FileLock(both.root / "data/run.lock"):
+        run = machine.pumpflow("run", "-w", both.root)
+        run.until_it_says("Another run is at work on this workspace. Waiting")
+        run.process.send_signal(signal.SIGTERM)
+        assert run.status == 1
+    assert run.err.endswith("Waiting for it to finish.\nInterrupted.\n")
+    assert run.survivors() == []
+    assert (both.root / "inbox/later.csv").exists()
+    assert _history(machine, "SELECT name FROM flow_run WHERE state_type = 'RUNNING'") == []
+
+
+def test_the_server_does_not_outlive_a_run_that_is_killed_outright(both, machine):
+    run = machine.pumpflow("run", "-w", both.root)
+    run.until(lambda: any("server_process" in command for _, command in run.notes("command")), "the server's start")
+    run.process.kill()
+    until(lambda: not run.survivors(), "the server to end")
+
+
+@pytest.mark.parametrize("command", ["run", "serve"])
+def test_an_unreachable_server_named_by_the_profile_is_a_clear_error(command, tmp_path):
+    url, root = f"http://127.0.0.1:{free_port()}/api", make_workspace(tmp_path / "district")
+    add_station(root, "P1")
+    (tmp_path / "profiles.toml").write_text(f'active = "mine"\n[profiles.mine]\nPREFECT_API_URL = "{url}"\n')
+    with Machine(tmp_path) as machine:
+        run = machine.pumpflow(command, "-w", root, PREFECT_HOME=str(tmp_path))
+        assert run.status == 1
+    assert run.err.startswith(f"Cannot reach the Prefect server at {url}")
+    assert (root / "inbox/P1.csv").exists()
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        ("treshold_pct = 5", "config/pumpflow.toml: unknown key treshold_pct"),
+        ('[[inbox.rules]]\npattern = "*"\ntimezone = "Florida"', "config/pumpflow.toml: inbox.rules[1].timezone:"),
+        ('[[inbox.rules]]\npattern = "*"\ndatum = "MSL"', "config/pumpflow.toml: inbox.rules[1].datum is 'MSL'"),
+    ],
+)
+@pytest.mark.parametrize("command", ["run", "serve"])
+def test_a_mistake_in_the_settings_gives_status_2_before_any_server_starts(command, settings, message, cli, tmp_path):
+    add_station(make_workspace(tmp_path), "P1")
+    configure(tmp_path, settings)
+    outcome = cli(command)
+    assert outcome.status == 2
+    assert outcome.err.startswith(message)
+
+
+def test_a_folder_that_is_no_workspace_is_left_as_it_was(cli, tmp_path):
+    assert cli("run").status == cli("serve").status == 2
+    assert list(tmp_path.iterdir()) == []
+
+
+def test_help_does_not_import_prefect(machine):
+    script = (
+        "import sys, pumpflow.cli.demo, pumpflow.cli.serve, pumpflow.cli.main as cli\n"
+        "try: cli.main(['run', '--help'])\n"
+        "finally: print('prefect' in sys.modules)"
+    )
+    assert machine.python("-c", script).finished().out.endswith("False\n")

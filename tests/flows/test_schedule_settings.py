@@ -1,0 +1,45 @@
+"""`[schedules]` in `config/pumpflow.toml`."""
+
+import re
+import tomllib
+from datetime import datetime, timedelta
+from importlib.resources import files
+from zoneinfo import ZoneInfo
+
+import pytest
+
+from pumpflow.flows import schedules
+from pumpflow.schemas.errors import InputError
+from pumpflow.schemas.settings import Settings
+
+
+def test_by_default_only_the_nightly_flow_runs_at_four_on_the_workspaces_clock():
+    ((name, schedule),) = schedules.read(Settings()).items()
+    assert (name, schedule.cron) == ("nightly", "0 4 * * *")
+    assert ZoneInfo(schedule.timezone).utcoffset(datetime(2020, 7, 1)) == timedelta(hours=-5)
+
+
+def test_an_empty_schedule_is_never():
+    assert list(schedules.read(Settings(schedules={"nightly": "", "recompute": "0 6 * * sun"}))) == ["recompute"]
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        ({"schedules": {"nightly": "4am"}}, 'schedules.nightly is "4am", which is not a cron expression'),
+        ({"schedules": {"recompute": "0 25 * * *"}}, 'schedules.recompute is "0 25 * * *"'),
+        ({"schedules": {"timezone": "America/NewYork"}}, "Did you mean America/New_York"),
+        ({"utc_offset_hours": 5.5}, "schedules.timezone is missing"),
+    ],
+)
+def test_a_bad_schedule_names_its_file_and_key(keys, message):
+    with pytest.raises(InputError, match=f"^config/pumpflow.toml: .*{re.escape(message)}"):
+        schedules.read(Settings(**keys))
+
+
+def test_the_templates_examples_are_valid_once_uncommented():
+    text = (files("pumpflow.config") / "templates/pumpflow.toml").read_text(encoding="utf-8")
+    settings = Settings(**tomllib.loads(re.sub(r"^# (?=\[|\w+ = )", "", text, flags=re.MULTILINE)))
+    assert schedules.read(settings)["nightly"].cron == Settings().schedules.nightly
+    assert settings.inbox.settle_seconds == Settings().inbox.settle_seconds
+    assert settings.inbox.rules[0].datum == "NAVD88"

@@ -1,0 +1,128 @@
+"""One day in the life of `pumpflow serve`, on its own real server. The tests read what happened."""
+
+import os
+import signal
+import sys
+from types import SimpleNamespace
+
+import httpx
+import pytest
+from filelock import FileLock
+from processes import Machine, api, free_port, is_listening, until
+from small_fleet import add_station, exported, make_workspace, three_days_of
+
+pytestmark = [
+    pytest.mark.xdist_group("serve"),
+    pytest.mark.skipif(sys.platform == "win32", reason="sends POSIX signals"),
+]
+
+# The sixth field is seconds, so that the test need not wait for a whole minute.
+SCHEDULES = '[schedules]\nnightly = "* * * * * */15"\ntimezone = "America/New_York"'
+
+
+def _runs(url, deployment, *states):
+    only = {"deployments": {"id": {"any_": [deployment["id"]]}}, "flow_runs": {"state": {"type": {"any_": states}}}}
+    return api(url, "/flow_runs/filter", only | {"sort": "EXPECTED_START_TIME_ASC"})
+
+
+def _ended(serve, url, deployment):
+    run = serve.until(lambda: _runs(url, deployment, "COMPLETED", "FAILED", "CRASHED"), "the end of a run")[0]
+    artifacts = api(url, "/artifacts/filter", {"artifacts": {"flow_run_id": {"any_": [run["id"]]}}})
+    return run | {"summary": "".join(each["data"] for each in artifacts)}
+
+
+def _start(url, deployment, **parameters):
+    api(url, f"/deployments/{deployment['id']}/create_flow_run", {"parameters": parameters})
+
+
+@pytest.fixture(scope="module")
+def day(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("serve")
+    day = SimpleNamespace(root=make_workspace(folder / "district", SCHEDULES), port=free_port())
+    add_station(day.root, "P1")
+    with Machine(folder) as machine:
+        day.serve = serve = machine.pumpflow(
+            "-w", day.root, "serve", "--port", day.port, PREFECT_RUNNER_POLL_FREQUENCY="1"
+        )
+        serve.until_it_says("Press Ctrl-C")
+        url = f"http://127.0.0.1:{day.port}/api"
+        flows = {each["id"]: each["name"].removeprefix("pumpflow-") for each in api(url, "/flows/filter")}
+        day.deployments = deployments = {flows[each["flow_id"]]: each for each in api(url, "/deployments/filter")}
+
+        serve.until(lambda: _runs(url, deployments["nightly"], "PENDING", "RUNNING", "COMPLETED"), "a scheduled run")
+        api(url, f"/deployments/{deployments['nightly']['id']}/pause_deployment")
+        day.scheduled = _ended(serve, url, deployments["nightly"])
+        day.page = httpx.get(f"http://127.0.0.1:{day.port}/", follow_redirects=True, trust_env=False, timeout=60)
+        day.second = machine.pumpflow("-w", day.root, "serve").finished()
+
+        _start(url, deployments["impact"], station="P1", what_if=["a=119"], to_date="2020-06-02")
+        day.impact = _ended(serve, url, deployments["impact"])
+        only = {"filter": {"event": {"name": ["pumpflow.attention"]}}}
+        day.events = until(lambda: api(url, "/events/filter", only)["events"], "the event")
+
+        with FileLock(day.root / "data/run.lock"):  # so that Ctrl-C finds a run in progress
+            _start(url, deployments["recompute"])
+            serve.until_it_says("Another run is at work")
+            os.killpg(serve.process.pid, signal.SIGINT)  # as a terminal does
+            serve.finished()
+            day.listening = is_listening(day.port)
+            until(lambda: not serve.survivors(), "every process to end")
+        yield day
+
+
+def test_a_scheduled_run_fires_loads_the_inbox_and_writes_the_export(day):
+    assert day.scheduled["auto_scheduled"]
+    assert day.scheduled["state_type"] == "COMPLETED"
+    assert (day.root / "inbox/loaded/P1.csv").exists()
+    assert exported(day.root, "P1") == three_days_of("100.000")  # and not 4 June, in which the record ends
+
+
+def test_the_schedule_and_its_zone_come_from_the_config(day):
+    (schedule,) = (each["schedule"] for each in day.deployments["nightly"]["schedules"])
+    assert (schedule["cron"], schedule["timezone"]) == ("* * * * * */15", "America/New_York")
+    assert day.deployments["recompute"]["schedules"] == []
+
+
+def test_a_scheduled_run_publishes_its_verdict_but_never_reloads(day):
+    assert "| P1 | updated | 2020-06-03 | 0 | new | +10.00% | reload | +0.00% |" in day.scheduled["summary"]
+    assert "P1: set new changes the archive's volume by +10.00%" in day.events[0]["payload"]["text"]
+    assert len(list((day.root / "data/revisions").iterdir())) == 1
+
+
+def test_the_ui_is_at_the_address_printed(day):
+    assert f"Prefect's UI is at http://127.0.0.1:{day.port}\n" in day.serve.out
+    assert day.page.status_code == 200
+    assert "<html" in day.page.text
+
+
+def test_each_flow_has_typed_parameters_for_the_ui(day):
+    forms = {name: each["parameter_openapi_schema"]["properties"] for name, each in day.deployments.items()}
+    assert forms.keys() == {"nightly", "recompute", "impact"}
+    assert {"type": "array", "items": {"type": "string"}} in forms["recompute"]["stations"]["anyOf"]
+    assert {"type": "string", "format": "date"} in forms["impact"]["from_date"]["anyOf"]
+    assert forms["impact"]["station"]["description"] == "The station's name."
+
+
+def test_an_impact_analysis_can_be_started_as_the_ui_does(day):
+    assert day.impact["state_type"] == "COMPLETED"
+    assert "| 2021 | 2 | 0 | +3.00% | keep |" in day.impact["summary"]
+    assert len(list((day.root / "out/impact").glob("P1-*.html"))) == 1
+
+
+def test_a_workspace_is_served_only_once(day):
+    assert day.second.status == 2
+    assert "is being served already" in day.second.err
+
+
+def test_ctrl_c_during_a_run_ends_calmly_and_leaves_no_process(day):
+    assert day.serve.status == 0
+    assert "Traceback" not in day.serve.err
+    assert not day.listening
+    assert day.serve.survivors() == []
+
+
+def test_neither_serve_nor_its_server_nor_its_runs_contact_an_outside_host(day):
+    watched = " ".join(command for _, command in day.serve.notes("command"))
+    assert "server_process" in watched
+    assert "spawn_main" in watched
+    assert day.serve.notes("refused") == []
