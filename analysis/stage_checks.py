@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from pumpflow.analysis.findings import Finding, Span, joined_spans, spans_where
-from pumpflow.engine.gauges import STAGES, Gauge
+from pumpflow.engine.gauges import STAGES, Gauge, convert_datum
 from pumpflow.engine.record import Record
 from pumpflow.schemas import status
 from pumpflow.schemas.clock import DAY_MS, HOUR_MS
@@ -30,7 +30,8 @@ def _check_gauge(record: Record, gauge: Gauge) -> Iterator[Finding]:
     flat: dict[float, list[Span]] = defaultdict(list)
     assumed: list[Span] = []
     for start, stop in record.windows():
-        readings = record.stage(gauge, start, stop).part(slice(1, -1))
+        readings = gauge.around(start, stop).part(slice(1, -1))
+        convert_datum(readings, station)
         spikes.update(_spikes(readings, max_gap_ms))
         for value, span in _level_spans(readings, max_gap_ms):
             flat[value].append(span)

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
+from pumpflow.kernels.equations import rate_points
 from pumpflow.kernels.layout import Rule
-from pumpflow.kernels.rating import rate_points
 from pumpflow.schemas.arrays import Floats
 from pumpflow.schemas.clock import FOREVER
 from pumpflow.schemas.rating import Rating

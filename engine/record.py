@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from pumpflow.engine.gauges import Gauge, convert_datum, doubts, resolve
+from pumpflow.engine.gauges import Gauge, doubts, resolve
 from pumpflow.schemas import status
 from pumpflow.schemas.clock import ALWAYS, BLOCK_MS, DAY_MS, FOREVER
 from pumpflow.schemas.source import Readings, Source, joined, one_reading
@@ -49,11 +49,6 @@ class Record:
         else:
             yield from self._halved(start, middle)
             yield from self._halved(middle, stop)
-
-    def stage(self, gauge: Gauge, start: int, stop: int) -> Readings:
-        readings = gauge.around(start, stop)
-        convert_datum(readings, self.station)
-        return readings
 
     def speed(self, gauge: Gauge, readings: Readings) -> Readings:
         """A window's speed readings, with those that the rules imply but nobody recorded."""

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pumpflow.engine.gauges import STAGES, Gauge
+from pumpflow.engine.gauges import STAGES, Gauge, convert_datum
 from pumpflow.engine.rating_curve import rule_of
 from pumpflow.engine.record import Record
 from pumpflow.engine.timeline import Period, Timeline
@@ -17,6 +17,7 @@ from pumpflow.schemas.arrays import Ints
 from pumpflow.schemas.clock import ALWAYS, DAY_MS, FOREVER, HOUR_MS
 from pumpflow.schemas.rating import Rating
 from pumpflow.schemas.segments import Segments
+from pumpflow.schemas.source import Readings
 
 # A free outfall is a tailwater that is always known and always below the centerline.
 _FREE_OUTFALL = layout.Stage(np.array([ALWAYS, FOREVER]), np.full(2, -1e300), np.zeros(2, np.uint8))
@@ -38,22 +39,24 @@ class Window:
         self.record, self.start, self.stop = record, start, stop
         self.first_day = start // DAY_MS
         self.turning: list[Turning] = []
-        self.stages = {each: self._stage(each) for each in record.gauges if each.role in STAGES}
-        self._speeds, self._speed_read = {}, {}
-        midnights = np.arange(start, stop + 1, DAY_MS)
+        self.stages: dict[Gauge, layout.Stage] = {}
+        self._speeds: dict[Gauge, layout.Speed] = {}
+        self._readings_by_day: dict[Gauge, Ints] = {}
         for gauge in record.gauges:
-            if gauge.role not in STAGES:
-                readings = gauge.around(start, stop)
-                self._speed_read[gauge] = np.diff(readings.time.searchsorted(midnights)) > 0
+            readings = gauge.around(start, stop)
+            self._readings_by_day[gauge] = np.diff(readings.time.searchsorted(np.arange(start, stop + 1, DAY_MS)))
+            if gauge.role in STAGES:
+                self.stages[gauge] = self._stage(gauge, readings)
+            else:
                 self._speeds[gauge] = layout.Speed(*record.speed(gauge, readings))
 
-    def _stage(self, gauge: Gauge) -> layout.Stage:
-        time, value, status = self.record.stage(gauge, self.start, self.stop)
+    def _stage(self, gauge: Gauge, readings: Readings) -> layout.Stage:
+        convert_datum(readings, self.record.station)
         max_gap_ms = min(round(self.record.station.max_stage_gap_hours * HOUR_MS), FOREVER)
         unknown = flags.NO_HEADWATER if gauge.role == "headwater" else flags.NO_TAILWATER
-        span = np.empty_like(status)
-        flag_stage_spans(time, status, max_gap_ms, unknown, span)
-        return layout.Stage(time, value, span)
+        span = np.empty_like(readings.status)
+        flag_stage_spans(readings.time, readings.status, max_gap_ms, unknown, span)
+        return layout.Stage(readings.time, readings.value, span)
 
     def add_days(self, unit: int, timeline: Timeline, days: layout.Days, first_day: int) -> None:
         """Add the window to a unit's daily totals, which start at `first_day`."""
@@ -62,7 +65,7 @@ class Window:
                 _add_fixed(days, first_day, period, fixed)
             else:
                 self._rate(unit, period, days, first_day, keep=False)
-        read = self._speed_read[self._speed_gauge(unit)]
+        read = self._readings_by_day[self._speed_gauge(unit)] > 0
         days.flags[self.first_day - first_day :][: len(read)] |= read * flags.SPEED_READ
 
     def segments(self, unit: int, timeline: Timeline) -> Iterator[Segments]:
@@ -76,12 +79,16 @@ class Window:
             n, cuts = self._rate(unit, period, days, self.first_day, keep=True)
             known = cuts.flags[:n] & flags.UNKNOWN == 0
             rated = cuts.flags[:n] & flags.RATED != 0
-            speed = self._speeds[self._speed_gauge(unit)]
+            gauge = self._speed_gauge(unit)
+            speed = self._speeds[gauge].value[self._speeds[gauge].time.searchsorted(cuts.time[:n], "right") - 1]
+            design_rpm = (
+                period.rating and period.rating.case == 8 and gauge.role == "speed" and period.rating.design_rpm
+            )
             yield Segments(
                 rating=period.rating,
                 time=cuts.time[: n + 1],
-                speed=speed.value[speed.time.searchsorted(cuts.time[:n], "right") - 1],
-                ratio=np.where(rated, cuts.ratio[:n], np.nan),
+                speed=speed,
+                ratio=np.where(rated, speed / design_rpm if design_rpm else 1.0, np.nan),
                 head_start=np.where(rated, cuts.head[:n], np.nan),
                 head_end=np.where(rated, cuts.head[1 : n + 1], np.nan),
                 flow_start=np.where(known, cuts.flow_start[:n], np.nan),
@@ -118,9 +125,11 @@ class Window:
         tw = self.stages[gauges["tailwater"]] if "tailwater" in gauges else _FREE_OUTFALL
         max_hold_ms = min(round(self.record.station.max_hold_days * DAY_MS), FOREVER)
         rule = rule_of(period.rating, speed_gauge.role == "status", max_hold_ms)
-        edges = _cut_at_midnights(period)
-        cuts_by_day = 1 + sum(np.diff(series.time.searchsorted(edges)) for series in (hw, tw, speed))
-        cuts = _empty_segments(1 + int(np.sum(cuts_by_day) if keep else np.max(cuts_by_day)))
+        # The kernel checks no bounds. A day is cut at its readings, its start, and any speeds that are implied.
+        implied = len(speed_gauge.links) + 1
+        cuts_by_day = 1 + implied + np.sum([self._readings_by_day[gauge] for gauge in gauges.values()], axis=0)
+        days_in_period = slice((period.start - self.start) // DAY_MS, (period.stop - 1 - self.start) // DAY_MS + 1)
+        cuts = _empty_segments(1 + int(cuts_by_day[days_in_period].sum() if keep else cuts_by_day.max()))
         size = len(speed.time)
         holds = layout.Holds(np.empty(size, np.int64), np.empty(size), np.empty(size))
         kept, total_ms, suitable_ms = rate_days(

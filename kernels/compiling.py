@@ -13,6 +13,7 @@ import numba
 import platformdirs
 import xxhash
 from numba.core import event
+from numba.extending import intrinsic
 
 from pumpflow.schemas import clock, flags, status
 
@@ -44,6 +45,19 @@ def kernel(function: F) -> F:
         finally:
             numba.config.CACHE_DIR = theirs
     return cast(F, compiled)
+
+
+def _choose(typing: Any, condition: Any, if_true: Any, if_false: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.select(*arguments)
+
+    kind = typing.unify_types(numba.types.unliteral(if_true), numba.types.unliteral(if_false))
+    return kind(numba.types.boolean, kind, kind), emit
+
+
+# `choose(condition, x, y)` is `x if condition else y` with both worked out. From Python's form LLVM makes
+# branches, and moves the loads into them, where they become slow masked loads or stop vectorisation.
+choose: Callable[[Any, Any, Any], Any] = intrinsic(_choose)
 
 
 @cache

@@ -30,9 +30,11 @@ def latest(time: Ints, t: int, known: Index) -> Index:
 
 @step
 def _stage_at(time: Ints, value: Floats, i: Index, t: int) -> float:
-    between: float = value[i] + (value[i + ONE] - value[i]) * ((t - time[i]) / (time[i + ONE] - time[i]))
-    # At a reading the stage is that reading, even if the next one is missing.
-    return value[i] if t == time[i] else between
+    # At a reading the stage is that reading, even if the next one is missing. Half of all cuts are at
+    # one, in no order, so this is arithmetic on the index and not a branch.
+    rise = value[i + Index(t != time[i])] - value[i]
+    stage: float = value[i] + rise * ((t - time[i]) / (time[i + ONE] - time[i]))
+    return stage
 
 
 @loop
@@ -58,7 +60,8 @@ def cut(
     while True:
         # A stopped pump moves no water, so its time is not cut at stage readings.
         while t < stop and not holds.state[k] & _NEEDS_STAGES:
-            out.time[n], out.head[n], out.stage[n], out.state[n] = t, 0.0, 0, holds.state[k]
+            # The head is left alone: at midnight it is the one that ends the day before.
+            out.time[n], out.stage[n], out.state[n] = t, 0, holds.state[k]
             n += ONE
             t = min(speed_time[k + ONE], stop)
             k += Index(t == speed_time[k + ONE])
@@ -67,7 +70,7 @@ def cut(
             hw_ft, tw_ft = _stage_at(hw.time, hw.value, i, t), _stage_at(tw.time, tw.value, j, t)
             out.time[n], out.head[n] = t, static_head(hw_ft, tw_ft, centerline_ft)
             out.stage[n], out.state[n] = hw.span[i] | tw.span[j], holds.state[k]
-            out.ratio[n], out.scale[n] = holds.ratio[k], holds.scale[k]
+            out.intercept[n], out.slope[n] = holds.intercept[k], holds.slope[k]
             if t == stop:
                 return n, (i, j, k)
             n += ONE

@@ -41,8 +41,8 @@ class Holds(NamedTuple):
     """What each speed reading implies until the next one."""
 
     state: Ints
-    ratio: Floats  # r
-    scale: Floats  # r^(1−2C)
+    intercept: Floats  # Q = intercept + slope·term, where the term depends on the head alone
+    slope: Floats
 
 
 class Segments(NamedTuple):
@@ -52,9 +52,9 @@ class Segments(NamedTuple):
     head: Floats
     stage: Ints  # the flags of both stages' spans
     state: Ints  # these three are those of the speed reading that holds
-    ratio: Floats
-    scale: Floats
-    term: Floats  # H^C at each time, or the whole Case 5 polynomial
+    intercept: Floats
+    slope: Floats
+    term: Floats  # at each time
     flow_start: Floats  # 0 where the flags say that it is unknown
     flow_end: Floats
     flags: Ints

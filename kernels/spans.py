@@ -1,8 +1,8 @@
 """What holds between one reading of a series and the next."""
 
-from pumpflow.kernels.compiling import kernel, loop
+from pumpflow.kernels.compiling import choose, kernel, loop
+from pumpflow.kernels.equations import speed_terms
 from pumpflow.kernels.layout import Holds, Rule, Speed
-from pumpflow.kernels.power import signed_power
 from pumpflow.schemas.arrays import Bytes, Ints
 from pumpflow.schemas.flags import (
     BELOW_NO_FLOW,
@@ -32,7 +32,7 @@ def flag_stage_spans(time: Ints, status: Bytes, max_gap_ms: int, unknown: int, s
 def classify_holds(speed: Speed, rule: Rule, holds: Holds) -> None:
     """Apply the rules that depend on speed alone, once a reading and not once a segment."""
     time, value, status = speed
-    state, ratio, scale = holds
+    state, intercept, slope = holds
     for k in range(len(time) - 1):
         turning = NO_RATING if rule.case == 0 else BELOW_NO_FLOW if value[k] < rule.no_flow_rpm else RATED
         known = (turning if value[k] > 0 else 0) | status[k] & (ESTIMATED | PROVISIONAL)
@@ -40,8 +40,7 @@ def classify_holds(speed: Speed, rule: Rule, holds: Holds) -> None:
         state[k] = NO_SPEED if status[k] & MISSING else known
     state[-1] = NO_SPEED
     for k in range(len(time)):
-        ratio[k] = 1.0 if rule.on_off else value[k] / rule.design_rpm
-        scale[k] = signed_power(ratio[k], 1 - 2 * rule.c)
+        intercept[k], slope[k] = speed_terms(value[k], rule)
 
 
 @loop
@@ -50,7 +49,7 @@ def time_turning(speed: Speed, rule: Rule, start: int, stop: int) -> tuple[int, 
     time, value, _ = speed
     turning = suitable = 0
     for k in range(len(time) - 1):
-        held = max(0, min(time[k + 1], stop) - max(time[k], start)) if value[k] > 0 else 0
+        held = choose(value[k] > 0, max(0, min(time[k + 1], stop) - max(time[k], start)), 0)
         turning += held
         suitable += held if (value[k] >= rule.no_flow_rpm) & (value[k] <= TOO_FAST * rule.design_rpm) else 0
     return turning, suitable

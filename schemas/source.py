@@ -1,9 +1,11 @@
 """What the engine needs from a source of readings."""
 
 from collections.abc import Sequence
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
+import pyarrow as pa
+from numpy.typing import NDArray
 
 from pumpflow.schemas.arrays import Bytes, Floats, Ints
 
@@ -27,9 +29,13 @@ def one_reading(time: int, value: float, status: int) -> Readings:
 
 
 def joined(pieces: Sequence[Readings]) -> Readings:
-    if not pieces:
-        return one_reading(0, 0, 0).part(slice(0))
-    return Readings(*(np.concatenate(column) for column in zip(*pieces, strict=True)))
+    return Readings(*(_concatenated(column) for column in zip(*pieces, strict=True)))
+
+
+def _concatenated(arrays: Sequence[NDArray[Any]]) -> NDArray[Any]:
+    # Arrow's pool keeps freed pages. NumPy's would be faulted in again for each window, which costs more than the copy.
+    memory = pa.allocate_buffer(sum(each.nbytes for each in arrays))
+    return np.concatenate(arrays, out=np.frombuffer(memory, arrays[0].dtype))
 
 
 class Series(Protocol):

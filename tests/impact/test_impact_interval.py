@@ -87,7 +87,6 @@ def test_the_interval_matches_finite_differences_through_shutoff_cap_and_negativ
     assert half_width(impact) == pytest.approx(100 * Z_95 * np.sqrt(gradient @ covariance @ gradient) / 480, rel=1e-5)
 
 
-@pytest.mark.xfail(reason="a segment's head_end reads 0 when the unit stops exactly at midnight", strict=True)
 def test_a_stop_at_midnight_keeps_the_head_of_the_segment_before_it(tmp_path):
     # ∂Q/∂b = H² = 4 on each day of pumping.
     ratings = [old(), new(covariance=[[0, 0, 0], [0, 1, 0], [0, 0, 0]])]
