@@ -45,17 +45,6 @@ class ExistingRatings:
             return [f"{station.file} has no unit {unknown[0]}. Correct the study's units. {suggest(unknown[0], names)}"]
         return [*self._uncompared(station, gaugings), *self._lost_outlet(station)]
 
-    def banding_warnings(self) -> list[str]:
-        """The record's heads are those of the set in use, which a wrong outlet puts in the wrong bands."""
-        rating, centerline_ft = self.current(), self.study.centerline_ft
-        if rating is None or centerline_ft is None or np.isclose(_level(rating), centerline_ft):
-            return []
-        outlet = "no centerline" if rating.outlet_ft is None else f"a centerline of {rating.outlet_ft:g} ft"
-        return [
-            f"The pumped volumes are banded by the heads of set {rating.set}, with {outlet} and not the "
-            f"study's {centerline_ft:g} ft. Water pumped at a low tailwater may be in the wrong band."
-        ]
-
     def _uncompared(self, station: Station, gaugings: list[Gauging]) -> list[str]:
         lacking = [each for each in gaugings if each.is_measurement and np.isnan(self.gauged_flow_cfs(each))]
         things = [count(len(lacking), "gauging")] if lacking else []
@@ -87,7 +76,3 @@ class ExistingRatings:
         ]
         equations = {rating and (rating.case, rating.coefficients, rating.design_rpm) for rating in ratings}
         return ratings[0] if len(equations) == 1 else None
-
-
-def _level(rating: Rating) -> float:
-    return -np.inf if rating.outlet_ft is None else rating.outlet_ft

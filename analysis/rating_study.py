@@ -102,7 +102,6 @@ def develop_rating(data: StudyData, station: Station | None, volumes: Volumes, t
             *(check.message for check in checks if check.message),
             *_idle_calibrators(data, calibration),
             *existing.warnings(data.gaugings),
-            *(existing.banding_warnings() if needs.has_record else []),
         ],
     )
 

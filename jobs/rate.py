@@ -9,10 +9,10 @@ from pumpflow.formats import atomic
 from pumpflow.formats.config import read_stations
 from pumpflow.formats.rating_block import rating_blocks
 from pumpflow.formats.study import read_study
+from pumpflow.jobs.pumping import pumped_volumes
 from pumpflow.schemas.arrays import Floats
 from pumpflow.schemas.errors import InputError, PumpflowError
 from pumpflow.schemas.station import Station
-from pumpflow.schemas.study import Study
 
 
 def rate(root: Path, study_file: Path, report: Path | None = None) -> RatingAnalysis:
@@ -24,7 +24,7 @@ def rate(root: Path, study_file: Path, report: Path | None = None) -> RatingAnal
 
     def volumes(head_edges_ft: Floats, speed_edges_rpm: Floats) -> Floats | None:
         try:
-            return _volumes(root, data.study, head_edges_ft, speed_edges_rpm) if station else None
+            return pumped_volumes(root, data.study, head_edges_ft, speed_edges_rpm) if station else None
         except PumpflowError as error:
             warnings.append(f"The pumped volumes are not shown. {error}")
             return None
@@ -43,10 +43,3 @@ def _station(root: Path, name: str) -> tuple[Station | None, list[str]]:
     if name not in stations.good and name in stations.broken:
         return None, [f"The existing rating is not compared. {stations.broken[name]}"]
     return stations.good.get(name), []
-
-
-def _volumes(root: Path, study: Study, head_edges_ft: Floats, speed_edges_rpm: Floats) -> Floats | None:
-    # Imported late, so that a study without a station does not wait for the store's libraries.
-    from pumpflow.jobs.pumping import pumped_volumes
-
-    return pumped_volumes(root, study.station, study.units, head_edges_ft, speed_edges_rpm)

@@ -234,4 +234,7 @@ def test_a_loaded_record_gives_each_bands_share_of_the_volume(cli, tmp_path):
     assert [band["volume_pct"] for band in bands] == pytest.approx(100 * cfs_hours / cfs_hours.sum())
     outcome = cli("rate", study)
     assert ("pumped volume %" in outcome.out, outcome.err) == (True, "")
-    assert "may be in the wrong band" in cli("rate", write_study(tmp_path, "centerline_ft = 2")).err
+    raised = write_study(tmp_path, 'units = ["1"]\nhead_bands_ft = [0, 2, 4]\ncenterline_ft = 2.5')
+    bands = cli("rate", raised, "--json").json["needs"]["bands"]
+    assert sum(band["volume_pct"] for band in bands if band["head_ft"] == [0, 2]) == 0
+    assert sum(band["volume_acft"] for band in bands) > 0
