@@ -13,7 +13,6 @@ from pumpflow.jobs.context import Context
 from pumpflow.schemas.clock import to_iso
 from pumpflow.schemas.errors import InputError
 from pumpflow.schemas.readings import ReadNotes, ReadOptions
-from pumpflow.schemas.status import DATUM_BITS
 from pumpflow.schemas.wording import count
 from pumpflow.store.change import Change, changing, rehearsing
 from pumpflow.store.intake import Intake
@@ -110,14 +109,10 @@ def _expanded(requests: Sequence[Request], report: LoadReport) -> Iterator[Reque
 
 def _informed(context: Context, request: Request) -> Request:
     """Add what the workspace knows to what the user said."""
-    datum = request.options.datum and request.options.datum.upper()
-    if datum and datum not in DATUM_BITS:
-        raise InputError(f"There is no datum {request.options.datum}. Give {' or '.join(DATUM_BITS)}.")
     stations = context.stations.good.values()
     stages = [entries for each in stations for role, entries in each.gauges() if role in ("headwater", "tailwater")]
     options = replace(
         request.options,
-        datum=datum,
         utc_offset_hours=context.settings.utc_offset_hours,
         daily_series=frozenset(entry.series for each in stations for entry in each.archive or ()),
         stage_series=frozenset(entry.series for entries in stages for entry in entries),
