@@ -1,6 +1,7 @@
 """Store the readings of files and DataFrames, as one revision."""
 
 import logging
+import unicodedata
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from os import PathLike
@@ -87,6 +88,7 @@ def load(
                 loads += [done] if done.series else []
             except InputError as error:
                 file.error = str(error)
+        _warn_of_like_names(change, report)
         if loads and not dry_run and (change.changed or not _seen_before(change, loads)):
             report.revision = change.publish(kind="load", loads=loads, last_load=loads[-1].id).number
     for warning in (warning for file in report.files for warning in file.warnings):
@@ -181,6 +183,22 @@ def _warnings(file: str, merged: Merged) -> Iterator[str]:
             f"{subject} lacks {count(counts['kept'], 'stored reading')} within its span. "
             "They were kept; load with --replace to remove them."
         )
+
+
+def _warn_of_like_names(change: Change, report: LoadReport) -> None:
+    """A slip in a name makes a new series, and leaves a gap in the one that was meant."""
+    first_spelling = {_bare(name): name for name in change.before.revision.series}
+    for file in report.files:
+        for name in (each.id for each in file.series if each.id not in change.before.revision.series):
+            if (other := first_spelling.setdefault(_bare(name), name)) != name:
+                file.warnings.append(
+                    f'{file.file}: "{name}" and "{other}" are separate series. If they are one, correct the name, '
+                    "revert this load and load the file again."
+                )
+
+
+def _bare(name: str) -> str:
+    return "".join(unicodedata.normalize("NFKC", name).casefold().split()).strip(".")
 
 
 def _seen_before(change: Change, loads: Sequence[Load]) -> bool:

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
 
 _NUMPY = {
     pa.timestamp("ms"): np.int64,
@@ -15,17 +15,21 @@ _NUMPY = {
 }
 
 
+def view(column: pa.Array, dtype: DTypeLike) -> NDArray[Any]:
+    """The values of a column of fixed width, read-only. Those under nulls are arbitrary."""
+    if not len(column):
+        return np.empty(0, dtype)
+    return np.frombuffer(column.buffers()[1], dtype, column.offset + len(column))[column.offset :]
+
+
 def as_numpy(column: pa.ChunkedArray) -> NDArray[Any]:
     """A column that has no nulls. Times become milliseconds."""
-    dtype = np.dtype(_NUMPY[column.type])
-    chunks = [
-        np.frombuffer(chunk.buffers()[1], dtype, len(chunk), chunk.offset * dtype.itemsize)
-        for chunk in column.chunks
-        if len(chunk)
-    ]
+    dtype = _NUMPY[column.type]
+    chunks = [view(chunk, dtype) for chunk in column.chunks]
     return chunks[0] if len(chunks) == 1 else np.concatenate([np.empty(0, dtype), *chunks])
 
 
-def as_arrow(values: NDArray[Any]) -> pa.Array:
-    buffer = pa.py_buffer(np.ascontiguousarray(values))
-    return pa.Array.from_buffers(pa.from_numpy_dtype(values.dtype), len(values), [None, buffer])
+def to_arrow(values: NDArray[Any], kind: pa.DataType | None = None) -> pa.Array:
+    data = np.packbits(values, bitorder="little") if values.dtype == bool else np.ascontiguousarray(values)
+    kind = kind or pa.from_numpy_dtype(values.dtype)
+    return pa.Array.from_buffers(kind, len(values), [None, pa.py_buffer(data)])

@@ -10,7 +10,7 @@ import pyarrow as pa
 from pumpflow.schemas import status
 from pumpflow.schemas.arrays import Bytes, Ints
 from pumpflow.schemas.clock import ALWAYS, FOREVER
-from pumpflow.schemas.columns import as_arrow, as_numpy
+from pumpflow.schemas.columns import as_numpy, to_arrow
 from pumpflow.schemas.errors import InputError
 from pumpflow.schemas.names import temporary_name
 from pumpflow.schemas.readings import Batch, SeriesInfo
@@ -24,7 +24,7 @@ def in_time_order(table: pa.Table) -> tuple[pa.Table, Ints]:
     time = as_numpy(table["time"])
     if (time[1:] < time[:-1]).any():
         order = time.argsort(kind="stable")
-        return table.take(as_arrow(order)), time[order]
+        return table.take(to_arrow(order)), time[order]
     return table, time
 
 

@@ -11,7 +11,7 @@ import pyarrow as pa
 from pumpflow.kernels.threads import in_threads
 from pumpflow.schemas import status
 from pumpflow.schemas.clock import ALWAYS, BLOCK_MS, FOREVER
-from pumpflow.schemas.columns import as_arrow, as_numpy
+from pumpflow.schemas.columns import as_numpy, to_arrow
 from pumpflow.schemas.readings import SeriesInfo
 from pumpflow.store import parts
 from pumpflow.store.intake import SAMPLE_ROWS, Incoming, combined, in_time_order
@@ -96,7 +96,7 @@ def _patch(stored: StoredSeries, incoming: Incoming, span: tuple[int, int], load
 
 
 def _with_load(table: pa.Table, load_id: int) -> pa.Table:
-    loads = as_arrow(np.full(len(table), load_id, np.int32))
+    loads = to_arrow(np.full(len(table), load_id, np.int32))
     return pa.Table.from_arrays([*table.columns, loads], schema=parts.STORED)
 
 
@@ -106,7 +106,7 @@ def _write_changes(objects: Objects, patch: _Patch, old: pa.Table, new: pa.Table
     patch.span = start, stop = int(touched.min()), int(touched.max()) + 1
     staying = np.flatnonzero(outcome.kept & (start <= old_time) & (old_time < stop))
     if len(staying):
-        rows = parts.stacked([old.take(as_arrow(staying)), new.take(as_arrow(np.flatnonzero(outcome.taken)))])
+        rows = parts.stacked([old.take(to_arrow(staying)), new.take(to_arrow(np.flatnonzero(outcome.taken)))])
         patch.extents = [parts.write_part(objects, in_time_order(rows)[0])]
     elif outcome.taken.any():
         patch.extents = parts.clip(objects, patch.rows[-1:], start, stop)

@@ -8,7 +8,7 @@ import pyarrow as pa
 
 from pumpflow.schemas import status
 from pumpflow.schemas.arrays import Bools, Bytes, Ints
-from pumpflow.schemas.columns import as_arrow, as_numpy
+from pumpflow.schemas.columns import as_numpy, to_arrow
 from pumpflow.store.intake import in_time_order
 
 
@@ -28,7 +28,7 @@ def one_at_each_time(table: pa.Table) -> tuple[pa.Table, Ints]:
     if not len(repeated):
         return table, repeated
     differing = time[repeated[~_equal(table, repeated, table, repeated + 1)]]
-    return table.take(as_arrow(np.delete(np.arange(len(time)), repeated))), np.unique(differing)
+    return table.take(to_arrow(np.delete(np.arange(len(time)), repeated))), np.unique(differing)
 
 
 def override(stored: pa.Table, incoming: pa.Table, approved: tuple[int, int], replace: bool) -> Outcome:
@@ -66,7 +66,7 @@ def _provisional(bits: Bytes) -> Bools:
 
 
 def _equal(left: pa.Table, left_rows: Ints, right: pa.Table, right_rows: Ints) -> Bools:
-    left, right = left.take(as_arrow(left_rows)), right.take(as_arrow(right_rows))
+    left, right = left.take(to_arrow(left_rows)), right.take(to_arrow(right_rows))
     bits = as_numpy(left["status"])
     same: Bools = (as_numpy(left["value"]) == as_numpy(right["value"])) | (bits & status.MISSING != 0)
     same &= bits == as_numpy(right["status"])

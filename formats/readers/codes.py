@@ -3,8 +3,9 @@
 import numpy as np
 import pyarrow as pa
 
-from pumpflow.formats.readers.columns import Labels, text_column, to_arrow, with_nulls
+from pumpflow.formats.readers.columns import Labels, text_column, with_nulls
 from pumpflow.schemas.arrays import Bools, Bytes, Floats
+from pumpflow.schemas.columns import to_arrow
 from pumpflow.schemas.status import APPROVED, ESTIMATED, MISSING, PROVISIONAL
 
 SENTINELS = (-99999.0, -999999.0, -9999.0, -999.0, -901.0, -902.0)

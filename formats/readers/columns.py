@@ -1,4 +1,4 @@
-"""Arrow columns as NumPy arrays and back.
+"""Arrow columns of text and truths as NumPy arrays, and back.
 
 `pa.array` and `to_numpy` import pandas, which takes longer than reading most files, so these use buffers.
 """
@@ -13,25 +13,13 @@ import pyarrow.compute as pc
 from numpy.typing import DTypeLike, NDArray
 
 from pumpflow.schemas.arrays import Bools, Bytes
+from pumpflow.schemas.columns import view
 
 Indices = NDArray[np.int32]
 
 
-def view(column: pa.Array, dtype: DTypeLike) -> NDArray[Any]:
-    """The values of a column of fixed width, read-only. Those under nulls are arbitrary."""
-    if not len(column):
-        return np.empty(0, dtype)
-    return np.frombuffer(column.buffers()[1], dtype, column.offset + len(column))[column.offset :]
-
-
 def truths(column: pa.Array) -> Bools:
     return view(column.cast(pa.uint8()), np.bool_)
-
-
-def to_arrow(values: NDArray[Any], kind: pa.DataType | None = None) -> pa.Array:
-    data = np.packbits(values, bitorder="little") if values.dtype == bool else np.ascontiguousarray(values)
-    kind = kind or pa.from_numpy_dtype(values.dtype)
-    return pa.Array.from_buffers(kind, len(values), [None, pa.py_buffer(data)])
 
 
 def with_nulls(texts: pa.Array, null: Bools) -> pa.Array:

@@ -80,7 +80,7 @@ def _names_a_time(cells: Sequence[str]) -> bool:
 def _is_metadata(row: Row) -> bool:
     """Metadata has no times, and has a unit and a frequency where a reading has its value and code."""
     fields = _fields(row)
-    if _names_a_time(fields[:3]) or any(map(is_time, fields[:3])):
+    if _names_a_time(fields[:3]) or any(map(is_time, fields[:3])) or "dbkey" in map(header_key, fields):
         return False
     return len(fields) > 4 and len(fields[4]) > 1 and not is_number(fields[3])
 

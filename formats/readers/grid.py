@@ -9,9 +9,10 @@ import numpy as np
 import pyarrow as pa
 
 from pumpflow.formats.readers import limits
-from pumpflow.formats.readers.columns import as_text, is_blank, text_column, to_arrow
+from pumpflow.formats.readers.columns import as_text, is_blank, text_column
 from pumpflow.formats.readers.spellings import is_time
 from pumpflow.schemas.arrays import Bools, Ints
+from pumpflow.schemas.columns import to_arrow
 from pumpflow.schemas.errors import InputError
 
 _DATED_ROWS_IN_HEAD = 50

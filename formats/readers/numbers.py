@@ -8,9 +8,10 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from pumpflow.formats.readers.columns import as_text, labels, text_bytes, to_arrow, truths, view, with_nulls
+from pumpflow.formats.readers.columns import as_text, labels, text_bytes, truths, with_nulls
 from pumpflow.formats.readers.grid import Grid, quoted
 from pumpflow.schemas.arrays import Bools, Floats, Ints
+from pumpflow.schemas.columns import to_arrow, view
 
 MISSING_WORDS = {"nan", "na", "n/a", "#n/a", "<na>", "null", "none", "missing", "m", "n", "-", "--", "---"}
 _SWITCH_WORDS = {"true": 1.0, "on": 1.0, "false": 0.0, "off": 0.0}

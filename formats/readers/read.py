@@ -11,7 +11,6 @@ import pyarrow as pa
 
 from pumpflow.formats.readers import dbhydro, insights, limits, own_export, plain
 from pumpflow.formats.readers.catalog import Catalog
-from pumpflow.formats.readers.columns import view
 from pumpflow.formats.readers.containers import explained, grids_in
 from pumpflow.formats.readers.grid import Grid, NotATable
 from pumpflow.formats.readers.headers import Header, find_header
@@ -21,6 +20,7 @@ from pumpflow.formats.readers.table_reader import TableReader
 from pumpflow.formats.readers.typed_grid import frame_grid
 from pumpflow.formats.readers.zones import find_zone
 from pumpflow.schemas.clock import ALWAYS, FOREVER
+from pumpflow.schemas.columns import view
 from pumpflow.schemas.errors import InputError
 from pumpflow.schemas.readings import Batch, ReadNotes, ReadOptions
 

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 
-from pumpflow.formats.readers.columns import to_arrow
 from pumpflow.formats.readers.times import Times
 from pumpflow.schemas.arrays import Bools, Bytes, Floats, Ints
+from pumpflow.schemas.columns import to_arrow
 from pumpflow.schemas.readings import READINGS
 
 

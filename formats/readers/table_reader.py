@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from pumpflow.formats.readers.catalog import Catalog
 from pumpflow.formats.readers.codes import CODES, is_sentinel, status_of, text_or_null, tidy_codes
-from pumpflow.formats.readers.columns import NO_LABELS, Indices, Labels, labels, to_arrow, view
+from pumpflow.formats.readers.columns import NO_LABELS, Indices, Labels, labels
 from pumpflow.formats.readers.dated_rows import DatedRows
 from pumpflow.formats.readers.grid import Block, quoted
 from pumpflow.formats.readers.layout import BadLabel, Layout, ValueColumn
@@ -20,6 +20,7 @@ from pumpflow.formats.readers.numbers import NumberReader
 from pumpflow.formats.readers.readings import Readings
 from pumpflow.formats.readers.times import Times
 from pumpflow.schemas.arrays import Bools, Ints
+from pumpflow.schemas.columns import to_arrow, view
 from pumpflow.schemas.readings import ReadNotes, ReadOptions
 from pumpflow.schemas.status import MISSING
 

@@ -7,12 +7,13 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 
-from pumpflow.formats.readers.columns import as_text, is_blank, truths, view
+from pumpflow.formats.readers.columns import as_text, is_blank, truths
 from pumpflow.formats.readers.grid import Grid, quoted
 from pumpflow.formats.readers.time_parts import NO_CLOCK, NO_OFFSET, Numbers, TimeParts
 from pumpflow.formats.readers.zones import FIRST_YEAR, LAST_YEAR, Changes, find_zone
 from pumpflow.schemas.arrays import Bools, Ints
 from pumpflow.schemas.clock import DAY_MS
+from pumpflow.schemas.columns import view
 from pumpflow.schemas.errors import InputError
 
 _MONTH_STARTS = np.arange(f"{FIRST_YEAR}-01", f"{LAST_YEAR + 1}-02", dtype="M8[M]").astype("M8[D]").view("i8")

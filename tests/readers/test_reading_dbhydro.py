@@ -183,3 +183,8 @@ def test_exported_breakpoints_are_not_daily(tmp_path):
     result = read(saved(tmp_path, text))
     assert result.series == {"S13": SeriesInfo("S13", (), "cfs", "BK")}
     assert result.times() == ["2020-01-01 06:00:00.500000"]
+
+
+def test_a_download_whose_date_column_was_deleted_is_not_taken_for_empty(tmp_path):
+    rows = '"Station","DBKEY","Data Value","Qualifer","Revision Date"\n"S13 H","06570","1.5","","31-MAY-1996"\n'
+    assert "line 4" in refusal(saved(tmp_path, preamble(STAGE) + rows))

@@ -133,3 +133,9 @@ def test_nightly_appends_are_compacted(workspace, cli):
     # A reading keeps the load that first brought it.
     assert workspace.sql("SELECT load FROM reading_sources WHERE time = '2021-03-05 06:00'")["load"].tolist() == [5]
     assert cli("verify").status == 0
+
+
+def test_a_name_that_differs_only_in_case_gets_a_warning(workspace):
+    workspace.load(steady("HW", 2))
+    [warning] = workspace.load(steady("hw", 2))["files"][0]["warnings"]
+    assert '"hw" and "HW" are separate series' in warning
