@@ -3,6 +3,7 @@
 import asyncio
 import logging
 import platform
+import re
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
@@ -24,6 +25,7 @@ if TYPE_CHECKING:
 
 CONNECT_SECONDS = 10
 WORKER_SECONDS = 20  # long enough for a nanny to restart one
+_ADDRESS = re.compile(r"((tcp|tls|wss?)://)?([\w.-]+|\[[\w:]+\]):(?P<port>\d+)")
 
 
 class Cluster:
@@ -94,6 +96,8 @@ class Cluster:
 
 @contextmanager
 def reached(address: str) -> Iterator[Cluster]:
+    if not ((found := _ADDRESS.fullmatch(address)) and int(found["port"]) < 65536):
+        raise InputError(f"{address} is not a Dask scheduler's address. Give one like tcp://HOST:8786.")
     try:
         from prefect_dask.task_runners import DaskTaskRunner
     except ImportError:
@@ -105,9 +109,7 @@ def reached(address: str) -> Iterator[Cluster]:
         runner = stack.enter_context(DaskTaskRunner(address=address, client_kwargs={"timeout": CONNECT_SECONDS}))
         try:
             cluster = Cluster(address, runner)
-        except (ValueError, TypeError):
-            raise InputError(f"{address} is not a Dask scheduler's address. Give one like tcp://HOST:8786.") from None
-        except (OSError, RuntimeError):
+        except (OSError, RuntimeError, ValueError, TypeError):
             raise PumpflowError(
                 f"Cannot reach a Dask scheduler at {address}. Start one with `dask scheduler`, or correct the address."
             ) from None

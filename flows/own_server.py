@@ -41,7 +41,7 @@ class OwnServer:
             lines = self.output.read().decode(errors="replace").strip().splitlines()[-4:]
             raise PumpflowError(
                 "\n".join([f"The Prefect server stopped, with status {self.process.returncode}.", *lines])
-                + "\nIf its database is at fault, set PREFECT_HOME to a new folder: it holds only the history of runs."
+                + "\nIf that happens again, set PREFECT_HOME to a new folder. It holds only past runs and automations."
             )
 
     def wait_until_ready(self) -> None:
@@ -101,7 +101,12 @@ def _port(asked: int | None, usual: int | None) -> int:
 
 def _settings(home: Path, port: int, whole: bool) -> dict[str, str]:
     if not whole:
-        return {"PREFECT__SERVER_EPHEMERAL": "1", "PREFECT_SERVER_REGISTER_BLOCKS_ON_START": "false"}
+        return {
+            "PREFECT__SERVER_EPHEMERAL": "1",
+            # A run needs no blocks. Prefect must not note them as registered, or a later server would have none.
+            "PREFECT_SERVER_REGISTER_BLOCKS_ON_START": "false",
+            "PREFECT_SERVER_MEMOIZE_BLOCK_AUTO_REGISTRATION": "false",
+        }
     return {
         "PREFECT_API_URL": _api_url(port),
         "PREFECT_SERVER_UI_STATIC_DIRECTORY": str(home / "ui"),  # by default it is copied into the install

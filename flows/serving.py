@@ -22,7 +22,6 @@ from prefect.settings import get_current_settings
 from prefect.types.entrypoint import EntrypointType
 
 from pumpflow.flows import pipeline, schedules, session
-from pumpflow.flows.own_server import OwnServer
 from pumpflow.jobs.context import Context
 from pumpflow.schemas.errors import PumpflowError
 from pumpflow.schemas.names import file_stem
@@ -50,7 +49,7 @@ class Served:
 def serve(context: Context, port: int | None, dask_address: str | None, announce: Callable[[Served], None]) -> None:
     """Returns when it is stopped by Ctrl-C or a service manager."""
     root, timetable = context.root, schedules.read(context.settings)
-    with session.connected(with_ui=True, port=port) as server:
+    with session.connected(with_ui=True, port=port):
         runner = Runner(name=_name(root), limit=1)
         fleet_parameters = {"workspace": str(root), "dask_address": dask_address}
         deployments = [
@@ -60,7 +59,7 @@ def serve(context: Context, port: int | None, dask_address: str | None, announce
         ]
         settings = get_current_settings()
         announce(Served(root, settings.ui_url, settings.api.url, deployments))
-        _run_until_stopped(runner, server)
+        _run_until_stopped(runner)
 
 
 def _name(root: Path) -> str:
@@ -84,15 +83,14 @@ def _register(
     return Deployment(f"{flow.name}/{runner.name}", cron, timezone)
 
 
-def _run_until_stopped(runner: Runner, server: OwnServer | None) -> None:
+def _run_until_stopped(runner: Runner) -> None:
     """The runner has a thread of its own, so that a signal never lands in the middle of its work."""
     logging.getLogger("prefect.runner").addHandler(_Faults(logging.WARNING))
     deafen = _deaf_to_ctrl_c()
     running = ThreadPoolExecutor(1, initializer=deafen).submit(lambda: asyncio.run(runner.start()))
     try:
-        while not wait([running], timeout=0.5).done:
-            if server:
-                server.check_alive()
+        while not running.done():
+            wait([running], timeout=0.5)  # on Windows, Ctrl-C does not end an endless wait
         running.result()
         raise PumpflowError("Prefect's runner stopped by itself. Start `pumpflow serve` again.")
     except KeyboardInterrupt:

@@ -8,11 +8,13 @@ import os
 import signal
 import tempfile
 import threading
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
+from functools import partial
 from pathlib import Path
 
-from pumpflow.flows.own_server import OwnServer, own_server
+from pumpflow.flows import watchdog
+from pumpflow.flows.own_server import own_server
 from pumpflow.flows.server_process import HOST
 from pumpflow.schemas.errors import InputError, PumpflowError
 
@@ -28,6 +30,7 @@ def calm() -> Iterator[None]:
         stack.enter_context(_stopping_like_ctrl_c())
         if "PREFECT_LOGGING_LEVEL" not in os.environ:
             os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "CRITICAL")
+            os.environ.setdefault("PREFECT_INTERNAL_LOGGING_LEVEL", "CRITICAL")
         if not (os.environ.get("PREFECT_HOME") or _can_write(Path(os.path.expanduser("~/.prefect")))):  # noqa: PTH111
             home = stack.enter_context(tempfile.TemporaryDirectory(prefix="pumpflow-", ignore_cleanup_errors=True))
             stack.enter_context(_environment({"PREFECT_HOME": home}))
@@ -39,16 +42,16 @@ def calm() -> Iterator[None]:
 
 
 @contextmanager
-def connected(with_ui: bool = False, port: int | None = None) -> Iterator[OwnServer | None]:
-    """Use the server that PREFECT_API_URL or the profile names. Without one, start and yield our own."""
+def connected(with_ui: bool = False, port: int | None = None) -> Iterator[None]:
+    """Use the server that PREFECT_API_URL or the profile names. Without one, start our own."""
     from prefect.settings import get_current_settings
 
     settings = get_current_settings()
     if settings.api.url:
         if port is not None:
             raise InputError("--port is for pumpflow's own server, but PREFECT_API_URL names another. Drop one.")
-        with _using(settings.api.url):
-            yield None
+        with _using(partial(_check_server, settings.api.url), every_seconds=10, strikes=4):
+            yield
         return
     if not _can_write(settings.home):
         raise InputError(f"Cannot write to {settings.home}. Set PREFECT_HOME to a folder that you may write to.")
@@ -57,9 +60,9 @@ def connected(with_ui: bool = False, port: int | None = None) -> Iterator[OwnSer
     with (
         own_server(settings.home, port, settings.server.api.port if with_ui else None) as server,
         _pointing_at(server.api_url),
-        _using(server.api_url),
+        _using(server.check_alive, every_seconds=0.5, strikes=1),
     ):
-        yield server
+        yield
 
 
 def unreachable() -> str | None:
@@ -88,16 +91,17 @@ def send_pending() -> None:
 
 
 @contextmanager
-def _using(api_url: str) -> Iterator[None]:
-    _check_server(api_url)
-    try:
-        yield
-    except Exception as error:
-        if not isinstance(error, PumpflowError):
-            _check_server(api_url)  # a lost server shows itself as any of a dozen errors
-        raise
-    finally:
-        send_pending()
+def _using(check: Callable[[], None], every_seconds: float, strikes: int) -> Iterator[None]:
+    check()
+    with watchdog.watching(check, every_seconds, strikes):
+        try:
+            yield
+        finally:
+            try:
+                check()  # a lost server shows itself as any of a dozen errors, or as none
+            except PumpflowError as error:
+                watchdog.give_up(error)
+            send_pending()
 
 
 def _check_server(api_url: str) -> None:

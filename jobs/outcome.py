@@ -96,7 +96,14 @@ class RunReport:
         return lines
 
     def station_failures(self) -> list[str]:
-        return [f"Station {each.station} failed. {each.error}" for each in self.stations if each.error]
+        """A fault that many share, such as a lost cluster, is told once."""
+        by_error: dict[str, list[str]] = {}
+        for each in self.stations:
+            if each.error:
+                by_error.setdefault(each.error, []).append(each.station)
+        return [
+            f"Station{'s' * (len(names) > 1)} {', '.join(names)} failed. {error}" for error, names in by_error.items()
+        ]
 
     def failures(self) -> list[str]:
         files = [

@@ -33,7 +33,7 @@ def run(args: argparse.Namespace) -> int:
 def print_summary(report: "RunReport", root: Path) -> None:
     from pumpflow.jobs.outcome import COLUMNS
 
-    _print_lines(list(report.about_inbox()) or ([] if report.files else ["Nothing new in the inbox."]))
+    _print_lines(list(report.about_inbox()) if report.files or report.errors else ["Nothing new in the inbox."])
     print()
     header = [f">{title}" if title in ("missing days", "volume", "drift") else title for title in COLUMNS]
     print_table(header, [each.row() for each in report.stations])

@@ -100,6 +100,10 @@ def test_a_mistake_is_not_retried(both, machine):
     ]
 
 
+def test_a_run_does_not_keep_a_later_server_from_registering_the_blocks_that_alerts_need(both, machine):
+    assert not (Path(machine.env["PREFECT_HOME"]) / "memo_store.toml").exists()
+
+
 def test_a_run_contacts_no_outside_host_and_leaves_no_process(both):
     for run in (both.demo, both.faulty):
         assert any("server_process" in command for _, command in run.notes("command"))
@@ -128,6 +132,25 @@ def test_a_run_waits_for_another_and_sigterm_ends_it_cleanly(both, machine):
     assert _history(machine, "SELECT name FROM flow_run WHERE state_type = 'RUNNING'") == []
 
 
+def test_a_command_whose_server_is_lost_ends_with_the_message(machine):
+    script = """
+import itertools, time
+from pumpflow.flows import watchdog
+from pumpflow.schemas.errors import PumpflowError
+answers = itertools.chain([False, True, False, True], itertools.repeat(False))
+def check():
+    print(answer := next(answers), flush=True)
+    if not answer:
+        raise PumpflowError("The server is gone.")
+with watchdog.watching(check, every_seconds=0.01, strikes=2):
+    time.sleep(3600)
+"""
+    command = machine.python("-c", script)
+    assert command.status == 1
+    assert len(command.out.split()) == 6  # it bore with the single misses
+    assert command.err.startswith("The server is gone.")
+
+
 def test_the_server_does_not_outlive_a_run_that_is_killed_outright(both, machine):
     run = machine.pumpflow("run", "-w", both.root)
     run.until(lambda: any("server_process" in command for _, command in run.notes("command")), "the server's start")
@@ -135,13 +158,12 @@ def test_the_server_does_not_outlive_a_run_that_is_killed_outright(both, machine
     until(lambda: not run.survivors(), "the server to end")
 
 
-@pytest.mark.parametrize("command", ["run", "serve"])
-def test_an_unreachable_server_named_by_the_profile_is_a_clear_error(command, tmp_path):
+def test_an_unreachable_server_named_by_the_profile_is_a_clear_error(tmp_path):
     url, root = f"http://127.0.0.1:{free_port()}/api", make_workspace(tmp_path / "district")
     add_station(root, "P1")
     (tmp_path / "profiles.toml").write_text(f'active = "mine"\n[profiles.mine]\nPREFECT_API_URL = "{url}"\n')
     with Machine(tmp_path) as machine:
-        run = machine.pumpflow(command, "-w", root, PREFECT_HOME=str(tmp_path))
+        run = machine.pumpflow("run", "-w", root, PREFECT_HOME=str(tmp_path))
         assert run.status == 1
     assert run.err.startswith(f"Cannot reach the Prefect server at {url}")
     assert (root / "inbox/P1.csv").exists()

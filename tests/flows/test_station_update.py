@@ -20,7 +20,7 @@ from small_fleet import (
 from pumpflow.jobs import inbox, publish
 from pumpflow.jobs.context import Context
 from pumpflow.jobs.faults import is_passing
-from pumpflow.jobs.outcome import RunReport
+from pumpflow.jobs.outcome import Outcome, RunReport
 from pumpflow.jobs.prepare import Order, prepare
 from pumpflow.schemas.errors import PumpflowError
 from pumpflow.store.objects import read_file
@@ -143,6 +143,11 @@ def test_a_station_that_agrees_with_its_archive_or_has_none_needs_nobody(root):
     assert (report.attention(), report.failed()) == ([], None)
     report.set_aside = ["inbox/failed/old.csv"]
     assert report.attention() == ["Set aside by an earlier run, and still not loaded: inbox/failed/old.csv."]
+
+
+def test_a_fault_that_stations_share_is_told_once(root):
+    failed = [Outcome(name, "failed", error) for name, error in (("A", "Lost."), ("B", "Other."), ("C", "Lost."))]
+    assert RunReport(root, stations=failed).failures() == ["Stations A, C failed. Lost.", "Station B failed. Other."]
 
 
 def test_a_station_named_index_keeps_its_own_report(root):
