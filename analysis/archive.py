@@ -29,6 +29,15 @@ def written_days(readings: Readings) -> Ints:
     return np.asarray(readings.time // DAY_MS - earlier + later)
 
 
+def restated(readings: Readings, loads: Ints) -> Bools:
+    """Values stored off their date before the series was known to be daily, which a later load has given again."""
+    days, of_day = np.unique(written_days(readings), return_inverse=True)
+    latest = np.zeros(len(days), np.int64)
+    np.maximum.at(latest, of_day, loads)
+    moved = readings.status & (status.WRITTEN_DAY_BEFORE | status.WRITTEN_DAY_AFTER) != 0
+    return np.asarray(moved & (loads < latest[of_day]))
+
+
 def downloaded(station: str, readings: Readings, codes: Sequence[str | None]) -> Daily:
     bits = readings.status.astype(np.int64)
     plain = np.select([bits & status.MISSING != 0, bits & status.PROVISIONAL != 0], ["M", "P"], "")
@@ -48,14 +57,18 @@ def layered(station: str, layers: Sequence[Daily]) -> Daily:
     return stack.where(np.unique(stack.day, return_index=True)[1])
 
 
-def skipped_by_reload(comparison: Comparison, include_flagged: bool, include_estimated: bool) -> dict[str, Bools]:
+def skipped_by_reload(
+    comparison: Comparison, download: Daily, include_flagged: bool, include_estimated: bool
+) -> dict[str, Bools]:
     """The days that a reload must leave alone, each under the first reason that applies."""
     proposed = comparison.proposed
+    # The District may have marked a day since it was last reloaded.
+    estimated = (comparison.baseline.qualifier == "E") | (download.on(proposed.day).qualifier == "E")
     reasons = {
         "missing": np.isnan(proposed.flow),
         "unloaded": comparison.unloaded,
         "flagged": (proposed.flags & (flags.PROVISIONAL | flags.LONG_HOLD) != 0) & (not include_flagged),
-        "estimated": (comparison.baseline.qualifier == "E") & (not include_estimated),
+        "estimated": estimated & (not include_estimated),
     }
     taken = np.zeros(len(proposed), bool)
     for name, days in reasons.items():
@@ -64,12 +77,10 @@ def skipped_by_reload(comparison: Comparison, include_flagged: bool, include_est
     return reasons
 
 
-def confirmation(published: Daily, download: Daily, downloaded_since: Bools) -> tuple[str, Ints]:
-    """Whether the District's archive has taken a reload in, and the days on which it differs."""
+def confirmation(published: Daily, download: Daily, changed_since: Ints) -> tuple[str, Ints]:
+    """Whether the District's archive has taken a reload in, and the days on which it has moved to something else."""
     same = np.abs(download.on(published.day).flow - published.flow) <= _SAME_CFS
-    differing = published.day[downloaded_since & ~same]
+    differing = published.day[np.isin(published.day, changed_since) & ~same]
     if not len(published):
         return "superseded", differing
-    if len(differing):
-        return "differing", differing
-    return "confirmed" if same.all() and downloaded_since.any() else "pending", differing
+    return "differing" if len(differing) else "confirmed" if same.all() else "pending", differing

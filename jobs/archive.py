@@ -1,43 +1,63 @@
 """A station's archive, as downloaded and as of record."""
 
 import logging
+from dataclasses import dataclass
 
 import numpy as np
 
-from pumpflow.analysis.archive import downloaded, layered
+from pumpflow.analysis.archive import downloaded, layered, restated
 from pumpflow.engine.gauges import Link, doubts, resolve
 from pumpflow.schemas.clock import ALWAYS, DAY_MS, FOREVER, to_date
+from pumpflow.schemas.columns import as_numpy
 from pumpflow.schemas.daily import Daily
 from pumpflow.schemas.errors import InputError
 from pumpflow.schemas.station import Station
 from pumpflow.store import reloads
 from pumpflow.store.parts import readings_of
+from pumpflow.store.series import StoredSeries
 from pumpflow.store.store import Snapshot, Store
 
 
-def archive_of_record(store: Store, snapshot: Snapshot, station: Station) -> Daily:
+@dataclass(frozen=True)
+class _Past:
+    """A revision at which a series that is stored today may not have been yet."""
+
+    then: Snapshot
+    today: Snapshot
+
+    def find(self, name: str) -> StoredSeries:
+        if self.then.matches(name):
+            return self.then.find(name)
+        return StoredSeries(self.then.objects, self.today.find(name).id)
+
+
+def archive_of_record(store: Store, snapshot: Snapshot, station: Station, revision: int | None = None) -> Daily:
     """Reloaded days stand over any download. A station without an archive has one of no days."""
-    published = [each.flows for each in reloads.standing(store, snapshot, station.name)]
-    return layered(station.name, [latest_download(snapshot, station), *published])
+    then = snapshot if revision is None else store.snapshot(revision)
+    published = [each.flows for each in reloads.standing(store, then, station.name)]
+    return layered(station.name, [latest_download(_Past(then, snapshot), station), *published])
 
 
-def latest_download(snapshot: Snapshot, station: Station) -> Daily:
+def latest_download(source: Snapshot | _Past, station: Station, after_load: int = 0) -> Daily:
+    """With `after_load`, only the days that a later load has changed."""
     if not station.archive:
         return layered(station.name, [])
-    gauge = resolve(station, "archive", station.archive, snapshot)
-    for doubt in doubts(station, gauge):
+    gauge = resolve(station, "archive", station.archive, source)
+    for doubt in () if after_load else doubts(station, gauge):
         logging.getLogger("pumpflow").warning(doubt)
-    return layered(station.name, [_days_of(snapshot, station, link) for link in gauge.links])
+    return layered(station.name, [_days_of(source.find(link.name), station, link, after_load) for link in gauge.links])
 
 
-def _days_of(snapshot: Snapshot, station: Station, link: Link) -> Daily:
-    table = snapshot.series(link.series.id).table(ALWAYS, FOREVER)
-    daily = downloaded(station.name, readings_of(table), table["code"].to_pylist())
-    daily = daily.where((link.start <= daily.day * DAY_MS) & (daily.day * DAY_MS < link.stop))
+def _days_of(series: StoredSeries, station: Station, link: Link, after_load: int) -> Daily:
+    table = series.table(ALWAYS, FOREVER)
+    readings, loads = readings_of(table), as_numpy(table["load"])
+    daily = downloaded(station.name, readings, table["code"].to_pylist())
+    in_its_time = (link.start <= daily.day * DAY_MS) & (daily.day * DAY_MS < link.stop)
+    daily = daily.where(in_its_time & ~restated(readings, loads) & (loads > after_load))
     days, values = np.unique(daily.day, return_counts=True)
     if (values > 1).any():
         raise InputError(
             f"{station.file}: archive {link.name} has several values on {to_date(days[values > 1][0])}, but an archive "
-            "has one a day. Name the daily mean series, or load it again with --replace."
+            "has one a day. Name the daily mean series, or revert the load that brought them."
         )
     return daily

@@ -38,9 +38,7 @@ def station_flows(results: Results, choice: Choice) -> Daily:
     """All days, whatever the dates chosen."""
     if choice.rating_set != ARCHIVE:
         return results.daily(choice.rating_set or results.station.in_use)
-    context = results.context
-    snapshot = context.snapshot if choice.revision is None else context.store.snapshot(choice.revision)
-    return archive_of_record(context.store, snapshot, results.station)
+    return archive_of_record(results.context.store, results.context.snapshot, results.station, choice.revision)
 
 
 def chosen_flows(results: Results, choice: Choice) -> list[Daily]:

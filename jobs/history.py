@@ -10,7 +10,7 @@ import numpy as np
 from pumpflow.analysis.archive import confirmation, layered
 from pumpflow.jobs.archive import latest_download
 from pumpflow.jobs.context import Context
-from pumpflow.schemas.clock import DAY_MS, to_date, to_iso
+from pumpflow.schemas.clock import to_date, to_iso
 from pumpflow.schemas.errors import InputError
 from pumpflow.store import reloads
 from pumpflow.store.change import changing
@@ -82,12 +82,8 @@ def _confirmation(context: Context, revision: Revision, later: Sequence[Revision
             flows = flows.where(~np.isin(flows.day, reloads.published(context.store.objects, each).flows.day))
     try:
         station = context.stations.get(reload.station)
-        download = latest_download(context.snapshot, station)
-        ids = {context.snapshot.find(entry.series).id for entry in station.archive or ()}
+        download, since = (latest_download(context.snapshot, station, load) for load in (0, revision.last_load))
     except InputError:  # the ledger must stay readable after a station is retired
-        download, ids = layered(reload.station, []), set()
-    since = np.zeros(len(flows), bool)
-    for series in (series for each in later for load in each.loads for series in load.series if series.id in ids):
-        since |= (series.first // DAY_MS <= flows.day) & (flows.day <= series.last // DAY_MS)
-    status, differing = confirmation(flows, download, since)
+        download = since = layered(reload.station, [])
+    status, differing = confirmation(flows, download, since.day)
     return status, [to_date(day) for day in differing]

@@ -46,6 +46,7 @@ class SeriesReport:
     unchanged: int
     missing: int  # among all of the file's readings
     outranked: int  # provisional readings that met approved ones
+    doubtful: int  # new provisional readings between approved ones
     removed: int
     kept: int  # stored readings within the span that the file lacks
     conflicts: int
@@ -151,7 +152,9 @@ def _stamp(source: object) -> tuple[int, int] | None:
 def _frame_checksum(frame: "pd.DataFrame") -> str:
     import pandas as pd
 
-    return checksum(ascii(list(frame.columns)).encode() + pd.util.hash_pandas_object(frame).to_numpy().tobytes())
+    hashable = frame.astype(dict.fromkeys(frame.columns[frame.dtypes == "object"], str))
+    hashes = pd.util.hash_pandas_object(hashable)
+    return checksum(ascii(list(frame.columns)).encode() + hashes.to_numpy().tobytes())
 
 
 def _refuse_two_daily_values(file: str, merged: Merged, options: ReadOptions) -> None:
@@ -177,6 +180,11 @@ def _warnings(file: str, merged: Merged) -> Iterator[str]:
         yield (
             f"{subject} has two values at {count(counts['conflicts'], 'time')}, "
             f"first at {to_iso(merged.first_conflict)}. The later row was taken."
+        )
+    if counts["doubtful"]:
+        yield (
+            f"{subject} adds {count(counts['doubtful'], 'provisional reading')} between approved ones, which review "
+            "may have deleted. To remove them, load the approved file again."
         )
     if counts["kept"]:
         yield (

@@ -10,6 +10,7 @@ from pumpflow.analysis.archive import SKIP_REASONS, skipped_by_reload
 from pumpflow.analysis.impact import RELOAD
 from pumpflow.analysis.review import Impact, Review
 from pumpflow.formats.writers.export import Export
+from pumpflow.jobs.archive import latest_download
 from pumpflow.jobs.context import Context
 from pumpflow.jobs.export import write
 from pumpflow.jobs.impact import Question, review
@@ -72,7 +73,13 @@ def reload_file(context: Context, station: str, revision: int) -> Path:
 
 
 def _request(results: Results, order: Order) -> str:
-    return checksum(ascii((results.key(results.plan(order.rating_set)), results.station.min_coverage, order)).encode())
+    station, snapshot = results.station, results.context.snapshot
+    downloads = [
+        snapshot.revision.series[key].index for entry in station.archive or () for key in snapshot.matches(entry.series)
+    ]
+    return checksum(
+        ascii((results.key(results.plan(order.rating_set)), station.min_coverage, downloads, order)).encode()
+    )
 
 
 def _stored_already(context: Context, order: Order, request: str) -> Revision | None:
@@ -89,7 +96,8 @@ def _publish(change: Change, results: Results, order: Order, request: str) -> Re
     reviewed = review(results, Question(order.rating_set, dates=order.dates))
     comparison, impact = reviewed.comparison, reviewed.impact
     forced = _needs_force(reviewed, order)
-    skipped = skipped_by_reload(comparison, order.include_flagged, order.include_estimated)
+    download = latest_download(change.before, results.station)
+    skipped = skipped_by_reload(comparison, download, order.include_flagged, order.include_estimated)
     chosen = comparison.where(~np.logical_or.reduce(list(skipped.values())))
     if not len(chosen.proposed):
         raise _nothing_to_reload(impact, {reason: int(days.sum()) for reason, days in skipped.items()})

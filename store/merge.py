@@ -25,7 +25,7 @@ from pumpflow.store.series import StoredSeries
 MOST_EXTENTS = 10
 COMPACTED = 7
 
-COUNTS = ("new", "changed", "unchanged", "missing", "outranked", "removed", "kept", "conflicts")
+COUNTS = ("new", "changed", "unchanged", "missing", "outranked", "doubtful", "removed", "kept", "conflicts")
 
 
 @dataclass

@@ -55,9 +55,19 @@ def override(stored: pa.Table, incoming: pa.Table, approved: tuple[int, int], re
     counts = Counter(new=len(incoming) - len(new_rows))
     masks = {"changed": changed, "unchanged": same, "outranked": outranked, "removed": removed}
     counts.update({name: int(mask.sum()) for name, mask in {**masks, "kept": lacking & ~removed}.items()})
+    counts["doubtful"] = (
+        0 if replace else _amid_approved(old_time, old_status, new_time[taken & _provisional(new_status)])
+    )
     position = np.arange(len(same))
     in_step = same & (new_rows == position) & (old_rows == old_rows[:1] + position)
     return Outcome(taken, kept, int(np.append(in_step, False).argmin()), counts)
+
+
+def _amid_approved(old_time: Ints, old_status: Bytes, time: Ints) -> int:
+    """How many times lie between two approved readings. They may be readings that review has deleted."""
+    approved = np.pad(old_status & status.APPROVED != 0, 1)
+    after = old_time.searchsorted(time) + 1
+    return int(np.count_nonzero(approved[after - 1] & approved[after]))
 
 
 def _provisional(bits: Bytes) -> Bools:

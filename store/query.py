@@ -37,7 +37,8 @@ def select(snapshot: Snapshot, query: str, tables: Mapping[str, Callable[[], pa.
                 _create_views(database, snapshot)
             for name in words & tables.keys():
                 database.register(name, tables[name]())
-            return database.sql(query).to_arrow_table()
+            # As a subquery, so that DuckDB tells columns of the same name apart.
+            return database.sql(query).select("*").to_arrow_table()
         except duckdb.Error as error:
             raise InputError(f"{error}\nThe views are {', '.join([*_VIEWS, *tables])}.") from None
 

@@ -29,7 +29,8 @@ class Snapshot:
     def find(self, name: str) -> StoredSeries:
         matches = self.matches(name)
         if len(matches) > 1:
-            raise InputError(f"{name} matches several stored series: {', '.join(matches)}. Name one by its key.")
+            cure = f", or load the file of {name} under another name and revert its load" if name in matches else ""
+            raise InputError(f"{name} matches several stored series: {', '.join(matches)}. Name one by its key{cure}.")
         if not matches:
             known = {each for key, series in self.revision.series.items() for each in (key, *series.names)}
             raise InputError(f"no stored series is named {name}. Load it, or correct the name. {suggest(name, known)}")

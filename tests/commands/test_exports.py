@@ -136,6 +136,10 @@ def test_an_archived_value_belongs_to_its_date_as_written(tmp_path, stamp, named
     write_station(tmp_path, archive="Q" if named_before_loading else None).load(tmp_path / "q.csv")
     daily = write_station(tmp_path, archive="Q").daily("EX", "archive")
     assert list(daily["date"]) == [pd.Timestamp("2021-03-01")]
+    (tmp_path / "q.csv").write_text(f"series,time,value\nQ,{stamp},6\n")
+    workspace = write_station(tmp_path, archive="Q")
+    workspace.load(tmp_path / "q.csv")
+    assert workspace.daily("EX", "archive")[["date", "flow_cfs"]].values.tolist() == [[pd.Timestamp("2021-03-01"), 6]]
 
 
 @pytest.mark.parametrize(

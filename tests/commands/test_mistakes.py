@@ -147,7 +147,10 @@ def test_a_flow_as_headwater(workspace, cli):
     refused(cli("recompute"), "headwater Q is in cfs")
 
 
-@pytest.mark.parametrize("query", ["COPY readings TO 'a.csv'", "SELECT 1; SELECT 2", "SELECT nothing", "SELEC", ""])
+@pytest.mark.parametrize(
+    "query",
+    ["COPY readings TO 'a.csv'", "SELECT 1; SELECT 2", "SELECT nothing", "SELEC", "", "SELECT DATE '12345-01-01'"],
+)
 def test_sql_takes_one_select(workspace, cli, tmp_path, query):
     done = cli("sql", query)
     assert (done.status, done.out, (tmp_path / "a.csv").exists()) == (2, "", False)

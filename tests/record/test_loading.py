@@ -139,3 +139,17 @@ def test_a_name_that_differs_only_in_case_gets_a_warning(workspace):
     workspace.load(steady("HW", 2))
     [warning] = workspace.load(steady("hw", 2))["files"][0]["warnings"]
     assert '"hw" and "HW" are separate series' in warning
+
+
+def test_a_provisional_stop_loaded_after_the_approved_file_gets_a_warning_whose_cure_works(workspace):
+    approved = frame("N1", [("2021-03-01", 1000), ("2021-03-03", 1000)], quality="A")
+    workspace.load(approved)
+    late = frame("N1", [("2021-03-01", 1000), ("2021-03-02", 0), ("2021-03-03", 1000), ("2021-03-04", 0)], quality="P")
+    assert "adds 1 provisional reading between approved ones" in workspace.load(late)["files"][0]["warnings"][0]
+    workspace.load(approved)
+    assert list(stored(workspace, "N1").values()) == [1000, 1000, 0]
+
+
+def test_a_dataframe_may_hold_anything_in_a_column_that_is_not_read(workspace):
+    workspace.load(frame("HW", [("2021-03-01", 2)]).assign(notes=[["a", "list"]]))
+    assert stored(workspace, "HW") == {"03-01 00:00": 2}

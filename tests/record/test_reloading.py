@@ -147,3 +147,28 @@ def test_explain_sets_a_reloaded_day_beside_its_past_and_todays_recompute(worksp
     assert figures == pytest.approx([111, 91, 116, 5])
     text = cli("explain", "EX", "2021-03-02").out
     assert all(words in text for words in ("New survey", "111.000", "91.000", "+5.000"))
+
+
+def test_a_reload_is_pending_while_downloads_still_show_the_old_values(workspace, cli):
+    cli(*RELOAD)
+    workspace.load(archive(), frame("Q", [("2021-03-01", 111), ("2021-03-10", 111)]))
+    assert statuses(cli) == ["pending"]
+    workspace.load(archive(111))
+    workspace.load(archive())
+    assert statuses(cli) == ["differing"]
+
+
+def test_a_repeated_reload_follows_what_the_latest_download_marks_as_estimated(workspace, cli):
+    workspace.load(frame("Q", [("2021-03-01", 91, "E")]))
+    assert cli(*RELOAD, "--force", "--json").json["skipped"] == {"estimated": ["2021-03-01"]}
+    assert cli(*RELOAD, "--force", "--json").json["repeated"] is True
+    workspace.load(frame("Q", [("2021-03-01", 91), ("2021-03-02", 100, "E")]))
+    assert cli(*RELOAD, "--force", "--json").json["skipped"] == {"estimated": ["2021-03-02"]}
+    assert archived(cli) == [111] * 10
+
+
+def test_a_first_publication_can_be_exported_after_the_station_gains_an_archive(cli, tmp_path):
+    write_station(tmp_path).load(steady_record())
+    cli(*RELOAD, "--to", "2021-03-04")
+    write_station(tmp_path, archive="Q").load(archive())
+    assert archived(cli, "--revision", 2) == [111] * 4
