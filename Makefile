@@ -1,7 +1,7 @@
 PYTHON ?= python3
 UV := $(or $(shell command -v uv 2>/dev/null),.tools/bin/uv)
 
-.PHONY: demo test lint bench
+.PHONY: demo test lint bench wheel-demo
 
 demo: | $(UV)
 	$(UV) run pumpflow demo
@@ -17,6 +17,13 @@ lint: | $(UV)
 
 bench: | $(UV)
 	$(UV) run python benchmarks/run.py
+
+# The demo as a user of the package has it: from a wheel, outside the checkout.
+wheel-demo: | $(UV)
+	set -e; folder=$$(mktemp -d); trap 'rm -rf "$$folder"' EXIT; \
+	$(UV) build --quiet --out-dir "$$folder"; \
+	cd "$$folder"; PREFECT_HOME="$$folder/prefect" $(abspath $(UV)) run --quiet --no-project --with ./*.whl pumpflow demo; \
+	test -s pumpflow-demo/out/S13.html
 
 # Debian's Python has pip or venv only as separate packages, so either will do.
 .tools/bin/uv:
