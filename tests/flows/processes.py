@@ -28,9 +28,12 @@ def until(condition, what):
     return found
 
 
-def api(url, path, body=None, method="POST"):
-    response = httpx.request(method, url + path, json=body or {}, timeout=60, trust_env=False)
-    response.raise_for_status()
+def api(url, path, body=None):
+    def answer():
+        response = httpx.post(url + path, json=body or {}, timeout=PATIENCE_SECONDS, trust_env=False)
+        return response.status_code != 503 and response  # SQLite is busy, and Prefect's own client would try again
+
+    response = until(answer, path).raise_for_status()
     return response.json() if response.content else None
 
 

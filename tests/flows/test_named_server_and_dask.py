@@ -6,10 +6,12 @@ import signal
 import sys
 
 import pytest
+from filelock import FileLock
 from processes import Machine, api, free_port, is_listening
 from small_fleet import add_station, exported, make_workspace, outputs, three_days_of
 
 pytestmark = pytest.mark.xdist_group("dask")
+posix_only = pytest.mark.skipif(sys.platform == "win32", reason="sends POSIX signals")
 
 STATIONS = ["P1", "P2", "P3", "P4"]
 
@@ -92,6 +94,20 @@ def test_a_second_run_recomputes_nothing_and_touches_no_output(machine, single):
     assert _statuses(again) == dict.fromkeys(STATIONS, "unchanged")
     assert (outputs(root), results()) == before
     assert len(before[0]) == 2 * len(STATIONS) + 1
+
+
+@posix_only
+def test_a_run_waits_for_another_and_sigterm_ends_it_cleanly(machine, tmp_path):
+    root = _fleet(tmp_path / "district")
+    with FileLock(root / "data/run.lock"):
+        run = machine.pumpflow("run", "-w", root)
+        run.until_it_says("Waiting")
+        run.process.send_signal(signal.SIGTERM)
+        assert run.status == 1
+    assert run.err == "Another run is at work on this workspace. Waiting for it to finish.\nInterrupted.\n"
+    assert not (root / "inbox/loaded").exists()
+    runs = api(machine.env["PREFECT_API_URL"], "/flow_runs/filter")
+    assert [each["state_type"] for each in runs if each["parameters"]["workspace"] == str(root)] == ["CRASHED"]
 
 
 def test_the_recompute_flow_computes_afresh_and_retries_only_a_passing_fault(machine, single, tmp_path):
@@ -187,7 +203,7 @@ def test_no_scheduler_no_workers_or_no_extra_is_a_clear_error(machine, tmp_path)
     assert not (root / "inbox/loaded").exists()
 
 
-@pytest.mark.skipif(sys.platform == "win32", reason="sends POSIX signals")
+@posix_only
 def test_serve_uses_the_server_that_it_is_given_and_pauses_its_schedules_on_sigterm(machine, tmp_path):
     root, url = make_workspace(tmp_path / "district"), machine.env["PREFECT_API_URL"]
     add_station(root, "P1")

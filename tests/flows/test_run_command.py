@@ -1,20 +1,16 @@
 """`pumpflow run` and `demo` with no server set up, as processes on the real Prefect."""
 
 import re
-import signal
 import sqlite3
-import sys
 from contextlib import closing
 from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
-from filelock import FileLock
 from processes import Machine, free_port, until
 from small_fleet import add_station, configure, drop, exported, make_workspace, three_days_of
 
 pytestmark = pytest.mark.xdist_group("run")
-posix_only = pytest.mark.skipif(sys.platform == "win32", reason="sends POSIX signals")
 
 
 @pytest.fixture(scope="module")
@@ -118,20 +114,6 @@ def test_the_watch_would_notice_an_outside_host(machine):
     assert [what for _, what in pretence.notes("refused")] == ["socket.connect outside.invalid"]
 
 
-@posix_only
-def test_a_run_waits_for_another_and_sigterm_ends_it_cleanly(both, machine):
-    drop(both.root, "later.csv", "series,time,value\nX,2020-06-01 00:00,1\n")
-    with FileLock(both.root / "data/run.lock"):
-        run = machine.pumpflow("run", "-w", both.root)
-        run.until_it_says("Another run is at work on this workspace. Waiting")
-        run.process.send_signal(signal.SIGTERM)
-        assert run.status == 1
-    assert run.err.endswith("Waiting for it to finish.\nInterrupted.\n")
-    assert run.survivors() == []
-    assert (both.root / "inbox/later.csv").exists()
-    assert _history(machine, "SELECT name FROM flow_run WHERE state_type = 'RUNNING'") == []
-
-
 def test_a_command_whose_server_is_lost_ends_with_the_message(machine):
     script = """
 import itertools, time
@@ -151,10 +133,11 @@ with watchdog.watching(check, every_seconds=0.01, strikes=2):
     assert command.err.startswith("The server is gone.")
 
 
-def test_the_server_does_not_outlive_a_run_that_is_killed_outright(both, machine):
+@pytest.mark.parametrize("stop", ["terminate", "kill"])
+def test_the_server_does_not_outlive_a_run_that_is_stopped(both, machine, stop):
     run = machine.pumpflow("run", "-w", both.root)
     run.until(lambda: any("server_process" in command for _, command in run.notes("command")), "the server's start")
-    run.process.kill()
+    getattr(run.process, stop)()
     until(lambda: not run.survivors(), "the server to end")
 
 
