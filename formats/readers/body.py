@@ -25,7 +25,7 @@ def is_comment(row: Row) -> bool:
 
 def is_summary(row: Row) -> bool:
     """A row such as a spreadsheet's total."""
-    words = [cell for cell in row.filled if not is_number(cell)]
+    words = [cell for cell in row.filled if not is_number(cell) and not cell.startswith("=")]
     return len(words) == 1 and bool(_SUMMARY.fullmatch(words[0]))
 
 

@@ -100,7 +100,7 @@ def _zip_grids(name: str, data: IO[bytes], notices: list[str], depth: int) -> It
     if _WORKBOOK_MEMBERS & set(archive.namelist()):
         check_workbook(name, archive)
         data.seek(0)
-        yield from sheet_grids(name, data, notices)
+        yield from sheet_grids(name, data, notices, archive if "xl/workbook.xml" in archive.namelist() else None)
         return
     unpacked, packed = sum(each.file_size for each in members), sum(each.compress_size for each in members)
     limits.check_unpacked(name, unpacked, packed)

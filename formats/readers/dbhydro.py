@@ -6,12 +6,13 @@ from functools import partial
 from itertools import takewhile
 
 from pumpflow.formats.readers.body import Body, header_key
-from pumpflow.formats.readers.grid import Grid, Row
+from pumpflow.formats.readers.grid import Grid, Row, quoted
 from pumpflow.formats.readers.headers import TIME_ROLES, Header, role_of
 from pumpflow.formats.readers.layout import BadLabel, Declared, Layout, ValueColumn, dbkey, named, unguarded
 from pumpflow.formats.readers.numbers import is_number
 from pumpflow.formats.readers.plain import declared_frequency
 from pumpflow.formats.readers.spellings import is_time
+from pumpflow.formats.readers.time_columns import TimeColumns, time_columns
 from pumpflow.formats.readers.units import parse_unit
 from pumpflow.schemas.readings import ReadOptions
 
@@ -30,21 +31,22 @@ def detect(grid: Grid, header: Header | None, options: ReadOptions, notices: lis
     metadata = _metadata(grid, grid.head[start], described)
     rest = grid.head[start + 1 + len(described) :]
     if header and rest and header.line == rest[0].line and _names_a_time(header.names):
-        return _with_header(header, metadata)
+        return _with_header(header, metadata, grid.head[:start])
     daily = any(fields["fq"] == "DA" for fields in metadata.values())
     return Layout(
         "DBHYDRO daily" if daily else "DBHYDRO breakpoint",
         Body(grid, _BREAKPOINT_COLUMNS, rest, needed=4),
-        time=[0],
+        time=TimeColumns(0),
         values=[ValueColumn(3, partial(_describe, metadata, None), code=4, quality=5)],
         labels={"source": 1, "dbkey": 2},
+        titles=grid.head[:start],
         footer=_FOOTER,
         writes_steps=True,
     )
 
 
-def _with_header(header: Header, metadata: Metadata) -> Layout:
-    time, value, frequency = header.time_columns(), header.find("value"), declared_frequency(header)
+def _with_header(header: Header, metadata: Metadata, titles: Sequence[Row]) -> Layout:
+    time, value, frequency = time_columns(header), header.find("value"), declared_frequency(header)
     labels = header.find_all("dbkey", "station", "source")
     if value is None or not labels:
         problem = f"the columns {header.grid.show(header.names)} lack the DBKEY or the Data Value"
@@ -56,6 +58,7 @@ def _with_header(header: Header, metadata: Metadata) -> Layout:
         time,
         [ValueColumn(value, describe, header.find("code"), header.find("quality"))],
         labels,
+        titles=titles,
         footer=_FOOTER,
         writes_steps=True,
     )
@@ -94,10 +97,20 @@ def _metadata(grid: Grid, names: Row, rows: Sequence[Row]) -> Metadata:
         cells = Row(row.line, _fields(row))
         fields = {key: cells.cell(column) for column, key in enumerate(keys)}
         try:
-            metadata[named(dbkey(fields["dbkey"]), unguarded(fields["station"])).id] = fields
+            series = named(dbkey(fields["dbkey"]), unguarded(fields["station"])).id
+            _check_same_unit(series, metadata.get(series, fields)["units"], fields["units"])
+            metadata[series] = fields
         except BadLabel as bad:
             raise grid.error(row.line, *bad.args) from None
     return metadata
+
+
+def _check_same_unit(series: str, earlier: str, now: str) -> None:
+    if parse_unit(earlier)[:3] != parse_unit(now)[:3]:
+        raise BadLabel(
+            f"the series {series} is described twice, in {quoted(earlier)} and in {quoted(now)}",
+            "Download it in one unit and datum, and load each download as a file of its own.",
+        )
 
 
 def _describe(metadata: Metadata, frequency: str | None, labels: Mapping[str, str]) -> Declared:

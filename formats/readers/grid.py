@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -79,6 +80,7 @@ class Grid(ABC):
         self.name = name
         self.head: list[Row] = []  # the first rows that are not blank, their cells stripped
         self.line_after_head = 1
+        self.unsaved: dict[int, dict[int, str]] = {}  # formulas with no result, by line, then column
 
     @abstractmethod
     def blocks(self, first_line: int, width: int, least: int | None = None) -> Iterator[Block]:
@@ -92,6 +94,14 @@ class Grid(ABC):
         return not any(
             not is_blank(column).all() for block in self.blocks(self.line_after_head, width) for column in block.columns
         )
+
+    def check_saved(self, lines: Sequence[int] | Ints, columns: Iterable[int]) -> None:
+        """Refuse a formula with no saved result in any of these cells."""
+        if self.unsaved:
+            for line, column in product(filter(self.unsaved.__contains__, map(int, lines)), columns):
+                if formula := self.unsaved[line].get(column):
+                    cure = "Open the workbook in a spreadsheet program, let it calculate, and save it."
+                    raise self.error(line, f"the formula {quoted(formula)} has no saved result", cure)
 
     def place(self, line: int) -> str:
         return f"{self.name}, {self.line_word} {line}" if line else self.name

@@ -7,13 +7,15 @@ from dataclasses import dataclass
 from pumpflow.formats.readers.body import header_key, is_comment, is_units_row
 from pumpflow.formats.readers.grid import Grid, Row, quoted
 from pumpflow.formats.readers.numbers import is_number, is_value
-from pumpflow.formats.readers.spellings import ZONE_HOURS, is_time
-from pumpflow.formats.readers.units import Unit, parse_unit, split_header
+from pumpflow.formats.readers.spellings import is_time
+from pumpflow.formats.readers.units import Unit, parse_unit, split_header, unapplied
+from pumpflow.formats.readers.zone_names import IN_HEADER
 
 _SYNONYMS = {
     "stamp": "datetime timestamp dateandtime datetimestamp timedate dt when readingtime observationtime",
     "date": "date day dailydate readingdate observationdate sampledate",
-    "clock": "time timeofday clock hour hr hhmm",
+    "clock": "time timeofday clock hour hr hhmm time24 militarytime",
+    "half": "ampm amorpm meridiem",
     "zone": "tz tzcd zone timezone utcoffset",
     "dbkey": "dbkey timeseriesid",
     "series": "series seriesid seriesname timeseries name id key tag tagname sensor gauge gage point channel",
@@ -31,10 +33,8 @@ _SYNONYMS = {
 }
 _ROLES = {word: role for role, words in _SYNONYMS.items() for word in words.split()}
 TIME_ROLES = ("stamp", "date", "clock")
-_ZONE = re.compile(rf"(?<![a-z])({'|'.join(ZONE_HOURS.keys() - {'z'})})( ?[-+]\d[\d:]*)?(?![a-z])", re.I)
-_CLOCK = re.compile(r"\d\d?:\d\d[\d:.]*( ?[ap]m)?", re.IGNORECASE)
-MIDNIGHT = r"[ T]0?0:00(:00(\.0*)?)?\s*$"  # what a spreadsheet adds to a date
-_TIME_REMARK = re.compile(rf"[(\[].*[)\]]|{_ZONE.pattern}|local", re.IGNORECASE)
+_HALF = re.compile(r"[ap]\.?m\.?", re.IGNORECASE)
+_TIME_REMARK = re.compile(rf"[(\[].*[)\]]|{IN_HEADER.pattern}|local", re.IGNORECASE)
 
 
 def role_of(name: str) -> str | None:
@@ -82,39 +82,20 @@ class Header:
         above, below = split_header(name)[1], parse_unit(self.units.cell(column))
         if above.name is None and self.roles[column] == "value" and (words := re.search(r"[(\[](.+)[)\]]", name)):
             above = parse_unit(words[1])
+        self._check_applied(self.line, name, above if above.name else below)
+        self._check_applied(self.units.line, f"({self.units.cell(column).strip('()')})", below)
         other_unit = above.name and below.name and above[:2] != below[:2]
         if other_unit or len({above.datum, below.datum} - {None}) > 1:
             problem = f"the column {quoted(name)} has {quoted(self.units.cell(column))} under it"
             raise self.grid.error(self.units.line, problem, "Declare one unit and one datum.")
         return (above if above.name else below)._replace(datum=above.datum or below.datum)
 
-    def time_columns(self) -> list[int]:
-        """The column of times, or those that give a time when joined."""
-        columns = [column for role in TIME_ROLES for column in self.having(role)]
-        dated = [column for column in columns if any(map(is_time, self.sample(column)))]
-        if not dated:
-            dated = [each for each in self.having(None) + self.having("index") if self._mostly(is_time, each)]
-        if not (dated := dated or columns[:1]):
-            problem = f"none of the columns {self.grid.show(self.names)} holds dates"
-            raise self.grid.error(self.line, problem, "Add a column named time, like 2020-04-25 09:00.")
-        timed = [column for column in dated if any(":" in cell for cell in self.sample(column))]
-        if len(timed or dated) > 1:
-            both = " and ".join(quoted(self.names[column]) for column in (timed or dated)[:2])
-            problem = f"the columns {both} both hold times"
-            raise self.grid.error(self.line, problem, "Keep one, or put each series in a file of its own.")
-        first = (timed or dated)[0]
-        clocks = [each for each in columns if each not in dated and self.roles[each] != "date"]
-        clocks = clocks or [each for each in self.having(None) if self._mostly(_CLOCK.fullmatch, each)]
-        if len(clocks) > 1:
-            clocks = [each for each in clocks if any(":" in cell for cell in self.sample(each))] or clocks
-        complete = any(re.search(r"\d:\d", re.sub(MIDNIGHT, "", cell)) for cell in self.sample(first))
-        return [first, *([] if complete else clocks[:1]), *self.having("zone")[:1]]
+    def _check_applied(self, line: int, text: str, unit: Unit) -> None:
+        if fault := unapplied(text, unit):
+            problem, cure = fault
+            raise self.grid.error(line, f"{quoted(text)} {problem}", cure)
 
-    def zone(self, columns: Sequence[int]) -> str | None:
-        found = _ZONE.search(" ".join(f"{self.names[each]} {self.units.cell(each)}" for each in columns))
-        return found[0] if found else None
-
-    def _mostly(self, test: Callable[[str], object], column: int) -> bool:
+    def mostly(self, test: Callable[[str], object], column: int) -> bool:
         sample = self.sample(column)
         return len(list(filter(test, sample))) * 2 > len(sample)
 
@@ -133,6 +114,7 @@ def find_header(grid: Grid) -> Header | None:
         units = Row(rows[at].line, names)
         names = [name if role_of(name) else rows[at - 1].cell(each) for each, name in enumerate(names)]
         at -= 1
+    grid.check_saved([rows[at].line, units.line], range(len(names)))
     roles = [_role_given(name, [row.cell(each) for row in below]) for each, name in enumerate(names)]
     return Header(grid, rows[at].line, names, roles, units, rows[:at], below)
 
@@ -140,6 +122,8 @@ def find_header(grid: Grid) -> Header | None:
 def _role_given(name: str, cells: Sequence[str]) -> str | None:
     """A column named Gauge or Channel that holds measurements is a series, not the names of series."""
     role, filled = role_of(name), list(filter(None, cells))
+    if role is None and len(list(filter(_HALF.fullmatch, filled))) * 2 > len(filled):
+        return "half"
     if role not in ("series", "source", "station", "quantity", "frequency") or not all(map(is_value, filled)):
         return role
     return None if any(re.search(r"[.,]\d*[1-9]", cell) for cell in filled) else role

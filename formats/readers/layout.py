@@ -6,7 +6,8 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from pumpflow.formats.readers.body import Body
-from pumpflow.formats.readers.grid import quoted
+from pumpflow.formats.readers.grid import Row, quoted
+from pumpflow.formats.readers.time_columns import TimeColumns
 from pumpflow.formats.readers.units import Unit
 
 
@@ -35,14 +36,20 @@ class ValueColumn(NamedTuple):
 class Layout:
     format: str
     body: Body
-    time: Sequence[int]  # one column, or those of the date, the time of day and the zone
+    time: TimeColumns
     values: Sequence[ValueColumn]
     labels: Mapping[str, int] = field(default_factory=dict)  # the columns that describe a series, by role
     wide: bool = False  # an empty cell is no reading, rather than a missing one
     zone: str | None = None  # named in the header
+    titles: Sequence[Row] = ()  # and comments, above the header
     stages_need_datum: bool = False
     footer: str | None = None  # how a footer starts, in upper case
     writes_steps: bool = False  # a flow has the same time twice at each step
+
+    @property
+    def columns_read(self) -> list[int]:
+        values = [column for each in self.values for column in (each.column, each.code, each.quality)]
+        return [*self.time, *self.labels.values(), *(column for column in values if column is not None)]
 
 
 def dbkey(text: str) -> str:

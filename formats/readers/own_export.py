@@ -7,6 +7,7 @@ from pumpflow.formats.readers.body import Body, header_key
 from pumpflow.formats.readers.grid import Grid
 from pumpflow.formats.readers.headers import Header
 from pumpflow.formats.readers.layout import Declared, Layout, ValueColumn, named, unguarded
+from pumpflow.formats.readers.time_columns import time_columns
 from pumpflow.formats.readers.units import Unit
 from pumpflow.schemas.readings import ReadOptions
 
@@ -21,7 +22,7 @@ def detect(grid: Grid, header: Header | None, options: ReadOptions, notices: lis
     return Layout(
         "pumpflow daily flows" if daily else "pumpflow breakpoint flows",
         Body(grid, header.names, header.rows),
-        header.time_columns(),
+        time_columns(header),
         [ValueColumn(keys.index("flowcfs"), describe, code=keys.index("qualifier"))],
         labels={role: keys.index(key) for role, key in (("station", "station"), ("pump", "unit")) if key in keys},
         writes_steps=True,

@@ -10,20 +10,20 @@ from pumpflow.formats.readers.headers import TIME_ROLES, Header, is_reading, rol
 from pumpflow.formats.readers.layout import BadLabel, Declared, Layout, ValueColumn, dbkey, named
 from pumpflow.formats.readers.numbers import is_number, is_value
 from pumpflow.formats.readers.spellings import is_time
-from pumpflow.formats.readers.units import Unit, datums_named, parse_unit, split_header
+from pumpflow.formats.readers.time_columns import TimeColumns, time_columns
+from pumpflow.formats.readers.units import METRIC, Unit, datums_named, parse_unit, split_header
 from pumpflow.schemas.errors import InputError
 from pumpflow.schemas.readings import ReadOptions
 
 NAME_ROLES = ("dbkey", "series", "source", "station")
 _FREQUENCIES = {"DAILY": "DA", "BREAKPOINT": "BK"}
-METRIC = re.compile(r"\b(met(er|re)s|m3/s|m³/s|cumecs)\b|\(m\)", re.IGNORECASE)
 
 
 def detect(grid: Grid, header: Header | None, options: ReadOptions, notices: list[str]) -> Layout:
     """The last format to be tried, so it explains what is wrong with a table that none recognises."""
     header = header or _implied_header(grid, options)
     _check_titles(header, notices)
-    time = header.time_columns()
+    time = time_columns(header)
     labels = header.find_all(*NAME_ROLES, "unit", "datum", "quantity", "frequency")
     if "series" in labels and _counts_rows(header, labels["series"]):
         del labels["series"]
@@ -67,13 +67,13 @@ def declared_frequency(header: Header) -> str | None:
     return "DA" if "dailydate" in map(header_key, header.names) else None
 
 
-def _layout(name: str, header: Header, time: list[int], values: list[ValueColumn], labels: dict[str, int]) -> Layout:
+def _layout(name: str, header: Header, time: TimeColumns, values: list[ValueColumn], labels: dict[str, int]) -> Layout:
     wide = name == "wide table"
     if wide:
         body = Body(header.grid, header.names, header.rows)
     else:
         body = long_body(header, [*time, values[0].column, *labels.values()])
-    return Layout(name, body, time, values, labels, wide=wide, zone=header.zone(time))
+    return Layout(name, body, time, values, labels, wide=wide, titles=header.titles)
 
 
 def _implied_header(grid: Grid, options: ReadOptions) -> Header:
@@ -93,7 +93,7 @@ def _implied_header(grid: Grid, options: ReadOptions) -> Header:
 def _check_titles(header: Header, notices: list[str]) -> None:
     for row in header.titles:
         text = " ".join(row.filled)
-        if is_reading(row) and any(is_time(row.cell(each)) for each in header.time_columns()):
+        if is_reading(row) and any(is_time(row.cell(each)) for each in time_columns(header)):
             problem = f"the reading {header.grid.show(row.cells)} is above the header"
             raise header.grid.error(row.line, problem, "Move the header to the top.")
         if datums_named(text) or METRIC.search(text):
@@ -180,7 +180,7 @@ def _marks_of(name: str, series: Mapping[str, int]) -> tuple[str, str] | None:
 
 
 def _check_wide_roles(header: Header, notices: list[str]) -> None:
-    time = header.time_columns()
+    time = time_columns(header)
     for column, (name, role) in enumerate(zip(header.names, header.roles, strict=True)):
         sample = header.sample(column)
         if role in ("code", "quality"):

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
 from itertools import pairwise
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -15,8 +16,10 @@ from pumpflow.formats.readers.containers import explained, grids_in
 from pumpflow.formats.readers.grid import Grid, NotATable
 from pumpflow.formats.readers.headers import Header, find_header
 from pumpflow.formats.readers.layout import Layout
+from pumpflow.formats.readers.remarks import header_zone
 from pumpflow.formats.readers.series_clock import SeriesClock
 from pumpflow.formats.readers.table_reader import TableReader
+from pumpflow.formats.readers.times import OrderProofs
 from pumpflow.formats.readers.typed_grid import frame_grid
 from pumpflow.formats.readers.zones import find_zone
 from pumpflow.schemas.clock import ALWAYS, FOREVER
@@ -64,6 +67,7 @@ def read_readings(source: "Path | pd.DataFrame", options: ReadOptions, notes: Re
 def _pieces(grids: Iterable[Grid], catalog: Catalog, options: ReadOptions, notes: ReadNotes) -> Iterator[Piece]:
     others: list[NotATable] = []
     spans = _Spans()
+    proofs: OrderProofs = {}
     for grid in grids:
         try:
             layout = _layout_of(grid, options, notes.notices)
@@ -72,7 +76,7 @@ def _pieces(grids: Iterable[Grid], catalog: Catalog, options: ReadOptions, notes
             continue
         if layout:
             notes.format = notes.format or layout.format
-            for series, rows in _table_pieces(layout, catalog, options, notes):
+            for series, rows in _table_pieces(layout, catalog, options, notes, proofs):
                 if len(rows):
                     spans.extend(series, grid, rows)
                     yield series, rows
@@ -89,15 +93,18 @@ def _layout_of(grid: Grid, options: ReadOptions, notices: list[str]) -> Layout |
         problem = f"the header is not within the limit of {limits.HEAD_ROWS:,} rows and 1 MB from the top"
         raise grid.error(0, problem, "Delete the comments and blank lines above it.")
     header = find_header(grid)
-    for detect in FORMATS:
-        if layout := detect(grid, header, options, notices):
-            return layout
-    return plain.detect(grid, header, options, notices)
+    known = (detect(grid, header, options, notices) for detect in FORMATS)
+    layout = next(filter(None, known), None) or plain.detect(grid, header, options, notices)
+    if header and layout.body.names == header.names and not options.timezone:
+        return replace(layout, zone=header_zone(header, layout.time, notices))
+    return layout
 
 
-def _table_pieces(layout: Layout, catalog: Catalog, options: ReadOptions, notes: ReadNotes) -> Iterator[Piece]:
+def _table_pieces(
+    layout: Layout, catalog: Catalog, options: ReadOptions, notes: ReadNotes, proofs: OrderProofs
+) -> Iterator[Piece]:
     clocks: dict[str, SeriesClock] = {}
-    for series, readings in TableReader(layout, catalog, options, notes):
+    for series, readings in TableReader(layout, catalog, options, notes, proofs):
         if series not in clocks:
             clocks[series] = SeriesClock(catalog[series], layout, options, notes.notices)
         notes.fraction_read = max(notes.fraction_read, min(layout.body.grid.fraction_read, 1.0))

@@ -1,6 +1,7 @@
 """One series' written times, put on the workspace's clock."""
 
 from datetime import tzinfo
+from zoneinfo import ZoneInfo
 
 import numpy as np
 import pyarrow as pa
@@ -20,9 +21,10 @@ class SeriesClock:
     def __init__(self, series: SeriesInfo, layout: Layout, options: ReadOptions, notices: list[str]) -> None:
         self._series, self._layout, self._grid, self._notices = series, layout, layout.body.grid, notices
         self._is_archive = not options.daily_series.isdisjoint((series.id, *series.names))
-        self._zone_was_given = bool(options.timezone)
         self._zone_name = options.timezone or layout.zone
         self._zone = find_zone(self._zone_name) if self._zone_name else None
+        # A header's EST is often written on a clock that does change, so only a region's zone is trusted.
+        self._zone_was_given = bool(options.timezone) or isinstance(self._zone, ZoneInfo)
         self._clock_offset_ms = round(options.utc_offset_hours * HOUR_MS)
         self._steps = Steps(options.utc_offset_hours)
         self._has_times_of_day = False
@@ -62,7 +64,7 @@ class SeriesClock:
         return self._moved(self._held) if self._held else None
 
     def _check_clock_column(self, rows: Readings) -> None:
-        if len(self._layout.time) > 1 and (blank := rows.times.date_only & rows.present).any():
+        if self._layout.time.are_several and (blank := rows.times.date_only & rows.present).any():
             problem = "the row has a date, but no time of day"
             raise self._grid.error(rows.lines[blank.argmax()], problem, "Fill it in, with 00:00 for midnight.")
 

@@ -27,6 +27,7 @@ class SmallTable:
     def __init__(self, body: Body, places: Mapping[str, int], day_first: bool | None) -> None:
         blocks = _data_blocks(body)
         self.lines: list[int] = [line for block in blocks for line in block.lines.tolist()]
+        body.grid.check_saved(self.lines, places.values())
         self.other_columns = [name for at, name in enumerate(body.names) if name and at not in places.values()]
         self.notices: list[str] = []  # how a doubtful number was read
         self._grid, self._day_first = body.grid, day_first
@@ -64,6 +65,7 @@ class SmallTable:
             raise reader.not_a_time(self.lines[row], self.texts(name)[row])
 
         times, found = reader.read(column, lines, is_blank(column), unreadable)
+        reader.finish()
         return [to_datetime(ms) if has else None for ms, has in zip(times.ms, found, strict=True)]
 
 

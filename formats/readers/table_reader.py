@@ -18,7 +18,7 @@ from pumpflow.formats.readers.grid import Block, quoted
 from pumpflow.formats.readers.layout import BadLabel, Layout, ValueColumn
 from pumpflow.formats.readers.numbers import NumberReader
 from pumpflow.formats.readers.readings import Readings
-from pumpflow.formats.readers.times import Times
+from pumpflow.formats.readers.times import OrderProofs, Times
 from pumpflow.schemas.arrays import Bools, Ints
 from pumpflow.schemas.columns import to_arrow, view
 from pumpflow.schemas.readings import ReadNotes, ReadOptions
@@ -61,9 +61,11 @@ def _pairs(first: Indices, second: Labels) -> Indices:
 
 
 class TableReader:
-    def __init__(self, layout: Layout, catalog: Catalog, options: ReadOptions, notes: ReadNotes) -> None:
+    def __init__(
+        self, layout: Layout, catalog: Catalog, options: ReadOptions, notes: ReadNotes, proofs: OrderProofs
+    ) -> None:
         self._layout, self._grid, self._catalog, self._notes = layout, layout.body.grid, catalog, notes
-        self._rows = DatedRows(layout, options.day_first, notes.notices)
+        self._rows = DatedRows(layout, options, proofs, notes.notices)
         self._numbers = NumberReader(self._grid, self._value_columns, notes.notices)
 
     def __iter__(self) -> Iterator[tuple[str, Readings]]:

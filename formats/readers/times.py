@@ -9,6 +9,7 @@ import pyarrow as pa
 
 from pumpflow.formats.readers.columns import as_text, is_blank, truths
 from pumpflow.formats.readers.grid import Grid, quoted
+from pumpflow.formats.readers.swapped_dates import SwappedDates
 from pumpflow.formats.readers.time_parts import NO_CLOCK, NO_OFFSET, Numbers, TimeParts
 from pumpflow.formats.readers.zones import FIRST_YEAR, LAST_YEAR, Changes, find_zone
 from pumpflow.schemas.arrays import Bools, Ints
@@ -20,6 +21,8 @@ _MONTH_STARTS = np.arange(f"{FIRST_YEAR}-01", f"{LAST_YEAR + 1}-02", dtype="M8[M
 _MONTH_LENGTHS = np.diff(_MONTH_STARTS).astype(np.int32)
 _TICKS_A_SECOND = {"s": 1, "ms": 1000, "us": 1_000_000, "ns": 1_000_000_000}
 _ORDERS = {True: "day first", False: "month first"}
+
+OrderProofs = dict[bool, str]  # by whether the day is first: the date that showed it, and its place
 
 
 @dataclass
@@ -56,10 +59,13 @@ class TimeReader:
         day_first: bool | None,
         scan: Callable[[], Iterator[tuple[pa.Array, Ints]]],
         order_cure: str = "Say which with --month-first or --day-first.",
+        proofs: OrderProofs | None = None,
     ) -> None:
         self._grid, self._scan, self._order_cure = grid, scan, order_cure
         self._day_first = day_first
         self._settled_by = ""
+        self._file_proofs = {} if proofs is None else proofs  # shared by the tables of one file
+        self._swapped = SwappedDates(grid)
 
     def read(
         self, column: pa.Array, lines: Ints, skip: Bools, unreadable: Callable[[int], None]
@@ -72,10 +78,15 @@ class TimeReader:
             return self._typed(column, lines, found), found
         texts = as_text(column)
         parts = TimeParts(texts, skip, unreadable)
+        self._swapped.follow(parts, texts, lines)
         if parts.either_order.any() and self._is_day_first(parts, texts, lines):
             swap = parts.either_order
             parts.month[swap], parts.day[swap] = parts.day[swap], parts.month[swap]
         return self._assemble(parts, texts, lines), parts.found
+
+    def finish(self) -> None:
+        """Refuse what only the whole column shows."""
+        self._swapped.check()
 
     def not_a_time(self, line: int, text: str) -> InputError:
         if not text:
@@ -144,8 +155,15 @@ class TimeReader:
             text = quoted(texts[row].as_py())
             if self._day_first is None:
                 self._day_first, self._settled_by = day_first, f"{text} on {self._grid.line_word} {lines[row]}"
+                self._share(day_first, text, lines[row])
             elif day_first != self._day_first:
                 raise self._grid.error(lines[row], *self._conflict(text, day_first))
+
+    def _share(self, day_first: bool, text: str, line: int) -> None:
+        if other := self._file_proofs.get(not day_first):
+            problem = f"{text} is {_ORDERS[day_first]}, but {other} is {_ORDERS[not day_first]}"
+            raise self._grid.error(line, problem, "Write all dates in one order, or load the tables as separate files.")
+        self._file_proofs.setdefault(day_first, f"{text} in {self._grid.place(line)}")
 
     def _conflict(self, text: str, day_first: bool) -> tuple[str, str]:
         this, other = _ORDERS[day_first], _ORDERS[not day_first]
