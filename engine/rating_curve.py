@@ -13,7 +13,7 @@ from pumpflow.schemas.rating import Rating
 
 def rule_of(rating: Rating | None, on_off: bool = False, max_hold_ms: int = FOREVER) -> Rule:
     if rating is None:
-        return Rule(0, 0.0, 0.0, 0.0, 1.0, 0.0, -math.inf, -math.inf, -math.inf, math.inf, on_off, max_hold_ms)
+        return Rule(0, 0.0, 0.0, 0.0, 1.0, 0.0, -math.inf, False, -math.inf, math.inf, on_off, max_hold_ms)
     lowest, highest = rating.head_range_ft or (-math.inf, math.inf)
     a, b, c = rating.coefficients
     return Rule(
@@ -24,7 +24,7 @@ def rule_of(rating: Rating | None, on_off: bool = False, max_hold_ms: int = FORE
         design_rpm=float(rating.design_rpm or 1),
         no_flow_rpm=0.0 if on_off else float(rating.least_rpm),
         centerline_ft=-math.inf if rating.outlet_ft is None else float(rating.outlet_ft),
-        head_floor_ft=0.0 if rating.negative_head == "clamp" else -math.inf,
+        clamp=rating.negative_head == "clamp",
         lowest_head_ft=float(lowest),
         highest_head_ft=float(highest),
         on_off=on_off,

@@ -13,8 +13,9 @@ from pumpflow.kernels import layout
 from pumpflow.kernels.days import rate_days
 from pumpflow.kernels.spans import flag_stage_spans
 from pumpflow.schemas import flags
-from pumpflow.schemas.arrays import Ints
+from pumpflow.schemas.arrays import Bools, Ints
 from pumpflow.schemas.clock import ALWAYS, DAY_MS, FOREVER, HOUR_MS
+from pumpflow.schemas.columns import pooled
 from pumpflow.schemas.rating import Rating
 from pumpflow.schemas.segments import Segments
 from pumpflow.schemas.source import Readings
@@ -41,13 +42,13 @@ class Window:
         self.turning: list[Turning] = []
         self.stages: dict[Gauge, layout.Stage] = {}
         self._speeds: dict[Gauge, layout.Speed] = {}
-        self._readings_by_day: dict[Gauge, Ints] = {}
+        self._speed_read: dict[Gauge, Bools] = {}  # for each day
         for gauge in record.gauges:
             readings = gauge.around(start, stop)
-            self._readings_by_day[gauge] = np.diff(readings.time.searchsorted(np.arange(start, stop + 1, DAY_MS)))
             if gauge.role in STAGES:
                 self.stages[gauge] = self._stage(gauge, readings)
             else:
+                self._speed_read[gauge] = np.diff(readings.time.searchsorted(np.arange(start, stop + 1, DAY_MS))) > 0
                 self._speeds[gauge] = layout.Speed(*record.speed(gauge, readings))
 
     def _stage(self, gauge: Gauge, readings: Readings) -> layout.Stage:
@@ -65,7 +66,7 @@ class Window:
                 _add_fixed(days, first_day, period, fixed)
             else:
                 self._rate(unit, period, days, first_day, keep=False)
-        read = self._readings_by_day[self._speed_gauge(unit)] > 0
+        read = self._speed_read[self._speed_gauge(unit)]
         days.flags[self.first_day - first_day :][: len(read)] |= read * flags.SPEED_READ
 
     def segments(self, unit: int, timeline: Timeline) -> Iterator[Segments]:
@@ -125,11 +126,9 @@ class Window:
         tw = self.stages[gauges["tailwater"]] if "tailwater" in gauges else _FREE_OUTFALL
         max_hold_ms = min(round(self.record.station.max_hold_days * DAY_MS), FOREVER)
         rule = rule_of(period.rating, speed_gauge.role == "status", max_hold_ms)
-        # The kernel checks no bounds. A day is cut at its readings, its start, and any speeds that are implied.
-        implied = len(speed_gauge.links) + 1
-        cuts_by_day = 1 + implied + np.sum([self._readings_by_day[gauge] for gauge in gauges.values()], axis=0)
-        days_in_period = slice((period.start - self.start) // DAY_MS, (period.stop - 1 - self.start) // DAY_MS + 1)
-        cuts = _empty_segments(1 + int(cuts_by_day[days_in_period].sum() if keep else cuts_by_day.max()))
+        # The kernel checks no bounds, so there is room for a cut at every reading and midnight. Pages that it
+        # does not touch cost nothing.
+        cuts = _empty_segments(len(hw.time) + len(tw.time) + len(speed.time) + (self.stop - self.start) // DAY_MS + 2)
         size = len(speed.time)
         holds = layout.Holds(np.empty(size, np.int64), np.empty(size), np.empty(size))
         kept, total_ms, suitable_ms = rate_days(
@@ -142,7 +141,7 @@ class Window:
 
 def _empty_segments(size: int) -> layout.Segments:
     whole = ("time", "stage", "state", "flags")
-    arrays = {name: np.zeros(size, np.int64 if name in whole else float) for name in layout.Segments._fields}
+    arrays = {name: pooled(size, np.int64 if name in whole else float) for name in layout.Segments._fields}
     return layout.Segments(**arrays)
 
 

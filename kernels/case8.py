@@ -6,14 +6,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pumpflow.kernels.compiling import kernel, step
-from pumpflow.kernels.power import signed_power
+from pumpflow.kernels.compiling import choose, kernel, step
+from pumpflow.kernels.layout import ZERO, Index
+from pumpflow.kernels.power import signed_powers
 from pumpflow.kernels.threads import in_threads
 from pumpflow.schemas.arrays import Floats
 from pumpflow.schemas.errors import InputError
 
 CAP = 1.5  # times the flow at zero head: at negative head and low speed the equation diverges
-_PIECE = 1 << 18
+_PIECE = 1 << 18  # points for a thread to take at once
+_BATCH = 256  # points that stay in the fastest cache from one loop to the next
 
 
 @step
@@ -32,11 +34,18 @@ def limited(flow: float, cap: float) -> float:
 @kernel
 def _case8(hw: Floats, tw: Floats, rpm: Floats, rating: tuple[float, float, float, float, float], flow: Floats) -> None:
     a, b, c, design_rpm, centerline = rating
-    for n in range(len(flow)):
-        r = rpm[n] * (1 / design_rpm)
+    x = np.empty(_BATCH)
+    for start in range(0, len(flow), _BATCH):
+        batch = slice(start, start + _BATCH)
+        hw_ft, tw_ft, speed, q = hw[batch], tw[batch], rpm[batch], flow[batch]
         # H^C·r^(1−2C) is r·(H / r²)^C, which takes one power and not two.
-        q = r * (a + b * signed_power(static_head(hw[n], tw[n], centerline) / (r * r), c))
-        flow[n] = 0.0 if rpm[n] < design_rpm / 4 else limited(q, CAP * a * r)
+        for n in range(len(q)):
+            r = speed[n] * (1 / design_rpm)
+            x[n] = static_head(hw_ft[n], tw_ft[n], centerline) / (r * r)
+        signed_powers(x, c, q, ZERO, Index(len(q)))
+        for n in range(len(q)):
+            r = speed[n] * (1 / design_rpm)
+            q[n] = choose(speed[n] < design_rpm / 4, 0.0, limited(r * (a + b * q[n]), CAP * a * r))
 
 
 def case8_flow(

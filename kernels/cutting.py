@@ -1,18 +1,13 @@
 """Step 1 of the daily mean: cut a unit's time at every reading, and find the head at each cut."""
 
-import numpy as np
-
 from pumpflow.kernels.case8 import static_head
 from pumpflow.kernels.compiling import loop, step
-from pumpflow.kernels.layout import Holds, Segments, Stage
+from pumpflow.kernels.layout import ONE, Holds, Index, Segments, Stage
 from pumpflow.schemas.arrays import Floats, Ints
-from pumpflow.schemas.flags import LONG_HOLD, RATED
-
-# Indexes are unsigned, because Numba tests every signed index for counting from the end.
-Index = np.uint64
-ONE = Index(1)
+from pumpflow.schemas.flags import BELOW_NO_FLOW, LONG_HOLD, NO_RATING, RATED
 
 _NEEDS_STAGES = RATED | LONG_HOLD
+_TURNING = RATED | BELOW_NO_FLOW | NO_RATING
 
 
 @step
@@ -58,11 +53,14 @@ def cut(
     t = start
     k = latest(speed_time, t, k)
     while True:
-        # A stopped pump moves no water, so its time is not cut at stage readings.
+        # A stopped pump moves no water, so its time is cut only where its flags change.
         while t < stop and not holds.state[k] & _NEEDS_STAGES:
             # The head is left alone: at midnight it is the one that ends the day before.
             out.time[n], out.stage[n], out.state[n] = t, 0, holds.state[k]
             n += ONE
+            state = holds.state[k]
+            while speed_time[k + ONE] < stop and holds.state[k + ONE] == state and not state & _TURNING:
+                k += ONE
             t = min(speed_time[k + ONE], stop)
             k += Index(t == speed_time[k + ONE])
         i, j = latest(hw.time, t, i), latest(tw.time, t, j)

@@ -1,8 +1,8 @@
 """The fused kernel: cut, rate and integrate one unit, a day at a time."""
 
 from pumpflow.kernels.compiling import kernel, loop
-from pumpflow.kernels.cutting import ONE, Index, cut
-from pumpflow.kernels.layout import Days, Holds, Rule, Segments, Speed, Stage
+from pumpflow.kernels.cutting import cut
+from pumpflow.kernels.layout import ONE, ZERO, Days, Holds, Index, Rule, Segments, Speed, Stage
 from pumpflow.kernels.rating import rate
 from pumpflow.kernels.spans import classify_holds, time_turning
 from pumpflow.schemas.clock import DAY_MS
@@ -42,8 +42,7 @@ def rate_days(
     processor's cache. A day is always summed alone and in order, so windows and threads cannot change it.
     """
     classify_holds(speed, rule, holds)
-    cursor = (Index(0), Index(0), Index(0))
-    first = Index(0)
+    cursor, first = (ZERO, ZERO, ZERO), ZERO
     for day in range(start // DAY_MS, (stop - 1) // DAY_MS + 1):
         begin, end = max(start, day * DAY_MS), min(stop, (day + 1) * DAY_MS)
         last, cursor = cut(hw, tw, speed.time, holds, rule.centerline_ft, begin, end, cursor, segments, first)

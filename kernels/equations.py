@@ -9,23 +9,36 @@ The intercept and slope change only at a speed reading, and the term only with t
 
 import math
 
+import numpy as np
+
 from pumpflow.kernels.case8 import CAP, limited
-from pumpflow.kernels.compiling import choose, kernel, step
-from pumpflow.kernels.layout import Rule
-from pumpflow.kernels.power import signed_power
+from pumpflow.kernels.compiling import choose, kernel, loop, step
+from pumpflow.kernels.layout import ZERO, Index, Rule
+from pumpflow.kernels.power import signed_powers
 from pumpflow.schemas.arrays import Floats
 
 
-@step
-def speed_terms(rpm: float, rule: Rule) -> tuple[float, float]:
-    r = choose(rule.on_off | (rule.case != 8), 1.0, rpm / rule.design_rpm)
-    return rule.a * r, choose(rule.case == 8, rule.b * signed_power(r, 1 - 2 * rule.c), 1.0)
+@loop
+def speed_terms(rpm: Floats, rule: Rule, intercept: Floats, slope: Floats) -> None:
+    ratio = intercept  # until the last loop
+    for k in range(len(rpm)):
+        ratio[k] = choose(rule.on_off | (rule.case != 8), 1.0, rpm[k] / rule.design_rpm)
+    signed_powers(ratio, 1 - 2 * rule.c, slope, ZERO, Index(len(rpm)))
+    for k in range(len(rpm)):
+        intercept[k] *= rule.a
+        slope[k] *= choose(rule.case == 8, rule.b, 1.0)
 
 
-@step
-def head_term(head: float, rule: Rule) -> float:
-    h = rule.head_floor_ft if head < rule.head_floor_ft else head
-    return signed_power(h, rule.c) if rule.case == 8 else rule.b * h + rule.c * h * h
+@loop
+def head_terms(head: Floats, rule: Rule, term: Floats, first: Index, stop: Index) -> None:
+    if rule.case == 8:
+        signed_powers(head, rule.c, term, first, stop)
+    else:
+        for n in range(first, stop):
+            term[n] = rule.b * head[n] + rule.c * head[n] ** 2
+    if rule.clamp:  # either term is 0 at zero head
+        for n in range(first, stop):
+            term[n] = choose(head[n] < 0, 0.0, term[n])
 
 
 @step
@@ -36,8 +49,10 @@ def cap_of(intercept: float, rule: Rule) -> float:
 
 @kernel
 def rate_points(head: Floats, rpm: Floats, rule: Rule, flow: Floats) -> None:
+    intercept, slope, term = np.empty_like(flow), np.empty_like(flow), np.empty_like(flow)
+    speed_terms(rpm, rule, intercept, slope)
+    head_terms(head, rule, term, ZERO, Index(len(flow)))
     for n in range(len(flow)):
-        intercept, slope = speed_terms(rpm[n], rule)
-        q = limited(intercept + slope * head_term(head[n], rule), cap_of(intercept, rule))
+        q = limited(intercept[n] + slope[n] * term[n], cap_of(intercept[n], rule))
         stopped = (rpm[n] <= 0) | (rpm[n] < rule.no_flow_rpm)
         flow[n] = 0.0 if stopped else math.nan if math.isnan(rpm[n]) else q

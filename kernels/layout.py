@@ -5,7 +5,13 @@ Every series starts and ends with a missing reading at `ALWAYS` and `FOREVER`, s
 
 from typing import NamedTuple
 
+import numpy as np
+
 from pumpflow.schemas.arrays import Bytes, Floats, Ints
+
+# Indexes are unsigned, because Numba tests every signed index for counting from the end.
+Index = np.uint64
+ZERO, ONE = Index(0), Index(1)
 
 
 class Stage(NamedTuple):
@@ -30,7 +36,7 @@ class Rule(NamedTuple):
     design_rpm: float
     no_flow_rpm: float
     centerline_ft: float
-    head_floor_ft: float  # 0 when negative head is clamped
+    clamp: bool  # negative head counts as zero
     lowest_head_ft: float
     highest_head_ft: float
     on_off: bool  # the speed series is a status

@@ -10,8 +10,11 @@ from typing import Any
 import numpy as np
 from numba import types
 from numba.extending import intrinsic
+from numpy.polynomial import Chebyshev, Polynomial
 
-from pumpflow.kernels.compiling import step
+from pumpflow.kernels.compiling import choose, loop, step
+from pumpflow.kernels.layout import Index
+from pumpflow.schemas.arrays import Floats
 
 _SMALLEST = 2.2250738585072014e-308  # below this a float's exponent field no longer gives its size
 _ONE = 0x3FF0000000000000
@@ -22,8 +25,16 @@ _MANTISSA = 0x000FFFFFFFFFFFFF
 _SHIFT = 1.5 * 2.0**52
 _SHIFT_BITS = 0x4338000000000000
 
-_LOG = tuple(2 / math.log(2) / (2 * n + 1) for n in range(9))  # the series of 2·atanh(s) / ln 2
-_EXP = tuple(math.log(2) ** n / math.factorial(n) for n in range(13))  # the series of 2^f
+
+def _polynomial(series: list[float], low: float, high: float, terms: int) -> tuple[float, ...]:
+    """Fewer terms that are as good as a long power series on an interval: Chebyshev's economisation."""
+    shorter = Polynomial(series).convert([low, high], Chebyshev).truncate(terms)
+    return tuple(map(float, shorter.convert(kind=Polynomial).coef))
+
+
+# log2(m) = s·P(s²) with s = (m − 1) / (m + 1), and 2^f = 1 + f·P(f), so that powers of two are exact.
+_LOG = _polynomial([2 / math.log(2) / (2 * n + 1) for n in range(16)], 0, (3 - 2 * math.sqrt(2)) ** 2, 7)
+_EXP = _polynomial([math.log(2) ** n / math.factorial(n) for n in range(1, 20)], -0.5, 0.5, 10)
 
 
 def _reinterpret(source: Any, target: Any) -> Any:
@@ -49,7 +60,7 @@ def _log2(x: float) -> float:
     k = _LOG
     # Terms are paired (Estrin's scheme), so that the processor need not wait for each in turn.
     low = k[0] + k[1] * z + z2 * (k[2] + k[3] * z)
-    high = k[4] + k[5] * z + z2 * (k[6] + k[7] * z + z2 * k[8])
+    high = k[4] + k[5] * z + z2 * k[6]
     result: float = e + s * (low + z2 * z2 * high)
     return result
 
@@ -65,13 +76,16 @@ def _exp2(y: float) -> float:
     k = _EXP
     low = k[0] + k[1] * f + f2 * (k[2] + k[3] * f)
     middle = k[4] + k[5] * f + f2 * (k[6] + k[7] * f)
-    high = k[8] + k[9] * f + f2 * (k[10] + k[11] * f + f2 * k[12])
-    result: float = (low + f4 * (middle + f4 * high)) * _float_of((_bits_of(rounded) << 52) + _ONE)
+    fraction = 1 + f * (low + f4 * (middle + f4 * (k[8] + k[9] * f)))
+    result: float = fraction * _float_of((_bits_of(rounded) << 52) + _ONE)
     return result
 
 
-@step
-def signed_power(x: float, c: float) -> float:
-    """sign(x)·|x|^c. Zero, subnormals and NaN pass through, and the size stays within 2^±1000."""
-    size = abs(x)
-    return math.copysign(_exp2(c * _log2(size)), x) if size >= _SMALLEST else x
+@loop
+def signed_powers(x: Floats, c: float, out: Floats, first: Index, stop: Index) -> None:
+    """sign(x)·|x|^c for some rows. Zero, subnormals and NaN pass through, and the size stays within 2^±1000."""
+    # Two short loops beat one long one, of which the processor can overlap fewer turns.
+    for n in range(first, stop):
+        out[n] = c * _log2(abs(x[n]))
+    for n in range(first, stop):
+        out[n] = choose(abs(x[n]) >= _SMALLEST, math.copysign(_exp2(out[n]), x[n]), x[n])

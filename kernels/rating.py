@@ -2,9 +2,8 @@
 
 from pumpflow.kernels.case8 import limited
 from pumpflow.kernels.compiling import choose, loop, step
-from pumpflow.kernels.cutting import ONE, Index
-from pumpflow.kernels.equations import cap_of, head_term
-from pumpflow.kernels.layout import Rule, Segments
+from pumpflow.kernels.equations import cap_of, head_terms
+from pumpflow.kernels.layout import ONE, Index, Rule, Segments
 from pumpflow.schemas import flags
 
 EXCESS = 1e-6  # a flag needs more than this, so that rounding never decides
@@ -38,8 +37,7 @@ def _rating_flags(h0: float, h1: float, q0: float, q1: float, cap: float, rule: 
 def rate(s: Segments, first: Index, last: Index, rule: Rule) -> None:
     """Fill in the flows and flags of the segments between two cuts."""
     # Neighbouring segments share a cut, so the costly H^C is taken once for both.
-    for n in range(first, last + ONE):
-        s.term[n] = head_term(s.head[n], rule)
+    head_terms(s.head, rule, s.term, first, last + ONE)
     for n in range(first, last):
         m = Index(n) + ONE
         q0, q1 = s.intercept[n] + s.slope[n] * s.term[n], s.intercept[n] + s.slope[n] * s.term[m]

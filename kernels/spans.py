@@ -39,8 +39,7 @@ def classify_holds(speed: Speed, rule: Rule, holds: Holds) -> None:
         known |= LONG_HOLD if time[k + 1] - time[k] > rule.max_hold_ms else 0
         state[k] = NO_SPEED if status[k] & MISSING else known
     state[-1] = NO_SPEED
-    for k in range(len(time)):
-        intercept[k], slope[k] = speed_terms(value[k], rule)
+    speed_terms(value, rule, intercept, slope)
 
 
 @loop

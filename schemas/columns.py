@@ -33,3 +33,8 @@ def to_arrow(values: NDArray[Any], kind: pa.DataType | None = None) -> pa.Array:
     data = np.packbits(values, bitorder="little") if values.dtype == bool else np.ascontiguousarray(values)
     kind = kind or pa.from_numpy_dtype(values.dtype)
     return pa.Array.from_buffers(kind, len(values), [None, pa.py_buffer(data)])
+
+
+def pooled(size: int, dtype: DTypeLike) -> NDArray[Any]:
+    """`np.empty` from Arrow's pool, which keeps freed pages. NumPy's would be faulted in again for each window."""
+    return np.frombuffer(pa.allocate_buffer(size * np.dtype(dtype).itemsize), dtype)

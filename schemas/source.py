@@ -1,13 +1,12 @@
 """What the engine needs from a source of readings."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple, Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
-import pyarrow as pa
-from numpy.typing import NDArray
 
 from pumpflow.schemas.arrays import Bytes, Floats, Ints
+from pumpflow.schemas.columns import pooled
 
 
 class Readings(NamedTuple):
@@ -29,13 +28,11 @@ def one_reading(time: int, value: float, status: int) -> Readings:
 
 
 def joined(pieces: Sequence[Readings]) -> Readings:
-    return Readings(*(_concatenated(column) for column in zip(*pieces, strict=True)))
-
-
-def _concatenated(arrays: Sequence[NDArray[Any]]) -> NDArray[Any]:
-    # Arrow's pool keeps freed pages. NumPy's would be faulted in again for each window, which costs more than the copy.
-    memory = pa.allocate_buffer(sum(each.nbytes for each in arrays))
-    return np.concatenate(arrays, out=np.frombuffer(memory, arrays[0].dtype))
+    size = sum(len(piece.time) for piece in pieces)
+    whole = Readings(pooled(size, np.int64), pooled(size, np.float64), pooled(size, np.uint8))
+    for name in Readings._fields:
+        np.concatenate([getattr(piece, name) for piece in pieces], out=getattr(whole, name))
+    return whole
 
 
 class Series(Protocol):

@@ -81,8 +81,10 @@ def describe(file: str, start: int, readings: Readings) -> Extent:
 
 
 def read_table(objects: Objects, rows: Rows | Extent, columns: Sequence[str] | None = None) -> Any:
-    file = pq.ParquetFile(pa.BufferReader(objects.read(rows.file)), pre_buffer=False)
-    return file.read(columns, use_threads=False).slice(rows.start, rows.stop - rows.start)
+    reader = pq.ParquetReader()  # ParquetFile's set-up would hold the GIL for as long as a speed file takes to decode
+    reader.open(pa.BufferReader(objects.read(rows.file)))
+    indices = [STORED.get_field_index(name) for name in columns or STORED.names]
+    return reader.read_all(indices, use_threads=False).slice(rows.start, rows.stop - rows.start)
 
 
 def read_readings(objects: Objects, extent: Extent) -> Readings:
