@@ -9,7 +9,7 @@ import pandas as pd
 import pyarrow.csv
 import pyarrow.parquet as pq
 from computing import agree
-from stations import SERIES, Bench, frames, write_config
+from stations import SERIES, Bench, frames, renamed, write_config
 from timing import at_most, in_new_process, megabytes, race, show
 
 from pumpflow import Workspace
@@ -85,7 +85,7 @@ def nightly(bench: Bench) -> None:
     once, appended = bench.fleet(1, bench.years), Workspace(bench.folder / "nightly")
     shutil.rmtree(appended.path, ignore_errors=True)
     write_config(appended.path, "B0")
-    tables = frames(bench.folder / "scratch", "B0", bench.years)
+    tables = renamed(frames(bench.folder / "scratch", bench.years), "B0")
     nights = pd.date_range(end=tables[0]["time"].max(), periods=366)
     cuts = [[0, *table["time"].searchsorted(nights, "right")] for table in tables]
     for night in range(len(nights)):

@@ -3,7 +3,6 @@
 import shutil
 import subprocess
 import sys
-import time
 from functools import partial
 from pathlib import Path
 
@@ -46,11 +45,9 @@ def start_up(bench: Bench) -> None:
 
 
 def district(bench: Bench) -> None:
-    start = time.perf_counter()
     workspace = bench.fleet(90, bench.years)
-    built = time.perf_counter() - start
     seconds, peak = in_new_process(workspace.path, RECOMPUTE)
     readings = workspace.sql("SELECT count(*) AS n FROM readings")["n"][0]
     print(f"  90 stations, {readings:,} readings")
-    show({"generating and loading": built, "recompute in a new process": seconds})
+    show({"recompute in a new process": seconds})
     show({"peak memory": peak, "store": megabytes(workspace.path / "data")}, "MB")

@@ -4,6 +4,7 @@ import shutil
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import workload
 
@@ -26,12 +27,13 @@ class Bench:
         return Workspace(root)
 
     def fleet(self, stations: int, years: int) -> Workspace:
-        """Each station has its own seed, so that no two share a file."""
+        """Each station has the workload a day later than the last, so that no two share a file."""
         root = self.folder / f"fleet-{stations}-{years}"
         if not root.exists():
+            tables = frames(self.folder / "scratch", years)
             for n in range(stations):
                 write_config(root, f"B{n}")
-                Workspace(root).load(*frames(root / "scratch", f"B{n}", years, seed=n + 1))
+                Workspace(root).load(*renamed(tables, f"B{n}", days_later=n))
         return Workspace(root)
 
 
@@ -43,9 +45,17 @@ def write_config(root: Path, name: str) -> None:
     (root / f"config/stations/{name}.toml").write_text(text)
 
 
-def frames(scratch: Path, name: str, years: int, seed: int = 1) -> list[pd.DataFrame]:
-    """A wide table for each series."""
-    workload.write(scratch, years, seed=seed)
+def frames(scratch: Path, years: int) -> dict[str, pd.DataFrame]:
+    workload.write(scratch, years)
     tables = {each: pd.read_parquet(scratch / "parquet" / f"{each}.parquet") for each in SERIES}
     shutil.rmtree(scratch)
-    return [table.rename(columns={"value": f"{name}_{each}"}) for each, table in tables.items()]
+    return tables
+
+
+def renamed(tables: dict[str, pd.DataFrame], station: str, days_later: int = 0) -> list[pd.DataFrame]:
+    """A wide table for each series."""
+    shift = np.timedelta64(days_later, "D")
+    return [
+        pd.DataFrame({"time": rows["time"] + shift, f"{station}_{name}": rows["value"]})
+        for name, rows in tables.items()
+    ]

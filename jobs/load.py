@@ -153,7 +153,7 @@ def _frame_checksum(frame: "pd.DataFrame") -> str:
     import pandas as pd
 
     hashable = frame.astype(dict.fromkeys(frame.columns[frame.dtypes == "object"], str))
-    hashes = pd.util.hash_pandas_object(hashable)
+    hashes = pd.util.hash_pandas_object(hashable, categorize=False)
     return checksum(ascii(list(frame.columns)).encode() + hashes.to_numpy().tobytes())
 
 

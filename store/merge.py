@@ -21,7 +21,8 @@ from pumpflow.store.parts import Extent, Rows
 from pumpflow.store.revisions import LoadedSeries
 from pumpflow.store.series import StoredSeries
 
-# Past MOST_EXTENTS in a block of time, the smallest run of COMPACTED neighbours becomes one file.
+# Past MOST_EXTENTS in a block of time, COMPACTED neighbours become one file. They are the run most even in size:
+# adding small files to a large one would write the large one again every week.
 MOST_EXTENTS = 10
 COMPACTED = 7
 
@@ -126,11 +127,12 @@ def _compacted(objects: Objects, extents: Iterator[Extent]) -> Iterator[Extent]:
     for _, group in groupby(extents, key=lambda extent: extent.first[0] // BLOCK_MS):
         block = list(group)
         while len(block) > MOST_EXTENTS:
-            runs = [slice(n, n + COMPACTED) for n in range(len(block) - COMPACTED + 1)]
-            sizes = [sum(extent.size for extent in block[run]) for run in runs]
-            if min(sizes) > parts.MOST_ROWS:
+            sizes = np.lib.stride_tricks.sliding_window_view([extent.size for extent in block], COMPACTED)
+            rows = sizes.sum(axis=1)
+            if rows.min() > parts.MOST_ROWS:
                 break
-            run = runs[sizes.index(min(sizes))]
+            start = int(np.where(rows > parts.MOST_ROWS, np.inf, sizes.max(axis=1) / rows).argmin())
+            run = slice(start, start + COMPACTED)
             table = parts.stacked([parts.read_table(objects, extent) for extent in block[run]])
             block[run] = [parts.write_part(objects, table)]
         yield from block

@@ -49,6 +49,8 @@ def as_text(column: pa.Array) -> pa.Array:
 
 
 def is_blank(column: pa.Array) -> Bools:
+    if pa.types.is_temporal(column.type) or pa.types.is_integer(column.type) or pa.types.is_floating(column.type):
+        return truths(column.is_null())  # as text they are never empty, and the cast is slow
     offsets, _ = text_bytes(pc.utf8_trim_whitespace(as_text(column)))
     return np.equal(np.diff(offsets), 0)
 
