@@ -1,3 +1,4 @@
+import gc
 import json
 from dataclasses import dataclass
 from pathlib import Path
@@ -43,3 +44,12 @@ def cli(capsys, monkeypatch, tmp_path):
         return Outcome(status, *capsys.readouterr())
 
     return run
+
+
+def pytest_collection_finish():
+    # Prefect and pandas leave millions of objects, which every full collection would otherwise walk.
+    gc.freeze()
+
+
+def pytest_sessionfinish():
+    gc.freeze()
