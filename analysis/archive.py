@@ -43,7 +43,8 @@ def downloaded(station: str, readings: Readings, codes: Sequence[str | None]) ->
     plain = np.select([bits & status.MISSING != 0, bits & status.PROVISIONAL != 0], ["M", "P"], "")
     qualifier = np.array([code or blank for code, blank in zip(codes, plain, strict=True)], str)
     used = bits & (flags.ESTIMATED | flags.PROVISIONAL)
-    return Daily(station, ARCHIVE, written_days(readings), readings.value, qualifier, np.full(len(bits), np.nan), used)
+    coverage = np.full(len(bits), np.nan)
+    return Daily(station, ARCHIVE, written_days(readings), readings.value, qualifier, coverage, used).plausible()
 
 
 def layered(station: str, layers: Sequence[Daily]) -> Daily:

@@ -17,6 +17,7 @@ from pumpflow.schemas.rating import Rating
 from pumpflow.schemas.segments import Segments
 
 RUNNING = "running"
+_READS_STAGES = flags.RATED | flags.IMPLAUSIBLE_STAGE | flags.IMPLAUSIBLE_HEAD
 Ends = tuple[float, float]  # at a segment's start and end
 
 
@@ -67,7 +68,7 @@ def _as_one(run: list[Segment]) -> Segment:
 def _unit_day(window: Window, unit: int, periods: list[Segments]) -> UnitDay:
     known_ms = sum(int(np.diff(each.time)[each.flags & flags.UNKNOWN == 0].sum()) for each in periods)
     segments = [segment for each in periods for segment in _segments(window, unit, each, known_ms)]
-    turning = (list(run) for turns, run in groupby(segments, key=lambda each: each.speed > 0) if turns)
+    turning = (list(run) for turns, run in groupby(segments, key=_is_turning) if turns)
     runs = [(run[0].start, run[-1].end) for run in turning]
     return UnitDay(
         name=window.record.station.units[unit].name,
@@ -80,6 +81,10 @@ def _unit_day(window: Window, unit: int, periods: list[Segments]) -> UnitDay:
     )
 
 
+def _is_turning(segment: Segment) -> bool:
+    return segment.speed > 0 and segment.state != flags.IMPLAUSIBILITIES[flags.IMPLAUSIBLE_SPEED]
+
+
 def _segments(window: Window, unit: int, found: Segments, known_ms: int) -> Iterator[Segment]:
     stages = {role: np.full(len(found.time), np.nan) for role in STAGES}
     for role, gauge in window.record.unit_gauges[unit].items():
@@ -87,13 +92,15 @@ def _segments(window: Window, unit: int, found: Segments, known_ms: int) -> Iter
             stages[role] = np.interp(found.time, *window.stages[gauge][:2])
     shares = found.volume / max(known_ms, 1)
     for n, bits in enumerate(found.flags.tolist()):
-        hw, tw = (tuple(stages[role][n : n + 2]) if bits & flags.RATED else (np.nan, np.nan) for role in STAGES)
+        hw, tw = (tuple(stages[role][n : n + 2]) if bits & _READS_STAGES else (np.nan, np.nan) for role in STAGES)
         start, end = to_datetime(found.time[n]), to_datetime(found.time[n + 1])
         head, flow = (found.head_start[n], found.head_end[n]), (found.flow_start[n], found.flow_end[n])
         yield Segment(start, end, _state(bits), found.speed[n], hw, tw, head, flow, shares[n], flags.flag_names(bits))
 
 
 def _state(bits: int) -> str:
+    if bits & flags.IMPLAUSIBLE:
+        return flags.IMPLAUSIBILITIES[bits & flags.IMPLAUSIBLE]
     if bits & flags.UNKNOWN:
         return "; ".join(flags.CAUSES[cause][1] for cause in flags.cause_names(bits))
     states = {flags.RATED: RUNNING, flags.OUT_OF_SERVICE: "out of service", flags.BELOW_NO_FLOW: "too slow"}

@@ -8,7 +8,7 @@ import numpy as np
 
 from pumpflow.schemas import flags
 from pumpflow.schemas.arrays import Bools, Floats
-from pumpflow.schemas.daily import ACRE_FEET_PER_CFS_DAY, Daily, water_year
+from pumpflow.schemas.daily import ACRE_FEET_PER_CFS_DAY, ALL_DATES, Daily, Dates, water_year
 from pumpflow.schemas.station import ARCHIVE
 
 RELOAD, KEEP, UNDETERMINED = "reload", "keep", "undetermined"
@@ -30,10 +30,14 @@ class Comparison:
     proposed: Daily
     baseline: Daily
     has_baseline: bool
+    in_record: Bools  # the days that the station's readings reach
 
     @classmethod
-    def of(cls, proposed: Daily, baseline: Daily) -> Self:
-        return cls(proposed, baseline.on(proposed.day), bool(np.isfinite(baseline.flow).any()))
+    def of(cls, proposed: Daily, baseline: Daily, dates: Dates = ALL_DATES) -> Self:
+        """On the days of the record. If dates are asked for, on all of those, with or without readings."""
+        day = proposed.day if dates == ALL_DATES else dates.asked(np.concatenate([proposed.day, baseline.day]))
+        has_baseline = bool(np.isfinite(baseline.flow).any())
+        return cls(proposed.on(day, flags.OUTSIDE_RECORD), baseline.on(day), has_baseline, np.isin(day, proposed.day))
 
     @property
     def unloaded(self) -> Bools:
@@ -46,7 +50,9 @@ class Comparison:
         return np.asarray(np.isfinite(self.proposed.flow) & np.isfinite(self.baseline.flow) & ~self.unloaded)
 
     def where(self, chosen: Bools) -> Self:
-        return type(self)(self.proposed.where(chosen), self.baseline.where(chosen), self.has_baseline)
+        return type(self)(
+            self.proposed.where(chosen), self.baseline.where(chosen), self.has_baseline, self.in_record[chosen]
+        )
 
 
 @dataclass(frozen=True)
@@ -123,7 +129,7 @@ def _acre_feet(flow_cfs: Floats) -> float | None:
 def _why_undetermined(
     comparison: Comparison, change: float | None, skipped: float | None, limits: Limits
 ) -> str | None:
-    if not len(comparison.proposed):
+    if not comparison.in_record.any():
         return "the record has no day in the dates asked for"
     if not comparison.has_baseline:
         is_archive = comparison.baseline.rating_set == ARCHIVE

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pumpflow.analysis.findings import Finding, Span, joined_spans, spans_where
+from pumpflow.engine.gauges import STAGES
 from pumpflow.engine.recompute import map_segments
 from pumpflow.engine.record import Record
 from pumpflow.engine.timeline import Plan
@@ -29,6 +30,15 @@ _PROBLEMS = {
     flags.UNWATCHED_HOLD: ("gap", "gap in headwater {headwater} during a long hold of speed"),
     flags.LONG_HOLD: ("long_hold", "unit {unit} runs for longer than max_hold_days with no speed reading"),
     flags.OUTSIDE_RANGE: ("outside_range", "heads are outside head_range_ft in set {set}"),
+    flags.IMPLAUSIBLE_SPEED: (
+        "implausible",
+        "speed {speed} of unit {unit} is implausible: outside {least_rpm:,.0f} to {most_rpm:,.0f} rpm, from max_rpm",
+    ),
+    flags.IMPLAUSIBLE_HEAD: (
+        "implausible",
+        "{stages} is implausible: the head is over {most_head_ft:,.1f} ft, twice the shutoff head in set {set}",
+    ),
+    flags.IMPLAUSIBLE_FLOW: ("implausible", "set {set} gives an implausible flow. Check its coefficients"),
 }
 
 
@@ -51,9 +61,11 @@ def check_pumping(record: Record, plan: Plan, rating_set: str) -> Iterator[Findi
     months: dict[tuple[int, Rating], list[_Month]] = defaultdict(list)
     for unit, rating, found, pumped in map_segments(record, plan, _digest, record.windows()):
         names = {role: gauge.name for role, gauge in record.unit_gauges[unit].items()}
+        facts = {"unit": station.units[unit].name, "set": rating_set, **names, **_limits(rating)}
+        facts["stages"] = " or ".join(f"{role} {names[role]}" for role in STAGES if role in names)
         for bit, (kind, message) in _PROBLEMS.items():
             if found[bit]:
-                spans[kind, message.format(unit=station.units[unit].name, set=rating_set, **names)] += found[bit]
+                spans[kind, message.format(**facts)] += found[bit]
         if rating and rating.case == 8 and "speed" in names and pumped:
             months[unit, rating] += pumped
     for (kind, message), each in spans.items():
@@ -69,9 +81,15 @@ def check_pumping(record: Record, plan: Plan, rating_set: str) -> Iterator[Findi
             yield Finding.over(station.name, "design_speed", message, (run[0].span[0], run[-1].span[1]))
 
 
+def _limits(rating: Rating | None) -> dict[str, float]:
+    if rating is None:
+        return {}
+    return {"least_rpm": -rating.most_rpm / 10, "most_rpm": rating.most_rpm, "most_head_ft": rating.most_head_ft}
+
+
 def _digest(unit: int, segments: Segments) -> _Digest:
     spans = {bit: spans_where(segments.time, segments.flags & bit != 0) for bit in _PROBLEMS}
-    rows = np.flatnonzero(segments.speed > 0)
+    rows = np.flatnonzero((segments.speed > 0) & (segments.flags & flags.IMPLAUSIBLE_SPEED == 0))
     month = segments.time[rows].astype("datetime64[ms]").astype("datetime64[M]")
     months = []
     for own in np.split(rows, np.flatnonzero(month[1:] != month[:-1]) + 1) if len(rows) else []:

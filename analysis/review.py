@@ -13,7 +13,7 @@ from pumpflow.analysis.impact import Comparison, Limits, Measures, WaterYear
 from pumpflow.analysis.uncertainty import Uncertainty, interval, repeats_a_fit
 from pumpflow.schemas import flags
 from pumpflow.schemas.clock import to_date
-from pumpflow.schemas.daily import date_ranges
+from pumpflow.schemas.daily import Daily, date_ranges
 from pumpflow.schemas.jsonable import jsonable
 from pumpflow.schemas.rating import Rating
 from pumpflow.schemas.station import ARCHIVE, Station
@@ -22,7 +22,8 @@ from pumpflow.schemas.wording import count, listed
 if TYPE_CHECKING:
     from pumpflow.analysis.exposure import Exposure
 
-_DOUBTFUL_FLAGS = ("capped", "estimated", "long_hold", "partial", "provisional")
+_DOUBTFUL_FLAGS = ("capped", "estimated", "implausible", "long_hold", "partial", "provisional")
+_FAULT_RATIO = 10  # a baseline this many times the largest proposed flow is no matter of ratings
 
 
 @dataclass(frozen=True)
@@ -119,12 +120,27 @@ def _share(pct: float) -> str:
     return f"{pct:.2f}%" if pct >= 0.01 else "Less than 0.01%"
 
 
+def about_uncovered_days(comparison: Comparison, baseline: Daily) -> Iterator[str]:
+    """With no dates asked for, the verdict is about the record alone, however little of the archive that covers."""
+    beyond = baseline.where(~np.isin(baseline.day, comparison.proposed.day) & np.isfinite(baseline.flow))
+    if share := impact.percent(np.abs(beyond.flow).sum(), np.nansum(np.abs(baseline.flow))):
+        day = comparison.proposed.day
+        span = f"run from {to_date(day[0])} to {to_date(day[-1])}" if len(day) else "cover no day"
+        yield (
+            f"The verdict does not cover {_share(share).lower()} of the archive's volume, on "
+            f"{count(len(beyond), 'day')} outside the readings, which {span}."
+        )
+
+
 def _about_skipped_days(result: Impact, comparison: Comparison) -> Iterator[str]:
     if result.volume_skipped_pct:
         yield (
             f"{_share(result.volume_skipped_pct)} of the baseline's volume was skipped, "
             f"in {count(result.days_skipped, 'day')} that could not be compared."
         )
+    if outside := date_ranges(comparison.proposed.day[~comparison.in_record]):
+        days = count(int(np.count_nonzero(~comparison.in_record)), "day")
+        yield f"Of the days asked for, the readings do not reach {days}: {listed(outside)}."
     # These days have no baseline volume to count as skipped, however much was pumped on them.
     proposed = comparison.proposed
     unseen = np.isnan(comparison.baseline.flow) & (proposed.flow != 0) & (proposed.flags & flags.OUTSIDE_RECORD == 0)
@@ -147,6 +163,12 @@ def _about_compared_days(result: Impact, comparison: Comparison, attributed_days
     flagged = {name: int(np.count_nonzero(bits & flags.FLAGS[name][0])) for name in _DOUBTFUL_FLAGS}
     if any(flagged.values()):
         yield f"Some days compared are flagged: {', '.join(f'{n:,} {name}' for name, n in flagged.items() if n)}."
+    most_cfs = comparison.proposed.flow[comparison.compared].max(initial=0)
+    if most_cfs and (wild := comparison.compared & (np.abs(comparison.baseline.flow) > _FAULT_RATIO * most_cfs)).any():
+        yield (
+            f"The baseline is over {_FAULT_RATIO} times the largest proposed flow on {count(int(wild.sum()), 'day')}, "
+            f"so it may hold a fault value or be in another unit: {listed(date_ranges(comparison.proposed.day[wild]))}."
+        )
     if result.attribution is None and result.volume_change_pct is not None:
         yield "There is no attribution, because the scenarios share no day on which the baseline has flow."
     elif result.attribution and attributed_days < result.days_compared:

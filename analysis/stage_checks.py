@@ -1,14 +1,16 @@
-"""Suspect stages: spikes, flat lines, and datums that were only assumed."""
+"""Suspect stages: those out of range, spikes, flat lines, and datums that were only assumed."""
 
 from collections import defaultdict
 from collections.abc import Iterator
 
 import numpy as np
 
-from pumpflow.analysis.findings import Finding, Span, joined_spans, spans_where
+from pumpflow.analysis.findings import Finding, Span, joined_spans
 from pumpflow.engine.gauges import STAGES, Gauge, convert_datum
 from pumpflow.engine.record import Record
+from pumpflow.kernels.rating import EXCESS
 from pumpflow.schemas import status
+from pumpflow.schemas.arrays import Bools, Ints
 from pumpflow.schemas.clock import DAY_MS, HOUR_MS
 from pumpflow.schemas.source import Readings
 
@@ -29,15 +31,21 @@ def _check_gauge(record: Record, gauge: Gauge) -> Iterator[Finding]:
     spikes: set[int] = set()
     flat: dict[float, list[Span]] = defaultdict(list)
     assumed: list[Span] = []
+    outside: list[Span] = []
+    low, high = station.stage_range_ft
     for start, stop in record.windows():
         readings = gauge.around(start, stop).part(slice(1, -1))
         convert_datum(readings, station)
+        is_outside = (readings.value < low - EXCESS) | (readings.value > high + EXCESS)
+        outside += _runs_of(readings.time, is_outside)
+        readings.value[is_outside] = np.nan  # reported once, and too large to calculate with
         spikes.update(_spikes(readings, max_gap_ms))
         for value, span in _level_spans(readings, max_gap_ms):
             flat[value].append(span)
-        unnamed = readings.status & (status.NGVD29 | status.NAVD88) == 0
-        assumed += spans_where(readings.time, unnamed[1:] & unnamed[:-1])
-        assumed += [(time, time) for time in readings.time[unnamed & ~np.append(unnamed[1:], False)].tolist()]
+        assumed += _runs_of(readings.time, readings.status & status.ANY_DATUM == 0)
+    for span in joined_spans(outside):
+        message = f"{subject} is implausible: outside stage_range_ft, {low:g} to {high:g}"
+        yield Finding.over(station.name, "implausible", message, span)
     for time in sorted(spikes):
         yield Finding.over(station.name, "spike", f"{subject} spikes", (time, time))
     for span in sorted(span for spans in flat.values() for span in joined_spans(spans)):
@@ -46,6 +54,12 @@ def _check_gauge(record: Record, gauge: Gauge) -> Iterator[Finding]:
     for span in joined_spans(assumed):
         message = f"{subject} was loaded with no datum, so {station.datum} was assumed. Load it with --datum"
         yield Finding.over(station.name, "assumed_datum", message, span)
+
+
+def _runs_of(time: Ints, chosen: Bools) -> list[Span]:
+    """From the first to the last of each run of chosen readings."""
+    edges = np.flatnonzero(np.diff(chosen, prepend=False, append=False))
+    return list(zip(time[edges[::2]].tolist(), time[edges[1::2] - 1].tolist(), strict=True))
 
 
 def _spikes(readings: Readings, max_gap_ms: float) -> list[int]:

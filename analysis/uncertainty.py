@@ -37,7 +37,7 @@ def interval(exposures: Mapping[Rating, "Exposure"], change_pct: float, baseline
         return None
     variance = sum(gradient @ np.array(fit[0]) @ gradient for fit, gradient in gradients.items())
     half_width = NormalDist().inv_cdf(0.975) * 100 * math.sqrt(max(variance, 0)) / baseline_cfs_days
-    return Uncertainty(change_pct - half_width, change_pct + half_width)
+    return Uncertainty(change_pct - half_width, change_pct + half_width) if math.isfinite(half_width) else None
 
 
 def repeats_a_fit(ratings: Collection[Rating]) -> bool:

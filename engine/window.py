@@ -7,7 +7,7 @@ import numpy as np
 
 from pumpflow.engine.gauges import STAGES, Gauge, convert_datum
 from pumpflow.engine.rating_curve import rule_of
-from pumpflow.engine.record import Record
+from pumpflow.engine.record import Drive, Record
 from pumpflow.engine.timeline import Period, Timeline
 from pumpflow.kernels import layout
 from pumpflow.kernels.days import rate_days
@@ -21,7 +21,9 @@ from pumpflow.schemas.segments import Segments
 from pumpflow.schemas.source import Readings
 
 # A free outfall is a tailwater that is always known and always below the centerline.
-_FREE_OUTFALL = layout.Stage(np.array([ALWAYS, FOREVER]), np.full(2, -1e300), np.zeros(2, np.uint8))
+_FREE_OUTFALL = layout.Stage(
+    np.array([ALWAYS, FOREVER]), np.full(2, -1e300), np.zeros(2, np.uint8), (-1e300, -1e300), (-np.inf, np.inf)
+)
 
 
 class Turning(NamedTuple):
@@ -40,16 +42,15 @@ class Window:
         self.record, self.start, self.stop = record, start, stop
         self.first_day = start // DAY_MS
         self.turning: list[Turning] = []
-        self.stages: dict[Gauge, layout.Stage] = {}
-        self._speeds: dict[Gauge, layout.Speed] = {}
-        self._speed_read: dict[Gauge, Bools] = {}  # for each day
-        for gauge in record.gauges:
-            readings = gauge.around(start, stop)
-            if gauge.role in STAGES:
-                self.stages[gauge] = self._stage(gauge, readings)
-            else:
-                self._speed_read[gauge] = np.diff(readings.time.searchsorted(np.arange(start, stop + 1, DAY_MS))) > 0
-                self._speeds[gauge] = layout.Speed(*record.speed(gauge, readings))
+        self.stages = {
+            each: self._stage(each, each.around(start, stop)) for each in record.gauges if each.role in STAGES
+        }
+        self._speeds: dict[Drive, layout.Speed] = {}
+        self._speed_read: dict[Drive, Bools] = {}  # for each day
+        for drive in dict.fromkeys(record.drives):
+            readings = drive.gauge.around(start, stop)
+            self._speed_read[drive] = np.diff(readings.time.searchsorted(np.arange(start, stop + 1, DAY_MS))) > 0
+            self._speeds[drive] = layout.Speed(*record.speed(drive, readings))
 
     def _stage(self, gauge: Gauge, readings: Readings) -> layout.Stage:
         convert_datum(readings, self.record.station)
@@ -57,7 +58,8 @@ class Window:
         unknown = flags.NO_HEADWATER if gauge.role == "headwater" else flags.NO_TAILWATER
         span = np.empty_like(readings.status)
         flag_stage_spans(readings.time, readings.status, max_gap_ms, unknown, span)
-        return layout.Stage(readings.time, readings.value, span)
+        extremes = float(np.fmin.reduce(readings.value)), float(np.fmax.reduce(readings.value))
+        return layout.Stage(readings.time, readings.value, span, extremes, self.record.station.stage_range_ft)
 
     def add_days(self, unit: int, timeline: Timeline, days: layout.Days, first_day: int) -> None:
         """Add the window to a unit's daily totals, which start at `first_day`."""
@@ -66,7 +68,7 @@ class Window:
                 _add_fixed(days, first_day, period, fixed)
             else:
                 self._rate(unit, period, days, first_day, keep=False)
-        read = self._speed_read[self._speed_gauge(unit)]
+        read = self._speed_read[self.record.drives[unit]]
         days.flags[self.first_day - first_day :][: len(read)] |= read * flags.SPEED_READ
 
     def segments(self, unit: int, timeline: Timeline) -> Iterator[Segments]:
@@ -80,26 +82,20 @@ class Window:
             n, cuts = self._rate(unit, period, days, self.first_day, keep=True)
             known = cuts.flags[:n] & flags.UNKNOWN == 0
             rated = cuts.flags[:n] & flags.RATED != 0
-            gauge = self._speed_gauge(unit)
-            speed = self._speeds[gauge].value[self._speeds[gauge].time.searchsorted(cuts.time[:n], "right") - 1]
-            design_rpm = (
-                period.rating and period.rating.case == 8 and gauge.role == "speed" and period.rating.design_rpm
-            )
+            drive = self.record.drives[unit]
+            speed = self._speeds[drive].value[self._speeds[drive].time.searchsorted(cuts.time[:n], "right") - 1]
+            design_rpm = period.rating and period.rating.case == 8 and not drive.is_on_off and period.rating.design_rpm
             yield Segments(
                 rating=period.rating,
                 time=cuts.time[: n + 1],
                 speed=speed,
-                ratio=np.where(rated, speed / design_rpm if design_rpm else 1.0, np.nan),
+                ratio=np.where(rated, speed, np.nan) / design_rpm if design_rpm else np.where(rated, 1.0, np.nan),
                 head_start=np.where(rated, cuts.head[:n], np.nan),
                 head_end=np.where(rated, cuts.head[1 : n + 1], np.nan),
                 flow_start=np.where(known, cuts.flow_start[:n], np.nan),
                 flow_end=np.where(known, cuts.flow_end[:n], np.nan),
                 flags=cuts.flags[:n],
             )
-
-    def _speed_gauge(self, unit: int) -> Gauge:
-        gauges = self.record.unit_gauges[unit]
-        return gauges.get("speed") or gauges["status"]
 
     def _periods(self, timeline: Timeline) -> Iterator[tuple[Period, int]]:
         """The periods within the window, cut at the record's ends, with the flag of any that needs no rating."""
@@ -121,11 +117,11 @@ class Window:
     def _rate(
         self, unit: int, period: Period, days: layout.Days, first_day: int, keep: bool
     ) -> tuple[int, layout.Segments]:
-        gauges, speed_gauge = self.record.unit_gauges[unit], self._speed_gauge(unit)
-        hw, speed = self.stages[gauges["headwater"]], self._speeds[speed_gauge]
+        gauges, drive = self.record.unit_gauges[unit], self.record.drives[unit]
+        hw, speed = self.stages[gauges["headwater"]], self._speeds[drive]
         tw = self.stages[gauges["tailwater"]] if "tailwater" in gauges else _FREE_OUTFALL
         max_hold_ms = min(round(self.record.station.max_hold_days * DAY_MS), FOREVER)
-        rule = rule_of(period.rating, speed_gauge.role == "status", max_hold_ms)
+        rule = rule_of(period.rating, drive.is_on_off, max_hold_ms)
         # The kernel checks no bounds, so there is room for a cut at every reading and midnight. Pages that it
         # does not touch cost nothing.
         cuts = _empty_segments(len(hw.time) + len(tw.time) + len(speed.time) + (self.stop - self.start) // DAY_MS + 2)

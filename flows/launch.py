@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 def check_workspace(root: Path) -> Context:
     """Mistakes that would stop the whole run are told at once, and not after a server has started."""
     context = Context(root.resolve())
+    context.store.snapshot()
     context.stations.names()
     inbox.check_rules(context)
     return context

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from pumpflow.formats import toml_file
 from pumpflow.schemas.errors import InputError, suggest
+from pumpflow.schemas.folders import listing
 from pumpflow.schemas.settings import Settings
 from pumpflow.schemas.station import Station
 
@@ -35,18 +36,19 @@ class Stations:
 
 def read_settings(root: Path) -> Settings:
     path = root / SETTINGS_FILE
-    text = toml_file.read_text(path, SETTINGS_FILE) if path.exists() else ""
+    is_there = any(each.match(path.name) for each in listing(path.parent))
+    text = toml_file.read_text(path, SETTINGS_FILE) if is_there else ""
     return toml_file.parse(Settings, text, SETTINGS_FILE)
+
+
+def station_files(root: Path) -> list[Path]:
+    return [path for path in listing(root / STATIONS_FOLDER) if path.match("[!.]*.toml")]
 
 
 def read_stations(root: Path) -> Stations:
     stations = Stations({}, {})
     files: dict[str, str] = {}
-    for path in sorted(
-        (root / STATIONS_FOLDER).glob(
-            "[!.]*.toml",
-        )
-    ):
+    for path in station_files(root):
         shown = f"{STATIONS_FOLDER}/{path.name}"
         try:
             text = toml_file.read_text(path, shown)

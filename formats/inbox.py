@@ -10,6 +10,7 @@ from pathlib import Path
 
 from pumpflow.formats import atomic
 from pumpflow.formats.paths import is_hidden
+from pumpflow.schemas.folders import listing
 
 LOADED, FAILED = "loaded", "failed"
 NOTE_ENDING = ".error.txt"
@@ -73,13 +74,13 @@ def set_aside(inbox: Path) -> list[Path]:
 
 
 def _visible(folder: Path) -> list[Path]:
-    return sorted(each for each in folder.iterdir() if not is_hidden(each)) if folder.is_dir() else []
+    return [each for each in listing(folder) if not is_hidden(each)]
 
 
 def _files(path: Path) -> Iterator[Path]:
     if path.is_file() and not path.name.endswith(NOTE_ENDING):
         yield path
-    elif not path.is_symlink():  # moving files out of a linked folder would rob someone else's
+    elif path.is_dir() and not path.is_symlink():  # moving files out of a linked folder would rob someone else's
         for each in _visible(path):
             yield from _files(each)
 

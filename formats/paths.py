@@ -7,6 +7,7 @@ from pathlib import Path
 import xxhash
 
 from pumpflow.schemas.errors import InputError
+from pumpflow.schemas.folders import files_under, listing
 from pumpflow.schemas.wording import listed
 
 # Only for choosing files from a folder. A file's format comes from its content.
@@ -25,7 +26,7 @@ def expand(given: Path) -> list[Path]:
         return _files_in(given)
     if given.exists():
         return [given]
-    matches = sorted(Path(each) for each in glob.glob(str(given), recursive=True))  # noqa: PTH207
+    matches = _matches(given)
     if not (files := [each for each in matches if each.is_file() and not is_hidden(each)]):
         files = [file for each in matches if each.is_dir() for file in _files_in(each)]
     if not files:
@@ -33,9 +34,17 @@ def expand(given: Path) -> list[Path]:
     return files
 
 
+def _matches(pattern: Path) -> list[Path]:
+    """`glob` passes over a folder that it cannot read, so each that it looks into is listed too."""
+    searched = _matches(pattern.parent) if any(sign in str(pattern) for sign in "*?[") else []
+    found = sorted(Path(each) for each in glob.glob(str(pattern), recursive=True))  # noqa: PTH207
+    for folder in filter(Path.is_dir, [*searched, *(found if pattern.name == "**" else [])]):
+        listing(folder)
+    return found
+
+
 def _files_in(folder: Path) -> list[Path]:
-    found = sorted(path for path in folder.rglob("*") if path.is_file())
-    visible = [path for path in found if not any(is_hidden(Path(part)) for part in path.relative_to(folder).parts)]
+    visible = list(files_under(folder, is_hidden))
     files = [path for path in visible if path.suffix.lower() in DATA_ENDINGS]
     if not files:
         raise InputError(f"{folder}: this folder has no file that ends in {', '.join(DATA_ENDINGS)}. Name the files.")

@@ -5,13 +5,13 @@ from collections.abc import Iterator
 from pumpflow.analysis.findings import Finding
 from pumpflow.analysis.pumping_checks import check_pumping
 from pumpflow.analysis.stage_checks import check_stages
-from pumpflow.engine.gauges import doubts, resolve
+from pumpflow.engine.gauges import Gauge, doubts, resolve
 from pumpflow.engine.recompute import recompute
 from pumpflow.engine.record import Record
 from pumpflow.engine.timeline import plan_of
 from pumpflow.jobs.archive import latest_download
 from pumpflow.jobs.context import Context
-from pumpflow.schemas.clock import ALWAYS, FOREVER, to_datetime
+from pumpflow.schemas.clock import ALWAYS, FOREVER, LEEWAY_MS, now_ms, to_datetime
 from pumpflow.schemas.daily import Dates
 from pumpflow.schemas.errors import InputError
 from pumpflow.schemas.station import Station
@@ -54,3 +54,17 @@ def _about_the_series(context: Context, station: Station) -> Iterator[Finding]:
         ends = gauge.at_or_after(ALWAYS), gauge.before(FOREVER)
         first, last = (to_datetime(each.time[0]) if each else None for each in ends)
         yield from (Finding(station.name, "unsuitable_series", doubt, first, last) for doubt in doubts(station, gauge))
+        yield from _about_stray_times(context, station, gauge)
+
+
+def _about_stray_times(context: Context, station: Station, gauge: Gauge) -> Iterator[Finding]:
+    latest = now_ms(context.settings.utc_offset_hours) + LEEWAY_MS
+    for link in gauge.links:
+        series = context.snapshot.series(link.series.id)
+        future = series.at_or_after(latest + 1)
+        spans = dict.fromkeys(series.strays(), "years from all its others")
+        spans |= {(int(future.time[0]), series.extents[-1].last[0]): "in the future"} if future else {}
+        for span, where in spans.items():
+            if link.start <= span[1] and span[0] < link.stop:
+                message = f"{gauge.role} {link.name} has readings {where}. If a year is mistyped, revert their load"
+                yield Finding.over(station.name, "stray_time", message, span)

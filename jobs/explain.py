@@ -130,12 +130,13 @@ def _readings(results: Results, day: int) -> Iterator[Reading]:
             columns = table["time"].cast("int64"), *(table[name] for name in table.column_names[1:])
             for time, value, status, code, quality, load in zip(*(each.to_pylist() for each in columns), strict=True):
                 datum = next(iter(datums_in(status)), None)
-                yield Reading(gauge.role, link.series.id, to_datetime(time), value, datum, code, quality, load)
+                finite = value if math.isfinite(value) else math.nan  # format 1 could hold an infinity
+                yield Reading(gauge.role, link.series.id, to_datetime(time), finite, datum, code, quality, load)
 
 
 def _sources(results: Results, readings: list[Reading]) -> Iterator[Source]:
     used = {(reading.load, reading.series) for reading in readings}
-    for revision in results.context.store.revisions(results.context.snapshot.revision.number):
+    for revision in results.context.store.ledger.revisions(results.context.snapshot.revision.number):
         for load in revision.loads:
             if series := [each.id for each in load.series if (load.id, each.id) in used]:
                 yield Source(load.id, revision.number, load.file, load.checksum, revision.user, revision.time, series)

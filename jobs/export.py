@@ -55,7 +55,9 @@ def export(results: Results, target: Path | BinaryIO, format_name: str | None, c
     if not len(daily[0]):
         span = f"They run from {to_date(whole.day[0])} to {to_date(whole.day[-1])}." if len(whole) else "It has none."
         raise InputError(f"{station.name} has no {whole.rating_set} flows on the dates asked for. {span}")
-    revised = context.date_of(context.store.revision(choice.revision) if choice.revision else context.snapshot.revision)
+    revised = context.date_of(
+        context.store.ledger.revision(choice.revision) if choice.revision else context.snapshot.revision
+    )
     points = _breakpoints(results, daily) if choice.breakpoints else None
     write(writers.Export(daily, station.dbkey, station.metadata, revised, points), target, format_name)
     return Summary.of(whole.within(choice.dates), reused=not results.computed)

@@ -30,10 +30,11 @@ class Entry:
     reverts: int | None
     loads: list[dict[str, Any]]
     reload: dict[str, Any] | None
+    loss: dict[str, Any] | None
 
 
 def history(context: Context) -> list[Entry]:
-    revisions = context.store.revisions(context.snapshot.revision.number)
+    revisions = context.store.ledger.revisions(context.snapshot.revision.number)
     undone = reverted(revisions)
     standing = [each for each in revisions if each.number not in undone]
     entries = []
@@ -44,8 +45,9 @@ def history(context: Context) -> list[Entry]:
         loads = [describe_load(load) for load in each.loads]
         reload = describe_reload(each.reload) | {"differing_days": differing} if each.reload else None
         who = each.time, each.user, each.version
+        loss = each.loss.model_dump(exclude={"undoes"}) if each.loss else None
         entries.append(
-            Entry(each.number, each.kind, *who, status, undone.get(each.number), each.reverts, loads, reload)
+            Entry(each.number, each.kind, *who, status, undone.get(each.number), each.reverts, loads, reload, loss)
         )
     return entries
 
@@ -67,7 +69,7 @@ def describe_load(load: Load) -> dict[str, Any]:
         | each.counts
         for each in load.series
     ]
-    return {"load": load.id, "file": load.file, "checksum": load.checksum, "replace": load.replace, "series": series}
+    return {"load": load.id} | load.model_dump(include={"file", "checksum", "replace", "keep"}) | {"series": series}
 
 
 def describe_reload(reload: Reload) -> dict[str, Any]:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from pumpflow.analysis.impact import Comparison, Limits, largest_first
-from pumpflow.analysis.review import Impact, Review, assess
+from pumpflow.analysis.review import Impact, Review, about_uncovered_days, assess
 from pumpflow.engine.timeline import plan_of, with_outlets
 from pumpflow.formats.what_if import changed_ratings
 from pumpflow.jobs.archive import archive_of_record
@@ -44,7 +44,7 @@ def review(results: Results, question: Question, for_report: bool = False) -> Re
     else:
         baseline = results.daily(old_set)
     scenarios = {
-        scenario: Comparison.of(results.mean(totals[scenario], name).within(question.dates), baseline)
+        scenario: Comparison.of(results.mean(totals[scenario], name), baseline, question.dates)
         for scenario in ("recomputed", "outlet", "equation", "both")
     }
     comparison, exposed = scenarios["both"], {}
@@ -55,7 +55,11 @@ def review(results: Results, question: Question, for_report: bool = False) -> Re
     impact = assess(
         scenarios, exposed, limits(results, question), context.snapshot.revision.number, list(question.what_if)
     )
-    return Review(replace(impact, metadata=station.metadata), station, comparison, old_set, ratings, exposed)
+    uncovered = about_uncovered_days(comparison, baseline) if question.dates == ALL_DATES else ()
+    impact = replace(
+        impact, cautions=[*results.record.warnings, *uncovered, *impact.cautions], metadata=station.metadata
+    )
+    return Review(impact, station, comparison, old_set, ratings, exposed)
 
 
 def review_fleet(

@@ -26,6 +26,7 @@ class InboxFile:
     moved_to: str | None = None
     error: str | None = None
     warnings: list[str] = field(default_factory=list)
+    attention: list[str] = field(default_factory=list)  # the warnings that need a person
 
 
 def check_rules(context: Context) -> None:
@@ -64,11 +65,12 @@ def _rule(context: Context, arrival: Arrival) -> InboxRule:
 
 
 def _request(arrival: Arrival, rule: InboxRule) -> Request:
-    return Request(arrival.path, ReadOptions(rule.series, rule.datum, rule.timezone, rule.day_first), rule.replace)
+    options = ReadOptions(rule.series, rule.datum, rule.timezone, rule.day_first, rule.frequency)
+    return Request(arrival.path, options, rule.replace, rule.keep, unattended=True)
 
 
 def _stored(context: Context) -> Stored:
-    revisions = context.store.revisions(context.store.latest())
+    revisions = context.store.ledger.revisions(context.store.ledger.latest())
     undone, stored = reverted(revisions), defaultdict(list)
     for revision in revisions:
         for each in () if revision.number in undone else revision.loads:
@@ -95,10 +97,12 @@ def _without_loading(context: Context, arrival: Arrival, stored: Stored) -> Inbo
 def _fate(arrival: Arrival, file: FileReport, revision: int | None) -> InboxFile:
     shown = _shown(arrival)
     if file.error is None:
-        warnings = [each.replace(file.file, shown) for each in file.warnings]
-        return InboxFile(shown, "loaded", revision if file.series else None, warnings=warnings)
+        warnings, attention = ([t.replace(file.file, shown) for t in each] for each in (file.warnings, file.attention))
+        return InboxFile(shown, "loaded", revision if file.series else None, warnings=warnings, attention=attention)
     error = file.error.replace(file.file, shown)
-    if any(f"--{option}" in error for option in ("series", "datum", "timezone", "day-first", "month-first")):
+    if any(
+        f"--{option}" in error for option in ("series", "datum", "timezone", "day-first", "month-first", "frequency")
+    ):
         error += f"\nFor the inbox, give that option in a rule: see [[inbox.rules]] in {SETTINGS_FILE}."
     return InboxFile(shown, "failed", error=error)
 

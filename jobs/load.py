@@ -8,17 +8,20 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
+from pumpflow.engine.gauges import STAGES
 from pumpflow.formats import paths
 from pumpflow.formats.readers.read import read_readings
 from pumpflow.jobs.context import Context
-from pumpflow.schemas.clock import to_iso
-from pumpflow.schemas.errors import InputError
+from pumpflow.jobs.load_warnings import about_series
+from pumpflow.schemas.clock import now_ms, span_text, to_iso
+from pumpflow.schemas.errors import InputError, PumpflowError
 from pumpflow.schemas.readings import ReadNotes, ReadOptions
-from pumpflow.schemas.wording import count
+from pumpflow.schemas.wording import count, listed
 from pumpflow.store.change import Change, changing, rehearsing
 from pumpflow.store.intake import Intake
 from pumpflow.store.merge import Merged, merge
 from pumpflow.store.objects import checksum
+from pumpflow.store.overriding import Policy
 from pumpflow.store.revisions import Load, reverted
 
 if TYPE_CHECKING:
@@ -29,11 +32,16 @@ Progress = Callable[[str, float], None]  # a file's name, and the share of it th
 
 log = logging.getLogger("pumpflow")
 
+# With nobody watching, a file may not remove more readings than this number and this multiple of its own.
+_MOST_REMOVED, _MOST_REMOVED_TIMES_OWN = 1_000, 10
+
 
 class Request(NamedTuple):
     source: Source  # a file, folder, pattern or DataFrame
     options: ReadOptions = ReadOptions()
     replace: bool = False
+    keep: bool = False
+    unattended: bool = False
 
 
 @dataclass(frozen=True)
@@ -47,6 +55,9 @@ class SeriesReport:
     missing: int  # among all of the file's readings
     outranked: int  # provisional readings that met approved ones
     doubtful: int  # new provisional readings between approved ones
+    over_approved: int  # readings that are not approved, and replaced approved ones
+    amid_approved: int  # new readings of no known quality between approved ones
+    without_datum: int  # new or changed readings with none, in a series that has one
     removed: int
     kept: int  # stored readings within the span that the file lacks
     conflicts: int
@@ -61,6 +72,7 @@ class FileReport:
     series: list[SeriesReport] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     error: str | None = None
+    attention: list[str] = field(default_factory=list)  # the warnings that need a person
 
 
 @dataclass
@@ -77,6 +89,8 @@ def load(
     context: Context, requests: Sequence[Request], dry_run: bool = False, progress: Progress | None = None
 ) -> LoadReport:
     """A bad file is reported, and does not stop the others."""
+    if any(each.replace and each.keep for each in requests):
+        raise InputError("--replace removes the readings that a file lacks, and --keep keeps them. Give one of them.")
     report = LoadReport(None, dry_run, [])
     with (rehearsing if dry_run else changing)(context.store) as change:
         loads: list[Load] = []
@@ -85,7 +99,7 @@ def load(
             report.files.append(file)
             load_id = change.before.revision.last_load + len(loads) + 1
             try:
-                done = _load_one(change, _informed(context, request), load_id, file, progress)
+                done = _load_one(change, _informed(context, request), load_id, file, progress, dry_run)
                 loads += [done] if done.series else []
             except InputError as error:
                 file.error = str(error)
@@ -104,7 +118,7 @@ def _expanded(requests: Sequence[Request], report: LoadReport) -> Iterator[Reque
             continue
         try:
             files = paths.expand(Path(request.source))
-        except InputError as error:
+        except PumpflowError as error:
             report.files.append(FileReport(str(request.source), error=str(error)))
             continue
         yield from (request._replace(source=file) for file in files)
@@ -113,17 +127,21 @@ def _expanded(requests: Sequence[Request], report: LoadReport) -> Iterator[Reque
 def _informed(context: Context, request: Request) -> Request:
     """Add what the workspace knows to what the user said."""
     stations = context.stations.good.values()
-    stages = [entries for each in stations for role, entries in each.gauges() if role in ("headwater", "tailwater")]
+    roles = [(role, entry.series) for each in stations for role, entries in each.gauges() for entry in entries]
     options = replace(
         request.options,
         utc_offset_hours=context.settings.utc_offset_hours,
+        now_ms=now_ms(context.settings.utc_offset_hours),
         daily_series=frozenset(entry.series for each in stations for entry in each.archive or ()),
-        stage_series=frozenset(entry.series for entries in stages for entry in entries),
+        stage_series=frozenset(name for role, name in roles if role in STAGES),
+        speed_series=frozenset(name for role, name in roles if role not in STAGES),
     )
     return request._replace(options=options)
 
 
-def _load_one(change: Change, request: Request, load_id: int, file: FileReport, progress: Progress | None) -> Load:
+def _load_one(
+    change: Change, request: Request, load_id: int, file: FileReport, progress: Progress | None, dry_run: bool
+) -> Load:
     source, notes, intake = request.source, ReadNotes(), Intake(change.staging, file.file)
     assert not isinstance(source, str | PathLike) or isinstance(source, Path)
     stamp = _stamp(source)
@@ -134,15 +152,21 @@ def _load_one(change: Change, request: Request, load_id: int, file: FileReport, 
     digest = paths.file_checksum(source) if isinstance(source, Path) else _frame_checksum(source)
     if _stamp(source) != stamp:
         raise InputError(f"{file.file}: it changed while it was being read. Load it again when it is complete.")
-    merged = [merge(change.series(each.info.id), each, load_id, request.replace) for each in intake]
+    policy = Policy(request.replace, request.keep)
+    merged = [merge(change.series(each.info.id), each, load_id, policy) for each in intake]
     for each in merged:
         _refuse_two_daily_values(file.file, each, request.options)
+    if request.unattended:
+        _refuse_wholesale_removal(file.file, merged)
     # Only now is the whole file known to be good.
     change.changed |= {each.series.id: each.series for each in merged if each.series != change.series(each.series.id)}
     file.format, file.series = notes.format, [_series_report(each, notes) for each in merged]
-    file.warnings = [*notes.notices, *(text for each in merged for text in _warnings(file.file, each))]
+    revision = None if dry_run else change.number
+    found = [w for each in merged for w in about_series(file.file, each, policy, request.options, revision)]
+    file.warnings = [*notes.notices, *(warning.text for warning in found)]
+    file.attention = [warning.text for warning in found if warning.needs_a_person]
     name = str(source.resolve()) if isinstance(source, Path) else file.file
-    return Load(id=load_id, file=name, checksum=digest, replace=request.replace, series=tuple(m.loaded for m in merged))
+    return Load(id=load_id, file=name, checksum=digest, series=tuple(m.loaded for m in merged), **policy._asdict())
 
 
 def _stamp(source: object) -> tuple[int, int] | None:
@@ -159,11 +183,21 @@ def _frame_checksum(frame: "pd.DataFrame") -> str:
 
 def _refuse_two_daily_values(file: str, merged: Merged, options: ReadOptions) -> None:
     series = merged.loaded
-    is_daily = series.frequency == "DA" or not options.daily_series.isdisjoint((series.id, *series.names))
+    is_daily = merged.series.is_daily or not options.daily_series.isdisjoint((series.id, *series.names))
     if is_daily and merged.first_conflict is not None:
         raise InputError(
             f"{file}: daily series {series.id} has two values on {to_iso(merged.first_conflict)[:10]}. "
             "Remove the wrong one."
+        )
+
+
+def _refuse_wholesale_removal(file: str, merged: Sequence[Merged]) -> None:
+    removed, own = sum(each.loaded.counts["removed"] for each in merged), sum(each.loaded.size for each in merged)
+    if removed > max(_MOST_REMOVED, _MOST_REMOVED_TIMES_OWN * own):
+        spans = [f"{each.loaded.id} {span_text(*each.removed_span)}" for each in merged if each.removed_span]
+        raise InputError(
+            f"{file}: it holds {count(own, 'reading')}, but would remove {removed:,} stored ones: {listed(spans)}.\n"
+            "Check its dates. If it is right, load it with `pumpflow load`, where --keep changes only what it holds."
         )
 
 
@@ -172,25 +206,6 @@ def _series_report(merged: Merged, notes: ReadNotes) -> SeriesReport:
     found = {"sentinels": notes.sentinels.get(series.id, 0), **series.counts}
     codes = dict(notes.other_codes.get(series.id, {}))
     return SeriesReport(series.id, to_iso(series.first), to_iso(series.last), other_codes=codes, **found)
-
-
-def _warnings(file: str, merged: Merged) -> Iterator[str]:
-    subject, counts = f"{file}: {merged.loaded.id}", merged.loaded.counts
-    if merged.first_conflict is not None:
-        yield (
-            f"{subject} has two values at {count(counts['conflicts'], 'time')}, "
-            f"first at {to_iso(merged.first_conflict)}. The later row was taken."
-        )
-    if counts["doubtful"]:
-        yield (
-            f"{subject} adds {count(counts['doubtful'], 'provisional reading')} between approved ones, which review "
-            "may have deleted. To remove them, load the approved file again."
-        )
-    if counts["kept"]:
-        yield (
-            f"{subject} lacks {count(counts['kept'], 'stored reading')} within its span. "
-            "They were kept; load with --replace to remove them."
-        )
 
 
 def _warn_of_like_names(change: Change, report: LoadReport) -> None:
@@ -211,7 +226,7 @@ def _bare(name: str) -> str:
 
 def _seen_before(change: Change, loads: Sequence[Load]) -> bool:
     """Whether these very files are in the record, so that a load that changes nothing need leave no revision."""
-    revisions = change.store.revisions(change.before.revision.number)
+    revisions = change.store.ledger.revisions(change.before.revision.number)
     undone = reverted(revisions)
     known = {load.checksum for each in revisions if each.number not in undone for load in each.loads}
     return known.issuperset(load.checksum for load in loads)

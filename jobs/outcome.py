@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Literal
 
-from pumpflow.analysis.impact import KEEP, RELOAD
+from pumpflow.analysis.impact import KEEP, RELOAD, UNDETERMINED
 from pumpflow.jobs.inbox import InboxFile
 from pumpflow.schemas.errors import PumpflowError
 from pumpflow.schemas.flags import why_missing
@@ -40,12 +40,13 @@ class Outcome:
         if self.flows and self.flows["missing_days"]:
             days, why = count(self.flows["missing_days"], "day"), why_missing(self.flows["missing_by_cause"])
             yield f"{self.station}: {days} missing ({why})."
-        if self.impact and self.impact["reason"]:
+        if self.impact and self.impact["reason"] and not _has_archive(self.impact):
             yield f"{self.station} is undetermined: {self.impact['reason']}."
 
     def attention(self) -> Iterator[str]:
         if not (self.impact and self.drift):
             return
+        yield from self._undetermined(self.impact, self.drift)
         threshold = f"the {self.impact['threshold_pct']:g}% threshold"
         if self.impact["verdict"] == RELOAD and self.impact["proposed"] != self.drift["proposed"]:
             yield (
@@ -59,6 +60,13 @@ class Outcome:
         elif self.drift["verdict"] == KEEP and years:
             # Decades of agreement would hide a gauge that went wrong last spring.
             yield f"{drifted} past {threshold} in water year {listed(years)}, though not over the whole record."
+
+    def _undetermined(self, impact: dict[str, Any], drift: dict[str, Any]) -> Iterator[str]:
+        """A station with no archive yet has nothing to determine."""
+        if impact["verdict"] == UNDETERMINED and _has_archive(impact):
+            yield f"{self.station} is undetermined: {impact['reason']}. Read {self.report}."
+        elif drift["verdict"] == UNDETERMINED and _has_archive(drift):
+            yield f"{self.station}: the drift of set {drift['proposed']}, in use, is undetermined: {drift['reason']}."
 
 
 @dataclass
@@ -90,7 +98,8 @@ class RunReport:
         return of_files + [text for each in self.stations for text in each.warnings]
 
     def attention(self) -> list[str]:
-        lines = [line for each in self.stations for line in each.attention()]
+        lines = [line for each in self.files for line in each.attention]
+        lines += [line for each in self.stations for line in each.attention()]
         if earlier := [path for path in self.set_aside if path not in {each.moved_to for each in self.files}]:
             lines.append(f"Set aside by an earlier run, and still not loaded: {listed(earlier)}.")
         return lines
@@ -137,6 +146,10 @@ class RunFailed(PumpflowError):
 
     def __str__(self) -> str:
         return self.report.failed() or ""
+
+
+def _has_archive(impact: dict[str, Any]) -> bool:
+    return impact["scenarios"] is not None
 
 
 def _change(impact: dict[str, Any]) -> str | None:

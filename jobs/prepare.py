@@ -58,7 +58,7 @@ def prepare(order: Order) -> Prepared:
     context, station = _context(order), order.station
     results = Results(context, station.name)
     daily, revised = _finished_days(results), context.date_of(context.snapshot.revision)
-    warnings = [*station.warnings(), *results.record.warnings()]
+    warnings = [*station.warnings(), *results.record.warnings]
     prepared = Prepared(Export([daily], station.dbkey, station.metadata, revised), warnings, bool(results.computed))
     try:
         reviewed = review(results, Question(), for_report=True)
@@ -83,10 +83,10 @@ def _context(order: Order) -> Context:
         raise PumpflowError(out_of_sight(order.root))
     context = Context(order.root)
     store = context.store
-    if order.revision > store.latest() or store.revision(order.revision).time != order.revision_time:
+    if order.revision > store.ledger.latest() or store.ledger.revision(order.revision).time != order.revision_time:
         raise PumpflowError(out_of_sight(order.root))
     context.settings, context.stations = order.settings, Stations({order.station.name: order.station}, {})
-    context.snapshot = Snapshot(store.objects, store.revision(order.revision))
+    context.snapshot = Snapshot(store.objects, store.ledger.revision(order.revision))
     if order.force:
         context.cache = _Forgetful(store.folder)
     return context

@@ -85,11 +85,19 @@ def _request(results: Results, order: Order) -> str:
 def _stored_already(context: Context, order: Order, request: str) -> Revision | None:
     """The station's last reload, if this command repeats it. A run that was killed is finished that way."""
     for number in context.snapshot.revision.reloads.get(order.station, ())[-1:]:
-        revision = context.store.revision(number)
+        revision = context.store.ledger.revision(number)
         unfinished = not reload_file(context, order.station, number).exists()
         if revision.reload and revision.reload.request == request and (unfinished or order.force):
             return revision
+        if revision.reload and unfinished and _repeats_under_an_older_method(revision.reload, order):
+            return revision
     return None
+
+
+def _repeats_under_an_older_method(stored: Reload, order: Order) -> bool:
+    """Its request cannot match, because the method's version is a part of that checksum."""
+    is_older = stored.method_version < METHOD_VERSION
+    return is_older and (stored.rating_set, stored.reason) == (order.rating_set, order.reason)
 
 
 def _publish(change: Change, results: Results, order: Order, request: str) -> Revision:
@@ -118,7 +126,7 @@ def _publish(change: Change, results: Results, order: Order, request: str) -> Re
         flows=reloads.stage_flows(change.objects, chosen.proposed, chosen.baseline),
     )
     before = change.before.revision
-    standing = before.reloads | {order.station: (*before.reloads.get(order.station, ()), before.number + 1)}
+    standing = before.reloads | {order.station: (*before.reloads.get(order.station, ()), change.number)}
     return change.publish(kind="reload", reload=record, reloads=standing)
 
 

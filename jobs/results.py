@@ -13,7 +13,14 @@ from pumpflow.schemas.daily import METHOD_VERSION, Daily, UnitDays
 from pumpflow.schemas.rating import Rating
 from pumpflow.store.objects import checksum
 
-_STATION_KEYS = {"datum", "navd88_minus_ngvd29_ft", "max_stage_gap_hours", "max_hold_days", "hold_last_stop"}
+_STATION_KEYS = {
+    "datum",
+    "navd88_minus_ngvd29_ft",
+    "max_stage_gap_hours",
+    "max_hold_days",
+    "hold_last_stop",
+    "stage_range_ft",
+}
 
 
 class Results:
@@ -26,7 +33,7 @@ class Results:
     @cached_property
     def record(self) -> Record:
         record = Record(self.station, self.context.snapshot)
-        for warning in (*self.station.warnings(), *record.warnings()):
+        for warning in (*self.station.warnings(), *record.warnings):
             logging.getLogger("pumpflow").warning(warning)
         return record
 
@@ -45,7 +52,8 @@ class Results:
         ]
         periods = [[(start, stop, _essence(rating), used) for start, stop, rating, used in each] for each in plan]
         options = self.station.model_dump(include=_STATION_KEYS)
-        return checksum(ascii((METHOD_VERSION, gauges, periods, options)).encode())
+        counts = [unit.running_at_least for unit in self.station.units]
+        return checksum(ascii((METHOD_VERSION, gauges, periods, options, counts)).encode())
 
     def totals(self, plan: Plan, label: str, force: bool = False) -> UnitDays:
         """`label` is the result's place in the cache: a set's name, or a scenario's."""
@@ -80,5 +88,5 @@ class Results:
 def _essence(rating: Rating | None) -> object:
     if rating is None:
         return None
-    limits = rating.least_rpm, rating.negative_head, rating.head_range_ft
+    limits = rating.least_rpm, rating.most_rpm, rating.negative_head, rating.head_range_ft
     return rating.case, rating.coefficients, rating.design_rpm, rating.outlet_ft, limits

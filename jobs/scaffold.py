@@ -4,7 +4,7 @@ from importlib.resources import files
 from importlib.resources.abc import Traversable
 from pathlib import Path
 
-from pumpflow.formats.config import SETTINGS_FILE, STATIONS_FOLDER
+from pumpflow.formats.config import SETTINGS_FILE, STATIONS_FOLDER, station_files
 from pumpflow.schemas.errors import InputError
 
 EXAMPLE_FILE = f"{STATIONS_FOLDER}/EXAMPLE.toml"
@@ -13,7 +13,7 @@ _DEMO_MARK = "SYNTHETIC.md"
 
 def init(root: Path) -> list[Path]:
     """Return the files written. Nothing that exists is overwritten."""
-    if any((root / STATIONS_FOLDER).glob("*.toml")):
+    if station_files(root):
         raise InputError(
             f"{root} is a workspace already. Add a station in its {STATIONS_FOLDER}, or name a new folder."
         )

@@ -17,7 +17,9 @@ class SeriesSummary:
     last: str
     datums: list[str]
     unit: str | None
-    frequency: str | None
+    frequency: str | None  # as declared
+    statistic: str | None
+    daily: bool  # as declared, or as its readings show
 
 
 def list_series(context: Context) -> list[SeriesSummary]:
@@ -32,6 +34,8 @@ def list_series(context: Context) -> list[SeriesSummary]:
             datums=datums_in(series.statuses(ALWAYS, FOREVER)),
             unit=series.unit,
             frequency=series.frequency,
+            statistic=series.statistic,
+            daily=series.is_daily,
         )
         for series in map(context.snapshot.series, context.snapshot.revision.series)
     ]

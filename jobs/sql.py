@@ -47,7 +47,7 @@ def _flows(context: Context, flows_of: Callable[[Results], Iterable[Daily]]) -> 
 def _loads(context: Context) -> pa.Table:
     rows = [
         dict(zip(_LOADS.names, (load.id, each.number, load.file, load.checksum, each.user, each.time), strict=True))
-        for each in context.store.revisions(context.snapshot.revision.number)
+        for each in context.store.ledger.revisions(context.snapshot.revision.number)
         for load in each.loads
     ]
     return pa.Table.from_pylist(rows, _LOADS)

@@ -10,7 +10,7 @@ import pyarrow as pa
 
 from pumpflow.analysis.review import Impact
 from pumpflow.formats.writers.tables import daily_table
-from pumpflow.jobs import export, impact, load, recompute
+from pumpflow.jobs import export, impact, load, recompute, verify
 from pumpflow.jobs.context import Context
 from pumpflow.jobs.results import Results
 from pumpflow.schemas.daily import Dates
@@ -42,14 +42,17 @@ class Workspace:
         datum: str | None = None,
         timezone: str | None = None,
         day_first: bool | None = None,
+        frequency: str | None = None,
         replace: bool = False,
+        keep: bool = False,
         dry_run: bool = False,
     ) -> dict[str, Any]:
         """Store files, folders, patterns and DataFrames as one revision. Return what `load --json` prints.
 
         If some cannot be read, the others are stored, and then the error is raised.
         """
-        requests = [load.Request(each, ReadOptions(series, datum, timezone, day_first), replace) for each in sources]
+        options = ReadOptions(series, datum, timezone, day_first, frequency)
+        requests = [load.Request(each, options, replace, keep) for each in sources]
         report = load.load(Context(self.path, may_be_empty=True), requests, dry_run)
         if errors := report.errors():
             raise InputError("\n".join(errors))
@@ -104,6 +107,10 @@ class Workspace:
 
         frame: pd.DataFrame = sql(Context(self.path), query).to_pandas(date_as_object=False)
         return frame
+
+    def verify(self, *, accept_loss: bool = False, reason: str | None = None) -> verify.Verification:
+        """Check every file of the store. The result's attributes are the keys of `verify --json`."""
+        return verify.verify(Context(self.path), accept_loss, reason)
 
 
 def _dates(start: date | str | None, end: date | str | None, water_years: Iterable[int]) -> Dates:

@@ -45,7 +45,8 @@ def _case8(hw: Floats, tw: Floats, rpm: Floats, rating: tuple[float, float, floa
         signed_powers(x, c, q, ZERO, Index(len(q)))
         for n in range(len(q)):
             r = speed[n] * (1 / design_rpm)
-            q[n] = choose(speed[n] < design_rpm / 4, 0.0, limited(r * (a + b * q[n]), CAP * a * r))
+            rated = limited(r * (a + b * q[n]), CAP * a * r)
+            q[n] = choose(speed[n] < design_rpm / 4, 0.0, choose(rated < math.inf, rated, math.nan))
 
 
 def case8_flow(

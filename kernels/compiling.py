@@ -15,7 +15,7 @@ import xxhash
 from numba.core import event
 from numba.extending import intrinsic
 
-from pumpflow.schemas import clock, flags, status
+from pumpflow.schemas import clock, daily, flags, status
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -65,7 +65,7 @@ def _cache_folder() -> Path | None:
     """A folder for these very sources: Numba alone misses an edit to a kernel's callee or constants."""
     sources = [
         *sorted(Path(__file__).parent.glob("*.py")),
-        *(Path(str(m.__file__)) for m in (clock, flags, status)),
+        *(Path(str(m.__file__)) for m in (clock, daily, flags, status)),
     ]
     digest = xxhash.xxh3_64_hexdigest(b"".join(path.read_bytes() for path in sources))
     home = os.environ.get("NUMBA_CACHE_DIR") or platformdirs.user_cache_dir("pumpflow", appauthor=False)

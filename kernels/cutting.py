@@ -4,10 +4,10 @@ from pumpflow.kernels.case8 import static_head
 from pumpflow.kernels.compiling import loop, step
 from pumpflow.kernels.layout import ONE, Holds, Index, Segments, Stage
 from pumpflow.schemas.arrays import Floats, Ints
-from pumpflow.schemas.flags import BELOW_NO_FLOW, LONG_HOLD, NO_RATING, RATED
+from pumpflow.schemas.flags import BELOW_NO_FLOW, IMPLAUSIBLE_SPEED, LONG_HOLD, NO_RATING, RATED
 
 _NEEDS_STAGES = RATED | LONG_HOLD
-_TURNING = RATED | BELOW_NO_FLOW | NO_RATING
+_TURNING = RATED | BELOW_NO_FLOW | NO_RATING | IMPLAUSIBLE_SPEED
 
 
 @step
@@ -24,7 +24,7 @@ def latest(time: Ints, t: int, known: Index) -> Index:
 
 
 @step
-def _stage_at(time: Ints, value: Floats, i: Index, t: int) -> float:
+def stage_at(time: Ints, value: Floats, i: Index, t: int) -> float:
     # At a reading the stage is that reading, even if the next one is missing. Half of all cuts are at
     # one, in no order, so this is arithmetic on the index and not a branch.
     rise = value[i + Index(t != time[i])] - value[i]
@@ -65,7 +65,7 @@ def cut(
             k += Index(t == speed_time[k + ONE])
         i, j = latest(hw.time, t, i), latest(tw.time, t, j)
         while True:
-            hw_ft, tw_ft = _stage_at(hw.time, hw.value, i, t), _stage_at(tw.time, tw.value, j, t)
+            hw_ft, tw_ft = stage_at(hw.time, hw.value, i, t), stage_at(tw.time, tw.value, j, t)
             out.time[n], out.head[n] = t, static_head(hw_ft, tw_ft, centerline_ft)
             out.stage[n], out.state[n] = hw.span[i] | tw.span[j], holds.state[k]
             out.intercept[n], out.slope[n] = holds.intercept[k], holds.slope[k]

@@ -3,9 +3,11 @@
 from pumpflow.kernels.compiling import kernel, loop
 from pumpflow.kernels.cutting import cut
 from pumpflow.kernels.layout import ONE, ZERO, Days, Holds, Index, Rule, Segments, Speed, Stage
+from pumpflow.kernels.plausibility import needs_screening, screen_flows, screen_stages
 from pumpflow.kernels.rating import rate
 from pumpflow.kernels.spans import classify_holds, time_turning
 from pumpflow.schemas.clock import DAY_MS
+from pumpflow.schemas.daily import MOST_FLOW_CFS
 from pumpflow.schemas.flags import UNKNOWN
 
 
@@ -42,12 +44,19 @@ def rate_days(
     processor's cache. A day is always summed alone and in order, so windows and threads cannot change it.
     """
     classify_holds(speed, rule, holds)
+    is_suspect = needs_screening(hw, tw, rule)
     cursor, first = (ZERO, ZERO, ZERO), ZERO
     for day in range(start // DAY_MS, (stop - 1) // DAY_MS + 1):
         begin, end = max(start, day * DAY_MS), min(stop, (day + 1) * DAY_MS)
+        i, j, _ = cursor
         last, cursor = cut(hw, tw, speed.time, holds, rule.centerline_ft, begin, end, cursor, segments, first)
+        if is_suspect:
+            screen_stages(hw, tw, rule, i, j, segments, first, last)
         rate(segments, first, last, rule)
         volume, known_ms, raised = _integrate(segments, first, last)
+        if not volume <= MOST_FLOW_CFS * DAY_MS:
+            screen_flows(segments, first, last)
+            volume, known_ms, raised = _integrate(segments, first, last)
         days.volume[day - first_day] += volume
         days.known_ms[day - first_day] += known_ms
         days.flags[day - first_day] |= raised

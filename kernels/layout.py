@@ -18,6 +18,8 @@ class Stage(NamedTuple):
     time: Ints
     value: Floats
     span: Bytes  # the flags of the time from each reading to the next
+    extremes_ft: tuple[float, float]  # of the values
+    allowed_ft: tuple[float, float]
 
 
 class Speed(NamedTuple):
@@ -35,6 +37,8 @@ class Rule(NamedTuple):
     c: float
     design_rpm: float
     no_flow_rpm: float
+    most_rpm: float
+    most_head_ft: float
     centerline_ft: float
     clamp: bool  # negative head counts as zero
     lowest_head_ft: float

@@ -7,6 +7,7 @@ from pumpflow.schemas.arrays import Bytes, Ints
 from pumpflow.schemas.flags import (
     BELOW_NO_FLOW,
     ESTIMATED,
+    IMPLAUSIBLE_SPEED,
     LONG_HOLD,
     NO_RATING,
     NO_SPEED,
@@ -16,6 +17,7 @@ from pumpflow.schemas.flags import (
 from pumpflow.schemas.status import MISSING
 
 TOO_FAST = 1.5  # times the design speed
+_FAULT_VALUE = 4  # times max_rpm: beyond this a reading is no other shaft's speed either
 
 
 @kernel
@@ -37,7 +39,8 @@ def classify_holds(speed: Speed, rule: Rule, holds: Holds) -> None:
         turning = NO_RATING if rule.case == 0 else BELOW_NO_FLOW if value[k] < rule.no_flow_rpm else RATED
         known = (turning if value[k] > 0 else 0) | status[k] & (ESTIMATED | PROVISIONAL)
         known |= LONG_HOLD if time[k + 1] - time[k] > rule.max_hold_ms else 0
-        state[k] = NO_SPEED if status[k] & MISSING else known
+        absurd = (value[k] > rule.most_rpm) | (value[k] < -rule.most_rpm / 10)
+        state[k] = NO_SPEED if status[k] & MISSING else IMPLAUSIBLE_SPEED if absurd else known
     state[-1] = NO_SPEED
     speed_terms(value, rule, intercept, slope)
 
@@ -48,7 +51,8 @@ def time_turning(speed: Speed, rule: Rule, start: int, stop: int) -> tuple[int, 
     time, value, _ = speed
     turning = suitable = 0
     for k in range(len(time) - 1):
-        held = choose(value[k] > 0, max(0, min(time[k + 1], stop) - max(time[k], start)), 0)
+        turns = (value[k] > 0) & (value[k] <= _FAULT_VALUE * rule.most_rpm)
+        held = choose(turns, max(0, min(time[k + 1], stop) - max(time[k], start)), 0)
         turning += held
         suitable += held if (value[k] >= rule.no_flow_rpm) & (value[k] <= TOO_FAST * rule.design_rpm) else 0
     return turning, suitable

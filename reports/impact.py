@@ -32,6 +32,7 @@ def impact_report(review: Review) -> str:
     baseline = "Archive" if impact.baseline == ARCHIVE else f"Set {impact.baseline}"
     proposed = f"Set {impact.proposed}{' with the what-if' * bool(impact.what_if)}"
     names = impact_charts.Names(baseline, proposed)
+    drawn = comparison.where(comparison.in_record | np.isfinite(comparison.baseline.flow))
     return page.render(
         "impact.html",
         f"Impact analysis: {impact.station}",
@@ -42,15 +43,15 @@ def impact_report(review: Review) -> str:
         old_ratings=review.station.ratings_of(review.old_set),
         curves=impact_curves.curves(review, proposed),
         days=_days_that_differ_most(comparison),
-        dates=listed(date_ranges(comparison.proposed.day)),
+        dates=listed(date_ranges(drawn.proposed.day if len(drawn.proposed) else comparison.proposed.day)),
         skipped=_longest_gaps(comparison),
         states={name: int(days.sum()) for name, days in impact_charts.day_states(comparison).items()},
         causes={flags.CAUSES[cause][1]: days for cause, days in impact.missing_days.items()},
         flagged=_flagged(comparison),
         method_version=METHOD_VERSION,
         figures={
-            "hydrograph": impact_charts.hydrograph(comparison, names),
-            "cumulative": impact_charts.cumulative_volume(comparison, names),
+            "hydrograph": impact_charts.hydrograph(drawn, names),
+            "cumulative": impact_charts.cumulative_volume(drawn, names),
             "water_years": impact_charts.water_years(impact),
             "attribution": impact_charts.attribution(impact),
             "coverage": impact_charts.coverage(comparison),

@@ -1,5 +1,6 @@
 """Times are whole milliseconds since 1970 on the workspace's clock, which has no daylight saving."""
 
+import time
 from datetime import date, datetime, timedelta
 
 HOUR_MS = 3_600_000
@@ -11,6 +12,9 @@ FOREVER = 1 << 61
 
 # The store cuts its files, and the engine its windows, at multiples of this, so a file is decoded once.
 BLOCK_MS = 512 * DAY_MS
+
+FIRST_YEAR, LAST_YEAR = 1800, 2199  # of any reading
+LEEWAY_MS = 2 * DAY_MS  # how far in the future a reading may lie, for clocks and zones that differ
 
 _EPOCH = datetime(1970, 1, 1)
 
@@ -27,6 +31,18 @@ def to_datetime(ms: int) -> datetime:
 
 def to_iso(ms: int) -> str:
     return to_datetime(ms).isoformat(timespec="milliseconds" if ms % 1000 else "seconds")
+
+
+def time_text(ms: int) -> str:
+    return to_iso(ms).replace("T", " ").removesuffix(":00")
+
+
+def span_text(first: int, last: int) -> str:
+    return f"at {time_text(first)}" if first == last else f"from {time_text(first)} to {time_text(last)}"
+
+
+def now_ms(utc_offset_hours: float) -> int:
+    return round(time.time() * 1000 + utc_offset_hours * HOUR_MS)
 
 
 def to_day(when: date) -> int:

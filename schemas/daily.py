@@ -8,13 +8,14 @@ import numpy as np
 
 from pumpflow.schemas import flags
 from pumpflow.schemas.arrays import Bools, Floats, Ints, Texts
-from pumpflow.schemas.clock import DAY_MS, to_date, to_day
+from pumpflow.schemas.clock import DAY_MS, FIRST_YEAR, LAST_YEAR, to_date, to_day
 from pumpflow.schemas.errors import InputError
 
 # Raise this whenever a change could alter a result: it expires every cached one, and reloads record it.
-METHOD_VERSION = 1
+METHOD_VERSION = 2
 
 ACRE_FEET_PER_CFS_DAY = 86_400 / 43_560
+MOST_FLOW_CFS = 1e9  # a hundred times the Amazon's. Below it, no sum of flows can overflow
 
 
 def water_year(day: Ints) -> Ints:
@@ -52,6 +53,18 @@ class Dates:
             chosen &= day <= to_day(self.last)
         return chosen
 
+    def asked(self, known: Ints) -> Ints:
+        """Every day asked for, whether or not it is among those `known`. They only close an end that was left open."""
+        if self.water_years or (self.first and self.last):
+            first, last = to_day(date(FIRST_YEAR, 1, 1)), to_day(date(LAST_YEAR, 12, 31))
+        elif len(known):
+            first = to_day(max(self.first, date(FIRST_YEAR, 1, 1))) if self.first else known.min()
+            last = to_day(min(self.last, date(LAST_YEAR, 12, 31))) if self.last else known.max()
+        else:
+            return known
+        day = np.arange(first, last + 1)
+        return day[self.include(day)]
+
 
 ALL_DATES = Dates()
 
@@ -84,12 +97,18 @@ class Daily:
     def within(self, dates: Dates) -> Self:
         return self.where(dates.include(self.day))
 
-    def on(self, day: Ints) -> Self:
-        """The same flows on other days. A day that is absent here is missing."""
+    def on(self, day: Ints, why_absent: int = 0) -> Self:
+        """The same flows on other days. A day that is absent here is missing, with the given flags."""
         row = np.where(np.isin(day, self.day), self.day.searchsorted(day), len(self))
-        absent: dict[str, Any] = {"flow": np.nan, "qualifier": "M", "coverage": np.nan, "flags": 0}
+        absent: dict[str, Any] = {"flow": np.nan, "qualifier": "M", "coverage": np.nan, "flags": why_absent}
         columns: dict[str, Any] = {name: np.append(getattr(self, name), blank)[row] for name, blank in absent.items()}
         return replace(self, day=day, **columns)
+
+    def plausible(self) -> Self:
+        """For flows from elsewhere: those that no river could carry become missing."""
+        absurd = np.abs(self.flow) > MOST_FLOW_CFS
+        flow, qualifier = np.where(absurd, np.nan, self.flow), np.where(absurd, "M", self.qualifier)
+        return replace(self, flow=flow, qualifier=qualifier, flags=self.flags | absurd * flags.IMPLAUSIBLE_FLOW)
 
     def missing_by_cause(self) -> dict[str, int]:
         """Missing days by cause. A day can have several."""

@@ -20,7 +20,12 @@ NO_TAILWATER = 1 << 3
 NO_SPEED = 1 << 12
 UNWATCHED_HOLD = 1 << 13
 OUTSIDE_RECORD = 1 << 14
-UNKNOWN = NO_HEADWATER | NO_TAILWATER | NO_SPEED | UNWATCHED_HOLD | OUTSIDE_RECORD | NO_RATING
+IMPLAUSIBLE_SPEED = 1 << 18
+IMPLAUSIBLE_STAGE = 1 << 19
+IMPLAUSIBLE_HEAD = 1 << 20
+IMPLAUSIBLE_FLOW = 1 << 21
+IMPLAUSIBLE = IMPLAUSIBLE_SPEED | IMPLAUSIBLE_STAGE | IMPLAUSIBLE_HEAD | IMPLAUSIBLE_FLOW
+UNKNOWN = NO_HEADWATER | NO_TAILWATER | NO_SPEED | UNWATCHED_HOLD | OUTSIDE_RECORD | NO_RATING | IMPLAUSIBLE
 
 # States that are no fault.
 RATED = 1 << 15
@@ -33,6 +38,7 @@ FLAGS = {
     "below_no_flow": (BELOW_NO_FLOW, "a unit turned too slowly to move water"),
     "capped": (CAPPED, "the equation gave more than 1.5 times the flow at zero head"),
     "estimated": (ESTIMATED, "a reading with code E was used"),
+    "implausible": (IMPLAUSIBLE, "a speed or stage that cannot be true was not used"),
     "long_hold": (LONG_HOLD, "a running speed was held for longer than max_hold_days"),
     "negative_head": (NEGATIVE_HEAD, "the headwater stood above the outlet"),
     "no_rating": (NO_RATING, "a unit turned with no rating in force"),
@@ -43,12 +49,20 @@ FLAGS = {
 }
 
 CAUSES = {
-    "outside_record": (OUTSIDE_RECORD, "the record starts or ends within the day"),
+    "outside_record": (OUTSIDE_RECORD, "before the first reading or after the last"),
     "speed_unknown": (NO_SPEED, "speed unknown"),
     "long_hold_without_headwater": (UNWATCHED_HOLD, "a long hold of speed, with headwater unknown"),
     "no_rating": (NO_RATING, "no rating in force while pumping"),
     "headwater_unknown": (NO_HEADWATER, "headwater unknown while pumping"),
     "tailwater_unknown": (NO_TAILWATER, "tailwater unknown while pumping"),
+    "implausible": (IMPLAUSIBLE, "an implausible reading"),
+}
+
+IMPLAUSIBILITIES = {
+    IMPLAUSIBLE_SPEED: "speed beyond max_rpm",
+    IMPLAUSIBLE_STAGE: "a stage outside stage_range_ft",
+    IMPLAUSIBLE_HEAD: "a stage that gives over twice the shutoff head",
+    IMPLAUSIBLE_FLOW: "the rating gives an impossible flow",
 }
 
 

@@ -1,5 +1,6 @@
 """A `[[ratings]]` block of a station file."""
 
+import math
 from typing import Annotated, Literal, Self
 
 import numpy as np
@@ -30,6 +31,7 @@ class Rating(Model):
     invert_ft: Number | None = None
     diameter_ft: Annotated[Number, Field(ge=0)] | None = None
     no_flow_rpm: Annotated[Number, Field(ge=0)] | None = None
+    max_rpm: Positive | None = None
     negative_head: Literal["mirror", "clamp"] = "mirror"
     head_range_ft: tuple[Number, Number] | None = None
     covariance: tuple[Row, Row, Row] | None = None
@@ -54,6 +56,18 @@ class Rating(Model):
         if self.no_flow_rpm is not None:
             return self.no_flow_rpm
         return self.design_rpm / 4 if self.case == 8 and self.design_rpm else 0.0
+
+    @property
+    def most_rpm(self) -> float:
+        """The speed above which a reading cannot be true."""
+        return self.max_rpm or 2 * (self.design_rpm or math.inf)
+
+    @property
+    def most_head_ft(self) -> float:
+        """The size of head above which a stage cannot be true: twice Case 8's shutoff head, (a / −b)^(1/c)."""
+        a, b, c = self.coefficients
+        with np.errstate(over="ignore"):
+            return 2 * float(np.power(a / -b, 1 / c)) if self.case == 8 else math.inf
 
     def covers(self, unit: str) -> bool:
         return self.units is None or unit in self.units
@@ -98,6 +112,8 @@ class Rating(Model):
             raise ValueError("until must be later than from")
         if self.head_range_ft and self.head_range_ft[0] >= self.head_range_ft[1]:
             raise ValueError("head_range_ft must be [low, high], with low below high")
+        if self.max_rpm is not None and self.max_rpm <= self.least_rpm:
+            raise ValueError(f"max_rpm must be above no_flow_rpm, which is {self.least_rpm:g}")
         return self
 
     @model_validator(mode="after")

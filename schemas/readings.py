@@ -6,6 +6,10 @@ from typing import NamedTuple
 
 import pyarrow as pa
 
+from pumpflow.schemas.clock import FOREVER
+
+FREQUENCIES = {"breakpoint": "BK", "daily": "DA"}
+
 READINGS = pa.schema(
     [
         pa.field("time", pa.timestamp("ms"), nullable=False),  # on the workspace's clock
@@ -25,6 +29,7 @@ class SeriesInfo:
     names: tuple[str, ...] = ()  # aliases: its station and source names
     unit: str | None = None  # "ft", "cfs" or "rpm" after conversion; any other unit as written
     frequency: str | None = None  # as declared: "DA" for daily values, "BK" for breakpoints
+    statistic: str | None = None  # as declared, in DBHYDRO's words: "MEAN", "MAX", "INST" and others
 
 
 class Batch(NamedTuple):
@@ -42,11 +47,14 @@ class ReadOptions:
     datum: str | None = None
     timezone: str | None = None
     day_first: bool | None = None  # None: the file must settle it
+    frequency: str | None = None  # a key of FREQUENCIES
     utc_offset_hours: float = -5.0
+    now_ms: int = FOREVER  # on the workspace's clock
     # Ids and names that stations use as archives: their values belong to the dates as written.
     daily_series: frozenset[str] = frozenset()
     # Ids and names that stations use as stages, for a file that does not say what it holds.
     stage_series: frozenset[str] = frozenset()
+    speed_series: frozenset[str] = frozenset()  # and as speeds or statuses, which need no datum
 
 
 @dataclass

@@ -1,8 +1,8 @@
 """`config/pumpflow.toml`."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
-from pydantic import BeforeValidator, Field, StrictBool
+from pydantic import BeforeValidator, Field, StrictBool, model_validator
 
 from pumpflow.schemas.model import Model, Name, Number
 
@@ -23,7 +23,15 @@ class InboxRule(Model):
     datum: Annotated[Literal["NGVD29", "NAVD88"], BeforeValidator(lambda text: str(text).upper())] | None = None
     timezone: Name | None = None
     day_first: StrictBool | None = None
+    frequency: Literal["breakpoint", "daily"] | None = None
     replace: StrictBool = False
+    keep: StrictBool = False
+
+    @model_validator(mode="after")
+    def _replaces_or_keeps(self) -> Self:
+        if self.replace and self.keep:
+            raise ValueError("replace removes the readings that a file lacks, and keep keeps them. Give one of them")
+        return self
 
 
 class Inbox(Model):

@@ -10,6 +10,7 @@ from pumpflow.schemas.model import LocalTime, Model, Name, Number, Positive
 from pumpflow.schemas.rating import Rating
 
 ARCHIVE = "archive"  # stands where a rating set can, so no set may have this name
+EARTHLY_STAGES_FT = (-30_000.0, 30_000.0)  # no water stands higher or lower
 
 
 class Entry(Model):
@@ -32,6 +33,12 @@ def _in_order(entries: tuple[Entry, ...]) -> tuple[Entry, ...]:
     return entries
 
 
+def _low_to_high(ends: tuple[float, float]) -> tuple[float, float]:
+    if ends[0] >= ends[1]:
+        raise ValueError("must be [low, high], with low below high")
+    return ends
+
+
 SeriesList = Annotated[tuple[Entry, ...], BeforeValidator(_as_list), Field(min_length=1), AfterValidator(_in_order)]
 
 
@@ -39,6 +46,7 @@ class Unit(Model):
     name: Name
     speed: SeriesList | None = None
     status: SeriesList | None = None
+    running_at_least: Positive | None = None
     headwater: SeriesList | None = None
     tailwater: SeriesList | None = None
     in_service_from: LocalTime | None = None
@@ -48,6 +56,8 @@ class Unit(Model):
     def _is_complete(self) -> Self:
         if (self.speed is None) == (self.status is None):
             raise ValueError("give either speed (a series in rpm) or status (an on/off series)")
+        if self.running_at_least and self.speed:
+            raise ValueError("running_at_least is for a status. For a speed, give the rating's no_flow_rpm")
         if self.in_service_from and self.in_service_until and self.in_service_until <= self.in_service_from:
             raise ValueError("in_service_until must be later than in_service_from")
         return self
@@ -64,6 +74,7 @@ class Station(Model):
     dbkey: str | None = None
     metadata: dict[str, str | int | float] = Field(default_factory=dict)
     navd88_minus_ngvd29_ft: Number | None = None
+    stage_range_ft: Annotated[tuple[Number, Number], AfterValidator(_low_to_high)] = EARTHLY_STAGES_FT
     max_stage_gap_hours: Positive = 24.0
     max_hold_days: Positive = 7.0
     hold_last_stop: Annotated[bool, Field(strict=True)] = False

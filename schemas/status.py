@@ -11,6 +11,7 @@ WRITTEN_DAY_BEFORE = 64
 WRITTEN_DAY_AFTER = 128
 
 DATUM_BITS = {"NGVD29": NGVD29, "NAVD88": NAVD88}
+ANY_DATUM = NGVD29 | NAVD88
 
 
 def datums_in(status: int) -> list[str]:

@@ -5,7 +5,7 @@ import logging
 import shutil
 import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from datetime import UTC, datetime
 from importlib.metadata import version
 from pathlib import Path
@@ -18,16 +18,22 @@ from pumpflow.schemas.names import temporary_name
 from pumpflow.store.objects import Objects, sync_file, sync_folder
 from pumpflow.store.revisions import IndexedSeries, Revision, encode
 from pumpflow.store.series import StoredSeries
-from pumpflow.store.store import Snapshot, Store
+from pumpflow.store.store import FORMAT_VERSION, Snapshot, Store
 
 log = logging.getLogger("pumpflow")
 
 
 class Change:
-    def __init__(self, store: Store, staging: Path) -> None:
+    def __init__(self, store: Store, staging: Path, despite_loss: bool = False) -> None:
+        """With `despite_loss`, it starts from the newest revision that can be read."""
         self.store, self.staging = store, staging
-        self.objects = Objects(store.objects.folder, staging)
-        self.before = Snapshot(self.objects, store.revision(store.latest()))
+        self.objects = Objects(store.folder, staging)
+        latest = store.ledger.latest()
+        self.number = latest + 1  # a lost revision's number is never used again
+        candidates = (
+            [Revision(), *store.ledger.readable(latest)[0]] if despite_loss else [store.ledger.revision(latest)]
+        )
+        self.before = Snapshot(self.objects, candidates[-1])
         self.changed: dict[str, StoredSeries] = {}
 
     def series(self, series_id: str) -> StoredSeries:
@@ -47,7 +53,7 @@ class Change:
             if series.extents:
                 indexes[series.id] = IndexedSeries(index=series.stage_index(), names=series.names)
         revision = Revision(
-            number=previous.number + 1,
+            number=self.number,
             time=datetime.now(UTC).isoformat(timespec="seconds"),
             user=_user(),
             version=version("pumpflow"),
@@ -55,11 +61,18 @@ class Change:
             **{"reloads": previous.reloads, "last_load": previous.last_load, **what},
         )
         files = {extent.file for series in self.changed.values() for extent in series.extents}
+        self._mark(self.number - 1)  # format 1 had no marks, and a killed writer may have left none
         self.objects.promote(files.union(revision.objects()))
-        if not self.store.marker.exists():
+        if self.store.checked_format() != FORMAT_VERSION:
             self._put(self.store.marker, self.store.marker_bytes())
-        self._put(self.store.revision_path(revision.number), encode(revision))
+        self._put(self.store.ledger.path(self.number), encode(revision))
+        with suppress(OSError):  # the revision stands, and the next writer marks it
+            self._mark(self.number)
         return revision
+
+    def _mark(self, number: int) -> None:
+        if not (path := self.store.ledger.mark_path(number)).exists():
+            self._put(path, b"")
 
     def _put(self, path: Path, data: bytes) -> None:
         temporary = self.staging / temporary_name()
@@ -88,15 +101,15 @@ def writers_lock(store: Store) -> Iterator[None]:
 
 
 @contextmanager
-def changing(store: Store) -> Iterator[Change]:
+def changing(store: Store, despite_loss: bool = False) -> Iterator[Change]:
     try:
         with writers_lock(store):
-            store.check_marker()
+            store.checked_format()
             staging = store.folder / "staging"
             shutil.rmtree(staging, ignore_errors=True)  # under the lock, it can only be a killed run's
             staging.mkdir(exist_ok=True)
             try:
-                yield Change(store, staging)
+                yield Change(store, staging, despite_loss)
             finally:
                 shutil.rmtree(staging, ignore_errors=True)
     except OSError as error:

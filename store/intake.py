@@ -125,11 +125,14 @@ class Intake:
 
 def combined(old: SeriesInfo, new: SeriesInfo, file: str) -> SeriesInfo:
     """What two declarations of one series say together."""
-    for what, was, now in (("unit", old.unit, new.unit), ("frequency", old.frequency, new.frequency)):
+    declared = {}
+    for what in ("unit", "frequency", "statistic"):
+        was, now = getattr(old, what), getattr(new, what)
+        declared[what] = now or was
         if was and now and was != now:
             raise InputError(
                 f"{file}: series {old.id} has {what} {now} here, but was {was} before, so they cannot be one series. "
                 "Give this one another name, or revert the earlier load."
             )
     names = tuple(dict.fromkeys((*old.names, *new.names)))
-    return replace(old, names=names, unit=new.unit or old.unit, frequency=new.frequency or old.frequency)
+    return replace(old, names=names, **declared)

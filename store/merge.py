@@ -12,11 +12,10 @@ from pumpflow.kernels.threads import in_threads
 from pumpflow.schemas import status
 from pumpflow.schemas.clock import ALWAYS, BLOCK_MS, FOREVER
 from pumpflow.schemas.columns import as_numpy, to_arrow
-from pumpflow.schemas.readings import SeriesInfo
 from pumpflow.store import parts
 from pumpflow.store.intake import SAMPLE_ROWS, Incoming, combined, in_time_order
 from pumpflow.store.objects import Objects
-from pumpflow.store.overriding import Outcome, one_at_each_time, override
+from pumpflow.store.overriding import Outcome, Policy, Surroundings, one_at_each_time, override
 from pumpflow.store.parts import Extent, Rows
 from pumpflow.store.revisions import LoadedSeries
 from pumpflow.store.series import StoredSeries
@@ -26,7 +25,10 @@ from pumpflow.store.series import StoredSeries
 MOST_EXTENTS = 10
 COMPACTED = 7
 
-COUNTS = ("new", "changed", "unchanged", "missing", "outranked", "doubtful", "removed", "kept", "conflicts")
+COUNTS = (
+    *("new", "changed", "unchanged", "missing", "outranked", "doubtful", "removed", "kept", "conflicts"),
+    *("over_approved", "amid_approved", "without_datum"),
+)
 
 
 @dataclass
@@ -38,6 +40,7 @@ class _Patch:
     span: tuple[int, int] | None = None
     extents: list[Extent] = field(default_factory=list)
     conflict: int = FOREVER
+    removed: list[int] = field(default_factory=list)  # the first and last time, if any
 
 
 @dataclass(frozen=True)
@@ -45,11 +48,13 @@ class Merged:
     series: StoredSeries
     loaded: LoadedSeries
     first_conflict: int | None  # the first time at which the file has two values
+    removed_span: tuple[int, int] | None  # the first and last stored reading that went
+    datums_before: list[str]  # those of the stored readings
 
 
-def merge(stored: StoredSeries, incoming: Incoming, load_id: int, replacing: bool) -> Merged:
-    info = combined(SeriesInfo(stored.id, stored.names, stored.unit, stored.frequency), incoming.info, incoming.file)
-    patches = in_threads(lambda span: _patch(stored, incoming, span, load_id, replacing), _windows(stored, incoming))
+def merge(stored: StoredSeries, incoming: Incoming, load_id: int, policy: Policy) -> Merged:
+    info = combined(stored.info, incoming.info, incoming.file)
+    patches = in_threads(lambda span: _patch(stored, incoming, span, load_id, policy), _windows(stored, incoming))
     extents = _compacted(stored.objects, _patched(stored, patches))
     counts = sum((patch.counts for patch in patches), Counter[str]())
     loaded = LoadedSeries(
@@ -62,7 +67,14 @@ def merge(stored: StoredSeries, incoming: Incoming, load_id: int, replacing: boo
     )
     conflict = min(patch.conflict for patch in patches)
     series = replace(stored, **vars(info), extents=tuple(extents))
-    return Merged(series, loaded, conflict if conflict < FOREVER else None)
+    removed = [time for patch in patches for time in patch.removed]
+    return Merged(
+        series=series,
+        loaded=loaded,
+        first_conflict=conflict if conflict < FOREVER else None,
+        removed_span=(removed[0], removed[-1]) if removed else None,
+        datums_before=status.datums_in(stored.statuses(ALWAYS, FOREVER)),
+    )
 
 
 def _windows(stored: StoredSeries, incoming: Incoming) -> list[tuple[int, int]]:
@@ -77,12 +89,13 @@ def _windows(stored: StoredSeries, incoming: Incoming) -> list[tuple[int, int]]:
     return list(pairwise(sorted(cuts)))
 
 
-def _patch(stored: StoredSeries, incoming: Incoming, span: tuple[int, int], load_id: int, replacing: bool) -> _Patch:
+def _patch(stored: StoredSeries, incoming: Incoming, span: tuple[int, int], load_id: int, policy: Policy) -> _Patch:
     tables = [_with_load(table, load_id) for table in incoming.between(*span)]
     new, conflicts = one_at_each_time(parts.stacked(tables))
     old = stored.table(*span)
-    outcome = override(old, new, incoming.approved, replacing)
+    outcome = override(old, new, _surroundings(stored, incoming, span), policy)
     patch = _Patch(outcome.counts, conflict=int(conflicts.min(initial=FOREVER)))
+    patch.removed = [*outcome.removed[:1].tolist(), *outcome.removed[-1:].tolist()]
     patch.counts["conflicts"] = len(conflicts)
     patch.counts["missing"] = int(np.count_nonzero(as_numpy(new["status"]) & status.MISSING))
     # Downloads usually start with readings that are stored already, so those are not written twice.
@@ -96,6 +109,13 @@ def _patch(stored: StoredSeries, incoming: Incoming, span: tuple[int, int], load
     return patch
 
 
+def _surroundings(stored: StoredSeries, incoming: Incoming, span: tuple[int, int]) -> Surroundings:
+    seen = stored.statuses(ALWAYS, FOREVER)
+    beside = (stored.before(span[0]), stored.at_or_after(span[1])) if seen & status.APPROVED else (None, None)
+    before, after = (bool(each and each.status[0] & status.APPROVED) for each in beside)
+    return Surroundings(incoming.approved, (before, after), bool(seen & status.ANY_DATUM))
+
+
 def _with_load(table: pa.Table, load_id: int) -> pa.Table:
     loads = to_arrow(np.full(len(table), load_id, np.int32))
     return pa.Table.from_arrays([*table.columns, loads], schema=parts.STORED)
@@ -106,9 +126,9 @@ def _write_changes(objects: Objects, patch: _Patch, old: pa.Table, new: pa.Table
     touched = np.concatenate([new_time[outcome.taken], old_time[~outcome.kept]])
     patch.span = start, stop = int(touched.min()), int(touched.max()) + 1
     staying = np.flatnonzero(outcome.kept & (start <= old_time) & (old_time < stop))
-    if len(staying):
-        rows = parts.stacked([old.take(to_arrow(staying)), new.take(to_arrow(np.flatnonzero(outcome.taken)))])
-        patch.extents = [parts.write_part(objects, in_time_order(rows)[0])]
+    if len(staying) or (outcome.incoming is not new and outcome.taken.any()):
+        rows = [old.take(to_arrow(staying)), outcome.incoming.take(to_arrow(np.flatnonzero(outcome.taken)))]
+        patch.extents = [parts.write_part(objects, in_time_order(parts.stacked(rows))[0])]
     elif outcome.taken.any():
         patch.extents = parts.clip(objects, patch.rows[-1:], start, stop)
 

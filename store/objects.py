@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterable
+from contextlib import suppress
 from pathlib import Path
 
 import xxhash
@@ -44,15 +45,29 @@ def sync_folder(folder: Path) -> None:
 class Objects:
     """With a staging folder, new objects wait there, readable, until they are promoted."""
 
-    def __init__(self, folder: Path, staging: Path | None = None) -> None:
-        self.folder, self._staging = folder, staging
+    def __init__(self, store_folder: Path, staging: Path | None = None) -> None:
+        self.folder, self.unclaimed = store_folder / "objects", store_folder / "unclaimed"
+        self._staging = staging
         self._staged: dict[str, Path] = {}
 
     def path(self, name: str) -> Path:
         return self._staged.get(name) or self.folder / name[:2] / name
 
+    def locate(self, name: str) -> Path:
+        """Where to read an object. One that was set aside moves back, or in a read-only store is read where it is."""
+        path, aside = self.path(name), self.unclaimed / name
+        with suppress(OSError):
+            if not path.exists() and aside.exists():
+                path.parent.mkdir(parents=True, exist_ok=True)
+                aside.rename(path)
+        return aside if os.path.lexists(aside) and not os.path.lexists(path) else path
+
+    def set_aside(self, path: Path) -> None:
+        self.unclaimed.mkdir(exist_ok=True)
+        path.replace(self.unclaimed / path.name)
+
     def read(self, name: str) -> bytes:
-        path = self.path(name)
+        path = self.locate(name)
         data = read_file(path)
         if checksum(data) != name.partition(".")[0]:
             raise damaged(path, "is damaged: its checksum does not match")

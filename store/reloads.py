@@ -44,11 +44,11 @@ def published(objects: Objects, revision: Revision) -> Published:
     def daily(flow: str, qualifier: str) -> Daily:
         codes = np.array(table[qualifier].to_pylist(), str)
         rest = as_numpy(table["coverage"]), as_numpy(table["flags"])
-        return Daily(reload.station, reload.rating_set, day, as_numpy(table[flow]), codes, *rest)
+        return Daily(reload.station, reload.rating_set, day, as_numpy(table[flow]), codes, *rest).plausible()
 
     return Published(revision, reload, daily("flow_cfs", "qualifier"), daily("before_cfs", "before_qualifier"))
 
 
 def standing(store: Store, snapshot: Snapshot, station: str) -> list[Published]:
     """A station's reloads that had not been reverted at the snapshot, oldest first."""
-    return [published(store.objects, store.revision(n)) for n in snapshot.revision.reloads.get(station, ())]
+    return [published(store.objects, store.ledger.revision(n)) for n in snapshot.revision.reloads.get(station, ())]

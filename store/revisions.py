@@ -19,11 +19,16 @@ class LoadedSeries(Model):
     names: tuple[str, ...]
     unit: str | None
     frequency: str | None
+    statistic: str | None = None
     datums: tuple[str, ...]
     first: int
     last: int
     rows: tuple[Rows, ...]
     counts: dict[str, int]
+
+    @property
+    def size(self) -> int:
+        return sum(each.stop - each.start for each in self.rows)
 
 
 class Load(Model):
@@ -31,6 +36,8 @@ class Load(Model):
     file: str
     checksum: str
     replace: bool
+    keep: bool = False
+    rules: int = 1  # the version of the rules of overriding, by which it is also replayed
     series: tuple[LoadedSeries, ...]
 
 
@@ -51,6 +58,14 @@ class Reload(Model):
     flows: str  # the object that holds them
 
 
+class Loss(Model):
+    """Revisions that could not be read, and that a person chose to go on without."""
+
+    revisions: tuple[int, ...]
+    undoes: tuple[int, ...]  # those whose work left the record. An older load's readings live on in later indexes
+    reason: str
+
+
 class IndexedSeries(Model):
     index: str
     names: tuple[str, ...]
@@ -58,16 +73,20 @@ class IndexedSeries(Model):
 
 class Revision(Model):
     number: int = 0
-    kind: Literal["load", "reload", "revert"] = "load"
+    kind: Literal["load", "reload", "revert", "loss"] = "load"
     time: str = ""  # UTC
     user: str = ""
     version: str = ""  # of pumpflow
     loads: tuple[Load, ...] = ()
     reload: Reload | None = None
     reverts: int | None = None
+    loss: Loss | None = None
     series: dict[str, IndexedSeries] = Field(default_factory=dict)
     reloads: dict[str, tuple[int, ...]] = Field(default_factory=dict)  # those that stand, by station
     last_load: int = 0
+
+    def undoes(self) -> tuple[int, ...]:
+        return self.loss.undoes if self.loss else () if self.reverts is None else (self.reverts,)
 
     def objects(self) -> Iterator[str]:
         """The objects that this revision names itself. Its indexes name more."""
@@ -81,8 +100,8 @@ def reverted(revisions: Sequence[Revision]) -> dict[int, int]:
     """The revisions that no longer stand, each with the one that undid it. A revert can be undone too."""
     undone: dict[int, int] = {}
     for revision in reversed(revisions):
-        if revision.reverts is not None and revision.number not in undone:
-            undone[revision.reverts] = revision.number
+        if revision.number not in undone:
+            undone |= dict.fromkeys(revision.undoes(), revision.number)
     return undone
 
 

@@ -4,17 +4,22 @@ import gzip
 import json
 from bisect import bisect_left
 from dataclasses import dataclass, field
-from functools import reduce
+from functools import cached_property, reduce
 from operator import or_
 from typing import Self
 
 import numpy as np
 import pyarrow as pa
 
-from pumpflow.schemas.source import Readings, one_reading
+from pumpflow.schemas.clock import ALWAYS, DAY_MS, FOREVER
+from pumpflow.schemas.readings import SeriesInfo
+from pumpflow.schemas.source import Readings, joined, one_reading
 from pumpflow.store import parts
 from pumpflow.store.objects import Objects
 from pumpflow.store.parts import Edge, Extent
+
+_FEWEST_DAILY = 30  # readings, for a series to be taken as daily when no file has said so
+STRAY_GAP_MS = 548 * DAY_MS  # a year and a half. It is over BLOCK_MS, so no such gap lies within an extent
 
 
 @dataclass(frozen=True)
@@ -26,16 +31,39 @@ class StoredSeries:
     names: tuple[str, ...] = ()
     unit: str | None = None
     frequency: str | None = None
+    statistic: str | None = None
     extents: tuple[Extent, ...] = ()
 
     @classmethod
     def from_index(cls, objects: Objects, index: str) -> Self:
         keys = json.loads(gzip.decompress(objects.read(index)))
         extents = (Extent(*row[:3], tuple(row[3]), tuple(row[4]), *row[5:]) for row in keys["extents"])  # type: ignore[call-arg]
-        return cls(objects, keys["id"], tuple(keys["names"]), keys["unit"], keys["frequency"], tuple(extents))
+        return cls(objects, **keys | {"names": tuple(keys["names"]), "extents": tuple(extents)})
+
+    @property
+    def info(self) -> SeriesInfo:
+        return SeriesInfo(self.id, self.names, self.unit, self.frequency, self.statistic)
+
+    @cached_property
+    def is_daily(self) -> bool:
+        """As declared; or else if all readings are at midnight, most a day apart, and not all zero."""
+        if self.frequency:
+            return self.frequency == "DA"
+        if sum(each.size for each in self.extents) < _FEWEST_DAILY or not all(map(_may_be_daily, self.extents)):
+            return False
+        time, value, _ = joined(self.read(ALWAYS, FOREVER))
+        return bool(not (time % DAY_MS).any() and np.mean(np.diff(time) == DAY_MS) >= 0.5 and (abs(value) > 0).any())
+
+    def strays(self) -> list[tuple[int, int]]:
+        """The first and last time of each group of readings, a day long at most, that lies years from all others."""
+        groups: list[tuple[int, int]] = []
+        for each in self.extents:
+            is_near = groups and each.first[0] - groups[-1][1] <= STRAY_GAP_MS
+            groups.append((groups.pop()[0] if is_near else each.first[0], each.last[0]))
+        return [(first, last) for first, last in groups if last - first <= DAY_MS and len(groups) > 1]
 
     def stage_index(self) -> str:
-        keys = {key: getattr(self, key) for key in ("id", "names", "unit", "frequency", "extents")}
+        keys = vars(self.info) | {"extents": self.extents}
         return self.objects.stage(gzip.compress(json.dumps(keys).encode(), mtime=0), ".json.gz")
 
     def _overlapping(self, start: int, stop: int) -> list[Extent]:
@@ -79,6 +107,11 @@ class StoredSeries:
         readings = parts.read_readings(self.objects, extent)
         row = int(readings.time.searchsorted(time)) + offset
         return one_reading(*(column[row] for column in readings))
+
+
+def _may_be_daily(extent: Extent) -> bool:
+    first, last = extent.first[0], extent.last[0]
+    return first % DAY_MS == last % DAY_MS == 0 and extent.size <= (last - first) // DAY_MS + 1
 
 
 def _reading(edge: Edge) -> Readings:

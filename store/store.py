@@ -3,12 +3,14 @@
 import json
 from pathlib import Path
 
-from pumpflow.schemas.errors import InputError, suggest
+from pumpflow.schemas.errors import InputError, StoreError, suggest
+from pumpflow.schemas.folders import listing
+from pumpflow.store.ledger import Ledger
 from pumpflow.store.objects import Objects, damaged, read_file
-from pumpflow.store.revisions import Revision, read_revision
+from pumpflow.store.revisions import Revision
 from pumpflow.store.series import StoredSeries
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 class Snapshot:
@@ -41,13 +43,24 @@ class Store:
     def __init__(self, folder: Path, utc_offset_hours: float) -> None:
         self.folder, self.utc_offset_hours = folder, utc_offset_hours
         self.marker = folder / "store.json"
-        self.objects = Objects(folder / "objects")
-        self.check_marker()
+        self.objects = Objects(folder)
+        self.ledger = Ledger(folder / "revisions")
+        self.checked_format()
 
-    def check_marker(self) -> None:
-        # A writer makes the marker before the first revision, so look in the other order.
-        if not self.latest() and not self.marker.exists():
-            return
+    def checked_format(self) -> int | None:
+        """The store's format, or None if nothing is stored yet. Refuses a store that cannot be trusted."""
+        # A first writer makes mark 0, then objects and the marker, then its revision. So look in the other order.
+        is_begun = not {self.marker, self.objects.folder, self.objects.unclaimed}.isdisjoint(listing(self.folder))
+        numbers = self.ledger.numbers()
+        version = self._read_marker() if any(numbers) or self.marker.exists() else None
+        if is_begun and not numbers:
+            raise StoreError(
+                f"{self.ledger.folder} is missing or empty, but the rest of the store is there. Put that folder back, "
+                f"or restore it from a backup. To give up the record and start anew, move {self.folder} aside."
+            )
+        return version
+
+    def _read_marker(self) -> int:
         try:
             keys = json.loads(read_file(self.marker))
             version = int(keys["format_version"])
@@ -64,27 +77,14 @@ class Store:
                 f"config/pumpflow.toml: utc_offset_hours is {self.utc_offset_hours:g}, but the readings in "
                 f"{self.folder} are on a clock of {offset:g}. Set it to {offset:g}, or start a new workspace."
             )
+        return version
 
     def marker_bytes(self) -> bytes:
         return json.dumps({"format_version": FORMAT_VERSION, "utc_offset_hours": self.utc_offset_hours}).encode()
 
-    def revision_path(self, number: int) -> Path:
-        return self.folder / "revisions" / f"{number:08}.json"
-
-    def latest(self) -> int:
-        """The newest revision's number. There is no HEAD file, because Windows cannot rename over an open one."""
-        stems = (path.stem for path in (self.folder / "revisions").glob("*.json"))
-        return max((int(stem) for stem in stems if stem.isdecimal()), default=0)
-
-    def revision(self, number: int) -> Revision:
-        return read_revision(self.revision_path(number)) if number else Revision()
-
-    def revisions(self, last: int) -> list[Revision]:
-        return [self.revision(number) for number in range(1, last + 1)]
-
     def snapshot(self, number: int | None = None) -> Snapshot:
-        latest = self.latest()
+        latest = self.ledger.latest()
         if number is not None and not 1 <= number <= latest:
             known = f"They run from 1 to {latest}; see `pumpflow history`." if latest else "Nothing is stored yet."
             raise InputError(f"There is no revision {number}. {known}")
-        return Snapshot(self.objects, self.revision(number or latest))
+        return Snapshot(self.objects, self.ledger.revision(number or latest))

@@ -2,10 +2,13 @@
 
 import json
 from datetime import date
+from pathlib import Path
 
 import pandas as pd
 
 from pumpflow import Workspace
+
+CASES = Path(__file__).parent / "fixtures" / "record_cases"
 
 # With HW = 2 and TW = 4 the head is 3 ft, and a unit at 1000 rpm gives 100 − 3² = 91 cfs.
 RATING = {"set": "old", "case": 8, "a": 100, "b": -1, "c": 2, "design_rpm": 1000, "centerline_ft": 5}
@@ -65,3 +68,18 @@ def stored(workspace, series):
     """{time: value} as text and floats, with None for a missing reading."""
     rows = workspace.sql(f"SELECT time, value FROM readings WHERE series = '{series}' ORDER BY time")
     return {f"{time:%m-%d %H:%M}": None if pd.isna(value) else value for time, value in rows.itertuples(index=False)}
+
+
+def station_r(root, top=""):
+    """The workspace of `fixtures/record_cases`, with nothing loaded, and its readings as a wide table."""
+    (root / "config" / "stations").mkdir(parents=True, exist_ok=True)
+    (root / "config" / "stations" / "R.toml").write_text(top + (CASES / "R.toml").read_text())
+    return Workspace(root), pd.read_csv(CASES / "raw.csv")
+
+
+def flows_of(workspace, station="EX"):
+    return [None if pd.isna(flow) else round(flow, 9) for flow in workspace.daily(station)["flow_cfs"]]
+
+
+def flow_on(workspace, station, day):
+    return workspace.daily(station, start=day, end=day)["flow_cfs"].item()

@@ -1,11 +1,14 @@
 import gc
 import json
+import shutil
 from dataclasses import dataclass
 from pathlib import Path
 
 import pytest
 
+from pumpflow import Workspace
 from pumpflow.cli.main import main
+from pumpflow.jobs.scaffold import make_demo
 
 REAL = Path(__file__).resolve().parents[2] / "shared" / "real"
 
@@ -16,6 +19,21 @@ def real():
     if not REAL.is_dir():
         pytest.skip("the District's real data is not beside the checkout, in ../shared/real")
     return REAL
+
+
+@pytest.fixture(scope="session")
+def loaded_demo(tmp_path_factory):
+    root = tmp_path_factory.mktemp("demo")
+    make_demo(root)
+    Workspace(root).load(root / "inbox")
+    return root
+
+
+@pytest.fixture
+def demo(loaded_demo, tmp_path):
+    """The demo's workspace in the test's own folder, at revision 1. Its files are still in the inbox."""
+    shutil.copytree(loaded_demo, tmp_path, dirs_exist_ok=True)
+    return Workspace(tmp_path)
 
 
 @dataclass

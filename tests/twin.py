@@ -7,10 +7,11 @@ import math
 from bisect import bisect_right
 from collections import defaultdict, namedtuple
 from datetime import datetime, time, timedelta
-from itertools import pairwise
+from itertools import pairwise, product
 
 Reading = namedtuple("Reading", "time value code quality datum", defaults=("", "", ""))
 DAY = timedelta(days=1)
+FREE_OUTFALL = [None, None], set(), [None, None]
 
 
 def case8(hw, tw, rpm, a, b, c, design_rpm, centerline_ft):
@@ -64,7 +65,7 @@ def around(readings, t):
 
 
 def stage(readings, start, stop, station):
-    """The stage at both ends of a segment and the flags of its readings, or None."""
+    """The stage at both ends of a segment, the flags of its two readings and their values; or None."""
     pair = around(readings, start)
     gap = timedelta(hours=station.get("max_stage_gap_hours", 24))
     if not pair or any(map(is_missing, pair)) or pair[1].time - pair[0].time > gap:
@@ -75,7 +76,7 @@ def stage(readings, start, stop, station):
         for each in pair
     )
     ends = [left + (right - left) * ((t - pair[0].time) / (pair[1].time - pair[0].time)) for t in (start, stop)]
-    return ends, used(pair[0]) | used(pair[1])
+    return ends, used(pair[0]) | used(pair[1]), (left, right)
 
 
 def rating_periods(station, rating_set, unit):
@@ -85,9 +86,33 @@ def rating_periods(station, rating_set, unit):
     return [(starts[n], min(rating.get("until", datetime.max), starts[n + 1]), rating) for n, rating in enumerate(own)]
 
 
-def rate(rating, ratio, hw, tw):
+def static_head(rating, hw, tw):
     outlet = rating["invert_ft"] + rating["diameter_ft"] / 2 if "invert_ft" in rating else rating.get("centerline_ft")
-    head = max(level for level in (outlet, tw) if level is not None) - hw
+    return max(level for level in (outlet, tw) if level is not None) - hw
+
+
+def stages_are_implausible(station, rating, hw, tw):
+    low, high = station.get("stage_range_ft", (-30_000, 30_000))
+    if any(not low - 1e-6 <= value <= high + 1e-6 for value in (*hw[2], *tw[2]) if value is not None):
+        return True
+    pairs = [*zip(hw[0], tw[0], strict=True), *product(hw[2], tw[0]), *product(hw[0], tw[2])]
+    shutoff = (rating["a"] / -rating["b"]) ** (1 / rating["c"]) if rating["case"] == 8 else math.inf
+    return any(abs(static_head(rating, *pair)) > 2 * shutoff + 1e-6 for pair in pairs)
+
+
+def speed_is_implausible(rating, speed):
+    most = rating.get("max_rpm", 2 * rating.get("design_rpm", math.inf))
+    return speed > most or speed < -most / 10
+
+
+def as_status(unit, readings):
+    """A count of running pumps, as one unit's on and off."""
+    least = unit.get("running_at_least")
+    return [r._replace(value=int(r.value >= least)) if least and not is_missing(r) else r for r in readings]
+
+
+def rate(rating, ratio, hw, tw):
+    head = static_head(rating, hw, tw)
     h = max(head, 0) if rating.get("negative_head") == "clamp" else head
     if rating["case"] == 8:
         a, b, c = rating["a"], rating["b"], rating["c"]
@@ -109,8 +134,10 @@ def segment(station, unit, gauges, periods, start, stop):
     speed, flags = hold[0].value, used(hold[0])
     long_hold = hold[1].time - hold[0].time > timedelta(days=station.get("max_hold_days", 7))
     hw = stage(gauges["headwater"], start, stop, station)
-    tw = stage(gauges["tailwater"], start, stop, station) if "tailwater" in gauges else ([None, None], set())
+    tw = stage(gauges["tailwater"], start, stop, station) if "tailwater" in gauges else FREE_OUTFALL
     rating = next((rating for begin, end, rating in periods if begin <= start < end), None)
+    if rating and "speed" in unit and speed_is_implausible(rating, speed):
+        return None, {"implausible"}
     if long_hold and not hw:
         return None, set()
     if speed <= 0:
@@ -121,6 +148,8 @@ def segment(station, unit, gauges, periods, start, stop):
         return 0.0, flags | {"below_no_flow"}
     if not hw or not tw:
         return None, set()
+    if stages_are_implausible(station, rating, hw, tw):
+        return None, {"implausible"}
     ratio = speed / rating["design_rpm"] if "speed" in unit and rating["case"] == 8 else 1
     (q0, flags0), (q1, flags1) = (rate(rating, ratio, hw[0][n], tw[0][n]) for n in (0, 1))
     return (q0 + q1) / 2, flags | hw[1] | tw[1] | flags0 | flags1 | ({"long_hold"} if long_hold else set())
@@ -143,7 +172,8 @@ def daily_flows(station, rating_set, series):
     for unit in station["units"]:
         names = references(station, unit)
         gauges = {role: join(name, series) for role, name in names.items()}
-        gauges["speed"] = speed_readings(names["speed"], series, station, last)
+        own = {name: as_status(unit, series[name]) for name, _, _ in entries_of(names["speed"])}
+        gauges["speed"] = speed_readings(names["speed"], own, station, last)
         periods = rating_periods(station, rating_set, unit)
         cuts = {*midnights, first, last, *(each.time for readings in gauges.values() for each in readings)}
         cuts |= {end for period in periods for end in period[:2]}

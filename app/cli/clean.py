@@ -14,9 +14,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     context = Context(args.workspace)
-    files, size = clean(context.store, [context.out])
+    done = clean(context.store, [context.out])
     if args.json:
-        print_json({"files": files, "bytes": size})
-    else:
-        print(f"Removed {count(files, 'file')} ({size / 1e6:,.1f} MB) of cache and leftovers. The record is untouched.")
+        print_json(done._asdict())
+        return 0
+    removed = f"{count(done.files, 'file')} ({done.bytes / 1e6:,.1f} MB)"
+    print(f"Removed {removed} of cache and leftovers. The record is untouched.")
+    if done.set_aside:
+        print(
+            f"Moved {count(done.set_aside, 'file')} that no revision claims to {context.store.objects.unclaimed}. "
+            "If a revision that needs them is restored, they come back."
+        )
     return 0

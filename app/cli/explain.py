@@ -68,7 +68,9 @@ def _print_unit(unit: UnitDay, day: date, full: bool) -> None:
         print(f"  Source: {rating.source or 'not given'}")
     segments = unit.segments
     if not full:
-        segments = merged(segments, lambda each: each.start if each.state == RUNNING else None)
+        segments = merged(
+            segments, lambda each: each.start if each.state == RUNNING or "implausible" in each.flags else None
+        )
         if len(segments) > _MOST_ROWS:
             print(f"  {len(unit.segments):,} segments, gathered by hour; --full lists each.")
             segments = merged(segments, lambda each: each.start.hour)

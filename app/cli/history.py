@@ -38,6 +38,8 @@ def _what(entry: Entry) -> str:
         verdict = f"verdict {reload['verdict']}{', forced' * reload['forced']}"
         days = f"{count(reload['days'], 'day')} from {reload['from']} to {reload['to']}"
         return f"{reload['station']}, set {reload['rating_set']}, {days}, {verdict}: {reload['reason']}"
+    if loss := entry.loss:
+        return f"gave up revision {listed([str(each) for each in loss['revisions']])} as lost: {loss['reason']}"
     if entry.reverts:
         return f"undid revision {entry.reverts}"
     series = [each for load in entry.loads for each in load["series"]]

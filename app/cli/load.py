@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from pumpflow.cli.output import print_json, print_table
 from pumpflow.jobs.context import Context, is_workspace
 from pumpflow.jobs.load import FileReport, LoadReport, Progress, Request, SeriesReport, load
-from pumpflow.schemas.readings import ReadOptions
+from pumpflow.schemas.readings import FREQUENCIES, ReadOptions
 from pumpflow.schemas.status import DATUM_BITS
 from pumpflow.schemas.wording import count
 
@@ -24,7 +24,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     order = parser.add_mutually_exclusive_group()
     order.add_argument("--day-first", action="store_const", const=True, help="read 01/02/2020 as 1 February")
     order.add_argument("--month-first", dest="day_first", action="store_const", const=False, help="... as January 2")
-    parser.add_argument("--replace", action="store_true", help="replace all stored readings within each series' span")
+    parser.add_argument("--frequency", type=str.lower, choices=FREQUENCIES, help="if the file does not say")
+    lacking = parser.add_mutually_exclusive_group()
+    lacking.add_argument("--replace", action="store_true", help="replace all stored readings within each series' span")
+    lacking.add_argument("--keep", action="store_true", help="change only what the file holds, and remove nothing")
     parser.add_argument("--dry-run", action="store_true", help="show what would change, and store nothing")
 
 
@@ -34,9 +37,10 @@ def run(args: argparse.Namespace) -> int:
         logging.getLogger("pumpflow").warning(
             f"{context.root.resolve()} has no station files. If you meant another workspace, give -w DIR."
         )
-    options = ReadOptions(args.series, args.datum, args.timezone, args.day_first)
+    options = ReadOptions(args.series, args.datum, args.timezone, args.day_first, args.frequency)
+    requests = [Request(each, options, args.replace, args.keep) for each in args.files]
     with _progress() as progress:
-        report = load(context, [Request(each, options, args.replace) for each in args.files], args.dry_run, progress)
+        report = load(context, requests, args.dry_run, progress)
     if args.json:
         print_json(report)
     else:
@@ -87,6 +91,8 @@ def _print_file(file: FileReport) -> None:
 def _remarks(series: SeriesReport) -> Iterator[str]:
     if series.removed:
         yield f"{count(series.removed, 'stored reading')} removed"
+    if series.over_approved:
+        yield f"{series.over_approved:,} approved replaced by unapproved"
     if series.outranked:
         yield f"{series.outranked:,} provisional not taken over approved"
     if series.sentinels:

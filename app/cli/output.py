@@ -1,6 +1,7 @@
 """Printing results, as JSON or as plain tables."""
 
 import json
+import math
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -25,4 +26,6 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[object]], indent:
 
 
 def number(value: float | None, spec: str = ",.2f", unit: str = "") -> str:
-    return "-" if value is None or value != value else f"{value:{spec}}{unit}"
+    if value is None or not math.isfinite(value):
+        return "-"
+    return f"{value:{spec if abs(value) < 1e15 else '.3g'}}{unit}"

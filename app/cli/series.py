@@ -4,7 +4,7 @@ import argparse
 
 from pumpflow.cli.output import print_json, print_table
 from pumpflow.jobs.context import Context
-from pumpflow.jobs.series import list_series
+from pumpflow.jobs.series import SeriesSummary, list_series
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -22,8 +22,12 @@ def run(args: argparse.Namespace) -> int:
             [each.id, ", ".join(name for name in each.names if name != each.id) or None]
             + [f"{each.readings:,}", f"{each.missing:,}"]
             + [time[:16].replace("T", " ") for time in (each.first, each.last)]
-            + [each.unit, ", ".join(each.datums) or None]
+            + [each.unit, ", ".join(each.datums) or None, _kind(each)]
             for each in found
         )
-        print_table(["id", "names", ">readings", ">missing", "first", "last", "unit", "datums"], rows)
+        print_table(["id", "names", ">readings", ">missing", "first", "last", "unit", "datums", ""], rows)
     return 0
+
+
+def _kind(series: SeriesSummary) -> str:
+    return f"daily {series.statistic or ''}".lower() if series.daily else ""

@@ -4,30 +4,47 @@ import argparse
 
 from pumpflow.cli.output import print_json
 from pumpflow.jobs.context import Context
-from pumpflow.schemas.wording import count
-from pumpflow.store.upkeep import damaged_results, verify
+from pumpflow.jobs.verify import Verification, verify
+from pumpflow.schemas.wording import count, listed
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    """It has none of its own."""
+    parser.add_argument("--accept-loss", action="store_true", help="go on without the revisions that are lost")
+    parser.add_argument("--reason", metavar="TEXT", help="how they were lost, for the history")
 
 
 def run(args: argparse.Namespace) -> int:
-    store = Context(args.workspace).store
-    survey, results = verify(store), damaged_results(store)
-    damaged = [
-        {"file": path, "problem": "damaged" if path.exists() else "missing", "holds": use}
-        for path, use in survey.faults.items()
-    ]
-    files = survey.revisions + len(survey.objects)
+    context = Context(args.workspace)
+    found = verify(context, args.accept_loss, args.reason)
     if args.json:
-        counts = {"ok": not damaged, "revisions": survey.revisions, "files": files}
-        print_json(counts | {"damaged": damaged, "damaged_cache": results})
-        return 1 if damaged else 0
-    for path in results:
+        print_json(found)
+    elif found.revisions:
+        _print_verification(found)
+    else:
+        print(f"Nothing is stored in {context.store.folder.resolve()}, so there is nothing to check.")
+    return 0 if found.ok else 1
+
+
+def _revisions(numbers: list[int]) -> str:
+    return f"revision{'s' * (len(numbers) > 1)} {listed([str(each) for each in numbers])}"
+
+
+def _print_verification(found: Verification) -> None:
+    if found.accepted:
+        print(f"Recorded the loss of {_revisions(found.accepted)}, as revision {found.revisions}.")
+    for path in found.damaged_cache:
         print(f"{path} is damaged, but is only a cached result. It will be computed again.")
-    for each in damaged:
-        print(f"{each['file']} is {each['problem']} ({each['holds']}).")
-    verdict = f"{len(damaged):,} must be restored from a backup" if damaged else "The record is whole"
-    print(f"Checked {count(files, 'file')} of {count(survey.revisions, 'revision')}. {verdict}.")
-    return 1 if damaged else 0
+    for each in found.returned:
+        print(f"Revision {each.revision} is back. To make it stand again, run `pumpflow revert {each.loss}`.")
+    for fault in found.damaged:
+        print(f"{fault.file} is {fault.problem} ({fault.holds}).")
+    whole = "The record is whole" + f", but for the accepted loss of {_revisions(found.given_up)}" * bool(
+        found.given_up
+    )
+    verdict = whole if found.ok else f"{len(found.damaged):,} must be restored from a backup"
+    print(f"Checked {count(found.files, 'file')} of {count(found.revisions, 'revision')}. {verdict}.")
+    if found.lost:
+        print(
+            f"If there is no copy of {_revisions(found.lost)}, "
+            "`pumpflow verify --accept-loss --reason TEXT` records the loss."
+        )

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 from pumpflow.formats.readers.layout import BadLabel, Declared
 from pumpflow.formats.readers.units import unit_of_quantity
 from pumpflow.schemas.errors import InputError
-from pumpflow.schemas.readings import ReadOptions, SeriesInfo
+from pumpflow.schemas.readings import FREQUENCIES, ReadOptions, SeriesInfo
 from pumpflow.schemas.status import DATUM_BITS
 
 
@@ -25,6 +25,8 @@ class Catalog:
         self._datum = options.datum.upper() if options.datum else None
         if self._datum and self._datum not in DATUM_BITS:
             raise InputError(f'"{options.datum}" is not a datum.\nUse {" or ".join(DATUM_BITS)}.')
+        if options.frequency and options.frequency not in FREQUENCIES:
+            raise InputError(f'"{options.frequency}" is not a frequency.\nUse {" or ".join(FREQUENCIES)}.')
 
     def __getitem__(self, series: str) -> SeriesInfo:
         return self._entries[series].info
@@ -38,7 +40,8 @@ class Catalog:
             entry.info,
             names=tuple(dict.fromkeys((*entry.info.names, *series.names))),
             unit=_agreed(series.id, "units", entry.info.unit, series.unit.name),
-            frequency=_agreed(series.id, "frequencies", entry.info.frequency, series.frequency),
+            frequency=_agreed(series.id, "frequencies", entry.info.frequency, self._frequency_of(series)),
+            statistic=_agreed(series.id, "statistics", entry.info.statistic, series.statistic),
         )
         datum = self._datum_of(series, entry, stages_need_datum)
         if has_values:
@@ -69,6 +72,18 @@ class Catalog:
         if None in entry.units and len(entry.units) > 1:
             problem = f"some rows of {series.id} are in {min(filter(None, entry.units))} and some have no unit"
             raise BadLabel(problem, "Fill in the unit on every row.")
+
+    def _frequency_of(self, series: Declared) -> str | None:
+        """An archive is daily, whatever is said of the series beside it."""
+        given = self._options.frequency
+        if not given or not self._options.daily_series.isdisjoint((series.id, *series.names)):
+            return series.frequency
+        if series.frequency not in (None, FREQUENCIES[given]):
+            raise BadLabel(
+                f"the file says that {series.id} has frequency {series.frequency}, but the one given is {given}",
+                "Leave out --frequency, or correct the file.",
+            )
+        return FREQUENCIES[given]
 
     def _datum_of(self, series: Declared, entry: _Entry, stages_need_datum: bool) -> str | None:
         names, own = (series.id, *series.names), series.unit.datum

@@ -12,6 +12,7 @@ from pumpflow.formats.readers.layout import BadLabel, Declared, Layout, ValueCol
 from pumpflow.formats.readers.numbers import is_number
 from pumpflow.formats.readers.plain import declared_frequency
 from pumpflow.formats.readers.spellings import is_time
+from pumpflow.formats.readers.statistics import statistic
 from pumpflow.formats.readers.time_columns import TimeColumns, time_columns
 from pumpflow.formats.readers.units import parse_unit
 from pumpflow.schemas.readings import ReadOptions
@@ -98,14 +99,20 @@ def _metadata(grid: Grid, names: Row, rows: Sequence[Row]) -> Metadata:
         fields = {key: cells.cell(column) for column, key in enumerate(keys)}
         try:
             series = named(dbkey(fields["dbkey"]), unguarded(fields["station"])).id
-            _check_same_unit(series, metadata.get(series, fields)["units"], fields["units"])
+            _check_same_series(series, metadata.get(series, fields), fields)
             metadata[series] = fields
         except BadLabel as bad:
             raise grid.error(row.line, *bad.args) from None
     return metadata
 
 
-def _check_same_unit(series: str, earlier: str, now: str) -> None:
+def _check_same_series(series: str, first: Mapping[str, str], second: Mapping[str, str]) -> None:
+    if first.get("stat") != second.get("stat"):
+        raise BadLabel(
+            f"the series {series} is described twice, as {quoted(first['stat'])} and as {quoted(second['stat'])}",
+            "Give each its own DBKEY.",
+        )
+    earlier, now = first["units"], second["units"]
     if parse_unit(earlier)[:3] != parse_unit(now)[:3]:
         raise BadLabel(
             f"the series {series} is described twice, in {quoted(earlier)} and in {quoted(now)}",
@@ -129,4 +136,5 @@ def _describe(metadata: Metadata, frequency: str | None, labels: Mapping[str, st
         unit=parse_unit(fields["units"]),
         frequency="BK" if fields["fq"] == "BK" else frequency or fields["fq"] or None,
         quantity=fields.get("type", ""),
+        statistic=statistic(fields.get("stat", "")),
     )

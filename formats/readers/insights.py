@@ -7,7 +7,7 @@ from pumpflow.formats.readers.body import header_key
 from pumpflow.formats.readers.grid import Grid
 from pumpflow.formats.readers.headers import Header
 from pumpflow.formats.readers.layout import Declared, Layout, ValueColumn
-from pumpflow.formats.readers.plain import NAME_ROLES, describe_row, long_body
+from pumpflow.formats.readers.plain import DECLARING_ROLES, NAME_ROLES, describe_row, long_body
 from pumpflow.formats.readers.time_columns import time_columns
 from pumpflow.formats.readers.units import METRIC, Unit, datums_named, unit_of_quantity
 from pumpflow.schemas.readings import ReadOptions
@@ -23,7 +23,7 @@ def detect(grid: Grid, header: Header | None, options: ReadOptions, notices: lis
         notices.append(f'{grid.name}: the comments mention "{metric[0]}", but values were taken as ft and cfs.')
     datums = datums_named(comments)
     describe = partial(_describe, header.unit(value), datums[0] if len(datums) == 1 else None)
-    time, labels = time_columns(header), header.find_all(*NAME_ROLES, "quantity", "unit", "datum", "frequency")
+    time, labels = time_columns(header), header.find_all(*NAME_ROLES, *DECLARING_ROLES)
     return Layout(
         "DBHYDRO Insights",
         long_body(header, [*time, value, *labels.values()]),

@@ -23,6 +23,7 @@ class Declared(NamedTuple):
     unit: Unit = Unit()
     frequency: str | None = None
     quantity: str = ""  # such as FLOW or STG
+    statistic: str | None = None
 
 
 class ValueColumn(NamedTuple):

@@ -10,13 +10,14 @@ from pumpflow.formats.readers.headers import TIME_ROLES, Header, is_reading, rol
 from pumpflow.formats.readers.layout import BadLabel, Declared, Layout, ValueColumn, dbkey, named
 from pumpflow.formats.readers.numbers import is_number, is_value
 from pumpflow.formats.readers.spellings import is_time
+from pumpflow.formats.readers.statistics import statistic
 from pumpflow.formats.readers.time_columns import TimeColumns, time_columns
 from pumpflow.formats.readers.units import METRIC, Unit, datums_named, parse_unit, split_header
 from pumpflow.schemas.errors import InputError
-from pumpflow.schemas.readings import ReadOptions
+from pumpflow.schemas.readings import FREQUENCIES, ReadOptions
 
 NAME_ROLES = ("dbkey", "series", "source", "station")
-_FREQUENCIES = {"DAILY": "DA", "BREAKPOINT": "BK"}
+DECLARING_ROLES = ("unit", "datum", "quantity", "frequency", "statistic")
 
 
 def detect(grid: Grid, header: Header | None, options: ReadOptions, notices: list[str]) -> Layout:
@@ -24,7 +25,7 @@ def detect(grid: Grid, header: Header | None, options: ReadOptions, notices: lis
     header = header or _implied_header(grid, options)
     _check_titles(header, notices)
     time = time_columns(header)
-    labels = header.find_all(*NAME_ROLES, "unit", "datum", "quantity", "frequency")
+    labels = header.find_all(*NAME_ROLES, *DECLARING_ROLES)
     if "series" in labels and _counts_rows(header, labels["series"]):
         del labels["series"]
     others = [each for each in header.having(None) if each not in time and not _is_index(header, each)]
@@ -53,8 +54,9 @@ def describe_row(unit: Unit, frequency: str | None, name: str | None, labels: Ma
     stated = labels.get("frequency", "").upper()
     return named(name or "", *names)._replace(
         unit=(own if own.name else unit)._replace(datum=next(iter(datums), None)),
-        frequency=_FREQUENCIES.get(stated, stated) or frequency,
+        frequency=FREQUENCIES.get(stated.lower(), stated) or frequency,
         quantity=labels.get("quantity", ""),
+        statistic=statistic(labels.get("statistic", "")),
     )
 
 

@@ -11,8 +11,8 @@ from pumpflow.formats.readers.layout import Layout
 from pumpflow.formats.readers.readings import Readings
 from pumpflow.formats.readers.time_parts import NO_OFFSET
 from pumpflow.formats.readers.zones import Changes, find_zone
-from pumpflow.schemas.arrays import Bools, Ints
-from pumpflow.schemas.clock import DAY_MS, HOUR_MS, to_iso
+from pumpflow.schemas.arrays import Bools, Bytes, Ints
+from pumpflow.schemas.clock import DAY_MS, HOUR_MS, LEEWAY_MS, to_iso
 from pumpflow.schemas.readings import ReadOptions, SeriesInfo
 from pumpflow.schemas.status import WRITTEN_DAY_AFTER, WRITTEN_DAY_BEFORE
 
@@ -26,6 +26,7 @@ class SeriesClock:
         # A header's EST is often written on a clock that does change, so only a region's zone is trusted.
         self._zone_was_given = bool(options.timezone) or isinstance(self._zone, ZoneInfo)
         self._clock_offset_ms = round(options.utc_offset_hours * HOUR_MS)
+        self._latest_ms = options.now_ms + LEEWAY_MS
         self._steps = Steps(options.utc_offset_hours)
         self._has_times_of_day = False
         self._held: Readings | None = None  # rows in a repeated hour that the next block may continue
@@ -34,13 +35,13 @@ class SeriesClock:
     def convert(self, rows: Readings) -> pa.Table:
         times = rows.times
         if self._series.frequency == "DA":
-            return rows.to_table((times.ms // DAY_MS - times.day_end) * DAY_MS)
+            return self._placed(rows, (times.ms // DAY_MS - times.day_end) * DAY_MS)
         if self._is_archive:
-            return rows.to_table(times.ms - times.day_end * DAY_MS)
+            return self._placed(rows, times.ms - times.day_end * DAY_MS)
         # Among times of day, a bare date is how a spreadsheet writes midnight.
         self._has_times_of_day |= not times.date_only.all()
         if not self._has_times_of_day:
-            return rows.to_table(times.ms)
+            return self._placed(rows, times.ms)
         self._check_clock_column(rows)
         if times.offset_ms is None:
             self._steps.follow(times.ms, rows.lines)
@@ -63,6 +64,16 @@ class SeriesClock:
             self._notices.append(f"{self._grid.place(line)}: {problem}, and at other times too. {cure}")
         return self._moved(self._held) if self._held else None
 
+    def _placed(self, rows: Readings, ms: Ints, more_status: Bytes | int = 0) -> pa.Table:
+        if ms.max(initial=0) > self._latest_ms and (future := (ms > self._latest_ms) & rows.present).any():
+            raise self._grid.error(
+                rows.lines[future.argmax()],
+                f"{self._series.id} has a reading at {_shown(rows.times.ms[future.argmax()])}, "
+                "which is more than two days in the future",
+                "Correct its date, or delete the row. If the date is right, set this computer's clock.",
+            )
+        return rows.to_table(ms, more_status)
+
     def _check_clock_column(self, rows: Readings) -> None:
         if self._layout.time.are_several and (blank := rows.times.date_only & rows.present).any():
             problem = "the row has a date, but no time of day"
@@ -80,13 +91,13 @@ class SeriesClock:
     def _moved(self, rows: Readings) -> pa.Table:
         times = rows.times
         if not len(rows) or (times.offset_ms is None and self._zone is None):
-            return rows.to_table(times.ms, times.day_end * np.uint8(WRITTEN_DAY_BEFORE))
+            return self._placed(rows, times.ms, times.day_end * np.uint8(WRITTEN_DAY_BEFORE))
         local = times.offsets() == NO_OFFSET
         implied = self._zone_offsets(self._zone, rows, local) if self._zone else self._clock_offset_ms
         ms = times.ms - np.where(local, implied, times.offsets()) + self._clock_offset_ms
         days_on = ms // DAY_MS - (times.ms // DAY_MS - times.day_end)
         status = (days_on > 0) * np.uint8(WRITTEN_DAY_BEFORE) | (days_on < 0) * np.uint8(WRITTEN_DAY_AFTER)
-        return rows.to_table(ms, status)
+        return self._placed(rows, ms, status)
 
     def _zone_offsets(self, zone: tzinfo, rows: Readings, local: Bools) -> Ints:
         ms = rows.times.ms

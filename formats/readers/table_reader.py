@@ -19,7 +19,7 @@ from pumpflow.formats.readers.layout import BadLabel, Layout, ValueColumn
 from pumpflow.formats.readers.numbers import NumberReader
 from pumpflow.formats.readers.readings import Readings
 from pumpflow.formats.readers.times import OrderProofs, Times
-from pumpflow.schemas.arrays import Bools, Ints
+from pumpflow.schemas.arrays import Bools, Floats, Ints
 from pumpflow.schemas.columns import to_arrow, view
 from pumpflow.schemas.readings import ReadNotes, ReadOptions
 from pumpflow.schemas.status import MISSING
@@ -92,7 +92,7 @@ class TableReader:
         missing = np.isnan(values) | sentinels | (status & MISSING > 0)
         values[missing] = np.nan
         ids, factors, datums = self._describe(block, kinds, source, kinds.having(~missing))
-        values *= kinds.per_row(factors, np.float64)
+        self._convert(values, kinds.per_row(factors, np.float64), block.lines)
         status = status | missing * np.uint8(MISSING) | kinds.per_row(datums, np.uint8)
         marks = text_or_null(codes, len(block)), text_or_null(qualities, len(block))
         readings = Readings(times, values, status, *marks, block.lines, present)
@@ -116,6 +116,13 @@ class TableReader:
             ids.append(series.id)
             factors.append(series.unit.factor)
         return ids, factors, datums
+
+    def _convert(self, values: Floats, factors: Floats, lines: Ints) -> None:
+        if (factors != 1).any():
+            with np.errstate(over="ignore"):
+                values *= factors
+            if (infinite := np.isinf(values)).any():
+                raise self._grid.error(lines[infinite.argmax()], "the value is too large to convert", _CURES[False])
 
     def _check_not_split(self, block: Block, value: int, marks: Labels) -> None:
         """An unquoted 1,5 before an empty code would pass as the value 1 with the code 5."""

@@ -11,9 +11,9 @@ from pumpflow.formats.readers.columns import as_text, is_blank, truths
 from pumpflow.formats.readers.grid import Grid, quoted
 from pumpflow.formats.readers.swapped_dates import SwappedDates
 from pumpflow.formats.readers.time_parts import NO_CLOCK, NO_OFFSET, Numbers, TimeParts
-from pumpflow.formats.readers.zones import FIRST_YEAR, LAST_YEAR, Changes, find_zone
+from pumpflow.formats.readers.zones import Changes, find_zone
 from pumpflow.schemas.arrays import Bools, Ints
-from pumpflow.schemas.clock import DAY_MS
+from pumpflow.schemas.clock import DAY_MS, FIRST_YEAR, LAST_YEAR
 from pumpflow.schemas.columns import view
 from pumpflow.schemas.errors import InputError
 

@@ -12,7 +12,6 @@ from pumpflow.schemas.arrays import Ints
 from pumpflow.schemas.clock import ALWAYS, DAY_MS, to_datetime, to_ms
 from pumpflow.schemas.errors import InputError, suggest
 
-FIRST_YEAR, LAST_YEAR = 1800, 2199
 _PROBE_MS = 7 * DAY_MS  # no zone changes twice in a week
 
 

@@ -2,15 +2,12 @@
 
 import re
 import shlex
-import shutil
 from pathlib import Path
 
 import pytest
 
-from pumpflow import Workspace
 from pumpflow.cli.main import COMMANDS
 from pumpflow.formats import toml_file
-from pumpflow.jobs.scaffold import make_demo
 from pumpflow.schemas.flags import CAUSES, FLAGS
 from pumpflow.schemas.rating import Rating
 from pumpflow.schemas.station import Station, Unit
@@ -22,14 +19,6 @@ BLOCK = re.compile(r"(?:as `([^`]+)`:\n\n)?```(\w+)\n(.*?)```", re.DOTALL)
 
 def page(name):
     return (ROOT / name).read_text(encoding="utf-8")
-
-
-@pytest.fixture(scope="module")
-def demo(tmp_path_factory):
-    root = tmp_path_factory.mktemp("demo")
-    make_demo(root)
-    Workspace(root).load(root / "inbox")
-    return root
 
 
 def run_examples(text, cli):
@@ -56,10 +45,9 @@ def test_your_own_station_works_from_an_empty_folder(cli, tmp_path):
 
 
 @pytest.mark.parametrize(
-    "name", ["README.md", *(f"docs/{n}.md" for n in ("commands", "exports", "impact", "python", "record"))]
+    "name", ["README.md", *(f"docs/{n}.md" for n in ("commands", "exports", "impact", "python", "record", "repair"))]
 )
 def test_the_examples_work_in_the_demo(cli, demo, tmp_path, name):
-    shutil.copytree(demo, tmp_path, dirs_exist_ok=True)
     (tmp_path / "inbox").rename(tmp_path / "downloads")
     assert run_examples(page(name), cli) >= 2
 

@@ -84,7 +84,7 @@ def test_a_step_in_flow_has_both_its_sides(cli, tmp_path):
 
 def test_water_years_run_from_may_to_april(tmp_path):
     workspace = write_station(tmp_path)
-    workspace.load(steady_record(start="2020-04-01", end="2022-06-01", every="D"))
+    workspace.load(steady_record(start="2020-04-01", end="2022-06-01", every="D"), frequency="breakpoint")
     days = workspace.daily("EX", water_years=[2021, 2023])["date"].dt.strftime("%F").tolist()
     assert (days[0], days[364], days[365], len(days)) == ("2020-05-01", "2021-04-30", "2022-05-01", 365 + 31)
 

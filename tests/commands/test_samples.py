@@ -1,8 +1,8 @@
 import gzip
 from pathlib import Path
 
-from pumpflow import Workspace
-from pumpflow.jobs.scaffold import make_demo
+import pytest
+
 from pumpflow.sample_data.generate import generate
 
 SAMPLES = Path(__file__).parents[2] / "sample_data"
@@ -23,11 +23,16 @@ def test_the_samples_stay_small():
     assert sum(path.stat().st_size for path in SAMPLES.rglob("*")) < 5_000_000
 
 
-def test_the_ratings_in_use_give_the_archives_that_were_simulated_minute_by_minute(tmp_path):
-    make_demo(tmp_path)
-    workspace = Workspace(tmp_path)
-    workspace.load(tmp_path / "inbox")
+def test_the_ratings_in_use_give_the_archives_that_were_simulated_minute_by_minute(demo):
     for station, in_use in {"S13": "existing", "G337": "existing", "G388": "published", "S650": "2012"}.items():
-        assert workspace.impact(station, in_use).mean_abs_diff_pct < 0.05
-    verdicts = [workspace.impact(station).verdict for station in ("S13", "G337", "G388", "S650")]
+        assert demo.impact(station, in_use).mean_abs_diff_pct < 0.05
+    verdicts = [demo.impact(station).verdict for station in ("S13", "G337", "G388", "S650")]
     assert verdicts == ["reload", "reload", "keep", "keep"]
+
+
+def test_the_samples_flows_are_those_of_the_first_release(demo):
+    query = "SELECT count(flow_cfs), sum(flow_cfs) FROM daily_flows GROUP BY station, rating_set ORDER BY ALL"
+    days, volumes = demo.sql(query).values.T
+    assert list(days) == [365, 365, 728, 728, 730, 730]
+    released = [14517.983737, 26021.330117, 36508.549272, 38963.899114, 42663.751329, 48471.16936]
+    assert list(volumes) == pytest.approx(released, abs=1e-6)

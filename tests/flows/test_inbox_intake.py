@@ -2,12 +2,15 @@
 
 from pathlib import Path
 
+import pandas as pd
 import pytest
 from small_fleet import configure, drop, make_workspace
 
+from pumpflow import Workspace
 from pumpflow.formats import inbox as inbox_folder
 from pumpflow.jobs import inbox
 from pumpflow.jobs.context import Context
+from pumpflow.jobs.outcome import RunReport
 from pumpflow.schemas.clock import ALWAYS, FOREVER, to_iso
 
 BAD = "series,time,value\nX,2020-06-01 00:00,1\nX,2020-06-01 01:00,twelve\n"
@@ -49,7 +52,7 @@ def test_files_load_oldest_first_as_one_revision(root):
     drop(root, "z_original.csv", reading(1), written=1000)
     assert list(take_in(root).items()) == [("z_original.csv", "loaded"), ("a_correction.csv", "loaded")]
     assert stored(root) == {"2020-06-01T00:00:00": 2}
-    assert Context(root).store.latest() == 1
+    assert Context(root).store.ledger.latest() == 1
     assert files(root) == {"loaded/a_correction.csv", "loaded/z_original.csv"}
     assert take_in(root) == {}
 
@@ -85,7 +88,7 @@ def test_a_kill_between_storing_and_moving_loses_nothing(root, monkeypatch):
         with pytest.raises(SystemExit):
             take_in(root)
     assert take_in(root) == {"original.csv": "duplicate", "correction.csv": "duplicate", "bad.csv": "failed"}
-    assert Context(root).store.latest() == 1
+    assert Context(root).store.ledger.latest() == 1
     assert stored(root) == {"2020-06-01T00:00:00": 2}
 
 
@@ -189,3 +192,50 @@ def test_a_message_that_asks_for_an_option_points_to_the_rules(root):
     (file,) = inbox.take_in(Context(root))
     assert "--day-first" in file.error
     assert "[[inbox.rules]]" in file.error
+
+
+def hourly(count, quality=""):
+    times = pd.date_range("2020-06-01", periods=count, freq="h")
+    return pd.DataFrame({"series": "X", "time": times, "value": 1, "quality": quality})
+
+
+def attention(root):
+    return RunReport(root, files=inbox.take_in(Context(root))).attention()
+
+
+@pytest.mark.parametrize(
+    ("own", "removed", "status"),
+    [(2, 1000, "loaded"), (2, 1001, "failed"), (150, 1500, "loaded"), (150, 1501, "failed")],
+)
+@pytest.mark.parametrize("cause", ["replace", "approved over provisional"])
+def test_a_file_that_would_remove_over_1000_readings_and_ten_times_its_own_is_set_aside(
+    root, cause, own, removed, status
+):
+    configure(root, f'[[inbox.rules]]\npattern = "fix*"\nreplace = {str(cause == "replace").lower()}')
+    Workspace(root).load(hourly(own + removed, "P"))
+    fix = hourly(own + removed, "" if cause == "replace" else "A").drop(range(1, removed + 1))
+    drop(root, "fix.csv", fix.to_csv(index=False))
+    (file,) = inbox.take_in(Context(root))
+    assert (file.status, file.moved_to) == (status, f"inbox/{status}/fix.csv")
+    assert len(Workspace(root).sql("SELECT * FROM readings")) == (own if status == "loaded" else own + removed)
+    assert f"{removed:,} stored" in (file.error or file.attention[0])
+
+
+def test_a_rule_can_keep_what_a_file_lacks_and_give_the_frequency(root):
+    configure(root, '[[inbox.rules]]\npattern = "fix*"\nkeep = true\nfrequency = "breakpoint"')
+    Workspace(root).load(hourly(2000, "P"))
+    drop(root, "fix.csv", hourly(2000, "A").iloc[[0, -1]].to_csv(index=False))
+    assert attention(root) == []
+    assert Context(root).snapshot.find("X").frequency == "BK"
+    assert len(Workspace(root).sql("SELECT * FROM readings")) == 2000
+
+
+def test_blank_quality_over_approved_readings_needs_a_person_but_routine_review_does_not(root):
+    Workspace(root).load(hourly(10, "P"))
+    drop(root, "reviewed.csv", hourly(10, "A").drop(5).to_csv(index=False))
+    assert attention(root) == []
+    drop(root, "late.csv", reading(2))
+    assert attention(root) == [
+        "inbox/late.csv: X has 1 approved reading replaced by readings that are not approved. "
+        "If that is not meant, undo the load with `pumpflow revert 3`."
+    ]

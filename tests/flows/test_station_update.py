@@ -201,3 +201,20 @@ def test_only_a_stumble_of_the_file_system_counts_as_passing(number, passing):
     with pytest.raises(PumpflowError) as caught:
         read_file(Stumbling())
     assert is_passing(caught.value) == passing
+
+
+def test_a_station_that_becomes_undetermined_needs_a_person(root):
+    add_station(root, "P1", proposed=False)
+    assert list(update(root).attention()) == []
+    drop(root, "gap.csv", "series,time,value,code\nP1_T,2020-06-02 12:00,,M\n")
+    for status in ("updated", "unchanged"):
+        outcome = update(root)
+        (line,) = RunReport(root, stations=[outcome]).attention()
+        assert (outcome.status, line[:26]) == (status, "P1 is undetermined: 33.33%")
+
+
+def test_a_set_in_use_whose_drift_is_undetermined_needs_a_person(root):
+    add_station(root, "P1", archive_cfs=110)
+    edit(root, 'set = "old"', 'set = "old"\nuntil = 2020-06-02')
+    (line,) = update(root).attention()
+    assert line.startswith("P1: the drift of set old, in use, is undetermined: 66.67%")

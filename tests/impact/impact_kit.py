@@ -71,7 +71,7 @@ def station(root, ratings, *, days=10, hw=0, tw=2, rpm=1000, archive=96, prefix=
     """A loaded workspace. All units share one speed series."""
     write_station(root, ratings, prefix=prefix, **keys, **({"archive": None} if archive is None else {}))
     workspace = pumpflow.Workspace(root)
-    workspace.load(record(days, hw, tw, rpm, archive, prefix, start))
+    workspace.load(record(days, hw, tw, rpm, archive, prefix, start), frequency="breakpoint")
     return workspace
 
 

@@ -42,7 +42,7 @@ INSIGHTS = (
 
 def test_a_real_daily_download_keeps_its_leading_zero_and_datum(real):
     result = read(real / "dbhydro/C-54_01952.csv")
-    assert result.series == {"01952": SeriesInfo("01952", ("C-54",), "ft", "DA")}
+    assert result.series == {"01952": SeriesInfo("01952", ("C-54",), "ft", "DA", "MAX")}
     assert result.column("status") == [NGVD29] * 33
     assert (result.times()[0], result.values()[0], result.values()[-1]) == ("1990-01-01 00:00", 10.6, 10.18)
 
@@ -74,7 +74,7 @@ def test_the_real_second_layout_is_read_only_without_its_cut_off_row(real, tmp_p
     assert f"{path}, line 28" in (message := refusal(path))
     assert "cut off" in message
     result = read(saved(tmp_path, path.read_bytes().rpartition(b"\n")[0] + b"\n"))
-    assert result.series == {"91598": SeriesInfo("91598", ("S39_S",), "cfs", "DA")}
+    assert result.series == {"91598": SeriesInfo("91598", ("S39_S",), "cfs", "DA", "MEAN")}
     assert (len(result.values()), result.values()[-1]) == (22, 360.759)
 
 
@@ -92,7 +92,7 @@ def test_the_real_station_files_agree_with_the_csv_module(real):
 def test_breakpoints_have_no_header_and_may_have_a_footer(tmp_path):
     result = read(saved(tmp_path, BREAKPOINTS))
     assert result.notes.format == "DBHYDRO breakpoint"
-    assert result.series["06570"] == SeriesInfo("06570", ("S13 H", "S13+H"), "ft", "BK")
+    assert result.series["06570"] == SeriesInfo("06570", ("S13 H", "S13+H"), "ft", "BK", "INST")
     assert result.times("06570") == ["2019-10-01 00:00", "2019-10-01 00:07:30"]
     assert result.values("06570") == [1.52, None]
     assert result.column("status", "06570") == [NGVD29 | APPROVED, NGVD29 | MISSING | PROVISIONAL]
@@ -157,7 +157,7 @@ def test_an_exported_daily_file_without_a_key_is_named_for_its_station(tmp_path)
         '"\'=S13","","02-JAN-2020","","M","02-JAN-2020"\r\n \r\n'
     )
     result = read(saved(tmp_path, text))
-    assert result.series == {"=S13": SeriesInfo("=S13", (), "cfs", "DA")}
+    assert result.series == {"=S13": SeriesInfo("=S13", (), "cfs", "DA", "INST")}
     assert (result.values(), result.column("code")) == ([12.5, None], ["E", "M"])
 
 

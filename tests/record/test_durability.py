@@ -13,6 +13,7 @@ from pumpflow import PumpflowError, Workspace
 from pumpflow.jobs.context import Context
 from pumpflow.schemas.names import temporary_name
 from pumpflow.store.change import changing
+from pumpflow.store.store import FORMAT_VERSION
 
 PUMPFLOW = [sys.executable, "-m", "pumpflow"]
 RELOAD = ["reload", "EX", "--set", "new", "--reason", "New survey"]
@@ -174,7 +175,7 @@ def test_clean_waits_for_a_running_writer(workspace):
 
 @pytest.mark.parametrize("words", [["series"], ["verify"], ["clean"], ["load", "any.csv"]])
 def test_a_store_from_a_newer_version_is_refused(workspace, cli, words):
-    (workspace.path / "data" / "store.json").write_text(json.dumps({"format_version": 2}))
+    (workspace.path / "data" / "store.json").write_text(json.dumps({"format_version": FORMAT_VERSION + 1}))
     done = cli("-w", workspace.path, *words)
     assert (done.status, "newer pumpflow" in done.err) == (2, True)
 

@@ -24,12 +24,13 @@ TIMES = [datetime(2019, 1, 11) + timedelta(hours=6 * n) for n in range(17)]  # a
 VALUES = {"HW": [1.0, 2.0, None], "TW": [4.0, 7.0], "N1": [0.0, 800.0, 1000.0]}
 
 
-def merged(readings, new, replace):
+def merged(readings, new, lacking):
     approved = [each.time for each in new if each.quality == "A"]
 
     def stays(old):
         reviewed = approved and old.quality == "P" and min(approved) <= old.time <= max(approved)
-        return not reviewed and not (replace and new[0].time <= old.time <= new[-1].time)
+        replaced = lacking == "replace" and new[0].time <= old.time <= new[-1].time
+        return lacking == "keep" or not (reviewed or replaced)
 
     result = {each.time: each for each in readings if stays(each)}
     for each in new:
@@ -60,21 +61,21 @@ class Record(RuleBasedStateMachine):
                 series[deed[0]] = merged(series[deed[0]], *deed[1:])
         return series
 
-    @rule(data=st.data(), name=st.sampled_from(list(VALUES)), replace=st.booleans())
-    def load(self, data, name, replace):
+    @rule(data=st.data(), name=st.sampled_from(list(VALUES)), lacking=st.sampled_from([None, "replace", "keep"]))
+    def load(self, data, name, lacking):
         cells = st.tuples(st.sampled_from(VALUES[name]), st.sampled_from(["", "E"]), st.sampled_from(["", "A", "P"]))
         drawn = data.draw(st.dictionaries(st.sampled_from(TIMES), cells, min_size=1))
         new = [twin.Reading(time, *drawn[time]) for time in sorted(drawn)]
-        self.store(name, new, replace)
+        self.store(name, new, lacking)
 
     @rule(name=st.sampled_from(list(VALUES)), first=st.integers(0, 8), value=st.integers(0, 1))
     def download_again_with_a_correction_at_the_end(self, name, first, value):
         *same, last = self.series()[name][-first:]
-        self.store(name, [*same, last._replace(value=VALUES[name][value])], False)
+        self.store(name, [*same, last._replace(value=VALUES[name][value])], None)
 
-    def store(self, name, new, replace):
-        if number := self.workspace.load(as_frame({name: new}), replace=replace)["revision"]:
-            self.standing[number] = ("load", name, new, replace)
+    def store(self, name, new, lacking):
+        if number := self.workspace.load(as_frame({name: new}), **({lacking: True} if lacking else {}))["revision"]:
+            self.standing[number] = ("load", name, new, lacking)
 
     @rule(a=st.sampled_from([100, 120]), centerline=st.sampled_from([3, 5]), coverage=st.sampled_from([0.5, 1]))
     def edit_the_rating(self, a, centerline, coverage):

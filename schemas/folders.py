@@ -1,0 +1,39 @@
+"""Listing folders. `glob` and `rglob` take a folder that they cannot read for an empty one, so they are not used."""
+
+from collections.abc import Callable, Iterator
+from itertools import filterfalse
+from pathlib import Path
+
+from pumpflow.schemas.errors import PumpflowError
+
+
+class UnreadableFolder(PumpflowError):
+    def __init__(self, folder: Path, reason: str | None) -> None:
+        super().__init__(folder, reason)
+
+    def __str__(self) -> str:
+        return (
+            f"{self.args[0]} cannot be listed ({self.args[1]}). "
+            "Check that it is a folder, that you may read it, and that its drive is connected."
+        )
+
+
+def listing(folder: Path) -> list[Path]:
+    """What a folder holds, in order of name. Only one that does not exist counts as empty."""
+    try:
+        return sorted(folder.iterdir())
+    except FileNotFoundError as error:
+        if any(each.is_symlink() and not each.exists() for each in (folder, *folder.parents)):
+            raise UnreadableFolder(folder, "a link leads nowhere") from error
+        return []
+    except OSError as error:
+        raise UnreadableFolder(folder, error.strerror) from error
+
+
+def files_under(folder: Path, is_skipped: Callable[[Path], bool] = lambda path: False) -> Iterator[Path]:
+    """At any depth. Links to folders are not followed."""
+    for path in filterfalse(is_skipped, listing(folder)):
+        if not path.is_dir():
+            yield path
+        elif not path.is_symlink():
+            yield from files_under(path, is_skipped)
