@@ -49,6 +49,10 @@ class Comparison:
     def compared(self) -> Bools:
         return np.asarray(np.isfinite(self.proposed.flow) & np.isfinite(self.baseline.flow) & ~self.unloaded)
 
+    def on_known_days(self) -> Self:
+        """Without the days asked for that have neither readings nor a baseline."""
+        return self.where(self.in_record | np.isfinite(self.baseline.flow))
+
     def where(self, chosen: Bools) -> Self:
         return type(self)(
             self.proposed.where(chosen), self.baseline.where(chosen), self.has_baseline, self.in_record[chosen]

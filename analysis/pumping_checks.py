@@ -32,11 +32,12 @@ _PROBLEMS = {
     flags.OUTSIDE_RANGE: ("outside_range", "heads are outside head_range_ft in set {set}"),
     flags.IMPLAUSIBLE_SPEED: (
         "implausible",
-        "speed {speed} of unit {unit} is implausible: outside {least_rpm:,.0f} to {most_rpm:,.0f} rpm, from max_rpm",
+        "speed {speed} of unit {unit} is implausible: outside {rating.plausible_rpm[0]:,.0f} to "
+        "{rating.plausible_rpm[1]:,.0f} rpm, from max_rpm",
     ),
     flags.IMPLAUSIBLE_HEAD: (
         "implausible",
-        "{stages} is implausible: the head is over {most_head_ft:,.1f} ft, twice the shutoff head in set {set}",
+        "{stages} is implausible: the head is over {rating.most_head_ft:,.1f} ft, twice the shutoff head in set {set}",
     ),
     flags.IMPLAUSIBLE_FLOW: ("implausible", "set {set} gives an implausible flow. Check its coefficients"),
 }
@@ -61,7 +62,7 @@ def check_pumping(record: Record, plan: Plan, rating_set: str) -> Iterator[Findi
     months: dict[tuple[int, Rating], list[_Month]] = defaultdict(list)
     for unit, rating, found, pumped in map_segments(record, plan, _digest, record.windows()):
         names = {role: gauge.name for role, gauge in record.unit_gauges[unit].items()}
-        facts = {"unit": station.units[unit].name, "set": rating_set, **names, **_limits(rating)}
+        facts = {"unit": station.units[unit].name, "set": rating_set, **names, "rating": rating}
         facts["stages"] = " or ".join(f"{role} {names[role]}" for role in STAGES if role in names)
         for bit, (kind, message) in _PROBLEMS.items():
             if found[bit]:
@@ -79,12 +80,6 @@ def check_pumping(record: Record, plan: Plan, rating_set: str) -> Iterator[Findi
                 f"{rating.design_rpm:g} in set {rating_set}. If its engine was changed, add a dated rating"
             )
             yield Finding.over(station.name, "design_speed", message, (run[0].span[0], run[-1].span[1]))
-
-
-def _limits(rating: Rating | None) -> dict[str, float]:
-    if rating is None:
-        return {}
-    return {"least_rpm": -rating.most_rpm / 10, "most_rpm": rating.most_rpm, "most_head_ft": rating.most_head_ft}
 
 
 def _digest(unit: int, segments: Segments) -> _Digest:

@@ -14,7 +14,7 @@ from pumpflow.schemas.rating import Rating
 def rule_of(rating: Rating | None, on_off: bool = False, max_hold_ms: int = FOREVER) -> Rule:
     if rating is None:
         inf = math.inf
-        return Rule(0, 0.0, 0.0, 0.0, 1.0, 0.0, inf, inf, -inf, False, -inf, inf, on_off, max_hold_ms)
+        return Rule(0, 0.0, 0.0, 0.0, 1.0, 0.0, (-inf, inf), inf, -inf, False, -inf, inf, on_off, max_hold_ms)
     lowest, highest = rating.head_range_ft or (-math.inf, math.inf)
     a, b, c = rating.coefficients
     return Rule(
@@ -24,7 +24,7 @@ def rule_of(rating: Rating | None, on_off: bool = False, max_hold_ms: int = FORE
         c=float(c),
         design_rpm=float(rating.design_rpm or 1),
         no_flow_rpm=0.0 if on_off else float(rating.least_rpm),
-        most_rpm=math.inf if on_off else float(rating.most_rpm),
+        plausible_rpm=(-math.inf, math.inf) if on_off else rating.plausible_rpm,
         most_head_ft=rating.most_head_ft,
         centerline_ft=-math.inf if rating.outlet_ft is None else float(rating.outlet_ft),
         clamp=rating.negative_head == "clamp",

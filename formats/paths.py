@@ -36,7 +36,7 @@ def expand(given: Path) -> list[Path]:
 
 def _matches(pattern: Path) -> list[Path]:
     """`glob` passes over a folder that it cannot read, so each that it looks into is listed too."""
-    searched = _matches(pattern.parent) if any(sign in str(pattern) for sign in "*?[") else []
+    searched = _matches(pattern.parent) if set("*?[") & set(str(pattern).removeprefix(pattern.anchor)) else []
     found = sorted(Path(each) for each in glob.glob(str(pattern), recursive=True))  # noqa: PTH207
     for folder in filter(Path.is_dir, [*searched, *(found if pattern.name == "**" else [])]):
         listing(folder)
@@ -45,10 +45,10 @@ def _matches(pattern: Path) -> list[Path]:
 
 def _files_in(folder: Path) -> list[Path]:
     visible = list(files_under(folder, is_hidden))
-    files = [path for path in visible if path.suffix.lower() in DATA_ENDINGS]
+    files = [path for path in visible if path.suffix.lower() in DATA_ENDINGS and path.is_file()]
     if not files:
         raise InputError(f"{folder}: this folder has no file that ends in {', '.join(DATA_ENDINGS)}. Name the files.")
-    if others := [path.name for path in visible if path.suffix.lower() not in DATA_ENDINGS]:
+    if others := [path.name for path in sorted(set(visible) - set(files))]:
         logging.getLogger("pumpflow").info(f"{folder}: passed over {listed(others)}. To load such a file, name it.")
     return files
 

@@ -69,7 +69,11 @@ def describe_load(load: Load) -> dict[str, Any]:
         | each.counts
         for each in load.series
     ]
-    return {"load": load.id} | load.model_dump(include={"file", "checksum", "replace", "keep"}) | {"series": series}
+    return (
+        {"load": load.id}
+        | load.model_dump(include={"file", "checksum", "replace", "keep", "attention"})
+        | {"series": series}
+    )
 
 
 def describe_reload(reload: Reload) -> dict[str, Any]:

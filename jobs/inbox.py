@@ -41,6 +41,7 @@ def check_rules(context: Context) -> None:
 
 def take_in(context: Context) -> list[InboxFile]:
     """Files move only after they are stored. If the run dies in between, the next finds them to be duplicates."""
+    context.store.ledger.mark_latest()
     arrivals = inbox.arrivals(context.inbox, context.settings.inbox.settle_seconds)
     stored = _stored(context) if arrivals else {}
     fates = {each: fate for each in arrivals if (fate := _without_loading(context, each, stored))}
@@ -90,7 +91,9 @@ def _without_loading(context: Context, arrival: Arrival, stored: Stored) -> Inbo
     series = _rule(context, arrival).series
     for revision, done in earlier:
         if series is None or any(series in (each.id, *each.names) for each in done.series):
-            return InboxFile(_shown(arrival), "duplicate", revision)
+            # The run that stored it may have died before it could tell anyone.
+            attention = [f"{_shown(arrival)}: {text}" for text in done.attention]
+            return InboxFile(_shown(arrival), "duplicate", revision, attention=attention)
     return None
 
 

@@ -162,11 +162,12 @@ def _load_one(
     change.changed |= {each.series.id: each.series for each in merged if each.series != change.series(each.series.id)}
     file.format, file.series = notes.format, [_series_report(each, notes) for each in merged]
     revision = None if dry_run else change.number
-    found = [w for each in merged for w in about_series(file.file, each, policy, request.options, revision)]
-    file.warnings = [*notes.notices, *(warning.text for warning in found)]
-    file.attention = [warning.text for warning in found if warning.needs_a_person]
-    name = str(source.resolve()) if isinstance(source, Path) else file.file
-    return Load(id=load_id, file=name, checksum=digest, series=tuple(m.loaded for m in merged), **policy._asdict())
+    found = [warning for each in merged for warning in about_series(each, policy, request.options, revision)]
+    attention = tuple(warning.text for warning in found if warning.needs_a_person)
+    file.warnings = [*notes.notices, *(f"{file.file}: {warning.text}" for warning in found)]
+    file.attention = [f"{file.file}: {text}" for text in attention]
+    name, series = str(source.resolve()) if isinstance(source, Path) else file.file, tuple(m.loaded for m in merged)
+    return Load(id=load_id, file=name, checksum=digest, series=series, attention=attention, **policy._asdict())
 
 
 def _stamp(source: object) -> tuple[int, int] | None:

@@ -15,13 +15,11 @@ class LoadWarning(NamedTuple):
     needs_a_person: bool = False
 
 
-def about_series(
-    file: str, merged: Merged, policy: Policy, options: ReadOptions, revision: int | None
-) -> Iterator[LoadWarning]:
+def about_series(merged: Merged, policy: Policy, options: ReadOptions, revision: int | None) -> Iterator[LoadWarning]:
     """`revision` is the one that the load will make, or None in a dry run."""
     undo = f"undo the load with `pumpflow revert {revision}`" if revision else "do not load the file as it is"
     for text, needs_a_person in (*_about_losses(merged, policy, undo), *_about_additions(merged, options, undo)):
-        yield LoadWarning(f"{file}: {merged.loaded.id} {text}", needs_a_person)
+        yield LoadWarning(f"{merged.loaded.id} {text}", needs_a_person)
 
 
 def _about_losses(merged: Merged, policy: Policy, undo: str) -> Iterator[LoadWarning]:
@@ -71,10 +69,9 @@ def _about_additions(merged: Merged, options: ReadOptions, undo: str) -> Iterato
             f"loaded in {' and '.join(merged.datums_before)}. They will be taken to be in their station's datum. "
             "To give theirs, load the file again with --datum."
         )
-    for first, last in merged.series.strays():
-        if first <= loaded.last and loaded.first <= last:
-            yield LoadWarning(
-                f"has {'a reading' if first == last else 'readings'} {span_text(first, last)}, years from all its "
-                f"others. If the year is mistyped, {undo}.",
-                needs_a_person=True,
-            )
+    for first, last in merged.new_strays:
+        yield LoadWarning(
+            f"has {'a reading' if first == last else 'readings'} {span_text(first, last)}, years from all its "
+            f"others. If the year is mistyped, {undo}.",
+            needs_a_person=True,
+        )

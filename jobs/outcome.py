@@ -28,6 +28,7 @@ class Outcome:
     impact: dict[str, Any] | None = None  # the proposed set, else the one in use, against the archive
     drift: dict[str, Any] | None = None  # the set in use against the archive
     warnings: list[str] = field(default_factory=list)
+    has_archive: bool = False
 
     def row(self) -> list[str]:
         """Its cells under COLUMNS."""
@@ -40,13 +41,14 @@ class Outcome:
         if self.flows and self.flows["missing_days"]:
             days, why = count(self.flows["missing_days"], "day"), why_missing(self.flows["missing_by_cause"])
             yield f"{self.station}: {days} missing ({why})."
-        if self.impact and self.impact["reason"] and not _has_archive(self.impact):
+        if self.impact and self.impact["reason"] and not self.has_archive:
             yield f"{self.station} is undetermined: {self.impact['reason']}."
 
     def attention(self) -> Iterator[str]:
         if not (self.impact and self.drift):
             return
-        yield from self._undetermined(self.impact, self.drift)
+        if self.has_archive:  # without one there is nothing to determine
+            yield from self._undetermined(self.impact, self.drift)
         threshold = f"the {self.impact['threshold_pct']:g}% threshold"
         if self.impact["verdict"] == RELOAD and self.impact["proposed"] != self.drift["proposed"]:
             yield (
@@ -62,10 +64,9 @@ class Outcome:
             yield f"{drifted} past {threshold} in water year {listed(years)}, though not over the whole record."
 
     def _undetermined(self, impact: dict[str, Any], drift: dict[str, Any]) -> Iterator[str]:
-        """A station with no archive yet has nothing to determine."""
-        if impact["verdict"] == UNDETERMINED and _has_archive(impact):
+        if impact["verdict"] == UNDETERMINED:
             yield f"{self.station} is undetermined: {impact['reason']}. Read {self.report}."
-        elif drift["verdict"] == UNDETERMINED and _has_archive(drift):
+        elif drift["verdict"] == UNDETERMINED:
             yield f"{self.station}: the drift of set {drift['proposed']}, in use, is undetermined: {drift['reason']}."
 
 
@@ -146,10 +147,6 @@ class RunFailed(PumpflowError):
 
     def __str__(self) -> str:
         return self.report.failed() or ""
-
-
-def _has_archive(impact: dict[str, Any]) -> bool:
-    return impact["scenarios"] is not None
 
 
 def _change(impact: dict[str, Any]) -> str | None:

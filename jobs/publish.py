@@ -44,7 +44,14 @@ def publish(context: Context, name: str, prepared: Prepared) -> Outcome:
     if prepared.review is None or prepared.drift is None:
         return replace(outcome, status="failed", error=f"Its flows are exported, but not reviewed. {prepared.error}")
     write_report(context, html, prepared.review)
-    outcome = replace(outcome, report=html, impact=prepared.review.impact.to_dict(), drift=prepared.drift.to_dict())
+    has_archive = bool(prepared.review.station.archive) or prepared.review.comparison.has_baseline
+    outcome = replace(
+        outcome,
+        has_archive=has_archive,
+        report=html,
+        impact=prepared.review.impact.to_dict(),
+        drift=prepared.drift.to_dict(),
+    )
     _note(context, name, _key(context, name), [csv, html], asdict(outcome))
     return outcome
 

@@ -1,5 +1,6 @@
 """Make a rating set's flows the archive of record."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
@@ -9,6 +10,7 @@ import numpy as np
 from pumpflow.analysis.archive import SKIP_REASONS, skipped_by_reload
 from pumpflow.analysis.impact import RELOAD
 from pumpflow.analysis.review import Impact, Review
+from pumpflow.engine.timeline import Plan
 from pumpflow.formats.writers.export import Export
 from pumpflow.jobs.archive import latest_download
 from pumpflow.jobs.context import Context
@@ -61,8 +63,8 @@ def reload(context: Context, order: Order) -> Reloaded:
     with changing(context.store) as change:
         context.snapshot = change.before  # judge the very record that is about to change
         results = Results(context, order.station)
-        request = _request(results, order)
-        revision = _stored_already(context, order, request)
+        request = _request(results, order, results.key)
+        revision = _stored_already(results, order, request)
         repeated = revision is not None
         revision = revision or _publish(change, results, order, request)
     return _hand_over(context, results.station, revision, repeated)
@@ -72,37 +74,31 @@ def reload_file(context: Context, station: str, revision: int) -> Path:
     return context.out / "reloads" / f"{file_stem(station)}_reload_{revision}.csv"
 
 
-def _request(results: Results, order: Order) -> str:
+def _request(results: Results, order: Order, flows_key: Callable[[Plan], str]) -> str:
     station, snapshot = results.station, results.context.snapshot
     downloads = [
         snapshot.revision.series[key].index for entry in station.archive or () for key in snapshot.matches(entry.series)
     ]
-    return checksum(
-        ascii((results.key(results.plan(order.rating_set)), station.min_coverage, downloads, order)).encode()
-    )
+    return checksum(ascii((flows_key(results.plan(order.rating_set)), station.min_coverage, downloads, order)).encode())
 
 
-def _stored_already(context: Context, order: Order, request: str) -> Revision | None:
+def _stored_already(results: Results, order: Order, request: str) -> Revision | None:
     """The station's last reload, if this command repeats it. A run that was killed is finished that way."""
+    context = results.context
     for number in context.snapshot.revision.reloads.get(order.station, ())[-1:]:
         revision = context.store.ledger.revision(number)
+        stored = revision.reload and revision.reload.request
         unfinished = not reload_file(context, order.station, number).exists()
-        if revision.reload and revision.reload.request == request and (unfinished or order.force):
+        if stored == request and (unfinished or order.force):
             return revision
-        if revision.reload and unfinished and _repeats_under_an_older_method(revision.reload, order):
+        if unfinished and stored == _request(results, order, results.first_method_key):
             return revision
     return None
 
 
-def _repeats_under_an_older_method(stored: Reload, order: Order) -> bool:
-    """Its request cannot match, because the method's version is a part of that checksum."""
-    is_older = stored.method_version < METHOD_VERSION
-    return is_older and (stored.rating_set, stored.reason) == (order.rating_set, order.reason)
-
-
 def _publish(change: Change, results: Results, order: Order, request: str) -> Revision:
     reviewed = review(results, Question(order.rating_set, dates=order.dates))
-    comparison, impact = reviewed.comparison, reviewed.impact
+    comparison, impact = reviewed.comparison.on_known_days(), reviewed.impact
     forced = _needs_force(reviewed, order)
     download = latest_download(change.before, results.station)
     skipped = skipped_by_reload(comparison, download, order.include_flagged, order.include_estimated)

@@ -13,14 +13,7 @@ from pumpflow.schemas.daily import METHOD_VERSION, Daily, UnitDays
 from pumpflow.schemas.rating import Rating
 from pumpflow.store.objects import checksum
 
-_STATION_KEYS = {
-    "datum",
-    "navd88_minus_ngvd29_ft",
-    "max_stage_gap_hours",
-    "max_hold_days",
-    "hold_last_stop",
-    "stage_range_ft",
-}
+_STATION_KEYS = {"datum", "navd88_minus_ngvd29_ft", "max_stage_gap_hours", "max_hold_days", "hold_last_stop"}
 
 
 class Results:
@@ -42,6 +35,16 @@ class Results:
 
     def key(self, plan: Plan) -> str:
         """A checksum of everything that can change the result, and nothing else."""
+        speeds = [period.rating and period.rating.plausible_rpm for timeline in plan for period in timeline]
+        counts = [unit.running_at_least for unit in self.station.units]
+        limits = self.station.stage_range_ft, speeds, counts
+        return checksum(ascii((METHOD_VERSION, *self._inputs(plan), limits)).encode())
+
+    def first_method_key(self, plan: Plan) -> str:
+        """The key as method 1 gave it, which that method's reloads hold."""
+        return checksum(ascii((1, *self._inputs(plan))).encode())
+
+    def _inputs(self, plan: Plan) -> tuple[object, ...]:
         indexes = self.context.snapshot.revision.series
         gauges = [
             {
@@ -52,8 +55,7 @@ class Results:
         ]
         periods = [[(start, stop, _essence(rating), used) for start, stop, rating, used in each] for each in plan]
         options = self.station.model_dump(include=_STATION_KEYS)
-        counts = [unit.running_at_least for unit in self.station.units]
-        return checksum(ascii((METHOD_VERSION, gauges, periods, options, counts)).encode())
+        return gauges, periods, options
 
     def totals(self, plan: Plan, label: str, force: bool = False) -> UnitDays:
         """`label` is the result's place in the cache: a set's name, or a scenario's."""
@@ -88,5 +90,5 @@ class Results:
 def _essence(rating: Rating | None) -> object:
     if rating is None:
         return None
-    limits = rating.least_rpm, rating.most_rpm, rating.negative_head, rating.head_range_ft
+    limits = rating.least_rpm, rating.negative_head, rating.head_range_ft
     return rating.case, rating.coefficients, rating.design_rpm, rating.outlet_ft, limits

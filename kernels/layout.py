@@ -37,7 +37,7 @@ class Rule(NamedTuple):
     c: float
     design_rpm: float
     no_flow_rpm: float
-    most_rpm: float
+    plausible_rpm: tuple[float, float]
     most_head_ft: float
     centerline_ft: float
     clamp: bool  # negative head counts as zero

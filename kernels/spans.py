@@ -39,7 +39,7 @@ def classify_holds(speed: Speed, rule: Rule, holds: Holds) -> None:
         turning = NO_RATING if rule.case == 0 else BELOW_NO_FLOW if value[k] < rule.no_flow_rpm else RATED
         known = (turning if value[k] > 0 else 0) | status[k] & (ESTIMATED | PROVISIONAL)
         known |= LONG_HOLD if time[k + 1] - time[k] > rule.max_hold_ms else 0
-        absurd = (value[k] > rule.most_rpm) | (value[k] < -rule.most_rpm / 10)
+        absurd = (value[k] < rule.plausible_rpm[0]) | (value[k] > rule.plausible_rpm[1])
         state[k] = NO_SPEED if status[k] & MISSING else IMPLAUSIBLE_SPEED if absurd else known
     state[-1] = NO_SPEED
     speed_terms(value, rule, intercept, slope)
@@ -51,7 +51,7 @@ def time_turning(speed: Speed, rule: Rule, start: int, stop: int) -> tuple[int, 
     time, value, _ = speed
     turning = suitable = 0
     for k in range(len(time) - 1):
-        turns = (value[k] > 0) & (value[k] <= _FAULT_VALUE * rule.most_rpm)
+        turns = (value[k] > 0) & (value[k] <= _FAULT_VALUE * rule.plausible_rpm[1])
         held = choose(turns, max(0, min(time[k + 1], stop) - max(time[k], start)), 0)
         turning += held
         suitable += held if (value[k] >= rule.no_flow_rpm) & (value[k] <= TOO_FAST * rule.design_rpm) else 0

@@ -32,7 +32,7 @@ def impact_report(review: Review) -> str:
     baseline = "Archive" if impact.baseline == ARCHIVE else f"Set {impact.baseline}"
     proposed = f"Set {impact.proposed}{' with the what-if' * bool(impact.what_if)}"
     names = impact_charts.Names(baseline, proposed)
-    drawn = comparison.where(comparison.in_record | np.isfinite(comparison.baseline.flow))
+    drawn = comparison.on_known_days()
     return page.render(
         "impact.html",
         f"Impact analysis: {impact.station}",

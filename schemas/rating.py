@@ -58,9 +58,10 @@ class Rating(Model):
         return self.design_rpm / 4 if self.case == 8 and self.design_rpm else 0.0
 
     @property
-    def most_rpm(self) -> float:
-        """The speed above which a reading cannot be true."""
-        return self.max_rpm or 2 * (self.design_rpm or math.inf)
+    def plausible_rpm(self) -> tuple[float, float]:
+        """The speeds beyond which a reading cannot be true. A stopped pump's may be a little below zero."""
+        highest = float(self.max_rpm or 2 * (self.design_rpm or math.inf))
+        return -highest / 10, highest
 
     @property
     def most_head_ft(self) -> float:

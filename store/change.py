@@ -58,28 +58,22 @@ class Change:
             user=_user(),
             version=version("pumpflow"),
             series=dict(sorted(indexes.items())),
-            **{"reloads": previous.reloads, "last_load": previous.last_load, **what},
+            **{"reloads": previous.reloads, "last_load": previous.last_load, "undone": previous.undone, **what},
         )
         files = {extent.file for series in self.changed.values() for extent in series.extents}
-        self._mark(self.number - 1)  # format 1 had no marks, and a killed writer may have left none
+        self.store.ledger.mark(self.number - 1)  # format 1 had no marks, and a killed writer may have left none
         self.objects.promote(files.union(revision.objects()))
         if self.store.checked_format() != FORMAT_VERSION:
             self._put(self.store.marker, self.store.marker_bytes())
         self._put(self.store.ledger.path(self.number), encode(revision))
         with suppress(OSError):  # the revision stands, and the next writer marks it
-            self._mark(self.number)
+            self.store.ledger.mark(self.number)
         return revision
-
-    def _mark(self, number: int) -> None:
-        if not (path := self.store.ledger.mark_path(number)).exists():
-            self._put(path, b"")
 
     def _put(self, path: Path, data: bytes) -> None:
         temporary = self.staging / temporary_name()
         temporary.write_bytes(data)
         sync_file(temporary)
-        path.parent.mkdir(exist_ok=True)
-        sync_folder(path.parent.parent)
         temporary.replace(path)
         sync_folder(path.parent)
 

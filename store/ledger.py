@@ -6,6 +6,7 @@ from pathlib import Path
 
 from pumpflow.schemas.errors import StoreError
 from pumpflow.schemas.folders import listing
+from pumpflow.store.objects import sync_folder
 from pumpflow.store.revisions import Revision, read_revision, reverted
 
 _NUMBERED = re.compile(r"(\d+)\.json|\.made-(\d+)")
@@ -24,8 +25,18 @@ class Ledger:
     def path(self, number: int) -> Path:
         return self.folder / f"{number:08}.json"
 
-    def mark_path(self, number: int) -> Path:
-        return self.folder / f".made-{number:08}"
+    def mark(self, number: int) -> None:
+        if not (path := self.folder / f".made-{number:08}").exists():
+            self.folder.mkdir(exist_ok=True)
+            sync_folder(self.folder.parent)
+            path.touch()
+            sync_folder(self.folder)
+
+    def mark_latest(self) -> None:
+        """For a store of format 1, which has no marks until something is written."""
+        if number := self.revision(self.latest()).number:
+            with suppress(OSError):  # a read-only store
+                self.mark(number)
 
     def numbers(self) -> set[int]:
         """Of every revision or mark. Mark 0 says that the first revision has been begun."""

@@ -2,7 +2,7 @@
 
 from pumpflow.schemas.errors import InputError
 from pumpflow.store.change import changing
-from pumpflow.store.revisions import Loss
+from pumpflow.store.revisions import Loss, reverted
 from pumpflow.store.store import Store
 
 # A lost revision may still turn up, and its loads must not share their ids with later ones.
@@ -12,7 +12,7 @@ _LOAD_IDS_SKIPPED = 1_000_000
 def accept_loss(store: Store, reason: str) -> list[int]:
     """Publish the record of the newest revision that can be read, less any lost reload. Return what is lost."""
     with changing(store, despite_loss=True) as change:
-        _, lost = store.ledger.readable(change.number - 1)
+        readable, lost = store.ledger.readable(change.number - 1)
         if not lost:
             raise InputError(
                 "No revision is lost, so there is no loss to accept. Any other file that `pumpflow verify` lists "
@@ -22,9 +22,11 @@ def accept_loss(store: Store, reason: str) -> list[int]:
         newest = [number for number in lost if number > before.number]
         reloads = {name: tuple(n for n in numbers if n not in lost) for name, numbers in before.reloads.items()}
         lost_reloads = [n for numbers in before.reloads.values() for n in numbers if n in lost]
+        by_lost_reverts = set(before.undone) - reverted(readable).keys()
+        undoes = tuple(sorted({*newest, *lost_reloads, *by_lost_reverts}))
         change.publish(
             kind="loss",
-            loss=Loss(revisions=tuple(lost), undoes=tuple(sorted(lost_reloads + newest)), reason=reason),
+            loss=Loss(revisions=tuple(lost), undoes=undoes, reason=reason),
             reloads={name: numbers for name, numbers in reloads.items() if numbers},
             last_load=before.last_load + _LOAD_IDS_SKIPPED * bool(newest),
         )

@@ -50,6 +50,7 @@ class Merged:
     first_conflict: int | None  # the first time at which the file has two values
     removed_span: tuple[int, int] | None  # the first and last stored reading that went
     datums_before: list[str]  # those of the stored readings
+    new_strays: list[tuple[int, int]]
 
 
 def merge(stored: StoredSeries, incoming: Incoming, load_id: int, policy: Policy) -> Merged:
@@ -73,6 +74,7 @@ def merge(stored: StoredSeries, incoming: Incoming, load_id: int, policy: Policy
         loaded=loaded,
         first_conflict=conflict if conflict < FOREVER else None,
         removed_span=(removed[0], removed[-1]) if removed else None,
+        new_strays=[(first, last) for first, last in series.strays() if not stored.read(first, last + 1)],
         datums_before=status.datums_in(stored.statuses(ALWAYS, FOREVER)),
     )
 

@@ -53,7 +53,7 @@ class Objects:
     def path(self, name: str) -> Path:
         return self._staged.get(name) or self.folder / name[:2] / name
 
-    def locate(self, name: str) -> Path:
+    def reclaim(self, name: str) -> Path:
         """Where to read an object. One that was set aside moves back, or in a read-only store is read where it is."""
         path, aside = self.path(name), self.unclaimed / name
         with suppress(OSError):
@@ -67,7 +67,7 @@ class Objects:
         path.replace(self.unclaimed / path.name)
 
     def read(self, name: str) -> bytes:
-        path = self.locate(name)
+        path = self.reclaim(name)
         data = read_file(path)
         if checksum(data) != name.partition(".")[0]:
             raise damaged(path, "is damaged: its checksum does not match")

@@ -39,6 +39,7 @@ class Load(Model):
     keep: bool = False
     rules: int = 1  # the version of the rules of overriding, by which it is also replayed
     series: tuple[LoadedSeries, ...]
+    attention: tuple[str, ...] = ()  # its warnings that need a person, without the file's name
 
 
 class Reload(Model):
@@ -84,9 +85,10 @@ class Revision(Model):
     series: dict[str, IndexedSeries] = Field(default_factory=dict)
     reloads: dict[str, tuple[int, ...]] = Field(default_factory=dict)  # those that stand, by station
     last_load: int = 0
+    undone: tuple[int, ...] = ()  # those that do not stand, kept in case the revision that undid one is lost
 
     def undoes(self) -> tuple[int, ...]:
-        return self.loss.undoes if self.loss else () if self.reverts is None else (self.reverts,)
+        return (*(self.loss.undoes if self.loss else ()), *([self.reverts] if self.reverts else ()))
 
     def objects(self) -> Iterator[str]:
         """The objects that this revision names itself. Its indexes name more."""

@@ -6,20 +6,29 @@ from bisect import bisect_left
 from dataclasses import dataclass, field
 from functools import cached_property, reduce
 from operator import or_
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 import pyarrow as pa
 
-from pumpflow.schemas.clock import ALWAYS, DAY_MS, FOREVER
+from pumpflow.schemas.arrays import Bools, Bytes, Ints
+from pumpflow.schemas.clock import ALWAYS, DAY_MS, FOREVER, HOUR_MS
 from pumpflow.schemas.readings import SeriesInfo
 from pumpflow.schemas.source import Readings, joined, one_reading
+from pumpflow.schemas.status import WRITTEN_DAY_AFTER
 from pumpflow.store import parts
 from pumpflow.store.objects import Objects
 from pumpflow.store.parts import Edge, Extent
 
 _FEWEST_DAILY = 30  # readings, for a series to be taken as daily when no file has said so
-STRAY_GAP_MS = 548 * DAY_MS  # a year and a half. It is over BLOCK_MS, so no such gap lies within an extent
+_STRAY_GAP_MS = 548 * DAY_MS  # a year and a half. It is over BLOCK_MS, so no such gap lies within an extent
+_MOST_STRAYS = 10  # readings in a stray group that is longer than a day
+
+
+class _Group(NamedTuple):
+    first: int
+    last: int
+    size: int
 
 
 @dataclass(frozen=True)
@@ -51,16 +60,20 @@ class StoredSeries:
             return self.frequency == "DA"
         if sum(each.size for each in self.extents) < _FEWEST_DAILY or not all(map(_may_be_daily, self.extents)):
             return False
-        time, value, _ = joined(self.read(ALWAYS, FOREVER))
-        return bool(not (time % DAY_MS).any() and np.mean(np.diff(time) == DAY_MS) >= 0.5 and (abs(value) > 0).any())
+        time, value, status = joined(self.read(ALWAYS, FOREVER))
+        is_one_a_day = np.mean(np.diff(time) == DAY_MS) >= 0.5
+        return bool(_at_midnight(time, status).all() and is_one_a_day and (abs(value) > 0).any())
 
     def strays(self) -> list[tuple[int, int]]:
-        """The first and last time of each group of readings, a day long at most, that lies years from all others."""
-        groups: list[tuple[int, int]] = []
+        """The first and last time of each reading, or small group beside a real record, that is years from the rest."""
+        groups: list[_Group] = []
         for each in self.extents:
-            is_near = groups and each.first[0] - groups[-1][1] <= STRAY_GAP_MS
-            groups.append((groups.pop()[0] if is_near else each.first[0], each.last[0]))
-        return [(first, last) for first, last in groups if last - first <= DAY_MS and len(groups) > 1]
+            is_near = groups and each.first[0] - groups[-1].last <= _STRAY_GAP_MS
+            first, _, size = groups.pop() if is_near else (each.first[0], 0, 0)
+            groups.append(_Group(first, each.last[0], size + each.size))
+        small = [each for each in groups if each.size <= _MOST_STRAYS or each.last - each.first <= DAY_MS]
+        # A standby pump that is logged on change has nothing but small groups.
+        return [each[:2] for each in small if len(small) < len(groups) or (each.size == 1 and len(groups) > 1)]
 
     def stage_index(self) -> str:
         keys = vars(self.info) | {"extents": self.extents}
@@ -109,9 +122,14 @@ class StoredSeries:
         return one_reading(*(column[row] for column in readings))
 
 
+def _at_midnight(time: Ints, status: Bytes) -> Bools:
+    """A zone that is ahead of the workspace's clock moves midnight to an hour of the day before."""
+    return np.asarray(time % np.where(status & WRITTEN_DAY_AFTER, HOUR_MS, DAY_MS) == 0)
+
+
 def _may_be_daily(extent: Extent) -> bool:
-    first, last = extent.first[0], extent.last[0]
-    return first % DAY_MS == last % DAY_MS == 0 and extent.size <= (last - first) // DAY_MS + 1
+    """Whether it is worth reading, to see."""
+    return extent.size <= (extent.last[0] - extent.first[0]) // DAY_MS + 2 and extent.first[0] % HOUR_MS == 0
 
 
 def _reading(edge: Edge) -> Readings:

@@ -1,4 +1,4 @@
-"""The store under `data/`, as readers see it. Readers take no lock: nothing they open ever changes."""
+"""The store under `data/`, as readers see it. Readers take no lock: no revision or object ever changes."""
 
 import json
 from pathlib import Path

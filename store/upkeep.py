@@ -46,10 +46,10 @@ def _survey(store: Store) -> Survey:
     revisions, survey.lost = store.ledger.readable(survey.revisions)
     survey.faults = {store.ledger.path(number): f"revision {number}" for number in survey.lost}
     survey.given_up = sorted({*range(1, survey.revisions + 1)} - {*survey.lost, *(r.number for r in revisions)})
-    undone, losses = reverted(revisions), {each.number for each in revisions if each.loss}
+    undone, losses = reverted(revisions), {each.number: each.loss.revisions for each in revisions if each.loss}
     for revision in revisions:
         number = revision.number
-        if undone.get(number) in losses:
+        if number in losses.get(undone.get(number, 0), ()):
             survey.returned[number] = undone[number]
         for series_id, entry in revision.series.items():
             if entry.index not in survey.objects:
@@ -103,6 +103,7 @@ def clean(store: Store, other_folders: Iterable[Path]) -> Cleaned:
                 f"{next(iter(survey.faults))} is damaged or missing, so leftovers cannot be told from the record. "
                 "Nothing was removed. Restore the files that `pumpflow verify` lists."
             )
+        store.ledger.mark_latest()
         set_aside = _sort_objects(store.objects, survey.objects.keys())
         return Cleaned(*_remove([*doomed, *listing(store.folder / "staging")]), set_aside)
 
@@ -111,7 +112,7 @@ def _sort_objects(objects: Objects, claimed: Collection[str]) -> int:
     """Bring back those that a revision claims, set aside the others, and count the latter."""
     for path in listing(objects.unclaimed):
         if path.name in claimed:
-            objects.locate(path.name)
+            objects.reclaim(path.name)
     moved = 0
     for path in [each for each in files_under(objects.folder) if each.name not in claimed]:
         with suppress(OSError):  # on Windows, it is being read

@@ -38,7 +38,7 @@ def _what(entry: Entry) -> str:
         verdict = f"verdict {reload['verdict']}{', forced' * reload['forced']}"
         days = f"{count(reload['days'], 'day')} from {reload['from']} to {reload['to']}"
         return f"{reload['station']}, set {reload['rating_set']}, {days}, {verdict}: {reload['reason']}"
-    if loss := entry.loss:
+    if (loss := entry.loss) and not entry.reverts:
         return f"gave up revision {listed([str(each) for each in loss['revisions']])} as lost: {loss['reason']}"
     if entry.reverts:
         return f"undid revision {entry.reverts}"

@@ -8,7 +8,7 @@ from pumpflow.formats.readers.body import header_key, is_comment, is_units_row
 from pumpflow.formats.readers.grid import Grid, Row, quoted
 from pumpflow.formats.readers.numbers import is_number, is_value
 from pumpflow.formats.readers.spellings import is_time
-from pumpflow.formats.readers.statistics import STATISTICS
+from pumpflow.formats.readers.statistics import named_statistic
 from pumpflow.formats.readers.units import Unit, parse_unit, split_header, unapplied
 from pumpflow.formats.readers.zone_names import IN_HEADER
 
@@ -127,7 +127,7 @@ def _role_given(name: str, cells: Sequence[str]) -> str | None:
     if role is None and len(list(filter(_HALF.fullmatch, filled))) * 2 > len(filled):
         return "half"
     if role == "statistic":  # a column named Stat may as well hold a pump's status
-        return role if any(cell.upper() in STATISTICS for cell in filled) else None
+        return role if any(map(named_statistic, filled)) else None
     if role not in ("series", "source", "station", "quantity", "frequency") or not all(map(is_value, filled)):
         return role
     return None if any(re.search(r"[.,]\d*[1-9]", cell) for cell in filled) else role

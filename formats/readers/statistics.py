@@ -1,6 +1,9 @@
 """What a value is of its day or period: the mean, the maximum, or the like."""
 
-STATISTICS = {
+import re
+
+_BLANKS = ("NA", "NAN", "NONE", "NULL", "UNKNOWN")
+_STATISTICS = {
     **dict.fromkeys(("MEAN", "AVG", "AVERAGE"), "MEAN"),
     **dict.fromkeys(("MAX", "MAXIMUM"), "MAX"),
     **dict.fromkeys(("MIN", "MINIMUM"), "MIN"),
@@ -10,7 +13,13 @@ STATISTICS = {
 }
 
 
+def named_statistic(text: str) -> str | None:
+    """In DBHYDRO's spelling, from words such as "Daily Max". A mean of maxima is not a mean."""
+    named = [_STATISTICS[word] for word in re.findall("[A-Z]+", text.upper()) if word in _STATISTICS]
+    return min(named, key=lambda each: each == "MEAN", default=None)
+
+
 def statistic(text: str) -> str | None:
-    """In DBHYDRO's spelling, if it is a word for one. DBHYDRO fills a field that it lacks with N/A or ????."""
+    """As named, or else as written: DBHYDRO has others, such as FWM."""
     word = text.strip().upper()
-    return STATISTICS.get(word, word) if word.isalpha() else None
+    return named_statistic(text) or (word if word.isalpha() and word not in _BLANKS else None)

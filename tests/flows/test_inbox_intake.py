@@ -239,3 +239,10 @@ def test_blank_quality_over_approved_readings_needs_a_person_but_routine_review_
         "inbox/late.csv: X has 1 approved reading replaced by readings that are not approved. "
         "If that is not meant, undo the load with `pumpflow revert 3`."
     ]
+
+
+def test_a_run_that_dies_after_storing_leaves_what_needs_a_person_for_the_next(root):
+    Workspace(root).load(hourly(10, "A"))
+    Workspace(root).load(drop(root, "late.csv", reading(2)))
+    (line,) = attention(root)
+    assert line.startswith("inbox/late.csv: X has 1 approved reading replaced")

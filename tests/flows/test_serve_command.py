@@ -86,7 +86,7 @@ def test_the_schedule_and_its_zone_come_from_the_config(day):
 def test_a_scheduled_run_publishes_its_verdict_but_never_reloads(day):
     assert "| P1 | updated | 2020-06-03 | 0 | new | +10.00% | reload | +0.00% |" in day.scheduled["summary"]
     assert "P1: set new changes the archive's volume by +10.00%" in day.events[0]["payload"]["text"]
-    assert len(list((day.root / "data/revisions").iterdir())) == 1
+    assert len(list((day.root / "data/revisions").glob("*.json"))) == 1
 
 
 def test_the_ui_is_at_the_address_printed(day):

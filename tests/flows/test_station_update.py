@@ -218,3 +218,8 @@ def test_a_set_in_use_whose_drift_is_undetermined_needs_a_person(root):
     edit(root, 'set = "old"', 'set = "old"\nuntil = 2020-06-02')
     (line,) = update(root).attention()
     assert line.startswith("P1: the drift of set old, in use, is undetermined: 66.67%")
+
+
+def test_an_archive_that_holds_no_value_needs_a_person(root):
+    add_station(root, "P1", archive_cfs="M")
+    assert [line[:18] for line in update(root).attention()] == ["P1 is undetermined"]

@@ -89,6 +89,12 @@ def test_which_series_are_taken_as_daily(tmp_path, cli, days, speed, is_daily):
     assert cli("series", "--json").json[1]["daily"] is is_daily
 
 
+@pytest.mark.parametrize("zone", ["America/New_York", "UTC"])
+def test_a_zone_does_not_hide_daily_means(tmp_path, cli, zone):
+    write_station(tmp_path).load(insights(tmp_path / "means.csv", range(30)), timezone=zone)
+    assert [each["daily"] for each in cli("series", "--json").json] == [True, True]
+
+
 def test_daily_stages_are_a_caution(tmp_path):
     workspace, span = write_station(tmp_path, archive="Q"), {"end": "2021-04-10"}
     workspace.load(steady("HW", 2, every="D", **span), steady("TW", 4, **span), steady("N1", 1000, **span), archive())
@@ -116,7 +122,8 @@ def test_maxima_cannot_be_loaded_into_a_series_of_means(tmp_path):
     workspace = write_station(tmp_path, archive="Q")
     workspace.load(steady_record(), archive(statistic="Average"))
     with pytest.raises(PumpflowError, match="Q has statistic MAX here, but was MEAN"):
-        workspace.load(archive(150, statistic="maximum"))
+        workspace.load(archive(150, statistic="Daily maximum"))
+    workspace.load(pd.concat([archive(statistic="NA"), steady("other", 1, statistic="MAX")]))
     assert workspace.impact("EX").verdict == "keep"
 
 

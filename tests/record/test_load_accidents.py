@@ -157,7 +157,8 @@ def test_empty_cells_under_future_dates_are_no_readings(tmp_path):
         (["2021-03-12", "2023-03-12"], "a reading at 2023-03-12 00:00"),
         (["2012-03-05 00:00", "2012-03-05 23:45"], "readings from 2012-03-05 00:00 to 2012-03-05 23:45"),
         (["2020-03-05"], None),
-        (["2012-03-05", "2012-04-05"], None),
+        (["1921-03-05", "1921-04-05"], "readings from 1921-03-05 00:00 to 1921-04-05 00:00"),
+        (list(pd.date_range("2012-03-05", periods=11)), None),
     ],
 )
 def test_readings_years_from_all_others_get_a_warning(tmp_path, times, words):
@@ -165,7 +166,12 @@ def test_readings_years_from_all_others_get_a_warning(tmp_path, times, words):
     workspace.load(steady("HW", 2))
     warnings = loaded(workspace, frame("HW", [(time, 2) for time in times]))["warnings"]
     assert [words in each for each in warnings] == [True] * bool(words)
-    assert loaded(workspace, frame("HW", [("2021-03-11 06:00", 2)]))["warnings"] == []
+    assert loaded(workspace, frame("HW", [(time, 2) for time in times]))["warnings"] == []
+
+
+def test_a_standby_pump_that_runs_every_other_year_has_no_strays(tmp_path):
+    runs = [(f"{year}-09-01 {hour}:00", rpm) for year in (2016, 2018, 2020) for hour, rpm in ((10, 1000), (14, 0))]
+    assert loaded(write_station(tmp_path), frame("N1", runs))["warnings"] == []
 
 
 def test_check_finds_stray_times_that_were_stored_before_they_were_refused(demo, cli, monkeypatch):

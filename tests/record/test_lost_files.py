@@ -155,8 +155,33 @@ def test_a_lost_older_load_keeps_its_readings_and_no_revert_drops_them_silently(
     workspace.load("more.csv")
     revision(2).unlink()
     assert (cli("history").status, cli(*ACCEPT).status, cli("history").status) == (1, 0, 0)
-    assert "A lost revision changed series N1" in cli("revert", 3).err
+    assert "The lost revision 2 may have changed series N1" in cli("revert", 3).err
     assert (cli("revert", 4).status, flows_of(workspace)) == (0, STOPPED_ON_THE_5TH)
+
+
+def test_a_lost_load_that_was_overridden_since_still_stops_a_revert(workspace, cli):
+    workspace.load(steady("N1", 500))
+    revision(2).unlink()
+    assert (cli(*ACCEPT).status, cli("revert", 3).status) == (0, 2)
+
+
+def test_what_a_lost_revert_undid_stays_undone(workspace, cli):
+    assert cli("revert", 2).status == 0
+    workspace.load("more.csv")
+    revision(3).unlink()
+    assert workspace.verify(accept_loss=True, reason="Disk fault").returned == []
+    assert [each["status"] for each in cli("history", "--json").json] == [None, "reverted", None, None]
+    assert flows_of(workspace) == [91] * 10
+
+
+def test_of_two_lost_revisions_the_one_that_turns_up_can_stand_again(workspace, cli):
+    workspace.load(steady("N1", 0, start="2021-03-10"))
+    revision(2).unlink()
+    revision(3).rename("found")
+    assert (cli(*ACCEPT).status, flows_of(workspace)) == (0, [91] * 10)
+    Path("found").rename(revision(3))
+    assert (cli("revert", 4).status, flows_of(workspace)) == (0, [91] * 9 + [0])
+    assert (workspace.verify().ok, workspace.verify().given_up, workspace.verify().returned) == (True, [2], [])
 
 
 def test_a_lost_reload_leaves_the_archive_until_it_is_back(workspace, cli):

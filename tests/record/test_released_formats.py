@@ -64,7 +64,9 @@ def test_reading_leaves_a_format_1_store_as_it_is_and_the_first_write_raises_its
 
 
 def test_a_reload_that_was_killed_under_format_1_is_finished_by_repeating_it(workspace, cli):
-    done = cli("reload", "EX", "--set", "new", "--to", "2021-03-06", "--reason", "Synthetic fixture", "--json").json
+    done = cli(
+        "reload", "EX", "--set", "new", "--to", "2021-03-06", "--reason", "Synthetic fixture", "--force", "--json"
+    ).json
     assert (done["repeated"], done["revision"]) == (True, 3)
     assert (workspace.path / "out" / "reloads" / "EX_reload_3.csv").read_text().count("111.000") == 5
 
@@ -77,3 +79,14 @@ def test_a_format_2_store_gives_its_flows_and_history_and_can_be_replayed(cli, t
     assert [each["kind"] for each in cli("history", "--json").json[5:]] == ["loss", "load"]
     assert [each["statistic"] for each in cli("series", "--json").json if each["id"] == "N1"] == ["INST"]
     assert (cli("revert", 5).status, flows_of(workspace)[8:]) == (0, [68.25, 45.5])
+
+
+def test_another_reload_with_the_same_reason_is_not_taken_for_that_one(workspace, cli):
+    done = cli("reload", "EX", "--set", "new", "--from", "2021-03-07", "--reason", "Synthetic fixture", "--json").json
+    assert (done["repeated"], done["days"]) == (False, 4)
+
+
+def test_clean_marks_the_newest_revision_of_a_format_1_store(workspace, cli):
+    assert cli("clean").status == 0
+    (workspace.path / "data" / "revisions" / "00000005.json").unlink()
+    assert workspace.verify().lost == [5]
