@@ -12,11 +12,9 @@ from pumpflow.schemas.clock import ALWAYS, FOREVER
 from pumpflow.schemas.errors import InputError
 from pumpflow.schemas.source import Readings, Series, Source, joined, one_reading
 from pumpflow.schemas.station import SeriesList, Station
-from pumpflow.schemas.wording import listed
 
 STAGES = ("headwater", "tailwater")
-_UNIT_OF_ROLE = {"headwater": "ft", "tailwater": "ft", "speed": "rpm", "archive": "cfs"}
-_MOST_PUMPS = 10  # a status that is 0 or one higher value, such as 100 or 255, is on/off and not a count
+UNIT_OF_ROLE = {"headwater": "ft", "tailwater": "ft", "speed": "rpm", "archive": "cfs"}
 
 _OPENING = one_reading(ALWAYS, np.nan, status.MISSING)
 _CLOSING = one_reading(FOREVER, np.nan, status.MISSING)
@@ -89,15 +87,15 @@ def resolve(station: Station, role: str, entries: SeriesList, source: Source) ->
 def _refuse_unsuitable(station: Station, role: str, link: Link) -> None:
     subject, series = f"{station.file}: {role} {link.name}", link.series
     if role in ("speed", "status") and series.is_daily:
-        raise InputError(f"{subject} {_is_daily(series, 'cannot say when the pump ran')}")
+        raise InputError(f"{subject} {daily_fault(series, 'cannot say when the pump ran')}")
     if role == "archive" and series.statistic not in (None, "MEAN"):
         raise InputError(
             f"{subject} holds {series.statistic} values, but the archive must be a mean. "
             "Name the series of mean daily flows, or revert the load that brought these."
         )
-    if series.unit in _UNIT_OF_ROLE.values() and series.unit != _UNIT_OF_ROLE.get(role, series.unit):
+    if series.unit in UNIT_OF_ROLE.values() and series.unit != UNIT_OF_ROLE.get(role, series.unit):
         raise InputError(
-            f"{subject} is in {series.unit}, but {role} must be in {_UNIT_OF_ROLE[role]}. Name another series."
+            f"{subject} is in {series.unit}, but {role} must be in {UNIT_OF_ROLE[role]}. Name another series."
         )
     if role in STAGES and station.navd88_minus_ngvd29_ft is None:
         others = set(status.datums_in(series.statuses(link.start, link.stop))) - {station.datum}
@@ -108,46 +106,13 @@ def _refuse_unsuitable(station: Station, role: str, link: Link) -> None:
             )
 
 
-def doubts(station: Station, gauge: Gauge) -> Iterator[str]:
-    """Series that can be used in their role, but probably should not be."""
-    for link in gauge.links:
-        subject, series = f"{station.file}: {gauge.role} {link.name}", link.series
-        if gauge.role in STAGES and series.is_daily:
-            yield f"{subject} {_is_daily(series, 'hides tides and drawdown')}"
-        if gauge.role == "archive" and series.frequency not in (None, "DA"):
-            yield f"{subject} has frequency {series.frequency}, but an archive is daily (DA). Check the series."
-        wanted = _UNIT_OF_ROLE.get(gauge.role)
-        if wanted and series.unit not in (None, wanted):
-            yield f"{subject} is in {series.unit}, but is used as {wanted}. Check that it is the right series."
-        if gauge.role == "status" and series.unit == "ft":
-            yield f"{subject} is in ft, but is used as on/off. Check that it is the right series."
-        if gauge.role == "status" and (units := _units_on_above_zero(station, link)):
-            yield from _doubt_on_off(subject, link, units)
-
-
-def _is_daily(series: Series, harm: str) -> str:
+def daily_fault(series: Series, harm: str) -> str:
     if series.frequency:
         return f"is a daily (DA) series, which {harm}. Use its breakpoint series."
     return (
         f"has one reading a day, all at midnight, so it is taken as a daily series, which {harm}. Use its breakpoint "
         "series. If these are true readings and not daily means, load the file again with --frequency breakpoint."
     )
-
-
-def _units_on_above_zero(station: Station, link: Link) -> list[str]:
-    users = (unit for unit in station.units if any(entry.series == link.name for entry in unit.status or ()))
-    return [unit.name for unit in users if unit.running_at_least is None]
-
-
-def _doubt_on_off(subject: str, link: Link, units: list[str]) -> Iterator[str]:
-    pieces = link.series.read(link.start, link.stop)
-    levels = sorted({level for each in pieces for level in np.unique(each.value[abs(each.value) > 0]).tolist()})
-    if len(levels) > 1 or (levels and levels[0] != 1 and levels[0] <= _MOST_PUMPS):
-        yield (
-            f"{subject} is not only on and off: besides 0 it holds {listed([f'{each:g}' for each in levels], 5)}, and "
-            f"any value above 0 runs unit{'s' * (len(units) > 1)} {', '.join(units)}. If it counts the pumps that run, "
-            "give each unit its running_at_least. If it is right as it is, add running_at_least = 1."
-        )
 
 
 def convert_datum(readings: Readings, station: Station) -> None:

@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pumpflow.engine.gauges import Gauge, doubts, resolve
+from pumpflow.engine.doubts import doubts
+from pumpflow.engine.gauges import Gauge, resolve
 from pumpflow.schemas import status
 from pumpflow.schemas.arrays import Floats
 from pumpflow.schemas.clock import ALWAYS, BLOCK_MS, DAY_MS, FOREVER

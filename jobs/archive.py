@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from pumpflow.analysis.archive import downloaded, layered, restated
-from pumpflow.engine.gauges import Link, doubts, resolve
+from pumpflow.engine.doubts import doubts
+from pumpflow.engine.gauges import Link, resolve
 from pumpflow.schemas.clock import ALWAYS, DAY_MS, FOREVER, to_date
 from pumpflow.schemas.columns import as_numpy
 from pumpflow.schemas.daily import Daily

@@ -5,7 +5,8 @@ from collections.abc import Iterator
 from pumpflow.analysis.findings import Finding
 from pumpflow.analysis.pumping_checks import check_pumping
 from pumpflow.analysis.stage_checks import check_stages
-from pumpflow.engine.gauges import Gauge, doubts, resolve
+from pumpflow.engine.doubts import doubts
+from pumpflow.engine.gauges import Gauge, resolve
 from pumpflow.engine.recompute import recompute
 from pumpflow.engine.record import Record
 from pumpflow.engine.timeline import plan_of

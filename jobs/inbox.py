@@ -47,7 +47,9 @@ def take_in(context: Context) -> list[InboxFile]:
     fates = {each: fate for each in arrivals if (fate := _without_loading(context, each, stored))}
     if new := [each for each in arrivals if each not in fates]:
         report = load(context, [_request(each, _rule(context, each)) for each in new])
-        fates |= {each: _fate(each, file, report.revision) for each, file in zip(new, report.files, strict=True)}
+        fates |= {
+            each: _fate(context, each, file, report.revision) for each, file in zip(new, report.files, strict=True)
+        }
     return [_put_away(context, each, fates[each]) for each in arrivals]
 
 
@@ -86,7 +88,7 @@ def _without_loading(context: Context, arrival: Arrival, stored: Stored) -> Inbo
     try:
         earlier = stored.get(paths.file_checksum(arrival.path), [])
     except InputError as error:
-        return _fate(arrival, FileReport(str(arrival.path), error=str(error)), None)
+        return _fate(context, arrival, FileReport(str(arrival.path), error=str(error)), None)
     # Two pumps that ran together give the same bytes, and only the rule tells their files apart.
     series = _rule(context, arrival).series
     for revision, done in earlier:
@@ -97,7 +99,7 @@ def _without_loading(context: Context, arrival: Arrival, stored: Stored) -> Inbo
     return None
 
 
-def _fate(arrival: Arrival, file: FileReport, revision: int | None) -> InboxFile:
+def _fate(context: Context, arrival: Arrival, file: FileReport, revision: int | None) -> InboxFile:
     shown = _shown(arrival)
     if file.error is None:
         warnings, attention = ([t.replace(file.file, shown) for t in each] for each in (file.warnings, file.attention))
@@ -107,7 +109,16 @@ def _fate(arrival: Arrival, file: FileReport, revision: int | None) -> InboxFile
         f"--{option}" in error for option in ("series", "datum", "timezone", "day-first", "month-first", "frequency")
     ):
         error += f"\nFor the inbox, give that option in a rule: see [[inbox.rules]] in {SETTINGS_FILE}."
+    if "`pumpflow load`" in error and (options := _as_options(_rule(context, arrival))):
+        error += f"\nRules do not apply there, so give its rule's options too: {options}"
     return InboxFile(shown, "failed", error=error)
+
+
+def _as_options(rule: InboxRule) -> str:
+    given = rule.model_dump(exclude={"pattern"}, exclude_defaults=True)
+    if "day_first" in given:
+        given["day-first" if given.pop("day_first") else "month-first"] = True
+    return " ".join(f"--{key}" if value is True else f'--{key} "{value}"' for key, value in given.items())
 
 
 def _put_away(context: Context, arrival: Arrival, fate: InboxFile) -> InboxFile:

@@ -43,6 +43,10 @@ class Request(NamedTuple):
     keep: bool = False
     unattended: bool = False
 
+    @property
+    def policy(self) -> Policy:
+        return Policy(self.replace, self.keep)
+
 
 @dataclass(frozen=True)
 class SeriesReport:
@@ -99,8 +103,9 @@ def load(
             report.files.append(file)
             load_id = change.before.revision.last_load + len(loads) + 1
             try:
-                done = _load_one(change, _informed(context, request), load_id, file, progress, dry_run)
-                loads += [done] if done.series else []
+                digest, merged = _merge_file(change, _informed(context, request), load_id, file, progress)
+                attention = _warn(context, request, merged, file, None if dry_run else change.number)
+                loads += [_recorded(request, load_id, digest, merged, attention)] if merged else []
             except InputError as error:
                 file.error = str(error)
         _warn_of_like_names(change, report)
@@ -127,21 +132,21 @@ def _expanded(requests: Sequence[Request], report: LoadReport) -> Iterator[Reque
 def _informed(context: Context, request: Request) -> Request:
     """Add what the workspace knows to what the user said."""
     stations = context.stations.good.values()
-    roles = [(role, entry.series) for each in stations for role, entries in each.gauges() for entry in entries]
+    stages = [entries for each in stations for role, entries in each.gauges() if role in STAGES]
     options = replace(
         request.options,
         utc_offset_hours=context.settings.utc_offset_hours,
         now_ms=now_ms(context.settings.utc_offset_hours),
         daily_series=frozenset(entry.series for each in stations for entry in each.archive or ()),
-        stage_series=frozenset(name for role, name in roles if role in STAGES),
-        speed_series=frozenset(name for role, name in roles if role not in STAGES),
+        stage_series=frozenset(entry.series for entries in stages for entry in entries),
     )
     return request._replace(options=options)
 
 
-def _load_one(
-    change: Change, request: Request, load_id: int, file: FileReport, progress: Progress | None, dry_run: bool
-) -> Load:
+def _merge_file(
+    change: Change, request: Request, load_id: int, file: FileReport, progress: Progress | None
+) -> tuple[str, list[Merged]]:
+    """Return the file's checksum, and what it did to each of its series."""
     source, notes, intake = request.source, ReadNotes(), Intake(change.staging, file.file)
     assert not isinstance(source, str | PathLike) or isinstance(source, Path)
     stamp = _stamp(source)
@@ -152,8 +157,7 @@ def _load_one(
     digest = paths.file_checksum(source) if isinstance(source, Path) else _frame_checksum(source)
     if _stamp(source) != stamp:
         raise InputError(f"{file.file}: it changed while it was being read. Load it again when it is complete.")
-    policy = Policy(request.replace, request.keep)
-    merged = [merge(change.series(each.info.id), each, load_id, policy) for each in intake]
+    merged = [merge(change.series(each.info.id), each, load_id, request.policy) for each in intake]
     for each in merged:
         _refuse_two_daily_values(file.file, each, request.options)
     if request.unattended:
@@ -161,13 +165,28 @@ def _load_one(
     # Only now is the whole file known to be good.
     change.changed |= {each.series.id: each.series for each in merged if each.series != change.series(each.series.id)}
     file.format, file.series = notes.format, [_series_report(each, notes) for each in merged]
-    revision = None if dry_run else change.number
-    found = [warning for each in merged for warning in about_series(each, policy, request.options, revision)]
-    attention = tuple(warning.text for warning in found if warning.needs_a_person)
-    file.warnings = [*notes.notices, *(f"{file.file}: {warning.text}" for warning in found)]
+    file.warnings = notes.notices
+    return digest, merged
+
+
+def _warn(
+    context: Context, request: Request, merged: list[Merged], file: FileReport, revision: int | None
+) -> list[str]:
+    """Return the warnings that need a person."""
+    stations = context.stations.good.values()
+    found = [warning for each in merged for warning in about_series(each, request.policy, stations, revision)]
+    attention = [warning.text for warning in found if warning.needs_a_person]
+    file.warnings += [f"{file.file}: {warning.text}" for warning in found]
     file.attention = [f"{file.file}: {text}" for text in attention]
-    name, series = str(source.resolve()) if isinstance(source, Path) else file.file, tuple(m.loaded for m in merged)
-    return Load(id=load_id, file=name, checksum=digest, series=series, attention=attention, **policy._asdict())
+    return attention
+
+
+def _recorded(request: Request, load_id: int, digest: str, merged: list[Merged], attention: list[str]) -> Load:
+    file = str(request.source.resolve()) if isinstance(request.source, Path) else "DataFrame"
+    series = tuple(each.loaded for each in merged)
+    return Load(
+        id=load_id, file=file, checksum=digest, series=series, attention=tuple(attention), **request.policy._asdict()
+    )
 
 
 def _stamp(source: object) -> tuple[int, int] | None:

@@ -1,10 +1,11 @@
 """What a load did that its user may not have meant."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from typing import NamedTuple
 
+from pumpflow.engine.gauges import STAGES
 from pumpflow.schemas.clock import span_text, to_iso
-from pumpflow.schemas.readings import ReadOptions
+from pumpflow.schemas.station import Station
 from pumpflow.schemas.wording import count
 from pumpflow.store.merge import Merged
 from pumpflow.store.overriding import Policy
@@ -15,11 +16,13 @@ class LoadWarning(NamedTuple):
     needs_a_person: bool = False
 
 
-def about_series(merged: Merged, policy: Policy, options: ReadOptions, revision: int | None) -> Iterator[LoadWarning]:
+def about_series(
+    merged: Merged, policy: Policy, stations: Collection[Station], revision: int | None
+) -> Iterator[LoadWarning]:
     """`revision` is the one that the load will make, or None in a dry run."""
-    undo = f"undo the load with `pumpflow revert {revision}`" if revision else "do not load the file as it is"
-    for text, needs_a_person in (*_about_losses(merged, policy, undo), *_about_additions(merged, options, undo)):
-        yield LoadWarning(f"{merged.loaded.id} {text}", needs_a_person)
+    undo = f"undo the whole load with `pumpflow revert {revision}`" if revision else "do not load the file as it is"
+    found = *_about_losses(merged, policy, undo), *_about_additions(merged, undo), *_about_datums(merged, stations)
+    return (warning._replace(text=f"{merged.loaded.id} {warning.text}") for warning in found)
 
 
 def _about_losses(merged: Merged, policy: Policy, undo: str) -> Iterator[LoadWarning]:
@@ -29,7 +32,7 @@ def _about_losses(merged: Merged, policy: Policy, undo: str) -> Iterator[LoadWar
         yield LoadWarning(
             f"loses {count(counts['removed'], 'stored reading')} that the file lacks, "
             f"{span_text(*merged.removed_span)}, because {why}. If that is not meant, {undo}. "
-            "With --keep, a load changes only what its file holds.",
+            "Then load it with --keep, to change only what it holds.",
             needs_a_person=counts["removed"] > merged.loaded.size,  # review deletes a few readings every day
         )
     if counts["over_approved"]:
@@ -45,8 +48,8 @@ def _about_losses(merged: Merged, policy: Policy, undo: str) -> Iterator[LoadWar
         )
 
 
-def _about_additions(merged: Merged, options: ReadOptions, undo: str) -> Iterator[LoadWarning]:
-    loaded, counts = merged.loaded, merged.loaded.counts
+def _about_additions(merged: Merged, undo: str) -> Iterator[LoadWarning]:
+    counts = merged.loaded.counts
     if merged.first_conflict is not None:
         yield LoadWarning(
             f"has two values at {count(counts['conflicts'], 'time')}, "
@@ -63,15 +66,30 @@ def _about_additions(merged: Merged, options: ReadOptions, undo: str) -> Iterato
             f"If that is not meant, {undo}.",
             needs_a_person=True,
         )
-    if counts["without_datum"] and options.speed_series.isdisjoint((loaded.id, *merged.series.names)):
+    if merged.mixes_in_daily and counts["new"] + counts["changed"]:
         yield LoadWarning(
-            f"has {count(counts['without_datum'], 'new or changed reading')} with no datum, in a series that was "
-            f"loaded in {' and '.join(merged.datums_before)}. They will be taken to be in their station's datum. "
-            "To give theirs, load the file again with --datum."
+            "now holds a run of one reading a day, all at midnight, beside other readings. If those are daily means, "
+            f"{undo}, and keep them in a series of their own.",
+            needs_a_person=True,
         )
     for first, last in merged.new_strays:
         yield LoadWarning(
             f"has {'a reading' if first == last else 'readings'} {span_text(first, last)}, years from all its "
             f"others. If the year is mistyped, {undo}.",
             needs_a_person=True,
+        )
+
+
+def _about_datums(merged: Merged, stations: Collection[Station]) -> Iterator[LoadWarning]:
+    if not (readings := merged.loaded.counts["without_datum"]):
+        return
+    names = {merged.series.id, *merged.series.names}
+    uses = [(role, each) for each in stations for role, entries in each.gauges() if names & {e.series for e in entries}]
+    assumed = {station.datum for role, station in uses if role in STAGES}
+    if assumed or not uses:  # a speed needs no datum
+        yield LoadWarning(
+            f"has {count(readings, 'new or changed reading')} with no datum, in a series that was loaded in "
+            f"{' and '.join(merged.datums_before)}. They will be taken to be in their station's datum. "
+            "To give theirs, load the file again with --datum.",
+            needs_a_person=any(merged.datums_before != [datum] for datum in assumed),
         )

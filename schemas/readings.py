@@ -54,7 +54,6 @@ class ReadOptions:
     daily_series: frozenset[str] = frozenset()
     # Ids and names that stations use as stages, for a file that does not say what it holds.
     stage_series: frozenset[str] = frozenset()
-    speed_series: frozenset[str] = frozenset()  # and as speeds or statuses, which need no datum
 
 
 @dataclass

@@ -10,7 +10,7 @@ from pumpflow.schemas.model import LocalTime, Model, Name, Number, Positive
 from pumpflow.schemas.rating import Rating
 
 ARCHIVE = "archive"  # stands where a rating set can, so no set may have this name
-EARTHLY_STAGES_FT = (-30_000.0, 30_000.0)  # no water stands higher or lower
+EARTHLY_STAGES_FT = (-1_500.0, 30_000.0)  # from below the Dead Sea to above Everest
 
 
 class Entry(Model):

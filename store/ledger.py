@@ -6,7 +6,7 @@ from pathlib import Path
 
 from pumpflow.schemas.errors import StoreError
 from pumpflow.schemas.folders import listing
-from pumpflow.store.objects import sync_folder
+from pumpflow.store.objects import fault_of, sync_folder
 from pumpflow.store.revisions import Revision, read_revision, reverted
 
 _NUMBERED = re.compile(r"(\d+)\.json|\.made-(\d+)")
@@ -25,8 +25,11 @@ class Ledger:
     def path(self, number: int) -> Path:
         return self.folder / f"{number:08}.json"
 
+    def mark_path(self, number: int) -> Path:
+        return self.folder / f".made-{number:08}"
+
     def mark(self, number: int) -> None:
-        if not (path := self.folder / f".made-{number:08}").exists():
+        if not (path := self.mark_path(number)).exists():
             self.folder.mkdir(exist_ok=True)
             sync_folder(self.folder.parent)
             path.touch()
@@ -50,6 +53,8 @@ class Ledger:
         try:
             return read_revision(self.path(number)) if number else Revision()
         except StoreError as error:
+            if fault_of(self.path(number)) == "unreadable":
+                raise
             raise StoreError(
                 f"{error}\nIf there is no copy of it, `pumpflow verify --accept-loss --reason TEXT` records the loss."
             ) from error

@@ -2,6 +2,7 @@
 
 from pumpflow.schemas.errors import InputError
 from pumpflow.store.change import changing
+from pumpflow.store.objects import fault_of
 from pumpflow.store.revisions import Loss, reverted
 from pumpflow.store.store import Store
 
@@ -18,6 +19,9 @@ def accept_loss(store: Store, reason: str) -> list[int]:
                 "No revision is lost, so there is no loss to accept. Any other file that `pumpflow verify` lists "
                 "must be restored from a backup."
             )
+        for number in lost:
+            if fault_of(path := store.ledger.path(number)) == "unreadable":
+                raise InputError(f"{path} is not lost, but may not be read. Check its permissions, and its folder's.")
         before = change.before.revision
         newest = [number for number in lost if number > before.number]
         reloads = {name: tuple(n for n in numbers if n not in lost) for name, numbers in before.reloads.items()}

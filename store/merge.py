@@ -51,6 +51,7 @@ class Merged:
     removed_span: tuple[int, int] | None  # the first and last stored reading that went
     datums_before: list[str]  # those of the stored readings
     new_strays: list[tuple[int, int]]
+    mixes_in_daily: bool  # the file's readings or the stored ones look daily, but together they do not
 
 
 def merge(stored: StoredSeries, incoming: Incoming, load_id: int, policy: Policy) -> Merged:
@@ -69,12 +70,14 @@ def merge(stored: StoredSeries, incoming: Incoming, load_id: int, policy: Policy
     conflict = min(patch.conflict for patch in patches)
     series = replace(stored, **vars(info), extents=tuple(extents))
     removed = [time for patch in patches for time in patch.removed]
+    own = StoredSeries(stored.objects, stored.id, extents=tuple(each for patch in patches for each in patch.rows))
     return Merged(
         series=series,
         loaded=loaded,
         first_conflict=conflict if conflict < FOREVER else None,
         removed_span=(removed[0], removed[-1]) if removed else None,
         new_strays=[(first, last) for first, last in series.strays() if not stored.read(first, last + 1)],
+        mixes_in_daily=not incoming.info.frequency and not series.is_daily and (stored.is_daily or own.is_daily),
         datums_before=status.datums_in(stored.statuses(ALWAYS, FOREVER)),
     )
 

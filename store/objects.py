@@ -24,8 +24,21 @@ def read_file(path: Path) -> bytes:
         return path.read_bytes()
     except FileNotFoundError:
         raise damaged(path, "is missing") from None
+    except PermissionError as error:
+        raise StoreError(
+            f"{path} cannot be read ({error.strerror}). Check its permissions, and its folder's."
+        ) from None
     except OSError as error:
         raise damaged(path, f"cannot be read ({error.strerror})") from None
+
+
+def fault_of(path: Path) -> str:
+    """Why a file failed its check: it is "missing", "unreadable" for want of permission, or "damaged"."""
+    try:
+        path.open("rb").close()
+    except OSError as error:
+        return {FileNotFoundError: "missing", PermissionError: "unreadable"}.get(type(error), "damaged")
+    return "damaged"
 
 
 def sync_file(path: Path) -> None:

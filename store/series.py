@@ -22,13 +22,20 @@ from pumpflow.store.parts import Edge, Extent
 
 _FEWEST_DAILY = 30  # readings, for a series to be taken as daily when no file has said so
 _STRAY_GAP_MS = 548 * DAY_MS  # a year and a half. It is over BLOCK_MS, so no such gap lies within an extent
-_MOST_STRAYS = 10  # readings in a stray group that is longer than a day
+_FEW_READINGS, _SHORT_MS = 10, 31 * DAY_MS
 
 
 class _Group(NamedTuple):
+    """Readings with no gap of years among them."""
+
     first: int
     last: int
     size: int
+
+    def is_stray_beside(self, largest: int) -> bool:
+        is_slight = self.size <= _FEW_READINGS or self.last - self.first <= _SHORT_MS
+        # A standby pump that is logged on change has nothing but slight groups.
+        return self.size == 1 or (is_slight and largest > max(_FEW_READINGS, 2 * self.size))
 
 
 @dataclass(frozen=True)
@@ -71,9 +78,8 @@ class StoredSeries:
             is_near = groups and each.first[0] - groups[-1].last <= _STRAY_GAP_MS
             first, _, size = groups.pop() if is_near else (each.first[0], 0, 0)
             groups.append(_Group(first, each.last[0], size + each.size))
-        small = [each for each in groups if each.size <= _MOST_STRAYS or each.last - each.first <= DAY_MS]
-        # A standby pump that is logged on change has nothing but small groups.
-        return [each[:2] for each in small if len(small) < len(groups) or (each.size == 1 and len(groups) > 1)]
+        largest = max((each.size for each in groups), default=0)
+        return [each[:2] for each in groups if len(groups) > 1 and each.is_stray_beside(largest)]
 
     def stage_index(self) -> str:
         keys = vars(self.info) | {"extents": self.extents}

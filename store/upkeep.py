@@ -108,13 +108,17 @@ def clean(store: Store, other_folders: Iterable[Path]) -> Cleaned:
         return Cleaned(*_remove([*doomed, *listing(store.folder / "staging")]), set_aside)
 
 
+def unclaimed(objects: Objects, claimed: Collection[str]) -> list[Path]:
+    return [path for path in files_under(objects.folder) if path.name not in claimed]
+
+
 def _sort_objects(objects: Objects, claimed: Collection[str]) -> int:
     """Bring back those that a revision claims, set aside the others, and count the latter."""
     for path in listing(objects.unclaimed):
         if path.name in claimed:
             objects.reclaim(path.name)
     moved = 0
-    for path in [each for each in files_under(objects.folder) if each.name not in claimed]:
+    for path in unclaimed(objects, claimed):
         with suppress(OSError):  # on Windows, it is being read
             objects.set_aside(path)
             moved += 1

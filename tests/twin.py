@@ -92,7 +92,7 @@ def static_head(rating, hw, tw):
 
 
 def stages_are_implausible(station, rating, hw, tw):
-    low, high = station.get("stage_range_ft", (-30_000, 30_000))
+    low, high = station.get("stage_range_ft", (-1_500, 30_000))
     if any(not low - 1e-6 <= value <= high + 1e-6 for value in (*hw[2], *tw[2]) if value is not None):
         return True
     pairs = [*zip(hw[0], tw[0], strict=True), *product(hw[2], tw[0]), *product(hw[0], tw[2])]

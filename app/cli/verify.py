@@ -38,13 +38,20 @@ def _print_verification(found: Verification) -> None:
         print(f"Revision {each.revision} is back. To make it stand again, run `pumpflow revert {each.loss}`.")
     for fault in found.damaged:
         print(f"{fault.file} is {fault.problem} ({fault.holds}).")
-    whole = "The record is whole" + f", but for the accepted loss of {_revisions(found.given_up)}" * bool(
-        found.given_up
-    )
-    verdict = whole if found.ok else f"{len(found.damaged):,} must be restored from a backup"
-    print(f"Checked {count(found.files, 'file')} of {count(found.revisions, 'revision')}. {verdict}.")
+    print(f"Checked {count(found.files, 'file')} of {count(found.revisions, 'revision')}. {_verdict(found)}.")
     if found.lost:
         print(
             f"If there is no copy of {_revisions(found.lost)}, "
             "`pumpflow verify --accept-loss --reason TEXT` records the loss."
         )
+
+
+def _verdict(found: Verification) -> str:
+    if found.ok:
+        return "The record is whole" + f", but for the loss of {_revisions(found.given_up)}" * bool(found.given_up)
+    unreadable = sum(each.problem == "unreadable" for each in found.damaged)
+    cures = {
+        "must be restored from a backup": len(found.damaged) - unreadable,
+        "may not be read: check the permissions": unreadable,
+    }
+    return ", and ".join(f"{files:,} {cure}" for cure, files in cures.items() if files)

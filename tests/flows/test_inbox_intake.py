@@ -237,7 +237,7 @@ def test_blank_quality_over_approved_readings_needs_a_person_but_routine_review_
     drop(root, "late.csv", reading(2))
     assert attention(root) == [
         "inbox/late.csv: X has 1 approved reading replaced by readings that are not approved. "
-        "If that is not meant, undo the load with `pumpflow revert 3`."
+        "If that is not meant, undo the whole load with `pumpflow revert 3`."
     ]
 
 
@@ -246,3 +246,11 @@ def test_a_run_that_dies_after_storing_leaves_what_needs_a_person_for_the_next(r
     Workspace(root).load(drop(root, "late.csv", reading(2)))
     (line,) = attention(root)
     assert line.startswith("inbox/late.csv: X has 1 approved reading replaced")
+
+
+def test_a_file_that_is_set_aside_comes_with_the_options_to_load_it_by_hand(root):
+    configure(root, '[[inbox.rules]]\npattern = "*"\nreplace = true\ntimezone = "EST"\nday_first = false')
+    Workspace(root).load(hourly(2000))
+    drop(root, "fix.csv", hourly(2000).iloc[[0, -1]].to_csv(index=False))
+    (file,) = inbox.take_in(Context(root))
+    assert file.error.endswith('options too: --timezone "EST" --replace --month-first')

@@ -175,6 +175,14 @@ def test_which_statuses_of_two_levels_are_doubted(tmp_path, on, is_doubted):
     assert any("running_at_least" in each for each in workspace.impact("EX").cautions) is is_doubted
 
 
+@pytest.mark.parametrize("least", [None, 1])
+def test_a_fault_value_in_a_status_is_a_caution_that_gives_its_time(tmp_path, least):
+    workspace = counted(
+        tmp_path, [0, 1, 0, 1, 65535, *[0] * 6], [{"name": "1", "status": "ON", "running_at_least": least}]
+    )
+    assert "first 65535 at 2021-03-05 00:00" in caution(workspace.impact("EX"), "status ON")
+
+
 def test_running_at_least_is_not_for_a_speed(tmp_path):
     with pytest.raises(PumpflowError, match="running_at_least is for a status"):
         write_station(tmp_path, units=[{"name": "1", "speed": "N1", "running_at_least": 1}]).daily("EX")

@@ -74,6 +74,7 @@ def test_hours_of_99_ft_tailwater_and_a_spike_of_speed_blank_their_days(tmp_path
         ("TW", 6, 6.01, {"stage_range_ft": [0, 6]}),
         ("TW", 0, -0.01, {"stage_range_ft": [0, 6]}),
         ("HW", 0, -0.01, {"stage_range_ft": [0, 6], "tailwater": None}),
+        ("TW", -1_500, -7999, {}),
         ("TW", 30_000, 65535, {"ratings": [CASE_5]}),
     ],
 )

@@ -104,9 +104,24 @@ def test_a_value_keeps_its_datum_through_approval_but_a_new_or_changed_one_gets_
     approved = frame("HW", [("2021-03-01", 1), ("2021-03-02", 2), ("2021-03-03", 3)], quality="A")
     done = loaded(workspace, approved)
     assert datums(workspace) == ["NAVD88", "", ""]
-    assert "2 new or changed readings with no datum, in a series that was loaded in NAVD88" in done["warnings"][0]
+    assert "2 new or changed readings with no datum, in a series that was loaded in NAVD88" in done["attention"][0]
     assert loaded(workspace, approved, datum="NAVD88")["warnings"] == []
     assert datums(workspace) == ["NAVD88"] * 3
+
+
+def test_a_missing_datum_needs_nobody_if_the_series_is_in_its_stations(tmp_path):
+    workspace = write_station(tmp_path)
+    workspace.load(frame("HW", [("2021-03-01", 1)]), datum="NGVD29")
+    done = loaded(workspace, frame("HW", [("2021-03-02", 1)]))
+    assert (done["without_datum"], len(done["warnings"]), done["attention"]) == (1, 1, [])
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_daily_means_mixed_with_other_readings_need_a_person(tmp_path, order):
+    workspace = write_station(tmp_path)
+    first, second = [steady("N1", 1000), steady("N1", 500, start="2021-01-01", end="2021-02-28", every="D")][::order]
+    assert loaded(workspace, first)["warnings"] == []
+    assert "If those are daily means" in loaded(workspace, second)["attention"][0]
 
 
 def test_a_datum_that_was_only_kept_goes_when_the_load_that_gave_it_is_reverted(tmp_path):
@@ -158,7 +173,8 @@ def test_empty_cells_under_future_dates_are_no_readings(tmp_path):
         (["2012-03-05 00:00", "2012-03-05 23:45"], "readings from 2012-03-05 00:00 to 2012-03-05 23:45"),
         (["2020-03-05"], None),
         (["1921-03-05", "1921-04-05"], "readings from 1921-03-05 00:00 to 1921-04-05 00:00"),
-        (list(pd.date_range("2012-03-05", periods=11)), None),
+        (list(pd.date_range("2012-03-05", periods=14, freq="12h")), "readings from 2012-03-05 00:00 to 2012-03-11"),
+        (list(pd.date_range("2012-03-05", periods=11, freq="7D")), None),
     ],
 )
 def test_readings_years_from_all_others_get_a_warning(tmp_path, times, words):

@@ -144,6 +144,7 @@ def test_even_a_loss_that_cannot_be_seen_loses_no_object(workspace, cli):
     shutil.copytree("data/revisions", "copy")
     for path in Path("data/revisions").glob("*2*"):
         path.unlink()
+    assert "No revision claims 2 files" in cli("verify").err
     assert "Moved 2 files that no revision claims" in cli("clean").out
     shutil.copytree("copy", "data/revisions", dirs_exist_ok=True)
     assert workspace.sql("SELECT count(*) FROM readings WHERE value = 0").values.item() == 4
@@ -203,6 +204,15 @@ def test_a_backup_that_takes_the_revisions_first_is_whole_despite_a_write_meanwh
     shutil.copytree("data", backup / "data", dirs_exist_ok=True, ignore=shutil.ignore_patterns("revisions"))
     shutil.copytree("config", backup / "config")
     assert (Workspace(backup).verify().ok, flows_of(Workspace(backup))) == (True, STOPPED_ON_THE_5TH)
+
+
+@needs_posix
+def test_a_revision_that_may_not_be_read_is_not_lost(workspace):
+    revision(2).chmod(0)
+    found, accepted, refused = (unprivileged("-m", "pumpflow", *words) for words in (["verify"], ACCEPT, ["series"]))
+    assert (found.returncode, accepted.returncode, refused.returncode) == (1, 2, 1)
+    for text in (found.stdout, accepted.stderr, refused.stderr):
+        assert ("permissions" in text, "--accept-loss" in text) == (True, False)
 
 
 def test_a_store_that_is_not_there_is_not_called_whole(workspace, cli):

@@ -87,6 +87,7 @@ def test_another_reload_with_the_same_reason_is_not_taken_for_that_one(workspace
 
 
 def test_clean_marks_the_newest_revision_of_a_format_1_store(workspace, cli):
-    assert cli("clean").status == 0
+    assert "Revision 5 has no mark" in cli("verify").err
+    assert (cli("clean").status, cli("verify").err) == (0, "")
     (workspace.path / "data" / "revisions" / "00000005.json").unlink()
     assert workspace.verify().lost == [5]
