@@ -10,7 +10,7 @@ from pathlib import Path
 
 from pumpflow.formats import atomic
 from pumpflow.formats.paths import is_hidden
-from pumpflow.schemas.folders import listing
+from pumpflow.schemas.folders import files_under, listing
 
 LOADED, FAILED = "loaded", "failed"
 NOTE_ENDING = ".error.txt"
@@ -56,7 +56,7 @@ class Arrival:
 
 def arrivals(inbox: Path, settle_seconds: float) -> list[Arrival]:
     """The files, oldest first, after a pause that lets a copy in progress show itself."""
-    tops = [each for each in _visible(inbox) if each.name.lower() not in (LOADED, FAILED)]
+    tops = [each for each in listing(inbox) if not is_hidden(each) and each.name.lower() not in (LOADED, FAILED)]
     found = [
         Arrival(stamp[0], path.relative_to(inbox).as_posix(), stamp[1], inbox)
         for top in tops
@@ -73,16 +73,10 @@ def set_aside(inbox: Path) -> list[Path]:
     return list(_files(inbox / FAILED))
 
 
-def _visible(folder: Path) -> list[Path]:
-    return [each for each in listing(folder) if not is_hidden(each)]
-
-
 def _files(path: Path) -> Iterator[Path]:
-    if path.is_file() and not path.name.endswith(NOTE_ENDING):
-        yield path
-    elif path.is_dir() and not path.is_symlink():  # moving files out of a linked folder would rob someone else's
-        for each in _visible(path):
-            yield from _files(each)
+    # Moving files out of a linked folder would rob someone else's.
+    found = files_under(path, is_hidden) if path.is_dir() and not path.is_symlink() else [path]
+    return (each for each in found if each.is_file() and not each.name.endswith(NOTE_ENDING))
 
 
 def _stamp(path: Path) -> Stamp | None:

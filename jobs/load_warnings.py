@@ -4,8 +4,9 @@ from collections.abc import Collection, Iterator
 from typing import NamedTuple
 
 from pumpflow.engine.gauges import STAGES
-from pumpflow.schemas.clock import span_text, to_iso
+from pumpflow.schemas.clock import ALWAYS, FOREVER, span_text, to_iso
 from pumpflow.schemas.station import Station
+from pumpflow.schemas.status import datums_in
 from pumpflow.schemas.wording import count
 from pumpflow.store.merge import Merged
 from pumpflow.store.overriding import Policy
@@ -66,18 +67,29 @@ def _about_additions(merged: Merged, undo: str) -> Iterator[LoadWarning]:
             f"If that is not meant, {undo}.",
             needs_a_person=True,
         )
-    if merged.mixes_in_daily and counts["new"] + counts["changed"]:
+    if counts["new"] + counts["changed"] and _mixes_in_daily(merged):
         yield LoadWarning(
             "now holds a run of one reading a day, all at midnight, beside other readings. If those are daily means, "
             f"{undo}, and keep them in a series of their own.",
             needs_a_person=True,
         )
-    for first, last in merged.new_strays:
+    for first, last in _new_strays(merged):
         yield LoadWarning(
             f"has {'a reading' if first == last else 'readings'} {span_text(first, last)}, years from all its "
             f"others. If the year is mistyped, {undo}.",
             needs_a_person=True,
         )
+
+
+def _mixes_in_daily(merged: Merged) -> bool:
+    """Whether the file's readings or the stored ones look daily, but together they do not."""
+    if merged.loaded.frequency or merged.series.is_daily:
+        return False
+    return merged.before.is_daily or merged.own.is_daily
+
+
+def _new_strays(merged: Merged) -> list[tuple[int, int]]:
+    return [(first, last) for first, last in merged.series.strays() if not merged.before.read(first, last + 1)]
 
 
 def _about_datums(merged: Merged, stations: Collection[Station]) -> Iterator[LoadWarning]:
@@ -87,9 +99,10 @@ def _about_datums(merged: Merged, stations: Collection[Station]) -> Iterator[Loa
     uses = [(role, each) for each in stations for role, entries in each.gauges() if names & {e.series for e in entries}]
     assumed = {station.datum for role, station in uses if role in STAGES}
     if assumed or not uses:  # a speed needs no datum
+        datums = datums_in(merged.before.statuses(ALWAYS, FOREVER))
         yield LoadWarning(
             f"has {count(readings, 'new or changed reading')} with no datum, in a series that was loaded in "
-            f"{' and '.join(merged.datums_before)}. They will be taken to be in their station's datum. "
+            f"{' and '.join(datums)}. They will be taken to be in their station's datum. "
             "To give theirs, load the file again with --datum.",
-            needs_a_person=any(merged.datums_before != [datum] for datum in assumed),
+            needs_a_person=any(datums != [datum] for datum in assumed),
         )

@@ -49,9 +49,8 @@ class Merged:
     loaded: LoadedSeries
     first_conflict: int | None  # the first time at which the file has two values
     removed_span: tuple[int, int] | None  # the first and last stored reading that went
-    datums_before: list[str]  # those of the stored readings
-    new_strays: list[tuple[int, int]]
-    mixes_in_daily: bool  # the file's readings or the stored ones look daily, but together they do not
+    before: StoredSeries
+    own: StoredSeries  # the file's readings alone
 
 
 def merge(stored: StoredSeries, incoming: Incoming, load_id: int, policy: Policy) -> Merged:
@@ -76,9 +75,8 @@ def merge(stored: StoredSeries, incoming: Incoming, load_id: int, policy: Policy
         loaded=loaded,
         first_conflict=conflict if conflict < FOREVER else None,
         removed_span=(removed[0], removed[-1]) if removed else None,
-        new_strays=[(first, last) for first, last in series.strays() if not stored.read(first, last + 1)],
-        mixes_in_daily=not incoming.info.frequency and not series.is_daily and (stored.is_daily or own.is_daily),
-        datums_before=status.datums_in(stored.statuses(ALWAYS, FOREVER)),
+        before=stored,
+        own=own,
     )
 
 

@@ -69,11 +69,12 @@ class Objects:
     def reclaim(self, name: str) -> Path:
         """Where to read an object. One that was set aside moves back, or in a read-only store is read where it is."""
         path, aside = self.path(name), self.unclaimed / name
+        if os.path.lexists(path) or not os.path.lexists(aside):
+            return path
         with suppress(OSError):
-            if not path.exists() and aside.exists():
-                path.parent.mkdir(parents=True, exist_ok=True)
-                aside.rename(path)
-        return aside if os.path.lexists(aside) and not os.path.lexists(path) else path
+            path.parent.mkdir(parents=True, exist_ok=True)
+            aside.rename(path)
+        return path if os.path.lexists(path) else aside
 
     def set_aside(self, path: Path) -> None:
         self.unclaimed.mkdir(exist_ok=True)

@@ -22,15 +22,16 @@ def undo(change: Change, number: int) -> Revision:
     loss = _remaining_loss(change, number, readable)
     undone = reverted([*revisions, Revision(number=change.number, kind="revert", reverts=number, loss=loss)])
     toggled = [each for each in revisions if (each.number in undone) != (each.number in undone_before)]
+    standing = [each for each in revisions if each.number not in undone]
     for series_id in {series.id for each in toggled for load in each.loads for series in load.series}:
         _refuse_incomplete(series_id, revisions, undone)
-        change.changed[series_id] = _replayed(change, series_id, [r for r in revisions if r.number not in undone])
+        change.changed[series_id] = _replayed(change, series_id, standing)
     reloads = {station: set(numbers) for station, numbers in change.before.revision.reloads.items()}
     for each in toggled:
         if each.reload:
             reloads.setdefault(each.reload.station, set()).add(each.number)
-    standing = {station: sorted(left) for station, numbers in reloads.items() if (left := numbers - undone.keys())}
-    return change.publish(kind="revert", reverts=number, loss=loss, reloads=standing, undone=sorted(undone))
+    remaining = {station: sorted(left) for station, numbers in reloads.items() if (left := numbers - undone.keys())}
+    return change.publish(kind="revert", reverts=number, loss=loss, reloads=remaining, undone=sorted(undone))
 
 
 def _refuse_impossible(change: Change, number: int, readable: Collection[int], undone: dict[int, int]) -> None:
