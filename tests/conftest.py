@@ -1,6 +1,8 @@
 import gc
 import json
 import shutil
+import subprocess
+import sys
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -62,6 +64,12 @@ def cli(capsys, monkeypatch, tmp_path):
         return Outcome(status, *capsys.readouterr())
 
     return run
+
+
+def pytest_sessionstart(session):
+    """Compile the kernels before any test, or whichever ran first would print that it is doing so."""
+    if not hasattr(session.config, "workerinput"):
+        subprocess.run([sys.executable, Path(__file__).with_name("compile_kernels.py")], check=True)
 
 
 def pytest_collection_finish():
