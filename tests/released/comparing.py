@@ -1,0 +1,36 @@
+"""Whether today's answer keeps the promise made by a released one."""
+
+import math
+
+# Sentences for people. They may be reworded, but must still be there.
+WORDING = {"message", "error", "cautions", "warnings", "reasons", "attention", "failures", "config_change"}
+MAY_GROW = {"warnings": len, "method_version": int}
+
+
+def differences(released, today, where=""):
+    """Every place at which they differ, but for new keys, new warnings, wording, and the last bits of a number."""
+    if isinstance(released, dict) and isinstance(today, dict):
+        for key, value in released.items():
+            if key not in today:
+                yield f"{where}.{key} is gone"
+            elif key in MAY_GROW and MAY_GROW[key](today[key]) > MAY_GROW[key](value):
+                continue
+            elif key in WORDING:
+                yield from differences(_shape(value), _shape(today[key]), f"{where}.{key}")
+            else:
+                yield from differences(value, today[key], f"{where}.{key}")
+    elif isinstance(released, list) and isinstance(today, list):
+        if len(released) != len(today):
+            yield f"{where} has {len(today)} items, not {len(released)}"
+        for n, pair in enumerate(zip(released, today, strict=False)):
+            yield from differences(*pair, f"{where}[{n}]")
+    elif type(released) is not type(today) or not _is_same(released, today):
+        yield f"{where} is {today!r:.200}, not {released!r:.200}"
+
+
+def _is_same(released, today):
+    return math.isclose(released, today, rel_tol=1e-7, abs_tol=1e-9) if type(today) is float else released == today
+
+
+def _shape(wording):
+    return [_shape(item) for item in wording] if isinstance(wording, list) else type(wording).__name__

@@ -1,0 +1,42 @@
+"""A program that was written against a release keeps working. `run`, `demo` and `serve` are in tests/flows."""
+
+import answers
+import pytest
+from comparing import differences
+
+
+@pytest.fixture
+def samples(tmp_path, monkeypatch):
+    monkeypatch.chdir(answers.copy_samples(tmp_path))
+    monkeypatch.delenv("PUMPFLOW_WORKSPACE", raising=False)
+
+
+def test_every_command_gives_the_releases_json_files_and_exit_status(samples):
+    pairs = zip(answers.released()["commands"], answers.of_commands(), strict=True)
+    assert [line for old, new in pairs for line in differences(old, new, old["command"])] == []
+
+
+def test_the_released_methods_give_the_releases_results(samples):
+    assert list(differences(answers.released()["python"], answers.of_python())) == []
+
+
+def test_every_released_option_is_still_there():
+    today = answers.of_options()
+    gone = {name: set(options) - set(today[name]) for name, options in answers.released()["options"].items()}
+    assert (len(gone), any(gone.values())) == (18, False), gone
+
+
+@pytest.mark.parametrize(
+    "today",
+    [
+        {"flow": [1.00001], "error": "Reworded"},
+        {"flow": [1], "error": "Reworded"},
+        {"flow": [], "error": "Reworded"},
+        {"flow": [1.0], "error": None},
+        {"error": "Reworded"},
+    ],
+)
+def test_the_comparison_allows_only_new_keys_and_wording(today):
+    released = {"flow": [1.0], "error": "A sentence"}
+    assert not list(differences(released, {"flow": [1.0], "error": "Reworded", "new": 1}))
+    assert len(list(differences(released, today))) == 1
