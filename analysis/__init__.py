@@ -1,1 +1,1 @@
-"""Impact, record checks, pipe hydraulics and fitting. No I/O."""
+"""Impact, checks, the archive and explanations. No I/O."""

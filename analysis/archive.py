@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pumpflow.analysis.impact import Comparison
+from pumpflow.analysis.impact.measures import Comparison
 from pumpflow.schemas import flags, status
 from pumpflow.schemas.arrays import Bools, Ints
 from pumpflow.schemas.clock import DAY_MS
@@ -14,13 +14,6 @@ from pumpflow.schemas.station import ARCHIVE
 
 # DBHYDRO keeps three decimals.
 _SAME_CFS = 0.0005 + 1e-9
-
-SKIP_REASONS = {
-    "missing": "that cannot be recomputed",
-    "unloaded": "with flow in the archive but no speed reading",
-    "flagged": "flagged provisional or long_hold (see --include-flagged)",
-    "estimated": "that the archive marks as estimated (see --include-estimated)",
-}
 
 
 def written_days(readings: Readings) -> Ints:

@@ -1,68 +1,26 @@
 """One unit's day, segment by segment."""
 
-from collections.abc import Callable, Hashable, Iterator, Sequence
-from dataclasses import dataclass, replace
-from datetime import datetime, timedelta
+from collections.abc import Iterator
+from datetime import timedelta
 from itertools import groupby
 
 import numpy as np
 
 from pumpflow.engine.gauges import STAGES
-from pumpflow.engine.record import Record
+from pumpflow.engine.inputs import StationInputs
 from pumpflow.engine.timeline import Plan
 from pumpflow.engine.window import Window
 from pumpflow.schemas import flags
 from pumpflow.schemas.clock import DAY_MS, HOUR_MS, to_datetime
-from pumpflow.schemas.rating import Rating
+from pumpflow.schemas.results.explain import RUNNING, Segment, UnitDay
 from pumpflow.schemas.segments import Segments
 
-RUNNING = "running"
 _READS_STAGES = flags.RATED | flags.IMPLAUSIBLE_STAGE | flags.IMPLAUSIBLE_HEAD
-Ends = tuple[float, float]  # at a segment's start and end
 
 
-@dataclass(frozen=True)
-class Segment:
-    start: datetime
-    end: datetime
-    state: str
-    speed: float
-    headwater_ft: Ends
-    tailwater_ft: Ends
-    head_ft: Ends
-    flow_cfs: Ends
-    share_cfs: float  # its part of the unit's daily mean
-    flags: list[str]
-
-
-@dataclass(frozen=True)
-class UnitDay:
-    name: str
-    mean_cfs: float
-    coverage: float
-    run_hours: float
-    runs: list[tuple[datetime, datetime]]
-    ratings: list[Rating]
-    segments: list[Segment]
-
-
-def explain_day(record: Record, plan: Plan, day: int) -> list[UnitDay]:
-    window = Window(record, day * DAY_MS, (day + 1) * DAY_MS)
+def explain_day(inputs: StationInputs, plan: Plan, day: int) -> list[UnitDay]:
+    window = Window(inputs, day * DAY_MS, (day + 1) * DAY_MS)
     return [_unit_day(window, unit, list(window.segments(unit, timeline))) for unit, timeline in enumerate(plan)]
-
-
-def merged(segments: Sequence[Segment], key: Callable[[Segment], Hashable]) -> list[Segment]:
-    """Neighbours with the same state and key, as one. The speed is then their mean over time."""
-    return [_as_one(list(run)) for _, run in groupby(segments, key=lambda each: (each.state, key(each)))]
-
-
-def _as_one(run: list[Segment]) -> Segment:
-    first, last = run[0], run[-1]
-    ends = ("headwater_ft", "tailwater_ft", "head_ft", "flow_cfs")
-    whole = replace(first, **{name: (getattr(first, name)[0], getattr(last, name)[1]) for name in ends})  # type: ignore[arg-type]
-    speed = sum(each.speed * ((each.end - each.start) / (last.end - first.start)) for each in run)
-    raised = sorted({flag for each in run for flag in each.flags})
-    return replace(whole, end=last.end, speed=speed, share_cfs=sum(each.share_cfs for each in run), flags=raised)
 
 
 def _unit_day(window: Window, unit: int, periods: list[Segments]) -> UnitDay:
@@ -71,7 +29,7 @@ def _unit_day(window: Window, unit: int, periods: list[Segments]) -> UnitDay:
     turning = (list(run) for turns, run in groupby(segments, key=_is_turning) if turns)
     runs = [(run[0].start, run[-1].end) for run in turning]
     return UnitDay(
-        name=window.record.station.units[unit].name,
+        name=window.inputs.station.units[unit].name,
         mean_cfs=float(np.nansum([each.share_cfs for each in segments])) if known_ms else np.nan,
         coverage=known_ms / DAY_MS,
         run_hours=sum((end - start for start, end in runs), timedelta()) / timedelta(milliseconds=HOUR_MS),
@@ -87,7 +45,7 @@ def _is_turning(segment: Segment) -> bool:
 
 def _segments(window: Window, unit: int, found: Segments, known_ms: int) -> Iterator[Segment]:
     stages = {role: np.full(len(found.time), np.nan) for role in STAGES}
-    for role, gauge in window.record.unit_gauges[unit].items():
+    for role, gauge in window.inputs.unit_gauges[unit].items():
         if role in STAGES:
             stages[role] = np.interp(found.time, *window.stages[gauge][:2])
     shares = found.volume / max(known_ms, 1)

@@ -4,12 +4,12 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from pumpflow.jobs.workspace import Workspace
     from pumpflow.schemas.errors import PumpflowError
+    from pumpflow.workspace import Workspace
 
 __all__ = ["PumpflowError", "Workspace"]
 
-_HOMES = {"PumpflowError": "pumpflow.schemas.errors", "Workspace": "pumpflow.jobs.workspace"}
+_HOMES = {"PumpflowError": "pumpflow.schemas.errors", "Workspace": "pumpflow.workspace"}
 
 
 def __getattr__(name: str) -> Any:

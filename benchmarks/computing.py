@@ -17,7 +17,7 @@ from timing import at_least, at_most, race, show
 from workload import RATING
 
 from pumpflow import Workspace
-from pumpflow.jobs.context import Context
+from pumpflow.jobs.view import View
 from pumpflow.kernels import case8_flow
 from pumpflow.kernels.threads import in_threads
 
@@ -74,8 +74,8 @@ def recompute(bench: Bench) -> None:
 
 def decoder(root: Path) -> partial[list[int]]:
     """Times and values of the store's files, on the same threads, with no checksum."""
-    snapshot = Context(root).snapshot
-    extents = [extent for name in snapshot.revision.series for extent in snapshot.series(name).extents]
+    snapshot = View.of(root).snapshot
+    extents = [extent for name in snapshot.index.series for extent in snapshot.series(name).extents]
     paths = sorted({snapshot.objects.path(extent.file) for extent in extents})
     return partial(in_threads, lambda path: len(pq.ParquetFile(path).read(["time", "value"], use_threads=False)), paths)
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pumpflow.engine.record import Record
+from pumpflow.engine.inputs import StationInputs
 from pumpflow.engine.timeline import Plan
 from pumpflow.engine.window import Window
 from pumpflow.schemas.arrays import Bools, Floats, Ints
@@ -22,13 +22,13 @@ class _Pieces(NamedTuple):
     flags: Ints
 
 
-def breakpoint_flows(record: Record, plan: Plan, units: Sequence[int], days: Ints) -> Iterator[Points]:
+def breakpoint_flows(inputs: StationInputs, plan: Plan, units: Sequence[int], days: Ints) -> Iterator[Points]:
     """The summed flow of some units on some days, a window at a time."""
     runs = runs_of(days)
     for run in runs:
         closing: Points | None = None
-        for span in record.windows(int(run[0]), int(run[-1]) + 1):
-            window = Window(record, *span)
+        for span in inputs.windows(int(run[0]), int(run[-1]) + 1):
+            window = Window(inputs, *span)
             time, flow, flags = _points(_summed([_joined(list(window.segments(n, plan[n]))) for n in units]))
             if closing and _differ(closing[1], flow[:1])[0]:
                 yield closing

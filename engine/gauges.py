@@ -6,9 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pumpflow.engine.timeline import span
 from pumpflow.schemas import status
-from pumpflow.schemas.clock import ALWAYS, FOREVER
+from pumpflow.schemas.clock import ALWAYS, FOREVER, span_ms
 from pumpflow.schemas.errors import InputError
 from pumpflow.schemas.source import Readings, Series, Source, joined, one_reading
 from pumpflow.schemas.station import SeriesList, Station
@@ -71,7 +70,7 @@ class Gauge:
 
 
 def resolve(station: Station, role: str, entries: SeriesList, source: Source) -> Gauge:
-    starts = [span(entry.start, None)[0] for entry in entries]
+    starts = [span_ms(entry.start, None)[0] for entry in entries]
     try:
         links = tuple(
             Link(entry.series, source.find(entry.series), start, stop)

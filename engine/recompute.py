@@ -1,4 +1,4 @@
-"""A whole record to daily totals, or to segments."""
+"""A station's whole period of record to daily totals, or to segments."""
 
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
@@ -6,7 +6,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from pumpflow.engine.record import Record
+from pumpflow.engine.inputs import StationInputs
 from pumpflow.engine.timeline import Plan
 from pumpflow.engine.window import Turning, Window
 from pumpflow.kernels.layout import Days
@@ -14,42 +14,42 @@ from pumpflow.kernels.spans import TOO_FAST
 from pumpflow.kernels.threads import in_threads
 from pumpflow.schemas.clock import DAY_MS, HOUR_MS
 from pumpflow.schemas.daily import UnitDays
-from pumpflow.schemas.errors import InputError
+from pumpflow.schemas.errors import WrongSpeedError
 from pumpflow.schemas.rating import Rating
 from pumpflow.schemas.segments import Segments
 
 R = TypeVar("R")
 
 
-def recompute(record: Record, plan: Plan) -> UnitDays:
-    shape = (len(plan), record.stop_day - record.first_day)
-    totals = UnitDays(record.first_day, np.zeros(shape), np.zeros(shape, np.int64), np.zeros(shape, np.int64))
+def recompute(inputs: StationInputs, plan: Plan) -> UnitDays:
+    shape = (len(plan), inputs.stop_day - inputs.first_day)
+    totals = UnitDays(inputs.first_day, np.zeros(shape), np.zeros(shape, np.int64), np.zeros(shape, np.int64))
 
     def add(span: tuple[int, int]) -> list[Turning]:
         # Windows hold whole days, so no two threads write to the same one.
-        window = Window(record, *span)
+        window = Window(inputs, *span)
         for unit, timeline in enumerate(plan):
             days = Days(totals.volume[unit], totals.known_ms[unit], totals.flags[unit])
-            window.add_days(unit, timeline, days, record.first_day)
+            window.add_days(unit, timeline, days, inputs.first_day)
         return window.turning
 
-    _refuse_wrong_speeds(record, (each for found in in_threads(add, record.windows()) for each in found))
+    _refuse_wrong_speeds(inputs, (each for found in in_threads(add, inputs.windows()) for each in found))
     return totals
 
 
 def map_segments(
-    record: Record, plan: Plan, digest: Callable[[int, Segments], R], windows: Sequence[tuple[int, int]]
+    inputs: StationInputs, plan: Plan, digest: Callable[[int, Segments], R], windows: Sequence[tuple[int, int]]
 ) -> list[R]:
     """`digest(unit, segments)` over the windows, in order of window and then unit. Only the digests are kept."""
 
     def visit(span: tuple[int, int]) -> list[R]:
-        window = Window(record, *span)
+        window = Window(inputs, *span)
         return [digest(unit, each) for unit, timeline in enumerate(plan) for each in window.segments(unit, timeline)]
 
     return [each for found in in_threads(visit, windows) for each in found]
 
 
-def _refuse_wrong_speeds(record: Record, turning: Iterable[Turning]) -> None:
+def _refuse_wrong_speeds(inputs: StationInputs, turning: Iterable[Turning]) -> None:
     total: Counter[tuple[int, Rating]] = Counter()
     suitable: Counter[tuple[int, Rating]] = Counter()
     for each in turning:
@@ -57,10 +57,10 @@ def _refuse_wrong_speeds(record: Record, turning: Iterable[Turning]) -> None:
         suitable[each.unit, each.rating] += each.suitable_ms
     for (unit, rating), ms in total.items():
         if ms > DAY_MS and not suitable[unit, rating]:
-            raise InputError(
-                f"{record.station.file}: unit {record.station.units[unit].name} turns for {ms / HOUR_MS:,.0f} hours "
-                f"under set {rating.set}, but speed {record.unit_gauges[unit]['speed'].name} is never between "
-                f"{rating.least_rpm:g} and {TOO_FAST * (rating.design_rpm or 0):g} rpm.\n"
+            raise WrongSpeedError(
+                f"{inputs.station.file}: unit {inputs.station.units[unit].name} turns for {ms / HOUR_MS:,.0f} hours "
+                f"under set {rating.set}, but speed {inputs.unit_gauges[unit]['speed'].name} is never between "
+                f"{rating.least_rpm:g} and {TOO_FAST * (rating.design_rpm or 0):g} rpm.",
                 f"Give design_rpm (now {rating.design_rpm:g}) as the series measures it, at the pump or the engine. "
-                "If the series is on/off, name it as status and not as speed."
+                "If the series is on/off, name it as status and not as speed.",
             )

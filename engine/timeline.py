@@ -1,12 +1,11 @@
 """Which rating is in force for a unit, and when."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from datetime import datetime
 from itertools import groupby, pairwise
 from typing import NamedTuple
 
-from pumpflow.schemas.clock import ALWAYS, FOREVER, to_ms
-from pumpflow.schemas.rating import Rating
+from pumpflow.schemas.clock import ALWAYS, FOREVER, span_ms
+from pumpflow.schemas.rating import Rating, in_force
 from pumpflow.schemas.station import Station, Unit
 
 
@@ -21,16 +20,8 @@ Timeline = tuple[Period, ...]  # one unit's periods, end to end from ALWAYS to F
 Plan = tuple[Timeline, ...]  # a timeline for each unit of a station
 
 
-def span(start: datetime | None, stop: datetime | None) -> tuple[int, int]:
-    return to_ms(start) if start else ALWAYS, to_ms(stop) if stop else FOREVER
-
-
 def plan_of(station: Station, ratings: Sequence[Rating]) -> Plan:
     return tuple(_timeline(unit, ratings) for unit in station.units)
-
-
-def rating_at(station: Station, rating_set: str, unit_name: str, time_ms: int) -> Rating | None:
-    return _in_force([each for each in station.ratings_of(rating_set) if each.covers(unit_name)], time_ms)
 
 
 def with_outlets(plan: Plan, outlets: Plan) -> Plan:
@@ -50,10 +41,10 @@ def _moved(period: Period, outlets: Timeline) -> Iterator[Period]:
 
 def _timeline(unit: Unit, ratings: Sequence[Rating]) -> Timeline:
     own = [rating for rating in ratings if rating.covers(unit.name)]
-    first, last = span(unit.in_service_from, unit.in_service_until)
-    dates = {ALWAYS, FOREVER, first, last, *(end for each in own for end in span(each.start, each.until))}
+    first, last = span_ms(unit.in_service_from, unit.in_service_until)
+    dates = {ALWAYS, FOREVER, first, last, *(end for each in own for end in span_ms(each.start, each.until))}
     return _coalesced(
-        Period(start, stop, _in_force(own, start), first <= start < last) for start, stop in pairwise(sorted(dates))
+        Period(start, stop, in_force(own, start), first <= start < last) for start, stop in pairwise(sorted(dates))
     )
 
 
@@ -61,10 +52,3 @@ def _coalesced(periods: Iterable[Period]) -> Timeline:
     """A needless cut would move the trapezoid rule's result a little."""
     runs = (list(run) for _, run in groupby(periods, key=lambda period: (period.rating, period.in_service)))
     return tuple(run[0]._replace(stop=run[-1].stop) for run in runs)
-
-
-def _in_force(ratings: Sequence[Rating], time: int) -> Rating | None:
-    """The rating that started last, unless it has ended. An earlier one never comes back."""
-    started = {start: each for each in ratings if (start := span(each.start, None)[0]) <= time}
-    rating = started[max(started)] if started else None
-    return rating if rating and time < span(None, rating.until)[1] else None

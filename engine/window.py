@@ -1,4 +1,4 @@
-"""One window of a record, taken through the kernels."""
+"""One window of a station's inputs, taken through the kernels."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from pumpflow.engine.gauges import STAGES, Gauge, convert_datum
-from pumpflow.engine.rating_curve import rule_of
-from pumpflow.engine.record import Drive, Record
+from pumpflow.engine.inputs import Drive, StationInputs
 from pumpflow.engine.timeline import Period, Timeline
 from pumpflow.kernels import layout
 from pumpflow.kernels.days import rate_days
 from pumpflow.kernels.spans import flag_stage_spans
+from pumpflow.ratings.flow import rule_of
 from pumpflow.schemas import flags
 from pumpflow.schemas.arrays import Bools, Ints
 from pumpflow.schemas.clock import ALWAYS, DAY_MS, FOREVER, HOUR_MS
@@ -36,30 +36,30 @@ class Turning(NamedTuple):
 
 
 class Window:
-    """Whole days of a record. The readings are read once, and any number of plans rated on them."""
+    """Whole days of a station. The readings are read once, and any number of plans rated on them."""
 
-    def __init__(self, record: Record, start: int, stop: int) -> None:
-        self.record, self.start, self.stop = record, start, stop
+    def __init__(self, inputs: StationInputs, start: int, stop: int) -> None:
+        self.inputs, self.start, self.stop = inputs, start, stop
         self.first_day = start // DAY_MS
         self.turning: list[Turning] = []
         self.stages = {
-            each: self._stage(each, each.around(start, stop)) for each in record.gauges if each.role in STAGES
+            each: self._stage(each, each.around(start, stop)) for each in inputs.gauges if each.role in STAGES
         }
         self._speeds: dict[Drive, layout.Speed] = {}
         self._speed_read: dict[Drive, Bools] = {}  # for each day
-        for drive in dict.fromkeys(record.drives):
+        for drive in dict.fromkeys(inputs.drives):
             readings = drive.gauge.around(start, stop)
             self._speed_read[drive] = np.diff(readings.time.searchsorted(np.arange(start, stop + 1, DAY_MS))) > 0
-            self._speeds[drive] = layout.Speed(*record.speed(drive, readings))
+            self._speeds[drive] = layout.Speed(*inputs.speed(drive, readings))
 
     def _stage(self, gauge: Gauge, readings: Readings) -> layout.Stage:
-        convert_datum(readings, self.record.station)
-        max_gap_ms = min(round(self.record.station.max_stage_gap_hours * HOUR_MS), FOREVER)
+        convert_datum(readings, self.inputs.station)
+        max_gap_ms = min(round(self.inputs.station.max_stage_gap_hours * HOUR_MS), FOREVER)
         unknown = flags.NO_HEADWATER if gauge.role == "headwater" else flags.NO_TAILWATER
         span = np.empty_like(readings.status)
         flag_stage_spans(readings.time, readings.status, max_gap_ms, unknown, span)
         extremes = float(np.fmin.reduce(readings.value)), float(np.fmax.reduce(readings.value))
-        return layout.Stage(readings.time, readings.value, span, extremes, self.record.station.stage_range_ft)
+        return layout.Stage(readings.time, readings.value, span, extremes, self.inputs.station.stage_range_ft)
 
     def add_days(self, unit: int, timeline: Timeline, days: layout.Days, first_day: int) -> None:
         """Add the window to a unit's daily totals, which start at `first_day`."""
@@ -68,7 +68,7 @@ class Window:
                 _add_fixed(days, first_day, period, fixed)
             else:
                 self._rate(unit, period, days, first_day, keep=False)
-        read = self._speed_read[self.record.drives[unit]]
+        read = self._speed_read[self.inputs.drives[unit]]
         days.flags[self.first_day - first_day :][: len(read)] |= read * flags.SPEED_READ
 
     def segments(self, unit: int, timeline: Timeline) -> Iterator[Segments]:
@@ -82,9 +82,11 @@ class Window:
             n, cuts = self._rate(unit, period, days, self.first_day, keep=True)
             known = cuts.flags[:n] & flags.UNKNOWN == 0
             rated = cuts.flags[:n] & flags.RATED != 0
-            drive = self.record.drives[unit]
+            drive = self.inputs.drives[unit]
             speed = self._speeds[drive].value[self._speeds[drive].time.searchsorted(cuts.time[:n], "right") - 1]
-            design_rpm = period.rating and period.rating.case == 8 and not drive.is_on_off and period.rating.design_rpm
+            design_rpm = (
+                period.rating and period.rating.follows_speed and not drive.is_on_off and period.rating.design_rpm
+            )
             yield Segments(
                 rating=period.rating,
                 time=cuts.time[: n + 1],
@@ -98,12 +100,12 @@ class Window:
             )
 
     def _periods(self, timeline: Timeline) -> Iterator[tuple[Period, int]]:
-        """The periods within the window, cut at the record's ends, with the flag of any that needs no rating."""
-        record = self.record
+        """The periods within the window, cut at the ends of the readings, with the flag of any that needs no rating."""
+        inputs = self.inputs
         parts = (
-            (self.start, record.start, flags.OUTSIDE_RECORD),
-            (record.start, record.stop, 0),
-            (record.stop, self.stop, flags.OUTSIDE_RECORD),
+            (self.start, inputs.start, flags.OUTSIDE_RECORD),
+            (inputs.start, inputs.stop, 0),
+            (inputs.stop, self.stop, flags.OUTSIDE_RECORD),
         )
         for period in timeline:
             for first, last, fixed in parts:
@@ -116,11 +118,11 @@ class Window:
 
     def _rate(
         self, unit: int, period: Period, days: layout.Days, first_day: int, keep: bool
-    ) -> tuple[int, layout.Segments]:
-        gauges, drive = self.record.unit_gauges[unit], self.record.drives[unit]
+    ) -> tuple[int, layout.SegmentBuffers]:
+        gauges, drive = self.inputs.unit_gauges[unit], self.inputs.drives[unit]
         hw, speed = self.stages[gauges["headwater"]], self._speeds[drive]
         tw = self.stages[gauges["tailwater"]] if "tailwater" in gauges else _FREE_OUTFALL
-        max_hold_ms = min(round(self.record.station.max_hold_days * DAY_MS), FOREVER)
+        max_hold_ms = min(round(self.inputs.station.max_hold_days * DAY_MS), FOREVER)
         rule = rule_of(period.rating, drive.is_on_off, max_hold_ms)
         # The kernel checks no bounds, so there is room for a cut at every reading and midnight. Pages that it
         # does not touch cost nothing.
@@ -130,15 +132,15 @@ class Window:
         kept, total_ms, suitable_ms = rate_days(
             hw, tw, speed, rule, period.start, period.stop, holds, cuts, keep, first_day, days
         )
-        if period.rating and rule.case == 8 and not rule.on_off:
+        if period.rating and rule.follows_speed:
             self.turning.append(Turning(unit, period.rating, total_ms, suitable_ms))
         return kept, cuts
 
 
-def _empty_segments(size: int) -> layout.Segments:
+def _empty_segments(size: int) -> layout.SegmentBuffers:
     whole = ("time", "stage", "state", "flags")
-    arrays = {name: pooled(size, np.int64 if name in whole else float) for name in layout.Segments._fields}
-    return layout.Segments(**arrays)
+    arrays = {name: pooled(size, np.int64 if name in whole else float) for name in layout.SegmentBuffers._fields}
+    return layout.SegmentBuffers(**arrays)
 
 
 def _cut_at_midnights(period: Period) -> Ints:

@@ -5,9 +5,11 @@ from collections.abc import Iterable, Sequence
 
 from prefect.artifacts import create_markdown_artifact
 
-from pumpflow.analysis.review import Impact
-from pumpflow.jobs.outcome import COLUMNS, RunReport
+from pumpflow.reports.text.run import COLUMNS, about_inbox, remarks, row
+from pumpflow.reports.text.tables import number
 from pumpflow.schemas.flags import why_missing
+from pumpflow.schemas.results.impact import Impact
+from pumpflow.schemas.results.run import RunReport
 
 
 def publish(key: str, markdown: str) -> None:
@@ -15,16 +17,18 @@ def publish(key: str, markdown: str) -> None:
 
 
 def of_run(report: RunReport) -> str:
+    warnings = [text for file in report.files for text in file.warnings]
+    warnings += [text for outcome in report.stations for text in outcome.warnings]
     return "\n\n".join(
         [
             f"# {_plain(report.workspace.name)}, at revision {report.revision}",
-            *_section("Failures", report.failures()),
-            *_section("Needs a person", report.attention()),
+            *_section("Failures", report.failures),
+            *_section("Needs a person", report.attention),
             "## Stations",
-            _table(COLUMNS, [each.row() for each in report.stations]),
-            *_section("Missing days and undetermined verdicts", report.remarks()),
-            *_section("Inbox", list(report.about_inbox())),
-            *_section("Warnings", report.warnings()),
+            _table(COLUMNS, map(row, report.stations)),
+            *_section("Missing days and undetermined verdicts", list(remarks(report))),
+            *_section("Inbox", list(about_inbox(report))),
+            *_section("Warnings", warnings),
             f"Exports and reports are in {_plain(str(report.workspace / 'out'))}.",
         ]
     )
@@ -36,7 +40,7 @@ def of_impact(impact: Impact, report: str) -> str:
             str(each.water_year),
             str(each.days_compared),
             str(each.days_skipped),
-            _pct(each.volume_change_pct),
+            number(each.volume_change_pct, "+z.2f", "%"),
             each.verdict,
         ]
         for each in impact.water_years
@@ -58,16 +62,12 @@ def of_error(message: str) -> str:
     return "\n\n".join(_section("Failures", [message]))
 
 
-def _pct(value: float | None) -> str:
-    return "-" if value is None else f"{value:+z.2f}%"
-
-
 def _section(title: str, lines: Sequence[str]) -> list[str]:
     return [f"## {title}", "\n".join(f"- {_plain(line)}" for line in lines)] if lines else []
 
 
 def _table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
-    return "\n".join(f"| {' | '.join(map(_plain, row))} |" for row in (header, ["---"] * len(header), *rows))
+    return "\n".join(f"| {' | '.join(map(_plain, cells))} |" for cells in (header, ["---"] * len(header), *rows))
 
 
 def _plain(text: str) -> str:

@@ -14,9 +14,10 @@ from typing import TYPE_CHECKING, Any
 
 from prefect.settings import get_current_settings, temporary_settings
 
-from pumpflow.flows import session, tasks
-from pumpflow.jobs.context import is_workspace
-from pumpflow.jobs.prepare import Order, Prepared, out_of_sight
+from pumpflow.flows import tasks
+from pumpflow.flows.server import session
+from pumpflow.jobs.nightly.prepare import Prepared, about_unseen_workspace
+from pumpflow.jobs.view import View, is_workspace
 from pumpflow.schemas.errors import InputError, PumpflowError
 from pumpflow.schemas.wording import count
 
@@ -60,10 +61,10 @@ class Cluster:
                 cure = "" if isinstance(answer, str) else '. Install pumpflow there, with `pip install ".[dask]"`.'
                 raise PumpflowError(f"The Dask worker {worker} cannot take stations. {answer}{cure}")
 
-    def submit(self, order: Order) -> Callable[[], Prepared]:
-        return partial(self._result, self._runner.submit(tasks.compute(order), {"order": order}))
+    def submit(self, view: View, name: str) -> Callable[[], Prepared]:
+        return partial(self._result, tasks.submit_station(self._runner, view, name))
 
-    def let_go(self) -> None:
+    def release_workers(self) -> None:
         """Workers outlive the run, and would go on trying to send its logs to a temporary server."""
         with suppress(Exception):
             self._client.run(_send_pending, on_error="ignore", callback_timeout=30)
@@ -95,7 +96,7 @@ class Cluster:
 
 
 @contextmanager
-def reached(address: str) -> Iterator[Cluster]:
+def connected_cluster(address: str) -> Iterator[Cluster]:
     if not ((found := _ADDRESS.fullmatch(address)) and int(found["port"]) < 65536):
         raise InputError(f"{address} is not a Dask scheduler's address. Give one like tcp://HOST:8786.")
     try:
@@ -118,12 +119,12 @@ def reached(address: str) -> Iterator[Cluster]:
 
 
 @contextmanager
-def workers(address: str, root: Path) -> Iterator[Callable[[Order], Callable[[], Prepared]]]:
-    with reached(address) as cluster:
+def workers(address: str, root: Path) -> Iterator[Callable[[View, str], Callable[[], Prepared]]]:
+    with connected_cluster(address) as cluster:
         cluster.check_workers(root)
         logging.getLogger("pumpflow").info(f"Using {count(cluster.size(), 'Dask worker')} at {address}.")
         yield cluster.submit
-        cluster.let_go()
+        cluster.release_workers()
 
 
 async def _send_pending() -> None:
@@ -139,9 +140,9 @@ def _fault_here(root: Path, wanted_version: str, api_url: str) -> str | None:
     if (found := version("pumpflow")) != wanted_version:
         return f"It has pumpflow {found}, and this machine {wanted_version}. Install the same version on both."
     if not is_workspace(root):
-        return out_of_sight(root)
+        return about_unseen_workspace(root)
     with temporary_settings({"api.url": api_url}):
-        reason = session.unreachable()
+        reason = session.why_server_is_unreachable()
     return reason and (
         f"The machine {platform.node()} cannot reach the Prefect server at {api_url} ({reason}). "
         "Set PREFECT_API_URL to a server that every worker can reach."

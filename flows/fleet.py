@@ -2,52 +2,53 @@
 
 from collections.abc import Callable, Collection, Iterator
 from contextlib import AbstractContextManager, contextmanager
+from pathlib import Path
 from typing import Any, cast
 
 from prefect.task_runners import ThreadPoolTaskRunner
 from prefect.utilities.annotations import quote
 
 from pumpflow.flows import cluster, tasks
-from pumpflow.jobs import publish
-from pumpflow.jobs.context import Context
-from pumpflow.jobs.faults import describe
-from pumpflow.jobs.outcome import Outcome
-from pumpflow.jobs.prepare import Order, Prepared
+from pumpflow.jobs.nightly import publish
+from pumpflow.jobs.nightly.faults import describe
+from pumpflow.jobs.nightly.prepare import Prepared
+from pumpflow.jobs.view import View
 from pumpflow.schemas.errors import InputError
+from pumpflow.schemas.results.run import StationOutcome
 
 Pending = Callable[[], Prepared]  # waits for a station's result
-Submit = Callable[[Order], Pending]
+Submit = Callable[[View, str], Pending]
 
 
-def workers(context: Context, dask_address: str | None) -> AbstractContextManager[Submit]:
-    return cluster.workers(dask_address, context.root) if dask_address else _threads()
+def workers(root: Path, dask_address: str | None) -> AbstractContextManager[Submit]:
+    return cluster.workers(dask_address, root) if dask_address else _threads()
 
 
-def update_stations(context: Context, submit: Submit, forced: Collection[str]) -> list[Outcome]:
+def update_stations(view: View, submit: Submit, forced: Collection[str]) -> list[StationOutcome]:
     """One station's failure, of whatever kind, does not stop the others."""
-    started = {name: _start(context, name, submit, name in forced) for name in context.stations.names()}
-    return [each if isinstance(each, Outcome) else _finish(context, name, each) for name, each in started.items()]
+    started = {name: _start(view, name, submit, name in forced) for name in view.stations.names()}
+    return [work if isinstance(work, StationOutcome) else _finish(view, name, work) for name, work in started.items()]
 
 
 @contextmanager
 def _threads() -> Iterator[Submit]:
     # The kernels use every core already. A second station only fills the gaps.
     with ThreadPoolTaskRunner[Any](max_workers=2) as runner:
-        yield lambda order: runner.submit(tasks.compute(order), {"order": order}).result
+        yield lambda view, name: tasks.submit_station(runner, view, name).result
 
 
-def _start(context: Context, name: str, submit: Submit, force: bool) -> Outcome | Pending:
+def _start(view: View, name: str, submit: Submit, force: bool) -> StationOutcome | Pending:
     try:
-        order = Order.of(context, name, force)
+        own = view.of_station(name)
     except InputError as error:
-        return Outcome(name, "failed", str(error))
-    return (None if force else publish.unchanged(context, name)) or submit(order)
+        return StationOutcome(name, "failed", str(error))
+    return submit(own.ignoring_cached_results(), name) if force else publish.unchanged(view, name) or submit(own, name)
 
 
-def _finish(context: Context, name: str, pending: Pending) -> Outcome:
+def _finish(view: View, name: str, pending: Pending) -> StationOutcome:
     try:
         # quote keeps Prefect from searching every array for futures.
-        prepared = cast(Prepared, quote(pending()))
-        return tasks.write_station.with_options(name=f"write {name}")(context, name, prepared)
+        write = tasks.write_station.with_options(name=f"write {name}")
+        return write(cast(View, quote(view)), name, cast(Prepared, quote(pending())))
     except Exception as error:
-        return Outcome(name, "failed", describe(error))
+        return StationOutcome(name, "failed", describe(error))

@@ -1,53 +1,68 @@
-"""The commands' way in. Prefect is imported only after the workspace is known to be sound."""
+"""The way in for `Workspace`. Prefect is imported only after the workspace is known to be sound."""
 
+import logging
 from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING
 
-from pumpflow.flows import session
-from pumpflow.jobs import inbox
-from pumpflow.jobs.context import Context
-from pumpflow.jobs.locks import only_serve
-from pumpflow.jobs.outcome import RunFailed, RunReport
+from pumpflow.flows.server import session
+from pumpflow.jobs.nightly import inbox
+from pumpflow.jobs.nightly.outcome import RunFailed
+from pumpflow.jobs.scaffold import make_demo
+from pumpflow.jobs.view import View
+from pumpflow.schemas.errors import InputError, PumpflowError
+from pumpflow.schemas.results.run import DemoReport, RunReport, Served
+from pumpflow.store.locks import locked
 
-if TYPE_CHECKING:
-    from pumpflow.flows.serving import Served
 
-
-def check_workspace(root: Path) -> Context:
+def checked_view(root: Path) -> View:
     """Mistakes that would stop the whole run are told at once, and not after a server has started."""
-    context = Context(root.resolve())
-    context.store.snapshot()
-    context.stations.names()
-    inbox.check_rules(context)
-    return context
+    view = View.of(root.resolve())
+    view.stations.names()
+    inbox.check_rules(view)
+    return view
 
 
 def run_now(root: Path, dask_address: str | None = None) -> RunReport:
-    context = check_workspace(root)
-    with session.calm():
+    view = checked_view(root)
+    with session.stop_cleanly_on_signals(), session.prefect_imported_quietly():
         _check_cluster(dask_address)
         with session.connected():
             from pumpflow.flows.pipeline import nightly
 
             try:
-                return nightly(str(context.root), dask_address)
-            except RunFailed as failed:
-                return failed.report
+                return nightly(str(view.root), dask_address)
+            except RunFailed as failed:  # its own message is one line, for an alert
+                raise PumpflowError("\n\n".join(failed.result.failures)).with_result(failed.result) from None
 
 
-def serve(root: Path, port: int | None, dask_address: str | None, announce: Callable[["Served"], None]) -> None:
-    context = check_workspace(root)
-    with only_serve(context.root), session.calm():
+def run_demo(root: Path) -> DemoReport:
+    make_demo(root)
+    logging.getLogger("pumpflow").info(f"The demo's workspace is {root}.")
+    try:
+        return DemoReport(**vars(run_now(root)))
+    except PumpflowError as error:
+        raise error.with_result(error.result and DemoReport(**vars(error.result))) from None
+
+
+def serve(root: Path, port: int | None, dask_address: str | None, on_start: Callable[[Served], None] | None) -> Served:
+    if port is not None and not 0 < port < 65536:
+        raise InputError(f"There is no port {port}. Give one from 1 to 65535.")
+    view = checked_view(root)
+    if_held = f"{view.root} is being served already. Stop the other `pumpflow serve` first."
+    with (
+        locked(view.store.folder / "serve.lock", if_held, wait=False),
+        session.stop_cleanly_on_signals(),
+        session.prefect_imported_quietly(),
+    ):
         from pumpflow.flows import serving
 
         _check_cluster(dask_address)
-        serving.serve(context, port, dask_address, announce)
+        return serving.serve(view, port, dask_address, on_start)
 
 
 def _check_cluster(dask_address: str | None) -> None:
     if dask_address:
         from pumpflow.flows import cluster
 
-        with cluster.reached(dask_address):
+        with cluster.connected_cluster(dask_address):
             pass

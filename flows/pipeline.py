@@ -12,18 +12,19 @@ from prefect.runtime import deployment, flow_run
 
 from pumpflow.flows import artifacts, fleet, tasks
 from pumpflow.flows.run_log import log, logging_to_prefect
-from pumpflow.jobs import inbox, publish
-from pumpflow.jobs.context import Context
-from pumpflow.jobs.faults import describe
-from pumpflow.jobs.impact import Question, review
-from pumpflow.jobs.locks import only_run
-from pumpflow.jobs.outcome import RunFailed, RunReport
-from pumpflow.jobs.results import Results
+from pumpflow.jobs.nightly import inbox, publish
+from pumpflow.jobs.nightly.faults import describe
+from pumpflow.jobs.nightly.outcome import RunFailed, failure_line, run_report
+from pumpflow.jobs.station.impact import Question, station_impact
+from pumpflow.jobs.view import View, open_store
+from pumpflow.reports.text.run import about_inbox
 from pumpflow.schemas.daily import Dates
 from pumpflow.schemas.errors import PumpflowError
 from pumpflow.schemas.names import file_stem
+from pumpflow.schemas.results.run import InboxFile, RunReport, StationOutcome
 from pumpflow.schemas.station import ARCHIVE
 from pumpflow.schemas.wording import count
+from pumpflow.store.locks import locked
 
 ATTENTION_EVENT = "pumpflow.attention"
 
@@ -37,15 +38,16 @@ def nightly(workspace: str, dask_address: str | None = None) -> RunReport:
         dask_address: A Dask scheduler to spread the stations over, such as tcp://HOST:8786.
     """
     with _run(workspace) as root:
-        context, report = Context(root), RunReport(root)
-        inbox.check_rules(context)
-        with fleet.workers(context, dask_address) as submit:
+        inbox.check_rules(View.of(root))
+        files, errors = [], []
+        with fleet.workers(root, dask_address) as submit:
             try:
-                report.files = tasks.load_inbox(root)
+                files = tasks.load_inbox(root)
             except Exception as error:  # the stations can still be brought up to what is stored
-                report.errors.append(f"The inbox could not be loaded. {describe(error)}")
-            _update(context, report, submit, forced=())
-        return _conclude(report)
+                errors.append(f"The inbox could not be loaded. {describe(error)}")
+            view = View.of(root)
+            stations = _update(view, submit, forced=())
+        return _conclude(view, files, stations, errors)
 
 
 @flow(name="pumpflow-recompute", persist_result=False)
@@ -58,12 +60,12 @@ def recompute(workspace: str, stations: list[str] | None = None, dask_address: s
         dask_address: A Dask scheduler to spread the stations over, such as tcp://HOST:8786.
     """
     with _run(workspace) as root:
-        context, report = Context(root), RunReport(root)
-        for unknown in sorted({*(stations or ())} - {*context.stations.names()}):
-            context.stations.get(unknown)  # raises the usual message
-        with fleet.workers(context, dask_address) as submit:
-            _update(context, report, submit, forced=stations or context.stations.names())
-        return _conclude(report)
+        view = View.of(root)
+        for unknown in sorted({*(stations or ())} - {*view.stations.names()}):
+            view.stations.get(unknown)  # raises the usual message
+        with fleet.workers(root, dask_address) as submit:
+            outcomes = _update(view, submit, forced=stations or view.stations.names())
+        return _conclude(view, [], outcomes, [])
 
 
 @flow(name="pumpflow-impact", persist_result=False)
@@ -92,55 +94,53 @@ def impact(
         what_if: Changes to the set for this analysis alone, each like a=200.
     """
     with _run(workspace) as root:
-        context, dates = Context(root), Dates(from_date, to_date, tuple(water_years or ()))
+        view, dates = View.of(root), Dates(from_date, to_date, tuple(water_years or ()))
         question = Question(rating_set or None, against, dates, threshold_pct, what_if or ())
-        reviewed = review(Results(context, station), question, for_report=True)
         file = f"out/impact/{file_stem(station)}-{file_stem(flow_run.name or 'report')}.html"
-        publish.write_report(context, file, reviewed)
-        artifacts.publish(_summary_key(), artifacts.of_impact(reviewed.impact, str(root / file)))
-        log.info(f"{station}: {reviewed.impact.sentence()} See {file}.")
-        return reviewed.impact.to_dict()
+        result = station_impact(view, station, question, root / file)
+        artifacts.publish(_summary_key(), artifacts.of_impact(result, str(root / file)))
+        log.info(f"{station}: {result.sentence()} See {file}.")
+        return result.to_dict()
 
 
 @contextmanager
 def _run(workspace: str) -> Iterator[Path]:
     root = Path(workspace).resolve()
     with logging_to_prefect():
-        _tell_service(f"Started {flow_run.flow_name}, as run {flow_run.name}.")
+        _log_if_served(f"Started {flow_run.flow_name}, as run {flow_run.name}.")
         try:
-            Context(root)  # so that no lock file is left in a folder that is no workspace
-            with only_run(root):
+            lock = open_store(root).folder / "run.lock"
+            with locked(lock, "Another run is at work on this workspace. Waiting for it to finish."):
                 yield root
         except RunFailed:
             raise
         except Exception as error:
             artifacts.publish(_summary_key(), artifacts.of_error(describe(error)))
-            _tell_service(f"Failed: {describe(error)}")
+            _log_if_served(f"Failed: {describe(error)}")
             raise
 
 
-def _update(context: Context, report: RunReport, submit: fleet.Submit, forced: Collection[str]) -> None:
-    report.revision = context.snapshot.revision.number  # the first use, which fixes it for the whole run
-    log.info(f"Bringing {count(len(context.stations.names()), 'station')} up to date.")
-    report.stations = fleet.update_stations(context, submit, forced)
-    report.set_aside = inbox.set_aside(context)
+def _update(view: View, submit: fleet.Submit, forced: Collection[str]) -> list[StationOutcome]:
+    log.info(f"Bringing {count(len(view.stations.names()), 'station')} up to date.")
+    return fleet.update_stations(view, submit, forced)
+
+
+def _conclude(view: View, files: list[InboxFile], stations: list[StationOutcome], errors: list[str]) -> RunReport:
     try:
-        report.index = publish.publish_index(context, report)
+        index = publish.publish_index(view, stations)
     except PumpflowError as error:
-        report.errors.append(str(error))
-
-
-def _conclude(report: RunReport) -> RunReport:
+        index, errors = None, [*errors, str(error)]
+    report = run_report(view.root, view.snapshot.number, files, stations, inbox.set_aside(view), errors, index)
     artifacts.publish(_summary_key(), artifacts.of_run(report))
-    if attention := report.attention():
+    if report.attention:
         resource = {"prefect.resource.id": f"pumpflow.workspace.{file_stem(report.workspace.name)}"}
-        emit_event(ATTENTION_EVENT, resource, payload={"text": "\n".join(attention)})
-    for line in (*report.about_inbox(), *attention, *report.failures()):
-        _tell_service(line)
-    updated = sum(each.status == "updated" for each in report.stations)
-    _tell_service(f"Finished: {updated} of {count(len(report.stations), 'station')} updated. {report.failed() or ''}")
-    if report.failed():
-        raise RunFailed(report)
+        emit_event(ATTENTION_EVENT, resource, payload={"text": "\n".join(report.attention)})
+    for line in (*about_inbox(report), *report.attention, *report.failures):
+        _log_if_served(line)
+    updated, failed = sum(outcome.status == "updated" for outcome in stations), failure_line(report, errors)
+    _log_if_served(f"Finished: {updated} of {count(len(stations), 'station')} updated. {failed}")
+    if failed:
+        raise RunFailed(failed).with_result(report)
     return report
 
 
@@ -148,7 +148,7 @@ def _summary_key() -> str:
     return f"{flow_run.flow_name}-summary"
 
 
-def _tell_service(line: str) -> None:
+def _log_if_served(line: str) -> None:
     """A command prints a summary of its own. A run that `serve` started has only the log."""
     if deployment.id:
         log.info(line.strip())

@@ -1,22 +1,45 @@
-"""The `[schedules]` of `config/pumpflow.toml`, as Prefect's."""
+"""The `[schedules]` of `config/pumpflow.toml`, checked as Prefect would."""
 
+import re
+from typing import NamedTuple
 from zoneinfo import available_timezones
 
-from prefect.client.schemas.schedules import CronSchedule
-from prefect.schedules import Cron, Schedule
-
-from pumpflow.formats.config import SETTINGS_FILE
+from pumpflow.flows.server.session import prefect_imported_quietly
+from pumpflow.formats.config.folder import SETTINGS_FILE
 from pumpflow.schemas.errors import InputError, suggest
-from pumpflow.schemas.settings import Settings
+from pumpflow.schemas.results.flows import Finding
+from pumpflow.schemas.settings import Schedules, Settings
+
+# Once a day or once a week. Only Prefect can judge the rest, and it takes seconds to import.
+_PLAIN_CRON = re.compile(r"[0-5]?[0-9] ([01]?[0-9]|2[0-3]) \* \* (\*|[0-6]|sun|mon|tue|wed|thu|fri|sat)")
+
+
+class Schedule(NamedTuple):
+    cron: str
+    timezone: str
 
 
 def read(settings: Settings) -> dict[str, Schedule]:
     """By flow. One that has no schedule is left out."""
     crons = {"nightly": settings.schedules.nightly.strip(), "recompute": settings.schedules.recompute.strip()}
-    return {name: Cron(_checked(name, cron), timezone=_zone(settings)) for name, cron in crons.items() if cron}
+    return {name: Schedule(_checked(name, cron), _zone(settings)) for name, cron in crons.items() if cron}
+
+
+def about_schedules(settings: Settings) -> list[Finding]:
+    """The error that `serve` would give. A workspace that sets no schedule may never be served, and has none."""
+    try:
+        if settings.schedules != Schedules():
+            read(settings)
+    except InputError as error:
+        return [Finding(SETTINGS_FILE, "config", str(error), severity="error")]
+    return []
 
 
 def _checked(name: str, cron: str) -> str:
+    if _PLAIN_CRON.fullmatch(cron):
+        return cron
+    with prefect_imported_quietly():
+        from prefect.client.schemas.schedules import CronSchedule
     try:
         return CronSchedule(cron=cron).cron
     except ValueError:

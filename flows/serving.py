@@ -9,7 +9,6 @@ import zlib
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import suppress
-from dataclasses import dataclass
 from importlib.metadata import version
 from multiprocessing import active_children, resource_tracker
 from pathlib import Path
@@ -17,38 +16,25 @@ from typing import Any
 
 from prefect import Flow
 from prefect.runner import Runner
-from prefect.schedules import Schedule
+from prefect.schedules import Cron
 from prefect.settings import get_current_settings
 from prefect.types.entrypoint import EntrypointType
 
-from pumpflow.flows import pipeline, schedules, session
-from pumpflow.jobs.context import Context
+from pumpflow.flows import pipeline, schedules
+from pumpflow.flows.server import session
+from pumpflow.jobs.view import View
 from pumpflow.schemas.errors import PumpflowError
 from pumpflow.schemas.names import file_stem
+from pumpflow.schemas.results.run import Deployment, Served
 
 log = logging.getLogger("pumpflow")
 
 _STOP_SECONDS = 30
 
 
-@dataclass(frozen=True)
-class Deployment:
-    name: str  # as `prefect deployment run` wants it
-    cron: str | None
-    timezone: str | None
-
-
-@dataclass(frozen=True)
-class Served:
-    workspace: Path
-    ui_url: str | None
-    api_url: str | None
-    deployments: list[Deployment]
-
-
-def serve(context: Context, port: int | None, dask_address: str | None, announce: Callable[[Served], None]) -> None:
+def serve(view: View, port: int | None, dask_address: str | None, on_start: Callable[[Served], None] | None) -> Served:
     """Returns when it is stopped by Ctrl-C or a service manager."""
-    root, timetable = context.root, schedules.read(context.settings)
+    root, timetable = view.root, schedules.read(view.settings)
     with session.connected(with_ui=True, port=port):
         runner = Runner(name=_name(root), limit=1)
         fleet_parameters = {"workspace": str(root), "dask_address": dask_address}
@@ -58,8 +44,11 @@ def serve(context: Context, port: int | None, dask_address: str | None, announce
             _register(runner, pipeline.impact, {"workspace": str(root)}, None),
         ]
         settings = get_current_settings()
-        announce(Served(root, settings.ui_url, settings.api.url, deployments))
+        served = Served(root, settings.ui_url, settings.api.url, deployments)
+        if on_start:
+            on_start(served)
         _run_until_stopped(runner)
+    return served
 
 
 def _name(root: Path) -> str:
@@ -68,11 +57,11 @@ def _name(root: Path) -> str:
 
 
 def _register(
-    runner: Runner, flow: Flow[..., Any], parameters: dict[str, Any], schedule: Schedule | None
+    runner: Runner, flow: Flow[..., Any], parameters: dict[str, Any], schedule: schedules.Schedule | None
 ) -> Deployment:
     runner.add_flow(
         flow,
-        schedules=[schedule] if schedule else [],
+        schedules=[Cron(schedule.cron, timezone=schedule.timezone)] if schedule else [],
         parameters=parameters,
         description=(flow.description or "").partition("\n")[0],
         tags=["pumpflow"],
@@ -86,8 +75,8 @@ def _register(
 def _run_until_stopped(runner: Runner) -> None:
     """The runner has a thread of its own, so that a signal never lands in the middle of its work."""
     logging.getLogger("prefect.runner").addHandler(_Faults(logging.WARNING))
-    deafen = _deaf_to_ctrl_c()
-    running = ThreadPoolExecutor(1, initializer=deafen).submit(lambda: asyncio.run(runner.start()))
+    block_ctrl_c = _ctrl_c_blocker()
+    running = ThreadPoolExecutor(1, initializer=block_ctrl_c).submit(lambda: asyncio.run(runner.start()))
     try:
         while not running.done():
             wait([running], timeout=0.5)  # on Windows, Ctrl-C does not end an endless wait
@@ -99,7 +88,7 @@ def _run_until_stopped(runner: Runner) -> None:
         _stop(runner, running)
 
 
-def _deaf_to_ctrl_c() -> Callable[[], object] | None:
+def _ctrl_c_blocker() -> Callable[[], object] | None:
     """A thread's processes inherit its signal mask. Runs are then stopped by the runner, which records it."""
     if sys.platform == "win32":
         return None

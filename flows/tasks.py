@@ -3,40 +3,47 @@
 from pathlib import Path
 from typing import Any
 
-from prefect import State, Task, task
+from prefect import State, task
 from prefect.cache_policies import NO_CACHE
+from prefect.task_runners import TaskRunner
+from prefect.utilities.annotations import quote
 
-from pumpflow.jobs import inbox, publish
-from pumpflow.jobs.context import Context
-from pumpflow.jobs.faults import is_passing
-from pumpflow.jobs.outcome import Outcome
-from pumpflow.jobs.prepare import Order, Prepared, prepare
+from pumpflow.jobs.nightly import inbox, publish
+from pumpflow.jobs.nightly.faults import is_transient
+from pumpflow.jobs.nightly.prepare import Prepared, prepare
+from pumpflow.jobs.view import View
+from pumpflow.schemas.results.run import InboxFile, StationOutcome
 
 
-def _may_pass(task: object, task_run: object, state: State[Any]) -> bool:
-    return isinstance(state.data, BaseException) and is_passing(state.data)
+def _failed_transiently(task: object, task_run: object, state: State[Any]) -> bool:
+    return isinstance(state.data, BaseException) and is_transient(state.data)
 
 
 _step = task(
-    cache_policy=NO_CACHE, persist_result=False, retries=2, retry_delay_seconds=[2, 20], retry_condition_fn=_may_pass
+    cache_policy=NO_CACHE,
+    persist_result=False,
+    retries=2,
+    retry_delay_seconds=[2, 20],
+    retry_condition_fn=_failed_transiently,
 )
 
 
 @_step
-def load_inbox(root: Path) -> list[inbox.InboxFile]:
-    return inbox.take_in(Context(root))
+def load_inbox(root: Path) -> list[InboxFile]:
+    return inbox.take_in(View.of(root))
 
 
 @_step
-def compute_station(order: Order) -> Prepared:
-    return prepare(order)
+def compute_station(view: View, name: str) -> Prepared:
+    return prepare(view, name)
 
 
 @_step
-def write_station(context: Context, name: str, prepared: Prepared) -> Outcome:
-    return publish.publish(context, name, prepared)
+def write_station(view: View, name: str, prepared: Prepared) -> StationOutcome:
+    return publish.publish(view, name, prepared)
 
 
-def compute(order: Order) -> "Task[[Order], Prepared]":
-    """The task under its station's name, as Prefect's UI lists it."""
-    return compute_station.with_options(name=f"compute {order.station.name}")
+def submit_station(runner: TaskRunner[Any], view: View, name: str) -> Any:
+    """Under the station's name, as Prefect's UI lists it. Returns its future."""
+    # quote keeps Prefect from searching the whole view for futures.
+    return runner.submit(compute_station.with_options(name=f"compute {name}"), {"view": quote(view), "name": name})

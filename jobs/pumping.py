@@ -2,24 +2,24 @@
 
 from pathlib import Path
 
-from pumpflow.analysis.exposure import volumes_by_band
+from pumpflow.analysis.impact.exposure import volumes_by_band
 from pumpflow.engine.timeline import plan_of
-from pumpflow.jobs.context import Context
-from pumpflow.jobs.results import Results
+from pumpflow.jobs.station.flows import StationFlows
+from pumpflow.jobs.view import View
 from pumpflow.schemas.arrays import Floats
 from pumpflow.schemas.study import Study
 
 
 def pumped_volumes(root: Path, study: Study, head_edges_ft: Floats, speed_edges_rpm: Floats) -> Floats | None:
     """Acre-feet in each band of head and speed under the `in_use` set, or None if nothing is loaded."""
-    context = Context(root)
-    if not context.snapshot.revision.series:
+    view = View.of(root)
+    if not view.snapshot.index.series:
         return None
-    results = Results(context, study.station)
-    station = results.station
-    results.daily(station.in_use)  # refuses a speed series that does not suit the rating
+    flows = StationFlows(view, study.station)
+    station = flows.station
+    flows.daily(station.in_use)  # refuses a speed series that does not suit the rating
     ratings = station.ratings_of(station.in_use)
     if study.centerline_ft is not None:
         ratings = [rating.with_outlet(study.centerline_ft) for rating in ratings]
     units = [n for n, unit in enumerate(station.units) if study.units is None or unit.name in study.units]
-    return volumes_by_band(results.record, plan_of(station, ratings), units, head_edges_ft, speed_edges_rpm)
+    return volumes_by_band(flows.inputs, plan_of(station, ratings), units, head_edges_ft, speed_edges_rpm)

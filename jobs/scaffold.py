@@ -4,25 +4,24 @@ from importlib.resources import files
 from importlib.resources.abc import Traversable
 from pathlib import Path
 
-from pumpflow.formats.config import SETTINGS_FILE, STATIONS_FOLDER, station_files
+from pumpflow.formats.config.folder import SETTINGS_FILE, STATIONS_FOLDER, station_files
 from pumpflow.schemas.errors import InputError
+from pumpflow.schemas.results.upkeep import NewWorkspace
 
 EXAMPLE_FILE = f"{STATIONS_FOLDER}/EXAMPLE.toml"
 _DEMO_MARK = "SYNTHETIC.md"
 
 
-def init(root: Path) -> list[Path]:
-    """Return the files written. Nothing that exists is overwritten."""
+def init(root: Path) -> NewWorkspace:
+    """Nothing that exists is overwritten."""
     if station_files(root):
         raise InputError(
             f"{root} is a workspace already. Add a station in its {STATIONS_FOLDER}, or name a new folder."
         )
     _make_folders(root)
     templates = files("pumpflow.config") / "templates"
-    return [
-        *_copy(templates / "station.toml", root / EXAMPLE_FILE),
-        *_copy(templates / "pumpflow.toml", root / SETTINGS_FILE),
-    ]
+    written = _copy(templates / "station.toml", root / EXAMPLE_FILE)
+    return NewWorkspace(root, written + _copy(templates / "pumpflow.toml", root / SETTINGS_FILE))
 
 
 def make_demo(root: Path) -> None:

@@ -1,53 +1,71 @@
-"""One SELECT over the readings, the flows and their sources."""
+"""One query over the readings, the flows and their sources."""
 
 import logging
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 
+import numpy as np
 import pyarrow as pa
 
 from pumpflow.analysis.archive import layered
 from pumpflow.formats.writers.tables import daily_table
-from pumpflow.jobs.archive import archive_of_record
-from pumpflow.jobs.context import Context
-from pumpflow.jobs.results import Results
+from pumpflow.jobs.station.archive import archive_of_record
+from pumpflow.jobs.station.flows import StationFlows
+from pumpflow.jobs.view import View
+from pumpflow.schemas.columns import as_numpy, to_arrow
 from pumpflow.schemas.daily import Daily
-from pumpflow.schemas.errors import InputError
-from pumpflow.store.query import select
+from pumpflow.schemas.errors import InputError, WrongSpeedError
+from pumpflow.schemas.results.sql import QueryRow, QueryRows
+from pumpflow.store.ledger import load_table
+from pumpflow.store.query import Table, select
 
-_LOADS = pa.schema(
-    {"load": pa.int32(), "revision": pa.int32()} | dict.fromkeys(("file", "checksum", "user", "time"), pa.string())
-)
+_LOADS = ["load", "revision", "file", "checksum", "user", "time"]
+_ARCHIVE = ["station", "date", "flow_cfs", "qualifier"]
 
 
-def sql(context: Context, query: str) -> pa.Table:
-    def every_set(results: Results) -> list[Daily]:
-        return [results.daily(name) for name in results.station.sets]
-
-    def archive(results: Results) -> list[Daily]:
-        return [archive_of_record(context.store, context.snapshot, results.station)]
-
+def sql(view: View, query: str) -> pa.Table:
+    no_days, no_loads = daily_table(layered("", [])), load_table.table_of([]).select(_LOADS)
     tables = {
-        "daily_flows": lambda: _flows(context, every_set),
-        "archive_flows": lambda: _flows(context, archive).drop_columns(["coverage", "flags", "rating_set"]),
-        "loads": lambda: _loads(context),
+        "daily_flows": Table(no_days, lambda: map(daily_table, _of_stations(view, _every_set))),
+        "archive_flows": Table(no_days.select(_ARCHIVE), lambda: map(daily_table, _of_stations(view, _archive))),
+        "loads": Table(no_loads, lambda: map(_one_row_a_load, view.snapshot.index.loads(*_LOADS))),
     }
-    return select(context.snapshot, query, tables)
+    return select(view.snapshot, query, tables)
 
 
-def _flows(context: Context, flows_of: Callable[[Results], Iterable[Daily]]) -> pa.Table:
-    found = [layered("", [])]  # gives the columns their types when there is no station
-    for name in (*context.stations.good, *context.stations.broken):
-        try:
-            found += flows_of(Results(context, name))
-        except InputError as error:
-            logging.getLogger("pumpflow").warning(f"{name} is left out. {error}")
-    return pa.concat_tables(map(daily_table, found))
+def as_rows(table: pa.Table) -> QueryRows:
+    try:
+        rows = QueryRows(map(QueryRow, table.to_pylist()))
+    except (OverflowError, ValueError) as error:
+        raise InputError(f"The result cannot be shown: {error}. Cast that column to VARCHAR.") from None
+    rows.columns = tuple(table.column_names)
+    return rows
 
 
-def _loads(context: Context) -> pa.Table:
-    rows = [
-        dict(zip(_LOADS.names, (load.id, each.number, load.file, load.checksum, each.user, each.time), strict=True))
-        for each in context.store.ledger.revisions(context.snapshot.revision.number)
-        for load in each.loads
-    ]
-    return pa.Table.from_pylist(rows, _LOADS)
+def _of_stations(view: View, flows_of: Callable[[StationFlows], Iterator[Daily]]) -> Iterator[Daily]:
+    for name in (*view.stations.good, *view.stations.broken):
+        with _left_out_if_refused(name):
+            yield from flows_of(StationFlows(view, name))
+
+
+def _every_set(flows: StationFlows) -> Iterator[Daily]:
+    for name in flows.station.sets:
+        with _left_out_if_refused(f"Set {name} of {flows.station.name}", WrongSpeedError):
+            yield flows.daily(name)
+
+
+def _archive(flows: StationFlows) -> Iterator[Daily]:
+    yield archive_of_record(flows.view, flows.station)
+
+
+@contextmanager
+def _left_out_if_refused(what: str, refusal: type[InputError] = InputError) -> Iterator[None]:
+    try:
+        yield
+    except refusal as error:
+        logging.getLogger("pumpflow").warning(f"{what} is left out. {error}")
+
+
+def _one_row_a_load(page: pa.Table) -> pa.Table:
+    loads = as_numpy(page["load"])
+    return page.filter(to_arrow((np.diff(loads, prepend=-1) != 0) & (loads != load_table.UNKNOWN_LOAD)))

@@ -7,13 +7,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pumpflow.kernels.compiling import choose, kernel, step
-from pumpflow.kernels.layout import ZERO, Index
+from pumpflow.kernels.layout import CASE8_CAP, ZERO, Index
 from pumpflow.kernels.power import signed_powers
 from pumpflow.kernels.threads import in_threads
 from pumpflow.schemas.arrays import Floats
 from pumpflow.schemas.errors import InputError
 
-CAP = 1.5  # times the flow at zero head: at negative head and low speed the equation diverges
 _PIECE = 1 << 18  # points for a thread to take at once
 _BATCH = 256  # points that stay in the fastest cache from one loop to the next
 
@@ -45,7 +44,7 @@ def _case8(hw: Floats, tw: Floats, rpm: Floats, rating: tuple[float, float, floa
         signed_powers(x, c, q, ZERO, Index(len(q)))
         for n in range(len(q)):
             r = speed[n] * (1 / design_rpm)
-            rated = limited(r * (a + b * q[n]), CAP * a * r)
+            rated = limited(r * (a + b * q[n]), CASE8_CAP * a * r)
             q[n] = choose(speed[n] < design_rpm / 4, 0.0, choose(rated < math.inf, rated, math.nan))
 
 

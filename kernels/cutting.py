@@ -2,7 +2,7 @@
 
 from pumpflow.kernels.case8 import static_head
 from pumpflow.kernels.compiling import loop, step
-from pumpflow.kernels.layout import ONE, Holds, Index, Segments, Stage
+from pumpflow.kernels.layout import ONE, Holds, Index, SegmentBuffers, Stage
 from pumpflow.schemas.arrays import Floats, Ints
 from pumpflow.schemas.flags import BELOW_NO_FLOW, IMPLAUSIBLE_SPEED, LONG_HOLD, NO_RATING, RATED
 
@@ -42,7 +42,7 @@ def cut(
     start: int,
     stop: int,
     cursor: tuple[Index, Index, Index],
-    out: Segments,
+    out: SegmentBuffers,
     n: Index,
 ) -> tuple[Index, tuple[Index, Index, Index]]:
     """Write the cuts of [start, stop] from position n on. Return the last one's position, and the cursor.

@@ -2,7 +2,7 @@
 
 from pumpflow.kernels.compiling import kernel, loop
 from pumpflow.kernels.cutting import cut
-from pumpflow.kernels.layout import ONE, ZERO, Days, Holds, Index, Rule, Segments, Speed, Stage
+from pumpflow.kernels.layout import ONE, ZERO, Days, Holds, Index, Rule, SegmentBuffers, Speed, Stage
 from pumpflow.kernels.plausibility import needs_screening, screen_flows, screen_stages
 from pumpflow.kernels.rating import rate
 from pumpflow.kernels.spans import classify_holds, time_turning
@@ -12,7 +12,7 @@ from pumpflow.schemas.flags import UNKNOWN
 
 
 @loop
-def _integrate(s: Segments, first: Index, last: Index) -> tuple[float, int, int]:
+def _integrate(s: SegmentBuffers, first: Index, last: Index) -> tuple[float, int, int]:
     """Volume by the trapezoid rule, known time, and every flag raised."""
     volume = 0.0
     known_ms = raised = 0
@@ -33,7 +33,7 @@ def rate_days(
     start: int,
     stop: int,
     holds: Holds,
-    segments: Segments,
+    segments: SegmentBuffers,
     keep: bool,
     first_day: int,
     days: Days,

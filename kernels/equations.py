@@ -1,8 +1,7 @@
-"""The rating equations, split so that each costly power is taken as seldom as possible.
+"""The equation of every form, split so that each costly power is taken as seldom as possible.
 
-    Case 8:  Q = A·r + B·r^(1−2C) · H^C
-    Case 5:  Q = C0  + 1          · (C1·H + C2·H²)
-                 intercept, slope   term
+    Q = a·r       + b·r^speed_power · T(H)
+        intercept   slope             term
 
 The intercept and slope change only at a speed reading, and the term only with the head.
 """
@@ -11,7 +10,7 @@ import math
 
 import numpy as np
 
-from pumpflow.kernels.case8 import CAP, limited
+from pumpflow.kernels.case8 import limited
 from pumpflow.kernels.compiling import choose, kernel, loop, step
 from pumpflow.kernels.layout import ZERO, Index, Rule
 from pumpflow.kernels.power import signed_powers
@@ -22,20 +21,21 @@ from pumpflow.schemas.arrays import Floats
 def speed_terms(rpm: Floats, rule: Rule, intercept: Floats, slope: Floats) -> None:
     ratio = intercept  # until the last loop
     for k in range(len(rpm)):
-        ratio[k] = choose(rule.on_off | (rule.case != 8), 1.0, rpm[k] / rule.design_rpm)
-    signed_powers(ratio, 1 - 2 * rule.c, slope, ZERO, Index(len(rpm)))
+        ratio[k] = choose(rule.follows_speed, rpm[k] / rule.design_rpm, 1.0)
+    signed_powers(ratio, rule.speed_power, slope, ZERO, Index(len(rpm)))
     for k in range(len(rpm)):
         intercept[k] *= rule.a
-        slope[k] *= choose(rule.case == 8, rule.b, 1.0)
+        slope[k] *= rule.b
 
 
 @loop
 def head_terms(head: Floats, rule: Rule, term: Floats, first: Index, stop: Index) -> None:
-    if rule.case == 8:
-        signed_powers(head, rule.c, term, first, stop)
+    if rule.head_power:
+        signed_powers(head, rule.head_power, term, first, stop)
     else:
+        linear, square, cube = rule.polynomial
         for n in range(first, stop):
-            term[n] = rule.b * head[n] + rule.c * head[n] ** 2
+            term[n] = linear * head[n] + (square + cube * head[n]) * head[n] ** 2
     if rule.clamp:  # either term is 0 at zero head
         for n in range(first, stop):
             term[n] = choose(head[n] < 0, 0.0, term[n])
@@ -43,7 +43,7 @@ def head_terms(head: Floats, rule: Rule, term: Floats, first: Index, stop: Index
 
 @step
 def cap_of(intercept: float, rule: Rule) -> float:
-    cap: float = CAP * intercept + choose(rule.case == 8, 0.0, math.inf)
+    cap: float = choose(rule.cap < math.inf, rule.cap * intercept, math.inf)
     return cap
 
 

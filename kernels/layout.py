@@ -13,6 +13,8 @@ from pumpflow.schemas.arrays import Bytes, Floats, Ints
 Index = np.uint64
 ZERO, ONE = Index(0), Index(1)
 
+CASE8_CAP = 1.5  # times the flow at zero head: at negative head and low speed the equation diverges
+
 
 class Stage(NamedTuple):
     time: Ints
@@ -31,10 +33,14 @@ class Speed(NamedTuple):
 class Rule(NamedTuple):
     """The rating in force, and the station's limits. An absent limit is infinite."""
 
-    case: int  # 8, 5, or 0 for no rating
-    a: float  # for Case 5 these three are C0, C1 and C2
+    has_rating: bool
+    a: float  # these six are a `KernelEquation`
     b: float
-    c: float
+    speed_power: float
+    head_power: float
+    polynomial: tuple[float, float, float]
+    cap: float
+    follows_speed: bool  # never for a status, which means design speed
     design_rpm: float
     no_flow_rpm: float
     plausible_rpm: tuple[float, float]
@@ -43,7 +49,6 @@ class Rule(NamedTuple):
     clamp: bool  # negative head counts as zero
     lowest_head_ft: float
     highest_head_ft: float
-    on_off: bool  # the speed series is a status
     max_hold_ms: int
 
 
@@ -55,7 +60,7 @@ class Holds(NamedTuple):
     slope: Floats
 
 
-class Segments(NamedTuple):
+class SegmentBuffers(NamedTuple):
     """Segment n runs from time[n] to time[n + 1], and likewise for the head."""
 
     time: Ints

@@ -3,7 +3,7 @@
 from pumpflow.kernels.case8 import static_head
 from pumpflow.kernels.compiling import loop, step
 from pumpflow.kernels.cutting import latest, stage_at
-from pumpflow.kernels.layout import ONE, Index, Rule, Segments, Stage
+from pumpflow.kernels.layout import ONE, Index, Rule, SegmentBuffers, Stage
 from pumpflow.kernels.rating import EXCESS
 from pumpflow.schemas import flags
 from pumpflow.schemas.daily import MOST_FLOW_CFS
@@ -42,7 +42,9 @@ def _fault(hw: Stage, tw: Stage, i: Index, j: Index, ends: tuple[int, int], rule
 
 
 @loop
-def screen_stages(hw: Stage, tw: Stage, rule: Rule, i: Index, j: Index, s: Segments, first: Index, last: Index) -> None:
+def screen_stages(
+    hw: Stage, tw: Stage, rule: Rule, i: Index, j: Index, s: SegmentBuffers, first: Index, last: Index
+) -> None:
     """Before segments are rated. `i` and `j` are readings at or before the first one's start."""
     for n in range(first, last):
         if s.state[n] & flags.RATED and not s.stage[n] & flags.UNKNOWN:
@@ -52,7 +54,7 @@ def screen_stages(hw: Stage, tw: Stage, rule: Rule, i: Index, j: Index, s: Segme
 
 
 @loop
-def screen_flows(s: Segments, first: Index, last: Index) -> None:
+def screen_flows(s: SegmentBuffers, first: Index, last: Index) -> None:
     """After they are rated. Plausible readings give such flows only under absurd coefficients."""
     for n in range(first, last):
         if not (s.flow_start[n] <= MOST_FLOW_CFS and s.flow_end[n] <= MOST_FLOW_CFS):

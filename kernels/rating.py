@@ -3,7 +3,7 @@
 from pumpflow.kernels.case8 import limited
 from pumpflow.kernels.compiling import choose, loop, step
 from pumpflow.kernels.equations import cap_of, head_terms
-from pumpflow.kernels.layout import ONE, Index, Rule, Segments
+from pumpflow.kernels.layout import ONE, Index, Rule, SegmentBuffers
 from pumpflow.schemas import flags
 
 EXCESS = 1e-6  # a flag needs more than this, so that rounding never decides
@@ -34,7 +34,7 @@ def _rating_flags(h0: float, h1: float, q0: float, q1: float, cap: float, rule: 
 
 
 @loop
-def rate(s: Segments, first: Index, last: Index, rule: Rule) -> None:
+def rate(s: SegmentBuffers, first: Index, last: Index, rule: Rule) -> None:
     """Fill in the flows and flags of the segments between two cuts."""
     # Neighbouring segments share a cut, so the costly H^C is taken once for both.
     head_terms(s.head, rule, s.term, first, last + ONE)

@@ -36,7 +36,7 @@ def classify_holds(speed: Speed, rule: Rule, holds: Holds) -> None:
     time, value, status = speed
     state, intercept, slope = holds
     for k in range(len(time) - 1):
-        turning = NO_RATING if rule.case == 0 else BELOW_NO_FLOW if value[k] < rule.no_flow_rpm else RATED
+        turning = NO_RATING if not rule.has_rating else BELOW_NO_FLOW if value[k] < rule.no_flow_rpm else RATED
         known = (turning if value[k] > 0 else 0) | status[k] & (ESTIMATED | PROVISIONAL)
         known |= LONG_HOLD if time[k + 1] - time[k] > rule.max_hold_ms else 0
         absurd = (value[k] < rule.plausible_rpm[0]) | (value[k] > rule.plausible_rpm[1])

@@ -25,6 +25,10 @@ def to_ms(when: date) -> int:
     return (moment - _EPOCH) // timedelta(milliseconds=1)
 
 
+def span_ms(start: datetime | None, stop: datetime | None) -> tuple[int, int]:
+    return to_ms(start) if start else ALWAYS, to_ms(stop) if stop else FOREVER
+
+
 def to_datetime(ms: int) -> datetime:
     return _EPOCH + timedelta(milliseconds=int(ms))
 

@@ -1,5 +1,6 @@
-"""Numbers between Arrow and NumPy without a copy. Arrow's own conversions import pandas, which is slow."""
+"""Columns between Arrow and NumPy without a copy. Arrow's own conversions import pandas, which is slow."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -38,3 +39,10 @@ def to_arrow(values: NDArray[Any], kind: pa.DataType | None = None) -> pa.Array:
 def pooled(size: int, dtype: DTypeLike) -> NDArray[Any]:
     """`np.empty` from Arrow's pool, which keeps freed pages. NumPy's would be faulted in again for each window."""
     return np.frombuffer(pa.allocate_buffer(size * np.dtype(dtype).itemsize), dtype)
+
+
+def text_column(texts: Sequence[str]) -> pa.Array:
+    encoded = [text.encode(errors="replace") for text in texts]
+    offsets = np.cumsum([0, *map(len, encoded)], dtype=np.int32)
+    buffers = [None, pa.py_buffer(offsets), pa.py_buffer(b"".join(encoded))]
+    return pa.Array.from_buffers(pa.string(), len(texts), buffers)

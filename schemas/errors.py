@@ -2,22 +2,53 @@
 
 from collections.abc import Iterable
 from difflib import get_close_matches
+from typing import Any, Self
 
 
 class PumpflowError(Exception):
     """The base of every error that pumpflow raises on purpose."""
 
     exit_status = 1
+    result: Any = None  # what the command did all the same, such as the files that it could load
+
+    def with_result(self, result: Any) -> Self:
+        self.result = result
+        return self
 
 
 class InputError(PumpflowError):
     """Bad usage, config or input: something the user can correct."""
 
     exit_status = 2
+    options: tuple[str, ...] = ()  # those of `load` that would settle it, by their names in Python
+
+    def settled_by(self, *options: str) -> Self:
+        self.options = options
+        return self
+
+
+class WrongSpeedError(InputError):
+    """A set's design speed does not suit the speeds that were read, so none of its flows can be believed."""
+
+    def __init__(self, problem: str, cure: str) -> None:
+        super().__init__(problem, cure)
+        self.problem = problem
+
+    def __str__(self) -> str:
+        return "\n".join(self.args)
 
 
 class StoreError(PumpflowError):
     """The store is damaged, or cannot be written."""
+
+
+def combined_error(errors: Iterable[PumpflowError]) -> PumpflowError | None:
+    """One error with every message, and the gravest exit status among them."""
+    distinct = {str(error): error for error in errors}
+    if not distinct:
+        return None
+    kind = InputError if all(isinstance(error, InputError) for error in distinct.values()) else PumpflowError
+    return kind("\n".join(distinct))
 
 
 def suggest(name: str, known: Iterable[str], most: int = 12) -> str:

@@ -1,5 +1,6 @@
 """Listing folders. `glob` and `rglob` take a folder that they cannot read for an empty one, so they are not used."""
 
+import os
 from collections.abc import Callable, Iterator
 from itertools import filterfalse
 from pathlib import Path
@@ -19,9 +20,14 @@ class UnreadableFolder(PumpflowError):
 
 
 def listing(folder: Path) -> list[Path]:
-    """What a folder holds, in order of name. Only one that does not exist counts as empty."""
+    """What a folder holds, in order of name."""
+    return sorted(folder / name for name in names_in(folder))
+
+
+def names_in(folder: Path) -> list[str]:
+    """Only a folder that does not exist counts as empty."""
     try:
-        return sorted(folder.iterdir())
+        return os.listdir(folder)  # noqa: PTH208, because a Path for each of thousands of revisions is slow
     except FileNotFoundError as error:
         if any(each.is_symlink() and not each.exists() for each in (folder, *folder.parents)):
             raise UnreadableFolder(folder, "a link leads nowhere") from error

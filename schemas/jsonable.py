@@ -8,10 +8,15 @@ from decimal import Decimal
 from typing import Any
 
 
+def json_fields(result: Any) -> dict[str, dataclasses.Field[Any]]:
+    """By key. A trailing underscore, as in `from_`, is dropped, and so is a field with a leading one."""
+    return {field.name.rstrip("_"): field for field in dataclasses.fields(result) if not field.name.startswith("_")}
+
+
 def jsonable(value: Any) -> Any:
-    """NaN becomes None. A field's trailing underscore, as in `from_`, is dropped."""
+    """NaN becomes None."""
     if dataclasses.is_dataclass(value):
-        return {f.name.rstrip("_"): jsonable(getattr(value, f.name)) for f in dataclasses.fields(value)}
+        return {key: jsonable(getattr(value, field.name)) for key, field in json_fields(value).items()}
     if isinstance(value, Mapping):
         return {str(key): jsonable(item) for key, item in value.items()}
     if isinstance(value, list | tuple):

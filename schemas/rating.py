@@ -1,32 +1,51 @@
-"""A `[[ratings]]` block of a station file."""
+"""A `[[ratings]]` block of a station file: what every form of rating has. The forms are in `ratings/`."""
 
 import math
-from typing import Annotated, Literal, Self
+from abc import abstractmethod
+from collections.abc import Mapping, Sequence
+from typing import Annotated, Any, ClassVar, Literal, NamedTuple, Self
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import (
+    BeforeValidator,
+    Field,
+    SerializeAsAny,
+    SerializerFunctionWrapHandler,
+    ValidationInfo,
+    model_serializer,
+    model_validator,
+)
 
+from pumpflow.schemas.arrays import Floats
+from pumpflow.schemas.clock import span_ms
 from pumpflow.schemas.model import LocalTime, Model, Name, Number, Positive
 
-Row = tuple[Number, Number, Number]
 
-_NEEDED = {8: ("a", "b", "c", "design_rpm"), 5: ("c0", "c1", "c2")}
-_FOREIGN = {8: ("c0", "c1", "c2"), 5: ("a", "b", "c", "covariance")}
+class KernelEquation(NamedTuple):
+    """Q = a·r + b·r^speed_power·T(H), with r = speed / design speed, or 1 for a form that does not follow the speed.
+
+    T(H) is sign(H)·|H|^head_power, or with no such power, a polynomial in H.
+    """
+
+    a: float
+    b: float
+    speed_power: float = 0.0
+    head_power: float = 0.0
+    polynomial: tuple[float, float, float] = (0.0, 0.0, 0.0)  # the factors of H, H² and H³
+    cap: float = math.inf  # Q is at most this many times a·r
 
 
 class Rating(Model):
+    """A form is a subclass. Its own fields are its coefficients, and it overrides what is different for it."""
+
+    follows_speed: ClassVar[bool] = False  # if so it needs a design_rpm, and the speeds are checked against that
+
     set: Name
     units: Annotated[tuple[Name, ...], Field(min_length=1)] | None = None
     start: LocalTime | None = Field(None, alias="from")
     until: LocalTime | None = None
-    case: Literal[5, 8]
-    a: Positive | None = None
-    b: Annotated[Number, Field(lt=0)] | None = None
-    c: Positive | None = None
+    case: int
     design_rpm: Positive | None = None
-    c0: Number | None = None
-    c1: Number | None = None
-    c2: Number | None = None
     centerline_ft: Number | None = None
     invert_ft: Number | None = None
     diameter_ft: Annotated[Number, Field(ge=0)] | None = None
@@ -34,8 +53,33 @@ class Rating(Model):
     max_rpm: Positive | None = None
     negative_head: Literal["mirror", "clamp"] = "mirror"
     head_range_ft: tuple[Number, Number] | None = None
-    covariance: tuple[Row, Row, Row] | None = None
+    covariance: tuple[tuple[Number, ...], ...] | None = None
     source: str | None = None
+
+    @abstractmethod
+    def kernel_equation(self) -> KernelEquation: ...
+
+    def gradient(self, head_ft: Floats, speed_ratio: Floats) -> Floats:
+        """∂Q/∂coefficient, a row for each. Only a form that has one takes a covariance."""
+        raise NotImplementedError
+
+    def doubts(self) -> list[str]:
+        """What is allowed, but probably a mistake. Each starts with its key."""
+        return []
+
+    @property
+    def most_head_ft(self) -> float:
+        """The size of head above which a stage cannot be true."""
+        return math.inf
+
+    @classmethod
+    def coefficient_keys(cls) -> list[str]:
+        return [key for key in cls.model_fields if key not in Rating.model_fields]
+
+    @classmethod
+    def needed_keys(cls) -> list[str]:
+        own = [key for key in cls.coefficient_keys() if cls.model_fields[key].is_required()]
+        return own + ["design_rpm"] * cls.follows_speed
 
     @property
     def outlet_ft(self) -> float | None:
@@ -45,30 +89,21 @@ class Rating(Model):
         return self.centerline_ft
 
     @property
-    def coefficients(self) -> tuple[float, float, float]:
-        """(a, b, c) for Case 8, and (c0, c1, c2) for Case 5."""
-        first, second, third = (getattr(self, key) for key in _NEEDED[self.case][:3])
-        return first, second, third
+    def coefficients(self) -> tuple[Any, ...]:
+        return tuple(getattr(self, key) for key in self.coefficient_keys())
 
     @property
     def least_rpm(self) -> float:
         """The speed below which the unit moves no water."""
         if self.no_flow_rpm is not None:
             return self.no_flow_rpm
-        return self.design_rpm / 4 if self.case == 8 and self.design_rpm else 0.0
+        return self.design_rpm / 4 if self.follows_speed and self.design_rpm else 0.0
 
     @property
     def plausible_rpm(self) -> tuple[float, float]:
         """The speeds beyond which a reading cannot be true. A stopped pump's may be a little below zero."""
         highest = float(self.max_rpm or 2 * (self.design_rpm or math.inf))
         return -highest / 10, highest
-
-    @property
-    def most_head_ft(self) -> float:
-        """The size of head above which a stage cannot be true: twice Case 8's shutoff head, (a / −b)^(1/c)."""
-        a, b, c = self.coefficients
-        with np.errstate(over="ignore"):
-            return 2 * float(np.power(a / -b, 1 / c)) if self.case == 8 else math.inf
 
     def covers(self, unit: str) -> bool:
         return self.units is None or unit in self.units
@@ -86,18 +121,16 @@ class Rating(Model):
         ]
         return " ".join([units, *dates])
 
-    def equation(self) -> str:
-        """The coefficients in a line of text."""
-        keys = [key for key in _NEEDED[self.case] if getattr(self, key) is not None]
-        return f"Case {self.case}: " + ", ".join(f"{key} = {getattr(self, key):g}" for key in keys)
+    def equation(self, digits: int = 6) -> str:
+        """The form and its coefficients in a line of text."""
+        keys = [key for key in (*self.coefficient_keys(), "design_rpm") if getattr(self, key) is not None]
+        return f"Case {self.case}: " + ", ".join(f"{key} = {getattr(self, key):.{digits}g}" for key in keys)
 
-    @model_validator(mode="after")
-    def _has_the_keys_of_its_case(self) -> Self:
-        if absent := [key for key in _NEEDED[self.case] if getattr(self, key) is None]:
-            raise ValueError(f"case {self.case} needs {', '.join(absent)}. Add it")
-        if foreign := [key for key in _FOREIGN[self.case] if getattr(self, key) is not None]:
-            raise ValueError(f"case {self.case} does not take {', '.join(foreign)}. Remove it")
-        return self
+    @model_serializer(mode="wrap")
+    def _with_coefficients_after_case(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        keys = dump(self)
+        first = ["set", "units", "start", "from", "until", "case", *self.coefficient_keys()]
+        return {key: keys[key] for key in (*first, *keys) if key in keys}
 
     @model_validator(mode="after")
     def _has_one_outlet(self) -> Self:
@@ -120,6 +153,12 @@ class Rating(Model):
     @model_validator(mode="after")
     def _covariance_is_one(self) -> Self:
         if self.covariance is not None:
+            if type(self).gradient is Rating.gradient:
+                raise ValueError(f"case {self.case} does not take covariance. Remove it")
+            if {len(self.covariance), *map(len, self.covariance)} != {size := len(self.coefficients)}:
+                raise ValueError(
+                    f"covariance must be {size} × {size}, for {', '.join(self.coefficient_keys())}. Copy it again"
+                )
             matrix = np.array(self.covariance)
             spread = np.sqrt(np.abs(np.diag(matrix)))
             spread[spread == 0] = 1
@@ -128,3 +167,32 @@ class Rating(Model):
             if not np.allclose(scaled, scaled.T, atol=1e-3) or np.linalg.eigvalsh(scaled)[0] < -1e-2:
                 raise ValueError("covariance must be symmetric and positive semi-definite. Copy it again")
         return self
+
+
+def in_force(ratings: Sequence[Rating], time: int) -> Rating | None:
+    """The rating that started last, unless it has ended. An earlier one never comes back."""
+    started = {start: rating for rating in ratings if (start := span_ms(rating.start, None)[0]) <= time}
+    rating = started[max(started)] if started else None
+    return rating if rating and time < span_ms(None, rating.until)[1] else None
+
+
+def _in_its_form(keys: Any, info: ValidationInfo) -> Any:
+    """The forms are in a layer above this one, so they come in the context of the validation."""
+    if not isinstance(keys, dict):
+        return keys
+    forms: Mapping[int, type[Rating]] = (info.context or {})["forms"]
+    case = keys.get("case")
+    if not isinstance(case, int | float) or case not in forms:
+        problem = f"case is {case!r}, but should be" if "case" in keys else "case is missing. It should be"
+        raise ValueError(f"{problem} {' or '.join(map(str, sorted(forms)))}. Correct it")
+    form = forms[int(case)]
+    others = {key for other in forms.values() for key in other.coefficient_keys()} - form.model_fields.keys()
+    has_unknown = keys.keys() - others - form.model_fields.keys() - {"from"}  # perhaps the absent key, mistyped
+    if (absent := [key for key in form.needed_keys() if key not in keys]) and not has_unknown:
+        raise ValueError(f"case {case} needs {', '.join(absent)}. Add it")
+    if foreign := [key for key in keys if key in others]:
+        raise ValueError(f"case {case} does not take {', '.join(foreign)}. Remove it")
+    return form.model_validate(keys)
+
+
+AnyRating = SerializeAsAny[Annotated[Rating, BeforeValidator(_in_its_form)]]

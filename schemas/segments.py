@@ -46,3 +46,7 @@ class Breakpoints:
     time: Ints
     flow: Floats
     flags: Ints
+
+    @classmethod
+    def none(cls, station: str, rating_set: str, unit: str | None) -> Self:
+        return cls(station, rating_set, unit, np.zeros(0, np.int64), np.zeros(0), np.zeros(0, np.int64))

@@ -1,13 +1,15 @@
 """A station file."""
 
+from datetime import datetime
 from itertools import pairwise
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, PrivateAttr, model_validator
 
+from pumpflow.schemas.clock import to_ms
 from pumpflow.schemas.errors import InputError, suggest
 from pumpflow.schemas.model import LocalTime, Model, Name, Number, Positive
-from pumpflow.schemas.rating import Rating
+from pumpflow.schemas.rating import AnyRating, Rating, in_force
 
 ARCHIVE = "archive"  # stands where a rating set can, so no set may have this name
 EARTHLY_STAGES_FT = (-1_500.0, 30_000.0)  # from below the Dead Sea to above Everest
@@ -24,6 +26,10 @@ def _as_list(value: Any) -> Any:
     if isinstance(value, int | float):
         raise ValueError("must be text, or a DBKEY would lose its leading zero. Put it in quotes")
     return [{"series": value}] if isinstance(value, str) else value
+
+
+def _as_names(value: Any) -> Any:
+    return [value] if isinstance(value, str | int) else value
 
 
 def _in_order(entries: tuple[Entry, ...]) -> tuple[Entry, ...]:
@@ -65,6 +71,7 @@ class Unit(Model):
 
 class Station(Model):
     name: Name = Field(alias="station")
+    formerly: Annotated[tuple[Name, ...], BeforeValidator(_as_names)] = ()
     datum: Literal["NGVD29", "NAVD88"]
     in_use: Name
     proposed: Name | None = None
@@ -80,7 +87,7 @@ class Station(Model):
     hold_last_stop: Annotated[bool, Field(strict=True)] = False
     min_coverage: Annotated[Number, Field(ge=0, le=1)] = 1.0
     units: Annotated[tuple[Unit, ...], Field(min_length=1)]
-    ratings: Annotated[tuple[Rating, ...], Field(min_length=1)]
+    ratings: Annotated[tuple[AnyRating, ...], Field(min_length=1)]
 
     _file: str = PrivateAttr("")
     _text: str = PrivateAttr("")
@@ -99,6 +106,11 @@ class Station(Model):
         return self._text
 
     @property
+    def names(self) -> tuple[str, ...]:
+        """Every name that it has had. Its reloads are kept under the one that it had at the time."""
+        return tuple(dict.fromkeys((self.name, *self.formerly)))
+
+    @property
     def sets(self) -> list[str]:
         return list(dict.fromkeys(rating.set for rating in self.ratings))
 
@@ -108,6 +120,9 @@ class Station(Model):
                 f"{self.file}: {self.name} has no rating set {rating_set}. {suggest(rating_set, self.sets)}"
             )
         return [rating for rating in self.ratings if rating.set == rating_set]
+
+    def rating_at(self, rating_set: str, unit: str, when: datetime) -> Rating | None:
+        return in_force([rating for rating in self.ratings_of(rating_set) if rating.covers(unit)], to_ms(when))
 
     def gauges_of(self, unit: Unit) -> dict[str, SeriesList]:
         """The series that a unit uses, by role: headwater, tailwater, and speed or status."""
@@ -123,12 +138,12 @@ class Station(Model):
         """Each distinct role and series list that the units use."""
         return list(dict.fromkeys(pair for unit in self.units for pair in self.gauges_of(unit).items()))
 
+    def doubts(self) -> list[str]:
+        """What is allowed, but probably a mistake."""
+        return [f"ratings[{n}].{doubt}" for n, rating in enumerate(self.ratings, 1) for doubt in rating.doubts()]
+
     def warnings(self) -> list[str]:
-        return [
-            f"{self.file}: ratings[{number}].c is {rating.c:g}. A pump curve bends down, so c is normally above 1."
-            for number, rating in enumerate(self.ratings, 1)
-            if rating.c is not None and rating.c <= 1
-        ]
+        return [f"{self.file}: {doubt}" for doubt in self.doubts()]
 
     @model_validator(mode="after")
     def _names_known_sets(self) -> Self:

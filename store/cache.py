@@ -46,6 +46,13 @@ class Cache:
                 temporary.unlink()
 
 
+class WriteOnlyCache(Cache):
+    """Everything is computed afresh, and kept for later commands."""
+
+    def get(self, slot: object, key: str) -> None:
+        return None
+
+
 def verified(path: Path) -> bytes | None:
     try:
         data = path.read_bytes()

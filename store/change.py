@@ -1,26 +1,24 @@
 """One change to the record. It becomes a revision by a single rename, or leaves no trace."""
 
 import getpass
-import logging
 import shutil
 import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, suppress
+from dataclasses import replace
 from datetime import UTC, datetime
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any
 
-from filelock import FileLock, Timeout
-
-from pumpflow.schemas.errors import StoreError
 from pumpflow.schemas.names import temporary_name
+from pumpflow.store.ledger import load_table
+from pumpflow.store.ledger.events import Event
+from pumpflow.store.ledger.revisions import IndexedSeries, IndexRoot, Revision, encode
+from pumpflow.store.locks import locked, unwritable
 from pumpflow.store.objects import Objects, sync_file, sync_folder
-from pumpflow.store.revisions import IndexedSeries, Revision, encode
-from pumpflow.store.series import StoredSeries
-from pumpflow.store.store import FORMAT_VERSION, Snapshot, Store
-
-log = logging.getLogger("pumpflow")
+from pumpflow.store.series.stored import StoredSeries
+from pumpflow.store.store import Store
+from pumpflow.store.tidiness import is_known_tidy, note_tidy
 
 
 class Change:
@@ -28,47 +26,41 @@ class Change:
         """With `despite_loss`, it starts from the newest revision that can be read."""
         self.store, self.staging = store, staging
         self.objects = Objects(store.folder, staging)
-        latest = store.ledger.latest()
-        self.number = latest + 1  # a lost revision's number is never used again
-        candidates = (
-            [Revision(), *store.ledger.readable(latest)[0]] if despite_loss else [store.ledger.revision(latest)]
-        )
-        self.before = Snapshot(self.objects, candidates[-1])
+        self.number = store.ledger.latest() + 1  # a lost revision's number is never used again
+        previous = store.ledger.newest_readable() if despite_loss else store.ledger.revision(self.number - 1)
+        self.before = store.snapshot_of(previous, self.objects, despite_loss)
+        self.index = self.before.index  # as this change has left it so far
         self.changed: dict[str, StoredSeries] = {}
 
     def series(self, series_id: str) -> StoredSeries:
         """A series as this change has left it so far."""
-        if series_id in self.changed:
-            return self.changed[series_id]
-        if series_id in self.before.revision.series:
-            return self.before.series(series_id)
-        return StoredSeries(self.objects, series_id)
+        return self.changed.get(series_id) or self.before.series(series_id)
 
-    def publish(self, **what: Any) -> Revision:
-        """Write the next revision. `what` holds its fields that say what was done."""
-        previous = self.before.revision
-        indexes = dict(previous.series)
-        for series in self.changed.values():
-            indexes.pop(series.id, None)
-            if series.extents:
-                indexes[series.id] = IndexedSeries(index=series.stage_index(), names=series.names)
-        revision = Revision(
-            number=self.number,
-            time=datetime.now(UTC).isoformat(timespec="seconds"),
-            user=_user(),
-            version=version("pumpflow"),
-            series=dict(sorted(indexes.items())),
-            **{"reloads": previous.reloads, "last_load": previous.last_load, "undone": previous.undone, **what},
-        )
-        files = {extent.file for series in self.changed.values() for extent in series.extents}
+    def next_revision(self, event: Event) -> Revision:
+        """Without its index."""
+        now = datetime.now(UTC).isoformat(timespec="seconds")
+        return Revision(self.number, now, _user(), version("pumpflow"), event, IndexRoot())
+
+    def publish(self, event: Event) -> Revision:
+        revision, series = self.next_revision(event), self._staged_series()
+        index = self.index.with_events([revision]).with_loads(list(load_table.rows_of(revision))).with_series(series)
+        root, was_tidy = index.stage(self.objects), is_known_tidy(self.store, self.before.number)
+        revision = replace(revision, index=root)
+        files = {extent.file for changed in self.changed.values() for extent in changed.extents}
         self.store.ledger.mark(self.number - 1)  # format 1 had no marks, and a killed writer may have left none
-        self.objects.promote(files.union(revision.objects()))
-        if self.store.checked_format() != FORMAT_VERSION:
-            self._put(self.store.marker, self.store.marker_bytes())
+        self.objects.promote({*files, *(entry.extents for entry in series.values()), *event.objects(), *root.pages})
+        if (self.store.checked_format() or 0) < event.format_version:
+            self._put(self.store.marker, self.store.marker_bytes(event.format_version))
         self._put(self.store.ledger.path(self.number), encode(revision))
         with suppress(OSError):  # the revision stands, and the next writer marks it
             self.store.ledger.mark(self.number)
+        if was_tidy:
+            note_tidy(self.store, self.number)
         return revision
+
+    def _staged_series(self) -> dict[str, IndexedSeries]:
+        kept = {key: entry for key, entry in self.before.index.series.items() if key not in self.changed}
+        return kept | {key: IndexedSeries(new.stage(), new.names) for key, new in self.changed.items() if new.extents}
 
     def _put(self, path: Path, data: bytes) -> None:
         temporary = self.staging / temporary_name()
@@ -78,20 +70,8 @@ class Change:
         sync_folder(path.parent)
 
 
-@contextmanager
-def writers_lock(store: Store) -> Iterator[None]:
-    """The operating system frees it when its holder dies, so it is never stale."""
-    store.folder.mkdir(exist_ok=True)
-    lock = FileLock(store.folder / "write.lock")
-    try:
-        lock.acquire(timeout=1)
-    except Timeout:
-        log.info("Waiting for another command to finish writing to the store.")
-        lock.acquire()
-    try:
-        yield
-    finally:
-        lock.release()
+def writers_lock(store: Store) -> AbstractContextManager[None]:
+    return locked(store.folder / "write.lock", "Waiting for another command to finish writing to the store.")
 
 
 @contextmanager
@@ -107,10 +87,7 @@ def changing(store: Store, despite_loss: bool = False) -> Iterator[Change]:
             finally:
                 shutil.rmtree(staging, ignore_errors=True)
     except OSError as error:
-        raise StoreError(
-            f"Cannot write to the store in {store.folder}: {error.strerror or error}. The record is whole. "
-            "Free some space or check the permissions, then run the command again."
-        ) from None
+        raise unwritable(store.folder, error) from None
 
 
 @contextmanager

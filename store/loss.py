@@ -2,8 +2,8 @@
 
 from pumpflow.schemas.errors import InputError
 from pumpflow.store.change import changing
+from pumpflow.store.ledger.events import Loss
 from pumpflow.store.objects import fault_of
-from pumpflow.store.revisions import Loss, reverted
 from pumpflow.store.store import Store
 
 # A lost revision may still turn up, and its loads must not share their ids with later ones.
@@ -13,7 +13,9 @@ _LOAD_IDS_SKIPPED = 1_000_000
 def accept_loss(store: Store, reason: str) -> list[int]:
     """Publish the record of the newest revision that can be read, less any lost reload. Return what is lost."""
     with changing(store, despite_loss=True) as change:
-        readable, lost = store.ledger.readable(change.number - 1)
+        before, numbers = change.before, range(1, change.number)
+        readable = {revision.number for revision in store.ledger.readable(numbers)}
+        lost = sorted(set(numbers) - readable - before.index.given_up().keys())
         if not lost:
             raise InputError(
                 "No revision is lost, so there is no loss to accept. Any other file that `pumpflow verify` lists "
@@ -22,16 +24,10 @@ def accept_loss(store: Store, reason: str) -> list[int]:
         for number in lost:
             if fault_of(path := store.ledger.path(number)) == "unreadable":
                 raise InputError(f"{path} is not lost, but may not be read. Check its permissions, and its folder's.")
-        before = change.before.revision
         newest = [number for number in lost if number > before.number]
-        reloads = {name: tuple(n for n in numbers if n not in lost) for name, numbers in before.reloads.items()}
-        lost_reloads = [n for numbers in before.reloads.values() for n in numbers if n in lost]
-        by_lost_reverts = set(before.undone) - reverted(readable).keys()
-        undoes = tuple(sorted({*newest, *lost_reloads, *by_lost_reverts}))
-        change.publish(
-            kind="loss",
-            loss=Loss(revisions=tuple(lost), undoes=undoes, reason=reason),
-            reloads={name: numbers for name, numbers in reloads.items() if numbers},
-            last_load=before.last_load + _LOAD_IDS_SKIPPED * bool(newest),
-        )
+        # What the index lists is read from its revision, so it goes with it. An earlier loss needs no reading.
+        kinds = before.index.standing.keys() - {Loss.kind}
+        listed = {number for kind in kinds for number in before.standing(kind, before.index.standing[kind])}
+        change.index = change.index.with_load_ids_skipped(_LOAD_IDS_SKIPPED * bool(newest))
+        change.publish(Loss(revisions=tuple(lost), undone=(*sorted(listed.intersection(lost)), *newest), reason=reason))
     return lost

@@ -1,5 +1,6 @@
 """Immutable files, each named for the checksum of its bytes."""
 
+import json
 import os
 from collections.abc import Iterable
 from contextlib import suppress
@@ -8,11 +9,17 @@ from pathlib import Path
 import xxhash
 
 from pumpflow.schemas.errors import StoreError
+from pumpflow.schemas.jsonable import jsonable
 from pumpflow.schemas.names import temporary_name
 
 
 def checksum(data: bytes | memoryview) -> str:
     return xxhash.xxh3_128_hexdigest(data)
+
+
+def checksum_of_values(**values: object) -> str:
+    """By their JSON, so that it outlives any renaming of the classes that hold them."""
+    return checksum(json.dumps(jsonable(values), sort_keys=True).encode())
 
 
 def damaged(path: Path, how: str) -> StoreError:
@@ -66,22 +73,24 @@ class Objects:
     def path(self, name: str) -> Path:
         return self._staged.get(name) or self.folder / name[:2] / name
 
-    def reclaim(self, name: str) -> Path:
-        """Where to read an object. One that was set aside moves back, or in a read-only store is read where it is."""
+    def find(self, name: str) -> Path:
+        """Where to read an object. One that was set aside is read where it is, because reading moves nothing."""
         path, aside = self.path(name), self.unclaimed / name
-        if os.path.lexists(path) or not os.path.lexists(aside):
-            return path
-        with suppress(OSError):
-            path.parent.mkdir(parents=True, exist_ok=True)
-            aside.rename(path)
-        return path if os.path.lexists(path) else aside
+        return path if os.path.lexists(path) or not os.path.lexists(aside) else aside
+
+    def reclaim(self, name: str) -> None:
+        """Bring an object back, if it was set aside."""
+        if (found := self.find(name)) != (path := self.path(name)):
+            with suppress(OSError):  # on Windows, it is being read
+                path.parent.mkdir(parents=True, exist_ok=True)
+                found.rename(path)
 
     def set_aside(self, path: Path) -> None:
         self.unclaimed.mkdir(exist_ok=True)
         path.replace(self.unclaimed / path.name)
 
     def read(self, name: str) -> bytes:
-        path = self.reclaim(name)
+        path = self.find(name)
         data = read_file(path)
         if checksum(data) != name.partition(".")[0]:
             raise damaged(path, "is damaged: its checksum does not match")

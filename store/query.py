@@ -3,19 +3,21 @@
 import glob
 import re
 import tempfile
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
+from typing import NamedTuple
 
 import duckdb
 import pyarrow as pa
 
 from pumpflow.schemas import status
 from pumpflow.schemas.errors import InputError
-from pumpflow.store.series import StoredSeries
-from pumpflow.store.store import Snapshot
+from pumpflow.store.series.stored import StoredSeries
+from pumpflow.store.snapshot import Snapshot
 
 _NO_NETWORK = {"autoinstall_known_extensions": False, "autoload_known_extensions": False}
 _NO_ROWS = """SELECT NULL::VARCHAR AS series, NULL::TIMESTAMP AS time, NULL::DOUBLE AS value, 0 AS status,
-    NULL::VARCHAR AS code, NULL::VARCHAR AS quality, 0 AS load WHERE false"""
+    NULL::VARCHAR AS code, NULL::VARCHAR AS quality, 0 AS load"""
+_UNFILLED = "error('Write the name of the view itself in the query.')::BOOLEAN"
 _VIEWS = {
     "readings": "series, time, value, code, quality",
     "reading_sources": f"""series, time, value, code, quality, load,
@@ -24,44 +26,64 @@ _VIEWS = {
 }
 
 
-def select(snapshot: Snapshot, query: str, tables: Mapping[str, Callable[[], pa.Table]]) -> pa.Table:
-    """Run one SELECT. A view or table is made only if the query names it, because some are costly."""
+class Table(NamedTuple):
+    """A table that is costly to make."""
+
+    empty: pa.Table  # with its columns
+    pieces: Callable[[], Iterable[pa.Table]]
+
+
+def select(snapshot: Snapshot, query: str, tables: Mapping[str, Table]) -> pa.Table:
+    """Run one query. Every view is there to be listed, but only those that it names are filled."""
     words = set(re.findall(r"\w+", query.lower()))
     with (
         tempfile.TemporaryDirectory(prefix="pumpflow-") as spill,
         duckdb.connect(config={**_NO_NETWORK, "temp_directory": spill}) as database,
     ):
         try:
-            _refuse_all_but_one_select(database, query)
-            if words & _VIEWS.keys():
-                _create_views(database, snapshot)
-            for name in words & tables.keys():
-                database.register(name, tables[name]())
+            _refuse_all_but_one_query(database, query)
+            for name, columns in _VIEWS.items():
+                source = _stored(snapshot) if name in words else f"FROM ({_NO_ROWS}) WHERE {_UNFILLED}"
+                database.execute(f"CREATE VIEW {name} AS SELECT {columns} FROM ({source})")
+            for name, (empty, pieces) in tables.items():
+                filled = [piece.select(empty.column_names) for piece in pieces()] if name in words else []
+                rows = database.from_arrow(pa.concat_tables([empty, *filled]))
+                (rows if name in words else rows.filter(_UNFILLED)).create_view(name)
             # As a subquery, so that DuckDB tells columns of the same name apart.
             return database.sql(query).select("*").to_arrow_table()
         except duckdb.Error as error:
             raise InputError(f"{error}\nThe views are {', '.join([*_VIEWS, *tables])}.") from None
 
 
-def _refuse_all_but_one_select(database: duckdb.DuckDBPyConnection, query: str) -> None:
+def _refuse_all_but_one_query(database: duckdb.DuckDBPyConnection, query: str) -> None:
     # An in-memory database cannot be opened read-only, and COPY TO would overwrite files.
-    if [each.type for each in database.extract_statements(query)] != [duckdb.StatementType.SELECT]:
+    kinds = [statement.type.name for statement in database.extract_statements(query)]
+    if kinds != ["SELECT"] and not (kinds == ["MULTI"] and _can_be_a_subquery(database, query)):
         raise InputError("sql takes exactly one SELECT. To change the record, use load, reload or revert.")
 
 
-def _create_views(database: duckdb.DuckDBPyConnection, snapshot: Snapshot) -> None:
+def _can_be_a_subquery(database: duckdb.DuckDBPyConnection, query: str) -> bool:
+    """DuckDB gives one kind to every statement with a PIVOT in it, whether it is a query or a COPY."""
+    data = query.encode()
+    end = next((start for start, _ in duckdb.tokenize(query) if data[start : start + 1] == b";"), None)
+    try:
+        return bool(database.extract_statements(f"FROM ({data[:end].decode()}\n)"))
+    except duckdb.ParserException:
+        return False
+
+
+def _stored(snapshot: Snapshot) -> str:
     # A branch for each series lets DuckDB skip the files of those that a query filters out.
-    branches = [_NO_ROWS, *(_rows_of(snapshot.series(each)) for each in snapshot.revision.series)]
-    database.execute(f"CREATE VIEW stored AS {' UNION ALL '.join(branches)}")
-    for name, columns in _VIEWS.items():
-        database.execute(f"CREATE VIEW {name} AS SELECT {columns} FROM stored")
+    return " UNION ALL ".join(
+        [f"FROM ({_NO_ROWS}) WHERE false", *map(_rows_of, map(snapshot.series, snapshot.index.series))]
+    )
 
 
 def _rows_of(series: StoredSeries) -> str:
     files = sorted({extent.file for extent in series.extents})
     for name in files:
         series.objects.read(name)  # DuckDB would not notice a changed value
-    paths = ", ".join(_text(glob.escape(str(series.objects.reclaim(name).resolve()))) for name in files)
+    paths = ", ".join(_text(glob.escape(str(series.objects.find(name).resolve()))) for name in files)
     extents = ", ".join(f"({files.index(each.file)}, {each.start}, {each.stop})" for each in series.extents)
     return f"""SELECT {_text(series.id)}, time, if(isfinite(value), value, NULL), status, code, quality, load
         FROM read_parquet([{paths}], hive_partitioning = false) JOIN (VALUES {extents}) AS extents(file, start, stop)

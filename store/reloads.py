@@ -8,9 +8,11 @@ import pyarrow.parquet as pq
 
 from pumpflow.schemas.columns import as_numpy
 from pumpflow.schemas.daily import Daily
+from pumpflow.schemas.station import Station
+from pumpflow.store.ledger.events import Reload
+from pumpflow.store.ledger.revisions import Revision
 from pumpflow.store.objects import Objects
-from pumpflow.store.revisions import Reload, Revision
-from pumpflow.store.store import Snapshot, Store
+from pumpflow.store.snapshot import Snapshot
 
 
 class Published(NamedTuple):
@@ -36,8 +38,8 @@ def stage_flows(objects: Objects, flows: Daily, before: Daily) -> str:
 
 
 def published(objects: Objects, revision: Revision) -> Published:
-    reload = revision.reload
-    assert reload is not None
+    reload = revision.event
+    assert isinstance(reload, Reload)
     table = pq.ParquetFile(pa.BufferReader(objects.read(reload.flows))).read()
     day = as_numpy(table["date"].cast(pa.int32())).astype(np.int64)
 
@@ -49,6 +51,8 @@ def published(objects: Objects, revision: Revision) -> Published:
     return Published(revision, reload, daily("flow_cfs", "qualifier"), daily("before_cfs", "before_qualifier"))
 
 
-def standing(store: Store, snapshot: Snapshot, station: str) -> list[Published]:
-    """A station's reloads that had not been reverted at the snapshot, oldest first."""
-    return [published(store.objects, store.ledger.revision(n)) for n in snapshot.revision.reloads.get(station, ())]
+def standing(snapshot: Snapshot, station: Station) -> list[Published]:
+    """A station's reloads that are not reverted, under any name that it has had, oldest first."""
+    return [
+        published(snapshot.objects, snapshot.ledger.revision(n)) for n in snapshot.standing(Reload.kind, station.names)
+    ]

@@ -3,40 +3,13 @@
 import json
 from pathlib import Path
 
-from pumpflow.schemas.errors import InputError, StoreError, suggest
+from pumpflow.schemas.errors import InputError, StoreError
 from pumpflow.schemas.folders import listing
-from pumpflow.store.ledger import Ledger
+from pumpflow.store.ledger.first_format import index_of
+from pumpflow.store.ledger.folder import Ledger
+from pumpflow.store.ledger.revisions import FORMAT_VERSION, Revision, from_a_later_version
 from pumpflow.store.objects import Objects, damaged, read_file
-from pumpflow.store.revisions import Revision
-from pumpflow.store.series import StoredSeries
-
-FORMAT_VERSION = 2
-
-
-class Snapshot:
-    """The record at one revision."""
-
-    def __init__(self, objects: Objects, revision: Revision) -> None:
-        self.objects, self.revision = objects, revision
-        self._series: dict[str, StoredSeries] = {}
-
-    def series(self, series_id: str) -> StoredSeries:
-        if series_id not in self._series:
-            self._series[series_id] = StoredSeries.from_index(self.objects, self.revision.series[series_id].index)
-        return self._series[series_id]
-
-    def matches(self, name: str) -> list[str]:
-        return [key for key, each in self.revision.series.items() if name == key or name in each.names]
-
-    def find(self, name: str) -> StoredSeries:
-        matches = self.matches(name)
-        if len(matches) > 1:
-            cure = f", or load the file of {name} under another name and revert its load" if name in matches else ""
-            raise InputError(f"{name} matches several stored series: {', '.join(matches)}. Name one by its key{cure}.")
-        if not matches:
-            known = {each for key, series in self.revision.series.items() for each in (key, *series.names)}
-            raise InputError(f"no stored series is named {name}. Load it, or correct the name. {suggest(name, known)}")
-        return self.series(matches[0])
+from pumpflow.store.snapshot import Snapshot
 
 
 class Store:
@@ -51,9 +24,9 @@ class Store:
         """The store's format, or None if nothing is stored yet. Refuses a store that cannot be trusted."""
         # A first writer makes mark 0, then objects and the marker, then its revision. So look in the other order.
         is_begun = not {self.marker, self.objects.folder, self.objects.unclaimed}.isdisjoint(listing(self.folder))
-        numbers = self.ledger.numbers()
-        version = self._read_marker() if any(numbers) or self.marker.exists() else None
-        if is_begun and not numbers:
+        highest = self.ledger.highest_number()
+        version = self._read_marker() if highest or self.marker.exists() else None
+        if is_begun and highest is None:
             raise StoreError(
                 f"{self.ledger.folder} is missing or empty, but the rest of the store is there. Put that folder back, "
                 f"or restore it from a backup. To give up the record and start anew, move {self.folder} aside."
@@ -65,10 +38,7 @@ class Store:
             keys = json.loads(read_file(self.marker))
             version = int(keys["format_version"])
             if version > FORMAT_VERSION:
-                raise InputError(
-                    f"{self.folder} was written by a newer pumpflow, in format {version}. "
-                    f"This one reads up to format {FORMAT_VERSION}. Upgrade pumpflow; the store was not touched."
-                )
+                raise from_a_later_version(self.folder, f"format {version}, where this one reads {FORMAT_VERSION}")
             offset = float(keys["utc_offset_hours"])
         except (ValueError, KeyError, TypeError):
             raise damaged(self.marker, "is damaged") from None
@@ -79,12 +49,19 @@ class Store:
             )
         return version
 
-    def marker_bytes(self) -> bytes:
-        return json.dumps({"format_version": FORMAT_VERSION, "utc_offset_hours": self.utc_offset_hours}).encode()
+    def marker_bytes(self, version: int) -> bytes:
+        return json.dumps({"format_version": version, "utc_offset_hours": self.utc_offset_hours}).encode()
 
     def snapshot(self, number: int | None = None) -> Snapshot:
-        latest = self.ledger.latest()
-        if number is not None and not 1 <= number <= latest:
+        if number is not None:
+            self.refuse_unknown(number)
+        return self.snapshot_of(self.ledger.revision(number or self.ledger.latest()))
+
+    def refuse_unknown(self, number: int) -> None:
+        if not 1 <= number <= (latest := self.ledger.latest()):
             known = f"They run from 1 to {latest}; see `pumpflow history`." if latest else "Nothing is stored yet."
             raise InputError(f"There is no revision {number}. {known}")
-        return Snapshot(self.objects, self.ledger.revision(number or latest))
+
+    def snapshot_of(self, revision: Revision, objects: Objects | None = None, despite_loss: bool = False) -> Snapshot:
+        index = index_of(objects or self.objects, self.ledger, revision, despite_loss)
+        return Snapshot(self.ledger, index, revision.number, revision.time)

@@ -1,82 +1,61 @@
 """Undoing one revision, and that alone."""
 
-from collections.abc import Collection, Sequence
-from itertools import pairwise
-
 from pumpflow.schemas.errors import InputError
-from pumpflow.schemas.readings import READINGS, Batch, SeriesInfo
-from pumpflow.store import parts
+from pumpflow.schemas.folders import listing
 from pumpflow.store.change import Change
-from pumpflow.store.intake import Intake
-from pumpflow.store.merge import merge
-from pumpflow.store.overriding import Policy
-from pumpflow.store.revisions import Loss, Revision, reverted
-from pumpflow.store.series import StoredSeries
+from pumpflow.store.ledger import load_table
+from pumpflow.store.ledger.events import Loss, Revert
+from pumpflow.store.ledger.revisions import Revision
+from pumpflow.store.replay import replayed_series
+from pumpflow.store.survey import objects_of
 
 
 def undo(change: Change, number: int) -> Revision:
-    """Publish the record as it would be had that revision never been made."""
-    revisions = change.store.ledger.revisions(change.before.revision.number)
-    readable, undone_before = {each.number for each in revisions}, reverted(revisions)
-    _refuse_impossible(change, number, readable, undone_before)
-    loss = _remaining_loss(change, number, readable)
-    undone = reverted([*revisions, Revision(number=change.number, kind="revert", reverts=number, loss=loss)])
-    toggled = [each for each in revisions if (each.number in undone) != (each.number in undone_before)]
-    standing = [each for each in revisions if each.number not in undone]
-    for series_id in {series.id for each in toggled for load in each.loads for series in load.series}:
-        _refuse_incomplete(series_id, revisions, undone)
-        change.changed[series_id] = _replayed(change, series_id, standing)
-    reloads = {station: set(numbers) for station, numbers in change.before.revision.reloads.items()}
-    for each in toggled:
-        if each.reload:
-            reloads.setdefault(each.reload.station, set()).add(each.number)
-    remaining = {station: sorted(left) for station, numbers in reloads.items() if (left := numbers - undone.keys())}
-    return change.publish(kind="revert", reverts=number, loss=loss, reloads=remaining, undone=sorted(undone))
+    """Every other revision keeps its effect."""
+    undone_before = change.index.undone()
+    event = _revertible(change, number, undone_before).event
+    still_lost = _bring_back(change, number, event) if isinstance(event, Loss) else None
+    revert = Revert(reverts=number, still_lost=still_lost)
+    change.index = change.index.with_events([change.next_revision(revert)])
+    undone = change.index.undone()
+    revived = _readable(change, undone_before.keys() - undone.keys())
+    change.index = change.index.with_events(revived)
+    change.changed = replayed_series(change, undone.keys() ^ undone_before.keys())
+    return change.publish(revert)
 
 
-def _refuse_impossible(change: Change, number: int, readable: Collection[int], undone: dict[int, int]) -> None:
-    if number not in readable and 1 <= number < change.number:
-        raise InputError(f"Revision {number} is lost, so it cannot be reverted. See `pumpflow history`.")
+def _revertible(change: Change, number: int, undone: dict[int, int]) -> Revision:
+    change.store.refuse_unknown(number)
+    (revision,) = _readable(change, {number})
     if number in undone:
         raise InputError(
             f"Revision {number} was already reverted, by revision {undone[number]}. To bring it back, revert that one."
         )
+    return revision
 
 
-def _remaining_loss(change: Change, number: int, readable: set[int]) -> Loss | None:
-    """Undoing a loss brings back the revisions that have turned up. The others stay given up."""
-    revision = change.store.snapshot(number).revision
-    if revision.kind != "loss" or not (loss := revision.loss):
-        return None
-    if not (back := readable.intersection(loss.revisions)):
+def _readable(change: Change, numbers: set[int]) -> list[Revision]:
+    revisions = list(change.before.revisions(numbers))
+    if lost := numbers - {revision.number for revision in revisions}:
+        raise InputError(
+            f"Revision {min(lost)} is lost, so it cannot be reverted or brought back. See `pumpflow history`."
+        )
+    return revisions
+
+
+def _bring_back(change: Change, number: int, loss: Loss) -> Loss | None:
+    """Enter the lost revisions that have turned up in the index. Return the loss of the others."""
+    back = {revision.number: revision for revision in change.store.ledger.readable(loss.revisions)}
+    if not back:
         raise InputError(
             f"Revision {number} records the loss of {change.store.ledger.path(loss.revisions[0])}, which is still "
             "lost. Put that file back first."
         )
-    absent, undoes = (tuple(n for n in numbers if n not in back) for numbers in (loss.revisions, loss.undoes))
-    return Loss(revisions=absent, undoes=undoes, reason=loss.reason) if absent else None
-
-
-def _refuse_incomplete(series_id: str, revisions: Sequence[Revision], undone: Collection[int]) -> None:
-    """Replaying a series that a lost revision had a part in would silently undo that one too."""
-    for earlier, later in pairwise([Revision(), *revisions]):
-        lost = [number for number in range(earlier.number + 1, later.number) if number not in undone]
-        if lost and earlier.series.get(series_id) != later.series.get(series_id):
-            raise InputError(
-                f"The lost revision {lost[0]} may have changed series {series_id}, so its loads can no longer be "
-                "undone one by one. Load the right readings over the wrong ones, with --replace if some must go."
-            )
-
-
-def _replayed(change: Change, series_id: str, standing: Sequence[Revision]) -> StoredSeries:
-    """Load the series afresh, because what a load changes depends on every load before it."""
-    series = StoredSeries(change.objects, series_id)
-    loads = [(load, each) for r in standing for load in r.loads for each in load.series if each.id == series_id]
-    for load, loaded in loads:
-        intake = Intake(change.staging, load.file)
-        info = SeriesInfo(loaded.id, loaded.names, loaded.unit, loaded.frequency, loaded.statistic)
-        for rows in loaded.rows:
-            intake.add(Batch(info, parts.read_table(change.objects, rows, READINGS.names)))
-        for incoming in intake:
-            series = merge(series, incoming, load.id, Policy(load.replace, load.keep, load.rules)).series
-    return series
+    unknown = sorted(back.keys() - change.index.revisions_with("revision", back))
+    rows = [row for returned in unknown for row in load_table.rows_of(back[returned])]
+    change.index = change.index.with_events(list(back.values())).with_loads(rows)
+    if listing(change.objects.unclaimed):
+        for name in objects_of(change.store, back.values()):
+            change.objects.reclaim(name)
+    absent, undone = (tuple(n for n in numbers if n not in back) for numbers in (loss.revisions, loss.undone))
+    return Loss(revisions=absent, undone=undone, reason=loss.reason) if absent else None

@@ -7,30 +7,32 @@ import os
 import sys
 from collections.abc import Sequence
 from importlib import import_module
+from types import ModuleType
 
+import pumpflow
 from pumpflow.schemas.errors import PumpflowError
 
-# Each command is the module of its name, with `add_arguments(parser)` and `run(args) -> exit status`.
-# Only the chosen one is imported.
+# Each command's module and summary. The module has `NAME(workspace, args)`, which may return an exit status,
+# and `NAME_arguments(parser)` if it takes any. Only the chosen one is imported.
 COMMANDS = {
-    "demo": "make a workspace of synthetic samples, and run it",
-    "init": "make an empty workspace",
-    "load": "store readings from files",
-    "series": "list the stored series",
-    "check": "check the config against the record, and find suspect data",
-    "recompute": "compute the daily flows that are out of date",
-    "export": "write daily or breakpoint flows",
-    "impact": "compare a rating set with the archive, and give the reload verdict",
-    "explain": "show where one daily value came from",
-    "reload": "make a rating set's flows the archive of record",
-    "history": "list the revisions of the record",
-    "revert": "undo one load or reload",
-    "sql": "query the readings and daily flows",
-    "verify": "check every checksum in the store",
-    "clean": "remove the cache and the leftovers of killed runs",
-    "rate": "develop a rating from a pump curve or gaugings",
-    "run": "load the inbox, then recompute, review and export every station",
-    "serve": "run the flows on their schedules",
+    "demo": ("running", "make a workspace of synthetic samples, and run it"),
+    "init": ("running", "make an empty workspace"),
+    "load": ("record", "store readings from files"),
+    "series": ("record", "list the stored series"),
+    "check": ("station", "check the config against the record, and find suspect data"),
+    "recompute": ("station", "compute the daily flows that are out of date"),
+    "export": ("station", "write daily or breakpoint flows"),
+    "impact": ("station", "compare a rating set with the archive, and give the reload verdict"),
+    "explain": ("station", "show where one daily value came from"),
+    "reload": ("record", "make a rating set's flows the archive of record"),
+    "history": ("record", "list the revisions of the record"),
+    "revert": ("record", "undo one load or reload"),
+    "sql": ("record", "query the readings and daily flows"),
+    "verify": ("record", "check every checksum in the store"),
+    "clean": ("record", "remove the cache and the leftovers of killed runs"),
+    "rate": ("station", "develop a rating from a pump curve or gaugings"),
+    "run": ("running", "load the inbox, then recompute, review and export every station"),
+    "serve": ("running", "run the flows on their schedules"),
 }
 
 
@@ -52,9 +54,9 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def _run(args: argparse.Namespace) -> int:
     try:
-        status: int = import_module(f"pumpflow.cli.{args.command}").run(args)
+        status: int | None = getattr(_module_of(args.command), args.command)(pumpflow.Workspace(args.workspace), args)
         sys.stdout.flush()
-        return status
+        return status or 0
     except PumpflowError as error:
         print(error, file=sys.stderr)
         return error.exit_status
@@ -70,6 +72,10 @@ def _run(args: argparse.Namespace) -> int:
         return 1
 
 
+def _module_of(command: str) -> ModuleType:
+    return import_module(f"pumpflow.cli.{COMMANDS[command][0]}")
+
+
 def _parser(words: Sequence[str]) -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="pumpflow",
@@ -80,11 +86,12 @@ def _parser(words: Sequence[str]) -> argparse.ArgumentParser:
     parser.add_argument("--version", action="store_true", help="print the version")
     _add_workspace(parser, os.environ.get("PUMPFLOW_WORKSPACE") or ".")
     commands = parser.add_subparsers(dest="command", metavar="COMMAND")
-    for name, summary in COMMANDS.items():
+    for name, (_, summary) in COMMANDS.items():
         description = f"{summary[0].upper()}{summary[1:]}."
         command = commands.add_parser(name, help=summary, description=description, allow_abbrev=False)
         if name in words:
-            import_module(f"pumpflow.cli.{name}").add_arguments(command)
+            if add_arguments := getattr(_module_of(name), f"{name}_arguments", None):
+                add_arguments(command)
             _add_workspace(command, argparse.SUPPRESS)
             command.add_argument("--json", action="store_true", help="print the result as JSON")
     return parser

@@ -2,10 +2,7 @@
 
 import argparse
 from datetime import date
-from typing import TYPE_CHECKING
-
-if TYPE_CHECKING:
-    from pumpflow.schemas.daily import Dates
+from typing import Any
 
 
 def iso_date(text: str) -> date:
@@ -20,8 +17,8 @@ def add_set(parser: argparse.ArgumentParser, default: str = "the station's in_us
 
 
 def add_dates(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--from", dest="first", metavar="DATE", type=iso_date, help="the first day, as YYYY-MM-DD")
-    parser.add_argument("--to", dest="last", metavar="DATE", type=iso_date, help="the last day, included")
+    parser.add_argument("--from", dest="start", metavar="DATE", type=iso_date, help="the first day, as YYYY-MM-DD")
+    parser.add_argument("--to", dest="end", metavar="DATE", type=iso_date, help="the last day, included")
     parser.add_argument(
         "--water-year",
         dest="water_years",
@@ -32,7 +29,7 @@ def add_dates(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def dates(args: argparse.Namespace) -> "Dates":
-    from pumpflow.schemas.daily import Dates
-
-    return Dates(args.first, args.last, tuple(args.water_years or ()))
+def keywords(args: argparse.Namespace, *not_passed: str) -> dict[str, Any]:
+    """A command's arguments, which are named as its method's are. One that was not given keeps the method's default."""
+    others = {"command", "workspace", "json", "version", *not_passed}
+    return {name: value for name, value in vars(args).items() if name not in others and value is not None}

@@ -1,31 +1,59 @@
-"""Printing results, as JSON or as plain tables."""
+"""Printing a result, as JSON or as text."""
 
+import argparse
 import json
-import math
-from collections.abc import Iterable, Sequence
-from typing import Any
+import sys
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from typing import Any, TypeVar
 
-from pumpflow.schemas.jsonable import jsonable
+from pumpflow.schemas.errors import PumpflowError
 
-
-def print_json(result: Any) -> None:
-    print(json.dumps(jsonable(result), indent=2, allow_nan=False))
-
-
-def print_table(header: Sequence[str], rows: Iterable[Sequence[object]], indent: str = "") -> None:
-    """Columns whose header starts with `>` are aligned to the right. None is shown as a dash."""
-    titles = [title.removeprefix(">") for title in header]
-    lines = [titles, *(["-" if cell is None else str(cell) for cell in row] for row in rows)]
-    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-    for line in lines:
-        cells = (
-            cell.rjust(width) if title.startswith(">") else cell.ljust(width)
-            for title, cell, width in zip(header, line, widths, strict=True)
-        )
-        print(indent + "  ".join(cells).rstrip())
+R = TypeVar("R")
+Progress = Callable[[str, float], None]
 
 
-def number(value: float | None, spec: str = ",.2f", unit: str = "") -> str:
-    if value is None or not math.isfinite(value):
-        return "-"
-    return f"{value:{spec if abs(value) < 1e15 else '.3g'}}{unit}"
+def answer(args: argparse.Namespace, call: Callable[[], R], text: Callable[[R], Iterable[str]]) -> R:
+    """Print what a method gives. If it fails, print whatever it did all the same."""
+    try:
+        result = call()
+    except PumpflowError as error:
+        if error.result is not None:
+            show(args, error.result, text)
+        raise
+    show(args, result, text)
+    return result
+
+
+def show(args: argparse.Namespace, result: R, text: Callable[[R], Iterable[str]]) -> None:
+    for line in [json.dumps(_plain(result), indent=2, allow_nan=False)] if args.json else text(result):
+        print(line)
+    sys.stdout.flush()  # before anything that follows on standard error
+
+
+def _plain(result: Any) -> Any:
+    if isinstance(result, list):
+        return [_plain(item) for item in result]
+    return result.to_dict() if hasattr(result, "to_dict") else result
+
+
+@contextmanager
+def progress_shown() -> Iterator[Progress]:
+    """A bar on a terminal. In a log, a line for each quarter of a file that is read in many pieces."""
+    if not sys.stderr.isatty():
+        quarters: dict[str, int] = {}
+
+        def note(file: str, share: float) -> None:
+            if quarters.get(file, 0) < (quarter := int(share * 4)) < 4:
+                quarters[file] = quarter
+                print(f"Reading {file}: {quarter * 25}%", file=sys.stderr)
+
+        yield note
+        return
+    from rich.console import Console
+    from rich.markup import escape
+    from rich.progress import Progress as Bars
+
+    with Bars(console=Console(stderr=True), transient=True) as bars:
+        bar = bars.add_task("Reading", total=1)
+        yield lambda file, share: bars.update(bar, description=escape(file), completed=share)

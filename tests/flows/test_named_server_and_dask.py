@@ -110,22 +110,22 @@ def test_a_run_waits_for_another_and_sigterm_ends_it_cleanly(machine, tmp_path):
     assert [each["state_type"] for each in runs if each["parameters"]["workspace"] == str(root)] == ["CRASHED"]
 
 
-def test_the_recompute_flow_computes_afresh_and_retries_only_a_passing_fault(machine, single, tmp_path):
+def test_the_recompute_flow_computes_afresh_and_retries_only_a_transient_fault(machine, single, tmp_path):
     script = """
 import errno, json, sys
 from pumpflow.flows import pipeline, tasks
-from pumpflow.jobs.outcome import RunFailed
+from pumpflow.jobs.nightly.outcome import RunFailed
 prepare, tries = tasks.prepare, []
-def stumble(order):
-    tries.append(name := order.station.name)
+def stumble(view, name):
+    tries.append(name)
     if tries.count(name) == 1:
         raise OSError(errno.ESTALE, "Stale file handle") if name == "P2" else ZeroDivisionError("a bug")
-    return prepare(order)
+    return prepare(view, name)
 tasks.prepare = stumble
 try:
     pipeline.recompute(sys.argv[1], ["P2", "P3"])
 except RunFailed as failed:
-    print(json.dumps(failed.report.to_dict() | {"tries": sorted(tries)}))
+    print(json.dumps(failed.result.to_dict() | {"tries": sorted(tries)}))
 """
     report = machine.python("-c", script, shutil.copytree(single[0], tmp_path / "copy")).finished().json
     assert report["tries"] == ["P2", "P2", "P3"]
@@ -170,7 +170,7 @@ from pumpflow.flows import cluster
 from pumpflow.schemas.errors import PumpflowError
 from prefect.settings import temporary_settings
 address, root, nowhere = sys.argv[1:]
-with cluster.reached(address) as reached:
+with cluster.connected_cluster(address) as reached:
     for folder, settings in ((root + "-unmounted", {}), (root, {"api.url": nowhere})):
         try:
             with temporary_settings(settings):

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from pumpflow import PumpflowError
 from pumpflow.jobs.rate import rate
 
 SAMPLES = Path(__file__).resolve().parents[2] / "sample_data" / "studies"
@@ -53,7 +54,13 @@ def write_study(folder, keys="", curve=PARABOLA, gaugings=None, design_rpm="1000
 
 
 def rate_study(folder, *arguments, **keys):
-    return rate(folder, write_study(folder, *arguments, **keys))
+    """The analysis, even if its fit fails a check."""
+    try:
+        return rate(folder, write_study(folder, *arguments, **keys))
+    except PumpflowError as error:
+        if error.result is None:
+            raise
+        return error.result
 
 
 def write_station(root, ratings, name="X"):

@@ -3,7 +3,7 @@ import pytest
 from scipy.optimize import curve_fit
 from studies import case8, check, rate_study
 
-from pumpflow.analysis.fitting import fit_case8
+from pumpflow.ratings.study.fitting import fit_case8
 from pumpflow.schemas.errors import InputError
 
 

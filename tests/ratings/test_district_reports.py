@@ -5,10 +5,11 @@ import pytest
 from pytest import approx  # noqa: PT013
 from studies import SAMPLES, case8, check, column, existing, printed, rate_study, sample, write_station
 
-from pumpflow.analysis.fitting import fit_case8
-from pumpflow.engine.rating_curve import rated_flow
 from pumpflow.jobs.rate import rate
-from pumpflow.schemas.rating import Rating
+from pumpflow.ratings.case5 import Case5
+from pumpflow.ratings.case8 import Case8
+from pumpflow.ratings.flow import rated_flow
+from pumpflow.ratings.study.fitting import fit_case8
 
 G337_TABLE_3 = {1: (103.4, -0.076, 2.51), 2: (108.5, -0.18, 2.18), 3: (98.76, -0.046, 2.64)}
 
@@ -18,7 +19,7 @@ def limits(coefficient):
 
 
 def printed_rating(a, b, c, design_rpm=1.0):
-    return Rating(set="printed", case=8, a=a, b=b, c=c, design_rpm=design_rpm)
+    return Case8(set="printed", case=8, a=a, b=b, c=c, design_rpm=design_rpm)
 
 
 def losses(result, level, name):
@@ -212,7 +213,7 @@ def test_g337_old_rating_matches_tables_4_with_c1_negative_and_is_too_low(tmp_pa
         result = rate(tmp_path, SAMPLES / f"G337/pump{pump}.toml")
         return column([point.at_design_speed for point in result.points], "existing_cfs")
 
-    old = Rating(set="existing", case=5, c0=99.51, c1=-0.60, c2=-0.26)
+    old = Case5(set="existing", case=5, c0=99.51, c1=-0.60, c2=-0.26)
     assert rated_flow(old, table["tsh_ft"]) == approx(table["existing_cfs"], abs=0.725)
     assert existing_cfs(-0.60) == approx(table["existing_cfs"], abs=0.8)  # at the study's own heads
     assert all(existing_cfs(-0.60) < 0.93 * table["q_cfs"])

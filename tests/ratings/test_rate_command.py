@@ -6,9 +6,9 @@ import pytest
 from browser import open_report
 from studies import PARABOLA, SAMPLES, case8, existing, rate_study, sample, write_station, write_study
 
-from pumpflow.engine.rating_curve import rated_flow
-from pumpflow.formats.config import read_stations
+from pumpflow.formats.config.folder import read_stations
 from pumpflow.jobs.rate import rate
+from pumpflow.ratings.flow import rated_flow
 
 PIPE = "[pipe]\ninner_diameter_in = 42\n"
 TDH = PARABOLA.replace("tsh", "tdh")

@@ -1,0 +1,21 @@
+"""How much of a change in volume comes from the data, the outlet and the equation."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from pumpflow.analysis.impact.measures import Comparison
+from pumpflow.schemas.results.impact import Attribution
+
+
+def attribute(scenarios: Mapping[str, Comparison]) -> tuple[Attribution | None, int]:
+    """The attribution, and the number of days it rests on: those that every scenario can compare."""
+    shared = np.logical_and.reduce([each.compared for each in scenarios.values()])
+    baseline = float(scenarios["both"].baseline.flow[shared].sum())
+    if baseline <= 0:
+        return None, int(shared.sum())
+    volume = {name: 100 * float(each.proposed.flow[shared].sum()) / baseline for name, each in scenarios.items()}
+    # The two interact, so each gets the mean of its effect when swapped first and when swapped last.
+    outlet = (volume["outlet"] - volume["recomputed"] + volume["both"] - volume["equation"]) / 2
+    equation = (volume["equation"] - volume["recomputed"] + volume["both"] - volume["outlet"]) / 2
+    return Attribution(volume["recomputed"] - 100, outlet, equation), int(shared.sum())

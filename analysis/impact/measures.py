@@ -1,0 +1,121 @@
+"""Proposed daily flows against a baseline: the measures, and the reload verdict."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from pumpflow.schemas import flags
+from pumpflow.schemas.arrays import Bools, Floats
+from pumpflow.schemas.daily import ACRE_FEET_PER_CFS_DAY, ALL_DATES, Daily, Dates, water_year
+from pumpflow.schemas.results.impact import KEEP, RELOAD, UNDETERMINED, Measures, WaterYear
+from pumpflow.schemas.station import ARCHIVE
+from pumpflow.schemas.wording import apart_from
+
+
+class Limits(NamedTuple):
+    threshold_pct: float
+    max_volume_skipped_pct: float
+
+    def passed_by(self, change_pct: float) -> bool:
+        # Rounded, so that a change of exactly 5% is never a reload by the last bit of a float.
+        return round(abs(change_pct), 6) > self.threshold_pct
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """Two series on the same days."""
+
+    proposed: Daily
+    baseline: Daily
+    has_baseline: bool
+    in_record: Bools  # the days that the station's readings reach
+
+    @classmethod
+    def of(cls, proposed: Daily, baseline: Daily, dates: Dates = ALL_DATES) -> Self:
+        """On the days of the period of record. If dates are asked for, on all of those, with or without readings."""
+        day = proposed.day if dates == ALL_DATES else dates.asked(np.concatenate([proposed.day, baseline.day]))
+        has_baseline = bool(np.isfinite(baseline.flow).any())
+        return cls(proposed.on(day, flags.OUTSIDE_RECORD), baseline.on(day), has_baseline, np.isin(day, proposed.day))
+
+    @property
+    def unloaded(self) -> Bools:
+        """Days whose pumping was probably never loaded: the archive has flow, and we have no sign of any."""
+        silent = (self.proposed.flow == 0) & (self.proposed.flags & flags.SPEED_READ == 0)
+        return np.asarray(silent & (self.baseline.flow > 0) & (self.baseline.rating_set == ARCHIVE))
+
+    @property
+    def compared(self) -> Bools:
+        return np.asarray(np.isfinite(self.proposed.flow) & np.isfinite(self.baseline.flow) & ~self.unloaded)
+
+    def on_known_days(self) -> Self:
+        """Without the days asked for that have neither readings nor a baseline."""
+        return self.where(self.in_record | np.isfinite(self.baseline.flow))
+
+    def where(self, chosen: Bools) -> Self:
+        return type(self)(
+            self.proposed.where(chosen), self.baseline.where(chosen), self.has_baseline, self.in_record[chosen]
+        )
+
+
+def measure(comparison: Comparison, limits: Limits) -> Measures:
+    compared = comparison.compared
+    old, new = comparison.baseline.flow[compared], comparison.proposed.flow[compared]
+    differences = 100 * (new - old)[old > 0] / old[old > 0]
+    # Absolute, so that reverse flow on one skipped day cannot hide pumping on another.
+    at_stake = np.abs(np.nan_to_num(comparison.baseline.flow))
+    change, skipped = percent(new.sum() - old.sum(), old.sum()), percent(at_stake[~compared].sum(), at_stake.sum())
+    reason = _why_undetermined(comparison, change, skipped, limits)
+    return Measures(
+        days_compared=len(old),
+        days_skipped=len(compared) - len(old),
+        pumping_days=int(np.count_nonzero((old > 0) | (new > 0))),
+        baseline_volume_acft=_acre_feet(old),
+        proposed_volume_acft=_acre_feet(new),
+        volume_change_pct=change,
+        mean_diff_pct=float(differences.mean()) if len(differences) else None,
+        mean_abs_diff_pct=float(np.abs(differences).mean()) if len(differences) else None,
+        volume_skipped_pct=skipped,
+        verdict=UNDETERMINED if reason or change is None else RELOAD if limits.passed_by(change) else KEEP,
+        reason=reason,
+    )
+
+
+def by_water_year(comparison: Comparison, limits: Limits) -> list[WaterYear]:
+    years = water_year(comparison.proposed.day)
+    return [
+        WaterYear(**vars(measure(comparison.where(years == year), limits)), water_year=int(year))
+        for year in np.unique(years)
+    ]
+
+
+def largest_first(change_pct: float | None, station: str) -> tuple[float, str]:
+    """Sorts the largest change in volume first, in either direction, and an unknown one last."""
+    return math.inf if change_pct is None else -abs(change_pct), station
+
+
+def percent(part: float, whole: float) -> float | None:
+    return float(100 * part / whole) if whole > 0 else None
+
+
+def _acre_feet(flow_cfs: Floats) -> float | None:
+    return float(flow_cfs.sum() * ACRE_FEET_PER_CFS_DAY) if len(flow_cfs) else None
+
+
+def _why_undetermined(
+    comparison: Comparison, change: float | None, skipped: float | None, limits: Limits
+) -> str | None:
+    if not comparison.in_record.any():
+        return "the period of record has no day in the dates asked for"
+    if not comparison.has_baseline:
+        is_archive = comparison.baseline.rating_set == ARCHIVE
+        return "there is no archive to compare with" if is_archive else "the baseline has no flows"
+    if not comparison.compared.any():
+        return "no day has both a baseline and a proposed flow"
+    if skipped is not None and round(skipped, 6) > limits.max_volume_skipped_pct:
+        return (
+            f"{apart_from(skipped, limits.max_volume_skipped_pct)}% of the baseline's volume falls on days that "
+            f"cannot be compared, and the limit is {limits.max_volume_skipped_pct:g}%"
+        )
+    return "the baseline has no volume on the days compared" if change is None else None

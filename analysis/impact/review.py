@@ -1,0 +1,168 @@
+"""The whole impact analysis of a station: measures, causes, certainty and cautions."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from pumpflow.analysis.impact.attribution import attribute
+from pumpflow.analysis.impact.measures import Comparison, Limits, by_water_year, measure, percent
+from pumpflow.analysis.impact.uncertainty import interval, repeats_a_fit
+from pumpflow.schemas import flags
+from pumpflow.schemas.clock import to_date
+from pumpflow.schemas.daily import Daily, date_ranges
+from pumpflow.schemas.rating import Rating
+from pumpflow.schemas.results.impact import KEEP, RELOAD, Impact
+from pumpflow.schemas.station import Station
+from pumpflow.schemas.wording import count, listed
+
+if TYPE_CHECKING:
+    from pumpflow.analysis.impact.exposure import Exposure
+
+_DOUBTFUL_FLAGS = ("capped", "estimated", "implausible", "long_hold", "partial", "provisional")
+_FAULT_RATIO = 10  # a baseline this many times the largest proposed flow is no matter of ratings
+
+
+@dataclass(frozen=True)
+class Review:
+    """An impact, with all that its report shows."""
+
+    impact: Impact
+    station: Station
+    comparison: Comparison
+    old_set: str  # the baseline set, or `in_use` when the baseline is the archive
+    proposed_ratings: list[Rating]  # after any what-if
+    exposures: Mapping[Rating, "Exposure"]  # of the proposed ratings, on the days compared
+
+
+def assess(
+    scenarios: Mapping[str, Comparison],
+    exposures: Mapping[Rating, "Exposure"],
+    limits: Limits,
+    revision: int,
+    what_if: list[str],
+) -> Impact:
+    """`scenarios["both"]` is the proposed set against the baseline. With that alone, there is no attribution."""
+    comparison = scenarios["both"]
+    proposed, measures = comparison.proposed, measure(comparison, limits)
+    attribution, attributed_days = attribute(scenarios) if len(scenarios) > 1 else (None, 0)
+    change, baseline_volume = measures.volume_change_pct, float(comparison.baseline.flow[comparison.compared].sum())
+    by_scenario = {name: measure(each, limits) for name, each in scenarios.items()}
+    result = Impact(
+        **vars(measures),
+        station=proposed.station,
+        proposed=proposed.rating_set,
+        baseline=comparison.baseline.rating_set,
+        from_=to_date(proposed.day[0]) if len(proposed) else None,
+        to=to_date(proposed.day[-1]) if len(proposed) else None,
+        threshold_pct=limits.threshold_pct,
+        revision=revision,
+        what_if=what_if,
+        water_years=by_water_year(comparison, limits),
+        missing_days=proposed.missing_by_cause(),
+        unloaded_days=[to_date(day) for day in proposed.day[comparison.unloaded]],
+        scenarios=by_scenario if comparison.has_baseline and len(scenarios) > 1 else None,
+        attribution=attribution,
+        uncertainty=None if change is None else interval(exposures, change, baseline_volume),
+    )
+    cautions = [
+        *_about_skipped_days(result, comparison),
+        *_about_compared_days(result, comparison, attributed_days),
+        *_about_the_threshold(result, limits),
+        *_about_the_ratings(exposures),
+    ]
+    return replace(result, cautions=cautions)
+
+
+def _share(pct: float) -> str:
+    return f"{pct:.2f}%" if pct >= 0.01 else "Less than 0.01%"
+
+
+def about_uncovered_days(comparison: Comparison, baseline: Daily) -> Iterator[str]:
+    """With no dates asked for, the verdict is about the period of record, however little of the archive that is."""
+    beyond = baseline.where(~np.isin(baseline.day, comparison.proposed.day) & np.isfinite(baseline.flow))
+    if share := percent(np.abs(beyond.flow).sum(), np.nansum(np.abs(baseline.flow))):
+        day = comparison.proposed.day
+        span = f"run from {to_date(day[0])} to {to_date(day[-1])}" if len(day) else "cover no day"
+        yield (
+            f"The verdict does not cover {_share(share).lower()} of the archive's volume, on "
+            f"{count(len(beyond), 'day')} outside the readings, which {span}."
+        )
+
+
+def _about_skipped_days(result: Impact, comparison: Comparison) -> Iterator[str]:
+    if result.volume_skipped_pct:
+        yield (
+            f"{_share(result.volume_skipped_pct)} of the baseline's volume was skipped, "
+            f"in {count(result.days_skipped, 'day')} that could not be compared."
+        )
+    if outside := date_ranges(comparison.proposed.day[~comparison.in_record]):
+        days = count(int(np.count_nonzero(~comparison.in_record)), "day")
+        yield f"Of the days asked for, the readings do not reach {days}: {listed(outside)}."
+    # These days have no baseline volume to count as skipped, however much was pumped on them.
+    proposed = comparison.proposed
+    unseen = np.isnan(comparison.baseline.flow) & (proposed.flow != 0) & (proposed.flags & flags.OUTSIDE_RECORD == 0)
+    if result.days_compared and unseen.any():
+        share = percent(np.nansum(proposed.flow[unseen]), np.nansum(proposed.flow))
+        yield (
+            f"The comparison leaves out {count(int(unseen.sum()), 'day')} of known or possible pumping on which the "
+            "baseline is missing." + (f" {_share(share)} of the proposed volume falls there." if share else "")
+        )
+    if result.unloaded_days:
+        yield (
+            f"Skipped {count(len(result.unloaded_days), 'day')} on which the archive has flow but no unit has a speed "
+            f"reading, so the data was probably never loaded: "
+            f"{listed(date_ranges(comparison.proposed.day[comparison.unloaded]))}."
+        )
+
+
+def _about_compared_days(result: Impact, comparison: Comparison, attributed_days: int) -> Iterator[str]:
+    bits = comparison.proposed.flags[comparison.compared]
+    flagged = {name: int(np.count_nonzero(bits & flags.FLAGS[name][0])) for name in _DOUBTFUL_FLAGS}
+    if any(flagged.values()):
+        yield f"Some days compared are flagged: {', '.join(f'{n:,} {name}' for name, n in flagged.items() if n)}."
+    most_cfs = comparison.proposed.flow[comparison.compared].max(initial=0)
+    if most_cfs and (wild := comparison.compared & (np.abs(comparison.baseline.flow) > _FAULT_RATIO * most_cfs)).any():
+        yield (
+            f"The baseline is over {_FAULT_RATIO} times the largest proposed flow on {count(int(wild.sum()), 'day')}, "
+            f"so it may hold a fault value or be in another unit: {listed(date_ranges(comparison.proposed.day[wild]))}."
+        )
+    if result.scenarios and result.attribution is None and result.volume_change_pct is not None:
+        yield "There is no attribution, because the scenarios share no day on which the baseline has flow."
+    elif result.attribution and attributed_days < result.days_compared:
+        yield (
+            f"The attribution uses only the {count(attributed_days, 'day')} that all scenarios share, "
+            f"of {result.days_compared:,} compared, so it adds up to the change on those days."
+        )
+
+
+def _about_the_threshold(result: Impact, limits: Limits) -> Iterator[str]:
+    threshold = f"the {limits.threshold_pct:g}% threshold"
+    if result.uncertainty:
+        low, high = result.uncertainty.lower_pct, result.uncertainty.upper_pct
+        if any(low < edge < high for edge in (-limits.threshold_pct, limits.threshold_pct)):
+            yield f"The 95% interval, {low:+.2f}% to {high:+.2f}%, straddles {threshold}."
+    years = [str(each.water_year) for each in result.water_years if each.verdict == RELOAD]
+    if years and result.verdict == KEEP:
+        yield f"The whole period of record is within {threshold}, but these water years are past it: {listed(years)}."
+    signed, absolute = result.mean_diff_pct, result.mean_abs_diff_pct
+    if signed is not None and absolute is not None and limits.passed_by(signed) != limits.passed_by(absolute):
+        yield (
+            f"The mean daily difference is {signed:+.2f}% signed but {absolute:.2f}% absolute, "
+            f"on opposite sides of {threshold}: differences cancel."
+        )
+
+
+def _about_the_ratings(exposures: Mapping[Rating, "Exposure"]) -> Iterator[str]:
+    volume = sum(each.volume for each in exposures.values())
+    if outside := percent(sum(each.outside_range for each in exposures.values()), volume):
+        yield f"{_share(outside)} of the proposed volume was pumped at heads outside the rating's range."
+    lacking = [rating.label() for rating in exposures if rating.covariance is None]
+    if 0 < len(lacking) < len(exposures):
+        yield f"There is no interval, because a covariance is lacking for: {'; '.join(lacking)}."
+    if not lacking and repeats_a_fit(exposures):
+        yield (
+            "Ratings of different units have the same coefficients and covariance, but their errors are taken as "
+            "independent. If they are one fit, the interval is too narrow: list those units in one rating."
+        )

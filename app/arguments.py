@@ -1,0 +1,99 @@
+"""What Python's users may pass to `Workspace`, and its conversion to what the jobs take."""
+
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from datetime import date, datetime
+from numbers import Integral, Real
+from os import PathLike
+from typing import Literal, TypeAlias
+
+import numpy as np
+
+from pumpflow.schemas.clock import ALWAYS, DAY_MS, FOREVER, to_ms
+from pumpflow.schemas.daily import Dates
+from pumpflow.schemas.errors import InputError
+from pumpflow.schemas.jsonable import jsonable
+
+Datum = Literal["NGVD29", "NAVD88"]
+Frequency = Literal["breakpoint", "daily"]
+ExportFormat = Literal["dbhydro", "csv", "parquet", "xlsx"]
+
+AnyName: TypeAlias = str | int  # a set called 2009 can mean only one thing
+Names: TypeAlias = AnyName | Iterable[AnyName]
+When: TypeAlias = date | np.datetime64 | str
+WaterYears: TypeAlias = int | str | Iterable[int | str] | None
+AnyPath: TypeAlias = str | PathLike[str]
+
+
+def name_of(value: object, what: str) -> str:
+    if not isinstance(value, str | Integral) or isinstance(value, bool):
+        raise InputError(f"{what} is {value!r}, but must be one name. Give it as text.")
+    return str(value)
+
+
+def set_of(value: object) -> str | None:
+    return None if value is None else name_of(value, "rating_set")
+
+
+def stations_of(given: Iterable[Names]) -> list[str]:
+    """No station at all means every one, so an empty list is refused and not taken for that."""
+    lists = [_items(value) for value in given]
+    if lists and not any(lists):
+        raise InputError("The list of stations is empty. Name at least one.")
+    return [name_of(value, "station") for values in lists for value in values]
+
+
+def dates_of(start: When | None, end: When | None, water_years: WaterYears) -> Dates:
+    first, last = (None if when is None else date_of(when) for when in (start, end))
+    years = [] if water_years is None else _items(water_years)
+    return Dates(first, last, tuple(whole_number(year, "A water year") for year in years))
+
+
+def date_of(when: When) -> date:
+    moment = _moment(when)
+    return moment.date() if isinstance(moment, datetime) else moment
+
+
+def span_of(start: When | None, end: When | None) -> tuple[int, int]:
+    """As [start, stop) in milliseconds. Both ends are included, and a date means its whole day."""
+    first, last = (None if when is None else _moment(when) for when in (start, end))
+    if any(isinstance(moment, datetime) and moment.tzinfo for moment in (first, last)):
+        raise InputError("start and end are on the workspace's clock. Give them without a zone.")
+    low = ALWAYS if first is None else to_ms(first)
+    high = FOREVER if last is None else to_ms(last) + (1 if isinstance(last, datetime) else DAY_MS)
+    if low >= high:
+        raise InputError(f"The dates run backward, from {first} to {last}. Swap them.")
+    return low, high
+
+
+def whole_number(value: object, what: str) -> int:
+    if isinstance(value, str) and value.strip().isdecimal():
+        return int(value)
+    if isinstance(value, Real) and not isinstance(value, bool) and float(value).is_integer():
+        return int(float(value))
+    raise InputError(f"{what} is {value!r}, but must be a whole number.")
+
+
+def changes_of(what_if: Mapping[str, object] | Iterable[str] | None) -> list[str]:
+    """As the KEY=VALUE texts of `--with`."""
+    if isinstance(what_if, Mapping):
+        return [f"{key}={jsonable(value)}" for key, value in what_if.items()]
+    return [] if what_if is None else list(map(str, _items(what_if)))
+
+
+def _items(value: object) -> list[object]:
+    is_one = isinstance(value, str | bytes) or not isinstance(value, Iterable) or getattr(value, "ndim", 1) == 0
+    return [value] if is_one else list(value)  # type: ignore[call-overload]
+
+
+def _moment(when: object) -> date:
+    """A date, or a datetime if a time of day was given."""
+    moment = when
+    with suppress(ValueError):
+        if isinstance(when, np.datetime64) and (unit := np.datetime_data(when.dtype)[0]) not in ("Y", "M"):
+            moment = when.astype("datetime64[D]" if unit == "D" else "datetime64[us]").item()
+        elif isinstance(when, str):
+            moment = (date if len(when) <= len("YYYY-MM-DD") else datetime).fromisoformat(when)
+    if not isinstance(moment, date) or moment != moment:  # pandas' NaT is a datetime
+        raise InputError(f"{when!r} is not a date. Write it as YYYY-MM-DD.")
+    return moment

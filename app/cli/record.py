@@ -1,0 +1,96 @@
+"""The commands that change the record, or tell of it."""
+
+import argparse
+from functools import partial
+from typing import get_args
+
+from pumpflow.arguments import Datum, Frequency
+from pumpflow.cli import options
+from pumpflow.cli.options import keywords
+from pumpflow.cli.output import answer, progress_shown, show
+from pumpflow.reports.text.history import of_history, of_reload, of_revert
+from pumpflow.reports.text.load import of_load, of_series
+from pumpflow.reports.text.tables import table
+from pumpflow.reports.text.upkeep import of_clean, of_verify
+from pumpflow.schemas.results.load import LoadReport
+from pumpflow.workspace import Workspace
+
+
+def load_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("files", metavar="FILE", nargs="+", help="a file, a folder or a pattern such as *.csv")
+    parser.add_argument("--series", metavar="NAME", help="the name of a file's only series")
+    parser.add_argument("--datum", type=str.upper, choices=get_args(Datum), help="the datum of the stages")
+    parser.add_argument(
+        "--timezone", metavar="ZONE", help="the zone of times without an offset, such as America/New_York"
+    )
+    order = parser.add_mutually_exclusive_group()
+    order.add_argument("--day-first", action="store_const", const=True, help="read 01/02/2020 as 1 February")
+    order.add_argument("--month-first", dest="day_first", action="store_const", const=False, help="... as January 2")
+    parser.add_argument("--frequency", type=str.lower, choices=get_args(Frequency), help="if the file does not say")
+    lacking = parser.add_mutually_exclusive_group()
+    lacking.add_argument("--replace", action="store_true", help="replace all stored readings within each series' span")
+    lacking.add_argument("--keep", action="store_true", help="change only what the file holds, and remove nothing")
+    parser.add_argument("--dry-run", action="store_true", help="show what would change, and store nothing")
+
+
+def load(workspace: Workspace, args: argparse.Namespace) -> None:
+    def call() -> dict[str, object]:
+        with progress_shown() as progress:
+            return workspace.load(*args.files, **keywords(args, "files"), progress=progress)
+
+    answer(args, call, lambda keys: of_load(LoadReport.from_dict(keys)))
+
+
+def series(workspace: Workspace, args: argparse.Namespace) -> None:
+    answer(args, workspace.series, of_series)
+
+
+def reload_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("station", metavar="STATION")
+    parser.add_argument("--set", dest="rating_set", metavar="NAME", required=True, help="the rating set to publish")
+    parser.add_argument("--reason", metavar="TEXT", required=True, help="why, for the record")
+    parser.add_argument("--force", action="store_true", help="reload whatever the verdict")
+    parser.add_argument("--include-flagged", action="store_true", help="also days flagged provisional or long_hold")
+    parser.add_argument("--include-estimated", action="store_true", help="also days that the archive marks E")
+    options.add_dates(parser)
+
+
+def reload(workspace: Workspace, args: argparse.Namespace) -> None:
+    answer(args, lambda: workspace.reload(**keywords(args)), of_reload)
+
+
+def history(workspace: Workspace, args: argparse.Namespace) -> None:
+    answer(args, workspace.history, of_history)
+
+
+def revert_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("revision", metavar="REVISION", type=int, help="its number in `pumpflow history`")
+
+
+def revert(workspace: Workspace, args: argparse.Namespace) -> None:
+    answer(args, lambda: workspace.revert(args.revision), of_revert)
+
+
+def sql_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "query", metavar="QUERY", help="one SELECT over readings, reading_sources, loads, daily_flows and archive_flows"
+    )
+
+
+def sql(workspace: Workspace, args: argparse.Namespace) -> None:
+    rows = workspace.sql(args.query, frame=False)
+    show(args, rows, lambda _: table(rows.columns, (list(row.values()) for row in rows)))
+
+
+def verify_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--accept-loss", action="store_true", help="go on without the revisions that are lost")
+    parser.add_argument("--reason", metavar="TEXT", help="how they were lost, for the history")
+
+
+def verify(workspace: Workspace, args: argparse.Namespace) -> int:
+    found = answer(args, lambda: workspace.verify(**keywords(args)), partial(of_verify, root=workspace.path))
+    return 0 if found.ok else 1
+
+
+def clean(workspace: Workspace, args: argparse.Namespace) -> None:
+    answer(args, workspace.clean, of_clean)

@@ -1,0 +1,122 @@
+"""The commands about a station's flows and ratings."""
+
+import argparse
+import sys
+from functools import partial
+from pathlib import Path
+from typing import get_args
+
+from pumpflow.arguments import ExportFormat
+from pumpflow.cli import options
+from pumpflow.cli.options import keywords
+from pumpflow.cli.output import answer
+from pumpflow.reports.text.explain import of_explain
+from pumpflow.reports.text.flows import of_check, of_export, of_recompute
+from pumpflow.reports.text.impact import of_fleet, of_impact
+from pumpflow.schemas.errors import InputError
+from pumpflow.schemas.results.flows import FlowSummary
+from pumpflow.workspace import Workspace
+
+
+def check_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("stations", metavar="STATION", nargs="*", help="the stations (default: all)")
+    options.add_set(parser, "the station's in_use and proposed")
+    options.add_dates(parser)
+    parser.add_argument("--full", action="store_true", help="list every date of each finding")
+
+
+def check(workspace: Workspace, args: argparse.Namespace) -> int:
+    chosen = keywords(args, "stations", "full")
+    findings = answer(args, lambda: workspace.check(*args.stations, **chosen), partial(of_check, full=args.full))
+    errors = [finding.message for finding in findings if finding.severity == "error"]
+    for message in errors:
+        print(message, file=sys.stderr)
+    return 2 if errors else 0
+
+
+def recompute_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("stations", metavar="STATION", nargs="*", help="the stations (default: all)")
+    parser.add_argument("--force", action="store_true", help="compute even what is up to date")
+    options.add_set(parser)
+    options.add_dates(parser)
+
+
+def recompute(workspace: Workspace, args: argparse.Namespace) -> None:
+    call = partial(workspace.recompute, *args.stations, **keywords(args, "stations"))
+    answer(args, call, lambda done: of_recompute(map(FlowSummary.from_dict, done)))
+
+
+def export_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("station", metavar="STATION")
+    parser.add_argument("-o", "--output", metavar="FILE", required=True, help="the file, or - for standard output")
+    parser.add_argument(
+        "--format", choices=get_args(ExportFormat), help="default: by the file's ending, where .csv means dbhydro"
+    )
+    parser.add_argument("--breakpoints", action="store_true", help="the flow at every breakpoint, not daily means")
+    parser.add_argument("--by-unit", action="store_true", help="each unit's flow, not the station's")
+    options.add_set(parser, "the station's in_use; `archive` is the archive of record")
+    parser.add_argument("--revision", metavar="N", type=int, help="with --set archive: as it was at this revision")
+    options.add_dates(parser)
+
+
+def export(workspace: Workspace, args: argparse.Namespace) -> None:
+    if args.output != "-":
+        answer(args, lambda: workspace.export(**keywords(args)), of_export)
+    elif args.json:
+        raise InputError("-o - and --json both want standard output. Name a file with -o.")
+    else:
+        print(*of_export(workspace.export(output=sys.stdout.buffer, **keywords(args, "output"))), file=sys.stderr)
+
+
+def impact_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("station", metavar="STATION", nargs="?")
+    parser.add_argument("--all", action="store_true", help="every station, ranked by the change in volume")
+    options.add_set(parser, "the station's proposed, else its in_use")
+    parser.add_argument("--against", metavar="archive|SET", help="the baseline (default: archive)")
+    parser.add_argument(
+        "--threshold",
+        dest="threshold_pct",
+        metavar="PCT",
+        type=float,
+        help="the change that calls for a reload (default: 5)",
+    )
+    parser.add_argument(
+        "--with",
+        dest="what_if",
+        metavar="KEY=VALUE",
+        action="append",
+        help="change a key of the proposed ratings, for this analysis alone; can be repeated",
+    )
+    parser.add_argument("--report", metavar="FILE.html", type=Path, help="also write a report")
+    options.add_dates(parser)
+
+
+def impact(workspace: Workspace, args: argparse.Namespace) -> None:
+    answer(args, lambda: workspace.impact(**keywords(args)), of_fleet if args.all else of_impact)
+    if args.report:
+        beside = ", with a report a station beside it" * args.all
+        print(f"\nWrote {args.report}{beside}.", file=sys.stderr if args.json else sys.stdout)
+
+
+def explain_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("station", metavar="STATION")
+    parser.add_argument("date", metavar="DATE", type=options.iso_date, help="as YYYY-MM-DD")
+    options.add_set(parser)
+    parser.add_argument("--full", action="store_true", help="list every segment and reading, however many")
+
+
+def explain(workspace: Workspace, args: argparse.Namespace) -> None:
+    answer(args, lambda: workspace.explain(**keywords(args, "full")), partial(of_explain, full=args.full))
+
+
+def rate_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("study", type=Path, metavar="STUDY.toml", help="names the curve, gaugings and piping")
+    parser.add_argument("--report", type=Path, metavar="FILE.html", help="also write a report with charts")
+
+
+def rate(workspace: Workspace, args: argparse.Namespace) -> None:
+    from pumpflow.reports.text.rate import of_rate  # its result needs SciPy, which is slow to import
+
+    answer(args, lambda: workspace.rate(**keywords(args)), of_rate)
+    if args.report:
+        print(f"Wrote {args.report}", file=sys.stderr)

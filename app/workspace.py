@@ -1,0 +1,359 @@
+"""`Workspace`, the one door: each command is its method of the same name.
+
+A method imports its job when it is called, so that no command waits for the libraries of another.
+"""
+
+from collections.abc import Callable, Iterable, Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, BinaryIO, Literal, overload
+
+from pumpflow.arguments import (
+    AnyName,
+    AnyPath,
+    Names,
+    WaterYears,
+    When,
+    changes_of,
+    date_of,
+    dates_of,
+    name_of,
+    set_of,
+    span_of,
+    stations_of,
+    whole_number,
+)
+from pumpflow.jobs.view import View, open_store
+from pumpflow.schemas.errors import InputError
+from pumpflow.schemas.results.explain import Explanation
+from pumpflow.schemas.results.flows import Exported, Findings
+from pumpflow.schemas.results.history import HistoryEntry, Reloaded, Reverted
+from pumpflow.schemas.results.impact import Impact
+from pumpflow.schemas.results.load import SeriesSummary
+from pumpflow.schemas.results.run import DemoReport, RunReport, Served
+from pumpflow.schemas.results.sql import QueryRows
+from pumpflow.schemas.results.upkeep import Cleaned, NewWorkspace, Verification
+from pumpflow.schemas.station import ARCHIVE
+
+if TYPE_CHECKING:
+    import pandas as pd
+    import pyarrow as pa
+
+    from pumpflow.jobs.record.load import LoadSource
+    from pumpflow.ratings.study.develop import RatingAnalysis
+
+
+class Workspace:
+    """A folder of station files and stored readings. Each call sees the config and record as they are then.
+
+    `start` and `end` are both included. A mistake raises `PumpflowError`. If part of the work was done all the same,
+    the error's `result` is what the method would have returned.
+    """
+
+    def __init__(self, path: AnyPath = ".") -> None:
+        self.path, self._as_named = Path(path).resolve(), Path(path)
+
+    def __repr__(self) -> str:
+        return f"Workspace({str(self.path)!r})"
+
+    def init(self) -> NewWorkspace:
+        """Make the folder an empty workspace, with a commented station file."""
+        from pumpflow.jobs.scaffold import init
+
+        return init(self._root)
+
+    def demo(self) -> DemoReport:
+        """Fill the folder with synthetic samples, and run it."""
+        from pumpflow.flows.launch import run_demo
+
+        return run_demo(self._root)
+
+    def load(
+        self,
+        *sources: "LoadSource | list[LoadSource]",
+        series: str | None = None,
+        datum: str | None = None,
+        timezone: str | None = None,
+        day_first: bool | None = None,
+        frequency: str | None = None,
+        replace: bool = False,
+        keep: bool = False,
+        dry_run: bool = False,
+        progress: Callable[[str, float], None] | None = None,
+    ) -> dict[str, Any]:
+        """Store files, folders, patterns and DataFrames as one revision. Return what `load --json` prints.
+
+        If some cannot be read, the others are stored, and then the error is raised. `progress` is called with a
+        file's name and the share of it that has been read.
+        """
+        from pumpflow.jobs.record.load import LoadRequest, load
+        from pumpflow.schemas.readings import ReadOptions
+
+        options = ReadOptions(series, datum, timezone, day_first, frequency)
+        flat = [item for source in sources for item in (source if isinstance(source, list | tuple) else [source])]
+        requests = [LoadRequest(source, options, replace, keep) for source in flat]
+        report, errors = load(View.of(self._root, may_be_empty=True), requests, dry_run, progress)
+        if errors:
+            needed = dict.fromkeys(option for error in errors.values() for option in error.options)
+            error = InputError("\n".join(map(str, errors.values()))).settled_by(*needed)
+            if needed:
+                error.add_note(f"In Python, give load {' and '.join(f'{option}=' for option in needed)}.")
+            raise error.with_result(report.to_dict())
+        return report.to_dict()
+
+    def series(self) -> list[SeriesSummary]:
+        """Every stored series."""
+        from pumpflow.jobs.record.series import list_series
+
+        return list_series(open_store(self._root, may_be_empty=True).snapshot())
+
+    def readings(self, series: AnyName, *, start: When | None = None, end: When | None = None) -> "pd.DataFrame":
+        """One series' readings, with the columns of the view `reading_sources`. A date means its whole day."""
+        from pumpflow.jobs.record.series import readings_table
+
+        name, span = name_of(series, "series"), span_of(start, end)
+        return _frame(readings_table(open_store(self._root).snapshot(), name, *span))
+
+    def check(
+        self,
+        *stations: Names,
+        rating_set: AnyName | None = None,
+        start: When | None = None,
+        end: When | None = None,
+        water_years: WaterYears = (),
+    ) -> Findings:
+        """What is wrong or suspect in the named stations, or in all. An error is a finding, and is not raised."""
+        from pumpflow.flows.schedules import about_schedules
+        from pumpflow.jobs.station.check import check
+
+        view = View.of(self._root)
+        about_settings = about_schedules(view.settings)
+        return check(view, stations_of(stations), set_of(rating_set), dates_of(start, end, water_years), about_settings)
+
+    def recompute(
+        self,
+        *stations: Names,
+        rating_set: AnyName | None = None,
+        force: bool = False,
+        start: When | None = None,
+        end: When | None = None,
+        water_years: WaterYears = (),
+    ) -> list[dict[str, Any]]:
+        """Bring the named stations, or all, up to date. Return what `recompute --json` prints."""
+        from pumpflow.jobs.station.recompute import recompute
+
+        dates = dates_of(start, end, water_years)
+        summaries, error = recompute(View.of(self._root), stations_of(stations), set_of(rating_set), force, dates)
+        done = [summary.to_dict() for summary in summaries]
+        if error:
+            raise error.with_result(done)
+        return done
+
+    def daily(
+        self,
+        station: Names,
+        rating_set: AnyName | None = None,
+        *,
+        start: When | None = None,
+        end: When | None = None,
+        water_years: WaterYears = (),
+        by_unit: bool = False,
+    ) -> "pd.DataFrame":
+        """Mean daily flows of one station or several, as the `csv` format has them. The set may be "archive"."""
+        from pumpflow.jobs.station.export import Choice, flow_table
+
+        choice = Choice(set_of(rating_set), dates_of(start, end, water_years), by_unit)
+        return _frame(flow_table(View.of(self._root), stations_of([station]), choice))
+
+    def breakpoints(
+        self,
+        station: Names,
+        rating_set: AnyName | None = None,
+        *,
+        start: When | None = None,
+        end: When | None = None,
+        water_years: WaterYears = (),
+        by_unit: bool = False,
+    ) -> "pd.DataFrame":
+        """The flow at every breakpoint, with the columns of the `csv` format. A step is two rows at one time."""
+        from pumpflow.jobs.station.export import Choice, flow_table
+
+        choice = Choice(set_of(rating_set), dates_of(start, end, water_years), by_unit, breakpoints=True)
+        return _frame(flow_table(View.of(self._root), stations_of([station]), choice))
+
+    def export(
+        self,
+        station: AnyName,
+        output: AnyPath | BinaryIO,
+        *,
+        format: str | None = None,
+        breakpoints: bool = False,
+        by_unit: bool = False,
+        rating_set: AnyName | None = None,
+        revision: int | None = None,
+        start: When | None = None,
+        end: When | None = None,
+        water_years: WaterYears = (),
+    ) -> Exported:
+        """Write daily or breakpoint flows to a file, which is named or is open for bytes."""
+        from pumpflow.jobs.station.export import Choice, export
+
+        number = None if revision is None else whole_number(revision, "revision")
+        choice = Choice(set_of(rating_set), dates_of(start, end, water_years), by_unit, breakpoints, number)
+        return export(View.of(self._root), name_of(station, "station"), output, format, choice)
+
+    @overload
+    def impact(
+        self,
+        station: AnyName,
+        rating_set: AnyName | None = ...,
+        *,
+        against: AnyName = ...,
+        start: When | None = ...,
+        end: When | None = ...,
+        water_years: WaterYears = ...,
+        threshold_pct: float | None = ...,
+        what_if: Mapping[str, object] | Iterable[str] | None = ...,
+        report: AnyPath | None = ...,
+    ) -> Impact: ...
+
+    @overload
+    def impact(
+        self,
+        *,
+        all: Literal[True],
+        rating_set: AnyName | None = ...,
+        against: AnyName = ...,
+        start: When | None = ...,
+        end: When | None = ...,
+        water_years: WaterYears = ...,
+        threshold_pct: float | None = ...,
+        what_if: Mapping[str, object] | Iterable[str] | None = ...,
+        report: AnyPath | None = ...,
+    ) -> list[Impact]: ...
+
+    def impact(
+        self,
+        station: AnyName | None = None,
+        rating_set: AnyName | None = None,
+        *,
+        all: bool = False,
+        against: AnyName = ARCHIVE,
+        start: When | None = None,
+        end: When | None = None,
+        water_years: WaterYears = (),
+        threshold_pct: float | None = None,
+        what_if: Mapping[str, object] | Iterable[str] | None = None,
+        report: AnyPath | None = None,
+    ) -> Impact | list[Impact]:
+        """Compare a set with the archive or another set. With `all`, do so for every station, largest change first."""
+        from pumpflow.jobs.station.impact import Question, fleet_impacts, station_impact
+
+        if all == (station is not None):
+            raise InputError("Name one station, or give --all.")
+        dates = dates_of(start, end, water_years)
+        question = Question(set_of(rating_set), name_of(against, "against"), dates, threshold_pct, changes_of(what_if))
+        view, page = View.of(self._root), _page(report)
+        return (
+            fleet_impacts(view, question, page)
+            if all
+            else station_impact(view, name_of(station, "station"), question, page)
+        )
+
+    def explain(self, station: AnyName, date: When, rating_set: AnyName | None = None) -> Explanation:
+        """Where one daily value came from."""
+        from pumpflow.jobs.station.explain import explain
+
+        return explain(View.of(self._root), name_of(station, "station"), date_of(date), set_of(rating_set))
+
+    def reload(
+        self,
+        station: AnyName,
+        rating_set: AnyName,
+        *,
+        reason: str,
+        force: bool = False,
+        include_flagged: bool = False,
+        include_estimated: bool = False,
+        start: When | None = None,
+        end: When | None = None,
+        water_years: WaterYears = (),
+    ) -> Reloaded:
+        """Make a set's flows the archive of record, and write the reload file."""
+        from pumpflow.jobs.record.reload import ReloadRequest, reload
+
+        names = name_of(station, "station"), name_of(rating_set, "rating_set")
+        dates = dates_of(start, end, water_years)
+        return reload(self._root, ReloadRequest(*names, reason, dates, force, include_flagged, include_estimated))
+
+    def history(self) -> list[HistoryEntry]:
+        """Every revision, oldest first."""
+        from pumpflow.jobs.record.history import history
+
+        return history(View.of(self._root))
+
+    def revert(self, revision: int) -> Reverted:
+        """Undo one revision, and keep all the others."""
+        from pumpflow.jobs.record.history import revert
+
+        return revert(open_store(self._root), whole_number(revision, "revision"))
+
+    @overload
+    def sql(self, query: str, *, frame: Literal[True] = ...) -> "pd.DataFrame": ...
+
+    @overload
+    def sql(self, query: str, *, frame: Literal[False]) -> QueryRows: ...
+
+    def sql(self, query: str, *, frame: bool = True) -> "pd.DataFrame | QueryRows":
+        """One DuckDB query over the readings and flows. Without `frame`, its rows are a list of dicts."""
+        from pumpflow.jobs.sql import as_rows, sql
+
+        table = sql(View.of(self._root), query)
+        return _frame(table) if frame else as_rows(table)
+
+    def verify(self, *, accept_loss: bool = False, reason: str | None = None) -> Verification:
+        """Check every file of the store. Damage is in the result, and is not raised."""
+        from pumpflow.jobs.record.verify import verify
+
+        return verify(open_store(self._root), accept_loss, reason)
+
+    def clean(self) -> Cleaned:
+        """Remove the cache and the leftovers of killed runs."""
+        from pumpflow.store.clean import clean
+
+        return clean(open_store(self._root), [self._root / "out"])
+
+    def rate(self, study: AnyPath, *, report: AnyPath | None = None) -> "RatingAnalysis":
+        """Develop a rating from a study file. The workspace only adds comparisons, and need not exist."""
+        from pumpflow.jobs.rate import rate
+
+        return rate(self._root, Path(study), _page(report))
+
+    def run(self, *, dask: str | None = None) -> RunReport:
+        """Load the inbox, then recompute, review and export every station, as a Prefect flow."""
+        from pumpflow.flows.launch import run_now
+
+        return run_now(self.path, dask)
+
+    def serve(
+        self, *, port: int | None = None, dask: str | None = None, on_start: Callable[[Served], None] | None = None
+    ) -> Served:
+        """Run the flows on their schedules until Ctrl-C. `on_start` is given the result as soon as they are served."""
+        from pumpflow.flows.launch import serve
+
+        return serve(self.path, port if port is None else whole_number(port, "port"), dask, on_start)
+
+    @property
+    def _root(self) -> Path:
+        """As it was named, so that results give paths as the user would, unless the current folder has changed."""
+        return self._as_named if self._as_named.resolve() == self.path else self.path
+
+
+def _frame(table: "pa.Table") -> "pd.DataFrame":
+    frame: pd.DataFrame = table.to_pandas(date_as_object=False)
+    return frame
+
+
+def _page(report: AnyPath | None) -> Path | None:
+    if report is not None and Path(report).suffix.lower() not in (".html", ".htm"):
+        raise InputError(f"{report}: a report is a web page. Give a name that ends in .html.")
+    return None if report is None else Path(report)

@@ -1,0 +1,99 @@
+"""A station's inputs: its gauges, its period of record, and its readings a window at a time."""
+
+from collections.abc import Iterator
+from functools import cached_property
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from pumpflow.engine.doubts import doubts
+from pumpflow.engine.gauges import Gauge, resolve
+from pumpflow.schemas import status
+from pumpflow.schemas.arrays import Floats
+from pumpflow.schemas.clock import ALWAYS, BLOCK_MS, DAY_MS, FOREVER
+from pumpflow.schemas.source import Readings, Source, joined, one_reading
+from pumpflow.schemas.station import Station
+
+_WINDOW_READINGS = 1_500_000  # about 25 MB, however dense the readings
+
+
+class Drive(NamedTuple):
+    """What tells whether a unit runs: a speed, a status, or a count of running pumps."""
+
+    gauge: Gauge
+    running_at_least: float | None
+
+    @property
+    def is_on_off(self) -> bool:
+        return self.gauge.role == "status"
+
+    def of_unit(self, value: Floats) -> Floats:
+        """A count becomes this unit's 0 or 1."""
+        return value if self.running_at_least is None else np.heaviside(value - self.running_at_least, 1)
+
+
+class StationInputs:
+    def __init__(self, station: Station, source: Source) -> None:
+        self.station = station
+        resolved = {key: resolve(station, *key, source) for key in station.gauges()}
+        self.gauges = list(resolved.values())
+        # Units with the same series share a Gauge, so each is read once.
+        self.unit_gauges = [
+            {role: resolved[role, entries] for role, entries in station.gauges_of(unit).items()}
+            for unit in station.units
+        ]
+        self.drives = [
+            Drive(gauges.get("speed") or gauges["status"], unit.running_at_least)
+            for unit, gauges in zip(station.units, self.unit_gauges, strict=True)
+        ]
+        firsts = [int(found.time[0]) for gauge in self.gauges if (found := gauge.at_or_after(ALWAYS))]
+        lasts = [int(found.time[0]) for gauge in self.gauges if (found := gauge.before(FOREVER))]
+        self.start, self.stop = min(firsts, default=0), max(lasts, default=0)
+        self.first_day, self.stop_day = self.start // DAY_MS, -(-self.stop // DAY_MS)
+
+    @cached_property
+    def warnings(self) -> list[str]:
+        return [doubt for gauge in self.gauges for doubt in doubts(self.station, gauge)]
+
+    def windows(self, first_day: int = ALWAYS, stop_day: int = FOREVER) -> list[tuple[int, int]]:
+        """Spans of whole days that cover the period of record, or the part of it asked for."""
+        start, stop = max(first_day, self.first_day) * DAY_MS, min(stop_day, self.stop_day) * DAY_MS
+        if start >= stop:
+            return []
+        blocks = pairwise([start, *range((start // BLOCK_MS + 1) * BLOCK_MS, stop, BLOCK_MS), stop])
+        return [window for block in blocks for window in self._halved(*block)]
+
+    def _halved(self, start: int, stop: int) -> Iterator[tuple[int, int]]:
+        readings = sum(link.series.rough_count(start, stop) for gauge in self.gauges for link in gauge.links)
+        middle = (start + stop) // (2 * DAY_MS) * DAY_MS
+        if readings <= _WINDOW_READINGS or middle == start:
+            yield start, stop
+        else:
+            yield from self._halved(start, middle)
+            yield from self._halved(middle, stop)
+
+    def speed(self, drive: Drive, readings: Readings) -> Readings:
+        """A window's speed readings, with those that the rules imply but nobody recorded."""
+        for implied in self._implied[drive]:
+            row = readings.time.searchsorted(implied.time[0])
+            if readings.time[row] == implied.time[0]:
+                readings.status[row] = implied.status[0]
+            else:
+                readings = joined([readings.part(slice(row)), implied, readings.part(slice(row, None))])
+        # The last reading only ends the hold before it. After it the speed is unknown.
+        readings.value[-2], readings.status[-2] = np.nan, status.MISSING
+        return readings._replace(value=drive.of_unit(readings.value))
+
+    @cached_property
+    def _implied(self) -> dict[Drive, list[Readings]]:
+        return {drive: self._implied_by(drive) for drive in self.drives}
+
+    def _implied_by(self, drive: Drive) -> list[Readings]:
+        implied = [join for join in drive.gauge.joins() if join.time[0] <= self.stop]
+        candidates = [each for each in (drive.gauge.before(FOREVER), *implied) if each]
+        last = max(candidates, key=lambda each: int(each.time[0]), default=None)
+        if self.station.hold_last_stop and last and drive.of_unit(last.value)[0] <= 0 and last.time[0] < self.stop:
+            held = one_reading(last.time[0], last.value[0], last.status[0] | status.PROVISIONAL)
+            implied += [held, one_reading(self.stop, np.nan, status.MISSING)]
+        return implied

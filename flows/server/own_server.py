@@ -1,0 +1,132 @@
+"""A Prefect server on 127.0.0.1, for as long as one command lasts.
+
+Prefect's own temporary server gives up after 20 seconds, outlives a killed parent, dies of Ctrl-C before the run
+can be recorded, and collides with another in the migrations of a new database.
+"""
+
+import os
+import socket
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from http.client import HTTPConnection, HTTPException
+from pathlib import Path
+from typing import IO
+
+from filelock import FileLock
+
+from pumpflow.flows.server.process import HOST
+from pumpflow.schemas.errors import InputError, PumpflowError
+
+_START_SECONDS, _STOP_SECONDS = 300, 10
+
+
+@dataclass(frozen=True)
+class OwnServer:
+    process: "subprocess.Popen[bytes]"
+    port: int
+    output: IO[bytes]
+
+    @property
+    def api_url(self) -> str:
+        return _api_url(self.port)
+
+    def check_alive(self) -> None:
+        if self.process.poll() is not None:
+            self.output.seek(0)
+            lines = self.output.read().decode(errors="replace").strip().splitlines()[-4:]
+            raise PumpflowError(
+                "\n".join([f"The Prefect server stopped, with status {self.process.returncode}.", *lines])
+                + "\nIf that happens again, set PREFECT_HOME to a new folder. It holds only past runs and automations."
+            )
+
+    def wait_until_ready(self) -> None:
+        deadline = time.monotonic() + _START_SECONDS
+        while not self._answers():
+            self.check_alive()
+            if time.monotonic() > deadline:
+                raise PumpflowError(f"The Prefect server did not start in {_START_SECONDS} seconds. Try again.")
+            time.sleep(0.1)
+
+    def stop(self) -> None:
+        self.process.terminate()
+        with suppress(subprocess.TimeoutExpired, KeyboardInterrupt):
+            self.process.wait(_STOP_SECONDS)
+        self.process.kill()
+        self.process.wait()
+
+    def _answers(self) -> bool:
+        connection = HTTPConnection(HOST, self.port, timeout=5)
+        try:
+            connection.request("GET", "/api/health")
+            return connection.getresponse().status == 200
+        except (OSError, HTTPException):
+            return False
+        finally:
+            connection.close()
+
+
+@contextmanager
+def own_server(home: Path, port: int | None, usual_port: int | None) -> Iterator[OwnServer]:
+    """With a `usual_port` it is a whole server, with UI and scheduler, on that port if it is free."""
+    # Only one server at a time may create or migrate the database, or choose a port.
+    with tempfile.TemporaryFile() as output, FileLock(home / "pumpflow-start.lock") as starting:
+        port = _port(port, usual_port)
+        server = OwnServer(_start(port, _settings(home, port, whole=usual_port is not None), output), port, output)
+        try:
+            server.wait_until_ready()
+            starting.release()
+            yield server
+        finally:
+            server.stop()
+
+
+def _api_url(port: int) -> str:
+    return f"http://{HOST}:{port}/api"
+
+
+def _port(asked: int | None, usual: int | None) -> int:
+    for port in (usual or 0, 0) if asked is None else (asked,):
+        with suppress(OSError), socket.create_server((HOST, port)) as probe:
+            return int(probe.getsockname()[1])
+    raise InputError(
+        f"Cannot listen on port {asked or 'any'} of {HOST}. Choose another with --port, "
+        "or set PREFECT_API_URL if a Prefect server is there already."
+    )
+
+
+def _settings(home: Path, port: int, whole: bool) -> dict[str, str]:
+    if not whole:
+        return {
+            "PREFECT__SERVER_EPHEMERAL": "1",
+            # A run needs no blocks. Prefect must not note them as registered, or a later server would have none.
+            "PREFECT_SERVER_REGISTER_BLOCKS_ON_START": "false",
+            "PREFECT_SERVER_MEMOIZE_BLOCK_AUTO_REGISTRATION": "false",
+        }
+    return {
+        "PREFECT_API_URL": _api_url(port),
+        "PREFECT_SERVER_UI_STATIC_DIRECTORY": str(home / "ui"),  # by default it is copied into the install
+        "PREFECT_SERVER_UI_SHOW_PROMOTIONAL_CONTENT": "false",
+        # By default any page in the operator's browser could start runs.
+        "PREFECT_SERVER_CORS_ALLOWED_ORIGINS": f"http://{HOST}:{port},http://localhost:{port}",
+    }
+
+
+def _start(port: int, settings: dict[str, str], output: IO[bytes]) -> "subprocess.Popen[bytes]":
+    """In a process group of its own, so that after Ctrl-C it can still record the run as interrupted."""
+    flags = 0
+    if sys.platform == "win32":
+        flags = subprocess.CREATE_NEW_PROCESS_GROUP
+    return subprocess.Popen(
+        [sys.executable, "-P", "-m", "pumpflow.flows.server.process", str(port), str(os.getpid())],
+        env=settings | {name: value for name, value in os.environ.items() if value or name not in settings},
+        stdin=subprocess.DEVNULL,
+        stdout=output,
+        stderr=output,
+        start_new_session=True,
+        creationflags=flags,
+    )

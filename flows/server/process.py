@@ -1,0 +1,38 @@
+"""`python -m pumpflow.flows.server.process PORT PARENT`: a Prefect server that cannot outlive its parent."""
+
+import os
+import sys
+import threading
+import time
+from contextlib import suppress
+
+import psutil
+
+HOST = "127.0.0.1"
+
+
+def _follow(parent_id: int) -> None:
+    with suppress(psutil.NoSuchProcess):
+        parent = psutil.Process(parent_id)
+        while parent.is_running() and parent.status() != psutil.STATUS_ZOMBIE:
+            time.sleep(0.5)
+    os._exit(1)  # the parent was killed outright; SQLite survives the same
+
+
+def main(port: int, parent_id: int) -> None:
+    threading.Thread(target=_follow, args=(parent_id,), daemon=True).start()
+    import uvicorn
+
+    uvicorn.run(
+        "prefect.server.api.server:create_app",
+        factory=True,
+        host=HOST,
+        port=port,
+        log_level="error",
+        lifespan="on",
+        timeout_graceful_shutdown=3,
+    )
+
+
+if __name__ == "__main__":
+    main(int(sys.argv[1]), int(sys.argv[2]))

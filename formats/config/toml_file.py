@@ -1,0 +1,75 @@
+"""TOML files, validated against a model, with errors that name the file and the key."""
+
+import codecs
+import tomllib
+from collections.abc import Mapping
+from difflib import get_close_matches
+from pathlib import Path
+from typing import Any, TypeVar
+
+from pydantic import ValidationError
+from pydantic_core import ErrorDetails
+
+from pumpflow.ratings.form import FORMS
+from pumpflow.schemas.errors import InputError
+from pumpflow.schemas.model import Model
+
+M = TypeVar("M", bound=Model)
+
+
+def read_text(path: Path, shown: str) -> str:
+    """The file's text, however Notepad saved it. `shown` is its name in messages."""
+    try:
+        raw = path.read_bytes()
+    except OSError as error:
+        raise InputError(f"{shown}: cannot be read ({error.strerror}). Check the path.") from None
+    try:
+        return raw.decode("utf-16" if raw[:2] in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE) else "utf-8-sig")
+    except UnicodeDecodeError:
+        return raw.decode("cp1252", errors="replace")
+
+
+def parse(model: type[M], text: str, shown: str) -> M:
+    try:
+        return validate(model, tomllib.loads(text), shown)
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(
+            f"{shown}: not valid TOML: {error}. Correct that line: text needs quotes, and a decimal a point."
+        ) from None
+
+
+def validate(model: type[M], keys: Mapping[str, Any], shown: str) -> M:
+    try:
+        return model.model_validate(keys, context={"forms": FORMS})
+    except ValidationError as error:
+        problems = error.errors()
+        # A list whose only item is bad is also reported as too short, which would mislead.
+        causes = [p for p in problems if not (p["type"] == "too_short" and _has_inner(p, problems))]
+        raise InputError("\n".join(f"{shown}: {_describe(model, each)}" for each in causes)) from None
+
+
+def _has_inner(outer: ErrorDetails, problems: list[ErrorDetails]) -> bool:
+    return any(each is not outer and each["loc"][: len(outer["loc"])] == outer["loc"] for each in problems)
+
+
+def _describe(model: type[Model], problem: ErrorDetails) -> str:
+    key = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in problem["loc"])[1:]
+    if problem["type"] == "extra_forbidden":
+        return f"unknown key {key}. {_cure_for_unknown(model, str(problem['loc'][-1]))}"
+    if problem["type"] == "missing":
+        return f"{key} is missing. Add it."
+    if problem["type"] == "value_error":
+        message = problem["msg"].removeprefix("Value error, ")
+        return (f"{key}: " if key else "") + message + ("" if message[-1] in ".?" else ".")
+    wanted = problem["msg"].replace("Input should", "should").replace("tuple", "list").replace("Tuple", "it")
+    return f"{key} is {problem['input']!r}, but {wanted}. Correct it."
+
+
+def _cure_for_unknown(model: type[Model], key: str) -> str:
+    schema = model.model_json_schema()
+    known = {name for part in (schema, *schema.get("$defs", {}).values()) for name in part.get("properties", ())}
+    known |= {key for form in FORMS.values() for key in form.coefficient_keys()} if "case" in known else set()
+    if key in known:
+        return "It belongs to another table: a key is part of the last [table] or [[table]] above it."
+    close = get_close_matches(key.lower(), known, n=1)
+    return f"Did you mean {close[0]}?" if close else "Remove it."

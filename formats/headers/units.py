@@ -1,0 +1,112 @@
+"""Declared units and datums."""
+
+import re
+import unicodedata
+from functools import lru_cache
+from typing import NamedTuple
+
+_FOOT_M = 0.3048
+_GALLON_FT3 = 231 / 1728
+_CONVERSIONS = (
+    ("ft feet foot", "ft", 1.0),
+    ("m meter meters metre metres", "ft", 1 / _FOOT_M),
+    ("cm centimeters centimetres", "ft", 0.01 / _FOOT_M),
+    ("mm millimeters millimetres", "ft", 0.001 / _FOOT_M),
+    ("cfs ft3/s ft3s cuft/s cusec cusecs cubicfeet/s", "cfs", 1.0),
+    ("m3/s m3s m3s-1 cms cumec cumecs cubicmeters/s cubicmetres/s", "cfs", _FOOT_M**-3),
+    ("m3/h m3/hr", "cfs", _FOOT_M**-3 / 3600),
+    ("l/s lps", "cfs", _FOOT_M**-3 / 1000),
+    ("gpm gal/min", "cfs", _GALLON_FT3 / 60),
+    ("kgpm", "cfs", 1000 * _GALLON_FT3 / 60),
+    ("mgd mgal/d", "cfs", _GALLON_FT3 * 1e6 / 86_400),
+    ("kcfs", "cfs", 1000.0),
+    ("rpm rev/min r/min 1/min", "rpm", 1.0),
+)
+_KNOWN = {word: (name, factor) for words, name, factor in _CONVERSIONS for word in words.split()}
+_DATUM = re.compile(r"(ngvd|navd)(?:[-_ ]?(?:of )?(?:19)?(?:29|88)(?!\d)|(?=ft)|(?![a-z\d]))", re.IGNORECASE)
+_OTHER_DATUM = re.compile(r"(?:m|ft)?(?:a?msl|asl|ahd|aod|mll?w|mhh?w|igld\d*|cgvd\d*)|sealevel", re.IGNORECASE)
+_SCALE = re.compile(r"[x×*]?(?:1[0,]*0'?s?|10\^?-?[1-9³]|1e\d|0?\.0*1)|k", re.IGNORECASE)
+_SURE_SCALE = re.compile(r"[x×*]10+|(?:hundred|thousand|million)(?:th)?s?|tenths", re.IGNORECASE)
+METRIC = re.compile(r"\b(met(er|re)s|m3/s|m³/s|cumecs)\b|\(m\)", re.IGNORECASE)
+_DATUMS = {"ngvd": "NGVD29", "navd": "NAVD88"}
+_QUANTITIES = {
+    **dict.fromkeys(("STG", "STAGE", "WELL", "HW", "TW", "HEADWATER", "TAILWATER", "ELEVATION"), "ft"),
+    **dict.fromkeys(("FLOW", "DISCHARGE"), "cfs"),
+    **dict.fromkeys(("RPM", "SPEED", "PUMP SPEED"), "rpm"),
+}
+_PLACEHOLDERS = {"", "-", "--", "n/a", "na", "none", "unit", "units"}
+
+
+class MeasureUnit(NamedTuple):
+    name: str | None = None  # "ft", "cfs" or "rpm"; another unit as written; None when undeclared
+    factor: float = 1.0  # from the written unit to the named one
+    datum: str | None = None
+    written: str = ""
+
+    @property
+    def is_known(self) -> bool:
+        return self.name in ("ft", "cfs", "rpm") or (self.name is None and self.datum is not None)
+
+
+def datums_named(text: str) -> list[str]:
+    return sorted({_DATUMS[word.lower()] for word in _DATUM.findall(text)})
+
+
+@lru_cache(maxsize=1024)  # each series asks again in every block
+def parse_unit(text: str) -> MeasureUnit:
+    """A unit such as `cfs`, `ft NGVD29` or `(m, NAVD 88)`."""
+    datums = datums_named(text)
+    if len(datums) > 1:
+        return MeasureUnit(text, written=text)
+    datum = datums[0] if datums else None
+    written = re.sub(r"\b(above|in)\b(?=.*\w)", "", _DATUM.sub("", text)).strip(" ,;_-()[]")
+    word = re.sub(r"[\s.^]|above$", "", unicodedata.normalize("NFKC", written).lower())
+    if word in _PLACEHOLDERS:
+        return MeasureUnit(datum=datum)
+    name, factor = _KNOWN.get(re.sub(r"(/|per)(s|sec|second)$", "/s", word), (written, 1.0))
+    return MeasureUnit(name, factor, datum, written)
+
+
+def split_header(header: str) -> tuple[str, MeasureUnit]:
+    """The name and unit of a column. `HW (m)` is named HW, while `hw_m` keeps its whole name."""
+    for pattern in (r"(.+?)\s*[(\[](.+)[)\]]", r"(.+?), *(.+)"):
+        if match := re.fullmatch(pattern, header, re.DOTALL):
+            if (unit := parse_unit(match[2])).is_known:
+                return match[1], unit._replace(datum=unit.datum or parse_unit(match[1]).datum)
+            if match[2].lower() in ("in", "inch", "inches", "ac-ft", "af", "psi", "hz", "%", "mph"):
+                return match[1], unit
+    *before, last = re.split(r"[_\s]+", _DATUM.sub("", header).strip("_ "))
+    suffix = parse_unit(last) if before and _could_be_unit(last) else MeasureUnit()
+    return header, (suffix if suffix.is_known else MeasureUnit())._replace(datum=parse_unit(header).datum)
+
+
+def unapplied(header: str, unit: MeasureUnit) -> tuple[str, str] | None:
+    """The problem and its cure, if a header says more about its numbers than `unit` holds."""
+    name, *rest = re.split(r"[(\[]|,(?!\d{3})", _DATUM.sub(" ", header), maxsplit=1)
+    remark = _words(re.sub(r"(?<=0)(?=[a-z]{2})", " ", "".join(rest)))
+    suffixes = _words(name)[1:]
+    units = [parse_unit(word) for word in (*remark, *filter(_could_be_unit, suffixes))]
+    units = [each for each in units if each.is_known]
+    if not unit.datum and any(map(_OTHER_DATUM.fullmatch, remark + suffixes)):
+        return "names a datum other than NGVD29 and NAVD88", "Write the one that it is in, like HW (m NGVD29)."
+    numbers = remark + [word for word in suffixes if "000" in word]  # a smaller one is part of a name: Pump 10
+    if (units and any(map(_SCALE.fullmatch, numbers))) or any(map(_SURE_SCALE.fullmatch, remark + suffixes)):
+        return "has a multiplier, which is not applied", "Multiply the values out, and write the unit like Q (gpm)."
+    if any(each.factor not in (1, unit.factor) for each in units):
+        return "has a unit among other words", "Write the unit alone in brackets at the end, like HW (m NAVD88)."
+    return None
+
+
+def _words(text: str) -> list[str]:
+    words = re.split(r"(?:[\s_;()\[\]]|,(?!\d{3}))+", re.sub(r"(?i)sea[ _-]level", "sealevel", text))
+    return list(filter(None, words))
+
+
+def _could_be_unit(word: str) -> bool:
+    """A capital M or CM is more likely part of a name, as in S13_M, than a unit."""
+    return word.islower() or len(word) > 2 or word == "FT"
+
+
+def unit_of_quantity(quantity: str) -> str | None:
+    """The District's unit for one of its parameters, such as STG or FLOW."""
+    return _QUANTITIES.get(quantity.upper())

@@ -1,0 +1,1 @@
+"""Where a table keeps its readings: a module for each source system."""

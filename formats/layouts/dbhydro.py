@@ -1,0 +1,140 @@
+"""Downloads from DBHYDRO: a row of metadata a series, then daily values or breakpoints."""
+
+import csv
+from collections.abc import Mapping, Sequence
+from functools import partial
+from itertools import takewhile
+
+from pumpflow.formats.headers.body import Body, header_key
+from pumpflow.formats.headers.header import TIME_ROLES, Header, role_of
+from pumpflow.formats.headers.statistics import statistic
+from pumpflow.formats.headers.time_columns import TimeColumns, time_columns
+from pumpflow.formats.headers.units import parse_unit
+from pumpflow.formats.layouts.layout import BadLabel, Declared, Layout, ValueColumn, dbkey, named, unguarded
+from pumpflow.formats.layouts.plain import declared_frequency
+from pumpflow.formats.tables.grid import Grid, Row, quoted
+from pumpflow.formats.tables.numbers import is_number
+from pumpflow.formats.times.spellings import is_time
+from pumpflow.schemas.readings import ReadOptions
+
+_FOOTER = "MEASURING POINT REFERENCE ELEVATION"
+_BREAKPOINT_COLUMNS = ("time", "source", "DBKEY", "value", "code", "quality")
+_METADATA = {"dbkey", "station", "units", "fq"}
+
+Metadata = Mapping[str, Mapping[str, str]]  # by series id, then field
+
+
+def detect(grid: Grid, header: Header | None, options: ReadOptions, notices: list[str]) -> Layout | None:
+    start = next((at for at, row in enumerate(grid.head[:50]) if _heads_metadata(row)), None)
+    if start is None:
+        return None
+    described = list(takewhile(_is_metadata, grid.head[start + 1 :]))
+    metadata = _metadata(grid, grid.head[start], described)
+    rest = grid.head[start + 1 + len(described) :]
+    if header and rest and header.line == rest[0].line and _names_a_time(header.names):
+        return _with_header(header, metadata, grid.head[:start])
+    daily = any(fields["fq"] == "DA" for fields in metadata.values())
+    return Layout(
+        "DBHYDRO daily" if daily else "DBHYDRO breakpoint",
+        Body(grid, _BREAKPOINT_COLUMNS, rest, needed=4),
+        time=TimeColumns(0),
+        values=[ValueColumn(3, partial(_describe, metadata, None), code=4, quality=5)],
+        labels={"source": 1, "dbkey": 2},
+        titles=grid.head[:start],
+        footer=_FOOTER,
+        writes_steps=True,
+    )
+
+
+def _with_header(header: Header, metadata: Metadata, titles: Sequence[Row]) -> Layout:
+    time, value, frequency = time_columns(header), header.find("value"), declared_frequency(header)
+    labels = header.find_all("dbkey", "station", "source")
+    if value is None or not labels:
+        problem = f"the columns {header.grid.show(header.names)} lack the DBKEY or the Data Value"
+        raise header.grid.error(header.line, problem, "Download the file again.")
+    describe = partial(_describe, metadata, frequency)
+    return Layout(
+        "DBHYDRO daily" if frequency else "DBHYDRO breakpoint",
+        Body(header.grid, header.names, header.rows, max(*time, value, *labels.values()) + 1),
+        time,
+        [ValueColumn(value, describe, header.find("code"), header.find("quality"))],
+        labels,
+        titles=titles,
+        footer=_FOOTER,
+        writes_steps=True,
+    )
+
+
+def _fields(row: Row) -> list[str]:
+    """The second layout separates its metadata by spaces, so each row is one cell."""
+    if len(row.filled) == 1 and '"' in row.filled[0]:
+        return next(csv.reader([row.filled[0].replace("\n", " ")], delimiter=" ", skipinitialspace=True))
+    return row.cells
+
+
+def _heads_metadata(row: Row) -> bool:
+    fields = _fields(row)
+    return set(map(header_key, fields)) >= _METADATA and not _names_a_time(fields)
+
+
+def _names_a_time(cells: Sequence[str]) -> bool:
+    return any(role_of(cell) in TIME_ROLES for cell in cells)
+
+
+def _is_metadata(row: Row) -> bool:
+    """Metadata has no times, and has a unit and a frequency where a reading has its value and code."""
+    fields = _fields(row)
+    if _names_a_time(fields[:3]) or any(map(is_time, fields[:3])) or "dbkey" in map(header_key, fields):
+        return False
+    return len(fields) > 4 and len(fields[4]) > 1 and not is_number(fields[3])
+
+
+def _metadata(grid: Grid, names: Row, rows: Sequence[Row]) -> Metadata:
+    keys = [header_key(name) for name in _fields(names)]
+    metadata: dict[str, Mapping[str, str]] = {}
+    if not rows:
+        raise grid.error(names.line, "no series is described under this header", "Download the file again.")
+    for row in rows:
+        cells = Row(row.line, _fields(row))
+        fields = {key: cells.cell(column) for column, key in enumerate(keys)}
+        try:
+            series = named(dbkey(fields["dbkey"]), unguarded(fields["station"])).id
+            _check_same_series(series, metadata.get(series, fields), fields)
+            metadata[series] = fields
+        except BadLabel as bad:
+            raise grid.error(row.line, *bad.args) from None
+    return metadata
+
+
+def _check_same_series(series: str, first: Mapping[str, str], second: Mapping[str, str]) -> None:
+    if first.get("stat") != second.get("stat"):
+        raise BadLabel(
+            f"the series {series} is described twice, as {quoted(first['stat'])} and as {quoted(second['stat'])}",
+            "Give each its own DBKEY.",
+        )
+    earlier, now = first["units"], second["units"]
+    if parse_unit(earlier)[:3] != parse_unit(now)[:3]:
+        raise BadLabel(
+            f"the series {series} is described twice, in {quoted(earlier)} and in {quoted(now)}",
+            "Download it in one unit and datum, and load each download as a file of its own.",
+        )
+
+
+def _describe(metadata: Metadata, frequency: str | None, labels: Mapping[str, str]) -> Declared:
+    key, names = dbkey(labels.get("dbkey", "")), [unguarded(labels.get(each, "")) for each in ("station", "source")]
+    by_station = {unguarded(fields["station"]): each for each, fields in metadata.items()}
+    if not key and not any(names) and len(metadata) == 1:
+        key = next(iter(metadata))
+    elif not key and len(by_station) == len(metadata):
+        key = by_station.get(names[0] or names[1], "")
+    if (fields := metadata.get(key := named(key, *names).id)) is None:
+        raise BadLabel(
+            f"the series {key} is not in the metadata at the top, so its unit and datum are unknown",
+            "Load each download as a file of its own.",
+        )
+    return named(key, unguarded(fields["station"]), *names)._replace(
+        unit=parse_unit(fields["units"]),
+        frequency="BK" if fields["fq"] == "BK" else frequency or fields["fq"] or None,
+        quantity=fields.get("type", ""),
+        statistic=statistic(fields.get("stat", "")),
+    )

@@ -1,0 +1,80 @@
+"""What a format makes of a table's head: where the readings are, and what is declared about them."""
+
+import re
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from pumpflow.formats.headers.body import Body
+from pumpflow.formats.headers.time_columns import TimeColumns
+from pumpflow.formats.headers.units import MeasureUnit
+from pumpflow.formats.tables.grid import Row, quoted
+
+
+class BadLabel(Exception):
+    """A problem, its cure and any options that the cure names, raised where the line is not known."""
+
+
+class Declared(NamedTuple):
+    """What a row's labels, or a column's header, say about its series."""
+
+    id: str
+    names: tuple[str, ...] = ()
+    unit: MeasureUnit = MeasureUnit()
+    frequency: str | None = None
+    quantity: str = ""  # such as FLOW or STG
+    statistic: str | None = None
+
+
+class ValueColumn(NamedTuple):
+    column: int
+    describe: Callable[[Mapping[str, str]], Declared]  # from a row's labels, by role
+    code: int | None = None
+    quality: int | None = None
+
+
+@dataclass(frozen=True)
+class Layout:
+    format: str
+    body: Body
+    time: TimeColumns
+    values: Sequence[ValueColumn]
+    labels: Mapping[str, int] = field(default_factory=dict)  # the columns that describe a series, by role
+    wide: bool = False  # an empty cell is no reading, rather than a missing one
+    zone: str | None = None  # named in the header
+    titles: Sequence[Row] = ()  # and comments, above the header
+    stages_need_datum: bool = False
+    footer: str | None = None  # how a footer starts, in upper case
+    writes_steps: bool = False  # a flow has the same time twice at each step
+
+    @property
+    def columns_read(self) -> list[int]:
+        values = [column for each in self.values for column in (each.column, each.code, each.quality)]
+        return [*self.time, *self.labels.values(), *(column for column in values if column is not None)]
+
+
+def dbkey(text: str) -> str:
+    """The key as the District writes it, after a spreadsheet has taken it for a number."""
+    if number := re.fullmatch(r"'?(\d+)(?:[.,]00?)?", text) or re.fullmatch(r'="(\d+)"', text):
+        return number[1].zfill(5)
+    if grouped := re.fullmatch(r"(\d\d?)[,.\s'](\d{3})", text):
+        return "".join(grouped.groups()).zfill(5)
+    if re.fullmatch(r"\d([.,]\d+)?e\+\d+", text, re.IGNORECASE):
+        raise BadLabel(
+            f"a spreadsheet has turned a DBKEY into the number {quoted(text)}",
+            "Load the download itself, or type the key again as text.",
+        )
+    return unguarded(text)
+
+
+def unguarded(name: str) -> str:
+    """Without the apostrophe that keeps a spreadsheet from taking an exported name for a formula."""
+    return name[1:] if re.match(r"'[=+\-@']", name) else name
+
+
+def named(*candidates: str) -> Declared:
+    """A series whose id is the first of these that is not blank. The others are its aliases."""
+    names = tuple(dict.fromkeys(filter(None, candidates)))
+    if not names:
+        raise BadLabel("the row does not name its series", "Fill in the name on every row.")
+    return Declared(names[0], names[1:])

@@ -1,1 +1,0 @@
-"""Readings from the files that users bring."""

@@ -1,0 +1,1 @@
+"""From a table and its layout to each series' readings."""

@@ -1,0 +1,144 @@
+"""One series' written times, put on the workspace's clock."""
+
+from datetime import tzinfo
+from zoneinfo import ZoneInfo
+
+import numpy as np
+import pyarrow as pa
+
+from pumpflow.formats.layouts.layout import Layout
+from pumpflow.formats.readings.parsed import ParsedReadings
+from pumpflow.formats.times.daylight_saving import Steps, is_repeated, second_pass
+from pumpflow.formats.times.time_parts import NO_OFFSET
+from pumpflow.formats.times.zones import Changes, find_zone
+from pumpflow.schemas.arrays import Bools, Bytes, Ints
+from pumpflow.schemas.clock import DAY_MS, HOUR_MS, LEEWAY_MS, to_iso
+from pumpflow.schemas.readings import ReadOptions, SeriesInfo
+from pumpflow.schemas.status import WRITTEN_DAY_AFTER, WRITTEN_DAY_BEFORE
+
+
+class SeriesClock:
+    def __init__(self, series: SeriesInfo, layout: Layout, options: ReadOptions, notices: list[str]) -> None:
+        self._series, self._layout, self._grid, self._notices = series, layout, layout.body.grid, notices
+        self._is_archive = not options.daily_series.isdisjoint((series.id, *series.names))
+        self._zone_name = options.timezone or layout.zone
+        self._zone = find_zone(self._zone_name) if self._zone_name else None
+        # A header's EST is often written on a clock that does change, so only a region's zone is trusted.
+        self._zone_was_given = bool(options.timezone) or isinstance(self._zone, ZoneInfo)
+        self._clock_offset_ms = round(options.utc_offset_hours * HOUR_MS)
+        self._latest_ms = options.now_ms + LEEWAY_MS
+        self._steps = Steps(options.utc_offset_hours)
+        self._has_times_of_day = False
+        self._held: ParsedReadings | None = None  # rows in a repeated hour that the next block may continue
+        self._seen_once: dict[int, bool] = {}  # by the date of a repeated hour
+
+    def convert(self, rows: ParsedReadings) -> pa.Table:
+        times = rows.times
+        if self._series.frequency == "DA":
+            return self._placed(rows, (times.ms // DAY_MS - times.day_end) * DAY_MS)
+        if self._is_archive:
+            return self._placed(rows, times.ms - times.day_end * DAY_MS)
+        # Among times of day, a bare date is how a spreadsheet writes midnight.
+        self._has_times_of_day |= not times.date_only.all()
+        if not self._has_times_of_day:
+            return self._placed(rows, times.ms)
+        self._check_clock_column(rows)
+        if times.offset_ms is None:
+            self._steps.follow(times.ms, rows.lines)
+        elif (local := times.offset_ms == NO_OFFSET).any():
+            self._steps.follow(times.ms[local], rows.lines[local])
+        return self._moved(self._without_open_hour(self._zone, rows) if self._zone else rows)
+
+    def finish(self) -> pa.Table | None:
+        """Any rows that were held back. Refuses a local clock that nobody declared."""
+        steps_repeat = self._layout.writes_steps and self._series.unit == "cfs"
+        if not self._zone_was_given and (suspect := self._steps.suspect(steps_repeat)):
+            line, ms, only_there = suspect
+            problem = (
+                f"the clock of {self._series.id} steps back or repeats at {_shown(ms)}, "
+                "the hour when daylight saving ends"
+            )
+            cure = "Give the zone, like --timezone America/New_York, or --timezone EST if it never changes."
+            if only_there:
+                raise self._grid.error(line, problem, cure, "timezone")
+            self._notices.append(f"{self._grid.place(line)}: {problem}, and at other times too. {cure}")
+        return self._moved(self._held) if self._held else None
+
+    def _placed(self, rows: ParsedReadings, ms: Ints, more_status: Bytes | int = 0) -> pa.Table:
+        if ms.max(initial=0) > self._latest_ms and (future := (ms > self._latest_ms) & rows.present).any():
+            raise self._grid.error(
+                rows.lines[future.argmax()],
+                f"{self._series.id} has a reading at {_shown(rows.times.ms[future.argmax()])}, "
+                "which is more than two days in the future",
+                "Correct its date, or delete the row. If the date is right, set this computer's clock.",
+            )
+        return rows.to_table(ms, more_status)
+
+    def _check_clock_column(self, rows: ParsedReadings) -> None:
+        if self._layout.time.are_several and (blank := rows.times.date_only & rows.present).any():
+            problem = "the row has a date, but no time of day"
+            raise self._grid.error(rows.lines[blank.argmax()], problem, "Fill it in, with 00:00 for midnight.")
+
+    def _without_open_hour(self, zone: tzinfo, rows: ParsedReadings) -> ParsedReadings:
+        if self._held:
+            rows, self._held = self._held + rows, None
+        if rows.times.offsets()[-1] != NO_OFFSET or not is_repeated(zone, rows.times.ms[-1:])[0]:
+            return rows
+        start = _runs(rows.times.ms, is_repeated(zone, rows.times.ms))[-1][0]
+        self._held = rows[start:]
+        return rows[:start]
+
+    def _moved(self, rows: ParsedReadings) -> pa.Table:
+        times = rows.times
+        if not len(rows) or (times.offset_ms is None and self._zone is None):
+            return self._placed(rows, times.ms, times.day_end * np.uint8(WRITTEN_DAY_BEFORE))
+        local = times.offsets() == NO_OFFSET
+        implied = self._zone_offsets(self._zone, rows, local) if self._zone else self._clock_offset_ms
+        ms = times.ms - np.where(local, implied, times.offsets()) + self._clock_offset_ms
+        days_on = ms // DAY_MS - (times.ms // DAY_MS - times.day_end)
+        status = (days_on > 0) * np.uint8(WRITTEN_DAY_BEFORE) | (days_on < 0) * np.uint8(WRITTEN_DAY_AFTER)
+        return self._placed(rows, ms, status)
+
+    def _zone_offsets(self, zone: tzinfo, rows: ParsedReadings, local: Bools) -> Ints:
+        ms = rows.times.ms
+        before, after = Changes(zone, ms).offsets_around(ms)
+        if (skipped := (before < after) & local & rows.present).any():
+            raise self._grid.error(
+                rows.lines[skipped.argmax()],
+                f"{_shown(ms[skipped.argmax()])} does not exist in {self._zone_name}, whose clocks skip that hour",
+                "Correct the time. If the file has no daylight saving, give a fixed zone, like --timezone EST.",
+                "timezone",
+            )
+        for run in _runs(ms, (before > after) & local):
+            later = run[self._after_change(ms[run], int(rows.lines[run[0]]))]
+            before[later] = after[later]
+        return before
+
+    def _after_change(self, ms: Ints, line: int) -> Bools:
+        order = -1 if self._steps.newest_first else 1
+        later, day = second_pass(ms[::order]), int(ms[0] // DAY_MS)
+        if later is None or (day in self._seen_once and (self._seen_once[day] or not later.any())):
+            raise self._grid.error(
+                line,
+                f"{_shown(ms[0])} happens twice in {self._zone_name}, and the order of the rows of "
+                f"{self._series.id} does not show which is meant",
+                "Put the rows in the order in which they were measured, or write offsets, like 01:30-04:00.",
+            )
+        self._seen_once[day] = not later.any()
+        if self._seen_once[day]:
+            self._notices.append(
+                f"{self._grid.place(line)}: {_shown(ms[0])} happens twice in {self._zone_name}, but "
+                f"{self._series.id} passes through that hour once. It was taken as daylight time."
+            )
+        return later[::order]
+
+
+def _runs(ms: Ints, chosen: Bools) -> list[Ints]:
+    """The chosen rows, in groups of neighbours from the same night."""
+    rows = np.flatnonzero(chosen)
+    breaks = (np.diff(rows) > 1) | (np.abs(np.diff(ms[rows])) > DAY_MS)
+    return np.split(rows, np.flatnonzero(breaks) + 1) if len(rows) else []
+
+
+def _shown(ms: int) -> str:
+    return to_iso(ms).replace("T", " ")

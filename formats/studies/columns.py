@@ -1,0 +1,113 @@
+"""What a study's curve and gaugings have in common: columns of flow, head and speed."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TypeVar
+
+import numpy as np
+
+from pumpflow.formats.studies.small_table import SmallTable, read_small_table
+from pumpflow.schemas.arrays import Bools, Floats
+from pumpflow.schemas.errors import InputError
+from pumpflow.schemas.study import GPM_PER_CFS
+
+T = TypeVar("T")
+
+_NOTES = ("note", "notes", "comment", "comments", "remark", "remarks")
+# A flow's name must give its unit, and a head's its kind. A bare "flow" or "head" is never taken for either.
+_COLUMNS = {
+    "q_cfs": ("cfs", "flow_cfs", "discharge_cfs", "capacity_cfs"),
+    "q_gpm": ("gpm", "flow_gpm", "discharge_gpm", "capacity_gpm"),
+    "tdh_ft": ("tdh", "total_dynamic_head", "total_dynamic_head_ft", "dynamic_head", "dynamic_head_ft"),
+    "tsh_ft": ("tsh", "total_static_head", "total_static_head_ft", "static_head", "static_head_ft"),
+    "rpm": ("speed", "speed_rpm", "pump_speed", "pump_speed_rpm", "engine_speed", "engine_speed_rpm"),
+    **dict.fromkeys(_NOTES, ()),
+}
+# The speeds at which a station's rating gives flow and is believed.
+_SPEED_RATIOS = (0.25, 1.5)
+# Anything beyond these is a slip, or a code for a missing value such as -999.
+_HEADS_FT = (-50.0, 5000.0)
+_MOST = 1e8
+
+
+@dataclass(frozen=True)
+class StudyTable:
+    """`needed` marks the rows in which a blank or a senseless number is an error."""
+
+    path: Path
+    cells: SmallTable
+
+    def error(self, row: int, problem: str) -> InputError:
+        return InputError(f"{self.path}, line {self.cells.lines[row]}: {problem}")
+
+    def lacks(self, what: str) -> InputError:
+        others = ", ".join(self.cells.other_columns)
+        return InputError(f"{self.path}: {what}" + (f" Columns not recognised: {others}." if others else ""))
+
+    def texts(self, name: str) -> list[str]:
+        return self.cells.texts(name) if name in self.cells else [""] * len(self.cells)
+
+    def notes(self) -> list[str]:
+        return ["; ".join(filter(None, row)) for row in zip(*map(self.texts, _NOTES), strict=True)]
+
+    def numbers(self, name: str, needed: Bools, least: float = 0, most: float = _MOST) -> Floats:
+        values = self.cells.numbers(name)
+        if (row := _first(needed & ~np.isfinite(values))) is not None:
+            raise self.error(row, f"{name} has no value. Fill it in, or remove the row.")
+        if (row := _first(needed & ((values < least) | (values > most)))) is not None:
+            limit = f"below {least:g}" if values[row] < least else f"above {most:g}"
+            raise self.error(row, f"{name} is {values[row]:g}, but cannot be {limit}. Correct it.")
+        return values
+
+    def heads_ft(self, name: str, needed: Bools) -> Floats:
+        return self.numbers(name, needed, *_HEADS_FT)
+
+    def choices(self, name: str, meanings: Mapping[str, T], cure: str) -> list[T]:
+        """What each cell means, whatever its case and separators."""
+        words = [" ".join(text.lower().replace("_", " ").replace("-", " ").split()) for text in self.texts(name)]
+        for row, word in enumerate(words):
+            if word.removesuffix(".0") not in meanings:
+                raise self.error(row, f'{name} is "{self.texts(name)[row]}". Write {cure}.')
+        return [meanings[word.removesuffix(".0")] for word in words]
+
+    def flow_cfs(self, needed: Bools) -> Floats:
+        """From gpm where there are both, because a table in cfs is the rounded one."""
+        if "q_gpm" not in self.cells:
+            if "q_cfs" not in self.cells:
+                raise self.lacks("there is no flow column with a unit. Name it q_cfs or q_gpm.")
+            return self.numbers("q_cfs", needed)
+        q_cfs = self.numbers("q_gpm", needed) / GPM_PER_CFS
+        if "q_cfs" in self.cells:
+            differ = np.abs(self.cells.numbers("q_cfs") - q_cfs) > np.maximum(0.01 * q_cfs, 0.5)
+            if (row := _first(needed & differ)) is not None:
+                raise self.error(row, f"q_gpm is {q_cfs[row]:.1f} cfs, but q_cfs is not. Correct or remove one.")
+        return q_cfs
+
+    def speeds_rpm(self, design_rpm: Floats, needed: Bools) -> Floats:
+        """Without a column of speeds, every row is at design speed."""
+        if "rpm" not in self.cells:
+            return design_rpm
+        rpm = self.numbers("rpm", needed)
+        believable = (rpm >= _SPEED_RATIOS[0] * design_rpm) & (rpm <= _SPEED_RATIOS[1] * design_rpm)
+        if (row := _first(needed & ~believable)) is not None:
+            raise self.error(
+                row,
+                f"rpm is {rpm[row]:g}, but the design speed is {design_rpm[row]:g}. "
+                "Give both for the shaft that the station's speed series reports: the engine or the pump.",
+            )
+        return np.where(rpm > 0, rpm, np.nan)
+
+    def warnings(self) -> list[str]:
+        """A mistyped optional column would otherwise change the rating silently."""
+        others = ", ".join(self.cells.other_columns)
+        unused = [f"{self.path}: these columns are not used: {others}."] if others else []
+        return [*self.cells.notices, *unused]
+
+
+def read_study_table(path: Path, columns: Mapping[str, Sequence[str]], day_first: bool | None = None) -> StudyTable:
+    return StudyTable(path, read_small_table(path, {**_COLUMNS, **columns}, day_first=day_first))
+
+
+def _first(rows: Bools) -> int | None:
+    return int(rows.argmax()) if rows.any() else None

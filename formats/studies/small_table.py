@@ -1,0 +1,164 @@
+"""Small tables with named columns, such as pump curves and gaugings."""
+
+import re
+from collections.abc import Collection, Mapping, Sequence
+from datetime import datetime
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+
+from pumpflow.formats.headers.body import Body, blank_rows, header_key, is_comment, is_summary, is_units_row
+from pumpflow.formats.headers.units import parse_unit, split_header
+from pumpflow.formats.tables import limits
+from pumpflow.formats.tables.columns import as_text, is_blank
+from pumpflow.formats.tables.containers import explained, grids_in
+from pumpflow.formats.tables.grid import Block, Grid, Row, quoted
+from pumpflow.formats.tables.numbers import NumberReader
+from pumpflow.formats.times.written import TimeReader
+from pumpflow.schemas.arrays import Floats
+from pumpflow.schemas.clock import to_datetime
+from pumpflow.schemas.columns import text_column
+from pumpflow.schemas.errors import InputError
+
+
+class SmallTable:
+    """The recognised columns of a table, by their canonical names."""
+
+    def __init__(self, body: Body, places: Mapping[str, int], day_first: bool | None) -> None:
+        blocks = _data_blocks(body)
+        self.lines: list[int] = [line for block in blocks for line in block.lines.tolist()]
+        body.grid.check_saved(self.lines, places.values())
+        self.other_columns = [name for at, name in enumerate(body.names) if name and at not in places.values()]
+        self.notices: list[str] = []  # how a doubtful number was read
+        self._grid, self._day_first = body.grid, day_first
+        self._headers = {name: body.names[at] for name, at in places.items()}
+        self._columns = {
+            name: pa.concat_arrays([block.columns[at] for block in blocks] or [text_column([])])
+            for name, at in places.items()
+        }
+        self._numbers = NumberReader(body.grid, lambda: iter(self._columns.values()), self.notices)
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._columns
+
+    def __len__(self) -> int:
+        return len(self.lines)
+
+    def numbers(self, name: str) -> Floats:
+        """NaN for a blank cell."""
+        cure = "Correct it, or leave the cell empty."
+        return self._numbers.read(self._columns[name], np.array(self.lines), self._headers[name], cure)[0]
+
+    def texts(self, name: str) -> list[str]:
+        return [text.strip() for text in as_text(self._columns[name]).to_pylist()]
+
+    def times(self, name: str) -> list[datetime | None]:
+        """The times as written, without any zone; None for a blank cell."""
+        if not self.lines:
+            return []
+        column, lines = self._columns[name], np.array(self.lines)
+        reader = TimeReader(
+            self._grid, self._day_first, lambda: iter([(column, lines)]), "Write the dates like 2020-04-25."
+        )
+
+        def unreadable(row: int) -> None:
+            raise reader.not_a_time(self.lines[row], self.texts(name)[row])
+
+        times, found = reader.read(column, lines, is_blank(column), unreadable)
+        reader.finish()
+        return [to_datetime(ms) if has else None for ms, has in zip(times.ms, found, strict=True)]
+
+
+def read_small_table(
+    path: Path,
+    columns: Mapping[str, Sequence[str]],
+    required: Collection[str] = (),
+    *,
+    day_first: bool | None = None,
+) -> SmallTable:
+    """Read the one table in a file that has the required columns.
+
+    `columns` gives each canonical name its synonyms, which match whatever their case and punctuation.
+    """
+    known = {header_key(word): name for name, words in columns.items() for word in words}
+    known |= {header_key(name): name for name in columns}
+    tables: dict[str, SmallTable] = {}
+    refusals = []
+    with explained(str(path)):
+        for grid in grids_in(path, []):
+            if not grid.head:
+                continue
+            body, places = _find_columns(grid, known)
+            if absent := [name for name in (required if places else required or columns) if name not in places]:
+                refusals.append((-len(places), _lacking(body, absent, all_needed=bool(required))))
+            else:
+                tables[grid.name] = SmallTable(body, places, day_first)
+    if len(tables) > 1:
+        raise InputError(f"{path}: it holds several such tables ({'; '.join(tables)}).\nKeep one a file.")
+    if not tables:
+        raise InputError(min(refusals)[1] if refusals else f"{path}: the file is empty.\nSave the table again.")
+    return next(iter(tables.values()))
+
+
+def _lacking(body: Body, absent: Sequence[str], all_needed: bool) -> str:
+    return (
+        f"{body.grid.name}: there is no column {(' and no ' if all_needed else ' or ').join(absent)}, "
+        f"only {body.grid.show(body.names)}.\nName the columns in a row above the data."
+    )
+
+
+def _find_columns(grid: Grid, known: Mapping[str, str]) -> tuple[Body, dict[str, int]]:
+    """The header is the first of the rows that name the most columns."""
+    candidates = range(1 if grid.header_is_first else min(len(grid.head), 200))
+    at = max(candidates, key=lambda at: len(set(_canonical(grid.head, at, known)) - {None}))
+    header, units = grid.head[at], _units_under(grid.head, at)
+    places: dict[str, int] = {}
+    for column, name in enumerate(_canonical(grid.head, at, known)):
+        if name in places:
+            both = f"{quoted(header.cells[places[name]])} and {quoted(header.cells[column])}"
+            raise grid.error(header.line, f"the columns {both} both give {name}", "Keep one of them.")
+        if name:
+            places[name] = column
+            _check_unit(grid, units or header, name, units.cell(column) if units else "")
+    return Body(grid, header.cells, grid.head[at + 1 + bool(units) :]), places
+
+
+def _units_under(head: Sequence[Row], at: int) -> Row | None:
+    return head[at + 1] if at + 1 < len(head) and is_units_row(head[at + 1]) else None
+
+
+def _canonical(head: Sequence[Row], at: int, known: Mapping[str, str]) -> list[str | None]:
+    units = _units_under(head, at) or Row(0, [])
+    return [
+        known.get(header_key(cell + units.cell(column))) or known.get(header_key(cell)) if cell else None
+        for column, cell in enumerate(head[at].cells)
+    ]
+
+
+def _check_unit(grid: Grid, row: Row, name: str, written: str) -> None:
+    wanted, given = split_header(name)[1], parse_unit(written)
+    if wanted.name and given.name and (wanted.name, wanted.factor) != (given.name, given.factor):
+        problem = f"the column for {name} is in {quoted(written)}"
+        raise grid.error(row.line, problem, f"Convert it to {wanted.written}.")
+
+
+def _data_blocks(body: Body) -> list[Block]:
+    blocks: list[Block] = []
+    for block in body.blocks():
+        if sum(map(len, blocks)) + len(block) > limits.SMALL_TABLE_ROWS:
+            problem = f"the table has more than the limit of {limits.SMALL_TABLE_ROWS:,} rows"
+            raise body.grid.error(0, problem, "Check that this is the right file.")
+        keep = ~blank_rows(block)
+        for at in np.flatnonzero(keep):
+            keep[at] = not _is_filler(body, block.row(int(at)))
+        body.check(block := block.only(keep))
+        blocks.append(block)
+    return blocks
+
+
+def _is_filler(body: Body, row: Row) -> bool:
+    if is_comment(row):
+        return not re.fullmatch(r"# ?\d+", row.cell(0)) or len(row.cells) < body.named  # "#2" is a pump
+    # "Max" or "Mean" may label a point of a curve, where a total cannot.
+    return body.repeats_header(row) or (is_summary(row) and "total" in "".join(row.cells).lower())

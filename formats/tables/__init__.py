@@ -1,0 +1,1 @@
+"""From a file's bytes to its cells, whatever kind of file it is."""

@@ -1,0 +1,165 @@
+"""From a path to the tables in it. What a file is comes from its first bytes, never from its name."""
+
+import csv
+import gzip
+import io
+import lzma
+import struct
+import zipfile
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import partial
+from pathlib import Path, PurePosixPath
+from typing import IO, Any
+
+import pyarrow as pa
+from python_calamine import CalamineError
+
+from pumpflow.formats.tables import limits
+from pumpflow.formats.tables.grid import Grid, NotATable
+from pumpflow.formats.tables.sheet_grid import check_workbook, sheet_grids
+from pumpflow.formats.tables.text_grid import Opener, Stream, TextGrid
+from pumpflow.formats.tables.typed_grid import parquet_grid
+from pumpflow.schemas.errors import InputError
+
+_GZIP = b"\x1f\x8b"
+_ZIP = (b"PK\x03\x04", b"PK\x05\x06")
+_PARQUET = b"PAR1"
+_OLD_EXCEL = b"\xd0\xcf\x11\xe0"
+_OTHER_ARCHIVES = (b"BZh9", b"\xfd7zXZ", b"7z\xbc\xaf", b"Rar!", b"\x28\xb5\x2f\xfd")
+_WORKBOOK_MEMBERS = {"xl/workbook.xml", "xl/workbook.bin", "META-INF/manifest.xml"}
+_DOCUMENTS = {".pdf", ".doc", ".docx", ".htm", ".html", ".xml", ".md", ".png", ".jpg", ".json"}
+_DEEPEST = 2
+_DAMAGE = (
+    *(OSError, EOFError, UnicodeError, struct.error, zlib.error, lzma.LZMAError, csv.Error),
+    *(zipfile.BadZipFile, NotImplementedError, CalamineError, pa.ArrowException),
+)
+
+
+@contextmanager
+def explained(name: str) -> Iterator[None]:
+    """Turn whatever opening, unpacking and decoding raise into a message."""
+    try:
+        yield
+    except FileNotFoundError:
+        raise InputError(f"{name}: there is no such file.\nCheck the path.") from None
+    except PermissionError:
+        raise InputError(
+            f"{name}: the file cannot be opened.\nClose it in other programs, and check its permissions."
+        ) from None
+    except BaseException as error:
+        # The workbook reader is in Rust, and its panics have no class that can be imported.
+        if not isinstance(error, _DAMAGE) and type(error).__name__ != "PanicException":
+            raise
+        reason = str(error).partition("\n")[0][:200] or type(error).__name__
+        raise InputError(
+            f"{name}: the file is cut off, damaged or unreadable ({reason}).\nDownload or save it again."
+        ) from None
+
+
+def grids_in(path: Path, notices: list[str]) -> Iterator[Grid]:
+    """Each table of a file, which can be read until the next one is asked for."""
+    if "\0" in str(path):
+        raise FileNotFoundError
+    if path.exists() and not path.is_file():
+        raise InputError(f"{path}: this is a folder or a device, not a file.\nName a file.")
+    yield from _grids(str(path), partial(_open_file, path), notices, depth=0)
+
+
+def _grids(name: str, opener: Opener, notices: list[str], depth: int) -> Iterator[Grid]:
+    with opener() as stream:
+        start = stream.data.read(512)
+    if start.startswith(_OTHER_ARCHIVES) or start[257:263] in (b"ustar\0", b"ustar ") or depth > _DEEPEST:
+        raise InputError(f"{name}: only zip and gzip archives are read, two deep.\nUnpack it first.")
+    if start.startswith(_GZIP):
+        yield from _grids(name, partial(_open_gzip, name, opener), notices, depth + 1)
+    elif start.startswith((*_ZIP, _PARQUET, _OLD_EXCEL)):
+        with opener() as stream:
+            data = _in_memory(name, stream.data) if depth else stream.data
+            if start.startswith(_ZIP):
+                yield from _zip_grids(name, data, notices, depth)
+            elif start.startswith(_PARQUET):
+                yield parquet_grid(name, data)
+            else:
+                yield from sheet_grids(name, data, notices)
+    elif start.lstrip().lower().startswith((b"<!doctype", b"<html", b"<?xml", b"%pdf")):
+        raise NotATable(f"{name}: this is a web page or a document, not a table.\nDownload the data again, as CSV.")
+    else:
+        yield TextGrid(name, opener)
+
+
+def _zip_grids(name: str, data: IO[bytes], notices: list[str], depth: int) -> Iterator[Grid]:
+    try:
+        archive = zipfile.ZipFile(data)
+    except ValueError as error:
+        raise zipfile.BadZipFile(error) from None
+    members = [member for member in archive.infolist() if not _is_clutter(member)]
+    if any(member.flag_bits & 1 for member in members):
+        raise InputError(f"{name}: the archive has a password.\nUnpack it first.")
+    if _WORKBOOK_MEMBERS & set(archive.namelist()):
+        check_workbook(name, archive)
+        data.seek(0)
+        yield from sheet_grids(name, data, notices, archive if "xl/workbook.xml" in archive.namelist() else None)
+        return
+    unpacked, packed = sum(each.file_size for each in members), sum(each.compress_size for each in members)
+    limits.check_unpacked(name, unpacked, packed)
+    for member in members:
+        place = f"{name}, member {member.filename}"
+        if len(members) > 1 and PurePosixPath(member.filename).suffix.lower() in _DOCUMENTS:
+            notices.append(f"{place}: not a table, and not read.")
+        else:
+            yield from _grids(place, partial(_open_member, archive, member), notices, depth + 1)
+
+
+def _is_clutter(member: zipfile.ZipInfo) -> bool:
+    path = PurePosixPath(member.filename)
+    made_by_a_desktop = path.name.startswith("._") or path.name in (".DS_Store", "Thumbs.db")
+    return member.filename.endswith("/") or made_by_a_desktop
+
+
+def _in_memory(name: str, data: IO[bytes]) -> IO[bytes]:
+    whole = io.BytesIO()
+    while piece := data.read(1 << 22):
+        whole.write(piece)
+        limits.check_unpacked(name, whole.tell(), whole.tell(), limits.IN_MEMORY_BYTES)
+    whole.seek(0)
+    return whole
+
+
+@contextmanager
+def _open_file(path: Path) -> Iterator[Stream]:
+    size = max(path.stat().st_size, 1)
+    with path.open("rb") as data:
+        yield Stream(data, lambda: data.tell() / size)
+
+
+@contextmanager
+def _open_member(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> Iterator[Stream]:
+    with archive.open(member) as data:
+        yield Stream(data, lambda: data.tell() / max(member.file_size, 1))
+
+
+@contextmanager
+def _open_gzip(name: str, opener: Opener) -> Iterator[Stream]:
+    with opener() as packed, io.BufferedReader(_LimitedGzip(name, packed.data)) as data:
+        yield Stream(data, packed.fraction_read)
+
+
+class _LimitedGzip(io.RawIOBase):
+    """A gzip file does not declare its size reliably, so the limits are checked as it unpacks."""
+
+    def __init__(self, name: str, packed: IO[bytes]) -> None:
+        self._name, self._packed = name, packed
+        self._unpacked = gzip.GzipFile(fileobj=packed, mode="rb")
+
+    def readable(self) -> bool:
+        return True
+
+    def tell(self) -> int:
+        return self._unpacked.tell()
+
+    def readinto(self, buffer: Any, /) -> int:
+        size = self._unpacked.readinto(buffer)
+        limits.check_unpacked(self._name, self.tell(), self._packed.tell())
+        return size

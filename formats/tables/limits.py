@@ -1,0 +1,35 @@
+"""Sizes beyond which a file is refused, all far above real use."""
+
+from pumpflow.schemas.errors import InputError
+
+LINE_BYTES = 1_000_000
+COLUMNS = 5_000
+HEAD_ROWS = 20_000  # titles, comments and metadata
+UNPACKED_BYTES = 100_000_000_000
+IN_MEMORY_BYTES = 1_000_000_000  # a workbook, or a Parquet file in an archive, cannot be streamed
+SHEET_CELLS = 30_000_000
+SMALL_TABLE_ROWS = 100_000
+
+# ParsedReadings pack about tenfold. Small files are exempt from the ratio, as they do no harm.
+PACKING_RATIO = 200
+RATIO_APPLIES_FROM_BYTES = 50_000_000
+
+
+def check_unpacked(name: str, unpacked: int, packed: int, most: int = UNPACKED_BYTES) -> None:
+    if unpacked > most:
+        raise InputError(
+            f"{name}: it unpacks to more than the limit of {most / 1e9:g} GB.\nSplit it, or save it as plain CSV."
+        )
+    if unpacked > max(RATIO_APPLIES_FROM_BYTES, PACKING_RATIO * packed):
+        raise InputError(
+            f"{name}: it unpacks to more than the limit of {PACKING_RATIO} times its size.\n"
+            "If it really holds readings, unpack it or save it as plain CSV."
+        )
+
+
+def check_columns(place: str, columns: int) -> None:
+    if columns > COLUMNS:
+        raise InputError(
+            f"{place}: {columns:,} columns are more than the limit of {COLUMNS:,}.\n"
+            "Split the table, or save it with the columns series, time and value."
+        )

@@ -1,0 +1,97 @@
+"""The sheets of a workbook."""
+
+import re
+import zipfile
+from collections.abc import Iterator
+from itertools import chain, islice, repeat
+from typing import IO
+
+from python_calamine import CalamineSheet, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
+
+from pumpflow.formats.tables import limits
+from pumpflow.formats.tables.columns import cell_text
+from pumpflow.formats.tables.grid import Block, Grid, Row
+from pumpflow.formats.tables.sheet_faults import Faults, column_number, faults_in
+from pumpflow.schemas.errors import InputError
+
+_CELLS_A_BLOCK = 400_000
+_FILLED_CELL = re.compile(rb'<c r="([A-Z]{1,3})(\d{1,9})"[^>/]*>')
+
+
+class SheetGrid(Grid):
+    def __init__(self, name: str, sheet: CalamineSheet, faults: Faults) -> None:
+        super().__init__(name)
+        self._sheet, self._faults = sheet, faults
+        # The sheet's rows start at its first filled column, which a formula with no result does not count as.
+        faulty = {column for row in faults.values() for column in row}
+        filled = range(sheet.start[1], sheet.start[1] + sheet.width) if sheet.start else range(0)
+        self._first_column = min(chain(faulty, filled), default=0)
+        self._width = max(chain(faulty, filled), default=-1) + 1 - self._first_column
+        self._margin = max(filled.start - self._first_column, 0)
+        for line, row in faults.items():
+            if formulas := {at - self._first_column: each.text for at, each in row.items() if each.is_unsaved}:
+                self.unsaved[line] = formulas
+        self._keep_head(self._rows())
+
+    def blocks(self, first_line: int, width: int, least: int | None = None) -> Iterator[Block]:
+        rows = (row for row in self._rows() if row.line >= first_line and any(row.cells))
+        while some := list(islice(rows, _CELLS_A_BLOCK // width)):
+            self.fraction_read = some[-1].line / (self._sheet.total_height + 1)
+            yield Block.from_rows(some, width)
+
+    def _rows(self) -> Iterator[Row]:
+        rows = self._sheet.iter_rows() if self._sheet.height else iter(())
+        last = max([self._sheet.total_height + 1 if self._sheet.height else 0, *self._faults])
+        for line, cells in enumerate(islice(chain(rows, repeat([])), last), 1):
+            texts = [cell_text(cell) for cell in cells]
+            yield Row(line, self._with_faults(line, texts) if self._faults else texts)
+
+    def _with_faults(self, line: int, texts: list[str]) -> list[str]:
+        cells = [""] * self._margin + texts
+        cells += [""] * (self._width - len(cells))
+        for column, fault in self._faults.get(line, {}).items():
+            cells[column - self._first_column] = fault.text
+        return cells
+
+
+def sheet_grids(name: str, data: IO[bytes], notices: list[str], xlsx: zipfile.ZipFile | None = None) -> Iterator[Grid]:
+    if xlsx is None:
+        notices.append(
+            f"{name}: in this kind of workbook, a cell with an error such as #REF! cannot be told from an empty one. "
+            "If it may have any, save it as xlsx or CSV."
+        )
+    with CalamineWorkbook.from_filelike(data) as workbook:
+        sheets = [sheet for sheet in workbook.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
+        for sheet in sheets:
+            place = f"{name}, sheet {sheet.name}" if len(sheets) > 1 else name
+            if sheet.visible == SheetVisibleEnum.Visible:
+                cells = workbook.get_sheet_by_name(sheet.name)
+                yield SheetGrid(place, cells, faults_in(xlsx, sheet.name) if xlsx else {})
+            else:
+                notices.append(f"{place}: the sheet is hidden, and was not read.")
+
+
+def check_workbook(name: str, archive: zipfile.ZipFile) -> None:
+    """A sheet is held as one rectangle, so a stray cell in a far corner could take all the memory."""
+    members = archive.infolist()
+    unpacked, packed = sum(each.file_size for each in members), sum(each.compress_size for each in members)
+    limits.check_unpacked(name, unpacked, packed, limits.IN_MEMORY_BYTES)
+    for member in members:
+        if member.filename.startswith("xl/worksheets/") and member.filename.endswith(".xml"):
+            with archive.open(member) as sheet:
+                letters, row = _far_corner(sheet)
+            if column_number(letters.decode()) * row > limits.SHEET_CELLS:
+                raise InputError(
+                    f"{name}: a sheet reaches to cell {letters.decode()}{row}, which is over the limit of "
+                    f"{limits.SHEET_CELLS:,} cells.\nDelete stray cells, or save the sheet as CSV."
+                )
+
+
+def _far_corner(sheet: IO[bytes]) -> tuple[bytes, int]:
+    letters, row, overlap = b"", 0, b""
+    while piece := sheet.read(1 << 22):
+        if cells := _FILLED_CELL.findall(overlap + piece):
+            letters = max({letters, *(each for each, _ in cells)}, key=lambda each: (len(each), each))
+            row = max(row, int(cells[-1][1]))
+        overlap = piece[-200:]
+    return letters, row

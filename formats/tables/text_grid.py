@@ -1,0 +1,223 @@
+"""CSV and its relatives. pyarrow splits regular text; Python's csv takes the few lines around an oddity."""
+
+import csv
+import io
+import re
+from collections import deque
+from collections.abc import Callable, Generator, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import AbstractContextManager
+from itertools import islice
+from typing import IO, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.csv
+
+from pumpflow.formats.tables import limits
+from pumpflow.formats.tables.grid import Block, Grid, NotATable, Row, quoted
+from pumpflow.formats.tables.text_stream import chunks, cut, long_line_start, occurrences
+from pumpflow.formats.times.spellings import is_time
+
+_SEPARATORS = "\t;|,"  # in order of preference, as a comma also occurs inside numbers and dates
+_NUMBER = re.compile(r"[-+]?\d[\d.,]*")
+_CONTROL = re.compile(rb"[\x00-\x08\x0e-\x19]")
+_SMALL_BYTES = 32_768
+_THREADS = 2
+
+
+class Stream(NamedTuple):
+    data: IO[bytes]
+    fraction_read: Callable[[], float]
+
+
+Opener = Callable[[], AbstractContextManager[Stream]]
+
+
+class TextGrid(Grid):
+    line_word = "line"
+    separator: str
+
+    def __init__(self, name: str, opener: Opener) -> None:
+        super().__init__(name)
+        self._open = opener
+        start = self._start()
+        if _CONTROL.search(start, 0, 1024):
+            raise NotATable(f"{name}: this is not a text file, a workbook or Parquet.\nSave the table as CSV or xlsx.")
+        self._check_bytes(start, 1)
+        self.separator = _separator(start)
+        # pyarrow takes a quote after a space as part of the text.
+        self._padded_quotes = f'{self.separator} "'.encode() in start[:_SMALL_BYTES]
+        self._keep_head(row for row in self._rows(start, 1, strict=False) if row.cells[:1] != ["sep="])
+
+    def blocks(self, first_line: int, width: int, least: int | None = None) -> Iterator[Block]:
+        line = first_line
+        for data, columns in self._split_ahead(first_line, width, least):
+            line = yield from self._blocks_of(data, columns, line, width)
+
+    def _start(self) -> bytes:
+        start = b""
+        with self._open() as stream:
+            for data in chunks(stream.data):
+                start += data
+                if len(start) >= limits.LINE_BYTES:
+                    break
+        return start
+
+    def _split_ahead(
+        self, first_line: int, width: int, least: int | None
+    ) -> Iterator[tuple[bytes, list[pa.Array] | None]]:
+        """Each chunk with its columns, which other threads make while the caller converts earlier ones."""
+        pending: deque[tuple[bytes, Future[list[pa.Array] | None]]] = deque()
+        to_skip = first_line - 1
+        with self._open() as stream, ThreadPoolExecutor(_THREADS) as pool:
+            for data in chunks(stream.data):
+                if to_skip:
+                    data, to_skip = _skip_lines(data, to_skip)
+                if data:
+                    pending.append((data, pool.submit(self._split_filled, data, width, least)))
+                self.fraction_read = stream.fraction_read()
+                if len(pending) > _THREADS:
+                    data, columns = pending.popleft()
+                    yield data, columns.result()
+            for data, columns in pending:
+                yield data, columns.result()
+
+    def _split_filled(self, data: bytes, width: int, least: int | None) -> list[pa.Array] | None:
+        """Some programs leave out the empty cells at the end of every row."""
+        columns = self._split(data, width)
+        if columns is None and least and (filled := _filled_out(data, self.separator, width, least)):
+            return self._split(filled, width)
+        return columns
+
+    def _split(self, data: bytes, width: int) -> list[pa.Array] | None:
+        """The columns, if every line is one row of the right width."""
+        if self._padded_quotes or b"\0" in data or long_line_start(data) is not None:
+            return None
+        has_quotes = b'"' in data
+        if has_quotes and occurrences(data, b'"') % 2:
+            return None
+        if width > 16 and occurrences(data, b"\n") * width > 2 * len(data):  # blank lines would swell
+            return None
+        names = [str(column) for column in range(width)]
+        try:
+            table = pyarrow.csv.read_csv(
+                pa.py_buffer(data),
+                pyarrow.csv.ReadOptions(column_names=names, use_threads=False, block_size=len(data) + 1),
+                pyarrow.csv.ParseOptions(delimiter=self.separator, ignore_empty_lines=False),
+                pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string()), check_utf8=False),
+            )
+        except pa.ArrowInvalid:
+            return None
+        if has_quotes and table.num_rows != occurrences(data, b"\n") + (not data.endswith(b"\n")):
+            return None
+        return [each.chunk(0) if each.num_chunks == 1 else each.combine_chunks() for each in table.columns]
+
+    def _blocks_of(
+        self, data: bytes, columns: list[pa.Array] | None, line: int, width: int
+    ) -> Generator[Block, None, int]:
+        """The rows of a chunk. Returns the number of the line after it."""
+        open_ended = not data.endswith((b"\n", b"\r"))
+        if columns is not None:
+            yield Block(columns, np.arange(line, line + len(columns[0])), open_ended=open_ended)
+            return line + len(columns[0])
+        self._check_bytes(data, line)
+        if len(data) > _SMALL_BYTES and (middle := cut(data, len(data) * 3 // 4)):
+            for part in (data[:middle], data[middle:]):
+                line = yield from self._blocks_of(part, self._split(part, width), line, width)
+            return line
+        if rows := [row for row in self._rows(data, line, strict=True) if "".join(row.cells).strip()]:
+            block = Block.from_rows(rows, width)
+            block.open_ended = open_ended and bool(data[data.rfind(b"\n") + 1 :].strip())
+            yield block
+        return line + data.count(b"\n")
+
+    def _rows(self, data: bytes, first_line: int, *, strict: bool) -> Iterator[Row]:
+        taken: list[str] = []
+        space_after_quote = re.compile(rf'" +(?={re.escape(self.separator)}|\r?$)')
+
+        def lines() -> Iterator[str]:
+            for raw in io.BytesIO(data):
+                taken.append(text := raw.decode().rstrip("\r\n"))
+                if len(taken) == 1 and text.startswith("#") and text.count('"') % 2:
+                    text = text.replace('"', "")
+                yield space_after_quote.sub('"', text) + "\n"
+
+        line = first_line
+        try:
+            for cells in csv.reader(lines(), delimiter=self.separator, skipinitialspace=True, strict=strict):
+                # A quoted cell may span lines, but one that holds a whole row began with a stray quote.
+                if any(self._holds_a_row(cell, len(cells)) for cell in cells if "\n" in cell):
+                    raise csv.Error
+                yield Row(line, cells)
+                line += len(taken)
+                taken.clear()
+        except csv.Error as error:
+            raise self._unsplittable(line, taken[0], str(error)) from None
+
+    def _holds_a_row(self, cell: str, width: int) -> bool:
+        rows = [line.split(self.separator) for line in cell.split("\n")[1:]]
+        return any(len(row) > 1 and (len(row) >= width or any(map(is_time, row))) for row in rows)
+
+    def _unsplittable(self, line: int, text: str, reason: str) -> Exception:
+        if "new-line" in reason:
+            return self.error(line, f"{quoted(text)} has a stray line break", "Save the file again as CSV.")
+        if "limit" in reason and '"' not in text:
+            problem = f"a cell of {quoted(text)} is over the limit of {csv.field_size_limit():,} characters"
+            return self.error(line, problem, "Shorten it.")
+        return self.error(
+            line,
+            f"a quote is not closed, so the row is cut off or damaged: {quoted(text)[1:-1]}",
+            "Download the file again, or mend or delete that row.",
+        )
+
+    def _check_bytes(self, data: bytes, line: int) -> None:
+        if (start := long_line_start(data)) is not None:
+            raise self.error(
+                line + data.count(b"\n", 0, start),
+                f"the line is longer than the limit of {limits.LINE_BYTES:,} bytes",
+                "Check that this is a table, with one row a line.",
+            )
+        if (start := data.find(b"\0")) >= 0:
+            raise self.error(
+                line + data.count(b"\n", 0, start),
+                "the text gives way to zero bytes, so the file is damaged",
+                "Download or copy it again.",
+            )
+
+
+def _filled_out(data: bytes, separator: str, width: int, least: int) -> bytes | None:
+    """With separators added to the whole lines that lack only optional cells, if there are any."""
+    letters = np.frombuffer(data, np.uint8)
+    ends = np.flatnonzero(letters == ord("\n"))
+    cells = np.diff(np.searchsorted(np.flatnonzero(letters == ord(separator)), ends), prepend=0) + 1
+    short = (cells >= least) & (cells < width)
+    if not 0 < (width - cells[short]).sum() <= len(data):
+        return None
+    ends = ends[short] - (letters[ends[short] - 1] == ord("\r"))
+    return np.insert(letters, np.repeat(ends, width - cells[short]), ord(separator)).tobytes()
+
+
+def _skip_lines(data: bytes, lines: int) -> tuple[bytes, int]:
+    """What is left of the data, and of the lines to skip."""
+    start = 0
+    while lines and start < len(data):
+        start = data.find(b"\n", start) + 1 or len(data)
+        lines -= 1
+    return data[start:], lines
+
+
+def _separator(start: bytes) -> str:
+    """The one that sets the most numbers and times free."""
+    if declared := re.match(rb'"?sep=([\t;|,])', start):
+        return declared[1].decode()
+    rows = (line for line in io.BytesIO(start) if line.strip() and not line.startswith(b"#"))
+    lines = [line[:2000].decode(errors="ignore") for line in islice(rows, 100)]
+
+    def merit(separator: str) -> tuple[int, int]:
+        split = [re.findall(rf'(?:"[^"]*"|[^"{separator}])+', line) for line in lines if separator in line]
+        cells = [cell.strip().strip('"') for row in split for cell in row]
+        data = sum(bool(_NUMBER.fullmatch(cell)) or is_time(cell) for cell in cells)
+        return data, 0 if data else len(cells) + (separator == ",")
+
+    return max(_SEPARATORS, key=merit)

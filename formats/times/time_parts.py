@@ -1,0 +1,127 @@
+"""A column of written times, taken apart in bulk.
+
+One row is matched against the known spellings. All rows that differ from it only in their digits and month
+are then read by position, as whole columns of bytes. A file has few such shapes, however many rows.
+"""
+
+from collections.abc import Callable
+from datetime import date
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from pumpflow.formats.tables.columns import text_bytes
+from pumpflow.formats.times.spellings import MONTHS, ZONE_HOURS, Spelling, spelling
+from pumpflow.schemas.arrays import Bools, Bytes
+from pumpflow.schemas.clock import DAY_MS, HOUR_MS
+
+NO_OFFSET = np.iinfo(np.int32).min
+NO_CLOCK = -1  # a date alone
+BAD_CLOCK = DAY_MS + 1
+
+Numbers = NDArray[np.int32]
+
+
+def _month_key(letters: NDArray[Any]) -> NDArray[Any]:
+    """Three letters as one number, in either case."""
+    low = (letters & 31).astype(np.uint16)
+    return np.asarray(low[0] << 10 | low[1] << 5 | low[2])
+
+
+_MONTH_BY_KEY = np.zeros(1 << 15, np.int32)
+_MONTH_BY_KEY[_month_key(np.array([list(month[:3].encode()) for month in MONTHS]).T)] = range(1, 13)
+
+
+class TimeParts:
+    """The parts of each row's time. `unreadable` is told, in order, of each row that is not a time."""
+
+    def __init__(self, texts: pa.Array, skip: Bools, unreadable: Callable[[int], None]) -> None:
+        self.year, self.month, self.day, self.clock_ms = np.zeros((4, len(texts)), np.int32)
+        self.offset_ms: Numbers | None = None
+        self.either_order = np.zeros(len(texts), bool)  # taken as month first, but could be day first
+        self.found = np.zeros(len(texts), bool)
+        offsets, data = text_bytes(texts)
+        if data[offsets[0] : offsets[-1]].max(initial=0) > 127:  # no-break spaces, wide digits
+            offsets, data = text_bytes(texts := pc.utf8_normalize(texts, "NFKC"))
+        lengths, left, row = np.diff(offsets), ~skip, 0
+        while left[row := row + int(left[row:].argmax())]:
+            text = texts[row].as_py()
+            if (spelt := spelling(text)) is None:
+                unreadable(row)
+                left[row] = False
+                continue
+            alike = left & (lengths == len(text))
+            if alike.all():
+                letters = data[offsets[0] : offsets[-1]].reshape(-1, len(text)).T.copy()
+            else:
+                letters = data[offsets[:-1][alike] + np.arange(len(text), dtype=np.int32)[:, None]]
+            if not (same := _same_shape(letters, text, spelt)).all():
+                alike[alike] = same
+                letters = letters[:, same]
+            self._take(slice(None) if alike.all() else alike, letters, spelt)
+            left &= ~alike
+
+    def _take(self, rows: slice | Bools, letters: Bytes, spelt: Spelling) -> None:
+        def number(part: str) -> Numbers:
+            start, end = spelt.spans.get(part, (0, 0))
+            total = np.zeros(letters.shape[1], np.int16)
+            for digits in letters[start : min(end, start + 4)]:  # a fraction needs no more
+                total *= 10
+                total += digits - 48
+            return total.astype(np.int32)
+
+        words = spelt.words
+        self.found[rows] = True
+        self.year[rows] = number("year") if len(words["year"]) == 4 else _full_year(number("year"))
+        if "former" in words:
+            self.month[rows], self.day[rows] = number("former"), number("latter")
+            self.either_order[rows] = True
+        else:
+            self.month[rows] = _named_month(letters, spelt) if "name" in words else number("month")
+            self.day[rows] = number("day")
+        self.clock_ms[rows] = _clock_ms(number, words) if "hour" in words else NO_CLOCK
+        if "zone" in words or "sign" in words:
+            if self.offset_ms is None:
+                self.offset_ms = np.full(len(self.found), NO_OFFSET, np.int32)
+            size = number("zone_hour") * HOUR_MS + number("zone_minute") * 60_000
+            named = ZONE_HOURS[words.get("zone", "utc")] * HOUR_MS
+            self.offset_ms[rows] = named - size if words.get("sign") == "-" else named + size
+            self.clock_ms[rows] = np.where(size > 14 * HOUR_MS, BAD_CLOCK, self.clock_ms[rows])
+
+
+def _same_shape(letters: Bytes, text: str, spelt: Spelling) -> Bools:
+    month = range(*spelt.spans["name"]) if len(spelt.words.get("name", "")) == 3 else range(0)
+    same = _named_month(letters, spelt) > 0 if month else np.ones(letters.shape[1], bool)
+    for position, char in enumerate(text):
+        if position in month:
+            same &= (letters[position] | 32) - 97 < 26
+        else:
+            same &= letters[position] - 48 < 10 if char.isdigit() else letters[position] == ord(char)
+    return same
+
+
+def _named_month(letters: Bytes, spelt: Spelling) -> Numbers:
+    start = spelt.spans["name"][0]
+    return _MONTH_BY_KEY.take(_month_key(letters[start : start + 3]))
+
+
+def _full_year(two_digits: Numbers) -> Numbers:
+    """The latest year with that ending that is not in the future."""
+    now = date.today().year
+    return now - (now - two_digits) % 100
+
+
+def _clock_ms(number: Callable[[str], Numbers], words: dict[str, str]) -> Numbers:
+    hour, minute, second = number("hour"), number("minute"), number("second")
+    bad = (minute > 59) | (second > 59)
+    if "half" in words:
+        bad |= hour > 12
+        hour = hour % 12 + (12 if words["half"] == "p" else 0)
+    ms = ((hour * 60 + minute) * 60 + second) * 1000
+    if "fraction" in words:
+        ms += (number("fraction") * 10 ** max(4 - len(words["fraction"]), 0) + 5) // 10
+    ms[bad] = BAD_CLOCK
+    return ms

@@ -1,0 +1,66 @@
+"""The computing for one station of a run. It reads the record and fills the cache, so any machine may do it."""
+
+import platform
+from dataclasses import dataclass
+from pathlib import Path
+
+from pumpflow.analysis.impact.review import Review
+from pumpflow.formats.writers.export import Export
+from pumpflow.jobs.nightly.faults import is_transient
+from pumpflow.jobs.station.flows import StationFlows
+from pumpflow.jobs.station.impact import Question, review
+from pumpflow.jobs.view import View, is_workspace
+from pumpflow.schemas.clock import DAY_MS
+from pumpflow.schemas.daily import Daily
+from pumpflow.schemas.errors import PumpflowError
+from pumpflow.schemas.results.impact import Impact
+
+
+@dataclass
+class Prepared:
+    """All that is needed to write a station's files."""
+
+    export: Export
+    warnings: list[str]
+    computed: bool  # whether the cache lacked the flows in use
+    review: Review | None = None
+    drift: Impact | None = None
+    error: str | None = None  # why there is no review
+
+
+def prepare(view: View, name: str) -> Prepared:
+    """The view carries the config and the revision, so that an edit or a load during a run cannot split the fleet."""
+    _refuse_another_store(view)
+    flows = StationFlows(view, name)
+    station, daily, revised = flows.station, _finished_days(flows), view.revised
+    warnings = [*station.warnings(), *flows.inputs.warnings]
+    prepared = Prepared(Export([daily], station.dbkey, station.metadata, revised), warnings, bool(flows.computed))
+    try:
+        reviewed = review(flows, Question(), for_report=True)
+        in_use = reviewed if reviewed.impact.proposed == station.in_use else review(flows, Question(station.in_use))
+        prepared.review, prepared.drift = reviewed, in_use.impact
+    except PumpflowError as error:
+        if is_transient(error):
+            raise
+        prepared.error = str(error)  # a mistake in a set under review must not hold back the flows in use
+    return prepared
+
+
+def about_unseen_workspace(root: Path) -> str:
+    return (
+        f"The machine {platform.node()} does not see this run's workspace at {root}. "
+        "Mount the workspace at that same path on every worker."
+    )
+
+
+def _refuse_another_store(view: View) -> None:
+    ledger, snapshot = view.store.ledger, view.snapshot
+    is_there = is_workspace(view.root) and snapshot.number <= ledger.latest()
+    if not is_there or ledger.revision(snapshot.number).time != snapshot.time:
+        raise PumpflowError(about_unseen_workspace(view.root))
+
+
+def _finished_days(flows: StationFlows) -> Daily:
+    """A day in which the readings end would go out as missing or partial, and change the next night."""
+    daily = flows.daily(flows.station.in_use)
+    return daily.where((daily.day + 1) * DAY_MS <= flows.inputs.stop)

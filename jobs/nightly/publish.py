@@ -1,0 +1,99 @@
+"""A run's files under `out/`. Each is noted in the cache with what decided it, and left alone until that changes."""
+
+import json
+from collections.abc import Sequence
+from dataclasses import replace
+from importlib.metadata import version
+from typing import Any
+
+import numpy as np
+
+from pumpflow.formats import paths
+from pumpflow.jobs.nightly.outcome import station_failures
+from pumpflow.jobs.nightly.prepare import Prepared
+from pumpflow.jobs.station import export
+from pumpflow.jobs.station.archive import about_ownerless_reloads, archive_fingerprints
+from pumpflow.jobs.station.flows import StationFlows
+from pumpflow.jobs.station.impact_report import write_index, write_station_report
+from pumpflow.jobs.view import View
+from pumpflow.schemas.errors import PumpflowError
+from pumpflow.schemas.names import file_stem
+from pumpflow.schemas.results.flows import FlowSummary
+from pumpflow.schemas.results.run import StationOutcome
+from pumpflow.store.ledger.events import Reload
+from pumpflow.store.objects import checksum_of_values
+
+INDEX = "out/index.html"
+
+
+def unchanged(view: View, name: str) -> StationOutcome | None:
+    """The station's last outcome, if nothing that decides it has changed and its files are as they were written."""
+    try:
+        kept = _recall(view, name, _key(view, name))
+    except (PumpflowError, OSError):
+        return None  # doing the station's work will meet the same fault, and report it
+    if kept is None:
+        return None
+    return replace(StationOutcome.from_dict(kept | {"flows": kept["flows"] | {"reused": True}}), status="unchanged")
+
+
+def publish(view: View, name: str, prepared: Prepared) -> StationOutcome:
+    stem = file_stem(name)
+    csv, html = f"out/{stem}.csv", f"out/{stem}{'.station' * (stem.lower() == 'index')}.html"
+    export.write(prepared.export, view.root / csv, "dbhydro")
+    flows = FlowSummary.of(prepared.export.daily[0], reused=not prepared.computed)
+    outcome = StationOutcome(name, "updated", export=csv, flows=flows, warnings=prepared.warnings)
+    if (review := prepared.review) is None:
+        return replace(outcome, status="failed", error=f"Its flows are exported, but not reviewed. {prepared.error}")
+    write_station_report(view.root / html, review)
+    has_archive = bool(review.station.archive) or review.comparison.has_baseline
+    outcome = replace(
+        outcome,
+        has_archive=has_archive,
+        report=html,
+        impact=review.impact,
+        drift=prepared.drift,
+        verdict=review.impact.verdict,
+    )
+    _note(view, name, _key(view, name), [csv, html], outcome.to_dict())
+    return outcome
+
+
+def publish_index(view: View, outcomes: Sequence[StationOutcome]) -> str:
+    impacts = [outcome.impact for outcome in outcomes if outcome.impact]
+    links = {outcome.station: outcome.report.removeprefix("out/") for outcome in outcomes if outcome.report}
+    failures = station_failures(outcomes)
+    key = checksum_of_values(version=version("pumpflow"), impacts=impacts, links=links, failures=failures)
+    if _recall(view, None, key) is None:
+        write_index(view.root / INDEX, impacts, links, failures)
+        _note(view, None, key, [INDEX], {})
+    return INDEX
+
+
+def _key(view: View, name: str) -> str:
+    flows = StationFlows(view, name)
+    station = flows.station
+    return checksum_of_values(
+        version=version("pumpflow"),
+        flows=[flows.key(flows.plan(name)) for name in (station.in_use, station.proposed or station.in_use)],
+        station=[station.file, station.text],
+        archive=archive_fingerprints(view, station),
+        reloads=[view.snapshot.standing(Reload.kind, station.names), about_ownerless_reloads(view)],
+        settings=view.settings.model_dump(exclude={"schedules", "inbox"}),
+    )
+
+
+def _note(view: View, station: str | None, key: str, files: Sequence[str], content: dict[str, Any]) -> None:
+    note = {"files": {file: paths.file_checksum(view.root / file) for file in files}, "content": content}
+    view.cache.put(("out", station, None), key, {"note": np.frombuffer(json.dumps(note).encode(), np.uint8)})
+
+
+def _recall(view: View, station: str | None, key: str) -> dict[str, Any] | None:
+    if (kept := view.cache.get(("out", station, None), key)) is None:
+        return None
+    note = json.loads(kept["note"].tobytes())
+    try:
+        intact = all(paths.file_checksum(view.root / file) == digest for file, digest in note["files"].items())
+    except PumpflowError:
+        return None
+    return dict(note["content"]) if intact else None

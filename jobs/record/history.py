@@ -1,0 +1,52 @@
+"""The revisions of the record, and the undoing of one."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from pumpflow.analysis.archive import confirmation, layered
+from pumpflow.jobs.station.archive import latest_download
+from pumpflow.jobs.view import View
+from pumpflow.schemas.clock import to_date
+from pumpflow.schemas.errors import InputError
+from pumpflow.schemas.results.history import HistoryEntry, ReloadEntry, Reverted
+from pumpflow.store import reloads
+from pumpflow.store.change import changing
+from pumpflow.store.ledger.events import Reload
+from pumpflow.store.ledger.revisions import Revision
+from pumpflow.store.store import Store
+
+
+def history(view: View) -> list[HistoryEntry]:
+    undone, entries = view.snapshot.index.undone(), []
+    for revision in view.snapshot.revisions(range(1, view.snapshot.number + 1)):
+        event, reverted_by = revision.event, undone.get(revision.number)
+        who = revision.time, revision.user, revision.version
+        status = "reverted" if reverted_by else None
+        entry = HistoryEntry(revision.number, event.kind, *who, event.summary(), status, reverted_by, **event.details())
+        entries.append(_confirmed(view, revision, entry, entry.reload) if entry.reload and not status else entry)
+    return entries
+
+
+def revert(store: Store, number: int) -> Reverted:
+    from pumpflow.store.undo import undo  # Arrow's compute functions are slow to import
+
+    with changing(store) as change:
+        return Reverted(undo(change, number).number, number)
+
+
+def _confirmed(view: View, revision: Revision, entry: HistoryEntry, reload: ReloadEntry) -> HistoryEntry:
+    """With whether the downloads of the archive have taken the reload in."""
+    snapshot, owners = view.snapshot, view.stations.owners
+    owner = owners.get(reload.station, reload.station)
+    flows = reloads.published(snapshot.objects, revision).flows
+    numbers = snapshot.standing(Reload.kind, [owner, *(name for name in owners if owners[name] == owner)])
+    for later in snapshot.revisions([number for number in numbers if number > revision.number]):
+        flows = flows.where(~np.isin(flows.day, reloads.published(snapshot.objects, later).flows.day))
+    try:
+        station = view.stations.get(owner)
+        download, since = (latest_download(snapshot, station, load) for load in (0, revision.index.last_load))
+    except InputError:  # the history must stay readable after a station is retired
+        download = since = layered(owner, [])
+    status, differing = confirmation(flows, download, since.day)
+    return replace(entry, status=status, reload=replace(reload, differing_days=[to_date(day) for day in differing]))

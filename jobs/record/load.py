@@ -1,0 +1,221 @@
+"""Store the readings of files and DataFrames, as one revision."""
+
+import logging
+import unicodedata
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, NamedTuple, TypeAlias
+
+from pumpflow.engine.gauges import STAGES
+from pumpflow.formats import paths
+from pumpflow.formats.readings.read import read_readings
+from pumpflow.jobs.record.load_warnings import about_series
+from pumpflow.jobs.view import View, is_workspace
+from pumpflow.schemas.clock import now_ms, span_text, to_iso
+from pumpflow.schemas.errors import InputError, PumpflowError
+from pumpflow.schemas.readings import ReadNotes, ReadOptions
+from pumpflow.schemas.results.load import FileReport, LoadReport, SeriesReport
+from pumpflow.schemas.wording import count, listed
+from pumpflow.store.change import Change, changing, rehearsing
+from pumpflow.store.ledger.events import Load, Loading
+from pumpflow.store.objects import checksum
+from pumpflow.store.series.intake import Intake
+from pumpflow.store.series.merge import Merged, merge
+from pumpflow.store.series.overriding import Policy
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+LoadSource: TypeAlias = "str | PathLike[str] | pd.DataFrame"
+Progress = Callable[[str, float], None]  # a file's name, and the share of it that has been read
+
+log = logging.getLogger("pumpflow")
+
+# With nobody watching, a file may not remove more readings than this number and this multiple of its own.
+_MOST_REMOVED, _MOST_REMOVED_TIMES_OWN = 1_000, 10
+
+
+class WholesaleRemovalError(InputError):
+    """A file that only a person may load."""
+
+
+class LoadRequest(NamedTuple):
+    source: LoadSource  # a file, folder, pattern or DataFrame
+    options: ReadOptions = ReadOptions()
+    replace: bool = False
+    keep: bool = False
+    unattended: bool = False
+
+    @property
+    def name(self) -> str:
+        return str(self.source) if isinstance(self.source, str | PathLike) else "DataFrame"
+
+    @property
+    def policy(self) -> Policy:
+        return Policy(self.replace, self.keep)
+
+
+def load(
+    view: View, requests: Sequence[LoadRequest], dry_run: bool = False, progress: Progress | None = None
+) -> tuple[LoadReport, dict[str, InputError]]:
+    """A bad file does not stop the others. Its error is in the report, and is also returned under its name."""
+    if any(request.replace and request.keep for request in requests):
+        raise InputError("--replace removes the readings that a file lacks, and --keep keeps them. Give one of them.")
+    if not (is_workspace(view.root) or dry_run):
+        log.warning(f"{view.root.resolve()} has no station files. If you meant another workspace, give -w DIR.")
+    files, errors, loads, revision = list[FileReport](), dict[str, InputError](), list[Load](), None
+    with (rehearsing if dry_run else changing)(view.store) as change:
+        for request, error in _expanded(requests):
+            try:
+                if error:
+                    raise error
+                load_id = change.index.last_load + len(loads) + 1
+                file, load = _load_file(
+                    view, change, _with_workspace_options(view, request), load_id, dry_run, progress
+                )
+                files.append(file)
+                loads += [load] if load.series else []
+            except InputError as refusal:
+                files.append(FileReport(request.name, error=str(refusal)))
+                errors[request.name] = refusal
+        _warn_of_like_names(change, files)
+        if loads and not dry_run and (change.changed or not _are_stored_already(change, loads)):
+            revision = change.publish(Loading(loads=tuple(loads))).number
+    for warning in (warning for file in files for warning in file.warnings):
+        log.warning(warning)
+    return LoadReport(revision, dry_run, files), errors
+
+
+def _expanded(requests: Sequence[LoadRequest]) -> Iterator[tuple[LoadRequest, InputError | None]]:
+    """A request for each file, or else the reason that a source gives none."""
+    for request in requests:
+        if not isinstance(request.source, str | PathLike):
+            yield request, None
+            continue
+        try:
+            yield from [(request._replace(source=file), None) for file in paths.expand(Path(request.source))]
+        except PumpflowError as error:
+            yield request, InputError(str(error))
+
+
+def _with_workspace_options(view: View, request: LoadRequest) -> LoadRequest:
+    """Add what the workspace knows to what the user said."""
+    stations = view.stations.good.values()
+    stages = [entries for each in stations for role, entries in each.gauges() if role in STAGES]
+    options = replace(
+        request.options,
+        utc_offset_hours=view.settings.utc_offset_hours,
+        now_ms=now_ms(view.settings.utc_offset_hours),
+        daily_series=frozenset(entry.series for each in stations for entry in each.archive or ()),
+        stage_series=frozenset(entry.series for entries in stages for entry in entries),
+    )
+    return request._replace(options=options)
+
+
+def _load_file(
+    view: View, change: Change, request: LoadRequest, load_id: int, dry_run: bool, progress: Progress | None
+) -> tuple[FileReport, Load]:
+    notes = ReadNotes()
+    digest, merged = _merge_file(change, request, load_id, notes, progress)
+    stations, revision = view.stations.good.values(), None if dry_run else change.number
+    found = [warning for series in merged for warning in about_series(series, request.policy, stations, revision)]
+    attention = tuple(warning.text for warning in found if warning.needs_a_person)
+    report = FileReport(
+        file=request.name,
+        format=notes.format,
+        series=[_series_report(series, notes) for series in merged],
+        warnings=notes.notices + [f"{request.name}: {warning.text}" for warning in found],
+        attention=[f"{request.name}: {text}" for text in attention],
+    )
+    file = str(request.source.resolve()) if isinstance(request.source, Path) else request.name
+    held = tuple(series.loaded for series in merged)
+    return report, Load(
+        id=load_id, file=file, checksum=digest, series=held, attention=attention, **request.policy._asdict()
+    )
+
+
+def _merge_file(
+    change: Change, request: LoadRequest, load_id: int, notes: ReadNotes, progress: Progress | None
+) -> tuple[str, list[Merged]]:
+    """Return the file's checksum, and what it did to each of its series."""
+    source, intake = request.source, Intake(change.staging, request.name)
+    assert not isinstance(source, str | PathLike) or isinstance(source, Path)
+    stamp = _stamp(source)
+    for batch in read_readings(source, request.options, notes):
+        intake.add(batch)
+        if progress:
+            progress(request.name, notes.fraction_read)
+    digest = paths.file_checksum(source) if isinstance(source, Path) else _frame_checksum(source)
+    if _stamp(source) != stamp:
+        raise InputError(f"{request.name}: it changed while it was being read. Load it again when it is complete.")
+    merged = [merge(change.series(incoming.info.id), incoming, load_id, request.policy) for incoming in intake]
+    for series in merged:
+        _refuse_two_daily_values(request.name, series, request.options)
+    if request.unattended:
+        _refuse_wholesale_removal(request.name, merged)
+    # Only now is the whole file known to be good.
+    change.changed |= {done.series.id: done.series for done in merged if done.series != done.before}
+    return digest, merged
+
+
+def _stamp(source: object) -> tuple[int, int] | None:
+    return (source.stat().st_size, source.stat().st_mtime_ns) if isinstance(source, Path) and source.exists() else None
+
+
+def _frame_checksum(frame: "pd.DataFrame") -> str:
+    import pandas as pd
+
+    hashable = frame.astype(dict.fromkeys(frame.columns[frame.dtypes == "object"], str))
+    hashes = pd.util.hash_pandas_object(hashable, categorize=False)
+    return checksum(ascii(list(frame.columns)).encode() + hashes.to_numpy().tobytes())
+
+
+def _refuse_two_daily_values(file: str, merged: Merged, options: ReadOptions) -> None:
+    series = merged.loaded
+    is_daily = merged.series.is_daily or not options.daily_series.isdisjoint((series.id, *series.names))
+    if is_daily and merged.first_conflict is not None:
+        raise InputError(
+            f"{file}: daily series {series.id} has two values on {to_iso(merged.first_conflict)[:10]}. "
+            "Remove the wrong one."
+        )
+
+
+def _refuse_wholesale_removal(file: str, merged: Sequence[Merged]) -> None:
+    removed, own = sum(each.loaded.counts["removed"] for each in merged), sum(each.loaded.size for each in merged)
+    if removed > max(_MOST_REMOVED, _MOST_REMOVED_TIMES_OWN * own):
+        spans = [f"{each.loaded.id} {span_text(*each.removed_span)}" for each in merged if each.removed_span]
+        raise WholesaleRemovalError(
+            f"{file}: it holds {count(own, 'reading')}, but would remove {removed:,} stored ones: {listed(spans)}.\n"
+            "Check its dates. If it is right, load it with `pumpflow load`, where --keep changes only what it holds."
+        )
+
+
+def _series_report(merged: Merged, notes: ReadNotes) -> SeriesReport:
+    series = merged.loaded
+    found = {"sentinels": notes.sentinels.get(series.id, 0), **series.counts}
+    codes = dict(notes.other_codes.get(series.id, {}))
+    return SeriesReport(id=series.id, first=to_iso(series.first), last=to_iso(series.last), other_codes=codes, **found)
+
+
+def _warn_of_like_names(change: Change, files: Sequence[FileReport]) -> None:
+    """A slip in a name makes a new series, and leaves a gap in the one that was meant."""
+    first_spelling = {_ignoring_case_and_spaces(name): name for name in change.before.index.series}
+    for file in files:
+        for name in (each.id for each in file.series if each.id not in change.before.index.series):
+            if (other := first_spelling.setdefault(_ignoring_case_and_spaces(name), name)) != name:
+                file.warnings.append(
+                    f'{file.file}: "{name}" and "{other}" are separate series. If they are one, correct the name, '
+                    "revert this load and load the file again."
+                )
+
+
+def _ignoring_case_and_spaces(name: str) -> str:
+    return "".join(unicodedata.normalize("NFKC", name).casefold().split()).strip(".")
+
+
+def _are_stored_already(change: Change, loads: Sequence[Load]) -> bool:
+    """Whether these very files are in the record, so that a load that changes nothing need leave no revision."""
+    checksums = {load.checksum for load in loads}
+    return checksums == {load.checksum for _, load in change.before.loads_of_files(checksums)}

@@ -1,0 +1,108 @@
+"""What a load did that its user may not have meant."""
+
+from collections.abc import Collection, Iterator
+from typing import NamedTuple
+
+from pumpflow.engine.gauges import STAGES
+from pumpflow.schemas.clock import ALWAYS, FOREVER, span_text, to_iso
+from pumpflow.schemas.station import Station
+from pumpflow.schemas.status import datums_in
+from pumpflow.schemas.wording import count
+from pumpflow.store.series.merge import Merged
+from pumpflow.store.series.overriding import Policy
+
+
+class LoadWarning(NamedTuple):
+    text: str
+    needs_a_person: bool = False
+
+
+def about_series(
+    merged: Merged, policy: Policy, stations: Collection[Station], revision: int | None
+) -> Iterator[LoadWarning]:
+    """`revision` is the one that the load will make, or None in a dry run."""
+    undo = f"undo the whole load with `pumpflow revert {revision}`" if revision else "do not load the file as it is"
+    found = *_about_losses(merged, policy, undo), *_about_additions(merged, undo), *_about_datums(merged, stations)
+    return (warning._replace(text=f"{merged.loaded.id} {warning.text}") for warning in found)
+
+
+def _about_losses(merged: Merged, policy: Policy, undo: str) -> Iterator[LoadWarning]:
+    counts = merged.loaded.counts
+    if merged.removed_span:
+        why = "the file replaces its whole span" if policy.replace else "they are provisional, between approved ones"
+        yield LoadWarning(
+            f"loses {count(counts['removed'], 'stored reading')} that the file lacks, "
+            f"{span_text(*merged.removed_span)}, because {why}. If that is not meant, {undo}. "
+            "Then load it with --keep, to change only what it holds.",
+            needs_a_person=counts["removed"] > merged.loaded.size,  # review deletes a few readings every day
+        )
+    if counts["over_approved"]:
+        yield LoadWarning(
+            f"has {count(counts['over_approved'], 'approved reading')} replaced by readings that are not approved. "
+            f"If that is not meant, {undo}.",
+            needs_a_person=True,
+        )
+    if counts["kept"] and not policy.keep:
+        yield LoadWarning(
+            f"lacks {count(counts['kept'], 'stored reading')} within its span. "
+            "They were kept; load with --replace to remove them."
+        )
+
+
+def _about_additions(merged: Merged, undo: str) -> Iterator[LoadWarning]:
+    counts = merged.loaded.counts
+    if merged.first_conflict is not None:
+        yield LoadWarning(
+            f"has two values at {count(counts['conflicts'], 'time')}, "
+            f"first at {to_iso(merged.first_conflict)}. The later row was taken."
+        )
+    if counts["doubtful"]:
+        yield LoadWarning(
+            f"adds {count(counts['doubtful'], 'provisional reading')} between approved ones, which review "
+            "may have deleted. To remove them, load the approved file again."
+        )
+    if counts["amid_approved"]:
+        yield LoadWarning(
+            f"adds {count(counts['amid_approved'], 'reading')} of no known quality between approved ones. "
+            f"If that is not meant, {undo}.",
+            needs_a_person=True,
+        )
+    if counts["new"] + counts["changed"] and _mixes_in_daily(merged):
+        yield LoadWarning(
+            "now holds a run of one reading a day, all at midnight, beside other readings. If those are daily means, "
+            f"{undo}, and keep them in a series of their own.",
+            needs_a_person=True,
+        )
+    for first, last in _new_strays(merged):
+        yield LoadWarning(
+            f"has {'a reading' if first == last else 'readings'} {span_text(first, last)}, years from all its "
+            f"others. If the year is mistyped, {undo}.",
+            needs_a_person=True,
+        )
+
+
+def _mixes_in_daily(merged: Merged) -> bool:
+    """Whether the file's readings or the stored ones look daily, but together they do not."""
+    if merged.loaded.frequency or merged.series.is_daily:
+        return False
+    return merged.before.is_daily or merged.own.is_daily
+
+
+def _new_strays(merged: Merged) -> list[tuple[int, int]]:
+    return [(first, last) for first, last in merged.series.strays() if not merged.before.read(first, last + 1)]
+
+
+def _about_datums(merged: Merged, stations: Collection[Station]) -> Iterator[LoadWarning]:
+    if not (readings := merged.loaded.counts["without_datum"]):
+        return
+    names = {merged.series.id, *merged.series.names}
+    uses = [(role, each) for each in stations for role, entries in each.gauges() if names & {e.series for e in entries}]
+    assumed = {station.datum for role, station in uses if role in STAGES}
+    if assumed or not uses:  # a speed needs no datum
+        datums = datums_in(merged.before.statuses(ALWAYS, FOREVER))
+        yield LoadWarning(
+            f"has {count(readings, 'new or changed reading')} with no datum, in a series that was loaded in "
+            f"{' and '.join(datums)}. They will be taken to be in their station's datum. "
+            "To give theirs, load the file again with --datum.",
+            needs_a_person=any(datums != [datum] for datum in assumed),
+        )

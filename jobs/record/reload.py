@@ -1,0 +1,152 @@
+"""Make a rating set's flows the archive of record."""
+
+from dataclasses import astuple, dataclass
+from pathlib import Path
+
+import numpy as np
+
+from pumpflow.analysis.archive import skipped_by_reload
+from pumpflow.analysis.impact.review import Review
+from pumpflow.formats.writers.export import Export
+from pumpflow.jobs.record.first_format import first_format_checksum
+from pumpflow.jobs.station.archive import archive_fingerprints, latest_download
+from pumpflow.jobs.station.export import write
+from pumpflow.jobs.station.flows import StationFlows
+from pumpflow.jobs.station.impact import Question, review
+from pumpflow.jobs.view import View, open_store
+from pumpflow.schemas.clock import to_date
+from pumpflow.schemas.daily import ALL_DATES, METHOD_VERSION, Dates
+from pumpflow.schemas.errors import InputError, PumpflowError
+from pumpflow.schemas.names import file_stem
+from pumpflow.schemas.results.history import SKIP_REASONS, Reloaded
+from pumpflow.schemas.results.impact import RELOAD, Impact
+from pumpflow.schemas.station import Station
+from pumpflow.store import reloads
+from pumpflow.store.change import Change, changing
+from pumpflow.store.ledger.events import Reload
+from pumpflow.store.ledger.revisions import Revision
+from pumpflow.store.objects import checksum_of_values
+
+
+@dataclass(frozen=True)
+class ReloadRequest:
+    station: str
+    rating_set: str
+    reason: str
+    dates: Dates = ALL_DATES
+    force: bool = False
+    include_flagged: bool = False
+    include_estimated: bool = False
+
+    def __post_init__(self) -> None:
+        if not (isinstance(self.reason, str) and self.reason.strip()):
+            raise InputError("A reload needs a reason, for those who read the record years from now. Give --reason.")
+
+
+def reload(root: Path, request: ReloadRequest) -> Reloaded:
+    with changing(open_store(root)) as change:
+        flows = StationFlows(View.of(root), request.station)  # under the lock, it is the record that is about to change
+        repeated = _stored_already(flows, request)
+        revision = repeated or _publish(change, flows, request)
+    return _write_file(flows.view.at(revision.number), flows.station, revision, bool(repeated))
+
+
+def reload_file(view: View, station: str, revision: int) -> Path:
+    return view.out / "reloads" / f"{file_stem(station)}_reload_{revision}.csv"
+
+
+def _checksum(flows: StationFlows, request: ReloadRequest) -> str:
+    """Of all that decides a reload."""
+    first, last, water_years = astuple(request.dates)
+    return checksum_of_values(
+        flows=flows.key(flows.plan(request.rating_set)),
+        min_coverage=flows.station.min_coverage,
+        downloads=archive_fingerprints(flows.view, flows.station),
+        command=[request.station, request.rating_set, request.reason, first, last, water_years],
+        choices=[request.force, request.include_flagged, request.include_estimated],
+    )
+
+
+def _stored_already(flows: StationFlows, request: ReloadRequest) -> Revision | None:
+    """The station's last reload, if this command repeats it. A run that was killed is finished that way."""
+    for revision in flows.view.snapshot.revisions(flows.view.snapshot.standing(Reload.kind, flows.station.names)[-1:]):
+        assert isinstance(revision.event, Reload)
+        unfinished = not reload_file(flows.view, request.station, revision.number).exists()
+        if revision.event.request == _checksum(flows, request) and (unfinished or request.force):
+            return revision
+        if unfinished and revision.event.request == first_format_checksum(flows, **vars(request)):
+            return revision
+    return None
+
+
+def _publish(change: Change, flows: StationFlows, request: ReloadRequest) -> Revision:
+    reviewed = review(flows, Question(request.rating_set, dates=request.dates))
+    comparison, impact = reviewed.comparison.on_known_days(), reviewed.impact
+    forced = _needs_force(reviewed, request)
+    download = latest_download(change.before, flows.station)
+    skipped = skipped_by_reload(comparison, download, request.include_flagged, request.include_estimated)
+    chosen = comparison.where(~np.logical_or.reduce(list(skipped.values())))
+    if not len(chosen.proposed):
+        raise _nothing_to_reload(impact, {reason: int(days.sum()) for reason, days in skipped.items()})
+    event = Reload(
+        station=request.station,
+        rating_set=request.rating_set,
+        reason=request.reason,
+        verdict=impact.verdict,
+        volume_change_pct=impact.volume_change_pct,
+        forced=forced,
+        method_version=METHOD_VERSION,
+        station_file=flows.station.text,
+        request=_checksum(flows, request),
+        first_day=int(chosen.proposed.day[0]),
+        last_day=int(chosen.proposed.day[-1]),
+        days=len(chosen.proposed),
+        skipped={reason: comparison.proposed.day[days].tolist() for reason, days in skipped.items() if days.any()},
+        flows=reloads.stage_flows(change.objects, chosen.proposed, chosen.baseline),
+    )
+    return change.publish(event)
+
+
+def _needs_force(reviewed: Review, request: ReloadRequest) -> bool:
+    needed = reviewed.impact.verdict != RELOAD and reviewed.comparison.has_baseline
+    if needed and not request.force:
+        raise InputError(
+            f"{request.station} was not reloaded. {reviewed.impact.sentence()}\nTo reload anyway, add --force."
+        )
+    return needed
+
+
+def _nothing_to_reload(impact: Impact, skipped: dict[str, int]) -> InputError:
+    why = "; ".join(f"{days:,} {SKIP_REASONS[reason]}" for reason, days in skipped.items() if days)
+    return InputError(f"{impact.station} has no day to reload. Days: {why or 'none has readings in those dates'}.")
+
+
+def _write_file(view: View, station: Station, revision: Revision, repeated: bool) -> Reloaded:
+    _, event, flows, _ = reloads.published(view.store.objects, revision)
+    file = reload_file(view, station.name, revision.number)
+    try:
+        write(Export([flows], station.dbkey, station.metadata, view.revised), file, "dbhydro")
+    except PumpflowError as error:
+        raise type(error)(
+            f"{error}\nThe reload is stored as revision {revision.number}. Repeat the command to write its file."
+        ) from None
+    return Reloaded(
+        station=station.name,
+        rating_set=event.rating_set,
+        revision=revision.number,
+        repeated=repeated,
+        verdict=event.verdict,
+        volume_change_pct=event.volume_change_pct,
+        days=event.days,
+        from_=to_date(event.first_day),
+        to=to_date(event.last_day),
+        skipped={reason: [to_date(day) for day in days] for reason, days in event.skipped.items()},
+        file=file,
+        config_change=_config_change(station, event.rating_set),
+    )
+
+
+def _config_change(station: Station, rating_set: str) -> list[str]:
+    edits = [f'set in_use = "{rating_set}"'] if station.in_use != rating_set else []
+    edits += [f'remove proposed = "{rating_set}"'] if station.proposed == rating_set else []
+    return [f"In {station.file}, {edit}" for edit in edits]

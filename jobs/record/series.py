@@ -1,0 +1,43 @@
+"""What series are stored, and their readings."""
+
+import numpy as np
+import pyarrow as pa
+
+from pumpflow.schemas.clock import ALWAYS, FOREVER, to_iso
+from pumpflow.schemas.columns import as_numpy
+from pumpflow.schemas.results.load import SeriesSummary
+from pumpflow.schemas.status import DATUM_BITS, datums_in
+from pumpflow.store.snapshot import Snapshot
+
+
+def list_series(snapshot: Snapshot) -> list[SeriesSummary]:
+    return [
+        SeriesSummary(
+            id=series.id,
+            names=list(series.names),
+            readings=sum(extent.size for extent in series.extents),
+            missing=sum(extent.missing for extent in series.extents),
+            first=to_iso(series.extents[0].first[0]),
+            last=to_iso(series.extents[-1].last[0]),
+            datums=datums_in(series.statuses(ALWAYS, FOREVER)),
+            unit=series.unit,
+            frequency=series.frequency,
+            statistic=series.statistic,
+            daily=series.is_daily,
+        )
+        for series in map(snapshot.series, snapshot.index.series)
+    ]
+
+
+def readings_table(snapshot: Snapshot, name: str, start: int, stop: int) -> pa.Table:
+    """The readings in [start, stop), with the columns of the view `reading_sources`."""
+    series = snapshot.find(name)
+    table = series.table(start, stop)
+    value, status = as_numpy(table["value"]), as_numpy(table["status"])
+    datum = np.select([status & bit != 0 for bit in DATUM_BITS.values()], list(DATUM_BITS), "")
+    return pa.table(
+        {"series": pa.repeat(series.id, len(table)), "time": table["time"].cast(pa.timestamp("us"))}
+        | {"value": pa.array(value, mask=~np.isfinite(value))}
+        | {column: table[column] for column in ("code", "quality", "load")}
+        | {"datum": pa.array(datum, pa.string(), mask=datum == "")}
+    )

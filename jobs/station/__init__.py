@@ -1,0 +1,1 @@
+"""A station's flows, and what is asked about them."""

@@ -1,0 +1,84 @@
+"""A station's archive, as downloaded and as of record."""
+
+import logging
+from dataclasses import dataclass
+
+import numpy as np
+
+from pumpflow.analysis.archive import downloaded, layered, restated
+from pumpflow.engine.doubts import doubts
+from pumpflow.engine.gauges import Link, resolve
+from pumpflow.jobs.view import View
+from pumpflow.schemas.clock import ALWAYS, DAY_MS, FOREVER, to_date
+from pumpflow.schemas.columns import as_numpy
+from pumpflow.schemas.daily import Daily
+from pumpflow.schemas.errors import InputError
+from pumpflow.schemas.station import Station
+from pumpflow.schemas.wording import listed
+from pumpflow.store import reloads
+from pumpflow.store.ledger.events import Reload
+from pumpflow.store.series.parts import readings_of
+from pumpflow.store.series.stored import StoredSeries
+from pumpflow.store.snapshot import Snapshot
+
+
+@dataclass(frozen=True)
+class _Past:
+    """A revision at which a series that is stored today may not have been yet."""
+
+    then: Snapshot
+    today: Snapshot
+
+    def find(self, name: str) -> StoredSeries:
+        if self.then.matches(name):
+            return self.then.find(name)
+        return StoredSeries(self.then.objects, self.today.find(name).id)
+
+
+def archive_of_record(view: View, station: Station, revision: int | None = None) -> Daily:
+    """Reloaded days stand over any download. A station without an archive has one of no days."""
+    then = view.snapshot if revision is None else view.at(revision).snapshot
+    published = [reload.flows for reload in reloads.standing(then, station)]
+    return layered(station.name, [latest_download(_Past(then, view.snapshot), station), *published])
+
+
+def archive_fingerprints(view: View, station: Station) -> list[str]:
+    """They change whenever a download of its archive does."""
+    snapshot = view.snapshot
+    return [snapshot.fingerprint(key) for entry in station.archive or () for key in snapshot.matches(entry.series)]
+
+
+def about_ownerless_reloads(view: View) -> dict[str, str]:
+    """By the name that they were made under. They are in no station's archive, as after a change of name."""
+    return {
+        name: f"No station is named {name}, so the days of its reload, revision {listed(list(map(str, numbers)))}, "
+        f'are in no archive. If it was renamed, add formerly = ["{name}"] to its station file. '
+        "Otherwise restore that file, or revert the reload."
+        for name, numbers in view.snapshot.index.standing.get(Reload.kind, {}).items()
+        if name not in view.stations.owners
+    }
+
+
+def latest_download(source: Snapshot | _Past, station: Station, after_load: int = 0) -> Daily:
+    """With `after_load`, only the days that a later load has changed."""
+    if not station.archive:
+        return layered(station.name, [])
+    gauge = resolve(station, "archive", station.archive, source)
+    for doubt in () if after_load else doubts(station, gauge):
+        logging.getLogger("pumpflow").warning(doubt)
+    return layered(station.name, [_days_of(source.find(link.name), station, link, after_load) for link in gauge.links])
+
+
+def _days_of(series: StoredSeries, station: Station, link: Link, after_load: int) -> Daily:
+    table = series.table(ALWAYS, FOREVER)
+    readings, loads = readings_of(table), as_numpy(table["load"])
+    daily = downloaded(station.name, readings, table["code"].to_pylist())
+    in_its_time = (link.start <= daily.day * DAY_MS) & (daily.day * DAY_MS < link.stop)
+    daily = daily.where(in_its_time & ~restated(readings, loads) & (loads > after_load))
+    days, values = np.unique(daily.day, return_counts=True)
+    if (values > 1).any():
+        raise InputError(
+            f"{station.file}: archive {link.name} has several values on {to_date(days[values > 1][0])}, but an archive "
+            "has one a day. Name the daily mean series, or revert the load that brought them."
+        )
+    return daily

@@ -1,0 +1,96 @@
+"""Check a station's config against the record, and look for suspect data. Nothing is altered."""
+
+from collections.abc import Iterable, Iterator, Sequence
+
+from pumpflow.analysis.checks.pumping import check_pumping
+from pumpflow.analysis.checks.stages import check_stages
+from pumpflow.engine.doubts import doubts
+from pumpflow.engine.gauges import Gauge, resolve
+from pumpflow.engine.inputs import StationInputs
+from pumpflow.engine.recompute import recompute
+from pumpflow.engine.timeline import plan_of
+from pumpflow.formats.config.folder import SETTINGS_FILE
+from pumpflow.jobs.nightly.inbox import check_rules
+from pumpflow.jobs.station.archive import about_ownerless_reloads, latest_download
+from pumpflow.jobs.station.fleet import for_stations
+from pumpflow.jobs.view import View
+from pumpflow.schemas.clock import ALWAYS, FOREVER, LEEWAY_MS, now_ms, to_datetime
+from pumpflow.schemas.daily import Dates
+from pumpflow.schemas.errors import InputError, combined_error
+from pumpflow.schemas.results.flows import Finding, Findings
+from pumpflow.schemas.station import Station
+
+
+def check(
+    view: View, stations: Sequence[str], rating_set: str | None, dates: Dates, about_settings: Iterable[Finding]
+) -> Findings:
+    """Faults of the whole workspace are found whichever stations are named."""
+    checked, errors = for_stations(view, stations, lambda name: _of_station(view, name, rating_set, dates))
+    ownerless = about_ownerless_reloads(view).items()
+    findings = Findings(finding for found in checked for finding in found)
+    findings += [Finding(name, "ownerless_reload", message, severity="error") for name, message in ownerless]
+    findings += [*about_settings, *_about_inbox_rules(view)]
+    findings.stations = tuple(name for name in stations or view.stations.names() if name not in errors)
+    if error := combined_error(errors.values()):
+        raise error.with_result(findings)
+    return findings
+
+
+def _about_inbox_rules(view: View) -> Iterator[Finding]:
+    try:
+        check_rules(view)
+    except InputError as error:
+        yield Finding(SETTINGS_FILE, "config", str(error), severity="error")
+
+
+def _of_station(view: View, name: str, rating_set: str | None, dates: Dates) -> list[Finding]:
+    """By default, the `in_use` and `proposed` sets are checked."""
+    try:
+        station = view.stations.get(name)
+    except InputError as error:
+        return [Finding(name, "config", str(error), severity="error")]
+    found = [Finding(name, "config", warning) for warning in station.warnings()]
+    found += _about_the_series(view, station)
+    try:
+        inputs = StationInputs(station, view.snapshot)
+    except InputError:  # it is among the findings above
+        return list(dict.fromkeys(found))
+    for each in dict.fromkeys([rating_set] if rating_set else [station.in_use, station.proposed or station.in_use]):
+        plan = plan_of(station, station.ratings_of(each))
+        try:
+            recompute(inputs, plan)
+        except InputError as error:
+            found.append(Finding.over(name, "design_speed", str(error), (inputs.start, inputs.stop), "error"))
+        found += check_pumping(inputs, plan, each)
+    found += check_stages(inputs)
+    return [each for each in dict.fromkeys(found) if each.touches(dates)]
+
+
+def _about_the_series(view: View, station: Station) -> Iterator[Finding]:
+    for role, entries in [*station.gauges(), *([("archive", station.archive)] if station.archive else [])]:
+        try:
+            gauge = resolve(station, role, entries, view.snapshot)
+            if role == "archive":
+                latest_download(view.snapshot, station)
+        except InputError as error:
+            resolved = all(len(view.snapshot.matches(entry.series)) == 1 for entry in entries)
+            kind = "unsuitable_series" if resolved else "unresolved_series"
+            yield Finding(station.name, kind, str(error), severity="error")
+            continue
+        ends = gauge.at_or_after(ALWAYS), gauge.before(FOREVER)
+        first, last = (to_datetime(each.time[0]) if each else None for each in ends)
+        yield from (Finding(station.name, "unsuitable_series", doubt, first, last) for doubt in doubts(station, gauge))
+        yield from _about_stray_times(view, station, gauge)
+
+
+def _about_stray_times(view: View, station: Station, gauge: Gauge) -> Iterator[Finding]:
+    latest = now_ms(view.settings.utc_offset_hours) + LEEWAY_MS
+    for link in gauge.links:
+        series = view.snapshot.series(link.series.id)
+        future = series.at_or_after(latest + 1)
+        spans = dict.fromkeys(series.strays(), "years from all its others")
+        spans |= {(int(future.time[0]), series.extents[-1].last[0]): "in the future"} if future else {}
+        for span, where in spans.items():
+            if link.start <= span[1] and span[0] < link.stop:
+                message = f"{gauge.role} {link.name} has readings {where}. If a year is mistyped, revert their load"
+                yield Finding.over(station.name, "stray_time", message, span)

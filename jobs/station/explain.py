@@ -1,0 +1,109 @@
+"""Where one daily value came from."""
+
+import math
+from collections.abc import Iterator
+from datetime import date
+
+import numpy as np
+
+from pumpflow.analysis.explain import explain_day
+from pumpflow.jobs.station.archive import archive_of_record
+from pumpflow.jobs.station.flows import StationFlows
+from pumpflow.jobs.view import View
+from pumpflow.schemas import flags
+from pumpflow.schemas.clock import DAY_MS, to_date, to_datetime, to_day
+from pumpflow.schemas.daily import Daily
+from pumpflow.schemas.errors import InputError
+from pumpflow.schemas.results.explain import ArchivedDay, Explanation, Reading, ReloadedDay, SourceFile
+from pumpflow.schemas.status import datums_in
+from pumpflow.store import reloads
+
+
+def explain(view: View, name: str, when: date, rating_set: str | None) -> Explanation:
+    flows = StationFlows(view, name)
+    station, day = flows.station, to_day(when)
+    whole = flows.daily(rating_set or station.in_use)
+    if day not in whole.day:
+        span = f"runs from {to_date(whole.day[0])} to {to_date(whole.day[-1])}" if len(whole) else "is empty"
+        raise InputError(
+            f"{when} is outside the period of record of {station.name}, which {span}. Choose a date within it."
+        )
+    flow, qualifier, coverage, bits = _values_on(whole, day)
+    readings = list(_readings(flows, day))
+    return Explanation(
+        station=station.name,
+        date=when,
+        rating_set=whole.rating_set,
+        revision=view.snapshot.number,
+        flow_cfs=flow,
+        qualifier=qualifier,
+        coverage=coverage,
+        flags=flags.flag_names(bits),
+        reasons=list(_reasons(qualifier, coverage, bits, station.min_coverage)),
+        archive=_archived(flows, day),
+        reload=_reloaded(flows, day),
+        units=explain_day(flows.inputs, flows.plan(whole.rating_set), day),
+        sources=list(_sources(flows, readings)),
+        readings=readings,
+    )
+
+
+def _values_on(daily: Daily, day: int) -> tuple[float, str, float, int]:
+    one = daily.on(np.array([day]))
+    return float(one.flow[0]), str(one.qualifier[0]), float(one.coverage[0]), int(one.flags[0])
+
+
+def _reasons(qualifier: str, coverage: float, bits: int, min_coverage: float) -> Iterator[str]:
+    if coverage < 1:
+        causes = "; ".join(flags.CAUSES[cause][1] for cause in flags.cause_names(bits))
+        yield f"{qualifier}: only {coverage:.1%} of the day is known ({causes}), and min_coverage is {min_coverage:g}."
+    elif qualifier:
+        decisive = flags.flag_names(bits & (flags.MAKE_AN_ESTIMATE if qualifier == "E" else flags.PROVISIONAL))
+        yield f"{qualifier}: the day is flagged {' and '.join(decisive)}."
+    yield from (f"{name}: {flags.FLAGS[name][1]}." for name in flags.flag_names(bits))
+
+
+def _readings(flows: StationFlows, day: int) -> Iterator[Reading]:
+    """The day's readings, and the nearest on either side."""
+    start, stop = day * DAY_MS, (day + 1) * DAY_MS
+    for gauge in flows.inputs.gauges:
+        before, after = gauge.before(start + 1), gauge.at_or_after(stop)
+        first, last = int(before.time[0]) if before else start, int(after.time[0]) if after else stop
+        for link in gauge.links:
+            low, high = max(first, link.start), min(last + 1, link.stop)
+            if gauge.role in ("speed", "status") and low < high and (held := link.series.before(max(start, low) + 1)):
+                low = min(low, int(held.time[0]))  # at a join, a speed comes from before the entry's start
+            table = flows.view.snapshot.series(link.series.id).table(low, high)
+            columns = table["time"].cast("int64"), *(table[name] for name in table.column_names[1:])
+            for time, value, status, code, quality, load in zip(*(each.to_pylist() for each in columns), strict=True):
+                datum = next(iter(datums_in(status)), None)
+                finite = value if math.isfinite(value) else math.nan  # format 1 could hold an infinity
+                yield Reading(gauge.role, link.series.id, to_datetime(time), finite, datum, code, quality, load)
+
+
+def _sources(flows: StationFlows, readings: list[Reading]) -> Iterator[SourceFile]:
+    used = {(reading.load, reading.series) for reading in readings}
+    for revision, load in flows.view.snapshot.loads_by_id({reading.load for reading in readings}):
+        series = [loaded.id for loaded in load.series if (load.id, loaded.id) in used]
+        yield SourceFile(load.id, revision.number, load.file, load.checksum, revision.user, revision.time, series)
+
+
+def _archived(flows: StationFlows, day: int) -> ArchivedDay | None:
+    try:
+        archive = archive_of_record(flows.view, flows.station)
+    except InputError:  # the flow can be explained before its archive is loaded
+        return None
+    return ArchivedDay(*_values_on(archive, day)[:2]) if day in archive.day else None
+
+
+def _reloaded(flows: StationFlows, day: int) -> ReloadedDay | None:
+    station = flows.station
+    for revision, reload, after, before in reversed(reloads.standing(flows.view.snapshot, station)):
+        if day in after.day:
+            published, previous = _values_on(after, day)[:2], _values_on(before, day)[:2]
+            today = (
+                _values_on(flows.daily(reload.rating_set), day)[0] if reload.rating_set in station.sets else math.nan
+            )
+            who = revision.number, revision.time, revision.user, reload.reason, reload.rating_set
+            return ReloadedDay(*who, *published, *previous, today, today - published[0])
+    return None

@@ -1,0 +1,86 @@
+"""A station's daily flows: from the cache if its readings and config are unchanged, else computed."""
+
+import logging
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from pumpflow.engine.inputs import StationInputs
+from pumpflow.engine.timeline import Plan, plan_of
+from pumpflow.jobs.view import View
+from pumpflow.schemas.daily import METHOD_VERSION, Daily, UnitDays
+from pumpflow.schemas.rating import Rating
+from pumpflow.store.objects import checksum_of_values
+
+# The keys that cannot change a unit's daily totals, or that do so only through the plan. Every other key of a
+# station file is part of a result's cache key, so a new one is safe without being listed anywhere.
+NOT_IN_KEY = {
+    "station": {"name", "formerly", "in_use", "proposed", "archive", "dbkey", "metadata", "min_coverage", "ratings"},
+    "unit": {"name"},
+    "rating": {"set", "units", "start", "until", "source", "covariance"},
+}
+
+
+class StationFlows:
+    def __init__(self, view: View, station_name: str) -> None:
+        self.view = view
+        self.station = view.stations.get(station_name)
+        self.computed: list[str] = []  # the labels of the results that the cache did not have
+        self._known: dict[str, UnitDays] = {}
+
+    @cached_property
+    def inputs(self) -> StationInputs:
+        inputs = StationInputs(self.station, self.view.snapshot)
+        for warning in (*self.station.warnings(), *inputs.warnings):
+            logging.getLogger("pumpflow").warning(warning)
+        return inputs
+
+    def plan(self, rating_set: str) -> Plan:
+        return plan_of(self.station, self.station.ratings_of(rating_set))
+
+    def key(self, plan: Plan) -> str:
+        """A checksum of everything that can change the result."""
+        left_out = dict.fromkeys(NOT_IN_KEY["station"], True) | {"units": {"__all__": NOT_IN_KEY["unit"]}}
+        links = (link for gauge in self.inputs.gauges for link in gauge.links)
+        return checksum_of_values(
+            method=METHOD_VERSION,
+            station=self.station.model_dump(exclude=left_out, by_alias=True),
+            series={link.name: self.view.snapshot.fingerprint(link.series.id) for link in links},
+            plan=[[period._replace(rating=_flow_deciding_fields(period.rating)) for period in unit] for unit in plan],
+        )
+
+    def totals(self, plan: Plan, label: str) -> UnitDays:
+        """`label` is the result's place in the cache: a set's name, or a scenario's."""
+        key, slot = self.key(plan), (self.station.name, label)
+        if key in self._known:
+            return self._known[key]
+        if kept := self.view.cache.get(slot, key):
+            totals = UnitDays(int(kept["first_day"]), kept["volume"], kept["known_ms"], kept["flags"])
+        else:
+            from pumpflow.engine.recompute import recompute  # Numba takes a second to import
+
+            totals = recompute(self.inputs, plan)
+            self.view.cache.put(slot, key, {name: np.asarray(value) for name, value in vars(totals).items()})
+            self.computed.append(label)
+        self._known[key] = totals
+        return totals
+
+    def daily(self, rating_set: str) -> Daily:
+        return self.mean(self.totals(self.plan(rating_set), rating_set), rating_set)
+
+    def mean(self, totals: UnitDays, rating_set: str, units: slice = slice(None)) -> Daily:
+        return totals.mean(self.station.name, rating_set, self.station.min_coverage, units)
+
+    def daily_by_unit(self, rating_set: str) -> list[Daily]:
+        totals = self.totals(self.plan(rating_set), rating_set)
+        return [
+            replace(self.mean(totals, rating_set, slice(n, n + 1)), unit=unit.name)
+            for n, unit in enumerate(self.station.units)
+        ]
+
+
+def _flow_deciding_fields(rating: Rating | None) -> Any:
+    """The outlet counts by its level, however it was given."""
+    return rating and rating.with_outlet(rating.outlet_ft).model_dump(exclude=NOT_IN_KEY["rating"], by_alias=True)

@@ -1,0 +1,104 @@
+"""The impact analysis of one station, or of all."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from numbers import Real
+from pathlib import Path
+
+from pumpflow.analysis.impact.measures import Comparison, Limits, largest_first
+from pumpflow.analysis.impact.review import Review, about_uncovered_days, assess
+from pumpflow.engine.timeline import Plan, plan_of, with_outlets
+from pumpflow.formats.config.what_if import changed_ratings
+from pumpflow.jobs.station.archive import about_ownerless_reloads, archive_of_record
+from pumpflow.jobs.station.fleet import for_stations
+from pumpflow.jobs.station.flows import StationFlows
+from pumpflow.jobs.station.impact_report import write_fleet_reports, write_station_report
+from pumpflow.jobs.view import View
+from pumpflow.schemas.daily import ALL_DATES, Dates, UnitDays
+from pumpflow.schemas.errors import InputError, PumpflowError, WrongSpeedError, combined_error
+from pumpflow.schemas.results.impact import Impact
+from pumpflow.schemas.station import ARCHIVE
+
+
+@dataclass(frozen=True)
+class Question:
+    rating_set: str | None = None  # by default the station's `proposed`, else its `in_use`
+    against: str = ARCHIVE
+    dates: Dates = ALL_DATES
+    threshold_pct: float | None = None
+    what_if: Sequence[str] = ()
+
+    def __post_init__(self) -> None:
+        if self.threshold_pct is not None and not (
+            isinstance(self.threshold_pct, Real) and 0 <= self.threshold_pct < math.inf
+        ):
+            raise InputError(f"The threshold is {self.threshold_pct!r}. Give a percentage of 0 or more, such as 5.")
+
+
+def station_impact(view: View, name: str, question: Question, report: Path | None) -> Impact:
+    reviewed = review(StationFlows(view, name), question, for_report=bool(report))
+    try:
+        if report:
+            write_station_report(report, reviewed)
+    except PumpflowError as error:
+        raise error.with_result(reviewed.impact) from None
+    return reviewed.impact
+
+
+def fleet_impacts(view: View, question: Question, report: Path | None) -> list[Impact]:
+    """Ranked. The errors of stations that have none are raised last."""
+    reviews, errors = for_stations(view, (), lambda name: review(StationFlows(view, name), question, bool(report)))
+    reviews.sort(key=lambda reviewed: largest_first(reviewed.impact.volume_change_pct, reviewed.impact.station))
+    impacts, failures = [reviewed.impact for reviewed in reviews], list(errors.values())
+    try:
+        if report:
+            write_fleet_reports(report, reviews, [f"{name} was not analysed. {errors[name]}" for name in errors])
+    except PumpflowError as error:
+        failures.append(error)
+    if failure := combined_error(failures):
+        raise failure.with_result(impacts)
+    return impacts
+
+
+def review(flows: StationFlows, question: Question, for_report: bool = False) -> Review:
+    view, station = flows.view, flows.station
+    name = question.rating_set or station.proposed or station.in_use
+    old_set = station.in_use if question.against == ARCHIVE else question.against
+    ratings = changed_ratings(station, name, question.what_if)
+    new, label = plan_of(station, ratings), f"{name} (what-if)" if question.what_if else name
+    proposed = flows.totals(new, label)
+    baseline = archive_of_record(view, station) if question.against == ARCHIVE else flows.daily(old_set)
+    steps, cautions = _steps_between(flows, old_set, new, label)
+    scenarios = {
+        scenario: Comparison.of(flows.mean(totals, name), baseline, question.dates)
+        for scenario, totals in (steps | {"both": proposed}).items()
+    }
+    comparison, exposed = scenarios["both"], {}
+    if for_report or any(rating.covariance or rating.head_range_ft for rating in ratings):
+        from pumpflow.analysis.impact.exposure import exposures  # Numba takes a second to import
+
+        exposed = exposures(flows.inputs, new, proposed, comparison.proposed.day[comparison.compared])
+    impact = assess(scenarios, exposed, _limits(view, question), view.snapshot.number, list(question.what_if))
+    cautions += about_ownerless_reloads(view).values() if question.against == ARCHIVE else ()
+    cautions += about_uncovered_days(comparison, baseline) if question.dates == ALL_DATES else ()
+    impact = replace(impact, cautions=[*flows.inputs.warnings, *cautions, *impact.cautions], metadata=station.metadata)
+    return Review(impact, station, comparison, old_set, ratings, exposed)
+
+
+def _steps_between(flows: StationFlows, old_set: str, new: Plan, label: str) -> tuple[dict[str, UnitDays], list[str]]:
+    """The scenarios on the way from the old set to the new, or else a caution that says why there are none."""
+    old = flows.plan(old_set)
+    try:
+        return {
+            "recomputed": flows.totals(old, old_set),
+            "outlet": flows.totals(with_outlets(old, new), f"{old_set} with the outlets of {label}"),
+            "equation": flows.totals(with_outlets(new, old), f"{label} with the outlets of {old_set}"),
+        }, []
+    except WrongSpeedError as error:  # it may be the very mistake that the new set corrects
+        return {}, [f"There is no attribution, because set {old_set} cannot be computed. {error.problem}"]
+
+
+def _limits(view: View, question: Question) -> Limits:
+    threshold = view.settings.threshold_pct if question.threshold_pct is None else question.threshold_pct
+    return Limits(float(threshold), view.settings.max_volume_skipped_pct)

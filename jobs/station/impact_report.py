@@ -1,0 +1,33 @@
+"""Write the impact reports of stations, and their index."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from urllib.parse import quote
+
+from pumpflow.analysis.impact.review import Review
+from pumpflow.formats.atomic import write_text
+from pumpflow.schemas.names import file_stem
+from pumpflow.schemas.results.impact import Impact
+
+
+def write_station_report(path: Path, review: Review) -> None:
+    from pumpflow.reports.html.impact import impact_report  # Plotly is slow to import
+
+    write_text(path, impact_report(review))
+
+
+def write_index(path: Path, impacts: Sequence[Impact], links: Mapping[str, str], failures: Sequence[str]) -> None:
+    """`links` gives a station's report, relative to the index."""
+    from pumpflow.reports.html.fleet import fleet_index
+
+    write_text(path, fleet_index(impacts, links, failures))
+
+
+def write_fleet_reports(path: Path, reviews: Sequence[Review], failures: Sequence[str]) -> None:
+    """The index at `path`, and the reports beside it. They take its name as a prefix, so two fleets never mix."""
+    links = {}
+    for review in reviews:
+        report = path.with_stem(f"{path.stem}-{file_stem(review.impact.station)}")
+        write_station_report(report, review)
+        links[review.impact.station] = quote(report.name)
+    write_index(path, [review.impact for review in reviews], links, failures)

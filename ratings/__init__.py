@@ -1,0 +1,1 @@
+"""Rating equations: a module for each form, and the studies that develop them."""

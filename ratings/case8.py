@@ -1,0 +1,67 @@
+"""Case 8, which follows the affinity laws. `kernels/case8.py` is the same equation, compiled, at single points."""
+
+from typing import Annotated
+
+import numpy as np
+from pydantic import Field
+
+from pumpflow.kernels.layout import CASE8_CAP
+from pumpflow.schemas.arrays import Floats
+from pumpflow.schemas.model import Number, Positive
+from pumpflow.schemas.rating import KernelEquation, Rating
+
+Coefficients = tuple[float, float, float]  # A, B and C
+
+
+class Case8(Rating):
+    """Q = A·r + B·H^C·r^(1−2C), in cfs at a static head H in feet and r = speed / design speed. At most 1.5·A·r.
+
+    Imru and Wang (2003), as equation 3 of the District's rating guidelines (2008).
+    """
+
+    follows_speed = True
+
+    a: Positive
+    b: Annotated[Number, Field(lt=0)]
+    c: Positive
+    design_rpm: Positive
+
+    def kernel_equation(self) -> KernelEquation:
+        return KernelEquation(self.a, self.b, speed_power=1 - 2 * self.c, head_power=self.c, cap=CASE8_CAP)
+
+    def gradient(self, head_ft: Floats, speed_ratio: Floats) -> Floats:
+        """A flow at its floor is fixed, and one at its cap follows A alone."""
+        head_ft = np.maximum(head_ft, 0) if self.negative_head == "clamp" else head_ft
+        by_a, by_b, by_c = bare_gradient((self.a, self.b, self.c), head_ft, speed_ratio)
+        flow = self.a * by_a + self.b * by_b
+        capped = flow > CASE8_CAP * self.a * speed_ratio
+        free = (flow >= 0) & ~capped
+        return np.array([by_a * (free + CASE8_CAP * capped), by_b * free, by_c * free])
+
+    def doubts(self) -> list[str]:
+        return [f"c is {self.c:g}. A pump curve bends down, so c is normally above 1."] if self.c <= 1 else []
+
+    @property
+    def most_head_ft(self) -> float:
+        """Twice the shutoff head, (A / −B)^(1/C)."""
+        with np.errstate(over="ignore"):
+            return 2 * float(np.power(self.a / -self.b, 1 / self.c))
+
+
+def bare_flow_cfs(coefficients: Coefficients, head_ft: Floats, speed_ratio: Floats) -> Floats:
+    """With no floor or cap, and for any coefficients, as a fit needs it."""
+    a, b, c = coefficients
+    return speed_ratio * (a + b * signed_power(head_ft / speed_ratio**2, c))
+
+
+def bare_gradient(coefficients: Coefficients, head_ft: Floats, speed_ratio: Floats) -> tuple[Floats, Floats, Floats]:
+    """The derivatives of `bare_flow_cfs` by A, B and C."""
+    _, b, c = coefficients
+    design_head_ft = head_ft / speed_ratio**2
+    by_b = speed_ratio * signed_power(design_head_ft, c)
+    return speed_ratio, by_b, b * by_b * np.log(np.where(design_head_ft == 0, 1, np.abs(design_head_ft)))
+
+
+def signed_power(head_ft: Floats, c: Floats | float) -> Floats:
+    """A negative head counts as −|H|^C."""
+    return np.asarray(np.sign(head_ft) * np.abs(head_ft) ** c)

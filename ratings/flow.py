@@ -1,0 +1,49 @@
+"""A station's rating in the kernels' terms, and its flow at given heads."""
+
+from math import inf
+
+import numpy as np
+
+from pumpflow.kernels.equations import rate_points
+from pumpflow.kernels.layout import Rule
+from pumpflow.schemas.arrays import Floats
+from pumpflow.schemas.clock import FOREVER
+from pumpflow.schemas.rating import KernelEquation, Rating
+
+_NO_RATING = Rule(False, *KernelEquation(0.0, 0.0), False, 1.0, 0.0, (-inf, inf), inf, -inf, False, -inf, inf, FOREVER)
+
+
+def rule_of(rating: Rating | None, on_off: bool = False, max_hold_ms: int = FOREVER) -> Rule:
+    if rating is None:
+        return _NO_RATING._replace(max_hold_ms=max_hold_ms)
+    lowest, highest = rating.head_range_ft or (-inf, inf)
+    a, b, speed_power, head_power, (linear, square, cube), cap = rating.kernel_equation()
+    # Floats throughout, or Numba would compile again for a whole number.
+    return Rule(
+        has_rating=True,
+        a=float(a),
+        b=float(b),
+        speed_power=float(speed_power),
+        head_power=float(head_power),
+        polynomial=(float(linear), float(square), float(cube)),
+        cap=float(cap),
+        follows_speed=rating.follows_speed and not on_off,
+        design_rpm=float(rating.design_rpm or 1),
+        no_flow_rpm=0.0 if on_off else float(rating.least_rpm),
+        plausible_rpm=(-inf, inf) if on_off else rating.plausible_rpm,
+        most_head_ft=float(rating.most_head_ft),
+        centerline_ft=-inf if rating.outlet_ft is None else float(rating.outlet_ft),
+        clamp=rating.negative_head == "clamp",
+        lowest_head_ft=float(lowest),
+        highest_head_ft=float(highest),
+        max_hold_ms=max_hold_ms,
+    )
+
+
+def rated_flow(rating: Rating, head_ft: Floats, rpm: Floats | None = None) -> Floats:
+    """One unit's flow in cfs at each static head. Without `rpm`, at design speed."""
+    rule = rule_of(rating, on_off=rpm is None)
+    head, speed = np.broadcast_arrays(head_ft, rule.design_rpm if rpm is None else rpm)
+    flow = np.empty(head.shape)
+    rate_points(head.astype(np.float64).ravel(), speed.astype(np.float64).ravel(), rule, flow.reshape(-1))
+    return flow

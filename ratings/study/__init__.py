@@ -1,0 +1,1 @@
+"""Developing a rating: pipe hydraulics, fitting and gaugings. No I/O."""

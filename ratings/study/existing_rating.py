@@ -1,0 +1,76 @@
+"""The station's rating of record, beside which a new one is judged."""
+
+from dataclasses import dataclass
+from datetime import datetime
+
+import numpy as np
+
+from pumpflow.ratings.flow import rated_flow
+from pumpflow.schemas.arrays import Floats
+from pumpflow.schemas.errors import suggest
+from pumpflow.schemas.rating import Rating
+from pumpflow.schemas.station import Station
+from pumpflow.schemas.study import Gauging, Study
+from pumpflow.schemas.wording import count
+
+
+@dataclass(frozen=True)
+class ExistingRatings:
+    study: Study
+    station: Station | None
+    today: datetime
+
+    def current(self) -> Rating | None:
+        """The one that the new rating would replace: that of the study's start, else today's."""
+        return self._shared(None, self.study.start or self.today)
+
+    def design_flow_cfs(self, head_ft: Floats) -> Floats:
+        rating = self.current()
+        return rated_flow(rating, head_ft) if rating else np.full_like(head_ft, np.nan)
+
+    def gauged_flow_cfs(self, gauging: Gauging) -> float:
+        """By the rating in force on the gauging's date. NaN if there is no single such rating."""
+        rating = self._shared(gauging.unit, gauging.date) if gauging.date else None
+        if rating is None:
+            return np.nan
+        return float(rated_flow(rating, np.array([gauging.tsh_ft]), np.array([gauging.rpm]))[0])
+
+    def warnings(self, gaugings: list[Gauging]) -> list[str]:
+        if (station := self.station) is None:
+            return []
+        names = [unit.name for unit in station.units]
+        if unknown := [name for name in self.study.units or () if name not in names]:
+            return [f"{station.file} has no unit {unknown[0]}. Correct the study's units. {suggest(unknown[0], names)}"]
+        return [*self._uncompared(station, gaugings), *self._lost_outlet(station)]
+
+    def _uncompared(self, station: Station, gaugings: list[Gauging]) -> list[str]:
+        lacking = [each for each in gaugings if each.is_measurement and np.isnan(self.gauged_flow_cfs(each))]
+        things = [count(len(lacking), "gauging")] if lacking else []
+        if self.study.curve and self.current() is None:
+            things.insert(0, "the curve")
+        message = (
+            f"{station.file}: set {station.in_use} has no single rating to compare with {' and '.join(things)}. "
+            "That takes a date on which one is in force, and the unit's name if the units' ratings differ."
+        )
+        return [message] if things else []
+
+    def _lost_outlet(self, station: Station) -> list[str]:
+        rating = self.current()
+        if self.study.centerline_ft is not None or rating is None or rating.outlet_ft is None:
+            return []
+        return [
+            f"The new rating has no centerline, but set {station.in_use} has one at {rating.outlet_ft:g} ft. "
+            "Add centerline_ft to the study, unless the outlet is always under water."
+        ]
+
+    def _shared(self, unit: str | None, when: datetime) -> Rating | None:
+        """That unit's rating; without a unit, the one whose equation all the study's units share."""
+        if (station := self.station) is None:
+            return None
+        known = [each.name for each in station.units]
+        ratings = [
+            station.rating_at(station.in_use, name, when) if name in known else None
+            for name in ([unit] if unit else self.study.units or known)
+        ]
+        equations = {rating and (rating.case, rating.coefficients, rating.design_rpm) for rating in ratings}
+        return ratings[0] if len(equations) == 1 else None

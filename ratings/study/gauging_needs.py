@@ -1,0 +1,101 @@
+"""The gaugings still wanted in each band of head and speed, and how much water each band has carried."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from pumpflow.ratings.study.new_rating import round_step
+from pumpflow.schemas.arrays import Floats
+from pumpflow.schemas.study import Gauging, Study
+from pumpflow.schemas.wording import count
+
+# Acre-feet pumped in each band, given the edges of head and of speed; None if there is no record.
+Volumes = Callable[[Floats, Floats], Floats | None]
+
+
+@dataclass(frozen=True)
+class Band:
+    """Holds its lower edges but not its upper ones, unless it is the last. An open edge is infinite."""
+
+    head_ft: tuple[float, float]
+    speed_rpm: tuple[float, float]
+    gaugings: int
+    wanted: int
+    volume_acft: float  # NaN without a record, as is the share
+    volume_pct: float
+
+    @property
+    def names(self) -> tuple[str, str]:
+        return _band_name(self.head_ft), _band_name(self.speed_rpm)
+
+
+@dataclass(frozen=True)
+class Needs:
+    per_band: int
+    wanted: int
+    bands: list[Band]
+    gaugings_outside: int
+    volume_outside_pct: float
+
+    @property
+    def has_record(self) -> bool:
+        return not math.isnan(self.bands[0].volume_acft)
+
+    @property
+    def outside(self) -> str:
+        """What no band holds, in words."""
+        parts = [count(self.gaugings_outside, "gauging")] if self.gaugings_outside else []
+        if self.volume_outside_pct >= 0.05:
+            parts.append(f"{self.volume_outside_pct:.1f}% of the pumped volume")
+        return " and ".join(parts)
+
+
+def gauging_needs(study: Study, gaugings: list[Gauging], head_range_ft: tuple[float, float], volumes: Volumes) -> Needs:
+    heads = study.head_bands_ft or _round_edges(*head_range_ft)
+    speeds = study.speed_bands_rpm or (-math.inf, math.inf)
+    measured = [each for each in gaugings if each.is_measurement]
+    # A gauging from before a change of engines stands for the same pump speed on today's engine.
+    rpm = [each.rpm * study.latest_rpm / each.design_rpm for each in measured]
+    counts = np.histogram2d([each.tsh_ft for each in measured], rpm, (heads, speeds))[0].astype(int)
+    wanted = np.maximum(study.gaugings_per_band - counts, 0)
+    acft, shares_pct = _volumes(volumes, heads, speeds)
+    bands = [
+        Band(head, speed, int(counts[i, j]), int(wanted[i, j]), float(acft[i, j]), float(shares_pct[i, j]))
+        for i, head in enumerate(pairwise(heads))
+        for j, speed in enumerate(pairwise(speeds))
+    ]
+    outside_pct = float(np.maximum(100 - shares_pct.sum(), 0))
+    return Needs(study.gaugings_per_band, int(wanted.sum()), bands, len(measured) - int(counts.sum()), outside_pct)
+
+
+def _band_name(edges: tuple[float, float]) -> str:
+    low, high = edges
+    if math.isinf(low):
+        return "any" if math.isinf(high) else f"below {high:g}"
+    return f"{low:g} and above" if math.isinf(high) else f"{low:g} to {high:g}"
+
+
+def _volumes(volumes: Volumes, heads: Sequence[float], speeds: Sequence[float]) -> tuple[Floats, Floats]:
+    """Each band's acre-feet, and its share of all that was pumped, inside the bands or not."""
+    (all_heads, head_bands), (all_speeds, speed_bands) = _opened(heads), _opened(speeds)
+    everything = volumes(all_heads, all_speeds)
+    if everything is None:
+        everything = np.full((len(all_heads) - 1, len(all_speeds) - 1), np.nan)
+    acft = everything[head_bands, speed_bands]
+    return acft, 100 * acft / (everything.sum() or np.nan)
+
+
+def _opened(edges: Sequence[float]) -> tuple[Floats, slice]:
+    """The edges with an open band at either end, and where the given bands are among those."""
+    # The last band holds its upper edge, which may be the very design speed of a constant-speed pump.
+    top = np.nextafter(edges[-1], np.inf)
+    first = int(math.isfinite(edges[0]))
+    return np.unique([-np.inf, *edges[:-1], top, np.inf]), slice(first, first + len(edges) - 1)
+
+
+def _round_edges(low_ft: float, high_ft: float) -> tuple[float, ...]:
+    step = round_step((high_ft - low_ft) / 4)
+    return tuple(round(n * step, 6) for n in range(math.floor(low_ft / step), math.ceil(high_ft / step) + 1))

@@ -1,0 +1,131 @@
+"""Gaugings put to their uses: fitting, calibrating the losses, and judging a rating."""
+
+from dataclasses import dataclass
+from typing import get_args
+
+import numpy as np
+from scipy.optimize import minimize_scalar
+
+from pumpflow.ratings.study.curve_points import error_pct
+from pumpflow.ratings.study.existing_rating import ExistingRatings
+from pumpflow.ratings.study.hydraulics import AVERAGE, MAXIMUM, MINIMUM
+from pumpflow.ratings.study.new_rating import NewRating
+from pumpflow.ratings.study.station_curve import StationCurve
+from pumpflow.schemas.arrays import Floats
+from pumpflow.schemas.study import Category, Curve, Gauging
+
+
+@dataclass(frozen=True)
+class RatedGauging(Gauging):
+    rated_cfs: float
+    error_pct: float
+    existing_cfs: float
+    existing_error_pct: float
+    holds: bool | None  # of a soft check: whether the new rating is on the right side of it
+
+    @property
+    def use(self) -> str:
+        """Its category in words, with the outcome of a soft check."""
+        if self.holds is None:
+            return self.category
+        return f"soft check, {self.bound} bound: {'holds' if self.holds else 'broken'}"
+
+
+@dataclass(frozen=True)
+class Errors:
+    """Of the flows that could be compared; NaN if there are none."""
+
+    count: int
+    mean_pct: float
+    mean_abs_pct: float
+    worst_pct: float
+
+
+@dataclass(frozen=True)
+class GaugingGroup:
+    category: Category
+    design_rpm: float
+    new: Errors
+    existing: Errors
+
+
+@dataclass(frozen=True)
+class Calibration:
+    count: int
+    level: float  # 0 is minimum losses, 0.5 average and 1 maximum
+    rms_before_cfs: float  # at average losses
+    rms_after_cfs: float
+
+
+def as_curve(file: str, gaugings: list[Gauging], design_rpm: float) -> Curve:
+    """The gaugings to fit, as points of a curve of static head, with their speeds on one engine's scale."""
+    chosen = [each for each in gaugings if each.category == "fit"]
+    head_ft, q_cfs, speed_ratio = _arrays(chosen)
+    lines, notes = [each.line for each in chosen], [each.note for each in chosen]
+    used = np.ones(len(chosen), dtype=bool)
+    return Curve(file, "tsh", lines, q_cfs, head_ft, speed_ratio * design_rpm, design_rpm, None, used, notes)
+
+
+def calibrators(gaugings: list[Gauging]) -> list[Gauging]:
+    """A gauging that is good enough to fit is good enough to calibrate."""
+    return [each for each in gaugings if each.category in ("fit", "calibrate")]
+
+
+def calibrate(source: StationCurve, gaugings: list[Gauging]) -> Calibration:
+    """The loss level, within the ranges, whose rating is nearest to the gaugings by least squares."""
+    head_ft, q_cfs, speed_ratio = _arrays(gaugings)
+
+    def rms_cfs(level: float) -> float:
+        return float(np.sqrt(np.mean((source.fit(level).flow_cfs(head_ft, speed_ratio) - q_cfs) ** 2)))
+
+    inside = minimize_scalar(rms_cfs, bounds=(MINIMUM, MAXIMUM), options={"xatol": 1e-4})
+    level = min(MINIMUM, MAXIMUM, float(inside.x), key=rms_cfs)
+    return Calibration(len(gaugings), level, rms_cfs(AVERAGE), rms_cfs(level))
+
+
+def rate_gaugings(gaugings: list[Gauging], new: NewRating, existing: ExistingRatings) -> list[RatedGauging]:
+    head_ft, _, speed_ratio = _arrays(gaugings)
+    rated_cfs = new.flow_cfs(head_ft, speed_ratio).tolist() if gaugings else []
+    return [_rated(each, q, existing.gauged_flow_cfs(each)) for each, q in zip(gaugings, rated_cfs, strict=True)]
+
+
+def summarise(errors_pct: list[float]) -> Errors:
+    known = np.array([error for error in errors_pct if not np.isnan(error)])
+    if not len(known):
+        return Errors(0, np.nan, np.nan, np.nan)
+    worst_pct = known[np.abs(known).argmax()]
+    return Errors(len(known), float(known.mean()), float(np.abs(known).mean()), float(worst_pct))
+
+
+def group_errors(gaugings: list[RatedGauging]) -> list[GaugingGroup]:
+    """By category and design speed. A bound is not a value, so soft checks have no errors to average."""
+    groups: dict[tuple[Category, float], list[RatedGauging]] = {}
+    for each in sorted(gaugings, key=lambda each: (get_args(Category).index(each.category), each.design_rpm)):
+        if each.is_measurement:
+            groups.setdefault((each.category, each.design_rpm), []).append(each)
+    return [
+        GaugingGroup(
+            *key, summarise([each.error_pct for each in group]), summarise([each.existing_error_pct for each in group])
+        )
+        for key, group in groups.items()
+    ]
+
+
+def _rated(gauging: Gauging, rated_cfs: float, existing_cfs: float) -> RatedGauging:
+    holds = None
+    if gauging.category == "soft check":
+        holds = rated_cfs >= gauging.q_cfs if gauging.bound == "lower" else rated_cfs <= gauging.q_cfs
+    return RatedGauging(
+        **vars(gauging),
+        rated_cfs=rated_cfs,
+        error_pct=error_pct(rated_cfs, gauging.q_cfs),
+        existing_cfs=existing_cfs,
+        existing_error_pct=error_pct(existing_cfs, gauging.q_cfs),
+        holds=holds,
+    )
+
+
+def _arrays(gaugings: list[Gauging]) -> tuple[Floats, Floats, Floats]:
+    table = np.array([[each.tsh_ft, each.q_cfs, each.speed_ratio] for each in gaugings], dtype=float)
+    head_ft, q_cfs, speed_ratio = table.reshape(-1, 3).T.copy()
+    return head_ft, q_cfs, speed_ratio

@@ -1,0 +1,41 @@
+"""The fleet's index: every station's impact in one table."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+
+from pumpflow.analysis.impact.measures import largest_first
+from pumpflow.reports.html import charts, page
+from pumpflow.reports.html.impact import is_synthetic
+from pumpflow.reports.html.impact_charts import VERDICT_COLOURS, add_thresholds
+from pumpflow.schemas.results.impact import KEEP, RELOAD, UNDETERMINED, Impact
+
+
+def fleet_index(impacts: Sequence[Impact], links: Mapping[str, str], failures: Sequence[str]) -> str:
+    ranked = sorted(impacts, key=lambda impact: largest_first(impact.volume_change_pct, impact.station))
+    verdicts = Counter(impact.verdict for impact in ranked)
+    return page.render(
+        "fleet.html",
+        "Impact analysis: all stations",
+        impacts=ranked,
+        links=links,
+        failures=failures,
+        verdicts={verdict: verdicts[verdict] for verdict in (RELOAD, KEEP, UNDETERMINED) if verdicts[verdict]},
+        synthetic=[impact.station for impact in ranked if is_synthetic(impact.metadata)],
+        changes=_changes([impact for impact in ranked if impact.volume_change_pct is not None]),
+    )
+
+
+def _changes(ranked: Sequence[Impact]) -> charts.Figure | None:
+    if not ranked:
+        return None
+    chart = charts.figure("Change in volume (%)", "", height=130 + 28 * len(ranked))
+    for verdict, colour in VERDICT_COLOURS.items():
+        if own := [impact for impact in ranked if impact.verdict == verdict]:
+            changes, names = [impact.volume_change_pct for impact in own], [impact.station for impact in own]
+            labels = [page.number(change, "+.2f") for change in changes]
+            style = {"orientation": "h", "text": labels, "textposition": "outside", "cliponaxis": False}
+            charts.add_bars(chart, verdict, changes, names, colour, **style)
+    add_thresholds(chart, {impact.threshold_pct for impact in ranked}, "x")
+    chart.update_yaxes(type="category", categoryarray=[charts.plain(impact.station) for impact in reversed(ranked)])
+    chart.update_yaxes(showgrid=False)
+    return chart.update_xaxes(hoverformat="+.2f").update_layout(barmode="relative")

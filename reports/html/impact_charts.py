@@ -1,0 +1,181 @@
+"""The impact report's charts of daily flows. Each is None when it would have nothing to show."""
+
+from collections.abc import Collection
+from dataclasses import asdict
+from typing import NamedTuple
+
+import numpy as np
+
+from pumpflow.analysis.impact.measures import Comparison
+from pumpflow.reports.html import charts
+from pumpflow.reports.html.charts import Figure
+from pumpflow.reports.html.page import number
+from pumpflow.schemas.arrays import Bools, Floats, Ints
+from pumpflow.schemas.clock import DAY_MS, to_date
+from pumpflow.schemas.daily import ACRE_FEET_PER_CFS_DAY, runs_of, water_year
+from pumpflow.schemas.results.impact import KEEP, RELOAD, UNDETERMINED, Impact
+
+OLD, NEW = charts.ORANGE, charts.BLUE
+VERDICT_COLOURS = {RELOAD: charts.VERMILION, KEEP: charts.BLUE, UNDETERMINED: charts.GREY}
+_STATE_COLOURS = (charts.SKY, charts.VERMILION, charts.GREY, charts.BLACK)
+_MOST_MONTHS = 60
+
+
+class Names(NamedTuple):
+    baseline: str
+    proposed: str
+
+
+def hydrograph(comparison: Comparison, names: Names) -> Figure | None:
+    day, old, new = comparison.proposed.day, comparison.baseline.flow, comparison.proposed.flow
+    if np.isnan(old).all() and np.isnan(new).all():
+        return None
+    chart = _by_date("Mean daily flow (cfs)", day, 400)
+    if comparison.has_baseline:
+        _shade(chart, "Days skipped", day[~comparison.compared])
+    _add_daily(chart, names.baseline, day, old, OLD, width=3)
+    _add_daily(chart, names.proposed, day, new, NEW, width=1.4)
+    # Zero stands clear of the axis, so that a day without pumping cannot be mistaken for a gap.
+    low, high = float(np.nanmin([*old, *new, 0])), float(np.nanmax([*old, *new, 1]))
+    return chart.update_layout(
+        yaxis_range=[low - 0.04 * (high - low), high + 0.04 * (high - low)], yaxis_zeroline=False
+    )
+
+
+def cumulative_volume(comparison: Comparison, names: Names) -> Figure | None:
+    if not comparison.compared.any():
+        return None
+    chart = _by_date("Cumulative volume (acre-ft)", comparison.proposed.day, 340)
+    compared = comparison.where(comparison.compared)
+    for name, daily, colour, width in (
+        (names.baseline, compared.baseline, OLD, 5),
+        (names.proposed, compared.proposed, NEW, 2),
+    ):
+        _add_daily(chart, name, daily.day, np.cumsum(daily.flow) * ACRE_FEET_PER_CFS_DAY, colour, width)
+    return chart.update_yaxes(hoverformat=",.0f")
+
+
+def water_years(impact: Impact) -> Figure | None:
+    years = [each for each in impact.water_years if each.volume_change_pct is not None]
+    if not years:
+        return None
+    chart = charts.figure("Water year (May to April)", "Change in volume (%)", 320)
+    for verdict, colour in VERDICT_COLOURS.items():
+        if own := [each for each in years if each.verdict == verdict]:
+            changes = [each.volume_change_pct for each in own]
+            charts.add_bars(chart, verdict, [each.water_year for each in own], changes, colour, width=0.6)
+    add_thresholds(chart, [impact.threshold_pct], "y")
+    _year_axis(chart, impact.water_years[0].water_year, impact.water_years[-1].water_year)
+    return chart.update_layout(barmode="relative")
+
+
+def attribution(impact: Impact) -> Figure | None:
+    if not impact.attribution:
+        return None
+    parts = {cause.capitalize(): points for cause, points in asdict(impact.attribution).items()}
+    parts["Total"] = sum(parts.values())
+    points = list(parts.values())
+    chart = charts.figure("Change in volume (percentage points)", "", 220)
+    style = {"orientation": "h", "textposition": "outside", "cliponaxis": False, "hoverinfo": "skip"}
+    labels = [number(each, "+.2f") for each in points]
+    charts.add_bars(chart, "Attribution", points, list(parts), charts.SKY, text=labels, **style)
+    chart.update_traces(marker_color=[charts.SKY] * 3 + [charts.BLUE])
+    # A fixed least width, or rounding errors would fill the chart.
+    low, high = min(0, *points), max(0, *points)
+    margin = max(0.12 * (high - low), 0.5)
+    chart.update_xaxes(range=[low - margin, high + margin])
+    return chart.update_yaxes(autorange="reversed", showgrid=False).update_layout(showlegend=False, margin_t=10)
+
+
+def day_states(comparison: Comparison) -> dict[str, Bools]:
+    """Each day is in exactly one."""
+    has_flow = np.isfinite(comparison.proposed.flow)
+    return {
+        "Compared": comparison.compared,
+        "No proposed flow": ~has_flow,
+        "No baseline flow": has_flow & np.isnan(comparison.baseline.flow),
+        "Probably never loaded": comparison.unloaded,
+    }
+
+
+def coverage(comparison: Comparison) -> Figure | None:
+    day = comparison.proposed.day
+    if not len(day):
+        return None
+    months = day.astype("datetime64[D]").astype("datetime64[M]")
+    monthly = len(np.unique(months)) <= _MOST_MONTHS
+    periods, period = np.unique(months.astype(str) if monthly else water_year(day), return_inverse=True)
+    chart = charts.figure("Month" if monthly else "Water year (May to April)", "Days", 280)
+    for (name, chosen), colour in zip(day_states(comparison).items(), _STATE_COLOURS, strict=True):
+        if chosen.any():
+            charts.add_bars(chart, name, periods, np.bincount(period[chosen], minlength=len(periods)), colour)
+    if monthly:
+        chart.update_xaxes(type="category", nticks=9, range=_padded(0, len(periods) - 1))
+    else:
+        _year_axis(chart, int(periods[0]), int(periods[-1]))
+    return chart.update_yaxes(hoverformat="d").update_layout(barmode="stack", hovermode="x unified")
+
+
+def add_thresholds(chart: Figure, thresholds_pct: Collection[float], axis: str) -> None:
+    """Dashed lines across the chart, on either side of zero on the given axis."""
+    across = "y" if axis == "x" else "x"
+    for threshold in sorted(thresholds_pct):
+        for side in (1, -1):
+            ends = {f"{axis}0": side * threshold, f"{axis}1": side * threshold, f"{across}0": 0, f"{across}1": 1}
+            line = {"color": charts.BLACK, "dash": "dash", "width": 1}
+            legend = {"name": f"±{threshold:g}% threshold", "showlegend": side > 0}
+            chart.add_shape(type="line", line=line, opacity=1, **ends, **legend, **{f"{across}ref": "paper"})
+    values = [value for trace in chart.data for value in trace[axis]]
+    low, high = min(-max(thresholds_pct), *values), max(*thresholds_pct, *values)
+    margin = max(0.1 * (high - low), 0.1)
+    chart.layout[f"{axis}axis"].range = [low - margin, high + margin]
+
+
+def _year_axis(chart: Figure, first: int, last: int) -> None:
+    ticks = list(range(first, last + 1, 1 + (last - first) // 12))
+    chart.update_xaxes(range=_padded(first, last), tickformat="d", tickvals=ticks)
+
+
+def _padded(first: int, last: int) -> list[float]:
+    """Room for five bars at least, so that one alone is not a wall."""
+    margin = max(0.7, (5 - (last - first)) / 2)
+    return [first - margin, last + margin]
+
+
+def _by_date(y_title: str, day: Ints, height: int) -> Figure:
+    chart = charts.figure("Date", y_title, height)
+    ends = [f"{to_date(day[0] - 1)} 12:00", f"{to_date(day[-1])} 12:00"]
+    chart.update_xaxes(type="date", hoverformat="%Y-%m-%d", range=ends)
+    if day[-1] - day[0] < 8:  # or the ticks would fall on hours, which a daily mean does not have
+        chart.update_xaxes(dtick=DAY_MS)
+    return chart.update_yaxes(rangemode="tozero").update_layout(hovermode="x unified")
+
+
+def _add_daily(chart: Figure, name: str, day: Ints, values: Floats, colour: str, width: float) -> None:
+    """A day that is absent or missing is a gap, and a day between two gaps is a dot, since no line reaches it."""
+    if np.isnan(values).all():
+        return
+    filled = np.full(day[-1] - day[0] + 1, np.nan)
+    filled[day - day[0]] = values.round(2)
+    line = {"color": colour, "width": width}
+    # A start and a step take the place of a date for every day, which would treble a long report's data.
+    charts.add_line(chart, name, [], filled, colour, line=line, legendgroup=colour)
+    chart.data[-1].update(x=None, x0=to_date(day[0]).isoformat(), dx=DAY_MS)
+    known = np.pad(np.isfinite(filled), 1)
+    if len(alone := np.flatnonzero(known[1:-1] & ~known[:-2] & ~known[2:])):
+        dates = (day[0] + alone).astype("datetime64[D]")
+        charts.add_points(chart, name, dates, filled[alone], colour, legendgroup=colour, showlegend=False)
+        chart.data[-1].update(marker_size=1 + 2 * width, hoverinfo="skip")
+
+
+def _shade(chart: Figure, name: str, day: Ints) -> None:
+    if not len(day):
+        return
+    # A day's value is drawn at its 00:00, so its band runs from noon to noon.
+    hours = np.array([[24 * run[0] - 12] * 2 + [24 * run[-1] + 12] * 2 for run in runs_of(day)]).ravel()
+    corners = hours.astype("datetime64[h]").astype("datetime64[m]")
+    outline = {"mode": "lines", "line": {"color": "#d9d9d9", "width": 1}, "legendrank": 2000}
+    charts.add_area(chart, name, corners, [-1, 2, 2, -1] * (len(hours) // 4), charts.GREY, yaxis="y2", **outline)
+    # The flows lie over the bands, and must not take their ticks from the bands' hidden axis.
+    chart.update_layout(yaxis={"overlaying": "y2", "tickmode": "auto"})
+    chart.update_layout(yaxis2={"range": [0, 1], "visible": False, "fixedrange": True})

@@ -1,0 +1,43 @@
+"""One self-contained HTML page, from a template in `templates/` that extends `base.html`."""
+
+import math
+from functools import cache
+from importlib.metadata import version
+from typing import Any
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+from plotly.offline import get_plotlyjs
+
+from pumpflow.schemas.wording import count
+
+MISSING = "–"
+
+
+def render(template: str, title: str, **context: Any) -> str:
+    """The page's text. It holds Plotly itself, so it opens with no network and can be sent as one file."""
+    page = _environment().get_template(template)
+    return page.render(title=title, version=version("pumpflow"), plotly_js=get_plotlyjs(), **context)
+
+
+def number(value: float | None, spec: str = ",.2f", unit: str = "") -> str:
+    """A number as typeset: a dash when missing, a true minus sign, and no sign on a rounded zero."""
+    if value is None or not math.isfinite(value):
+        return MISSING
+    text = f"{value:{spec}}"
+    if not text.strip("+-0.,%"):
+        text = text.lstrip("+-")
+    return text.replace("-", "−") + unit
+
+
+@cache
+def _environment() -> Environment:
+    environment = Environment(
+        loader=PackageLoader("pumpflow.reports.html"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters.update(number=number, counted=count)
+    environment.globals.update(missing=MISSING)
+    return environment

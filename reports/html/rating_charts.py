@@ -1,0 +1,133 @@
+"""The charts of a rating study. As on a maker's curve, flow runs across and head up."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from pumpflow.ratings.flow import rated_flow
+from pumpflow.ratings.study.curve_points import Point
+from pumpflow.ratings.study.develop import RatingAnalysis
+from pumpflow.ratings.study.gaugings import RatedGauging
+from pumpflow.ratings.study.hydraulics import Piping, at_design_speed
+from pumpflow.reports.html import charts
+from pumpflow.reports.html.charts import BLACK, BLUE, GREEN, GREY, ORANGE, PURPLE, SKY, VERMILION, Figure
+from pumpflow.schemas.arrays import Floats
+
+FLOW = "Flow of one unit (cfs)"
+STATIC_HEAD = "Total static head (ft)"
+_SPEED_RATIOS = (1.0, 0.85, 0.7, 0.55)
+_GAUGING_MARKS = {
+    "fit": (BLACK, "circle"),
+    "calibrate": (ORANGE, "square"),
+    "validate": (GREEN, "diamond"),
+    "soft check": (PURPLE, "triangle-up-open"),
+    "unused": (GREY, "x-thin"),
+}
+
+
+def rating(result: RatingAnalysis) -> Figure:
+    """The rating and all that it rests on, moved to design speed."""
+    chart, head_ft = charts.figure(FLOW, STATIC_HEAD, height=480), _heads_ft(result)
+    q_cfs, lower, upper = np.array([[f.q_cfs, f.lower_cfs, f.upper_cfs] for f in result.new.flows(head_ft)]).T
+    charts.add_line(chart, "New rating" if result.ratings else "Rejected fit", q_cfs, head_ft, BLUE)
+    charts.add_area(chart, "95% limits", [*lower, *upper[::-1]], [*head_ft, *head_ft[::-1]], BLUE)
+    if result.existing:
+        charts.add_line(chart, "Existing rating", rated_flow(result.existing, head_ft), head_ft, VERMILION, "dash")
+    for name, symbol, points in _curve_groups(result):
+        design = [point.at_design_speed for point in points]
+        x, y = [each.q_cfs for each in design], [each.tsh_ft for each in design]
+        charts.add_points(chart, name, x, y, BLACK, symbol, _notes(points))
+    for name, color, symbol, gaugings in _gauging_groups(result):
+        charts.add_points(chart, name, *_at_design_speed(gaugings), color, symbol, _notes(gaugings))
+    return chart
+
+
+def errors(result: RatingAnalysis) -> Figure:
+    chart = charts.figure("Total static head at design speed (ft)", "Error of the new rating (%)", height=320)
+    for name, symbol, points in _curve_groups(result):
+        x, y = [point.at_design_speed.tsh_ft for point in points], [point.error_pct for point in points]
+        charts.add_points(chart, name, x, y, BLACK, symbol, _notes(points))
+    for name, color, symbol, gaugings in _gauging_groups(result):
+        y = [each.error_pct for each in gaugings]
+        charts.add_points(chart, name, _at_design_speed(gaugings)[1], y, color, symbol, _notes(gaugings))
+    return chart
+
+
+def station_curves(result: RatingAnalysis) -> Figure:
+    """The given head, and the other kind at each level of losses, at design speed."""
+    chart = charts.figure(FLOW, "Head (ft)")
+    points = sorted((each for each in result.points if each.used), key=lambda each: each.at_design_speed.q_cfs)
+    q_cfs = [point.at_design_speed.q_cfs for point in points]
+    given, derived = ("tdh", "tsh") if result.head_kind == "tdh" else ("tsh", "tdh")
+
+    def heads_ft(kind: str, level: str) -> list[float]:
+        return [getattr((p.losses or {})[level], f"{kind}_ft") / p.speed_ratio**2 for p in points]
+
+    charts.add_line(chart, f"{given.upper()}, as given", q_cfs, heads_ft(given, "average"), BLACK, mode="lines+markers")
+    for level, color, dash in (("minimum", SKY, "dot"), ("average", BLUE, "solid"), ("maximum", ORANGE, "dash")):
+        charts.add_line(chart, f"{derived.upper()}, {level} losses", q_cfs, heads_ft(derived, level), color, dash)
+    return chart
+
+
+def speeds(result: RatingAnalysis) -> Figure:
+    chart, head_ft = charts.figure(FLOW, STATIC_HEAD), _heads_ft(result)
+    for ratio, color, dash in zip(
+        _SPEED_RATIOS, (BLUE, SKY, ORANGE, VERMILION), ("solid", "dash", "dot", "dashdot"), strict=True
+    ):
+        slower_ft = head_ft * ratio**2
+        name = f"{ratio * result.design_rpm:.0f} rpm"
+        charts.add_line(chart, name, result.new.flow_cfs(slower_ft, ratio), slower_ft, color, dash)
+    for name, color, symbol, gaugings in _gauging_groups(result):
+        x, y = [each.q_cfs for each in gaugings], [each.tsh_ft for each in gaugings]
+        charts.add_points(chart, name, x, y, color, symbol, _notes(gaugings))
+    return chart
+
+
+def system(result: RatingAnalysis, piping: Piping) -> Figure:
+    chart, head_ft = charts.figure(FLOW, "Total dynamic head (ft)", height=460), _heads_ft(result)
+    q_cfs = result.new.flow_cfs(head_ft)
+    charts.add_line(chart, "Pump, as rated", q_cfs, head_ft + piping.losses(q_cfs, result.level).total_ft, BLACK)
+    for index, curve in enumerate(result.system_curves):
+        name, color = f"System at {curve.static_head_ft:g} ft", charts.colour(index)
+        band_ft = [*curve.tdh_minimum_losses_ft, *curve.tdh_maximum_losses_ft[::-1]]
+        charts.add_area(chart, name, [*curve.q_cfs, *curve.q_cfs[::-1]], band_ft, color, showlegend=False)
+        charts.add_line(chart, name, curve.q_cfs, curve.tdh_ft, color, "dash")
+    x, y = ([getattr(point, name) for point in result.operating_points] for name in ("q_cfs", "tdh_ft"))
+    charts.add_points(chart, "Operating points", x, y, BLACK, "diamond")
+    return chart
+
+
+def _heads_ft(result: RatingAnalysis) -> Floats:
+    """Heads at design speed that span the points, the gaugings and the operating points."""
+    known = [
+        *(point.at_design_speed.tsh_ft for point in result.points),
+        *(point.static_head_ft for point in result.operating_points),
+        *_at_design_speed([each for each in result.gaugings if each.category != "unused"])[1],
+    ]
+    return np.linspace(min(known), max(known), 80)
+
+
+def _at_design_speed(gaugings: list[RatedGauging]) -> tuple[Floats, Floats]:
+    table = np.array([[each.q_cfs, each.tsh_ft, each.speed_ratio] for each in gaugings]).reshape(-1, 3)
+    return at_design_speed(*table.T)
+
+
+def _curve_groups(result: RatingAnalysis) -> list[tuple[str, str, list[Point]]]:
+    points = result.points if result.fitted_to == "curve" else []
+    groups = [
+        ("Station curve", "circle", [point for point in points if point.used]),
+        ("Left out", "circle-open", [point for point in points if not point.used]),
+    ]
+    return [group for group in groups if group[-1]]
+
+
+def _gauging_groups(result: RatingAnalysis) -> list[tuple[str, str, str, list[RatedGauging]]]:
+    groups = [
+        (f"Gaugings: {category}", *mark, [each for each in result.gaugings if each.category == category])
+        for category, mark in _GAUGING_MARKS.items()
+    ]
+    return [group for group in groups if group[-1]]
+
+
+def _notes(points: Sequence[Point | RatedGauging]) -> list[str]:
+    return [f"line {each.line}, {each.rpm:g} rpm {each.note}".strip() for each in points]

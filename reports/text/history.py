@@ -1,0 +1,50 @@
+"""The text of `history`, `reload` and `revert`."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from pumpflow.reports.text.tables import Lines, table
+from pumpflow.schemas.clock import to_day
+from pumpflow.schemas.daily import date_ranges
+from pumpflow.schemas.results.history import SKIP_REASONS, HistoryEntry, Reloaded, Reverted
+from pumpflow.schemas.wording import count
+
+
+def of_history(entries: Sequence[HistoryEntry]) -> Lines:
+    if not entries:
+        yield "The record has no revision yet."
+        return
+    rows = (
+        [entry.revision, entry.time[:16].replace("T", " "), entry.user, entry.kind, _status(entry), entry.summary]
+        for entry in entries
+    )
+    yield from table([">revision", "time (UTC)", "user", "kind", "status", "what"], rows)
+
+
+def of_revert(done: Reverted) -> Lines:
+    yield f"Undid revision {done.reverts}, as revision {done.revision}. Every other revision stands."
+
+
+def of_reload(done: Reloaded) -> Lines:
+    change = "" if done.volume_change_pct is None else f" (volume {done.volume_change_pct:+z.2f}%)"
+    yield (
+        f"{'Already reloaded' if done.repeated else 'Reloaded'} {done.station} from set {done.rating_set} as revision "
+        f"{done.revision}: {count(done.days, 'day')}, {done.from_} to {done.to}. Verdict: {done.verdict}{change}."
+    )
+    for reason, days in done.skipped.items():
+        yield (f"Skipped {count(len(days), 'day')} {SKIP_REASONS[reason]}:")
+        for dates in date_ranges(np.array([to_day(day) for day in days])):
+            yield (f"  {dates}")
+    yield (f"The reload file is {done.file}. To undo: pumpflow revert {done.revision}")
+    if done.config_change:
+        yield ("The config was not edited. For new days to use this set too:")
+        yield ("\n".join(f"  {edit}" for edit in done.config_change))
+
+
+def _status(entry: HistoryEntry) -> str:
+    if entry.reverted_by:
+        return f"reverted by {entry.reverted_by}"
+    if entry.reload and entry.reload.differing_days:
+        return f"differing on {count(len(entry.reload.differing_days), 'day')}"
+    return entry.status or ""

@@ -1,0 +1,72 @@
+"""The text of `impact`."""
+
+from collections.abc import Sequence
+
+from pumpflow.reports.text.tables import Lines, number, table
+from pumpflow.schemas.flags import why_missing
+from pumpflow.schemas.results.impact import Impact, Measures
+from pumpflow.schemas.station import ARCHIVE
+
+_MEASURES = [">days", ">baseline ac-ft", ">proposed ac-ft", ">volume", ">mean diff", ">mean abs", ">skipped", "verdict"]
+
+
+def of_fleet(impacts: Sequence[Impact]) -> Lines:
+    if not impacts:
+        return
+    if what_if := impacts[0].what_if:
+        yield (f"What-if, for this analysis alone: {', '.join(what_if)}")
+    if impacts[0].baseline != ARCHIVE:
+        yield (f"The baseline is set {impacts[0].baseline}.")
+    rows = ([each.station, each.proposed, *_cells(each), len(each.cautions)] for each in impacts)
+    yield from table(["station", "set", *_MEASURES, ">cautions"], rows)
+    for each in impacts:
+        if each.reason:
+            yield (f"{each.station} is undetermined: {each.reason}.")
+    if any(each.cautions for each in impacts):
+        yield ("`pumpflow impact STATION` shows a station's cautions.")
+
+
+def _cells(measures: Measures) -> list[str]:
+    return [
+        f"{measures.days_compared:,}",
+        number(measures.baseline_volume_acft, ",.0f"),
+        number(measures.proposed_volume_acft, ",.0f"),
+        number(measures.volume_change_pct, "+z.2f", "%"),
+        number(measures.mean_diff_pct, "+z.2f", "%"),
+        number(measures.mean_abs_diff_pct, ".2f", "%"),
+        number(measures.volume_skipped_pct, ".2f", "%"),
+        measures.verdict,
+    ]
+
+
+def of_impact(impact: Impact) -> Lines:
+    yield (f"{impact.station}: {impact.sentence()}")
+    if impact.what_if:
+        yield (f"What-if, for this analysis alone: {', '.join(impact.what_if)}. No file was changed.")
+    for caution in impact.cautions:
+        yield (f"Caution: {caution}")
+    if impact.from_ is None:
+        return
+    yield (
+        f"\n{impact.from_} to {impact.to}, at revision {impact.revision}. Days: {impact.days_compared:,} compared, "
+        f"{impact.pumping_days:,} of them pumping; {impact.days_skipped:,} skipped."
+    )
+    if impact.missing_days:
+        yield (f"Days with no proposed flow: {why_missing(impact.missing_days)}.")
+    if impact.days_compared:
+        yield from _details(impact)
+
+
+def _details(impact: Impact) -> Lines:
+    if interval := impact.uncertainty:
+        span = f"{interval.lower_pct:+.2f}% to {interval.upper_pct:+.2f}%"
+        yield (f"95% interval of the change: {span}. It covers the coefficients only.")
+    if parts := impact.attribution:
+        shares = ", ".join(f"{cause} {points:+z.2f}" for cause, points in vars(parts).items())
+        yield (f"Attribution, in percentage points: {shares}.")
+    yield ""
+    years = [[each.water_year, *_cells(each)] for each in impact.water_years]
+    yield from table(["water year", *_MEASURES], [*years, ["all", *_cells(impact)]])
+    if impact.scenarios:
+        yield ""
+        yield from table(["scenario", *_MEASURES], ([name, *_cells(each)] for name, each in impact.scenarios.items()))

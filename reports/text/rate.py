@@ -1,0 +1,120 @@
+"""The text of `rate`."""
+
+from pumpflow.ratings.study.develop import RatingAnalysis
+from pumpflow.reports.text.tables import Lines, number, table
+from pumpflow.schemas.wording import count
+
+
+def of_rate(result: RatingAnalysis) -> Lines:
+    yield from _fit(result)
+    yield from _section(
+        "Checks", ["check", "value", "limit", "verdict"], [[c.name, c.value, c.limit, c.verdict] for c in result.checks]
+    )
+    if result.fitted_to == "curve":
+        yield from _points(result)
+    if result.gaugings:
+        yield from _gaugings(result)
+    if result.operating_points:
+        yield from _operating_points(result)
+    yield from _needs(result)
+    if result.rating_block:
+        yield (f"\n# Paste into the station file of {result.station}:\n{result.rating_block.rstrip()}")
+
+
+def _section(title: str, header: list[str], rows: list[list[str]]) -> Lines:
+    """A column with nothing in it is left out."""
+    kept = [i for i in range(len(header)) if any(row[i] not in ("", "-") for row in rows)]
+    if kept:
+        yield (f"\n{title}")
+        yield from table([header[i] for i in kept], [[row[i] for i in kept] for row in rows], indent="  ")
+
+
+def _fit(result: RatingAnalysis) -> Lines:
+    fit, (low, high) = result.fit, result.head_range_ft
+    fitted = count(fit.count, "point") + " of the curve" if result.fitted_to == "curve" else count(fit.count, "gauging")
+    left_out = f" ({len(result.points) - fit.count} left out)" if len(result.points) > fit.count else ""
+    yield (f"{result.station}: Case 8 at {result.design_rpm:g} rpm, fitted to {fitted}{left_out}")
+    losses = "calibrated" if result.calibration else "average"
+    origin = f"total dynamic head less {losses} losses" if result.head_kind == "tdh" else "as given"
+    yield (f"Static heads of {low:g} to {high:g} ft: {origin}")
+    rows = [
+        [name, *(number(value, "#.5g") for value in (each.estimate, each.lower, each.upper))]
+        for name, each in zip("ABC", (fit.a, fit.b, fit.c), strict=True)
+    ]
+    yield from _section("Coefficients", ["", ">estimate", ">lower 95%", ">upper 95%"], rows)
+
+
+def _points(result: RatingAnalysis) -> Lines:
+    header = [">line", ">rpm", ">TDH ft", ">TSH ft", ">given cfs", ">rated cfs", ">error %", ">existing error %", ""]
+    rows = [
+        [
+            str(each.line),
+            number(each.rpm, "g"),
+            *map(number, (each.tdh_ft, each.fitted_tsh_ft, each.q_cfs, each.rated_cfs)),
+            *(number(error, "+z.2f") for error in (each.error_pct, each.at_design_speed.existing_error_pct)),
+            "" if each.used else "left out",
+        ]
+        for each in result.points
+    ]
+    yield from _section(f"Points of {result.fitted_file}", header, rows)
+
+
+def _gaugings(result: RatingAnalysis) -> Lines:
+    header = [">line", "date", "unit", ">rpm", ">design", ">TSH ft", ">gauged cfs", ">rated cfs", ">error %"]
+    rows = [
+        [
+            str(each.line),
+            f"{each.date:%Y-%m-%d}" if each.date else "-",
+            each.unit or "-",
+            *(number(rpm, "g") for rpm in (each.rpm, each.design_rpm)),
+            number(each.tsh_ft),
+            *(number(q_cfs, ",.1f") for q_cfs in (each.q_cfs, each.rated_cfs)),
+            *(number(error, "+z.1f") for error in (each.error_pct, each.existing_error_pct)),
+            each.use,
+        ]
+        for each in result.gaugings
+    ]
+    yield from _section("Gaugings", [*header, ">existing error %", "category"], rows)
+    yield from _gauging_errors(result)
+
+
+def _gauging_errors(result: RatingAnalysis) -> Lines:
+    rows = [
+        [
+            group.category,
+            number(group.design_rpm, "g"),
+            name,
+            str(errors.count),
+            number(errors.mean_pct, "+z.1f"),
+            number(errors.mean_abs_pct, ".1f"),
+            number(errors.worst_pct, "+z.1f"),
+        ]
+        for group in result.gauging_errors
+        for name, errors in (("new", group.new), ("existing", group.existing))
+        if errors.count
+    ]
+    header = ["category", ">design rpm", "rating", ">gaugings", ">mean %", ">mean absolute %", ">worst %"]
+    yield from _section("Errors against the gaugings", header, rows)
+
+
+def _operating_points(result: RatingAnalysis) -> Lines:
+    header = [">static head ft", ">flow cfs", ">at max losses", ">at min losses", ">TDH ft", ">velocity ft/s", ""]
+    rows = [
+        [
+            number(each.static_head_ft),
+            *(number(q, ",.1f") for q in (each.q_cfs, each.q_maximum_losses_cfs, each.q_minimum_losses_cfs)),
+            *map(number, (each.tdh_ft, each.velocity_fps)),
+            "extrapolated" if each.extrapolated else "",
+        ]
+        for each in result.operating_points
+    ]
+    yield from _section("Operating points at design speed", header, rows)
+
+
+def _needs(result: RatingAnalysis) -> Lines:
+    needs = result.needs
+    rows = [[*band.names, str(band.gaugings), str(band.wanted), number(band.volume_pct, ".1f")] for band in needs.bands]
+    title = f"Gauging needs: {needs.wanted} more, for {needs.per_band} a band"
+    yield from _section(title, ["TSH ft", "rpm", ">gauged", ">wanted", ">pumped volume %"], rows)
+    if needs.outside:
+        yield (f"  Outside these bands: {needs.outside}.")

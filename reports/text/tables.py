@@ -1,0 +1,25 @@
+"""Plain tables and numbers."""
+
+import math
+from collections.abc import Iterable, Iterator, Sequence
+
+Lines = Iterator[str]
+
+
+def table(header: Sequence[str], rows: Iterable[Sequence[object]], indent: str = "") -> Lines:
+    """Columns whose header starts with `>` are aligned to the right. None is shown as a dash."""
+    titles = [title.removeprefix(">") for title in header]
+    lines = [titles, *(["-" if cell is None else str(cell) for cell in row] for row in rows)]
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    for line in lines:
+        cells = (
+            cell.rjust(width) if title.startswith(">") else cell.ljust(width)
+            for title, cell, width in zip(header, line, widths, strict=True)
+        )
+        yield (indent + "  ".join(cells).rstrip())
+
+
+def number(value: float | None, spec: str = ",.2f", unit: str = "") -> str:
+    if value is None or not math.isfinite(value):
+        return "-"
+    return f"{value:{spec if abs(value) < 1e15 else '.3g'}}{unit}"

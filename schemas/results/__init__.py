@@ -1,0 +1,1 @@
+"""What each command gives back. A field's comment is its meaning in the docs."""

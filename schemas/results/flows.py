@@ -1,0 +1,59 @@
+"""The results of `recompute`, `export` and `check`."""
+
+from dataclasses import dataclass
+from datetime import date, datetime
+from typing import Self
+
+import numpy as np
+
+from pumpflow.schemas.clock import to_date, to_datetime, to_day
+from pumpflow.schemas.daily import Daily, Dates
+from pumpflow.schemas.results.result import Result
+
+
+@dataclass(frozen=True)
+class FlowSummary(Result):
+    station: str  # its name
+    rating_set: str  # or `archive`
+    from_: date | None  # the first day
+    to: date | None  # the last day
+    days: int  # the missing ones included
+    missing_days: int  # days with no flow
+    missing_by_cause: dict[str, int]  # a day can have several causes
+    reused: bool  # whether nothing had to be computed
+
+    @classmethod
+    def of(cls, daily: Daily, reused: bool) -> Self:
+        first, last = (to_date(daily.day[0]), to_date(daily.day[-1])) if len(daily) else (None, None)
+        missing = int(np.isnan(daily.flow).sum())
+        return cls(daily.station, daily.rating_set, first, last, len(daily), missing, daily.missing_by_cause(), reused)
+
+
+@dataclass(frozen=True)
+class Exported(FlowSummary):
+    file: str | None = None  # as it was named; null for an open file
+
+
+@dataclass(frozen=True)
+class Finding(Result):
+    station: str  # its name, or for a finding about the settings, that file's
+    kind: str  # such as `gap` or `spike`
+    message: str  # what was found, and what to do about it
+    from_: datetime | None = None  # its start, if it has one
+    to: datetime | None = None  # its end
+    severity: str = "warning"  # or `error`, if it stops some work or makes an answer wrong
+
+    @classmethod
+    def over(cls, station: str, kind: str, message: str, span: tuple[int, int], severity: str = "warning") -> Self:
+        return cls(station, kind, message, to_datetime(span[0]), to_datetime(span[1]), severity)
+
+    def touches(self, dates: Dates) -> bool:
+        if self.severity == "error" or self.from_ is None or self.to is None:
+            return True
+        return bool(dates.include(np.arange(to_day(self.from_), to_day(self.to) + 1)).any())
+
+
+class Findings(list[Finding]):
+    """A list that also knows what was checked, since a station with nothing to report has no finding."""
+
+    stations: tuple[str, ...] = ()

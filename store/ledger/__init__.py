@@ -1,0 +1,1 @@
+"""The revisions of the record, and their index."""

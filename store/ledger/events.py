@@ -1,0 +1,192 @@
+"""What a revision can be: one class for each kind. This is part of the store's format.
+
+A new kind is a subclass of `Event`, listed in `EVENTS`. `history`, `verify`, `clean` and `revert` then know it.
+"""
+
+from abc import abstractmethod
+from collections.abc import Iterator
+from pathlib import PureWindowsPath
+from typing import Any, ClassVar
+
+from pumpflow.schemas.clock import to_date, to_iso
+from pumpflow.schemas.model import Model
+from pumpflow.schemas.readings import SeriesInfo
+from pumpflow.schemas.results.history import LoadEntry, LossEntry, ReloadEntry, SeriesEntry
+from pumpflow.schemas.results.load import COUNTS
+from pumpflow.schemas.wording import count, listed
+from pumpflow.store.series.parts import Rows
+
+
+class LoadedSeries(Model):
+    """What one file held for one series: enough to load it again when another load is reverted."""
+
+    id: str
+    names: tuple[str, ...]
+    unit: str | None
+    frequency: str | None
+    statistic: str | None = None
+    datums: tuple[str, ...]
+    first: int
+    last: int
+    rows: tuple[Rows, ...]
+    counts: dict[str, int]
+
+    @property
+    def size(self) -> int:
+        return sum(each.stop - each.start for each in self.rows)
+
+    @property
+    def info(self) -> SeriesInfo:
+        return SeriesInfo(self.id, self.names, self.unit, self.frequency, self.statistic)
+
+    def entry(self) -> SeriesEntry:
+        counts: dict[str, Any] = {name: self.counts.get(name) for name in COUNTS}
+        first, last = to_iso(self.first), to_iso(self.last)
+        return SeriesEntry(id=self.id, datums=list(self.datums), unit=self.unit, first=first, last=last, **counts)
+
+
+class Load(Model):
+    """One file."""
+
+    id: int  # each reading's `load`
+    file: str
+    checksum: str
+    replace: bool
+    keep: bool = False
+    rules: int = 1  # the version of the rules of overriding, by which it is also replayed
+    series: tuple[LoadedSeries, ...]
+    attention: tuple[str, ...] = ()  # its warnings that need a person, without the file's name
+
+    def entry(self) -> LoadEntry:
+        series = [loaded.entry() for loaded in self.series]
+        return LoadEntry(self.id, self.file, self.checksum, self.replace, self.keep, list(self.attention), series)
+
+
+class Event(Model):
+    """What one command did to the record."""
+
+    kind: ClassVar[str]
+    format_version: ClassVar[int] = 2  # of the oldest pumpflow that can read it. Writing it raises the store's
+
+    @abstractmethod
+    def summary(self) -> str:
+        """Its line in `history`."""
+
+    def details(self) -> dict[str, Any]:
+        """Its own fields of a `HistoryEntry`."""
+        return {}
+
+    def objects(self) -> Iterator[str]:
+        """The objects that `verify` must check, and `clean` must keep."""
+        return iter(())
+
+    def subjects(self) -> Iterator[tuple[str, str]]:
+        """The kinds and names under which the index lists it, until it is reverted."""
+        return iter(())
+
+    def undoes(self) -> tuple[int, ...]:
+        """The revisions that do not stand while it does."""
+        return ()
+
+    def loaded(self) -> tuple[Load, ...]:
+        """The files whose readings it stored. They are replayed when a load is reverted."""
+        return ()
+
+
+class Loading(Event):
+    kind = "load"
+
+    loads: tuple[Load, ...]
+
+    def summary(self) -> str:
+        counts = [loaded.counts for load in self.loads for loaded in load.series]
+        totals = (f"{sum(one[name] for one in counts):,} {name}" for name in ("new", "changed", "removed"))
+        # A Windows path splits at both kinds of slash, and the store may have been written on either system.
+        return f"{listed([PureWindowsPath(load.file).name for load in self.loads], 3)}: {', '.join(totals)}"
+
+    def details(self) -> dict[str, Any]:
+        return {"loads": [load.entry() for load in self.loads]}
+
+    def objects(self) -> Iterator[str]:
+        return (rows.file for load in self.loads for loaded in load.series for rows in loaded.rows)
+
+    def loaded(self) -> tuple[Load, ...]:
+        return self.loads
+
+
+class Reload(Event):
+    kind = "reload"
+
+    station: str
+    rating_set: str
+    reason: str
+    verdict: str
+    volume_change_pct: float | None
+    forced: bool
+    method_version: int
+    station_file: str  # its whole text
+    request: str  # a checksum of all that decided it, to recognise the same command run again
+    first_day: int
+    last_day: int
+    days: int
+    skipped: dict[str, list[int]]  # the days left alone, by reason
+    flows: str  # the object that holds them
+
+    def summary(self) -> str:
+        days = f"{count(self.days, 'day')} from {to_date(self.first_day)} to {to_date(self.last_day)}"
+        verdict = f"verdict {self.verdict}{', forced' * self.forced}"
+        return f"{self.station}, set {self.rating_set}, {days}, {verdict}: {self.reason}"
+
+    def details(self) -> dict[str, Any]:
+        keys = self.model_dump(exclude={"request", "flows", "first_day", "last_day", "skipped"})
+        return {"reload": ReloadEntry(**keys, from_=to_date(self.first_day), to=to_date(self.last_day))}
+
+    def objects(self) -> Iterator[str]:
+        yield self.flows
+
+    def subjects(self) -> Iterator[tuple[str, str]]:
+        yield self.kind, self.station
+
+
+class Loss(Event):
+    """Revisions that could not be read, and that a person chose to go on without."""
+
+    kind = "loss"
+
+    revisions: tuple[int, ...]
+    undone: tuple[int, ...]  # those whose work left the record. An older load's readings live on in later indexes
+    reason: str
+
+    def summary(self) -> str:
+        return f"gave up revision {listed([str(number) for number in self.revisions])} as lost: {self.reason}"
+
+    def details(self) -> dict[str, Any]:
+        return {"loss": LossEntry(list(self.revisions), self.reason)}
+
+    def subjects(self) -> Iterator[tuple[str, str]]:
+        return ((self.kind, str(number)) for number in self.revisions)
+
+    def undoes(self) -> tuple[int, ...]:
+        return self.undone
+
+
+class Revert(Event):
+    kind = "revert"
+
+    reverts: int
+    still_lost: Loss | None = None  # if it reverts a loss of which only some revisions have turned up
+
+    def summary(self) -> str:
+        return f"undid revision {self.reverts}"
+
+    def details(self) -> dict[str, Any]:
+        return {"reverts": self.reverts} | (self.still_lost.details() if self.still_lost else {})
+
+    def subjects(self) -> Iterator[tuple[str, str]]:
+        return self.still_lost.subjects() if self.still_lost else iter(())
+
+    def undoes(self) -> tuple[int, ...]:
+        return self.reverts, *(self.still_lost.undone if self.still_lost else ())
+
+
+EVENTS: dict[str, type[Event]] = {event.kind: event for event in (Loading, Reload, Loss, Revert)}

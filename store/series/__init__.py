@@ -1,0 +1,1 @@
+"""A series of readings in Parquet files, and how a load changes it."""

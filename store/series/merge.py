@@ -1,0 +1,157 @@
+"""Merging a file's series into a stored one. Only what changed is written, as small files beside the old."""
+
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field, replace
+from itertools import groupby, pairwise
+
+import numpy as np
+import pyarrow as pa
+
+from pumpflow.kernels.threads import in_threads
+from pumpflow.schemas import status
+from pumpflow.schemas.clock import ALWAYS, BLOCK_MS, FOREVER
+from pumpflow.schemas.columns import as_numpy, to_arrow
+from pumpflow.schemas.results.load import COUNTS
+from pumpflow.store.ledger.events import LoadedSeries
+from pumpflow.store.objects import Objects
+from pumpflow.store.series import parts
+from pumpflow.store.series.intake import SAMPLE_ROWS, Incoming, combined, in_time_order
+from pumpflow.store.series.overriding import Decision, Policy, Surroundings, one_at_each_time, override
+from pumpflow.store.series.parts import Extent, Rows
+from pumpflow.store.series.stored import StoredSeries
+
+# Past MOST_EXTENTS in a block of time, COMPACTED neighbours become one file. They are the run most even in size:
+# adding small files to a large one would write the large one again every week.
+MOST_EXTENTS = 10
+COMPACTED = 7
+
+
+@dataclass
+class _Patch:
+    """What one window of the file does to the series: `extents` replace all that is in `span`."""
+
+    counts: Counter[str] = field(default_factory=Counter)
+    rows: list[Extent] = field(default_factory=list)  # the file's own readings
+    span: tuple[int, int] | None = None
+    extents: list[Extent] = field(default_factory=list)
+    conflict: int = FOREVER
+    removed: list[int] = field(default_factory=list)  # the first and last time, if any
+
+
+@dataclass(frozen=True)
+class Merged:
+    series: StoredSeries
+    loaded: LoadedSeries
+    first_conflict: int | None  # the first time at which the file has two values
+    removed_span: tuple[int, int] | None  # the first and last stored reading that went
+    before: StoredSeries
+    own: StoredSeries  # the file's readings alone
+
+
+def merge(stored: StoredSeries, incoming: Incoming, load_id: int, policy: Policy) -> Merged:
+    info = combined(stored.info, incoming.info, incoming.file)
+    patches = in_threads(lambda span: _patch(stored, incoming, span, load_id, policy), _windows(stored, incoming))
+    extents = compacted(stored.objects, _patched(stored, patches))
+    counts = sum((patch.counts for patch in patches), Counter[str]())
+    loaded = LoadedSeries(
+        **vars(incoming.info),
+        datums=tuple(status.datums_in(incoming.statuses)),
+        first=incoming.first,
+        last=incoming.last,
+        rows=tuple(Rows(*extent[:3]) for patch in patches for extent in patch.rows),
+        counts={name: counts[name] for name in COUNTS},
+    )
+    conflict = min(patch.conflict for patch in patches)
+    series = replace(stored, **vars(info), extents=tuple(extents))
+    removed = [time for patch in patches for time in patch.removed]
+    own = StoredSeries(stored.objects, stored.id, extents=tuple(each for patch in patches for each in patch.rows))
+    return Merged(
+        series=series,
+        loaded=loaded,
+        first_conflict=conflict if conflict < FOREVER else None,
+        removed_span=(removed[0], removed[-1]) if removed else None,
+        before=stored,
+        own=own,
+    )
+
+
+def _windows(stored: StoredSeries, incoming: Incoming) -> list[tuple[int, int]]:
+    """The file's span, cut at blocks, and wherever the file or the store is dense."""
+    start, stop = incoming.first, incoming.last + 1
+    blocks = np.arange(start // BLOCK_MS + 1, -(-stop // BLOCK_MS)) * BLOCK_MS
+    samples = np.sort(np.concatenate([run.samples for run in incoming.runs]))
+    step = parts.MOST_ROWS // SAMPLE_ROWS
+    dense = [int(time) for block in np.split(samples, samples.searchsorted(blocks)) for time in block[step::step]]
+    large = [each.first[0] for each in stored.extents if each.size > parts.MOST_ROWS // 2]
+    cuts = {start, stop, *blocks.tolist(), *dense, *(time for time in large if start < time < stop)}
+    return list(pairwise(sorted(cuts)))
+
+
+def _patch(stored: StoredSeries, incoming: Incoming, span: tuple[int, int], load_id: int, policy: Policy) -> _Patch:
+    tables = [_with_load(table, load_id) for table in incoming.between(*span)]
+    new, conflicts = one_at_each_time(parts.stacked(tables))
+    old = stored.table(*span)
+    decision = override(old, new, _surroundings(stored, incoming, span), policy)
+    patch = _Patch(decision.counts, conflict=int(conflicts.min(initial=FOREVER)))
+    patch.removed = [*decision.removed[:1].tolist(), *decision.removed[-1:].tolist()]
+    patch.counts["conflicts"] = len(conflicts)
+    patch.counts["missing"] = int(np.count_nonzero(as_numpy(new["status"]) & status.MISSING))
+    # Downloads usually start with readings that are stored already, so those are not written twice.
+    if decision.shared:
+        time = as_numpy(new["time"])
+        patch.rows = parts.clip(stored.objects, stored.extents, int(time[0]), int(time[decision.shared - 1]) + 1)
+    if decision.shared < len(new):
+        patch.rows.append(parts.write_part(stored.objects, new.slice(decision.shared)))
+    if decision.taken.any() or not decision.kept.all():
+        _write_changes(stored.objects, patch, old, new, decision)
+    return patch
+
+
+def _surroundings(stored: StoredSeries, incoming: Incoming, span: tuple[int, int]) -> Surroundings:
+    seen = stored.statuses(ALWAYS, FOREVER)
+    beside = (stored.before(span[0]), stored.at_or_after(span[1])) if seen & status.APPROVED else (None, None)
+    before, after = (bool(each and each.status[0] & status.APPROVED) for each in beside)
+    return Surroundings(incoming.approved, (before, after), bool(seen & status.ANY_DATUM))
+
+
+def _with_load(table: pa.Table, load_id: int) -> pa.Table:
+    loads = to_arrow(np.full(len(table), load_id, np.int32))
+    return pa.Table.from_arrays([*table.columns, loads], schema=parts.STORED)
+
+
+def _write_changes(objects: Objects, patch: _Patch, old: pa.Table, new: pa.Table, decision: Decision) -> None:
+    old_time, new_time = as_numpy(old["time"]), as_numpy(new["time"])
+    touched = np.concatenate([new_time[decision.taken], old_time[~decision.kept]])
+    patch.span = start, stop = int(touched.min()), int(touched.max()) + 1
+    staying = np.flatnonzero(decision.kept & (start <= old_time) & (old_time < stop))
+    if len(staying) or (decision.incoming is not new and decision.taken.any()):
+        rows = [old.take(to_arrow(staying)), decision.incoming.take(to_arrow(np.flatnonzero(decision.taken)))]
+        patch.extents = [parts.write_part(objects, in_time_order(parts.stacked(rows))[0])]
+    elif decision.taken.any():
+        patch.extents = parts.clip(objects, patch.rows[-1:], start, stop)
+
+
+def _patched(stored: StoredSeries, patches: list[_Patch]) -> Iterator[Extent]:
+    done = ALWAYS
+    for patch in patches:
+        if patch.span:
+            yield from parts.clip(stored.objects, stored.extents, done, patch.span[0])
+            yield from patch.extents
+            done = patch.span[1]
+    yield from parts.clip(stored.objects, stored.extents, done, FOREVER)
+
+
+def compacted(objects: Objects, extents: Iterable[Extent]) -> Iterator[Extent]:
+    for _, group in groupby(extents, key=lambda extent: extent.first[0] // BLOCK_MS):
+        block = list(group)
+        while len(block) > MOST_EXTENTS:
+            sizes = np.lib.stride_tricks.sliding_window_view([extent.size for extent in block], COMPACTED)
+            rows = sizes.sum(axis=1)
+            if rows.min() > parts.MOST_ROWS:
+                break
+            start = int(np.where(rows > parts.MOST_ROWS, np.inf, sizes.max(axis=1) / rows).argmin())
+            run = slice(start, start + COMPACTED)
+            table = parts.stacked([parts.read_table(objects, extent) for extent in block[run]])
+            block[run] = [parts.write_part(objects, table)]
+        yield from block

@@ -1,0 +1,143 @@
+"""One stored series: its list of extents, and the reading of them."""
+
+import gzip
+import json
+from bisect import bisect_left
+from dataclasses import dataclass, field
+from functools import cached_property, reduce
+from operator import or_
+from typing import NamedTuple, Self
+
+import numpy as np
+import pyarrow as pa
+
+from pumpflow.schemas.arrays import Bools, Bytes, Ints
+from pumpflow.schemas.clock import ALWAYS, DAY_MS, FOREVER, HOUR_MS
+from pumpflow.schemas.readings import SeriesInfo
+from pumpflow.schemas.source import Readings, joined, one_reading
+from pumpflow.schemas.status import WRITTEN_DAY_AFTER
+from pumpflow.store.objects import Objects
+from pumpflow.store.series import parts
+from pumpflow.store.series.parts import Edge, Extent
+
+_FEWEST_DAILY = 30  # readings, for a series to be taken as daily when no file has said so
+_STRAY_GAP_MS = 548 * DAY_MS  # a year and a half. It is over BLOCK_MS, so no such gap lies within an extent
+_FEW_READINGS, _SHORT_MS = 10, 31 * DAY_MS
+
+
+class _Group(NamedTuple):
+    """Readings with no gap of years among them."""
+
+    first: int
+    last: int
+    size: int
+
+    def is_stray_beside(self, largest: int) -> bool:
+        is_slight = self.size <= _FEW_READINGS or self.last - self.first <= _SHORT_MS
+        # A standby pump that is logged on change has nothing but slight groups.
+        return self.size == 1 or (is_slight and largest > max(_FEW_READINGS, 2 * self.size))
+
+
+@dataclass(frozen=True)
+class StoredSeries:
+    """The extents are in time order and never overlap, so reading is slicing, with nothing to merge."""
+
+    objects: Objects = field(compare=False)
+    id: str
+    names: tuple[str, ...] = ()
+    unit: str | None = None
+    frequency: str | None = None
+    statistic: str | None = None
+    extents: tuple[Extent, ...] = ()
+
+    @classmethod
+    def from_object(cls, objects: Objects, name: str) -> Self:
+        keys = json.loads(gzip.decompress(objects.read(name)))
+        extents = (Extent(*row[:3], tuple(row[3]), tuple(row[4]), *row[5:]) for row in keys["extents"])  # type: ignore[call-arg]
+        return cls(objects, **keys | {"names": tuple(keys["names"]), "extents": tuple(extents)})
+
+    @property
+    def info(self) -> SeriesInfo:
+        return SeriesInfo(self.id, self.names, self.unit, self.frequency, self.statistic)
+
+    @cached_property
+    def is_daily(self) -> bool:
+        """As declared; or else if all readings are at midnight, most a day apart, and not all zero."""
+        if self.frequency:
+            return self.frequency == "DA"
+        if sum(each.size for each in self.extents) < _FEWEST_DAILY or not all(map(_may_be_daily, self.extents)):
+            return False
+        time, value, status = joined(self.read(ALWAYS, FOREVER))
+        is_one_a_day = np.mean(np.diff(time) == DAY_MS) >= 0.5
+        return bool(_at_midnight(time, status).all() and is_one_a_day and (abs(value) > 0).any())
+
+    def strays(self) -> list[tuple[int, int]]:
+        """The first and last time of each reading, or small group beside a real record, that is years from the rest."""
+        groups: list[_Group] = []
+        for each in self.extents:
+            is_near = groups and each.first[0] - groups[-1].last <= _STRAY_GAP_MS
+            first, _, size = groups.pop() if is_near else (each.first[0], 0, 0)
+            groups.append(_Group(first, each.last[0], size + each.size))
+        largest = max((each.size for each in groups), default=0)
+        return [each[:2] for each in groups if len(groups) > 1 and each.is_stray_beside(largest)]
+
+    def stage(self) -> str:
+        keys = vars(self.info) | {"extents": self.extents}
+        return self.objects.stage(gzip.compress(json.dumps(keys).encode(), mtime=0), ".json.gz")
+
+    def _overlapping(self, start: int, stop: int) -> list[Extent]:
+        return [extent for extent in self.extents if extent.overlaps(start, stop)]
+
+    def statuses(self, start: int, stop: int) -> int:
+        return reduce(or_, (each.any_status for each in parts.clip(self.objects, self.extents, start, stop)), 0)
+
+    def rough_count(self, start: int, stop: int) -> int:
+        return sum(
+            each.size * (min(stop, each.last[0] + 1) - max(start, each.first[0])) // (each.last[0] + 1 - each.first[0])
+            for each in self._overlapping(start, stop)
+        )
+
+    def read(self, start: int, stop: int) -> list[Readings]:
+        pieces = (
+            parts.read_readings(self.objects, each).between(start, stop) for each in self._overlapping(start, stop)
+        )
+        return [piece for piece in pieces if len(piece.time)]
+
+    def table(self, start: int, stop: int) -> pa.Table:
+        """Every column of the readings in [start, stop)."""
+        tables = (parts.read_table(self.objects, each) for each in self._overlapping(start, stop))
+        return parts.stacked([parts.table_between(each, start, stop) for each in tables])
+
+    def before(self, time: int) -> Readings | None:
+        started = bisect_left(self.extents, time, key=lambda each: each.first[0])
+        if not started:
+            return None
+        extent = self.extents[started - 1]
+        return _reading(extent.last) if extent.last[0] < time else self._beside(extent, time, -1)
+
+    def at_or_after(self, time: int) -> Readings | None:
+        ended = bisect_left(self.extents, time, key=lambda each: each.last[0])
+        if ended == len(self.extents):
+            return None
+        extent = self.extents[ended]
+        return _reading(extent.first) if extent.first[0] >= time else self._beside(extent, time, 0)
+
+    def _beside(self, extent: Extent, time: int, offset: int) -> Readings:
+        readings = parts.read_readings(self.objects, extent)
+        row = int(readings.time.searchsorted(time)) + offset
+        return one_reading(*(column[row] for column in readings))
+
+
+def _at_midnight(time: Ints, status: Bytes) -> Bools:
+    """A zone that is ahead of the workspace's clock moves midnight to an hour of the day before."""
+    return np.asarray(time % np.where(status & WRITTEN_DAY_AFTER, HOUR_MS, DAY_MS) == 0)
+
+
+def _may_be_daily(extent: Extent) -> bool:
+    """Whether it is worth reading, to see."""
+    return extent.size <= (extent.last[0] - extent.first[0]) // DAY_MS + 2 and extent.first[0] % HOUR_MS == 0
+
+
+def _reading(edge: Edge) -> Readings:
+    time, value, status = edge
+    return one_reading(time, np.nan if value is None else value, status)

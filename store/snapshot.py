@@ -1,0 +1,69 @@
+"""The record at one revision."""
+
+from collections.abc import Collection, Iterator
+from typing import Any
+
+from pumpflow.schemas.errors import InputError, suggest
+from pumpflow.store.ledger.events import Load
+from pumpflow.store.ledger.folder import Ledger
+from pumpflow.store.ledger.index import Index
+from pumpflow.store.ledger.revisions import Revision
+from pumpflow.store.series.stored import StoredSeries
+
+
+class Snapshot:
+    """Nothing that it reads ever changes, so it takes no lock, and can be sent to another process."""
+
+    def __init__(self, ledger: Ledger, index: Index, number: int, time: str) -> None:
+        self.ledger, self.index, self.number, self.time = ledger, index, number, time
+        self.objects = index.objects
+        self._series: dict[str, StoredSeries] = {}
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Snapshot, (self.ledger, self.index, self.number, self.time)  # without the series that it has read
+
+    def series(self, series_id: str) -> StoredSeries:
+        """It is empty if none is stored."""
+        if series_id not in self.index.series:
+            return StoredSeries(self.objects, series_id)
+        if series_id not in self._series:
+            self._series[series_id] = StoredSeries.from_object(self.objects, self.fingerprint(series_id))
+        return self._series[series_id]
+
+    def fingerprint(self, series_id: str) -> str:
+        """It changes whenever the series does."""
+        return self.index.series[series_id].extents
+
+    def matches(self, name: str) -> list[str]:
+        return [key for key, series in self.index.series.items() if name == key or name in series.names]
+
+    def find(self, name: str) -> StoredSeries:
+        matches = self.matches(name)
+        if len(matches) > 1:
+            cure = f", or load the file of {name} under another name and revert its load" if name in matches else ""
+            raise InputError(f"{name} matches several stored series: {', '.join(matches)}. Name one by its key{cure}.")
+        if not matches:
+            known = {alias for key, series in self.index.series.items() for alias in (key, *series.names)}
+            raise InputError(f"no stored series is named {name}. Load it, or correct the name. {suggest(name, known)}")
+        return self.series(matches[0])
+
+    def standing(self, kind: str, subjects: Collection[str]) -> list[int]:
+        """The revisions of a kind that are about any of these subjects and are not reverted, oldest first."""
+        lists = self.index.standing.get(kind, {})
+        return sorted({number for subject in subjects for number in lists.get(subject, ())})
+
+    def loads_of_files(self, checksums: Collection[str]) -> list[tuple[Revision, Load]]:
+        """The loads of these very files that stand."""
+        numbers = self.index.revisions_with("checksum", checksums) - self.index.undone().keys()
+        return [(revision, load) for revision, load in self._loads_in(numbers) if load.checksum in checksums]
+
+    def loads_by_id(self, ids: Collection[int]) -> list[tuple[Revision, Load]]:
+        numbers = self.index.revisions_with("load", ids)
+        return [(revision, load) for revision, load in self._loads_in(numbers) if load.id in ids]
+
+    def revisions(self, numbers: Collection[int]) -> Iterator[Revision]:
+        """In order, but for any whose loss has been accepted."""
+        return self.ledger.revisions(sorted(numbers), self.index.given_up())
+
+    def _loads_in(self, numbers: Collection[int]) -> Iterator[tuple[Revision, Load]]:
+        return ((revision, load) for revision in self.revisions(numbers) for load in revision.event.loaded())

@@ -1,0 +1,91 @@
+import os
+import subprocess
+import sys
+from collections import Counter
+
+import numpy as np
+import pandas as pd
+import pytest
+import twin
+from building import write_station
+from random_stations import as_frame, random_station
+
+from pumpflow.engine import inputs
+from pumpflow.schemas.flags import FLAGS
+
+SEEDS = range(150)
+
+
+def loaded(root, seed):
+    station, series = random_station(seed)
+    workspace = write_station(root, station)
+    workspace.load(as_frame(series))
+    return workspace
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_daily_flows_agree_with_the_twin(tmp_path, seed):
+    station, series = random_station(seed)
+    expected = twin.daily_flows(station, "set", series)
+    daily = loaded(tmp_path, seed).daily("EX")
+    flows, qualifiers, coverages, flags = zip(*expected.values(), strict=True)
+    assert list(daily["date"].dt.date) == list(expected)
+    assert list(daily["flags"]) == ["|".join(sorted(each)) for each in flags]
+    assert list(daily["qualifier"]) == list(qualifiers)
+    np.testing.assert_allclose(daily["coverage"], coverages, rtol=0, atol=1e-12)
+    np.testing.assert_allclose(daily["flow_cfs"], np.array(flows, float), rtol=0, atol=1e-9)
+
+
+def test_the_random_records_reach_every_flag_and_qualifier():
+    stations = map(random_station, SEEDS[:60])
+    days = [day for station, series in stations for day in twin.daily_flows(station, "set", series).values()]
+    seen = Counter(each for _, qualifier, _, flags in days for each in (qualifier, *flags))
+    assert {each for each, days in seen.items() if days >= 5} == {"", "M", "E", "P", *FLAGS}
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_results_do_not_depend_on_files_threads_windows_or_dates(tmp_path, monkeypatch, seed):
+    whole = loaded(tmp_path / "whole", seed).daily("EX")
+    station, series = random_station(seed)
+    for name, each in series.items():
+        series[name] = [reading._replace(quality=reading.quality.strip("A")) for reading in each]  # or they conflict
+    rows = as_frame(series).sample(frac=1, random_state=seed)
+    split = write_station(tmp_path / "split", station)
+    for part in range(4):
+        split.load(rows[part::4].sort_values("time"))
+    monkeypatch.setenv("PUMPFLOW_THREADS", str(1 + seed % 3 * 2))
+    monkeypatch.setattr(inputs, "_WINDOW_READINGS", 40)
+    pd.testing.assert_frame_equal(split.daily("EX"), whole, check_exact=True)
+    some = split.daily("EX", start="2019-01-12", end="2019-01-14")
+    expected = whole[whole["date"].between("2019-01-12", "2019-01-14")].reset_index(drop=True)
+    pd.testing.assert_frame_equal(some, expected, check_exact=True)
+
+
+def test_results_do_not_depend_on_the_machines_zone_or_language(tmp_path):
+    station, series = random_station(3)
+    as_frame(series).to_csv(tmp_path / "readings.csv", index=False)
+    outputs = []
+    for zone, language in [("America/New_York", "C"), ("Asia/Kathmandu", "de_DE.UTF-8")]:
+        root = write_station(tmp_path / language, station).path
+        for words in (["load", tmp_path / "readings.csv"], ["export", "EX", "--format", "csv", "-o", "-"]):
+            command = [sys.executable, "-m", "pumpflow", "-w", root, *words]
+            done = subprocess.run(command, env=os.environ | {"TZ": zone, "LC_ALL": language}, capture_output=True)
+            assert done.returncode == 0, done.stderr
+        outputs.append(done.stdout)
+    assert outputs[0] == outputs[1]
+    assert outputs[0].count(b"\n") == 1 + len(twin.daily_flows(station, "set", series))
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_breakpoints_and_explanations_add_up_to_the_daily_means(tmp_path, cli, seed):
+    daily = loaded(tmp_path, seed).daily("EX").set_index("date")
+    assert cli("export", "EX", "--breakpoints", "-o", "points.parquet").status == 0
+    points = pd.read_parquet(tmp_path / "points.parquet")
+    share = points["time"].diff().shift(-1) / pd.Timedelta(days=1)
+    volume = ((points["flow_cfs"] + points["flow_cfs"].shift(-1)) / 2 * share)[share > 0]
+    means = volume.groupby(points["time"].dt.floor("D")).sum(skipna=False)
+    np.testing.assert_allclose(means, daily["flow_cfs"].where(daily["coverage"] == 1), rtol=0, atol=1e-9)
+    for day, flow in daily["flow_cfs"].dropna().iloc[::7].items():
+        units = cli("explain", "EX", day.date(), "--json").json["units"]
+        shares = [segment["share_cfs"] or 0 for unit in units for segment in unit["segments"]]
+        assert sum(shares) == pytest.approx(flow, abs=1e-9)

@@ -1,0 +1,101 @@
+import contextlib
+import gzip
+import io
+import random
+import subprocess
+import sys
+
+import openpyxl
+import pandas as pd
+import pytest
+from reading_kit import read, refusal, saved, workbook, zipped
+
+from pumpflow.formats.tables import limits
+from pumpflow.schemas.errors import InputError
+
+TEXT = "series,time,value\n" + "".join(f'"A",2020-01-{day:02} 06:00,{day}.5\n' for day in range(1, 29))
+PACKED = {
+    "gzip": gzip.compress(TEXT.encode()),
+    "zip": zipped({"a.csv": TEXT}),
+    "xlsx": workbook(data=[line.split(",") for line in TEXT.splitlines()]),
+    "parquet": pd.read_csv(io.StringIO(TEXT), parse_dates=["time"]).to_parquet(),
+}
+
+
+def test_a_missing_file_and_a_folder_are_refused(tmp_path):
+    assert f"{tmp_path / 'absent.csv'}: there is no such file" in refusal(tmp_path / "absent.csv")
+    assert "folder" in refusal(tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("content", "cause"),
+    [
+        (random.Random(1).randbytes(5000), "not a text file"),
+        (b"<!DOCTYPE html><title>Service unavailable</title>", "web page"),
+        (b"Dear Pat,\nthe data will follow.\n", "no header"),
+        (b"BZh91AY&SY", "Unpack it"),
+        (TEXT.encode() * 2 + bytes(500), "line 59: the text gives way to zero bytes"),
+        (TEXT.encode("utf-16")[:-1], "cut off"),
+        (gzip.compress(gzip.compress(PACKED["gzip"])), "two deep"),
+    ],
+    ids=range(7),
+)
+def test_a_file_that_is_no_table_is_refused(tmp_path, content, cause):
+    assert cause in refusal(saved(tmp_path, content))
+
+
+@pytest.mark.parametrize("kind", PACKED)
+def test_a_cut_off_container_is_refused(tmp_path, kind):
+    assert len(read(saved(tmp_path, PACKED[kind])).values()) == 28
+    assert "cut off" in refusal(saved(tmp_path, PACKED[kind][:-30]))
+
+
+@pytest.mark.parametrize("kind", ["text", *PACKED])
+def test_random_damage_raises_nothing_but_input_errors(tmp_path, kind):
+    rng = random.Random(kind)
+    for _ in range(60):
+        content = bytearray(PACKED.get(kind, TEXT.encode()))
+        at = rng.randrange(len(content))
+        content[at : at + rng.choice([1, 1, 9])] = rng.choice([rng.randbytes(1), b'"', b",", b"\n", b""])
+        with contextlib.suppress(InputError):
+            read(saved(tmp_path, content))
+
+
+@pytest.mark.parametrize("length", [1_100_000, 6_000_000])
+def test_a_line_has_a_limit(tmp_path, length):
+    assert "line 30: the line is longer than the limit" in refusal(saved(tmp_path, f"{TEXT}{'1,' * (length // 2)}\n"))
+
+
+def test_columns_have_a_limit(tmp_path):
+    names = ",".join(f"S{column}" for column in range(5000))
+    assert "5,001 columns are more than the limit" in refusal(saved(tmp_path, f"time,{names}\n"))
+
+
+def test_a_header_below_the_limit_is_not_mistaken_for_no_readings(tmp_path, monkeypatch):
+    monkeypatch.setattr(limits, "HEAD_ROWS", 100)
+    assert "header is not within the limit" in refusal(saved(tmp_path, "# note\n" * 101 + TEXT))
+
+
+@pytest.mark.parametrize("pack", [gzip.compress, lambda content: zipped({"a.csv": content})])
+def test_unpacking_has_a_limit(tmp_path, monkeypatch, pack):
+    monkeypatch.setattr(limits, "RATIO_APPLIES_FROM_BYTES", 1_000_000)
+    assert "200 times its size" in refusal(saved(tmp_path, pack(TEXT.encode() + b"\n" * 5_000_000)))
+
+
+def test_a_stray_cell_in_a_far_corner_is_refused_before_it_takes_the_memory(tmp_path):
+    book = openpyxl.Workbook()
+    book.active["A1"], book.active["ZZ50000"] = "time", 1
+    book.save(tmp_path / "far.xlsx")
+    assert "cell ZZ50000" in refusal(tmp_path / "far.xlsx")
+
+
+def test_reading_text_does_not_import_pandas(tmp_path):
+    script = (
+        "import sys, pathlib\n"
+        "from pumpflow.formats.readings.read import ReadNotes, ReadOptions, read_readings\n"
+        "batches = list(read_readings(pathlib.Path(sys.argv[1]), ReadOptions(), ReadNotes()))\n"
+        "print(len(batches), 'pandas' in sys.modules)"
+    )
+    path = saved(tmp_path, "series,time,value,code\nA,2020-01-01,,M\nB,2020-01-01,1.5,PT\n\n")
+    run = subprocess.run([sys.executable, "-c", script, path], capture_output=True, text=True, check=True)
+    assert run.stdout.split() == ["2", "False"]

@@ -1,0 +1,101 @@
+"""Removes, empties or hides each file and folder of a store in turn, runs every command, and puts it back.
+
+    python mishaps.py remove|empty|hide WORKSPACE FILE_TO_LOAD
+
+It prints, as JSON, each command's answer on the whole store and under each mishap. It is a process of its own,
+so that root can run it without the right to read hidden files.
+"""
+
+import io
+import json
+import re
+import shlex
+import shutil
+import sys
+from contextlib import contextmanager, nullcontext, redirect_stderr, redirect_stdout
+from functools import partial
+from pathlib import Path
+
+from pumpflow.cli.main import main
+from pumpflow.flows import launch
+from pumpflow.jobs.nightly import inbox
+from pumpflow.jobs.nightly.prepare import prepare
+
+READERS = [
+    "series",
+    "history",
+    "check",
+    "export EX --format csv -o -",
+    "export EX --set archive --format csv -o -",
+    "impact EX --set new",
+    "explain EX 2021-03-02",
+    "recompute --force",
+    "sql 'SELECT sum(value), count(*) FROM readings, loads'",
+    "verify",
+]
+WRITERS = ["clean", "load {}", "reload EX --set old --reason Test --force", "revert 2", "run"]
+
+
+def without_prefect(root, dask_address):
+    """The steps of `run` that touch the store. A server for each of a hundred runs would take an hour."""
+    inbox.take_in(launch.checked_view(root))
+    prepared = prepare(launch.checked_view(root), "EX")
+    print(prepared.export.daily[0].flow, prepared.drift and prepared.drift.sentence())
+    raise SystemExit(1 if prepared.error else 0)
+
+
+def answer(root, command):
+    out, err = io.TextIOWrapper(io.BytesIO()), io.StringIO()
+    with redirect_stdout(out), redirect_stderr(err):
+        try:
+            status = main(["-w", str(root), *shlex.split(command)])
+        except SystemExit as stop:
+            status = stop.code
+    out.seek(0)
+    # The time of a revision made just now, and the size of the cache, may differ.
+    text = re.sub(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d(:\d\d\+00:00)?(?=;|  \w)|Removed.*MB\)", "", out.read())
+    return {"status": status, "out": text, "err": err.getvalue()}
+
+
+@contextmanager
+def mishap(kind, path, aside):
+    mode = path.stat().st_mode
+    if kind == "hide":
+        path.chmod(0)
+    else:
+        path.rename(aside)
+        if kind == "empty":
+            (path.mkdir if aside.is_dir() else path.touch)()
+    yield
+    if kind == "hide":
+        if path.exists():
+            path.chmod(mode)
+    elif aside.is_dir():
+        shutil.copytree(aside, path, dirs_exist_ok=True)
+        shutil.rmtree(aside)
+    else:
+        aside.replace(path)
+
+
+def answers(source, root, file, spoil):
+    """Each writer meets a fresh copy. After the mishap is undone, the readers are asked what the writer left."""
+    found = {}
+    for commands in (READERS, *([each] for each in WRITERS)):
+        shutil.copytree(source, root)
+        with spoil():
+            found |= {command: answer(root, command.format(file)) for command in commands}
+        afterwards = [answer(root, each) for each in ("verify --json", READERS[3], READERS[4])]
+        for command in commands:
+            found[command] |= {"whole": afterwards[0]["status"] == 0, "flows": [each["out"] for each in afterwards[1:]]}
+        shutil.rmtree(root)
+    return found
+
+
+if __name__ == "__main__":
+    kind, source, file = sys.argv[1], Path(sys.argv[2]), sys.argv[3]
+    launch.run_now = without_prefect
+    root, aside = source.with_name("copy"), source.with_name("aside")
+    # A workspace with no `data` at all, or an empty one, is simply a new one.
+    parts = [path.relative_to(source) for path in sorted((source / "data").rglob("*"))] + ["data"] * (kind == "hide")
+    spoilt = {str(part): answers(source, root, file, partial(mishap, kind, root / part, aside)) for part in parts}
+    print(json.dumps({"whole": answers(source, root, file, nullcontext), "spoilt": spoilt}))

@@ -1,0 +1,201 @@
+import json
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from building import archive, save, steady, steady_record, write_station
+
+from pumpflow import PumpflowError, Workspace
+from pumpflow.jobs.view import View
+from pumpflow.schemas.names import temporary_name
+from pumpflow.store.change import changing
+from pumpflow.store.ledger.revisions import FORMAT_VERSION
+
+PUMPFLOW = [sys.executable, "-m", "pumpflow"]
+RELOAD = ["reload", "EX", "--set", "new", "--reason", "New survey"]
+
+
+@pytest.fixture
+def workspace(tmp_path):
+    workspace = write_station(tmp_path / "ws", archive="Q")
+    workspace.load(steady_record(), archive())
+    return workspace
+
+
+def state(root):
+    revision = View.of(root).snapshot.number
+    flows = [Workspace(root).daily("EX", name).to_csv() for name in ("old", "archive")] if revision else None
+    return revision, flows
+
+
+def files_of(folder):
+    return sorted(path for path in folder.rglob("*") if path.is_file() and path.stat().st_size)
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs fork and SIGKILL")
+@pytest.mark.parametrize("mode", ["kill", "full"])
+@pytest.mark.parametrize("command", ["first load", "load", "recompute", "reload", "revert"])
+def test_an_interrupted_command_leaves_the_old_or_the_new_revision(workspace, cli, tmp_path, mode, command):
+    words = {
+        "first load": ["load", save(tmp_path / "all.csv", steady_record(), archive())],
+        "load": ["load", save(tmp_path / "more.csv", steady("HW", 3, start="2021-03-05"), steady("N1", 800))],
+        "recompute": ["recompute"],
+        "reload": RELOAD,
+        "revert": ["revert", "2"],
+    }[command]
+    if command == "first load":
+        shutil.rmtree(workspace.path / "data")
+    if command == "revert":
+        workspace.load(steady("HW", 3, start="2021-03-05"))
+    runs = tmp_path / "runs"
+    script = Path(__file__).with_name("interrupted.py")
+    subprocess.run([sys.executable, script, mode, workspace.path, runs, *words], check=True, capture_output=True)
+    old, new = state(workspace.path), state(runs / "0")
+    written = [path.read_bytes() for path in files_of(runs / "0" / "out")]
+    steps = range(1, len(list(runs.glob("*.status"))) - 1)
+    revisions = set()
+    for step in steps:
+        root, status = runs / str(step), int((runs / f"{step}.status").read_text())
+        log = (runs / f"{step}.log").read_text()
+        assert status == -9 if mode == "kill" else status == 0 or (status == 1 and "No space left" in log), log
+        assert "Traceback" not in log
+        assert cli("-w", root, "verify").status == 0
+        assert state(root) in ([new] if status == 0 else [old, new])
+        revisions.add(state(root)[0])
+        cli("-w", root, *words)
+        assert cli("-w", root, "clean").status == 0
+        assert [path.read_bytes() for path in files_of(root / "out")] == written
+        assert len(files_of(root / "data" / "objects")) == len(files_of(runs / "0" / "data" / "objects"))
+        assert state(root) == new
+    assert revisions == {old[0], new[0]}
+    assert len(steps) >= (2 if command == "recompute" else 8)
+
+
+LOADER = """
+import sys, pandas as pd, pumpflow
+who = int(sys.argv[2])
+for turn in range(8):
+    time = pd.Timestamp("2021-03-01") + pd.Timedelta(minutes=4 * turn + who)
+    pumpflow.Workspace(sys.argv[1]).load(pd.DataFrame({"series": ["A", "B"], "time": time, "value": who}))
+"""
+
+
+def test_four_processes_loading_at_once_lose_nothing_and_a_reader_sees_whole_revisions(cli, tmp_path):
+    workspace = write_station(tmp_path)
+    loaders = [subprocess.Popen([sys.executable, "-c", LOADER, tmp_path, str(who)]) for who in range(4)]
+    seen = set()
+    while any(each.poll() is None for each in loaders):
+        counts = [each["readings"] for each in cli("series", "--json").json]
+        assert counts in ([], counts[:1] * 2)
+        seen.update(counts)
+    assert [each.returncode for each in loaders] == [0] * 4
+    assert seen - {32}, "the reader never ran during the writes"
+    assert (
+        workspace.sql("SELECT value FROM readings WHERE series = 'B' ORDER BY time")["value"].tolist()
+        == [0, 1, 2, 3] * 8
+    )
+    assert cli("verify", "--json").json["revisions"] == 32
+
+
+def test_every_damaged_file_is_named_and_never_feeds_a_flow(workspace, cli):
+    cli("-w", workspace.path, *RELOAD)
+    good = state(workspace.path)
+    shutil.rmtree(workspace.path / "data" / "cache")
+    refused = 0
+    for path in [*files_of(workspace.path / "data" / "objects"), *files_of(workspace.path / "data" / "revisions")]:
+        data = path.read_bytes()
+        path.write_bytes(data[:40] + bytes([data[40] ^ 1]) + data[41:])
+        done = cli("-w", workspace.path, "verify")
+        assert (done.status, path.name in done.out) == (1, True)
+        try:
+            outcome = state(workspace.path)
+        except PumpflowError as error:
+            outcome, refused = path.name in str(error), refused + 1
+        assert outcome in (good, True)
+        path.write_bytes(data)
+        shutil.rmtree(workspace.path / "data" / "cache", ignore_errors=True)
+    assert refused == 11  # four series' readings and extents, the index's page of them, the reload, the last revision
+
+
+def test_sql_does_not_read_a_damaged_file_either(workspace):
+    path = next((workspace.path / "data").rglob("*.parquet"))
+    path.write_bytes(path.read_bytes().replace(b"parquet-cpp", b"parquet-xyz"))
+    with pytest.raises(PumpflowError, match=path.name):
+        workspace.sql("SELECT sum(value) FROM readings")
+
+
+def test_a_missing_revision_is_named_and_stops_clean(workspace, cli):
+    workspace.load(steady("HW", 3))
+    (workspace.path / "data/revisions/00000001.json").unlink()
+    before = files_of(workspace.path / "data")
+    assert "00000001.json is missing" in cli("-w", workspace.path, "verify").out
+    assert cli("-w", workspace.path, "clean").status == 1
+    assert files_of(workspace.path / "data") == before
+
+
+def test_a_damaged_cache_is_computed_again(workspace, cli):
+    good = workspace.daily("EX")
+    [path] = files_of(workspace.path / "data" / "cache")
+    path.write_bytes(path.read_bytes()[:-1] + b"\x01")
+    assert path.name in cli("-w", workspace.path, "verify").out
+    assert workspace.recompute()[0]["reused"] is False
+    pd.testing.assert_frame_equal(workspace.daily("EX"), good)
+
+
+def test_flows_come_out_even_if_the_cache_cannot_be_written(workspace):
+    (workspace.path / "data" / "cache").touch()
+    assert workspace.daily("EX")["flow_cfs"].tolist() == pytest.approx([91] * 10)
+
+
+def test_clean_removes_the_cache_and_dead_runs_files_but_not_a_live_ones(workspace, cli):
+    workspace.recompute()
+    record = [path for path in files_of(workspace.path / "data") if "cache" not in path.parts]
+    code = "from pumpflow.schemas.names import temporary_name; print(temporary_name())"
+    dead = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout.strip()
+    live = workspace.path / "data" / "cache" / temporary_name()
+    for path in (live, live.with_name(dead)):
+        path.write_text("half")
+    assert cli("-w", workspace.path, "clean", "--json").json["files"] == 2
+    assert files_of(workspace.path / "data") == sorted([*record, live])
+
+
+def test_clean_waits_for_a_running_writer(workspace):
+    with changing(View.of(workspace.path).store) as change:
+        name = change.objects.stage(b"readings", ".parquet")
+        cleaner = subprocess.Popen([*PUMPFLOW, "-w", workspace.path, "clean"], stderr=subprocess.PIPE, text=True)
+        assert "Waiting" in cleaner.stderr.readline()
+        assert change.objects.read(name) == b"readings"
+    cleaner.communicate()
+    assert cleaner.returncode == 0
+
+
+@pytest.mark.parametrize("words", [["series"], ["verify"], ["clean"], ["load", "any.csv"]])
+def test_a_store_from_a_newer_version_is_refused(workspace, cli, words):
+    (workspace.path / "data" / "store.json").write_text(json.dumps({"format_version": FORMAT_VERSION + 1}))
+    done = cli("-w", workspace.path, *words)
+    assert (done.status, "newer pumpflow" in done.err) == (2, True)
+
+
+def test_the_clock_cannot_change_under_a_store(workspace):
+    (workspace.path / "config" / "pumpflow.toml").write_text("utc_offset_hours = -6")
+    with pytest.raises(PumpflowError, match=r"utc_offset_hours is -6, but .* -5"):
+        workspace.daily("EX")
+
+
+def test_recompute_does_only_the_stations_whose_readings_or_config_changed(workspace, cli):
+    def reused():
+        return [each["reused"] for each in workspace.recompute()]
+
+    write_station(workspace.path, file="OTHER", station="OTHER", units=[{"name": "1", "speed": "N2"}])
+    workspace.load(steady("N2", 0))
+    assert reused() == [False, False]
+    workspace.load(steady("N2", 900), steady("HW", 2), archive(80))
+    assert reused() == [True, False]
+    write_station(workspace.path, archive="Q", max_hold_days=1)
+    assert reused() == [False, True]
+    assert cli("-w", workspace.path, "recompute").out.count("reused") == 2
+    assert cli("-w", workspace.path, "recompute", "--force").out.count("computed") == 2

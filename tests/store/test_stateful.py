@@ -1,0 +1,139 @@
+"""Loads, corrections, rating edits, reloads and reverts in any order, against a model of dictionaries."""
+
+import shutil
+import tempfile
+from datetime import datetime, timedelta
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import twin
+from building import RATING, STATION, write_station
+from hypothesis import HealthCheck, settings
+from hypothesis import strategies as st
+from hypothesis.stateful import RuleBasedStateMachine, invariant, precondition, rule
+from random_stations import as_frame
+
+from pumpflow import PumpflowError
+
+TIMES = [datetime(2019, 1, 11) + timedelta(hours=6 * n) for n in range(17)]  # across a cut in the store
+VALUES = {"HW": [1.0, 2.0, None], "TW": [4.0, 7.0], "N1": [0.0, 800.0, 1000.0]}
+
+
+def merged(readings, new, lacking):
+    approved = [each.time for each in new if each.quality == "A"]
+
+    def stays(old):
+        reviewed = approved and old.quality == "P" and min(approved) <= old.time <= max(approved)
+        replaced = lacking == "replace" and new[0].time <= old.time <= new[-1].time
+        return lacking == "keep" or not (reviewed or replaced)
+
+    result = {each.time: each for each in readings if stays(each)}
+    for each in new:
+        if not (each.quality == "P" and each.time in result and result[each.time].quality == "A"):
+            result[each.time] = each
+    return sorted(result.values())
+
+
+class Record(RuleBasedStateMachine):
+    def __init__(self):
+        super().__init__()
+        self.root = Path(tempfile.mkdtemp())
+        self.station = STATION
+        self.workspace = write_station(self.root)
+        self.base = {name: [twin.Reading(time, values[1]) for time in TIMES[::2]] for name, values in VALUES.items()}
+        self.workspace.load(as_frame(self.base))
+        self.standing = {}  # what each later revision did, by its number
+        self.undone = {}  # the number and deed that each revert took away
+
+    def teardown(self):
+        assert self.workspace.verify().ok
+        shutil.rmtree(self.root)
+
+    def series(self):
+        series = dict(self.base)
+        for kind, *deed in (self.standing[number] for number in sorted(self.standing)):
+            if kind == "load":
+                series[deed[0]] = merged(series[deed[0]], *deed[1:])
+        return series
+
+    @rule(data=st.data(), name=st.sampled_from(list(VALUES)), lacking=st.sampled_from([None, "replace", "keep"]))
+    def load(self, data, name, lacking):
+        cells = st.tuples(st.sampled_from(VALUES[name]), st.sampled_from(["", "E"]), st.sampled_from(["", "A", "P"]))
+        drawn = data.draw(st.dictionaries(st.sampled_from(TIMES), cells, min_size=1))
+        new = [twin.Reading(time, *drawn[time]) for time in sorted(drawn)]
+        self.store(name, new, lacking)
+
+    @rule(name=st.sampled_from(list(VALUES)), first=st.integers(0, 8), value=st.integers(0, 1))
+    def download_again_with_a_correction_at_the_end(self, name, first, value):
+        *same, last = self.series()[name][-first:]
+        self.store(name, [*same, last._replace(value=VALUES[name][value])], None)
+
+    def store(self, name, new, lacking):
+        if number := self.workspace.load(as_frame({name: new}), **({lacking: True} if lacking else {}))["revision"]:
+            self.standing[number] = ("load", name, new, lacking)
+
+    @rule(a=st.sampled_from([100, 120]), centerline=st.sampled_from([3, 5]), coverage=st.sampled_from([0.5, 1]))
+    def edit_the_rating(self, a, centerline, coverage):
+        self.station = STATION | {"ratings": [RATING | {"a": a, "centerline_ft": centerline}], "min_coverage": coverage}
+        write_station(self.root, self.station)
+
+    @rule()
+    def reload(self):
+        days = twin.daily_flows(self.station, "old", self.series())
+        try:
+            done = self.workspace.reload("EX", "old", reason="Test", force=True, include_estimated=True)
+        except PumpflowError as error:
+            refusal = str(error)
+        else:
+            left = {day for reason, each in done.skipped.items() for day in each if reason == "unloaded"}
+            flows = {day: q for day, (q, _, _, flags) in days.items() if q is not None and "provisional" not in flags}
+            self.standing.setdefault(done.revision, ("reload", {day: flows[day] for day in flows.keys() - left}))
+            return
+        assert "no day to reload" in refusal
+
+    @precondition(lambda self: self.standing)
+    @rule(data=st.data())
+    def revert(self, data):
+        number = data.draw(st.sampled_from(sorted(self.standing)))
+        self.undone[self.workspace.revert(number).revision] = number, self.standing.pop(number)
+
+    @precondition(lambda self: self.undone)
+    @rule(data=st.data())
+    def revert_a_revert(self, data):
+        number = data.draw(st.sampled_from(sorted(self.undone)))
+        self.workspace.revert(number)
+        self.standing.update([self.undone.pop(number)])
+
+    @rule()
+    def clean(self):
+        self.workspace.clean()
+
+    @invariant()
+    def the_cached_result_equals_a_fresh_one_and_the_models(self):
+        cached = self.workspace.daily("EX")
+        self.workspace.recompute(force=True)
+        pd.testing.assert_frame_equal(cached, self.workspace.daily("EX"), check_exact=True)
+        flows, qualifiers, *_ = zip(*twin.daily_flows(self.station, "old", self.series()).values(), strict=True)
+        np.testing.assert_allclose(cached["flow_cfs"], np.array(flows, float), rtol=0, atol=1e-9)
+        assert tuple(cached["qualifier"]) == qualifiers
+
+    @invariant()
+    def the_archive_is_the_standing_reloads(self):
+        expected = {}
+        for kind, *deed in (self.standing[number] for number in sorted(self.standing)):
+            expected |= deed[0] if kind == "reload" else {}
+        found = self.workspace.daily("EX", "archive")
+        assert list(found["date"].dt.date) == sorted(expected)
+        np.testing.assert_allclose(found["flow_cfs"], [expected[day] for day in sorted(expected)], atol=1e-9)
+
+
+TestRecord = Record.TestCase
+TestRecord.settings = settings(
+    max_examples=25,
+    stateful_step_count=20,
+    deadline=None,
+    derandomize=True,
+    database=None,
+    suppress_health_check=list(HealthCheck),
+)
