@@ -123,7 +123,7 @@ def _merged(change: Change, series: StoredSeries, load: Load, loaded: LoadedSeri
 def _spliced(current: StoredSeries, replayed: StoredSeries, replay: _Replay) -> StoredSeries:
     spans = (current, ALWAYS, replay.start), (replayed, replay.start, replay.stop), (current, replay.stop, FOREVER)
     extents = (part for series, *span in spans for part in parts.clip(current.objects, series.extents, *span))
-    return replace(current, **vars(replay.info), extents=tuple(compacted(current.objects, extents)))
+    return replace(current, **vars(replay.info), extents=tuple(compacted(current.objects, parts.rejoined(extents))))
 
 
 def _rows(table: pa.Table) -> Iterator[tuple[Any, ...]]:

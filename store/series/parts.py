@@ -1,6 +1,6 @@
 """Parquet files of readings, and extents: the runs of their rows that a series is made of."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -108,6 +108,20 @@ def clip(objects: Objects, extents: Sequence[Extent], start: int, stop: int) -> 
             if first < last:
                 clipped.append(describe(extent.file, extent.start + first, readings.part(slice(first, last))))
     return clipped
+
+
+def rejoined(extents: Iterable[Extent]) -> list[Extent]:
+    """Neighbours that are consecutive rows of one file, as one. An undone correction then leaves no trace."""
+    joined: list[Extent] = []
+    for extent in extents:
+        if joined and (joined[-1].file, joined[-1].stop) == (extent.file, extent.start):
+            head = joined.pop()
+            bits = head.any_status | extent.any_status, head.all_status & extent.all_status
+            extent = Extent(
+                head.file, head.start, extent.stop, head.first, extent.last, head.missing + extent.missing, *bits
+            )
+        joined.append(extent)
+    return joined
 
 
 def table_between(table: pa.Table, start: int, stop: int) -> Any:
