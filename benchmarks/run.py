@@ -9,6 +9,7 @@ from pathlib import Path
 
 import computing
 import loading
+import revisions
 import scaling
 from stations import Bench
 
@@ -24,6 +25,7 @@ ON_REQUEST = {
     "processors": computing.processors,
     "nightly": loading.nightly,
     "large-file": loading.large_file,
+    "revisions": revisions.revisions,
     "district": scaling.district,
 }
 

@@ -9,17 +9,21 @@ from pathlib import Path
 from typing import Any
 
 # ru_maxrss would count the parent's memory too, because it survives a fork.
-_MEASURED = """
-import json, sys, time, psutil
-from pathlib import Path
+PEAK_BYTES = """
+import pathlib, psutil
+memory = pathlib.Path("/proc/self/status")
+peak = int(memory.read_text().split("VmHWM:")[1].split()[0]) * 1024 if memory.exists() else None
+peak = peak or getattr(psutil.Process().memory_info(), "peak_wset", float("nan"))
+"""
+_MEASURED = f"""
+import json, sys, time
 from pumpflow import Workspace
 workspace = Workspace(sys.argv[1])
 start = time.perf_counter()
-{code}
+{{code}}
 seconds = time.perf_counter() - start
-status = Path("/proc/self/status")
-peak = int(status.read_text().split("VmHWM:")[1].split()[0]) * 1024 if status.exists() else None
-print(json.dumps([seconds, peak or getattr(psutil.Process().memory_info(), "peak_wset", float("nan"))]))
+{PEAK_BYTES}
+print(json.dumps([seconds, peak]))
 """
 
 

@@ -17,7 +17,7 @@ from pumpflow.schemas.daily import Daily
 from pumpflow.schemas.errors import InputError, WrongSpeedError
 from pumpflow.schemas.results.sql import QueryRow, QueryRows
 from pumpflow.store.ledger import load_table
-from pumpflow.store.query import Table, select
+from pumpflow.store.query import CostlyTable, select
 
 _LOADS = ["load", "revision", "file", "checksum", "user", "time"]
 _ARCHIVE = ["station", "date", "flow_cfs", "qualifier"]
@@ -26,9 +26,9 @@ _ARCHIVE = ["station", "date", "flow_cfs", "qualifier"]
 def sql(view: View, query: str) -> pa.Table:
     no_days, no_loads = daily_table(layered("", [])), load_table.table_of([]).select(_LOADS)
     tables = {
-        "daily_flows": Table(no_days, lambda: map(daily_table, _of_stations(view, _every_set))),
-        "archive_flows": Table(no_days.select(_ARCHIVE), lambda: map(daily_table, _of_stations(view, _archive))),
-        "loads": Table(no_loads, lambda: map(_one_row_a_load, view.snapshot.index.loads(*_LOADS))),
+        "daily_flows": CostlyTable(no_days, lambda: map(daily_table, _of_stations(view, _every_set))),
+        "archive_flows": CostlyTable(no_days.select(_ARCHIVE), lambda: map(daily_table, _of_stations(view, _archive))),
+        "loads": CostlyTable(no_loads, lambda: map(_one_row_a_load, view.snapshot.index.loads(*_LOADS))),
     }
     return select(view.snapshot, query, tables)
 

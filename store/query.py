@@ -4,6 +4,7 @@ import glob
 import re
 import tempfile
 from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
 from typing import NamedTuple
 
 import duckdb
@@ -26,14 +27,14 @@ _VIEWS = {
 }
 
 
-class Table(NamedTuple):
-    """A table that is costly to make."""
+class CostlyTable(NamedTuple):
+    """It is made only for a query that names it."""
 
     empty: pa.Table  # with its columns
     pieces: Callable[[], Iterable[pa.Table]]
 
 
-def select(snapshot: Snapshot, query: str, tables: Mapping[str, Table]) -> pa.Table:
+def select(snapshot: Snapshot, query: str, tables: Mapping[str, CostlyTable]) -> pa.Table:
     """Run one query. Every view is there to be listed, but only those that it names are filled."""
     words = set(re.findall(r"\w+", query.lower()))
     with (
@@ -41,35 +42,38 @@ def select(snapshot: Snapshot, query: str, tables: Mapping[str, Table]) -> pa.Ta
         duckdb.connect(config={**_NO_NETWORK, "temp_directory": spill}) as database,
     ):
         try:
-            _refuse_all_but_one_query(database, query)
+            subquery = _as_subquery(database, query)
             for name, columns in _VIEWS.items():
                 source = _stored(snapshot) if name in words else f"FROM ({_NO_ROWS}) WHERE {_UNFILLED}"
                 database.execute(f"CREATE VIEW {name} AS SELECT {columns} FROM ({source})")
-            for name, (empty, pieces) in tables.items():
-                filled = [piece.select(empty.column_names) for piece in pieces()] if name in words else []
-                rows = database.from_arrow(pa.concat_tables([empty, *filled]))
-                (rows if name in words else rows.filter(_UNFILLED)).create_view(name)
-            # As a subquery, so that DuckDB tells columns of the same name apart.
-            return database.sql(query).select("*").to_arrow_table()
+            for name, table in tables.items():
+                _view_of(database, table, is_named=name in words).create_view(name)
+            return database.sql(subquery).to_arrow_table()
         except duckdb.Error as error:
             raise InputError(f"{error}\nThe views are {', '.join([*_VIEWS, *tables])}.") from None
 
 
-def _refuse_all_but_one_query(database: duckdb.DuckDBPyConnection, query: str) -> None:
-    # An in-memory database cannot be opened read-only, and COPY TO would overwrite files.
-    kinds = [statement.type.name for statement in database.extract_statements(query)]
-    if kinds != ["SELECT"] and not (kinds == ["MULTI"] and _can_be_a_subquery(database, query)):
-        raise InputError("sql takes exactly one SELECT. To change the record, use load, reload or revert.")
+def _as_subquery(database: duckdb.DuckDBPyConnection, query: str) -> str:
+    """An in-memory database cannot be opened read-only, and a COPY, even inside a WITH, would overwrite files.
+
+    A subquery cannot hold one. It also has DuckDB tell columns of the same name apart.
+    """
+    kinds, text = [statement.type.name for statement in database.extract_statements(query)], query.encode()
+    if kinds in (["SELECT"], ["MULTI"]):  # any statement with a PIVOT in it is of the second kind
+        end = next((start for start, _ in duckdb.tokenize(query) if text[start : start + 1] == b";"), None)
+        with suppress(duckdb.ParserException):
+            database.extract_statements(subquery := f"FROM (\n{text[:end].decode()}\n)")
+            return subquery
+    raise InputError("sql takes exactly one SELECT. To change the record, use load, reload or revert.")
 
 
-def _can_be_a_subquery(database: duckdb.DuckDBPyConnection, query: str) -> bool:
-    """DuckDB gives one kind to every statement with a PIVOT in it, whether it is a query or a COPY."""
-    data = query.encode()
-    end = next((start for start, _ in duckdb.tokenize(query) if data[start : start + 1] == b";"), None)
-    try:
-        return bool(database.extract_statements(f"FROM ({data[:end].decode()}\n)"))
-    except duckdb.ParserException:
-        return False
+def _view_of(database: duckdb.DuckDBPyConnection, table: CostlyTable, is_named: bool) -> duckdb.DuckDBPyRelation:
+    empty = table.empty
+    if is_named:
+        pieces = (piece.select(empty.column_names) for piece in table.pieces())
+        return database.from_arrow(pa.concat_tables([empty, *pieces]))
+    a_row = pa.table({field.name: pa.nulls(1, field.type) for field in empty.schema})  # or no filter would be run
+    return database.from_arrow(a_row).filter(_UNFILLED)
 
 
 def _stored(snapshot: Snapshot) -> str:

@@ -116,3 +116,9 @@ def test_the_fleet_is_ranked_by_the_size_of_the_change_and_outlives_a_broken_sta
     assert "A is undetermined: there is no archive" in outcome.out
     assert outcome.status == 2
     assert "E.toml" in outcome.err
+
+
+def test_a_what_if_gets_the_warning_that_a_station_file_would(cli, tmp_path):
+    station(tmp_path, [old(), new()])
+    assert "--with c=0.9: ratings[2].c is 0.9. A pump curve bends down" in cli("impact", "P", "--with", "c=0.9").err
+    assert cli("impact", "P", "--with", "c=1.9").err == ""

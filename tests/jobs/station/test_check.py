@@ -3,7 +3,7 @@ from datetime import date
 import numpy as np
 import pandas as pd
 import pytest
-from building import RATING, archive, frame, steady, steady_record, write_station
+from building import RATING, frame, steady, write_station
 
 
 def tidal(series, level, **span):
@@ -73,24 +73,14 @@ def test_every_unresolved_series_is_an_error(workspace, cli):
     assert all(f"is named {name}." in done.err for name in "HQ")
 
 
-def test_sql_views(tmp_path, cli):
-    write_station(tmp_path, archive="Q").load(steady_record(), archive(), frame("HW", [("2021-03-01", 0, "M", "A")]))
-
-    def rows(query):
-        return [list(row.values()) for row in cli("sql", query, "--json").json]
-
-    assert rows("FROM readings WHERE value IS NULL") == [["HW", "2021-03-01T00:00:00", None, "M", "A"]]
-    assert rows("SELECT count(*), sum(1) FROM readings") == [[133, 133]]
-    assert rows("SELECT 1 AS a, 2 AS a") == [[1, 2]]
-    assert rows("SELECT n FROM range(3) AS numbers(n) ORDER BY n DESC;") == [[2], [1], [0]]
-    assert rows("SELECT rating_set, count(flow_cfs), round(avg(flow_cfs)) FROM daily_flows GROUP BY 1 ORDER BY 1") == [
-        ["new", 9, 111],
-        ["old", 9, 91],
-    ]
-    assert rows("SELECT station, sum(flow_cfs) FROM archive_flows GROUP BY 1") == [["EX", 910]]
-    assert rows("SELECT load, revision FROM reading_sources JOIN loads USING (load) WHERE code = 'M'") == [[3, 1]]
-
-
-def test_sql_on_an_empty_workspace(cli):
-    cli("init", ".")
-    assert cli("sql", "SELECT count(*) AS n FROM readings, daily_flows, loads", "--json").json == [{"n": 0}]
+@pytest.mark.parametrize(
+    ("settings", "words"),
+    [
+        ('[schedules]\nnightly = "61 4 * * *"', 'schedules.nightly is "61 4 * * *", which is not a cron expression'),
+        ('[schedules]\ntimezone = "Florida"', 'schedules.timezone is "Florida", which is not a time zone'),
+    ],
+)
+def test_a_schedule_that_serve_would_refuse_is_an_error(workspace, cli, settings, words):
+    (workspace.path / "config" / "pumpflow.toml").write_text(settings)
+    checked = cli("check")
+    assert (checked.status, words in checked.err) == (2, True)

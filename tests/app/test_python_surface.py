@@ -1,0 +1,171 @@
+"""Every command is a method of the same name, and gives the same answer."""
+
+import argparse
+import inspect
+import io
+import pickle
+import shlex
+import shutil
+from datetime import date, datetime
+
+import numpy as np
+import pandas as pd
+import pytest
+from building import archive, frame, save, steady_record, write_station
+
+from pumpflow import PumpflowError, Workspace
+from pumpflow.cli.main import COMMANDS, _parser
+from pumpflow.jobs.station.flows import StationFlows
+from pumpflow.jobs.view import View
+
+CALLS = {
+    "series": lambda workspace: workspace.series(),
+    "check S13 --water-year 1996": lambda workspace: workspace.check("S13", water_years=1996),
+    "recompute S13 --force": lambda workspace: workspace.recompute("S13", force=True),
+    "export S13 -o a.csv --by-unit": lambda workspace: workspace.export("S13", "a.csv", by_unit=True),
+    "impact S13 --with a=200": lambda workspace: workspace.impact("S13", what_if={"a": 200}),
+    "impact --all": lambda workspace: workspace.impact(all=True),
+    "explain S13 1995-06-20": lambda workspace: workspace.explain("S13", "1995-06-20"),
+    "history": lambda workspace: workspace.history(),
+    "sql 'FROM loads'": lambda workspace: workspace.sql("FROM loads", frame=False),
+    "verify": lambda workspace: workspace.verify(),
+    "clean": lambda workspace: workspace.clean(),
+    "revert 1": lambda workspace: workspace.revert(1),
+    "load inbox --dry-run": lambda workspace: workspace.load("inbox", dry_run=True),
+    "reload S13 --set 2009 --reason Why --force": lambda workspace: workspace.reload(
+        "S13", 2009, reason="Why", force=True
+    ),
+    "rate studies/S13/study.toml": lambda workspace: workspace.rate("studies/S13/study.toml"),
+}
+
+
+def as_json(result):
+    if isinstance(result, list):
+        return [as_json(item) for item in result]
+    return result.to_dict() if hasattr(result, "to_dict") else result
+
+
+@pytest.mark.parametrize("command", CALLS)
+def test_a_method_gives_what_its_command_prints(demo, cli, command, tmp_path_factory, monkeypatch):
+    twin = shutil.copytree(demo.path, tmp_path_factory.mktemp("twin"), dirs_exist_ok=True)
+    printed = cli(*shlex.split(command), "--json").json
+    monkeypatch.chdir(twin)
+    assert as_json(CALLS[command](Workspace())) == printed
+    assert printed
+
+
+def test_init_gives_what_its_command_prints(cli, tmp_path):
+    printed = cli("init", "new", "--json").json
+    shutil.rmtree(tmp_path / "new")
+    assert Workspace("new").init().to_dict() == printed
+
+
+@pytest.mark.parametrize("command", COMMANDS)
+def test_every_option_is_an_argument_of_the_method(command):
+    (commands,) = (action for action in _parser([command])._actions if isinstance(action, argparse._SubParsersAction))
+    options = {action.dest for action in commands.choices[command]._actions}
+    of_printing, of_the_workspace = {"help", "json", "full"}, {"workspace", "folder"}
+    arguments = {
+        {"sources": "files"}.get(name, name) for name in inspect.signature(getattr(Workspace, command)).parameters
+    }
+    assert options - of_printing - of_the_workspace <= arguments
+
+
+@pytest.mark.parametrize("years", [1996, "1996", ["1996"], [1996], (np.int64(1996),), np.array([1996]), 1996.0])
+def test_a_water_year_may_be_given_in_any_plain_way(demo, years):
+    days = demo.daily("S13", water_years=years)["date"]
+    assert (len(days), days.iloc[0], days.iloc[-1]) == (366, pd.Timestamp("1995-05-01"), pd.Timestamp("1996-04-30"))
+
+
+@pytest.mark.parametrize(
+    "day",
+    [
+        *["1995-06-20", date(1995, 6, 20), datetime(1995, 6, 20, 8), pd.Timestamp("1995-06-20")],
+        *[np.datetime64("1995-06-20"), np.datetime64("1995-06-20T08:00:00.000000000")],
+    ],
+)
+def test_a_day_may_be_given_in_any_plain_way(demo, day):
+    assert demo.daily("S13", start=day, end=day)["date"].tolist() == [pd.Timestamp("1995-06-20")]
+
+
+def test_a_set_may_be_a_number_and_stations_a_list(demo):
+    pd.testing.assert_frame_equal(demo.daily("S13", 2009), demo.daily("S13", "2009"))
+    both = pd.concat([demo.daily("S13"), demo.daily("G337")], ignore_index=True)
+    pd.testing.assert_frame_equal(demo.daily(["S13", "G337"]), both)
+    assert [summary["station"] for summary in demo.recompute(["S13", "G337"])] == ["S13", "G337"]
+
+
+@pytest.mark.parametrize(
+    ("call", "words"),
+    [
+        (lambda workspace: workspace.daily("EX", water_years="WY2021"), "'WY2021', but must be a whole number"),
+        (lambda workspace: workspace.daily("EX", water_years=[2021.5]), "2021.5, but must be a whole number"),
+        (lambda workspace: workspace.daily("EX", start=2021), "2021 is not a date"),
+        (lambda workspace: workspace.daily("EX", start=np.datetime64("2021-03")), "is not a date"),
+        (lambda workspace: workspace.daily("EX", end=pd.NaT), "NaT is not a date"),
+        (lambda workspace: workspace.daily([]), "list of stations is empty"),
+        (lambda workspace: workspace.daily("EX", ["old", "new"]), "must be one name"),
+        (lambda workspace: workspace.impact(["EX"]), "must be one name"),
+        (lambda workspace: workspace.impact("EX", threshold_pct="5"), "The threshold is '5'"),
+        (lambda workspace: workspace.revert("last"), "'last', but must be a whole number"),
+        (lambda workspace: workspace.readings("H"), "no stored series is named H"),
+        (lambda workspace: workspace.readings("HW", start="2021-03-02", end="2021-03-01"), "run backward"),
+        (lambda workspace: workspace.readings("HW", start="2021-03-02T00:00Z"), "without a zone"),
+    ],
+)
+def test_an_argument_that_could_be_misread_is_refused(workspace, call, words):
+    with pytest.raises(PumpflowError, match=words):
+        call(workspace)
+
+
+@pytest.fixture
+def workspace(tmp_path):
+    workspace = write_station(tmp_path, archive="Q")
+    workspace.load(steady_record(), archive(), frame("N1", [("2021-03-02 09:00", 0), ("2021-03-02 10:00", 1000)]))
+    return workspace
+
+
+def test_readings_include_both_ends_and_a_date_is_its_whole_day(workspace):
+    def hours(**span):
+        return workspace.readings("N1", **span)["time"].dt.hour.tolist()
+
+    assert hours(start="2021-03-02", end="2021-03-02") == [0, 6, 9, 10, 12, 18]
+    assert hours(start="2021-03-02 06:00", end=datetime(2021, 3, 2, 10)) == [6, 9, 10]
+    assert hours(start="2022-01-01") == []
+    in_sql = workspace.sql("FROM reading_sources WHERE series = 'N1' ORDER BY time")
+    pd.testing.assert_frame_equal(workspace.readings("N1"), in_sql, check_dtype=False)
+
+
+def test_breakpoints_give_a_step_as_two_rows_at_one_time(workspace):
+    rows = workspace.breakpoints("EX", start="2021-03-02", end="2021-03-02")
+    steps = rows[rows["time"].dt.hour.isin([9, 10])]
+    assert list(zip(steps["time"].dt.hour, steps["flow_cfs"].round(6), strict=True)) == [
+        (9, 91),
+        (9, 0),
+        (10, 0),
+        (10, 91),
+    ]
+
+
+def test_an_export_goes_to_an_open_file(workspace):
+    file = io.BytesIO()
+    workspace.export("EX", file, format="csv", end="2021-03-01")
+    assert pd.read_csv(io.BytesIO(file.getvalue()))["flow_cfs"].tolist() == pytest.approx([91])
+
+
+def test_an_error_holds_what_was_done_all_the_same(workspace, tmp_path):
+    good = save(tmp_path / "good.csv", frame("N1", [("2021-03-12", 0)]))
+    with pytest.raises(PumpflowError, match=r"absent\.csv") as caught:
+        workspace.load(good, tmp_path / "absent.csv")
+    assert caught.value.result["revision"] == 2
+
+
+def test_a_view_keeps_its_moment_in_another_process_too(workspace):
+    view = View.of(workspace.path)
+    sent = pickle.dumps(view.of_station("EX"))
+    workspace.load(frame("N1", [("2021-03-01 06:00", 0)]))
+    write_station(workspace.path, ratings=[{"set": "old", "case": 5, "c0": 7, "c1": 0, "c2": 0}])
+    for earlier in (view, pickle.loads(sent)):
+        assert StationFlows(earlier, "EX").daily("old").flow[0] == pytest.approx(91)
+    assert StationFlows(View.of(workspace.path), "EX").daily("old").flow[0] == pytest.approx(7 * 0.75)
+    assert StationFlows(View.of(workspace.path).at(1), "EX").daily("old").flow[0] == pytest.approx(7)

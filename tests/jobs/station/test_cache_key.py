@@ -1,0 +1,88 @@
+"""Each key of a station file is changed in turn. A new key fails the first test until it has a case here."""
+
+from datetime import date
+
+import pandas as pd
+import pytest
+from building import RATING, STATION, archive, steady, steady_record, write_station
+
+from pumpflow.jobs.station.flows import StationFlows
+from pumpflow.jobs.view import View
+from pumpflow.ratings.form import FORMS
+from pumpflow.schemas.station import Station, Unit
+
+DAY = date(2021, 3, 5)
+UNITS = [{"name": "1", "speed": "N1"}, {"name": "2", "status": "ON"}]
+CASE_8 = RATING | {"units": ["1"], "centerline_ft": None, "invert_ft": 4, "diameter_ft": 2}
+CASE_5 = {"set": "old", "units": ["2"], "case": 5, "c0": 50, "c1": -1, "c2": -1}
+BASE = STATION | {"units": UNITS, "ratings": [CASE_8, CASE_5, RATING | {"set": "new"}]}
+
+
+def of_unit(number, **keys):
+    return {"units": [unit | keys if n == number else unit for n, unit in enumerate(UNITS)]}
+
+
+def of_rating(number, **keys):
+    return {"ratings": [rating | keys if n == number else rating for n, rating in enumerate(BASE["ratings"])]}
+
+
+OF_STATION = {"datum": "NAVD88", "headwater": "TW", "tailwater": "HW", "navd88_minus_ngvd29_ft": -1.5}
+OF_STATION |= {"stage_range_ft": [0, 3], "max_stage_gap_hours": 1, "max_hold_days": 0.1, "hold_last_stop": True}
+OF_UNIT = {"speed": "ON", "headwater": "TW", "tailwater": "HW", "in_service_from": DAY, "in_service_until": DAY}
+OF_CASE_8 = {"a": 90, "b": -2, "c": 3, "design_rpm": 900, "from": DAY, "until": DAY, "invert_ft": 3, "diameter_ft": 1}
+OF_CASE_8 |= {"no_flow_rpm": 999, "max_rpm": 1500, "negative_head": "clamp", "head_range_ft": [0, 1]}
+DECIDING = {
+    **{f"station.{key}": {key: value} for key, value in OF_STATION.items()},
+    **{f"unit.{key}": of_unit(0, **{key: value}) for key, value in OF_UNIT.items()},
+    **{f"rating.{key}": of_rating(0, **{key: value}) for key, value in OF_CASE_8.items()},
+    **{f"rating.{key}": of_rating(1, **{key: 7}) for key in ("c0", "c1", "c2", "centerline_ft")},
+    "station.units": {"units": [*UNITS, {"name": "3", "speed": "N1"}]},
+    "station.ratings": {"ratings": [CASE_8]},
+    "unit.status": of_unit(1, status="N1"),
+    "unit.running_at_least": of_unit(1, running_at_least=2),
+    "rating.case": {"ratings": [CASE_5 | {"units": None}]},
+    "rating.units": {"ratings": [CASE_8 | {"units": None}]},
+    "rating.set": {"ratings": [CASE_8, CASE_5 | {"set": "new"}]},
+}
+HARMLESS = {
+    "station.station": {"station": "OTHER"},
+    "station.formerly": {"formerly": ["OLDER"]},
+    "station.in_use": {"in_use": "new"},
+    "station.proposed": {"proposed": "new"},
+    "station.archive": {"archive": "Q"},
+    "station.dbkey": {"dbkey": "01234"},
+    "station.metadata": {"metadata": {"county": "Broward"}},
+    "station.min_coverage": {"min_coverage": 0.5},  # applied to the totals after they are taken from the cache
+    "unit.name": of_unit(1, name="B") | of_rating(1, units=["B"]),
+    "rating.source": of_rating(0, source="A report"),
+    "rating.covariance": of_rating(0, covariance=[[1, 0, 0], [0, 1, 0], [0, 0, 1]]),
+}
+
+
+@pytest.fixture(scope="module")
+def root(tmp_path_factory):
+    workspace = write_station(tmp_path_factory.mktemp("keys"), BASE)
+    workspace.load(pd.concat([steady_record(), steady("ON", 1), archive()]))
+    return workspace.path
+
+
+def key_with(root, changes):
+    write_station(root, BASE | changes)
+    flows = StationFlows(View.of(root), changes.get("station", "EX"))
+    return flows.key(flows.plan("old"))
+
+
+def test_every_key_has_a_case():
+    models = [("station", Station), ("unit", Unit), *(("rating", form) for form in FORMS.values())]
+    keys = {f"{part}.{field.alias or name}" for part, model in models for name, field in model.model_fields.items()}
+    assert keys == DECIDING.keys() | HARMLESS.keys()
+
+
+@pytest.mark.parametrize("key", DECIDING)
+def test_a_key_that_can_change_a_flow_changes_the_cache_key(root, key):
+    assert key_with(root, DECIDING[key]) != key_with(root, {})
+
+
+@pytest.mark.parametrize("key", HARMLESS)
+def test_a_key_that_cannot_leaves_the_cached_result_good(root, key):
+    assert key_with(root, HARMLESS[key]) == key_with(root, {})

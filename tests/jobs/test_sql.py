@@ -1,0 +1,64 @@
+import pytest
+from building import archive, frame, steady_record, write_station
+
+
+def test_sql_views(tmp_path, cli):
+    write_station(tmp_path, archive="Q").load(steady_record(), archive(), frame("HW", [("2021-03-01", 0, "M", "A")]))
+
+    def rows(query):
+        return [list(row.values()) for row in cli("sql", query, "--json").json]
+
+    assert rows("FROM readings WHERE value IS NULL") == [["HW", "2021-03-01T00:00:00", None, "M", "A"]]
+    assert rows("SELECT count(*), sum(1) FROM readings") == [[133, 133]]
+    assert rows("SELECT 1 AS a, 2 AS a") == [[1, 2]]
+    assert rows("SELECT n FROM range(3) AS numbers(n) ORDER BY n DESC;") == [[2], [1], [0]]
+    assert rows("SELECT rating_set, count(flow_cfs), round(avg(flow_cfs)) FROM daily_flows GROUP BY 1 ORDER BY 1") == [
+        ["new", 9, 111],
+        ["old", 9, 91],
+    ]
+    assert rows("SELECT station, sum(flow_cfs) FROM archive_flows GROUP BY 1") == [["EX", 910]]
+    assert rows("SELECT load, revision FROM reading_sources JOIN loads USING (load) WHERE code = 'M'") == [[3, 1]]
+
+
+def test_sql_on_an_empty_workspace(cli):
+    cli("init", ".")
+    assert cli("sql", "SELECT count(*) AS n FROM readings, daily_flows, loads", "--json").json == [{"n": 0}]
+
+
+@pytest.fixture
+def workspace(tmp_path):
+    workspace = write_station(tmp_path, archive="Q")
+    workspace.load(steady_record(), archive())
+    return workspace
+
+
+def test_the_views_can_be_listed_and_described(workspace):
+    views = ["archive_flows", "daily_flows", "loads", "reading_sources", "readings"]
+    assert workspace.sql("SHOW TABLES")["name"].tolist() == views
+    assert workspace.sql("DESCRIBE readings")["column_name"].tolist() == ["series", "time", "value", "code", "quality"]
+
+
+@pytest.mark.parametrize("ending", ["", ";", " -- by set"])
+def test_a_pivot_gives_its_rows(workspace, ending):
+    rows = workspace.sql(f"PIVOT daily_flows ON rating_set USING round(avg(flow_cfs)) GROUP BY station{ending}")
+    assert rows.to_dict("records") == [{"station": "EX", "new": 111, "old": 91}]
+
+
+@pytest.mark.parametrize(
+    "query",
+    [
+        "COPY (SELECT 1) TO 'made.csv'",
+        "COPY (PIVOT daily_flows ON rating_set USING avg(flow_cfs)) TO 'made.csv'",
+        "PIVOT daily_flows ON rating_set USING avg(flow_cfs); COPY (SELECT 1) TO 'made.csv'",
+        "WITH made AS (COPY (SELECT 1) TO 'made.csv') SELECT 1",
+        "DELETE FROM readings",
+    ],
+)
+def test_nothing_but_a_query_is_run(workspace, cli, query):
+    assert cli("sql", query).status == 2
+    assert not (workspace.path / "made.csv").exists()
+
+
+def test_a_view_whose_name_is_computed_is_refused_and_not_taken_for_empty(workspace, cli):
+    refused = cli("sql", "SELECT count(*) FROM query_table('daily' || '_flows')")
+    assert (refused.status, "Write the name of the view itself" in refused.err) == (2, True)
