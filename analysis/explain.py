@@ -24,17 +24,17 @@ def explain_day(inputs: StationInputs, plan: Plan, day: int) -> list[UnitDay]:
 
 
 def _unit_day(window: Window, unit: int, periods: list[Segments]) -> UnitDay:
-    known_ms = sum(int(np.diff(each.time)[each.flags & flags.UNKNOWN == 0].sum()) for each in periods)
-    segments = [segment for each in periods for segment in _segments(window, unit, each, known_ms)]
+    known_ms = sum(int(np.diff(period.time)[period.flags & flags.UNKNOWN == 0].sum()) for period in periods)
+    segments = [segment for other in periods for segment in _segments(window, unit, other, known_ms)]
     turning = (list(run) for turns, run in groupby(segments, key=_is_turning) if turns)
     runs = [(run[0].start, run[-1].end) for run in turning]
     return UnitDay(
         name=window.inputs.station.units[unit].name,
-        mean_cfs=float(np.nansum([each.share_cfs for each in segments])) if known_ms else np.nan,
+        mean_cfs=float(np.nansum([segment.share_cfs for segment in segments])) if known_ms else np.nan,
         coverage=known_ms / DAY_MS,
         run_hours=sum((end - start for start, end in runs), timedelta()) / timedelta(milliseconds=HOUR_MS),
         runs=runs,
-        ratings=list(dict.fromkeys(each.rating for each in periods if each.rating)),
+        ratings=list(dict.fromkeys(period.rating for period in periods if period.rating)),
         segments=segments,
     )
 

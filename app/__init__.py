@@ -1,4 +1,4 @@
-"""Recompute, compare and reload the flow records of pump stations."""
+"""Recompute, compare and reload the flows of pump stations."""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any

@@ -94,10 +94,7 @@ class Workspace:
         report, errors = load(View.of(self._root, may_be_empty=True), requests, dry_run, progress)
         if errors:
             needed = dict.fromkeys(option for error in errors.values() for option in error.options)
-            error = InputError("\n".join(map(str, errors.values()))).settled_by(*needed)
-            if needed:
-                error.add_note(f"In Python, give load {' and '.join(f'{option}=' for option in needed)}.")
-            raise error.with_result(report.to_dict())
+            raise InputError("\n".join(map(str, errors.values()))).settled_by(*needed).with_result(report.to_dict())
         return report.to_dict()
 
     def series(self) -> list[SeriesSummary]:
@@ -249,7 +246,7 @@ class Workspace:
         from pumpflow.jobs.station.impact import Question, fleet_impacts, station_impact
 
         if all == (station is not None):
-            raise InputError("Name one station, or give --all.")
+            raise InputError("Name one station, or give --all.").settled_by("all")
         dates = dates_of(start, end, water_years)
         question = Question(set_of(rating_set), name_of(against, "against"), dates, threshold_pct, changes_of(what_if))
         view, page = View.of(self._root), _page(report)

@@ -85,7 +85,7 @@ def rough(bench: Bench) -> None:
     flows = marked.daily("BENCH")["flow_cfs"]
     agree(flows.dropna(), clean.daily("BENCH")["flow_cfs"][flows.notna()])
     best = race({"clean": partial(clean.recompute, force=True), "rough": partial(marked.recompute, force=True)}, 15)
-    at_most("a rough record against a clean one", best["rough"] / best["clean"], 1.25)
+    at_most("rough readings against clean ones", best["rough"] / best["clean"], 1.25)
     show(best)
 
 
@@ -108,8 +108,8 @@ def _check_this_processor(root: Path) -> None:
     agree(case8_flow(hw, tw, rpm, **RATING), peers.case8(hw, tw, rpm))
     Workspace(root).recompute(force=True)
     agree(Workspace(root).daily("BENCH")["flow_cfs"], peers.with_tuned_numpy(root))
-    code = ["".join(each.inspect_asm().values()) for each in (case8._case8, days.rate_days)]
-    wide = [len(re.findall(r"vfn?m(?:add|sub)\d+pd.*ymm", each)) for each in code]
+    code = ["".join(kernel.inspect_asm().values()) for kernel in (case8._case8, days.rate_days)]
+    wide = [len(re.findall(r"vfn?m(?:add|sub)\d+pd.*ymm", assembly)) for assembly in code]
     name = os.environ["NUMBA_CPU_NAME"]
     print(f"  {name}: the answers agree; four-wide multiply-adds: {wide[0]} in case8_flow, {wide[1]} in the recompute")
     assert name != "haswell" or (min(wide) > 20 and "zmm" not in "".join(code)), "not vectorised for AVX2"

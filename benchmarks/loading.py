@@ -92,9 +92,9 @@ def nightly(bench: Bench) -> None:
         appended.load(*(table[rows[night] : rows[night + 1]] for table, rows in zip(tables, cuts, strict=True)))
     agree(appended.daily("B0")["flow_cfs"], once.daily("B0")["flow_cfs"])
     both = {"appended": appended, "at once": once}
-    sizes = {name: megabytes(each.path / "data") for name, each in both.items()}
+    sizes = {name: megabytes(workspace.path / "data") for name, workspace in both.items()}
     at_most("store size after 365 nightly appends", sizes["appended"] / sizes["at once"], 1.5)
     show(sizes, "MB")
-    best = race({name: partial(each.recompute, force=True) for name, each in both.items()}, 15)
+    best = race({name: partial(workspace.recompute, force=True) for name, workspace in both.items()}, 15)
     at_most("recompute after 365 nightly appends", best["appended"] / best["at once"], 1.5)
     show(best)

@@ -1,4 +1,4 @@
-"""Time pumpflow beside its peers, on synthetic records, and check that the answers agree."""
+"""Time pumpflow beside its peers, on synthetic readings, and check that the answers agree."""
 
 import argparse
 import os
@@ -34,8 +34,8 @@ def main() -> None:
     known = USUAL | ON_REQUEST
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", help=f"default: {', '.join(USUAL)}. Also: {', '.join(ON_REQUEST)}")
-    parser.add_argument("--years", type=int, default=30, help="of each record; the targets are for 30")
-    parser.add_argument("--keep", type=Path, metavar="DIR", help="keep the generated records here, and reuse them")
+    parser.add_argument("--years", type=int, default=30, help="of each period of record; the targets are for 30")
+    parser.add_argument("--keep", type=Path, metavar="DIR", help="keep the generated readings here, and reuse them")
     args = parser.parse_args()
     if unknown := set(args.names) - known.keys():
         parser.error(f"there is no benchmark {unknown.pop()}")

@@ -19,8 +19,8 @@ def scale(bench: Bench) -> None:
     }
     for name, pair in pairs.items():
         sizes = dict(zip(("large", "small"), pair, strict=True))
-        best = race({size: partial(each.recompute, force=True) for size, each in sizes.items()}, 7)
-        peaks = {size: in_new_process(each.path, RECOMPUTE)[1] for size, each in sizes.items()}
+        best = race({size: partial(workspace.recompute, force=True) for size, workspace in sizes.items()}, 7)
+        peaks = {size: in_new_process(workspace.path, RECOMPUTE)[1] for size, workspace in sizes.items()}
         at_most(f"{name}, time", best["large"] / best["small"], 11)
         show(best)
         at_most(f"{name}, peak memory", peaks["large"] / peaks["small"], 1.5)

@@ -47,7 +47,7 @@ def write_config(root: Path, name: str) -> None:
 
 def frames(scratch: Path, years: int) -> dict[str, pd.DataFrame]:
     workload.write(scratch, years)
-    tables = {each: pd.read_parquet(scratch / "parquet" / f"{each}.parquet") for each in SERIES}
+    tables = {name: pd.read_parquet(scratch / "parquet" / f"{name}.parquet") for name in SERIES}
     shutil.rmtree(scratch)
     return tables
 

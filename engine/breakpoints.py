@@ -41,22 +41,22 @@ def breakpoint_flows(inputs: StationInputs, plan: Plan, units: Sequence[int], da
 
 
 def _joined(periods: list[Segments]) -> _Pieces:
-    time = np.concatenate([periods[0].time[:1], *(each.time[1:] for each in periods)])
+    time = np.concatenate([periods[0].time[:1], *(period.time[1:] for period in periods)])
     columns = (
-        np.concatenate([getattr(each, name) for each in periods]) for name in ("flow_start", "flow_end", "flags")
+        np.concatenate([getattr(other, name) for other in periods]) for name in ("flow_start", "flow_end", "flags")
     )
     return _Pieces(time, *columns)
 
 
 def _summed(units: list[_Pieces]) -> _Pieces:
     """A unit's flow is linear within its segment, so cutting it at other units' times keeps its volume."""
-    time = np.unique(np.concatenate([each.time for each in units]))
+    time = np.unique(np.concatenate([unit.time for unit in units]))
     start, end, flags = np.zeros(len(time) - 1), np.zeros(len(time) - 1), np.zeros(len(time) - 1, np.int64)
-    for each in units:
-        row = each.time.searchsorted(time[:-1], "right") - 1
-        start += _along(each, row, time[:-1])
-        end += _along(each, row, time[1:])
-        flags |= each.flags[row]
+    for unit in units:
+        row = unit.time.searchsorted(time[:-1], "right") - 1
+        start += _along(unit, row, time[:-1])
+        end += _along(unit, row, time[1:])
+        flags |= unit.flags[row]
     return _Pieces(time, start, end, flags)
 
 

@@ -50,9 +50,9 @@ def _about_status(station: Station, link: Link) -> Iterator[str]:
     levels = np.unique(readings.value[ordinary]).tolist()
     if units and (len(levels) > 1 or any(level != 1 and level <= _MOST_PUMPS for level in levels)):
         yield (
-            f"is not only on and off: besides 0 it holds {listed([f'{each:g}' for each in levels], 5)}, and any value "
-            f"above 0 runs unit{'s' * (len(units) > 1)} {', '.join(units)}. If it counts the pumps that run, give the "
-            "units running_at_least = 1, 2, 3 and so on. If it is right as it is, add running_at_least = 1."
+            f"is not only on and off: besides 0 it holds {listed([f'{level:g}' for level in levels], 5)}, and any "
+            f"value above 0 runs unit{'s' * (len(units) > 1)} {', '.join(units)}. If it counts the pumps that run, "
+            "give the units running_at_least = 1, 2, 3 and so on. If it is right as it is, add running_at_least = 1."
         )
 
 

@@ -91,8 +91,8 @@ class StationInputs:
 
     def _implied_by(self, drive: Drive) -> list[Readings]:
         implied = [join for join in drive.gauge.joins() if join.time[0] <= self.stop]
-        candidates = [each for each in (drive.gauge.before(FOREVER), *implied) if each]
-        last = max(candidates, key=lambda each: int(each.time[0]), default=None)
+        candidates = [reading for reading in (drive.gauge.before(FOREVER), *implied) if reading]
+        last = max(candidates, key=lambda reading: int(reading.time[0]), default=None)
         if self.station.hold_last_stop and last and drive.of_unit(last.value)[0] <= 0 and last.time[0] < self.stop:
             held = one_reading(last.time[0], last.value[0], last.status[0] | status.PROVISIONAL)
             implied += [held, one_reading(self.stop, np.nan, status.MISSING)]

@@ -33,7 +33,7 @@ def recompute(inputs: StationInputs, plan: Plan) -> UnitDays:
             window.add_days(unit, timeline, days, inputs.first_day)
         return window.turning
 
-    _refuse_wrong_speeds(inputs, (each for found in in_threads(add, inputs.windows()) for each in found))
+    _refuse_wrong_speeds(inputs, (counted for found in in_threads(add, inputs.windows()) for counted in found))
     return totals
 
 
@@ -44,17 +44,19 @@ def map_segments(
 
     def visit(span: tuple[int, int]) -> list[R]:
         window = Window(inputs, *span)
-        return [digest(unit, each) for unit, timeline in enumerate(plan) for each in window.segments(unit, timeline)]
+        return [
+            digest(unit, segments) for unit, timeline in enumerate(plan) for segments in window.segments(unit, timeline)
+        ]
 
-    return [each for found in in_threads(visit, windows) for each in found]
+    return [digested for found in in_threads(visit, windows) for digested in found]
 
 
 def _refuse_wrong_speeds(inputs: StationInputs, turning: Iterable[Turning]) -> None:
     total: Counter[tuple[int, Rating]] = Counter()
     suitable: Counter[tuple[int, Rating]] = Counter()
-    for each in turning:
-        total[each.unit, each.rating] += each.total_ms
-        suitable[each.unit, each.rating] += each.suitable_ms
+    for counted in turning:
+        total[counted.unit, counted.rating] += counted.total_ms
+        suitable[counted.unit, counted.rating] += counted.suitable_ms
     for (unit, rating), ms in total.items():
         if ms > DAY_MS and not suitable[unit, rating]:
             raise WrongSpeedError(

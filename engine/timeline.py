@@ -42,7 +42,7 @@ def _moved(period: Period, outlets: Timeline) -> Iterator[Period]:
 def _timeline(unit: Unit, ratings: Sequence[Rating]) -> Timeline:
     own = [rating for rating in ratings if rating.covers(unit.name)]
     first, last = span_ms(unit.in_service_from, unit.in_service_until)
-    dates = {ALWAYS, FOREVER, first, last, *(end for each in own for end in span_ms(each.start, each.until))}
+    dates = {ALWAYS, FOREVER, first, last, *(end for rating in own for end in span_ms(rating.start, rating.until))}
     return _coalesced(
         Period(start, stop, in_force(own, start), first <= start < last) for start, stop in pairwise(sorted(dates))
     )

@@ -43,7 +43,7 @@ class Window:
         self.first_day = start // DAY_MS
         self.turning: list[Turning] = []
         self.stages = {
-            each: self._stage(each, each.around(start, stop)) for each in inputs.gauges if each.role in STAGES
+            gauge: self._stage(gauge, gauge.around(start, stop)) for gauge in inputs.gauges if gauge.role in STAGES
         }
         self._speeds: dict[Drive, layout.Speed] = {}
         self._speed_read: dict[Drive, Bools] = {}  # for each day

@@ -37,7 +37,7 @@ class Arrival:
     def matches(self, pattern: str) -> bool:
         """By its name or its path within the inbox, in any case, so that a rule means the same on every system."""
         pattern = pattern.replace("\\", "/").lower()
-        return any(fnmatchcase(each.lower(), pattern) for each in (self.name, self.path.name))
+        return any(fnmatchcase(name.lower(), pattern) for name in (self.name, self.path.name))
 
     def has_changed(self) -> bool:
         return _stamp(self.path) != (self.written_ns, self.size)
@@ -47,7 +47,7 @@ class Arrival:
 
     def put_away(self, folder: str, note: str | None = None) -> Path:
         """Move it to a sub-folder. The note is written first, so that a bad file is never there without it."""
-        target = next(each for each in _names(self.inbox / folder / self.name) if _is_free(each))
+        target = next(name for name in _names(self.inbox / folder / self.name) if _is_free(name))
         target.parent.mkdir(parents=True, exist_ok=True)
         if note is not None:
             atomic.write_text(_note_of(target), note.encode(errors="backslashreplace").decode() + "\n")
@@ -56,7 +56,7 @@ class Arrival:
 
 def arrivals(inbox: Path, settle_seconds: float) -> list[Arrival]:
     """The files, oldest first, after a pause that lets a copy in progress show itself."""
-    tops = [each for each in listing(inbox) if not is_hidden(each) and each.name.lower() not in (LOADED, FAILED)]
+    tops = [path for path in listing(inbox) if not is_hidden(path) and path.name.lower() not in (LOADED, FAILED)]
     found = [
         Arrival(stamp[0], path.relative_to(inbox).as_posix(), stamp[1], inbox)
         for top in tops
@@ -76,7 +76,7 @@ def set_aside(inbox: Path) -> list[Path]:
 def _files(path: Path) -> Iterator[Path]:
     # Moving files out of a linked folder would rob someone else's.
     found = files_under(path, is_hidden) if path.is_dir() and not path.is_symlink() else [path]
-    return (each for each in found if each.is_file() and not each.name.endswith(NOTE_ENDING))
+    return (path for path in found if path.is_file() and not path.name.endswith(NOTE_ENDING))
 
 
 def _stamp(path: Path) -> Stamp | None:

@@ -27,8 +27,8 @@ def expand(given: Path) -> list[Path]:
     if given.exists():
         return [given]
     matches = _matches(given)
-    if not (files := [each for each in matches if each.is_file() and not is_hidden(each)]):
-        files = [file for each in matches if each.is_dir() for file in _files_in(each)]
+    if not (files := [match for match in matches if match.is_file() and not is_hidden(match)]):
+        files = [file for match in matches if match.is_dir() for file in _files_in(match)]
     if not files:
         raise InputError(f"{given}: there is no such file or folder. Check the path.")
     return files
@@ -37,7 +37,7 @@ def expand(given: Path) -> list[Path]:
 def _matches(pattern: Path) -> list[Path]:
     """`glob` passes over a folder that it cannot read, so each that it looks into is listed too."""
     searched = _matches(pattern.parent) if set("*?[") & set(str(pattern).removeprefix(pattern.anchor)) else []
-    found = sorted(Path(each) for each in glob.glob(str(pattern), recursive=True))  # noqa: PTH207
+    found = sorted(Path(match) for match in glob.glob(str(pattern), recursive=True))  # noqa: PTH207
     for folder in filter(Path.is_dir, [*searched, *(found if pattern.name == "**" else [])]):
         listing(folder)
     return found

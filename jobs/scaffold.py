@@ -25,7 +25,7 @@ def init(root: Path) -> NewWorkspace:
 
 
 def make_demo(root: Path) -> None:
-    """Put the sample stations in a workspace, and their records in its inbox. A demo can be made again."""
+    """Put the sample stations in a workspace, and their readings in its inbox. A demo can be made again."""
     if root.is_dir() and any(root.iterdir()) and not (root / _DEMO_MARK).exists():
         raise InputError(f"{root} is not empty, and synthetic samples must not mix with your files. Name a new folder.")
     _make_folders(root)
@@ -48,7 +48,7 @@ def _make_folders(root: Path) -> None:
 
 def _copy(source: Traversable, target: Path) -> list[Path]:
     if source.is_dir():
-        return [path for each in source.iterdir() for path in _copy(each, target / each.name)]
+        return [path for entry in source.iterdir() for path in _copy(entry, target / entry.name)]
     if target.exists():
         return []
     target.parent.mkdir(parents=True, exist_ok=True)

@@ -76,11 +76,11 @@ def case8_flow(
     rating = (float(a), float(b), float(c), float(design_rpm), centerline)
     given = np.broadcast_arrays(*map(_floats, (hw_ft, -math.inf if tw_ft is None else tw_ft, rpm)))
     flow = np.empty(given[0].shape)
-    inputs, output = [each.reshape(-1) for each in given], flow.reshape(-1)
+    inputs, output = [array.reshape(-1) for array in given], flow.reshape(-1)
 
     def rate(start: int) -> None:
         piece = slice(start, start + _PIECE)
-        hw, tw, speed = (_one_layout(each[piece]) for each in inputs)
+        hw, tw, speed = (_one_layout(array[piece]) for array in inputs)
         _case8(hw, tw, speed, rating, output[piece])
 
     in_threads(rate, range(0, flow.size, _PIECE))

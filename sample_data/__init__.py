@@ -1,1 +1,1 @@
-"""Synthetic records of the sample stations, and their rating studies."""
+"""Synthetic readings of the sample stations, and their rating studies."""

@@ -1,4 +1,4 @@
-"""Writes the synthetic sample records: `python -m pumpflow.sample_data.generate FOLDER`.
+"""Writes the synthetic sample readings: `python -m pumpflow.sample_data.generate FOLDER`.
 
 Each station is simulated minute by minute, and its archive is the mean of those minutes' flows. So the
 archives owe nothing to pumpflow's own method, and differ a little from it, as real ones would.

@@ -12,7 +12,7 @@ MINUTES_A_DAY = 1440
 
 @dataclass
 class Weather:
-    """A record that starts on 1 May, as South Florida's wet season does."""
+    """A period of record that starts on 1 May, as South Florida's wet season does."""
 
     rng: np.random.Generator
     days: int

@@ -6,7 +6,7 @@ from datetime import date, datetime, timedelta
 HOUR_MS = 3_600_000
 DAY_MS = 24 * HOUR_MS
 
-# Far outside any record, yet their difference still fits in 64 bits.
+# Far outside any period of record, yet their difference still fits in 64 bits.
 ALWAYS = -(1 << 61)
 FOREVER = 1 << 61
 

@@ -20,10 +20,13 @@ class InputError(PumpflowError):
     """Bad usage, config or input: something the user can correct."""
 
     exit_status = 2
-    options: tuple[str, ...] = ()  # those of `load` that would settle it, by their names in Python
+    options: tuple[str, ...] = ()  # those that would settle it, by their names in Python
 
     def settled_by(self, *options: str) -> Self:
+        """The message has a command's flags. A traceback, which only Python's users see, adds the keywords."""
         self.options = options
+        if options:
+            self.add_note(f"In Python, see the argument {' and '.join(f'{option}=' for option in options)}.")
         return self
 
 
@@ -54,8 +57,8 @@ def combined_error(errors: Iterable[PumpflowError]) -> PumpflowError | None:
 def suggest(name: str, known: Iterable[str], most: int = 12) -> str:
     """A sentence that points from a mistyped name to the names that exist."""
     names = sorted(known)
-    by_lower_case = {each.lower(): each for each in names}
+    by_lower_case = {known_name.lower(): known_name for known_name in names}
     if len(names) > most and (close := get_close_matches(name.lower(), by_lower_case, n=3)):
-        return f"Did you mean {' or '.join(by_lower_case[each] for each in close)}?"
+        return f"Did you mean {' or '.join(by_lower_case[known_name] for known_name in close)}?"
     listed = ", ".join(names[:most]) + (", ..." if len(names) > most else "")
     return f"Known: {listed}." if names else "There are none yet."

@@ -29,7 +29,7 @@ def names_in(folder: Path) -> list[str]:
     try:
         return os.listdir(folder)  # noqa: PTH208, because a Path for each of thousands of revisions is slow
     except FileNotFoundError as error:
-        if any(each.is_symlink() and not each.exists() for each in (folder, *folder.parents)):
+        if any(path.is_symlink() and not path.exists() for path in (folder, *folder.parents)):
             raise UnreadableFolder(folder, "a link leads nowhere") from error
         return []
     except OSError as error:

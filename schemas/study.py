@@ -140,7 +140,7 @@ class Study(Model):
 
     @property
     def total_k(self) -> tuple[float, float]:
-        least, most = (sum(each.count * each.k[end] for each in self.fittings) for end in (0, 1))
+        least, most = (sum(fitting.count * fitting.k[end] for fitting in self.fittings) for end in (0, 1))
         return least, most
 
     def rpm_on(self, when: datetime | None) -> float | None:

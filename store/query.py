@@ -88,7 +88,7 @@ def _rows_of(series: StoredSeries) -> str:
     for name in files:
         series.objects.read(name)  # DuckDB would not notice a changed value
     paths = ", ".join(_text(glob.escape(str(series.objects.find(name).resolve()))) for name in files)
-    extents = ", ".join(f"({files.index(each.file)}, {each.start}, {each.stop})" for each in series.extents)
+    extents = ", ".join(f"({files.index(extent.file)}, {extent.start}, {extent.stop})" for extent in series.extents)
     return f"""SELECT {_text(series.id)}, time, if(isfinite(value), value, NULL), status, code, quality, load
         FROM read_parquet([{paths}], hive_partitioning = false) JOIN (VALUES {extents}) AS extents(file, start, stop)
         ON file_index = file AND file_row_number >= start AND file_row_number < stop"""

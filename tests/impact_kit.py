@@ -54,7 +54,7 @@ def _series(name, days, values, start, all_day=False):
     """One value a day, or one for every day. NaN is a missing reading."""
     times, values = pd.date_range(start, periods=days, unit="ms"), np.broadcast_to(np.array(values, float), days)
     ends = [times, times + pd.Timedelta(days=1, milliseconds=-1)] if all_day else [times]
-    return pd.concat(pd.DataFrame({"series": name, "time": each, "value": values}) for each in ends)
+    return pd.concat(pd.DataFrame({"series": name, "time": end, "value": values}) for end in ends)
 
 
 def record(days=10, hw=0, tw=2, rpm=1000, archive=96, prefix="P", start=START):
@@ -77,5 +77,5 @@ def station(root, ratings, *, days=10, hw=0, tw=2, rpm=1000, archive=96, prefix=
 
 def caution(impact, words):
     """The one caution that has these words."""
-    [found] = [each for each in impact.cautions if words in each]
+    [found] = [sentence for sentence in impact.cautions if words in sentence]
     return found

@@ -91,19 +91,19 @@ def random_station(seed):
         unit |= maybe(rng, 0.2, in_service_from=moment(rng, high=9)) | maybe(rng, 0.2, in_service_until=moment(rng, 12))
         station["units"].append({"name": f"U{n}"} | unit)
     groups = [{}] if rng.random() < 0.5 else [{"units": [unit["name"]]} for unit in station["units"]]
-    station["ratings"] = [each for keys in groups for each in dated_ratings(rng, "tailwater" in station, **keys)]
+    station["ratings"] = [rating for keys in groups for rating in dated_ratings(rng, "tailwater" in station, **keys)]
     add_limits(rng, station)
     return station, series
 
 
 def add_limits(rng, station):
     station |= maybe(rng, 0.15, stage_range_ft=[0.2, 7.5])
-    for each in station["ratings"]:
-        each |= maybe(rng, 0.15, max_rpm=1100)
+    for rating in station["ratings"]:
+        rating |= maybe(rng, 0.15, max_rpm=1100)
     for unit in station["units"]:
         unit |= maybe(rng, 0.5 * ("status" in unit), running_at_least=rng.choice([1, 2]))
 
 
 def as_frame(series):
-    rows = [(name, *reading) for name, each in series.items() for reading in each]
+    rows = [(name, *reading) for name, readings in series.items() for reading in readings]
     return pd.DataFrame(rows, columns=["series", *Reading._fields]).astype({"value": float})

@@ -45,10 +45,10 @@ def join(reference, series):
 
 
 def speed_readings(reference, series, station, end):
-    readings = {each.time: each for each in join(reference, series)}
+    readings = {reading.time: reading for reading in join(reference, series)}
     for name, start, _ in entries_of(reference):
         if datetime.min < start <= end:
-            earlier = [each for each in series[name] if each.time <= start]
+            earlier = [reading for reading in series[name] if reading.time <= start]
             readings[start] = earlier[-1]._replace(time=start) if earlier else Reading(start, None)
     readings = sorted(readings.values())
     if station.get("hold_last_stop") and readings:
@@ -60,7 +60,7 @@ def speed_readings(reference, series, station, end):
 
 def around(readings, t):
     """The readings on either side of the time that starts at t."""
-    n = bisect_right(readings, t, key=lambda each: each.time)
+    n = bisect_right(readings, t, key=lambda reading: reading.time)
     return (readings[n - 1], readings[n]) if 0 < n < len(readings) else None
 
 
@@ -72,8 +72,8 @@ def stage(readings, start, stop, station):
         return None
     sign = 1 if station["datum"] == "NAVD88" else -1
     left, right = (
-        each.value + (sign * station["navd88_minus_ngvd29_ft"] if each.datum not in ("", station["datum"]) else 0)
-        for each in pair
+        reading.value + (sign * station["navd88_minus_ngvd29_ft"] if reading.datum not in ("", station["datum"]) else 0)
+        for reading in pair
     )
     ends = [left + (right - left) * ((t - pair[0].time) / (pair[1].time - pair[0].time)) for t in (start, stop)]
     return ends, used(pair[0]) | used(pair[1]), (left, right)
@@ -163,7 +163,7 @@ def references(station, unit):
 def daily_flows(station, rating_set, series):
     """{date: (flow or None, qualifier, coverage, flags)}"""
     everything = [name for unit in station["units"] for name in references(station, unit).values()]
-    times = [each.time for name in everything for each in join(name, series)]
+    times = [reading.time for name in everything for reading in join(name, series)]
     first, last = min(times), max(times)
     midnights = [datetime.combine(first.date(), time())]
     while midnights[-1] < last:
@@ -175,7 +175,7 @@ def daily_flows(station, rating_set, series):
         own = {name: as_status(unit, series[name]) for name, _, _ in entries_of(names["speed"])}
         gauges["speed"] = speed_readings(names["speed"], own, station, last)
         periods = rating_periods(station, rating_set, unit)
-        cuts = {*midnights, first, last, *(each.time for readings in gauges.values() for each in readings)}
+        cuts = {*midnights, first, last, *(reading.time for readings in gauges.values() for reading in readings)}
         cuts |= {end for period in periods for end in period[:2]}
         cuts |= {unit[key] for key in ("in_service_from", "in_service_until") if key in unit}
         volume, known = defaultdict(float), defaultdict(timedelta)

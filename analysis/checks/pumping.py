@@ -70,9 +70,9 @@ def check_pumping(inputs: StationInputs, plan: Plan, rating_set: str) -> Iterato
                 spans[kind, message.format(**facts)] += found[bit]
         if rating and rating.follows_speed and "speed" in names and pumped:
             months[unit, rating] += pumped
-    for (kind, message), each in spans.items():
+    for (kind, message), its_spans in spans.items():
         # A tide can leave the range twice a day, which is one finding and not hundreds.
-        for span in joined_spans(each, DAY_MS if kind == "outside_range" else 0):
+        for span in joined_spans(its_spans, DAY_MS if kind == "outside_range" else 0):
             yield Finding.over(station.name, kind, message, span)
     for (unit, rating), pumped in months.items():
         for run in _odd_runs(pumped, rating.design_rpm or 1):
@@ -96,7 +96,7 @@ def _digest(unit: int, segments: Segments) -> _Digest:
 
 
 def _usual(months: list[_Month]) -> float:
-    speeds, weights = [each.median_rpm for each in months], [each.turning_ms for each in months]
+    speeds, weights = [month.median_rpm for month in months], [month.turning_ms for month in months]
     return float(np.quantile(speeds, 0.5, weights=weights, method="inverted_cdf"))
 
 

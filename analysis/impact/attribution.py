@@ -10,11 +10,13 @@ from pumpflow.schemas.results.impact import Attribution
 
 def attribute(scenarios: Mapping[str, Comparison]) -> tuple[Attribution | None, int]:
     """The attribution, and the number of days it rests on: those that every scenario can compare."""
-    shared = np.logical_and.reduce([each.compared for each in scenarios.values()])
+    shared = np.logical_and.reduce([scenario.compared for scenario in scenarios.values()])
     baseline = float(scenarios["both"].baseline.flow[shared].sum())
     if baseline <= 0:
         return None, int(shared.sum())
-    volume = {name: 100 * float(each.proposed.flow[shared].sum()) / baseline for name, each in scenarios.items()}
+    volume = {
+        name: 100 * float(scenario.proposed.flow[shared].sum()) / baseline for name, scenario in scenarios.items()
+    }
     # The two interact, so each gets the mean of its effect when swapped first and when swapped last.
     outlet = (volume["outlet"] - volume["recomputed"] + volume["both"] - volume["equation"]) / 2
     equation = (volume["equation"] - volume["recomputed"] + volume["both"] - volume["outlet"]) / 2

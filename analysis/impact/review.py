@@ -48,7 +48,7 @@ def assess(
     proposed, measures = comparison.proposed, measure(comparison, limits)
     attribution, attributed_days = attribute(scenarios) if len(scenarios) > 1 else (None, 0)
     change, baseline_volume = measures.volume_change_pct, float(comparison.baseline.flow[comparison.compared].sum())
-    by_scenario = {name: measure(each, limits) for name, each in scenarios.items()}
+    by_scenario = {name: measure(scenario, limits) for name, scenario in scenarios.items()}
     result = Impact(
         **vars(measures),
         station=proposed.station,
@@ -143,7 +143,7 @@ def _about_the_threshold(result: Impact, limits: Limits) -> Iterator[str]:
         low, high = result.uncertainty.lower_pct, result.uncertainty.upper_pct
         if any(low < edge < high for edge in (-limits.threshold_pct, limits.threshold_pct)):
             yield f"The 95% interval, {low:+.2f}% to {high:+.2f}%, straddles {threshold}."
-    years = [str(each.water_year) for each in result.water_years if each.verdict == RELOAD]
+    years = [str(year.water_year) for year in result.water_years if year.verdict == RELOAD]
     if years and result.verdict == KEEP:
         yield f"The whole period of record is within {threshold}, but these water years are past it: {listed(years)}."
     signed, absolute = result.mean_diff_pct, result.mean_abs_diff_pct
@@ -155,8 +155,8 @@ def _about_the_threshold(result: Impact, limits: Limits) -> Iterator[str]:
 
 
 def _about_the_ratings(exposures: Mapping[Rating, "Exposure"]) -> Iterator[str]:
-    volume = sum(each.volume for each in exposures.values())
-    if outside := percent(sum(each.outside_range for each in exposures.values()), volume):
+    volume = sum(exposure.volume for exposure in exposures.values())
+    if outside := percent(sum(exposure.outside_range for exposure in exposures.values()), volume):
         yield f"{_share(outside)} of the proposed volume was pumped at heads outside the rating's range."
     lacking = [rating.label() for rating in exposures if rating.covariance is None]
     if 0 < len(lacking) < len(exposures):

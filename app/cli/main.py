@@ -79,7 +79,7 @@ def _module_of(command: str) -> ModuleType:
 def _parser(words: Sequence[str]) -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="pumpflow",
-        description="Recompute, compare and reload the flow records of pump stations.",
+        description="Recompute, compare and reload the flows of pump stations.",
         epilog="New here? Try: pumpflow demo",
         allow_abbrev=False,
     )

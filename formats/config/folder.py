@@ -40,7 +40,7 @@ class Stations:
 
 def read_settings(root: Path) -> Settings:
     path = root / SETTINGS_FILE
-    is_there = any(each.match(path.name) for each in listing(path.parent))
+    is_there = any(entry.match(path.name) for entry in listing(path.parent))
     text = toml_file.read_text(path, SETTINGS_FILE) if is_there else ""
     return toml_file.parse(Settings, text, SETTINGS_FILE)
 

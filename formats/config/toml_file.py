@@ -45,11 +45,11 @@ def validate(model: type[M], keys: Mapping[str, Any], shown: str) -> M:
         problems = error.errors()
         # A list whose only item is bad is also reported as too short, which would mislead.
         causes = [p for p in problems if not (p["type"] == "too_short" and _has_inner(p, problems))]
-        raise InputError("\n".join(f"{shown}: {_describe(model, each)}" for each in causes)) from None
+        raise InputError("\n".join(f"{shown}: {_describe(model, cause)}" for cause in causes)) from None
 
 
 def _has_inner(outer: ErrorDetails, problems: list[ErrorDetails]) -> bool:
-    return any(each is not outer and each["loc"][: len(outer["loc"])] == outer["loc"] for each in problems)
+    return any(problem is not outer and problem["loc"][: len(outer["loc"])] == outer["loc"] for problem in problems)
 
 
 def _describe(model: type[Model], problem: ErrorDetails) -> str:

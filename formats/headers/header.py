@@ -61,7 +61,7 @@ class Header:
     rows: Sequence[Row]
 
     def having(self, role: str | None) -> list[int]:
-        return [column for column, each in enumerate(self.roles) if each == role]
+        return [column for column, its_role in enumerate(self.roles) if its_role == role]
 
     def find(self, role: str) -> int | None:
         """The column with a role. Among several, only one that bears the role's own name is safe to take."""
@@ -114,10 +114,10 @@ def find_header(grid: Grid) -> Header | None:
         units, below = below[0], below[1:]
     elif at and _names_only_units(names):
         units = Row(rows[at].line, names)
-        names = [name if role_of(name) else rows[at - 1].cell(each) for each, name in enumerate(names)]
+        names = [name if role_of(name) else rows[at - 1].cell(column) for column, name in enumerate(names)]
         at -= 1
     grid.check_saved([rows[at].line, units.line], range(len(names)))
-    roles = [_role_given(name, [row.cell(each) for row in below]) for each, name in enumerate(names)]
+    roles = [_role_given(name, [row.cell(column) for row in below]) for column, name in enumerate(names)]
     return Header(grid, rows[at].line, names, roles, units, rows[:at], below)
 
 
@@ -153,9 +153,9 @@ def _header_position(rows: Sequence[Row]) -> int | None:
     for at, row in enumerate(rows):
         if len(row.cells) < 2 or any(map(is_time, row.cells)):
             continue
-        if columns := [each for each, name in enumerate(row.cells) if role_of(name) in TIME_ROLES]:
-            below = [each for each in rows[at + 1 : at + 20] if not is_comment(each)][:2]
-            if len(row.filled) > 1 and any(is_time(under.cell(each)) for under in below for each in columns):
+        if columns := [column for column, name in enumerate(row.cells) if role_of(name) in TIME_ROLES]:
+            below = [later for later in rows[at + 1 : at + 20] if not is_comment(later)][:2]
+            if len(row.filled) > 1 and any(is_time(under.cell(column)) for under in below for column in columns):
                 return at + 1 if _is_lower_header(rows[at + 1], columns) else at
             naming_a_time.append(at)
     if naming_a_time := [at for at in naming_a_time if len(rows[at].filled) > 1]:
@@ -168,10 +168,10 @@ def _header_position(rows: Sequence[Row]) -> int | None:
 
 
 def _is_lower_header(row: Row, time_columns: Sequence[int]) -> bool:
-    return not is_units_row(row) and any(role_of(row.cell(each)) in TIME_ROLES for each in time_columns)
+    return not is_units_row(row) and any(role_of(row.cell(column)) in TIME_ROLES for column in time_columns)
 
 
 def _could_name(row: Row, reading: Row) -> bool:
-    over_times = [row.cell(each) for each, cell in enumerate(reading.cells) if is_time(cell)]
-    over_values = [row.cell(each) for each, cell in enumerate(reading.cells) if is_value(cell)]
+    over_times = [row.cell(column) for column, cell in enumerate(reading.cells) if is_time(cell)]
+    over_values = [row.cell(column) for column, cell in enumerate(reading.cells) if is_value(cell)]
     return any(over_values) and not re.search(r"\d", "".join(over_times))

@@ -17,7 +17,9 @@ _ZONE_CURE = "Give the zone of the times with --timezone, like --timezone Americ
 
 def header_zone(header: Header, time: TimeColumns, notices: list[str]) -> str | None:
     """The zone that the time columns declare for all their rows."""
-    text = " ".join(filter(None, (cell for each in time for cell in (header.names[each], header.units.cell(each)))))
+    text = " ".join(
+        filter(None, (cell for column in time for cell in (header.names[column], header.units.cell(column))))
+    )
     zones = zones_in_header(text)
     if time.zone is not None and header.sample(time.zone):
         return zones[0] if len(zones) == 1 and _is_known(zones[0]) else None

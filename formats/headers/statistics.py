@@ -16,7 +16,7 @@ _STATISTICS = {
 def named_statistic(text: str) -> str | None:
     """In DBHYDRO's spelling, from words such as "Daily Max". A mean of maxima is not a mean."""
     named = [_STATISTICS[word] for word in re.findall("[A-Z]+", text.upper()) if word in _STATISTICS]
-    return min(named, key=lambda each: each == "MEAN", default=None)
+    return min(named, key=lambda statistic: statistic == "MEAN", default=None)
 
 
 def statistic(text: str) -> str | None:

@@ -30,7 +30,7 @@ class TimeColumns:
     zone: int | None = None
 
     def __iter__(self) -> Iterator[int]:
-        return (each for each in (self.date, self.clock, self.half, self.zone) if each is not None)
+        return (column for column in (self.date, self.clock, self.half, self.zone) if column is not None)
 
     @property
     def are_several(self) -> bool:
@@ -39,7 +39,7 @@ class TimeColumns:
     def joined(self, block: Block, from_text: bool) -> pa.Array:
         if not self.are_several:
             return block.columns[self.date]
-        parts = [pc.utf8_trim_whitespace(as_text(block.columns[each])) for each in self]
+        parts = [pc.utf8_trim_whitespace(as_text(block.columns[column])) for column in self]
         if self.clock is not None:
             parts[0] = _without_midnight(parts[0])
             if not from_text:
@@ -65,7 +65,7 @@ def _dated(header: Header) -> list[int]:
     named = _named(header)
     dated = [column for column in named if any(map(is_time, header.sample(column)))]
     if not dated:
-        dated = [each for each in header.having(None) + header.having("index") if header.mostly(is_time, each)]
+        dated = [column for column in header.having(None) + header.having("index") if header.mostly(is_time, column)]
     if not (dated := dated or named[:1]):
         problem = f"none of the columns {header.grid.show(header.names)} holds dates"
         raise header.grid.error(header.line, problem, "Add a column named time, like 2020-04-25 09:00.")
@@ -78,14 +78,14 @@ def _only_seems_dated(header: Header, column: int) -> bool:
 
 def _clock(header: Header, date: int, dated: Sequence[int]) -> int | None:
     """The column with the time of day. None that is filled may be left over."""
-    named = [each for each in _named(header) if each not in dated and header.roles[each] != "date"]
-    filled = [each for each in named if header.sample(each)]
+    named = [column for column in _named(header) if column not in dated and header.roles[column] != "date"]
+    filled = [column for column in named if header.sample(column)]
     dates = _without_midnight(text_column(header.sample(date))).to_pylist()
     complete = next((cell for cell in dates if re.search(r"\d:\d", cell)), None)
     if not filled and (not complete or header.roles[date] == "date"):
-        filled = [each for each in header.having(None) if header.mostly(_CLOCK.fullmatch, each)]
+        filled = [column for column in header.having(None) if header.mostly(_CLOCK.fullmatch, column)]
     if len(giving := [date, *filled] if complete else filled) > 1:
-        cells = " and ".join(quoted((each == date and complete) or header.sample(each)[0]) for each in giving[:2])
+        cells = " and ".join(quoted((column == date and complete) or header.sample(column)[0]) for column in giving[:2])
         problem = f"the columns {_both(header, giving)} both hold a time of day, such as {cells}"
         raise header.grid.error(header.line, problem, "Keep the time of day in one column, and name any other Remarks.")
     return None if complete else next(iter(filled or named), None)

@@ -86,13 +86,13 @@ def unapplied(header: str, unit: MeasureUnit) -> tuple[str, str] | None:
     remark = _words(re.sub(r"(?<=0)(?=[a-z]{2})", " ", "".join(rest)))
     suffixes = _words(name)[1:]
     units = [parse_unit(word) for word in (*remark, *filter(_could_be_unit, suffixes))]
-    units = [each for each in units if each.is_known]
+    units = [unit for unit in units if unit.is_known]
     if not unit.datum and any(map(_OTHER_DATUM.fullmatch, remark + suffixes)):
         return "names a datum other than NGVD29 and NAVD88", "Write the one that it is in, like HW (m NGVD29)."
     numbers = remark + [word for word in suffixes if "000" in word]  # a smaller one is part of a name: Pump 10
     if (units and any(map(_SCALE.fullmatch, numbers))) or any(map(_SURE_SCALE.fullmatch, remark + suffixes)):
         return "has a multiplier, which is not applied", "Multiply the values out, and write the unit like Q (gpm)."
-    if any(each.factor not in (1, unit.factor) for each in units):
+    if any(written.factor not in (1, unit.factor) for written in units):
         return "has a unit among other words", "Write the unit alone in brackets at the end, like HW (m NAVD88)."
     return None
 

@@ -121,8 +121,8 @@ def _check_same_series(series: str, first: Mapping[str, str], second: Mapping[st
 
 
 def _describe(metadata: Metadata, frequency: str | None, labels: Mapping[str, str]) -> Declared:
-    key, names = dbkey(labels.get("dbkey", "")), [unguarded(labels.get(each, "")) for each in ("station", "source")]
-    by_station = {unguarded(fields["station"]): each for each, fields in metadata.items()}
+    key, names = dbkey(labels.get("dbkey", "")), [unguarded(labels.get(role, "")) for role in ("station", "source")]
+    by_station = {unguarded(fields["station"]): its_key for its_key, fields in metadata.items()}
     if not key and not any(names) and len(metadata) == 1:
         key = next(iter(metadata))
     elif not key and len(by_station) == len(metadata):

@@ -49,7 +49,7 @@ class Layout:
 
     @property
     def columns_read(self) -> list[int]:
-        values = [column for each in self.values for column in (each.column, each.code, each.quality)]
+        values = [column for value in self.values for column in (value.column, value.code, value.quality)]
         return [*self.time, *self.labels.values(), *(column for column in values if column is not None)]
 
 

@@ -28,14 +28,14 @@ def detect(grid: Grid, header: Header | None, options: ReadOptions, notices: lis
     labels = header.find_all(*NAME_ROLES, *DECLARING_ROLES)
     if "series" in labels and _counts_rows(header, labels["series"]):
         del labels["series"]
-    others = [each for each in header.having(None) if each not in time and not _is_index(header, each)]
+    others = [column for column in header.having(None) if column not in time and not _is_index(header, column)]
     if labels.keys() & set(NAME_ROLES):
         values = [_long_column(header, _value_column(header, others), None)]
     elif header.having("value") or options.series or (len(others) == 1 and header.find_all("code", "quality")):
         values = [_single_column(header, others, options)]
     else:
         return _layout("wide table", header, time, _wide_columns(header, others, notices), labels)
-    if unread := [header.names[each] for each in others if each != values[0].column]:
+    if unread := [header.names[column] for column in others if column != values[0].column]:
         notices.append(f"{grid.name}: these columns were not read: {', '.join(map(quoted, unread))}.")
     return _layout("long table", header, time, values, labels)
 
@@ -95,7 +95,7 @@ def _implied_header(grid: Grid, options: ReadOptions) -> Header:
 def _check_titles(header: Header, notices: list[str]) -> None:
     for row in header.titles:
         text = " ".join(row.filled)
-        if is_reading(row) and any(is_time(row.cell(each)) for each in time_columns(header)):
+        if is_reading(row) and any(is_time(row.cell(column)) for column in time_columns(header)):
             problem = f"the reading {header.grid.show(row.cells)} is above the header"
             raise header.grid.error(row.line, problem, "Move the header to the top.")
         if datums_named(text) or METRIC.search(text):
@@ -124,7 +124,7 @@ def _is_index(header: Header, column: int) -> bool:
 def _value_column(header: Header, others: Sequence[int]) -> int:
     if (column := header.find("value")) is not None:
         return column
-    numeric = [each for each in others if any(map(is_number, header.sample(each)))] or others
+    numeric = [column for column in others if any(map(is_number, header.sample(column)))] or others
     if len(numeric) != 1:
         raise header.grid.error(
             header.line,

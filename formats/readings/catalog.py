@@ -32,7 +32,7 @@ class Catalog:
         return self._entries[series].info
 
     def enter(self, series: Declared, has_values: bool, stages_need_datum: bool) -> int:
-        """Record what some rows declare, and return their datum's status bit."""
+        """Note what some rows declare, and return their datum's status bit."""
         self._check_name(series)
         entry = self._entries.setdefault(series.id, _Entry(SeriesInfo(series.id)))
         entry.quantity = _agreed(series.id, "parameters", entry.quantity, series.quantity) or ""

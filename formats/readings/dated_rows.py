@@ -65,7 +65,7 @@ class DatedRows:
 
     def _is_filler(self, row: Row) -> bool:
         time = self._layout.time.date
-        has_value = any(is_number(row.cell(each.column)) for each in self._layout.values)
+        has_value = any(is_number(row.cell(value.column)) for value in self._layout.values)
         if is_comment(row):
             return time == 0 or not has_value  # otherwise it is a series such as "#2 pump"
         if self._in_footer:

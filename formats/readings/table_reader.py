@@ -36,13 +36,13 @@ class Kinds:
     def __init__(self, block: Block, columns: Mapping[str, int]) -> None:
         by_role = {role: labels(block.columns[column]) for role, column in columns.items()}
         self.of_row: Indices | None = None
-        for each in by_role.values():
-            if each.indices is not None:
-                self.of_row = each.indices if self.of_row is None else _pairs(self.of_row, each)
+        for cells in by_role.values():
+            if cells.indices is not None:
+                self.of_row = cells.indices if self.of_row is None else _pairs(self.of_row, cells)
         # Combinations are numbered in the order in which they first appear.
         highest = np.zeros(1, np.int32) if self.of_row is None else np.maximum.accumulate(self.of_row)
         self.first_rows = np.searchsorted(highest, np.arange(highest[-1] + 1, dtype=np.int32))
-        self.labels = [{role: each.at(row) for role, each in by_role.items()} for row in self.first_rows]
+        self.labels = [{role: column.at(row) for role, column in by_role.items()} for row in self.first_rows]
 
     def per_row(self, values: list[float] | list[int], dtype: type) -> NDArray[Any]:
         """One value for all kinds stays one value, which broadcasts."""
@@ -144,7 +144,7 @@ class TableReader:
             notes.sentinels[series] = notes.sentinels.get(series, 0) + sentinels
         if other_codes:
             counted = part.codes.filter(to_arrow(part.present)).value_counts().to_pylist()
-            counts = Counter({each["values"]: each["counts"] for each in counted if each["values"] in other_codes})
+            counts = Counter({entry["values"]: entry["counts"] for entry in counted if entry["values"] in other_codes})
             if counts:
                 notes.other_codes[series] = dict(Counter(notes.other_codes.get(series, {})) + counts)
 
@@ -159,7 +159,7 @@ def _rows_by_series(ids: list[str], kinds: Kinds) -> Iterator[tuple[str, slice |
         yield ids[0], slice(None)
         return
     # NumPy sorts 16-bit keys by radix, in linear time.
-    of_row = kinds.per_row([numbers[each] for each in ids], np.uint16 if len(numbers) < 1 << 16 else np.int32)
+    of_row = kinds.per_row([numbers[series_id] for series_id in ids], np.uint16 if len(numbers) < 1 << 16 else np.int32)
     order = np.argsort(of_row, kind="stable")
     for series, (start, end) in zip(numbers, pairwise([0, *np.bincount(of_row).cumsum()]), strict=True):
         yield series, order[start:end]

@@ -93,7 +93,7 @@ def _dates(table: StudyTable) -> list[datetime | None]:
 
 
 def _of_other_units(path: Path, gaugings: list[Gauging], foreign: list[bool]) -> list[str]:
-    names = sorted({each.unit or "" for each, is_foreign in zip(gaugings, foreign, strict=True) if is_foreign})
+    names = sorted({gauging.unit or "" for gauging, is_foreign in zip(gaugings, foreign, strict=True) if is_foreign})
     message = (
         f"{path}: {count(sum(foreign), 'gauging')} unused, because the study's units do not include {', '.join(names)}."
     )
@@ -103,8 +103,8 @@ def _of_other_units(path: Path, gaugings: list[Gauging], foreign: list[bool]) ->
 def _doubtful(path: Path, gaugings: list[Gauging], stated: list[Category | None]) -> list[str]:
     """A quality tag never decides a category: that takes the engineer's review."""
     return [
-        f"{path}, line {each.line}: its quality is {each.quality}, but with no category it is used to "
-        f"{each.category} the rating. Give it a category."
-        for each, category in zip(gaugings, stated, strict=True)
-        if category is None and each.is_measurement and each.quality.lower() in ("poor", "bad")
+        f"{path}, line {gauging.line}: its quality is {gauging.quality}, but with no category it is used to "
+        f"{gauging.category} the rating. Give it a category."
+        for gauging, category in zip(gaugings, stated, strict=True)
+        if category is None and gauging.is_measurement and gauging.quality.lower() in ("poor", "bad")
     ]

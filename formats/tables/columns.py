@@ -25,7 +25,7 @@ def truths(column: pa.Array) -> Bools:
 def with_nulls(texts: pa.Array, null: Bools) -> pa.Array:
     offsets, data = text_bytes(texts)
     buffers = [np.packbits(~null, bitorder="little"), offsets, data]
-    return pa.Array.from_buffers(pa.string(), len(texts), [pa.py_buffer(each) for each in buffers])
+    return pa.Array.from_buffers(pa.string(), len(texts), [pa.py_buffer(buffer) for buffer in buffers])
 
 
 def text_bytes(texts: pa.Array) -> tuple[Indices, Bytes]:

@@ -102,7 +102,7 @@ def _zip_grids(name: str, data: IO[bytes], notices: list[str], depth: int) -> It
         data.seek(0)
         yield from sheet_grids(name, data, notices, archive if "xl/workbook.xml" in archive.namelist() else None)
         return
-    unpacked, packed = sum(each.file_size for each in members), sum(each.compress_size for each in members)
+    unpacked, packed = sum(member.file_size for member in members), sum(member.compress_size for member in members)
     limits.check_unpacked(name, unpacked, packed)
     for member in members:
         place = f"{name}, member {member.filename}"

@@ -110,7 +110,7 @@ class NumberReader:
         if marks == {"."} and self._grid.separator == ",":
             self._mark = "."
         elif marks:
-            proofs = (_proven_mark(as_text(each)) for each in self._scan() if each.type != pa.float64())
+            proofs = (_proven_mark(as_text(column)) for column in self._scan() if column.type != pa.float64())
             self._mark = _proven_mark(texts) or next(filter(None, proofs), None) or self._usual_mark(texts, lines)
 
     def _usual_mark(self, texts: pa.Array, lines: Ints) -> str:

@@ -39,9 +39,9 @@ def faults_in(archive: zipfile.ZipFile, sheet: str) -> Faults:
 
 
 def _member_of(archive: zipfile.ZipFile, sheet: str) -> str:
-    keys = {each["name"]: each["id"] for each in _elements(archive, "xl/workbook.xml", "sheet")}
+    keys = {sheet["name"]: sheet["id"] for sheet in _elements(archive, "xl/workbook.xml", "sheet")}
     links = _elements(archive, "xl/_rels/workbook.xml.rels", "Relationship")
-    target = {each["Id"]: each["Target"] for each in links}[keys[sheet]]
+    target = {link["Id"]: link["Target"] for link in links}[keys[sheet]]
     path = target if target.startswith("xl/") else posixpath.normpath(posixpath.join("xl", target)).lstrip("/")
     return {name.lower(): name for name in archive.namelist()}[path.lower()]
 

@@ -29,7 +29,7 @@ class SheetGrid(Grid):
         self._width = max(chain(faulty, filled), default=-1) + 1 - self._first_column
         self._margin = max(filled.start - self._first_column, 0)
         for line, row in faults.items():
-            if formulas := {at - self._first_column: each.text for at, each in row.items() if each.is_unsaved}:
+            if formulas := {at - self._first_column: cell.text for at, cell in row.items() if cell.is_unsaved}:
                 self.unsaved[line] = formulas
         self._keep_head(self._rows())
 
@@ -74,7 +74,7 @@ def sheet_grids(name: str, data: IO[bytes], notices: list[str], xlsx: zipfile.Zi
 def check_workbook(name: str, archive: zipfile.ZipFile) -> None:
     """A sheet is held as one rectangle, so a stray cell in a far corner could take all the memory."""
     members = archive.infolist()
-    unpacked, packed = sum(each.file_size for each in members), sum(each.compress_size for each in members)
+    unpacked, packed = sum(member.file_size for member in members), sum(member.compress_size for member in members)
     limits.check_unpacked(name, unpacked, packed, limits.IN_MEMORY_BYTES)
     for member in members:
         if member.filename.startswith("xl/worksheets/") and member.filename.endswith(".xml"):
@@ -91,7 +91,7 @@ def _far_corner(sheet: IO[bytes]) -> tuple[bytes, int]:
     letters, row, overlap = b"", 0, b""
     while piece := sheet.read(1 << 22):
         if cells := _FILLED_CELL.findall(overlap + piece):
-            letters = max({letters, *(each for each, _ in cells)}, key=lambda each: (len(each), each))
+            letters = max({letters, *(letters for letters, _ in cells)}, key=lambda letters: (len(letters), letters))
             row = max(row, int(cells[-1][1]))
         overlap = piece[-200:]
     return letters, row

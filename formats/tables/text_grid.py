@@ -111,7 +111,7 @@ class TextGrid(Grid):
             return None
         if has_quotes and table.num_rows != occurrences(data, b"\n") + (not data.endswith(b"\n")):
             return None
-        return [each.chunk(0) if each.num_chunks == 1 else each.combine_chunks() for each in table.columns]
+        return [column.chunk(0) if column.num_chunks == 1 else column.combine_chunks() for column in table.columns]
 
     def _blocks_of(
         self, data: bytes, columns: list[pa.Array] | None, line: int, width: int

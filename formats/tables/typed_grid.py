@@ -36,7 +36,7 @@ class TypedGrid(Grid):
             first = next(iter(pieces(_HEAD_ROWS)), [])
             texts = [_sample(column) for column in self._plain(first)]
             rows = (Row(line, list(cells)) for line, cells in enumerate(zip(*texts, strict=True), 1))
-            self.head = [Row(0, [re.sub(r"^__index_level_\d+__$", "", each.strip()) for each in names])]
+            self.head = [Row(0, [re.sub(r"^__index_level_\d+__$", "", name.strip()) for name in names])]
             self._keep_head(rows)
 
     def blocks(self, first_line: int, width: int, least: int | None = None) -> Iterator[Block]:
@@ -114,7 +114,7 @@ def frame_grid(name: str, frame: "pd.DataFrame") -> Grid:
 
 
 def _matters(level: "pd.Index[Any]") -> bool:
-    return level.name is not None or level.dtype.kind == "M" or any(is_time(str(each)) for each in level[:5])
+    return level.name is not None or level.dtype.kind == "M" or any(is_time(str(label)) for label in level[:5])
 
 
 def _from_pandas(column: "pd.Series[Any]") -> pa.Array:

@@ -46,7 +46,8 @@ _ZONE = (
 )
 _BETWEEN = r"(?:,? +|[T:_]|(?<=\d{8})(?=\d{4}(?:\d\d)?$))"
 _PATTERNS = [
-    re.compile(rf"\s*'?{_WEEKDAY}{each}(?:{_BETWEEN}{_CLOCK}{_ZONE})?\s*", re.IGNORECASE | re.ASCII) for each in _DATES
+    re.compile(rf"\s*'?{_WEEKDAY}{spelling}(?:{_BETWEEN}{_CLOCK}{_ZONE})?\s*", re.IGNORECASE | re.ASCII)
+    for spelling in _DATES
 ]
 LONGEST = 80
 

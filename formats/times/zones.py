@@ -26,7 +26,7 @@ def find_zone(name: str) -> tzinfo:
     try:
         return ZoneInfo(name)
     except (KeyError, ValueError, OSError):
-        known = {each.lower(): each for each in available_timezones()}
+        known = {zone.lower(): zone for zone in available_timezones()}
     if text in known:
         return ZoneInfo(known[text])
     raise InputError(

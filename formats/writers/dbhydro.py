@@ -39,7 +39,7 @@ def write(export: Export, file: BinaryIO) -> None:
     given = _given_metadata(export)
     series = {daily.unit: _metadata(export, daily, given) for daily in export.daily}
     # The rows have one field more than the header has names.
-    _write_rows(file, [["Time Series Data"], _METADATA, *([*each.values(), ""] for each in series.values())])
+    _write_rows(file, [["Time Series Data"], _METADATA, *([*table.values(), ""] for table in series.values())])
     if export.breakpoints is None:
         _write_rows(file, [_COLUMNS])
         for daily in export.daily:

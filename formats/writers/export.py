@@ -29,7 +29,7 @@ def format_of(path: Path | None, asked: str | None) -> str:
     chosen = asked or (_BY_ENDING.get(path.suffix.lower()) if path else "dbhydro")
     if chosen not in FORMATS:
         problem = f"There is no format {asked}" if asked else f"The ending of {path} names no format"
-        raise InputError(f"{problem}. Give --format: {', '.join(FORMATS)}.")
+        raise InputError(f"{problem}. Give --format: {', '.join(FORMATS)}.").settled_by("format")
     return chosen
 
 

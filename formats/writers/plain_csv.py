@@ -25,7 +25,7 @@ def write(export: Export, file: BinaryIO) -> None:
 
 
 def _field(text: str) -> str:
-    return quoted(text) if any(each in text for each in ',;"\r\n') else text
+    return quoted(text) if any(mark in text for mark in ',;"\r\n') else text
 
 
 def _names(flows: Daily | Breakpoints) -> str:

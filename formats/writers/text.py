@@ -26,7 +26,7 @@ def flags_text(bits: int) -> str:
 def spelled(numbers: Ints, spell: Callable[[int], str]) -> pa.Array:
     """A text for each number, spelling each distinct one once."""
     distinct, rows = np.unique(numbers, return_inverse=True)
-    return pa.array([spell(int(each)) for each in distinct], pa.string()).take(rows)
+    return pa.array([spell(int(value)) for value in distinct], pa.string()).take(rows)
 
 
 def write_lines(file: BinaryIO, *pieces: pa.Array | str) -> None:

@@ -45,5 +45,5 @@ def _whole(export: Export) -> pa.Table:
             raise InputError(
                 f"A sheet holds {MOST_ROWS:,} rows, and this export has more. "
                 "Choose fewer days with --from and --to, or another format."
-            )
+            ).settled_by("start", "end")
     return pa.concat_tables(tables)

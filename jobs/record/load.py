@@ -62,7 +62,9 @@ def load(
 ) -> tuple[LoadReport, dict[str, InputError]]:
     """A bad file does not stop the others. Its error is in the report, and is also returned under its name."""
     if any(request.replace and request.keep for request in requests):
-        raise InputError("--replace removes the readings that a file lacks, and --keep keeps them. Give one of them.")
+        raise InputError(
+            "--replace removes the readings that a file lacks, and --keep keeps them. Give one of them."
+        ).settled_by("replace", "keep")
     if not (is_workspace(view.root) or dry_run):
         log.warning(f"{view.root.resolve()} has no station files. If you meant another workspace, give -w DIR.")
     files, errors, loads, revision = list[FileReport](), dict[str, InputError](), list[Load](), None
@@ -103,12 +105,12 @@ def _expanded(requests: Sequence[LoadRequest]) -> Iterator[tuple[LoadRequest, In
 def _with_workspace_options(view: View, request: LoadRequest) -> LoadRequest:
     """Add what the workspace knows to what the user said."""
     stations = view.stations.good.values()
-    stages = [entries for each in stations for role, entries in each.gauges() if role in STAGES]
+    stages = [entries for station in stations for role, entries in station.gauges() if role in STAGES]
     options = replace(
         request.options,
         utc_offset_hours=view.settings.utc_offset_hours,
         now_ms=now_ms(view.settings.utc_offset_hours),
-        daily_series=frozenset(entry.series for each in stations for entry in each.archive or ()),
+        daily_series=frozenset(entry.series for station in stations for entry in station.archive or ()),
         stage_series=frozenset(entry.series for entries in stages for entry in entries),
     )
     return request._replace(options=options)
@@ -183,9 +185,14 @@ def _refuse_two_daily_values(file: str, merged: Merged, options: ReadOptions) ->
 
 
 def _refuse_wholesale_removal(file: str, merged: Sequence[Merged]) -> None:
-    removed, own = sum(each.loaded.counts["removed"] for each in merged), sum(each.loaded.size for each in merged)
+    removed, own = (
+        sum(outcome.loaded.counts["removed"] for outcome in merged),
+        sum(outcome.loaded.size for outcome in merged),
+    )
     if removed > max(_MOST_REMOVED, _MOST_REMOVED_TIMES_OWN * own):
-        spans = [f"{each.loaded.id} {span_text(*each.removed_span)}" for each in merged if each.removed_span]
+        spans = [
+            f"{outcome.loaded.id} {span_text(*outcome.removed_span)}" for outcome in merged if outcome.removed_span
+        ]
         raise WholesaleRemovalError(
             f"{file}: it holds {count(own, 'reading')}, but would remove {removed:,} stored ones: {listed(spans)}.\n"
             "Check its dates. If it is right, load it with `pumpflow load`, where --keep changes only what it holds."
@@ -203,7 +210,7 @@ def _warn_of_like_names(change: Change, files: Sequence[FileReport]) -> None:
     """A slip in a name makes a new series, and leaves a gap in the one that was meant."""
     first_spelling = {_ignoring_case_and_spaces(name): name for name in change.before.index.series}
     for file in files:
-        for name in (each.id for each in file.series if each.id not in change.before.index.series):
+        for name in (series.id for series in file.series if series.id not in change.before.index.series):
             if (other := first_spelling.setdefault(_ignoring_case_and_spaces(name), name)) != name:
                 file.warnings.append(
                     f'{file.file}: "{name}" and "{other}" are separate series. If they are one, correct the name, '

@@ -96,7 +96,12 @@ def _about_datums(merged: Merged, stations: Collection[Station]) -> Iterator[Loa
     if not (readings := merged.loaded.counts["without_datum"]):
         return
     names = {merged.series.id, *merged.series.names}
-    uses = [(role, each) for each in stations for role, entries in each.gauges() if names & {e.series for e in entries}]
+    uses = [
+        (role, station)
+        for station in stations
+        for role, entries in station.gauges()
+        if names & {e.series for e in entries}
+    ]
     assumed = {station.datum for role, station in uses if role in STAGES}
     if assumed or not uses:  # a speed needs no datum
         datums = datums_in(merged.before.statuses(ALWAYS, FOREVER))

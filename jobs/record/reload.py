@@ -40,7 +40,9 @@ class ReloadRequest:
 
     def __post_init__(self) -> None:
         if not (isinstance(self.reason, str) and self.reason.strip()):
-            raise InputError("A reload needs a reason, for those who read the record years from now. Give --reason.")
+            raise InputError(
+                "A reload needs a reason, for those who read the record years from now. Give --reason."
+            ).settled_by("reason")
 
 
 def reload(root: Path, request: ReloadRequest) -> Reloaded:
@@ -112,7 +114,7 @@ def _needs_force(reviewed: Review, request: ReloadRequest) -> bool:
     if needed and not request.force:
         raise InputError(
             f"{request.station} was not reloaded. {reviewed.impact.sentence()}\nTo reload anyway, add --force."
-        )
+        ).settled_by("force")
     return needed
 
 

@@ -13,7 +13,9 @@ from pumpflow.store.survey import Survey, damaged_results, survey_of
 
 def verify(store: Store, accept_loss: bool = False, reason: str | None = None) -> Verification:
     if accept_loss != bool(reason and reason.strip()):
-        raise InputError("--accept-loss and --reason go together. Give both, and say how the revision was lost.")
+        raise InputError(
+            "--accept-loss and --reason go together. Give both, and say how the revision was lost."
+        ).settled_by("accept_loss", "reason")
     accepted = loss.accept_loss(store, reason) if accept_loss and reason else []
     survey = survey_of(store)
     survey.read_objects()

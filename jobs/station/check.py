@@ -55,15 +55,15 @@ def _of_station(view: View, name: str, rating_set: str | None, dates: Dates) -> 
         inputs = StationInputs(station, view.snapshot)
     except InputError:  # it is among the findings above
         return list(dict.fromkeys(found))
-    for each in dict.fromkeys([rating_set] if rating_set else [station.in_use, station.proposed or station.in_use]):
-        plan = plan_of(station, station.ratings_of(each))
+    for set_name in dict.fromkeys([rating_set] if rating_set else [station.in_use, station.proposed or station.in_use]):
+        plan = plan_of(station, station.ratings_of(set_name))
         try:
             recompute(inputs, plan)
         except InputError as error:
             found.append(Finding.over(name, "design_speed", str(error), (inputs.start, inputs.stop), "error"))
-        found += check_pumping(inputs, plan, each)
+        found += check_pumping(inputs, plan, set_name)
     found += check_stages(inputs)
-    return [each for each in dict.fromkeys(found) if each.touches(dates)]
+    return [finding for finding in dict.fromkeys(found) if finding.touches(dates)]
 
 
 def _about_the_series(view: View, station: Station) -> Iterator[Finding]:
@@ -78,7 +78,7 @@ def _about_the_series(view: View, station: Station) -> Iterator[Finding]:
             yield Finding(station.name, kind, str(error), severity="error")
             continue
         ends = gauge.at_or_after(ALWAYS), gauge.before(FOREVER)
-        first, last = (to_datetime(each.time[0]) if each else None for each in ends)
+        first, last = (to_datetime(reading.time[0]) if reading else None for reading in ends)
         yield from (Finding(station.name, "unsuitable_series", doubt, first, last) for doubt in doubts(station, gauge))
         yield from _about_stray_times(view, station, gauge)
 

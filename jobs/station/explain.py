@@ -75,7 +75,9 @@ def _readings(flows: StationFlows, day: int) -> Iterator[Reading]:
                 low = min(low, int(held.time[0]))  # at a join, a speed comes from before the entry's start
             table = flows.view.snapshot.series(link.series.id).table(low, high)
             columns = table["time"].cast("int64"), *(table[name] for name in table.column_names[1:])
-            for time, value, status, code, quality, load in zip(*(each.to_pylist() for each in columns), strict=True):
+            for time, value, status, code, quality, load in zip(
+                *(column.to_pylist() for column in columns), strict=True
+            ):
                 datum = next(iter(datums_in(status)), None)
                 finite = value if math.isfinite(value) else math.nan  # format 1 could hold an infinity
                 yield Reading(gauge.role, link.series.id, to_datetime(time), finite, datum, code, quality, load)

@@ -35,9 +35,11 @@ class Choice:
 
     def __post_init__(self) -> None:
         if self.rating_set == ARCHIVE and (self.by_unit or self.breakpoints):
-            raise InputError("The archive holds only the station's daily means. Name a rating set with --set.")
+            raise InputError(
+                "The archive holds only the station's daily means. Name a rating set with --set."
+            ).settled_by("rating_set")
         if self.rating_set != ARCHIVE and self.revision is not None:
-            raise InputError("--revision gives the archive as it was then. Add --set archive.")
+            raise InputError("--revision gives the archive as it was then. Add --set archive.").settled_by("rating_set")
 
 
 def export(

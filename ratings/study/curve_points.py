@@ -55,7 +55,7 @@ def rate_points(source: StationCurve, level: float, new: NewRating, existing: Ex
     heads_ft = [source.tdh_ft(AVERAGE), source.tsh_ft(AVERAGE), fitted_ft]
     errors_pct = np.array(list(map(error_pct, rated_cfs, curve.q_cfs)))
     numbers = [curve.rpm, curve.speed_ratio, curve.q_cfs, *heads_ft, rated_cfs, errors_pct]
-    columns = [curve.lines, curve.used.tolist(), curve.notes, *(each.tolist() for each in numbers)]
+    columns = [curve.lines, curve.used.tolist(), curve.notes, *(column.tolist() for column in numbers)]
     design = _design_points(source, level, rated_cfs, existing)
     points = [Point(*row) for row in zip(*columns, design, source.loss_table(), strict=True)]
     pipe = existing.study.pipe

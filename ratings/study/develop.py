@@ -129,7 +129,7 @@ def _implausible_velocity(data: StudyData, points: list[Point]) -> list[str]:
 
 
 def _idle_calibrators(data: StudyData, calibration: Calibration | None) -> list[str]:
-    idle = [each for each in gaugings.calibrators(data.gaugings) if data.curve or each.category == "calibrate"]
+    idle = [gauging for gauging in gaugings.calibrators(data.gaugings) if data.curve or gauging.category == "calibrate"]
     if calibration or not idle:
         return []
     cure = " To fit the gaugings themselves, remove curve from the study." if data.curve else ""

@@ -44,7 +44,9 @@ class ExistingRatings:
         return [*self._uncompared(station, gaugings), *self._lost_outlet(station)]
 
     def _uncompared(self, station: Station, gaugings: list[Gauging]) -> list[str]:
-        lacking = [each for each in gaugings if each.is_measurement and np.isnan(self.gauged_flow_cfs(each))]
+        lacking = [
+            gauging for gauging in gaugings if gauging.is_measurement and np.isnan(self.gauged_flow_cfs(gauging))
+        ]
         things = [count(len(lacking), "gauging")] if lacking else []
         if self.study.curve and self.current() is None:
             things.insert(0, "the curve")
@@ -67,7 +69,7 @@ class ExistingRatings:
         """That unit's rating; without a unit, the one whose equation all the study's units share."""
         if (station := self.station) is None:
             return None
-        known = [each.name for each in station.units]
+        known = [unit.name for unit in station.units]
         ratings = [
             station.rating_at(station.in_use, name, when) if name in known else None
             for name in ([unit] if unit else self.study.units or known)

@@ -41,8 +41,10 @@ def check_fit(fit: Fit, points: list[Point], fitted_to: str) -> list[Check]:
 
 def check_gaugings(gaugings: list[RatedGauging], calibration: Calibration | None, fitted_to: str) -> list[Check]:
     already_checked = "fit" if fitted_to == "gaugings" else None
-    validating = [each.error_pct for each in gaugings if each.is_measurement and each.category != already_checked]
-    soft = [each for each in gaugings if each.holds is not None]
+    validating = [
+        gauging.error_pct for gauging in gaugings if gauging.is_measurement and gauging.category != already_checked
+    ]
+    soft = [gauging for gauging in gaugings if gauging.holds is not None]
     return [
         *([_calibration(calibration)] if calibration else []),
         *(_agreement(validating) if validating else []),
@@ -81,7 +83,9 @@ def _curvature(fit: Fit) -> Check:
 
 
 def _limits(fit: Fit) -> Check:
-    names = " and ".join(name for name, each in zip("ABC", (fit.a, fit.b, fit.c), strict=True) if each.spans_zero)
+    names = " and ".join(
+        name for name, coefficient in zip("ABC", (fit.a, fit.b, fit.c), strict=True) if coefficient.spans_zero
+    )
     # B is the loss of flow at 1 ft of head. Far from 1 ft it trades off with C, and the flows hardly notice.
     meaning = (
         "so B means little apart from C. The flows may still be well known within the fitted heads: "
@@ -118,7 +122,7 @@ def _influence(fit: Fit, points: list[Point]) -> Check:
 
 def _influential(fit: Fit, points: list[Point]) -> Bools:
     """By the diagnostics of linear regression, applied to the equation's gradient."""
-    head_ft, ratio, q_cfs = np.array([[each.fitted_tsh_ft, each.speed_ratio, each.q_cfs] for each in points]).T
+    head_ft, ratio, q_cfs = np.array([[point.fitted_tsh_ft, point.speed_ratio, point.q_cfs] for point in points]).T
     slopes = np.column_stack(bare_gradient(fit.estimates, head_ft, ratio))
     basis = np.linalg.qr(slopes / np.linalg.norm(slopes, axis=0))[0]
     leverage = np.minimum(np.sum(basis**2, axis=1), 1 - 1e-9)
@@ -153,7 +157,7 @@ def _agreement(errors_pct: list[float]) -> list[Check]:
 
 
 def _soft_checks(gaugings: list[RatedGauging]) -> Check:
-    broken = [each.line for each in gaugings if not each.holds]
+    broken = [gauging.line for gauging in gaugings if not gauging.holds]
     value = f"{len(gaugings) - len(broken)} of {len(gaugings)} hold"
     message = f"The rating is on the wrong side of the soft check on {_lines(broken)} of the gaugings."
     return _check("Soft checks", value, "all hold", not broken, message)

@@ -12,7 +12,7 @@ from pumpflow.schemas.arrays import Floats
 from pumpflow.schemas.study import Gauging, Study
 from pumpflow.schemas.wording import count
 
-# Acre-feet pumped in each band, given the edges of head and of speed; None if there is no record.
+# Acre-feet pumped in each band, given the edges of head and of speed; None if no readings are stored.
 Volumes = Callable[[Floats, Floats], Floats | None]
 
 
@@ -24,7 +24,7 @@ class Band:
     speed_rpm: tuple[float, float]
     gaugings: int
     wanted: int
-    volume_acft: float  # NaN without a record, as is the share
+    volume_acft: float  # NaN without readings, as is the share
     volume_pct: float
 
     @property
@@ -41,7 +41,7 @@ class Needs:
     volume_outside_pct: float
 
     @property
-    def has_record(self) -> bool:
+    def has_volumes(self) -> bool:
         return not math.isnan(self.bands[0].volume_acft)
 
     @property
@@ -56,10 +56,10 @@ class Needs:
 def gauging_needs(study: Study, gaugings: list[Gauging], head_range_ft: tuple[float, float], volumes: Volumes) -> Needs:
     heads = study.head_bands_ft or _round_edges(*head_range_ft)
     speeds = study.speed_bands_rpm or (-math.inf, math.inf)
-    measured = [each for each in gaugings if each.is_measurement]
+    measured = [gauging for gauging in gaugings if gauging.is_measurement]
     # A gauging from before a change of engines stands for the same pump speed on today's engine.
-    rpm = [each.rpm * study.latest_rpm / each.design_rpm for each in measured]
-    counts = np.histogram2d([each.tsh_ft for each in measured], rpm, (heads, speeds))[0].astype(int)
+    rpm = [gauging.rpm * study.latest_rpm / gauging.design_rpm for gauging in measured]
+    counts = np.histogram2d([gauging.tsh_ft for gauging in measured], rpm, (heads, speeds))[0].astype(int)
     wanted = np.maximum(study.gaugings_per_band - counts, 0)
     acft, shares_pct = _volumes(volumes, heads, speeds)
     bands = [

@@ -59,16 +59,16 @@ class Calibration:
 
 def as_curve(file: str, gaugings: list[Gauging], design_rpm: float) -> Curve:
     """The gaugings to fit, as points of a curve of static head, with their speeds on one engine's scale."""
-    chosen = [each for each in gaugings if each.category == "fit"]
+    chosen = [gauging for gauging in gaugings if gauging.category == "fit"]
     head_ft, q_cfs, speed_ratio = _arrays(chosen)
-    lines, notes = [each.line for each in chosen], [each.note for each in chosen]
+    lines, notes = [gauging.line for gauging in chosen], [gauging.note for gauging in chosen]
     used = np.ones(len(chosen), dtype=bool)
     return Curve(file, "tsh", lines, q_cfs, head_ft, speed_ratio * design_rpm, design_rpm, None, used, notes)
 
 
 def calibrators(gaugings: list[Gauging]) -> list[Gauging]:
     """A gauging that is good enough to fit is good enough to calibrate."""
-    return [each for each in gaugings if each.category in ("fit", "calibrate")]
+    return [gauging for gauging in gaugings if gauging.category in ("fit", "calibrate")]
 
 
 def calibrate(source: StationCurve, gaugings: list[Gauging]) -> Calibration:
@@ -86,7 +86,9 @@ def calibrate(source: StationCurve, gaugings: list[Gauging]) -> Calibration:
 def rate_gaugings(gaugings: list[Gauging], new: NewRating, existing: ExistingRatings) -> list[RatedGauging]:
     head_ft, _, speed_ratio = _arrays(gaugings)
     rated_cfs = new.flow_cfs(head_ft, speed_ratio).tolist() if gaugings else []
-    return [_rated(each, q, existing.gauged_flow_cfs(each)) for each, q in zip(gaugings, rated_cfs, strict=True)]
+    return [
+        _rated(gauging, q, existing.gauged_flow_cfs(gauging)) for gauging, q in zip(gaugings, rated_cfs, strict=True)
+    ]
 
 
 def summarise(errors_pct: list[float]) -> Errors:
@@ -100,12 +102,16 @@ def summarise(errors_pct: list[float]) -> Errors:
 def group_errors(gaugings: list[RatedGauging]) -> list[GaugingGroup]:
     """By category and design speed. A bound is not a value, so soft checks have no errors to average."""
     groups: dict[tuple[Category, float], list[RatedGauging]] = {}
-    for each in sorted(gaugings, key=lambda each: (get_args(Category).index(each.category), each.design_rpm)):
-        if each.is_measurement:
-            groups.setdefault((each.category, each.design_rpm), []).append(each)
+    for gauging in sorted(
+        gaugings, key=lambda gauging: (get_args(Category).index(gauging.category), gauging.design_rpm)
+    ):
+        if gauging.is_measurement:
+            groups.setdefault((gauging.category, gauging.design_rpm), []).append(gauging)
     return [
         GaugingGroup(
-            *key, summarise([each.error_pct for each in group]), summarise([each.existing_error_pct for each in group])
+            *key,
+            summarise([gauging.error_pct for gauging in group]),
+            summarise([gauging.existing_error_pct for gauging in group]),
         )
         for key, group in groups.items()
     ]
@@ -126,6 +132,6 @@ def _rated(gauging: Gauging, rated_cfs: float, existing_cfs: float) -> RatedGaug
 
 
 def _arrays(gaugings: list[Gauging]) -> tuple[Floats, Floats, Floats]:
-    table = np.array([[each.tsh_ft, each.q_cfs, each.speed_ratio] for each in gaugings], dtype=float)
+    table = np.array([[gauging.tsh_ft, gauging.q_cfs, gauging.speed_ratio] for gauging in gaugings], dtype=float)
     head_ft, q_cfs, speed_ratio = table.reshape(-1, 3).T.copy()
     return head_ft, q_cfs, speed_ratio

@@ -44,14 +44,16 @@ def operating_points(study: Study, source: StationCurve, level: float, new: NewR
     velocity = velocity_fps(study.pipe, q_cfs) if study.pipe else unknown
     outside = (head_ft < new.head_range_ft[0]) | (head_ft > new.head_range_ft[1])
     columns = [head_ft, q_cfs, *extremes, tdh_ft, velocity]
-    return [OperatingPoint(*row) for row in zip(*(each.tolist() for each in columns), outside.tolist(), strict=True)]
+    return [
+        OperatingPoint(*row) for row in zip(*(column.tolist() for column in columns), outside.tolist(), strict=True)
+    ]
 
 
 def system_curves(study: Study, piping: Piping | None, level: float, most_cfs: float) -> list[SystemCurve]:
     if piping is None:
         return []
     q_cfs = np.linspace(0, most_cfs, 25)
-    losses_ft = [piping.losses(q_cfs, each).total_ft for each in (level, MINIMUM, MAXIMUM)]
+    losses_ft = [piping.losses(q_cfs, case).total_ft for case in (level, MINIMUM, MAXIMUM)]
     return [SystemCurve(head, q_cfs, *(head + loss for loss in losses_ft)) for head in study.static_heads_ft]
 
 

@@ -91,4 +91,4 @@ def _longest_gaps(comparison: Comparison) -> list[str]:
 def _flagged(comparison: Comparison) -> list[tuple[str, str, int]]:
     bits = comparison.proposed.flags[comparison.compared]
     counts = [(name, meaning, int(np.count_nonzero(bits & bit))) for name, (bit, meaning) in flags.FLAGS.items()]
-    return [each for each in counts if each[2]]
+    return [row for row in counts if row[2]]

@@ -56,14 +56,14 @@ def cumulative_volume(comparison: Comparison, names: Names) -> Figure | None:
 
 
 def water_years(impact: Impact) -> Figure | None:
-    years = [each for each in impact.water_years if each.volume_change_pct is not None]
+    years = [year for year in impact.water_years if year.volume_change_pct is not None]
     if not years:
         return None
     chart = charts.figure("Water year (May to April)", "Change in volume (%)", 320)
     for verdict, colour in VERDICT_COLOURS.items():
-        if own := [each for each in years if each.verdict == verdict]:
-            changes = [each.volume_change_pct for each in own]
-            charts.add_bars(chart, verdict, [each.water_year for each in own], changes, colour, width=0.6)
+        if own := [year for year in years if year.verdict == verdict]:
+            changes = [year.volume_change_pct for year in own]
+            charts.add_bars(chart, verdict, [year.water_year for year in own], changes, colour, width=0.6)
     add_thresholds(chart, [impact.threshold_pct], "y")
     _year_axis(chart, impact.water_years[0].water_year, impact.water_years[-1].water_year)
     return chart.update_layout(barmode="relative")
@@ -77,7 +77,7 @@ def attribution(impact: Impact) -> Figure | None:
     points = list(parts.values())
     chart = charts.figure("Change in volume (percentage points)", "", 220)
     style = {"orientation": "h", "textposition": "outside", "cliponaxis": False, "hoverinfo": "skip"}
-    labels = [number(each, "+.2f") for each in points]
+    labels = [number(point, "+.2f") for point in points]
     charts.add_bars(chart, "Attribution", points, list(parts), charts.SKY, text=labels, **style)
     chart.update_traces(marker_color=[charts.SKY] * 3 + [charts.BLUE])
     # A fixed least width, or rounding errors would fill the chart.

@@ -33,7 +33,9 @@ class Curves(NamedTuple):
 
 
 def curves(review: Review, proposed_name: str) -> list[Curves]:
-    pumped = [each for each in review.proposed_ratings if each in review.exposures and review.exposures[each].volume]
+    pumped = [
+        rating for rating in review.proposed_ratings if rating in review.exposures and review.exposures[rating].volume
+    ]
     return [_curves(review, rating, proposed_name) for rating in pumped]
 
 

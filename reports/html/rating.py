@@ -33,4 +33,4 @@ def rating_report(data: StudyData, result: RatingAnalysis) -> str:
 
 
 def _speed_varies(result: RatingAnalysis) -> bool:
-    return any(abs(each.speed_ratio - 1) > 0.1 for each in result.gaugings)
+    return any(abs(gauging.speed_ratio - 1) > 0.1 for gauging in result.gaugings)

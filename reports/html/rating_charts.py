@@ -35,7 +35,7 @@ def rating(result: RatingAnalysis) -> Figure:
         charts.add_line(chart, "Existing rating", rated_flow(result.existing, head_ft), head_ft, VERMILION, "dash")
     for name, symbol, points in _curve_groups(result):
         design = [point.at_design_speed for point in points]
-        x, y = [each.q_cfs for each in design], [each.tsh_ft for each in design]
+        x, y = [point.q_cfs for point in design], [point.tsh_ft for point in design]
         charts.add_points(chart, name, x, y, BLACK, symbol, _notes(points))
     for name, color, symbol, gaugings in _gauging_groups(result):
         charts.add_points(chart, name, *_at_design_speed(gaugings), color, symbol, _notes(gaugings))
@@ -48,7 +48,7 @@ def errors(result: RatingAnalysis) -> Figure:
         x, y = [point.at_design_speed.tsh_ft for point in points], [point.error_pct for point in points]
         charts.add_points(chart, name, x, y, BLACK, symbol, _notes(points))
     for name, color, symbol, gaugings in _gauging_groups(result):
-        y = [each.error_pct for each in gaugings]
+        y = [gauging.error_pct for gauging in gaugings]
         charts.add_points(chart, name, _at_design_speed(gaugings)[1], y, color, symbol, _notes(gaugings))
     return chart
 
@@ -56,7 +56,7 @@ def errors(result: RatingAnalysis) -> Figure:
 def station_curves(result: RatingAnalysis) -> Figure:
     """The given head, and the other kind at each level of losses, at design speed."""
     chart = charts.figure(FLOW, "Head (ft)")
-    points = sorted((each for each in result.points if each.used), key=lambda each: each.at_design_speed.q_cfs)
+    points = sorted((point for point in result.points if point.used), key=lambda point: point.at_design_speed.q_cfs)
     q_cfs = [point.at_design_speed.q_cfs for point in points]
     given, derived = ("tdh", "tsh") if result.head_kind == "tdh" else ("tsh", "tdh")
 
@@ -78,7 +78,7 @@ def speeds(result: RatingAnalysis) -> Figure:
         name = f"{ratio * result.design_rpm:.0f} rpm"
         charts.add_line(chart, name, result.new.flow_cfs(slower_ft, ratio), slower_ft, color, dash)
     for name, color, symbol, gaugings in _gauging_groups(result):
-        x, y = [each.q_cfs for each in gaugings], [each.tsh_ft for each in gaugings]
+        x, y = [gauging.q_cfs for gauging in gaugings], [gauging.tsh_ft for gauging in gaugings]
         charts.add_points(chart, name, x, y, color, symbol, _notes(gaugings))
     return chart
 
@@ -102,13 +102,13 @@ def _heads_ft(result: RatingAnalysis) -> Floats:
     known = [
         *(point.at_design_speed.tsh_ft for point in result.points),
         *(point.static_head_ft for point in result.operating_points),
-        *_at_design_speed([each for each in result.gaugings if each.category != "unused"])[1],
+        *_at_design_speed([gauging for gauging in result.gaugings if gauging.category != "unused"])[1],
     ]
     return np.linspace(min(known), max(known), 80)
 
 
 def _at_design_speed(gaugings: list[RatedGauging]) -> tuple[Floats, Floats]:
-    table = np.array([[each.q_cfs, each.tsh_ft, each.speed_ratio] for each in gaugings]).reshape(-1, 3)
+    table = np.array([[gauging.q_cfs, gauging.tsh_ft, gauging.speed_ratio] for gauging in gaugings]).reshape(-1, 3)
     return at_design_speed(*table.T)
 
 
@@ -123,11 +123,11 @@ def _curve_groups(result: RatingAnalysis) -> list[tuple[str, str, list[Point]]]:
 
 def _gauging_groups(result: RatingAnalysis) -> list[tuple[str, str, str, list[RatedGauging]]]:
     groups = [
-        (f"Gaugings: {category}", *mark, [each for each in result.gaugings if each.category == category])
+        (f"Gaugings: {category}", *mark, [gauging for gauging in result.gaugings if gauging.category == category])
         for category, mark in _GAUGING_MARKS.items()
     ]
     return [group for group in groups if group[-1]]
 
 
 def _notes(points: Sequence[Point | RatedGauging]) -> list[str]:
-    return [f"line {each.line}, {each.rpm:g} rpm {each.note}".strip() for each in points]
+    return [f"line {point.line}, {point.rpm:g} rpm {point.note}".strip() for point in points]

@@ -14,13 +14,13 @@ _MOST_ROWS = 30
 
 
 def of_explain(found: Explanation, full: bool = False) -> Lines:
-    yield (f"{found.station} on {found.date}, set {found.rating_set}: {_flow(found.flow_cfs, found.qualifier)}")
+    yield f"{found.station} on {found.date}, set {found.rating_set}: {_flow(found.flow_cfs, found.qualifier)}"
     for reason in found.reasons:
-        yield (f"  {reason}")
+        yield f"  {reason}"
     if found.reload:
         yield from _reload(found.reload)
     elif found.archive:
-        yield (f"Archive: {_flow(found.archive.flow_cfs, found.archive.qualifier)}")
+        yield f"Archive: {_flow(found.archive.flow_cfs, found.archive.qualifier)}"
     for unit in found.units:
         yield from _unit(unit, found.date, full)
     yield from _sources(found, full)
@@ -35,33 +35,34 @@ def _clock(time: datetime, day: date) -> str:
 
 
 def _reload(reload: ReloadedDay) -> Lines:
-    yield (f"\nReloaded in revision {reload.revision} by {reload.user} at {reload.time}: {reload.reason}")
-    yield (f"  Published:  {_flow(reload.published_cfs, reload.published_qualifier)}, from set {reload.rating_set}")
-    yield (f"  Before it:  {_flow(reload.previous_cfs, reload.previous_qualifier)}")
+    yield f"\nReloaded in revision {reload.revision} by {reload.user} at {reload.time}: {reload.reason}"
+    yield f"  Published:  {_flow(reload.published_cfs, reload.published_qualifier)}, from set {reload.rating_set}"
+    yield f"  Before it:  {_flow(reload.previous_cfs, reload.previous_qualifier)}"
     difference = f"differs by {reload.difference_cfs:+,.3f} cfs" if abs(reload.difference_cfs) >= 5e-4 else "the same"
     today = f"{_flow(reload.recomputed_cfs)}, {difference}"
-    yield (f"  Recomputed: {'that set gives no flow today' if math.isnan(reload.recomputed_cfs) else today}")
+    yield f"  Recomputed: {'that set gives no flow today' if math.isnan(reload.recomputed_cfs) else today}"
 
 
 def _unit(unit: UnitDay, day: date, full: bool) -> Lines:
     runs = listed([f"{_clock(start, day)} to {_clock(end, day)}" for start, end in unit.runs])
     known = f" over the {unit.coverage:.1%} of the day that is known" if 0 < unit.coverage < 1 else ""
     ran = f"Ran {unit.run_hours:.2f} h: {runs}." if runs else "No run is recorded."
-    yield (f"\nUnit {unit.name}: {_flow(unit.mean_cfs)}{known}. {ran}")
+    yield f"\nUnit {unit.name}: {_flow(unit.mean_cfs)}{known}. {ran}"
     for rating in unit.ratings:
         outlet = "" if rating.outlet_ft is None else f", centerline {rating.outlet_ft:g} ft"
-        yield (f"  Rating of {rating.label()}. {rating.equation()}{outlet}")
-        yield (f"  Source: {rating.source or 'not given'}")
+        yield f"  Rating of {rating.label()}. {rating.equation()}{outlet}"
+        yield f"  Source: {rating.source or 'not given'}"
     segments = unit.segments
     if not full:
         segments = _merged(
-            segments, lambda each: each.start if each.state == RUNNING or "implausible" in each.flags else None
+            segments,
+            lambda segment: segment.start if segment.state == RUNNING or "implausible" in segment.flags else None,
         )
         if len(segments) > _MOST_ROWS:
-            yield (f"  {len(unit.segments):,} segments, gathered by hour; --full lists each.")
-            segments = _merged(segments, lambda each: each.start.hour)
+            yield f"  {len(unit.segments):,} segments, gathered by hour; --full lists each."
+            segments = _merged(segments, lambda segment: segment.start.hour)
     header = ["from", "to", ">speed", ">headwater ft", ">tailwater ft", ">head ft", ">flow cfs", ">share cfs", "state"]
-    yield from table(header, (_row(each, day) for each in segments), "  ")
+    yield from table(header, (_row(segment, day) for segment in segments), "  ")
 
 
 def _row(segment: Segment, day: date) -> list[str]:
@@ -72,28 +73,31 @@ def _row(segment: Segment, day: date) -> list[str]:
 
 
 def _ends(ends: Ends) -> str:
-    return " > ".join(dict.fromkeys(number(each, "z.2f") for each in ends))
+    return " > ".join(dict.fromkeys(number(end, "z.2f") for end in ends))
 
 
 def _sources(found: Explanation, full: bool) -> Lines:
-    yield (f"\nThe readings, at revision {found.revision}, came from:")
-    for each in found.sources:
-        yield (f"  {each.file}: {', '.join(each.series)}")
-        yield (f"    load {each.load}, revision {each.revision}, by {each.user} at {each.time}; xxh3 {each.checksum}")
+    yield f"\nThe readings, at revision {found.revision}, came from:"
+    for source in found.sources:
+        yield f"  {source.file}: {', '.join(source.series)}"
+        made = f"by {source.user} at {source.time}"
+        yield f"    load {source.load}, revision {source.revision}, {made}; xxh3 {source.checksum}"
     if full:
         yield ""
-        yield from table(list(vars(found.readings[0])), (list(vars(each).values()) for each in found.readings), "  ")
+        yield from table(
+            list(vars(found.readings[0])), (list(vars(reading).values()) for reading in found.readings), "  "
+        )
 
 
 def _merged(segments: Sequence[Segment], key: Callable[[Segment], Hashable]) -> list[Segment]:
     """Neighbours with the same state and key, as one. The speed is then their mean over time."""
-    return [_as_one(list(run)) for _, run in groupby(segments, key=lambda each: (each.state, key(each)))]
+    return [_as_one(list(run)) for _, run in groupby(segments, key=lambda segment: (segment.state, key(segment)))]
 
 
 def _as_one(run: list[Segment]) -> Segment:
     first, last = run[0], run[-1]
     ends = ("headwater_ft", "tailwater_ft", "head_ft", "flow_cfs")
     whole = replace(first, **{name: (getattr(first, name)[0], getattr(last, name)[1]) for name in ends})  # type: ignore[arg-type]
-    speed = sum(each.speed * ((each.end - each.start) / (last.end - first.start)) for each in run)
-    raised = sorted({flag for each in run for flag in each.flags})
-    return replace(whole, end=last.end, speed=speed, share_cfs=sum(each.share_cfs for each in run), flags=raised)
+    speed = sum(segment.speed * ((segment.end - segment.start) / (last.end - first.start)) for segment in run)
+    raised = sorted({flag for segment in run for flag in segment.flags})
+    return replace(whole, end=last.end, speed=speed, share_cfs=sum(segment.share_cfs for segment in run), flags=raised)

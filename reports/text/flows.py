@@ -37,16 +37,16 @@ def _days(summary: FlowSummary) -> str:
 def _station(name: str, findings: list[Finding], full: bool) -> Lines:
     warnings = [finding for finding in findings if finding.severity != "error"]
     counts = {"error": len(findings) - len(warnings), "warning": len(warnings)}
-    yield (f"{name}: {', '.join(count(n, kind) for kind, n in counts.items() if n) or 'nothing to report'}")
+    yield f"{name}: {', '.join(count(n, kind) for kind, n in counts.items() if n) or 'nothing to report'}"
     by_message = defaultdict(list)
     for finding in warnings:
         by_message[finding.message].append(finding)
     for message, found in by_message.items():
-        yield (f"  {message.rstrip('.')}{':' if found[0].from_ else '.'}")
+        yield f"  {message.rstrip('.')}{':' if found[0].from_ else '.'}"
         shown = found if full else found[:_MOST_DATES]
         for finding in (finding for finding in shown if finding.from_):
             yield (
                 "    " + " to ".join(dict.fromkeys(f"{time:%Y-%m-%d %H:%M}" for time in (finding.from_, finding.to)))
             )
         if len(shown) < len(found):
-            yield (f"    and {len(found) - len(shown):,} more; --full lists them")
+            yield f"    and {len(found) - len(shown):,} more; --full lists them"

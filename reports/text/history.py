@@ -33,13 +33,13 @@ def of_reload(done: Reloaded) -> Lines:
         f"{done.revision}: {count(done.days, 'day')}, {done.from_} to {done.to}. Verdict: {done.verdict}{change}."
     )
     for reason, days in done.skipped.items():
-        yield (f"Skipped {count(len(days), 'day')} {SKIP_REASONS[reason]}:")
+        yield f"Skipped {count(len(days), 'day')} {SKIP_REASONS[reason]}:"
         for dates in date_ranges(np.array([to_day(day) for day in days])):
-            yield (f"  {dates}")
-    yield (f"The reload file is {done.file}. To undo: pumpflow revert {done.revision}")
+            yield f"  {dates}"
+    yield f"The reload file is {done.file}. To undo: pumpflow revert {done.revision}"
     if done.config_change:
-        yield ("The config was not edited. For new days to use this set too:")
-        yield ("\n".join(f"  {edit}" for edit in done.config_change))
+        yield "The config was not edited. For new days to use this set too:"
+        yield "\n".join(f"  {edit}" for edit in done.config_change)
 
 
 def _status(entry: HistoryEntry) -> str:

@@ -14,16 +14,16 @@ def of_fleet(impacts: Sequence[Impact]) -> Lines:
     if not impacts:
         return
     if what_if := impacts[0].what_if:
-        yield (f"What-if, for this analysis alone: {', '.join(what_if)}")
+        yield f"What-if, for this analysis alone: {', '.join(what_if)}"
     if impacts[0].baseline != ARCHIVE:
-        yield (f"The baseline is set {impacts[0].baseline}.")
-    rows = ([each.station, each.proposed, *_cells(each), len(each.cautions)] for each in impacts)
+        yield f"The baseline is set {impacts[0].baseline}."
+    rows = ([impact.station, impact.proposed, *_cells(impact), len(impact.cautions)] for impact in impacts)
     yield from table(["station", "set", *_MEASURES, ">cautions"], rows)
-    for each in impacts:
-        if each.reason:
-            yield (f"{each.station} is undetermined: {each.reason}.")
-    if any(each.cautions for each in impacts):
-        yield ("`pumpflow impact STATION` shows a station's cautions.")
+    for impact in impacts:
+        if impact.reason:
+            yield f"{impact.station} is undetermined: {impact.reason}."
+    if any(impact.cautions for impact in impacts):
+        yield "`pumpflow impact STATION` shows a station's cautions."
 
 
 def _cells(measures: Measures) -> list[str]:
@@ -40,11 +40,11 @@ def _cells(measures: Measures) -> list[str]:
 
 
 def of_impact(impact: Impact) -> Lines:
-    yield (f"{impact.station}: {impact.sentence()}")
+    yield f"{impact.station}: {impact.sentence()}"
     if impact.what_if:
-        yield (f"What-if, for this analysis alone: {', '.join(impact.what_if)}. No file was changed.")
+        yield f"What-if, for this analysis alone: {', '.join(impact.what_if)}. No file was changed."
     for caution in impact.cautions:
-        yield (f"Caution: {caution}")
+        yield f"Caution: {caution}"
     if impact.from_ is None:
         return
     yield (
@@ -52,7 +52,7 @@ def of_impact(impact: Impact) -> Lines:
         f"{impact.pumping_days:,} of them pumping; {impact.days_skipped:,} skipped."
     )
     if impact.missing_days:
-        yield (f"Days with no proposed flow: {why_missing(impact.missing_days)}.")
+        yield f"Days with no proposed flow: {why_missing(impact.missing_days)}."
     if impact.days_compared:
         yield from _details(impact)
 
@@ -60,13 +60,15 @@ def of_impact(impact: Impact) -> Lines:
 def _details(impact: Impact) -> Lines:
     if interval := impact.uncertainty:
         span = f"{interval.lower_pct:+.2f}% to {interval.upper_pct:+.2f}%"
-        yield (f"95% interval of the change: {span}. It covers the coefficients only.")
+        yield f"95% interval of the change: {span}. It covers the coefficients only."
     if parts := impact.attribution:
         shares = ", ".join(f"{cause} {points:+z.2f}" for cause, points in vars(parts).items())
-        yield (f"Attribution, in percentage points: {shares}.")
+        yield f"Attribution, in percentage points: {shares}."
     yield ""
-    years = [[each.water_year, *_cells(each)] for each in impact.water_years]
+    years = [[year.water_year, *_cells(year)] for year in impact.water_years]
     yield from table(["water year", *_MEASURES], [*years, ["all", *_cells(impact)]])
     if impact.scenarios:
         yield ""
-        yield from table(["scenario", *_MEASURES], ([name, *_cells(each)] for name, each in impact.scenarios.items()))
+        yield from table(
+            ["scenario", *_MEASURES], ([name, *_cells(measures)] for name, measures in impact.scenarios.items())
+        )

@@ -30,7 +30,7 @@ def of_series(found: Sequence[SeriesSummary]) -> Lines:
 def _file(file: FileReport) -> Lines:
     if not file.series:
         return
-    yield (f"{file.file} ({file.format})")
+    yield f"{file.file} ({file.format})"
     header = ["series", "first", "last", ">new", ">changed", ">unchanged", ">missing", ""]
     rows = (
         [series.id, *(time[:16].replace("T", " ") for time in (series.first, series.last))]

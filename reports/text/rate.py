@@ -18,14 +18,14 @@ def of_rate(result: RatingAnalysis) -> Lines:
         yield from _operating_points(result)
     yield from _needs(result)
     if result.rating_block:
-        yield (f"\n# Paste into the station file of {result.station}:\n{result.rating_block.rstrip()}")
+        yield f"\n# Paste into the station file of {result.station}:\n{result.rating_block.rstrip()}"
 
 
 def _section(title: str, header: list[str], rows: list[list[str]]) -> Lines:
     """A column with nothing in it is left out."""
     kept = [i for i in range(len(header)) if any(row[i] not in ("", "-") for row in rows)]
     if kept:
-        yield (f"\n{title}")
+        yield f"\n{title}"
         yield from table([header[i] for i in kept], [[row[i] for i in kept] for row in rows], indent="  ")
 
 
@@ -33,13 +33,13 @@ def _fit(result: RatingAnalysis) -> Lines:
     fit, (low, high) = result.fit, result.head_range_ft
     fitted = count(fit.count, "point") + " of the curve" if result.fitted_to == "curve" else count(fit.count, "gauging")
     left_out = f" ({len(result.points) - fit.count} left out)" if len(result.points) > fit.count else ""
-    yield (f"{result.station}: Case 8 at {result.design_rpm:g} rpm, fitted to {fitted}{left_out}")
+    yield f"{result.station}: Case 8 at {result.design_rpm:g} rpm, fitted to {fitted}{left_out}"
     losses = "calibrated" if result.calibration else "average"
     origin = f"total dynamic head less {losses} losses" if result.head_kind == "tdh" else "as given"
-    yield (f"Static heads of {low:g} to {high:g} ft: {origin}")
+    yield f"Static heads of {low:g} to {high:g} ft: {origin}"
     rows = [
-        [name, *(number(value, "#.5g") for value in (each.estimate, each.lower, each.upper))]
-        for name, each in zip("ABC", (fit.a, fit.b, fit.c), strict=True)
+        [name, *(number(value, "#.5g") for value in (coefficient.estimate, coefficient.lower, coefficient.upper))]
+        for name, coefficient in zip("ABC", (fit.a, fit.b, fit.c), strict=True)
     ]
     yield from _section("Coefficients", ["", ">estimate", ">lower 95%", ">upper 95%"], rows)
 
@@ -48,13 +48,13 @@ def _points(result: RatingAnalysis) -> Lines:
     header = [">line", ">rpm", ">TDH ft", ">TSH ft", ">given cfs", ">rated cfs", ">error %", ">existing error %", ""]
     rows = [
         [
-            str(each.line),
-            number(each.rpm, "g"),
-            *map(number, (each.tdh_ft, each.fitted_tsh_ft, each.q_cfs, each.rated_cfs)),
-            *(number(error, "+z.2f") for error in (each.error_pct, each.at_design_speed.existing_error_pct)),
-            "" if each.used else "left out",
+            str(point.line),
+            number(point.rpm, "g"),
+            *map(number, (point.tdh_ft, point.fitted_tsh_ft, point.q_cfs, point.rated_cfs)),
+            *(number(error, "+z.2f") for error in (point.error_pct, point.at_design_speed.existing_error_pct)),
+            "" if point.used else "left out",
         ]
-        for each in result.points
+        for point in result.points
     ]
     yield from _section(f"Points of {result.fitted_file}", header, rows)
 
@@ -63,16 +63,16 @@ def _gaugings(result: RatingAnalysis) -> Lines:
     header = [">line", "date", "unit", ">rpm", ">design", ">TSH ft", ">gauged cfs", ">rated cfs", ">error %"]
     rows = [
         [
-            str(each.line),
-            f"{each.date:%Y-%m-%d}" if each.date else "-",
-            each.unit or "-",
-            *(number(rpm, "g") for rpm in (each.rpm, each.design_rpm)),
-            number(each.tsh_ft),
-            *(number(q_cfs, ",.1f") for q_cfs in (each.q_cfs, each.rated_cfs)),
-            *(number(error, "+z.1f") for error in (each.error_pct, each.existing_error_pct)),
-            each.use,
+            str(gauging.line),
+            f"{gauging.date:%Y-%m-%d}" if gauging.date else "-",
+            gauging.unit or "-",
+            *(number(rpm, "g") for rpm in (gauging.rpm, gauging.design_rpm)),
+            number(gauging.tsh_ft),
+            *(number(q_cfs, ",.1f") for q_cfs in (gauging.q_cfs, gauging.rated_cfs)),
+            *(number(error, "+z.1f") for error in (gauging.error_pct, gauging.existing_error_pct)),
+            gauging.use,
         ]
-        for each in result.gaugings
+        for gauging in result.gaugings
     ]
     yield from _section("Gaugings", [*header, ">existing error %", "category"], rows)
     yield from _gauging_errors(result)
@@ -101,12 +101,12 @@ def _operating_points(result: RatingAnalysis) -> Lines:
     header = [">static head ft", ">flow cfs", ">at max losses", ">at min losses", ">TDH ft", ">velocity ft/s", ""]
     rows = [
         [
-            number(each.static_head_ft),
-            *(number(q, ",.1f") for q in (each.q_cfs, each.q_maximum_losses_cfs, each.q_minimum_losses_cfs)),
-            *map(number, (each.tdh_ft, each.velocity_fps)),
-            "extrapolated" if each.extrapolated else "",
+            number(point.static_head_ft),
+            *(number(q, ",.1f") for q in (point.q_cfs, point.q_maximum_losses_cfs, point.q_minimum_losses_cfs)),
+            *map(number, (point.tdh_ft, point.velocity_fps)),
+            "extrapolated" if point.extrapolated else "",
         ]
-        for each in result.operating_points
+        for point in result.operating_points
     ]
     yield from _section("Operating points at design speed", header, rows)
 
@@ -117,4 +117,4 @@ def _needs(result: RatingAnalysis) -> Lines:
     title = f"Gauging needs: {needs.wanted} more, for {needs.per_band} a band"
     yield from _section(title, ["TSH ft", "rpm", ">gauged", ">wanted", ">pumped volume %"], rows)
     if needs.outside:
-        yield (f"  Outside these bands: {needs.outside}.")
+        yield f"  Outside these bands: {needs.outside}."

@@ -32,19 +32,19 @@ def of_verify(found: Verification, root: Path) -> Lines:
 
 
 def _revisions(numbers: list[int]) -> str:
-    return f"revision{'s' * (len(numbers) > 1)} {listed([str(each) for each in numbers])}"
+    return f"revision{'s' * (len(numbers) > 1)} {listed([str(number) for number in numbers])}"
 
 
 def _verification(found: Verification) -> Lines:
     if found.accepted:
-        yield (f"Recorded the loss of {_revisions(found.accepted)}, as revision {found.revisions}.")
+        yield f"Recorded the loss of {_revisions(found.accepted)}, as revision {found.revisions}."
     for path in found.damaged_cache:
-        yield (f"{path} is damaged, but is only a cached result. It will be computed again.")
-    for each in found.returned:
-        yield (f"Revision {each.revision} is back. To make it stand again, run `pumpflow revert {each.loss}`.")
+        yield f"{path} is damaged, but is only a cached result. It will be computed again."
+    for returned in found.returned:
+        yield f"Revision {returned.revision} is back. To make it stand again, run `pumpflow revert {returned.loss}`."
     for fault in found.damaged:
-        yield (f"{fault.file} is {fault.problem} ({fault.holds}).")
-    yield (f"Checked {count(found.files, 'file')} of {count(found.revisions, 'revision')}. {_verdict(found)}.")
+        yield f"{fault.file} is {fault.problem} ({fault.holds})."
+    yield f"Checked {count(found.files, 'file')} of {count(found.revisions, 'revision')}. {_verdict(found)}."
     if found.lost:
         yield (
             f"If there is no copy of {_revisions(found.lost)}, "
@@ -55,7 +55,7 @@ def _verification(found: Verification) -> Lines:
 def _verdict(found: Verification) -> str:
     if found.ok:
         return "The record is whole" + f", but for the loss of {_revisions(found.given_up)}" * bool(found.given_up)
-    unreadable = sum(each.problem == "unreadable" for each in found.damaged)
+    unreadable = sum(damaged.problem == "unreadable" for damaged in found.damaged)
     cures = {
         "must be restored from a backup": len(found.damaged) - unreadable,
         "may not be read: check the permissions": unreadable,

@@ -33,7 +33,7 @@ class LoadedSeries(Model):
 
     @property
     def size(self) -> int:
-        return sum(each.stop - each.start for each in self.rows)
+        return sum(rows.stop - rows.start for rows in self.rows)
 
     @property
     def info(self) -> SeriesInfo:

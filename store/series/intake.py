@@ -42,7 +42,7 @@ class Run:
             # Mapped afresh each time, so that only the pages of this slice count as memory in use.
             with pa.memory_map(str(table)) as mapped:
                 table = pa.ipc.open_file(mapped).read_all()
-        low, high = (int(each) for each in self.samples.searchsorted([start, stop]))
+        low, high = (int(row) for row in self.samples.searchsorted([start, stop]))
         low = max(low - 1, 0)
         near = table.slice(low * SAMPLE_ROWS, (high - low) * SAMPLE_ROWS)
         first, last = map(int, as_numpy(near["time"]).searchsorted([start, stop]))
@@ -108,8 +108,8 @@ class Intake:
         incoming.waiting.append(batch.rows)
         self._bytes += batch.rows.nbytes
         if self._bytes > MEMORY_BYTES:
-            for each in self._series.values():
-                each.close_run(self._folder)
+            for held in self._series.values():
+                held.close_run(self._folder)
             self._bytes = 0
 
     def __iter__(self) -> Iterator[Incoming]:

@@ -65,7 +65,7 @@ def merge(stored: StoredSeries, incoming: Incoming, load_id: int, policy: Policy
     conflict = min(patch.conflict for patch in patches)
     series = replace(stored, **vars(info), extents=tuple(extents))
     removed = [time for patch in patches for time in patch.removed]
-    own = StoredSeries(stored.objects, stored.id, extents=tuple(each for patch in patches for each in patch.rows))
+    own = StoredSeries(stored.objects, stored.id, extents=tuple(written for patch in patches for written in patch.rows))
     return Merged(
         series=series,
         loaded=loaded,
@@ -83,7 +83,7 @@ def _windows(stored: StoredSeries, incoming: Incoming) -> list[tuple[int, int]]:
     samples = np.sort(np.concatenate([run.samples for run in incoming.runs]))
     step = parts.MOST_ROWS // SAMPLE_ROWS
     dense = [int(time) for block in np.split(samples, samples.searchsorted(blocks)) for time in block[step::step]]
-    large = [each.first[0] for each in stored.extents if each.size > parts.MOST_ROWS // 2]
+    large = [extent.first[0] for extent in stored.extents if extent.size > parts.MOST_ROWS // 2]
     cuts = {start, stop, *blocks.tolist(), *dense, *(time for time in large if start < time < stop)}
     return list(pairwise(sorted(cuts)))
 
@@ -111,7 +111,7 @@ def _patch(stored: StoredSeries, incoming: Incoming, span: tuple[int, int], load
 def _surroundings(stored: StoredSeries, incoming: Incoming, span: tuple[int, int]) -> Surroundings:
     seen = stored.statuses(ALWAYS, FOREVER)
     beside = (stored.before(span[0]), stored.at_or_after(span[1])) if seen & status.APPROVED else (None, None)
-    before, after = (bool(each and each.status[0] & status.APPROVED) for each in beside)
+    before, after = (bool(reading and reading.status[0] & status.APPROVED) for reading in beside)
     return Surroundings(incoming.approved, (before, after), bool(seen & status.ANY_DATUM))
 
 

@@ -65,7 +65,7 @@ class StoredSeries:
         """As declared; or else if all readings are at midnight, most a day apart, and not all zero."""
         if self.frequency:
             return self.frequency == "DA"
-        if sum(each.size for each in self.extents) < _FEWEST_DAILY or not all(map(_may_be_daily, self.extents)):
+        if sum(extent.size for extent in self.extents) < _FEWEST_DAILY or not all(map(_may_be_daily, self.extents)):
             return False
         time, value, status = joined(self.read(ALWAYS, FOREVER))
         is_one_a_day = np.mean(np.diff(time) == DAY_MS) >= 0.5
@@ -74,12 +74,12 @@ class StoredSeries:
     def strays(self) -> list[tuple[int, int]]:
         """The first and last time of each reading, or small group beside a real record, that is years from the rest."""
         groups: list[_Group] = []
-        for each in self.extents:
-            is_near = groups and each.first[0] - groups[-1].last <= _STRAY_GAP_MS
-            first, _, size = groups.pop() if is_near else (each.first[0], 0, 0)
-            groups.append(_Group(first, each.last[0], size + each.size))
-        largest = max((each.size for each in groups), default=0)
-        return [each[:2] for each in groups if len(groups) > 1 and each.is_stray_beside(largest)]
+        for extent in self.extents:
+            is_near = groups and extent.first[0] - groups[-1].last <= _STRAY_GAP_MS
+            first, _, size = groups.pop() if is_near else (extent.first[0], 0, 0)
+            groups.append(_Group(first, extent.last[0], size + extent.size))
+        largest = max((group.size for group in groups), default=0)
+        return [group[:2] for group in groups if len(groups) > 1 and group.is_stray_beside(largest)]
 
     def stage(self) -> str:
         keys = vars(self.info) | {"extents": self.extents}
@@ -89,34 +89,36 @@ class StoredSeries:
         return [extent for extent in self.extents if extent.overlaps(start, stop)]
 
     def statuses(self, start: int, stop: int) -> int:
-        return reduce(or_, (each.any_status for each in parts.clip(self.objects, self.extents, start, stop)), 0)
+        return reduce(or_, (extent.any_status for extent in parts.clip(self.objects, self.extents, start, stop)), 0)
 
     def rough_count(self, start: int, stop: int) -> int:
         return sum(
-            each.size * (min(stop, each.last[0] + 1) - max(start, each.first[0])) // (each.last[0] + 1 - each.first[0])
-            for each in self._overlapping(start, stop)
+            extent.size
+            * (min(stop, extent.last[0] + 1) - max(start, extent.first[0]))
+            // (extent.last[0] + 1 - extent.first[0])
+            for extent in self._overlapping(start, stop)
         )
 
     def read(self, start: int, stop: int) -> list[Readings]:
         pieces = (
-            parts.read_readings(self.objects, each).between(start, stop) for each in self._overlapping(start, stop)
+            parts.read_readings(self.objects, extent).between(start, stop) for extent in self._overlapping(start, stop)
         )
         return [piece for piece in pieces if len(piece.time)]
 
     def table(self, start: int, stop: int) -> pa.Table:
         """Every column of the readings in [start, stop)."""
-        tables = (parts.read_table(self.objects, each) for each in self._overlapping(start, stop))
-        return parts.stacked([parts.table_between(each, start, stop) for each in tables])
+        tables = (parts.read_table(self.objects, extent) for extent in self._overlapping(start, stop))
+        return parts.stacked([parts.table_between(table, start, stop) for table in tables])
 
     def before(self, time: int) -> Readings | None:
-        started = bisect_left(self.extents, time, key=lambda each: each.first[0])
+        started = bisect_left(self.extents, time, key=lambda extent: extent.first[0])
         if not started:
             return None
         extent = self.extents[started - 1]
         return _reading(extent.last) if extent.last[0] < time else self._beside(extent, time, -1)
 
     def at_or_after(self, time: int) -> Readings | None:
-        ended = bisect_left(self.extents, time, key=lambda each: each.last[0])
+        ended = bisect_left(self.extents, time, key=lambda extent: extent.last[0])
         if ended == len(self.extents):
             return None
         extent = self.extents[ended]

@@ -33,7 +33,7 @@ def test_outlet_and_equation_share_their_interaction(tmp_path):
     # Old: 100 − 6² = 64. Outlet: 100 − 2² = 96. Equation: 100 − 6² / 2 = 82. Both: 100 − 2² / 2 = 98.
     workspace = station(tmp_path, [old(centerline_ft=6), new(b=-0.5, centerline_ft=0)], archive=50)
     impact = workspace.impact("P")
-    changes = {name: each.volume_change_pct for name, each in impact.scenarios.items()}
+    changes = {name: scenario.volume_change_pct for name, scenario in impact.scenarios.items()}
     assert changes == pytest.approx({"recomputed": 28, "outlet": 92, "equation": 64, "both": 96})
     assert parts(impact) == pytest.approx((28, (64 + 32) / 2, (36 + 4) / 2))
     assert parts(workspace.impact("P", against="old")) == pytest.approx((0, 100 * 24 / 64, 100 * 10 / 64))

@@ -65,9 +65,9 @@ def test_daily_means_that_declare_no_frequency_meet_the_guards_until_declared_br
     workspace.load(insights(tmp_path / "means.csv", range(30)))
     done = cli("impact", "EX")
     assert (done.status, "speed N1 has one reading a day" in done.err) == (2, True)
-    findings = [(each["severity"], each["message"].split()[1]) for each in cli("check", "--json").json]
+    findings = [(finding["severity"], finding["message"].split()[1]) for finding in cli("check", "--json").json]
     assert findings == [("warning", "headwater"), ("error", "speed")]
-    assert [(each["frequency"], each["daily"]) for each in cli("series", "--json").json] == [(None, True)] * 2
+    assert [(series["frequency"], series["daily"]) for series in cli("series", "--json").json] == [(None, True)] * 2
     assert cli("load", "means.csv", "--frequency", "breakpoint").status == 0
     workspace.load(insights(tmp_path / "more.csv", range(30, 60)))
     assert flows_of(workspace)[0] == 91
@@ -92,7 +92,7 @@ def test_which_series_are_taken_as_daily(tmp_path, cli, days, speed, is_daily):
 @pytest.mark.parametrize("zone", ["America/New_York", "UTC"])
 def test_a_zone_does_not_hide_daily_means(tmp_path, cli, zone):
     write_station(tmp_path).load(insights(tmp_path / "means.csv", range(30)), timezone=zone)
-    assert [each["daily"] for each in cli("series", "--json").json] == [True, True]
+    assert [series["daily"] for series in cli("series", "--json").json] == [True, True]
 
 
 def test_daily_stages_are_a_caution(tmp_path):
@@ -129,7 +129,7 @@ def test_maxima_cannot_be_loaded_into_a_series_of_means(tmp_path):
 
 def test_a_column_named_stat_can_still_be_a_status(tmp_path):
     table = pd.DataFrame({"time": ["2021-03-01 06:00"], "HW": [2], "Stat": [1]})
-    assert [each["id"] for each in write_station(tmp_path).load(table)["files"][0]["series"]] == ["HW", "Stat"]
+    assert [series["id"] for series in write_station(tmp_path).load(table)["files"][0]["series"]] == ["HW", "Stat"]
 
 
 def test_a_fault_value_in_the_archive_is_a_caution(tmp_path):
@@ -153,14 +153,14 @@ def test_a_count_of_pumps_as_a_status_is_a_caution_and_a_finding_until_units_say
     impact = workspace.impact("EX")
     assert impact.volume_change_pct == pytest.approx(100 * (8 - 14) / 14)  # days with a pump, and pump-days
     assert "holds 1, 2, 3" in caution(impact, "running_at_least")
-    assert [each["kind"] for each in cli("check", "--json").json if "1, 2, 3" in each["message"]] == [
+    assert [finding["kind"] for finding in cli("check", "--json").json if "1, 2, 3" in finding["message"]] == [
         "unsuitable_series"
     ]
     write_station(tmp_path, archive="Q", units=[{"name": n, "status": "ON", "running_at_least": n} for n in (1, 2, 3)])
     assert flows_of(workspace) == [91 * count for count in COUNTS]
     assert (workspace.impact("EX").verdict, workspace.impact("EX").cautions) == ("keep", [])
     units = cli("explain", "EX", date(2021, 3, 3), "--json").json["units"]
-    assert [each["run_hours"] for each in units] == [24, 24, 0]
+    assert [unit["run_hours"] for unit in units] == [24, 24, 0]
 
 
 def test_changing_running_at_least_expires_the_cached_flows(tmp_path):
@@ -172,7 +172,7 @@ def test_changing_running_at_least_expires_the_cached_flows(tmp_path):
 @pytest.mark.parametrize(("on", "is_doubted"), [(1, False), (100, False), (2, True), (-1, True), (0.5, True)])
 def test_which_statuses_of_two_levels_are_doubted(tmp_path, on, is_doubted):
     workspace = counted(tmp_path, [0, on] * 5 + [0], [{"name": "1", "status": "ON"}])
-    assert any("running_at_least" in each for each in workspace.impact("EX").cautions) is is_doubted
+    assert any("running_at_least" in caution for caution in workspace.impact("EX").cautions) is is_doubted
 
 
 @pytest.mark.parametrize("least", [None, 1])

@@ -38,7 +38,7 @@ def test_with_only_a_uncertain_the_interval_is_the_closed_form(tmp_path):
 def test_units_that_share_a_rating_share_its_error(tmp_path, ratings, error_cfs):
     impact = station(tmp_path, [old(), *ratings], units=("1", "2"), archive=200).impact("P")
     assert half_width(impact) == pytest.approx(100 * Z_95 * error_cfs / 200)
-    assert not any("independent" in each for each in impact.cautions)
+    assert not any("independent" in caution for caution in impact.cautions)
 
 
 def test_one_fit_written_for_each_unit_is_independent_with_a_caution(tmp_path):

@@ -71,7 +71,7 @@ def test_exactly_the_limit_may_be_skipped(tmp_path):
 def test_water_years_turn_on_1_may_and_have_their_own_verdicts(tmp_path):
     workspace = station(tmp_path, SAME, start=date(2020, 4, 29), archive=[80] * 2 + [96] * 8)
     impact = workspace.impact("P")
-    years = [(each.water_year, each.days_compared, each.volume_change_pct, each.verdict) for each in impact.water_years]
+    years = [(year.water_year, year.days_compared, year.volume_change_pct, year.verdict) for year in impact.water_years]
     assert years == [(2020, 2, pytest.approx(20), "reload"), (2021, 8, pytest.approx(0), "keep")]
     assert (impact.volume_change_pct, impact.verdict) == (pytest.approx(100 * 32 / 928), "keep")
     assert caution(impact, "water years").endswith(": 2020.")

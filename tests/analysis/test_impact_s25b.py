@@ -13,7 +13,7 @@ STATUS = ["ON_1", "ON_2", "ON_3"]
 @pytest.fixture
 def hourly(real, tmp_path):
     shutil.copytree(real / "s25b", tmp_path, dirs_exist_ok=True, copy_function=shutil.copyfile)
-    for folder in (tmp_path, *(each for each in tmp_path.rglob("*") if each.is_dir())):
+    for folder in (tmp_path, *(path for path in tmp_path.rglob("*") if path.is_dir())):
         folder.chmod(0o755)
     table = pd.read_csv(tmp_path / "hourly.csv", dtype=str)
     return table.set_index(pd.to_datetime(table.Time, format="%m/%d/%y %H:%M").rename(None))

@@ -107,7 +107,7 @@ def test_a_mistake_gets_a_message_and_exit_2(cli, tmp_path, words, message):
 def test_the_fleet_is_ranked_by_the_size_of_the_change_and_outlives_a_broken_station(cli, tmp_path):
     for name, a, archive in [("A", 104, None), ("B", 106, 100), ("C", 84, 100), ("D", 114, 100)]:
         station(tmp_path, [old(), new(a=a)], name=name, prefix=name, archive=archive)
-    ranked = [(each["station"], each["volume_change_pct"]) for each in cli("impact", "--all", "--json").json]
+    ranked = [(impact["station"], impact["volume_change_pct"]) for impact in cli("impact", "--all", "--json").json]
     assert ranked == [("C", pytest.approx(-20)), ("D", pytest.approx(10)), ("B", pytest.approx(2)), ("A", None)]
 
     write_station(tmp_path, [old(), new(b=1)], name="E", prefix="E")

@@ -19,7 +19,7 @@ DAILY_SERIES = """"Time Series Data"
 def refused(done, *words):
     assert done.status == 2
     assert len(done.err.strip().splitlines()) <= 2, done.err
-    assert all(each in done.err for each in words), done.err
+    assert all(word in done.err for word in words), done.err
 
 
 @pytest.fixture

@@ -169,3 +169,9 @@ def test_a_view_keeps_its_moment_in_another_process_too(workspace):
         assert StationFlows(earlier, "EX").daily("old").flow[0] == pytest.approx(91)
     assert StationFlows(View.of(workspace.path), "EX").daily("old").flow[0] == pytest.approx(7 * 0.75)
     assert StationFlows(View.of(workspace.path).at(1), "EX").daily("old").flow[0] == pytest.approx(7)
+
+
+def test_an_error_that_names_a_flag_also_names_the_keyword(workspace):
+    with pytest.raises(PumpflowError, match="add --force") as caught:
+        workspace.reload("EX", "old", reason="No change")
+    assert (caught.value.options, caught.value.__notes__) == (("force",), ["In Python, see the argument force=."])

@@ -30,7 +30,7 @@ def test_daily_flows_agree_with_the_twin(tmp_path, seed):
     daily = loaded(tmp_path, seed).daily("EX")
     flows, qualifiers, coverages, flags = zip(*expected.values(), strict=True)
     assert list(daily["date"].dt.date) == list(expected)
-    assert list(daily["flags"]) == ["|".join(sorted(each)) for each in flags]
+    assert list(daily["flags"]) == ["|".join(sorted(flag)) for flag in flags]
     assert list(daily["qualifier"]) == list(qualifiers)
     np.testing.assert_allclose(daily["coverage"], coverages, rtol=0, atol=1e-12)
     np.testing.assert_allclose(daily["flow_cfs"], np.array(flows, float), rtol=0, atol=1e-9)
@@ -39,16 +39,18 @@ def test_daily_flows_agree_with_the_twin(tmp_path, seed):
 def test_the_random_records_reach_every_flag_and_qualifier():
     stations = map(random_station, SEEDS[:60])
     days = [day for station, series in stations for day in twin.daily_flows(station, "set", series).values()]
-    seen = Counter(each for _, qualifier, _, flags in days for each in (qualifier, *flags))
-    assert {each for each, days in seen.items() if days >= 5} == {"", "M", "E", "P", *FLAGS}
+    seen = Counter(flag for _, qualifier, _, flags in days for flag in (qualifier, *flags))
+    assert {flag for flag, days in seen.items() if days >= 5} == {"", "M", "E", "P", *FLAGS}
 
 
 @pytest.mark.parametrize("seed", range(12))
 def test_results_do_not_depend_on_files_threads_windows_or_dates(tmp_path, monkeypatch, seed):
     whole = loaded(tmp_path / "whole", seed).daily("EX")
     station, series = random_station(seed)
-    for name, each in series.items():
-        series[name] = [reading._replace(quality=reading.quality.strip("A")) for reading in each]  # or they conflict
+    for name, readings in series.items():
+        series[name] = [
+            reading._replace(quality=reading.quality.strip("A")) for reading in readings
+        ]  # or they conflict
     rows = as_frame(series).sample(frac=1, random_state=seed)
     split = write_station(tmp_path / "split", station)
     for part in range(4):

@@ -29,7 +29,7 @@ def planted(root, series, value, time="2021-03-05 06:00", **keys):
 
 
 def implausible(cli, *words):
-    return [each for each in cli("check", *words, "--json").json if each["kind"] == "implausible"]
+    return [finding for finding in cli("check", *words, "--json").json if finding["kind"] == "implausible"]
 
 
 def test_a_16_bit_fault_value_blanks_its_day_and_leaves_the_verdict_alone(demo, cli):
@@ -41,7 +41,7 @@ def test_a_16_bit_fault_value_blanks_its_day_and_leaves_the_verdict_alone(demo, 
     pd.testing.assert_series_equal(after["flow_cfs"].drop("1995-08-24"), before.drop("1995-08-24"))
     impact = demo.impact("S13", "existing")
     assert (impact.verdict, impact.missing_days["implausible"]) == ("keep", 1)
-    assert [each["from"] for each in implausible(cli, "S13", "--set", "existing")] == ["1995-08-24T12:00:01"]
+    assert [finding["from"] for finding in implausible(cli, "S13", "--set", "existing")] == ["1995-08-24T12:00:01"]
 
 
 def test_hours_of_99_ft_tailwater_and_a_spike_of_speed_blank_their_days(tmp_path, cli):
@@ -53,7 +53,7 @@ def test_hours_of_99_ft_tailwater_and_a_spike_of_speed_blank_their_days(tmp_path
     assert flows_of(workspace, "R") == expected
     # The speed holds for an hour. The stages reach from the good reading before them to the one after.
     assert list(workspace.daily("R")["coverage"][13:15]) == pytest.approx([23 / 24, 19 / 24])
-    spans = [(each["from"][8:13], each["to"][8:13]) for each in implausible(cli)]
+    spans = [(finding["from"][8:13], finding["to"][8:13]) for finding in implausible(cli)]
     assert spans == [("23T05", "23T06"), ("24T02", "24T07")]
     assert re.search(r"99\.00 .* a stage that gives over twice the shutoff head", cli("explain", "R", "2026-04-24").out)
 
@@ -100,7 +100,7 @@ def test_a_wild_stage_does_not_matter_to_a_stopped_pump_but_check_reports_it(tmp
     workspace = planted(tmp_path, "TW", 99, stage_range_ft=[0, 6])
     workspace.load(steady("N1", 0))
     assert flows_of(workspace) == [0] * 10
-    assert [each["from"] for each in implausible(cli)] == ["2021-03-05T06:00:00"]
+    assert [finding["from"] for finding in implausible(cli)] == ["2021-03-05T06:00:00"]
 
 
 def test_the_range_of_stages_is_in_the_stations_datum(tmp_path):
@@ -166,7 +166,10 @@ def test_the_bare_equation_gives_no_infinity_either():
 def days_that_use(station, series, name, time):
     """The days whose flow uses a reading, as the twin's flag for an estimated reading shows them."""
     marked = {
-        key: [each._replace(code="E" if (key, each.time) == (name, time) else each.code.strip("E")) for each in rows]
+        key: [
+            reading._replace(code="E" if (key, reading.time) == (name, time) else reading.code.strip("E"))
+            for reading in rows
+        ]
         for key, rows in series.items()
     }
     return {day for day, (*_, flags) in twin.daily_flows(station, "set", marked).items() if "estimated" in flags}
@@ -186,7 +189,9 @@ def test_one_absurd_reading_blanks_the_days_that_used_it_and_moves_no_other(tmp_
     # Beside a day that has a flow, or most plantings would fall on days that are missing anyway.
     near = rng.choice(list((before.dropna() if before.notna().any() else before).index)) + timedelta(rng.random())
     name = rng.choice(sorted(series.keys() - statuses))
-    reading = min((each for each in series[name] if not twin.is_missing(each)), key=lambda r: abs(r.time - near))
+    reading = min(
+        (reading for reading in series[name] if not twin.is_missing(reading)), key=lambda r: abs(r.time - near)
+    )
     spoilt = before.index.isin(pd.to_datetime(sorted(days_that_use(station, series, name, reading.time))))
     absurd = reading._replace(value=rng.choice([65535, -32768, 3.4e38, 1e308]))
     workspace.load(as_frame({name: [absurd]}), replace=True)

@@ -62,7 +62,7 @@ def test_a_real_download_without_rows_is_a_notice(real):
 
 def test_a_real_download_saved_again_by_pandas(real):
     result = read(real / "dbhydro/resaved_flows.csv")
-    rows = [row for each in result.rows.values() for row in each]
+    rows = [row for rows in result.rows.values() for row in rows]
     assert (len(result.series), len(rows)) == (7, 202)
     expected = {(None, 0), ("E", ESTIMATED), ("M", MISSING), ("P", PROVISIONAL)}
     assert {(row["code"], row["status"]) for row in rows} == expected
@@ -135,7 +135,7 @@ def test_insights_comments_may_name_the_datum(tmp_path):
     comments = '# Disclaimer, "provisional\n' * 500 + "# Vertical datum: NAVD 88\n"
     result = read(saved(tmp_path, zipped({"x.csv": comments + INSIGHTS})))
     assert result.notes.format == "DBHYDRO Insights"
-    assert [result.column("status", each)[0] & NAVD88 for each in ("ZZ001", "ZZ002")] == [NAVD88, 0]
+    assert [result.column("status", dbkey)[0] & NAVD88 for dbkey in ("ZZ001", "ZZ002")] == [NAVD88, 0]
 
 
 def test_insights_learns_of_an_unfamiliar_stage_from_the_stations(tmp_path):

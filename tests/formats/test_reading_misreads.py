@@ -78,7 +78,7 @@ def test_an_error_cell_is_read_as_its_text(tmp_path):
 def test_an_error_cell_keeps_its_sheet_and_place(tmp_path):
     second = [[], [None, None, "time", "A", "B"], [None, None, date(2020, 1, 1), "#N/A", 2]]
     result = read(saved(tmp_path, workbook(one=[["time", "N"], [date(2020, 1, 1), 5]], two=second)))
-    assert [result.values(each) for each in "NAB"] == [[5], [None], [2]]
+    assert [result.values(letter) for letter in "NAB"] == [[5], [None], [2]]
 
 
 @pytest.mark.parametrize("row", [[date(2020, 1, 2), "=B2"], ["=B2", "=B2"], [date(2020, 1, 2), 1, "=B2"]])
@@ -114,9 +114,12 @@ def test_a_datum_may_be_run_together_with_its_unit(tmp_path, header, feet):
 @pytest.mark.parametrize(
     ("header", "cause"),
     [
-        *((each, "datum") for each in ("Stage (m MSL)", "Water level (meters above sea level)", "HW_ft_MSL")),
-        *((each, "multiplier") for each in ("Flow (1000 gpm)", "Flow (cfs x 100)", "Flow_1000_gpm", "Q (1,000gpm)")),
-        *((each, "other words") for each in ("Stage (m, hourly mean)", "HW_m_avg")),
+        *((heading, "datum") for heading in ("Stage (m MSL)", "Water level (meters above sea level)", "HW_ft_MSL")),
+        *(
+            (heading, "multiplier")
+            for heading in ("Flow (1000 gpm)", "Flow (cfs x 100)", "Flow_1000_gpm", "Q (1,000gpm)")
+        ),
+        *((heading, "other words") for heading in ("Stage (m, hourly mean)", "HW_m_avg")),
     ],
 )
 def test_a_header_that_says_more_than_is_applied_is_refused(tmp_path, header, cause):
@@ -152,22 +155,27 @@ def test_joined_insights_downloads_must_share_their_datum(tmp_path):
 
 @pytest.mark.parametrize("unit", ["ft NAVD88", "m NGVD29"])
 def test_a_dbkey_described_in_two_ways_is_refused(tmp_path, unit):
-    first, second = (f"01234,S13_H,STG,{each},BK\n" for each in ("ft NGVD29", unit))
+    first, second = (f"01234,S13_H,STG,{written},BK\n" for written in ("ft NGVD29", unit))
     path = saved(tmp_path, METADATA + first + second + BREAKPOINT)
     assert "line 3: the series 01234 is described twice" in refusal(path)
     assert read(saved(tmp_path, METADATA + first + first + BREAKPOINT)).values() == [1.5]
-    joined = "MEASURING POINT REFERENCE ELEVATION\n".join(METADATA + each + BREAKPOINT for each in (first, second))
+    joined = "MEASURING POINT REFERENCE ELEVATION\n".join(METADATA + part + BREAKPOINT for part in (first, second))
     assert "line 5: a second download" in refusal(saved(tmp_path, joined))
 
 
 @pytest.mark.parametrize(
     ("header", "clock"),
     [
-        *((each, "04:00") for each in ("timestampUTC", "Time (Z)", "Time (Zulu)", "time_utc")),
-        *((f"Time ({each})", "08:00") for each in ("America/New_York", "Eastern", "EST/EDT", "ET", "GMT-04:00")),
+        *((heading, "04:00") for heading in ("timestampUTC", "Time (Z)", "Time (Zulu)", "time_utc")),
+        *((f"Time ({zone})", "08:00") for zone in ("America/New_York", "Eastern", "EST/EDT", "ET", "GMT-04:00")),
         *(
-            (each, "09:00")
-            for each in ("Time (Eastern Standard Time)", "Local time", "Time (EST, UTC-5)", "Time (yyyy-mm-dd hh:mm)")
+            (heading, "09:00")
+            for heading in (
+                "Time (Eastern Standard Time)",
+                "Local time",
+                "Time (EST, UTC-5)",
+                "Time (yyyy-mm-dd hh:mm)",
+            )
         ),
     ],
 )
@@ -183,7 +191,7 @@ def test_an_unclear_zone_in_a_time_header_is_asked_for(tmp_path, header):
 
 def test_a_region_in_the_header_resolves_the_repeated_hour(tmp_path):
     rows = "".join(f"2020-11-01 {clock},1\n" for clock in ("00:00", "01:00", "01:00", "02:00"))
-    assert [each[-5:] for each in read(saved(tmp_path, "Time (Eastern),A\n" + rows)).times()] == [
+    assert [time[-5:] for time in read(saved(tmp_path, "Time (Eastern),A\n" + rows)).times()] == [
         *("23:00", "00:00", "01:00", "02:00")
     ]
 

@@ -65,7 +65,7 @@ def test_a_serial_date_is_named_as_one(tmp_path):
 
 def test_a_two_digit_year_is_the_latest_not_in_the_future(tmp_path):
     year = date.today().year
-    path = table(tmp_path, [f"1-Jan-{each % 100:02}" for each in (year, year + 1)])
+    path = table(tmp_path, [f"1-Jan-{which % 100:02}" for which in (year, year + 1)])
     assert [time.year for time in read(path).column("time")] == [year, year - 99]
 
 
@@ -173,10 +173,10 @@ def test_a_local_clock_is_resolved_across_blocks_in_either_direction(tmp_path, m
     starts = datetime(2005, 10, 30, 3, tzinfo=UTC), datetime(2021, 3, 14, 5, tzinfo=UTC)
     step = timedelta(minutes=rng.choice([5, 15, 60]))
     moments = [start + step * row for start in starts for row in range(60)][:: (-1) ** seed]
-    rows = [f"{name},{each.astimezone(ZoneInfo(NEW_YORK)):%Y-%m-%d %H:%M},1\n" for each in moments for name in "AB"]
+    rows = [f"{name},{moment.astimezone(ZoneInfo(NEW_YORK)):%Y-%m-%d %H:%M},1\n" for moment in moments for name in "AB"]
     path = saved(tmp_path, "series,time,value\n" + "".join(rows))
     result = read(path, timezone=NEW_YORK)
-    assert result.column("time", "B") == [each.astimezone(EST).replace(tzinfo=None) for each in moments]
+    assert result.column("time", "B") == [moment.astimezone(EST).replace(tzinfo=None) for moment in moments]
     assert result.notices == ""
     assert "--timezone" in refusal(path)
 

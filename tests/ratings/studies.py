@@ -74,4 +74,4 @@ def existing(keys="case = 8\na = 90\nb = -0.5\nc = 2\ndesign_rpm = 1000"):
 
 
 def check(result, name):
-    return next(each for each in result.checks if each.name == name)
+    return next(verdict for verdict in result.checks if verdict.name == name)

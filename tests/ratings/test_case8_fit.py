@@ -27,7 +27,8 @@ def test_the_limits_cover_the_truth_95_times_in_100():
         truth, head_ft, ratio = (a, -0.35 * a / 10**c, c), np.linspace(1, 10, 8), random.uniform(0.95, 1.05, 8)
         fit = fit_case8(head_ft, case8(*truth, head_ft, ratio) + random.normal(0, 0.003 * a, 8), ratio)
         covered[:3] += [
-            each.lower <= true <= each.upper for each, true in zip((fit.a, fit.b, fit.c), truth, strict=True)
+            coefficient.lower <= true <= coefficient.upper
+            for coefficient, true in zip((fit.a, fit.b, fit.c), truth, strict=True)
         ]
         at = np.array([5.0]), np.ones(1)
         covered[3] += abs(fit.flow_cfs(*at)[0] - case8(*truth, 5.0)) <= fit.margin_cfs(*at)[0]

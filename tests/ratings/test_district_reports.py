@@ -128,7 +128,7 @@ def test_s13_fit_matches_table_6():
 
 def test_s13_gaugings_since_1995_match_table_7():
     result, table = sample("S13/study"), printed("s13_table_7")
-    by_conditions = {(each.rpm, each.tsh_ft): each for each in result.gaugings}
+    by_conditions = {(gauging.rpm, gauging.tsh_ft): gauging for gauging in result.gaugings}
     gaugings = [by_conditions[row["rpm"], row["tsh_ft"]] for row in table]
     assert column(gaugings, "rated_cfs") == approx(table["rated_cfs"], abs=0.5)
     # The table rounds to 1%, and its gauged flows to 1 cfs.
@@ -139,12 +139,12 @@ def test_s13_gaugings_since_1995_match_table_7():
 
 
 def test_s13_gaugings_before_1995_are_judged_at_1200_rpm():
-    early = [each for each in sample("S13/study").gaugings if each.date.year < 1995]
-    assert [each.design_rpm for each in early] == [1200] * 5
+    early = [gauging for gauging in sample("S13/study").gaugings if gauging.date.year < 1995]
+    assert [gauging.design_rpm for gauging in early] == [1200] * 5
     # By hand from table 6. At 1800 rpm they would be 60 to 115 cfs.
     assert column(early, "rated_cfs") == approx([170.6, 111.0, 172.5, 166.6, 159.8], abs=0.1)
     # Section 4.3: the three at 1050 rpm average 10% low.
-    assert np.mean([each.error_pct for each in early if each.rpm == 1050]) == approx(10, abs=0.5)
+    assert np.mean([gauging.error_pct for gauging in early if gauging.rpm == 1050]) == approx(10, abs=0.5)
 
 
 def test_s13_old_rating_is_up_to_2_4_percent_low_and_follows_its_own_dates(tmp_path):
@@ -192,7 +192,9 @@ def test_g337_pumps_refit(pump, expected, within):
 
 
 def test_only_g337_pump_2_is_told_that_its_data_do_not_determine_the_rating():
-    told = [any("do not determine the rating" in each for each in sample(f"G337/pump{n}").warnings) for n in (1, 2, 3)]
+    told = [
+        any("do not determine the rating" in warning for warning in sample(f"G337/pump{n}").warnings) for n in (1, 2, 3)
+    ]
     assert told == [False, True, False]
     assert check(sample("G337/pump2"), "Limits that span zero").value == "B and C"
 
@@ -225,4 +227,4 @@ def test_g337_pump_1_operates_at_90_to_95_cfs_and_about_10_fps():
     assert 90 < point.q_maximum_losses_cfs < point.q_cfs < point.q_minimum_losses_cfs < 95
     assert 9.7 < point.velocity_fps < 10.24
     assert point.tdh_ft == approx(9.02, abs=0.03)  # table A4, at 93.7 cfs
-    assert [each.extrapolated for each in sample("G337/pump1").operating_points] == [True, False, False]
+    assert [point.extrapolated for point in sample("G337/pump1").operating_points] == [True, False, False]

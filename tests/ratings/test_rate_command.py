@@ -62,7 +62,7 @@ def test_a_pasted_covariance_keeps_the_interval_of_an_ill_conditioned_fit(pump, 
 def test_there_is_a_block_for_each_design_speed_from_the_start_on(tmp_path, start, expected):
     keys = f"set = 'a \"b\" \\ é 🙂'\nunits = [1, 2]\ncenterline_ft = 0\n{start}"
     blocks = tomllib.loads(rate_study(tmp_path, keys, design_rpm=DATED).rating_block)["ratings"]
-    assert [(each.get("from") and str(each["from"]), each["design_rpm"]) for each in blocks] == expected
+    assert [(block.get("from") and str(block["from"]), block["design_rpm"]) for block in blocks] == expected
     carried = [blocks[-1][key] for key in ("set", "units", "centerline_ft", "head_range_ft")]
     assert carried == ['a "b" \\ é 🙂', ["1", "2"], 0, [1, 8]]
 
@@ -224,7 +224,7 @@ def test_a_loaded_record_gives_each_bands_share_of_the_volume(cli, tmp_path):
         "N2": [(0, 1000), (23, 0)],
         "N3": [(0, 0), (23, 0)],
     }
-    rows = [f"{name},2020-01-01 {hour:02}:00,{value}" for name, each in readings.items() for hour, value in each]
+    rows = [f"{name},2020-01-01 {hour:02}:00,{value}" for name, rows in readings.items() for hour, value in rows]
     (tmp_path / "readings.csv").write_text("\n".join(["series,time,value", *rows]))
     assert cli("load", "readings.csv").status == 0
     study = write_study(tmp_path, 'units = ["1"]\nhead_bands_ft = [0, 2, 4]\nspeed_bands_rpm = [400, 700, 1000]')

@@ -49,7 +49,7 @@ def test_gaugings_that_only_validate_leave_the_losses_at_their_average(tmp_path)
 def test_a_curve_of_static_head_cannot_be_calibrated(tmp_path):
     result = rate_study(tmp_path, gaugings="tsh_ft,q_cfs,category\n4,90,2\n")
     assert result.fit.a.estimate == pytest.approx(100)
-    assert any("1 gauging marked to fit or calibrate could only validate" in each for each in result.warnings)
+    assert any("1 gauging marked to fit or calibrate could only validate" in warning for warning in result.warnings)
 
 
 def test_without_a_curve_the_fit_is_to_the_gaugings_each_at_its_own_design_speed(tmp_path):
@@ -75,7 +75,7 @@ def test_without_a_curve_the_fit_is_to_the_gaugings_each_at_its_own_design_speed
 def test_a_soft_check_is_only_a_bound(tmp_path):
     rows = "tsh_ft,q_cfs,category,bound\n4,80,soft check,lower\n4,95,4,at most\n4,95,,lower\n4,80,Soft_Check,upper\n"
     result = rate_study(tmp_path, gaugings=rows)
-    assert [each.holds for each in result.gaugings] == [True, True, False, False]
+    assert [gauging.holds for gauging in result.gaugings] == [True, True, False, False]
     assert "lines 4, 5" in check(result, "Soft checks").message
     assert result.gauging_errors == []
     assert sum(band.gaugings for band in result.needs.bands) == 0
@@ -90,7 +90,7 @@ def test_an_unused_gauging_may_have_blanks_which_stay_missing(tmp_path):
 def test_a_bad_tag_and_another_unit_are_pointed_out(tmp_path):
     rows = "2001-01-01,4,92,1000,1,Bad,,\n2001-01-01,4,10,1000,2,,,\n"
     result = rate_study(tmp_path, 'units = ["1"]', gaugings=HEADER + rows)
-    assert [each.category for each in result.gaugings] == ["validate", "unused"]
+    assert [gauging.category for gauging in result.gaugings] == ["validate", "unused"]
     assert "the study's units do not include 2" in result.warnings[0]
     assert "line 2: its quality is Bad" in result.warnings[1]
 

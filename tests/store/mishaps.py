@@ -80,13 +80,16 @@ def mishap(kind, path, aside):
 def answers(source, root, file, spoil):
     """Each writer meets a fresh copy. After the mishap is undone, the readers are asked what the writer left."""
     found = {}
-    for commands in (READERS, *([each] for each in WRITERS)):
+    for commands in (READERS, *([writer] for writer in WRITERS)):
         shutil.copytree(source, root)
         with spoil():
             found |= {command: answer(root, command.format(file)) for command in commands}
-        afterwards = [answer(root, each) for each in ("verify --json", READERS[3], READERS[4])]
+        afterwards = [answer(root, reader) for reader in ("verify --json", READERS[3], READERS[4])]
         for command in commands:
-            found[command] |= {"whole": afterwards[0]["status"] == 0, "flows": [each["out"] for each in afterwards[1:]]}
+            found[command] |= {
+                "whole": afterwards[0]["status"] == 0,
+                "flows": [given["out"] for given in afterwards[1:]],
+            }
         shutil.rmtree(root)
     return found
 

@@ -88,11 +88,11 @@ def test_four_processes_loading_at_once_lose_nothing_and_a_reader_sees_whole_rev
     workspace = write_station(tmp_path)
     loaders = [subprocess.Popen([sys.executable, "-c", LOADER, tmp_path, str(who)]) for who in range(4)]
     seen = set()
-    while any(each.poll() is None for each in loaders):
-        counts = [each["readings"] for each in cli("series", "--json").json]
+    while any(loader.poll() is None for loader in loaders):
+        counts = [series["readings"] for series in cli("series", "--json").json]
         assert counts in ([], counts[:1] * 2)
         seen.update(counts)
-    assert [each.returncode for each in loaders] == [0] * 4
+    assert [loader.returncode for loader in loaders] == [0] * 4
     assert seen - {32}, "the reader never ran during the writes"
     assert (
         workspace.sql("SELECT value FROM readings WHERE series = 'B' ORDER BY time")["value"].tolist()
@@ -188,7 +188,7 @@ def test_the_clock_cannot_change_under_a_store(workspace):
 
 def test_recompute_does_only_the_stations_whose_readings_or_config_changed(workspace, cli):
     def reused():
-        return [each["reused"] for each in workspace.recompute()]
+        return [summary["reused"] for summary in workspace.recompute()]
 
     write_station(workspace.path, file="OTHER", station="OTHER", units=[{"name": "1", "speed": "N2"}])
     workspace.load(steady("N2", 0))

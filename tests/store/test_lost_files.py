@@ -89,7 +89,7 @@ def test_no_mishap_to_any_file_or_folder_changes_an_answer_silently_or_harms_the
     done = unprivileged(Path(__file__).with_name("mishaps.py"), kind, workspace.path, file)
     assert done.returncode == 0, done.stderr
     whole, spoilt = json.loads(done.stdout).values()
-    assert {each["status"] for each in whole.values()} == {0}
+    assert {given["status"] for given in whole.values()} == {0}
     assert len(spoilt) > 25
     for part, answers in spoilt.items():
         for command, got in answers.items():
@@ -116,7 +116,7 @@ def test_an_accepted_loss_is_a_revision_and_the_record_goes_on_from_before_it(wo
     assert flows_of(workspace) == [91] * 10
     assert cli("load", "more.csv", "--json").json["revision"] == 4
     history = cli("history", "--json").json
-    assert [(each["revision"], each["kind"]) for each in history] == [(1, "load"), (3, "loss"), (4, "load")]
+    assert [(entry["revision"], entry["kind"]) for entry in history] == [(1, "load"), (3, "loss"), (4, "load")]
     assert history[1]["loss"] == {"revisions": [2], "reason": "Disk fault"}
     assert [cli("revert", number).status for number in (2, 3, 4)] == [2, 2, 0]
     assert (workspace.verify().ok, workspace.verify().given_up, cli(*ACCEPT).status) == (True, [2], 2)
@@ -178,7 +178,7 @@ def test_what_a_lost_revert_undid_stays_undone(workspace, cli):
     workspace.load("more.csv")
     revision(3).unlink()
     assert workspace.verify(accept_loss=True, reason="Disk fault").returned == []
-    assert [each["status"] for each in cli("history", "--json").json] == [None, "reverted", None, None]
+    assert [entry["status"] for entry in cli("history", "--json").json] == [None, "reverted", None, None]
     assert flows_of(workspace) == [91] * 10
 
 

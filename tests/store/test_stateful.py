@@ -21,17 +21,17 @@ VALUES = {"HW": [1.0, 2.0, None], "TW": [4.0, 7.0], "N1": [0.0, 800.0, 1000.0]}
 
 
 def merged(readings, new, lacking):
-    approved = [each.time for each in new if each.quality == "A"]
+    approved = [reading.time for reading in new if reading.quality == "A"]
 
     def stays(old):
         reviewed = approved and old.quality == "P" and min(approved) <= old.time <= max(approved)
         replaced = lacking == "replace" and new[0].time <= old.time <= new[-1].time
         return lacking == "keep" or not (reviewed or replaced)
 
-    result = {each.time: each for each in readings if stays(each)}
-    for each in new:
-        if not (each.quality == "P" and each.time in result and result[each.time].quality == "A"):
-            result[each.time] = each
+    result = {reading.time: reading for reading in readings if stays(reading)}
+    for reading in new:
+        if not (reading.quality == "P" and reading.time in result and result[reading.time].quality == "A"):
+            result[reading.time] = reading
     return sorted(result.values())
 
 
@@ -86,7 +86,7 @@ class Record(RuleBasedStateMachine):
         except PumpflowError as error:
             refusal = str(error)
         else:
-            left = {day for reason, each in done.skipped.items() for day in each if reason == "unloaded"}
+            left = {day for reason, dates in done.skipped.items() for day in dates if reason == "unloaded"}
             flows = {day: q for day, (q, _, _, flags) in days.items() if q is not None and "provisional" not in flags}
             self.standing.setdefault(done.revision, ("reload", {day: flows[day] for day in flows.keys() - left}))
             return

@@ -179,7 +179,7 @@ def test_readings_years_from_all_others_get_a_warning(tmp_path, times, words):
     workspace = write_station(tmp_path)
     workspace.load(steady("HW", 2))
     warnings = loaded(workspace, frame("HW", [(time, 2) for time in times]))["warnings"]
-    assert [words in each for each in warnings] == [True] * bool(words)
+    assert [words in warning for warning in warnings] == [True] * bool(words)
     assert loaded(workspace, frame("HW", [(time, 2) for time in times]))["warnings"] == []
 
 
@@ -192,8 +192,11 @@ def test_check_finds_stray_times_that_were_stored_before_they_were_refused(demo,
     with monkeypatch.context() as patch:
         patch.setattr(load, "now_ms", lambda offset: FOREVER)
         demo.load(frame("S13_H", [("1896-05-01", 1.5), ("2196-05-01", 1.5)]), datum="NGVD29")
-    found = [each for each in cli("check", "S13", "--json").json if each["kind"] == "stray_time"]
-    assert [(each["from"][:4], "future" in each["message"]) for each in found] == [("1896", False), ("2196", True)]
+    found = [finding for finding in cli("check", "S13", "--json").json if finding["kind"] == "stray_time"]
+    assert [(finding["from"][:4], "future" in finding["message"]) for finding in found] == [
+        ("1896", False),
+        ("2196", True),
+    ]
 
 
 def test_a_value_that_overflows_when_converted_is_refused(tmp_path):

@@ -81,7 +81,7 @@ def test_one_bad_file_does_not_stop_the_others(workspace, cli, tmp_path):
     done = cli("load", "in", "absent.csv")
     assert done.status == 2
     assert all(words in done.err for words in ("b.csv", "line 3", "fast", "absent.csv"))
-    assert [each["id"] for each in cli("series", "--json").json] == ["HW", "TW"]
+    assert [series["id"] for series in cli("series", "--json").json] == ["HW", "TW"]
     assert len(cli("history", "--json").json) == 1
 
 
@@ -90,7 +90,7 @@ def test_patterns_are_expanded_and_odd_names_taken_as_they_are(workspace, cli, t
     save(tmp_path / "x1.csv", steady("TW", 4))
     save(tmp_path / "x2.csv", steady("N1", 0))
     report = cli("load", "x*.csv", "stage [1].csv", "--json").json
-    assert [each["file"] for each in report["files"]] == ["x1.csv", "x2.csv", "stage [1].csv"]
+    assert [file["file"] for file in report["files"]] == ["x1.csv", "x2.csv", "stage [1].csv"]
 
 
 def test_series_lists_counts_spans_and_datums(workspace, cli):

@@ -21,7 +21,7 @@ def archived(cli, *words):
 
 
 def statuses(cli):
-    return [each["status"] for each in cli("history", "--json").json if each["kind"] == "reload"]
+    return [entry["status"] for entry in cli("history", "--json").json if entry["kind"] == "reload"]
 
 
 def test_a_reload_becomes_the_archive_and_records_why(workspace, cli, tmp_path):
@@ -126,13 +126,13 @@ def test_explain_shows_the_rating_the_run_and_the_files(workspace, cli, tmp_path
     workspace.load(save(tmp_path / "stop.csv", frame("N1", [("2021-03-02 18:00", 0, "E")])))
     found = cli("explain", "EX", "2021-03-02", "--json").json
     assert (found["flow_cfs"], found["qualifier"]) == (pytest.approx(68.25), "E")
-    assert [(each["file"][-9:], each["series"]) for each in found["sources"]] == [
+    assert [(source["file"][-9:], source["series"]) for source in found["sources"]] == [
         ("first.csv", ["HW", "TW", "N1"]),
         (str(tmp_path / "stop.csv")[-9:], ["N1"]),
     ]
     [unit] = found["units"]
     assert unit["runs"] == [["2021-03-02T00:00:00", "2021-03-02T18:00:00"]]
-    assert [each["share_cfs"] for each in unit["segments"]] == pytest.approx([22.75, 22.75, 22.75, 0])
+    assert [segment["share_cfs"] for segment in unit["segments"]] == pytest.approx([22.75, 22.75, 22.75, 0])
     assert unit["segments"][0]["head_ft"] == [3, 3]
     text = cli("explain", "EX", "2021-03-02").out
     assert all(words in text for words in ("Table 6", "a reading with code E", "00:00 to 18:00", "stop.csv"))

@@ -20,7 +20,7 @@ def workspace(tmp_path):
 
 def findings(cli, *words):
     done = cli("check", "--json", *words)
-    return done.status, [(each["kind"], each["from"][5:16], each["to"][5:16]) for each in done.json]
+    return done.status, [(finding["kind"], finding["from"][5:16], finding["to"][5:16]) for finding in done.json]
 
 
 def test_a_clean_record_has_no_findings(workspace, cli):
@@ -69,7 +69,7 @@ def test_every_unresolved_series_is_an_error(workspace, cli):
     write_station(workspace.path, headwater="H", archive="Q")
     done = cli("check", "--json")
     assert done.status == 2
-    assert [(each["kind"], each["severity"]) for each in done.json] == [("unresolved_series", "error")] * 2
+    assert [(finding["kind"], finding["severity"]) for finding in done.json] == [("unresolved_series", "error")] * 2
     assert all(f"is named {name}." in done.err for name in "HQ")
 
 
