@@ -1,1 +1,1 @@
-"""What each command gives back. A field's comment is its meaning in the docs."""
+"""What each command gives back. A field's comment is its meaning in docs/reference/results.md."""

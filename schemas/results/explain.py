@@ -12,86 +12,86 @@ Ends = tuple[float, float]  # at a segment's start and end
 
 @dataclass(frozen=True)
 class Segment(Result):
-    start: datetime  # on the workspace's clock
-    end: datetime  # on the workspace's clock
+    start: datetime  # its start, on the workspace's clock
+    end: datetime  # its end
     state: str  # `running`, `stopped`, or why the flow is zero or unknown
-    speed: float  # as read
-    headwater_ft: Ends  # at the start and the end, in the station's datum
-    tailwater_ft: Ends  # likewise
-    head_ft: Ends  # the static head
-    flow_cfs: Ends  # the rated flow
+    speed: float  # the speed or status that held during it
+    headwater_ft: Ends  # the headwater at its start and end, in the station's datum
+    tailwater_ft: Ends  # the tailwater at its start and end
+    head_ft: Ends  # the static head at its start and end
+    flow_cfs: Ends  # the rated flow at its start and end
     share_cfs: float  # its part of the unit's daily mean
-    flags: list[str]  # those that it raised
+    flags: list[str]  # the flags that it raised
 
 
 @dataclass(frozen=True)
 class UnitDay(Result):
-    name: str  # the unit's
-    mean_cfs: float  # over its known time
+    name: str  # the unit's name
+    mean_cfs: float  # its mean flow over the time that is known
     coverage: float  # the share of the day that is known
     run_hours: float  # how long it turned
-    runs: list[tuple[datetime, datetime]]  # the start and end of each
-    ratings: list[Rating]  # those in force, with the keys of the station file
-    segments: list[Segment]  # every one
+    runs: list[tuple[datetime, datetime]]  # the start and end of each run
+    ratings: list[Rating]  # the ratings in force that day
+    segments: list[Segment]  # every segment of its day
 
 
 @dataclass(frozen=True)
 class Reading(Result):
     role: str  # `headwater`, `tailwater`, `speed` or `status`
-    series: str  # its id
-    time: datetime  # on the workspace's clock
-    value: float  # in its own datum
-    datum: str | None  # as loaded
-    code: str | None  # as loaded
-    quality: str | None  # as loaded
+    series: str  # the id of its series
+    time: datetime  # its time, on the workspace's clock
+    value: float  # its value, in the datum that it was loaded in
+    datum: str | None  # that datum
+    code: str | None  # its code, as loaded
+    quality: str | None  # its quality, as loaded
     load: int  # the load that it came from
 
 
 @dataclass(frozen=True)
 class SourceFile(Result):
-    load: int  # its id
-    revision: int  # the one that holds it
-    file: str  # its whole path
-    checksum: str  # xxh3, of the file's bytes
+    load: int  # the id of the load
+    revision: int  # the revision that holds the load
+    file: str  # the file's whole path
+    checksum: str  # the xxh3 checksum of the file's bytes
     user: str  # who loaded it
-    time: str  # and when, in UTC
+    time: str  # when it was loaded, in UTC
     series: list[str]  # those of its series that the day uses
 
 
 @dataclass(frozen=True)
 class ArchivedDay(Result):
-    flow_cfs: float  # in the archive of record
-    qualifier: str  # its code
+    flow_cfs: float  # the flow in the archive, reloads included
+    qualifier: str  # the qualifier of that flow
 
 
 @dataclass(frozen=True)
 class ReloadedDay(Result):
-    revision: int  # the reload
-    time: str  # in UTC
+    revision: int  # the revision that holds the reload
+    time: str  # when it was made, in UTC
     user: str  # who made it
-    reason: str  # as given
+    reason: str  # the reason that was given
     rating_set: str  # the set that was published
     published_cfs: float  # the flow that it published
-    published_qualifier: str  # and its code
-    previous_cfs: float  # the archive before it
-    previous_qualifier: str  # and its code
+    published_qualifier: str  # the qualifier that it published
+    previous_cfs: float  # the archive's flow before the reload
+    previous_qualifier: str  # the archive's qualifier before the reload
     recomputed_cfs: float  # today's flow, with the set that was published
-    difference_cfs: float  # that less the published flow
+    difference_cfs: float  # today's flow less the published flow
 
 
 @dataclass(frozen=True)
 class Explanation(Result):
-    station: str  # its name
+    station: str  # the station's name
     date: date  # the day
     rating_set: str  # the set applied
-    revision: int  # the one that was read
+    revision: int  # the revision that was read
     flow_cfs: float  # the daily mean
     qualifier: str  # `M`, `E`, `P` or blank
     coverage: float  # the least share of the day that is known for any unit
-    flags: list[str]  # the day's
-    reasons: list[str]  # for the qualifier and each flag
-    archive: ArchivedDay | None  # if the archive has the day
-    reload: ReloadedDay | None  # if the day was reloaded
+    flags: list[str]  # the day's flags
+    reasons: list[str]  # the reasons for the qualifier and for each flag
+    archive: ArchivedDay | None  # the archived value, if the archive has the day
+    reload: ReloadedDay | None  # the reload, if the day was reloaded
     units: list[UnitDay]  # each unit's day
     sources: list[SourceFile]  # the files that the readings came from
-    readings: list[Reading]  # the day's, and the nearest on either side
+    readings: list[Reading]  # the day's readings, and the nearest on either side

@@ -13,13 +13,13 @@ from pumpflow.schemas.results.result import Result
 
 @dataclass(frozen=True)
 class FlowSummary(Result):
-    station: str  # its name
-    rating_set: str  # or `archive`
+    station: str  # the station's name
+    rating_set: str  # the rating set, or `archive`
     from_: date | None  # the first day
     to: date | None  # the last day
-    days: int  # the missing ones included
-    missing_days: int  # days with no flow
-    missing_by_cause: dict[str, int]  # a day can have several causes
+    days: int  # the number of days, missing ones included
+    missing_days: int  # the number of days with no flow
+    missing_by_cause: dict[str, int]  # the missing days by cause. A day can have several causes
     reused: bool  # whether nothing had to be computed
 
     @classmethod
@@ -31,17 +31,17 @@ class FlowSummary(Result):
 
 @dataclass(frozen=True)
 class Exported(FlowSummary):
-    file: str | None = None  # as it was named; null for an open file
+    file: str | None = None  # the file as it was named, or null for an open file
 
 
 @dataclass(frozen=True)
 class Finding(Result):
-    station: str  # its name, or for a finding about the settings, that file's
-    kind: str  # such as `gap` or `spike`
+    station: str  # the station's name, or `config/pumpflow.toml` for a finding about the settings
+    kind: str  # the kind of finding, such as `gap` or `spike`
     message: str  # what was found, and what to do about it
     from_: datetime | None = None  # its start, if it has one
     to: datetime | None = None  # its end
-    severity: str = "warning"  # or `error`, if it stops some work or makes an answer wrong
+    severity: str = "warning"  # `warning`, or `error` if it stops some work or makes an answer wrong
 
     @classmethod
     def over(cls, station: str, kind: str, message: str, span: tuple[int, int], severity: str = "warning") -> Self:

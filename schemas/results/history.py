@@ -18,79 +18,79 @@ SKIP_REASONS = {
 
 @dataclass(frozen=True)
 class SeriesEntry(Counts):
-    id: str  # the series
+    id: str  # the id of the series
     first: str  # the time of its first reading in the file
-    last: str  # and of its last
-    datums: list[str]  # those of its readings in the file
-    unit: str | None  # after conversion
+    last: str  # the time of its last reading in the file
+    datums: list[str]  # the datums of its readings in the file
+    unit: str | None  # its unit of measure, after conversion
 
 
 @dataclass(frozen=True)
 class LoadEntry(Result):
-    load: int  # its id, which each of its readings keeps
-    file: str  # its whole path
-    checksum: str  # xxh3, of the file's bytes
+    load: int  # the id of the load, which each of its readings keeps
+    file: str  # the file's whole path
+    checksum: str  # the xxh3 checksum of the file's bytes
     replace: bool  # whether `--replace` was given
     keep: bool  # whether `--keep` was given
     attention: list[str]  # its warnings that needed a person
-    series: list[SeriesEntry]  # what it held
+    series: list[SeriesEntry]  # the series that the file held
 
 
 @dataclass(frozen=True)
 class ReloadEntry(Result):
-    station: str  # its name at the time
+    station: str  # the station's name at the time
     rating_set: str  # the set that was published
-    reason: str  # as given
-    verdict: str  # of the impact analysis at the time
-    volume_change_pct: float | None  # on which that verdict rested
+    reason: str  # the reason that was given
+    verdict: str  # the verdict at the time
+    volume_change_pct: float | None  # the change on which that verdict rested
     forced: bool  # whether it needed `--force`
-    method_version: int  # of the method that computed its flows
-    station_file: str  # the whole text of that file
-    days: int  # how many were published
-    from_: date  # the first
-    to: date  # the last
-    differing_days: list[date] = field(default_factory=list)  # that a download has since changed to something else
+    method_version: int  # the version of the method that computed its flows
+    station_file: str  # the whole text of the station file at the time
+    days: int  # the number of days published
+    from_: date  # the first day published
+    to: date  # the last day published
+    differing_days: list[date] = field(default_factory=list)  # the days that a download has since changed
 
 
 @dataclass(frozen=True)
 class LossEntry(Result):
-    revisions: list[int]  # those given up
-    reason: str  # as given
+    revisions: list[int]  # the revisions that were given up
+    reason: str  # the reason that was given
 
 
 @dataclass(frozen=True)
 class HistoryEntry(Result):
-    revision: int  # its number
+    revision: int  # the revision's number
     kind: str  # `load`, `reload`, `revert` or `loss`
-    time: str  # in UTC
+    time: str  # when it was made, in UTC
     user: str  # the account that made it
-    version: str  # of pumpflow
+    version: str  # the version of pumpflow that made it
     summary: str  # what it did, in one line
     status: str | None = None  # `reverted`; or for a reload `pending`, `confirmed`, `differing` or `superseded`
     reverted_by: int | None = None  # the revision that undid it
     reverts: int | None = None  # the revision that it undid
-    loads: list[LoadEntry] = field(default_factory=list)  # one for each file
-    reload: ReloadEntry | None = None  # if it is a reload
-    loss: LossEntry | None = None  # if it gave revisions up
+    loads: list[LoadEntry] = field(default_factory=list)  # the files that it loaded
+    reload: ReloadEntry | None = None  # what it published, if it is a reload
+    loss: LossEntry | None = None  # what it gave up, if it is a loss
 
 
 @dataclass(frozen=True)
 class Reloaded(Result):
-    station: str  # its name
+    station: str  # the station's name
     rating_set: str  # the set that was published
-    revision: int  # the one that holds the reload
-    repeated: bool  # whether this very reload was already stored, so that only its file was written
-    verdict: str  # of the impact analysis
-    volume_change_pct: float | None  # on which that verdict rests
-    days: int  # how many were published
-    from_: date  # the first
-    to: date  # the last
-    skipped: dict[str, list[date]]  # the days left alone, by reason
-    file: Path  # the reload file
-    config_change: list[str]  # the edits to make, for new days to use this set too
+    revision: int  # the revision that holds the reload
+    repeated: bool  # whether the same reload was already stored, so that only its file was written
+    verdict: str  # the verdict of the impact analysis
+    volume_change_pct: float | None  # the change on which that verdict rests
+    days: int  # the number of days published
+    from_: date  # the first day published
+    to: date  # the last day published
+    skipped: dict[str, list[date]]  # the days left alone, under `missing`, `unloaded`, `flagged` and `estimated`
+    file: Path  # the file for DBHYDRO
+    config_change: list[str]  # the edits to the station file that make new days use this set too
 
 
 @dataclass(frozen=True)
 class Reverted(Result):
     revision: int  # the new revision
-    reverts: int  # the one that it undid
+    reverts: int  # the revision that it undid

@@ -15,14 +15,14 @@ RELOAD, KEEP, UNDETERMINED = "reload", "keep", "undetermined"
 
 @dataclass(frozen=True)
 class Measures(Result):
-    days_compared: int  # days with both a baseline and a proposed flow
-    days_skipped: int  # the others
-    pumping_days: int  # days compared on which either flow is above zero
-    baseline_volume_acft: float | None  # on the days compared
-    proposed_volume_acft: float | None  # on the days compared
-    volume_change_pct: float | None  # of the baseline's volume. The verdict rests on it
+    days_compared: int  # the days with both a baseline and a proposed flow
+    days_skipped: int  # the other days analysed
+    pumping_days: int  # the days compared on which either flow is above zero
+    baseline_volume_acft: float | None  # the baseline's volume on the days compared
+    proposed_volume_acft: float | None  # the proposed volume on the days compared
+    volume_change_pct: float | None  # the change, as a share of the baseline's volume. The verdict rests on it
     mean_diff_pct: float | None  # the mean daily difference, on days with a baseline above zero
-    mean_abs_diff_pct: float | None  # the same, without signs
+    mean_abs_diff_pct: float | None  # the mean size of those daily differences
     volume_skipped_pct: float | None  # the share of the baseline's volume that is on skipped days
     verdict: str  # `reload`, `keep` or `undetermined`
     reason: str | None  # why the verdict is undetermined
@@ -30,42 +30,42 @@ class Measures(Result):
 
 @dataclass(frozen=True)
 class WaterYear(Measures):
-    water_year: int  # named for its end
+    water_year: int  # the year in which it ends
 
 
 @dataclass(frozen=True)
 class Attribution(Result):
     """Percentage points of the baseline's volume. They add up to the change."""
 
-    data: float  # from recomputing with the old set
-    outlet: float  # from the proposed centerlines
-    equation: float  # from all else in the proposed ratings
+    data: float  # the percentage points that come from recomputing with the old set
+    outlet: float  # the points that come from the proposed centerlines
+    equation: float  # the points that come from all else in the proposed ratings
 
 
 @dataclass(frozen=True)
 class Uncertainty(Result):
     lower_pct: float  # the low end of the 95% interval of the change
-    upper_pct: float  # its high end
+    upper_pct: float  # the high end of that interval
 
 
 @dataclass(frozen=True)
 class Impact(Measures):
-    station: str  # its name
+    station: str  # the station's name
     proposed: str  # the set reviewed
     baseline: str  # `archive`, or a set
-    from_: date | None  # the first day
-    to: date | None  # the last day
+    from_: date | None  # the first day analysed
+    to: date | None  # the last day analysed
     threshold_pct: float  # the change that calls for a reload
-    revision: int  # the one that was read
+    revision: int  # the revision that was read
     what_if: list[str]  # the changes given with `--with`
-    water_years: list[WaterYear]  # the measures for each
-    missing_days: dict[str, int]  # of the proposed flows, by cause
-    unloaded_days: list[date]  # with flow in the archive, none recomputed, and no speed reading
+    water_years: list[WaterYear]  # the measures for each water year
+    missing_days: dict[str, int]  # the days with no proposed flow, by cause. A day can have several causes
+    unloaded_days: list[date]  # the days that were probably never loaded
     scenarios: dict[str, Measures] | None  # `recomputed`, `outlet`, `equation` and `both`, each against the baseline
     attribution: Attribution | None  # the causes of the change
-    uncertainty: Uncertainty | None  # null unless every rating that was applied has a covariance
+    uncertainty: Uncertainty | None  # the interval, if every rating that was applied has a covariance
     cautions: list[str] = field(default_factory=list)  # reasons to doubt the verdict
-    metadata: Mapping[str, str | int | float] = field(default_factory=dict)  # the station's
+    metadata: Mapping[str, str | int | float] = field(default_factory=dict)  # the station's `metadata`
 
     def to_dict(self) -> dict[str, Any]:
         keys: dict[str, Any] = jsonable(self)

@@ -8,8 +8,8 @@ from pumpflow.schemas.results.result import Result
 
 @dataclass(frozen=True)
 class NewWorkspace(Result):
-    workspace: Path  # its folder
-    files: list[Path]  # those written
+    workspace: Path  # the workspace's folder
+    files: list[Path]  # the files that were written
 
 
 @dataclass(frozen=True)
@@ -21,26 +21,26 @@ class DamagedFile(Result):
 
 @dataclass(frozen=True)
 class Returned(Result):
-    revision: int  # given up as lost, but there again
+    revision: int  # a revision that was given up as lost, and is back
     loss: int  # the revision that gave it up
 
 
 @dataclass(frozen=True)
 class Verification(Result):
     ok: bool  # whether the record is whole
-    revisions: int  # how many were checked
-    files: int  # how many were checked, of revisions, readings and flows
-    index_pages: int  # how many of the index's files were checked
+    revisions: int  # the number of revisions checked
+    files: int  # the number of files checked, apart from the pages of the index
+    index_pages: int  # the number of pages checked of the index, through which commands read the revisions
     damaged: list[DamagedFile]  # the files to restore
     damaged_cache: list[Path]  # cached results that will be computed again
     lost: list[int]  # the revisions that are missing or damaged
-    accepted: list[int]  # those whose loss this very command recorded
-    given_up: list[int]  # all whose loss is recorded, and that are still lost
-    returned: list[Returned]  # those that can stand again
+    accepted: list[int]  # the lost revisions that this command gave up
+    given_up: list[int]  # every revision that has been given up and is still lost
+    returned: list[Returned]  # the revisions that can stand again
 
 
 @dataclass(frozen=True)
 class Cleaned(Result):
-    files: int  # how many were removed
-    bytes: int  # their size
-    set_aside: int  # how many objects were moved to `data/unclaimed`
+    files: int  # the number of files removed
+    bytes: int  # their total size
+    set_aside: int  # the number of files moved to `data/unclaimed`
