@@ -61,7 +61,7 @@ def test_the_operations_page_has_valid_examples(schedules):
 
     from pumpflow.flows.pipeline import ATTENTION_EVENT
 
-    page = (Path(__file__).parents[2] / "docs/guides/operations.md").read_text(encoding="utf-8")
+    page = (Path(__file__).parents[2] / "docs/guides/nightly.md").read_text(encoding="utf-8")
     settings = Settings(**tomllib.loads("".join(re.findall(r"```toml\n(.*?)```", page, re.DOTALL))))
     assert list(schedules.read(settings)) == ["nightly", "recompute"]
     (trigger,) = re.findall(r"```json\n(.*?)```", page, re.DOTALL)

@@ -183,14 +183,15 @@ def test_each_kind_of_study_has_a_report(cli, tmp_path, study, shown):
 
 
 def test_the_manuals_study_runs(cli, tmp_path):
-    manual = (SAMPLES.parents[1] / "docs" / "ratings.md").read_text(encoding="utf-8")
+    manual = (SAMPLES.parents[1] / "docs/guides/develop-a-rating.md").read_text(encoding="utf-8")
+    keys = (SAMPLES.parents[1] / "docs/reference/results.md").read_text(encoding="utf-8").split("## rate\n")[1]
     blocks = re.findall(r"`([\w.]+)`:\n\n```\w+\n(.*?)```", manual, re.DOTALL)
     assert [name for name, _ in blocks] == ["study.toml", "curve.csv", "gaugings.csv"]
     for name, text in blocks:
         (tmp_path / name).write_text(text, encoding="utf-8")
     result = cli("rate", "study.toml", "--json").json
     assert result["warnings"] == []
-    assert [key for key in result if f"`{key}`" not in manual] == []
+    assert [key for key in result if f"`{key}`" not in keys] == []
 
 
 def test_the_report_opens_offline_with_every_chart(cli, tmp_path):
