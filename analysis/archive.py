@@ -1,4 +1,4 @@
-"""The archive of record: downloaded daily flows, under the reloads that stand."""
+"""The archive: downloaded daily flows, under the reloads that stand."""
 
 from collections.abc import Sequence
 

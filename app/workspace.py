@@ -275,7 +275,7 @@ class Workspace:
         end: When | None = None,
         water_years: WaterYears = (),
     ) -> Reloaded:
-        """Make a set's flows the archive of record, and write the reload file."""
+        """Publish a set's flows in place of the archive's, and write the reload file."""
         from pumpflow.jobs.record.reload import ReloadRequest, reload
 
         names = name_of(station, "station"), name_of(rating_set, "rating_set")

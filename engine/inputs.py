@@ -1,6 +1,6 @@
 """A station's inputs: its gauges, its period of record, and its readings a window at a time."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 from itertools import pairwise
 from typing import NamedTuple
@@ -33,6 +33,13 @@ class Drive(NamedTuple):
         return value if self.running_at_least is None else np.heaviside(value - self.running_at_least, 1)
 
 
+def period_of_record(gauges: Sequence[Gauge]) -> tuple[int, int]:
+    """The times of the first and last readings of any of them."""
+    firsts = [int(found.time[0]) for gauge in gauges if (found := gauge.at_or_after(ALWAYS))]
+    lasts = [int(found.time[0]) for gauge in gauges if (found := gauge.before(FOREVER))]
+    return min(firsts, default=0), max(lasts, default=0)
+
+
 class StationInputs:
     def __init__(self, station: Station, source: Source) -> None:
         self.station = station
@@ -47,9 +54,7 @@ class StationInputs:
             Drive(gauges.get("speed") or gauges["status"], unit.running_at_least)
             for unit, gauges in zip(station.units, self.unit_gauges, strict=True)
         ]
-        firsts = [int(found.time[0]) for gauge in self.gauges if (found := gauge.at_or_after(ALWAYS))]
-        lasts = [int(found.time[0]) for gauge in self.gauges if (found := gauge.before(FOREVER))]
-        self.start, self.stop = min(firsts, default=0), max(lasts, default=0)
+        self.start, self.stop = period_of_record(self.gauges)
         self.first_day, self.stop_day = self.start // DAY_MS, -(-self.stop // DAY_MS)
 
     @cached_property
@@ -90,10 +95,13 @@ class StationInputs:
         return {drive: self._implied_by(drive) for drive in self.drives}
 
     def _implied_by(self, drive: Drive) -> list[Readings]:
-        implied = [join for join in drive.gauge.joins() if join.time[0] <= self.stop]
-        candidates = [reading for reading in (drive.gauge.before(FOREVER), *implied) if reading]
+        joins = [join for join in drive.gauge.joins() if join.time[0] <= self.stop]
+        return joins + (self._held_last_stop(drive, joins) if self.station.hold_last_stop else [])
+
+    def _held_last_stop(self, drive: Drive, joins: Sequence[Readings]) -> list[Readings]:
+        candidates = [reading for reading in (drive.gauge.before(FOREVER), *joins) if reading]
         last = max(candidates, key=lambda reading: int(reading.time[0]), default=None)
-        if self.station.hold_last_stop and last and drive.of_unit(last.value)[0] <= 0 and last.time[0] < self.stop:
+        if last and drive.of_unit(last.value)[0] <= 0 and last.time[0] < self.stop:
             held = one_reading(last.time[0], last.value[0], last.status[0] | status.PROVISIONAL)
-            implied += [held, one_reading(self.stop, np.nan, status.MISSING)]
-        return implied
+            return [held, one_reading(self.stop, np.nan, status.MISSING)]
+        return []

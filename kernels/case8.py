@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pumpflow.kernels.compiling import choose, kernel, step
+from pumpflow.kernels.compiling import choose, kernel
+from pumpflow.kernels.equations import floored_and_capped, static_head
 from pumpflow.kernels.layout import CASE8_CAP, ZERO, Index
 from pumpflow.kernels.power import signed_powers
 from pumpflow.kernels.threads import in_threads
@@ -15,19 +16,6 @@ from pumpflow.schemas.errors import InputError
 
 _PIECE = 1 << 18  # points for a thread to take at once
 _BATCH = 256  # points that stay in the fastest cache from one loop to the next
-
-
-@step
-def static_head(hw_ft: float, tw_ft: float, centerline_ft: float) -> float:
-    """H = max(CL, TW) − HW. An unknown tailwater gives an unknown head."""
-    return (centerline_ft if tw_ft < centerline_ft else tw_ft) - hw_ft
-
-
-@step
-def limited(flow: float, cap: float) -> float:
-    """The flow, at least 0 and at most the cap. NaN stays NaN."""
-    flow = 0.0 if flow < 0.0 else flow
-    return cap if flow > cap else flow
 
 
 @kernel
@@ -44,7 +32,7 @@ def _case8(hw: Floats, tw: Floats, rpm: Floats, rating: tuple[float, float, floa
         signed_powers(x, c, q, ZERO, Index(len(q)))
         for n in range(len(q)):
             r = speed[n] * (1 / design_rpm)
-            rated = limited(r * (a + b * q[n]), CASE8_CAP * a * r)
+            rated = floored_and_capped(r * (a + b * q[n]), CASE8_CAP * a * r)
             q[n] = choose(speed[n] < design_rpm / 4, 0.0, choose(rated < math.inf, rated, math.nan))
 
 

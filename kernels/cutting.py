@@ -1,7 +1,7 @@
 """Step 1 of the daily mean: cut a unit's time at every reading, and find the head at each cut."""
 
-from pumpflow.kernels.case8 import static_head
 from pumpflow.kernels.compiling import loop, step
+from pumpflow.kernels.equations import static_head
 from pumpflow.kernels.layout import ONE, Holds, Index, SegmentBuffers, Stage
 from pumpflow.schemas.arrays import Floats, Ints
 from pumpflow.schemas.flags import BELOW_NO_FLOW, IMPLAUSIBLE_SPEED, LONG_HOLD, NO_RATING, RATED

@@ -10,11 +10,23 @@ import math
 
 import numpy as np
 
-from pumpflow.kernels.case8 import limited
 from pumpflow.kernels.compiling import choose, kernel, loop, step
 from pumpflow.kernels.layout import ZERO, Index, Rule
 from pumpflow.kernels.power import signed_powers
 from pumpflow.schemas.arrays import Floats
+
+
+@step
+def static_head(hw_ft: float, tw_ft: float, centerline_ft: float) -> float:
+    """H = max(CL, TW) − HW. An unknown tailwater gives an unknown head."""
+    return (centerline_ft if tw_ft < centerline_ft else tw_ft) - hw_ft
+
+
+@step
+def floored_and_capped(flow: float, cap: float) -> float:
+    """The flow, at least 0 and at most the cap. NaN stays NaN."""
+    flow = 0.0 if flow < 0.0 else flow
+    return cap if flow > cap else flow
 
 
 @loop
@@ -53,6 +65,6 @@ def rate_points(head: Floats, rpm: Floats, rule: Rule, flow: Floats) -> None:
     speed_terms(rpm, rule, intercept, slope)
     head_terms(head, rule, term, ZERO, Index(len(flow)))
     for n in range(len(flow)):
-        q = limited(intercept[n] + slope[n] * term[n], cap_of(intercept[n], rule))
+        q = floored_and_capped(intercept[n] + slope[n] * term[n], cap_of(intercept[n], rule))
         stopped = (rpm[n] <= 0) | (rpm[n] < rule.no_flow_rpm)
         flow[n] = 0.0 if stopped else math.nan if math.isnan(rpm[n]) else q

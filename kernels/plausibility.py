@@ -1,8 +1,8 @@
 """Taking out the segments whose stages or flows cannot be true. Nearly all days skip these loops."""
 
-from pumpflow.kernels.case8 import static_head
 from pumpflow.kernels.compiling import loop, step
 from pumpflow.kernels.cutting import latest, stage_at
+from pumpflow.kernels.equations import static_head
 from pumpflow.kernels.layout import ONE, Index, Rule, SegmentBuffers, Stage
 from pumpflow.kernels.rating import EXCESS
 from pumpflow.schemas import flags
@@ -28,7 +28,7 @@ def needs_screening(hw: Stage, tw: Stage, rule: Rule) -> bool:
 
 
 @loop
-def _fault(hw: Stage, tw: Stage, i: Index, j: Index, ends: tuple[int, int], rule: Rule) -> int:
+def _implausible_flag(hw: Stage, tw: Stage, i: Index, j: Index, ends: tuple[int, int], rule: Rule) -> int:
     """Each of the four readings is tried in place of its stage, or a wild one would taint the hours beside it."""
     fault = 0
     for side in (Index(0), ONE):
@@ -49,7 +49,7 @@ def screen_stages(
     for n in range(first, last):
         if s.state[n] & flags.RATED and not s.stage[n] & flags.UNKNOWN:
             i, j = latest(hw.time, s.time[n], i), latest(tw.time, s.time[n], j)
-            fault = _fault(hw, tw, i, j, (s.time[n], s.time[Index(n) + ONE]), rule)
+            fault = _implausible_flag(hw, tw, i, j, (s.time[n], s.time[Index(n) + ONE]), rule)
             s.state[n] = fault if fault else s.state[n]
 
 

@@ -1,8 +1,7 @@
 """Step 2 of the daily mean: rate both ends of each segment, in loops that vectorise."""
 
-from pumpflow.kernels.case8 import limited
 from pumpflow.kernels.compiling import choose, loop, step
-from pumpflow.kernels.equations import cap_of, head_terms
+from pumpflow.kernels.equations import cap_of, floored_and_capped, head_terms
 from pumpflow.kernels.layout import ONE, Index, Rule, SegmentBuffers
 from pumpflow.schemas import flags
 
@@ -45,6 +44,6 @@ def rate(s: SegmentBuffers, first: Index, last: Index, rule: Rule) -> None:
         raised = _rating_flags(s.head[n], s.head[m], q0, q1, cap, rule)
         state = _state_flags(s.state[n], s.stage[n])
         is_rated = state & flags.RATED != 0
-        s.flow_start[n] = choose(is_rated, limited(q0, cap), 0.0)
-        s.flow_end[n] = choose(is_rated, limited(q1, cap), 0.0)
+        s.flow_start[n] = choose(is_rated, floored_and_capped(q0, cap), 0.0)
+        s.flow_end[n] = choose(is_rated, floored_and_capped(q1, cap), 0.0)
         s.flags[n] = state | choose(is_rated, raised, 0)

@@ -54,11 +54,17 @@ def combined_error(errors: Iterable[PumpflowError]) -> PumpflowError | None:
     return kind("\n".join(distinct))
 
 
+def did_you_mean(name: str, known: Iterable[str]) -> str:
+    """It is empty if no name is close."""
+    by_lower_case = {known_name.lower(): known_name for known_name in known}
+    close = [by_lower_case[match] for match in get_close_matches(name.lower(), by_lower_case, n=3)]
+    return f"Did you mean {' or '.join(close)}?" if close else ""
+
+
 def suggest(name: str, known: Iterable[str], most: int = 12) -> str:
     """A sentence that points from a mistyped name to the names that exist."""
     names = sorted(known)
-    by_lower_case = {known_name.lower(): known_name for known_name in names}
-    if len(names) > most and (close := get_close_matches(name.lower(), by_lower_case, n=3)):
-        return f"Did you mean {' or '.join(by_lower_case[known_name] for known_name in close)}?"
-    listed = ", ".join(names[:most]) + (", ..." if len(names) > most else "")
-    return f"Known: {listed}." if names else "There are none yet."
+    if len(names) > most and (question := did_you_mean(name, names)):
+        return question
+    more = f" and {len(names) - most:,} more" if len(names) > most else ""
+    return f"Known: {', '.join(names[:most])}{more}." if names else "There are none yet."

@@ -187,17 +187,17 @@ class Curve:
 class Gauging:
     """One measurement of one unit's flow. Only an unused one may have NaN for a number."""
 
-    line: int
-    date: datetime | None
-    unit: str | None
-    tsh_ft: float
-    q_cfs: float
-    rpm: float
-    design_rpm: float  # on its date
-    quality: str
-    category: Category
-    bound: Bound | None  # of a soft check: "lower" means that the true flow is at least q_cfs
-    note: str
+    line: int  # its line in the file
+    date: datetime | None  # its date
+    unit: str | None  # the unit that was gauged
+    tsh_ft: float  # the measured static head
+    q_cfs: float  # the measured flow
+    rpm: float  # the measured speed
+    design_rpm: float  # the design speed on its date
+    quality: str  # its quality in the file
+    category: Category  # how it is used
+    bound: Bound | None  # for a soft check. `lower` means that the true flow is at least `q_cfs`
+    note: str  # its note in the file
 
     @property
     def speed_ratio(self) -> float:

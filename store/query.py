@@ -64,7 +64,7 @@ def _as_subquery(database: duckdb.DuckDBPyConnection, query: str) -> str:
         with suppress(duckdb.ParserException):
             database.extract_statements(subquery := f"FROM (\n{text[:end].decode()}\n)")
             return subquery
-    raise InputError("sql takes exactly one SELECT. To change the record, use load, reload or revert.")
+    raise InputError("sql takes exactly one query, such as a SELECT. To change the record, use load, reload or revert.")
 
 
 def _view_of(database: duckdb.DuckDBPyConnection, table: CostlyTable, is_named: bool) -> duckdb.DuckDBPyRelation:

@@ -24,7 +24,7 @@ COMMANDS = {
     "export": ("station", "write daily or breakpoint flows"),
     "impact": ("station", "compare a rating set with the archive, and give the reload verdict"),
     "explain": ("station", "show where one daily value came from"),
-    "reload": ("record", "make a rating set's flows the archive of record"),
+    "reload": ("record", "publish a rating set's flows in place of the archive's"),
     "history": ("record", "list the revisions of the record"),
     "revert": ("record", "undo one load or reload"),
     "sql": ("record", "query the readings and daily flows"),

@@ -73,7 +73,7 @@ def revert(workspace: Workspace, args: argparse.Namespace) -> None:
 
 def sql_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "query", metavar="QUERY", help="one SELECT over readings, reading_sources, loads, daily_flows and archive_flows"
+        "query", metavar="QUERY", help="a query over readings, reading_sources, loads, daily_flows and archive_flows"
     )
 
 

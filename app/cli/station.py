@@ -54,7 +54,7 @@ def export_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--breakpoints", action="store_true", help="the flow at every breakpoint, not daily means")
     parser.add_argument("--by-unit", action="store_true", help="each unit's flow, not the station's")
-    options.add_set(parser, "the station's in_use; `archive` is the archive of record")
+    options.add_set(parser, "the station's in_use; `archive` is the archive, with its reloads")
     parser.add_argument("--revision", metavar="N", type=int, help="with --set archive: as it was at this revision")
     options.add_dates(parser)
 

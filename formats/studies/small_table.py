@@ -59,7 +59,7 @@ class SmallTable:
             return []
         column, lines = self._columns[name], np.array(self.lines)
         reader = TimeReader(
-            self._grid, self._day_first, lambda: iter([(column, lines)]), "Write the dates like 2020-04-25."
+            self._grid, self._day_first, lambda: iter([(column, lines)]), ("Write the dates like 2020-04-25.",)
         )
 
         def unreadable(row: int) -> None:

@@ -58,7 +58,7 @@ class TimeReader:
         grid: Grid,
         day_first: bool | None,
         scan: Callable[[], Iterator[tuple[pa.Array, Ints]]],
-        order_cure: str = "Say which with --month-first or --day-first.",
+        order_cure: tuple[str, ...] = ("Say which with --month-first or --day-first.", "day_first"),  # and its option
         proofs: OrderProofs | None = None,
     ) -> None:
         self._grid, self._scan, self._order_cure = grid, scan, order_cure
@@ -142,7 +142,7 @@ class TimeReader:
             else:
                 row = int(doubtful.argmax())
                 problem = f"{quoted(texts[row].as_py())} could be month first or day first, and no row settles it"
-                raise self._grid.error(lines[row], problem, self._order_cure, "day_first")
+                raise self._grid.error(lines[row], problem, *self._order_cure)
         return bool(self._day_first)
 
     def _learn(self, parts: TimeParts, texts: pa.Array, lines: Ints) -> None:

@@ -10,7 +10,7 @@ import numpy as np
 from pumpflow.formats.times.spellings import ZONE_HOURS
 from pumpflow.schemas.arrays import Ints
 from pumpflow.schemas.clock import ALWAYS, DAY_MS, to_datetime, to_ms
-from pumpflow.schemas.errors import InputError, suggest
+from pumpflow.schemas.errors import InputError, did_you_mean
 
 _PROBE_MS = 7 * DAY_MS  # no zone changes twice in a week
 
@@ -29,10 +29,8 @@ def find_zone(name: str) -> tzinfo:
         known = {zone.lower(): zone for zone in available_timezones()}
     if text in known:
         return ZoneInfo(known[text])
-    raise InputError(
-        f'"{name}" is not a time zone.\nUse a name such as America/New_York, or UTC. '
-        + suggest(name, known.values(), most=3)
-    )
+    cure = f"Use a name such as America/New_York, or UTC. {did_you_mean(name, known.values())}"
+    raise InputError(f'"{name}" is not a time zone.\n{cure.rstrip()}')
 
 
 class Changes:

@@ -1,4 +1,4 @@
-"""Make a rating set's flows the archive of record."""
+"""Publish a rating set's flows in place of the archive's."""
 
 from dataclasses import astuple, dataclass
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""A station's archive, as downloaded and as of record."""
+"""A station's archive, as downloaded and with its reloads."""
 
 import logging
 from dataclasses import dataclass

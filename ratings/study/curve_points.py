@@ -16,33 +16,33 @@ from pumpflow.schemas.study import Pipe
 class DesignPoint:
     """A point moved to design speed by the affinity laws, where it is compared with both ratings."""
 
-    q_cfs: float
-    tsh_ft: float
-    tdh_ft: float
-    rated_cfs: float
-    existing_cfs: float
-    existing_error_pct: float
+    q_cfs: float  # the flow at design speed
+    tsh_ft: float  # the static head at design speed
+    tdh_ft: float  # the total dynamic head at design speed
+    rated_cfs: float  # the new rating's flow
+    existing_cfs: float  # the existing rating's flow
+    existing_error_pct: float  # the error of that flow
 
 
 @dataclass(frozen=True)
 class Point:
     """At the speed of its test. What the study cannot give is NaN."""
 
-    line: int
-    used: bool
-    note: str
-    rpm: float
-    speed_ratio: float
-    q_cfs: float
-    tdh_ft: float  # at average losses, as is tsh_ft
-    tsh_ft: float
-    fitted_tsh_ft: float  # differs from tsh_ft only where the losses were calibrated
-    rated_cfs: float
-    error_pct: float
-    at_design_speed: DesignPoint
-    losses: dict[str, PointLosses] | None
-    velocity_fps: float = np.nan
-    reynolds: float = np.nan
+    line: int  # its line in the file
+    used: bool  # whether it was fitted
+    note: str  # its note in the file
+    rpm: float  # the speed of its test
+    speed_ratio: float  # that speed over the design speed
+    q_cfs: float  # the flow given
+    tdh_ft: float  # its total dynamic head, at average losses
+    tsh_ft: float  # its static head, at average losses
+    fitted_tsh_ft: float  # its static head at the calibrated losses
+    rated_cfs: float  # the new rating's flow
+    error_pct: float  # the error of that flow
+    at_design_speed: DesignPoint  # the point moved to design speed by the affinity laws
+    losses: dict[str, PointLosses] | None  # its losses at the `minimum`, `average` and `maximum` level
+    velocity_fps: float = np.nan  # the velocity in the pipe
+    reynolds: float = np.nan  # the Reynolds number in the pipe
 
 
 def error_pct(rated_cfs: float, given_cfs: float) -> float:

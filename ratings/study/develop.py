@@ -29,28 +29,28 @@ _PLAUSIBLE_FPS = (0.5, 30.0)
 
 @dataclass(frozen=True)
 class RatingAnalysis(Result):
-    station: str
-    design_rpm: float  # the latest
-    fitted_to: Literal["curve", "gaugings"]
-    fitted_file: str
-    head_kind: Literal["tdh", "tsh"]
-    fit: Fit
-    head_range_ft: tuple[float, float]
-    errors: Errors
-    checks: list[Check]
-    points: list[Point]
-    rating_table: list[RatedFlow]
-    calibration: Calibration | None
-    gaugings: list[RatedGauging]
-    gauging_errors: list[GaugingGroup]
-    existing: Rating | None
-    existing_errors: Errors
-    needs: Needs
-    operating_points: list[OperatingPoint]
-    system_curves: list[SystemCurve]
-    ratings: list[Rating]
-    warnings: list[str]
-    rating_block: str | None = None
+    station: str  # the station's name
+    design_rpm: float  # the latest design speed
+    fitted_to: Literal["curve", "gaugings"]  # what the rating was fitted to
+    fitted_file: str  # the file that holds those points
+    head_kind: Literal["tdh", "tsh"]  # whether that file gives total dynamic head or static head
+    fit: Fit  # the coefficients
+    head_range_ft: tuple[float, float]  # the lowest and highest static head fitted
+    errors: Errors  # the new rating's errors at the fitted points
+    checks: list[Check]  # the checks of the fit
+    points: list[Point]  # the points of the fitted file
+    rating_table: list[RatedFlow]  # the new rating at round heads
+    calibration: Calibration | None  # the calibration of the losses, if there was one
+    gaugings: list[RatedGauging]  # every gauging, beside both ratings
+    gauging_errors: list[GaugingGroup]  # the errors at the gaugings, by category and design speed
+    existing: Rating | None  # the rating that the new one would replace
+    existing_errors: Errors  # that rating's errors at the fitted points
+    needs: Needs  # the gaugings that are still wanted
+    operating_points: list[OperatingPoint]  # the operating point at each of the study's static heads
+    system_curves: list[SystemCurve]  # the system curve at each of those heads
+    ratings: list[Rating]  # the new ratings, one for each design speed
+    warnings: list[str]  # the warnings, which are also printed on standard error
+    rating_block: str | None = None  # the new ratings as TOML, unless the fit failed
 
     @property
     def new(self) -> NewRating:

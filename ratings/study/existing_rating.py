@@ -1,4 +1,4 @@
-"""The station's rating of record, beside which a new one is judged."""
+"""The station's rating in use, beside which a new one is judged."""
 
 from dataclasses import dataclass
 from datetime import datetime

@@ -26,11 +26,11 @@ OUTLIER_LIMIT = 4.0
 
 @dataclass(frozen=True)
 class Check:
-    name: str
-    value: str
-    limit: str
-    verdict: Literal["pass", "warn", "fail"]  # a fit that fails cannot be a rating
-    message: str | None
+    name: str  # what is checked
+    value: str  # what it found
+    limit: str  # what it allows
+    verdict: Literal["pass", "warn", "fail"]  # the outcome. A fit that fails cannot be a rating
+    message: str | None  # what is wrong, unless it passes
 
 
 def check_fit(fit: Fit, points: list[Point], fitted_to: str) -> list[Check]:

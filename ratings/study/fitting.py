@@ -23,10 +23,10 @@ class FitRefusedError(InputError):
 
 @dataclass(frozen=True)
 class Coefficient:
-    estimate: float
-    lower: float
-    upper: float
-    standard_error: float
+    estimate: float  # the fitted value
+    lower: float  # its lower 95% limit
+    upper: float  # its upper 95% limit
+    standard_error: float  # its standard error
 
     @property
     def spans_zero(self) -> bool:
@@ -35,13 +35,13 @@ class Coefficient:
 
 @dataclass(frozen=True)
 class Fit:
-    a: Coefficient
-    b: Coefficient
-    c: Coefficient
-    covariance: Floats
-    count: int
-    residual_cfs: float  # the residual standard deviation, with count − 3 degrees of freedom
-    converged: bool
+    a: Coefficient  # coefficient A of Case 8
+    b: Coefficient  # coefficient B
+    c: Coefficient  # coefficient C
+    covariance: Floats  # their covariance, as three rows of three
+    count: int  # the number of points fitted
+    residual_cfs: float  # the residual standard deviation, with three fewer degrees of freedom than points
+    converged: bool  # whether a best C was found
 
     @property
     def estimates(self) -> tuple[float, float, float]:

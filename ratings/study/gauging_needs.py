@@ -20,12 +20,12 @@ Volumes = Callable[[Floats, Floats], Floats | None]
 class Band:
     """Holds its lower edges but not its upper ones, unless it is the last. An open edge is infinite."""
 
-    head_ft: tuple[float, float]
-    speed_rpm: tuple[float, float]
-    gaugings: int
-    wanted: int
-    volume_acft: float  # NaN without readings, as is the share
-    volume_pct: float
+    head_ft: tuple[float, float]  # its edges of head. An open edge is null
+    speed_rpm: tuple[float, float]  # its edges of speed
+    gaugings: int  # the number of gaugings that it has
+    wanted: int  # the number still wanted
+    volume_acft: float  # the volume pumped in it, if readings are stored
+    volume_pct: float  # its share of all that was pumped
 
     @property
     def names(self) -> tuple[str, str]:
@@ -34,11 +34,11 @@ class Band:
 
 @dataclass(frozen=True)
 class Needs:
-    per_band: int
-    wanted: int
-    bands: list[Band]
-    gaugings_outside: int
-    volume_outside_pct: float
+    per_band: int  # the number of gaugings that each band should have
+    wanted: int  # the number still wanted in all
+    bands: list[Band]  # the bands of head and speed
+    gaugings_outside: int  # the number of gaugings that lie in no band
+    volume_outside_pct: float  # the share of the pumped volume that lies in no band
 
     @property
     def has_volumes(self) -> bool:

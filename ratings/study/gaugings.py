@@ -17,11 +17,11 @@ from pumpflow.schemas.study import Category, Curve, Gauging
 
 @dataclass(frozen=True)
 class RatedGauging(Gauging):
-    rated_cfs: float
-    error_pct: float
-    existing_cfs: float
-    existing_error_pct: float
-    holds: bool | None  # of a soft check: whether the new rating is on the right side of it
+    rated_cfs: float  # the new rating's flow
+    error_pct: float  # the error of that flow
+    existing_cfs: float  # the existing rating's flow
+    existing_error_pct: float  # the error of that flow
+    holds: bool | None  # for a soft check, whether the new rating is on the right side of it
 
     @property
     def use(self) -> str:
@@ -35,26 +35,26 @@ class RatedGauging(Gauging):
 class Errors:
     """Of the flows that could be compared; NaN if there are none."""
 
-    count: int
-    mean_pct: float
-    mean_abs_pct: float
-    worst_pct: float
+    count: int  # the number of flows compared
+    mean_pct: float  # the mean error
+    mean_abs_pct: float  # the mean size of the errors
+    worst_pct: float  # the largest error, with its sign
 
 
 @dataclass(frozen=True)
 class GaugingGroup:
-    category: Category
-    design_rpm: float
-    new: Errors
-    existing: Errors
+    category: Category  # the category of the gaugings
+    design_rpm: float  # the design speed on their dates
+    new: Errors  # the errors of the new rating
+    existing: Errors  # those of the existing rating
 
 
 @dataclass(frozen=True)
 class Calibration:
-    count: int
-    level: float  # 0 is minimum losses, 0.5 average and 1 maximum
-    rms_before_cfs: float  # at average losses
-    rms_after_cfs: float
+    count: int  # the number of gaugings used
+    level: float  # the level of the losses: 0 is the minimum, 0.5 the average and 1 the maximum
+    rms_before_cfs: float  # the root-mean-square error at average losses
+    rms_after_cfs: float  # the same at that level
 
 
 def as_curve(file: str, gaugings: list[Gauging], design_rpm: float) -> Curve:

@@ -23,10 +23,10 @@ _TABLE_ROWS = 12
 class RatedFlow:
     """The rating at design speed, with the 95% limits of the fit."""
 
-    tsh_ft: float
-    q_cfs: float
-    lower_cfs: float
-    upper_cfs: float
+    tsh_ft: float  # a static head
+    q_cfs: float  # the rated flow at design speed
+    lower_cfs: float  # its lower 95% limit
+    upper_cfs: float  # its upper 95% limit
 
 
 @dataclass(frozen=True)

@@ -14,12 +14,12 @@ from pumpflow.schemas.study import Curve
 class PointLosses:
     """One row of a head-loss table."""
 
-    friction_factor: float
-    friction_ft: float
-    local_ft: float
-    total_ft: float
-    tdh_ft: float
-    tsh_ft: float
+    friction_factor: float  # the Darcy friction factor, unless the friction is the maker's
+    friction_ft: float  # the loss to friction
+    local_ft: float  # the loss in the fittings
+    total_ft: float  # their sum
+    tdh_ft: float  # the total dynamic head with those losses
+    tsh_ft: float  # the static head with those losses
 
 
 @dataclass(frozen=True)

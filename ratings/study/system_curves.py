@@ -13,24 +13,24 @@ from pumpflow.schemas.study import Study
 
 @dataclass(frozen=True)
 class OperatingPoint:
-    static_head_ft: float
-    q_cfs: float
-    q_maximum_losses_cfs: float  # NaN unless the rating depends on the losses, as is the next
-    q_minimum_losses_cfs: float
-    tdh_ft: float
-    velocity_fps: float
-    extrapolated: bool
+    static_head_ft: float  # the static head
+    q_cfs: float  # the rated flow at design speed
+    q_maximum_losses_cfs: float  # the flow at maximum losses, if the rating depends on them
+    q_minimum_losses_cfs: float  # the same at minimum losses
+    tdh_ft: float  # the total dynamic head
+    velocity_fps: float  # the velocity in the pipe
+    extrapolated: bool  # whether the head is outside `head_range_ft`
 
 
 @dataclass(frozen=True)
 class SystemCurve:
     """The TDH that the piping demands for each flow."""
 
-    static_head_ft: float
-    q_cfs: Floats
-    tdh_ft: Floats
-    tdh_minimum_losses_ft: Floats
-    tdh_maximum_losses_ft: Floats
+    static_head_ft: float  # the static head
+    q_cfs: Floats  # a series of flows
+    tdh_ft: Floats  # the total dynamic head that each flow needs, at the fitted losses
+    tdh_minimum_losses_ft: Floats  # the same at minimum losses
+    tdh_maximum_losses_ft: Floats  # the same at maximum losses
 
 
 def operating_points(study: Study, source: StationCurve, level: float, new: NewRating) -> list[OperatingPoint]:

@@ -8,7 +8,8 @@ from pumpflow.schemas.wording import count, listed
 
 
 def of_init(made: NewWorkspace) -> Lines:
-    yield f"Made a workspace in {made.workspace}. Next, in that folder:"
+    where = "this folder" if made.workspace == Path() else made.workspace
+    yield f"Made a workspace in {where}. Next, in it:"
     yield "  1. Describe your station in config/stations/EXAMPLE.toml, and rename the file."
     yield "  2. pumpflow load FILE..."
     yield "  3. pumpflow check"
@@ -20,7 +21,7 @@ def of_clean(done: Cleaned) -> Lines:
     if done.set_aside:
         yield (
             f"Moved {count(done.set_aside, 'file')} that no revision claims to data/unclaimed. "
-            "If a revision that needs them is restored, they come back."
+            "A file comes back if its revision is restored."
         )
 
 

@@ -2,7 +2,6 @@
 
 import inspect
 import re
-import tomllib
 from collections.abc import Mapping
 from dataclasses import is_dataclass
 from datetime import date, datetime
@@ -18,7 +17,6 @@ from pumpflow.schemas.rating import Rating
 from pumpflow.schemas.results import explain, flows, history, impact, load, run, upkeep
 
 PAGE = Path(__file__).parents[2] / "docs/reference/results.md"
-RATE_MEANINGS = tomllib.loads(Path(__file__).with_name("rate_meanings.toml").read_text(encoding="utf-8"))
 
 # What each command prints. `sql` prints whatever its query asks for.
 RESULTS = {
@@ -88,9 +86,7 @@ def shapes_in(hint):
 
 
 def meanings_of(shape):
-    """By key. A field's meaning is its comment, unless rate_meanings.toml describes its class."""
-    if shape.__name__ in RATE_MEANINGS:
-        return {key: meaning for keys, meaning in RATE_MEANINGS[shape.__name__].items() for key in keys.split()}
+    """By key. A field's meaning is its comment."""
     source = "".join(inspect.getsource(base) for base in reversed(shape.__mro__) if is_dataclass(base))
     return {name.rstrip("_"): comment for name, comment in re.findall(r"^    (\w+): .*?  # (.+)$", source, re.M)}
 

@@ -58,7 +58,6 @@ def test_the_results_page_is_not_stale():
 
 def test_the_results_page_has_every_command():
     assert {*results_page.RESULTS, "sql"} == set(COMMANDS)
-    assert results_page.RATE_MEANINGS.keys() <= SHAPES.keys()
 
 
 @pytest.mark.parametrize("name", SHAPES)
