@@ -34,7 +34,7 @@ if TYPE_CHECKING:
 Detector = Callable[[Grid, Header | None, ReadOptions, list[str]], Layout | None]
 
 # Each is asked in turn. A table that none of them knows is a plain one.
-FORMATS: tuple[Detector, ...] = (dbhydro.detect, insights.detect, own_export.detect)
+LAYOUTS: tuple[Detector, ...] = (dbhydro.detect, insights.detect, own_export.detect)
 
 _ROWS_A_BATCH = 100_000
 _MOST_ROWS_WAITING = 2_000_000
@@ -94,7 +94,7 @@ def _layout_of(grid: Grid, options: ReadOptions, notices: list[str]) -> Layout |
         problem = f"the header is not within the limit of {limits.HEAD_ROWS:,} rows and 1 MB from the top"
         raise grid.error(0, problem, "Delete the comments and blank lines above it.")
     header = find_header(grid)
-    known = (detect(grid, header, options, notices) for detect in FORMATS)
+    known = (detect(grid, header, options, notices) for detect in LAYOUTS)
     layout = next(filter(None, known), None) or plain.detect(grid, header, options, notices)
     if header and layout.body.names == header.names and not options.timezone:
         return replace(layout, zone=header_zone(header, layout.time, notices))
