@@ -184,7 +184,8 @@ def _in_its_form(keys: Any, info: ValidationInfo) -> Any:
     case = keys.get("case")
     if not isinstance(case, int | float) or case not in forms:
         problem = f"case is {case!r}, but should be" if "case" in keys else "case is missing. It should be"
-        raise ValueError(f"{problem} {' or '.join(map(str, sorted(forms)))}. Correct it")
+        cure = "Write it without quotes" if isinstance(case, str) else "Correct it"
+        raise ValueError(f"{problem} {' or '.join(map(str, sorted(forms)))}. {cure}")
     form = forms[int(case)]
     others = {key for other in forms.values() for key in other.coefficient_keys()} - form.model_fields.keys()
     has_unknown = keys.keys() - others - form.model_fields.keys() - {"from"}  # perhaps the absent key, mistyped

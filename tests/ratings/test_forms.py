@@ -68,6 +68,7 @@ def test_its_speeds_are_checked_against_its_design_speed(workspace, cli):
         ({"a": 1}, "case 99 does not take a"),
         ({"top": -1}, "top"),
         ({"case": 7}, "should be 5 or 8 or 99"),
+        ({"case": "99"}, "without quotes"),
     ],
 )
 def test_its_keys_are_checked(workspace, cli, keys, words):
