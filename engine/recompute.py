@@ -9,8 +9,8 @@ import numpy as np
 from pumpflow.engine.inputs import StationInputs
 from pumpflow.engine.timeline import Plan
 from pumpflow.engine.window import Turning, Window
+from pumpflow.kernels.gaps_and_holds import TOO_FAST
 from pumpflow.kernels.layout import Days
-from pumpflow.kernels.spans import TOO_FAST
 from pumpflow.kernels.threads import in_threads
 from pumpflow.schemas.clock import DAY_MS, HOUR_MS
 from pumpflow.schemas.daily import UnitDays

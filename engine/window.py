@@ -10,7 +10,7 @@ from pumpflow.engine.inputs import Drive, StationInputs
 from pumpflow.engine.timeline import Period, Timeline
 from pumpflow.kernels import layout
 from pumpflow.kernels.days import rate_days
-from pumpflow.kernels.spans import flag_stage_spans
+from pumpflow.kernels.gaps_and_holds import flag_stage_spans
 from pumpflow.ratings.flow import rule_of
 from pumpflow.schemas import flags
 from pumpflow.schemas.arrays import Bools, Ints

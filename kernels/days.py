@@ -2,10 +2,10 @@
 
 from pumpflow.kernels.compiling import kernel, loop
 from pumpflow.kernels.cutting import cut
+from pumpflow.kernels.gaps_and_holds import classify_holds, time_turning
 from pumpflow.kernels.layout import ONE, ZERO, Days, Holds, Index, Rule, SegmentBuffers, Speed, Stage
 from pumpflow.kernels.plausibility import needs_screening, screen_flows, screen_stages
 from pumpflow.kernels.rating import rate
-from pumpflow.kernels.spans import classify_holds, time_turning
 from pumpflow.schemas.clock import DAY_MS
 from pumpflow.schemas.daily import MOST_FLOW_CFS
 from pumpflow.schemas.flags import UNKNOWN

@@ -8,7 +8,7 @@ import numpy as np
 
 from pumpflow.schemas import flags
 from pumpflow.schemas.arrays import Bools, Floats, Ints, Texts
-from pumpflow.schemas.clock import DAY_MS, FIRST_YEAR, LAST_YEAR, to_date, to_day
+from pumpflow.schemas.clock import FIRST_YEAR, LAST_YEAR, to_date, to_day
 from pumpflow.schemas.errors import InputError
 
 # Raise this whenever a change could alter a result: it expires every cached one, and reloads record it.
@@ -125,14 +125,3 @@ class UnitDays:
     volume: Floats  # cfs·ms
     known_ms: Ints
     flags: Ints
-
-    def mean(self, station: str, rating_set: str, min_coverage: float, units: slice = slice(None)) -> Daily:
-        """The sum of the units' means, each over its known time."""
-        known_ms = self.known_ms[units]
-        coverage = known_ms.min(axis=0) / DAY_MS
-        missing = (coverage == 0) | (coverage < min_coverage)
-        flow = np.where(missing, np.nan, (self.volume[units] / np.maximum(known_ms, 1)).sum(axis=0))
-        bits = np.bitwise_or.reduce(self.flags[units], axis=0)
-        bits |= np.where(~missing & (coverage < 1), flags.PARTIAL, 0)
-        day = self.first_day + np.arange(len(flow))
-        return Daily(station, rating_set, day, flow, qualifiers(missing, bits), coverage, bits)

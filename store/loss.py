@@ -3,6 +3,7 @@
 from pumpflow.schemas.errors import InputError
 from pumpflow.store.change import changing
 from pumpflow.store.ledger.events import Loss
+from pumpflow.store.ledger.index import Index
 from pumpflow.store.objects import fault_of
 from pumpflow.store.store import Store
 
@@ -26,8 +27,26 @@ def accept_loss(store: Store, reason: str) -> list[int]:
                 raise InputError(f"{path} is not lost, but may not be read. Check its permissions, and its folder's.")
         newest = [number for number in lost if number > before.number]
         # What the index lists is read from its revision, so it goes with it. An earlier loss needs no reading.
-        kinds = before.index.standing.keys() - {Loss.kind}
-        listed = {number for kind in kinds for number in before.standing(kind, before.index.standing[kind])}
+        listed = _listed(before.index)
         change.index = change.index.with_load_ids_skipped(_LOAD_IDS_SKIPPED * bool(newest))
-        change.publish(Loss(revisions=tuple(lost), undone=(*sorted(listed.intersection(lost)), *newest), reason=reason))
+        undone = (*sorted(listed.intersection(lost)), *newest, *_undone_by_lost_reverts(change.index, listed))
+        loss = Loss(revisions=tuple(lost), undone=undone, reason=reason)
+        revived = before.revisions(listed - _listed(change.index) - set(lost))
+        change.index = change.index.with_events([change.next_revision(loss), *revived])
+        change.publish(loss)
     return lost
+
+
+def _listed(index: Index) -> set[int]:
+    kinds = (subjects for kind, subjects in index.standing.items() if kind != Loss.kind)
+    return {number for subjects in kinds for numbers in subjects.values() for number in numbers}
+
+
+def _undone_by_lost_reverts(index: Index, listed: set[int]) -> list[int]:
+    """The index of format 1 is built from the revisions that are left, but each also `listed` the reloads that stood.
+
+    Where the two differ, a lost revert undid a reload, or the reverts of one.
+    """
+    undone = index.undone()
+    reverts = [number for number in index.undoers_of(listed) if number not in undone]
+    return sorted({*(_listed(index) - listed), *reverts})

@@ -58,11 +58,12 @@ def _as_subquery(database: duckdb.DuckDBPyConnection, query: str) -> str:
 
     A subquery cannot hold one. It also has DuckDB tell columns of the same name apart.
     """
-    kinds, text = [statement.type.name for statement in database.extract_statements(query)], query.encode()
+    kinds, text = [statement.type.name for statement in database.extract_statements(query)], bytearray(query.encode())
     if kinds in (["SELECT"], ["MULTI"]):  # any statement with a PIVOT in it is of the second kind
-        end = next((start for start, _ in duckdb.tokenize(query) if text[start : start + 1] == b";"), None)
+        for start in [start for start, _ in duckdb.tokenize(query) if text.startswith(b";", start)]:
+            text[start] = ord(" ")
         with suppress(duckdb.ParserException):
-            database.extract_statements(subquery := f"FROM (\n{text[:end].decode()}\n)")
+            database.extract_statements(subquery := f"FROM (\n{text.decode()}\n)")
             return subquery
     raise InputError("sql takes exactly one query, such as a SELECT. To change the record, use load, reload or revert.")
 

@@ -21,7 +21,7 @@ from pumpflow.store.change import Change
 from pumpflow.store.ledger import load_table
 from pumpflow.store.ledger.events import Load, LoadedSeries
 from pumpflow.store.ledger.index import Index
-from pumpflow.store.ledger.load_table import UNKNOWN_LOAD
+from pumpflow.store.ledger.revisions import Revision
 from pumpflow.store.series import parts
 from pumpflow.store.series.intake import Intake, combined
 from pumpflow.store.series.merge import compacted, merge
@@ -38,7 +38,6 @@ class _Replay:
     stop: int = ALWAYS
     since: int = FOREVER  # the first revision that was undone or brought back
     revisions: set[int] = field(default_factory=set)  # whose loads reach into the span, whether they stand or not
-    unknown: set[int] = field(default_factory=set)  # those among them that were lost before they were indexed
 
 
 def replayed_series(change: Change, toggled: Collection[int]) -> dict[str, StoredSeries]:
@@ -49,8 +48,10 @@ def replayed_series(change: Change, toggled: Collection[int]) -> dict[str, Store
         for number in replay.revisions - undone.keys():
             if number >= replay.since:
                 to_replay[number].add(key)
+    unindexed = change.index.unindexed()
     for number, keys in sorted(to_replay.items()):
-        for load, loaded in _loads_in(change, number, keys, replays):
+        revision = None if number in unindexed else next(change.before.revisions([number]), None)
+        for load, loaded in _loads_of(keys, number, revision):
             series[loaded.id] = _merged(change, series[loaded.id], load, loaded)
     return {key: _spliced(change.series(key), series[key], replay) for key, replay in replays.items()}
 
@@ -70,13 +71,12 @@ def _replays(index: Index, toggled: Collection[int]) -> dict[str, _Replay]:
 def _find_other_loads(index: Index, replays: dict[str, _Replay]) -> None:
     keys, undone, declarations = load_table.column_of("series", replays), [*index.undone()], dict[str, None]()
     starts, stops = np.array([(replay.start, replay.stop) for replay in replays.values()]).T
-    for whole in index.loads("series", "revision", "load", "first", "last", "declared"):
+    for whole in index.loads("series", "revision", "first", "last", "declared"):
         page = whole.filter(pc.is_in(whole["series"], keys))
         which = as_numpy(pc.index_in(page["series"], keys))
         reaching = (as_numpy(page["first"]) < stops[which]) & (starts[which] <= as_numpy(page["last"]))
-        for key, number, load in _rows(page.select(range(3)).filter(to_arrow(reaching))):
+        for key, number in _rows(page.select(range(2)).filter(to_arrow(reaching))):
             replays[key].revisions.add(number)
-            replays[key].unknown |= {number} if load == UNKNOWN_LOAD else set()
         standing = page["declared"].filter(to_arrow(~np.isin(as_numpy(page["revision"]), undone)))
         declarations |= dict.fromkeys(standing.unique().to_pylist())
     for info in map(load_table.info_of, declarations):
@@ -87,9 +87,10 @@ def _starting_points(change: Change, replays: dict[str, _Replay], undone: Collec
     """Each series as it was just before its first toggled load. If that will not do, `since` goes back to nothing."""
     series = {key: StoredSeries(change.objects, key) for key in replays}
     for since in {replay.since for replay in replays.values()}:
-        revision = next(change.before.revisions([since - 1]), None)
-        then = revision and change.store.snapshot_of(revision, change.objects)
         toggled_since = change.index.undone(as_of=since - 1).keys() ^ {number for number in undone if number < since}
+        is_known = toggled_since.isdisjoint(change.index.given_up())  # the index may not say what a lost one loaded
+        revision = next(change.before.revisions([since - 1] if is_known else []), None)
+        then = revision and change.store.snapshot_of(revision, change.objects)
         for key, replay in replays.items():
             if replay.since == since and then and replay.revisions.isdisjoint(toggled_since):
                 series[key] = replace(series[key], extents=then.series(key).extents)
@@ -98,17 +99,13 @@ def _starting_points(change: Change, replays: dict[str, _Replay], undone: Collec
     return series
 
 
-def _loads_in(
-    change: Change, number: int, keys: set[str], replays: dict[str, _Replay]
-) -> Iterator[tuple[Load, LoadedSeries]]:
-    revision = next(change.before.revisions([number]), None)
-    if unsure := [key for key in sorted(keys) if revision is None or number in replays[key].unknown]:
+def _loads_of(keys: set[str], number: int, revision: Revision | None) -> Iterator[tuple[Load, LoadedSeries]]:
+    if revision is None:
         raise InputError(
-            f"The lost revision {number} may have changed series {unsure[0]}, so its loads can no longer be "
+            f"The lost revision {number} may have changed series {min(keys)}, so its loads can no longer be "
             "undone one by one. Load the right readings over the wrong ones, with --replace if some must go."
         )
-    loads = revision.event.loaded() if revision else ()
-    return ((load, loaded) for load in loads for loaded in load.series if loaded.id in keys)
+    return ((load, loaded) for load in revision.event.loaded() for loaded in load.series if loaded.id in keys)
 
 
 def _merged(change: Change, series: StoredSeries, load: Load, loaded: LoadedSeries) -> StoredSeries:

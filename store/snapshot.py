@@ -53,8 +53,9 @@ class Snapshot:
         return sorted({number for subject in subjects for number in lists.get(subject, ())})
 
     def loads_of_files(self, checksums: Collection[str]) -> list[tuple[Revision, Load]]:
-        """The loads of these very files that stand."""
+        """The loads of these very files that stand, and that no lost revision of format 1 can have undone."""
         numbers = self.index.revisions_with("checksum", checksums) - self.index.undone().keys()
+        numbers -= set(range(max(self.index.unindexed(), default=0)))
         return [(revision, load) for revision, load in self._loads_in(numbers) if load.checksum in checksums]
 
     def loads_by_id(self, ids: Collection[int]) -> list[tuple[Revision, Load]]:

@@ -22,7 +22,7 @@ class Survey:
     faults: dict[Path, str] = field(default_factory=dict)
     lost: list[int] = field(default_factory=list)  # revisions among the faults
     given_up: list[int] = field(default_factory=list)  # lost revisions whose loss is accepted
-    returned: dict[int, int] = field(default_factory=dict)  # those that are back, with the revision that gave them up
+    returned: dict[int, int] = field(default_factory=dict)  # those back but idle, with the revision that gave them up
     pages: set[str] = field(default_factory=set)  # the objects that are the index's
 
     def unclaimed(self) -> list[Path]:
@@ -32,8 +32,8 @@ class Survey:
         """Objects that were set aside, and whose revision has come back since."""
         return [path for path in listing(self.store.objects.unclaimed) if path.name in self.objects]
 
-    def read_objects(self) -> None:
-        for name in self.objects:
+    def read_objects(self, names: Iterable[str]) -> None:
+        for name in names:
             with self._noting_fault(name):
                 self.store.objects.read(name)
 
@@ -43,7 +43,7 @@ class Survey:
         series = {} if isinstance(revision.index, IndexRoot) else index.series
         if isinstance(revision.index, IndexRoot):
             self.pages.update(revision.index.pages)
-            self._new(revision.index.load_pages, f"the index, {use}")
+            self._new((*revision.index.load_pages, *revision.index.standing_pages), f"the index, {use}")
             for page in self._new(revision.index.series_pages, f"the index, {use}"):
                 with self._noting_fault(page):
                     series |= index.series_on(page)
@@ -74,10 +74,15 @@ def survey_of(store: Store) -> Survey:
     for revision in store.ledger.readable(sorted(absent)):
         absent.remove(revision.number)
         survey.claim(revision)
-    index = store.snapshot_of(store.ledger.newest_readable()).index
-    given_up = index.given_up()
+    index, given_up = store.snapshot_of(store.ledger.newest_readable()).index, {}
+    try:
+        given_up = index.given_up()
+        if back := given_up.keys() - absent:
+            idle = index.unindexed() | {number for number in back if index.undone().get(number) == given_up[number]}
+            survey.returned = {number: given_up[number] for number in sorted(back & idle)}
+    except StoreError:
+        survey.read_objects(index.root.pages)
     survey.lost, survey.given_up = sorted(absent - given_up.keys()), sorted(absent & given_up.keys())
-    survey.returned = {n: loss for n, loss in given_up.items() if n not in absent and index.undone().get(n) == loss}
     survey.faults = {store.ledger.path(number): f"revision {number}" for number in survey.lost} | survey.faults
     return survey
 

@@ -51,8 +51,9 @@ def _bring_back(change: Change, number: int, loss: Loss) -> Loss | None:
             f"Revision {number} records the loss of {change.store.ledger.path(loss.revisions[0])}, which is still "
             "lost. Put that file back first."
         )
-    unknown = sorted(back.keys() - change.index.revisions_with("revision", back))
-    rows = [row for returned in unknown for row in load_table.rows_of(back[returned])]
+    rows = [row for revision in back.values() for row in load_table.rows_of(revision)]
+    indexed = change.index.revisions_with("load", {row.load for row in rows})
+    rows = [row for row in rows if row.revision not in indexed]
     change.index = change.index.with_events(list(back.values())).with_loads(rows)
     if listing(change.objects.unclaimed):
         for name in objects_of(change.store, back.values()):

@@ -1,1 +1,1 @@
-"""The command line: one module a command."""
+"""The command line. A command parses its options, calls one method of `Workspace`, and prints."""

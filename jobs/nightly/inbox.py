@@ -33,8 +33,8 @@ def take_in(view: View) -> list[InboxFile]:
     outcomes = _not_to_load(view, arrivals)
     if new := [arrival for arrival in arrivals if arrival not in outcomes]:
         report, errors = load(view, [_request(arrival, _rule(view, arrival)) for arrival in new])
-        for arrival, file in zip(new, report.files, strict=True):
-            error = errors.get(file.file)
+        for place, (arrival, file) in enumerate(zip(new, report.files, strict=True)):
+            error = errors.get(place)
             outcomes[arrival] = _failed(view, arrival, error) if error else _loaded(arrival, file, report.revision)
     return [_put_away(view, arrival, outcomes[arrival]) for arrival in arrivals]
 

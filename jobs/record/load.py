@@ -59,15 +59,15 @@ class LoadRequest(NamedTuple):
 
 def load(
     view: View, requests: Sequence[LoadRequest], dry_run: bool = False, progress: Progress | None = None
-) -> tuple[LoadReport, dict[str, InputError]]:
-    """A bad file does not stop the others. Its error is in the report, and is also returned under its name."""
+) -> tuple[LoadReport, dict[int, InputError]]:
+    """A bad file does not stop the others. Its error is in the report, and is also returned by its place there."""
     if any(request.replace and request.keep for request in requests):
         raise InputError(
             "--replace removes the readings that a file lacks, and --keep keeps them. Give one of them."
         ).settled_by("replace", "keep")
     if not (is_workspace(view.root) or dry_run):
         log.warning(f"{view.root.resolve()} has no station files. If you meant another workspace, give -w DIR.")
-    files, errors, loads, revision = list[FileReport](), dict[str, InputError](), list[Load](), None
+    files, errors, loads, revision = list[FileReport](), dict[int, InputError](), list[Load](), None
     with (rehearsing if dry_run else changing)(view.store) as change:
         for request, error in _expanded(requests):
             try:
@@ -80,8 +80,8 @@ def load(
                 files.append(file)
                 loads += [load] if load.series else []
             except InputError as refusal:
+                errors[len(files)] = refusal
                 files.append(FileReport(request.name, error=str(refusal)))
-                errors[request.name] = refusal
         _warn_of_like_names(change, files)
         if loads and not dry_run and (change.changed or not _are_stored_already(change, loads)):
             revision = change.publish(Loading(loads=tuple(loads))).number

@@ -6,6 +6,7 @@ from pumpflow.schemas.errors import InputError
 from pumpflow.schemas.results.upkeep import DamagedFile, Returned, Verification
 from pumpflow.schemas.wording import count
 from pumpflow.store import loss
+from pumpflow.store.ledger.events import Revert
 from pumpflow.store.objects import fault_of
 from pumpflow.store.store import Store
 from pumpflow.store.survey import Survey, damaged_results, survey_of
@@ -18,7 +19,7 @@ def verify(store: Store, accept_loss: bool = False, reason: str | None = None) -
         ).settled_by("accept_loss", "reason")
     accepted = loss.accept_loss(store, reason) if accept_loss and reason else []
     survey = survey_of(store)
-    survey.read_objects()
+    survey.read_objects(survey.objects)
     if not survey.faults:
         _warn_of_blind_spots(store, survey)
     if aside := survey.wrongly_aside():
@@ -36,8 +37,15 @@ def verify(store: Store, accept_loss: bool = False, reason: str | None = None) -
         lost=[n for n in survey.lost if fault_of(store.ledger.path(n)) != "unreadable"],
         accepted=accepted,
         given_up=survey.given_up,
-        returned=[Returned(*pair) for pair in survey.returned.items()],
+        returned=[_returned(store, *pair) for pair in survey.returned.items()],
     )
+
+
+def _returned(store: Store, number: int, given_up_by: int) -> Returned:
+    """A revert that brought back only part of a loss gave up the rest. Undoing it restores the whole loss."""
+    events = (revision.event for revision in store.ledger.readable([given_up_by]))
+    losses = [event.reverts for event in events if isinstance(event, Revert)]
+    return Returned(number, given_up_by, [given_up_by, *losses])
 
 
 def _warn_of_blind_spots(store: Store, survey: Survey) -> None:

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from pumpflow.engine.daily_mean import daily_mean
 from pumpflow.engine.inputs import StationInputs
 from pumpflow.engine.timeline import Plan, plan_of
 from pumpflow.jobs.view import View
@@ -68,15 +69,12 @@ class StationFlows:
         return totals
 
     def daily(self, rating_set: str) -> Daily:
-        return self.mean(self.totals(self.plan(rating_set), rating_set), rating_set)
-
-    def mean(self, totals: UnitDays, rating_set: str, units: slice = slice(None)) -> Daily:
-        return totals.mean(self.station.name, rating_set, self.station.min_coverage, units)
+        return daily_mean(self.totals(self.plan(rating_set), rating_set), self.station, rating_set)
 
     def daily_by_unit(self, rating_set: str) -> list[Daily]:
         totals = self.totals(self.plan(rating_set), rating_set)
         return [
-            replace(self.mean(totals, rating_set, slice(n, n + 1)), unit=unit.name)
+            replace(daily_mean(totals, self.station, rating_set, slice(n, n + 1)), unit=unit.name)
             for n, unit in enumerate(self.station.units)
         ]
 

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from pumpflow.analysis.impact.measures import Comparison, Limits, largest_first
 from pumpflow.analysis.impact.review import Review, about_uncovered_days, assess
+from pumpflow.engine.daily_mean import daily_mean
 from pumpflow.engine.timeline import Plan, plan_of, with_outlets
 from pumpflow.formats.config.what_if import changed_ratings
 from pumpflow.jobs.station.archive import about_ownerless_reloads, archive_of_record
@@ -71,7 +72,7 @@ def review(flows: StationFlows, question: Question, for_report: bool = False) ->
     baseline = archive_of_record(view, station) if question.against == ARCHIVE else flows.daily(old_set)
     steps, cautions = _steps_between(flows, old_set, new, label)
     scenarios = {
-        scenario: Comparison.of(flows.mean(totals, name), baseline, question.dates)
+        scenario: Comparison.of(daily_mean(totals, station, name), baseline, question.dates)
         for scenario, totals in (steps | {"both": proposed}).items()
     }
     comparison, exposed = scenarios["both"], {}

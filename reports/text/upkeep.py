@@ -42,7 +42,8 @@ def _verification(found: Verification) -> Lines:
     for path in found.damaged_cache:
         yield f"{path} is damaged, but is only a cached result. It will be computed again."
     for returned in found.returned:
-        yield f"Revision {returned.revision} is back. To make it stand again, run `pumpflow revert {returned.loss}`."
+        commands = " and then ".join(f"`pumpflow revert {number}`" for number in returned.reverts)
+        yield f"Revision {returned.revision} is back. To make it stand again, run {commands}."
     for fault in found.damaged:
         yield f"{fault.file} is {fault.problem} ({fault.holds})."
     yield f"Checked {count(found.files, 'file')} of {count(found.revisions, 'revision')}. {_verdict(found)}."

@@ -23,6 +23,7 @@ class DamagedFile(Result):
 class Returned(Result):
     revision: int  # a revision that was given up as lost, and is back
     loss: int  # the revision that gave it up
+    reverts: list[int]  # the revisions to revert, in turn, for it to stand again
 
 
 @dataclass(frozen=True)

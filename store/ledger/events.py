@@ -66,7 +66,7 @@ class Event(Model):
     """What one command did to the record."""
 
     kind: ClassVar[str]
-    format_version: ClassVar[int] = 2  # of the oldest pumpflow that can read it. Writing it raises the store's
+    format_version: ClassVar[int]  # the first that has it, so a new one for a new kind. Writing it raises the store's
 
     @abstractmethod
     def summary(self) -> str:
@@ -95,6 +95,7 @@ class Event(Model):
 
 class Loading(Event):
     kind = "load"
+    format_version = 2
 
     loads: tuple[Load, ...]
 
@@ -116,6 +117,7 @@ class Loading(Event):
 
 class Reload(Event):
     kind = "reload"
+    format_version = 2
 
     station: str
     rating_set: str
@@ -152,6 +154,7 @@ class Loss(Event):
     """Revisions that could not be read, and that a person chose to go on without."""
 
     kind = "loss"
+    format_version = 2
 
     revisions: tuple[int, ...]
     undone: tuple[int, ...]  # those whose work left the record. An older load's readings live on in later indexes
@@ -172,6 +175,7 @@ class Loss(Event):
 
 class Revert(Event):
     kind = "revert"
+    format_version = 2
 
     reverts: int
     still_lost: Loss | None = None  # if it reverts a loss of which only some revisions have turned up

@@ -13,9 +13,10 @@ from typing import Any
 
 import pyarrow as pa
 
+from pumpflow.schemas.model import Model
 from pumpflow.store.ledger import load_table
 from pumpflow.store.ledger.events import Loss
-from pumpflow.store.ledger.load_table import LoadRow
+from pumpflow.store.ledger.load_table import UNKNOWN_LOAD, LoadRow
 from pumpflow.store.ledger.revisions import IndexedSeries, IndexRoot, Revision, Standing
 from pumpflow.store.objects import Objects, checksum
 
@@ -23,6 +24,11 @@ _SERIES_A_PAGE = 64
 # Loads are added to the last page until it has this many rows, and this many times as many as are being added.
 # So a revision writes in proportion to its own size, and there are few pages.
 _LOAD_ROWS_A_PAGE, _REVISIONS_A_PAGE = 128, 32
+
+
+class _StandingPage(Model):
+    standing: Standing
+    undoings: dict[int, tuple[int, ...]]  # of each revision that undoes others
 
 
 class Index:
@@ -37,7 +43,12 @@ class Index:
 
     @property
     def standing(self) -> Standing:
-        return self.root.standing
+        return self._standing_page.standing
+
+    @cached_property
+    def _standing_page(self) -> _StandingPage:
+        pages = (_StandingPage.model_validate(self._json_on(page)) for page in self.root.standing_pages)
+        return next(pages, _StandingPage(standing={}, undoings={}))
 
     @property
     def last_load(self) -> int:
@@ -48,20 +59,24 @@ class Index:
         return dict(sorted(entry for page in self.root.series_pages for entry in self.series_on(page).items()))
 
     def series_on(self, page: str) -> dict[str, IndexedSeries]:
-        entries = json.loads(gzip.decompress(self._page(page)))
-        return {key: IndexedSeries(extents, tuple(names)) for key, (extents, names) in entries.items()}
+        return {key: IndexedSeries(extents, tuple(names)) for key, (extents, names) in self._json_on(page).items()}
 
     def given_up(self) -> dict[int, int]:
         """The revisions whose loss is accepted, each with the one that says so."""
         return {int(lost): numbers[-1] for lost, numbers in self.standing.get(Loss.kind, {}).items()}
 
+    def unindexed(self) -> set[int]:
+        """Those among them that were of format 1, and changed a series in a way that the index cannot tell."""
+        given_up = self.given_up().keys()
+        return given_up & self.revisions_with("load", [UNKNOWN_LOAD] if given_up else [])
+
     def undone(self, as_of: int | None = None) -> dict[int, int]:
         """The revisions that do not stand, each with the one that undid it. A revert can be undone too."""
-        undone: dict[int, int] = {}
-        for number, numbers in sorted(self.root.undoings.items(), reverse=True):
-            if number not in undone and (as_of is None or number <= as_of):
-                undone |= dict.fromkeys(numbers, number)
-        return undone
+        return _undone(self._standing_page.undoings, as_of)
+
+    def undoers_of(self, numbers: set[int]) -> list[int]:
+        """The revisions that undo any of these, whether they stand themselves or not."""
+        return [number for number, undone in self._standing_page.undoings.items() if numbers.intersection(undone)]
 
     def loads(self, *columns: str) -> Iterator[pa.Table]:
         """These columns of the table of loads, a page at a time."""
@@ -78,15 +93,18 @@ class Index:
 
     def with_events(self, revisions: Sequence[Revision]) -> "Index":
         """With what they undo and are listed under. Whatever no longer stands leaves the lists."""
-        undoings = {revision.number: numbers for revision in revisions if (numbers := revision.event.undoes())}
-        index = self._with(undoings=self.root.undoings | undoings)
+        undoings = self._standing_page.undoings | {
+            revision.number: numbers for revision in revisions if (numbers := revision.event.undoes())
+        }
         entries = {(*subject, revision.number) for revision in revisions for subject in revision.event.subjects()}
         entries |= {(kind, name, n) for kind, lists in self.standing.items() for name in lists for n in lists[name]}
-        undone, standing = index.undone(), Standing()
+        undone, standing = _undone(undoings), Standing()
         for kind, name, number in sorted(entry for entry in entries if entry[2] not in undone):
             lists = standing.setdefault(kind, {})
             lists[name] = (*lists.get(name, ()), number)
-        return index._with(standing=standing)
+        page = _StandingPage(standing=standing, undoings=undoings)
+        new = {} if page == self._standing_page else _json_pages([page.model_dump()])
+        return self._with(new, standing_pages=tuple(new or self.root.standing_pages))
 
     def with_loads(self, rows: Sequence[LoadRow]) -> "Index":
         if not rows:
@@ -106,7 +124,7 @@ class Index:
         pages: list[dict[str, IndexedSeries]] = [{} for _ in range(1 << (len(series) // _SERIES_A_PAGE).bit_length())]
         for key, entry in sorted(series.items()):
             pages[zlib.crc32(ascii(key).encode()) % len(pages)][key] = entry
-        encoded = _named([gzip.compress(json.dumps(page).encode(), mtime=0) for page in pages if page], ".json.gz")
+        encoded = _json_pages([page for page in pages if page])
         new = {name: data for name, data in encoded.items() if name not in self.root.series_pages}
         return self._with(new, series_pages=tuple(encoded))
 
@@ -119,10 +137,25 @@ class Index:
     def _page(self, name: str) -> bytes:
         return self._unwritten.get(name) or self.objects.read(name)
 
+    def _json_on(self, page: str) -> Any:
+        return json.loads(gzip.decompress(self._page(page)))
+
     def _with(self, new_pages: Mapping[str, bytes] | None = None, **changes: Any) -> "Index":
         root = self.root.model_copy(update=changes)
         unwritten = {**self._unwritten, **(new_pages or {})}
         return Index(self.objects, root, {name: unwritten[name] for name in root.pages if name in unwritten})
+
+
+def _undone(undoings: Mapping[int, Sequence[int]], as_of: int | None = None) -> dict[int, int]:
+    undone: dict[int, int] = {}
+    for number, numbers in sorted(undoings.items(), reverse=True):
+        if number not in undone and (as_of is None or number <= as_of):
+            undone |= dict.fromkeys(numbers, number)
+    return undone
+
+
+def _json_pages(contents: Sequence[object]) -> dict[str, bytes]:
+    return _named([gzip.compress(json.dumps(content).encode(), mtime=0) for content in contents], ".json.gz")
 
 
 def _named(pages: Sequence[bytes], suffix: str) -> dict[str, bytes]:

@@ -5,8 +5,6 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from pydantic import Field
-
 from pumpflow.schemas.errors import InputError
 from pumpflow.schemas.model import Model
 from pumpflow.store.ledger.events import EVENTS, Event, Loading
@@ -23,17 +21,16 @@ class IndexedSeries(NamedTuple):
 
 
 class IndexRoot(Model):
-    """What does not grow with each load is here. The rest is in pages, which revisions share."""
+    """Every revision repeats it, so all that can grow is in pages, which revisions share."""
 
     series_pages: tuple[str, ...] = ()
     load_pages: tuple[str, ...] = ()
+    standing_pages: tuple[str, ...] = ()  # one, once a revision is listed under a subject or undoes another
     last_load: int = 0
-    standing: Standing = Field(default_factory=dict)
-    undoings: dict[int, tuple[int, ...]] = Field(default_factory=dict)  # of each revision that undoes others
 
     @property
     def pages(self) -> tuple[str, ...]:
-        return *self.series_pages, *self.load_pages
+        return *self.series_pages, *self.load_pages, *self.standing_pages
 
 
 class FirstFormatState(NamedTuple):

@@ -175,3 +175,10 @@ def test_an_error_that_names_a_flag_also_names_the_keyword(workspace):
     with pytest.raises(PumpflowError, match="add --force") as caught:
         workspace.reload("EX", "old", reason="No change")
     assert (caught.value.options, caught.value.__notes__) == (("force",), ["In Python, see the argument force=."])
+
+
+def test_the_errors_of_several_frames_are_all_raised(workspace):
+    with pytest.raises(PumpflowError) as caught:
+        workspace.load(pd.DataFrame({"x": [1]}), pd.DataFrame({"time": ["2021-03-01", "soon"], "G": [1, 2]}))
+    first, second = (file["error"] for file in caught.value.result["files"])
+    assert str(caught.value) == f"{first}\n{second}"

@@ -11,6 +11,7 @@ def test_sql_views(tmp_path, cli):
     assert rows("FROM readings WHERE value IS NULL") == [["HW", "2021-03-01T00:00:00", None, "M", "A"]]
     assert rows("SELECT count(*), sum(1) FROM readings") == [[133, 133]]
     assert rows("SELECT 1 AS a, 2 AS a") == [[1, 2]]
+    assert rows(";SELECT 'é;';; -- done") == [["é;"]]
     assert rows("SELECT n FROM range(3) AS numbers(n) ORDER BY n DESC;") == [[2], [1], [0]]
     assert rows("SELECT rating_set, count(flow_cfs), round(avg(flow_cfs)) FROM daily_flows GROUP BY 1 ORDER BY 1") == [
         ["new", 9, 111],

@@ -118,7 +118,7 @@ def test_every_damaged_file_is_named_and_never_feeds_a_flow(workspace, cli):
         assert outcome in (good, True)
         path.write_bytes(data)
         shutil.rmtree(workspace.path / "data" / "cache", ignore_errors=True)
-    assert refused == 11  # four series' readings and extents, the index's page of them, the reload, the last revision
+    assert refused == 12  # four series' readings and extents, two pages of the index, the reload, the last revision
 
 
 def test_sql_does_not_read_a_damaged_file_either(workspace):

@@ -6,9 +6,8 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
-from building import archive, flows_of, frame, save, steady_record, stored, write_station
+from building import archive, frame, save, steady_record, stored, write_station
 
-from pumpflow import Workspace
 from pumpflow.jobs.view import open_store
 from pumpflow.store import store as store_module
 from pumpflow.store.change import changing
@@ -54,7 +53,8 @@ def format_of(workspace):
 class Note(Event):
     """A kind of revision that a later version might add."""
 
-    kind, format_version = "note", 3
+    kind = "note"
+    format_version = 3
 
     station: str
     text: str  # the object that holds it
@@ -164,12 +164,12 @@ def test_loads_are_found_and_reverted_across_the_pages_of_the_index(workspace, m
     assert list(stored(workspace, "HW").items())[-3:] == [("04-01 00:00", 5), ("04-03 00:00", 3), ("04-05 00:00", 5)]
 
 
-def test_a_lost_revision_of_format_1_stops_only_the_reverts_that_it_could_spoil(tmp_path, cli):
-    shutil.copytree(FORMAT_1, tmp_path, dirs_exist_ok=True)
-    workspace = Workspace(tmp_path)
-    (tmp_path / "data" / "revisions" / "00000002.json").unlink()  # the headwater of 5 March
-    assert workspace.verify(accept_loss=True, reason="Test").ok
-    refused = cli("revert", 1)
-    assert (refused.status, "lost revision 2 may have changed series HW" in refused.err) == (2, True)
-    workspace.revert(5)  # which brings back a stop of the pump
-    assert flows_of(workspace) == [91] * 4 + [None] + [91] * 3 + [68.25, 91]
+def test_a_revision_does_not_grow_with_the_revisions_that_stand(noted):
+    def size_of_a_load(number):
+        return (noted.path / "data" / "revisions" / f"{noted.load(night(number))['revision']:08}.json").stat().st_size
+
+    before = size_of_a_load(1)
+    for number in range(20):
+        with changing(open_store(noted.path)) as change:
+            change.publish(Note(station=f"STATION_{number}", text=change.objects.stage(b"Seen", ".txt")))
+    assert size_of_a_load(2) - before < 10  # for the longer numbers

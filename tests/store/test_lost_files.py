@@ -133,6 +133,7 @@ def test_clean_sets_objects_aside_and_they_come_back_with_their_revision(workspa
     objects = contents("data/objects")
     revision(2).rename("found")
     assert workspace.verify(accept_loss=True, reason="Disk fault").accepted == [2]
+    objects |= contents("data/objects")  # with the page that lists the loss
     assert cli("clean", "--json").json["set_aside"] == 4  # the readings, their extents, and two pages of the index
     assert sorted((contents("data/objects") | contents("data/unclaimed")).values()) == sorted(objects.values())
     workspace.load("more.csv")
@@ -253,3 +254,27 @@ def test_no_other_folder_that_cannot_be_read_is_taken_for_an_empty_one(workspace
     Path(folder).chmod(0o755)
     assert (done.returncode != 0, folder in done.stderr) == (True, True), done.stderr
     assert workspace.verify().revisions == 2
+
+
+@pytest.fixture
+def half_found(workspace, cli):
+    """Revisions 2 and 3, which overlap, were lost. First 3 came back, and revision 5 made it stand. Now 2 is back."""
+    workspace.load(frame("N1", [("2021-03-05 18:00", 1000), ("2021-03-10 18:00", 0)]))
+    for number in (2, 3):
+        revision(number).rename(f"found-{number}")
+    assert cli(*ACCEPT).status == 0
+    Path("found-3").rename(revision(3))
+    workspace.revert(4)
+    Path("found-2").rename(revision(2))
+    return workspace
+
+
+def test_a_revert_never_starts_from_a_revision_that_is_given_up(half_found):
+    half_found.revert(3)
+    assert flows_of(half_found) == [91] * 10
+
+
+def test_verify_names_both_reverts_that_bring_back_the_rest_of_a_loss(half_found, cli):
+    assert "run `pumpflow revert 5` and then `pumpflow revert 4`." in cli("verify").out
+    assert [cli("revert", number).status for number in (5, 4)] == [0, 0]
+    assert flows_of(half_found) == [91] * 4 + [22.75] + [91] * 4 + [68.25]
