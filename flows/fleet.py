@@ -3,10 +3,9 @@
 from collections.abc import Callable, Collection, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
-from typing import Any, cast
+from typing import Any
 
 from prefect.task_runners import ThreadPoolTaskRunner
-from prefect.utilities.annotations import quote
 
 from pumpflow.flows import cluster, tasks
 from pumpflow.jobs.nightly import publish
@@ -47,8 +46,7 @@ def _start(view: View, name: str, submit: Submit, force: bool) -> StationOutcome
 
 def _finish(view: View, name: str, pending: Pending) -> StationOutcome:
     try:
-        # quote keeps Prefect from searching every array for futures.
         write = tasks.write_station.with_options(name=f"write {name}")
-        return write(cast(View, quote(view)), name, cast(Prepared, quote(pending())))
+        return write(tasks.Sealed(view), name, tasks.Sealed(pending()))
     except Exception as error:
         return StationOutcome(name, "failed", describe(error))

@@ -1,18 +1,26 @@
 """The steps of a run, as Prefect tasks. Each may be done twice without harm."""
 
 from pathlib import Path
-from typing import Any
+from typing import Any, Generic, TypeVar
 
 from prefect import State, task
 from prefect.cache_policies import NO_CACHE
 from prefect.task_runners import TaskRunner
-from prefect.utilities.annotations import quote
 
 from pumpflow.jobs.nightly import inbox, publish
 from pumpflow.jobs.nightly.faults import is_transient
 from pumpflow.jobs.nightly.prepare import Prepared, prepare
 from pumpflow.jobs.view import View
 from pumpflow.schemas.results.run import InboxFile, StationOutcome
+
+T = TypeVar("T")
+
+
+class Sealed(Generic[T]):
+    """A task's argument that Prefect does not search for futures. Dask would turn Prefect's `quote` into a tuple."""
+
+    def __init__(self, content: T) -> None:
+        self.content = content
 
 
 def _failed_transiently(task: object, task_run: object, state: State[Any]) -> bool:
@@ -34,16 +42,15 @@ def load_inbox(root: Path) -> list[InboxFile]:
 
 
 @_step
-def compute_station(view: View, name: str) -> Prepared:
-    return prepare(view, name)
+def compute_station(view: Sealed[View], name: str) -> Prepared:
+    return prepare(view.content, name)
 
 
 @_step
-def write_station(view: View, name: str, prepared: Prepared) -> StationOutcome:
-    return publish.publish(view, name, prepared)
+def write_station(view: Sealed[View], name: str, prepared: Sealed[Prepared]) -> StationOutcome:
+    return publish.publish(view.content, name, prepared.content)
 
 
 def submit_station(runner: TaskRunner[Any], view: View, name: str) -> Any:
     """Under the station's name, as Prefect's UI lists it. Returns its future."""
-    # quote keeps Prefect from searching the whole view for futures.
-    return runner.submit(compute_station.with_options(name=f"compute {name}"), {"view": quote(view), "name": name})
+    return runner.submit(compute_station.with_options(name=f"compute {name}"), {"view": Sealed(view), "name": name})

@@ -102,7 +102,7 @@ def test_a_run_does_not_keep_a_later_server_from_registering_the_blocks_that_ale
 
 def test_a_run_contacts_no_outside_host_and_leaves_no_process(both):
     for run in (both.demo, both.faulty):
-        assert any("server_process" in command for _, command in run.notes("command"))
+        assert any("pumpflow.flows.server.process" in command for _, command in run.notes("command"))
         assert run.notes("refused") == []
         assert run.survivors() == []
 
@@ -117,7 +117,7 @@ def test_the_watch_would_notice_an_outside_host(machine):
 def test_a_command_whose_server_is_lost_ends_with_the_message(machine):
     script = """
 import itertools, time
-from pumpflow.flows import watchdog
+from pumpflow.flows.server import watchdog
 from pumpflow.schemas.errors import PumpflowError
 answers = itertools.chain([False, True, False, True], itertools.repeat(False))
 def check():
@@ -136,7 +136,7 @@ with watchdog.watching(check, every_seconds=0.01, strikes=2):
 @pytest.mark.parametrize("stop", ["terminate", "kill"])
 def test_the_server_does_not_outlive_a_run_that_is_stopped(both, machine, stop):
     run = machine.pumpflow("run", "-w", both.root)
-    run.until(lambda: any("server_process" in command for _, command in run.notes("command")), "the server's start")
+    run.until(lambda: any("pumpflow.flows.server.process" in command for _, command in run.notes("command")), "the server's start")
     getattr(run.process, stop)()
     until(lambda: not run.survivors(), "the server to end")
 
@@ -176,7 +176,7 @@ def test_a_folder_that_is_no_workspace_is_left_as_it_was(cli, tmp_path):
 
 def test_help_does_not_import_prefect(machine):
     script = (
-        "import sys, pumpflow.cli.demo, pumpflow.cli.serve, pumpflow.cli.main as cli\n"
+        "import sys, pumpflow.cli.running, pumpflow.cli.main as cli\n"
         "try: cli.main(['run', '--help'])\n"
         "finally: print('prefect' in sys.modules)"
     )

@@ -123,6 +123,6 @@ def test_ctrl_c_during_a_run_ends_calmly_and_leaves_no_process(day):
 
 def test_neither_serve_nor_its_server_nor_its_runs_contact_an_outside_host(day):
     watched = " ".join(command for _, command in day.serve.notes("command"))
-    assert "server_process" in watched
+    assert "pumpflow.flows.server.process" in watched
     assert "spawn_main" in watched
     assert day.serve.notes("refused") == []
