@@ -1,5 +1,6 @@
 import gc
 import json
+import os
 import shutil
 import subprocess
 import sys
@@ -64,6 +65,15 @@ def cli(capsys, monkeypatch, tmp_path):
         return Outcome(status, *capsys.readouterr())
 
     return run
+
+
+def pytest_configure(config):
+    """Containers often turn Python's bytecode cache off, and every process under test would then compile Prefect."""
+    if sys.dont_write_bytecode:
+        folder = str(config.rootpath / ".bytecode_cache")
+        os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+        os.environ["PYTHONPYCACHEPREFIX"] = folder
+        sys.dont_write_bytecode, sys.pycache_prefix = False, folder
 
 
 def pytest_sessionstart(session):
