@@ -21,7 +21,7 @@ def of_run(report: RunReport) -> str:
     warnings += [text for outcome in report.stations for text in outcome.warnings]
     return "\n\n".join(
         [
-            f"# {_plain(report.workspace.name)}, at revision {report.revision}",
+            f"# {_escaped(report.workspace.name)}, at revision {report.revision}",
             *_section("Failures", report.failures),
             *_section("Needs a person", report.attention),
             "## Stations",
@@ -29,7 +29,7 @@ def of_run(report: RunReport) -> str:
             *_section("Missing days and undetermined verdicts", list(remarks(report))),
             *_section("Inbox", list(about_inbox(report))),
             *_section("Warnings", warnings),
-            f"Exports and reports are in {_plain(str(report.workspace / 'out'))}.",
+            f"Exports and reports are in {_escaped(str(report.workspace / 'out'))}.",
         ]
     )
 
@@ -37,23 +37,23 @@ def of_run(report: RunReport) -> str:
 def of_impact(impact: Impact, report: str) -> str:
     years = [
         [
-            str(each.water_year),
-            str(each.days_compared),
-            str(each.days_skipped),
-            number(each.volume_change_pct, "+z.2f", "%"),
-            each.verdict,
+            str(year.water_year),
+            str(year.days_compared),
+            str(year.days_skipped),
+            number(year.volume_change_pct, "+z.2f", "%"),
+            year.verdict,
         ]
-        for each in impact.water_years
+        for year in impact.water_years
     ]
     return "\n\n".join(
         [
-            f"# {_plain(impact.station)}, at revision {impact.revision}",
-            _plain(impact.sentence()),
+            f"# {_escaped(impact.station)}, at revision {impact.revision}",
+            _escaped(impact.sentence()),
             *_section("What-if, for this analysis alone", impact.what_if),
             *_section("Cautions", impact.cautions),
             _table(("water year", "days compared", "days skipped", "volume", "verdict"), years),
             f"Missing days: {why_missing(impact.missing_days) or 'none'}.",
-            f"The report is {_plain(report)}.",
+            f"The report is {_escaped(report)}.",
         ]
     )
 
@@ -63,13 +63,13 @@ def of_error(message: str) -> str:
 
 
 def _section(title: str, lines: Sequence[str]) -> list[str]:
-    return [f"## {title}", "\n".join(f"- {_plain(line)}" for line in lines)] if lines else []
+    return [f"## {title}", "\n".join(f"- {_escaped(line)}" for line in lines)] if lines else []
 
 
 def _table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
-    return "\n".join(f"| {' | '.join(map(_plain, cells))} |" for cells in (header, ["---"] * len(header), *rows))
+    return "\n".join(f"| {' | '.join(map(_escaped, cells))} |" for cells in (header, ["---"] * len(header), *rows))
 
 
-def _plain(text: str) -> str:
+def _escaped(text: str) -> str:
     """Names and messages come from users' files, and must show as text."""
     return re.sub(r"([\\`*_\[\]<>|&~])", r"\\\1", " ".join(text.split()))

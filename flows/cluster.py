@@ -12,9 +12,12 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import pumpflow.flows.no_usage_reports  # noqa: F401
+
+# isort: split
 from prefect.settings import get_current_settings, temporary_settings
 
-from pumpflow.flows import tasks
+from pumpflow.flows import tasks, timeouts
 from pumpflow.flows.server import session
 from pumpflow.jobs.nightly.prepare import Prepared, about_unseen_workspace
 from pumpflow.jobs.view import View, is_workspace
@@ -24,8 +27,6 @@ from pumpflow.schemas.wording import count
 if TYPE_CHECKING:
     from prefect_dask.task_runners import DaskTaskRunner
 
-CONNECT_SECONDS = 10
-WORKER_SECONDS = 20  # long enough for a nanny to restart one
 _ADDRESS = re.compile(r"((tcp|tls|wss?)://)?([\w.-]+|\[[\w:]+\]):(?P<port>\d+)")
 
 
@@ -35,15 +36,15 @@ class Cluster:
         self._client: Any = runner.client
         self._lost: PumpflowError | None = None
 
-    def size(self) -> int:
+    def wait_for_workers(self) -> int:
         """The number of workers, once there is one."""
-        deadline = time.monotonic() + WORKER_SECONDS
+        deadline = time.monotonic() + timeouts.DASK_WORKER
         while not self._lost:
             if found := self._count_workers():
                 return found
             if time.monotonic() > deadline:
                 self._lost = PumpflowError(
-                    f"The Dask cluster at {self.address} has had no workers for {WORKER_SECONDS} seconds. "
+                    f"The Dask cluster at {self.address} has had no workers for {timeouts.DASK_WORKER:g} seconds. "
                     f"Start some with `dask worker {self.address}`, or run without --dask."
                 )
             time.sleep(0.25)
@@ -67,12 +68,12 @@ class Cluster:
     def release_workers(self) -> None:
         """Workers outlive the run, and would go on trying to send its logs to a temporary server."""
         with suppress(Exception):
-            self._client.run(_send_pending, on_error="ignore", callback_timeout=30)
+            self._client.run(_send_logs_and_events, on_error="ignore", callback_timeout=30)
 
     def _count_workers(self) -> int:
         with suppress(OSError, RuntimeError):
             if self._client.status == "running":
-                return len(self._client.nthreads(callback_timeout=2 * CONNECT_SECONDS))
+                return len(self._client.nthreads(callback_timeout=2 * timeouts.DASK_CONNECT))
         self._lost = PumpflowError(f"The Dask scheduler at {self.address} stopped answering. Start it, and run again.")
         raise self._lost
 
@@ -83,15 +84,15 @@ class Cluster:
             try:
                 future.wrapped_future.result(timeout=1)
             except TimeoutError:
-                self.size()
+                self.wait_for_workers()
                 continue
             except KilledWorker:
                 raise PumpflowError("Several Dask workers died while computing it. Give them more memory.") from None
             except Exception:
-                self.size()
+                self.wait_for_workers()
                 raise
             with suppress(TimeoutError):  # its worker has died since
-                prepared: Prepared = future.result(timeout=CONNECT_SECONDS)
+                prepared: Prepared = future.result(timeout=timeouts.DASK_CONNECT)
                 return prepared
 
 
@@ -107,14 +108,14 @@ def connected_cluster(address: str) -> Iterator[Cluster]:
         ) from None
     logging.getLogger("distributed").setLevel(logging.CRITICAL)  # its faults come back as errors too
     with ExitStack() as stack:
-        runner = stack.enter_context(DaskTaskRunner(address=address, client_kwargs={"timeout": CONNECT_SECONDS}))
+        runner = stack.enter_context(DaskTaskRunner(address=address, client_kwargs={"timeout": timeouts.DASK_CONNECT}))
         try:
             cluster = Cluster(address, runner)
         except (OSError, RuntimeError, ValueError, TypeError):
             raise PumpflowError(
                 f"Cannot reach a Dask scheduler at {address}. Start one with `dask scheduler`, or correct the address."
             ) from None
-        cluster.size()
+        cluster.wait_for_workers()
         yield cluster
 
 
@@ -122,13 +123,13 @@ def connected_cluster(address: str) -> Iterator[Cluster]:
 def workers(address: str, root: Path) -> Iterator[Callable[[View, str], Callable[[], Prepared]]]:
     with connected_cluster(address) as cluster:
         cluster.check_workers(root)
-        logging.getLogger("pumpflow").info(f"Using {count(cluster.size(), 'Dask worker')} at {address}.")
+        logging.getLogger("pumpflow").info(f"Using {count(cluster.wait_for_workers(), 'Dask worker')} at {address}.")
         yield cluster.submit
         cluster.release_workers()
 
 
-async def _send_pending() -> None:
-    await asyncio.to_thread(session.send_pending)
+async def _send_logs_and_events() -> None:
+    await asyncio.to_thread(session.send_logs_and_events)
 
 
 async def _fault_of_worker(root: Path, wanted_version: str, api_url: str) -> str | None:

@@ -1,10 +1,12 @@
-"""The way in for `Workspace`. Prefect is imported only after the workspace is known to be sound."""
+"""The way in for `Workspace`. A process is started for Prefect only after the workspace is known to be sound."""
 
 import logging
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
-from pumpflow.flows.server import session
+from pumpflow.flows.server import flow_process, session
+from pumpflow.flows.server.caller import Caller
 from pumpflow.jobs.nightly import inbox
 from pumpflow.jobs.nightly.outcome import RunFailed
 from pumpflow.jobs.scaffold import make_demo
@@ -23,16 +25,7 @@ def checked_view(root: Path) -> View:
 
 
 def run_now(root: Path, dask_address: str | None = None) -> RunReport:
-    view = checked_view(root)
-    with session.stop_cleanly_on_signals(), session.prefect_imported_quietly():
-        _check_cluster(dask_address)
-        with session.connected():
-            from pumpflow.flows.pipeline import nightly
-
-            try:
-                return nightly(str(view.root), dask_address)
-            except RunFailed as failed:  # its own message is one line, for an alert
-                raise PumpflowError("\n\n".join(failed.result.failures)).with_result(failed.result) from None
+    return flow_process.call(partial(_run_nightly, checked_view(root).root, dask_address))
 
 
 def run_demo(root: Path) -> DemoReport:
@@ -49,15 +42,28 @@ def serve(root: Path, port: int | None, dask_address: str | None, on_start: Call
         raise InputError(f"There is no port {port}. Give one from 1 to 65535.")
     view = checked_view(root)
     if_held = f"{view.root} is being served already. Stop the other `pumpflow serve` first."
-    with (
-        locked(view.store.folder / "serve.lock", if_held, wait=False),
-        session.stop_cleanly_on_signals(),
-        session.prefect_imported_quietly(),
-    ):
+    with locked(view.store.folder / "serve.lock", if_held, wait=False):
+        return flow_process.call(partial(_serve_flows, view, port, dask_address), on_start)
+
+
+def _run_nightly(root: Path, dask_address: str | None, caller: Caller) -> RunReport:
+    with session.prefect_imported_quietly():
+        _check_cluster(dask_address)
+        with session.connected_to_server(caller.abandon):
+            from pumpflow.flows.pipeline import nightly
+
+            try:
+                return nightly(str(root), dask_address)
+            except RunFailed as failed:  # its own message is one line, for an alert
+                raise PumpflowError("\n\n".join(failed.result.failures)).with_result(failed.result) from None
+
+
+def _serve_flows(view: View, port: int | None, dask_address: str | None, caller: Caller) -> Served:
+    with session.prefect_imported_quietly():
         from pumpflow.flows import serving
 
         _check_cluster(dask_address)
-        return serving.serve(view, port, dask_address, on_start)
+        return serving.serve(view, port, dask_address, caller)
 
 
 def _check_cluster(dask_address: str | None) -> None:

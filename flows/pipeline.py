@@ -6,6 +6,9 @@ from datetime import date
 from pathlib import Path
 from typing import Any
 
+import pumpflow.flows.no_usage_reports  # noqa: F401
+
+# isort: split
 from prefect import flow
 from prefect.events import emit_event
 from prefect.runtime import deployment, flow_run
@@ -37,7 +40,7 @@ def nightly(workspace: str, dask_address: str | None = None) -> RunReport:
         workspace: The workspace's folder.
         dask_address: A Dask scheduler to spread the stations over, such as tcp://HOST:8786.
     """
-    with _run(workspace) as root:
+    with _exclusive_run(workspace) as root:
         inbox.check_rules(View.of(root))
         files, errors = [], []
         with fleet.workers(root, dask_address) as submit:
@@ -59,7 +62,7 @@ def recompute(workspace: str, stations: list[str] | None = None, dask_address: s
         stations: The stations to compute afresh; by default all. The others are only brought up to date.
         dask_address: A Dask scheduler to spread the stations over, such as tcp://HOST:8786.
     """
-    with _run(workspace) as root:
+    with _exclusive_run(workspace) as root:
         view = View.of(root)
         for unknown in sorted({*(stations or ())} - {*view.stations.names()}):
             view.stations.get(unknown)  # raises the usual message
@@ -93,7 +96,7 @@ def impact(
         threshold_pct: The change in volume that calls for a reload; by default the workspace's.
         what_if: Changes to the set for this analysis alone, each like a=200.
     """
-    with _run(workspace) as root:
+    with _exclusive_run(workspace) as root:
         view, dates = View.of(root), Dates(from_date, to_date, tuple(water_years or ()))
         question = Question(rating_set or None, against, dates, threshold_pct, what_if or ())
         file = f"out/impact/{file_stem(station)}-{file_stem(flow_run.name or 'report')}.html"
@@ -104,7 +107,7 @@ def impact(
 
 
 @contextmanager
-def _run(workspace: str) -> Iterator[Path]:
+def _exclusive_run(workspace: str) -> Iterator[Path]:
     root = Path(workspace).resolve()
     with logging_to_prefect():
         _log_if_served(f"Started {flow_run.flow_name}, as run {flow_run.name}.")

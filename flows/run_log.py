@@ -18,8 +18,8 @@ class _ToPrefect(logging.Handler):
         self._run_logger.log(record.levelno, record.getMessage())
 
 
-class _Once(logging.Filter):
-    """A run opens a station's record several times, and each time it repeats its warnings."""
+class _FirstTimeOnly(logging.Filter):
+    """A run opens a station's series several times, and each time it repeats its warnings."""
 
     def __init__(self) -> None:
         super().__init__()
@@ -34,7 +34,7 @@ class _Once(logging.Filter):
 
 @contextmanager
 def logging_to_prefect() -> Iterator[None]:
-    handler, once = _ToPrefect(), _Once()
+    handler, first_time_only = _ToPrefect(), _FirstTimeOnly()
     if not log.handlers:  # a process that `serve` started, which writes to the service's log
         terminal = logging.StreamHandler()
         terminal.setFormatter(logging.Formatter("%(asctime)s %(message)s", "%Y-%m-%d %H:%M:%S"))
@@ -42,9 +42,9 @@ def logging_to_prefect() -> Iterator[None]:
         log.setLevel(logging.INFO)
         log.propagate = False
     log.addHandler(handler)
-    log.addFilter(once)
+    log.addFilter(first_time_only)
     try:
         yield
     finally:
         log.removeHandler(handler)
-        log.removeFilter(once)
+        log.removeFilter(first_time_only)

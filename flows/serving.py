@@ -3,14 +3,13 @@
 import asyncio
 import logging
 import platform
-import signal
-import sys
+import time
 import zlib
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import suppress
 from importlib.metadata import version
-from multiprocessing import active_children, resource_tracker
+from multiprocessing import active_children
 from pathlib import Path
 from typing import Any
 
@@ -20,8 +19,9 @@ from prefect.schedules import Cron
 from prefect.settings import get_current_settings
 from prefect.types.entrypoint import EntrypointType
 
-from pumpflow.flows import pipeline, schedules
+from pumpflow.flows import pipeline, schedules, timeouts
 from pumpflow.flows.server import session
+from pumpflow.flows.server.caller import Caller
 from pumpflow.jobs.view import View
 from pumpflow.schemas.errors import PumpflowError
 from pumpflow.schemas.names import file_stem
@@ -29,14 +29,12 @@ from pumpflow.schemas.results.run import Deployment, Served
 
 log = logging.getLogger("pumpflow")
 
-_STOP_SECONDS = 30
 
-
-def serve(view: View, port: int | None, dask_address: str | None, on_start: Callable[[Served], None] | None) -> Served:
+def serve(view: View, port: int | None, dask_address: str | None, caller: Caller) -> Served:
     """Returns when it is stopped by Ctrl-C or a service manager."""
     root, timetable = view.root, schedules.read(view.settings)
-    with session.connected(with_ui=True, port=port):
-        runner = Runner(name=_name(root), limit=1)
+    with session.connected_to_server(caller.abandon, with_ui=True, port=port):
+        runner = Runner(name=_runner_name(root), limit=1)
         fleet_parameters = {"workspace": str(root), "dask_address": dask_address}
         deployments = [
             _register(runner, pipeline.nightly, fleet_parameters, timetable.get("nightly")),
@@ -45,13 +43,11 @@ def serve(view: View, port: int | None, dask_address: str | None, on_start: Call
         ]
         settings = get_current_settings()
         served = Served(root, settings.ui_url, settings.api.url, deployments)
-        if on_start:
-            on_start(served)
-        _run_until_stopped(runner)
+        _run_until_stopped(runner, lambda: caller.announce(served))
     return served
 
 
-def _name(root: Path) -> str:
+def _runner_name(root: Path) -> str:
     """Workspaces of the same name may share a server, and must not take each other's runs."""
     return f"{file_stem(root.name)}-{zlib.crc32(ascii((platform.node(), str(root))).encode()):08x}"
 
@@ -72,12 +68,12 @@ def _register(
     return Deployment(f"{flow.name}/{runner.name}", cron, timezone)
 
 
-def _run_until_stopped(runner: Runner) -> None:
+def _run_until_stopped(runner: Runner, announce: Callable[[], None]) -> None:
     """The runner has a thread of its own, so that a signal never lands in the middle of its work."""
-    logging.getLogger("prefect.runner").addHandler(_Faults(logging.WARNING))
-    block_ctrl_c = _ctrl_c_blocker()
-    running = ThreadPoolExecutor(1, initializer=block_ctrl_c).submit(lambda: asyncio.run(runner.start()))
+    logging.getLogger("prefect.runner").addHandler(_RunnerComplaints(logging.WARNING))
+    running = ThreadPoolExecutor(1).submit(lambda: asyncio.run(runner.start()))
     try:
+        announce()
         while not running.done():
             wait([running], timeout=0.5)  # on Windows, Ctrl-C does not end an endless wait
         running.result()
@@ -88,17 +84,10 @@ def _run_until_stopped(runner: Runner) -> None:
         _stop(runner, running)
 
 
-def _ctrl_c_blocker() -> Callable[[], object] | None:
-    """A thread's processes inherit its signal mask. Runs are then stopped by the runner, which records it."""
-    if sys.platform == "win32":
-        return None
-    resource_tracker.ensure_running()  # started later, it would clear the mask
-    return lambda: signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
-
-
 def _stop(runner: Runner, running: Future[None]) -> None:
+    deadline = time.monotonic() + timeouts.RUNNER_STOP
     with suppress(KeyboardInterrupt):  # a second Ctrl-C ends the wait
-        for _ in range(2 * _STOP_SECONDS):
+        while time.monotonic() < deadline:
             if runner.started and not running.done():
                 runner.execute_in_background(runner.astop)
             if wait([running], timeout=0.5).done:
@@ -108,7 +97,7 @@ def _stop(runner: Runner, running: Future[None]) -> None:
         process.join()
 
 
-class _Faults(logging.Handler):
+class _RunnerComplaints(logging.Handler):
     """The runner's complaints, such as a lost server, without their tracebacks."""
 
     def emit(self, record: logging.LogRecord) -> None:

@@ -3,10 +3,14 @@
 from pathlib import Path
 from typing import Any, Generic, TypeVar
 
+import pumpflow.flows.no_usage_reports  # noqa: F401
+
+# isort: split
 from prefect import State, task
 from prefect.cache_policies import NO_CACHE
 from prefect.task_runners import TaskRunner
 
+from pumpflow.flows import timeouts
 from pumpflow.jobs.nightly import inbox, publish
 from pumpflow.jobs.nightly.faults import is_transient
 from pumpflow.jobs.nightly.prepare import Prepared, prepare
@@ -30,8 +34,8 @@ def _failed_transiently(task: object, task_run: object, state: State[Any]) -> bo
 _step = task(
     cache_policy=NO_CACHE,
     persist_result=False,
-    retries=2,
-    retry_delay_seconds=[2, 20],
+    retries=len(timeouts.RETRY_DELAYS),
+    retry_delay_seconds=timeouts.RETRY_DELAYS,
     retry_condition_fn=_failed_transiently,
 )
 

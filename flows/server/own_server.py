@@ -1,7 +1,7 @@
 """A Prefect server on 127.0.0.1, for as long as one command lasts.
 
 Prefect's own temporary server gives up after 20 seconds, outlives a killed parent, dies of Ctrl-C before the run
-can be recorded, and collides with another in the migrations of a new database.
+can be marked as interrupted, and collides with another in the migrations of a new database.
 """
 
 import os
@@ -19,10 +19,10 @@ from typing import IO
 
 from filelock import FileLock
 
+from pumpflow.flows import timeouts
 from pumpflow.flows.server.process import HOST
+from pumpflow.flows.server.signals import NEW_PROCESS_GROUP
 from pumpflow.schemas.errors import InputError, PumpflowError
-
-_START_SECONDS, _STOP_SECONDS = 300, 10
 
 
 @dataclass(frozen=True)
@@ -45,17 +45,19 @@ class OwnServer:
             )
 
     def wait_until_ready(self) -> None:
-        deadline = time.monotonic() + _START_SECONDS
+        deadline = time.monotonic() + timeouts.SERVER_START
         while not self._answers():
             self.check_alive()
             if time.monotonic() > deadline:
-                raise PumpflowError(f"The Prefect server did not start in {_START_SECONDS} seconds. Try again.")
+                raise PumpflowError(
+                    f"The Prefect server did not start in {timeouts.SERVER_START:g} seconds. Try again."
+                )
             time.sleep(0.1)
 
     def stop(self) -> None:
         self.process.terminate()
         with suppress(subprocess.TimeoutExpired, KeyboardInterrupt):
-            self.process.wait(_STOP_SECONDS)
+            self.process.wait(timeouts.SERVER_STOP)
         self.process.kill()
         self.process.wait()
 
@@ -76,7 +78,7 @@ def own_server(home: Path, port: int | None, usual_port: int | None) -> Iterator
     # Only one server at a time may create or migrate the database, or choose a port.
     with tempfile.TemporaryFile() as output, FileLock(home / "pumpflow-start.lock") as starting:
         port = _port(port, usual_port)
-        server = OwnServer(_start(port, _settings(home, port, whole=usual_port is not None), output), port, output)
+        server = OwnServer(_start(port, _settings(home, port, with_ui=usual_port is not None), output), port, output)
         try:
             server.wait_until_ready()
             starting.release()
@@ -99,8 +101,8 @@ def _port(asked: int | None, usual: int | None) -> int:
     )
 
 
-def _settings(home: Path, port: int, whole: bool) -> dict[str, str]:
-    if not whole:
+def _settings(home: Path, port: int, with_ui: bool) -> dict[str, str]:
+    if not with_ui:
         return {
             "PREFECT__SERVER_EPHEMERAL": "1",
             # A run needs no blocks. Prefect must not note them as registered, or a later server would have none.
@@ -117,10 +119,7 @@ def _settings(home: Path, port: int, whole: bool) -> dict[str, str]:
 
 
 def _start(port: int, settings: dict[str, str], output: IO[bytes]) -> "subprocess.Popen[bytes]":
-    """In a process group of its own, so that after Ctrl-C it can still record the run as interrupted."""
-    flags = 0
-    if sys.platform == "win32":
-        flags = subprocess.CREATE_NEW_PROCESS_GROUP
+    """In a process group of its own, so that it outlasts a signal to the run, and can mark that as interrupted."""
     return subprocess.Popen(
         [sys.executable, "-P", "-m", "pumpflow.flows.server.process", str(port), str(os.getpid())],
         env=settings | {name: value for name, value in os.environ.items() if value or name not in settings},
@@ -128,5 +127,5 @@ def _start(port: int, settings: dict[str, str], output: IO[bytes]) -> "subproces
         stdout=output,
         stderr=output,
         start_new_session=True,
-        creationflags=flags,
+        creationflags=NEW_PROCESS_GROUP,
     )

@@ -1,5 +1,6 @@
 """`python -m pumpflow.flows.server.process PORT PARENT`: a Prefect server that cannot outlive its parent."""
 
+import gc
 import os
 import sys
 import threading
@@ -9,9 +10,11 @@ from contextlib import suppress
 import psutil
 
 HOST = "127.0.0.1"
+# Importing Prefect makes millions of objects that last, and by default Python walks them again and again.
+OBJECTS_BETWEEN_COLLECTIONS = 100_000
 
 
-def _follow(parent_id: int) -> None:
+def _exit_with_parent(parent_id: int) -> None:
     with suppress(psutil.NoSuchProcess):
         parent = psutil.Process(parent_id)
         while parent.is_running() and parent.status() != psutil.STATUS_ZOMBIE:
@@ -20,7 +23,8 @@ def _follow(parent_id: int) -> None:
 
 
 def main(port: int, parent_id: int) -> None:
-    threading.Thread(target=_follow, args=(parent_id,), daemon=True).start()
+    threading.Thread(target=_exit_with_parent, args=(parent_id,), daemon=True).start()
+    gc.set_threshold(OBJECTS_BETWEEN_COLLECTIONS)
     import uvicorn
 
     uvicorn.run(

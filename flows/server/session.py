@@ -1,26 +1,23 @@
-"""What a command needs around a flow: a Prefect server, a quiet terminal, and a clean end.
+"""What a command needs around a flow: a Prefect server and a quiet terminal.
 
 Prefect reads its settings as it is imported, so here it is imported late.
 """
 
 import logging
 import os
-import signal
 import tempfile
-import threading
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from functools import partial
 from pathlib import Path
 
+from pumpflow.flows import timeouts
 from pumpflow.flows.server import watchdog
 from pumpflow.flows.server.own_server import own_server
 from pumpflow.flows.server.process import HOST
 from pumpflow.schemas.errors import InputError, PumpflowError
 
 log = logging.getLogger("pumpflow")
-
-_ANSWER_SECONDS = 15
 
 
 @contextmanager
@@ -41,7 +38,7 @@ def prefect_imported_quietly() -> Iterator[None]:
 
 
 @contextmanager
-def connected(with_ui: bool = False, port: int | None = None) -> Iterator[None]:
+def connected_to_server(on_loss: watchdog.OnLoss, with_ui: bool = False, port: int | None = None) -> Iterator[None]:
     """Use the server that PREFECT_API_URL or the profile names. Without one, start our own."""
     from prefect.settings import get_current_settings
 
@@ -49,7 +46,8 @@ def connected(with_ui: bool = False, port: int | None = None) -> Iterator[None]:
     if settings.api.url:
         if port is not None:
             raise InputError("--port is for pumpflow's own server, but PREFECT_API_URL names another. Drop one.")
-        with _watched(partial(_check_server, settings.api.url), every_seconds=10, strikes=4):
+        check = partial(_check_server, settings.api.url)
+        with _watched(check, timeouts.BETWEEN_NAMED_SERVER_CHECKS, strikes=4, on_loss=on_loss):
             yield
         return
     if not _can_write(settings.home):
@@ -59,7 +57,7 @@ def connected(with_ui: bool = False, port: int | None = None) -> Iterator[None]:
     with (
         own_server(settings.home, port, settings.server.api.port if with_ui else None) as server,
         _pointing_at(server.api_url),
-        _watched(server.check_alive, every_seconds=0.5, strikes=1),
+        _watched(server.check_alive, timeouts.BETWEEN_OWN_SERVER_CHECKS, strikes=1, on_loss=on_loss),
     ):
         yield
 
@@ -72,7 +70,7 @@ def why_server_is_unreachable() -> str | None:
     try:
         with (
             temporary_settings({"client.max_retries": 0}),
-            get_client({"timeout": _ANSWER_SECONDS}, sync_client=True) as client,
+            get_client({"timeout": timeouts.SERVER_ANSWER}, sync_client=True) as client,
         ):
             client.hello()
     except Exception as error:  # a bad address, the network, TLS and a refusal each have kinds of their own
@@ -80,27 +78,27 @@ def why_server_is_unreachable() -> str | None:
     return None
 
 
-def send_pending() -> None:
+def send_logs_and_events() -> None:
     """Logs and events go out in the background. Left until exit, they would wait for a server that has gone."""
     from prefect.events.worker import EventsWorker
     from prefect.logging.handlers import APILogWorker
 
-    APILogWorker.drain_all(timeout=_ANSWER_SECONDS)
-    EventsWorker.drain_all(timeout=_ANSWER_SECONDS)
+    APILogWorker.drain_all(timeout=timeouts.SERVER_ANSWER)
+    EventsWorker.drain_all(timeout=timeouts.SERVER_ANSWER)
 
 
 @contextmanager
-def _watched(check: Callable[[], None], every_seconds: float, strikes: int) -> Iterator[None]:
+def _watched(check: Callable[[], None], every_seconds: float, strikes: int, on_loss: watchdog.OnLoss) -> Iterator[None]:
     check()
-    with watchdog.watching(check, every_seconds, strikes):
+    with watchdog.watching(check, every_seconds, strikes, on_loss):
         try:
             yield
         finally:
             try:
                 check()  # a lost server shows itself as any of a dozen errors, or as none
             except PumpflowError as error:
-                watchdog.exit_at_once(error)
-            send_pending()
+                on_loss(error)
+            send_logs_and_events()
 
 
 def _check_server(api_url: str) -> None:
@@ -112,6 +110,8 @@ def _check_server(api_url: str) -> None:
 
 
 def _import_prefect() -> None:
+    import pumpflow.flows.no_usage_reports  # noqa: F401
+
     try:
         import prefect.context  # noqa: F401
     except ValueError as error:
@@ -152,16 +152,3 @@ def _environment(values: Mapping[str, str]) -> Iterator[None]:
         for name in values:
             os.environ.pop(name, None)
         os.environ.update(before)
-
-
-@contextmanager
-def stop_cleanly_on_signals() -> Iterator[None]:
-    """A service manager stops a program with SIGTERM, or on Windows with Ctrl-Break."""
-    names = ("SIGINT", "SIGTERM", "SIGBREAK") if threading.current_thread() is threading.main_thread() else ()
-    numbers = [getattr(signal, name) for name in names if hasattr(signal, name)]
-    before = {number: signal.signal(number, signal.default_int_handler) for number in numbers}
-    try:
-        yield
-    finally:
-        for number, handler in before.items():
-            signal.signal(number, handler)

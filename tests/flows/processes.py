@@ -24,7 +24,7 @@ def until(condition, what):
     deadline = time.monotonic() + PATIENCE_SECONDS
     while not (found := condition()):
         assert time.monotonic() < deadline, f"gave up waiting for {what}"
-        time.sleep(0.25)
+        time.sleep(0.1)
     return found
 
 
@@ -41,6 +41,11 @@ def is_listening(port):
     with suppress(OSError), socket.create_connection(("127.0.0.1", port), timeout=5):
         return True
     return False
+
+
+def with_timeouts(**seconds):
+    """The environment in which pumpflow's processes have these values in `flows.timeouts`."""
+    return {"START_UP_CODE": f"from pumpflow.flows import timeouts; vars(timeouts).update({seconds!r})"}
 
 
 class Started:
@@ -94,6 +99,13 @@ class Started:
         lines = map(json.loads, self._watch.read_text().splitlines())
         return [(line["pid"], line[key]) for line in lines if key in line]
 
+    def started(self, module):
+        """The ids of its descendants that were started to run a module."""
+        return [pid for pid, command in self.notes("command") if module in command]
+
+    def own_servers(self):
+        return self.started("pumpflow.flows.server.process")
+
     def survivors(self):
         """It and its descendants that still run. Each is known by its environment, in case its id was reused."""
         found = []
@@ -130,8 +142,8 @@ class Machine:
         return self
 
     def __exit__(self, *_):
-        for each in self._started:
-            each.kill()
+        for started in self._started:
+            started.kill()
 
     def python(self, *words, **env):
         folder = self.folder / f"process-{len(self._started)}"

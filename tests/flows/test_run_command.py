@@ -10,17 +10,18 @@ import pytest
 from processes import Machine, free_port, until
 from small_fleet import add_station, configure, drop, exported, make_workspace, three_days_of
 
-pytestmark = pytest.mark.xdist_group("run")
+pytestmark = pytest.mark.xdist_group("own server")
 
 
 @pytest.fixture(scope="module")
 def machine(tmp_path_factory):
+    """With no server named."""
     with Machine(tmp_path_factory.mktemp("run")) as machine:
         yield machine
 
 
 @pytest.fixture(scope="module")
-def both(machine):
+def first_runs(machine):
     """The demo and a workspace with faults, started at the same moment on a new PREFECT_HOME."""
     root = make_workspace(machine.folder / "district")
     add_station(root, "Good")
@@ -39,70 +40,70 @@ def _history(machine, query):
         return database.execute(query).fetchall()
 
 
-def test_the_demo_shows_each_verdict_and_where_the_files_are(both, machine):
-    assert both.demo.status == 0, both.demo.err
-    verdicts = dict(re.findall(r"^(\w+) +updated .*% +(\w+) +\S+%$", both.demo.out, re.MULTILINE))
+def test_the_demo_shows_each_verdict_and_where_the_files_are(first_runs, machine):
+    assert first_runs.demo.status == 0, first_runs.demo.err
+    verdicts = dict(re.findall(r"^(\w+) +updated .*% +(\w+) +\S+%$", first_runs.demo.out, re.MULTILINE))
     assert verdicts == {"G337": "reload", "G388": "keep", "S13": "reload", "S650": "keep"}
     out = machine.folder / "demo/out"
     assert {path.name for path in out.iterdir()} == {"index.html"} | {
         f"{name}.{ending}" for name in verdicts for ending in ("csv", "html")
     }
-    assert str(out / "index.html") in both.demo.out
-    assert "synthetic" in both.demo.out
+    assert str(out / "index.html") in first_runs.demo.out
+    assert "synthetic" in first_runs.demo.out
 
 
-def test_the_commands_that_the_demo_suggests_work(both, cli):
-    suggested = re.findall(r"^  pumpflow (.*?) +#", both.demo.out, re.MULTILINE)
+def test_the_commands_that_the_demo_suggests_work(first_runs, cli):
+    suggested = re.findall(r"^  pumpflow (.*?) +#", first_runs.demo.out, re.MULTILINE)
     assert [cli(*words.split()).status for words in suggested] == [0, 0, 0]
 
 
-def test_start_up_is_explained_and_prefect_is_quiet(both):
-    assert both.demo.err.splitlines()[1:] == [
+def test_start_up_is_explained_and_prefect_is_quiet(first_runs):
+    assert first_runs.demo.err.splitlines()[1:] == [
         "Starting a temporary Prefect server to record the run. This takes 10 to 30 seconds.",
         "Bringing 4 stations up to date.",
     ]
 
 
-def test_one_failure_does_not_stop_the_others(both):
-    statuses = {each["station"]: (each["status"], each["verdict"]) for each in both.faulty.json["stations"]}
+def test_one_failure_does_not_stop_the_others(first_runs):
+    statuses = {row["station"]: (row["status"], row["verdict"]) for row in first_runs.faulty.json["stations"]}
     assert statuses == {
         "Broken": ("failed", None),
         "Good": ("updated", "reload"),
         "New": ("updated", "undetermined"),
         "Unloaded": ("failed", None),
     }
-    assert exported(both.root, "Good") == exported(both.root, "New") == three_days_of("100.000")
+    assert exported(first_runs.root, "Good") == exported(first_runs.root, "New") == three_days_of("100.000")
 
 
-def test_failures_give_status_1_and_a_message_each(both):
-    assert both.faulty.status == 1
-    assert "Station Broken failed. config/stations/Broken.toml: not valid TOML" in both.faulty.err
-    assert "no stored series is named Unloaded_H" in both.faulty.err
-    assert "The file is set aside as inbox/failed/bad.csv." in both.faulty.err
-    assert "Traceback" not in both.faulty.err
-    assert "Station Broken failed" in (both.root / "out/index.html").read_text(encoding="utf-8")
+def test_failures_give_status_1_and_a_message_each(first_runs):
+    assert first_runs.faulty.status == 1
+    assert "Station Broken failed. config/stations/Broken.toml: not valid TOML" in first_runs.faulty.err
+    assert "no stored series is named Unloaded_H" in first_runs.faulty.err
+    assert "The file is set aside as inbox/failed/bad.csv." in first_runs.faulty.err
+    assert "Traceback" not in first_runs.faulty.err
+    assert "Station Broken failed" in (first_runs.root / "out/index.html").read_text(encoding="utf-8")
 
 
-def test_prefect_records_the_run_as_failed_and_names_what_failed(both, machine):
+def test_prefect_records_the_run_as_failed_and_names_what_failed(first_runs, machine):
     ((message,),) = _history(machine, "SELECT message FROM flow_run_state WHERE type = 'FAILED'")
     assert message.endswith("Failed: Broken, Unloaded, inbox/bad.csv.")
     ((summary,),) = _history(machine, "SELECT data FROM artifact WHERE data LIKE '%Station Broken failed%'")
     assert "| Good | updated | 2020-06-03 | 0 | new | +10.00% | reload |" in summary
 
 
-def test_a_mistake_is_not_retried(both, machine):
+def test_a_mistake_is_not_retried(first_runs, machine):
     assert _history(machine, "SELECT state_type, run_count FROM task_run WHERE name LIKE 'compute Unloaded%'") == [
         ("FAILED", 1)
     ]
 
 
-def test_a_run_does_not_keep_a_later_server_from_registering_the_blocks_that_alerts_need(both, machine):
+def test_a_run_does_not_keep_a_later_server_from_registering_the_blocks_that_alerts_need(first_runs, machine):
     assert not (Path(machine.env["PREFECT_HOME"]) / "memo_store.toml").exists()
 
 
-def test_a_run_contacts_no_outside_host_and_leaves_no_process(both):
-    for run in (both.demo, both.faulty):
-        assert any("pumpflow.flows.server.process" in command for _, command in run.notes("command"))
+def test_a_run_contacts_no_outside_host_and_leaves_no_process(first_runs):
+    for run in (first_runs.demo, first_runs.faulty):
+        assert run.own_servers()
         assert run.notes("refused") == []
         assert run.survivors() == []
 
@@ -114,29 +115,10 @@ def test_the_watch_would_notice_an_outside_host(machine):
     assert [what for _, what in pretence.notes("refused")] == ["socket.connect outside.invalid"]
 
 
-def test_a_command_whose_server_is_lost_ends_with_the_message(machine):
-    script = """
-import itertools, time
-from pumpflow.flows.server import watchdog
-from pumpflow.schemas.errors import PumpflowError
-answers = itertools.chain([False, True, False, True], itertools.repeat(False))
-def check():
-    print(answer := next(answers), flush=True)
-    if not answer:
-        raise PumpflowError("The server is gone.")
-with watchdog.watching(check, every_seconds=0.01, strikes=2):
-    time.sleep(3600)
-"""
-    command = machine.python("-c", script)
-    assert command.status == 1
-    assert len(command.out.split()) == 6  # it bore with the single misses
-    assert command.err.startswith("The server is gone.")
-
-
 @pytest.mark.parametrize("stop", ["terminate", "kill"])
-def test_the_server_does_not_outlive_a_run_that_is_stopped(both, machine, stop):
-    run = machine.pumpflow("run", "-w", both.root)
-    run.until(lambda: any("pumpflow.flows.server.process" in command for _, command in run.notes("command")), "the server's start")
+def test_the_server_does_not_outlive_a_run_that_is_stopped(first_runs, machine, stop):
+    run = machine.pumpflow("run", "-w", first_runs.root)
+    run.until(run.own_servers, "the server's start")
     getattr(run.process, stop)()
     until(lambda: not run.survivors(), "the server to end")
 

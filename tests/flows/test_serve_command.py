@@ -17,7 +17,13 @@ pytestmark = [
 ]
 
 # The sixth field is seconds, so that the test need not wait for a whole minute.
-SCHEDULES = '[schedules]\nnightly = "* * * * * */15"\ntimezone = "America/New_York"'
+SCHEDULES = '[schedules]\nnightly = "* * * * * */5"\ntimezone = "America/New_York"'
+QUICK_POLLING = {
+    "PREFECT_RUNNER_POLL_FREQUENCY": "1",
+    "PREFECT_SERVER_SERVICES_SCHEDULER_RECENT_DEPLOYMENTS_LOOP_SECONDS": "1",
+    "PREFECT_SERVER_SERVICES_SCHEDULER_MAX_RUNS": "10",
+    "PREFECT_SERVER_SERVICES_EVENT_PERSISTER_FLUSH_INTERVAL": "1",
+}
 
 
 def _runs(url, deployment, *states):
@@ -25,13 +31,13 @@ def _runs(url, deployment, *states):
     return api(url, "/flow_runs/filter", only | {"sort": "EXPECTED_START_TIME_ASC"})
 
 
-def _ended(serve, url, deployment):
+def _finished_run(serve, url, deployment):
     run = serve.until(lambda: _runs(url, deployment, "COMPLETED", "FAILED", "CRASHED"), "the end of a run")[0]
     artifacts = api(url, "/artifacts/filter", {"artifacts": {"flow_run_id": {"any_": [run["id"]]}}})
-    return run | {"summary": "".join(each["data"] for each in artifacts)}
+    return run | {"summary": "".join(artifact["data"] for artifact in artifacts)}
 
 
-def _start(url, deployment, **parameters):
+def _start_run(url, deployment, **parameters):
     api(url, f"/deployments/{deployment['id']}/create_flow_run", {"parameters": parameters})
 
 
@@ -41,27 +47,26 @@ def day(tmp_path_factory):
     day = SimpleNamespace(root=make_workspace(folder / "district", SCHEDULES), port=free_port())
     add_station(day.root, "P1")
     with Machine(folder) as machine:
-        day.serve = serve = machine.pumpflow(
-            "-w", day.root, "serve", "--port", day.port, PREFECT_RUNNER_POLL_FREQUENCY="1"
-        )
+        day.serve = serve = machine.pumpflow("-w", day.root, "serve", "--port", day.port, **QUICK_POLLING)
         serve.until_it_says("Press Ctrl-C")
         url = f"http://127.0.0.1:{day.port}/api"
-        flows = {each["id"]: each["name"].removeprefix("pumpflow-") for each in api(url, "/flows/filter")}
-        day.deployments = deployments = {flows[each["flow_id"]]: each for each in api(url, "/deployments/filter")}
+        flows = {flow["id"]: flow["name"].removeprefix("pumpflow-") for flow in api(url, "/flows/filter")}
+        deployments = {flows[deployment["flow_id"]]: deployment for deployment in api(url, "/deployments/filter")}
+        day.deployments = deployments
 
         serve.until(lambda: _runs(url, deployments["nightly"], "PENDING", "RUNNING", "COMPLETED"), "a scheduled run")
         api(url, f"/deployments/{deployments['nightly']['id']}/pause_deployment")
-        day.scheduled = _ended(serve, url, deployments["nightly"])
+        day.scheduled = _finished_run(serve, url, deployments["nightly"])
         day.page = httpx.get(f"http://127.0.0.1:{day.port}/", follow_redirects=True, trust_env=False, timeout=60)
         day.second = machine.pumpflow("-w", day.root, "serve").finished()
 
-        _start(url, deployments["impact"], station="P1", what_if=["a=119"], to_date="2020-06-02")
-        day.impact = _ended(serve, url, deployments["impact"])
+        _start_run(url, deployments["impact"], station="P1", what_if=["a=119"], to_date="2020-06-02")
+        day.impact = _finished_run(serve, url, deployments["impact"])
         only = {"filter": {"event": {"name": ["pumpflow.attention"]}}}
         day.events = until(lambda: api(url, "/events/filter", only)["events"], "the event")
 
         with FileLock(day.root / "data/run.lock"):  # so that Ctrl-C finds a run in progress
-            _start(url, deployments["recompute"])
+            _start_run(url, deployments["recompute"])
             serve.until_it_says("Another run is at work")
             os.killpg(serve.process.pid, signal.SIGINT)  # as a terminal does
             serve.finished()
@@ -78,8 +83,8 @@ def test_a_scheduled_run_fires_loads_the_inbox_and_writes_the_export(day):
 
 
 def test_the_schedule_and_its_zone_come_from_the_config(day):
-    (schedule,) = (each["schedule"] for each in day.deployments["nightly"]["schedules"])
-    assert (schedule["cron"], schedule["timezone"]) == ("* * * * * */15", "America/New_York")
+    (schedule,) = (entry["schedule"] for entry in day.deployments["nightly"]["schedules"])
+    assert (schedule["cron"], schedule["timezone"]) == ("* * * * * */5", "America/New_York")
     assert day.deployments["recompute"]["schedules"] == []
 
 
@@ -96,7 +101,7 @@ def test_the_ui_is_at_the_address_printed(day):
 
 
 def test_each_flow_has_typed_parameters_for_the_ui(day):
-    forms = {name: each["parameter_openapi_schema"]["properties"] for name, each in day.deployments.items()}
+    forms = {name: deployment["parameter_openapi_schema"]["properties"] for name, deployment in day.deployments.items()}
     assert forms.keys() == {"nightly", "recompute", "impact"}
     assert {"type": "array", "items": {"type": "string"}} in forms["recompute"]["stations"]["anyOf"]
     assert {"type": "string", "format": "date"} in forms["impact"]["from_date"]["anyOf"]
@@ -114,7 +119,7 @@ def test_a_workspace_is_served_only_once(day):
     assert "is being served already" in day.second.err
 
 
-def test_ctrl_c_during_a_run_ends_calmly_and_leaves_no_process(day):
+def test_ctrl_c_during_a_run_ends_cleanly_and_leaves_no_process(day):
     assert day.serve.status == 0
     assert "Traceback" not in day.serve.err
     assert not day.listening
@@ -122,7 +127,6 @@ def test_ctrl_c_during_a_run_ends_calmly_and_leaves_no_process(day):
 
 
 def test_neither_serve_nor_its_server_nor_its_runs_contact_an_outside_host(day):
-    watched = " ".join(command for _, command in day.serve.notes("command"))
-    assert "pumpflow.flows.server.process" in watched
-    assert "spawn_main" in watched
+    assert day.serve.own_servers()
+    assert any("spawn_main" in command for _, command in day.serve.notes("command"))
     assert day.serve.notes("refused") == []

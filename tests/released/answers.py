@@ -111,7 +111,7 @@ def of_commands():
         writes = words[0] in ("export", "reload") and status == 0
         file = _content(Path(result["file"])) if writes else None
         found.append({"command": command, "status": status, "json": result, "file": file})
-    return _portable(found, Path.cwd())
+    return portable(found, Path.cwd())
 
 
 def of_options():
@@ -136,13 +136,13 @@ def of_python():
     found["impact"] = impact.to_dict()
     found["its attributes"] = [str(impact.from_), impact.water_years[0].verdict, impact.attribution.outlet]
     plain = {name: _table(value) if isinstance(value, pd.DataFrame) else value for name, value in found.items()}
-    return _portable(plain | {"types": {name: type(value).__name__ for name, value in found.items()}}, Path.cwd())
+    return portable(plain | {"types": {name: type(value).__name__ for name, value in found.items()}}, Path.cwd())
 
 
 def of_run(result, root):
     """The JSON of a first `run` or `demo` on the samples, with the exports that it wrote."""
     files = {station: _content(root / "out" / f"{station}.csv") for station in STATIONS}
-    return _portable({"json": result, "files": files}, root)
+    return portable({"json": result, "files": files}, root)
 
 
 def copy_samples(root, downloads="downloads"):
@@ -183,12 +183,12 @@ def _table(frame):
     return {"columns": [[name, str(kind)] for name, kind in frame.dtypes.items()], "rows": rows}
 
 
-def _portable(value, root):
+def portable(value, root):
     """Without what depends on the folder, the clock, the user or the system."""
     if isinstance(value, dict):
-        return {key: "" if key in ("user", "version") else _portable(item, root) for key, item in value.items()}
+        return {key: "" if key in ("user", "version") else portable(item, root) for key, item in value.items()}
     if isinstance(value, list):
-        return [_portable(item, root) for item in value]
+        return [portable(item, root) for item in value]
     if isinstance(value, str):
         return re.sub(r"^[-\d]+T[:\d]+\+00:00$", "NOW", value.replace(str(root), "ROOT").replace(os.sep, "/"))
     return value
@@ -202,7 +202,7 @@ def _of_flows(folder):
         done = subprocess.run([*command, name, *words, "--json"], stdout=subprocess.PIPE, check=True)
         found[name] = of_run(json.loads(done.stdout), where)
     with subprocess.Popen([*command, "serve", "-w", root, "--json"], stdout=subprocess.PIPE, text=True) as server:
-        found["serve"] = _portable(json.loads("".join(iter(server.stdout.readline, "}\n")) + "}"), root)
+        found["serve"] = portable(json.loads("".join(iter(server.stdout.readline, "}\n")) + "}"), root)
         server.send_signal(signal.SIGINT)
     return found
 

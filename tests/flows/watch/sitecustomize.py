@@ -1,5 +1,6 @@
 """Python imports this at start-up in every process under test. It notes and refuses any use of the network
-beyond this machine, before it happens. It also notes each process, so that tests can tell that all have ended.
+beyond this machine, before it happens. It also notes each process, so that tests can tell that all have ended,
+and runs a test's START_UP_CODE, which thus reaches the processes that pumpflow starts.
 """
 
 import ipaddress
@@ -38,3 +39,4 @@ def _hook(event, args):
 
 sys.addaudithook(_hook)
 _note(command=" ".join(sys.orig_argv[1:]))
+exec(os.environ.get("START_UP_CODE", ""), {})

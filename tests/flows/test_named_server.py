@@ -1,0 +1,135 @@
+"""`run`, `demo` and `serve` on a server that the user names."""
+
+import json
+import os
+import re
+import shutil
+import signal
+import sys
+
+import answers
+import pytest
+from comparing import differences
+from filelock import FileLock
+from four_stations import STATIONS, make_fleet, statuses
+from processes import api, with_timeouts
+from small_fleet import outputs
+
+pytestmark = pytest.mark.xdist_group("named server")
+posix_only = pytest.mark.skipif(sys.platform == "win32", reason="sends POSIX signals")
+
+
+def test_a_run_uses_the_server_that_it_is_given(machine, fleet_run):
+    root, run = fleet_run
+    assert statuses(run) == dict.fromkeys(STATIONS, "updated")
+    assert "Starting" not in run.err
+    runs = api(machine.env["PREFECT_API_URL"], "/flow_runs/filter")
+    assert (str(root), "COMPLETED") in [
+        (flow_run["parameters"]["workspace"], flow_run["state_type"]) for flow_run in runs
+    ]
+
+
+def test_a_second_run_recomputes_nothing_and_touches_no_output(machine, fleet_run):
+    root = fleet_run.root
+
+    def results():
+        return {path.name: path.stat().st_mtime_ns for path in (root / "data/cache").iterdir()}
+
+    before = outputs(root), results()
+    again = machine.pumpflow("run", "-w", root, "--json")
+    assert statuses(again) == dict.fromkeys(STATIONS, "unchanged")
+    assert (outputs(root), results()) == before
+    assert len(before[0]) == 2 * len(STATIONS) + 1
+
+
+@posix_only
+def test_a_run_waits_for_another_and_sigterm_ends_it_cleanly(machine, tmp_path):
+    root = make_fleet(tmp_path / "district")
+    with FileLock(root / "data/run.lock"):
+        run = machine.pumpflow("run", "-w", root)
+        run.until_it_says("Waiting")
+        run.process.send_signal(signal.SIGTERM)
+        assert run.status == 1
+    assert run.err == "Another run is at work on this workspace. Waiting for it to finish.\nInterrupted.\n"
+    assert not (root / "inbox/loaded").exists()
+    runs = api(machine.env["PREFECT_API_URL"], "/flow_runs/filter")
+    assert [flow_run["state_type"] for flow_run in runs if flow_run["parameters"]["workspace"] == str(root)] == [
+        "CRASHED"
+    ]
+
+
+def test_the_recompute_flow_computes_afresh_and_retries_only_a_transient_fault(machine, fleet_run, tmp_path):
+    script = """
+import errno, json, sys
+from pumpflow.flows import pipeline, tasks
+from pumpflow.jobs.nightly.outcome import RunFailed
+prepare, tries = tasks.prepare, []
+def stumble(view, name):
+    tries.append(name)
+    if tries.count(name) == 1:
+        raise OSError(errno.ESTALE, "Stale file handle") if name == "P2" else ZeroDivisionError("a bug")
+    return prepare(view, name)
+tasks.prepare = stumble
+try:
+    pipeline.recompute(sys.argv[1], ["P2", "P3"])
+except RunFailed as failed:
+    print(json.dumps(failed.result.to_dict() | {"tries": sorted(tries)}))
+"""
+    root = shutil.copytree(fleet_run.root, tmp_path / "copy")
+    report = machine.python("-c", script, root, **with_timeouts(RETRY_DELAYS=[0.01, 0.01])).finished().json
+    assert report["tries"] == ["P2", "P2", "P3"]
+    assert [station["status"] for station in report["stations"]] == ["unchanged", "updated", "failed", "unchanged"]
+    assert report["stations"][1]["flows"]["reused"] is False
+    assert report["failures"] == ["Station P3 failed. Unexpected ZeroDivisionError: a bug"]
+
+
+def _released_samples(root):
+    """In the inbox, oldest first by name."""
+    for seconds, path in enumerate(sorted((answers.copy_samples(root, "inbox") / "inbox").iterdir()), 1_600_000_000):
+        os.utime(path, (seconds, seconds))
+    return root
+
+
+def test_run_gives_the_releases_json_exports_and_exit_status(machine, tmp_path):
+    run = machine.pumpflow("run", "-w", _released_samples(tmp_path), "--json")
+    assert run.status == 0, run.err
+    assert list(differences(answers.released()["run"], answers.of_run(run.json, tmp_path))) == []
+
+
+def test_demo_gives_the_releases_json_exports_and_exit_status(machine, tmp_path):
+    # A demo keeps the files that it finds in an earlier demo's folder, so these are the release's samples.
+    (_released_samples(tmp_path) / "SYNTHETIC.md").touch()
+    demo = machine.pumpflow("demo", tmp_path, "--json")
+    assert demo.status == 0, demo.err
+    released = answers.released()["demo"]
+    released["json"]["files"].sort(key=lambda file: file["file"])  # they were copied in the file system's order
+    assert list(differences(released, answers.of_run(demo.json, tmp_path))) == []
+
+
+@pytest.fixture(scope="module")
+def stopped_serve(machine):
+    """`serve --json` on the release's samples, stopped by SIGTERM."""
+    serve = machine.pumpflow("serve", "-w", _released_samples(machine.folder / "run"), "--json")
+    serve.until(lambda: serve.out.endswith("}\n"), "its announcement")
+    serve.process.send_signal(signal.SIGTERM)
+    return serve.finished()
+
+
+@posix_only
+def test_serve_uses_the_server_that_it_is_given_and_pauses_its_schedules_on_sigterm(machine, stopped_serve):
+    url = machine.env["PREFECT_API_URL"]
+    assert stopped_serve.status == 0
+    assert stopped_serve.err == "Stopping.\n"
+    assert stopped_serve.json["api_url"] == url
+    assert stopped_serve.json["deployments"][0]["timezone"] == "Etc/GMT+5"
+    assert [deployment["paused"] for deployment in api(url, "/deployments/filter")] == [True] * 3
+
+
+@posix_only
+def test_serve_gives_the_releases_json(machine, stopped_serve):
+    def portable(served):
+        """Without the port, and the checksum of the machine and folder that ends a deployment's name."""
+        return json.loads(re.sub(r'(?<=127\.0\.0\.1:)\d+|(?<=/run-)[0-9a-f]{8}(?=")', "", json.dumps(served)))
+
+    today = answers.portable(stopped_serve.json, machine.folder / "run")
+    assert list(differences(portable(answers.released()["serve"]), portable(today))) == []
