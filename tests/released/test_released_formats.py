@@ -39,7 +39,7 @@ def test_a_format_1_store_gives_its_flows_archive_and_history(workspace, cli):
     assert daily.loc[4, ["coverage", "flags"]].tolist() == [0.5, "estimated"]
     assert workspace.daily("EX", "archive")["flow_cfs"].tolist() == pytest.approx([111] * 4 + [91, 111] + [91] * 4)
     history = cli("history", "--json").json
-    assert [(each["kind"], each["status"]) for each in history] == [
+    assert [(entry["kind"], entry["status"]) for entry in history] == [
         *[("load", None), ("load", None), ("reload", "pending"), ("load", "reverted"), ("revert", None)]
     ]
     assert cli("explain", "EX", "2021-03-02", "--json").json["reload"]["reason"] == "Synthetic fixture"
@@ -79,8 +79,14 @@ def test_a_format_2_store_gives_its_flows_and_history_and_can_be_replayed(cli, t
     workspace = Workspace(tmp_path)
     assert (workspace.verify().ok, workspace.verify().given_up) == (True, [6])
     assert flows_of(workspace) == [91] * 4 + [None] + [91] * 4 + [45.5]
-    assert [each["kind"] for each in cli("history", "--json").json[5:]] == ["loss", "load", "reload", "load", "revert"]
-    assert [each["statistic"] for each in cli("series", "--json").json if each["id"] == "N1"] == ["INST"]
+    assert [entry["kind"] for entry in cli("history", "--json").json[5:]] == [
+        "loss",
+        "load",
+        "reload",
+        "load",
+        "revert",
+    ]
+    assert [series["statistic"] for series in cli("series", "--json").json if series["id"] == "N1"] == ["INST"]
     assert (cli("revert", 5).status, flows_of(workspace)[8:]) == (0, [68.25, 45.5])
     assert workspace.daily("EX", "archive")["flow_cfs"].tolist()[:2] == pytest.approx([91, 111])
     assert (cli("revert", 11).status, workspace.readings("HW", start="2021-03-03")["value"][0]) == (0, 3)

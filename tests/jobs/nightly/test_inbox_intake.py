@@ -26,7 +26,7 @@ def reading(value, series="X"):
 
 
 def take_in(root):
-    return {each.file.removeprefix("inbox/"): each.status for each in inbox.take_in(View.of(root))}
+    return {taken.file.removeprefix("inbox/"): taken.status for taken in inbox.take_in(View.of(root))}
 
 
 def stored(root, series="X"):
@@ -180,7 +180,7 @@ def test_rules_give_the_datum_and_replace(root, cli):
 
 
 def test_the_same_bytes_for_another_series_are_no_duplicate(root):
-    configure(root, "".join(f'[[inbox.rules]]\npattern = "{each}.csv"\nseries = "{each}"\n' for each in ("N1", "N2")))
+    configure(root, "".join(f'[[inbox.rules]]\npattern = "{name}.csv"\nseries = "{name}"\n' for name in ("N1", "N2")))
     for name in ("N1.csv", "N2.csv"):
         drop(root, name, "time,value\n2020-06-01 00:00,900\n")
         assert take_in(root) == {name: "loaded"}

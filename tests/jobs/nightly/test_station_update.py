@@ -55,7 +55,7 @@ def test_the_export_has_the_whole_days_of_the_set_in_use(root, hours):
     assert row(outcome) == ["P1", "updated", "2020-06-03", "0", "new", "+10.00%", "reload", "+0.00%"]
 
 
-def test_a_record_of_less_than_a_day_exports_no_day(root):
+def test_a_period_of_record_of_less_than_a_day_exports_no_day(root):
     add_station(root, "P1", archive_cfs=None, hours=12)
     assert update(root).status == "updated"
     assert exported(root, "P1") == {}
