@@ -2,7 +2,9 @@
 
 import os
 import shutil
+from contextlib import ExitStack
 from dataclasses import dataclass, field
+from functools import cache
 from pathlib import Path
 
 import pytest
@@ -15,6 +17,7 @@ OFFLINE = [
     "--no-pings",
     "--host-resolver-rules=MAP * ~NOTFOUND",
 ]
+_opened = ExitStack()
 
 
 @dataclass
@@ -27,17 +30,27 @@ class Seen:
 
 
 def open_report(path: Path, screenshot: Path | None = None) -> Seen:
-    executable = _chromium()
-    from playwright.sync_api import sync_playwright
-
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=executable, args=OFFLINE)
-        page = browser.new_page(viewport={"width": 1000, "height": 900}, offline=True)
+    with _browser().new_context(viewport={"width": 1000, "height": 900}, offline=True) as context:
+        page = context.new_page()
         seen = _visit(page, path.resolve().as_uri())
         if screenshot:
             page.screenshot(path=screenshot, full_page=True)
-        browser.close()
     return seen
+
+
+def close_browser() -> None:
+    _opened.close()
+    _browser.cache_clear()
+
+
+@cache
+def _browser():
+    """One for the tests of the xdist group `browser`. Each report gets a context of its own, which shares nothing."""
+    executable = _chromium()
+    from playwright.sync_api import sync_playwright
+
+    playwright = _opened.enter_context(sync_playwright())
+    return _opened.enter_context(playwright.chromium.launch(executable_path=executable, args=OFFLINE))
 
 
 def _chromium() -> str:

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import pytest
+from browser import close_browser
 
 from pumpflow import Workspace
 from pumpflow.cli.main import main
@@ -68,12 +69,23 @@ def cli(capsys, monkeypatch, tmp_path):
 
 
 def pytest_configure(config):
+    _keep_bytecode(config.rootpath / ".bytecode_cache")
+    _keep_temporary_files_in_memory()
+
+
+def _keep_bytecode(folder):
     """Containers often turn Python's bytecode cache off, and every process under test would then compile Prefect."""
     if sys.dont_write_bytecode:
-        folder = str(config.rootpath / ".bytecode_cache")
         os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
-        os.environ["PYTHONPYCACHEPREFIX"] = folder
-        sys.dont_write_bytecode, sys.pycache_prefix = False, folder
+        os.environ["PYTHONPYCACHEPREFIX"] = str(folder)
+        sys.dont_write_bytecode, sys.pycache_prefix = False, str(folder)
+
+
+def _keep_temporary_files_in_memory():
+    """The store syncs every file that it writes, and the tests write tens of thousands. TMPDIR overrides this."""
+    memory = "/dev/shm"
+    if "TMPDIR" not in os.environ and os.access(memory, os.W_OK) and shutil.disk_usage(memory).free > 4 * 2**30:
+        os.environ.setdefault("PYTEST_DEBUG_TEMPROOT", memory)
 
 
 def pytest_sessionstart(session):
@@ -82,9 +94,21 @@ def pytest_sessionstart(session):
         subprocess.run([sys.executable, Path(__file__).with_name("compile_kernels.py")], check=True)
 
 
+def pytest_collection_modifyitems(items):
+    """Otherwise one worker may be left with a long test when the other has finished. xdist starts with the groups."""
+    items.sort(key=lambda item: not item.get_closest_marker("long"))
+
+
 def pytest_collection_finish():
     # Prefect and pandas leave millions of objects, which every full collection would otherwise walk.
     gc.freeze()
+
+
+def pytest_runtest_teardown(nextitem):
+    """The browser stays open only from one of its tests to the next, because Playwright occupies asyncio's loop."""
+    group = nextitem and nextitem.get_closest_marker("xdist_group")
+    if not group or group.args != ("browser",):
+        close_browser()
 
 
 def pytest_sessionfinish():

@@ -193,6 +193,7 @@ def test_the_manuals_study_runs(cli, tmp_path):
     assert [key for key in result if f"`{key}`" not in manual] == []
 
 
+@pytest.mark.xdist_group("browser")
 def test_the_report_opens_offline_with_every_chart(cli, tmp_path):
     name = "<b>x</b>"
     text = (SAMPLES / "S13/study.toml").read_text(encoding="utf-8").replace("expansion", name)

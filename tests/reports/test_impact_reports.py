@@ -37,7 +37,7 @@ def chart(path, caption):
 
 
 def trace(path, caption, name):
-    return next(each for each in chart(path, caption) if each["name"] == name)
+    return next(drawn for drawn in chart(path, caption) if drawn["name"] == name)
 
 
 @pytest.fixture
@@ -64,6 +64,7 @@ def test_the_manuals_examples_run(cli, s13, tmp_path):
     assert {path.name for path in (tmp_path / "out").iterdir()} == {"S13.html", "fleet.html", "fleet-S13.html"}
 
 
+@pytest.mark.xdist_group("browser")
 def test_the_samples_s13_has_an_outlet_and_an_equation_share_and_a_whole_report(cli, s13, report):
     parts = cli("impact", "S13", "--json").json["attribution"]
     assert parts["outlet"] > 1
@@ -80,6 +81,7 @@ def test_the_samples_s13_has_an_outlet_and_an_equation_share_and_a_whole_report(
         assert label in seen.text
 
 
+@pytest.mark.xdist_group("browser")
 def test_names_are_shown_as_text_in_the_index_and_the_report(report, tmp_path):
     ratings = [old(), new(set="<i>s</i>", a=110, source="<u>y</u>", units=["<s>1</s>"])]
     station(tmp_path, ratings, name=MARKUP, proposed="<i>s</i>", units=["<s>1</s>"], metadata={"note": "</script>"})
@@ -94,6 +96,7 @@ def test_names_are_shown_as_text_in_the_index_and_the_report(report, tmp_path):
     assert "Synthetic" not in seen.text + index.text
 
 
+@pytest.mark.xdist_group("browser")
 def test_a_30_year_report_draws_and_is_under_8_mb(report, tmp_path):
     days, uniform = 10_958, np.random.default_rng(0).uniform
     # Gaps are the costliest thing to draw, so there are over a thousand.
@@ -110,12 +113,12 @@ def test_a_30_year_report_draws_and_is_under_8_mb(report, tmp_path):
 def test_missing_days_are_gaps_and_never_zero(report, tmp_path):
     station(tmp_path, [old(), new()], days=6, rpm=[1000, 0, nan, 1000, nan, 1000], archive=[90, 0, 5, 90, 5, nan])
     path = report("P")
-    line, dots = (each for each in chart(path, "Mean daily flow") if each["name"] == "Set new")
+    line, dots = (drawn for drawn in chart(path, "Mean daily flow") if drawn["name"] == "Set new")
     assert (line["x0"], line["y"]) == ("2020-01-01", [96, 0, None, 96, None, 96])
     assert (dots["x"], dots["y"]) == (["2020-01-04", "2020-01-06"], [96, 96])
     assert trace(path, "Mean daily flow", "Archive")["y"] == [90, 0, 5, 90, 5, None]
     assert trace(path, "Cumulative", "Archive")["y"] == [178.51, 178.51, None, 357.02]
-    coverage = {each["name"]: each["y"] for each in chart(path, "Days compared")}
+    coverage = {bars["name"]: bars["y"] for bars in chart(path, "Days compared")}
     assert coverage == {"Compared": [3], "No proposed flow": [2], "No baseline flow": [1]}
     assert "2020-01-03, 2020-01-05 to 2020-01-06" in words(path)
 
@@ -147,7 +150,7 @@ def test_each_rating_is_drawn_with_the_one_it_replaces_over_its_own_heads(report
     before, after, volumes = chart(path, "The rating of all units, at 1000 rpm")
     assert (before["x"][0], before["x"][-1]) == (1, 3)
     assert (before["y"][0], before["y"][-1], after["y"][0], after["y"][-1]) == (86, 72, 99, 91)
-    assert [each for each in volumes["y"] if each] == pytest.approx(
+    assert [volume for volume in volumes["y"] if volume] == pytest.approx(
         [2 * (100 - 1.05**2) * 1.98347, 3 * (100 - 2.95**2) * 1.98347], abs=0.01
     )
     before, after, _ = chart(path, "The rating of all units from 2020-01-06")

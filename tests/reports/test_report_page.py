@@ -29,6 +29,7 @@ def trial_page(monkeypatch, tmp_path):
     return path
 
 
+@pytest.mark.xdist_group("browser")
 def test_a_page_draws_offline_and_shows_names_as_text(trial_page):
     seen = open_report(trial_page)
     assert (seen.errors, seen.requests, seen.links, seen.plots) == ([], [], [], 2)
@@ -38,6 +39,7 @@ def test_a_page_draws_offline_and_shows_names_as_text(trial_page):
     assert trial_page.read_text(encoding="utf-8").count("* plotly.js v") == 1
 
 
+@pytest.mark.xdist_group("browser")
 def test_the_browser_notices_errors_requests_and_links(tmp_path):
     path = tmp_path / "bad.html"
     path.write_text('<body data-drawn><img src="absent.png"><a href="b.html">b</a><script>oops()</script>')

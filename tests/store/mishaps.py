@@ -13,10 +13,10 @@ import shlex
 import shutil
 import sys
 from contextlib import contextmanager, nullcontext, redirect_stderr, redirect_stdout
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 
-from pumpflow.cli.main import main
+from pumpflow.cli import main as command_line
 from pumpflow.flows import launch
 from pumpflow.jobs.nightly import inbox
 from pumpflow.jobs.nightly.prepare import prepare
@@ -48,7 +48,7 @@ def answer(root, command):
     out, err = io.TextIOWrapper(io.BytesIO()), io.StringIO()
     with redirect_stdout(out), redirect_stderr(err):
         try:
-            status = main(["-w", str(root), *shlex.split(command)])
+            status = command_line.main(["-w", str(root), *shlex.split(command)])
         except SystemExit as stop:
             status = stop.code
     out.seek(0)
@@ -94,6 +94,8 @@ def answers(source, root, file, spoil):
 if __name__ == "__main__":
     kind, source, file = sys.argv[1], Path(sys.argv[2]), sys.argv[3]
     launch.run_now = without_prefect
+    parser_for = cache(command_line._parser)  # building one takes as long as most of these commands do
+    command_line._parser = lambda words: parser_for(tuple(words))
     root, aside = source.with_name("copy"), source.with_name("aside")
     # A workspace with no `data` at all, or an empty one, is simply a new one.
     parts = [path.relative_to(source) for path in sorted((source / "data").rglob("*"))] + ["data"] * (kind == "hide")

@@ -37,6 +37,7 @@ def files_of(folder):
 
 
 @pytest.mark.skipif(os.name != "posix", reason="needs fork and SIGKILL")
+@pytest.mark.long
 @pytest.mark.parametrize("mode", ["kill", "full"])
 @pytest.mark.parametrize("command", ["first load", "load", "recompute", "reload", "revert"])
 def test_an_interrupted_command_leaves_the_old_or_the_new_revision(workspace, cli, tmp_path, mode, command):

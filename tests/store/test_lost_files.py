@@ -79,6 +79,7 @@ def test_without_its_revisions_every_command_refuses_and_nothing_is_touched(work
 
 
 @needs_posix
+@pytest.mark.long
 @pytest.mark.parametrize("kind", ["remove", "empty", "hide"])
 def test_no_mishap_to_any_file_or_folder_changes_an_answer_silently_or_harms_the_record(tmp_path, cli, kind):
     workspace = write_station(tmp_path / "ws", archive="Q", tailwater=None)

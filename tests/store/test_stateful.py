@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pytest
 import twin
 from building import RATING, STATION, write_station
 from hypothesis import HealthCheck, settings
@@ -128,7 +129,7 @@ class Record(RuleBasedStateMachine):
         np.testing.assert_allclose(found["flow_cfs"], [expected[day] for day in sorted(expected)], atol=1e-9)
 
 
-TestRecord = Record.TestCase
+TestRecord = pytest.mark.long(Record.TestCase)
 TestRecord.settings = settings(
     max_examples=25,
     stateful_step_count=20,
