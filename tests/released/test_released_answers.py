@@ -1,6 +1,13 @@
 """A program that was written against a release keeps working. `run`, `demo` and `serve` are in tests/flows."""
 
+import json
+import os
+import subprocess
+import sys
+from pathlib import Path
+
 import answers
+import numpy as np
 import pytest
 from comparing import differences
 
@@ -11,8 +18,19 @@ def samples(tmp_path, monkeypatch):
     monkeypatch.delenv("PUMPFLOW_WORKSPACE", raising=False)
 
 
+def _without_avx512():
+    """The release answered on a processor without it. With it a fit's optimum moves in the seventh digit."""
+    found = np.show_config(mode="dicts")["SIMD Extensions"].get("found", [])
+    wide = [name for name in found if name.startswith(("AVX512", "X86_V4"))]
+    return {"NPY_DISABLE_CPU_FEATURES": " ".join(wide), "OPENBLAS_CORETYPE": "Haswell"} if wide else {}
+
+
+@pytest.mark.long
 def test_every_command_gives_the_releases_json_files_and_exit_status(samples):
-    pairs = zip(answers.released()["commands"], answers.of_commands(), strict=True)
+    script = f"import json, sys; sys.path.append({str(Path(__file__).parent)!r}); import answers; "
+    script += "print(json.dumps(answers.of_commands()))"
+    today = subprocess.check_output([sys.executable, "-c", script], env=os.environ | _without_avx512())
+    pairs = zip(answers.released()["commands"], json.loads(today), strict=True)
     assert [line for old, new in pairs for line in differences(old, new, old["command"])] == []
 
 
