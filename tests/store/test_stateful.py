@@ -1,5 +1,6 @@
 """Loads, corrections, rating edits, reloads and reverts in any order, against a model of dictionaries."""
 
+import os
 import shutil
 import tempfile
 from datetime import datetime, timedelta
@@ -39,7 +40,7 @@ def merged(readings, new, lacking):
 class Record(RuleBasedStateMachine):
     def __init__(self):
         super().__init__()
-        self.root = Path(tempfile.mkdtemp())
+        self.root = Path(tempfile.mkdtemp(dir=os.environ.get("PYTEST_DEBUG_TEMPROOT")))
         self.station = STATION
         self.workspace = write_station(self.root)
         self.base = {name: [twin.Reading(time, values[1]) for time in TIMES[::2]] for name, values in VALUES.items()}
