@@ -1,6 +1,5 @@
 """The main module of the process that `flow_process.call` starts, and its link to the program that called."""
 
-import gc
 import logging
 import os
 import pickle
@@ -12,7 +11,6 @@ from typing import IO, Any, Literal, NoReturn
 
 import psutil
 
-from pumpflow.flows.server.process import OBJECTS_BETWEEN_COLLECTIONS
 from pumpflow.flows.server.signals import interrupt_main_thread, stop_cleanly_on_signals
 from pumpflow.schemas.errors import PumpflowError
 
@@ -55,7 +53,6 @@ class _ToCaller(logging.Handler):
 
 
 def main() -> NoReturn:
-    gc.set_threshold(OBJECTS_BETWEEN_COLLECTIONS)
     requests, caller = _taken_over(0, "rb"), Caller(_taken_over(1, "wb"))
     log = logging.getLogger("pumpflow")
     log.handlers, log.propagate = [_ToCaller(caller)], False

@@ -1,6 +1,5 @@
 """`python -m pumpflow.flows.server.process PORT PARENT`: a Prefect server that cannot outlive its parent."""
 
-import gc
 import os
 import sys
 import threading
@@ -10,8 +9,6 @@ from contextlib import suppress
 import psutil
 
 HOST = "127.0.0.1"
-# Importing Prefect makes millions of objects that last, and by default Python walks them again and again.
-OBJECTS_BETWEEN_COLLECTIONS = 100_000
 
 
 def _exit_with_parent(parent_id: int) -> None:
@@ -24,7 +21,6 @@ def _exit_with_parent(parent_id: int) -> None:
 
 def main(port: int, parent_id: int) -> None:
     threading.Thread(target=_exit_with_parent, args=(parent_id,), daemon=True).start()
-    gc.set_threshold(OBJECTS_BETWEEN_COLLECTIONS)
     import uvicorn
 
     uvicorn.run(

@@ -47,7 +47,7 @@ def connected_to_server(on_loss: watchdog.OnLoss, with_ui: bool = False, port: i
         if port is not None:
             raise InputError("--port is for pumpflow's own server, but PREFECT_API_URL names another. Drop one.")
         check = partial(_check_server, settings.api.url)
-        with _watched(check, timeouts.BETWEEN_NAMED_SERVER_CHECKS, strikes=4, on_loss=on_loss):
+        with _watched(check, timeouts.BETWEEN_NAMED_SERVER_CHECKS, timeouts.NAMED_SERVER_STRIKES, on_loss):
             yield
         return
     if not _can_write(settings.home):

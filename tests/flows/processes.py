@@ -43,9 +43,9 @@ def is_listening(port):
     return False
 
 
-def with_timeouts(**seconds):
+def with_timeouts(**values):
     """The environment in which pumpflow's processes have these values in `flows.timeouts`."""
-    return {"START_UP_CODE": f"from pumpflow.flows import timeouts; vars(timeouts).update({seconds!r})"}
+    return {"START_UP_CODE": f"from pumpflow.flows import timeouts; vars(timeouts).update({values!r})"}
 
 
 class Started:

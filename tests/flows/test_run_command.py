@@ -108,6 +108,20 @@ def test_a_run_contacts_no_outside_host_and_leaves_no_process(first_runs):
         assert run.survivors() == []
 
 
+@pytest.mark.parametrize("module", ["pipeline", "tasks", "cluster"])
+def test_what_a_scheduled_run_or_a_dask_worker_imports_turns_usage_reports_off_before_prefect(machine, module):
+    script = f"""
+import os, sys
+def stop_at_prefect(event, args):
+    if event == "import" and args[0].startswith("prefect"):
+        print(os.environ.get("DO_NOT_TRACK"), flush=True)
+        os._exit(0)
+sys.addaudithook(stop_at_prefect)
+import pumpflow.flows.{module}
+"""
+    assert machine.python("-c", script).finished().out == "1\n"
+
+
 def test_the_watch_would_notice_an_outside_host(machine):
     # Only the audit event is raised. No socket is made.
     pretence = machine.python("-c", "import sys; sys.audit('socket.connect', None, ('outside.invalid', 443))")

@@ -96,7 +96,7 @@ def test_a_lost_named_server_raises_in_the_caller_and_spares_its_children(machin
     with FileLock(make_fleet(tmp_path) / "data/run.lock"):  # so that the run is in progress
         with _relay_to(urlsplit(machine.env["PREFECT_API_URL"]).port) as port:
             url = f"http://127.0.0.1:{port}/api"
-            quick = with_timeouts(BETWEEN_NAMED_SERVER_CHECKS=0.25)
+            quick = with_timeouts(BETWEEN_NAMED_SERVER_CHECKS=1, NAMED_SERVER_STRIKES=1)
             program = machine.python(PROGRAM, tmp_path, 1, PREFECT_API_URL=url, **quick)
             program.until_it_says("Another run is at work")
         assert _error_in_unharmed_caller(program).startswith(f"Cannot reach the Prefect server at {url}")

@@ -21,6 +21,7 @@ def schedules(tmp_path_factory):
     """Imported late, because importing Prefect takes seconds and makes its home folder."""
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("PREFECT_HOME", str(tmp_path_factory.mktemp("prefect")))
+        import_module("pumpflow.flows.no_usage_reports")
         yield import_module("pumpflow.flows.schedules")
 
 
