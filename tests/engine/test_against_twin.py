@@ -16,7 +16,8 @@ from pumpflow.schemas.flags import FLAGS
 SEEDS = range(150)
 
 
-def loaded(root, station, series):
+def loaded(root, seed):
+    station, series = random_station(seed)
     workspace = write_station(root, station)
     workspace.load(as_frame(series))
     return workspace
@@ -26,7 +27,7 @@ def loaded(root, station, series):
 def test_daily_flows_agree_with_the_twin(tmp_path, seed):
     station, series = random_station(seed)
     expected = twin.daily_flows(station, "set", series)
-    daily = loaded(tmp_path, station, series).daily("EX")
+    daily = loaded(tmp_path, seed).daily("EX")
     flows, qualifiers, coverages, flags = zip(*expected.values(), strict=True)
     assert list(daily["date"].dt.date) == list(expected)
     assert list(daily["flags"]) == ["|".join(sorted(each)) for each in flags]
@@ -44,8 +45,8 @@ def test_the_random_records_reach_every_flag_and_qualifier():
 
 @pytest.mark.parametrize("seed", range(12))
 def test_results_do_not_depend_on_files_threads_windows_or_dates(tmp_path, monkeypatch, seed):
+    whole = loaded(tmp_path / "whole", seed).daily("EX")
     station, series = random_station(seed)
-    whole = loaded(tmp_path / "whole", station, series).daily("EX")
     for name, each in series.items():
         series[name] = [reading._replace(quality=reading.quality.strip("A")) for reading in each]  # or they conflict
     rows = as_frame(series).sample(frac=1, random_state=seed)
@@ -77,7 +78,7 @@ def test_results_do_not_depend_on_the_machines_zone_or_language(tmp_path):
 
 @pytest.mark.parametrize("seed", range(20))
 def test_breakpoints_and_explanations_add_up_to_the_daily_means(tmp_path, cli, seed):
-    daily = loaded(tmp_path, *random_station(seed)).daily("EX").set_index("date")
+    daily = loaded(tmp_path, seed).daily("EX").set_index("date")
     assert cli("export", "EX", "--breakpoints", "-o", "points.parquet").status == 0
     points = pd.read_parquet(tmp_path / "points.parquet")
     share = points["time"].diff().shift(-1) / pd.Timedelta(days=1)
