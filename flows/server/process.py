@@ -11,7 +11,7 @@ import psutil
 HOST = "127.0.0.1"
 
 
-def _follow(parent_id: int) -> None:
+def _exit_with_parent(parent_id: int) -> None:
     with suppress(psutil.NoSuchProcess):
         parent = psutil.Process(parent_id)
         while parent.is_running() and parent.status() != psutil.STATUS_ZOMBIE:
@@ -20,7 +20,7 @@ def _follow(parent_id: int) -> None:
 
 
 def main(port: int, parent_id: int) -> None:
-    threading.Thread(target=_follow, args=(parent_id,), daemon=True).start()
+    threading.Thread(target=_exit_with_parent, args=(parent_id,), daemon=True).start()
     import uvicorn
 
     uvicorn.run(

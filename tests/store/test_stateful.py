@@ -1,5 +1,6 @@
 """Loads, corrections, rating edits, reloads and reverts in any order, against a model of dictionaries."""
 
+import os
 import shutil
 import tempfile
 from datetime import datetime, timedelta
@@ -7,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pytest
 import twin
 from building import RATING, STATION, write_station
 from hypothesis import HealthCheck, settings
@@ -38,7 +40,7 @@ def merged(readings, new, lacking):
 class Record(RuleBasedStateMachine):
     def __init__(self):
         super().__init__()
-        self.root = Path(tempfile.mkdtemp())
+        self.root = Path(tempfile.mkdtemp(dir=os.environ.get("PYTEST_DEBUG_TEMPROOT")))
         self.station = STATION
         self.workspace = write_station(self.root)
         self.base = {name: [twin.Reading(time, values[1]) for time in TIMES[::2]] for name, values in VALUES.items()}
@@ -128,7 +130,7 @@ class Record(RuleBasedStateMachine):
         np.testing.assert_allclose(found["flow_cfs"], [expected[day] for day in sorted(expected)], atol=1e-9)
 
 
-TestRecord = Record.TestCase
+TestRecord = pytest.mark.long(Record.TestCase)
 TestRecord.settings = settings(
     max_examples=25,
     stateful_step_count=20,
