@@ -9,7 +9,7 @@ import pyarrow as pa
 
 from pumpflow.analysis.archive import layered
 from pumpflow.formats.writers.tables import daily_table
-from pumpflow.jobs.station.archive import archive_of_record
+from pumpflow.jobs.station.archive import archive_with_reloads
 from pumpflow.jobs.station.flows import StationFlows
 from pumpflow.jobs.view import View
 from pumpflow.schemas.columns import as_numpy, to_arrow
@@ -55,7 +55,7 @@ def _every_set(flows: StationFlows) -> Iterator[Daily]:
 
 
 def _archive(flows: StationFlows) -> Iterator[Daily]:
-    yield archive_of_record(flows.view, flows.station)
+    yield archive_with_reloads(flows.view, flows.station)
 
 
 @contextmanager

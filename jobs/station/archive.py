@@ -35,7 +35,7 @@ class _Past:
         return StoredSeries(self.then.objects, self.today.find(name).id)
 
 
-def archive_of_record(view: View, station: Station, revision: int | None = None) -> Daily:
+def archive_with_reloads(view: View, station: Station, revision: int | None = None) -> Daily:
     """Reloaded days stand over any download. A station without an archive has one of no days."""
     then = view.snapshot if revision is None else view.at(revision).snapshot
     published = [reload.flows for reload in reloads.standing(then, station)]

@@ -7,7 +7,7 @@ from datetime import date
 import numpy as np
 
 from pumpflow.analysis.explain import explain_day
-from pumpflow.jobs.station.archive import archive_of_record
+from pumpflow.jobs.station.archive import archive_with_reloads
 from pumpflow.jobs.station.flows import StationFlows
 from pumpflow.jobs.view import View
 from pumpflow.schemas import flags
@@ -92,7 +92,7 @@ def _sources(flows: StationFlows, readings: list[Reading]) -> Iterator[SourceFil
 
 def _archived(flows: StationFlows, day: int) -> ArchivedDay | None:
     try:
-        archive = archive_of_record(flows.view, flows.station)
+        archive = archive_with_reloads(flows.view, flows.station)
     except InputError:  # the flow can be explained before its archive is loaded
         return None
     return ArchivedDay(*_values_on(archive, day)[:2]) if day in archive.day else None

@@ -12,7 +12,7 @@ import pyarrow as pa
 from pumpflow.formats import atomic
 from pumpflow.formats.writers import export as writers
 from pumpflow.formats.writers.tables import breakpoint_table, daily_table
-from pumpflow.jobs.station.archive import archive_of_record
+from pumpflow.jobs.station.archive import archive_with_reloads
 from pumpflow.jobs.station.flows import StationFlows
 from pumpflow.jobs.view import View
 from pumpflow.schemas.clock import to_date
@@ -78,7 +78,7 @@ def write(content: writers.Export, target: Path | BinaryIO, format_name: str) ->
 
 def _whole_period(flows: StationFlows, choice: Choice) -> Daily:
     if choice.rating_set == ARCHIVE:
-        return archive_of_record(flows.view, flows.station, choice.revision)
+        return archive_with_reloads(flows.view, flows.station, choice.revision)
     return flows.daily(choice.rating_set or flows.station.in_use)
 
 

@@ -11,7 +11,7 @@ from pumpflow.analysis.impact.review import Review, about_uncovered_days, assess
 from pumpflow.engine.daily_mean import daily_mean
 from pumpflow.engine.timeline import Plan, plan_of, with_outlets
 from pumpflow.formats.config.what_if import changed_ratings
-from pumpflow.jobs.station.archive import about_ownerless_reloads, archive_of_record
+from pumpflow.jobs.station.archive import about_ownerless_reloads, archive_with_reloads
 from pumpflow.jobs.station.fleet import for_stations
 from pumpflow.jobs.station.flows import StationFlows
 from pumpflow.jobs.station.impact_report import write_fleet_reports, write_station_report
@@ -69,7 +69,7 @@ def review(flows: StationFlows, question: Question, for_report: bool = False) ->
     ratings = changed_ratings(station, name, question.what_if)
     new, label = plan_of(station, ratings), f"{name} (what-if)" if question.what_if else name
     proposed = flows.totals(new, label)
-    baseline = archive_of_record(view, station) if question.against == ARCHIVE else flows.daily(old_set)
+    baseline = archive_with_reloads(view, station) if question.against == ARCHIVE else flows.daily(old_set)
     steps, cautions = _steps_between(flows, old_set, new, label)
     scenarios = {
         scenario: Comparison.of(daily_mean(totals, station, name), baseline, question.dates)
