@@ -1,11 +1,14 @@
 """What Python's users may pass to `Workspace`, and its conversion to what the jobs take."""
 
-from collections.abc import Iterable, Mapping
+import os
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from datetime import date, datetime
+from io import TextIOBase
 from numbers import Integral, Real
 from os import PathLike
-from typing import Literal, TypeAlias
+from pathlib import Path
+from typing import Any, BinaryIO, Literal, TypeAlias, cast
 
 import numpy as np
 
@@ -35,6 +38,35 @@ def set_of(value: object) -> str | None:
     return None if value is None else name_of(value, "rating_set")
 
 
+def path_of(value: object, what: str) -> Path:
+    if not isinstance(value, str | PathLike):
+        raise InputError(f"{what} is {value!r}, but must be a path.")
+    return Path(os.path.expanduser(value))  # noqa: PTH111, since a name such as ~draft.csv is no user's
+
+
+def output_of(output: AnyPath | BinaryIO) -> Path | BinaryIO:
+    if isinstance(output, TextIOBase):
+        raise InputError('output is open for text, but an export is bytes. Open it with "wb", or use io.BytesIO.')
+    return cast(BinaryIO, output) if hasattr(output, "write") else path_of(output, "output")
+
+
+def sources_of(given: Iterable[Any]) -> list[Any]:
+    """Each of a list, or of what `Path.glob` gives, is a source."""
+    return [item for value in given for item in (value if isinstance(value, list | tuple | Iterator) else [value])]
+
+
+def text_of(value: object) -> str | None:
+    """For an option that is checked as text, such as a DBKEY given as a number, or a `ZoneInfo`."""
+    return None if value is None else str(value)
+
+
+def refuse_text(**switches: object) -> None:
+    """Any text, even "False", would count as true."""
+    for name, value in switches.items():
+        if isinstance(value, str):
+            raise InputError(f"{name} is {value!r}, but must be True or False.")
+
+
 def stations_of(given: Iterable[Names]) -> list[str]:
     """No station at all means every one, so an empty list is refused and not taken for that."""
     lists = [_items(value) for value in given]
@@ -47,6 +79,14 @@ def dates_of(start: When | None, end: When | None, water_years: WaterYears) -> D
     first, last = (None if when is None else date_of(when) for when in (start, end))
     years = [] if water_years is None else _items(water_years)
     return Dates(first, last, tuple(whole_number(year, "A water year") for year in years))
+
+
+def reloaded_dates_of(start: When | None, end: When | None, water_years: WaterYears) -> Dates:
+    """A filter that happens to pass no year must not reload every one."""
+    dates = dates_of(start, end, water_years)
+    if water_years is not None and not dates.water_years:
+        raise InputError("The list of water years is empty. Name at least one, or leave it out to reload them all.")
+    return dates
 
 
 def date_of(when: When) -> date:
@@ -76,7 +116,7 @@ def whole_number(value: object, what: str) -> int:
 
 def changes_of(what_if: Mapping[str, object] | Iterable[str] | None) -> list[str]:
     """As the KEY=VALUE texts of `--with`."""
-    if isinstance(what_if, Mapping):
+    if what_if is not None and hasattr(what_if, "items"):  # a dict, or a pandas Series
         return [f"{key}={jsonable(value)}" for key, value in what_if.items()]
     return [] if what_if is None else list(map(str, _items(what_if)))
 

@@ -4,6 +4,7 @@ A method imports its job when it is called, so that no command waits for the lib
 """
 
 from collections.abc import Callable, Iterable, Mapping
+from datetime import tzinfo
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, BinaryIO, Literal, overload
 
@@ -17,9 +18,15 @@ from pumpflow.arguments import (
     date_of,
     dates_of,
     name_of,
+    output_of,
+    path_of,
+    refuse_text,
+    reloaded_dates_of,
     set_of,
+    sources_of,
     span_of,
     stations_of,
+    text_of,
     whole_number,
 )
 from pumpflow.jobs.view import View, open_store
@@ -50,7 +57,8 @@ class Workspace:
     """
 
     def __init__(self, path: AnyPath = ".") -> None:
-        self.path, self._as_named = Path(path).resolve(), Path(path)
+        self._as_named = path_of(path, "The workspace")
+        self.path = self._as_named.resolve()
 
     def __repr__(self) -> str:
         return f"Workspace({str(self.path)!r})"
@@ -69,10 +77,10 @@ class Workspace:
 
     def load(
         self,
-        *sources: "LoadSource | list[LoadSource]",
-        series: str | None = None,
+        *sources: "LoadSource | Iterable[LoadSource]",
+        series: AnyName | None = None,
         datum: str | None = None,
-        timezone: str | None = None,
+        timezone: str | tzinfo | None = None,
         day_first: bool | None = None,
         frequency: str | None = None,
         replace: bool = False,
@@ -88,9 +96,9 @@ class Workspace:
         from pumpflow.jobs.record.load import LoadRequest, load
         from pumpflow.schemas.readings import ReadOptions
 
-        options = ReadOptions(series, datum, timezone, day_first, frequency)
-        flat = [item for source in sources for item in (source if isinstance(source, list | tuple) else [source])]
-        requests = [LoadRequest(source, options, replace, keep) for source in flat]
+        refuse_text(day_first=day_first, replace=replace, keep=keep, dry_run=dry_run)
+        options = ReadOptions(text_of(series), text_of(datum), text_of(timezone), day_first, text_of(frequency))
+        requests = [LoadRequest(source, options, replace, keep) for source in sources_of(sources)]
         report, errors = load(View.of(self._root, may_be_empty=True), requests, dry_run, progress)
         if errors:
             needed = dict.fromkeys(option for error in errors.values() for option in error.options)
@@ -196,7 +204,7 @@ class Workspace:
 
         number = None if revision is None else whole_number(revision, "revision")
         choice = Choice(set_of(rating_set), dates_of(start, end, water_years), by_unit, breakpoints, number)
-        return export(View.of(self._root), name_of(station, "station"), output, format, choice)
+        return export(View.of(self._root), name_of(station, "station"), output_of(output), format, choice)
 
     @overload
     def impact(
@@ -273,13 +281,14 @@ class Workspace:
         include_estimated: bool = False,
         start: When | None = None,
         end: When | None = None,
-        water_years: WaterYears = (),
+        water_years: WaterYears = None,
     ) -> Reloaded:
         """Publish a set's flows in place of the archive's, and write the reload file."""
         from pumpflow.jobs.record.reload import ReloadRequest, reload
 
         names = name_of(station, "station"), name_of(rating_set, "rating_set")
-        dates = dates_of(start, end, water_years)
+        refuse_text(force=force, include_flagged=include_flagged, include_estimated=include_estimated)
+        dates = reloaded_dates_of(start, end, water_years)
         return reload(self._root, ReloadRequest(*names, reason, dates, force, include_flagged, include_estimated))
 
     def history(self) -> list[HistoryEntry]:
@@ -304,6 +313,8 @@ class Workspace:
         """One DuckDB query over the readings and flows. Without `frame`, its rows are a list of dicts."""
         from pumpflow.jobs.sql import as_rows, sql
 
+        if not isinstance(query, str):
+            raise InputError(f"query is {query!r}, but must be the text of a query.")
         table = sql(View.of(self._root), query)
         return _frame(table) if frame else as_rows(table)
 
@@ -311,6 +322,7 @@ class Workspace:
         """Check every file of the store. Damage is in the result, and is not raised."""
         from pumpflow.jobs.record.verify import verify
 
+        refuse_text(accept_loss=accept_loss)
         return verify(open_store(self._root), accept_loss, reason)
 
     def clean(self) -> Cleaned:
@@ -323,7 +335,7 @@ class Workspace:
         """Develop a rating from a study file. The workspace only adds comparisons, and need not exist."""
         from pumpflow.jobs.rate import rate
 
-        return rate(self._root, Path(study), _page(report))
+        return rate(self._root, path_of(study, "study"), _page(report))
 
     def run(self, *, dask: str | None = None) -> RunReport:
         """Load the inbox, then recompute, review and export every station, as a Prefect flow."""
@@ -351,6 +363,7 @@ def _frame(table: "pa.Table") -> "pd.DataFrame":
 
 
 def _page(report: AnyPath | None) -> Path | None:
-    if report is not None and Path(report).suffix.lower() not in (".html", ".htm"):
+    page = None if report is None else path_of(report, "report")
+    if page and page.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"{report}: a report is a web page. Give a name that ends in .html.")
-    return None if report is None else Path(report)
+    return page

@@ -18,6 +18,7 @@ from pumpflow.flows.run_log import log, logging_to_prefect
 from pumpflow.jobs.nightly import inbox, publish
 from pumpflow.jobs.nightly.faults import describe
 from pumpflow.jobs.nightly.outcome import RunFailed, failure_line, run_report
+from pumpflow.jobs.station.archive import about_ownerless_reloads
 from pumpflow.jobs.station.impact import Question, station_impact
 from pumpflow.jobs.view import View, open_store
 from pumpflow.reports.text.run import about_inbox
@@ -133,7 +134,8 @@ def _conclude(view: View, files: list[InboxFile], stations: list[StationOutcome]
         index = publish.publish_index(view, stations)
     except PumpflowError as error:
         index, errors = None, [*errors, str(error)]
-    report = run_report(view.root, view.snapshot.number, files, stations, inbox.set_aside(view), errors, index)
+    aside, ownerless = inbox.set_aside(view), about_ownerless_reloads(view).values()
+    report = run_report(view.root, view.snapshot.number, files, stations, aside, errors, index, ownerless)
     artifacts.publish(_summary_key(), artifacts.of_run(report))
     if report.attention:
         resource = {"prefect.resource.id": f"pumpflow.workspace.{file_stem(report.workspace.name)}"}

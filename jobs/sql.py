@@ -1,7 +1,7 @@
 """One query over the readings, the flows and their sources."""
 
 import logging
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 
 import numpy as np
@@ -9,7 +9,7 @@ import pyarrow as pa
 
 from pumpflow.analysis.archive import layered
 from pumpflow.formats.writers.tables import daily_table
-from pumpflow.jobs.station.archive import archive_with_reloads
+from pumpflow.jobs.station.archive import archive_with_reloads, warn_of_ownerless_reloads
 from pumpflow.jobs.station.flows import StationFlows
 from pumpflow.jobs.view import View
 from pumpflow.schemas.columns import as_numpy, to_arrow
@@ -27,7 +27,7 @@ def sql(view: View, query: str) -> pa.Table:
     no_days, no_loads = daily_table(layered("", [])), load_table.table_of([]).select(_LOADS)
     tables = {
         "daily_flows": CostlyTable(no_days, lambda: map(daily_table, _of_stations(view, _every_set))),
-        "archive_flows": CostlyTable(no_days.select(_ARCHIVE), lambda: map(daily_table, _of_stations(view, _archive))),
+        "archive_flows": CostlyTable(no_days.select(_ARCHIVE), lambda: map(daily_table, _archives(view))),
         "loads": CostlyTable(no_loads, lambda: map(_one_row_a_load, view.snapshot.index.loads(*_LOADS))),
     }
     return select(view.snapshot, query, tables)
@@ -42,7 +42,7 @@ def as_rows(table: pa.Table) -> QueryRows:
     return rows
 
 
-def _of_stations(view: View, flows_of: Callable[[StationFlows], Iterator[Daily]]) -> Iterator[Daily]:
+def _of_stations(view: View, flows_of: Callable[[StationFlows], Iterable[Daily]]) -> Iterator[Daily]:
     for name in (*view.stations.good, *view.stations.broken):
         with _left_out_if_refused(name):
             yield from flows_of(StationFlows(view, name))
@@ -54,8 +54,9 @@ def _every_set(flows: StationFlows) -> Iterator[Daily]:
             yield flows.daily(name)
 
 
-def _archive(flows: StationFlows) -> Iterator[Daily]:
-    yield archive_with_reloads(flows.view, flows.station)
+def _archives(view: View) -> Iterator[Daily]:
+    warn_of_ownerless_reloads(view)
+    return _of_stations(view, lambda flows: [archive_with_reloads(view, flows.station)])
 
 
 @contextmanager

@@ -58,7 +58,8 @@ class Store:
         return self.snapshot_of(self.ledger.revision(number or self.ledger.latest()))
 
     def refuse_unknown(self, number: int) -> None:
-        if not 1 <= number <= (latest := self.ledger.latest()):
+        latest = self.ledger.latest()
+        if not 1 <= number <= latest:
             known = f"They run from 1 to {latest}; see `pumpflow history`." if latest else "Nothing is stored yet."
             raise InputError(f"There is no revision {number}. {known}")
 

@@ -34,6 +34,7 @@ class Review:
     old_set: str  # the baseline set, or `in_use` when the baseline is the archive
     proposed_ratings: list[Rating]  # after any what-if
     exposures: Mapping[Rating, "Exposure"]  # of the proposed ratings, on the days compared
+    old_set_is_refused: bool = False  # for its design speed, so that its curves mean nothing
 
 
 def assess(

@@ -74,14 +74,15 @@ def read_stations(root: Path) -> Stations:
 
 
 def _enter_names(stations: Stations) -> None:
-    """A name that two stations have had would give each the other's reloads."""
-    good = dict(stations.good)
-    stations.owners.update({name: name for name in (*good, *stations.broken)})
-    for station in good.values():
+    """A name that two stations have had would give each the other's reloads, so neither may claim it as former."""
+    good = list(stations.good.values())
+    stations.owners.update({name: station.name for station in good for name in station.formerly})
+    stations.owners.update({name: name for name in (*stations.good, *stations.broken)})
+    for station in good:
         for name in station.formerly:
-            if (owner := stations.owners.setdefault(name, station.name)) != station.name and owner in good:
+            if other := next((other for other in good if other is not station and name in other.names), None):
                 stations.good.pop(station.name, None)
                 stations.broken[station.name] = (
-                    f"{station.file}: formerly has {name}, but {good[owner].file} has that name too, so it is not "
+                    f"{station.file}: formerly has {name}, but {other.file} has that name too, so it is not "
                     "clear whose reloads are whose. Remove it from one of them."
                 )

@@ -1,6 +1,6 @@
 """What a run did, and what in it needs a person."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
 from pumpflow.reports.text.run import volume_change
@@ -22,9 +22,10 @@ def run_report(
     set_aside: Sequence[str] = (),
     errors: Sequence[str] = (),
     index: str | None = None,
+    notices: Iterable[str] = (),
 ) -> RunReport:
-    """`errors` are those of no one file or station."""
-    attention = [line for file in files for line in file.attention]
+    """`errors` and `notices` are those of no one file or station."""
+    attention = [*notices, *(line for file in files for line in file.attention)]
     attention += [line for outcome in stations for line in needs_a_person(outcome)]
     if earlier := [path for path in set_aside if path not in {file.moved_to for file in files}]:
         attention.append(f"Set aside by an earlier run, and still not loaded: {listed(earlier)}.")

@@ -12,7 +12,7 @@ from pumpflow.jobs.station.impact import Question, review
 from pumpflow.jobs.view import View, is_workspace
 from pumpflow.schemas.clock import DAY_MS
 from pumpflow.schemas.daily import Daily
-from pumpflow.schemas.errors import PumpflowError
+from pumpflow.schemas.errors import InputError, PumpflowError, WrongSpeedError
 from pumpflow.schemas.results.impact import Impact
 
 
@@ -62,5 +62,11 @@ def _refuse_another_store(view: View) -> None:
 
 def _finished_days(flows: StationFlows) -> Daily:
     """A day in which the readings end would go out as missing or partial, and change the next night."""
-    daily = flows.daily(flows.station.in_use)
+    station = flows.station
+    try:
+        daily = flows.daily(station.in_use)
+    except WrongSpeedError as error:
+        if station.proposed in (None, station.in_use):
+            raise
+        raise InputError(f"{error}\n`pumpflow impact` can still review set {station.proposed}.") from None
     return daily.where((daily.day + 1) * DAY_MS <= flows.inputs.stop)

@@ -9,7 +9,7 @@ from pumpflow.analysis.archive import skipped_by_reload
 from pumpflow.analysis.impact.review import Review
 from pumpflow.formats.writers.export import Export
 from pumpflow.jobs.record.first_format import first_format_checksum
-from pumpflow.jobs.station.archive import archive_fingerprints, latest_download
+from pumpflow.jobs.station.archive import archive_fingerprints, latest_download, warn_of_ownerless_reloads
 from pumpflow.jobs.station.export import write
 from pumpflow.jobs.station.flows import StationFlows
 from pumpflow.jobs.station.impact import Question, review
@@ -48,6 +48,7 @@ class ReloadRequest:
 def reload(root: Path, request: ReloadRequest) -> Reloaded:
     with changing(open_store(root)) as change:
         flows = StationFlows(View.of(root), request.station)  # under the lock, it is the record that is about to change
+        warn_of_ownerless_reloads(flows.view)
         repeated = _stored_already(flows, request)
         revision = repeated or _publish(change, flows, request)
     return _write_file(flows.view.at(revision.number), flows.station, revision, bool(repeated))

@@ -59,6 +59,12 @@ def about_ownerless_reloads(view: View) -> dict[str, str]:
     }
 
 
+def warn_of_ownerless_reloads(view: View) -> None:
+    """For a command that gives out an archive, which may lack them."""
+    for warning in about_ownerless_reloads(view).values():
+        logging.getLogger("pumpflow").warning(warning)
+
+
 def latest_download(source: Snapshot | _Past, station: Station, after_load: int = 0) -> Daily:
     """With `after_load`, only the days that a later load has changed."""
     if not station.archive:

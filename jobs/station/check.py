@@ -1,6 +1,9 @@
 """Check a station's config against the record, and look for suspect data. Nothing is altered."""
 
+import logging
 from collections.abc import Iterable, Iterator, Sequence
+
+import numpy as np
 
 from pumpflow.analysis.checks.pumping import check_pumping
 from pumpflow.analysis.checks.stages import check_stages
@@ -15,7 +18,7 @@ from pumpflow.jobs.station.archive import about_ownerless_reloads, latest_downlo
 from pumpflow.jobs.station.fleet import for_stations
 from pumpflow.jobs.view import View
 from pumpflow.schemas.clock import ALWAYS, FOREVER, LEEWAY_MS, now_ms, to_datetime
-from pumpflow.schemas.daily import Dates
+from pumpflow.schemas.daily import ALL_DATES, Dates
 from pumpflow.schemas.errors import InputError, combined_error
 from pumpflow.schemas.results.flows import Finding, Findings
 from pumpflow.schemas.station import Station
@@ -63,6 +66,8 @@ def _of_station(view: View, name: str, rating_set: str | None, dates: Dates) -> 
             found.append(Finding.over(name, "design_speed", str(error), (inputs.start, inputs.stop), "error"))
         found += check_pumping(inputs, plan, set_name)
     found += check_stages(inputs)
+    if dates != ALL_DATES and not dates.include(np.arange(inputs.first_day, inputs.stop_day)).any():
+        logging.getLogger("pumpflow").warning(f"{name} has no readings to check on the dates asked for.")
     return [finding for finding in dict.fromkeys(found) if finding.touches(dates)]
 
 

@@ -7,7 +7,7 @@ from datetime import date
 import numpy as np
 
 from pumpflow.analysis.explain import explain_day
-from pumpflow.jobs.station.archive import archive_with_reloads
+from pumpflow.jobs.station.archive import archive_with_reloads, warn_of_ownerless_reloads
 from pumpflow.jobs.station.flows import StationFlows
 from pumpflow.jobs.view import View
 from pumpflow.schemas import flags
@@ -28,6 +28,7 @@ def explain(view: View, name: str, when: date, rating_set: str | None) -> Explan
         raise InputError(
             f"{when} is outside the period of record of {station.name}, which {span}. Choose a date within it."
         )
+    warn_of_ownerless_reloads(flows.view)
     flow, qualifier, coverage, bits = _values_on(whole, day)
     readings = list(_readings(flows, day))
     return Explanation(

@@ -1,9 +1,7 @@
 """Write a station's flows, brought up to date first."""
 
-import os
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from os import PathLike
 from pathlib import Path
 from typing import BinaryIO
 
@@ -12,10 +10,9 @@ import pyarrow as pa
 from pumpflow.formats import atomic
 from pumpflow.formats.writers import export as writers
 from pumpflow.formats.writers.tables import breakpoint_table, daily_table
-from pumpflow.jobs.station.archive import archive_with_reloads
-from pumpflow.jobs.station.flows import StationFlows
+from pumpflow.jobs.station.archive import archive_with_reloads, warn_of_ownerless_reloads
+from pumpflow.jobs.station.flows import StationFlows, about_no_days, warn_of_no_days
 from pumpflow.jobs.view import View
-from pumpflow.schemas.clock import to_date
 from pumpflow.schemas.daily import ALL_DATES, Daily, Dates
 from pumpflow.schemas.errors import InputError
 from pumpflow.schemas.results.flows import Exported, FlowSummary
@@ -42,27 +39,25 @@ class Choice:
             raise InputError("--revision gives the archive as it was then. Add --set archive.").settled_by("rating_set")
 
 
-def export(
-    view: View, name: str, output: str | PathLike[str] | BinaryIO, format_name: str | None, choice: Choice
-) -> Exported:
-    flows, target = StationFlows(view, name), Path(output) if isinstance(output, str | PathLike) else output
-    format_name = writers.format_of(target if isinstance(target, Path) else None, format_name)
+def export(view: View, name: str, target: Path | BinaryIO, format_name: str | None, choice: Choice) -> Exported:
+    flows, format_name = StationFlows(view, name), writers.format_of(_named_path(target), format_name)
     whole = _whole_period(flows, choice)
-    if not len(chosen := whole.within(choice.dates)):
-        span = f"They run from {to_date(whole.day[0])} to {to_date(whole.day[-1])}." if len(whole) else "It has none."
-        raise InputError(f"{name} has no {whole.rating_set} flows on the dates asked for. {span}")
+    if refusal := about_no_days(whole, choice.dates):
+        raise InputError(refusal)
     daily, points = _chosen(flows, whole, choice)
     revised = (view.at(choice.revision) if choice.revision else view).revised
     write(writers.Export(daily, flows.station.dbkey, flows.station.metadata, revised, points), target, format_name)
-    file = os.fspath(output) if isinstance(output, str | PathLike) else None
-    return Exported(**vars(FlowSummary.of(chosen, reused=not flows.computed)), file=file)
+    file = str(target) if isinstance(target, Path) else None
+    return Exported(**vars(FlowSummary.of(whole.within(choice.dates), reused=not flows.computed)), file=file)
 
 
 def flow_table(view: View, stations: Sequence[str], choice: Choice) -> pa.Table:
     """What the `csv` format would hold, for one station after another."""
     tables: list[pa.Table] = []
     for flows in (StationFlows(view, name) for name in dict.fromkeys(stations)):
-        daily, points = _chosen(flows, _whole_period(flows, choice), choice)
+        whole = _whole_period(flows, choice)
+        warn_of_no_days(whole, choice.dates)
+        daily, points = _chosen(flows, whole, choice)
         no_points = Breakpoints.none(daily[0].station, daily[0].rating_set, daily[0].unit)  # gives the columns
         tables += map(daily_table, daily) if points is None else map(breakpoint_table, (no_points, *points))
     return pa.concat_tables(tables)
@@ -76,8 +71,17 @@ def write(content: writers.Export, target: Path | BinaryIO, format_name: str) ->
         writers.write(content, format_name, target)
 
 
+def _named_path(target: Path | BinaryIO) -> Path | None:
+    """An open file's ending names its format too. Standard output and a buffer have none."""
+    if isinstance(target, Path):
+        return target
+    name = getattr(target, "name", None)
+    return Path(name) if isinstance(name, str) and Path(name).suffix else None
+
+
 def _whole_period(flows: StationFlows, choice: Choice) -> Daily:
     if choice.rating_set == ARCHIVE:
+        warn_of_ownerless_reloads(flows.view)
         return archive_with_reloads(flows.view, flows.station, choice.revision)
     return flows.daily(choice.rating_set or flows.station.in_use)
 

@@ -11,7 +11,8 @@ from pumpflow.engine.daily_mean import daily_mean
 from pumpflow.engine.inputs import StationInputs
 from pumpflow.engine.timeline import Plan, plan_of
 from pumpflow.jobs.view import View
-from pumpflow.schemas.daily import METHOD_VERSION, Daily, UnitDays
+from pumpflow.schemas.clock import to_date
+from pumpflow.schemas.daily import ALL_DATES, METHOD_VERSION, Daily, Dates, UnitDays
 from pumpflow.schemas.rating import Rating
 from pumpflow.store.objects import checksum_of_values
 
@@ -77,6 +78,19 @@ class StationFlows:
             replace(daily_mean(totals, self.station, rating_set, slice(n, n + 1)), unit=unit.name)
             for n, unit in enumerate(self.station.units)
         ]
+
+
+def about_no_days(whole: Daily, dates: Dates) -> str | None:
+    """What to say if the dates asked for hold none of these flows."""
+    if dates.include(whole.day).any():
+        return None
+    span = f"They run from {to_date(whole.day[0])} to {to_date(whole.day[-1])}." if len(whole) else "It has none."
+    return f"{whole.station} has no {whole.rating_set} flows on the dates asked for. {span}"
+
+
+def warn_of_no_days(whole: Daily, dates: Dates) -> None:
+    if dates != ALL_DATES and (warning := about_no_days(whole, dates)):
+        logging.getLogger("pumpflow").warning(warning)
 
 
 def _flow_deciding_fields(rating: Rating | None) -> Any:

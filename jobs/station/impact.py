@@ -84,7 +84,7 @@ def review(flows: StationFlows, question: Question, for_report: bool = False) ->
     cautions += about_ownerless_reloads(view).values() if question.against == ARCHIVE else ()
     cautions += about_uncovered_days(comparison, baseline) if question.dates == ALL_DATES else ()
     impact = replace(impact, cautions=[*flows.inputs.warnings, *cautions, *impact.cautions], metadata=station.metadata)
-    return Review(impact, station, comparison, old_set, ratings, exposed)
+    return Review(impact, station, comparison, old_set, ratings, exposed, old_set_is_refused=not steps)
 
 
 def _steps_between(flows: StationFlows, old_set: str, new: Plan, label: str) -> tuple[dict[str, UnitDays], list[str]]:

@@ -42,6 +42,7 @@ def curves(review: Review, proposed_name: str) -> list[Curves]:
 def _curves(review: Review, rating: Rating, name: str) -> Curves:
     overlaps = list(_overlaps(review, rating))
     replaced = list(dict.fromkeys(old for old, _ in overlaps if old and old != rating))
+    replaced = [] if review.old_set_is_refused else replaced
     by_head = {head: volume for head, volume in sorted(review.exposures[rating].by_head.items()) if volume}
     head_ft = np.linspace(min(by_head), max(by_head) + 1, 60) / HEAD_BINS_PER_FT
     # The same speed for all, so that a change of design speed shows. An on/off unit has no speed.

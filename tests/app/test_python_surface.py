@@ -7,6 +7,7 @@ import pickle
 import shlex
 import shutil
 from datetime import date, datetime
+from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
@@ -108,6 +109,15 @@ def test_a_set_may_be_a_number_and_stations_a_list(demo):
         (lambda workspace: workspace.impact(["EX"]), "must be one name"),
         (lambda workspace: workspace.impact("EX", threshold_pct="5"), "The threshold is '5'"),
         (lambda workspace: workspace.revert("last"), "'last', but must be a whole number"),
+        (lambda workspace: workspace.revert(0), "There is no revision 0. They run from 1 to 1"),
+        (lambda workspace: workspace.export("EX", "a.csv", rating_set="archive", revision=0), "no revision 0"),
+        (lambda workspace: workspace.reload("EX", "new", reason="Why", water_years=[]), "water years is empty"),
+        (lambda workspace: workspace.reload("EX", "old", reason="Why", force="False"), "must be True or False"),
+        (lambda workspace: workspace.export("EX", io.StringIO()), "open for text"),
+        (lambda workspace: workspace.export("EX", None), "must be a path"),
+        (lambda workspace: workspace.impact("EX", report=True), "must be a path"),
+        (lambda workspace: workspace.sql(None), "must be the text of a query"),
+        (lambda workspace: workspace.load(steady_record(), datum=88), "NAVD88"),
         (lambda workspace: workspace.readings("H"), "no stored series is named H"),
         (lambda workspace: workspace.readings("HW", start="2021-03-02", end="2021-03-01"), "run backward"),
         (lambda workspace: workspace.readings("HW", start="2021-03-02T00:00Z"), "without a zone"),
@@ -182,3 +192,29 @@ def test_the_errors_of_several_frames_are_all_raised(workspace):
         workspace.load(pd.DataFrame({"x": [1]}), pd.DataFrame({"time": ["2021-03-01", "soon"], "G": [1, 2]}))
     first, second = (file["error"] for file in caught.value.result["files"])
     assert str(caught.value) == f"{first}\n{second}"
+
+
+def test_a_load_takes_a_number_for_a_name_a_zone_and_a_glob(workspace, tmp_path):
+    summer_noon = pd.DataFrame({"time": ["2021-07-01 12:00"], "value": [3]})
+    workspace.load(summer_noon, series=777, timezone=ZoneInfo("America/New_York"))
+    assert workspace.readings(777)["time"].tolist() == [pd.Timestamp("2021-07-01 11:00")]
+    save(tmp_path / "more.csv", frame("N1", [("2021-03-12", 0)]))
+    assert workspace.load(tmp_path.glob("*.csv"))["revision"] == 3
+
+
+def test_a_tilde_is_the_home_folder_and_an_open_file_has_the_format_of_its_name(workspace, tmp_path, monkeypatch):
+    for name in ("HOME", "USERPROFILE"):
+        monkeypatch.setenv(name, str(tmp_path))
+    assert Workspace("~").export("EX", "~/a.csv").file == str(tmp_path / "a.csv")
+    with (tmp_path / "b.parquet").open("wb") as file:
+        workspace.export("EX", file)
+    assert len(pd.read_parquet(tmp_path / "b.parquet")) == 10
+
+
+@pytest.mark.parametrize("method", ["daily", "breakpoints", "recompute", "check"])
+def test_dates_that_hold_no_day_get_a_warning(workspace, cli, capsys, method):
+    cli("series")  # which sends the warnings to standard error
+    getattr(workspace, method)("EX", water_years=2021)
+    assert capsys.readouterr().err == ""
+    getattr(workspace, method)("EX", water_years=21)
+    assert "on the dates asked for" in capsys.readouterr().err

@@ -54,3 +54,24 @@ def test_a_name_cannot_belong_to_two_stations(workspace, cli):
     assert refused.status == 2
     assert "NEW.toml: formerly has EX, but config/stations/EX.toml has that name too" in refused.err
     assert archived(workspace, "EX") == RELOADED
+
+
+def test_of_two_stations_with_one_former_name_neither_takes_the_reloads(workspace, cli):
+    for file in ("EX", "COPY"):
+        write_station(workspace.path, file=file, station=f"NEW_{file}", archive="Q", formerly=["EX"])
+    assert [cli("export", name, "--set", "archive", "-o", "-").status for name in ("NEW_EX", "NEW_COPY")] == [2, 2]
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        ["export", "NEW", "--set", "archive", "-o", "-"],
+        ["sql", "FROM archive_flows"],
+        ["explain", "NEW", "2021-03-02"],
+        ["reload", "NEW", "--set", "new", "--reason", "Again"],
+    ],
+)
+def test_whatever_uses_an_archive_warns_of_reloads_that_no_station_owns(workspace, cli, command):
+    write_station(workspace.path, station="NEW", archive="Q")
+    done = cli(*command)
+    assert (done.status, done.err.count("Warning: No station is named EX")) == (0, 1)

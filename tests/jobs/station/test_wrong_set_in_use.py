@@ -4,6 +4,11 @@ import pytest
 from building import RATING, archive, steady_record, write_station
 
 from pumpflow import PumpflowError
+from pumpflow.jobs.nightly.prepare import prepare
+from pumpflow.jobs.station.flows import StationFlows
+from pumpflow.jobs.station.impact import Question, review
+from pumpflow.jobs.view import View
+from pumpflow.reports.html.impact_curves import curves
 
 
 @pytest.fixture
@@ -48,3 +53,13 @@ def test_so_does_a_design_speed_so_low_that_no_reading_is_believed(workspace):
     impact = workspace.impact("EX", "new")
     assert (impact.verdict, impact.attribution) == ("reload", None)
     assert any("There is no attribution" in caution for caution in impact.cautions)
+
+
+def test_the_report_does_not_draw_the_refused_rating(workspace):
+    (drawn,) = curves(review(StationFlows(View.of(workspace.path), "EX"), Question(), for_report=True), "Set new")
+    assert drawn.replaced == []
+
+
+def test_a_run_cannot_export_the_station_and_says_how_to_review_it(workspace):
+    with pytest.raises(PumpflowError, match=r"(?s)design_rpm.*`pumpflow impact` can still review set new"):
+        prepare(View.of(workspace.path), "EX")
