@@ -39,15 +39,14 @@ def set_of(value: object) -> str | None:
 
 
 def path_of(value: object, what: str) -> Path:
-    if not isinstance(value, str | PathLike):
-        raise InputError(f"{what} is {value!r}, but must be a path.")
-    return Path(os.path.expanduser(value))  # noqa: PTH111, since a name such as ~draft.csv is no user's
+    return Path(_path_text(value, what))
 
 
-def output_of(output: AnyPath | BinaryIO) -> Path | BinaryIO:
+def output_of(output: AnyPath | BinaryIO) -> str | BinaryIO:
+    """A name stays as it was written, since the result repeats it."""
     if isinstance(output, TextIOBase):
         raise InputError('output is open for text, but an export is bytes. Open it with "wb", or use io.BytesIO.')
-    return cast(BinaryIO, output) if hasattr(output, "write") else path_of(output, "output")
+    return cast(BinaryIO, output) if hasattr(output, "write") else _path_text(output, "output")
 
 
 def sources_of(given: Iterable[Any]) -> list[Any]:
@@ -119,6 +118,12 @@ def changes_of(what_if: Mapping[str, object] | Iterable[str] | None) -> list[str
     if what_if is not None and hasattr(what_if, "items"):  # a dict, or a pandas Series
         return [f"{key}={jsonable(value)}" for key, value in what_if.items()]
     return [] if what_if is None else list(map(str, _items(what_if)))
+
+
+def _path_text(value: object, what: str) -> str:
+    if not isinstance(value, str | PathLike):
+        raise InputError(f"{what} is {value!r}, but must be a path.")
+    return str(os.path.expanduser(value))  # noqa: PTH111, since pathlib would refuse a name such as ~draft.csv
 
 
 def _items(value: object) -> list[object]:

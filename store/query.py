@@ -42,6 +42,7 @@ def select(snapshot: Snapshot, query: str, tables: Mapping[str, CostlyTable]) ->
         duckdb.connect(config={**_NO_NETWORK, "temp_directory": spill}) as database,
     ):
         try:
+            database.execute("SET enable_progress_bar = false")  # it would be drawn on standard output
             subquery = _as_subquery(database, query)
             for name, columns in _VIEWS.items():
                 source = _stored(snapshot) if name in words else f"FROM ({_NO_ROWS}) WHERE {_UNFILLED}"

@@ -39,7 +39,8 @@ class Choice:
             raise InputError("--revision gives the archive as it was then. Add --set archive.").settled_by("rating_set")
 
 
-def export(view: View, name: str, target: Path | BinaryIO, format_name: str | None, choice: Choice) -> Exported:
+def export(view: View, name: str, output: str | BinaryIO, format_name: str | None, choice: Choice) -> Exported:
+    target = Path(output) if isinstance(output, str) else output
     flows, format_name = StationFlows(view, name), writers.format_of(_named_path(target), format_name)
     whole = _whole_period(flows, choice)
     if refusal := about_no_days(whole, choice.dates):
@@ -47,7 +48,7 @@ def export(view: View, name: str, target: Path | BinaryIO, format_name: str | No
     daily, points = _chosen(flows, whole, choice)
     revised = (view.at(choice.revision) if choice.revision else view).revised
     write(writers.Export(daily, flows.station.dbkey, flows.station.metadata, revised, points), target, format_name)
-    file = str(target) if isinstance(target, Path) else None
+    file = output if isinstance(output, str) else None
     return Exported(**vars(FlowSummary.of(whole.within(choice.dates), reused=not flows.computed)), file=file)
 
 

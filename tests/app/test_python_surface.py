@@ -206,6 +206,8 @@ def test_a_tilde_is_the_home_folder_and_an_open_file_has_the_format_of_its_name(
     for name in ("HOME", "USERPROFILE"):
         monkeypatch.setenv(name, str(tmp_path))
     assert Workspace("~").export("EX", "~/a.csv").file == str(tmp_path / "a.csv")
+    monkeypatch.chdir(tmp_path)
+    assert workspace.export("EX", "./~draft.csv").file == "./~draft.csv"  # as the first release gave it
     with (tmp_path / "b.parquet").open("wb") as file:
         workspace.export("EX", file)
     assert len(pd.read_parquet(tmp_path / "b.parquet")) == 10
