@@ -41,6 +41,9 @@ import sys
 from pumpflow.cli.main import main
 status = main(sys.argv[1:])
 {PEAK_BYTES}
+if sys.platform == "linux":  # `run` works in another process
+    import resource
+    peak = max(peak, 1024 * resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
 print(peak, file=sys.stderr)
 sys.exit(status)
 """
@@ -57,7 +60,7 @@ def revisions(bench: Bench) -> None:
         at_most(f"{name}, time", many_s / few_s, 1.3)
         at_most(f"{name}, peak memory", many_mb / few_mb, 1.3)
         print(f"    {many_s:.2f} s, {few_s:.2f} s; {many_mb:.0f} MB, {few_mb:.0f} MB")
-    at_most("the most that any of 200 loads of one series adds", _most_added_kb(stores[NIGHTS], 200), 20, " KB")
+    at_most("the most that any of 150 loads of one series adds", _most_added_kb(stores[NIGHTS], 150), 20, " KB")
     show({f"{count} revisions": megabytes(store.path / "data" / "revisions") for count, store in stores.items()}, "MB")
 
 

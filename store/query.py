@@ -89,7 +89,7 @@ def _rows_of(series: StoredSeries) -> str:
     files = sorted({extent.file for extent in series.extents})
     for name in files:
         series.objects.read(name)  # DuckDB would not notice a changed value
-    paths = ", ".join(_text(glob.escape(str(series.objects.find(name).resolve()))) for name in files)
+    paths = ", ".join(_text(glob.escape(str(series.objects.find(name).absolute()))) for name in files)
     extents = ", ".join(f"({files.index(extent.file)}, {extent.start}, {extent.stop})" for extent in series.extents)
     return f"""SELECT {_text(series.id)}, time, if(isfinite(value), value, NULL), status, code, quality, load
         FROM read_parquet([{paths}], hive_partitioning = false) JOIN (VALUES {extents}) AS extents(file, start, stop)

@@ -23,8 +23,9 @@ from pumpflow.store.ledger.events import Load, LoadedSeries
 from pumpflow.store.ledger.index import Index
 from pumpflow.store.ledger.revisions import Revision
 from pumpflow.store.series import parts
+from pumpflow.store.series.compaction import compacted
 from pumpflow.store.series.intake import Intake, combined
-from pumpflow.store.series.merge import compacted, merge
+from pumpflow.store.series.merge import merge
 from pumpflow.store.series.overriding import Policy
 from pumpflow.store.series.stored import StoredSeries
 

@@ -1,9 +1,9 @@
 """Merging a file's series into a stored one. Only what changed is written, as small files beside the old."""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
-from itertools import groupby, pairwise
+from itertools import pairwise
 
 import numpy as np
 import pyarrow as pa
@@ -16,15 +16,11 @@ from pumpflow.schemas.results.load import COUNTS
 from pumpflow.store.ledger.events import LoadedSeries
 from pumpflow.store.objects import Objects
 from pumpflow.store.series import parts
+from pumpflow.store.series.compaction import compacted
 from pumpflow.store.series.intake import SAMPLE_ROWS, Incoming, combined, in_time_order
 from pumpflow.store.series.overriding import Decision, Policy, Surroundings, one_at_each_time, override
 from pumpflow.store.series.parts import Extent, Rows
 from pumpflow.store.series.stored import StoredSeries
-
-# Past MOST_EXTENTS in a block of time, COMPACTED neighbours become one file. They are the run most even in size:
-# adding small files to a large one would write the large one again every week.
-MOST_EXTENTS = 10
-COMPACTED = 7
 
 
 @dataclass
@@ -52,7 +48,8 @@ class Merged:
 def merge(stored: StoredSeries, incoming: Incoming, load_id: int, policy: Policy) -> Merged:
     info = combined(stored.info, incoming.info, incoming.file)
     patches = in_threads(lambda span: _patch(stored, incoming, span, load_id, policy), _windows(stored, incoming))
-    extents = compacted(stored.objects, _patched(stored, patches))
+    has_grown = bool(stored.extents) and incoming.last > stored.extents[-1].last[0]
+    extents = compacted(stored.objects, _patched(stored, patches), has_grown)
     counts = sum((patch.counts for patch in patches), Counter[str]())
     loaded = LoadedSeries(
         **vars(incoming.info),
@@ -140,18 +137,3 @@ def _patched(stored: StoredSeries, patches: list[_Patch]) -> Iterator[Extent]:
             yield from patch.extents
             done = patch.span[1]
     yield from parts.clip(stored.objects, stored.extents, done, FOREVER)
-
-
-def compacted(objects: Objects, extents: Iterable[Extent]) -> Iterator[Extent]:
-    for _, group in groupby(extents, key=lambda extent: extent.first[0] // BLOCK_MS):
-        block = list(group)
-        while len(block) > MOST_EXTENTS:
-            sizes = np.lib.stride_tricks.sliding_window_view([extent.size for extent in block], COMPACTED)
-            rows = sizes.sum(axis=1)
-            if rows.min() > parts.MOST_ROWS:
-                break
-            start = int(np.where(rows > parts.MOST_ROWS, np.inf, sizes.max(axis=1) / rows).argmin())
-            run = slice(start, start + COMPACTED)
-            table = parts.stacked([parts.read_table(objects, extent) for extent in block[run]])
-            block[run] = [parts.write_part(objects, table)]
-        yield from block

@@ -173,3 +173,18 @@ def test_a_revision_does_not_grow_with_the_revisions_that_stand(noted):
         with changing(open_store(noted.path)) as change:
             change.publish(Note(station=f"STATION_{number}", text=change.objects.stage(b"Seen", ".txt")))
     assert size_of_a_load(2) - before < 10  # for the longer numbers
+
+
+def test_a_window_that_a_series_has_grown_past_becomes_one_file_and_its_loads_can_still_be_reverted(workspace):
+    def sizes():
+        return [extent.size for extent in open_store(workspace.path).snapshot().series("G").extents]
+
+    days = pd.date_range("2019-01-19", periods=8)  # a window ends with 23 January
+    for day in days[:5]:
+        workspace.load(frame("G", [(day, day.day)]))
+    assert sizes() == [1] * 5
+    for day in days[5:]:
+        workspace.load(frame("G", [(day, day.day)]))
+    assert sizes() == [5, 1, 1, 1]
+    workspace.revert(4)
+    assert list(stored(workspace, "G").values()) == [19, 20, 22, 23, 24, 25, 26]

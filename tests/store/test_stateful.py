@@ -18,7 +18,7 @@ from random_stations import as_frame
 
 from pumpflow import PumpflowError
 
-TIMES = [datetime(2019, 1, 11) + timedelta(hours=6 * n) for n in range(17)]  # across a cut in the store
+TIMES = [datetime(2019, 1, 22) + timedelta(hours=6 * n) for n in range(17)]  # across a cut in the store
 VALUES = {"HW": [1.0, 2.0, None], "TW": [4.0, 7.0], "N1": [0.0, 800.0, 1000.0]}
 
 
