@@ -25,7 +25,7 @@ def explain_day(inputs: StationInputs, plan: Plan, day: int) -> list[UnitDay]:
 
 def _unit_day(window: Window, unit: int, periods: list[Segments]) -> UnitDay:
     known_ms = sum(int(np.diff(period.time)[period.flags & flags.UNKNOWN == 0].sum()) for period in periods)
-    segments = [segment for other in periods for segment in _segments(window, unit, other, known_ms)]
+    segments = [segment for period in periods for segment in _segments(window, unit, period, known_ms)]
     turning = (list(run) for turns, run in groupby(segments, key=_is_turning) if turns)
     runs = [(run[0].start, run[-1].end) for run in turning]
     return UnitDay(

@@ -43,7 +43,7 @@ def breakpoint_flows(inputs: StationInputs, plan: Plan, units: Sequence[int], da
 def _joined(periods: list[Segments]) -> _Pieces:
     time = np.concatenate([periods[0].time[:1], *(period.time[1:] for period in periods)])
     columns = (
-        np.concatenate([getattr(other, name) for other in periods]) for name in ("flow_start", "flow_end", "flags")
+        np.concatenate([getattr(period, name) for period in periods]) for name in ("flow_start", "flow_end", "flags")
     )
     return _Pieces(time, *columns)
 

@@ -28,6 +28,7 @@ def accept_loss(store: Store, reason: str) -> list[int]:
         newest = [number for number in lost if number > before.number]
         # What the index lists is read from its revision, so it goes with it. An earlier loss needs no reading.
         listed = _listed(before.index)
+        # For format 1 this also builds the index, from the revisions that are left.
         change.index = change.index.with_load_ids_skipped(_LOAD_IDS_SKIPPED * bool(newest))
         undone = (*sorted(listed.intersection(lost)), *newest, *_undone_by_lost_reverts(change.index, listed))
         loss = Loss(revisions=tuple(lost), undone=undone, reason=reason)

@@ -51,7 +51,7 @@ def replayed_series(change: Change, toggled: Collection[int]) -> dict[str, Store
                 to_replay[number].add(key)
     unindexed = change.index.unindexed()
     for number, keys in sorted(to_replay.items()):
-        revision = None if number in unindexed else next(change.before.revisions([number]), None)
+        revision = None if number in unindexed else change.before.revision(number)
         for load, loaded in _loads_of(keys, number, revision):
             series[loaded.id] = _merged(change, series[loaded.id], load, loaded)
     return {key: _spliced(change.series(key), series[key], replay) for key, replay in replays.items()}
@@ -90,7 +90,7 @@ def _starting_points(change: Change, replays: dict[str, _Replay], undone: Collec
     for since in {replay.since for replay in replays.values()}:
         toggled_since = change.index.undone(as_of=since - 1).keys() ^ {number for number in undone if number < since}
         is_known = toggled_since.isdisjoint(change.index.given_up())  # the index may not say what a lost one loaded
-        revision = next(change.before.revisions([since - 1] if is_known else []), None)
+        revision = change.before.revision(since - 1) if is_known else None
         then = revision and change.store.snapshot_of(revision, change.objects)
         for key, replay in replays.items():
             if replay.since == since and then and replay.revisions.isdisjoint(toggled_since):

@@ -55,7 +55,8 @@ class Snapshot:
     def loads_of_files(self, checksums: Collection[str]) -> list[tuple[Revision, Load]]:
         """The loads of these very files that stand, and that no lost revision of format 1 can have undone."""
         numbers = self.index.revisions_with("checksum", checksums) - self.index.undone().keys()
-        numbers -= set(range(max(self.index.unindexed(), default=0)))
+        last_unindexed = max(self.index.unindexed(), default=0)
+        numbers = {number for number in numbers if number >= last_unindexed}
         return [(revision, load) for revision, load in self._loads_in(numbers) if load.checksum in checksums]
 
     def loads_by_id(self, ids: Collection[int]) -> list[tuple[Revision, Load]]:
@@ -65,6 +66,10 @@ class Snapshot:
     def revisions(self, numbers: Collection[int]) -> Iterator[Revision]:
         """In order, but for any whose loss has been accepted."""
         return self.ledger.revisions(sorted(numbers), self.index.given_up())
+
+    def revision(self, number: int) -> Revision | None:
+        """None if its loss has been accepted."""
+        return next(self.revisions([number]), None)
 
     def _loads_in(self, numbers: Collection[int]) -> Iterator[tuple[Revision, Load]]:
         return ((revision, load) for revision in self.revisions(numbers) for load in revision.event.loaded())

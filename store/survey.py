@@ -78,7 +78,8 @@ def survey_of(store: Store) -> Survey:
     try:
         given_up = index.given_up()
         if back := given_up.keys() - absent:
-            idle = index.unindexed() | {number for number in back if index.undone().get(number) == given_up[number]}
+            undone = index.undone()
+            idle = index.unindexed() | {number for number in back if undone.get(number) == given_up[number]}
             survey.returned = {number: given_up[number] for number in sorted(back & idle)}
     except StoreError:
         survey.read_objects(index.root.pages)

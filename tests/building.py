@@ -59,6 +59,13 @@ def archive(flow=91, **constants):
     return steady("Q", flow, end="2021-03-10", every="D", **constants)
 
 
+def steady_workspace(root):
+    """Station EX at revision 1, with ten days at 91 cfs and an archive that agrees."""
+    workspace = write_station(root, archive="Q")
+    workspace.load(steady_record(), archive())
+    return workspace
+
+
 def save(path, *frames):
     pd.concat(frames).to_csv(path, index=False)
     return path

@@ -185,10 +185,8 @@ def _refuse_two_daily_values(file: str, merged: Merged, options: ReadOptions) ->
 
 
 def _refuse_wholesale_removal(file: str, merged: Sequence[Merged]) -> None:
-    removed, own = (
-        sum(outcome.loaded.counts["removed"] for outcome in merged),
-        sum(outcome.loaded.size for outcome in merged),
-    )
+    removed = sum(outcome.loaded.counts["removed"] for outcome in merged)
+    own = sum(outcome.loaded.size for outcome in merged)
     if removed > max(_MOST_REMOVED, _MOST_REMOVED_TIMES_OWN * own):
         spans = [
             f"{outcome.loaded.id} {span_text(*outcome.removed_span)}" for outcome in merged if outcome.removed_span

@@ -10,7 +10,7 @@ from urllib.parse import urlsplit
 
 import psutil
 import pytest
-from building import archive, steady_record, write_station
+from building import steady_workspace, write_station
 from filelock import FileLock
 from four_stations import STATIONS, make_fleet
 from processes import Machine, until, with_timeouts
@@ -124,8 +124,7 @@ def test_a_lost_own_server_raises_in_the_caller_and_spares_its_children(tmp_path
 
 @on_named_server
 def test_a_reload_that_no_station_owns_needs_a_person(machine):
-    workspace = write_station(machine.folder / "renamed", archive="Q")
-    workspace.load(steady_record(), archive())
+    workspace = steady_workspace(machine.folder / "renamed")
     workspace.reload("EX", "new", reason="Survey")
     write_station(workspace.path, station="NEW", archive="Q")
     (line,) = machine.pumpflow("run", "-w", workspace.path, "--json").finished().json["attention"]

@@ -1,5 +1,5 @@
 import pytest
-from building import archive, frame, steady_record, write_station
+from building import archive, frame, steady_record, steady_workspace, write_station
 
 
 def test_sql_views(tmp_path, cli):
@@ -28,9 +28,7 @@ def test_sql_on_an_empty_workspace(cli):
 
 @pytest.fixture
 def workspace(tmp_path):
-    workspace = write_station(tmp_path, archive="Q")
-    workspace.load(steady_record(), archive())
-    return workspace
+    return steady_workspace(tmp_path)
 
 
 def test_the_views_can_be_listed_and_described(workspace):

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
-from building import archive, save, steady, steady_record, write_station
+from building import archive, save, steady, steady_record, steady_workspace, write_station
 
 from pumpflow import PumpflowError, Workspace
 from pumpflow.jobs.view import View
@@ -21,8 +21,7 @@ RELOAD = ["reload", "EX", "--set", "new", "--reason", "New survey"]
 
 @pytest.fixture
 def workspace(tmp_path):
-    workspace = write_station(tmp_path / "ws", archive="Q")
-    workspace.load(steady_record(), archive())
+    workspace = steady_workspace(tmp_path / "ws")
     return workspace
 
 

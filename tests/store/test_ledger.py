@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
-from building import archive, frame, save, steady_record, stored, write_station
+from building import frame, save, steady_workspace, stored
 
 from pumpflow.jobs.view import open_store
 from pumpflow.store import store as store_module
@@ -31,9 +31,7 @@ READERS = [
 
 @pytest.fixture
 def workspace(tmp_path):
-    workspace = write_station(tmp_path, archive="Q")
-    workspace.load(steady_record(), archive())
-    return workspace
+    return steady_workspace(tmp_path)
 
 
 def night(number):

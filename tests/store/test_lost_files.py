@@ -8,7 +8,7 @@ import sys
 from pathlib import Path
 
 import pytest
-from building import archive, flows_of, frame, save, steady, steady_record, write_station
+from building import archive, flows_of, frame, save, steady, steady_workspace, write_station
 
 from pumpflow import PumpflowError, Workspace
 from pumpflow.cli.main import COMMANDS
@@ -22,8 +22,7 @@ needs_posix = pytest.mark.skipif(os.name != "posix", reason="hides files by thei
 @pytest.fixture
 def workspace(tmp_path, cli):
     """Revision 1 is ten days at 91 cfs, and revision 2 stops the pump on 5 March."""
-    workspace = write_station(tmp_path, archive="Q")
-    workspace.load(steady_record(), archive())
+    workspace = steady_workspace(tmp_path)
     workspace.load(steady("N1", 0, start="2021-03-05", end="2021-03-05 18:00"))
     save(tmp_path / "more.csv", frame("HW", [("2021-03-02 03:00", 2)]))
     return workspace

@@ -1,15 +1,14 @@
 """Four days of an archive of 91 cfs are reloaded at 111 cfs, and then the station changes its name."""
 
 import pytest
-from building import archive, steady_record, write_station
+from building import steady_workspace, write_station
 
 RELOADED = pytest.approx([111] * 4 + [91] * 6)
 
 
 @pytest.fixture
 def workspace(tmp_path):
-    workspace = write_station(tmp_path, archive="Q")
-    workspace.load(steady_record(), archive())
+    workspace = steady_workspace(tmp_path)
     workspace.reload("EX", "new", reason="Survey", end="2021-03-04")
     return workspace
 
