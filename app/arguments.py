@@ -1,6 +1,5 @@
 """What Python's users may pass to `Workspace`, and its conversion to what the jobs take."""
 
-import os
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from datetime import date, datetime
@@ -15,6 +14,7 @@ import numpy as np
 from pumpflow.schemas.clock import ALWAYS, DAY_MS, FOREVER, to_ms
 from pumpflow.schemas.daily import Dates
 from pumpflow.schemas.errors import InputError
+from pumpflow.schemas.folders import with_home
 from pumpflow.schemas.jsonable import jsonable
 
 Datum = Literal["NGVD29", "NAVD88"]
@@ -123,7 +123,7 @@ def changes_of(what_if: Mapping[str, object] | Iterable[str] | None) -> list[str
 def _path_text(value: object, what: str) -> str:
     if not isinstance(value, str | PathLike):
         raise InputError(f"{what} is {value!r}, but must be a path.")
-    return str(os.path.expanduser(value))  # noqa: PTH111, since pathlib would refuse a name such as ~draft.csv
+    return with_home(value)
 
 
 def _items(value: object) -> list[object]:

@@ -6,7 +6,7 @@ from zoneinfo import available_timezones
 
 from pumpflow.flows.server.session import prefect_imported_quietly
 from pumpflow.formats.config.folder import SETTINGS_FILE
-from pumpflow.schemas.errors import InputError, suggest
+from pumpflow.schemas.errors import InputError, did_you_mean
 from pumpflow.schemas.results.flows import Finding
 from pumpflow.schemas.settings import Schedules, Settings
 
@@ -59,8 +59,6 @@ def _zone(settings: Settings) -> str:
             "Add it, such as Asia/Kolkata."
         )
     if name not in (known := available_timezones()):
-        raise InputError(
-            f'{SETTINGS_FILE}: schedules.timezone is "{name}", which is not a time zone. '
-            f"Use a name such as America/New_York. {suggest(name, known, most=3)}"
-        )
+        cure = f"Use a name such as America/New_York. {did_you_mean(name, known)}".rstrip()
+        raise InputError(f'{SETTINGS_FILE}: schedules.timezone is "{name}", which is not a time zone. {cure}')
     return name

@@ -7,7 +7,7 @@ from pathlib import Path
 import xxhash
 
 from pumpflow.schemas.errors import InputError
-from pumpflow.schemas.folders import files_under, listing
+from pumpflow.schemas.folders import files_under, listing, with_home
 from pumpflow.schemas.wording import listed
 
 # Only for choosing files from a folder. A file's format comes from its content.
@@ -21,7 +21,7 @@ def is_hidden(path: Path) -> bool:
 
 def expand(given: Path) -> list[Path]:
     """Windows shells pass a pattern on as it is. Matches and a folder's files come in order of name."""
-    given = given.expanduser()
+    given = Path(with_home(given))
     if given.is_dir():
         return _files_in(given)
     if given.exists():

@@ -43,3 +43,8 @@ def files_under(folder: Path, is_skipped: Callable[[Path], bool] = lambda path: 
             yield path
         elif not path.is_symlink():
             yield from files_under(path, is_skipped)
+
+
+def with_home(path: str | os.PathLike[str]) -> str:
+    """With `~` spelt out. pathlib would raise an error for a name such as ~draft.csv."""
+    return os.path.expanduser(path)  # noqa: PTH111

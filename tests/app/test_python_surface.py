@@ -208,6 +208,7 @@ def test_a_tilde_is_the_home_folder_and_an_open_file_has_the_format_of_its_name(
     assert Workspace("~").export("EX", "~/a.csv").file == str(tmp_path / "a.csv")
     monkeypatch.chdir(tmp_path)
     assert workspace.export("EX", "./~draft.csv").file == "./~draft.csv"  # as the first release gave it
+    assert workspace.load("~draft.csv")["revision"] == 2
     with (tmp_path / "b.parquet").open("wb") as file:
         workspace.export("EX", file)
     assert len(pd.read_parquet(tmp_path / "b.parquet")) == 10
