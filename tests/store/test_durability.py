@@ -6,6 +6,7 @@ import sys
 from pathlib import Path
 
 import pandas as pd
+import pyarrow.parquet as pq
 import pytest
 from building import archive, save, steady, steady_record, steady_workspace, write_station
 
@@ -122,10 +123,15 @@ def test_every_damaged_file_is_named_and_never_feeds_a_flow(workspace, cli):
 
 
 def test_sql_does_not_read_a_damaged_file_either(workspace):
-    path = next((workspace.path / "data").rglob("*.parquet"))
-    path.write_bytes(path.read_bytes().replace(b"parquet-cpp", b"parquet-xyz"))
-    with pytest.raises(PumpflowError, match=path.name):
-        workspace.sql("SELECT sum(value) FROM readings")
+    refused = 0
+    for path in sorted((workspace.path / "data").rglob("*.parquet")):
+        data, table = path.read_bytes(), "readings" if "value" in pq.read_schema(path).names else "loads"
+        path.write_bytes(data.replace(b"parquet-cpp", b"parquet-xyz"))
+        with pytest.raises(PumpflowError, match=path.name):
+            workspace.sql(f"SELECT * FROM {table}")
+        path.write_bytes(data)
+        refused += 1
+    assert refused == 5  # four series' readings, and the index's page of loads
 
 
 def test_a_missing_revision_is_named_and_stops_clean(workspace, cli):
