@@ -23,6 +23,7 @@ ExportFormat = Literal["dbhydro", "csv", "parquet", "xlsx"]
 
 AnyName: TypeAlias = str | int  # a set called 2009 can mean only one thing
 Names: TypeAlias = AnyName | Iterable[AnyName]
+Pairs: TypeAlias = Mapping[Any, str] | str | Iterable[str]  # a dict, or texts such as "LEVEL=S13_H"
 When: TypeAlias = date | np.datetime64 | str
 WaterYears: TypeAlias = int | str | Iterable[int | str] | None
 AnyPath: TypeAlias = str | PathLike[str]

@@ -12,6 +12,7 @@ from pumpflow.arguments import (
     AnyName,
     AnyPath,
     Names,
+    Pairs,
     WaterYears,
     When,
     changes_of,
@@ -82,7 +83,20 @@ class Workspace:
         datum: str | None = None,
         timezone: str | tzinfo | None = None,
         day_first: bool | None = None,
+        year_first: bool = False,
         frequency: str | None = None,
+        layout: AnyName | None = None,
+        columns: Pairs | None = None,
+        series_column: Names | None = None,
+        time_column: Names | None = None,
+        time_format: str | None = None,
+        skip: int = 0,
+        sheet: AnyName | None = None,
+        unit: Pairs | None = None,
+        decimal: str | None = None,
+        missing: float | str | Iterable[float | str] | None = None,
+        codes: Pairs | None = None,
+        reason: str | None = None,
         replace: bool = False,
         keep: bool = False,
         dry_run: bool = False,
@@ -94,12 +108,27 @@ class Workspace:
         file's name and the share of it that has been read.
         """
         from pumpflow.jobs.record.load import LoadRequest, load
-        from pumpflow.schemas.readings import ReadOptions
+        from pumpflow.jobs.record.options import options_of
 
-        refuse_text(day_first=day_first, replace=replace, keep=keep, dry_run=dry_run)
-        options = ReadOptions(text_of(series), text_of(datum), text_of(timezone), day_first, text_of(frequency))
+        refuse_text(day_first=day_first, year_first=year_first, replace=replace, keep=keep, dry_run=dry_run)
+        texts = {"series": series, "datum": datum, "timezone": timezone, "frequency": frequency, "sheet": sheet}
+        given = {name: text_of(value) or None for name, value in texts.items()} | {
+            "day_first": None if day_first is None else bool(day_first),
+            "year_first": bool(year_first),
+            "columns": columns,
+            "series_column": series_column,
+            "time_column": time_column,
+            "time_format": time_format,
+            "skip": whole_number(skip, "skip"),
+            "unit": unit,
+            "decimal": decimal,
+            "missing": missing,
+            "codes": codes,
+        }
+        view = View.of(self._root, may_be_empty=True)
+        options = options_of(view.settings, given, text_of(layout))
         requests = [LoadRequest(source, options, replace, keep) for source in sources_of(sources)]
-        report, errors = load(View.of(self._root, may_be_empty=True), requests, dry_run, progress)
+        report, errors = load(view, requests, dry_run, progress, text_of(reason))
         if errors:
             needed = dict.fromkeys(option for error in errors.values() for option in error.options)
             raise InputError("\n".join(map(str, errors.values()))).settled_by(*needed).with_result(report.to_dict())
@@ -297,11 +326,11 @@ class Workspace:
 
         return history(View.of(self._root))
 
-    def revert(self, revision: int) -> Reverted:
+    def revert(self, revision: int, *, reason: str | None = None) -> Reverted:
         """Undo one revision, and keep all the others."""
         from pumpflow.jobs.record.history import revert
 
-        return revert(open_store(self._root), whole_number(revision, "revision"))
+        return revert(open_store(self._root), whole_number(revision, "revision"), text_of(reason))
 
     @overload
     def sql(self, query: str, *, frame: Literal[True] = ...) -> "pd.DataFrame": ...

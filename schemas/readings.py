@@ -1,12 +1,14 @@
 """Readings on their way from a user's file to the store."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import pyarrow as pa
 
 from pumpflow.schemas.clock import FOREVER
+from pumpflow.schemas.codes import Mark
+from pumpflow.schemas.load_options import LoadOptions
 
 FREQUENCIES = {"breakpoint": "BK", "daily": "DA"}
 
@@ -30,6 +32,8 @@ class SeriesInfo:
     unit: str | None = None  # "ft", "cfs" or "rpm" after conversion; any other unit as written
     frequency: str | None = None  # as declared: "DA" for daily values, "BK" for breakpoints
     statistic: str | None = None  # as declared, in DBHYDRO's words: "MEAN", "MAX", "INST" and others
+    site: str | None = None  # where the file says it was measured, if its name alone could mean any gauge
+    codes: tuple[tuple[str, str], ...] = ()  # what a user or a layout said that its codes mean
 
 
 class Batch(NamedTuple):
@@ -39,21 +43,16 @@ class Batch(NamedTuple):
     rows: pa.Table
 
 
-@dataclass(frozen=True)
-class ReadOptions:
-    """What the user, or the workspace, says about a file."""
+class ReadOptions(LoadOptions):
+    """What the user says about a file, and what the workspace knows."""
 
-    series: str | None = None
-    datum: str | None = None
-    timezone: str | None = None
-    day_first: bool | None = None  # None: the file must settle it
-    frequency: str | None = None  # a key of FREQUENCIES
     utc_offset_hours: float = -5.0
     now_ms: int = FOREVER  # on the workspace's clock
     # Ids and names that stations use as archives: their values belong to the dates as written.
     daily_series: frozenset[str] = frozenset()
     # Ids and names that stations use as stages, for a file that does not say what it holds.
     stage_series: frozenset[str] = frozenset()
+    stored_unit: Callable[[str], str | None] = lambda _: None  # of a series, by its id
 
 
 @dataclass
@@ -64,4 +63,5 @@ class ReadNotes:
     notices: list[str] = field(default_factory=list)
     sentinels: dict[str, int] = field(default_factory=dict)  # by series id
     other_codes: dict[str, Mapping[str, int]] = field(default_factory=dict)  # by series id, then code
+    marks: dict[str, Mapping[Mark, int]] = field(default_factory=dict)  # by series id, of readings with values
     fraction_read: float = 0.0  # for progress

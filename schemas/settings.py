@@ -1,9 +1,10 @@
 """`config/pumpflow.toml`."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Self
 
-from pydantic import BeforeValidator, Field, StrictBool, model_validator
+from pydantic import Field, StrictBool, model_validator
 
+from pumpflow.schemas.load_options import LoadOptions
 from pumpflow.schemas.model import Model, Name, Number
 
 
@@ -15,15 +16,11 @@ class Schedules(Model):
     recompute: str = ""
 
 
-class InboxRule(Model):
+class InboxRule(LoadOptions):
     """The options of `load`, for the inbox's files that match a pattern."""
 
     pattern: Name
-    series: Name | None = None
-    datum: Annotated[Literal["NGVD29", "NAVD88"], BeforeValidator(lambda text: str(text).upper())] | None = None
-    timezone: Name | None = None
-    day_first: StrictBool | None = None
-    frequency: Literal["breakpoint", "daily"] | None = None
+    layout: Name | None = None
     replace: StrictBool = False
     keep: StrictBool = False
 
@@ -45,3 +42,4 @@ class Settings(Model):
     max_volume_skipped_pct: Annotated[Number, Field(ge=0, le=100)] = 10.0
     schedules: Schedules = Field(default_factory=Schedules)
     inbox: Inbox = Field(default_factory=Inbox)
+    layouts: dict[str, LoadOptions] = Field(default_factory=dict)

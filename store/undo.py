@@ -10,12 +10,12 @@ from pumpflow.store.replay import replayed_series
 from pumpflow.store.survey import objects_of
 
 
-def undo(change: Change, number: int) -> Revision:
+def undo(change: Change, number: int, reason: str | None = None) -> Revision:
     """Every other revision keeps its effect."""
     undone_before = change.index.undone()
     event = _revertible(change, number, undone_before).event
     still_lost = _bring_back(change, number, event) if isinstance(event, Loss) else None
-    revert = Revert(reverts=number, still_lost=still_lost)
+    revert = Revert(reverts=number, reason=reason, still_lost=still_lost)
     change.index = change.index.with_events([change.next_revision(revert)])
     undone = change.index.undone()
     revived = _readable(change, undone_before.keys() - undone.keys())

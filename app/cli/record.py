@@ -1,6 +1,7 @@
 """The commands that change the record, or tell of it."""
 
 import argparse
+from collections.abc import Callable
 from functools import partial
 from typing import get_args
 
@@ -18,19 +19,45 @@ from pumpflow.workspace import Workspace
 
 def load_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("files", metavar="FILE", nargs="+", help="a file, a folder or a pattern such as *.csv")
-    parser.add_argument("--series", metavar="NAME", help="the name of a file's only series")
-    parser.add_argument("--datum", type=str.upper, choices=get_args(Datum), help="the datum of the stages")
-    parser.add_argument(
-        "--timezone", metavar="ZONE", help="the zone of times without an offset, such as America/New_York"
-    )
-    order = parser.add_mutually_exclusive_group()
-    order.add_argument("--day-first", action="store_const", const=True, help="read 01/02/2020 as 1 February")
-    order.add_argument("--month-first", dest="day_first", action="store_const", const=False, help="... as January 2")
-    parser.add_argument("--frequency", type=str.lower, choices=get_args(Frequency), help="if the file does not say")
     lacking = parser.add_mutually_exclusive_group()
     lacking.add_argument("--replace", action="store_true", help="replace all stored readings within each series' span")
     lacking.add_argument("--keep", action="store_true", help="change only what the file holds, and remove nothing")
-    parser.add_argument("--dry-run", action="store_true", help="show what would change, and store nothing")
+    parser.add_argument(
+        "--dry-run", action="store_true", help="show the first readings and what would change; store nothing"
+    )
+    parser.add_argument("--reason", metavar="TEXT", help="why, for the history")
+    _add_table_options(
+        parser.add_argument_group("where the readings are, if the file does not make it plain").add_argument
+    )
+    _add_meaning_options(parser.add_argument_group("what they mean, if the file does not say"))
+
+
+def _add_table_options(add: Callable[..., object]) -> None:
+    repeated = partial(add, action="append")
+    add("--layout", metavar="NAME", help="the options under [layouts.NAME] in the settings")
+    add("--series", metavar="NAME", help="the name of a file's only series")
+    repeated("--column", dest="columns", metavar="FILE_COLUMN=SERIES", help="load this, by name or number; repeatable")
+    repeated("--series-column", metavar="COLUMN", help="a column that names each row's series; repeatable")
+    repeated("--time-column", metavar="COLUMN", help="the column of times; repeat it for a date and a time of day")
+    add("--skip", metavar="N", type=int, help="pass over the first N lines")
+    add("--sheet", metavar="NAME", help="read only this sheet of a workbook")
+
+
+def _add_meaning_options(group: argparse._ArgumentGroup) -> None:
+    add, repeated = group.add_argument, partial(group.add_argument, action="append")
+    add("--datum", type=str.upper, choices=get_args(Datum), help="the datum of the stages")
+    repeated("--unit", metavar="[SERIES=]UNIT", help="the unit of the values that have none, or of one series")
+    add("--decimal", metavar="MARK", help="the decimal mark: point or comma")
+    repeated("--missing", metavar="VALUE", help="a number or word that stands for a missing reading; repeatable")
+    meanings = "missing, estimated, provisional, approved or good; for a word in place of a value, on or off"
+    repeated("--code", dest="codes", metavar="CODE=MEANING", help=f"{meanings}; repeatable")
+    add("--timezone", metavar="ZONE", help="the zone of times without an offset, such as America/New_York")
+    order = group.add_mutually_exclusive_group()
+    order.add_argument("--day-first", action="store_const", const=True, help="read 01/02/03 as 1 February 2003")
+    order.add_argument("--month-first", dest="day_first", action="store_const", const=False, help="... as January 2")
+    order.add_argument("--year-first", action="store_true", help="... as 3 February 2001")
+    add("--time-format", metavar="FORMAT", help='such as "%%d%%m%%Y %%H%%M", or excel, unix or unix_ms')
+    add("--frequency", type=str.lower, choices=get_args(Frequency), help="whether they are daily means")
 
 
 def load(workspace: Workspace, args: argparse.Namespace) -> None:
@@ -65,10 +92,11 @@ def history(workspace: Workspace, args: argparse.Namespace) -> None:
 
 def revert_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("revision", metavar="REVISION", type=int, help="its number in `pumpflow history`")
+    parser.add_argument("--reason", metavar="TEXT", help="why, for the history")
 
 
 def revert(workspace: Workspace, args: argparse.Namespace) -> None:
-    answer(args, lambda: workspace.revert(args.revision), of_revert)
+    answer(args, lambda: workspace.revert(**keywords(args)), of_revert)
 
 
 def sql_arguments(parser: argparse.ArgumentParser) -> None:

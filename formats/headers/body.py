@@ -79,11 +79,19 @@ class Body:
             if stops_short or len(cells) < (self.needed or named):
                 problem = f"the row {self.grid.show(cells)} is cut off, with {len(cells)} of {named} cells"
                 raise self.grid.error(line, problem, "Download the file again, or mend or delete that row.")
-            if "".join(cells[named:]).strip() or (self.needed is None and len(cells) > len(self.names)):
+            if "".join(cells[named:]).strip() or (len(cells) > len(self.names) and self._may_have_shifted(cells)):
                 raise self._too_long(Row(line, cells))
         for column in block.columns[named:]:
             if not (blank := is_blank(column)).all():
                 raise self._too_long(block.row(int(blank.argmin())))
+
+    def _may_have_shifted(self, cells: Sequence[str]) -> bool:
+        """An unquoted 1,5 pushes a wide row's empty last cell beyond the columns."""
+        return (
+            self.needed is None
+            and self.grid.separator == ","
+            and bool(re.search(r"(?:^|,)[-+]?\d+,\d", ",".join(cells)))
+        )
 
     def _too_long(self, row: Row) -> Exception:
         cure = "Name every column, and put quotes around a cell that holds the separator, as 1,5 or 1,000 do."

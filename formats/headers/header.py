@@ -1,177 +1,116 @@
-"""Finding the header among title rows, and the role of each column from its name."""
+"""A table's header: its columns' names and roles, and the rows around it."""
 
 import re
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
 
-from pumpflow.formats.headers.body import header_key, is_comment, is_units_row
-from pumpflow.formats.headers.statistics import named_statistic
-from pumpflow.formats.headers.units import MeasureUnit, parse_unit, split_header, unapplied
+from pumpflow.formats.headers.body import header_key, is_comment
+from pumpflow.formats.headers.description import Description
+from pumpflow.formats.headers.facts import Facts
+from pumpflow.formats.headers.roles import NAME_ROLES, TIME_ROLES, roles_of
+from pumpflow.formats.headers.units import split_header
 from pumpflow.formats.tables.grid import Grid, Row, quoted
-from pumpflow.formats.tables.numbers import is_number, is_value
-from pumpflow.formats.times.spellings import is_time
-from pumpflow.formats.times.zone_names import IN_HEADER
+from pumpflow.schemas.readings import ReadOptions
 
-_SYNONYMS = {
-    "stamp": "datetime timestamp dateandtime datetimestamp timedate dt when readingtime observationtime",
-    "date": "date day dailydate readingdate observationdate sampledate",
-    "clock": "time timeofday clock hour hr hhmm time24 militarytime",
-    "half": "ampm amorpm meridiem",
-    "zone": "tz tzcd zone timezone utcoffset",
-    "dbkey": "dbkey timeseriesid",
-    "series": "series seriesid seriesname timeseries name id key tag tagname sensor gauge gage point channel",
-    "source": "sourcetimeseries source sourceseries",
-    "station": "station stationid stationname site siteid sitename location structure",
-    "value": "value values datavalue val reading result measurement observation",
-    "code": "code codes qualifier qualifiers qualifer qual flag flags datacode dataflag qualifiercode",
-    "quality": "quality qualitycode qualityflag qa qc qaqc approval approvalstatus",
-    "datum": "datum verticaldatum",
-    "unit": "unit units uom unitofmeasure",
-    "quantity": "parameter variable type datatype",
-    "frequency": "frequency freq fq",
-    "statistic": "stat statistic statistictype",
-    "aside": "revisiondate remark remarks note notes comment comments description operator agency",
-    "index": "index row rownumber no level0",
-}
-_ROLES = {word: role for role, words in _SYNONYMS.items() for word in words.split()}
-TIME_ROLES = ("stamp", "date", "clock")
-_HALF = re.compile(r"[ap]\.?m\.?", re.IGNORECASE)
-_TIME_REMARK = re.compile(rf"[(\[].*[)\]]|{IN_HEADER.pattern}|local", re.IGNORECASE)
-
-
-def role_of(name: str) -> str | None:
-    if re.fullmatch(r"#|unnamed: ?\d+", name, re.IGNORECASE):
-        return "index"
-    if (role := _ROLES.get(header_key(_TIME_REMARK.sub("", name)))) in TIME_ROLES:
-        return role
-    stem, unit = split_header(name)
-    if _ROLES.get(header_key(stem).removesuffix(header_key(unit.written + (unit.datum or "")))) == "value":
-        return "value"
-    return "value" if role == "value" else _ROLES.get(header_key(name))
+NO_ROW = Row(0, [])
 
 
 @dataclass(frozen=True)
 class Header:
     grid: Grid
+    options: ReadOptions
+    description: Description
     line: int
     names: list[str]
-    roles: list[str | None]
-    units: Row  # the row of units under the names; empty if there is none
     titles: Sequence[Row]
     rows: Sequence[Row]
+    under: Mapping[str, Row] = field(default_factory=dict)  # the rows of units and statistics under the names
 
-    def having(self, role: str | None) -> list[int]:
-        return [column for column, its_role in enumerate(self.roles) if its_role == role]
+    @property
+    def units(self) -> Row:
+        return self.under.get("units", NO_ROW)
+
+    @cached_property
+    def facts(self) -> Facts:
+        return Facts(self.titles, self.description)
+
+    @cached_property
+    def roles(self) -> list[str | None]:
+        """The user's options overrule the description, and that overrules the names and cells."""
+        roles = roles_of(self.names, [self.sample(column) for column in range(len(self.names))])
+        for pattern, role in self.description.roles.items():
+            matches = [re.fullmatch(pattern, name, re.IGNORECASE) for name in self.names]
+            roles = [role if match else old for match, old in zip(matches, roles, strict=True)]
+        for option, replaced in (("time_column", TIME_ROLES), ("series_column", NAME_ROLES)):
+            if columns := self.asked_for(option):
+                roles = ["unused" if role in replaced else role for role in roles]
+                roles = [option if column in columns else role for column, role in enumerate(roles)]
+        return [None if column in self.chosen and role != "value" else role for column, role in enumerate(roles)]
+
+    @cached_property
+    def chosen(self) -> dict[int, str]:
+        """The columns that `--column` names, each with its key there."""
+        return {column: key for key in self.options.columns if (column := self.column_called(key)) is not None}
+
+    def asked_for(self, option: str) -> list[int]:
+        """The columns that an option names, all of which must be there."""
+        columns = []
+        for key in getattr(self.options, option):
+            if (column := self.column_called(key)) is None:
+                problem = f"there is no column {quoted(key)}, only {self.grid.show(self.names)}"
+                cure = f"Give --{option.replace('_', '-')} a column's name, or its number from 1."
+                raise self.grid.error(self.line, problem, cure, option)
+            columns.append(column)
+        return columns
+
+    def column_called(self, key: str) -> int | None:
+        """By its name, with or without its unit and in any case, or else by its number."""
+        spellings = self.names, [split_header(self.stem(column))[0] for column in range(len(self.names))]
+        for names in spellings:
+            if key in names and names.count(key) == 1:
+                return names.index(key)
+            columns = [column for column, name in enumerate(names) if name.casefold() == key.casefold()]
+            if len(columns) > 1:
+                problem = f"columns {columns[0] + 1} and {columns[1] + 1} are both named {quoted(key)}"
+                raise self.grid.error(self.line, problem, "Give the column's number in place of its name.")
+            if columns:
+                return columns[0]
+        return int(key) - 1 if re.fullmatch(r"[1-9]\d{0,3}", key) and int(key) <= len(self.names) else None
+
+    def stem(self, column: int) -> str:
+        """A column's name, without what its layout adds to every name."""
+        remark = self.description.remark
+        return re.sub(remark, "", self.names[column], flags=re.IGNORECASE) if remark else self.names[column]
+
+    def having(self, *roles: str | None) -> list[int]:
+        return [column for column, its_role in enumerate(self.roles) if its_role in roles]
 
     def find(self, role: str) -> int | None:
         """The column with a role. Among several, only one that bears the role's own name is safe to take."""
         columns = self.having(role)
         exact = [column for column in columns if header_key(self.names[column]) == role]
-        if len(columns) > 1 and (len(exact) != 1 or role in ("value", "code")):
-            both = " and ".join(quoted(self.names[column]) for column in columns[:2])
-            raise self.grid.error(self.line, f"the columns {both} mean the same", "Rename or delete one.")
+        if len(columns) > 1 and (len(exact) != 1 or role == "value"):
+            problem = f"the columns {self.both(columns)} mean the same"
+            if role in NAME_ROLES:
+                cure = "Say which name the series with --series-column, once for each."
+                raise self.grid.error(self.line, problem, cure, "series_column")
+            if role == "value":
+                cure = f"Name each one's series, like --column {columns[0] + 1}=S13_H."
+                raise self.grid.error(self.line, problem, cure, "columns")
+            raise self.grid.error(self.line, problem, "Rename or delete one.")
         return next(iter(exact or columns), None)
 
     def find_all(self, *roles: str) -> dict[str, int]:
         return {role: column for role in roles if (column := self.find(role)) is not None}
 
     def sample(self, column: int) -> list[str]:
-        return [cell for row in self.rows if not is_comment(row) and (cell := row.cell(column))]
+        """The column's first cells that are not blank."""
+        return [cell for row in self._sampled if (cell := row.cell(column))]
 
-    def unit(self, column: int) -> MeasureUnit:
-        """From the name and the row of units together."""
-        name = self.names[column]
-        above, below = split_header(name)[1], parse_unit(self.units.cell(column))
-        if above.name is None and self.roles[column] == "value" and (words := re.search(r"[(\[](.+)[)\]]", name)):
-            above = parse_unit(words[1])
-        self._check_applied(self.line, name, above if above.name else below)
-        self._check_applied(self.units.line, f"({self.units.cell(column).strip('()')})", below)
-        other_unit = above.name and below.name and above[:2] != below[:2]
-        if other_unit or len({above.datum, below.datum} - {None}) > 1:
-            problem = f"the column {quoted(name)} has {quoted(self.units.cell(column))} under it"
-            raise self.grid.error(self.units.line, problem, "Declare one unit and one datum.")
-        return (above if above.name else below)._replace(datum=above.datum or below.datum)
+    @cached_property
+    def _sampled(self) -> list[Row]:
+        return [row for row in self.rows if not is_comment(row)][:200]
 
-    def _check_applied(self, line: int, text: str, unit: MeasureUnit) -> None:
-        if fault := unapplied(text, unit):
-            problem, cure = fault
-            raise self.grid.error(line, f"{quoted(text)} {problem}", cure)
-
-    def mostly(self, test: Callable[[str], object], column: int) -> bool:
-        sample = self.sample(column)
-        return len(list(filter(test, sample))) * 2 > len(sample)
-
-
-def find_header(grid: Grid) -> Header | None:
-    rows = grid.head
-    at = 0 if grid.header_is_first else _header_position(rows)
-    if at is None:
-        return None
-    names, below, units = rows[at].cells, rows[at + 1 :], Row(0, [])
-    if names[0].startswith("#") and role_of(bare := names[0].lstrip("# ")):
-        names = [bare, *names[1:]]
-    if below and is_units_row(below[0]) and not any(map(_has_digits_alone, below[0].cells)):
-        units, below = below[0], below[1:]
-    elif at and _names_only_units(names):
-        units = Row(rows[at].line, names)
-        names = [name if role_of(name) else rows[at - 1].cell(column) for column, name in enumerate(names)]
-        at -= 1
-    grid.check_saved([rows[at].line, units.line], range(len(names)))
-    roles = [_role_given(name, [row.cell(column) for row in below]) for column, name in enumerate(names)]
-    return Header(grid, rows[at].line, names, roles, units, rows[:at], below)
-
-
-def _role_given(name: str, cells: Sequence[str]) -> str | None:
-    """A column named Gauge or Channel that holds measurements is a series, not the names of series."""
-    role, filled = role_of(name), list(filter(None, cells))
-    if role is None and len(list(filter(_HALF.fullmatch, filled))) * 2 > len(filled):
-        return "half"
-    if role == "statistic":  # a column named Stat may as well hold a pump's status
-        return role if any(map(named_statistic, filled)) else None
-    if role not in ("series", "source", "station", "quantity", "frequency") or not all(map(is_value, filled)):
-        return role
-    return None if any(re.search(r"[.,]\d*[1-9]", cell) for cell in filled) else role
-
-
-def is_reading(row: Row) -> bool:
-    return not is_comment(row) and any(map(is_time, row.cells)) and any(map(is_number, row.cells))
-
-
-def _has_digits_alone(cell: str) -> bool:
-    """A mistyped time or number, which makes its row a bad reading rather than a row of units."""
-    return bool(re.match(r"\d", cell)) and not parse_unit(cell).is_known
-
-
-def _names_only_units(names: Sequence[str]) -> bool:
-    others = [name for name in names if name and not role_of(name)]
-    return bool(others) and all(parse_unit(name).is_known for name in others)
-
-
-def _header_position(rows: Sequence[Row]) -> int | None:
-    """The row that names a time column; failing that, the one above the first reading."""
-    naming_a_time = []
-    for at, row in enumerate(rows):
-        if len(row.cells) < 2 or any(map(is_time, row.cells)):
-            continue
-        if columns := [column for column, name in enumerate(row.cells) if role_of(name) in TIME_ROLES]:
-            below = [later for later in rows[at + 1 : at + 20] if not is_comment(later)][:2]
-            if len(row.filled) > 1 and any(is_time(under.cell(column)) for under in below for column in columns):
-                return at + 1 if _is_lower_header(rows[at + 1], columns) else at
-            naming_a_time.append(at)
-    if naming_a_time := [at for at in naming_a_time if len(rows[at].filled) > 1]:
-        return max(naming_a_time, key=lambda at: (len(rows[at].filled), at))
-    first = next((at for at, row in enumerate(rows) if is_reading(row)), 0)
-    above = [at for at in range(first) if not is_comment(rows[at]) and _could_name(rows[at], rows[first])]
-    if len(above) > 1 and is_units_row(rows[above[-1]]):
-        above.pop()
-    return above[-1] if above and above[-1] >= first - 2 else None
-
-
-def _is_lower_header(row: Row, time_columns: Sequence[int]) -> bool:
-    return not is_units_row(row) and any(role_of(row.cell(column)) in TIME_ROLES for column in time_columns)
-
-
-def _could_name(row: Row, reading: Row) -> bool:
-    over_times = [row.cell(column) for column, cell in enumerate(reading.cells) if is_time(cell)]
-    over_values = [row.cell(column) for column, cell in enumerate(reading.cells) if is_value(cell)]
-    return any(over_values) and not re.search(r"\d", "".join(over_times))
+    def both(self, columns: Sequence[int]) -> str:
+        return " and ".join(quoted(self.names[column]) for column in columns[:2])

@@ -1,33 +1,49 @@
-"""What is said around the readings, in the header, titles and comments, about their zone and datum."""
+"""The zone and datum that a table declares for all its rows, and the titles and comments that were not applied."""
 
 import re
 
+from pumpflow.formats.headers.column_units import units_in_prose
+from pumpflow.formats.headers.facts import Fact, Facts
 from pumpflow.formats.headers.header import Header
 from pumpflow.formats.headers.time_columns import UTC_MARK, TimeColumns
-from pumpflow.formats.headers.units import METRIC, datums_named
-from pumpflow.formats.layouts.layout import Layout
+from pumpflow.formats.headers.units import METRIC, datums_named, names_another_datum
 from pumpflow.formats.tables.grid import Row, quoted
-from pumpflow.formats.times.zone_names import zones_in_header, zones_in_prose
+from pumpflow.formats.times.spellings import spelling
+from pumpflow.formats.times.zone_names import known_zone, zones_in_header, zones_in_prose
 from pumpflow.formats.times.zones import find_zone
-from pumpflow.schemas.errors import InputError
-from pumpflow.schemas.readings import ReadOptions
 
-_ZONE_CURE = "Give the zone of the times with --timezone, like --timezone America/New_York."
+ZONE_CURE = "Give the zone of the times with --timezone, like --timezone America/New_York."
 
 
-def header_zone(header: Header, time: TimeColumns, notices: list[str]) -> str | None:
-    """The zone that the time columns declare for all their rows."""
+def declared_zone(header: Header, time: TimeColumns, notices: list[str]) -> str | None:
+    """That of the time columns' names, or else of the titles."""
     text = " ".join(
         filter(None, (cell for column in time for cell in (header.names[column], header.units.cell(column))))
     )
-    zones = zones_in_header(text)
-    if time.zone is not None and header.sample(time.zone):
-        return zones[0] if len(zones) == 1 and _is_known(zones[0]) else None
-    if not all(map(_is_known, zones)) or len(set(map(find_zone, zones))) > 1:
-        raise header.grid.error(
-            header.line, f"it is not clear which time zone {quoted(text)} means", _ZONE_CURE, "timezone"
-        )
+    named, stated = zones_in_header(text), header.facts.of("zone")
+    zones = [known_zone(zone) for zone in named or [fact.text for fact in stated]]
+    if _rows_have_zones(header, time):
+        regions = [zone for cell in _zone_cells(header, time) if "/" in (zone := known_zone(cell) or "")]
+        return next(iter(regions), zones[0] if len(zones) == 1 else None)
+    if None in zones or len({find_zone(zone) for zone in zones if zone}) > 1:
+        line, text = (header.line, text) if named else (stated[0].row.line, " or ".join(fact.text for fact in stated))
+        raise header.grid.error(line, f"it is not clear which time zone {quoted(text)} means", ZONE_CURE, "timezone")
     return zones[0] if zones else _zone_of_dates(header, time, notices)
+
+
+def declared_datum(header: Header) -> str | None:
+    """That of the titles, if they name one."""
+    datums = {datum for fact in header.facts.of("datum") for datum in datums_named(fact.text)}
+    return datums.pop() if len(datums) == 1 else None
+
+
+def _zone_cells(header: Header, time: TimeColumns) -> list[str]:
+    return [] if time.zone is None else list(dict.fromkeys(header.sample(time.zone)))
+
+
+def _rows_have_zones(header: Header, time: TimeColumns) -> bool:
+    spelt = (spelling(cell) for cell in header.sample(time.date)[:1] if time.clock is None)
+    return bool(_zone_cells(header, time)) or any(each and {"zone", "sign"} & each.words.keys() for each in spelt)
 
 
 def _zone_of_dates(header: Header, time: TimeColumns, notices: list[str]) -> str | None:
@@ -41,46 +57,70 @@ def _zone_of_dates(header: Header, time: TimeColumns, notices: list[str]) -> str
     return "UTC"
 
 
-def _is_known(zone: str) -> bool:
-    try:
-        find_zone(zone)
-    except InputError:
-        return False
-    return not re.fullmatch(r"(?!UTC)[A-Z]+", zone) or bool(re.fullmatch(r"[ECMP][SD]T", zone))
-
-
 class Remarks:
     """Holds a table's titles and comments against the way that it is being read."""
 
-    def __init__(self, layout: Layout, options: ReadOptions, notices: list[str]) -> None:
-        self._layout, self._grid, self._notices = layout, layout.body.grid, notices
-        self._zone = (options.timezone or layout.zone or "").lower()
-        self._seen = {" ".join(row.filled) for row in layout.titles}
-        self._datums = datums_named("\n".join(self._seen)) or datums_named(options.datum or "")
-        for row in layout.titles:
-            self._check_zone(row.line, " ".join(row.filled))
+    def __init__(self, header: Header, time: TimeColumns, zone: str | None, notices: list[str]) -> None:
+        self._header, self._grid, self._options, self._notices = header, header.grid, header.options, notices
+        self._zone, self._rows_have_zones = zone, _rows_have_zones(header, time)
+        self._seen = {" ".join(row.filled) for row in header.titles}
+        self._datum = declared_datum(header) or self._options.datum
+
+    def check_titles(self) -> None:
+        for fact in self._header.facts:
+            self._check_fact(fact)
+        for row in self._header.titles if not self._header.description.name else ():
+            self._check_prose(row, " ".join(row.filled))
 
     def check_comment(self, row: Row) -> None:
         """A comment among the readings, where a second download may have been joined on."""
-        if (text := " ".join(row.filled)) not in self._seen:
-            self._seen.add(text)
-            self._check_datum(row.line, text)
-            self._check_zone(row.line, text)
+        if (text := " ".join(row.filled)) in self._seen:
+            return
+        self._seen.add(text)
+        if self._datum and set(datums_named(text)) - {self._datum}:
+            self._refuse_joined(row, f"names another datum than the {self._datum} of the rows above")
+        for fact in Facts([row], self._header.description):
+            above = self._header.facts.text(fact.kind)
+            if fact.kind not in ("datum", "scale") and fact.text != above and not self._is_settled(fact.kind):
+                self._refuse_joined(row, "changes what the rows below it mean")
+        if any(unit.factor != 1 for unit in units_in_prose(text)) and not self._options.unit:
+            self._refuse_joined(row, "gives a unit for the rows below it")
+        self._check_prose(row, text)
 
-    def _check_datum(self, line: int, text: str) -> None:
-        datums = datums_named(text)
-        if datums and self._datums and datums != self._datums:
-            above = " or ".join(self._datums)
-            problem = f"the comment {quoted(text)} names another datum than the {above} of the rows above"
-            raise self._grid.error(line, problem, "Load each download as a file of its own.")
-        if (datums and not self._datums) or METRIC.search(text):
-            self._notices.append(
-                f"{self._grid.place(line)}: the datum or unit in the comment {quoted(text)} was not applied. "
-                "Give a datum with --datum, and a unit in the header, like HW (m)."
-            )
+    def _is_settled(self, kind: str) -> bool:
+        in_the_rows = {"site": self._header.having("station", "dbkey", "series"), "zone": self._rows_have_zones}
+        return bool(in_the_rows.get(kind) or (kind == "zone" and self._options.timezone))
 
-    def _check_zone(self, line: int, text: str) -> None:
-        if any(zone.lower() != self._zone for zone in zones_in_prose(text)):
+    def _refuse_joined(self, row: Row, problem: str) -> None:
+        comment = quoted(" ".join(row.filled))
+        raise self._grid.error(row.line, f"the comment {comment} {problem}", "Load each part as a file of its own.")
+
+    def _check_fact(self, fact: Fact) -> None:
+        place, text = self._grid.place(fact.row.line), quoted(" ".join(fact.row.filled))
+        if fact.kind in ("datum", "unit") and names_another_datum(fact.text) and not self._options.datum:
             self._notices.append(
-                f"{self._grid.place(line)}: the time zone in {quoted(text)} was not applied. {_ZONE_CURE}"
+                f"{place}: {text} names a datum other than NGVD29 and NAVD88. The values will be taken to be in "
+                "their station's datum, unless it is given with --datum."
             )
+        if fact.kind == "scale" and not re.match(r"[-+]?0*[.,]?0*(?![\d.,])|1(?:[.,]0*)?$", fact.text):
+            self._notices.append(f"{place}: {text} was not applied. The values were taken to include it already.")
+
+    def _check_prose(self, row: Row, text: str) -> None:
+        place, lines = self._grid.place(row.line), {fact.row.line for fact in self._header.facts}
+        datums = set(datums_named(text)) - {self._datum}
+        if (datums and not self._options.datum) or (
+            METRIC.search(text) and not (self._options.unit or row.line in lines)
+        ):
+            self._notices.append(
+                f"{place}: the datum or unit in {quoted(text)} was not applied. "
+                "Give a datum with --datum, and a unit with --unit."
+            )
+        if not (self._options.timezone or self._rows_have_zones) and any(
+            map(self._is_another_zone, zones_in_prose(text))
+        ):
+            self._notices.append(f"{place}: the time zone in {quoted(text)} was not applied. {ZONE_CURE}")
+
+    def _is_another_zone(self, name: str) -> bool:
+        hours = self._options.utc_offset_hours
+        in_use = self._zone or f"UTC{'-' if hours < 0 else '+'}{int(abs(hours))}:{round(abs(hours) % 1 * 60):02}"
+        return (zone := known_zone(name)) is None or find_zone(zone) != find_zone(in_use)

@@ -7,8 +7,8 @@ _STATISTICS = {
     **dict.fromkeys(("MEAN", "AVG", "AVERAGE"), "MEAN"),
     **dict.fromkeys(("MAX", "MAXIMUM"), "MAX"),
     **dict.fromkeys(("MIN", "MINIMUM"), "MIN"),
-    **dict.fromkeys(("INST", "INSTANTANEOUS"), "INST"),
-    **dict.fromkeys(("SUM", "TOTAL"), "SUM"),
+    **dict.fromkeys(("INST", "INSTANTANEOUS", "SMP"), "INST"),
+    **dict.fromkeys(("SUM", "TOTAL", "TOT"), "SUM"),
     "MEDIAN": "MEDIAN",
 }
 

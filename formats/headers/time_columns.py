@@ -2,13 +2,15 @@
 
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from pumpflow.formats.headers.header import TIME_ROLES, Header
-from pumpflow.formats.tables.columns import as_text, text_bytes
+from pumpflow.formats.headers.body import header_key
+from pumpflow.formats.headers.header import Header
+from pumpflow.formats.headers.roles import TIME_ROLES, mostly
+from pumpflow.formats.tables.columns import as_text
 from pumpflow.formats.tables.grid import Block, quoted
 from pumpflow.formats.times.spellings import is_time
 from pumpflow.schemas.columns import text_column
@@ -20,6 +22,10 @@ _MIDNIGHT = rf"(?i),?[ T]+(?:0?0:00(?::00(?:\.0*)?)?|12:00(?::00(?:\.0*)?)?\PL?a
 # A spreadsheet counts days from one of these dates, so a time of day can come with one.
 _FIRST_DAYS = re.compile(r"1899-12-3[01]|1900-01-01|1904-01-0[12]")
 _ONE_WHOLE_DAY = r"^(?:1900-01-01|1904-01-02)(?: 00:00:00)?$"
+# How a time of day that is a bare number is written out: as a pattern and its replacement.
+_AS_HOURS = (r"^(\d\d?)$", r"\1:00")
+_AS_HHMM = (r"^(\d\d?)$", r"00\1"), (r"^0*(\d)(\d\d)$", r"\1:\2")
+_CHOOSE = "Say which gives the time with --time-column, once for each part of it."
 
 
 @dataclass(frozen=True)
@@ -28,33 +34,61 @@ class TimeColumns:
     clock: int | None = None
     half: int | None = None  # AM or PM
     zone: int | None = None
+    millis: int | None = None
+    more: tuple[int, ...] = ()  # further parts of a time in a format of the user's
+    bare_clock: tuple[tuple[str, str], ...] = ()
 
     def __iter__(self) -> Iterator[int]:
-        return (column for column in (self.date, self.clock, self.half, self.zone) if column is not None)
+        return (column for column in (*self.written, self.zone, self.millis) if column is not None)
 
     @property
-    def are_several(self) -> bool:
-        return len(list(self)) > 1
+    def written(self) -> list[int]:
+        """The columns that are read as one text."""
+        return [column for column in (self.date, self.clock, *self.more, self.half) if column is not None]
 
     def joined(self, block: Block, from_text: bool) -> pa.Array:
-        if not self.are_several:
+        if len(self.written) == 1:
             return block.columns[self.date]
-        parts = [pc.utf8_trim_whitespace(as_text(block.columns[column])) for column in self]
+        parts = [pc.utf8_trim_whitespace(as_text(block.columns[column])) for column in self.written]
         if self.clock is not None:
             parts[0] = _without_midnight(parts[0])
-            if not from_text:
-                parts[1] = pc.replace_substring_regex(parts[1], _ONE_WHOLE_DAY, "24:00")
+            for pattern, replacement in (*self.bare_clock, *(() if from_text else [(_ONE_WHOLE_DAY, "24:00")])):
+                parts[1] = pc.replace_substring_regex(parts[1], pattern, replacement)
         return pc.binary_join_element_wise(*parts, text_column([" "])[0])
 
 
 def time_columns(header: Header) -> TimeColumns:
-    dated = _dated(header)
-    timed = [column for column in dated if any(":" in cell for cell in header.sample(column))] or dated
-    if len(timed) > 1:
-        problem = f"the columns {_both(header, timed)} both hold times"
-        raise header.grid.error(header.line, problem, "Keep one, or put each series in a file of its own.")
-    zone = next(iter(header.having("zone")), None)
-    return TimeColumns(timed[0], _clock(header, timed[0], dated), header.find("half"), zone)
+    if asked := header.asked_for("time_column"):
+        date, *others = asked
+    else:
+        dated = _dated(header)
+        timed = [column for column in dated if any(":" in cell for cell in header.sample(column))] or dated
+        if len(timed) > 1:
+            problem = f"the columns {header.both(timed)} both hold times"
+            raise header.grid.error(header.line, problem, _CHOOSE, "time_column")
+        date, *others = timed[0], *_clock(header, timed[0], dated)
+    if asked and len(asked) == 1:
+        _check_no_clock_is_left(header, date)
+    zone, half = next(iter(header.having("zone")), None), header.find("half")
+    if header.options.time_format:
+        return TimeColumns(date, None, half, zone, more=tuple(others))
+    time = TimeColumns(date, others[0] if others else None, half, zone, more=tuple(others[1:]))
+    return replace(time, millis=_millis(header, time), bare_clock=_bare_clock(header, time))
+
+
+def times_by_series(header: Header) -> dict[int, list[int]]:
+    """Where each series has a column of times before it, the columns that follow each. Otherwise it is empty."""
+    starts = [column for column in range(len(header.names)) if mostly(is_time, header.sample(column))]
+    stops = [*starts[1:], len(header.names)]
+    groups = {start: list(range(start + 1, stop)) for start, stop in zip(starts, stops, strict=False)}
+    if len(starts) < 2 or not all(groups.values()) or header.options.time_column:
+        return {}
+    keys = [header_key(re.sub(r"\.\d+$", "", header.names[start])) for start in starts]
+    tags = [re.sub(r"(date)?(time(stamp)?|date)$", "", key) for key in keys]
+    are_tags = all(
+        tag and header_key(header.names[start + 1]).startswith(tag) for start, tag in zip(starts, tags, strict=True)
+    )
+    return groups if are_tags or len(set(keys)) == 1 else {}
 
 
 def _named(header: Header) -> list[int]:
@@ -65,10 +99,11 @@ def _dated(header: Header) -> list[int]:
     named = _named(header)
     dated = [column for column in named if any(map(is_time, header.sample(column)))]
     if not dated:
-        dated = [column for column in header.having(None) + header.having("index") if header.mostly(is_time, column)]
+        dated = [column for column in header.having(None, "index") if mostly(is_time, header.sample(column))]
     if not (dated := dated or named[:1]):
         problem = f"none of the columns {header.grid.show(header.names)} holds dates"
-        raise header.grid.error(header.line, problem, "Add a column named time, like 2020-04-25 09:00.")
+        cure = "Name the column of times with --time-column, and give its format with --time-format."
+        raise header.grid.error(header.line, problem, cure, "time_column", "time_format")
     return [column for column in dated if not _only_seems_dated(header, column)] or dated
 
 
@@ -76,25 +111,49 @@ def _only_seems_dated(header: Header, column: int) -> bool:
     return header.roles[column] != "date" and all(map(_FIRST_DAYS.match, filter(is_time, header.sample(column))))
 
 
-def _clock(header: Header, date: int, dated: Sequence[int]) -> int | None:
-    """The column with the time of day. None that is filled may be left over."""
-    named = [column for column in _named(header) if column not in dated and header.roles[column] != "date"]
-    filled = [column for column in named if header.sample(column)]
+def _with_time_of_day(header: Header, date: int) -> str | None:
     dates = _without_midnight(text_column(header.sample(date))).to_pylist()
-    complete = next((cell for cell in dates if re.search(r"\d:\d", cell)), None)
+    return next((cell for cell in dates if re.search(r"\d:\d", cell)), None)
+
+
+def _clock(header: Header, date: int, dated: Sequence[int]) -> list[int]:
+    """The column with the time of day, if there is one. None that is filled may be left over."""
+    named = [column for column in _named(header) if column not in dated and header.roles[column] != "date"]
+    filled, complete = [column for column in named if header.sample(column)], _with_time_of_day(header, date)
     if not filled and (not complete or header.roles[date] == "date"):
-        filled = [column for column in header.having(None) if header.mostly(_CLOCK.fullmatch, column)]
+        filled = [column for column in header.having(None) if mostly(_CLOCK.fullmatch, header.sample(column))]
     if len(giving := [date, *filled] if complete else filled) > 1:
         cells = " and ".join(quoted((column == date and complete) or header.sample(column)[0]) for column in giving[:2])
-        problem = f"the columns {_both(header, giving)} both hold a time of day, such as {cells}"
-        raise header.grid.error(header.line, problem, "Keep the time of day in one column, and name any other Remarks.")
-    return None if complete else next(iter(filled or named), None)
+        problem = f"the columns {header.both(giving)} both hold a time of day, such as {cells}"
+        raise header.grid.error(header.line, problem, _CHOOSE, "time_column")
+    return [] if complete else (filled or named)[:1]
+
+
+def _check_no_clock_is_left(header: Header, date: int) -> None:
+    """Every reading of a day would land on its midnight."""
+    dates = header.sample(date)
+    clocks = [column for column in header.having(None, "unused") if mostly(_CLOCK.fullmatch, header.sample(column))]
+    if clocks and mostly(is_time, dates) and not _with_time_of_day(header, date) and len(set(dates)) < len(dates):
+        problem = f"the time of day in the column {quoted(header.names[clocks[0]])} would be lost"
+        raise header.grid.error(header.line, problem, "Give --time-column for that column too.", "time_column")
+
+
+def _millis(header: Header, time: TimeColumns) -> int | None:
+    after = max(time.written) + 1
+    is_named = header.names[after : after + 1] in (["ms"], ["Millis"], ["Millitm"], ["Milliseconds"])
+    return after if is_named and all(re.fullmatch(r"\d{1,3}", cell) for cell in header.sample(after)) else None
+
+
+def _bare_clock(header: Header, time: TimeColumns) -> tuple[tuple[str, str], ...]:
+    """A spreadsheet drops the zeros of 0015. Alone, a 15 could as well be an hour."""
+    cells = [] if time.clock is None or time.half is not None else header.sample(time.clock)
+    if time.clock is None or not cells or not all(re.fullmatch(r"\d{1,4}", cell, re.ASCII) for cell in cells):
+        return ()
+    if any(len(cell) > 2 or int(cell) > 24 for cell in cells) or not any(map(int, cells)):
+        return _AS_HHMM
+    return (_AS_HOURS,) if header_key(header.names[time.clock]) in ("hour", "hr") else ()
 
 
 def _without_midnight(dates: pa.Array) -> pa.Array:
     has_clocks = (text_bytes(dates)[1] == ord(":")).any()
     return pc.replace_substring_regex(dates, _MIDNIGHT, "") if has_clocks else dates
-
-
-def _both(header: Header, columns: Sequence[int]) -> str:
-    return " and ".join(quoted(header.names[column]) for column in columns[:2])

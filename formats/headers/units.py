@@ -5,6 +5,8 @@ import unicodedata
 from functools import lru_cache
 from typing import NamedTuple
 
+from pumpflow.schemas.units import quantity_of
+
 _FOOT_M = 0.3048
 _GALLON_FT3 = 231 / 1728
 _CONVERSIONS = (
@@ -12,11 +14,14 @@ _CONVERSIONS = (
     ("m meter meters metre metres", "ft", 1 / _FOOT_M),
     ("cm centimeters centimetres", "ft", 0.01 / _FOOT_M),
     ("mm millimeters millimetres", "ft", 0.001 / _FOOT_M),
+    ("in inch inches", "ft", 1 / 12),
     ("cfs ft3/s ft3s cuft/s cusec cusecs cubicfeet/s", "cfs", 1.0),
     ("m3/s m3s m3s-1 cms cumec cumecs cubicmeters/s cubicmetres/s", "cfs", _FOOT_M**-3),
     ("m3/h m3/hr", "cfs", _FOOT_M**-3 / 3600),
+    ("m3/d m3/day", "cfs", _FOOT_M**-3 / 86_400),
+    ("afd af/d af/day ac-ft/d ac-ft/day acre-ft/d acre-ft/day acre-feet/day acre-feetperday", "cfs", 43_560 / 86_400),
     ("l/s lps", "cfs", _FOOT_M**-3 / 1000),
-    ("gpm gal/min", "cfs", _GALLON_FT3 / 60),
+    ("gpm gal/min gallonsperminute", "cfs", _GALLON_FT3 / 60),
     ("kgpm", "cfs", 1000 * _GALLON_FT3 / 60),
     ("mgd mgal/d", "cfs", _GALLON_FT3 * 1e6 / 86_400),
     ("kcfs", "cfs", 1000.0),
@@ -34,6 +39,8 @@ _QUANTITIES = {
     **dict.fromkeys(("FLOW", "DISCHARGE"), "cfs"),
     **dict.fromkeys(("RPM", "SPEED", "PUMP SPEED"), "rpm"),
 }
+_DROPPED_FROM_NAMES = ("ac-ft", "af", "psi", "hz", "%", "mph")
+_OTHER_DATUM_CURE = "If it is in one of those, give the unit with --unit and the datum with --datum."
 _PLACEHOLDERS = {"", "-", "--", "n/a", "na", "none", "unit", "units"}
 
 
@@ -47,6 +54,11 @@ class MeasureUnit(NamedTuple):
     def is_known(self) -> bool:
         return self.name in ("ft", "cfs", "rpm") or (self.name is None and self.datum is not None)
 
+    @property
+    def has_quantity(self) -> bool:
+        """Whether it is a unit at all, even if not one that is converted."""
+        return self.name is not None and quantity_of(self.name) is not None
+
 
 def datums_named(text: str) -> list[str]:
     return sorted({_DATUMS[word.lower()] for word in _DATUM.findall(text)})
@@ -59,12 +71,24 @@ def parse_unit(text: str) -> MeasureUnit:
     if len(datums) > 1:
         return MeasureUnit(text, written=text)
     datum = datums[0] if datums else None
-    written = re.sub(r"\b(above|in)\b(?=.*\w)", "", _DATUM.sub("", text)).strip(" ,;_-()[]")
+    written = _DATUM.sub("", re.sub(r"\b(above|in) +(?=\w)", "", text)).strip(" ,;_-()[]")
     word = re.sub(r"[\s.^]|above$", "", unicodedata.normalize("NFKC", written).lower())
     if word in _PLACEHOLDERS:
         return MeasureUnit(datum=datum)
     name, factor = _KNOWN.get(re.sub(r"(/|per)(s|sec|second)$", "/s", word), (written, 1.0))
     return MeasureUnit(name, factor, datum, written)
+
+
+def unit_among(text: str) -> MeasureUnit:
+    """A unit that may have other words after it, as `m+NAP` and `cm H2O` have."""
+    whole = parse_unit(text)
+    first = parse_unit(re.split(r"[\s+,(]", text.strip("([ "))[0])
+    is_rate = re.search(r"/| per ", text)
+    return first._replace(datum=whole.datum) if first.is_known and not (whole.has_quantity or is_rate) else whole
+
+
+def names_another_datum(text: str) -> bool:
+    return any(_OTHER_DATUM.fullmatch(word) or word in ("NAP", "NN", "NHN") for word in _words(text.replace("+", " ")))
 
 
 def split_header(header: str) -> tuple[str, MeasureUnit]:
@@ -73,11 +97,12 @@ def split_header(header: str) -> tuple[str, MeasureUnit]:
         if match := re.fullmatch(pattern, header, re.DOTALL):
             if (unit := parse_unit(match[2])).is_known:
                 return match[1], unit._replace(datum=unit.datum or parse_unit(match[1]).datum)
-            if match[2].lower() in ("in", "inch", "inches", "ac-ft", "af", "psi", "hz", "%", "mph"):
-                return match[1], unit
+            if unit.has_quantity:  # most of these have always been part of a series' name
+                return match[1] if match[2].lower() in _DROPPED_FROM_NAMES else header, unit
     *before, last = re.split(r"[_\s]+", _DATUM.sub("", header).strip("_ "))
     suffix = parse_unit(last) if before and _could_be_unit(last) else MeasureUnit()
-    return header, (suffix if suffix.is_known else MeasureUnit())._replace(datum=parse_unit(header).datum)
+    is_unit = suffix.is_known or quantity_of(suffix.written) in ("pressure", "volume")
+    return header, (suffix if is_unit else MeasureUnit())._replace(datum=parse_unit(header).datum)
 
 
 def unapplied(header: str, unit: MeasureUnit) -> tuple[str, str] | None:
@@ -85,15 +110,15 @@ def unapplied(header: str, unit: MeasureUnit) -> tuple[str, str] | None:
     name, *rest = re.split(r"[(\[]|,(?!\d{3})", _DATUM.sub(" ", header), maxsplit=1)
     remark = _words(re.sub(r"(?<=0)(?=[a-z]{2})", " ", "".join(rest)))
     suffixes = _words(name)[1:]
-    units = [parse_unit(word) for word in (*remark, *filter(_could_be_unit, suffixes))]
+    units = [parse_unit(word) for word in (*remark, *filter(_could_be_unit, suffixes)) if word != "in"]
     units = [unit for unit in units if unit.is_known]
     if not unit.datum and any(map(_OTHER_DATUM.fullmatch, remark + suffixes)):
-        return "names a datum other than NGVD29 and NAVD88", "Write the one that it is in, like HW (m NGVD29)."
+        return "names a datum other than NGVD29 and NAVD88", _OTHER_DATUM_CURE
     numbers = remark + [word for word in suffixes if "000" in word]  # a smaller one is part of a name: Pump 10
     if (units and any(map(_SCALE.fullmatch, numbers))) or any(map(_SURE_SCALE.fullmatch, remark + suffixes)):
-        return "has a multiplier, which is not applied", "Multiply the values out, and write the unit like Q (gpm)."
+        return "has a multiplier, which is not applied", "Give the whole unit, like --unit kgpm, or multiply it out."
     if any(written.factor not in (1, unit.factor) for written in units):
-        return "has a unit among other words", "Write the unit alone in brackets at the end, like HW (m NAVD88)."
+        return "has a unit among other words", "Give the unit with --unit, like --unit m."
     return None
 
 
@@ -103,8 +128,8 @@ def _words(text: str) -> list[str]:
 
 
 def _could_be_unit(word: str) -> bool:
-    """A capital M or CM is more likely part of a name, as in S13_M, than a unit."""
-    return word.islower() or len(word) > 2 or word == "FT"
+    """A capital M or CM is more likely part of a name, as in S13_M, than a unit. So is the in of flow_in."""
+    return (word.islower() and word != "in") or len(word) > 2 or word == "FT"
 
 
 def unit_of_quantity(quantity: str) -> str | None:

@@ -2,21 +2,27 @@
 
 import csv
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from itertools import takewhile
 
 from pumpflow.formats.headers.body import Body, header_key
-from pumpflow.formats.headers.header import TIME_ROLES, Header, role_of
+from pumpflow.formats.headers.description import PLAIN
+from pumpflow.formats.headers.header import Header
+from pumpflow.formats.headers.roles import TIME_ROLES, role_of
 from pumpflow.formats.headers.statistics import statistic
 from pumpflow.formats.headers.time_columns import TimeColumns, time_columns
 from pumpflow.formats.headers.units import parse_unit
 from pumpflow.formats.layouts.layout import BadLabel, Declared, Layout, ValueColumn, dbkey, named, unguarded
+from pumpflow.formats.layouts.marks import named_marks
 from pumpflow.formats.layouts.plain import declared_frequency
 from pumpflow.formats.tables.grid import Grid, Row, quoted
 from pumpflow.formats.tables.numbers import is_number
 from pumpflow.formats.times.spellings import is_time
+from pumpflow.schemas.load_options import LoadOptions
 from pumpflow.schemas.readings import ReadOptions
 
+CODES = {"A": "good", "V": "good"}  # accumulated and verified. Approval is in a reading's quality
 _FOOTER = "MEASURING POINT REFERENCE ELEVATION"
 _BREAKPOINT_COLUMNS = ("time", "source", "DBKEY", "value", "code", "quality")
 _METADATA = {"dbkey", "station", "units", "fq"}
@@ -31,35 +37,27 @@ def detect(grid: Grid, header: Header | None, options: ReadOptions, notices: lis
     described = list(takewhile(_is_metadata, grid.head[start + 1 :]))
     metadata = _metadata(grid, grid.head[start], described)
     rest = grid.head[start + 1 + len(described) :]
+    options, titles = options.over(LoadOptions(codes=CODES)), grid.head[:start]
     if header and rest and header.line == rest[0].line and _names_a_time(header.names):
-        return _with_header(header, metadata, grid.head[:start])
-    daily = any(fields["fq"] == "DA" for fields in metadata.values())
-    return Layout(
-        "DBHYDRO daily" if daily else "DBHYDRO breakpoint",
-        Body(grid, _BREAKPOINT_COLUMNS, rest, needed=4),
-        time=TimeColumns(0),
-        values=[ValueColumn(3, partial(_describe, metadata, None), code=4, quality=5)],
-        labels={"source": 1, "dbkey": 2},
-        titles=grid.head[:start],
-        footer=_FOOTER,
-        writes_steps=True,
-    )
+        header = replace(header, options=options, titles=titles)
+        return _layout(header, time_columns(header), metadata, declared_frequency(header))
+    header = Header(grid, options, PLAIN, 0, list(_BREAKPOINT_COLUMNS), titles, rest)
+    layout = _layout(header, TimeColumns(0), metadata, None)
+    return replace(layout, format="DBHYDRO daily") if any(row["fq"] == "DA" for row in metadata.values()) else layout
 
 
-def _with_header(header: Header, metadata: Metadata, titles: Sequence[Row]) -> Layout:
-    time, value, frequency = time_columns(header), header.find("value"), declared_frequency(header)
-    labels = header.find_all("dbkey", "station", "source")
+def _layout(header: Header, time: TimeColumns, metadata: Metadata, frequency: str | None) -> Layout:
+    value, labels = header.find("value"), header.find_all("dbkey", "station", "source")
     if value is None or not labels:
         problem = f"the columns {header.grid.show(header.names)} lack the DBKEY or the Data Value"
         raise header.grid.error(header.line, problem, "Download the file again.")
-    describe = partial(_describe, metadata, frequency)
     return Layout(
         "DBHYDRO daily" if frequency else "DBHYDRO breakpoint",
+        header,
         Body(header.grid, header.names, header.rows, max(*time, value, *labels.values()) + 1),
         time,
-        [ValueColumn(value, describe, header.find("code"), header.find("quality"))],
+        [ValueColumn(value, partial(_describe, metadata, frequency), named_marks(header))],
         labels,
-        titles=titles,
         footer=_FOOTER,
         writes_steps=True,
     )

@@ -6,9 +6,10 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from pumpflow.formats.headers.body import Body
+from pumpflow.formats.headers.header import Header
 from pumpflow.formats.headers.time_columns import TimeColumns
 from pumpflow.formats.headers.units import MeasureUnit
-from pumpflow.formats.tables.grid import Row, quoted
+from pumpflow.formats.tables.grid import quoted
 
 
 class BadLabel(Exception):
@@ -24,33 +25,51 @@ class Declared(NamedTuple):
     frequency: str | None = None
     quantity: str = ""  # such as FLOW or STG
     statistic: str | None = None
+    site: str = ""  # where it was measured, if its id does not say. One series cannot have two
+    is_told: bool = False  # the user gave its id, and so answers for what other files call by it
+
+
+class MarkColumn(NamedTuple):
+    """A column of codes or qualities."""
+
+    column: int
+    role: str
 
 
 class ValueColumn(NamedTuple):
     column: int
-    describe: Callable[[Mapping[str, str]], Declared]  # from a row's labels, by role
-    code: int | None = None
-    quality: int | None = None
+    describe: Callable[[Mapping[str, str]], Declared | None]  # from a row's labels, by role. None leaves the row
+    marks: tuple[MarkColumn, ...] = ()
 
 
 @dataclass(frozen=True)
 class Layout:
     format: str
+    header: Header  # with the options that apply
     body: Body
     time: TimeColumns
     values: Sequence[ValueColumn]
     labels: Mapping[str, int] = field(default_factory=dict)  # the columns that describe a series, by role
     wide: bool = False  # an empty cell is no reading, rather than a missing one
     zone: str | None = None  # named in the header
-    titles: Sequence[Row] = ()  # and comments, above the header
+    watched: Sequence[int] = ()  # columns that are not applied, but may show that a series is two
+    shares_rows: bool = False  # other columns of its rows are other layouts'
     stages_need_datum: bool = False
     footer: str | None = None  # how a footer starts, in upper case
     writes_steps: bool = False  # a flow has the same time twice at each step
 
     @property
+    def place(self) -> str:
+        """Which table of its file this is."""
+        grid = self.body.grid
+        if self.shares_rows:
+            return f"{grid.name}, column {self.time.date + 1}"
+        return grid.place(grid.head[0].line) if self.header.description.sections else grid.name
+
+    @property
     def columns_read(self) -> list[int]:
-        values = [column for value in self.values for column in (value.column, value.code, value.quality)]
-        return [*self.time, *self.labels.values(), *(column for column in values if column is not None)]
+        values = [column for value in self.values for column in (value.column, *(mark.column for mark in value.marks))]
+        return [*self.time, *self.labels.values(), *values]
 
 
 def dbkey(text: str) -> str:

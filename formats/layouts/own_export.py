@@ -7,7 +7,7 @@ from pumpflow.formats.headers.body import Body, header_key
 from pumpflow.formats.headers.header import Header
 from pumpflow.formats.headers.time_columns import time_columns
 from pumpflow.formats.headers.units import MeasureUnit
-from pumpflow.formats.layouts.layout import Declared, Layout, ValueColumn, named, unguarded
+from pumpflow.formats.layouts.layout import Declared, Layout, MarkColumn, ValueColumn, named, unguarded
 from pumpflow.formats.tables.grid import Grid
 from pumpflow.schemas.readings import ReadOptions
 
@@ -21,9 +21,10 @@ def detect(grid: Grid, header: Header | None, options: ReadOptions, notices: lis
     describe = partial(_describe, "DA" if daily else "BK", grid.separator is not None)
     return Layout(
         "pumpflow daily flows" if daily else "pumpflow breakpoint flows",
+        header,
         Body(grid, header.names, header.rows),
         time_columns(header),
-        [ValueColumn(keys.index("flowcfs"), describe, code=keys.index("qualifier"))],
+        [ValueColumn(keys.index("flowcfs"), describe, (MarkColumn(keys.index("qualifier"), "code"),))],
         labels={role: keys.index(key) for role, key in (("station", "station"), ("pump", "unit")) if key in keys},
         writes_steps=True,
     )

@@ -2,62 +2,44 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 
 from pumpflow.formats.headers.body import Body, header_key
-from pumpflow.formats.headers.header import TIME_ROLES, Header, is_reading, role_of
-from pumpflow.formats.headers.statistics import statistic
-from pumpflow.formats.headers.time_columns import TimeColumns, time_columns
-from pumpflow.formats.headers.units import METRIC, MeasureUnit, datums_named, parse_unit, split_header
-from pumpflow.formats.layouts.layout import BadLabel, Declared, Layout, ValueColumn, dbkey, named
-from pumpflow.formats.tables.grid import Grid, NotATable, quoted
-from pumpflow.formats.tables.numbers import is_number, is_value
+from pumpflow.formats.headers.column_units import units_of
+from pumpflow.formats.headers.finding import is_reading
+from pumpflow.formats.headers.header import NO_ROW, Header
+from pumpflow.formats.headers.roles import NAME_ROLES, TIME_ROLES
+from pumpflow.formats.headers.statistics import named_statistic
+from pumpflow.formats.headers.time_columns import TimeColumns, time_columns, times_by_series
+from pumpflow.formats.headers.units import MeasureUnit, split_header
+from pumpflow.formats.layouts.labels import ASKED, describe_row, is_vague, label_columns, pump_columns
+from pumpflow.formats.layouts.layout import Declared, Layout, ValueColumn
+from pumpflow.formats.layouts.marks import Marks, marks_of
+from pumpflow.formats.tables.grid import quoted
+from pumpflow.formats.tables.numbers import is_number
 from pumpflow.formats.times.spellings import is_time
-from pumpflow.schemas.errors import InputError
-from pumpflow.schemas.readings import FREQUENCIES, ReadOptions
 
-NAME_ROLES = ("dbkey", "series", "source", "station")
-DECLARING_ROLES = ("unit", "datum", "quantity", "frequency", "statistic")
+_SCALES = {"multiplier": 1, "scale": 1, "scalefactor": 1, "multiply": 1, "offset": 0, "shift": 0}
 
 
-def detect(grid: Grid, header: Header | None, options: ReadOptions, notices: list[str]) -> Layout:
-    """The last format to be tried, so it explains what is wrong with a table that none recognises."""
-    header = header or _implied_header(grid, options)
-    _check_titles(header, notices)
+def layouts(header: Header, notices: list[str]) -> list[Layout]:
+    """One; or, where each series has a column of times of its own, one for each."""
+    if not header.having(*NAME_ROLES) and (groups := times_by_series(header)):
+        return [_of_group(header, TimeColumns(time), columns, notices) for time, columns in groups.items()]
     time = time_columns(header)
-    labels = header.find_all(*NAME_ROLES, *DECLARING_ROLES)
-    if "series" in labels and _counts_rows(header, labels["series"]):
-        del labels["series"]
+    _check_titles(header, time)
+    labels = label_columns(header, time)
     others = [column for column in header.having(None) if column not in time and not _is_index(header, column)]
-    if labels.keys() & set(NAME_ROLES):
-        values = [_long_column(header, _value_column(header, others), None)]
-    elif header.having("value") or options.series or (len(others) == 1 and header.find_all("code", "quality")):
-        values = [_single_column(header, others, options)]
-    else:
-        return _layout("wide table", header, time, _wide_columns(header, others, notices), labels)
-    if unread := [header.names[column] for column in others if column != values[0].column]:
-        notices.append(f"{grid.name}: these columns were not read: {', '.join(map(quoted, unread))}.")
-    return _layout("long table", header, time, values, labels)
-
-
-def describe_row(unit: MeasureUnit, frequency: str | None, name: str | None, labels: Mapping[str, str]) -> Declared:
-    """A series from its row's labels, and from what the header says of the whole column."""
-    names = [dbkey(labels.get("dbkey", "")), *(labels.get(role, "") for role in NAME_ROLES[1:])]
-    own, written = parse_unit(labels.get("unit", "")), labels.get("datum", "")
-    if own.name and unit.name and own[:2] != unit[:2]:
-        raise BadLabel(f"the unit is {own.written}, but the header says {unit.written}", "Declare one unit.")
-    datums = {unit.datum, own.datum, *datums_named(written)} - {None}
-    if len(datums) > 1:
-        raise BadLabel("both NAVD88 and NGVD29 are declared for this reading", "Declare one datum.")
-    if not datums_named(written) and parse_unit(written).name:
-        raise BadLabel(f"the datum {quoted(written)} is unknown", "Use NGVD29 or NAVD88, or leave it blank.")
-    stated = labels.get("frequency", "").upper()
-    return named(name or "", *names)._replace(
-        unit=(own if own.name else unit)._replace(datum=next(iter(datums), None)),
-        frequency=FREQUENCIES.get(stated.lower(), stated) or frequency,
-        quantity=labels.get("quantity", ""),
-        statistic=statistic(labels.get("statistic", "")),
-    )
+    marks = marks_of(header, others)
+    others = [column for column in others if column not in marks.columns]
+    is_wide = _is_wide(header, labels, others, marks)
+    labels |= (pumps := pump_columns(header, time, others, is_wide))
+    others = [column for column in others if column not in pumps.values()]
+    if is_wide:
+        _note_unread(header, [column for column in header.having("aside", *TIME_ROLES) if column not in time], notices)
+        return [_wide(header, time, labels, list(header.chosen) or others, marks)]
+    return [_long(header, time, labels, others, marks, notices)]
 
 
 def long_body(header: Header, needed: Sequence[int]) -> Body:
@@ -66,129 +48,164 @@ def long_body(header: Header, needed: Sequence[int]) -> Body:
 
 
 def declared_frequency(header: Header) -> str | None:
-    return "DA" if "dailydate" in map(header_key, header.names) else None
+    is_daily = "dailydate" in map(header_key, header.names) or header.facts.text("frequency").lower() == "daily"
+    return "DA" if is_daily else None
 
 
-def _layout(name: str, header: Header, time: TimeColumns, values: list[ValueColumn], labels: dict[str, int]) -> Layout:
-    wide = name == "wide table"
-    if wide:
-        body = Body(header.grid, header.names, header.rows)
-    else:
-        body = long_body(header, [*time, values[0].column, *labels.values()])
-    return Layout(name, body, time, values, labels, wide=wide, titles=header.titles)
+def _is_wide(header: Header, labels: Mapping[str, int], others: Sequence[int], marks: Marks) -> bool:
+    if len(header.chosen) > 1 or header.description.by_site:
+        return True
+    if header.having("value") or header.options.series or header.description.series:
+        return False
+    if header.options.series_column:
+        return len(_numeric(header, others)) > 1 or all(header.sample(c)[0].isdecimal() for c in _asked(header, labels))
+    return not (labels.keys() & set(NAME_ROLES) or (len(header.chosen or others) == 1 and marks.shared))
 
 
-def _implied_header(grid: Grid, options: ReadOptions) -> Header:
-    """Only a time and a value, under a name that the user gave, can do without a header."""
-    first = grid.head[0]
-    if options.series and len(first.cells) == 2 and is_time(first.cells[0]) and is_value(first.cells[1]):
-        return Header(grid, 0, ["time", "value"], ["stamp", "value"], first._replace(cells=[]), [], grid.head)
-    reading = next(filter(is_reading, grid.head), None)
-    shown = reading or first
-    raise (InputError if reading else NotATable)(
-        f"{grid.place(shown.line)}: no header with a time column was found at or above "
-        f"{grid.show(shown.cells)}.\nStart the table with a row such as series,time,value, "
-        "with commas, semicolons or tabs between the columns."
+def _asked(header: Header, labels: Mapping[str, int]) -> list[int]:
+    return [column for role, column in labels.items() if role.startswith(ASKED) and header.sample(column)]
+
+
+def _long(
+    header: Header, time: TimeColumns, labels: dict[str, int], others: Sequence[int], marks: Marks, notices: list[str]
+) -> Layout:
+    column = _value_column(header, others)
+    rows_name_it = bool(labels.keys() & set(NAME_ROLES) or header.options.series_column)
+    (unit,) = units_of(header, [column], is_one_series=not rows_name_it)
+    series = _of_column(header, column, unit)
+    series = series._replace(id="", names=()) if rows_name_it else _only_series(header, column, series)
+    value = ValueColumn(column, partial(describe_row, series), (*marks.shared, *marks.own.get(column, ())))
+    unread = [] if header.chosen else [other for other in others if other != column]
+    _note_unread(header, unread, notices)
+    watched = [] if header.options.series_column else [*unread, *header.having("station", "series")]
+    _check_scales(header, watched)
+    body = long_body(header, [*time, column, *labels.values()])
+    return Layout(header.description.name or "long table", header, body, time, [value], labels, watched=watched)
+
+
+def _wide(header: Header, time: TimeColumns, labels: dict[str, int], columns: Sequence[int], marks: Marks) -> Layout:
+    _check_wide(header, columns, marks)
+    is_one_series = (len(columns) == 1 and not header.chosen) or len(header.having(None, "value")) == 1
+    values = [
+        ValueColumn(
+            column, partial(describe_row, _of_column(header, column, unit)), (*marks.shared, *marks.own.get(column, ()))
+        )
+        for column, unit in zip(columns, units_of(header, columns, is_one_series), strict=True)
+    ]
+    # A logger may leave out the empty cells of its last columns, which are for events.
+    needed = [column + 1 for column, role in enumerate(header.roles) if role != "unused"][-1]
+    body = Body(header.grid, header.names, header.rows, needed if needed < len(header.names) else None)
+    return Layout(header.description.name or "wide table", header, body, time, values, labels, wide=True)
+
+
+def _of_group(header: Header, time: TimeColumns, group: Sequence[int], notices: list[str]) -> Layout:
+    others = [column for column in group if header.roles[column] in (None, "value") and not _is_index(header, column)]
+    marks = marks_of(header, others, among=group)
+    columns = [column for column in others if column not in marks.columns]
+    if len(columns) == 1:
+        marks = Marks({columns[0]: (*marks.shared, *marks.own.get(columns[0], ()))}, ())
+    if header.having("value") and not header.chosen:
+        header.find("value")
+    labels = {role: column for role in ("unit", "datum") for column in header.having(role) if column in group}
+    layout = _wide(header, time, labels, columns, marks)
+    return replace(layout, body=replace(layout.body, needed=1), shares_rows=True)
+
+
+def _of_column(header: Header, column: int, unit: MeasureUnit) -> Declared:
+    name, alias = (split_header(text)[0] for text in (header.names[column], header.stem(column)))
+    stated = header.under.get("statistics", NO_ROW).cell(column) or header.facts.text("statistic")
+    return Declared(
+        name,
+        (alias,) if alias != name else (),
+        unit,
+        declared_frequency(header),
+        statistic=named_statistic(stated),
+        site=header.facts.text("site") if is_vague(name) or header.roles[column] == "value" else "",
     )
 
 
-def _check_titles(header: Header, notices: list[str]) -> None:
-    for row in header.titles:
-        text = " ".join(row.filled)
-        if is_reading(row) and any(is_time(row.cell(column)) for column in time_columns(header)):
-            problem = f"the reading {header.grid.show(row.cells)} is above the header"
-            raise header.grid.error(row.line, problem, "Move the header to the top.")
-        if datums_named(text) or METRIC.search(text):
-            notices.append(
-                f"{header.grid.place(row.line)}: the datum or unit in the title {quoted(text)} was not applied. "
-                "Give a datum with --datum, and a unit in the header, like HW (m)."
-            )
-
-
-def _counts_rows(header: Header, column: int) -> bool:
-    sample = header.sample(column)
-    runs = ([str(start + row) for row in range(len(sample))] for start in (0, 1))
-    return header_key(header.names[column]) == "id" and len(sample) > 1 and sample in runs
-
-
-def _is_index(header: Header, column: int) -> bool:
-    if header.names[column]:
-        return False
-    sample = header.sample(column)
-    if sample and (any(header.names[:column]) or any(re.search(r"[.,]\d*[1-9]", cell) for cell in sample)):
-        problem = f"column {column + 1} has no name, but holds {quoted(sample[0])}"
-        raise header.grid.error(header.line, problem, "Name it or delete it.")
-    return True
+def _only_series(header: Header, column: int, series: Declared) -> Declared:
+    if header.options.series or column in header.chosen:
+        return series._replace(id=header.options.series or series.id, names=(), is_told=True)
+    if names := list(dict.fromkeys(filter(None, map(header.facts.filled_in, header.description.series)))):
+        return series._replace(id=names[0], names=tuple(names[1:]), site="")
+    if header.roles[column] == "value":
+        problem = f"the columns {header.grid.show(header.names)} do not say which series this is"
+        cure = "Name it with --series NAME, or say which column does with --series-column."
+        raise header.grid.error(header.line, problem, cure, "series")
+    return series
 
 
 def _value_column(header: Header, others: Sequence[int]) -> int:
+    if header.chosen:
+        return next(iter(header.chosen))
     if (column := header.find("value")) is not None:
         return column
-    numeric = [column for column in others if any(map(is_number, header.sample(column)))] or others
-    if len(numeric) != 1:
+    if len(numeric := _numeric(header, others)) != 1:
         raise header.grid.error(
             header.line,
             f"the table holds one value a row, but {'several' if numeric else 'none'} of the columns "
             f"{header.grid.show(header.names)} could hold it",
-            "Name that column value. For a column a series, leave out --series and any column of series names.",
-            "series",
+            "In place of any --series, name each column to load and its series with --column FILE_COLUMN=SERIES. "
+            "For a series a column at each site, give --series-column the column of sites.",
+            "columns",
         )
     return numeric[0]
 
 
-def _long_column(header: Header, column: int, name: str | None) -> ValueColumn:
-    describe = partial(describe_row, header.unit(column), declared_frequency(header), name)
-    return ValueColumn(column, describe, header.find("code"), header.find("quality"))
+def _numeric(header: Header, columns: Sequence[int]) -> Sequence[int]:
+    return [column for column in columns if any(map(is_number, header.sample(column)))] or columns
 
 
-def _single_column(header: Header, others: Sequence[int], options: ReadOptions) -> ValueColumn:
-    column = _value_column(header, others)
-    if header.roles[column] == "value" and not options.series:
-        raise header.grid.error(
-            header.line,
-            f"the columns {header.grid.show(header.names)} do not say which series this is",
-            "Name it with --series NAME, or add a column named series.",
-            "series",
-        )
-    return _long_column(header, column, options.series or split_header(header.names[column])[0])
+def _is_index(header: Header, column: int) -> bool:
+    if header.names[column] or column in header.chosen:
+        return False
+    sample = [] if header.chosen else header.sample(column)
+    if sample and (any(header.names[:column]) or any(re.search(r"[.,]\d*[1-9]", cell) for cell in sample)):
+        problem = f"column {column + 1} has no name, but holds {quoted(sample[0])}"
+        cure = f"Name each column to load and its series, like --column {column + 1}=S13_H."
+        raise header.grid.error(header.line, problem, cure, "columns")
+    return True
 
 
-def _wide_columns(header: Header, others: Sequence[int], notices: list[str]) -> list[ValueColumn]:
-    grid, frequency = header.grid, declared_frequency(header)
-    _check_wide_roles(header, notices)
-    columns: dict[str, int] = {}
-    for column in others:
-        name = split_header(header.names[column])[0]
-        if columns.setdefault(name, column) != column:
-            raise grid.error(header.line, f"two columns are named {quoted(name)}", "Give each its own name.")
-    marks = {key: columns.pop(name) for name in list(columns) if (key := _marks_of(name, columns))}
+def _note_unread(header: Header, columns: Sequence[int], notices: list[str]) -> None:
+    filled = [quoted(header.names[column]) for column in columns if header.sample(column) or not header.roles[column]]
+    if filled and not header.chosen:
+        notices.append(f"{header.grid.name}: these columns were not read: {', '.join(filled)}.")
+
+
+def _check_titles(header: Header, time: TimeColumns) -> None:
+    for row in header.titles:
+        if row.line > header.options.skip and is_reading(row) and any(is_time(row.cell(column)) for column in time):
+            problem = f"the reading {header.grid.show(row.cells)} is above the header"
+            cure = f"Move the header to the top. If that is no reading, give --skip {row.line}."
+            raise header.grid.error(row.line, problem, cure, "skip")
+
+
+def _check_scales(header: Header, columns: Sequence[int]) -> None:
+    for column in columns:
+        neutral = _SCALES.get(header_key(header.names[column]))
+        if neutral is not None and not all(
+            re.fullmatch(rf"{neutral}([.,]0*)?", cell) for cell in header.sample(column)
+        ):
+            problem = f"the column {quoted(header.names[column])} may change the values, but would not be applied"
+            cure = "If they include it already, choose what to load with --column or --series-column."
+            raise header.grid.error(header.line, problem, cure, "columns", "series_column")
+
+
+def _check_wide(header: Header, columns: Sequence[int], marks: Marks) -> None:
+    grid, names = header.grid, [split_header(header.names[column])[0] for column in columns]
     if not columns:
         problem = f"the columns {grid.show(header.names)} hold no values"
-        raise grid.error(header.line, problem, "Add a column a series, or the columns series and value.")
-    return [
-        ValueColumn(
-            column,
-            partial(describe_row, header.unit(column), frequency, name),
-            marks.get((name, "code")),
-            marks.get((name, "quality")),
-        )
-        for name, column in columns.items()
-    ]
-
-
-def _marks_of(name: str, series: Mapping[str, int]) -> tuple[str, str] | None:
-    """`HW code` holds the codes of HW."""
-    match = re.fullmatch(r"(.+?)[ _.-]+([a-z]+)", name, re.IGNORECASE)
-    role = role_of(match[2]) if match and match[1] in series else None
-    return (match[1], role) if match and role in ("code", "quality") else None
-
-
-def _check_wide_roles(header: Header, notices: list[str]) -> None:
-    time = time_columns(header)
-    for column, (name, role) in enumerate(zip(header.names, header.roles, strict=True)):
-        sample = header.sample(column)
-        if role in ("code", "quality"):
-            problem = f"it is not clear which series the column {quoted(name)} belongs to"
-            raise header.grid.error(header.line, problem, f'Name it after its series, like "HW {role}".')
-        if column not in time and sample and role in ("aside", *TIME_ROLES):
-            notices.append(f"{header.grid.name}: the column {quoted(name)} was not read.")
+        raise grid.error(header.line, problem, "Name the column of values with --column FILE_COLUMN=SERIES.", "columns")
+    if header.chosen:
+        return
+    if len(set(names)) < len(names):
+        twice = max(names, key=names.count)
+        cure = f"Name each one's series by its number, like --column {columns[names.index(twice)] + 1}=S13_H."
+        raise grid.error(header.line, f"two columns are named {quoted(twice)}", cure, "columns")
+    if marks.shared:
+        name = header.names[marks.shared[0].column]
+        problem = f"it is not clear which series the column {quoted(name)} belongs to"
+        cure = f'Name those that it belongs to with --column, or name it after its series, like "HW {name}".'
+        raise grid.error(header.line, problem, cure, "columns")

@@ -5,9 +5,13 @@ from dataclasses import dataclass, field, replace
 
 from pumpflow.formats.headers.units import unit_of_quantity
 from pumpflow.formats.layouts.layout import BadLabel, Declared
-from pumpflow.schemas.errors import InputError
-from pumpflow.schemas.readings import FREQUENCIES, ReadOptions, SeriesInfo
+from pumpflow.formats.readings.codes import DISTRICT_CODES
+from pumpflow.formats.tables.grid import quoted
+from pumpflow.schemas.codes import Codebook, Mark
+from pumpflow.schemas.readings import FREQUENCIES, ReadNotes, ReadOptions, SeriesInfo
 from pumpflow.schemas.status import DATUM_BITS
+
+MOST_SERIES = 10_000
 
 
 @dataclass
@@ -16,41 +20,63 @@ class _Entry:
     quantity: str = ""
     units: set[str | None] = field(default_factory=set)  # as written, of rows with values, if not our own
     datums: Counter[str | None] = field(default_factory=Counter)
+    site: str = ""
+    sentinels: int = 0
+    marks: Counter[Mark] = field(default_factory=Counter)
+    marks_of_values: Counter[Mark] = field(default_factory=Counter)  # of the readings that are not missing
 
 
 class Catalog:
-    def __init__(self, name: str, options: ReadOptions, notices: list[str]) -> None:
-        self._name, self._options, self._notices = name, options, notices
+    def __init__(self, name: str, options: ReadOptions, notes: ReadNotes) -> None:
+        self._name, self._options, self._notes, self._notices = name, options, notes, notes.notices
         self._entries: dict[str, _Entry] = {}
-        self._datum = options.datum.upper() if options.datum else None
-        if self._datum and self._datum not in DATUM_BITS:
-            raise InputError(f'"{options.datum}" is not a datum.\nUse {" or ".join(DATUM_BITS)}.')
-        if options.frequency and options.frequency not in FREQUENCIES:
-            raise InputError(f'"{options.frequency}" is not a frequency.\nUse {" or ".join(FREQUENCIES)}.')
 
     def __getitem__(self, series: str) -> SeriesInfo:
         return self._entries[series].info
 
-    def enter(self, series: Declared, has_values: bool, stages_need_datum: bool) -> int:
-        """Note what some rows declare, and return their datum's status bit."""
+    def enter(
+        self, series: Declared, has_values: bool, stages_need_datum: bool, datum: str | None
+    ) -> tuple[float, int]:
+        """Note what some rows declare. Return their factor to our units, and their datum's status bit.
+
+        `datum` is the one that their table states for all its stages.
+        """
         self._check_name(series)
+        series = self._as_stored(series)
         entry = self._entries.setdefault(series.id, _Entry(SeriesInfo(series.id)))
+        if len(self._entries) > MOST_SERIES:
+            problem = f"the file has more than the limit of {MOST_SERIES:,} series"
+            cure = "Split it. If this column does not name series, say which does with --series-column."
+            raise BadLabel(problem, cure, "series_column")
         entry.quantity = _agreed(series.id, "parameters", entry.quantity, series.quantity) or ""
+        entry.site = _agreed(series.id, "sources", entry.site, series.site) or ""
         entry.info = replace(
             entry.info,
             names=tuple(dict.fromkeys((*entry.info.names, *series.names))),
             unit=_agreed(series.id, "units", entry.info.unit, series.unit.name),
             frequency=_agreed(series.id, "frequencies", entry.info.frequency, self._frequency_of(series)),
             statistic=_agreed(series.id, "statistics", entry.info.statistic, series.statistic),
+            site=None if series.is_told else entry.site or None,
         )
-        datum = self._datum_of(series, entry, stages_need_datum)
+        datum = self._datum_of(series, entry, stages_need_datum, datum)
         if has_values:
             self._check_conversion(series, entry)
             entry.datums[datum] += 1
-        return DATUM_BITS[datum] if datum else 0
+        return series.unit.factor, DATUM_BITS[datum] if datum else 0
+
+    def count(
+        self, series: str, sentinels: int, marks: Counter[Mark], of_values: Counter[Mark], book: Codebook
+    ) -> None:
+        entry = self._entries[series]
+        entry.sentinels += sentinels
+        if own := [pair for mark in marks.keys() - entry.marks.keys() for pair in book.meaning(mark).own]:
+            entry.info = replace(entry.info, codes=tuple(sorted({*entry.info.codes, *own})))
+        entry.marks.update(marks)
+        entry.marks_of_values.update(of_values)
 
     def finish(self) -> None:
         for series, entry in self._entries.items():
+            self._report_marks(series, entry)
             if converted := sorted(filter(None, entry.units)):
                 self._notices.append(
                     f"{self._name}: {series} was converted from {' and '.join(converted)} to {entry.info.unit}."
@@ -61,11 +87,27 @@ class Catalog:
                     "station's. Give theirs with --datum."
                 )
 
+    def _report_marks(self, series: str, entry: _Entry) -> None:
+        if entry.sentinels:
+            self._notes.sentinels[series] = entry.sentinels
+        if codes := {text: n for (text, is_code), n in entry.marks.items() if is_code and text not in DISTRICT_CODES}:
+            self._notes.other_codes[series] = codes
+        self._notes.marks[series] = entry.marks_of_values
+
+    def _as_stored(self, series: Declared) -> Declared:
+        """An earlier release kept inches as written, and its series of rainfall must go on taking them."""
+        unit = series.unit
+        if unit.factor != 1 and self._options.stored_unit(series.id) == unit.written:
+            return series._replace(unit=unit._replace(name=unit.written, factor=1.0))
+        return series
+
     def _check_name(self, series: Declared) -> None:
         wanted = self._options.series
         if wanted and wanted not in (series.id, *series.names):
             raise BadLabel(
-                f"the file names its own series, {series.id}, which is not {wanted}", "Leave out --series.", "series"
+                f"the file names its own series, {series.id}, which is not {wanted}",
+                f'Leave out --series, or rename it with --column "{series.id}={wanted}".',
+                "series",
             )
 
     def _check_conversion(self, series: Declared, entry: _Entry) -> None:
@@ -88,19 +130,20 @@ class Catalog:
             )
         return FREQUENCIES[given]
 
-    def _datum_of(self, series: Declared, entry: _Entry, stages_need_datum: bool) -> str | None:
-        names, own = (series.id, *series.names), series.unit.datum
+    def _datum_of(self, series: Declared, entry: _Entry, stages_need_datum: bool, stated: str | None) -> str | None:
+        names, given = (series.id, *series.names), self._options.datum
         unit = entry.info.unit or unit_of_quantity(entry.quantity)
         if unit in ("cfs", "rpm") or (unit is None and not self._options.daily_series.isdisjoint(names)):
             return None
-        if own and self._datum and own != self._datum:
+        is_stage = unit == "ft" or not self._options.stage_series.isdisjoint(names)
+        own = series.unit.datum or (stated if is_stage or unit is None else None)
+        if own and given and own != given:
             raise BadLabel(
-                f"the file says that {series.id} is in {own}, but the datum given is {self._datum}",
+                f"the file says that {series.id} is in {own}, but the datum given is {given}",
                 "Leave out --datum, or correct the file.",
                 "datum",
             )
-        is_stage = unit == "ft" or not self._options.stage_series.isdisjoint(names)
-        datum = own or (self._datum if is_stage or unit is None else None)
+        datum = own or (given if is_stage or unit is None else None)
         if stages_need_datum and is_stage and not datum:
             raise BadLabel(
                 f"the file does not say which datum the stage {series.id} is in",
@@ -113,7 +156,9 @@ class Catalog:
 def _agreed(series: str, things: str, earlier: str | None, now: str | None) -> str | None:
     if earlier and now and earlier.lower() != now.lower():
         raise BadLabel(
-            f"the series {series} has two {things}, {earlier} and {now}",
-            "Give each series a name of its own, in a column named series.",
+            f"the series {series} has two {things}, {quoted(earlier)} and {quoted(now)}",
+            "Say which columns name the series with --series-column, once for each. "
+            "If they are on different sheets, load each with --sheet and --column.",
+            "series_column",
         )
     return earlier or now

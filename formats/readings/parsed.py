@@ -1,4 +1,4 @@
-"""ParsedReadings that have been parsed, but whose times are still as written."""
+"""Readings that have been parsed, but whose times are still as written."""
 
 from dataclasses import dataclass
 

@@ -1,8 +1,7 @@
-"""ParsedReadings from a file or a DataFrame, in whichever format it turns out to be."""
+"""Readings from a file or a DataFrame, in whichever format it turns out to be."""
 
 import os
-from collections.abc import Callable, Iterable, Iterator
-from dataclasses import replace
+from collections.abc import Iterable, Iterator
 from itertools import pairwise
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -10,14 +9,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pyarrow as pa
 
-from pumpflow.formats.headers.header import Header, find_header
-from pumpflow.formats.headers.remarks import header_zone
-from pumpflow.formats.layouts import dbhydro, insights, own_export, plain
+from pumpflow.formats.layouts.detect import layouts_in
 from pumpflow.formats.layouts.layout import Layout
+from pumpflow.formats.layouts.told import Told
 from pumpflow.formats.readings.catalog import Catalog
 from pumpflow.formats.readings.series_clock import SeriesClock
 from pumpflow.formats.readings.table_reader import TableReader
-from pumpflow.formats.tables import limits
 from pumpflow.formats.tables.containers import explained, grids_in
 from pumpflow.formats.tables.grid import Grid, NotATable
 from pumpflow.formats.tables.typed_grid import frame_grid
@@ -30,11 +27,6 @@ from pumpflow.schemas.readings import Batch, ReadNotes, ReadOptions
 
 if TYPE_CHECKING:
     import pandas as pd
-
-Detector = Callable[[Grid, Header | None, ReadOptions, list[str]], Layout | None]
-
-# Each is asked in turn. A table that none of them knows is a plain one.
-LAYOUTS: tuple[Detector, ...] = (dbhydro.detect, insights.detect, own_export.detect)
 
 _ROWS_A_BATCH = 100_000
 _MOST_ROWS_WAITING = 2_000_000
@@ -50,64 +42,59 @@ def read_readings(source: "Path | pd.DataFrame", options: ReadOptions, notes: Re
     name = str(source) if isinstance(source, str | os.PathLike) else "DataFrame"
     if options.timezone:
         find_zone(options.timezone)
-    catalog, found = Catalog(name, options, notes.notices), False
+    catalog, told, found = Catalog(name, options, notes), Told(name, options, notes.notices), False
     with explained(name):
-        if isinstance(source, str | os.PathLike):
-            grids = grids_in(Path(source), notes.notices)
-        else:
-            grids = iter([frame_grid(name, source)])
-        for series, rows in _gathered(_pieces(grids, catalog, options, notes)):
+        layouts = map(told.applied_to, _layouts(_grids(name, source, options, notes.notices), options, notes))
+        for series, rows in _gathered(_pieces(layouts, catalog, notes)):
             found = True
             yield Batch(catalog[series], rows)
     catalog.finish()
+    told.finish()
     if not found:
         notes.notices.append(f"{name}: there are no readings in it.")
     notes.fraction_read = 1.0
 
 
-def _pieces(grids: Iterable[Grid], catalog: Catalog, options: ReadOptions, notes: ReadNotes) -> Iterator[Piece]:
+def _grids(name: str, source: "Path | pd.DataFrame", options: ReadOptions, notices: list[str]) -> Iterable[Grid]:
+    if isinstance(source, str | os.PathLike):
+        return grids_in(Path(source), notices, options.skip, options.sheet)
+    grid = frame_grid(name, source)
+    if options.skip:
+        grid.skip(options.skip)
+    return [grid]
+
+
+def _layouts(grids: Iterable[Grid], options: ReadOptions, notes: ReadNotes) -> Iterator[Layout]:
+    """A workbook or an archive may hold other things beside its tables."""
     others: list[NotATable] = []
-    spans = _Spans()
-    proofs: OrderProofs = {}
     for grid in grids:
         try:
-            layout = _layout_of(grid, options, notes.notices)
+            for layout in layouts_in(grid, options, notes.notices):
+                notes.format = notes.format or layout.format
+                yield layout
         except NotATable as other:
             others.append(other)
-            continue
-        if layout:
-            notes.format = notes.format or layout.format
-            for series, rows in _table_pieces(layout, catalog, options, notes, proofs):
-                if len(rows):
-                    spans.extend(series, grid, rows)
-                    yield series, rows
     if others and not notes.format:
         raise others[0]
     notes.notices += [str(other).partition("\n")[0] + " It was not read." for other in others]
+
+
+def _pieces(layouts: Iterable[Layout], catalog: Catalog, notes: ReadNotes) -> Iterator[Piece]:
+    spans = _Spans()
+    proofs: OrderProofs = {}
+    for layout in layouts:
+        for series, rows in _table_pieces(layout, catalog, notes, proofs):
+            if len(rows):
+                spans.extend(series, layout, rows)
+                yield series, rows
     spans.check()
 
 
-def _layout_of(grid: Grid, options: ReadOptions, notices: list[str]) -> Layout | None:
-    if not grid.head or (grid.separator and all(row.cell(0).startswith("#") for row in grid.head)):
-        if grid.header_is_first or grid.ends_with_head():
-            return None
-        problem = f"the header is not within the limit of {limits.HEAD_ROWS:,} rows and 1 MB from the top"
-        raise grid.error(0, problem, "Delete the comments and blank lines above it.")
-    header = find_header(grid)
-    known = (detect(grid, header, options, notices) for detect in LAYOUTS)
-    layout = next(filter(None, known), None) or plain.detect(grid, header, options, notices)
-    if header and layout.body.names == header.names and not options.timezone:
-        return replace(layout, zone=header_zone(header, layout.time, notices))
-    return layout
-
-
-def _table_pieces(
-    layout: Layout, catalog: Catalog, options: ReadOptions, notes: ReadNotes, proofs: OrderProofs
-) -> Iterator[Piece]:
+def _table_pieces(layout: Layout, catalog: Catalog, notes: ReadNotes, proofs: OrderProofs) -> Iterator[Piece]:
     clocks: dict[str, SeriesClock] = {}
-    for series, readings in TableReader(layout, catalog, options, notes, proofs):
+    for series, readings in TableReader(layout, catalog, proofs, notes.notices):
         if series not in clocks:
-            clocks[series] = SeriesClock(catalog[series], layout, options, notes.notices)
+            clocks[series] = SeriesClock(catalog[series], layout, layout.header.options, notes.notices)
         notes.fraction_read = max(notes.fraction_read, min(layout.body.grid.fraction_read, 1.0))
         yield series, clocks[series].convert(readings)
     for series, clock in clocks.items():
@@ -139,13 +126,13 @@ class _Spans:
     def __init__(self) -> None:
         self._spans: dict[str, dict[str, tuple[int, int]]] = {}  # by series, then table
 
-    def extend(self, series: str, grid: Grid, rows: pa.Table) -> None:
-        spans = self._spans.setdefault(series, {})
-        first, last = spans.get(grid.name, (FOREVER, ALWAYS))
+    def extend(self, series: str, layout: Layout, rows: pa.Table) -> None:
+        spans, table = self._spans.setdefault(series, {}), layout.place
+        first, last = spans.get(table, (FOREVER, ALWAYS))
         for chunk in rows["time"].chunks:
             ms = view(chunk, np.int64)
             first, last = int(ms.min(initial=first)), int(ms.max(initial=last))
-        spans[grid.name] = first, last
+        spans[table] = first, last
 
     def check(self) -> None:
         for series, spans in self._spans.items():
@@ -153,5 +140,5 @@ class _Spans:
                 if spans[other][0] < spans[one][1] or spans[other] == spans[one]:
                     raise InputError(
                         f"{other}: the series {series} is also in {one}, for the same dates.\n"
-                        "Give different series different names, or load the tables as separate files."
-                    )
+                        "Load each table alone, with --sheet, and name its series with --column FILE_COLUMN=SERIES."
+                    ).settled_by("sheet", "columns")

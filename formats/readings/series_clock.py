@@ -75,7 +75,7 @@ class SeriesClock:
         return rows.to_table(ms, more_status)
 
     def _check_clock_column(self, rows: ParsedReadings) -> None:
-        if self._layout.time.are_several and (blank := rows.times.date_only & rows.present).any():
+        if self._layout.time.clock is not None and (blank := rows.times.date_only & rows.present).any():
             problem = "the row has a date, but no time of day"
             raise self._grid.error(rows.lines[blank.argmax()], problem, "Fill it in, with 00:00 for midnight.")
 

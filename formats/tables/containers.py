@@ -4,6 +4,7 @@ import csv
 import gzip
 import io
 import lzma
+import re
 import struct
 import zipfile
 import zlib
@@ -11,13 +12,14 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path, PurePosixPath
-from typing import IO, Any
+from typing import IO, Any, NamedTuple
 
 import pyarrow as pa
 from python_calamine import CalamineError
 
 from pumpflow.formats.tables import limits
 from pumpflow.formats.tables.grid import Grid, NotATable
+from pumpflow.formats.tables.json_grid import JsonGrid
 from pumpflow.formats.tables.sheet_grid import check_workbook, sheet_grids
 from pumpflow.formats.tables.text_grid import Opener, Stream, TextGrid
 from pumpflow.formats.tables.typed_grid import parquet_grid
@@ -30,11 +32,18 @@ _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 _OTHER_ARCHIVES = (b"BZh9", b"\xfd7zXZ", b"7z\xbc\xaf", b"Rar!", b"\x28\xb5\x2f\xfd")
 _WORKBOOK_MEMBERS = {"xl/workbook.xml", "xl/workbook.bin", "META-INF/manifest.xml"}
 _DOCUMENTS = {".pdf", ".doc", ".docx", ".htm", ".html", ".xml", ".md", ".png", ".jpg", ".json"}
+_JSON = re.compile(rb'[\xef\xbb\xbf\xff\xfe\s]*(?:\[\s*)?(?:\{\s*(?:"[^"]*"\s*:|\}\s*$)|\]\s*$)')
 _DEEPEST = 2
 _DAMAGE = (
     *(OSError, EOFError, UnicodeError, struct.error, zlib.error, lzma.LZMAError, csv.Error),
     *(zipfile.BadZipFile, NotImplementedError, CalamineError, pa.ArrowException),
 )
+
+
+class _Wanted(NamedTuple):
+    skip: int
+    sheet: str | None
+    notices: list[str]
 
 
 @contextmanager
@@ -58,38 +67,44 @@ def explained(name: str) -> Iterator[None]:
         ) from None
 
 
-def grids_in(path: Path, notices: list[str]) -> Iterator[Grid]:
+def grids_in(path: Path, notices: list[str], skip: int = 0, sheet: str | None = None) -> Iterator[Grid]:
     """Each table of a file, which can be read until the next one is asked for."""
     if "\0" in str(path):
         raise FileNotFoundError
     if path.exists() and not path.is_file():
         raise InputError(f"{path}: this is a folder or a device, not a file.\nName a file.")
-    yield from _grids(str(path), partial(_open_file, path), notices, depth=0)
+    for grid in _grids(str(path), partial(_open_file, path), _Wanted(skip, sheet, notices), depth=0):
+        if skip and not isinstance(grid, TextGrid):
+            grid.skip(skip)
+        yield grid
 
 
-def _grids(name: str, opener: Opener, notices: list[str], depth: int) -> Iterator[Grid]:
+def _grids(name: str, opener: Opener, wanted: _Wanted, depth: int) -> Iterator[Grid]:
     with opener() as stream:
         start = stream.data.read(512)
     if start.startswith(_OTHER_ARCHIVES) or start[257:263] in (b"ustar\0", b"ustar ") or depth > _DEEPEST:
         raise InputError(f"{name}: only zip and gzip archives are read, two deep.\nUnpack it first.")
     if start.startswith(_GZIP):
-        yield from _grids(name, partial(_open_gzip, name, opener), notices, depth + 1)
+        yield from _grids(name, partial(_open_gzip, name, opener), wanted, depth + 1)
     elif start.startswith((*_ZIP, _PARQUET, _OLD_EXCEL)):
         with opener() as stream:
             data = _in_memory(name, stream.data) if depth else stream.data
             if start.startswith(_ZIP):
-                yield from _zip_grids(name, data, notices, depth)
+                yield from _zip_grids(name, data, wanted, depth)
             elif start.startswith(_PARQUET):
                 yield parquet_grid(name, data)
             else:
-                yield from sheet_grids(name, data, notices)
+                yield from sheet_grids(name, data, wanted.notices, sheet=wanted.sheet)
     elif start.lstrip().lower().startswith((b"<!doctype", b"<html", b"<?xml", b"%pdf")):
         raise NotATable(f"{name}: this is a web page or a document, not a table.\nDownload the data again, as CSV.")
+    elif _JSON.match(start.replace(b"\0", b"")):
+        with opener() as stream:
+            yield JsonGrid(name, stream.data)
     else:
-        yield TextGrid(name, opener)
+        yield TextGrid(name, opener, wanted.skip)
 
 
-def _zip_grids(name: str, data: IO[bytes], notices: list[str], depth: int) -> Iterator[Grid]:
+def _zip_grids(name: str, data: IO[bytes], wanted: _Wanted, depth: int) -> Iterator[Grid]:
     try:
         archive = zipfile.ZipFile(data)
     except ValueError as error:
@@ -100,16 +115,17 @@ def _zip_grids(name: str, data: IO[bytes], notices: list[str], depth: int) -> It
     if _WORKBOOK_MEMBERS & set(archive.namelist()):
         check_workbook(name, archive)
         data.seek(0)
-        yield from sheet_grids(name, data, notices, archive if "xl/workbook.xml" in archive.namelist() else None)
+        xlsx = archive if "xl/workbook.xml" in archive.namelist() else None
+        yield from sheet_grids(name, data, wanted.notices, xlsx, sheet=wanted.sheet)
         return
     unpacked, packed = sum(member.file_size for member in members), sum(member.compress_size for member in members)
     limits.check_unpacked(name, unpacked, packed)
     for member in members:
         place = f"{name}, member {member.filename}"
         if len(members) > 1 and PurePosixPath(member.filename).suffix.lower() in _DOCUMENTS:
-            notices.append(f"{place}: not a table, and not read.")
+            wanted.notices.append(f"{place}: not a table, and not read.")
         else:
-            yield from _grids(place, partial(_open_member, archive, member), notices, depth + 1)
+            yield from _grids(place, partial(_open_member, archive, member), wanted, depth + 1)
 
 
 def _is_clutter(member: zipfile.ZipInfo) -> bool:

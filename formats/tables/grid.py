@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
-from itertools import product
+from itertools import product, takewhile
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +17,7 @@ from pumpflow.schemas.columns import text_column, to_arrow
 from pumpflow.schemas.errors import InputError
 
 _DATED_ROWS_IN_HEAD = 50
+_TOP_ROWS = 500
 
 
 class NotATable(InputError):
@@ -79,6 +80,7 @@ class Grid(ABC):
     def __init__(self, name: str) -> None:
         self.name = name
         self.head: list[Row] = []  # the first rows that are not blank, their cells stripped
+        self.skipped: list[Row] = []  # those above them that the user passed over, which may still state a unit
         self.line_after_head = 1
         self.unsaved: dict[int, dict[int, str]] = {}  # formulas with no result, by line, then column
 
@@ -88,6 +90,23 @@ class Grid(ABC):
 
         A whole row of at `least` so many cells may be filled out to the width, and not reported as ragged.
         """
+
+    @property
+    def top(self) -> list[Row]:
+        """Enough of the first rows to tell which system wrote them."""
+        rows = [*self.skipped[:_TOP_ROWS], *self.head[:_TOP_ROWS]]
+        return list(takewhile(lambda row: row.cell(0).startswith("#") or not any(map(is_time, row.cells)), rows))
+
+    def sections(self) -> Iterator["Grid"]:
+        """The tables in it, if each run of comments starts another. Only text is ever split."""
+        yield self
+
+    def skip(self, lines: int) -> None:
+        """Pass over the first lines."""
+        width, names = max((len(row.cells) for row in self.head), default=1), self.head[: self.header_is_first]
+        self.skipped = [] if self.header_is_first else [row for row in self.head if row.line <= lines]
+        self.head, self.line_after_head = names, lines + 1
+        self._keep_head(block.row(row) for block in self.blocks(lines + 1, width) for row in range(len(block)))
 
     def ends_with_head(self) -> bool:
         width = max((len(row.cells) for row in self.head), default=1)

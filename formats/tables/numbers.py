@@ -2,7 +2,8 @@
 
 import re
 import unicodedata
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -11,11 +12,20 @@ import pyarrow.compute as pc
 from pumpflow.formats.tables.columns import as_text, labels, text_bytes, truths, with_nulls
 from pumpflow.formats.tables.grid import Grid, quoted
 from pumpflow.schemas.arrays import Bools, Floats, Ints
+from pumpflow.schemas.codes import FAULTS, SWITCHES, code_key, code_keys
 from pumpflow.schemas.columns import to_arrow, view
 
-MISSING_WORDS = {"nan", "na", "n/a", "#n/a", "<na>", "null", "none", "missing", "m", "n", "-", "--", "---"}
-_SWITCH_WORDS = {"true": 1.0, "on": 1.0, "false": 0.0, "off": 0.0}
+NOTHING = code_keys("NaN, NA, #N/A, <NA>, null, none")
+_WORDS = {
+    **dict.fromkeys(NOTHING | FAULTS | code_keys("M, N"), np.nan),
+    **dict.fromkeys(code_keys("True, On, Running, Run, Started, Start"), 1.0),
+    **dict.fromkeys(code_keys("False, Off, Stopped, Stop, Not Running"), 0.0),
+}
 _MARK_NAMES = {".": "point", ",": "comma"}
+_DECIMAL_CURES = {
+    True: ("Give the decimal mark with --decimal point or --decimal comma.", "decimal"),
+    False: ("Save the numbers without thousands separators, and with more or fewer than 3 decimals.",),
+}
 _OTHER = {".": ",", ",": "."}
 _SIGNS = str.maketrans("−–—’", "---'")
 
@@ -47,34 +57,59 @@ def is_number(text: str) -> bool:
 
 
 def is_value(text: str) -> bool:
-    return is_number(text) or text.lower() in MISSING_WORDS or text.lower() in _SWITCH_WORDS
+    return is_number(text) or not np.isinf(_of_word(text, {}))
+
+
+class Notation(NamedTuple):
+    """What is known of how a table writes its numbers."""
+
+    decimal: str | None = None
+    ungrouped: bool = False  # it never has a thousands separator
+    words: Mapping[str, str] = {}  # what each means: missing, on or off
+    has_options: bool = False  # whether a message can name those of `load`
+
+
+_UNKNOWN = Notation()
 
 
 class NumberReader:
     """Reads a table's numbers. `scan` gives all its columns of numbers again, a block at a time."""
 
-    def __init__(self, grid: Grid, scan: Callable[[], Iterator[pa.Array]], notices: list[str]) -> None:
-        self._grid, self._scan, self._notices = grid, scan, notices
-        self._mark: str | None = None
+    def __init__(
+        self, grid: Grid, scan: Callable[[], Iterator[pa.Array]], notices: list[str], notation: Notation = _UNKNOWN
+    ) -> None:
+        self._grid, self._scan, self._notices, self._notation = grid, scan, notices, notation
+        self._mark = notation.decimal
+        meanings = SWITCHES | {"missing": np.nan}
+        self._words = {code_key(word): meanings[means] for word, means in notation.words.items() if means in meanings}
 
-    def read(self, column: pa.Array, lines: Ints, header: str, cure: str) -> tuple[Floats, Bools]:
+    def read(self, column: pa.Array, lines: Ints, header: str, cure: str, *options: str) -> tuple[Floats, Bools]:
         """The numbers, with NaN where there is none, and which cells are empty."""
         if column.type == pa.float64():
             values = np.where(truths(column.is_valid()), view(column, np.float64), np.nan)
-            empty, bad = np.isnan(values), np.isinf(values)
+            empty = np.isnan(values)
         else:
             values, empty = self._from_text(as_text(column), lines)
-            bad = np.isinf(values)
-        if bad.any():
-            row = int(bad.argmax())
-            text = as_text(column.slice(row, 1))[0].as_py().strip()
-            if self._mark and is_number(text) and _OTHER[self._mark] in text:
-                problem = f"does not have the decimal {_MARK_NAMES[self._mark]} of the file's other numbers"
-                cure = "Use one decimal mark throughout."
-            else:
-                problem = "is not a number"
-            raise self._grid.error(lines[row], f"{quoted(text)} in column {header} {problem}", cure)
-        return values, empty
+        if not (is_word := np.isinf(values)).any():
+            return values, empty
+        words = labels(column.filter(to_arrow(is_word)))
+        values[is_word] = words.per_row([_of_word(text, self._words) for text in words.texts], np.float64)
+        if (bad := np.isinf(values)).any():
+            problem = "is not a number"
+        elif (bad := is_word & (values == 1)).any() and (values > 1).any():
+            problem = "stands among numbers, but does not say how much"
+        else:
+            return values, empty
+        row = int(bad.argmax())
+        text = as_text(column.slice(row, 1))[0].as_py().strip()
+        if self._mark and is_number(text) and _OTHER[self._mark] in text:
+            whose = "that was given" if self._notation.decimal else "of the file's other numbers"
+            problem, cure = (
+                f"does not have the decimal {_MARK_NAMES[self._mark]} {whose}",
+                "Use one decimal mark throughout.",
+            )
+            options = ()
+        raise self._grid.error(lines[row], f"{quoted(text)} in column {header} {problem}", cure, *options)
 
     def _from_text(self, texts: pa.Array, lines: Ints) -> tuple[Floats, Bools]:
         """Infinity stands for a text that is not a number."""
@@ -100,15 +135,16 @@ class NumberReader:
 
     def _odd(self, text: str, mark: str) -> float:
         # In a sheet, or between commas, 1.234 is too likely a decimal for one typed 1,5 to overrule it.
-        if mark == "," and self._grid.separator in (None, ",") and "." in text and "," not in text:
+        is_doubtful = mark == "," and self._grid.separator in (None, ",") and not self._notation.decimal
+        if (is_doubtful or self._notation.ungrouped) and _OTHER[mark] in text and mark not in text:
             return np.inf
         return _odd_number(text, mark)
 
     def _settle_mark(self, texts: pa.Array, lines: Ints) -> None:
         offsets, data = text_bytes(texts)
         marks = {mark for mark in ".," if (data[offsets[0] : offsets[-1]] == ord(mark)).any()}
-        if marks == {"."} and self._grid.separator == ",":
-            self._mark = "."
+        if (marks == {"."} and self._grid.separator == ",") or (len(marks) == 1 and self._notation.ungrouped):
+            self._mark = marks.pop()
         elif marks:
             proofs = (_proven_mark(as_text(column)) for column in self._scan() if column.type != pa.float64())
             self._mark = _proven_mark(texts) or next(filter(None, proofs), None) or self._usual_mark(texts, lines)
@@ -124,12 +160,12 @@ class NumberReader:
             row = int(doubtful.argmax())
             text = texts[row].as_py().strip()
             if mark != usual and separator != ",":
-                raise self._grid.error(
-                    lines[row],
+                problem = (
                     f"the {_MARK_NAMES[mark]} in {quoted(text)} could mark decimals or thousands, "
-                    "and no other number settles it",
-                    "Save the numbers without thousands separators, and with more or fewer than 3 decimals.",
+                    "and no other number settles it"
                 )
+                cure = _DECIMAL_CURES[self._notation.has_options]
+                raise self._grid.error(lines[row], problem, *cure)
             self._notices.append(
                 f"{self._grid.place(lines[row])}: {quoted(text)} was read as {_odd_number(text, usual):g}, "
                 f"taking the decimal mark to be a {_MARK_NAMES[usual]}."
@@ -154,8 +190,16 @@ def _cast(texts: pa.Array, mark: str, skip: Bools) -> Floats:
 
 def _odd_number(text: str, mark: str) -> float:
     tidy = _tidy(text).lower()
-    if not tidy or tidy in MISSING_WORDS:
+    if not tidy:
         return np.nan
     if _SPELT_WITH[mark].match(tidy):
         return float(re.sub(f"[{_OTHER[mark]} ']", "", tidy).replace(",", "."))
-    return _SWITCH_WORDS.get(tidy, np.inf)
+    return np.inf
+
+
+def _of_word(text: str, own: Mapping[str, float]) -> float:
+    """Infinity if it is not a word that can stand for a number."""
+    tidy = _tidy(text)
+    if re.fullmatch(r"-{1,3}|\[-\d+\] .+", tidy):  # the latter is one of PI's errors
+        return np.nan
+    return own.get(key := code_key(tidy), _WORDS.get(key, np.inf)) if tidy else np.inf

@@ -6,8 +6,8 @@ import re
 from collections import deque
 from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import AbstractContextManager
-from itertools import islice
+from contextlib import AbstractContextManager, contextmanager
+from functools import partial
 from typing import IO, NamedTuple
 
 import numpy as np
@@ -16,11 +16,10 @@ import pyarrow.csv
 
 from pumpflow.formats.tables import limits
 from pumpflow.formats.tables.grid import Block, Grid, NotATable, Row, quoted
-from pumpflow.formats.tables.text_stream import chunks, cut, long_line_start, occurrences
+from pumpflow.formats.tables.separators import separator_of, tidied
+from pumpflow.formats.tables.text_stream import chunks, cut, long_line_start, occurrences, sections_of
 from pumpflow.formats.times.spellings import is_time
 
-_SEPARATORS = "\t;|,"  # in order of preference, as a comma also occurs inside numbers and dates
-_NUMBER = re.compile(r"[-+]?\d[\d.,]*")
 _CONTROL = re.compile(rb"[\x00-\x08\x0e-\x19]")
 _SMALL_BYTES = 32_768
 _THREADS = 2
@@ -38,43 +37,61 @@ class TextGrid(Grid):
     line_word = "line"
     separator: str
 
-    def __init__(self, name: str, opener: Opener) -> None:
+    def __init__(self, name: str, opener: Opener, skip: int = 0, first_line: int = 1) -> None:
+        """`first_line` is the line of the file at which the stream starts."""
         super().__init__(name)
-        self._open = opener
-        start = self._start()
+        self._open, self._first_line, self.separator = opener, first_line, ","
+        skipped, start = self._start(skip)
         if _CONTROL.search(start, 0, 1024):
             raise NotATable(f"{name}: this is not a text file, a workbook or Parquet.\nSave the table as CSV or xlsx.")
-        self._check_bytes(start, 1)
-        self.separator = _separator(start)
+        self.line_after_head = first_line + skip
+        self._check_bytes(start, self.line_after_head)
+        self.separator = separator_of(start)
         # pyarrow takes a quote after a space as part of the text.
         self._padded_quotes = f'{self.separator} "'.encode() in start[:_SMALL_BYTES]
-        self._keep_head(row for row in self._rows(start, 1, strict=False) if row.cells[:1] != ["sep="])
+        lines = enumerate(skipped.decode().replace('"', "").split("\n")[: limits.HEAD_ROWS], first_line)
+        rows = (Row(line, [cell.strip() for cell in text.split(self.separator)]) for line, text in lines)
+        self.skipped = [row for row in rows if row.filled]
+        head = self._rows(tidied(start, self.separator), self.line_after_head, strict=False)
+        self._keep_head(row for row in head if row.cells[:1] != ["sep="])
 
     def blocks(self, first_line: int, width: int, least: int | None = None) -> Iterator[Block]:
         line = first_line
         for data, columns in self._split_ahead(first_line, width, least):
             line = yield from self._blocks_of(data, columns, line, width)
 
-    def _start(self) -> bytes:
-        start = b""
+    def sections(self) -> Iterator[Grid]:
+        line = 1
+        with self._open() as stream:
+            for data in sections_of(self.name, stream.data):
+                opener = partial(_open_bytes, data, stream.fraction_read)
+                skip = self.skipped[-1].line if self.skipped and line == 1 else 0
+                yield TextGrid(self.name, opener, skip, line)
+                line += data.count(b"\n")
+
+    def _start(self, skip: int) -> tuple[bytes, bytes]:
+        """The first of the lines to skip, and about a megabyte from after them."""
+        skipped = start = b""
         with self._open() as stream:
             for data in chunks(stream.data):
-                start += data
+                rest, skip = _skip_lines(data, skip)
+                skipped += data[: len(data) - len(rest)] if len(skipped) < limits.LINE_BYTES else b""
+                start += rest
                 if len(start) >= limits.LINE_BYTES:
                     break
-        return start
+        return skipped, start
 
     def _split_ahead(
         self, first_line: int, width: int, least: int | None
     ) -> Iterator[tuple[bytes, list[pa.Array] | None]]:
         """Each chunk with its columns, which other threads make while the caller converts earlier ones."""
         pending: deque[tuple[bytes, Future[list[pa.Array] | None]]] = deque()
-        to_skip = first_line - 1
+        to_skip = first_line - self._first_line
         with self._open() as stream, ThreadPoolExecutor(_THREADS) as pool:
             for data in chunks(stream.data):
                 if to_skip:
                     data, to_skip = _skip_lines(data, to_skip)
-                if data:
+                if data := tidied(data, self.separator):
                     pending.append((data, pool.submit(self._split_filled, data, width, least)))
                 self.fraction_read = stream.fraction_read()
                 if len(pending) > _THREADS:
@@ -207,17 +224,6 @@ def _skip_lines(data: bytes, lines: int) -> tuple[bytes, int]:
     return data[start:], lines
 
 
-def _separator(start: bytes) -> str:
-    """The one that sets the most numbers and times free."""
-    if declared := re.match(rb'"?sep=([\t;|,])', start):
-        return declared[1].decode()
-    rows = (line for line in io.BytesIO(start) if line.strip() and not line.startswith(b"#"))
-    lines = [line[:2000].decode(errors="ignore") for line in islice(rows, 100)]
-
-    def merit(separator: str) -> tuple[int, int]:
-        split = [re.findall(rf'(?:"[^"]*"|[^"{separator}])+', line) for line in lines if separator in line]
-        cells = [cell.strip().strip('"') for row in split for cell in row]
-        data = sum(bool(_NUMBER.fullmatch(cell)) or is_time(cell) for cell in cells)
-        return data, 0 if data else len(cells) + (separator == ",")
-
-    return max(_SEPARATORS, key=merit)
+@contextmanager
+def _open_bytes(data: bytes, fraction_read: Callable[[], float]) -> Iterator[Stream]:
+    yield Stream(io.BytesIO(data), fraction_read)

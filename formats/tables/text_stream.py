@@ -1,6 +1,7 @@
 """The bytes of a text file, as chunks of whole lines in UTF-8."""
 
 import codecs
+import re
 from collections.abc import Iterator
 from typing import IO
 
@@ -10,6 +11,7 @@ from pumpflow.formats.tables import limits
 
 CHUNK_BYTES = 4 << 20
 
+_COMMENTS_THEN_ROWS = re.compile(rb'((?:"?#.*\n?)*+)((?:(?!"?#)(?:.+\n?|\n))*+)')
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -39,6 +41,20 @@ def chunks(stream: IO[bytes]) -> Iterator[bytes]:
         if end:
             yield _as_utf8(data[:end])
         rest = data[end:]
+
+
+def sections_of(name: str, stream: IO[bytes]) -> Iterator[bytes]:
+    """The text, cut before each comment that follows a line of another kind."""
+    section, has_rows = bytearray(), False
+    for data in chunks(stream):
+        for comments, rows in _COMMENTS_THEN_ROWS.findall(data):
+            if comments and has_rows:
+                yield bytes(section)
+                section, has_rows = bytearray(), False
+            section += comments + rows
+            has_rows |= bool(rows.strip(b" \t\r\n,;"))
+        limits.check_unpacked(name, len(section), len(section), limits.IN_MEMORY_BYTES // 4)
+    yield bytes(section)
 
 
 def cut(data: bytes, before: int) -> int:

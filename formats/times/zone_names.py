@@ -3,8 +3,11 @@
 import re
 
 from pumpflow.formats.times.spellings import ZONE_HOURS
+from pumpflow.formats.times.zones import find_zone
+from pumpflow.schemas.errors import InputError
 
 _REGIONS = {"e": "America/New_York", "c": "America/Chicago", "m": "America/Denver", "p": "America/Los_Angeles"}
+_GERMAN = {"MEZ": "UTC+1", "MESZ": "UTC+2"}  # ZRXP's
 _REGION = "eastern|central|mountain|pacific"
 _AREAS = "Africa|America|Antarctica|Asia|Atlantic|Australia|Canada|Etc|Europe|Indian|Pacific|US"
 _FIXED = "|".join(sorted(ZONE_HOURS.keys() - {"z"}))
@@ -37,6 +40,18 @@ def zones_in_header(text: str) -> list[str]:
 
 def zones_in_prose(text: str) -> list[str]:
     return list(dict.fromkeys(map(_usual_name, _IN_PROSE.findall(text))))
+
+
+def known_zone(text: str) -> str | None:
+    """A zone that a cell or a title gives, as `--timezone` would name it. None if it could mean several."""
+    names = zones_in_header(text)
+    name = names[0] if len(names) == 1 else _GERMAN.get(text.upper(), text.strip("()"))
+    name = "UTC" if re.fullmatch(r"0(\.0)?", name) else name.removesuffix(".0")
+    try:
+        find_zone(name)
+    except InputError:
+        return None
+    return None if re.fullmatch(r"(?!UTC$|[ECMP][SD]T$)[A-Za-z]+|[-+]\d{3}", name) else name  # -300 may be minutes
 
 
 def _usual_name(written: str) -> str:

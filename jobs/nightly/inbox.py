@@ -1,29 +1,29 @@
 """Load the inbox as one revision, then put each file away."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 from pumpflow.formats import inbox, paths
 from pumpflow.formats.config.folder import SETTINGS_FILE
 from pumpflow.formats.inbox import Arrival
-from pumpflow.formats.times.zones import find_zone
 from pumpflow.jobs.record.load import LoadRequest, WholesaleRemovalError, load
+from pumpflow.jobs.record.options import check_options, over_layout
 from pumpflow.jobs.view import View
 from pumpflow.schemas.errors import InputError, PumpflowError
-from pumpflow.schemas.readings import ReadOptions
 from pumpflow.schemas.results.load import FileReport
 from pumpflow.schemas.results.run import InboxFile
 from pumpflow.schemas.settings import InboxRule
 
+_FLAGS = {"columns": "--column", "codes": "--code"}
+
 
 def check_rules(view: View) -> None:
     """A mistake in a rule must stop the run, or it would set good files aside."""
+    for name, layout in view.settings.layouts.items():
+        check_options(layout, f"{SETTINGS_FILE}: layouts.{name}.")
     for number, rule in enumerate(view.settings.inbox.rules, 1):
-        try:
-            if rule.timezone:
-                find_zone(rule.timezone)
-        except InputError as error:
-            raise InputError(f"{SETTINGS_FILE}: inbox.rules[{number}].timezone: {error}") from None
+        check_options(rule, place := f"{SETTINGS_FILE}: inbox.rules[{number}].")
+        over_layout(rule, view.settings, rule.layout, f"{place}layout: ")
 
 
 def take_in(view: View) -> list[InboxFile]:
@@ -48,12 +48,12 @@ def _shown(arrival: Arrival) -> str:
 
 
 def _rule(view: View, arrival: Arrival) -> InboxRule:
-    return next((rule for rule in view.settings.inbox.rules if arrival.matches(rule.pattern)), InboxRule(pattern="*"))
+    rule = next((rule for rule in view.settings.inbox.rules if arrival.matches(rule.pattern)), InboxRule(pattern="*"))
+    return over_layout(rule, view.settings, rule.layout)
 
 
 def _request(arrival: Arrival, rule: InboxRule) -> LoadRequest:
-    options = ReadOptions(rule.series, rule.datum, rule.timezone, rule.day_first, rule.frequency)
-    return LoadRequest(arrival.path, options, rule.replace, rule.keep, unattended=True)
+    return LoadRequest(arrival.path, rule, rule.replace, rule.keep, unattended=True)
 
 
 def _not_to_load(view: View, arrivals: Sequence[Arrival]) -> dict[Arrival, InboxFile]:
@@ -70,9 +70,10 @@ def _not_to_load(view: View, arrivals: Sequence[Arrival]) -> dict[Arrival, Inbox
     earlier = view.snapshot.loads_of_files(set(checksums.values()))
     for arrival, checksum in checksums.items():
         # Two pumps that ran together give the same bytes, and only the rule tells their files apart.
-        series = _rule(view, arrival).series
+        rule = _rule(view, arrival)
+        named = set(filter(None, (rule.series, *rule.columns.values())))
         for revision, done in (pair for pair in earlier if pair[1].checksum == checksum):
-            if series is None or any(series in (loaded.id, *loaded.names) for loaded in done.series):
+            if named <= {name for loaded in done.series for name in (loaded.id, *loaded.names)}:
                 # The run that stored it may have died before it could tell anyone.
                 attention = [f"{_shown(arrival)}: {text}" for text in done.attention]
                 outcomes.setdefault(
@@ -101,10 +102,19 @@ def _failed(view: View, arrival: Arrival, error: InputError) -> InboxFile:
 
 
 def _as_options(rule: InboxRule) -> str:
-    given = rule.model_dump(exclude={"pattern"}, exclude_defaults=True)
+    given = rule.model_dump(exclude={"pattern", "layout"}, exclude_defaults=True)
     if "day_first" in given:
         given["day-first" if given.pop("day_first") else "month-first"] = True
-    return " ".join(f"--{key}" if value is True else f'--{key} "{value}"' for key, value in given.items())
+    flags = {_FLAGS.get(key, f"--{key.replace('_', '-')}"): value for key, value in given.items()}
+    return " ".join(
+        flag if value is True else f'{flag} "{value}"' for flag, values in flags.items() for value in _each(values)
+    )
+
+
+def _each(value: object) -> Iterable[object]:
+    if isinstance(value, dict):
+        return [f"{key}={item}".removeprefix("=") for key, item in value.items()]
+    return value if isinstance(value, tuple) else [value]
 
 
 def _put_away(view: View, arrival: Arrival, outcome: InboxFile) -> InboxFile:

@@ -28,11 +28,11 @@ def history(view: View) -> list[HistoryEntry]:
     return entries
 
 
-def revert(store: Store, number: int) -> Reverted:
+def revert(store: Store, number: int, reason: str | None = None) -> Reverted:
     from pumpflow.store.undo import undo  # Arrow's compute functions are slow to import
 
     with changing(store) as change:
-        return Reverted(undo(change, number).number, number)
+        return Reverted(undo(change, number, reason).number, number)
 
 
 def _confirmed(view: View, revision: Revision, entry: HistoryEntry, reload: ReloadEntry) -> HistoryEntry:

@@ -3,7 +3,7 @@
 import logging
 import unicodedata
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import replace
+from functools import cache
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple, TypeAlias
@@ -11,10 +11,13 @@ from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 from pumpflow.engine.gauges import STAGES
 from pumpflow.formats import paths
 from pumpflow.formats.readings.read import read_readings
+from pumpflow.jobs.record.codes import about_codes
 from pumpflow.jobs.record.load_warnings import about_series
+from pumpflow.jobs.record.preview import first_rows
 from pumpflow.jobs.view import View, is_workspace
 from pumpflow.schemas.clock import now_ms, span_text, to_iso
 from pumpflow.schemas.errors import InputError, PumpflowError
+from pumpflow.schemas.load_options import LoadOptions
 from pumpflow.schemas.readings import ReadNotes, ReadOptions
 from pumpflow.schemas.results.load import FileReport, LoadReport, SeriesReport
 from pumpflow.schemas.wording import count, listed
@@ -43,7 +46,7 @@ class WholesaleRemovalError(InputError):
 
 class LoadRequest(NamedTuple):
     source: LoadSource  # a file, folder, pattern or DataFrame
-    options: ReadOptions = ReadOptions()
+    options: LoadOptions
     replace: bool = False
     keep: bool = False
     unattended: bool = False
@@ -58,7 +61,11 @@ class LoadRequest(NamedTuple):
 
 
 def load(
-    view: View, requests: Sequence[LoadRequest], dry_run: bool = False, progress: Progress | None = None
+    view: View,
+    requests: Sequence[LoadRequest],
+    dry_run: bool = False,
+    progress: Progress | None = None,
+    reason: str | None = None,
 ) -> tuple[LoadReport, dict[int, InputError]]:
     """A bad file does not stop the others. Its error is in the report, and is also returned by its place there."""
     if any(request.replace and request.keep for request in requests):
@@ -74,9 +81,7 @@ def load(
                 if error:
                     raise error
                 load_id = change.index.last_load + len(loads) + 1
-                file, load = _load_file(
-                    view, change, _with_workspace_options(view, request), load_id, dry_run, progress
-                )
+                file, load = _load_file(view, change, request, load_id, dry_run, progress)
                 files.append(file)
                 loads += [load] if load.series else []
             except InputError as refusal:
@@ -84,7 +89,7 @@ def load(
                 files.append(FileReport(request.name, error=str(refusal)))
         _warn_of_like_names(change, files)
         if loads and not dry_run and (change.changed or not _are_stored_already(change, loads)):
-            revision = change.publish(Loading(loads=tuple(loads))).number
+            revision = change.publish(Loading(loads=tuple(loads), reason=reason)).number
     for warning in (warning for file in files for warning in file.warnings):
         log.warning(warning)
     return LoadReport(revision, dry_run, files), errors
@@ -102,27 +107,30 @@ def _expanded(requests: Sequence[LoadRequest]) -> Iterator[tuple[LoadRequest, In
             yield request, InputError(str(error))
 
 
-def _with_workspace_options(view: View, request: LoadRequest) -> LoadRequest:
+def _read_options(view: View, change: Change, options: LoadOptions) -> ReadOptions:
     """Add what the workspace knows to what the user said."""
     stations = view.stations.good.values()
     stages = [entries for station in stations for role, entries in station.gauges() if role in STAGES]
-    options = replace(
-        request.options,
+    known = ReadOptions(
         utc_offset_hours=view.settings.utc_offset_hours,
         now_ms=now_ms(view.settings.utc_offset_hours),
         daily_series=frozenset(entry.series for station in stations for entry in station.archive or ()),
         stage_series=frozenset(entry.series for entries in stages for entry in entries),
+        stored_unit=cache(lambda series: change.series(series).unit),
     )
-    return request._replace(options=options)
+    return known.over(options)
 
 
 def _load_file(
     view: View, change: Change, request: LoadRequest, load_id: int, dry_run: bool, progress: Progress | None
 ) -> tuple[FileReport, Load]:
     notes = ReadNotes()
-    digest, merged = _merge_file(change, request, load_id, notes, progress)
+    digest, merged = _merge_file(
+        change, request, _read_options(view, change, request.options), load_id, notes, progress
+    )
     stations, revision = view.stations.good.values(), None if dry_run else change.number
     found = [warning for series in merged for warning in about_series(series, request.policy, stations, revision)]
+    found += [warning for series in merged for warning in about_codes(series, notes.marks[series.loaded.id])]
     attention = tuple(warning.text for warning in found if warning.needs_a_person)
     report = FileReport(
         file=request.name,
@@ -130,6 +138,7 @@ def _load_file(
         series=[_series_report(series, notes) for series in merged],
         warnings=notes.notices + [f"{request.name}: {warning.text}" for warning in found],
         attention=[f"{request.name}: {text}" for text in attention],
+        first_rows=[row for series in merged for row in first_rows(series)] if dry_run else [],
     )
     file = str(request.source.resolve()) if isinstance(request.source, Path) else request.name
     held = tuple(series.loaded for series in merged)
@@ -139,13 +148,18 @@ def _load_file(
 
 
 def _merge_file(
-    change: Change, request: LoadRequest, load_id: int, notes: ReadNotes, progress: Progress | None
+    change: Change,
+    request: LoadRequest,
+    options: ReadOptions,
+    load_id: int,
+    notes: ReadNotes,
+    progress: Progress | None,
 ) -> tuple[str, list[Merged]]:
     """Return the file's checksum, and what it did to each of its series."""
     source, intake = request.source, Intake(change.staging, request.name)
     assert not isinstance(source, str | PathLike) or isinstance(source, Path)
     stamp = _stamp(source)
-    for batch in read_readings(source, request.options, notes):
+    for batch in read_readings(source, options, notes):
         intake.add(batch)
         if progress:
             progress(request.name, notes.fraction_read)
@@ -154,7 +168,7 @@ def _merge_file(
         raise InputError(f"{request.name}: it changed while it was being read. Load it again when it is complete.")
     merged = [merge(change.series(incoming.info.id), incoming, load_id, request.policy) for incoming in intake]
     for series in merged:
-        _refuse_two_daily_values(request.name, series, request.options)
+        _refuse_two_daily_values(request.name, series, options)
     if request.unattended:
         _refuse_wholesale_removal(request.name, merged)
     # Only now is the whole file known to be good.

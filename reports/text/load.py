@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 from pumpflow.reports.text.tables import Lines, table
-from pumpflow.schemas.results.load import FileReport, LoadReport, SeriesReport, SeriesSummary
+from pumpflow.schemas.results.load import FileReport, FirstRow, LoadReport, SeriesReport, SeriesSummary
 from pumpflow.schemas.wording import count
 
 
@@ -39,6 +39,17 @@ def _file(file: FileReport) -> Lines:
         for series in file.series
     )
     yield from table(header, rows, "  ")
+    if file.first_rows:
+        yield "  The first readings, as they would be stored:"
+        yield from table(
+            ["series", "time", ">value", "unit", "datum", "status", "codes"], map(_row, file.first_rows), "    "
+        )
+
+
+def _row(row: FirstRow) -> list[str | None]:
+    value = None if row.value is None else f"{row.value:.10g}"
+    marks = " ".join(filter(None, (row.code, row.quality)))
+    return [row.series, row.time.replace("T", " "), value, row.unit, row.datum, ", ".join(row.status), marks]
 
 
 def _remarks(series: SeriesReport) -> Iterator[str]:

@@ -72,6 +72,7 @@ class HistoryEntry(Result):
     loads: list[LoadEntry] = field(default_factory=list)  # the files that it loaded
     reload: ReloadEntry | None = None  # what it published, if it is a reload
     loss: LossEntry | None = None  # what it gave up, if it is a loss
+    reason: str | None = None  # the reason that was given, if any
 
 
 @dataclass(frozen=True)

@@ -36,6 +36,18 @@ class SeriesReport(Counts):
 
 
 @dataclass(frozen=True)
+class FirstRow(Result):
+    series: str  # the id of its series
+    time: str  # its time, on the workspace's clock
+    value: float | None  # its value after conversion, or null if it is missing
+    unit: str | None  # the unit of that value
+    datum: str | None  # its datum
+    status: list[str]  # any of `missing`, `estimated`, `provisional` and `approved`
+    code: str | None  # its code
+    quality: str | None  # its quality
+
+
+@dataclass(frozen=True)
 class FileReport(Result):
     file: str  # the file as it was named, or `DataFrame`
     format: str | None = None  # the layout that it was read as
@@ -43,6 +55,7 @@ class FileReport(Result):
     warnings: list[str] = field(default_factory=list)  # every warning about this file
     error: str | None = None  # why nothing of it was stored
     attention: list[str] = field(default_factory=list)  # the warnings that need a person
+    first_rows: list[FirstRow] = field(default_factory=list)  # in a dry run, each series' first three readings
 
 
 @dataclass(frozen=True)

@@ -25,6 +25,8 @@ class LoadedSeries(Model):
     unit: str | None
     frequency: str | None
     statistic: str | None = None
+    site: str | None = None
+    codes: tuple[tuple[str, str], ...] = ()
     datums: tuple[str, ...]
     first: int
     last: int
@@ -37,7 +39,7 @@ class LoadedSeries(Model):
 
     @property
     def info(self) -> SeriesInfo:
-        return SeriesInfo(self.id, self.names, self.unit, self.frequency, self.statistic)
+        return SeriesInfo(self.id, self.names, self.unit, self.frequency, self.statistic, self.site, self.codes)
 
     def entry(self) -> SeriesEntry:
         counts: dict[str, Any] = {name: self.counts.get(name) for name in COUNTS}
@@ -98,15 +100,17 @@ class Loading(Event):
     format_version = 2
 
     loads: tuple[Load, ...]
+    reason: str | None = None
 
     def summary(self) -> str:
         counts = [loaded.counts for load in self.loads for loaded in load.series]
         totals = (f"{sum(one[name] for one in counts):,} {name}" for name in ("new", "changed", "removed"))
         # A Windows path splits at both kinds of slash, and the store may have been written on either system.
-        return f"{listed([PureWindowsPath(load.file).name for load in self.loads], 3)}: {', '.join(totals)}"
+        files = listed([PureWindowsPath(load.file).name for load in self.loads], 3)
+        return f"{files}: {', '.join(totals)}" + (f": {self.reason}" if self.reason else "")
 
     def details(self) -> dict[str, Any]:
-        return {"loads": [load.entry() for load in self.loads]}
+        return {"loads": [load.entry() for load in self.loads], "reason": self.reason}
 
     def objects(self) -> Iterator[str]:
         return (rows.file for load in self.loads for loaded in load.series for rows in loaded.rows)
@@ -141,7 +145,8 @@ class Reload(Event):
 
     def details(self) -> dict[str, Any]:
         keys = self.model_dump(exclude={"request", "flows", "first_day", "last_day", "skipped"})
-        return {"reload": ReloadEntry(**keys, from_=to_date(self.first_day), to=to_date(self.last_day))}
+        entry = ReloadEntry(**keys, from_=to_date(self.first_day), to=to_date(self.last_day))
+        return {"reload": entry, "reason": self.reason}
 
     def objects(self) -> Iterator[str]:
         yield self.flows
@@ -164,7 +169,7 @@ class Loss(Event):
         return f"gave up revision {listed([str(number) for number in self.revisions])} as lost: {self.reason}"
 
     def details(self) -> dict[str, Any]:
-        return {"loss": LossEntry(list(self.revisions), self.reason)}
+        return {"loss": LossEntry(list(self.revisions), self.reason), "reason": self.reason}
 
     def subjects(self) -> Iterator[tuple[str, str]]:
         return ((self.kind, str(number)) for number in self.revisions)
@@ -178,13 +183,14 @@ class Revert(Event):
     format_version = 2
 
     reverts: int
+    reason: str | None = None
     still_lost: Loss | None = None  # if it reverts a loss of which only some revisions have turned up
 
     def summary(self) -> str:
-        return f"undid revision {self.reverts}"
+        return f"undid revision {self.reverts}" + (f": {self.reason}" if self.reason else "")
 
     def details(self) -> dict[str, Any]:
-        return {"reverts": self.reverts} | (self.still_lost.details() if self.still_lost else {})
+        return (self.still_lost.details() if self.still_lost else {}) | {"reverts": self.reverts, "reason": self.reason}
 
     def subjects(self) -> Iterator[tuple[str, str]]:
         return self.still_lost.subjects() if self.still_lost else iter(())

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -42,8 +43,8 @@ def declared(info: SeriesInfo) -> str:
 
 
 def info_of(declared: str) -> SeriesInfo:
-    series_id, names, *rest = json.loads(declared)
-    return SeriesInfo(series_id, tuple(names), *rest)
+    info = SeriesInfo(*json.loads(declared))
+    return replace(info, names=tuple(info.names), codes=tuple((code, meaning) for code, meaning in info.codes))
 
 
 def column_of(name: str, values: Iterable[Any]) -> pa.Array:

@@ -134,5 +134,11 @@ def combined(old: SeriesInfo, new: SeriesInfo, file: str) -> SeriesInfo:
                 f"{file}: series {old.id} has {what} {now} here, but was {was} before, so they cannot be one series. "
                 "Give this one another name, or revert the earlier load."
             )
-    names = tuple(dict.fromkeys((*old.names, *new.names)))
-    return replace(old, names=names, **declared)
+    if old.site and new.site and old.site.casefold() != new.site.casefold():
+        raise InputError(
+            f'{file}: series {old.id} is from "{new.site}" here, but was from "{old.site}" before, so two gauges '
+            f'would merge.\nGive each file\'s series a name of its own, like --column "{old.id}=S13_H". '
+            f'If they are one gauge, give --column "{old.id}={old.id}".'
+        ).settled_by("columns")
+    names, codes = tuple(dict.fromkeys((*old.names, *new.names))), tuple(dict((*old.codes, *new.codes)).items())
+    return replace(old, names=names, site=old.site or new.site, codes=codes, **declared)

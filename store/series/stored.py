@@ -48,17 +48,20 @@ class StoredSeries:
     unit: str | None = None
     frequency: str | None = None
     statistic: str | None = None
+    site: str | None = None
+    codes: tuple[tuple[str, str], ...] = ()
     extents: tuple[Extent, ...] = ()
 
     @classmethod
     def from_object(cls, objects: Objects, name: str) -> Self:
         keys = json.loads(gzip.decompress(objects.read(name)))
         extents = (Extent(*row[:3], tuple(row[3]), tuple(row[4]), *row[5:]) for row in keys["extents"])  # type: ignore[call-arg]
-        return cls(objects, **keys | {"names": tuple(keys["names"]), "extents": tuple(extents)})
+        tuples = {"names": keys["names"], "codes": map(tuple, keys.get("codes", ())), "extents": extents}
+        return cls(objects, **keys | {name: tuple(items) for name, items in tuples.items()})
 
     @property
     def info(self) -> SeriesInfo:
-        return SeriesInfo(self.id, self.names, self.unit, self.frequency, self.statistic)
+        return SeriesInfo(self.id, self.names, self.unit, self.frequency, self.statistic, self.site, self.codes)
 
     @cached_property
     def is_daily(self) -> bool:

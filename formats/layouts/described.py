@@ -1,0 +1,112 @@
+"""The files of loggers and agencies, each as a short description. A new one needs only an entry here."""
+
+import re
+
+from pumpflow.formats.headers.description import PLAIN, Description
+from pumpflow.formats.tables.grid import Grid
+
+_CAMPBELL_MARKERS = ("7999", "-7999", "INF", "-INF")
+_HOBO_EVENTS = (
+    r"(coupler (de|at)tached|host connect(ed)?|started|stopped|end of file|eof|(bad|good|low) batt(ery)?|"
+    r"button (up|down)|(logger )?power (warn|reset)|new interval|water detect)\b.*"
+)
+_USGS_GAPS = ("Ice", "Eqp", "Ssn", "Bkw", "Dis", "Dry", "Fld", "Mnt", "Rat", "Pr", "Tst", "***")
+
+
+def _zrxp(keyword: str) -> str:
+    return rf"(?:#|\*[|;]) *(?-i:{keyword})(.*?)[|;]\*"
+
+
+DESCRIPTIONS = (
+    Description(
+        "Campbell TOA5",
+        sign=r"\ATOA5,|^TS,RN,",
+        options={"missing": _CAMPBELL_MARKERS},
+        roles={"RECORD": "index"},
+        under=("units", "statistics"),
+        facts={"site": r"\ATOA5,([^,\n]*)"},
+    ),
+    Description(
+        "Campbell TOACI1",
+        sign=r"\ATOACI1,|^TMSTAMP,RECNBR,",
+        options={"missing": _CAMPBELL_MARKERS},
+        facts={"site": r"\ATOACI1,([^,\n]*)"},
+    ),
+    Description(
+        "USGS RDB",
+        sign=r"^agency_cd,site_no,",
+        options={"missing": _USGS_GAPS, "codes": dict.fromkeys(_USGS_GAPS, "missing") | {"R": "good"}},
+        roles={"agency_cd": "unused", "site_no": "station"},
+        under=("formats",),
+        column_title=r"#\s+{0}\s+{1}\s+(?:{2}\s+)?(.*)",
+        sections=True,
+        by_site=True,
+    ),
+    Description(
+        "HOBO",
+        sign=r"\APlot Title|LGR S/N|^(?:#,)?Date.?Time\b.*,(?:Host Connect(?:ed)?|End of File|EOF|Button Down)\b",
+        options={"missing": ("-888.88",)},
+        roles={_HOBO_EVENTS: "unused"},
+        facts={"site": r"\APlot Title: *([^,\n]*)"},
+        remark=r" *\((?:LGR|SEN) S/N.*| *#\d+$",
+    ),
+    Description(
+        "AQUARIUS",
+        sign=r"^# ?Time series identifier:|^ISO 8601 UTC,Timestamp|^#Data Set Export",
+        options={"codes": {"-2": "missing"}},
+        roles={"ISO 8601 UTC|Interpolation Type": "unused"},
+        facts={"identifier": r"^# ?(?:Time series identifier:|Data Set Export -) *(.+?)(?: - .*)?$"},
+        series=("{identifier}",),
+    ),
+    Description(
+        "KiWIS",
+        sign=r"^#(?:ts_id|ts_name|station_name|station_no),",
+        roles={"Interpolation Type|Absolute Value": "unused"},
+        facts={name: rf"^#{name},(.*)" for name in ("ts_id", "station_name", "parametertype_name")},
+        series=("{ts_id}", "{station_name}_{parametertype_name}", "{station_name}"),
+        sections=True,
+        ungrouped=True,
+    ),
+    Description(
+        "ZRXP",
+        sign=r"^#.*(?:ZRXPVERSION|(?:SANR|REXCHANGE|RINVAL).*[|;]\*[|;])",
+        options={"missing": ("-777",)},
+        roles={"(primary_)?status": "quality", "interpolation_type|system_status|attributes": "unused"},
+        facts={
+            **{keyword: _zrxp(keyword) for keyword in ("REXCHANGE", "SANR", "SNAME", "CNAME")},
+            "zone": _zrxp("TZ"),
+            "unit": _zrxp("CUNIT"),
+            "missing": _zrxp("RINVAL"),
+            "frequency": _zrxp("RTIMELVL"),
+            "statistic": _zrxp("RTYPE"),
+            "columns": r"LAYOUT\((.*?)\)",
+        },
+        columns="timestamp,value,status,remark",
+        series=("{REXCHANGE}", "{SANR}_{CNAME}", "{SNAME}_{CNAME}"),
+        sections=True,
+        ungrouped=True,
+    ),
+    Description(
+        "NOAA CO-OPS",
+        sign=r"\ADate Time,Water Level,Sigma,",
+        options={"codes": {"v": "approved"}},
+        roles={"Water Level": "value", r"Sigma|O\b.*": "unused", "[IFRL]": "doubt"},
+    ),
+    Description(
+        "HEC-DSS table",
+        sign=r"^Type,.*\b(?:INST-VAL|PER-AVER)\b",
+        roles={"Type": "index", "INST-VAL|PER-AVER": "value"},
+    ),
+    Description(
+        "CDEC",
+        sign=r"\ATitle: .*\n\d+,\w+,'",
+        facts={"zone": r"^\d+,(\w+),'", "unit": r"^\d+,\w+,'.*\((.*)\)'"},
+        columns="date,time,value",
+    ),
+)
+
+
+def description_of(grid: Grid) -> Description:
+    top = "\n".join(",".join(row.cells)[:2000] for row in grid.top)
+    signs = (known for known in DESCRIPTIONS if re.search(known.sign, top, re.IGNORECASE | re.MULTILINE))
+    return next(signs, PLAIN)

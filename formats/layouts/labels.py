@@ -1,0 +1,125 @@
+"""The columns that say which series a row belongs to, and the series that their cells describe."""
+
+import re
+from collections.abc import Mapping, Sequence
+from itertools import pairwise
+
+from pumpflow.formats.headers.body import header_key
+from pumpflow.formats.headers.header import Header
+from pumpflow.formats.headers.roles import DECLARING_ROLES, NAME_ROLES
+from pumpflow.formats.headers.statistics import statistic
+from pumpflow.formats.headers.time_columns import TimeColumns
+from pumpflow.formats.headers.units import MeasureUnit, datums_named, parse_unit
+from pumpflow.formats.layouts.layout import BadLabel, Declared, dbkey, named
+from pumpflow.formats.tables.grid import quoted
+from pumpflow.formats.tables.numbers import is_number, is_value
+from pumpflow.schemas.readings import FREQUENCIES
+
+# Besides their roles, labels have these keys, each followed by a column's name.
+ASKED, _PUMP = "named by ", "at "
+_SURELY_A_NAME = "surely a name"  # the same column as the series' id, if its header leaves no doubt
+
+_NAMES_A_SERIES = re.compile(r"(source)?(time)?series(id|name)?|tag(name)?|name")
+_NAMES_A_PUMP = re.compile(r"(?:pump|unit|gate|engine|motor|bay|well|probe)(no|nr|num|number|id|name)?|position|side")
+_GUID = re.compile(r"\{?[\da-f]{8}(-[\da-f]{4}){3}-[\da-f]{12}\}?", re.IGNORECASE)
+
+
+def is_vague(name: str) -> bool:
+    """Whether any gauge could be called so, as by LEVEL or Stage1. A name like S13_H has its site's number in it."""
+    return not re.search(r"\d.*[^\W\d_]|^\d", name)
+
+
+def label_columns(header: Header, time: TimeColumns) -> dict[str, int]:
+    numbering = [column for column in header.having("series") if _numbers_the_rows(header, time, column)]
+    for column in numbering:
+        header.roles[column] = "index"
+    labels = header.find_all(*NAME_ROLES, *DECLARING_ROLES)
+    asked = header.asked_for("series_column") or ([labels.pop("station")] if _is_by_site(header, labels) else [])
+    naming = labels.get("series", labels.get("source"))
+    if naming is not None and _NAMES_A_SERIES.fullmatch(header_key(header.names[naming])):
+        labels[_SURELY_A_NAME] = naming
+    return labels | {f"{ASKED}{column}": column for column in asked}
+
+
+def pump_columns(header: Header, time: TimeColumns, others: Sequence[int], is_wide: bool) -> dict[str, int]:
+    """Those that tell a site's pumps or gauges apart, as labels."""
+    if header.options.series_column or len(others) + len(header.having("value")) < 2:
+        return {}
+    return {
+        _PUMP + header.names[column]: column
+        for column in others
+        if column not in header.chosen and _names_a_pump(header, time, column, is_wide)
+    }
+
+
+def describe_row(column: Declared, labels: Mapping[str, str]) -> Declared:
+    """A series from its row's labels, and from what the header says of the whole column."""
+    stated = labels.get("frequency", "").upper()
+    return _named_by(column, labels)._replace(
+        unit=_unit(column.unit, labels),
+        frequency=FREQUENCIES.get(stated.lower(), stated) or column.frequency,
+        quantity=labels.get("quantity", ""),
+        statistic=statistic(labels.get("statistic", "")) or column.statistic,
+    )
+
+
+def _named_by(column: Declared, labels: Mapping[str, str]) -> Declared:
+    if asked := [label for role, label in labels.items() if role.startswith(ASKED)]:
+        return named("_".join(filter(None, (*asked, column.id))) if any(asked) else "", column.id)
+    pumps = [
+        f"{role.removeprefix(_PUMP)} {label}" for role, label in labels.items() if role.startswith(_PUMP) and label
+    ]
+    key, names = dbkey(labels.get("dbkey", "")), [labels.get(role, "") for role in NAME_ROLES[1:]]
+    if column.id:
+        return column._replace(site=", ".join(filter(None, (column.site, key, *names, *pumps))))
+    series = named(key, *names)
+    if key or (labels.get(_SURELY_A_NAME) and not is_vague(series.id)):
+        return series
+    station = labels.get("station", "")
+    return series._replace(site=", ".join(filter(None, (station if station != series.id else "", *pumps))))
+
+
+def _unit(of_column: MeasureUnit, labels: Mapping[str, str]) -> MeasureUnit:
+    own, written = parse_unit(labels.get("unit", "")), labels.get("datum", "")
+    if own.name and of_column.name and own[:2] != of_column[:2]:
+        raise BadLabel(f"the unit is {own.written}, but the header says {of_column.written}", "Declare one unit.")
+    datums = {of_column.datum, own.datum, *datums_named(written)} - {None}
+    if len(datums) > 1:
+        raise BadLabel("both NAVD88 and NGVD29 are declared for this reading", "Declare one datum.")
+    if not datums_named(written) and parse_unit(written).name:
+        raise BadLabel(f"the datum {quoted(written)} is unknown", "Use NGVD29 or NAVD88, or leave it blank.")
+    return (own if own.name else of_column)._replace(datum=next(iter(datums), None))
+
+
+def _is_by_site(header: Header, labels: Mapping[str, int]) -> bool:
+    return header.description.by_site and "station" in labels
+
+
+def _numbers_the_rows(header: Header, time: TimeColumns, column: int) -> bool:
+    """A database's ID is new on every row. So are the numbers of sensors that are all read at one time."""
+    cells = header.sample(column)
+    if header_key(header.names[column]) not in ("id", "key") or len(set(cells)) < max(len(cells), 1):
+        return False
+    if all(map(_GUID.fullmatch, cells)):
+        return True
+    if not all(re.fullmatch(r"\d{1,18}", cell, re.ASCII) for cell in cells):
+        return False
+    if len(cells) == 1:
+        return not header.having("value")
+    counts_up = cells[0] in ("0", "1") and all(int(later) - int(cell) == 1 for cell, later in pairwise(cells))
+    return counts_up or len(set(_times(header, time))) > 1 or bool(header.having("station"))
+
+
+def _names_a_pump(header: Header, time: TimeColumns, column: int, is_wide: bool) -> bool:
+    """In a wide table, a column named Pump may as well be its status."""
+    named_so, cells = _NAMES_A_PUMP.fullmatch(header_key(header.names[column])), header.sample(column)
+    if not named_so or any(is_value(cell) and not (cell.isdecimal() and len(cell) < 3) for cell in cells):
+        return False
+    times = _times(header, time)
+    take_turns = len(cells) > 3 and "0" not in cells and all(cell != later for cell, later in pairwise(cells))
+    is_label = named_so[1] or not all(map(is_number, cells)) or len(set(times)) < len(times) or take_turns
+    return bool(is_label) or not is_wide
+
+
+def _times(header: Header, time: TimeColumns) -> list[tuple[str, ...]]:
+    return list(zip(*map(header.sample, time.written), strict=False))

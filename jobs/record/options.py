@@ -1,0 +1,49 @@
+"""The options of a load, from the user and from a named layout."""
+
+from collections.abc import Mapping
+from typing import TypeVar
+
+from pumpflow.formats.config.folder import SETTINGS_FILE
+from pumpflow.formats.config.toml_file import validate
+from pumpflow.formats.headers.units import parse_unit
+from pumpflow.formats.times.zones import find_zone
+from pumpflow.schemas.errors import InputError, suggest
+from pumpflow.schemas.load_options import LoadOptions
+from pumpflow.schemas.settings import Settings
+
+Options = TypeVar("Options", bound=LoadOptions)
+
+
+def options_of(settings: Settings, given: Mapping[str, object], layout: str | None) -> LoadOptions:
+    options = validate(LoadOptions, {name: value for name, value in given.items() if value is not None}, "The options")
+    check_options(options := over_layout(options, settings, layout))
+    return options
+
+
+def over_layout(options: Options, settings: Settings, layout: str | None, place: str = "") -> Options:
+    if layout is None:
+        return options
+    if layout not in settings.layouts:
+        cure = f"Add [layouts.{layout}] to {SETTINGS_FILE}. {suggest(layout, settings.layouts)}"
+        raise InputError(f'{place}There is no layout "{layout}".\n{cure}').settled_by("layout")
+    return options.over(settings.layouts[layout])
+
+
+def check_options(options: LoadOptions, place: str = "") -> None:
+    """What the model cannot check, because it takes the readers' knowledge. `place` comes before the key."""
+    checks = [
+        ("timezone", find_zone, options.timezone),
+        *(("unit", _check_unit, unit) for unit in options.unit.values()),
+    ]
+    for key, check, value in checks:
+        try:
+            if value:
+                check(value)
+        except InputError as error:
+            raise InputError(f"{place}{key}: {error}" if place else str(error)) from None
+
+
+def _check_unit(text: str) -> None:
+    """A mistyped unit would be kept as written, and its values used as feet."""
+    if not parse_unit(text).has_quantity:
+        raise InputError(f'"{text}" is not a known unit.\nUse one such as ft, m, cm, in, cfs, m3/s, gpm, rpm or Hz.')
