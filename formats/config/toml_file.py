@@ -1,8 +1,10 @@
 """TOML files, validated against a model, with errors that name the file and the key."""
 
 import codecs
+import re
 import tomllib
 from collections.abc import Mapping
+from contextlib import suppress
 from difflib import get_close_matches
 from pathlib import Path
 from typing import Any, TypeVar
@@ -15,6 +17,11 @@ from pumpflow.schemas.errors import InputError
 from pumpflow.schemas.model import Model
 
 M = TypeVar("M", bound=Model)
+
+DEEPEST = 50
+# The parser's memory grows with the square of a dotted key's length, so these are found before it starts.
+_KEY_PART = r"""(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')"""
+_DEEP_KEY = re.compile(rf"(?:^|[\[{{,])[ \t]*+(?:{_KEY_PART}[ \t]*+\.[ \t]*+){{{DEEPEST + 1}}}", re.MULTILINE)
 
 
 def read_text(path: Path, shown: str) -> str:
@@ -31,11 +38,27 @@ def read_text(path: Path, shown: str) -> str:
 
 def parse(model: type[M], text: str, shown: str) -> M:
     try:
-        return validate(model, tomllib.loads(text), shown)
-    except tomllib.TOMLDecodeError as error:
+        return validate(model, keys_in(text, shown), shown)
+    except ValueError as error:  # not only the parser's own: a number can have too many digits
         raise InputError(
             f"{shown}: not valid TOML: {error}. Correct that line: text needs quotes, and a decimal a point."
         ) from None
+
+
+def keys_in(text: str, shown: str) -> dict[str, Any]:
+    with suppress(RecursionError):
+        if not _DEEP_KEY.search(text) and _is_within(keys := tomllib.loads(text), DEEPEST):
+            return keys
+    raise InputError(
+        f"{shown}: lists or tables are nested more than the limit of {DEEPEST} deep. Remove the extra brackets or dots."
+    )
+
+
+def _is_within(value: object, depth: int) -> bool:
+    if not isinstance(value, dict | list):
+        return True
+    inner = value.values() if isinstance(value, dict) else value
+    return depth >= 0 and all(_is_within(item, depth - 1) for item in inner)
 
 
 def validate(model: type[M], keys: Mapping[str, Any], shown: str) -> M:

@@ -2,7 +2,6 @@
 
 import logging
 import re
-import tomllib
 from collections.abc import Sequence
 from typing import Any
 
@@ -48,8 +47,8 @@ def _parts(change: str) -> tuple[str, str | None, Any]:
     if key not in keys:
         raise InputError(f"--with {change}: {key} is not a key that can be changed. {suggest(key, keys, len(keys))}")
     try:
-        return key, which, tomllib.loads(f"value = {text}")["value"]
-    except tomllib.TOMLDecodeError:
+        return key, which, toml_file.keys_in(f"value = {text}", f"--with {key}")["value"]
+    except ValueError:
         return key, which, float(text) if re.fullmatch(r"[+-]?(\.\d+|\d+\.)", text) else text
 
 
