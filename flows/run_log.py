@@ -6,6 +6,8 @@ from contextlib import contextmanager
 
 from prefect import get_run_logger
 
+from pumpflow.reports.text.terminal import escaped_message
+
 log = logging.getLogger("pumpflow")
 
 
@@ -15,7 +17,12 @@ class _ToPrefect(logging.Handler):
         self._run_logger = get_run_logger()
 
     def emit(self, record: logging.LogRecord) -> None:
-        self._run_logger.log(record.levelno, record.getMessage())
+        self._run_logger.log(record.levelno, escaped_message(record.getMessage()))
+
+
+class _Escaping(logging.Formatter):
+    def format(self, record: logging.LogRecord) -> str:
+        return escaped_message(super().format(record))
 
 
 class _FirstTimeOnly(logging.Filter):
@@ -37,7 +44,7 @@ def logging_to_prefect() -> Iterator[None]:
     handler, first_time_only = _ToPrefect(), _FirstTimeOnly()
     if not log.handlers:  # a process that `serve` started, which writes to the service's log
         terminal = logging.StreamHandler()
-        terminal.setFormatter(logging.Formatter("%(asctime)s %(message)s", "%Y-%m-%d %H:%M:%S"))
+        terminal.setFormatter(_Escaping("%(asctime)s %(message)s", "%Y-%m-%d %H:%M:%S"))
         log.addHandler(terminal)
         log.setLevel(logging.INFO)
         log.propagate = False

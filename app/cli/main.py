@@ -8,8 +8,11 @@ import sys
 from collections.abc import Sequence
 from importlib import import_module
 from types import ModuleType
+from typing import NoReturn
 
 import pumpflow
+from pumpflow.cli.output import tell
+from pumpflow.reports.text.terminal import escaped
 from pumpflow.schemas.errors import PumpflowError
 
 # Each command's module and summary. The module has `NAME(workspace, args)`, which may return an exit status,
@@ -58,17 +61,17 @@ def _run(args: argparse.Namespace) -> int:
         sys.stdout.flush()
         return status or 0
     except PumpflowError as error:
-        print(error, file=sys.stderr)
+        tell(str(error))
         return error.exit_status
     except BrokenPipeError:
         # The reader, such as `head`, has seen enough. Python would complain again at exit.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 1
     except OSError as error:
-        print(f"{error.filename or 'pumpflow'}: {error.strerror or error}.", file=sys.stderr)
+        tell(f"{error.filename or 'pumpflow'}: {error.strerror or error}.")
         return 1
     except KeyboardInterrupt:
-        print("Interrupted.", file=sys.stderr)
+        tell("Interrupted.")
         return 1
 
 
@@ -76,8 +79,13 @@ def _module_of(command: str) -> ModuleType:
     return import_module(f"pumpflow.cli.{COMMANDS[command][0]}")
 
 
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        super().error(escaped(message))
+
+
 def _parser(words: Sequence[str]) -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(
+    parser = _Parser(
         prog="pumpflow",
         description="Recompute, compare and reload the flows of pump stations.",
         epilog="New here? Try: pumpflow demo",
@@ -110,7 +118,7 @@ def _add_workspace(parser: argparse.ArgumentParser, default: str) -> None:
 class _StandardError(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         prefix = "Warning: " if record.levelno == logging.WARNING else ""
-        print(prefix + record.getMessage(), file=sys.stderr)
+        tell(prefix + record.getMessage())
 
 
 def _prepare_streams() -> None:

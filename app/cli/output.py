@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any, TypeVar
 
+from pumpflow.reports.text.terminal import escaped, escaped_line, escaped_message
 from pumpflow.schemas.errors import PumpflowError
 
 R = TypeVar("R")
@@ -26,9 +27,16 @@ def answer(args: argparse.Namespace, call: Callable[[], R], text: Callable[[R], 
 
 
 def show(args: argparse.Namespace, result: R, text: Callable[[R], Iterable[str]]) -> None:
-    for line in [json.dumps(_plain(result), indent=2, allow_nan=False)] if args.json else text(result):
+    for line in (
+        [json.dumps(_plain(result), indent=2, allow_nan=False)] if args.json else map(escaped_line, text(result))
+    ):
         print(line)
     sys.stdout.flush()  # before anything that follows on standard error
+
+
+def tell(message: str) -> None:
+    """Print a warning, an error or a remark, on standard error."""
+    print(escaped_message(message), file=sys.stderr)
 
 
 def _plain(result: Any) -> Any:
@@ -46,7 +54,7 @@ def progress_shown() -> Iterator[Progress]:
         def note(file: str, share: float) -> None:
             if quarters.get(file, 0) < (quarter := int(share * 4)) < 4:
                 quarters[file] = quarter
-                print(f"Reading {file}: {quarter * 25}%", file=sys.stderr)
+                tell(f"Reading {escaped(file)}: {quarter * 25}%")
 
         yield note
         return
@@ -56,4 +64,4 @@ def progress_shown() -> Iterator[Progress]:
 
     with Bars(console=Console(stderr=True), transient=True) as bars:
         bar = bars.add_task("Reading", total=1)
-        yield lambda file, share: bars.update(bar, description=escape(file), completed=share)
+        yield lambda file, share: bars.update(bar, description=escape(escaped(file)), completed=share)

@@ -9,10 +9,11 @@ from typing import get_args
 from pumpflow.arguments import ExportFormat
 from pumpflow.cli import options
 from pumpflow.cli.options import keywords
-from pumpflow.cli.output import answer
+from pumpflow.cli.output import answer, tell
 from pumpflow.reports.text.explain import of_explain
 from pumpflow.reports.text.flows import of_check, of_export, of_recompute
 from pumpflow.reports.text.impact import of_fleet, of_impact
+from pumpflow.reports.text.terminal import escaped_line
 from pumpflow.schemas.errors import InputError
 from pumpflow.schemas.results.flows import FlowSummary
 from pumpflow.workspace import Workspace
@@ -30,7 +31,7 @@ def check(workspace: Workspace, args: argparse.Namespace) -> int:
     findings = answer(args, lambda: workspace.check(*args.stations, **chosen), partial(of_check, full=args.full))
     errors = [finding.message for finding in findings if finding.severity == "error"]
     for message in errors:
-        print(message, file=sys.stderr)
+        tell(message)
     return 2 if errors else 0
 
 
@@ -65,7 +66,7 @@ def export(workspace: Workspace, args: argparse.Namespace) -> None:
     elif args.json:
         raise InputError("-o - and --json both want standard output. Name a file with -o.")
     else:
-        print(*of_export(workspace.export(output=sys.stdout.buffer, **keywords(args, "output"))), file=sys.stderr)
+        tell(*of_export(workspace.export(output=sys.stdout.buffer, **keywords(args, "output"))))
 
 
 def impact_arguments(parser: argparse.ArgumentParser) -> None:
@@ -95,7 +96,7 @@ def impact(workspace: Workspace, args: argparse.Namespace) -> None:
     answer(args, lambda: workspace.impact(**keywords(args)), of_fleet if args.all else of_impact)
     if args.report:
         beside = ", with a report a station beside it" * args.all
-        print(f"\nWrote {args.report}{beside}.", file=sys.stderr if args.json else sys.stdout)
+        print(escaped_line(f"\nWrote {args.report}{beside}."), file=sys.stderr if args.json else sys.stdout)
 
 
 def explain_arguments(parser: argparse.ArgumentParser) -> None:
@@ -119,4 +120,4 @@ def rate(workspace: Workspace, args: argparse.Namespace) -> None:
 
     answer(args, lambda: workspace.rate(**keywords(args)), of_rate)
     if args.report:
-        print(f"Wrote {args.report}", file=sys.stderr)
+        tell(f"Wrote {args.report}")

@@ -39,7 +39,7 @@ def of_reload(done: Reloaded) -> Lines:
     yield f"The reload file is {done.file}. To undo: pumpflow revert {done.revision}"
     if done.config_change:
         yield "The config was not edited. For new days to use this set too:"
-        yield "\n".join(f"  {edit}" for edit in done.config_change)
+        yield from (f"  {edit}" for edit in done.config_change)
 
 
 def _status(entry: HistoryEntry) -> str:

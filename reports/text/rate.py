@@ -18,7 +18,8 @@ def of_rate(result: RatingAnalysis) -> Lines:
         yield from _operating_points(result)
     yield from _needs(result)
     if result.rating_block:
-        yield f"\n# Paste into the station file of {result.station}:\n{result.rating_block.rstrip()}"
+        yield f"\n# Paste into the station file of {result.station}:"
+        yield from result.rating_block.rstrip().split("\n")
 
 
 def _section(title: str, header: list[str], rows: list[list[str]]) -> Lines:

@@ -3,13 +3,15 @@
 import math
 from collections.abc import Iterable, Iterator, Sequence
 
+from pumpflow.reports.text.terminal import escaped
+
 Lines = Iterator[str]
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[object]], indent: str = "") -> Lines:
     """Columns whose header starts with `>` are aligned to the right. None is shown as a dash."""
-    titles = [title.removeprefix(">") for title in header]
-    lines = [titles, *(["-" if cell is None else str(cell) for cell in row] for row in rows)]
+    titles = [escaped(title.removeprefix(">")) for title in header]
+    lines = [titles, *(["-" if cell is None else escaped(str(cell)) for cell in row] for row in rows)]
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
     for line in lines:
         cells = (
