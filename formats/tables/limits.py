@@ -8,6 +8,9 @@ HEAD_ROWS = 20_000  # titles, comments and metadata
 UNPACKED_BYTES = 100_000_000_000
 IN_MEMORY_BYTES = 1_000_000_000  # a workbook, or a Parquet file in an archive, cannot be streamed
 SHEET_CELLS = 30_000_000
+TEXT_BYTES = 100_000_000  # in TEXT_CELLS neighbouring cells, where a file can store one text for many
+TEXT_CELLS = 1_000_000
+ROWS_AT_ONE_TIME = 100_000
 SMALL_TABLE_ROWS = 100_000
 
 # ParsedReadings pack about tenfold. Small files are exempt from the ratio, as they do no harm.
@@ -24,6 +27,14 @@ def check_unpacked(name: str, unpacked: int, packed: int, most: int = UNPACKED_B
         raise InputError(
             f"{name}: it unpacks to more than the limit of {PACKING_RATIO} times its size.\n"
             "If it really holds readings, unpack it or save it as plain CSV."
+        )
+
+
+def check_text(place: str, size: int) -> None:
+    if size > TEXT_BYTES:
+        raise InputError(
+            f"{place}: the cells hold more text than the limit of {TEXT_BYTES / 1e6:g} MB in {TEXT_CELLS:,} cells.\n"
+            "Delete the column of long texts, or save the table as CSV."
         )
 
 

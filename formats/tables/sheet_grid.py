@@ -2,26 +2,35 @@
 
 import re
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
+from functools import cache, partial
 from itertools import chain, islice, repeat
 from typing import IO
 
-from python_calamine import CalamineSheet, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
+from python_calamine import CalamineSheet, CalamineWorkbook
 
 from pumpflow.formats.tables import limits
 from pumpflow.formats.tables.columns import cell_text
 from pumpflow.formats.tables.grid import Block, Grid, Row
-from pumpflow.formats.tables.sheet_faults import Faults, column_number, faults_in
+from pumpflow.formats.tables.sheet_choice import chosen_sheets, sheet_names
+from pumpflow.formats.tables.sheet_faults import Faults, faults_in
+from pumpflow.formats.tables.sheet_times import ExactCells, exact_by_format, exact_by_value, rounded
+from pumpflow.formats.tables.sheet_trial import check_fits_in_memory
+from pumpflow.formats.tables.sheet_xml import column_number
 from pumpflow.schemas.errors import InputError
 
 _CELLS_A_BLOCK = 400_000
 _FILLED_CELL = re.compile(rb'<c r="([A-Z]{1,3})(\d{1,9})"[^>/]*>')
+_FRACTION = re.compile(r":\d\d\.\d")
+_SHARED_TEXT_START = re.compile(rb"<(?:\w+:)?si[\s>]")
+_LEAST_CELL_BYTES = len('<c t="s"><v>0</v></c>')
 
 
 class SheetGrid(Grid):
-    def __init__(self, name: str, sheet: CalamineSheet, faults: Faults) -> None:
+    def __init__(self, name: str, sheet: CalamineSheet, faults: Faults, exact: Callable[[], ExactCells]) -> None:
         super().__init__(name)
         self._sheet, self._faults = sheet, faults
+        self._exact = cache(exact)  # slow to find, and most sheets have no fractions of a second
         # The sheet's rows start at its first filled column, which a formula with no result does not count as.
         faulty = {column for row in faults.values() for column in row}
         filled = range(sheet.start[1], sheet.start[1] + sheet.width) if sheet.start else range(0)
@@ -42,33 +51,68 @@ class SheetGrid(Grid):
     def _rows(self) -> Iterator[Row]:
         rows = self._sheet.iter_rows() if self._sheet.height else iter(())
         last = max([self._sheet.total_height + 1 if self._sheet.height else 0, *self._faults])
+        size, rows_a_count = 0, max(limits.TEXT_CELLS // max(self._width, 1), 1)
         for line, cells in enumerate(islice(chain(rows, repeat([])), last), 1):
-            texts = [cell_text(cell) for cell in cells]
+            texts = list(map(cell_text, cells))
+            joined = "".join(texts)
+            size = len(joined) + (size if line % rows_a_count else 0)
+            if size > limits.TEXT_BYTES:
+                limits.check_text(self.place(line), size)
+            if _FRACTION.search(joined):
+                self._round_times(line, cells, texts)
             yield Row(line, self._with_faults(line, texts) if self._faults else texts)
+
+    def _round_times(self, line: int, cells: Sequence[object], texts: list[str]) -> None:
+        first = self._first_column + self._margin
+        for at, cell in enumerate(cells):
+            if ":" in texts[at] and (whole := rounded(cell)) != cell and line not in self._exact().get(first + at, ()):
+                texts[at] = cell_text(whole)
 
     def _with_faults(self, line: int, texts: list[str]) -> list[str]:
         cells = [""] * self._margin + texts
         cells += [""] * (self._width - len(cells))
         for column, fault in self._faults.get(line, {}).items():
-            cells[column - self._first_column] = fault.text
+            if fault.only_if_read_as in (None, cells[column - self._first_column]):
+                cells[column - self._first_column] = fault.text
         return cells
 
 
-def sheet_grids(name: str, data: IO[bytes], notices: list[str], xlsx: zipfile.ZipFile | None = None) -> Iterator[Grid]:
+def sheet_grids(
+    name: str, data: IO[bytes], notices: list[str], xlsx: zipfile.ZipFile | None = None, *, sheet: str | None = None
+) -> Iterator[Grid]:
+    """Each visible sheet, or only the one whose name or number is `sheet`."""
     if xlsx is None:
         notices.append(
             f"{name}: in this kind of workbook, a cell with an error such as #REF! cannot be told from an empty one. "
             "If it may have any, save it as xlsx or CSV."
         )
+    if xlsx is None or _most_shared_text(xlsx) > limits.IN_MEMORY_BYTES // 2:
+        check_fits_in_memory(name, data, sheet)
+    data.seek(0)
     with CalamineWorkbook.from_filelike(data) as workbook:
-        sheets = [sheet for sheet in workbook.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
-        for sheet in sheets:
-            place = f"{name}, sheet {sheet.name}" if len(sheets) > 1 else name
-            if sheet.visible == SheetVisibleEnum.Visible:
-                cells = workbook.get_sheet_by_name(sheet.name)
-                yield SheetGrid(place, cells, faults_in(xlsx, sheet.name) if xlsx else {})
-            else:
+        titles, chosen = sheet_names(workbook), chosen_sheets(name, workbook, sheet)
+        for title in titles:
+            place = f"{name}, sheet {title}" if len(titles) > 1 else name
+            if title in chosen:
+                cells = workbook.get_sheet_by_name(title)
+                exact = partial(exact_by_format, xlsx, title) if xlsx else partial(exact_by_value, cells)
+                yield SheetGrid(place, cells, faults_in(xlsx, title) if xlsx else {}, exact)
+            elif sheet is None:
                 notices.append(f"{place}: the sheet is hidden, and was not read.")
+
+
+def _most_shared_text(xlsx: zipfile.ZipFile) -> int:
+    """The bytes that a sheet would take if every cell held the longest shared text."""
+    longest = 0
+    for member in xlsx.infolist():
+        if "sharedstrings" in member.filename.lower():
+            with xlsx.open(member) as data:
+                unended = 0
+                while piece := data.read(1 << 22):
+                    lengths = list(map(len, _SHARED_TEXT_START.split(piece)))
+                    lengths[0] += unended
+                    longest, unended = max(longest, *lengths), lengths[-1]
+    return longest * max(member.file_size for member in xlsx.infolist()) // _LEAST_CELL_BYTES
 
 
 def check_workbook(name: str, archive: zipfile.ZipFile) -> None:
