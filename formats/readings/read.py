@@ -15,6 +15,7 @@ from pumpflow.formats.headers.remarks import header_zone
 from pumpflow.formats.layouts import dbhydro, insights, own_export, plain
 from pumpflow.formats.layouts.layout import Layout
 from pumpflow.formats.readings.catalog import Catalog
+from pumpflow.formats.readings.crowded_times import CrowdedTimes
 from pumpflow.formats.readings.series_clock import SeriesClock
 from pumpflow.formats.readings.table_reader import TableReader
 from pumpflow.formats.tables import limits
@@ -24,7 +25,7 @@ from pumpflow.formats.tables.typed_grid import frame_grid
 from pumpflow.formats.times.written import OrderProofs
 from pumpflow.formats.times.zones import find_zone
 from pumpflow.schemas.clock import ALWAYS, FOREVER
-from pumpflow.schemas.columns import view
+from pumpflow.schemas.columns import as_numpy, view
 from pumpflow.schemas.errors import InputError
 from pumpflow.schemas.readings import Batch, ReadNotes, ReadOptions
 
@@ -105,11 +106,16 @@ def _table_pieces(
     layout: Layout, catalog: Catalog, options: ReadOptions, notes: ReadNotes, proofs: OrderProofs
 ) -> Iterator[Piece]:
     clocks: dict[str, SeriesClock] = {}
+    # A clock holds back the rows of a repeated hour, and puts all of a daily series' day at one time.
+    written, placed = CrowdedTimes(layout.body.grid.name), CrowdedTimes(layout.body.grid.name)
     for series, readings in TableReader(layout, catalog, options, notes, proofs):
         if series not in clocks:
             clocks[series] = SeriesClock(catalog[series], layout, options, notes.notices)
         notes.fraction_read = max(notes.fraction_read, min(layout.body.grid.fraction_read, 1.0))
-        yield series, clocks[series].convert(readings)
+        written.check(series, readings.times.ms)
+        rows = clocks[series].convert(readings)
+        placed.check(series, as_numpy(rows["time"]))
+        yield series, rows
     for series, clock in clocks.items():
         if (rest := clock.finish()) is not None:
             yield series, rest

@@ -80,20 +80,10 @@ def _sample(column: pa.Array) -> list[str]:
 
 
 def parquet_grid(name: str, data: IO[bytes]) -> Grid:
-    import pyarrow.parquet as pq
+    from pumpflow.formats.tables.parquet_file import ParquetFile  # Arrow's reader is slow to import
 
-    file = pq.ParquetFile(data, pre_buffer=False, buffer_size=1 << 16)
-    groups = [file.metadata.row_group(group) for group in range(file.num_row_groups)]
-    unpacked = sum(group.total_byte_size for group in groups)
-    limits.check_unpacked(name, unpacked, packed=unpacked)  # regular readings can pack to almost nothing
-
-    def pieces(rows: int) -> Iterator[Sequence[pa.Array]]:
-        # A group at a time, because one reader keeps the buffers of all the groups it has passed.
-        for group in range(len(groups)):
-            for batch in file.iter_batches(rows, row_groups=[group], use_threads=False):
-                yield batch.columns
-
-    return TypedGrid(name, file.schema_arrow.names, file.metadata.num_rows, pieces)
+    file = ParquetFile(name, data)
+    return TypedGrid(name, file.names, file.height, file.pieces)
 
 
 def frame_grid(name: str, frame: "pd.DataFrame") -> Grid:

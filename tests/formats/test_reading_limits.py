@@ -7,8 +7,12 @@ import sys
 
 import openpyxl
 import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
-from reading_kit import read, refusal, saved, workbook, zipped
+import xlsxwriter
+from ods_kit import ods
+from reading_kit import in_small_blocks, read, refusal, saved, workbook, zipped
 
 from pumpflow.formats.tables import limits
 from pumpflow.schemas.errors import InputError
@@ -87,6 +91,91 @@ def test_a_stray_cell_in_a_far_corner_is_refused_before_it_takes_the_memory(tmp_
     book.active["A1"], book.active["ZZ50000"] = "time", 1
     book.save(tmp_path / "far.xlsx")
     assert "cell ZZ50000" in refusal(tmp_path / "far.xlsx")
+
+
+def with_remarks(path, remarks):
+    with xlsxwriter.Workbook(path) as book:
+        sheet = book.add_worksheet()
+        sheet.write_row(0, 0, ["time", "A", "remarks"])
+        for row, remark in enumerate(remarks, 1):
+            sheet.write_row(row, 0, [f"2020-01-01 {row // 3600:02}:{row // 60 % 60:02}:{row % 60:02}", 1.5, remark])
+    return path
+
+
+def test_a_shared_text_cannot_take_all_the_memory(tmp_path, monkeypatch):
+    monkeypatch.setattr(limits, "IN_MEMORY_BYTES", 100_000_000)
+    assert "more memory than the limit of 0.1 GB" in refusal(with_remarks(tmp_path / "a", ["x" * 32_000] * 9000))
+    assert len(read(with_remarks(tmp_path / "b", ["x" * 32_000] + [""] * 999)).values()) == 1000
+
+
+@pytest.mark.parametrize(
+    "cell",
+    [
+        f'office:value-type="string" office:string-value="{"x" * 32_000}"',
+        'office:value-type="float" office:value="1" table:number-columns-repeated="1000"',
+    ],
+    ids=["text", "numbers"],
+)
+def test_a_repeated_cell_cannot_take_all_the_memory(tmp_path, monkeypatch, cell):
+    monkeypatch.setattr(limits, "IN_MEMORY_BYTES", 100_000_000)
+    assert "more memory than the limit" in refusal(saved(tmp_path, ods(f"<table:table-cell {cell}/>", repeated=20_000)))
+
+
+def test_the_text_of_a_sheet_has_a_limit(tmp_path, monkeypatch):
+    monkeypatch.setattr(limits, "TEXT_BYTES", 1_000_000)
+    path = with_remarks(tmp_path / "a.xlsx", ["x" * 10_000] * 200)
+    assert "row 101: the cells hold more text than the limit of 1 MB" in refusal(path)
+    monkeypatch.setattr(limits, "TEXT_CELLS", 150)
+    assert len(read(path).values()) == 200
+
+
+def parquet_with(path, remarks, **options):
+    times = pd.date_range("2020-01-01", periods=len(remarks), freq="min")
+    pq.write_table(pa.table({"time": times, "A": range(len(remarks)), "remarks": remarks}), path, **options)
+    return path
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {},
+        {"row_group_size": 50},
+        {"use_dictionary": False},
+        {"use_dictionary": False, "column_encoding": {"remarks": "DELTA_BYTE_ARRAY"}},
+    ],
+    ids=["dictionary", "small groups", "plain", "changes"],
+)
+def test_the_text_of_a_parquet_file_has_a_limit(tmp_path, monkeypatch, options):
+    monkeypatch.setattr(limits, "TEXT_BYTES", 1_000_000)
+    long = "x" * 10_000
+    assert "more text than the limit of 1 MB" in refusal(parquet_with(tmp_path / "a", [long] * 500, **options))
+    assert read(parquet_with(tmp_path / "b", [long] + [""] * 499, **options)).values() == list(range(500))
+
+
+def test_a_parquet_column_of_lists_is_refused(tmp_path):
+    assert "column remarks holds list" in refusal(parquet_with(tmp_path / "a", [[1, 2], [3]]))
+
+
+@pytest.mark.parametrize(
+    ("times", "options"),
+    [
+        (["2020-01-01 06:00"] * 101, {}),
+        (["2020-01-01 06:00", "2020-01-01 07:00", "2020-01-01 08:00"] * 101, {}),
+        (["2020-11-01 01:30"] * 101, {"timezone": "America/New_York"}),
+        (pd.date_range("2020-01-01", periods=101, freq="s"), {"frequency": "daily"}),
+    ],
+    ids=["one time", "a few times", "the repeated hour", "one day"],
+)
+def test_the_rows_at_one_time_have_a_limit(tmp_path, monkeypatch, times, options):
+    monkeypatch.setattr(limits, "ROWS_AT_ONE_TIME", 100)
+    in_small_blocks(monkeypatch, 1000)
+    path = saved(tmp_path, "time,A\n" + "".join(f"{time},1\n" for time in times))
+    assert "A has more than the limit of 100 rows at one time, 2020-" in refusal(path, **options)
+
+
+def test_each_series_has_its_own_count_of_rows_at_one_time(tmp_path, monkeypatch):
+    monkeypatch.setattr(limits, "ROWS_AT_ONE_TIME", 100)
+    assert len(read(saved(tmp_path, "time,A,B\n" + "2020-01-01 06:00,1,2\n" * 100)).values("B")) == 100
 
 
 def test_reading_text_does_not_import_pandas(tmp_path):
