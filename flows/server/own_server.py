@@ -40,7 +40,12 @@ class OwnServer:
             self.output.seek(0)
             lines = self.output.read().decode(errors="replace").strip().splitlines()[-4:]
             raise PumpflowError(
-                "\n".join([f"The Prefect server stopped, with status {self.process.returncode}.", *lines])
+                "\n".join(
+                    [
+                        f"The Prefect server stopped, with status {self.process.returncode}.",
+                        *(f"  {line}" for line in lines),
+                    ]
+                )
                 + "\nIf that happens again, set PREFECT_HOME to a new folder. It holds only past runs and automations."
             )
 

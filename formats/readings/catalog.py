@@ -6,12 +6,11 @@ from dataclasses import dataclass, field, replace
 from pumpflow.formats.headers.units import unit_of_quantity
 from pumpflow.formats.layouts.layout import BadLabel, Declared
 from pumpflow.formats.readings.codes import DISTRICT_CODES
+from pumpflow.formats.tables import limits
 from pumpflow.formats.tables.grid import quoted
 from pumpflow.schemas.codes import Codebook, Mark
 from pumpflow.schemas.readings import FREQUENCIES, ReadNotes, ReadOptions, SeriesInfo
 from pumpflow.schemas.status import DATUM_BITS
-
-MOST_SERIES = 10_000
 
 
 @dataclass
@@ -44,8 +43,8 @@ class Catalog:
         self._check_name(series)
         series = self._as_stored(series)
         entry = self._entries.setdefault(series.id, _Entry(SeriesInfo(series.id)))
-        if len(self._entries) > MOST_SERIES:
-            problem = f"the file has more than the limit of {MOST_SERIES:,} series"
+        if len(self._entries) > limits.SERIES:
+            problem = f"the file has more than the limit of {limits.SERIES:,} series"
             cure = "Split it. If this column does not name series, say which does with --series-column."
             raise BadLabel(problem, cure, "series_column")
         entry.quantity = _agreed(series.id, "parameters", entry.quantity, series.quantity) or ""

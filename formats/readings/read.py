@@ -13,6 +13,7 @@ from pumpflow.formats.layouts.detect import layouts_in
 from pumpflow.formats.layouts.layout import Layout
 from pumpflow.formats.layouts.told import Told
 from pumpflow.formats.readings.catalog import Catalog
+from pumpflow.formats.readings.crowded_times import CrowdedTimes
 from pumpflow.formats.readings.series_clock import SeriesClock
 from pumpflow.formats.readings.table_reader import TableReader
 from pumpflow.formats.tables.containers import explained, grids_in
@@ -21,7 +22,7 @@ from pumpflow.formats.tables.typed_grid import frame_grid
 from pumpflow.formats.times.written import OrderProofs
 from pumpflow.formats.times.zones import find_zone
 from pumpflow.schemas.clock import ALWAYS, FOREVER
-from pumpflow.schemas.columns import view
+from pumpflow.schemas.columns import as_numpy, view
 from pumpflow.schemas.errors import InputError
 from pumpflow.schemas.readings import Batch, ReadNotes, ReadOptions
 
@@ -92,11 +93,16 @@ def _pieces(layouts: Iterable[Layout], catalog: Catalog, notes: ReadNotes) -> It
 
 def _table_pieces(layout: Layout, catalog: Catalog, notes: ReadNotes, proofs: OrderProofs) -> Iterator[Piece]:
     clocks: dict[str, SeriesClock] = {}
+    # A clock holds back the rows of a repeated hour, and puts all of a daily series' day at one time.
+    written, placed = CrowdedTimes(layout.body.grid.name), CrowdedTimes(layout.body.grid.name)
     for series, readings in TableReader(layout, catalog, proofs, notes.notices):
         if series not in clocks:
             clocks[series] = SeriesClock(catalog[series], layout, layout.header.options, notes.notices)
         notes.fraction_read = max(notes.fraction_read, min(layout.body.grid.fraction_read, 1.0))
-        yield series, clocks[series].convert(readings)
+        written.check(series, readings.times.ms)
+        rows = clocks[series].convert(readings)
+        placed.check(series, as_numpy(rows["time"]))
+        yield series, rows
     for series, clock in clocks.items():
         if (rest := clock.finish()) is not None:
             yield series, rest

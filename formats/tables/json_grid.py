@@ -6,13 +6,12 @@ from typing import IO, Any
 
 import pyarrow as pa
 
+from pumpflow.formats.tables import limits
 from pumpflow.formats.tables.columns import cell_text
 from pumpflow.formats.tables.grid import NotATable
 from pumpflow.formats.tables.typed_grid import TypedGrid
 from pumpflow.schemas.columns import text_column
 from pumpflow.schemas.errors import InputError
-
-JSON_BYTES = 100_000_000  # it is held in memory, at several times its size
 
 
 class JsonGrid(TypedGrid):
@@ -35,8 +34,10 @@ def _text(cell: object) -> str:
 
 
 def _parsed(name: str, data: IO[bytes]) -> Any:
-    if len(text := data.read(JSON_BYTES + 1)) > JSON_BYTES:
-        raise InputError(f"{name}: it is over the limit of {JSON_BYTES // 10**6} MB for JSON.\nDownload it as CSV.")
+    if len(text := data.read(limits.JSON_BYTES + 1)) > limits.JSON_BYTES:
+        raise InputError(
+            f"{name}: it is over the limit of {limits.JSON_BYTES // 10**6} MB for JSON.\nDownload it as CSV."
+        )
     try:
         return json.loads(text, parse_float=str, parse_int=str)
     except (ValueError, RecursionError) as error:

@@ -53,7 +53,7 @@ def sections_of(name: str, stream: IO[bytes]) -> Iterator[bytes]:
                 section, has_rows = bytearray(), False
             section += comments + rows
             has_rows |= bool(rows.strip(b" \t\r\n,;"))
-        limits.check_unpacked(name, len(section), len(section), limits.IN_MEMORY_BYTES // 4)
+        limits.check_unpacked(name, len(section), len(section), limits.SECTION_BYTES)
     yield bytes(section)
 
 

@@ -9,6 +9,7 @@ import xlsxwriter
 
 from pumpflow.formats.writers.export import Export
 from pumpflow.formats.writers.tables import tables_of
+from pumpflow.schemas.columns import as_numpy
 from pumpflow.schemas.errors import InputError
 
 MOST_ROWS = 1_048_575  # Excel's limit, less the header
@@ -28,6 +29,11 @@ def write(export: Export, file: BinaryIO) -> None:
         styles = [book.add_format({"num_format": _NUMBER_FORMATS.get(name, "@")}) for name in table.column_names]
         for column, name in enumerate(table.column_names):
             sheet.set_column(column, column, _WIDTHS.get(name, 12))
+        if "time" in table.column_names and (as_numpy(table["time"]) % 1000).any():
+            # A time that does not show its fraction is rounded when it is loaded.
+            column = table.column_names.index("time")
+            styles[column].set_num_format(_NUMBER_FORMATS["time"] + ".000")
+            sheet.set_column(column, column, 24)
         sheet.write_row(0, 0, table.column_names, book.add_format({"bold": True}))
         for row, cells in enumerate(zip(*(column.to_pylist() for column in table.columns), strict=True), 1):
             for column, cell in enumerate(cells):

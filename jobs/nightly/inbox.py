@@ -97,7 +97,7 @@ def _failed(view: View, arrival: Arrival, error: InputError) -> InboxFile:
             f"\nFor the inbox, that is {' or '.join(error.options)} in a rule: see [[inbox.rules]] in {SETTINGS_FILE}."
         )
     if isinstance(error, WholesaleRemovalError) and (options := _as_options(_rule(view, arrival))):
-        message += f"\nRules do not apply there, so give its rule's options too: {options}"
+        message += f"\nRules do not apply there, so give its rule's options too: {options}."
     return InboxFile(_shown(arrival), "failed", error=message)
 
 
