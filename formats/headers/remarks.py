@@ -69,8 +69,10 @@ class Remarks:
     def check_titles(self) -> None:
         for fact in self._header.facts:
             self._check_fact(fact)
+        about_the_zone = {fact.row.line for fact in self._header.facts.of("zone")}
         for row in self._header.titles if not self._header.description.name else ():
-            self._check_prose(row, " ".join(row.filled))
+            if row.line not in about_the_zone:
+                self._check_prose(row, " ".join(row.filled))
 
     def check_comment(self, row: Row) -> None:
         """A comment among the readings, where a second download may have been joined on."""
@@ -100,7 +102,7 @@ class Remarks:
         if fact.kind in ("datum", "unit") and names_another_datum(fact.text) and not self._options.datum:
             self._notices.append(
                 f"{place}: {text} names a datum other than NGVD29 and NAVD88. The values will be taken to be in "
-                "their station's datum, unless it is given with --datum."
+                "their station's datum. If they are in the other of the two, give it with --datum."
             )
         if fact.kind == "scale" and not re.match(r"[-+]?0*[.,]?0*(?![\d.,])|1(?:[.,]0*)?$", fact.text):
             self._notices.append(f"{place}: {text} was not applied. The values were taken to include it already.")

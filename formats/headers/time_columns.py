@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 from pumpflow.formats.headers.body import header_key
 from pumpflow.formats.headers.header import Header
 from pumpflow.formats.headers.roles import TIME_ROLES, mostly
-from pumpflow.formats.tables.columns import as_text
+from pumpflow.formats.tables.columns import as_text, text_bytes
 from pumpflow.formats.tables.grid import Block, quoted
 from pumpflow.formats.times.spellings import is_time
 from pumpflow.schemas.columns import text_column

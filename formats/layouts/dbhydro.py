@@ -22,7 +22,7 @@ from pumpflow.formats.times.spellings import is_time
 from pumpflow.schemas.load_options import LoadOptions
 from pumpflow.schemas.readings import ReadOptions
 
-CODES = {"A": "good", "V": "good"}  # accumulated and verified. Approval is in a reading's quality
+CODES = {"V": "good"}  # verified. Approval is in a reading's quality
 _FOOTER = "MEASURING POINT REFERENCE ELEVATION"
 _BREAKPOINT_COLUMNS = ("time", "source", "DBKEY", "value", "code", "quality")
 _METADATA = {"dbkey", "station", "units", "fq"}

@@ -12,6 +12,8 @@ from pumpflow.schemas.codes import Codebook, Mark
 from pumpflow.schemas.readings import FREQUENCIES, ReadNotes, ReadOptions, SeriesInfo
 from pumpflow.schemas.status import DATUM_BITS
 
+_NAME_THEM = "Say which columns name the series with --series-column, once for each."
+
 
 @dataclass
 class _Entry:
@@ -48,7 +50,7 @@ class Catalog:
             cure = "Split it. If this column does not name series, say which does with --series-column."
             raise BadLabel(problem, cure, "series_column")
         entry.quantity = _agreed(series.id, "parameters", entry.quantity, series.quantity) or ""
-        entry.site = _agreed(series.id, "sources", entry.site, series.site) or ""
+        entry.site = _one_site(series, entry.site)
         entry.info = replace(
             entry.info,
             names=tuple(dict.fromkeys((*entry.info.names, *series.names))),
@@ -154,10 +156,13 @@ class Catalog:
 
 def _agreed(series: str, things: str, earlier: str | None, now: str | None) -> str | None:
     if earlier and now and earlier.lower() != now.lower():
-        raise BadLabel(
-            f"the series {series} has two {things}, {quoted(earlier)} and {quoted(now)}",
-            "Say which columns name the series with --series-column, once for each. "
-            "If they are on different sheets, load each with --sheet and --column.",
-            "series_column",
-        )
+        raise BadLabel(f"the series {series} has two {things}, {earlier} and {now}", _NAME_THEM, "series_column")
     return earlier or now
+
+
+def _one_site(series: Declared, earlier: str) -> str:
+    if earlier and series.site and earlier.casefold() != series.site.casefold():
+        problem = f"the series {series.id} is from both {quoted(earlier)} and {quoted(series.site)}"
+        cure = f"{_NAME_THEM} If they are on different sheets, load each with --sheet and --column."
+        raise BadLabel(problem, cure, "series_column")
+    return earlier or series.site

@@ -196,16 +196,23 @@ def test_a_region_in_the_header_resolves_the_repeated_hour(tmp_path):
     ]
 
 
+@pytest.mark.parametrize("title", ["Times are in UTC", "# Time zone: UTC", "Timezone,GMT", "UTC offset = +00:00"])
+def test_a_zone_that_a_title_gives_to_the_times_is_applied(tmp_path, title):
+    path = saved(tmp_path, f"{title}\ntime,HW\n2020-07-25 09:00,1\n")
+    assert (read(path).times(), read(path).notices) == (["2020-07-25 04:00"], "")
+    assert read(path, timezone="EST").times() == ["2020-07-25 09:00"]
+
+
 @pytest.mark.parametrize(
     "text",
     [
-        "Times are in UTC\ntime,HW\n2020-07-25 09:00,1\n",
+        "Printed 2020-08-01 10:00 UTC\ntime,HW\n2020-07-25 09:00,1\n",
         "time,HW\n2020-07-25 09:00,1\n# GMT from here on\n2020-07-25 10:00,1\n",
-        "# Datum: NAVD88\n# Time zone: UTC\n" + INSIGHTS.format(1),
     ],
 )
-def test_a_zone_in_a_title_or_comment_is_pointed_out_unless_it_is_applied(tmp_path, text):
+def test_any_other_zone_in_a_title_or_comment_is_pointed_out(tmp_path, text):
     assert "the time zone in" in read(saved(tmp_path, text)).notices
+    assert read(saved(tmp_path, text)).times()[0] == "2020-07-25 09:00"
     assert read(saved(tmp_path, text), timezone="UTC").notices == ""
 
 

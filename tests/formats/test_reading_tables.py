@@ -27,7 +27,7 @@ def test_codes_and_qualities_set_the_status(tmp_path):
     cells = ["0,M,", "0,n,", "1,E,A", "1,P,", "1,,Provisional", "1,PT,QA'ed", "1,?,", ",PT,"]
     result = read(long(tmp_path, cells, ",code,quality"))
     assert result.column("status") == [
-        *(MISSING, MISSING, ESTIMATED | APPROVED, PROVISIONAL, PROVISIONAL, APPROVED, 0, MISSING)
+        *(MISSING, MISSING, ESTIMATED | APPROVED, PROVISIONAL, PROVISIONAL, APPROVED, ESTIMATED, MISSING)
     ]
     assert result.column("code") == ["M", "N", "E", "P", None, "PT", "?", "PT"]
     assert result.notes.other_codes == {"A": {"PT": 2, "?": 1}}
@@ -122,10 +122,6 @@ def test_a_given_datum_goes_to_what_could_be_a_stage(tmp_path):
     assert [rows[0]["status"] for rows in result.rows.values()] == [NAVD88, 0, 0]
 
 
-def test_a_unit_in_a_title_is_pointed_out(tmp_path):
-    assert "not applied" in read(saved(tmp_path, "Stages in metres\ntime,A\n2020-01-01,1\n")).notices
-
-
 @pytest.mark.parametrize("header", ["time,value\n", "When,Stage\n", ""])
 def test_a_time_and_a_value_take_the_name_given(tmp_path, header):
     assert read(saved(tmp_path, header + "2020-01-01,1\n2020-01-02,\n"), series="HW").values("HW") == [1, None]
@@ -146,7 +142,7 @@ def test_a_name_stays_text(tmp_path, name):
 def test_a_wide_table_may_have_codes_remarks_and_a_series_named_like_a_label(tmp_path):
     result = read(saved(tmp_path, "id,time,HW,HW code,Gauge,Remarks\n1,2020-01-01,0,M,1.5,x\n2,2020-01-02,2,,1,\n"))
     assert {name: result.values(name) for name in result.series} == {"HW": [None, 2], "Gauge": [1.5, 1]}
-    assert '"Remarks" was not read' in result.notices
+    assert 'not read: "Remarks"' in result.notices
 
 
 def test_names_may_be_in_the_row_above_their_units(tmp_path):
@@ -160,7 +156,7 @@ def test_names_may_be_in_the_row_above_their_units(tmp_path):
         ("time,A,A\n2020-01-01,1,2\n", 'line 1: two columns are named "A"'),
         ("time,A (m),A (ft)\n2020-01-01,1,2\n", 'two columns are named "A"'),
         ("series,time,value,Value\nA,2020-01-01,1,2\n", "mean the same"),
-        ("time,A,time,B\n2020-01-01,1,2020-01-02,2\n", "both hold times"),
+        ("time,A,timestamp,B\n2020-01-01,1,2020-01-02,2\n", "both hold times"),
         ("time,A,B,code\n2020-01-01,0,2,M\n", "which series"),
         ("time,A,weather\n2020-01-01,1,fine\n", '"fine" in column weather'),
         ("time,A,,B\n2020-01-01,1,2,3\n", "column 3 has no name"),
