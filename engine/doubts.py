@@ -32,8 +32,6 @@ def _about_declarations(role: str, link: Link) -> Iterator[str]:
         yield f"has frequency {series.frequency}, but an archive is daily (DA). Check the series."
     if wanted and series.unit not in (None, wanted):
         yield f"is in {series.unit}, but is used as {wanted}. Check that it is the right series."
-    if role == "status" and series.unit == "ft":
-        yield "is in ft, but is used as on/off. Check that it is the right series."
 
 
 def _about_status(station: Station, link: Link) -> Iterator[str]:

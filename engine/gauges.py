@@ -2,18 +2,25 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 
 from pumpflow.schemas import status
-from pumpflow.schemas.clock import ALWAYS, FOREVER, span_ms
+from pumpflow.schemas.clock import ALWAYS, FOREVER, span_ms, time_text
 from pumpflow.schemas.errors import InputError
 from pumpflow.schemas.source import Readings, Series, Source, joined, one_reading
-from pumpflow.schemas.station import SeriesList, Station
+from pumpflow.schemas.station import SeriesList, Station, Unit
+from pumpflow.schemas.units import is_as_large_as, quantity_of, quantity_of_declared
 
 STAGES = ("headwater", "tailwater")
 UNIT_OF_ROLE = {"headwater": "ft", "tailwater": "ft", "speed": "rpm", "archive": "cfs"}
+# What else a series may measure. Only a speed's ratio to design_rpm counts, and much tells whether a pump runs.
+_OTHER_QUANTITIES = {
+    "speed": ("frequency", "percent"),
+    "status": ("frequency", "percent", "flow", "velocity", "pressure", "current", "voltage", "power", "duration"),
+}
 
 _OPENING = one_reading(ALWAYS, np.nan, status.MISSING)
 _CLOSING = one_reading(FOREVER, np.nan, status.MISSING)
@@ -92,16 +99,42 @@ def _refuse_unsuitable(station: Station, role: str, link: Link) -> None:
             f"{subject} holds {series.statistic} values, but the archive must be a mean. "
             "Name the series of mean daily flows, or revert the load that brought these."
         )
-    if series.unit in UNIT_OF_ROLE.values() and series.unit != UNIT_OF_ROLE.get(role, series.unit):
-        raise InputError(
-            f"{subject} is in {series.unit}, but {role} must be in {UNIT_OF_ROLE[role]}. Name another series."
-        )
+    if series.unit and (fault := _unit_fault(role, series.unit)):
+        raise InputError(f"{subject} is in {series.unit}, but {fault}")
     if role in STAGES and station.navd88_minus_ngvd29_ft is None:
         others = set(status.datums_in(series.statuses(link.start, link.stop))) - {station.datum}
         if others:
             raise InputError(
                 f"{subject} is in {others.pop()}, but the station is in {station.datum}.\n"
                 f"Add navd88_minus_ngvd29_ft to the station, or load the series in {station.datum}."
+            )
+
+
+def _unit_fault(role: str, unit: str) -> str | None:
+    quantity, wanted = quantity_of_declared(unit), UNIT_OF_ROLE.get(role)
+    if quantity in (None, *_OTHER_QUANTITIES.get(role, ())) or (wanted and is_as_large_as(unit, wanted)):
+        return None
+    again = "revert its load and load the file again"
+    if wanted and quantity == quantity_of(wanted):
+        return (
+            f"{role} must be in {wanted}. To have it converted, {again}. If it is then still in {unit}, convert the "
+            f"file's values. If the file's unit is wrong, add --unit {wanted}."
+        )
+    need = f"{role} must be in {wanted}" if wanted else f"{quantity} does not tell whether a pump runs"
+    return f"{need}. Name another series. If the file's unit is wrong, {again} with --unit {wanted or 'on/off'}."
+
+
+def refuse_shared_stage(station: Station, unit: Unit, gauges: dict[str, Gauge]) -> None:
+    """The head would be that of a free outfall or zero, whatever the true tailwater."""
+    first, last = span_ms(unit.in_service_from, unit.in_service_until)
+    for hw, tw in product(gauges["headwater"].links, gauges["tailwater"].links if "tailwater" in gauges else ()):
+        start, stop = max(hw.start, tw.start, first), min(hw.stop, tw.stop, last)
+        if hw.series.id == tw.series.id and start < stop:
+            since = f" from {time_text(start)}" if start > ALWAYS else ""
+            raise InputError(
+                f"{station.file}: headwater {hw.name} and tailwater {tw.name} of unit {unit.name} are one series, "
+                f"{hw.series.id}{since}. Name a series for each, or no tailwater for a free outfall. If two gauges "
+                "were loaded as one, revert that load and load them under a name each."
             )
 
 

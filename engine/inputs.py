@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pumpflow.engine.doubts import doubts
-from pumpflow.engine.gauges import Gauge, resolve
+from pumpflow.engine.gauges import Gauge, refuse_shared_stage, resolve
 from pumpflow.schemas import status
 from pumpflow.schemas.arrays import Floats
 from pumpflow.schemas.clock import ALWAYS, BLOCK_MS, DAY_MS, FOREVER
@@ -50,6 +50,8 @@ class StationInputs:
             {role: resolved[role, entries] for role, entries in station.gauges_of(unit).items()}
             for unit in station.units
         ]
+        for unit, gauges in zip(station.units, self.unit_gauges, strict=True):
+            refuse_shared_stage(station, unit, gauges)
         self.drives = [
             Drive(gauges.get("speed") or gauges["status"], unit.running_at_least)
             for unit, gauges in zip(station.units, self.unit_gauges, strict=True)

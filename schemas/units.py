@@ -30,6 +30,7 @@ _WORDS = {
 _QUANTITIES = {word: quantity for quantity, words in _WORDS.items() for word in words.split()}
 _QUANTITIES |= dict.fromkeys(("1", "r", "rev", "revolution", "cycle"), "turns")
 _PER_TIME = {"length": "velocity", "volume": "flow", "turns": "frequency"}
+_RARE_NAMES = {"ft": r"(ft|feet|foot)(s|h2o)?", "cfs": r"(cf|ft3|cuft|cubicf(ee|oo)t)/s(ec|econd)?s?|cfs|ft3s"}
 _LETTERS = {"A": "current", "C": "temperature", "F": "temperature", "K": "temperature", "W": "power"}
 
 
@@ -46,6 +47,11 @@ def quantity_of(unit: str) -> str | None:
 def quantity_of_declared(unit: str) -> str | None:
     """For text that is surely a unit."""
     return quantity_of(unit) or _LETTERS.get(unit.strip().upper())
+
+
+def is_as_large_as(unit: str, stored: str) -> bool:
+    """Whether it is a rare name for ft or cfs, whose values need no conversion."""
+    return stored in _RARE_NAMES and bool(re.fullmatch(_RARE_NAMES[stored], _plain(unit)))
 
 
 def _plain(unit: str) -> str:

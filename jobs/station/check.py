@@ -56,7 +56,9 @@ def _of_station(view: View, name: str, rating_set: str | None, dates: Dates) -> 
     found += _about_the_series(view, station)
     try:
         inputs = StationInputs(station, view.snapshot)
-    except InputError:  # it is among the findings above
+    except InputError as error:
+        if str(error) not in (finding.message for finding in found):
+            found.append(Finding(name, "unsuitable_series", str(error), severity="error"))
         return list(dict.fromkeys(found))
     for set_name in dict.fromkeys([rating_set] if rating_set else [station.in_use, station.proposed or station.in_use]):
         plan = plan_of(station, station.ratings_of(set_name))
