@@ -16,6 +16,7 @@ from pumpflow.schemas.results.explain import RUNNING, Segment, UnitDay
 from pumpflow.schemas.segments import Segments
 
 _READS_STAGES = flags.RATED | flags.IMPLAUSIBLE_STAGE | flags.IMPLAUSIBLE_HEAD
+_FALSE_SPEEDS = [state for bits, state in flags.IMPLAUSIBILITIES.items() if bits & flags.IMPLAUSIBLE_SPEED]
 
 
 def explain_day(inputs: StationInputs, plan: Plan, day: int) -> list[UnitDay]:
@@ -40,7 +41,7 @@ def _unit_day(window: Window, unit: int, periods: list[Segments]) -> UnitDay:
 
 
 def _is_turning(segment: Segment) -> bool:
-    return segment.speed > 0 and segment.state != flags.IMPLAUSIBILITIES[flags.IMPLAUSIBLE_SPEED]
+    return segment.speed > 0 and segment.state not in _FALSE_SPEEDS
 
 
 def _segments(window: Window, unit: int, found: Segments, known_ms: int) -> Iterator[Segment]:
@@ -58,7 +59,7 @@ def _segments(window: Window, unit: int, found: Segments, known_ms: int) -> Iter
 
 def _state(bits: int) -> str:
     if bits & flags.IMPLAUSIBLE:
-        return flags.IMPLAUSIBILITIES[bits & flags.IMPLAUSIBLE]
+        return flags.IMPLAUSIBILITIES[bits & (flags.IMPLAUSIBLE | flags.MARKER)]
     if bits & flags.UNKNOWN:
         return "; ".join(flags.CAUSES[cause][1] for cause in flags.cause_names(bits))
     states = {flags.RATED: RUNNING, flags.OUT_OF_SERVICE: "out of service", flags.BELOW_NO_FLOW: "too slow"}

@@ -5,11 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from pumpflow.engine.gauges import STAGES, UNIT_OF_ROLE, Gauge, Link, daily_fault
-from pumpflow.schemas.arrays import Floats, Ints
-from pumpflow.schemas.clock import time_text
+from pumpflow.engine.markers import Marker
 from pumpflow.schemas.source import joined
 from pumpflow.schemas.station import Station
-from pumpflow.schemas.wording import count, listed
+from pumpflow.schemas.wording import listed
 
 _MOST_PUMPS = 10  # a status that is 0 or one higher value, such as 100 or 255, is on/off and not a count
 _LEAST_FAULT_VALUE = 255  # a byte with every bit set
@@ -22,6 +21,17 @@ def doubts(station: Station, gauge: Gauge) -> Iterator[str]:
             *(_about_status(station, link) if gauge.role == "status" else ()),
         ]
         yield from (f"{station.file}: {gauge.role} {link.name} {doubt}" for doubt in found)
+
+
+def marker_doubts(station: Station, gauge: Gauge) -> Iterator[str]:
+    """It reads the whole gauge, so it is for a status or an archive, which are read whole anyway."""
+    for link in gauge.links:
+        for marker in link.markers.between(link.start, link.stop):
+            yield f"{station.file}: {about_marker(gauge.role, link, marker)}"
+
+
+def about_marker(role: str, link: Link, marker: Marker) -> str:
+    return f"{role} {link.name} {marker.problem}, and is not used. Load its file again with {marker.option}."
 
 
 def _about_declarations(role: str, link: Link) -> Iterator[str]:
@@ -38,11 +48,13 @@ def _about_status(station: Station, link: Link) -> Iterator[str]:
     if not (pieces := link.series.read(link.start, link.stop)):
         return
     readings = joined(pieces)
+    readings.value[np.isin(readings.value, link.markers.among(readings.value))] = np.nan
     huge = abs(readings.value) >= _LEAST_FAULT_VALUE
     ordinary = abs(readings.value) > 0
     if huge.any() and np.count_nonzero(huge) < np.count_nonzero(ordinary & ~huge):
         ordinary &= ~huge
-        yield _about_fault_values(readings.time[huge], readings.value[huge])
+        rare = Marker(float(readings.value[huge][0]), link.series.unit, readings.time[huge])
+        yield f"{rare.problem}, but is used as it is. If it is one, load its file again with {rare.option}."
     users = (unit for unit in station.units if any(entry.series == link.name for entry in unit.status or ()))
     units = [unit.name for unit in users if unit.running_at_least is None]
     levels = np.unique(readings.value[ordinary]).tolist()
@@ -52,10 +64,3 @@ def _about_status(station: Station, link: Link) -> Iterator[str]:
             f"value above 0 runs unit{'s' * (len(units) > 1)} {', '.join(units)}. If it counts the pumps that run, "
             "give the units running_at_least = 1, 2, 3 and so on. If it is right as it is, add running_at_least = 1."
         )
-
-
-def _about_fault_values(time: Ints, value: Floats) -> str:
-    return (
-        f"has {count(len(time), 'reading')} far beyond its others, first {value[0]:g} at "
-        f"{time_text(time[0])}. If that is a fault value, load the right one, or M for a missing reading."
-    )

@@ -7,7 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pumpflow.engine.markers import Markers
 from pumpflow.schemas import status
+from pumpflow.schemas.arrays import Ints
 from pumpflow.schemas.clock import ALWAYS, FOREVER, span_ms, time_text
 from pumpflow.schemas.errors import InputError
 from pumpflow.schemas.source import Readings, Series, Source, joined, one_reading
@@ -33,6 +35,7 @@ class Link(NamedTuple):
     series: Series
     start: int
     stop: int
+    markers: Markers
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,6 +71,15 @@ class Gauge:
         pieces = (_OPENING, self.before(start), *self.read(start, stop), self.at_or_after(stop), _CLOSING)
         return joined([piece for piece in pieces if piece])
 
+    def marker_rows(self, readings: Readings) -> Ints:
+        """Which of its readings, in their own datums, are suspected markers."""
+        rows = [np.zeros(0, np.int64)]
+        for link in self.links:
+            first, last = readings.time.searchsorted([link.start, link.stop])
+            if markers := link.markers.among(readings.value[first:last]):
+                rows.append(first + np.flatnonzero(np.isin(readings.value[first:last], markers)))
+        return np.concatenate(rows)
+
     def joins(self) -> Iterator[Readings]:
         """At each join that is not itself a reading: the new entry's latest reading, or a missing one."""
         for link in self.links:
@@ -79,12 +91,13 @@ class Gauge:
 def resolve(station: Station, role: str, entries: SeriesList, source: Source) -> Gauge:
     starts = [span_ms(entry.start, None)[0] for entry in entries]
     try:
-        links = tuple(
-            Link(entry.series, source.find(entry.series), start, stop)
-            for entry, start, stop in zip(entries, starts, [*starts[1:], FOREVER], strict=True)
-        )
+        found = [source.find(entry.series) for entry in entries]
     except InputError as error:
         raise InputError(f"{station.file}: {role}: {error}") from None
+    links = tuple(
+        Link(entry.series, series, start, stop, Markers(series))
+        for entry, series, start, stop in zip(entries, found, starts, [*starts[1:], FOREVER], strict=True)
+    )
     for link in links:
         _refuse_unsuitable(station, role, link)
     return Gauge(role, links)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pumpflow.engine.doubts import doubts
+from pumpflow.engine.doubts import doubts, marker_doubts
 from pumpflow.engine.gauges import Gauge, refuse_shared_stage, resolve
 from pumpflow.schemas import status
 from pumpflow.schemas.arrays import Floats
@@ -61,7 +61,9 @@ class StationInputs:
 
     @cached_property
     def warnings(self) -> list[str]:
-        return [doubt for gauge in self.gauges for doubt in doubts(self.station, gauge)]
+        found = [doubt for gauge in self.gauges for doubt in doubts(self.station, gauge)]
+        statuses = (gauge for gauge in self.gauges if gauge.role == "status")
+        return found + [doubt for gauge in statuses for doubt in marker_doubts(self.station, gauge)]
 
     def windows(self, first_day: int = ALWAYS, stop_day: int = FOREVER) -> list[tuple[int, int]]:
         """Spans of whole days that cover the period of record, or the part of it asked for."""
@@ -90,7 +92,7 @@ class StationInputs:
                 readings = joined([readings.part(slice(row)), implied, readings.part(slice(row, None))])
         # The last reading only ends the hold before it. After it the speed is unknown.
         readings.value[-2], readings.status[-2] = np.nan, status.MISSING
-        return readings._replace(value=drive.of_unit(readings.value))
+        return readings
 
     @cached_property
     def _implied(self) -> dict[Drive, list[Readings]]:

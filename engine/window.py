@@ -1,5 +1,6 @@
 """One window of a station's inputs, taken through the kernels."""
 
+import sys
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -13,7 +14,7 @@ from pumpflow.kernels.days import rate_days
 from pumpflow.kernels.gaps_and_holds import flag_stage_spans
 from pumpflow.ratings.flow import rule_of
 from pumpflow.schemas import flags
-from pumpflow.schemas.arrays import Bools, Ints
+from pumpflow.schemas.arrays import Bools, Floats, Ints
 from pumpflow.schemas.clock import ALWAYS, DAY_MS, FOREVER, HOUR_MS
 from pumpflow.schemas.columns import pooled
 from pumpflow.schemas.rating import Rating
@@ -24,6 +25,8 @@ from pumpflow.schemas.source import Readings
 _FREE_OUTFALL = layout.Stage(
     np.array([ALWAYS, FOREVER]), np.full(2, -1e300), np.zeros(2, np.uint8), (-1e300, -1e300), (-np.inf, np.inf)
 )
+# The kernels find these implausible under any rating, or none. The stage is NaN without being missing.
+_MARKED_SPEED, _MARKED_STAGE = -np.inf, np.nan
 
 
 class Turning(NamedTuple):
@@ -46,19 +49,31 @@ class Window:
             gauge: self._stage(gauge, gauge.around(start, stop)) for gauge in inputs.gauges if gauge.role in STAGES
         }
         self._speeds: dict[Drive, layout.Speed] = {}
+        self._shown_speeds: dict[Drive, Floats] = {}  # with markers as they are stored
         self._speed_read: dict[Drive, Bools] = {}  # for each day
         for drive in dict.fromkeys(inputs.drives):
             readings = drive.gauge.around(start, stop)
             self._speed_read[drive] = np.diff(readings.time.searchsorted(np.arange(start, stop + 1, DAY_MS))) > 0
-            self._speeds[drive] = layout.Speed(*inputs.speed(drive, readings))
+            self._speeds[drive] = self._speed(drive, inputs.speed(drive, readings))
+
+    def _speed(self, drive: Drive, readings: Readings) -> layout.Speed:
+        value = self._shown_speeds[drive] = drive.of_unit(readings.value)
+        if len(markers := drive.gauge.marker_rows(readings)):
+            value[markers] = readings.value[markers]
+            value = value.copy()
+            value[markers] = _MARKED_SPEED
+        return layout.Speed(readings.time, value, readings.status)
 
     def _stage(self, gauge: Gauge, readings: Readings) -> layout.Stage:
+        markers = gauge.marker_rows(readings)
+        readings.value[markers] = _MARKED_STAGE
         convert_datum(readings, self.inputs.station)
         max_gap_ms = min(round(self.inputs.station.max_stage_gap_hours * HOUR_MS), FOREVER)
         unknown = flags.NO_HEADWATER if gauge.role == "headwater" else flags.NO_TAILWATER
         span = np.empty_like(readings.status)
         flag_stage_spans(readings.time, readings.status, max_gap_ms, unknown, span)
-        extremes = float(np.fmin.reduce(readings.value)), float(np.fmax.reduce(readings.value))
+        least = _MARKED_STAGE if len(markers) else float(np.fmin.reduce(readings.value))
+        extremes = least, float(np.fmax.reduce(readings.value))
         return layout.Stage(readings.time, readings.value, span, extremes, self.inputs.station.stage_range_ft)
 
     def add_days(self, unit: int, timeline: Timeline, days: layout.Days, first_day: int) -> None:
@@ -83,7 +98,9 @@ class Window:
             known = cuts.flags[:n] & flags.UNKNOWN == 0
             rated = cuts.flags[:n] & flags.RATED != 0
             drive = self.inputs.drives[unit]
-            speed = self._speeds[drive].value[self._speeds[drive].time.searchsorted(cuts.time[:n], "right") - 1]
+            holds = self._speeds[drive].time.searchsorted(cuts.time[:n], "right") - 1
+            speed = self._shown_speeds[drive][holds]
+            self._flag_markers(unit, cuts.time, holds, cuts.flags[:n])
             design_rpm = (
                 period.rating and period.rating.follows_speed and not drive.is_on_off and period.rating.design_rpm
             )
@@ -98,6 +115,15 @@ class Window:
                 flow_end=np.where(known, cuts.flow_end[:n], np.nan),
                 flags=cuts.flags[:n],
             )
+
+    def _flag_markers(self, unit: int, time: Ints, holds: Ints, bits: Ints) -> None:
+        """The kernels do not say why a reading is implausible."""
+        rows = np.flatnonzero(bits & flags.IMPLAUSIBLE_SPEED)
+        bits[rows[self._speeds[self.inputs.drives[unit]].value[holds[rows]] == _MARKED_SPEED]] |= flags.MARKER
+        rows = np.flatnonzero(bits & flags.IMPLAUSIBLE_STAGE)
+        for stage in (self.stages[gauge] for gauge in self.inputs.unit_gauges[unit].values() if gauge.role in STAGES):
+            after = stage.time.searchsorted(time[rows], "right")
+            bits[rows[np.isnan(stage.value[after - 1]) | np.isnan(stage.value[after])]] |= flags.MARKER
 
     def _periods(self, timeline: Timeline) -> Iterator[tuple[Period, int]]:
         """The periods within the window, cut at the ends of the readings, with the flag of any that needs no rating."""
@@ -124,6 +150,8 @@ class Window:
         tw = self.stages[gauges["tailwater"]] if "tailwater" in gauges else _FREE_OUTFALL
         max_hold_ms = min(round(self.inputs.station.max_hold_days * DAY_MS), FOREVER)
         rule = rule_of(period.rating, drive.is_on_off, max_hold_ms)
+        least_rpm, most_rpm = rule.plausible_rpm
+        rule = rule._replace(plausible_rpm=(max(least_rpm, -sys.float_info.max), most_rpm))  # above _MARKED_SPEED
         # The kernel checks no bounds, so there is room for a cut at every reading and midnight. Pages that it
         # does not touch cost nothing.
         cuts = _empty_segments(len(hw.time) + len(tw.time) + len(speed.time) + (self.stop - self.start) // DAY_MS + 2)

@@ -1,5 +1,6 @@
 """Daily flows: of each unit as computed, and of a station as published."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import date
 from typing import Any, Self
@@ -12,7 +13,7 @@ from pumpflow.schemas.clock import FIRST_YEAR, LAST_YEAR, to_date, to_day
 from pumpflow.schemas.errors import InputError
 
 # Raise this whenever a change could alter a result: it expires every cached one, and reloads record it.
-METHOD_VERSION = 2
+METHOD_VERSION = 3
 
 ACRE_FEET_PER_CFS_DAY = 86_400 / 43_560
 MOST_FLOW_CFS = 1e9  # a hundred times the Amazon's. Below it, no sum of flows can overflow
@@ -104,9 +105,9 @@ class Daily:
         columns: dict[str, Any] = {name: np.append(getattr(self, name), blank)[row] for name, blank in absent.items()}
         return replace(self, day=day, **columns)
 
-    def plausible(self) -> Self:
-        """For flows from elsewhere: those that no river could carry become missing."""
-        absurd = np.abs(self.flow) > MOST_FLOW_CFS
+    def plausible(self, markers: Sequence[float] = ()) -> Self:
+        """For flows from elsewhere: suspected markers, and flows that no river could carry, become missing."""
+        absurd = (np.abs(self.flow) > MOST_FLOW_CFS) | np.isin(self.flow, markers)
         flow, qualifier = np.where(absurd, np.nan, self.flow), np.where(absurd, "M", self.qualifier)
         return replace(self, flow=flow, qualifier=qualifier, flags=self.flags | absurd * flags.IMPLAUSIBLE_FLOW)
 

@@ -32,13 +32,15 @@ RATED = 1 << 15
 OUT_OF_SERVICE = 1 << 16
 SPEED_READ = 1 << 17  # the unit has a speed reading on this day
 
+MARKER = 1 << 22  # beside IMPLAUSIBLE_SPEED or IMPLAUSIBLE_STAGE in a segment: the reading is a suspected marker
+
 MAKE_AN_ESTIMATE = ESTIMATED | PARTIAL | CAPPED | LONG_HOLD
 
 FLAGS = {
     "below_no_flow": (BELOW_NO_FLOW, "a unit turned too slowly to move water"),
     "capped": (CAPPED, "the equation gave more than 1.5 times the flow at zero head"),
     "estimated": (ESTIMATED, "a reading with code E was used"),
-    "implausible": (IMPLAUSIBLE, "a speed or stage that cannot be true was not used"),
+    "implausible": (IMPLAUSIBLE, "a reading that cannot be true was not used"),
     "long_hold": (LONG_HOLD, "a running speed was held for longer than max_hold_days"),
     "negative_head": (NEGATIVE_HEAD, "the headwater stood above the outlet"),
     "no_rating": (NO_RATING, "a unit turned with no rating in force"),
@@ -61,6 +63,8 @@ CAUSES = {
 IMPLAUSIBILITIES = {
     IMPLAUSIBLE_SPEED: "speed beyond max_rpm",
     IMPLAUSIBLE_STAGE: "a stage outside stage_range_ft",
+    IMPLAUSIBLE_SPEED | MARKER: "a speed or status that looks like a marker",
+    IMPLAUSIBLE_STAGE | MARKER: "a stage that looks like a marker",
     IMPLAUSIBLE_HEAD: "a stage that gives over twice the shutoff head",
     IMPLAUSIBLE_FLOW: "the rating gives an impossible flow",
 }

@@ -1,12 +1,16 @@
 """What the engine needs from a source of readings."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from pumpflow.schemas.arrays import Bytes, Floats, Ints
+from pumpflow.schemas.clock import BLOCK_MS
 from pumpflow.schemas.columns import pooled
+
+_PIECE_READINGS = 1_500_000
 
 
 class Readings(NamedTuple):
@@ -63,6 +67,16 @@ class Series(Protocol):
 
     def at_or_after(self, time: int) -> Readings | None:
         """The first reading at or after a time, however far away."""
+
+
+def in_pieces(series: Series, start: int, stop: int) -> Iterator[Readings]:
+    """The readings in [start, stop), at most a block at a time, so that memory does not follow their number."""
+    while (next_one := series.at_or_after(start)) and (first := int(next_one.time[0])) < stop:
+        start = min((first // BLOCK_MS + 1) * BLOCK_MS, stop)
+        parts = series.rough_count(first, start) // _PIECE_READINGS + 1
+        for span in pairwise(first + (start - first) * n // parts for n in range(parts + 1)):
+            if pieces := series.read(*span):
+                yield joined(pieces)
 
 
 class Source(Protocol):

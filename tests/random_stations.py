@@ -93,6 +93,7 @@ def random_station(seed):
     groups = [{}] if rng.random() < 0.5 else [{"units": [unit["name"]]} for unit in station["units"]]
     station["ratings"] = [rating for keys in groups for rating in dated_ratings(rng, "tailwater" in station, **keys)]
     add_limits(rng, station)
+    add_markers(rng, series)
     return station, series
 
 
@@ -102,6 +103,12 @@ def add_limits(rng, station):
         rating |= maybe(rng, 0.15, max_rpm=1100)
     for unit in station["units"]:
         unit |= maybe(rng, 0.5 * ("status" in unit), running_at_least=rng.choice([1, 2]))
+
+
+def add_markers(rng, series):
+    for rows in series.values() if rng.random() < 0.25 else ():
+        for n in rng.sample(range(len(rows)), min(len(rows), rng.choice([0, 1, 3]))):
+            rows[n] = rows[n]._replace(value=rng.choice([-7999, 7999, 9999, -99.99, 999.9, 9.999, 32767, 3.4e38]))
 
 
 def as_frame(series):

@@ -4,6 +4,7 @@ A station is the keys of its file. A series is a sorted list of `Reading`.
 """
 
 import math
+import re
 from bisect import bisect_right
 from collections import defaultdict, namedtuple
 from datetime import datetime, time, timedelta
@@ -11,6 +12,7 @@ from itertools import pairwise, product
 
 Reading = namedtuple("Reading", "time value code quality datum", defaults=("", "", ""))
 DAY = timedelta(days=1)
+MARKER = "marker"
 FREE_OUTFALL = [None, None], set(), [None, None]
 
 
@@ -27,6 +29,31 @@ def case8(hw, tw, rpm, a, b, c, design_rpm, centerline_ft):
 
 def is_missing(reading):
     return reading.value is None or reading.code in ("M", "N") or reading.value == -9999
+
+
+def looks_like_a_marker(value):
+    """As written. The twin's series are never converted."""
+    text = repr(abs(float(value))).removesuffix(".0")
+    limits = (7999, 32767, 32768, 65535, 2**31 - 1, 2**31, 2**32 - 1, 2**63, 2**64)
+    return abs(value) in limits or abs(value) >= 1e30 or bool(re.fullmatch("9{4,10}", text.replace(".", "")))
+
+
+def is_far(value, values):
+    others = sorted(other for other in values if not looks_like_a_marker(other))
+    if not others:
+        return not 0 < value < 1000
+    choices = [chosen for chosen in (others, [other for other in others if other]) if chosen]
+    ends = [chosen[math.ceil(share * len(chosen)) - 1] for chosen in choices for share in (0.05, 0.95)]
+    reach = min(max(10 * (max(ends) - min(ends)), abs(value) / 10), abs(value) / 3)
+    near = sum(abs(other - value) <= reach for other in others)
+    return not min(ends) - reach <= value <= max(ends) + reach and near <= values.count(value)
+
+
+def with_markers(readings):
+    """A suspected marker gets the code MARKER."""
+    values = [reading.value for reading in readings if not is_missing(reading)]
+    markers = {value for value in values if looks_like_a_marker(value) and is_far(value, values)}
+    return [r._replace(code=MARKER) if r.value in markers and not is_missing(r) else r for r in readings]
 
 
 def used(reading):
@@ -76,7 +103,7 @@ def stage(readings, start, stop, station):
         for reading in pair
     )
     ends = [left + (right - left) * ((t - pair[0].time) / (pair[1].time - pair[0].time)) for t in (start, stop)]
-    return ends, used(pair[0]) | used(pair[1]), (left, right)
+    return ends, used(pair[0]) | used(pair[1]) | {MARKER} & {pair[0].code, pair[1].code}, (left, right)
 
 
 def rating_periods(station, rating_set, unit):
@@ -136,7 +163,7 @@ def segment(station, unit, gauges, periods, start, stop):
     hw = stage(gauges["headwater"], start, stop, station)
     tw = stage(gauges["tailwater"], start, stop, station) if "tailwater" in gauges else FREE_OUTFALL
     rating = next((rating for begin, end, rating in periods if begin <= start < end), None)
-    if rating and "speed" in unit and speed_is_implausible(rating, speed):
+    if hold[0].code == MARKER or (rating and "speed" in unit and speed_is_implausible(rating, speed)):
         return None, {"implausible"}
     if long_hold and not hw:
         return None, set()
@@ -148,7 +175,7 @@ def segment(station, unit, gauges, periods, start, stop):
         return 0.0, flags | {"below_no_flow"}
     if not hw or not tw:
         return None, set()
-    if stages_are_implausible(station, rating, hw, tw):
+    if MARKER in hw[1] | tw[1] or stages_are_implausible(station, rating, hw, tw):
         return None, {"implausible"}
     ratio = speed / rating["design_rpm"] if "speed" in unit and rating["case"] == 8 else 1
     (q0, flags0), (q1, flags1) = (rate(rating, ratio, hw[0][n], tw[0][n]) for n in (0, 1))
@@ -162,6 +189,7 @@ def references(station, unit):
 
 def daily_flows(station, rating_set, series):
     """{date: (flow or None, qualifier, coverage, flags)}"""
+    series = {name: with_markers(readings) for name, readings in series.items()}
     everything = [name for unit in station["units"] for name in references(station, unit).values()]
     times = [reading.time for name in everything for reading in join(name, series)]
     first, last = min(times), max(times)

@@ -84,7 +84,8 @@ def check_pumping(inputs: StationInputs, plan: Plan, rating_set: str) -> Iterato
 
 
 def _digest(unit: int, segments: Segments) -> _Digest:
-    spans = {bit: spans_where(segments.time, segments.flags & bit != 0) for bit in _PROBLEMS}
+    # A marker has a finding of its own.
+    spans = {bit: spans_where(segments.time, segments.flags & (bit | flags.MARKER) == bit) for bit in _PROBLEMS}
     rows = np.flatnonzero((segments.speed > 0) & (segments.flags & flags.IMPLAUSIBLE_SPEED == 0))
     month = segments.time[rows].astype("datetime64[ms]").astype("datetime64[M]")
     months = []

@@ -1,10 +1,13 @@
-"""Suspect stages: those out of range, spikes, flat lines, and datums that were only assumed."""
+"""Suspect stages: those out of range or from two gauges, spikes, flat lines, and datums that were only assumed."""
 
+from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Iterator
 
 import numpy as np
 
+from pumpflow.analysis.checks.alternation import Alternation, alternations
+from pumpflow.analysis.checks.gauges import about_alternations, alternating_spans
 from pumpflow.analysis.checks.spans import Span, joined_spans
 from pumpflow.engine.gauges import STAGES, Gauge, convert_datum
 from pumpflow.engine.inputs import StationInputs
@@ -33,13 +36,16 @@ def _check_gauge(inputs: StationInputs, gauge: Gauge) -> Iterator[Finding]:
     flat: dict[float, list[Span]] = defaultdict(list)
     assumed: list[Span] = []
     outside: list[Span] = []
+    alternating: list[Alternation] = []
     low, high = station.stage_range_ft
     for start, stop in inputs.windows():
         readings = gauge.around(start, stop).part(slice(1, -1))
+        readings.value[gauge.marker_rows(readings)] = np.nan  # they have a finding of their own
         convert_datum(readings, station)
         is_outside = (readings.value < low - EXCESS) | (readings.value > high + EXCESS)
         outside += _runs_of(readings.time, is_outside)
         readings.value[is_outside] = np.nan  # reported once, and too large to calculate with
+        alternating += alternations(readings.time, readings.value)
         spikes.update(_spikes(readings, max_gap_ms))
         for value, span in _level_spans(readings, max_gap_ms):
             flat[value].append(span)
@@ -47,7 +53,8 @@ def _check_gauge(inputs: StationInputs, gauge: Gauge) -> Iterator[Finding]:
     for span in joined_spans(outside):
         message = f"{subject} is implausible: outside stage_range_ft, {low:g} to {high:g}"
         yield Finding.over(station.name, "implausible", message, span)
-    for time in sorted(spikes):
+    yield from about_alternations(station, gauge, alternating)
+    for time in _apart_from(alternating_spans(alternating), sorted(spikes)):
         yield Finding.over(station.name, "spike", f"{subject} spikes", (time, time))
     for span in sorted(span for spans in flat.values() for span in joined_spans(spans)):
         if span[1] - span[0] >= FLAT_MS:
@@ -61,6 +68,12 @@ def _runs_of(time: Ints, chosen: Bools) -> list[Span]:
     """From the first to the last of each run of chosen readings."""
     edges = np.flatnonzero(np.diff(chosen, prepend=False, append=False))
     return list(zip(time[edges[::2]].tolist(), time[edges[1::2] - 1].tolist(), strict=True))
+
+
+def _apart_from(spans: list[Span], times: list[int]) -> list[int]:
+    """The times that are in none of the spans, which are in order and do not overlap."""
+    edges = [edge for first, last in spans for edge in (first, last + 1)]
+    return [time for time in times if bisect_right(edges, time) % 2 == 0]
 
 
 def _spikes(readings: Readings, max_gap_ms: float) -> list[int]:

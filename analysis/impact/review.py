@@ -14,7 +14,7 @@ from pumpflow.schemas.clock import to_date
 from pumpflow.schemas.daily import Daily, date_ranges
 from pumpflow.schemas.rating import Rating
 from pumpflow.schemas.results.impact import KEEP, RELOAD, Impact
-from pumpflow.schemas.station import Station
+from pumpflow.schemas.station import ARCHIVE, Station
 from pumpflow.schemas.wording import count, listed
 
 if TYPE_CHECKING:
@@ -101,9 +101,15 @@ def _about_skipped_days(result: Impact, comparison: Comparison) -> Iterator[str]
     if outside := date_ranges(comparison.proposed.day[~comparison.in_record]):
         days = count(int(np.count_nonzero(~comparison.in_record)), "day")
         yield f"Of the days asked for, the readings do not reach {days}: {listed(outside)}."
+    baseline = comparison.baseline
+    if baseline.rating_set == ARCHIVE and (faulty := baseline.flags & flags.IMPLAUSIBLE_FLOW != 0).any():
+        yield (
+            f"The archive holds a marker or fault value, which is taken as missing, on "
+            f"{count(int(faulty.sum()), 'day')}: {listed(date_ranges(baseline.day[faulty]))}."
+        )
     # These days have no baseline volume to count as skipped, however much was pumped on them.
     proposed = comparison.proposed
-    unseen = np.isnan(comparison.baseline.flow) & (proposed.flow != 0) & (proposed.flags & flags.OUTSIDE_RECORD == 0)
+    unseen = np.isnan(baseline.flow) & (proposed.flow != 0) & (proposed.flags & flags.OUTSIDE_RECORD == 0)
     if result.days_compared and unseen.any():
         share = percent(np.nansum(proposed.flow[unseen]), np.nansum(proposed.flow))
         yield (

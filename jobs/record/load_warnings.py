@@ -3,8 +3,14 @@
 from collections.abc import Collection, Iterator
 from typing import NamedTuple
 
+import numpy as np
+
+from pumpflow.analysis.checks.alternation import Alternation, alternations
 from pumpflow.engine.gauges import STAGES
+from pumpflow.engine.markers import Markers
+from pumpflow.schemas.arrays import Bools
 from pumpflow.schemas.clock import ALWAYS, FOREVER, span_text, to_iso
+from pumpflow.schemas.source import in_pieces
 from pumpflow.schemas.station import Station
 from pumpflow.schemas.status import datums_in
 from pumpflow.schemas.wording import count
@@ -22,8 +28,36 @@ def about_series(
 ) -> Iterator[LoadWarning]:
     """`revision` is the one that the load will make, or None in a dry run."""
     undo = f"undo the whole load with `pumpflow revert {revision}`" if revision else "do not load the file as it is"
-    found = *_about_losses(merged, policy, undo), *_about_additions(merged, undo), *_about_datums(merged, stations)
+    found = (
+        *_about_losses(merged, policy, undo),
+        *_about_kept_readings(merged, policy, undo),
+        *_about_additions(merged, undo),
+        *_about_markers(merged),
+        *_about_datums(merged, stations),
+    )
     return (warning._replace(text=f"{merged.loaded.id} {warning.text}") for warning in found)
+
+
+def second_gauge(merged: Merged) -> Alternation | None:
+    """Where the file's readings fall between stored ones and lie at another level, as a second gauge's do."""
+    if not (merged.loaded.counts["new"] and merged.loaded.counts["kept"]):
+        return None
+    first, stop = merged.loaded.first, merged.loaded.last + 1
+    before, after = merged.before.before(first), merged.before.at_or_after(stop)
+    span = int(before.time[0]) if before else first, int(after.time[0]) + 1 if after else stop
+    for time, value, _ in in_pieces(merged.series, *span):
+        given = [piece.time for piece in merged.own.read(int(time[0]), int(time[-1]) + 1)]
+        is_given = np.isin(time, np.concatenate([time[:0], *given]))
+        for run in alternations(time, value, fewest_jumps=3):
+            rows = slice(*time.searchsorted([run.span[0], run.span[1] + 1]))
+            is_high = value[rows] > (run.low + run.high) / 2
+            if _differ_mostly(is_high[is_given[rows]], is_high[~is_given[rows]]):
+                return run
+    return None
+
+
+def _differ_mostly(left: Bools, right: Bools) -> bool:
+    return bool(len(left) and len(right) and abs(left.mean() - right.mean()) > 0.5)
 
 
 def _about_losses(merged: Merged, policy: Policy, undo: str) -> Iterator[LoadWarning]:
@@ -42,11 +76,32 @@ def _about_losses(merged: Merged, policy: Policy, undo: str) -> Iterator[LoadWar
             f"If that is not meant, {undo}.",
             needs_a_person=True,
         )
-    if counts["kept"] and not policy.keep:
+
+
+def _about_kept_readings(merged: Merged, policy: Policy, undo: str) -> Iterator[LoadWarning]:
+    if run := second_gauge(merged):
         yield LoadWarning(
-            f"lacks {count(counts['kept'], 'stored reading')} within its span. "
+            f"now alternates between {run.levels} {span_text(*run.span)}, because the file's readings fall between "
+            f"stored ones at another level. If they are from two gauges, {undo}. Then name each file's column with "
+            "--column FILE_COLUMN=SERIES.",
+            needs_a_person=True,
+        )
+    elif (kept := merged.loaded.counts["kept"]) and not policy.keep:
+        yield LoadWarning(
+            f"lacks {count(kept, 'stored reading')} within its span. "
             "They were kept; load with --replace to remove them."
         )
+
+
+def _about_markers(merged: Merged) -> Iterator[LoadWarning]:
+    markers = Markers(merged.series)
+    if suspected := markers.suspected(merged.like_markers):
+        for marker in markers.between(merged.loaded.first, merged.loaded.last + 1):
+            if marker.value in suspected:
+                yield LoadWarning(
+                    f"{marker.problem}. No flow will use it. Load the file again with {marker.option}.",
+                    needs_a_person=True,
+                )
 
 
 def _about_additions(merged: Merged, undo: str) -> Iterator[LoadWarning]:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pumpflow.analysis.archive import downloaded, layered, restated
-from pumpflow.engine.doubts import doubts
+from pumpflow.engine.doubts import doubts, marker_doubts
 from pumpflow.engine.gauges import Link, resolve
 from pumpflow.jobs.view import View
 from pumpflow.schemas.clock import ALWAYS, DAY_MS, FOREVER, to_date
@@ -70,7 +70,7 @@ def latest_download(source: Snapshot | _Past, station: Station, after_load: int 
     if not station.archive:
         return layered(station.name, [])
     gauge = resolve(station, "archive", station.archive, source)
-    for doubt in () if after_load else doubts(station, gauge):
+    for doubt in () if after_load else (*doubts(station, gauge), *marker_doubts(station, gauge)):
         logging.getLogger("pumpflow").warning(doubt)
     return layered(station.name, [_days_of(source.find(link.name), station, link, after_load) for link in gauge.links])
 
@@ -78,7 +78,7 @@ def latest_download(source: Snapshot | _Past, station: Station, after_load: int 
 def _days_of(series: StoredSeries, station: Station, link: Link, after_load: int) -> Daily:
     table = series.table(ALWAYS, FOREVER)
     readings, loads = readings_of(table), as_numpy(table["load"])
-    daily = downloaded(station.name, readings, table["code"].to_pylist())
+    daily = downloaded(station.name, readings, table["code"].to_pylist(), link.markers.among(readings.value))
     in_its_time = (link.start <= daily.day * DAY_MS) & (daily.day * DAY_MS < link.stop)
     daily = daily.where(in_its_time & ~restated(readings, loads) & (loads > after_load))
     days, values = np.unique(daily.day, return_counts=True)

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
+from pumpflow.analysis.checks.gauges import check_markers, check_speeds
 from pumpflow.analysis.checks.pumping import check_pumping
 from pumpflow.analysis.checks.stages import check_stages
 from pumpflow.engine.doubts import doubts
@@ -67,7 +68,7 @@ def _of_station(view: View, name: str, rating_set: str | None, dates: Dates) -> 
         except InputError as error:
             found.append(Finding.over(name, "design_speed", str(error), (inputs.start, inputs.stop), "error"))
         found += check_pumping(inputs, plan, set_name)
-    found += check_stages(inputs)
+    found += [*check_stages(inputs), *check_speeds(inputs)]
     if dates != ALL_DATES and not dates.include(np.arange(inputs.first_day, inputs.stop_day)).any():
         logging.getLogger("pumpflow").warning(f"{name} has no readings to check on the dates asked for.")
     return [finding for finding in dict.fromkeys(found) if finding.touches(dates)]
@@ -87,6 +88,7 @@ def _about_the_series(view: View, station: Station) -> Iterator[Finding]:
         ends = gauge.at_or_after(ALWAYS), gauge.before(FOREVER)
         first, last = (to_datetime(reading.time[0]) if reading else None for reading in ends)
         yield from (Finding(station.name, "unsuitable_series", doubt, first, last) for doubt in doubts(station, gauge))
+        yield from check_markers(station, gauge)
         yield from _about_stray_times(view, station, gauge)
 
 

@@ -12,6 +12,7 @@ from pumpflow.kernels.threads import in_threads
 from pumpflow.schemas import status
 from pumpflow.schemas.clock import ALWAYS, BLOCK_MS, FOREVER
 from pumpflow.schemas.columns import as_numpy, to_arrow
+from pumpflow.schemas.markers import marker_like
 from pumpflow.schemas.results.load import COUNTS
 from pumpflow.store.ledger.events import LoadedSeries
 from pumpflow.store.objects import Objects
@@ -33,6 +34,7 @@ class _Patch:
     extents: list[Extent] = field(default_factory=list)
     conflict: int = FOREVER
     removed: list[int] = field(default_factory=list)  # the first and last time, if any
+    like_markers: list[float] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
@@ -43,6 +45,7 @@ class Merged:
     removed_span: tuple[int, int] | None  # the first and last stored reading that went
     before: StoredSeries
     own: StoredSeries  # the file's readings alone
+    like_markers: list[float]  # the file's values that look like a marker
 
 
 def merge(stored: StoredSeries, incoming: Incoming, load_id: int, policy: Policy) -> Merged:
@@ -70,6 +73,7 @@ def merge(stored: StoredSeries, incoming: Incoming, load_id: int, policy: Policy
         removed_span=(removed[0], removed[-1]) if removed else None,
         before=stored,
         own=own,
+        like_markers=sorted({value for patch in patches for value in patch.like_markers}),
     )
 
 
@@ -94,6 +98,7 @@ def _patch(stored: StoredSeries, incoming: Incoming, span: tuple[int, int], load
     patch.removed = [*decision.removed[:1].tolist(), *decision.removed[-1:].tolist()]
     patch.counts["conflicts"] = len(conflicts)
     patch.counts["missing"] = int(np.count_nonzero(as_numpy(new["status"]) & status.MISSING))
+    patch.like_markers = marker_like(as_numpy(new["value"]), incoming.info.unit or stored.unit)
     # Downloads usually start with readings that are stored already, so those are not written twice.
     if decision.shared:
         time = as_numpy(new["time"])

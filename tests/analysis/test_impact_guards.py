@@ -132,9 +132,10 @@ def test_a_column_named_stat_can_still_be_a_status(tmp_path):
     assert [series["id"] for series in write_station(tmp_path).load(table)["files"][0]["series"]] == ["HW", "Stat"]
 
 
-def test_a_fault_value_in_the_archive_is_a_caution(tmp_path):
+@pytest.mark.parametrize("value", [65535, 50_000])
+def test_a_fault_value_in_the_archive_is_a_caution(tmp_path, value):
     workspace = write_station(tmp_path, archive="Q")
-    workspace.load(steady_record(), archive(), frame("Q", [("2021-03-05", 65535)]))
+    workspace.load(steady_record(), archive(), frame("Q", [("2021-03-05", value)]))
     assert caution(workspace.impact("EX"), "fault value").endswith("2021-03-05.")
 
 

@@ -26,9 +26,9 @@ def of_rating(number, **keys):
     return {"ratings": [rating | keys if n == number else rating for n, rating in enumerate(BASE["ratings"])]}
 
 
-OF_STATION = {"datum": "NAVD88", "headwater": "TW", "tailwater": "HW", "navd88_minus_ngvd29_ft": -1.5}
+OF_STATION = {"datum": "NAVD88", "headwater": "POOL", "tailwater": "POOL", "navd88_minus_ngvd29_ft": -1.5}
 OF_STATION |= {"stage_range_ft": [0, 3], "max_stage_gap_hours": 1, "max_hold_days": 0.1, "hold_last_stop": True}
-OF_UNIT = {"speed": "ON", "headwater": "TW", "tailwater": "HW", "in_service_from": DAY, "in_service_until": DAY}
+OF_UNIT = {"speed": "ON", "headwater": "POOL", "tailwater": "POOL", "in_service_from": DAY, "in_service_until": DAY}
 OF_CASE_8 = {"a": 90, "b": -2, "c": 3, "design_rpm": 900, "from": DAY, "until": DAY, "invert_ft": 3, "diameter_ft": 1}
 OF_CASE_8 |= {"no_flow_rpm": 999, "max_rpm": 1500, "negative_head": "clamp", "head_range_ft": [0, 1]}
 DECIDING = {
@@ -62,7 +62,7 @@ HARMLESS = {
 @pytest.fixture(scope="module")
 def root(tmp_path_factory):
     workspace = write_station(tmp_path_factory.mktemp("keys"), BASE)
-    workspace.load(pd.concat([steady_record(), steady("ON", 1), archive()]))
+    workspace.load(pd.concat([steady_record(), steady("ON", 1), steady("POOL", 3), archive()]))
     return workspace.path
 
 

@@ -1,0 +1,71 @@
+"""Readings that go back and forth between two levels, as those of two gauges do when they are stored as one series."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from pumpflow.analysis.checks.spans import Span
+from pumpflow.schemas.arrays import Floats, Ints
+from pumpflow.schemas.clock import HOUR_MS
+
+LEAST_JUMP = 0.25  # in feet, it is well above a gauge's flicker
+_MOST_MISMATCH = 0.4  # between a jump and the one back, as a share of the smaller
+_MOST_BETWEEN = 15  # readings of the faster gauge between two of the slower
+_NEARBY = 50  # readings on either side, which show how noisy the gauge is
+_CHANCE_RANGE, _MOST_CHANCE = (0.01, 0.8), 1e-4
+_WHOLE_RECORD_MISMATCH = 0.15  # a record that does nothing else may be too short to rule out chance
+# Readings this far apart can catch a tide at each high and low water.
+_TIDAL_MS, _TIDAL_STEADINESS, _TIDE_MS = 3 * HOUR_MS, 0.1, 12.42 * HOUR_MS
+
+
+class Alternation(NamedTuple):
+    span: Span
+    low: float
+    high: float
+
+    @property
+    def levels(self) -> str:
+        return f"about {self.low:.4g} and {self.high:.4g}"
+
+
+def alternations(time: Ints, value: Floats, fewest_jumps: int = 5) -> Iterator[Alternation]:
+    """The runs of jumps, each undone by the next, that neither noise nor a tide explains."""
+    known = abs(value) < 1e30  # neither missing, nor too large to calculate with
+    time, value = time[known], value[known]
+    rows = np.flatnonzero(abs(np.diff(value)) >= LEAST_JUMP)
+    jump, between = value[rows + 1] - value[rows], np.diff(rows)
+    mismatch = abs(jump[1:] + jump[:-1]) / np.minimum(abs(jump[1:]), abs(jump[:-1]))
+    undone = (mismatch <= _MOST_MISMATCH) & (between <= _MOST_BETWEEN)
+    # Of two gauges, the slower never has two readings in a row. A stage that a pump draws down stays at both levels.
+    undone[1:] &= (between[1:] == 1) | (between[:-1] == 1) | ~undone[:-1]
+    runs = np.flatnonzero(np.diff(undone, prepend=False, append=False)).reshape(-1, 2)
+    for first, last in runs[runs[:, 1] - runs[:, 0] + 1 >= fewest_jumps].tolist():
+        own = rows[first : last + 1]
+        before, after = value[own], value[own + 1]
+        if _is_noise(value, own, mismatch[first:last]) or _is_tide(time[own], time[own + 1], after - before):
+            continue
+        low, high = (float(np.median(level(before, after))) for level in (np.minimum, np.maximum))
+        yield Alternation((int(time[own[0]]), int(time[own[-1] + 1])), low, high)
+
+
+def _is_noise(value: Floats, rows: Ints, mismatch: Floats) -> bool:
+    """Noise undoes a jump with a chance of about the mismatch, or of its own size beside the jump's."""
+    before, after = value[: rows[0] + 1][-_NEARBY:], value[rows[-1] + 1 :][:_NEARBY]
+    if len(before) + len(after) <= 3 and mismatch.mean() <= _WHOLE_RECORD_MISMATCH:
+        return False
+    # Every other reading, so that more of the same alternation is not taken for noise.
+    steps = abs(np.concatenate([side[2:] - side[:-2] for side in (before, after)]))
+    noise = 2 * np.median(steps[steps > 0]) / abs(value[rows + 1] - value[rows]).mean() if steps.any() else 0
+    chance = np.clip(max(mismatch.mean(), noise), *_CHANCE_RANGE)
+    return bool(chance ** len(mismatch) * len(value) > _MOST_CHANCE)  # each reading is another try
+
+
+def _is_tide(start: Ints, stop: Ints, jump: Floats) -> bool:
+    """Slow readings of a tide jump by changing amounts, unless they keep the moon's time."""
+    ms, size = stop - start, abs(jump)
+    if np.median(np.minimum(ms[1:], ms[:-1])) < _TIDAL_MS:
+        return False
+    tides = float(np.mean(start[2:] - start[:-2])) / _TIDE_MS
+    is_lunar = any(abs(tides / whole - 1) < 0.02 for whole in (1, 2))
+    return is_lunar or bool(np.ptp(size) > _TIDAL_STEADINESS * size.max() or size.min() < 2 * LEAST_JUMP)

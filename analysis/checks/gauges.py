@@ -1,0 +1,50 @@
+"""Suspect readings of a series in any role: markers, and two gauges in one series."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from pumpflow.analysis.checks.alternation import Alternation, alternations
+from pumpflow.analysis.checks.spans import Span, joined_spans
+from pumpflow.engine.doubts import about_marker
+from pumpflow.engine.gauges import Gauge
+from pumpflow.engine.inputs import StationInputs
+from pumpflow.schemas.clock import DAY_MS
+from pumpflow.schemas.results.flows import Finding
+from pumpflow.schemas.station import Station
+
+# Below this share of the higher speed a pump is stopped or idling, and above the second it is only hunting.
+_MERGED_SPEED_RATIOS = (1 / 3, 0.95)
+
+
+def check_markers(station: Station, gauge: Gauge) -> Iterator[Finding]:
+    for link in gauge.links:
+        for marker in link.markers.between(link.start, link.stop):
+            message = about_marker(gauge.role, link, marker)
+            for run in np.split(marker.time, np.flatnonzero(np.diff(marker.time) > DAY_MS) + 1):
+                yield Finding.over(station.name, "implausible", message, (run[0], run[-1]))
+
+
+def check_speeds(inputs: StationInputs) -> Iterator[Finding]:
+    least, most = _MERGED_SPEED_RATIOS
+    for gauge in (gauge for gauge in inputs.gauges if gauge.role == "speed"):
+        found: list[Alternation] = []
+        for window in inputs.windows():
+            readings = gauge.around(*window)
+            readings.value[gauge.marker_rows(readings)] = np.nan
+            found += (run for run in alternations(*readings[:2]) if least * run.high < run.low < most * run.high)
+        yield from about_alternations(inputs.station, gauge, found)
+
+
+def alternating_spans(found: list[Alternation]) -> list[Span]:
+    """Two gauges' levels can meet at each tide, which is one finding and not hundreds."""
+    return joined_spans((run.span for run in found), DAY_MS)
+
+
+def about_alternations(station: Station, gauge: Gauge, found: list[Alternation]) -> Iterator[Finding]:
+    for span in alternating_spans(found):
+        message = (
+            f"{gauge.role} {gauge.name} alternates between two levels, at first {found[0].levels}, as two gauges in "
+            "one series do. If so, revert their loads, and name each file's column with --column FILE_COLUMN=SERIES"
+        )
+        yield Finding.over(station.name, "alternating", message, span)

@@ -1,0 +1,101 @@
+"""Suspected markers: stored values that look like a marker, and lie far outside their series' other values."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+from threading import Lock
+from typing import NamedTuple
+
+import numpy as np
+
+from pumpflow.schemas.arrays import Floats, Ints
+from pumpflow.schemas.clock import ALWAYS, FOREVER, time_text
+from pumpflow.schemas.markers import as_written, marker_like
+from pumpflow.schemas.source import Series, in_pieces
+from pumpflow.schemas.wording import count
+
+_USUAL = (0.05, 0.95)  # quantiles, so that a few other wild readings cannot hide a marker
+_SPREADS, _LEAST_REACH, _MOST_REACH = 10, 1 / 10, 1 / 3  # how far is far: in usual ranges, within shares of the value
+_LEAST_ALONE = 1000  # with nothing to compare them with, 99.99 and 999.9 are believed
+_STEPS = 256  # values are counted to 8 bits, so that memory does not follow a series' length
+
+
+class Marker(NamedTuple):
+    value: float
+    unit: str | None
+    time: Ints  # of the readings that hold it
+
+    @property
+    def problem(self) -> str:
+        """What follows the name of its series."""
+        return (
+            f"has {count(len(self.time), 'reading')} far outside its others, first {self.value:.10g} at "
+            f"{time_text(int(self.time[0]))}, which looks like a marker for no reading"
+        )
+
+    @property
+    def option(self) -> str:
+        """That of `load`, which needs the value as the file has it."""
+        return ", or ".join(
+            f"--missing {repr(value).removesuffix('.0')}" + (f" if the file is in {unit}" if unit else "")
+            for unit, value in as_written(self.value, self.unit).items()
+        )
+
+
+class Markers:
+    """Those of one series. It is read whole at most once, and only if a value that is asked about looks like one."""
+
+    def __init__(self, series: Series) -> None:
+        self.series = series
+        self._lock = Lock()  # each window has a thread
+        self._suspected: set[float] | None = None
+
+    def among(self, values: Floats) -> list[float]:
+        return self.suspected(marker_like(values, self.series.unit))
+
+    def suspected(self, like_markers: list[float]) -> list[float]:
+        if not like_markers:
+            return []
+        with self._lock:
+            if self._suspected is None:
+                self._suspected = _suspected_in(self.series)
+            return [value for value in like_markers if value in self._suspected]
+
+    def between(self, start: int, stop: int) -> Iterator[Marker]:
+        times: dict[float, list[Ints]] = defaultdict(list)
+        for readings in in_pieces(self.series, start, stop):
+            for value in self.among(readings.value):
+                times[value].append(readings.time[readings.value == value])
+        return (Marker(value, self.series.unit, np.concatenate(pieces)) for value, pieces in times.items())
+
+
+def _suspected_in(series: Series) -> set[float]:
+    like_markers, others = Counter[float](), Counter[float]()
+    for readings in in_pieces(series, ALWAYS, FOREVER):
+        values, counts = np.unique(readings.value[~np.isnan(readings.value)], return_counts=True)
+        is_like = np.isin(values, marker_like(values, series.unit))
+        like_markers.update(dict(zip(values[is_like].tolist(), counts[is_like].tolist(), strict=True)))
+        mantissa, exponent = np.frexp(values[~is_like])
+        levels, of_value = np.unique(np.ldexp(np.round(mantissa * _STEPS) / _STEPS, exponent), return_inverse=True)
+        others.update(dict(zip(levels.tolist(), np.bincount(of_value, counts[~is_like]).tolist(), strict=True)))
+    if not others:
+        written = {value: next(iter(as_written(value, series.unit).values())) for value in like_markers}
+        return {value for value in like_markers if not 0 < written[value] < _LEAST_ALONE}
+    levels, counts = np.fromiter(others, np.float64), np.fromiter(others.values(), np.float64)
+    usual = _usual_range(levels, counts)
+    return {value for value, own in like_markers.items() if _is_far(value, own, usual, levels, counts)}
+
+
+def _usual_range(levels: Floats, counts: Floats) -> tuple[float, float]:
+    """It is also taken without the zeros, which are nearly all that a standby pump has."""
+    choices = [weights for weights in (counts, counts * (levels != 0)) if weights.any()]
+    ends = np.array([np.quantile(levels, _USUAL, weights=weights, method="inverted_cdf") for weights in choices])
+    return float(ends.min()), float(ends.max())
+
+
+def _is_far(value: float, own: int, usual: tuple[float, float], levels: Floats, counts: Floats) -> bool:
+    """A flood is outside the usual range too, but has more readings near a value than at it."""
+    if np.isinf(value):  # format 1 could hold one
+        return True
+    low, high = usual
+    reach = min(max(_SPREADS * (high - low), _LEAST_REACH * abs(value)), _MOST_REACH * abs(value))
+    return not low - reach <= value <= high + reach and bool(counts[abs(levels - value) <= reach].sum() <= own)
