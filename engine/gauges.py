@@ -130,7 +130,7 @@ def _unit_fault(role: str, unit: str) -> str | None:
     again = "revert its load and load the file again"
     if wanted and quantity == quantity_of(wanted):
         return (
-            f"{role} must be in {wanted}. To have it converted, {again}. If it is then still in {unit}, convert the "
+            f"{role} must be in {wanted}. To have it converted, {again}. If its unit stays the same, convert the "
             f"file's values. If the file's unit is wrong, add --unit {wanted}."
         )
     need = f"{role} must be in {wanted}" if wanted else f"{quantity} does not tell whether a pump runs"

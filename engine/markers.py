@@ -71,16 +71,16 @@ class Markers:
 def _suspected_in(series: Series) -> set[float]:
     like_markers, others = Counter[float](), Counter[float]()
     for readings in in_pieces(series, ALWAYS, FOREVER):
-        values, counts = np.unique(readings.value[~np.isnan(readings.value)], return_counts=True)
+        values, times = np.unique(readings.value[~np.isnan(readings.value)], return_counts=True)
         is_like = np.isin(values, marker_like(values, series.unit))
-        like_markers.update(dict(zip(values[is_like].tolist(), counts[is_like].tolist(), strict=True)))
+        like_markers.update(dict(zip(values[is_like].tolist(), times[is_like].tolist(), strict=True)))
         mantissa, exponent = np.frexp(values[~is_like])
         levels, of_value = np.unique(np.ldexp(np.round(mantissa * _STEPS) / _STEPS, exponent), return_inverse=True)
-        others.update(dict(zip(levels.tolist(), np.bincount(of_value, counts[~is_like]).tolist(), strict=True)))
+        others.update(dict(zip(levels.tolist(), np.bincount(of_value, times[~is_like]).tolist(), strict=True)))
     if not others:
         written = {value: next(iter(as_written(value, series.unit).values())) for value in like_markers}
         return {value for value in like_markers if not 0 < written[value] < _LEAST_ALONE}
-    levels, counts = np.fromiter(others, np.float64), np.fromiter(others.values(), np.float64)
+    levels, counts = np.array(list(others)), np.array(list(others.values()), float)
     usual = _usual_range(levels, counts)
     return {value for value, own in like_markers.items() if _is_far(value, own, usual, levels, counts)}
 

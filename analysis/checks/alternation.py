@@ -14,7 +14,7 @@ _MOST_MISMATCH = 0.4  # between a jump and the one back, as a share of the small
 _MOST_BETWEEN = 15  # readings of the faster gauge between two of the slower
 _NEARBY = 50  # readings on either side, which show how noisy the gauge is
 _CHANCE_RANGE, _MOST_CHANCE = (0.01, 0.8), 1e-4
-_WHOLE_RECORD_MISMATCH = 0.15  # a record that does nothing else may be too short to rule out chance
+_WHOLE_RECORD_MISMATCH = 0.3  # a record that does nothing else may be too short to rule out chance
 # Readings this far apart can catch a tide at each high and low water.
 _TIDAL_MS, _TIDAL_STEADINESS, _TIDE_MS = 3 * HOUR_MS, 0.1, 12.42 * HOUR_MS
 

@@ -108,6 +108,13 @@ def test_a_load_that_makes_a_series_alternate_needs_a_person(tmp_path, keep):
     assert "--replace" not in warning
 
 
+def test_two_gauges_that_drift_are_still_told_apart(tmp_path):
+    workspace = write_station(tmp_path)
+    workspace.load(frame("STAGE", [("2024-06-13 00:00", 5.1), ("2024-06-13 12:00", 5.3)]))
+    second = frame("STAGE", [("2024-06-13 00:05", 6.1), ("2024-06-13 12:05", 6.3)])
+    assert "now alternates" in workspace.load(second)["files"][0]["attention"][0]
+
+
 def test_readings_of_the_same_gauge_may_fall_between_stored_ones(tmp_path):
     assert load_between(tmp_path, 2.1)["attention"] == []
 
