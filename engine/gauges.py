@@ -2,18 +2,27 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 
+from pumpflow.engine.markers import Markers
 from pumpflow.schemas import status
-from pumpflow.schemas.clock import ALWAYS, FOREVER, span_ms
+from pumpflow.schemas.arrays import Ints
+from pumpflow.schemas.clock import ALWAYS, FOREVER, span_ms, time_text
 from pumpflow.schemas.errors import InputError
 from pumpflow.schemas.source import Readings, Series, Source, joined, one_reading
-from pumpflow.schemas.station import SeriesList, Station
+from pumpflow.schemas.station import SeriesList, Station, Unit
+from pumpflow.schemas.units import is_as_large_as, quantity_of, quantity_of_declared
 
 STAGES = ("headwater", "tailwater")
 UNIT_OF_ROLE = {"headwater": "ft", "tailwater": "ft", "speed": "rpm", "archive": "cfs"}
+# What else a series may measure. Only a speed's ratio to design_rpm counts, and much tells whether a pump runs.
+_OTHER_QUANTITIES = {
+    "speed": ("frequency", "percent"),
+    "status": ("frequency", "percent", "flow", "velocity", "pressure", "current", "voltage", "power", "duration"),
+}
 
 _OPENING = one_reading(ALWAYS, np.nan, status.MISSING)
 _CLOSING = one_reading(FOREVER, np.nan, status.MISSING)
@@ -26,6 +35,7 @@ class Link(NamedTuple):
     series: Series
     start: int
     stop: int
+    markers: Markers
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,6 +71,15 @@ class Gauge:
         pieces = (_OPENING, self.before(start), *self.read(start, stop), self.at_or_after(stop), _CLOSING)
         return joined([piece for piece in pieces if piece])
 
+    def marker_rows(self, readings: Readings) -> Ints:
+        """Which of its readings, in their own datums, are suspected markers."""
+        rows = [np.zeros(0, np.int64)]
+        for link in self.links:
+            first, last = readings.time.searchsorted([link.start, link.stop])
+            if markers := link.markers.among(readings.value[first:last]):
+                rows.append(first + np.flatnonzero(np.isin(readings.value[first:last], markers)))
+        return np.concatenate(rows)
+
     def joins(self) -> Iterator[Readings]:
         """At each join that is not itself a reading: the new entry's latest reading, or a missing one."""
         for link in self.links:
@@ -72,12 +91,13 @@ class Gauge:
 def resolve(station: Station, role: str, entries: SeriesList, source: Source) -> Gauge:
     starts = [span_ms(entry.start, None)[0] for entry in entries]
     try:
-        links = tuple(
-            Link(entry.series, source.find(entry.series), start, stop)
-            for entry, start, stop in zip(entries, starts, [*starts[1:], FOREVER], strict=True)
-        )
+        found = [source.find(entry.series) for entry in entries]
     except InputError as error:
         raise InputError(f"{station.file}: {role}: {error}") from None
+    links = tuple(
+        Link(entry.series, series, start, stop, Markers(series))
+        for entry, series, start, stop in zip(entries, found, starts, [*starts[1:], FOREVER], strict=True)
+    )
     for link in links:
         _refuse_unsuitable(station, role, link)
     return Gauge(role, links)
@@ -92,16 +112,42 @@ def _refuse_unsuitable(station: Station, role: str, link: Link) -> None:
             f"{subject} holds {series.statistic} values, but the archive must be a mean. "
             "Name the series of mean daily flows, or revert the load that brought these."
         )
-    if series.unit in UNIT_OF_ROLE.values() and series.unit != UNIT_OF_ROLE.get(role, series.unit):
-        raise InputError(
-            f"{subject} is in {series.unit}, but {role} must be in {UNIT_OF_ROLE[role]}. Name another series."
-        )
+    if series.unit and (fault := _unit_fault(role, series.unit)):
+        raise InputError(f"{subject} is in {series.unit}, but {fault}")
     if role in STAGES and station.navd88_minus_ngvd29_ft is None:
         others = set(status.datums_in(series.statuses(link.start, link.stop))) - {station.datum}
         if others:
             raise InputError(
                 f"{subject} is in {others.pop()}, but the station is in {station.datum}.\n"
                 f"Add navd88_minus_ngvd29_ft to the station, or load the series in {station.datum}."
+            )
+
+
+def _unit_fault(role: str, unit: str) -> str | None:
+    quantity, wanted = quantity_of_declared(unit), UNIT_OF_ROLE.get(role)
+    if quantity in (None, *_OTHER_QUANTITIES.get(role, ())) or (wanted and is_as_large_as(unit, wanted)):
+        return None
+    again = "revert its load and load the file again"
+    if wanted and quantity == quantity_of(wanted):
+        return (
+            f"{role} must be in {wanted}. To have it converted, {again}. If its unit stays the same, convert the "
+            f"file's values. If the file's unit is wrong, add --unit {wanted}."
+        )
+    need = f"{role} must be in {wanted}" if wanted else f"{quantity} does not tell whether a pump runs"
+    return f"{need}. Name another series. If the file's unit is wrong, {again} with --unit {wanted or 'on/off'}."
+
+
+def refuse_shared_stage(station: Station, unit: Unit, gauges: dict[str, Gauge]) -> None:
+    """The head would be that of a free outfall or zero, whatever the true tailwater."""
+    first, last = span_ms(unit.in_service_from, unit.in_service_until)
+    for hw, tw in product(gauges["headwater"].links, gauges["tailwater"].links if "tailwater" in gauges else ()):
+        start, stop = max(hw.start, tw.start, first), min(hw.stop, tw.stop, last)
+        if hw.series.id == tw.series.id and start < stop:
+            since = f" from {time_text(start)}" if start > ALWAYS else ""
+            raise InputError(
+                f"{station.file}: headwater {hw.name} and tailwater {tw.name} of unit {unit.name} are one series, "
+                f"{hw.series.id}{since}. Name a series for each, or no tailwater for a free outfall. If two gauges "
+                "were loaded as one, revert that load and load them under a name each."
             )
 
 

@@ -1,7 +1,24 @@
-"""What a unit of measure measures, however a file spells it. Conversions are in `formats/headers/units.py`."""
+"""What a unit of measure measures, however a file spells it."""
 
 import re
 import unicodedata
+
+_FOOT_M = 0.3048
+_GALLON_FT3 = 231 / 1728
+# By stored unit, what a file's values are multiplied by in each unit that is converted to it.
+FACTORS: dict[str | None, dict[str, float]] = {
+    "ft": {"m": 1 / _FOOT_M, "cm": 0.01 / _FOOT_M, "mm": 0.001 / _FOOT_M, "in": 1 / 12},
+    "cfs": {
+        "m3/s": _FOOT_M**-3,
+        "m3/h": _FOOT_M**-3 / 3600,
+        "l/s": _FOOT_M**-3 / 1000,
+        "gpm": _GALLON_FT3 / 60,
+        "kgpm": 1000 * _GALLON_FT3 / 60,
+        "mgd": _GALLON_FT3 * 1e6 / 86_400,
+        "kcfs": 1000.0,
+        "ac-ft/day": 43_560 / 86_400,
+    },
+}
 
 # In the spelling that `_plain` gives. Plurals, and quotients such as m/s, are worked out from these.
 _WORDS = {
@@ -30,6 +47,7 @@ _WORDS = {
 _QUANTITIES = {word: quantity for quantity, words in _WORDS.items() for word in words.split()}
 _QUANTITIES |= dict.fromkeys(("1", "r", "rev", "revolution", "cycle"), "turns")
 _PER_TIME = {"length": "velocity", "volume": "flow", "turns": "frequency"}
+_RARE_NAMES = {"ft": r"(ft|feet|foot)(s|h2o)?", "cfs": r"(cf|ft3|cuft|cubicf(ee|oo)t)/s(ec|econd)?s?|cfs|ft3s"}
 _LETTERS = {"A": "current", "C": "temperature", "F": "temperature", "K": "temperature", "W": "power"}
 
 
@@ -46,6 +64,11 @@ def quantity_of(unit: str) -> str | None:
 def quantity_of_declared(unit: str) -> str | None:
     """For text that is surely a unit."""
     return quantity_of(unit) or _LETTERS.get(unit.strip().upper())
+
+
+def is_as_large_as(unit: str, stored: str) -> bool:
+    """Whether it is a rare name for ft or cfs, whose values need no conversion."""
+    return stored in _RARE_NAMES and bool(re.fullmatch(_RARE_NAMES[stored], _plain(unit)))
 
 
 def _plain(unit: str) -> str:
