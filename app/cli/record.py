@@ -1,6 +1,7 @@
 """The commands that change the record, or tell of it."""
 
 import argparse
+import re
 from collections.abc import Callable
 from functools import partial
 from typing import get_args
@@ -18,6 +19,8 @@ from pumpflow.workspace import Workspace
 
 
 def load_arguments(parser: argparse.ArgumentParser) -> None:
+    # Otherwise only the plainest negative numbers are values, and --missing -3.4e38 is taken for two options.
+    parser._negative_number_matcher = re.compile(r"-\.?\d")
     parser.add_argument("files", metavar="FILE", nargs="+", help="a file, a folder or a pattern such as *.csv")
     lacking = parser.add_mutually_exclusive_group()
     lacking.add_argument("--replace", action="store_true", help="replace all stored readings within each series' span")

@@ -5,29 +5,30 @@ import unicodedata
 from functools import lru_cache
 from typing import NamedTuple
 
-from pumpflow.schemas.units import quantity_of
+from pumpflow.schemas.units import FACTORS, quantity_of
 
-_FOOT_M = 0.3048
-_GALLON_FT3 = 231 / 1728
-_CONVERSIONS = (
-    ("ft feet foot", "ft", 1.0),
-    ("m meter meters metre metres", "ft", 1 / _FOOT_M),
-    ("cm centimeters centimetres", "ft", 0.01 / _FOOT_M),
-    ("mm millimeters millimetres", "ft", 0.001 / _FOOT_M),
-    ("in inch inches", "ft", 1 / 12),
-    ("cfs ft3/s ft3s cuft/s cusec cusecs cubicfeet/s", "cfs", 1.0),
-    ("m3/s m3s m3s-1 cms cumec cumecs cubicmeters/s cubicmetres/s", "cfs", _FOOT_M**-3),
-    ("m3/h m3/hr", "cfs", _FOOT_M**-3 / 3600),
-    ("m3/d m3/day", "cfs", _FOOT_M**-3 / 86_400),
-    ("afd af/d af/day ac-ft/d ac-ft/day acre-ft/d acre-ft/day acre-feet/day acre-feetperday", "cfs", 43_560 / 86_400),
-    ("l/s lps", "cfs", _FOOT_M**-3 / 1000),
-    ("gpm gal/min gallonsperminute", "cfs", _GALLON_FT3 / 60),
-    ("kgpm", "cfs", 1000 * _GALLON_FT3 / 60),
-    ("mgd mgal/d", "cfs", _GALLON_FT3 * 1e6 / 86_400),
-    ("kcfs", "cfs", 1000.0),
-    ("rpm rev/min r/min 1/min", "rpm", 1.0),
-)
-_KNOWN = {word: (name, factor) for words, name, factor in _CONVERSIONS for word in words.split()}
+# Each unit that is stored or converted, and its other spellings.
+_SPELLINGS = {
+    "ft": "feet foot",
+    "m": "meter meters metre metres",
+    "cm": "centimeters centimetres",
+    "mm": "millimeters millimetres",
+    "in": "inch inches",
+    "cfs": "ft3/s ft3s cuft/s cusec cusecs cubicfeet/s",
+    "m3/s": "m3s m3s-1 cms cumec cumecs cubicmeters/s cubicmetres/s",
+    "m3/h": "m3/hr",
+    "l/s": "lps",
+    "gpm": "gal/min gallonsperminute",
+    "kgpm": "",
+    "mgd": "mgal/d",
+    "kcfs": "",
+    "ac-ft/day": "afd af/d af/day ac-ft/d acre-ft/d acre-ft/day acre-feet/day acre-feetperday",
+    "rpm": "rev/min r/min 1/min",
+}
+_CONVERTED = {unit: (stored, factor) for stored, factors in FACTORS.items() for unit, factor in factors.items()}
+_KNOWN = {
+    word: _CONVERTED.get(unit, (unit, 1.0)) for unit, others in _SPELLINGS.items() for word in (unit, *others.split())
+}
 _DATUM = re.compile(r"(ngvd|navd)(?:[-_ ]?(?:of )?(?:19)?(?:29|88)(?!\d)|(?=ft)|(?![a-z\d]))", re.IGNORECASE)
 _OTHER_DATUM = re.compile(r"(?:m|ft)?(?:a?msl|asl|ahd|aod|mll?w|mhh?w|igld\d*|cgvd\d*)|sealevel", re.IGNORECASE)
 _SCALE = re.compile(r"[x×*]?(?:1[0,]*0'?s?|10\^?-?[1-9³]|1e\d|0?\.0*1)|k", re.IGNORECASE)

@@ -82,6 +82,9 @@ class NumberReader:
         self._mark = notation.decimal
         meanings = SWITCHES | {"missing": np.nan}
         self._words = {code_key(word): meanings[means] for word, means in notation.words.items() if means in meanings}
+        # A status may be 2 when it runs and 1 when it does not.
+        switches = {word: SWITCHES[means] for word, means in notation.words.items() if means in SWITCHES}
+        self._states = {float(word): state for word, state in switches.items() if re.fullmatch(r"-?\d+", word)}
 
     def read(self, column: pa.Array, lines: Ints, header: str, cure: str, *options: str) -> tuple[Floats, Bools]:
         """The numbers, with NaN where there is none, and which cells are empty."""
@@ -90,6 +93,8 @@ class NumberReader:
             empty = np.isnan(values)
         else:
             values, empty = self._from_text(as_text(column), lines)
+        for rows, state in [(values == number, state) for number, state in self._states.items()]:
+            values[rows] = state
         if not (is_word := np.isinf(values)).any():
             return values, empty
         words = labels(column.filter(to_arrow(is_word)))

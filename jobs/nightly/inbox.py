@@ -6,7 +6,8 @@ from dataclasses import replace
 from pumpflow.formats import inbox, paths
 from pumpflow.formats.config.folder import SETTINGS_FILE
 from pumpflow.formats.inbox import Arrival
-from pumpflow.jobs.record.load import LoadRequest, WholesaleRemovalError, load
+from pumpflow.jobs.record.load import LoadRequest, load
+from pumpflow.jobs.record.load_refusals import WholesaleRemovalError
 from pumpflow.jobs.record.options import check_options, over_layout
 from pumpflow.jobs.view import View
 from pumpflow.schemas.errors import InputError, PumpflowError
@@ -97,7 +98,7 @@ def _failed(view: View, arrival: Arrival, error: InputError) -> InboxFile:
             f"\nFor the inbox, that is {' or '.join(error.options)} in a rule: see [[inbox.rules]] in {SETTINGS_FILE}."
         )
     if isinstance(error, WholesaleRemovalError) and (options := _as_options(_rule(view, arrival))):
-        message += f"\nRules do not apply there, so give its rule's options too: {options}."
+        message += f"\nRules do not apply there, so give its rule's options, {options}, too."
     return InboxFile(_shown(arrival), "failed", error=message)
 
 

@@ -66,7 +66,7 @@ def _shown(counts: Mapping[Mark, int]) -> str:
 
 def _unexplained(book: Codebook, counts: Mapping[Mark, int]) -> str:
     rarest = book.meaning(min(counts, key=counts.__getitem__)).unknown[0]
-    example = f"--code {rarest}=missing" if rarest.isalnum() else f'--code="{rarest}=missing"'
+    example = f"--code {rarest}=missing" if rarest.isalnum() else f'--code "{rarest}=missing"'
     return (
         f"has readings of unknown meaning, which are used as good: {_shown(counts)}. Load the file again, and say "
         f"what each means, like {example}, or estimated, provisional, approved or good"

@@ -12,15 +12,15 @@ from pumpflow.engine.gauges import STAGES
 from pumpflow.formats import paths
 from pumpflow.formats.readings.read import read_readings
 from pumpflow.jobs.record.codes import about_codes
+from pumpflow.jobs.record.load_refusals import refuse_second_gauge, refuse_two_daily_values, refuse_wholesale_removal
 from pumpflow.jobs.record.load_warnings import about_series
 from pumpflow.jobs.record.preview import first_rows
 from pumpflow.jobs.view import View, is_workspace
-from pumpflow.schemas.clock import now_ms, span_text, to_iso
+from pumpflow.schemas.clock import now_ms, to_iso
 from pumpflow.schemas.errors import InputError, PumpflowError
 from pumpflow.schemas.load_options import LoadOptions
 from pumpflow.schemas.readings import ReadNotes, ReadOptions
 from pumpflow.schemas.results.load import FileReport, LoadReport, SeriesReport
-from pumpflow.schemas.wording import count, listed
 from pumpflow.store.change import Change, changing, rehearsing
 from pumpflow.store.ledger.events import Load, Loading
 from pumpflow.store.objects import checksum
@@ -35,13 +35,6 @@ LoadSource: TypeAlias = "str | PathLike[str] | pd.DataFrame"
 Progress = Callable[[str, float], None]  # a file's name, and the share of it that has been read
 
 log = logging.getLogger("pumpflow")
-
-# With nobody watching, a file may not remove more readings than this number and this multiple of its own.
-_MOST_REMOVED, _MOST_REMOVED_TIMES_OWN = 1_000, 10
-
-
-class WholesaleRemovalError(InputError):
-    """A file that only a person may load."""
 
 
 class LoadRequest(NamedTuple):
@@ -168,9 +161,11 @@ def _merge_file(
         raise InputError(f"{request.name}: it changed while it was being read. Load it again when it is complete.")
     merged = [merge(change.series(incoming.info.id), incoming, load_id, request.policy) for incoming in intake]
     for series in merged:
-        _refuse_two_daily_values(request.name, series, options)
+        refuse_two_daily_values(request.name, series, options)
+        if not (request.keep or request.replace):
+            refuse_second_gauge(request.name, series, options, is_in_this_load=series.loaded.id in change.changed)
     if request.unattended:
-        _refuse_wholesale_removal(request.name, merged)
+        refuse_wholesale_removal(request.name, merged)
     # Only now is the whole file known to be good.
     change.changed |= {done.series.id: done.series for done in merged if done.series != done.before}
     return digest, merged
@@ -186,29 +181,6 @@ def _frame_checksum(frame: "pd.DataFrame") -> str:
     hashable = frame.astype(dict.fromkeys(frame.columns[frame.dtypes == "object"], str))
     hashes = pd.util.hash_pandas_object(hashable, categorize=False)
     return checksum(ascii(list(frame.columns)).encode() + hashes.to_numpy().tobytes())
-
-
-def _refuse_two_daily_values(file: str, merged: Merged, options: ReadOptions) -> None:
-    series = merged.loaded
-    is_daily = merged.series.is_daily or not options.daily_series.isdisjoint((series.id, *series.names))
-    if is_daily and merged.first_conflict is not None:
-        raise InputError(
-            f"{file}: daily series {series.id} has two values on {to_iso(merged.first_conflict)[:10]}. "
-            "Remove the wrong one."
-        )
-
-
-def _refuse_wholesale_removal(file: str, merged: Sequence[Merged]) -> None:
-    removed = sum(outcome.loaded.counts["removed"] for outcome in merged)
-    own = sum(outcome.loaded.size for outcome in merged)
-    if removed > max(_MOST_REMOVED, _MOST_REMOVED_TIMES_OWN * own):
-        spans = [
-            f"{outcome.loaded.id} {span_text(*outcome.removed_span)}" for outcome in merged if outcome.removed_span
-        ]
-        raise WholesaleRemovalError(
-            f"{file}: it holds {count(own, 'reading')}, but would remove {removed:,} stored ones: {listed(spans)}.\n"
-            "Check its dates. If it is right, load it with `pumpflow load`, where --keep changes only what it holds."
-        )
 
 
 def _series_report(merged: Merged, notes: ReadNotes) -> SeriesReport:

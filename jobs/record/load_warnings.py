@@ -1,5 +1,6 @@
 """What a load did that its user may not have meant."""
 
+import re
 from collections.abc import Collection, Iterator
 from typing import NamedTuple
 
@@ -16,6 +17,12 @@ from pumpflow.schemas.status import datums_in
 from pumpflow.schemas.wording import count
 from pumpflow.store.series.merge import Merged
 from pumpflow.store.series.overriding import Policy
+
+_ONLY_A_QUANTITY = re.compile(
+    r"(water|ga[u]?ge|pump|river)?(level|lvl|stage|depth|height|head|elev(ation)?|pressure|wl|speed|rpm|flow|discharge)"
+    r"(ft|feet|m|cm|cfs|rpm)?(avg|smp)?",
+    re.IGNORECASE,
+)
 
 
 class LoadWarning(NamedTuple):
@@ -36,6 +43,15 @@ def about_series(
         *_about_datums(merged, stations),
     )
     return (warning._replace(text=f"{merged.loaded.id} {warning.text}") for warning in found)
+
+
+def names_no_gauge(name: str) -> bool:
+    """Whether it is only what a logger measures, such as LEVEL or Water_Level_ft."""
+    return bool(_ONLY_A_QUANTITY.fullmatch(re.sub(r"[\W_]", "", name)))
+
+
+def replaces_most(merged: Merged) -> bool:
+    return merged.loaded.counts["changed"] > max(merged.loaded.counts["unchanged"], 1)
 
 
 def second_gauge(merged: Merged) -> Alternation | None:
@@ -79,6 +95,12 @@ def _about_losses(merged: Merged, policy: Policy, undo: str) -> Iterator[LoadWar
 
 
 def _about_kept_readings(merged: Merged, policy: Policy, undo: str) -> Iterator[LoadWarning]:
+    if names_no_gauge(merged.loaded.id) and replaces_most(merged) and not (policy.keep or policy.replace):
+        yield LoadWarning(
+            f"has {count(merged.loaded.counts['changed'], 'stored reading')} replaced, under a name that any gauge "
+            f"could have. If the file is another gauge's, {undo}. Then name its series with --column.",
+            needs_a_person=True,
+        )
     if run := second_gauge(merged):
         yield LoadWarning(
             f"now alternates between {run.levels} {span_text(*run.span)}, because the file's readings fall between "

@@ -45,5 +45,7 @@ def check_options(options: LoadOptions, place: str = "") -> None:
 
 def _check_unit(text: str) -> None:
     """A mistyped unit would be kept as written, and its values used as feet."""
-    if not parse_unit(text).has_quantity:
-        raise InputError(f'"{text}" is not a known unit.\nUse one such as ft, m, cm, in, cfs, m3/s, gpm, rpm or Hz.')
+    if not (parse_unit(text).has_quantity or text.lower() == "on/off"):
+        raise InputError(
+            f'"{text}" is not a known unit.\nUse one such as ft, m, cm, in, cfs, m3/s, gpm, rpm, Hz or on/off.'
+        )

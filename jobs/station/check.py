@@ -15,6 +15,7 @@ from pumpflow.engine.recompute import recompute
 from pumpflow.engine.timeline import plan_of
 from pumpflow.formats.config.folder import SETTINGS_FILE
 from pumpflow.jobs.nightly.inbox import check_rules
+from pumpflow.jobs.record.codes import stored_doubts
 from pumpflow.jobs.station.archive import about_ownerless_reloads, latest_download
 from pumpflow.jobs.station.fleet import for_stations
 from pumpflow.jobs.view import View
@@ -90,6 +91,13 @@ def _about_the_series(view: View, station: Station) -> Iterator[Finding]:
         yield from (Finding(station.name, "unsuitable_series", doubt, first, last) for doubt in doubts(station, gauge))
         yield from check_markers(station, gauge)
         yield from _about_stray_times(view, station, gauge)
+        yield from _about_codes(view, station, gauge)
+
+
+def _about_codes(view: View, station: Station, gauge: Gauge) -> Iterator[Finding]:
+    for link in gauge.links:
+        for doubt, span in stored_doubts(view.snapshot.series(link.series.id), link.start, link.stop):
+            yield Finding.over(station.name, "unknown_code", f"{gauge.role} {link.name} {doubt}", span)
 
 
 def _about_stray_times(view: View, station: Station, gauge: Gauge) -> Iterator[Finding]:

@@ -94,8 +94,8 @@ def test_real_stages_do_not_alternate_until_two_are_merged(real):
 
 def load_between(root, value, **options):
     workspace = write_station(root)
-    workspace.load(frame("STAGE", [("2024-06-13 00:00", 2), ("2024-06-13 12:00", 2)]))
-    second = frame("STAGE", [("2024-06-13 00:05", value), ("2024-06-13 12:05", value)])
+    workspace.load(frame("EX_STAGE", [("2024-06-13 00:00", 2), ("2024-06-13 12:00", 2)]))
+    second = frame("EX_STAGE", [("2024-06-13 00:05", value), ("2024-06-13 12:05", value)])
     return workspace.load(second, **options)["files"][0]
 
 
@@ -110,8 +110,8 @@ def test_a_load_that_makes_a_series_alternate_needs_a_person(tmp_path, keep):
 
 def test_two_gauges_that_drift_are_still_told_apart(tmp_path):
     workspace = write_station(tmp_path)
-    workspace.load(frame("STAGE", [("2024-06-13 00:00", 5.1), ("2024-06-13 12:00", 5.3)]))
-    second = frame("STAGE", [("2024-06-13 00:05", 6.1), ("2024-06-13 12:05", 6.3)])
+    workspace.load(frame("EX_STAGE", [("2024-06-13 00:00", 5.1), ("2024-06-13 12:00", 5.3)]))
+    second = frame("EX_STAGE", [("2024-06-13 00:05", 6.1), ("2024-06-13 12:05", 6.3)])
     assert "now alternates" in workspace.load(second)["files"][0]["attention"][0]
 
 

@@ -7,9 +7,7 @@ from building import RATING, archive, flows_of, frame, steady, steady_record, wr
 from impact_kit import caution
 
 from pumpflow.engine import inputs
-from pumpflow.formats.headers.units import parse_unit
 from pumpflow.schemas import source
-from pumpflow.schemas.units import FACTORS
 
 CASE_5 = {"set": "old", "case": 5, "c0": 100, "c1": 0, "c2": -1, "centerline_ft": 5}  # it has no limits of its own
 STATUS = {"units": [{"name": "1", "status": "ON"}]}
@@ -71,12 +69,6 @@ def test_a_converted_marker_is_named_as_the_file_has_it(tmp_path, cli, written, 
     [finding] = marker_findings(cli)
     assert (warning.endswith(option), finding["message"].endswith(option)) == (True, True)
     assert flows_of(workspace) == ONLY_5_MARCH
-
-
-def test_the_readers_convert_by_the_factors_that_markers_are_known_by():
-    for stored, factors in FACTORS.items():
-        for unit, factor in factors.items():
-            assert parse_unit(unit)[:2] in [(stored, factor), (unit, 1)]
 
 
 def test_a_marker_is_known_in_another_datum(tmp_path):

@@ -6,7 +6,7 @@ from datetime import datetime, timedelta
 import pytest
 from reading_kit import read
 
-from pumpflow.schemas.status import APPROVED, PROVISIONAL
+from pumpflow.schemas.status import APPROVED, PROVISIONAL, WRITTEN_DAY_BEFORE
 
 FOOT_M = 0.3048
 
@@ -68,7 +68,10 @@ def test_usgs_rdb(real):
     ]
     assert_read_as(result := read(real / "loggers/usgs_four_series.rdb"), right)
     assert [series.unit for series in result.series.values()] == ["cfs", "ft", "cfs", "feet per second"]
-    assert ({row["status"] for rows in result.rows.values() for row in rows}, result.notices) == ({PROVISIONAL}, "")
+    assert ({row["status"] & ~WRITTEN_DAY_BEFORE for rows in result.rows.values() for row in rows}, result.notices) == (
+        {PROVISIONAL},
+        "",
+    )
 
 
 def test_zrxp_of_daily_means_keeps_its_dates(real):

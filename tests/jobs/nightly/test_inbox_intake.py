@@ -253,4 +253,4 @@ def test_a_file_that_is_set_aside_comes_with_the_options_to_load_it_by_hand(root
     Workspace(root).load(hourly(2000))
     drop(root, "fix.csv", hourly(2000).iloc[[0, -1]].to_csv(index=False))
     (file,) = inbox.take_in(View.of(root))
-    assert file.error.endswith('options too: --timezone "EST" --replace --month-first')
+    assert file.error.endswith('options, --timezone "EST" --replace --month-first, too.')

@@ -1,0 +1,103 @@
+"""Random records in each source system's layout must read back, however the file is then saved."""
+
+import csv
+import gzip
+import io
+import random
+import re
+
+import pytest
+from fuzzing import PARSERS, fuzz
+from reading_kit import in_small_blocks, read, saved, workbook, zipped
+from source_files import WRITERS, insights_json, written
+
+from pumpflow.schemas.errors import InputError
+
+
+def as_read(path, options):
+    result = read(path, **options)
+    return [
+        sorted(
+            zip(result.column("time", name), (value and round(value, 6) for value in result.values(name)), strict=True),
+            key=lambda pair: pair[0],
+        )
+        for name in result.rows
+    ]
+
+
+def cells_of(text):
+    """As a spreadsheet that opens the file splits it."""
+    separator = max(",;\t", key=text.splitlines()[-2].count)
+    return list(csv.reader(text.splitlines(), delimiter=separator))
+
+
+def by_a_spreadsheet(text, separator=",", number=str, quoting=csv.QUOTE_MINIMAL):
+    rows = cells_of(text)
+    width = max(map(len, rows))
+    rows = [[number(cell) if re.fullmatch(r"-?\d+\.\d+", cell) else cell for cell in row] for row in rows]
+    csv.writer(out := io.StringIO(), delimiter=separator, quoting=quoting).writerows(
+        row + [""] * (width - len(row)) for row in rows
+    )
+    return out.getvalue()
+
+
+def as_a_workbook(text):
+    rows = [
+        [float(cell) if re.fullmatch(r"-?\d+\.\d+", cell) else cell or None for cell in row] for row in cells_of(text)
+    ]
+    return workbook(data=rows)
+
+
+# These change no cell, so the result must be the same.
+COPIES = (
+    str,
+    lambda text: text.replace("\n", "\r\n").encode("utf-8-sig"),
+    lambda text: text.encode("utf-16"),
+    lambda text: text.rstrip(),
+    lambda text: text + "\n\n",
+    lambda text: gzip.compress(text.encode()),
+    lambda text: zipped({"logger/data.dat": text}),
+)
+RESAVINGS = (
+    by_a_spreadsheet,
+    lambda text: by_a_spreadsheet(text, "\t"),
+    lambda text: by_a_spreadsheet(text, quoting=csv.QUOTE_ALL),
+    lambda text: by_a_spreadsheet(text, number=lambda cell: f"{float(cell):g}"),
+    lambda text: by_a_spreadsheet(text, ";", lambda cell: cell.replace(".", ",")),
+    lambda text: "Station report\n\n" + text,
+    lambda text: text + text,
+    as_a_workbook,
+)
+
+
+@pytest.mark.parametrize("writer", WRITERS)
+def test_a_random_record_reads_back(tmp_path, monkeypatch, writer):
+    for seed in range(14):
+        rng = random.Random(seed)
+        in_small_blocks(monkeypatch, rng.choice([333, 1 << 20]))
+        record, text, options = written(writer, rng)
+        path = saved(tmp_path, COPIES[seed % len(COPIES)](text))
+        assert as_read(path, options) == record.in_feet(), f"seed {seed}"
+
+
+@pytest.mark.parametrize("writer", [writer for writer in WRITERS if writer is not insights_json])
+def test_a_file_that_is_saved_again_gives_the_same_or_is_refused(tmp_path, writer):
+    same = 0
+    for seed in range(2 * len(RESAVINGS)):
+        record, text, options = written(writer, random.Random(seed))
+        try:
+            found = as_read(saved(tmp_path, RESAVINGS[seed % len(RESAVINGS)](text)), options)
+        except InputError as error:
+            print(seed, error)
+            assert re.match(r".*data\.csv.*: .+\n.+", str(error))
+            continue
+        assert [list(dict.fromkeys(pairs)) for pairs in found] == record.in_feet(), f"seed {seed}"
+        same += 1
+    assert same >= len(RESAVINGS)
+
+
+@pytest.mark.parametrize("parser", PARSERS)
+def test_a_damaged_file_gives_readings_or_a_message(tmp_path, parser):
+    outcomes = {fuzz(parser, seed, tmp_path) for seed in range(30)}
+    assert "refused" in outcomes
+    assert outcomes <= {"read", "refused"}
