@@ -79,10 +79,12 @@ def _is_data(row: Row, options: ReadOptions) -> bool:
 
 
 def _described_header(grid: Grid, options: ReadOptions, description: Description) -> Header:
-    above = list(takewhile(lambda row: is_comment(row) or not is_time(row.cell(0)), grid.head))
+    is_dated = [is_time(row.cell(0)) for row in grid.head]
+    above = grid.head[: is_dated.index(True)] if any(is_dated) else list(takewhile(is_comment, grid.head))
+    above = list(takewhile(lambda row: not re.match(r"\d{8}", row.cell(0)), above))  # a bad reading is no title
     titles = [*grid.skipped, *above]
-    names = (Facts(titles, description).text("columns") or description.columns).split(",")
-    return Header(grid, options, description, 0, list(filter(None, names)), titles, grid.head[len(above) :])
+    names = re.findall(r"\w+", Facts(titles, description).text("columns") or description.columns)
+    return Header(grid, options, description, 0, names, titles, grid.head[len(above) :])
 
 
 def _has_digits_alone(cell: str) -> bool:

@@ -146,5 +146,6 @@ class _Spans:
                 if spans[other][0] < spans[one][1] or spans[other] == spans[one]:
                     raise InputError(
                         f"{other}: the series {series} is also in {one}, for the same dates.\n"
-                        "Load each table alone, with --sheet, and name its series with --column FILE_COLUMN=SERIES."
+                        "Delete one; or if they are two gauges, load each table alone, as --sheet does in a workbook, "
+                        "and name its series with --column FILE_COLUMN=SERIES."
                     ).settled_by("sheet", "columns")

@@ -12,6 +12,7 @@ from pumpflow.formats.tables import limits
 CHUNK_BYTES = 4 << 20
 
 _COMMENTS_THEN_ROWS = re.compile(rb'((?:"?#.*\n?)*+)((?:(?!"?#)(?:.+\n?|\n))*+)')
+_DATE = re.compile(rb"\d{8}|\d[-/.]\w+[-/.]\d")
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -44,7 +45,7 @@ def chunks(stream: IO[bytes]) -> Iterator[bytes]:
 
 
 def sections_of(name: str, stream: IO[bytes]) -> Iterator[bytes]:
-    """The text, cut before each comment that follows a line of another kind."""
+    """The text, cut before each comment that follows dated rows."""
     section, has_rows = bytearray(), False
     for data in chunks(stream):
         for comments, rows in _COMMENTS_THEN_ROWS.findall(data):
@@ -52,7 +53,7 @@ def sections_of(name: str, stream: IO[bytes]) -> Iterator[bytes]:
                 yield bytes(section)
                 section, has_rows = bytearray(), False
             section += comments + rows
-            has_rows |= bool(rows.strip(b" \t\r\n,;"))
+            has_rows |= bool(_DATE.search(rows))
         limits.check_unpacked(name, len(section), len(section), limits.SECTION_BYTES)
     yield bytes(section)
 

@@ -158,12 +158,13 @@ def titled_logger(record, rng):
 def unknown_table(record, rng):
     """Nothing in it can be recognised, so the options say everything."""
     separator, form = rng.choice(";\t"), rng.choice(["%d%m%Y-%H%M", "%Y %j %H.%M", "%y%m%d/%H%M%S"])
+    marker = rng.choice(["kaput", "-5555"])
     body = (
         separator.join(["x", f"{time:{form}}", *(cell.replace(".", ",") for cell in cells)])
-        for time, cells in record.rows(marker := rng.choice(["kaput", "-5555"]))
+        for time, cells in record.rows(marker)
     )
     options = {"skip": 2, "time_column": 2, "time_format": form, "decimal": ",", "missing": marker, "unit": record.unit}
-    columns = {column: name for column, name in enumerate(record.values, 3)}
+    columns = dict(enumerate(record.values, 3))
     return ['A "stray quote', "2001-01-01,5", *body], options | {"columns": columns, "timezone": f"UTC{record.offset}"}
 
 

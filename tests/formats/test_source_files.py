@@ -8,7 +8,7 @@ import re
 
 import pytest
 from fuzzing import PARSERS, fuzz
-from reading_kit import in_small_blocks, read, saved, workbook, zipped
+from reading_kit import in_small_blocks, read, refusal, saved, workbook, zipped
 from source_files import WRITERS, insights_json, written
 
 from pumpflow.schemas.errors import InputError
@@ -85,11 +85,12 @@ def test_a_file_that_is_saved_again_gives_the_same_or_is_refused(tmp_path, write
     same = 0
     for seed in range(2 * len(RESAVINGS)):
         record, text, options = written(writer, random.Random(seed))
+        path = saved(tmp_path, RESAVINGS[seed % len(RESAVINGS)](text))
         try:
-            found = as_read(saved(tmp_path, RESAVINGS[seed % len(RESAVINGS)](text)), options)
-        except InputError as error:
-            print(seed, error)
-            assert re.match(r".*data\.csv.*: .+\n.+", str(error))
+            found = as_read(path, options)
+        except InputError:
+            print(seed, refusal(path, **options))
+            assert str(path) in refusal(path, **options)
             continue
         assert [list(dict.fromkeys(pairs)) for pairs in found] == record.in_feet(), f"seed {seed}"
         same += 1
