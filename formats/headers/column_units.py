@@ -10,8 +10,10 @@ from pumpflow.formats.tables.grid import Row, quoted
 from pumpflow.schemas.load_options import EVERY_SERIES
 
 _CURE = "Give the unit with --unit, like --unit m, or --unit SERIES=m for one series."
-# "In metres" is about the values, but not "5 metres from the intake".
-_UNIT_IN_PROSE = re.compile(r"\bin +([^\s,.;)]+(?: ?/ ?\w+| per \w+)?)|[(\[]([^()\[\]]+)[)\]]", re.IGNORECASE)
+# "In metres" is about the values, but not "5 metres from the intake" or "capacity 900 (gpm)".
+_UNIT_IN_PROSE = re.compile(
+    r"\bin +([^\s,.;)]+(?: ?/ ?\w+| per \w+)?)|(?<!\d )[(\[](?!in\)|(?-i:M)\))([^()\[\]]+)[)\]]", re.IGNORECASE
+)
 _SYSTEM = re.compile(r"metric|si", re.IGNORECASE)
 
 
@@ -19,6 +21,8 @@ def declared_unit(header: Header, column: int) -> MeasureUnit:
     """From the name and the row of units together."""
     name, cell = header.stem(column), header.units.cell(column)
     above, below = split_header(name)[1], parse_unit(cell)
+    if above.written == "in" and any(other.endswith("(out)") for other in header.names):
+        return below
     if above.name is None and header.roles[column] == "value" and (words := re.search(r"[(\[](.+)[)\]]", name)):
         above = parse_unit(words[1])
     if not _is_told(header, column):
@@ -90,9 +94,10 @@ def _columns_meant(header: Header, fact: Fact) -> dict[int, str]:
 
 
 def _stated_unit(header: Header, fact: Fact, text: str) -> MeasureUnit:
-    """`Unit: 3` and `Unit: North pump` are about a pump."""
-    if _SYSTEM.fullmatch(text):
+    """`Unit: 3` and `Unit: North pump` are about a pump, and `Unit: M` may be."""
+    if _SYSTEM.fullmatch(text) or (text == "M" and not header.description.name):
         _refuse_unless_settled(header, fact.row, {column: MeasureUnit() for column in header.having(None, "value")})
+        return MeasureUnit()
     unit = unit_among(text)
     return unit if unit.has_quantity or unit.datum or header.description.name else MeasureUnit()
 

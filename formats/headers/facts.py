@@ -18,6 +18,8 @@ _KEYS = {
     "missing": "missing missingvalue missingvalues nodata nodatavalue fillvalue",
     "scale": "multiplier scalefactor offset",
 }
+# "Missing: 3" counts gaps, and local standard time is the workspace's.
+_SAYS_NOTHING = {"missing": r"(?!9{3}|7999|32767|65535)\d+(\.\d+)?%?|.* .*", "zone": r"local( standard)?( time)?|LST"}
 _FACT_OF_KEY = {key: fact for fact, keys in _KEYS.items() for key in keys.split()}
 # "Gage zero is 3.1 ft above NAVD88" names a datum that the readings are not in.
 _HEIGHT_OF_SOMETHING = re.compile(r"\d\W*(?:ft|feet|m|met\w+)?\W*(?:above|below|in)?\W*(?:ngvd|navd)", re.IGNORECASE)
@@ -65,7 +67,8 @@ def _stated(titles: Sequence[Row]) -> Iterator[Fact]:
     for row, above, text, below in zip(titles, ["", *texts], texts, [*texts[1:], ""], strict=False):
         key, value = _key_and_value(row, text)
         if kind := _FACT_OF_KEY.get(header_key(key)):
-            if value := value or ("" if ":" in below or not text.endswith(":") else below):
+            value = value or ("" if ":" in below or not text.endswith(":") else below)
+            if value and not (kind in _SAYS_NOTHING and re.fullmatch(_SAYS_NOTHING[kind], value, re.IGNORECASE)):
                 yield Fact(kind, value, row, above)
         elif len(datums := datums_named(text)) == 1 and not _HEIGHT_OF_SOMETHING.search(text):
             yield Fact("datum", datums[0], row)

@@ -6,7 +6,7 @@ from pumpflow.formats.headers.column_units import units_in_prose
 from pumpflow.formats.headers.facts import Fact, Facts
 from pumpflow.formats.headers.header import Header
 from pumpflow.formats.headers.time_columns import UTC_MARK, TimeColumns
-from pumpflow.formats.headers.units import METRIC, datums_named, names_another_datum
+from pumpflow.formats.headers.units import METRIC, datums_named, names_another_datum, unit_among
 from pumpflow.formats.tables.grid import Row, quoted
 from pumpflow.formats.times.spellings import spelling
 from pumpflow.formats.times.zone_names import known_zone, zones_in_header, zones_in_prose
@@ -83,7 +83,13 @@ class Remarks:
             self._refuse_joined(row, f"names another datum than the {self._datum} of the rows above")
         for fact in Facts([row], self._header.description):
             above = self._header.facts.text(fact.kind)
-            if fact.kind not in ("datum", "scale") and fact.text != above and not self._is_settled(fact.kind):
+            matters = bool(above) or fact.kind not in ("site", "unit") or unit_among(fact.text).factor != 1
+            if (
+                fact.kind not in ("datum", "scale")
+                and matters
+                and fact.text != above
+                and not self._is_settled(fact.kind)
+            ):
                 self._refuse_joined(row, "changes what the rows below it mean")
         if any(unit.factor != 1 for unit in units_in_prose(text)) and not self._options.unit:
             self._refuse_joined(row, "gives a unit for the rows below it")

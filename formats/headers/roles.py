@@ -22,7 +22,7 @@ _SYNONYMS = {
     "source": "sourcetimeseries source sourceseries",
     "station": "station stationid stationname site siteid sitename location structure",
     "value": "value values datavalue val reading result measurement observation",
-    "code": "code codes qualifier qualifiers qualifer qual flag flags datacode dataflag qualifiercode cd",
+    "code": "code codes qualifier qualifiers qualifer qual flag flags datacode dataflag qualifiercode",
     "quality": "quality qualitycode qualityflag qualitydetail dataquality qa qc qaqc approval approvalstatus "
     "approvallevel gradecode",
     "opc": "opcquality opcqualitycode",
@@ -101,7 +101,7 @@ def _shown_by(cells: Sequence[str]) -> str | None:
         return "datum"
     if mostly(lambda cell: parse_unit(cell).is_known, cells):
         return "unit"
-    return "zone" if all(re.fullmatch(r"[ECMP][SD]T|UTC|GMT", cell) for cell in cells) else None
+    return "zone" if all(re.fullmatch(r"[ECMP][SD]T|UTC|GMT|[-+]\d\d:\d\d", cell) for cell in cells) else None
 
 
 def holds_qualities(cells: Sequence[str]) -> bool:

@@ -96,7 +96,7 @@ def split_header(header: str) -> tuple[str, MeasureUnit]:
     """The name and unit of a column. `HW (m)` is named HW, while `hw_m` keeps its whole name."""
     for pattern in (r"(.+?)\s*[(\[](.+)[)\]]", r"(.+?), *(.+)"):
         if match := re.fullmatch(pattern, header, re.DOTALL):
-            if (unit := parse_unit(match[2])).is_known:
+            if (unit := parse_unit(match[2])).is_known and (unit.name or not match[2].startswith("in ")):
                 return match[1], unit._replace(datum=unit.datum or parse_unit(match[1]).datum)
             if unit.has_quantity:  # most of these have always been part of a series' name
                 return match[1] if match[2].lower() in _DROPPED_FROM_NAMES else header, unit

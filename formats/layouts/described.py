@@ -8,7 +8,7 @@ from pumpflow.formats.tables.grid import Grid
 _CAMPBELL_MARKERS = ("7999", "-7999", "INF", "-INF")
 _HOBO_EVENTS = (
     r"(coupler (de|at)tached|host connect(ed)?|started|stopped|end of file|eof|(bad|good|low) batt(ery)?|"
-    r"button (up|down)|(logger )?power (warn|reset)|new interval|water detect)\b.*"
+    r"button (up|down)|(logger )?power (warn|reset)|new interval|water detect) *([(#].*)?"
 )
 _USGS_GAPS = ("Ice", "Eqp", "Ssn", "Bkw", "Dis", "Dry", "Fld", "Mnt", "Rat", "Pr", "Tst", "***")
 

@@ -20,7 +20,7 @@ ASKED, _PUMP = "named by ", "at "
 _SURELY_A_NAME = "surely a name"  # the same column as the series' id, if its header leaves no doubt
 
 _NAMES_A_SERIES = re.compile(r"(source)?(time)?series(id|name)?|tag(name)?|name")
-_NAMES_A_PUMP = re.compile(r"(?:pump|unit|gate|engine|motor|bay|well|probe)(no|nr|num|number|id|name)?|position|side")
+_NAMES_A_PUMP = re.compile(r"(?:pump|unit|engine|motor|bay|well|probe|gate(?=.))(no|nr|num|number|id|name)?|side")
 _GUID = re.compile(r"\{?[\da-f]{8}(-[\da-f]{4}){3}-[\da-f]{12}\}?", re.IGNORECASE)
 
 
@@ -105,20 +105,22 @@ def _numbers_the_rows(header: Header, time: TimeColumns, column: int) -> bool:
     if not all(re.fullmatch(r"\d{1,18}", cell, re.ASCII) for cell in cells):
         return False
     if len(cells) == 1:
-        return not header.having("value")
+        return any(not is_vague(header.names[other]) for other in header.having(None))
     counts_up = cells[0] in ("0", "1") and all(int(later) - int(cell) == 1 for cell, later in pairwise(cells))
     return counts_up or len(set(_times(header, time))) > 1 or bool(header.having("station"))
 
 
 def _names_a_pump(header: Header, time: TimeColumns, column: int, is_wide: bool) -> bool:
-    """In a wide table, a column named Pump may as well be its status."""
+    """A column named Pump may as well be its status, or in a wide table the number that run."""
     named_so, cells = _NAMES_A_PUMP.fullmatch(header_key(header.names[column])), header.sample(column)
     if not named_so or any(is_value(cell) and not (cell.isdecimal() and len(cell) < 3) for cell in cells):
         return False
+    if not named_so[1] and ("0" in cells or {"yes", "no"} & {cell.lower() for cell in cells}):
+        return False
     times = _times(header, time)
-    take_turns = len(cells) > 3 and "0" not in cells and all(cell != later for cell, later in pairwise(cells))
-    is_label = named_so[1] or not all(map(is_number, cells)) or len(set(times)) < len(times) or take_turns
-    return bool(is_label) or not is_wide
+    share_a_time = len(set(times)) < len(set(zip(times, cells, strict=False)))
+    take_turns = len(cells) > 3 and all(cell != later for cell, later in pairwise(cells))
+    return bool(named_so[1]) or not is_wide or not all(map(is_number, cells)) or share_a_time or take_turns
 
 
 def _times(header: Header, time: TimeColumns) -> list[tuple[str, ...]]:

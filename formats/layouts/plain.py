@@ -9,7 +9,7 @@ from pumpflow.formats.headers.body import Body, header_key
 from pumpflow.formats.headers.column_units import units_of
 from pumpflow.formats.headers.finding import is_reading
 from pumpflow.formats.headers.header import NO_ROW, Header
-from pumpflow.formats.headers.roles import NAME_ROLES, TIME_ROLES
+from pumpflow.formats.headers.roles import NAME_ROLES, TIME_ROLES, YES_OR_NO_ROLES
 from pumpflow.formats.headers.statistics import named_statistic
 from pumpflow.formats.headers.time_columns import TimeColumns, time_columns, times_by_series
 from pumpflow.formats.headers.units import MeasureUnit, split_header
@@ -20,7 +20,7 @@ from pumpflow.formats.tables.grid import quoted
 from pumpflow.formats.tables.numbers import is_number
 from pumpflow.formats.times.spellings import is_time
 
-_SCALES = {"multiplier": 1, "scale": 1, "scalefactor": 1, "multiply": 1, "offset": 0, "shift": 0}
+_SCALES = {"multiplier": 1, "scale": 1, "scalefactor": 1, "offset": 0}
 
 
 def layouts(header: Header, notices: list[str]) -> list[Layout]:
@@ -55,7 +55,7 @@ def declared_frequency(header: Header) -> str | None:
 def _is_wide(header: Header, labels: Mapping[str, int], others: Sequence[int], marks: Marks) -> bool:
     if len(header.chosen) > 1 or header.description.by_site:
         return True
-    if header.having("value") or header.options.series or header.description.series:
+    if header.having("value") or header.options.series:
         return False
     if header.options.series_column:
         return len(_numeric(header, others)) > 1 or all(header.sample(c)[0].isdecimal() for c in _asked(header, labels))
@@ -127,13 +127,13 @@ def _of_column(header: Header, column: int, unit: MeasureUnit) -> Declared:
 def _only_series(header: Header, column: int, series: Declared) -> Declared:
     if header.options.series or column in header.chosen:
         return series._replace(id=header.options.series or series.id, names=(), is_told=True)
-    if names := list(dict.fromkeys(filter(None, map(header.facts.filled_in, header.description.series)))):
-        return series._replace(id=names[0], names=tuple(names[1:]), site="")
-    if header.roles[column] == "value":
+    if header.roles[column] != "value":
+        return series
+    if not (names := list(dict.fromkeys(filter(None, map(header.facts.filled_in, header.description.series))))):
         problem = f"the columns {header.grid.show(header.names)} do not say which series this is"
         cure = "Name it with --series NAME, or say which column does with --series-column."
         raise header.grid.error(header.line, problem, cure, "series")
-    return series
+    return series._replace(id=names[0], names=tuple(names[1:]), site="")
 
 
 def _value_column(header: Header, others: Sequence[int]) -> int:
@@ -204,8 +204,9 @@ def _check_wide(header: Header, columns: Sequence[int], marks: Marks) -> None:
         twice = max(names, key=names.count)
         cure = f"Name each one's series by its number, like --column {columns[names.index(twice)] + 1}=S13_H."
         raise grid.error(header.line, f"two columns are named {quoted(twice)}", cure, "columns")
-    if marks.shared:
-        name = header.names[marks.shared[0].column]
+    # Valid or Estimated is said of a whole row.
+    if unclear := [mark for mark in marks.shared if mark.role not in YES_OR_NO_ROLES]:
+        name = header.names[unclear[0].column]
         problem = f"it is not clear which series the column {quoted(name)} belongs to"
         cure = f'Name those that it belongs to with --column, or name it after its series, like "HW {name}".'
         raise grid.error(header.line, problem, cure, "columns")

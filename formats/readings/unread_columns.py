@@ -11,7 +11,8 @@ from pumpflow.schemas.arrays import Ints
 from pumpflow.schemas.codes import FAULTS, code_key, code_keys
 
 _MOST_LABELS = 200  # a column with more holds measurements or remarks
-_DOUBTS = FAULTS | code_keys("Estimated, Suspect, Questionable")
+# Some of a historian's faults are as likely to be a pump's state.
+_DOUBTS = (FAULTS | code_keys("Estimated, Suspect, Questionable")) - code_keys("Shutdown, Offline, Out of Service")
 
 
 class UnreadColumns:

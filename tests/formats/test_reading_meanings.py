@@ -128,7 +128,19 @@ def test_a_unit_that_may_be_any_columns_is_asked_for(tmp_path, above):
     assert values_by_series(path, unit="A=m") == {"A": [pytest.approx(2)], "N": [900]}
 
 
-@pytest.mark.parametrize("above", ["Units: feet", "Unit: 3", "Unit: North pump", "5 m from the intake", "Pumps in use"])
+@pytest.mark.parametrize(
+    "above",
+    [
+        "Units: feet",
+        "Unit: 3",
+        "Unit: North pump",
+        "5 m from the intake",
+        "Pumps in use",
+        "Missing: 2",
+        "Rated 900 (gpm)",
+        "Time zone: Local",
+    ],
+)
 def test_a_title_that_changes_no_value_needs_no_option(tmp_path, above):
     result = read(table(tmp_path, "time,A,N", "@,2,900", above=above + "\n"))
     assert (result.values("A"), result.series["N"].unit, result.notices) == ([2], None, "")
@@ -169,7 +181,12 @@ def test_a_datum_above_the_header_is_applied_if_it_is_the_readings(tmp_path, abo
 
 @pytest.mark.parametrize("comment", ["# UNIT: m", "# Location: outlet", "# now in metres", "# Time zone: UTC"])
 def test_a_comment_that_changes_the_rows_below_it_is_refused(tmp_path, comment):
-    assert "line 3: the comment" in refusal(table(tmp_path, "time,A", "@,2", comment, "@,0.6"))
+    assert "line 4: the comment" in refusal(table(tmp_path, "time,A", "@,2", comment, "@,0.6", above="Site: In\n"))
+
+
+@pytest.mark.parametrize("comment", ["# Station: checked", "# Missing: 3 hours", "# Unit: 2 tripped", "# rain (in)"])
+def test_a_comment_that_changes_nothing_is_passed_over(tmp_path, comment):
+    assert read(table(tmp_path, "time,A", "@,3", comment, "@,2")).values() == [3, 2]
 
 
 def test_a_column_that_scales_the_values_is_refused(tmp_path):
@@ -203,6 +220,10 @@ def test_two_gauges_never_merge_into_one_series(tmp_path, header, rows, columns,
         ("series,station,time,value", ["K7_H,K7,@,2", "K7_H,K7N,@,4"], {"K7_H": [2, 4]}),
         ("Source,Station,time,value", ["K7-H,K7,@,2", "K7-T,K7,@,4"], {"K7-H": [2], "K7-T": [4]}),
         ("Site,time,Value,Weather", ["K7,@,2,fine", "K7,@,4,rain"], {"K7": [2, 4]}),
+        ("Site,time,Value,Pump,Gate,Shift", ["K7,@,2,yes,1,1", "K7,@,4,no,2,2"], {"K7": [2, 4]}),
+        ("ID,time,Stage", ["91598,@,2"], {"91598": [2]}),
+        ("time,In (in),In (out),CD", ["@,2,4,6"], {"In": [2], "In (out)": [4], "CD": [6]}),
+        ("time,A,B,Valid", ["@,2,4,1", "@,2,4,0"], {"A": [2, None], "B": [4, None]}),
         ("time,HW,Pump", ["@,2,1", "@,4,0"], {"HW": [2, 4], "Pump": [1, 0]}),
         ("ID,time,Value", ["501,2020-01-01,2", "502,2020-01-01,4"], {"501": [2], "502": [4]}),
         ("ID,Site,time,Value", ["77,A,@,2", "12,B,@,4"], {"A": [2], "B": [4]}),
