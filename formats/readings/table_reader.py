@@ -137,7 +137,7 @@ class TableReader:
 
     def _are_qualities(self, source: ValueColumn, texts: list[str]) -> bool:
         """Of a column that is filled on every row. 192 and 0 are good on the usual scales."""
-        is_usual = "192" in texts or texts == ["0"] or len(source.marks) > 1
+        is_usual = "192" in texts or texts == ["0"] or [mark.role for mark in source.marks] != ["quality"]
         return is_usual or any("." in cell for cell in self._layout.header.sample(source.column))
 
 
