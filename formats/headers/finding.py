@@ -43,6 +43,8 @@ def implied_header(grid: Grid, options: ReadOptions, description: Description, n
     """A table can do without a header if the options number its columns, or name its only series."""
     at = next((at for at, row in enumerate(grid.head) if _is_data(row, options)), 0)
     first = grid.head[at]
+    if any(len(row.filled) == len(first.cells) and not is_comment(row) for row in grid.head[:at]):
+        return None  # it may be a reading
     header = partial(
         Header, grid, options, description, 0, titles=[*grid.skipped, *grid.head[:at]], rows=grid.head[at:]
     )
@@ -71,11 +73,12 @@ def _kind(cell: str) -> str:
 
 
 def _is_data(row: Row, options: ReadOptions) -> bool:
-    """Under a format of the user's, a time may look like anything."""
-    if is_comment(row) or any(role_of(cell) in TIME_ROLES for cell in row.cells):
+    """Under a format of the user's, a time may be anything with a digit, and so a value any word."""
+    if is_comment(row) or len(row.cells) < 2 or any(role_of(cell) in TIME_ROLES for cell in row.cells):
         return False
-    has_time = options.time_format or any(map(is_time, row.cells))
-    return bool(has_time) and len(row.filled) > 1 and any(map(is_value, row.filled))
+    if numbered := [row.cell(int(key) - 1) for key in options.time_column if re.fullmatch(r"[1-9]\d{0,3}", key)]:
+        return bool(re.search(r"\d", numbered[0])) if options.time_format else is_time(numbered[0])
+    return bool(options.time_format or any(map(is_time, row.cells))) and any(map(is_value, row.filled))
 
 
 def _described_header(grid: Grid, options: ReadOptions, description: Description) -> Header:

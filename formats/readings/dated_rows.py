@@ -15,7 +15,8 @@ from pumpflow.formats.readings.time_cells import DatesAbove, complete
 from pumpflow.formats.tables.columns import as_text, is_blank, text_bytes
 from pumpflow.formats.tables.grid import Block, Row
 from pumpflow.formats.tables.numbers import NOTHING, is_number
-from pumpflow.formats.times.written import OrderProofs, TimeReader, Times
+from pumpflow.formats.times.date_order import OrderProofs
+from pumpflow.formats.times.written import TimeReader, Times
 from pumpflow.schemas.arrays import Bools, Ints
 from pumpflow.schemas.codes import code_key
 from pumpflow.schemas.errors import InputError
@@ -30,7 +31,15 @@ class DatedRows:
     def __init__(self, layout: Layout, proofs: OrderProofs, notices: list[str]) -> None:
         self._layout, self._body, self._grid, self._notices = layout, layout.body, layout.body.grid, notices
         options = layout.header.options
-        self._times = TimeReader(self._grid, options.day_first, self._scan, proofs=proofs)
+        self._times = TimeReader(
+            self._grid,
+            options.day_first,
+            self._scan,
+            proofs=proofs,
+            year_first=options.year_first,
+            time_format=options.time_format,
+            notices=notices,
+        )
         self._remarks = Remarks(layout.header, layout.time, layout.zone, notices)
         self._in_footer = False
         self._closing: list[tuple[Row, InputError]] = []  # lines of text, each an error if a reading follows it

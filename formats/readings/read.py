@@ -19,8 +19,7 @@ from pumpflow.formats.readings.table_reader import TableReader
 from pumpflow.formats.tables.containers import explained, grids_in
 from pumpflow.formats.tables.grid import Grid, NotATable
 from pumpflow.formats.tables.typed_grid import frame_grid
-from pumpflow.formats.times.written import OrderProofs
-from pumpflow.formats.times.zones import find_zone
+from pumpflow.formats.times.date_order import OrderProofs
 from pumpflow.schemas.clock import ALWAYS, FOREVER
 from pumpflow.schemas.columns import as_numpy, view
 from pumpflow.schemas.errors import InputError
@@ -41,8 +40,6 @@ def read_readings(source: "Path | pd.DataFrame", options: ReadOptions, notes: Re
     `InputError` can come at any point, even after the last batch, so store nothing before the end.
     """
     name = str(source) if isinstance(source, str | os.PathLike) else "DataFrame"
-    if options.timezone:
-        find_zone(options.timezone)
     catalog, told, found = Catalog(name, options, notes), Told(name, options, notes.notices), False
     with explained(name):
         layouts = map(told.applied_to, _layouts(_grids(name, source, options, notes.notices), options, notes))

@@ -18,7 +18,8 @@ from pumpflow.formats.readings.unread_columns import UnreadColumns
 from pumpflow.formats.tables.columns import labels
 from pumpflow.formats.tables.grid import Block, quoted
 from pumpflow.formats.tables.numbers import Notation, NumberReader
-from pumpflow.formats.times.written import OrderProofs, Times
+from pumpflow.formats.times.date_order import OrderProofs
+from pumpflow.formats.times.written import Times
 from pumpflow.schemas.arrays import Floats, Ints
 from pumpflow.schemas.codes import Codebook
 from pumpflow.schemas.status import MISSING

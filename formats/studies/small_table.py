@@ -30,7 +30,7 @@ class SmallTable:
         self.lines: list[int] = [line for block in blocks for line in block.lines.tolist()]
         body.grid.check_saved(self.lines, places.values())
         self.other_columns = [name for at, name in enumerate(body.names) if name and at not in places.values()]
-        self.notices: list[str] = []  # how a doubtful number was read
+        self.notices: list[str] = []  # how a doubtful number or date was read
         self._grid, self._day_first = body.grid, day_first
         self._headers = {name: body.names[at] for name, at in places.items()}
         self._columns = {
@@ -59,7 +59,7 @@ class SmallTable:
             return []
         column, lines = self._columns[name], np.array(self.lines)
         reader = TimeReader(
-            self._grid, self._day_first, lambda: iter([(column, lines)]), ("Write the dates like 2020-04-25.",)
+            self._grid, self._day_first, lambda: iter([(column, lines)]), notices=self.notices, has_options=False
         )
 
         def unreadable(row: int) -> None:

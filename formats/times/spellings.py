@@ -22,31 +22,31 @@ ZONE_HOURS = {
     "pdt": -7,
 }
 
-_NAME = "(?P<name>" + "|".join([*MONTHS, "sept", *(month[:3] for month in MONTHS)]) + r")\.?"
+MONTH_NAME = "(?P<name>" + "|".join([*MONTHS, "sept", *(month[:3] for month in MONTHS)]) + r")\.?"
 _DAY = r"(?P<day>\d\d?)(?:st|nd|rd|th)?"
 _YEAR = r"(?P<year>\d{4}|\d\d)"
 _DATES = (
     r"(?P<year>\d{4})(?P<mark>[-/.])(?P<month>\d\d?)(?P=mark)(?P<day>\d\d?)",
-    rf"{_DAY}\.?[-/ ]?{_NAME},?[-/ ]?{_YEAR}",
+    rf"{_DAY}\.?[-/ ]?{MONTH_NAME},?[-/ ]?{_YEAR}",
     rf"(?P<former>\d\d?)(?P<mark>[-/.]) ?(?P<latter>\d\d?)(?P=mark) ?{_YEAR}",
-    rf"{_NAME}[-/ ]{_DAY}(?:, ?|[-/ ]){_YEAR}",
-    rf"(?P<year>\d{{4}})[-/ ]{_NAME}[-/ ](?P<day>\d\d?)",
+    rf"{MONTH_NAME}[-/ ]{_DAY}(?:, ?|[-/ ]){_YEAR}",
+    rf"(?P<year>\d{{4}})[-/ ]{MONTH_NAME}[-/ ](?P<day>\d\d?)",
     r"(?P<year>(?:18|19|20)\d\d)(?P<month>[01]\d)(?P<day>[0-3]\d)",
 )
-_WEEKDAY = r"(?:(?:mon|tues?|wed(?:nes)?|thu(?:rs)?|fri|sat(?:ur)?|sun)(?:day)?\.?,? +)?"
+WEEKDAY = r"(?:mon|tues?|wed(?:nes)?|thu(?:rs)?|fri|sat(?:ur)?|sun)(?:day)?\.?"
 # A bare hour needs its AM or PM. Without colons, hours and minutes are three or four digits.
 _CLOCK = (
     r"(?P<hour>\d\d?)(?:(?P<colon>:)?(?P<minute>\d\d)"
     r"(?:(?(colon):)(?P<second>\d\d)(?:[.,](?P<fraction>\d{1,9}))?)?|(?= ?[ap]\.?m))"
     r"(?: ?(?P<half>[ap])\.?m\.?)?"
 )
-_ZONE = (
+ZONE = (
     rf" ?(?P<zone>{'|'.join(ZONE_HOURS)})?"
     r"(?:(?P<sign>[-+])(?P<zone_hour>\d\d?)(?::?(?P<zone_minute>\d\d))?)?"
 )
 _BETWEEN = r"(?:,? +|[T:_]|(?<=\d{8})(?=\d{4}(?:\d\d)?$))"
 _PATTERNS = [
-    re.compile(rf"\s*'?{_WEEKDAY}{spelling}(?:{_BETWEEN}{_CLOCK}{_ZONE})?\s*", re.IGNORECASE | re.ASCII)
+    re.compile(rf"\s*'?(?:{WEEKDAY},? +)?{spelling}(?:{_BETWEEN}{_CLOCK}{ZONE})?\s*", re.IGNORECASE | re.ASCII)
     for spelling in _DATES
 ]
 LONGEST = 80
@@ -58,14 +58,18 @@ class Spelling(NamedTuple):
     spans: dict[str, tuple[int, int]]
     words: dict[str, str]  # the same parts as written, in lower case
 
+    @classmethod
+    def of(cls, match: re.Match[str]) -> "Spelling":
+        words = {part: word.lower() for part, word in match.groupdict().items() if word}
+        return cls({part: match.span(part) for part in words}, words)
+
 
 @lru_cache(maxsize=4096)
 def spelling(text: str) -> Spelling | None:
     if 6 <= len(text) <= LONGEST:
         for pattern in _PATTERNS:
             if match := pattern.fullmatch(text):
-                words = {part: word.lower() for part, word in match.groupdict().items() if word}
-                return Spelling({part: match.span(part) for part in words}, words)
+                return Spelling.of(match)
     return None
 
 

@@ -14,8 +14,8 @@ from pumpflow.schemas.arrays import Bools, Ints
 
 
 class SwappedDates:
-    def __init__(self, grid: Grid) -> None:
-        self._grid = grid
+    def __init__(self, grid: Grid, format_is_numeric: bool) -> None:
+        self._grid, self._format_is_numeric = grid, format_is_numeric
         self._is_cleared = grid.separator is not None  # text has no typed dates
         self._examples: dict[str, tuple[int, str]] = {}  # the line and text of the first of each kind
 
@@ -25,7 +25,8 @@ class SwappedDates:
         typed = parts.found & truths(pc.match_substring_regex(texts, r"^\d{4}-\d\d-\d\d"))
         self._is_cleared = bool((typed & (parts.day > 12)).any())
         self._keep("typed", typed & (parts.day != parts.month), texts, lines)
-        self._keep("text", parts.either_order & ((parts.day > 12) | (parts.month > 12)), texts, lines)
+        numeric = parts.found & ~typed if self._format_is_numeric else parts.either_order
+        self._keep("text", numeric & ((parts.day > 12) | (parts.month > 12)), texts, lines)
 
     def check(self) -> None:
         if not self._is_cleared and len(self._examples) == 2:

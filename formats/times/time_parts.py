@@ -15,14 +15,18 @@ from numpy.typing import NDArray
 
 from pumpflow.formats.tables.columns import text_bytes
 from pumpflow.formats.times.spellings import MONTHS, ZONE_HOURS, Spelling, spelling
-from pumpflow.schemas.arrays import Bools, Bytes
-from pumpflow.schemas.clock import DAY_MS, HOUR_MS
+from pumpflow.schemas.arrays import Bools, Bytes, Ints
+from pumpflow.schemas.clock import DAY_MS, FIRST_YEAR, HOUR_MS, LAST_YEAR
 
 NO_OFFSET = np.iinfo(np.int32).min
 NO_CLOCK = -1  # a date alone
 BAD_CLOCK = DAY_MS + 1
 
 Numbers = NDArray[np.int32]
+Whole = NDArray[np.signedinteger[Any]]
+
+_MONTH_STARTS = np.arange(f"{FIRST_YEAR}-01", f"{LAST_YEAR + 1}-02", dtype="M8[M]").astype("M8[D]").view("i8")
+_MONTH_LENGTHS = np.diff(_MONTH_STARTS).astype(np.int32)
 
 
 def _month_key(letters: NDArray[Any]) -> NDArray[Any]:
@@ -38,21 +42,29 @@ _MONTH_BY_KEY[_month_key(np.array([list(month[:3].encode()) for month in MONTHS]
 class TimeParts:
     """The parts of each row's time. `unreadable` is told, in order, of each row that is not a time."""
 
-    def __init__(self, texts: pa.Array, skip: Bools, unreadable: Callable[[int], None]) -> None:
+    def __init__(
+        self,
+        texts: pa.Array,
+        skip: Bools,
+        unreadable: Callable[[int], None],
+        spell: Callable[[str], Spelling | None] = spelling,
+    ) -> None:
         self.year, self.month, self.day, self.clock_ms = np.zeros((4, len(texts)), np.int32)
         self.offset_ms: Numbers | None = None
         self.either_order = np.zeros(len(texts), bool)  # taken as month first, but could be day first
+        self.short_year = np.zeros(len(texts), bool)  # taken to end in a year of two digits, after a number first
+        self.year_could_lead = np.zeros(len(texts), bool)  # of those, the ones whose first number has two digits
         self.found = np.zeros(len(texts), bool)
         offsets, data = text_bytes(texts)
         if data[offsets[0] : offsets[-1]].max(initial=0) > 127:  # no-break spaces, wide digits
             offsets, data = text_bytes(texts := pc.utf8_normalize(texts, "NFKC"))
         lengths, left, row = np.diff(offsets), ~skip, 0
         while left[row := row + int(left[row:].argmax())]:
-            text = texts[row].as_py()
-            if (spelt := spelling(text)) is None:
+            if (spelt := spell(texts[row].as_py())) is None:
                 unreadable(row)
                 left[row] = False
                 continue
+            text = data[offsets[row] : offsets[row + 1]].tobytes()
             alike = left & (lengths == len(text))
             if alike.all():
                 letters = data[offsets[0] : offsets[-1]].reshape(-1, len(text)).T.copy()
@@ -63,6 +75,11 @@ class TimeParts:
                 letters = letters[:, same]
             self._take(slice(None) if alike.all() else alike, letters, spelt)
             left &= ~alike
+
+    def written_numbers(self) -> tuple[Numbers, Numbers, Numbers]:
+        """The three numbers of each date with a short year, from left to right."""
+        either = self.either_order
+        return np.where(either, self.month, self.day), np.where(either, self.day, self.month), self.year % 100
 
     def _take(self, rows: slice | Bools, letters: Bytes, spelt: Spelling) -> None:
         def number(part: str) -> Numbers:
@@ -75,14 +92,19 @@ class TimeParts:
 
         words = spelt.words
         self.found[rows] = True
-        self.year[rows] = number("year") if len(words["year"]) == 4 else _full_year(number("year"))
-        if "former" in words:
+        self.year[rows] = number("year") if len(words["year"]) == 4 else full_year(number("year"))
+        first = "former" if "former" in words else "day"
+        if len(words["year"]) == 2 and first in words and spelt.spans[first] == min(spelt.spans.values()):
+            self.short_year[rows], self.year_could_lead[rows] = True, len(words[first]) == 2
+        if "day_of_year" in words:
+            self.month[rows], self.day[rows] = _month_and_day(self.year[rows], number("day_of_year"))
+        elif "former" in words:
             self.month[rows], self.day[rows] = number("former"), number("latter")
             self.either_order[rows] = True
         else:
             self.month[rows] = _named_month(letters, spelt) if "name" in words else number("month")
             self.day[rows] = number("day")
-        self.clock_ms[rows] = _clock_ms(number, words) if "hour" in words else NO_CLOCK
+        self.clock_ms[rows] = _clock_ms(number, words) if "hour" in words or "minute" in words else NO_CLOCK
         if "zone" in words or "sign" in words:
             if self.offset_ms is None:
                 self.offset_ms = np.full(len(self.found), NO_OFFSET, np.int32)
@@ -92,14 +114,14 @@ class TimeParts:
             self.clock_ms[rows] = np.where(size > 14 * HOUR_MS, BAD_CLOCK, self.clock_ms[rows])
 
 
-def _same_shape(letters: Bytes, text: str, spelt: Spelling) -> Bools:
+def _same_shape(letters: Bytes, text: bytes, spelt: Spelling) -> Bools:
     month = range(*spelt.spans["name"]) if len(spelt.words.get("name", "")) == 3 else range(0)
     same = _named_month(letters, spelt) > 0 if month else np.ones(letters.shape[1], bool)
     for position, char in enumerate(text):
         if position in month:
             same &= (letters[position] | 32) - 97 < 26
         else:
-            same &= letters[position] - 48 < 10 if char.isdigit() else letters[position] == ord(char)
+            same &= letters[position] - 48 < 10 if 48 <= char < 58 else letters[position] == char
     return same
 
 
@@ -108,7 +130,25 @@ def _named_month(letters: Bytes, spelt: Spelling) -> Numbers:
     return _MONTH_BY_KEY.take(_month_key(letters[start : start + 3]))
 
 
-def _full_year(two_digits: Numbers) -> Numbers:
+def days_since_1970(year: Whole, month: Whole, day: Whole) -> tuple[Ints, Bools]:
+    """Also which of the dates are real."""
+    months = (year - FIRST_YEAR) * 12 + month - 1
+    real = (months >= 0) & (months < len(_MONTH_LENGTHS)) & (month >= 1) & (month <= 12)
+    real &= (day >= 1) & (day <= _MONTH_LENGTHS.take(months, mode="clip"))
+    days = _MONTH_STARTS.take(months, mode="clip")
+    days += day - 1
+    return days, real
+
+
+def _month_and_day(year: Numbers, day_of_year: Numbers) -> tuple[Ints, Ints]:
+    """A day outside its year gets a month outside 1 to 12."""
+    january = (year - FIRST_YEAR) * 12
+    days = _MONTH_STARTS.take(january, mode="clip") + day_of_year - 1
+    months = np.searchsorted(_MONTH_STARTS, days, "right") - 1
+    return months - january + 1, days - _MONTH_STARTS[months] + 1
+
+
+def full_year(two_digits: Whole) -> Whole:
     """The latest year with that ending that is not in the future."""
     now = date.today().year
     return now - (now - two_digits) % 100

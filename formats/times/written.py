@@ -1,28 +1,29 @@
-"""Written times as milliseconds, with the order of day and month settled by the whole file."""
+"""Written times as milliseconds."""
 
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
+from datetime import date
+from functools import partial
 
 import numpy as np
 import pyarrow as pa
 
-from pumpflow.formats.tables.columns import as_text, is_blank, truths
+from pumpflow.formats.tables.columns import as_text, truths
 from pumpflow.formats.tables.grid import Grid, quoted
+from pumpflow.formats.times.date_order import DateOrder, OrderProofs, Scan
+from pumpflow.formats.times.spellings import spelling
 from pumpflow.formats.times.swapped_dates import SwappedDates
-from pumpflow.formats.times.time_parts import NO_CLOCK, NO_OFFSET, Numbers, TimeParts
+from pumpflow.formats.times.time_format import Count, TimeFormat, counted
+from pumpflow.formats.times.time_parts import NO_CLOCK, NO_OFFSET, Numbers, TimeParts, days_since_1970
 from pumpflow.formats.times.zones import Changes, find_zone
 from pumpflow.schemas.arrays import Bools, Ints
-from pumpflow.schemas.clock import DAY_MS, FIRST_YEAR, LAST_YEAR
+from pumpflow.schemas.clock import DAY_MS, FIRST_YEAR, LAST_YEAR, to_ms
 from pumpflow.schemas.columns import view
 from pumpflow.schemas.errors import InputError
 
-_MONTH_STARTS = np.arange(f"{FIRST_YEAR}-01", f"{LAST_YEAR + 1}-02", dtype="M8[M]").astype("M8[D]").view("i8")
-_MONTH_LENGTHS = np.diff(_MONTH_STARTS).astype(np.int32)
+_FIRST_MS, _END_MS = to_ms(date(FIRST_YEAR, 1, 1)), to_ms(date(LAST_YEAR + 1, 1, 1))
 _TICKS_A_SECOND = {"s": 1, "ms": 1000, "us": 1_000_000, "ns": 1_000_000_000}
-_ORDERS = {True: "day first", False: "month first"}
-
-OrderProofs = dict[bool, str]  # by whether the day is first: the date that showed it, and its place
 
 
 @dataclass
@@ -51,21 +52,35 @@ class Times:
 
 
 class TimeReader:
-    """Reads one column of times, a block at a time. `scan` gives the whole column again, with its lines."""
+    """Reads one column of times, a block at a time.
+
+    A `time_format` outranks the orders. Without `has_options`, no message names an option of `load`.
+    """
 
     def __init__(
         self,
         grid: Grid,
         day_first: bool | None,
-        scan: Callable[[], Iterator[tuple[pa.Array, Ints]]],
-        order_cure: tuple[str, ...] = ("Say which with --month-first or --day-first.", "day_first"),  # and its option
+        scan: Scan,
+        *,
         proofs: OrderProofs | None = None,
+        year_first: bool = False,
+        time_format: str | None = None,
+        notices: list[str] | None = None,
+        has_options: bool = True,
     ) -> None:
-        self._grid, self._scan, self._order_cure = grid, scan, order_cure
-        self._day_first = day_first
-        self._settled_by = ""
-        self._file_proofs = {} if proofs is None else proofs  # shared by the tables of one file
-        self._swapped = SwappedDates(grid)
+        self._grid, self._has_options = grid, has_options
+        self._format = None if time_format is None else TimeFormat(time_format)
+        self._order = DateOrder(
+            grid,
+            scan,
+            day_first,
+            year_first if year_first or day_first is not None else None,
+            has_options,
+            {} if proofs is None else proofs,
+            [] if notices is None else notices,
+        )
+        self._swapped = SwappedDates(grid, self._format is not None and self._format.has_month_number)
 
     def read(
         self, column: pa.Array, lines: Ints, skip: Bools, unreadable: Callable[[int], None]
@@ -76,13 +91,9 @@ class TimeReader:
             for row in np.flatnonzero(~found & ~skip):
                 unreadable(int(row))
             return self._typed(column, lines, found), found
-        texts = as_text(column)
-        parts = TimeParts(texts, skip, unreadable)
-        self._swapped.follow(parts, texts, lines)
-        if parts.either_order.any() and self._is_day_first(parts, texts, lines):
-            swap = parts.either_order
-            parts.month[swap], parts.day[swap] = parts.day[swap], parts.month[swap]
-        return self._assemble(parts, texts, lines), parts.found
+        if self._format and self._format.count:
+            return self._counted(self._format.count, as_text(column), lines, skip, unreadable)
+        return self._spelt(as_text(column), lines, skip, unreadable)
 
     def finish(self) -> None:
         """Refuse what only the whole column shows."""
@@ -91,24 +102,51 @@ class TimeReader:
     def not_a_time(self, line: int, text: str) -> InputError:
         if not text:
             return self._grid.error(line, "the row has no time", "Give it one, or delete the row.")
-        if re.fullmatch(r"\d{5,}([.,]\d+)?", text):
-            return self._grid.error(
-                line,
-                f"the time {quoted(text)} is a bare number, such as a spreadsheet's serial date",
-                "Format the column as dates and times, and save it again.",
+        if self._format:
+            problem = f"{quoted(text)} does not match the time format {quoted(self._format.text)}"
+            return self._grid.error(line, problem, "Correct the row, or --time-format.", "time_format")
+        if re.fullmatch(r"\d{5,}([.,]\d+)?|\d\.\d+e\+\d+", text):
+            problem = f"the time {quoted(text)} is a bare number, such as a spreadsheet's serial date"
+            cure = "Format the column as dates and times, and save it again."
+            other_cure = "Or give --time-format: excel for serial days, unix or unix_ms, or one like %y%m%d%H%M."
+        else:
+            problem, cure = (
+                f"{quoted(text)} is not a date or time",
+                "Write it like 2020-04-25 09:00, or delete the row.",
             )
-        return self._grid.error(
-            line, f"{quoted(text)} is not a date or time", "Write it like 2020-04-25 09:00, or delete the row."
-        )
+            other_cure = 'If all rows are written so, describe them, like --time-format "%d.%m.%Y %Hh%M".'
+        if self._has_options and _could_hold_a_date(text):
+            return self._grid.error(line, problem, f"{cure} {other_cure}", "time_format")
+        return self._grid.error(line, problem, cure)
+
+    def _spelt(
+        self, texts: pa.Array, lines: Ints, skip: Bools, unreadable: Callable[[int], None]
+    ) -> tuple[Times, Bools]:
+        spell = partial(self._format.spelling, grid=self._grid) if self._format else spelling
+        parts = TimeParts(texts, skip, unreadable, spell)
+        self._swapped.follow(parts, texts, lines)
+        if not self._format:
+            self._order.arrange(parts, texts, lines)
+        return self._assemble(parts, texts, lines), parts.found
+
+    def _counted(
+        self, count: Count, texts: pa.Array, lines: Ints, skip: Bools, unreadable: Callable[[int], None]
+    ) -> tuple[Times, Bools]:
+        numbers, rows = counted(texts)
+        times, typed = self._spelt(texts, lines, skip | rows, unreadable)
+        ms = count.ms(numbers)
+        if (bad := rows & ~((ms >= _FIRST_MS) & (ms < _END_MS))).any():
+            raise self._impossible(texts, lines, int(bad.argmax()))
+        times.ms[rows] = ms[rows]
+        times.date_only[rows] = False if count.is_utc else numbers[rows] % 1 == 0
+        if count.is_utc:
+            times.offset_ms = np.where(rows, np.int32(0), times.offsets())
+        return times, rows | typed
 
     def _assemble(self, parts: TimeParts, texts: pa.Array, lines: Ints) -> Times:
-        month = (parts.year - FIRST_YEAR) * 12 + parts.month - 1
-        real = (month >= 0) & (month < len(_MONTH_LENGTHS)) & (parts.month >= 1) & (parts.month <= 12)
-        real &= (parts.day >= 1) & (parts.day <= _MONTH_LENGTHS.take(month, mode="clip"))
+        ms, real = days_since_1970(parts.year, parts.month, parts.day)
         if (bad := parts.found & ~(real & (parts.clock_ms <= DAY_MS))).any():
             raise self._impossible(texts, lines, int(bad.argmax()))
-        ms = _MONTH_STARTS.take(month, mode="clip")
-        ms += parts.day - 1
         ms *= DAY_MS
         ms += np.maximum(parts.clock_ms, 0)
         return Times(ms, parts.clock_ms == NO_CLOCK, parts.clock_ms == DAY_MS, parts.offset_ms)
@@ -116,6 +154,9 @@ class TimeReader:
     def _impossible(self, column: pa.Array, lines: Ints, row: int) -> InputError:
         text = as_text(column.slice(row, 1))[0].as_py().strip()
         problem = f"{quoted(text)} is not a real date and time of the years {FIRST_YEAR} to {LAST_YEAR}"
+        if self._format and not pa.types.is_temporal(column.type):
+            problem += f" in the time format {quoted(self._format.text)}"
+            return self._grid.error(lines[row], problem, "Correct the row, or --time-format.", "time_format")
         return self._grid.error(lines[row], problem, "Correct it, or delete the row.")
 
     def _typed(self, column: pa.Array, lines: Ints, found: Bools) -> Times:
@@ -123,7 +164,7 @@ class TimeReader:
         stamps = column.cast(pa.timestamp("ms")) if is_date else column
         ticks, rate = np.where(found, view(stamps, np.int64), 0), _TICKS_A_SECOND[stamps.type.unit]
         ms = ticks * 1000 if rate == 1 else (ticks + rate // 2000) // (rate // 1000)
-        if (bad := (ms < _MONTH_STARTS[0] * DAY_MS) | (ms >= _MONTH_STARTS[-1] * DAY_MS)).any():
+        if (bad := (ms < _FIRST_MS) | (ms >= _END_MS)).any():
             raise self._impossible(column, lines, int(bad.argmax()))
         offsets = None
         if stamps.type.tz:
@@ -131,42 +172,7 @@ class TimeReader:
             ms += offsets
         return Times(ms, np.full(len(ms), is_date), np.zeros(len(ms), bool), offsets)
 
-    def _is_day_first(self, parts: TimeParts, texts: pa.Array, lines: Ints) -> bool:
-        self._learn(parts, texts, lines)
-        doubtful = parts.either_order & (parts.month != parts.day) & (parts.month <= 12)
-        if self._day_first is None and doubtful.any():
-            for column, its_lines in self._scan():
-                self._learn(TimeParts(as_text(column), is_blank(column), lambda _: None), column, its_lines)
-                if self._day_first is not None:
-                    break
-            else:
-                row = int(doubtful.argmax())
-                problem = f"{quoted(texts[row].as_py())} could be month first or day first, and no row settles it"
-                raise self._grid.error(lines[row], problem, *self._order_cure)
-        return bool(self._day_first)
 
-    def _learn(self, parts: TimeParts, texts: pa.Array, lines: Ints) -> None:
-        """Take the order from the first row that can only be read one way, and hold the others to it."""
-        proofs = {
-            day_first: parts.either_order & (day > 12) & (day <= 31) & (month <= 12)
-            for day_first, day, month in ((True, parts.month, parts.day), (False, parts.day, parts.month))
-        }
-        for row, day_first in sorted((int(rows.argmax()), order) for order, rows in proofs.items() if rows.any()):
-            text = quoted(texts[row].as_py())
-            if self._day_first is None:
-                self._day_first, self._settled_by = day_first, f"{text} on {self._grid.line_word} {lines[row]}"
-                self._share(day_first, text, lines[row])
-            elif day_first != self._day_first:
-                raise self._grid.error(lines[row], *self._conflict(text, day_first))
-
-    def _share(self, day_first: bool, text: str, line: int) -> None:
-        if other := self._file_proofs.get(not day_first):
-            problem = f"{text} is {_ORDERS[day_first]}, but {other} is {_ORDERS[not day_first]}"
-            raise self._grid.error(line, problem, "Write all dates in one order, or load the tables as separate files.")
-        self._file_proofs.setdefault(day_first, f"{text} in {self._grid.place(line)}")
-
-    def _conflict(self, text: str, day_first: bool) -> tuple[str, str]:
-        this, other = _ORDERS[day_first], _ORDERS[not day_first]
-        if self._settled_by:
-            return f"{text} is {this}, but {self._settled_by} is {other}", "Write all dates in one order."
-        return f"{text} is {this}, not {other} as asked", f"Leave out --{other.replace(' ', '-')}."
+def _could_hold_a_date(text: str) -> bool:
+    """A year and a day take three digits, and a time of day alone has neither."""
+    return len(re.findall(r"\d", text)) >= 3 and not re.fullmatch(r"\d\d?(:\d\d){1,2}(\.\d+)?( ?[AaPp][Mm])?", text)

@@ -1,11 +1,12 @@
 """The options of a load, from the user and from a named layout."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import TypeVar
 
 from pumpflow.formats.config.folder import SETTINGS_FILE
 from pumpflow.formats.config.toml_file import validate
 from pumpflow.formats.headers.units import parse_unit
+from pumpflow.formats.times.time_format import TimeFormat
 from pumpflow.formats.times.zones import find_zone
 from pumpflow.schemas.errors import InputError, suggest
 from pumpflow.schemas.load_options import LoadOptions
@@ -31,8 +32,9 @@ def over_layout(options: Options, settings: Settings, layout: str | None, place:
 
 def check_options(options: LoadOptions, place: str = "") -> None:
     """What the model cannot check, because it takes the readers' knowledge. `place` comes before the key."""
-    checks = [
+    checks: list[tuple[str, Callable[[str], object], str | None]] = [
         ("timezone", find_zone, options.timezone),
+        ("time_format", TimeFormat, options.time_format),
         *(("unit", _check_unit, unit) for unit in options.unit.values()),
     ]
     for key, check, value in checks:

@@ -17,8 +17,9 @@ from pumpflow.jobs.view import View
 pytestmark = pytest.mark.xdist_group("docs")
 
 OWN_STATION, OWN_STUDY = "docs/guides/own-station.md", "docs/guides/develop-a-rating.md"
+ANY_FILE = "docs/guides/load-any-file.md"
 IN_THE_DEMO = [
-    name for name in PAGES if count_examples(page(name)) and name not in ("README.md", OWN_STATION, OWN_STUDY)
+    name for name in PAGES if count_examples(page(name)) and name not in ("README.md", OWN_STATION, OWN_STUDY, ANY_FILE)
 ]
 
 
@@ -73,6 +74,10 @@ def test_your_own_station_goes_from_an_empty_folder_to_a_reload(reader, tmp_path
 def test_a_rating_is_developed_with_no_workspace(reader, tmp_path):
     follow(page(OWN_STUDY))
     assert (tmp_path / "P1-rating.html").exists()
+
+
+def test_the_guide_to_loading_any_file_prints_what_it_shows(reader):
+    assert follow(page(ANY_FILE)) > 0
 
 
 @pytest.mark.parametrize("name", IN_THE_DEMO)

@@ -65,7 +65,7 @@ def test_a_case_gives_its_flow(load, tmp_path, words, day):
     ("words", "right"),
     [
         ("03d", {"K7_H": {"13 00:00": 2, "13 12:00": 2, "14 00:00": 2}}),
-        ("04a", {"K7_H": {"13 00:00": 2.01, "13 12:00": 2.02, "14 00:00": 2.03}}),
+        ("04a --year-first", {"K7_H": {"13 00:00": 2.01, "13 12:00": 2.02, "14 00:00": 2.03}}),
         ("07 --series K7_H", {"K7_H": {"13 00:00": 2, "14 00:00": 2}}),
         ("08", {"K7_H": {"13 12:45": 2, "12-13 13:45": 2.1}}),
         ("10a", {"K7_H": {"13 00:00": 2, "13 00:15": None}, "K7_RPM": {"13 00:00": 1000, "13 00:15": 1000}}),
@@ -94,7 +94,7 @@ def test_a_case_gives_its_flow(load, tmp_path, words, day):
 def test_a_case_gives_its_readings_with_no_false_warning(load, tmp_path, words, right):
     done = load(words)
     assert (done.status, readings(tmp_path)) == (0, right)
-    expected = ("was converted from", "there is no header", "year first")
+    expected = ("was converted from", "there is no header")
     assert [line for line in done.err.splitlines() if not any(text in line for text in expected)] == []
 
 
@@ -122,6 +122,11 @@ def test_qualities_that_vary_are_reported_until_they_are_explained(load, tmp_pat
         assert "--code 24=missing" in message
     assert load(f"01c {DATUM} --code 24=missing").err == ""
     assert findings() == []
+
+
+def test_two_dates_that_may_have_the_year_first_are_asked_about(load, tmp_path):
+    done = load("04a")
+    assert (done.status, "--year-first" in done.err, readings(tmp_path)) == (2, True, {})
 
 
 def test_a_source_that_spans_two_sites_is_refused(load, tmp_path):

@@ -188,3 +188,15 @@ def test_reading_text_does_not_import_pandas(tmp_path):
     path = saved(tmp_path, "series,time,value,code\nA,2020-01-01,,M\nB,2020-01-01,1.5,PT\n\n")
     run = subprocess.run([sys.executable, "-c", script, path], capture_output=True, text=True, check=True)
     assert run.stdout.split() == ["2", "False"]
+
+
+def test_too_many_series_are_refused(tmp_path, monkeypatch):
+    monkeypatch.setattr(limits, "SERIES", 20)
+    text = "series,time,value\n" + "".join(f"S{number},2020-01-01,1\n" for number in range(21))
+    assert "line 22: the file has more than the limit of 20 series" in refusal(saved(tmp_path, text))
+
+
+def test_json_that_is_too_large_or_too_deep_is_refused(tmp_path, monkeypatch):
+    assert "nested too deeply" in refusal(saved(tmp_path, '{"a":' * 5000))
+    monkeypatch.setattr(limits, "JSON_BYTES", 1_000_000)
+    assert "limit of 1 MB" in refusal(saved(tmp_path, '{"a": [' + " " * 1_000_000 + "]}"))

@@ -210,8 +210,3 @@ def test_a_time_that_the_clocks_skip_is_refused(tmp_path):
 def test_the_workspace_clock_can_be_any_offset(tmp_path):
     path = table(tmp_path, ["2020-07-01 12:00"])
     assert read(path, timezone="UTC+2", utc_offset_hours=9.5).times() == ["2020-07-01 19:30"]
-
-
-@pytest.mark.parametrize("zone", ["America/NewYork", "../etc", "America"])
-def test_an_unknown_zone_is_refused(tmp_path, zone):
-    assert "is not a time zone" in refusal(table(tmp_path, []), timezone=zone)

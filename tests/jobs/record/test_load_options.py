@@ -88,6 +88,7 @@ def test_a_dry_run_shows_the_first_rows_as_they_would_be_stored(workspace, cli):
         ({"unit": "cm"}, "A is in m, but the unit given is cm"),
         ({"time_column": "when"}, 'no column "when"'),
         ({"time_format": "%Q"}, "%Q"),
+        *(({"timezone": zone}, "is not a time zone") for zone in ("America/NewYork", "../etc", "America")),
         ({"skip": -1}, "skip"),
         ({"decimal": ";"}, "decimal"),
         ({"datum": "MSL"}, "NGVD29"),

@@ -1,0 +1,148 @@
+import random
+from datetime import date, datetime, timedelta
+
+import pytest
+from reading_kit import in_small_blocks, read, refusal, saved, zipped
+
+from pumpflow.formats.studies.small_table import read_small_table
+from pumpflow.schemas.errors import InputError
+
+
+def text(times, name="A"):
+    return f"time,{name}\n" + "".join(f"{time},1\n" for time in times)
+
+
+def table(folder, times):
+    return saved(folder, text(times))
+
+
+def days(first, count, step=1):
+    return [first + timedelta(days=step * day) for day in range(count)]
+
+
+def months(year, count):
+    return [datetime(year + month // 12, month % 12 + 1, 1) for month in range(count)]
+
+
+RECORDS = {
+    "a month's end": days(datetime(2024, 6, 29), 3),
+    "a year's end": days(datetime(2023, 12, 30), 4),
+    "years of days": days(datetime(2019, 3, 5), 800),
+    "weeks": days(datetime(2021, 3, 15), 30, 7),
+    "month ends": [month - timedelta(days=1) for month in months(2015, 40)],
+    "the last century": days(datetime(1999, 6, 13), 3),
+}
+
+
+@pytest.mark.parametrize("form", ["%y/%m/%d", "%y-%m-%d", "%y.%m.%d", "%y-%b-%d", "%d/%m/%y", "%d-%b-%y", "%m/%d/%y"])
+@pytest.mark.parametrize("record", RECORDS)
+def test_the_order_that_runs_evenly_wins_however_the_rows_are_sorted(tmp_path, monkeypatch, record, form):
+    in_small_blocks(monkeypatch, 1000)
+    times = RECORDS[record]
+    shuffled, as_text = random.Random(1).sample(times, len(times)), sorted(times, key=lambda time: f"{time:{form}}")
+    for rows in (times, times[::-1], shuffled, as_text):
+        result = read(table(tmp_path, [f"{time:{form}}" for time in rows]))
+        assert result.column("time") == rows
+        assert "year first" in result.notices if form.startswith("%y") else not result.notices
+
+
+def test_later_blocks_of_interleaved_series_settle_the_year(tmp_path, monkeypatch):
+    in_small_blocks(monkeypatch)
+    times = [datetime(2024, 6, 29) + timedelta(hours=hour) for hour in range(72)]
+    rows = "".join(f"{name},{time:%y/%m/%d %H:%M},1\n" for time in times for name in "AB")
+    assert read(saved(tmp_path, "series,time,value\n" + rows)).column("time", "B") == times
+
+
+@pytest.mark.parametrize(
+    ("written", "first"),
+    [
+        (["24/06/13 00:00", "24/06/13 12:00", "24/06/14 00:00"], "2024-06-13 00:00"),
+        (["24-Jun-13", "24-Jun-14"], "2024-06-13 00:00"),
+        (["24/06/13", "24/06/17", "24/07/02", "24/08/21"], "2024-06-13 00:00"),
+        (["24/01/01", "24/02/01", "24/03/01"], "2024-01-01 00:00"),
+        (["99/06/13"], "1999-06-13 00:00"),
+        (["10/06/11"], "2010-06-11 00:00"),
+    ],
+)
+def test_a_year_that_may_be_first_is_asked_for(tmp_path, written, first):
+    path = table(tmp_path, written)
+    with pytest.raises(InputError, match="--year-first, --month-first or --day-first") as error:
+        read(path)
+    assert error.value.options == ("year_first", "day_first")
+    result = read(path, year_first=True)
+    assert (result.times()[0], result.notices) == (first, "")
+
+
+@pytest.mark.parametrize(
+    ("written", "first"),
+    [
+        (["13-Jun-24 00:00", "13-Jun-24 01:00"], "2024-06-13 00:00"),
+        (["01-OCT-73"], "1973-10-01 00:00"),
+        (["01-OCT-20", "02-OCT-20"], "2020-10-01 00:00"),
+        (["06/13/24"], "2024-06-13 00:00"),
+        (["13/06/24", "14/06/24"], "2024-06-13 00:00"),
+        ([f"{month:%d-%b-%y}" for at, month in enumerate(months(2005, 200)) if at % 7], "2005-02-01 00:00"),
+    ],
+)
+def test_a_year_that_is_plainly_last_loads_without_a_word(tmp_path, written, first):
+    result = read(table(tmp_path, written))
+    assert (result.times()[0], result.notices) == (first, "")
+
+
+def test_a_single_date_keeps_its_year_last_with_a_notice(tmp_path):
+    path = table(tmp_path, ["13/06/24 00:00", "13/06/24 12:00"])
+    result = read(path)
+    assert result.times()[0] == "2024-06-13 00:00"
+    assert "--year-first" in result.notices
+    assert read(path, day_first=True).notices == ""
+
+
+def test_a_given_order_is_not_questioned(tmp_path):
+    path = table(tmp_path, ["24/06/13", "24/06/14", "24/06/15"])
+    assert [time.year for time in read(path, day_first=True).column("time")] == [2013, 2014, 2015]
+
+
+def test_evenness_does_not_settle_day_and_month(tmp_path):
+    assert "--month-first or --day-first" in refusal(table(tmp_path, [f"06/{day:02}/24" for day in range(1, 13)]))
+
+
+def test_a_date_that_would_be_a_century_old_is_asked_about(tmp_path, monkeypatch):
+    class June2024(date):
+        today = staticmethod(lambda: date(2024, 6, 29))
+
+    for module in ("short_dates", "time_parts"):
+        monkeypatch.setattr(f"pumpflow.formats.times.{module}.date", June2024)
+    assert "--year-first" in refusal(table(tmp_path, ["24/06/29 00:00", "24/06/29 12:00"]))
+    assert read(table(tmp_path, ["29/06/24"])).times() == ["2024-06-29 00:00"]
+
+
+@pytest.mark.parametrize("form", ["24/06/{:02}", "{:02}/06/24"])
+def test_one_impossible_date_does_not_turn_the_others_round(tmp_path, form):
+    refusal(table(tmp_path, [form.format(day) for day in range(1, 32)]))
+
+
+def test_year_first_leaves_full_years_alone_and_refuses_a_date_that_cannot_be(tmp_path):
+    path = table(tmp_path, ["24/06/13", "14/06/2024", "Jun-15-24"])
+    assert read(path, year_first=True).column("time") == days(datetime(2024, 6, 13), 3)
+    assert 'line 3: "1/6/24" does not start with a year' in refusal(
+        table(tmp_path, ["24/06/13", "1/6/24"]), year_first=True
+    )
+
+
+def test_the_tables_of_a_file_share_one_order(tmp_path):
+    even, single, last = (
+        text(["24/06/29", "24/06/30", "24/07/01"]),
+        text(["24/07/02"], "B"),
+        text(["13/06/24", "14/06/24"], "C"),
+    )
+    assert read(saved(tmp_path, zipped({"a": even, "b": single}))).times("B") == ["2024-07-02 00:00"]
+    for one, other in ((single, even), (even, last), (last, even)):
+        assert "one order" in refusal(saved(tmp_path, zipped({"a": one, "b": other})))
+
+
+@pytest.mark.parametrize("cells", ["24/06/13\n24/06/14", "45456.5", "13 juin 2024"])
+def test_a_small_table_names_no_option_of_load(tmp_path, cells):
+    with pytest.raises(InputError) as error:
+        read_small_table(saved(tmp_path, f"date\n{cells}\n"), {"date": []}).times("date")
+    assert "--" not in str(error.value)
+    assert error.value.options == ()
