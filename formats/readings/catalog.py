@@ -32,6 +32,9 @@ class Catalog:
         self._name, self._options, self._notes, self._notices = name, options, notes, notes.notices
         self._entries: dict[str, _Entry] = {}
 
+    def __len__(self) -> int:
+        return len(self._entries)
+
     def __getitem__(self, series: str) -> SeriesInfo:
         return self._entries[series].info
 
@@ -46,9 +49,7 @@ class Catalog:
         series = self._as_stored(series)
         entry = self._entries.setdefault(series.id, _Entry(SeriesInfo(series.id)))
         if len(self._entries) > limits.SERIES:
-            problem = f"the file has more than the limit of {limits.SERIES:,} series"
-            cure = "Split it. If this column does not name series, say which does with --series-column."
-            raise BadLabel(problem, cure, "series_column")
+            raise too_many_series()
         entry.quantity = _agreed(series.id, "parameters", entry.quantity, series.quantity) or ""
         entry.site = _one_site(series, entry.site)
         entry.info = replace(
@@ -152,6 +153,11 @@ class Catalog:
                 "datum",
             )
         return datum
+
+
+def too_many_series() -> BadLabel:
+    cure = "Split it, or pick some with --column. If they are no series' names, say which are with --series-column."
+    return BadLabel(f"the file has more than the limit of {limits.SERIES:,} series", cure, "columns", "series_column")
 
 
 def _agreed(series: str, things: str, earlier: str | None, now: str | None) -> str | None:

@@ -2,19 +2,21 @@
 
 import re
 from collections.abc import Iterator, Mapping
-from itertools import pairwise
+from contextlib import suppress
+from itertools import pairwise, product
 
 import numpy as np
 import pyarrow as pa
 
 from pumpflow.formats.headers.remarks import declared_datum
 from pumpflow.formats.layouts.layout import BadLabel, Declared, Layout, ValueColumn
-from pumpflow.formats.readings.catalog import Catalog
+from pumpflow.formats.readings.catalog import Catalog, too_many_series
 from pumpflow.formats.readings.codes import BlockMarks, is_sentinel, markers_among, text_or_null
 from pumpflow.formats.readings.dated_rows import DatedRows
 from pumpflow.formats.readings.kinds import Kinds
 from pumpflow.formats.readings.parsed import ParsedReadings
 from pumpflow.formats.readings.unread_columns import UnreadColumns
+from pumpflow.formats.tables import limits
 from pumpflow.formats.tables.columns import labels
 from pumpflow.formats.tables.grid import Block, quoted
 from pumpflow.formats.tables.numbers import Notation, NumberReader
@@ -24,6 +26,7 @@ from pumpflow.schemas.arrays import Floats, Ints
 from pumpflow.schemas.codes import Codebook
 from pumpflow.schemas.status import MISSING
 
+_MANY_SERIES = 2_000
 _NOT_A_NUMBER = "Correct it, or say what it means: --missing WORD, --code WORD=on or --code WORD=off."
 _CURES = {
     False: (_NOT_A_NUMBER, "missing", "codes"),
@@ -44,10 +47,24 @@ class TableReader:
 
     def __iter__(self) -> Iterator[tuple[str, ParsedReadings]]:
         """Series ids, each with some of its readings."""
+        is_counted = False
         for block, times in self._rows:
             kinds = Kinds(block, self._layout.labels)
+            if not is_counted and max(len(kinds.labels), len(self._catalog)) > _MANY_SERIES:
+                is_counted = True
+                self._count_series()
             for source in self._layout.values:
                 yield from self._chosen(block, times, kinds, source)
+
+    def _count_series(self) -> None:
+        """Each series costs time and memory, so a table with too many is refused before they are read."""
+        ids: set[str] = set()
+        for block in self._layout.body.blocks():
+            for cells, source in product(Kinds(block, self._layout.labels).labels, self._layout.values):
+                with suppress(BadLabel):  # the row may be no reading
+                    ids.update([series.id] if (series := source.describe(cells)) else [])
+                if len(ids) > limits.SERIES:
+                    raise self._grid.error(0, *too_many_series().args)
 
     def _value_columns(self) -> Iterator[pa.Array]:
         for block in self._layout.body.blocks():

@@ -14,6 +14,7 @@ import xlsxwriter
 from ods_kit import ods
 from reading_kit import in_small_blocks, read, refusal, saved, workbook, zipped
 
+from pumpflow.formats.readings import table_reader
 from pumpflow.formats.tables import limits
 from pumpflow.schemas.errors import InputError
 
@@ -194,6 +195,9 @@ def test_too_many_series_are_refused(tmp_path, monkeypatch):
     monkeypatch.setattr(limits, "SERIES", 20)
     text = "series,time,value\n" + "".join(f"S{number},2020-01-01,1\n" for number in range(21))
     assert "line 22: the file has more than the limit of 20 series" in refusal(saved(tmp_path, text))
+    monkeypatch.setattr(table_reader, "_MANY_SERIES", 5)
+    assert "limit of 20 series" in refusal(saved(tmp_path, text.replace(",1\n", ",never read\n")))
+    assert list(read(saved(tmp_path, text), columns="S7=A").series) == ["A"]
 
 
 def test_json_that_is_too_large_or_too_deep_is_refused(tmp_path, monkeypatch):
