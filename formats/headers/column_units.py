@@ -74,7 +74,7 @@ def _check_applied(header: Header, line: int, text: str, unit: MeasureUnit) -> N
 
 def _column_titles(header: Header, row: Row, columns: Sequence[int]) -> dict[int, MeasureUnit]:
     """The units in a title that its layout gives to each column, such as `Gage height, feet`."""
-    found, text = {}, " ".join(row.filled)
+    found, text = {}, ", ".join(row.filled)  # a spreadsheet splits a comment at its commas
     for column in columns if header.description.column_title else ():
         parts = [*map(re.escape, header.names[column].split("_")), "", ""]
         if title := re.fullmatch(header.description.column_title.format(*parts), text):

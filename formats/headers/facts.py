@@ -79,7 +79,7 @@ def _stated(titles: Sequence[Row]) -> Iterator[Fact]:
 def _key_and_value(row: Row, text: str) -> tuple[str, str]:
     if len(row.filled) > 1 and not re.search(r"[:=].", row.filled[0]):
         return row.filled[0], " ".join(row.filled[1:])
-    key, *value = re.split(r"[:=]", text, maxsplit=1)
+    key, *value = re.split(r"[:=;\t]", text, maxsplit=1)
     return key, "".join(value).strip()
 
 

@@ -140,7 +140,7 @@ def _check_no_clock_is_left(header: Header, date: int) -> None:
 
 def _millis(header: Header, time: TimeColumns) -> int | None:
     after = max(time.written) + 1
-    is_named = header.names[after : after + 1] in (["ms"], ["Millis"], ["Millitm"], ["Milliseconds"])
+    is_named = "".join(header.names[after : after + 1]).lower() in ("ms", "millis", "millitm", "milliseconds")
     return after if is_named and all(re.fullmatch(r"\d{1,3}", cell) for cell in header.sample(after)) else None
 
 

@@ -50,6 +50,6 @@ def _named_after(header: Header, column: int, series: Mapping[str, int]) -> tupl
     by_its_words = "quality" if holds_qualities(sample) else None
     for gap in reversed(list(re.finditer(r"[ _.:-]+", name))):
         if (owner := series.get(name[: gap.start()])) is not None:
-            (role,) = roles_of([re.sub("^cd$", "code", name[gap.end() :])], [sample])
+            (role,) = roles_of([re.sub("(?i)^cd$", "code", name[gap.end() :])], [sample])
             return owner, role if role in MARK_ROLES else by_its_words
     return None, by_its_words

@@ -61,6 +61,7 @@ COPIES = (
 RESAVINGS = (
     by_a_spreadsheet,
     lambda text: by_a_spreadsheet(text, "\t"),
+    lambda text: text.replace("\t", ","),
     lambda text: by_a_spreadsheet(text, quoting=csv.QUOTE_ALL),
     lambda text: by_a_spreadsheet(text, number=lambda cell: f"{float(cell):g}"),
     lambda text: by_a_spreadsheet(text, ";", lambda cell: cell.replace(".", ",")),
