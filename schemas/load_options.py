@@ -68,6 +68,7 @@ class LoadOptions(Model):
     frequency: Literal["breakpoint", "daily"] | None = None
     columns: Annotated[dict[str, str], BeforeValidator(_columns)] = _also("columns", "column")
     series_column: Texts = ()
+    quality_column: Texts = ()
     time_column: Texts = ()
     time_format: Name | None = None
     skip: Annotated[int, Field(ge=0, strict=True)] = 0
@@ -96,7 +97,7 @@ class LoadOptions(Model):
                 below = {name: value for name, value in below.items() if name not in alternatives}
         added = {
             "codes": base.codes | self.codes,
-            "unit": base.unit | self.unit,
+            "unit": self.unit | base.unit | self.unit,  # the first that names a series applies
             "missing": (*base.missing, *self.missing),
         }
         return self.model_copy(update=below | own | added)

@@ -41,6 +41,7 @@ def _add_table_options(add: Callable[..., object]) -> None:
     add("--series", metavar="NAME", help="the name of a file's only series")
     repeated("--column", dest="columns", metavar="FILE_COLUMN=SERIES", help="load this, by name or number; repeatable")
     repeated("--series-column", metavar="COLUMN", help="a column that names each row's series; repeatable")
+    repeated("--quality-column", metavar="COLUMN", help="a column of codes or qualities; repeatable")
     repeated("--time-column", metavar="COLUMN", help="the column of times; repeat it for a date and a time of day")
     add("--skip", metavar="N", type=int, help="pass over the first N lines")
     add("--sheet", metavar="NAME", help="read only this sheet of a workbook")

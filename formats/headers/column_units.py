@@ -27,8 +27,8 @@ def declared_unit(header: Header, column: int) -> MeasureUnit:
         above = parse_unit(words[1])
     if not _is_told(header, column):
         if below.is_known or not below.name:  # BP_mm_Hg is not in mm if its row of units says mmHg
-            _check_applied(header, header.line, name, above if above.name else below)
-        _check_applied(header, header.units.line, f"({cell.strip('()')})", below)
+            _check_applied(header, column, header.line, name, above if above.name else below)
+        _check_applied(header, column, header.units.line, f"({cell.strip('()')})", below)
         other_unit = above.is_known and above.name and below.name and above[:2] != below[:2]
         if other_unit or len({above.datum, below.datum} - {None}) > 1:
             problem = f"the column {quoted(name)} has {quoted(cell)} under it"
@@ -39,9 +39,9 @@ def declared_unit(header: Header, column: int) -> MeasureUnit:
 def units_of(header: Header, columns: Sequence[int], is_one_series: bool) -> list[MeasureUnit]:
     """With what the titles say. A unit that needs converting is applied, or the load asks which column it is for."""
     units = {column: declared_unit(header, column) for column in columns}
-    for row in header.titles:
-        for column, stated in _column_titles(header, row, columns).items():
-            units[column] = _with(header, row, column, units[column], stated)
+    for column in columns:
+        if title := header.title_of(column):
+            units[column] = _with(header, title[0], column, units[column], _unit_in_title(title[1]))
     for fact in header.facts.of("unit"):
         about = _columns_meant(header, fact) or ({columns[0]: fact.text} if is_one_series else {})
         for column in about.keys() & units.keys():
@@ -66,23 +66,16 @@ def _is_told(header: Header, column: int) -> bool:
     return not header.options.unit.keys().isdisjoint({EVERY_SERIES, *names})
 
 
-def _check_applied(header: Header, line: int, text: str, unit: MeasureUnit) -> None:
+def _check_applied(header: Header, column: int, line: int, text: str, unit: MeasureUnit) -> None:
     if fault := unapplied(text, unit):
         problem, cure = fault
-        raise header.grid.error(line, f"{quoted(text)} {problem}", cure, "unit")
+        raise header.grid.error(line, f"{quoted(text)} {problem}", cure.format(column=header.names[column]), "unit")
 
 
-def _column_titles(header: Header, row: Row, columns: Sequence[int]) -> dict[int, MeasureUnit]:
-    """The units in a title that its layout gives to each column, such as `Gage height, feet`."""
-    found, text = {}, ", ".join(row.filled)  # a spreadsheet splits a comment at its commas
-    for column in columns if header.description.column_title else ():
-        parts = [*map(re.escape, header.names[column].split("_")), "", ""]
-        if title := re.fullmatch(header.description.column_title.format(*parts), text):
-            units = [parse_unit(part) for part in re.split(r"[,(]", title[1])[1:]]
-            datums = datums_named(title[1])
-            unit = next((unit for unit in units if unit.name and unit.has_quantity), MeasureUnit())
-            found[column] = unit._replace(datum=datums[0] if len(datums) == 1 else None)
-    return found
+def _unit_in_title(title: str) -> MeasureUnit:
+    units, datums = map(parse_unit, re.split(r"[,(]", title)[1:]), datums_named(title)
+    unit = next((unit for unit in units if unit.has_quantity), MeasureUnit())
+    return unit._replace(datum=datums[0] if len(datums) == 1 else None)
 
 
 def _columns_meant(header: Header, fact: Fact) -> dict[int, str]:

@@ -11,15 +11,18 @@ from pumpflow.formats.tables.grid import Row
 from pumpflow.formats.times.zone_names import zones_in_prose
 
 _KEYS = {
-    "unit": "unit units valueunit valueunits tsunitsymbol engunits unitofmeasure uom",
+    "unit": "unit units valueunit valueunits tsunitsymbol engunits unitofmeasure uom einheit unité unidad",
     "datum": "datum verticaldatum",
-    "zone": "tz timezone utcoffset gmtoffset",
+    "zone": "tz timezone utcoffset gmtoffset timeoffset",
     "site": "location locationname site sitename station stationname",
+    "gauge": "sensor sensorname tag tagname series gauge gage",
+    "quality": "status datastatus quality dataquality approval",
     "missing": "missing missingvalue missingvalues nodata nodatavalue fillvalue",
     "scale": "multiplier scalefactor offset",
 }
 # "Missing: 3" counts gaps, and local standard time is the workspace's.
 _SAYS_NOTHING = {"missing": r"(?!9{3}|7999|32767|65535)\d+(\.\d+)?%?|.* .*", "zone": r"local( standard)?( time)?|LST"}
+_BESIDE_PROSE = ("gauge", "quality")  # their lines can go on to name a datum, a zone or a unit
 _FACT_OF_KEY = {key: fact for fact, keys in _KEYS.items() for key in keys.split()}
 # "Gage zero is 3.1 ft above NAVD88" names a datum that the readings are not in.
 _HEIGHT_OF_SOMETHING = re.compile(r"\d\W*(?:ft|feet|m|met\w+)?\W*(?:above|below|in)?\W*(?:ngvd|navd)", re.IGNORECASE)
@@ -45,6 +48,11 @@ class Facts:
     def of(self, kind: str) -> list[Fact]:
         return [fact for fact in self._all if fact.kind == kind]
 
+    @property
+    def lines(self) -> set[int]:
+        """Those that say nothing but their facts."""
+        return {fact.row.line for fact in self._all if fact.kind not in _BESIDE_PROSE}
+
     def text(self, kind: str) -> str:
         return next((fact.text for fact in self.of(kind)), "")
 
@@ -68,11 +76,15 @@ def _stated(titles: Sequence[Row]) -> Iterator[Fact]:
         key, value = _key_and_value(row, text)
         if kind := _FACT_OF_KEY.get(header_key(key)):
             value = value or ("" if ":" in below or not text.endswith(":") else below)
+            if header_key(key) == "timeoffset" and not re.search(r"\d:\d\d", value):  # as likely a clock's error
+                kind = "scale"
             if value and not (kind in _SAYS_NOTHING and re.fullmatch(_SAYS_NOTHING[kind], value, re.IGNORECASE)):
                 yield Fact(kind, value, row, above)
-        elif len(datums := datums_named(text)) == 1 and not _HEIGHT_OF_SOMETHING.search(text):
+            if kind not in _BESIDE_PROSE:
+                continue
+        if len(datums := datums_named(text)) == 1 and not _HEIGHT_OF_SOMETHING.search(text):
             yield Fact("datum", datums[0], row)
-        if not kind and len(zones := zones_in_prose(text)) == 1 and _is_about_the_times(text):
+        if len(zones := zones_in_prose(text)) == 1 and _is_about_the_times(text):
             yield Fact("zone", zones[0], row)
 
 

@@ -10,6 +10,7 @@ from pumpflow.formats.headers.description import Description
 from pumpflow.formats.headers.facts import Facts
 from pumpflow.formats.headers.header import Header
 from pumpflow.formats.headers.roles import TIME_ROLES, role_of
+from pumpflow.formats.headers.statistics import named_statistic
 from pumpflow.formats.headers.units import parse_unit
 from pumpflow.formats.tables.grid import Grid, Row, quoted
 from pumpflow.formats.tables.numbers import is_number, is_value
@@ -30,6 +31,8 @@ def find_header(grid: Grid, options: ReadOptions, description: Description) -> H
     under = dict(zip(description.under, takewhile(lambda row: not _is_data(row, options), below), strict=False))
     if not under and below and is_units_row(below[0]) and not any(map(_has_digits_alone, below[0].cells)):
         under = {"units": below[0]}
+    if not description.under and (rest := below[len(under) :]) and _is_statistics_row(rest[0]):
+        under["statistics"] = rest[0]
     below = below[len(under) :]
     if not under and at and _names_only_units(names):
         under = {"units": Row(rows[at].line, names)}
@@ -95,6 +98,10 @@ def _has_digits_alone(cell: str) -> bool:
     return bool(re.match(r"\d", cell)) and not parse_unit(cell).is_known
 
 
+def _is_statistics_row(row: Row) -> bool:
+    return not row.cell(0) and all(cell.isalpha() and named_statistic(cell) for cell in row.filled)
+
+
 def _names_only_units(names: Sequence[str]) -> bool:
     others = [name for name in names if name and not role_of(name)]
     return bool(others) and all(parse_unit(name).is_known for name in others)
@@ -124,7 +131,8 @@ def _row_naming_a_time(rows: Sequence[Row]) -> int | None:
             continue
         if columns := [column for column, name in enumerate(row.cells) if role_of(name) in TIME_ROLES]:
             below = [later for later in rows[at + 1 : at + 20] if not is_comment(later)][:2]
-            if len(row.filled) > 1 and any(is_time(under.cell(column)) for under in below for column in columns):
+            may_hold_values = any(role_of(name) not in (*TIME_ROLES, "aside") for name in row.filled)  # no log of notes
+            if may_hold_values and any(is_time(under.cell(column)) for under in below for column in columns):
                 return at + 1 if _is_lower_header(rows[at + 1], columns) else at
             naming_a_time.append(at)
     filled = [at for at in naming_a_time if len(rows[at].filled) > 1]

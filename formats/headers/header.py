@@ -8,7 +8,7 @@ from functools import cached_property
 from pumpflow.formats.headers.body import header_key, is_comment
 from pumpflow.formats.headers.description import Description
 from pumpflow.formats.headers.facts import Facts
-from pumpflow.formats.headers.roles import NAME_ROLES, TIME_ROLES, roles_of
+from pumpflow.formats.headers.roles import MARK_ROLES, NAME_ROLES, TIME_ROLES, roles_of
 from pumpflow.formats.headers.units import split_header
 from pumpflow.formats.tables.grid import Grid, Row, quoted
 from pumpflow.schemas.readings import ReadOptions
@@ -46,12 +46,19 @@ class Header:
             if columns := self.asked_for(option):
                 roles = ["unused" if role in replaced else role for role in roles]
                 roles = [option if column in columns else role for column, role in enumerate(roles)]
+        for column in self.asked_for("quality_column"):
+            roles[column] = roles[column] if roles[column] in MARK_ROLES else "quality"
         return [None if column in self.chosen and role != "value" else role for column, role in enumerate(roles)]
 
     @cached_property
     def chosen(self) -> dict[int, str]:
         """The columns that `--column` names, each with its key there."""
-        return {column: key for key in self.options.columns if (column := self.column_called(key)) is not None}
+        chosen: dict[int, str] = {}
+        for key in self.options.columns:
+            if (column := self.column_called(key)) is not None and chosen.setdefault(column, key) != key:
+                problem = f"{quoted(chosen[column])} and {quoted(key)} are the same column"
+                raise self.grid.error(self.line, problem, "Give --column for it once.", "columns")
+        return chosen
 
     def asked_for(self, option: str) -> list[int]:
         """The columns that an option names, all of which must be there."""
@@ -82,6 +89,14 @@ class Header:
         """A column's name, without what its layout adds to every name."""
         remark = self.description.remark
         return re.sub(remark, "", self.names[column], flags=re.IGNORECASE) if remark else self.names[column]
+
+    def title_of(self, column: int) -> tuple[Row, str] | None:
+        """The title that its layout gives to a column, and what it says, such as `Gage height, feet (Maximum)`."""
+        pattern = self.description.column_title.format(*map(re.escape, self.names[column].split("_")), "", "")
+        for row in self.titles if pattern else ():
+            if title := re.fullmatch(pattern, ", ".join(row.filled)):  # a spreadsheet splits a comment at its commas
+                return row, title[1]
+        return None
 
     def having(self, *roles: str | None) -> list[int]:
         return [column for column, its_role in enumerate(self.roles) if its_role in roles]

@@ -1,7 +1,8 @@
-"""The zone and datum that a table declares for all its rows, and the titles and comments that were not applied."""
+"""The zone, datum and status that a table declares for all its rows, and the remarks that were not applied."""
 
 import re
 
+from pumpflow.formats.headers.body import is_comment
 from pumpflow.formats.headers.column_units import units_in_prose
 from pumpflow.formats.headers.facts import Fact, Facts
 from pumpflow.formats.headers.header import Header
@@ -11,15 +12,15 @@ from pumpflow.formats.tables.grid import Row, quoted
 from pumpflow.formats.times.spellings import spelling
 from pumpflow.formats.times.zone_names import known_zone, zones_in_header, zones_in_prose
 from pumpflow.formats.times.zones import find_zone
+from pumpflow.schemas.codes import Codebook, Mark
+from pumpflow.schemas.status import ESTIMATED, PROVISIONAL
 
 ZONE_CURE = "Give the zone of the times with --timezone, like --timezone America/New_York."
 
 
 def declared_zone(header: Header, time: TimeColumns, notices: list[str]) -> str | None:
     """That of the time columns' names, or else of the titles."""
-    text = " ".join(
-        filter(None, (cell for column in time for cell in (header.names[column], header.units.cell(column))))
-    )
+    text = _over_the_times(header, time)
     named, stated = zones_in_header(text), header.facts.of("zone")
     zones = [known_zone(zone) for zone in named or [fact.text for fact in stated]]
     if _rows_have_zones(header, time):
@@ -35,6 +36,21 @@ def declared_datum(header: Header) -> str | None:
     """That of the titles, if they name one."""
     datums = {datum for fact in header.facts.of("datum") for datum in datums_named(fact.text)}
     return datums.pop() if len(datums) == 1 else None
+
+
+def declared_status(header: Header) -> int:
+    """That of a title such as `Status: Provisional`."""
+    return _doubt_in(header.facts.text("quality"))
+
+
+def _doubt_in(text: str) -> int:
+    """`Status: Offline` is about the logger as it is now, and so makes no reading missing."""
+    return Codebook({}).meaning(Mark(text, False)).status & (ESTIMATED | PROVISIONAL) if len(text) > 1 else 0
+
+
+def _over_the_times(header: Header, time: TimeColumns) -> str:
+    cells = (cell for column in time for cell in (header.names[column], header.units.cell(column)))
+    return " ".join(filter(None, cells))
 
 
 def _zone_cells(header: Header, time: TimeColumns) -> list[str]:
@@ -62,13 +78,20 @@ class Remarks:
 
     def __init__(self, header: Header, time: TimeColumns, zone: str | None, notices: list[str]) -> None:
         self._header, self._grid, self._options, self._notices = header, header.grid, header.options, notices
-        self._zone, self._rows_have_zones = zone, _rows_have_zones(header, time)
+        self._zone, self._rows_have_zones = zone or header.options.timezone, _rows_have_zones(header, time)
+        self._zones_stated = zones_in_header(_over_the_times(header, time)) or [f.text for f in header.facts.of("zone")]
         self._seen = {" ".join(row.filled) for row in header.titles}
         self._datum = declared_datum(header) or self._options.datum
 
     def check_titles(self) -> None:
         for fact in self._header.facts:
             self._check_fact(fact)
+        if self._options.timezone and not self._rows_have_zones:
+            self._notices += (
+                f"{self._grid.name}: the times were taken to be in {self._zone}, and not {zone} as it says."
+                for zone in self._zones_stated[:1]
+                if known_zone(zone) and self._is_another_zone(zone)
+            )
         about_the_zone = {fact.row.line for fact in self._header.facts.of("zone")}
         for row in self._header.titles if not self._header.description.name else ():
             if row.line not in about_the_zone:
@@ -81,27 +104,30 @@ class Remarks:
         self._seen.add(text)
         if self._datum and set(datums_named(text)) - {self._datum}:
             self._refuse_joined(row, f"names another datum than the {self._datum} of the rows above")
-        for fact in Facts([row], self._header.description):
-            above = self._header.facts.text(fact.kind)
-            matters = bool(above) or fact.kind not in ("site", "unit") or unit_among(fact.text).factor != 1
-            if (
-                fact.kind not in ("datum", "scale")
-                and matters
-                and fact.text != above
-                and not self._is_settled(fact.kind)
-            ):
-                self._refuse_joined(row, "changes what the rows below it mean")
+        if any(map(self._changes_the_rows, Facts([row], self._header.description))):
+            self._refuse_joined(row, "changes what the rows below it mean")
         if any(unit.factor != 1 for unit in units_in_prose(text)) and not self._options.unit:
             self._refuse_joined(row, "gives a unit for the rows below it")
         self._check_prose(row, text)
 
-    def _is_settled(self, kind: str) -> bool:
-        in_the_rows = {"site": self._header.having("station", "dbkey", "series"), "zone": self._rows_have_zones}
-        return bool(in_the_rows.get(kind) or (kind == "zone" and self._options.timezone))
+    def _changes_the_rows(self, fact: Fact) -> bool:
+        above = self._header.facts.text(fact.kind)
+        if fact.text == above:
+            return False
+        match fact.kind:
+            case "site" | "gauge":
+                return bool(above) and not self._header.having("station", "dbkey", "series")
+            case "unit":
+                return bool(above) or unit_among(fact.text).factor != 1
+            case "zone":
+                return not (self._rows_have_zones or self._options.timezone)
+            case "quality":
+                return _doubt_in(fact.text) != _doubt_in(above)
+        return fact.kind not in ("datum", "scale")
 
     def _refuse_joined(self, row: Row, problem: str) -> None:
-        comment = quoted(" ".join(row.filled))
-        raise self._grid.error(row.line, f"the comment {comment} {problem}", "Load each part as a file of its own.")
+        line = f"the {'comment' if is_comment(row) else 'line'} {quoted(' '.join(row.filled))}"
+        raise self._grid.error(row.line, f"{line} {problem}", "Load each part as a file of its own.")
 
     def _check_fact(self, fact: Fact) -> None:
         place, text = self._grid.place(fact.row.line), quoted(" ".join(fact.row.filled))
@@ -114,7 +140,7 @@ class Remarks:
             self._notices.append(f"{place}: {text} was not applied. The values were taken to include it already.")
 
     def _check_prose(self, row: Row, text: str) -> None:
-        place, lines = self._grid.place(row.line), {fact.row.line for fact in self._header.facts}
+        place, lines = self._grid.place(row.line), self._header.facts.lines
         datums = set(datums_named(text)) - {self._datum}
         if (datums and not self._options.datum) or (
             METRIC.search(text) and not (self._options.unit or row.line in lines)

@@ -12,21 +12,23 @@ from pumpflow.formats.times.zone_names import IN_HEADER
 from pumpflow.schemas.codes import Codebook, Mark
 
 _SYNONYMS = {
-    "stamp": "datetime timestamp dateandtime datetimestamp timedate dt when readingtime observationtime tmstamp",
+    "stamp": "datetime timestamp dateandtime datetimestamp timedate dt when readingtime observationtime tmstamp "
+    "tstamp timestring",
     "date": "date day dailydate readingdate observationdate sampledate",
     "clock": "time timeofday clock hour hr hhmm time24 militarytime",
     "half": "ampm amorpm meridiem",
     "zone": "tz tzcd zone timezone utcoffset timedatum timezonecode",
     "dbkey": "dbkey timeseriesid",
-    "series": "series seriesid seriesname timeseries name id key tag tagname sensor gauge gage point channel",
+    "series": "series seriesid seriesname timeseries name id key tag tagname tagid tagpath varname sensor "
+    "gauge gage point channel",
     "source": "sourcetimeseries source sourceseries",
     "station": "station stationid stationname site siteid sitename location structure",
-    "value": "value values datavalue val reading result measurement observation",
+    "value": "value values datavalue varvalue val reading result measurement observation",
     "code": "code codes qualifier qualifiers qualifer qual flag flags datacode dataflag qualifiercode",
     "quality": "quality qualitycode qualityflag qualitydetail dataquality qa qc qaqc approval approvalstatus "
-    "approvallevel gradecode",
+    "approvallevel gradecode dataintegrity",
     "opc": "opcquality opcqualitycode",
-    "good": "good isgood valid isvalid",
+    "good": "good isgood valid isvalid validity",
     "bad": "bad isbad invalid",
     "doubt": "questionable substituted estimated isestimated suspect",
     "datum": "datum verticaldatum",
@@ -49,6 +51,7 @@ YES_OR_NO = dict.fromkeys(("true", "t", "yes", "y", "1", "-1"), True) | dict.fro
 )
 _HALF = re.compile(r"[ap]\.?m\.?", re.IGNORECASE)
 _TIME_REMARK = re.compile(rf"[(\[].*[)\]]|{IN_HEADER.pattern}|local", re.IGNORECASE)
+_ZONE = re.compile(r"[ECMP][SD]T|(UTC|GMT)?([-+]\d\d:\d\d)?|(America|US)/\w+|[\w. ]+ (Standard|Daylight) Time")
 _FRACTION = re.compile(r"[.,]\d*[1-9]")
 # Beside a column named value, these can only be about it. Elsewhere Status may be a pump's.
 _ABOUT_THE_VALUE = re.compile(r"qual|flag|valid|^(?:data|value|tag|point|reading)?(?:stat(?:us|e)|grade)(?:code)?$")
@@ -88,26 +91,33 @@ def _borne_out(role: str | None, cells: Sequence[str]) -> str | None:
         return None
     if role not in ("series", "source", "station", "quantity", "frequency") or not all(map(is_value, cells)):
         return role
-    return None if any(map(_FRACTION.search, cells)) else role
+    return None if has_fractions(cells) else role
 
 
 def _shown_by(cells: Sequence[str]) -> str | None:
     """Whatever its name, a column of units, datums or zones says what the values mean."""
     if mostly(_HALF.fullmatch, cells):
         return "half"
+    if set(cells) == {"m"}:  # a capital is a missing value
+        return "unit"
     if not cells or any(map(is_value, cells)) or any(map(is_time, cells)):
         return None
     if all(datums_named(cell) and not parse_unit(cell).name for cell in cells):
         return "datum"
     if mostly(lambda cell: parse_unit(cell).is_known, cells):
         return "unit"
-    return "zone" if all(re.fullmatch(r"[ECMP][SD]T|UTC|GMT|[-+]\d\d:\d\d", cell) for cell in cells) else None
+    return "zone" if all(map(_ZONE.fullmatch, cells)) else None
 
 
 def holds_qualities(cells: Sequence[str]) -> bool:
     """Words such as Good and Estimated. Those that can stand for a missing number prove nothing."""
     words = [cell for cell in cells if len(cell) > 1 and not _PLAIN_CODES.meaning(Mark(cell, False)).unknown]
     return len(words) * 2 > len(cells) and not all(map(is_value, words))
+
+
+def has_fractions(cells: Sequence[str]) -> bool:
+    """Whether they are measurements, and so no names or codes."""
+    return any(_FRACTION.search(cell) and is_value(cell) for cell in cells)
 
 
 def mostly(test: Callable[[str], object], cells: Sequence[str]) -> bool:

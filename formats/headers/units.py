@@ -10,7 +10,7 @@ from pumpflow.schemas.units import FACTORS, quantity_of
 # Each unit that is stored or converted, and its other spellings.
 _SPELLINGS = {
     "ft": "feet foot",
-    "m": "meter meters metre metres",
+    "m": "meter meters metre metres mtr mtrs",
     "cm": "centimeters centimetres",
     "mm": "millimeters millimetres",
     "in": "inch inches",
@@ -41,7 +41,12 @@ _QUANTITIES = {
     **dict.fromkeys(("RPM", "SPEED", "PUMP SPEED"), "rpm"),
 }
 _DROPPED_FROM_NAMES = ("ac-ft", "af", "psi", "hz", "%", "mph")
-_OTHER_DATUM_CURE = "If it is in one of those, give the unit with --unit and the datum with --datum."
+_OTHER_DATUM_CURE = 'If it is in one of those, give that with --datum, and the unit like --unit "{column}=m".'
+_MEASURED = r"(?i:level|lvl|stage|depth|height|elev(?:ation)?|flow|discharge)"
+# As in Level (m) (7007), in the K7_H..m. that R makes of K7_H (m), and in Level/m.
+_UNIT_IN_NAME = re.compile(rf"[(\[]([^()\[\]]+)[)\]] *[(\[]|\.\.([^\W\d].*)|{_MEASURED}[./-]([^\W\d].*)")
+_BETWEEN_WORDS = re.compile(r"(?:[\s_;()\[\]]|\.\.|(?<=[a-z])\.(?=[A-Z]{3})|\.$|,(?!\d{3}))+")
+_MAY_BE_METRIC = re.compile(rf"{_MEASURED}[_ ./-]?([CM]?M|[CM]m)$")
 _PLACEHOLDERS = {"", "-", "--", "n/a", "na", "none", "unit", "units"}
 
 
@@ -100,14 +105,16 @@ def split_header(header: str) -> tuple[str, MeasureUnit]:
                 return match[1], unit._replace(datum=unit.datum or parse_unit(match[1]).datum)
             if unit.has_quantity:  # most of these have always been part of a series' name
                 return match[1] if match[2].lower() in _DROPPED_FROM_NAMES else header, unit
-    *before, last = re.split(r"[_\s]+", _DATUM.sub("", header).strip("_ "))
-    suffix = parse_unit(last) if before and _could_be_unit(last) else MeasureUnit()
-    is_unit = suffix.is_known or quantity_of(suffix.written) in ("pressure", "volume")
-    return header, (suffix if is_unit else MeasureUnit())._replace(datum=parse_unit(header).datum)
+    bare = _DATUM.sub("", header).strip("_ .")
+    inside = _UNIT_IN_NAME.search(bare)
+    words = [*(filter(None, inside.groups()) if inside else ()), *re.split(r"[_\s]+", bare)[1:][-1:]]
+    units = (parse_unit(word) for word in words if _could_be_unit(word))
+    known = (unit for unit in units if unit.is_known or quantity_of(unit.written) in ("pressure", "volume"))
+    return header, next(known, MeasureUnit())._replace(datum=parse_unit(header).datum)
 
 
 def unapplied(header: str, unit: MeasureUnit) -> tuple[str, str] | None:
-    """The problem and its cure, if a header says more about its numbers than `unit` holds."""
+    """The problem and its cure for a {column}, if a header says more about its numbers than `unit` holds."""
     name, *rest = re.split(r"[(\[]|,(?!\d{3})", _DATUM.sub(" ", header), maxsplit=1)
     remark = _words(re.sub(r"(?<=0)(?=[a-z]{2})", " ", "".join(rest)))
     suffixes = _words(name)[1:]
@@ -117,15 +124,17 @@ def unapplied(header: str, unit: MeasureUnit) -> tuple[str, str] | None:
         return "names a datum other than NGVD29 and NAVD88", _OTHER_DATUM_CURE
     numbers = remark + [word for word in suffixes if "000" in word]  # a smaller one is part of a name: Pump 10
     if (units and any(map(_SCALE.fullmatch, numbers))) or any(map(_SURE_SCALE.fullmatch, remark + suffixes)):
-        return "has a multiplier, which is not applied", "Give the whole unit, like --unit kgpm, or multiply it out."
+        cure = 'Give the whole unit, like --unit "{column}=kgpm", or multiply it out.'
+        return "has a multiplier, which is not applied", cure
     if any(written.factor not in (1, unit.factor) for written in units):
-        return "has a unit among other words", "Give the unit with --unit, like --unit m."
+        return "has a unit among other words", 'Give its unit, like --unit "{column}=m".'
+    if not unit.name and _MAY_BE_METRIC.search(name.strip("_ ")):
+        return "may end in a unit", 'Give its unit, like --unit "{column}=m" or --unit "{column}=ft".'
     return None
 
 
 def _words(text: str) -> list[str]:
-    words = re.split(r"(?:[\s_;()\[\]]|,(?!\d{3}))+", re.sub(r"(?i)sea[ _-]level", "sealevel", text))
-    return list(filter(None, words))
+    return list(filter(None, _BETWEEN_WORDS.split(re.sub(r"(?i)sea[ _-]level", "sealevel", text))))
 
 
 def _could_be_unit(word: str) -> bool:

@@ -22,7 +22,7 @@ DESCRIPTIONS = (
         "Campbell TOA5",
         sign=r"\ATOA5,|^TS,RN,",
         options={"missing": _CAMPBELL_MARKERS},
-        roles={"RECORD": "index"},
+        roles={"RECORD": "index", r".*_TM[xn](\(\d+\))?": "unused"},
         under=("units", "statistics"),
         facts={"site": r"\ATOA5,([^,\n]*)"},
     ),
@@ -69,7 +69,7 @@ DESCRIPTIONS = (
     ),
     Description(
         "ZRXP",
-        sign=r"^#.*(?:ZRXPVERSION|(?:SANR|REXCHANGE|RINVAL).*[|;]\*[|;])",
+        sign=r"^#.*(?:ZRXPVERSION|(?:SANR|REXCHANGE|RINVAL).*[|;]\*)",
         options={"missing": ("-777",)},
         roles={"(primary_)?status": "quality", "interpolation_type|system_status|attributes": "unused"},
         facts={

@@ -21,12 +21,18 @@ _SURELY_A_NAME = "surely a name"  # the same column as the series' id, if its he
 
 _NAMES_A_SERIES = re.compile(r"(source)?(time)?series(id|name)?|tag(name)?|name")
 _NAMES_A_PUMP = re.compile(r"(?:pump|unit|engine|motor|bay|well|probe|gate(?=.))(no|nr|num|number|id|name)?|side")
+# A pump's or a channel's number, or a sensor's model.
+_AT_ANY_SITE = re.compile(
+    r"(?<![a-z\d])(?:(?:p|u|m|ai|ch|pump|unit|motor|engine|channel|sensor|well)[ _-]?\d\d?"
+    r"|(?:cs|[lps]i?t)-?\d{3})(?!\d)|h2o",
+    re.IGNORECASE,
+)
 _GUID = re.compile(r"\{?[\da-f]{8}(-[\da-f]{4}){3}-[\da-f]{12}\}?", re.IGNORECASE)
 
 
 def is_vague(name: str) -> bool:
     """Whether any gauge could be called so, as by LEVEL or Stage1. A name like S13_H has its site's number in it."""
-    return not re.search(r"\d.*[^\W\d_]|^\d", name)
+    return not re.search(r"\d.*[^\W\d_]|^\d", _AT_ANY_SITE.sub("", name))
 
 
 def label_columns(header: Header, time: TimeColumns) -> dict[str, int]:
@@ -76,7 +82,9 @@ def _named_by(column: Declared, labels: Mapping[str, str]) -> Declared:
     if key or (labels.get(_SURELY_A_NAME) and not is_vague(series.id)):
         return series
     station = labels.get("station", "")
-    return series._replace(site=", ".join(filter(None, (station if station != series.id else "", *pumps))))
+    if station == series.id:  # a site's name alone does not say which of its gauges this is
+        station = labels.get("quantity", "") if is_vague(station) else ""
+    return series._replace(site=", ".join(filter(None, (station, *pumps))))
 
 
 def _unit(of_column: MeasureUnit, labels: Mapping[str, str]) -> MeasureUnit:

@@ -9,7 +9,7 @@ from pumpflow.formats.headers.body import Body, header_key
 from pumpflow.formats.headers.column_units import units_of
 from pumpflow.formats.headers.finding import is_reading
 from pumpflow.formats.headers.header import NO_ROW, Header
-from pumpflow.formats.headers.roles import NAME_ROLES, TIME_ROLES, YES_OR_NO_ROLES
+from pumpflow.formats.headers.roles import NAME_ROLES, TIME_ROLES, YES_OR_NO_ROLES, has_fractions
 from pumpflow.formats.headers.statistics import named_statistic
 from pumpflow.formats.headers.time_columns import TimeColumns, time_columns, times_by_series
 from pumpflow.formats.headers.units import MeasureUnit, split_header
@@ -19,6 +19,7 @@ from pumpflow.formats.layouts.marks import Marks, marks_of
 from pumpflow.formats.tables.grid import quoted
 from pumpflow.formats.tables.numbers import is_number
 from pumpflow.formats.times.spellings import is_time
+from pumpflow.schemas.codes import MEANINGS
 
 _SCALES = {"multiplier": 1, "scale": 1, "scalefactor": 1, "offset": 0}
 
@@ -38,8 +39,10 @@ def layouts(header: Header, notices: list[str]) -> list[Layout]:
     others = [column for column in others if column not in pumps.values()]
     if is_wide:
         _note_unread(header, [column for column in header.having("aside", *TIME_ROLES) if column not in time], notices)
-        return [_wide(header, time, labels, list(header.chosen) or others, marks)]
-    return [_long(header, time, labels, others, marks, notices)]
+        layout = _wide(header, time, labels, list(header.chosen) or others, marks)
+    else:
+        layout = _long(header, time, labels, others, marks, notices)
+    return [_watching_the_rest(layout, others, notices) if header.chosen else layout]
 
 
 def long_body(header: Header, needed: Sequence[int]) -> Body:
@@ -98,6 +101,19 @@ def _wide(header: Header, time: TimeColumns, labels: dict[str, int], columns: Se
     return Layout(header.description.name or "wide table", header, body, time, values, labels, wide=True)
 
 
+def _watching_the_rest(layout: Layout, others: Sequence[int], notices: list[str]) -> Layout:
+    """Of the columns that `--column` leaves, those without fractions may name gauges, or hold qualities."""
+    header = layout.header
+    left = [column for column in others if column not in header.chosen and not has_fractions(header.sample(column))]
+    has_codes = not header.description.name and not MEANINGS.keys().isdisjoint(header.options.codes.values())
+    if left and has_codes and not any(value.marks for value in layout.values):
+        notices.append(
+            f"{header.grid.name}: --code was given, but no column was read as a code or a quality. "
+            f"If {quoted(header.names[left[-1]])} or another is one, name it with --quality-column."
+        )
+    return layout if header.options.series_column else replace(layout, watched=[*layout.watched, *left])
+
+
 def _of_group(header: Header, time: TimeColumns, group: Sequence[int], notices: list[str]) -> Layout:
     others = [column for column in group if header.roles[column] in (None, "value") and not _is_index(header, column)]
     marks = marks_of(header, others, among=group)
@@ -114,12 +130,14 @@ def _of_group(header: Header, time: TimeColumns, group: Sequence[int], notices: 
 def _of_column(header: Header, column: int, unit: MeasureUnit) -> Declared:
     name, alias = (split_header(text)[0] for text in (header.names[column], header.stem(column)))
     stated = header.under.get("statistics", NO_ROW).cell(column) or header.facts.text("statistic")
+    title = header.title_of(column)
+    of_each_day = named_statistic(title[1].partition("(")[2]) if title else None
     return Declared(
         name,
         (alias,) if alias != name else (),
         unit,
-        declared_frequency(header),
-        statistic=named_statistic(stated),
+        "DA" if of_each_day else declared_frequency(header),
+        statistic=of_each_day or named_statistic(stated),
         site=header.facts.text("site") if is_vague(name) or header.roles[column] == "value" else "",
     )
 

@@ -64,7 +64,7 @@ class Told:
             name = self._options.series
         elif not columns:
             return own
-        elif key := layout.header.chosen.get(column) or _among(columns, (own.id, *own.names)):
+        elif key := layout.header.chosen.get(column) or next(iter(_among(columns, (own.id, *own.names))), None):
             self._unmet["columns"].discard(key)
             name = columns[key]
         else:
@@ -74,7 +74,7 @@ class Told:
 
     def _unit(self, series: Declared, names: tuple[str, ...]) -> MeasureUnit:
         units, own = self._options.unit, series.unit
-        if (key := _among(units, names) or EVERY_SERIES) not in units:
+        if (key := next(iter(_among(units, names)), EVERY_SERIES)) not in units:
             return own
         given = parse_unit(units[key])
         given = given._replace(datum=given.datum or own.datum)
@@ -87,12 +87,11 @@ class Told:
                 return own
             notice = f"{self._file}: {series.id} was taken to be in {given.written}, and not {own.written} as it says."
             self._notices += [notice] if notice not in self._notices else []
-        self._unmet["unit"].discard(key)
+        self._unmet["unit"] -= {key, *_among(units, names)}
         return given
 
 
-def _among(keys: Mapping[str, str], names: tuple[str, ...]) -> str | None:
-    by_case = {key.casefold(): key for key in keys}
-    return next((name for name in names if name in keys), None) or next(
-        (by_case[name.casefold()] for name in names if name and name.casefold() in by_case), None
-    )
+def _among(keys: Mapping[str, str], names: tuple[str, ...]) -> list[str]:
+    """The keys that are one of the names, in any case if none is in its own."""
+    in_any_case = {name.casefold() for name in names if name}
+    return [key for key in keys if key and key in names] or [key for key in keys if key.casefold() in in_any_case]

@@ -82,15 +82,30 @@ class DatedRows:
         elif is_summary(row):
             self._note_skipped(row)
         elif not self._is_filler(row):
+            if len(row.filled) < 3:  # as Station: K8 is
+                self._remarks.check_comment(row)
             error = self._times.not_a_time(row.line, as_text(column.slice(at, 1))[0].as_py().strip())
             if self._may_close(row, is_whole=not (block.open_ended and at == len(block) - 1)):
-                self._closing.append((row, error))
+                self._closing.append((row, self._with_cure(error, row)))
                 return
             self._grid.check_saved([row.line], self._layout.columns_read)
             self._body.check(block.only(block.lines == row.line))
-            raise self._closing[0][1] if self._closing else error
+            raise self._closing[0][1] if self._closing else self._with_cure(error, row)
         elif is_comment(row):
             self._remarks.check_comment(row)
+
+    def _with_cure(self, error: InputError, row: Row) -> InputError:
+        """To delete a line that starts another gauge's table would merge the two."""
+        if row.line == self._body.rows[0].line:
+            cure = "If the time is in several columns, give --time-column for each. If the table starts lower, --skip."
+            return InputError(f"{error} {cure}").settled_by(*error.options, "time_column", "skip")
+        if any(is_number(row.cell(value.column)) for value in self._layout.values):
+            return error
+        cure = (
+            "But if another table starts there, load each as a file of its own, "
+            f"or the last alone with --skip {row.line - 1}."
+        )
+        return InputError(f"{error} {cure}").settled_by(*error.options, "skip")
 
     def _is_filler(self, row: Row) -> bool:
         time = self._layout.time.date

@@ -8,7 +8,7 @@ from itertools import pairwise, product
 import numpy as np
 import pyarrow as pa
 
-from pumpflow.formats.headers.remarks import declared_datum
+from pumpflow.formats.headers.remarks import declared_datum, declared_status
 from pumpflow.formats.layouts.layout import BadLabel, Declared, Layout, ValueColumn
 from pumpflow.formats.readings.catalog import Catalog, too_many_series
 from pumpflow.formats.readings.codes import BlockMarks, is_sentinel, markers_among, text_or_null
@@ -24,7 +24,7 @@ from pumpflow.formats.times.date_order import OrderProofs
 from pumpflow.formats.times.written import Times
 from pumpflow.schemas.arrays import Floats, Ints
 from pumpflow.schemas.codes import Codebook
-from pumpflow.schemas.status import MISSING
+from pumpflow.schemas.status import APPROVED, MISSING
 
 _MANY_SERIES = 2_000
 _NOT_A_NUMBER = "Correct it, or say what it means: --missing WORD, --code WORD=on or --code WORD=off."
@@ -44,6 +44,7 @@ class TableReader:
         self._rows = DatedRows(layout, proofs, notices)
         self._numbers = NumberReader(self._grid, self._value_columns, notices, notation)
         self._markers, self._book, self._datum = markers_among(missing), Codebook(options.codes), declared_datum(header)
+        self._status = declared_status(header)
 
     def __iter__(self) -> Iterator[tuple[str, ParsedReadings]]:
         """Series ids, each with some of its readings."""
@@ -98,6 +99,8 @@ class TableReader:
         self._check_not_split(block, source)
         marks = BlockMarks.read(block, source.marks)
         sentinels, status = is_sentinel(values, self._markers), marks.status(self._book)
+        if self._status:  # a row's own approval overrules the title
+            status = status | (status & APPROVED == 0) * np.uint8(self._status)
         present = ~empty | (status & MISSING > 0) if wide else np.ones(len(block), bool)
         missing = np.isnan(values) | sentinels | (status & MISSING > 0)
         values[missing] = np.nan

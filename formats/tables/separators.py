@@ -9,6 +9,7 @@ from pumpflow.formats.times.spellings import is_time
 _SEPARATORS = "\t;|,"  # in order of preference, as a comma also occurs inside numbers and dates
 _NUMBER = re.compile(r"[-+]?\d[\d.,]*")
 _SPARE_SPACES = re.compile(rb"(?m)(?<![^\n]) +| +(?= )| (?=\r?$)")
+_PADDING = re.compile(rb"(?m)(?<![,;\t])[,;\t]+(?=\r?$)")
 
 
 def separator_of(start: bytes) -> str:
@@ -29,8 +30,8 @@ def separator_of(start: bytes) -> str:
 
 
 def tidied(data: bytes, separator: str) -> bytes:
-    """Columns that are lined up with spaces have just one between them."""
-    return _SPARE_SPACES.sub(b"", data) if separator == " " else data
+    """Columns that are lined up with spaces have just one between them, and a spreadsheet's padding goes."""
+    return _SPARE_SPACES.sub(b"", _PADDING.sub(b"", data)) if separator == " " else data
 
 
 def _are_spaced(lines: list[str], separator: str) -> bool:

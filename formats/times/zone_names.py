@@ -46,7 +46,7 @@ def known_zone(text: str) -> str | None:
     """A zone that a cell or a title gives, as `--timezone` would name it. None if it could mean several."""
     names = zones_in_header(text)
     name = names[0] if len(names) == 1 else _GERMAN.get(text.upper(), text.strip("()"))
-    name = "UTC" if re.fullmatch(r"0(\.0)?", name) else name.removesuffix(".0")
+    name = "UTC" if re.fullmatch(r"0(\.0)?", name) else re.sub(r"\.0$|(?<=\d:\d\d):00$", "", name)
     try:
         find_zone(name)
     except InputError:

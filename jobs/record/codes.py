@@ -1,7 +1,7 @@
 """Stored codes and qualities whose meaning is unknown, or was not applied. A load and `check` both tell of them."""
 
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 import pyarrow as pa
 
@@ -16,16 +16,25 @@ from pumpflow.store.series.stored import StoredSeries
 
 Span = tuple[int, int]
 _DECISIVE = MISSING | ESTIMATED
+_OPC_GOOD = "192"
 
 
-def about_codes(merged: Merged, counts: Mapping[Mark, int]) -> Iterator[LoadWarning]:
-    """A night of nothing but quality 24 varies only from the stored reading before it."""
+def about_codes(merged: Merged, counts: Mapping[Mark, int], usual: Sequence[Mark]) -> Iterator[LoadWarning]:
+    """A night of nothing but quality 24 varies only from the stored reading before it, or the file's usual one."""
     book = Codebook(dict(merged.loaded.codes))
     harmless = {code for code, meaning in merged.series.codes if meaning == "good"}
     earlier = _quality_before(merged) if any(book.meaning(mark).unknown for mark in counts) else []
-    marks = [mark for mark in book.unexplained([*counts, *earlier]) if mark in counts]
+    marks = [mark for mark in book.unexplained([*counts, *earlier, *usual]) if mark in counts]
     if marks := [mark for mark in marks if not harmless.issuperset(map(str.casefold, book.meaning(mark).unknown))]:
         yield LoadWarning(f"{merged.loaded.id} {_unexplained(book, {mark: counts[mark] for mark in marks})}.", True)
+
+
+def usual_quality(counts_by_series: Iterable[Mapping[Mark, int]]) -> list[Mark]:
+    """The number that a file's good readings seem to have, if they have one."""
+    counts = Counter[Mark]()
+    for marks in counts_by_series:
+        counts.update({mark: count for mark, count in marks.items() if mark.text.isdecimal() and not mark.is_code})
+    return _usual_first(counts)[:1]
 
 
 def stored_doubts(series: StoredSeries, start: int, stop: int) -> Iterator[tuple[str, Span]]:
@@ -60,16 +69,21 @@ def _quality_before(merged: Merged) -> list[Mark]:
     return [Mark(text, False) for text in merged.before.table(time, time + 1)["quality"].to_pylist() if text]
 
 
+def _usual_first(counts: Mapping[Mark, int]) -> list[Mark]:
+    return sorted(counts, key=lambda mark: (mark.text != _OPC_GOOD, -counts[mark]))
+
+
 def _shown(counts: Mapping[Mark, int]) -> str:
     return listed([f"{'code' if mark.is_code else 'quality'} {mark.text} ({n:,})" for mark, n in counts.items()], 6)
 
 
 def _unexplained(book: Codebook, counts: Mapping[Mark, int]) -> str:
-    rarest = book.meaning(min(counts, key=counts.__getitem__)).unknown[0]
-    example = f"--code {rarest}=missing" if rarest.isalnum() else f'--code "{rarest}=missing"'
+    rarest = book.meaning(_usual_first(counts)[-1]).unknown[0]
+    setting, others = ("good", "missing") if rarest == _OPC_GOOD else ("missing", "good")
+    example = f"--code {rarest}={setting}" if rarest.isalnum() else f'--code "{rarest}={setting}"'
     return (
         f"has readings of unknown meaning, which are used as good: {_shown(counts)}. Load the file again, and say "
-        f"what each means, like {example}, or estimated, provisional, approved or good"
+        f"what each means, like {example}, or estimated, provisional, approved or {others}"
     )
 
 

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 from pumpflow.engine.gauges import STAGES
 from pumpflow.formats import paths
 from pumpflow.formats.readings.read import read_readings
-from pumpflow.jobs.record.codes import about_codes
+from pumpflow.jobs.record.codes import about_codes, usual_quality
 from pumpflow.jobs.record.load_refusals import refuse_second_gauge, refuse_two_daily_values, refuse_wholesale_removal
 from pumpflow.jobs.record.load_warnings import about_series
 from pumpflow.jobs.record.preview import first_rows
@@ -123,7 +123,8 @@ def _load_file(
     )
     stations, revision = view.stations.good.values(), None if dry_run else change.number
     found = [warning for series in merged for warning in about_series(series, request.policy, stations, revision)]
-    found += [warning for series in merged for warning in about_codes(series, notes.marks[series.loaded.id])]
+    usual = usual_quality(notes.marks.values())
+    found += [warning for series in merged for warning in about_codes(series, notes.marks[series.loaded.id], usual)]
     attention = tuple(warning.text for warning in found if warning.needs_a_person)
     report = FileReport(
         file=request.name,

@@ -179,3 +179,18 @@ def test_check_finds_a_code_that_was_loaded_without_its_meaning(workspace):
     (finding,) = (found for found in workspace.check() if found.kind == "unknown_code")
     assert "stored as good, though they are missing or estimated: code X (1)" in finding.message
     assert finding.to.day == 1
+
+
+@pytest.mark.parametrize("qualities", [("HW,24", "HW,24", "TW,192"), ("HW,192", "HW,24", "HW,24")])
+def test_a_quality_that_is_bad_most_of_the_night_is_still_the_odd_one(workspace, caplog, qualities):
+    rows = [f"{cells},2021-03-01 0{hour}:00,2.5\n" for hour, cells in enumerate(qualities)]
+    workspace.load(put(workspace, "a.csv", "Tag,Quality,Time,Value\n" + "".join(rows)))
+    (warning,) = caplog.messages
+    assert "HW has readings of unknown meaning" in warning
+    assert "--code 24=missing" in warning
+
+
+def test_two_parameters_of_one_site_do_not_merge_across_files(workspace):
+    workspace.load(put(workspace, "a.csv", "Site,Parameter,Time,Value\nK7,Headwater,2021-03-01 00:00,2.5\n"))
+    with pytest.raises(PumpflowError, match='from "Tailwater" here, but was from "Headwater"'):
+        workspace.load(put(workspace, "b.csv", "Site,Parameter,Time,Value\nK7,Tailwater,2021-03-02 00:00,4.5\n"))
