@@ -31,7 +31,9 @@ def marker_doubts(station: Station, gauge: Gauge) -> Iterator[str]:
 
 
 def about_marker(role: str, link: Link, marker: Marker) -> str:
-    return f"{role} {link.name} {marker.problem}, and is not used. Load its file again with {marker.option}."
+    may_mean_on = role == "status" and 1 < marker.value < 1e15
+    again = f"--code {marker.value:.0f}=on if the pump ran, or else with " * may_mean_on + marker.option
+    return f"{role} {link.name} {marker.problem}, and is not used. Load its file again with {again}."
 
 
 def _about_declarations(role: str, link: Link) -> Iterator[str]:

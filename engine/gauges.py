@@ -112,7 +112,7 @@ def _refuse_unsuitable(station: Station, role: str, link: Link) -> None:
             f"{subject} holds {series.statistic} values, but the archive must be a mean. "
             "Name the series of mean daily flows, or revert the load that brought these."
         )
-    if series.unit and (fault := _unit_fault(role, series.unit)):
+    if series.unit and (fault := _unit_fault(role, series.id, series.unit)):
         raise InputError(f"{subject} is in {series.unit}, but {fault}")
     if role in STAGES and station.navd88_minus_ngvd29_ft is None:
         others = set(status.datums_in(series.statuses(link.start, link.stop))) - {station.datum}
@@ -123,18 +123,18 @@ def _refuse_unsuitable(station: Station, role: str, link: Link) -> None:
             )
 
 
-def _unit_fault(role: str, unit: str) -> str | None:
+def _unit_fault(role: str, series: str, unit: str) -> str | None:
     quantity, wanted = quantity_of_declared(unit), UNIT_OF_ROLE.get(role)
     if quantity in (None, *_OTHER_QUANTITIES.get(role, ())) or (wanted and is_as_large_as(unit, wanted)):
         return None
-    again = "revert its load and load the file again"
+    again, option = "revert its load and load the file again", f'--unit "{series}={wanted or "on/off"}"'
     if wanted and quantity == quantity_of(wanted):
         return (
             f"{role} must be in {wanted}. To have it converted, {again}. If its unit stays the same, convert the "
-            f"file's values. If the file's unit is wrong, add --unit {wanted}."
+            f"file's values. If the file's unit is wrong, add {option}."
         )
     need = f"{role} must be in {wanted}" if wanted else f"{quantity} does not tell whether a pump runs"
-    return f"{need}. Name another series. If the file's unit is wrong, {again} with --unit {wanted or 'on/off'}."
+    return f"{need}. Name another series. If the file's unit is wrong, {again} with {option}."
 
 
 def refuse_shared_stage(station: Station, unit: Unit, gauges: dict[str, Gauge]) -> None:

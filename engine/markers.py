@@ -77,7 +77,7 @@ def _suspected_in(series: Series) -> set[float]:
         mantissa, exponent = np.frexp(values[~is_like])
         levels, of_value = np.unique(np.ldexp(np.round(mantissa * _STEPS) / _STEPS, exponent), return_inverse=True)
         others.update(dict(zip(levels.tolist(), np.bincount(of_value, times[~is_like]).tolist(), strict=True)))
-    if not others:
+    if not any(others):  # a stop says nothing of how fast a pump runs
         written = {value: next(iter(as_written(value, series.unit).values())) for value in like_markers}
         return {value for value in like_markers if not 0 < written[value] < _LEAST_ALONE}
     levels, counts = np.array(list(others)), np.array(list(others.values()), float)

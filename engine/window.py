@@ -72,6 +72,8 @@ class Window:
         unknown = flags.NO_HEADWATER if gauge.role == "headwater" else flags.NO_TAILWATER
         span = np.empty_like(readings.status)
         flag_stage_spans(readings.time, readings.status, max_gap_ms, unknown, span)
+        if gauge.role == "headwater":
+            span[markers[:-1][np.diff(markers) == 1]] |= flags.MARKED_HEADWATER
         least = _MARKED_STAGE if len(markers) else float(np.fmin.reduce(readings.value))
         extremes = least, float(np.fmax.reduce(readings.value))
         return layout.Stage(readings.time, readings.value, span, extremes, self.inputs.station.stage_range_ft)

@@ -34,6 +34,8 @@ SPEED_READ = 1 << 17  # the unit has a speed reading on this day
 
 MARKER = 1 << 22  # beside IMPLAUSIBLE_SPEED or IMPLAUSIBLE_STAGE in a segment: the reading is a suspected marker
 
+MARKED_HEADWATER = 1 << 5  # only in a stage's byte: between two suspected markers, nothing shows the logger alive
+
 MAKE_AN_ESTIMATE = ESTIMATED | PARTIAL | CAPPED | LONG_HOLD
 
 FLAGS = {

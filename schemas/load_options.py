@@ -82,6 +82,8 @@ class LoadOptions(Model):
     def _do_not_clash(self) -> Self:
         if self.year_first and self.day_first is not None:
             raise ValueError("the year cannot be first if the day or the month is. Give one order")
+        if self.time_format and (self.year_first or self.day_first is not None):
+            raise ValueError("a time format gives the order of the date's parts already. Give one order")
         if self.series and (self.columns or self.series_column):
             raise ValueError("series names a file's only series, so it cannot go with a choice of columns. Give one")
         return self
@@ -91,8 +93,8 @@ class LoadOptions(Model):
 
     def over(self, base: "LoadOptions") -> Self:
         """These options, and those of `base` that they do not overrule. Codes, markers and units add up."""
-        own, below = self.given(), base.given()
-        for alternatives in ({"day_first", "year_first"}, {"series", "columns"}):
+        own, below = self.given() | self.model_dump(include={"skip"}, exclude_unset=True), base.given()
+        for alternatives in ({"day_first", "year_first", "time_format"}, {"series", "columns"}):
             if alternatives & own.keys():
                 below = {name: value for name, value in below.items() if name not in alternatives}
         added = {

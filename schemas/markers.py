@@ -14,6 +14,7 @@ _SHORT_NINES = [float(np.float32(size)) for size in _NINES if size == float(f"{s
 _SIZES = np.unique(np.array([7999, *_NINES, *_SHORT_NINES, *_INTEGER_LIMITS], float))
 _HUGE = 1e30  # from here on lie the limits of floats, however they were rounded, and netCDF's 9.97e36
 _FLOAT32_LIMIT = float(np.finfo(np.float32).max)
+_NETCDF_FILL = 9.96921e36
 _ROUNDING = 1e-12  # of a conversion
 
 
@@ -31,12 +32,22 @@ def as_written(value: float, unit: str | None) -> dict[str | None, float]:
     """The marker that a stored value was, by the unit that its file may have had. None means no conversion."""
     written = {name: value / factor for name, factor in FACTORS.get(unit, {}).items()}
     if abs(value) >= _HUGE:
-        found = {name: was for name, was in written.items() if abs(abs(was) / _FLOAT32_LIMIT - 1) < 1e-3}
+        found = {name: was for name, was in written.items() if _is_a_limit(was)}
+        if not found and not _is_round(value):
+            found = {name: was for name, was in written.items() if _is_round(was)}
     else:
         found = {name: was for name, was in written.items() if _is_among(_SIZES, np.array([was]))[0]}
     if not found or _is_among(_SIZES, np.array([value]))[0]:
         return {None: value}
     return {name: float(f"{was:.15g}") for name, was in found.items()}
+
+
+def _is_a_limit(huge: float) -> bool:
+    return abs(abs(huge) / _FLOAT32_LIMIT - 1) < 1e-3 or abs(abs(huge) / _NETCDF_FILL - 1) < 1e-6
+
+
+def _is_round(huge: float) -> bool:
+    return abs(huge / float(f"{huge:.7g}") - 1) < 1e-14
 
 
 def _is_among(sizes: Floats, values: Floats) -> Bools:

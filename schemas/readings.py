@@ -32,7 +32,8 @@ class SeriesInfo:
     unit: str | None = None  # "ft", "cfs" or "rpm" after conversion; any other unit as written
     frequency: str | None = None  # as declared: "DA" for daily values, "BK" for breakpoints
     statistic: str | None = None  # as declared, in DBHYDRO's words: "MEAN", "MAX", "INST" and others
-    site: str | None = None  # where the file says it was measured, if its name alone could mean any gauge
+    # Where the file says it was measured, if its name alone could mean any gauge. Empty if the user named it.
+    site: str | None = None
     codes: tuple[tuple[str, str], ...] = ()  # what a user or a layout said that its codes mean
 
 
@@ -52,7 +53,7 @@ class ReadOptions(LoadOptions):
     daily_series: frozenset[str] = frozenset()
     # Ids and names that stations use as stages, for a file that does not say what it holds.
     stage_series: frozenset[str] = frozenset()
-    stored_unit: Callable[[str], str | None] = lambda _: None  # of a series, by its id
+    stored: Callable[[str], SeriesInfo] = SeriesInfo  # what is declared of a series already, by its id
 
 
 @dataclass

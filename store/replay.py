@@ -70,7 +70,8 @@ def _replays(index: Index, toggled: Collection[int]) -> dict[str, _Replay]:
 
 
 def _find_other_loads(index: Index, replays: dict[str, _Replay]) -> None:
-    keys, undone, declarations = load_table.column_of("series", replays), [*index.undone()], dict[str, None]()
+    keys, undone = load_table.column_of("series", replays), [*index.undone()]
+    firsts, lasts = list[str](), list[str]()  # the distinct declarations of each page
     starts, stops = np.array([(replay.start, replay.stop) for replay in replays.values()]).T
     for whole in index.loads("series", "revision", "first", "last", "declared"):
         page = whole.filter(pc.is_in(whole["series"], keys))
@@ -79,9 +80,13 @@ def _find_other_loads(index: Index, replays: dict[str, _Replay]) -> None:
         for key, number in _rows(page.select(range(2)).filter(to_arrow(reaching))):
             replays[key].revisions.add(number)
         standing = page["declared"].filter(to_arrow(~np.isin(as_numpy(page["revision"]), undone)))
-        declarations |= dict.fromkeys(standing.unique().to_pylist())
-    for info in map(load_table.info_of, declarations):
-        replays[info.id].info = combined(replays[info.id].info, info, "A load that this would bring back")
+        firsts += standing.unique().to_pylist()
+        lasts += reversed(standing[::-1].unique().to_pylist())
+    # Aliases are in the order in which they were first declared, but of a code or a site the last word stands.
+    for info in map(load_table.info_of, [*dict.fromkeys(firsts), *[*dict.fromkeys(reversed(lasts))][::-1]]):
+        so_far = replays[info.id].info
+        so_far = so_far if info.site is None else replace(so_far, site=None)
+        replays[info.id].info = combined(so_far, info, "A load that this would bring back")
 
 
 def _starting_points(change: Change, replays: dict[str, _Replay], undone: Collection[int]) -> dict[str, StoredSeries]:

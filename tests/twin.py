@@ -40,7 +40,7 @@ def looks_like_a_marker(value):
 
 def is_far(value, values):
     others = sorted(other for other in values if not looks_like_a_marker(other))
-    if not others:
+    if not any(others):
         return not 0 < value < 1000
     choices = [chosen for chosen in (others, [other for other in others if other]) if chosen]
     ends = [chosen[math.ceil(share * len(chosen)) - 1] for chosen in choices for share in (0.05, 0.95)]
@@ -165,7 +165,7 @@ def segment(station, unit, gauges, periods, start, stop):
     rating = next((rating for begin, end, rating in periods if begin <= start < end), None)
     if hold[0].code == MARKER or (rating and "speed" in unit and speed_is_implausible(rating, speed)):
         return None, {"implausible"}
-    if long_hold and not hw:
+    if long_hold and (not hw or all(reading.code == MARKER for reading in around(gauges["headwater"], start))):
         return None, set()
     if speed <= 0:
         return 0.0, flags

@@ -9,7 +9,8 @@ from pumpflow.analysis.checks.spans import Span, joined_spans
 from pumpflow.engine.doubts import about_marker
 from pumpflow.engine.gauges import Gauge
 from pumpflow.engine.inputs import StationInputs
-from pumpflow.schemas.clock import DAY_MS
+from pumpflow.schemas.arrays import Ints
+from pumpflow.schemas.clock import DAY_MS, HOUR_MS
 from pumpflow.schemas.results.flows import Finding
 from pumpflow.schemas.station import Station
 
@@ -32,8 +33,15 @@ def check_speeds(inputs: StationInputs) -> Iterator[Finding]:
         for window in inputs.windows():
             readings = gauge.around(*window)
             readings.value[gauge.marker_rows(readings)] = np.nan
-            found += (run for run in alternations(*readings[:2]) if least * run.high < run.low < most * run.high)
+            runs = (run for run in alternations(*readings[:2]) if least * run.high < run.low < most * run.high)
+            found += (run for run in runs if _keeps_a_clock(readings.between(run.span[0], run.span[1] + 1).time))
         yield from about_alternations(inputs.station, gauge, found)
+
+
+def _keeps_a_clock(time: Ints) -> bool:
+    """Two loggers do. A pump with two speeds, logged on change, does not, and stays a while at each."""
+    steps, cycles = np.diff(time), time[2:] - time[:-2]
+    return bool(np.median(steps) <= HOUR_MS / 4 or np.median(abs(cycles / np.median(cycles) - 1)) < 0.02)
 
 
 def alternating_spans(found: list[Alternation]) -> list[Span]:

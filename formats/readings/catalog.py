@@ -58,7 +58,7 @@ class Catalog:
             unit=_agreed(series.id, "units", entry.info.unit, series.unit.name),
             frequency=_agreed(series.id, "frequencies", entry.info.frequency, self._frequency_of(series)),
             statistic=_agreed(series.id, "statistics", entry.info.statistic, series.statistic),
-            site=None if series.is_told else entry.site or None,
+            site="" if series.is_told else entry.site or None,
         )
         datum = self._datum_of(series, entry, stages_need_datum, datum)
         if has_values:
@@ -99,7 +99,7 @@ class Catalog:
     def _as_stored(self, series: Declared) -> Declared:
         """An earlier release kept inches as written, and its series of rainfall must go on taking them."""
         unit = series.unit
-        if unit.factor != 1 and self._options.stored_unit(series.id) == unit.written:
+        if unit.factor != 1 and self._options.stored(series.id).unit == unit.written:
             return series._replace(unit=unit._replace(name=unit.written, factor=1.0))
         return series
 

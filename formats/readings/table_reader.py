@@ -22,7 +22,7 @@ from pumpflow.formats.tables.grid import Block, quoted
 from pumpflow.formats.tables.numbers import Notation, NumberReader
 from pumpflow.formats.times.date_order import OrderProofs
 from pumpflow.formats.times.written import Times
-from pumpflow.schemas.arrays import Floats, Ints
+from pumpflow.schemas.arrays import Bytes, Floats, Ints
 from pumpflow.schemas.codes import Codebook
 from pumpflow.schemas.status import APPROVED, MISSING
 
@@ -43,8 +43,9 @@ class TableReader:
         notation = Notation(options.decimal, header.description.ungrouped, words, has_options=True)
         self._rows = DatedRows(layout, proofs, notices)
         self._numbers = NumberReader(self._grid, self._value_columns, notices, notation)
-        self._markers, self._book, self._datum = markers_among(missing), Codebook(options.codes), declared_datum(header)
-        self._status = declared_status(header)
+        self._markers, self._datum = markers_among(missing), declared_datum(header)
+        self._stated = declared_status(header)
+        self._books: dict[object, Codebook] = {}
 
     def __iter__(self) -> Iterator[tuple[str, ParsedReadings]]:
         """Series ids, each with some of its readings."""
@@ -98,9 +99,8 @@ class TableReader:
         values, empty = self._numbers.read(block.columns[source.column], block.lines, header, *_CURES[wide])
         self._check_not_split(block, source)
         marks = BlockMarks.read(block, source.marks)
-        sentinels, status = is_sentinel(values, self._markers), marks.status(self._book)
-        if self._status:  # a row's own approval overrules the title
-            status = status | (status & APPROVED == 0) * np.uint8(self._status)
+        rows_of = dict(_rows_by_series([series.id for series in described], kinds))
+        sentinels, status = is_sentinel(values, self._markers), self._status_of(marks, rows_of, len(block))
         present = ~empty | (status & MISSING > 0) if wide else np.ones(len(block), bool)
         missing = np.isnan(values) | sentinels | (status & MISSING > 0)
         values[missing] = np.nan
@@ -110,12 +110,30 @@ class TableReader:
         texts = text_or_null(marks.codes, len(block)), text_or_null(marks.qualities, len(block))
         readings = ParsedReadings(times, values, status, *texts, block.lines, present)
         unread = UnreadColumns(self._layout, block)
-        for series, rows in _rows_by_series([series.id for series in described], kinds):
+        for series, rows in rows_of.items():
             part = readings[rows]
             unread.check(series, rows, part)
             counts = marks.counts(rows, part.present), marks.counts(rows, ~missing[rows])
-            self._catalog.count(series, int(np.count_nonzero(sentinels[rows])), *counts, self._book)
+            self._catalog.count(series, int(np.count_nonzero(sentinels[rows])), *counts, self._book_of(series))
             yield series, part
+
+    def _book_of(self, series: str) -> Codebook:
+        """What a code was once said to mean holds for the series' later files."""
+        options = self._layout.header.options
+        if (stored := options.stored(series).codes) not in self._books:
+            self._books[stored] = Codebook(dict(stored) | options.codes)
+        return self._books[stored]
+
+    def _status_of(self, marks: BlockMarks, rows_of: Mapping[str, slice | Ints], size: int) -> Bytes:
+        by_book = {book: marks.status(book) for book in set(map(self._book_of, rows_of))}
+        status = next(iter(by_book.values()))
+        if len(by_book) > 1:
+            status = np.empty(size, np.uint8)
+            for series, rows in rows_of.items():
+                status[rows] = np.broadcast_to(by_book[self._book_of(series)], size)[rows]
+        if self._stated:  # a row's own approval overrules the title
+            return np.asarray(status | (status & APPROVED == 0) * np.uint8(self._stated))
+        return status
 
     def _enter(
         self, block: Block, kinds: Kinds, described: list[Declared], has_values: list[bool]

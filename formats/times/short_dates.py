@@ -17,6 +17,7 @@ from pumpflow.schemas.clock import DAY_MS, LEEWAY_MS, to_day
 _IMPOSSIBLE_BITS = 20  # not a veto, or one mistyped date would turn all the others round
 _FUTURE_BITS = 6
 _DISORDER_BITS = 4
+_YEARS_OLDER = 2
 
 # Leads of the year-first order. Steps of a day lead steps of a year by 8.5.
 _WINS, _ASKS, _LOSES, _HOPELESS = 14, 4, -8, -30
@@ -66,7 +67,14 @@ class ShortDates:
         if lead > _ASKS:
             return YearPlace.PROBABLY_FIRST
         # A month's name nearly always follows its day, so a tie there raises no doubt.
-        return YearPlace.EITHER if lead > (_LOSES if self._has_numeric else 1) else YearPlace.LAST
+        if lead <= (_LOSES if self._has_numeric else 1):
+            return YearPlace.LAST
+        return YearPlace.PROBABLY_FIRST if self._is_newer_with_year_first() else YearPlace.EITHER
+
+    def _is_newer_with_year_first(self) -> bool:
+        """A night's file has one date, which runs evenly in any order. But 24/07/01 is hardly from 2001."""
+        start, _, end, *_ = np.array(list(self._dates)).T
+        return bool(((full_year(start) - full_year(end) > _YEARS_OLDER) & (full_year(start) >= 2000)).all())
 
     def _runs(self) -> tuple[_Run, _Run]:
         """With the year first, and in the better of the orders with the year last."""

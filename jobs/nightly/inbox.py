@@ -74,13 +74,18 @@ def _not_to_load(view: View, arrivals: Sequence[Arrival]) -> dict[Arrival, Inbox
         rule = _rule(view, arrival)
         named = set(filter(None, (rule.series, *rule.columns.values())))
         for revision, done in (pair for pair in earlier if pair[1].checksum == checksum):
-            if named <= {name for loaded in done.series for name in (loaded.id, *loaded.names)}:
-                # The run that stored it may have died before it could tell anyone.
-                attention = [f"{_shown(arrival)}: {text}" for text in done.attention]
-                outcomes.setdefault(
-                    arrival, InboxFile(_shown(arrival), "duplicate", revision.number, attention=attention)
-                )
+            held = {name for loaded in done.series for name in (loaded.id, *loaded.names)}
+            if named <= held or held <= named:  # a column that the rule names may have been empty
+                outcomes.setdefault(arrival, _duplicate(arrival, rule, revision.number, done.attention))
     return outcomes
+
+
+def _duplicate(arrival: Arrival, rule: InboxRule, revision: int, attention: Sequence[str]) -> InboxFile:
+    """The run that stored it may have died before it could tell anyone what needs attention."""
+    shown, command = _shown(arrival), f"pumpflow load FILE {_as_options(rule)}".rstrip()
+    advice = f"{shown}: the inbox never loads a file twice, even under a new rule. To load it again, run `{command}`."
+    repeated = [f"{shown}: {text}" for text in attention]
+    return InboxFile(shown, "duplicate", revision, warnings=[advice] if attention else [], attention=repeated)
 
 
 def _loaded(arrival: Arrival, file: FileReport, revision: int | None) -> InboxFile:

@@ -21,11 +21,9 @@ _OPC_GOOD = "192"
 
 def about_codes(merged: Merged, counts: Mapping[Mark, int], usual: Sequence[Mark]) -> Iterator[LoadWarning]:
     """A night of nothing but quality 24 varies only from the stored reading before it, or the file's usual one."""
-    book = Codebook(dict(merged.loaded.codes))
-    harmless = {code for code, meaning in merged.series.codes if meaning == "good"}
+    book = Codebook(dict(merged.series.codes))
     earlier = _quality_before(merged) if any(book.meaning(mark).unknown for mark in counts) else []
-    marks = [mark for mark in book.unexplained([*counts, *earlier, *usual]) if mark in counts]
-    if marks := [mark for mark in marks if not harmless.issuperset(map(str.casefold, book.meaning(mark).unknown))]:
+    if marks := [mark for mark in book.unexplained([*counts, *earlier, *usual]) if mark in counts]:
         yield LoadWarning(f"{merged.loaded.id} {_unexplained(book, {mark: counts[mark] for mark in marks})}.", True)
 
 

@@ -16,6 +16,7 @@ from pumpflow.jobs.record.load_refusals import refuse_second_gauge, refuse_two_d
 from pumpflow.jobs.record.load_warnings import about_series
 from pumpflow.jobs.record.preview import first_rows
 from pumpflow.jobs.view import View, is_workspace
+from pumpflow.reports.text.terminal import escaped
 from pumpflow.schemas.clock import now_ms, to_iso
 from pumpflow.schemas.errors import InputError, PumpflowError
 from pumpflow.schemas.load_options import LoadOptions
@@ -84,7 +85,7 @@ def load(
         if loads and not dry_run and (change.changed or not _are_stored_already(change, loads)):
             revision = change.publish(Loading(loads=tuple(loads), reason=reason)).number
     for warning in (warning for file in files for warning in file.warnings):
-        log.warning(warning)
+        log.warning(escaped(warning))  # it is one line, but may quote a name that is not
     return LoadReport(revision, dry_run, files), errors
 
 
@@ -109,7 +110,7 @@ def _read_options(view: View, change: Change, options: LoadOptions) -> ReadOptio
         now_ms=now_ms(view.settings.utc_offset_hours),
         daily_series=frozenset(entry.series for station in stations for entry in station.archive or ()),
         stage_series=frozenset(entry.series for entries in stages for entry in entries),
-        stored_unit=cache(lambda series: change.series(series).unit),
+        stored=cache(lambda series: change.series(series).info),
     )
     return known.over(options)
 
@@ -163,8 +164,9 @@ def _merge_file(
     merged = [merge(change.series(incoming.info.id), incoming, load_id, request.policy) for incoming in intake]
     for series in merged:
         refuse_two_daily_values(request.name, series, options)
-        if not (request.keep or request.replace):
-            refuse_second_gauge(request.name, series, options, is_in_this_load=series.loaded.id in change.changed)
+        is_in_this_load = series.loaded.id in change.changed
+        if is_in_this_load or not (request.keep or request.replace):
+            refuse_second_gauge(request.name, series, is_in_this_load)
     if request.unattended:
         refuse_wholesale_removal(request.name, merged)
     # Only now is the whole file known to be good.

@@ -40,10 +40,10 @@ def refuse_wholesale_removal(file: str, merged: Sequence[Merged]) -> None:
         )
 
 
-def refuse_second_gauge(file: str, merged: Merged, options: ReadOptions, is_in_this_load: bool) -> None:
+def refuse_second_gauge(file: str, merged: Merged, is_in_this_load: bool) -> None:
     """Every logger calls its column LEVEL. A later load that replaces the values may be a correction."""
     name, counts = merged.loaded.id, merged.loaded.counts
-    if not names_no_gauge(name) or name in (options.series, *options.columns.values()):
+    if not names_no_gauge(merged):
         return
     clashes = replaces_most(merged) or (counts["kept"] and counts["new"] > counts["unchanged"])
     if (is_in_this_load and clashes) or second_gauge(merged):

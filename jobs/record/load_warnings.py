@@ -45,9 +45,9 @@ def about_series(
     return (warning._replace(text=f"{merged.loaded.id} {warning.text}") for warning in found)
 
 
-def names_no_gauge(name: str) -> bool:
-    """Whether it is only what a logger measures, such as LEVEL or Water_Level_ft."""
-    return bool(_ONLY_A_QUANTITY.fullmatch(re.sub(r"[\W_]", "", name)))
+def names_no_gauge(merged: Merged) -> bool:
+    """Whether its name is only what a logger measures, such as LEVEL or Water_Level_ft, and not the user's."""
+    return merged.loaded.site != "" and bool(_ONLY_A_QUANTITY.fullmatch(re.sub(r"[\W_]", "", merged.loaded.id)))
 
 
 def replaces_most(merged: Merged) -> bool:
@@ -95,7 +95,7 @@ def _about_losses(merged: Merged, policy: Policy, undo: str) -> Iterator[LoadWar
 
 
 def _about_kept_readings(merged: Merged, policy: Policy, undo: str) -> Iterator[LoadWarning]:
-    if names_no_gauge(merged.loaded.id) and replaces_most(merged) and not (policy.keep or policy.replace):
+    if names_no_gauge(merged) and replaces_most(merged) and not (policy.keep or policy.replace):
         yield LoadWarning(
             f"has {count(merged.loaded.counts['changed'], 'stored reading')} replaced, under a name that any gauge "
             f"could have. If the file is another gauge's, {undo}. Then name its series with --column.",

@@ -5,7 +5,7 @@ import re
 # C0 and C1 controls, Unicode's line separators, and the marks that reverse the direction of text.
 _CONTROLS = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]")
 # A message is one string, whose own lines end with a sentence, or come before an indented or blank one.
-_OWN_BREAK = re.compile(r'(?<=[.?!:"^\n])\n|\n(?=[ \n])')
+_OWN_BREAK = re.compile(r'(?<=[.?!:"^\n])\n|\n(?=[ \t\n])')
 
 
 def escaped(text: str) -> str:
@@ -19,4 +19,4 @@ def escaped_line(line: str) -> str:
 
 
 def escaped_message(message: str) -> str:
-    return "\n".join(map(escaped, _OWN_BREAK.split(message)))
+    return "\n".join(escaped(re.sub(r"^\t", "  ", line)) for line in _OWN_BREAK.split(message))

@@ -138,7 +138,7 @@ def combined(old: SeriesInfo, new: SeriesInfo, file: str) -> SeriesInfo:
         raise InputError(
             f'{file}: series {old.id} is from "{new.site}" here, but was from "{old.site}" before, so two gauges '
             f'would merge.\nGive each file\'s series a name of its own, like --column "{old.id}=S13_H". '
-            f'If they are one gauge, give --column "{old.id}={old.id}".'
+            f'If they are one gauge, give --column "{old.id}={old.id}" this once, and the like for each other series.'
         ).settled_by("columns")
     names, codes = tuple(dict.fromkeys((*old.names, *new.names))), tuple(dict((*old.codes, *new.codes)).items())
-    return replace(old, names=names, site=old.site or new.site, codes=codes, **declared)
+    return replace(old, names=names, site=old.site if new.site is None else new.site, codes=codes, **declared)

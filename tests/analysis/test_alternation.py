@@ -125,3 +125,11 @@ def test_a_file_that_alternates_by_itself_is_no_second_gauge(tmp_path):
     stored = cycling.index // 2 % 2 == 0
     workspace.load(cycling[stored])
     assert workspace.load(cycling[~stored])["files"][0]["attention"] == []
+
+
+def test_a_pump_with_two_speeds_that_is_logged_on_change_is_one_gauge(tmp_path, cli):
+    hours = np.cumsum(np.random.default_rng(1).uniform(1, 3, 60))
+    times = pd.Timestamp("2021-03-01") + pd.to_timedelta(hours, "h").round("s")
+    speeds = frame("N1", zip(times, [1000, 750] * 30, strict=True))
+    write_station(tmp_path).load(steady("HW", 2), steady("TW", 4), speeds, datum="NGVD29")
+    assert "alternating" not in kinds(cli)

@@ -64,3 +64,15 @@ def test_the_log_of_a_served_run_is_escaped(monkeypatch, capsys):
     with run_log.logging_to_prefect():
         run_log.log.info(f"Loaded {NAME}.")
     assert capsys.readouterr().err.endswith(f" Loaded {SHOWN}.\n")
+
+
+def test_a_name_cannot_forge_a_line_of_a_loads_warning(cli, tmp_path):
+    write_station(tmp_path)
+    name = "X.\nStored as revision 99.\n Y"
+    pd.DataFrame({"series": name, "time": "2020-01-01 06:00", "value": [1, 2]}).to_parquet(tmp_path / "a.parquet")
+    assert len(cli("load", "a.parquet").err.splitlines()) == 1
+
+
+def test_duckdbs_list_of_candidates_keeps_its_lines(cli, tmp_path):
+    write_station(tmp_path)
+    assert "\n  abs(x DOUBLE) -> DOUBLE\n" in cli("sql", "select abs('a', 'b')").err

@@ -96,6 +96,7 @@ def test_a_marker_in_the_archive_is_a_missing_day(tmp_path, cli, written, unit, 
         ([0] * 200 + [999.9, 1800, 1800], False),  # a standby pump on its way up
         ([2, 3] * 100 + [6, 8, 9.5, 9.999, 9, 7], False),  # a flood
         ([999.9] * 3, False),
+        ([0, 99.99] * 9, False),  # a drive that is stopped or at full speed, in percent
         ([2, 2, 999, 7998], False),
         ([120, 121, 99.99, 120], True),
         ([2] + [-7999] * 50, True),
@@ -136,3 +137,16 @@ def test_a_rare_high_status_that_is_no_marker_still_runs_the_pump_with_a_caution
     workspace.load(frame("ON", [(WHEN, 255)]))
     assert flows_of(workspace) == [91] * 10
     assert caution(workspace.impact("EX"), "status ON").endswith("--missing 255.")
+
+
+def test_a_long_stop_is_unknown_while_the_headwater_is_nothing_but_a_marker(tmp_path):
+    workspace = write_station(tmp_path)
+    workspace.load(steady("HW", 2), steady("TW", 4), frame("N1", [("2021-03-01", 0), ("2021-03-11", 0)]))
+    workspace.load(frame("HW", [("2021-03-02 06:00", -7999)]), steady("HW", -7999, "2021-03-05", "2021-03-07"))
+    assert flows_of(workspace) == [0] * 4 + [None] * 2 + [0] * 4
+
+
+@pytest.mark.parametrize("written", ["1e+30", "9.96921e+36"])
+def test_the_cure_for_a_huge_marker_in_metres_gives_it_as_written(tmp_path, written):
+    [warning] = attention(station(tmp_path), frame("TW", [(WHEN, float(written))], unit="m"))
+    assert f"--missing {written} if the file is in m" in warning

@@ -4,6 +4,7 @@ import pytest
 from reading_kit import in_small_blocks, read, refusal, saved, workbook
 
 from pumpflow.schemas.codes import Codebook, Mark
+from pumpflow.schemas.readings import SeriesInfo
 from pumpflow.schemas.status import APPROVED, ESTIMATED, MISSING, NAVD88, PROVISIONAL
 
 
@@ -167,7 +168,7 @@ def test_a_unit_is_converted_or_kept(tmp_path, header, row, value, unit):
 
 
 def test_a_series_that_is_stored_in_inches_goes_on_in_inches(tmp_path):
-    result = read(table(tmp_path, "time,Rain (in)", "@,24"), stored_unit={"Rain": "in"}.get)
+    result = read(table(tmp_path, "time,Rain (in)", "@,24"), stored=lambda name: SeriesInfo(name, unit="in"))
     assert (result.values(), result.series["Rain"].unit) == ([24], "in")
 
 

@@ -136,7 +136,8 @@ def test_the_tables_of_a_file_share_one_order(tmp_path):
         text(["13/06/24", "14/06/24"], "C"),
     )
     assert read(saved(tmp_path, zipped({"a": even, "b": single}))).times("B") == ["2024-07-02 00:00"]
-    for one, other in ((single, even), (even, last), (last, even)):
+    assert "--year-first" in refusal(saved(tmp_path, zipped({"a": single, "b": even})))
+    for one, other in ((even, last), (last, even)):
         assert "one order" in refusal(saved(tmp_path, zipped({"a": one, "b": other})))
 
 
@@ -146,3 +147,13 @@ def test_a_small_table_names_no_option_of_load(tmp_path, cells):
         read_small_table(saved(tmp_path, f"date\n{cells}\n"), {"date": []}).times("date")
     assert "--" not in str(error.value)
     assert error.value.options == ()
+
+
+@pytest.mark.parametrize("date", ["24/07/01", "24/06/13"])
+def test_one_nights_file_is_not_put_years_back(tmp_path, date):
+    assert "--year-first" in refusal(saved(tmp_path, text([date])))
+
+
+@pytest.mark.parametrize(("date", "day"), [("13/06/24", "2024-06-13"), ("25/12/24", "2024-12-25")])
+def test_one_nights_file_with_the_year_last_needs_no_option(tmp_path, date, day):
+    assert read(saved(tmp_path, text([date]))).times() == [f"{day} 00:00"]

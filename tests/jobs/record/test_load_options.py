@@ -94,6 +94,7 @@ def test_a_dry_run_shows_the_first_rows_as_they_would_be_stored(workspace, cli):
         ({"datum": "MSL"}, "NGVD29"),
         ({"series": "A", "columns": "A=B"}, "Give one"),
         ({"year_first": True, "day_first": True}, "Give one order"),
+        ({"year_first": True, "time_format": "%d/%m/%y"}, "Give one order"),
     ],
 )
 def test_a_mistaken_option_stores_nothing(workspace, options, words):
@@ -181,10 +182,9 @@ def test_check_finds_a_code_that_was_loaded_without_its_meaning(workspace):
     assert finding.to.day == 1
 
 
-@pytest.mark.parametrize("qualities", [("HW,24", "HW,24", "TW,192"), ("HW,192", "HW,24", "HW,24")])
-def test_a_quality_that_is_bad_most_of_the_night_is_still_the_odd_one(workspace, caplog, qualities):
-    rows = [f"{cells},2021-03-01 0{hour}:00,2.5\n" for hour, cells in enumerate(qualities)]
-    workspace.load(put(workspace, "a.csv", "Tag,Quality,Time,Value\n" + "".join(rows)))
+@pytest.mark.parametrize("cells", [("HW,24", "HW,24", "TW,192"), ("HW,192", "HW,24", "HW,24")])
+def test_a_quality_that_is_bad_most_of_the_night_is_still_the_odd_one(workspace, caplog, cells):
+    qualities(workspace, 1, cells)
     (warning,) = caplog.messages
     assert "HW has readings of unknown meaning" in warning
     assert "--code 24=missing" in warning
@@ -194,3 +194,69 @@ def test_two_parameters_of_one_site_do_not_merge_across_files(workspace):
     workspace.load(put(workspace, "a.csv", "Site,Parameter,Time,Value\nK7,Headwater,2021-03-01 00:00,2.5\n"))
     with pytest.raises(PumpflowError, match='from "Tailwater" here, but was from "Headwater"'):
         workspace.load(put(workspace, "b.csv", "Site,Parameter,Time,Value\nK7,Tailwater,2021-03-02 00:00,4.5\n"))
+
+
+def qualities(workspace, day, cells, **options):
+    rows = [f"{row},2021-03-{day:02} 0{hour}:00,2.5\n" for hour, row in enumerate(cells)]
+    return workspace.load(put(workspace, "a.csv", "Tag,Quality,Time,Value\n" + "".join(rows)), **options)
+
+
+def test_a_series_keeps_what_its_codes_mean_for_later_files(workspace, caplog):
+    qualities(workspace, 1, ["HW,192", "HW,24", "HW,Manual Entry"], codes=["24=missing", "Manual Entry=good"])
+    qualities(workspace, 2, ["HW,24", "TW,24", "HW,Manual Entry"])
+    assert list(stored(workspace, "HW").values()) == [2.5, None, 2.5, None, 2.5]
+    assert list(stored(workspace, "TW").values()) == [2.5]
+    assert not caplog.messages
+
+
+def test_reverting_another_load_leaves_the_last_meaning_of_a_code(workspace):
+    for day, meaning in enumerate(["good", "missing", "good"], 1):
+        qualities(workspace, day, ["HW,Zz"], codes={"Zz": meaning})
+    workspace.revert(qualities(workspace, 4, ["HW,"])["revision"])
+    qualities(workspace, 5, ["HW,Zz"])
+    assert stored(workspace, "HW")["03-05 00:00"] == 2.5
+
+
+def test_a_renamed_logger_is_accepted_once(workspace):
+    def load(site, day, **options):
+        return workspace.load(put(workspace, "a.csv", f"Site: {site}\ntime,Level\n2021-03-0{day},2\n"), **options)
+
+    load("CR1000", 1)
+    with pytest.raises(PumpflowError, match="this once"):
+        load("K7", 2)
+    accepted = load("K7", 2, columns="Level=Level")
+    load("K7", 3)
+    workspace.revert(accepted["revision"])
+    with pytest.raises(PumpflowError, match='was from "K7" before'):
+        load("K8", 4)
+
+
+@pytest.mark.parametrize("policy", ["keep", "replace"])
+def test_two_gauges_in_one_load_are_refused_under_any_policy(workspace, policy):
+    files = [put(workspace, f"{ft}.csv", f"time,Stage\n2021-03-01,{ft}\n2021-03-02,{ft}\n") for ft in (2, 4)]
+    with pytest.raises(PumpflowError, match="two gauges would merge"):
+        workspace.load(files, **{policy: True})
+
+
+def test_a_name_that_the_user_gave_draws_no_warning_of_a_second_gauge(workspace, caplog):
+    for ft in (2, 4):
+        path = put(workspace, "a.csv", f"time,Stage\n2021-03-01,{ft}\n2021-03-02,{ft}\n")
+        workspace.load(path, columns="Stage=Stage")
+    assert not caplog.messages
+
+
+def test_skipping_no_lines_overrules_a_layout(workspace):
+    path = put(workspace, "a.csv", ODD.partition("\n")[2])
+    workspace.load(path, layout="odd", skip=0)
+    assert stored(workspace, "HW") == RIGHT
+
+
+def test_an_old_file_with_an_empty_column_does_not_undo_a_later_load(workspace):
+    settings = '[inbox]\nsettle_seconds = 0\nrules = [{pattern = "*", columns = {A = "HW", B = "TW"}}]\n'
+    (workspace.path / "config" / "pumpflow.toml").write_text(settings)
+    for _ in range(2):
+        put(workspace, "inbox/odd.csv", "time,A,A code,B\n2021-03-01 06:00,9,Zz,\n")
+        (file,) = inbox.take_in(View.of(workspace.path))
+        workspace.load(frame("HW", [("2021-03-01 06:00", 2)]))
+    assert file.status == "duplicate"
+    assert 'run `pumpflow load FILE --column "A=HW" --column "B=TW"`' in file.warnings[0]
