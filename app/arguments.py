@@ -12,6 +12,7 @@ from typing import Any, BinaryIO, Literal, TypeAlias, cast
 import numpy as np
 
 from pumpflow.schemas.clock import ALWAYS, DAY_MS, FOREVER, to_ms
+from pumpflow.schemas.correction import KINDS as KINDS
 from pumpflow.schemas.daily import Dates
 from pumpflow.schemas.errors import InputError
 from pumpflow.schemas.folders import with_home
@@ -106,6 +107,27 @@ def span_of(start: When | None, end: When | None) -> tuple[int, int]:
     return low, high
 
 
+def fix_span_of(start: When | None, end: When | None, at: When | None) -> tuple[int, int]:
+    if at is not None and (start is not None or end is not None):
+        raise InputError("--at is a whole span. Give it, or --from and --to.").settled_by("at", "start", "end")
+    return span_of(start, end) if at is None else span_of(at, at)
+
+
+def amounts_of(by: float | Iterable[float] | None) -> tuple[float | None, float | None]:
+    """The first and, for a drift, the second."""
+    amounts = [number_of(amount, "by") for amount in ([] if by is None else _items(by))]
+    if len(amounts) > 2:
+        raise InputError(f"--by has {len(amounts)} amounts. Give one, or for a drift two.").settled_by("by")
+    first, second, *_ = *amounts, None, None
+    return first, second
+
+
+def number_of(value: object, what: str) -> float | None:
+    if value is not None and (not isinstance(value, Real) or isinstance(value, bool)):
+        raise InputError(f"{what} is {value!r}, but must be a number.")
+    return None if value is None else float(value)
+
+
 def whole_number(value: object, what: str) -> int:
     if isinstance(value, str) and value.strip().isdecimal():
         return int(value)
@@ -141,5 +163,5 @@ def _moment(when: object) -> date:
         elif isinstance(when, str):
             moment = (date if len(when) <= len("YYYY-MM-DD") else datetime).fromisoformat(when)
     if not isinstance(moment, date) or moment != moment:  # pandas' NaT is a datetime
-        raise InputError(f"{when!r} is not a date. Write it as YYYY-MM-DD.")
+        raise InputError(f"{when!r} is not a date. Write it as YYYY-MM-DD, with any time of day as HH:MM after it.")
     return moment

@@ -15,10 +15,13 @@ from pumpflow.arguments import (
     Pairs,
     WaterYears,
     When,
+    amounts_of,
     changes_of,
     date_of,
     dates_of,
+    fix_span_of,
     name_of,
+    number_of,
     output_of,
     path_of,
     refuse_text,
@@ -32,6 +35,7 @@ from pumpflow.arguments import (
 )
 from pumpflow.jobs.view import View, open_store
 from pumpflow.schemas.errors import InputError
+from pumpflow.schemas.results.corrections import Corrected, CorrectionEntry
 from pumpflow.schemas.results.explain import Explanation
 from pumpflow.schemas.results.flows import Exported, Findings
 from pumpflow.schemas.results.history import HistoryEntry, Reloaded, Reverted
@@ -142,12 +146,71 @@ class Workspace:
 
         return list_series(open_store(self._root, may_be_empty=True).snapshot())
 
-    def readings(self, series: AnyName, *, start: When | None = None, end: When | None = None) -> "pd.DataFrame":
-        """One series' readings, with the columns of the view `reading_sources`. A date means its whole day."""
+    def readings(
+        self, series: AnyName, *, start: When | None = None, end: When | None = None, corrected: bool = False
+    ) -> "pd.DataFrame":
+        """One series' raw or corrected readings, as the view `reading_sources` has them. A date means its whole day."""
         from pumpflow.jobs.record.series import readings_table
 
         name, span = name_of(series, "series"), span_of(start, end)
-        return _frame(readings_table(open_store(self._root).snapshot(), name, *span))
+        return _frame(readings_table(open_store(self._root).snapshot(), name, *span, corrected))
+
+    def correct(
+        self,
+        series: AnyName | None = None,
+        kind: str | None = None,
+        *,
+        start: When | None = None,
+        end: When | None = None,
+        at: When | None = None,
+        by: float | Iterable[float] | None = None,
+        value: float | None = None,
+        like: AnyName | None = None,
+        max_hours: float | None = None,
+        file: AnyPath | None = None,
+        reason: str | None = None,
+        dry_run: bool = False,
+        layout: AnyName | None = None,
+        columns: Pairs | None = None,
+        datum: str | None = None,
+        unit: str | None = None,
+        codes: Pairs | None = None,
+        timezone: str | tzinfo | None = None,
+        day_first: bool | None = None,
+    ) -> Corrected:
+        """Lay a correction over a series' readings, or with only `file` many, as one revision.
+
+        A drift has two amounts in `by`. The arguments from `layout` on say how to read the file, as for `load`.
+        """
+        from pumpflow.jobs.corrections.correct import correct
+        from pumpflow.jobs.record.options import options_of
+        from pumpflow.schemas.fix import Fix
+
+        refuse_text(dry_run=dry_run, day_first=day_first)
+        view, span, amounts = View.of(self._root), fix_span_of(start, end, at), amounts_of(by)
+        reading = {"columns": columns, "datum": datum, "unit": unit, "codes": codes, "day_first": day_first}
+        fix = Fix(
+            "" if series is None else name_of(series, "series"),
+            "" if kind is None else name_of(kind, "kind").lower(),
+            start=span[0],
+            stop=span[1],
+            reason=text_of(reason) or "",
+            by=amounts[0],
+            by_end=amounts[1],
+            value=number_of(value, "value"),
+            like=None if like is None else name_of(like, "like"),
+            max_hours=number_of(max_hours, "max_hours"),
+            file=None if file is None else path_of(file, "file"),
+            options=options_of(view.settings, reading | {"timezone": text_of(timezone)}, text_of(layout)),
+        )
+        return correct(view, fix, bool(dry_run))
+
+    def corrections(self, series: AnyName | None = None) -> list[CorrectionEntry]:
+        """The corrections that stand, of one series or of all, oldest first."""
+        from pumpflow.jobs.corrections.correct import list_corrections
+
+        name = None if series is None else name_of(series, "series")
+        return list_corrections(open_store(self._root).snapshot(), name)
 
     def check(
         self,
@@ -156,14 +219,18 @@ class Workspace:
         start: When | None = None,
         end: When | None = None,
         water_years: WaterYears = (),
+        suggest: AnyPath | None = None,
     ) -> Findings:
-        """What is wrong or suspect in the named stations, or in all. An error is a finding, and is not raised."""
+        """What is wrong or suspect in the named stations, or in all. An error is a finding, and is not raised.
+
+        `suggest` names a CSV file, in which to write corrections for `correct`.
+        """
         from pumpflow.flows.schedules import about_schedules
         from pumpflow.jobs.station.check import check
 
         view = View.of(self._root)
-        about_settings = about_schedules(view.settings)
-        return check(view, stations_of(stations), set_of(rating_set), dates_of(start, end, water_years), about_settings)
+        dates, fixes = dates_of(start, end, water_years), None if suggest is None else path_of(suggest, "suggest")
+        return check(view, stations_of(stations), set_of(rating_set), dates, about_schedules(view.settings), fixes)
 
     def recompute(
         self,
@@ -193,12 +260,13 @@ class Workspace:
         end: When | None = None,
         water_years: WaterYears = (),
         by_unit: bool = False,
+        raw: bool = False,
     ) -> "pd.DataFrame":
         """Mean daily flows of one station or several, as the `csv` format has them. The set may be "archive"."""
         from pumpflow.jobs.station.export import Choice, flow_table
 
         choice = Choice(set_of(rating_set), dates_of(start, end, water_years), by_unit)
-        return _frame(flow_table(View.of(self._root), stations_of([station]), choice))
+        return _frame(flow_table(self._view(raw), stations_of([station]), choice))
 
     def breakpoints(
         self,
@@ -209,12 +277,13 @@ class Workspace:
         end: When | None = None,
         water_years: WaterYears = (),
         by_unit: bool = False,
+        raw: bool = False,
     ) -> "pd.DataFrame":
         """The flow at every breakpoint, with the columns of the `csv` format. A step is two rows at one time."""
         from pumpflow.jobs.station.export import Choice, flow_table
 
         choice = Choice(set_of(rating_set), dates_of(start, end, water_years), by_unit, breakpoints=True)
-        return _frame(flow_table(View.of(self._root), stations_of([station]), choice))
+        return _frame(flow_table(self._view(raw), stations_of([station]), choice))
 
     def export(
         self,
@@ -229,13 +298,14 @@ class Workspace:
         start: When | None = None,
         end: When | None = None,
         water_years: WaterYears = (),
+        raw: bool = False,
     ) -> Exported:
         """Write daily or breakpoint flows to a file, which is named or is open for bytes."""
         from pumpflow.jobs.station.export import Choice, export
 
         number = None if revision is None else whole_number(revision, "revision")
         choice = Choice(set_of(rating_set), dates_of(start, end, water_years), by_unit, breakpoints, number)
-        return export(View.of(self._root), name_of(station, "station"), output_of(output), format, choice)
+        return export(self._view(raw), name_of(station, "station"), output_of(output), format, choice)
 
     @overload
     def impact(
@@ -250,6 +320,7 @@ class Workspace:
         threshold_pct: float | None = ...,
         what_if: Mapping[str, object] | Iterable[str] | None = ...,
         report: AnyPath | None = ...,
+        raw: bool = ...,
     ) -> Impact: ...
 
     @overload
@@ -265,6 +336,7 @@ class Workspace:
         threshold_pct: float | None = ...,
         what_if: Mapping[str, object] | Iterable[str] | None = ...,
         report: AnyPath | None = ...,
+        raw: bool = ...,
     ) -> list[Impact]: ...
 
     def impact(
@@ -280,6 +352,7 @@ class Workspace:
         threshold_pct: float | None = None,
         what_if: Mapping[str, object] | Iterable[str] | None = None,
         report: AnyPath | None = None,
+        raw: bool = False,
     ) -> Impact | list[Impact]:
         """Compare a set with the archive or another set. With `all`, do so for every station, largest change first."""
         from pumpflow.jobs.station.impact import Question, fleet_impacts, station_impact
@@ -288,18 +361,20 @@ class Workspace:
             raise InputError("Name one station, or give --all.").settled_by("all")
         dates = dates_of(start, end, water_years)
         question = Question(set_of(rating_set), name_of(against, "against"), dates, threshold_pct, changes_of(what_if))
-        view, page = View.of(self._root), _page(report)
+        view, page = self._view(raw), _page(report)
         return (
             fleet_impacts(view, question, page)
             if all
             else station_impact(view, name_of(station, "station"), question, page)
         )
 
-    def explain(self, station: AnyName, date: When, rating_set: AnyName | None = None) -> Explanation:
+    def explain(
+        self, station: AnyName, date: When, rating_set: AnyName | None = None, *, raw: bool = False
+    ) -> Explanation:
         """Where one daily value came from."""
         from pumpflow.jobs.station.explain import explain
 
-        return explain(View.of(self._root), name_of(station, "station"), date_of(date), set_of(rating_set))
+        return explain(self._view(raw), name_of(station, "station"), date_of(date), set_of(rating_set))
 
     def reload(
         self,
@@ -381,6 +456,10 @@ class Workspace:
         from pumpflow.flows.launch import serve
 
         return serve(self.path, port if port is None else whole_number(port, "port"), dask, on_start)
+
+    def _view(self, raw: bool) -> View:
+        refuse_text(raw=raw)
+        return View.of(self._root).ignoring_corrections(bool(raw))
 
     @property
     def _root(self) -> Path:

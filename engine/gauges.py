@@ -13,11 +13,12 @@ from pumpflow.schemas.arrays import Ints
 from pumpflow.schemas.clock import ALWAYS, FOREVER, span_ms, time_text
 from pumpflow.schemas.errors import InputError
 from pumpflow.schemas.source import Readings, Series, Source, joined, one_reading
+from pumpflow.schemas.spans import Span
 from pumpflow.schemas.station import SeriesList, Station, Unit
 from pumpflow.schemas.units import is_as_large_as, quantity_of, quantity_of_declared
 
 STAGES = ("headwater", "tailwater")
-UNIT_OF_ROLE = {"headwater": "ft", "tailwater": "ft", "speed": "rpm", "archive": "cfs"}
+UNIT_OF_ROLE = {"headwater": "ft", "tailwater": "ft", "neighbour": "ft", "speed": "rpm", "archive": "cfs"}
 # What else a series may measure. Only a speed's ratio to design_rpm counts, and much tells whether a pump runs.
 _OTHER_QUANTITIES = {
     "speed": ("frequency", "percent"),
@@ -49,6 +50,9 @@ class Gauge:
     def name(self) -> str:
         return ", ".join(link.name for link in self.links)
 
+    def series_at(self, time: int) -> str:
+        return next(link for link in self.links if time < link.stop).series.id
+
     def read(self, start: int, stop: int) -> list[Readings]:
         return [
             piece for link in self.links for piece in link.series.read(max(start, link.start), min(stop, link.stop))
@@ -79,6 +83,12 @@ class Gauge:
             if markers := link.markers.among(readings.value[first:last]):
                 rows.append(first + np.flatnonzero(np.isin(readings.value[first:last], markers)))
         return np.concatenate(rows)
+
+    def corrected_spans(self) -> Iterator[Span]:
+        for link in self.links:
+            for start, stop in (span for correction in link.series.corrections for span in correction.spans):
+                if start < link.stop and link.start < stop:
+                    yield max(start, link.start), min(stop, link.stop)
 
     def joins(self) -> Iterator[Readings]:
         """At each join that is not itself a reading: the new entry's latest reading, or a missing one."""

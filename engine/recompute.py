@@ -15,6 +15,7 @@ from pumpflow.kernels.threads import in_threads
 from pumpflow.schemas.clock import DAY_MS, HOUR_MS
 from pumpflow.schemas.daily import UnitDays
 from pumpflow.schemas.errors import WrongSpeedError
+from pumpflow.schemas.flags import CORRECTED
 from pumpflow.schemas.rating import Rating
 from pumpflow.schemas.segments import Segments
 
@@ -34,7 +35,17 @@ def recompute(inputs: StationInputs, plan: Plan) -> UnitDays:
         return window.turning
 
     _refuse_wrong_speeds(inputs, (counted for found in in_threads(add, inputs.windows()) for counted in found))
+    _flag_corrected_days(inputs, totals)
     return totals
+
+
+def _flag_corrected_days(inputs: StationInputs, totals: UnitDays) -> None:
+    for gauge in inputs.gauges:
+        bits = np.zeros(totals.flags.shape[1], np.int64)
+        for start, stop in gauge.corrected_spans():
+            first, last = start // DAY_MS - inputs.first_day, (stop - 1) // DAY_MS - inputs.first_day
+            bits[max(first, 0) : max(last + 1, 0)] = CORRECTED
+        totals.flags[[gauge in gauges.values() for gauges in inputs.unit_gauges]] |= bits
 
 
 def map_segments(

@@ -9,9 +9,12 @@ import pyarrow as pa
 
 from pumpflow.analysis.archive import layered
 from pumpflow.formats.writers.tables import daily_table
+from pumpflow.jobs.corrections.correct import list_corrections
+from pumpflow.jobs.corrections.tables import corrected_table, corrections_table
 from pumpflow.jobs.station.archive import archive_with_reloads, warn_of_ownerless_reloads
 from pumpflow.jobs.station.flows import StationFlows
 from pumpflow.jobs.view import View
+from pumpflow.schemas.clock import ALWAYS, FOREVER
 from pumpflow.schemas.columns import as_numpy, to_arrow
 from pumpflow.schemas.daily import Daily
 from pumpflow.schemas.errors import InputError, WrongSpeedError
@@ -29,8 +32,11 @@ def sql(view: View, query: str) -> pa.Table:
         "daily_flows": CostlyTable(no_days, lambda: map(daily_table, _of_stations(view, _every_set))),
         "archive_flows": CostlyTable(no_days.select(_ARCHIVE), lambda: map(daily_table, _archives(view))),
         "loads": CostlyTable(no_loads, lambda: map(_one_row_a_load, view.snapshot.index.loads(*_LOADS))),
+        "corrections": CostlyTable(
+            corrections_table([]), lambda: [corrections_table(list_corrections(view.snapshot, None))]
+        ),
     }
-    return select(view.snapshot, query, tables)
+    return select(view.snapshot, query, tables, lambda key: corrected_table(view.record(), key, ALWAYS, FOREVER))
 
 
 def as_rows(table: pa.Table) -> QueryRows:

@@ -1,11 +1,14 @@
 """A workspace at one moment: its config as it was read, and its record at one revision."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import date, datetime, timedelta
 from pathlib import Path
 from typing import Self
 
 from pumpflow.formats.config.folder import STATIONS_FOLDER, Stations, read_settings, read_stations
+from pumpflow.jobs.corrected_record import CorrectedRecord
+from pumpflow.schemas.correction import Correction
 from pumpflow.schemas.errors import InputError
 from pumpflow.schemas.settings import Settings
 from pumpflow.store.cache import Cache, WriteOnlyCache
@@ -23,6 +26,7 @@ class View:
     store: Store
     snapshot: Snapshot
     cache: Cache
+    raw: bool = False  # whether corrections are ignored
 
     @classmethod
     def of(cls, root: Path, may_be_empty: bool = False) -> Self:
@@ -40,6 +44,12 @@ class View:
 
     def ignoring_cached_results(self) -> Self:
         return replace(self, cache=WriteOnlyCache(self.store.folder))
+
+    def ignoring_corrections(self, raw: bool = True) -> Self:
+        return replace(self, raw=raw)
+
+    def record(self, pending: Sequence[Correction] = ()) -> CorrectedRecord:
+        return CorrectedRecord(self.snapshot, self.raw, pending)
 
     @property
     def out(self) -> Path:

@@ -81,6 +81,7 @@ def s13() -> Sample:
     outage = 380 + int(np.flatnonzero(running[0][380 * MINUTES_A_DAY :])[0]) // MINUTES_A_DAY
     sample.stage("S13_T", tw, 15).loc[outage + 0.2 : outage + 2.9, ["value", "code"]] = np.nan, "M"
     sample.estimated_days[outage : outage + 3] = True
+    sample.stage("S13_T2", tw - 0.1 - 0.08 * pumps + weather.drift(0.02, 2), 30)  # a gauge further down the canal
     return sample
 
 
@@ -109,6 +110,9 @@ def g388() -> Sample:
         sample.flow += case8(tw - hw, on, 110.222, -0.2601, 1.886)
     sample.stage("G388_H", hw, 20).loc[200:200, "value"] += 4.5
     sample.stage("G388_T", tw, 30)
+    # That gauge drifts 0.4 ft high between two visits, and the archive was rated from it. A second one stays true.
+    day = weather.minute / MINUTES_A_DAY
+    sample.stage("G388_T2", tw - np.where(day < 153, np.interp(day, [92, 153], [0, 0.4]), 0), 60)
     for readings in sample.series.values():
         readings.loc[358:, "quality"] = "P"
     return sample

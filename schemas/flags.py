@@ -13,6 +13,7 @@ CAPPED = 1 << 8
 NEGATIVE_HEAD = 1 << 9
 OUTSIDE_RANGE = 1 << 10
 PARTIAL = 1 << 11
+CORRECTED = 1 << 23
 
 # Why a flow is unknown. The two for stages fit in a byte beside ESTIMATED and PROVISIONAL.
 NO_HEADWATER = 1 << 0
@@ -41,6 +42,7 @@ MAKE_AN_ESTIMATE = ESTIMATED | PARTIAL | CAPPED | LONG_HOLD
 FLAGS = {
     "below_no_flow": (BELOW_NO_FLOW, "a unit turned too slowly to move water"),
     "capped": (CAPPED, "the equation gave more than 1.5 times the flow at zero head"),
+    "corrected": (CORRECTED, "a correction of one of its series covers some of the day"),
     "estimated": (ESTIMATED, "a reading with code E was used"),
     "implausible": (IMPLAUSIBLE, "a reading that cannot be true was not used"),
     "long_hold": (LONG_HOLD, "a running speed was held for longer than max_hold_days"),

@@ -24,6 +24,8 @@ def marker_like(values: Floats, unit: str | None) -> list[float]:
     low, high = _bands(unit)
     # Few bands lie within a clean series' range, so this is much quicker than looking up each value.
     reached = np.flatnonzero((low <= greatest) & (high >= least))
+    if not len(reached):
+        return []
     near = np.unique(np.concatenate([[], *(values[(values >= low[n]) & (values <= high[n])] for n in reached)]))
     return [float(value) for value in near[(abs(near) >= _HUGE) | _is_among(_stored_sizes(unit), near)]]
 

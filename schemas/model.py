@@ -3,7 +3,7 @@
 from datetime import date, datetime
 from typing import Annotated, Any
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
 
 
 class Model(BaseModel):
@@ -27,7 +27,14 @@ def _name(value: Any) -> Any:
     return str(value) if type(value) is int else value
 
 
+def _low_to_high(ends: tuple[float, float]) -> tuple[float, float]:
+    if ends[0] >= ends[1]:
+        raise ValueError("must be [low, high], with low below high")
+    return ends
+
+
 LocalTime = Annotated[datetime, BeforeValidator(_local_time)]
 Name = Annotated[str, BeforeValidator(_name), Field(min_length=1)]
 Number = Annotated[float, Field(strict=True)]
 Positive = Annotated[float, Field(strict=True, gt=0)]
+Range = Annotated[tuple[Number, Number], AfterValidator(_low_to_high)]

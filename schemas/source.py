@@ -6,9 +6,10 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from pumpflow.schemas.arrays import Bytes, Floats, Ints
+from pumpflow.schemas.arrays import Bools, Bytes, Floats, Ints
 from pumpflow.schemas.clock import BLOCK_MS
 from pumpflow.schemas.columns import pooled
+from pumpflow.schemas.correction import Correction
 
 _PIECE_READINGS = 1_500_000
 
@@ -20,11 +21,18 @@ class Readings(NamedTuple):
     value: Floats
     status: Bytes
 
-    def part(self, rows: slice) -> "Readings":
+    def part(self, rows: slice | Bools | Ints) -> "Readings":
         return Readings(self.time[rows], self.value[rows], self.status[rows])
 
     def between(self, start: int, stop: int) -> "Readings":
         return self.part(slice(*self.time.searchsorted([start, stop])))
+
+
+NO_READINGS = Readings(np.zeros(0, np.int64), np.zeros(0), np.zeros(0, np.uint8))
+
+
+def in_time_order(readings: Readings) -> Readings:
+    return readings.part(readings.time.argsort())
 
 
 def one_reading(time: int, value: float, status: int) -> Readings:
@@ -40,7 +48,7 @@ def joined(pieces: Sequence[Readings]) -> Readings:
 
 
 class Series(Protocol):
-    """One stored series."""
+    """One series, as it is stored or with its corrections."""
 
     @property
     def id(self) -> str: ...
@@ -52,6 +60,9 @@ class Series(Protocol):
     def statistic(self) -> str | None: ...
     @property
     def is_daily(self) -> bool: ...
+    @property
+    def corrections(self) -> Sequence[Correction]:
+        """Those that its readings include."""
 
     def statuses(self, start: int, stop: int) -> int:
         """Every status bit that is set on some reading in [start, stop)."""

@@ -8,8 +8,9 @@ from pydantic import AfterValidator, BeforeValidator, Field, PrivateAttr, model_
 
 from pumpflow.schemas.clock import to_ms
 from pumpflow.schemas.errors import InputError, suggest
-from pumpflow.schemas.model import LocalTime, Model, Name, Number, Positive
+from pumpflow.schemas.model import LocalTime, Model, Name, Number, Positive, Range
 from pumpflow.schemas.rating import AnyRating, Rating, in_force
+from pumpflow.schemas.thresholds import Checks
 
 ARCHIVE = "archive"  # stands where a rating set can, so no set may have this name
 EARTHLY_STAGES_FT = (-1_500.0, 30_000.0)  # from below the Dead Sea to above Everest
@@ -37,12 +38,6 @@ def _in_order(entries: tuple[Entry, ...]) -> tuple[Entry, ...]:
         if later.start is None or (earlier.start is not None and later.start <= earlier.start):
             raise ValueError(f"{later.series} needs a from that is later than the entry before it")
     return entries
-
-
-def _low_to_high(ends: tuple[float, float]) -> tuple[float, float]:
-    if ends[0] >= ends[1]:
-        raise ValueError("must be [low, high], with low below high")
-    return ends
 
 
 SeriesList = Annotated[tuple[Entry, ...], BeforeValidator(_as_list), Field(min_length=1), AfterValidator(_in_order)]
@@ -81,11 +76,12 @@ class Station(Model):
     dbkey: str | None = None
     metadata: dict[str, str | int | float] = Field(default_factory=dict)
     navd88_minus_ngvd29_ft: Number | None = None
-    stage_range_ft: Annotated[tuple[Number, Number], AfterValidator(_low_to_high)] = EARTHLY_STAGES_FT
+    stage_range_ft: Range = EARTHLY_STAGES_FT
     max_stage_gap_hours: Positive = 24.0
     max_hold_days: Positive = 7.0
     hold_last_stop: Annotated[bool, Field(strict=True)] = False
     min_coverage: Annotated[Number, Field(ge=0, le=1)] = 1.0
+    checks: Checks = Field(default_factory=Checks)
     units: Annotated[tuple[Unit, ...], Field(min_length=1)]
     ratings: Annotated[tuple[AnyRating, ...], Field(min_length=1)]
 

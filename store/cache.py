@@ -53,6 +53,13 @@ class WriteOnlyCache(Cache):
         return None
 
 
+class ReadOnlyCache(Cache):
+    """For results that may never come true."""
+
+    def put(self, slot: object, key: str, arrays: Arrays) -> None:
+        return None
+
+
 def verified(path: Path) -> bytes | None:
     try:
         data = path.read_bytes()

@@ -44,6 +44,7 @@ class Change:
     def publish(self, event: Event) -> Revision:
         revision, series = self.next_revision(event), self._staged_series()
         index = self.index.with_events([revision]).with_loads(list(load_table.rows_of(revision))).with_series(series)
+        index = index.with_corrections([revision])
         root, was_tidy = index.stage(self.objects), is_known_tidy(self.store, self.before.number)
         revision = replace(revision, index=root)
         files = {extent.file for changed in self.changed.values() for extent in changed.extents}

@@ -18,12 +18,14 @@ from pumpflow.store.snapshot import Snapshot
 _NO_NETWORK = {"autoinstall_known_extensions": False, "autoload_known_extensions": False}
 _NO_ROWS = """SELECT NULL::VARCHAR AS series, NULL::TIMESTAMP AS time, NULL::DOUBLE AS value, 0 AS status,
     NULL::VARCHAR AS code, NULL::VARCHAR AS quality, 0 AS load"""
+_COLUMNS = "time, if(isfinite(value), value, NULL), status, code, quality, load"
 _UNFILLED = "error('Write the name of the view itself in the query.')::BOOLEAN"
 _VIEWS = {
     "readings": "series, time, value, code, quality",
     "reading_sources": f"""series, time, value, code, quality, load,
         CASE WHEN status & {status.NGVD29} > 0 THEN 'NGVD29' WHEN status & {status.NAVD88} > 0 THEN 'NAVD88' END
         AS datum""",
+    "corrected_readings": "series, time, value, code, quality",
 }
 
 
@@ -34,8 +36,13 @@ class CostlyTable(NamedTuple):
     pieces: Callable[[], Iterable[pa.Table]]
 
 
-def select(snapshot: Snapshot, query: str, tables: Mapping[str, CostlyTable]) -> pa.Table:
-    """Run one query. Every view is there to be listed, but only those that it names are filled."""
+def select(
+    snapshot: Snapshot, query: str, tables: Mapping[str, CostlyTable], corrected: Callable[[str], pa.Table]
+) -> pa.Table:
+    """Run one query. Every view is there to be listed, but only those that it names are filled.
+
+    `corrected` gives the readings of a series that has corrections.
+    """
     words = set(re.findall(r"\w+", query.lower()))
     with (
         tempfile.TemporaryDirectory(prefix="pumpflow-") as spill,
@@ -45,7 +52,9 @@ def select(snapshot: Snapshot, query: str, tables: Mapping[str, CostlyTable]) ->
             database.execute("SET enable_progress_bar = false")  # it would be drawn on standard output
             subquery = _as_subquery(database, query)
             for name, columns in _VIEWS.items():
-                source = _stored(snapshot) if name in words else f"FROM ({_NO_ROWS}) WHERE {_UNFILLED}"
+                source = f"FROM ({_NO_ROWS}) WHERE {_UNFILLED}"
+                if name in words:
+                    source = _every_series(database, snapshot, corrected if name == "corrected_readings" else None)
                 database.execute(f"CREATE VIEW {name} AS SELECT {columns} FROM ({source})")
             for name, table in tables.items():
                 _view_of(database, table, is_named=name in words).create_view(name)
@@ -78,11 +87,18 @@ def _view_of(database: duckdb.DuckDBPyConnection, table: CostlyTable, is_named: 
     return database.from_arrow(a_row).filter(_UNFILLED)
 
 
-def _stored(snapshot: Snapshot) -> str:
+def _every_series(
+    database: duckdb.DuckDBPyConnection, snapshot: Snapshot, corrected: Callable[[str], pa.Table] | None
+) -> str:
     # A branch for each series lets DuckDB skip the files of those that a query filters out.
-    return " UNION ALL ".join(
-        [f"FROM ({_NO_ROWS}) WHERE false", *map(_rows_of, map(snapshot.series, snapshot.index.series))]
-    )
+    branches = [f"FROM ({_NO_ROWS}) WHERE false"]
+    for number, key in enumerate(snapshot.index.series):
+        if corrected and key in snapshot.index.corrections:
+            database.register(f"_corrected_{number}", corrected(key))
+            branches.append(f"SELECT {_text(key)}, {_COLUMNS} FROM _corrected_{number}")
+        else:
+            branches.append(_rows_of(snapshot.series(key)))
+    return " UNION ALL ".join(branches)
 
 
 def _rows_of(series: StoredSeries) -> str:
@@ -91,7 +107,7 @@ def _rows_of(series: StoredSeries) -> str:
         series.objects.read(name)  # DuckDB would not notice a changed value
     paths = ", ".join(_text(glob.escape(str(series.objects.find(name).absolute()))) for name in files)
     extents = ", ".join(f"({files.index(extent.file)}, {extent.start}, {extent.stop})" for extent in series.extents)
-    return f"""SELECT {_text(series.id)}, time, if(isfinite(value), value, NULL), status, code, quality, load
+    return f"""SELECT {_text(series.id)}, {_COLUMNS}
         FROM read_parquet([{paths}], hive_partitioning = false) JOIN (VALUES {extents}) AS extents(file, start, stop)
         ON file_index = file AND file_row_number >= start AND file_row_number < stop"""
 

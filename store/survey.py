@@ -47,6 +47,9 @@ class Survey:
             for page in self._new(revision.index.series_pages, f"the index, {use}"):
                 with self._noting_fault(page):
                     series |= index.series_on(page)
+            for page in self._new(revision.index.correction_pages, f"the index, {use}"):
+                with self._noting_fault(page):  # a correction outlives the loss of its revision's file
+                    self._new(filter(None, (made.correction.readings for made in index.corrections_on(page))), use)
         for key, entry in series.items():
             for name in self._new([entry.extents], f"series {key}, {use}"):
                 with self._noting_fault(name):

@@ -54,7 +54,8 @@ def _bring_back(change: Change, number: int, loss: Loss) -> Loss | None:
     rows = [row for revision in back.values() for row in load_table.rows_of(revision)]
     indexed = change.index.revisions_with("load", {row.load for row in rows})
     rows = [row for row in rows if row.revision not in indexed]
-    change.index = change.index.with_events(list(back.values())).with_loads(rows)
+    revisions = list(back.values())
+    change.index = change.index.with_events(revisions).with_loads(rows).with_corrections(revisions)
     if listing(change.objects.unclaimed):
         for name in objects_of(change.store, back.values()):
             change.objects.reclaim(name)

@@ -5,13 +5,13 @@ from collections.abc import Iterator
 import numpy as np
 
 from pumpflow.analysis.checks.alternation import Alternation, alternations
-from pumpflow.analysis.checks.spans import Span, joined_spans
 from pumpflow.engine.doubts import about_marker
 from pumpflow.engine.gauges import Gauge
 from pumpflow.engine.inputs import StationInputs
 from pumpflow.schemas.arrays import Ints
 from pumpflow.schemas.clock import DAY_MS, HOUR_MS
 from pumpflow.schemas.results.flows import Finding
+from pumpflow.schemas.spans import Span, joined_spans
 from pumpflow.schemas.station import Station
 
 # Below this share of the higher speed a pump is stopped or idling, and above the second it is only hunting.

@@ -7,8 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pumpflow.analysis.checks.spans import Span, joined_spans, spans_where
-from pumpflow.engine.gauges import STAGES
+from pumpflow.engine.gauges import STAGES, Gauge
 from pumpflow.engine.inputs import StationInputs
 from pumpflow.engine.recompute import map_segments
 from pumpflow.engine.timeline import Plan
@@ -17,6 +16,7 @@ from pumpflow.schemas.clock import DAY_MS
 from pumpflow.schemas.rating import Rating
 from pumpflow.schemas.results.flows import Finding
 from pumpflow.schemas.segments import Segments
+from pumpflow.schemas.spans import Span, joined_spans, spans_where
 
 # Engines usually run below their design speed, but hardly above it. S-13's change from 1200 to 1800 rpm,
 # if missed, gives ratios of at most 0.67 or about 1.25.
@@ -42,6 +42,7 @@ _PROBLEMS = {
     ),
     flags.IMPLAUSIBLE_FLOW: ("implausible", "set {set} gives an implausible flow. Check its coefficients"),
 }
+_STAGE_OF_GAP = {flags.NO_HEADWATER: "headwater", flags.UNWATCHED_HOLD: "headwater", flags.NO_TAILWATER: "tailwater"}
 
 
 class _Month(NamedTuple):
@@ -59,7 +60,7 @@ class _Digest(NamedTuple):
 
 def check_pumping(inputs: StationInputs, plan: Plan, rating_set: str) -> Iterator[Finding]:
     station = inputs.station
-    spans: dict[tuple[str, str], list[Span]] = defaultdict(list)
+    spans: dict[tuple[str, str, Gauge | None], list[Span]] = defaultdict(list)
     months: dict[tuple[int, Rating], list[_Month]] = defaultdict(list)
     for unit, rating, found, pumped in map_segments(inputs, plan, _digest, inputs.windows()):
         names = {role: gauge.name for role, gauge in inputs.unit_gauges[unit].items()}
@@ -67,13 +68,15 @@ def check_pumping(inputs: StationInputs, plan: Plan, rating_set: str) -> Iterato
         facts["stages"] = " or ".join(f"{role} {names[role]}" for role in STAGES if role in names)
         for bit, (kind, message) in _PROBLEMS.items():
             if found[bit]:
-                spans[kind, message.format(**facts)] += found[bit]
+                spans[kind, message.format(**facts), inputs.unit_gauges[unit].get(_STAGE_OF_GAP.get(bit, ""))] += found[
+                    bit
+                ]
         if rating and rating.follows_speed and "speed" in names and pumped:
             months[unit, rating] += pumped
-    for (kind, message), its_spans in spans.items():
+    for (kind, message, stage), its_spans in spans.items():
         # A tide can leave the range twice a day, which is one finding and not hundreds.
         for span in joined_spans(its_spans, DAY_MS if kind == "outside_range" else 0):
-            yield Finding.over(station.name, kind, message, span)
+            yield Finding.over(station.name, kind, message, span, series=stage.series_at(span[0]) if stage else None)
     for (unit, rating), pumped in months.items():
         for run in _odd_runs(pumped, rating.design_rpm or 1):
             message = (

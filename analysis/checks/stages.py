@@ -1,15 +1,17 @@
-"""Suspect stages: those out of range or from two gauges, spikes, flat lines, and datums that were only assumed."""
+"""Suspect stages, found a window at a time, and datums that were only assumed."""
 
 from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Iterator
+from functools import cache, partial
 
 import numpy as np
 
+from pumpflow.analysis.checks import stage_tests
 from pumpflow.analysis.checks.alternation import Alternation, alternations
 from pumpflow.analysis.checks.gauges import about_alternations, alternating_spans
-from pumpflow.analysis.checks.spans import Span, joined_spans
-from pumpflow.engine.gauges import STAGES, Gauge, convert_datum
+from pumpflow.analysis.checks.stage_tests import Pumps, runs_of
+from pumpflow.engine.gauges import Gauge, convert_datum
 from pumpflow.engine.inputs import StationInputs
 from pumpflow.kernels.rating import EXCESS
 from pumpflow.schemas import status
@@ -17,76 +19,95 @@ from pumpflow.schemas.arrays import Bools, Ints
 from pumpflow.schemas.clock import DAY_MS, HOUR_MS
 from pumpflow.schemas.results.flows import Finding
 from pumpflow.schemas.source import Readings
-
-# A spike stands this far from both neighbours. Tides need more room between sparse readings.
-SPIKE_FT, SPARSE_SPIKE_FT, SPARSE_MS = 1.0, 3.0, 2 * HOUR_MS
-FLAT_MS = 2 * DAY_MS
+from pumpflow.schemas.spans import Span, joined_spans
 
 
-def check_stages(inputs: StationInputs) -> Iterator[Finding]:
-    for gauge in inputs.gauges:
-        if gauge.role in STAGES:
-            yield from _check_gauge(inputs, gauge)
+class StageCheck:
+    """Of one gauge. `neighbour` is the one that its station's `[checks]` compare it with."""
 
+    def __init__(self, inputs: StationInputs, gauge: Gauge, neighbour: Gauge | None) -> None:
+        self._inputs, self._station, self._gauge, self._neighbour = inputs, inputs.station, gauge, neighbour
+        self._limits = inputs.station.checks.of(gauge.role)
+        self._max_gap_ms = inputs.station.max_stage_gap_hours * HOUR_MS
+        self._spans: dict[str, list[Span]] = defaultdict(list)  # by the kind of finding
+        self._spikes: set[int] = set()
+        self._levels: dict[float, list[Span]] = defaultdict(list)
+        self._alternating: list[Alternation] = []
+        self._differences: dict[int, float] = {}
 
-def _check_gauge(inputs: StationInputs, gauge: Gauge) -> Iterator[Finding]:
-    station, subject = inputs.station, f"{gauge.role} {gauge.name}"
-    max_gap_ms = station.max_stage_gap_hours * HOUR_MS
-    spikes: set[int] = set()
-    flat: dict[float, list[Span]] = defaultdict(list)
-    assumed: list[Span] = []
-    outside: list[Span] = []
-    alternating: list[Alternation] = []
-    low, high = station.stage_range_ft
-    for start, stop in inputs.windows():
-        readings = gauge.around(start, stop).part(slice(1, -1))
+    def findings(self) -> Iterator[Finding]:
+        for window in self._inputs.windows():
+            self._look_at(*window)
+        station, limits = self._station, self._limits
+        yield from self._over("implausible", f"is implausible: outside stage_range_ft, {_ends(station.stage_range_ft)}")
+        yield from about_alternations(station, self._gauge, self._alternating)
+        for time in _apart_from(alternating_spans(self._alternating), sorted(self._spikes)):
+            yield self._finding("spike", "spikes", (time, time))
+        for span in sorted(span for spans in self._levels.values() for span in joined_spans(spans)):
+            if span[1] - span[0] >= limits.flat_hours * HOUR_MS:
+                yield self._finding("flat_line", "is a flat line", span)
+        if limits.range_ft:
+            yield from self._over("range", f"is outside range_ft, {_ends(limits.range_ft)}", DAY_MS)
+        if limits.rate_ft_per_hour:
+            yield from self._over("rate_of_change", f"changes by over {limits.rate_ft_per_hour:g} ft an hour")
+        for day, size_ft in stage_tests.lasting_steps(self._differences, limits):
+            noons = day * DAY_MS - DAY_MS // 2, day * DAY_MS + DAY_MS // 2
+            yield self._finding("step", f"steps by {size_ft:+.2f} ft against {limits.neighbour}, and stays", noons)
+        assumed = f"was loaded with no datum, so {station.datum} was assumed. Load it with --datum"
+        yield from self._over("assumed_datum", assumed)
+
+    def _look_at(self, start: int, stop: int) -> None:
+        readings, limits = self._converted(self._gauge, start, stop).part(slice(1, -1)), self._limits
+        is_absurd = _outside(readings, self._station.stage_range_ft)
+        self._spans["implausible"] += runs_of(readings.time, is_absurd)
+        readings.value[is_absurd] = np.nan  # reported once, and too large to calculate with
+        self._alternating += alternations(readings.time, readings.value)
+        pumps = Pumps(-1 if self._gauge.role == "headwater" else 1, cache(partial(self._switches, start, stop)))
+        spikes = list(stage_tests.spikes(readings, limits, self._max_gap_ms, pumps))
+        self._spikes.update(spikes)
+        for value, span in stage_tests.level_spans(readings, limits.flat_hours * HOUR_MS, self._max_gap_ms):
+            self._levels[value].append(span)
+        self._spans["assumed_datum"] += runs_of(readings.time, readings.status & status.ANY_DATUM == 0)
+        if limits.range_ft:
+            self._spans["range"] += runs_of(readings.time, _outside(readings, limits.range_ft))
+        readings.value[readings.time.searchsorted(spikes)] = np.nan
+        if limits.rate_ft_per_hour:
+            self._spans["rate_of_change"] += stage_tests.too_fast(readings, limits.rate_ft_per_hour)
+        if self._neighbour:
+            other = self._converted(self._neighbour, start, stop)
+            self._differences |= stage_tests.daily_differences(readings.between(start, stop), other, self._max_gap_ms)
+
+    def _converted(self, gauge: Gauge, start: int, stop: int) -> Readings:
+        readings = gauge.around(start, stop)
         readings.value[gauge.marker_rows(readings)] = np.nan  # they have a finding of their own
-        convert_datum(readings, station)
-        is_outside = (readings.value < low - EXCESS) | (readings.value > high + EXCESS)
-        outside += _runs_of(readings.time, is_outside)
-        readings.value[is_outside] = np.nan  # reported once, and too large to calculate with
-        alternating += alternations(readings.time, readings.value)
-        spikes.update(_spikes(readings, max_gap_ms))
-        for value, span in _level_spans(readings, max_gap_ms):
-            flat[value].append(span)
-        assumed += _runs_of(readings.time, readings.status & status.ANY_DATUM == 0)
-    for span in joined_spans(outside):
-        message = f"{subject} is implausible: outside stage_range_ft, {low:g} to {high:g}"
-        yield Finding.over(station.name, "implausible", message, span)
-    yield from about_alternations(station, gauge, alternating)
-    for time in _apart_from(alternating_spans(alternating), sorted(spikes)):
-        yield Finding.over(station.name, "spike", f"{subject} spikes", (time, time))
-    for span in sorted(span for spans in flat.values() for span in joined_spans(spans)):
-        if span[1] - span[0] >= FLAT_MS:
-            yield Finding.over(station.name, "flat_line", f"{subject} is a flat line", span)
-    for span in joined_spans(assumed):
-        message = f"{subject} was loaded with no datum, so {station.datum} was assumed. Load it with --datum"
-        yield Finding.over(station.name, "assumed_datum", message, span)
+        convert_datum(readings, self._station)
+        return readings
+
+    def _switches(self, start: int, stop: int) -> Ints:
+        times = []
+        for drive in dict.fromkeys(self._inputs.drives):
+            time, value, _ = drive.gauge.around(start, stop)
+            times.append(time[1:][np.diff(drive.of_unit(value) > 0)])
+        return np.sort(np.concatenate(times))
+
+    def _over(self, kind: str, problem: str, within_ms: int = 0) -> Iterator[Finding]:
+        return (self._finding(kind, problem, span) for span in joined_spans(self._spans[kind], within_ms))
+
+    def _finding(self, kind: str, problem: str, span: Span) -> Finding:
+        gauge = self._gauge
+        message = f"{gauge.role} {gauge.name} {problem}"
+        return Finding.over(self._station.name, kind, message, span, series=gauge.series_at(span[0]))
 
 
-def _runs_of(time: Ints, chosen: Bools) -> list[Span]:
-    """From the first to the last of each run of chosen readings."""
-    edges = np.flatnonzero(np.diff(chosen, prepend=False, append=False))
-    return list(zip(time[edges[::2]].tolist(), time[edges[1::2] - 1].tolist(), strict=True))
+def _outside(readings: Readings, ends: tuple[float, float]) -> Bools:
+    return np.asarray((readings.value < ends[0] - EXCESS) | (readings.value > ends[1] + EXCESS))
+
+
+def _ends(ends: tuple[float, float]) -> str:
+    return f"{ends[0]:g} to {ends[1]:g}"
 
 
 def _apart_from(spans: list[Span], times: list[int]) -> list[int]:
     """The times that are in none of the spans, which are in order and do not overlap."""
     edges = [edge for first, last in spans for edge in (first, last + 1)]
     return [time for time in times if bisect_right(edges, time) % 2 == 0]
-
-
-def _spikes(readings: Readings, max_gap_ms: float) -> list[int]:
-    rise, gap = np.diff(readings.value), np.diff(readings.time)
-    steep = (np.abs(rise) > np.where(gap > SPARSE_MS, SPARSE_SPIKE_FT, SPIKE_FT)) & (gap <= max_gap_ms)
-    return [int(time) for time in readings.time[1:-1][steep[:-1] & steep[1:] & (rise[:-1] * rise[1:] < 0)]]
-
-
-def _level_spans(readings: Readings, max_gap_ms: float) -> Iterator[tuple[float, Span]]:
-    """The long ones, and those that may go on in the next window."""
-    time = readings.time
-    level = (np.diff(readings.value) == 0) & (np.diff(time) <= max_gap_ms)
-    edges = np.flatnonzero(np.diff(level, prepend=False, append=False)).reshape(-1, 2)
-    wanted = (np.diff(time[edges])[:, 0] >= FLAT_MS) | (edges[:, 0] == 0) | (edges[:, 1] == len(level))
-    for first, last in edges[wanted]:
-        yield float(readings.value[first]), (int(time[first]), int(time[last]))

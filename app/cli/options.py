@@ -1,6 +1,7 @@
 """Options that several commands share."""
 
 import argparse
+import re
 from datetime import date
 from typing import Any
 
@@ -10,6 +11,15 @@ def iso_date(text: str) -> date:
         return date.fromisoformat(text)
     except ValueError:
         raise argparse.ArgumentTypeError(f"{text!r} is not a date. Write it as YYYY-MM-DD.") from None
+
+
+def allow_negative_numbers(parser: argparse.ArgumentParser) -> None:
+    """Otherwise only the plainest are values, and --missing -3.4e38 is taken for two options."""
+    parser._negative_number_matcher = re.compile(r"-\.?\d")
+
+
+def add_raw(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--raw", action="store_true", help="ignore every correction")
 
 
 def add_set(parser: argparse.ArgumentParser, default: str = "the station's in_use") -> None:

@@ -1,7 +1,6 @@
 """The commands that change the record, or tell of it."""
 
 import argparse
-import re
 from collections.abc import Callable
 from functools import partial
 from typing import get_args
@@ -19,8 +18,7 @@ from pumpflow.workspace import Workspace
 
 
 def load_arguments(parser: argparse.ArgumentParser) -> None:
-    # Otherwise only the plainest negative numbers are values, and --missing -3.4e38 is taken for two options.
-    parser._negative_number_matcher = re.compile(r"-\.?\d")
+    options.allow_negative_numbers(parser)
     parser.add_argument("files", metavar="FILE", nargs="+", help="a file, a folder or a pattern such as *.csv")
     lacking = parser.add_mutually_exclusive_group()
     lacking.add_argument("--replace", action="store_true", help="replace all stored readings within each series' span")
@@ -104,9 +102,7 @@ def revert(workspace: Workspace, args: argparse.Namespace) -> None:
 
 
 def sql_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "query", metavar="QUERY", help="a query over readings, reading_sources, loads, daily_flows and archive_flows"
-    )
+    parser.add_argument("query", metavar="QUERY", help="a query over views such as readings and daily_flows")
 
 
 def sql(workspace: Workspace, args: argparse.Namespace) -> None:

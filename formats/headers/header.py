@@ -74,7 +74,7 @@ class Header:
     def column_called(self, key: str) -> int | None:
         """By its name, with or without its unit and in any case, or else by its number."""
         spellings = self.names, [split_header(self.stem(column))[0] for column in range(len(self.names))]
-        for names in spellings:
+        for names in (*spellings, [name.partition(", ")[0] for name in spellings[1]]):
             if key in names and names.count(key) == 1:
                 return names.index(key)
             columns = [column for column, name in enumerate(names) if name.casefold() == key.casefold()]

@@ -62,7 +62,11 @@ DESCRIPTIONS = (
         "KiWIS",
         sign=r"^#(?:ts_id|ts_name|station_name|station_no),",
         roles={"Interpolation Type|Absolute Value": "unused"},
-        facts={name: rf"^#{name},(.*)" for name in ("ts_id", "station_name", "parametertype_name")},
+        facts={
+            **{name: rf"^#{name},(.*)" for name in ("ts_id", "station_name", "parametertype_name")},
+            "frequency": r"^#ts_name,.*?\b(daily|day)(?:\b|m|t)",
+            "statistic": r"^#ts_name,.*?\b(?:daily|day)\W?(mean|max|min|total)",
+        },
         series=("{ts_id}", "{station_name}_{parametertype_name}", "{station_name}"),
         sections=True,
         ungrouped=True,

@@ -51,7 +51,10 @@ def long_body(header: Header, needed: Sequence[int]) -> Body:
 
 
 def declared_frequency(header: Header) -> str | None:
-    is_daily = "dailydate" in map(header_key, header.names) or header.facts.text("frequency").lower() == "daily"
+    is_daily = "dailydate" in map(header_key, header.names) or header.facts.text("frequency").lower() in (
+        "daily",
+        "day",
+    )
     return "DA" if is_daily else None
 
 
@@ -149,7 +152,9 @@ def _only_series(header: Header, column: int, series: Declared) -> Declared:
         return series
     if not (names := list(dict.fromkeys(filter(None, map(header.facts.filled_in, header.description.series))))):
         problem = f"the columns {header.grid.show(header.names)} do not say which series this is"
-        cure = "Name it with --series NAME, or say which column does with --series-column."
+        if header.description.columns:
+            problem = "the lines above the readings do not say which series this is"
+        cure = f"Name it with --series NAME{', or say which column does with --series-column' * bool(header.line)}."
         raise header.grid.error(header.line, problem, cure, "series")
     return series._replace(id=names[0], names=tuple(names[1:]), site="")
 

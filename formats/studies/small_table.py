@@ -1,9 +1,10 @@
 """Small tables with named columns, such as pump curves and gaugings."""
 
 import re
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from datetime import datetime
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -15,17 +16,24 @@ from pumpflow.formats.tables.columns import as_text, is_blank
 from pumpflow.formats.tables.containers import explained, grids_in
 from pumpflow.formats.tables.grid import Block, Grid, Row, quoted
 from pumpflow.formats.tables.numbers import NumberReader
+from pumpflow.formats.times.time_parts import NO_OFFSET
 from pumpflow.formats.times.written import TimeReader
-from pumpflow.schemas.arrays import Floats
+from pumpflow.schemas.arrays import Floats, Ints
 from pumpflow.schemas.clock import to_datetime
 from pumpflow.schemas.columns import text_column
 from pumpflow.schemas.errors import InputError
 
 
+class Moment(NamedTuple):
+    ms: int  # as written
+    is_date: bool  # whether it has no time of day
+    has_zone: bool
+
+
 class SmallTable:
     """The recognised columns of a table, by their canonical names."""
 
-    def __init__(self, body: Body, places: Mapping[str, int], day_first: bool | None) -> None:
+    def __init__(self, body: Body, places: Mapping[str, int], day_first: bool | None, times: Collection[str]) -> None:
         blocks = _data_blocks(body)
         self.lines: list[int] = [line for block in blocks for line in block.lines.tolist()]
         body.grid.check_saved(self.lines, places.values())
@@ -37,7 +45,10 @@ class SmallTable:
             name: pa.concat_arrays([block.columns[at] for block in blocks] or [text_column([])])
             for name, at in places.items()
         }
-        self._numbers = NumberReader(body.grid, lambda: iter(self._columns.values()), self.notices)
+        # A workbook's reader gives a midnight as a date, and only the cell's format tells the two apart.
+        self._times = {name: body.grid.lines_showing_a_clock(places[name]) for name in times if name in places}
+        numeric = [column for name, column in self._columns.items() if name not in self._times]
+        self._numbers = NumberReader(body.grid, lambda: iter(numeric), self.notices)
 
     def __contains__(self, name: object) -> bool:
         return name in self._columns
@@ -55,19 +66,26 @@ class SmallTable:
 
     def times(self, name: str) -> list[datetime | None]:
         """The times as written, without any zone; None for a blank cell."""
+        return [moment and to_datetime(moment.ms) for moment in self.moments(name)]
+
+    def moments(self, name: str) -> list[Moment | None]:
         if not self.lines:
             return []
         column, lines = self._columns[name], np.array(self.lines)
-        reader = TimeReader(
-            self._grid, self._day_first, lambda: iter([(column, lines)]), notices=self.notices, has_options=False
-        )
+
+        def every_date() -> Iterator[tuple[pa.Array, Ints]]:
+            return ((self._columns[other], lines) for other in self._times or [name])
+
+        reader = TimeReader(self._grid, self._day_first, every_date, notices=self.notices, has_options=False)
 
         def unreadable(row: int) -> None:
             raise reader.not_a_time(self.lines[row], self.texts(name)[row])
 
         times, found = reader.read(column, lines, is_blank(column), unreadable)
         reader.finish()
-        return [to_datetime(ms) if has else None for ms, has in zip(times.ms, found, strict=True)]
+        is_date = times.date_only & ~np.isin(lines, self._times.get(name, []))
+        cells = zip(times.ms.tolist(), is_date.tolist(), (times.offsets() != NO_OFFSET).tolist(), strict=True)
+        return [Moment(*cell) if has else None for cell, has in zip(cells, found, strict=True)]
 
 
 def read_small_table(
@@ -76,10 +94,12 @@ def read_small_table(
     required: Collection[str] = (),
     *,
     day_first: bool | None = None,
+    times: Collection[str] = (),
 ) -> SmallTable:
     """Read the one table in a file that has the required columns.
 
-    `columns` gives each canonical name its synonyms, which match whatever their case and punctuation.
+    `columns` gives each canonical name its synonyms, which match whatever their case and punctuation. The columns
+    in `times` share one order of day and month, and tell a date from its midnight.
     """
     known = {header_key(word): name for name, words in columns.items() for word in words}
     known |= {header_key(name): name for name in columns}
@@ -93,7 +113,7 @@ def read_small_table(
             if absent := [name for name in (required if places else required or columns) if name not in places]:
                 refusals.append((-len(places), _lacking(body, absent, all_needed=bool(required))))
             else:
-                tables[grid.name] = SmallTable(body, places, day_first)
+                tables[grid.name] = SmallTable(body, places, day_first, times)
     if len(tables) > 1:
         raise InputError(f"{path}: it holds several such tables ({'; '.join(tables)}).\nKeep one a file.")
     if not tables:

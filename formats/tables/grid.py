@@ -101,6 +101,10 @@ class Grid(ABC):
         """The tables in it, if each run of comments starts another. Only text is ever split."""
         yield self
 
+    def lines_showing_a_clock(self, column: int) -> list[int]:
+        """Those whose cell is formatted with a time of day, where formats can be read."""
+        return []
+
     def skip(self, lines: int) -> None:
         """Pass over the first lines."""
         width, names = max((len(row.cells) for row in self.head), default=1), self.head[: self.header_is_first]

@@ -2,7 +2,7 @@
 
 import re
 import zipfile
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from functools import cache, partial
 from itertools import chain, islice, repeat
 from typing import IO
@@ -14,7 +14,7 @@ from pumpflow.formats.tables.columns import cell_text
 from pumpflow.formats.tables.grid import Block, Grid, Row
 from pumpflow.formats.tables.sheet_choice import chosen_sheets, sheet_names
 from pumpflow.formats.tables.sheet_faults import Faults, faults_in
-from pumpflow.formats.tables.sheet_times import ExactCells, exact_by_format, exact_by_value, rounded
+from pumpflow.formats.tables.sheet_times import exact_by_format, exact_by_value, rounded, showing_a_clock
 from pumpflow.formats.tables.sheet_trial import check_fits_in_memory
 from pumpflow.formats.tables.sheet_xml import column_number
 from pumpflow.schemas.errors import InputError
@@ -27,9 +27,11 @@ _LEAST_CELL_BYTES = len('<c t="s"><v>0</v></c>')
 
 
 class SheetGrid(Grid):
-    def __init__(self, name: str, sheet: CalamineSheet, faults: Faults, exact: Callable[[], ExactCells]) -> None:
+    def __init__(self, name: str, sheet: CalamineSheet, xlsx: zipfile.ZipFile | None) -> None:
         super().__init__(name)
-        self._sheet, self._faults = sheet, faults
+        faults: Faults = faults_in(xlsx, sheet.name) if xlsx else {}
+        exact = partial(exact_by_format, xlsx, sheet.name) if xlsx else partial(exact_by_value, sheet)
+        self._sheet, self._faults, self._xlsx = sheet, faults, xlsx
         self._exact = cache(exact)  # slow to find, and most sheets have no fractions of a second
         # The sheet's rows start at its first filled column, which a formula with no result does not count as.
         faulty = {column for row in faults.values() for column in row}
@@ -47,6 +49,10 @@ class SheetGrid(Grid):
         while some := list(islice(rows, _CELLS_A_BLOCK // width)):
             self.fraction_read = some[-1].line / (self._sheet.total_height + 1)
             yield Block.from_rows(some, width)
+
+    def lines_showing_a_clock(self, column: int) -> list[int]:
+        by_column = showing_a_clock(self._xlsx, self._sheet.name) if self._xlsx else {}
+        return [*by_column.get(self._first_column + column, ())]
 
     def _rows(self) -> Iterator[Row]:
         rows = self._sheet.iter_rows() if self._sheet.height else iter(())
@@ -94,9 +100,7 @@ def sheet_grids(
         for title in titles:
             place = f"{name}, sheet {title}" if len(titles) > 1 else name
             if title in chosen:
-                cells = workbook.get_sheet_by_name(title)
-                exact = partial(exact_by_format, xlsx, title) if xlsx else partial(exact_by_value, cells)
-                yield SheetGrid(place, cells, faults_in(xlsx, title) if xlsx else {}, exact)
+                yield SheetGrid(place, workbook.get_sheet_by_name(title), xlsx)
             elif sheet is None:
                 notices.append(f"{place}: the sheet is hidden, and was not read.")
 

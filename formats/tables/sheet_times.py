@@ -14,9 +14,10 @@ from pumpflow.formats.tables.sheet_xml import CellWalk, elements, member_named, 
 
 ExactCells = Mapping[int, Container[int]]  # those that keep their fractions: by column from 0, their rows from 1
 
-_BUILT_IN = {"47": "mm:ss.0"}
+_BUILT_IN = {"22": "m/d/yy h:mm", "47": "mm:ss.0"}
 _LITERALS = re.compile(r'"[^"]*"|\\.')
 _FRACTION = re.compile(r"s\]?[.,]0", re.IGNORECASE)
+_CLOCK = re.compile(r"h[:.]?m", re.IGNORECASE)
 _MOST_DRIFT_US = 100_000  # about what filling down half a million rows can gather
 
 
@@ -33,8 +34,16 @@ def rounded(cell: object) -> object:
 
 
 def exact_by_format(xlsx: zipfile.ZipFile, sheet: str) -> ExactCells:
+    return _formatted(xlsx, sheet, _FRACTION)
+
+
+def showing_a_clock(xlsx: zipfile.ZipFile, sheet: str) -> Mapping[int, set[int]]:
+    return _formatted(xlsx, sheet, _CLOCK)
+
+
+def _formatted(xlsx: zipfile.ZipFile, sheet: str, pattern: re.Pattern[str]) -> Mapping[int, set[int]]:
     with opened_sheet(xlsx, sheet) as data:
-        styles = _styles_with_fractions(xlsx)
+        styles = _styles_like(xlsx, pattern)
         return _StyledCells(data, styles).found if styles else {}
 
 
@@ -49,13 +58,13 @@ def exact_by_value(sheet: CalamineSheet) -> ExactCells:
     return dict.fromkeys(columns, range(sheet.total_height + 2))
 
 
-def _styles_with_fractions(xlsx: zipfile.ZipFile) -> set[int]:
+def _styles_like(xlsx: zipfile.ZipFile, pattern: re.Pattern[str]) -> set[int]:
     try:
         member = member_named(xlsx, "xl/styles.xml")
     except KeyError:
         return set()
     codes = _BUILT_IN | {own["numFmtId"]: own["formatCode"] for own in elements(xlsx, member, "numFmts", "numFmt")}
-    shown = {key for key, code in codes.items() if _FRACTION.search(_LITERALS.sub("", code.replace("\\.", ".")))}
+    shown = {key for key, code in codes.items() if pattern.search(_LITERALS.sub("", code.replace("\\.", ".")))}
     return {at for at, style in enumerate(elements(xlsx, member, "cellXfs", "xf")) if style.get("numFmtId") in shown}
 
 

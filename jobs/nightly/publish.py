@@ -16,6 +16,7 @@ from pumpflow.jobs.station.archive import about_ownerless_reloads, archive_finge
 from pumpflow.jobs.station.flows import StationFlows
 from pumpflow.jobs.station.impact_report import write_index, write_station_report
 from pumpflow.jobs.view import View
+from pumpflow.schemas.clock import ALWAYS, FOREVER
 from pumpflow.schemas.errors import PumpflowError
 from pumpflow.schemas.names import file_stem
 from pumpflow.schemas.results.flows import FlowSummary
@@ -79,6 +80,7 @@ def _key(view: View, name: str) -> str:
         station=[station.file, station.text],
         archive=archive_fingerprints(view, station),
         reloads=[view.snapshot.standing(Reload.kind, station.names), about_ownerless_reloads(view)],
+        corrections=flows.corrections((gauge, ALWAYS, FOREVER) for gauge in flows.inputs.gauges),
         settings=view.settings.model_dump(exclude={"schedules", "inbox"}),
     )
 

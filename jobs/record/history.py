@@ -1,6 +1,7 @@
 """The revisions of the record, and the undoing of one."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from pumpflow.jobs.station.archive import latest_download
 from pumpflow.jobs.view import View
 from pumpflow.schemas.clock import to_date
 from pumpflow.schemas.errors import InputError
+from pumpflow.schemas.results.corrections import CorrectionEntry
 from pumpflow.schemas.results.history import HistoryEntry, ReloadEntry, Reverted
 from pumpflow.store import reloads
 from pumpflow.store.change import changing
@@ -23,7 +25,8 @@ def history(view: View) -> list[HistoryEntry]:
         event, reverted_by = revision.event, undone.get(revision.number)
         who = revision.time, revision.user, revision.version
         status = "reverted" if reverted_by else None
-        entry = HistoryEntry(revision.number, event.kind, *who, event.summary(), status, reverted_by, **event.details())
+        details: dict[str, Any] = event.details() | {"corrections": list(map(CorrectionEntry.of, revision.corrections))}
+        entry = HistoryEntry(revision.number, event.kind, *who, event.summary(), status, reverted_by, **details)
         entries.append(_confirmed(view, revision, entry, entry.reload) if entry.reload and not status else entry)
     return entries
 

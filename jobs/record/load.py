@@ -3,21 +3,21 @@
 import logging
 import unicodedata
 from collections.abc import Callable, Iterator, Sequence
-from functools import cache
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
-from pumpflow.engine.gauges import STAGES
 from pumpflow.formats import paths
 from pumpflow.formats.readings.read import read_readings
+from pumpflow.jobs.corrections.overlaid import about_corrections
 from pumpflow.jobs.record.codes import about_codes, usual_quality
 from pumpflow.jobs.record.load_refusals import refuse_second_gauge, refuse_two_daily_values, refuse_wholesale_removal
 from pumpflow.jobs.record.load_warnings import about_series
+from pumpflow.jobs.record.options import read_options
 from pumpflow.jobs.record.preview import first_rows
 from pumpflow.jobs.view import View, is_workspace
 from pumpflow.reports.text.terminal import escaped
-from pumpflow.schemas.clock import now_ms, to_iso
+from pumpflow.schemas.clock import to_iso
 from pumpflow.schemas.errors import InputError, PumpflowError
 from pumpflow.schemas.load_options import LoadOptions
 from pumpflow.schemas.readings import ReadNotes, ReadOptions
@@ -101,31 +101,19 @@ def _expanded(requests: Sequence[LoadRequest]) -> Iterator[tuple[LoadRequest, In
             yield request, InputError(str(error))
 
 
-def _read_options(view: View, change: Change, options: LoadOptions) -> ReadOptions:
-    """Add what the workspace knows to what the user said."""
-    stations = view.stations.good.values()
-    stages = [entries for station in stations for role, entries in station.gauges() if role in STAGES]
-    known = ReadOptions(
-        utc_offset_hours=view.settings.utc_offset_hours,
-        now_ms=now_ms(view.settings.utc_offset_hours),
-        daily_series=frozenset(entry.series for station in stations for entry in station.archive or ()),
-        stage_series=frozenset(entry.series for entries in stages for entry in entries),
-        stored=cache(lambda series: change.series(series).info),
-    )
-    return known.over(options)
-
-
 def _load_file(
     view: View, change: Change, request: LoadRequest, load_id: int, dry_run: bool, progress: Progress | None
 ) -> tuple[FileReport, Load]:
     notes = ReadNotes()
     digest, merged = _merge_file(
-        change, request, _read_options(view, change, request.options), load_id, notes, progress
+        change, request, read_options(view, change.series, request.options), load_id, notes, progress
     )
     stations, revision = view.stations.good.values(), None if dry_run else change.number
     found = [warning for series in merged for warning in about_series(series, request.policy, stations, revision)]
     usual = usual_quality(notes.marks.values())
     found += [warning for series in merged for warning in about_codes(series, notes.marks[series.loaded.id], usual)]
+    for series in merged:
+        found += about_corrections(series, change.before.index.corrections.get(series.loaded.id, ()))
     attention = tuple(warning.text for warning in found if warning.needs_a_person)
     report = FileReport(
         file=request.name,

@@ -1,16 +1,22 @@
 """The options of a load, from the user and from a named layout."""
 
 from collections.abc import Callable, Mapping
+from functools import cache
 from typing import TypeVar
 
+from pumpflow.engine.gauges import STAGES
 from pumpflow.formats.config.folder import SETTINGS_FILE
 from pumpflow.formats.config.toml_file import validate
 from pumpflow.formats.headers.units import parse_unit
 from pumpflow.formats.times.time_format import TimeFormat
 from pumpflow.formats.times.zones import find_zone
+from pumpflow.jobs.view import View
+from pumpflow.schemas.clock import now_ms
 from pumpflow.schemas.errors import InputError, suggest
 from pumpflow.schemas.load_options import LoadOptions
+from pumpflow.schemas.readings import ReadOptions
 from pumpflow.schemas.settings import Settings
+from pumpflow.store.series.stored import StoredSeries
 
 Options = TypeVar("Options", bound=LoadOptions)
 
@@ -19,6 +25,20 @@ def options_of(settings: Settings, given: Mapping[str, object], layout: str | No
     options = validate(LoadOptions, {name: value for name, value in given.items() if value is not None}, "The options")
     check_options(options := over_layout(options, settings, layout))
     return options
+
+
+def read_options(view: View, stored: Callable[[str], StoredSeries], options: LoadOptions) -> ReadOptions:
+    """Add what the workspace knows to what the user said."""
+    stations = view.stations.good.values()
+    stages = [entries for station in stations for role, entries in station.gauges() if role in STAGES]
+    known = ReadOptions(
+        utc_offset_hours=view.settings.utc_offset_hours,
+        now_ms=now_ms(view.settings.utc_offset_hours),
+        daily_series=frozenset(entry.series for station in stations for entry in station.archive or ()),
+        stage_series=frozenset(entry.series for entries in stages for entry in entries),
+        stored=cache(lambda series: stored(series).info),
+    )
+    return known.over(options)
 
 
 def over_layout(options: Options, settings: Settings, layout: str | None, place: str = "") -> Options:

@@ -3,6 +3,8 @@
 import numpy as np
 import pyarrow as pa
 
+from pumpflow.jobs.corrected_record import CorrectedRecord
+from pumpflow.jobs.corrections.tables import corrected_table
 from pumpflow.schemas.clock import ALWAYS, FOREVER, to_iso
 from pumpflow.schemas.columns import as_numpy
 from pumpflow.schemas.results.load import SeriesSummary
@@ -29,10 +31,10 @@ def list_series(snapshot: Snapshot) -> list[SeriesSummary]:
     ]
 
 
-def readings_table(snapshot: Snapshot, name: str, start: int, stop: int) -> pa.Table:
+def readings_table(snapshot: Snapshot, name: str, start: int, stop: int, corrected: bool) -> pa.Table:
     """The readings in [start, stop), with the columns of the view `reading_sources`."""
     series = snapshot.find(name)
-    table = series.table(start, stop)
+    table = corrected_table(CorrectedRecord(snapshot, raw=not corrected), series.id, start, stop)
     value, status = as_numpy(table["value"]), as_numpy(table["status"])
     datum = np.select([status & bit != 0 for bit in DATUM_BITS.values()], list(DATUM_BITS), "")
     return pa.table(

@@ -2,18 +2,20 @@
 
 import logging
 from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
 
 import numpy as np
 
 from pumpflow.analysis.checks.gauges import check_markers, check_speeds
 from pumpflow.analysis.checks.pumping import check_pumping
-from pumpflow.analysis.checks.stages import check_stages
+from pumpflow.analysis.checks.stages import StageCheck
 from pumpflow.engine.doubts import doubts
-from pumpflow.engine.gauges import Gauge, resolve
+from pumpflow.engine.gauges import STAGES, Gauge, resolve
 from pumpflow.engine.inputs import StationInputs
 from pumpflow.engine.recompute import recompute
 from pumpflow.engine.timeline import plan_of
 from pumpflow.formats.config.folder import SETTINGS_FILE
+from pumpflow.jobs.corrections.suggest import suggest
 from pumpflow.jobs.nightly.inbox import check_rules
 from pumpflow.jobs.record.codes import stored_doubts
 from pumpflow.jobs.station.archive import about_ownerless_reloads, latest_download
@@ -23,19 +25,28 @@ from pumpflow.schemas.clock import ALWAYS, FOREVER, LEEWAY_MS, now_ms, to_dateti
 from pumpflow.schemas.daily import ALL_DATES, Dates
 from pumpflow.schemas.errors import InputError, combined_error
 from pumpflow.schemas.results.flows import Finding, Findings
-from pumpflow.schemas.station import Station
+from pumpflow.schemas.station import Entry, Station
 
 
 def check(
-    view: View, stations: Sequence[str], rating_set: str | None, dates: Dates, about_settings: Iterable[Finding]
+    view: View,
+    stations: Sequence[str],
+    rating_set: str | None,
+    dates: Dates,
+    about_settings: Iterable[Finding],
+    suggestions: Path | None = None,
 ) -> Findings:
     """Faults of the whole workspace are found whichever stations are named."""
+    if suggestions and suggestions.suffix.lower() != ".csv":
+        raise InputError(f"{suggestions}: suggestions are written as CSV. Give a name that ends in .csv.")
     checked, errors = for_stations(view, stations, lambda name: _of_station(view, name, rating_set, dates))
     ownerless = about_ownerless_reloads(view).items()
     findings = Findings(finding for found in checked for finding in found)
     findings += [Finding(name, "ownerless_reload", message, severity="error") for name, message in ownerless]
     findings += [*about_settings, *_about_inbox_rules(view)]
     findings.stations = tuple(name for name in stations or view.stations.names() if name not in errors)
+    if suggestions:
+        suggest(view, findings, suggestions)
     if error := combined_error(errors.values()):
         raise error.with_result(findings)
     return findings
@@ -57,7 +68,7 @@ def _of_station(view: View, name: str, rating_set: str | None, dates: Dates) -> 
     found = [Finding(name, "config", warning) for warning in station.warnings()]
     found += _about_the_series(view, station)
     try:
-        inputs = StationInputs(station, view.snapshot)
+        inputs = StationInputs(station, view.record())
     except InputError as error:
         if str(error) not in (finding.message for finding in found):
             found.append(Finding(name, "unsuitable_series", str(error), severity="error"))
@@ -69,16 +80,28 @@ def _of_station(view: View, name: str, rating_set: str | None, dates: Dates) -> 
         except InputError as error:
             found.append(Finding.over(name, "design_speed", str(error), (inputs.start, inputs.stop), "error"))
         found += check_pumping(inputs, plan, set_name)
-    found += [*check_stages(inputs), *check_speeds(inputs)]
+    found += [*_about_stages(view, inputs), *check_speeds(inputs)]
     if dates != ALL_DATES and not dates.include(np.arange(inputs.first_day, inputs.stop_day)).any():
         logging.getLogger("pumpflow").warning(f"{name} has no readings to check on the dates asked for.")
     return [finding for finding in dict.fromkeys(found) if finding.touches(dates)]
 
 
+def _about_stages(view: View, inputs: StationInputs) -> Iterator[Finding]:
+    station = inputs.station
+    for gauge in (gauge for gauge in inputs.gauges if gauge.role in STAGES):
+        neighbour = None
+        try:
+            if name := station.checks.of(gauge.role).neighbour:
+                neighbour = resolve(station, "neighbour", (Entry.model_validate({"series": name}),), view.record())
+        except InputError as error:
+            yield Finding(station.name, "unresolved_series", str(error), severity="error")
+        yield from StageCheck(inputs, gauge, neighbour).findings()
+
+
 def _about_the_series(view: View, station: Station) -> Iterator[Finding]:
     for role, entries in [*station.gauges(), *([("archive", station.archive)] if station.archive else [])]:
         try:
-            gauge = resolve(station, role, entries, view.snapshot)
+            gauge = resolve(station, role, entries, view.snapshot if role == "archive" else view.record())
             if role == "archive":
                 latest_download(view.snapshot, station)
         except InputError as error:

@@ -7,14 +7,17 @@ from datetime import date
 import numpy as np
 
 from pumpflow.analysis.explain import explain_day
+from pumpflow.engine.gauges import STAGES, Gauge
+from pumpflow.jobs.corrections.tables import corrected_table
 from pumpflow.jobs.station.archive import archive_with_reloads, warn_of_ownerless_reloads
 from pumpflow.jobs.station.flows import StationFlows
 from pumpflow.jobs.view import View
 from pumpflow.schemas import flags
-from pumpflow.schemas.clock import DAY_MS, to_date, to_datetime, to_day
+from pumpflow.schemas.clock import DAY_MS, to_date, to_day
 from pumpflow.schemas.daily import Daily
 from pumpflow.schemas.errors import InputError
 from pumpflow.schemas.results.explain import ArchivedDay, Explanation, Reading, ReloadedDay, SourceFile
+from pumpflow.schemas.spans import Span
 from pumpflow.schemas.status import datums_in
 from pumpflow.store import reloads
 
@@ -46,6 +49,8 @@ def explain(view: View, name: str, when: date, rating_set: str | None) -> Explan
         units=explain_day(flows.inputs, flows.plan(whole.rating_set), day),
         sources=list(_sources(flows, readings)),
         readings=readings,
+        corrections=flows.corrections((gauge, *_reach(gauge, day)) for gauge in flows.inputs.gauges),
+        raw=view.raw,
     )
 
 
@@ -64,29 +69,34 @@ def _reasons(qualifier: str, coverage: float, bits: int, min_coverage: float) ->
     yield from (f"{name}: {flags.FLAGS[name][1]}." for name in flags.flag_names(bits))
 
 
-def _readings(flows: StationFlows, day: int) -> Iterator[Reading]:
-    """The day's readings, and the nearest on either side."""
+def _reach(gauge: Gauge, day: int) -> Span:
+    """The day, and out to the nearest reading on either side."""
     start, stop = day * DAY_MS, (day + 1) * DAY_MS
+    before, after = gauge.before(start + 1), gauge.at_or_after(stop)
+    return int(before.time[0]) if before else start, (int(after.time[0]) if after else stop) + 1
+
+
+def _readings(flows: StationFlows, day: int) -> Iterator[Reading]:
     for gauge in flows.inputs.gauges:
-        before, after = gauge.before(start + 1), gauge.at_or_after(stop)
-        first, last = int(before.time[0]) if before else start, int(after.time[0]) if after else stop
+        first, stop = _reach(gauge, day)
         for link in gauge.links:
-            low, high = max(first, link.start), min(last + 1, link.stop)
-            if gauge.role in ("speed", "status") and low < high and (held := link.series.before(max(start, low) + 1)):
+            low, high = max(first, link.start), min(stop, link.stop)
+            if gauge.role not in STAGES and low < high and (held := link.series.before(max(day * DAY_MS, low) + 1)):
                 low = min(low, int(held.time[0]))  # at a join, a speed comes from before the entry's start
-            table = flows.view.snapshot.series(link.series.id).table(low, high)
-            columns = table["time"].cast("int64"), *(table[name] for name in table.column_names[1:])
-            for time, value, status, code, quality, load in zip(
-                *(column.to_pylist() for column in columns), strict=True
-            ):
-                datum = next(iter(datums_in(status)), None)
-                finite = value if math.isfinite(value) else math.nan  # format 1 could hold an infinity
-                yield Reading(gauge.role, link.series.id, to_datetime(time), finite, datum, code, quality, load)
+            for row in corrected_table(flows.record, link.series.id, low, high).to_pylist():
+                value, raw_value = _finite(row["value"]), _finite(row["raw_value"])
+                marks = next(iter(datums_in(row["status"])), None), row["code"], row["quality"]
+                yield Reading(gauge.role, link.series.id, row["time"], value, *marks, row["load"], raw_value)
+
+
+def _finite(value: float | None) -> float:
+    """Format 1 could hold an infinity."""
+    return value if value is not None and math.isfinite(value) else math.nan
 
 
 def _sources(flows: StationFlows, readings: list[Reading]) -> Iterator[SourceFile]:
     used = {(reading.load, reading.series) for reading in readings}
-    for revision, load in flows.view.snapshot.loads_by_id({reading.load for reading in readings}):
+    for revision, load in flows.view.snapshot.loads_by_id({reading.load for reading in readings if reading.load}):
         series = [loaded.id for loaded in load.series if (load.id, loaded.id) in used]
         yield SourceFile(load.id, revision.number, load.file, load.checksum, revision.user, revision.time, series)
 

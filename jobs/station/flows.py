@@ -1,6 +1,7 @@
 """A station's daily flows: from the cache if its readings and config are unchanged, else computed."""
 
 import logging
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -8,36 +9,55 @@ from typing import Any
 import numpy as np
 
 from pumpflow.engine.daily_mean import daily_mean
+from pumpflow.engine.gauges import Gauge
 from pumpflow.engine.inputs import StationInputs
 from pumpflow.engine.timeline import Plan, plan_of
 from pumpflow.jobs.view import View
 from pumpflow.schemas.clock import to_date
+from pumpflow.schemas.correction import Correction
 from pumpflow.schemas.daily import ALL_DATES, METHOD_VERSION, Daily, Dates, UnitDays
 from pumpflow.schemas.rating import Rating
+from pumpflow.schemas.results.corrections import CorrectionEntry
 from pumpflow.store.objects import checksum_of_values
 
 # The keys that cannot change a unit's daily totals, or that do so only through the plan. Every other key of a
 # station file is part of a result's cache key, so a new one is safe without being listed anywhere.
 NOT_IN_KEY = {
-    "station": {"name", "formerly", "in_use", "proposed", "archive", "dbkey", "metadata", "min_coverage", "ratings"},
+    "station": {
+        *("name", "formerly", "in_use", "proposed", "archive", "dbkey", "metadata", "min_coverage", "checks"),
+        "ratings",
+    },
     "unit": {"name"},
     "rating": {"set", "units", "start", "until", "source", "covariance"},
 }
 
 
 class StationFlows:
-    def __init__(self, view: View, station_name: str) -> None:
-        self.view = view
+    def __init__(self, view: View, station_name: str, pending: Sequence[Correction] = (), warns: bool = True) -> None:
+        """`pending` corrections apply after those that stand."""
+        self.view, self.record, self._warns = view, view.record(pending), warns
         self.station = view.stations.get(station_name)
         self.computed: list[str] = []  # the labels of the results that the cache did not have
         self._known: dict[str, UnitDays] = {}
 
     @cached_property
     def inputs(self) -> StationInputs:
-        inputs = StationInputs(self.station, self.view.snapshot)
-        for warning in (*self.station.warnings(), *inputs.warnings):
+        inputs = StationInputs(self.station, self.record)
+        for warning in (*self.station.warnings(), *inputs.warnings) if self._warns else ():
             logging.getLogger("pumpflow").warning(warning)
         return inputs
+
+    def corrections(self, spans: Iterable[tuple[Gauge, int, int]]) -> list[CorrectionEntry]:
+        """Those that stand, and overlap the span that is given for their gauge."""
+        found = (
+            (link.series.id, place, made)
+            for gauge, start, stop in spans
+            for link in gauge.links
+            for place, made in enumerate(self.record.made(link.series.id))
+            if made.correction.overlaps(max(start, link.start), min(stop, link.stop))
+        )
+        in_order = sorted({(made.revision, series, place): made for series, place, made in found}.items())
+        return [CorrectionEntry.of(made) for _, made in in_order]
 
     def plan(self, rating_set: str) -> Plan:
         return plan_of(self.station, self.station.ratings_of(rating_set))
@@ -49,13 +69,13 @@ class StationFlows:
         return checksum_of_values(
             method=METHOD_VERSION,
             station=self.station.model_dump(exclude=left_out, by_alias=True),
-            series={link.name: self.view.snapshot.fingerprint(link.series.id) for link in links},
+            series={link.name: self.record.fingerprint(link.series.id) for link in links},
             plan=[[period._replace(rating=_flow_deciding_fields(period.rating)) for period in unit] for unit in plan],
         )
 
     def totals(self, plan: Plan, label: str) -> UnitDays:
         """`label` is the result's place in the cache: a set's name, or a scenario's."""
-        key, slot = self.key(plan), (self.station.name, label)
+        key, slot = self.key(plan), (self.station.name, label, *["raw"] * self.view.raw)
         if key in self._known:
             return self._known[key]
         if kept := self.view.cache.get(slot, key):

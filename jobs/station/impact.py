@@ -1,11 +1,12 @@
 """The impact analysis of one station, or of all."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from numbers import Real
 from pathlib import Path
 
+from pumpflow.analysis.impact.attribution import share_of_corrections
 from pumpflow.analysis.impact.measures import Comparison, Limits, largest_first
 from pumpflow.analysis.impact.review import Review, about_uncovered_days, assess
 from pumpflow.engine.daily_mean import daily_mean
@@ -16,7 +17,8 @@ from pumpflow.jobs.station.fleet import for_stations
 from pumpflow.jobs.station.flows import StationFlows
 from pumpflow.jobs.station.impact_report import write_fleet_reports, write_station_report
 from pumpflow.jobs.view import View
-from pumpflow.schemas.daily import ALL_DATES, Dates, UnitDays
+from pumpflow.schemas.clock import DAY_MS
+from pumpflow.schemas.daily import ALL_DATES, Dates, UnitDays, runs_of
 from pumpflow.schemas.errors import InputError, PumpflowError, WrongSpeedError, combined_error
 from pumpflow.schemas.results.impact import Impact
 from pumpflow.schemas.station import ARCHIVE
@@ -84,7 +86,24 @@ def review(flows: StationFlows, question: Question, for_report: bool = False) ->
     cautions += about_ownerless_reloads(view).values() if question.against == ARCHIVE else ()
     cautions += about_uncovered_days(comparison, baseline) if question.dates == ALL_DATES else ()
     impact = replace(impact, cautions=[*flows.inputs.warnings, *cautions, *impact.cautions], metadata=station.metadata)
+    impact = _with_corrections(impact, flows, scenarios)
     return Review(impact, station, comparison, old_set, ratings, exposed, old_set_is_refused=not steps)
+
+
+def _with_corrections(impact: Impact, flows: StationFlows, scenarios: Mapping[str, Comparison]) -> Impact:
+    view, gauges, day = flows.view, flows.inputs.gauges, scenarios["both"].proposed.day
+    spans = [(int(run[0]) * DAY_MS, (int(run[-1]) + 1) * DAY_MS) for run in runs_of(day)]
+    share, cautions = None if impact.attribution is None else 0.0, ["Corrections are ignored."] * view.raw
+    is_corrected = any(link.series.corrections for gauge in gauges for link in gauge.links)
+    if impact.attribution and impact.baseline == ARCHIVE and is_corrected:  # a set as baseline has them too
+        raw = StationFlows(view.ignoring_corrections(), flows.station.name, warns=False)
+        try:
+            share = share_of_corrections(scenarios, raw.daily(flows.station.in_use))
+        except InputError:
+            share, cautions = None, ["The corrections' share is unknown, because there are no flows without them."]
+    corrections = flows.corrections((gauge, *span) for gauge in gauges for span in spans)
+    cautions += impact.cautions
+    return replace(impact, corrections=corrections, corrections_pct=share, raw=view.raw, cautions=cautions)
 
 
 def _steps_between(flows: StationFlows, old_set: str, new: Plan, label: str) -> tuple[dict[str, UnitDays], list[str]]:

@@ -16,6 +16,7 @@ from pumpflow.schemas.station import ARCHIVE
 from pumpflow.schemas.wording import count, listed
 
 DAYS_LISTED = GAPS_LISTED = 10
+CORRECTIONS_LISTED = 200
 _ROUNDING_CFS = 0.005
 
 
@@ -48,6 +49,7 @@ def impact_report(review: Review) -> str:
         states={name: int(days.sum()) for name, days in impact_charts.day_states(comparison).items()},
         causes={flags.CAUSES[cause][1]: days for cause, days in impact.missing_days.items()},
         flagged=_flagged(comparison),
+        corrections_listed=CORRECTIONS_LISTED,
         method_version=METHOD_VERSION,
         figures={
             "hydrograph": impact_charts.hydrograph(drawn, names),

@@ -6,6 +6,7 @@ from dataclasses import replace
 from datetime import date, datetime
 from itertools import groupby
 
+from pumpflow.reports.text.corrections import of_corrections
 from pumpflow.reports.text.tables import Lines, number, table
 from pumpflow.schemas.results.explain import RUNNING, Ends, Explanation, ReloadedDay, Segment, UnitDay
 from pumpflow.schemas.wording import listed
@@ -14,7 +15,8 @@ _MOST_ROWS = 30
 
 
 def of_explain(found: Explanation, full: bool = False) -> Lines:
-    yield f"{found.station} on {found.date}, set {found.rating_set}: {_flow(found.flow_cfs, found.qualifier)}"
+    basis = f"set {found.rating_set}{', without corrections' * found.raw}"
+    yield f"{found.station} on {found.date}, {basis}: {_flow(found.flow_cfs, found.qualifier)}"
     for reason in found.reasons:
         yield f"  {reason}"
     if found.reload:
@@ -23,6 +25,9 @@ def of_explain(found: Explanation, full: bool = False) -> Lines:
         yield f"Archive: {_flow(found.archive.flow_cfs, found.archive.qualifier)}"
     for unit in found.units:
         yield from _unit(unit, found.date, full)
+    if found.corrections:
+        yield "\nCorrections:"
+        yield from of_corrections(found.corrections, "  ")
     yield from _sources(found, full)
 
 

@@ -64,6 +64,10 @@ def _details(impact: Impact) -> Lines:
     if parts := impact.attribution:
         shares = ", ".join(f"{cause} {points:+z.2f}" for cause, points in vars(parts).items())
         yield f"Attribution, in percentage points: {shares}."
+    if impact.corrections:
+        share = impact.corrections_pct
+        explained = "" if share is None else f" They explain {share:+z.2f} of the data's points."
+        yield f"Corrections in these dates: {len(impact.corrections):,}; see `pumpflow corrections`.{explained}"
     yield ""
     years = [[year.water_year, *_cells(year)] for year in impact.water_years]
     yield from table(["water year", *_MEASURES], [*years, ["all", *_cells(impact)]])

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from datetime import date, datetime
 
 from pumpflow.schemas.rating import Rating
+from pumpflow.schemas.results.corrections import CorrectionEntry
 from pumpflow.schemas.results.result import Result
 
 RUNNING = "running"
@@ -40,11 +41,12 @@ class Reading(Result):
     role: str  # `headwater`, `tailwater`, `speed` or `status`
     series: str  # the id of its series
     time: datetime  # its time, on the workspace's clock
-    value: float  # its value, in the datum that it was loaded in
+    value: float  # its value, after any corrections, in the datum that it was loaded in
     datum: str | None  # that datum
     code: str | None  # its code, as loaded
     quality: str | None  # its quality, as loaded
-    load: int  # the load that it came from
+    load: int | None  # the load that it came from, or null if a correction added it
+    raw_value: float  # its value as it was loaded
 
 
 @dataclass(frozen=True)
@@ -95,3 +97,5 @@ class Explanation(Result):
     units: list[UnitDay]  # each unit's day
     sources: list[SourceFile]  # the files that the readings came from
     readings: list[Reading]  # the day's readings, and the nearest on either side
+    corrections: list[CorrectionEntry]  # those that overlap these readings
+    raw: bool  # whether corrections were ignored

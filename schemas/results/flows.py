@@ -9,6 +9,7 @@ import numpy as np
 from pumpflow.schemas.clock import to_date, to_datetime, to_day
 from pumpflow.schemas.daily import Daily, Dates
 from pumpflow.schemas.results.result import Result
+from pumpflow.schemas.spans import Span
 
 
 @dataclass(frozen=True)
@@ -42,10 +43,13 @@ class Finding(Result):
     from_: datetime | None = None  # its start, if it has one
     to: datetime | None = None  # its end
     severity: str = "warning"  # `warning`, or `error` if it stops some work or makes an answer wrong
+    series: str | None = None  # the id of the stage that it is about, if it is about one
 
     @classmethod
-    def over(cls, station: str, kind: str, message: str, span: tuple[int, int], severity: str = "warning") -> Self:
-        return cls(station, kind, message, to_datetime(span[0]), to_datetime(span[1]), severity)
+    def over(
+        cls, station: str, kind: str, message: str, span: Span, severity: str = "warning", series: str | None = None
+    ) -> Self:
+        return cls(station, kind, message, to_datetime(span[0]), to_datetime(span[1]), severity, series)
 
     def touches(self, dates: Dates) -> bool:
         if self.severity == "error" or self.from_ is None or self.to is None:

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from datetime import date
 from pathlib import Path
 
+from pumpflow.schemas.results.corrections import CorrectionEntry
 from pumpflow.schemas.results.load import Counts
 from pumpflow.schemas.results.result import Result
 
@@ -61,7 +62,7 @@ class LossEntry(Result):
 @dataclass(frozen=True)
 class HistoryEntry(Result):
     revision: int  # the revision's number
-    kind: str  # `load`, `reload`, `revert` or `loss`
+    kind: str  # `load`, `correction`, `reload`, `revert` or `loss`
     time: str  # when it was made, in UTC
     user: str  # the account that made it
     version: str  # the version of pumpflow that made it
@@ -73,6 +74,7 @@ class HistoryEntry(Result):
     reload: ReloadEntry | None = None  # what it published, if it is a reload
     loss: LossEntry | None = None  # what it gave up, if it is a loss
     reason: str | None = None  # the reason that was given, if any
+    corrections: list[CorrectionEntry] = field(default_factory=list)  # the corrections that it made
 
 
 @dataclass(frozen=True)

@@ -6,6 +6,7 @@ from datetime import date
 from typing import Any
 
 from pumpflow.schemas.jsonable import jsonable
+from pumpflow.schemas.results.corrections import CorrectionEntry
 from pumpflow.schemas.results.result import Result
 from pumpflow.schemas.station import ARCHIVE
 from pumpflow.schemas.wording import apart_from
@@ -66,6 +67,9 @@ class Impact(Measures):
     uncertainty: Uncertainty | None  # the interval, if every rating that was applied has a covariance
     cautions: list[str] = field(default_factory=list)  # reasons to doubt the verdict
     metadata: Mapping[str, str | int | float] = field(default_factory=dict)  # the station's `metadata`
+    corrections: list[CorrectionEntry] = field(default_factory=list)  # those that overlap the days analysed
+    corrections_pct: float | None = None  # the percentage points of `attribution.data` that corrections explain
+    raw: bool = False  # whether corrections were ignored
 
     def to_dict(self) -> dict[str, Any]:
         keys: dict[str, Any] = jsonable(self)

@@ -9,6 +9,7 @@ from pathlib import PureWindowsPath
 from typing import Any, ClassVar
 
 from pumpflow.schemas.clock import to_date, to_iso
+from pumpflow.schemas.correction import Correction
 from pumpflow.schemas.model import Model
 from pumpflow.schemas.readings import SeriesInfo
 from pumpflow.schemas.results.history import LoadEntry, LossEntry, ReloadEntry, SeriesEntry
@@ -94,6 +95,10 @@ class Event(Model):
         """The files whose readings it stored. They are replayed when a load is reverted."""
         return ()
 
+    def corrected(self) -> tuple[Correction, ...]:
+        """The corrections that it made, which the index keeps."""
+        return ()
+
 
 class Loading(Event):
     kind = "load"
@@ -117,6 +122,27 @@ class Loading(Event):
 
     def loaded(self) -> tuple[Load, ...]:
         return self.loads
+
+
+class Correcting(Event):
+    kind = "correction"
+    format_version = 2
+
+    corrections: tuple[Correction, ...]
+    reason: str | None = None  # of them all
+
+    def summary(self) -> str:
+        labels = listed([f"{correction.series} {correction.label()}" for correction in self.corrections], 2)
+        return f"{labels}: {self.reason or listed(list(dict.fromkeys(one.reason for one in self.corrections)), 2)}"
+
+    def details(self) -> dict[str, Any]:
+        return {"reason": self.reason}
+
+    def objects(self) -> Iterator[str]:
+        return (correction.readings for correction in self.corrections if correction.readings)
+
+    def corrected(self) -> tuple[Correction, ...]:
+        return self.corrections
 
 
 class Reload(Event):
@@ -199,4 +225,4 @@ class Revert(Event):
         return self.reverts, *(self.still_lost.undone if self.still_lost else ())
 
 
-EVENTS: dict[str, type[Event]] = {event.kind: event for event in (Loading, Reload, Loss, Revert)}
+EVENTS: dict[str, type[Event]] = {event.kind: event for event in (Loading, Correcting, Reload, Loss, Revert)}

@@ -5,6 +5,7 @@ from functools import cached_property
 from itertools import islice, pairwise
 
 from pumpflow.schemas.clock import ALWAYS, FOREVER
+from pumpflow.schemas.correction import Made
 from pumpflow.store.ledger import load_table
 from pumpflow.store.ledger.folder import Ledger
 from pumpflow.store.ledger.index import Index
@@ -33,6 +34,10 @@ class _FirstFormatIndex(Index):
     @property
     def standing(self) -> Standing:
         return self._state.standing
+
+    @cached_property
+    def corrections(self) -> dict[str, list[Made]]:
+        return {}
 
     @property
     def last_load(self) -> int:

@@ -1,4 +1,4 @@
-"""The record after one revision: its series, its loads, and which revisions stand.
+"""The record after one revision: its series, loads and corrections, and which revisions stand.
 
 A command reads this and not the revisions, so its cost does not follow their number. The pages are objects like
 any other, and a revision shares with the one before it all the pages that it did not change.
@@ -9,10 +9,12 @@ import json
 import zlib
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from functools import cached_property
+from operator import itemgetter
 from typing import Any
 
 import pyarrow as pa
 
+from pumpflow.schemas.correction import Correction, Made
 from pumpflow.schemas.model import Model
 from pumpflow.store.ledger import load_table
 from pumpflow.store.ledger.events import Loss
@@ -20,7 +22,7 @@ from pumpflow.store.ledger.load_table import UNKNOWN_LOAD, LoadRow
 from pumpflow.store.ledger.revisions import IndexedSeries, IndexRoot, Revision, Standing
 from pumpflow.store.objects import Objects, checksum
 
-_SERIES_A_PAGE = 64
+_SERIES_A_PAGE, _CORRECTIONS_A_PAGE = 64, 128
 # Loads are added to the last page until it has this many rows, and this many times as many as are being added.
 # So a revision writes in proportion to its own size, and there are few pages.
 _LOAD_ROWS_A_PAGE, _REVISIONS_A_PAGE = 128, 32
@@ -60,6 +62,22 @@ class Index:
 
     def series_on(self, page: str) -> dict[str, IndexedSeries]:
         return {key: IndexedSeries(extents, tuple(names)) for key, (extents, names) in self._json_on(page).items()}
+
+    @cached_property
+    def corrections(self) -> dict[str, list[Made]]:
+        """Those that stand, by series, in the order in which they were made."""
+        rows = [made for page in self.root.correction_pages for made in self.corrections_on(page)]
+        undone, by_series = self.undone() if rows else {}, dict[str, list[Made]]()
+        for made in sorted(rows, key=itemgetter(0)):  # a lost revision comes back late
+            if made.revision not in undone:
+                by_series.setdefault(made.correction.series, []).append(made)
+        return by_series
+
+    def corrections_on(self, page: str) -> list[Made]:
+        return [
+            Made(revision, user, time, Correction.from_json(fields))
+            for revision, user, time, fields in self._json_on(page)
+        ]
 
     def given_up(self) -> dict[int, int]:
         """The revisions whose loss is accepted, each with the one that says so."""
@@ -115,6 +133,19 @@ class Index:
             pages, table = pages[:-1], pa.concat_tables([last, table])
         new = _named([load_table.encode_page(table)], ".parquet")
         return self._with(new, load_pages=(*pages, *new), last_load=max(self.last_load, *(row.load for row in rows)))
+
+    def with_corrections(self, revisions: Sequence[Revision]) -> "Index":
+        """Of those that it does not have yet."""
+        if not (rows := [made for revision in revisions for made in revision.corrections]):
+            return self
+        pages = self.root.correction_pages
+        earlier = [self.corrections_on(page) for page in pages]
+        known = {made.revision for page in earlier for made in page}
+        rows = [made for made in rows if made.revision not in known]
+        if pages and len(earlier[-1]) < _CORRECTIONS_A_PAGE:
+            pages, rows = pages[:-1], earlier[-1] + rows
+        new = _json_pages([rows] if rows else [])
+        return self._with(new, correction_pages=(*pages, *new))
 
     def with_load_ids_skipped(self, skipped: int) -> "Index":
         return self._with(last_load=self.last_load + skipped)

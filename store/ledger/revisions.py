@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from pumpflow.schemas.correction import Made
 from pumpflow.schemas.errors import InputError
 from pumpflow.schemas.model import Model
 from pumpflow.store.ledger.events import EVENTS, Event, Loading
@@ -25,12 +26,13 @@ class IndexRoot(Model):
 
     series_pages: tuple[str, ...] = ()
     load_pages: tuple[str, ...] = ()
+    correction_pages: tuple[str, ...] = ()
     standing_pages: tuple[str, ...] = ()  # one, once a revision is listed under a subject or undoes another
     last_load: int = 0
 
     @property
     def pages(self) -> tuple[str, ...]:
-        return *self.series_pages, *self.load_pages, *self.standing_pages
+        return *self.series_pages, *self.load_pages, *self.correction_pages, *self.standing_pages
 
 
 class FirstFormatState(NamedTuple):
@@ -49,6 +51,10 @@ class Revision:
     version: str  # of pumpflow
     event: Event
     index: IndexRoot | FirstFormatState
+
+    @property
+    def corrections(self) -> list[Made]:
+        return [Made(self.number, self.user, self.time, correction) for correction in self.event.corrected()]
 
 
 def before_any() -> Revision:

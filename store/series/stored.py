@@ -63,6 +63,10 @@ class StoredSeries:
     def info(self) -> SeriesInfo:
         return SeriesInfo(self.id, self.names, self.unit, self.frequency, self.statistic, self.site, self.codes)
 
+    @property
+    def corrections(self) -> tuple[()]:
+        return ()
+
     @cached_property
     def is_daily(self) -> bool:
         """As declared; or else if all readings are at midnight, most a day apart, and not all zero."""

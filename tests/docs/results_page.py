@@ -14,7 +14,7 @@ from pumpflow.ratings.study.develop import RatingAnalysis
 from pumpflow.schemas.arrays import Floats
 from pumpflow.schemas.jsonable import json_fields
 from pumpflow.schemas.rating import Rating
-from pumpflow.schemas.results import explain, flows, history, impact, load, run, upkeep
+from pumpflow.schemas.results import corrections, explain, flows, history, impact, load, run, upkeep
 
 PAGE = Path(__file__).parents[2] / "docs/reference/results.md"
 
@@ -24,6 +24,8 @@ RESULTS = {
     "load": load.LoadReport,
     "series": list[load.SeriesSummary],
     "check": list[flows.Finding],
+    "correct": corrections.Corrected,
+    "corrections": list[corrections.CorrectionEntry],
     "recompute": list[flows.FlowSummary],
     "export": flows.Exported,
     "impact": impact.Impact,
@@ -38,7 +40,7 @@ RESULTS = {
     "demo": run.DemoReport,
     "serve": run.Served,
 }
-_SHARED_BASES = (load.Counts, flows.FlowSummary, impact.Measures, run.RunReport)
+_SHARED_BASES = (load.Counts, corrections.CorrectionEntry, flows.FlowSummary, impact.Measures, run.RunReport)
 _PLAIN = {
     str: "text",
     Path: "path",

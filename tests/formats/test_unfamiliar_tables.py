@@ -185,3 +185,13 @@ def test_the_cure_for_a_time_in_several_columns_works(tmp_path):
 def test_skip_passes_over_a_data_frames_first_rows():
     frame = pd.DataFrame({"time": ["2020-07-25 00:00", "2020-07-25 01:00"], "A": [1.5, 2.5]})
     assert read(frame, skip=1).values() == [2.5]
+
+
+@pytest.mark.parametrize("name", ["QaQc.Merged.DailyMean.24HR", "Day.Mean"])
+def test_a_kiwis_daily_mean_keeps_its_date(tmp_path, name):
+    result = read(saved(tmp_path, f"#ts_id;7\n#ts_name;{name}\n#Timestamp;Value\n2020-07-25T00:00:00.000+10:00;2.5\n"))
+    assert (result.times(), result.series["7"].statistic) == (["2020-07-25 00:00"], "MEAN")
+
+
+def test_a_column_can_be_chosen_without_any_unit_after_its_comma(tmp_path):
+    assert values_by_series(table(tmp_path, 'time,"Temp, °C"', "@,2.5"), columns="Temp=A") == {"A": [2.5]}

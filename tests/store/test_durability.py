@@ -39,7 +39,7 @@ def files_of(folder):
 @pytest.mark.skipif(os.name != "posix", reason="needs fork and SIGKILL")
 @pytest.mark.long
 @pytest.mark.parametrize("mode", ["kill", "full"])
-@pytest.mark.parametrize("command", ["first load", "load", "recompute", "reload", "revert"])
+@pytest.mark.parametrize("command", ["first load", "load", "recompute", "reload", "revert", "correct"])
 def test_an_interrupted_command_leaves_the_old_or_the_new_revision(workspace, cli, tmp_path, mode, command):
     words = {
         "first load": ["load", save(tmp_path / "all.csv", steady_record(), archive())],
@@ -47,7 +47,14 @@ def test_an_interrupted_command_leaves_the_old_or_the_new_revision(workspace, cl
         "recompute": ["recompute"],
         "reload": RELOAD,
         "revert": ["revert", "2"],
+        "correct": ["correct", "--file", tmp_path / "fixes.csv", "--reason", "A stuck float"],
     }[command]
+    fixes = [
+        "HW,offset,2021-03-02,2021-03-03,1",
+        "TW,missing,2021-03-05 06:00,2021-03-05 12:00,",
+        "TW,fill,2021-03-05,2021-03-05,",
+    ]
+    (tmp_path / "fixes.csv").write_text("\n".join(["series,kind,from,to,by", *fixes, ""]))
     if command == "first load":
         shutil.rmtree(workspace.path / "data")
     if command == "revert":
@@ -67,7 +74,8 @@ def test_an_interrupted_command_leaves_the_old_or_the_new_revision(workspace, cl
         assert cli("-w", root, "verify").status == 0
         assert state(root) in ([new] if status == 0 else [old, new])
         revisions.add(state(root)[0])
-        cli("-w", root, *words)
+        if command != "correct" or state(root) == old:  # made twice, a correction applies twice
+            cli("-w", root, *words)
         assert cli("-w", root, "clean").status == 0
         assert [path.read_bytes() for path in files_of(root / "out")] == written
         assert len(files_of(root / "data" / "objects")) == len(files_of(runs / "0" / "data" / "objects"))

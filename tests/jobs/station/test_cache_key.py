@@ -53,6 +53,7 @@ HARMLESS = {
     "station.dbkey": {"dbkey": "01234"},
     "station.metadata": {"metadata": {"county": "Broward"}},
     "station.min_coverage": {"min_coverage": 0.5},  # applied to the totals after they are taken from the cache
+    "station.checks": {"checks": {"spike_ft": 2}},
     "unit.name": of_unit(1, name="B") | of_rating(1, units=["B"]),
     "rating.source": of_rating(0, source="A report"),
     "rating.covariance": of_rating(0, covariance=[[1, 0, 0], [0, 1, 0], [0, 0, 1]]),

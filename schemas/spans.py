@@ -1,4 +1,4 @@
-"""The spans of time that findings are made from."""
+"""Spans of time."""
 
 from collections.abc import Iterable
 

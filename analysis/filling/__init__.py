@@ -1,0 +1,1 @@
+"""Estimates for the gaps in a stage, and how good they are."""

@@ -1,0 +1,94 @@
+"""A stage's good readings, in one datum: where it has gaps, and what it was between its readings."""
+
+from dataclasses import dataclass
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from pumpflow.engine.edits import are_gaps, is_good
+from pumpflow.engine.gauges import convert_datum
+from pumpflow.engine.markers import Markers
+from pumpflow.schemas import status
+from pumpflow.schemas.arrays import Bools, Bytes, Floats, Ints
+from pumpflow.schemas.clock import DAY_MS, HOUR_MS
+from pumpflow.schemas.source import NO_READINGS, Readings, Series, joined
+from pumpflow.schemas.station import Station
+
+Rows = tuple[int, int]  # of the good readings at either end of a gap or a stretch
+
+
+class StageSource(NamedTuple):
+    series: Series
+    station: Station | None  # whose offset converts its datums
+    max_gap_ms: int
+
+
+@dataclass(frozen=True)
+class Stage:
+    time: Ints
+    value: Floats
+    shift: Floats  # what was added to each value to convert its datum
+    status: Bytes
+    is_gap: Bools  # for each step to the next reading
+    max_gap_ms: int
+
+    @classmethod
+    def read(cls, source: StageSource, start: int, stop: int) -> Self:
+        """Over a span, and out to a good reading on each side, if there is one."""
+        series, markers, reach = source.series, Markers(source.series), DAY_MS
+        while True:
+            readings = joined([NO_READINGS, *series.read(start - reach, stop + reach)])
+            good = np.flatnonzero(is_good(readings, np.isin(readings.value, markers.among(readings.value))))
+            time = readings.time[good]
+            has_left = (time < start).any() or not series.before(start - reach)
+            if has_left and ((time >= stop).any() or not series.at_or_after(stop + reach)):
+                break
+            reach *= 8
+        as_stored = readings.value[good]
+        if source.station:
+            convert_datum(readings, source.station)
+        value, is_gap = readings.value[good], are_gaps(readings, good, source.max_gap_ms)
+        has_offset = source.station and source.station.navd88_minus_ngvd29_ft is not None
+        shift = value - as_stored if has_offset else np.full(len(good), np.nan)
+        return cls(time, value, shift, readings.status[good], is_gap, source.max_gap_ms)
+
+    def gaps(self, start: int, stop: int) -> list[Rows]:
+        """Those that overlap [start, stop)."""
+        overlaps = (self.time[:-1] + 1 < stop) & (start < self.time[1:])
+        return [(row, row + 1) for row in np.flatnonzero(self.is_gap & overlaps).tolist()]
+
+    def times(self, rows: Rows) -> tuple[int, int]:
+        return int(self.time[rows[0]]), int(self.time[rows[1]])
+
+    def is_known(self, first: int, last: int) -> bool:
+        """At every instant from one time to another."""
+        low, high = int(self.time.searchsorted(first, "right")) - 1, int(self.time.searchsorted(last))
+        is_inside = low >= 0 and high < len(self.time)
+        return is_inside and not self.is_gap[low:high].any() and self.has_one_datum((low, high))
+
+    def has_one_datum(self, rows: Rows) -> bool:
+        datums = np.bitwise_or.reduce(self.status[rows[0] : rows[1] + 1]) & status.ANY_DATUM
+        return bool(datums != status.ANY_DATUM or np.isfinite(self.shift[rows[0]]))
+
+    def estimates(self, rows: Rows, other: "Stage | None") -> tuple[Ints, Floats]:
+        """Between two readings: on the straight line, or parallel to another stage, which must be known there."""
+        ends, (first, last) = list(rows), self.times(rows)
+        if other is None:
+            step = min(HOUR_MS, self.max_gap_ms)
+            time = np.arange((first // step + 1) * step, last, step)
+        else:
+            time = other.time[other.time.searchsorted(first, "right") : other.time.searchsorted(last)]
+        # However short the gap, something must show that it was estimated.
+        time = time if len(time) else np.array([(first + last) // 2])
+        level, at_ends = (other.at(time), other.at(self.time[ends])) if other else (0, 0)
+        return time, level + np.interp(time, self.time[ends], self.value[ends] - at_ends)
+
+    def at(self, time: Ints) -> Floats:
+        rows = slice(max(self.time.searchsorted(time[0]) - 1, 0), self.time.searchsorted(time[-1]) + 1)
+        return np.interp(time, self.time[rows], self.value[rows])
+
+    def filling(self, gap: Rows, other: "Stage | None") -> Readings:
+        """In the datum of the reading before the gap."""
+        time, value = self.estimates(gap, other)
+        bits = self.status[gap[0]] & status.ANY_DATUM | status.ESTIMATED
+        return Readings(time, value - np.nan_to_num(self.shift[gap[0]]), np.full(len(time), bits, np.uint8))

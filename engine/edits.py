@@ -1,0 +1,172 @@
+"""What each kind of correction does to a run of readings."""
+
+from bisect import bisect_left
+from collections.abc import Callable, Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from pumpflow.engine.markers import Markers
+from pumpflow.schemas import status
+from pumpflow.schemas.arrays import Bools, Floats, Ints
+from pumpflow.schemas.correction import Correction
+from pumpflow.schemas.source import NO_READINGS, Readings, in_time_order, one_reading
+from pumpflow.schemas.spans import Span
+
+
+class Pieces:
+    """Readings in time order. An edit replaces a few pieces, so its cost does not follow the length of the rest."""
+
+    def __init__(self, pieces: Iterable[Readings]) -> None:
+        self.pieces = list(pieces)
+        self._firsts = [int(piece.time[0]) for piece in self.pieces]
+
+    def within(self, start: int, stop: int) -> list[Readings]:
+        return self.pieces[self._cut(start) : self._cut(stop)]
+
+    def between(self, start: int, stop: int) -> Readings:
+        pieces = self.within(start, stop)
+        return pieces[0] if len(pieces) == 1 else _chained(pieces)
+
+    def before(self, time: int) -> Readings:
+        """The last reading before it, if there is one."""
+        place = self._cut(time)
+        return self.pieces[place - 1].part(slice(-1, None)) if place else NO_READINGS
+
+    def at_or_after(self, time: int) -> Readings:
+        place = self._cut(time)
+        return self.pieces[place].part(slice(1)) if place < len(self.pieces) else NO_READINGS
+
+    def put(self, start: int, stop: int, readings: Readings) -> None:
+        """In place of all that are in [start, stop)."""
+        places = slice(self._cut(start), self._cut(stop))
+        self.pieces[places] = [readings] if len(readings.time) else []
+        self._firsts[places] = readings.time[:1].tolist()
+
+    def _cut(self, time: int) -> int:
+        """Make a piece start at the first reading from this time on. Return its place."""
+        place = bisect_left(self._firsts, time)
+        if place and (piece := self.pieces[place - 1]).time[-1] >= time:
+            row = piece.time.searchsorted(time)
+            self.pieces[place - 1 : place] = piece.part(slice(row)), piece.part(slice(row, None))
+            self._firsts.insert(place, int(piece.time[row]))
+        return place
+
+
+class Edit(NamedTuple):
+    """A correction, or one gap of a fill."""
+
+    correction: Correction
+    span: Span  # that holds every reading that it can change, add or remove
+
+    @property
+    def changes_values_only(self) -> bool:
+        """Such an edit needs no reading but the one that it changes."""
+        return self.correction.kind in ("missing", "offset", "drift", "scale")
+
+
+class Editor(NamedTuple):
+    """Applies edits to some readings of one series."""
+
+    readings: Pieces
+    markers: Markers  # of the raw series
+    stored: Callable[[str], Readings]  # what a fill or a replacement adds, by its object's name
+
+    def apply(self, edit: Edit) -> None:
+        _RULES[edit.correction.kind](self, edit.correction, *edit.span)
+
+    def are_markers(self, values: Floats) -> Bools | None:
+        return np.isin(values, markers) if (markers := self.markers.among(values)) else None
+
+
+def edits_of(correction: Correction) -> list[Edit]:
+    spans = correction.spans
+    if correction.kind == "clock":
+        spans = [(min(spans)[0], max(spans)[1])]
+    elif correction.kind == "set":
+        spans = [(correction.start, correction.end + 1)]
+    return [Edit(correction, span) for span in spans]
+
+
+def _delete(editor: Editor, correction: Correction, start: int, stop: int) -> None:
+    editor.readings.put(start, stop, NO_READINGS)
+
+
+def _missing(editor: Editor, correction: Correction, start: int, stop: int) -> None:
+    time, value, bits = editor.readings.between(start, stop)
+    editor.readings.put(start, stop, Readings(time, np.full(len(value), np.nan), bits | np.uint8(status.MISSING)))
+
+
+def _adjust(editor: Editor, correction: Correction, start: int, stop: int) -> None:
+    """A marker is no measurement, and with an offset added it would no longer be known for one."""
+    time, old, bits = editor.readings.between(start, stop)
+    by, by_end = correction.by or 0, correction.by_end or 0
+    with np.errstate(over="ignore"):
+        if correction.kind == "drift":
+            new = old + (by + (by_end - by) * ((time - start) / (correction.end - start)))
+        else:
+            new = old * by if correction.kind == "scale" else old + by
+    if (are_markers := editor.are_markers(old)) is not None:
+        new[are_markers] = old[are_markers]
+    editor.readings.put(start, stop, Readings(time, new, bits))
+
+
+def _clock(editor: Editor, correction: Correction, *_: int) -> None:
+    moved = editor.readings.between(correction.start, correction.stop)
+    if len(time := moved.time + correction.shift_ms):
+        editor.readings.put(correction.start, correction.stop, NO_READINGS)
+        editor.readings.put(int(time[0]), int(time[-1]) + 1, moved._replace(time=time))
+
+
+def _set(editor: Editor, correction: Correction, start: int, stop: int) -> None:
+    """After its last reading a series is unknown, unless that is a stop, which a station may hold."""
+    last, end = editor.readings.before(stop), correction.end
+    goes_on = len(last.time) and (len(editor.readings.at_or_after(end).time) or last.value[0] <= 0)
+    resumed = last._replace(time=np.array([end])) if goes_on else one_reading(end, np.nan, status.MISSING)
+    editor.readings.put(start, stop, _chained([one_reading(start, correction.value or 0, status.ESTIMATED), resumed]))
+
+
+def _replace(editor: Editor, correction: Correction, start: int, stop: int) -> None:
+    editor.readings.put(start, stop, editor.stored(correction.readings or ""))
+
+
+def _fill(editor: Editor, correction: Correction, start: int, stop: int) -> None:
+    """Measured beats estimated, so an estimate is used only where the stage is still unknown."""
+    readings, estimates = editor.readings, editor.stored(correction.readings or "").between(start, stop)
+    near = _chained([readings.before(start), readings.between(start, stop), readings.at_or_after(stop)])
+    good = np.flatnonzero(is_good(near, editor.are_markers(near.value)))
+    # Stretch n lies between good readings n − 1 and n.
+    is_known = np.concatenate([[False], ~are_gaps(near, good, correction.max_gap_ms), [False]])[: len(good) + 1]
+    stretch = near.time[good].searchsorted(estimates.time)
+    is_used = ~is_known[stretch] & (np.append(near.time[good], stop)[stretch] != estimates.time)
+    is_filled = np.bincount(stretch[is_used], minlength=len(is_known)) > 0
+    stays = ~is_filled[near.time[good].searchsorted(near.time)]
+    stays[good] = True
+    readings.put(start, stop, in_time_order(_chained([near.part(stays).between(start, stop), estimates.part(is_used)])))
+
+
+def is_good(readings: Readings, are_markers: Bools | None) -> Bools:
+    good = readings.status & status.MISSING == 0
+    return np.asarray(good if are_markers is None else good & ~are_markers)
+
+
+def are_gaps(readings: Readings, good: Ints, max_gap_ms: int) -> Bools:
+    """For each step from one of the `good` rows to the next."""
+    return np.asarray((np.diff(good) > 1) | (np.diff(readings.time[good]) > max_gap_ms))
+
+
+def _chained(pieces: list[Readings]) -> Readings:
+    return Readings(*map(np.concatenate, zip(*pieces, strict=True))) if pieces else NO_READINGS
+
+
+_RULES: dict[str, Callable[[Editor, Correction, int, int], None]] = {
+    "delete": _delete,
+    "missing": _missing,
+    "offset": _adjust,
+    "drift": _adjust,
+    "scale": _adjust,
+    "clock": _clock,
+    "set": _set,
+    "replace": _replace,
+    "fill": _fill,
+}

@@ -1,0 +1,78 @@
+"""A file of corrections, with a row for each."""
+
+import csv
+import io
+import math
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+from pumpflow.formats import atomic
+from pumpflow.formats.layouts.layout import unguarded
+from pumpflow.formats.studies.small_table import Moment, SmallTable, read_small_table
+from pumpflow.formats.writers.text import inert
+from pumpflow.schemas.clock import ALWAYS, DAY_MS, FOREVER, time_text
+from pumpflow.schemas.errors import InputError
+from pumpflow.schemas.fix import Fix
+from pumpflow.schemas.load_options import LoadOptions
+
+COLUMNS = ("series", "kind", "from", "to", "by", "by_end", "value", "like", "reason")
+_RARE_COLUMNS = ("max_hours", "file")
+_NOTES = ("note", "notes", "comment", "comments", "station")
+
+
+def read_fixes(path: Path, reason: str, options: LoadOptions, notices: list[str]) -> list[Fix]:
+    """`reason` is for the rows that have none. `options` give the order of dates, and how to read a row's own file."""
+    known = dict.fromkeys((*COLUMNS, *_RARE_COLUMNS, *_NOTES), ()) | {"from": ("start",), "to": ("end",)}
+    table = read_small_table(path, known, COLUMNS[:4], day_first=options.day_first, times=("from", "to"))
+    if table.other_columns:
+        raise InputError(
+            f'{path}: the column "{table.other_columns[0]}" is unknown, and would not be applied.\n'
+            f"Delete it, or name it one of {', '.join([*COLUMNS, *_RARE_COLUMNS])} or notes."
+        )
+    starts, ends = _moments(table, "from", path), _moments(table, "to", path)
+    columns: dict[str, list[Any]] = {
+        "series": list(map(unguarded, table.texts("series"))),
+        "kind": [kind.lower() for kind in table.texts("kind")],
+        "start": [ALWAYS if start is None else start.ms for start in starts],
+        "stop": [FOREVER if end is None else end.ms + (DAY_MS if end.is_date else 1) for end in ends],
+        "reason": [text or reason for text in _texts(table, "reason")],
+        "like": [text or None for text in _texts(table, "like")],
+        "file": [path.parent / text if text else None for text in _texts(table, "file")],
+        "place": [f"{path}, line {line}" for line in table.lines],
+        **{name: _numbers(table, name) for name in ("by", "by_end", "value", "max_hours")},
+    }
+    notices += table.notices
+    return [Fix(**{name: cells[row] for name, cells in columns.items()}, options=options) for row in range(len(table))]
+
+
+def write_fixes(path: Path, fixes: Iterable[Fix]) -> None:
+    """With a byte-order mark, without which Excel misreads any name that is not ASCII."""
+    rows = csv.writer(text := io.StringIO(), lineterminator="\n")
+    rows.writerow(COLUMNS)
+    for fix in fixes:
+        span, amounts = (time_text(fix.start), time_text(fix.stop - 1)), (fix.by, fix.by_end, fix.value)
+        rows.writerow([inert(fix.series), fix.kind, *span, *amounts, inert(fix.like or ""), inert(fix.reason)])
+    atomic.write_text(path, "\ufeff" * (not text.getvalue().isascii()) + text.getvalue())
+
+
+def _moments(table: SmallTable, name: str, path: Path) -> list[Moment | None]:
+    try:
+        moments = table.moments(name)
+    except InputError as error:
+        if "month first or day first" not in str(error):
+            raise
+        raise InputError(f"{error} Or give --month-first or --day-first.").settled_by("day_first") from None
+    for line, moment in zip(table.lines, moments, strict=True):
+        if moment and moment.has_zone:
+            raise InputError(f"{path}, line {line}: a span is on the workspace's clock.\nGive its ends without a zone.")
+    return moments
+
+
+def _texts(table: SmallTable, name: str) -> list[str]:
+    return list(map(unguarded, table.texts(name))) if name in table else [""] * len(table)
+
+
+def _numbers(table: SmallTable, name: str) -> list[float | None]:
+    numbers = table.numbers(name).tolist() if name in table and len(table) else [math.nan] * len(table)
+    return [None if math.isnan(number) else number for number in numbers]

@@ -1,0 +1,1 @@
+"""Making corrections, and telling of them."""

@@ -1,0 +1,92 @@
+"""Make corrections, as one revision, and list those that stand."""
+
+import logging
+from collections.abc import Sequence
+from dataclasses import replace
+
+from pumpflow.formats.fixes import read_fixes
+from pumpflow.jobs.corrections.drafting import Draft, Drafts
+from pumpflow.jobs.corrections.effects import effect_on
+from pumpflow.jobs.view import View
+from pumpflow.schemas.correction import KINDS, Made
+from pumpflow.schemas.errors import InputError
+from pumpflow.schemas.fix import Fix
+from pumpflow.schemas.results.corrections import Corrected, CorrectionEntry, NewCorrection
+from pumpflow.store.cache import ReadOnlyCache
+from pumpflow.store.change import changing, rehearsing
+from pumpflow.store.ledger.events import Correcting
+from pumpflow.store.ledger.revisions import Revision
+from pumpflow.store.snapshot import Snapshot
+
+_MOST_ERRORS = 10
+
+log = logging.getLogger("pumpflow")
+
+
+def correct(view: View, asked: Fix, dry_run: bool) -> Corrected:
+    """One; or, if it names only a file, all of that file's, or none if one is bad."""
+    fixes, reason = _fixes_meant(asked), asked.reason or None
+    with (rehearsing if dry_run else changing)(view.store) as change:
+        view = replace(view, snapshot=change.before, cache=ReadOnlyCache(view.store.folder) if dry_run else view.cache)
+        drafts = Drafts(view)
+        drafted, corrections = _drafted(drafts, fixes), tuple(drafts.corrections)
+        for warning in (*drafts.warnings, *_about_broken_stations(view)):
+            log.warning(warning)
+        stations = {use.station.name for draft in drafted for use in drafts.uses.of(draft.correction.series)}
+        effects = [effect for name in sorted(stations) if (effect := effect_on(view, name, corrections))]
+        is_stored = corrections and not dry_run
+        revision = change.publish(Correcting(corrections=corrections, reason=reason)) if is_stored else None
+    number = revision.number if revision else None
+    return Corrected(number, dry_run, [_entry(draft, revision) for draft in drafted], effects)
+
+
+def list_corrections(snapshot: Snapshot, name: str | None) -> list[CorrectionEntry]:
+    """Oldest first. Those of a series stand even while its loads are reverted."""
+    by_series = snapshot.index.corrections
+    keys = by_series if name is None else [name if name in by_series else snapshot.find(name).id]
+    standing = (made for key in keys for made in by_series.get(key, ()))
+    return [CorrectionEntry.of(made) for made in sorted(standing, key=lambda made: made.revision)]
+
+
+def _fixes_meant(asked: Fix) -> list[Fix]:
+    if asked.series and asked.kind:
+        if asked.options.given() and not asked.file:
+            raise InputError("The options that say how to read a file need a --file. Leave them out.")
+        return [asked]
+    if not asked.file or asked != Fix("", "", reason=asked.reason, file=asked.file, options=asked.options):
+        raise InputError(
+            f"Name a series and a kind of correction, which is one of {', '.join(KINDS)}. Or name only a file of "
+            "corrections, with --file."
+        ).settled_by("series", "kind", "file")
+    fixes = read_fixes(asked.file, asked.reason, asked.options, notices := list[str]())
+    for notice in notices:
+        log.warning(notice)
+    return fixes
+
+
+def _drafted(drafts: Drafts, fixes: Sequence[Fix]) -> list[Draft]:
+    """A file's bad rows are told together, so that it can be mended in one go."""
+    drafted, errors = [], list[str]()
+    for fix in fixes:
+        try:
+            drafted.append(drafts.add(fix))
+        except InputError as error:
+            if not fix.place:
+                raise
+            errors.append(str(error))
+    if errors:
+        more = [f"{len(errors) - _MOST_ERRORS:,} more rows are bad."] * (len(errors) > _MOST_ERRORS)
+        raise InputError("\n".join([*errors[:_MOST_ERRORS], *more, "No correction was stored."]))
+    return drafted
+
+
+def _about_broken_stations(view: View) -> list[str]:
+    return [
+        f"The station file of {name} has a mistake, so any effect on it is unknown." for name in view.stations.broken
+    ]
+
+
+def _entry(draft: Draft, revision: Revision | None) -> NewCorrection:
+    is_stored = revision and not draft.is_empty
+    made = Made(revision.number, revision.user, revision.time, draft.correction) if revision and is_stored else None
+    return NewCorrection.of(made or draft.correction, **draft.details)

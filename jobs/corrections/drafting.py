@@ -1,0 +1,151 @@
+"""From what a user asks for to a correction that can be stored, each on top of those before it."""
+
+from collections.abc import Iterator
+from datetime import date
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pumpflow.analysis.filling.plan import Filling, Method, plan_filling
+from pumpflow.jobs.corrections.replacing import replacement
+from pumpflow.jobs.corrections.uses import SPEED, STAGE, Uses
+from pumpflow.jobs.view import View
+from pumpflow.schemas.clock import ALWAYS, FIRST_YEAR, FOREVER, LEEWAY_MS, now_ms, time_text, to_ms
+from pumpflow.schemas.correction import Correction, span_words
+from pumpflow.schemas.errors import InputError
+from pumpflow.schemas.fix import AUTO, Fix
+from pumpflow.schemas.source import Readings, Series, in_pieces
+from pumpflow.schemas.spans import Span
+from pumpflow.schemas.station import ARCHIVE
+from pumpflow.schemas.wording import count
+from pumpflow.store.corrections import stage_readings
+
+_ONLY_FOR = {
+    "set": (SPEED, "For a stage, use fill, or replace."),
+    "fill": (STAGE, "Speeds are never filled. Give what the operator's log says with set, or use replace."),
+}
+_EARLIEST_MS = to_ms(date(FIRST_YEAR, 1, 1))
+
+
+class Draft(NamedTuple):
+    correction: Correction
+    details: dict[str, Any]  # its own fields of a `NewCorrection`
+
+    @property
+    def is_empty(self) -> bool:
+        return self.correction.kind == "fill" and not self.correction.gaps
+
+
+class Drafts:
+    """The view's snapshot must be able to stage objects, unless fills are only planned."""
+
+    def __init__(self, view: View) -> None:
+        self.view, self.uses = view, Uses(view)
+        self.corrections: list[Correction] = []
+        self.warnings: list[str] = []
+        self._record = view.record(self.corrections)
+
+    def add(self, fix: Fix) -> Draft:
+        fix.check()
+        series = self._find(fix, fix.series)
+        self._check_suits(fix, series)
+        correction = fix.correction(series.id)
+        self._check_times(fix, correction)
+        if fix.kind == "fill":
+            draft = self._filled(fix, series, correction)
+        elif fix.kind == "replace":
+            readings = replacement(self.view, fix, series, self.warnings)
+            file = str(fix.file and fix.file.resolve())
+            draft = Draft(self._holding(correction._replace(file=file), readings), {"readings": len(readings.time)})
+        else:
+            draft = Draft(correction, {"readings": self._readings_in(fix, series)})
+        self.warnings += (f"{fix.place}: {doubt}".removeprefix(": ") for doubt in self._doubts(series, draft))
+        self.corrections += [] if draft.is_empty else [draft.correction]
+        return draft
+
+    def plan(self, fix: Fix, spans: list[Span]) -> Filling:
+        """Of a fill's gaps in these spans."""
+        target = self.uses.as_stage(self._find(fix, fix.series))
+        if fix.like == AUTO:
+            others = (self._record.series(key) for key in self.view.snapshot.index.series if key != target.series.id)
+            like = [other for other in others if self.uses.nature(other) in (STAGE, None) and not other.is_daily]
+        else:
+            like = [self._neighbour(fix, fix.like, target.series)] if fix.like else []
+        method = Method([self.uses.as_stage(other, target) for other in like], fix.like == AUTO, fix.max_hours)
+        return plan_filling(target, spans, method)
+
+    def _find(self, fix: Fix, name: str) -> Series:
+        try:
+            return self._record.find(name)
+        except InputError as error:
+            raise InputError(f"{fix.place}: {error}" if fix.place else str(error)) from None
+
+    def _neighbour(self, fix: Fix, name: str, series: Series) -> Series:
+        other = self._find(fix, name)
+        if other.id == series.id or self.uses.nature(other) not in (STAGE, None):
+            what = "that very series" if other.id == series.id else "not a stage"
+            raise fix.error(
+                f"{series.id} cannot be filled like {name}, which is {what}", "Name another, or auto.", "like"
+            )
+        return other
+
+    def _check_suits(self, fix: Fix, series: Series) -> None:
+        nature = self.uses.nature(series)
+        if nature == ARCHIVE:
+            cure = "Correct the stages or speeds behind it, and then reload those days."
+            raise fix.error(f"{series.id} is an archive, which holds what was published and is never corrected", cure)
+        wanted, cure = _ONLY_FOR.get(fix.kind, (nature, ""))
+        if nature not in (wanted, None):
+            raise fix.error(f"{fix.kind} is for a {wanted}, and {series.id} is not one", cure, "kind")
+
+    def _check_times(self, fix: Fix, correction: Correction) -> None:
+        """A reading that is added or moved must be one that could be loaded."""
+        if fix.kind in ("set", "clock"):
+            start, stop = correction.spans[-1]
+            if start < _EARLIEST_MS or stop > now_ms(self.view.settings.utc_offset_hours) + LEEWAY_MS:
+                where = f"before {FIRST_YEAR}" if start < _EARLIEST_MS else "in the future"
+                raise fix.error(f"{fix.kind} would put a reading {where}", "Correct its span or its amount.")
+
+    def _readings_in(self, fix: Fix, series: Series) -> int:
+        found = sum(len(piece.time) for piece in in_pieces(series, fix.start, fix.stop))
+        if not (found or fix.kind == "set" or fix.start == ALWAYS or fix.stop == FOREVER):
+            beside = filter(None, (series.before(fix.start), series.at_or_after(fix.stop)))
+            nearest = " and ".join(time_text(int(reading.time[0])) for reading in beside)
+            cure = (
+                f"The nearest are at {nearest}. Correct the span." if nearest else "Earlier corrections left it none."
+            )
+            raise fix.error(f"{series.id} has no readings {span_words(fix.start, fix.stop)}", cure, "start", "end")
+        return found
+
+    def _filled(self, fix: Fix, series: Series, correction: Correction) -> Draft:
+        readings, gaps, tests = self.plan(fix, [(fix.start, fix.stop)])
+        filled = [gap for gap in gaps if not gap.left_because]
+        correction = correction._replace(
+            like=", ".join(dict.fromkeys(gap.like for gap in filled if gap.like)) or None,
+            gaps=tuple((to_ms(gap.from_), to_ms(gap.to)) for gap in filled),
+            max_gap_ms=self.uses.as_stage(series).max_gap_ms,
+        )
+        details = {"readings": len(readings.time), "gaps": gaps, "back_tests": tests}
+        return Draft(self._holding(correction, readings) if filled else correction, details)
+
+    def _holding(self, correction: Correction, readings: Readings) -> Correction:
+        name = stage_readings(self.view.snapshot.objects, readings)
+        return correction._replace(readings=name, statuses=int(np.bitwise_or.reduce(readings.status)))
+
+    def _doubts(self, series: Series, draft: Draft) -> Iterator[str]:
+        correction = draft.correction
+        if correction.kind in ("offset", "drift", "scale", "clock") and any(
+            earlier[:4] == correction[:4] and earlier.by == correction.by for earlier in series.corrections
+        ):
+            yield f"{series.id} has the correction {correction.label()} already, so it now applies twice."
+        if correction.kind in ("offset", "drift") and self.uses.nature(series) == SPEED:
+            yield f"{correction.kind} changes the zeros of {series.id} too, so a stopped pump may turn. Is scale meant?"
+        tests = draft.details.get("back_tests", [])
+        for test in (test for test in tests if not test.error_ft <= test.line_error_ft + 1e-6):
+            yield (
+                f"{test.like} fills {series.id} worse than a straight line does: by {test.error_ft:.2f} ft against "
+                f"{test.line_error_ft:.2f} ft, over {count(test.stretches, 'known stretch', 'known stretches')}. "
+                "Try --like auto."
+            )
+        if correction.gaps and not tests:
+            yield f"{series.id} has no known stretch nearby on which to try the fill, so its error is unknown."

@@ -1,0 +1,56 @@
+"""What the stations use each stored series for."""
+
+from collections import defaultdict
+from typing import NamedTuple
+
+from pumpflow.analysis.filling.stage import StageSource
+from pumpflow.engine.gauges import STAGES
+from pumpflow.jobs.view import View
+from pumpflow.schemas.clock import ALWAYS, FOREVER, HOUR_MS
+from pumpflow.schemas.source import Series
+from pumpflow.schemas.station import ARCHIVE, Station
+from pumpflow.schemas.status import ANY_DATUM
+from pumpflow.schemas.units import is_as_large_as
+
+STAGE, SPEED, OTHER = "stage", "speed or status", "other"
+
+
+class Use(NamedTuple):
+    station: Station
+    role: str
+
+
+class Uses:
+    def __init__(self, view: View) -> None:
+        by_name = defaultdict(list)
+        for station in view.stations.good.values():
+            for role, entries in [*station.gauges(), (ARCHIVE, station.archive or ())]:
+                for entry in entries:
+                    by_name[entry.series].append(Use(station, role))
+        self._uses = {
+            key: [use for name in dict.fromkeys((key, *series.names)) for use in by_name.get(name, ())]
+            for key, series in view.snapshot.index.series.items()
+        }
+
+    def of(self, series_id: str) -> list[Use]:
+        return self._uses.get(series_id, [])
+
+    def nature(self, series: Series) -> str | None:
+        """`STAGE`, `SPEED`, `ARCHIVE` or `OTHER`; or None if neither a station nor its file says."""
+        roles = {use.role for use in self.of(series.id)}
+        if roles:
+            return ARCHIVE if ARCHIVE in roles else STAGE if roles <= set(STAGES) else SPEED
+        if series.unit:
+            return STAGE if is_as_large_as(series.unit, "ft") else SPEED if series.unit in ("rpm", "on/off") else OTHER
+        return STAGE if series.statuses(ALWAYS, FOREVER) & ANY_DATUM and not series.is_daily else None
+
+    def as_stage(self, series: Series, otherwise: StageSource | None = None) -> StageSource:
+        """Under the strictest of its stations' limits on a gap. One that no station uses is taken `otherwise`."""
+        stations = [use.station for use in self.of(series.id)]
+        if not stations and otherwise:
+            return otherwise._replace(series=series)
+        usual = Station.model_fields["max_stage_gap_hours"].default
+        hours = min((station.max_stage_gap_hours for station in stations), default=usual)
+        converting = (station for station in stations if station.navd88_minus_ngvd29_ft is not None)
+        station = next(converting, otherwise.station if otherwise else None)
+        return StageSource(series, station, max(min(round(hours * HOUR_MS), FOREVER), 1))

@@ -1,0 +1,66 @@
+"""The text of `correct` and `corrections`."""
+
+from collections.abc import Sequence
+
+from pumpflow.reports.text.tables import Lines, number, table
+from pumpflow.schemas.clock import span_text, to_ms
+from pumpflow.schemas.results.corrections import BackTest, Corrected, CorrectionEntry, Effect, NewCorrection
+from pumpflow.schemas.wording import count
+
+_EFFECTS = ["station", ">days changed", ">by ac-ft", ">recovered", ">with ac-ft", ">lost", ">with ac-ft"]
+
+
+def of_correct(done: Corrected) -> Lines:
+    for correction in done.corrections:
+        yield from _new(correction)
+    if done.effects:
+        yield from table(_EFFECTS, map(_cells, done.effects), "  ")
+    elif done.corrections:
+        yield "No station has flows from these series."
+    if done.revision:
+        yield f"Stored as revision {done.revision}. To undo: pumpflow revert {done.revision}"
+    else:
+        yield "Dry run: nothing was stored." if done.dry_run else "There was nothing to store."
+
+
+def of_corrections(entries: Sequence[CorrectionEntry], indent: str = "") -> Lines:
+    if not entries:
+        yield "No correction stands."
+        return
+    rows = (
+        [
+            entry.revision,
+            (entry.time or "")[:16].replace("T", " "),
+            entry.user,
+            entry.series,
+            entry.summary,
+            entry.reason,
+        ]
+        for entry in entries
+    )
+    yield from table([">revision", "time (UTC)", "user", "series", "correction", "reason"], rows, indent)
+
+
+def _new(correction: NewCorrection) -> Lines:
+    what = count(correction.readings, "estimate" if correction.kind in ("fill", "replace") else "reading")
+    if correction.kind == "fill":
+        what = f"{what} in {count(correction.gaps_filled or 0, 'gap')}" if correction.gaps else "there is no gap"
+    yield f"{correction.series} {correction.summary}: {what}."
+    yield from map(_back_test, correction.back_tests)
+    for gap in (gap for gap in correction.gaps if gap.left_because):
+        yield f"  The gap {span_text(to_ms(gap.from_), to_ms(gap.to))} was left: {gap.left_because}."
+
+
+def _back_test(test: BackTest) -> str:
+    like = f"{test.like} {number(test.error_ft)} ft, " if test.like else ""
+    stretches = count(test.stretches, "known stretch", "known stretches")
+    return f"  Back-test on {stretches}, rms error: {like}straight line {number(test.line_error_ft)} ft."
+
+
+def _cells(effect: Effect) -> list[str]:
+    return [
+        effect.station,
+        *(f"{effect.days_changed:,}", number(effect.volume_change_acft, "+z,.2f")),
+        *(f"{effect.days_recovered:,}", number(effect._recovered_acft)),
+        *(f"{effect.days_lost:,}", number(effect._lost_acft)),
+    ]

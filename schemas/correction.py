@@ -1,0 +1,79 @@
+"""A correction: what is laid over a series' raw readings. Its fields, in their order, are in the store's format."""
+
+from typing import Any, Literal, NamedTuple, get_args
+
+from pumpflow.schemas.clock import ALWAYS, DAY_MS, FOREVER, time_text, to_date
+from pumpflow.schemas.spans import Span
+
+Kind = Literal["delete", "missing", "offset", "drift", "scale", "clock", "set", "replace", "fill"]
+KINDS: tuple[str, ...] = get_args(Kind)
+
+MINUTE_MS = 60_000
+
+
+class Correction(NamedTuple):
+    series: str  # its id
+    kind: str
+    start: int  # ALWAYS, if it is open
+    stop: int  # just after the span's last instant, or FOREVER
+    reason: str = ""
+    by: float | None = None
+    by_end: float | None = None
+    value: float | None = None
+    like: str | None = None  # the gauges that a fill followed
+    file: str | None = None  # that a replacement came from
+    readings: str | None = None  # the object that holds what a fill or a replacement adds
+    statuses: int = 0  # the bits that are set on some of those
+    gaps: tuple[tuple[int, int], ...] = ()  # the times of the good readings on either side of each that was filled
+    max_gap_ms: int = 0  # the longest step over which a fill takes the stage to be known
+
+    @classmethod
+    def from_json(cls, fields: list[Any]) -> "Correction":
+        made = cls(*fields)
+        return made._replace(gaps=tuple((first, last) for first, last in made.gaps))
+
+    @property
+    def end(self) -> int:
+        """Where a drift or a held value ends: at the time that was given, or at the midnight after the date."""
+        return self.stop if self.stop % DAY_MS == 0 else self.stop - 1
+
+    @property
+    def shift_ms(self) -> int:
+        return round((self.by or 0) * MINUTE_MS)
+
+    @property
+    def spans(self) -> list[Span]:
+        """The times that it is about: a fill's gaps, and both where a clock's readings were and where they go."""
+        if self.kind == "fill":
+            return [(first + 1, last) for first, last in self.gaps]
+        moved = [(self.start + self.shift_ms, self.stop + self.shift_ms)] if self.kind == "clock" else []
+        return [(self.start, self.stop), *moved]
+
+    def overlaps(self, start: int, stop: int) -> bool:
+        return any(max(start, first) < min(stop, last) for first, last in self.spans)
+
+    def label(self) -> str:
+        """Such as `offset by 0.1 from 2020-01-01`."""
+        amounts = " to ".join(f"{amount:g}" for amount in (self.by, self.by_end) if amount is not None)
+        how = f" by {amounts}{' min' * (self.kind == 'clock')}" if amounts else ""
+        how += f" to {self.value:g}" if self.value is not None else f" like {self.like}" if self.like else ""
+        return f"{self.kind}{how} {span_words(self.start, self.stop)}"
+
+
+class Made(NamedTuple):
+    """A correction in the record."""
+
+    revision: int
+    user: str
+    time: str  # UTC
+    correction: Correction
+
+
+def span_words(start: int, stop: int) -> str:
+    """As it would be typed: whole days as dates."""
+    if stop == start + 1:
+        return f"at {time_text(start)}"
+    is_whole_days = all(end in (ALWAYS, FOREVER) or end % DAY_MS == 0 for end in (start, stop))
+    first = "" if start == ALWAYS else f"from {to_date(start // DAY_MS) if is_whole_days else time_text(start)} "
+    last = "" if stop == FOREVER else f"to {to_date(stop // DAY_MS - 1) if stop % DAY_MS == 0 else time_text(stop - 1)}"
+    return f"{first}{last or 'on' * bool(first)}" or "throughout"

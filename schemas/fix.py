@@ -1,0 +1,99 @@
+"""A correction as a user asks for it, by options or in a row of a file."""
+
+import math
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from pumpflow.schemas.clock import ALWAYS, FIRST_YEAR, FOREVER, LAST_YEAR
+from pumpflow.schemas.correction import KINDS, MINUTE_MS, Correction
+from pumpflow.schemas.errors import InputError, suggest
+from pumpflow.schemas.load_options import LoadOptions
+
+AUTO = "auto"
+_NEEDS = {"offset": ("by",), "drift": ("by", "by_end"), "scale": ("by",), "clock": ("by",)}
+_NEEDS |= {"set": ("value",), "replace": ("file",)}
+_MAY_HAVE = {"fill": ("like", "max_hours")}
+_FLAGS = {"by": "--by", "by_end": "a second --by amount", "value": "--value", "file": "--file", "like": "--like"}
+_FLAGS |= {"max_hours": "--max-hours"}
+_MOST = 1e9  # of any amount. No product of such corrections is a level or a speed
+
+
+@dataclass(frozen=True)
+class Fix:
+    series: str
+    kind: str
+    start: int = ALWAYS
+    stop: int = FOREVER
+    reason: str = ""
+    by: float | None = None
+    by_end: float | None = None
+    value: float | None = None
+    like: str | None = None
+    max_hours: float | None = None
+    file: Path | None = None
+    options: LoadOptions = field(default_factory=LoadOptions)  # for reading that file
+    place: str = ""  # its file and line, if it is a row
+
+    def error(self, problem: str, cure: str, *options: str) -> InputError:
+        sentence = f"{self.place}: {problem}" if self.place else problem
+        return InputError(f"{sentence}.\n{cure}").settled_by(*(() if self.place else options))
+
+    def called(self, key: str) -> str:
+        """An option, or in a file its column."""
+        return f"the column {key}" if self.place else _FLAGS.get(key, f"--{key}")
+
+    def correction(self, series_id: str) -> Correction:
+        return Correction(series_id, self.kind, self.start, self.stop, self.reason, self.by, self.by_end, self.value)
+
+    def check(self) -> None:
+        """All that can be told without the record."""
+        if self.kind not in KINDS:
+            raise self.error(f'"{self.kind}" is not a kind of correction', suggest(self.kind, KINDS), "kind")
+        self._check_keys()
+        self._check_span()
+        self._check_amounts()
+        if not self.reason.strip():
+            cure = f"Give {self.called('reason')}{', or --reason for every row that has none' * bool(self.place)}."
+            raise self.error(
+                "a correction needs a reason, for those who read the record years from now", cure, "reason"
+            )
+
+    def _check_keys(self) -> None:
+        needed = _NEEDS.get(self.kind, ())
+        for key in _FLAGS:
+            option = key.removesuffix("_end")
+            if getattr(self, key) is None and key in needed:
+                raise self.error(f"{self.kind} needs {self.called(key)}", _EXAMPLES[self.kind], option)
+            if getattr(self, key) is not None and key not in (*needed, *_MAY_HAVE.get(self.kind, ())):
+                raise self.error(f"{self.kind} does not take {self.called(key)}", "Leave it out.", option)
+
+    def _check_span(self) -> None:
+        if self.kind not in ("offset", "scale") and (self.start == ALWAYS or self.stop == FOREVER):
+            cure = f"Give {self.called('from')} and {self.called('to')}{', or --at' * (not self.place)}."
+            raise self.error(f"{self.kind} needs both ends of its span", cure, "start", "end")
+        if self.start >= self.stop:
+            raise self.error("the span runs backward", "Swap its ends.", "start", "end")
+        if self.kind in ("set", "drift") and self.correction("").end == self.start:
+            raise self.error(f"{self.kind} needs a span that lasts a while", "Give a later end.", "end")
+
+    def _check_amounts(self) -> None:
+        for key in ("by", "by_end", "value", "max_hours"):
+            if (amount := getattr(self, key)) is not None and not (math.isfinite(amount) and abs(amount) <= _MOST):
+                raise self.error(f"{self.called(key)} is {amount:g}", "Give a number of a size that can be true.")
+        if self.kind == "scale" and (self.by or 0) <= 0:
+            cure = "Give a factor above 0. To say that a pump stood still, use set --value 0."
+            raise self.error(f"the factor is {self.by:g}", cure, "by")
+        if self.max_hours is not None and self.max_hours <= 0:
+            raise self.error(f"{self.called('max_hours')} is {self.max_hours:g}", "Give more than 0.", "max_hours")
+        if self.kind == "clock" and abs(self.by or 0) * MINUTE_MS > (LAST_YEAR - FIRST_YEAR) * 366 * 86_400_000:
+            raise self.error(f"the clock would move by {self.by:g} minutes", "Correct that.", "by")
+
+
+_EXAMPLES = {
+    "offset": "Give the amount to add, such as 0.12 or -0.12.",
+    "drift": "Give the amounts to add at the start and at the end, such as 0 and -0.12.",
+    "scale": "Give the factor, such as 1.5.",
+    "clock": "Give the minutes to add to its times, such as -60 for a clock that was an hour fast.",
+    "set": "Give the speed or status that held.",
+    "replace": "Name the file that has the readings.",
+}

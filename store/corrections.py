@@ -1,0 +1,22 @@
+"""The readings that a fill or a replacement adds: all their times, then their values, then their statuses.
+
+They are not Parquet, because a recompute may open hundreds, each of a few rows.
+"""
+
+import numpy as np
+
+from pumpflow.schemas.source import Readings
+from pumpflow.store.objects import Objects
+
+_TYPES = ("<i8", "<f8", "u1")
+
+
+def stage_readings(objects: Objects, readings: Readings) -> str:
+    columns = (np.asarray(column, kind).tobytes() for column, kind in zip(readings, _TYPES, strict=True))
+    return objects.stage(b"".join(columns), ".readings")
+
+
+def stored_readings(objects: Objects, name: str) -> Readings:
+    data = objects.read(name)
+    size = len(data) // (8 + 8 + 1)
+    return Readings(*(np.frombuffer(data, kind, size, 8 * size * place) for place, kind in enumerate(_TYPES)))

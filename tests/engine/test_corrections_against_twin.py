@@ -1,0 +1,137 @@
+"""Random stacks of corrections, with loads and reverts among them, on random stations."""
+
+import random
+from collections import Counter
+from datetime import timedelta
+
+import numpy as np
+import pandas as pd
+import pytest
+import twin
+from building import write_station
+from random_stations import DAYS, as_frame, maybe, moment, random_station
+from twin import Reading
+
+from pumpflow import PumpflowError
+from pumpflow.engine import inputs
+
+SEEDS = range(60)
+EITHER = ["delete", "missing", "offset", "drift", "scale", "clock", "replace"]
+
+
+def stages_of(station):
+    references = [
+        name for unit in station["units"] for role, name in twin.references(station, unit).items() if role != "speed"
+    ]
+    return sorted({name for reference in references for name, _, _ in twin.entries_of(reference)})
+
+
+def in_use(station):
+    references = [name for unit in station["units"] for name in twin.references(station, unit).values()]
+    return sorted({name for reference in references for name, _, _ in twin.entries_of(reference)})
+
+
+def random_fix(rng, station, name):
+    """Spans crowd around the tenth day, where the store and the engine cut the record, so that they overlap."""
+    is_stage, start = name in stages_of(station), moment(rng, *rng.choice([(7, 11), (-1, DAYS)]))
+    kind = rng.choice(EITHER + ["fill" if is_stage else "set"] * 4)
+    end = start + timedelta(hours=rng.choice([3, 12, 30, 72, 200 if kind == "fill" else 48]))
+    fix = {"series": name, "kind": kind, "start": start, "end": end}
+    for key in ("start", "end") if kind in ("offset", "scale") else ():
+        if rng.random() < 0.3:
+            del fix[key]
+    datums = ["NGVD29", "NAVD88"] if "navd88_minus_ngvd29_ft" in station else [station["datum"]]
+    backup = [
+        Reading(start + hours * twin.HOUR, round(rng.uniform(1, 5), 2), datum=rng.choice(datums))
+        if is_stage
+        else Reading(start + hours * twin.HOUR, rng.choice([0, 1, 900]))
+        for hours in range(-4, 80, 2)
+    ]
+    return fix | {
+        "offset": {"by": rng.uniform(-0.5, 0.5)},
+        "drift": {"by": (rng.uniform(-0.5, 0.5), rng.uniform(-0.5, 0.5))},
+        "scale": {"by": rng.uniform(0.9, 1.1)},
+        "clock": {"by": rng.choice([-2880, -180, -60, 0.5, 15, 60, 1440, 7200])},
+        "set": {"value": rng.choice([0, 1, 800])},
+        "replace": {"readings": backup},
+        "fill": maybe(rng, 0.5, like=rng.choice(stages_of(station))) | maybe(rng, 0.5, max_hours=rng.choice([8, 300])),
+    }.get(kind, {})
+
+
+def later_readings(rng, station, name):
+    start, value = moment(rng, 5, 14), rng.uniform(1, 5) if name in stages_of(station) else 800
+    return [Reading(start + n * timedelta(minutes=95), value if rng.random() < 0.9 else None) for n in range(25)]
+
+
+def history(seed):
+    """The station, its first readings, and the steps that follow, each with the readings and corrections after it."""
+    (station, series), rng = random_station(seed), random.Random(-seed)
+    series = {name: [reading._replace(quality="") for reading in readings] for name, readings in series.items()}
+    names, steps, now, fixes = [*rng.choices(in_use(station), k=2), stages_of(station)[0]], [], dict(series), {}
+    for number in range(14):
+        name, chance = rng.choice(names), rng.random()
+        if chance < 0.08 and fixes:
+            del fixes[undone := rng.choice(sorted(fixes))]
+            steps.append(("revert", undone))
+        elif chance < 0.2:
+            readings = later_readings(rng, station, name)
+            now[name] = sorted({reading.time: reading for reading in now[name] + readings}.values())
+            steps.append(("load", {name: readings}))
+        else:
+            fix, corrected = random_fix(rng, station, name), twin.with_corrections(now, fixes.values(), station)
+            is_empty = (
+                "start" in fix
+                and "end" in fix
+                and not any(fix["start"] <= r.time <= fix["end"] for r in corrected[name])
+            )
+            if fix.get("like") == name or (is_empty and fix["kind"] not in ("set", "replace", "fill")):
+                steps.append(("refused", fix))
+                continue
+            fix = twin.planned(fix, corrected, station) if fix["kind"] == "fill" else fix
+            fixes |= {number: fix} if fix.get("gaps", True) else {}
+            steps.append(("correct", fix))
+    return station, series, steps, now, list(fixes.values())
+
+
+def correct(workspace, fix):
+    keys = {key: value for key, value in fix.items() if key not in ("readings", "gaps")}
+    if "readings" in fix:
+        as_frame({"BACKUP": fix["readings"]}).to_csv(file := workspace.path / "backup.csv", index=False)
+        keys["file"] = file
+    return workspace.correct(**keys, reason="A test").revision
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_corrected_flows_agree_with_the_twin(tmp_path, monkeypatch, seed):
+    station, series, steps, now, fixes = history(seed)
+    monkeypatch.setattr(inputs, "_WINDOW_READINGS", [40, 10**6][seed % 2])
+    workspace, revisions = write_station(tmp_path, station), {}
+    workspace.load(as_frame(series))
+    for number, (step, what) in enumerate(steps):
+        if step == "refused":
+            with pytest.raises(PumpflowError, match=r"has no readings|that very series"):
+                correct(workspace, what)
+        elif step == "load":
+            workspace.load(as_frame(what), keep=True)
+        elif step == "revert":
+            workspace.revert(revisions[what])
+        else:
+            revisions[number] = correct(workspace, what)
+    expected, daily = twin.daily_flows(station, "set", now, fixes), workspace.daily("EX")
+    flows, qualifiers, coverages, flags = zip(*expected.values(), strict=True)
+    assert list(daily["date"].dt.date) == list(expected)
+    assert list(daily["flags"]) == ["|".join(sorted(flag)) for flag in flags]
+    assert list(daily["qualifier"]) == list(qualifiers)
+    np.testing.assert_allclose(daily["coverage"], coverages, rtol=0, atol=1e-12)
+    np.testing.assert_allclose(daily["flow_cfs"], np.array(flows, float), rtol=0, atol=1e-8)
+    for name, readings in twin.with_corrections(now, fixes, station).items():
+        found = workspace.readings(name, corrected=True)
+        assert list(found["time"]) == [pd.Timestamp(reading.time) for reading in readings]
+        values = [None if twin.is_missing(reading) else reading.value for reading in readings]
+        np.testing.assert_allclose(found["value"], np.array(values, float), rtol=1e-12, atol=1e-12)
+
+
+def test_the_random_stacks_reach_every_kind():
+    fixes = [fix for seed in SEEDS[:30] for fix in history(seed)[-1]]
+    seen = Counter(f"{fix['kind']}{' like' * ('like' in fix)}" for fix in fixes)
+    assert {kind for kind, times in seen.items() if times >= 3} == {*EITHER, "set", "fill", "fill like"}
