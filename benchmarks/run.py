@@ -8,6 +8,7 @@ from importlib.metadata import version
 from pathlib import Path
 
 import computing
+import correcting
 import loading
 import revisions
 import scaling
@@ -17,6 +18,7 @@ USUAL = {
     "kernel": computing.kernel,
     "recompute": computing.recompute,
     "rough": computing.rough,
+    "corrections": correcting.corrections,
     "load": loading.load,
     "scale": scaling.scale,
     "start-up": scaling.start_up,

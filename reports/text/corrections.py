@@ -7,7 +7,15 @@ from pumpflow.schemas.clock import span_text, to_ms
 from pumpflow.schemas.results.corrections import BackTest, Corrected, CorrectionEntry, Effect, NewCorrection
 from pumpflow.schemas.wording import count
 
-_EFFECTS = ["station", ">days changed", ">by ac-ft", ">recovered", ">with ac-ft", ">lost", ">with ac-ft"]
+_EFFECTS = [
+    "station",
+    ">days changed",
+    ">change ac-ft",
+    ">days recovered",
+    ">their ac-ft",
+    ">days lost",
+    ">their ac-ft",
+]
 
 
 def of_correct(done: Corrected) -> Lines:
@@ -49,6 +57,8 @@ def _new(correction: NewCorrection) -> Lines:
     yield from map(_back_test, correction.back_tests)
     for gap in (gap for gap in correction.gaps if gap.left_because):
         yield f"  The gap {span_text(to_ms(gap.from_), to_ms(gap.to))} was left: {gap.left_because}."
+    if any("longer than" in (gap.left_because or "") for gap in correction.gaps):
+        yield "  A longer gap needs a gauge to follow, as with --like auto, or a higher --max-hours."
 
 
 def _back_test(test: BackTest) -> str:

@@ -109,34 +109,41 @@ def test_what_was_previewed_stands_until_the_stage_is_measured(workspace):
     assert None not in flows_of(workspace)
 
 
-def test_on_a_real_station_one_fill_turns_no_verdict_into_keep(real, tmp_path, cli):
-    shutil.copytree(real / "s25b", tmp_path, dirs_exist_ok=True, copy_function=shutil.copyfile)
-    for folder in (tmp_path, *(path for path in tmp_path.rglob("*") if path.is_dir())):
+def real_workspace(real, root, hourly):
+    shutil.copytree(real / "s25b/config", root / "config", copy_function=shutil.copyfile)
+    for folder in (root / "config", root / "config/stations"):
         folder.chmod(0o755)
-    whole, workspace = pd.read_csv("hourly.csv"), Workspace(tmp_path)
+    (workspace := Workspace(root)).load(hourly, real / "s25b/archive_daily.csv", real / "s25b/neighbours.csv")
+    return workspace
+
+
+def gaps_over_a_fifth_of(pumping, seed):
+    """Of three days each, around pumping days that are drawn at random."""
+    days = pd.DatetimeIndex([])
+    for day in pumping.to_series().sample(frac=1, random_state=seed):
+        if len(days.intersection(pumping)) < len(pumping) / 5 and not any(abs((days - day).days) < 3):
+            days = days.union(pd.date_range(day - pd.Timedelta(days=1), periods=3))
+    return days
+
+
+@pytest.mark.long
+def test_on_a_real_station_one_fill_turns_no_verdict_into_keep(real, tmp_path):
+    """The error depends on which days are lost, so it is taken over twenty draws."""
+    whole, neighbours = pd.read_csv(real / "s25b/hourly.csv"), pd.read_csv(real / "s25b/neighbours.csv")
     whole["Time"] = pd.to_datetime(whole["Time"], format="%m/%d/%y %H:%M")
-    workspace.load(whole, "archive_daily.csv", "neighbours.csv")
-    truth = workspace.daily("S25B").set_index("date")["flow_cfs"]
-    workspace.revert(1)
-    pumping, removed = truth[truth > 0].sort_values(ascending=False).index, pd.DatetimeIndex([])
-    for day in pumping:  # the wettest first, and with a day between two gaps
-        if len(removed.intersection(pumping)) < len(pumping) / 5 and not any(abs((removed - day).days) < 3):
-            removed = removed.union(pd.date_range(day - pd.Timedelta(days=1), periods=3))
-    is_cut = whole["Time"].dt.floor("D").isin(removed)
-    workspace.load(whole.assign(TWS_S25B=whole["TWS_S25B"].mask(is_cut)), "archive_daily.csv", "neighbours.csv")
-    assert workspace.impact("S25B").verdict == "undetermined"
-    words = ["TWS_S25B", "fill", "--like", "auto", "--from", "2020-01-01", "--to", "2020-08-31"]
-    assert cli("correct", *words, "--reason", "An outage").status == 0
-    assert workspace.impact("S25B").verdict == "keep"
-    errors = estimates(workspace, "TWS_S25B").to_numpy() - whole["TWS_S25B"][is_cut].to_numpy()
-    volume = workspace.daily("S25B").set_index("date")["flow_cfs"][removed].sum(skipna=False)
-    print(
-        "FIGURES",
-        len(pumping),
-        len(removed),
-        np.sqrt(np.mean(errors**2)),
-        volume / truth[removed].sum(),
-        workspace.corrections(),
-    )
-    assert np.sqrt(np.mean(errors**2)) < 0.15
-    assert volume == pytest.approx(truth[removed].sum(), rel=0.002)
+    truth, errors_ft = real_workspace(real, tmp_path, whole).daily("S25B").set_index("date")["flow_cfs"], []
+    for seed in range(20):
+        lost = gaps_over_a_fifth_of(truth.index[truth > 0], seed)
+        is_lost, stage = whole["Time"].dt.floor("D").isin(lost), whole["TWS_S25B"]
+        workspace = real_workspace(real, tmp_path / str(seed), whole.assign(TWS_S25B=stage.mask(is_lost)))
+        assert workspace.impact("S25B").verdict == "undetermined"
+        done = workspace.correct(
+            "TWS_S25B", "fill", like="auto", start="2020-01-01", end="2020-08-31", reason="Outages"
+        )
+        assert workspace.impact("S25B").verdict == "keep"
+        other, filled = neighbours[done.corrections[0].like], estimates(workspace, "TWS_S25B").to_numpy()
+        np.testing.assert_allclose(filled, (other + (stage - other).mask(is_lost).interpolate())[is_lost], atol=1e-9)
+        volume = workspace.daily("S25B").set_index("date")["flow_cfs"][lost].sum(skipna=False)
+        assert volume == pytest.approx(truth[lost].sum(), rel=0.002)
+        errors_ft.append(np.sqrt(np.mean((filled - stage[is_lost]) ** 2)))
+    assert np.median(errors_ft) < 0.15

@@ -3,10 +3,10 @@
 from datetime import date, datetime
 
 import numpy as np
+import openpyxl
 import pandas as pd
 import pytest
 from building import flows_of, frame, steady, steady_workspace, write_station
-from reading_kit import workbook
 
 from pumpflow import PumpflowError
 
@@ -19,12 +19,13 @@ def workspace(tmp_path):
 
 
 def fixes(workspace, text, name="fixes.csv"):
-    (path := workspace.path / name).write_bytes(text if isinstance(text, bytes) else text.encode())
+    (path := workspace.path / name).write_bytes(text.encode())
     return path
 
 
 def test_a_files_rows_are_one_revision_and_apply_in_order(workspace):
-    rows = "HW,offset,,,1,,,,Resurvey\nHW,missing,2021-03-05 06:00,2021-03-05 12:00,,,,,Stuck\nHW,Fill,2021-03-05,2021-03-05,,,,,\n"
+    rows = "HW,offset,,,1,,,,Resurvey\nHW,missing,2021-03-05 06:00,2021-03-05 12:00,,,,,Stuck\n"
+    rows += "HW,Fill,2021-03-05,2021-03-05,,,,,\n"
     done = workspace.correct(file=fixes(workspace, HEADER + rows), reason="Annual review")
     assert [(entry.revision, entry.reason) for entry in done.corrections] == [
         *((2, "Resurvey"), (2, "Stuck"), (2, "Annual review"))
@@ -71,7 +72,10 @@ def test_a_file_that_a_spreadsheet_saved_reads_the_same(workspace):
 
 def test_in_a_workbook_a_cells_format_tells_a_midnight_from_a_whole_day(workspace):
     rows = [["HW", "delete", *[datetime(2021, 3, 2)] * 2], ["TW", "delete", *[date(2021, 3, 2)] * 2]]
-    path = fixes(workspace, workbook(fixes=[["series", "kind", "from", "to"], *rows]), "fixes.xlsx")
+    book = openpyxl.Workbook()
+    for row in (["series", "kind", "from", "to"], *rows):
+        book.active.append(row)
+    book.save(path := workspace.path / "fixes.xlsx")
     assert [entry.readings for entry in workspace.correct(file=path, reason="A test").corrections] == [1, 4]
 
 

@@ -1,0 +1,57 @@
+"""A recompute under a thousand corrections, beside one under none."""
+
+import logging
+import shutil
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import workload
+from stations import Bench
+from timing import at_most, race, show
+
+from pumpflow import Workspace
+
+CORRECTIONS = 1000
+_AMOUNTS = {"offset": {"by": 0.1}, "drift": {"by": (0, 0.1)}, "scale": {"by": 1.01}, "clock": {"by": 60}}
+_AMOUNTS |= {"set": {"value": 1500}}
+_KINDS = ("delete", "offset", "drift", "scale", "clock", "set", "replace", "missing", "fill")
+
+
+def corrections(bench: Bench) -> None:
+    clean, root = bench.station(), bench.folder / "corrected"
+    if not root.exists():
+        shutil.copytree(clean.path, root, ignore=shutil.ignore_patterns("csv", "parquet"))
+        _correct(Workspace(root))
+    corrected = Workspace(root)
+    assert len(corrected.corrections()) == CORRECTIONS
+    flows, raw = corrected.daily("BENCH"), clean.daily("BENCH")
+    pd.testing.assert_frame_equal(corrected.daily("BENCH", raw=True), raw)
+    best = race({"none": partial(clean.recompute, force=True), "all": partial(corrected.recompute, force=True)}, 15)
+    at_most(f"{CORRECTIONS:,} corrections against none", best["all"] / best["none"], 1.3)
+    print(f"    they change {(flows['flow_cfs'] != raw['flow_cfs']).sum():,} of {len(raw):,} days")
+    show(best)
+
+
+def _correct(workspace: Workspace) -> None:
+    """Each is a revision of its own, and spans two days. The kinds take turns, and each fill follows a `missing`."""
+    logging.disable(logging.WARNING)
+    days, rng = workspace.daily("BENCH")["date"][5:-5].tolist(), np.random.default_rng(1)
+    for number in range(CORRECTIONS):
+        if (kind := _KINDS[number % len(_KINDS)]) != "fill":
+            series = rng.choice(workload.UNITS if kind in ("set", "scale") else ("HW", "TW"))
+            start = days[number * len(days) // CORRECTIONS]
+        keys = _AMOUNTS.get(kind, {}) | ({"max_hours": 72} if kind == "fill" else {})
+        span = {"start": start, "end": start + pd.Timedelta(days=2)}
+        if kind == "replace":
+            keys = {"file": _backup(workspace, str(series), span)}
+        elif kind == "scale":  # a pump that stands still has no reading
+            span["start"] = min(start, workspace.readings(str(series), end=span["end"])["time"].iloc[-1])
+        workspace.correct(str(series), kind, **span, **keys, reason="A benchmark")
+    logging.disable(logging.NOTSET)
+
+
+def _backup(workspace: Workspace, series: str, span: dict[str, pd.Timestamp]) -> Path:
+    workspace.readings(series, **span)[["time", "value"]].to_csv(path := workspace.path / "backup.csv", index=False)
+    return path
