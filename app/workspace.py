@@ -174,6 +174,7 @@ class Workspace:
         columns: Pairs | None = None,
         datum: str | None = None,
         unit: str | None = None,
+        missing: float | str | Iterable[float | str] | None = None,
         codes: Pairs | None = None,
         timezone: str | tzinfo | None = None,
         day_first: bool | None = None,
@@ -188,7 +189,8 @@ class Workspace:
 
         refuse_text(dry_run=dry_run, day_first=day_first)
         view, span, amounts = View.of(self._root), fix_span_of(start, end, at), amounts_of(by)
-        reading = {"columns": columns, "datum": datum, "unit": unit, "codes": codes, "day_first": day_first}
+        reading: dict[str, Any] = {"columns": columns, "datum": datum, "unit": unit, "missing": missing, "codes": codes}
+        reading |= {"day_first": day_first, "timezone": text_of(timezone)}
         fix = Fix(
             "" if series is None else name_of(series, "series"),
             "" if kind is None else name_of(kind, "kind").lower(),
@@ -201,7 +203,7 @@ class Workspace:
             like=None if like is None else name_of(like, "like"),
             max_hours=number_of(max_hours, "max_hours"),
             file=None if file is None else path_of(file, "file"),
-            options=options_of(view.settings, reading | {"timezone": text_of(timezone)}, text_of(layout)),
+            options=options_of(view.settings, reading, text_of(layout)),
         )
         return correct(view, fix, bool(dry_run))
 

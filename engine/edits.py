@@ -10,7 +10,7 @@ from pumpflow.engine.markers import Markers
 from pumpflow.schemas import status
 from pumpflow.schemas.arrays import Bools, Floats, Ints
 from pumpflow.schemas.correction import Correction
-from pumpflow.schemas.source import NO_READINGS, Readings, in_time_order, one_reading
+from pumpflow.schemas.source import NO_READINGS, Readings, one_reading
 from pumpflow.schemas.spans import Span
 
 
@@ -119,15 +119,29 @@ def _clock(editor: Editor, correction: Correction, *_: int) -> None:
 
 
 def _set(editor: Editor, correction: Correction, start: int, stop: int) -> None:
-    """After its last reading a series is unknown, unless that is a stop, which a station may hold."""
+    _keep_ended(editor, correction)
     last, end = editor.readings.before(stop), correction.end
-    goes_on = len(last.time) and (len(editor.readings.at_or_after(end).time) or last.value[0] <= 0)
+    goes_on = len(last.time) and (len(editor.readings.at_or_after(end).time) or _holds_on(last, correction))
     resumed = last._replace(time=np.array([end])) if goes_on else one_reading(end, np.nan, status.MISSING)
     editor.readings.put(start, stop, _chained([one_reading(start, correction.value or 0, status.ESTIMATED), resumed]))
 
 
 def _replace(editor: Editor, correction: Correction, start: int, stop: int) -> None:
+    _keep_ended(editor, correction)
     editor.readings.put(start, stop, editor.stored(correction.readings or ""))
+
+
+def _keep_ended(editor: Editor, correction: Correction) -> None:
+    """A speed is unknown after its last reading, which must not start to hold because others are added later."""
+    readings, start = editor.readings, correction.start
+    if correction.is_speed and not len(readings.at_or_after(start).time) and len((last := readings.before(start)).time):
+        after = int(last.time[0]) + 1
+        if after < start and not (np.isnan(last.value[0]) or _holds_on(last, correction)):
+            readings.put(after, after + 1, one_reading(after, np.nan, status.MISSING))
+
+
+def _holds_on(last: Readings, correction: Correction) -> bool:
+    return correction.holds_last_stop and bool(last.value[0] <= 0)
 
 
 def _fill(editor: Editor, correction: Correction, start: int, stop: int) -> None:
@@ -142,7 +156,8 @@ def _fill(editor: Editor, correction: Correction, start: int, stop: int) -> None
     is_filled = np.bincount(stretch[is_used], minlength=len(is_known)) > 0
     stays = ~is_filled[near.time[good].searchsorted(near.time)]
     stays[good] = True
-    readings.put(start, stop, in_time_order(_chained([near.part(stays).between(start, stop), estimates.part(is_used)])))
+    filled = _chained([near.part(stays).between(start, stop), estimates.part(is_used)])
+    readings.put(start, stop, filled.part(filled.time.argsort()))
 
 
 def is_good(readings: Readings, are_markers: Bools | None) -> Bools:
@@ -156,6 +171,7 @@ def are_gaps(readings: Readings, good: Ints, max_gap_ms: int) -> Bools:
 
 
 def _chained(pieces: list[Readings]) -> Readings:
+    """Unlike `joined`, it keeps a status that is wider than a byte, as `traced` needs."""
     return Readings(*map(np.concatenate, zip(*pieces, strict=True))) if pieces else NO_READINGS
 
 

@@ -1,7 +1,8 @@
 """A station's series references, resolved: dated lists joined, datums converted, roles checked."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import product
 from typing import NamedTuple
 
@@ -11,8 +12,9 @@ from pumpflow.engine.markers import Markers
 from pumpflow.schemas import status
 from pumpflow.schemas.arrays import Ints
 from pumpflow.schemas.clock import ALWAYS, FOREVER, span_ms, time_text
+from pumpflow.schemas.correction import KINDS
 from pumpflow.schemas.errors import InputError
-from pumpflow.schemas.source import Readings, Series, Source, joined, one_reading
+from pumpflow.schemas.source import Readings, Series, Source, in_pieces, joined, one_reading
 from pumpflow.schemas.spans import Span
 from pumpflow.schemas.station import SeriesList, Station, Unit
 from pumpflow.schemas.units import is_as_large_as, quantity_of, quantity_of_declared
@@ -84,11 +86,22 @@ class Gauge:
                 rows.append(first + np.flatnonzero(np.isin(readings.value[first:last], markers)))
         return np.concatenate(rows)
 
-    def corrected_spans(self) -> Iterator[Span]:
+    def reach(self, start: int, stop: int) -> Span:
+        """Out to the nearest reading on either side: all that can decide its values in [start, stop)."""
+        before, after = self.before(start + 1), self.at_or_after(stop)
+        return int(before.time[0]) if before else start, (int(after.time[0]) if after else stop) + 1
+
+    def corrected_spans(self, kinds: Collection[str] = KINDS) -> Iterator[Span]:
         for link in self.links:
-            for start, stop in (span for correction in link.series.corrections for span in correction.spans):
+            chosen = (correction for correction in link.series.corrections if correction.kind in kinds)
+            for start, stop in (span for correction in chosen for span in correction.spans):
                 if start < link.stop and link.start < stop:
                     yield max(start, link.start), min(stop, link.stop)
+
+    @cached_property
+    def added_spans(self) -> Ints:
+        """A row for each span in which a correction adds readings to a stage."""
+        return np.array([*self.corrected_spans(("fill", "replace"))], np.int64).reshape(-1, 2)
 
     def joins(self) -> Iterator[Readings]:
         """At each join that is not itself a reading: the new entry's latest reading, or a missing one."""
@@ -126,6 +139,9 @@ def _refuse_unsuitable(station: Station, role: str, link: Link) -> None:
         raise InputError(f"{subject} is in {series.unit}, but {fault}")
     if role in STAGES and station.navd88_minus_ngvd29_ft is None:
         others = set(status.datums_in(series.statuses(link.start, link.stop))) - {station.datum}
+        if others and series.corrections:  # they may have taken those readings out
+            pieces = in_pieces(series, link.start, link.stop)
+            others &= {datum for piece in pieces for datum in status.datums_in(np.bitwise_or.reduce(piece.status))}
         if others:
             raise InputError(
                 f"{subject} is in {others.pop()}, but the station is in {station.datum}.\n"

@@ -74,6 +74,10 @@ class Window:
         flag_stage_spans(readings.time, readings.status, max_gap_ms, unknown, span)
         if gauge.role == "headwater":
             span[markers[:-1][np.diff(markers) == 1]] |= flags.MARKED_HEADWATER
+            rows = readings.time.searchsorted(gauge.added_spans)
+            for first, last in rows[rows[:, 0] < rows[:, 1]].tolist():
+                near = span[max(first - 1, 0) : last]  # a later load may have measured some of it
+                near[near & flags.ESTIMATED != 0] |= flags.ADDED_HEADWATER
         least = _MARKED_STAGE if len(markers) else float(np.fmin.reduce(readings.value))
         extremes = least, float(np.fmax.reduce(readings.value))
         return layout.Stage(readings.time, readings.value, span, extremes, self.inputs.station.stage_range_ft)

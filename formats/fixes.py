@@ -10,6 +10,7 @@ from typing import Any
 from pumpflow.formats import atomic
 from pumpflow.formats.layouts.layout import unguarded
 from pumpflow.formats.studies.small_table import Moment, SmallTable, read_small_table
+from pumpflow.formats.times.date_order import UnsettledOrderError
 from pumpflow.formats.writers.text import inert
 from pumpflow.schemas.clock import ALWAYS, DAY_MS, FOREVER, time_text
 from pumpflow.schemas.errors import InputError
@@ -30,6 +31,7 @@ def read_fixes(path: Path, reason: str, options: LoadOptions, notices: list[str]
             f'{path}: the column "{table.other_columns[0]}" is unknown, and would not be applied.\n'
             f"Delete it, or name it one of {', '.join([*COLUMNS, *_RARE_COLUMNS])} or notes."
         )
+    table.refuse_merged_rows()  # a blank end would be taken as open
     starts, ends = _moments(table, "from", path), _moments(table, "to", path)
     columns: dict[str, list[Any]] = {
         "series": list(map(unguarded, table.texts("series"))),
@@ -59,9 +61,7 @@ def write_fixes(path: Path, fixes: Iterable[Fix]) -> None:
 def _moments(table: SmallTable, name: str, path: Path) -> list[Moment | None]:
     try:
         moments = table.moments(name)
-    except InputError as error:
-        if "month first or day first" not in str(error):
-            raise
+    except UnsettledOrderError as error:
         raise InputError(f"{error} Or give --month-first or --day-first.").settled_by("day_first") from None
     for line, moment in zip(table.lines, moments, strict=True):
         if moment and moment.has_zone:

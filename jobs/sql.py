@@ -9,8 +9,8 @@ import pyarrow as pa
 
 from pumpflow.analysis.archive import layered
 from pumpflow.formats.writers.tables import daily_table
+from pumpflow.jobs.corrected_record import corrected_table
 from pumpflow.jobs.corrections.correct import list_corrections
-from pumpflow.jobs.corrections.tables import corrected_table, corrections_table
 from pumpflow.jobs.station.archive import archive_with_reloads, warn_of_ownerless_reloads
 from pumpflow.jobs.station.flows import StationFlows
 from pumpflow.jobs.view import View
@@ -24,6 +24,12 @@ from pumpflow.store.query import CostlyTable, select
 
 _LOADS = ["load", "revision", "file", "checksum", "user", "time"]
 _ARCHIVE = ["station", "date", "flow_cfs", "qualifier"]
+_CORRECTIONS = pa.schema(
+    {"revision": pa.int32(), "series": pa.string(), "kind": pa.string()}
+    | dict.fromkeys(("from", "to"), pa.timestamp("us"))
+    | dict.fromkeys(("by", "by_end", "value"), pa.float64())
+    | dict.fromkeys(("like", "file", "reason", "user", "time"), pa.string())
+)
 
 
 def sql(view: View, query: str) -> pa.Table:
@@ -32,9 +38,7 @@ def sql(view: View, query: str) -> pa.Table:
         "daily_flows": CostlyTable(no_days, lambda: map(daily_table, _of_stations(view, _every_set))),
         "archive_flows": CostlyTable(no_days.select(_ARCHIVE), lambda: map(daily_table, _archives(view))),
         "loads": CostlyTable(no_loads, lambda: map(_one_row_a_load, view.snapshot.index.loads(*_LOADS))),
-        "corrections": CostlyTable(
-            corrections_table([]), lambda: [corrections_table(list_corrections(view.snapshot, None))]
-        ),
+        "corrections": CostlyTable(_CORRECTIONS.empty_table(), lambda: [_corrections(view)]),
     }
     return select(view.snapshot, query, tables, lambda key: corrected_table(view.record(), key, ALWAYS, FOREVER))
 
@@ -46,6 +50,11 @@ def as_rows(table: pa.Table) -> QueryRows:
         raise InputError(f"The result cannot be shown: {error}. Cast that column to VARCHAR.") from None
     rows.columns = tuple(table.column_names)
     return rows
+
+
+def _corrections(view: View) -> pa.Table:
+    entries = list_corrections(view.snapshot, None)
+    return pa.Table.from_pylist([vars(entry) | {"from": entry.from_} for entry in entries], _CORRECTIONS)
 
 
 def _of_stations(view: View, flows_of: Callable[[StationFlows], Iterable[Daily]]) -> Iterator[Daily]:

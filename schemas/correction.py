@@ -1,5 +1,6 @@
 """A correction: what is laid over a series' raw readings. Its fields, in their order, are in the store's format."""
 
+from pathlib import PureWindowsPath
 from typing import Any, Literal, NamedTuple, get_args
 
 from pumpflow.schemas.clock import ALWAYS, DAY_MS, FOREVER, time_text, to_date
@@ -26,6 +27,8 @@ class Correction(NamedTuple):
     statuses: int = 0  # the bits that are set on some of those
     gaps: tuple[tuple[int, int], ...] = ()  # the times of the good readings on either side of each that was filled
     max_gap_ms: int = 0  # the longest step over which a fill takes the stage to be known
+    is_speed: bool = False  # or a status: whether the readings of a `set` or a `replace` hold until the next
+    holds_last_stop: bool = False  # whether its stations believe a stop beyond the series' last reading
 
     @classmethod
     def from_json(cls, fields: list[Any]) -> "Correction":
@@ -52,15 +55,19 @@ class Correction(NamedTuple):
     def overlaps(self, start: int, stop: int) -> bool:
         return any(max(start, first) < min(stop, last) for first, last in self.spans)
 
+    def repeats(self, other: "Correction") -> bool:
+        return self._replace(reason="") == other._replace(reason="")
+
     def label(self) -> str:
         """Such as `offset by 0.1 from 2020-01-01`."""
         amounts = " to ".join(f"{amount:g}" for amount in (self.by, self.by_end) if amount is not None)
         how = f" by {amounts}{' min' * (self.kind == 'clock')}" if amounts else ""
         how += f" to {self.value:g}" if self.value is not None else f" like {self.like}" if self.like else ""
+        how += f" with {PureWindowsPath(self.file).name}" if self.file else ""  # which splits at either slash
         return f"{self.kind}{how} {span_words(self.start, self.stop)}"
 
 
-class Made(NamedTuple):
+class MadeCorrection(NamedTuple):
     """A correction in the record."""
 
     revision: int

@@ -36,6 +36,7 @@ SPEED_READ = 1 << 17  # the unit has a speed reading on this day
 MARKER = 1 << 22  # beside IMPLAUSIBLE_SPEED or IMPLAUSIBLE_STAGE in a segment: the reading is a suspected marker
 
 MARKED_HEADWATER = 1 << 5  # only in a stage's byte: between two suspected markers, nothing shows the logger alive
+ADDED_HEADWATER = 1 << 7  # likewise, and no bit of UNKNOWN: it rests on readings that a correction added
 
 MAKE_AN_ESTIMATE = ESTIMATED | PARTIAL | CAPPED | LONG_HOLD
 

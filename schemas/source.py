@@ -31,10 +31,6 @@ class Readings(NamedTuple):
 NO_READINGS = Readings(np.zeros(0, np.int64), np.zeros(0), np.zeros(0, np.uint8))
 
 
-def in_time_order(readings: Readings) -> Readings:
-    return readings.part(readings.time.argsort())
-
-
 def one_reading(time: int, value: float, status: int) -> Readings:
     return Readings(np.array([time], np.int64), np.array([value], np.float64), np.array([status], np.uint8))
 
@@ -65,7 +61,7 @@ class Series(Protocol):
         """Those that its readings include."""
 
     def statuses(self, start: int, stop: int) -> int:
-        """Every status bit that is set on some reading in [start, stop)."""
+        """Every status bit that is set on some reading in [start, stop), or on one that a correction took out."""
 
     def rough_count(self, start: int, stop: int) -> int:
         """About how many readings are in [start, stop), without reading any."""

@@ -11,7 +11,7 @@ from pumpflow.store.objects import Objects
 _TYPES = ("<i8", "<f8", "u1")
 
 
-def stage_readings(objects: Objects, readings: Readings) -> str:
+def store_readings(objects: Objects, readings: Readings) -> str:
     columns = (np.asarray(column, kind).tobytes() for column, kind in zip(readings, _TYPES, strict=True))
     return objects.stage(b"".join(columns), ".readings")
 

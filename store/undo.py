@@ -13,7 +13,8 @@ from pumpflow.store.survey import objects_of
 def undo(change: Change, number: int, reason: str | None = None) -> Revision:
     """Every other revision keeps its effect."""
     undone_before = change.index.undone()
-    event = _revertible(change, number, undone_before).event
+    revisions = _revertible(change, number, undone_before)
+    event = revisions[0].event if revisions else None
     still_lost = _bring_back(change, number, event) if isinstance(event, Loss) else None
     revert = Revert(reverts=number, reason=reason, still_lost=still_lost)
     change.index = change.index.with_events([change.next_revision(revert)])
@@ -24,19 +25,23 @@ def undo(change: Change, number: int, reason: str | None = None) -> Revision:
     return change.publish(revert)
 
 
-def _revertible(change: Change, number: int, undone: dict[int, int]) -> Revision:
+def _revertible(change: Change, number: int, undone: dict[int, int]) -> list[Revision]:
     change.store.refuse_unknown(number)
-    (revision,) = _readable(change, {number})
+    revisions = _readable(change, {number})
     if number in undone:
         raise InputError(
             f"Revision {number} was already reverted, by revision {undone[number]}. To bring it back, revert that one."
         )
-    return revision
+    return revisions
 
 
 def _readable(change: Change, numbers: set[int]) -> list[Revision]:
-    revisions = list(change.before.revisions(numbers))
-    if lost := numbers - {revision.number for revision in revisions}:
+    """A lost revision of corrections is left out, since the index holds all that it did."""
+    revisions, index = list(change.before.revisions(numbers)), change.index
+    lost = numbers - {revision.number for revision in revisions}
+    for page in index.root.correction_pages if lost else ():
+        lost -= {made.revision for made in index.corrections_on(page)}
+    if lost:
         raise InputError(
             f"Revision {min(lost)} is lost, so it cannot be reverted or brought back. See `pumpflow history`."
         )

@@ -147,6 +147,10 @@ def rate(rating, ratio, hw, tw):
     return min(max(q, 0), cap), {flag for flag, by in excess.items() if by > 1e-6}
 
 
+def rests_on_added(gauges, t):
+    return any(first <= r.time <= last for r in around(gauges["headwater"], t) for first, last in gauges["added"])
+
+
 def segment(station, unit, gauges, periods, start, stop):
     """Mean flow or None, and flags: the table of states, top to bottom."""
     if not unit.get("in_service_from", datetime.min) <= start < unit.get("in_service_until", datetime.max):
@@ -163,6 +167,8 @@ def segment(station, unit, gauges, periods, start, stop):
         return None, {"implausible"}
     if long_hold and (not hw or all(reading.code == MARKER for reading in around(gauges["headwater"], start))):
         return None, set()
+    if long_hold and "estimated" in hw[1] and rests_on_added(gauges, start):
+        flags |= {"estimated"}
     if speed <= 0:
         return 0.0, flags
     if not rating:
@@ -212,6 +218,13 @@ def is_known(readings, first, last, station):
     return is_inside and not any(a.time < last and first < b.time for a, b in gaps_of(readings, station))
 
 
+def is_in_range(readings, first, last, station):
+    low, high = station.get("stage_range_ft", (-1_500, 30_000))
+    near = [r for r in readings if first <= r.time <= last]
+    near += [r for r in readings if r.time <= first][-1:] + [r for r in readings if r.time >= last][:1]
+    return all(low <= in_stations_datum(r, station) <= high for r in near)
+
+
 def estimates(left, right, other, station):
     """Between two good readings: parallel to the other gauge, or without one hourly on the straight line."""
     length = right.time - left.time
@@ -235,6 +248,7 @@ def planned(fix, series, station):
     gaps = [(a, b) for a, b in gaps_of(series[fix["series"]], station) if a.time < fix["end"] and fix["start"] < b.time]
     gaps = [(a, b) for a, b in gaps if (b.time - a.time) / HOUR <= hours]
     gaps = [(a, b) for a, b in gaps if other is None or is_known(other, a.time, b.time, station)]
+    gaps = [(a, b) for a, b in gaps if all(is_in_range(own, a.time, b.time, station) for own in ([a, b], other or []))]
     return fix | {"gaps": [(a.time, b.time, estimates(a, b, other, station)) for a, b in gaps]}
 
 
@@ -254,6 +268,10 @@ def with_correction(readings, fix, station):
         [r for r in readings if start <= r.time <= end],
         [r for r in readings if not start <= r.time <= end],
     )
+    holds_on = lambda r: station.get("hold_last_stop") and not is_missing(r) and r.value <= 0  # noqa: E731
+    if kind in ("set", "replace") and fix["is_speed"] and readings and readings[-1].time + MS < start:
+        last = readings[-1]
+        outside += [] if is_missing(last) or holds_on(last) else [Reading(last.time + MS, None)]
     if kind == "missing":
         inside = [r._replace(value=None, code="M") for r in inside]
     elif kind in ("offset", "scale", "drift"):
@@ -268,7 +286,7 @@ def with_correction(readings, fix, station):
         outside = [r for r in outside if not (inside and inside[0].time <= r.time <= inside[-1].time)]
     elif kind == "set":
         last = max((r for r in readings if r.time <= end), default=None)
-        is_held = last and (readings[-1].time >= end or (not is_missing(last) and last.value <= 0))
+        is_held = last and (readings[-1].time >= end or holds_on(last))
         inside = [Reading(start, fix["value"], "E"), last._replace(time=end) if is_held else Reading(end, None)]
     elif kind == "fill":
         for gap in fix["gaps"]:
@@ -294,14 +312,18 @@ def corrected_spans(fix):
     return [(start + shift, end + shift) for shift in shifts]
 
 
-def is_corrected(midnight, references, fixes):
-    return any(
-        max(first, start, midnight) <= min(last, stop - MS, midnight + DAY - MS)
+def spans_in(references, fixes):
+    return [
+        (max(first, start), min(last, stop - MS))
         for reference in references
         for name, start, stop in entries_of(reference)
         for fix in fixes
         for first, last in corrected_spans(fix) * (fix["series"] == name)
-    )
+    ]
+
+
+def is_corrected(midnight, references, fixes):
+    return any(max(first, midnight) <= min(last, midnight + DAY - MS) for first, last in spans_in(references, fixes))
 
 
 def daily_flows(station, rating_set, series, fixes=()):
@@ -326,6 +348,7 @@ def daily_flows(station, rating_set, series, fixes=()):
         cuts = {*midnights, first, last, *(reading.time for readings in gauges.values() for reading in readings)}
         cuts |= {end for period in periods for end in period[:2]}
         cuts |= {unit[key] for key in ("in_service_from", "in_service_until") if key in unit}
+        gauges["added"] = spans_in([names["headwater"]], [fix for fix in fixes if fix["kind"] in ("fill", "replace")])
         volume, known = defaultdict(float), defaultdict(timedelta)
         for start, stop in pairwise(sorted(t for t in cuts if midnights[0] <= t <= midnights[-1])):
             flow, raised = segment(station, unit, gauges | {"record": (first, last)}, periods, start, stop)

@@ -65,7 +65,7 @@ def too_fast(readings: Readings, most_ft_per_hour: float) -> list[Span]:
     return spans_where(readings.time, abs(np.diff(readings.value)) > allowed + 1e-9)
 
 
-def runs_of(time: Ints, chosen: Bools) -> list[Span]:
+def spans_of_readings(time: Ints, chosen: Bools) -> list[Span]:
     """From the first to the last of each run of chosen readings."""
     edges = np.flatnonzero(np.diff(chosen, prepend=False, append=False))
     return list(zip(time[edges[::2]].tolist(), time[edges[1::2] - 1].tolist(), strict=True))

@@ -10,7 +10,7 @@ import numpy as np
 from pumpflow.analysis.checks import stage_tests
 from pumpflow.analysis.checks.alternation import Alternation, alternations
 from pumpflow.analysis.checks.gauges import about_alternations, alternating_spans
-from pumpflow.analysis.checks.stage_tests import Pumps, runs_of
+from pumpflow.analysis.checks.stage_tests import Pumps, spans_of_readings
 from pumpflow.engine.gauges import Gauge, convert_datum
 from pumpflow.engine.inputs import StationInputs
 from pumpflow.kernels.rating import EXCESS
@@ -59,7 +59,7 @@ class StageCheck:
     def _look_at(self, start: int, stop: int) -> None:
         readings, limits = self._converted(self._gauge, start, stop).part(slice(1, -1)), self._limits
         is_absurd = _outside(readings, self._station.stage_range_ft)
-        self._spans["implausible"] += runs_of(readings.time, is_absurd)
+        self._spans["implausible"] += spans_of_readings(readings.time, is_absurd)
         readings.value[is_absurd] = np.nan  # reported once, and too large to calculate with
         self._alternating += alternations(readings.time, readings.value)
         pumps = Pumps(-1 if self._gauge.role == "headwater" else 1, cache(partial(self._switches, start, stop)))
@@ -67,9 +67,9 @@ class StageCheck:
         self._spikes.update(spikes)
         for value, span in stage_tests.level_spans(readings, limits.flat_hours * HOUR_MS, self._max_gap_ms):
             self._levels[value].append(span)
-        self._spans["assumed_datum"] += runs_of(readings.time, readings.status & status.ANY_DATUM == 0)
+        self._spans["assumed_datum"] += spans_of_readings(readings.time, readings.status & status.ANY_DATUM == 0)
         if limits.range_ft:
-            self._spans["range"] += runs_of(readings.time, _outside(readings, limits.range_ft))
+            self._spans["range"] += spans_of_readings(readings.time, _outside(readings, limits.range_ft))
         readings.value[readings.time.searchsorted(spikes)] = np.nan
         if limits.rate_ft_per_hour:
             self._spans["rate_of_change"] += stage_tests.too_fast(readings, limits.rate_ft_per_hour)

@@ -6,7 +6,6 @@ import numpy as np
 
 from pumpflow.analysis.filling.stage import Rows, Stage
 from pumpflow.schemas.results.corrections import BackTest
-from pumpflow.schemas.status import ESTIMATED
 
 TRIES_A_SIDE = 12
 _MOST_GAPS = 20
@@ -24,8 +23,8 @@ class BackTester:
         return len(self._line)
 
     def test(self, name: str | None, other: Stage | None) -> BackTest | None:
-        """On the stretches in which the other stage is known. None if there are none."""
-        tried = [rows for rows in self._line if other is None or other.is_known(*self._stage.times(rows))]
+        """On the stretches in which the other stage is measured. None if there are none."""
+        tried = [rows for rows in self._line if other is None or other.is_measured(*self._stage.times(rows))]
         if not tried:
             return None
         hidden = sum(last - first - 1 for first, last in tried)
@@ -51,7 +50,6 @@ def _stretches_near(stage: Stage, gap: Rows) -> Iterator[Rows]:
             if not 0 <= far < len(stage.time):
                 break
             first, last = sorted((edge, far))
-            is_whole = np.ptp(stage.times((first, last))) >= length / 2 and stage.is_known(*stage.times((first, last)))
-            if is_whole and not (stage.status[first : last + 1] & ESTIMATED).any():
+            if np.ptp(times := stage.times((first, last))) >= length / 2 and stage.is_measured(*times):
                 yield first, last
             edge = far

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from pumpflow.analysis.filling.back_test import TRIES_A_SIDE, BackTester
 from pumpflow.analysis.filling.stage import Rows, Stage, StageSource
-from pumpflow.schemas.clock import DAY_MS, HOUR_MS, to_datetime
+from pumpflow.schemas.clock import DAY_MS, HOUR_MS, span_text, time_text, to_datetime
 from pumpflow.schemas.results.corrections import BackTest, Gap
 from pumpflow.schemas.source import NO_READINGS, Readings, joined
 from pumpflow.schemas.spans import Span
@@ -24,6 +24,7 @@ class Filling(NamedTuple):
     readings: Readings
     gaps: list[Gap]
     back_tests: list[BackTest]  # of the ways that were used
+    doubts: list[str]  # about the readings that the estimates were drawn from
 
 
 class _Way(NamedTuple):
@@ -40,12 +41,12 @@ def plan_filling(target: StageSource, spans: Sequence[Span], method: Method) -> 
     start, stop = min(spans)[0], max(stop for _, stop in spans)
     stage = Stage.read(target, start, stop)
     if not (ends := [stage.times(gap) for span in spans for gap in stage.gaps(*span)]):
-        return Filling(NO_READINGS, [], [])
+        return Filling(NO_READINGS, [], [], [])
     reach = (TRIES_A_SIDE + 1) * max(last - first for first, last in ends) + DAY_MS
     around = min(ends)[0] - reach, max(ends)[1] + reach
     stage = Stage.read(target, *around)
     gaps = sorted({gap for span in spans for gap in stage.gaps(*span)})
-    filled, told, tests = dict[Rows, Readings](), dict[Rows, Gap](), []
+    filled, told, tests, doubts = dict[Rows, Readings](), dict[Rows, Gap](), [], list[str]()
     for way in _ways(BackTester(stage, gaps), method, around):
         if not (open_gaps := [gap for gap in gaps if gap not in filled]):
             break
@@ -53,9 +54,12 @@ def plan_filling(target: StageSource, spans: Sequence[Span], method: Method) -> 
         for gap in open_gaps:
             why, (first, last) = _why_not(stage, gap, way.name, other, method), map(to_datetime, stage.times(gap))
             told[gap] = Gap(first, last, None if why else way.name, why)
-            filled |= {} if why else {gap: stage.filling(gap, other)}
+            if not why:
+                filled[gap] = stage.filling(gap, other)
+                doubts += _doubts(target.series.id, stage, gap, way.name, other)
         tests += [way.back_test] if way.back_test and not filled.keys().isdisjoint(open_gaps) else []
-    return Filling(joined([NO_READINGS, *(filled[gap] for gap in sorted(filled))]), list(told.values()), tests)
+    readings = joined([NO_READINGS, *(filled[gap] for gap in sorted(filled))])
+    return Filling(readings, list(told.values()), tests, doubts)
 
 
 def _ways(tester: BackTester, method: Method, around: Span) -> Iterator[_Way]:
@@ -77,8 +81,30 @@ def _why_not(stage: Stage, gap: Rows, name: str | None, other: Stage | None, met
     first, last = stage.times(gap)
     most_hours = method.max_hours or (None if other else LINE_HOURS)
     if most_hours and last - first > most_hours * HOUR_MS:
-        no_gauge = ", and no gauge that is known in it beats the straight line"
-        return f"it is longer than {most_hours:g} hours{no_gauge * (method.is_auto and not method.max_hours)}"
+        if method.max_hours:
+            return f"it is longer than {most_hours:g} hours"
+        no_gauge = "no gauge that is measured in it beats the straight line"
+        return f"it is longer than {most_hours:g} hours, and " + (
+            no_gauge if method.is_auto else "needs a gauge to follow, as with --like auto, or a higher --max-hours"
+        )
     if not stage.has_one_datum(gap):
         return "its ends are in two datums, and no station gives navd88_minus_ngvd29_ft"
-    return f"{name} is not known throughout it" if other and not other.is_known(first, last) else None
+    if not stage.is_plausible(first, last):
+        return "a reading at its end is outside stage_range_ft, and must be corrected first"
+    if other and not (other.is_measured if method.is_auto else other.is_known)(first, last):
+        return f"{name} is not known throughout it"
+    return f"{name} is outside stage_range_ft in it" if other and not other.is_plausible(first, last) else None
+
+
+def _doubts(series: str, stage: Stage, gap: Rows, name: str | None, other: Stage | None) -> Iterator[str]:
+    """A sensor often gives a wild value as it fails, where `check` has no later reading to show it a spike."""
+    first, last = stage.times(gap)
+    its_gap = f"the estimates for {series} {span_text(first, last)}"
+    jumps = [(series, stage.jump(first - 1, last + 1)), *([(name, other.jump(first, last))] if other else [])]
+    for gauge, (time, size_ft) in ((gauge, jump) for gauge, jump in jumps if jump):
+        yield (
+            f"{gauge} jumps by {size_ft:.2f} ft at {time_text(time)}, and {its_gap} follow that. "
+            "If it is a fault, correct it before you fill."
+        )
+    if other and not other.is_measured(first, last):
+        yield f"{name} is itself estimated there, so {its_gap} may be worse than the back-test says."

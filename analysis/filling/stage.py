@@ -1,6 +1,7 @@
 """A stage's good readings, in one datum: where it has gaps, and what it was between its readings."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -16,11 +17,14 @@ from pumpflow.schemas.station import Station
 
 Rows = tuple[int, int]  # of the good readings at either end of a gap or a stretch
 
+_LEAST_JUMP_FT, _JUMP_STEPS = 1.0, 4  # a jump is over both this size, and so many of the larger usual steps
+
 
 class StageSource(NamedTuple):
     series: Series
     station: Station | None  # whose offset converts its datums
     max_gap_ms: int
+    range_ft: tuple[float, float]  # of the stages that can be true
 
 
 @dataclass(frozen=True)
@@ -31,6 +35,7 @@ class Stage:
     status: Bytes
     is_gap: Bools  # for each step to the next reading
     max_gap_ms: int
+    range_ft: tuple[float, float]
 
     @classmethod
     def read(cls, source: StageSource, start: int, stop: int) -> Self:
@@ -50,7 +55,7 @@ class Stage:
         value, is_gap = readings.value[good], are_gaps(readings, good, source.max_gap_ms)
         has_offset = source.station and source.station.navd88_minus_ngvd29_ft is not None
         shift = value - as_stored if has_offset else np.full(len(good), np.nan)
-        return cls(time, value, shift, readings.status[good], is_gap, source.max_gap_ms)
+        return cls(time, value, shift, readings.status[good], is_gap, source.max_gap_ms, source.range_ft)
 
     def gaps(self, start: int, stop: int) -> list[Rows]:
         """Those that overlap [start, stop)."""
@@ -65,6 +70,30 @@ class Stage:
         low, high = int(self.time.searchsorted(first, "right")) - 1, int(self.time.searchsorted(last))
         is_inside = low >= 0 and high < len(self.time)
         return is_inside and not self.is_gap[low:high].any() and self.has_one_datum((low, high))
+
+    def is_measured(self, first: int, last: int) -> bool:
+        """Known, and not from estimates."""
+        return self.is_known(first, last) and not (self.status[self._rows_over(first, last)] & status.ESTIMATED).any()
+
+    def is_plausible(self, first: int, last: int) -> bool:
+        values = self.value[self._rows_over(first, last)]
+        return bool(self.range_ft[0] <= values.min() and values.max() <= self.range_ft[1])
+
+    def jump(self, first: int, last: int) -> tuple[int, float] | None:
+        """The end and the size of its largest step between these times, if that is far beyond its usual ones."""
+        rows = self._rows_over(first, last)
+        steps = np.where(self.is_gap[rows.start : rows.stop - 1], 0, abs(np.diff(self.value[rows])))
+        if steps.max(initial=0) <= self._jump_ft:
+            return None
+        return int(self.time[rows][steps.argmax() + 1]), float(steps.max())
+
+    @cached_property
+    def _jump_ft(self) -> float:
+        steps = abs(np.diff(self.value))[~self.is_gap]
+        return max(_LEAST_JUMP_FT, _JUMP_STEPS * float(np.quantile(steps, 0.9)) if len(steps) else 0)
+
+    def _rows_over(self, first: int, last: int) -> slice:
+        return slice(max(int(self.time.searchsorted(first, "right")) - 1, 0), int(self.time.searchsorted(last)) + 1)
 
     def has_one_datum(self, rows: Rows) -> bool:
         datums = np.bitwise_or.reduce(self.status[rows[0] : rows[1] + 1]) & status.ANY_DATUM
@@ -84,7 +113,7 @@ class Stage:
         return time, level + np.interp(time, self.time[ends], self.value[ends] - at_ends)
 
     def at(self, time: Ints) -> Floats:
-        rows = slice(max(self.time.searchsorted(time[0]) - 1, 0), self.time.searchsorted(time[-1]) + 1)
+        rows = self._rows_over(time[0], time[-1])
         return np.interp(time, self.time[rows], self.value[rows])
 
     def filling(self, gap: Rows, other: "Stage | None") -> Readings:

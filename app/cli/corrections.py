@@ -30,6 +30,7 @@ def correct_arguments(parser: argparse.ArgumentParser) -> None:
     reading.add_argument("--column", dest="columns", metavar="FILE_COLUMN=SERIES", action="append")
     reading.add_argument("--datum", metavar="NGVD29|NAVD88")
     reading.add_argument("--unit", metavar="UNIT")
+    reading.add_argument("--missing", metavar="VALUE", action="append")
     reading.add_argument("--code", dest="codes", metavar="CODE=MEANING", action="append")
     reading.add_argument("--timezone", metavar="ZONE")
     order = reading.add_mutually_exclusive_group()

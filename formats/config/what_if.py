@@ -20,7 +20,7 @@ def changed_ratings(station: Station, rating_set: str, changes: Sequence[str]) -
     if not changes:
         return unchanged
     ratings = {n: rating for n, rating in enumerate(station.ratings, 1) if rating in unchanged}
-    keys = station.model_dump(by_alias=True, exclude_none=True)
+    keys = station.model_dump(by_alias=True, exclude_none=True, exclude_unset=True)
     for change in changes:
         key, which, value = _parts(change)
         for number in _meant(station, ratings, key, which, change):

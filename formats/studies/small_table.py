@@ -56,6 +56,11 @@ class SmallTable:
     def __len__(self) -> int:
         return len(self.lines)
 
+    def refuse_merged_rows(self) -> None:
+        if merged := self._grid.lines_merged_with_above().intersection(self.lines):
+            cure = "Unmerge them, and give each row its own values."
+            raise self._grid.error(min(merged), "it has cells that are merged with the row above", cure)
+
     def numbers(self, name: str) -> Floats:
         """NaN for a blank cell."""
         cure = "Correct it, or leave the cell empty."

@@ -105,6 +105,9 @@ class Grid(ABC):
         """Those whose cell is formatted with a time of day, where formats can be read."""
         return []
 
+    def lines_merged_with_above(self) -> set[int]:
+        return set()
+
     def skip(self, lines: int) -> None:
         """Pass over the first lines."""
         width, names = max((len(row.cells) for row in self.head), default=1), self.head[: self.header_is_first]

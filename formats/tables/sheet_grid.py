@@ -54,6 +54,10 @@ class SheetGrid(Grid):
         by_column = showing_a_clock(self._xlsx, self._sheet.name) if self._xlsx else {}
         return [*by_column.get(self._first_column + column, ())]
 
+    def lines_merged_with_above(self) -> set[int]:
+        last, ranges = self._sheet.total_height, self._sheet.merged_cell_ranges or ()
+        return {row + 1 for (top, _), (bottom, _) in ranges for row in range(top + 1, min(bottom, last) + 1)}
+
     def _rows(self) -> Iterator[Row]:
         rows = self._sheet.iter_rows() if self._sheet.height else iter(())
         last = max([self._sheet.total_height + 1 if self._sheet.height else 0, *self._faults])

@@ -21,6 +21,10 @@ OrderProofs = dict[str, str]  # by order: the date that showed it, and its place
 Scan = Callable[[], Iterator[tuple[pa.Array, Ints]]]  # the whole column again, with its lines
 
 
+class UnsettledOrderError(InputError):
+    """The dates could be month first or day first."""
+
+
 @dataclass
 class DateOrder:
     grid: Grid
@@ -116,7 +120,8 @@ class DateOrder:
         if parts.year_could_lead[row] and days_since_1970(full_year(year), month, day)[1][row]:
             return self._ask_any_order(lines[row], f"{text} could be year first, {problem}")
         cure = "Say which with --month-first or --day-first."
-        return self._ask(lines[row], f"{text} could be {problem}", cure, "day_first")
+        error = self._ask(lines[row], f"{text} could be {problem}", cure, "day_first")
+        return UnsettledOrderError(str(error)).settled_by(*error.options)
 
     def _learn(self, parts: TimeParts, texts: pa.Array, lines: Ints) -> None:
         """Take the order from the first row that can only be read one way, and hold the others to it."""

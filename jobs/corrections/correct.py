@@ -8,7 +8,7 @@ from pumpflow.formats.fixes import read_fixes
 from pumpflow.jobs.corrections.drafting import Draft, Drafts
 from pumpflow.jobs.corrections.effects import effect_on
 from pumpflow.jobs.view import View
-from pumpflow.schemas.correction import KINDS, Made
+from pumpflow.schemas.correction import KINDS, MadeCorrection
 from pumpflow.schemas.errors import InputError
 from pumpflow.schemas.fix import Fix
 from pumpflow.schemas.results.corrections import Corrected, CorrectionEntry, NewCorrection
@@ -29,11 +29,11 @@ def correct(view: View, asked: Fix, dry_run: bool) -> Corrected:
     with (rehearsing if dry_run else changing)(view.store) as change:
         view = replace(view, snapshot=change.before, cache=ReadOnlyCache(view.store.folder) if dry_run else view.cache)
         drafts = Drafts(view)
-        drafted, corrections = _drafted(drafts, fixes), tuple(drafts.corrections)
+        drafted, corrections = _drafted(drafts, fixes), drafts.corrections
         for warning in (*drafts.warnings, *_about_broken_stations(view)):
             log.warning(warning)
         stations = {use.station.name for draft in drafted for use in drafts.uses.of(draft.correction.series)}
-        effects = [effect for name in sorted(stations) if (effect := effect_on(view, name, corrections))]
+        effects = [effect for name in sorted(stations) if (effect := effect_on(view, drafts.uses, name, corrections))]
         is_stored = corrections and not dry_run
         revision = change.publish(Correcting(corrections=corrections, reason=reason)) if is_stored else None
     number = revision.number if revision else None
@@ -59,6 +59,11 @@ def _fixes_meant(asked: Fix) -> list[Fix]:
             "corrections, with --file."
         ).settled_by("series", "kind", "file")
     fixes = read_fixes(asked.file, asked.reason, asked.options, notices := list[str]())
+    if asked.options.given().keys() - {"day_first"} and not any(fix.file for fix in fixes):
+        raise InputError(
+            f"{asked.file}: the options that say how to read a file of readings do not apply to corrections.\n"
+            "Leave them out. Write each span on the workspace's clock, and each amount in its series' stored unit."
+        )
     for notice in notices:
         log.warning(notice)
     return fixes
@@ -88,5 +93,10 @@ def _about_broken_stations(view: View) -> list[str]:
 
 def _entry(draft: Draft, revision: Revision | None) -> NewCorrection:
     is_stored = revision and not draft.is_empty
-    made = Made(revision.number, revision.user, revision.time, draft.correction) if revision and is_stored else None
-    return NewCorrection.of(made or draft.correction, **draft.details)
+    made = (
+        MadeCorrection(revision.number, revision.user, revision.time, draft.correction)
+        if revision and is_stored
+        else None
+    )
+    gaps, tests = list(draft.gaps), list(draft.back_tests)
+    return NewCorrection.of(made or draft.correction, readings=draft.readings, gaps=gaps, back_tests=tests)

@@ -1,12 +1,14 @@
 """From what a user asks for to a correction that can be stored, each on top of those before it."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from datetime import date
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from pumpflow.analysis.filling.plan import Filling, Method, plan_filling
+from pumpflow.engine.markers import Markers
+from pumpflow.jobs.corrected_record import CorrectedRecord
 from pumpflow.jobs.corrections.replacing import replacement
 from pumpflow.jobs.corrections.uses import SPEED, STAGE, Uses
 from pumpflow.jobs.view import View
@@ -14,11 +16,12 @@ from pumpflow.schemas.clock import ALWAYS, FIRST_YEAR, FOREVER, LEEWAY_MS, now_m
 from pumpflow.schemas.correction import Correction, span_words
 from pumpflow.schemas.errors import InputError
 from pumpflow.schemas.fix import AUTO, Fix
+from pumpflow.schemas.results.corrections import BackTest, Gap
 from pumpflow.schemas.source import Readings, Series, in_pieces
 from pumpflow.schemas.spans import Span
 from pumpflow.schemas.station import ARCHIVE
 from pumpflow.schemas.wording import count
-from pumpflow.store.corrections import stage_readings
+from pumpflow.store.corrections import store_readings
 
 _ONLY_FOR = {
     "set": (SPEED, "For a stage, use fill, or replace."),
@@ -29,7 +32,10 @@ _EARLIEST_MS = to_ms(date(FIRST_YEAR, 1, 1))
 
 class Draft(NamedTuple):
     correction: Correction
-    details: dict[str, Any]  # its own fields of a `NewCorrection`
+    readings: int  # in its span, or that it adds
+    gaps: Sequence[Gap] = ()
+    back_tests: Sequence[BackTest] = ()
+    doubts: Sequence[str] = ()
 
     @property
     def is_empty(self) -> bool:
@@ -39,11 +45,13 @@ class Draft(NamedTuple):
 class Drafts:
     """The view's snapshot must be able to stage objects, unless fills are only planned."""
 
-    def __init__(self, view: View) -> None:
-        self.view, self.uses = view, Uses(view)
-        self.corrections: list[Correction] = []
+    def __init__(self, view: View, pending: Sequence[Correction] = ()) -> None:
+        self.view, self.uses, self.corrections = view, Uses(view), tuple(pending)
         self.warnings: list[str] = []
-        self._record = view.record(self.corrections)
+
+    @property
+    def _record(self) -> CorrectedRecord:
+        return self.view.record(self.corrections)
 
     def add(self, fix: Fix) -> Draft:
         fix.check()
@@ -51,16 +59,18 @@ class Drafts:
         self._check_suits(fix, series)
         correction = fix.correction(series.id)
         self._check_times(fix, correction)
+        if fix.kind == "set" or (fix.kind == "replace" and self.uses.nature(series) == SPEED):
+            stations = [use.station for use in self.uses.of(series.id)]
+            holds = bool(stations) and all(station.hold_last_stop for station in stations)
+            correction = correction._replace(is_speed=True, holds_last_stop=holds)
         if fix.kind == "fill":
             draft = self._filled(fix, series, correction)
         elif fix.kind == "replace":
-            readings = replacement(self.view, fix, series, self.warnings)
-            file = str(fix.file and fix.file.resolve())
-            draft = Draft(self._holding(correction._replace(file=file), readings), {"readings": len(readings.time)})
+            draft = self._replaced(fix, series, correction)
         else:
-            draft = Draft(correction, {"readings": self._readings_in(fix, series)})
+            draft = Draft(correction, self._readings_in(fix, series))
         self.warnings += (f"{fix.place}: {doubt}".removeprefix(": ") for doubt in self._doubts(series, draft))
-        self.corrections += [] if draft.is_empty else [draft.correction]
+        self.corrections += () if draft.is_empty else (draft.correction,)
         return draft
 
     def plan(self, fix: Fix, spans: list[Span]) -> Filling:
@@ -118,34 +128,44 @@ class Drafts:
         return found
 
     def _filled(self, fix: Fix, series: Series, correction: Correction) -> Draft:
-        readings, gaps, tests = self.plan(fix, [(fix.start, fix.stop)])
+        readings, gaps, tests, doubts = self.plan(fix, [(fix.start, fix.stop)])
         filled = [gap for gap in gaps if not gap.left_because]
         correction = correction._replace(
             like=", ".join(dict.fromkeys(gap.like for gap in filled if gap.like)) or None,
             gaps=tuple((to_ms(gap.from_), to_ms(gap.to)) for gap in filled),
             max_gap_ms=self.uses.as_stage(series).max_gap_ms,
         )
-        details = {"readings": len(readings.time), "gaps": gaps, "back_tests": tests}
-        return Draft(self._holding(correction, readings) if filled else correction, details)
+        return Draft(
+            self._holding(correction, readings) if filled else correction, len(readings.time), gaps, tests, doubts
+        )
+
+    def _replaced(self, fix: Fix, series: Series, correction: Correction) -> Draft:
+        readings = replacement(self.view, fix, series, self.uses.nature(series), self.warnings)
+        correction = self._holding(correction._replace(file=str(fix.file and fix.file.resolve())), readings)
+        # No later load could mend one, and an offset would make it look like a measurement.
+        replaced = self.view.record((*self.corrections, correction)).series(series.id)
+        if marker := next(Markers(replaced).between(fix.start, fix.stop), None):
+            raise fix.error(f"{fix.file} {marker.problem}", f"Give {marker.option}.", "missing")
+        return Draft(correction, len(readings.time))
 
     def _holding(self, correction: Correction, readings: Readings) -> Correction:
-        name = stage_readings(self.view.snapshot.objects, readings)
+        name = store_readings(self.view.snapshot.objects, readings)
         return correction._replace(readings=name, statuses=int(np.bitwise_or.reduce(readings.status)))
 
     def _doubts(self, series: Series, draft: Draft) -> Iterator[str]:
         correction = draft.correction
         if correction.kind in ("offset", "drift", "scale", "clock") and any(
-            earlier[:4] == correction[:4] and earlier.by == correction.by for earlier in series.corrections
+            map(correction.repeats, series.corrections)
         ):
             yield f"{series.id} has the correction {correction.label()} already, so it now applies twice."
         if correction.kind in ("offset", "drift") and self.uses.nature(series) == SPEED:
             yield f"{correction.kind} changes the zeros of {series.id} too, so a stopped pump may turn. Is scale meant?"
-        tests = draft.details.get("back_tests", [])
-        for test in (test for test in tests if not test.error_ft <= test.line_error_ft + 1e-6):
+        yield from draft.doubts
+        for test in (test for test in draft.back_tests if not round(test.error_ft, 2) <= round(test.line_error_ft, 2)):
             yield (
                 f"{test.like} fills {series.id} worse than a straight line does: by {test.error_ft:.2f} ft against "
                 f"{test.line_error_ft:.2f} ft, over {count(test.stretches, 'known stretch', 'known stretches')}. "
                 "Try --like auto."
             )
-        if correction.gaps and not tests:
+        if correction.gaps and not draft.back_tests:
             yield f"{series.id} has no known stretch nearby on which to try the fill, so its error is unknown."

@@ -7,6 +7,7 @@ import numpy as np
 import pyarrow as pa
 
 from pumpflow.formats.readings.read import read_readings
+from pumpflow.jobs.corrections.uses import STAGE
 from pumpflow.jobs.record.options import read_options
 from pumpflow.jobs.view import View
 from pumpflow.schemas import status
@@ -17,18 +18,22 @@ from pumpflow.schemas.errors import InputError
 from pumpflow.schemas.fix import Fix
 from pumpflow.schemas.readings import ReadNotes, SeriesInfo
 from pumpflow.schemas.source import Readings, Series
+from pumpflow.schemas.units import is_as_large_as
 from pumpflow.schemas.wording import count, listed
 from pumpflow.store.series.intake import in_time_order
 from pumpflow.store.series.parts import readings_of
 
 
-def replacement(view: View, fix: Fix, series: Series, warnings: list[str]) -> Readings:
+def replacement(view: View, fix: Fix, series: Series, nature: str | None, warnings: list[str]) -> Readings:
     """Those in the span, as estimates."""
     notes = ReadNotes()
     info, whole = _its_series(fix, series, _read(view, fix, series, notes))
     warnings += notes.notices
-    if series.unit and info.unit and series.unit != info.unit:
-        raise fix.error(f"{fix.file} is in {info.unit}, but {series.id} is in {series.unit}", "Name another file.")
+    _check_unit(fix, series, nature, info.unit, warnings)
+    if (others := view.snapshot.matches(info.id)) and series.id not in others:
+        warnings.append(
+            f"{fix.file} holds {info.id}, which is another stored series, and takes the place of {series.id}."
+        )
     if unknown := Codebook(dict(info.codes)).unexplained(notes.marks.get(info.id, ())):
         problem = f"{fix.file} has codes of unknown meaning: {listed([mark.text for mark in unknown])}"
         raise fix.error(problem, "Say what each means with --code CODE=MEANING.", "codes")
@@ -51,12 +56,9 @@ def _read(view: View, fix: Fix, series: Series, notes: ReadNotes) -> dict[Series
             tables[info.id].append(rows)
             infos[info.id] = info
     except InputError as error:
-        if "series" in error.options and not (
-            fix.options.series or fix.options.columns
-        ):  # it has only times and values
-            return _read(
-                view, replace(fix, options=fix.options.model_copy(update={"series": series.id})), series, notes
-            )
+        if "series" in error.options and not (fix.options.series or fix.options.columns):
+            named = fix.options.model_copy(update={"series": series.id})  # it has only times and values
+            return _read(view, replace(fix, options=named), series, notes)
         raise InputError(f"{fix.place}: {error}" if fix.place else str(error)).settled_by(*error.options) from None
     return {infos[key]: readings_of(in_time_order(pa.concat_tables(rows))[0]) for key, rows in tables.items()}
 
@@ -72,6 +74,14 @@ def _its_series(fix: Fix, series: Series, found: dict[SeriesInfo, Readings]) -> 
             f"{fix.file} has {listed([info.id for info in named])}, and none is {series.id}", cure, "columns"
         )
     return named[0], found[named[0]]
+
+
+def _check_unit(fix: Fix, series: Series, nature: str | None, unit: str | None, warnings: list[str]) -> None:
+    own = series.unit or ("ft" if nature == STAGE else None)
+    if unit and own and unit != own and not is_as_large_as(unit, own):
+        raise fix.error(f"{fix.file} is in {unit}, but {series.id} is in {own}", "Name another file.")
+    if unit not in (None, "rpm", "on/off") and not own:
+        warnings.append(f"{fix.file} is in {unit}. {series.id} has no stated unit, and is taken to be in {unit} too.")
 
 
 def _one_at_each_time(fix: Fix, readings: Readings) -> Readings:

@@ -45,12 +45,14 @@ class Uses:
         return STAGE if series.statuses(ALWAYS, FOREVER) & ANY_DATUM and not series.is_daily else None
 
     def as_stage(self, series: Series, otherwise: StageSource | None = None) -> StageSource:
-        """Under the strictest of its stations' limits on a gap. One that no station uses is taken `otherwise`."""
+        """Under the strictest of its stations' limits. One that no station uses is taken `otherwise`."""
         stations = [use.station for use in self.of(series.id)]
         if not stations and otherwise:
-            return otherwise._replace(series=series)
+            return self.as_stage(series)._replace(station=otherwise.station, max_gap_ms=otherwise.max_gap_ms)
         usual = Station.model_fields["max_stage_gap_hours"].default
         hours = min((station.max_stage_gap_hours for station in stations), default=usual)
+        ranges = [station.stage_range_ft for station in stations] or [Station.model_fields["stage_range_ft"].default]
+        low, high = max(low for low, _ in ranges), min(high for _, high in ranges)
         converting = (station for station in stations if station.navd88_minus_ngvd29_ft is not None)
         station = next(converting, otherwise.station if otherwise else None)
-        return StageSource(series, station, max(min(round(hours * HOUR_MS), FOREVER), 1))
+        return StageSource(series, station, max(min(round(hours * HOUR_MS), FOREVER), 1), (low, high))

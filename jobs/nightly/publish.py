@@ -80,7 +80,7 @@ def _key(view: View, name: str) -> str:
         station=[station.file, station.text],
         archive=archive_fingerprints(view, station),
         reloads=[view.snapshot.standing(Reload.kind, station.names), about_ownerless_reloads(view)],
-        corrections=flows.corrections((gauge, ALWAYS, FOREVER) for gauge in flows.inputs.gauges),
+        corrections=flows.corrections([(ALWAYS, FOREVER)]),
         settings=view.settings.model_dump(exclude={"schedules", "inbox"}),
     )
 

@@ -1,5 +1,6 @@
 """The revisions of the record, and the undoing of one."""
 
+import logging
 from dataclasses import replace
 from typing import Any
 
@@ -32,10 +33,14 @@ def history(view: View) -> list[HistoryEntry]:
 
 
 def revert(store: Store, number: int, reason: str | None = None) -> Reverted:
+    from pumpflow.jobs.record.under_corrections import about_revert
     from pumpflow.store.undo import undo  # Arrow's compute functions are slow to import
 
     with changing(store) as change:
-        return Reverted(undo(change, number, reason).number, number)
+        before, made = change.before, undo(change, number, reason)
+        for warning in about_revert(before, store.snapshot()):
+            logging.getLogger("pumpflow").warning(warning)
+    return Reverted(made.number, number)
 
 
 def _confirmed(view: View, revision: Revision, entry: HistoryEntry, reload: ReloadEntry) -> HistoryEntry:

@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
 from pumpflow.formats import paths
 from pumpflow.formats.readings.read import read_readings
-from pumpflow.jobs.corrections.overlaid import about_corrections
 from pumpflow.jobs.record.codes import about_codes, usual_quality
 from pumpflow.jobs.record.load_refusals import refuse_second_gauge, refuse_two_daily_values, refuse_wholesale_removal
 from pumpflow.jobs.record.load_warnings import about_series
 from pumpflow.jobs.record.options import read_options
 from pumpflow.jobs.record.preview import first_rows
+from pumpflow.jobs.record.under_corrections import about_load
 from pumpflow.jobs.view import View, is_workspace
 from pumpflow.reports.text.terminal import escaped
 from pumpflow.schemas.clock import to_iso
@@ -113,7 +113,7 @@ def _load_file(
     usual = usual_quality(notes.marks.values())
     found += [warning for series in merged for warning in about_codes(series, notes.marks[series.loaded.id], usual)]
     for series in merged:
-        found += about_corrections(series, change.before.index.corrections.get(series.loaded.id, ()))
+        found += about_load(series, change.before)
     attention = tuple(warning.text for warning in found if warning.needs_a_person)
     report = FileReport(
         file=request.name,

@@ -3,8 +3,7 @@
 import numpy as np
 import pyarrow as pa
 
-from pumpflow.jobs.corrected_record import CorrectedRecord
-from pumpflow.jobs.corrections.tables import corrected_table
+from pumpflow.jobs.corrected_record import CorrectedRecord, corrected_table
 from pumpflow.schemas.clock import ALWAYS, FOREVER, to_iso
 from pumpflow.schemas.columns import as_numpy
 from pumpflow.schemas.results.load import SeriesSummary

@@ -93,9 +93,19 @@ def _about_stages(view: View, inputs: StationInputs) -> Iterator[Finding]:
         try:
             if name := station.checks.of(gauge.role).neighbour:
                 neighbour = resolve(station, "neighbour", (Entry.model_validate({"series": name}),), view.record())
+                _refuse_own_series(inputs, gauge, neighbour)
         except InputError as error:
+            neighbour = None
             yield Finding(station.name, "unresolved_series", str(error), severity="error")
         yield from StageCheck(inputs, gauge, neighbour).findings()
+
+
+def _refuse_own_series(inputs: StationInputs, gauge: Gauge, neighbour: Gauge) -> None:
+    unsuitable = [other for other in inputs.gauges if other is gauge or other.role not in STAGES]
+    for other in unsuitable:
+        if {link.series.id for link in other.links} == {neighbour.links[0].series.id}:
+            problem = f"the neighbour of {gauge.role} is {neighbour.name}, which is the station's {other.role}"
+            raise InputError(f"{inputs.station.file}: checks: {problem}. Name another gauge of stage.")
 
 
 def _about_the_series(view: View, station: Station) -> Iterator[Finding]:

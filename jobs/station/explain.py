@@ -7,8 +7,8 @@ from datetime import date
 import numpy as np
 
 from pumpflow.analysis.explain import explain_day
-from pumpflow.engine.gauges import STAGES, Gauge
-from pumpflow.jobs.corrections.tables import corrected_table
+from pumpflow.engine.gauges import STAGES
+from pumpflow.jobs.corrected_record import corrected_table
 from pumpflow.jobs.station.archive import archive_with_reloads, warn_of_ownerless_reloads
 from pumpflow.jobs.station.flows import StationFlows
 from pumpflow.jobs.view import View
@@ -17,7 +17,6 @@ from pumpflow.schemas.clock import DAY_MS, to_date, to_day
 from pumpflow.schemas.daily import Daily
 from pumpflow.schemas.errors import InputError
 from pumpflow.schemas.results.explain import ArchivedDay, Explanation, Reading, ReloadedDay, SourceFile
-from pumpflow.schemas.spans import Span
 from pumpflow.schemas.status import datums_in
 from pumpflow.store import reloads
 
@@ -49,7 +48,7 @@ def explain(view: View, name: str, when: date, rating_set: str | None) -> Explan
         units=explain_day(flows.inputs, flows.plan(whole.rating_set), day),
         sources=list(_sources(flows, readings)),
         readings=readings,
-        corrections=flows.corrections((gauge, *_reach(gauge, day)) for gauge in flows.inputs.gauges),
+        corrections=flows.corrections([(day * DAY_MS, (day + 1) * DAY_MS)]),
         raw=view.raw,
     )
 
@@ -69,16 +68,9 @@ def _reasons(qualifier: str, coverage: float, bits: int, min_coverage: float) ->
     yield from (f"{name}: {flags.FLAGS[name][1]}." for name in flags.flag_names(bits))
 
 
-def _reach(gauge: Gauge, day: int) -> Span:
-    """The day, and out to the nearest reading on either side."""
-    start, stop = day * DAY_MS, (day + 1) * DAY_MS
-    before, after = gauge.before(start + 1), gauge.at_or_after(stop)
-    return int(before.time[0]) if before else start, (int(after.time[0]) if after else stop) + 1
-
-
 def _readings(flows: StationFlows, day: int) -> Iterator[Reading]:
     for gauge in flows.inputs.gauges:
-        first, stop = _reach(gauge, day)
+        first, stop = gauge.reach(day * DAY_MS, (day + 1) * DAY_MS)
         for link in gauge.links:
             low, high = max(first, link.start), min(stop, link.stop)
             if gauge.role not in STAGES and low < high and (held := link.series.before(max(day * DAY_MS, low) + 1)):

@@ -1,5 +1,6 @@
 """Write a station's flows, brought up to date first."""
 
+import logging
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -48,6 +49,8 @@ def export(view: View, name: str, output: str | BinaryIO, format_name: str | Non
     daily, points = _chosen(flows, whole, choice)
     revised = (view.at(choice.revision) if choice.revision else view).revised
     write(writers.Export(daily, flows.station.dbkey, flows.station.metadata, revised, points), target, format_name)
+    if view.raw:
+        logging.getLogger("pumpflow").info("Corrections were ignored.")
     file = output if isinstance(output, str) else None
     return Exported(**vars(FlowSummary.of(whole.within(choice.dates), reused=not flows.computed)), file=file)
 

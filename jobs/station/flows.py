@@ -1,15 +1,15 @@
 """A station's daily flows: from the cache if its readings and config are unchanged, else computed."""
 
 import logging
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
+from itertools import starmap
 from typing import Any
 
 import numpy as np
 
 from pumpflow.engine.daily_mean import daily_mean
-from pumpflow.engine.gauges import Gauge
 from pumpflow.engine.inputs import StationInputs
 from pumpflow.engine.timeline import Plan, plan_of
 from pumpflow.jobs.view import View
@@ -18,6 +18,7 @@ from pumpflow.schemas.correction import Correction
 from pumpflow.schemas.daily import ALL_DATES, METHOD_VERSION, Daily, Dates, UnitDays
 from pumpflow.schemas.rating import Rating
 from pumpflow.schemas.results.corrections import CorrectionEntry
+from pumpflow.schemas.spans import Span
 from pumpflow.store.objects import checksum_of_values
 
 # The keys that cannot change a unit's daily totals, or that do so only through the plan. Every other key of a
@@ -47,11 +48,13 @@ class StationFlows:
             logging.getLogger("pumpflow").warning(warning)
         return inputs
 
-    def corrections(self, spans: Iterable[tuple[Gauge, int, int]]) -> list[CorrectionEntry]:
-        """Those that stand, and overlap the span that is given for their gauge."""
+    def corrections(self, spans: Sequence[Span]) -> list[CorrectionEntry]:
+        """Those that stand, and overlap the readings behind the flows of these spans."""
         found = (
             (link.series.id, place, made)
-            for gauge, start, stop in spans
+            for gauge in self.inputs.gauges
+            if any(link.series.corrections for link in gauge.links)
+            for start, stop in starmap(gauge.reach, spans)
             for link in gauge.links
             for place, made in enumerate(self.record.made(link.series.id))
             if made.correction.overlaps(max(start, link.start), min(stop, link.stop))

@@ -101,7 +101,7 @@ def _with_corrections(impact: Impact, flows: StationFlows, scenarios: Mapping[st
             share = share_of_corrections(scenarios, raw.daily(flows.station.in_use))
         except InputError:
             share, cautions = None, ["The corrections' share is unknown, because there are no flows without them."]
-    corrections = flows.corrections((gauge, *span) for gauge in gauges for span in spans)
+    corrections = flows.corrections(spans)
     cautions += impact.cautions
     return replace(impact, corrections=corrections, corrections_pct=share, raw=view.raw, cautions=cautions)
 

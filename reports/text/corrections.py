@@ -24,7 +24,7 @@ def of_correct(done: Corrected) -> Lines:
     if done.effects:
         yield from table(_EFFECTS, map(_cells, done.effects), "  ")
     elif done.corrections:
-        yield "No station has flows from these series."
+        yield "No effect on a station's flows is known."
     if done.revision:
         yield f"Stored as revision {done.revision}. To undo: pumpflow revert {done.revision}"
     else:
@@ -50,15 +50,15 @@ def of_corrections(entries: Sequence[CorrectionEntry], indent: str = "") -> Line
 
 
 def _new(correction: NewCorrection) -> Lines:
-    what = count(correction.readings, "estimate" if correction.kind in ("fill", "replace") else "reading")
+    what = count(correction.readings, "estimate" if correction.kind == "fill" else "reading")
+    if correction.kind == "set":
+        what = f"in place of {what}" if correction.readings else "where it had no reading"
     if correction.kind == "fill":
         what = f"{what} in {count(correction.gaps_filled or 0, 'gap')}" if correction.gaps else "there is no gap"
     yield f"{correction.series} {correction.summary}: {what}."
     yield from map(_back_test, correction.back_tests)
     for gap in (gap for gap in correction.gaps if gap.left_because):
         yield f"  The gap {span_text(to_ms(gap.from_), to_ms(gap.to))} was left: {gap.left_because}."
-    if any("longer than" in (gap.left_because or "") for gap in correction.gaps):
-        yield "  A longer gap needs a gauge to follow, as with --like auto, or a higher --max-hours."
 
 
 def _back_test(test: BackTest) -> str:

@@ -67,7 +67,7 @@ def _details(impact: Impact) -> Lines:
     if impact.corrections:
         share = impact.corrections_pct
         explained = "" if share is None else f" They explain {share:+z.2f} of the data's points."
-        yield f"Corrections in these dates: {len(impact.corrections):,}; see `pumpflow corrections`.{explained}"
+        yield f"Corrections behind these days: {len(impact.corrections):,}; see `pumpflow corrections`.{explained}"
     yield ""
     years = [[year.water_year, *_cells(year)] for year in impact.water_years]
     yield from table(["water year", *_MEASURES], [*years, ["all", *_cells(impact)]])

@@ -5,7 +5,7 @@ from datetime import datetime
 from typing import Any, Self
 
 from pumpflow.schemas.clock import ALWAYS, FOREVER, to_datetime
-from pumpflow.schemas.correction import Correction, Made
+from pumpflow.schemas.correction import Correction, MadeCorrection
 from pumpflow.schemas.results.result import Result
 
 
@@ -28,8 +28,8 @@ class CorrectionEntry(Result):
     summary: str  # what it does, in a few words
 
     @classmethod
-    def of(cls, made: Made | Correction, **more: Any) -> Self:
-        revision, user, time, correction = made if isinstance(made, Made) else (None, None, None, made)
+    def of(cls, made: MadeCorrection | Correction, **more: Any) -> Self:
+        revision, user, time, correction = made if isinstance(made, MadeCorrection) else (None, None, None, made)
         first = None if correction.start == ALWAYS else to_datetime(correction.start)
         last = None if correction.stop == FOREVER else to_datetime(correction.stop - 1)
         keys = {

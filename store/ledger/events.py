@@ -95,7 +95,7 @@ class Event(Model):
         """The files whose readings it stored. They are replayed when a load is reverted."""
         return ()
 
-    def corrected(self) -> tuple[Correction, ...]:
+    def corrections_made(self) -> tuple[Correction, ...]:
         """The corrections that it made, which the index keeps."""
         return ()
 
@@ -141,7 +141,7 @@ class Correcting(Event):
     def objects(self) -> Iterator[str]:
         return (correction.readings for correction in self.corrections if correction.readings)
 
-    def corrected(self) -> tuple[Correction, ...]:
+    def corrections_made(self) -> tuple[Correction, ...]:
         return self.corrections
 
 

@@ -14,7 +14,7 @@ from typing import Any
 
 import pyarrow as pa
 
-from pumpflow.schemas.correction import Correction, Made
+from pumpflow.schemas.correction import Correction, MadeCorrection
 from pumpflow.schemas.model import Model
 from pumpflow.store.ledger import load_table
 from pumpflow.store.ledger.events import Loss
@@ -64,18 +64,18 @@ class Index:
         return {key: IndexedSeries(extents, tuple(names)) for key, (extents, names) in self._json_on(page).items()}
 
     @cached_property
-    def corrections(self) -> dict[str, list[Made]]:
+    def corrections(self) -> dict[str, list[MadeCorrection]]:
         """Those that stand, by series, in the order in which they were made."""
         rows = [made for page in self.root.correction_pages for made in self.corrections_on(page)]
-        undone, by_series = self.undone() if rows else {}, dict[str, list[Made]]()
+        undone, by_series = self.undone() if rows else {}, dict[str, list[MadeCorrection]]()
         for made in sorted(rows, key=itemgetter(0)):  # a lost revision comes back late
             if made.revision not in undone:
                 by_series.setdefault(made.correction.series, []).append(made)
         return by_series
 
-    def corrections_on(self, page: str) -> list[Made]:
+    def corrections_on(self, page: str) -> list[MadeCorrection]:
         return [
-            Made(revision, user, time, Correction.from_json(fields))
+            MadeCorrection(revision, user, time, Correction.from_json(fields))
             for revision, user, time, fields in self._json_on(page)
         ]
 

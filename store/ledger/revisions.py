@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from pumpflow.schemas.correction import Made
+from pumpflow.schemas.correction import MadeCorrection
 from pumpflow.schemas.errors import InputError
 from pumpflow.schemas.model import Model
 from pumpflow.store.ledger.events import EVENTS, Event, Loading
@@ -53,8 +53,11 @@ class Revision:
     index: IndexRoot | FirstFormatState
 
     @property
-    def corrections(self) -> list[Made]:
-        return [Made(self.number, self.user, self.time, correction) for correction in self.event.corrected()]
+    def corrections(self) -> list[MadeCorrection]:
+        return [
+            MadeCorrection(self.number, self.user, self.time, correction)
+            for correction in self.event.corrections_made()
+        ]
 
 
 def before_any() -> Revision:

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from building import RATING, frame, write_station
+from building import RATING, frame, steady, write_station
 
 from pumpflow import PumpflowError
 
@@ -84,3 +84,11 @@ def test_a_neighbour_that_is_not_stored_is_an_error(tmp_path, cli):
 def test_a_mistake_in_the_thresholds_is_refused(tmp_path, checks):
     with pytest.raises(PumpflowError, match="checks"):
         write_station(tmp_path, checks=checks).daily("EX")
+
+
+@pytest.mark.parametrize(("name", "role"), [("TW", "tailwater"), ("N1", "speed")])
+def test_a_neighbour_is_another_stage(tmp_path, name, role):
+    workspace = write_station(tmp_path, checks={"tailwater": {"neighbour": name}})
+    workspace.load(steady("HW", 2), steady("TW", 4), steady("N1", 1000))
+    (error,) = [finding for finding in workspace.check() if finding.severity == "error"]
+    assert f"{name}, which is the station's {role}" in error.message

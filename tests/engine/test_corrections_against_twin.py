@@ -32,11 +32,17 @@ def in_use(station):
 
 
 def random_fix(rng, station, name):
-    """Spans crowd around the tenth day, where the store and the engine cut the record, so that they overlap."""
-    is_stage, start = name in stages_of(station), moment(rng, *rng.choice([(7, 11), (-1, DAYS)]))
+    """Spans crowd around the tenth day, where the store and the engine cut the record, so that they overlap.
+
+    Others lie past its end.
+    """
+    is_stage, start = (
+        name in stages_of(station),
+        moment(rng, *rng.choice([(7, 11), (7, 11), (-1, DAYS), (DAYS - 2, DAYS + 3)])),
+    )
     kind = rng.choice(EITHER + ["fill" if is_stage else "set"] * 4)
     end = start + timedelta(hours=rng.choice([3, 12, 30, 72, 200 if kind == "fill" else 48]))
-    fix = {"series": name, "kind": kind, "start": start, "end": end}
+    fix = {"series": name, "kind": kind, "start": start, "end": end, "is_speed": not is_stage}
     for key in ("start", "end") if kind in ("offset", "scale") else ():
         if rng.random() < 0.3:
             del fix[key]
@@ -47,6 +53,7 @@ def random_fix(rng, station, name):
         else Reading(start + hours * twin.HOUR, rng.choice([0, 1, 900]))
         for hours in range(-4, 80, 2)
     ]
+    backup[3] = backup[3]._replace(value=None) if rng.random() < 0.3 else backup[3]
     return fix | {
         "offset": {"by": rng.uniform(-0.5, 0.5)},
         "drift": {"by": (rng.uniform(-0.5, 0.5), rng.uniform(-0.5, 0.5))},
@@ -94,7 +101,7 @@ def history(seed):
 
 
 def correct(workspace, fix):
-    keys = {key: value for key, value in fix.items() if key not in ("readings", "gaps")}
+    keys = {key: value for key, value in fix.items() if key not in ("readings", "gaps", "is_speed")}
     if "readings" in fix:
         as_frame({"BACKUP": fix["readings"]}).to_csv(file := workspace.path / "backup.csv", index=False)
         keys["file"] = file

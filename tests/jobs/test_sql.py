@@ -32,7 +32,15 @@ def workspace(tmp_path):
 
 
 def test_the_views_can_be_listed_and_described(workspace):
-    views = ["archive_flows", "daily_flows", "loads", "reading_sources", "readings"]
+    views = [
+        "archive_flows",
+        "corrected_readings",
+        "corrections",
+        "daily_flows",
+        "loads",
+        "reading_sources",
+        "readings",
+    ]
     assert workspace.sql("SHOW TABLES")["name"].tolist() == views
     assert workspace.sql("DESCRIBE readings")["column_name"].tolist() == ["series", "time", "value", "code", "quality"]
 

@@ -29,22 +29,21 @@ def corrected(workspace, series, start="2021-03-05", end="2021-03-05"):
 
 
 @pytest.mark.parametrize(
-    ("kind", "keys", "values"),
+    ("kind", "keys", "by_hour"),
     [
-        ("delete", {"at": "2021-03-05 06:00"}, {"05 00:00": 2, "05 12:00": 2, "05 18:00": 2}),
-        ("missing", {"start": "2021-03-05 06:00", "end": "2021-03-05 12:00"}, [2, None, None, 2]),
-        ("offset", {"end": "2021-03-05 06:00", "by": -0.5}, [1.5, 1.5, 2, 2]),
-        ("drift", DAY | {"by": (0, 1)}, [2, 2.25, 2.5, 2.75]),
-        ("drift", {"start": "2021-03-05", "end": "2021-03-05 12:00", "by": (1, 0)}, [3, 2.5, 2, 2]),
-        ("scale", {"start": "2021-03-05 18:00", "by": 1.5}, [2, 2, 2, 3]),
-        ("clock", {"start": "2021-03-05", "end": "2021-03-05 06:00", "by": 420}, ["05 07:00", "05 13:00", "05 18:00"]),
+        ("delete", {"at": "2021-03-05 06:00"}, {0: 2, 12: 2, 18: 2}),
+        ("missing", {"start": "2021-03-05 06:00", "end": "2021-03-05 12:00"}, {0: 2, 6: None, 12: None, 18: 2}),
+        ("offset", {"end": "2021-03-05 06:00", "by": -0.5}, {0: 1.5, 6: 1.5, 12: 2, 18: 2}),
+        ("drift", DAY | {"by": (0, 1)}, {0: 2, 6: 2.25, 12: 2.5, 18: 2.75}),
+        ("drift", {"start": "2021-03-05", "end": "2021-03-05 12:00", "by": (1, 0)}, {0: 3, 6: 2.5, 12: 2, 18: 2}),
+        ("scale", {"start": "2021-03-05 18:00", "by": 1.5}, {0: 2, 6: 2, 12: 2, 18: 3}),
+        ("clock", {"start": "2021-03-05", "end": "2021-03-05 06:00", "by": 420}, {7: 2, 13: 2, 18: 2}),
     ],
 )
-def test_each_kind_changes_its_span_and_leaves_the_raw_readings(workspace, kind, keys, values):
+def test_each_kind_changes_its_span_and_leaves_the_raw_readings(workspace, kind, keys, by_hour):
     raw = stored(workspace, "HW")
     workspace.correct("HW", kind, **keys, **WHY)
-    found = corrected(workspace, "HW")
-    assert values in (found, list(found), list(found.values()))
+    assert corrected(workspace, "HW") == {f"05 {hour:02}:00": value for hour, value in by_hour.items()}
     assert stored(workspace, "HW") == raw
 
 
@@ -172,6 +171,8 @@ def test_replace_takes_a_files_readings_in_the_series_own_datum(tmp_path, caplog
         ("time,A,B\n2021-03-05,1,2\n", "has A, B, and none is HW"),
         ("time,A\n2021-04-05,1\n", "has no readings from 2021-03-05 to 2021-03-05"),
         ("time,A\n2021-03-05,1\n2021-03-05,2\n", "two values at 2021-03-05 00:00"),
+        ("time,A (psi)\n2021-03-05,1\n", "is in psi, but HW is in ft"),
+        ("time,A\n2021-03-05 01:00,2\n2021-03-05 02:00,-99.99\n", "Give --missing -99.99"),
         ("time,A,code\n2021-03-05,1,Zz\n", "codes of unknown meaning: Zz"),
     ],
 )
@@ -183,11 +184,10 @@ def test_a_replacement_that_is_not_plain_is_refused(workspace, text, problem):
 
 def test_a_correction_covers_later_readings_and_their_load_says_so(workspace):
     workspace.correct("HW", "offset", by=1, start="2021-03-09", **WHY)
-    (file,) = workspace.load(steady("HW", 2, "2021-03-09", "2021-03-12"))["files"]
-    assert (
-        "4 readings new, changed or removed under the correction offset by 1 from 2021-03-09 on" in file["warnings"][0]
-    )
-    assert (file["attention"], corrected(workspace, "HW", "2021-03-12", "2021-03-12")) == ([], {"12 00:00": 3})
+    first, second = (workspace.load(steady("HW", 2, "2021-03-09", f"2021-03-{day}"))["files"][0] for day in (12, 13))
+    said = "4 readings new, changed or removed under the correction offset by 1 from 2021-03-09 on"
+    assert all(said in text for text in (first["attention"][0], second["warnings"][0]))
+    assert (second["attention"], corrected(workspace, "HW", "2021-03-13", "2021-03-13")) == ([], {"13 00:00": 3})
     assert workspace.load(steady("HW", 2.5, "2021-03-02", "2021-03-03"))["files"][0]["warnings"] == []
     assert workspace.load(steady("HW", 2, "2021-03-09", "2021-03-10", quality="A"))["files"][0]["warnings"] == []
 
@@ -208,6 +208,9 @@ def test_a_run_writes_a_station_again_after_a_correction(workspace):
     workspace.correct("HW", "offset", by=1, **DAY, **WHY)
     assert publish.unchanged(View.of(workspace.path), "EX") is None
     workspace.revert(2)
+    assert publish.unchanged(View.of(workspace.path), "EX").status == "unchanged"
+    workspace.revert(3)
+    publish.publish(view := View.of(workspace.path), "EX", prepare(view, "EX"))
     assert publish.unchanged(View.of(workspace.path), "EX").status == "unchanged"
 
 
@@ -302,3 +305,5 @@ def test_a_correction_outlives_the_loss_of_its_revisions_file(workspace):
     workspace.clean()
     assert (flows_of(workspace), workspace.verify().ok) == ([96] * 10, True)
     assert not list((workspace.path / "data").glob("unclaimed/*.readings"))
+    workspace.revert(3)
+    assert (flows_of(workspace)[:2], workspace.verify().ok) == ([96, None], True)

@@ -48,7 +48,9 @@ def test_a_gap_between_two_hours_is_still_an_estimate(workspace):
 
 def test_a_long_gap_is_left_and_listed_unless_more_hours_are_allowed(workspace, cli):
     done = cli("correct", "TW", "fill", "--at", "2021-03-21", "--reason", "An outage")
-    assert "The gap from 2021-03-20 00:00 to 2021-03-23 00:00 was left: it is longer than 24 hours." in done.out
+    assert (
+        "The gap from 2021-03-20 00:00 to 2021-03-23 00:00 was left: it is longer than 24 hours, and needs" in done.out
+    )
     assert (done.status, len(workspace.history())) == (0, 1)
     assert workspace.correct("TW", "fill", max_hours=72, **SPAN).corrections[0].readings == 71
 
@@ -109,6 +111,31 @@ def test_what_was_previewed_stands_until_the_stage_is_measured(workspace):
     assert None not in flows_of(workspace)
 
 
+def test_a_gauge_that_is_itself_filled_there_is_not_chosen_and_is_warned_of(workspace, caplog):
+    workspace.correct("NEAR", "missing", start="2021-03-21 01:00", end="2021-03-21 20:00", reason="Stuck")
+    workspace.correct("NEAR", "fill", **SPAN)
+    (fill,) = workspace.correct("TW", "fill", like="auto", **SPAN).corrections
+    assert fill.gaps_filled == 0
+    assert workspace.correct("TW", "fill", like="NEAR", **SPAN).corrections[0].gaps_filled == 1
+    assert "NEAR is itself estimated there" in caplog.text
+
+
+@pytest.mark.parametrize(("series", "time"), [("TW", "2021-03-20"), ("TW", "2021-03-23"), ("NEAR", "2021-03-21")])
+def test_a_wild_reading_that_the_estimates_follow_is_warned_of(workspace, caplog, series, time):
+    workspace.correct("TW", "fill", like="NEAR", dry_run=True, **SPAN)
+    assert "jumps" not in caplog.text
+    workspace.load(frame(series, [(time, 17)]))
+    workspace.correct("TW", "fill", like="NEAR", **SPAN)
+    assert f"{series} jumps by" in caplog.text
+
+
+def test_a_gap_is_not_filled_from_a_reading_that_cannot_be_true(workspace):
+    write_station(workspace.path, stage_range_ft=[-5, 10])
+    workspace.load(frame("TW", [("2021-03-20", 14)]))
+    ((gap,),) = [fill.gaps for fill in workspace.correct("TW", "fill", like="NEAR", **SPAN).corrections]
+    assert "outside stage_range_ft" in gap.left_because
+
+
 def real_workspace(real, root, hourly):
     shutil.copytree(real / "s25b/config", root / "config", copy_function=shutil.copyfile)
     for folder in (root / "config", root / "config/stations"):
@@ -147,3 +174,4 @@ def test_on_a_real_station_one_fill_turns_no_verdict_into_keep(real, tmp_path):
         assert volume == pytest.approx(truth[lost].sum(), rel=0.002)
         errors_ft.append(np.sqrt(np.mean((filled - stage[is_lost]) ** 2)))
     assert np.median(errors_ft) < 0.15
+    assert max(errors_ft) < 0.21

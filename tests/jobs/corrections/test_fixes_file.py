@@ -88,25 +88,51 @@ def test_a_row_can_name_a_file_beside_its_own(workspace, monkeypatch):
 def test_check_suggests_what_mends_its_findings_and_corrects_nothing(tmp_path, cli):
     hours = pd.date_range("2021-03-01", "2021-04-10", freq="h")
     tide = pd.Series(np.sin(2 * np.pi * np.arange(len(hours)) / 12.42) / 2, hours)
-    hw, tw = 2 + tide.shift(3, fill_value=0.1), 4 + tide
+    hw, tw = 2 + tide, 4 + tide
     hw["2021-03-03 00:00"], hw["2021-04-02":"2021-04-04 06:00"] = 6, 2.2
     tw["2021-03-20 01:00":"2021-03-22 23:00"] = np.nan
     workspace = write_station(tmp_path)
     write_station(tmp_path, file="B", station="B")  # it shares the gauges
     stages = (frame(name, values.items()) for name, values in {"HW": hw, "TW": tw, "NEAR": tide}.items())
     workspace.load(*stages, steady("N1", 1000, end="2021-04-10"), datum="NGVD29")
-    assert "Wrote 3 suggestions" in cli("check", "--suggest", "fixes.csv").err
+    assert "Wrote 4 suggestions" in cli("check", "--suggest", "fixes.csv").err
     assert (tmp_path / "fixes.csv").read_text() == HEADER + (
-        'HW,delete,2021-03-03 00:00,2021-03-03 00:00,,,,,"Spike, found by check"\n'
-        'HW,missing,2021-04-02 00:00,2021-04-04 06:00,,,,,"Flat line, found by check"\n'
-        'TW,fill,2021-03-20 00:00,2021-03-23 00:00,,,,NEAR,"Gap, found by check"\n'
+        "HW,delete,2021-03-03 00:00,2021-03-03 00:00,,,,,Found by check: headwater HW spikes\n"
+        "HW,missing,2021-04-02 00:00,2021-04-04 06:00,,,,,Found by check: headwater HW is a flat line\n"
+        "TW,fill,2021-03-20 00:00,2021-03-23 00:00,,,,NEAR,Found by check: gap in tailwater TW while pumping\n"
+        "HW,fill,2021-04-01 23:00,2021-04-04 07:00,,,,NEAR,Found by check: headwater HW is a flat line\n"
     )
     assert len(workspace.history()) == 1
     assert cli("correct", "--file", "fixes.csv").status == 0
-    assert {(finding.kind, finding.series) for finding in workspace.check()} == {("gap", "HW")}
+    assert workspace.check(suggest=tmp_path / "fixes.csv") == []
 
 
 def test_with_nothing_to_suggest_the_file_has_only_its_header(tmp_path, cli):
     write_station(tmp_path).load(*(steady(name, 1000, end="2021-03-02") for name in ("HW", "TW", "N1")))
     assert cli("check", "--suggest", "fixes.csv").status == 0
     assert cli("correct", "--file", "fixes.csv").out == "There was nothing to store.\n"
+
+
+@pytest.mark.parametrize("text", ["time,HW\n2021-03-05,2\n", HEADER + "HW,offset,,,1,,,,My own reason\n"])
+def test_suggestions_overwrite_no_other_work(workspace, text):
+    with pytest.raises(PumpflowError, match="holds more than suggestions"):
+        workspace.check(suggest=fixes(workspace, text))
+    assert (workspace.path / "fixes.csv").read_text() == text
+
+
+def test_an_option_that_would_not_be_applied_is_refused(workspace):
+    with pytest.raises(PumpflowError, match="do not apply to corrections"):
+        workspace.correct(file=fixes(workspace, HEADER + "HW,offset,2021-03-05,,1,,,,Resurvey\n"), timezone="UTC")
+
+
+def test_merged_dates_are_not_taken_for_open_ends(workspace):
+    book = openpyxl.Workbook()
+    for row in (
+        ["series", "kind", "from", "to", "by"],
+        *([name, "offset", date(2021, 3, 2), None, 1] for name in ("HW", "TW")),
+    ):
+        book.active.append(row)
+    book.active.merge_cells("C2:C3")
+    book.save(path := workspace.path / "fixes.xlsx")
+    with pytest.raises(PumpflowError, match="3: it has cells that are merged"):
+        workspace.correct(file=path, reason="A test")

@@ -7,7 +7,7 @@ import pytest
 from building import CASES, flow_on, frame, save, station_r, steady, stored, write_station
 
 from pumpflow import PumpflowError
-from pumpflow.jobs.record import load
+from pumpflow.jobs.record import load, options
 from pumpflow.schemas.clock import FOREVER
 from pumpflow.store.series.overriding import Policy
 
@@ -190,7 +190,7 @@ def test_a_standby_pump_that_runs_every_other_year_has_no_strays(tmp_path):
 
 def test_check_finds_stray_times_that_were_stored_before_they_were_refused(demo, cli, monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setattr(load, "now_ms", lambda offset: FOREVER)
+        patch.setattr(options, "now_ms", lambda offset: FOREVER)
         demo.load(frame("S13_H", [("1896-05-01", 1.5), ("2196-05-01", 1.5)]), datum="NGVD29")
     found = [finding for finding in cli("check", "S13", "--json").json if finding["kind"] == "stray_time"]
     assert [(finding["from"][:4], "future" in finding["message"]) for finding in found] == [

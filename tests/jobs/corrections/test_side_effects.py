@@ -1,0 +1,104 @@
+"""What a correction does beyond its span, and what later changes do to it. The usual station pumps 91 cfs."""
+
+import pytest
+from building import flows_of, frame, save, steady, steady_workspace, write_station
+
+WHY = {"reason": "A test"}
+LOG = {"start": "2021-03-09 08:00", "end": "2021-03-09 10:00"}
+
+
+def with_speeds(root, speeds, **station):
+    (workspace := write_station(root, **station)).load(steady("HW", 2), steady("TW", 4), frame("N1", speeds))
+    return workspace
+
+
+def with_a_filled_headwater(root, *first):
+    """It lacks 4 to 6 March. The fill is the last revision."""
+    workspace, hw = write_station(root, navd88_minus_ngvd29_ft=-1.5), steady("HW", 2)
+    workspace.load(hw := hw[(hw.time <= "2021-03-04") | (hw.time >= "2021-03-07")], steady("TW", 4), steady("N1", 1000))
+    for keys in first:
+        workspace.correct("HW", **keys, **WHY)
+    workspace.correct("HW", "fill", at="2021-03-05", max_hours=72, **WHY)
+    return workspace, hw
+
+
+@pytest.mark.parametrize("kind", ["set", "replace"])
+@pytest.mark.parametrize(("last", "holds", "between"), [(1000, True, None), (0, False, None), (0, True, 0)])
+def test_a_log_entry_does_not_bring_a_dead_logger_back(tmp_path, kind, last, holds, between):
+    workspace = with_speeds(tmp_path, [("2021-03-01", 1000), ("2021-03-03", last)], hold_last_stop=holds)
+    backup = {"file": save(tmp_path / "log.csv", frame("LOG", [(LOG["start"], 800), (LOG["end"], 0)]))}
+    workspace.correct("N1", kind, **LOG, **({"value": 800} if kind == "set" else backup), **WHY)
+    assert flows_of(workspace)[:8] == [91, 91, *[between] * 6]
+
+
+def test_days_that_change_outside_the_span_are_named(tmp_path, caplog):
+    speeds = [("2021-03-01", 1000), ("2021-03-03", 0), ("2021-03-06", 1000), ("2021-03-08", 1000), ("2021-03-11", 0)]
+    workspace = with_speeds(tmp_path, speeds)
+    workspace.correct("HW", "offset", by=1, at="2021-03-09", **WHY)
+    assert "outside the span" not in caplog.text
+    workspace.correct("N1", "delete", at="2021-03-03 00:00", **WHY)
+    assert "EX also changes outside the span, on 2021-03-04 to 2021-03-05," in caplog.text
+    (entry,) = workspace.impact("EX", "new", against="old", start="2021-03-04", end="2021-03-05").corrections
+    assert entry.kind == "delete"
+
+
+def test_so_are_days_that_cease_to_be_estimates(tmp_path, caplog):
+    workspace = with_speeds(tmp_path, [("2021-03-01", 1000), ("2021-03-11", 1000)])
+    workspace.correct("N1", "set", value=0, start="2021-03-05 01:00", end="2021-03-05 02:00", **WHY)
+    assert "on 2021-03-01 to 2021-03-04, 2021-03-06 to 2021-03-10," in caplog.text.replace(" and", ",")
+
+
+def test_a_long_stop_that_only_a_filled_headwater_vouches_for_is_an_estimate(tmp_path):
+    workspace = with_speeds(tmp_path, [("2021-03-01", 0), ("2021-03-11", 0)])
+    workspace.load(frame("HW", [("2021-03-05 12:00", None)]))
+    assert flows_of(workspace)[3:6] == [0, None, 0]
+    workspace.correct("HW", "fill", at="2021-03-05", **WHY)
+    assert (flows_of(workspace)[3:6], list(workspace.daily("EX")["qualifier"])[3:6]) == ([0] * 3, ["", "E", ""])
+
+
+def test_a_reading_in_the_wrong_datum_can_be_deleted(tmp_path):
+    (workspace := steady_workspace(tmp_path)).load(frame("HW", [("2021-03-05 01:00", 0.5)]), datum="NAVD88")
+    workspace.correct("HW", "delete", at="2021-03-05 01:00", **WHY)
+    assert flows_of(workspace) == [91] * 10
+
+
+@pytest.mark.parametrize(("value", "datum"), [(2.5, None), (2, "NAVD88")])
+def test_a_load_that_changes_the_ends_of_a_filled_gap_needs_a_person(tmp_path, value, datum):
+    workspace, hw = with_a_filled_headwater(tmp_path)
+    (text,) = workspace.load(hw.assign(value=value), datum=datum)["files"][0]["attention"]
+    assert all(words in text for words in ("HW has 2 readings", "`pumpflow revert 2`, and fill again"))
+
+
+def test_a_revert_that_changes_them_says_so(tmp_path, caplog):
+    far, under = {"kind": "offset", "by": 1, "end": "2021-03-02"}, {"kind": "offset", "by": 1}
+    workspace, _ = with_a_filled_headwater(tmp_path, far, under)
+    workspace.revert(2)
+    assert "ends of the gaps" not in caplog.text
+    workspace.revert(3)
+    assert "ends of the gaps of fill from 2021-03-05 to 2021-03-05 (revision 4)" in caplog.text
+
+
+def test_the_advice_to_revert_says_what_else_would_go(tmp_path):
+    workspace = steady_workspace(tmp_path)
+    (file := tmp_path / "fixes.csv").write_text("series,kind,from,to,by\nHW,offset,,,1\nTW,offset,,,1\n")
+    workspace.correct(file=file, **WHY)
+    workspace.correct("HW", "scale", by=1.1, **WHY)
+    (text,) = workspace.load(frame("HW", [("2021-03-05", 3)]))["files"][0]["attention"]
+    assert "`pumpflow revert 3` (which also undoes 1 other correction)" in text
+    assert "`pumpflow revert 2`" in text
+
+
+def test_a_replacement_that_may_be_the_wrong_one_is_warned_of(tmp_path, caplog):
+    workspace, file = steady_workspace(tmp_path), tmp_path / "backup.csv"
+    file.write_text("time,TW\n2021-03-05 01:00,4\n2021-03-05 02:00,-99.99\n")
+    workspace.correct("HW", "replace", file=file, at="2021-03-05", missing=-99.99, **WHY)
+    file.write_text("time,SPEED (Hz)\n2021-03-05 01:00,55\n")
+    workspace.correct("N1", "replace", file=file, at="2021-03-05", **WHY)
+    assert all(words in caplog.text for words in ("TW, which is another stored series", "taken to be in Hz too"))
+
+
+def test_another_drift_over_the_same_span_is_no_repeat(tmp_path, caplog):
+    workspace = steady_workspace(tmp_path)
+    for by_end in (0.4, -0.1):
+        workspace.correct("HW", "drift", by=(0, by_end), at="2021-03-05", **WHY)
+    assert ("twice" in caplog.text, len(workspace.corrections())) == (False, 2)
