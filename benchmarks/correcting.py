@@ -17,13 +17,16 @@ CORRECTIONS = 1000
 _AMOUNTS = {"offset": {"by": 0.1}, "drift": {"by": (0, 0.1)}, "scale": {"by": 1.01}, "clock": {"by": 60}}
 _AMOUNTS |= {"set": {"value": 1500}}
 _KINDS = ("delete", "offset", "drift", "scale", "clock", "set", "replace", "missing", "fill")
+_RESURVEYS = {334: "HW", 667: "TW"}  # two of the offsets
 
 
 def corrections(bench: Bench) -> None:
     clean, root = bench.station(), bench.folder / "corrected"
     if not root.exists():
-        shutil.copytree(clean.path, root, ignore=shutil.ignore_patterns("csv", "parquet"))
-        _correct(Workspace(root))
+        # With no station yet, no effect is computed, which would take two recomputes for each correction.
+        shutil.copytree(clean.path / "data", root / "data")
+        _correct(Workspace(root), clean.daily("BENCH")["date"][5:-5].tolist())
+        shutil.copytree(clean.path / "config", root / "config")
     corrected = Workspace(root)
     assert len(corrected.corrections()) == CORRECTIONS
     flows, raw = corrected.daily("BENCH"), clean.daily("BENCH")
@@ -34,17 +37,22 @@ def corrections(bench: Bench) -> None:
     show(best)
 
 
-def _correct(workspace: Workspace) -> None:
-    """Each is a revision of its own, and spans two days. The kinds take turns, and each fill follows a `missing`."""
+def _correct(workspace: Workspace, days: list[pd.Timestamp]) -> None:
+    """Each is a revision of its own. The kinds take turns, and each fill follows a `missing`.
+
+    They span two days, but for two resurveys, which are open at the end.
+    """
     logging.disable(logging.WARNING)
-    days, rng = workspace.daily("BENCH")["date"][5:-5].tolist(), np.random.default_rng(1)
+    rng = np.random.default_rng(1)
     for number in range(CORRECTIONS):
         if (kind := _KINDS[number % len(_KINDS)]) != "fill":
             series = rng.choice(workload.UNITS if kind in ("set", "scale") else ("HW", "TW"))
             start = days[number * len(days) // CORRECTIONS]
         keys = _AMOUNTS.get(kind, {}) | ({"max_hours": 72} if kind == "fill" else {})
         span = {"start": start, "end": start + pd.Timedelta(days=2)}
-        if kind == "replace":
+        if number in _RESURVEYS:
+            series, span = _RESURVEYS[number], {"start": start}
+        elif kind == "replace":
             keys = {"file": _backup(workspace, str(series), span)}
         elif kind == "scale":  # a pump that stands still has no reading
             span["start"] = min(start, workspace.readings(str(series), end=span["end"])["time"].iloc[-1])
