@@ -1,5 +1,6 @@
 """A series with its corrections, which apply as it is read, in the order in which they were made."""
 
+import threading
 from bisect import bisect_right
 from collections.abc import Callable, Sequence
 from functools import reduce
@@ -9,7 +10,7 @@ import numpy as np
 
 from pumpflow.engine.edits import Editor, Pieces, edits_of
 from pumpflow.engine.markers import Markers
-from pumpflow.schemas.arrays import Ints
+from pumpflow.schemas.arrays import Floats, Ints
 from pumpflow.schemas.clock import ALWAYS, FOREVER
 from pumpflow.schemas.correction import Correction
 from pumpflow.schemas.source import NO_READINGS, Readings, Series
@@ -19,14 +20,42 @@ _STATUS_BITS = 8
 _ORIGIN_ZERO = -(1 << 45)  # long before any reading
 
 
+class _RawMarkers(Markers):
+    """Those of a corrected series are the ones that it has met in its raw readings. No correction makes another."""
+
+    def __init__(self, series: "CorrectedSeries") -> None:
+        super().__init__(series)
+        self._of_raw, self._met = Markers(series.raw), set[float]()
+
+    def meet(self, raw: list[Readings]) -> list[float]:
+        lone = [piece.value for piece in raw if len(piece.value) == 1]  # each look has a fixed cost
+        parts = [np.concatenate([[], *lone]), *(piece.value for piece in raw if len(piece.value) > 1)]
+        found = [marker for values in parts for marker in self._of_raw.among(values)]
+        self._met.update(found)
+        return found
+
+    def among(self, values: Floats) -> list[float]:
+        return [marker for marker in sorted(self._met) if marker in values]
+
+
+class _Latest(threading.local):
+    """What a thread read last. The readings on either side of a window are asked for next."""
+
+    low, high, readings = 0, 0, Pieces([])
+
+
+def markers_of(series: Series) -> Markers:
+    return series.markers if isinstance(series, CorrectedSeries) else Markers(series)
+
+
 class CorrectedSeries:
     def __init__(self, raw: Series, corrections: Sequence[Correction], stored: Callable[[str], Readings]) -> None:
-        self.raw, self.corrections, self._stored, self._markers = raw, corrections, stored, Markers(raw)
+        self.raw, self.corrections, self._stored = raw, corrections, stored
+        self.markers, self._latest = _RawMarkers(self), _Latest()
         self.id, self.unit, self.frequency, self.statistic = raw.id, raw.unit, raw.frequency, raw.statistic
         self._edits = [edit for correction in corrections for edit in edits_of(correction)]
         self._starts, self._stops = np.array([edit.span for edit in self._edits], np.int64).reshape(-1, 2).T
         self._reshaped = joined_spans(edit.span for edit in self._edits if not edit.changes_values_only)
-        self._latest: tuple[int, int, list[Readings]] = (0, 0, [])  # a long edit would be redone for each window
 
     @property
     def is_daily(self) -> bool:
@@ -60,12 +89,11 @@ class CorrectedSeries:
 
     def _around(self, start: int, stop: int) -> Pieces:
         """All in [start, stop), and at least the nearest on either side."""
-        low, high, pieces = self._latest
-        if not ((low < start or low == ALWAYS) and (stop < high or high == FOREVER)):
+        latest = self._latest
+        if not ((latest.low < start or latest.low == ALWAYS) and (stop < latest.high or latest.high == FOREVER)):
             low, high, raw = self._raw_around(start, stop)
-            pieces = self._edited(low, high, raw).pieces
-            self._latest = low, high, pieces
-        return Pieces(pieces)
+            latest.low, latest.high, latest.readings = low, high, self._edited(low, high, raw)
+        return latest.readings
 
     def _raw_around(self, start: int, stop: int) -> tuple[int, int, list[Readings]]:
         """Out to a reading on each side that no edit moves or removes. Nothing beyond those can matter between them."""
@@ -82,9 +110,10 @@ class CorrectedSeries:
         return self._reshaped[place - 1] if place and time < self._reshaped[place - 1][1] else None
 
     def _edited(self, low: int, high: int, raw: list[Readings]) -> Pieces:
-        editor = Editor(Pieces(raw), self._markers, self._stored)
-        for number in np.flatnonzero((self._starts < high) & (low < self._stops)).tolist():
-            editor.apply(self._edits[number])
+        editor = Editor(Pieces(raw), self.markers.meet(raw), self._stored)
+        with np.errstate(over="ignore"):
+            for number in np.flatnonzero((self._starts < high) & (low < self._stops)).tolist():
+                editor.apply(self._edits[number])
         return editor.readings
 
 

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pumpflow.engine.markers import Markers
 from pumpflow.schemas import status
 from pumpflow.schemas.arrays import Bools, Floats, Ints
+from pumpflow.schemas.columns import pooled
 from pumpflow.schemas.correction import Correction
 from pumpflow.schemas.source import NO_READINGS, Readings, one_reading
 from pumpflow.schemas.spans import Span
@@ -37,18 +37,29 @@ class Pieces:
         place = self._cut(time)
         return self.pieces[place].part(slice(1)) if place < len(self.pieces) else NO_READINGS
 
-    def put(self, start: int, stop: int, readings: Readings) -> None:
+    def put(self, start: int, stop: int, *pieces: Readings) -> None:
         """In place of all that are in [start, stop)."""
+        pieces = tuple(piece for piece in pieces if len(piece.time))
         places = slice(self._cut(start), self._cut(stop))
-        self.pieces[places] = [readings] if len(readings.time) else []
-        self._firsts[places] = readings.time[:1].tolist()
+        self.pieces[places] = pieces
+        self._firsts[places] = [int(piece.time[0]) for piece in pieces]
+
+    def revalue(self, start: int, stop: int, changed: Callable[[Readings], Readings]) -> None:
+        """Change each piece in [start, stop), but not its times."""
+        for place in range(self._cut(start), self._cut(stop)):
+            self.pieces[place] = changed(self.pieces[place])
 
     def _cut(self, time: int) -> int:
         """Make a piece start at the first reading from this time on. Return its place."""
         place = bisect_left(self._firsts, time)
         if place and (piece := self.pieces[place - 1]).time[-1] >= time:
-            row = piece.time.searchsorted(time)
-            self.pieces[place - 1 : place] = piece.part(slice(row)), piece.part(slice(row, None))
+            row = bisect_left(piece.time.data, time)  # NumPy's search would hand the GIL to another thread
+            times, values, bits = piece
+            before, after = (
+                Readings(times[:row], values[:row], bits[:row]),
+                Readings(times[row:], values[row:], bits[row:]),
+            )
+            self.pieces[place - 1 : place] = before, after
             self._firsts.insert(place, int(piece.time[row]))
         return place
 
@@ -69,14 +80,14 @@ class Editor(NamedTuple):
     """Applies edits to some readings of one series."""
 
     readings: Pieces
-    markers: Markers  # of the raw series
+    markers: list[float]  # the suspected ones among the raw readings
     stored: Callable[[str], Readings]  # what a fill or a replacement adds, by its object's name
 
     def apply(self, edit: Edit) -> None:
         _RULES[edit.correction.kind](self, edit.correction, *edit.span)
 
     def are_markers(self, values: Floats) -> Bools | None:
-        return np.isin(values, markers) if (markers := self.markers.among(values)) else None
+        return np.isin(values, self.markers) if self.markers else None
 
 
 def edits_of(correction: Correction) -> list[Edit]:
@@ -89,32 +100,37 @@ def edits_of(correction: Correction) -> list[Edit]:
 
 
 def _delete(editor: Editor, correction: Correction, start: int, stop: int) -> None:
-    editor.readings.put(start, stop, NO_READINGS)
+    editor.readings.put(start, stop)
 
 
 def _missing(editor: Editor, correction: Correction, start: int, stop: int) -> None:
-    time, value, bits = editor.readings.between(start, stop)
-    editor.readings.put(start, stop, Readings(time, np.full(len(value), np.nan), bits | np.uint8(status.MISSING)))
+    def blanked(old: Readings) -> Readings:
+        return Readings(old.time, np.full(len(old.time), np.nan), old.status | np.uint8(status.MISSING))
+
+    editor.readings.revalue(start, stop, blanked)
 
 
 def _adjust(editor: Editor, correction: Correction, start: int, stop: int) -> None:
     """A marker is no measurement, and with an offset added it would no longer be known for one."""
-    time, old, bits = editor.readings.between(start, stop)
     by, by_end = correction.by or 0, correction.by_end or 0
-    with np.errstate(over="ignore"):
+
+    def adjusted(readings: Readings) -> Readings:
+        time, old, bits = readings
         if correction.kind == "drift":
             new = old + (by + (by_end - by) * ((time - start) / (correction.end - start)))
         else:
-            new = old * by if correction.kind == "scale" else old + by
-    if (are_markers := editor.are_markers(old)) is not None:
-        new[are_markers] = old[are_markers]
-    editor.readings.put(start, stop, Readings(time, new, bits))
+            new = (np.multiply if correction.kind == "scale" else np.add)(old, by, out=pooled(len(old), float))
+        if (are_markers := editor.are_markers(old)) is not None:
+            new[are_markers] = old[are_markers]
+        return Readings(time, new, bits)
+
+    editor.readings.revalue(start, stop, adjusted)
 
 
 def _clock(editor: Editor, correction: Correction, *_: int) -> None:
     moved = editor.readings.between(correction.start, correction.stop)
     if len(time := moved.time + correction.shift_ms):
-        editor.readings.put(correction.start, correction.stop, NO_READINGS)
+        editor.readings.put(correction.start, correction.stop)
         editor.readings.put(int(time[0]), int(time[-1]) + 1, moved._replace(time=time))
 
 
@@ -123,7 +139,7 @@ def _set(editor: Editor, correction: Correction, start: int, stop: int) -> None:
     last, end = editor.readings.before(stop), correction.end
     goes_on = len(last.time) and (len(editor.readings.at_or_after(end).time) or _holds_on(last, correction))
     resumed = last._replace(time=np.array([end])) if goes_on else one_reading(end, np.nan, status.MISSING)
-    editor.readings.put(start, stop, _chained([one_reading(start, correction.value or 0, status.ESTIMATED), resumed]))
+    editor.readings.put(start, stop, one_reading(start, correction.value or 0, status.ESTIMATED), resumed)
 
 
 def _replace(editor: Editor, correction: Correction, start: int, stop: int) -> None:
@@ -146,8 +162,13 @@ def _holds_on(last: Readings, correction: Correction) -> bool:
 
 def _fill(editor: Editor, correction: Correction, start: int, stop: int) -> None:
     """Measured beats estimated, so an estimate is used only where the stage is still unknown."""
-    readings, estimates = editor.readings, editor.stored(correction.readings or "").between(start, stop)
-    near = _chained([readings.before(start), readings.between(start, stop), readings.at_or_after(stop)])
+    readings, estimates = editor.readings, editor.stored(correction.readings or "")
+    estimates = estimates.between(start, stop) if len(correction.gaps) > 1 else estimates
+    inside = readings.between(start, stop)
+    if np.isnan(inside.value).all() and (len(inside.time) or stop - start >= correction.max_gap_ms):
+        readings.put(start, stop, estimates)  # as nearly always, none of the gap has been measured since
+        return
+    near = _chained([readings.before(start), inside, readings.at_or_after(stop)])
     good = np.flatnonzero(is_good(near, editor.are_markers(near.value)))
     # Stretch n lies between good readings n − 1 and n.
     is_known = np.concatenate([[False], ~are_gaps(near, good, correction.max_gap_ms), [False]])[: len(good) + 1]

@@ -3,11 +3,12 @@
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import product
+from itertools import chain, product
 from typing import NamedTuple
 
 import numpy as np
 
+from pumpflow.engine.corrected import markers_of
 from pumpflow.engine.markers import Markers
 from pumpflow.schemas import status
 from pumpflow.schemas.arrays import Ints
@@ -74,7 +75,8 @@ class Gauge:
 
     def around(self, start: int, stop: int) -> Readings:
         """A window's readings, the nearest on either side, and a missing one at each end of time."""
-        pieces = (_OPENING, self.before(start), *self.read(start, stop), self.at_or_after(stop), _CLOSING)
+        within = self.read(start, stop)  # first, since a corrected series then has its neighbours too
+        pieces = (_OPENING, self.before(start), *within, self.at_or_after(stop), _CLOSING)
         return joined([piece for piece in pieces if piece])
 
     def marker_rows(self, readings: Readings) -> Ints:
@@ -91,17 +93,19 @@ class Gauge:
         before, after = self.before(start + 1), self.at_or_after(stop)
         return int(before.time[0]) if before else start, (int(after.time[0]) if after else stop) + 1
 
-    def corrected_spans(self, kinds: Collection[str] = KINDS) -> Iterator[Span]:
+    def corrected_spans(self, kinds: Collection[str] = KINDS) -> Ints:
+        """A row for each: its start and its stop."""
+        found = []
         for link in self.links:
-            chosen = (correction for correction in link.series.corrections if correction.kind in kinds)
-            for start, stop in (span for correction in chosen for span in correction.spans):
-                if start < link.stop and link.start < stop:
-                    yield max(start, link.start), min(stop, link.stop)
+            spans = (span for one in link.series.corrections if one.kind in kinds for span in one.spans)
+            found.append(np.fromiter(chain.from_iterable(spans), np.int64).clip(link.start, link.stop))
+        rows = np.concatenate(found).reshape(-1, 2)
+        return np.asarray(rows[rows[:, 0] < rows[:, 1]])
 
     @cached_property
     def added_spans(self) -> Ints:
-        """A row for each span in which a correction adds readings to a stage."""
-        return np.array([*self.corrected_spans(("fill", "replace"))], np.int64).reshape(-1, 2)
+        """Those in which a correction adds readings to a stage."""
+        return self.corrected_spans(("fill", "replace"))
 
     def joins(self) -> Iterator[Readings]:
         """At each join that is not itself a reading: the new entry's latest reading, or a missing one."""
@@ -118,7 +122,7 @@ def resolve(station: Station, role: str, entries: SeriesList, source: Source) ->
     except InputError as error:
         raise InputError(f"{station.file}: {role}: {error}") from None
     links = tuple(
-        Link(entry.series, series, start, stop, Markers(series))
+        Link(entry.series, series, start, stop, markers_of(series))
         for entry, series, start, stop in zip(entries, found, starts, [*starts[1:], FOREVER], strict=True)
     )
     for link in links:

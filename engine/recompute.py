@@ -41,10 +41,9 @@ def recompute(inputs: StationInputs, plan: Plan) -> UnitDays:
 
 def _flag_corrected_days(inputs: StationInputs, totals: UnitDays) -> None:
     for gauge in inputs.gauges:
-        bits = np.zeros(totals.flags.shape[1], np.int64)
-        for start, stop in gauge.corrected_spans():
-            first, last = start // DAY_MS - inputs.first_day, (stop - 1) // DAY_MS - inputs.first_day
-            bits[max(first, 0) : max(last + 1, 0)] = CORRECTED
+        bits, (start, stop) = np.zeros(totals.flags.shape[1], np.int64), gauge.corrected_spans().T
+        for first, after in (np.c_[start // DAY_MS, -(-stop // DAY_MS)] - inputs.first_day).clip(0).tolist():
+            bits[first:after] = CORRECTED
         totals.flags[[gauge in gauges.values() for gauges in inputs.unit_gauges]] |= bits
 
 

@@ -1,5 +1,6 @@
 """The record as flows use it: each series with the corrections that stand."""
 
+import json
 from collections.abc import Sequence
 from functools import cache, partial
 
@@ -41,8 +42,8 @@ class CorrectedRecord:
 
     def fingerprint(self, series_id: str) -> str:
         """It changes whenever the series does, and is the raw one's when no correction stands."""
-        corrections = [tuple(correction) for correction in self.corrections(series_id)]
-        return self.snapshot.fingerprint(series_id) + (checksum(ascii(corrections).encode()) if corrections else "")
+        raw, corrections = self.snapshot.fingerprint(series_id), self.corrections(series_id)
+        return raw + checksum(json.dumps(corrections).encode()) if corrections else raw
 
 
 def corrected_table(record: CorrectedRecord, series_id: str, start: int, stop: int) -> pa.Table:

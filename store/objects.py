@@ -1,5 +1,6 @@
 """Immutable files, each named for the checksum of its bytes."""
 
+import io
 import json
 import os
 from collections.abc import Iterable
@@ -90,11 +91,16 @@ class Objects:
         path.replace(self.unclaimed / path.name)
 
     def read(self, name: str) -> bytes:
-        path = self.find(name)
-        data = read_file(path)
+        data = self._read_in_place(name) or read_file(self.find(name))
         if checksum(data) != name.partition(".")[0]:
-            raise damaged(path, "is damaged: its checksum does not match")
+            raise damaged(self.find(name), "is damaged: its checksum does not match")
         return data
+
+    def _read_in_place(self, name: str) -> bytes | None:
+        """A recompute may read hundreds of small objects, and making a `Path` takes longer than reading one."""
+        with suppress(OSError), io.FileIO(f"{self.folder}/{name[:2]}/{name}") as file:
+            return None if name in self._staged else file.readall()
+        return None
 
     def stage(self, data: bytes | memoryview, suffix: str) -> str:
         assert self._staging is not None

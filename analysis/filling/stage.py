@@ -6,9 +6,9 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from pumpflow.engine.corrected import markers_of
 from pumpflow.engine.edits import are_gaps, is_good
 from pumpflow.engine.gauges import convert_datum
-from pumpflow.engine.markers import Markers
 from pumpflow.schemas import status
 from pumpflow.schemas.arrays import Bools, Bytes, Floats, Ints
 from pumpflow.schemas.clock import DAY_MS, HOUR_MS
@@ -40,7 +40,7 @@ class Stage:
     @classmethod
     def read(cls, source: StageSource, start: int, stop: int) -> Self:
         """Over a span, and out to a good reading on each side, if there is one."""
-        series, markers, reach = source.series, Markers(source.series), DAY_MS
+        series, markers, reach = source.series, markers_of(source.series), DAY_MS
         while True:
             readings = joined([NO_READINGS, *series.read(start - reach, stop + reach)])
             good = np.flatnonzero(is_good(readings, np.isin(readings.value, markers.among(readings.value))))

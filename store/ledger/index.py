@@ -8,7 +8,7 @@ import gzip
 import json
 import zlib
 from collections.abc import Collection, Iterator, Mapping, Sequence
-from functools import cached_property
+from functools import cached_property, lru_cache
 from operator import itemgetter
 from typing import Any
 
@@ -74,10 +74,7 @@ class Index:
         return by_series
 
     def corrections_on(self, page: str) -> list[MadeCorrection]:
-        return [
-            MadeCorrection(revision, user, time, Correction.from_json(fields))
-            for revision, user, time, fields in self._json_on(page)
-        ]
+        return list(_corrections_in(self._page(page)))
 
     def given_up(self) -> dict[int, int]:
         """The revisions whose loss is accepted, each with the one that says so."""
@@ -175,6 +172,14 @@ class Index:
         root = self.root.model_copy(update=changes)
         unwritten = {**self._unwritten, **(new_pages or {})}
         return Index(self.objects, root, {name: unwritten[name] for name in root.pages if name in unwritten})
+
+
+@lru_cache(maxsize=64)  # a page is still read and checked each time
+def _corrections_in(page: bytes) -> tuple[MadeCorrection, ...]:
+    rows = json.loads(gzip.decompress(page))
+    return tuple(
+        MadeCorrection(revision, user, time, Correction.from_json(fields)) for revision, user, time, fields in rows
+    )
 
 
 def _undone(undoings: Mapping[int, Sequence[int]], as_of: int | None = None) -> dict[int, int]:
