@@ -31,7 +31,7 @@ def corrections(bench: Bench) -> None:
     assert len(corrected.corrections()) == CORRECTIONS
     flows, raw = corrected.daily("BENCH"), clean.daily("BENCH")
     pd.testing.assert_frame_equal(corrected.daily("BENCH", raw=True), raw)
-    best = race({"none": partial(clean.recompute, force=True), "all": partial(corrected.recompute, force=True)}, 15)
+    best = race({"none": partial(clean.recompute, force=True), "all": partial(corrected.recompute, force=True)}, 40)
     at_most(f"{CORRECTIONS:,} corrections against none", best["all"] / best["none"], 1.3)
     print(f"    they change {(flows['flow_cfs'] != raw['flow_cfs']).sum():,} of {len(raw):,} days")
     show(best)

@@ -19,7 +19,7 @@ class Pieces:
 
     def __init__(self, pieces: Iterable[Readings]) -> None:
         self.pieces = list(pieces)
-        self._firsts = [int(piece.time[0]) for piece in self.pieces]
+        self._firsts = [piece.time.item(0) for piece in self.pieces]
 
     def within(self, start: int, stop: int) -> list[Readings]:
         return self.pieces[self._cut(start) : self._cut(stop)]
@@ -39,10 +39,9 @@ class Pieces:
 
     def put(self, start: int, stop: int, *pieces: Readings) -> None:
         """In place of all that are in [start, stop)."""
-        pieces = tuple(piece for piece in pieces if len(piece.time))
-        places = slice(self._cut(start), self._cut(stop))
-        self.pieces[places] = pieces
-        self._firsts[places] = [int(piece.time[0]) for piece in pieces]
+        places, kept = slice(self._cut(start), self._cut(stop)), [piece for piece in pieces if len(piece.time)]
+        self.pieces[places] = kept
+        self._firsts[places] = [piece.time.item(0) for piece in kept]
 
     def revalue(self, start: int, stop: int, changed: Callable[[Readings], Readings]) -> None:
         """Change each piece in [start, stop), but not its times."""
@@ -52,15 +51,12 @@ class Pieces:
     def _cut(self, time: int) -> int:
         """Make a piece start at the first reading from this time on. Return its place."""
         place = bisect_left(self._firsts, time)
-        if place and (piece := self.pieces[place - 1]).time[-1] >= time:
-            row = bisect_left(piece.time.data, time)  # NumPy's search would hand the GIL to another thread
-            times, values, bits = piece
-            before, after = (
-                Readings(times[:row], values[:row], bits[:row]),
-                Readings(times[row:], values[row:], bits[row:]),
-            )
-            self.pieces[place - 1 : place] = before, after
-            self._firsts.insert(place, int(piece.time[row]))
+        if place and self.pieces[place - 1].time.item(-1) >= time:
+            times, values, bits = self.pieces[place - 1]
+            row = bisect_left(times.data, time)  # NumPy's search would hand the GIL to another thread
+            self.pieces[place - 1] = Readings(times[:row], values[:row], bits[:row])
+            self.pieces.insert(place, Readings(times[row:], values[row:], bits[row:]))
+            self._firsts.insert(place, times.item(row))
         return place
 
 

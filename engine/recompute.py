@@ -41,8 +41,9 @@ def recompute(inputs: StationInputs, plan: Plan) -> UnitDays:
 
 def _flag_corrected_days(inputs: StationInputs, totals: UnitDays) -> None:
     for gauge in inputs.gauges:
-        bits, (start, stop) = np.zeros(totals.flags.shape[1], np.int64), gauge.corrected_spans().T
-        for first, after in (np.c_[start // DAY_MS, -(-stop // DAY_MS)] - inputs.first_day).clip(0).tolist():
+        bits = np.zeros(totals.flags.shape[1], np.int64)
+        days = (gauge.corrected_spans() + np.array([0, DAY_MS - 1])) // DAY_MS - inputs.first_day
+        for first, after in days.clip(0).tolist():
             bits[first:after] = CORRECTED
         totals.flags[[gauge in gauges.values() for gauges in inputs.unit_gauges]] |= bits
 

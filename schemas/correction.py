@@ -49,8 +49,9 @@ class Correction(NamedTuple):
         """The times that it is about: a fill's gaps, and both where a clock's readings were and where they go."""
         if self.kind == "fill":
             return [(first + 1, last) for first, last in self.gaps]
-        moved = [(self.start + self.shift_ms, self.stop + self.shift_ms)] if self.kind == "clock" else []
-        return [(self.start, self.stop), *moved]
+        if self.kind == "clock":
+            return [(self.start, self.stop), (self.start + self.shift_ms, self.stop + self.shift_ms)]
+        return [(self.start, self.stop)]
 
     def overlaps(self, start: int, stop: int) -> bool:
         return any(max(start, first) < min(stop, last) for first, last in self.spans)
