@@ -10,7 +10,7 @@ from pumpflow.analysis.archive import confirmation, layered
 from pumpflow.jobs.station.archive import latest_download
 from pumpflow.jobs.view import View
 from pumpflow.schemas.clock import to_date
-from pumpflow.schemas.errors import InputError
+from pumpflow.schemas.errors import InputError, StoreError
 from pumpflow.schemas.results.corrections import CorrectionEntry
 from pumpflow.schemas.results.history import HistoryEntry, ReloadEntry, Reverted
 from pumpflow.store import reloads
@@ -38,8 +38,12 @@ def revert(store: Store, number: int, reason: str | None = None) -> Reverted:
 
     with changing(store) as change:
         before, made = change.before, undo(change, number, reason)
-        for warning in about_revert(before, store.snapshot()):
-            logging.getLogger("pumpflow").warning(warning)
+        try:
+            warnings = list(about_revert(before, store.snapshot()))
+        except StoreError as error:  # the revert is stored, so the command must not fail
+            warnings = [f"The revert is stored, but whether it changed the ends of a filled gap is unknown: {error}"]
+    for warning in warnings:
+        logging.getLogger("pumpflow").warning(warning)
     return Reverted(made.number, number)
 
 

@@ -31,9 +31,17 @@ READERS = [
     "explain EX 2021-03-02",
     "recompute --force",
     "sql 'SELECT sum(value), count(*) FROM readings, loads'",
+    "corrections",
     "verify",
 ]
-WRITERS = ["clean", "load {}", "reload EX --set old --reason Test --force", "revert 2", "run"]
+WRITERS = [
+    "clean",
+    "load {}",
+    "reload EX --set old --reason Test --force",
+    "correct HW offset --by 1 --from 2021-03-06 --reason Test",
+    "revert 2",
+    "run",
+]
 
 
 def without_prefect(root, dask_address):

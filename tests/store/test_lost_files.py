@@ -49,6 +49,8 @@ def unprivileged(*words):
 EVERY_COMMAND = {
     **{name: [] for name in ("series", "check", "recompute", "history", "verify", "clean", "run", "serve")},
     "load": ["more.csv"],
+    "correct": ["HW", "offset", "--by", "1", "--from", "2021-03-02", "--reason", "New survey"],
+    "corrections": [],
     "export": ["EX", "-o", "flows.csv"],
     "impact": ["EX"],
     "explain": ["EX", "2021-03-02"],
@@ -85,6 +87,8 @@ def test_no_mishap_to_any_file_or_folder_changes_an_answer_silently_or_harms_the
     workspace.load(steady("HW", 2), steady("N1", 1000), archive())
     workspace.load(steady("N1", 900, start="2021-03-05"))
     assert cli("-w", workspace.path, *RELOAD).status == 0
+    backup = save(tmp_path / "backup.csv", steady("HW", 3, start="2021-03-03", end="2021-03-03 18:00"))
+    workspace.correct("HW", "replace", at="2021-03-03", file=backup, reason="The backup logger")
     file = save(tmp_path / "more.csv", steady("HW", 2.5, start="2021-03-08"))
     done = unprivileged(Path(__file__).with_name("mishaps.py"), kind, workspace.path, file)
     assert done.returncode == 0, done.stderr

@@ -1,5 +1,7 @@
 """What a correction does beyond its span, and what later changes do to it. The usual station pumps 91 cfs."""
 
+import gzip
+
 import pytest
 from building import flows_of, frame, save, steady, steady_workspace, write_station
 
@@ -76,6 +78,18 @@ def test_a_revert_that_changes_them_says_so(tmp_path, caplog):
     assert "ends of the gaps" not in caplog.text
     workspace.revert(3)
     assert "ends of the gaps of fill from 2021-03-05 to 2021-03-05 (revision 4)" in caplog.text
+
+
+def test_a_revert_that_is_stored_does_not_fail_because_it_cannot_look_at_them(tmp_path, caplog):
+    workspace, hw = with_a_filled_headwater(tmp_path)
+    objects = tmp_path / "data" / "objects"
+    workspace.load(hw.assign(value=2.5))
+    (page,) = (path for path in objects.rglob("*.json.gz") if b'"fill"' in gzip.decompress(path.read_bytes()))
+    page.rename(aside := tmp_path / "aside")
+    assert workspace.revert(3).revision == 4
+    assert f"ends of a filled gap is unknown: {page} is missing" in caplog.text
+    aside.rename(page)
+    assert flows_of(workspace) == [91] * 10
 
 
 def test_the_advice_to_revert_says_what_else_would_go(tmp_path):
