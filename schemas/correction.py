@@ -32,8 +32,8 @@ class Correction(NamedTuple):
 
     @classmethod
     def from_json(cls, fields: list[Any]) -> "Correction":
-        fields[_GAPS] = tuple(map(tuple, fields[_GAPS]))
-        return cls(*fields)
+        made = cls(*fields)
+        return made._replace(gaps=tuple((first, last) for first, last in made.gaps))
 
     @property
     def end(self) -> int:
@@ -66,9 +66,6 @@ class Correction(NamedTuple):
         how += f" to {self.value:g}" if self.value is not None else f" like {self.like}" if self.like else ""
         how += f" with {PureWindowsPath(self.file).name}" if self.file else ""  # which splits at either slash
         return f"{self.kind}{how} {span_words(self.start, self.stop)}"
-
-
-_GAPS = Correction._fields.index("gaps")
 
 
 class MadeCorrection(NamedTuple):

@@ -98,8 +98,9 @@ class Objects:
 
     def _read_in_place(self, name: str) -> bytes | None:
         """A recompute may read hundreds of small objects, and making a `Path` takes longer than reading one."""
-        with suppress(OSError), io.FileIO(f"{self.folder}/{name[:2]}/{name}") as file:
-            return None if name in self._staged else file.readall()
+        if name not in self._staged:
+            with suppress(OSError), io.FileIO(f"{self.folder}/{name[:2]}/{name}") as file:
+                return file.readall()
         return None
 
     def stage(self, data: bytes | memoryview, suffix: str) -> str:
