@@ -49,12 +49,14 @@ def _segments(window: Window, unit: int, found: Segments, known_ms: int) -> Iter
     for role, gauge in window.inputs.unit_gauges[unit].items():
         if role in STAGES:
             stages[role] = np.interp(found.time, *window.stages[gauge][:2])
-    shares = found.volume / max(known_ms, 1)
+    speeds, flows = found.speeds(), found.flows()
+    shares = np.where(found.flags & flags.UNKNOWN, np.nan, found.volumes() / max(known_ms, 1))
     for n, bits in enumerate(found.flags.tolist()):
         hw, tw = (tuple(stages[role][n : n + 2]) if bits & _READS_STAGES else (np.nan, np.nan) for role in STAGES)
         start, end = to_datetime(found.time[n]), to_datetime(found.time[n + 1])
-        head, flow = (found.head_start[n], found.head_end[n]), (found.flow_start[n], found.flow_end[n])
-        yield Segment(start, end, _state(bits), found.speed[n], hw, tw, head, flow, shares[n], flags.flag_names(bits))
+        head = (found.head[n], found.head[n + 1]) if bits & flags.RATED else (np.nan, np.nan)
+        flow = flows[0][n], flows[1][n]
+        yield Segment(start, end, _state(bits), speeds[n], hw, tw, head, flow, shares[n], flags.flag_names(bits))
 
 
 def _state(bits: int) -> str:

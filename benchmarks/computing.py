@@ -9,6 +9,7 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
+import numpy_peers
 import peers
 import polars as pl
 import pyarrow.parquet as pq
@@ -41,7 +42,7 @@ def kernel(bench: Bench) -> None:
     hw, tw, rpm = points(20_000_000)
     jobs = {
         "pumpflow": partial(case8_flow, hw, tw, rpm, **RATING),
-        "tuned numpy": partial(peers.tuned_case8, hw, tw, rpm),
+        "tuned numpy": partial(numpy_peers.tuned_case8, hw, tw, rpm),
         "polars": partial(polars_case8, pl.DataFrame({"hw": hw, "tw": tw, "rpm": rpm})),
     }
     for job in jobs.values():
@@ -52,7 +53,7 @@ def kernel(bench: Bench) -> None:
 
 
 def recompute(bench: Bench) -> None:
-    for duty, target in ((0.25, 4), (0.05, 3), (1.0, 3)):
+    for duty, target in ((0.25, 5.5), (0.05, 4.5), (1.0, 4.5)):
         workspace = bench.station(duty)
         flows = workspace.daily("BENCH")["flow_cfs"]
         # The slow peers run once. Any that comes near the fastest then joins the race.

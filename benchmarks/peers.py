@@ -3,88 +3,20 @@
     python peers.py DIR      # DIR from workload.py; prints each tool's best time of three
 
 Each function reads DIR/parquet and returns the station's mean daily flows in cfs. All skip stopped
-time, as a careful user would. None handles gaps, qualifiers or dated ratings. The tuned NumPy
-versions work in cache-sized pieces on two threads, and are the ones to beat.
+time, as a careful user would. None handles gaps, qualifiers or dated ratings. The NumPy ones are in
+numpy_peers.py.
 """
 
 import sys
 import time
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import duckdb
 import numpy as np
 import pandas as pd
 import polars as pl
-import pyarrow.parquet as pq
-from workload import RATING, UNITS, Series
-
-DAY_MS = 86_400_000
-A, B, C, DESIGN_RPM, CENTERLINE_FT = RATING.values()
-
-
-def case8(hw: np.ndarray, tw: np.ndarray, rpm: np.ndarray) -> np.ndarray:
-    r, head = rpm / DESIGN_RPM, np.maximum(CENTERLINE_FT, tw) - hw
-    return np.maximum(0, r * (A + B * np.copysign((np.abs(head) / (r * r)) ** C, head)))
-
-
-def tuned_case8(hw: np.ndarray, tw: np.ndarray, rpm: np.ndarray, piece: int = 1 << 17) -> np.ndarray:
-    flow = np.empty(len(hw))
-
-    def rate(start: int) -> None:
-        part = slice(start, start + piece)
-        flow[part] = case8(hw[part], tw[part], rpm[part])
-
-    with ThreadPoolExecutor(2) as pool:
-        list(pool.map(rate, range(0, len(hw), piece)))
-    return flow
-
-
-def read(folder: Path, name: str) -> Series:
-    table = pq.read_table(folder / "parquet" / f"{name}.parquet")
-    return table["time"].to_numpy().view(np.int64), table["value"].to_numpy()
-
-
-def union(*sorted_times: np.ndarray) -> np.ndarray:
-    t = np.sort(np.concatenate(sorted_times), kind="stable")
-    return t[np.r_[True, t[1:] != t[:-1]]]
-
-
-def daily_means(record: list[Series], midnights: np.ndarray) -> np.ndarray:
-    def spanning(t: np.ndarray, value: np.ndarray) -> Series:
-        part = slice(np.searchsorted(t, midnights[0], "right") - 1, np.searchsorted(t, midnights[-1]) + 1)
-        return t[part], value[part]
-
-    (t_hw, hw), (t_tw, tw), *speeds = (spanning(*series) for series in record)
-    shared = union(t_hw[1:-1], t_tw[1:-1], midnights)
-    daily = np.zeros(len(midnights) - 1)
-    for t_rpm, rpm in speeds:
-        t = union(shared, t_rpm[1:-1])
-        held = np.repeat(rpm[:-1], np.diff(np.searchsorted(t, t_rpm.clip(t[0], t[-1]))))
-        on = np.flatnonzero(held > 0)
-        ends = t[on], t[on + 1]
-        q0, q1 = (case8(np.interp(x, t_hw, hw), np.interp(x, t_tw, tw), held[on]) for x in ends)
-        volume = (q0 + q1) / 2 * (ends[1] - ends[0])
-        daily += np.bincount((ends[0] - t[0]) // DAY_MS, volume, len(daily))
-    return daily / DAY_MS
-
-
-def midnights_of(series: Series) -> np.ndarray:
-    return np.arange(series[0][0], series[0][-1] + 1, DAY_MS)
-
-
-def with_numpy(folder: Path) -> np.ndarray:
-    record = [read(folder, name) for name in ("HW", "TW", *UNITS)]
-    return daily_means(record, midnights_of(record[0]))
-
-
-def with_tuned_numpy(folder: Path, days: int = 120) -> np.ndarray:
-    with ThreadPoolExecutor(2) as pool:
-        record = list(pool.map(lambda name: read(folder, name), ("HW", "TW", *UNITS)))
-        midnights = midnights_of(record[0])
-        pieces = (midnights[i : i + days + 1] for i in range(0, len(midnights) - 1, days))
-        return np.concatenate(list(pool.map(lambda piece: daily_means(record, piece), pieces)))
+from numpy_peers import CENTERLINE_FT, DAY_MS, DESIGN_RPM, UNITS, A, B, C, case8, with_numpy, with_tuned_numpy
 
 
 def with_pandas(folder: Path) -> np.ndarray:

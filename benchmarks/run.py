@@ -7,9 +7,12 @@ import tempfile
 from importlib.metadata import version
 from pathlib import Path
 
+import commands
 import computing
 import correcting
+import district
 import loading
+import many_series
 import revisions
 import scaling
 from stations import Bench
@@ -17,6 +20,13 @@ from stations import Bench
 USUAL = {
     "kernel": computing.kernel,
     "recompute": computing.recompute,
+    "process": commands.as_a_process,
+    "new-day": commands.after_a_new_day,
+    "breakpoints": commands.breakpoints,
+    "review": commands.review,
+    "ratings": commands.many_ratings,
+    "night": many_series.night,
+    "sql": many_series.sql,
     "rough": computing.rough,
     "corrections": correcting.corrections,
     "load": loading.load,
@@ -28,7 +38,7 @@ ON_REQUEST = {
     "nightly": loading.nightly,
     "large-file": loading.large_file,
     "revisions": revisions.revisions,
-    "district": scaling.district,
+    "district": district.district,
 }
 
 

@@ -1,13 +1,10 @@
 """Time and memory as stations and years are added, and the start-up of whole commands."""
 
-import shutil
-import subprocess
 import sys
 from functools import partial
-from pathlib import Path
 
 from stations import Bench
-from timing import at_most, in_new_process, megabytes, race, show
+from timing import at_most, command, in_new_process, process, race, show
 
 RECOMPUTE = "workspace.recompute(force=True)"
 
@@ -31,23 +28,12 @@ def scale(bench: Bench) -> None:
 def start_up(bench: Bench) -> None:
     workspace = bench.station()
     workspace.recompute()
-    script = shutil.which("pumpflow", path=Path(sys.executable).parent)
     commands = {
-        "import pandas, duckdb": [sys.executable, "-c", "import pandas, duckdb"],
-        "export": [script, "export", "BENCH", "-o", "flows.csv"],
-        "--help": [script, "--help"],
+        "import pandas, duckdb": process(workspace.path, sys.executable, "-c", "import pandas, duckdb"),
+        "export": command(workspace.path, "export BENCH -o flows.csv"),
+        "--help": command(workspace.path, "--help"),
     }
-    quietly = partial(subprocess.run, cwd=workspace.path, check=True, stdout=subprocess.DEVNULL)
-    best = race({name: partial(quietly, words) for name, words in commands.items()}, 9)
+    best = race(commands, 9)
     at_most("a cached export against that import", best["export"] / best["import pandas, duckdb"], 1.5)
     at_most("--help against that import", best["--help"] / best["import pandas, duckdb"], 0.5)
     show(best)
-
-
-def district(bench: Bench) -> None:
-    workspace = bench.fleet(90, bench.years)
-    seconds, peak = in_new_process(workspace.path, RECOMPUTE)
-    readings = workspace.sql("SELECT count(*) AS n FROM readings")["n"][0]
-    print(f"  90 stations, {readings:,} readings")
-    show({"recompute in a new process": seconds})
-    show({"peak memory": peak, "store": megabytes(workspace.path / "data")}, "MB")

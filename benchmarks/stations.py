@@ -1,6 +1,7 @@
 """Workspaces of the standard synthetic workload, made once a run."""
 
 import shutil
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -11,6 +12,7 @@ import workload
 from pumpflow import Workspace
 
 SERIES = ("HW", "TW", *workload.UNITS)
+DAY = pd.Timedelta(days=1)
 
 
 @dataclass(frozen=True)
@@ -26,6 +28,13 @@ class Bench:
             Workspace(root).load(root / "csv")
         return Workspace(root)
 
+    def copy(self, name: str) -> Workspace:
+        """Of the usual station, to be changed."""
+        shutil.rmtree(root := self.folder / name, ignore_errors=True)
+        for folder in ("config", "data"):
+            shutil.copytree(self.station().path / folder, root / folder)
+        return Workspace(root)
+
     def fleet(self, stations: int, years: int) -> Workspace:
         """Each station has the workload a day later than the last, so that no two share a file."""
         root = self.folder / f"fleet-{stations}-{years}"
@@ -35,6 +44,25 @@ class Bench:
                 write_config(root, f"B{n}")
                 Workspace(root).load(*renamed(tables, f"B{n}", days_later=n))
         return Workspace(root)
+
+
+def add_archive(workspace: Workspace, names: Sequence[str]) -> None:
+    """Each station's own flows, a little off, so that an impact has something to compare."""
+    for name in names:
+        flows = workspace.daily(name)
+        workspace.load(pd.DataFrame({"time": flows["date"], f"{name}_P": (1.02 * flows["flow_cfs"]).round(3)}))
+        file = workspace.path / f"config/stations/{name}.toml"
+        file.write_text(f'archive = "{name}_P"\n{file.read_text()}')
+
+
+def new_day(workspace: Workspace, prefixes: Sequence[str]) -> pd.DataFrame:
+    """The last day of each station's readings once more, as a long table for the day after."""
+    lasts = {series.id: pd.Timestamp(series.last) for series in workspace.series()}
+    days = []
+    for series in (prefix + name for prefix in prefixes for name in SERIES):
+        rows = workspace.readings(series, start=lasts[series] - DAY + pd.Timedelta(seconds=1))
+        days.append(pd.DataFrame({"series": series, "time": rows["time"] + DAY, "value": rows["value"]}))
+    return pd.concat(days)
 
 
 def write_config(root: Path, name: str) -> None:

@@ -1,10 +1,14 @@
 """Timing jobs side by side, and printing the ratios."""
 
 import json
+import os
+import shlex
+import shutil
 import subprocess
 import sys
 import time
 from collections.abc import Callable, Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -27,15 +31,36 @@ print(json.dumps([seconds, peak]))
 """
 
 
-def race(jobs: Mapping[str, Callable[[], Any]], rounds: int = 5) -> dict[str, float]:
-    """Each job's best time in seconds. They take turns, so that a noisy minute is noisy for all."""
+def race(
+    jobs: Mapping[str, Callable[[], Any]], rounds: int = 5, before: Mapping[str, Callable[[], Any]] | None = None
+) -> dict[str, float]:
+    """Each job's best time in seconds. They take turns, so that a noisy minute is noisy for all.
+
+    What is done `before` a job of the same name is not timed.
+    """
     best = dict.fromkeys(jobs, float("inf"))
     for _ in range(rounds):
         for name, job in jobs.items():
+            if before and name in before:
+                before[name]()
             start = time.perf_counter()
             job()
             best[name] = min(best[name], time.perf_counter() - start)
     return best
+
+
+def process(root: Path, *words: object) -> Callable[[], Any]:
+    """A program that runs in a folder. Python keeps its bytecode, as it does for an installed package."""
+    environment = {name: value for name, value in os.environ.items() if name != "PYTHONDONTWRITEBYTECODE"}
+    environment |= {
+        "PYTHONPYCACHEPREFIX": str(root.with_name("bytecode")),
+        "PREFECT_HOME": str(root.with_name("prefect")),
+    }
+    return partial(subprocess.run, list(map(str, words)), cwd=root, env=environment, check=True, capture_output=True)
+
+
+def command(root: Path, words: str) -> Callable[[], Any]:
+    return process(root, shutil.which("pumpflow", path=Path(sys.executable).parent), *shlex.split(words))
 
 
 def in_new_process(root: Path, code: str) -> tuple[float, float]:

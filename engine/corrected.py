@@ -8,34 +8,16 @@ from operator import or_
 
 import numpy as np
 
-from pumpflow.engine.edits import Editor, Pieces, edits_of
+from pumpflow.engine.edits import Edit, Editor, Pieces, edits_of
 from pumpflow.engine.markers import Markers
-from pumpflow.schemas.arrays import Floats, Ints
+from pumpflow.schemas.arrays import Ints
 from pumpflow.schemas.clock import ALWAYS, FOREVER
 from pumpflow.schemas.correction import Correction
-from pumpflow.schemas.source import NO_READINGS, Readings, Series
+from pumpflow.schemas.source import NO_READINGS, Basis, Readings, Series
 from pumpflow.schemas.spans import Span, joined_spans
 
 _STATUS_BITS = 8
 _ORIGIN_ZERO = -(1 << 45)  # long before any reading
-
-
-class _RawMarkers(Markers):
-    """Those of a corrected series are the ones that it has met in its raw readings. No correction makes another."""
-
-    def __init__(self, series: "CorrectedSeries") -> None:
-        super().__init__(series)
-        self._of_raw, self._met = Markers(series.raw), set[float]()
-
-    def meet(self, raw: list[Readings]) -> list[float]:
-        lone = [piece.value for piece in raw if len(piece.value) == 1]  # each look has a fixed cost
-        parts = [np.concatenate([[], *lone]), *(piece.value for piece in raw if len(piece.value) > 1)]
-        found = [marker for values in parts for marker in self._of_raw.among(values)]
-        self._met.update(found)
-        return found
-
-    def among(self, values: Floats) -> list[float]:
-        return [marker for marker in sorted(self._met) if marker in values]
 
 
 class _Latest(threading.local):
@@ -51,7 +33,7 @@ def markers_of(series: Series) -> Markers:
 class CorrectedSeries:
     def __init__(self, raw: Series, corrections: Sequence[Correction], stored: Callable[[str], Readings]) -> None:
         self.raw, self.corrections, self._stored = raw, corrections, stored
-        self.markers, self._latest = _RawMarkers(self), _Latest()
+        self.markers, self._latest = Markers(self, raw), _Latest()
         self.id, self.unit, self.frequency, self.statistic = raw.id, raw.unit, raw.frequency, raw.statistic
         self._edits = [edit for correction in corrections for edit in edits_of(correction)]
         self._starts, self._stops = np.array([edit.span for edit in self._edits], np.int64).reshape(-1, 2).T
@@ -68,6 +50,17 @@ class CorrectedSeries:
 
     def rough_count(self, start: int, stop: int) -> int:
         return self.raw.rough_count(start, stop)
+
+    def basis(self, start: int, stop: int) -> Basis:
+        """Out to readings that no edit moves or removes, as in `_raw_around`."""
+        low, high, facts = self.raw.basis(start, stop)
+        left, right = self._reshaped_at(low), self._reshaped_at(high)
+        while left or right:
+            start, stop = left[0] if left else start, right[1] if right else stop
+            low, high, facts = self.raw.basis(start, stop)
+            left, right = self._reshaped_at(low), self._reshaped_at(high)
+        corrections = {id(edit.correction): edit.correction for edit in self._edits_in(low, high + 1)}
+        return Basis(low, high, (facts, list(map(tuple, corrections.values()))))
 
     def read(self, start: int, stop: int) -> list[Readings]:
         return self._around(start, stop).within(start, stop) if start < stop else []
@@ -97,24 +90,26 @@ class CorrectedSeries:
 
     def _raw_around(self, start: int, stop: int) -> tuple[int, int, list[Readings]]:
         """Out to a reading on each side that no edit moves or removes. Nothing beyond those can matter between them."""
-        while (left := self.raw.before(start)) and (span := self._reshaped_at(left)):
+        while (left := self.raw.before(start)) and (span := self._reshaped_at(left.time.item())):
             start = span[0]
-        while (right := self.raw.at_or_after(stop)) and (span := self._reshaped_at(right)):
+        while (right := self.raw.at_or_after(stop)) and (span := self._reshaped_at(right.time.item())):
             stop = span[1]
         low, high = int(left.time[0]) if left else ALWAYS, int(right.time[0]) + 1 if right else FOREVER
         return low, high, [piece for piece in (left, *self.raw.read(start, stop), right) if piece]
 
-    def _reshaped_at(self, reading: Readings) -> Span | None:
-        time = int(reading.time[0])
+    def _reshaped_at(self, time: int) -> Span | None:
         place = bisect_right(self._reshaped, (time, FOREVER))
         return self._reshaped[place - 1] if place and time < self._reshaped[place - 1][1] else None
 
     def _edited(self, low: int, high: int, raw: list[Readings]) -> Pieces:
-        editor = Editor(Pieces(raw), self.markers.meet(raw), self._stored)
+        editor = Editor(Pieces(raw), self.markers.among, self._stored)
         with np.errstate(over="ignore"):
-            for number in np.flatnonzero((self._starts < high) & (low < self._stops)).tolist():
-                editor.apply(self._edits[number])
+            for edit in self._edits_in(low, high):
+                editor.apply(edit)
         return editor.readings
+
+    def _edits_in(self, low: int, high: int) -> list[Edit]:
+        return [self._edits[n] for n in ((self._starts < high) & (low < self._stops)).nonzero()[0].tolist()]
 
 
 def _if_any(reading: Readings) -> Readings | None:

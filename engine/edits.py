@@ -76,14 +76,14 @@ class Editor(NamedTuple):
     """Applies edits to some readings of one series."""
 
     readings: Pieces
-    markers: list[float]  # the suspected ones among the raw readings
+    markers: Callable[[Floats], list[float]]  # the suspected ones among some values
     stored: Callable[[str], Readings]  # what a fill or a replacement adds, by its object's name
 
     def apply(self, edit: Edit) -> None:
         _RULES[edit.correction.kind](self, edit.correction, *edit.span)
 
     def are_markers(self, values: Floats) -> Bools | None:
-        return np.isin(values, self.markers) if self.markers else None
+        return np.isin(values, markers) if (markers := self.markers(values)) else None
 
 
 def edits_of(correction: Correction) -> list[Edit]:

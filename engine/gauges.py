@@ -1,5 +1,6 @@
 """A station's series references, resolved: dated lists joined, datums converted, roles checked."""
 
+from bisect import bisect_left
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -41,6 +42,9 @@ class Link(NamedTuple):
     stop: int
     markers: Markers
 
+    def nearest(self, time: int) -> int:
+        return min(max(time, self.start), self.stop)
+
 
 @dataclass(frozen=True, eq=False)
 class Gauge:
@@ -79,14 +83,18 @@ class Gauge:
         pieces = (_OPENING, self.before(start), *within, self.at_or_after(stop), _CLOSING)
         return joined([piece for piece in pieces if piece])
 
-    def marker_rows(self, readings: Readings) -> Ints:
+    def basis(self, start: int, stop: int) -> list[object]:
+        """What `around` comes from. An entry for other dates may still hold a nearest reading."""
+        return [link.series.basis(link.nearest(start), link.nearest(stop)).facts for link in self.links]
+
+    def marker_rows(self, readings: Readings, extremes: tuple[float, float] | None = None) -> Ints:
         """Which of its readings, in their own datums, are suspected markers."""
-        rows = [np.zeros(0, np.int64)]
+        rows: list[Ints] = []
         for link in self.links:
-            first, last = readings.time.searchsorted([link.start, link.stop])
-            if markers := link.markers.among(readings.value[first:last]):
+            first, last = (bisect_left(readings.time.data, end) for end in (link.start, link.stop))
+            if markers := link.markers.among(readings.value[first:last], extremes):
                 rows.append(first + np.flatnonzero(np.isin(readings.value[first:last], markers)))
-        return np.concatenate(rows)
+        return np.concatenate(rows) if rows else np.zeros(0, np.int64)
 
     def reach(self, start: int, stop: int) -> Span:
         """Out to the nearest reading on either side: all that can decide its values in [start, stop)."""

@@ -1,8 +1,9 @@
 """A station's inputs: its gauges, its period of record, and its readings a window at a time."""
 
+from bisect import bisect_left
 from collections.abc import Iterator, Sequence
 from functools import cached_property
-from itertools import pairwise
+from itertools import chain, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -45,6 +46,7 @@ class StationInputs:
         self.station = station
         resolved = {key: resolve(station, *key, source) for key in station.gauges()}
         self.gauges = list(resolved.values())
+        self.links = [link for gauge in self.gauges for link in gauge.links]
         # Units with the same series share a Gauge, so each is read once.
         self.unit_gauges = [
             {role: resolved[role, entries] for role, entries in station.gauges_of(unit).items()}
@@ -74,7 +76,7 @@ class StationInputs:
         return [window for block in blocks for window in self._halved(*block)]
 
     def _halved(self, start: int, stop: int) -> Iterator[tuple[int, int]]:
-        readings = sum(link.series.rough_count(start, stop) for gauge in self.gauges for link in gauge.links)
+        readings = sum(link.series.rough_count(start, stop) for link in self.links)
         middle = (start + stop) // (2 * DAY_MS) * DAY_MS
         if readings <= _WINDOW_READINGS or middle == start:
             yield start, stop
@@ -82,10 +84,19 @@ class StationInputs:
             yield from self._halved(start, middle)
             yield from self._halved(middle, stop)
 
+    def basis(self, start: int, stop: int) -> list[object]:
+        """All that a window's flows come from, but for the station file and which values are suspected markers."""
+        implied = (joins + (held if held and held[0].time[0] <= stop else []) for joins, held in self._implied.values())
+        return [
+            (start, stop, max(start, self.start), min(stop, self.stop)),
+            [gauge.basis(start, stop) for gauge in self.gauges],
+            [[column.item() for reading in readings for column in reading] for readings in implied],
+        ]
+
     def speed(self, drive: Drive, readings: Readings) -> Readings:
         """A window's speed readings, with those that the rules imply but nobody recorded."""
-        for implied in self._implied[drive]:
-            row = readings.time.searchsorted(implied.time[0])
+        for implied in chain(*self._implied[drive]):
+            row = bisect_left(readings.time.data, implied.time.item())
             if readings.time[row] == implied.time[0]:
                 readings.status[row] = implied.status[0]
             else:
@@ -95,12 +106,13 @@ class StationInputs:
         return readings
 
     @cached_property
-    def _implied(self) -> dict[Drive, list[Readings]]:
+    def _implied(self) -> dict[Drive, tuple[list[Readings], list[Readings]]]:
+        """At the joins of a dated list, and by `hold_last_stop`."""
         return {drive: self._implied_by(drive) for drive in self.drives}
 
-    def _implied_by(self, drive: Drive) -> list[Readings]:
+    def _implied_by(self, drive: Drive) -> tuple[list[Readings], list[Readings]]:
         joins = [join for join in drive.gauge.joins() if join.time[0] <= self.stop]
-        return joins + (self._held_last_stop(drive, joins) if self.station.hold_last_stop else [])
+        return joins, self._held_last_stop(drive, joins) if self.station.hold_last_stop else []
 
     def _held_last_stop(self, drive: Drive, joins: Sequence[Readings]) -> list[Readings]:
         candidates = [reading for reading in (drive.gauge.before(FOREVER), *joins) if reading]

@@ -1,7 +1,7 @@
 """Suspected markers: stored values that look like a marker, and lie far outside their series' other values."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from threading import Lock
 from typing import NamedTuple
 
@@ -44,21 +44,26 @@ class Marker(NamedTuple):
 class Markers:
     """Those of one series. It is read whole at most once, and only if a value that is asked about looks like one."""
 
-    def __init__(self, series: Series) -> None:
-        self.series = series
+    def __init__(self, series: Series, raw: Series | None = None) -> None:
+        """The `raw` readings decide what is suspected, so that no correction makes a marker or clears one."""
+        self.series, self._raw = series, raw or series
+        self.verdicts: dict[float, bool] = {}  # whether it is suspected, for each value that was asked about
         self._lock = Lock()  # each window has a thread
         self._suspected: set[float] | None = None
 
-    def among(self, values: Floats) -> list[float]:
-        return self.suspected(marker_like(values, self.series.unit))
+    def among(self, values: Floats, extremes: tuple[float, float] | None = None) -> list[float]:
+        return self.suspected(marker_like(values, self.series.unit, extremes))
 
-    def suspected(self, like_markers: list[float]) -> list[float]:
-        if not like_markers:
-            return []
+    def suspected(self, like_markers: Iterable[float]) -> list[float]:
+        return [value for value in like_markers if self._is_suspected(value)]
+
+    def _is_suspected(self, value: float) -> bool:
         with self._lock:
-            if self._suspected is None:
-                self._suspected = _suspected_in(self.series)
-            return [value for value in like_markers if value in self._suspected]
+            if value not in self.verdicts:
+                if self._suspected is None:
+                    self._suspected = _suspected_in(self._raw)
+                self.verdicts[value] = value in self._suspected
+            return self.verdicts[value]
 
     def between(self, start: int, stop: int) -> Iterator[Marker]:
         times: dict[float, list[Ints]] = defaultdict(list)

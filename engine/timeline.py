@@ -1,7 +1,9 @@
 """Which rating is in force for a unit, and when."""
 
+from bisect import bisect_left, bisect_right
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import groupby, pairwise
+from operator import attrgetter
 from typing import NamedTuple
 
 from pumpflow.schemas.clock import ALWAYS, FOREVER, span_ms
@@ -19,9 +21,22 @@ class Period(NamedTuple):
 Timeline = tuple[Period, ...]  # one unit's periods, end to end from ALWAYS to FOREVER
 Plan = tuple[Timeline, ...]  # a timeline for each unit of a station
 
+_START = attrgetter("start")
+
 
 def plan_of(station: Station, ratings: Sequence[Rating]) -> Plan:
     return tuple(_timeline(unit, ratings) for unit in station.units)
+
+
+def periods_in(timeline: Timeline, start: int, stop: int) -> list[Period]:
+    """Cut to [start, stop)."""
+    first, last = bisect_right(timeline, start, key=_START) - 1, bisect_left(timeline, stop, key=_START)
+    periods = timeline[first:last] if start < stop else ()
+    return [Period(max(start, one.start), min(stop, one.stop), one.rating, one.in_service) for one in periods]
+
+
+def rating_at(timeline: Timeline, time: int) -> Rating | None:
+    return timeline[bisect_right(timeline, time, key=_START) - 1].rating
 
 
 def with_outlets(plan: Plan, outlets: Plan) -> Plan:
@@ -33,18 +48,18 @@ def with_outlets(plan: Plan, outlets: Plan) -> Plan:
 
 
 def _moved(period: Period, outlets: Timeline) -> Iterator[Period]:
-    for other in outlets:
-        if (start := max(period.start, other.start)) < (stop := min(period.stop, other.stop)):
-            rating = period.rating.with_outlet(other.rating.outlet_ft) if period.rating and other.rating else None
-            yield Period(start, stop, rating, period.in_service)
+    for other in periods_in(outlets, period.start, period.stop):
+        rating = period.rating.with_outlet(other.rating.outlet_ft) if period.rating and other.rating else None
+        yield Period(other.start, other.stop, rating, period.in_service)
 
 
 def _timeline(unit: Unit, ratings: Sequence[Rating]) -> Timeline:
     own = [rating for rating in ratings if rating.covers(unit.name)]
     first, last = span_ms(unit.in_service_from, unit.in_service_until)
     dates = {ALWAYS, FOREVER, first, last, *(end for rating in own for end in span_ms(rating.start, rating.until))}
+    rating = in_force(own)
     return _coalesced(
-        Period(start, stop, in_force(own, start), first <= start < last) for start, stop in pairwise(sorted(dates))
+        Period(start, stop, rating(start), first <= start < last) for start, stop in pairwise(sorted(dates))
     )
 
 

@@ -1,22 +1,27 @@
 """One window of a station's inputs, taken through the kernels."""
 
 import sys
-from collections.abc import Iterator
-from typing import NamedTuple
+from bisect import bisect_right
+from collections.abc import Callable, Iterator
+from functools import lru_cache
+from typing import TypeVar
 
 import numpy as np
 
 from pumpflow.engine.gauges import STAGES, Gauge, convert_datum
 from pumpflow.engine.inputs import Drive, StationInputs
-from pumpflow.engine.timeline import Period, Timeline
+from pumpflow.engine.timeline import Period, Plan, Timeline, periods_in
+from pumpflow.engine.totals import Turning, WindowTotals
 from pumpflow.kernels import layout
 from pumpflow.kernels.days import rate_days
 from pumpflow.kernels.gaps_and_holds import flag_stage_spans
+from pumpflow.kernels.threads import in_threads
 from pumpflow.ratings.flow import rule_of
 from pumpflow.schemas import flags
-from pumpflow.schemas.arrays import Bools, Floats, Ints
+from pumpflow.schemas.arrays import Bytes, Floats, Ints
 from pumpflow.schemas.clock import ALWAYS, DAY_MS, FOREVER, HOUR_MS
 from pumpflow.schemas.columns import pooled
+from pumpflow.schemas.markers import extremes_of
 from pumpflow.schemas.rating import Rating
 from pumpflow.schemas.segments import Segments
 from pumpflow.schemas.source import Readings
@@ -27,15 +32,11 @@ _FREE_OUTFALL = layout.Stage(
 )
 # The kernels find these implausible under any rating, or none. The stage is NaN without being missing.
 _MARKED_SPEED, _MARKED_STAGE = -np.inf, np.nan
+_WHOLE = ("time", "stage", "state", "flags")  # the buffers that hold whole numbers
 
-
-class Turning(NamedTuple):
-    """How long a unit turned under a rating, and how much of that was at a speed that suits it."""
-
-    unit: int
-    rating: Rating
-    total_ms: int
-    suitable_ms: int
+R = TypeVar("R")
+_Buffers = TypeVar("_Buffers", layout.Holds, layout.SegmentBuffers)
+_Room = tuple[layout.Holds, layout.SegmentBuffers]
 
 
 class Window:
@@ -43,17 +44,16 @@ class Window:
 
     def __init__(self, inputs: StationInputs, start: int, stop: int) -> None:
         self.inputs, self.start, self.stop = inputs, start, stop
-        self.first_day = start // DAY_MS
-        self.turning: list[Turning] = []
         self.stages = {
             gauge: self._stage(gauge, gauge.around(start, stop)) for gauge in inputs.gauges if gauge.role in STAGES
         }
         self._speeds: dict[Drive, layout.Speed] = {}
         self._shown_speeds: dict[Drive, Floats] = {}  # with markers as they are stored
-        self._speed_read: dict[Drive, Bools] = {}  # for each day
+        self._speed_read: dict[Drive, Ints] = {}  # each day's flag
         for drive in dict.fromkeys(inputs.drives):
             readings = drive.gauge.around(start, stop)
-            self._speed_read[drive] = np.diff(readings.time.searchsorted(np.arange(start, stop + 1, DAY_MS))) > 0
+            rows = readings.time.searchsorted(np.arange(start, stop + 1, DAY_MS))
+            self._speed_read[drive] = (rows[1:] > rows[:-1]) * flags.SPEED_READ
             self._speeds[drive] = self._speed(drive, inputs.speed(drive, readings))
 
     def _speed(self, drive: Drive, readings: Readings) -> layout.Speed:
@@ -65,67 +65,57 @@ class Window:
         return layout.Speed(readings.time, value, readings.status)
 
     def _stage(self, gauge: Gauge, readings: Readings) -> layout.Stage:
-        markers = gauge.marker_rows(readings)
-        readings.value[markers] = _MARKED_STAGE
-        convert_datum(readings, self.inputs.station)
-        max_gap_ms = min(round(self.inputs.station.max_stage_gap_hours * HOUR_MS), FOREVER)
+        station, extremes = self.inputs.station, extremes_of(readings.value)
+        markers = gauge.marker_rows(readings, extremes)
+        convert_datum(readings, station)
+        if len(markers):
+            readings.value[markers], extremes = _MARKED_STAGE, (_MARKED_STAGE, _MARKED_STAGE)
+        elif station.navd88_minus_ngvd29_ft:
+            extremes = extremes_of(readings.value)
+        max_gap_ms = min(round(station.max_stage_gap_hours * HOUR_MS), FOREVER)
         unknown = flags.NO_HEADWATER if gauge.role == "headwater" else flags.NO_TAILWATER
         span = np.empty_like(readings.status)
         flag_stage_spans(readings.time, readings.status, max_gap_ms, unknown, span)
         if gauge.role == "headwater":
-            span[markers[:-1][np.diff(markers) == 1]] |= flags.MARKED_HEADWATER
-            rows = readings.time.searchsorted(gauge.added_spans)
-            for first, last in rows[rows[:, 0] < rows[:, 1]].tolist():
-                near = span[max(first - 1, 0) : last]  # a later load may have measured some of it
-                near[near & flags.ESTIMATED != 0] |= flags.ADDED_HEADWATER
-        least = _MARKED_STAGE if len(markers) else float(np.fmin.reduce(readings.value))
-        extremes = least, float(np.fmax.reduce(readings.value))
-        return layout.Stage(readings.time, readings.value, span, extremes, self.inputs.station.stage_range_ft)
+            _flag_unmeasured(gauge, readings.time, markers, span)
+        return layout.Stage(readings.time, readings.value, span, extremes, station.stage_range_ft)
 
-    def add_days(self, unit: int, timeline: Timeline, days: layout.Days, first_day: int) -> None:
-        """Add the window to a unit's daily totals, which start at `first_day`."""
-        for period, fixed in self._periods(timeline):
-            if fixed:
-                _add_fixed(days, first_day, period, fixed)
-            else:
-                self._rate(unit, period, days, first_day, keep=False)
-        read = self._speed_read[self.inputs.drives[unit]]
-        days.flags[self.first_day - first_day :][: len(read)] |= read * flags.SPEED_READ
+    def totals(self, plan: Plan) -> WindowTotals:
+        totals, room = WindowTotals.empty(len(plan), (self.start, self.stop)), self._room(self.start, self.stop)
+        for unit, timeline in enumerate(plan):
+            totals.days(unit).flags[:] = self._speed_read[self.inputs.drives[unit]]
+            for period, fixed in self._periods(timeline):
+                if fixed:
+                    _add_fixed(totals.days(unit), self.start // DAY_MS, period, fixed)
+                else:
+                    self._rate(unit, period, room, totals, keep=False)
+        return totals
 
-    def segments(self, unit: int, timeline: Timeline) -> Iterator[Segments]:
-        """The very segments that `add_days` sums, for each period in turn."""
-        count = (self.stop - self.start) // DAY_MS
-        days = layout.Days(np.zeros(count), np.zeros(count, np.int64), np.zeros(count, np.int64))
+    def segments(self, unit: int, timeline: Timeline, turning: list[Turning] | None = None) -> Iterator[Segments]:
+        """The very segments that `totals` sums, for each period in turn. It adds to `turning`, as `totals` does."""
+        drive = self.inputs.drives[unit]
+        totals = WindowTotals.empty(len(self.inputs.drives), (self.start, self.stop))
+        totals = totals if turning is None else totals._replace(turning=turning)
         for period, fixed in self._periods(timeline):
             if fixed:
                 yield Segments.without_flow(_cut_at_midnights(period), fixed)
                 continue
-            n, cuts = self._rate(unit, period, days, self.first_day, keep=True)
-            known = cuts.flags[:n] & flags.UNKNOWN == 0
-            rated = cuts.flags[:n] & flags.RATED != 0
-            drive = self.inputs.drives[unit]
-            holds = self._speeds[drive].time.searchsorted(cuts.time[:n], "right") - 1
-            speed = self._shown_speeds[drive][holds]
-            self._flag_markers(unit, cuts.time, holds, cuts.flags[:n])
-            design_rpm = (
-                period.rating and period.rating.follows_speed and not drive.is_on_off and period.rating.design_rpm
-            )
-            yield Segments(
-                rating=period.rating,
-                time=cuts.time[: n + 1],
-                speed=speed,
-                ratio=np.where(rated, speed, np.nan) / design_rpm if design_rpm else np.where(rated, 1.0, np.nan),
-                head_start=np.where(rated, cuts.head[:n], np.nan),
-                head_end=np.where(rated, cuts.head[1 : n + 1], np.nan),
-                flow_start=np.where(known, cuts.flow_start[:n], np.nan),
-                flow_end=np.where(known, cuts.flow_end[:n], np.nan),
-                flags=cuts.flags[:n],
-            )
+            _, cuts = room = self._room(period.start, period.stop)
+            n = self._rate(unit, period, room, totals, keep=True)
+            time, bits, rating = cuts.time[: n + 1], cuts.flags[:n], period.rating
+            self._flag_markers(unit, time, bits)
+            rows = _rows_for(self._speeds[drive].time, period.start, period.stop)
+            speeds = self._speeds[drive].time[rows], self._shown_speeds[drive][rows]
+            design_rpm = rating.design_rpm if rating and rating.follows_speed and not drive.is_on_off else None
+            flows = cuts.flow_start[:n], cuts.flow_end[:n]
+            yield Segments(rating, time, bits, cuts.head[: n + 1], *flows, *speeds, design_rpm)
 
-    def _flag_markers(self, unit: int, time: Ints, holds: Ints, bits: Ints) -> None:
+    def _flag_markers(self, unit: int, time: Ints, bits: Ints) -> None:
         """The kernels do not say why a reading is implausible."""
-        rows = np.flatnonzero(bits & flags.IMPLAUSIBLE_SPEED)
-        bits[rows[self._speeds[self.inputs.drives[unit]].value[holds[rows]] == _MARKED_SPEED]] |= flags.MARKER
+        if not np.bitwise_or.reduce(bits) & flags.IMPLAUSIBLE:
+            return
+        rows, speed = np.flatnonzero(bits & flags.IMPLAUSIBLE_SPEED), self._speeds[self.inputs.drives[unit]]
+        bits[rows[speed.value[speed.time.searchsorted(time[rows], "right") - 1] == _MARKED_SPEED]] |= flags.MARKER
         rows = np.flatnonzero(bits & flags.IMPLAUSIBLE_STAGE)
         for stage in (self.stages[gauge] for gauge in self.inputs.unit_gauges[unit].values() if gauge.role in STAGES):
             after = stage.time.searchsorted(time[rows], "right")
@@ -133,48 +123,74 @@ class Window:
 
     def _periods(self, timeline: Timeline) -> Iterator[tuple[Period, int]]:
         """The periods within the window, cut at the ends of the readings, with the flag of any that needs no rating."""
-        inputs = self.inputs
-        parts = (
-            (self.start, inputs.start, flags.OUTSIDE_RECORD),
-            (inputs.start, inputs.stop, 0),
-            (inputs.stop, self.stop, flags.OUTSIDE_RECORD),
-        )
-        for period in timeline:
-            for first, last, fixed in parts:
-                start, stop = max(period.start, first, self.start), min(period.stop, last, self.stop)
-                if start < stop:
-                    yield (
-                        period._replace(start=start, stop=stop),
-                        fixed if period.in_service else flags.OUT_OF_SERVICE,
-                    )
+        start, stop = max(self.start, self.inputs.start), min(self.stop, self.inputs.stop)
+        parts = (self.start, start, flags.OUTSIDE_RECORD), (start, stop, 0), (stop, self.stop, flags.OUTSIDE_RECORD)
+        for first, last, fixed in parts:
+            for period in periods_in(timeline, max(first, self.start), min(last, self.stop)):
+                yield period, fixed if period.in_service else flags.OUT_OF_SERVICE
 
-    def _rate(
-        self, unit: int, period: Period, days: layout.Days, first_day: int, keep: bool
-    ) -> tuple[int, layout.SegmentBuffers]:
+    def _room(self, start: int, stop: int) -> _Room:
+        """The kernel checks no bounds, so there is room for a cut at every reading and midnight.
+
+        Pages that it does not touch cost nothing.
+        """
+        holds = max(_count(speed.time, start, stop) for speed in self._speeds.values())
+        readings = holds + sum(_count(stage.time, start, stop) for stage in self.stages.values())
+        return _empty(layout.Holds, holds), _empty(layout.SegmentBuffers, readings + (stop - start) // DAY_MS + 4)
+
+    def _rate(self, unit: int, period: Period, room: _Room, totals: WindowTotals, keep: bool) -> int:
+        """Add a period to the totals, and return how many segments were kept."""
         gauges, drive = self.inputs.unit_gauges[unit], self.inputs.drives[unit]
-        hw, speed = self.stages[gauges["headwater"]], self._speeds[drive]
+        hw, (time, value, status) = self.stages[gauges["headwater"]], self._speeds[drive]
         tw = self.stages[gauges["tailwater"]] if "tailwater" in gauges else _FREE_OUTFALL
-        max_hold_ms = min(round(self.inputs.station.max_hold_days * DAY_MS), FOREVER)
-        rule = rule_of(period.rating, drive.is_on_off, max_hold_ms)
-        least_rpm, most_rpm = rule.plausible_rpm
-        rule = rule._replace(plausible_rpm=(max(least_rpm, -sys.float_info.max), most_rpm))  # above _MARKED_SPEED
-        # The kernel checks no bounds, so there is room for a cut at every reading and midnight. Pages that it
-        # does not touch cost nothing.
-        cuts = _empty_segments(len(hw.time) + len(tw.time) + len(speed.time) + (self.stop - self.start) // DAY_MS + 2)
-        size = len(speed.time)
-        holds = layout.Holds(np.empty(size, np.int64), np.empty(size), np.empty(size))
-        kept, total_ms, suitable_ms = rate_days(
-            hw, tw, speed, rule, period.start, period.stop, holds, cuts, keep, first_day, days
+        rows = _rows_for(time, period.start, period.stop)
+        speed = layout.Speed(time[rows], value[rows], status[rows])
+        rule = _rule(period.rating, drive.is_on_off, self.inputs.station.max_hold_days)
+        kept, turning_ms, suitable_ms = rate_days(
+            hw, tw, speed, rule, period.start, period.stop, *room, keep, self.start // DAY_MS, totals.days(unit)
         )
-        if period.rating and rule.follows_speed:
-            self.turning.append(Turning(unit, period.rating, total_ms, suitable_ms))
-        return kept, cuts
+        if turning_ms:
+            totals.turning.append(Turning(unit, period.start, turning_ms, suitable_ms))
+        return kept
 
 
-def _empty_segments(size: int) -> layout.SegmentBuffers:
-    whole = ("time", "stage", "state", "flags")
-    arrays = {name: pooled(size, np.int64 if name in whole else float) for name in layout.SegmentBuffers._fields}
-    return layout.SegmentBuffers(**arrays)
+def map_windows(inputs: StationInputs, digest: Callable[[Window], R]) -> list[R]:
+    """Over the period of record, in order. Only the digests are kept."""
+    return in_threads(lambda span: digest(Window(inputs, *span)), inputs.windows())
+
+
+@lru_cache
+def _rule(rating: Rating | None, is_on_off: bool, max_hold_days: float) -> layout.Rule:
+    rule = rule_of(rating, is_on_off, min(round(max_hold_days * DAY_MS), FOREVER))
+    least_rpm, most_rpm = rule.plausible_rpm
+    return rule._replace(plausible_rpm=(max(least_rpm, -sys.float_info.max), most_rpm))  # above _MARKED_SPEED
+
+
+def _flag_unmeasured(headwater: Gauge, time: Ints, markers: Ints, span: Bytes) -> None:
+    """Where the headwater does not show that the logger was alive."""
+    if len(markers):
+        span[markers[:-1][np.diff(markers) == 1]] |= flags.MARKED_HEADWATER
+    if len(headwater.added_spans):
+        rows = time.searchsorted(headwater.added_spans)
+        for first, last in rows[rows[:, 0] < rows[:, 1]].tolist():
+            near = span[max(first - 1, 0) : last]  # a later load may have measured some of it
+            near[near & flags.ESTIMATED != 0] |= flags.ADDED_HEADWATER
+
+
+def _rows_for(time: Ints, start: int, stop: int) -> slice:
+    """From the last reading at or before `start` to the first after `stop`."""
+    return slice(bisect_right(time.data, start) - 1, bisect_right(time.data, stop) + 1)
+
+
+def _count(time: Ints, start: int, stop: int) -> int:
+    return len(time[_rows_for(time, start, stop)])
+
+
+def _empty(buffers: type[_Buffers], size: int) -> _Buffers:
+    rows = pooled(len(buffers._fields) * size, np.int64).reshape(-1, size)
+    return buffers._make(
+        row if name in _WHOLE else row.view(np.float64) for name, row in zip(buffers._fields, rows, strict=True)
+    )
 
 
 def _cut_at_midnights(period: Period) -> Ints:

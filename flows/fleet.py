@@ -13,6 +13,7 @@ from pumpflow.jobs.nightly.faults import describe
 from pumpflow.jobs.nightly.prepare import Prepared
 from pumpflow.jobs.view import View
 from pumpflow.schemas.errors import InputError
+from pumpflow.schemas.progress import in_steps
 from pumpflow.schemas.results.run import StationOutcome
 
 Pending = Callable[[], Prepared]  # waits for a station's result
@@ -26,7 +27,8 @@ def workers(root: Path, dask_address: str | None) -> AbstractContextManager[Subm
 def update_stations(view: View, submit: Submit, forced: Collection[str]) -> list[StationOutcome]:
     """One station's failure, of whatever kind, does not stop the others."""
     started = {name: _start(view, name, submit, name in forced) for name in view.stations.names()}
-    return [work if isinstance(work, StationOutcome) else _finish(view, name, work) for name, work in started.items()]
+    steps = in_steps(started.items(), lambda item: item[0])
+    return [work if isinstance(work, StationOutcome) else _finish(view, name, work) for name, work in steps]
 
 
 @contextmanager

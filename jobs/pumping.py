@@ -2,8 +2,11 @@
 
 from pathlib import Path
 
+import numpy as np
+
 from pumpflow.analysis.impact.exposure import volumes_by_band
 from pumpflow.engine.timeline import plan_of
+from pumpflow.engine.window import map_windows
 from pumpflow.jobs.station.flows import StationFlows
 from pumpflow.jobs.view import View
 from pumpflow.schemas.arrays import Floats
@@ -22,4 +25,6 @@ def pumped_volumes(root: Path, study: Study, head_edges_ft: Floats, speed_edges_
     if study.centerline_ft is not None:
         ratings = [rating.with_outlet(study.centerline_ft) for rating in ratings]
     units = [n for n, unit in enumerate(station.units) if study.units is None or unit.name in study.units]
-    return volumes_by_band(flows.inputs, plan_of(station, ratings), units, head_edges_ft, speed_edges_rpm)
+    plan, edges = plan_of(station, ratings), (head_edges_ft, speed_edges_rpm)
+    nothing = np.zeros((len(head_edges_ft) - 1, len(speed_edges_rpm) - 1))
+    return sum(map_windows(flows.inputs, lambda window: volumes_by_band(window, plan, units, *edges)), nothing)

@@ -18,6 +18,7 @@ from pumpflow.schemas.clock import ALWAYS, FOREVER
 from pumpflow.schemas.columns import as_numpy, to_arrow
 from pumpflow.schemas.daily import Daily
 from pumpflow.schemas.errors import InputError, WrongSpeedError
+from pumpflow.schemas.progress import in_steps
 from pumpflow.schemas.results.sql import QueryRow, QueryRows
 from pumpflow.store.ledger import load_table
 from pumpflow.store.query import CostlyTable, select
@@ -58,7 +59,7 @@ def _corrections(view: View) -> pa.Table:
 
 
 def _of_stations(view: View, flows_of: Callable[[StationFlows], Iterable[Daily]]) -> Iterator[Daily]:
-    for name in (*view.stations.good, *view.stations.broken):
+    for name in in_steps((*view.stations.good, *view.stations.broken), str):
         with _left_out_if_refused(name):
             yield from flows_of(StationFlows(view, name))
 

@@ -19,9 +19,11 @@ _BATCH = 256  # points that stay in the fastest cache from one loop to the next
 
 
 @kernel
-def _case8(hw: Floats, tw: Floats, rpm: Floats, rating: tuple[float, float, float, float, float], flow: Floats) -> None:
+def _case8(
+    hw: Floats, tw: Floats, rpm: Floats, rating: tuple[float, float, float, float, float], x: Floats, flow: Floats
+) -> None:
+    """`x` is room for a batch."""
     a, b, c, design_rpm, centerline = rating
-    x = np.empty(_BATCH)
     for start in range(0, len(flow), _BATCH):
         batch = slice(start, start + _BATCH)
         hw_ft, tw_ft, speed, q = hw[batch], tw[batch], rpm[batch], flow[batch]
@@ -69,7 +71,7 @@ def case8_flow(
     def rate(start: int) -> None:
         piece = slice(start, start + _PIECE)
         hw, tw, speed = (_one_layout(array[piece]) for array in inputs)
-        _case8(hw, tw, speed, rating, output[piece])
+        _case8(hw, tw, speed, rating, np.empty(_BATCH), output[piece])
 
     in_threads(rate, range(0, flow.size, _PIECE))
     return flow if flow.ndim else float(flow)

@@ -13,6 +13,7 @@ import numba
 import platformdirs
 import xxhash
 from numba.core import event
+from numba.core.caching import FunctionCache
 from numba.extending import intrinsic
 
 from pumpflow.schemas import clock, daily, flags, status
@@ -20,8 +21,9 @@ from pumpflow.schemas import clock, daily, flags, status
 F = TypeVar("F", bound=Callable[..., Any])
 
 # Full fast-math would remove the tests for NaN. The NumPy error model drops the zero check from
-# divisions, which would stop loops from vectorising.
-_OPTIONS = {"nogil": True, "fastmath": {"contract"}, "error_model": "numpy", "no_cfunc_wrapper": True}
+# divisions, which would stop loops from vectorising. Without Numba's runtime a kernel cannot make an array,
+# but counts no references, and can be loaded without the compiler.
+_OPTIONS = {"nogil": True, "fastmath": {"contract"}, "error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
 
 
 def step(function: F) -> F:
@@ -41,10 +43,18 @@ def kernel(function: F) -> F:
         # Numba reads this setting here and not again, so the user's own Numba code is not affected.
         theirs, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
         try:
-            compiled.enable_caching()
+            compiled._cache = _MachineCode(function)
         finally:
             numba.config.CACHE_DIR = theirs
     return cast(F, compiled)
+
+
+class _MachineCode(FunctionCache):  # type: ignore[misc]
+    """Numba's own cache first imports all that it could ever compile, SciPy too. That takes longer than a recompute."""
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        with self._guard_against_spurious_io_errors():
+            return self._load_overload(signature, context)
 
 
 def _choose(typing: Any, condition: Any, if_true: Any, if_false: Any) -> Any:
@@ -79,15 +89,17 @@ def _cache_folder() -> Path | None:
 
 
 class _Announcer(event.Listener):  # type: ignore[misc]
-    """Says once why the first run pauses."""
+    """Says why the first run pauses. A later command may compile a smaller kernel, but does not say it again."""
 
-    said = threading.Lock()
+    asked = threading.Lock()
 
     def on_start(self, started: Any) -> None:
         ours = started.data["dispatcher"].py_func.__module__.startswith("pumpflow.")
-        if ours and self.said.acquire(blocking=False):
-            when = "This happens once" if _cache_folder() else "Set NUMBA_CACHE_DIR to a writable folder to keep them"
-            logging.getLogger("pumpflow").info(f"Compiling the flow kernels for this machine. {when}.")
+        if ours and self.asked.acquire(blocking=False):
+            folder = _cache_folder()
+            if not (folder and any(folder.glob("*/*.nbi"))):  # Numba's index of a compiled kernel
+                when = "This happens once" if folder else "Set NUMBA_CACHE_DIR to a writable folder to keep them"
+                logging.getLogger("pumpflow").info(f"Compiling the flow kernels for this machine. {when}.")
 
     def on_end(self, ended: Any) -> None:
         pass

@@ -61,5 +61,5 @@ def rate_days(
         days.known_ms[day - first_day] += known_ms
         days.flags[day - first_day] |= raised
         first = last if keep else first
-    turning, suitable = time_turning(speed, rule, start, stop)
+    turning, suitable = time_turning(speed, rule, start, stop) if rule.follows_speed else (0, 0)
     return int(first), turning, suitable

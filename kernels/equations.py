@@ -8,8 +8,6 @@ The intercept and slope change only at a speed reading, and the term only with t
 
 import math
 
-import numpy as np
-
 from pumpflow.kernels.compiling import choose, kernel, loop, step
 from pumpflow.kernels.layout import ZERO, Index, Rule
 from pumpflow.kernels.power import signed_powers
@@ -60,8 +58,9 @@ def cap_of(intercept: float, rule: Rule) -> float:
 
 
 @kernel
-def rate_points(head: Floats, rpm: Floats, rule: Rule, flow: Floats) -> None:
-    intercept, slope, term = np.empty_like(flow), np.empty_like(flow), np.empty_like(flow)
+def rate_points(head: Floats, rpm: Floats, rule: Rule, intercept: Floats, slope: Floats, flow: Floats) -> None:
+    """`intercept` and `slope` are room to work in."""
+    term = flow  # until the last loop
     speed_terms(rpm, rule, intercept, slope)
     head_terms(head, rule, term, ZERO, Index(len(flow)))
     for n in range(len(flow)):

@@ -2,7 +2,7 @@
 
 from pumpflow.kernels.compiling import choose, kernel, loop
 from pumpflow.kernels.equations import speed_terms
-from pumpflow.kernels.layout import Holds, Rule, Speed
+from pumpflow.kernels.layout import TOO_FAST, Holds, Rule, Speed
 from pumpflow.schemas.arrays import Bytes, Ints
 from pumpflow.schemas.flags import (
     BELOW_NO_FLOW,
@@ -16,7 +16,6 @@ from pumpflow.schemas.flags import (
 )
 from pumpflow.schemas.status import MISSING
 
-TOO_FAST = 1.5  # times the design speed
 _FAULT_VALUE = 4  # times max_rpm: beyond this a reading is no other shaft's speed either
 
 
@@ -41,7 +40,7 @@ def classify_holds(speed: Speed, rule: Rule, holds: Holds) -> None:
         known |= LONG_HOLD if time[k + 1] - time[k] > rule.max_hold_ms else 0
         absurd = (value[k] < rule.plausible_rpm[0]) | (value[k] > rule.plausible_rpm[1])
         state[k] = NO_SPEED if status[k] & MISSING else IMPLAUSIBLE_SPEED if absurd else known
-    state[-1] = NO_SPEED
+    state[len(time) - 1] = NO_SPEED
     speed_terms(value, rule, intercept, slope)
 
 

@@ -1,6 +1,7 @@
 """The arrays and constants that the segment kernels take and fill.
 
-Every series starts and ends with a missing reading at `ALWAYS` and `FOREVER`, so no loop tests its ends.
+Every series has a reading at or before the time that is rated, and one after it, so no loop tests its ends. They may be
+the missing ones at `ALWAYS` and `FOREVER`.
 """
 
 from typing import NamedTuple
@@ -13,6 +14,8 @@ from pumpflow.schemas.arrays import Bytes, Floats, Ints
 Index = np.uint64
 ZERO, ONE = Index(0), Index(1)
 
+EXCESS = 1e-6  # a flag needs more than this, so that rounding never decides
+TOO_FAST = 1.5  # times the design speed
 CASE8_CAP = 1.5  # times the flow at zero head: at negative head and low speed the equation diverges
 
 
@@ -72,6 +75,15 @@ class SegmentBuffers(NamedTuple):
     term: Floats  # at each time
     flow_start: Floats  # 0 where the flags say that it is unknown
     flow_end: Floats
+    flags: Ints
+
+
+class Pieces(NamedTuple):
+    """A flow that is linear within each piece."""
+
+    time: Ints  # one more than there are pieces
+    start: Floats
+    end: Floats
     flags: Ints
 
 

@@ -3,8 +3,7 @@
 from pumpflow.kernels.compiling import loop, step
 from pumpflow.kernels.cutting import latest, stage_at
 from pumpflow.kernels.equations import static_head
-from pumpflow.kernels.layout import ONE, Index, Rule, SegmentBuffers, Stage
-from pumpflow.kernels.rating import EXCESS
+from pumpflow.kernels.layout import EXCESS, ONE, Index, Rule, SegmentBuffers, Stage
 from pumpflow.schemas import flags
 from pumpflow.schemas.daily import MOST_FLOW_CFS
 

@@ -2,10 +2,8 @@
 
 from pumpflow.kernels.compiling import choose, loop, step
 from pumpflow.kernels.equations import cap_of, floored_and_capped, head_terms
-from pumpflow.kernels.layout import ONE, Index, Rule, SegmentBuffers
+from pumpflow.kernels.layout import EXCESS, ONE, Index, Rule, SegmentBuffers
 from pumpflow.schemas import flags
-
-EXCESS = 1e-6  # a flag needs more than this, so that rounding never decides
 
 
 @step

@@ -1,15 +1,21 @@
 """Serial kernels on a pool of threads. Numba's own `prange` aborts under concurrent calls and forks."""
 
 import os
-from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
+import threading
+from collections import deque
+from collections.abc import Callable, Generator, Iterable, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor, wait
+from contextlib import closing
+from functools import cache
 from typing import TypeVar
 
 from pumpflow.schemas.errors import InputError
+from pumpflow.schemas.progress import in_steps
 
 T = TypeVar("T")
 R = TypeVar("R")
 
+_NAME = "pumpflow-kernels"
 _MOST_BY_DEFAULT = 8  # each thread holds a window of readings, and more than this gain little
 
 
@@ -23,8 +29,35 @@ def thread_count() -> int:
 
 
 def in_threads(work: Callable[[T], R], pieces: Sequence[T]) -> list[R]:
-    threads = min(thread_count(), len(pieces))
-    if threads <= 1:
-        return [work(piece) for piece in pieces]
-    with ThreadPoolExecutor(threads) as pool:
-        return list(pool.map(work, pieces))
+    if len(pieces) <= 1:
+        return list(map(work, pieces))
+    with closing(as_ready(work, pieces, len(pieces))) as results:
+        return [next(results) for _ in in_steps(pieces)]
+
+
+def as_ready(work: Callable[[T], R], pieces: Iterable[T], ahead: int | None = None) -> Generator[R, None, None]:
+    """The results in order. It works so many pieces `ahead`, by default one for each thread, so memory stays flat."""
+    if (threads := thread_count()) == 1 or threading.current_thread().name.startswith(_NAME):
+        yield from map(work, pieces)
+        return
+    tasks: deque[Future[R]] = deque()
+    try:
+        for piece in pieces:
+            tasks.append(_pool(threads, os.getpid()).submit(work, piece))
+            if len(tasks) > (ahead or threads):
+                yield _oldest(tasks)
+        while tasks:
+            yield _oldest(tasks)
+    finally:
+        wait([task for task in tasks if not task.cancel()])  # after an error, none may go on writing
+
+
+def _oldest(tasks: deque[Future[R]]) -> R:
+    tasks[0].result()  # it stays among them if the wait is interrupted
+    return tasks.popleft().result()
+
+
+@cache
+def _pool(threads: int, process: int) -> ThreadPoolExecutor:
+    """It is kept, because a new thread must fault in all its memory again. A forked process makes its own."""
+    return ThreadPoolExecutor(threads, _NAME)

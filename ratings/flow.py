@@ -44,6 +44,6 @@ def rated_flow(rating: Rating, head_ft: Floats, rpm: Floats | None = None) -> Fl
     """One unit's flow in cfs at each static head. Without `rpm`, at design speed."""
     rule = rule_of(rating, on_off=rpm is None)
     head, speed = np.broadcast_arrays(head_ft, rule.design_rpm if rpm is None else rpm)
-    flow = np.empty(head.shape)
-    rate_points(head.astype(np.float64).ravel(), speed.astype(np.float64).ravel(), rule, flow.reshape(-1))
-    return flow
+    intercept, slope, flow = np.empty((3, head.size))
+    rate_points(head.astype(np.float64).ravel(), speed.astype(np.float64).ravel(), rule, intercept, slope, flow)
+    return flow.reshape(head.shape)

@@ -30,10 +30,12 @@ def as_numpy(column: pa.ChunkedArray) -> NDArray[Any]:
     return chunks[0] if len(chunks) == 1 else np.concatenate([np.empty(0, dtype), *chunks])
 
 
-def to_arrow(values: NDArray[Any], kind: pa.DataType | None = None) -> pa.Array:
+def to_arrow(values: NDArray[Any], kind: pa.DataType | None = None, known: NDArray[np.bool_] | None = None) -> pa.Array:
+    """Those that are not `known` are null."""
     data = np.packbits(values, bitorder="little") if values.dtype == bool else np.ascontiguousarray(values)
     kind = kind or pa.from_numpy_dtype(values.dtype)
-    return pa.Array.from_buffers(kind, len(values), [None, pa.py_buffer(data)])
+    validity = None if known is None else to_arrow(known).buffers()[1]
+    return pa.Array.from_buffers(kind, len(values), [validity, pa.py_buffer(data)])
 
 
 def pooled(size: int, dtype: DTypeLike) -> NDArray[Any]:

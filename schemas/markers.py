@@ -1,5 +1,6 @@
 """The values that loggers and historians write where they have no reading."""
 
+from bisect import bisect_left, bisect_right
 from functools import cache
 
 import numpy as np
@@ -18,15 +19,21 @@ _NETCDF_FILL = 9.96921e36
 _ROUNDING = 1e-12  # of a conversion
 
 
-def marker_like(values: Floats, unit: str | None) -> list[float]:
+def extremes_of(values: Floats) -> tuple[float, float]:
+    """The least and the greatest that are not NaN. With none, they are infinite, and the wrong way round."""
+    return float(np.fmin.reduce(values, initial=np.inf)), float(np.fmax.reduce(values, initial=-np.inf))
+
+
+def marker_like(values: Floats, unit: str | None, extremes: tuple[float, float] | None = None) -> list[float]:
     """The distinct values that look like a marker, as written or after a conversion. They may yet be true."""
-    least, greatest = np.fmin.reduce(values, initial=np.inf), np.fmax.reduce(values, initial=-np.inf)
+    least, greatest = extremes or extremes_of(values)
     low, high = _bands(unit)
     # Few bands lie within a clean series' range, so this is much quicker than looking up each value.
-    reached = np.flatnonzero((low <= greatest) & (high >= least))
-    if not len(reached):
+    reached = range(bisect_left(high, least), bisect_right(low, greatest))
+    inside = (values[(values >= low[n]) & (values <= high[n])] for n in reached)
+    if not (found := [piece for piece in inside if len(piece)]):
         return []
-    near = np.unique(np.concatenate([[], *(values[(values >= low[n]) & (values <= high[n])] for n in reached)]))
+    near = np.unique(np.concatenate(found))
     return [float(value) for value in near[(abs(near) >= _HUGE) | _is_among(_stored_sizes(unit), near)]]
 
 
@@ -63,10 +70,10 @@ def _stored_sizes(unit: str | None) -> Floats:
 
 
 @cache
-def _bands(unit: str | None) -> tuple[Floats, Floats]:
-    """The ends of narrow ranges that hold every marker. One holds 999.9, 999.99 and so on."""
+def _bands(unit: str | None) -> tuple[list[float], list[float]]:
+    """The ends of narrow ranges that hold every marker, in order. One holds 999.9, 999.99 and so on."""
     sizes = _stored_sizes(unit)
     groups = np.split(sizes, np.flatnonzero(sizes[1:] > sizes[:-1] * 1.001) + 1)
     low = np.array([*(group[0] * (1 - _ROUNDING) for group in groups), _HUGE])
     high = np.array([*(group[-1] * (1 + _ROUNDING) for group in groups), np.inf])
-    return np.concatenate([low, -high]), np.concatenate([high, -low])
+    return sorted(np.append(low, -high).tolist()), sorted(np.append(high, -low).tolist())

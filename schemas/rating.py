@@ -2,7 +2,8 @@
 
 import math
 from abc import abstractmethod
-from collections.abc import Mapping, Sequence
+from bisect import bisect_right
+from collections.abc import Callable, Mapping, Sequence
 from typing import Annotated, Any, ClassVar, Literal, NamedTuple, Self
 
 import numpy as np
@@ -169,11 +170,16 @@ class Rating(Model):
         return self
 
 
-def in_force(ratings: Sequence[Rating], time: int) -> Rating | None:
-    """The rating that started last, unless it has ended. An earlier one never comes back."""
-    started = {start: rating for rating in ratings if (start := span_ms(rating.start, None)[0]) <= time}
-    rating = started[max(started)] if started else None
-    return rating if rating and time < span_ms(None, rating.until)[1] else None
+def in_force(ratings: Sequence[Rating]) -> Callable[[int], Rating | None]:
+    """For any time, the rating that started last, unless it has ended. An earlier one never comes back."""
+    by_start = {span_ms(rating.start, None)[0]: rating for rating in ratings}
+    starts = sorted(by_start)
+
+    def at(time: int) -> Rating | None:
+        rating = by_start[starts[started - 1]] if (started := bisect_right(starts, time)) else None
+        return rating if rating and time < span_ms(None, rating.until)[1] else None
+
+    return at
 
 
 def _in_its_form(keys: Any, info: ValidationInfo) -> Any:

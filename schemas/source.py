@@ -43,6 +43,14 @@ def joined(pieces: Sequence[Readings]) -> Readings:
     return whole
 
 
+class Basis(NamedTuple):
+    """What some readings of a series come from. If it is unchanged, so are they."""
+
+    low: int  # the time of a reading before them all, or ALWAYS
+    high: int  # of one after them all, or FOREVER
+    facts: tuple[object, ...]  # numbers and text, in plain tuples and lists
+
+
 class Series(Protocol):
     """One series, as it is stored or with its corrections."""
 
@@ -65,6 +73,9 @@ class Series(Protocol):
 
     def rough_count(self, start: int, stop: int) -> int:
         """About how many readings are in [start, stop), without reading any."""
+
+    def basis(self, start: int, stop: int) -> Basis:
+        """Of the readings in [start, stop) and the nearest on either side, without reading any."""
 
     def read(self, start: int, stop: int) -> list[Readings]:
         """The readings in [start, stop), in pieces that are not empty."""

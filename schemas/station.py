@@ -118,7 +118,7 @@ class Station(Model):
         return [rating for rating in self.ratings if rating.set == rating_set]
 
     def rating_at(self, rating_set: str, unit: str, when: datetime) -> Rating | None:
-        return in_force([rating for rating in self.ratings_of(rating_set) if rating.covers(unit)], to_ms(when))
+        return in_force([rating for rating in self.ratings_of(rating_set) if rating.covers(unit)])(to_ms(when))
 
     def gauges_of(self, unit: Unit) -> dict[str, SeriesList]:
         """The series that a unit uses, by role: headwater, tailwater, and speed or status."""

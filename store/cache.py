@@ -1,44 +1,43 @@
-"""Results, which may be deleted at any time. A file that is absent, stale or damaged is just a miss."""
+"""Results, which may be deleted at any time. A file that is absent or damaged is just a miss."""
 
-import io
+import json
 from collections.abc import Mapping
 from contextlib import suppress
+from itertools import accumulate, pairwise
 from pathlib import Path
-from typing import Any
-
-import numpy as np
-from numpy.typing import NDArray
 
 from pumpflow.schemas.names import temporary_name
 from pumpflow.store.objects import checksum
 
-Arrays = Mapping[str, NDArray[Any]]
+Parts = Mapping[str, bytes]  # each under a key that says what it was made from
 SUFFIX = ".result"
+_LAYOUT = 2  # it is in each file's name, so that no version meets a file that it cannot take apart
 _CHECKSUM_BYTES = len(checksum(b""))
 
 
 class Cache:
-    """One file for each slot, such as a station and set. It holds its checksum, then NumPy arrays and their key."""
+    """One file for each slot, such as a station and set: its checksum, a line of keys and sizes, then its parts."""
 
     def __init__(self, store_folder: Path) -> None:
         self.folder = store_folder / "cache"
 
     def _path(self, slot: object) -> Path:
-        return self.folder / (checksum(ascii(slot).encode()) + SUFFIX)
+        return self.folder / (checksum(ascii((_LAYOUT, slot)).encode()) + SUFFIX)
 
-    def get(self, slot: object, key: str) -> Arrays | None:
+    def get(self, slot: object) -> Parts:
         if (body := verified(self._path(slot))) is None:
-            return None
-        with np.load(io.BytesIO(body), allow_pickle=False) as arrays:
-            return dict(arrays) if arrays["key"] == key else None
+            return {}
+        sizes = json.loads(body[: (start := body.index(b"\n") + 1)])
+        edges = pairwise(accumulate(sizes.values(), initial=start))
+        return {key: body[first:last] for key, (first, last) in zip(sizes, edges, strict=True)}
 
-    def put(self, slot: object, key: str, arrays: Arrays) -> None:
-        buffer = io.BytesIO()
-        np.savez(buffer, allow_pickle=False, key=key, **arrays)
-        temporary = self.folder / temporary_name()
+    def put(self, slot: object, parts: Parts) -> None:
+        """In place of all that the slot held."""
+        sizes = json.dumps({key: len(part) for key, part in parts.items()})
+        body, temporary = b"".join([sizes.encode(), b"\n", *parts.values()]), self.folder / temporary_name()
         try:
             self.folder.mkdir(parents=True, exist_ok=True)
-            temporary.write_bytes(checksum(buffer.getbuffer()).encode() + buffer.getbuffer())
+            temporary.write_bytes(checksum(body).encode() + body)
             temporary.replace(self._path(slot))
         except OSError:
             # A read-only workspace, a full disk, or on Windows a reader of the old file: only speed is lost.
@@ -49,14 +48,14 @@ class Cache:
 class WriteOnlyCache(Cache):
     """Everything is computed afresh, and kept for later commands."""
 
-    def get(self, slot: object, key: str) -> None:
-        return None
+    def get(self, slot: object) -> Parts:
+        return {}
 
 
 class ReadOnlyCache(Cache):
     """For results that may never come true."""
 
-    def put(self, slot: object, key: str, arrays: Arrays) -> None:
+    def put(self, slot: object, parts: Parts) -> None:
         return None
 
 

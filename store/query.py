@@ -12,6 +12,7 @@ import pyarrow as pa
 
 from pumpflow.schemas import status
 from pumpflow.schemas.errors import InputError
+from pumpflow.store.query_scope import series_seen, syntax_of
 from pumpflow.store.series.stored import StoredSeries
 from pumpflow.store.snapshot import Snapshot
 
@@ -54,7 +55,8 @@ def select(
             for name, columns in _VIEWS.items():
                 source = f"FROM ({_NO_ROWS}) WHERE {_UNFILLED}"
                 if name in words:
-                    source = _every_series(database, snapshot, corrected if name == "corrected_readings" else None)
+                    seen = series_seen(syntax_of(database, subquery), name, set(snapshot.index.series))
+                    source = _union_of(database, snapshot, seen, corrected if name == "corrected_readings" else None)
                 database.execute(f"CREATE VIEW {name} AS SELECT {columns} FROM ({source})")
             for name, table in tables.items():
                 _view_of(database, table, is_named=name in words).create_view(name)
@@ -87,12 +89,12 @@ def _view_of(database: duckdb.DuckDBPyConnection, table: CostlyTable, is_named: 
     return database.from_arrow(a_row).filter(_UNFILLED)
 
 
-def _every_series(
-    database: duckdb.DuckDBPyConnection, snapshot: Snapshot, corrected: Callable[[str], pa.Table] | None
+def _union_of(
+    database: duckdb.DuckDBPyConnection, snapshot: Snapshot, seen: set[str], corrected: Callable[[str], pa.Table] | None
 ) -> str:
     # A branch for each series lets DuckDB skip the files of those that a query filters out.
     branches = [f"FROM ({_NO_ROWS}) WHERE false"]
-    for number, key in enumerate(snapshot.index.series):
+    for number, key in enumerate(key for key in snapshot.index.series if key in seen):
         if corrected and key in snapshot.index.corrections:
             database.register(f"_corrected_{number}", corrected(key))
             branches.append(f"SELECT {_text(key)}, {_COLUMNS} FROM _corrected_{number}")

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from pumpflow.schemas.errors import StoreError
 from pumpflow.schemas.folders import UnreadableFolder, files_under, listing
+from pumpflow.schemas.progress import in_steps
 from pumpflow.store import cache
 from pumpflow.store.ledger.revisions import IndexRoot, Revision
 from pumpflow.store.series.stored import StoredSeries
@@ -33,7 +34,7 @@ class Survey:
         return [path for path in listing(self.store.objects.unclaimed) if path.name in self.objects]
 
     def read_objects(self, names: Iterable[str]) -> None:
-        for name in names:
+        for name in in_steps(list(names)):
             with self._noting_fault(name):
                 self.store.objects.read(name)
 

@@ -29,18 +29,25 @@ class Alternation(NamedTuple):
         return f"about {self.low:.4g} and {self.high:.4g}"
 
 
-def alternations(time: Ints, value: Floats, fewest_jumps: int = 5) -> Iterator[Alternation]:
-    """The runs of jumps, each undone by the next, that neither noise nor a tide explains."""
-    known = abs(value) < 1e30  # neither missing, nor too large to calculate with
-    time, value = time[known], value[known]
-    rows = np.flatnonzero(abs(np.diff(value)) >= LEAST_JUMP)
-    jump, between = value[rows + 1] - value[rows], np.diff(rows)
+def alternations(time: Ints, value: Floats, fewest_jumps: int = 5, least_share: float = 0) -> Iterator[Alternation]:
+    """The runs of jumps, each undone by the next, that neither noise nor a tide explains.
+
+    A run is passed over unless some jump in it is at least a share of the higher reading.
+    """
+    if not (known := (value > -1e30) & (value < 1e30)).all():  # missing, or too large to calculate with
+        time, value = time[known], value[known]
+    rise = np.diff(value)
+    rows = np.flatnonzero((rise >= LEAST_JUMP) | (rise <= -LEAST_JUMP))
+    jump, between = rise[rows], np.diff(rows)
     mismatch = abs(jump[1:] + jump[:-1]) / np.minimum(abs(jump[1:]), abs(jump[:-1]))
     undone = (mismatch <= _MOST_MISMATCH) & (between <= _MOST_BETWEEN)
     # Of two gauges, the slower never has two readings in a row. A stage that a pump draws down stays at both levels.
     undone[1:] &= (between[1:] == 1) | (between[:-1] == 1) | ~undone[:-1]
     runs = np.flatnonzero(np.diff(undone, prepend=False, append=False)).reshape(-1, 2)
-    for first, last in runs[runs[:, 1] - runs[:, 0] + 1 >= fewest_jumps].tolist():
+    large_before = np.append(0, np.cumsum(abs(jump) >= least_share * (value[rows] + jump.clip(0))))
+    firsts, lasts = runs.T
+    wanted = (lasts - firsts + 1 >= fewest_jumps) & (large_before[lasts + 1] > large_before[firsts])
+    for first, last in runs[wanted].tolist():
         own = rows[first : last + 1]
         before, after = value[own], value[own + 1]
         if _is_noise(value, own, mismatch[first:last]) or _is_tide(time[own], time[own + 1], after - before):

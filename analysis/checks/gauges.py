@@ -1,6 +1,7 @@
 """Suspect readings of a series in any role: markers, and two gauges in one series."""
 
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
@@ -8,6 +9,7 @@ from pumpflow.analysis.checks.alternation import Alternation, alternations
 from pumpflow.engine.doubts import about_marker
 from pumpflow.engine.gauges import Gauge
 from pumpflow.engine.inputs import StationInputs
+from pumpflow.kernels.threads import in_threads
 from pumpflow.schemas.arrays import Ints
 from pumpflow.schemas.clock import DAY_MS, HOUR_MS
 from pumpflow.schemas.results.flows import Finding
@@ -27,15 +29,17 @@ def check_markers(station: Station, gauge: Gauge) -> Iterator[Finding]:
 
 
 def check_speeds(inputs: StationInputs) -> Iterator[Finding]:
-    least, most = _MERGED_SPEED_RATIOS
     for gauge in (gauge for gauge in inputs.gauges if gauge.role == "speed"):
-        found: list[Alternation] = []
-        for window in inputs.windows():
-            readings = gauge.around(*window)
-            readings.value[gauge.marker_rows(readings)] = np.nan
-            runs = (run for run in alternations(*readings[:2]) if least * run.high < run.low < most * run.high)
-            found += (run for run in runs if _keeps_a_clock(readings.between(run.span[0], run.span[1] + 1).time))
-        yield from about_alternations(inputs.station, gauge, found)
+        found = in_threads(partial(_merged_speeds, gauge), inputs.windows())
+        yield from about_alternations(inputs.station, gauge, [run for runs in found for run in runs])
+
+
+def _merged_speeds(gauge: Gauge, window: Span) -> list[Alternation]:
+    readings, (least, most) = gauge.around(*window), _MERGED_SPEED_RATIOS
+    readings.value[gauge.marker_rows(readings)] = np.nan
+    found = alternations(readings.time, readings.value, least_share=1 - most)
+    runs = (run for run in found if least * run.high < run.low < most * run.high)
+    return [run for run in runs if _keeps_a_clock(readings.between(run.span[0], run.span[1] + 1).time)]
 
 
 def _keeps_a_clock(time: Ints) -> bool:

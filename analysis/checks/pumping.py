@@ -1,18 +1,21 @@
 """Suspect pumping: time that cannot be rated, heads outside a rating, and speeds that do not suit it."""
 
 from collections import defaultdict
-from collections.abc import Iterator
-from itertools import groupby
+from collections.abc import Iterable, Iterator, Mapping
+from itertools import groupby, pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from pumpflow.engine.gauges import STAGES, Gauge
 from pumpflow.engine.inputs import StationInputs
-from pumpflow.engine.recompute import map_segments
 from pumpflow.engine.timeline import Plan
+from pumpflow.engine.totals import Turning, refuse_wrong_speeds
+from pumpflow.engine.window import Window, map_windows
 from pumpflow.schemas import flags
+from pumpflow.schemas.arrays import Floats, Ints
 from pumpflow.schemas.clock import DAY_MS
+from pumpflow.schemas.errors import WrongSpeedError
 from pumpflow.schemas.rating import Rating
 from pumpflow.schemas.results.flows import Finding
 from pumpflow.schemas.segments import Segments
@@ -58,20 +61,29 @@ class _Digest(NamedTuple):
     months: list[_Month]
 
 
-def check_pumping(inputs: StationInputs, plan: Plan, rating_set: str) -> Iterator[Finding]:
+def check_pumping(inputs: StationInputs, plans: Mapping[str, Plan]) -> Iterator[Finding]:
+    """Under the plan of each rating set."""
+    windows = map_windows(inputs, lambda window: {name: _digests(plan, window) for name, plan in plans.items()})
+    for name, plan in plans.items():
+        try:
+            refuse_wrong_speeds(inputs, plan, (counted for window in windows for counted in window[name][0]))
+        except WrongSpeedError as error:
+            yield Finding.over(inputs.station.name, "design_speed", str(error), (inputs.start, inputs.stop), "error")
+        yield from _findings(inputs, name, (digest for window in windows for digest in window[name][1]))
+
+
+def _findings(inputs: StationInputs, rating_set: str, digests: Iterable[_Digest]) -> Iterator[Finding]:
     station = inputs.station
     spans: dict[tuple[str, str, Gauge | None], list[Span]] = defaultdict(list)
     months: dict[tuple[int, Rating], list[_Month]] = defaultdict(list)
-    for unit, rating, found, pumped in map_segments(inputs, plan, _digest, inputs.windows()):
+    for unit, rating, found, pumped in digests:
         names = {role: gauge.name for role, gauge in inputs.unit_gauges[unit].items()}
         facts = {"unit": station.units[unit].name, "set": rating_set, **names, "rating": rating}
         facts["stages"] = " or ".join(f"{role} {names[role]}" for role in STAGES if role in names)
-        for bit, (kind, message) in _PROBLEMS.items():
-            if found[bit]:
-                spans[kind, message.format(**facts), inputs.unit_gauges[unit].get(_STAGE_OF_GAP.get(bit, ""))] += found[
-                    bit
-                ]
-        if rating and rating.follows_speed and "speed" in names and pumped:
+        for bit, its_spans in found.items():
+            (kind, message), stage = _PROBLEMS[bit], inputs.unit_gauges[unit].get(_STAGE_OF_GAP.get(bit, ""))
+            spans[kind, message.format(**facts), stage] += its_spans
+        if rating and pumped:
             months[unit, rating] += pumped
     for (kind, message, stage), its_spans in spans.items():
         # A tide can leave the range twice a day, which is one finding and not hundreds.
@@ -86,22 +98,51 @@ def check_pumping(inputs: StationInputs, plan: Plan, rating_set: str) -> Iterato
             yield Finding.over(station.name, "design_speed", message, (run[0].span[0], run[-1].span[1]))
 
 
+def _digests(plan: Plan, window: Window) -> tuple[list[Turning], list[_Digest]]:
+    turning: list[Turning] = []
+    return turning, [
+        _digest(unit, segments)
+        for unit, timeline in enumerate(plan)
+        for segments in window.segments(unit, timeline, turning)
+    ]
+
+
 def _digest(unit: int, segments: Segments) -> _Digest:
+    raised = int(np.bitwise_or.reduce(segments.flags))
     # A marker has a finding of its own.
-    spans = {bit: spans_where(segments.time, segments.flags & (bit | flags.MARKER) == bit) for bit in _PROBLEMS}
-    rows = np.flatnonzero((segments.speed > 0) & (segments.flags & flags.IMPLAUSIBLE_SPEED == 0))
-    month = segments.time[rows].astype("datetime64[ms]").astype("datetime64[M]")
-    months = []
-    for own in np.split(rows, np.flatnonzero(month[1:] != month[:-1]) + 1) if len(rows) else []:
-        ms = segments.time[own + 1] - segments.time[own]
-        median = np.quantile(segments.speed[own], 0.5, weights=ms, method="inverted_cdf")
-        months.append(_Month((int(segments.time[own[0]]), int(segments.time[own[-1] + 1])), median, int(ms.sum())))
-    return _Digest(unit, segments.rating, spans, months)
+    spans = {
+        bit: found
+        for bit in _PROBLEMS
+        if raised & bit and (found := spans_where(segments.time, segments.flags & (bit | flags.MARKER) == bit))
+    }
+    return _Digest(unit, segments.rating, spans, list(_months(segments, raised)) if segments.design_rpm else [])
+
+
+def _months(segments: Segments, raised: int) -> Iterator[_Month]:
+    """Those in which the unit turns."""
+    turns = segments.speed_value[:-1] > 0
+    if raised & flags.IMPLAUSIBLE_SPEED:
+        turns &= segments.flags.take(segments.hold_rows()[:-1], mode="clip") & flags.IMPLAUSIBLE_SPEED == 0
+    rows = np.flatnonzero(turns)
+    starts, stops, rpm = segments.speed_time[rows], segments.speed_time[rows + 1], segments.speed_value[rows]
+    first, last = segments.time[[0, -1]].astype("datetime64[ms]").astype("datetime64[M]")
+    edges = np.arange(first, last + 2).astype("datetime64[ms]").astype(np.int64).clip(*segments.time[[0, -1]])
+    for start, stop in pairwise(np.unique(edges).tolist()):
+        own = slice(stops.searchsorted(start, "right"), starts.searchsorted(stop))
+        begin, end = np.maximum(starts[own], start), np.minimum(stops[own], stop)
+        if len(ms := end - begin):
+            yield _Month((int(begin[0]), int(end[-1])), _median(rpm[own], ms), int(ms.sum()))
+
+
+def _median(values: Floats, weights: Ints) -> float:
+    """The least value with half of the weight at or below it. NumPy's own takes several times as long."""
+    order = values.argsort()
+    below = weights[order].cumsum()
+    return float(values[order[below.searchsorted((below[-1] + 1) // 2)]])
 
 
 def _usual(months: list[_Month]) -> float:
-    speeds, weights = [month.median_rpm for month in months], [month.turning_ms for month in months]
-    return float(np.quantile(speeds, 0.5, weights=weights, method="inverted_cdf"))
+    return _median(np.array([month.median_rpm for month in months]), np.array([month.turning_ms for month in months]))
 
 
 def _odd_runs(months: list[_Month], design_rpm: float) -> list[list[_Month]]:

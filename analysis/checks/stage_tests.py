@@ -31,9 +31,13 @@ class Step(NamedTuple):
 
 def spikes(readings: Readings, limits: Thresholds, max_gap_ms: float, pumps: Pumps) -> Iterator[int]:
     """Readings that stand apart from both neighbours, by more than a tide or a pump explains."""
-    rise, gap = np.diff(readings.value), np.diff(readings.time)
-    steep = (abs(rise) > np.where(gap > _SPARSE_MS, _SPARSE_TIMES, 1) * limits.spike_ft) & (gap <= max_gap_ms)
-    for row in (np.flatnonzero(steep[:-1] & steep[1:] & (rise[:-1] * rise[1:] < 0)) + 1).tolist():
+    time, rise = readings.time, np.diff(readings.value)
+    rows = np.flatnonzero((rise > limits.spike_ft) | (rise < -limits.spike_ft))
+    gap = time[rows + 1] - time[rows]
+    steep = rows[
+        (abs(rise[rows]) > np.where(gap > _SPARSE_MS, _SPARSE_TIMES, 1) * limits.spike_ft) & (gap <= max_gap_ms)
+    ]
+    for row in steep[1:][(np.diff(steep) == 1) & (rise[steep[:-1]] * rise[steep[1:]] < 0)].tolist():
         first = max(row - 1 - _NEARBY, 0)
         steps = abs(np.concatenate([rise[first : row - 1], rise[row + 1 : row + 1 + _NEARBY]]))
         usual = float(np.median(steps[np.isfinite(steps)])) if np.isfinite(steps).any() else 0
@@ -53,7 +57,7 @@ def _is_pumped(readings: Readings, row: int, limits: Thresholds, pumps: Pumps) -
 def level_spans(readings: Readings, least_ms: float, max_gap_ms: float) -> Iterator[tuple[float, Span]]:
     """The long ones, and those that may go on in the next window."""
     time = readings.time
-    level = (np.diff(readings.value) == 0) & (np.diff(time) <= max_gap_ms)
+    level = (readings.value[1:] == readings.value[:-1]) & (np.diff(time) <= max_gap_ms)
     edges = np.flatnonzero(np.diff(level, prepend=False, append=False)).reshape(-1, 2)
     wanted = (np.diff(time[edges])[:, 0] >= least_ms) | (edges[:, 0] == 0) | (edges[:, 1] == len(level))
     for first, last in edges[wanted]:

@@ -4,6 +4,7 @@ from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Iterator
 from functools import cache, partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,13 +14,24 @@ from pumpflow.analysis.checks.gauges import about_alternations, alternating_span
 from pumpflow.analysis.checks.stage_tests import Pumps, spans_of_readings
 from pumpflow.engine.gauges import Gauge, convert_datum
 from pumpflow.engine.inputs import StationInputs
-from pumpflow.kernels.rating import EXCESS
+from pumpflow.kernels.layout import EXCESS
+from pumpflow.kernels.threads import in_threads
 from pumpflow.schemas import status
 from pumpflow.schemas.arrays import Bools, Ints
 from pumpflow.schemas.clock import DAY_MS, HOUR_MS
 from pumpflow.schemas.results.flows import Finding
 from pumpflow.schemas.source import Readings
 from pumpflow.schemas.spans import Span, joined_spans
+
+
+class _Seen(NamedTuple):
+    """In one window."""
+
+    spans: dict[str, list[Span]]  # by the kind of finding
+    spikes: list[int]
+    levels: list[tuple[float, Span]]
+    alternating: list[Alternation]
+    differences: dict[int, float]
 
 
 class StageCheck:
@@ -29,53 +41,53 @@ class StageCheck:
         self._inputs, self._station, self._gauge, self._neighbour = inputs, inputs.station, gauge, neighbour
         self._limits = inputs.station.checks.of(gauge.role)
         self._max_gap_ms = inputs.station.max_stage_gap_hours * HOUR_MS
-        self._spans: dict[str, list[Span]] = defaultdict(list)  # by the kind of finding
-        self._spikes: set[int] = set()
-        self._levels: dict[float, list[Span]] = defaultdict(list)
-        self._alternating: list[Alternation] = []
-        self._differences: dict[int, float] = {}
+        self._seen = in_threads(lambda window: self._look_at(*window), inputs.windows())
 
     def findings(self) -> Iterator[Finding]:
-        for window in self._inputs.windows():
-            self._look_at(*window)
+        alternating = [run for seen in self._seen for run in seen.alternating]
+        spikes = sorted({time for seen in self._seen for time in seen.spikes})
+        differences = dict(day for seen in self._seen for day in seen.differences.items())
+        levels: dict[float, list[Span]] = defaultdict(list)
+        for value, span in (level for seen in self._seen for level in seen.levels):
+            levels[value].append(span)
         station, limits = self._station, self._limits
         yield from self._over("implausible", f"is implausible: outside stage_range_ft, {_ends(station.stage_range_ft)}")
-        yield from about_alternations(station, self._gauge, self._alternating)
-        for time in _apart_from(alternating_spans(self._alternating), sorted(self._spikes)):
+        yield from about_alternations(station, self._gauge, alternating)
+        for time in _apart_from(alternating_spans(alternating), spikes):
             yield self._finding("spike", "spikes", (time, time))
-        for span in sorted(span for spans in self._levels.values() for span in joined_spans(spans)):
+        for span in sorted(span for spans in levels.values() for span in joined_spans(spans)):
             if span[1] - span[0] >= limits.flat_hours * HOUR_MS:
                 yield self._finding("flat_line", "is a flat line", span)
         if limits.range_ft:
             yield from self._over("range", f"is outside range_ft, {_ends(limits.range_ft)}", DAY_MS)
         if limits.rate_ft_per_hour:
             yield from self._over("rate_of_change", f"changes by over {limits.rate_ft_per_hour:g} ft an hour")
-        for day, size_ft in stage_tests.lasting_steps(self._differences, limits):
+        for day, size_ft in stage_tests.lasting_steps(differences, limits):
             noons = day * DAY_MS - DAY_MS // 2, day * DAY_MS + DAY_MS // 2
             yield self._finding("step", f"steps by {size_ft:+.2f} ft against {limits.neighbour}, and stays", noons)
         assumed = f"was loaded with no datum, so {station.datum} was assumed. Load it with --datum"
         yield from self._over("assumed_datum", assumed)
 
-    def _look_at(self, start: int, stop: int) -> None:
+    def _look_at(self, start: int, stop: int) -> _Seen:
         readings, limits = self._converted(self._gauge, start, stop).part(slice(1, -1)), self._limits
         is_absurd = _outside(readings, self._station.stage_range_ft)
-        self._spans["implausible"] += spans_of_readings(readings.time, is_absurd)
+        spans = {"implausible": spans_of_readings(readings.time, is_absurd)}
         readings.value[is_absurd] = np.nan  # reported once, and too large to calculate with
-        self._alternating += alternations(readings.time, readings.value)
+        alternating = list(alternations(readings.time, readings.value))
         pumps = Pumps(-1 if self._gauge.role == "headwater" else 1, cache(partial(self._switches, start, stop)))
         spikes = list(stage_tests.spikes(readings, limits, self._max_gap_ms, pumps))
-        self._spikes.update(spikes)
-        for value, span in stage_tests.level_spans(readings, limits.flat_hours * HOUR_MS, self._max_gap_ms):
-            self._levels[value].append(span)
-        self._spans["assumed_datum"] += spans_of_readings(readings.time, readings.status & status.ANY_DATUM == 0)
+        levels = list(stage_tests.level_spans(readings, limits.flat_hours * HOUR_MS, self._max_gap_ms))
+        spans["assumed_datum"] = spans_of_readings(readings.time, readings.status & status.ANY_DATUM == 0)
         if limits.range_ft:
-            self._spans["range"] += spans_of_readings(readings.time, _outside(readings, limits.range_ft))
+            spans["range"] = spans_of_readings(readings.time, _outside(readings, limits.range_ft))
         readings.value[readings.time.searchsorted(spikes)] = np.nan
         if limits.rate_ft_per_hour:
-            self._spans["rate_of_change"] += stage_tests.too_fast(readings, limits.rate_ft_per_hour)
+            spans["rate_of_change"] = stage_tests.too_fast(readings, limits.rate_ft_per_hour)
+        differences = {}
         if self._neighbour:
             other = self._converted(self._neighbour, start, stop)
-            self._differences |= stage_tests.daily_differences(readings.between(start, stop), other, self._max_gap_ms)
+            differences = stage_tests.daily_differences(readings.between(start, stop), other, self._max_gap_ms)
+        return _Seen(spans, spikes, levels, alternating, differences)
 
     def _converted(self, gauge: Gauge, start: int, stop: int) -> Readings:
         readings = gauge.around(start, stop)
@@ -91,7 +103,8 @@ class StageCheck:
         return np.sort(np.concatenate(times))
 
     def _over(self, kind: str, problem: str, within_ms: int = 0) -> Iterator[Finding]:
-        return (self._finding(kind, problem, span) for span in joined_spans(self._spans[kind], within_ms))
+        spans = (span for seen in self._seen for span in seen.spans.get(kind, ()))
+        return (self._finding(kind, problem, span) for span in joined_spans(spans, within_ms))
 
     def _finding(self, kind: str, problem: str, span: Span) -> Finding:
         gauge = self._gauge

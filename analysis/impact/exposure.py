@@ -1,21 +1,28 @@
 """What each rating was asked to do: the heads it pumped against, and how its volume depends on each coefficient."""
 
+import json
 from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from pumpflow.engine.inputs import StationInputs
-from pumpflow.engine.recompute import map_segments
-from pumpflow.engine.timeline import Plan
+from pumpflow.engine.timeline import Plan, rating_at
+from pumpflow.kernels.layout import Pieces
 from pumpflow.schemas import flags
 from pumpflow.schemas.arrays import Floats, Ints
 from pumpflow.schemas.clock import DAY_MS
+from pumpflow.schemas.columns import pooled
 from pumpflow.schemas.daily import ACRE_FEET_PER_CFS_DAY, UnitDays
 from pumpflow.schemas.rating import Rating
 from pumpflow.schemas.segments import Segments
 
+if TYPE_CHECKING:  # at run time it would import Numba
+    from pumpflow.engine.window import Window
+
 HEAD_BINS_PER_FT = 10
+_BATCH = 1 << 14  # segments whose arrays stay in the processor's cache through a gradient's many steps
 
 
 @dataclass
@@ -28,64 +35,80 @@ class Exposure:
     by_head: Counter[int] = field(default_factory=Counter)  # by floor(head × HEAD_BINS_PER_FT)
 
 
-def exposures(inputs: StationInputs, plan: Plan, totals: UnitDays, days: Ints) -> dict[Rating, Exposure]:
-    """For each rating that was applied on the given days."""
-    # A unit's daily mean is its volume over its known time, so each segment counts by that time.
+def day_weights(totals: UnitDays, days: Ints) -> Floats:
+    """A unit's daily mean is its volume over its known time, so each segment counts by that time. Other days are 0."""
     weights = np.zeros(totals.known_ms.shape)
     columns = days - totals.first_day
     weights[:, columns] = 1 / np.maximum(totals.known_ms[:, columns], 1)
+    return weights
 
-    def digest(unit: int, segments: Segments) -> tuple[Rating | None, Exposure | None]:
-        weight = weights[unit, segments.time[:-1] // DAY_MS - totals.first_day]
-        return segments.rating, _exposure(segments, weight)
 
-    windows = inputs.windows(int(days[0]), int(days[-1]) + 1) if len(days) else []
+def of_window(window: "Window", plan: Plan, weights: Floats) -> bytes:
+    """As JSON, for `by_rating`. `weights` are those of the window's days."""
+    found = [
+        [unit, int(segments.time[0]), *exposure]
+        for unit, timeline in enumerate(plan)
+        for segments in window.segments(unit, timeline)
+        if segments.rating and (exposure := _exposure(segments.rating, segments, window.start // DAY_MS, weights[unit]))
+    ]
+    return json.dumps(found).encode()
+
+
+def by_rating(plan: Plan, windows: Iterable[bytes]) -> dict[Rating, Exposure]:
     found: dict[Rating, Exposure] = {}
-    for rating, part in map_segments(inputs, plan, digest, windows):
-        if rating and part:
+    rows = (row for part in windows for row in json.loads(part))
+    for unit, start, volume, outside_range, gradient, bins, volumes in rows:
+        if rating := rating_at(plan[unit], start):
             total = found.setdefault(rating, Exposure())
-            total.volume += part.volume
-            total.outside_range += part.outside_range
-            total.gradient += part.gradient
-            total.by_head.update(part.by_head)
+            total.volume += volume
+            total.outside_range += outside_range
+            total.gradient += np.array(gradient)
+            total.by_head.update(dict(zip(bins, volumes, strict=True)))
     return found
 
 
-def _exposure(segments: Segments, weight: Floats) -> Exposure | None:
-    rated = (segments.flags & flags.RATED != 0) & (weight > 0)
-    if not segments.rating or not rated.any():
-        return None
-    volume = (segments.volume * weight)[rated]
-    bins, members = np.unique(np.floor(_mean_head(segments)[rated] * HEAD_BINS_PER_FT), return_inverse=True)
-    exposure = Exposure(
-        volume=float(volume.sum()),
-        outside_range=float(volume[segments.flags[rated] & flags.OUTSIDE_RANGE != 0].sum()),
-        by_head=Counter(dict(zip(map(int, bins), np.bincount(members, volume).tolist(), strict=True))),
-    )
-    if segments.rating.covariance:
-        half = (np.diff(segments.time) * weight / 2)[rated]
-        for head in (segments.head_start, segments.head_end):
-            exposure.gradient += segments.rating.gradient(head[rated], segments.ratio[rated]) @ half
-    return exposure
+def _exposure(rating: Rating, segments: Segments, first_day: int, weights: Floats) -> list[object]:
+    """Empty if the rating was not applied."""
+    from pumpflow.kernels.binning import weigh_segments
+
+    pieces = Pieces(segments.time, segments.flow_start, segments.flow_end, segments.flags)
+    lists = [pooled(len(segments.flags), kind) for kind in (np.int64, np.float64, np.float64)]
+    if not (count := weigh_segments(pieces, segments.head, first_day, weights, HEAD_BINS_PER_FT, *lists)):
+        return []
+    rows, volume, level = (values[:count] for values in lists)
+    outside_range = volume[segments.flags[rows] & flags.OUTSIDE_RANGE != 0].sum() if rating.head_range_ft else 0
+    gradient = _gradient(rating, segments, rows, first_day, weights).tolist() if rating.covariance else 0
+    return [float(volume.sum()), float(outside_range), gradient, *_by_head(level, volume)]
 
 
-def volumes_by_band(
-    inputs: StationInputs, plan: Plan, units: list[int], head_edges: Floats, speed_edges: Floats
-) -> Floats:
+def _gradient(rating: Rating, segments: Segments, rated: Ints, first_day: int, weights: Floats) -> Floats:
+    ratios, parts = segments.speed_ratios(), []
+    for rows in (rated[first : first + _BATCH] for first in range(0, len(rated), _BATCH)):
+        start, ratio = segments.time[rows], ratios[rows]
+        half = (segments.time[rows + 1] - start) * weights[start // DAY_MS - first_day] / 2
+        parts += [np.einsum("ij,j", rating.gradient(segments.head[end], ratio), half) for end in (rows, rows + 1)]
+    return np.asarray(sum(parts))
+
+
+def _by_head(level: Floats, volume: Floats) -> tuple[list[int], list[float]]:
+    """The bins that have any, and their volumes."""
+    if (lowest := level.min()) > level.max() - len(level):
+        members = (level - lowest).astype(np.intp)
+        bins = lowest + np.arange(members.max() + 1)
+    else:  # the heads are too scattered to have a place for every bin between them
+        bins, members = np.unique(level, return_inverse=True)
+    volumes = np.bincount(members, volume)
+    return list(map(int, bins[volumes != 0])), volumes[volumes != 0].tolist()
+
+
+def volumes_by_band(window: "Window", plan: Plan, units: list[int], head_edges: Floats, speed_edges: Floats) -> Floats:
     """Acre-feet that some units pumped in each band of head and speed."""
-
-    def digest(unit: int, segments: Segments) -> Floats:
-        rated = (segments.flags & flags.RATED != 0) & (unit in units)
-        design_rpm = segments.rating and segments.rating.design_rpm
-        rpm = segments.ratio * design_rpm if design_rpm and inputs.station.units[unit].status else segments.speed
-        bands = [head_edges, speed_edges]
-        counts, _, _ = np.histogram2d(_mean_head(segments)[rated], rpm[rated], bands, weights=segments.volume[rated])
-        return np.asarray(counts)
-
-    nothing = np.zeros((len(head_edges) - 1, len(speed_edges) - 1))
-    volumes: Floats = sum(map_segments(inputs, plan, digest, inputs.windows()), nothing)
+    volumes = np.zeros((len(head_edges) - 1, len(speed_edges) - 1))
+    for unit in units:
+        for segments in window.segments(unit, plan[unit]):
+            rows, design_rpm = np.flatnonzero(segments.is_rated()), segments.rating and segments.rating.design_rpm
+            is_at_design = design_rpm and window.inputs.station.units[unit].status
+            rpm = np.full(len(rows), design_rpm) if is_at_design else segments.speeds()[rows]
+            head_ft = (segments.head[rows] + segments.head[rows + 1]) / 2
+            volumes += np.histogram2d(head_ft, rpm, [head_edges, speed_edges], weights=segments.volumes()[rows])[0]
     return np.asarray(volumes / DAY_MS * ACRE_FEET_PER_CFS_DAY)
-
-
-def _mean_head(segments: Segments) -> Floats:
-    return (segments.head_start + segments.head_end) / 2

@@ -2,11 +2,11 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from pumpflow.analysis.impact.attribution import attribute
+from pumpflow.analysis.impact.exposure import Exposure
 from pumpflow.analysis.impact.measures import Comparison, Limits, by_water_year, measure, percent
 from pumpflow.analysis.impact.uncertainty import interval, repeats_a_fit
 from pumpflow.schemas import flags
@@ -16,9 +16,6 @@ from pumpflow.schemas.rating import Rating
 from pumpflow.schemas.results.impact import KEEP, RELOAD, Impact
 from pumpflow.schemas.station import ARCHIVE, Station
 from pumpflow.schemas.wording import count, listed
-
-if TYPE_CHECKING:
-    from pumpflow.analysis.impact.exposure import Exposure
 
 _DOUBTFUL_FLAGS = ("capped", "estimated", "implausible", "long_hold", "partial", "provisional")
 _FAULT_RATIO = 10  # a baseline this many times the largest proposed flow is no matter of ratings
@@ -33,13 +30,13 @@ class Review:
     comparison: Comparison
     old_set: str  # the baseline set, or `in_use` when the baseline is the archive
     proposed_ratings: list[Rating]  # after any what-if
-    exposures: Mapping[Rating, "Exposure"]  # of the proposed ratings, on the days compared
+    exposures: Mapping[Rating, Exposure]  # of the proposed ratings, on the days compared
     old_set_is_refused: bool = False  # for its design speed, so that its curves mean nothing
 
 
 def assess(
     scenarios: Mapping[str, Comparison],
-    exposures: Mapping[Rating, "Exposure"],
+    exposures: Mapping[Rating, Exposure],
     limits: Limits,
     revision: int,
     what_if: list[str],
@@ -161,7 +158,7 @@ def _about_the_threshold(result: Impact, limits: Limits) -> Iterator[str]:
         )
 
 
-def _about_the_ratings(exposures: Mapping[Rating, "Exposure"]) -> Iterator[str]:
+def _about_the_ratings(exposures: Mapping[Rating, Exposure]) -> Iterator[str]:
     volume = sum(exposure.volume for exposure in exposures.values())
     if outside := percent(sum(exposure.outside_range for exposure in exposures.values()), volume):
         yield f"{_share(outside)} of the proposed volume was pumped at heads outside the rating's range."

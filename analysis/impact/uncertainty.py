@@ -8,19 +8,16 @@ import math
 from collections import defaultdict
 from collections.abc import Collection, Mapping
 from statistics import NormalDist
-from typing import TYPE_CHECKING
 
 import numpy as np
 
+from pumpflow.analysis.impact.exposure import Exposure
 from pumpflow.schemas.arrays import Floats
 from pumpflow.schemas.rating import Rating
 from pumpflow.schemas.results.impact import Uncertainty
 
-if TYPE_CHECKING:  # at run time it would import Numba
-    from pumpflow.analysis.impact.exposure import Exposure
 
-
-def interval(exposures: Mapping[Rating, "Exposure"], change_pct: float, baseline_cfs_days: float) -> Uncertainty | None:
+def interval(exposures: Mapping[Rating, Exposure], change_pct: float, baseline_cfs_days: float) -> Uncertainty | None:
     """None unless every rating that was applied has a covariance: an unknown error is not a zero one."""
     gradients: dict[tuple[object, ...], Floats | float] = defaultdict(float)
     for rating, exposure in exposures.items():

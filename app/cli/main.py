@@ -12,6 +12,7 @@ from typing import NoReturn
 
 import pumpflow
 from pumpflow.cli.output import tell
+from pumpflow.cli.progress_bar import progress_shown
 from pumpflow.reports.text.terminal import escaped
 from pumpflow.schemas.errors import PumpflowError
 
@@ -59,7 +60,9 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def _run(args: argparse.Namespace) -> int:
     try:
-        status: int | None = getattr(_module_of(args.command), args.command)(pumpflow.Workspace(args.workspace), args)
+        command = getattr(_module_of(args.command), args.command)
+        with progress_shown(args.command):
+            status: int | None = command(pumpflow.Workspace(args.workspace), args)
         sys.stdout.flush()
         return status or 0
     except PumpflowError as error:

@@ -3,15 +3,13 @@
 import argparse
 import json
 import sys
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable
 from typing import Any, TypeVar
 
-from pumpflow.reports.text.terminal import escaped, escaped_line, escaped_message
+from pumpflow.reports.text.terminal import escaped_line, escaped_message
 from pumpflow.schemas.errors import PumpflowError
 
 R = TypeVar("R")
-Progress = Callable[[str, float], None]
 
 
 def answer(args: argparse.Namespace, call: Callable[[], R], text: Callable[[R], Iterable[str]]) -> R:
@@ -43,25 +41,3 @@ def _plain(result: Any) -> Any:
     if isinstance(result, list):
         return [_plain(item) for item in result]
     return result.to_dict() if hasattr(result, "to_dict") else result
-
-
-@contextmanager
-def progress_shown() -> Iterator[Progress]:
-    """A bar on a terminal. In a log, a line for each quarter of a file that is read in many pieces."""
-    if not sys.stderr.isatty():
-        quarters: dict[str, int] = {}
-
-        def note(file: str, share: float) -> None:
-            if quarters.get(file, 0) < (quarter := int(share * 4)) < 4:
-                quarters[file] = quarter
-                tell(f"Reading {escaped(file)}: {quarter * 25}%")
-
-        yield note
-        return
-    from rich.console import Console
-    from rich.markup import escape
-    from rich.progress import Progress as Bars
-
-    with Bars(console=Console(stderr=True), transient=True) as bars:
-        bar = bars.add_task("Reading", total=1)
-        yield lambda file, share: bars.update(bar, description=escape(escaped(file)), completed=share)

@@ -8,7 +8,7 @@ from typing import get_args
 from pumpflow.arguments import Datum, Frequency
 from pumpflow.cli import options
 from pumpflow.cli.options import keywords
-from pumpflow.cli.output import answer, progress_shown, show
+from pumpflow.cli.output import answer, show
 from pumpflow.reports.text.history import of_history, of_reload, of_revert
 from pumpflow.reports.text.load import of_load, of_series
 from pumpflow.reports.text.tables import table
@@ -63,10 +63,7 @@ def _add_meaning_options(group: argparse._ArgumentGroup) -> None:
 
 
 def load(workspace: Workspace, args: argparse.Namespace) -> None:
-    def call() -> dict[str, object]:
-        with progress_shown() as progress:
-            return workspace.load(*args.files, **keywords(args, "files"), progress=progress)
-
+    call = partial(workspace.load, *args.files, **keywords(args, "files"))
     answer(args, call, lambda keys: of_load(LoadReport.from_dict(keys)))
 
 

@@ -13,8 +13,9 @@ import psutil
 
 from pumpflow.flows.server.signals import interrupt_main_thread, stop_cleanly_on_signals
 from pumpflow.schemas.errors import PumpflowError
+from pumpflow.schemas.progress import watched
 
-Message = tuple[Literal["log", "announcement", "result", "error"], Any]
+Message = tuple[Literal["log", "progress", "announcement", "result", "error"], Any]
 GREETING = b"pumpflow's messages follow\n"  # Python's start-up files may have printed something before it
 INTERRUPT, END = b"i", b"e"
 WORK_IS_KEPT = "The record is whole, and the next run does whatever is left."
@@ -58,7 +59,7 @@ def main() -> NoReturn:
     log.handlers, log.propagate = [_ToCaller(caller)], False
     log.setLevel(logging.INFO)
     try:
-        with stop_cleanly_on_signals():
+        with stop_cleanly_on_signals(), watched(lambda progress: caller.send(("progress", progress))):
             work = pickle.load(requests)
             threading.Thread(target=_obey, args=(requests,), daemon=True).start()
             caller.finish(("result", work(caller)))

@@ -17,6 +17,7 @@ from typing import IO, Any, TypeVar, cast
 from pumpflow.flows.server.caller import END, GREETING, INTERRUPT, WORK_IS_KEPT, Caller, Message
 from pumpflow.flows.server.signals import NEW_PROCESS_GROUP, stop_cleanly_on_signals
 from pumpflow.schemas.errors import PumpflowError
+from pumpflow.schemas.progress import tell_watcher
 
 T = TypeVar("T")
 
@@ -81,6 +82,8 @@ def _last_message(
                 return kind, content
             if kind == "log":
                 logging.getLogger("pumpflow").log(*content)
+            elif kind == "progress":
+                tell_watcher(content)
             elif on_announcement:
                 on_announcement(content)
         except Empty:

@@ -11,9 +11,9 @@ import numpy as np
 import pyarrow as pa
 
 from pumpflow.formats.writers.export import Export
-from pumpflow.formats.writers.text import inert, quoted, spelled, write_lines
+from pumpflow.formats.writers.text import inert, quoted, spelled, spelled_states, write_points
 from pumpflow.schemas.clock import DAY_MS, to_date, to_iso
-from pumpflow.schemas.daily import Daily, qualifiers
+from pumpflow.schemas.daily import Daily
 from pumpflow.schemas.segments import Breakpoints
 
 _METADATA = (
@@ -45,8 +45,7 @@ def write(export: Export, file: BinaryIO) -> None:
         for daily in export.daily:
             _write_daily(file, daily, series[daily.unit], _date(export.revised))
     else:
-        for points in export.breakpoints:
-            _write_breakpoints(file, points, series[points.unit])
+        write_points(file, export.breakpoints, lambda points: _line_pieces(points, series[points.unit]))
     file.write(b" \r\n")
 
 
@@ -97,17 +96,12 @@ def _write_daily(file: BinaryIO, daily: Daily, fields: dict[str, str], revised: 
     file.write("".join(lines).encode())
 
 
-def _write_breakpoints(file: BinaryIO, points: Breakpoints, fields: dict[str, str]) -> None:
-    missing = np.isnan(points.flow)
-    codes = qualifiers(missing, points.flags)
-    thousandths = np.where(missing, -1, np.rint(points.flow * 1000)).astype(np.int64)
-    write_lines(
-        file,
+def _line_pieces(points: Breakpoints, fields: dict[str, str]) -> list[pa.Array | str]:
+    thousandths = np.where(np.isnan(points.flow), -1, np.rint(points.flow * 1000)).astype(np.int64)
+    return [
         spelled(points.time // DAY_MS, lambda day: f'"{_date(to_date(day))} '),
         spelled(points.time % DAY_MS, lambda ms: to_iso(ms)[11:]),
         f'",{quoted(fields["STATION"])},{quoted(fields["DBKEY"])},"',
         spelled(thousandths, lambda number: _value(number / 1000) if number >= 0 else ""),
-        '","',
-        pa.array(codes),
-        '",""\r\n',
-    )
+        spelled_states(points, lambda qualifier, _: f'","{qualifier}",""\r\n'),
+    ]

@@ -3,11 +3,12 @@
 import math
 from typing import BinaryIO
 
+import numpy as np
 import pyarrow as pa
 
 from pumpflow.formats.writers.export import Export
-from pumpflow.formats.writers.tables import breakpoint_table
-from pumpflow.formats.writers.text import flags_text, inert, quoted, write_lines
+from pumpflow.formats.writers.text import flags_text, inert, quoted, spelled_states, write_points
+from pumpflow.schemas.columns import to_arrow
 from pumpflow.schemas.daily import Daily
 from pumpflow.schemas.segments import Breakpoints
 
@@ -20,8 +21,7 @@ def write(export: Export, file: BinaryIO) -> None:
             _write_daily(file, daily)
     else:
         file.write(f"{names},time,flow_cfs,qualifier,flags,rating_set\n".encode())
-        for points in export.breakpoints:
-            _write_breakpoints(file, points)
+        write_points(file, export.breakpoints, _line_pieces)
 
 
 def _field(text: str) -> str:
@@ -48,11 +48,8 @@ def _write_daily(file: BinaryIO, daily: Daily) -> None:
     file.write("".join(lines).encode())
 
 
-def _write_breakpoints(file: BinaryIO, points: Breakpoints) -> None:
-    table = breakpoint_table(points)
-    time, flow, code, flags = (
-        table[name].combine_chunks().cast(pa.string()) for name in ("time", "flow_cfs", "qualifier", "flags")
-    )
-    write_lines(
-        file, f"{_names(points)},", time, ",", flow, ",", code, ",", flags, f",{_field(inert(points.rating_set))}\n"
-    )
+def _line_pieces(points: Breakpoints) -> list[pa.Array | str]:
+    time, flow = to_arrow(points.time, pa.timestamp("ms")), to_arrow(points.flow, known=~np.isnan(points.flow))
+    rating_set = _field(inert(points.rating_set))
+    rest = spelled_states(points, lambda qualifier, bits: f",{qualifier},{flags_text(bits)},{rating_set}\n")
+    return [f"{_names(points)},", time.cast(pa.string()), ",", flow.cast(pa.string()), rest]

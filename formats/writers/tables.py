@@ -2,12 +2,11 @@
 
 from collections.abc import Iterator
 
-import numpy as np
 import pyarrow as pa
 
 from pumpflow.formats.writers.export import Export
-from pumpflow.formats.writers.text import flags_text, spelled
-from pumpflow.schemas.daily import Daily, qualifiers
+from pumpflow.formats.writers.text import flags_text, spelled, spelled_states
+from pumpflow.schemas.daily import Daily
 from pumpflow.schemas.segments import Breakpoints
 
 
@@ -31,7 +30,7 @@ def breakpoint_table(points: Breakpoints) -> pa.Table:
     columns = {
         "time": pa.array(points.time, pa.timestamp("ms")),
         "flow_cfs": pa.array(points.flow, from_pandas=True),
-        "qualifier": pa.array(qualifiers(np.isnan(points.flow), points.flags), pa.string()),
+        "qualifier": spelled_states(points, lambda qualifier, _: qualifier),
     }
     return _table(points, columns)
 

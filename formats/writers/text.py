@@ -1,13 +1,19 @@
 """What the text formats share."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import BinaryIO
 
 import numpy as np
 import pyarrow as pa
 
+from pumpflow.kernels.threads import as_ready
 from pumpflow.schemas.arrays import Ints
+from pumpflow.schemas.columns import text_column, to_arrow
+from pumpflow.schemas.daily import qualifiers
 from pumpflow.schemas.flags import flag_names
+from pumpflow.schemas.segments import Breakpoints
+
+_LINES = 1 << 17  # at a time
 
 
 def inert(name: str) -> str:
@@ -24,15 +30,32 @@ def flags_text(bits: int) -> str:
 
 
 def spelled(numbers: Ints, spell: Callable[[int], str]) -> pa.Array:
-    """A text for each number, spelling each distinct one once."""
-    distinct, rows = np.unique(numbers, return_inverse=True)
-    return pa.array([spell(int(value)) for value in distinct], pa.string()).take(rows)
+    """A text for each number, spelling each distinct one once. Most come in long runs."""
+    starts = np.flatnonzero(np.append(True, numbers[1:] != numbers[:-1])[: len(numbers)])
+    distinct, rows = np.unique(numbers[starts], return_inverse=True)
+    texts = text_column([spell(value) for value in distinct.tolist()])
+    return texts.take(to_arrow(np.repeat(rows, np.diff(starts, append=len(numbers)))))
 
 
-def write_lines(file: BinaryIO, *pieces: pa.Array | str) -> None:
-    """Join columns and constants row by row, and write the rows, without a Python loop over them."""
+def spelled_states(points: Breakpoints, spell: Callable[[str, int], str]) -> pa.Array:
+    """A text for each point, from its qualifier and its flags."""
+
+    def of_state(state: int) -> str:
+        bits, is_missing = divmod(state, 2)
+        return spell(str(qualifiers(np.array(is_missing, bool), np.array(bits))), bits)
+
+    return spelled(2 * points.flags + np.isnan(points.flow), of_state)
+
+
+def write_points(
+    file: BinaryIO, parts: Iterable[Breakpoints], pieces: Callable[[Breakpoints], Iterable[pa.Array | str]]
+) -> None:
+    """A line for each point, joined from columns and constants on threads, without a Python loop over them."""
     import pyarrow.compute as pc
 
-    lines = pc.binary_join_element_wise(*pieces, "", null_handling="replace")
-    if len(lines):
-        file.write(lines.buffers()[2][: pc.sum(pc.binary_length(lines)).as_py()])
+    def text(points: Breakpoints) -> pa.Buffer:
+        columns = (text_column([piece])[0] if isinstance(piece, str) else piece for piece in (*pieces(points), ""))
+        lines = pc.binary_join_element_wise(*columns, null_handling="replace")
+        return lines.buffers()[2][: pc.sum(pc.binary_length(lines)).as_py()]
+
+    file.writelines(as_ready(text, (batch for points in parts for batch in points.in_batches(_LINES))))

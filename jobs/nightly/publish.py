@@ -6,8 +6,6 @@ from dataclasses import replace
 from importlib.metadata import version
 from typing import Any
 
-import numpy as np
-
 from pumpflow.formats import paths
 from pumpflow.jobs.nightly.outcome import station_failures
 from pumpflow.jobs.nightly.prepare import Prepared
@@ -87,13 +85,13 @@ def _key(view: View, name: str) -> str:
 
 def _note(view: View, station: str | None, key: str, files: Sequence[str], content: dict[str, Any]) -> None:
     note = {"files": {file: paths.file_checksum(view.root / file) for file in files}, "content": content}
-    view.cache.put(("out", station, None), key, {"note": np.frombuffer(json.dumps(note).encode(), np.uint8)})
+    view.cache.put(("out", station, None), {key: json.dumps(note).encode()})
 
 
 def _recall(view: View, station: str | None, key: str) -> dict[str, Any] | None:
-    if (kept := view.cache.get(("out", station, None), key)) is None:
+    if (kept := view.cache.get(("out", station, None)).get(key)) is None:
         return None
-    note = json.loads(kept["note"].tobytes())
+    note = json.loads(kept)
     try:
         intact = all(paths.file_checksum(view.root / file) == digest for file, digest in note["files"].items())
     except PumpflowError:

@@ -51,8 +51,9 @@ def stored_doubts(series: StoredSeries, start: int, stop: int) -> Iterator[tuple
 def _marks_of_values(series: StoredSeries, start: int, stop: int) -> Iterator[tuple[Mark, int, int, int, int]]:
     """Each with a status that it has, its count, and its first and last time."""
     for extent in parts.clip(series.objects, series.extents, start, stop):
-        table: pa.Table = parts.read_table(series.objects, extent, ["time", "status", "code", "quality"])
-        for name in (name for name in ("code", "quality") if table[name].null_count < len(table)):
+        marks: pa.Table = parts.read_table(series.objects, extent, ["code", "quality"])
+        for name in (name for name in marks.column_names if marks[name].null_count < len(marks)):
+            table = parts.read_table(series.objects, extent, ["time", "status"]).append_column(name, marks[name])
             groups = table.group_by([name, "status"], use_threads=False)
             for row in groups.aggregate([("time", "count"), ("time", "min"), ("time", "max")]).to_pylist():
                 if row[name] and not row["status"] & MISSING:

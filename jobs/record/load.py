@@ -20,6 +20,7 @@ from pumpflow.reports.text.terminal import escaped
 from pumpflow.schemas.clock import to_iso
 from pumpflow.schemas.errors import InputError, PumpflowError
 from pumpflow.schemas.load_options import LoadOptions
+from pumpflow.schemas.progress import in_steps, report_share
 from pumpflow.schemas.readings import ReadNotes, ReadOptions
 from pumpflow.schemas.results.load import FileReport, LoadReport, SeriesReport
 from pumpflow.store.change import Change, changing, rehearsing
@@ -70,7 +71,7 @@ def load(
         log.warning(f"{view.root.resolve()} has no station files. If you meant another workspace, give -w DIR.")
     files, errors, loads, revision = list[FileReport](), dict[int, InputError](), list[Load](), None
     with (rehearsing if dry_run else changing)(view.store) as change:
-        for request, error in _expanded(requests):
+        for request, error in in_steps(list(_expanded(requests)), lambda file: Path(file[0].name).name):
             try:
                 if error:
                     raise error
@@ -144,12 +145,15 @@ def _merge_file(
     stamp = _stamp(source)
     for batch in read_readings(source, options, notes):
         intake.add(batch)
+        report_share(notes.fraction_read / 2)  # storing it is the other half
         if progress:
             progress(request.name, notes.fraction_read)
     digest = paths.file_checksum(source) if isinstance(source, Path) else _frame_checksum(source)
     if _stamp(source) != stamp:
         raise InputError(f"{request.name}: it changed while it was being read. Load it again when it is complete.")
-    merged = [merge(change.series(incoming.info.id), incoming, load_id, request.policy) for incoming in intake]
+    merged = [
+        merge(change.series(incoming.info.id), incoming, load_id, request.policy) for incoming in in_steps(intake)
+    ]
     for series in merged:
         refuse_two_daily_values(request.name, series, options)
         is_in_this_load = series.loaded.id in change.changed

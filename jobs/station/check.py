@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Iterable, Iterator, Sequence
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -12,7 +13,6 @@ from pumpflow.analysis.checks.stages import StageCheck
 from pumpflow.engine.doubts import doubts
 from pumpflow.engine.gauges import STAGES, Gauge, resolve
 from pumpflow.engine.inputs import StationInputs
-from pumpflow.engine.recompute import recompute
 from pumpflow.engine.timeline import plan_of
 from pumpflow.formats.config.folder import SETTINGS_FILE
 from pumpflow.jobs.corrections.suggest import suggest
@@ -21,11 +21,12 @@ from pumpflow.jobs.record.codes import stored_doubts
 from pumpflow.jobs.station.archive import about_ownerless_reloads, latest_download
 from pumpflow.jobs.station.fleet import for_stations
 from pumpflow.jobs.view import View
+from pumpflow.kernels.threads import in_threads
 from pumpflow.schemas.clock import ALWAYS, FOREVER, LEEWAY_MS, now_ms, to_datetime
 from pumpflow.schemas.daily import ALL_DATES, Dates
 from pumpflow.schemas.errors import InputError, combined_error
 from pumpflow.schemas.results.flows import Finding, Findings
-from pumpflow.schemas.station import Entry, Station
+from pumpflow.schemas.station import Entry, SeriesList, Station
 
 
 def check(
@@ -73,13 +74,8 @@ def _of_station(view: View, name: str, rating_set: str | None, dates: Dates) -> 
         if str(error) not in (finding.message for finding in found):
             found.append(Finding(name, "unsuitable_series", str(error), severity="error"))
         return list(dict.fromkeys(found))
-    for set_name in dict.fromkeys([rating_set] if rating_set else [station.in_use, station.proposed or station.in_use]):
-        plan = plan_of(station, station.ratings_of(set_name))
-        try:
-            recompute(inputs, plan)
-        except InputError as error:
-            found.append(Finding.over(name, "design_speed", str(error), (inputs.start, inputs.stop), "error"))
-        found += check_pumping(inputs, plan, set_name)
+    sets = [rating_set] if rating_set else [station.in_use, station.proposed or station.in_use]
+    found += check_pumping(inputs, {name: plan_of(station, station.ratings_of(name)) for name in sets})
     found += [*_about_stages(view, inputs), *check_speeds(inputs)]
     if dates != ALL_DATES and not dates.include(np.arange(inputs.first_day, inputs.stop_day)).any():
         logging.getLogger("pumpflow").warning(f"{name} has no readings to check on the dates asked for.")
@@ -109,22 +105,26 @@ def _refuse_own_series(inputs: StationInputs, gauge: Gauge, neighbour: Gauge) ->
 
 
 def _about_the_series(view: View, station: Station) -> Iterator[Finding]:
-    for role, entries in [*station.gauges(), *([("archive", station.archive)] if station.archive else [])]:
-        try:
-            gauge = resolve(station, role, entries, view.snapshot if role == "archive" else view.record())
-            if role == "archive":
-                latest_download(view.snapshot, station)
-        except InputError as error:
-            resolved = all(len(view.snapshot.matches(entry.series)) == 1 for entry in entries)
-            kind = "unsuitable_series" if resolved else "unresolved_series"
-            yield Finding(station.name, kind, str(error), severity="error")
-            continue
-        ends = gauge.at_or_after(ALWAYS), gauge.before(FOREVER)
-        first, last = (to_datetime(reading.time[0]) if reading else None for reading in ends)
-        yield from (Finding(station.name, "unsuitable_series", doubt, first, last) for doubt in doubts(station, gauge))
-        yield from check_markers(station, gauge)
-        yield from _about_stray_times(view, station, gauge)
-        yield from _about_codes(view, station, gauge)
+    roles = [*station.gauges(), *([("archive", station.archive)] if station.archive else [])]
+    return chain.from_iterable(in_threads(lambda role: list(_about_gauge(view, station, *role)), roles))
+
+
+def _about_gauge(view: View, station: Station, role: str, entries: SeriesList) -> Iterator[Finding]:
+    try:
+        gauge = resolve(station, role, entries, view.snapshot if role == "archive" else view.record())
+        if role == "archive":
+            latest_download(view.snapshot, station)
+    except InputError as error:
+        resolved = all(len(view.snapshot.matches(entry.series)) == 1 for entry in entries)
+        kind = "unsuitable_series" if resolved else "unresolved_series"
+        yield Finding(station.name, kind, str(error), severity="error")
+        return
+    ends = gauge.at_or_after(ALWAYS), gauge.before(FOREVER)
+    first, last = (to_datetime(reading.time[0]) if reading else None for reading in ends)
+    yield from (Finding(station.name, "unsuitable_series", doubt, first, last) for doubt in doubts(station, gauge))
+    yield from check_markers(station, gauge)
+    yield from _about_stray_times(view, station, gauge)
+    yield from _about_codes(view, station, gauge)
 
 
 def _about_codes(view: View, station: Station, gauge: Gauge) -> Iterator[Finding]:

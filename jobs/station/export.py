@@ -16,6 +16,7 @@ from pumpflow.jobs.station.flows import StationFlows, about_no_days, warn_of_no_
 from pumpflow.jobs.view import View
 from pumpflow.schemas.daily import ALL_DATES, Daily, Dates
 from pumpflow.schemas.errors import InputError
+from pumpflow.schemas.progress import in_steps
 from pumpflow.schemas.results.flows import Exported, FlowSummary
 from pumpflow.schemas.segments import Breakpoints
 from pumpflow.schemas.station import ARCHIVE
@@ -98,9 +99,9 @@ def _chosen(flows: StationFlows, whole: Daily, choice: Choice) -> tuple[list[Dai
 
 
 def _breakpoints(flows: StationFlows, series: list[Daily]) -> Iterator[Breakpoints]:
-    from pumpflow.engine.breakpoints import breakpoint_flows  # Numba takes a second to import
+    from pumpflow.engine.breakpoints import breakpoint_flows  # Numba is slow to import
 
-    for daily in series:
+    for daily in in_steps(series, lambda daily: daily.station):
         units = [n for n, unit in enumerate(flows.station.units) if daily.unit in (None, unit.name)]
         for points in breakpoint_flows(flows.inputs, flows.plan(daily.rating_set), units, daily.day):
             yield Breakpoints(daily.station, daily.rating_set, daily.unit, *points)

@@ -5,6 +5,7 @@ from typing import TypeVar
 
 from pumpflow.jobs.view import View
 from pumpflow.schemas.errors import PumpflowError
+from pumpflow.schemas.progress import in_steps
 
 R = TypeVar("R")
 
@@ -12,7 +13,7 @@ R = TypeVar("R")
 def for_stations(view: View, names: Sequence[str], job: Callable[[str], R]) -> tuple[list[R], dict[str, PumpflowError]]:
     """For the named stations, or for all. One's failure does not stop the others, and is returned under its name."""
     done, errors = [], {}
-    for name in names or view.stations.names():
+    for name in in_steps(names or view.stations.names(), str):
         try:
             done.append(job(name))
         except PumpflowError as error:

@@ -1,24 +1,28 @@
-"""A station's daily flows: from the cache if its readings and config are unchanged, else computed."""
+"""A station's daily flows: from the cache where its readings and config are unchanged, else computed."""
 
 import logging
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cache, cached_property
 from itertools import starmap
 from typing import Any
 
-import numpy as np
-
+from pumpflow.analysis.impact import exposure
+from pumpflow.analysis.impact.exposure import Exposure
 from pumpflow.engine.daily_mean import daily_mean
 from pumpflow.engine.inputs import StationInputs
-from pumpflow.engine.timeline import Plan, plan_of
+from pumpflow.engine.timeline import Plan, periods_in, plan_of
+from pumpflow.engine.totals import WindowTotals, joined_totals
+from pumpflow.jobs.station.reuse import ReusedWindows
 from pumpflow.jobs.view import View
-from pumpflow.schemas.clock import to_date
+from pumpflow.schemas.arrays import Floats, Ints
+from pumpflow.schemas.clock import DAY_MS, to_date
 from pumpflow.schemas.correction import Correction
 from pumpflow.schemas.daily import ALL_DATES, METHOD_VERSION, Daily, Dates, UnitDays
 from pumpflow.schemas.rating import Rating
 from pumpflow.schemas.results.corrections import CorrectionEntry
 from pumpflow.schemas.spans import Span
+from pumpflow.schemas.station import Station
 from pumpflow.store.objects import checksum_of_values
 
 # The keys that cannot change a unit's daily totals, or that do so only through the plan. Every other key of a
@@ -38,8 +42,8 @@ class StationFlows:
         """`pending` corrections apply after those that stand."""
         self.view, self.record, self._warns = view, view.record(pending), warns
         self.station = view.stations.get(station_name)
-        self.computed: list[str] = []  # the labels of the results that the cache did not have
-        self._known: dict[str, UnitDays] = {}
+        self.computed: list[str] = []  # the labels of the results that the cache did not have whole
+        self._rating_key = cache(lambda rating: checksum_of_values(rating=_flow_deciding_fields(rating)))
 
     @cached_property
     def inputs(self) -> StationInputs:
@@ -67,30 +71,55 @@ class StationFlows:
 
     def key(self, plan: Plan) -> str:
         """A checksum of everything that can change the result."""
-        left_out = dict.fromkeys(NOT_IN_KEY["station"], True) | {"units": {"__all__": NOT_IN_KEY["unit"]}}
-        links = (link for gauge in self.inputs.gauges for link in gauge.links)
         return checksum_of_values(
             method=METHOD_VERSION,
-            station=self.station.model_dump(exclude=left_out, by_alias=True),
-            series={link.name: self.record.fingerprint(link.series.id) for link in links},
+            station=_flow_deciding_keys(self.station),
+            series={link.name: self.record.fingerprint(link.series.id) for link in self.inputs.links},
             plan=[[period._replace(rating=_flow_deciding_fields(period.rating)) for period in unit] for unit in plan],
         )
 
     def totals(self, plan: Plan, label: str) -> UnitDays:
         """`label` is the result's place in the cache: a set's name, or a scenario's."""
-        key, slot = self.key(plan), (self.station.name, label, *["raw"] * self.view.raw)
-        if key in self._known:
-            return self._known[key]
-        if kept := self.view.cache.get(slot, key):
-            totals = UnitDays(int(kept["first_day"]), kept["volume"], kept["known_ms"], kept["flags"])
-        else:
-            from pumpflow.engine.recompute import recompute  # Numba takes a second to import
+        asked = {span: self._deciding(plan, span) for span in self.inputs.windows()}
+        parts, computed = self._reused.results(self._slot(label), asked, lambda window: window.totals(plan).to_bytes())
+        self.computed += [label] * computed
+        windows = [WindowTotals.from_bytes(part, len(plan), span) for span, part in zip(asked, parts, strict=True)]
+        return joined_totals(self.inputs, plan, windows)
 
-            totals = recompute(self.inputs, plan)
-            self.view.cache.put(slot, key, {name: np.asarray(value) for name, value in vars(totals).items()})
-            self.computed.append(label)
-        self._known[key] = totals
-        return totals
+    def exposures(self, plan: Plan, label: str, totals: UnitDays, days: Ints) -> dict[Rating, Exposure]:
+        """For each rating that was applied on the given days."""
+        weights = exposure.day_weights(totals, days)
+
+        def within(start: int, stop: int) -> Floats:
+            return weights[:, start // DAY_MS - totals.first_day : stop // DAY_MS - totals.first_day]
+
+        def deciding(span: Span) -> object:
+            ratings = (period.rating for timeline in plan for period in periods_in(timeline, *span))
+            has_gradient = [bool(rating and rating.covariance) for rating in ratings]
+            return self._deciding(plan, span), within(*span).tobytes(), has_gradient
+
+        asked = {span: deciding(span) for span in self.inputs.windows() if within(*span).any()}
+        parts, _ = self._reused.results(
+            self._slot(label, "exposures"),
+            asked,
+            lambda window: exposure.of_window(window, plan, within(window.start, window.stop)),
+        )
+        return exposure.by_rating(plan, parts)
+
+    @cached_property
+    def _reused(self) -> ReusedWindows:
+        config = checksum_of_values(method=METHOD_VERSION, station=_flow_deciding_keys(self.station))
+        return ReusedWindows(self.view, self.inputs, config)
+
+    def _slot(self, *labels: str) -> object:
+        return self.station.name, self.view.raw, *labels
+
+    def _deciding(self, plan: Plan, span: Span) -> object:
+        """What a plan has to say in a window."""
+        return [
+            [(start, stop, self._rating_key(rating), in_service) for start, stop, rating, in_service in periods]
+            for periods in (periods_in(timeline, *span) for timeline in plan)
+        ]
 
     def daily(self, rating_set: str) -> Daily:
         return daily_mean(self.totals(self.plan(rating_set), rating_set), self.station, rating_set)
@@ -114,6 +143,11 @@ def about_no_days(whole: Daily, dates: Dates) -> str | None:
 def warn_of_no_days(whole: Daily, dates: Dates) -> None:
     if dates != ALL_DATES and (warning := about_no_days(whole, dates)):
         logging.getLogger("pumpflow").warning(warning)
+
+
+def _flow_deciding_keys(station: Station) -> dict[str, Any]:
+    left_out = dict.fromkeys(NOT_IN_KEY["station"], True) | {"units": {"__all__": NOT_IN_KEY["unit"]}}
+    return station.model_dump(exclude=left_out, by_alias=True)
 
 
 def _flow_deciding_fields(rating: Rating | None) -> Any:

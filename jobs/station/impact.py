@@ -79,9 +79,7 @@ def review(flows: StationFlows, question: Question, for_report: bool = False) ->
     }
     comparison, exposed = scenarios["both"], {}
     if for_report or any(rating.covariance or rating.head_range_ft for rating in ratings):
-        from pumpflow.analysis.impact.exposure import exposures  # Numba takes a second to import
-
-        exposed = exposures(flows.inputs, new, proposed, comparison.proposed.day[comparison.compared])
+        exposed = flows.exposures(new, label, proposed, comparison.proposed.day[comparison.compared])
     impact = assess(scenarios, exposed, _limits(view, question), view.snapshot.number, list(question.what_if))
     cautions += about_ownerless_reloads(view).values() if question.against == ARCHIVE else ()
     cautions += about_uncovered_days(comparison, baseline) if question.dates == ALL_DATES else ()

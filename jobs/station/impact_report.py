@@ -7,11 +7,12 @@ from urllib.parse import quote
 from pumpflow.analysis.impact.review import Review
 from pumpflow.formats.atomic import write_text
 from pumpflow.schemas.names import file_stem
+from pumpflow.schemas.progress import in_steps
 from pumpflow.schemas.results.impact import Impact
 
 
 def write_station_report(path: Path, review: Review) -> None:
-    from pumpflow.reports.html.impact import impact_report  # Plotly is slow to import
+    from pumpflow.reports.html.impact import impact_report  # only a report needs Jinja and Plotly
 
     write_text(path, impact_report(review))
 
@@ -26,7 +27,7 @@ def write_index(path: Path, impacts: Sequence[Impact], links: Mapping[str, str],
 def write_fleet_reports(path: Path, reviews: Sequence[Review], failures: Sequence[str]) -> None:
     """The index at `path`, and the reports beside it. They take its name as a prefix, so two fleets never mix."""
     links = {}
-    for review in reviews:
+    for review in in_steps(reviews, lambda review: review.impact.station):
         report = path.with_stem(f"{path.stem}-{file_stem(review.impact.station)}")
         write_station_report(report, review)
         links[review.impact.station] = quote(report.name)

@@ -2,10 +2,10 @@
 
 import html
 from collections.abc import Sequence
-from typing import Any
+from dataclasses import dataclass, field
+from typing import Any, Self
 
 import numpy as np
-import plotly.graph_objects as go
 from numpy.typing import ArrayLike
 
 # Okabe and Ito's colours stay distinct under colour blindness. Their yellow is too faint on white.
@@ -19,7 +19,6 @@ BLACK = "#000000"
 GREY = "#767676"
 PALETTE = (BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY, BLACK)
 
-Figure = Any  # a plotly.graph_objects.Figure; Plotly ships no types
 Values = ArrayLike | Sequence[object]
 
 _AXIS = {
@@ -34,6 +33,20 @@ _AXIS = {
 }
 
 
+@dataclass
+class Figure:
+    """As Plotly's script takes it. Plotly's Python classes check every value, which takes longer than the analysis."""
+
+    layout: dict[str, Any]
+    data: list[dict[str, Any]] = field(default_factory=list)
+
+    def update(self, **layout: Any) -> Self:
+        """What is given for a part, such as an axis, is added to what it has."""
+        for key, value in layout.items():
+            self.layout[key] = self.layout.get(key, {}) | value if isinstance(value, dict) else value
+        return self
+
+
 def plain(text: str) -> str:
     """Plotly reads tags, links included, in any text. It does not decode &quot;, so quotes stay."""
     return html.escape(text, quote=False)
@@ -46,7 +59,6 @@ def colour(index: int) -> str:
 def figure(x_title: str, y_title: str, height: int = 420) -> Figure:
     """Empty axes. Each title ends with its unit, as in "Flow (cfs)"."""
     layout = {
-        "template": "none",
         "height": height,
         "colorway": PALETTE,
         "font": {"family": "system-ui, sans-serif", "size": 13, "color": "#1a1a1a"},
@@ -57,13 +69,15 @@ def figure(x_title: str, y_title: str, height: int = 420) -> Figure:
         "xaxis": {**_AXIS, "title": {"text": plain(x_title), "standoff": 10}},
         "yaxis": {**_AXIS, "title": {"text": plain(y_title), "standoff": 10}, "hoverformat": ",.2f"},
     }
-    return go.Figure(layout=layout)
+    return Figure(layout)
 
 
-def add_line(chart: Figure, name: str, x: Values, y: Values, color: str, dash: str = "solid", **trace: Any) -> None:
+def add_line(
+    chart: Figure, name: str, x: Values | None, y: Values, color: str, dash: str = "solid", **trace: Any
+) -> None:
     """A missing value leaves a gap. `trace` takes any other attribute of a Plotly scatter trace."""
     style = {"mode": "lines", "line": {"color": color, "dash": dash, "width": 2}}
-    chart.add_scatter(name=plain(name), x=_listed(x), y=_listed(y), **(style | trace))
+    _add(chart, "scatter", name, x, y, style | trace)
 
 
 def add_points(
@@ -79,17 +93,30 @@ def add_points(
     """`notes` are shown under the pointer, one a point."""
     marker = {"color": color, "symbol": symbol, "size": 8, "line": {"color": color, "width": 1.5}}
     style = {"mode": "markers", "marker": marker, "hovertext": [plain(note) for note in notes] or None}
-    chart.add_scatter(name=plain(name), x=_listed(x), y=_listed(y), **(style | trace))
+    _add(chart, "scatter", name, x, y, style | trace)
 
 
 def add_bars(chart: Figure, name: str, x: Values, y: Values, color: str, **trace: Any) -> None:
-    chart.add_bar(name=plain(name), x=_listed(x), y=_listed(y), marker_color=color, **trace)
+    _add(chart, "bar", name, x, y, {"marker": {"color": color}} | trace)
 
 
 def add_area(chart: Figure, name: str, x: Values, y: Values, color: str, **trace: Any) -> None:
     """A tinted polygon through the given corners, such as the band between two limits."""
     style = {"mode": "none", "fill": "toself", "fillcolor": _tint(color), "hoverinfo": "skip"}
-    chart.add_scatter(name=plain(name), x=_listed(x), y=_listed(y), **(style | trace))
+    _add(chart, "scatter", name, x, y, style | trace)
+
+
+def add_rule(chart: Figure, name: str, axis: str, at: float, dash: str, in_legend: bool) -> None:
+    """A line right across the chart, at a value of the axis "x" or "y"."""
+    across = "y" if axis == "x" else "x"
+    ends = {f"{axis}0": at, f"{axis}1": at, f"{across}0": 0, f"{across}1": 1, f"{across}ref": "paper"}
+    style = {"type": "line", "line": {"color": BLACK, "dash": dash, "width": 1}, "opacity": 1}
+    chart.layout.setdefault("shapes", []).append(style | ends | {"name": plain(name), "showlegend": in_legend})
+
+
+def _add(chart: Figure, kind: str, name: str, x: Values | None, y: Values, style: dict[str, Any]) -> None:
+    trace = {"type": kind, "name": plain(name), "x": None if x is None else _listed(x), "y": _listed(y)} | style
+    chart.data.append({key: value for key, value in trace.items() if value is not None})
 
 
 def _tint(color: str) -> str:
@@ -102,6 +129,8 @@ def _listed(values: Values) -> list[Any]:
     array = np.asarray(values)
     if array.dtype.kind == "M":
         return [None if text == "NaT" else text for text in np.datetime_as_string(array).tolist()]
+    if array.dtype.kind == "f":
+        return list(np.where(np.isfinite(array), array, np.array(None)).tolist())
     return [_plain_value(value) for value in array.tolist()]
 
 

@@ -36,6 +36,6 @@ def _changes(ranked: Sequence[Impact]) -> charts.Figure | None:
             style = {"orientation": "h", "text": labels, "textposition": "outside", "cliponaxis": False}
             charts.add_bars(chart, verdict, changes, names, colour, **style)
     add_thresholds(chart, {impact.threshold_pct for impact in ranked}, "x")
-    chart.update_yaxes(type="category", categoryarray=[charts.plain(impact.station) for impact in reversed(ranked)])
-    chart.update_yaxes(showgrid=False)
-    return chart.update_xaxes(hoverformat="+.2f").update_layout(barmode="relative")
+    order = [charts.plain(impact.station) for impact in reversed(ranked)]
+    chart.update(yaxis={"type": "category", "categoryarray": order, "showgrid": False})
+    return chart.update(xaxis={"hoverformat": "+.2f"}, barmode="relative")

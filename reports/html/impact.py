@@ -43,6 +43,7 @@ def impact_report(review: Review) -> str:
         synthetic=is_synthetic(impact.metadata),
         old_ratings=review.station.ratings_of(review.old_set),
         curves=impact_curves.curves(review, proposed),
+        pumped_ratings=len(impact_curves.pumped_ratings(review)),
         days=_days_that_differ_most(comparison),
         dates=listed(date_ranges(drawn.proposed.day if len(drawn.proposed) else comparison.proposed.day)),
         skipped=_longest_gaps(comparison),

@@ -36,10 +36,8 @@ def hydrograph(comparison: Comparison, names: Names) -> Figure | None:
     _add_daily(chart, names.baseline, day, old, OLD, width=3)
     _add_daily(chart, names.proposed, day, new, NEW, width=1.4)
     # Zero stands clear of the axis, so that a day without pumping cannot be mistaken for a gap.
-    low, high = float(np.nanmin([*old, *new, 0])), float(np.nanmax([*old, *new, 1]))
-    return chart.update_layout(
-        yaxis_range=[low - 0.04 * (high - low), high + 0.04 * (high - low)], yaxis_zeroline=False
-    )
+    low, high = float(np.nanmin([old, new], initial=0)), float(np.nanmax([old, new], initial=1))
+    return chart.update(yaxis={"range": [low - 0.04 * (high - low), high + 0.04 * (high - low)], "zeroline": False})
 
 
 def cumulative_volume(comparison: Comparison, names: Names) -> Figure | None:
@@ -52,7 +50,7 @@ def cumulative_volume(comparison: Comparison, names: Names) -> Figure | None:
         (names.proposed, compared.proposed, NEW, 2),
     ):
         _add_daily(chart, name, daily.day, np.cumsum(daily.flow) * ACRE_FEET_PER_CFS_DAY, colour, width)
-    return chart.update_yaxes(hoverformat=",.0f")
+    return chart.update(yaxis={"hoverformat": ",.0f"})
 
 
 def water_years(impact: Impact) -> Figure | None:
@@ -66,7 +64,7 @@ def water_years(impact: Impact) -> Figure | None:
             charts.add_bars(chart, verdict, [year.water_year for year in own], changes, colour, width=0.6)
     add_thresholds(chart, [impact.threshold_pct], "y")
     _year_axis(chart, impact.water_years[0].water_year, impact.water_years[-1].water_year)
-    return chart.update_layout(barmode="relative")
+    return chart.update(barmode="relative")
 
 
 def attribution(impact: Impact) -> Figure | None:
@@ -78,13 +76,13 @@ def attribution(impact: Impact) -> Figure | None:
     chart = charts.figure("Change in volume (percentage points)", "", 220)
     style = {"orientation": "h", "textposition": "outside", "cliponaxis": False, "hoverinfo": "skip"}
     labels = [number(point, "+.2f") for point in points]
-    charts.add_bars(chart, "Attribution", points, list(parts), charts.SKY, text=labels, **style)
-    chart.update_traces(marker_color=[charts.SKY] * 3 + [charts.BLUE])
+    marker = {"color": [charts.SKY] * 3 + [charts.BLUE]}
+    charts.add_bars(chart, "Attribution", points, list(parts), charts.SKY, text=labels, marker=marker, **style)
     # A fixed least width, or rounding errors would fill the chart.
     low, high = min(0, *points), max(0, *points)
     margin = max(0.12 * (high - low), 0.5)
-    chart.update_xaxes(range=[low - margin, high + margin])
-    return chart.update_yaxes(autorange="reversed", showgrid=False).update_layout(showlegend=False, margin_t=10)
+    chart.update(xaxis={"range": [low - margin, high + margin]}, yaxis={"autorange": "reversed", "showgrid": False})
+    return chart.update(showlegend=False, margin={"t": 10})
 
 
 def day_states(comparison: Comparison) -> dict[str, Bools]:
@@ -110,30 +108,26 @@ def coverage(comparison: Comparison) -> Figure | None:
         if chosen.any():
             charts.add_bars(chart, name, periods, np.bincount(period[chosen], minlength=len(periods)), colour)
     if monthly:
-        chart.update_xaxes(type="category", nticks=9, range=_padded(0, len(periods) - 1))
+        chart.update(xaxis={"type": "category", "nticks": 9, "range": _padded(0, len(periods) - 1)})
     else:
         _year_axis(chart, int(periods[0]), int(periods[-1]))
-    return chart.update_yaxes(hoverformat="d").update_layout(barmode="stack", hovermode="x unified")
+    return chart.update(yaxis={"hoverformat": "d"}, barmode="stack", hovermode="x unified")
 
 
 def add_thresholds(chart: Figure, thresholds_pct: Collection[float], axis: str) -> None:
     """Dashed lines across the chart, on either side of zero on the given axis."""
-    across = "y" if axis == "x" else "x"
     for threshold in sorted(thresholds_pct):
         for side in (1, -1):
-            ends = {f"{axis}0": side * threshold, f"{axis}1": side * threshold, f"{across}0": 0, f"{across}1": 1}
-            line = {"color": charts.BLACK, "dash": "dash", "width": 1}
-            legend = {"name": f"±{threshold:g}% threshold", "showlegend": side > 0}
-            chart.add_shape(type="line", line=line, opacity=1, **ends, **legend, **{f"{across}ref": "paper"})
+            charts.add_rule(chart, f"±{threshold:g}% threshold", axis, side * threshold, "dash", in_legend=side > 0)
     values = [value for trace in chart.data for value in trace[axis]]
     low, high = min(-max(thresholds_pct), *values), max(*thresholds_pct, *values)
     margin = max(0.1 * (high - low), 0.1)
-    chart.layout[f"{axis}axis"].range = [low - margin, high + margin]
+    chart.layout[f"{axis}axis"]["range"] = [low - margin, high + margin]
 
 
 def _year_axis(chart: Figure, first: int, last: int) -> None:
     ticks = list(range(first, last + 1, 1 + (last - first) // 12))
-    chart.update_xaxes(range=_padded(first, last), tickformat="d", tickvals=ticks)
+    chart.update(xaxis={"range": _padded(first, last), "tickformat": "d", "tickvals": ticks})
 
 
 def _padded(first: int, last: int) -> list[float]:
@@ -145,10 +139,10 @@ def _padded(first: int, last: int) -> list[float]:
 def _by_date(y_title: str, day: Ints, height: int) -> Figure:
     chart = charts.figure("Date", y_title, height)
     ends = [f"{to_date(day[0] - 1)} 12:00", f"{to_date(day[-1])} 12:00"]
-    chart.update_xaxes(type="date", hoverformat="%Y-%m-%d", range=ends)
+    chart.update(xaxis={"type": "date", "hoverformat": "%Y-%m-%d", "range": ends})
     if day[-1] - day[0] < 8:  # or the ticks would fall on hours, which a daily mean does not have
-        chart.update_xaxes(dtick=DAY_MS)
-    return chart.update_yaxes(rangemode="tozero").update_layout(hovermode="x unified")
+        chart.update(xaxis={"dtick": DAY_MS})
+    return chart.update(yaxis={"rangemode": "tozero"}, hovermode="x unified")
 
 
 def _add_daily(chart: Figure, name: str, day: Ints, values: Floats, colour: str, width: float) -> None:
@@ -159,13 +153,15 @@ def _add_daily(chart: Figure, name: str, day: Ints, values: Floats, colour: str,
     filled[day - day[0]] = values.round(2)
     line = {"color": colour, "width": width}
     # A start and a step take the place of a date for every day, which would treble a long report's data.
-    charts.add_line(chart, name, [], filled, colour, line=line, legendgroup=colour)
-    chart.data[-1].update(x=None, x0=to_date(day[0]).isoformat(), dx=DAY_MS)
+    first = to_date(day[0]).isoformat()
+    charts.add_line(chart, name, None, filled, colour, line=line, legendgroup=colour, x0=first, dx=DAY_MS)
     known = np.pad(np.isfinite(filled), 1)
     if len(alone := np.flatnonzero(known[1:-1] & ~known[:-2] & ~known[2:])):
         dates = (day[0] + alone).astype("datetime64[D]")
-        charts.add_points(chart, name, dates, filled[alone], colour, legendgroup=colour, showlegend=False)
-        chart.data[-1].update(marker_size=1 + 2 * width, hoverinfo="skip")
+        charts.add_points(
+            chart, name, dates, filled[alone], colour, legendgroup=colour, showlegend=False, hoverinfo="skip"
+        )
+        chart.data[-1]["marker"]["size"] = 1 + 2 * width
 
 
 def _shade(chart: Figure, name: str, day: Ints) -> None:
@@ -177,5 +173,5 @@ def _shade(chart: Figure, name: str, day: Ints) -> None:
     outline = {"mode": "lines", "line": {"color": "#d9d9d9", "width": 1}, "legendrank": 2000}
     charts.add_area(chart, name, corners, [-1, 2, 2, -1] * (len(hours) // 4), charts.GREY, yaxis="y2", **outline)
     # The flows lie over the bands, and must not take their ticks from the bands' hidden axis.
-    chart.update_layout(yaxis={"overlaying": "y2", "tickmode": "auto"})
-    chart.update_layout(yaxis2={"range": [0, 1], "visible": False, "fixedrange": True})
+    chart.update(yaxis={"overlaying": "y2", "tickmode": "auto"})
+    chart.update(yaxis2={"range": [0, 1], "visible": False, "fixedrange": True})

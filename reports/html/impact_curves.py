@@ -1,14 +1,14 @@
 """Each proposed rating beside those it replaces, over the heads that it pumped against."""
 
-from collections.abc import Iterator, Mapping
-from itertools import product
+from collections import defaultdict
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 
 from pumpflow.analysis.impact.exposure import HEAD_BINS_PER_FT
 from pumpflow.analysis.impact.review import Review
-from pumpflow.engine.timeline import plan_of
+from pumpflow.engine.timeline import periods_in, plan_of
 from pumpflow.ratings.flow import rated_flow
 from pumpflow.reports.html import charts
 from pumpflow.reports.html.impact_charts import NEW, OLD
@@ -18,6 +18,11 @@ from pumpflow.schemas.daily import ACRE_FEET_PER_CFS_DAY
 from pumpflow.schemas.rating import Rating
 
 _DASHES = ("solid", "dash", "dot", "dashdot", "longdash")
+_MOST_CHARTS = 24  # a browser takes minutes to draw a thousand
+
+_Overlap = tuple[
+    Rating | None, Ints
+]  # an old rating of the same unit, and the days compared that it shares with a new one
 
 
 class Curves(NamedTuple):
@@ -32,15 +37,18 @@ class Curves(NamedTuple):
         return any(old.outlet_ft != self.rating.outlet_ft for old in self.replaced)
 
 
+def pumped_ratings(review: Review) -> list[Rating]:
+    return [one for one in review.proposed_ratings if one in review.exposures and review.exposures[one].volume]
+
+
 def curves(review: Review, proposed_name: str) -> list[Curves]:
-    pumped = [
-        rating for rating in review.proposed_ratings if rating in review.exposures and review.exposures[rating].volume
-    ]
-    return [_curves(review, rating, proposed_name) for rating in pumped]
+    """Of the ratings that pumped most, in the order of the station's file."""
+    pumped, overlaps = pumped_ratings(review), _overlaps(review)
+    largest = set(sorted(pumped, key=lambda rating: -review.exposures[rating].volume)[:_MOST_CHARTS])
+    return [_curves(review, rating, overlaps[rating], proposed_name) for rating in pumped if rating in largest]
 
 
-def _curves(review: Review, rating: Rating, name: str) -> Curves:
-    overlaps = list(_overlaps(review, rating))
+def _curves(review: Review, rating: Rating, overlaps: list[_Overlap], name: str) -> Curves:
     replaced = list(dict.fromkeys(old for old, _ in overlaps if old and old != rating))
     replaced = [] if review.old_set_is_refused else replaced
     by_head = {head: volume for head, volume in sorted(review.exposures[rating].by_head.items()) if volume}
@@ -61,16 +69,16 @@ def _curves(review: Review, rating: Rating, name: str) -> Curves:
     return Curves(rating, dates, rpm, replaced, chart)
 
 
-def _overlaps(review: Review, rating: Rating) -> Iterator[tuple[Rating | None, Ints]]:
-    """The old ratings of the same units, each with the days compared on which it and this one were both in force."""
+def _overlaps(review: Review) -> dict[Rating | None, list[_Overlap]]:
     station, day = review.station, review.comparison.proposed.day[review.comparison.compared]
     plans = plan_of(station, review.proposed_ratings), plan_of(station, station.ratings_of(review.old_set))
+    found: dict[Rating | None, list[_Overlap]] = defaultdict(list)
     for new_periods, old_periods in zip(*plans, strict=True):
-        for new, old in product(new_periods, old_periods):
-            start, stop = max(new.start, old.start), min(new.stop, old.stop)
-            days = day[(start // DAY_MS <= day) & (day * DAY_MS < stop)]
-            if new.rating == rating and new.in_service and start < stop and len(days):
-                yield old.rating, days
+        for new in (period for period in new_periods if period.in_service):
+            for old in periods_in(old_periods, new.start, new.stop):
+                if len(days := day[slice(*day.searchsorted([old.start // DAY_MS, -(-old.stop // DAY_MS)]))]):
+                    found[new.rating].append((old.rating, days))
+    return found
 
 
 def _flow(rating: Rating, head_ft: Floats, rpm: float | None) -> Floats:
@@ -81,14 +89,12 @@ def _add_volumes(chart: charts.Figure, by_head: Mapping[int, float]) -> None:
     middles = (np.array(list(by_head)) + 0.5) / HEAD_BINS_PER_FT
     volumes = (np.array(list(by_head.values())) * ACRE_FEET_PER_CFS_DAY).round(2)
     charts.add_bars(chart, "Volume pumped", middles, volumes, charts.GREY, yaxis="y2", width=0.9 / HEAD_BINS_PER_FT)
-    lower = chart.layout.yaxis.to_plotly_json() | {"domain": [0, 0.24], "nticks": 3}
-    chart.update_layout(yaxis2=lower, yaxis2_title_text="acre-ft", yaxis_domain=[0.32, 1])
-    chart.update_xaxes(anchor="y2", hoverformat=".2f")
+    upper = chart.layout["yaxis"]
+    lower = upper | {"domain": [0, 0.24], "nticks": 3, "title": upper["title"] | {"text": "acre-ft"}}
+    chart.update(yaxis={"domain": [0.32, 1]}, yaxis2=lower, xaxis={"anchor": "y2", "hoverformat": ".2f"})
 
 
 def _mark_range(chart: charts.Figure, rating: Rating, head_ft: Floats) -> None:
     edges = [edge for edge in rating.head_range_ft or () if head_ft[0] < edge < head_ft[-1]]
     for edge in edges:
-        line = {"color": charts.BLACK, "dash": "dot", "width": 1}
-        legend = {"name": "Limit of the rating's range", "showlegend": edge == edges[0]}
-        chart.add_shape(type="line", x0=edge, x1=edge, y0=0, y1=1, yref="paper", line=line, opacity=1, **legend)
+        charts.add_rule(chart, "Limit of the rating's range", "x", edge, "dot", in_legend=edge == edges[0])

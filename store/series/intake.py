@@ -112,6 +112,9 @@ class Intake:
                 held.close_run(self._folder)
             self._bytes = 0
 
+    def __len__(self) -> int:
+        return len(self._series)
+
     def __iter__(self) -> Iterator[Incoming]:
         """Each series once. It is dropped when the next is asked for."""
         for series_id in list(self._series):

@@ -14,7 +14,7 @@ import pyarrow as pa
 from pumpflow.schemas.arrays import Bools, Bytes, Ints
 from pumpflow.schemas.clock import ALWAYS, DAY_MS, FOREVER, HOUR_MS
 from pumpflow.schemas.readings import SeriesInfo
-from pumpflow.schemas.source import Readings, joined, one_reading
+from pumpflow.schemas.source import Basis, Readings, joined, one_reading
 from pumpflow.schemas.status import WRITTEN_DAY_AFTER
 from pumpflow.store.objects import Objects
 from pumpflow.store.series import parts
@@ -92,8 +92,24 @@ class StoredSeries:
         keys = vars(self.info) | {"extents": self.extents}
         return self.objects.stage(gzip.compress(json.dumps(keys).encode(), mtime=0), ".json.gz")
 
-    def _overlapping(self, start: int, stop: int) -> list[Extent]:
-        return [extent for extent in self.extents if extent.overlaps(start, stop)]
+    @cached_property
+    def _ends(self) -> tuple[list[int], list[int]]:
+        return [extent.first[0] for extent in self.extents], [extent.last[0] for extent in self.extents]
+
+    def _places(self, start: int, stop: int) -> tuple[int, int]:
+        """How many extents end before `start`, and how many begin before `stop`."""
+        firsts, lasts = self._ends
+        return bisect_left(lasts, start), bisect_left(firsts, stop)
+
+    def _overlapping(self, start: int, stop: int) -> tuple[Extent, ...]:
+        return self.extents[slice(*self._places(start, stop))] if start < stop else ()
+
+    def basis(self, start: int, stop: int) -> Basis:
+        ended, started = self._places(start, stop)
+        left = self.extents[ended - 1].last if ended else (ALWAYS,)
+        right = self.extents[started].first if started < len(self.extents) else (FOREVER,)
+        rows = [extent[:3] for extent in self.extents[ended:started]]
+        return Basis(left[0], right[0], (self.unit, left, rows, right))
 
     def statuses(self, start: int, stop: int) -> int:
         return reduce(or_, (extent.any_status for extent in parts.clip(self.objects, self.extents, start, stop)), 0)
@@ -107,9 +123,8 @@ class StoredSeries:
         )
 
     def read(self, start: int, stop: int) -> list[Readings]:
-        pieces = (
-            parts.read_readings(self.objects, extent).between(start, stop) for extent in self._overlapping(start, stop)
-        )
+        whole = ((extent, parts.read_readings(self.objects, extent)) for extent in self._overlapping(start, stop))
+        pieces = (piece if extent.lies_in(start, stop) else piece.between(start, stop) for extent, piece in whole)
         return [piece for piece in pieces if len(piece.time)]
 
     def table(self, start: int, stop: int) -> pa.Table:
@@ -118,14 +133,14 @@ class StoredSeries:
         return parts.stacked([parts.table_between(table, start, stop) for table in tables])
 
     def before(self, time: int) -> Readings | None:
-        started = bisect_left(self.extents, time, key=lambda extent: extent.first[0])
+        _, started = self._places(time, time)
         if not started:
             return None
         extent = self.extents[started - 1]
         return _reading(extent.last) if extent.last[0] < time else self._beside(extent, time, -1)
 
     def at_or_after(self, time: int) -> Readings | None:
-        ended = bisect_left(self.extents, time, key=lambda extent: extent.last[0])
+        ended, _ = self._places(time, time)
         if ended == len(self.extents):
             return None
         extent = self.extents[ended]

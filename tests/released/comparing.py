@@ -5,6 +5,8 @@ import math
 # Sentences for people. They may be reworded, but must still be there.
 WORDING = {"message", "error", "cautions", "warnings", "reasons", "attention", "failures", "config_change"}
 MAY_GROW = {"warnings": len, "method_version": int}
+# How the cache is laid out is no promise. The tests of `clean` hold these to the files that it removed.
+CACHE_SIZES = {"clean.json.files", "clean.json.bytes"}
 
 
 def differences(released, today, where=""):
@@ -15,7 +17,7 @@ def differences(released, today, where=""):
                 yield f"{where}.{key} is gone"
             elif key in MAY_GROW and MAY_GROW[key](today[key]) > MAY_GROW[key](value):
                 continue
-            elif key in WORDING:
+            elif key in WORDING or f"{where}.{key}" in CACHE_SIZES:
                 yield from differences(_shape(value), _shape(today[key]), f"{where}.{key}")
             else:
                 yield from differences(value, today[key], f"{where}.{key}")

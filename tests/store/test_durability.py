@@ -173,7 +173,9 @@ def test_clean_removes_the_cache_and_dead_runs_files_but_not_a_live_ones(workspa
     live = workspace.path / "data" / "cache" / temporary_name()
     for path in (live, live.with_name(dead)):
         path.write_text("half")
-    assert cli("-w", workspace.path, "clean", "--json").json["files"] == 2
+    [result] = live.parent.glob("*.result")
+    size = result.stat().st_size + len("half")
+    assert cli("-w", workspace.path, "clean", "--json").json == {"files": 2, "bytes": size, "set_aside": 0}
     assert files_of(workspace.path / "data") == sorted([*record, live])
 
 

@@ -1,0 +1,89 @@
+"""The totals of a window's days as the cache keeps them, and those of a whole period of record put together."""
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from pumpflow.engine.inputs import StationInputs
+from pumpflow.engine.timeline import Plan, rating_at
+from pumpflow.kernels.layout import TOO_FAST, Days
+from pumpflow.schemas.arrays import Ints
+from pumpflow.schemas.clock import DAY_MS, HOUR_MS
+from pumpflow.schemas.daily import UnitDays
+from pumpflow.schemas.errors import WrongSpeedError
+from pumpflow.schemas.flags import CORRECTED
+from pumpflow.schemas.rating import Rating
+from pumpflow.schemas.spans import Span
+
+
+class Turning(NamedTuple):
+    """How long a unit turned under a rating, and how much of that was at a speed that suits it."""
+
+    unit: int
+    start: int  # a time at which the rating was in force
+    total_ms: int
+    suitable_ms: int
+
+
+class WindowTotals(NamedTuple):
+    table: Ints  # by the field of `Days`, the unit and the day. A volume is there as its bits
+    turning: list[Turning]
+
+    @classmethod
+    def empty(cls, units: int, span: Span) -> Self:
+        return cls(np.zeros((len(Days._fields), units, (span[1] - span[0]) // DAY_MS), np.int64), [])
+
+    @classmethod
+    def from_bytes(cls, data: bytes, units: int, span: Span) -> Self:
+        numbers, size = np.frombuffer(data, "<i8"), len(Days._fields) * units * ((span[1] - span[0]) // DAY_MS)
+        turning = numbers[size:].reshape(-1, len(Turning._fields)).tolist()
+        return cls(numbers[:size].reshape(len(Days._fields), units, -1), list(map(Turning._make, turning)))
+
+    def to_bytes(self) -> bytes:
+        return b"".join(np.asarray(part, "<i8").tobytes() for part in self)
+
+    def days(self, unit: int) -> Days:
+        volume, known_ms, flags = self.table[:, unit]
+        return Days(volume.view(np.float64), known_ms, flags)
+
+
+def joined_totals(inputs: StationInputs, plan: Plan, windows: Sequence[WindowTotals]) -> UnitDays:
+    """`windows` are all those of the period of record, in order."""
+    refuse_wrong_speeds(inputs, plan, (counted for window in windows for counted in window.turning))
+    tables = [window.table for window in windows or [WindowTotals.empty(len(plan), (0, 0))]]
+    volume, known_ms, flags = np.concatenate(tables, axis=2)
+    totals = UnitDays(inputs.first_day, volume.view(np.float64), known_ms, flags)
+    _flag_corrected_days(inputs, totals)
+    return totals
+
+
+def _flag_corrected_days(inputs: StationInputs, totals: UnitDays) -> None:
+    count = totals.flags.shape[1]
+    for gauge in inputs.gauges:
+        if len(spans := gauge.corrected_spans()):
+            firsts, afters = ((spans + np.array([0, DAY_MS - 1])) // DAY_MS - inputs.first_day).clip(0, count).T
+            covering = np.cumsum(np.bincount(firsts, minlength=count + 1) - np.bincount(afters, minlength=count + 1))
+            for unit in (unit for unit, gauges in enumerate(inputs.unit_gauges) if gauge in gauges.values()):
+                totals.flags[unit] |= (covering[:-1] > 0) * CORRECTED
+
+
+def refuse_wrong_speeds(inputs: StationInputs, plan: Plan, turning: Iterable[Turning]) -> None:
+    total: Counter[tuple[int, Rating]] = Counter()
+    suitable: set[tuple[int, Rating]] = set()
+    for unit, start, total_ms, suitable_ms in turning:
+        if rating := rating_at(plan[unit], start):
+            if suitable_ms:
+                suitable.add((unit, rating))
+            else:
+                total[unit, rating] += total_ms
+    for (unit, rating), ms in total.items():
+        if ms > DAY_MS and (unit, rating) not in suitable:
+            raise WrongSpeedError(
+                f"{inputs.station.file}: unit {inputs.station.units[unit].name} turns for {ms / HOUR_MS:,.0f} hours "
+                f"under set {rating.set}, but speed {inputs.unit_gauges[unit]['speed'].name} is never between "
+                f"{rating.least_rpm:g} and {TOO_FAST * (rating.design_rpm or 0):g} rpm.",
+                f"Give design_rpm (now {rating.design_rpm:g}) as the series measures it, at the pump or the engine. "
+                "If the series is on/off, name it as status and not as speed.",
+            )

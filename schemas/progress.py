@@ -1,0 +1,68 @@
+"""How far long work has come. Any layer may say, and only a caller that has asked is told."""
+
+import threading
+from collections.abc import Callable, Iterable, Iterator, Sized
+from contextlib import contextmanager
+from typing import NamedTuple, Protocol, TypeVar
+
+T = TypeVar("T", covariant=True)
+
+
+class Progress(NamedTuple):
+    share: float  # of the work, that is done
+    subject: str | None  # what it is busy with, if that has changed
+
+
+Watcher = Callable[[Progress | None], None]  # None says that the work has ended
+
+
+class _Counted(Iterable[T], Sized, Protocol[T]): ...
+
+
+class _Current(threading.local):
+    """Only the thread that is watched reports, so work that it hands to others counts once."""
+
+    watcher: Watcher | None = None
+    step: tuple[float, float] | None = None  # the share at which it starts, and its own
+
+
+_current = _Current()
+
+
+@contextmanager
+def watched(watcher: Watcher) -> Iterator[None]:
+    _current.watcher = watcher
+    try:
+        yield
+    finally:
+        _current.watcher = _current.step = None
+        watcher(None)
+
+
+def tell_watcher(progress: Progress | None) -> None:
+    if _current.watcher is not None:
+        _current.watcher(progress)
+
+
+def report_share(share: float, subject: str | None = None) -> None:
+    """Of the step that is being taken."""
+    start, width = _current.step or (0, 1)
+    tell_watcher(Progress(start + width * share, subject))
+
+
+def in_steps(items: _Counted[T], subject: Callable[[T], str] | None = None) -> Iterator[T]:
+    """The items, each an equal step. Steps that are taken within a step count towards it."""
+    if _current.watcher is None:
+        yield from items
+        return
+    start, width = (outer := _current.step) or (0, 1)
+    each = width / max(len(items), 1)
+    try:
+        for number, item in enumerate(items):
+            _current.step = start + each * number, each
+            report_share(0, subject(item) if subject else None)
+            yield item
+    finally:
+        _current.step = None if _current.watcher is None else outer
+        if not outer:
+            tell_watcher(None)
