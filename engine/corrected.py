@@ -1,6 +1,5 @@
 """A series with its corrections, which apply as it is read, in the order in which they were made."""
 
-import threading
 from bisect import bisect_right
 from collections.abc import Callable, Sequence
 from functools import reduce
@@ -13,17 +12,11 @@ from pumpflow.engine.markers import Markers
 from pumpflow.schemas.arrays import Ints
 from pumpflow.schemas.clock import ALWAYS, FOREVER
 from pumpflow.schemas.correction import Correction
-from pumpflow.schemas.source import NO_READINGS, Basis, Readings, Series
+from pumpflow.schemas.source import Basis, Readings, Series, one_reading
 from pumpflow.schemas.spans import Span, joined_spans
 
 _STATUS_BITS = 8
 _ORIGIN_ZERO = -(1 << 45)  # long before any reading
-
-
-class _Latest(threading.local):
-    """What a thread read last. The readings on either side of a window are asked for next."""
-
-    low, high, readings = 0, 0, Pieces([])
 
 
 def markers_of(series: Series) -> Markers:
@@ -33,7 +26,10 @@ def markers_of(series: Series) -> Markers:
 class CorrectedSeries:
     def __init__(self, raw: Series, corrections: Sequence[Correction], stored: Callable[[str], Readings]) -> None:
         self.raw, self.corrections, self._stored = raw, corrections, stored
-        self.markers, self._latest = Markers(self, raw), _Latest()
+        self.markers = Markers(self, raw)
+        # The nearest readings on either side of each span that was read, since they are asked for next.
+        self._before: dict[int, Readings | None] = {}
+        self._at_or_after: dict[int, Readings | None] = {}
         self.id, self.unit, self.frequency, self.statistic = raw.id, raw.unit, raw.frequency, raw.statistic
         self._edits = [edit for correction in corrections for edit in edits_of(correction)]
         self._starts, self._stops = np.array([edit.span for edit in self._edits], np.int64).reshape(-1, 2).T
@@ -63,13 +59,17 @@ class CorrectedSeries:
         return Basis(low, high, (facts, list(map(tuple, corrections.values()))))
 
     def read(self, start: int, stop: int) -> list[Readings]:
-        return self._around(start, stop).within(start, stop) if start < stop else []
+        return self._within(start, stop) if start < stop else []
 
     def before(self, time: int) -> Readings | None:
-        return _if_any(self._around(time, time).before(time))
+        if time not in self._before:
+            self._within(time, time)
+        return self._before[time]
 
     def at_or_after(self, time: int) -> Readings | None:
-        return _if_any(self._around(time, time).at_or_after(time))
+        if time not in self._at_or_after:
+            self._within(time, time)
+        return self._at_or_after[time]
 
     def traced(self, start: int, stop: int) -> tuple[Readings, Ints]:
         """The readings in [start, stop), and the time of the raw one that each was. That of an added one is ALWAYS."""
@@ -80,13 +80,13 @@ class CorrectedSeries:
         origins = tags.astype(np.int64) >> _STATUS_BITS
         return Readings(time, value, tags.astype(np.uint8)), np.where(origins, origins + _ORIGIN_ZERO, ALWAYS)
 
-    def _around(self, start: int, stop: int) -> Pieces:
-        """All in [start, stop), and at least the nearest on either side."""
-        latest = self._latest
-        if not ((latest.low < start or latest.low == ALWAYS) and (stop < latest.high or latest.high == FOREVER)):
-            low, high, raw = self._raw_around(start, stop)
-            latest.low, latest.high, latest.readings = low, high, self._edited(low, high, raw)
-        return latest.readings
+    def _within(self, start: int, stop: int) -> list[Readings]:
+        readings = self._edited(*self._raw_around(start, stop))
+        self._before[start], self._at_or_after[stop] = (
+            _alone(readings.before(start)),
+            _alone(readings.at_or_after(stop)),
+        )
+        return readings.within(start, stop)
 
     def _raw_around(self, start: int, stop: int) -> tuple[int, int, list[Readings]]:
         """Out to a reading on each side that no edit moves or removes. Nothing beyond those can matter between them."""
@@ -112,5 +112,6 @@ class CorrectedSeries:
         return [self._edits[n] for n in ((self._starts < high) & (low < self._stops)).nonzero()[0].tolist()]
 
 
-def _if_any(reading: Readings) -> Readings | None:
-    return reading if reading is not NO_READINGS else None
+def _alone(reading: Readings) -> Readings | None:
+    """A copy, which keeps no window in memory."""
+    return one_reading(*(column[0] for column in reading)) if len(reading.time) else None

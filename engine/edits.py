@@ -1,21 +1,23 @@
 """What each kind of correction does to a run of readings."""
 
-from bisect import bisect_left
-from collections.abc import Callable, Iterable
+from bisect import bisect_left, bisect_right
+from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from pumpflow.schemas import status
 from pumpflow.schemas.arrays import Bools, Floats, Ints
-from pumpflow.schemas.columns import pooled
 from pumpflow.schemas.correction import Correction
 from pumpflow.schemas.source import NO_READINGS, Readings, one_reading
 from pumpflow.schemas.spans import Span
 
 
 class Pieces:
-    """Readings in time order. An edit replaces a few pieces, so its cost does not follow the length of the rest."""
+    """Readings in time order. An edit changes or replaces a few pieces, so its cost does not follow the rest.
+
+    Values are changed in place, so no piece may share its memory with another, or with anything else.
+    """
 
     def __init__(self, pieces: Iterable[Readings]) -> None:
         self.pieces = list(pieces)
@@ -43,10 +45,13 @@ class Pieces:
         self.pieces[places] = kept
         self._firsts[places] = [piece.time.item(0) for piece in kept]
 
-    def revalue(self, start: int, stop: int, changed: Callable[[Readings], Readings]) -> None:
-        """Change each piece in [start, stop), but not its times."""
-        for place in range(self._cut(start), self._cut(stop)):
-            self.pieces[place] = changed(self.pieces[place])
+    def parts(self, start: int, stop: int) -> Iterator[Readings]:
+        """Those in [start, stop), to be changed in place. No piece is cut."""
+        places = slice(max(bisect_right(self._firsts, start) - 1, 0), bisect_left(self._firsts, stop))
+        for time, value, bits in self.pieces[places]:
+            first = bisect_left(time.data, start)
+            if first < (last := bisect_left(time.data, stop, first)):
+                yield Readings(time[first:last], value[first:last], bits[first:last])
 
     def _cut(self, time: int) -> int:
         """Make a piece start at the first reading from this time on. Return its place."""
@@ -100,27 +105,19 @@ def _delete(editor: Editor, correction: Correction, start: int, stop: int) -> No
 
 
 def _missing(editor: Editor, correction: Correction, start: int, stop: int) -> None:
-    def blanked(old: Readings) -> Readings:
-        return Readings(old.time, np.full(len(old.time), np.nan), old.status | np.uint8(status.MISSING))
-
-    editor.readings.revalue(start, stop, blanked)
+    for _, value, bits in editor.readings.parts(start, stop):
+        value.fill(np.nan)
+        bits |= status.MISSING
 
 
 def _adjust(editor: Editor, correction: Correction, start: int, stop: int) -> None:
     """A marker is no measurement, and with an offset added it would no longer be known for one."""
     by, by_end = correction.by or 0, correction.by_end or 0
-
-    def adjusted(readings: Readings) -> Readings:
-        time, old, bits = readings
-        if correction.kind == "drift":
-            new = old + (by + (by_end - by) * ((time - start) / (correction.end - start)))
-        else:
-            new = (np.multiply if correction.kind == "scale" else np.add)(old, by, out=pooled(len(old), float))
-        if (are_markers := editor.are_markers(old)) is not None:
-            new[are_markers] = old[are_markers]
-        return Readings(time, new, bits)
-
-    editor.readings.revalue(start, stop, adjusted)
+    adjust = np.multiply if correction.kind == "scale" else np.add
+    for time, value, _ in editor.readings.parts(start, stop):
+        amount = by + (by_end - by) * ((time - start) / (correction.end - start)) if correction.kind == "drift" else by
+        are_markers = editor.are_markers(value)
+        adjust(value, amount, out=value, where=True if are_markers is None else ~are_markers)
 
 
 def _clock(editor: Editor, correction: Correction, *_: int) -> None:
@@ -134,13 +131,13 @@ def _set(editor: Editor, correction: Correction, start: int, stop: int) -> None:
     _keep_ended(editor, correction)
     last, end = editor.readings.before(stop), correction.end
     goes_on = len(last.time) and (len(editor.readings.at_or_after(end).time) or _holds_on(last, correction))
-    resumed = last._replace(time=np.array([end])) if goes_on else one_reading(end, np.nan, status.MISSING)
+    resumed = _copied(last)._replace(time=np.array([end])) if goes_on else one_reading(end, np.nan, status.MISSING)
     editor.readings.put(start, stop, one_reading(start, correction.value or 0, status.ESTIMATED), resumed)
 
 
 def _replace(editor: Editor, correction: Correction, start: int, stop: int) -> None:
     _keep_ended(editor, correction)
-    editor.readings.put(start, stop, editor.stored(correction.readings or ""))
+    editor.readings.put(start, stop, _copied(editor.stored(correction.readings or "")))
 
 
 def _keep_ended(editor: Editor, correction: Correction) -> None:
@@ -162,7 +159,7 @@ def _fill(editor: Editor, correction: Correction, start: int, stop: int) -> None
     estimates = estimates.between(start, stop) if len(correction.gaps) > 1 else estimates
     inside = readings.between(start, stop)
     if np.isnan(inside.value).all() and (len(inside.time) or stop - start >= correction.max_gap_ms):
-        readings.put(start, stop, estimates)  # as nearly always, none of the gap has been measured since
+        readings.put(start, stop, _copied(estimates))  # as nearly always, none of the gap has been measured since
         return
     near = _chained([readings.before(start), inside, readings.at_or_after(stop)])
     good = np.flatnonzero(is_good(near, editor.are_markers(near.value)))
@@ -185,6 +182,10 @@ def is_good(readings: Readings, are_markers: Bools | None) -> Bools:
 def are_gaps(readings: Readings, good: Ints, max_gap_ms: int) -> Bools:
     """For each step from one of the `good` rows to the next."""
     return np.asarray((np.diff(good) > 1) | (np.diff(readings.time[good]) > max_gap_ms))
+
+
+def _copied(readings: Readings) -> Readings:
+    return Readings(readings.time, readings.value.copy(), readings.status.copy())
 
 
 def _chained(pieces: list[Readings]) -> Readings:

@@ -42,7 +42,7 @@ class Marker(NamedTuple):
 
 
 class Markers:
-    """Those of one series. It is read whole at most once, and only if a value that is asked about looks like one."""
+    """Those of one series. It is judged at most once, and only if a value that is asked about looks like one."""
 
     def __init__(self, series: Series, raw: Series | None = None) -> None:
         """The `raw` readings decide what is suspected, so that no correction makes a marker or clears one."""
@@ -74,6 +74,8 @@ class Markers:
 
 
 def _suspected_in(series: Series) -> set[float]:
+    if not any(marker_like(readings.value, series.unit) for readings in in_pieces(series, ALWAYS, FOREVER)):
+        return set()  # a correction made the value that was asked about
     like_markers, others = Counter[float](), Counter[float]()
     for readings in in_pieces(series, ALWAYS, FOREVER):
         values, times = np.unique(readings.value[~np.isnan(readings.value)], return_counts=True)

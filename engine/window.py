@@ -44,17 +44,17 @@ class Window:
 
     def __init__(self, inputs: StationInputs, start: int, stop: int) -> None:
         self.inputs, self.start, self.stop = inputs, start, stop
-        self.stages = {
-            gauge: self._stage(gauge, gauge.around(start, stop)) for gauge in inputs.gauges if gauge.role in STAGES
-        }
-        self._speeds: dict[Drive, layout.Speed] = {}
+        # In the station's datum, and with NaN for a marker.
+        self.stage_readings = {gauge: gauge.around(start, stop) for gauge in inputs.gauges if gauge.role in STAGES}
+        self.stages = {gauge: self._stage(gauge, readings) for gauge, readings in self.stage_readings.items()}
+        self.speeds: dict[Drive, layout.Speed] = {}
         self._shown_speeds: dict[Drive, Floats] = {}  # with markers as they are stored
         self._speed_read: dict[Drive, Ints] = {}  # each day's flag
         for drive in dict.fromkeys(inputs.drives):
             readings = drive.gauge.around(start, stop)
             rows = readings.time.searchsorted(np.arange(start, stop + 1, DAY_MS))
             self._speed_read[drive] = (rows[1:] > rows[:-1]) * flags.SPEED_READ
-            self._speeds[drive] = self._speed(drive, inputs.speed(drive, readings))
+            self.speeds[drive] = self._speed(drive, inputs.speed(drive, readings))
 
     def _speed(self, drive: Drive, readings: Readings) -> layout.Speed:
         value = self._shown_speeds[drive] = drive.of_unit(readings.value)
@@ -104,8 +104,8 @@ class Window:
             n = self._rate(unit, period, room, totals, keep=True)
             time, bits, rating = cuts.time[: n + 1], cuts.flags[:n], period.rating
             self._flag_markers(unit, time, bits)
-            rows = _rows_for(self._speeds[drive].time, period.start, period.stop)
-            speeds = self._speeds[drive].time[rows], self._shown_speeds[drive][rows]
+            rows = _rows_for(self.speeds[drive].time, period.start, period.stop)
+            speeds = self.speeds[drive].time[rows], self._shown_speeds[drive][rows]
             design_rpm = rating.design_rpm if rating and rating.follows_speed and not drive.is_on_off else None
             flows = cuts.flow_start[:n], cuts.flow_end[:n]
             yield Segments(rating, time, bits, cuts.head[: n + 1], *flows, *speeds, design_rpm)
@@ -114,7 +114,7 @@ class Window:
         """The kernels do not say why a reading is implausible."""
         if not np.bitwise_or.reduce(bits) & flags.IMPLAUSIBLE:
             return
-        rows, speed = np.flatnonzero(bits & flags.IMPLAUSIBLE_SPEED), self._speeds[self.inputs.drives[unit]]
+        rows, speed = np.flatnonzero(bits & flags.IMPLAUSIBLE_SPEED), self.speeds[self.inputs.drives[unit]]
         bits[rows[speed.value[speed.time.searchsorted(time[rows], "right") - 1] == _MARKED_SPEED]] |= flags.MARKER
         rows = np.flatnonzero(bits & flags.IMPLAUSIBLE_STAGE)
         for stage in (self.stages[gauge] for gauge in self.inputs.unit_gauges[unit].values() if gauge.role in STAGES):
@@ -134,14 +134,14 @@ class Window:
 
         Pages that it does not touch cost nothing.
         """
-        holds = max(_count(speed.time, start, stop) for speed in self._speeds.values())
+        holds = max(_count(speed.time, start, stop) for speed in self.speeds.values())
         readings = holds + sum(_count(stage.time, start, stop) for stage in self.stages.values())
         return _empty(layout.Holds, holds), _empty(layout.SegmentBuffers, readings + (stop - start) // DAY_MS + 4)
 
     def _rate(self, unit: int, period: Period, room: _Room, totals: WindowTotals, keep: bool) -> int:
         """Add a period to the totals, and return how many segments were kept."""
         gauges, drive = self.inputs.unit_gauges[unit], self.inputs.drives[unit]
-        hw, (time, value, status) = self.stages[gauges["headwater"]], self._speeds[drive]
+        hw, (time, value, status) = self.stages[gauges["headwater"]], self.speeds[drive]
         tw = self.stages[gauges["tailwater"]] if "tailwater" in gauges else _FREE_OUTFALL
         rows = _rows_for(time, period.start, period.stop)
         speed = layout.Speed(time[rows], value[rows], status[rows])

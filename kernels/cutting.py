@@ -63,6 +63,9 @@ def cut(
                 k += ONE
             t = min(speed_time[k + ONE], stop)
             k += Index(t == speed_time[k + ONE])
+        if t == stop:  # nor is a head needed to end the day, so the stages are not searched
+            out.time[n] = t
+            return n, (i, j, k)
         i, j = latest(hw.time, t, i), latest(tw.time, t, j)
         while True:
             hw_ft, tw_ft = stage_at(hw.time, hw.value, i, t), stage_at(tw.time, tw.value, j, t)

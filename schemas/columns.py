@@ -17,7 +17,7 @@ _NUMPY = {
 
 
 def view(column: pa.Array, dtype: DTypeLike) -> NDArray[Any]:
-    """The values of a column of fixed width, read-only. Those under nulls are arbitrary."""
+    """The values of a column of fixed width, in its own memory. Those under nulls are arbitrary."""
     if not len(column):
         return np.empty(0, dtype)
     return np.frombuffer(column.buffers()[1], dtype, column.offset + len(column))[column.offset :]

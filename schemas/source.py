@@ -78,7 +78,7 @@ class Series(Protocol):
         """Of the readings in [start, stop) and the nearest on either side, without reading any."""
 
     def read(self, start: int, stop: int) -> list[Readings]:
-        """The readings in [start, stop), in pieces that are not empty."""
+        """The readings in [start, stop), in pieces that are not empty. A stored series makes them anew each time."""
 
     def before(self, time: int) -> Readings | None:
         """The last reading before a time, however far away."""

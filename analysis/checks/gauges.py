@@ -1,15 +1,15 @@
 """Suspect readings of a series in any role: markers, and two gauges in one series."""
 
-from collections.abc import Iterator
-from functools import partial
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from pumpflow.analysis.checks.alternation import Alternation, alternations
 from pumpflow.engine.doubts import about_marker
 from pumpflow.engine.gauges import Gauge
-from pumpflow.engine.inputs import StationInputs
-from pumpflow.kernels.threads import in_threads
+from pumpflow.engine.inputs import Drive
+from pumpflow.engine.window import Window
 from pumpflow.schemas.arrays import Ints
 from pumpflow.schemas.clock import DAY_MS, HOUR_MS
 from pumpflow.schemas.results.flows import Finding
@@ -28,18 +28,18 @@ def check_markers(station: Station, gauge: Gauge) -> Iterator[Finding]:
                 yield Finding.over(station.name, "implausible", message, (run[0], run[-1]))
 
 
-def check_speeds(inputs: StationInputs) -> Iterator[Finding]:
-    for gauge in (gauge for gauge in inputs.gauges if gauge.role == "speed"):
-        found = in_threads(partial(_merged_speeds, gauge), inputs.windows())
-        yield from about_alternations(inputs.station, gauge, [run for runs in found for run in runs])
+class SpeedCheck(NamedTuple):
+    station: Station
+    drive: Drive
 
+    def look_at(self, window: Window) -> list[Alternation]:
+        (time, rpm, _), (least, most) = window.speeds[self.drive], _MERGED_SPEED_RATIOS
+        found = alternations(time, rpm, least_share=1 - most)
+        runs = (run for run in found if least * run.high < run.low < most * run.high)
+        return [run for run in runs if _keeps_a_clock(time[slice(*time.searchsorted([run.span[0], run.span[1] + 1]))])]
 
-def _merged_speeds(gauge: Gauge, window: Span) -> list[Alternation]:
-    readings, (least, most) = gauge.around(*window), _MERGED_SPEED_RATIOS
-    readings.value[gauge.marker_rows(readings)] = np.nan
-    found = alternations(readings.time, readings.value, least_share=1 - most)
-    runs = (run for run in found if least * run.high < run.low < most * run.high)
-    return [run for run in runs if _keeps_a_clock(readings.between(run.span[0], run.span[1] + 1).time)]
+    def findings(self, windows: Sequence[list[Alternation]]) -> Iterator[Finding]:
+        return about_alternations(self.station, self.drive.gauge, [run for runs in windows for run in runs])
 
 
 def _keeps_a_clock(time: Ints) -> bool:

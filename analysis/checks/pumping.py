@@ -1,7 +1,7 @@
 """Suspect pumping: time that cannot be rated, heads outside a rating, and speeds that do not suit it."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import groupby, pairwise
 from typing import NamedTuple
 
@@ -11,7 +11,7 @@ from pumpflow.engine.gauges import STAGES, Gauge
 from pumpflow.engine.inputs import StationInputs
 from pumpflow.engine.timeline import Plan
 from pumpflow.engine.totals import Turning, refuse_wrong_speeds
-from pumpflow.engine.window import Window, map_windows
+from pumpflow.engine.window import Window
 from pumpflow.schemas import flags
 from pumpflow.schemas.arrays import Floats, Ints
 from pumpflow.schemas.clock import DAY_MS
@@ -61,15 +61,29 @@ class _Digest(NamedTuple):
     months: list[_Month]
 
 
-def check_pumping(inputs: StationInputs, plans: Mapping[str, Plan]) -> Iterator[Finding]:
-    """Under the plan of each rating set."""
-    windows = map_windows(inputs, lambda window: {name: _digests(plan, window) for name, plan in plans.items()})
-    for name, plan in plans.items():
+class _Seen(NamedTuple):
+    turning: list[Turning]
+    digests: list[_Digest]
+
+
+class PumpingCheck(NamedTuple):
+    inputs: StationInputs
+    rating_set: str
+    plan: Plan
+
+    def look_at(self, window: Window) -> _Seen:
+        seen = _Seen([], [])
+        for unit, timeline in enumerate(self.plan):
+            seen.digests.extend(_digest(unit, segments) for segments in window.segments(unit, timeline, seen.turning))
+        return seen
+
+    def findings(self, windows: Sequence[_Seen]) -> Iterator[Finding]:
+        inputs = self.inputs
         try:
-            refuse_wrong_speeds(inputs, plan, (counted for window in windows for counted in window[name][0]))
+            refuse_wrong_speeds(inputs, self.plan, (counted for seen in windows for counted in seen.turning))
         except WrongSpeedError as error:
             yield Finding.over(inputs.station.name, "design_speed", str(error), (inputs.start, inputs.stop), "error")
-        yield from _findings(inputs, name, (digest for window in windows for digest in window[name][1]))
+        yield from _findings(inputs, self.rating_set, (digest for seen in windows for digest in seen.digests))
 
 
 def _findings(inputs: StationInputs, rating_set: str, digests: Iterable[_Digest]) -> Iterator[Finding]:
@@ -96,15 +110,6 @@ def _findings(inputs: StationInputs, rating_set: str, digests: Iterable[_Digest]
                 f"{rating.design_rpm:g} in set {rating_set}. If its engine was changed, add a dated rating"
             )
             yield Finding.over(station.name, "design_speed", message, (run[0].span[0], run[-1].span[1]))
-
-
-def _digests(plan: Plan, window: Window) -> tuple[list[Turning], list[_Digest]]:
-    turning: list[Turning] = []
-    return turning, [
-        _digest(unit, segments)
-        for unit, timeline in enumerate(plan)
-        for segments in window.segments(unit, timeline, turning)
-    ]
 
 
 def _digest(unit: int, segments: Segments) -> _Digest:

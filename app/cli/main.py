@@ -1,6 +1,8 @@
 """Parses the command line, runs one command, and turns errors into messages and exit statuses."""
 
 import argparse
+import atexit
+import gc
 import io
 import logging
 import os
@@ -43,6 +45,8 @@ COMMANDS = {
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    if argv is None:
+        _collect_garbage_rarely()
     words = list(sys.argv[1:] if argv is None else argv)
     parser = _parser(words)
     args = parser.parse_args(words)
@@ -56,6 +60,12 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 2
     _prepare_streams()
     return _run(args)
+
+
+def _collect_garbage_rarely() -> None:
+    """Searching what the imports made, again and again and then at exit, would be a sixth of a recompute's time."""
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
 
 
 def _run(args: argparse.Namespace) -> int:

@@ -4,18 +4,19 @@ import logging
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from pumpflow.analysis.checks.gauges import check_markers, check_speeds
-from pumpflow.analysis.checks.pumping import check_pumping
+from pumpflow.analysis.checks.gauges import SpeedCheck, check_markers
+from pumpflow.analysis.checks.pumping import PumpingCheck
 from pumpflow.analysis.checks.stages import StageCheck
+from pumpflow.analysis.checks.walk import Check, findings_of
 from pumpflow.engine.doubts import doubts
 from pumpflow.engine.gauges import STAGES, Gauge, resolve
 from pumpflow.engine.inputs import StationInputs
 from pumpflow.engine.timeline import plan_of
 from pumpflow.formats.config.folder import SETTINGS_FILE
-from pumpflow.jobs.corrections.suggest import suggest
 from pumpflow.jobs.nightly.inbox import check_rules
 from pumpflow.jobs.record.codes import stored_doubts
 from pumpflow.jobs.station.archive import about_ownerless_reloads, latest_download
@@ -47,6 +48,8 @@ def check(
     findings += [*about_settings, *_about_inbox_rules(view)]
     findings.stations = tuple(name for name in stations or view.stations.names() if name not in errors)
     if suggestions:
+        from pumpflow.jobs.corrections.suggest import suggest
+
         suggest(view, findings, suggestions)
     if error := combined_error(errors.values()):
         raise error.with_result(findings)
@@ -67,33 +70,50 @@ def _of_station(view: View, name: str, rating_set: str | None, dates: Dates) -> 
     except InputError as error:
         return [Finding(name, "config", str(error), severity="error")]
     found = [Finding(name, "config", warning) for warning in station.warnings()]
-    found += _about_the_series(view, station)
     try:
         inputs = StationInputs(station, view.record())
     except InputError as error:
+        found += _about_the_series(view, station, without_markers=[])
         if str(error) not in (finding.message for finding in found):
             found.append(Finding(name, "unsuitable_series", str(error), severity="error"))
         return list(dict.fromkeys(found))
-    sets = [rating_set] if rating_set else [station.in_use, station.proposed or station.in_use]
-    found += check_pumping(inputs, {name: plan_of(station, station.ratings_of(name)) for name in sets})
-    found += [*_about_stages(view, inputs), *check_speeds(inputs)]
+    in_readings = _about_the_readings(view, inputs, rating_set)
+    unmarked = [key for key, gauge in zip(station.gauges(), inputs.gauges, strict=True) if not _showed_markers(gauge)]
+    found += [*_about_the_series(view, station, unmarked), *in_readings]
     if dates != ALL_DATES and not dates.include(np.arange(inputs.first_day, inputs.stop_day)).any():
         logging.getLogger("pumpflow").warning(f"{name} has no readings to check on the dates asked for.")
     return [finding for finding in dict.fromkeys(found) if finding.touches(dates)]
 
 
-def _about_stages(view: View, inputs: StationInputs) -> Iterator[Finding]:
-    station = inputs.station
+def _about_the_readings(view: View, inputs: StationInputs, rating_set: str | None) -> list[Finding]:
+    station, faults = inputs.station, []
+    sets = dict.fromkeys([rating_set] if rating_set else [station.in_use, station.proposed or station.in_use])
+    checks: list[Check[Any]] = [PumpingCheck(inputs, name, plan_of(station, station.ratings_of(name))) for name in sets]
     for gauge in (gauge for gauge in inputs.gauges if gauge.role in STAGES):
-        neighbour = None
         try:
-            if name := station.checks.of(gauge.role).neighbour:
-                neighbour = resolve(station, "neighbour", (Entry.model_validate({"series": name}),), view.record())
-                _refuse_own_series(inputs, gauge, neighbour)
+            neighbour = _neighbour_of(view, inputs, gauge)
         except InputError as error:
             neighbour = None
-            yield Finding(station.name, "unresolved_series", str(error), severity="error")
-        yield from StageCheck(inputs, gauge, neighbour).findings()
+            faults.append(Finding(station.name, "unresolved_series", str(error), severity="error"))
+        checks.append(StageCheck(inputs, gauge, neighbour))
+    checks += [SpeedCheck(station, drive) for drive in dict.fromkeys(inputs.drives) if not drive.is_on_off]
+    return [*faults, *findings_of(inputs, checks)]
+
+
+def _showed_markers(gauge: Gauge) -> bool:
+    """In the windows, which judge every reading but a speed's last. If not, it need not be searched for them."""
+    last = gauge.before(FOREVER)
+    return any(any(link.markers.verdicts.values()) for link in gauge.links) or bool(
+        last and len(gauge.marker_rows(last))
+    )
+
+
+def _neighbour_of(view: View, inputs: StationInputs, gauge: Gauge) -> Gauge | None:
+    if not (name := inputs.station.checks.of(gauge.role).neighbour):
+        return None
+    neighbour = resolve(inputs.station, "neighbour", (Entry.model_validate({"series": name}),), view.record())
+    _refuse_own_series(inputs, gauge, neighbour)
+    return neighbour
 
 
 def _refuse_own_series(inputs: StationInputs, gauge: Gauge, neighbour: Gauge) -> None:
@@ -104,12 +124,16 @@ def _refuse_own_series(inputs: StationInputs, gauge: Gauge, neighbour: Gauge) ->
             raise InputError(f"{inputs.station.file}: checks: {problem}. Name another gauge of stage.")
 
 
-def _about_the_series(view: View, station: Station) -> Iterator[Finding]:
+def _about_the_series(view: View, station: Station, without_markers: list[tuple[str, SeriesList]]) -> Iterator[Finding]:
     roles = [*station.gauges(), *([("archive", station.archive)] if station.archive else [])]
-    return chain.from_iterable(in_threads(lambda role: list(_about_gauge(view, station, *role)), roles))
+    return chain.from_iterable(
+        in_threads(lambda key: list(_about_gauge(view, station, *key, key not in without_markers)), roles)
+    )
 
 
-def _about_gauge(view: View, station: Station, role: str, entries: SeriesList) -> Iterator[Finding]:
+def _about_gauge(
+    view: View, station: Station, role: str, entries: SeriesList, may_have_markers: bool
+) -> Iterator[Finding]:
     try:
         gauge = resolve(station, role, entries, view.snapshot if role == "archive" else view.record())
         if role == "archive":
@@ -122,7 +146,7 @@ def _about_gauge(view: View, station: Station, role: str, entries: SeriesList) -
     ends = gauge.at_or_after(ALWAYS), gauge.before(FOREVER)
     first, last = (to_datetime(reading.time[0]) if reading else None for reading in ends)
     yield from (Finding(station.name, "unsuitable_series", doubt, first, last) for doubt in doubts(station, gauge))
-    yield from check_markers(station, gauge)
+    yield from check_markers(station, gauge) if may_have_markers else ()
     yield from _about_stray_times(view, station, gauge)
     yield from _about_codes(view, station, gauge)
 
