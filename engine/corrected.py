@@ -56,7 +56,7 @@ class CorrectedSeries:
             low, high, facts = self.raw.basis(start, stop)
             left, right = self._reshaped_at(low), self._reshaped_at(high)
         corrections = {id(edit.correction): edit.correction for edit in self._edits_in(low, high + 1)}
-        return Basis(low, high, (facts, list(map(tuple, corrections.values()))))
+        return Basis(low, high, (*facts, *map(tuple, corrections.values())))
 
     def read(self, start: int, stop: int) -> list[Readings]:
         return self._within(start, stop) if start < stop else []

@@ -14,4 +14,5 @@ if __name__ == "__main__":
     case8_flow(2, 4, 1000, a=100, b=-1, c=2, design_rpm=1000)
     with tempfile.TemporaryDirectory() as folder, redirect_stdout(io.StringIO()):
         write_station(Path(folder), archive="Q").load(steady_record(), archive())
+        main(["-w", folder, "export", "EX", "--breakpoints", "-o", f"{folder}/EX.csv"])
         raise SystemExit(main(["-w", folder, "impact", "EX", "--set", "new", "--report", f"{folder}/EX.html"]))

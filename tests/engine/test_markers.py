@@ -150,3 +150,10 @@ def test_a_long_stop_is_unknown_while_the_headwater_is_nothing_but_a_marker(tmp_
 def test_the_cure_for_a_huge_marker_in_metres_gives_it_as_written(tmp_path, written):
     [warning] = attention(station(tmp_path), frame("TW", [(WHEN, float(written))], unit="m"))
     assert f"--missing {written} if the file is in m" in warning
+
+
+@pytest.mark.parametrize("series", ["HW", "N1"])
+def test_check_finds_a_marker_that_is_a_series_last_reading(tmp_path, series):
+    workspace = write_station(tmp_path)
+    workspace.load(steady_record(), frame(series, [("2021-03-11 06:00", 32767)]))
+    assert sum("looks like a marker" in finding.message for finding in workspace.check()) == 1

@@ -1,6 +1,8 @@
 import pytest
 from building import archive, frame, steady_record, steady_workspace, write_station
 
+from pumpflow.store import query as store_query
+
 
 def test_sql_views(tmp_path, cli):
     write_station(tmp_path, archive="Q").load(steady_record(), archive(), frame("HW", [("2021-03-01", 0, "M", "A")]))
@@ -69,3 +71,42 @@ def test_nothing_but_a_query_is_run(workspace, cli, query):
 def test_a_view_whose_name_is_computed_is_refused_and_not_taken_for_empty(workspace, cli):
     refused = cli("sql", "SELECT count(*) FROM query_table('daily' || '_flows')")
     assert (refused.status, "Write the name of the view itself" in refused.err) == (2, True)
+
+
+# Each series has 41 readings.
+@pytest.mark.parametrize(
+    ("query", "rows", "read"),
+    [
+        ("FROM readings WHERE series = 'HW'", 41, "HW"),
+        ("FROM Readings AS r WHERE value > 0 AND 'HW' = R.Series", 41, "HW"),
+        ("FROM reading_sources WHERE series IN ('HW', 'TW', 'it''s')", 82, "HW,TW"),
+        ("FROM corrected_readings WHERE series LIKE 'N_' OR series = 'TW'", 82, "N1,TW"),
+        ("FROM readings WHERE series = 'hw'", 0, ""),
+        ("FROM readings a JOIN readings b USING (time) WHERE a.series = 'HW' AND b.series = 'TW'", 41, "HW,TW"),
+        ("FROM readings WHERE series = 'HW' AND time IN (SELECT time FROM readings WHERE series = 'N1')", 41, "HW,N1"),
+        ("FROM readings WHERE series = 'HW' OR value = 4", 82, "HW,N1,TW"),
+        ("FROM readings WHERE NOT series = 'HW'", 82, "HW,N1,TW"),
+        ("FROM readings WHERE series NOT IN ('HW')", 82, "HW,N1,TW"),
+        ("FROM readings WHERE series NOT LIKE 'H%'", 82, "HW,N1,TW"),
+        ("FROM readings WHERE series ILIKE 'h%'", 41, "HW,N1,TW"),
+        ("FROM readings WHERE series = 'hw' COLLATE NOCASE", 41, "HW,N1,TW"),
+        ("FROM readings WHERE series IN ('HW', upper('tw'))", 82, "HW,N1,TW"),
+        ("FROM readings a JOIN readings b USING (time) WHERE a.series = 'HW'", 123, "HW,N1,TW"),
+        ("FROM readings WHERE series = 'HW' AND value < (SELECT avg(value) FROM readings)", 41, "HW,N1,TW"),
+        ("WITH every AS (SELECT 'HW' AS series FROM readings) FROM every WHERE series = 'HW'", 123, "HW,N1,TW"),
+        ("FROM readings AS r(name), (SELECT 'HW' AS series) WHERE series = 'HW'", 123, "HW,N1,TW"),
+        ("FROM readings WHERE series = 'HW' UNION ALL FROM query_table('readings')", 164, "HW,N1,TW"),
+        ("FROM (SELECT 2000 AS top) ASOF JOIN readings ON top >= value WHERE series = 'HW'", 0, "HW,N1,TW"),
+    ],
+)
+def test_a_query_reads_only_the_series_that_it_can_see(three_series, monkeypatch, query, rows, read):
+    opened, rows_of = set(), store_query._rows_of
+    monkeypatch.setattr(store_query, "_rows_of", lambda series: opened.add(series.id) or rows_of(series))
+    assert (len(three_series.sql(query)), ",".join(sorted(opened))) == (rows, read)
+
+
+@pytest.fixture(scope="module")
+def three_series(tmp_path_factory):
+    workspace = write_station(tmp_path_factory.mktemp("three"))
+    workspace.load(steady_record())
+    return workspace

@@ -7,7 +7,9 @@ from importlib.resources import files
 from pathlib import Path
 from urllib.parse import unquote
 
+import building
 import numpy as np
+import plotly.graph_objects as go
 import pytest
 from browser import open_report
 from impact_kit import new, old, only_a, station, write_station
@@ -204,3 +206,17 @@ def test_an_index_is_written_even_if_every_station_fails(cli, tmp_path):
     write_station(tmp_path, [old(), new(b=1)])
     assert cli("impact", "--all", "--report", "all.html").status == 2
     assert "P was not analysed. config/stations/P.toml" in words(tmp_path / "all.html")
+
+
+def test_every_chart_is_one_that_plotly_accepts(s13, report):
+    """The script would ignore a misspelt key. Plotly's own classes refuse it."""
+    figures = re.findall(r'<script type="application/json">(.*?)</script>', body(report("S13")))
+    assert len([go.Figure(json.loads(figure)) for figure in figures]) >= 6
+
+
+def test_of_many_ratings_those_that_pumped_most_are_drawn(report, tmp_path):
+    dated = [building.RATING | {"a": 100 + n, "from": date(2021, 3, 1 + n)} for n in range(30)]
+    building.write_station(tmp_path, ratings=dated).load(building.steady_record(end="2021-03-31"))
+    path = report("EX", "--against", "old")
+    assert "Of 30 ratings, only the 24 that pumped most are shown." in words(path)
+    assert re.findall(r'Days compared: 2021-03-(\d+) to [^"<]*"', body(path)) == [f"{day:02}" for day in range(7, 31)]

@@ -1,5 +1,6 @@
 """Each key of a station file is changed in turn. A new key fails the first test until it has a case here."""
 
+from contextlib import suppress
 from datetime import date
 
 import pandas as pd
@@ -9,6 +10,7 @@ from building import RATING, STATION, archive, steady, steady_record, write_stat
 from pumpflow.jobs.station.flows import StationFlows
 from pumpflow.jobs.view import View
 from pumpflow.ratings.form import FORMS
+from pumpflow.schemas.errors import WrongSpeedError
 from pumpflow.schemas.station import Station, Unit
 
 DAY = date(2021, 3, 5)
@@ -67,10 +69,13 @@ def root(tmp_path_factory):
     return workspace.path
 
 
-def key_with(root, changes):
+def keys_with(root, changes):
+    """That of the whole result, and those of its windows."""
     write_station(root, BASE | changes)
     flows = StationFlows(View.of(root), changes.get("station", "EX"))
-    return flows.key(flows.plan("old"))
+    with suppress(WrongSpeedError):  # it is raised once the windows are kept
+        flows.totals(flows.plan("old"), "old")
+    return flows.key(flows.plan("old")), set(flows.view.cache.get(flows._slot("old"))) - {"markers"}
 
 
 def test_every_key_has_a_case():
@@ -81,9 +86,11 @@ def test_every_key_has_a_case():
 
 @pytest.mark.parametrize("key", DECIDING)
 def test_a_key_that_can_change_a_flow_changes_the_cache_key(root, key):
-    assert key_with(root, DECIDING[key]) != key_with(root, {})
+    (whole, windows), (usual_whole, usual_windows) = keys_with(root, DECIDING[key]), keys_with(root, {})
+    assert whole != usual_whole
+    assert windows != usual_windows
 
 
 @pytest.mark.parametrize("key", HARMLESS)
 def test_a_key_that_cannot_leaves_the_cached_result_good(root, key):
-    assert key_with(root, HARMLESS[key]) == key_with(root, {})
+    assert keys_with(root, HARMLESS[key]) == keys_with(root, {})

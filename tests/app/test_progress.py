@@ -1,0 +1,71 @@
+"""Long work shows one bar on a terminal, and nothing when it is redirected."""
+
+import io
+import re
+import subprocess
+import sys
+import threading
+
+import pytest
+from building import save, steady_record, steady_workspace, write_station
+
+from pumpflow.cli import progress_bar
+from pumpflow.cli.main import main
+from pumpflow.kernels.threads import in_threads
+from pumpflow.schemas.progress import in_steps, report_share, watched
+
+COMMANDS = ["recompute --force", "check", "impact --all", "export EX --breakpoints -o a.csv", "verify", "load a.txt"]
+HIDE_CURSOR, SHOW_CURSOR, WIPE_LINE = "\x1b[?25l", "\x1b[?25h", "\x1b[2K"
+
+
+class Terminal(io.StringIO):
+    def isatty(self):
+        return True
+
+
+@pytest.fixture
+def workspace(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("TERM", "xterm")
+    save(tmp_path / "a.txt", steady_record())
+    return steady_workspace(tmp_path)
+
+
+def on_a_terminal(monkeypatch, command):
+    monkeypatch.setattr(sys, "stderr", terminal := Terminal())
+    assert main(command.split()) == 0
+    return terminal.getvalue()
+
+
+@pytest.mark.parametrize("command", COMMANDS)
+def test_long_work_draws_one_bar_and_wipes_it(workspace, monkeypatch, command):
+    monkeypatch.setattr(progress_bar, "LONG_SECONDS", 0)
+    shown = on_a_terminal(monkeypatch, command)
+    assert re.search(rf"{command.split()[0]} .*\d%", shown)
+    assert (shown.count(HIDE_CURSOR), shown.count(SHOW_CURSOR), shown.endswith(WIPE_LINE)) == (1, 1, True)
+
+
+@pytest.mark.parametrize("command", COMMANDS)
+def test_nothing_is_drawn_when_redirected(workspace, monkeypatch, cli, command):
+    monkeypatch.setattr(progress_bar, "LONG_SECONDS", 0)
+    assert cli(*command.split()).err == ""
+
+
+def test_short_work_draws_nothing(workspace, monkeypatch):
+    monkeypatch.setattr(progress_bar, "LONG_SECONDS", 3600)
+    assert on_a_terminal(monkeypatch, "recompute --force") == ""
+
+
+def test_steps_within_steps_move_one_share_and_other_threads_say_nothing():
+    told = []
+    with watched(told.append):
+        for _ in in_steps("AB", str):
+            in_threads(lambda _: threading.current_thread() is threading.main_thread() or report_share(1), range(2))
+    assert told == [(0, "A"), (0, None), (0.25, None), (0.5, "B"), (0.5, None), (0.75, None), None, None]
+
+
+def test_a_recompute_imports_neither_scipy_nor_rich(tmp_path):
+    write_station(tmp_path).load(steady_record())
+    code = "import sys; from pumpflow.cli.main import main; main(['recompute', '--force']); print(*sys.modules)"
+    modules = subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path, text=True).split()
+    assert ("numba" in modules, "scipy.linalg" in modules, "rich" in modules) == (True, False, False)

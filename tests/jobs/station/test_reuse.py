@@ -1,0 +1,195 @@
+"""A result that is reused in part is the very one that a forced recompute gives."""
+
+import os
+import random
+import shutil
+import tempfile
+from contextlib import suppress
+from dataclasses import replace
+from datetime import timedelta
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from building import RATING, frame, steady, steady_record, write_station
+from hypothesis import HealthCheck, settings
+from hypothesis import strategies as st
+from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, precondition, rule
+from random_corrections import correct, in_use, random_fix, stages_of
+from random_stations import DAYS, START, as_frame, moment, random_station, rating
+from twin import Reading
+
+from pumpflow import PumpflowError
+from pumpflow.engine import inputs
+from pumpflow.engine.window import Window
+from pumpflow.jobs.station.flows import StationFlows
+from pumpflow.jobs.view import View
+from pumpflow.schemas.clock import DAY_MS
+from pumpflow.store.cache import WriteOnlyCache
+from pumpflow.store.series import compaction, merge
+
+RANDOM = st.integers(0, 10**6).map(random.Random)
+MARKER = 999.9
+
+
+def use_blocks_of(days, patch):
+    """For the store's files and the engine's windows alike."""
+    for module in (compaction, merge, inputs):
+        patch.setattr(module, "BLOCK_MS", days * DAY_MS)
+
+
+def bits_of(view):
+    """Of each unit's totals and each rating's exposure, or else the refusal."""
+    try:
+        flows = StationFlows(view, "EX", warns=False)
+        totals = flows.totals(plan := flows.plan("set"), "set")
+        days = totals.first_day + np.arange(totals.flags.shape[1])
+        exposures = flows.exposures(plan, "set", totals, days[totals.known_ms.min(axis=0) == DAY_MS])
+    except PumpflowError as error:
+        return str(error)
+    columns = [column.tobytes() for column in (totals.volume, totals.known_ms, totals.flags)]
+    exposed = {key: vars(one) | {"gradient": np.array(one.gradient).tobytes()} for key, one in exposures.items()}
+    return totals.first_day, columns, exposed
+
+
+class Station(RuleBasedStateMachine):
+    """Eight windows or more. Readings are sparse, so a hold or a gap often reaches across several."""
+
+    def __init__(self):
+        super().__init__()
+        self.root, self.patch = (
+            Path(tempfile.mkdtemp(dir=os.environ.get("PYTEST_DEBUG_TEMPROOT"))),
+            pytest.MonkeyPatch(),
+        )
+        self.revisions = []
+        use_blocks_of(3, self.patch)
+
+    def teardown(self):
+        self.patch.undo()
+        shutil.rmtree(self.root)
+
+    @initialize(seed=st.integers(0, 10**6))
+    def build(self, seed):
+        self.station, series = random_station(seed)
+        self.workspace = write_station(self.root, self.station)
+        self.workspace.load(as_frame(series))
+
+    def store(self, name, readings, **policy):
+        self.revisions += filter(None, [self.workspace.load(as_frame({name: readings}), **policy)["revision"]])
+
+    def value_of(self, rng, name):
+        usual = round(rng.uniform(1, 6), 2) if name in stages_of(self.station) else rng.choice([0, 0, 1, 800, 1000])
+        return rng.choice([usual] * 8 + [None, MARKER])
+
+    @rule(rng=RANDOM)
+    def load_within_or_beside_the_record(self, rng):
+        name, start = rng.choice(in_use(self.station)), moment(rng, -5, DAYS + 5)
+        step = timedelta(hours=rng.choice([1, 7, 100]))
+        readings = [Reading(start + n * step, self.value_of(rng, name)) for n in range(rng.choice([1, 1, 2, 6]))]
+        self.store(name, readings, **{rng.choice(["keep", "replace"]): True})
+
+    @rule(rng=RANDOM)
+    def load_a_new_day(self, rng):
+        name = rng.choice(in_use(self.station))
+        last = self.workspace.readings(name)["time"].max().to_pydatetime()
+        self.store(name, [Reading(last + timedelta(hours=rng.choice([5, 24, 90])), self.value_of(rng, name))])
+
+    @rule(rng=RANDOM)
+    def load_so_many_values_near_a_marker_that_it_is_believed(self, rng):
+        readings = [Reading(START + timedelta(minutes=n), MARKER - 1 - n % 9) for n in range(40)]
+        self.store(rng.choice(in_use(self.station)), readings, keep=True)
+
+    @rule(rng=RANDOM)
+    def make_a_correction(self, rng):
+        with suppress(PumpflowError):  # its span may have no readings
+            fix = random_fix(rng, self.station, rng.choice(in_use(self.station)))
+            self.revisions += filter(None, [correct(self.workspace, fix)])
+
+    @precondition(lambda self: self.revisions)
+    @rule(rng=RANDOM)
+    def revert(self, rng):
+        with suppress(PumpflowError):  # a revert of it may have been reverted in turn
+            number = self.revisions.pop(rng.randrange(len(self.revisions)))
+            self.revisions.append(self.workspace.revert(number).revision)
+
+    @rule(rng=RANDOM)
+    def edit_the_config(self, rng):
+        ratings, units, number = (
+            self.station["ratings"],
+            self.station["units"],
+            rng.randrange(len(self.station["ratings"])),
+        )
+        dated = {key: ratings[number][key] for key in ("units", "from", "until") if key in ratings[number]}
+        other = rating(rng, has_tailwater=False) | dated | rng.choice([{}, {"covariance": np.eye(3).tolist()}])
+        later = {key: value for key, value in other.items() if key != "until"} | {"from": moment(rng)}
+        changed = self.station | rng.choice(
+            [
+                {"ratings": [*ratings[:number], other, *ratings[number + 1 :]]},
+                {"ratings": [*ratings, later]},
+                {"ratings": [one | {"covariance": np.eye(3).tolist()} for one in ratings]},
+                {"hold_last_stop": not self.station.get("hold_last_stop")},
+                {"max_hold_days": rng.choice([0.5, 4, 30])},
+                {"max_stage_gap_hours": rng.choice([6, 200])},
+                {"units": [units[0] | {"in_service_until": moment(rng, 12)}, *units[1:]]},
+            ]
+        )
+        write_station(self.root, changed)
+        self.station = changed if View.of(self.root).stations.good else self.station  # two ratings may now tie
+        write_station(self.root, self.station)
+
+    @invariant()
+    def what_is_reused_equals_what_is_forced(self):
+        view = View.of(self.root)
+        assert bits_of(view) == bits_of(replace(view, cache=WriteOnlyCache(self.root / "elsewhere")))
+
+
+TestStation = pytest.mark.long(Station.TestCase)
+TestStation.settings = settings(
+    max_examples=25,
+    stateful_step_count=15,
+    deadline=None,
+    derandomize=True,
+    database=None,
+    suppress_health_check=list(HealthCheck),
+)
+
+
+@pytest.fixture
+def month(tmp_path, monkeypatch):
+    """Ten windows of three days, computed. Gives the workspace, and a function that recomputes it."""
+    use_blocks_of(3, monkeypatch)
+    workspace, computed, totals = write_station(tmp_path), [], Window.totals
+    workspace.load(steady_record(start="2021-03-01", end="2021-03-31"))
+    workspace.recompute()
+    monkeypatch.setattr(Window, "totals", lambda window, plan: computed.append(window.start) or totals(window, plan))
+
+    def first_days_of_computed_windows():
+        workspace.recompute()
+        days = [pd.Timestamp(start, unit="ms").day for start in sorted(computed)]
+        computed.clear()
+        return days
+
+    return workspace, first_days_of_computed_windows
+
+
+def test_only_the_windows_that_a_change_can_reach_are_computed_again(month):
+    workspace, computed = month
+    assert computed() == []
+    workspace.load(steady_record(start="2021-03-31 06:00", end="2021-04-01"))
+    assert computed() == [31]
+    revision = workspace.correct("HW", "offset", by=1, start="2021-03-14", end="2021-03-14", reason="A test").revision
+    assert computed() == [13]
+    workspace.revert(revision)
+    assert computed() == [13]
+    write_station(workspace.path, ratings=[RATING, RATING | {"a": 90, "from": pd.Timestamp("2021-03-26").date()}])
+    assert computed() == [25, 28, 31]
+
+
+def test_a_load_that_clears_a_marker_renews_a_window_far_from_it(month):
+    workspace, _ = month
+    workspace.load(frame("N1", [("2021-03-02 06:00", 799.9), ("2021-03-02 12:00", 9999)]))
+    write_station(workspace.path, ratings=[RATING | {"max_rpm": 20_000}])
+    assert "implausible" in workspace.daily("EX")["flags"][1]
+    workspace.load(steady("N1", 9990, start="2021-03-29", end="2021-03-30"))
+    assert "implausible" not in workspace.daily("EX")["flags"][1]
