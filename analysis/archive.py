@@ -34,7 +34,7 @@ def restated(readings: Readings, loads: Ints) -> Bools:
 def downloaded(station: str, readings: Readings, codes: Sequence[str | None], markers: Sequence[float]) -> Daily:
     bits = readings.status.astype(np.int64)
     plain = np.select([bits & status.MISSING != 0, bits & status.PROVISIONAL != 0], ["M", "P"], "")
-    qualifier = np.array([code or blank for code, blank in zip(codes, plain, strict=True)], str)
+    qualifier = np.array([code or blank for code, blank in zip(codes, plain.tolist(), strict=True)], str)
     used = bits & (flags.ESTIMATED | flags.PROVISIONAL)
     coverage = np.full(len(bits), np.nan)
     return Daily(station, ARCHIVE, written_days(readings), readings.value, qualifier, coverage, used).plausible(markers)

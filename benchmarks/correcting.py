@@ -8,8 +8,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import workload
+from commands import FORCED
 from stations import Bench
-from timing import at_most, race, show
+from timing import at_most, command, race, show
 
 from pumpflow import Workspace
 
@@ -34,6 +35,9 @@ def corrections(bench: Bench) -> None:
     best = race({"none": partial(clean.recompute, force=True), "all": partial(corrected.recompute, force=True)}, 40)
     at_most(f"{CORRECTIONS:,} corrections against none", best["all"] / best["none"], 1.3)
     print(f"    they change {(flows['flow_cfs'] != raw['flow_cfs']).sum():,} of {len(raw):,} days")
+    show(best)
+    best = race({"none": command(clean.path, FORCED), "all": command(root, FORCED)}, 15)
+    at_most("the same, each as a process", best["all"] / best["none"], 1.3)
     show(best)
 
 

@@ -51,6 +51,11 @@ class Markers:
         self._lock = Lock()  # each window has a thread
         self._suspected: set[float] | None = None
 
+    @property
+    def were_seen(self) -> bool:
+        """Among the values that have been asked about."""
+        return any(self.verdicts.values())
+
     def among(self, values: Floats, extremes: tuple[float, float] | None = None) -> list[float]:
         return self.suspected(marker_like(values, self.series.unit, extremes))
 

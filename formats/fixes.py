@@ -55,7 +55,7 @@ def write_fixes(path: Path, fixes: Iterable[Fix]) -> None:
     for fix in fixes:
         span, amounts = (time_text(fix.start), time_text(fix.stop - 1)), (fix.by, fix.by_end, fix.value)
         rows.writerow([inert(fix.series), fix.kind, *span, *amounts, inert(fix.like or ""), inert(fix.reason)])
-    atomic.write_text(path, "\ufeff" * (not text.getvalue().isascii()) + text.getvalue())
+    atomic.write_bytes(path, text.getvalue().encode("utf-8" if text.getvalue().isascii() else "utf-8-sig"))
 
 
 def _moments(table: SmallTable, name: str, path: Path) -> list[Moment | None]:

@@ -50,7 +50,7 @@ class Arrival:
         target = next(name for name in _names(self.inbox / folder / self.name) if _is_free(name))
         target.parent.mkdir(parents=True, exist_ok=True)
         if note is not None:
-            atomic.write_text(_note_of(target), note.encode(errors="backslashreplace").decode() + "\n")
+            atomic.write_bytes(_note_of(target), note.encode(errors="backslashreplace") + b"\n")
         return self.path.rename(target)
 
 

@@ -33,7 +33,7 @@ def rate(root: Path, study_file: Path, report: Path | None = None) -> RatingAnal
     if report is not None:
         from pumpflow.reports.html.rating import rating_report
 
-        atomic.write_text(report, rating_report(data, result))
+        atomic.write_bytes(report, rating_report(data, result))
     for warning in result.warnings:
         logging.getLogger("pumpflow").warning(warning)
     if failed := [check.name.lower() for check in result.checks if check.verdict == "fail"]:

@@ -15,6 +15,8 @@ def json_fields(result: Any) -> dict[str, dataclasses.Field[Any]]:
 
 def jsonable(value: Any) -> Any:
     """NaN becomes None."""
+    if value is None or type(value) in (str, int, bool):
+        return value
     if dataclasses.is_dataclass(value):
         return {key: jsonable(getattr(value, field.name)) for key, field in json_fields(value).items()}
     if isinstance(value, Mapping):
@@ -31,4 +33,4 @@ def jsonable(value: Any) -> Any:
         return value.isoformat()
     if isinstance(value, Decimal):  # DuckDB's sums of whole numbers
         return int(value) if value == int(value) else float(value)
-    return value if value is None or isinstance(value, int | str) else str(value)
+    return value if isinstance(value, int | str) else str(value)

@@ -1,5 +1,6 @@
 """The main module of the process that `flow_process.call` starts, and its link to the program that called."""
 
+import gc
 import logging
 import os
 import pickle
@@ -54,6 +55,7 @@ class _ToCaller(logging.Handler):
 
 
 def main() -> NoReturn:
+    gc.set_threshold(50_000)  # each full collection would walk all of Prefect
     requests, caller = _taken_over(0, "rb"), Caller(_taken_over(1, "wb"))
     log = logging.getLogger("pumpflow")
     log.handlers, log.propagate = [_ToCaller(caller)], False

@@ -1,5 +1,6 @@
 """`python -m pumpflow.flows.server.process PORT PARENT`: a Prefect server that cannot outlive its parent."""
 
+import gc
 import os
 import sys
 import threading
@@ -21,6 +22,7 @@ def _exit_with_parent(parent_id: int) -> None:
 
 def main(port: int, parent_id: int) -> None:
     threading.Thread(target=_exit_with_parent, args=(parent_id,), daemon=True).start()
+    gc.set_threshold(50_000)  # each full collection would walk all of Prefect
     import uvicorn
 
     uvicorn.run(

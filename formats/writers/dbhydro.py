@@ -5,6 +5,7 @@ import math
 import re
 from collections.abc import Iterable
 from datetime import date
+from functools import cache
 from typing import BinaryIO
 
 import numpy as np
@@ -76,6 +77,7 @@ def _metadata(export: Export, daily: Daily, given: dict[str, str]) -> dict[str, 
     return fields
 
 
+@cache  # every station has the same days
 def _date(day: date) -> str:
     # strftime would follow the machine's language.
     return f"{day.day:02}-{_MONTHS[day.month - 1]}-{day.year:04}"
@@ -92,7 +94,8 @@ def _write_rows(file: BinaryIO, rows: Iterable[Iterable[str]]) -> None:
 def _write_daily(file: BinaryIO, daily: Daily, fields: dict[str, str], revised: str) -> None:
     start = f"{quoted(fields['STATION'])},{quoted(fields['DBKEY'])}"
     rows = zip(daily.day.astype("datetime64[D]").tolist(), daily.flow.tolist(), daily.qualifier.tolist(), strict=True)
-    lines = (f'{start},"{_date(day)}","{_value(flow)}",{quoted(code)},"{revised}"\r\n' for day, flow, code in rows)
+    codes = {code: quoted(code) for code in set(daily.qualifier.tolist())}
+    lines = (f'{start},"{_date(day)}","{_value(flow)}",{codes[code]},"{revised}"\r\n' for day, flow, code in rows)
     file.write("".join(lines).encode())
 
 

@@ -15,6 +15,9 @@ from pumpflow.schemas.daily import Daily
 from pumpflow.schemas.errors import InputError, PumpflowError, WrongSpeedError
 from pumpflow.schemas.results.impact import Impact
 
+# A night's revision lists every series, so it is read once in a process and not for each station.
+_recognised: set[tuple[Path, int, str]] = set()
+
 
 @dataclass
 class Prepared:
@@ -54,10 +57,13 @@ def about_unseen_workspace(root: Path) -> str:
 
 
 def _refuse_another_store(view: View) -> None:
-    ledger, snapshot = view.store.ledger, view.snapshot
-    is_there = is_workspace(view.root) and snapshot.number <= ledger.latest()
-    if not is_there or ledger.revision(snapshot.number).time != snapshot.time:
+    ledger, revision = view.store.ledger, (view.root, view.snapshot.number, view.snapshot.time)
+    is_there = is_workspace(view.root) and view.snapshot.number <= ledger.latest()
+    if not is_there or (
+        revision not in _recognised and ledger.revision(view.snapshot.number).time != view.snapshot.time
+    ):
         raise PumpflowError(about_unseen_workspace(view.root))
+    _recognised.add(revision)
 
 
 def _finished_days(flows: StationFlows) -> Daily:

@@ -74,7 +74,7 @@ def _key(view: View, name: str) -> str:
     station = flows.station
     return checksum_of_values(
         version=version("pumpflow"),
-        flows=[flows.key(flows.plan(name)) for name in (station.in_use, station.proposed or station.in_use)],
+        flows={name: flows.key(flows.plan(name)) for name in {station.in_use, station.proposed or station.in_use}},
         station=[station.file, station.text],
         archive=archive_fingerprints(view, station),
         reloads=[view.snapshot.standing(Reload.kind, station.names), about_ownerless_reloads(view)],

@@ -70,9 +70,13 @@ def latest_download(source: Snapshot | _Past, station: Station, after_load: int 
     if not station.archive:
         return layered(station.name, [])
     gauge = resolve(station, "archive", station.archive, source)
-    for doubt in () if after_load else (*doubts(station, gauge), *marker_doubts(station, gauge)):
+    for doubt in () if after_load else doubts(station, gauge):
         logging.getLogger("pumpflow").warning(doubt)
-    return layered(station.name, [_days_of(source.find(link.name), station, link, after_load) for link in gauge.links])
+    layers = [_days_of(source.find(link.name), station, link, after_load) for link in gauge.links]
+    if not after_load and any(link.markers.were_seen for link in gauge.links):
+        for doubt in marker_doubts(station, gauge):
+            logging.getLogger("pumpflow").warning(doubt)
+    return layered(station.name, layers)
 
 
 def _days_of(series: StoredSeries, station: Station, link: Link, after_load: int) -> Daily:

@@ -103,9 +103,7 @@ def _about_the_readings(view: View, inputs: StationInputs, rating_set: str | Non
 def _showed_markers(gauge: Gauge) -> bool:
     """In the windows, which judge every reading but a speed's last. If not, it need not be searched for them."""
     last = gauge.before(FOREVER)
-    return any(any(link.markers.verdicts.values()) for link in gauge.links) or bool(
-        last and len(gauge.marker_rows(last))
-    )
+    return any(link.markers.were_seen for link in gauge.links) or bool(last and len(gauge.marker_rows(last)))
 
 
 def _neighbour_of(view: View, inputs: StationInputs, gauge: Gauge) -> Gauge | None:

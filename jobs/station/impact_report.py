@@ -5,7 +5,7 @@ from pathlib import Path
 from urllib.parse import quote
 
 from pumpflow.analysis.impact.review import Review
-from pumpflow.formats.atomic import write_text
+from pumpflow.formats.atomic import write_bytes
 from pumpflow.schemas.names import file_stem
 from pumpflow.schemas.progress import in_steps
 from pumpflow.schemas.results.impact import Impact
@@ -14,14 +14,14 @@ from pumpflow.schemas.results.impact import Impact
 def write_station_report(path: Path, review: Review) -> None:
     from pumpflow.reports.html.impact import impact_report  # only a report needs Jinja and Plotly
 
-    write_text(path, impact_report(review))
+    write_bytes(path, impact_report(review))
 
 
 def write_index(path: Path, impacts: Sequence[Impact], links: Mapping[str, str], failures: Sequence[str]) -> None:
     """`links` gives a station's report, relative to the index."""
     from pumpflow.reports.html.fleet import fleet_index
 
-    write_text(path, fleet_index(impacts, links, failures))
+    write_bytes(path, fleet_index(impacts, links, failures))
 
 
 def write_fleet_reports(path: Path, reviews: Sequence[Review], failures: Sequence[str]) -> None:

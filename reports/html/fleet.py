@@ -10,7 +10,7 @@ from pumpflow.reports.html.impact_charts import VERDICT_COLOURS, add_thresholds
 from pumpflow.schemas.results.impact import KEEP, RELOAD, UNDETERMINED, Impact
 
 
-def fleet_index(impacts: Sequence[Impact], links: Mapping[str, str], failures: Sequence[str]) -> str:
+def fleet_index(impacts: Sequence[Impact], links: Mapping[str, str], failures: Sequence[str]) -> bytes:
     ranked = sorted(impacts, key=lambda impact: largest_first(impact.volume_change_pct, impact.station))
     verdicts = Counter(impact.verdict for impact in ranked)
     return page.render(

@@ -28,7 +28,7 @@ class Day(NamedTuple):
     flags: list[str]
 
 
-def impact_report(review: Review) -> str:
+def impact_report(review: Review) -> bytes:
     impact, comparison = review.impact, review.comparison
     baseline = "Archive" if impact.baseline == ARCHIVE else f"Set {impact.baseline}"
     proposed = f"Set {impact.proposed}{' with the what-if' * bool(impact.what_if)}"

@@ -7,16 +7,24 @@ from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from plotly.offline import get_plotlyjs
+from pydantic_core import to_json
 
+from pumpflow.schemas.jsonable import jsonable
 from pumpflow.schemas.wording import count
 
 MISSING = "–"
 
 
-def render(template: str, title: str, **context: Any) -> str:
-    """The page's text. It holds Plotly itself, so it opens with no network and can be sent as one file."""
-    page = _environment().get_template(template)
-    return page.render(title=title, version=version("pumpflow"), plotly_js=get_plotlyjs(), **context)
+def render(template: str, title: str, **context: Any) -> bytes:
+    """The page, in UTF-8. It holds Plotly itself, so it opens with no network and can be sent as one file."""
+    # Plotly is nine tenths of it, and as text would be copied several times over.
+    before, _, after = _environment().get_template(template).render(title=title, **context).rpartition("<!--plotly-->")
+    return b"".join([before.encode(), _plotly_script(), after.encode()])
+
+
+@cache
+def _plotly_script() -> bytes:
+    return f"<script>{get_plotlyjs()}</script>".encode()
 
 
 def number(value: float | None, spec: str = ",.2f", unit: str = "") -> str:
@@ -39,5 +47,7 @@ def _environment() -> Environment:
         lstrip_blocks=True,
     )
     environment.filters.update(number=number, counted=count)
-    environment.globals.update(missing=MISSING)
+    environment.globals.update(missing=MISSING, version=version("pumpflow"))
+    # Python's own encoder takes ten times as long over the daily flows.
+    environment.policies["json.dumps_function"] = lambda value, **_: to_json(value, fallback=jsonable).decode()
     return environment

@@ -8,7 +8,7 @@ from pumpflow.reports.html import page, rating_charts
 from pumpflow.schemas.study import StudyData
 
 
-def rating_report(data: StudyData, result: RatingAnalysis) -> str:
+def rating_report(data: StudyData, result: RatingAnalysis) -> bytes:
     study = data.study
     units = f", unit{'s' * (len(study.units) > 1)} {', '.join(study.units)}" if study.units else ""
     piping = piping_of(study, data.curve)

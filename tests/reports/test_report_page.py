@@ -25,7 +25,7 @@ def trial_page(monkeypatch, tmp_path):
     charts.add_points(lines, "points", [date(2020, 1, 2)], [1.5], charts.GREEN, notes=[NAME])
     charts.add_bars(bars, "bars", ["bar " + NAME], [4], charts.ORANGE)
     path = tmp_path / "trial.html"
-    path.write_bytes(page.render("t", NAME, name=NAME, lines=lines, bars=bars, empty=empty).encode())
+    path.write_bytes(page.render("t", NAME, name=NAME, lines=lines, bars=bars, empty=empty))
     return path
 
 
