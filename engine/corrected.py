@@ -48,13 +48,7 @@ class CorrectedSeries:
         return self.raw.rough_count(start, stop)
 
     def basis(self, start: int, stop: int) -> Basis:
-        """Out to readings that no edit moves or removes, as in `_raw_around`."""
-        low, high, facts = self.raw.basis(start, stop)
-        left, right = self._reshaped_at(low), self._reshaped_at(high)
-        while left or right:
-            start, stop = left[0] if left else start, right[1] if right else stop
-            low, high, facts = self.raw.basis(start, stop)
-            left, right = self._reshaped_at(low), self._reshaped_at(high)
+        low, high, facts = self._raw_basis(start, stop)
         corrections = {id(edit.correction): edit.correction for edit in self._edits_in(low, high + 1)}
         return Basis(low, high, (*facts, *map(tuple, corrections.values())))
 
@@ -88,14 +82,19 @@ class CorrectedSeries:
         )
         return readings.within(start, stop)
 
-    def _raw_around(self, start: int, stop: int) -> tuple[int, int, list[Readings]]:
+    def _raw_basis(self, start: int, stop: int) -> Basis:
         """Out to a reading on each side that no edit moves or removes. Nothing beyond those can matter between them."""
-        while (left := self.raw.before(start)) and (span := self._reshaped_at(left.time.item())):
-            start = span[0]
-        while (right := self.raw.at_or_after(stop)) and (span := self._reshaped_at(right.time.item())):
-            stop = span[1]
-        low, high = int(left.time[0]) if left else ALWAYS, int(right.time[0]) + 1 if right else FOREVER
-        return low, high, [piece for piece in (left, *self.raw.read(start, stop), right) if piece]
+        while True:
+            basis = self.raw.basis(start, stop)
+            left, right = self._reshaped_at(basis.low), self._reshaped_at(basis.high)
+            if not (left or right):
+                return basis
+            start, stop = left[0] if left else start, right[1] if right else stop
+
+    def _raw_around(self, start: int, stop: int) -> tuple[int, int, list[Readings]]:
+        low, high, _ = self._raw_basis(start, stop)
+        pieces = self.raw.before(low + 1), *self.raw.read(low + 1, high), self.raw.at_or_after(high)
+        return low, high + 1, [piece for piece in pieces if piece]
 
     def _reshaped_at(self, time: int) -> Span | None:
         place = bisect_right(self._reshaped, (time, FOREVER))
