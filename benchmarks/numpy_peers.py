@@ -37,8 +37,10 @@ def tuned_case8(hw: np.ndarray, tw: np.ndarray, rpm: np.ndarray, piece: int = 1 
 
 
 def read(folder: Path, name: str) -> Series:
-    table = pq.read_table(folder / "parquet" / f"{name}.parquet")
-    return table["time"].to_numpy().view(np.int64), table["value"].to_numpy()
+    """`pq.read_table` and `to_numpy` would import pandas, which takes longer than the whole computation."""
+    table = pq.ParquetFile(folder / "parquet" / f"{name}.parquet").read()
+    time, value = (column.chunk(0) if column.num_chunks == 1 else column.combine_chunks() for column in table.columns)
+    return np.frombuffer(time.buffers()[1], np.int64, len(time)), np.frombuffer(value.buffers()[1], float, len(value))
 
 
 def union(*sorted_times: np.ndarray) -> np.ndarray:

@@ -7,7 +7,7 @@ import numpy as np
 from pumpflow.engine.inputs import StationInputs
 from pumpflow.engine.timeline import Plan
 from pumpflow.engine.window import Window
-from pumpflow.kernels.layout import Pieces
+from pumpflow.kernels.layout import LinearFlow
 from pumpflow.kernels.summing import add_pieces, fill_points
 from pumpflow.schemas.arrays import Floats, Ints
 from pumpflow.schemas.columns import pooled
@@ -36,22 +36,22 @@ def breakpoint_flows(inputs: StationInputs, plan: Plan, units: Sequence[int], da
                 yield closing[0], np.full(1, np.nan), np.zeros(1, np.int64)
 
 
-def _joined(periods: list[Segments]) -> Pieces:
+def _joined(periods: list[Segments]) -> LinearFlow:
     time = np.concatenate([periods[0].time[:1], *(period.time[1:] for period in periods)])
     columns = zip(*((*period.flows(), period.flags) for period in periods), strict=True)
-    return Pieces(time, *map(np.concatenate, columns))
+    return LinearFlow(time, *map(np.concatenate, columns))
 
 
-def _summed(units: list[Pieces]) -> Pieces:
+def _summed(units: list[LinearFlow]) -> LinearFlow:
     time = np.sort(np.concatenate([unit.time for unit in units]), kind="stable")  # which merges sorted runs
     time = time[np.append(True, time[1:] != time[:-1])]
-    total = Pieces(time, np.zeros(len(time) - 1), np.zeros(len(time) - 1), np.zeros(len(time) - 1, np.int64))
+    total = LinearFlow(time, np.zeros(len(time) - 1), np.zeros(len(time) - 1), np.zeros(len(time) - 1, np.int64))
     for unit in units:
         add_pieces(unit, total)
     return total
 
 
-def _points(pieces: Pieces) -> Points:
+def _points(pieces: LinearFlow) -> Points:
     time, flow, flags = (pooled(2 * len(pieces.flags), kind) for kind in (np.int64, np.float64, np.int64))
     count = fill_points(pieces, time, flow, flags)
     return time[:count], flow[:count], flags[:count]

@@ -24,7 +24,7 @@ def doubts(station: Station, gauge: Gauge) -> Iterator[str]:
 
 
 def marker_doubts(station: Station, gauge: Gauge) -> Iterator[str]:
-    """It reads the whole gauge, so it is for a status or an archive, which are read whole anyway."""
+    """It reads the whole gauge, so it is for a status or an archive, which have few readings."""
     for link in gauge.links:
         for marker in link.markers.between(link.start, link.stop):
             yield f"{station.file}: {about_marker(gauge.role, link, marker)}"

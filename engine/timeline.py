@@ -7,7 +7,7 @@ from operator import attrgetter
 from typing import NamedTuple
 
 from pumpflow.schemas.clock import ALWAYS, FOREVER, span_ms
-from pumpflow.schemas.rating import Rating, in_force
+from pumpflow.schemas.rating import Rating, rating_lookup
 from pumpflow.schemas.station import Station, Unit
 
 
@@ -57,7 +57,7 @@ def _timeline(unit: Unit, ratings: Sequence[Rating]) -> Timeline:
     own = [rating for rating in ratings if rating.covers(unit.name)]
     first, last = span_ms(unit.in_service_from, unit.in_service_until)
     dates = {ALWAYS, FOREVER, first, last, *(end for rating in own for end in span_ms(rating.start, rating.until))}
-    rating = in_force(own)
+    rating = rating_lookup(own)
     return _coalesced(
         Period(start, stop, rating(start), first <= start < last) for start, stop in pairwise(sorted(dates))
     )

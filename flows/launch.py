@@ -7,8 +7,8 @@ from pathlib import Path
 
 from pumpflow.flows.server import flow_process, session
 from pumpflow.flows.server.caller import Caller
-from pumpflow.jobs.nightly import inbox
 from pumpflow.jobs.nightly.outcome import RunFailed
+from pumpflow.jobs.record.options import check_rules
 from pumpflow.jobs.scaffold import make_demo
 from pumpflow.jobs.view import View
 from pumpflow.schemas.errors import InputError, PumpflowError
@@ -20,7 +20,7 @@ def checked_view(root: Path) -> View:
     """Mistakes that would stop the whole run are told at once, and not after a server has started."""
     view = View.of(root.resolve())
     view.stations.names()
-    inbox.check_rules(view)
+    check_rules(view)
     return view
 
 

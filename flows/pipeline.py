@@ -18,6 +18,7 @@ from pumpflow.flows.run_log import log, logging_to_prefect
 from pumpflow.jobs.nightly import inbox, publish
 from pumpflow.jobs.nightly.faults import describe
 from pumpflow.jobs.nightly.outcome import RunFailed, failure_line, run_report
+from pumpflow.jobs.record.options import check_rules
 from pumpflow.jobs.station.archive import about_ownerless_reloads
 from pumpflow.jobs.station.impact import Question, station_impact
 from pumpflow.jobs.view import View, open_store
@@ -42,7 +43,7 @@ def nightly(workspace: str, dask_address: str | None = None) -> RunReport:
         dask_address: A Dask scheduler to spread the stations over, such as tcp://HOST:8786.
     """
     with _exclusive_run(workspace) as root:
-        inbox.check_rules(View.of(root))
+        check_rules(View.of(root))
         files, errors = [], []
         with fleet.workers(root, dask_address) as submit:
             try:

@@ -4,7 +4,6 @@ import re
 from typing import NamedTuple
 from zoneinfo import available_timezones
 
-from pumpflow.flows.server.session import prefect_imported_quietly
 from pumpflow.formats.config.folder import SETTINGS_FILE
 from pumpflow.schemas.errors import InputError, did_you_mean
 from pumpflow.schemas.results.flows import Finding
@@ -38,6 +37,8 @@ def about_schedules(settings: Settings) -> list[Finding]:
 def _checked(name: str, cron: str) -> str:
     if _PLAIN_CRON.fullmatch(cron):
         return cron
+    from pumpflow.flows.server.session import prefect_imported_quietly
+
     with prefect_imported_quietly():
         from prefect.client.schemas.schedules import CronSchedule
     try:

@@ -78,7 +78,7 @@ class SegmentBuffers(NamedTuple):
     flags: Ints
 
 
-class Pieces(NamedTuple):
+class LinearFlow(NamedTuple):
     """A flow that is linear within each piece."""
 
     time: Ints  # one more than there are pieces

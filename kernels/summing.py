@@ -1,12 +1,12 @@
 """The flows of several units as one line."""
 
 from pumpflow.kernels.compiling import kernel, step
-from pumpflow.kernels.layout import ONE, ZERO, Index, Pieces
+from pumpflow.kernels.layout import ONE, ZERO, Index, LinearFlow
 from pumpflow.schemas.arrays import Floats, Ints
 
 
 @step
-def _along(pieces: Pieces, row: Index, t: int) -> float:
+def _along(pieces: LinearFlow, row: Index, t: int) -> float:
     if t == pieces.time[row + ONE]:
         return float(pieces.end[row])
     share = (t - pieces.time[row]) / (pieces.time[row + ONE] - pieces.time[row])
@@ -14,7 +14,7 @@ def _along(pieces: Pieces, row: Index, t: int) -> float:
 
 
 @kernel
-def add_pieces(unit: Pieces, total: Pieces) -> None:
+def add_pieces(unit: LinearFlow, total: LinearFlow) -> None:
     """`total` is cut wherever `unit` is. A flow is linear within its piece, so further cuts keep its volume."""
     row = ZERO
     for n in range(Index(len(total.flags))):
@@ -25,7 +25,7 @@ def add_pieces(unit: Pieces, total: Pieces) -> None:
 
 
 @kernel
-def fill_points(pieces: Pieces, time: Ints, flow: Floats, flags: Ints) -> int:
+def fill_points(pieces: LinearFlow, time: Ints, flow: Floats, flags: Ints) -> int:
     """Every piece's start, and its end where the next starts elsewhere. Return how many points there are."""
     count, last = ZERO, len(pieces.flags) - 1
     for n in range(last + 1):

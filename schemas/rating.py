@@ -170,7 +170,7 @@ class Rating(Model):
         return self
 
 
-def in_force(ratings: Sequence[Rating]) -> Callable[[int], Rating | None]:
+def rating_lookup(ratings: Sequence[Rating]) -> Callable[[int], Rating | None]:
     """For any time, the rating that started last, unless it has ended. An earlier one never comes back."""
     by_start = {span_ms(rating.start, None)[0]: rating for rating in ratings}
     starts = sorted(by_start)

@@ -9,7 +9,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, PrivateAttr, model_
 from pumpflow.schemas.clock import to_ms
 from pumpflow.schemas.errors import InputError, suggest
 from pumpflow.schemas.model import LocalTime, Model, Name, Number, Positive, Range
-from pumpflow.schemas.rating import AnyRating, Rating, in_force
+from pumpflow.schemas.rating import AnyRating, Rating, rating_lookup
 from pumpflow.schemas.thresholds import Checks
 
 ARCHIVE = "archive"  # stands where a rating set can, so no set may have this name
@@ -118,7 +118,7 @@ class Station(Model):
         return [rating for rating in self.ratings if rating.set == rating_set]
 
     def rating_at(self, rating_set: str, unit: str, when: datetime) -> Rating | None:
-        return in_force([rating for rating in self.ratings_of(rating_set) if rating.covers(unit)])(to_ms(when))
+        return rating_lookup([rating for rating in self.ratings_of(rating_set) if rating.covers(unit)])(to_ms(when))
 
     def gauges_of(self, unit: Unit) -> dict[str, SeriesList]:
         """The series that a unit uses, by role: headwater, tailwater, and speed or status."""

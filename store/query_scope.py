@@ -45,7 +45,8 @@ def _nodes(tree: Node) -> Iterator[Node]:
 def _joined(table: Node) -> Iterator[Node]:
     """The tables whose rows reach the WHERE clause as they are. In an outer or ASOF join, one row can oust another."""
     if table["type"] == "JOIN" and table["join_type"] == "INNER" and table["ref_type"] in ("REGULAR", "CROSS"):
-        yield from (*_joined(table["left"]), *_joined(table["right"]))
+        if "series" not in map(str.lower, table["using_columns"]):  # else it may be the other table's, and collated
+            yield from (*_joined(table["left"]), *_joined(table["right"]))
     elif table["type"] == "BASE_TABLE" and not table["column_name_alias"] and not table["sample"]:
         yield table
 

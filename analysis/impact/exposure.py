@@ -9,8 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from pumpflow.engine.timeline import Plan, rating_at
-from pumpflow.kernels.layout import Pieces
-from pumpflow.schemas import flags
+from pumpflow.kernels.layout import LinearFlow
 from pumpflow.schemas.arrays import Floats, Ints
 from pumpflow.schemas.clock import DAY_MS
 from pumpflow.schemas.columns import pooled
@@ -21,6 +20,7 @@ from pumpflow.schemas.segments import Segments
 if TYPE_CHECKING:  # at run time it would import Numba
     from pumpflow.engine.window import Window
 
+VERSION = 1  # it is in the cache's keys. Raise it if `of_window` gives anything new, as when a gradient is corrected
 HEAD_BINS_PER_FT = 10
 _BATCH = 1 << 14  # segments whose arrays stay in the processor's cache through a gradient's many steps
 
@@ -71,18 +71,18 @@ def _exposure(rating: Rating, segments: Segments, first_day: int, weights: Float
     """Empty if the rating was not applied."""
     from pumpflow.kernels.binning import weigh_segments
 
-    pieces = Pieces(segments.time, segments.flow_start, segments.flow_end, segments.flags)
-    lists = [pooled(len(segments.flags), kind) for kind in (np.int64, np.float64, np.float64)]
-    if not (count := weigh_segments(pieces, segments.head, first_day, weights, HEAD_BINS_PER_FT, *lists)):
+    pieces = LinearFlow(segments.time, segments.flow_start, segments.flow_end, segments.flags)
+    volume, level = pooled(2 * len(segments.flags), np.float64).reshape(2, -1)
+    runs, outside_range = weigh_segments(pieces, segments.head, first_day, weights, HEAD_BINS_PER_FT, volume, level)
+    if not runs:
         return []
-    rows, volume, level = (values[:count] for values in lists)
-    outside_range = volume[segments.flags[rows] & flags.OUTSIDE_RANGE != 0].sum() if rating.head_range_ft else 0
-    gradient = _gradient(rating, segments, rows, first_day, weights).tolist() if rating.covariance else 0
-    return [float(volume.sum()), float(outside_range), gradient, *_by_head(level, volume)]
+    gradient = _gradient(rating, segments, first_day, weights).tolist() if rating.covariance else 0
+    return [float(volume[:runs].sum()), outside_range, gradient, *_by_head(level[:runs], volume[:runs])]
 
 
-def _gradient(rating: Rating, segments: Segments, rated: Ints, first_day: int, weights: Floats) -> Floats:
-    ratios, parts = segments.speed_ratios(), []
+def _gradient(rating: Rating, segments: Segments, first_day: int, weights: Floats) -> Floats:
+    rated, ratios, parts = np.flatnonzero(segments.is_rated()), segments.speed_ratios(), []
+    rated = rated[weights[segments.time[rated] // DAY_MS - first_day] > 0]
     for rows in (rated[first : first + _BATCH] for first in range(0, len(rated), _BATCH)):
         start, ratio = segments.time[rows], ratios[rows]
         half = (segments.time[rows + 1] - start) * weights[start // DAY_MS - first_day] / 2

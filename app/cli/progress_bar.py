@@ -15,7 +15,7 @@ LONG_SECONDS = 1.0
 
 
 def progress_shown(command: str) -> AbstractContextManager[None]:
-    return watched(_Bar(command)) if sys.stderr.isatty() else nullcontext()
+    return watched(_Bar(command)) if sys.stderr and sys.stderr.isatty() else nullcontext()
 
 
 class _Bar:

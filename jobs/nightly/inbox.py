@@ -8,7 +8,7 @@ from pumpflow.formats.config.folder import SETTINGS_FILE
 from pumpflow.formats.inbox import Arrival
 from pumpflow.jobs.record.load import LoadRequest, load
 from pumpflow.jobs.record.load_refusals import WholesaleRemovalError
-from pumpflow.jobs.record.options import check_options, over_layout
+from pumpflow.jobs.record.options import over_layout
 from pumpflow.jobs.view import View
 from pumpflow.schemas.errors import InputError, PumpflowError
 from pumpflow.schemas.results.load import FileReport
@@ -16,15 +16,6 @@ from pumpflow.schemas.results.run import InboxFile
 from pumpflow.schemas.settings import InboxRule
 
 _FLAGS = {"columns": "--column", "codes": "--code"}
-
-
-def check_rules(view: View) -> None:
-    """A mistake in a rule must stop the run, or it would set good files aside."""
-    for name, layout in view.settings.layouts.items():
-        check_options(layout, f"{SETTINGS_FILE}: layouts.{name}.")
-    for number, rule in enumerate(view.settings.inbox.rules, 1):
-        check_options(rule, place := f"{SETTINGS_FILE}: inbox.rules[{number}].")
-        over_layout(rule, view.settings, rule.layout, f"{place}layout: ")
 
 
 def take_in(view: View) -> list[InboxFile]:

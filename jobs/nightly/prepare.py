@@ -1,6 +1,7 @@
 """The computing for one station of a run. It reads the record and fills the cache, so any machine may do it."""
 
 import platform
+from collections import deque
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -16,7 +17,7 @@ from pumpflow.schemas.errors import InputError, PumpflowError, WrongSpeedError
 from pumpflow.schemas.results.impact import Impact
 
 # A night's revision lists every series, so it is read once in a process and not for each station.
-_recognised: set[tuple[Path, int, str]] = set()
+_recognised: deque[tuple[Path, int, str]] = deque(maxlen=1)
 
 
 @dataclass
@@ -63,7 +64,7 @@ def _refuse_another_store(view: View) -> None:
         revision not in _recognised and ledger.revision(view.snapshot.number).time != view.snapshot.time
     ):
         raise PumpflowError(about_unseen_workspace(view.root))
-    _recognised.add(revision)
+    _recognised.append(revision)
 
 
 def _finished_days(flows: StationFlows) -> Daily:

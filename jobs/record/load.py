@@ -34,7 +34,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 LoadSource: TypeAlias = "str | PathLike[str] | pd.DataFrame"
-Progress = Callable[[str, float], None]  # a file's name, and the share of it that has been read
+FileProgress = Callable[[str, float], None]  # a file's name, and the share of it that has been read
 
 log = logging.getLogger("pumpflow")
 
@@ -59,7 +59,7 @@ def load(
     view: View,
     requests: Sequence[LoadRequest],
     dry_run: bool = False,
-    progress: Progress | None = None,
+    progress: FileProgress | None = None,
     reason: str | None = None,
 ) -> tuple[LoadReport, dict[int, InputError]]:
     """A bad file does not stop the others. Its error is in the report, and is also returned by its place there."""
@@ -103,7 +103,7 @@ def _expanded(requests: Sequence[LoadRequest]) -> Iterator[tuple[LoadRequest, In
 
 
 def _load_file(
-    view: View, change: Change, request: LoadRequest, load_id: int, dry_run: bool, progress: Progress | None
+    view: View, change: Change, request: LoadRequest, load_id: int, dry_run: bool, progress: FileProgress | None
 ) -> tuple[FileReport, Load]:
     notes = ReadNotes()
     digest, merged = _merge_file(
@@ -137,7 +137,7 @@ def _merge_file(
     options: ReadOptions,
     load_id: int,
     notes: ReadNotes,
-    progress: Progress | None,
+    progress: FileProgress | None,
 ) -> tuple[str, list[Merged]]:
     """Return the file's checksum, and what it did to each of its series."""
     source, intake = request.source, Intake(change.staging, request.name)

@@ -8,8 +8,6 @@ from pumpflow.engine.gauges import STAGES
 from pumpflow.formats.config.folder import SETTINGS_FILE
 from pumpflow.formats.config.toml_file import validate
 from pumpflow.formats.headers.units import parse_unit
-from pumpflow.formats.times.time_format import TimeFormat
-from pumpflow.formats.times.zones import find_zone
 from pumpflow.jobs.view import View
 from pumpflow.schemas.clock import now_ms
 from pumpflow.schemas.errors import InputError, suggest
@@ -50,8 +48,20 @@ def over_layout(options: Options, settings: Settings, layout: str | None, place:
     return options.over(settings.layouts[layout])
 
 
+def check_rules(view: View) -> None:
+    """A mistake in a rule must stop the run, or it would set good files aside."""
+    for name, layout in view.settings.layouts.items():
+        check_options(layout, f"{SETTINGS_FILE}: layouts.{name}.")
+    for number, rule in enumerate(view.settings.inbox.rules, 1):
+        check_options(rule, place := f"{SETTINGS_FILE}: inbox.rules[{number}].")
+        over_layout(rule, view.settings, rule.layout, f"{place}layout: ")
+
+
 def check_options(options: LoadOptions, place: str = "") -> None:
     """What the model cannot check, because it takes the readers' knowledge. `place` comes before the key."""
+    from pumpflow.formats.times.time_format import TimeFormat  # slow to import, and `check` seldom has any options
+    from pumpflow.formats.times.zones import find_zone
+
     checks: list[tuple[str, Callable[[str], object], str | None]] = [
         ("timezone", find_zone, options.timezone),
         ("time_format", TimeFormat, options.time_format),

@@ -17,8 +17,8 @@ from pumpflow.engine.gauges import STAGES, Gauge, resolve
 from pumpflow.engine.inputs import StationInputs
 from pumpflow.engine.timeline import plan_of
 from pumpflow.formats.config.folder import SETTINGS_FILE
-from pumpflow.jobs.nightly.inbox import check_rules
 from pumpflow.jobs.record.codes import stored_doubts
+from pumpflow.jobs.record.options import check_rules
 from pumpflow.jobs.station.archive import about_ownerless_reloads, latest_download
 from pumpflow.jobs.station.fleet import for_stations
 from pumpflow.jobs.view import View
@@ -73,13 +73,13 @@ def _of_station(view: View, name: str, rating_set: str | None, dates: Dates) -> 
     try:
         inputs = StationInputs(station, view.record())
     except InputError as error:
-        found += _about_the_series(view, station, without_markers=[])
+        found += _about_the_series(view, station, markers_in=station.gauges())
         if str(error) not in (finding.message for finding in found):
             found.append(Finding(name, "unsuitable_series", str(error), severity="error"))
         return list(dict.fromkeys(found))
     in_readings = _about_the_readings(view, inputs, rating_set)
-    unmarked = [key for key, gauge in zip(station.gauges(), inputs.gauges, strict=True) if not _showed_markers(gauge)]
-    found += [*_about_the_series(view, station, unmarked), *in_readings]
+    marked = [key for key, gauge in zip(station.gauges(), inputs.gauges, strict=True) if _showed_markers(gauge)]
+    found += [*_about_the_series(view, station, marked), *in_readings]
     if dates != ALL_DATES and not dates.include(np.arange(inputs.first_day, inputs.stop_day)).any():
         logging.getLogger("pumpflow").warning(f"{name} has no readings to check on the dates asked for.")
     return [finding for finding in dict.fromkeys(found) if finding.touches(dates)]
@@ -122,11 +122,14 @@ def _refuse_own_series(inputs: StationInputs, gauge: Gauge, neighbour: Gauge) ->
             raise InputError(f"{inputs.station.file}: checks: {problem}. Name another gauge of stage.")
 
 
-def _about_the_series(view: View, station: Station, without_markers: list[tuple[str, SeriesList]]) -> Iterator[Finding]:
-    roles = [*station.gauges(), *([("archive", station.archive)] if station.archive else [])]
-    return chain.from_iterable(
-        in_threads(lambda key: list(_about_gauge(view, station, *key, key not in without_markers)), roles)
-    )
+def _about_the_series(view: View, station: Station, markers_in: list[tuple[str, SeriesList]]) -> Iterator[Finding]:
+    """Only the archive and the gauges in `markers_in` are searched for markers."""
+    archive = [("archive", station.archive)] if station.archive else []
+
+    def about(gauge: tuple[str, SeriesList]) -> list[Finding]:
+        return list(_about_gauge(view, station, *gauge, may_have_markers=gauge in (*markers_in, *archive)))
+
+    return chain.from_iterable(in_threads(about, [*station.gauges(), *archive]))
 
 
 def _about_gauge(

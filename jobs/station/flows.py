@@ -96,7 +96,7 @@ class StationFlows:
         def deciding(span: Span) -> object:
             ratings = (period.rating for timeline in plan for period in periods_in(timeline, *span))
             has_gradient = [bool(rating and rating.covariance) for rating in ratings]
-            return self._deciding(plan, span), within(*span).tobytes(), has_gradient
+            return exposure.VERSION, self._deciding(plan, span), within(*span).tobytes(), has_gradient
 
         asked = {span: deciding(span) for span in self.inputs.windows() if within(*span).any()}
         parts, _ = self._reused.results(

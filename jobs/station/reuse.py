@@ -9,13 +9,11 @@ from pumpflow.engine.inputs import StationInputs
 from pumpflow.jobs.view import View
 from pumpflow.kernels.threads import in_threads
 from pumpflow.schemas.spans import Span
-from pumpflow.store.cache import Parts
 from pumpflow.store.objects import checksum
 
 if TYPE_CHECKING:
     from pumpflow.engine.window import Window
 
-_MARKERS = "markers"  # the part that says which values the others took for markers
 _WINDOWS_KEPT = 2  # a night's readings change no more, and then each of a station's results needs them
 
 
@@ -30,6 +28,7 @@ class ReusedWindows:
     def __init__(self, view: View, inputs: StationInputs, config: str) -> None:
         """`config` is a checksum of what every result depends on."""
         self._view, self._inputs, self._config = view, inputs, config
+        self._verdicts_key = f"markers {config}"  # of the part that says which values the others took for markers
         self._bases: dict[Span, str] = {}
         self._windows: dict[Span, Window] = {}
         self._known: dict[str, bytes] = {}  # of any slot, since two scenarios often share windows
@@ -42,11 +41,13 @@ class ReusedWindows:
         if self._known.keys() >= set(keys.values()):
             return [self._known[key] for key in keys.values()], False
         kept = self._view.cache.get(slot)
-        self._known |= kept if self._has_the_same_markers(kept) else {}
+        if (verdicts := kept.get(self._verdicts_key)) and _restore_verdicts(self._view, self._inputs, verdicts):
+            self._known |= kept
         if stale := [span for span, key in keys.items() if key not in self._known]:
             self._known |= zip(map(keys.__getitem__, stale), self._computed(stale, compute), strict=True)
-        parts = {key: self._known[key] for key in keys.values()} | {_MARKERS: self._markers()}
-        if stale or (kept and parts[_MARKERS] != kept[_MARKERS]):
+        parts = {key: self._known[key] for key in keys.values()}
+        parts[self._verdicts_key] = _saved_verdicts(self._view, self._inputs)
+        if stale or (kept and parts[self._verdicts_key] != verdicts):
             self._view.cache.put(slot, parts)
         return [parts[key] for key in keys.values()], bool(stale)
 
@@ -66,19 +67,22 @@ class ReusedWindows:
 
         return in_threads(result, spans)
 
-    def _markers(self) -> bytes:
-        """For each series that has values like markers: the series as it was judged, and the verdicts."""
-        judged = [(link.series.id, sorted(link.markers.verdicts.items())) for link in self._inputs.links]
-        found = [(series, self._view.snapshot.fingerprint(series), pairs) for series, pairs in judged if pairs]
-        return json.dumps(found).encode()
 
-    def _has_the_same_markers(self, kept: Parts) -> bool:
-        """Whether a value is suspected depends on its whole series, so a load anywhere can change any window."""
-        for series_id, fingerprint, pairs in json.loads(kept.get(_MARKERS, b"[]")):
-            verdicts = dict(pairs)
-            for markers in (link.markers for link in self._inputs.links if link.series.id == series_id):
-                if fingerprint == self._view.snapshot.fingerprint(series_id):
-                    markers.verdicts |= verdicts
-                elif markers.suspected(verdicts) != [value for value in verdicts if verdicts[value]]:
-                    return False
-        return True
+def _saved_verdicts(view: View, inputs: StationInputs) -> bytes:
+    """For each series that has values like markers: the series as it was judged, and the verdicts."""
+    judged = [(link.series.id, sorted(link.markers.verdicts.items())) for link in inputs.links]
+    return json.dumps(
+        [(series, view.snapshot.fingerprint(series), pairs) for series, pairs in judged if pairs]
+    ).encode()
+
+
+def _restore_verdicts(view: View, inputs: StationInputs, saved: bytes) -> bool:
+    """False if one is overturned. Each depends on its whole series, so a load anywhere can change any window."""
+    for series_id, fingerprint, pairs in json.loads(saved):
+        verdicts = dict(pairs)
+        for markers in (link.markers for link in inputs.links if link.series.id == series_id):
+            if fingerprint == view.snapshot.fingerprint(series_id):
+                markers.verdicts |= verdicts
+            elif markers.suspected(verdicts) != [value for value in verdicts if verdicts[value]]:
+                return False
+    return True

@@ -20,9 +20,8 @@ from pumpflow.schemas.rating import Rating
 _DASHES = ("solid", "dash", "dot", "dashdot", "longdash")
 _MOST_CHARTS = 24  # a browser takes minutes to draw a thousand
 
-_Overlap = tuple[
-    Rating | None, Ints
-]  # an old rating of the same unit, and the days compared that it shares with a new one
+# An old rating of the same unit, and the days compared that it shares with a new one.
+_Overlap = tuple[Rating | None, Ints]
 
 
 class Curves(NamedTuple):

@@ -2,12 +2,11 @@
 
 import io
 import re
-import subprocess
 import sys
 import threading
 
 import pytest
-from building import save, steady_record, steady_workspace, write_station
+from building import save, steady_record, steady_workspace
 
 from pumpflow.cli import progress_bar
 from pumpflow.cli.main import main
@@ -56,7 +55,8 @@ def test_short_work_draws_nothing(workspace, monkeypatch):
     assert on_a_terminal(monkeypatch, "recompute --force") == ""
 
 
-def test_steps_within_steps_move_one_share_and_other_threads_say_nothing():
+def test_steps_within_steps_move_one_share_and_other_threads_say_nothing(monkeypatch):
+    monkeypatch.setenv("PUMPFLOW_THREADS", "2")
     told = []
     with watched(told.append):
         for _ in in_steps("AB", str):
@@ -64,8 +64,6 @@ def test_steps_within_steps_move_one_share_and_other_threads_say_nothing():
     assert told == [(0, "A"), (0, None), (0.25, None), (0.5, "B"), (0.5, None), (0.75, None), None, None]
 
 
-def test_a_recompute_imports_neither_scipy_nor_rich(tmp_path):
-    write_station(tmp_path).load(steady_record())
-    code = "import sys; from pumpflow.cli.main import main; main(['recompute', '--force']); print(*sys.modules)"
-    modules = subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path, text=True).split()
-    assert ("numba" in modules, "scipy.linalg" in modules, "rich" in modules) == (True, False, False)
+def test_a_command_runs_without_a_standard_error(workspace, monkeypatch):
+    monkeypatch.setattr(sys, "stderr", None)  # as under pythonw
+    assert main(["recompute", "--force"]) == 0

@@ -96,6 +96,11 @@ def test_a_view_whose_name_is_computed_is_refused_and_not_taken_for_empty(worksp
         ("WITH every AS (SELECT 'HW' AS series FROM readings) FROM every WHERE series = 'HW'", 123, "HW,N1,TW"),
         ("FROM readings AS r(name), (SELECT 'HW' AS series) WHERE series = 'HW'", 123, "HW,N1,TW"),
         ("FROM readings WHERE series = 'HW' UNION ALL FROM query_table('readings')", 164, "HW,N1,TW"),
+        (
+            "FROM (VALUES ('hw' COLLATE NOCASE)) t(series) JOIN readings USING (series) WHERE series = 'hw'",
+            41,
+            "HW,N1,TW",
+        ),
         ("FROM (SELECT 2000 AS top) ASOF JOIN readings ON top >= value WHERE series = 'HW'", 0, "HW,N1,TW"),
     ],
 )

@@ -21,8 +21,10 @@ from random_stations import DAYS, START, as_frame, moment, random_station, ratin
 from twin import Reading
 
 from pumpflow import PumpflowError
-from pumpflow.engine import inputs
+from pumpflow.engine import inputs, markers
+from pumpflow.engine.timeline import plan_of
 from pumpflow.engine.window import Window
+from pumpflow.jobs.station import flows as station_flows
 from pumpflow.jobs.station.flows import StationFlows
 from pumpflow.jobs.view import View
 from pumpflow.schemas.clock import DAY_MS
@@ -40,12 +42,20 @@ def use_blocks_of(days, patch):
 
 
 def bits_of(view):
+    """Under two plans, which share windows and some of their results, as the scenarios of an impact analysis do."""
+    flows = StationFlows(view, "EX", warns=False)
+    plan = flows.plan("set")
+    ratings = flows.station.ratings_of("set")
+    other = plan_of(flows.station, [*ratings[:-1], ratings[-1].with_outlet(4.0)])
+    return bits_under(flows, plan, "set"), bits_under(flows, other, "other")
+
+
+def bits_under(flows, plan, label):
     """Of each unit's totals and each rating's exposure, or else the refusal."""
     try:
-        flows = StationFlows(view, "EX", warns=False)
-        totals = flows.totals(plan := flows.plan("set"), "set")
+        totals = flows.totals(plan, label)
         days = totals.first_day + np.arange(totals.flags.shape[1])
-        exposures = flows.exposures(plan, "set", totals, days[totals.known_ms.min(axis=0) == DAY_MS])
+        exposures = flows.exposures(plan, label, totals, days[totals.known_ms.min(axis=0) == DAY_MS])
     except PumpflowError as error:
         return str(error)
     columns = [column.tobytes() for column in (totals.volume, totals.known_ms, totals.flags)]
@@ -69,8 +79,11 @@ class Station(RuleBasedStateMachine):
         self.patch.undo()
         shutil.rmtree(self.root)
 
-    @initialize(seed=st.integers(0, 10**6))
-    def build(self, seed):
+    @initialize(seed=st.integers(0, 10**6), halves=st.booleans())
+    def build(self, seed, halves):
+        self.steps = 0
+        if halves:
+            self.patch.setattr(inputs, "_WINDOW_READINGS", 20)
         self.station, series = random_station(seed)
         self.workspace = write_station(self.root, self.station)
         self.workspace.load(as_frame(series))
@@ -140,7 +153,12 @@ class Station(RuleBasedStateMachine):
 
     @invariant()
     def what_is_reused_equals_what_is_forced(self):
-        view = View.of(self.root)
+        self.compare(View.of(self.root))
+        self.steps += 1
+        if self.steps % 4 == 1:  # so this cache is several changes old
+            self.compare(View.of(self.root).ignoring_corrections())
+
+    def compare(self, view):
         assert bits_of(view) == bits_of(replace(view, cache=WriteOnlyCache(self.root / "elsewhere")))
 
 
@@ -192,4 +210,14 @@ def test_a_load_that_clears_a_marker_renews_a_window_far_from_it(month):
     write_station(workspace.path, ratings=[RATING | {"max_rpm": 20_000}])
     assert "implausible" in workspace.daily("EX")["flags"][1]
     workspace.load(steady("N1", 9990, start="2021-03-29", end="2021-03-30"))
+    assert "implausible" not in workspace.daily("EX")["flags"][1]
+
+
+def test_a_new_method_judges_the_markers_again(month, monkeypatch):
+    workspace, _ = month
+    workspace.load(frame("N1", [("2021-03-02 12:00", 9999)]))
+    write_station(workspace.path, ratings=[RATING | {"max_rpm": 20_000}])
+    assert "implausible" in workspace.daily("EX")["flags"][1]
+    monkeypatch.setattr(markers, "_suspected_in", lambda series: set())
+    monkeypatch.setattr(station_flows, "METHOD_VERSION", station_flows.METHOD_VERSION + 1)
     assert "implausible" not in workspace.daily("EX")["flags"][1]
