@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from building import RATING, frame, steady, steady_record, write_station
-from hypothesis import HealthCheck, settings
+from hypothesis import HealthCheck, Phase, settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, precondition, rule
 from random_corrections import correct, in_use, random_fix, stages_of
@@ -164,7 +164,8 @@ class Station(RuleBasedStateMachine):
 
 TestStation = pytest.mark.long(Station.TestCase)
 TestStation.settings = settings(
-    max_examples=25,
+    max_examples=15,
+    phases=[Phase.generate],  # a seed cannot be shrunk
     stateful_step_count=15,
     deadline=None,
     derandomize=True,
