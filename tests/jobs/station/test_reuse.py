@@ -205,6 +205,29 @@ def test_only_the_windows_that_a_change_can_reach_are_computed_again(month):
     assert computed() == [25, 28, 31]
 
 
+@pytest.fixture
+def sparse_speeds(tmp_path, monkeypatch):
+    """The pump starts on 1 March and stops on the 11th, and there is no other speed reading. Stages go on to the 21st."""
+    use_blocks_of(3, monkeypatch)
+    workspace = write_station(tmp_path, hold_last_stop=True, max_hold_days=12)
+    speeds = frame("N1", [("2021-03-01", 1000), ("2021-03-11", 0)])
+    workspace.load(speeds, steady("HW", 2, end="2021-03-21"), steady("TW", 4, end="2021-03-21"))
+    assert list(workspace.daily("EX")["flow_cfs"]) == pytest.approx([91] * 10 + [0] * 10)
+    return workspace
+
+
+def test_a_correction_of_one_reading_renews_each_window_that_it_holds_for(sparse_speeds):
+    sparse_speeds.correct("N1", "missing", at="2021-03-01 00:00", reason="A test")
+    assert sparse_speeds.daily("EX")["flow_cfs"][:10].isna().all()
+
+
+def test_a_longer_record_renews_each_window_of_a_held_stop(sparse_speeds):
+    sparse_speeds.correct("HW", "missing", at="2021-03-14 12:00", reason="A long hold is not believed here")
+    assert sparse_speeds.daily("EX")["flow_cfs"][13] == 0
+    sparse_speeds.load(steady("HW", 2, start="2021-03-22", end="2021-03-30"))
+    assert np.isnan(sparse_speeds.daily("EX")["flow_cfs"][13])
+
+
 def test_a_load_that_clears_a_marker_renews_a_window_far_from_it(month):
     workspace, _ = month
     workspace.load(frame("N1", [("2021-03-02 06:00", 799.9), ("2021-03-02 12:00", 9999)]))
