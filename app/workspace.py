@@ -3,6 +3,8 @@
 A method imports its job when it is called, so that no command waits for the libraries of another.
 """
 
+from __future__ import annotations
+
 from collections.abc import Callable, Iterable, Mapping
 from datetime import tzinfo
 from pathlib import Path
@@ -35,15 +37,6 @@ from pumpflow.arguments import (
 )
 from pumpflow.jobs.view import View, open_store
 from pumpflow.schemas.errors import InputError
-from pumpflow.schemas.results.corrections import Corrected, CorrectionEntry
-from pumpflow.schemas.results.explain import Explanation
-from pumpflow.schemas.results.flows import Exported, Findings
-from pumpflow.schemas.results.history import HistoryEntry, Reloaded, Reverted
-from pumpflow.schemas.results.impact import Impact
-from pumpflow.schemas.results.load import SeriesSummary
-from pumpflow.schemas.results.run import DemoReport, RunReport, Served
-from pumpflow.schemas.results.sql import QueryRows
-from pumpflow.schemas.results.upkeep import Cleaned, NewWorkspace, Verification
 from pumpflow.schemas.station import ARCHIVE
 
 if TYPE_CHECKING:
@@ -52,6 +45,15 @@ if TYPE_CHECKING:
 
     from pumpflow.jobs.record.load import LoadSource
     from pumpflow.ratings.study.develop import RatingAnalysis
+    from pumpflow.schemas.results.corrections import Corrected, CorrectionEntry
+    from pumpflow.schemas.results.explain import Explanation
+    from pumpflow.schemas.results.flows import Exported, Findings
+    from pumpflow.schemas.results.history import HistoryEntry, Reloaded, Reverted
+    from pumpflow.schemas.results.impact import Impact
+    from pumpflow.schemas.results.load import SeriesSummary
+    from pumpflow.schemas.results.run import DemoReport, RunReport, Served
+    from pumpflow.schemas.results.sql import QueryRows
+    from pumpflow.schemas.results.upkeep import Cleaned, NewWorkspace, Verification
 
 
 class Workspace:
@@ -82,7 +84,7 @@ class Workspace:
 
     def load(
         self,
-        *sources: "LoadSource | Iterable[LoadSource]",
+        *sources: LoadSource | Iterable[LoadSource],
         series: AnyName | None = None,
         datum: str | None = None,
         timezone: str | tzinfo | None = None,
@@ -148,7 +150,7 @@ class Workspace:
 
     def readings(
         self, series: AnyName, *, start: When | None = None, end: When | None = None, corrected: bool = False
-    ) -> "pd.DataFrame":
+    ) -> pd.DataFrame:
         """One series' raw or corrected readings, as the view `reading_sources` has them. A date means its whole day."""
         from pumpflow.jobs.record.series import readings_table
 
@@ -263,7 +265,7 @@ class Workspace:
         water_years: WaterYears = (),
         by_unit: bool = False,
         raw: bool = False,
-    ) -> "pd.DataFrame":
+    ) -> pd.DataFrame:
         """Mean daily flows of one station or several, as the `csv` format has them. The set may be "archive"."""
         from pumpflow.jobs.station.export import Choice, flow_table
 
@@ -280,7 +282,7 @@ class Workspace:
         water_years: WaterYears = (),
         by_unit: bool = False,
         raw: bool = False,
-    ) -> "pd.DataFrame":
+    ) -> pd.DataFrame:
         """The flow at every breakpoint, with the columns of the `csv` format. A step is two rows at one time."""
         from pumpflow.jobs.station.export import Choice, flow_table
 
@@ -412,12 +414,12 @@ class Workspace:
         return revert(open_store(self._root), whole_number(revision, "revision"), text_of(reason))
 
     @overload
-    def sql(self, query: str, *, frame: Literal[True] = ...) -> "pd.DataFrame": ...
+    def sql(self, query: str, *, frame: Literal[True] = ...) -> pd.DataFrame: ...
 
     @overload
     def sql(self, query: str, *, frame: Literal[False]) -> QueryRows: ...
 
-    def sql(self, query: str, *, frame: bool = True) -> "pd.DataFrame | QueryRows":
+    def sql(self, query: str, *, frame: bool = True) -> pd.DataFrame | QueryRows:
         """One DuckDB query over the readings and flows. Without `frame`, its rows are a list of dicts."""
         from pumpflow.jobs.sql import as_rows, sql
 
@@ -439,7 +441,7 @@ class Workspace:
 
         return clean(open_store(self._root), [self._root / "out"])
 
-    def rate(self, study: AnyPath, *, report: AnyPath | None = None) -> "RatingAnalysis":
+    def rate(self, study: AnyPath, *, report: AnyPath | None = None) -> RatingAnalysis:
         """Develop a rating from a study file. The workspace only adds comparisons, and need not exist."""
         from pumpflow.jobs.rate import rate
 
@@ -469,7 +471,7 @@ class Workspace:
         return self._as_named if self._as_named.resolve() == self.path else self.path
 
 
-def _frame(table: "pa.Table") -> "pd.DataFrame":
+def _frame(table: pa.Table) -> pd.DataFrame:
     frame: pd.DataFrame = table.to_pandas(date_as_object=False)
     return frame
 

@@ -1,4 +1,4 @@
-"""The commands about a station's flows and ratings."""
+"""The commands about a station's flows and ratings. Each large result is imported only by its own command."""
 
 import argparse
 import sys
@@ -10,9 +10,7 @@ from pumpflow.arguments import ExportFormat
 from pumpflow.cli import options
 from pumpflow.cli.options import keywords
 from pumpflow.cli.output import answer, tell
-from pumpflow.reports.text.explain import of_explain
 from pumpflow.reports.text.flows import of_check, of_export, of_recompute
-from pumpflow.reports.text.impact import of_fleet, of_impact
 from pumpflow.reports.text.terminal import escaped_line
 from pumpflow.schemas.errors import InputError
 from pumpflow.schemas.results.flows import FlowSummary
@@ -96,6 +94,8 @@ def impact_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def impact(workspace: Workspace, args: argparse.Namespace) -> None:
+    from pumpflow.reports.text.impact import of_fleet, of_impact
+
     answer(args, lambda: workspace.impact(**keywords(args)), of_fleet if args.all else of_impact)
     if args.report:
         beside = ", with a report a station beside it" * args.all
@@ -111,6 +111,8 @@ def explain_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def explain(workspace: Workspace, args: argparse.Namespace) -> None:
+    from pumpflow.reports.text.explain import of_explain
+
     answer(args, lambda: workspace.explain(**keywords(args, "full")), partial(of_explain, full=args.full))
 
 
@@ -120,7 +122,7 @@ def rate_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def rate(workspace: Workspace, args: argparse.Namespace) -> None:
-    from pumpflow.reports.text.rate import of_rate  # its result needs SciPy, which is slow to import
+    from pumpflow.reports.text.rate import of_rate
 
     answer(args, lambda: workspace.rate(**keywords(args)), of_rate)
     if args.report:
