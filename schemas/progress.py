@@ -50,19 +50,31 @@ def report_share(share: float, subject: str | None = None) -> None:
     tell_watcher(Progress(start + width * share, subject))
 
 
+@contextmanager
+def part(low: float, high: float, subject: str | None = None) -> Iterator[None]:
+    """The work within takes the step that is being taken from one share to another. The outermost ends the work."""
+    if _current.watcher is None:
+        yield
+        return
+    start, width = (outer := _current.step) or (0, 1)
+    _current.step = start + width * low, width * (high - low)
+    try:
+        if outer:
+            report_share(0, subject)
+        yield
+    finally:
+        _current.step = None if _current.watcher is None else outer
+        if not outer:
+            tell_watcher(None)
+
+
 def in_steps(items: _Counted[T], subject: Callable[[T], str] | None = None) -> Iterator[T]:
     """The items, each an equal step. Steps that are taken within a step count towards it."""
     if _current.watcher is None:
         yield from items
         return
-    start, width = (outer := _current.step) or (0, 1)
-    each = width / max(len(items), 1)
-    try:
+    count = len(items)
+    with part(0, 1):
         for number, item in enumerate(items):
-            _current.step = start + each * number, each
-            report_share(0, subject(item) if subject else None)
-            yield item
-    finally:
-        _current.step = None if _current.watcher is None else outer
-        if not outer:
-            tell_watcher(None)
+            with part(number / count, (number + 1) / count, subject(item) if subject else None):
+                yield item

@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 
 from pumpflow.reports.text.terminal import escaped_line, escaped_message
 from pumpflow.schemas.errors import PumpflowError
+from pumpflow.schemas.progress import part
 
 R = TypeVar("R")
 
@@ -15,7 +16,8 @@ R = TypeVar("R")
 def answer(args: argparse.Namespace, call: Callable[[], R], text: Callable[[R], Iterable[str]]) -> R:
     """Print what a method gives. If it fails, print whatever it did all the same."""
     try:
-        result = call()
+        with part(0, 1):  # so it has one bar, however many jobs it is made of
+            result = call()
     except PumpflowError as error:
         if error.result is not None:
             show(args, error.result, text)

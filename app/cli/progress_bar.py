@@ -46,7 +46,10 @@ def _started() -> "rich.progress.Progress":
     from rich.progress import Progress as Bars
 
     columns = TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn()
-    bar = Bars(*columns, console=Console(stderr=True, soft_wrap=True), transient=True, redirect_stdout=False)
+    console = Console(stderr=True, soft_wrap=True)
+    console.width -= len("^C^C")  # if their echo wrapped, the wrong line would be wiped
+    bar = Bars(*columns, console=console, transient=True, redirect_stdout=False)
     bar.add_task("", total=1, visible=False)
     bar.start()
+    console.show_cursor()  # or a killed command would leave the terminal without one
     return bar

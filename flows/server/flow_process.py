@@ -75,6 +75,7 @@ def _receive(pipe: IO[bytes], messages: SimpleQueue[Message]) -> None:
 def _last_message(
     process: "subprocess.Popen[bytes]", messages: SimpleQueue[Message], on_announcement: Callable[[Any], None] | None
 ) -> Message:
+    tell_watcher(None)  # each of the flow's stages has a bar of its own
     while True:
         try:
             kind, content = messages.get(timeout=0.5)  # on Windows, Ctrl-C does not end an endless wait

@@ -10,6 +10,7 @@ from pumpflow.jobs.corrections.effects import effect_on
 from pumpflow.jobs.view import View
 from pumpflow.schemas.correction import KINDS, MadeCorrection
 from pumpflow.schemas.errors import InputError
+from pumpflow.schemas.progress import in_steps
 from pumpflow.schemas.fix import Fix
 from pumpflow.schemas.results.corrections import Corrected, CorrectionEntry, NewCorrection
 from pumpflow.store.cache import ReadOnlyCache
@@ -33,7 +34,8 @@ def correct(view: View, asked: Fix, dry_run: bool) -> Corrected:
         for warning in (*drafts.warnings, *_about_broken_stations(view)):
             log.warning(warning)
         stations = {use.station.name for draft in drafted for use in drafts.uses.of(draft.correction.series)}
-        effects = [effect for name in sorted(stations) if (effect := effect_on(view, drafts.uses, name, corrections))]
+        found = (effect_on(view, drafts.uses, name, corrections) for name in in_steps(sorted(stations), str))
+        effects = [effect for effect in found if effect]
         is_stored = corrections and not dry_run
         revision = change.publish(Correcting(corrections=corrections, reason=reason)) if is_stored else None
     number = revision.number if revision else None

@@ -16,6 +16,7 @@ from pumpflow.schemas.correction import Correction
 from pumpflow.schemas.daily import ACRE_FEET_PER_CFS_DAY, Daily, date_ranges
 from pumpflow.schemas.errors import InputError
 from pumpflow.schemas.flags import MAKE_AN_ESTIMATE
+from pumpflow.schemas.progress import in_steps
 from pumpflow.schemas.results.corrections import Effect
 from pumpflow.schemas.spans import Span
 from pumpflow.schemas.wording import listed
@@ -25,7 +26,9 @@ _ROUNDING_CFS = 1e-6
 
 def effect_on(view: View, uses: Uses, station: str, corrections: Sequence[Correction]) -> Effect | None:
     """None if the station has no flows either way. A correction may be what mends it, or what breaks it."""
-    (before, why_not_before), (after, why_not) = _in_use(view, station, ()), _in_use(view, station, corrections)
+    (before, why_not_before), (after, why_not) = [
+        _in_use(view, station, pending) for pending in in_steps([(), corrections])
+    ]
     if why_not:
         state = "has no flows, so the effect on it is unknown" if why_not_before else "has no flows once this applies"
         logging.getLogger("pumpflow").warning(f"{station} {state}. {why_not}")

@@ -20,6 +20,7 @@ from pumpflow.jobs.view import View
 from pumpflow.schemas.clock import DAY_MS
 from pumpflow.schemas.daily import ALL_DATES, Dates, UnitDays, runs_of
 from pumpflow.schemas.errors import InputError, PumpflowError, WrongSpeedError, combined_error
+from pumpflow.schemas.progress import in_steps, part
 from pumpflow.schemas.results.impact import Impact
 from pumpflow.schemas.station import ARCHIVE
 
@@ -51,12 +52,14 @@ def station_impact(view: View, name: str, question: Question, report: Path | Non
 
 def fleet_impacts(view: View, question: Question, report: Path | None) -> list[Impact]:
     """Ranked. The errors of stations that have none are raised last."""
-    reviews, errors = for_stations(view, (), lambda name: review(StationFlows(view, name), question, bool(report)))
+    with part(0, 0.8 if report else 1):
+        reviews, errors = for_stations(view, (), lambda name: review(StationFlows(view, name), question, bool(report)))
     reviews.sort(key=lambda reviewed: largest_first(reviewed.impact.volume_change_pct, reviewed.impact.station))
     impacts, failures = [reviewed.impact for reviewed in reviews], list(errors.values())
     try:
         if report:
-            write_fleet_reports(report, reviews, [f"{name} was not analysed. {errors[name]}" for name in errors])
+            with part(0.8, 1):
+                write_fleet_reports(report, reviews, [f"{name} was not analysed. {errors[name]}" for name in errors])
     except PumpflowError as error:
         failures.append(error)
     if failure := combined_error(failures):
@@ -70,16 +73,20 @@ def review(flows: StationFlows, question: Question, for_report: bool = False) ->
     old_set = station.in_use if question.against == ARCHIVE else question.against
     ratings = changed_ratings(station, name, question.what_if)
     new, label = plan_of(station, ratings), f"{name} (what-if)" if question.what_if else name
-    proposed = flows.totals(new, label)
-    baseline = archive_with_reloads(view, station) if question.against == ARCHIVE else flows.daily(old_set)
-    steps, cautions = _steps_between(flows, old_set, new, label)
+    with part(0, 0.25):
+        proposed = flows.totals(new, label)
+    with part(0.25, 0.4):
+        baseline = archive_with_reloads(view, station) if question.against == ARCHIVE else flows.daily(old_set)
+    with part(0.4, 0.7):
+        steps, cautions = _steps_between(flows, old_set, new, label)
     scenarios = {
         scenario: Comparison.of(daily_mean(totals, station, name), baseline, question.dates)
         for scenario, totals in (steps | {"both": proposed}).items()
     }
     comparison, exposed = scenarios["both"], {}
     if for_report or any(rating.covariance or rating.head_range_ft for rating in ratings):
-        exposed = flows.exposures(new, label, proposed, comparison.proposed.day[comparison.compared])
+        with part(0.7, 1):
+            exposed = flows.exposures(new, label, proposed, comparison.proposed.day[comparison.compared])
     impact = assess(scenarios, exposed, _limits(view, question), view.snapshot.number, list(question.what_if))
     cautions += about_ownerless_reloads(view).values() if question.against == ARCHIVE else ()
     cautions += about_uncovered_days(comparison, baseline) if question.dates == ALL_DATES else ()
@@ -107,12 +114,13 @@ def _with_corrections(impact: Impact, flows: StationFlows, scenarios: Mapping[st
 def _steps_between(flows: StationFlows, old_set: str, new: Plan, label: str) -> tuple[dict[str, UnitDays], list[str]]:
     """The scenarios on the way from the old set to the new, or else a caution that says why there are none."""
     old = flows.plan(old_set)
+    scenarios = {
+        "recomputed": (old, old_set),
+        "outlet": (with_outlets(old, new), f"{old_set} with the outlets of {label}"),
+        "equation": (with_outlets(new, old), f"{label} with the outlets of {old_set}"),
+    }
     try:
-        return {
-            "recomputed": flows.totals(old, old_set),
-            "outlet": flows.totals(with_outlets(old, new), f"{old_set} with the outlets of {label}"),
-            "equation": flows.totals(with_outlets(new, old), f"{label} with the outlets of {old_set}"),
-        }, []
+        return {name: flows.totals(*scenarios[name]) for name in in_steps(scenarios)}, []
     except WrongSpeedError as error:  # it may be the very mistake that the new set corrects
         return {}, [f"There is no attribution, because set {old_set} cannot be computed. {error.problem}"]
 

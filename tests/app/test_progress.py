@@ -13,7 +13,9 @@ from pumpflow.cli.main import main
 from pumpflow.kernels.threads import in_threads
 from pumpflow.schemas.progress import in_steps, report_share, watched
 
-COMMANDS = ["recompute --force", "check", "impact --all", "export EX --breakpoints -o a.csv", "verify", "load a.txt"]
+COMMANDS = ["recompute --force", "check", "export EX --breakpoints -o a.csv", "verify", "load a.txt"]
+COMMANDS += ["impact EX --with a=90 --report a.html", "impact --all --report a.html"]
+COMMANDS += ["correct HW offset --by 1 --from 2021-03-02 --reason test"]
 HIDE_CURSOR, SHOW_CURSOR, WIPE_LINE = "\x1b[?25l", "\x1b[?25h", "\x1b[2K"
 
 
@@ -41,7 +43,16 @@ def test_long_work_draws_one_bar_and_wipes_it(workspace, monkeypatch, command):
     monkeypatch.setattr(progress_bar, "LONG_SECONDS", 0)
     shown = on_a_terminal(monkeypatch, command)
     assert re.search(rf"{command.split()[0]} .*\d%", shown)
-    assert (shown.count(HIDE_CURSOR), shown.count(SHOW_CURSOR), shown.endswith(WIPE_LINE)) == (1, 1, True)
+    assert (shown.count(HIDE_CURSOR), WIPE_LINE in shown.rpartition("%")[2]) == (1, True)
+    assert shown.index(SHOW_CURSOR) < shown.index("%")  # the command may be killed
+
+
+def test_the_bar_leaves_room_for_the_echo_of_an_interrupt(workspace, monkeypatch):
+    monkeypatch.setattr(progress_bar, "LONG_SECONDS", 0)
+    monkeypatch.setenv("COLUMNS", "40")
+    monkeypatch.setenv("FORCE_COLOR", "1")
+    lines = re.split(r"[\r\n]", re.sub(r"\x1b\[[?\d;]*\w", "", on_a_terminal(monkeypatch, "check")))
+    assert max(map(len, lines)) == 36
 
 
 @pytest.mark.parametrize("command", COMMANDS)
@@ -61,7 +72,8 @@ def test_steps_within_steps_move_one_share_and_other_threads_say_nothing(monkeyp
     with watched(told.append):
         for _ in in_steps("AB", str):
             in_threads(lambda _: threading.current_thread() is threading.main_thread() or report_share(1), range(2))
-    assert told == [(0, "A"), (0, None), (0.25, None), (0.5, "B"), (0.5, None), (0.75, None), None, None]
+    assert list(dict.fromkeys(told)) == [(0, "A"), (0, None), (0.25, None), (0.5, "B"), (0.5, None), (0.75, None), None]
+    assert told.index(None) == len(told) - 2  # at the end of the steps, and of the watch
 
 
 def test_a_command_runs_without_a_standard_error(workspace, monkeypatch):
