@@ -10,13 +10,15 @@ import numpy as np
 from pumpflow.schemas.arrays import Floats, Ints
 from pumpflow.schemas.clock import ALWAYS, FOREVER, time_text
 from pumpflow.schemas.markers import as_written, marker_like
-from pumpflow.schemas.source import Series, in_pieces
+from pumpflow.schemas.source import Basis, Series, in_pieces
 from pumpflow.schemas.wording import count
 
 _USUAL = (0.05, 0.95)  # quantiles, so that a few other wild readings cannot hide a marker
 _SPREADS, _LEAST_REACH, _MOST_REACH = 10, 1 / 10, 1 / 3  # how far is far: in usual ranges, within shares of the value
 _LEAST_ALONE = 1000  # with nothing to compare them with, 99.99 and 999.9 are believed
 _STEPS = 256  # values are counted to 8 bits, so that memory does not follow a series' length
+
+_LAST_JUDGED: dict[str, tuple[Basis, set[float]]] = {}  # by series
 
 
 class Marker(NamedTuple):
@@ -66,7 +68,7 @@ class Markers:
         with self._lock:
             if value not in self.verdicts:
                 if self._suspected is None:
-                    self._suspected = _suspected_in(self._raw)
+                    self._suspected = _judged(self._raw)
                 self.verdicts[value] = value in self._suspected
             return self.verdicts[value]
 
@@ -76,6 +78,14 @@ class Markers:
             for value in self.among(readings.value):
                 times[value].append(readings.time[readings.value == value])
         return (Marker(value, self.series.unit, np.concatenate(pieces)) for value, pieces in times.items())
+
+
+def _judged(series: Series) -> set[float]:
+    """Judging reads the whole series, so a process does it once for all the stations and results that use it."""
+    basis, last = series.basis(ALWAYS, FOREVER), _LAST_JUDGED.get(series.id)
+    if not last or last[0] != basis:
+        last = _LAST_JUDGED[series.id] = basis, _suspected_in(series)
+    return last[1]
 
 
 def _suspected_in(series: Series) -> set[float]:

@@ -10,8 +10,8 @@ from pumpflow.jobs.corrections.effects import effect_on
 from pumpflow.jobs.view import View
 from pumpflow.schemas.correction import KINDS, MadeCorrection
 from pumpflow.schemas.errors import InputError
-from pumpflow.schemas.progress import in_steps
 from pumpflow.schemas.fix import Fix
+from pumpflow.schemas.progress import in_steps
 from pumpflow.schemas.results.corrections import Corrected, CorrectionEntry, NewCorrection
 from pumpflow.store.cache import ReadOnlyCache
 from pumpflow.store.change import changing, rehearsing

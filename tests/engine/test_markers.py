@@ -6,8 +6,9 @@ import pytest
 from building import RATING, archive, flows_of, frame, steady, steady_record, write_station
 from impact_kit import caution
 
-from pumpflow.engine import inputs
+from pumpflow.engine import inputs, markers
 from pumpflow.schemas import source
+from pumpflow.schemas.markers import marker_like
 
 CASE_5 = {"set": "old", "case": 5, "c0": 100, "c1": 0, "c2": -1, "centerline_ft": 5}  # it has no limits of its own
 STATUS = {"units": [{"name": "1", "status": "ON"}]}
@@ -157,3 +158,23 @@ def test_check_finds_a_marker_that_is_a_series_last_reading(tmp_path, series):
     workspace = write_station(tmp_path)
     workspace.load(steady_record(), frame(series, [("2021-03-11 06:00", 32767)]))
     assert sum("looks like a marker" in finding.message for finding in workspace.check()) == 1
+
+
+@pytest.mark.parametrize("count", [3, 5000])
+@pytest.mark.parametrize("marker", [None, -np.inf, -7999, 9.999, 999.9, np.inf])
+def test_few_values_and_many_are_searched_alike(count, marker):
+    values = np.append(np.linspace(-8000.5, 8000.5, count).round() + 0.25, [np.nan, marker or np.nan])
+    assert marker_like(values, "ft") == ([marker] if marker else [])
+
+
+def test_a_series_is_judged_once_until_it_changes(tmp_path, monkeypatch):
+    workspace, judged, judge = station(tmp_path), [], markers._suspected_in
+    workspace.load(frame("N1", [("2021-03-05 07:00", 9999)]))
+    monkeypatch.setattr(markers, "_LAST_JUDGED", {})
+    monkeypatch.setattr(markers, "_suspected_in", lambda series: judged.append(series.id) or judge(series))
+    workspace.recompute(force=True)
+    workspace.recompute(force=True)
+    assert judged == ["N1"]
+    workspace.load(frame("N1", [("2021-03-12", 1000)]))
+    workspace.recompute(force=True)
+    assert judged == ["N1", "N1"]

@@ -207,7 +207,7 @@ def test_only_the_windows_that_a_change_can_reach_are_computed_again(month):
 
 @pytest.fixture
 def sparse_speeds(tmp_path, monkeypatch):
-    """The pump starts on 1 March and stops on the 11th, and there is no other speed reading. Stages go on to the 21st."""
+    """The pump starts on 1 March and stops on the 11th, with no other speed reading. Stages go on to the 21st."""
     use_blocks_of(3, monkeypatch)
     workspace = write_station(tmp_path, hold_last_stop=True, max_hold_days=12)
     speeds = frame("N1", [("2021-03-01", 1000), ("2021-03-11", 0)])
@@ -242,6 +242,6 @@ def test_a_new_method_judges_the_markers_again(month, monkeypatch):
     workspace.load(frame("N1", [("2021-03-02 12:00", 9999)]))
     write_station(workspace.path, ratings=[RATING | {"max_rpm": 20_000}])
     assert "implausible" in workspace.daily("EX")["flags"][1]
-    monkeypatch.setattr(markers, "_suspected_in", lambda series: set())
+    monkeypatch.setattr(markers, "_judged", lambda series: set())
     monkeypatch.setattr(station_flows, "METHOD_VERSION", station_flows.METHOD_VERSION + 1)
     assert "implausible" not in workspace.daily("EX")["flags"][1]
