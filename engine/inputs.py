@@ -14,6 +14,7 @@ from pumpflow.schemas import status
 from pumpflow.schemas.arrays import Floats
 from pumpflow.schemas.clock import ALWAYS, BLOCK_MS, DAY_MS, FOREVER
 from pumpflow.schemas.source import Readings, Source, joined, one_reading
+from pumpflow.schemas.spans import Span
 from pumpflow.schemas.station import Station
 
 _WINDOW_READINGS = 1_500_000  # about 25 MB, however dense the readings
@@ -60,6 +61,7 @@ class StationInputs:
         ]
         self.start, self.stop = period_of_record(self.gauges)
         self.first_day, self.stop_day = self.start // DAY_MS, -(-self.stop // DAY_MS)
+        self._windows: dict[Span, list[Span]] = {}  # of each block, since every scenario asks for them
 
     @cached_property
     def warnings(self) -> list[str]:
@@ -72,8 +74,9 @@ class StationInputs:
         start, stop = max(first_day, self.first_day) * DAY_MS, min(stop_day, self.stop_day) * DAY_MS
         if start >= stop:
             return []
-        blocks = pairwise([start, *range((start // BLOCK_MS + 1) * BLOCK_MS, stop, BLOCK_MS), stop])
-        return [window for block in blocks for window in self._halved(*block)]
+        blocks = list(pairwise([start, *range((start // BLOCK_MS + 1) * BLOCK_MS, stop, BLOCK_MS), stop]))
+        self._windows |= {block: list(self._halved(*block)) for block in blocks if block not in self._windows}
+        return [window for block in blocks for window in self._windows[block]]
 
     def _halved(self, start: int, stop: int) -> Iterator[tuple[int, int]]:
         readings = sum(link.series.rough_count(start, stop) for link in self.links)

@@ -100,6 +100,8 @@ class Daily:
 
     def on(self, day: Ints, why_absent: int = 0) -> Self:
         """The same flows on other days. A day that is absent here is missing, with the given flags."""
+        if np.array_equal(day, self.day):
+            return self
         row = np.where(np.isin(day, self.day), self.day.searchsorted(day), len(self))
         absent: dict[str, Any] = {"flow": np.nan, "qualifier": "M", "coverage": np.nan, "flags": why_absent}
         columns: dict[str, Any] = {name: np.append(getattr(self, name), blank)[row] for name, blank in absent.items()}
