@@ -15,6 +15,8 @@ from pumpflow.schemas.errors import InputError, PumpflowError
 from pumpflow.schemas.results.run import DemoReport, RunReport, Served
 from pumpflow.store.locks import locked
 
+_SLOW_TO_IMPORT = ("pumpflow.flows.pipeline", "pumpflow.engine.window", "pumpflow.reports.html.impact")
+
 
 def checked_view(root: Path) -> View:
     """Mistakes that would stop the whole run are told at once, and not after a server has started."""
@@ -49,7 +51,7 @@ def serve(root: Path, port: int | None, dask_address: str | None, on_start: Call
 def _run_nightly(root: Path, dask_address: str | None, caller: Caller) -> RunReport:
     with session.prefect_imported_quietly():
         _check_cluster(dask_address)
-        with session.connected_to_server(caller.abandon):
+        with session.connected_to_server(caller.abandon, meanwhile=_SLOW_TO_IMPORT):
             from pumpflow.flows.pipeline import nightly
 
             try:

@@ -10,10 +10,11 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from http.client import HTTPConnection, HTTPException
+from importlib import import_module
 from pathlib import Path
 from typing import IO
 
@@ -78,13 +79,18 @@ class OwnServer:
 
 
 @contextmanager
-def own_server(home: Path, port: int | None, usual_port: int | None) -> Iterator[OwnServer]:
-    """With a `usual_port` it is a whole server, with UI and scheduler, on that port if it is free."""
+def own_server(home: Path, port: int | None, usual_port: int | None, meanwhile: Iterable[str]) -> Iterator[OwnServer]:
+    """With a `usual_port` it is a whole server, with UI and scheduler, on that port if it is free.
+
+    The modules in `meanwhile` are imported while it starts.
+    """
     # Only one server at a time may create or migrate the database, or choose a port.
     with tempfile.TemporaryFile() as output, FileLock(home / "pumpflow-start.lock") as starting:
         port = _port(port, usual_port)
         server = OwnServer(_start(port, _settings(home, port, with_ui=usual_port is not None), output), port, output)
         try:
+            for module in meanwhile:
+                import_module(module)
             server.wait_until_ready()
             starting.release()
             yield server

@@ -6,7 +6,7 @@ Prefect reads its settings as it is imported, so here it is imported late.
 import logging
 import os
 import tempfile
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from functools import partial
 from pathlib import Path
@@ -38,7 +38,9 @@ def prefect_imported_quietly() -> Iterator[None]:
 
 
 @contextmanager
-def connected_to_server(on_loss: watchdog.OnLoss, with_ui: bool = False, port: int | None = None) -> Iterator[None]:
+def connected_to_server(
+    on_loss: watchdog.OnLoss, with_ui: bool = False, port: int | None = None, meanwhile: Iterable[str] = ()
+) -> Iterator[None]:
     """Use the server that PREFECT_API_URL or the profile names. Without one, start our own."""
     from prefect.settings import get_current_settings
 
@@ -55,7 +57,7 @@ def connected_to_server(on_loss: watchdog.OnLoss, with_ui: bool = False, port: i
     what = "a Prefect server" if with_ui else "a temporary Prefect server to record the run"
     log.info(f"Starting {what}. This takes 10 to 30 seconds.")
     with (
-        own_server(settings.home, port, settings.server.api.port if with_ui else None) as server,
+        own_server(settings.home, port, settings.server.api.port if with_ui else None, meanwhile) as server,
         _pointing_at(server.api_url),
         _watched(server.check_alive, timeouts.BETWEEN_OWN_SERVER_CHECKS, strikes=1, on_loss=on_loss),
     ):
