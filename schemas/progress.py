@@ -23,7 +23,7 @@ class _Current(threading.local):
     """Only the thread that is watched reports, so work that it hands to others counts once."""
 
     watcher: Watcher | None = None
-    step: tuple[float, float] | None = None  # the share at which it starts, and its own
+    steps: tuple[tuple[float, float], ...] = ()  # from the outermost: the share at which each starts, and its own
 
 
 _current = _Current()
@@ -35,7 +35,7 @@ def watched(watcher: Watcher) -> Iterator[None]:
     try:
         yield
     finally:
-        _current.watcher = _current.step = None
+        _current.watcher, _current.steps = None, ()
         watcher(None)
 
 
@@ -46,7 +46,7 @@ def tell_watcher(progress: Progress | None) -> None:
 
 def report_share(share: float, subject: str | None = None) -> None:
     """Of the step that is being taken."""
-    start, width = _current.step or (0, 1)
+    start, width = _current.steps[-1] if _current.steps else (0, 1)
     tell_watcher(Progress(start + width * share, subject))
 
 
@@ -56,16 +56,17 @@ def part(low: float, high: float, subject: str | None = None) -> Iterator[None]:
     if _current.watcher is None:
         yield
         return
-    start, width = (outer := _current.step) or (0, 1)
-    _current.step = start + width * low, width * (high - low)
+    start, width = outer[-1] if (outer := _current.steps) else (0, 1)
+    _current.steps = (*outer, step := (start + width * low, width * (high - low)))
     try:
         if outer:
             report_share(0, subject)
         yield
     finally:
-        _current.step = None if _current.watcher is None else outer
-        if not outer:
-            tell_watcher(None)
+        if any(step is current for current in _current.steps):  # an error's traceback can keep a step until much later
+            _current.steps = outer
+            if not outer:
+                tell_watcher(None)
 
 
 def in_steps(items: _Counted[T], subject: Callable[[T], str] | None = None) -> Iterator[T]:

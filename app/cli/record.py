@@ -8,7 +8,7 @@ from typing import get_args
 from pumpflow.arguments import Datum, Frequency
 from pumpflow.cli import options
 from pumpflow.cli.options import keywords
-from pumpflow.cli.output import answer, show
+from pumpflow.cli.output import answer
 from pumpflow.reports.text.history import of_history, of_reload, of_revert
 from pumpflow.reports.text.load import of_load, of_series
 from pumpflow.reports.text.tables import table
@@ -103,8 +103,11 @@ def sql_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def sql(workspace: Workspace, args: argparse.Namespace) -> None:
-    rows = workspace.sql(args.query, frame=False)
-    show(args, rows, lambda _: table(rows.columns, (list(row.values()) for row in rows)))
+    answer(
+        args,
+        lambda: workspace.sql(args.query, frame=False),
+        lambda rows: table(rows.columns, (list(row.values()) for row in rows)),
+    )
 
 
 def verify_arguments(parser: argparse.ArgumentParser) -> None:

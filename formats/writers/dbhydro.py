@@ -78,7 +78,6 @@ def _metadata(export: Export, daily: Daily, given: dict[str, str]) -> dict[str, 
 
 
 @cache  # every station has the same days
-@cache  # a district's stations have the same days
 def _date(day: date) -> str:
     # strftime would follow the machine's language.
     return f"{day.day:02}-{_MONTHS[day.month - 1]}-{day.year:04}"

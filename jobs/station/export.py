@@ -16,7 +16,7 @@ from pumpflow.jobs.station.flows import StationFlows, about_no_days, warn_of_no_
 from pumpflow.jobs.view import View
 from pumpflow.schemas.daily import ALL_DATES, Daily, Dates
 from pumpflow.schemas.errors import InputError
-from pumpflow.schemas.progress import in_steps
+from pumpflow.schemas.progress import in_steps, part
 from pumpflow.schemas.results.flows import Exported, FlowSummary
 from pumpflow.schemas.segments import Breakpoints
 from pumpflow.schemas.station import ARCHIVE
@@ -41,15 +41,18 @@ class Choice:
             raise InputError("--revision gives the archive as it was then. Add --set archive.").settled_by("rating_set")
 
 
+@part(0, 1)
 def export(view: View, name: str, output: str | BinaryIO, format_name: str | None, choice: Choice) -> Exported:
     target = Path(output) if isinstance(output, str) else output
     flows, format_name = StationFlows(view, name), writers.format_of(_named_path(target), format_name)
-    whole = _whole_period(flows, choice)
+    with part(0, 0.1 if choice.breakpoints else 0.9):
+        whole = _whole_period(flows, choice)
     if refusal := about_no_days(whole, choice.dates):
         raise InputError(refusal)
     daily, points = _chosen(flows, whole, choice)
     revised = (view.at(choice.revision) if choice.revision else view).revised
-    write(writers.Export(daily, flows.station.dbkey, flows.station.metadata, revised, points), target, format_name)
+    with part(0.1 if choice.breakpoints else 0.9, 1):
+        write(writers.Export(daily, flows.station.dbkey, flows.station.metadata, revised, points), target, format_name)
     if view.raw:
         logging.getLogger("pumpflow").info("Corrections were ignored.")
     file = output if isinstance(output, str) else None

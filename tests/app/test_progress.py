@@ -76,6 +76,18 @@ def test_steps_within_steps_move_one_share_and_other_threads_say_nothing(monkeyp
     assert told.index(None) == len(told) - 2  # at the end of the steps, and of the watch
 
 
+def test_steps_that_were_abandoned_do_not_disturb_later_ones():
+    told = []
+    with watched(told.append):
+        for name in in_steps("AB"):
+            if name == "A":
+                next(abandoned := in_steps("xy"))
+            else:
+                abandoned.close()
+                report_share(0.5)
+    assert told[-3:] == [(0.75, None), None, None]
+
+
 def test_a_command_runs_without_a_standard_error(workspace, monkeypatch):
     monkeypatch.setattr(sys, "stderr", None)  # as under pythonw
     assert main(["recompute", "--force"]) == 0
