@@ -42,13 +42,7 @@ def downloaded(station: str, readings: Readings, codes: Sequence[str | None], ma
 
 def layered(station: str, layers: Sequence[Daily]) -> Daily:
     """On each day, the last layer that has it."""
-    empty = {"day": np.int64, "flow": float, "qualifier": str, "coverage": float, "flags": np.int64}
-    columns = {
-        name: np.concatenate([*(getattr(layer, name) for layer in reversed(layers)), np.empty(0, kind)])
-        for name, kind in empty.items()
-    }
-    stack = Daily(station, ARCHIVE, **columns)  # type: ignore[arg-type]
-    return stack.where(np.unique(stack.day, return_index=True)[1])
+    return Daily.none(station, ARCHIVE).under(*layers)
 
 
 def skipped_by_reload(

@@ -1,8 +1,9 @@
 """What Python's users may pass to `Workspace`, and its conversion to what the jobs take."""
 
+import re
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
-from datetime import date, datetime
+from datetime import date, datetime, time, timedelta
 from io import TextIOBase
 from numbers import Integral, Real
 from os import PathLike
@@ -11,7 +12,7 @@ from typing import Any, BinaryIO, Literal, TypeAlias, cast
 
 import numpy as np
 
-from pumpflow.schemas.clock import ALWAYS, DAY_MS, FOREVER, to_ms
+from pumpflow.schemas.clock import ALWAYS, DAY_MS, FIRST_YEAR, FOREVER, LAST_YEAR, Moment, to_ms
 from pumpflow.schemas.correction import KINDS as KINDS
 from pumpflow.schemas.daily import Dates
 from pumpflow.schemas.errors import InputError
@@ -105,6 +106,39 @@ def span_of(start: When | None, end: When | None) -> tuple[int, int]:
     if low >= high:
         raise InputError(f"The dates run backward, from {first} to {last}. Swap them.")
     return low, high
+
+
+def moment_of(value: object, what: str, at_its_start: bool = False) -> Moment:
+    """A revision, or a time. A date means its whole day, and a time with no seconds its whole minute."""
+    if isinstance(value, Real) or (isinstance(value, str) and value.strip().isdecimal()):
+        return whole_number(value, what)
+    when = _moment(value)
+    if not FIRST_YEAR <= when.year <= LAST_YEAR:
+        raise InputError(f"{what} is in the year {when.year}. Give a time from `pumpflow history`.")
+    if not isinstance(when, datetime):
+        return datetime.combine(when, time()) + timedelta(days=not at_its_start)
+    is_minute = isinstance(value, str) and not re.search(r"[T ]\d\d:\d\d:\d\d", value)
+    return when if at_its_start else when + timedelta(minutes=is_minute, microseconds=not is_minute)
+
+
+def reason_of(reason: object, act: str) -> str:
+    if not (isinstance(reason, str) and reason.strip()):
+        raise InputError(
+            f"{act} needs a reason, for those who read the record years from now. Give --reason."
+        ).settled_by("reason")
+    return reason
+
+
+def ids_of(given: Iterable[Names]) -> list[str]:
+    if not (ids := [name_of(value, "An id").strip().lower() for values in given for value in _items(values)]):
+        raise InputError("Name at least one item, by its id in `pumpflow status`.")
+    return ids
+
+
+def limit_of(limit: object) -> int | None:
+    if limit is not None and whole_number(limit, "limit") < 1:
+        raise InputError(f"The limit is {limit}. Give 1 or more.").settled_by("limit")
+    return None if limit is None else whole_number(limit, "limit")
 
 
 def fix_span_of(start: When | None, end: When | None, at: When | None) -> tuple[int, int]:

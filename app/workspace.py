@@ -6,6 +6,7 @@ A method imports its job when it is called, so that no command waits for the lib
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping
+from copy import copy
 from datetime import tzinfo
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, BinaryIO, Literal, overload
@@ -22,10 +23,14 @@ from pumpflow.arguments import (
     date_of,
     dates_of,
     fix_span_of,
+    ids_of,
+    limit_of,
+    moment_of,
     name_of,
     number_of,
     output_of,
     path_of,
+    reason_of,
     refuse_text,
     reloaded_dates_of,
     set_of,
@@ -35,7 +40,7 @@ from pumpflow.arguments import (
     text_of,
     whole_number,
 )
-from pumpflow.jobs.view import View, open_store
+from pumpflow.jobs.view import View, existing_revision_at, open_store, revision_at
 from pumpflow.schemas.errors import InputError
 from pumpflow.schemas.station import ARCHIVE
 
@@ -46,13 +51,15 @@ if TYPE_CHECKING:
     from pumpflow.jobs.record.load import LoadSource
     from pumpflow.ratings.study.develop import RatingAnalysis
     from pumpflow.schemas.results.corrections import Corrected, CorrectionEntry
+    from pumpflow.schemas.results.diff import Difference
     from pumpflow.schemas.results.explain import Explanation
     from pumpflow.schemas.results.flows import Exported, Findings
-    from pumpflow.schemas.results.history import HistoryEntry, Reloaded, Reverted
+    from pumpflow.schemas.results.history import Approved, HistoryEntry, Reloaded, Reverted
     from pumpflow.schemas.results.impact import Impact
     from pumpflow.schemas.results.load import SeriesSummary
     from pumpflow.schemas.results.run import DemoReport, RunReport, Served
     from pumpflow.schemas.results.sql import QueryRows
+    from pumpflow.schemas.results.status import Acknowledged, StationStatus
     from pumpflow.schemas.results.upkeep import Cleaned, NewWorkspace, Verification
 
 
@@ -66,21 +73,28 @@ class Workspace:
     def __init__(self, path: AnyPath = ".") -> None:
         self._as_named = path_of(path, "The workspace")
         self.path = self._as_named.resolve()
+        self._revision: int | None = None
 
     def __repr__(self) -> str:
-        return f"Workspace({str(self.path)!r})"
+        return f"Workspace({str(self.path)!r})" + ("" if self._revision is None else f".at({self._revision})")
+
+    def at(self, revision: int | When) -> Workspace:
+        """The workspace as it was at a revision or a time: its record and its config. It refuses to write."""
+        past = copy(self)
+        past._revision = existing_revision_at(open_store(self._root), moment_of(revision, "revision"))
+        return past
 
     def init(self) -> NewWorkspace:
         """Make the folder an empty workspace, with a commented station file."""
         from pumpflow.jobs.scaffold import init
 
-        return init(self._root)
+        return init(self._writable)
 
     def demo(self) -> DemoReport:
         """Fill the folder with synthetic samples, and run it."""
         from pumpflow.flows.launch import run_demo
 
-        return run_demo(self._root)
+        return run_demo(self._writable)
 
     def load(
         self,
@@ -133,7 +147,7 @@ class Workspace:
             "missing": missing,
             "codes": codes,
         }
-        view = View.of(self._root, may_be_empty=True)
+        view = View.of(self._writable, may_be_empty=True)
         options = options_of(view.settings, given, text_of(layout))
         requests = [LoadRequest(source, options, replace, keep) for source in sources_of(sources)]
         report, errors = load(view, requests, dry_run, progress, text_of(reason))
@@ -146,7 +160,7 @@ class Workspace:
         """Every stored series."""
         from pumpflow.jobs.record.series import list_series
 
-        return list_series(open_store(self._root, may_be_empty=True).snapshot())
+        return list_series(open_store(self._root, may_be_empty=True).snapshot(self._revision))
 
     def readings(
         self, series: AnyName, *, start: When | None = None, end: When | None = None, corrected: bool = False
@@ -155,7 +169,7 @@ class Workspace:
         from pumpflow.jobs.record.series import readings_table
 
         name, span = name_of(series, "series"), span_of(start, end)
-        return _frame(readings_table(open_store(self._root).snapshot(), name, *span, corrected))
+        return _frame(readings_table(open_store(self._root).snapshot(self._revision), name, *span, corrected))
 
     def correct(
         self,
@@ -190,7 +204,7 @@ class Workspace:
         from pumpflow.schemas.fix import Fix
 
         refuse_text(dry_run=dry_run, day_first=day_first)
-        view, span, amounts = View.of(self._root), fix_span_of(start, end, at), amounts_of(by)
+        view, span, amounts = View.of(self._writable), fix_span_of(start, end, at), amounts_of(by)
         reading: dict[str, Any] = {"columns": columns, "datum": datum, "unit": unit, "missing": missing, "codes": codes}
         reading |= {"day_first": day_first, "timezone": text_of(timezone)}
         fix = Fix(
@@ -214,7 +228,7 @@ class Workspace:
         from pumpflow.jobs.corrections.correct import list_corrections
 
         name = None if series is None else name_of(series, "series")
-        return list_corrections(open_store(self._root).snapshot(), name)
+        return list_corrections(open_store(self._root).snapshot(self._revision), name)
 
     def check(
         self,
@@ -232,7 +246,7 @@ class Workspace:
         from pumpflow.flows.schedules import about_schedules
         from pumpflow.jobs.station.check import check
 
-        view = View.of(self._root)
+        view = self._view()
         dates, fixes = dates_of(start, end, water_years), None if suggest is None else path_of(suggest, "suggest")
         return check(view, stations_of(stations), set_of(rating_set), dates, about_schedules(view.settings), fixes)
 
@@ -249,7 +263,7 @@ class Workspace:
         from pumpflow.jobs.station.recompute import recompute
 
         dates = dates_of(start, end, water_years)
-        summaries, error = recompute(View.of(self._root), stations_of(stations), set_of(rating_set), force, dates)
+        summaries, error = recompute(self._view(), stations_of(stations), set_of(rating_set), force, dates)
         done = [summary.to_dict() for summary in summaries]
         if error:
             raise error.with_result(done)
@@ -307,9 +321,11 @@ class Workspace:
         """Write daily or breakpoint flows to a file, which is named or is open for bytes."""
         from pumpflow.jobs.station.export import Choice, export
 
-        number = None if revision is None else whole_number(revision, "revision")
+        number, then = None if revision is None else whole_number(revision, "revision"), self
+        if number is not None and set_of(rating_set) != ARCHIVE:  # the archive's keeps today's station file
+            then, number = self.at(number), None
         choice = Choice(set_of(rating_set), dates_of(start, end, water_years), by_unit, breakpoints, number)
-        return export(self._view(raw), name_of(station, "station"), output_of(output), format, choice)
+        return export(then._view(raw), name_of(station, "station"), output_of(output), format, choice)
 
     @overload
     def impact(
@@ -399,19 +415,62 @@ class Workspace:
         names = name_of(station, "station"), name_of(rating_set, "rating_set")
         refuse_text(force=force, include_flagged=include_flagged, include_estimated=include_estimated)
         dates = reloaded_dates_of(start, end, water_years)
-        return reload(self._root, ReloadRequest(*names, reason, dates, force, include_flagged, include_estimated))
+        reason = reason_of(reason, "A reload")
+        return reload(self._writable, ReloadRequest(*names, reason, dates, force, include_flagged, include_estimated))
 
-    def history(self) -> list[HistoryEntry]:
-        """Every revision, oldest first."""
+    def approve(
+        self,
+        station: AnyName,
+        *,
+        reason: str,
+        force: bool = False,
+        start: When | None = None,
+        end: When | None = None,
+        water_years: WaterYears = (),
+    ) -> Approved:
+        """Freeze those days' flows, as the set in use gives them now."""
+        from pumpflow.jobs.published.approve import approve
+
+        refuse_text(force=force)
+        name, dates = name_of(station, "station"), dates_of(start, end, water_years)
+        return approve(self._writable, name, dates, reason_of(reason, "An approval"), bool(force))
+
+    def diff(
+        self, *stations: Names, since: int | When, until: int | When | None = None, report: AnyPath | None = None
+    ) -> list[Difference]:
+        """How the exports of the named stations, or of all, have changed since a revision or a time, and why."""
+        from pumpflow.jobs.published.diff import diff
+
+        names, page, after = stations_of(stations), _page(report), (self if until is None else self.at(until))._view()
+        return diff(after.at(revision_at(after.store, moment_of(since, "since"))), after, names, page)
+
+    def status(self) -> list[StationStatus]:
+        """Every station, and what needs a person there, worst first."""
+        from pumpflow.jobs.status.fleet import status
+
+        return status(self._view())
+
+    def acknowledge(self, *ids: Names, reason: str) -> Acknowledged:
+        """Take items off the list that `status` gives, until they change."""
+        from pumpflow.jobs.status.fleet import acknowledge
+
+        return acknowledge(self._writable, ids_of(ids), reason_of(reason, "An acknowledgement"))
+
+    def history(
+        self, name: AnyName | None = None, *, since: int | When | None = None, limit: int | None = None
+    ) -> list[HistoryEntry]:
+        """The revisions, oldest first: all, or the newest that concern a station or a series."""
         from pumpflow.jobs.record.history import history
 
-        return history(View.of(self._root))
+        view, subject = self._view(), None if name is None else name_of(name, "name")
+        after = 0 if since is None else revision_at(view.store, moment_of(since, "since", at_its_start=True))
+        return history(view, subject, after, limit_of(limit))
 
     def revert(self, revision: int, *, reason: str | None = None) -> Reverted:
         """Undo one revision, and keep all the others."""
         from pumpflow.jobs.record.history import revert
 
-        return revert(open_store(self._root), whole_number(revision, "revision"), text_of(reason))
+        return revert(self._writable, whole_number(revision, "revision"), text_of(reason))
 
     @overload
     def sql(self, query: str, *, frame: Literal[True] = ...) -> pd.DataFrame: ...
@@ -425,7 +484,7 @@ class Workspace:
 
         if not isinstance(query, str):
             raise InputError(f"query is {query!r}, but must be the text of a query.")
-        table = sql(View.of(self._root), query)
+        table = sql(self._view(), query)
         return _frame(table) if frame else as_rows(table)
 
     def verify(self, *, accept_loss: bool = False, reason: str | None = None) -> Verification:
@@ -433,25 +492,27 @@ class Workspace:
         from pumpflow.jobs.record.verify import verify
 
         refuse_text(accept_loss=accept_loss)
-        return verify(open_store(self._root), accept_loss, reason)
+        return verify(open_store(self._writable if accept_loss else self._root), accept_loss, reason)
 
     def clean(self) -> Cleaned:
         """Remove the cache and the leftovers of killed runs."""
         from pumpflow.store.clean import clean
 
-        return clean(open_store(self._root), [self._root / "out"])
+        return clean(open_store(self._writable), [self._root / "out"])
 
     def rate(self, study: AnyPath, *, report: AnyPath | None = None) -> RatingAnalysis:
         """Develop a rating from a study file. The workspace only adds comparisons, and need not exist."""
         from pumpflow.jobs.rate import rate
 
+        if self._revision is not None:
+            raise InputError("A study is no part of the record, so it has no past. Call rate on today's workspace.")
         return rate(self._root, path_of(study, "study"), _page(report))
 
     def run(self, *, dask: str | None = None) -> RunReport:
         """Load the inbox, then recompute, review and export every station, as a Prefect flow."""
         from pumpflow.flows.launch import run_now
 
-        return run_now(self.path, dask)
+        return run_now(self._writable.resolve(), dask)
 
     def serve(
         self, *, port: int | None = None, dask: str | None = None, on_start: Callable[[Served], None] | None = None
@@ -459,11 +520,18 @@ class Workspace:
         """Run the flows on their schedules until Ctrl-C. `on_start` is given the result as soon as they are served."""
         from pumpflow.flows.launch import serve
 
-        return serve(self.path, port if port is None else whole_number(port, "port"), dask, on_start)
+        return serve(self._writable.resolve(), port if port is None else whole_number(port, "port"), dask, on_start)
 
-    def _view(self, raw: bool) -> View:
+    def _view(self, raw: bool = False) -> View:
         refuse_text(raw=raw)
-        return View.of(self._root).ignoring_corrections(bool(raw))
+        view = View.of(self._root).ignoring_corrections(bool(raw))
+        return view if self._revision is None else view.at(self._revision)
+
+    @property
+    def _writable(self) -> Path:
+        if self._revision is not None:
+            raise InputError(f"This is the workspace as it was at revision {self._revision}, which cannot be changed.")
+        return self._root
 
     @property
     def _root(self) -> Path:

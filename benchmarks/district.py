@@ -1,5 +1,6 @@
-"""A district of 90 stations: a recompute of them all, and a night's `run`."""
+"""A district of 90 stations: a recompute of them all, a night's `run`, and `status`."""
 
+import json
 import sys
 
 import pandas as pd
@@ -38,4 +39,23 @@ def district(bench: Bench) -> None:
     exported = pd.read_csv(root / f"out/{STATIONS[-1]}.csv", skiprows=3).dropna(subset="Daily Date")
     assert len(exported) == days + 3
     at_most("run with one new day at each, against a flow of one task", best["run"] / best["one task"], 2.5)
+    show(best)
+
+
+def status(bench: Bench) -> None:
+    """Two years a station, since a longer record slows only the export. Each has an archive and an approved year."""
+    workspace = bench.fleet(len(STATIONS), 2)
+    if workspace.history(limit=1)[0].kind != "approval":
+        add_archive(workspace, STATIONS)
+        for name in STATIONS:
+            days = workspace.daily(name)["date"]
+            workspace.approve(name, start=days[0], end=days[364], reason="A benchmark")
+    jobs = {
+        "status": command(workspace.path, "status --json"),
+        "export": command(workspace.path, "export B0 -o B0.csv"),
+    }
+    rows = json.loads(jobs["status"]().stdout)
+    assert [(row["verdict"], bool(row["approved_through"])) for row in rows] == [("keep", True)] * len(STATIONS)
+    best = race(jobs, 9)
+    at_most("status of 90 stations against one export, both cached", best["status"] / best["export"], 3)
     show(best)

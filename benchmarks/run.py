@@ -27,6 +27,7 @@ USUAL = {
     "ratings": commands.many_ratings,
     "night": many_series.night,
     "sql": many_series.sql,
+    "status": district.status,
     "rough": computing.rough,
     "corrections": correcting.corrections,
     "load": loading.load,

@@ -154,9 +154,9 @@ class Window:
         return kept
 
 
-def map_windows(inputs: StationInputs, digest: Callable[[Window], R]) -> list[R]:
+def map_windows(inputs: StationInputs, digest: Callable[[Window], R], first_day: int = ALWAYS) -> list[R]:
     """Over the period of record, in order. Only the digests are kept."""
-    return in_threads(lambda span: digest(Window(inputs, *span)), inputs.windows())
+    return in_threads(lambda span: digest(Window(inputs, *span)), inputs.windows(first_day))
 
 
 @lru_cache

@@ -15,16 +15,14 @@ from prefect.runtime import deployment, flow_run
 
 from pumpflow.flows import artifacts, fleet, tasks
 from pumpflow.flows.run_log import log, logging_to_prefect
-from pumpflow.jobs.nightly import inbox, publish
 from pumpflow.jobs.nightly.faults import describe
-from pumpflow.jobs.nightly.outcome import RunFailed, failure_line, run_report
+from pumpflow.jobs.nightly.outcome import RunFailed, conclude, failure_line
+from pumpflow.jobs.record.history import note_config
 from pumpflow.jobs.record.options import check_rules
-from pumpflow.jobs.station.archive import about_ownerless_reloads
 from pumpflow.jobs.station.impact import Question, station_impact
 from pumpflow.jobs.view import View, open_store
 from pumpflow.reports.text.run import about_inbox
 from pumpflow.schemas.daily import Dates
-from pumpflow.schemas.errors import PumpflowError
 from pumpflow.schemas.names import file_stem
 from pumpflow.schemas.results.run import InboxFile, RunReport, StationOutcome
 from pumpflow.schemas.station import ARCHIVE
@@ -65,6 +63,7 @@ def recompute(workspace: str, stations: list[str] | None = None, dask_address: s
         dask_address: A Dask scheduler to spread the stations over, such as tcp://HOST:8786.
     """
     with _exclusive_run(workspace) as root:
+        note_config(open_store(root))
         view = View.of(root)
         for unknown in sorted({*(stations or ())} - {*view.stations.names()}):
             view.stations.get(unknown)  # raises the usual message
@@ -131,19 +130,14 @@ def _update(view: View, submit: fleet.Submit, forced: Collection[str]) -> list[S
 
 
 def _conclude(view: View, files: list[InboxFile], stations: list[StationOutcome], errors: list[str]) -> RunReport:
-    try:
-        index = publish.publish_index(view, stations)
-    except PumpflowError as error:
-        index, errors = None, [*errors, str(error)]
-    aside, ownerless = inbox.set_aside(view), about_ownerless_reloads(view).values()
-    report = run_report(view.root, view.snapshot.number, files, stations, aside, errors, index, ownerless)
+    report = conclude(view, files, stations, errors)
     artifacts.publish(_summary_key(), artifacts.of_run(report))
     if report.attention:
         resource = {"prefect.resource.id": f"pumpflow.workspace.{file_stem(report.workspace.name)}"}
         emit_event(ATTENTION_EVENT, resource, payload={"text": "\n".join(report.attention)})
     for line in (*about_inbox(report), *report.attention, *report.failures):
         _log_if_served(line)
-    updated, failed = sum(outcome.status == "updated" for outcome in stations), failure_line(report, errors)
+    updated, failed = sum(outcome.status == "updated" for outcome in stations), failure_line(report)
     _log_if_served(f"Finished: {updated} of {count(len(stations), 'station')} updated. {failed}")
     if failed:
         raise RunFailed(failed).with_result(report)

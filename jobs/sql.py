@@ -11,8 +11,10 @@ from pumpflow.analysis.archive import layered
 from pumpflow.formats.writers.tables import daily_table
 from pumpflow.jobs.corrected_record import corrected_table
 from pumpflow.jobs.corrections.correct import list_corrections
-from pumpflow.jobs.station.archive import archive_with_reloads, warn_of_ownerless_reloads
+from pumpflow.jobs.published.frozen import PublishedFlows
+from pumpflow.jobs.station.archive import archive_with_reloads
 from pumpflow.jobs.station.flows import StationFlows
+from pumpflow.jobs.station.ownerless import warn_of_ownerless
 from pumpflow.jobs.view import View
 from pumpflow.schemas.clock import ALWAYS, FOREVER
 from pumpflow.schemas.columns import as_numpy, to_arrow
@@ -21,6 +23,7 @@ from pumpflow.schemas.errors import InputError, WrongSpeedError
 from pumpflow.schemas.progress import in_steps
 from pumpflow.schemas.results.sql import QueryRow, QueryRows
 from pumpflow.store.ledger import load_table
+from pumpflow.store.ledger.events import Approval, Reload
 from pumpflow.store.query import CostlyTable, select
 
 _LOADS = ["load", "revision", "file", "checksum", "user", "time"]
@@ -37,6 +40,7 @@ def sql(view: View, query: str) -> pa.Table:
     no_days, no_loads = daily_table(layered("", [])), load_table.table_of([]).select(_LOADS)
     tables = {
         "daily_flows": CostlyTable(no_days, lambda: map(daily_table, _of_stations(view, _every_set))),
+        "approved_flows": CostlyTable(no_days, lambda: map(daily_table, _approved(view))),
         "archive_flows": CostlyTable(no_days.select(_ARCHIVE), lambda: map(daily_table, _archives(view))),
         "loads": CostlyTable(no_loads, lambda: map(_one_row_a_load, view.snapshot.index.loads(*_LOADS))),
         "corrections": CostlyTable(_CORRECTIONS.empty_table(), lambda: [_corrections(view)]),
@@ -70,8 +74,13 @@ def _every_set(flows: StationFlows) -> Iterator[Daily]:
             yield flows.daily(name)
 
 
+def _approved(view: View) -> Iterator[Daily]:
+    warn_of_ownerless(view, Approval)
+    return _of_stations(view, lambda flows: [PublishedFlows(flows).frozen])
+
+
 def _archives(view: View) -> Iterator[Daily]:
-    warn_of_ownerless_reloads(view)
+    warn_of_ownerless(view, Reload)
     return _of_stations(view, lambda flows: [archive_with_reloads(view, flows.station)])
 
 

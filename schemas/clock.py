@@ -1,6 +1,7 @@
 """Times are whole milliseconds since 1970 on the workspace's clock, which has no daylight saving."""
 
 import time
+from collections.abc import Iterable
 from datetime import date, datetime, timedelta
 
 HOUR_MS = 3_600_000
@@ -15,6 +16,8 @@ BLOCK_MS = 512 * DAY_MS
 
 FIRST_YEAR, LAST_YEAR = 1800, 2199  # of any reading
 LEEWAY_MS = 2 * DAY_MS  # how far in the future a reading may lie, for clocks and zones that differ
+
+Moment = int | datetime  # of the record: at a revision, or just before a time, which may have a zone
 
 _EPOCH = datetime(1970, 1, 1)
 
@@ -56,3 +59,7 @@ def to_day(when: date) -> int:
 
 def to_date(day: int) -> date:
     return _EPOCH.date() + timedelta(days=int(day))
+
+
+def to_dates(days: Iterable[int]) -> list[date]:
+    return list(map(to_date, days))

@@ -1,9 +1,9 @@
 """Daily flows: of each unit as computed, and of a station as published."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from datetime import date
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from pumpflow.schemas.errors import InputError
 METHOD_VERSION = 3
 
 ACRE_FEET_PER_CFS_DAY = 86_400 / 43_560
+ROUNDING_CFS = 1e-6  # two flows that differ by no more are the same
 MOST_FLOW_CFS = 1e9  # a hundred times the Amazon's. Below it, no sum of flows can overflow
 
 
@@ -34,6 +35,10 @@ def date_ranges(day: Ints) -> list[str]:
     return [f"{to_date(run[0])}" + (f" to {to_date(run[-1])}" if len(run) > 1 else "") for run in runs_of(day)]
 
 
+def ranges_of_dates(dates: Iterable[date]) -> list[str]:
+    return date_ranges(np.array([to_day(day) for day in dates]))
+
+
 @dataclass(frozen=True)
 class Dates:
     """The days that a user asked for. Both ends are included."""
@@ -46,6 +51,10 @@ class Dates:
         if self.first and self.last and self.first > self.last:
             raise InputError(f"The dates run backward, from {self.first} to {self.last}. Swap them.")
 
+    @property
+    def is_closed(self) -> bool:
+        return bool(self.water_years or (self.first and self.last))
+
     def include(self, day: Ints) -> Bools:
         chosen = np.isin(water_year(day), self.water_years) if self.water_years else np.ones(len(day), bool)
         if self.first:
@@ -56,7 +65,7 @@ class Dates:
 
     def asked(self, known: Ints) -> Ints:
         """Every day asked for, whether or not it is among those `known`. They only close an end that was left open."""
-        if self.water_years or (self.first and self.last):
+        if self.is_closed:
             first, last = to_day(date(FIRST_YEAR, 1, 1)), to_day(date(LAST_YEAR, 12, 31))
         elif len(known):
             first = to_day(max(self.first, date(FIRST_YEAR, 1, 1))) if self.first else known.min()
@@ -68,11 +77,20 @@ class Dates:
 
 
 ALL_DATES = Dates()
+_COLUMNS = ("day", "flow", "qualifier", "coverage", "flags")
 
 
 def qualifiers(missing: Bools, bits: Ints) -> Texts:
     rules = [missing, bits & flags.MAKE_AN_ESTIMATE != 0, bits & flags.PROVISIONAL != 0]
     return np.select(rules, ["M", "E", "P"], "")
+
+
+class Seal(NamedTuple):
+    """The approval that froze a day."""
+
+    revision: int
+    date: date  # on the workspace's clock
+    rating_set: str
 
 
 @dataclass(frozen=True)
@@ -87,13 +105,29 @@ class Daily:
     coverage: Floats  # NaN in an archive, which does not say
     flags: Ints
     unit: str | None = None
+    seals: Mapping[int, Seal] = field(default_factory=dict)  # of each day that is approved
+
+    @classmethod
+    def none(cls, station: str, rating_set: str, unit: str | None = None) -> Self:
+        whole, real = np.zeros(0, np.int64), np.zeros(0)
+        return cls(station, rating_set, whole, real, np.zeros(0, str), real, whole, unit)
 
     def __len__(self) -> int:
         return len(self.day)
 
     def where(self, chosen: Bools | Ints) -> Self:
-        columns = ("day", "flow", "qualifier", "coverage", "flags")
-        return replace(self, **{name: getattr(self, name)[chosen] for name in columns})
+        return replace(self, **{name: getattr(self, name)[chosen] for name in _COLUMNS})
+
+    def under(self, *layers: "Daily") -> Self:
+        """On each day, the last of these layers that has it, or else its own flow."""
+        stack: list[Daily] = [*reversed(layers), self]
+        columns: dict[str, Any] = {name: np.concatenate([getattr(one, name) for one in stack]) for name in _COLUMNS}
+        seals = {day: seal for layer in reversed(stack) for day, seal in layer.seals.items()}
+        return replace(self, **columns, seals=seals).where(np.unique(columns["day"], return_index=True)[1])
+
+    def rating_sets(self) -> list[str]:
+        """Of each day. One that is approved keeps the set that was then in use."""
+        return [self.seals[day].rating_set if day in self.seals else self.rating_set for day in self.day.tolist()]
 
     def within(self, dates: Dates) -> Self:
         return self.where(dates.include(self.day))

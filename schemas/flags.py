@@ -14,6 +14,7 @@ NEGATIVE_HEAD = 1 << 9
 OUTSIDE_RANGE = 1 << 10
 PARTIAL = 1 << 11
 CORRECTED = 1 << 23
+APPROVED = 1 << 24
 
 # Why a flow is unknown. The two for stages fit in a byte beside ESTIMATED and PROVISIONAL.
 NO_HEADWATER = 1 << 0
@@ -41,6 +42,7 @@ ADDED_HEADWATER = 1 << 7  # likewise, and no bit of UNKNOWN: it rests on reading
 MAKE_AN_ESTIMATE = ESTIMATED | PARTIAL | CAPPED | LONG_HOLD
 
 FLAGS = {
+    "approved": (APPROVED, "its value was frozen by an approval"),
     "below_no_flow": (BELOW_NO_FLOW, "a unit turned too slowly to move water"),
     "capped": (CAPPED, "the equation gave more than 1.5 times the flow at zero head"),
     "corrected": (CORRECTED, "a correction of one of its series covers some of the day"),

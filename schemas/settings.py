@@ -1,11 +1,20 @@
 """`config/pumpflow.toml`."""
 
+from collections.abc import Mapping
 from typing import Annotated, Self
 
 from pydantic import Field, StrictBool, model_validator
 
 from pumpflow.schemas.load_options import LoadOptions
-from pumpflow.schemas.model import Model, Name, Number
+from pumpflow.schemas.model import Model, Name, Number, Positive
+
+ConfigTexts = Mapping[str, str | None]  # each config file by its path in the workspace; None if it could not be read
+USUAL_STALE_HOURS = 48.0
+
+
+def changed_files(old: ConfigTexts | None, new: ConfigTexts | None) -> list[str]:
+    """None is known to have changed if either config was not kept."""
+    return [] if old is None or new is None else sorted({file for file, _ in old.items() ^ new.items()})
 
 
 class Schedules(Model):
@@ -40,6 +49,7 @@ class Settings(Model):
     utc_offset_hours: Annotated[Number, Field(ge=-12, le=14)] = -5.0
     threshold_pct: Annotated[Number, Field(ge=0)] = 5.0
     max_volume_skipped_pct: Annotated[Number, Field(ge=0, le=100)] = 10.0
+    stale_after_hours: Positive | None = None  # None: the usual, and the clock is not asked
     schedules: Schedules = Field(default_factory=Schedules)
     inbox: Inbox = Field(default_factory=Inbox)
     layouts: dict[str, LoadOptions] = Field(default_factory=dict)

@@ -97,6 +97,19 @@ def in_pieces(series: Series, start: int, stop: int) -> Iterator[Readings]:
                 yield joined(pieces)
 
 
+def whole(series: Series, start: int, stop: int) -> Readings:
+    return joined([NO_READINGS, *in_pieces(series, start, stop)])
+
+
+def changed_times(old: Readings, new: Readings, bits: int = 0xFF) -> Ints:
+    """Of the readings that are new, removed, or differ in value or in these bits of their status."""
+    both, in_old, in_new = np.intersect1d(old.time, new.time, assume_unique=True, return_indices=True)
+    was, now = old.part(in_old), new.part(in_new)
+    is_same = (was.value == now.value) | (np.isnan(was.value) & np.isnan(now.value))
+    is_same &= (was.status ^ now.status) & bits == 0
+    return np.setdiff1d(np.union1d(old.time, new.time), both[is_same], assume_unique=True)
+
+
 class Source(Protocol):
     def find(self, name: str) -> Series:
         """The series with this id or alias. Raises InputError if there is none, or several."""

@@ -87,15 +87,21 @@ class Station(Model):
 
     _file: str = PrivateAttr("")
     _text: str = PrivateAttr("")
+    _when: str = PrivateAttr("")
 
-    def came_from(self, file: str, text: str) -> Self:
-        self._file, self._text = file, text
+    def came_from(self, file: str, text: str, when: str = "") -> Self:
+        self._file, self._text, self._when = file, text, when
         return self
+
+    @property
+    def path(self) -> str:
+        """Of its file, within the workspace."""
+        return self._file
 
     @property
     def file(self) -> str:
         """Where the station was read from, for messages."""
-        return self._file or self.name
+        return (self._file or self.name) + self._when
 
     @property
     def text(self) -> str:
@@ -103,7 +109,7 @@ class Station(Model):
 
     @property
     def names(self) -> tuple[str, ...]:
-        """Every name that it has had. Its reloads are kept under the one that it had at the time."""
+        """Every name that it has had. Its reloads and approvals are kept under the one that it had at the time."""
         return tuple(dict.fromkeys((self.name, *self.formerly)))
 
     @property
@@ -133,6 +139,11 @@ class Station(Model):
     def gauges(self) -> list[tuple[str, SeriesList]]:
         """Each distinct role and series list that the units use."""
         return list(dict.fromkeys(pair for unit in self.units for pair in self.gauges_of(unit).items()))
+
+    def series_names(self) -> list[str]:
+        """Of its gauges and its archive."""
+        lists = [*(entries for _, entries in self.gauges()), self.archive or ()]
+        return list(dict.fromkeys(entry.series for entries in lists for entry in entries))
 
     def doubts(self) -> list[str]:
         """What is allowed, but probably a mistake."""

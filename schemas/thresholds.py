@@ -1,4 +1,4 @@
-"""A station's `[checks]`: when `check` finds a stage suspect. None of it changes a flow."""
+"""A station's `[checks]`: when a reading is suspect. None of it changes a flow."""
 
 from typing import Annotated, Self
 
@@ -22,6 +22,7 @@ class Thresholds(Model):
 class Checks(Thresholds):
     """Its own keys hold for both stages, and those of its two tables for one."""
 
+    stuck_hours: Positive = 72.0  # of a speed
     headwater: Thresholds = Field(default_factory=Thresholds)
     tailwater: Thresholds = Field(default_factory=Thresholds)
 

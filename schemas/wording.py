@@ -9,6 +9,14 @@ def listed(items: list[str], most: int = 8) -> str:
     return ", ".join(items[:most]) + (f" and {len(items) - most:,} more" if len(items) > most else "")
 
 
+def duration(ms: float) -> str:
+    """Roughly, such as `5 hours` or `24 days`."""
+    hours = ms / 3_600_000
+    sizes = (("year", 24 * 365.25), ("day", 24))
+    unit, size = next(((unit, size) for unit, size in sizes if abs(hours) >= 3 * size), ("hour", 1))
+    return count(round(hours / size), unit)
+
+
 def apart_from(value: float, limit: float) -> str:
     """Two decimals, or as many more as show which side of the limit the value is on."""
     side = _sign(round(value, 6) - limit)

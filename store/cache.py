@@ -53,10 +53,14 @@ class WriteOnlyCache(Cache):
 
 
 class ReadOnlyCache(Cache):
-    """For results that may never come true."""
+    """For results that may never come true, or are true no longer."""
 
     def put(self, slot: object, parts: Parts) -> None:
         return None
+
+
+class NoCache(WriteOnlyCache, ReadOnlyCache):
+    """Nothing is taken from it, or kept."""
 
 
 def verified(path: Path) -> bytes | None:

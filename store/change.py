@@ -17,6 +17,7 @@ from pumpflow.store.ledger.revisions import IndexedSeries, IndexRoot, Revision, 
 from pumpflow.store.locks import locked, unwritable
 from pumpflow.store.objects import Objects, sync_file, sync_folder
 from pumpflow.store.series.stored import StoredSeries
+from pumpflow.store.snapshot import Snapshot
 from pumpflow.store.store import Store
 from pumpflow.store.tidiness import is_known_tidy, note_tidy
 
@@ -36,6 +37,10 @@ class Change:
         """A series as this change has left it so far."""
         return self.changed.get(series_id) or self.before.series(series_id)
 
+    def preview(self) -> Snapshot:
+        """The series as this change has left them so far. It can be read only until the change ends."""
+        return Snapshot(self.store.ledger, self.index.with_series(self._staged_series()), self.number, self.before.time)
+
     def next_revision(self, event: Event) -> Revision:
         """Without its index."""
         now = datetime.now(UTC).isoformat(timespec="seconds")
@@ -44,7 +49,7 @@ class Change:
     def publish(self, event: Event) -> Revision:
         revision, series = self.next_revision(event), self._staged_series()
         index = self.index.with_events([revision]).with_loads(list(load_table.rows_of(revision))).with_series(series)
-        index = index.with_corrections([revision])
+        index = index.with_corrections([revision]).with_config(self.store.read_config())
         root, was_tidy = index.stage(self.objects), is_known_tidy(self.store, self.before.number)
         revision = replace(revision, index=root)
         files = {extent.file for changed in self.changed.values() for extent in changed.extents}

@@ -1,10 +1,12 @@
 """The store under `data/`, as readers see it. Readers take no lock: no revision or object ever changes."""
 
 import json
+from collections.abc import Callable
 from pathlib import Path
 
 from pumpflow.schemas.errors import InputError, StoreError
 from pumpflow.schemas.folders import listing
+from pumpflow.schemas.settings import ConfigTexts
 from pumpflow.store.ledger.first_format import index_of
 from pumpflow.store.ledger.folder import Ledger
 from pumpflow.store.ledger.revisions import FORMAT_VERSION, Revision, from_a_later_version
@@ -13,8 +15,9 @@ from pumpflow.store.snapshot import Snapshot
 
 
 class Store:
-    def __init__(self, folder: Path, utc_offset_hours: float) -> None:
-        self.folder, self.utc_offset_hours = folder, utc_offset_hours
+    def __init__(self, folder: Path, utc_offset_hours: float, read_config: Callable[[], ConfigTexts] = dict) -> None:
+        """Each new revision keeps what `read_config` then gives."""
+        self.folder, self.utc_offset_hours, self.read_config = folder, utc_offset_hours, read_config
         self.marker = folder / "store.json"
         self.objects = Objects(folder)
         self.ledger = Ledger(folder / "revisions")

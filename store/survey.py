@@ -45,6 +45,7 @@ class Survey:
         if isinstance(revision.index, IndexRoot):
             self.pages.update(revision.index.pages)
             self._new((*revision.index.load_pages, *revision.index.standing_pages), f"the index, {use}")
+            self._new(revision.index.config_pages, f"the config, {use}")
             for page in self._new(revision.index.series_pages, f"the index, {use}"):
                 with self._noting_fault(page):
                     series |= index.series_on(page)

@@ -28,6 +28,8 @@ def undo(change: Change, number: int, reason: str | None = None) -> Revision:
 def _revertible(change: Change, number: int, undone: dict[int, int]) -> list[Revision]:
     change.store.refuse_unknown(number)
     revisions = _readable(change, {number})
+    if revisions and (cure := revisions[0].event.why_final):
+        raise InputError(f"Revision {number} cannot be reverted. {cure}")
     if number in undone:
         raise InputError(
             f"Revision {number} was already reverted, by revision {undone[number]}. To bring it back, revert that one."

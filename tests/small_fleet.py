@@ -14,6 +14,7 @@ datum = "NGVD29"
 in_use = "old"
 headwater = "{name}_H"
 tailwater = "{name}_T"
+checks = {{flat_hours = 1e6, stuck_hours = 1e6}}  # its readings never change
 {more}
 [[units]]
 name = "1"

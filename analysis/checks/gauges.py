@@ -1,4 +1,4 @@
-"""Suspect readings of a series in any role: markers, and two gauges in one series."""
+"""Suspect readings of a series in any role: markers, two gauges in one series, and a stuck speed."""
 
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
@@ -6,13 +6,15 @@ from typing import NamedTuple
 import numpy as np
 
 from pumpflow.analysis.checks.alternation import Alternation, alternations
+from pumpflow.analysis.checks.stage_tests import flat_lines, level_spans
 from pumpflow.engine.doubts import about_marker
 from pumpflow.engine.gauges import Gauge
 from pumpflow.engine.inputs import Drive
 from pumpflow.engine.window import Window
 from pumpflow.schemas.arrays import Ints
-from pumpflow.schemas.clock import DAY_MS, HOUR_MS
+from pumpflow.schemas.clock import DAY_MS, FOREVER, HOUR_MS
 from pumpflow.schemas.results.flows import Finding
+from pumpflow.schemas.source import Readings
 from pumpflow.schemas.spans import Span, joined_spans
 from pumpflow.schemas.station import Station
 
@@ -40,6 +42,26 @@ class SpeedCheck(NamedTuple):
 
     def findings(self, windows: Sequence[list[Alternation]]) -> Iterator[Finding]:
         return about_alternations(self.station, self.drive.gauge, [run for runs in windows for run in runs])
+
+
+class StuckSpeedCheck(NamedTuple):
+    """A tachometer that repeats its last value hides every stop. One that falls silent gives a long hold instead."""
+
+    station: Station
+    drive: Drive
+
+    def look_at(self, window: Window) -> list[tuple[float, Span]]:
+        readings = Readings(*window.speeds[self.drive]).part(slice(1, -1))
+        return [level for level in level_spans(readings, self._least_ms, FOREVER) if level[0] > 0]
+
+    def findings(self, windows: Sequence[list[tuple[float, Span]]]) -> Iterator[Finding]:
+        for span, rpm in flat_lines((level for levels in windows for level in levels), self._least_ms):
+            message = f"speed {self.drive.gauge.name} stays at exactly {rpm:g} rpm, so it may be stuck"
+            yield Finding.over(self.station.name, "stuck_speed", message, span)
+
+    @property
+    def _least_ms(self) -> float:
+        return self.station.checks.stuck_hours * HOUR_MS
 
 
 def _keeps_a_clock(time: Ints) -> bool:

@@ -1,6 +1,7 @@
 """The tests of a stage. Each is a function of readings and thresholds, and gives the times that fail it."""
 
-from collections.abc import Callable, Iterator
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 from pumpflow.schemas.arrays import Bools, Floats, Ints
 from pumpflow.schemas.clock import DAY_MS, HOUR_MS
 from pumpflow.schemas.source import Readings
-from pumpflow.schemas.spans import Span, spans_where
+from pumpflow.schemas.spans import Span, joined_spans, spans_where
 from pumpflow.schemas.thresholds import Thresholds
 
 _SPARSE_MS, _SPARSE_TIMES = 2 * HOUR_MS, 3  # readings this far apart may differ by so many times more
@@ -62,6 +63,15 @@ def level_spans(readings: Readings, least_ms: float, max_gap_ms: float) -> Itera
     wanted = (np.diff(time[edges])[:, 0] >= least_ms) | (edges[:, 0] == 0) | (edges[:, 1] == len(level))
     for first, last in edges[wanted]:
         yield float(readings.value[first]), (int(time[first]), int(time[last]))
+
+
+def flat_lines(levels: Iterable[tuple[float, Span]], least_ms: float) -> list[tuple[Span, float]]:
+    """The long ones, in order, from what `level_spans` found in each window."""
+    by_value: dict[float, list[Span]] = defaultdict(list)
+    for value, span in levels:
+        by_value[value].append(span)
+    whole = ((span, value) for value, spans in by_value.items() for span in joined_spans(spans))
+    return sorted((span, value) for span, value in whole if span[1] - span[0] >= least_ms)
 
 
 def too_fast(readings: Readings, most_ft_per_hour: float) -> list[Span]:

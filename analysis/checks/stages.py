@@ -1,7 +1,6 @@
 """Suspect stages, found a window at a time, and datums that were only assumed."""
 
 from bisect import bisect_right
-from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from functools import cache, partial
 from typing import NamedTuple
@@ -46,9 +45,7 @@ class StageCheck:
         alternating = [run for seen in windows for run in seen.alternating]
         spikes = sorted({time for seen in windows for time in seen.spikes})
         differences = dict(day for seen in windows for day in seen.differences.items())
-        levels: dict[float, list[Span]] = defaultdict(list)
-        for value, span in (level for seen in windows for level in seen.levels):
-            levels[value].append(span)
+        levels = (level for seen in windows for level in seen.levels)
         station, limits = self._station, self._limits
 
         def over(kind: str, problem: str, within_ms: int = 0) -> Iterator[Finding]:
@@ -59,9 +56,8 @@ class StageCheck:
         yield from about_alternations(station, self._gauge, alternating)
         for time in _apart_from(alternating_spans(alternating), spikes):
             yield self._finding("spike", "spikes", (time, time))
-        for span in sorted(span for spans in levels.values() for span in joined_spans(spans)):
-            if span[1] - span[0] >= limits.flat_hours * HOUR_MS:
-                yield self._finding("flat_line", "is a flat line", span)
+        for span, _ in stage_tests.flat_lines(levels, limits.flat_hours * HOUR_MS):
+            yield self._finding("flat_line", "is a flat line", span)
         if limits.range_ft:
             yield from over("range", f"is outside range_ft, {_ends(limits.range_ft)}", DAY_MS)
         if limits.rate_ft_per_hour:

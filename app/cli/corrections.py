@@ -44,6 +44,7 @@ def correct(workspace: Workspace, args: argparse.Namespace) -> None:
 
 def corrections_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("series", metavar="SERIES", nargs="?", help="the series (default: all)")
+    options.add_past(parser)
 
 
 def corrections(workspace: Workspace, args: argparse.Namespace) -> None:

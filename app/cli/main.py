@@ -33,8 +33,12 @@ COMMANDS = {
     "impact": ("station", "compare a rating set with the archive, and give the reload verdict"),
     "explain": ("station", "show where one daily value came from"),
     "reload": ("record", "publish a rating set's flows in place of the archive's"),
+    "approve": ("published", "freeze some days of a station's flows"),
+    "diff": ("published", "show how the exported flows have changed since a revision or date, and why"),
+    "status": ("published", "show what needs a person, across all stations"),
+    "acknowledge": ("published", "take an item off that list, until it changes"),
     "history": ("record", "list the revisions of the record"),
-    "revert": ("record", "undo one load, correction or reload"),
+    "revert": ("record", "undo one revision, such as a load or an approval"),
     "sql": ("record", "query the readings and daily flows"),
     "verify": ("record", "check every checksum in the store"),
     "clean": ("record", "remove the cache and the leftovers of killed runs"),
@@ -72,7 +76,8 @@ def _run(args: argparse.Namespace) -> int:
     try:
         command = getattr(_module_of(args.command), args.command)
         with progress_shown(args.command):
-            status: int | None = command(pumpflow.Workspace(args.workspace), args)
+            workspace, past = pumpflow.Workspace(args.workspace), getattr(args, "as_of", None)
+            status: int | None = command(workspace if past is None else workspace.at(past), args)
         sys.stdout.flush()
         return status or 0
     except PumpflowError as error:

@@ -22,6 +22,21 @@ def add_raw(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--raw", action="store_true", help="ignore every correction")
 
 
+def add_past(parser: argparse.ArgumentParser, revision: str = "as_of") -> None:
+    """`as_of` chooses the workspace, as `Workspace.at` does, and so is no argument of the method."""
+    group = parser.add_mutually_exclusive_group()
+    group.add_argument(
+        "--revision", dest=revision, metavar="N", type=int, help="use the record and config as they were"
+    )
+    group.add_argument("--as-of", metavar="DATE[TIME]", type=_time, help="the same, at the end of a date or at a time")
+
+
+def _time(text: str) -> str:
+    if text.strip().isdecimal():
+        raise argparse.ArgumentTypeError(f"{text!r} is not a date. Write it as YYYY-MM-DD, or give --revision.")
+    return text
+
+
 def add_set(parser: argparse.ArgumentParser, default: str = "the station's in_use") -> None:
     parser.add_argument("--set", dest="rating_set", metavar="NAME", help=f"the rating set (default: {default})")
 
@@ -41,5 +56,5 @@ def add_dates(parser: argparse.ArgumentParser) -> None:
 
 def keywords(args: argparse.Namespace, *not_passed: str) -> dict[str, Any]:
     """A command's arguments, which are named as its method's are. One that was not given keeps the method's default."""
-    others = {"command", "workspace", "json", "version", *not_passed}
+    others = {"command", "workspace", "json", "version", "as_of", *not_passed}
     return {name: value for name, value in vars(args).items() if name not in others and value is not None}

@@ -67,6 +67,10 @@ def load(workspace: Workspace, args: argparse.Namespace) -> None:
     answer(args, call, lambda keys: of_load(LoadReport.from_dict(keys)))
 
 
+def series_arguments(parser: argparse.ArgumentParser) -> None:
+    options.add_past(parser)
+
+
 def series(workspace: Workspace, args: argparse.Namespace) -> None:
     answer(args, workspace.series, of_series)
 
@@ -85,8 +89,14 @@ def reload(workspace: Workspace, args: argparse.Namespace) -> None:
     answer(args, lambda: workspace.reload(**keywords(args)), of_reload)
 
 
+def history_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("name", metavar="STATION|SERIES", nargs="?", help="only the revisions that concern it")
+    parser.add_argument("--since", metavar="REVISION|DATE", help="only those after a revision, or from a date on")
+    parser.add_argument("--limit", metavar="N", type=int, help="only the newest N")
+
+
 def history(workspace: Workspace, args: argparse.Namespace) -> None:
-    answer(args, workspace.history, of_history)
+    answer(args, lambda: workspace.history(**keywords(args)), partial(of_history, narrowed=bool(keywords(args))))
 
 
 def revert_arguments(parser: argparse.ArgumentParser) -> None:
@@ -100,6 +110,7 @@ def revert(workspace: Workspace, args: argparse.Namespace) -> None:
 
 def sql_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("query", metavar="QUERY", help="a query over views such as readings and daily_flows")
+    options.add_past(parser)
 
 
 def sql(workspace: Workspace, args: argparse.Namespace) -> None:

@@ -23,6 +23,7 @@ def check_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_dates(parser)
     parser.add_argument("--full", action="store_true", help="list every date of each finding")
     parser.add_argument("--suggest", metavar="FIXES.csv", help="write corrections for `correct --file`, to prune first")
+    options.add_past(parser)
 
 
 def check(workspace: Workspace, args: argparse.Namespace) -> int:
@@ -54,8 +55,10 @@ def export_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--breakpoints", action="store_true", help="the flow at every breakpoint, not daily means")
     parser.add_argument("--by-unit", action="store_true", help="each unit's flow, not the station's")
-    options.add_set(parser, "the station's in_use; `archive` is the archive, with its reloads")
-    parser.add_argument("--revision", metavar="N", type=int, help="with --set archive: as it was at this revision")
+    options.add_set(
+        parser, "the station's in_use, with approved days frozen; `archive` is the archive, with its reloads"
+    )
+    options.add_past(parser, "revision")
     options.add_raw(parser)
     options.add_dates(parser)
 
@@ -89,6 +92,7 @@ def impact_arguments(parser: argparse.ArgumentParser) -> None:
         help="change a key of the proposed ratings, for this analysis alone; can be repeated",
     )
     parser.add_argument("--report", metavar="FILE.html", type=Path, help="also write a report")
+    options.add_past(parser)
     options.add_raw(parser)
     options.add_dates(parser)
 
@@ -107,6 +111,7 @@ def explain_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("date", metavar="DATE", type=options.iso_date, help="as YYYY-MM-DD")
     options.add_set(parser)
     parser.add_argument("--full", action="store_true", help="list every segment and reading, however many")
+    options.add_past(parser)
     options.add_raw(parser)
 
 

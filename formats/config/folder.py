@@ -1,12 +1,13 @@
 """A workspace's `config/` folder."""
 
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 
 from pumpflow.formats.config import toml_file
 from pumpflow.schemas.errors import InputError, suggest
 from pumpflow.schemas.folders import listing
-from pumpflow.schemas.settings import Settings
+from pumpflow.schemas.settings import ConfigTexts, Settings
 from pumpflow.schemas.station import Station
 
 SETTINGS_FILE = "config/pumpflow.toml"
@@ -20,57 +21,102 @@ class Stations:
     good: dict[str, Station]
     broken: dict[str, str]  # the message, by the file's stem
     owners: dict[str, str]  # the station that has, or had, each name
+    when: str = ""  # such as " at revision 3", if they are not today's
 
     def only(self, name: str) -> "Stations":
-        return Stations({name: self.get(name)}, {}, self.owners)
+        return Stations({name: self.get(name)}, {}, self.owners, self.when)
 
     def get(self, name: str) -> Station:
         if name in self.good and name not in self.broken:
             return self.good[name]
         if self.broken:
             raise InputError(self.broken.get(name) or "\n".join(self.broken.values()))
-        raise InputError(f"There is no station {name} in {STATIONS_FOLDER}. {suggest(name, self.good)}")
+        raise InputError(f"There is no station {name} in {STATIONS_FOLDER}{self.when}. {suggest(name, self.good)}")
 
     def names(self) -> list[str]:
         """Every station. A broken file stands under its stem, so that asking for it raises its error."""
         if not (self.good or self.broken):
-            raise InputError(f"{STATIONS_FOLDER} has no station yet. Add a .toml file for each station.")
+            raise InputError(f"{STATIONS_FOLDER}{self.when} has no station yet. Add a .toml file for each station.")
         return sorted({*self.good, *self.broken})
 
 
+ConfigFiles = Mapping[str, str | InputError]  # by its path in the workspace: its text, or why it cannot be read
+
+
 def read_settings(root: Path) -> Settings:
-    path = root / SETTINGS_FILE
-    is_there = any(entry.match(path.name) for entry in listing(path.parent))
-    text = toml_file.read_text(path, SETTINGS_FILE) if is_there else ""
-    return toml_file.parse(Settings, text, SETTINGS_FILE)
+    return settings_in(_read(root, _settings_file(root)))
+
+
+def read_stations(root: Path) -> Stations:
+    return stations_in(_read(root, station_files(root)))
+
+
+def read_config(root: Path) -> ConfigTexts:
+    """As a revision keeps it."""
+    files = _read(root, [*_settings_file(root), *station_files(root)])
+    return {shown: text if isinstance(text, str) else None for shown, text in files.items()}
+
+
+def as_it_was(texts: ConfigTexts) -> ConfigFiles:
+    return {
+        shown: InputError(f"{shown} could not be read at that revision. Choose another.") if text is None else text
+        for shown, text in texts.items()
+    }
 
 
 def station_files(root: Path) -> list[Path]:
     return [path for path in listing(root / STATIONS_FOLDER) if path.match("[!.]*.toml")]
 
 
-def read_stations(root: Path) -> Stations:
-    stations = Stations({}, {}, {})
-    files: dict[str, str] = {}
-    for path in station_files(root):
-        shown = f"{STATIONS_FOLDER}/{path.name}"
+def settings_in(files: ConfigFiles) -> Settings:
+    return toml_file.parse(Settings, _text(files.get(SETTINGS_FILE, "")), SETTINGS_FILE)
+
+
+def stations_in(files: ConfigFiles, revision: int | None = None) -> Stations:
+    """With a revision, messages say that they are about the files as they were then."""
+    stations = Stations({}, {}, {}, "" if revision is None else f" at revision {revision}")
+    homes: dict[str, str] = {}
+    for file in (file for file in files if file != SETTINGS_FILE):
+        shown = file + stations.when
         try:
-            text = toml_file.read_text(path, shown)
+            text = _text(files[file])
             if all(line.lstrip()[:1] in "#" for line in text.splitlines()):
                 continue  # nothing but comments, like the template that `init` writes
-            station = toml_file.parse(Station, text, shown).came_from(shown, text)
+            station = toml_file.parse(Station, text, shown).came_from(file, text, stations.when)
         except InputError as error:
-            stations.broken[path.stem] = str(error)
+            stations.broken[PurePosixPath(file).stem] = str(error)
             continue
-        if files.setdefault(station.name, shown) == shown:
+        if homes.setdefault(station.name, shown) == shown:
             stations.good[station.name] = station
         else:
             stations.good.pop(station.name, None)
             stations.broken[station.name] = (
-                f"{files[station.name]} and {shown} both describe station {station.name}. Remove or rename one."
+                f"{homes[station.name]} and {shown} both describe station {station.name}. Remove or rename one."
             )
     _enter_names(stations)
     return stations
+
+
+def _settings_file(root: Path) -> list[Path]:
+    path = root / SETTINGS_FILE
+    return [path] if any(entry.match(path.name) for entry in listing(path.parent)) else []
+
+
+def _read(root: Path, paths: Iterable[Path]) -> ConfigFiles:
+    files: dict[str, str | InputError] = {}
+    for path in paths:
+        shown = path.relative_to(root).as_posix()
+        try:
+            files[shown] = toml_file.read_text(path, shown)
+        except InputError as error:
+            files[shown] = error
+    return files
+
+
+def _text(content: str | InputError) -> str:
+    if isinstance(content, InputError):
+        raise content
+    return content
 
 
 def _enter_names(stations: Stations) -> None:

@@ -44,7 +44,7 @@ def write(export: Export, file: BinaryIO) -> None:
     if export.breakpoints is None:
         _write_rows(file, [_COLUMNS])
         for daily in export.daily:
-            _write_daily(file, daily, series[daily.unit], _date(export.revised))
+            _write_daily(file, daily, series[daily.unit], export.revised)
     else:
         write_points(file, export.breakpoints, lambda points: _line_pieces(points, series[points.unit]))
     file.write(b" \r\n")
@@ -91,11 +91,13 @@ def _write_rows(file: BinaryIO, rows: Iterable[Iterable[str]]) -> None:
     file.write("".join(",".join(map(quoted, row)) + "\r\n" for row in rows).encode())
 
 
-def _write_daily(file: BinaryIO, daily: Daily, fields: dict[str, str], revised: str) -> None:
+def _write_daily(file: BinaryIO, daily: Daily, fields: dict[str, str], revised: date) -> None:
     start = f"{quoted(fields['STATION'])},{quoted(fields['DBKEY'])}"
-    rows = zip(daily.day.astype("datetime64[D]").tolist(), daily.flow.tolist(), daily.qualifier.tolist(), strict=True)
+    revisions = [daily.seals[day].date if day in daily.seals else revised for day in daily.day.tolist()]
+    columns = daily.day.astype("datetime64[D]"), daily.flow, daily.qualifier
+    rows = zip(*(column.tolist() for column in columns), map(_date, revisions), strict=True)
     codes = {code: quoted(code) for code in set(daily.qualifier.tolist())}
-    lines = (f'{start},"{_date(day)}","{_value(flow)}",{codes[code]},"{revised}"\r\n' for day, flow, code in rows)
+    lines = (f'{start},"{_date(day)}","{_value(flow)}",{codes[code]},"{when}"\r\n' for day, flow, code, when in rows)
     file.write("".join(lines).encode())
 
 

@@ -38,12 +38,15 @@ def _number(value: float) -> str:
 
 def _write_daily(file: BinaryIO, daily: Daily) -> None:
     # Days are few, and making Arrow text would import pandas, which takes longer than all the rest.
-    names, rating_set = _names(daily), _field(inert(daily.rating_set))
+    names, rating_sets = _names(daily), daily.rating_sets()
+    sets = {name: _field(inert(name)) for name in set(rating_sets)}
     spelling = {bits: flags_text(bits) for bits in set(daily.flags.tolist())}
     columns = daily.day.astype("datetime64[D]"), daily.flow, daily.qualifier, daily.coverage, daily.flags
     lines = (
-        f"{names},{day},{_number(flow)},{_field(code)},{_number(coverage)},{spelling[bits]},{rating_set}\n"
-        for day, flow, code, coverage, bits in zip(*(column.tolist() for column in columns), strict=True)
+        f"{names},{day},{_number(flow)},{_field(code)},{_number(coverage)},{spelling[bits]},{sets[name]}\n"
+        for day, flow, code, coverage, bits, name in zip(
+            *(column.tolist() for column in columns), rating_sets, strict=True
+        )
     )
     file.write("".join(lines).encode())
 

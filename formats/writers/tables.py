@@ -23,7 +23,7 @@ def daily_table(daily: Daily) -> pa.Table:
         "qualifier": pa.array(daily.qualifier, pa.string()),
         "coverage": pa.array(daily.coverage, from_pandas=True),
     }
-    return _table(daily, columns)
+    return _table(daily, columns, pa.array(daily.rating_sets(), pa.string()))
 
 
 def breakpoint_table(points: Breakpoints) -> pa.Table:
@@ -32,14 +32,14 @@ def breakpoint_table(points: Breakpoints) -> pa.Table:
         "flow_cfs": pa.array(points.flow, from_pandas=True),
         "qualifier": spelled_states(points, lambda qualifier, _: qualifier),
     }
-    return _table(points, columns)
+    return _table(points, columns, pa.repeat(points.rating_set, len(points.flow)))
 
 
-def _table(flows: Daily | Breakpoints, columns: dict[str, pa.Array]) -> pa.Table:
+def _table(flows: Daily | Breakpoints, columns: dict[str, pa.Array], rating_sets: pa.Array) -> pa.Table:
     size = len(flows.flow)
     names = {"station": flows.station} if flows.unit is None else {"station": flows.station, "unit": flows.unit}
     return pa.table(
         {key: pa.repeat(name, size) for key, name in names.items()}
         | columns
-        | {"flags": spelled(flows.flags, flags_text), "rating_set": pa.repeat(flows.rating_set, size)}
+        | {"flags": spelled(flows.flags, flags_text), "rating_set": rating_sets}
     )

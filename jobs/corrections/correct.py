@@ -7,6 +7,7 @@ from dataclasses import replace
 from pumpflow.formats.fixes import read_fixes
 from pumpflow.jobs.corrections.drafting import Draft, Drafts
 from pumpflow.jobs.corrections.effects import effect_on
+from pumpflow.jobs.published.under_approvals import about_approved_days
 from pumpflow.jobs.view import View
 from pumpflow.schemas.correction import KINDS, MadeCorrection
 from pumpflow.schemas.errors import InputError
@@ -36,6 +37,8 @@ def correct(view: View, asked: Fix, dry_run: bool) -> Corrected:
         stations = {use.station.name for draft in drafted for use in drafts.uses.of(draft.correction.series)}
         found = (effect_on(view, drafts.uses, name, corrections) for name in in_steps(sorted(stations), str))
         effects = [effect for effect in found if effect]
+        for warning in about_approved_days(view, {correction.series for correction in corrections}, corrections):
+            log.warning(warning)
         is_stored = corrections and not dry_run
         revision = change.publish(Correcting(corrections=corrections, reason=reason)) if is_stored else None
     number = revision.number if revision else None

@@ -6,22 +6,21 @@ from collections.abc import Iterable, Iterator, Sequence
 import numpy as np
 
 from pumpflow.analysis.archive import layered
+from pumpflow.analysis.changes import Changes, acre_feet
 from pumpflow.engine.gauges import STAGES
 from pumpflow.jobs.corrections.uses import Uses
 from pumpflow.jobs.station.flows import StationFlows
 from pumpflow.jobs.view import View
-from pumpflow.schemas.arrays import Ints
+from pumpflow.schemas.arrays import Bools
 from pumpflow.schemas.clock import DAY_MS
 from pumpflow.schemas.correction import Correction
-from pumpflow.schemas.daily import ACRE_FEET_PER_CFS_DAY, Daily, date_ranges
+from pumpflow.schemas.daily import Daily, date_ranges
 from pumpflow.schemas.errors import InputError
 from pumpflow.schemas.flags import MAKE_AN_ESTIMATE
 from pumpflow.schemas.progress import in_steps
 from pumpflow.schemas.results.corrections import Effect
 from pumpflow.schemas.spans import Span
 from pumpflow.schemas.wording import listed
-
-_ROUNDING_CFS = 1e-6
 
 
 def effect_on(view: View, uses: Uses, station: str, corrections: Sequence[Correction]) -> Effect | None:
@@ -34,17 +33,17 @@ def effect_on(view: View, uses: Uses, station: str, corrections: Sequence[Correc
         logging.getLogger("pumpflow").warning(f"{station} {state}. {why_not}")
     if why_not and why_not_before:
         return None
-    day = np.union1d(before.day, after.day)
-    old, new = before.on(day).flow, after.on(day).flow
+    changes = Changes.between(before, after)
     if not (why_not or why_not_before):
-        _warn_of_days_outside(station, day, before.on(day), after.on(day), _usual_reach(uses, corrections))
-    changed, recovered, lost = (
-        abs(new - old) > _ROUNDING_CFS,
-        np.isnan(old) > np.isnan(new),
-        np.isnan(old) < np.isnan(new),
-    )
-    volumes = (float(flow.sum()) * ACRE_FEET_PER_CFS_DAY for flow in ((new - old)[changed], new[recovered], old[lost]))
-    return Effect(station, int(changed.sum()), int(recovered.sum()), int(lost.sum()), *volumes)
+        _warn_of_days_outside(station, changes, _usual_reach(uses, corrections))
+    gained, lost = changes.after.flow[_gained(changes)], changes.before.flow[changes.lost]
+    volumes = changes.volume_change_acft, acre_feet(gained), acre_feet(lost)
+    return Effect(station, int(changes.changed.sum()), len(gained), len(lost), *volumes)
+
+
+def _gained(changes: Changes) -> Bools:
+    """The days that had no flow and now have one, whether or not they are new."""
+    return changes.recovered | (changes.added & ~np.isnan(changes.after.flow))
 
 
 def _usual_reach(uses: Uses, corrections: Sequence[Correction]) -> Iterator[Span]:
@@ -54,8 +53,9 @@ def _usual_reach(uses: Uses, corrections: Sequence[Correction]) -> Iterator[Span
         yield from ((start - margin, stop + margin) for start, stop in correction.spans)
 
 
-def _warn_of_days_outside(station: str, day: Ints, old: Daily, new: Daily, spans: Iterable[Span]) -> None:
-    differs = ~np.isclose(old.flow, new.flow, 0, _ROUNDING_CFS, equal_nan=True)
+def _warn_of_days_outside(station: str, changes: Changes, spans: Iterable[Span]) -> None:
+    day, old, new = changes.day, changes.before, changes.after
+    differs = changes.in_flow | _gained(changes)
     differs |= (old.flags & MAKE_AN_ESTIMATE != 0) > (new.flags & MAKE_AN_ESTIMATE != 0)
     for start, stop in spans:
         differs[slice(*day.searchsorted([start // DAY_MS, (stop - 1) // DAY_MS + 1]))] = False

@@ -6,6 +6,7 @@ from dataclasses import replace
 from pumpflow.formats import inbox, paths
 from pumpflow.formats.config.folder import SETTINGS_FILE
 from pumpflow.formats.inbox import Arrival
+from pumpflow.jobs.record.history import note_config
 from pumpflow.jobs.record.load import LoadRequest, load
 from pumpflow.jobs.record.load_refusals import WholesaleRemovalError
 from pumpflow.jobs.record.options import over_layout
@@ -21,6 +22,7 @@ _FLAGS = {"columns": "--column", "codes": "--code"}
 def take_in(view: View) -> list[InboxFile]:
     """Files move only after they are stored. If the run dies in between, the next finds them to be duplicates."""
     view.store.ledger.mark_latest()
+    note_config(view.store)
     arrivals = inbox.arrivals(view.inbox, view.settings.inbox.settle_seconds)
     outcomes = _not_to_load(view, arrivals)
     if new := [arrival for arrival in arrivals if arrival not in outcomes]:

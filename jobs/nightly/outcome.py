@@ -1,11 +1,15 @@
 """What a run did, and what in it needs a person."""
 
-from collections.abc import Iterable, Iterator, Sequence
-from pathlib import Path
+from collections.abc import Container, Sequence
 
-from pumpflow.reports.text.run import volume_change
+from pumpflow.jobs.nightly import inbox
+from pumpflow.jobs.nightly.publish import publish_index
+from pumpflow.jobs.status.fleet import SET_ASIDE, Fleet
+from pumpflow.jobs.status.vitals import FAILED
+from pumpflow.jobs.view import View
+from pumpflow.reports.text.status import item_line
+from pumpflow.schemas.concern import Concern
 from pumpflow.schemas.errors import PumpflowError
-from pumpflow.schemas.results.impact import KEEP, RELOAD, UNDETERMINED, Impact
 from pumpflow.schemas.results.run import InboxFile, RunReport, StationOutcome
 from pumpflow.schemas.wording import listed
 
@@ -14,28 +18,37 @@ class RunFailed(PumpflowError):
     """Some stations or files failed. The rest of the run was done, and its report is the `result`."""
 
 
-def run_report(
-    root: Path,
-    revision: int,
-    files: Sequence[InboxFile] = (),
-    stations: Sequence[StationOutcome] = (),
-    set_aside: Sequence[str] = (),
-    errors: Sequence[str] = (),
-    index: str | None = None,
-    notices: Iterable[str] = (),
+def conclude(
+    view: View, files: Sequence[InboxFile], stations: Sequence[StationOutcome], errors: Sequence[str] = ()
 ) -> RunReport:
-    """`errors` and `notices` are those of no one file or station."""
-    attention = [*notices, *(line for file in files for line in file.attention)]
-    attention += [line for outcome in stations for line in needs_a_person(outcome)]
-    if earlier := [path for path in set_aside if path not in {file.moved_to for file in files}]:
-        attention.append(f"Set aside by an earlier run, and still not loaded: {listed(earlier)}.")
+    """Write the index, and give the run's report. `errors` are those of no one file or station."""
+    fleet = Fleet(
+        view, {outcome.station: outcome.error for outcome in stations if outcome.error and not outcome.export}
+    )
+    status, index, failures = fleet.rows(), None, station_failures(stations)
+    try:
+        index = publish_index(view, stations, failures, status)
+    except PumpflowError as error:
+        errors = [*errors, str(error)]
     of_files = [
         file.error + f"\nThe file is set aside as {file.moved_to}." * bool(file.moved_to)
         for file in files
         if file.error
     ]
-    failures = [*errors, *of_files, *station_failures(stations)]
-    return RunReport(root, revision, list(files), list(stations), list(set_aside), index, attention, failures)
+    told = {outcome.station for outcome in stations if outcome.error}, {file.moved_to for file in files}
+    attention = [line for file in files for line in file.attention]
+    attention += [item_line(concern.entry()) for concern in fleet.open if not _is_a_failure(concern, *told)]
+    aside, failures = inbox.set_aside(view), [*errors, *of_files, *failures]
+    return RunReport(view.root, view.snapshot.number, [*files], [*stations], aside, index, attention, failures, status)
+
+
+def _is_a_failure(concern: Concern, stations: Container[str], files: Container[str | None]) -> bool:
+    """Of this run, which tells it as one."""
+    return (
+        concern.station in stations
+        if concern.kind == FAILED
+        else concern.kind == SET_ASIDE and concern.subject in files
+    )
 
 
 def station_failures(stations: Sequence[StationOutcome]) -> list[str]:
@@ -47,36 +60,11 @@ def station_failures(stations: Sequence[StationOutcome]) -> list[str]:
     return [f"Station{'s' * (len(names) > 1)} {', '.join(names)} failed. {error}" for error, names in by_error.items()]
 
 
-def failure_line(report: RunReport, errors: Sequence[str]) -> str:
+def failure_line(report: RunReport) -> str:
     """One line that names everything that failed, as an alert would show it."""
     names = [outcome.station for outcome in report.stations if outcome.error]
     names += [file.file for file in report.files if file.error]
-    return " ".join([f"Failed: {listed(names, most=30)}."] * bool(names) + list(errors))
-
-
-def needs_a_person(outcome: StationOutcome) -> Iterator[str]:
-    station, impact, drift = outcome.station, outcome.impact, outcome.drift
-    if not (impact and drift):
-        return
-    if outcome.has_archive:  # without one there is nothing to determine
-        yield from _undetermined(impact, drift, outcome.report)
-    threshold = f"the {impact.threshold_pct:g}% threshold"
-    if impact.verdict == RELOAD and impact.proposed != drift.proposed:
-        yield (
-            f"{station}: set {impact.proposed} changes the archive's volume by {volume_change(impact)}, "
-            f"past {threshold}. Read {outcome.report}, and decide whether to reload."
-        )
-    drifted = f"{station}: set {drift.proposed}, which is in use, has drifted from the archive"
-    years = [str(year.water_year) for year in drift.water_years if year.verdict == RELOAD]
-    if drift.verdict == RELOAD:
-        yield f"{drifted} by {volume_change(drift)}, past {threshold}."
-    elif drift.verdict == KEEP and years:
-        # Decades of agreement would hide a gauge that went wrong last spring.
-        yield f"{drifted} past {threshold} in water year {listed(years)}, though not over the whole period of record."
-
-
-def _undetermined(impact: Impact, drift: Impact, report: str | None) -> Iterator[str]:
-    if impact.verdict == UNDETERMINED:
-        yield f"{impact.station} is undetermined: {impact.reason}. Read {report}."
-    elif drift.verdict == UNDETERMINED:
-        yield f"{drift.station}: the drift of set {drift.proposed}, in use, is undetermined: {drift.reason}."
+    told = len(station_failures(report.stations)) + sum(bool(file.error) for file in report.files)
+    return " ".join(
+        [f"Failed: {listed(names, most=30)}."] * bool(names) + report.failures[: len(report.failures) - told]
+    )

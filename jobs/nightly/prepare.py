@@ -5,16 +5,15 @@ from collections import deque
 from dataclasses import dataclass
 from pathlib import Path
 
-from pumpflow.analysis.impact.review import Review
 from pumpflow.formats.writers.export import Export
 from pumpflow.jobs.nightly.faults import is_transient
+from pumpflow.jobs.published.frozen import PublishedFlows
 from pumpflow.jobs.station.flows import StationFlows
-from pumpflow.jobs.station.impact import Question, review
+from pumpflow.jobs.station.impact import Standing, standing_reviews
 from pumpflow.jobs.view import View, is_workspace
 from pumpflow.schemas.clock import DAY_MS
 from pumpflow.schemas.daily import Daily
 from pumpflow.schemas.errors import InputError, PumpflowError, WrongSpeedError
-from pumpflow.schemas.results.impact import Impact
 
 # A night's revision lists every series, so it is read once in a process and not for each station.
 _recognised: deque[tuple[Path, int, str]] = deque(maxlen=1)
@@ -27,22 +26,22 @@ class Prepared:
     export: Export
     warnings: list[str]
     computed: bool  # whether the cache lacked the flows in use
-    review: Review | None = None
-    drift: Impact | None = None
-    error: str | None = None  # why there is no review
+    reviews: Standing | None = None
+    error: str | None = None  # why there are none
 
 
 def prepare(view: View, name: str) -> Prepared:
     """The view carries the config and the revision, so that an edit or a load during a run cannot split the fleet."""
+    from pumpflow.jobs.status.examine import examine  # Numba is slow to import
+
     _refuse_another_store(view)
     flows = StationFlows(view, name)
     station, daily, revised = flows.station, _finished_days(flows), view.revised
     warnings = [*station.warnings(), *flows.inputs.warnings]
     prepared = Prepared(Export([daily], station.dbkey, station.metadata, revised), warnings, bool(flows.computed))
     try:
-        reviewed = review(flows, Question(), for_report=True)
-        in_use = reviewed if reviewed.impact.proposed == station.in_use else review(flows, Question(station.in_use))
-        prepared.review, prepared.drift = reviewed, in_use.impact
+        prepared.reviews = standing_reviews(flows, for_report=True)
+        examine(flows, prepared.reviews)  # the run's summary finds it in the cache
     except PumpflowError as error:
         if is_transient(error):
             raise
@@ -71,9 +70,9 @@ def _finished_days(flows: StationFlows) -> Daily:
     """A day in which the readings end would go out as missing or partial, and change the next night."""
     station = flows.station
     try:
-        daily = flows.daily(station.in_use)
+        live = flows.daily(station.in_use)
     except WrongSpeedError as error:
         if station.proposed in (None, station.in_use):
             raise
         raise InputError(f"{error}\n`pumpflow impact` can still review set {station.proposed}.") from None
-    return daily.where((daily.day + 1) * DAY_MS <= flows.inputs.stop)
+    return PublishedFlows(flows).over(live.where((live.day + 1) * DAY_MS <= flows.inputs.stop))

@@ -7,18 +7,17 @@ from importlib.metadata import version
 from typing import Any
 
 from pumpflow.formats import paths
-from pumpflow.jobs.nightly.outcome import station_failures
 from pumpflow.jobs.nightly.prepare import Prepared
 from pumpflow.jobs.station import export
-from pumpflow.jobs.station.archive import about_ownerless_reloads, archive_fingerprints
-from pumpflow.jobs.station.flows import StationFlows
 from pumpflow.jobs.station.impact_report import write_index, write_station_report
+from pumpflow.jobs.station.ownerless import about_ownerless
+from pumpflow.jobs.station.state import state_of
 from pumpflow.jobs.view import View
-from pumpflow.schemas.clock import ALWAYS, FOREVER
 from pumpflow.schemas.errors import PumpflowError
 from pumpflow.schemas.names import file_stem
 from pumpflow.schemas.results.flows import FlowSummary
 from pumpflow.schemas.results.run import StationOutcome
+from pumpflow.schemas.results.status import StationStatus
 from pumpflow.store.ledger.events import Reload
 from pumpflow.store.objects import checksum_of_values
 
@@ -42,45 +41,39 @@ def publish(view: View, name: str, prepared: Prepared) -> StationOutcome:
     export.write(prepared.export, view.root / csv, "dbhydro")
     flows = FlowSummary.of(prepared.export.daily[0], reused=not prepared.computed)
     outcome = StationOutcome(name, "updated", export=csv, flows=flows, warnings=prepared.warnings)
-    if (review := prepared.review) is None:
+    if (reviews := prepared.reviews) is None:
         return replace(outcome, status="failed", error=f"Its flows are exported, but not reviewed. {prepared.error}")
-    write_station_report(view.root / html, review)
-    has_archive = bool(review.station.archive) or review.comparison.has_baseline
+    write_station_report(view.root / html, review := reviews.review)
     outcome = replace(
         outcome,
-        has_archive=has_archive,
+        has_archive=reviews.has_archive,
         report=html,
         impact=review.impact,
-        drift=prepared.drift,
+        drift=reviews.drift,
         verdict=review.impact.verdict,
     )
     _note(view, name, _key(view, name), [csv, html], outcome.to_dict())
     return outcome
 
 
-def publish_index(view: View, outcomes: Sequence[StationOutcome]) -> str:
+def publish_index(
+    view: View, outcomes: Sequence[StationOutcome], failures: Sequence[str], status: Sequence[StationStatus]
+) -> str:
     impacts = [outcome.impact for outcome in outcomes if outcome.impact]
     links = {outcome.station: outcome.report.removeprefix("out/") for outcome in outcomes if outcome.report}
-    failures = station_failures(outcomes)
-    key = checksum_of_values(version=version("pumpflow"), impacts=impacts, links=links, failures=failures)
+    status = [replace(row, age_hours=None) for row in status]  # or the page would change with the clock
+    key = checksum_of_values(
+        version=version("pumpflow"), impacts=impacts, links=links, failures=failures, status=status
+    )
     if _recall(view, None, key) is None:
-        write_index(view.root / INDEX, impacts, links, failures)
+        write_index(view.root / INDEX, impacts, links, failures, status)
         _note(view, None, key, [INDEX], {})
     return INDEX
 
 
 def _key(view: View, name: str) -> str:
-    flows = StationFlows(view, name)
-    station = flows.station
-    return checksum_of_values(
-        version=version("pumpflow"),
-        flows={name: flows.key(flows.plan(name)) for name in {station.in_use, station.proposed or station.in_use}},
-        station=[station.file, station.text],
-        archive=archive_fingerprints(view, station),
-        reloads=[view.snapshot.standing(Reload.kind, station.names), about_ownerless_reloads(view)],
-        corrections=flows.corrections([(ALWAYS, FOREVER)]),
-        settings=view.settings.model_dump(exclude={"schedules", "inbox"}),
-    )
+    state = state_of(view, view.stations.get(name))
+    return checksum_of_values(version=version("pumpflow"), state=state, ownerless=about_ownerless(view, Reload))
 
 
 def _note(view: View, station: str | None, key: str, files: Sequence[str], content: dict[str, Any]) -> None:

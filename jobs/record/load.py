@@ -3,6 +3,7 @@
 import logging
 import unicodedata
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple, TypeAlias
@@ -23,8 +24,9 @@ from pumpflow.schemas.load_options import LoadOptions
 from pumpflow.schemas.progress import in_steps, report_share
 from pumpflow.schemas.readings import ReadNotes, ReadOptions
 from pumpflow.schemas.results.load import FileReport, LoadReport, SeriesReport
+from pumpflow.store.cache import ReadOnlyCache
 from pumpflow.store.change import Change, changing, rehearsing
-from pumpflow.store.ledger.events import Load, Loading
+from pumpflow.store.ledger.events import Approval, Load, Loading
 from pumpflow.store.objects import checksum
 from pumpflow.store.series.intake import Intake
 from pumpflow.store.series.merge import Merged, merge
@@ -85,6 +87,8 @@ def load(
         _warn_of_like_names(change, files)
         if loads and not dry_run and (change.changed or not _are_stored_already(change, loads)):
             revision = change.publish(Loading(loads=tuple(loads), reason=reason)).number
+        if not any(request.unattended for request in requests):  # a run reports them with each station
+            _warn_of_approved_days(view, change, files, revision)
     for warning in (warning for file in files for warning in file.warnings):
         log.warning(escaped(warning))  # it is one line, but may quote a name that is not
     return LoadReport(revision, dry_run, files), errors
@@ -183,6 +187,19 @@ def _series_report(merged: Merged, notes: ReadNotes) -> SeriesReport:
     found = {"sentinels": notes.sentinels.get(series.id, 0), **series.counts}
     codes = dict(notes.other_codes.get(series.id, {}))
     return SeriesReport(id=series.id, first=to_iso(series.first), last=to_iso(series.last), other_codes=codes, **found)
+
+
+def _warn_of_approved_days(view: View, change: Change, files: Sequence[FileReport], revision: int | None) -> None:
+    if not (change.changed and change.before.index.standing.get(Approval.kind)):
+        return
+    from pumpflow.jobs.published.under_approvals import about_approved_days
+
+    rehearsed = replace(view, cache=ReadOnlyCache(view.store.folder))
+    view = view.with_record_at(revision) if revision else replace(rehearsed, snapshot=change.preview())
+    for warning, used in about_approved_days(view, change.changed).items():
+        file = next(file for file in reversed(files) if any(series.id == used for series in file.series))
+        file.warnings.append(warning)
+        file.attention.append(warning)
 
 
 def _warn_of_like_names(change: Change, files: Sequence[FileReport]) -> None:

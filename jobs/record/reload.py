@@ -9,10 +9,11 @@ from pumpflow.analysis.archive import skipped_by_reload
 from pumpflow.analysis.impact.review import Review
 from pumpflow.formats.writers.export import Export
 from pumpflow.jobs.record.first_format import first_format_checksum
-from pumpflow.jobs.station.archive import archive_fingerprints, latest_download, warn_of_ownerless_reloads
+from pumpflow.jobs.station.archive import archive_fingerprints, latest_download
 from pumpflow.jobs.station.export import write
 from pumpflow.jobs.station.flows import StationFlows
 from pumpflow.jobs.station.impact import Question, review
+from pumpflow.jobs.station.ownerless import warn_of_ownerless
 from pumpflow.jobs.view import View, open_store
 from pumpflow.schemas.clock import to_date
 from pumpflow.schemas.daily import ALL_DATES, METHOD_VERSION, Dates
@@ -38,20 +39,14 @@ class ReloadRequest:
     include_flagged: bool = False
     include_estimated: bool = False
 
-    def __post_init__(self) -> None:
-        if not (isinstance(self.reason, str) and self.reason.strip()):
-            raise InputError(
-                "A reload needs a reason, for those who read the record years from now. Give --reason."
-            ).settled_by("reason")
-
 
 def reload(root: Path, request: ReloadRequest) -> Reloaded:
     with changing(open_store(root)) as change:
         flows = StationFlows(View.of(root), request.station)  # under the lock, it is the record that is about to change
-        warn_of_ownerless_reloads(flows.view)
+        warn_of_ownerless(flows.view, Reload)
         repeated = _stored_already(flows, request)
         revision = repeated or _publish(change, flows, request)
-    return _write_file(flows.view.at(revision.number), flows.station, revision, bool(repeated))
+    return _write_file(flows.view.with_record_at(revision.number), flows.station, revision, bool(repeated))
 
 
 def reload_file(view: View, station: str, revision: int) -> Path:

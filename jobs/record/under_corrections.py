@@ -9,7 +9,7 @@ from pumpflow.jobs.record.load_warnings import LoadWarning
 from pumpflow.schemas.arrays import Ints
 from pumpflow.schemas.clock import FOREVER
 from pumpflow.schemas.correction import Correction, MadeCorrection
-from pumpflow.schemas.source import NO_READINGS, Readings, in_pieces, joined
+from pumpflow.schemas.source import NO_READINGS, Readings, changed_times, joined, whole
 from pumpflow.schemas.spans import Span
 from pumpflow.schemas.status import ANY_DATUM
 from pumpflow.schemas.wording import count, listed
@@ -23,7 +23,7 @@ def about_load(merged: Merged, before: Snapshot) -> Iterator[LoadWarning]:
     reached = [made for made in standing if made.correction.overlaps(span[0] - 1, span[1] + 1)]
     if not reached or merged.series.extents == merged.before.extents:
         return
-    old, new = (joined([NO_READINGS, *in_pieces(series, *span)]) for series in (merged.before, merged.series))
+    old, new = (whole(series, *span) for series in (merged.before, merged.series))
     changed = _changed_times(old, new)
     for is_fill in (False, True):
         under = {made: _under(made, changed) for made in reached if (made.correction.kind == "fill") == is_fill}
@@ -98,8 +98,4 @@ def _under(made: MadeCorrection, times: Ints) -> Ints:
 
 def _changed_times(old: Readings, new: Readings) -> Ints:
     """A change of code or quality alone says nothing of whether a value was corrected."""
-    both, in_old, in_new = np.intersect1d(old.time, new.time, assume_unique=True, return_indices=True)
-    was, now = old.part(in_old), new.part(in_new)
-    is_same = (was.value == now.value) | (np.isnan(was.value) & np.isnan(now.value))
-    is_same &= (was.status ^ now.status) & ANY_DATUM == 0
-    return np.setdiff1d(np.union1d(old.time, new.time), both[is_same], assume_unique=True)
+    return changed_times(old, new, ANY_DATUM)

@@ -14,9 +14,7 @@ from pumpflow.schemas.columns import as_numpy
 from pumpflow.schemas.daily import Daily
 from pumpflow.schemas.errors import InputError
 from pumpflow.schemas.station import Station
-from pumpflow.schemas.wording import listed
 from pumpflow.store import reloads
-from pumpflow.store.ledger.events import Reload
 from pumpflow.store.series.parts import readings_of
 from pumpflow.store.series.stored import StoredSeries
 from pumpflow.store.snapshot import Snapshot
@@ -37,7 +35,7 @@ class _Past:
 
 def archive_with_reloads(view: View, station: Station, revision: int | None = None) -> Daily:
     """Reloaded days stand over any download. A station without an archive has one of no days."""
-    then = view.snapshot if revision is None else view.at(revision).snapshot
+    then = view.snapshot if revision is None else view.with_record_at(revision).snapshot
     published = [reload.flows for reload in reloads.standing(then, station)]
     return layered(station.name, [latest_download(_Past(then, view.snapshot), station), *published])
 
@@ -46,23 +44,6 @@ def archive_fingerprints(view: View, station: Station) -> list[str]:
     """They change whenever a download of its archive does."""
     snapshot = view.snapshot
     return [snapshot.fingerprint(key) for entry in station.archive or () for key in snapshot.matches(entry.series)]
-
-
-def about_ownerless_reloads(view: View) -> dict[str, str]:
-    """By the name that they were made under. They are in no station's archive, as after a change of name."""
-    return {
-        name: f"No station is named {name}, so the days of its reload, revision {listed(list(map(str, numbers)))}, "
-        f'are in no archive. If it was renamed, add formerly = ["{name}"] to its station file. '
-        "Otherwise restore that file, or revert the reload."
-        for name, numbers in view.snapshot.index.standing.get(Reload.kind, {}).items()
-        if name not in view.stations.owners
-    }
-
-
-def warn_of_ownerless_reloads(view: View) -> None:
-    """For a command that gives out an archive, which may lack them."""
-    for warning in about_ownerless_reloads(view).values():
-        logging.getLogger("pumpflow").warning(warning)
 
 
 def latest_download(source: Snapshot | _Past, station: Station, after_load: int = 0) -> Daily:

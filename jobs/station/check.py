@@ -1,33 +1,40 @@
 """Check a station's config against the record, and look for suspect data. Nothing is altered."""
 
 import logging
+import math
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 from itertools import chain
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from pumpflow.analysis.checks.gauges import SpeedCheck, check_markers
+from pumpflow.analysis.checks.gauges import SpeedCheck, StuckSpeedCheck, check_markers
 from pumpflow.analysis.checks.pumping import PumpingCheck
 from pumpflow.analysis.checks.stages import StageCheck
 from pumpflow.analysis.checks.walk import Check, findings_of
 from pumpflow.engine.doubts import doubts
 from pumpflow.engine.gauges import STAGES, Gauge, resolve
-from pumpflow.engine.inputs import StationInputs
+from pumpflow.engine.inputs import Drive, StationInputs
 from pumpflow.engine.timeline import plan_of
 from pumpflow.formats.config.folder import SETTINGS_FILE
+from pumpflow.jobs.published.frozen import PublishedFlows
 from pumpflow.jobs.record.codes import stored_doubts
 from pumpflow.jobs.record.options import check_rules
-from pumpflow.jobs.station.archive import about_ownerless_reloads, latest_download
+from pumpflow.jobs.station.archive import latest_download
 from pumpflow.jobs.station.fleet import for_stations
+from pumpflow.jobs.station.flows import StationFlows
+from pumpflow.jobs.station.ownerless import HARMS, about_ownerless
 from pumpflow.jobs.view import View
 from pumpflow.kernels.threads import in_threads
-from pumpflow.schemas.clock import ALWAYS, FOREVER, LEEWAY_MS, now_ms, to_datetime
-from pumpflow.schemas.daily import ALL_DATES, Dates
-from pumpflow.schemas.errors import InputError, combined_error
+from pumpflow.schemas.clock import ALWAYS, DAY_MS, FOREVER, LEEWAY_MS, to_date, to_datetime
+from pumpflow.schemas.daily import ALL_DATES, Dates, runs_of
+from pumpflow.schemas.errors import InputError, WrongSpeedError, combined_error
 from pumpflow.schemas.results.flows import Finding, Findings
 from pumpflow.schemas.station import Entry, SeriesList, Station
+
+_OF_THE_WHOLE_RECORD = ("assumed_datum", "design_speed")
 
 
 def check(
@@ -42,9 +49,10 @@ def check(
     if suggestions and suggestions.suffix.lower() != ".csv":
         raise InputError(f"{suggestions}: suggestions are written as CSV. Give a name that ends in .csv.")
     checked, errors = for_stations(view, stations, lambda name: _of_station(view, name, rating_set, dates))
-    ownerless = about_ownerless_reloads(view).items()
     findings = Findings(finding for found in checked for finding in found)
-    findings += [Finding(name, "ownerless_reload", message, severity="error") for name, message in ownerless]
+    for event in HARMS:
+        ownerless = about_ownerless(view, event).items()
+        findings += [Finding(name, f"ownerless_{event.kind}", text, severity="error") for name, text in ownerless]
     findings += [*about_settings, *_about_inbox_rules(view)]
     findings.stations = tuple(name for name in stations or view.stations.names() if name not in errors)
     if suggestions:
@@ -54,6 +62,28 @@ def check(
     if error := combined_error(errors.values()):
         raise error.with_result(findings)
     return findings
+
+
+def recent_findings(flows: StationFlows, first_day: int) -> list[Finding]:
+    """Those about the readings, from a day on. The kinds that say nothing new from day to day are left out.
+
+    Only here is a speed called stuck, because a long record has many true runs at one speed.
+    """
+    limits = [flows.station.checks.of(role) for role in STAGES]
+    hours = max(flows.station.checks.stuck_hours, *(max(one.flat_hours, 48 * one.step_days) for one in limits))
+    lead_in = math.ceil(hours / 24) + 1  # all that a test must see, to find something that ends on the first day
+    stuck = [StuckSpeedCheck(flows.station, drive) for drive in _speeds(flows.inputs)]
+    found = _about_the_readings(flows.view, flows.inputs, flows.station.in_use, first_day - lead_in, stuck)
+    recent = Dates(to_date(first_day))
+    return [one for one in dict.fromkeys(found) if one.kind not in _OF_THE_WHOLE_RECORD and one.touches(recent)]
+
+
+def _about_approved_days(view: View, name: str) -> Iterator[Finding]:
+    published = PublishedFlows(StationFlows(view, name, warns=False))
+    with suppress(WrongSpeedError):  # which is a finding of its own
+        for run in runs_of(published.differing_days()):
+            message = "approved days would differ if computed now. To take the new values, approve them again"
+            yield Finding.over(name, "approved_differs", message, (run[0] * DAY_MS, (run[-1] + 1) * DAY_MS - 1))
 
 
 def _about_inbox_rules(view: View) -> Iterator[Finding]:
@@ -79,13 +109,15 @@ def _of_station(view: View, name: str, rating_set: str | None, dates: Dates) -> 
         return list(dict.fromkeys(found))
     in_readings = _about_the_readings(view, inputs, rating_set)
     marked = [key for key, gauge in zip(station.gauges(), inputs.gauges, strict=True) if _showed_markers(gauge)]
-    found += [*_about_the_series(view, station, marked), *in_readings]
+    found += [*_about_the_series(view, station, marked), *in_readings, *_about_approved_days(view, name)]
     if dates != ALL_DATES and not dates.include(np.arange(inputs.first_day, inputs.stop_day)).any():
         logging.getLogger("pumpflow").warning(f"{name} has no readings to check on the dates asked for.")
     return [finding for finding in dict.fromkeys(found) if finding.touches(dates)]
 
 
-def _about_the_readings(view: View, inputs: StationInputs, rating_set: str | None) -> list[Finding]:
+def _about_the_readings(
+    view: View, inputs: StationInputs, rating_set: str | None, first_day: int = ALWAYS, more: Iterable[Check[Any]] = ()
+) -> list[Finding]:
     station, faults = inputs.station, []
     sets = dict.fromkeys([rating_set] if rating_set else [station.in_use, station.proposed or station.in_use])
     checks: list[Check[Any]] = [PumpingCheck(inputs, name, plan_of(station, station.ratings_of(name))) for name in sets]
@@ -96,8 +128,12 @@ def _about_the_readings(view: View, inputs: StationInputs, rating_set: str | Non
             neighbour = None
             faults.append(Finding(station.name, "unresolved_series", str(error), severity="error"))
         checks.append(StageCheck(inputs, gauge, neighbour))
-    checks += [SpeedCheck(station, drive) for drive in dict.fromkeys(inputs.drives) if not drive.is_on_off]
-    return [*faults, *findings_of(inputs, checks)]
+    checks += [SpeedCheck(station, drive) for drive in _speeds(inputs)]
+    return [*faults, *findings_of(inputs, [*checks, *more], first_day)]
+
+
+def _speeds(inputs: StationInputs) -> list[Drive]:
+    return [drive for drive in dict.fromkeys(inputs.drives) if not drive.is_on_off]
 
 
 def _showed_markers(gauge: Gauge) -> bool:
@@ -159,7 +195,7 @@ def _about_codes(view: View, station: Station, gauge: Gauge) -> Iterator[Finding
 
 
 def _about_stray_times(view: View, station: Station, gauge: Gauge) -> Iterator[Finding]:
-    latest = now_ms(view.settings.utc_offset_hours) + LEEWAY_MS
+    latest = view.now_ms + LEEWAY_MS
     for link in gauge.links:
         series = view.snapshot.series(link.series.id)
         future = series.at_or_after(latest + 1)

@@ -9,16 +9,19 @@ import numpy as np
 from pumpflow.analysis.explain import explain_day
 from pumpflow.engine.gauges import STAGES
 from pumpflow.jobs.corrected_record import corrected_table
-from pumpflow.jobs.station.archive import archive_with_reloads, warn_of_ownerless_reloads
+from pumpflow.jobs.published.frozen import PublishedFlows
+from pumpflow.jobs.station.archive import archive_with_reloads
 from pumpflow.jobs.station.flows import StationFlows
+from pumpflow.jobs.station.ownerless import warn_of_ownerless
 from pumpflow.jobs.view import View
 from pumpflow.schemas import flags
 from pumpflow.schemas.clock import DAY_MS, to_date, to_day
 from pumpflow.schemas.daily import Daily
 from pumpflow.schemas.errors import InputError
-from pumpflow.schemas.results.explain import ArchivedDay, Explanation, Reading, ReloadedDay, SourceFile
+from pumpflow.schemas.results.explain import ApprovedDay, ArchivedDay, Explanation, Reading, ReloadedDay, SourceFile
 from pumpflow.schemas.status import datums_in
 from pumpflow.store import reloads
+from pumpflow.store.ledger.events import Reload
 
 
 def explain(view: View, name: str, when: date, rating_set: str | None) -> Explanation:
@@ -30,7 +33,7 @@ def explain(view: View, name: str, when: date, rating_set: str | None) -> Explan
         raise InputError(
             f"{when} is outside the period of record of {station.name}, which {span}. Choose a date within it."
         )
-    warn_of_ownerless_reloads(flows.view)
+    warn_of_ownerless(flows.view, Reload)
     flow, qualifier, coverage, bits = _values_on(whole, day)
     readings = list(_readings(flows, day))
     return Explanation(
@@ -50,6 +53,7 @@ def explain(view: View, name: str, when: date, rating_set: str | None) -> Explan
         readings=readings,
         corrections=flows.corrections([(day * DAY_MS, (day + 1) * DAY_MS)]),
         raw=view.raw,
+        approval=_approved(flows, day),
     )
 
 
@@ -99,6 +103,15 @@ def _archived(flows: StationFlows, day: int) -> ArchivedDay | None:
     except InputError:  # the flow can be explained before its archive is loaded
         return None
     return ArchivedDay(*_values_on(archive, day)[:2]) if day in archive.day else None
+
+
+def _approved(flows: StationFlows, day: int) -> ApprovedDay | None:
+    frozen = PublishedFlows(flows).frozen
+    if not (seal := frozen.seals.get(day)):
+        return None
+    revision = flows.view.snapshot.ledger.revision(seal.revision)
+    who = revision.number, revision.time, revision.user, revision.event.details()["reason"], seal.rating_set
+    return ApprovedDay(*who, *_values_on(frozen, day)[:2])
 
 
 def _reloaded(flows: StationFlows, day: int) -> ReloadedDay | None:

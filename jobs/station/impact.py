@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from numbers import Real
 from pathlib import Path
+from typing import NamedTuple
 
 from pumpflow.analysis.impact.attribution import share_of_corrections
 from pumpflow.analysis.impact.measures import Comparison, Limits, largest_first
@@ -12,10 +13,11 @@ from pumpflow.analysis.impact.review import Review, about_uncovered_days, assess
 from pumpflow.engine.daily_mean import daily_mean
 from pumpflow.engine.timeline import Plan, plan_of, with_outlets
 from pumpflow.formats.config.what_if import changed_ratings
-from pumpflow.jobs.station.archive import about_ownerless_reloads, archive_with_reloads
+from pumpflow.jobs.station.archive import archive_with_reloads
 from pumpflow.jobs.station.fleet import for_stations
 from pumpflow.jobs.station.flows import StationFlows
 from pumpflow.jobs.station.impact_report import write_fleet_reports, write_station_report
+from pumpflow.jobs.station.ownerless import about_ownerless
 from pumpflow.jobs.view import View
 from pumpflow.schemas.clock import DAY_MS
 from pumpflow.schemas.daily import ALL_DATES, Dates, UnitDays, runs_of
@@ -23,6 +25,7 @@ from pumpflow.schemas.errors import InputError, PumpflowError, WrongSpeedError, 
 from pumpflow.schemas.progress import in_steps, part
 from pumpflow.schemas.results.impact import Impact
 from pumpflow.schemas.station import ARCHIVE
+from pumpflow.store.ledger.events import Reload
 
 
 @dataclass(frozen=True)
@@ -38,6 +41,24 @@ class Question:
             isinstance(self.threshold_pct, Real) and 0 <= self.threshold_pct < math.inf
         ):
             raise InputError(f"The threshold is {self.threshold_pct!r}. Give a percentage of 0 or more, such as 5.")
+
+
+class Standing(NamedTuple):
+    """The two analyses that a run makes of a station."""
+
+    review: Review  # of the proposed set, else the one in use
+    drift: Impact  # of the set in use
+
+    @property
+    def has_archive(self) -> bool:
+        return bool(self.review.station.archive) or self.review.comparison.has_baseline
+
+
+def standing_reviews(flows: StationFlows, for_report: bool = False) -> Standing:
+    reviewed, in_use = review(flows, Question(), for_report), flows.station.in_use
+    return Standing(
+        reviewed, (reviewed if reviewed.impact.proposed == in_use else review(flows, Question(in_use))).impact
+    )
 
 
 def station_impact(view: View, name: str, question: Question, report: Path | None) -> Impact:
@@ -88,7 +109,7 @@ def review(flows: StationFlows, question: Question, for_report: bool = False) ->
         with part(0.7, 1):
             exposed = flows.exposures(new, label, proposed, comparison.proposed.day[comparison.compared])
     impact = assess(scenarios, exposed, _limits(view, question), view.snapshot.number, list(question.what_if))
-    cautions += about_ownerless_reloads(view).values() if question.against == ARCHIVE else ()
+    cautions += about_ownerless(view, Reload).values() if question.against == ARCHIVE else ()
     cautions += about_uncovered_days(comparison, baseline) if question.dates == ALL_DATES else ()
     impact = replace(impact, cautions=[*flows.inputs.warnings, *cautions, *impact.cautions], metadata=station.metadata)
     impact = _with_corrections(impact, flows, scenarios)

@@ -9,6 +9,7 @@ from pumpflow.formats.atomic import write_bytes
 from pumpflow.schemas.names import file_stem
 from pumpflow.schemas.progress import in_steps
 from pumpflow.schemas.results.impact import Impact
+from pumpflow.schemas.results.status import StationStatus
 
 
 def write_station_report(path: Path, review: Review) -> None:
@@ -17,11 +18,17 @@ def write_station_report(path: Path, review: Review) -> None:
     write_bytes(path, impact_report(review))
 
 
-def write_index(path: Path, impacts: Sequence[Impact], links: Mapping[str, str], failures: Sequence[str]) -> None:
+def write_index(
+    path: Path,
+    impacts: Sequence[Impact],
+    links: Mapping[str, str],
+    failures: Sequence[str],
+    status: Sequence[StationStatus] = (),
+) -> None:
     """`links` gives a station's report, relative to the index."""
     from pumpflow.reports.html.fleet import fleet_index
 
-    write_bytes(path, fleet_index(impacts, links, failures))
+    write_bytes(path, fleet_index(impacts, links, failures, status))
 
 
 def write_fleet_reports(path: Path, reviews: Sequence[Review], failures: Sequence[str]) -> None:

@@ -8,9 +8,12 @@ from pumpflow.reports.html import charts, page
 from pumpflow.reports.html.impact import is_synthetic
 from pumpflow.reports.html.impact_charts import VERDICT_COLOURS, add_thresholds
 from pumpflow.schemas.results.impact import KEEP, RELOAD, UNDETERMINED, Impact
+from pumpflow.schemas.results.status import StationStatus
 
 
-def fleet_index(impacts: Sequence[Impact], links: Mapping[str, str], failures: Sequence[str]) -> bytes:
+def fleet_index(
+    impacts: Sequence[Impact], links: Mapping[str, str], failures: Sequence[str], status: Sequence[StationStatus] = ()
+) -> bytes:
     ranked = sorted(impacts, key=lambda impact: largest_first(impact.volume_change_pct, impact.station))
     verdicts = Counter(impact.verdict for impact in ranked)
     return page.render(
@@ -19,6 +22,7 @@ def fleet_index(impacts: Sequence[Impact], links: Mapping[str, str], failures: S
         impacts=ranked,
         links=links,
         failures=failures,
+        status=status,
         verdicts={verdict: verdicts[verdict] for verdict in (RELOAD, KEEP, UNDETERMINED) if verdicts[verdict]},
         synthetic=[impact.station for impact in ranked if is_synthetic(impact.metadata)],
         changes=_changes([impact for impact in ranked if impact.volume_change_pct is not None]),

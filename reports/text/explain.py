@@ -8,7 +8,7 @@ from itertools import groupby
 
 from pumpflow.reports.text.corrections import of_corrections
 from pumpflow.reports.text.tables import Lines, number, table
-from pumpflow.schemas.results.explain import RUNNING, Ends, Explanation, ReloadedDay, Segment, UnitDay
+from pumpflow.schemas.results.explain import RUNNING, ApprovedDay, Ends, Explanation, ReloadedDay, Segment, UnitDay
 from pumpflow.schemas.wording import listed
 
 _MOST_ROWS = 30
@@ -19,6 +19,8 @@ def of_explain(found: Explanation, full: bool = False) -> Lines:
     yield f"{found.station} on {found.date}, {basis}: {_flow(found.flow_cfs, found.qualifier)}"
     for reason in found.reasons:
         yield f"  {reason}"
+    if found.approval:
+        yield from _approval(found, found.approval)
     if found.reload:
         yield from _reload(found.reload)
     elif found.archive:
@@ -37,6 +39,14 @@ def _flow(cfs: float, qualifier: str = "") -> str:
 
 def _clock(time: datetime, day: date) -> str:
     return "24:00" if time.date() > day else f"{time:%H:%M:%S}".removesuffix(":00")
+
+
+def _approval(found: Explanation, approved: ApprovedDay) -> Lines:
+    flow = _flow(approved.flow_cfs, approved.qualifier)
+    yield f"Approved: {flow}, from set {approved.rating_set}, which is what an export with no set gives."
+    yield f"  In revision {approved.revision}, by {approved.user} at {approved.time}: {approved.reason}"
+    if flow != _flow(found.flow_cfs, found.qualifier):
+        yield f"  What follows explains the first value. To explain this one, give --revision {approved.revision}."
 
 
 def _reload(reload: ReloadedDay) -> Lines:

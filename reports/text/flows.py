@@ -18,7 +18,8 @@ def of_recompute(summaries: Iterable[FlowSummary]) -> Lines:
 
 
 def of_export(done: Exported) -> Lines:
-    yield f"Wrote {done.file}. " * bool(done.file) + f"{done.station}, set {done.rating_set}: {_days(done)}."
+    approved = f"; {done.approved_days:,} approved" * bool(done.approved_days)
+    yield f"Wrote {done.file}. " * bool(done.file) + f"{done.station}, set {done.rating_set}: {_days(done)}{approved}."
 
 
 def of_check(findings: Findings, full: bool = False) -> Lines:

@@ -2,21 +2,18 @@
 
 from collections.abc import Sequence
 
-import numpy as np
-
 from pumpflow.reports.text.tables import Lines, table
-from pumpflow.schemas.clock import to_day
-from pumpflow.schemas.daily import date_ranges
+from pumpflow.schemas.daily import ranges_of_dates
 from pumpflow.schemas.results.history import SKIP_REASONS, HistoryEntry, Reloaded, Reverted
-from pumpflow.schemas.wording import count
+from pumpflow.schemas.wording import count, listed
 
 
-def of_history(entries: Sequence[HistoryEntry]) -> Lines:
+def of_history(entries: Sequence[HistoryEntry], narrowed: bool = False) -> Lines:
     if not entries:
-        yield "The record has no revision yet."
+        yield "There is no such revision." if narrowed else "The record has no revision yet."
         return
     rows = (
-        [entry.revision, entry.time[:16].replace("T", " "), entry.user, entry.kind, _status(entry), entry.summary]
+        [entry.revision, entry.time[:16].replace("T", " "), entry.user, entry.kind, _status(entry), _what(entry)]
         for entry in entries
     )
     yield from table([">revision", "time (UTC)", "user", "kind", "status", "what"], rows)
@@ -34,12 +31,17 @@ def of_reload(done: Reloaded) -> Lines:
     )
     for reason, days in done.skipped.items():
         yield f"Skipped {count(len(days), 'day')} {SKIP_REASONS[reason]}:"
-        for dates in date_ranges(np.array([to_day(day) for day in days])):
+        for dates in ranges_of_dates(days):
             yield f"  {dates}"
     yield f"The reload file is {done.file}. To undo: pumpflow revert {done.revision}"
     if done.config_change:
         yield "The config was not edited. For new days to use this set too:"
         yield from (f"  {edit}" for edit in done.config_change)
+
+
+def _what(entry: HistoryEntry) -> str:
+    edited = entry.config_changed and entry.kind != "config"
+    return entry.summary + f" (after an edit of {listed(entry.config_changed, 2)})" * bool(edited)
 
 
 def _status(entry: HistoryEntry) -> str:

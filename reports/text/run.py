@@ -13,6 +13,7 @@ from pumpflow.schemas.wording import count
 COLUMNS = ("station", "status", "exported to", "missing days", "set reviewed", "volume", "verdict", "drift")
 _TO_TRY = {
     "impact S13": "what the new rating changes, and why",
+    "status": "what needs a person",
     "check": "gaps and suspect readings",
     "export S13 -o S13.xlsx": "the daily flows as a workbook",
 }
@@ -37,6 +38,7 @@ def of_run(report: RunReport, root: Path) -> Lines:
 def of_demo(report: RunReport, root: Path) -> Lines:
     yield from of_run(report, root)
     yield "\nThe readings and archives are synthetic, so these verdicts say nothing about the real stations."
+    yield "They end in different years, which is why some stations are stale."
     folder = f'"{root}"' if " " in str(root) else root
     yield "\nTry next:"
     for words, purpose in _TO_TRY.items():

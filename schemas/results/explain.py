@@ -82,6 +82,17 @@ class ReloadedDay(Result):
 
 
 @dataclass(frozen=True)
+class ApprovedDay(Result):
+    revision: int  # the revision that holds the approval
+    time: str  # when it was made, in UTC
+    user: str  # who made it
+    reason: str  # the reason that was given
+    rating_set: str  # the set that was in use
+    flow_cfs: float  # the frozen flow, which an export with no set gives
+    qualifier: str  # its qualifier
+
+
+@dataclass(frozen=True)
 class Explanation(Result):
     station: str  # the station's name
     date: date  # the day
@@ -99,3 +110,4 @@ class Explanation(Result):
     readings: list[Reading]  # the day's readings, and the nearest on either side
     corrections: list[CorrectionEntry]  # those that overlap these readings
     raw: bool  # whether corrections were ignored
+    approval: ApprovedDay | None  # the approval, if the day is approved

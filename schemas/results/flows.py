@@ -33,6 +33,7 @@ class FlowSummary(Result):
 @dataclass(frozen=True)
 class Exported(FlowSummary):
     file: str | None = None  # the file as it was named, or null for an open file
+    approved_days: int = 0  # the days that have their frozen value
 
 
 @dataclass(frozen=True)

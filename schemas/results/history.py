@@ -1,4 +1,4 @@
-"""The results of `history`, `reload` and `revert`."""
+"""The results of `history`, `reload`, `approve` and `revert`."""
 
 from dataclasses import dataclass, field
 from datetime import date
@@ -7,6 +7,7 @@ from pathlib import Path
 from pumpflow.schemas.results.corrections import CorrectionEntry
 from pumpflow.schemas.results.load import Counts
 from pumpflow.schemas.results.result import Result
+from pumpflow.schemas.results.status import AttentionItem
 
 # Why a reload leaves a day alone.
 SKIP_REASONS = {
@@ -54,6 +55,18 @@ class ReloadEntry(Result):
 
 
 @dataclass(frozen=True)
+class ApprovalEntry(Result):
+    station: str  # the station's name at the time
+    rating_set: str  # the set that was in use
+    reason: str  # the reason that was given
+    forced: bool  # whether it holds missing or provisional days
+    method_version: int  # the version of the method that computed its flows
+    days: int  # the number of days approved
+    from_: date  # the first day approved
+    to: date  # the last day approved
+
+
+@dataclass(frozen=True)
 class LossEntry(Result):
     revisions: list[int]  # the revisions that were given up
     reason: str  # the reason that was given
@@ -62,7 +75,7 @@ class LossEntry(Result):
 @dataclass(frozen=True)
 class HistoryEntry(Result):
     revision: int  # the revision's number
-    kind: str  # `load`, `correction`, `reload`, `revert` or `loss`
+    kind: str  # `load`, `correction`, `reload`, `approval`, `config`, `acknowledgement`, `revert` or `loss`
     time: str  # when it was made, in UTC
     user: str  # the account that made it
     version: str  # the version of pumpflow that made it
@@ -75,6 +88,9 @@ class HistoryEntry(Result):
     loss: LossEntry | None = None  # what it gave up, if it is a loss
     reason: str | None = None  # the reason that was given, if any
     corrections: list[CorrectionEntry] = field(default_factory=list)  # the corrections that it made
+    approval: ApprovalEntry | None = None  # what it froze, if it is an approval
+    acknowledged: list[AttentionItem] = field(default_factory=list)  # the items that it took off the list
+    config_changed: list[str] = field(default_factory=list)  # the config files that differ from the revision before
 
 
 @dataclass(frozen=True)
@@ -91,6 +107,21 @@ class Reloaded(Result):
     skipped: dict[str, list[date]]  # the days left alone, under `missing`, `unloaded`, `flagged` and `estimated`
     file: Path  # the file for DBHYDRO
     config_change: list[str]  # the edits to the station file that make new days use this set too
+
+
+@dataclass(frozen=True)
+class Approved(Result):
+    station: str  # the station's name
+    rating_set: str  # the set in use, whose flows were frozen
+    revision: int  # the revision that holds the approval
+    repeated: bool  # whether the same approval was already stored, so that no revision was made
+    days: int  # the number of days approved
+    from_: date  # the first day approved
+    to: date  # the last day approved
+    volume_acft: float  # the volume of those days
+    skipped: dict[str, list[date]]  # the days not approved, under `outside_record`, `missing` and `provisional`
+    forced: dict[str, list[date]]  # the `missing` and `provisional` days that `--force` approved
+    replaced: list[date]  # the days that were approved before, with other values
 
 
 @dataclass(frozen=True)

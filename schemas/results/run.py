@@ -7,6 +7,7 @@ from typing import Literal
 from pumpflow.schemas.results.flows import FlowSummary
 from pumpflow.schemas.results.impact import Impact
 from pumpflow.schemas.results.result import Result
+from pumpflow.schemas.results.status import StationStatus
 
 
 @dataclass(frozen=True)
@@ -45,6 +46,7 @@ class RunReport(Result):
     index: str | None  # the page that lists the stations, within the workspace
     attention: list[str]  # what needs a person
     failures: list[str]  # the message of everything that failed
+    status: list[StationStatus] = field(default_factory=list)  # what `status` gives after the run
 
 
 @dataclass(frozen=True)

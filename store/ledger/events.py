@@ -9,10 +9,11 @@ from pathlib import PureWindowsPath
 from typing import Any, ClassVar
 
 from pumpflow.schemas.clock import to_date, to_iso
+from pumpflow.schemas.concern import Concern
 from pumpflow.schemas.correction import Correction
 from pumpflow.schemas.model import Model
 from pumpflow.schemas.readings import SeriesInfo
-from pumpflow.schemas.results.history import LoadEntry, LossEntry, ReloadEntry, SeriesEntry
+from pumpflow.schemas.results.history import ApprovalEntry, LoadEntry, LossEntry, ReloadEntry, SeriesEntry
 from pumpflow.schemas.results.load import COUNTS
 from pumpflow.schemas.wording import count, listed
 from pumpflow.store.series.parts import Rows
@@ -70,6 +71,7 @@ class Event(Model):
 
     kind: ClassVar[str]
     format_version: ClassVar[int]  # the first that has it, so a new one for a new kind. Writing it raises the store's
+    why_final: ClassVar[str | None] = None  # what to do instead, if it cannot be reverted
 
     @abstractmethod
     def summary(self) -> str:
@@ -86,6 +88,10 @@ class Event(Model):
     def subjects(self) -> Iterator[tuple[str, str]]:
         """The kinds and names under which the index lists it, until it is reverted."""
         return iter(())
+
+    def stations(self) -> tuple[str, ...]:
+        """Those that it names, as they were then called."""
+        return ()
 
     def undoes(self) -> tuple[int, ...]:
         """The revisions that do not stand while it does."""
@@ -145,40 +151,96 @@ class Correcting(Event):
         return self.corrections
 
 
-class Reload(Event):
-    kind = "reload"
-    format_version = 2
+class StoredFlows(Event):
+    """Some days of a station's flows, kept as they were computed."""
 
     station: str
     rating_set: str
     reason: str
-    verdict: str
-    volume_change_pct: float | None
     forced: bool
     method_version: int
-    station_file: str  # its whole text
-    request: str  # a checksum of all that decided it, to recognise the same command run again
     first_day: int
     last_day: int
     days: int
     skipped: dict[str, list[int]]  # the days left alone, by reason
     flows: str  # the object that holds them
 
-    def summary(self) -> str:
-        days = f"{count(self.days, 'day')} from {to_date(self.first_day)} to {to_date(self.last_day)}"
-        verdict = f"verdict {self.verdict}{', forced' * self.forced}"
-        return f"{self.station}, set {self.rating_set}, {days}, {verdict}: {self.reason}"
-
-    def details(self) -> dict[str, Any]:
-        keys = self.model_dump(exclude={"request", "flows", "first_day", "last_day", "skipped"})
-        entry = ReloadEntry(**keys, from_=to_date(self.first_day), to=to_date(self.last_day))
-        return {"reload": entry, "reason": self.reason}
-
     def objects(self) -> Iterator[str]:
         yield self.flows
 
     def subjects(self) -> Iterator[tuple[str, str]]:
         yield self.kind, self.station
+
+    def stations(self) -> tuple[str, ...]:
+        return (self.station,)
+
+    def _label(self) -> str:
+        days = f"{count(self.days, 'day')} from {to_date(self.first_day)} to {to_date(self.last_day)}"
+        return f"{self.station}, set {self.rating_set}, {days}"
+
+    def _entry_keys(self) -> dict[str, Any]:
+        keys = self.model_dump(exclude={"request", "flows", "first_day", "last_day", "skipped"})
+        return keys | {"from_": to_date(self.first_day), "to": to_date(self.last_day)}
+
+
+class Reload(StoredFlows):
+    kind = "reload"
+    format_version = 2
+
+    verdict: str
+    volume_change_pct: float | None
+    station_file: str  # its whole text
+    request: str  # a checksum of all that decided it, to recognise the same command run again
+
+    def summary(self) -> str:
+        return f"{self._label()}, verdict {self.verdict}{', forced' * self.forced}: {self.reason}"
+
+    def details(self) -> dict[str, Any]:
+        return {"reload": ReloadEntry(**self._entry_keys()), "reason": self.reason}
+
+
+class Approval(StoredFlows):
+    kind = "approval"
+    format_version = 2
+
+    def summary(self) -> str:
+        return f"{self._label()}{', forced' * self.forced}: {self.reason}"
+
+    def details(self) -> dict[str, Any]:
+        return {"approval": ApprovalEntry(**self._entry_keys()), "reason": self.reason}
+
+
+class ConfigChange(Event):
+    """Every revision keeps the config. This one does nothing else."""
+
+    kind = "config"
+    format_version = 2
+    why_final = "It only notes what the config files held. Edit them to change them back."
+
+    files: tuple[str, ...]  # those that were changed, added or removed; none if no config was kept before
+
+    def summary(self) -> str:
+        return f"{listed(list(self.files), 3)} changed" if self.files else "the config is kept from here on"
+
+
+class Acknowledgement(Event):
+    kind = "acknowledgement"
+    format_version = 2
+
+    items: tuple[Concern, ...]
+    reason: str
+
+    def summary(self) -> str:
+        return f"{listed([f'{item.station} {item.kind} ({item.id})' for item in self.items], 3)}: {self.reason}"
+
+    def details(self) -> dict[str, Any]:
+        return {"acknowledged": [item.entry() for item in self.items], "reason": self.reason}
+
+    def subjects(self) -> Iterator[tuple[str, str]]:
+        return ((self.kind, item.topic) for item in self.items)
+
+    def stations(self) -> tuple[str, ...]:
+        return tuple(item.station for item in self.items)
 
 
 class Loss(Event):
@@ -225,4 +287,6 @@ class Revert(Event):
         return self.reverts, *(self.still_lost.undone if self.still_lost else ())
 
 
-EVENTS: dict[str, type[Event]] = {event.kind: event for event in (Loading, Correcting, Reload, Loss, Revert)}
+EVENTS: dict[str, type[Event]] = {
+    event.kind: event for event in (Loading, Correcting, Reload, Approval, ConfigChange, Acknowledgement, Loss, Revert)
+}

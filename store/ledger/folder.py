@@ -1,8 +1,10 @@
 """The folder of revisions: which there are, which is the newest, and which are lost."""
 
 import re
+from bisect import bisect_left
 from collections.abc import Collection, Container, Iterable, Iterator
 from contextlib import suppress
+from datetime import datetime
 from pathlib import Path
 
 from pumpflow.schemas.errors import StoreError
@@ -72,5 +74,14 @@ class Ledger:
     def readable(self, numbers: Collection[int]) -> Iterator[Revision]:
         return self.revisions(numbers, may_be_lost=numbers)
 
-    def newest_readable(self) -> Revision:
-        return next(self.readable(range(self.latest(), -1, -1)))
+    def newest_readable(self, up_to: int | None = None) -> Revision:
+        return next(self.readable(range(self.latest() if up_to is None else up_to, -1, -1)))
+
+    def newest_before(self, moment: datetime) -> int:
+        """The last revision made before a moment, or 0. A lost one counts as made with the one before it."""
+
+        def is_later(number: int) -> bool:
+            time = self.newest_readable(number).time
+            return bool(time) and datetime.fromisoformat(time) >= moment
+
+        return bisect_left(range(1, self.latest() + 1), True, key=is_later)

@@ -1,4 +1,4 @@
-"""The record after one revision: its series, loads and corrections, and which revisions stand.
+"""The record after one revision: its series, loads, corrections and config, and which revisions stand.
 
 A command reads this and not the revisions, so its cost does not follow their number. The pages are objects like
 any other, and a revision shares with the one before it all the pages that it did not change.
@@ -16,6 +16,7 @@ import pyarrow as pa
 
 from pumpflow.schemas.correction import Correction, MadeCorrection
 from pumpflow.schemas.model import Model
+from pumpflow.schemas.settings import ConfigTexts
 from pumpflow.store.ledger import load_table
 from pumpflow.store.ledger.events import Loss
 from pumpflow.store.ledger.load_table import UNKNOWN_LOAD, LoadRow
@@ -75,6 +76,11 @@ class Index:
 
     def corrections_on(self, page: str) -> list[MadeCorrection]:
         return list(_corrections_in(self._page(page)))
+
+    @cached_property
+    def config(self) -> ConfigTexts | None:
+        """None in a revision that did not keep it."""
+        return next(map(self._json_on, self._root.config_pages), None)
 
     def given_up(self) -> dict[int, int]:
         """The revisions whose loss is accepted, each with the one that says so."""
@@ -143,6 +149,12 @@ class Index:
             pages, rows = pages[:-1], earlier[-1] + rows
         new = _json_pages([rows] if rows else [])
         return self._with(new, correction_pages=(*pages, *new))
+
+    def with_config(self, texts: ConfigTexts) -> "Index":
+        if texts == self.config:
+            return self
+        new = _json_pages([texts])
+        return self._with(new, config_pages=tuple(new))
 
     def with_load_ids_skipped(self, skipped: int) -> "Index":
         return self._with(last_load=self.last_load + skipped)

@@ -28,11 +28,12 @@ class IndexRoot(Model):
     load_pages: tuple[str, ...] = ()
     correction_pages: tuple[str, ...] = ()
     standing_pages: tuple[str, ...] = ()  # one, once a revision is listed under a subject or undoes another
+    config_pages: tuple[str, ...] = ()  # one, with the text of each config file; none if the config was not kept
     last_load: int = 0
 
     @property
     def pages(self) -> tuple[str, ...]:
-        return *self.series_pages, *self.load_pages, *self.correction_pages, *self.standing_pages
+        return *self.series_pages, *self.load_pages, *self.correction_pages, *self.standing_pages, *self.config_pages
 
 
 class FirstFormatState(NamedTuple):

@@ -27,6 +27,11 @@ CALLS = {
     "impact S13 --with a=200": lambda workspace: workspace.impact("S13", what_if={"a": 200}),
     "impact --all": lambda workspace: workspace.impact(all=True),
     "explain S13 1995-06-20": lambda workspace: workspace.explain("S13", "1995-06-20"),
+    "diff S13 --since 0": lambda workspace: workspace.diff("S13", since=0),
+    "approve S13 --water-year 1996 --reason Why": lambda workspace: workspace.approve(
+        "S13", water_years=1996, reason="Why"
+    ),
+    "status --revision 1": lambda workspace: workspace.at(1).status(),
     "history": lambda workspace: workspace.history(),
     "sql 'FROM loads'": lambda workspace: workspace.sql("FROM loads", frame=False),
     "verify": lambda workspace: workspace.verify(),
@@ -65,7 +70,7 @@ def test_init_gives_what_its_command_prints(cli, tmp_path):
 def test_every_option_is_an_argument_of_the_method(command):
     (commands,) = (action for action in _parser([command])._actions if isinstance(action, argparse._SubParsersAction))
     options = {action.dest for action in commands.choices[command]._actions}
-    of_printing, of_the_workspace = {"help", "json", "full"}, {"workspace", "folder"}
+    of_printing, of_the_workspace = {"help", "json", "full"}, {"workspace", "folder", "as_of"}
     arguments = {
         {"sources": "files"}.get(name, name) for name in inspect.signature(getattr(Workspace, command)).parameters
     }
@@ -178,7 +183,7 @@ def test_a_view_keeps_its_moment_in_another_process_too(workspace):
     for earlier in (view, pickle.loads(sent)):
         assert StationFlows(earlier, "EX").daily("old").flow[0] == pytest.approx(91)
     assert StationFlows(View.of(workspace.path), "EX").daily("old").flow[0] == pytest.approx(7 * 0.75)
-    assert StationFlows(View.of(workspace.path).at(1), "EX").daily("old").flow[0] == pytest.approx(7)
+    assert StationFlows(View.of(workspace.path).with_record_at(1), "EX").daily("old").flow[0] == pytest.approx(7)
 
 
 def test_an_error_that_names_a_flag_also_names_the_keyword(workspace):

@@ -14,7 +14,7 @@ from pumpflow.ratings.study.develop import RatingAnalysis
 from pumpflow.schemas.arrays import Floats
 from pumpflow.schemas.jsonable import json_fields
 from pumpflow.schemas.rating import Rating
-from pumpflow.schemas.results import corrections, explain, flows, history, impact, load, run, upkeep
+from pumpflow.schemas.results import corrections, diff, explain, flows, history, impact, load, run, status, upkeep
 
 PAGE = Path(__file__).parents[2] / "docs/reference/results.md"
 
@@ -31,6 +31,10 @@ RESULTS = {
     "impact": impact.Impact,
     "explain": explain.Explanation,
     "reload": history.Reloaded,
+    "approve": history.Approved,
+    "diff": list[diff.Difference],
+    "status": list[status.StationStatus],
+    "acknowledge": status.Acknowledged,
     "history": list[history.HistoryEntry],
     "revert": history.Reverted,
     "verify": upkeep.Verification,

@@ -10,7 +10,7 @@ from pages import PAGES, page
 from pumpflow import Workspace
 from pumpflow.flows import launch
 from pumpflow.jobs.nightly import inbox, publish
-from pumpflow.jobs.nightly.outcome import run_report
+from pumpflow.jobs.nightly.outcome import conclude
 from pumpflow.jobs.nightly.prepare import prepare
 from pumpflow.jobs.view import View
 
@@ -31,8 +31,7 @@ def run_without_prefect(root, dask_address=None):
         publish.unchanged(view, name) or publish.publish(view, name, prepare(view.of_station(name), name))
         for name in view.stations.names()
     ]
-    index = publish.publish_index(view, stations)
-    return run_report(view.root, view.snapshot.number, files, stations, inbox.set_aside(view), [], index)
+    return conclude(view, files, stations)
 
 
 @pytest.fixture(scope="module")

@@ -40,7 +40,7 @@ def test_the_random_records_reach_every_flag_and_qualifier():
     stations = map(random_station, SEEDS[:60])
     days = [day for station, series in stations for day in twin.daily_flows(station, "set", series).values()]
     seen = Counter(flag for _, qualifier, _, flags in days for flag in (qualifier, *flags))
-    assert {flag for flag, days in seen.items() if days >= 5} == {"", "M", "E", "P", *FLAGS} - {"corrected"}
+    assert {flag for flag, days in seen.items() if days >= 5} == {"", "M", "E", "P", *FLAGS} - {"corrected", "approved"}
 
 
 @pytest.mark.parametrize("seed", range(12))

@@ -127,5 +127,8 @@ def test_a_reload_that_no_station_owns_needs_a_person(machine):
     workspace = steady_workspace(machine.folder / "renamed")
     workspace.reload("EX", "new", reason="Survey")
     write_station(workspace.path, station="NEW", archive="Q")
-    (line,) = machine.pumpflow("run", "-w", workspace.path, "--json").finished().json["attention"]
-    assert line.startswith("No station is named EX")
+    done = machine.pumpflow("run", "-w", workspace.path, "--json").finished().json
+    assert done["attention"][0].startswith("No station is named EX")
+    assert (done["revision"], workspace.history()[-1].kind) == (3, "config")
+    items = [item for row in workspace.status() for item in row.attention]
+    assert all(item.message in line and item.id in line for item, line in zip(items, done["attention"], strict=True))

@@ -35,6 +35,7 @@ def workspace(tmp_path):
 
 def test_the_views_can_be_listed_and_described(workspace):
     views = [
+        "approved_flows",
         "archive_flows",
         "corrected_readings",
         "corrections",

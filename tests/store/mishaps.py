@@ -32,6 +32,9 @@ READERS = [
     "recompute --force",
     "sql 'SELECT sum(value), count(*) FROM readings, loads'",
     "corrections",
+    "export EX --revision 2 --format csv -o -",
+    "diff --since 1",
+    "status",
     "verify",
 ]
 WRITERS = [
@@ -40,6 +43,7 @@ WRITERS = [
     "reload EX --set old --reason Test --force",
     "correct HW offset --by 1 --from 2021-03-06 --reason Test",
     "revert 2",
+    "approve EX --from 2021-03-01 --to 2021-03-09 --reason Test",
     "run",
 ]
 
@@ -48,7 +52,7 @@ def without_prefect(root, dask_address):
     """The steps of `run` that touch the store. A server for each of a hundred runs would take an hour."""
     inbox.take_in(launch.checked_view(root))
     prepared = prepare(launch.checked_view(root), "EX")
-    print(prepared.export.daily[0].flow, prepared.drift and prepared.drift.sentence())
+    print(prepared.export.daily[0].flow, prepared.reviews and prepared.reviews.drift.sentence())
     raise SystemExit(1 if prepared.error else 0)
 
 

@@ -28,7 +28,7 @@ def workspace(tmp_path):
 
 def state(root):
     revision = View.of(root).snapshot.number
-    flows = [Workspace(root).daily("EX", name).to_csv() for name in ("old", "archive")] if revision else None
+    flows = [Workspace(root).daily("EX", name).to_csv() for name in (None, "old", "archive")] if revision else None
     return revision, flows
 
 
@@ -39,7 +39,7 @@ def files_of(folder):
 @pytest.mark.skipif(os.name != "posix", reason="needs fork and SIGKILL")
 @pytest.mark.long
 @pytest.mark.parametrize("mode", ["kill", "full"])
-@pytest.mark.parametrize("command", ["first load", "load", "recompute", "reload", "revert", "correct"])
+@pytest.mark.parametrize("command", ["first load", "load", "recompute", "reload", "revert", "correct", "approve"])
 def test_an_interrupted_command_leaves_the_old_or_the_new_revision(workspace, cli, tmp_path, mode, command):
     words = {
         "first load": ["load", save(tmp_path / "all.csv", steady_record(), archive())],
@@ -47,6 +47,7 @@ def test_an_interrupted_command_leaves_the_old_or_the_new_revision(workspace, cl
         "recompute": ["recompute"],
         "reload": RELOAD,
         "revert": ["revert", "2"],
+        "approve": ["approve", "EX", "--water-year", "2021", "--reason", "Reviewed"],
         "correct": ["correct", "--file", tmp_path / "fixes.csv", "--reason", "A stuck float"],
     }[command]
     fixes = [

@@ -48,6 +48,10 @@ def unprivileged(*words):
 
 EVERY_COMMAND = {
     **{name: [] for name in ("series", "check", "recompute", "history", "verify", "clean", "run", "serve")},
+    "approve": ["EX", "--water-year", "2021", "--reason", "Reviewed"],
+    "diff": ["--since", "1"],
+    "status": [],
+    "acknowledge": ["0123abcd", "--reason", "Known"],
     "load": ["more.csv"],
     "correct": ["HW", "offset", "--by", "1", "--from", "2021-03-02", "--reason", "New survey"],
     "corrections": [],
@@ -89,6 +93,7 @@ def test_no_mishap_to_any_file_or_folder_changes_an_answer_silently_or_harms_the
     assert cli("-w", workspace.path, *RELOAD).status == 0
     backup = save(tmp_path / "backup.csv", steady("HW", 3, start="2021-03-03", end="2021-03-03 18:00"))
     workspace.correct("HW", "replace", at="2021-03-03", file=backup, reason="The backup logger")
+    workspace.approve("EX", start="2021-03-01", end="2021-03-02", reason="Reviewed")
     file = save(tmp_path / "more.csv", steady("HW", 2.5, start="2021-03-08"))
     done = unprivileged(Path(__file__).with_name("mishaps.py"), kind, workspace.path, file)
     assert done.returncode == 0, done.stderr

@@ -1,5 +1,6 @@
 """The inbox, without Prefect."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
@@ -8,10 +9,12 @@ from small_fleet import configure, drop, make_workspace
 
 from pumpflow import Workspace
 from pumpflow.formats import inbox as inbox_folder
+from pumpflow.formats.config.folder import Stations
 from pumpflow.jobs.nightly import inbox
-from pumpflow.jobs.nightly.outcome import run_report
+from pumpflow.jobs.nightly.outcome import conclude
 from pumpflow.jobs.view import View
 from pumpflow.schemas.clock import ALWAYS, FOREVER, to_iso
+from pumpflow.schemas.results.run import StationOutcome
 
 BAD = "series,time,value\nX,2020-06-01 00:00,1\nX,2020-06-01 01:00,twelve\n"
 
@@ -200,7 +203,9 @@ def hourly(count, quality=""):
 
 
 def attention(root):
-    return run_report(root, 1, inbox.take_in(View.of(root))).attention
+    files = inbox.take_in(View.of(root))
+    view = replace(View.of(root), stations=Stations({}, {"P1": "A mistake."}, {}))  # a run needs a station
+    return conclude(view, files, [StationOutcome("P1", "failed", "A mistake.")]).attention
 
 
 @pytest.mark.parametrize(

@@ -20,7 +20,7 @@ from small_fleet import (
 
 from pumpflow.jobs.nightly import inbox, publish
 from pumpflow.jobs.nightly.faults import is_transient
-from pumpflow.jobs.nightly.outcome import needs_a_person, run_report
+from pumpflow.jobs.nightly.outcome import conclude
 from pumpflow.jobs.nightly.prepare import prepare
 from pumpflow.jobs.view import View
 from pumpflow.reports.text.run import remarks, row
@@ -39,6 +39,16 @@ def update(root, name="P1"):
     inbox.take_in(View.of(root))
     view = View.of(root)
     return publish.unchanged(view, name) or publish.publish(view, name, prepare(view, name))
+
+
+def report_of(root, *stations):
+    return conclude(View.of(root), [], stations)
+
+
+def needs_a_person(root, outcome):
+    """The items about its verdicts."""
+    (own,) = (row for row in report_of(root, outcome).status if row.station == outcome.station)
+    return [item.message for item in own.attention if item.kind not in ("missing_days", "gap", "no_rating")]
 
 
 def edit(root, old, new):
@@ -66,7 +76,7 @@ def test_missing_days_are_exported_as_missing_and_explained(root):
     drop(root, "outage.csv", "series,time,value,code\nP1_T,2020-06-02 12:00,,M\n", written=2**31)
     outcome = update(root)
     assert exported(root, "P1")["02-JUN-2020"] == ""
-    assert "P1: 1 day missing (tailwater unknown while pumping: 1)." in remarks(run_report(root, 1, stations=[outcome]))
+    assert "P1: 1 day missing (tailwater unknown while pumping: 1)." in remarks(report_of(root, outcome))
 
 
 def test_a_station_is_left_untouched_when_only_another_changed(root):
@@ -129,14 +139,14 @@ def test_a_mistake_in_the_proposed_set_does_not_hold_back_the_export(root):
 
 def test_drift_of_the_set_in_use_needs_a_person(root):
     add_station(root, "P1", archive_cfs=80, proposed=False)
-    assert list(needs_a_person(update(root))) == [
+    assert needs_a_person(root, update(root)) == [
         "P1: set old, which is in use, has drifted from the archive by +25.00%, past the 5% threshold."
     ]
 
 
 def test_drift_in_the_last_water_year_is_not_hidden_by_the_years_before(root):
     add_station(root, "P1", archive_cfs=[100] * 334 + [80] * 6, proposed=False, hours=340 * 24)
-    (line,) = needs_a_person(update(root))
+    (line,) = needs_a_person(root, update(root))
     assert "in water year 2022, though not over the whole period of record" in line
 
 
@@ -144,23 +154,25 @@ def test_a_station_that_agrees_with_its_archive_or_has_none_needs_nobody(root):
     add_station(root, "P1", proposed=False)
     add_station(root, "P2", archive_cfs=None)
     stations = [update(root, "P1"), update(root, "P2")]
-    report = run_report(root, 1, stations=stations)
+    report = report_of(root, *stations)
     assert (report.attention, report.failures) == ([], [])
-    report = run_report(root, 1, stations=stations, set_aside=["inbox/failed/old.csv"])
-    assert report.attention == ["Set aside by an earlier run, and still not loaded: inbox/failed/old.csv."]
+    drop(root, "failed/old.csv", "")
+    (line,) = report_of(root, *stations).attention
+    assert line.startswith("Set aside by an earlier run, and still not loaded: inbox/failed/old.csv. Next: ")
 
 
 def test_a_fault_that_stations_share_is_told_once(root):
     failed = [
         StationOutcome(name, "failed", error) for name, error in (("A", "Lost."), ("B", "Other."), ("C", "Lost."))
     ]
-    assert run_report(root, 1, stations=failed).failures == ["Stations A, C failed. Lost.", "Station B failed. Other."]
+    add_station(root, "A")
+    assert report_of(root, *failed).failures == ["Stations A, C failed. Lost.", "Station B failed. Other."]
 
 
 def test_a_station_named_index_keeps_its_own_report(root):
     add_station(root, "index")
     outcome = update(root, "index")
-    assert outcome.report != publish.publish_index(View.of(root), [outcome])
+    assert outcome.report != report_of(root, outcome).index
     assert update(root, "index").status == "unchanged"
 
 
@@ -212,21 +224,21 @@ def test_only_a_stumble_of_the_file_system_counts_as_transient(number, transient
 
 def test_a_station_that_becomes_undetermined_needs_a_person(root):
     add_station(root, "P1", proposed=False)
-    assert list(needs_a_person(update(root))) == []
+    assert needs_a_person(root, update(root)) == []
     drop(root, "gap.csv", "series,time,value,code\nP1_T,2020-06-02 12:00,,M\n")
     for status in ("updated", "unchanged"):
         outcome = update(root)
-        (line,) = run_report(root, 1, stations=[outcome]).attention
+        (line,) = (line for line in report_of(root, outcome).attention if "undetermined" in line)
         assert (outcome.status, line[:26]) == (status, "P1 is undetermined: 33.33%")
 
 
 def test_a_set_in_use_whose_drift_is_undetermined_needs_a_person(root):
     add_station(root, "P1", archive_cfs=110)
     edit(root, 'set = "old"', 'set = "old"\nuntil = 2020-06-02')
-    (line,) = needs_a_person(update(root))
+    (line,) = needs_a_person(root, update(root))
     assert line.startswith("P1: the drift of set old, in use, is undetermined: 66.67%")
 
 
 def test_an_archive_that_holds_no_value_needs_a_person(root):
     add_station(root, "P1", archive_cfs="M")
-    assert [line[:18] for line in needs_a_person(update(root))] == ["P1 is undetermined"]
+    assert [line[:18] for line in needs_a_person(root, update(root))] == ["P1 is undetermined"]

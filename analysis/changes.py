@@ -1,0 +1,48 @@
+"""How one version of some daily flows differs from another."""
+
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from pumpflow.schemas.arrays import Bools, Floats, Ints
+from pumpflow.schemas.daily import ACRE_FEET_PER_CFS_DAY, ROUNDING_CFS, Daily
+
+
+class Changes(NamedTuple):
+    """Each day is of one kind at most."""
+
+    day: Ints  # those of either version
+    before: Daily
+    after: Daily
+    added: Bools  # the earlier version did not have it
+    changed: Bools
+    recovered: Bools
+    lost: Bools
+    requalified: Bools  # its flow is the same, but not its qualifier
+
+    @classmethod
+    def between(cls, before: Daily, after: Daily) -> Self:
+        day = np.union1d(before.day, after.day)
+        old, new, added = before.on(day), after.on(day), ~np.isin(day, before.day)
+        was_known, is_known = ~np.isnan(old.flow), ~np.isnan(new.flow)
+        changed = abs(new.flow - old.flow) > ROUNDING_CFS
+        requalified = was_known & is_known & ~changed & (old.qualifier != new.qualifier)
+        return cls(day, old, new, added, changed, is_known & ~was_known & ~added, was_known & ~is_known, requalified)
+
+    @property
+    def in_flow(self) -> Bools:
+        return self.changed | self.recovered | self.lost
+
+    @property
+    def revised(self) -> Bools:
+        return self.in_flow | self.requalified
+
+    @property
+    def volume_change_acft(self) -> float:
+        """On the days that changed."""
+        return acre_feet((self.after.flow - self.before.flow)[self.changed])
+
+
+def acre_feet(daily_cfs: Floats) -> float:
+    """Of the days that are known."""
+    return float(np.nansum(daily_cfs)) * ACRE_FEET_PER_CFS_DAY

@@ -1,0 +1,86 @@
+"""How the flows that are given out have changed between two moments."""
+
+import logging
+from collections.abc import Sequence
+from pathlib import Path
+
+from pumpflow.analysis.changes import Changes
+from pumpflow.formats.atomic import write_bytes
+from pumpflow.jobs.published.causes import Causes
+from pumpflow.jobs.published.frozen import PublishedFlows
+from pumpflow.jobs.station.fleet import for_stations
+from pumpflow.jobs.station.flows import StationFlows
+from pumpflow.jobs.station.ownerless import warn_of_ownerless
+from pumpflow.jobs.view import View
+from pumpflow.schemas.clock import to_dates
+from pumpflow.schemas.daily import Daily
+from pumpflow.schemas.errors import InputError, PumpflowError, combined_error
+from pumpflow.schemas.results.diff import Cause, DayChange, Difference, QualifierChange
+from pumpflow.store.ledger.events import Approval
+
+
+def diff(before: View, after: View, stations: Sequence[str], report: Path | None) -> list[Difference]:
+    """By default for every station of either moment. The errors of those that have no flows now are raised last."""
+    since, until = before.snapshot.number, after.snapshot.number
+    if since > until:
+        raise InputError(f"The revisions run backward, from {since} to {until}. Swap --since and --until.")
+    warn_of_ownerless(after, Approval)
+    causes, gone = Causes(before, after), sorted(before.stations.good.keys() - after.stations.owners.keys())
+
+    def of_station(name: str) -> Difference:
+        new = None if name in gone else StationFlows(after, name)
+        new_days = PublishedFlows(new).daily() if new else Daily.none(name, "")
+        old, old_days = _earlier(before, new.station.names if new else [name])
+        changes = Changes.between(old_days, new_days)
+        return _difference(name, changes, causes.of(old, new, changes), since, until)
+
+    found, errors = for_stations(after, list(dict.fromkeys(stations)) or [*after.stations.names(), *gone], of_station)
+    failures = list(errors.values())
+    try:
+        if report:
+            _write_notice(report, found, before, after, [f"{name} was not compared. {errors[name]}" for name in errors])
+    except PumpflowError as error:
+        failures.append(error)
+    if failure := combined_error(failures):
+        raise failure.with_result(found)
+    return found
+
+
+def _earlier(view: View, names: Sequence[str]) -> tuple[StationFlows | None, Daily]:
+    """Under any name that the station has had. If an export was refused then, all of its days are new."""
+    flows = None
+    try:
+        for name in [view.stations.owners[name] for name in names if name in view.stations.owners][:1]:
+            flows = StationFlows(view, name, warns=False)
+            return flows, PublishedFlows(flows).daily()
+    except InputError as error:
+        logging.getLogger("pumpflow").warning(f"{names[0]} had no flows then, so all of its days are new. {error}")
+    return flows, Daily.none(names[0], "")
+
+
+def _difference(name: str, changes: Changes, causes: list[Cause], since: int, until: int) -> Difference:
+    old, new = changes.before.where(changes.in_flow), changes.after.where(changes.in_flow)
+    was, now = changes.before.where(changes.requalified), changes.after.where(changes.requalified)
+    return Difference(
+        station=name,
+        days_added=int(changes.added.sum()),
+        days_changed=int(changes.changed.sum()),
+        days_recovered=int(changes.recovered.sum()),
+        days_lost=int(changes.lost.sum()),
+        volume_change_acft=changes.volume_change_acft,
+        changes=list(map(DayChange, to_dates(old.day), old.flow.tolist(), new.flow.tolist())),
+        causes=causes,
+        requalified=list(map(QualifierChange, to_dates(was.day), was.qualifier.tolist(), now.qualifier.tolist())),
+        since=since,
+        until=until,
+    )
+
+
+def _write_notice(path: Path, found: list[Difference], before: View, after: View, failures: list[str]) -> None:
+    from pumpflow.reports.html.notice import Edition, revision_notice  # only a report needs Jinja and Plotly
+
+    editions = [
+        Edition(view.snapshot.number, view.revised if view.snapshot.number else None) for view in (before, after)
+    ]
+    metadata = {name: station.metadata for name, station in after.stations.good.items()}
+    write_bytes(path, revision_notice(found, editions, metadata, failures))

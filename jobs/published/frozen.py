@@ -1,0 +1,115 @@
+"""A station's flows when no set is named: those of the set in use, but frozen on the days that are approved."""
+
+import logging
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from pumpflow.analysis.changes import Changes
+from pumpflow.jobs.station.flows import StationFlows
+from pumpflow.schemas.arrays import Ints
+from pumpflow.schemas.daily import ALL_DATES, Daily, Dates, Seal, date_ranges
+from pumpflow.schemas.errors import InputError
+from pumpflow.schemas.flags import APPROVED, OUTSIDE_RECORD
+from pumpflow.schemas.wording import count, listed
+from pumpflow.store.approvals import frozen_flows
+from pumpflow.store.ledger.events import Approval
+
+
+class PublishedFlows:
+    def __init__(self, flows: StationFlows) -> None:
+        self.flows, self._station = flows, flows.station
+
+    @property
+    def frozen(self) -> Daily:
+        """The station's approved days."""
+        return self._frozen[None]
+
+    def daily(self, asked: Dates = ALL_DATES) -> Daily:
+        """Every day. If the flows cannot be computed, approved days are still given, so long as no others are asked."""
+        return self.over(self._live(asked, by_unit=False)[0])
+
+    def over(self, live: Daily) -> Daily:
+        """Approved days outlast their readings, so the two may lie apart."""
+        if not len(self.frozen):
+            return live
+        both = live.under(self.frozen)
+        return both.on(np.arange(both.day[0], both.day[-1] + 1), OUTSIDE_RECORD)
+
+    def daily_by_unit(self, asked: Dates = ALL_DATES) -> list[Daily]:
+        """An approved day has the units that the station had then."""
+        live = {unit.unit: unit for unit in self._live(asked, by_unit=True)}
+        if not len(self.frozen):
+            return list(live.values())
+        day = self.over(next(iter(live.values()), self.frozen)).day
+        unapproved = day[~np.isin(day, self.frozen.day)]
+        units = {name: unit.on(unapproved, OUTSIDE_RECORD) for name, unit in live.items()}
+        for name, frozen in self._frozen.items():
+            if name is not None:
+                units[name] = units.get(name, self._none(name)).under(frozen)
+        return list(units.values())
+
+    def differing_days(self) -> Ints:
+        """The approved days on which the station or a unit would have another flow or qualifier today."""
+        if not len(self.frozen):
+            return self.frozen.day
+        in_use = self._station.in_use
+        live = {daily.unit: daily for daily in (self.flows.daily(in_use), *self.flows.daily_by_unit(in_use))}
+        found = (
+            Changes.between(frozen, live[name].on(frozen.day)) for name, frozen in self._frozen.items() if name in live
+        )
+        return np.unique(np.concatenate([changes.day[changes.revised] for changes in found]))
+
+    def about(self, differing: Ints) -> str:
+        changes = Changes.between(self.frozen.on(differing), self.flows.daily(self._station.in_use).on(differing))
+        sizes = [f"{changes.volume_change_acft:+z,.2f} ac-ft"] * bool(changes.changed.any())
+        kinds = {"lost": changes.lost, "recovered": changes.recovered, "requalified": changes.requalified}
+        sizes += [f"{days.sum():,} {kind}" for kind, days in kinds.items() if days.any()]
+        return (
+            f"{self._station.name}: {count(len(differing), 'approved day')} would differ if computed now "
+            f"({', '.join(sizes) or 'by unit only'}): {listed(date_ranges(differing), 3)}. Exports keep the approved "
+            "values until those days are approved again."
+        )
+
+    @cached_property
+    def _frozen(self) -> dict[str | None, Daily]:
+        """By unit, and under None the station's. A later approval stands over an earlier one."""
+        layers: dict[str | None, list[Daily]] = {None: []}
+        taken = np.zeros(0, np.int64)
+        for seal, versions in self._approvals():
+            is_free = ~np.isin(versions[0].day, taken)
+            seals = dict.fromkeys(versions[0].day[is_free].tolist(), seal)
+            for daily in versions if seals else ():
+                sealed = replace(daily, flags=daily.flags | APPROVED, seals=seals).where(is_free)
+                layers.setdefault(daily.unit, []).append(sealed)
+            taken = np.append(taken, versions[0].day)
+        return {unit: self._none(unit).under(*own) for unit, own in layers.items()}
+
+    def _approvals(self) -> Iterator[tuple[Seal, list[Daily]]]:
+        """Newest first."""
+        view = self.flows.view
+        for number in reversed(view.snapshot.standing(Approval.kind, self._station.names)):
+            revision = view.snapshot.ledger.revision(number)
+            approval = revision.event
+            assert isinstance(approval, Approval)
+            seal = Seal(number, view.date_of(revision.time), approval.rating_set)
+            yield seal, frozen_flows(view.snapshot.objects, approval)
+
+    def _live(self, asked: Dates, by_unit: bool) -> list[Daily]:
+        try:
+            in_use = self._station.in_use
+            return self.flows.daily_by_unit(in_use) if by_unit else [self.flows.daily(in_use)]
+        except InputError as error:
+            if not len(self.frozen):
+                raise
+            if not (asked.is_closed and np.isin(asked.asked(self.frozen.day), self.frozen.day).all()):
+                days = listed(date_ranges(self.frozen.day), 3)
+                raise InputError(f"{error}\nIts approved days can be had by their dates: {days}.") from None
+            if not by_unit:
+                logging.getLogger("pumpflow").warning(f"These days are approved, but cannot be computed now. {error}")
+            return [] if by_unit else [self._none(None)]
+
+    def _none(self, unit: str | None) -> Daily:
+        return Daily.none(self._station.name, self._station.in_use, unit)

@@ -1,0 +1,1 @@
+"""What needs a person, at each station and across the fleet."""

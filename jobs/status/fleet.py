@@ -1,0 +1,135 @@
+"""The status of every station, worst first, and the acknowledging of its items."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from functools import cache
+from pathlib import Path
+
+from pumpflow.formats import inbox
+from pumpflow.jobs.station.ownerless import HARMS, about_ownerless
+from pumpflow.jobs.status.vitals import DAMAGE, FAILED, Vitals, command, failure, kept_vitals
+from pumpflow.jobs.view import View, open_store
+from pumpflow.schemas.clock import HOUR_MS, LEEWAY_MS, time_text, to_datetime
+from pumpflow.schemas.concern import Concern
+from pumpflow.schemas.errors import InputError, StoreError
+from pumpflow.schemas.progress import in_steps
+from pumpflow.schemas.results.status import Acknowledged, StationStatus
+from pumpflow.schemas.settings import USUAL_STALE_HOURS
+from pumpflow.schemas.wording import duration
+from pumpflow.store.change import changing
+from pumpflow.store.ledger.events import Acknowledgement
+
+SET_ASIDE = "set_aside"
+_FINDING = "any other finding of check"
+_WORST_FIRST = (
+    *(FAILED, "ownerless_approval", "ownerless_reload", "stale", "approved_differs", SET_ASIDE, "stuck_speed"),
+    *("missing_days", "drift", _FINDING, "undetermined", "reload", "differing_reload", "pending_reload"),
+)
+
+
+class Fleet:
+    def __init__(self, view: View, failed: Mapping[str, str] | None = None) -> None:
+        """`failed` has the errors of the stations that are known to have no flows, which are not tried again."""
+        self._view, errors = view, failed or {}
+        self._vitals = {name: _vitals_of(view, name, errors.get(name)) for name in in_steps(view.stations.names(), str)}
+        self._acknowledgement = cache(view.snapshot.ledger.revision)
+        self.concerns = [concern for vitals in self._vitals.values() for concern in vitals.concerns]
+        self.concerns += [*self._stale(), *_ownerless(view), *_set_aside(view)]
+        self.open = sorted((one for one in self.concerns if not self._is_acknowledged(one)), key=_rank)
+
+    def rows(self) -> list[StationStatus]:
+        names = dict.fromkeys([*(concern.station for concern in self.open), *self._vitals])
+        return [self._row(name, self._vitals.get(name, Vitals())) for name in names]
+
+    def _row(self, name: str, vitals: Vitals) -> StationStatus:
+        items, last = [concern.entry() for concern in self.open if concern.station == name], vitals.last_ms
+        return StationStatus(
+            station=name,
+            last_reading=None if last is None else to_datetime(last),
+            missing_days=vitals.missing_days,
+            approved_through=vitals.approved_through,
+            verdict=vitals.verdict,
+            attention=items,
+            age_hours=None if last is None else round((self._view.now_ms - last) / HOUR_MS, 1),
+            acknowledged=sum(concern.station == name for concern in self.concerns) - len(items),
+        )
+
+    def _stale(self) -> Iterator[Concern]:
+        given, now = self._view.settings.stale_after_hours, self._view.now_ms
+        limit_ms = (given or USUAL_STALE_HOURS) * HOUR_MS
+        # One mistyped year must not make all the others stale.
+        ends = (vitals.last_ms for vitals in self._vitals.values() if vitals.last_ms is not None)
+        newest, what = max((end for end in ends if end <= now + LEEWAY_MS), default=now), "the fleet's newest reading"
+        if given and now - newest > limit_ms:
+            newest, what = now, "the clock"
+        for name, vitals in self._vitals.items():
+            if silent := [end for end in vitals.stages if min(newest, end.needed_until_ms) - end.last_ms > limit_ms]:
+                by_time = {end.last_ms: [one.gauge for one in silent if one.last_ms == end.last_ms] for end in silent}
+                ended = " and ".join(
+                    f"{' and '.join(who)} fell silent at {time_text(ms)}" for ms, who in by_time.items()
+                )
+                behind = duration(newest - min(end.last_ms for end in silent))
+                facts = tuple(f"{end.gauge} {end.last_ms}" for end in silent)
+                yield Concern(name, "stale", f"{name}: {ended}, {behind} behind {what}.", command("series"), "", facts)
+
+    def _is_acknowledged(self, concern: Concern) -> bool:
+        for number in self._view.snapshot.standing(Acknowledgement.kind, [concern.topic])[-1:]:
+            event = self._acknowledgement(number).event
+            assert isinstance(event, Acknowledgement)
+            return any(item.topic == concern.topic and {*concern.facts} <= {*item.facts} for item in event.items)
+        return False
+
+
+def status(view: View) -> list[StationStatus]:
+    fleet = Fleet(view)
+    if messages := dict.fromkeys(fact for one in fleet.concerns if one.subject == DAMAGE for fact in one.facts):
+        raise StoreError("\n".join(messages)).with_result(fleet.rows())
+    return fleet.rows()
+
+
+def acknowledge(root: Path, ids: Sequence[str], reason: str) -> Acknowledged:
+    with changing(open_store(root)) as change:
+        fleet = Fleet(View.of(root))
+        by_id = {concern.id: concern for concern in fleet.open}
+        for unknown in (one for one in ids if one not in by_id):
+            if any(concern.id == unknown for concern in fleet.concerns):
+                raise InputError(f"Item {unknown} is acknowledged already. Nothing was stored.")
+            raise InputError(f"There is no item {unknown}. It may have changed, so take its id from `pumpflow status`.")
+        items = tuple(by_id[one] for one in dict.fromkeys(ids))
+        revision = change.publish(Acknowledgement(items=items, reason=reason))
+    return Acknowledged(revision.number, [item.entry() for item in items])
+
+
+def _vitals_of(view: View, name: str, error: str | None) -> Vitals:
+    try:
+        station = view.stations.get(name)
+    except InputError as refusal:
+        return Vitals(concerns=[failure(name, refusal)])
+    if error:
+        return Vitals(concerns=[failure(name, error)])
+    if kept := kept_vitals(view, station):
+        return kept
+    from pumpflow.jobs.station.flows import StationFlows
+    from pumpflow.jobs.status.examine import examine  # Numba is slow to import
+
+    return examine(StationFlows(view, name, warns=False))
+
+
+def _ownerless(view: View) -> Iterator[Concern]:
+    for event in HARMS:
+        for name, message in about_ownerless(view, event).items():
+            yield Concern(name, f"ownerless_{event.kind}", message, command("history", name), facts=(message,))
+
+
+def _set_aside(view: View) -> Iterator[Concern]:
+    """They are no part of the record, so the past has none."""
+    for path in [] if view.is_past else inbox.set_aside(view.inbox):
+        shown, written = path.relative_to(view.root).as_posix(), str(path.stat().st_mtime_ns)
+        message, typed = (
+            f"Set aside by an earlier run, and still not loaded: {shown}.",
+            command("load", shown, "--dry-run"),
+        )
+        yield Concern(f"inbox/{inbox.FAILED}", SET_ASIDE, message, typed, shown, (written,))
+
+
+def _rank(concern: Concern) -> int:
+    return _WORST_FIRST.index(concern.kind if concern.kind in _WORST_FIRST else _FINDING)

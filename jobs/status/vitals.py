@@ -1,0 +1,60 @@
+"""What can be said of a station by itself. It is cached until the station's config or record changes."""
+
+import json
+import re
+from dataclasses import dataclass, field
+from datetime import date
+from typing import NamedTuple
+
+from pumpflow.jobs.station.state import state_of
+from pumpflow.jobs.view import View
+from pumpflow.schemas.concern import Concern
+from pumpflow.schemas.errors import PumpflowError, StoreError
+from pumpflow.schemas.results.result import Result
+from pumpflow.schemas.station import Station
+
+FAILED = "failed"
+DAMAGE = "the store"  # the subject of a failure that is no mistake of the user's
+_VERSION = 1  # raise it when vitals are found in another way
+
+
+class StageEnd(NamedTuple):
+    gauge: str
+    last_ms: int  # its last reading that is not missing
+    needed_until_ms: int  # when the last of its units goes out of service
+
+
+@dataclass
+class Vitals(Result):
+    last_ms: int | None = None
+    missing_days: int | None = None
+    approved_through: date | None = None
+    verdict: str | None = None
+    stages: list[StageEnd] = field(default_factory=list)
+    concerns: list[Concern] = field(default_factory=list)
+
+
+def kept_vitals(view: View, station: Station) -> Vitals | None:
+    kept = view.cache.get(("vitals", station.name)).get(_key(view, station))
+    return None if kept is None else Vitals.from_dict(json.loads(kept))
+
+
+def keep_vitals(view: View, station: Station, vitals: Vitals) -> None:
+    if all(concern.kind != FAILED for concern in vitals.concerns):  # a failure may pass by itself
+        view.cache.put(("vitals", station.name), {_key(view, station): json.dumps(vitals.to_dict()).encode()})
+
+
+def failure(name: str, error: PumpflowError | str) -> Concern:
+    is_damage = isinstance(error, StoreError)
+    typed = command("verify") if is_damage else command("check", name)
+    return Concern(name, FAILED, f"{name} failed. {error}", typed, DAMAGE * is_damage, (str(error),))
+
+
+def command(*words: object) -> str:
+    """As it would be typed in the workspace's folder, in any shell."""
+    return " ".join(text if re.fullmatch(r"[\w./-]+", text) else f'"{text}"' for text in map(str, ("pumpflow", *words)))
+
+
+def _key(view: View, station: Station) -> str:
+    neighbours = (station.checks.of(role).neighbour for role in ("headwater", "tailwater"))
+    return f"{_VERSION} {state_of(view, station, filter(None, neighbours))}"

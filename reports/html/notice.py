@@ -1,0 +1,53 @@
+"""A revision notice: what has changed in the flows that the data's users were given."""
+
+from collections.abc import Mapping, Sequence
+from datetime import date
+from typing import NamedTuple
+
+import numpy as np
+
+from pumpflow.reports.html import charts, page
+from pumpflow.reports.html.impact import is_synthetic
+from pumpflow.schemas.daily import ranges_of_dates
+from pumpflow.schemas.results.diff import Difference
+
+
+class Edition(NamedTuple):
+    revision: int
+    date: date | None  # None before the first revision
+
+
+def revision_notice(
+    found: Sequence[Difference],
+    editions: Sequence[Edition],
+    metadata: Mapping[str, Mapping[str, object]],
+    failures: Sequence[str],
+) -> bytes:
+    """`editions` are the earlier and the later."""
+    revised = [one for one in found if one.is_revised]
+    return page.render(
+        "notice.html",
+        "Notice of revised daily flows",
+        found=found,
+        editions=editions,
+        failures=failures,
+        revised=[(one, _dates(one), _chart(one)) for one in revised],
+        synthetic=[one.station for one in found if is_synthetic(metadata.get(one.station, {}))],
+    )
+
+
+def _dates(one: Difference) -> list[str]:
+    return ranges_of_dates(sorted([*(day.date for day in one.changes), *(day.date for day in one.requalified)]))
+
+
+def _chart(one: Difference) -> charts.Figure | None:
+    if not one.changes:
+        return None
+    chart, days = (
+        charts.figure("Date", "Mean daily flow (cfs)", 340),
+        np.array([day.date for day in one.changes], "M8[D]"),
+    )
+    charts.add_points(chart, "Before", days, [day.before_cfs for day in one.changes], charts.GREY, "circle-open")
+    charts.add_points(chart, "Revised", days, [day.after_cfs for day in one.changes], charts.BLUE, "diamond")
+    margin = max((days[-1] - days[0]) // 30, np.timedelta64(4, "D"))  # or a few days would get ticks at hours
+    return chart.update(xaxis={"range": [str(days[0] - margin), str(days[-1] + margin)]})

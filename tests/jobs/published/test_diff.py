@@ -1,0 +1,145 @@
+"""Station EX pumps 91 cfs under set `old`. With the headwater 1 ft higher the head is 2 ft, and it pumps 96."""
+
+import pytest
+from browser import open_report
+from building import RATING, frame, save, steady, steady_record, steady_workspace, write_station
+
+from pumpflow import PumpflowError
+
+ACRE_FEET = 86_400 / 43_560
+
+
+@pytest.fixture
+def workspace(tmp_path):
+    return steady_workspace(tmp_path)
+
+
+def causes(workspace, since=1, **keys):
+    (found,) = workspace.diff("EX", since=since, **keys)
+    return [(cause.revision, cause.kind, cause.detail) for cause in found.causes]
+
+
+def load(workspace, name, *frames):
+    workspace.load(save(workspace.path / name, *frames), keep=True)
+
+
+def test_new_days_are_told_from_revised_ones_and_each_has_its_cause(workspace, cli):
+    load(workspace, "night.csv", steady_record(start="2021-03-11 06:00", end="2021-03-13"))
+    load(workspace, "stop.csv", frame("N1", [("2021-03-03 06:00", 0)]))
+    load(workspace, "other.csv", steady("ELSEWHERE", 1))
+    workspace.correct("TW", "missing", at="2021-03-07 12:00", reason="Stuck")
+    (found,) = cli("diff", "--since", 1, "--json").json
+    assert found == {
+        "station": "EX",
+        "days_added": 2,
+        "days_changed": 1,
+        "days_recovered": 0,
+        "days_lost": 1,
+        "volume_change_acft": pytest.approx(-91 / 4 * ACRE_FEET),
+        "changes": [
+            {"date": "2021-03-03", "before_cfs": pytest.approx(91), "after_cfs": pytest.approx(68.25)},
+            {"date": "2021-03-07", "before_cfs": pytest.approx(91), "after_cfs": None},
+        ],
+        "causes": [
+            {"revision": 2, "kind": "load", "detail": "night.csv; new 2021-03-11 to 2021-03-12"},
+            {"revision": 3, "kind": "load", "detail": "stop.csv; revised 2021-03-03"},
+            {
+                "revision": 5,
+                "kind": "correction",
+                "detail": "TW missing at 2021-03-07 12:00 (Stuck); revised 2021-03-07",
+            },
+        ],
+        "requalified": [],
+        "since": 1,
+        "until": 5,
+    }
+
+
+def test_a_wide_load_is_a_cause_only_where_it_changed_a_reading(workspace):
+    load(workspace, "stop.csv", frame("N1", [("2021-03-03 06:00", 0)]))
+    load(workspace, "again.csv", steady("HW", 2))
+    load(workspace, "resent.csv", steady("HW", 2, end="2021-03-08 06:00"), frame("HW", [("2021-03-08 12:00", 3)]))
+    assert causes(workspace) == [
+        (2, "load", "stop.csv; revised 2021-03-03"),
+        (4, "load", "resent.csv; revised 2021-03-08"),
+    ]
+
+
+def test_a_reading_is_a_cause_on_every_day_that_it_holds_for(tmp_path):
+    workspace = write_station(tmp_path)
+    workspace.load(steady("HW", 2), steady("TW", 4), frame("N1", [("2021-03-01", 0), ("2021-03-06", 0)]))
+    load(workspace, "start.csv", frame("N1", [("2021-03-02 12:00", 1000)]))
+    assert causes(workspace) == [(2, "load", "start.csv; revised 2021-03-02 to 2021-03-05")]
+
+
+def test_what_was_undone_in_between_is_no_cause_and_what_was_undone_since_is(workspace):
+    load(workspace, "stop.csv", frame("N1", [("2021-03-03 06:00", 0)]))
+    workspace.revert(2)
+    load(workspace, "high.csv", frame("HW", [("2021-03-03 12:00", 3)]))
+    assert causes(workspace) == [(4, "load", "high.csv; revised 2021-03-03")]
+    assert causes(workspace, 2, until=3) == [(3, "revert", "undid revision 2, stop.csv; revised 2021-03-03")]
+    workspace.revert(3)
+    assert causes(workspace, 4) == [(5, "revert", "brought back revision 2, stop.csv; revised 2021-03-03")]
+
+
+def test_each_key_that_can_change_a_flow_is_a_cause_with_the_revision_that_first_kept_it(workspace):
+    idle = {"archive": "Q", "dbkey": "1", "proposed": "new"}
+    write_station(workspace.path, ratings=[RATING | {"set": "new"}, RATING | {"a": 110}], **idle)
+    assert causes(workspace) == [(None, "config", "ratings[2].a changed from 100 to 110")]
+    load(workspace, "other.csv", steady("HW2", 2))
+    write_station(workspace.path, ratings=[RATING | {"a": 110}], headwater="HW2")
+    assert causes(workspace) == [
+        (2, "load", "other.csv; revised 2021-03-01 to 2021-03-10"),
+        (2, "config", "ratings[1].a changed from 100 to 110"),
+        (None, "config", "headwater changed from HW to HW2"),
+    ]
+    assert causes(workspace, until=2) == [(2, "config", "ratings[2].a changed from 100 to 110")]
+
+
+def test_approved_days_differ_only_when_their_approval_does(workspace):
+    dates = {"start": "2021-03-01", "end": "2021-03-02"}
+    workspace.approve("EX", **dates, reason="Reviewed")
+    write_station(workspace.path, in_use="new")
+    assert workspace.diff(since=2)[0].days_changed == 8
+    workspace.approve("EX", **dates, reason="A new rating")
+    (found,) = workspace.diff(since=2)
+    assert (found.days_changed, found.volume_change_acft) == (10, pytest.approx(200 * ACRE_FEET))
+    assert [(cause.revision, cause.kind) for cause in found.causes] == [(3, "approval"), (3, "config")]
+    assert found.causes[1].detail == "in_use changed from old to new"
+
+
+def test_a_new_qualifier_alone_is_listed_apart(workspace):
+    load(workspace, "marked.csv", frame("HW", [("2021-03-03 12:00", 2, "E")]))
+    (found,) = workspace.diff(since=1)
+    assert (found.changes, [day.to_dict() for day in found.requalified]) == (
+        [],
+        [{"date": "2021-03-03", "before": "", "after": "E"}],
+    )
+    assert [cause.revision for cause in found.causes] == [2]
+
+
+def test_stations_that_are_new_renamed_removed_or_broken(workspace):
+    write_station(workspace.path, file="GONE", station="GONE")
+    load(workspace, "other.csv", steady("ELSEWHERE", 1))
+    (workspace.path / "config/stations/GONE.toml").unlink()
+    write_station(workspace.path, station="RENAMED", formerly="EX")
+    write_station(workspace.path, file="NEW", station="NEW")
+    write_station(workspace.path, file="BAD", station="BAD", headwater="ABSENT")
+    with pytest.raises(PumpflowError, match="ABSENT") as caught:
+        workspace.diff(since=2)
+    found = {one.station: (one.days_added, one.days_lost) for one in caught.value.result}
+    assert found == {"NEW": (10, 0), "RENAMED": (0, 0), "GONE": (0, 10)}
+
+
+def test_before_the_first_revision_every_day_is_new(workspace):
+    (found,) = workspace.diff(since="2001-01-01")
+    assert (found.since, found.days_added, found.changes) == (0, 10, [])
+
+
+@pytest.mark.xdist_group("browser")
+def test_the_notice_shows_the_days_and_their_causes(workspace, cli):
+    workspace.correct("HW", "offset", by=1, start="2021-03-03", end="2021-03-04", reason="A <b>survey</b>")
+    assert cli("diff", "--since", 1, "--report", "notice.html").status == 0
+    seen = open_report(workspace.path / "notice.html")
+    assert (seen.errors, seen.requests, seen.plots) == ([], [], 1)
+    assert all(text in seen.text for text in ("revised at EX", "A <b>survey</b>", "2021-03-03\t91.000\t96.000\t+5.000"))
