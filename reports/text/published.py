@@ -29,7 +29,8 @@ def of_approve(done: Approved) -> Lines:
         yield from _dates(f"Approved although {why}: {count(len(days), 'day')}", days)
     if done.replaced:
         yield from _dates(f"Approved before, with other values: {count(len(done.replaced), 'day')}", done.replaced)
-    yield f"{'Already stored' if done.repeated else 'Stored'} as revision {done.revision}. To lift it: pumpflow revert {done.revision}"
+    stored = "Already stored" if done.repeated else "Stored"
+    yield f"{stored} as revision {done.revision}. To lift it: pumpflow revert {done.revision}"
 
 
 def of_diff(found: Sequence[Difference], full: bool = False) -> Lines:
