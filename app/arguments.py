@@ -114,7 +114,7 @@ def moment_of(value: object, what: str, at_its_start: bool = False) -> Moment:
         return whole_number(value, what)
     when = _moment(value)
     if not FIRST_YEAR <= when.year <= LAST_YEAR:
-        raise InputError(f"{what} is in the year {when.year}. Give a time from `pumpflow history`.")
+        raise InputError(f"No revision can be of the year {when.year}. Give a time from `pumpflow history`.")
     if not isinstance(when, datetime):
         return datetime.combine(when, time()) + timedelta(days=not at_its_start)
     is_minute = isinstance(value, str) and not re.search(r"[T ]\d\d:\d\d:\d\d", value)

@@ -82,6 +82,8 @@ class Workspace:
         """The workspace as it was at a revision or a time: its record and its config. It refuses to write."""
         past = copy(self)
         past._revision = existing_revision_at(open_store(self._root), moment_of(revision, "revision"))
+        if self._revision is not None and past._revision > self._revision:
+            raise InputError(f"This is the workspace as it was at revision {self._revision}, which has no later one.")
         return past
 
     def init(self) -> NewWorkspace:
@@ -468,7 +470,7 @@ class Workspace:
 
     def revert(self, revision: int, *, reason: str | None = None) -> Reverted:
         """Undo one revision, and keep all the others."""
-        from pumpflow.jobs.record.history import revert
+        from pumpflow.jobs.record.revert import revert
 
         return revert(self._writable, whole_number(revision, "revision"), text_of(reason))
 

@@ -61,7 +61,12 @@ class StationInputs:
         ]
         self.start, self.stop = period_of_record(self.gauges)
         self.first_day, self.stop_day = self.start // DAY_MS, -(-self.stop // DAY_MS)
+        self.unfinished_day = self.stop // DAY_MS  # the first whose end the readings do not reach
         self._windows: dict[Span, list[Span]] = {}  # of each block, since every scenario asks for them
+
+    @property
+    def speed_drives(self) -> list[Drive]:
+        return [drive for drive in dict.fromkeys(self.drives) if not drive.is_on_off]
 
     @cached_property
     def warnings(self) -> list[str]:

@@ -17,7 +17,7 @@ from pumpflow.flows import artifacts, fleet, tasks
 from pumpflow.flows.run_log import log, logging_to_prefect
 from pumpflow.jobs.nightly.faults import describe
 from pumpflow.jobs.nightly.outcome import RunFailed, conclude, failure_line
-from pumpflow.jobs.record.history import note_config
+from pumpflow.jobs.record.config import note_config
 from pumpflow.jobs.record.options import check_rules
 from pumpflow.jobs.station.impact import Question, station_impact
 from pumpflow.jobs.view import View, open_store

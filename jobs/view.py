@@ -51,6 +51,10 @@ class View:
 
     def at(self, revision: int) -> Self:
         """The record and the config as they were. At revision 0 there is neither."""
+        if revision in self.snapshot.index.given_up():
+            raise InputError(f"Revision {revision} is lost. Choose another, from `pumpflow history`.")
+        if revision > self.snapshot.number:
+            raise InputError(f"The revisions run backward, from {revision} to {self.snapshot.number}. Swap them.")
         snapshot = self.store.snapshot(revision) if revision else self.store.snapshot_of(before_any())
         texts = snapshot.index.config if revision else {}
         # It may use today's results, but must not put its own in their place.
@@ -61,7 +65,11 @@ class View:
             )
             return replace(view, settings=read_settings(self.root), stations=read_stations(self.root))
         files = as_it_was(texts)
-        return replace(view, settings=_settings_then(files, self.settings), stations=stations_in(files, revision))
+        stations = stations_in(files, revision)
+        for name, station in self.stations.good.items():
+            if name not in stations.owners and (then := stations.owner_of(station.formerly)):
+                stations.later_names[name] = then
+        return replace(view, settings=_settings_then(files, self.settings), stations=stations)
 
     def with_record_at(self, revision: int) -> Self:
         """Under the same config."""

@@ -97,7 +97,7 @@ def in_pieces(series: Series, start: int, stop: int) -> Iterator[Readings]:
                 yield joined(pieces)
 
 
-def whole(series: Series, start: int, stop: int) -> Readings:
+def read_whole(series: Series, start: int, stop: int) -> Readings:
     return joined([NO_READINGS, *in_pieces(series, start, stop)])
 
 

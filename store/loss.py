@@ -1,8 +1,10 @@
 """Going on without revisions of which there is no copy."""
 
+import logging
+
 from pumpflow.schemas.errors import InputError
 from pumpflow.store.change import changing
-from pumpflow.store.ledger.events import Loss
+from pumpflow.store.ledger.events import Approval, Loss
 from pumpflow.store.ledger.index import Index
 from pumpflow.store.objects import fault_of
 from pumpflow.store.store import Store
@@ -35,6 +37,11 @@ def accept_loss(store: Store, reason: str) -> list[int]:
         revived = before.revisions(listed - _listed(change.index) - set(lost))
         change.index = change.index.with_events([change.next_revision(loss), *revived])
         change.publish(loss)
+    for station, approvals in before.index.standing.get(Approval.kind, {}).items():
+        for number in sorted(set(approvals).intersection(lost)):
+            logging.getLogger("pumpflow").warning(
+                f"Revision {number} approved days of {station}, which are no longer frozen. Approve them again."
+            )
     return lost
 
 

@@ -13,7 +13,7 @@ from pumpflow.store.objects import Objects
 from pumpflow.store.snapshot import Snapshot
 
 
-class Published(NamedTuple):
+class StoredReload(NamedTuple):
     revision: Revision
     reload: Reload
     flows: Daily
@@ -25,15 +25,15 @@ def stage_flows(objects: Objects, flows: Daily, before: Daily) -> str:
     return stage_table(objects, pa.table(columns_of(flows) | replaced))
 
 
-def published(objects: Objects, revision: Revision) -> Published:
+def published(objects: Objects, revision: Revision) -> StoredReload:
     reload = revision.event
     assert isinstance(reload, Reload)
     table = read_table(objects, reload.flows)
     flows, before = daily_in(table, reload), daily_in(table, reload, "before_cfs", "before_qualifier")
-    return Published(revision, reload, flows.plausible(), before.plausible())
+    return StoredReload(revision, reload, flows.plausible(), before.plausible())
 
 
-def standing(snapshot: Snapshot, station: Station) -> list[Published]:
+def standing(snapshot: Snapshot, station: Station) -> list[StoredReload]:
     """A station's reloads that are not reverted, under any name that it has had, oldest first."""
     return [
         published(snapshot.objects, snapshot.ledger.revision(n)) for n in snapshot.standing(Reload.kind, station.names)

@@ -15,7 +15,7 @@ from pumpflow.store.snapshot import Snapshot
 
 
 class Store:
-    def __init__(self, folder: Path, utc_offset_hours: float, read_config: Callable[[], ConfigTexts] = dict) -> None:
+    def __init__(self, folder: Path, utc_offset_hours: float, read_config: Callable[[], ConfigTexts]) -> None:
         """Each new revision keeps what `read_config` then gives."""
         self.folder, self.utc_offset_hours, self.read_config = folder, utc_offset_hours, read_config
         self.marker = folder / "store.json"

@@ -35,7 +35,7 @@ def diff_arguments(parser: argparse.ArgumentParser) -> None:
 
 def diff(workspace: Workspace, args: argparse.Namespace) -> None:
     call = partial(workspace.diff, *args.stations, **keywords(args, "stations", "full"))
-    answer(args, call, partial(of_diff, full=args.full))
+    answer(args, call, partial(of_diff, full=args.full, until_now=args.until is None))
     if args.report:
         tell(f"Wrote {args.report}.")
 

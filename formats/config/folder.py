@@ -1,7 +1,7 @@
 """A workspace's `config/` folder."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path, PurePosixPath
 
 from pumpflow.formats.config import toml_file
@@ -22,11 +22,17 @@ class Stations:
     broken: dict[str, str]  # the message, by the file's stem
     owners: dict[str, str]  # the station that has, or had, each name
     when: str = ""  # such as " at revision 3", if they are not today's
+    later_names: dict[str, str] = field(default_factory=dict)  # of past stations, each with the name that it had then
 
     def only(self, name: str) -> "Stations":
         return Stations({name: self.get(name)}, {}, self.owners, self.when)
 
+    def owner_of(self, names: Iterable[str]) -> str | None:
+        """The name of the station that has, or had, the first of these that any has had."""
+        return next((self.owners[name] for name in names if name in self.owners), None)
+
     def get(self, name: str) -> Station:
+        name = self.later_names.get(name, name)
         if name in self.good and name not in self.broken:
             return self.good[name]
         if self.broken:

@@ -6,7 +6,7 @@ from dataclasses import replace
 from pumpflow.formats import inbox, paths
 from pumpflow.formats.config.folder import SETTINGS_FILE
 from pumpflow.formats.inbox import Arrival
-from pumpflow.jobs.record.history import note_config
+from pumpflow.jobs.record.config import note_config
 from pumpflow.jobs.record.load import LoadRequest, load
 from pumpflow.jobs.record.load_refusals import WholesaleRemovalError
 from pumpflow.jobs.record.options import over_layout

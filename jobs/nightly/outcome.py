@@ -39,7 +39,9 @@ def conclude(
     attention = [line for file in files for line in file.attention]
     attention += [item_line(concern.entry()) for concern in fleet.open if not _is_a_failure(concern, *told)]
     aside, failures = inbox.set_aside(view), [*errors, *of_files, *failures]
-    return RunReport(view.root, view.snapshot.number, [*files], [*stations], aside, index, attention, failures, status)
+    return RunReport(
+        view.root, view.snapshot.number, [*files], [*stations], aside, index, attention, failures, status, tuple(errors)
+    )
 
 
 def _is_a_failure(concern: Concern, stations: Container[str], files: Container[str | None]) -> bool:
@@ -64,7 +66,4 @@ def failure_line(report: RunReport) -> str:
     """One line that names everything that failed, as an alert would show it."""
     names = [outcome.station for outcome in report.stations if outcome.error]
     names += [file.file for file in report.files if file.error]
-    told = len(station_failures(report.stations)) + sum(bool(file.error) for file in report.files)
-    return " ".join(
-        [f"Failed: {listed(names, most=30)}."] * bool(names) + report.failures[: len(report.failures) - told]
-    )
+    return " ".join([f"Failed: {listed(names, most=30)}."] * bool(names) + list(report._errors))

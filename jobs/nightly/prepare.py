@@ -9,9 +9,8 @@ from pumpflow.formats.writers.export import Export
 from pumpflow.jobs.nightly.faults import is_transient
 from pumpflow.jobs.published.frozen import PublishedFlows
 from pumpflow.jobs.station.flows import StationFlows
-from pumpflow.jobs.station.impact import Standing, standing_reviews
+from pumpflow.jobs.station.impact import UsualReviews, usual_reviews
 from pumpflow.jobs.view import View, is_workspace
-from pumpflow.schemas.clock import DAY_MS
 from pumpflow.schemas.daily import Daily
 from pumpflow.schemas.errors import InputError, PumpflowError, WrongSpeedError
 
@@ -26,7 +25,7 @@ class Prepared:
     export: Export
     warnings: list[str]
     computed: bool  # whether the cache lacked the flows in use
-    reviews: Standing | None = None
+    reviews: UsualReviews | None = None
     error: str | None = None  # why there are none
 
 
@@ -40,7 +39,7 @@ def prepare(view: View, name: str) -> Prepared:
     warnings = [*station.warnings(), *flows.inputs.warnings]
     prepared = Prepared(Export([daily], station.dbkey, station.metadata, revised), warnings, bool(flows.computed))
     try:
-        prepared.reviews = standing_reviews(flows, for_report=True)
+        prepared.reviews = usual_reviews(flows, for_report=True)
         examine(flows, prepared.reviews)  # the run's summary finds it in the cache
     except PumpflowError as error:
         if is_transient(error):
@@ -75,4 +74,4 @@ def _finished_days(flows: StationFlows) -> Daily:
         if station.proposed in (None, station.in_use):
             raise
         raise InputError(f"{error}\n`pumpflow impact` can still review set {station.proposed}.") from None
-    return PublishedFlows(flows).over(live.where((live.day + 1) * DAY_MS <= flows.inputs.stop))
+    return PublishedFlows(flows).over(live.where(live.day < flows.inputs.unfinished_day))

@@ -29,7 +29,7 @@ def approve(root: Path, name: str, dates: Dates, reason: str, force: bool) -> Ap
     with changing(open_store(root)) as change:
         flows = StationFlows(View.of(root), name)  # under the lock, it is the record that is about to change
         live = flows.daily(flows.station.in_use)
-        chosen, skipped, forced = _sorted_days(live, dates, force)
+        chosen, skipped, forced = _sorted_days(live, dates, flows.inputs.unfinished_day, force)
         replaced = np.intersect1d(PublishedFlows(flows).differing_days(), chosen.day)
         units = [unit.on(chosen.day) for unit in flows.daily_by_unit(live.rating_set)]
         event = Approval(
@@ -55,7 +55,7 @@ def approve(root: Path, name: str, dates: Dates, reason: str, force: bool) -> Ap
         days=len(chosen),
         from_=first,
         to=last,
-        volume_acft=acre_feet(chosen.flow),
+        volume_acft=None if np.isnan(chosen.flow).all() else acre_feet(chosen.flow),
         skipped={why: to_dates(days) for why, days in skipped.items()},
         forced={why: to_dates(days) for why, days in forced.items()},
         replaced=to_dates(replaced),
@@ -68,23 +68,29 @@ def _stored_already(change: Change, station: Station, event: Approval) -> Revisi
     return next((revision for revision in last if revision.event == event), None)
 
 
-def _sorted_days(live: Daily, dates: Dates, force: bool) -> tuple[Daily, dict[str, Ints], dict[str, Ints]]:
+def _sorted_days(
+    live: Daily, dates: Dates, unfinished_day: int, force: bool
+) -> tuple[Daily, dict[str, Ints], dict[str, Ints]]:
     """The flows to approve, the days that are left, and the doubtful ones that are approved all the same."""
     if refusal := about_no_days(live, dates):
         raise InputError(refusal)
     asked = live.within(dates)
     missing = np.isnan(asked.flow)
     provisional = ~missing & (asked.flags & PROVISIONAL != 0)
-    doubtful = _not_empty(missing=asked.day[missing], provisional=asked.day[provisional])
+    unfinished = ~missing & ~provisional & (asked.day >= unfinished_day)
+    doubtful = _not_empty(
+        missing=asked.day[missing], provisional=asked.day[provisional], unfinished=asked.day[unfinished]
+    )
+    is_fit = ~(missing | provisional | unfinished)
     outside = _not_empty(outside_record=np.setdiff1d(dates.asked(live.day), live.day))
     if force:
         return asked, outside, doubtful
-    if (missing | provisional).all():
+    if not is_fit.any():
         raise InputError(
             f"{live.station} was not approved: each of those days is {' or '.join(doubtful)}. Load or mend their "
             "readings. To approve them as they are, add --force."
         ).settled_by("force")
-    return asked.where(~(missing | provisional)), outside | doubtful, {}
+    return asked.where(is_fit), outside | doubtful, {}
 
 
 def _not_empty(**days: Ints) -> dict[str, Ints]:

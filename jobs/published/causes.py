@@ -1,122 +1,138 @@
 """Which revisions lie behind the days that differ between two moments. One that was undone in between does not."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 from itertools import takewhile
-from pathlib import PureWindowsPath
-from typing import NamedTuple
 
 import numpy as np
 
 from pumpflow.analysis.changes import Changes
 from pumpflow.engine.gauges import Gauge, Link
-from pumpflow.jobs.published.config_causes import ConfigCauses
+from pumpflow.jobs.published.config_causes import config_causes
+from pumpflow.jobs.published.journal import Entry, Journal
 from pumpflow.jobs.station.flows import StationFlows
 from pumpflow.jobs.view import View
 from pumpflow.schemas.arrays import Ints
-from pumpflow.schemas.clock import DAY_MS
+from pumpflow.schemas.clock import ALWAYS, DAY_MS, FOREVER
 from pumpflow.schemas.daily import date_ranges
 from pumpflow.schemas.errors import InputError
 from pumpflow.schemas.results.diff import Cause
-from pumpflow.schemas.source import changed_times, whole
+from pumpflow.schemas.source import changed_times, read_whole
 from pumpflow.schemas.spans import Span, joined_spans
 from pumpflow.schemas.wording import listed
-from pumpflow.store.ledger.events import Approval, Loading, Loss, Revert
-from pumpflow.store.ledger.revisions import Revision
+from pumpflow.store.ledger.events import Loss, Revert
 
-
-class _Deed(NamedTuple):
-    """A file's load or a correction that has come to stand between the two moments, or has ceased to."""
-
-    revision: int  # that did so
-    kind: str  # of that revision
-    label: str
-    spans: Mapping[str, list[Span]]  # by series
-    is_load: bool = False  # and so may have changed only a few readings in its span
+_DaysReached = Callable[[list[Span]], set[int]]
 
 
 class Causes:
+    """An approved day was computed at its approval, so its causes are looked for from there, or up to there."""
+
     def __init__(self, before: View, after: View) -> None:
-        self._before, self._after, self._config = before, after, ConfigCauses(before, after)
+        journal, at = Journal(after), cache(after.at)
+        self._since, self._until = before.snapshot.number, after.snapshot.number
+        self._interval = cache(
+            lambda old, new: _Interval(at(old) if old else before, at(new) if new else after, journal)
+        )
+
+    def of(self, names: Sequence[str], changes: Changes) -> list[Cause]:
+        """For the station that has had these names."""
+        revised: dict[tuple[int, int], list[int]] = defaultdict(list)  # by its approvals then and now, or 0
+        for day in changes.day[changes.revised].tolist():
+            old, new = (seal.revision if (seal := one.seals.get(day)) else 0 for one in (changes.before, changes.after))
+            revised[old, new].append(day)
+        whole, added = self._interval(0, 0), changes.day[changes.added]
+        found = whole.causes(names, np.array(revised.pop((0, 0), []), np.int64), added)
+        for (old, new), days in revised.items():
+            found += whole.of_approval(names, max(old, new), set(days))  # the newer is the one that has come or gone
+            if not new or (old or self._since) < new:  # an older approval that stands again has no other cause
+                found += self._interval(old, new).causes(names, np.array(days), added[:0])
+        return sorted(dict.fromkeys(found), key=lambda cause: cause.revision or self._until + 1)
+
+
+class _Interval:
+    def __init__(self, before: View, after: View, journal: Journal) -> None:
+        self._before, self._after, self._journal = before, after, journal
         self._since, self._until = before.snapshot.number, after.snapshot.number
         self._undone = before.snapshot.index.undone(), after.snapshot.index.undone()
 
-    def of(self, old: StationFlows | None, new: StationFlows | None, changes: Changes) -> list[Cause]:
-        if not (changes.revised.any() or changes.added.any()):
+    def causes(self, names: Sequence[str], revised: Ints, added: Ints) -> list[Cause]:
+        if not (len(revised) or len(added)):
             return []
-        gauges = [gauge for flows in (old, new) for gauge in _gauges(flows)]
-        found = [*self._of_deeds(gauges, changes), *self._of_approvals(changes)]
-        found += self._config.of(old.station if old else None, new.station if new else None)
-        found += [Cause(n, Loss.kind, f"revision {lost} is lost") for lost, n in self._losses.items()]
-        return sorted(found, key=lambda cause: cause.revision or self._until + 1)
+        found = self._of_config(names)
+        if new := _flows_of(self._after, names):
+            gauges = [gauge for flows in (_flows_of(self._before, names), new) for gauge in _gauges(flows)]
+            found = [*self._of_alterations(gauges, revised, added), *found]
+        losses = self._after.snapshot.index.given_up().items()  # what a lost revision did is unknown
+        return found + [Cause(n, Loss.kind, f"revision {lost} is lost") for lost, n in losses if lost > self._since]
 
-    def _of_deeds(self, gauges: list[Gauge], changes: Changes) -> Iterator[Cause]:
-        links = [(link, cache(gauge.reach)) for gauge in gauges for link in gauge.links]
-        revised_days, added_days = changes.day[changes.revised], changes.day[changes.added]
-        changed_by = cache(self._changed_by)
-        for deed in self._deeds:
+    def of_approval(self, names: Sequence[str], number: int, days: set[int]) -> list[Cause]:
+        if number not in self._turned:  # then a change of name has taken it from the station, or given it back
+            return self._of_config(names)
+        return [self._cause(entry, entry.summary, days, set()) for entry in self._journal.entries([number])]
+
+    def _of_config(self, names: Sequence[str]) -> list[Cause]:
+        entries = self._journal.entries(range(self._since + 1, self._until + 1))
+        return config_causes(names, self._before.stations, self._after.stations, entries)
+
+    def _of_alterations(self, gauges: list[Gauge], revised_days: Ints, added_days: Ints) -> Iterator[Cause]:
+        links = [(link, partial(_days_reached, revised_days, cache(one.reach))) for one in gauges for link in one.links]
+        entries = self._journal.entries(self._turned)
+        for entry, alteration in ((made, one) for made in entries for one in made.alterations):
             revised, added = set[int](), set[int]()
-            for link, reach in (pair for pair in links if pair[0].series.id in deed.spans):
-                spans = _clipped(deed.spans[link.series.id], link)
+            for link, reached in (pair for pair in links if pair[0].series.id in alteration.spans):
+                spans = _clipped(alteration.spans[link.series.id], link)
                 added |= _days_within(spans, added_days)
-                if deed.is_load and _days_reached(spans, revised_days, reach):
-                    spans = changed_by(deed.revision, link.series.id, spans[0])
-                revised |= _days_reached(spans, revised_days, reach)
+                if alteration.is_load and reached(spans):
+                    spans = self._changed_by(self._responsible_for(entry.number), link.series.id, spans[0], reached)
+                revised |= reached(spans)
             if revised or added:
-                yield _cause(deed.revision, deed.kind, deed.label, revised, added)
-
-    def _of_approvals(self, changes: Changes) -> Iterator[Cause]:
-        days_by_approval: dict[int, set[int]] = {}
-        for day in changes.day[changes.revised].tolist():
-            old, new = (seal.revision if (seal := one.seals.get(day)) else 0 for one in (changes.before, changes.after))
-            if old != new:  # the newer of the two is the one that has come or gone
-                days_by_approval.setdefault(max(old, new), set()).add(day)
-        for number, days in days_by_approval.items():
-            revision, kind, prefix = self._doer(number, Approval.kind)
-            approval = self._after.snapshot.revision(number)
-            yield _cause(revision, kind, prefix + (approval.event.summary() if approval else "lost"), days, set())
+                yield self._cause(entry, alteration.label, revised, added)
 
     @cached_property
-    def _deeds(self) -> list[_Deed]:
+    def _turned(self) -> set[int]:
+        """The revisions that stand at only one of the two moments."""
         then, now = self._undone
         made = set(range(self._since + 1, self._until + 1)) - now.keys()
-        turned = {number for number in then.keys() ^ now.keys() if number <= self._since}
-        return [deed for revision in self._after.snapshot.revisions(made | turned) for deed in self._deeds_of(revision)]
+        return made | {number for number in then.keys() ^ now.keys() if number <= self._since}
 
-    @cached_property
-    def _losses(self) -> dict[int, int]:
-        """What a lost revision did is unknown, so it may be a cause."""
-        return {lost: number for lost, number in self._after.snapshot.index.given_up().items() if lost > self._since}
+    def _responsible_for(self, number: int) -> int:
+        """The revision between the two moments that made, undid or brought back this one."""
+        then, now = self._undone
+        while number <= self._since:
+            number = now.get(number) or then[number]
+        return number
 
-    def _deeds_of(self, revision: Revision) -> Iterator[_Deed]:
-        number, kind, prefix = self._doer(revision.number, revision.event.kind)
-        reason = revision.event.reason if isinstance(revision.event, Loading) else None
-        for load in revision.event.loaded():
-            spans = {series.id: [(series.first, series.last + 1)] for series in load.series}
-            label = PureWindowsPath(load.file).name + f" ({reason})" * bool(reason)
-            yield _Deed(number, kind, prefix + label, spans, is_load=True)
-        for one in revision.event.corrections_made():
-            yield _Deed(number, kind, f"{prefix}{one.series} {one.label()} ({one.reason})", {one.series: one.spans})
+    def _cause(self, entry: Entry, label: str, revised: set[int], added: set[int]) -> Cause:
+        number, kind = self._responsible_for(entry.number), entry.kind
+        if number != entry.number:
+            kind = Loss.kind if number in self._after.snapshot.index.given_up().values() else Revert.kind
+            label = f"{'undid' if entry.number in self._undone[1] else 'brought back'} revision {entry.number}, {label}"
+        kinds = {"revised": revised, "new": added}
+        days = (f"{word} {listed(date_ranges(np.array(sorted(some))), 3)}" for word, some in kinds.items() if some)
+        return Cause(number, kind, f"{label}; {'; '.join(days)}", bool(revised))
 
-    def _doer(self, number: int, kind: str) -> tuple[int, str, str]:
-        """The revision between the two moments that made, undid or brought back this one; its kind; and a prefix."""
-        if number > self._since:
-            return number, kind, ""
-        (then, now), doer = self._undone, number
-        while doer <= self._since:
-            doer = now.get(doer) or then.get(doer) or self._until
-        return doer, Revert.kind, f"{'undid' if number in now else 'brought back'} revision {number}, "
-
-    def _changed_by(self, number: int, series: str, span: Span) -> list[Span]:
+    def _changed_by(self, number: int, series: str, span: Span, reached: _DaysReached) -> list[Span]:
         """Where a revision changed a series' readings, within a span. If a revision is lost, it may be anywhere."""
-        store, snapshot = self._after.store, self._after.snapshot
-        if len(pair := list(snapshot.revisions([number - 1, number]))) < 2:
+        old, new = self._journal.series(number - 1, series), self._journal.series(number, series)
+        if old is None or new is None:
             return [span]
-        old, new = (whole(store.snapshot_of(revision).series(series), *span) for revision in pair)
-        times = changed_times(old, new)
+        # A night's file often repeats days, which are then not written again. They need not be read either.
+        rewritten = set(old.extents) ^ set(new.extents)
+        start = max(span[0], min((extent.first[0] for extent in rewritten), default=FOREVER))
+        stop = min(span[1], max((extent.last[0] + 1 for extent in rewritten), default=ALWAYS))
+        if start >= stop or not reached([(start, stop)]):
+            return []
+        times = changed_times(read_whole(old, start, stop), read_whole(new, start, stop))
         runs = np.split(times, np.flatnonzero(np.diff(times // DAY_MS) > 1) + 1)
         return [(int(run[0]), int(run[-1]) + 1) for run in runs if len(run)]
+
+
+def _flows_of(view: View, names: Sequence[str]) -> StationFlows | None:
+    name = view.stations.owner_of(names)
+    return StationFlows(view, name, warns=False) if name and name not in view.stations.broken else None
 
 
 def _gauges(flows: StationFlows | None) -> list[Gauge]:
@@ -138,7 +154,7 @@ def _days_within(spans: list[Span], days: Ints) -> set[int]:
     return {day for span in spans for day in days[slice(*_rows(days, span))].tolist()}
 
 
-def _days_reached(spans: list[Span], days: Ints, reach: Callable[[int, int], Span]) -> set[int]:
+def _days_reached(days: Ints, reach: Callable[[int, int], Span], spans: list[Span]) -> set[int]:
     """A day's flow also rests on the nearest reading on either side, however far off that is."""
     reached = _days_within(spans, days)
     for start, stop in spans:
@@ -150,9 +166,3 @@ def _days_reached(spans: list[Span], days: Ints, reach: Callable[[int, int], Spa
                     break
                 reached.add(day)
     return reached
-
-
-def _cause(revision: int, kind: str, label: str, revised: set[int], added: set[int]) -> Cause:
-    kinds = {"revised": revised, "new": added}
-    days = (f"{word} {listed(date_ranges(np.array(sorted(some))), 3)}" for word, some in kinds.items() if some)
-    return Cause(revision, kind, f"{label}; {'; '.join(days)}", not revised)

@@ -1,18 +1,19 @@
 """Which keys of a station's file have changed between two moments, of those that can change its flows."""
 
-from collections.abc import Iterator, Mapping
-from functools import cached_property
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from functools import lru_cache, partial
 from typing import Any, NamedTuple
 
 from pumpflow.formats.config.folder import Stations, as_it_was, stations_in
+from pumpflow.jobs.published.journal import Entry
 from pumpflow.jobs.station.flows import NOT_IN_KEY
-from pumpflow.jobs.view import View
 from pumpflow.schemas.jsonable import jsonable
 from pumpflow.schemas.results.diff import Cause
 from pumpflow.schemas.station import Station
 from pumpflow.store.ledger.events import ConfigChange
 
-_IDLE_KEYS = NOT_IN_KEY["station"] - {"in_use", "min_coverage"} | {"units"}
+# A station's names say which approvals are its own.
+_IDLE_KEYS = NOT_IN_KEY["station"] - {"in_use", "min_coverage", "name", "formerly"} | {"units"}
 _IDLE_RATING_KEYS = {"set", "source", "covariance"}
 
 
@@ -23,44 +24,50 @@ class _Part(NamedTuple):
     keys: Mapping[str, Any]
 
 
-class ConfigCauses:
-    def __init__(self, before: View, after: View) -> None:
-        self._before, self._after = before, after
+def config_causes(names: Sequence[str], before: Stations, after: Stations, entries: Iterable[Entry]) -> list[Cause]:
+    """For the station that has had these names. `entries` are the revisions between the two moments."""
+    old, new = (stations.good.get(stations.owner_of(names) or "") for stations in (before, after))
+    since_when = partial(_since_when, list(entries), {station.path for station in (old, new) if station}, names, new)
+    if not (old and new):
+        done = "removed" if old else "mended" if before.owner_of(names) else "added"
+        return [Cause(since_when(bool), ConfigChange.kind, f"the station file was {done}")]
+    was, now = _parts(old, new.in_use), _parts(new, new.in_use)
+    return [
+        Cause(since_when(partial(_state, new.in_use, place, key)), ConfigChange.kind, detail)
+        for place in dict.fromkeys([*now, *was])
+        for key, detail in _differences(was.get(place), now.get(place))
+    ]
 
-    def of(self, old: Station | None, new: Station | None) -> list[Cause]:
-        if not (old and new):
-            return [self._cause(new, old, None, None, "the station file was " + ("added" if new else "removed"))]
-        was, now = _parts(old, new.in_use), _parts(new, new.in_use)
-        return [
-            self._cause(new, old, place, key, detail)
-            for place in dict.fromkeys([*now, *was])
-            for key, detail in _differences(was.get(place), now.get(place))
-        ]
 
-    def _cause(self, new: Station | None, old: Station | None, place: object, key: str | None, detail: str) -> Cause:
-        """Its revision is the first from which the key has been as it is now."""
-        names = [name for station in (new, old) if station for name in station.names]
-
-        def state(station: Station | None) -> object:
-            part = _parts(station, new.in_use).get(place) if station and new and place else station
-            return part.keys.get(key) if isinstance(part, _Part) and key else part is not None
-
-        revision = None
-        for number, stations in reversed(self._configs):
-            station = next((stations.good[name] for name in names if name in stations.good), None)
-            if state(station) != state(new):
+def _since_when(
+    entries: list[Entry],
+    files: set[str],
+    names: Sequence[str],
+    new: Station | None,
+    state: Callable[[Station | None], object],
+) -> int | None:
+    """The first revision from which something has been as it is now, or None if it is so only on disk."""
+    revision, judged = None, None
+    for entry in reversed(entries):
+        if entry.config is None:
+            break
+        if entry.config is not judged:
+            kept = _parsed(tuple((file, entry.config[file]) for file in sorted(files & entry.config.keys())))
+            if kept.broken or state(kept.good.get(kept.owner_of(names) or "")) != state(new):
                 break
-            revision = number
-        return Cause(revision, ConfigChange.kind, detail)
+        revision, judged = entry.number, entry.config
+    return revision
 
-    @cached_property
-    def _configs(self) -> list[tuple[int, Stations]]:
-        """Each that was kept between the two moments, with its first revision."""
-        snapshot, configs, last = self._after.snapshot, [], None
-        for revision in snapshot.revisions(range(self._before.snapshot.number + 1, snapshot.number + 1)):
-            if (texts := self._after.store.snapshot_of(revision).index.config) not in (None, last):
-                configs.append((revision.number, stations_in(as_it_was(last := texts or {}))))
-        return configs
+
+@lru_cache
+def _parsed(files: tuple[tuple[str, str | None], ...]) -> Stations:
+    return stations_in(as_it_was(dict(files)))
+
+
+def _state(rating_set: str, place: object, key: str | None, station: Station | None) -> object:
+    """A key's value. With no key, whether the part is there."""
+    part = _parts(station, rating_set).get(place) if station else None
+    return part.keys.get(key) if part and key else part is not None
 
 
 def _parts(station: Station, rating_set: str) -> dict[object, _Part]:

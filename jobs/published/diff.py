@@ -22,23 +22,20 @@ from pumpflow.store.ledger.events import Approval
 def diff(before: View, after: View, stations: Sequence[str], report: Path | None) -> list[Difference]:
     """By default for every station of either moment. The errors of those that have no flows now are raised last."""
     since, until = before.snapshot.number, after.snapshot.number
-    if since > until:
-        raise InputError(f"The revisions run backward, from {since} to {until}. Swap --since and --until.")
     warn_of_ownerless(after, Approval)
     causes, gone = Causes(before, after), sorted(before.stations.good.keys() - after.stations.owners.keys())
 
     def of_station(name: str) -> Difference:
-        new = None if name in gone else StationFlows(after, name)
-        new_days = PublishedFlows(new).daily() if new else Daily.none(name, "")
-        old, old_days = _earlier(before, new.station.names if new else [name])
-        changes = Changes.between(old_days, new_days)
-        return _difference(name, changes, causes.of(old, new, changes), since, until)
+        names = [name] if name in gone else after.stations.get(name).names
+        new = Daily.none(name, "") if name in gone else PublishedFlows(StationFlows(after, name)).daily()
+        changes = Changes.between(_earlier(before, names), new)
+        return _difference(name, changes, causes.of(names, changes), since, until)
 
     found, errors = for_stations(after, list(dict.fromkeys(stations)) or [*after.stations.names(), *gone], of_station)
     failures = list(errors.values())
     try:
         if report:
-            _write_notice(report, found, before, after, [f"{name} was not compared. {errors[name]}" for name in errors])
+            _write_notice(report, found, before, after, list(errors))
     except PumpflowError as error:
         failures.append(error)
     if failure := combined_error(failures):
@@ -46,16 +43,14 @@ def diff(before: View, after: View, stations: Sequence[str], report: Path | None
     return found
 
 
-def _earlier(view: View, names: Sequence[str]) -> tuple[StationFlows | None, Daily]:
+def _earlier(view: View, names: Sequence[str]) -> Daily:
     """Under any name that the station has had. If an export was refused then, all of its days are new."""
-    flows = None
     try:
-        for name in [view.stations.owners[name] for name in names if name in view.stations.owners][:1]:
-            flows = StationFlows(view, name, warns=False)
-            return flows, PublishedFlows(flows).daily()
+        if name := view.stations.owner_of(names):
+            return PublishedFlows(StationFlows(view, name, warns=False)).daily()
     except InputError as error:
         logging.getLogger("pumpflow").warning(f"{names[0]} had no flows then, so all of its days are new. {error}")
-    return flows, Daily.none(names[0], "")
+    return Daily.none(names[0], "")
 
 
 def _difference(name: str, changes: Changes, causes: list[Cause], since: int, until: int) -> Difference:
@@ -76,11 +71,11 @@ def _difference(name: str, changes: Changes, causes: list[Cause], since: int, un
     )
 
 
-def _write_notice(path: Path, found: list[Difference], before: View, after: View, failures: list[str]) -> None:
+def _write_notice(path: Path, found: list[Difference], before: View, after: View, not_compared: list[str]) -> None:
     from pumpflow.reports.html.notice import Edition, revision_notice  # only a report needs Jinja and Plotly
 
     editions = [
         Edition(view.snapshot.number, view.revised if view.snapshot.number else None) for view in (before, after)
     ]
     metadata = {name: station.metadata for name, station in after.stations.good.items()}
-    write_bytes(path, revision_notice(found, editions, metadata, failures))
+    write_bytes(path, revision_notice(found, editions, metadata, not_compared))

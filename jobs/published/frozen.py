@@ -62,7 +62,7 @@ class PublishedFlows:
         )
         return np.unique(np.concatenate([changes.day[changes.revised] for changes in found]))
 
-    def about(self, differing: Ints) -> str:
+    def about_differing(self, differing: Ints) -> str:
         changes = Changes.between(self.frozen.on(differing), self.flows.daily(self._station.in_use).on(differing))
         sizes = [f"{changes.volume_change_acft:+z,.2f} ac-ft"] * bool(changes.changed.any())
         kinds = {"lost": changes.lost, "recovered": changes.recovered, "requalified": changes.requalified}

@@ -1,13 +1,16 @@
 """What a change to the readings must say when approved days would no longer come out the same."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import suppress
 
+from pumpflow.analysis.changes import Changes
 from pumpflow.jobs.published.frozen import PublishedFlows
 from pumpflow.jobs.station.flows import StationFlows
 from pumpflow.jobs.view import View
 from pumpflow.schemas.correction import Correction
-from pumpflow.schemas.errors import PumpflowError
+from pumpflow.schemas.errors import InputError, PumpflowError
 from pumpflow.schemas.station import Station
+from pumpflow.schemas.wording import count
 from pumpflow.store.ledger.events import Approval
 
 
@@ -19,10 +22,21 @@ def about_approved_days(view: View, series: Collection[str], pending: Sequence[C
             published = PublishedFlows(StationFlows(view, station.name, pending, warns=False))
             try:
                 if len(days := published.differing_days()):
-                    warnings[published.about(days)] = used
+                    warnings[published.about_differing(days)] = used
             except PumpflowError as error:  # the change is made, or must still be
                 warnings[f"{station.name}'s approved days stand, but cannot be computed now. {error}"] = used
     return warnings
+
+
+def about_lifted_approvals(before: View, after: View) -> Iterator[str]:
+    """A revert that lifts an approval, or brings one back, may change what is exported."""
+    for name, station in after.stations.good.items():
+        old, new = (view.snapshot.standing(Approval.kind, station.names) for view in (before, after))
+        exports = (PublishedFlows(StationFlows(view, name, warns=False)).daily() for view in (before, after))
+        with suppress(InputError):  # then it has no export
+            if old != new and (changes := Changes.between(*exports)).revised.any():
+                size = f"{count(int(changes.revised.sum()), 'day')} ({changes.volume_change_acft:+z,.2f} ac-ft)"
+                yield f"{name}: the export changes on {size}. See `pumpflow diff --since {before.snapshot.number}`."
 
 
 def _first_used(view: View, station: Station, series: Collection[str]) -> str | None:

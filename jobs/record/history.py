@@ -1,25 +1,22 @@
-"""The revisions of the record, the noting of a new config, and the undoing of a revision."""
+"""The revisions of the record."""
 
 import logging
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import cache
 from itertools import chain, islice, pairwise
-from pathlib import Path
 from typing import Any
 
+from pumpflow.formats.config.folder import STATIONS_FOLDER
 from pumpflow.jobs.record.reload_status import status_of_reload
-from pumpflow.jobs.view import View, open_store
+from pumpflow.jobs.view import View
 from pumpflow.schemas.clock import to_dates
-from pumpflow.schemas.errors import InputError, PumpflowError, suggest
+from pumpflow.schemas.errors import InputError, suggest
 from pumpflow.schemas.results.corrections import CorrectionEntry
-from pumpflow.schemas.results.history import HistoryEntry, Reverted
+from pumpflow.schemas.results.history import HistoryEntry
 from pumpflow.schemas.settings import changed_files
-from pumpflow.store.change import changing
-from pumpflow.store.ledger.events import ConfigChange, Event, Loss
-from pumpflow.store.ledger.revisions import IndexRoot, Revision, before_any
-from pumpflow.store.snapshot import Snapshot
-from pumpflow.store.store import Store
+from pumpflow.store.ledger.events import Event, Loss
+from pumpflow.store.ledger.revisions import Revision, before_any
 
 
 def history(view: View, name: str | None = None, since: int = 0, limit: int | None = None) -> list[HistoryEntry]:
@@ -33,41 +30,6 @@ def history(view: View, name: str | None = None, since: int = 0, limit: int | No
     return entries[::-1]
 
 
-def note_config(store: Store) -> None:
-    """Make a revision if the config has changed since the last one. An empty store waits for its first load."""
-    if store.ledger.latest() and store.snapshot().index.config != store.read_config():
-        with changing(store) as change:
-            if (kept := change.index.config) != (texts := store.read_config()):
-                number = change.publish(ConfigChange(files=tuple(changed_files(kept, texts)))).number
-                logging.getLogger("pumpflow").info(f"The config has changed, and is kept as revision {number}.")
-
-
-def revert(root: Path, number: int, reason: str | None = None) -> Reverted:
-    from pumpflow.jobs.published.under_approvals import about_approved_days
-    from pumpflow.jobs.record.under_corrections import about_revert
-    from pumpflow.store.undo import undo  # Arrow's compute functions are slow to import
-
-    with changing(open_store(root)) as change:
-        before, made = change.before, undo(change, number, reason)
-        try:
-            view = View.of(root)
-            warnings = [*about_revert(before, view.snapshot)]
-            warnings += about_approved_days(view, _series_that_differ(before, view.snapshot))
-        except PumpflowError as error:  # the revert is stored, so the command must not fail
-            warnings = [f"The revert is stored, but whether it changed the ends of a filled gap is unknown: {error}"]
-    for warning in warnings:
-        logging.getLogger("pumpflow").warning(warning)
-    return Reverted(made.number, number)
-
-
-def _series_that_differ(before: Snapshot, after: Snapshot) -> set[str]:
-    """By id and by name."""
-    old, new = before.index, after.index
-    loaded = {name for key, series in old.series.items() ^ new.series.items() for name in (key, *series.names)}
-    keys = {*old.corrections, *new.corrections}
-    return loaded | {key for key in keys if old.corrections.get(key) != new.corrections.get(key)}
-
-
 def _newest_first(view: View, since: int) -> Iterator[tuple[Revision, list[str]]]:
     """Each with the config files that differ from those of the revision before."""
     snapshot = view.snapshot
@@ -75,8 +37,7 @@ def _newest_first(view: View, since: int) -> Iterator[tuple[Revision, list[str]]
     for revision, earlier in pairwise(chain(revisions, [before_any()])):
         if revision.number <= since:
             return
-        pages = [one.index.config_pages if isinstance(one.index, IndexRoot) else () for one in (earlier, revision)]
-        is_same = pages[0] == pages[1]
+        is_same = earlier.config_pages == revision.config_pages
         old, new = (None if is_same else view.store.snapshot_of(one).index.config for one in (earlier, revision))
         yield revision, changed_files(old, new)
 
@@ -100,10 +61,15 @@ class _Subject:
     def __init__(self, view: View, name: str) -> None:
         snapshot, stations = view.snapshot, view.stations
         owner = stations.owners.get(name)
-        station = None if owner is None else stations.get(owner)
+        station = stations.good.get(owner or name)
+        if name in stations.broken:
+            logging.getLogger("pumpflow").warning(f"The revisions of its series are left out. {stations.broken[name]}")
         names = {name, *(station.series_names() if station else ())}
         self._series = names | {key for one in names for key in snapshot.matches(one)}
-        self._stations, self._file = {name, *(station.names if station else ())}, station and station.path
+        self._stations, self._file = (
+            {name, *(station.names if station else ())},
+            station.path if station else f"{STATIONS_FOLDER}/{name}.toml",
+        )
         self._revision = cache(snapshot.revision)
         self.known = {*stations.owners, *snapshot.index.series}
         self.is_known = name in self.known or bool(snapshot.matches(name))

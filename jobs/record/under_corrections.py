@@ -9,7 +9,7 @@ from pumpflow.jobs.record.load_warnings import LoadWarning
 from pumpflow.schemas.arrays import Ints
 from pumpflow.schemas.clock import FOREVER
 from pumpflow.schemas.correction import Correction, MadeCorrection
-from pumpflow.schemas.source import NO_READINGS, Readings, changed_times, joined, whole
+from pumpflow.schemas.source import NO_READINGS, Readings, changed_times, joined, read_whole
 from pumpflow.schemas.spans import Span
 from pumpflow.schemas.status import ANY_DATUM
 from pumpflow.schemas.wording import count, listed
@@ -23,7 +23,7 @@ def about_load(merged: Merged, before: Snapshot) -> Iterator[LoadWarning]:
     reached = [made for made in standing if made.correction.overlaps(span[0] - 1, span[1] + 1)]
     if not reached or merged.series.extents == merged.before.extents:
         return
-    old, new = (whole(series, *span) for series in (merged.before, merged.series))
+    old, new = (read_whole(series, *span) for series in (merged.before, merged.series))
     changed = _changed_times(old, new)
     for is_fill in (False, True):
         under = {made: _under(made, changed) for made in reached if (made.correction.kind == "fill") == is_fill}

@@ -1,7 +1,6 @@
 """Check a station's config against the record, and look for suspect data. Nothing is altered."""
 
 import logging
-import math
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from itertools import chain
@@ -10,13 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from pumpflow.analysis.checks.gauges import SpeedCheck, StuckSpeedCheck, check_markers
+from pumpflow.analysis.checks.gauges import SpeedCheck, check_markers
 from pumpflow.analysis.checks.pumping import PumpingCheck
 from pumpflow.analysis.checks.stages import StageCheck
 from pumpflow.analysis.checks.walk import Check, findings_of
 from pumpflow.engine.doubts import doubts
 from pumpflow.engine.gauges import STAGES, Gauge, resolve
-from pumpflow.engine.inputs import Drive, StationInputs
+from pumpflow.engine.inputs import StationInputs
 from pumpflow.engine.timeline import plan_of
 from pumpflow.formats.config.folder import SETTINGS_FILE
 from pumpflow.jobs.published.frozen import PublishedFlows
@@ -25,16 +24,14 @@ from pumpflow.jobs.record.options import check_rules
 from pumpflow.jobs.station.archive import latest_download
 from pumpflow.jobs.station.fleet import for_stations
 from pumpflow.jobs.station.flows import StationFlows
-from pumpflow.jobs.station.ownerless import HARMS, about_ownerless
+from pumpflow.jobs.station.ownerless import CONSEQUENCES, about_ownerless
 from pumpflow.jobs.view import View
 from pumpflow.kernels.threads import in_threads
-from pumpflow.schemas.clock import ALWAYS, DAY_MS, FOREVER, LEEWAY_MS, to_date, to_datetime
+from pumpflow.schemas.clock import ALWAYS, DAY_MS, FOREVER, LEEWAY_MS, to_datetime
 from pumpflow.schemas.daily import ALL_DATES, Dates, runs_of
 from pumpflow.schemas.errors import InputError, WrongSpeedError, combined_error
 from pumpflow.schemas.results.flows import Finding, Findings
 from pumpflow.schemas.station import Entry, SeriesList, Station
-
-_OF_THE_WHOLE_RECORD = ("assumed_datum", "design_speed")
 
 
 def check(
@@ -50,7 +47,7 @@ def check(
         raise InputError(f"{suggestions}: suggestions are written as CSV. Give a name that ends in .csv.")
     checked, errors = for_stations(view, stations, lambda name: _of_station(view, name, rating_set, dates))
     findings = Findings(finding for found in checked for finding in found)
-    for event in HARMS:
+    for event in CONSEQUENCES:
         ownerless = about_ownerless(view, event).items()
         findings += [Finding(name, f"ownerless_{event.kind}", text, severity="error") for name, text in ownerless]
     findings += [*about_settings, *_about_inbox_rules(view)]
@@ -62,20 +59,6 @@ def check(
     if error := combined_error(errors.values()):
         raise error.with_result(findings)
     return findings
-
-
-def recent_findings(flows: StationFlows, first_day: int) -> list[Finding]:
-    """Those about the readings, from a day on. The kinds that say nothing new from day to day are left out.
-
-    Only here is a speed called stuck, because a long record has many true runs at one speed.
-    """
-    limits = [flows.station.checks.of(role) for role in STAGES]
-    hours = max(flows.station.checks.stuck_hours, *(max(one.flat_hours, 48 * one.step_days) for one in limits))
-    lead_in = math.ceil(hours / 24) + 1  # all that a test must see, to find something that ends on the first day
-    stuck = [StuckSpeedCheck(flows.station, drive) for drive in _speeds(flows.inputs)]
-    found = _about_the_readings(flows.view, flows.inputs, flows.station.in_use, first_day - lead_in, stuck)
-    recent = Dates(to_date(first_day))
-    return [one for one in dict.fromkeys(found) if one.kind not in _OF_THE_WHOLE_RECORD and one.touches(recent)]
 
 
 def _about_approved_days(view: View, name: str) -> Iterator[Finding]:
@@ -107,7 +90,7 @@ def _of_station(view: View, name: str, rating_set: str | None, dates: Dates) -> 
         if str(error) not in (finding.message for finding in found):
             found.append(Finding(name, "unsuitable_series", str(error), severity="error"))
         return list(dict.fromkeys(found))
-    in_readings = _about_the_readings(view, inputs, rating_set)
+    in_readings = about_the_readings(view, inputs, rating_set)
     marked = [key for key, gauge in zip(station.gauges(), inputs.gauges, strict=True) if _showed_markers(gauge)]
     found += [*_about_the_series(view, station, marked), *in_readings, *_about_approved_days(view, name)]
     if dates != ALL_DATES and not dates.include(np.arange(inputs.first_day, inputs.stop_day)).any():
@@ -115,7 +98,7 @@ def _of_station(view: View, name: str, rating_set: str | None, dates: Dates) -> 
     return [finding for finding in dict.fromkeys(found) if finding.touches(dates)]
 
 
-def _about_the_readings(
+def about_the_readings(
     view: View, inputs: StationInputs, rating_set: str | None, first_day: int = ALWAYS, more: Iterable[Check[Any]] = ()
 ) -> list[Finding]:
     station, faults = inputs.station, []
@@ -128,12 +111,8 @@ def _about_the_readings(
             neighbour = None
             faults.append(Finding(station.name, "unresolved_series", str(error), severity="error"))
         checks.append(StageCheck(inputs, gauge, neighbour))
-    checks += [SpeedCheck(station, drive) for drive in _speeds(inputs)]
+    checks += [SpeedCheck(station, drive) for drive in inputs.speed_drives]
     return [*faults, *findings_of(inputs, [*checks, *more], first_day)]
-
-
-def _speeds(inputs: StationInputs) -> list[Drive]:
-    return [drive for drive in dict.fromkeys(inputs.drives) if not drive.is_on_off]
 
 
 def _showed_markers(gauge: Gauge) -> bool:

@@ -43,7 +43,7 @@ class Question:
             raise InputError(f"The threshold is {self.threshold_pct!r}. Give a percentage of 0 or more, such as 5.")
 
 
-class Standing(NamedTuple):
+class UsualReviews(NamedTuple):
     """The two analyses that a run makes of a station."""
 
     review: Review  # of the proposed set, else the one in use
@@ -54,9 +54,9 @@ class Standing(NamedTuple):
         return bool(self.review.station.archive) or self.review.comparison.has_baseline
 
 
-def standing_reviews(flows: StationFlows, for_report: bool = False) -> Standing:
+def usual_reviews(flows: StationFlows, for_report: bool = False) -> UsualReviews:
     reviewed, in_use = review(flows, Question(), for_report), flows.station.in_use
-    return Standing(
+    return UsualReviews(
         reviewed, (reviewed if reviewed.impact.proposed == in_use else review(flows, Question(in_use))).impact
     )
 

@@ -6,15 +6,15 @@ from pumpflow.jobs.view import View
 from pumpflow.schemas.wording import listed
 from pumpflow.store.ledger.events import Approval, Reload, StoredFlows
 
-HARMS: dict[type[StoredFlows], str] = {Reload: "are in no archive", Approval: "are frozen in no export"}
+CONSEQUENCES: dict[type[StoredFlows], str] = {Reload: "are in no archive", Approval: "are frozen in no export"}
 
 
 def about_ownerless(view: View, event: type[StoredFlows]) -> dict[str, str]:
     """By that name."""
     return {
         name: f"No station is named {name}, so the days of its {event.kind}, revision "
-        f'{listed(list(map(str, numbers)))}, {HARMS[event]}. If it was renamed, add formerly = ["{name}"] to its '
-        f"station file. Otherwise restore that file, or revert the {event.kind}."
+        f'{listed(list(map(str, numbers)))}, {CONSEQUENCES[event]}. If it was renamed, add formerly = ["{name}"] '
+        f"to its station file. Otherwise restore that file, or revert the {event.kind}."
         for name, numbers in view.snapshot.index.standing.get(event.kind, {}).items()
         if name not in view.stations.owners
     }

@@ -1,6 +1,5 @@
 """Find a station's vitals from its readings and flows."""
 
-from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
@@ -10,24 +9,24 @@ from pumpflow.engine.gauges import STAGES, Gauge
 from pumpflow.engine.inputs import StationInputs
 from pumpflow.jobs.published.frozen import PublishedFlows
 from pumpflow.jobs.record.reload_status import status_of_reload
-from pumpflow.jobs.station.check import recent_findings
 from pumpflow.jobs.station.flows import StationFlows
-from pumpflow.jobs.station.impact import Standing, standing_reviews
+from pumpflow.jobs.station.impact import UsualReviews, usual_reviews
+from pumpflow.jobs.status.findings import about_findings
 from pumpflow.jobs.status.verdicts import about_verdicts
 from pumpflow.jobs.status.vitals import StageEnd, Vitals, command, failure, keep_vitals
-from pumpflow.schemas.clock import BLOCK_MS, DAY_MS, FOREVER, span_ms, span_text, to_date, to_ms
+from pumpflow.schemas.clock import BLOCK_MS, DAY_MS, FOREVER, span_ms, to_date
 from pumpflow.schemas.concern import Concern
 from pumpflow.schemas.daily import Daily, date_ranges
 from pumpflow.schemas.errors import PumpflowError
 from pumpflow.schemas.flags import why_missing
-from pumpflow.schemas.results.flows import Finding
+from pumpflow.schemas.source import joined
 from pumpflow.schemas.wording import count, listed
 from pumpflow.store.ledger.events import Reload
 
 RECENT_DAYS = 30
 
 
-def examine(flows: StationFlows, reviews: Standing | None = None) -> Vitals:
+def examine(flows: StationFlows, reviews: UsualReviews | None = None) -> Vitals:
     """A step that fails does not stop the others. A run has made the `reviews` already."""
     vitals, published, station = Vitals(), PublishedFlows(flows), flows.station
 
@@ -46,9 +45,10 @@ def examine(flows: StationFlows, reviews: Standing | None = None) -> Vitals:
         vitals.last_ms, vitals.stages = inputs.stop, list(_stage_ends(inputs))
         recent = _recent_days(published.over(flows.daily(station.in_use)), inputs)
         vitals.missing_days = int(np.isnan(recent.flow).sum())
-        concerns += [*_about_missing_days(recent), *_about_approved_days(published), *_about_findings(flows)]
-        reviews = reviews or standing_reviews(flows)
-        vitals.verdict = reviews.review.impact.verdict if reviews.has_archive else None
+        concerns += [*_about_missing_days(recent), *_about_approved_days(published)]
+        concerns += about_findings(flows, inputs.unfinished_day - RECENT_DAYS)
+        reviews = reviews or usual_reviews(flows)
+        vitals.verdict = reviews.review.impact.verdict
         concerns += about_verdicts(reviews.review.impact, reviews.drift, reviews.has_archive)
     keep_vitals(flows.view, station, vitals)
     return vitals
@@ -60,29 +60,28 @@ def _stage_ends(inputs: StationInputs) -> Iterator[StageEnd]:
             unit for unit, own in zip(inputs.station.units, inputs.unit_gauges, strict=True) if gauge in own.values()
         )
         needed_until = max(span_ms(None, unit.in_service_until)[1] for unit in units)
-        yield StageEnd(f"{gauge.role} {gauge.name}", _last_known(gauge) or inputs.start, needed_until)
+        yield StageEnd(
+            f"{gauge.role} {gauge.name}", gauge.links[-1].name, _last_known(gauge) or inputs.start, needed_until
+        )
 
 
 def _last_known(gauge: Gauge) -> int | None:
-    """A logger that sends only missing readings is as good as silent."""
-    stop = FOREVER
+    """A logger that sends only missing readings or markers is as good as silent."""
+    stop, width = FOREVER, 1
     while last := gauge.before(stop):
-        if not np.isnan(last.value[0]):
-            return int(last.time[0])
-        start = int(last.time[0]) - BLOCK_MS
-        if known := [
-            piece.time[rows[-1]]
-            for piece in gauge.read(start, stop)
-            if len(rows := np.flatnonzero(~np.isnan(piece.value)))
-        ]:
-            return int(known[-1])
-        stop = start
+        start = int(last.time[0]) + 1 - width
+        readings = joined(gauge.read(start, stop))
+        is_known = ~np.isnan(readings.value)
+        is_known[gauge.marker_rows(readings)] = False
+        if is_known.any():
+            return int(readings.time[is_known][-1])
+        stop, width = start, BLOCK_MS
     return None
 
 
 def _recent_days(daily: Daily, inputs: StationInputs) -> Daily:
     """Whole days only, or the one in which the readings end would always be missing."""
-    first, stop = -(-inputs.start // DAY_MS), inputs.stop // DAY_MS
+    first, stop = -(-inputs.start // DAY_MS), inputs.unfinished_day
     return daily.where((daily.day >= max(first, stop - RECENT_DAYS)) & (daily.day < stop))
 
 
@@ -101,25 +100,12 @@ def _about_approved_days(published: PublishedFlows) -> Iterator[Concern]:
             f"{day} {flow:.3f}{code}" for day, flow, code in zip(days, live.flow, live.qualifier, strict=True)
         )
         yield Concern(
-            name, "approved_differs", published.about(days), command("explain", name, to_date(days[0])), "", facts
-        )
-
-
-def _about_findings(flows: StationFlows) -> Iterator[Concern]:
-    name, first_day = flows.station.name, flows.inputs.stop // DAY_MS - RECENT_DAYS
-    alike: dict[tuple[str, str], list[Finding]] = defaultdict(list)
-    for finding in recent_findings(flows, first_day):
-        alike[finding.kind, finding.message].append(finding)
-    for (kind, message), found in alike.items():
-        # Only the ends are facts, since a start may be where the recent days begin.
-        spans = [(to_ms(one.from_), to_ms(one.to)) for one in found if one.from_ and one.to]
-        times = f" {len(spans):,} times, the last" * (len(spans) > 1)
-        when = f",{times} {span_text(*max(spans))}" if spans else ""
-        typed = command("check", name, "--from", to_date(first_day))
-        if kind == "stuck_speed":
-            typed = command("explain", name, to_date((max(spans)[1] - 1) // DAY_MS))
-        yield Concern(
-            name, kind, f"{name}: {message.rstrip('.')}{when}.", typed, message, _facts(end for _, end in spans)
+            name,
+            "approved_differs",
+            published.about_differing(days),
+            command("explain", name, to_date(days[0])),
+            "",
+            facts,
         )
 
 

@@ -1,11 +1,12 @@
 """The status of every station, worst first, and the acknowledging of its items."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
 from pumpflow.formats import inbox
-from pumpflow.jobs.station.ownerless import HARMS, about_ownerless
+from pumpflow.jobs.station.ownerless import CONSEQUENCES, about_ownerless
 from pumpflow.jobs.status.vitals import DAMAGE, FAILED, Vitals, command, failure, kept_vitals
 from pumpflow.jobs.view import View, open_store
 from pumpflow.schemas.clock import HOUR_MS, LEEWAY_MS, time_text, to_datetime
@@ -31,10 +32,11 @@ class Fleet:
         """`failed` has the errors of the stations that are known to have no flows, which are not tried again."""
         self._view, errors = view, failed or {}
         self._vitals = {name: _vitals_of(view, name, errors.get(name)) for name in in_steps(view.stations.names(), str)}
-        self._acknowledgement = cache(view.snapshot.ledger.revision)
         self.concerns = [concern for vitals in self._vitals.values() for concern in vitals.concerns]
         self.concerns += [*self._stale(), *_ownerless(view), *_set_aside(view)]
-        self.open = sorted((one for one in self.concerns if not self._is_acknowledged(one)), key=_rank)
+        acknowledged = self._acknowledged_facts()
+        is_known = (one.topic in acknowledged and {*one.facts} <= acknowledged[one.topic] for one in self.concerns)
+        self.open = sorted((one for one, known in zip(self.concerns, is_known, strict=True) if not known), key=_rank)
 
     def rows(self) -> list[StationStatus]:
         names = dict.fromkeys([*(concern.station for concern in self.open), *self._vitals])
@@ -57,8 +59,9 @@ class Fleet:
         given, now = self._view.settings.stale_after_hours, self._view.now_ms
         limit_ms = (given or USUAL_STALE_HOURS) * HOUR_MS
         # One mistyped year must not make all the others stale.
-        ends = (vitals.last_ms for vitals in self._vitals.values() if vitals.last_ms is not None)
-        newest, what = max((end for end in ends if end <= now + LEEWAY_MS), default=now), "the fleet's newest reading"
+        ends = [(vitals.last_ms, name) for name, vitals in self._vitals.items() if vitals.last_ms is not None]
+        newest, where = max((end for end in ends if end[0] <= now + LEEWAY_MS), default=(now, "none"))
+        what = f"the fleet's newest reading, which is at {where}"
         if given and now - newest > limit_ms:
             newest, what = now, "the clock"
         for name, vitals in self._vitals.items():
@@ -69,14 +72,22 @@ class Fleet:
                 )
                 behind = duration(newest - min(end.last_ms for end in silent))
                 facts = tuple(f"{end.gauge} {end.last_ms}" for end in silent)
-                yield Concern(name, "stale", f"{name}: {ended}, {behind} behind {what}.", command("series"), "", facts)
+                typed = command("history", silent[0].series, "--limit", 3)
+                yield Concern(name, "stale", f"{name}: {ended}, {behind} behind {what}.", typed, "", facts)
 
-    def _is_acknowledged(self, concern: Concern) -> bool:
-        for number in self._view.snapshot.standing(Acknowledgement.kind, [concern.topic])[-1:]:
-            event = self._acknowledgement(number).event
-            assert isinstance(event, Acknowledgement)
-            return any(item.topic == concern.topic and {*concern.facts} <= {*item.facts} for item in event.items)
-        return False
+    def _acknowledged_facts(self) -> dict[str, set[str]]:
+        """By topic, from its last acknowledgement. One that cannot be read is a concern of its own."""
+        snapshot, facts = self._view.snapshot, dict[str, set[str]]()
+        revision = cache(snapshot.ledger.revision)
+        for concern in list(self.concerns):
+            try:
+                for number in snapshot.standing(Acknowledgement.kind, [concern.topic])[-1:]:
+                    event = revision(number).event
+                    assert isinstance(event, Acknowledgement)
+                    facts |= {item.topic: {*item.facts} for item in event.items if item.topic == concern.topic}
+            except StoreError as error:
+                self.concerns += {failure(concern.station, error)} - {*self.concerns}
+        return facts
 
 
 def status(view: View) -> list[StationStatus]:
@@ -115,7 +126,7 @@ def _vitals_of(view: View, name: str, error: str | None) -> Vitals:
 
 
 def _ownerless(view: View) -> Iterator[Concern]:
-    for event in HARMS:
+    for event in CONSEQUENCES:
         for name, message in about_ownerless(view, event).items():
             yield Concern(name, f"ownerless_{event.kind}", message, command("history", name), facts=(message,))
 
@@ -123,12 +134,12 @@ def _ownerless(view: View) -> Iterator[Concern]:
 def _set_aside(view: View) -> Iterator[Concern]:
     """They are no part of the record, so the past has none."""
     for path in [] if view.is_past else inbox.set_aside(view.inbox):
-        shown, written = path.relative_to(view.root).as_posix(), str(path.stat().st_mtime_ns)
-        message, typed = (
-            f"Set aside by an earlier run, and still not loaded: {shown}.",
-            command("load", shown, "--dry-run"),
-        )
-        yield Concern(f"inbox/{inbox.FAILED}", SET_ASIDE, message, typed, shown, (written,))
+        with suppress(FileNotFoundError):  # someone has just dealt with it
+            shown, written = path.relative_to(view.root).as_posix(), str(path.stat().st_mtime_ns)
+            message = f"Set aside by an earlier run, and still not loaded: {shown}."
+            yield Concern(
+                f"inbox/{inbox.FAILED}", SET_ASIDE, message, command("load", shown, "--dry-run"), shown, (written,)
+            )
 
 
 def _rank(concern: Concern) -> int:

@@ -30,15 +30,21 @@ def about_verdicts(impact: Impact, drift: Impact, has_archive: bool) -> Iterator
 
 def _undetermined(impact: Impact, drift: Impact) -> Iterator[Concern]:
     if impact.verdict == UNDETERMINED:
-        yield _concern(UNDETERMINED, impact, f"{impact.station} is undetermined: {impact.reason}.")
+        yield _concern(
+            UNDETERMINED, impact, f"{impact.station} is undetermined: {impact.reason}.", _why_undetermined(impact)
+        )
     elif drift.verdict == UNDETERMINED:
         message = f"{drift.station}: the drift of set {drift.proposed}, in use, is undetermined: {drift.reason}."
-        yield _concern(UNDETERMINED, drift, message)
+        yield _concern(UNDETERMINED, drift, message, _why_undetermined(drift))
 
 
 def _concern(kind: str, impact: Impact, message: str, *facts: str) -> Concern:
     typed = command("impact", impact.station, "--set", impact.proposed)
     return Concern(impact.station, kind, message, typed, impact.proposed, facts)
+
+
+def _why_undetermined(impact: Impact) -> str:
+    return f"{impact.volume_skipped_pct:.0f}% skipped" if impact.volume_skipped_pct else str(impact.reason)
 
 
 def _whole_percent(impact: Impact) -> str:

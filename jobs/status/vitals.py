@@ -2,6 +2,7 @@
 
 import json
 import re
+import shlex
 from dataclasses import dataclass, field
 from datetime import date
 from typing import NamedTuple
@@ -20,7 +21,8 @@ _VERSION = 1  # raise it when vitals are found in another way
 
 class StageEnd(NamedTuple):
     gauge: str
-    last_ms: int  # its last reading that is not missing
+    series: str  # the last of its list
+    last_ms: int  # its last reading that is not missing or a marker
     needed_until_ms: int  # when the last of its units goes out of service
 
 
@@ -51,8 +53,13 @@ def failure(name: str, error: PumpflowError | str) -> Concern:
 
 
 def command(*words: object) -> str:
-    """As it would be typed in the workspace's folder, in any shell."""
-    return " ".join(text if re.fullmatch(r"[\w./-]+", text) else f'"{text}"' for text in map(str, ("pumpflow", *words)))
+    """As it would be typed in the workspace's folder."""
+    return " ".join(map(_quoted, map(str, ("pumpflow", *words))))
+
+
+def _quoted(word: str) -> str:
+    """cmd.exe knows only double quotes. Other shells run what is within those, so an odd name gets single ones."""
+    return f'"{word}"' if " " in word and re.fullmatch(r"[\w ./,()'-]+", word) else shlex.quote(word)
 
 
 def _key(view: View, station: Station) -> str:

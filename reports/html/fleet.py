@@ -18,7 +18,7 @@ def fleet_index(
     verdicts = Counter(impact.verdict for impact in ranked)
     return page.render(
         "fleet.html",
-        "Impact analysis: all stations",
+        "Status and impact: all stations" if status else "Impact analysis: all stations",
         impacts=ranked,
         links=links,
         failures=failures,

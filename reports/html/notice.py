@@ -21,7 +21,7 @@ def revision_notice(
     found: Sequence[Difference],
     editions: Sequence[Edition],
     metadata: Mapping[str, Mapping[str, object]],
-    failures: Sequence[str],
+    not_compared: Sequence[str],
 ) -> bytes:
     """`editions` are the earlier and the later."""
     revised = [one for one in found if one.is_revised]
@@ -30,7 +30,7 @@ def revision_notice(
         "Notice of revised daily flows",
         found=found,
         editions=editions,
-        failures=failures,
+        not_compared=not_compared,
         revised=[(one, _dates(one), _chart(one)) for one in revised],
         synthetic=[one.station for one in found if is_synthetic(metadata.get(one.station, {}))],
     )
@@ -41,13 +41,10 @@ def _dates(one: Difference) -> list[str]:
 
 
 def _chart(one: Difference) -> charts.Figure | None:
-    if not one.changes:
+    if not one.days_changed:
         return None
-    chart, days = (
-        charts.figure("Date", "Mean daily flow (cfs)", 340),
-        np.array([day.date for day in one.changes], "M8[D]"),
-    )
-    charts.add_points(chart, "Before", days, [day.before_cfs for day in one.changes], charts.GREY, "circle-open")
-    charts.add_points(chart, "Revised", days, [day.after_cfs for day in one.changes], charts.BLUE, "diamond")
+    chart = charts.figure("Date", "Change in mean daily flow (cfs)", 300).update(showlegend=False)
+    days = np.array([day.date for day in one.changes], "M8[D]")
+    charts.add_points(chart, "Change", days, [day.after_cfs - day.before_cfs for day in one.changes], charts.BLUE)
     margin = max((days[-1] - days[0]) // 30, np.timedelta64(4, "D"))  # or a few days would get ticks at hours
-    return chart.update(xaxis={"range": [str(days[0] - margin), str(days[-1] + margin)]})
+    return chart.update(xaxis={"range": [str(days[0] - margin), str(days[-1] + margin)]}, yaxis={"rangemode": "tozero"})

@@ -14,14 +14,16 @@ _LEFT_BECAUSE = {
     "outside_record": "outside the period of record",
     "missing": "with no flow (see --force)",
     "provisional": "with provisional readings (see --force)",
+    "unfinished": "in which the readings end (see --force)",
 }
 _COUNTS = ["station", ">days added", ">changed", ">change ac-ft", ">recovered", ">lost", ">requalified"]
 
 
 def of_approve(done: Approved) -> Lines:
+    volume = f", {number(done.volume_acft)} ac-ft" + " on those with a flow" * ("missing" in done.forced)
     yield (
-        f"Approved {done.station}, set {done.rating_set}: {count(done.days, 'day')}, {done.from_} to {done.to}, "
-        f"{number(done.volume_acft)} ac-ft."
+        f"Approved {done.station}, set {done.rating_set}: {count(done.days, 'day')}, {done.from_} to {done.to}"
+        f"{volume * (done.volume_acft is not None)}."
     )
     for why, days in done.skipped.items():
         yield from _dates(f"Not approved: {count(len(days), 'day')} {_LEFT_BECAUSE[why]}", days)
@@ -33,13 +35,13 @@ def of_approve(done: Approved) -> Lines:
     yield f"{stored} as revision {done.revision}. To lift it: pumpflow revert {done.revision}"
 
 
-def of_diff(found: Sequence[Difference], full: bool = False) -> Lines:
+def of_diff(found: Sequence[Difference], full: bool = False, until_now: bool = True) -> Lines:
     if not found:
         return
     differing = [one for one in found if one.days_added or one.is_revised]
-    between = f"from revision {found[0].since} to revision {found[0].until}"
+    between = f"from revision {found[0].since} to {'now' if until_now else f'revision {found[0].until}'}"
     if not differing:
-        yield f"No day differs {between}."
+        yield f"No day differs at {listed([one.station for one in found], 4)}, {between}."
         return
     yield f"Daily flows, {between}:"
     yield from table(_COUNTS, map(_counts, differing), "  ")
@@ -71,7 +73,7 @@ def _station(one: Difference, most: int | None) -> Lines:
     if one.requalified:
         dates = ranges_of_dates(day.date for day in one.requalified)
         yield f"  Only the qualifier differs on {listed(dates, most or len(dates))}."
-    causes = [cause for cause in one.causes if not (most and cause._only_adds)]
+    causes = [cause for cause in one.causes if not (most and cause.only_adds_days)]
     if causes:
         yield from table([">revision", "kind", "cause"], ([one.revision, one.kind, one.detail] for one in causes), "  ")
     if others := len(one.causes) - len(causes):

@@ -22,12 +22,14 @@ class QualifierChange(Result):
 
 @dataclass(frozen=True)
 class Cause(Result):
-    """The text and the notice pass over one that only adds days."""
-
     revision: int | None  # the revision that brought it, or null for an edit of the config that none holds yet
     kind: str  # `load`, `correction`, `approval`, `revert`, `loss`, or `config` for a changed key
     detail: str  # what it was, and the days that it touched
-    _only_adds: bool = False
+    _revises: bool = True
+
+    @property
+    def only_adds_days(self) -> bool:
+        return not self._revises
 
 
 @dataclass(frozen=True)

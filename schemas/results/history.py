@@ -59,7 +59,7 @@ class ApprovalEntry(Result):
     station: str  # the station's name at the time
     rating_set: str  # the set that was in use
     reason: str  # the reason that was given
-    forced: bool  # whether it holds missing or provisional days
+    forced: bool  # whether it holds days that needed `--force`
     method_version: int  # the version of the method that computed its flows
     days: int  # the number of days approved
     from_: date  # the first day approved
@@ -118,9 +118,9 @@ class Approved(Result):
     days: int  # the number of days approved
     from_: date  # the first day approved
     to: date  # the last day approved
-    volume_acft: float  # the volume of those days
-    skipped: dict[str, list[date]]  # the days not approved, under `outside_record`, `missing` and `provisional`
-    forced: dict[str, list[date]]  # the `missing` and `provisional` days that `--force` approved
+    volume_acft: float | None  # the volume of those of them that have a flow
+    skipped: dict[str, list[date]]  # the days left, under `outside_record`, `missing`, `provisional` and `unfinished`
+    forced: dict[str, list[date]]  # the days that only `--force` approved, under the same reasons
     replaced: list[date]  # the days that were approved before, with other values
 
 

@@ -47,6 +47,7 @@ class RunReport(Result):
     attention: list[str]  # what needs a person
     failures: list[str]  # the message of everything that failed
     status: list[StationStatus] = field(default_factory=list)  # what `status` gives after the run
+    _errors: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)

@@ -54,6 +54,11 @@ class Revision:
     index: IndexRoot | FirstFormatState
 
     @property
+    def config_pages(self) -> tuple[str, ...]:
+        """Two revisions that have the same have the same config."""
+        return self.index.config_pages if isinstance(self.index, IndexRoot) else ()
+
+    @property
     def corrections(self) -> list[MadeCorrection]:
         return [
             MadeCorrection(self.number, self.user, self.time, correction)

@@ -44,7 +44,7 @@ def test_an_approved_water_year_survives_a_late_load_a_changed_rating_and_a_dele
     write_station(tmp_path, in_use="new")
     shutil.rmtree(tmp_path / "data/cache")
     assert [exported(workspace, water_years=2021, **keys) for keys in kinds] == published
-    daily = workspace.daily("EX", start="2021-04-30", end="2021-05-01").round(6)
+    daily = workspace.daily("EX", start="2021-04-30", end="2021-05-01").round({"flow_cfs": 6})
     assert daily[["flow_cfs", "flags", "rating_set"]].values.tolist() == [[91, "approved", "old"], [116, "", "new"]]
     assert workspace.verify().ok
 
@@ -133,7 +133,7 @@ def test_units_are_frozen_with_the_station_whatever_they_are_later_called(tmp_pa
     workspace.load(steady_record(), steady("N2", 0))
     workspace.approve("EX", **FIRST_FIVE)
     write_station(tmp_path, units=[{"name": "1", "speed": "N2"}, {"name": "East", "speed": "N1"}])
-    table = workspace.daily("EX", by_unit=True).round(6)
+    table = workspace.daily("EX", by_unit=True).round({"flow_cfs": 6})
     assert table.groupby("unit")["flow_cfs"].agg(list).to_dict() == {
         "1": [91] * 5 + [0] * 5,
         "2": [0] * 5,
@@ -179,3 +179,30 @@ def test_a_change_of_name_keeps_the_approval_or_says_that_it_is_lost(workspace, 
     assert "ownerless_approval" in [finding.kind for finding in workspace.check()]
     write_station(workspace.path, **changes, formerly="EX")
     assert flows_of(workspace, "NEW") == [91] * 5 + [111] * 5
+
+
+def test_the_day_in_which_the_readings_end_needs_force_and_missing_days_have_no_volume(tmp_path):
+    workspace = write_station(tmp_path, min_coverage=0.5)
+    workspace.load(steady_record(start="2021-03-01 18:00", end="2021-03-03 18:00"))
+    done = workspace.approve("EX", start="2021-03-02", end="2021-03-03", reason="Reviewed")
+    assert (done.days, done.skipped) == (1, {"unfinished": [date(2021, 3, 3)]})
+    assert workspace.approve("EX", start="2021-03-01", end="2021-03-01", reason="None", force=True).volume_acft is None
+
+
+def test_lifting_an_approval_warns_if_the_one_under_it_would_differ(workspace, cli):
+    workspace.load(HIGHER)
+    assert "5 approved days would differ" in cli("revert", workspace.approve("EX", **FIRST_FIVE).revision).err
+
+
+def test_giving_up_a_lost_approval_says_that_its_days_are_no_longer_frozen(workspace, cli):
+    workspace.load(HIGHER)
+    (workspace.path / "data/revisions/00000002.json").unlink()
+    assert cli("export", "EX", "-o", "-").status == 1
+    assert "approved days of EX, which are no longer frozen" in cli("verify", "--accept-loss", "--reason", "Why").err
+    assert (flows_of(workspace), "Revision 2 is lost" in cli("diff", "--since", 2).err) == ([96] * 10, True)
+
+
+def test_lifting_an_approval_says_what_it_does_to_the_export(workspace, cli):
+    workspace.load(HIGHER)
+    assert f"changes on 5 days (+{25 * ACRE_FEET:.2f} ac-ft)" in cli("revert", 2).err
+    assert f"changes on 5 days (-{25 * ACRE_FEET:.2f} ac-ft)" in cli("revert", 4).err

@@ -104,8 +104,8 @@ def test_approved_days_differ_only_when_their_approval_does(workspace):
     workspace.approve("EX", **dates, reason="A new rating")
     (found,) = workspace.diff(since=2)
     assert (found.days_changed, found.volume_change_acft) == (10, pytest.approx(200 * ACRE_FEET))
-    assert [(cause.revision, cause.kind) for cause in found.causes] == [(3, "approval"), (3, "config")]
-    assert found.causes[1].detail == "in_use changed from old to new"
+    assert [(cause.revision, cause.kind) for cause in found.causes] == [(3, "config"), (3, "approval")]
+    assert found.causes[0].detail == "in_use changed from old to new"
 
 
 def test_a_new_qualifier_alone_is_listed_apart(workspace):
@@ -143,3 +143,47 @@ def test_the_notice_shows_the_days_and_their_causes(workspace, cli):
     seen = open_report(workspace.path / "notice.html")
     assert (seen.errors, seen.requests, seen.plots) == ([], [], 1)
     assert all(text in seen.text for text in ("revised at EX", "A <b>survey</b>", "2021-03-03\t91.000\t96.000\t+5.000"))
+
+
+def test_an_approval_that_a_former_name_brings_back_has_that_key_as_its_cause(workspace):
+    workspace.approve("EX", water_years=2021, reason="Reviewed")
+    write_station(workspace.path, station="EY")
+    load(workspace, "late.csv", steady("HW", 3))
+    write_station(workspace.path, station="EY", formerly="EX")
+    (found,) = workspace.diff(since=3)
+    assert (found.days_changed, [cause.detail for cause in found.causes]) == (10, ["formerly changed from [] to EX"])
+
+
+def test_a_station_file_that_was_broken_is_said_to_be_mended(workspace):
+    write_station(workspace.path, datum="MSL")
+    load(workspace, "other.csv", steady("ELSEWHERE", 1))
+    write_station(workspace.path)
+    assert causes(workspace, 2) == [(None, "config", "the station file was mended")]
+
+
+def test_days_that_are_approved_again_have_the_causes_between_their_two_approvals(workspace):
+    dates = {"start": "2021-03-03", "end": "2021-03-03"}
+    workspace.approve("EX", **dates, reason="Reviewed")
+    load(workspace, "late.csv", frame("HW", [("2021-03-03 12:00", 3)]))
+    write_station(workspace.path, ratings=[RATING | {"a": 110}])
+    workspace.approve("EX", **dates, reason="Again")
+    write_station(workspace.path)
+    load(workspace, "later.csv", frame("HW", [("2021-03-03 12:00", 2.5)]))
+    found = causes(workspace, 3)
+    assert [cause[:2] for cause in found] == [(3, "load"), (4, "approval"), (4, "config")]
+    assert (found[0][2], found[2][2]) == ("late.csv; revised 2021-03-03", "ratings[1].a changed from 100 to 110")
+
+
+def test_a_removed_station_loses_its_days_for_that_reason_alone(workspace):
+    write_station(workspace.path, file="B", station="B")
+    workspace.approve("EX", start="2021-03-03", end="2021-03-03", reason="Reviewed")
+    load(workspace, "late.csv", steady("HW", 3))
+    (workspace.path / "config/stations/EX.toml").unlink()
+    assert causes(workspace, 2) == [(None, "config", "the station file was removed")]
+
+
+def test_the_notice_does_not_vouch_for_a_station_that_was_not_compared(workspace, cli):
+    write_station(workspace.path, file="BAD", station="BAD", datum="MSL")
+    assert cli("diff", "--since", 1, "--report", "notice.html").status == 2
+    page = (workspace.path / "notice.html").read_text(encoding="utf-8")
+    assert ("Those of BAD could not be compared" in page, "BAD.toml" in page) == (True, False)

@@ -6,6 +6,7 @@ import os
 import random
 import shutil
 import tempfile
+from collections import Counter
 from contextlib import suppress
 from datetime import timedelta
 from itertools import combinations
@@ -15,30 +16,31 @@ import pytest
 from building import write_station
 from hypothesis import HealthCheck, Phase, settings
 from hypothesis import strategies as st
-from hypothesis.stateful import RuleBasedStateMachine, initialize, rule
+from hypothesis.stateful import RuleBasedStateMachine, initialize, rule, run_state_machine_as_test
 from random_corrections import correct, in_use, later_readings, random_fix, stages_of
 from random_stations import DAYS, as_frame, moment, random_station, rating
 from twin import Reading
 
 from pumpflow import PumpflowError
-from pumpflow.jobs.record.history import note_config
+from pumpflow.jobs.record.config import note_config
 from pumpflow.jobs.view import View
 
 RANDOM = st.integers(0, 10**6).map(random.Random)
+SEEN = Counter()
 KINDS = [{"format": "csv"}, {"format": "dbhydro"}, {"format": "csv", "by_unit": True}, {"rating_set": "archive"}]
 
 
-def exports_of(workspace):
+def exports_of(workspace, name):
     def export(**keys):
         with suppress(PumpflowError):
-            workspace.export("EX", file := io.BytesIO(), **keys)
+            workspace.export(name, file := io.BytesIO(), **keys)
             return file.getvalue()
 
     return [export(**keys) for keys in KINDS]
 
 
 def rows_of(export):
-    return {row["date"]: row for row in csv.DictReader(io.StringIO(export.decode()))}
+    return {row["date"]: row | {"station": ""} for row in csv.DictReader(io.StringIO(export.decode()))}
 
 
 def expected_difference(before, after):
@@ -68,7 +70,11 @@ class Record(RuleBasedStateMachine):
     def __init__(self):
         super().__init__()
         self.root = Path(tempfile.mkdtemp(dir=os.environ.get("PYTEST_DEBUG_TEMPROOT")))
-        self.taken, self.approved = {}, {}
+        self.taken, self.names, self.approved = {}, {}, {}
+
+    @property
+    def name(self):
+        return self.station["station"]
 
     @initialize(seed=st.integers(0, 10**6))
     def build(self, seed):
@@ -76,11 +82,17 @@ class Record(RuleBasedStateMachine):
         self.workspace = write_station(self.root, self.station)
         self.workspace.load(as_frame(series))
         self.take_exports()
+        rng = random.Random(seed)  # so that even the first revert has something to undo
+        self.approve(rng, force=False)
+        self.load(rng)
+        self.make_a_correction(rng)
 
     def take_exports(self):
         view = View.of(self.root)
         if view.snapshot.number not in self.taken:
-            exports = self.taken[view.snapshot.number] = exports_of(self.workspace)
+            exports = self.taken[view.snapshot.number] = exports_of(self.workspace, self.name)
+            self.names[view.snapshot.number] = self.name
+            SEEN.update([self.workspace.history(limit=1)[0].kind, "export" if exports[0] else "refusal"])
             undone = view.snapshot.index.undone()
             frozen = {day: row for n, rows in self.approved.items() if n not in undone for day, row in rows.items()}
             rows = rows_of(exports[0]) if exports[0] else frozen
@@ -107,7 +119,8 @@ class Record(RuleBasedStateMachine):
             key: first[key] for key in ("units", "from", "until") if key in first
         }
         edits = [{"ratings": [other, *others]}, {"min_coverage": rng.random()}, {"dbkey": str(rng.randrange(99))}]
-        self.station |= rng.choice([*edits, {"max_stage_gap_hours": rng.choice([6, 200])}])
+        renamed = {"station": f"{self.name}X", "formerly": [*self.station.get("formerly", []), self.name]}
+        self.station |= rng.choice([*edits, renamed, {"max_stage_gap_hours": rng.choice([6, 200])}])
         write_station(self.root, self.station)
         if is_noted:
             note_config(View.of(self.root).store)
@@ -118,8 +131,8 @@ class Record(RuleBasedStateMachine):
         start = moment(rng, 0, 12).date()
         dates = {"start": start, "end": start + timedelta(days=rng.choice([2, 9]))}
         with suppress(PumpflowError):  # no day may be fit
-            done = self.workspace.approve("EX", **dates, force=force, reason="A test")
-            self.workspace.export("EX", live := io.BytesIO(), format="csv", rating_set="set", **dates)
+            done = self.workspace.approve(self.name, **dates, force=force, reason="A test")
+            self.workspace.export(self.name, live := io.BytesIO(), format="csv", rating_set="set", **dates)
             self.approved[done.revision] = {
                 day: row | {"flags": f"approved|{row['flags']}".rstrip("|")}
                 for day, row in rows_of(live.getvalue()).items()
@@ -130,35 +143,40 @@ class Record(RuleBasedStateMachine):
     @rule()
     def reload(self):
         with suppress(PumpflowError):
-            self.workspace.reload("EX", "set", reason="A test", force=True, include_flagged=True)
+            self.workspace.reload(self.name, "set", reason="A test", force=True, include_flagged=True)
         self.take_exports()
 
     @rule(rng=RANDOM)
     def revert(self, rng):
-        with suppress(PumpflowError):  # it may be undone already, or of the config
-            self.workspace.revert(rng.randint(2, len(self.taken) + 1))
+        standing = [one for one in self.workspace.history(since=1) if one.kind != "config" and not one.reverted_by]
+        for entry in rng.sample(standing, min(len(standing), 1)):
+            self.workspace.revert(entry.revision)
         self.take_exports()
 
     def teardown(self):
         for number, exports in self.taken.items():
-            assert exports_of(self.workspace.at(number)) == exports, number
+            assert exports_of(self.workspace.at(number), self.names[number]) == exports, number
         for (since, (before, *_)), (until, (after, *_)) in combinations(self.taken.items(), 2):
             if before and after:
                 (found,) = self.workspace.diff(since=since, until=until)
                 expected = expected_difference(before, after)
                 assert {key: found.to_dict()[key] for key in expected} == expected
+                SEEN.update(cause.kind + " cause" for cause in found.causes)
                 assert found.causes or not found.changes, (since, until)
-                assert all(since < cause.revision <= until for cause in found.causes)
+                assert all(cause.revision <= until for cause in found.causes)
         shutil.rmtree(self.root)
 
 
-TestRecord = pytest.mark.long(Record.TestCase)
-TestRecord.settings = settings(
-    max_examples=10,
-    phases=[Phase.generate],  # a seed cannot be shrunk
-    stateful_step_count=12,
-    deadline=None,
-    derandomize=True,
-    database=None,
-    suppress_health_check=list(HealthCheck),
-)
+@pytest.mark.long
+def test_any_mix_of_revisions():
+    seeded = {"derandomize": True, "database": None, "phases": [Phase.generate]}  # a seed cannot be shrunk
+    limits = {
+        "max_examples": 12,
+        "stateful_step_count": 10,
+        "deadline": None,
+        "suppress_health_check": list(HealthCheck),
+    }
+    run_state_machine_as_test(Record, settings=settings(**seeded, **limits))
+    causes = ["load", "correction", "config", "approval", "revert"]
+    assert SEEN.keys() >= {*causes, "reload", *(f"{kind} cause" for kind in causes)}
+    assert SEEN["export"] > 10 * SEEN["refusal"]

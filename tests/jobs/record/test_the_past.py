@@ -149,3 +149,21 @@ def test_the_history_of_a_station_or_a_series(workspace):
 )
 def test_the_history_since_a_revision_or_from_a_date_on(dated, cli, since, numbers):
     assert [entry["revision"] for entry in cli("history", "--since", since, "--json").json] == numbers
+
+
+def test_the_past_cannot_read_its_future(dated):
+    for read in (lambda past: past.at(2), lambda past: past.diff(since=1, until=2), lambda past: past.diff(since=2)):
+        with pytest.raises(PumpflowError, match=r"no later one|run backward"):
+            read(dated.at(1))
+
+
+def test_a_station_with_a_broken_file_still_has_a_history(workspace, cli):
+    workspace.approve("EX", water_years=2021, reason="Reviewed")
+    write_station(workspace.path, datum="MSL")
+    done = cli("history", "EX", "--json")
+    assert ([entry["kind"] for entry in done.json], "left out" in done.err) == (["approval"], True)
+
+
+def test_a_renamed_station_is_found_in_the_past_by_either_name(workspace):
+    write_station(workspace.path, station="NEW", formerly="EX", in_use="new")
+    assert [flows_of(workspace.at(1), name) for name in ("NEW", "EX")] == [[91] * 10] * 2

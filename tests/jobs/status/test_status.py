@@ -181,3 +181,46 @@ def test_a_station_that_is_out_of_service_is_not_stale(pair):
     until = pd.Timestamp("2020-06-17").date()
     add_station(pair.path, "QUIET", units=[{"name": "1", "speed": "QUIET_N", "in_service_until": until}])
     assert kinds(pair) == {}
+
+
+def test_an_undetermined_verdict_comes_back_when_more_is_skipped(fleet):
+    (item,) = (item for row in fleet.status() for item in row.attention if item.kind == "undetermined")
+    fleet.acknowledge(item.id, reason="Known")
+    assert "undetermined" not in kinds(fleet)["SILENT"]
+    fleet.correct("SILENT_T", "missing", start="2020-06-05", end="2020-06-07", reason="Stuck")
+    assert "undetermined" in kinds(fleet)["SILENT"]
+
+
+def test_a_lost_acknowledgement_is_damage_and_the_list_is_still_given(pair, cli):
+    pair.acknowledge(pair.status()[0].attention[0].id, reason="Known")
+    pair.load(readings_of("OTHER"))
+    (pair.path / "data/revisions/00000002.json").unlink()
+    done = cli("status", "--json")
+    assert (done.status, [item["kind"] for item in done.json[0]["attention"]]) == (1, ["failed", "stale"])
+
+
+@pytest.mark.parametrize(
+    ("name", "typed"), [("a b.csv", '"inbox/failed/a b.csv"'), ("$(a) b.csv", "'inbox/failed/$(a) b.csv'")]
+)
+def test_a_files_name_is_only_a_name_in_the_next_command(pair, name, typed):
+    (pair.path / "inbox/failed").mkdir(parents=True)
+    (pair.path / "inbox/failed" / name).touch()
+    assert pair.status()[1].attention[0].command == f"pumpflow load {typed} --dry-run"
+
+
+def test_a_fault_that_goes_on_stays_acknowledged_and_its_start_is_never_made_up(pair):
+    def stick_until(end):
+        later = readings_of("A", pd.date_range("2020-07-04", end, freq="3h"))
+        pair.load(later.assign(value=later["value"].mask(later["series"] == "A_N", 1000)))
+        return [item for row in pair.status() for item in row.attention if item.kind == "stuck_speed"]
+
+    (item,) = stick_until("2020-07-11")
+    assert item.message.endswith("from 2020-07-04 00:00 to 2020-07-10 21:00.")  # its last reading rates no flow
+    pair.acknowledge(item.id, reason="A new tachometer is on order")
+    assert stick_until("2020-07-30") == []
+    assert stick_until("2020-09-30")[0].message.endswith("from before 2020-08-31 to 2020-09-29 21:00.")
+
+
+def test_a_gauge_that_sends_only_markers_is_stale(pair):
+    pair.load(pd.DataFrame({"time": TIMES[-40:], "A_H": -7999}))
+    assert "A_H fell silent at 2020-07-06 00:00" in pair.status()[0].attention[0].message
