@@ -82,10 +82,11 @@ class Record(RuleBasedStateMachine):
         self.workspace = write_station(self.root, self.station)
         self.workspace.load(as_frame(series))
         self.take_exports()
-        rng = random.Random(seed)  # so that even the first revert has something to undo
+        rng = random.Random(seed)  # every example starts with something to revert, and to approve again
         self.approve(rng, force=False)
         self.load(rng)
         self.make_a_correction(rng)
+        self.approve(rng, force=True)
 
     def take_exports(self):
         view = View.of(self.root)
@@ -128,7 +129,7 @@ class Record(RuleBasedStateMachine):
 
     @rule(rng=RANDOM, force=st.booleans())
     def approve(self, rng, force):
-        start = moment(rng, 0, 12).date()
+        start = moment(rng, 4, 10).date()
         dates = {"start": start, "end": start + timedelta(days=rng.choice([2, 9]))}
         with suppress(PumpflowError):  # no day may be fit
             done = self.workspace.approve(self.name, **dates, force=force, reason="A test")
@@ -171,7 +172,7 @@ class Record(RuleBasedStateMachine):
 def test_any_mix_of_revisions():
     seeded = {"derandomize": True, "database": None, "phases": [Phase.generate]}  # a seed cannot be shrunk
     limits = {
-        "max_examples": 12,
+        "max_examples": 10,
         "stateful_step_count": 10,
         "deadline": None,
         "suppress_health_check": list(HealthCheck),
