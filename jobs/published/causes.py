@@ -5,12 +5,13 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from functools import cache, cached_property, partial
 from itertools import takewhile
+from typing import NamedTuple
 
 import numpy as np
 
 from pumpflow.analysis.changes import Changes
 from pumpflow.engine.gauges import Gauge, Link
-from pumpflow.jobs.published.config_causes import config_causes
+from pumpflow.jobs.published.config_edits import Edit, config_edits
 from pumpflow.jobs.published.journal import Entry, Journal
 from pumpflow.jobs.station.flows import StationFlows
 from pumpflow.jobs.view import View
@@ -22,9 +23,19 @@ from pumpflow.schemas.results.diff import Cause
 from pumpflow.schemas.source import changed_times, read_whole
 from pumpflow.schemas.spans import Span, joined_spans
 from pumpflow.schemas.wording import listed
-from pumpflow.store.ledger.events import Loss, Revert
+from pumpflow.store.ledger.events import ConfigChange, Loss, Revert
 
 _DaysReached = Callable[[list[Span]], set[int]]
+
+
+class _Touch(NamedTuple):
+    """A cause, with some of its days."""
+
+    revision: int | None
+    kind: str
+    label: str
+    revised: set[int]
+    added: set[int]
 
 
 class Causes:
@@ -44,12 +55,15 @@ class Causes:
             old, new = (seal.revision if (seal := one.seals.get(day)) else 0 for one in (changes.before, changes.after))
             revised[old, new].append(day)
         whole, added = self._interval(0, 0), changes.day[changes.added]
-        found = whole.causes(names, np.array(revised.pop((0, 0), []), np.int64), added)
+        found = whole.touches(names, np.array(revised.pop((0, 0), []), np.int64), added)
         for (old, new), days in revised.items():
             found += whole.of_approval(names, max(old, new), set(days))  # the newer is the one that has come or gone
-            if not new or (old or self._since) < new:  # an older approval that stands again has no other cause
-                found += self._interval(old, new).causes(names, np.array(days), added[:0])
-        return sorted(dict.fromkeys(found), key=lambda cause: cause.revision or self._until + 1)
+            if not new or (old or self._since) < new:
+                found += self._interval(old, new).touches(names, np.array(days), added[:0])
+            else:  # an older approval stands again
+                later = self._interval(new, old or self._since).touches(names, np.array(days), added[:0])
+                found += [touch._replace(label=f"no longer reflected: {touch.label}") for touch in later]
+        return sorted(_merged(found), key=lambda cause: cause.revision or self._until + 1)
 
 
 class _Interval:
@@ -58,26 +72,34 @@ class _Interval:
         self._since, self._until = before.snapshot.number, after.snapshot.number
         self._undone = before.snapshot.index.undone(), after.snapshot.index.undone()
 
-    def causes(self, names: Sequence[str], revised: Ints, added: Ints) -> list[Cause]:
+    def touches(self, names: Sequence[str], revised: Ints, added: Ints) -> list[_Touch]:
         if not (len(revised) or len(added)):
             return []
-        found = self._of_config(names)
+        touched = (
+            (edit, _days_within(edit.spans, revised), _days_within(edit.spans, added)) for edit in self._edits(names)
+        )
+        found = [_Touch(edit.revision, ConfigChange.kind, edit.detail, *days) for edit, *days in touched if any(days)]
         if new := _flows_of(self._after, names):
             gauges = [gauge for flows in (_flows_of(self._before, names), new) for gauge in _gauges(flows)]
             found = [*self._of_alterations(gauges, revised, added), *found]
         losses = self._after.snapshot.index.given_up().items()  # what a lost revision did is unknown
-        return found + [Cause(n, Loss.kind, f"revision {lost} is lost") for lost, n in losses if lost > self._since]
+        return found + [
+            _Touch(n, Loss.kind, f"revision {lost} is lost", set(revised.tolist()), set())
+            for lost, n in losses
+            if lost > self._since
+        ]
 
-    def of_approval(self, names: Sequence[str], number: int, days: set[int]) -> list[Cause]:
+    def of_approval(self, names: Sequence[str], number: int, days: set[int]) -> list[_Touch]:
         if number not in self._turned:  # then a change of name has taken it from the station, or given it back
-            return self._of_config(names)
-        return [self._cause(entry, entry.summary, days, set()) for entry in self._journal.entries([number])]
+            edits = (edit for edit in self._edits(names) if edit.moves_approvals)
+            return [_Touch(edit.revision, ConfigChange.kind, edit.detail, days, set()) for edit in edits]
+        return [self._touch(entry, entry.summary, days, set()) for entry in self._journal.entries([number])]
 
-    def _of_config(self, names: Sequence[str]) -> list[Cause]:
+    def _edits(self, names: Sequence[str]) -> list[Edit]:
         entries = self._journal.entries(range(self._since + 1, self._until + 1))
-        return config_causes(names, self._before.stations, self._after.stations, entries)
+        return config_edits(names, self._before.stations, self._after.stations, entries)
 
-    def _of_alterations(self, gauges: list[Gauge], revised_days: Ints, added_days: Ints) -> Iterator[Cause]:
+    def _of_alterations(self, gauges: list[Gauge], revised_days: Ints, added_days: Ints) -> Iterator[_Touch]:
         links = [(link, partial(_days_reached, revised_days, cache(one.reach))) for one in gauges for link in one.links]
         entries = self._journal.entries(self._turned)
         for entry, alteration in ((made, one) for made in entries for one in made.alterations):
@@ -89,7 +111,7 @@ class _Interval:
                     spans = self._changed_by(self._responsible_for(entry.number), link.series.id, spans[0], reached)
                 revised |= reached(spans)
             if revised or added:
-                yield self._cause(entry, alteration.label, revised, added)
+                yield self._touch(entry, alteration.label, revised, added)
 
     @cached_property
     def _turned(self) -> set[int]:
@@ -105,14 +127,12 @@ class _Interval:
             number = now.get(number) or then[number]
         return number
 
-    def _cause(self, entry: Entry, label: str, revised: set[int], added: set[int]) -> Cause:
+    def _touch(self, entry: Entry, label: str, revised: set[int], added: set[int]) -> _Touch:
         number, kind = self._responsible_for(entry.number), entry.kind
         if number != entry.number:
             kind = Loss.kind if number in self._after.snapshot.index.given_up().values() else Revert.kind
             label = f"{'undid' if entry.number in self._undone[1] else 'brought back'} revision {entry.number}, {label}"
-        kinds = {"revised": revised, "new": added}
-        days = (f"{word} {listed(date_ranges(np.array(sorted(some))), 3)}" for word, some in kinds.items() if some)
-        return Cause(number, kind, f"{label}; {'; '.join(days)}", bool(revised))
+        return _Touch(number, kind, label, revised, added)
 
     def _changed_by(self, number: int, series: str, span: Span, reached: _DaysReached) -> list[Span]:
         """Where a revision changed a series' readings, within a span. If a revision is lost, it may be anywhere."""
@@ -128,6 +148,16 @@ class _Interval:
         times = changed_times(read_whole(old, start, stop), read_whole(new, start, stop))
         runs = np.split(times, np.flatnonzero(np.diff(times // DAY_MS) > 1) + 1)
         return [(int(run[0]), int(run[-1]) + 1) for run in runs if len(run)]
+
+
+def _merged(touches: list[_Touch]) -> Iterator[Cause]:
+    days: dict[tuple[int | None, str, str], dict[str, set[int]]] = defaultdict(lambda: {"revised": set(), "new": set()})
+    for revision, kind, label, revised, added in touches:
+        days[revision, kind, label]["revised"] |= revised
+        days[revision, kind, label]["new"] |= added
+    for (revision, kind, label), own in days.items():
+        texts = (f"{word} {listed(date_ranges(np.array(sorted(some))), 3)}" for word, some in own.items() if some)
+        yield Cause(revision, kind, "; ".join([label, *texts]), bool(own["revised"]))
 
 
 def _flows_of(view: View, names: Sequence[str]) -> StationFlows | None:

@@ -26,6 +26,8 @@ def diff(before: View, after: View, stations: Sequence[str], report: Path | None
     causes, gone = Causes(before, after), sorted(before.stations.good.keys() - after.stations.owners.keys())
 
     def of_station(name: str) -> Difference:
+        if name in gone and after.stations.broken:
+            raise InputError(f"{name} is not compared, because a station file that has a mistake may be its own.")
         names = [name] if name in gone else after.stations.get(name).names
         new = Daily.none(name, "") if name in gone else PublishedFlows(StationFlows(after, name)).daily()
         changes = Changes.between(_earlier(before, names), new)

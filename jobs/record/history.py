@@ -51,7 +51,7 @@ def _entry(view: View, revision: Revision, files: list[str], reverted_by: int | 
     )
     if entry.reload and not status:
         status, differing = status_of_reload(view, revision)
-        return replace(entry, status=status, reload=replace(entry.reload, differing_days=to_dates(differing)))
+        return replace(entry, status=status, reload=replace(entry.reload, differing_days=to_dates(differing.day)))
     return entry
 
 

@@ -5,15 +5,15 @@ import numpy as np
 from pumpflow.analysis.archive import confirmation, layered
 from pumpflow.jobs.station.archive import latest_download
 from pumpflow.jobs.view import View
-from pumpflow.schemas.arrays import Ints
+from pumpflow.schemas.daily import Daily
 from pumpflow.schemas.errors import InputError
 from pumpflow.store import reloads
 from pumpflow.store.ledger.events import Reload
 from pumpflow.store.ledger.revisions import Revision
 
 
-def status_of_reload(view: View, revision: Revision) -> tuple[str, Ints]:
-    """With the days that a later download has changed to something else."""
+def status_of_reload(view: View, revision: Revision) -> tuple[str, Daily]:
+    """With the downloaded days that have since been changed to something else."""
     snapshot, owners = view.snapshot, view.stations.owners
     flows = reloads.published(snapshot.objects, revision).flows
     owner = owners.get(flows.station, flows.station)
@@ -25,4 +25,5 @@ def status_of_reload(view: View, revision: Revision) -> tuple[str, Ints]:
         download, since = (latest_download(snapshot, station, load) for load in (0, revision.index.last_load))
     except InputError:  # the history must stay readable after a station is retired
         download = since = layered(owner, [])
-    return confirmation(flows, download, since.day)
+    status, differing = confirmation(flows, download, since.day)
+    return status, download.on(differing)

@@ -1,6 +1,6 @@
 """Find a station's vitals from its readings and flows."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 
 import numpy as np
@@ -60,9 +60,8 @@ def _stage_ends(inputs: StationInputs) -> Iterator[StageEnd]:
             unit for unit, own in zip(inputs.station.units, inputs.unit_gauges, strict=True) if gauge in own.values()
         )
         needed_until = max(span_ms(None, unit.in_service_until)[1] for unit in units)
-        yield StageEnd(
-            f"{gauge.role} {gauge.name}", gauge.links[-1].name, _last_known(gauge) or inputs.start, needed_until
-        )
+        series = next(link.name for link in gauge.links if inputs.stop < link.stop)
+        yield StageEnd(f"{gauge.role} {series}", series, _last_known(gauge) or inputs.start, needed_until)
 
 
 def _last_known(gauge: Gauge) -> int | None:
@@ -89,16 +88,16 @@ def _about_missing_days(recent: Daily) -> Iterator[Concern]:
     if len(days := recent.day[np.isnan(recent.flow)]):
         name, why = recent.station, why_missing(recent.missing_by_cause())
         message = f"{name}: {count(len(days), 'recent day')} missing ({why}): {listed(date_ranges(days), 3)}."
-        yield Concern(name, "missing_days", message, command("explain", name, to_date(days[-1])), "", _facts(days))
+        yield Concern(
+            name, "missing_days", message, command("explain", name, to_date(days[-1])), "", tuple(map(str, days))
+        )
 
 
 def _about_approved_days(published: PublishedFlows) -> Iterator[Concern]:
     if len(days := published.differing_days()):
         name = published.frozen.station
         live = published.flows.daily(published.frozen.rating_set).on(days)
-        facts = _facts(
-            f"{day} {flow:.3f}{code}" for day, flow, code in zip(days, live.flow, live.qualifier, strict=True)
-        )
+        facts = _values_of(live)
         yield Concern(
             name,
             "approved_differs",
@@ -115,14 +114,14 @@ def _about_reloads(flows: StationFlows) -> Iterator[Concern]:
         status, differing = status_of_reload(view, revision)
         problems = {
             "pending": "is not in the downloaded archive yet. Send its file to the archive, and load a new download",
-            "differing": f"differs from a later download of the archive on {listed(date_ranges(differing), 3)}",
+            "differing": f"differs from a later download of the archive on {listed(date_ranges(differing.day), 3)}",
         }
         if status in problems:
             message = f"{name}: the reload of revision {revision.number} {problems[status]}."
             yield Concern(
-                name, f"{status}_reload", message, command("history", name), str(revision.number), _facts(differing)
+                name, f"{status}_reload", message, command("history", name), str(revision.number), _values_of(differing)
             )
 
 
-def _facts(values: Iterable[object]) -> tuple[str, ...]:
-    return tuple(map(str, values))
+def _values_of(daily: Daily) -> tuple[str, ...]:
+    return tuple(map("{} {:.3f}{}".format, daily.day, daily.flow, daily.qualifier))

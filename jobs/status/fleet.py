@@ -35,8 +35,10 @@ class Fleet:
         self.concerns = [concern for vitals in self._vitals.values() for concern in vitals.concerns]
         self.concerns += [*self._stale(), *_ownerless(view), *_set_aside(view)]
         acknowledged = self._acknowledged_facts()
-        is_known = (one.topic in acknowledged and {*one.facts} <= acknowledged[one.topic] for one in self.concerns)
-        self.open = sorted((one for one, known in zip(self.concerns, is_known, strict=True) if not known), key=_rank)
+        unknown = (
+            one for one in self.concerns if one.topic not in acknowledged or {*one.facts} - acknowledged[one.topic]
+        )
+        self.open = sorted(unknown, key=_rank)
 
     def rows(self) -> list[StationStatus]:
         names = dict.fromkeys([*(concern.station for concern in self.open), *self._vitals])
@@ -52,7 +54,7 @@ class Fleet:
             verdict=vitals.verdict,
             attention=items,
             age_hours=None if last is None else round((self._view.now_ms - last) / HOUR_MS, 1),
-            acknowledged=sum(concern.station == name for concern in self.concerns) - len(items),
+            acknowledged=[one.entry() for one in self.concerns if one.station == name and one not in self.open],
         )
 
     def _stale(self) -> Iterator[Concern]:

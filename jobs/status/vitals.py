@@ -21,7 +21,7 @@ _VERSION = 1  # raise it when vitals are found in another way
 
 class StageEnd(NamedTuple):
     gauge: str
-    series: str  # the last of its list
+    series: str  # the one of its list that is in force
     last_ms: int  # its last reading that is not missing or a marker
     needed_until_ms: int  # when the last of its units goes out of service
 

@@ -5,14 +5,15 @@ from collections.abc import Sequence
 from pumpflow.reports.text.tables import Lines, table
 from pumpflow.schemas.clock import HOUR_MS
 from pumpflow.schemas.results.status import Acknowledged, AttentionItem, StationStatus
-from pumpflow.schemas.wording import count, duration
+from pumpflow.schemas.wording import duration
 
 _COLUMNS = ["station", "newest reading", ">age", ">missing", "approved through", "verdict", "needs a person"]
 
 
 def of_status(rows: Sequence[StationStatus]) -> Lines:
     yield from table(_COLUMNS, map(_cells, rows))
-    yield "(missing: days with no flow, among the station's last 30)"
+    brackets = "; in brackets: acknowledged" * any(row.acknowledged for row in rows)
+    yield f"(missing: days with no flow, among the station's last 30{brackets})"
     items = [item for row in rows for item in row.attention]
     yield "\nNeeds a person:" if items else "\nNothing needs a person."
     for item in items:
@@ -20,8 +21,6 @@ def of_status(rows: Sequence[StationStatus]) -> Lines:
         yield f"  {'':{len(item.id)}}  {item.command}"
     if items:
         yield "\nTo take an item off this list until it changes: pumpflow acknowledge ID --reason TEXT"
-    if hidden := sum(row.acknowledged for row in rows):
-        yield f"Left out: {count(hidden, 'item')} acknowledged, which `pumpflow history` lists."
 
 
 def item_line(item: AttentionItem) -> str:
@@ -37,5 +36,7 @@ def of_acknowledge(done: Acknowledged) -> Lines:
 def _cells(row: StationStatus) -> list[object]:
     last = row.last_reading and f"{row.last_reading:%Y-%m-%d %H:%M}"
     age = None if row.age_hours is None else duration(row.age_hours * HOUR_MS)
-    kinds = ", ".join(dict.fromkeys(item.kind for item in row.attention))
+    kinds = ", ".join(
+        dict.fromkeys([*(item.kind for item in row.attention), *(f"({item.kind})" for item in row.acknowledged)])
+    )
     return [row.station, last, age, row.missing_days, row.approved_through, row.verdict, kinds]

@@ -1,6 +1,6 @@
 """The results of `status` and `acknowledge`."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date, datetime
 
 from pumpflow.schemas.results.result import Result
@@ -23,7 +23,7 @@ class StationStatus(Result):
     verdict: str | None  # the verdict of `impact`, or null if it has no archive
     attention: list[AttentionItem]  # what needs a person, worst first
     age_hours: float | None = None  # how long ago its newest reading was taken
-    acknowledged: int = 0  # the number of items that are left out because they were acknowledged
+    acknowledged: list[AttentionItem] = field(default_factory=list)  # the items that were taken off the list
 
 
 @dataclass(frozen=True)

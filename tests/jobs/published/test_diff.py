@@ -1,5 +1,7 @@
 """Station EX pumps 91 cfs under set `old`. With the headwater 1 ft higher the head is 2 ft, and it pumps 96."""
 
+from datetime import date
+
 import pytest
 from browser import open_report
 from building import RATING, frame, save, steady, steady_record, steady_workspace, write_station
@@ -7,6 +9,7 @@ from building import RATING, frame, save, steady, steady_record, steady_workspac
 from pumpflow import PumpflowError
 
 ACRE_FEET = 86_400 / 43_560
+ALL_TEN = "; revised 2021-03-01 to 2021-03-10"
 
 
 @pytest.fixture
@@ -85,15 +88,15 @@ def test_what_was_undone_in_between_is_no_cause_and_what_was_undone_since_is(wor
 def test_each_key_that_can_change_a_flow_is_a_cause_with_the_revision_that_first_kept_it(workspace):
     idle = {"archive": "Q", "dbkey": "1", "proposed": "new"}
     write_station(workspace.path, ratings=[RATING | {"set": "new"}, RATING | {"a": 110}], **idle)
-    assert causes(workspace) == [(None, "config", "ratings[2].a changed from 100 to 110")]
+    assert causes(workspace) == [(None, "config", "ratings[2].a changed from 100 to 110" + ALL_TEN)]
     load(workspace, "other.csv", steady("HW2", 2))
     write_station(workspace.path, ratings=[RATING | {"a": 110}], headwater="HW2")
     assert causes(workspace) == [
         (2, "load", "other.csv; revised 2021-03-01 to 2021-03-10"),
-        (2, "config", "ratings[1].a changed from 100 to 110"),
-        (None, "config", "headwater changed from HW to HW2"),
+        (2, "config", "ratings[1].a changed from 100 to 110" + ALL_TEN),
+        (None, "config", "headwater changed from HW to HW2" + ALL_TEN),
     ]
-    assert causes(workspace, until=2) == [(2, "config", "ratings[2].a changed from 100 to 110")]
+    assert causes(workspace, until=2) == [(2, "config", "ratings[2].a changed from 100 to 110" + ALL_TEN)]
 
 
 def test_approved_days_differ_only_when_their_approval_does(workspace):
@@ -105,7 +108,7 @@ def test_approved_days_differ_only_when_their_approval_does(workspace):
     (found,) = workspace.diff(since=2)
     assert (found.days_changed, found.volume_change_acft) == (10, pytest.approx(200 * ACRE_FEET))
     assert [(cause.revision, cause.kind) for cause in found.causes] == [(3, "config"), (3, "approval")]
-    assert found.causes[0].detail == "in_use changed from old to new"
+    assert found.causes[0].detail == "in_use changed from old to new" + ALL_TEN
 
 
 def test_a_new_qualifier_alone_is_listed_apart(workspace):
@@ -151,14 +154,17 @@ def test_an_approval_that_a_former_name_brings_back_has_that_key_as_its_cause(wo
     load(workspace, "late.csv", steady("HW", 3))
     write_station(workspace.path, station="EY", formerly="EX")
     (found,) = workspace.diff(since=3)
-    assert (found.days_changed, [cause.detail for cause in found.causes]) == (10, ["formerly changed from [] to EX"])
+    assert (found.days_changed, [cause.detail for cause in found.causes]) == (
+        10,
+        ["no longer reflected: late.csv" + ALL_TEN, "formerly changed from [] to EX" + ALL_TEN],
+    )
 
 
 def test_a_station_file_that_was_broken_is_said_to_be_mended(workspace):
     write_station(workspace.path, datum="MSL")
     load(workspace, "other.csv", steady("ELSEWHERE", 1))
     write_station(workspace.path)
-    assert causes(workspace, 2) == [(None, "config", "the station file was mended")]
+    assert causes(workspace, 2) == [(None, "config", "the station file was mended; new 2021-03-01 to 2021-03-10")]
 
 
 def test_days_that_are_approved_again_have_the_causes_between_their_two_approvals(workspace):
@@ -171,7 +177,10 @@ def test_days_that_are_approved_again_have_the_causes_between_their_two_approval
     load(workspace, "later.csv", frame("HW", [("2021-03-03 12:00", 2.5)]))
     found = causes(workspace, 3)
     assert [cause[:2] for cause in found] == [(3, "load"), (4, "approval"), (4, "config")]
-    assert (found[0][2], found[2][2]) == ("late.csv; revised 2021-03-03", "ratings[1].a changed from 100 to 110")
+    assert (found[0][2], found[2][2]) == (
+        "late.csv; revised 2021-03-03",
+        "ratings[1].a changed from 100 to 110; revised 2021-03-03",
+    )
 
 
 def test_a_removed_station_loses_its_days_for_that_reason_alone(workspace):
@@ -179,7 +188,7 @@ def test_a_removed_station_loses_its_days_for_that_reason_alone(workspace):
     workspace.approve("EX", start="2021-03-03", end="2021-03-03", reason="Reviewed")
     load(workspace, "late.csv", steady("HW", 3))
     (workspace.path / "config/stations/EX.toml").unlink()
-    assert causes(workspace, 2) == [(None, "config", "the station file was removed")]
+    assert causes(workspace, 2) == [(None, "config", "the station file was removed" + ALL_TEN)]
 
 
 def test_the_notice_does_not_vouch_for_a_station_that_was_not_compared(workspace, cli):
@@ -187,3 +196,30 @@ def test_the_notice_does_not_vouch_for_a_station_that_was_not_compared(workspace
     assert cli("diff", "--since", 1, "--report", "notice.html").status == 2
     page = (workspace.path / "notice.html").read_text(encoding="utf-8")
     assert ("Those of BAD could not be compared" in page, "BAD.toml" in page) == (True, False)
+
+
+def test_a_new_name_and_a_rating_of_other_dates_are_no_causes(workspace):
+    later = [RATING | {"from": date(2021, 3, 9), "a": 110}, RATING | {"from": date(2027, 1, 1), "a": 120}]
+    write_station(workspace.path, station="EY", formerly="EX", ratings=[RATING, *later])
+    (cause,) = workspace.diff(since=1)[0].causes
+    assert (cause.detail[:20], cause.detail.partition(";")[2]) == (
+        "ratings[2] was added",
+        " revised 2021-03-09 to 2021-03-10",
+    )
+
+
+def test_when_an_older_approval_stands_again_what_came_after_it_is_named(workspace):
+    dates = {"start": "2021-03-03", "end": "2021-03-03"}
+    workspace.approve("EX", **dates, reason="Reviewed")
+    load(workspace, "late.csv", frame("HW", [("2021-03-03 12:00", 3)]))
+    workspace.revert(workspace.approve("EX", **dates, reason="Again").revision)
+    late, lifted = causes(workspace, 4)
+    assert (late, lifted[:2]) == ((3, "load", "no longer reflected: late.csv; revised 2021-03-03"), (5, "revert"))
+
+
+def test_a_station_is_not_taken_for_removed_while_a_file_is_broken(workspace):
+    write_station(workspace.path, file="EY", station="EY", formerly="EX", datum="MSL")
+    (workspace.path / "config/stations/EX.toml").unlink()
+    with pytest.raises(PumpflowError, match="EX is not compared") as caught:
+        workspace.diff(since=1)
+    assert caught.value.result == []

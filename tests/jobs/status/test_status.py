@@ -152,7 +152,8 @@ def test_an_acknowledged_item_stays_off_the_list_until_it_changes(pair, cli):
     assert (done["revision"], pair.history("QUIET")[-1].acknowledged, kinds(pair)) == (2, [item], {})
     assert "acknowledged already" in cli("acknowledge", item.id, "--reason", "Again").err
     pair.load(readings_of("A", TIMES + pd.Timedelta(days=5)))
-    assert (kinds(pair), [row.acknowledged for row in pair.status()]) == ({}, [0, 1])
+    assert (kinds(pair), [len(row.acknowledged) for row in pair.status()]) == ({}, [0, 1])
+    assert "(stale)" in cli("status").out
     pair.load(readings_of("A", TIMES[:150]).replace({f"A_{role}": f"QUIET_{role}" for role in "HTN"}))
     assert kinds(pair) == {"QUIET": {"stale"}}
     pair.revert(4)
@@ -224,3 +225,11 @@ def test_a_fault_that_goes_on_stays_acknowledged_and_its_start_is_never_made_up(
 def test_a_gauge_that_sends_only_markers_is_stale(pair):
     pair.load(pd.DataFrame({"time": TIMES[-40:], "A_H": -7999}))
     assert "A_H fell silent at 2020-07-06 00:00" in pair.status()[0].attention[0].message
+
+
+def test_a_reload_that_the_archive_contradicts_comes_back_with_each_new_value(fleet):
+    for value in (50, 60):
+        fleet.load(pd.DataFrame({"time": ["2020-07-01"], "RELOADED_Q": [value]}))
+        (item,) = (item for row in fleet.status() for item in row.attention if item.kind == "differing_reload")
+        assert item.message.endswith("on 2020-07-01.")
+        fleet.acknowledge(item.id, reason="Known")
