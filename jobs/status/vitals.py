@@ -16,7 +16,7 @@ from pumpflow.schemas.station import Station
 
 FAILED = "failed"
 DAMAGE = "the store"  # the subject of a failure that is no mistake of the user's
-_VERSION = 1  # raise it when vitals are found in another way
+_VERSION = 2  # raise it when vitals have other fields, or are found in another way
 
 
 class StageEnd(NamedTuple):
