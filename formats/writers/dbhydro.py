@@ -13,7 +13,7 @@ import pyarrow as pa
 
 from pumpflow.formats.writers.export import Export
 from pumpflow.formats.writers.text import inert, quoted, spelled, spelled_states, write_points
-from pumpflow.schemas.clock import DAY_MS, to_date, to_iso
+from pumpflow.schemas.clock import DAY_MS, to_date, to_day, to_iso
 from pumpflow.schemas.daily import Daily
 from pumpflow.schemas.segments import Breakpoints
 
@@ -78,9 +78,9 @@ def _metadata(export: Export, daily: Daily, given: dict[str, str]) -> dict[str, 
 
 
 @cache  # every station has the same days
-def _date(day: date) -> str:
-    # strftime would follow the machine's language.
-    return f"{day.day:02}-{_MONTHS[day.month - 1]}-{day.year:04}"
+def _date(day: int) -> str:
+    when = to_date(day)  # strftime would follow the machine's language
+    return f"{when.day:02}-{_MONTHS[when.month - 1]}-{when.year:04}"
 
 
 def _value(flow: float) -> str:
@@ -93,18 +93,20 @@ def _write_rows(file: BinaryIO, rows: Iterable[Iterable[str]]) -> None:
 
 def _write_daily(file: BinaryIO, daily: Daily, fields: dict[str, str], revised: date) -> None:
     start = f"{quoted(fields['STATION'])},{quoted(fields['DBKEY'])}"
-    revisions = [daily.seals[day].date if day in daily.seals else revised for day in daily.day.tolist()]
-    columns = daily.day.astype("datetime64[D]"), daily.flow, daily.qualifier
-    rows = zip(*(column.tolist() for column in columns), map(_date, revisions), strict=True)
+    usual, approved = _date(to_day(revised)), {day: _date(to_day(seal.date)) for day, seal in daily.seals.items()}
+    rows = zip(daily.day.tolist(), daily.flow.tolist(), daily.qualifier.tolist(), strict=True)
     codes = {code: quoted(code) for code in set(daily.qualifier.tolist())}
-    lines = (f'{start},"{_date(day)}","{_value(flow)}",{codes[code]},"{when}"\r\n' for day, flow, code, when in rows)
+    lines = (
+        f'{start},"{_date(day)}","{_value(flow)}",{codes[code]},"{approved.get(day, usual)}"\r\n'
+        for day, flow, code in rows
+    )
     file.write("".join(lines).encode())
 
 
 def _line_pieces(points: Breakpoints, fields: dict[str, str]) -> list[pa.Array | str]:
     thousandths = np.where(np.isnan(points.flow), -1, np.rint(points.flow * 1000)).astype(np.int64)
     return [
-        spelled(points.time // DAY_MS, lambda day: f'"{_date(to_date(day))} '),
+        spelled(points.time // DAY_MS, lambda day: f'"{_date(day)} '),
         spelled(points.time % DAY_MS, lambda ms: to_iso(ms)[11:]),
         f'",{quoted(fields["STATION"])},{quoted(fields["DBKEY"])},"',
         spelled(thousandths, lambda number: _value(number / 1000) if number >= 0 else ""),
