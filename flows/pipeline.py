@@ -135,10 +135,9 @@ def _conclude(view: View, files: list[InboxFile], stations: list[StationOutcome]
     if report.attention:
         resource = {"prefect.resource.id": f"pumpflow.workspace.{file_stem(report.workspace.name)}"}
         emit_event(ATTENTION_EVENT, resource, payload={"text": "\n".join(report.attention)})
-    for line in (*about_inbox(report), *report.attention, *report.failures):
-        _log_if_served(line)
     updated, failed = sum(outcome.status == "updated" for outcome in stations), failure_line(report)
-    _log_if_served(f"Finished: {updated} of {count(len(stations), 'station')} updated. {failed}")
+    finished = f"Finished: {updated} of {count(len(stations), 'station')} updated. {failed}"
+    _log_if_served(*about_inbox(report), *report.attention, *report.failures, finished)
     if failed:
         raise RunFailed(failed).with_result(report)
     return report
@@ -148,7 +147,8 @@ def _summary_key() -> str:
     return f"{flow_run.flow_name}-summary"
 
 
-def _log_if_served(line: str) -> None:
+def _log_if_served(*lines: str) -> None:
     """A command prints a summary of its own. A run that `serve` started has only the log."""
-    if deployment.id:
-        log.info(line.strip())
+    if deployment.id:  # which asks the server
+        for line in lines:
+            log.info(line.strip())
