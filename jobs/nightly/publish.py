@@ -61,7 +61,6 @@ def publish_index(
 ) -> str:
     impacts = [outcome.impact for outcome in outcomes if outcome.impact]
     links = {outcome.station: outcome.report.removeprefix("out/") for outcome in outcomes if outcome.report}
-    status = [replace(row, age_hours=None) for row in status]  # or the page would change with the clock
     key = checksum_of_values(
         version=version("pumpflow"), impacts=impacts, links=links, failures=failures, status=status
     )

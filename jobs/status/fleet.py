@@ -53,7 +53,7 @@ class Fleet:
             approved_through=vitals.approved_through,
             verdict=vitals.verdict,
             attention=items,
-            age_hours=None if last is None else round((self._view.now_ms - last) / HOUR_MS, 1),
+            _age_ms=None if last is None else self._view.now_ms - last,
             acknowledged=[one.entry() for one in self.concerns if one.station == name and one not in self.open],
         )
 

@@ -3,9 +3,7 @@
 from collections.abc import Sequence
 
 from pumpflow.reports.text.tables import Lines, table
-from pumpflow.schemas.clock import HOUR_MS
 from pumpflow.schemas.results.status import Acknowledged, AttentionItem, StationStatus
-from pumpflow.schemas.wording import duration
 
 _COLUMNS = ["station", "newest reading", ">age", ">missing", "approved through", "verdict", "needs a person"]
 
@@ -35,8 +33,7 @@ def of_acknowledge(done: Acknowledged) -> Lines:
 
 def _cells(row: StationStatus) -> list[object]:
     last = row.last_reading and f"{row.last_reading:%Y-%m-%d %H:%M}"
-    age = None if row.age_hours is None else duration(row.age_hours * HOUR_MS)
     kinds = ", ".join(
         dict.fromkeys([*(item.kind for item in row.attention), *(f"({item.kind})" for item in row.acknowledged)])
     )
-    return [row.station, last, age, row.missing_days, row.approved_through, row.verdict, kinds]
+    return [row.station, last, row.age, row.missing_days, row.approved_through, row.verdict, kinds]

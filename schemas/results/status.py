@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from datetime import date, datetime
 
 from pumpflow.schemas.results.result import Result
+from pumpflow.schemas.wording import duration
 
 
 @dataclass(frozen=True)
@@ -22,8 +23,13 @@ class StationStatus(Result):
     approved_through: date | None  # its last approved day
     verdict: str | None  # the verdict of `impact`, or null if it has no archive
     attention: list[AttentionItem]  # what needs a person, worst first
-    age_hours: float | None = None  # how long ago its newest reading was taken
     acknowledged: list[AttentionItem] = field(default_factory=list)  # the items that were taken off the list
+    _age_ms: int | None = field(default=None, compare=False)
+
+    @property
+    def age(self) -> str | None:
+        """Of its newest reading. It is no key, so that the JSON does not change with the clock."""
+        return None if self._age_ms is None else duration(self._age_ms)
 
 
 @dataclass(frozen=True)
