@@ -4,8 +4,8 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from pumpflow.schemas.arrays import Bools, Floats, Ints
-from pumpflow.schemas.daily import ACRE_FEET_PER_CFS_DAY, ROUNDING_CFS, Daily
+from pumpflow.schemas.arrays import Bools, Ints
+from pumpflow.schemas.daily import ROUNDING_CFS, Daily, acre_feet
 
 
 class Changes(NamedTuple):
@@ -40,9 +40,4 @@ class Changes(NamedTuple):
     @property
     def volume_change_acft(self) -> float:
         """On the days that changed."""
-        return acre_feet((self.after.flow - self.before.flow)[self.changed])
-
-
-def acre_feet(daily_cfs: Floats) -> float:
-    """Of the days that are known."""
-    return float(np.nansum(daily_cfs)) * ACRE_FEET_PER_CFS_DAY
+        return acre_feet((self.after.flow - self.before.flow)[self.changed]) or 0.0

@@ -10,7 +10,6 @@ from typing import Self
 
 from pumpflow.formats.config.folder import (
     STATIONS_FOLDER,
-    ConfigFiles,
     Stations,
     as_it_was,
     read_config,
@@ -69,7 +68,7 @@ class View:
         for name, station in self.stations.good.items():
             if name not in stations.owners and (then := stations.owner_of(station.formerly)):
                 stations.later_names[name] = then
-        return replace(view, settings=_settings_then(files, self.settings), stations=stations)
+        return replace(view, settings=settings_in(files), stations=stations)
 
     def with_record_at(self, revision: int) -> Self:
         """Under the same config."""
@@ -132,11 +131,6 @@ def existing_revision_at(store: Store, moment: Moment) -> int:
     made = store.ledger.revision(number).time[:16].replace("T", " ")
     logging.getLogger("pumpflow").info(f"That is revision {number}, of {made} UTC.")
     return number
-
-
-def _settings_then(files: ConfigFiles, today: Settings) -> Settings:
-    """The clock is the store's, and cannot have been another."""
-    return settings_in(files).model_copy(update={"utc_offset_hours": today.utc_offset_hours})
 
 
 def open_store(root: Path, may_be_empty: bool = False) -> Store:

@@ -26,6 +26,12 @@ def water_year(day: Ints) -> Ints:
     return 1970 + (months + 8) // 12
 
 
+def acre_feet(daily_cfs: Floats) -> float | None:
+    """Of the days that are known, or None if none is."""
+    known = daily_cfs[~np.isnan(daily_cfs)]
+    return float(known.sum() * ACRE_FEET_PER_CFS_DAY) if len(known) else None
+
+
 def runs_of(day: Ints) -> list[Ints]:
     """The runs of consecutive days."""
     return np.split(day, np.flatnonzero(np.diff(day) > 1) + 1) if len(day) else []

@@ -7,8 +7,8 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from pumpflow.schemas import flags
-from pumpflow.schemas.arrays import Bools, Floats
-from pumpflow.schemas.daily import ACRE_FEET_PER_CFS_DAY, ALL_DATES, Daily, Dates, water_year
+from pumpflow.schemas.arrays import Bools
+from pumpflow.schemas.daily import ALL_DATES, Daily, Dates, acre_feet, water_year
 from pumpflow.schemas.results.impact import KEEP, RELOAD, UNDETERMINED, Measures, WaterYear
 from pumpflow.schemas.station import ARCHIVE
 from pumpflow.schemas.wording import apart_from
@@ -71,8 +71,8 @@ def measure(comparison: Comparison, limits: Limits) -> Measures:
         days_compared=len(old),
         days_skipped=len(compared) - len(old),
         pumping_days=int(np.count_nonzero((old > 0) | (new > 0))),
-        baseline_volume_acft=_acre_feet(old),
-        proposed_volume_acft=_acre_feet(new),
+        baseline_volume_acft=acre_feet(old),
+        proposed_volume_acft=acre_feet(new),
         volume_change_pct=change,
         mean_diff_pct=float(differences.mean()) if len(differences) else None,
         mean_abs_diff_pct=float(np.abs(differences).mean()) if len(differences) else None,
@@ -97,10 +97,6 @@ def largest_first(change_pct: float | None, station: str) -> tuple[float, str]:
 
 def percent(part: float, whole: float) -> float | None:
     return float(100 * part / whole) if whole > 0 else None
-
-
-def _acre_feet(flow_cfs: Floats) -> float | None:
-    return float(flow_cfs.sum() * ACRE_FEET_PER_CFS_DAY) if len(flow_cfs) else None
 
 
 def _why_undetermined(

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 import numpy as np
 
 from pumpflow.analysis.archive import layered
-from pumpflow.analysis.changes import Changes, acre_feet
+from pumpflow.analysis.changes import Changes
 from pumpflow.engine.gauges import STAGES
 from pumpflow.jobs.corrections.uses import Uses
 from pumpflow.jobs.station.flows import StationFlows
@@ -14,7 +14,7 @@ from pumpflow.jobs.view import View
 from pumpflow.schemas.arrays import Bools
 from pumpflow.schemas.clock import DAY_MS
 from pumpflow.schemas.correction import Correction
-from pumpflow.schemas.daily import Daily, date_ranges
+from pumpflow.schemas.daily import Daily, acre_feet, date_ranges
 from pumpflow.schemas.errors import InputError
 from pumpflow.schemas.flags import MAKE_AN_ESTIMATE
 from pumpflow.schemas.progress import in_steps
@@ -37,7 +37,7 @@ def effect_on(view: View, uses: Uses, station: str, corrections: Sequence[Correc
     if not (why_not or why_not_before):
         _warn_of_days_outside(station, changes, _usual_reach(uses, corrections))
     gained, lost = changes.after.flow[_gained(changes)], changes.before.flow[changes.lost]
-    volumes = changes.volume_change_acft, acre_feet(gained), acre_feet(lost)
+    volumes = changes.volume_change_acft, acre_feet(gained) or 0.0, acre_feet(lost) or 0.0
     return Effect(station, int(changes.changed.sum()), len(gained), len(lost), *volumes)
 
 

@@ -35,12 +35,13 @@ def prepare(view: View, name: str) -> Prepared:
 
     _refuse_another_store(view)
     flows = StationFlows(view, name)
-    station, daily, revised = flows.station, _finished_days(flows), view.revised
+    published = PublishedFlows(flows)
+    station, daily, revised = flows.station, published.over(_finished_days(flows)), view.revised
     warnings = [*station.warnings(), *flows.inputs.warnings]
     prepared = Prepared(Export([daily], station.dbkey, station.metadata, revised), warnings, bool(flows.computed))
     try:
         prepared.reviews = usual_reviews(flows, for_report=True)
-        examine(flows, prepared.reviews)  # the run's summary finds it in the cache
+        examine(published, prepared.reviews)  # the run's summary finds it in the cache
     except PumpflowError as error:
         if is_transient(error):
             raise
@@ -74,4 +75,4 @@ def _finished_days(flows: StationFlows) -> Daily:
         if station.proposed in (None, station.in_use):
             raise
         raise InputError(f"{error}\n`pumpflow impact` can still review set {station.proposed}.") from None
-    return PublishedFlows(flows).over(live.where(live.day < flows.inputs.unfinished_day))
+    return live.where(live.day < flows.inputs.unfinished_day)

@@ -72,7 +72,7 @@ def publish_index(
 
 def _key(view: View, name: str) -> str:
     state = state_of(view, view.stations.get(name))
-    return checksum_of_values(version=version("pumpflow"), state=state, ownerless=about_ownerless(view, Reload))
+    return checksum_of_values(state=state, ownerless=about_ownerless(view, Reload))
 
 
 def _note(view: View, station: str | None, key: str, files: Sequence[str], content: dict[str, Any]) -> None:

@@ -4,13 +4,12 @@ from pathlib import Path
 
 import numpy as np
 
-from pumpflow.analysis.changes import acre_feet
 from pumpflow.jobs.published.frozen import PublishedFlows
 from pumpflow.jobs.station.flows import StationFlows, about_no_days
 from pumpflow.jobs.view import View, open_store
 from pumpflow.schemas.arrays import Ints
 from pumpflow.schemas.clock import to_dates
-from pumpflow.schemas.daily import METHOD_VERSION, Daily, Dates
+from pumpflow.schemas.daily import METHOD_VERSION, Daily, Dates, acre_feet
 from pumpflow.schemas.errors import InputError
 from pumpflow.schemas.flags import PROVISIONAL
 from pumpflow.schemas.results.history import Approved
@@ -55,7 +54,7 @@ def approve(root: Path, name: str, dates: Dates, reason: str, force: bool) -> Ap
         days=len(chosen),
         from_=first,
         to=last,
-        volume_acft=None if np.isnan(chosen.flow).all() else acre_feet(chosen.flow),
+        volume_acft=acre_feet(chosen.flow),
         skipped={why: to_dates(days) for why, days in skipped.items()},
         forced={why: to_dates(days) for why, days in forced.items()},
         replaced=to_dates(replaced),

@@ -24,7 +24,7 @@ from pumpflow.jobs.record.options import check_rules
 from pumpflow.jobs.station.archive import latest_download
 from pumpflow.jobs.station.fleet import for_stations
 from pumpflow.jobs.station.flows import StationFlows
-from pumpflow.jobs.station.ownerless import CONSEQUENCES, about_ownerless
+from pumpflow.jobs.station.ownerless import all_ownerless
 from pumpflow.jobs.view import View
 from pumpflow.kernels.threads import in_threads
 from pumpflow.schemas.clock import ALWAYS, DAY_MS, FOREVER, LEEWAY_MS, to_datetime
@@ -47,9 +47,7 @@ def check(
         raise InputError(f"{suggestions}: suggestions are written as CSV. Give a name that ends in .csv.")
     checked, errors = for_stations(view, stations, lambda name: _of_station(view, name, rating_set, dates))
     findings = Findings(finding for found in checked for finding in found)
-    for event in CONSEQUENCES:
-        ownerless = about_ownerless(view, event).items()
-        findings += [Finding(name, f"ownerless_{event.kind}", text, severity="error") for name, text in ownerless]
+    findings += [Finding(name, kind, message, severity="error") for name, kind, message in all_ownerless(view)]
     findings += [*about_settings, *_about_inbox_rules(view)]
     findings.stations = tuple(name for name in stations or view.stations.names() if name not in errors)
     if suggestions:

@@ -26,9 +26,9 @@ from pumpflow.store.ledger.events import Reload
 RECENT_DAYS = 30
 
 
-def examine(flows: StationFlows, reviews: UsualReviews | None = None) -> Vitals:
+def examine(published: PublishedFlows, reviews: UsualReviews | None = None) -> Vitals:
     """A step that fails does not stop the others. A run has made the `reviews` already."""
-    vitals, published, station = Vitals(), PublishedFlows(flows), flows.station
+    vitals, flows, station = Vitals(), published.flows, published.flows.station
 
     @contextmanager
     def step() -> Iterator[list[Concern]]:
@@ -66,15 +66,14 @@ def _stage_ends(inputs: StationInputs) -> Iterator[StageEnd]:
 
 def _last_known(gauge: Gauge) -> int | None:
     """A logger that sends only missing readings or markers is as good as silent."""
-    stop, width = FOREVER, 1
-    while last := gauge.before(stop):
-        start = int(last.time[0]) + 1 - width
-        readings = joined(gauge.read(start, stop))
+    readings = gauge.before(FOREVER)  # which is usually known, and is had without opening a file
+    while readings:
         is_known = ~np.isnan(readings.value)
         is_known[gauge.marker_rows(readings)] = False
         if is_known.any():
             return int(readings.time[is_known][-1])
-        stop, width = start, BLOCK_MS
+        earlier = gauge.before(int(readings.time[0]))
+        readings = earlier and joined(gauge.read(int(earlier.time[0]) - BLOCK_MS, int(readings.time[0])))
     return None
 
 

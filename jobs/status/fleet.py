@@ -6,7 +6,7 @@ from functools import cache
 from pathlib import Path
 
 from pumpflow.formats import inbox
-from pumpflow.jobs.station.ownerless import CONSEQUENCES, about_ownerless
+from pumpflow.jobs.station.ownerless import all_ownerless
 from pumpflow.jobs.status.vitals import DAMAGE, FAILED, Vitals, command, failure, kept_vitals
 from pumpflow.jobs.view import View, open_store
 from pumpflow.schemas.clock import HOUR_MS, LEEWAY_MS, time_text, to_datetime
@@ -121,16 +121,16 @@ def _vitals_of(view: View, name: str, error: str | None) -> Vitals:
         return Vitals(concerns=[failure(name, error)])
     if kept := kept_vitals(view, station):
         return kept
+    from pumpflow.jobs.published.frozen import PublishedFlows
     from pumpflow.jobs.station.flows import StationFlows
     from pumpflow.jobs.status.examine import examine  # Numba is slow to import
 
-    return examine(StationFlows(view, name, warns=False))
+    return examine(PublishedFlows(StationFlows(view, name, warns=False)))
 
 
 def _ownerless(view: View) -> Iterator[Concern]:
-    for event in CONSEQUENCES:
-        for name, message in about_ownerless(view, event).items():
-            yield Concern(name, f"ownerless_{event.kind}", message, command("history", name), facts=(message,))
+    for name, kind, message in all_ownerless(view):
+        yield Concern(name, kind, message, command("history", name), facts=(message,))
 
 
 def _set_aside(view: View) -> Iterator[Concern]:

@@ -2,8 +2,7 @@
 
 from collections.abc import Sequence
 
-from pumpflow.reports.text.tables import Lines, table
-from pumpflow.schemas.daily import ranges_of_dates
+from pumpflow.reports.text.tables import Lines, list_of_dates, table
 from pumpflow.schemas.results.history import SKIP_REASONS, HistoryEntry, Reloaded, Reverted
 from pumpflow.schemas.wording import count, listed
 
@@ -30,9 +29,7 @@ def of_reload(done: Reloaded) -> Lines:
         f"{done.revision}: {count(done.days, 'day')}, {done.from_} to {done.to}. Verdict: {done.verdict}{change}."
     )
     for reason, days in done.skipped.items():
-        yield f"Skipped {count(len(days), 'day')} {SKIP_REASONS[reason]}:"
-        for dates in ranges_of_dates(days):
-            yield f"  {dates}"
+        yield from list_of_dates(f"Skipped {count(len(days), 'day')} {SKIP_REASONS[reason]}", days)
     yield f"The reload file is {done.file}. To undo: pumpflow revert {done.revision}"
     if done.config_change:
         yield "The config was not edited. For new days to use this set too:"

@@ -1,9 +1,8 @@
 """The text of `approve` and `diff`."""
 
 from collections.abc import Sequence
-from datetime import date
 
-from pumpflow.reports.text.tables import Lines, number, table
+from pumpflow.reports.text.tables import Lines, list_of_dates, number, table
 from pumpflow.schemas.daily import ranges_of_dates
 from pumpflow.schemas.results.diff import Difference
 from pumpflow.schemas.results.history import Approved
@@ -26,11 +25,13 @@ def of_approve(done: Approved) -> Lines:
         f"{volume * (done.volume_acft is not None)}."
     )
     for why, days in done.skipped.items():
-        yield from _dates(f"Not approved: {count(len(days), 'day')} {_LEFT_BECAUSE[why]}", days)
+        yield from list_of_dates(f"Not approved: {count(len(days), 'day')} {_LEFT_BECAUSE[why]}", days)
     for why, days in done.forced.items():
-        yield from _dates(f"Approved although {why}: {count(len(days), 'day')}", days)
+        yield from list_of_dates(f"Approved although {why}: {count(len(days), 'day')}", days)
     if done.replaced:
-        yield from _dates(f"Approved before, with other values: {count(len(done.replaced), 'day')}", done.replaced)
+        yield from list_of_dates(
+            f"Approved before, with other values: {count(len(done.replaced), 'day')}", done.replaced
+        )
     stored = "Already stored" if done.repeated else "Stored"
     yield f"{stored} as revision {done.revision}. To lift it: pumpflow revert {done.revision}"
 
@@ -49,11 +50,6 @@ def of_diff(found: Sequence[Difference], full: bool = False, until_now: bool = T
         yield f"No day differs at {count(same, 'other station')}."
     for one in (one for one in differing if one.is_revised or full):
         yield from _station(one, None if full else _MOST_ROWS)
-
-
-def _dates(title: str, days: list[date]) -> Lines:
-    yield f"{title}:"
-    yield from (f"  {dates}" for dates in ranges_of_dates(days))
 
 
 def _counts(one: Difference) -> list[str]:

@@ -1,9 +1,11 @@
-"""Plain tables and numbers."""
+"""Plain tables, lists and numbers."""
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
+from datetime import date
 
 from pumpflow.reports.text.terminal import escaped
+from pumpflow.schemas.daily import ranges_of_dates
 
 Lines = Iterator[str]
 
@@ -19,6 +21,11 @@ def table(header: Sequence[str], rows: Iterable[Sequence[object]], indent: str =
             for title, cell, width in zip(header, line, widths, strict=True)
         )
         yield (indent + "  ".join(cells).rstrip())
+
+
+def list_of_dates(title: str, days: Iterable[date]) -> Lines:
+    yield f"{title}:"
+    yield from (f"  {dates}" for dates in ranges_of_dates(days))
 
 
 def number(value: float | None, spec: str = ",.2f", unit: str = "") -> str:

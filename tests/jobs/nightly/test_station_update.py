@@ -22,6 +22,7 @@ from pumpflow.jobs.nightly import inbox, publish
 from pumpflow.jobs.nightly.faults import is_transient
 from pumpflow.jobs.nightly.outcome import conclude
 from pumpflow.jobs.nightly.prepare import prepare
+from pumpflow.jobs.station import state
 from pumpflow.jobs.view import View
 from pumpflow.reports.text.run import remarks, row
 from pumpflow.schemas.errors import PumpflowError
@@ -113,7 +114,7 @@ def test_whatever_decides_an_output_renews_it(root, cli, change):
 def test_a_new_version_of_pumpflow_renews_the_outputs(root, monkeypatch):
     add_station(root, "P1")
     update(root)
-    monkeypatch.setattr(publish, "version", lambda name: "99")
+    monkeypatch.setattr(state, "_version", lambda name: "99")
     assert update(root).status == "updated"
 
 
@@ -228,7 +229,8 @@ def test_a_station_that_becomes_undetermined_needs_a_person(root):
     drop(root, "gap.csv", "series,time,value,code\nP1_T,2020-06-02 12:00,,M\n")
     for status in ("updated", "unchanged"):
         outcome = update(root)
-        (line,) = (line for line in report_of(root, outcome).attention if "undetermined" in line)
+        missing, gap, line = report_of(root, outcome).attention
+        assert (missing[:24], gap[:25]) == ("P1: 1 recent day missing", "P1: gap in tailwater P1_T")
         assert (outcome.status, line[:26]) == (status, "P1 is undetermined: 33.33%")
 
 

@@ -130,7 +130,7 @@ def test_every_next_command_can_be_typed(fleet, cli):
 
 def test_only_the_stations_that_have_changed_are_examined_again(fleet, monkeypatch):
     examined, whole = [], examine.examine
-    monkeypatch.setattr(examine, "examine", lambda flows: examined.append(flows.station.name) or whole(flows))
+    monkeypatch.setattr(examine, "examine", lambda one: examined.append(one.flows.station.name) or whole(one))
     assert (kinds(fleet), examined) == (PLANTED, [])
     fleet.correct("SPIKE_T", "delete", at="2020-07-05 18:00", reason="A spike")
     fleet.approve("LATE", start="2020-06-01", end="2020-06-30", reason="Resurveyed")
