@@ -16,7 +16,9 @@ def approve_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("station", metavar="STATION")
     options.add_dates(parser)
     parser.add_argument("--reason", metavar="TEXT", required=True, help="why, for the record")
-    parser.add_argument("--force", action="store_true", help="also the days that are missing or provisional")
+    parser.add_argument(
+        "--force", action="store_true", help="also the days that are missing, provisional or unfinished"
+    )
 
 
 def approve(workspace: Workspace, args: argparse.Namespace) -> None:

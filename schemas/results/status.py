@@ -21,7 +21,7 @@ class StationStatus(Result):
     last_reading: datetime | None  # the time of its newest reading, on the workspace's clock
     missing_days: int | None  # the days with no flow, among its last 30 whole days
     approved_through: date | None  # its last approved day
-    verdict: str | None  # the verdict of `impact`, or null if it has no archive
+    verdict: str | None  # the verdict of `impact`, or null if the station failed
     attention: list[AttentionItem]  # what needs a person, worst first
     acknowledged: list[AttentionItem] = field(default_factory=list)  # the items that were taken off the list
     _age_ms: int | None = field(default=None, compare=False)
