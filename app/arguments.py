@@ -8,7 +8,7 @@ from io import TextIOBase
 from numbers import Integral, Real
 from os import PathLike
 from pathlib import Path
-from typing import Any, BinaryIO, Literal, TypeAlias, cast
+from typing import Any, BinaryIO, Literal, TypeAlias, cast, get_args
 
 import numpy as np
 
@@ -22,6 +22,7 @@ from pumpflow.schemas.jsonable import jsonable
 Datum = Literal["NGVD29", "NAVD88"]
 Frequency = Literal["breakpoint", "daily"]
 ExportFormat = Literal["dbhydro", "csv", "parquet", "xlsx"]
+BudgetPeriod = Literal["water-year", "all"]
 
 AnyName: TypeAlias = str | int  # a set called 2009 can mean only one thing
 Names: TypeAlias = AnyName | Iterable[AnyName]
@@ -39,6 +40,12 @@ def name_of(value: object, what: str) -> str:
 
 def set_of(value: object) -> str | None:
     return None if value is None else name_of(value, "rating_set")
+
+
+def budget_period_of(by: object) -> BudgetPeriod:
+    if by not in get_args(BudgetPeriod):
+        raise InputError(f'by is {by!r}. Give "water-year" or "all".')
+    return cast(BudgetPeriod, by)
 
 
 def path_of(value: object, what: str) -> Path:

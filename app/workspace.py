@@ -14,11 +14,13 @@ from typing import TYPE_CHECKING, Any, BinaryIO, Literal, overload
 from pumpflow.arguments import (
     AnyName,
     AnyPath,
+    BudgetPeriod,
     Names,
     Pairs,
     WaterYears,
     When,
     amounts_of,
+    budget_period_of,
     changes_of,
     date_of,
     dates_of,
@@ -60,6 +62,7 @@ if TYPE_CHECKING:
     from pumpflow.schemas.results.run import DemoReport, RunReport, Served
     from pumpflow.schemas.results.sql import QueryRows
     from pumpflow.schemas.results.status import Acknowledged, StationStatus
+    from pumpflow.schemas.results.uncertainty import VolumeUncertainty
     from pumpflow.schemas.results.upkeep import Cleaned, NewWorkspace, Verification
 
 
@@ -389,6 +392,23 @@ class Workspace:
             if all
             else station_impact(view, name_of(station, "station"), question, page)
         )
+
+    def uncertainty(
+        self,
+        station: AnyName,
+        rating_set: AnyName | None = None,
+        *,
+        by: BudgetPeriod = "water-year",
+        start: When | None = None,
+        end: When | None = None,
+        water_years: WaterYears = (),
+        raw: bool = False,
+    ) -> list[VolumeUncertainty]:
+        """Each period's volume with its 95% interval, and what contributes to that."""
+        from pumpflow.jobs.station.uncertainty import uncertainty
+
+        asked = name_of(station, "station"), set_of(rating_set), budget_period_of(by), dates_of(start, end, water_years)
+        return uncertainty(self._view(raw), *asked)
 
     def explain(
         self, station: AnyName, date: When, rating_set: AnyName | None = None, *, raw: bool = False

@@ -108,7 +108,15 @@ class Window:
             speeds = self.speeds[drive].time[rows], self._shown_speeds[drive][rows]
             design_rpm = rating.design_rpm if rating and rating.follows_speed and not drive.is_on_off else None
             flows = cuts.flow_start[:n], cuts.flow_end[:n]
-            yield Segments(rating, time, bits, cuts.head[: n + 1], *flows, *speeds, design_rpm)
+            terms = cuts.intercept[:n], cuts.slope[:n], cuts.term[: n + 1]
+            yield Segments(rating, time, bits, cuts.head[: n + 1], *flows, *speeds, design_rpm, terms)
+
+    def tailwater(self, unit: int) -> layout.Stage:
+        gauges = self.inputs.unit_gauges[unit]
+        return self.stages[gauges["tailwater"]] if "tailwater" in gauges else _FREE_OUTFALL
+
+    def rule(self, unit: int, rating: Rating | None) -> layout.Rule:
+        return _rule(rating, self.inputs.drives[unit].is_on_off, self.inputs.station.max_hold_days)
 
     def _flag_markers(self, unit: int, time: Ints, bits: Ints) -> None:
         """The kernels do not say why a reading is implausible."""
@@ -142,10 +150,9 @@ class Window:
         """Add a period to the totals, and return how many segments were kept."""
         gauges, drive = self.inputs.unit_gauges[unit], self.inputs.drives[unit]
         hw, (time, value, status) = self.stages[gauges["headwater"]], self.speeds[drive]
-        tw = self.stages[gauges["tailwater"]] if "tailwater" in gauges else _FREE_OUTFALL
+        tw, rule = self.tailwater(unit), self.rule(unit, period.rating)
         rows = _rows_for(time, period.start, period.stop)
         speed = layout.Speed(time[rows], value[rows], status[rows])
-        rule = _rule(period.rating, drive.is_on_off, self.inputs.station.max_hold_days)
         kept, turning_ms, suitable_ms = rate_days(
             hw, tw, speed, rule, period.start, period.stop, *room, keep, self.start // DAY_MS, totals.days(unit)
         )

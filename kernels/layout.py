@@ -52,6 +52,7 @@ class Rule(NamedTuple):
     clamp: bool  # negative head counts as zero
     lowest_head_ft: float
     highest_head_ft: float
+    ratio_per_intercept: float  # 1 / a if those two are heads at design speed, to be scaled by r². Otherwise 0
     max_hold_ms: int
 
 
@@ -85,6 +86,28 @@ class LinearFlow(NamedTuple):
     start: Floats
     end: Floats
     flags: Ints
+
+
+class RatedTerms(NamedTuple):
+    """The parts of `SegmentBuffers` from which the flows were made."""
+
+    time: Ints
+    flags: Ints
+    head: Floats
+    intercept: Floats
+    slope: Floats
+    term: Floats
+
+
+class DaySums(NamedTuple):
+    """For each day, a `VolumeParts`, and the derivatives of its volume by the two levels that can decide the head."""
+
+    intercept: Floats
+    drop: Floats
+    by_head_power: Floats
+    by_speed_power: Floats
+    by_tailwater: Floats
+    by_outlet: Floats
 
 
 class Days(NamedTuple):

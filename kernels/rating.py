@@ -21,9 +21,12 @@ def _state_flags(state: int, stage: int) -> int:
 
 
 @step
-def _rating_flags(h0: float, h1: float, q0: float, q1: float, cap: float, rule: Rule) -> int:
+def _rating_flags(h0: float, h1: float, q0: float, q1: float, cap: float, intercept: float, rule: Rule) -> int:
     low_head, high_head = choose(h0 < h1, h0, h1), choose(h0 > h1, h0, h1)
-    outside = (low_head < rule.lowest_head_ft - EXCESS) | (high_head > rule.highest_head_ft + EXCESS)
+    scale = choose(rule.ratio_per_intercept > 0, (intercept * rule.ratio_per_intercept) ** 2, 1.0)
+    outside = (low_head < (rule.lowest_head_ft - EXCESS) * scale) | (
+        high_head > (rule.highest_head_ft + EXCESS) * scale
+    )
     raised: int = (
         choose(choose(q0 < q1, q0, q1) < -EXCESS, flags.SHUTOFF, 0)
         | choose(choose(q0 > q1, q0, q1) > cap + EXCESS, flags.CAPPED, 0)
@@ -42,7 +45,7 @@ def rate(s: SegmentBuffers, first: Index, last: Index, rule: Rule) -> None:
         m = Index(n) + ONE
         q0, q1 = s.intercept[n] + s.slope[n] * s.term[n], s.intercept[n] + s.slope[n] * s.term[m]
         cap = cap_of(s.intercept[n], rule)
-        raised = _rating_flags(s.head[n], s.head[m], q0, q1, cap, rule)
+        raised = _rating_flags(s.head[n], s.head[m], q0, q1, cap, s.intercept[n], rule)
         state = _state_flags(s.state[n], s.stage[n])
         is_rated = state & flags.RATED != 0
         s.flow_start[n] = choose(is_rated, floored_and_capped(q0, cap), 0.0)

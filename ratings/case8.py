@@ -8,7 +8,7 @@ from pydantic import Field
 from pumpflow.kernels.layout import CASE8_CAP
 from pumpflow.schemas.arrays import Floats
 from pumpflow.schemas.model import Number, Positive
-from pumpflow.schemas.rating import KernelEquation, Rating
+from pumpflow.schemas.rating import KernelEquation, Rating, VolumeParts
 
 Coefficients = tuple[float, float, float]  # A, B and C
 
@@ -29,17 +29,12 @@ class Case8(Rating):
     def kernel_equation(self) -> KernelEquation:
         return KernelEquation(self.a, self.b, speed_power=1 - 2 * self.c, head_power=self.c, cap=CASE8_CAP)
 
-    def gradient(self, head_ft: Floats, speed_ratio: Floats) -> Floats:
-        """A flow at its floor is fixed, and one at its cap follows A alone."""
-        head_ft = np.maximum(head_ft, 0) if self.negative_head == "clamp" else head_ft
-        by_a, by_b, by_c = bare_gradient((self.a, self.b, self.c), head_ft, speed_ratio)
-        flow = self.a * by_a + self.b * by_b
-        capped = flow > CASE8_CAP * self.a * speed_ratio
-        free = (flow >= 0) & ~capped
-        return np.array([by_a * (free + CASE8_CAP * capped), by_b * free, by_c * free])
+    def gradient(self, parts: VolumeParts) -> Coefficients:
+        return parts.intercept / self.a, parts.drop / self.b, parts.by_head_power - 2 * parts.by_speed_power
 
     def doubts(self) -> list[str]:
-        return [f"c is {self.c:g}. A pump curve bends down, so c is normally above 1."] if self.c <= 1 else []
+        straight = f"c is {self.c:g}. A pump curve bends down, so c is normally above 1."
+        return [straight] * (self.c <= 1) + super().doubts()
 
     @property
     def most_head_ft(self) -> float:

@@ -10,13 +10,15 @@ from pumpflow.schemas.arrays import Floats
 from pumpflow.schemas.clock import FOREVER
 from pumpflow.schemas.rating import KernelEquation, Rating
 
-_NO_RATING = Rule(False, *KernelEquation(0.0, 0.0), False, 1.0, 0.0, (-inf, inf), inf, -inf, False, -inf, inf, FOREVER)
+_NO_RATING = Rule(
+    False, *KernelEquation(0.0, 0.0), False, 1.0, 0.0, (-inf, inf), inf, -inf, False, -inf, inf, 0.0, FOREVER
+)
 
 
 def rule_of(rating: Rating | None, on_off: bool = False, max_hold_ms: int = FOREVER) -> Rule:
     if rating is None:
         return _NO_RATING._replace(max_hold_ms=max_hold_ms)
-    lowest, highest = rating.head_range_ft or (-inf, inf)
+    lowest, highest = rating.range_ft or (-inf, inf)
     a, b, speed_power, head_power, (linear, square, cube), cap = rating.kernel_equation()
     # Floats throughout, or Numba would compile again for a whole number.
     return Rule(
@@ -36,6 +38,7 @@ def rule_of(rating: Rating | None, on_off: bool = False, max_hold_ms: int = FORE
         clamp=rating.negative_head == "clamp",
         lowest_head_ft=float(lowest),
         highest_head_ft=float(highest),
+        ratio_per_intercept=1 / a if rating.design_head_range_ft and rating.follows_speed else 0.0,
         max_hold_ms=max_hold_ms,
     )
 

@@ -51,7 +51,7 @@ FLAGS = {
     "long_hold": (LONG_HOLD, "a running speed was held for longer than max_hold_days"),
     "negative_head": (NEGATIVE_HEAD, "the headwater stood above the outlet"),
     "no_rating": (NO_RATING, "a unit turned with no rating in force"),
-    "outside_range": (OUTSIDE_RANGE, "the head was outside the rating's head_range_ft"),
+    "outside_range": (OUTSIDE_RANGE, "the head was outside the rating's range"),
     "partial": (PARTIAL, "the mean covers only part of the day"),
     "provisional": (PROVISIONAL, "a provisional reading was used"),
     "shutoff": (SHUTOFF, "the head was too high for the speed, so the flow was zero"),

@@ -17,9 +17,8 @@ from pydantic import (
     model_validator,
 )
 
-from pumpflow.schemas.arrays import Floats
 from pumpflow.schemas.clock import span_ms
-from pumpflow.schemas.model import LocalTime, Model, Name, Number, Positive
+from pumpflow.schemas.model import Count, LocalTime, Model, Name, Number, Positive, Range
 
 
 class KernelEquation(NamedTuple):
@@ -36,10 +35,28 @@ class KernelEquation(NamedTuple):
     cap: float = math.inf  # Q is at most this many times a·r
 
 
+class VolumeParts(NamedTuple):
+    """A volume split as a `KernelEquation` splits the flow, and its derivatives by the equation's powers."""
+
+    intercept: float  # from a·r, and all that flowed at the cap
+    drop: float  # from the second term
+    by_head_power: float
+    by_speed_power: float
+
+
+class Gauged(Model):
+    """How a rating stands against measured flows."""
+
+    ratio: Positive  # the mean of gauged over rated flow
+    standard_error: Annotated[Number, Field(ge=0)]  # of that mean
+    count: Annotated[int, Field(strict=True, ge=2)]
+
+
 class Rating(Model):
     """A form is a subclass. Its own fields are its coefficients, and it overrides what is different for it."""
 
     follows_speed: ClassVar[bool] = False  # if so it needs a design_rpm, and the speeds are checked against that
+    evidence_keys: ClassVar[frozenset[str]] = frozenset({"source", "covariance", "degrees_of_freedom", "gauged"})
 
     set: Name
     units: Annotated[tuple[Name, ...], Field(min_length=1)] | None = None
@@ -54,18 +71,26 @@ class Rating(Model):
     max_rpm: Positive | None = None
     negative_head: Literal["mirror", "clamp"] = "mirror"
     head_range_ft: tuple[Number, Number] | None = None
+    design_head_range_ft: Range | None = None
     covariance: tuple[tuple[Number, ...], ...] | None = None
+    degrees_of_freedom: Count | None = None
+    gauged: Gauged | None = None
     source: str | None = None
 
     @abstractmethod
     def kernel_equation(self) -> KernelEquation: ...
 
-    def gradient(self, head_ft: Floats, speed_ratio: Floats) -> Floats:
-        """∂Q/∂coefficient, a row for each. Only a form that has one takes a covariance."""
+    def gradient(self, parts: VolumeParts) -> Sequence[float]:
+        """Of a volume, by each coefficient. Only a form that has one takes a covariance."""
         raise NotImplementedError
 
     def doubts(self) -> list[str]:
         """What is allowed, but probably a mistake. Each starts with its key."""
+        if (gauged := self.gauged) and not (0.5 < gauged.ratio < 2 and gauged.standard_error < 0.25):
+            return [
+                f"gauged is {gauged.ratio:g} ± {gauged.standard_error:g}. Both numbers are ratios, such as "
+                "0.97 ± 0.015, and not percentages."
+            ]
         return []
 
     @property
@@ -88,6 +113,15 @@ class Rating(Model):
         if self.invert_ft is not None and self.diameter_ft is not None:
             return self.invert_ft + self.diameter_ft / 2
         return self.centerline_ft
+
+    @property
+    def range_ft(self) -> tuple[float, float] | None:
+        """The heads that it was developed for, by the key that decides. At design speed, that is either key."""
+        return self.design_head_range_ft or self.head_range_ft
+
+    @property
+    def range_key(self) -> str:
+        return "design_head_range_ft" if self.design_head_range_ft else "head_range_ft"
 
     @property
     def coefficients(self) -> tuple[Any, ...]:

@@ -27,6 +27,7 @@ class Segments:
     speed_time: Ints  # the readings that hold in them
     speed_value: Floats  # as read
     design_rpm: float | None = None  # None if the flow does not follow the speed
+    terms: tuple[Floats, ...] = ()  # the intercepts, slopes and terms of `kernels/equations.py`
 
     @classmethod
     def without_flow(cls, time: Ints, flag: int) -> Self:
@@ -51,9 +52,6 @@ class Segments:
 
     def speeds(self) -> Floats:
         return np.repeat(self.speed_value, np.diff(self.hold_rows(), append=len(self.flags)))
-
-    def speed_ratios(self) -> Floats:
-        return self.speeds() / self.design_rpm if self.design_rpm else np.ones(len(self.flags))
 
 
 @dataclass(frozen=True)

@@ -64,6 +64,20 @@ class Unit(Model):
         return self
 
 
+Spread = Annotated[Number, Field(ge=0, le=100)]
+
+
+class Uncertainties(Model):
+    """Standard uncertainties of errors that persist over a period. None of them changes a flow."""
+
+    headwater_ft: Spread | None = None
+    tailwater_ft: Spread | None = None
+    outlet_ft: Spread | None = None
+    speed_pct: Spread | None = None
+    gauging_pct: Spread | None = None  # a bias that all gaugings share
+    unchecked_pct: Spread = 2.5  # of a rating that has no gaugings
+
+
 class Station(Model):
     name: Name = Field(alias="station")
     formerly: Annotated[tuple[Name, ...], BeforeValidator(_as_names)] = ()
@@ -82,6 +96,7 @@ class Station(Model):
     hold_last_stop: Annotated[bool, Field(strict=True)] = False
     min_coverage: Annotated[Number, Field(ge=0, le=1)] = 1.0
     checks: Checks = Field(default_factory=Checks)
+    uncertainty: Uncertainties = Field(default_factory=Uncertainties)
     units: Annotated[tuple[Unit, ...], Field(min_length=1)]
     ratings: Annotated[tuple[AnyRating, ...], Field(min_length=1)]
 

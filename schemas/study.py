@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from pumpflow.schemas.arrays import Bools, Floats
-from pumpflow.schemas.model import LocalTime, Model, Name, Number, Positive
+from pumpflow.schemas.model import Count, LocalTime, Model, Name, Number, Positive
 from pumpflow.schemas.station import ARCHIVE
 
 GPM_PER_CFS = 448.83
@@ -50,7 +50,6 @@ def _rising_edges(edges: tuple[float, ...]) -> tuple[float, ...]:
 Range = Annotated[tuple[Number, Number], BeforeValidator(_as_range), AfterValidator(_rising_range)]
 Edge = Annotated[float, Field(strict=True, allow_inf_nan=True)]
 Edges = Annotated[tuple[Edge, ...], BeforeValidator(_as_edges), AfterValidator(_rising_edges)]
-Count = Annotated[int, Field(strict=True, gt=0)]
 
 
 class DesignSpeed(Model):

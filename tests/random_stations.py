@@ -48,7 +48,8 @@ def rating(rng, has_tailwater):
     outlets = [{"centerline_ft": rng.uniform(0, 6)}, {"invert_ft": rng.uniform(-2, 2), "diameter_ft": 4}]
     keys |= rng.choice(outlets + [{}] * has_tailwater)
     keys |= maybe(rng, 0.3, no_flow_rpm=rng.choice([0, 300, 500])) | maybe(rng, 0.3, negative_head="clamp")
-    return {"set": "set"} | keys | maybe(rng, 0.4, head_range_ft=[0.5, 5])
+    ranges = [{}, {}, {"head_range_ft": [0.5, 5]}, {"head_range_ft": [0.5, 5], "design_head_range_ft": [1, 6]}]
+    return {"set": "set"} | keys | ranges[int(4 * rng.random())]
 
 
 def dated_ratings(rng, has_tailwater, **keys):

@@ -143,7 +143,11 @@ def rate(rating, ratio, hw, tw):
     else:
         q, cap = rating["c0"] + rating["c1"] * h + rating["c2"] * h**2, math.inf
     low, high = rating.get("head_range_ft", (-math.inf, math.inf))
-    excess = {"shutoff": -q, "capped": q - cap, "negative_head": -head, "outside_range": max(low - head, head - high)}
+    tested = head
+    if "design_head_range_ft" in rating:
+        (low, high), tested = rating["design_head_range_ft"], head / ratio**2 if rating["case"] == 8 else head
+    outside = max(low - tested, tested - high)
+    excess = {"shutoff": -q, "capped": q - cap, "negative_head": -head, "outside_range": outside}
     return min(max(q, 0), cap), {flag for flag, by in excess.items() if by > 1e-6}
 
 

@@ -33,7 +33,7 @@ _PROBLEMS = {
     flags.NO_SPEED: ("gap", "gap in the speed of unit {unit}"),
     flags.UNWATCHED_HOLD: ("gap", "gap in headwater {headwater} during a long hold of speed"),
     flags.LONG_HOLD: ("long_hold", "unit {unit} runs for longer than max_hold_days with no speed reading"),
-    flags.OUTSIDE_RANGE: ("outside_range", "heads are outside head_range_ft in set {set}"),
+    flags.OUTSIDE_RANGE: ("outside_range", "heads are outside {rating.range_key} in set {set}"),
     flags.IMPLAUSIBLE_SPEED: (
         "implausible",
         "speed {speed} of unit {unit} is implausible: outside {rating.plausible_rpm[0]:,.0f} to "

@@ -1,28 +1,46 @@
-"""What each rating was asked to do: the heads it pumped against, and how its volume depends on each coefficient."""
+"""What each rating was asked to do: the heads it pumped against, and how its volume depends on its inputs."""
 
 import json
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple, Self
 
 import numpy as np
 
 from pumpflow.engine.timeline import Plan, rating_at
-from pumpflow.kernels.layout import LinearFlow
+from pumpflow.kernels.layout import DaySums, LinearFlow, RatedTerms
 from pumpflow.schemas.arrays import Floats, Ints
 from pumpflow.schemas.clock import DAY_MS
 from pumpflow.schemas.columns import pooled
-from pumpflow.schemas.daily import ACRE_FEET_PER_CFS_DAY, UnitDays
-from pumpflow.schemas.rating import Rating
+from pumpflow.schemas.daily import ACRE_FEET_PER_CFS_DAY, UnitDays, water_year
+from pumpflow.schemas.rating import Rating, VolumeParts
 from pumpflow.schemas.segments import Segments
 
 if TYPE_CHECKING:  # at run time it would import Numba
     from pumpflow.engine.window import Window
 
-VERSION = 1  # it is in the cache's keys. Raise it if `of_window` gives anything new, as when a gradient is corrected
+VERSION = 2  # it is in the cache's keys. Raise it if `of_window` gives anything new, as when a gradient is corrected
 HEAD_BINS_PER_FT = 10
-_BATCH = 1 << 14  # segments whose arrays stay in the processor's cache through a gradient's many steps
+
+
+class Response(NamedTuple):
+    """A volume in cfs-days, and its derivatives."""
+
+    volume: float
+    headwater: float  # these three are for a foot
+    tailwater: float
+    outlet: float
+    speed: float  # for 1%
+    coefficients: Floats  # empty unless the rating has a covariance
+
+    @classmethod
+    def of(cls, numbers: Floats) -> Self:
+        volume, headwater, tailwater, outlet, speed = numbers[:5].tolist()
+        return cls(volume, headwater, tailwater, outlet, speed, numbers[5:])
+
+    def scaled(self, factor: float) -> Self:
+        return self._make(part * factor for part in self)
 
 
 @dataclass
@@ -31,8 +49,17 @@ class Exposure:
 
     volume: float = 0.0
     outside_range: float = 0.0
-    gradient: Floats | float = 0.0  # of the volume, in the coefficients
+    by_year: dict[int, Floats] = field(default_factory=dict)  # a `Response` for each water year, as a row of numbers
     by_head: Counter[int] = field(default_factory=Counter)  # by floor(head × HEAD_BINS_PER_FT)
+
+
+def responses(exposures: Mapping[Rating, Exposure], year: int | None = None) -> dict[Rating, Response]:
+    """Of the ratings that were applied in a water year, or at any time."""
+    rows = {
+        rating: [row for own, row in exposure.by_year.items() if year in (own, None)]
+        for rating, exposure in exposures.items()
+    }
+    return {rating: Response.of(np.sum(found, axis=0)) for rating, found in rows.items() if found}
 
 
 def day_weights(totals: UnitDays, days: Ints) -> Floats:
@@ -49,7 +76,7 @@ def of_window(window: "Window", plan: Plan, weights: Floats) -> bytes:
         [unit, int(segments.time[0]), *exposure]
         for unit, timeline in enumerate(plan)
         for segments in window.segments(unit, timeline)
-        if segments.rating and (exposure := _exposure(segments.rating, segments, window.start // DAY_MS, weights[unit]))
+        if segments.rating and (exposure := _exposure(window, unit, segments.rating, segments, weights[unit]))
     ]
     return json.dumps(found).encode()
 
@@ -57,37 +84,50 @@ def of_window(window: "Window", plan: Plan, weights: Floats) -> bytes:
 def by_rating(plan: Plan, windows: Iterable[bytes]) -> dict[Rating, Exposure]:
     found: dict[Rating, Exposure] = {}
     rows = (row for part in windows for row in json.loads(part))
-    for unit, start, volume, outside_range, gradient, bins, volumes in rows:
+    for unit, start, volume, outside_range, by_year, bins, volumes in rows:
         if rating := rating_at(plan[unit], start):
             total = found.setdefault(rating, Exposure())
             total.volume += volume
             total.outside_range += outside_range
-            total.gradient += np.array(gradient)
+            for year, *row in by_year:
+                total.by_year[year] = np.add(total.by_year.get(year, 0), row)
             total.by_head.update(dict(zip(bins, volumes, strict=True)))
     return found
 
 
-def _exposure(rating: Rating, segments: Segments, first_day: int, weights: Floats) -> list[object]:
+def _exposure(window: "Window", unit: int, rating: Rating, segments: Segments, weights: Floats) -> list[object]:
     """Empty if the rating was not applied."""
     from pumpflow.kernels.binning import weigh_segments
 
+    first_day = window.start // DAY_MS
     pieces = LinearFlow(segments.time, segments.flow_start, segments.flow_end, segments.flags)
     volume, level = pooled(2 * len(segments.flags), np.float64).reshape(2, -1)
     runs, outside_range = weigh_segments(pieces, segments.head, first_day, weights, HEAD_BINS_PER_FT, volume, level)
     if not runs:
         return []
-    gradient = _gradient(rating, segments, first_day, weights).tolist() if rating.covariance else 0
-    return [float(volume[:runs].sum()), outside_range, gradient, *_by_head(level[:runs], volume[:runs])]
+    by_year = _responses(window, unit, rating, segments, weights)
+    return [float(volume[:runs].sum()), outside_range, by_year, *_by_head(level[:runs], volume[:runs])]
 
 
-def _gradient(rating: Rating, segments: Segments, first_day: int, weights: Floats) -> Floats:
-    rated, ratios, parts = np.flatnonzero(segments.is_rated()), segments.speed_ratios(), []
-    rated = rated[weights[segments.time[rated] // DAY_MS - first_day] > 0]
-    for rows in (rated[first : first + _BATCH] for first in range(0, len(rated), _BATCH)):
-        start, ratio = segments.time[rows], ratios[rows]
-        half = (segments.time[rows + 1] - start) * weights[start // DAY_MS - first_day] / 2
-        parts += [np.einsum("ij,j", rating.gradient(segments.head[end], ratio), half) for end in (rows, rows + 1)]
-    return np.asarray(sum(parts))
+def _responses(window: "Window", unit: int, rating: Rating, segments: Segments, weights: Floats) -> list[list[float]]:
+    """Each water year in which anything was pumped, followed by its `Response`."""
+    from pumpflow.kernels.gradients import sum_gradients
+
+    first_day, rule, sums = (
+        window.start // DAY_MS,
+        window.rule(unit, rating),
+        np.zeros((len(DaySums._fields), len(weights))),
+    )
+    terms = RatedTerms(segments.time, segments.flags, segments.head, *segments.terms)
+    sum_gradients(terms, window.tailwater(unit), rule, first_day, weights, bool(rating.covariance), DaySums(*sums))
+    years, rows = water_year(first_day + np.arange(len(weights))), []
+    for year in np.unique(years[sums.any(axis=0)]).tolist():
+        *split, tailwater, outlet = sums[:, years == year].sum(axis=1).tolist()
+        parts = VolumeParts(*split)
+        speed = (parts.intercept + rule.speed_power * parts.drop) / 100 if rule.follows_speed else 0.0
+        coefficients = rating.gradient(parts) if rating.covariance else ()
+        rows.append([year, parts.intercept + parts.drop, -tailwater - outlet, tailwater, outlet, speed, *coefficients])
+    return rows
 
 
 def _by_head(level: Floats, volume: Floats) -> tuple[list[int], list[float]]:

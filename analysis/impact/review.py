@@ -6,15 +6,18 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pumpflow.analysis.impact.attribution import attribute
-from pumpflow.analysis.impact.exposure import Exposure
+from pumpflow.analysis.impact.exposure import Exposure, responses
 from pumpflow.analysis.impact.measures import Comparison, Limits, by_water_year, measure, percent
-from pumpflow.analysis.impact.uncertainty import interval, repeats_a_fit
+from pumpflow.analysis.uncertainty.budget import volume_uncertainty
+from pumpflow.analysis.uncertainty.change import fit_interval, gauged_change
+from pumpflow.analysis.uncertainty.errors import repeats_a_fit
 from pumpflow.schemas import flags
 from pumpflow.schemas.clock import to_date
 from pumpflow.schemas.daily import Daily, date_ranges
 from pumpflow.schemas.rating import Rating
 from pumpflow.schemas.results.impact import KEEP, RELOAD, Impact
-from pumpflow.schemas.station import ARCHIVE, Station
+from pumpflow.schemas.results.uncertainty import VolumeUncertainty
+from pumpflow.schemas.station import ARCHIVE, Station, Uncertainties
 from pumpflow.schemas.wording import count, listed
 
 _DOUBTFUL_FLAGS = ("capped", "estimated", "implausible", "long_hold", "partial", "provisional")
@@ -33,11 +36,17 @@ class Review:
     exposures: Mapping[Rating, Exposure]  # of the proposed ratings, on the days compared
     old_set_is_refused: bool = False  # for its design speed, so that its curves mean nothing
 
+    def budget(self) -> VolumeUncertainty | None:
+        """Of the proposed volume on the days compared, if there is any."""
+        compared, applied = self.comparison.proposed.where(self.comparison.compared), responses(self.exposures)
+        return volume_uncertainty("all", compared, applied, self.station.uncertainty) if applied else None
+
 
 def assess(
     scenarios: Mapping[str, Comparison],
     exposures: Mapping[Rating, Exposure],
     limits: Limits,
+    declared: Uncertainties,
     revision: int,
     what_if: list[str],
 ) -> Impact:
@@ -47,6 +56,7 @@ def assess(
     attribution, attributed_days = attribute(scenarios) if len(scenarios) > 1 else (None, 0)
     change, baseline_volume = measures.volume_change_pct, float(comparison.baseline.flow[comparison.compared].sum())
     by_scenario = {name: measure(scenario, limits) for name, scenario in scenarios.items()}
+    applied = responses(exposures)
     result = Impact(
         **vars(measures),
         station=proposed.station,
@@ -62,7 +72,8 @@ def assess(
         unloaded_days=[to_date(day) for day in proposed.day[comparison.unloaded]],
         scenarios=by_scenario if comparison.has_baseline and len(scenarios) > 1 else None,
         attribution=attribution,
-        uncertainty=None if change is None else interval(exposures, change, baseline_volume),
+        uncertainty=None if change is None else fit_interval(applied, change, baseline_volume),
+        gauged=gauged_change(applied, measures, baseline_volume, declared, limits),
     )
     cautions = [
         *_about_skipped_days(result, comparison),

@@ -6,7 +6,7 @@ from functools import partial
 from pathlib import Path
 from typing import get_args
 
-from pumpflow.arguments import ExportFormat
+from pumpflow.arguments import BudgetPeriod, ExportFormat
 from pumpflow.cli import options
 from pumpflow.cli.options import keywords
 from pumpflow.cli.output import answer, tell
@@ -104,6 +104,21 @@ def impact(workspace: Workspace, args: argparse.Namespace) -> None:
     if args.report:
         beside = ", with a report a station beside it" * args.all
         print(escaped_line(f"\nWrote {args.report}{beside}."), file=sys.stderr if args.json else sys.stdout)
+
+
+def uncertainty_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("station", metavar="STATION")
+    parser.add_argument("--by", choices=get_args(BudgetPeriod), help="the periods (default: water-year)")
+    options.add_set(parser)
+    options.add_past(parser)
+    options.add_raw(parser)
+    options.add_dates(parser)
+
+
+def uncertainty(workspace: Workspace, args: argparse.Namespace) -> None:
+    from pumpflow.reports.text.uncertainty import of_uncertainty
+
+    answer(args, lambda: workspace.uncertainty(**keywords(args)), of_uncertainty)
 
 
 def explain_arguments(parser: argparse.ArgumentParser) -> None:

@@ -21,6 +21,8 @@ def _toml(value: object) -> str:
         if isinstance(value[0], tuple):
             return "[\n" + "".join(f"    {_toml(row)},\n" for row in value) + "]"
         return f"[{', '.join(map(_toml, value))}]"
+    if isinstance(value, dict):
+        return f"{{ {', '.join(f'{key} = {_toml(item)}' for key, item in value.items())} }}"
     if isinstance(value, datetime):
         return (value.date() if value.time() == time() else value).isoformat()
     if isinstance(value, str):

@@ -21,16 +21,24 @@ def changed_ratings(station: Station, rating_set: str, changes: Sequence[str]) -
         return unchanged
     ratings = {n: rating for n, rating in enumerate(station.ratings, 1) if rating in unchanged}
     keys = station.model_dump(by_alias=True, exclude_none=True, exclude_unset=True)
+    outdated: set[int] = set()  # the ratings whose gaugings were set against other flows
+    regauged: set[int] = set()
     for change in changes:
         key, which, value = _parts(change)
         for number in _meant(station, ratings, key, which, change):
             block = keys["ratings"][number - 1]
+            if key in (*ratings[number].coefficient_keys(), "design_rpm") and block.get(key) != value:
+                outdated.add(number)
             block[key] = value
+            if key == "gauged":
+                regauged.add(number)
             if key == "centerline_ft":
                 block.pop("invert_ft", None)
                 block.pop("diameter_ft", None)
             elif {"invert_ft", "diameter_ft"} <= block.keys():
                 block.pop("centerline_ft", None)
+    for number in outdated - regauged:
+        keys["ratings"][number - 1].pop("gauged", None)
     place = " ".join([station.file, *(f"--with {change}" for change in changes)])
     changed = toml_file.validate(Station, keys, place)
     for doubt in (doubt for doubt in changed.doubts() if doubt not in station.doubts()):
@@ -57,7 +65,7 @@ def _meant(station: Station, ratings: dict[int, Rating], key: str, which: str | 
         n: rating.outlet_ft if key == "centerline_ft" else rating.model_dump(by_alias=True).get(key)
         for n, rating in ratings.items()
     }
-    if which == "all" or (which is None and len(set(values.values())) == 1):
+    if which == "all" or (which is None and len(set(map(repr, values.values()))) == 1):
         return list(ratings)
     if which and which.isdecimal() and int(which) in ratings:
         return [int(which)]

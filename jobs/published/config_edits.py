@@ -18,7 +18,7 @@ from pumpflow.schemas.station import Station
 _NAMES, _ALL_TIME = ("station", "formerly"), [(ALWAYS, FOREVER)]
 _Place = tuple[object, ...]  # tells a part from the others, so that an insertion does not make the later ones differ
 _IDLE_KEYS = NOT_IN_KEY["station"] - {"in_use", "min_coverage", "name", "formerly"} | {"units"}
-_IDLE_RATING_KEYS = {"set", "source", "covariance"}
+_IDLE_RATING_KEYS = {"set", *Rating.evidence_keys}
 
 
 class Edit(NamedTuple):

@@ -30,10 +30,10 @@ from pumpflow.store.objects import checksum_of_values
 NOT_IN_KEY = {
     "station": {
         *("name", "formerly", "in_use", "proposed", "archive", "dbkey", "metadata", "min_coverage", "checks"),
-        "ratings",
+        *("uncertainty", "ratings"),
     },
     "unit": {"name"},
-    "rating": {"set", "units", "start", "until", "source", "covariance"},
+    "rating": {"set", "units", "start", "until", *Rating.evidence_keys},
 }
 
 
@@ -86,8 +86,10 @@ class StationFlows:
         windows = [WindowTotals.from_bytes(part, len(plan), span) for span, part in zip(asked, parts, strict=True)]
         return joined_totals(self.inputs, plan, windows)
 
-    def exposures(self, plan: Plan, label: str, totals: UnitDays, days: Ints) -> dict[Rating, Exposure]:
-        """For each rating that was applied on the given days."""
+    def exposures(
+        self, plan: Plan, label: str, totals: UnitDays, days: Ints, purpose: str = "exposures"
+    ) -> dict[Rating, Exposure]:
+        """For each rating that was applied on the given days. Each purpose has its own place in the cache."""
         weights = exposure.day_weights(totals, days)
 
         def within(start: int, stop: int) -> Floats:
@@ -100,7 +102,7 @@ class StationFlows:
 
         asked = {span: deciding(span) for span in self.inputs.windows() if within(*span).any()}
         parts, _ = self._reused.results(
-            self._slot(label, "exposures"),
+            self._slot(label, purpose),
             asked,
             lambda window: exposure.of_window(window, plan, within(window.start, window.stop)),
         )

@@ -105,14 +105,20 @@ def review(flows: StationFlows, question: Question, for_report: bool = False) ->
         for scenario, totals in (steps | {"both": proposed}).items()
     }
     comparison, exposed = scenarios["both"], {}
-    if for_report or any(rating.covariance or rating.head_range_ft for rating in ratings):
+    has_evidence = any(rating.covariance or rating.gauged or rating.range_ft for rating in ratings)
+    if for_report or has_evidence:
         with part(0.7, 1):
             exposed = flows.exposures(new, label, proposed, comparison.proposed.day[comparison.compared])
-    impact = assess(scenarios, exposed, _limits(view, question), view.snapshot.number, list(question.what_if))
+    limits, revision = _limits(view, question), view.snapshot.number
+    impact = assess(scenarios, exposed, limits, station.uncertainty, revision, list(question.what_if))
+    unchecked = [one.label() for one in ratings if not one.gauged and (one in exposed or not has_evidence)]
     cautions += about_ownerless(view, Reload).values() if question.against == ARCHIVE else ()
     cautions += about_uncovered_days(comparison, baseline) if question.dates == ALL_DATES else ()
-    impact = replace(impact, cautions=[*flows.inputs.warnings, *cautions, *impact.cautions], metadata=station.metadata)
+    cautions = [*flows.inputs.warnings, *cautions, *impact.cautions]
+    impact = replace(impact, cautions=cautions, metadata=station.metadata, unchecked=unchecked)
     impact = _with_corrections(impact, flows, scenarios)
+    if impact.is_in_doubt:  # it must be read first
+        impact = replace(impact, cautions=[str(impact.about_gaugings()), *impact.cautions])
     return Review(impact, station, comparison, old_set, ratings, exposed, old_set_is_refused=not steps)
 
 

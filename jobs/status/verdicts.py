@@ -16,7 +16,8 @@ def about_verdicts(impact: Impact, drift: Impact, has_archive: bool) -> Iterator
         yield from _undetermined(impact, drift)
     if impact.verdict == RELOAD and impact.proposed != drift.proposed:
         change = f"set {impact.proposed} changes the archive's volume by {volume_change(impact)}, past {threshold}"
-        yield _concern("reload", impact, f"{station}: {change}. Decide whether to reload.", _whole_percent(impact))
+        cure = f"{'The gaugings put that in doubt. ' * impact.is_in_doubt}Decide whether to reload."
+        yield _concern("reload", impact, f"{station}: {change}. {cure}", _whole_percent(impact))
     drifted = f"{station}: set {drift.proposed}, which is in use, has drifted from the archive"
     years = [str(year.water_year) for year in drift.water_years if year.verdict == RELOAD]
     if drift.verdict == RELOAD:

@@ -9,9 +9,11 @@ import numpy as np
 from pumpflow.analysis.impact.measures import Comparison, percent
 from pumpflow.analysis.impact.review import Review
 from pumpflow.reports.html import impact_charts, impact_curves, page
+from pumpflow.reports.text.uncertainty import budget_rows, notes
 from pumpflow.schemas import flags
 from pumpflow.schemas.clock import to_date
 from pumpflow.schemas.daily import METHOD_VERSION, date_ranges, runs_of
+from pumpflow.schemas.results.uncertainty import VolumeUncertainty
 from pumpflow.schemas.station import ARCHIVE
 from pumpflow.schemas.wording import count, listed
 
@@ -28,6 +30,19 @@ class Day(NamedTuple):
     flags: list[str]
 
 
+class ShownBudget(NamedTuple):
+    volume: VolumeUncertainty
+    rows: list[list[str]]
+    notes: list[str]
+
+
+def budget_of(review: Review) -> ShownBudget | None:
+    if not (volume := review.budget()):
+        return None
+    rows = [[page.MISSING if cell == "-" else cell.replace("-", "−") for cell in row] for row in budget_rows(volume)]
+    return ShownBudget(volume, rows, list(notes([volume])))
+
+
 def impact_report(review: Review) -> bytes:
     impact, comparison = review.impact, review.comparison
     baseline = "Archive" if impact.baseline == ARCHIVE else f"Set {impact.baseline}"
@@ -40,6 +55,7 @@ def impact_report(review: Review) -> bytes:
         impact=impact,
         review=review,
         names=names,
+        budget=budget_of(review),
         synthetic=is_synthetic(impact.metadata),
         old_ratings=review.station.ratings_of(review.old_set),
         curves=impact_curves.curves(review, proposed),

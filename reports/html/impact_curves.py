@@ -94,6 +94,6 @@ def _add_volumes(chart: charts.Figure, by_head: Mapping[int, float]) -> None:
 
 
 def _mark_range(chart: charts.Figure, rating: Rating, head_ft: Floats) -> None:
-    edges = [edge for edge in rating.head_range_ft or () if head_ft[0] < edge < head_ft[-1]]
+    edges = [edge for edge in rating.range_ft or () if head_ft[0] < edge < head_ft[-1]]
     for edge in edges:
         charts.add_rule(chart, "Limit of the rating's range", "x", edge, "dot", in_legend=edge == edges[0])

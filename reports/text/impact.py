@@ -22,6 +22,8 @@ def of_fleet(impacts: Sequence[Impact]) -> Lines:
     for impact in impacts:
         if impact.reason:
             yield f"{impact.station} is undetermined: {impact.reason}."
+        if impact.is_in_doubt:
+            yield f"{impact.station}: {impact.about_gaugings()}"
     if any(impact.cautions for impact in impacts):
         yield "`pumpflow impact STATION` shows a station's cautions."
 
@@ -61,6 +63,7 @@ def _details(impact: Impact) -> Lines:
     if interval := impact.uncertainty:
         span = f"{interval.lower_pct:+.2f}% to {interval.upper_pct:+.2f}%"
         yield f"95% interval of the change: {span}. It covers the coefficients only."
+    yield from filter(None, [impact.about_unchecked(), not impact.is_in_doubt and impact.about_gaugings()])
     if parts := impact.attribution:
         shares = ", ".join(f"{cause} {points:+z.2f}" for cause, points in vars(parts).items())
         yield f"Attribution, in percentage points: {shares}."

@@ -9,7 +9,7 @@ from pumpflow.schemas.jsonable import jsonable
 from pumpflow.schemas.results.corrections import CorrectionEntry
 from pumpflow.schemas.results.result import Result
 from pumpflow.schemas.station import ARCHIVE
-from pumpflow.schemas.wording import apart_from
+from pumpflow.schemas.wording import apart_from, count, listed
 
 RELOAD, KEEP, UNDETERMINED = "reload", "keep", "undetermined"
 
@@ -50,6 +50,16 @@ class Uncertainty(Result):
 
 
 @dataclass(frozen=True)
+class GaugedChange(Result):
+    volume_change_pct: float  # the change, with each proposed rating's flows scaled by its `gauged.ratio`
+    lower_pct: float  # the low end of its 95% interval
+    upper_pct: float  # the high end of that interval
+    verdict: str  # the verdict that this change would give
+    count: int  # the number of gaugings behind it
+    more_gaugings: int | None  # how many more would clear the interval of the threshold. Null if 1,000 would not
+
+
+@dataclass(frozen=True)
 class Impact(Measures):
     station: str  # the station's name
     proposed: str  # the set reviewed
@@ -70,6 +80,8 @@ class Impact(Measures):
     corrections: list[CorrectionEntry] = field(default_factory=list)  # those that overlap the days analysed
     corrections_pct: float | None = None  # the percentage points of `attribution.data` that corrections explain
     raw: bool = False  # whether corrections were ignored
+    gauged: GaugedChange | None = None  # the change at the gaugings' level, if a rating that was applied has `gauged`
+    unchecked: list[str] = field(default_factory=list)  # the proposed ratings that have no `gauged`
 
     def to_dict(self) -> dict[str, Any]:
         keys: dict[str, Any] = jsonable(self)
@@ -87,3 +99,37 @@ class Impact(Measures):
             f"{change if float(size) else 'the same volume as'} {baseline}, which is "
             f"{'past' if self.verdict == RELOAD else 'within'} the {self.threshold_pct:g}% threshold."
         )
+
+    @property
+    def is_in_doubt(self) -> bool:
+        """Whether the gaugings give the other verdict, or leave it open."""
+        gauged = self.gauged
+        return bool(
+            gauged and self.verdict != UNDETERMINED and (gauged.verdict != self.verdict or gauged.more_gaugings != 0)
+        )
+
+    def about_gaugings(self) -> str | None:
+        """What the gaugings say of the verdict."""
+        if not (gauged := self.gauged):
+            return None
+        change = (
+            f"At the level of {count(gauged.count, 'gauging')} the change is {gauged.volume_change_pct:+z.2f}%, "
+            f"with a 95% interval of {gauged.lower_pct:+z.2f}% to {gauged.upper_pct:+z.2f}%."
+        )
+        if not self.is_in_doubt:
+            return change + " That bears the verdict out." * (self.verdict != UNDETERMINED)
+        if gauged.more_gaugings == 0:
+            return f"The gaugings contradict the verdict. {change} All of that means {gauged.verdict}."
+        side = "That too means" if gauged.verdict == self.verdict else "That would mean"
+        cure = (
+            f"About {count(gauged.more_gaugings, 'more gauging')} like those would settle it."
+            if gauged.more_gaugings
+            else "No practical number of gaugings would settle it, so near the threshold."
+        )
+        straddles = f"{side} {gauged.verdict}, but the interval straddles the threshold."
+        return f"The verdict is in doubt. {change} {straddles} {cure}"
+
+    def about_unchecked(self) -> str | None:
+        if not self.unchecked:
+            return None
+        return f"Unchecked by gaugings, so any bias in its curve is unknown: the rating of {listed(self.unchecked, 4, '; ')}."

@@ -14,7 +14,19 @@ from pumpflow.ratings.study.develop import RatingAnalysis
 from pumpflow.schemas.arrays import Floats
 from pumpflow.schemas.jsonable import json_fields
 from pumpflow.schemas.rating import Rating
-from pumpflow.schemas.results import corrections, diff, explain, flows, history, impact, load, run, status, upkeep
+from pumpflow.schemas.results import (
+    corrections,
+    diff,
+    explain,
+    flows,
+    history,
+    impact,
+    load,
+    run,
+    status,
+    uncertainty,
+    upkeep,
+)
 
 PAGE = Path(__file__).parents[2] / "docs/reference/results.md"
 
@@ -29,6 +41,7 @@ RESULTS = {
     "recompute": list[flows.FlowSummary],
     "export": flows.Exported,
     "impact": impact.Impact,
+    "uncertainty": list[uncertainty.VolumeUncertainty],
     "explain": explain.Explanation,
     "reload": history.Reloaded,
     "approve": history.Approved,

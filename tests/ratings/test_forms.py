@@ -1,6 +1,5 @@
 """A third form of rating is one class and one line. Nothing else is told of it here."""
 
-import numpy as np
 import pytest
 from building import RATING, archive, flows_of, steady, steady_record, write_station
 
@@ -20,8 +19,8 @@ class Toy(Rating):
     def kernel_equation(self):
         return KernelEquation(a=self.top, b=-self.drop, speed_power=1, polynomial=(0, 0, 1))
 
-    def gradient(self, head_ft, speed_ratio):
-        return np.array([speed_ratio, -speed_ratio * head_ft**3])
+    def gradient(self, parts):
+        return parts.intercept / self.top, parts.drop / self.drop
 
 
 # At a head of 3 ft and half its design speed: 0.5 × (300 − 2 × 27) = 123 cfs.

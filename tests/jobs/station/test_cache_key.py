@@ -33,6 +33,7 @@ OF_STATION |= {"stage_range_ft": [0, 3], "max_stage_gap_hours": 1, "max_hold_day
 OF_UNIT = {"speed": "ON", "headwater": "POOL", "tailwater": "POOL", "in_service_from": DAY, "in_service_until": DAY}
 OF_CASE_8 = {"a": 90, "b": -2, "c": 3, "design_rpm": 900, "from": DAY, "until": DAY, "invert_ft": 3, "diameter_ft": 1}
 OF_CASE_8 |= {"no_flow_rpm": 999, "max_rpm": 1500, "negative_head": "clamp", "head_range_ft": [0, 1]}
+OF_CASE_8 |= {"design_head_range_ft": [0, 1]}
 DECIDING = {
     **{f"station.{key}": {key: value} for key, value in OF_STATION.items()},
     **{f"unit.{key}": of_unit(0, **{key: value}) for key, value in OF_UNIT.items()},
@@ -56,6 +57,9 @@ HARMLESS = {
     "station.metadata": {"metadata": {"county": "Broward"}},
     "station.min_coverage": {"min_coverage": 0.5},  # applied to the totals after they are taken from the cache
     "station.checks": {"checks": {"spike_ft": 2}},
+    "station.uncertainty": {"uncertainty": {"speed_pct": 1}},
+    "rating.degrees_of_freedom": of_rating(0, degrees_of_freedom=6),
+    "rating.gauged": of_rating(0, gauged={"ratio": 0.9, "standard_error": 0.01, "count": 5}),
     "unit.name": of_unit(1, name="B") | of_rating(1, units=["B"]),
     "rating.source": of_rating(0, source="A report"),
     "rating.covariance": of_rating(0, covariance=[[1, 0, 0], [0, 1, 0], [0, 0, 1]]),

@@ -59,7 +59,9 @@ def bits_under(flows, plan, label):
     except PumpflowError as error:
         return str(error)
     columns = [column.tobytes() for column in (totals.volume, totals.known_ms, totals.flags)]
-    exposed = {key: vars(one) | {"gradient": np.array(one.gradient).tobytes()} for key, one in exposures.items()}
+    exposed = {
+        key: vars(one) | {"by_year": {y: r.tobytes() for y, r in one.by_year.items()}} for key, one in exposures.items()
+    }
     return totals.first_day, columns, exposed
 
 

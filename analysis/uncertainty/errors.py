@@ -1,0 +1,92 @@
+"""The errors of a volume, to first order.
+
+Sampling the coefficients would be worse: their errors are so curved that many draws from a poorly determined
+fit are not valid ratings at all.
+"""
+
+import math
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from pumpflow.analysis.impact.exposure import Response
+from pumpflow.ratings.coverage import coverage_factor
+from pumpflow.schemas.rating import Gauged, Rating
+
+Responses = Mapping[Rating, Response]
+
+
+class Error(NamedTuple):
+    """One standard uncertainty, in cfs-days. It is independent of the others."""
+
+    size: float
+    degrees_of_freedom: float | None = None  # None if it was declared, and not estimated
+
+
+def combined(errors: Iterable[Error]) -> float:
+    return math.hypot(*(error.size for error in errors))
+
+
+def half_width(errors: Iterable[Error]) -> float:
+    """Of the 95% interval. Each error takes its own t, since one t for all would widen the declared ones too."""
+    return math.hypot(*(error.size * coverage_factor(error.degrees_of_freedom) for error in errors))
+
+
+def fit_errors(responses: Responses) -> list[Error]:
+    """One for each fit that has a covariance."""
+    fits: dict[object, list[Rating]] = defaultdict(list)
+    for rating in responses:
+        if rating.covariance:
+            fits[_fit(rating)].append(rating)
+    errors = []
+    for ratings in fits.values():
+        gradient = np.sum([responses[rating].coefficients for rating in ratings], axis=0)
+        variance = float(gradient @ np.array(ratings[0].covariance) @ gradient)
+        freedom = min(filter(None, (rating.degrees_of_freedom for rating in ratings)), default=None)
+        errors.append(Error(math.sqrt(max(variance, 0)), freedom))
+    return errors
+
+
+def by_gaugings(responses: Responses) -> dict[Gauged | None, Responses]:
+    """Ratings with the same `gauged` share its error. So do all that have none."""
+    groups: dict[Gauged | None, dict[Rating, Response]] = defaultdict(dict)
+    for rating, response in responses.items():
+        groups[rating.gauged][rating] = response
+    return dict(groups)
+
+
+def volume_of(responses: Responses) -> float:
+    return sum(response.volume for response in responses.values())
+
+
+def at_gauged_level(responses: Responses) -> Responses:
+    return {
+        rating: response.scaled(rating.gauged.ratio) if rating.gauged else response
+        for rating, response in responses.items()
+    }
+
+
+def level_error(gauged: Gauged | None, scaled: Responses, unchecked_pct: float) -> Error:
+    """Of ratings that share their gaugings, or have none. `scaled` is at the gaugings' level."""
+    if gauged is None:
+        return Error(volume_of(scaled) * unchecked_pct / 100)
+    return Error(volume_of(scaled) * gauged.standard_error / gauged.ratio, gauged.count - 1)
+
+
+def shared_gauging_error(scaled: Responses, gauging_pct: float | None) -> Error:
+    return Error(
+        sum(response.volume for rating, response in scaled.items() if rating.gauged) * (gauging_pct or 0) / 100
+    )
+
+
+def repeats_a_fit(ratings: Collection[Rating]) -> bool:
+    """Whether what looks like one fit counts as several, because it is written out for different units."""
+    fits = {_fit(rating) for rating in ratings}
+    return len({fit[:2] for fit in fits}) < len(fits)
+
+
+def _fit(rating: Rating) -> tuple[object, ...]:
+    """One fit may be written twice for the same units, as at a change of design speed. It has one error."""
+    return rating.covariance, rating.coefficients, frozenset(rating.units or ())

@@ -1,0 +1,69 @@
+"""How a day's flow responds to the head, the speed and the coefficients, from segments that are already rated."""
+
+import math
+
+from pumpflow.kernels.compiling import choose, kernel, step
+from pumpflow.kernels.cutting import latest, stage_at
+from pumpflow.kernels.equations import cap_of
+from pumpflow.kernels.layout import ONE, ZERO, DaySums, Index, RatedTerms, Rule, Stage
+from pumpflow.schemas.arrays import Floats
+from pumpflow.schemas.clock import DAY_MS
+from pumpflow.schemas.flags import RATED
+
+# With a power below 1 the slope is infinite at zero head, so one reading there could outweigh a year.
+_LEAST_HEAD_FT = 1e-3
+
+
+@step
+def _term_by_head(head_ft: float, term: float, rule: Rule) -> float:
+    """dT/dH. That of a power comes from T itself, so no power is taken again."""
+    if rule.clamp and head_ft < 0:
+        return 0.0
+    if rule.head_power == 1:
+        return 1.0
+    if rule.head_power:
+        return rule.head_power * abs(term) / max(abs(head_ft), _LEAST_HEAD_FT)
+    linear, square, cube = rule.polynomial
+    return linear + (2 * square + 3 * cube * head_ft) * head_ft
+
+
+@kernel
+def sum_gradients(
+    s: RatedTerms, tw: Stage, rule: Rule, first_day: int, weights: Floats, by_powers: bool, out: DaySums
+) -> None:
+    """Add both ends of each rated segment to its day, by the trapezoid rule. Days without a weight are left out.
+
+    A flow at its floor responds to nothing, and one at its cap to the intercept alone.
+    """
+    is_drowned = tw.extremes_ft[0] >= rule.centerline_ft
+    may_be_either = not (is_drowned or tw.extremes_ft[1] < rule.centerline_ft)
+    j, cut, term_by_head, log_head, last_intercept, log_ratio = ZERO, Index(len(s.time)), 0.0, 0.0, rule.a, 0.0
+    for n in range(Index(len(s.flags))):
+        if not s.flags[n] & RATED:
+            continue
+        day = Index(s.time[n] - first_day * DAY_MS) // Index(DAY_MS)
+        half = (s.time[Index(n) + ONE] - s.time[n]) * weights[day] / 2
+        if not half > 0:
+            continue
+        intercept, cap = s.intercept[n], cap_of(s.intercept[n], rule)
+        if by_powers and intercept != last_intercept:
+            last_intercept, log_ratio = intercept, math.log(intercept / rule.a)
+        for end in (Index(n), Index(n) + ONE):
+            if end != cut:  # neighbouring segments share one
+                cut, term_by_head = end, _term_by_head(s.head[end], s.term[end], rule)
+                if by_powers:
+                    log_head = math.log(abs(s.head[end])) if s.head[end] else 0.0
+                if may_be_either:
+                    j = latest(tw.time, s.time[end], j)
+                    is_drowned = stage_at(tw.time, tw.value, j, s.time[end]) >= rule.centerline_ft
+            drop = s.slope[n] * s.term[end]
+            if intercept + drop > cap:
+                out.intercept[day] += half * cap
+            elif intercept + drop >= 0:
+                by_head = half * s.slope[n] * term_by_head
+                out.intercept[day] += half * intercept
+                out.drop[day] += half * drop
+                out.by_head_power[day] += half * drop * log_head
+                out.by_speed_power[day] += half * drop * log_ratio
+                out.by_tailwater[day] += choose(is_drowned, by_head, 0.0)
+                out.by_outlet[day] += choose(is_drowned, 0.0, by_head)
