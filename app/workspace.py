@@ -8,6 +8,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Mapping
 from copy import copy
 from datetime import tzinfo
+from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, BinaryIO, Literal, overload
 
@@ -522,13 +523,30 @@ class Workspace:
 
         return clean(open_store(self._writable), [self._root / "out"])
 
-    def rate(self, study: AnyPath, *, report: AnyPath | None = None) -> RatingAnalysis:
-        """Develop a rating from a study file. The workspace only adds comparisons, and need not exist."""
-        from pumpflow.jobs.rate import rate
+    @overload
+    def rate(self, study: AnyPath, *, report: AnyPath | None = ...) -> RatingAnalysis: ...
+
+    @overload
+    def rate(
+        self, study: AnyPath, second: AnyPath, /, *more: AnyPath, report: AnyPath | None = ...
+    ) -> list[RatingAnalysis]: ...
+
+    @overload
+    def rate(self, study: list[AnyPath], *, report: AnyPath | None = ...) -> list[RatingAnalysis]: ...
+
+    def rate(
+        self, study: AnyPath | list[AnyPath], *more: AnyPath, report: AnyPath | None = None
+    ) -> RatingAnalysis | list[RatingAnalysis]:
+        """Develop a rating from a study file, or a list of them from several. The workspace need not exist."""
+        from pumpflow.jobs.study.rate import rate, rate_together
 
         if self._revision is not None:
             raise InputError("A study is no part of the record, so it has no past. Call rate on today's workspace.")
-        return rate(self._root, path_of(study, "study"), _page(report))
+        if not (files := [path_of(file, "study") for file in sources_of([study, *more])]):
+            raise InputError("The list of studies is empty. Name at least one.")
+        if more or not isinstance(study, str | PathLike):
+            return rate_together(self._root, files, _page(report))
+        return rate(self._root, files[0], _page(report))
 
     def run(self, *, dask: str | None = None) -> RunReport:
         """Load the inbox, then recompute, review and export every station, as a Prefect flow."""

@@ -1,14 +1,17 @@
 """A rating study file, and the curve and gaugings that it names."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, field
 from datetime import datetime
 from itertools import pairwise
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, NamedTuple, Self
 
+import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from pumpflow.schemas.arrays import Bools, Floats
-from pumpflow.schemas.model import Count, LocalTime, Model, Name, Number, Positive
+from pumpflow.schemas.model import Count, LocalTime, Model, Name, Number, Positive, Range
+from pumpflow.schemas.piping import Fitting, Pipe
 from pumpflow.schemas.station import ARCHIVE
 
 GPM_PER_CFS = 448.83
@@ -16,20 +19,7 @@ GPM_PER_CFS = 448.83
 # The five uses of a gauging in the District's rating guidelines (2008), section 2.3.6, best first.
 Category = Literal["fit", "calibrate", "validate", "soft check", "unused"]
 Bound = Literal["lower", "upper"]
-
-
-def _as_range(value: Any) -> Any:
-    if type(value) in (int, float):
-        return [value, value]
-    if not isinstance(value, list | tuple) or len(value) != 2:
-        raise ValueError("must be one number, or [minimum, maximum]")
-    return value
-
-
-def _rising_range(pair: tuple[float, float]) -> tuple[float, float]:
-    if not 0 <= pair[0] <= pair[1]:
-        raise ValueError("must be [minimum, maximum], with 0 <= minimum <= maximum")
-    return pair
+CalibrationMethod = Literal["losses", "scale", "drift"]
 
 
 def _as_edges(value: Any) -> Any:
@@ -47,7 +37,6 @@ def _rising_edges(edges: tuple[float, ...]) -> tuple[float, ...]:
     return edges
 
 
-Range = Annotated[tuple[Number, Number], BeforeValidator(_as_range), AfterValidator(_rising_range)]
 Edge = Annotated[float, Field(strict=True, allow_inf_nan=True)]
 Edges = Annotated[tuple[Edge, ...], BeforeValidator(_as_edges), AfterValidator(_rising_edges)]
 
@@ -77,41 +66,21 @@ DesignSpeeds = Annotated[
 ]
 
 
-class Pipe(Model):
-    inner_diameter_in: Positive | None = None
-    outer_diameter_in: Positive | None = None
-    wall_in: Annotated[Number, Field(ge=0)] | None = None
-    length_ft: Positive | None = None
-    roughness_ft: Range | None = None
+class Held(Model):
+    """Coefficients of Case 8 that the fit must not change."""
 
-    @property
-    def diameter_ft(self) -> float:
-        """The inner diameter, however it was given."""
-        return (self.inner_diameter_in or (self.outer_diameter_in or 0) - 2 * (self.wall_in or 0)) / 12
-
-    @model_validator(mode="after")
-    def _has_one_bore(self) -> Self:
-        given = [key is not None for key in (self.inner_diameter_in, self.outer_diameter_in, self.wall_in)]
-        if given not in ([True, False, False], [False, True, True]):
-            raise ValueError("give either inner_diameter_in, or outer_diameter_in and wall_in")
-        if self.diameter_ft <= 0:
-            raise ValueError("wall_in leaves no bore. Give the thickness of one wall, in inches")
-        return self
-
-    @model_validator(mode="after")
-    def _has_all_or_none_of_friction(self) -> Self:
-        if (self.length_ft is None) != (self.roughness_ft is None):
-            raise ValueError("length_ft and roughness_ft go together. Give both")
-        # The limit of Swamee and Jain's equation, and of the Moody diagram.
-        if self.roughness_ft and self.roughness_ft[1] > 0.05 * self.diameter_ft:
-            raise ValueError("roughness_ft is over 5% of the bore. Give it in feet, and diameters in inches")
-        return self
+    a: Positive | None = None
+    b: Annotated[Number, Field(lt=0)] | None = None
+    c: Annotated[Number, Field(gt=0, le=20)] | None = None
 
 
-class Fitting(Model):
-    name: Name
-    k: Range
-    count: Count = 1
+class Section(Model):
+    """The author's own part of the report."""
+
+    title: Name | None = None
+    text: str = ""
+    picture: Name | None = None
+    caption: str = ""
 
 
 class Study(Model):
@@ -130,16 +99,27 @@ class Study(Model):
     speed_bands_rpm: Edges | None = None
     gaugings_per_band: Count = 5
     static_heads_ft: tuple[Number, ...] = ()
+    calibrate: CalibrationMethod = "losses"
+    fix: Held = Field(default_factory=Held)
+    fit_heads_ft: Range | None = None
     pipe: Pipe | None = None
     fittings: tuple[Fitting, ...] = ()
+    author: str | None = None
+    sections: tuple[Section, ...] = ()
+    recommendations: tuple[str, ...] = ()
 
     @property
     def latest_rpm(self) -> float:
         return self.design_rpm[-1].rpm
 
     @property
+    def pumps(self) -> str:
+        return f"unit{'s' * (len(self.units) > 1)} {', '.join(self.units)}" if self.units else "all units"
+
+    @property
     def total_k(self) -> tuple[float, float]:
-        least, most = (sum(fitting.count * fitting.k[end] for fitting in self.fittings) for end in (0, 1))
+        each = [fitting.k_in(self.pipe) for fitting in self.fittings] if self.pipe else []
+        least, most = (sum(k[end] for k in each) for end in (0, 1))
         return least, most
 
     def rpm_on(self, when: datetime | None) -> float | None:
@@ -157,6 +137,10 @@ class Study(Model):
             raise ValueError("fittings: their losses depend on the pipe's diameter. Add a [pipe]")
         if self.total_k[0] == 0 < self.total_k[1]:
             raise ValueError("fittings: the average k is a geometric mean. Give a minimum above zero")
+        if self.calibrate != "losses" and not (self.curve and self.gaugings):
+            raise ValueError(f'calibrate: "{self.calibrate}" brings a curve to gaugings. Name both, or remove it')
+        if self.calibrate != "losses" and (self.fix.a or self.fix.b):
+            raise ValueError(f'fix: calibrate = "{self.calibrate}" scales a and b, so it can hold only c. Remove one')
         if self.set == ARCHIVE:
             raise ValueError(f'set: "{ARCHIVE}" means the archive itself. Give the set another name')
         return self
@@ -176,6 +160,7 @@ class Curve:
     friction_ft: Floats | None  # the maker's own
     used: Bools
     notes: list[str]
+    weights: Floats  # for errors in cfs
 
     @property
     def speed_ratio(self) -> Floats:
@@ -184,7 +169,7 @@ class Curve:
 
 @dataclass(frozen=True)
 class Gauging:
-    """One measurement of one unit's flow. Only an unused one may have NaN for a number."""
+    """One measurement, as the flow of one unit. Only an unused one may have NaN for a number."""
 
     line: int  # its line in the file
     date: datetime | None  # its date
@@ -197,15 +182,46 @@ class Gauging:
     category: Category  # how it is used
     bound: Bound | None  # for a soft check. `lower` means that the true flow is at least `q_cfs`
     note: str  # its note in the file
+    units: list[str]  # the units that ran, if they are known by name
+    speeds_rpm: list[float]  # the speed of each unit that ran. `q_cfs` and `rpm` are their means
+    hw_ft: float  # the headwater, if the stages are known
+    tw_ft: float  # the tailwater, unless the outfall is free
+    from_record: bool  # whether its stages or speeds were looked up in the record
+    uncertainty_pct: float  # its uncertainty in the file
 
     @property
     def speed_ratio(self) -> float:
         return self.rpm / self.design_rpm
 
     @property
+    def speed_ratios(self) -> Floats:
+        return np.array([rpm / self.design_rpm for rpm in self.speeds_rpm])
+
+    def head_ft(self, outlet_ft: float | None) -> float:
+        """As a rating with that outlet would see it. Without stages, every rating sees the same."""
+        head_ft = static_head_ft(self.hw_ft, self.tw_ft, outlet_ft)
+        return self.tsh_ft if math.isnan(head_ft) else head_ft
+
+    @property
     def is_measurement(self) -> bool:
         """Whether its flow is good enough to be taken as a value, and not just as a bound."""
         return self.category in ("fit", "calibrate", "validate")
+
+
+def static_head_ft(hw_ft: float, tw_ft: float, outlet_ft: float | None) -> float:
+    """With no tailwater the outfall is free."""
+    return float(np.fmax(tw_ft, math.nan if outlet_ft is None else outlet_ft) - hw_ft)
+
+
+class RecordedUnit(NamedTuple):
+    """A unit at one moment of its station's record."""
+
+    name: str
+    runs: bool | None  # None if that is not known
+    rpm: float | None  # None for an on/off unit
+    hw_ft: float
+    tw_ft: float
+    problem: str | None  # why it has no flow to compare with a gauging
 
 
 @dataclass(frozen=True)
@@ -218,3 +234,4 @@ class StudyData:
     gaugings_file: str
     gaugings: list[Gauging]
     warnings: list[str]
+    pictures: dict[str, str] = field(default_factory=dict)  # as data URLs, by their names in the study

@@ -40,7 +40,7 @@ class Response(NamedTuple):
         return cls(volume, headwater, tailwater, outlet, speed, numbers[5:])
 
     def scaled(self, factor: float) -> Self:
-        return self._make(part * factor for part in self)
+        return self.of(factor * np.hstack(self))
 
 
 @dataclass

@@ -137,13 +137,15 @@ def explain(workspace: Workspace, args: argparse.Namespace) -> None:
 
 
 def rate_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("study", type=Path, metavar="STUDY.toml", help="names the curve, gaugings and piping")
-    parser.add_argument("--report", type=Path, metavar="FILE.html", help="also write a report with charts")
+    parser.add_argument(
+        "studies", type=Path, nargs="+", metavar="STUDY.toml", help="a pump type's curve, gaugings and piping"
+    )
+    parser.add_argument("--report", type=Path, metavar="FILE.html", help="also write one report on them all")
 
 
 def rate(workspace: Workspace, args: argparse.Namespace) -> None:
     from pumpflow.reports.text.rate import of_rate
 
-    answer(args, lambda: workspace.rate(**keywords(args)), of_rate)
+    answer(args, lambda: workspace.rate(*args.studies, **keywords(args, "studies")), of_rate)
     if args.report:
         tell(f"Wrote {args.report}")

@@ -25,7 +25,7 @@ _COLUMNS = {
     **dict.fromkeys(_NOTES, ()),
 }
 # The speeds at which a station's rating gives flow and is believed.
-_SPEED_RATIOS = (0.25, 1.5)
+LEAST_SPEED_RATIO, _MOST_SPEED_RATIO = 0.25, 1.5
 # Anything beyond these is a slip, or a code for a missing value such as -999.
 _HEADS_FT = (-50.0, 5000.0)
 _MOST = 1e8
@@ -60,8 +60,18 @@ class StudyTable:
             raise self.error(row, f"{name} is {values[row]:g}, but cannot be {limit}. Correct it.")
         return values
 
-    def heads_ft(self, name: str, needed: Bools) -> Floats:
-        return self.numbers(name, needed, *_HEADS_FT)
+    def optional(self, name: str, needed: Bools, least: float, most: float) -> Floats:
+        """NaN for a blank, or if there is no such column."""
+        if name not in self.cells:
+            return np.full(len(needed), np.nan)
+        return self.numbers(name, needed & ~np.isnan(self.cells.numbers(name)), least, most)
+
+    def heads_ft(self, name: str, needed: Bools, optional: bool = False) -> Floats:
+        return (self.optional if optional else self.numbers)(name, needed, *_HEADS_FT)
+
+    def refuse_absurd_head(self, row: int, head_ft: float) -> None:
+        if not _HEADS_FT[0] <= head_ft <= _HEADS_FT[1]:
+            raise self.error(row, f"the stages give a static head of {head_ft:g} ft, which cannot be. Correct them.")
 
     def choices(self, name: str, meanings: Mapping[str, T], cure: str) -> list[T]:
         """What each cell means, whatever its case and separators."""
@@ -84,19 +94,22 @@ class StudyTable:
                 raise self.error(row, f"q_gpm is {q_cfs[row]:.1f} cfs, but q_cfs is not. Correct or remove one.")
         return q_cfs
 
-    def speeds_rpm(self, design_rpm: Floats, needed: Bools) -> Floats:
+    def speeds_rpm(self, design_rpm: float) -> Floats:
         """Without a column of speeds, every row is at design speed."""
         if "rpm" not in self.cells:
-            return design_rpm
-        rpm = self.numbers("rpm", needed)
-        believable = (rpm >= _SPEED_RATIOS[0] * design_rpm) & (rpm <= _SPEED_RATIOS[1] * design_rpm)
-        if (row := _first(needed & ~believable)) is not None:
+            return np.full(len(self.cells), design_rpm)
+        speeds = self.numbers("rpm", np.ones(len(self.cells), bool))
+        for row, rpm in enumerate(speeds.tolist()):
+            self.refuse_absurd_speed(row, rpm, design_rpm)
+        return speeds
+
+    def refuse_absurd_speed(self, row: int, rpm: float, design_rpm: float) -> None:
+        if not LEAST_SPEED_RATIO * design_rpm <= rpm <= _MOST_SPEED_RATIO * design_rpm:
             raise self.error(
                 row,
-                f"rpm is {rpm[row]:g}, but the design speed is {design_rpm[row]:g}. "
+                f"rpm is {rpm:g}, but the design speed is {design_rpm:g}. "
                 "Give both for the shaft that the station's speed series reports: the engine or the pump.",
             )
-        return np.where(rpm > 0, rpm, np.nan)
 
     def warnings(self) -> list[str]:
         """A mistyped optional column would otherwise change the rating silently."""

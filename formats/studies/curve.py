@@ -25,11 +25,12 @@ def read_curve(path: Path, study: Study) -> tuple[Curve, list[str]]:
         lines=table.cells.lines,
         q_cfs=table.flow_cfs(every),
         head_ft=table.heads_ft(f"{kind}_ft", every),
-        rpm=table.speeds_rpm(np.full(len(every), design_rpm), every),
+        rpm=table.speeds_rpm(design_rpm),
         design_rpm=design_rpm,
         friction_ft=table.numbers("friction_ft", every) if "friction_ft" in table.cells else None,
         used=np.array(table.choices("use", _USES, "yes or no"), dtype=bool),
         notes=table.notes(),
+        weights=np.ones(len(every)),
     )
     return curve, table.warnings()
 

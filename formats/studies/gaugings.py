@@ -1,19 +1,23 @@
 """A study's gaugings."""
 
-from datetime import datetime
+import math
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any, get_args
+from statistics import fmean
+from typing import NamedTuple, get_args
 
 import numpy as np
 
+from pumpflow.formats.studies import conditions
 from pumpflow.formats.studies.columns import StudyTable, read_study_table
+from pumpflow.formats.studies.conditions import Conditions, ConditionsReader, Record
+from pumpflow.schemas.arrays import Floats
 from pumpflow.schemas.study import Bound, Category, Gauging, Study
 from pumpflow.schemas.wording import count
 
 _COLUMNS = {
-    "time": (),
-    "date": ("datetime", "date_time", "timestamp", "measurement_date"),
-    "unit": ("pump", "unit_name"),
+    **conditions.COLUMNS,
+    "uncertainty_pct": (),
     "quality": ("quality_tag", "tag"),
     "category": (),
     "bound": (),
@@ -33,32 +37,49 @@ _BOUNDS: dict[str, Bound | None] = {
 }
 
 
-def read_gaugings(path: Path, study: Study) -> tuple[list[Gauging], list[str]]:
+class _Cells(NamedTuple):
+    """A row, but for its conditions."""
+
+    q_cfs: float  # of all the units that ran
+    uncertainty_pct: float
+    quality: str
+    category: Category
+    bound: Bound | None
+    note: str
+
+
+def read_gaugings(path: Path, study: Study, record: Record) -> tuple[list[Gauging], list[str]]:
     """The gaugings, and warnings about their file."""
     table = read_study_table(path, _COLUMNS, study.day_first)
-    if "tsh_ft" not in table.cells:
-        raise table.lacks("a gauging needs its total static head. Name that column tsh_ft.")
+    reader = ConditionsReader(table, study, record)
     bounds = table.choices("bound", _BOUNDS, "lower, upper or nothing")
     stated = table.choices("category", _CATEGORIES, "fit, calibrate, validate, soft check or unused, or 1 to 5")
-    units = [text or None for text in table.texts("unit")]
-    foreign = [bool(unit and study.units and unit not in study.units) for unit in units]
     categories: list[Category] = [
-        "unused" if foreign[row] else _category(table, row, stated[row], bounds[row], study)
-        for row in range(len(units))
+        "unused" if _others(units, study) else _category(table, row, stated[row], bounds[row], study)
+        for row, units in enumerate(reader.units)
     ]
-    dates, numbers = _dates_and_numbers(table, study, categories)
-    labels: list[list[Any]] = [table.texts("quality"), categories, bounds, table.notes()]
-    gaugings = [Gauging(*row) for row in zip(table.cells.lines, dates, units, *numbers, *labels, strict=True)]
+    needed = np.array([category != "unused" for category in categories], dtype=bool)
+    numbers = table.flow_cfs(needed).tolist(), _uncertainties_pct(table, categories).tolist()
+    rows = zip(*numbers, table.texts("quality"), categories, bounds, table.notes(), strict=True)
+    pairs = zip(map(_Cells._make, rows), reader.read(needed), strict=True)
+    gaugings = [_gauging(table, study, row, cells, seen) for row, (cells, seen) in enumerate(pairs)]
     return gaugings, [
         *table.warnings(),
+        *reader.warnings,
         *([] if gaugings else [f"{path} has no gaugings in it."]),
-        *_of_other_units(path, gaugings, foreign),
+        *_of_other_units(path, gaugings, study),
         *_doubtful(path, gaugings, stated),
     ]
 
 
+def _others(units: Sequence[str], study: Study) -> set[str]:
+    """The units that the study does not rate. Their share of a flow is not known."""
+    return set(units) - set(study.units or units)
+
+
 def _category(table: StudyTable, row: int, stated: Category | None, bound: Bound | None, study: Study) -> Category:
-    category = stated or ("soft check" if bound else "validate" if study.curve else "fit")
+    usual: Category = "fit" if not study.curve else "validate" if study.calibrate == "losses" else "calibrate"
+    category = stated or ("soft check" if bound else usual)
     if category == "soft check" and bound is None:
         raise table.error(
             row, "a soft check needs a bound. Write lower if the true flow is at least this, or upper if at most."
@@ -68,36 +89,47 @@ def _category(table: StudyTable, row: int, stated: Category | None, bound: Bound
     return category
 
 
-def _dates_and_numbers(
-    table: StudyTable, study: Study, categories: list[Category]
-) -> tuple[list[datetime | None], list[list[float]]]:
-    """The numbers are the columns of head, flow, speed and design speed."""
-    needed = np.array([category != "unused" for category in categories], dtype=bool)
-    dates = _dates(table)
-    design_rpm = np.array([study.rpm_on(date) or np.nan for date in dates])
-    q_cfs = table.flow_cfs(needed)
-    for row in np.flatnonzero(needed).tolist():
-        if np.isnan(design_rpm[row]):
-            cure = "Give design_rpm an entry for that date." if dates[row] else "design_rpm is dated, so add its date."
+def _uncertainties_pct(table: StudyTable, categories: list[Category]) -> Floats:
+    """If one measurement has one, all must: a weight cannot be guessed."""
+    measured = np.isin(categories, ("fit", "calibrate", "validate"))
+    given = table.optional("uncertainty_pct", measured, 0.01, 1000)
+    return given if np.isnan(given[measured]).all() else table.numbers("uncertainty_pct", measured)
+
+
+def _gauging(table: StudyTable, study: Study, row: int, cells: _Cells, seen: Conditions) -> Gauging:
+    design_rpm, running = study.rpm_on(seen.date) or math.nan, seen.count or 1
+    speeds = list(seen.speeds_rpm or [math.nan if "rpm" in table.cells else design_rpm])
+    category = "unused" if _others(seen.units, study) else cells.category  # the record may have named them
+    if category != "unused":
+        if math.isnan(design_rpm):
+            cure = "Give design_rpm an entry for that date." if seen.date else "design_rpm is dated, so add its date."
             raise table.error(row, f"this gauging's design speed is not known. {cure}")
-        if q_cfs[row] == 0:
+        if cells.q_cfs == 0:
             raise table.error(row, "the flow is 0, which rates nothing. Correct it, or set its category to unused.")
-    numbers = [table.heads_ft("tsh_ft", needed), q_cfs, table.speeds_rpm(design_rpm, needed), design_rpm]
-    return dates, [column.tolist() for column in numbers]
-
-
-def _dates(table: StudyTable) -> list[datetime | None]:
-    """A column of times serves where there is none of dates. Beside one, it holds only the time of day."""
-    name = next((name for name in ("date", "time") if name in table.cells), None)
-    return table.cells.times(name) if name else [None] * len(table.cells)
-
-
-def _of_other_units(path: Path, gaugings: list[Gauging], foreign: list[bool]) -> list[str]:
-    names = sorted({gauging.unit or "" for gauging, is_foreign in zip(gaugings, foreign, strict=True) if is_foreign})
-    message = (
-        f"{path}: {count(sum(foreign), 'gauging')} unused, because the study's units do not include {', '.join(names)}."
+        for rpm in speeds:
+            table.refuse_absurd_speed(row, rpm, design_rpm)
+    speeds = [rpm if rpm > 0 else math.nan for rpm in speeds] * (running if len(speeds) == 1 else 1)
+    return Gauging(
+        **cells._replace(q_cfs=cells.q_cfs / running, category=category)._asdict(),
+        line=table.cells.lines[row],
+        date=seen.date,
+        unit=seen.units[0] if len(seen.units) == 1 else None,
+        tsh_ft=seen.tsh_ft,
+        rpm=fmean(speeds),
+        design_rpm=design_rpm,
+        units=list(seen.units),
+        speeds_rpm=speeds,
+        hw_ft=seen.hw_ft,
+        tw_ft=seen.tw_ft,
+        from_record=seen.from_record,
     )
-    return [message] if names else []
+
+
+def _of_other_units(path: Path, gaugings: list[Gauging], study: Study) -> list[str]:
+    foreign = [others for gauging in gaugings if (others := _others(gauging.units, study))]
+    names = ", ".join(sorted(set().union(*foreign)))
+    message = f"{path}: {count(len(foreign), 'gauging')} unused, because the study's units do not include {names}."
+    return [message] if foreign else []
 
 
 def _doubtful(path: Path, gaugings: list[Gauging], stated: list[Category | None]) -> list[str]:

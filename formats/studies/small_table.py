@@ -1,8 +1,10 @@
 """Small tables with named columns, such as pump curves and gaugings."""
 
+import math
 import re
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from datetime import datetime
+from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
 
@@ -19,9 +21,11 @@ from pumpflow.formats.tables.numbers import NumberReader
 from pumpflow.formats.times.time_parts import NO_OFFSET
 from pumpflow.formats.times.written import TimeReader
 from pumpflow.schemas.arrays import Floats, Ints
-from pumpflow.schemas.clock import to_datetime
+from pumpflow.schemas.clock import DAY_MS, to_date, to_datetime
 from pumpflow.schemas.columns import text_column
 from pumpflow.schemas.errors import InputError
+
+_BETWEEN_NUMBERS = re.compile(r"(?<=\d)\s*[+;/]\s*(?=\d)")
 
 
 class Moment(NamedTuple):
@@ -63,8 +67,18 @@ class SmallTable:
 
     def numbers(self, name: str) -> Floats:
         """NaN for a blank cell."""
-        cure = "Correct it, or leave the cell empty."
-        return self._numbers.read(self._columns[name], np.array(self.lines), self._headers[name], cure)[0]
+        return self._read(name, self._columns[name], np.array(self.lines))
+
+    def number_lists(self, name: str) -> list[tuple[float, ...]]:
+        """For cells that may hold several numbers, as in `1500 + 1620`. A blank has none."""
+        cells = [_BETWEEN_NUMBERS.split(text) for text in self.texts(name)]
+        parts, sizes = [part for cell in cells for part in cell], list(map(len, cells))
+        column = text_column(parts) if len(parts) > len(self) else self._columns[name]
+        numbers = iter(self._read(name, column, np.repeat(self.lines, sizes)).tolist())
+        return [tuple(number for number in islice(numbers, size) if not math.isnan(number)) for size in sizes]
+
+    def _read(self, name: str, column: pa.Array, lines: Ints) -> Floats:
+        return self._numbers.read(column, lines, self._headers[name], "Correct it, or leave the cell empty.")[0]
 
     def texts(self, name: str) -> list[str]:
         return [text.strip() for text in as_text(self._columns[name]).to_pylist()]
@@ -74,12 +88,24 @@ class SmallTable:
         return [moment and to_datetime(moment.ms) for moment in self.moments(name)]
 
     def moments(self, name: str) -> list[Moment | None]:
+        return self._moments(name, self._columns[name])
+
+    def moments_with_clock(self, date: str, clock: str) -> list[Moment | None]:
+        """Each date of one column, at the time of day in another."""
+        dates = self.moments(date)
+        texts = [
+            f"{to_date(day.ms // DAY_MS)} {text}" if day and day.is_date and text else ""
+            for day, text in zip(dates, self.texts(clock), strict=True)
+        ]
+        return [whole or day for whole, day in zip(self._moments(clock, text_column(texts)), dates, strict=True)]
+
+    def _moments(self, name: str, column: pa.Array) -> list[Moment | None]:
         if not self.lines:
             return []
-        column, lines = self._columns[name], np.array(self.lines)
+        lines = np.array(self.lines)
 
         def every_date() -> Iterator[tuple[pa.Array, Ints]]:
-            return ((self._columns[other], lines) for other in self._times or [name])
+            return ((one, lines) for one in [self._columns[other] for other in self._times] or [column])
 
         reader = TimeReader(self._grid, self._day_first, every_date, notices=self.notices, has_options=False)
 

@@ -1,15 +1,28 @@
 """A rating study's TOML file, with the tables that it names."""
 
+import base64
+import re
 from pathlib import Path
 
 from pumpflow.formats.config import toml_file
+from pumpflow.formats.studies.conditions import Record
 from pumpflow.formats.studies.curve import read_curve
 from pumpflow.formats.studies.gaugings import read_gaugings
+from pumpflow.formats.tables.containers import explained
 from pumpflow.schemas.errors import InputError
 from pumpflow.schemas.study import Curve, Study, StudyData
 
+_PICTURES = {
+    "png": rb"\x89PNG",
+    "jpeg": rb"\xff\xd8\xff",
+    "gif": rb"GIF8",
+    "webp": rb"RIFF....WEBP",
+    "svg+xml": rb".{0,1000}<svg",
+}
+_MOST_PICTURE_MB = 20
 
-def read_study(path: Path) -> StudyData:
+
+def read_study(path: Path, record: Record) -> StudyData:
     if path.suffix.lower() in (".csv", ".tsv", ".xlsx"):
         raise InputError(f"{path} is a table. Give a study's .toml file, which names its curve and gaugings.")
     study = toml_file.parse(Study, toml_file.read_text(path, str(path)), str(path))
@@ -17,8 +30,22 @@ def read_study(path: Path) -> StudyData:
     if curve:
         warnings += _check_piping(path, study, curve)
     table = _beside(path, "gaugings", study.gaugings) if study.gaugings else None
-    gaugings, more = read_gaugings(table, study) if table else ([], [])
-    return StudyData(str(path), study, curve, str(table or ""), gaugings, warnings + more)
+    gaugings, more = read_gaugings(table, study, record) if table else ([], [])
+    pictures = {part.picture: _picture(path, part.picture) for part in study.sections if part.picture}
+    return StudyData(str(path), study, curve, str(table or ""), gaugings, warnings + more, pictures)
+
+
+def _picture(path: Path, name: str) -> str:
+    """As a data URL, so that the report stays one file."""
+    file = _beside(path, "sections.picture", name)
+    with explained(str(file)):
+        too_large = file.stat().st_size > _MOST_PICTURE_MB << 20
+        content = b"" if too_large else file.read_bytes()
+    if too_large:
+        raise InputError(f"{file} is over {_MOST_PICTURE_MB} MB, which is too large for a report. Save it smaller.")
+    if not (kind := next((kind for kind, start in _PICTURES.items() if re.match(start, content, re.DOTALL)), None)):
+        raise InputError(f"{file} is not a PNG, JPEG, GIF, WebP or SVG picture. Save it as one.")
+    return f"data:image/{kind};base64,{base64.b64encode(content).decode()}"
 
 
 def _beside(path: Path, key: str, name: str) -> Path:

@@ -23,6 +23,7 @@ from pumpflow.schemas.clock import DAY_MS
 from pumpflow.schemas.daily import ALL_DATES, Dates, UnitDays, runs_of
 from pumpflow.schemas.errors import InputError, PumpflowError, WrongSpeedError, combined_error
 from pumpflow.schemas.progress import in_steps, part
+from pumpflow.schemas.rating import Rating
 from pumpflow.schemas.results.impact import Impact
 from pumpflow.schemas.station import ARCHIVE
 from pumpflow.store.ledger.events import Reload
@@ -35,6 +36,7 @@ class Question:
     dates: Dates = ALL_DATES
     threshold_pct: float | None = None
     what_if: Sequence[str] = ()
+    drafted: Sequence[Rating] = ()  # the set's ratings, if they are not yet in the station file
 
     def __post_init__(self) -> None:
         if self.threshold_pct is not None and not (
@@ -92,8 +94,8 @@ def review(flows: StationFlows, question: Question, for_report: bool = False) ->
     view, station = flows.view, flows.station
     name = question.rating_set or station.proposed or station.in_use
     old_set = station.in_use if question.against == ARCHIVE else question.against
-    ratings = changed_ratings(station, name, question.what_if)
-    new, label = plan_of(station, ratings), f"{name} (what-if)" if question.what_if else name
+    ratings = list(question.drafted) or changed_ratings(station, name, question.what_if)
+    new, label = plan_of(station, ratings), f"{name} (what-if)" if question.what_if or question.drafted else name
     with part(0, 0.25):
         proposed = flows.totals(new, label)
     with part(0.25, 0.4):

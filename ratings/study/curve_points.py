@@ -9,7 +9,7 @@ from pumpflow.ratings.study.hydraulics import AVERAGE, at_design_speed, reynolds
 from pumpflow.ratings.study.new_rating import NewRating
 from pumpflow.ratings.study.station_curve import PointLosses, StationCurve
 from pumpflow.schemas.arrays import Floats
-from pumpflow.schemas.study import Pipe
+from pumpflow.schemas.piping import Pipe
 
 
 @dataclass(frozen=True)

@@ -3,28 +3,39 @@
 from dataclasses import dataclass
 from datetime import datetime
 from pathlib import PurePath
-from typing import Literal
+from typing import Literal, NamedTuple
 
-from pumpflow.ratings.study import gaugings
+from pumpflow.ratings.coverage import coverage_factor
 from pumpflow.ratings.study.curve_points import Point, rate_points
 from pumpflow.ratings.study.existing_rating import ExistingRatings
 from pumpflow.ratings.study.fit_checks import Check, check_fit, check_gaugings
 from pumpflow.ratings.study.fitting import Fit, FitRefusedError
-from pumpflow.ratings.study.gauging_needs import Needs, Volumes, gauging_needs
-from pumpflow.ratings.study.gaugings import Calibration, Errors, GaugingGroup, RatedGauging
+from pumpflow.ratings.study.gaugings.calibration import Calibration, calibrate_losses, calibrate_scale, calibrators
+from pumpflow.ratings.study.gaugings.comparing import (
+    Errors,
+    GaugingGroup,
+    RatedGauging,
+    as_curve,
+    gauged_level,
+    group_errors,
+    rate_gaugings,
+    summarise,
+)
+from pumpflow.ratings.study.gaugings.needs import Needs, Volumes, gauging_needs
+from pumpflow.ratings.study.gaugings.patterns import Drift, find_patterns
 from pumpflow.ratings.study.hydraulics import AVERAGE, piping_of
-from pumpflow.ratings.study.new_rating import NewRating, RatedFlow, new_rating
+from pumpflow.ratings.study.new_rating import DatedFit, NewRating, RatedFlow, new_rating
+from pumpflow.ratings.study.recommendations import recommend
+from pumpflow.ratings.study.shutoff import blame_the_equation
 from pumpflow.ratings.study.station_curve import StationCurve
+from pumpflow.ratings.study.suspicions import suspicions
 from pumpflow.ratings.study.system_curves import OperatingPoint, SystemCurve, operating_points, system_curves
 from pumpflow.schemas.errors import InputError
-from pumpflow.schemas.rating import Rating
+from pumpflow.schemas.rating import Gauged, Rating
 from pumpflow.schemas.results.result import Result
-from pumpflow.schemas.station import Station
+from pumpflow.schemas.station import Station, Uncertainties
 from pumpflow.schemas.study import StudyData
 from pumpflow.schemas.wording import count
-
-# A pump's pipe runs at 3 to 15 ft/s. Far outside that, gpm were taken for cfs, or feet for inches.
-_PLAUSIBLE_FPS = (0.5, 30.0)
 
 
 @dataclass(frozen=True)
@@ -48,32 +59,61 @@ class RatingAnalysis(Result):
     needs: Needs  # the gaugings that are still wanted
     operating_points: list[OperatingPoint]  # the operating point at each of the study's static heads
     system_curves: list[SystemCurve]  # the system curve at each of those heads
-    ratings: list[Rating]  # the new ratings, one for each design speed
+    ratings: list[Rating]  # the new ratings, one for each design speed and each step of a drift
     warnings: list[str]  # the warnings, which are also printed on standard error
+    design_head_range_ft: tuple[float, float]  # the lowest and highest head fitted, moved to design speed
+    gauged: Gauged | None  # the gaugings' level against the new rating, if there are two or more
+    drift: Drift | None  # how the errors at the gaugings change with the date, if that can be tested
+    outliers: list[int]  # the lines of the gaugings that lie far from the others
+    recommendations: list[str]  # what the findings call for
     rating_block: str | None = None  # the new ratings as TOML, unless the fit failed
 
     @property
     def new(self) -> NewRating:
-        return NewRating(self.fit, self.head_range_ft, self.ratings)
+        return NewRating(self.fit, self.head_range_ft, self.design_head_range_ft, self.ratings)
+
+    def about_gaugings(self) -> str:
+        if not (gauged := self.gauged):
+            return "The rating is unchecked by gaugings, so any bias in it is unknown."
+        margin = coverage_factor(gauged.count - 1) * gauged.standard_error
+        return (
+            f"Its {count(gauged.count, 'gauging')} average {gauged.ratio:.3f} ± {gauged.standard_error:.3f} of "
+            f"the rated flow, with a 95% interval of {gauged.ratio - margin:.3f} to {gauged.ratio + margin:.3f}."
+        )
 
     @property
     def level(self) -> float:
         return self.calibration.level if self.calibration else AVERAGE
 
 
+class _Fitted(NamedTuple):
+    calibration: Calibration | None
+    level: float
+    shape: NewRating  # before any factor, as the checks of the fit must see it
+    new: NewRating
+
+
 def develop_rating(data: StudyData, station: Station | None, volumes: Volumes, today: datetime) -> RatingAnalysis:
     study, existing = data.study, ExistingRatings(data.study, station, today)
-    curve = data.curve or gaugings.as_curve(data.gaugings_file, data.gaugings, study.latest_rpm)
+    curve = data.curve or as_curve(data.gaugings_file, data.gaugings, study.latest_rpm)
     fitted_to: Literal["curve", "gaugings"] = "curve" if data.curve else "gaugings"
-    source = StationCurve(curve, piping_of(study, data.curve))
-    calibration, level, new = _fit(data, source)
+    given = StationCurve(curve, piping_of(study, data.curve), study.fix)
+    source = given.within(study.fit_heads_ft)
+    calibration, level, shape, new = _fit(data, source)
+    rated = rate_gaugings(data.gaugings, new, existing)
+    gauged, patterns = gauged_level(rated), find_patterns(rated, bool(data.curve))
+    new = new.finished(gauged, study.start)
     points = rate_points(source, level, new, existing)
     used = [point for point in points if point.used]
-    rated = gaugings.rate_gaugings(data.gaugings, new, existing)
-    checks = check_fit(new.fit, points, fitted_to) + check_gaugings(rated, calibration, fitted_to)
-    operating = operating_points(study, source, level, new)
+    checks = check_fit(
+        shape.fit, rate_points(source, level, shape, existing), curve.weights[source.curve.used], fitted_to
+    )
+    checks = blame_the_equation(checks, source, level) if data.curve else checks
+    checks += check_gaugings(rated, calibration, fitted_to) + patterns.checks
+    operating = operating_points(study, given, level, new)
     most_cfs = max([point.at_design_speed.q_cfs for point in points] + [point.q_cfs for point in operating])
-    needs = gauging_needs(study, data.gaugings, new.head_range_ft, volumes)
+    unchecked_pct = (station.uncertainty if station else Uncertainties()).unchecked_pct
+    needs = gauging_needs(study, data.gaugings, new.head_range_ft, volumes, gauged, unchecked_pct)
     return RatingAnalysis(
         station=study.station,
         design_rpm=study.latest_rpm,
@@ -82,58 +122,48 @@ def develop_rating(data: StudyData, station: Station | None, volumes: Volumes, t
         head_kind=curve.head_kind,
         fit=new.fit,
         head_range_ft=new.head_range_ft,
-        errors=gaugings.summarise([point.error_pct for point in used]),
+        errors=summarise([point.error_pct for point in used]),
         checks=checks,
         points=points,
         rating_table=new.table(),
         calibration=calibration,
         gaugings=rated,
-        gauging_errors=gaugings.group_errors(rated),
+        gauging_errors=group_errors(rated),
         existing=existing.current(),
-        existing_errors=gaugings.summarise([point.at_design_speed.existing_error_pct for point in used]),
+        existing_errors=summarise([point.at_design_speed.existing_error_pct for point in used]),
         needs=needs,
         operating_points=operating,
         system_curves=system_curves(study, source.piping, level, 1.08 * most_cfs),
         ratings=new.ratings,
         warnings=[
             *data.warnings,
-            *_implausible_velocity(data, used),
-            *(check.message for check in checks if check.message),
-            *_idle_calibrators(data, calibration),
+            *suspicions(data, used, rated, is_calibrated=bool(calibration)),
+            *dict.fromkeys(check.message for check in checks if check.message),
             *existing.warnings(data.gaugings),
         ],
+        design_head_range_ft=new.design_head_range_ft,
+        gauged=gauged,
+        drift=patterns.drift,
+        outliers=patterns.outliers,
+        recommendations=list(recommend(new, checks, needs, bool(data.curve) and study.calibrate == "losses")),
     )
 
 
-def _fit(data: StudyData, source: StationCurve) -> tuple[Calibration | None, float, NewRating]:
-    calibrators = gaugings.calibrators(data.gaugings)
+def _fit(data: StudyData, source: StationCurve) -> _Fitted:
+    study, chosen, used = data.study, calibrators(data.gaugings), source.curve.used
     try:
-        calibration = gaugings.calibrate(source, calibrators) if calibrators and source.is_adjustable else None
+        by_losses = study.calibrate == "losses" and chosen and source.is_adjustable
+        calibration = calibrate_losses(source, chosen) if by_losses else None
         level = calibration.level if calibration else AVERAGE
-        fit = source.fit(level)
+        fits = unscaled = [DatedFit(None, source.fit(level))]
     except FitRefusedError as refusal:
-        hint = "" if data.curve else " Without a curve, only gaugings of the category fit are fitted."
-        raise InputError(f"{source.curve.file}: {refusal}{hint}") from None
-    credit = f"pumpflow rate {PurePath(data.file).name}"
-    return calibration, level, new_rating(data.study, fit, source.tsh_ft(level)[source.curve.used], credit)
-
-
-def _implausible_velocity(data: StudyData, points: list[Point]) -> list[str]:
-    fastest = max(point.velocity_fps for point in points)
-    if data.study.pipe is None or _PLAUSIBLE_FPS[0] <= fastest <= _PLAUSIBLE_FPS[1]:
-        return []
-    return [
-        f"The largest flow runs at {fastest:,.2f} ft/s in the pipe, which is not plausible. "
-        "Check the units of the flows and of the diameter."
-    ]
-
-
-def _idle_calibrators(data: StudyData, calibration: Calibration | None) -> list[str]:
-    idle = [gauging for gauging in gaugings.calibrators(data.gaugings) if data.curve or gauging.category == "calibrate"]
-    if calibration or not idle:
-        return []
-    cure = " To fit the gaugings themselves, remove curve from the study." if data.curve else ""
-    return [
-        f"{count(len(idle), 'gauging')} marked to fit or calibrate could only validate the rating: "
-        f"calibration needs a curve of tdh_ft and a range of roughness or k.{cure}"
-    ]
+        hints = " Without a curve, only gaugings of the category fit are fitted." * (not data.curve)
+        hints += " Only the points within fit_heads_ft count." * bool(study.fit_heads_ft)
+        raise InputError(f"{source.curve.file}: {refusal}{hints}") from None
+    try:
+        if study.calibrate != "losses" and fits[0].fit.is_rating:
+            calibration, fits = calibrate_scale(fits[0].fit, chosen, study.calibrate)
+    except FitRefusedError as refusal:
+        raise InputError(f"{data.gaugings_file}: {refusal}") from None
+    basis = source.tsh_ft(level)[used], source.curve.speed_ratio[used], f"pumpflow rate {PurePath(data.file).name}"
+    return _Fitted(calibration, level, new_rating(study, unscaled, *basis), new_rating(study, fits, *basis))

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from datetime import datetime
+from itertools import zip_longest
 
 import numpy as np
 
@@ -12,6 +13,8 @@ from pumpflow.schemas.rating import Rating
 from pumpflow.schemas.station import Station
 from pumpflow.schemas.study import Gauging, Study
 from pumpflow.schemas.wording import count
+
+_NOTICEABLE = 0.005  # of a flow
 
 
 @dataclass(frozen=True)
@@ -28,12 +31,15 @@ class ExistingRatings:
         rating = self.current()
         return rated_flow(rating, head_ft) if rating else np.full_like(head_ft, np.nan)
 
-    def gauged_flow_cfs(self, gauging: Gauging) -> float:
-        """By the rating in force on the gauging's date. NaN if there is no single such rating."""
-        rating = self._shared(gauging.unit, gauging.date) if gauging.date else None
-        if rating is None:
-            return np.nan
-        return float(rated_flow(rating, np.array([gauging.tsh_ft]), np.array([gauging.rpm]))[0])
+    def gauged_flow_cfs(self, gauging: Gauging, at_own_outlet: bool = True) -> float:
+        """The mean of the units that ran, by the ratings of the gauging's date. NaN if one has no single rating."""
+        flows = []
+        for unit, rpm in zip_longest(gauging.units, gauging.speeds_rpm):
+            if not (rating := self._shared(unit, gauging.date) if gauging.date else None):
+                return np.nan
+            head_ft = gauging.head_ft(rating.outlet_ft) if at_own_outlet else gauging.tsh_ft
+            flows.append(rated_flow(rating, np.array([head_ft]), np.array([rpm], float))[0])
+        return float(np.mean(flows))
 
     def warnings(self, gaugings: list[Gauging]) -> list[str]:
         if (station := self.station) is None:
@@ -41,7 +47,11 @@ class ExistingRatings:
         names = [unit.name for unit in station.units]
         if unknown := [name for name in self.study.units or () if name not in names]:
             return [f"{station.file} has no unit {unknown[0]}. Correct the study's units. {suggest(unknown[0], names)}"]
-        return [*self._uncompared(station, gaugings), *self._lost_outlet(station)]
+        return [
+            *self._uncompared(station, gaugings),
+            *self._lost_outlet(station),
+            *self._other_outlet(station, gaugings),
+        ]
 
     def _uncompared(self, station: Station, gaugings: list[Gauging]) -> list[str]:
         lacking = [
@@ -63,6 +73,22 @@ class ExistingRatings:
         return [
             f"The new rating has no centerline, but set {station.in_use} has one at {rating.outlet_ft:g} ft. "
             "Add centerline_ft to the study, unless the outlet is always under water."
+        ]
+
+    def _other_outlet(self, station: Station, gaugings: list[Gauging]) -> list[str]:
+        """Only gaugings with stages can tell two outlets apart."""
+        ratios = [
+            (self.gauged_flow_cfs(gauging) / gauging.q_cfs, self.gauged_flow_cfs(gauging, False) / gauging.q_cfs)
+            for gauging in gaugings
+            if gauging.is_measurement
+        ]
+        if not (differing := [pair for pair in ratios if abs(pair[0] - pair[1]) > _NOTICEABLE]):
+            return []
+        own_pct, study_pct = 100 * (np.mean(differing, axis=0) - 1)
+        return [
+            f"The outlet of set {station.in_use} gives other heads than the study's at "
+            f"{count(len(differing), 'gauging')}. There that set's mean error is {own_pct:+.1f}%, and would be "
+            f"{study_pct:+.1f}% with the study's heads. One of the two outlet levels is wrong."
         ]
 
     def _shared(self, unit: str | None, when: datetime) -> Rating | None:

@@ -8,9 +8,10 @@ import numpy as np
 from pumpflow.ratings.case8 import bare_gradient
 from pumpflow.ratings.study.curve_points import Point
 from pumpflow.ratings.study.fitting import C_RANGE, Fit
-from pumpflow.ratings.study.gaugings import Calibration, RatedGauging, summarise
+from pumpflow.ratings.study.gaugings.calibration import Calibration
+from pumpflow.ratings.study.gaugings.comparing import RatedGauging, summarise
 from pumpflow.ratings.study.hydraulics import MAXIMUM, MINIMUM
-from pumpflow.schemas.arrays import Bools
+from pumpflow.schemas.arrays import Bools, Floats
 from pumpflow.schemas.wording import listed
 
 # Worst and average. Gaugings scatter more than a factory test does.
@@ -33,10 +34,11 @@ class Check:
     message: str | None  # what is wrong, unless it passes
 
 
-def check_fit(fit: Fit, points: list[Point], fitted_to: str) -> list[Check]:
+def check_fit(fit: Fit, points: list[Point], weights: Floats, fitted_to: str) -> list[Check]:
+    """`weights` are those of the points that were used."""
     used = [point for point in points if point.used]
     errors = _errors(used, *ERROR_LIMITS_PCT[fitted_to])
-    return [_convergence(fit), _signs(fit), _curvature(fit), _limits(fit), *errors, _influence(fit, used)]
+    return [_convergence(fit), _signs(fit), _curvature(fit), _limits(fit), *errors, _influence(fit, used, weights)]
 
 
 def check_gaugings(gaugings: list[RatedGauging], calibration: Calibration | None, fitted_to: str) -> list[Check]:
@@ -46,13 +48,13 @@ def check_gaugings(gaugings: list[RatedGauging], calibration: Calibration | None
     ]
     soft = [gauging for gauging in gaugings if gauging.holds is not None]
     return [
-        *([_calibration(calibration)] if calibration else []),
+        *([_calibration(calibration)] if calibration and calibration.method == "losses" else []),
         *(_agreement(validating) if validating else []),
         *([_soft_checks(soft)] if soft else []),
     ]
 
 
-def _check(name: str, value: str, limit: str, passed: bool, message: str, fatal: bool = False) -> Check:
+def check_of(name: str, value: str, limit: str, passed: bool, message: str, fatal: bool = False) -> Check:
     if passed:
         return Check(name, value, limit, "pass", None)
     return Check(name, value, limit, "fail" if fatal else "warn", message)
@@ -61,10 +63,10 @@ def _check(name: str, value: str, limit: str, passed: bool, message: str, fatal:
 def _convergence(fit: Fit) -> Check:
     message = (
         f"The fit did not converge: no C from {C_RANGE[0]:g} to {C_RANGE[1]:g} is best, so the points do not "
-        "have the shape of a pump curve. Check them, or add points over a wider range of heads."
+        "have the shape of a pump curve. Check them, add points over a wider range of heads, or hold C with fix."
     )
     value = "converged" if fit.converged else "no optimum"
-    return _check("Convergence", value, "converged", fit.converged, message, fatal=True)
+    return check_of("Convergence", value, "converged", fit.converged, message, fatal=True)
 
 
 def _signs(fit: Fit) -> Check:
@@ -73,13 +75,13 @@ def _signs(fit: Fit) -> Check:
         f"The fit has {value}, but a pump's flow is above zero and falls as the head rises. "
         "Check the columns, and that the head is tailwater minus headwater."
     )
-    return _check("Signs", value, "A > 0, B < 0", fit.has_pump_signs, message, fatal=True)
+    return check_of("Signs", value, "A > 0, B < 0", fit.has_pump_signs, message, fatal=True)
 
 
 def _curvature(fit: Fit) -> Check:
     value = f"C = {fit.c.estimate:.3f}"
     message = f"{value}. A pump curve bends down, so C is normally above 1. Check the points."
-    return _check("Curvature", value, "C > 1", fit.c.estimate > 1, message)
+    return check_of("Curvature", value, "C > 1", fit.c.estimate > 1, message)
 
 
 def _limits(fit: Fit) -> Check:
@@ -94,12 +96,12 @@ def _limits(fit: Fit) -> Check:
         else "so the data do not determine the rating. Gauge the pump, or test it again, before relying on it."
     )
     message = f"The 95% limits of {names} span zero, {meaning}"
-    return _check("Limits that span zero", names or "none", "none", not names, message)
+    return check_of("Limits that span zero", names or "none", "none", not names, message)
 
 
 def _errors(points: list[Point], worst_limit_pct: float, mean_limit_pct: float) -> list[Check]:
     errors = summarise([point.error_pct for point in points])
-    beyond = _lines([point.line for point in points if abs(point.error_pct) > worst_limit_pct])
+    beyond = lines_text([point.line for point in points if abs(point.error_pct) > worst_limit_pct])
     worst = f"The rating misses by more than {worst_limit_pct:g}% on {beyond}, at worst by {errors.worst_pct:+.1f}%."
     mean = f"The rating misses its points by {errors.mean_abs_pct:.1f}% on average."
     return [
@@ -110,39 +112,43 @@ def _errors(points: list[Point], worst_limit_pct: float, mean_limit_pct: float) 
 
 def _within(name: str, value_pct: float, limit_pct: float, message: str, signed: bool = False) -> Check:
     value, limit = (f"{value_pct:+.2f}%", "within") if signed else (f"{value_pct:.2f}%", "at most")
-    return _check(name, value, f"{limit} {limit_pct:g}%", abs(value_pct) <= limit_pct, message)
+    return check_of(name, value, f"{limit} {limit_pct:g}%", abs(value_pct) <= limit_pct, message)
 
 
-def _influence(fit: Fit, points: list[Point]) -> Check:
-    found = [point.line for point, leans in zip(points, _influential(fit, points), strict=True) if leans]
-    value = _lines(found) if found else "none"
+def _influence(fit: Fit, points: list[Point], weights: Floats) -> Check:
+    found = [point.line for point, leans in zip(points, _influential(fit, points, weights), strict=True) if leans]
+    value = lines_text(found) if found else "none"
     message = f"The fit leans heavily on {value}. Check the values there, and compare with a fit without them."
-    return _check("Influential points", value, "none", not found, message)
+    return check_of("Influential points", value, "none", not found, message)
 
 
-def _influential(fit: Fit, points: list[Point]) -> Bools:
+def _influential(fit: Fit, points: list[Point], weights: Floats) -> Bools:
     """By the diagnostics of linear regression, applied to the equation's gradient."""
     head_ft, ratio, q_cfs = np.array([[point.fitted_tsh_ft, point.speed_ratio, point.q_cfs] for point in points]).T
-    slopes = np.column_stack(bare_gradient(fit.estimates, head_ft, ratio))
+    free, freedom, roots = int(fit.is_free.sum()), fit.degrees_of_freedom, np.sqrt(weights / weights.mean())
+    if not free:
+        return np.zeros(len(points), bool)
+    slopes = np.column_stack(bare_gradient(fit.estimates, head_ft, ratio))[:, fit.is_free] * roots[:, None]
     basis = np.linalg.qr(slopes / np.linalg.norm(slopes, axis=0))[0]
     leverage = np.minimum(np.sum(basis**2, axis=1), 1 - 1e-9)
     residual_cfs = fit.flow_cfs(head_ft, ratio) - q_cfs
     shift_pct = 100 * np.abs(residual_cfs) * leverage / (1 - leverage) / q_cfs.mean()
     # The floor keeps rounding from making outliers of points that lie exactly on a curve.
     scatter_cfs = max(fit.residual_cfs, 1e-4 * q_cfs.mean())
-    standardised2 = (residual_cfs / scatter_cfs) ** 2 / (1 - leverage)
-    outweighs = standardised2 * leverage / (1 - leverage) / 3 > COOKS_DISTANCE_LIMIT
-    is_outlier = standardised2 * (fit.count - 4) > OUTLIER_LIMIT**2 * (fit.count - 3 - standardised2)
-    return np.asarray(outweighs & ((shift_pct > INFLUENCE_LIMIT_PCT) | (is_outlier & (fit.count > 4))))
+    standardised2 = (roots * residual_cfs / scatter_cfs) ** 2 / (1 - leverage)
+    outweighs = standardised2 * leverage / (1 - leverage) / free > COOKS_DISTANCE_LIMIT
+    is_outlier = standardised2 * (freedom - 1) > OUTLIER_LIMIT**2 * (freedom - standardised2)
+    return np.asarray(outweighs & ((shift_pct > INFLUENCE_LIMIT_PCT) | (is_outlier & (freedom > 1))))
 
 
 def _calibration(calibration: Calibration) -> Check:
     end = {MINIMUM: "minimum", MAXIMUM: "maximum"}.get(calibration.level)
     message = (
         f"Calibration stopped at the {end} losses, so losses within their ranges do not explain the gaugings. "
-        "Review the gaugings, the curve and the piping."
+        "Review the gaugings, the curve and the piping, "
+        'or add calibrate = "scale".'
     )
-    return _check("Calibrated loss level", f"{calibration.level:.2f}", "inside 0 to 1", end is None, message)
+    return check_of("Calibrated loss level", f"{calibration.level:.2f}", "inside 0 to 1", end is None, message)
 
 
 def _agreement(errors_pct: list[float]) -> list[Check]:
@@ -159,10 +165,10 @@ def _agreement(errors_pct: list[float]) -> list[Check]:
 def _soft_checks(gaugings: list[RatedGauging]) -> Check:
     broken = [gauging.line for gauging in gaugings if not gauging.holds]
     value = f"{len(gaugings) - len(broken)} of {len(gaugings)} hold"
-    message = f"The rating is on the wrong side of the soft check on {_lines(broken)} of the gaugings."
-    return _check("Soft checks", value, "all hold", not broken, message)
+    message = f"The rating is on the wrong side of the soft check on {lines_text(broken)} of the gaugings."
+    return check_of("Soft checks", value, "all hold", not broken, message)
 
 
-def _lines(lines: list[int]) -> str:
+def lines_text(lines: list[int]) -> str:
     shown = listed([str(line) for line in lines])
     return f"line {shown}" if len(lines) == 1 else f"lines {shown}"

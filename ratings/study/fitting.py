@@ -1,15 +1,17 @@
-"""Unweighted least squares on Q for the Case 8 equation, with no starting values."""
+"""Least squares on Q for the Case 8 equation, with no starting values."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 from scipy.optimize import minimize_scalar
-from scipy.special import stdtrit
 
-from pumpflow.ratings.case8 import bare_flow_cfs, bare_gradient, signed_power
+from pumpflow.ratings.case8 import Coefficients, bare_flow_cfs, bare_gradient, signed_power
+from pumpflow.ratings.coverage import coverage_factor
 from pumpflow.ratings.study.hydraulics import at_design_speed
-from pumpflow.schemas.arrays import Floats
+from pumpflow.schemas.arrays import Bools, Floats
 from pumpflow.schemas.errors import InputError
+from pumpflow.schemas.study import Held
 from pumpflow.schemas.wording import count
 
 # Far wider than any pump's, so a best C at either end means that there is no optimum.
@@ -18,7 +20,7 @@ _C_GRID = np.geomspace(*C_RANGE, 121)
 
 
 class FitRefusedError(InputError):
-    """The points cannot give three coefficients and their limits."""
+    """The points cannot give the coefficients and their limits."""
 
 
 @dataclass(frozen=True)
@@ -40,8 +42,26 @@ class Fit:
     c: Coefficient  # coefficient C
     covariance: Floats  # their covariance, as three rows of three
     count: int  # the number of points fitted
-    residual_cfs: float  # the residual standard deviation, with three fewer degrees of freedom than points
+    residual_cfs: float  # the residual standard deviation
     converged: bool  # whether a best C was found
+    degrees_of_freedom: int  # the points less the coefficients fitted. After scaling, the gaugings less the factors
+    fixed: list[str]  # the coefficients that were held
+
+    @property
+    def is_free(self) -> Bools:
+        return np.array([name not in self.fixed for name in "abc"])
+
+    def scaled(self, factor: float, standard_error: float, pull: Floats, degrees_of_freedom: int) -> Self:
+        """With its flows times a factor that gaugings gave. `pull` is the relative gradient of its flow at them.
+
+        Whatever raises the curve at the gaugings lowers the factor as much, so only the curve's shape keeps its error.
+        """
+        a, b, c = self.estimates
+        level = np.array([a, b, 0])
+        change = np.diag([factor, factor, 1]) - factor * np.outer(level, pull)
+        covariance = change @ self.covariance @ change.T + standard_error**2 * np.outer(level, level)
+        a_, b_, c_ = _with_limits((factor * a, factor * b, c), covariance, degrees_of_freedom)
+        return replace(self, a=a_, b=b_, c=c_, covariance=covariance, degrees_of_freedom=degrees_of_freedom)
 
     @property
     def estimates(self) -> tuple[float, float, float]:
@@ -63,53 +83,65 @@ class Fit:
         """Half the width of the first-order 95% interval of the fitted flow."""
         slopes = np.column_stack(bare_gradient(self.estimates, head_ft, speed_ratio))
         variance = np.einsum("ij,jk,ik->i", slopes, self.covariance, slopes)
-        return np.asarray(_student_t(self.count) * np.sqrt(np.maximum(variance, 0)))
+        return np.asarray(coverage_factor(self.degrees_of_freedom) * np.sqrt(np.maximum(variance, 0)))
 
 
-def fit_case8(head_ft: Floats, q_cfs: Floats, speed_ratio: Floats) -> Fit:
+def fit_case8(
+    head_ft: Floats, q_cfs: Floats, speed_ratio: Floats, weights: Floats | None = None, held: Held | None = None
+) -> Fit:
     """Fit Q = A r + B H^C r^(1 − 2C), where r = N / No and H is the total static head.
 
     A negative head counts as −|H|^C, as it does in a station. The limits are the estimate
-    ± t(n − 3) standard errors, which is what the District's reports print.
+    ± t(n − 3) standard errors, which is what the District's reports print. A coefficient that is held is not counted.
     """
+    held, fixed = held or Held(), list(held.model_dump(exclude_none=True)) if held else []
+    is_free = np.array([name not in fixed for name in "abc"])
     design_q_cfs, design_head_ft = at_design_speed(q_cfs, head_ft, speed_ratio)
-    _refuse_degenerate(design_head_ft, design_q_cfs)
-    estimates, squares, converged = _least_squares(design_head_ft, q_cfs, speed_ratio)
-    variance = squares / (len(q_cfs) - 3)
-    covariance = variance * _inverse_of_normal_matrix(np.column_stack(bare_gradient(estimates, head_ft, speed_ratio)))
-    errors, t = np.sqrt(np.diag(covariance)).tolist(), _student_t(len(q_cfs))
-    a, b, c = (Coefficient(x, x - t * e, x + t * e, e) for x, e in zip(estimates, errors, strict=True))
-    return Fit(a, b, c, covariance, len(q_cfs), variance**0.5, converged)
+    _refuse_degenerate(design_head_ft, design_q_cfs, 3 - len(fixed))
+    weights = np.ones_like(q_cfs) if weights is None else weights / weights.mean()
+    # At design speed, weights of r² put the residuals back at each point's own speed.
+    estimates, squares, converged = _least_squares(design_head_ft, design_q_cfs, weights * speed_ratio**2, held)
+    freedom, covariance = len(q_cfs) - int(is_free.sum()), np.zeros((3, 3))
+    if is_free.any():
+        slopes = np.column_stack(bare_gradient(estimates, head_ft, speed_ratio)) * np.sqrt(weights)[:, None]
+        covariance[np.ix_(is_free, is_free)] = squares / freedom * _inverse_of_normal_matrix(slopes[:, is_free])
+    a, b, c = _with_limits(estimates, covariance, freedom)
+    return Fit(a, b, c, covariance, len(q_cfs), (squares / freedom) ** 0.5, converged, freedom, fixed)
 
 
-def _least_squares(
-    design_head_ft: Floats, q_cfs: Floats, speed_ratio: Floats
-) -> tuple[tuple[float, float, float], float, bool]:
-    """For any C the equation is linear in A and B. So scan C alone, and then refine the best.
+def _with_limits(estimates: Coefficients, covariance: Floats, degrees_of_freedom: int) -> list[Coefficient]:
+    errors, t = np.sqrt(np.abs(np.diag(covariance))).tolist(), coverage_factor(degrees_of_freedom)
+    return [Coefficient(x, x - t * e, x + t * e, e) for x, e in zip(estimates, errors, strict=True)]
 
-    At design speed that is a straight line, and weights of r² put its residuals back at each point's own speed.
-    """
-    design_q_cfs, weights = q_cfs / speed_ratio, speed_ratio**2
+
+def _least_squares(head_ft: Floats, q_cfs: Floats, weights: Floats, held: Held) -> tuple[Coefficients, float, bool]:
+    """At design speed and any one C, the equation is a straight line. So scan C alone, and then refine the best."""
 
     def squares(c: Floats | float) -> Floats:
-        return _straight_line(signed_power(design_head_ft, np.expand_dims(c, -1)), design_q_cfs, weights)[2]
+        return _straight_line(signed_power(head_ft, np.expand_dims(c, -1)), q_cfs, weights, held)[2]
 
-    best = int(np.argmin(squares(_C_GRID)))
-    c, converged = float(_C_GRID[best]), False
-    if 0 < best < len(_C_GRID) - 1:
-        around = (_C_GRID[best - 1], _C_GRID[best + 1])
-        found = minimize_scalar(lambda c: float(squares(c)), bounds=around, options={"xatol": 1e-11})
-        c, converged = float(found.x), bool(found.success)
-    a, b, least = _straight_line(signed_power(design_head_ft, c), design_q_cfs, weights)
-    return (float(a), float(b), c), float(least), converged
+    c, converged = held.c, True
+    if c is None:
+        best = int(np.argmin(squares(_C_GRID)))
+        c, converged = float(_C_GRID[best]), False
+        if 0 < best < len(_C_GRID) - 1:
+            around = (_C_GRID[best - 1], _C_GRID[best + 1])
+            found = minimize_scalar(lambda c: float(squares(c)), bounds=around, options={"xatol": 1e-11})
+            c, converged = float(found.x), bool(found.success)
+    a, b, least = _straight_line(signed_power(head_ft, c), q_cfs, weights, held)
+    return (held.a or float(a), float(b), c), float(least), converged
 
 
-def _straight_line(x: Floats, y: Floats, weights: Floats) -> tuple[Floats, Floats, Floats]:
-    """The intercept, slope and weighted sum of squares of y against each row of x."""
+def _straight_line(x: Floats, y: Floats, weights: Floats, held: Held) -> tuple[Floats, Floats, Floats]:
+    """The intercept, slope and weighted sum of squares of y against each row of x.
+
+    The line turns about the mean, or about the intercept if that is held.
+    """
     mean_x, mean_y = x @ weights / weights.sum(), y @ weights / weights.sum()
-    dx, dy = x - np.expand_dims(mean_x, -1), y - mean_y
-    slope = (dx * dy) @ weights / (dx**2 @ weights)
-    return mean_y - slope * mean_x, slope, (dy - np.expand_dims(slope, -1) * dx) ** 2 @ weights
+    pivot_x, pivot_y = (0 * mean_x, held.a) if held.a else (mean_x, mean_y)
+    dx, dy = x - np.expand_dims(pivot_x, -1), y - pivot_y
+    slope = np.full_like(mean_x, held.b) if held.b else (dx * dy) @ weights / (dx**2 @ weights)
+    return pivot_y - slope * pivot_x, slope, (dy - np.expand_dims(slope, -1) * dx) ** 2 @ weights
 
 
 def _inverse_of_normal_matrix(slopes: Floats) -> Floats:
@@ -124,22 +156,21 @@ def _inverse_of_normal_matrix(slopes: Floats) -> Floats:
     return np.asarray(root.T @ root)
 
 
-def _refuse_degenerate(design_head_ft: Floats, design_q_cfs: Floats) -> None:
-    if len(design_q_cfs) < 4:
+def _refuse_degenerate(design_head_ft: Floats, design_q_cfs: Floats, free: int) -> None:
+    fewer = " Or hold a coefficient, as with fix = { c = 1.5 }." * (free == 3)
+    if len(design_q_cfs) <= free:
         raise FitRefusedError(
-            f"{count(len(design_q_cfs), 'point')} to fit, but three coefficients and their limits "
-            "need at least 4. Add points, or use some that are left out."
+            f"{count(len(design_q_cfs), 'point')} to fit, but {count(free, 'coefficient')} with limits would "
+            f"need at least {free + 1}. Add points, or use some that are left out.{fewer}"
         )
-    if (heads := len(np.unique(np.round(design_head_ft, 2)))) < 3:
+    if (heads := len(np.unique(np.round(design_head_ft, 2)))) < free:
         raise FitRefusedError(
             f"at design speed the points have only {count(heads, 'distinct head')}, "
-            "but three coefficients need at least 3. Add points at other heads."
+            f"but {free} coefficients need at least {free}. Add points at other heads.{fewer}"
         )
-    if np.ptp(design_q_cfs) <= 1e-9 * np.abs(design_q_cfs).max():
+    if free and not design_head_ft.any():
+        raise FitRefusedError("every point is at zero head, which says nothing of B and C. Add points at other heads.")
+    if free > 1 and np.ptp(design_q_cfs) <= 1e-9 * np.abs(design_q_cfs).max():
         raise FitRefusedError(
             "at design speed every point has the same flow, which says nothing of B and C. Check the flows."
         )
-
-
-def _student_t(points: int) -> float:
-    return float(stdtrit(points - 3, 0.975))

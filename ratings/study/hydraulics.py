@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from pumpflow.schemas.arrays import Floats
-from pumpflow.schemas.study import Curve, Pipe, Study
+from pumpflow.schemas.piping import Fitting, Pipe
+from pumpflow.schemas.study import Curve, Study
 
 # The values that the District's tables imply.
 GRAVITY_FTPS2 = 32.2
@@ -57,11 +58,13 @@ class Piping:
     pipe: Pipe
     total_k: tuple[float, float]
     makers_ft_per_cfs2: float | None  # the maker's friction as a multiple of Q², for flows it did not test
+    tabled: tuple[Fitting, ...] = ()  # those whose loss is a table
 
     def losses(self, q_cfs: Floats, level: float, makers_friction_ft: Floats | None = None) -> Losses:
-        """Darcy-Weisbach friction, f (L / D) V² / 2g, or the maker's; and local losses, K V² / 2g."""
+        """Darcy-Weisbach friction, f (L / D) V² / 2g, or the maker's; and local losses, K V² / 2g or a table's."""
         velocity_head_ft = velocity_fps(self.pipe, q_cfs) ** 2 / (2 * GRAVITY_FTPS2)
         local_ft = self.k(level) * velocity_head_ft
+        local_ft += sum(one.count * np.interp(q_cfs, one.flows_cfs, one.losses_ft) for one in self.tabled)
         if self.makers_ft_per_cfs2 is not None:
             friction_ft = self.makers_ft_per_cfs2 * q_cfs**2 if makers_friction_ft is None else makers_friction_ft
             return Losses(np.full_like(q_cfs, np.nan), friction_ft, local_ft)
@@ -90,8 +93,9 @@ def piping_of(study: Study, curve: Curve | None) -> Piping | None:
     """None if the study does not give enough to compute losses."""
     if study.pipe is None:
         return None
+    tabled = tuple(fitting for fitting in study.fittings if fitting.flows_cfs)
     if curve is not None and curve.friction_ft is not None:
         squares, friction_ft = curve.q_cfs[curve.used] ** 2, curve.friction_ft[curve.used]
         slope = np.linalg.lstsq(squares[:, None], friction_ft)[0][0]
-        return Piping(study.pipe, study.total_k, float(slope))
-    return Piping(study.pipe, study.total_k, None) if study.pipe.length_ft else None
+        return Piping(study.pipe, study.total_k, float(slope), tabled)
+    return Piping(study.pipe, study.total_k, None, tabled) if study.pipe.length_ft else None

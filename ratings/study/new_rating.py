@@ -1,8 +1,9 @@
 """A fit as the ratings of a station file, and the flows that a station would get from them."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from pumpflow.ratings.case8 import Case8
 from pumpflow.ratings.flow import rated_flow
 from pumpflow.ratings.study.fitting import Fit
 from pumpflow.schemas.arrays import Floats
-from pumpflow.schemas.rating import Rating
+from pumpflow.schemas.rating import Gauged, Rating
 from pumpflow.schemas.study import Study
 
 _COEFFICIENT_DIGITS = 8
@@ -29,19 +30,33 @@ class RatedFlow:
     upper_cfs: float  # its upper 95% limit
 
 
+class DatedFit(NamedTuple):
+    start: datetime | None
+    fit: Fit
+
+
 @dataclass(frozen=True)
 class NewRating:
-    fit: Fit
+    fit: Fit  # the latest
     head_range_ft: tuple[float, float]
-    ratings: list[Rating]  # one for each design speed; none if the fit cannot be a rating
+    design_head_range_ft: tuple[float, float]
+    ratings: list[Rating]  # one for each design speed and step of a drift; none if the fit cannot be a rating
 
-    def flow_cfs(self, head_ft: Floats, speed_ratio: Floats | float = 1.0) -> Floats:
+    def flow_cfs(self, head_ft: Floats, speed_ratio: Floats | float = 1.0, when: datetime | None = None) -> Floats:
         """Through the engine and the printed digits, so that a pasted block gives these very flows."""
         ratio = speed_ratio * np.ones_like(head_ft)
         if not self.ratings:
             return self.fit.flow_cfs(head_ft, ratio)
-        rating = self.ratings[-1]
+        begun = [rating for rating in self.ratings if not (when and rating.start) or rating.start <= when]
+        rating = (begun or self.ratings[:1])[-1]
         return rated_flow(rating, head_ft, ratio * (rating.design_rpm or math.nan))
+
+    def finished(self, gauged: Gauged | None, start: datetime | None) -> Self:
+        """With what the gaugings say of it, and from the study's own start on."""
+        ratings = [rating.model_copy(update={"gauged": gauged}) for rating in self.ratings]
+        if start and (begun := [rating for rating in ratings if not rating.start or rating.start <= start]):
+            ratings = [begun[-1].model_copy(update={"start": start}), *ratings[len(begun) :]]
+        return replace(self, ratings=ratings)
 
     def flows(self, head_ft: Floats) -> list[RatedFlow]:
         q_cfs, margin_cfs = self.flow_cfs(head_ft), self.fit.margin_cfs(head_ft, np.ones_like(head_ft))
@@ -50,28 +65,36 @@ class NewRating:
 
     def table(self) -> list[RatedFlow]:
         """At round heads within the range of the fit."""
-        low, high = self.head_range_ft
-        step = round_step((high - low) / _TABLE_ROWS)
-        return self.flows(np.round(np.arange(math.ceil(low / step), math.floor(high / step) + 1) * step, 6))
+        return self.flows(round_heads_ft(*self.head_range_ft))
 
 
-def new_rating(study: Study, fit: Fit, fitted_heads_ft: Floats, source: str) -> NewRating:
-    low = math.floor(round(fitted_heads_ft.min() * 100, 6))
-    high = max(math.ceil(round(fitted_heads_ft.max() * 100, 6)), low + 1)
-    head_range_ft = (low / 100, high / 100)
-    keys = {
-        "set": study.set,
-        "units": study.units,
-        "case": 8,
-        **{key: _rounded(value, _COEFFICIENT_DIGITS) for key, value in zip("abc", fit.estimates, strict=True)},
-        "centerline_ft": study.centerline_ft,
-        "head_range_ft": head_range_ft,
-        "covariance": [[_rounded(value, _COVARIANCE_DIGITS) for value in row] for row in fit.covariance],
-        "source": study.source or source,
-    }
-    periods = _periods(study) if fit.is_rating else []
-    ratings: list[Rating] = [Case8.model_validate(keys | _dated(start, rpm)) for start, rpm in periods]
-    return NewRating(fit, head_range_ft, ratings)
+def new_rating(study: Study, fits: list[DatedFit], head_ft: Floats, speed_ratio: Floats, source: str) -> NewRating:
+    """For all time. The heads and speeds are those of the points that were fitted."""
+    ranges = {"head_range_ft": _range_of(head_ft), "design_head_range_ft": _range_of(head_ft / speed_ratio**2)}
+    keys = {"set": study.set, "units": study.units, "case": 8, "centerline_ft": study.centerline_ft, **ranges}
+    ratings: list[Rating] = [
+        Case8.model_validate(keys | _fitted_keys(fit) | _dated(start, rpm) | {"source": study.source or source})
+        for start, rpm, fit in (_periods(study, fits) if fits[-1].fit.is_rating else [])
+    ]
+    return NewRating(fits[-1].fit, ranges["head_range_ft"], ranges["design_head_range_ft"], ratings)
+
+
+def _range_of(head_ft: Floats) -> tuple[float, float]:
+    low = math.floor(round(head_ft.min() * 100, 6))
+    return low / 100, max(math.ceil(round(head_ft.max() * 100, 6)), low + 1) / 100
+
+
+def _fitted_keys(fit: Fit) -> dict[str, object]:
+    """Coefficients that were all held have an unknown error, and not one of zero."""
+    coefficients = {key: _rounded(value, _COEFFICIENT_DIGITS) for key, value in zip("abc", fit.estimates, strict=True)}
+    covariance = [[_rounded(value, _COVARIANCE_DIGITS) + 0 for value in row] for row in fit.covariance]
+    errors = {"covariance": covariance, "degrees_of_freedom": fit.degrees_of_freedom}
+    return {**coefficients, **(errors if fit.is_free.any() else {})}
+
+
+def round_heads_ft(low: float, high: float) -> Floats:
+    step = round_step((high - low) / _TABLE_ROWS)
+    return np.round(np.arange(math.ceil(low / step), math.floor(high / step) + 1) * step, 6)
 
 
 def round_step(least: float) -> float:
@@ -80,12 +103,14 @@ def round_step(least: float) -> float:
     return next(power * factor for factor in (1, 2, 5, 10) if power * factor >= least)
 
 
-def _periods(study: Study) -> list[tuple[datetime | None, float]]:
-    """The start and design speed of each rating, from the study's own start on."""
-    periods = [(speed.start, speed.rpm) for speed in study.design_rpm]
-    if study.start is None or (first_rpm := study.rpm_on(study.start)) is None:
-        return periods
-    return [(study.start, first_rpm), *((start, rpm) for start, rpm in periods if start and start > study.start)]
+def _periods(study: Study, fits: list[DatedFit]) -> list[tuple[datetime | None, float, Fit]]:
+    """The start, design speed and fit of each rating."""
+    starts = sorted({speed.start or datetime.min for speed in study.design_rpm} | {start for start, _ in fits if start})
+    return [
+        (None if start == datetime.min else start, rpm, [fit for since, fit in fits if (since or start) <= start][-1])
+        for start in starts
+        if (rpm := study.rpm_on(start))
+    ]
 
 
 def _dated(start: datetime | None, rpm: float) -> dict[str, object]:

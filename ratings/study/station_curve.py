@@ -1,13 +1,14 @@
 """A pump curve in its piping: total dynamic head (TDH) to total static head (TSH), and back."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
 from pumpflow.ratings.study.fitting import Fit, fit_case8
-from pumpflow.ratings.study.hydraulics import LEVELS, MAXIMUM, MINIMUM, Losses, Piping
+from pumpflow.ratings.study.hydraulics import AVERAGE, LEVELS, MAXIMUM, MINIMUM, Losses, Piping
 from pumpflow.schemas.arrays import Floats
-from pumpflow.schemas.study import Curve
+from pumpflow.schemas.study import Curve, Held
 
 
 @dataclass(frozen=True)
@@ -26,6 +27,22 @@ class PointLosses:
 class StationCurve:
     curve: Curve
     piping: Piping | None  # always there for a curve of TDH
+    held: Held
+
+    def design_heads_ft(self) -> Floats:
+        """Static heads at design speed and average losses."""
+        return self.tsh_ft(AVERAGE) / self.curve.speed_ratio**2
+
+    def within(self, heads_ft: tuple[float, float] | None) -> Self:
+        """With only the points of those `design_heads_ft` still to be fitted."""
+        if heads_ft is None:
+            return self
+        inside = (self.design_heads_ft() >= heads_ft[0]) & (self.design_heads_ft() <= heads_ft[1])
+        notes = [
+            "; ".join(filter(None, ["outside fit_heads_ft" * is_dropped, note]))
+            for is_dropped, note in zip((self.curve.used & ~inside).tolist(), self.curve.notes, strict=True)
+        ]
+        return replace(self, curve=replace(self.curve, used=self.curve.used & inside, notes=notes))
 
     def tsh_ft(self, level: float) -> Floats:
         return self.curve.head_ft - (self._loss_ft(level) if self.curve.head_kind == "tdh" else 0)
@@ -40,8 +57,10 @@ class StationCurve:
         return not np.allclose(self.tsh_ft(MINIMUM), self.tsh_ft(MAXIMUM))
 
     def fit(self, level: float) -> Fit:
-        used = self.curve.used
-        return fit_case8(self.tsh_ft(level)[used], self.curve.q_cfs[used], self.curve.speed_ratio[used])
+        curve, used = self.curve, self.curve.used
+        return fit_case8(
+            self.tsh_ft(level)[used], curve.q_cfs[used], curve.speed_ratio[used], curve.weights[used], self.held
+        )
 
     def loss_table(self) -> list[dict[str, PointLosses] | None]:
         """For each point, its losses at each level."""

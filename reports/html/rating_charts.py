@@ -1,13 +1,14 @@
 """The charts of a rating study. As on a maker's curve, flow runs across and head up."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
 from pumpflow.ratings.flow import rated_flow
 from pumpflow.ratings.study.curve_points import Point
 from pumpflow.ratings.study.develop import RatingAnalysis
-from pumpflow.ratings.study.gaugings import RatedGauging
+from pumpflow.ratings.study.gaugings.comparing import RatedGauging
 from pumpflow.ratings.study.hydraulics import Piping, at_design_speed
 from pumpflow.reports.html import charts
 from pumpflow.reports.html.charts import BLACK, BLUE, GREEN, GREY, ORANGE, PURPLE, SKY, VERMILION, Figure
@@ -16,6 +17,7 @@ from pumpflow.schemas.arrays import Floats
 FLOW = "Flow of one unit (cfs)"
 STATIC_HEAD = "Total static head (ft)"
 _SPEED_RATIOS = (1.0, 0.85, 0.7, 0.55)
+_DASHES = ("solid", "dash", "dot", "dashdot")
 _GAUGING_MARKS = {
     "fit": (BLACK, "circle"),
     "calibrate": (ORANGE, "square"),
@@ -71,15 +73,47 @@ def station_curves(result: RatingAnalysis) -> Figure:
 
 def speeds(result: RatingAnalysis) -> Figure:
     chart, head_ft = charts.figure(FLOW, STATIC_HEAD), _heads_ft(result)
-    for ratio, color, dash in zip(
-        _SPEED_RATIOS, (BLUE, SKY, ORANGE, VERMILION), ("solid", "dash", "dot", "dashdot"), strict=True
-    ):
+    for ratio, color, dash in zip(_SPEED_RATIOS, (BLUE, SKY, ORANGE, VERMILION), _DASHES, strict=True):
         slower_ft = head_ft * ratio**2
         name = f"{ratio * result.design_rpm:.0f} rpm"
         charts.add_line(chart, name, result.new.flow_cfs(slower_ft, ratio), slower_ft, color, dash)
     for name, color, symbol, gaugings in _gauging_groups(result):
         x, y = [gauging.q_cfs for gauging in gaugings], [gauging.tsh_ft for gauging in gaugings]
-        charts.add_points(chart, name, x, y, color, symbol, _notes(gaugings))
+        speeds = [f"{gauging.speed_ratio * result.design_rpm:.0f}" for gauging in gaugings]
+        marks = {"mode": "markers+text", "text": speeds, "textposition": "top center", "textfont": {"size": 9}}
+        charts.add_points(chart, name, x, y, color, symbol, _notes(gaugings), **marks)
+    return chart
+
+
+def error_patterns(result: RatingAnalysis) -> dict[str, Figure]:
+    """The errors at the gaugings against each thing that differs among them, by its name."""
+    axes: dict[str, tuple[str, Callable[[RatedGauging], Any]]] = {
+        "date": ("Date", lambda gauging: gauging.date),
+        "speed": ("Speed (% of design speed)", lambda gauging: round(100 * gauging.speed_ratio, 1)),
+        "unit": ("Units that ran", lambda gauging: "+".join(gauging.units) or None),
+    }
+    measured, figures = [gauging for gauging in result.gaugings if gauging.is_measurement], {}
+    for key, (title, place) in axes.items():
+        known = sorted((gauging for gauging in measured if place(gauging) is not None), key=place)
+        if len(set(map(place, known))) > 1:
+            chart = figures[key] = charts.figure(title, "Error of the new rating (%)", height=260)
+            chart.update(xaxis={"type": "category"} if key == "unit" else {})
+            for name, color, symbol, is_outlier in (
+                ("Gaugings", BLUE, "circle", False),
+                ("Outliers", VERMILION, "x", True),
+            ):
+                if shown := [gauging for gauging in known if (gauging.line in result.outliers) == is_outlier]:
+                    errors_pct = [gauging.error_pct for gauging in shown]
+                    charts.add_points(chart, name, list(map(place, shown)), errors_pct, color, symbol, _notes(shown))
+    return figures
+
+
+def pumps_compared(results: Mapping[str, RatingAnalysis]) -> Figure:
+    """Each rating at its design speed, over the heads that it was fitted to."""
+    chart = charts.figure(FLOW, STATIC_HEAD)
+    for index, (name, result) in enumerate(results.items()):
+        head_ft = np.linspace(*result.design_head_range_ft, 60)
+        charts.add_line(chart, name, result.new.flow_cfs(head_ft), head_ft, charts.colour(index), _DASHES[index % 4])
     return chart
 
 
@@ -87,6 +121,11 @@ def system(result: RatingAnalysis, piping: Piping) -> Figure:
     chart, head_ft = charts.figure(FLOW, "Total dynamic head (ft)", height=460), _heads_ft(result)
     q_cfs = result.new.flow_cfs(head_ft)
     charts.add_line(chart, "Pump, as rated", q_cfs, head_ft + piping.losses(q_cfs, result.level).total_ft, BLACK)
+    if result.fitted_to == "curve":
+        given = sorted((point.at_design_speed.q_cfs, point.at_design_speed.tdh_ft) for point in result.points)
+        charts.add_points(
+            chart, "Pump, as tested", [q for q, _ in given], [tdh for _, tdh in given], GREY, "circle-open"
+        )
     for index, curve in enumerate(result.system_curves):
         name, color = f"System at {curve.static_head_ft:g} ft", charts.colour(index)
         band_ft = [*curve.tdh_minimum_losses_ft, *curve.tdh_maximum_losses_ft[::-1]]

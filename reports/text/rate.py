@@ -5,7 +5,17 @@ from pumpflow.reports.text.tables import Lines, number, table
 from pumpflow.schemas.wording import count
 
 
-def of_rate(result: RatingAnalysis) -> Lines:
+def of_rate(found: RatingAnalysis | list[RatingAnalysis]) -> Lines:
+    results = found if isinstance(found, list) else [found]
+    for n, result in enumerate(results):
+        yield from [""] * bool(n)
+        yield from _study(result)
+    if blocks := [result.rating_block for result in results if result.rating_block]:
+        yield f"\n# Paste into the station file of {results[0].station}:"
+        yield from "\n".join(blocks).rstrip().split("\n")
+
+
+def _study(result: RatingAnalysis) -> Lines:
     yield from _fit(result)
     yield from _section(
         "Checks", ["check", "value", "limit", "verdict"], [[c.name, c.value, c.limit, c.verdict] for c in result.checks]
@@ -17,9 +27,8 @@ def of_rate(result: RatingAnalysis) -> Lines:
     if result.operating_points:
         yield from _operating_points(result)
     yield from _needs(result)
-    if result.rating_block:
-        yield f"\n# Paste into the station file of {result.station}:"
-        yield from result.rating_block.rstrip().split("\n")
+    yield "\nRecommendations"
+    yield from (f"  {sentence}" for sentence in result.recommendations)
 
 
 def _section(title: str, header: list[str], rows: list[list[str]]) -> Lines:
@@ -35,14 +44,22 @@ def _fit(result: RatingAnalysis) -> Lines:
     fitted = count(fit.count, "point") + " of the curve" if result.fitted_to == "curve" else count(fit.count, "gauging")
     left_out = f" ({len(result.points) - fit.count} left out)" if len(result.points) > fit.count else ""
     yield f"{result.station}: Case 8 at {result.design_rpm:g} rpm, fitted to {fitted}{left_out}"
-    losses = "calibrated" if result.calibration else "average"
+    losses = "calibrated" if result.calibration and result.calibration.method == "losses" else "average"
     origin = f"total dynamic head less {losses} losses" if result.head_kind == "tdh" else "as given"
     yield f"Static heads of {low:g} to {high:g} ft: {origin}"
+    if result.design_head_range_ft != result.head_range_ft:
+        yield "At design speed those are {:g} to {:g} ft".format(*result.design_head_range_ft)
+    yield from [result.calibration.sentence()] if result.calibration else []
+    yield from [result.about_gaugings()] if result.ratings else []
     rows = [
-        [name, *(number(value, "#.5g") for value in (coefficient.estimate, coefficient.lower, coefficient.upper))]
+        [
+            name,
+            *(number(value, "#.5g") for value in (coefficient.estimate, coefficient.lower, coefficient.upper)),
+            "held" * (name.lower() in fit.fixed),
+        ]
         for name, coefficient in zip("ABC", (fit.a, fit.b, fit.c), strict=True)
     ]
-    yield from _section("Coefficients", ["", ">estimate", ">lower 95%", ">upper 95%"], rows)
+    yield from _section("Coefficients", ["", ">estimate", ">lower 95%", ">upper 95%", ""], rows)
 
 
 def _points(result: RatingAnalysis) -> Lines:
@@ -66,16 +83,21 @@ def _gaugings(result: RatingAnalysis) -> Lines:
         [
             str(gauging.line),
             f"{gauging.date:%Y-%m-%d}" if gauging.date else "-",
-            gauging.unit or "-",
+            gauging.ran or "-",
             *(number(rpm, "g") for rpm in (gauging.rpm, gauging.design_rpm)),
             number(gauging.tsh_ft),
             *(number(q_cfs, ",.1f") for q_cfs in (gauging.q_cfs, gauging.rated_cfs)),
             *(number(error, "+z.1f") for error in (gauging.error_pct, gauging.existing_error_pct)),
-            gauging.use,
+            gauging.use + ", outlier" * (gauging.line in result.outliers),
         ]
         for gauging in result.gaugings
     ]
-    yield from _section("Gaugings", [*header, ">existing error %", "category"], rows)
+    shared = any(len(gauging.speeds_rpm) > 1 for gauging in result.gaugings)
+    yield from _section(
+        "Gaugings" + ", as the mean flow of the units that ran" * shared,
+        [*header, ">existing error %", "category"],
+        rows,
+    )
     yield from _gauging_errors(result)
 
 
@@ -99,11 +121,23 @@ def _gauging_errors(result: RatingAnalysis) -> Lines:
 
 
 def _operating_points(result: RatingAnalysis) -> Lines:
-    header = [">static head ft", ">flow cfs", ">at max losses", ">at min losses", ">TDH ft", ">velocity ft/s", ""]
+    header = [
+        ">static head ft",
+        ">flow cfs",
+        ">by the curve",
+        ">at max losses",
+        ">at min losses",
+        ">TDH ft",
+        ">velocity ft/s",
+        "",
+    ]
     rows = [
         [
             number(point.static_head_ft),
-            *(number(q, ",.1f") for q in (point.q_cfs, point.q_maximum_losses_cfs, point.q_minimum_losses_cfs)),
+            *(
+                number(q, ",.2f" if point.q_cfs < 30 else ",.1f")
+                for q in (point.q_cfs, point.curve_q_cfs, point.q_maximum_losses_cfs, point.q_minimum_losses_cfs)
+            ),
             *map(number, (point.tdh_ft, point.velocity_fps)),
             "extrapolated" if point.extrapolated else "",
         ]
@@ -114,8 +148,20 @@ def _operating_points(result: RatingAnalysis) -> Lines:
 
 def _needs(result: RatingAnalysis) -> Lines:
     needs = result.needs
-    rows = [[*band.names, str(band.gaugings), str(band.wanted), number(band.volume_pct, ".1f")] for band in needs.bands]
+    rows = [
+        [
+            str(band.rank),
+            *band.names,
+            str(band.gaugings),
+            str(band.wanted),
+            number(band.volume_pct, ".1f"),
+            number(band.narrowing_pct if needs.has_volumes else None, ".1f"),
+        ]
+        for band in needs.ranked
+    ]
     title = f"Gauging needs: {needs.wanted} more, for {needs.per_band} a band"
-    yield from _section(title, ["TSH ft", "rpm", ">gauged", ">wanted", ">pumped volume %"], rows)
+    yield from _section(
+        title, [">rank", "TSH ft", "rpm", ">gauged", ">wanted", ">pumped volume %", ">narrows by %"], rows
+    )
     if needs.outside:
         yield f"  Outside these bands: {needs.outside}."

@@ -132,4 +132,5 @@ class Impact(Measures):
     def about_unchecked(self) -> str | None:
         if not self.unchecked:
             return None
-        return f"Unchecked by gaugings, so any bias in its curve is unknown: the rating of {listed(self.unchecked, 4, '; ')}."
+        ratings = listed(self.unchecked, 4, "; ")
+        return f"The rating of {ratings} is unchecked by gaugings, so any bias in its curve is unknown."

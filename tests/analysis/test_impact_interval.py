@@ -94,10 +94,12 @@ def test_a_stop_at_midnight_keeps_the_head_of_the_segment_before_it(tmp_path):
     assert half_width(impact) == pytest.approx(Z_95 * 4)
 
 
-@pytest.mark.parametrize(("pump", "expected_cfs"), [("2", (90.0, 103.3)), ("3", (88.4, 93.5))])
-def test_g337_at_7_ft_from_the_rating_that_rate_prints(cli, tmp_path, pump, expected_cfs):
+@pytest.mark.parametrize(("pump", "normal_cfs", "t"), [("2", (90.0, 103.3), 2.447), ("3", (88.4, 93.5), 2.365)])
+def test_g337_at_7_ft_from_the_rating_that_rate_prints(cli, tmp_path, pump, normal_cfs, t):
+    """The curves have 9 and 10 points."""
     printed = cli("rate", files("pumpflow.sample_data") / "studies" / "G337" / f"pump{pump}.toml").out
     block = printed[printed.index("[[ratings]]") :]
     station(tmp_path, [old(design_rpm=347)], units=[pump], proposed="refit", more=block, tw=7, rpm=347, archive=100)
     interval = cli("impact", "P", "--json").json["uncertainty"]
-    assert (100 + interval["lower_pct"], 100 + interval["upper_pct"]) == pytest.approx(expected_cfs, abs=0.05)
+    middle, half = 100 + np.mean([*interval.values()]), np.ptp([*interval.values()]) / 2 * Z_95 / t
+    assert (middle - half, middle + half) == pytest.approx(normal_cfs, abs=0.05)

@@ -13,7 +13,7 @@ from typing import Literal, Union, get_args, get_origin, get_type_hints
 from pumpflow.ratings.study.develop import RatingAnalysis
 from pumpflow.schemas.arrays import Floats
 from pumpflow.schemas.jsonable import json_fields
-from pumpflow.schemas.rating import Rating
+from pumpflow.schemas.rating import Gauged, Rating
 from pumpflow.schemas.results import (
     corrections,
     diff,
@@ -69,6 +69,7 @@ _PLAIN = {
     NoneType: "null",
     Floats: "list of number",
     Rating: "[rating](station-file.md#ratings)",
+    Gauged: "[gauged](station-file.md#ratings)",
 }
 _INTRODUCTION = """\
 <!-- Written by tests/docs/results_page.py. Change the comment on a result's field, and run that script. -->

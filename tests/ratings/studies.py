@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from pumpflow import PumpflowError
-from pumpflow.jobs.rate import rate
+from pumpflow.jobs.study.rate import rate
 
 SAMPLES = Path(__file__).resolve().parents[2] / "sample_data" / "studies"
 

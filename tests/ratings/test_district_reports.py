@@ -5,7 +5,7 @@ import pytest
 from pytest import approx  # noqa: PT013
 from studies import SAMPLES, case8, check, column, existing, printed, rate_study, sample, write_station
 
-from pumpflow.jobs.rate import rate
+from pumpflow.jobs.study.rate import rate
 from pumpflow.ratings.case5 import Case5
 from pumpflow.ratings.case8 import Case8
 from pumpflow.ratings.flow import rated_flow

@@ -7,7 +7,7 @@ from browser import open_report
 from studies import PARABOLA, SAMPLES, case8, existing, rate_study, sample, write_station, write_study
 
 from pumpflow.formats.config.folder import read_stations
-from pumpflow.jobs.rate import rate
+from pumpflow.jobs.study.rate import rate
 from pumpflow.ratings.flow import rated_flow
 
 PIPE = "[pipe]\ninner_diameter_in = 42\n"
@@ -204,7 +204,7 @@ def test_the_report_opens_offline_with_every_chart(cli, tmp_path):
     write_station(tmp_path, existing(), "S13")
     assert cli("rate", "study.toml", "--report", "r.html").status == 0
     seen = open_report(tmp_path / "r.html")
-    assert (seen.errors, seen.requests, seen.links, seen.plots) == ([], [], [], 5)
+    assert (seen.errors, seen.requests, seen.links, seen.plots) == ([], [], [], 7)
     for shown in (
         name,
         "−2.4771\t−3.2334\t−1.7208",

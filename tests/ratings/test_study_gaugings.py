@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from studies import check, column, existing, rate_study, write_station
 
-from pumpflow.ratings.study.gauging_needs import gauging_needs
+from pumpflow.ratings.study.gaugings.needs import gauging_needs
 from pumpflow.schemas.study import Study
 
 HEADER = "date,tsh_ft,q_cfs,rpm,unit,quality,category,bound\n"
@@ -144,6 +144,6 @@ def test_shares_are_of_all_that_was_pumped(lowest, shares, outside):
         return np.histogram2d([-1, 1, 3, 9], [1000] * 4, (heads, speeds), weights=[1, 2, 3, 4])[0]
 
     study = Study(station="X", design_rpm=1000, curve="c", head_bands_ft=[lowest, 2, 4], speed_bands_rpm=[500, 1000])
-    needs = gauging_needs(study, [], (0, 4), volumes)
+    needs = gauging_needs(study, [], (0, 4), volumes, None, 2.5)
     assert column(needs.bands, "volume_pct") == pytest.approx(shares)
     assert needs.volume_outside_pct == pytest.approx(outside)

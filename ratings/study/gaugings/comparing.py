@@ -1,17 +1,18 @@
-"""Gaugings put to their uses: fitting, calibrating the losses, and judging a rating."""
+"""Gaugings beside the flows of a rating."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import get_args
 
 import numpy as np
-from scipy.optimize import minimize_scalar
 
 from pumpflow.ratings.study.curve_points import error_pct
 from pumpflow.ratings.study.existing_rating import ExistingRatings
-from pumpflow.ratings.study.hydraulics import AVERAGE, MAXIMUM, MINIMUM
+from pumpflow.ratings.study.gaugings.statistics import mean_of, weights_of
 from pumpflow.ratings.study.new_rating import NewRating
-from pumpflow.ratings.study.station_curve import StationCurve
 from pumpflow.schemas.arrays import Floats
+from pumpflow.schemas.rating import Gauged
 from pumpflow.schemas.study import Category, Curve, Gauging
 
 
@@ -22,6 +23,11 @@ class RatedGauging(Gauging):
     existing_cfs: float  # the existing rating's flow
     existing_error_pct: float  # the error of that flow
     holds: bool | None  # for a soft check, whether the new rating is on the right side of it
+
+    @property
+    def ran(self) -> str:
+        """The units that ran, by name or else by number."""
+        return "+".join(self.units) or (f"any {len(self.speeds_rpm)}" if len(self.speeds_rpm) > 1 else "")
 
     @property
     def use(self) -> str:
@@ -49,46 +55,43 @@ class GaugingGroup:
     existing: Errors  # those of the existing rating
 
 
-@dataclass(frozen=True)
-class Calibration:
-    count: int  # the number of gaugings used
-    level: float  # the level of the losses: 0 is the minimum, 0.5 the average and 1 the maximum
-    rms_before_cfs: float  # the root-mean-square error at average losses
-    rms_after_cfs: float  # the same at that level
-
-
 def as_curve(file: str, gaugings: list[Gauging], design_rpm: float) -> Curve:
     """The gaugings to fit, as points of a curve of static head, with their speeds on one engine's scale."""
     chosen = [gauging for gauging in gaugings if gauging.category == "fit"]
-    head_ft, q_cfs, speed_ratio = _arrays(chosen)
+    table = np.array([[gauging.tsh_ft, gauging.q_cfs, gauging.speed_ratio] for gauging in chosen], dtype=float)
+    head_ft, q_cfs, speed_ratio = table.reshape(-1, 3).T.copy()
     lines, notes = [gauging.line for gauging in chosen], [gauging.note for gauging in chosen]
-    used = np.ones(len(chosen), dtype=bool)
-    return Curve(file, "tsh", lines, q_cfs, head_ft, speed_ratio * design_rpm, design_rpm, None, used, notes)
+    rpm, used = speed_ratio * design_rpm, np.ones(len(chosen), dtype=bool)
+    return Curve(file, "tsh", lines, q_cfs, head_ft, rpm, design_rpm, None, used, notes, flow_weights(chosen))
 
 
-def calibrators(gaugings: list[Gauging]) -> list[Gauging]:
-    """A gauging that is good enough to fit is good enough to calibrate."""
-    return [gauging for gauging in gaugings if gauging.category in ("fit", "calibrate")]
+def flow_weights(gaugings: list[Gauging]) -> Floats:
+    """For errors in cfs. They are equal, as in the District's reports, unless the file has `uncertainty_pct`."""
+    return weights_of(gaugings) / np.array([1 if np.isnan(one.uncertainty_pct) else one.q_cfs**2 for one in gaugings])
 
 
-def calibrate(source: StationCurve, gaugings: list[Gauging]) -> Calibration:
-    """The loss level, within the ranges, whose rating is nearest to the gaugings by least squares."""
-    head_ft, q_cfs, speed_ratio = _arrays(gaugings)
-
-    def rms_cfs(level: float) -> float:
-        return float(np.sqrt(np.mean((source.fit(level).flow_cfs(head_ft, speed_ratio) - q_cfs) ** 2)))
-
-    inside = minimize_scalar(rms_cfs, bounds=(MINIMUM, MAXIMUM), options={"xatol": 1e-4})
-    level = min(MINIMUM, MAXIMUM, float(inside.x), key=rms_cfs)
-    return Calibration(len(gaugings), level, rms_cfs(AVERAGE), rms_cfs(level))
+def mean_flows(gaugings: list[Gauging], flow_cfs: Callable[[Floats, Floats], Floats]) -> Floats:
+    """At each gauging, over the units that ran. `flow_cfs` takes heads and speed ratios."""
+    counts = [len(gauging.speeds_rpm) for gauging in gaugings]
+    ratios = np.concatenate([gauging.speed_ratios for gauging in gaugings])
+    flows = flow_cfs(np.repeat([gauging.tsh_ft for gauging in gaugings], counts), ratios)
+    return np.bincount(np.repeat(np.arange(len(counts)), counts), flows) / counts
 
 
 def rate_gaugings(gaugings: list[Gauging], new: NewRating, existing: ExistingRatings) -> list[RatedGauging]:
-    head_ft, _, speed_ratio = _arrays(gaugings)
-    rated_cfs = new.flow_cfs(head_ft, speed_ratio).tolist() if gaugings else []
-    return [
-        _rated(gauging, q, existing.gauged_flow_cfs(gauging)) for gauging, q in zip(gaugings, rated_cfs, strict=True)
-    ]
+    def rated_cfs(gauging: Gauging) -> float:
+        return float(mean_flows([gauging], partial(new.flow_cfs, when=gauging.date))[0])
+
+    return [_rated(gauging, rated_cfs(gauging), existing.gauged_flow_cfs(gauging)) for gauging in gaugings]
+
+
+def gauged_level(gaugings: list[RatedGauging]) -> Gauged | None:
+    """It takes two measurements, since one has no scatter. One at which the rating gives no flow has no ratio."""
+    measured = [gauging for gauging in gaugings if gauging.is_measurement and gauging.rated_cfs > 0]
+    if len(measured) < 2:
+        return None
+    ratio, error = mean_of(np.array([one.q_cfs / one.rated_cfs for one in measured]), weights_of(measured))
+    return Gauged(ratio=float(f"{ratio:.6g}"), standard_error=float(f"{error:.6g}"), count=len(measured))
 
 
 def summarise(errors_pct: list[float]) -> Errors:
@@ -129,9 +132,3 @@ def _rated(gauging: Gauging, rated_cfs: float, existing_cfs: float) -> RatedGaug
         existing_error_pct=error_pct(existing_cfs, gauging.q_cfs),
         holds=holds,
     )
-
-
-def _arrays(gaugings: list[Gauging]) -> tuple[Floats, Floats, Floats]:
-    table = np.array([[gauging.tsh_ft, gauging.q_cfs, gauging.speed_ratio] for gauging in gaugings], dtype=float)
-    head_ft, q_cfs, speed_ratio = table.reshape(-1, 3).T.copy()
-    return head_ft, q_cfs, speed_ratio

@@ -3,17 +3,20 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import pairwise, product
 
 import numpy as np
 
 from pumpflow.ratings.study.new_rating import round_step
-from pumpflow.schemas.arrays import Floats
+from pumpflow.schemas.arrays import Floats, Ints
+from pumpflow.schemas.rating import Gauged
 from pumpflow.schemas.study import Gauging, Study
 from pumpflow.schemas.wording import count
 
 # Acre-feet pumped in each band, given the edges of head and of speed; None if no readings are stored.
 Volumes = Callable[[Floats, Floats], Floats | None]
+_USUAL_SCATTER_PCT = 5.0  # of one gauging, until there are enough to show it
+_LEAST_SCATTER_PCT = 0.5
 
 
 @dataclass(frozen=True)
@@ -26,6 +29,8 @@ class Band:
     wanted: int  # the number still wanted
     volume_acft: float  # the volume pumped in it, if readings are stored
     volume_pct: float  # its share of all that was pumped
+    rank: int  # 1 for the band whose wanted gaugings would narrow the volume's interval most
+    narrowing_pct: float  # by how much they would narrow the rating's part of it
 
     @property
     def names(self) -> tuple[str, str]:
@@ -41,6 +46,10 @@ class Needs:
     volume_outside_pct: float  # the share of the pumped volume that lies in no band
 
     @property
+    def ranked(self) -> list[Band]:
+        return sorted(self.bands, key=lambda band: band.rank)
+
+    @property
     def has_volumes(self) -> bool:
         return not math.isnan(self.bands[0].volume_acft)
 
@@ -53,7 +62,14 @@ class Needs:
         return " and ".join(parts)
 
 
-def gauging_needs(study: Study, gaugings: list[Gauging], head_range_ft: tuple[float, float], volumes: Volumes) -> Needs:
+def gauging_needs(
+    study: Study,
+    gaugings: list[Gauging],
+    head_range_ft: tuple[float, float],
+    volumes: Volumes,
+    gauged: Gauged | None,
+    unchecked_pct: float,
+) -> Needs:
     heads = study.head_bands_ft or _round_edges(*head_range_ft)
     speeds = study.speed_bands_rpm or (-math.inf, math.inf)
     measured = [gauging for gauging in gaugings if gauging.is_measurement]
@@ -62,13 +78,35 @@ def gauging_needs(study: Study, gaugings: list[Gauging], head_range_ft: tuple[fl
     counts = np.histogram2d([gauging.tsh_ft for gauging in measured], rpm, (heads, speeds))[0].astype(int)
     wanted = np.maximum(study.gaugings_per_band - counts, 0)
     acft, shares_pct = _volumes(volumes, heads, speeds)
-    bands = [
-        Band(head, speed, int(counts[i, j]), int(wanted[i, j]), float(acft[i, j]), float(shares_pct[i, j]))
-        for i, head in enumerate(pairwise(heads))
-        for j, speed in enumerate(pairwise(speeds))
-    ]
     outside_pct = float(np.maximum(100 - shares_pct.sum(), 0))
+    ranked = _ranked(counts.ravel(), wanted.ravel(), np.append(shares_pct, outside_pct), gauged, unchecked_pct)
+    columns = (column.ravel().tolist() for column in (counts, wanted, acft, shares_pct, *ranked))
+    edges = product(pairwise(heads), pairwise(speeds))
+    bands = [Band(*band, *row) for band, row in zip(edges, zip(*columns, strict=True), strict=True)]
     return Needs(study.gaugings_per_band, int(wanted.sum()), bands, len(measured) - int(counts.sum()), outside_pct)
+
+
+def _ranked(
+    counts: Ints, wanted: Ints, shares_pct: Floats, gauged: Gauged | None, unchecked_pct: float
+) -> tuple[Ints, Floats]:
+    """Each band's rank and narrowing. The last share is of the water outside them. With no record, all are equal.
+
+    Each band is taken to have an error of its own: `unchecked_pct` with no gaugings, and less with each.
+    """
+    shares = np.append(np.ones(len(counts)), 0) if np.isnan(shares_pct).any() else shares_pct
+    is_shown = gauged and gauged.count >= 5
+    scatter_pct = (
+        100 * gauged.standard_error / gauged.ratio * gauged.count**0.5 if gauged and is_shown else _USUAL_SCATTER_PCT
+    )
+    prior, each = (max(pct, _LEAST_SCATTER_PCT) ** -2 for pct in (unchecked_pct, scatter_pct))
+
+    def variances(more: Ints | int) -> Floats:
+        return np.asarray(shares[:-1] ** 2 / (prior + each * (counts + more)))
+
+    gains, next_gains = (variances(0) - variances(more) for more in (wanted, 1))
+    total = variances(0).sum() + shares[-1] ** 2 / prior
+    order = np.lexsort((-next_gains, wanted == 0, -gains))
+    return np.argsort(order) + 1, 100 * (1 - np.sqrt(1 - gains / total))
 
 
 def _band_name(edges: tuple[float, float]) -> str:

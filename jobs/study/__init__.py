@@ -1,0 +1,1 @@
+"""Rating studies, and what a workspace adds to them."""

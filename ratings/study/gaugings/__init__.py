@@ -1,0 +1,1 @@
+"""Gaugings put to their uses: judging a rating, calibrating it, and planning more."""

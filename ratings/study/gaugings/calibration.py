@@ -1,0 +1,130 @@
+"""A rating from a curve, brought to the gaugings: by the level of its losses, one factor, or a factor that drifts."""
+
+import math
+from dataclasses import dataclass
+from datetime import datetime
+
+import numpy as np
+from scipy.optimize import minimize_scalar
+
+from pumpflow.ratings.case8 import bare_gradient
+from pumpflow.ratings.study.fitting import Fit, FitRefusedError
+from pumpflow.ratings.study.gaugings.comparing import flow_weights, mean_flows
+from pumpflow.ratings.study.gaugings.statistics import YEAR_MS, Estimate, Line, mean_of, weights_of, years_of
+from pumpflow.ratings.study.hydraulics import AVERAGE, MAXIMUM, MINIMUM
+from pumpflow.ratings.study.new_rating import DatedFit
+from pumpflow.ratings.study.station_curve import StationCurve
+from pumpflow.schemas.arrays import Floats
+from pumpflow.schemas.clock import to_datetime, to_ms
+from pumpflow.schemas.study import CalibrationMethod, Gauging
+from pumpflow.schemas.wording import count
+
+_STEP = 0.02  # of the flow, so that a dated rating is within about 1% of the drift
+
+
+@dataclass(frozen=True)
+class Calibration:
+    count: int  # the number of gaugings used
+    level: float  # the level of the losses: 0 is the minimum, 0.5 the average and 1 the maximum
+    rms_before_cfs: float  # the root-mean-square error at average losses, with no factor
+    rms_after_cfs: float  # the same after calibration
+    method: CalibrationMethod = "losses"  # the study's `calibrate`
+    scale: float | None = None  # the factor on the curve's flows. With `drift`, that of the latest rating
+    standard_error: float | None = None  # the standard error of that factor
+    scale_per_year: float | None = None  # with `drift`, how much the factor changes in a year
+
+    def sentence(self) -> str:
+        gaugings, misses = count(self.count, "gauging"), f"{self.rms_before_cfs:.2f} to {self.rms_after_cfs:.2f} cfs"
+        if self.method == "losses":
+            done = (
+                f"The losses were calibrated to {gaugings}. Their level is {self.level:.2f}, where 0 is the minimum, "
+                "0.5 the average and 1 the maximum."
+            )
+        else:
+            factor = f"{self.scale:.4f}, with a standard error of {self.standard_error:.4f}"
+            drift = (
+                f" that changes by {self.scale_per_year:+.4f} a year. The latest is"
+                if self.method == "drift"
+                else " of"
+            )
+            done = f"The curve was scaled to {gaugings}, by a factor{drift} {factor}."
+        return f"{done} The root-mean-square error went from {misses}."
+
+
+def calibrators(gaugings: list[Gauging]) -> list[Gauging]:
+    """A gauging that is good enough to fit is good enough to calibrate."""
+    return [gauging for gauging in gaugings if gauging.category in ("fit", "calibrate")]
+
+
+def calibrate_losses(source: StationCurve, gaugings: list[Gauging]) -> Calibration:
+    """The loss level, within the ranges, whose rating is nearest to the gaugings by least squares."""
+
+    def rms_cfs(level: float) -> float:
+        return _rms_cfs(mean_flows(gaugings, source.fit(level).flow_cfs), gaugings)
+
+    inside = minimize_scalar(rms_cfs, bounds=(MINIMUM, MAXIMUM), options={"xatol": 1e-4})
+    level = min(MINIMUM, MAXIMUM, float(inside.x), key=rms_cfs)
+    return Calibration(len(gaugings), level, rms_cfs(AVERAGE), rms_cfs(level))
+
+
+def calibrate_scale(
+    shape: Fit, gaugings: list[Gauging], method: CalibrationMethod
+) -> tuple[Calibration, list[DatedFit]]:
+    """The factor is the mean of gauged over rated flow, or with `drift`, its line against the date."""
+    rated_cfs, years = mean_flows(gaugings, shape.flow_cfs), years_of(gaugings)
+    _refuse_unfit(gaugings, rated_cfs, method)
+    ratios, weights = np.array([gauging.q_cfs for gauging in gaugings]) / rated_cfs, weights_of(gaugings)
+    if method == "drift":
+        line = Line.through(years, ratios, weights)
+        steps, freedom = _steps(line, years.min(), years.max()), len(gaugings) - 2
+        factors, per_year = np.array([line.at(year).value for year in years]), line.slope.value
+    else:
+        mean = mean_of(ratios, weights)
+        steps, freedom, factors, per_year = [(None, mean)], len(gaugings) - 1, np.array(mean.value), None
+    if min(factor.value for _, factor in steps) <= 0:
+        raise FitRefusedError("a straight drift through the gaugings falls to no flow at all. Look for an outlier.")
+    pull = _relative_gradient(shape, gaugings, weights)
+    fits = [DatedFit(start, shape.scaled(*factor, pull, freedom)) for start, factor in steps]
+    before, after = _rms_cfs(rated_cfs, gaugings), _rms_cfs(factors * rated_cfs, gaugings)
+    return Calibration(len(gaugings), AVERAGE, before, after, method, *steps[-1][1], per_year), fits
+
+
+def _refuse_unfit(gaugings: list[Gauging], rated_cfs: Floats, method: CalibrationMethod) -> None:
+    needs = f'calibrate = "{method}" needs'
+    if len(gaugings) < (least := 4 if method == "drift" else 2):
+        raise FitRefusedError(
+            f"{needs} at least {least} gaugings of the category calibrate or fit, but has "
+            f"{count(len(gaugings), 'such gauging')}. Change the categories, or leave them blank."
+        )
+    for gauging, q_cfs in zip(gaugings, rated_cfs, strict=True):
+        if q_cfs <= 0:
+            raise FitRefusedError(
+                f"line {gauging.line}: the curve gives no flow at this head and speed, so no factor can reach "
+                "the gauging. Correct it, or set its category to unused."
+            )
+        if method == "drift" and gauging.date is None:
+            raise FitRefusedError(f"line {gauging.line}: {needs} each gauging's date. Fill it in.")
+    if method == "drift" and np.ptp(years_of(gaugings)) < 1:
+        raise FitRefusedError(f'{needs} gaugings that span at least a year. Use calibrate = "scale".')
+
+
+def _steps(line: Line, first: float, last: float) -> list[tuple[datetime | None, Estimate]]:
+    """Each is of whole water years, and has the factor of the middle of its gauged time. No drift is extrapolated."""
+    years_each = max(1, math.floor(min(_STEP * line.level.value / max(abs(line.slope.value), 1e-9), 1000)))
+    began, ended = (to_datetime(round(year * YEAR_MS)) for year in (first, last))
+    mays = (datetime(year, 5, 1) for year in range(began.year + years_each, ended.year + 1, years_each))
+    starts = [start for start in mays if start < ended]
+    edges = np.array([first, *(to_ms(start) / YEAR_MS for start in starts), last])
+    return list(zip([None, *starts], map(line.at, (edges[:-1] + edges[1:]) / 2), strict=True))
+
+
+def _relative_gradient(shape: Fit, gaugings: list[Gauging], weights: Floats) -> Floats:
+    """Of the rated flow at the gaugings, by A, B and C."""
+    head_ft, ratio = np.array([[gauging.tsh_ft, gauging.speed_ratio] for gauging in gaugings]).T
+    slopes = np.array(bare_gradient(shape.estimates, head_ft, ratio)) / shape.flow_cfs(head_ft, ratio)
+    return np.asarray(np.average(slopes, axis=1, weights=weights))
+
+
+def _rms_cfs(rated_cfs: Floats, gaugings: list[Gauging]) -> float:
+    misses_cfs = rated_cfs - [gauging.q_cfs for gauging in gaugings]
+    return float(np.sqrt(np.average(misses_cfs**2, weights=flow_weights(gaugings))))

@@ -1,0 +1,124 @@
+"""How often the intervals hold the truth, for a synthetic pump whose curve is biased.
+
+Each run draws a pump, tests and gauges it, develops its rating, and reviews that on a record. The truth is plain
+NumPy. To print the table of docs/reference/validation.md: `uv run python tests/analysis/simulation.py`.
+"""
+
+import sys
+import tempfile
+from dataclasses import replace
+from datetime import datetime
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+sys.path.append(str(Path(__file__).parents[1]))
+from impact_kit import old, station
+
+from pumpflow.jobs.station.flows import StationFlows
+from pumpflow.jobs.station.impact import Question, review
+from pumpflow.jobs.view import View
+from pumpflow.ratings.study.develop import develop_rating
+from pumpflow.schemas.study import Curve, Gauging, Study, StudyData
+from pumpflow.store.cache import NoCache
+
+RUNS = 1000
+HEAD_FT, RATIO = np.linspace(1, 5, 12), np.tile([1, 0.8, 0.9], 4)  # of each day of the record
+CURVE_FT = np.linspace(1, 7.5, 5)
+CURVE_BIAS, CURVE_SCATTER, GAUGING_SCATTER = 0.03, 0.005, 0.05
+SENSORS = {"headwater_ft": 0.1, "tailwater_ft": 0.1, "speed_pct": 0.5}
+ARCHIVE_CFS, ACRE_FEET = 150, 86_400 / 43_560
+
+
+class Case(NamedTuple):
+    use: str  # of the gaugings
+    count: int
+    gauging_pct: float
+
+
+USES = {"validate": {"curve": "c"}, "calibrate": {"curve": "c", "calibrate": "scale"}, "fit": {"fix": {"c": 1.39}}}
+CASES = [
+    *(Case("validate", count, shared) for shared in (2, 0) for count in (5, 10, 30)),
+    *(Case(use, count, 2) for use in ("calibrate", "fit") for count in (5, 30)),
+]
+
+
+def flow_cfs(head_ft, ratio):
+    return 197.3 * ratio - 2.4771 * head_ft**1.39 * ratio ** (1 - 2 * 1.39)
+
+
+def gaugings_of(rng, count, level, category="validate", scatter=GAUGING_SCATTER):
+    """Of three units, over twenty years."""
+    head_ft, ratio = rng.uniform(1, 5, count), rng.uniform(0.8, 1, count)
+    q_cfs = level * flow_cfs(head_ft, ratio) * (1 + scatter * rng.standard_normal(count))
+    blank = {"quality": "", "bound": None, "note": "", "from_record": False, "design_rpm": 1000, "category": category}
+    blank |= dict.fromkeys(("hw_ft", "tw_ft", "uncertainty_pct"), np.nan)
+    return [
+        Gauging(
+            line=n,
+            date=datetime(2000 + n * 20 // count, 6, 1),
+            unit=str(n % 3),
+            units=[str(n % 3)],
+            tsh_ft=h,
+            q_cfs=q,
+            rpm=rpm,
+            speeds_rpm=[rpm],
+            **blank,
+        )
+        for n, (h, q, rpm) in enumerate(zip(head_ft.tolist(), q_cfs.tolist(), (1000 * ratio).tolist(), strict=True))
+    ]
+
+
+def developed(rng, gaugings, **keys):
+    ones, q_cfs = (
+        np.ones(len(CURVE_FT)),
+        flow_cfs(CURVE_FT, 1) * (1 + CURVE_SCATTER * rng.standard_normal(len(CURVE_FT))),
+    )
+    curve = Curve(
+        "c", "tsh", [*range(len(ones))], q_cfs, CURVE_FT, 1000 * ones, 1000, None, ones > 0, [""] * len(ones), ones
+    )
+    study = Study(station="P", design_rpm=1000, gaugings="g", **keys)
+    data = StudyData("s", study, curve if study.curve else None, "g", gaugings, [])
+    return develop_rating(data, None, lambda *edges: None, datetime(2020, 1, 1))
+
+
+def coverage_pct(root, case):
+    """Of the intervals `uncertainty`, `gauged` and the budget's. A draw that gives no rating is drawn again."""
+    declared = SENSORS | {"gauging_pct": case.gauging_pct}
+    station(
+        root, [old()], proposed=None, days=12, tw=HEAD_FT, rpm=1000 * RATIO, archive=ARCHIVE_CFS, uncertainty=declared
+    )
+    view = View.of(root)
+    view, rng, held = replace(view, cache=NoCache(view.store.folder)), np.random.default_rng(CASES.index(case)), []
+    flows = StationFlows(view, "P")
+    while len(held) < RUNS:
+        bias, shared, hw, tw, speed = rng.standard_normal(5) * [CURVE_BIAS, case.gauging_pct / 100, *SENSORS.values()]
+        gaugings = gaugings_of(rng, case.count, (1 + bias) * (1 + shared), case.use)
+        if not (ratings := developed(rng, gaugings, **USES[case.use]).ratings):
+            continue
+        found = review(flows, Question("new", drafted=ratings))
+        true_pct = 100 * ((1 + bias) * flow_cfs(HEAD_FT, RATIO).mean() / ARCHIVE_CFS - 1)
+        true_acft = (1 + bias) * flow_cfs(HEAD_FT + tw - hw, RATIO * (1 + speed / 100)).sum() * ACRE_FEET
+        budget, intervals = found.budget(), (found.impact.uncertainty, found.impact.gauged)
+        held.append(
+            [
+                *(one.lower_pct < true_pct < one.upper_pct for one in intervals),
+                budget.lower_acft < true_acft < budget.upper_acft,
+            ]
+        )
+    return 100 * np.mean(held, axis=0)
+
+
+def row_of(case, covered_pct):
+    return (
+        f"| `{case.use}` | {case.count} | {case.gauging_pct} | "
+        + " | ".join(f"{pct:.1f}%" for pct in covered_pct)
+        + " |"
+    )
+
+
+if __name__ == "__main__":
+    for case in CASES:
+        with tempfile.TemporaryDirectory() as folder:
+            print(row_of(case, coverage_pct(Path(folder), case)), flush=True)
