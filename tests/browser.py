@@ -38,6 +38,17 @@ def open_report(path: Path, screenshot: Path | None = None) -> Seen:
     return seen
 
 
+def print_report(path: Path) -> list[tuple[bool, float]]:
+    """For each figure as laid out for paper: whether a page may not break inside it, and its height in mm."""
+    with _browser().new_context(viewport={"width": 680, "height": 900}, offline=True) as context:
+        page = context.new_page()
+        _visit(page, path.resolve().as_uri())
+        page.emulate_media(media="print")
+        return page.locator("figure").evaluate_all(
+            "all => all.map(one => [getComputedStyle(one).breakInside == 'avoid', one.scrollHeight * 25.4 / 96])"
+        )
+
+
 def close_browser() -> None:
     _opened.close()
     _browser.cache_clear()

@@ -71,8 +71,9 @@ class ConditionsReader:
             rows[n] = self._looked_up(n, rows[n], moments[n])
         if self._shared:
             self._warn(
-                f"no unit is named on lines {listed(self._shared)}, and the record has several running, so the flow is "
-                "taken as theirs together. If one unit was gauged, name it in a column unit."
+                f"no unit is named on line{'s' * (len(self._shared) > 1)} {listed(self._shared)}, and the record "
+                "has several running, so the flow is taken as theirs together. If one unit was gauged, name it "
+                "in a column unit."
             )
         return [self._with_head(n, row) if needed[n] else row for n, row in enumerate(rows)]
 

@@ -10,7 +10,13 @@ from pumpflow.ratings.study.curve_points import Point, rate_points
 from pumpflow.ratings.study.existing_rating import ExistingRatings
 from pumpflow.ratings.study.fit_checks import Check, check_fit, check_gaugings
 from pumpflow.ratings.study.fitting import Fit, FitRefusedError
-from pumpflow.ratings.study.gaugings.calibration import Calibration, calibrate_losses, calibrate_scale, calibrators
+from pumpflow.ratings.study.gaugings.calibration import (
+    Calibration,
+    Scaled,
+    calibrate_losses,
+    calibrate_scale,
+    calibrators,
+)
 from pumpflow.ratings.study.gaugings.comparing import (
     Errors,
     GaugingGroup,
@@ -77,7 +83,7 @@ class RatingAnalysis(Result):
             return "The rating is unchecked by gaugings, so any bias in it is unknown."
         margin = coverage_factor(gauged.count - 1) * gauged.standard_error
         return (
-            f"Its {count(gauged.count, 'gauging')} average {gauged.ratio:.3f} ± {gauged.standard_error:.3f} of "
+            f"The {count(gauged.count, 'gauging')} average {gauged.ratio:.3f} ± {gauged.standard_error:.3f} of "
             f"the rated flow, with a 95% interval of {gauged.ratio - margin:.3f} to {gauged.ratio + margin:.3f}."
         )
 
@@ -91,6 +97,7 @@ class _Fitted(NamedTuple):
     level: float
     shape: NewRating  # before any factor, as the checks of the fit must see it
     new: NewRating
+    scaled: Scaled | None
 
 
 def develop_rating(data: StudyData, station: Station | None, volumes: Volumes, today: datetime) -> RatingAnalysis:
@@ -99,9 +106,10 @@ def develop_rating(data: StudyData, station: Station | None, volumes: Volumes, t
     fitted_to: Literal["curve", "gaugings"] = "curve" if data.curve else "gaugings"
     given = StationCurve(curve, piping_of(study, data.curve), study.fix)
     source = given.within(study.fit_heads_ft)
-    calibration, level, shape, new = _fit(data, source)
+    calibration, level, shape, new, scaled = _fit(data, source)
     rated = rate_gaugings(data.gaugings, new, existing)
-    gauged, patterns = gauged_level(rated), find_patterns(rated, bool(data.curve))
+    unstepped = rate_gaugings(data.gaugings, shape, existing, scaled.factor_on) if scaled else rated
+    gauged, patterns = gauged_level(rated), find_patterns(unstepped, bool(data.curve))
     new = new.finished(gauged, study.start)
     points = rate_points(source, level, new, existing)
     used = [point for point in points if point.used]
@@ -155,15 +163,19 @@ def _fit(data: StudyData, source: StationCurve) -> _Fitted:
         by_losses = study.calibrate == "losses" and chosen and source.is_adjustable
         calibration = calibrate_losses(source, chosen) if by_losses else None
         level = calibration.level if calibration else AVERAGE
-        fits = unscaled = [DatedFit(None, source.fit(level))]
+        fit = source.fit(level)
     except FitRefusedError as refusal:
         hints = " Without a curve, only gaugings of the category fit are fitted." * (not data.curve)
         hints += " Only the points within fit_heads_ft count." * bool(study.fit_heads_ft)
         raise InputError(f"{source.curve.file}: {refusal}{hints}") from None
     try:
-        if study.calibrate != "losses" and fits[0].fit.is_rating:
-            calibration, fits = calibrate_scale(fits[0].fit, chosen, study.calibrate)
+        scaled = (
+            calibrate_scale(fit, chosen, study.calibrate) if study.calibrate != "losses" and fit.is_rating else None
+        )
     except FitRefusedError as refusal:
         raise InputError(f"{data.gaugings_file}: {refusal}") from None
     basis = source.tsh_ft(level)[used], source.curve.speed_ratio[used], f"pumpflow rate {PurePath(data.file).name}"
-    return _Fitted(calibration, level, new_rating(study, unscaled, *basis), new_rating(study, fits, *basis))
+    shape = new_rating(study, [DatedFit(None, fit)], *basis)
+    if scaled:
+        return _Fitted(scaled.calibration, level, shape, new_rating(study, scaled.fits, *basis), scaled)
+    return _Fitted(calibration, level, shape, shape, None)

@@ -87,8 +87,8 @@ class ExistingRatings:
         own_pct, study_pct = 100 * (np.mean(differing, axis=0) - 1)
         return [
             f"The outlet of set {station.in_use} gives other heads than the study's at "
-            f"{count(len(differing), 'gauging')}. There that set's mean error is {own_pct:+.1f}%, and would be "
-            f"{study_pct:+.1f}% with the study's heads. One of the two outlet levels is wrong."
+            f"{count(len(differing), 'gauging')}. There that set's mean error is {own_pct:+z.1f}%, and would be "
+            f"{study_pct:+z.1f}% with the study's heads. One of the two outlet levels is wrong."
         ]
 
     def _shared(self, unit: str | None, when: datetime) -> Rating | None:

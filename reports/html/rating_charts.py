@@ -77,11 +77,6 @@ def speeds(result: RatingAnalysis) -> Figure:
         slower_ft = head_ft * ratio**2
         name = f"{ratio * result.design_rpm:.0f} rpm"
         charts.add_line(chart, name, result.new.flow_cfs(slower_ft, ratio), slower_ft, color, dash)
-    for name, color, symbol, gaugings in _gauging_groups(result):
-        x, y = [gauging.q_cfs for gauging in gaugings], [gauging.tsh_ft for gauging in gaugings]
-        speeds = [f"{gauging.speed_ratio * result.design_rpm:.0f}" for gauging in gaugings]
-        marks = {"mode": "markers+text", "text": speeds, "textposition": "top center", "textfont": {"size": 9}}
-        charts.add_points(chart, name, x, y, color, symbol, _notes(gaugings), **marks)
     return chart
 
 
@@ -96,7 +91,7 @@ def error_patterns(result: RatingAnalysis) -> dict[str, Figure]:
     for key, (title, place) in axes.items():
         known = sorted((gauging for gauging in measured if place(gauging) is not None), key=place)
         if len(set(map(place, known))) > 1:
-            chart = figures[key] = charts.figure(title, "Error of the new rating (%)", height=260)
+            chart = figures[key] = charts.figure(title, "Error (%)", height=260)
             chart.update(xaxis={"type": "category"} if key == "unit" else {})
             for name, color, symbol, is_outlier in (
                 ("Gaugings", BLUE, "circle", False),

@@ -79,7 +79,8 @@ _INTRODUCTION = """\
 These are the keys that each command prints with `--json`. In [Python](python.md#results) they are the attributes of
 what its method returns. Dates and times are ISO text, and any number that is unknown or infinite is `null`.
 
-`impact --all` prints a list of what `impact` prints. `sql` prints a list of rows, each keyed by column.
+`impact --all`, and `rate` with several studies, print a list of what they print for one.
+`sql` prints a list of rows, each keyed by column.
 """
 
 

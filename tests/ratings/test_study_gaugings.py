@@ -147,3 +147,17 @@ def test_shares_are_of_all_that_was_pumped(lowest, shares, outside):
     needs = gauging_needs(study, [], (0, 4), volumes, None, 2.5)
     assert column(needs.bands, "volume_pct") == pytest.approx(shares)
     assert needs.volume_outside_pct == pytest.approx(outside)
+
+
+def test_bands_are_ranked_by_the_variance_that_their_wanted_gaugings_remove(tmp_path):
+    """With a prior of 2.5% and a scatter of 5%, n gaugings leave a band a variance of 25 / (4 + n)."""
+    gaugings = rate_study(tmp_path, gaugings="tsh_ft,q_cfs\n" + "1,99\n" * 5 + "3,95\n" * 4).gaugings
+    study = Study(station="X", design_rpm=1000, curve="c", head_bands_ft=[0, 2, 4, 6, 8])
+
+    def volumes(heads, speeds):
+        return np.histogram2d([1, 3, 5, 7], [1000] * 4, (heads, speeds), weights=[40, 30, 10, 20])[0]
+
+    bands = gauging_needs(study, gaugings, (0, 8), volumes, None, 2.5).bands
+    assert [(band.head_ft[0], band.rank) for band in bands] == [(0, 4), (2, 3), (4, 2), (6, 1)]
+    now = 1600 / 9 + 900 / 8 + 100 / 4
+    assert bands[3].narrowing_pct == pytest.approx(100 * (1 - ((now + 400 / 9) / (now + 400 / 4)) ** 0.5))

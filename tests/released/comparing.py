@@ -1,6 +1,7 @@
 """Whether today's answer keeps the promise made by a released one."""
 
 import math
+import tomllib
 
 # Sentences for people. They may be reworded, but must still be there.
 WORDING = {"message", "error", "cautions", "warnings", "reasons", "attention", "failures", "config_change"}
@@ -10,13 +11,17 @@ CACHE_SIZES = {"clean.json.files", "clean.json.bytes"}
 
 
 def differences(released, today, where=""):
-    """Every place at which they differ, but for new keys, new warnings, wording, and the last bits of a number."""
+    """Every place at which they differ, but for new keys, warnings and checks, wording, and a number's last bits."""
     if isinstance(released, dict) and isinstance(today, dict):
         for key, value in released.items():
             if key not in today:
                 yield f"{where}.{key} is gone"
             elif key in MAY_GROW and MAY_GROW[key](today[key]) > MAY_GROW[key](value):
                 continue
+            elif key == "rating_block" and value and today[key]:  # TOML, which may gain keys as JSON may
+                yield from differences(tomllib.loads(value), tomllib.loads(today[key]), f"{where}.{key}")
+            elif key == "checks":  # new ones come last
+                yield from differences(value, today[key][: len(value)], f"{where}.{key}")
             elif key in WORDING or f"{where}.{key}" in CACHE_SIZES:
                 yield from differences(_shape(value), _shape(today[key]), f"{where}.{key}")
             else:

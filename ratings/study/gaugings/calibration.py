@@ -1,8 +1,10 @@
 """A rating from a curve, brought to the gaugings: by the level of its losses, one factor, or a factor that drifts."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import datetime
+from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import minimize_scalar
@@ -51,6 +53,12 @@ class Calibration:
         return f"{done} The root-mean-square error went from {misses}."
 
 
+class Scaled(NamedTuple):
+    calibration: Calibration
+    fits: list[DatedFit]
+    factor_on: Callable[[datetime | None], float]  # without the steps, which could pass for a pattern in the errors
+
+
 def calibrators(gaugings: list[Gauging]) -> list[Gauging]:
     """A gauging that is good enough to fit is good enough to calibrate."""
     return [gauging for gauging in gaugings if gauging.category in ("fit", "calibrate")]
@@ -67,36 +75,38 @@ def calibrate_losses(source: StationCurve, gaugings: list[Gauging]) -> Calibrati
     return Calibration(len(gaugings), level, rms_cfs(AVERAGE), rms_cfs(level))
 
 
-def calibrate_scale(
-    shape: Fit, gaugings: list[Gauging], method: CalibrationMethod
-) -> tuple[Calibration, list[DatedFit]]:
+def calibrate_scale(shape: Fit, gaugings: list[Gauging], method: CalibrationMethod) -> Scaled:
     """The factor is the mean of gauged over rated flow, or with `drift`, its line against the date."""
-    rated_cfs, years = mean_flows(gaugings, shape.flow_cfs), years_of(gaugings)
-    _refuse_unfit(gaugings, rated_cfs, method)
-    ratios, weights = np.array([gauging.q_cfs for gauging in gaugings]) / rated_cfs, weights_of(gaugings)
-    if method == "drift":
-        line = Line.through(years, ratios, weights)
-        steps, freedom = _steps(line, years.min(), years.max()), len(gaugings) - 2
-        factors, per_year = np.array([line.at(year).value for year in years]), line.slope.value
-    else:
-        mean = mean_of(ratios, weights)
-        steps, freedom, factors, per_year = [(None, mean)], len(gaugings) - 1, np.array(mean.value), None
+    _refuse_unfit(shape, gaugings, method)
+    rated_cfs, years, weights = mean_flows(gaugings, shape.flow_cfs), years_of(gaugings), weights_of(gaugings)
+    ratios = np.array([gauging.q_cfs for gauging in gaugings]) / rated_cfs
+    mean, line = mean_of(ratios, weights), Line.through(years, ratios, weights) if method == "drift" else None
+    steps = _steps(line, years.min(), years.max()) if line else [(None, mean)]
     if min(factor.value for _, factor in steps) <= 0:
         raise FitRefusedError("a straight drift through the gaugings falls to no flow at all. Look for an outlier.")
-    pull = _relative_gradient(shape, gaugings, weights)
+
+    def factor_on(when: datetime | None) -> float:
+        year = min(max(to_ms(when) / YEAR_MS, years.min()), years.max()) if when else years.max()
+        return (line.at(year) if line else mean).value
+
+    pull, freedom = _relative_gradient(shape, gaugings, weights), len(gaugings) - (2 if line else 1)
     fits = [DatedFit(start, shape.scaled(*factor, pull, freedom)) for start, factor in steps]
-    before, after = _rms_cfs(rated_cfs, gaugings), _rms_cfs(factors * rated_cfs, gaugings)
-    return Calibration(len(gaugings), AVERAGE, before, after, method, *steps[-1][1], per_year), fits
+    after_cfs = rated_cfs * [factor_on(gauging.date) for gauging in gaugings]
+    misses, per_year = (
+        (_rms_cfs(rated_cfs, gaugings), _rms_cfs(after_cfs, gaugings)),
+        line.slope.value if line else None,
+    )
+    return Scaled(Calibration(len(gaugings), AVERAGE, *misses, method, *steps[-1][1], per_year), fits, factor_on)
 
 
-def _refuse_unfit(gaugings: list[Gauging], rated_cfs: Floats, method: CalibrationMethod) -> None:
+def _refuse_unfit(shape: Fit, gaugings: list[Gauging], method: CalibrationMethod) -> None:
     needs = f'calibrate = "{method}" needs'
     if len(gaugings) < (least := 4 if method == "drift" else 2):
         raise FitRefusedError(
             f"{needs} at least {least} gaugings of the category calibrate or fit, but has "
             f"{count(len(gaugings), 'such gauging')}. Change the categories, or leave them blank."
         )
-    for gauging, q_cfs in zip(gaugings, rated_cfs, strict=True):
+    for gauging, q_cfs in zip(gaugings, mean_flows(gaugings, shape.flow_cfs), strict=True):
         if q_cfs <= 0:
             raise FitRefusedError(
                 f"line {gauging.line}: the curve gives no flow at this head and speed, so no factor can reach "

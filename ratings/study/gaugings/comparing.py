@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from datetime import datetime
 from functools import partial
 from typing import get_args
 
@@ -67,7 +68,8 @@ def as_curve(file: str, gaugings: list[Gauging], design_rpm: float) -> Curve:
 
 def flow_weights(gaugings: list[Gauging]) -> Floats:
     """For errors in cfs. They are equal, as in the District's reports, unless the file has `uncertainty_pct`."""
-    return weights_of(gaugings) / np.array([1 if np.isnan(one.uncertainty_pct) else one.q_cfs**2 for one in gaugings])
+    errors_cfs = (gauging.uncertainty_pct * gauging.q_cfs for gauging in gaugings)
+    return np.array([1.0 if np.isnan(error) else error**-2 for error in errors_cfs])
 
 
 def mean_flows(gaugings: list[Gauging], flow_cfs: Callable[[Floats, Floats], Floats]) -> Floats:
@@ -78,9 +80,14 @@ def mean_flows(gaugings: list[Gauging], flow_cfs: Callable[[Floats, Floats], Flo
     return np.bincount(np.repeat(np.arange(len(counts)), counts), flows) / counts
 
 
-def rate_gaugings(gaugings: list[Gauging], new: NewRating, existing: ExistingRatings) -> list[RatedGauging]:
+def rate_gaugings(
+    gaugings: list[Gauging],
+    new: NewRating,
+    existing: ExistingRatings,
+    factor_on: Callable[[datetime | None], float] = lambda when: 1.0,
+) -> list[RatedGauging]:
     def rated_cfs(gauging: Gauging) -> float:
-        return float(mean_flows([gauging], partial(new.flow_cfs, when=gauging.date))[0])
+        return factor_on(gauging.date) * float(mean_flows([gauging], partial(new.flow_cfs, when=gauging.date))[0])
 
     return [_rated(gauging, rated_cfs(gauging), existing.gauged_flow_cfs(gauging)) for gauging in gaugings]
 

@@ -1,10 +1,9 @@
 """How often the intervals hold the truth, for a synthetic pump whose curve is biased.
 
 Each run draws a pump, tests and gauges it, develops its rating, and reviews that on a record. The truth is plain
-NumPy. To print the table of docs/reference/validation.md: `uv run python tests/analysis/simulation.py`.
+NumPy. To print the table of docs/reference/validation.md: `uv run python tests/simulation.py`.
 """
 
-import sys
 import tempfile
 from dataclasses import replace
 from datetime import datetime
@@ -12,8 +11,6 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-
-sys.path.append(str(Path(__file__).parents[1]))
 from impact_kit import old, station
 
 from pumpflow.jobs.station.flows import StationFlows
