@@ -31,7 +31,7 @@ COMMANDS = {
     "recompute": ("station", "compute the daily flows that are out of date"),
     "export": ("station", "write daily or breakpoint flows"),
     "impact": ("station", "compare a rating set with the archive, and give the reload verdict"),
-    "uncertainty": ("station", "give each water year's volume with its 95% interval, and what contributes"),
+    "uncertainty": ("station", "give each water year's volume with its interval, and what contributes"),
     "explain": ("station", "show where one daily value came from"),
     "reload": ("record", "publish a rating set's flows in place of the archive's"),
     "approve": ("published", "freeze some days of a station's flows"),

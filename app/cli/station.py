@@ -138,7 +138,7 @@ def explain(workspace: Workspace, args: argparse.Namespace) -> None:
 
 def rate_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "studies", type=Path, nargs="+", metavar="STUDY.toml", help="a pump type's curve, gaugings and piping"
+        "study", type=Path, nargs="+", metavar="STUDY.toml", help="a pump type's curve, gaugings and piping"
     )
     parser.add_argument("--report", type=Path, metavar="FILE.html", help="also write one report on them all")
 
@@ -146,6 +146,6 @@ def rate_arguments(parser: argparse.ArgumentParser) -> None:
 def rate(workspace: Workspace, args: argparse.Namespace) -> None:
     from pumpflow.reports.text.rate import of_rate
 
-    answer(args, lambda: workspace.rate(*args.studies, **keywords(args, "studies")), of_rate)
+    answer(args, lambda: workspace.rate(*args.study, **keywords(args, "study")), of_rate)
     if args.report:
         tell(f"Wrote {args.report}")

@@ -23,7 +23,7 @@ class OperatingPoint:
     q_minimum_losses_cfs: float  # the same at minimum losses
     tdh_ft: float  # the total dynamic head
     velocity_fps: float  # the velocity in the pipe
-    extrapolated: bool  # whether the head is outside `design_head_range_ft`
+    extrapolated: bool  # whether the head is outside `head_range_ft`
     curve_q_cfs: float  # where the maker's curve meets the system curve, if it does within its points
 
 
@@ -51,7 +51,7 @@ def operating_points(study: Study, given: StationCurve, level: float, new: NewRa
     ]
     tdh_ft = head_ft + source.piping.losses(q_cfs, level).total_ft if source.piping else unknown
     velocity = velocity_fps(study.pipe, q_cfs) if study.pipe else unknown
-    outside = (head_ft < new.design_head_range_ft[0]) | (head_ft > new.design_head_range_ft[1])
+    outside = (head_ft < new.head_range_ft[0]) | (head_ft > new.head_range_ft[1])
     on_curve = np.array([_curve_flow_cfs(given, level, head) for head in head_ft]) if study.curve else unknown
     columns: list[NDArray[Any]] = [head_ft, q_cfs, *extremes, tdh_ft, velocity, outside, on_curve]
     return [OperatingPoint(*row) for row in zip(*(column.tolist() for column in columns), strict=True)]

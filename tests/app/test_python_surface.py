@@ -26,6 +26,7 @@ CALLS = {
     "export S13 -o a.csv --by-unit": lambda workspace: workspace.export("S13", "a.csv", by_unit=True),
     "impact S13 --with a=200": lambda workspace: workspace.impact("S13", what_if={"a": 200}),
     "impact --all": lambda workspace: workspace.impact(all=True),
+    "uncertainty S13 --by all": lambda workspace: workspace.uncertainty("S13", by="all"),
     "explain S13 1995-06-20": lambda workspace: workspace.explain("S13", "1995-06-20"),
     "diff S13 --since 0": lambda workspace: workspace.diff("S13", since=0),
     "approve S13 --water-year 1996 --reason Why": lambda workspace: workspace.approve(
