@@ -56,7 +56,9 @@ class Rating(Model):
     """A form is a subclass. Its own fields are its coefficients, and it overrides what is different for it."""
 
     follows_speed: ClassVar[bool] = False  # if so it needs a design_rpm, and the speeds are checked against that
-    evidence_keys: ClassVar[frozenset[str]] = frozenset({"source", "covariance", "degrees_of_freedom", "gauged"})
+    evidence_keys: ClassVar[frozenset[str]] = frozenset(
+        {"source", "covariance", "degrees_of_freedom", "gauged", "fitted_to_gaugings"}
+    )
 
     set: Name
     units: Annotated[tuple[Name, ...], Field(min_length=1)] | None = None
@@ -75,6 +77,7 @@ class Rating(Model):
     covariance: tuple[tuple[Number, ...], ...] | None = None
     degrees_of_freedom: Count | None = None
     gauged: Gauged | None = None
+    fitted_to_gaugings: Annotated[bool, Field(strict=True)] = False
     source: str | None = None
 
     @abstractmethod
@@ -86,10 +89,10 @@ class Rating(Model):
 
     def doubts(self) -> list[str]:
         """What is allowed, but probably a mistake. Each starts with its key."""
-        if (gauged := self.gauged) and not (0.5 < gauged.ratio < 2 and gauged.standard_error < 0.25):
+        if (gauged := self.gauged) and not (0.5 < gauged.ratio < 2 and 0 < gauged.standard_error < 0.25):
             return [
                 f"gauged is {gauged.ratio:g} ± {gauged.standard_error:g}. Both numbers are ratios, such as "
-                "0.97 ± 0.015, and not percentages."
+                "0.97 ± 0.015, and not percentages. No gaugings are without error."
             ]
         return []
 

@@ -137,10 +137,12 @@ class Study(Model):
             raise ValueError("fittings: their losses depend on the pipe's diameter. Add a [pipe]")
         if self.total_k[0] == 0 < self.total_k[1]:
             raise ValueError("fittings: the average k is a geometric mean. Give a minimum above zero")
-        if self.calibrate != "losses" and not (self.curve and self.gaugings):
-            raise ValueError(f'calibrate: "{self.calibrate}" brings a curve to gaugings. Name both, or remove it')
-        if self.calibrate != "losses" and (self.fix.a or self.fix.b):
-            raise ValueError(f'fix: calibrate = "{self.calibrate}" scales a and b, so it can hold only c. Remove one')
+        has_shape = self.curve or (self.fix.a and self.fix.b and self.fix.c)
+        if self.calibrate != "losses" and not (has_shape and self.gaugings):
+            raise ValueError(
+                f'calibrate: "{self.calibrate}" brings a curve to gaugings. Name both, or in place of the curve, '
+                "hold a, b and c with fix"
+            )
         if self.set == ARCHIVE:
             raise ValueError(f'set: "{ARCHIVE}" means the archive itself. Give the set another name')
         return self

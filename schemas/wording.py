@@ -9,6 +9,10 @@ def listed(items: list[str], most: int = 8, separator: str = ", ") -> str:
     return separator.join(items[:most]) + (f" and {len(items) - most:,} more" if len(items) > most else "")
 
 
+def lines_text(lines: list[int]) -> str:
+    return f"line{'s' * (len(lines) != 1)} {listed([str(line) for line in lines])}"
+
+
 def duration(ms: float) -> str:
     """Roughly, such as `5 hours` or `24 days`."""
     hours = ms / 3_600_000

@@ -34,10 +34,16 @@ class Case(NamedTuple):
     gauging_pct: float
 
 
-USES = {"validate": {"curve": "c"}, "calibrate": {"curve": "c", "calibrate": "scale"}, "fit": {"fix": {"c": 1.39}}}
+USES = {
+    "validate": {"curve": "c"},
+    "scale": {"curve": "c", "calibrate": "scale"},
+    "fix": {"fix": {"c": 1.39}},
+    "fit": {},
+}
+CATEGORIES = {"validate": "validate", "scale": "calibrate", "fix": "fit", "fit": "fit"}
 CASES = [
     *(Case("validate", count, shared) for shared in (2, 0) for count in (5, 10, 30)),
-    *(Case(use, count, 2) for use in ("calibrate", "fit") for count in (5, 30)),
+    *(Case(use, count, shared) for use in ("scale", "fix", "fit") for count, shared in ((5, 2), (10, 0), (30, 2))),
 ]
 
 
@@ -91,7 +97,7 @@ def coverage_pct(root, case):
     flows = StationFlows(view, "P")
     while len(held) < RUNS:
         bias, shared, hw, tw, speed = rng.standard_normal(5) * [CURVE_BIAS, case.gauging_pct / 100, *SENSORS.values()]
-        gaugings = gaugings_of(rng, case.count, (1 + bias) * (1 + shared), case.use)
+        gaugings = gaugings_of(rng, case.count, (1 + bias) * (1 + shared), CATEGORIES[case.use])
         if not (ratings := developed(rng, gaugings, **USES[case.use]).ratings):
             continue
         found = review(flows, Question("new", drafted=ratings))

@@ -154,10 +154,8 @@ def _about_compared_days(result: Impact, comparison: Comparison, attributed_days
 
 def _about_the_threshold(result: Impact, limits: Limits) -> Iterator[str]:
     threshold = f"the {limits.threshold_pct:g}% threshold"
-    if result.uncertainty:
-        low, high = result.uncertainty.lower_pct, result.uncertainty.upper_pct
-        if any(low < edge < high for edge in (-limits.threshold_pct, limits.threshold_pct)):
-            yield f"The 95% interval, {low:+.2f}% to {high:+.2f}%, straddles {threshold}."
+    if (fit := result.uncertainty) and result.straddles(fit):
+        yield f"The 95% interval, {fit.lower_pct:+.2f}% to {fit.upper_pct:+.2f}%, straddles {threshold}."
     years = [str(year.water_year) for year in result.water_years if year.verdict == RELOAD]
     if years and result.verdict == KEEP:
         yield f"The whole period of record is within {threshold}, but these water years are past it: {listed(years)}."

@@ -6,20 +6,18 @@ from pumpflow.analysis.uncertainty.errors import (
     Error,
     Responses,
     at_gauged_level,
-    by_gaugings,
     combined,
-    fit_errors,
     half_width,
-    level_error,
+    rating_errors,
     shared_gauging_error,
     volume_of,
 )
 from pumpflow.schemas.clock import to_date
 from pumpflow.schemas.daily import ACRE_FEET_PER_CFS_DAY, Daily, acre_feet
-from pumpflow.schemas.results.uncertainty import Budget, Sensitivity, VolumeUncertainty
+from pumpflow.schemas.results.uncertainty import DECLARED_KEYS, Budget, Sensitivity, VolumeUncertainty
 from pumpflow.schemas.station import Uncertainties
 
-_INPUTS = {"headwater": "headwater_ft", "tailwater": "tailwater_ft", "outlet": "outlet_ft", "speed": "speed_pct"}
+_INPUTS = {name: key for name, key in DECLARED_KEYS.items() if name != "gauging"}
 
 
 def volume_uncertainty(period: str, daily: Daily, responses: Responses, declared: Uncertainties) -> VolumeUncertainty:
@@ -30,7 +28,7 @@ def volume_uncertainty(period: str, daily: Daily, responses: Responses, declared
     scaled, rated_acft = at_gauged_level(responses), acre_feet(daily.flow)
     slopes = {name: sum(getattr(response, name) for response in scaled.values()) for name in _INPUTS}
     errors = {
-        "rating": _rating_errors(scaled, declared.unchecked_pct),
+        "rating": rating_errors(scaled, declared.unchecked_pct, counts_fit=lambda rating: True),
         "gauging": [shared_gauging_error(scaled, declared.gauging_pct)],
         **{name: [Error(slopes[name] * (getattr(declared, key) or 0))] for name, key in _INPUTS.items()},
     }
@@ -59,15 +57,3 @@ def volume_uncertainty(period: str, daily: Daily, responses: Responses, declared
         days=len(daily),
         missing_days=sum(map(math.isnan, daily.flow.tolist())),
     )
-
-
-def _rating_errors(scaled: Responses, unchecked_pct: float) -> list[Error]:
-    """Gaugings measure a fit's error along with the curve's bias, so it counts only where it is the larger.
-
-    It is, where a rating that was fitted to the gaugings is used far from their heads.
-    """
-    errors = []
-    for gauged, group in by_gaugings(scaled).items():
-        level, fits = [level_error(gauged, group, unchecked_pct)], fit_errors(group)
-        errors += max(level, fits, key=combined) if gauged else level + fits
-    return errors

@@ -3,16 +3,17 @@
 import math
 from bisect import bisect_left
 from collections.abc import Sequence
+from operator import attrgetter
 
-from pumpflow.analysis.impact.measures import Limits
+from pumpflow.analysis.impact.measures import Limits, percent
 from pumpflow.analysis.uncertainty.errors import (
     Error,
     Responses,
     at_gauged_level,
-    by_gaugings,
     fit_errors,
+    gauged_volume,
     half_width,
-    level_error,
+    rating_errors,
     shared_gauging_error,
     volume_of,
 )
@@ -35,17 +36,21 @@ def gauged_change(
 ) -> GaugedChange | None:
     """None unless a rating that was applied has been gauged."""
     scaled = at_gauged_level(responses)
-    groups = by_gaugings(scaled)
-    if measures.volume_change_pct is None or not (count := sum(gauged.count for gauged in groups if gauged)):
+    count = sum(gauged.count for gauged in {rating.gauged for rating in responses} if gauged)
+    if measures.volume_change_pct is None or not count:
         return None
-    errors = [level_error(gauged, group, declared.unchecked_pct) for gauged, group in groups.items()]
+    errors = rating_errors(scaled, declared.unchecked_pct, counts_fit=attrgetter("fitted_to_gaugings"))
     errors.append(shared_gauging_error(scaled, declared.gauging_pct))
     to_pct = 100 / baseline_cfs_days
     change_pct = measures.volume_change_pct + to_pct * (volume_of(scaled) - volume_of(responses))
     margin_pct = to_pct * half_width(errors)
     verdict = UNDETERMINED if measures.verdict == UNDETERMINED else RELOAD if limits.passed_by(change_pct) else KEEP
     more = _more_gaugings(errors, count, abs(abs(change_pct) - limits.threshold_pct) / to_pct)
-    return GaugedChange(change_pct, change_pct - margin_pct, change_pct + margin_pct, verdict, count, more)
+    limits_pct, share_pct = (
+        (change_pct - margin_pct, change_pct + margin_pct),
+        percent(gauged_volume(responses), volume_of(responses)),
+    )
+    return GaugedChange(change_pct, *limits_pct, verdict, count, more, share_pct or 0.0, declared.gauging_pct)
 
 
 def _more_gaugings(errors: Sequence[Error], count: int, to_threshold: float) -> int | None:

@@ -6,7 +6,7 @@ fit are not valid ratings at all.
 
 import math
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -49,14 +49,6 @@ def fit_errors(responses: Responses) -> list[Error]:
     return errors
 
 
-def by_gaugings(responses: Responses) -> dict[Gauged | None, Responses]:
-    """Ratings with the same `gauged` share its error. So do all that have none."""
-    groups: dict[Gauged | None, dict[Rating, Response]] = defaultdict(dict)
-    for rating, response in responses.items():
-        groups[rating.gauged][rating] = response
-    return dict(groups)
-
-
 def volume_of(responses: Responses) -> float:
     return sum(response.volume for response in responses.values())
 
@@ -68,17 +60,32 @@ def at_gauged_level(responses: Responses) -> Responses:
     }
 
 
-def level_error(gauged: Gauged | None, scaled: Responses, unchecked_pct: float) -> Error:
-    """Of ratings that share their gaugings, or have none. `scaled` is at the gaugings' level."""
-    if gauged is None:
-        return Error(volume_of(scaled) * unchecked_pct / 100)
-    return Error(volume_of(scaled) * gauged.standard_error / gauged.ratio, gauged.count - 1)
+def rating_errors(scaled: Responses, unchecked_pct: float, counts_fit: Callable[[Rating], bool]) -> list[Error]:
+    """`scaled` is at the gaugings' level. Ratings with the same `gauged` share its error, as do all that have none.
+
+    Gaugings measure a fit's error along with the curve's bias, so it counts only where it is the larger. It is,
+    where the fit has taken up their scatter, or is used far from their heads.
+    """
+    groups: dict[Gauged | None, dict[Rating, Response]] = defaultdict(dict)
+    for rating, response in scaled.items():
+        groups[rating.gauged][rating] = response
+    errors = []
+    for gauged, group in groups.items():
+        fits = fit_errors({rating: response for rating, response in group.items() if counts_fit(rating)})
+        if gauged:
+            level = Error(volume_of(group) * gauged.standard_error / gauged.ratio, gauged.count - 1)
+            errors += max([level], fits, key=combined)
+        else:
+            errors += [Error(volume_of(group) * unchecked_pct / 100), *fits]
+    return errors
+
+
+def gauged_volume(responses: Responses) -> float:
+    return sum(response.volume for rating, response in responses.items() if rating.gauged)
 
 
 def shared_gauging_error(scaled: Responses, gauging_pct: float | None) -> Error:
-    return Error(
-        sum(response.volume for rating, response in scaled.items() if rating.gauged) * (gauging_pct or 0) / 100
-    )
+    return Error(gauged_volume(scaled) * (gauging_pct or 0) / 100)
 
 
 def repeats_a_fit(ratings: Collection[Rating]) -> bool:

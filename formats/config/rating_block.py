@@ -25,7 +25,7 @@ def _toml(value: object) -> str:
         return f"{{ {', '.join(f'{key} = {_toml(item)}' for key, item in value.items())} }}"
     if isinstance(value, datetime):
         return (value.date() if value.time() == time() else value).isoformat()
-    if isinstance(value, str):
+    if isinstance(value, str | bool):
         # TOML's escapes are JSON's, except that it has no surrogate pairs and forbids a bare DEL.
         return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
     return repr(value).removesuffix(".0")

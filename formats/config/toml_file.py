@@ -93,6 +93,7 @@ def _cure_for_unknown(model: type[Model], key: str) -> str:
     known = {name for part in (schema, *schema.get("$defs", {}).values()) for name in part.get("properties", ())}
     known |= {key for form in FORMS.values() for key in form.coefficient_keys()} if "case" in known else set()
     if key in known:
-        return "It belongs to another table: a key is part of the last [table] or [[table]] above it."
+        with_unit = "".join(f" Or did you mean {name}?" for name in (f"{key}_ft", f"{key}_pct") if name in known)
+        return f"It belongs to another table: a key is part of the last [table] or [[table]] above it.{with_unit}"
     close = get_close_matches(key.lower(), known, n=1)
     return f"Did you mean {close[0]}?" if close else "Remove it."

@@ -6,17 +6,18 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from datetime import datetime
 from statistics import fmean
+from typing import Any
 
 import numpy as np
 
 from pumpflow.formats.studies.columns import StudyTable
 from pumpflow.formats.studies.small_table import Moment
-from pumpflow.schemas.arrays import Bools
+from pumpflow.schemas.arrays import Bools, Floats
 from pumpflow.schemas.clock import to_datetime
 from pumpflow.schemas.errors import InputError, PumpflowError
 from pumpflow.schemas.station import EARTHLY_STAGES_FT
 from pumpflow.schemas.study import RecordedUnit, Study, static_head_ft
-from pumpflow.schemas.wording import listed
+from pumpflow.schemas.wording import lines_text, listed
 
 COLUMNS = {
     "time": (),
@@ -24,10 +25,11 @@ COLUMNS = {
     "hw_ft": ("hw", "headwater", "headwater_ft"),
     "tw_ft": ("tw", "tailwater", "tailwater_ft"),
     "unit": ("pump", "unit_name"),
-    "units": ("pumps",),
-    "units_running": ("unit_count", "pumps_running", "number_of_units"),
+    "units": (),
+    "units_running": (),
 }
-_BETWEEN_NAMES = re.compile(r"\s*(?:[+;,/&]|\band\b)\s*|(?<=\d)\s+(?=\d)")
+_BETWEEN_NAMES = re.compile(r"\s*(?:[+;,&]|\band\b)\s*|(?<=\d)\s+(?=\d)")
+_NO_LIST = re.compile(r"\d+\s*(?:[-–/]|to)\s*\d+|all|both", re.IGNORECASE)
 _MOST_UNITS = 100
 _AGREEMENT_FT = 0.05
 
@@ -53,7 +55,7 @@ class ConditionsReader:
     def __init__(self, table: StudyTable, study: Study, record: Record) -> None:
         self._table, self._study, self._record = table, study, record
         self.warnings: list[str] = []
-        self._shared: list[str] = []  # the lines whose flow was divided among units that only the record names
+        self._shared: list[int] = []  # the rows whose flow was divided among units that only the record names
         self._times = [name for name in ("date", "time") if name in table.cells]
         if not (self._times or "tsh_ft" in table.cells or "hw_ft" in table.cells):
             raise table.lacks(
@@ -65,17 +67,32 @@ class ConditionsReader:
     def read(self, needed: Bools) -> list[Conditions]:
         """Of the rows that are `needed`, each has a head and a speed."""
         rows = self._as_written(needed)
-        lacking = [n for n, row in enumerate(rows) if needed[n] and not (_has_head(row) and self._has_speed(row))]
-        moments = self._moments() if lacking else []
-        for n in lacking:
-            rows[n] = self._looked_up(n, rows[n], moments[n])
+        lacking = [n for n, row in enumerate(rows) if needed[n] and not (self._has_head(row) and self._has_speed(row))]
+        # A file of static heads with no speeds is at design speed. One of stages may leave them to the record.
+        is_raw = "rpm" not in self._table.cells and (lacking or "tsh_ft" not in self._table.cells)
+        moments, unrecorded = self._moments() if lacking or is_raw else [], []
+        for n in np.flatnonzero(needed).tolist():
+            if n in lacking:
+                rows[n] = self._looked_up(n, rows[n], moments[n])
+            elif is_raw and (moment := moments[n]) and not moment.is_date:
+                try:
+                    rows[n] = self._looked_up(n, rows[n], moment)
+                except InputError:
+                    unrecorded.append(n)
+        if unrecorded:
+            self._warn(
+                f"no record has the speed for {self._lines(unrecorded)}, so it is taken as design speed. "
+                "Add a column rpm."
+            )
         if self._shared:
             self._warn(
-                f"no unit is named on line{'s' * (len(self._shared) > 1)} {listed(self._shared)}, and the record "
-                "has several running, so the flow is taken as theirs together. If one unit was gauged, name it "
-                "in a column unit."
+                f"no unit is named on {self._lines(self._shared)}, and the record has several running, so the flow is "
+                "taken as theirs together. If one unit was gauged, name it in a column unit."
             )
         return [self._with_head(n, row) if needed[n] else row for n, row in enumerate(rows)]
+
+    def _lines(self, rows: list[int]) -> str:
+        return lines_text([self._table.cells.lines[row] for row in rows])
 
     def _warn(self, warning: str) -> None:
         self.warnings.append(f"{self._table.path}: {warning}")
@@ -89,18 +106,31 @@ class ConditionsReader:
                 "unit for the unit that was gauged, or units_running for the number that ran."
             )
             several = [()] * len(several)
-        for row, (names, one) in enumerate(zip(several, table.texts("unit"), strict=True)):
-            if len(set(names)) < len(names) or (one and names and names != (one,)):
-                raise table.error(row, "unit and units disagree, or name a unit twice. List each unit that ran once.")
-        return [names or ((one,) if one else ()) for names, one in zip(several, table.texts("unit"), strict=True)]
+        for row, names in enumerate(several):
+            if len(set(names)) < len(names) or any(map(_NO_LIST.fullmatch, names)):
+                raise table.error(row, f'units is "{table.texts("units")[row]}". Name each unit once, as in 1+2+3.')
+        alone = table.texts("unit")
+        if lists := [row for row, text in enumerate(alone) if re.search(r"\d\s*[+;,& ]\s*\d", text)]:
+            self._warn(f"unit is taken as one unit's name on {self._lines(lists)}. For several, call the column units.")
+        return [(one,) if one else names for names, one in zip(several, alone, strict=True)]
+
+    def _stages_ft(self, name: str, needed: Bools, heads_ft: Floats) -> list[float]:
+        """Where every head is written, a column of stages may hold anything."""
+        try:
+            return list(self._table.optional(name, needed, *EARTHLY_STAGES_FT).tolist())
+        except InputError as error:
+            if np.isnan(heads_ft[needed]).any():
+                raise
+            self.warnings.append(f"The stages are not used. {error}")
+            return [math.nan] * len(needed)
 
     def _as_written(self, needed: Bools) -> list[Conditions]:
         table = self._table
-        stages = [table.optional(name, needed, *EARTHLY_STAGES_FT).tolist() for name in ("hw_ft", "tw_ft")]
-        heads_ft = table.heads_ft("tsh_ft", needed, optional=True).tolist()
+        heads_ft = table.heads_ft("tsh_ft", needed, optional=True)
+        stages = [self._stages_ft(name, needed, heads_ft) for name in ("hw_ft", "tw_ft")]
         speeds = table.cells.number_lists("rpm") if "rpm" in table.cells else [()] * len(needed)
         dates = table.cells.times(self._times[0]) if self._times else [None] * len(needed)
-        columns = zip(dates, self.units, self._counts(needed), speeds, *stages, heads_ft, strict=True)
+        columns = zip(dates, self.units, self._counts(needed), speeds, *stages, heads_ft.tolist(), strict=True)
         rows = [Conditions(*row) for row in columns]
         for n, row in enumerate(rows):
             if needed[n] and len(row.speeds_rpm) not in (0, 1, row.count):
@@ -109,6 +139,8 @@ class ConditionsReader:
         return rows
 
     def _counts(self, needed: Bools) -> list[int]:
+        """A row that names the one `unit` that was gauged has its flow, however many others ran."""
+        needed = needed & np.array([not one for one in self._table.texts("unit")], bool)
         given = self._table.optional("units_running", needed, 1, _MOST_UNITS)
         for row, (number, names) in enumerate(zip(given.tolist(), self.units, strict=True)):
             if needed[row] and not math.isnan(number) and number != (len(names) or round(number)):
@@ -124,19 +156,28 @@ class ConditionsReader:
             return cells.moments_with_clock(*self._times)
         return cells.moments(self._times[0]) if self._times else [None] * len(cells)
 
+    def _has_head(self, row: Conditions) -> bool:
+        """Without a column of tailwaters, the outfall is free."""
+        lacks_stage = math.isnan(row.hw_ft) or (math.isnan(row.tw_ft) and "tw_ft" in self._table.cells)
+        return not (math.isnan(row.tsh_ft) and lacks_stage)
+
     def _has_speed(self, row: Conditions) -> bool:
         """Without a column of speeds, a row that has its head is at design speed."""
         return bool(row.speeds_rpm) or "rpm" not in self._table.cells
 
     def _looked_up(self, n: int, row: Conditions, moment: Moment | None) -> Conditions:
-        lacks = "rpm has no value" if _has_head(row) else "there is no tsh_ft or hw_ft"
+        has_head, stage = (
+            self._has_head(row),
+            "there is no tsh_ft or hw_ft" if math.isnan(row.hw_ft) else "tw_ft has no value",
+        )
+        lacks = "rpm has no value" if has_head else stage
         if moment is None or moment.is_date or moment.has_zone:
             cure = "Fill it in, or give the date and time of day, with no zone, to look it up in the record."
             raise self._table.error(n, f"{lacks}. {cure}")
         when = to_datetime(moment.ms)
         try:
             ran = self._running(n, row, list(self._record(self._study, when)))
-            if problem := next((unit.problem for unit in ran if unit.problem and not _has_head(row)), None):
+            if problem := next((unit.problem for unit in ran if unit.problem and not has_head), None):
                 raise InputError(f"At that time: {problem}.")
         except PumpflowError as error:
             cure = "Fill in the row, or set its category to unused."
@@ -145,8 +186,10 @@ class ConditionsReader:
             ) from None
         speeds_rpm = row.speeds_rpm or tuple(unit.rpm or self._study.rpm_on(when) or math.nan for unit in ran)
         row = replace(row, date=when, units=tuple(unit.name for unit in ran), count=len(ran), speeds_rpm=speeds_rpm)
-        if not _has_head(row):
-            row = replace(row, hw_ft=fmean(unit.hw_ft for unit in ran), tw_ft=fmean(unit.tw_ft for unit in ran))
+        if not has_head:
+            blanks = (name for name in ("hw_ft", "tw_ft") if math.isnan(getattr(row, name)))
+            stages: dict[str, Any] = {name: fmean(getattr(unit, name) for unit in ran) for name in blanks}
+            row = replace(row, **stages)
         return replace(row, from_record=True)
 
     def _running(self, n: int, row: Conditions, recorded: list[RecordedUnit]) -> list[RecordedUnit]:
@@ -159,20 +202,18 @@ class ConditionsReader:
         if not ran or len(ran) != (row.count or len(ran)):
             raise InputError(f"At that time the number of units running is {len(ran)}.")
         if len(ran) > 1 and not row.count:
-            self._shared.append(str(self._table.cells.lines[n]))
+            self._shared.append(n)
         return ran
 
     def _with_head(self, n: int, row: Conditions) -> Conditions:
         """A head that is written stands. Stages beside it serve to judge other ratings by their own outlets."""
         table, outlet_ft = self._table, self._study.centerline_ft
-        lacks_tailwater = math.isnan(row.tw_ft) and (
-            outlet_ft is None or ("tw_ft" in table.cells and not row.from_record)
-        )
+        is_free = outlet_ft is not None and ("tw_ft" not in table.cells or math.isnan(row.tsh_ft))
+        lacks_tailwater = math.isnan(row.tw_ft) and not is_free
         if math.isnan(row.hw_ft) or (lacks_tailwater and not math.isnan(row.tsh_ft)):
             return replace(row, hw_ft=math.nan, tw_ft=math.nan)
         if lacks_tailwater:
-            cure = "Fill it in. For a free outfall, have no such column, and give the study centerline_ft."
-            raise table.error(n, f"tw_ft has no value. {cure}")
+            raise table.error(n, "tw_ft has no value. Fill it in, or for a free outfall give the study centerline_ft.")
         head_ft = static_head_ft(row.hw_ft, row.tw_ft, outlet_ft)
         if math.isnan(row.tsh_ft):
             table.refuse_absurd_head(n, head_ft)
@@ -183,7 +224,3 @@ class ConditionsReader:
                 f"{head_ft:.2f}. Check them, and the study's centerline_ft."
             )
         return row
-
-
-def _has_head(row: Conditions) -> bool:
-    return not (math.isnan(row.tsh_ft) and math.isnan(row.hw_ft))

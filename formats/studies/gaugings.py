@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from datetime import datetime
 from pathlib import Path
 from statistics import fmean
 from typing import NamedTuple, get_args
@@ -68,6 +69,7 @@ def read_gaugings(path: Path, study: Study, record: Record) -> tuple[list[Gaugin
         *reader.warnings,
         *([] if gaugings else [f"{path} has no gaugings in it."]),
         *_of_other_units(path, gaugings, study),
+        *_before_the_start(path, gaugings, study),
         *_doubtful(path, gaugings, stated),
     ]
 
@@ -100,6 +102,8 @@ def _gauging(table: StudyTable, study: Study, row: int, cells: _Cells, seen: Con
     design_rpm, running = study.rpm_on(seen.date) or math.nan, seen.count or 1
     speeds = list(seen.speeds_rpm or [math.nan if "rpm" in table.cells else design_rpm])
     category = "unused" if _others(seen.units, study) else cells.category  # the record may have named them
+    if study.calibrate != "losses" and _is_early(seen.date, study):
+        category = "unused"
     if category != "unused":
         if math.isnan(design_rpm):
             cure = "Give design_rpm an entry for that date." if seen.date else "design_rpm is dated, so add its date."
@@ -130,6 +134,17 @@ def _of_other_units(path: Path, gaugings: list[Gauging], study: Study) -> list[s
     names = ", ".join(sorted(set().union(*foreign)))
     message = f"{path}: {count(len(foreign), 'gauging')} unused, because the study's units do not include {names}."
     return [message] if foreign else []
+
+
+def _is_early(date: datetime | None, study: Study) -> bool:
+    return bool(date and study.start and date < study.start)
+
+
+def _before_the_start(path: Path, gaugings: list[Gauging], study: Study) -> list[str]:
+    is_dropped = study.calibrate != "losses"
+    early = [one for one in gaugings if _is_early(one.date, study) and (is_dropped or one.is_measurement)]
+    fate = "so unused" if is_dropped else "and still used. If the pump has changed since, set the category to unused"
+    return [f"{path}: {count(len(early), 'gauging')} dated before the study's from, {fate}."] if early else []
 
 
 def _doubtful(path: Path, gaugings: list[Gauging], stated: list[Category | None]) -> list[str]:

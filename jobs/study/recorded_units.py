@@ -11,11 +11,10 @@ from pumpflow.jobs.station.flows import StationFlows
 from pumpflow.ratings.case5 import Case5
 from pumpflow.schemas.clock import DAY_MS, time_text, to_ms
 from pumpflow.schemas.errors import InputError
+from pumpflow.schemas.rating import Rating
 from pumpflow.schemas.results.explain import RUNNING
+from pumpflow.schemas.station import Station, Unit
 from pumpflow.schemas.study import RecordedUnit, Study
-
-# The readings follow every rule of a flow, but must not depend on a rating that may be absent, or the one at fault.
-_ANY_RATING = {"set": "any", "case": 5, "c0": 1, "c1": 0, "c2": 0, "centerline_ft": 0}
 
 
 def recorded_units(flows: StationFlows, study: Study, when: datetime) -> Iterator[RecordedUnit]:
@@ -23,8 +22,7 @@ def recorded_units(flows: StationFlows, study: Study, when: datetime) -> Iterato
     inputs, station = flows.inputs, flows.station
     if not inputs.start <= to_ms(when) < inputs.stop:
         raise InputError(f"The readings run from {time_text(inputs.start)} to {time_text(inputs.stop)}.")
-    least_rpm = LEAST_SPEED_RATIO * (study.rpm_on(when) or 0)
-    plan = plan_of(station, [Case5.model_validate(_ANY_RATING | {"no_flow_rpm": least_rpm})])
+    plan = plan_of(station, [_stand_in(station, unit, study, when) for unit in station.units])
     for unit, day in zip(station.units, explain_day(inputs, plan, to_ms(when) // DAY_MS), strict=True):
         now = next(segment for segment in day.segments if segment.start <= when < segment.end)
         share = (when - now.start) / (now.end - now.start)
@@ -33,3 +31,12 @@ def recorded_units(flows: StationFlows, study: Study, when: datetime) -> Iterato
         runs = False if is_idle else True if 0 < now.speed < math.inf else None
         rpm = float(now.speed) if unit.speed else None
         yield RecordedUnit(unit.name, runs, rpm, hw_ft, tw_ft, None if now.state == RUNNING else now.state)
+
+
+def _stand_in(station: Station, unit: Unit, study: Study, when: datetime) -> Rating:
+    """A flow of 1 cfs whenever the unit pumps. The rating in use may be absent, or the very thing that is wrong."""
+    in_use = station.rating_at(station.in_use, unit.name, when)
+    stated_rpm = in_use.no_flow_rpm if in_use else None
+    least_rpm = LEAST_SPEED_RATIO * (study.rpm_on(when) or 0) if stated_rpm is None else stated_rpm
+    keys = {"set": "any", "units": [unit.name], "centerline_ft": 0, "no_flow_rpm": least_rpm}
+    return Case5.model_validate(keys | {"case": 5, "c0": 1, "c1": 0, "c2": 0})

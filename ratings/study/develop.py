@@ -122,6 +122,8 @@ def develop_rating(data: StudyData, station: Station | None, volumes: Volumes, t
     most_cfs = max([point.at_design_speed.q_cfs for point in points] + [point.q_cfs for point in operating])
     unchecked_pct = (station.uncertainty if station else Uncertainties()).unchecked_pct
     needs = gauging_needs(study, data.gaugings, new.head_range_ft, volumes, gauged, unchecked_pct)
+    has_pattern = any(check.verdict != "pass" for check in patterns.checks)
+    could_scale = bool(data.curve) and study.calibrate == "losses" and not has_pattern
     return RatingAnalysis(
         station=study.station,
         design_rpm=study.latest_rpm,
@@ -153,7 +155,7 @@ def develop_rating(data: StudyData, station: Station | None, volumes: Volumes, t
         gauged=gauged,
         drift=patterns.drift,
         outliers=patterns.outliers,
-        recommendations=list(recommend(new, checks, needs, bool(data.curve) and study.calibrate == "losses")),
+        recommendations=list(recommend(new, checks, needs, could_scale)),
     )
 
 

@@ -12,12 +12,13 @@ from pumpflow.ratings.study.gaugings.calibration import Calibration
 from pumpflow.ratings.study.gaugings.comparing import RatedGauging, summarise
 from pumpflow.ratings.study.hydraulics import MAXIMUM, MINIMUM
 from pumpflow.schemas.arrays import Bools, Floats
-from pumpflow.schemas.wording import listed
+from pumpflow.schemas.wording import lines_text
 
 # Worst and average. Gaugings scatter more than a factory test does.
 ERROR_LIMITS_PCT = {"curve": (5.0, 2.0), "gaugings": (10.0, 5.0)}
 GAUGING_BIAS_LIMIT_PCT = 5.0
 GAUGING_ERROR_LIMIT_PCT = 10.0
+SCALE_LIMIT_PCT = 20.0
 COOKS_DISTANCE_LIMIT = 1.0
 # On a smooth curve an end point nearly always has a large Cook's distance. So a point must also move
 # the rating by this much, or lie this many standard errors from the fit of the others.
@@ -48,7 +49,7 @@ def check_gaugings(gaugings: list[RatedGauging], calibration: Calibration | None
     ]
     soft = [gauging for gauging in gaugings if gauging.holds is not None]
     return [
-        *([_calibration(calibration)] if calibration and calibration.method == "losses" else []),
+        *([_factor(calibration.scale) if calibration.scale else _calibration(calibration)] if calibration else []),
         *(_agreement(validating) if validating else []),
         *([_soft_checks(soft)] if soft else []),
     ]
@@ -151,6 +152,14 @@ def _calibration(calibration: Calibration) -> Check:
     return check_of("Calibrated loss level", f"{calibration.level:.2f}", "inside 0 to 1", end is None, message)
 
 
+def _factor(scale: float) -> Check:
+    message = (
+        f"The gaugings are {scale:.3g} times the curve, which is more than wear or a factory test explains. Check the "
+        "unit of the flows, the speeds, the stages, and whether each flow is that of one unit."
+    )
+    return _within("Scale factor", 100 * (scale - 1), SCALE_LIMIT_PCT, message, signed=True)
+
+
 def _agreement(errors_pct: list[float]) -> list[Check]:
     errors = summarise(errors_pct)
     side = "above" if errors.mean_pct > 0 else "below"
@@ -167,8 +176,3 @@ def _soft_checks(gaugings: list[RatedGauging]) -> Check:
     value = f"{len(gaugings) - len(broken)} of {len(gaugings)} hold"
     message = f"The rating is on the wrong side of the soft check on {lines_text(broken)} of the gaugings."
     return check_of("Soft checks", value, "all hold", not broken, message)
-
-
-def lines_text(lines: list[int]) -> str:
-    shown = listed([str(line) for line in lines])
-    return f"line {shown}" if len(lines) == 1 else f"lines {shown}"

@@ -61,7 +61,15 @@ class Fit:
         change = np.diag([factor, factor, 1]) - factor * np.outer(level, pull)
         covariance = change @ self.covariance @ change.T + standard_error**2 * np.outer(level, level)
         a_, b_, c_ = _with_limits((factor * a, factor * b, c), covariance, degrees_of_freedom)
-        return replace(self, a=a_, b=b_, c=c_, covariance=covariance, degrees_of_freedom=degrees_of_freedom)
+        return replace(
+            self,
+            a=a_,
+            b=b_,
+            c=c_,
+            covariance=covariance,
+            degrees_of_freedom=degrees_of_freedom,
+            fixed=["c"] * ("c" in self.fixed),
+        )
 
     @property
     def estimates(self) -> tuple[float, float, float]:

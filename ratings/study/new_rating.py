@@ -71,7 +71,14 @@ class NewRating:
 def new_rating(study: Study, fits: list[DatedFit], head_ft: Floats, speed_ratio: Floats, source: str) -> NewRating:
     """For all time. The heads and speeds are those of the points that were fitted."""
     ranges = {"head_range_ft": _range_of(head_ft), "design_head_range_ft": _range_of(head_ft / speed_ratio**2)}
-    keys = {"set": study.set, "units": study.units, "case": 8, "centerline_ft": study.centerline_ft, **ranges}
+    keys: dict[str, object] = {
+        "set": study.set,
+        "units": study.units,
+        "case": 8,
+        "centerline_ft": study.centerline_ft,
+        **ranges,
+    }
+    keys["fitted_to_gaugings"] = not study.curve or study.calibrate != "losses"
     ratings: list[Rating] = [
         Case8.model_validate(keys | _fitted_keys(fit) | _dated(start, rpm) | {"source": study.source or source})
         for start, rpm, fit in (_periods(study, fits) if fits[-1].fit.is_rating else [])

@@ -8,12 +8,14 @@ from pumpflow.ratings.study.gaugings.needs import Needs
 from pumpflow.ratings.study.new_rating import NewRating
 from pumpflow.schemas.wording import count, listed
 
+_MOST_OUTSIDE_PCT = 10
+
 
 def recommend(new: NewRating, checks: list[Check], needs: Needs, could_scale: bool) -> Iterator[str]:
     if not new.ratings:
         yield "Do not use this fit. Correct the points, or add more."
         return
-    if doubts := [check.name for check in checks if check.verdict != "pass"]:
+    if doubts := [check.name.replace("_", " ").lower() for check in checks if check.verdict != "pass"]:
         yield f"Before the rating is adopted, settle the warnings of these checks: {listed(doubts, len(doubts), '; ')}."
     if not (gauged := new.ratings[-1].gauged):
         yield "Gauge the pump. Until then the rating is unchecked, and any bias in it is unknown."
@@ -23,12 +25,21 @@ def recommend(new: NewRating, checks: list[Check], needs: Needs, could_scale: bo
         yield f"The gaugings lie {100 * abs(gauged.ratio - 1):.1f}% {side} the rating, beyond chance. {cure}"
     elif not doubts:
         yield "The rating passes every check, and agrees with the gaugings within their scatter."
-    if needs.wanted and needs.has_volumes:
-        band = needs.ranked[0]
+    yield from _on_gauging(needs)
+
+
+def _on_gauging(needs: Needs) -> Iterator[str]:
+    band = needs.ranked[0]
+    if needs.volume_outside_pct > _MOST_OUTSIDE_PCT:
+        yield (
+            f"Widen head_bands_ft or speed_bands_rpm. The gauging plan leaves out {needs.volume_outside_pct:.0f}% of "
+            "the water."
+        )
+    if band.wanted and band.volume_pct > 0:
         head, speed = band.names
         yield (
-            f"Make {count(band.wanted, 'more gauging')} first in the band of head {head} ft and speed {speed}"
-            f"{' rpm' * (speed != 'any')}, which carries {band.volume_pct:.0f}% of the water."
+            f"Make {count(band.wanted, 'more gauging')} first in the band of {head} ft"
+            f"{f' and {speed} rpm' * (speed != 'any')}, which carries {band.volume_pct:.0f}% of the water."
         )
     elif needs.wanted:
         yield f"Make {count(needs.wanted, 'more gauging')}, in the bands that lack them."

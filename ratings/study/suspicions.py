@@ -1,18 +1,21 @@
 """Inputs of a study that are allowed, but may not do what their author meant."""
 
+from collections import Counter
 from collections.abc import Iterator
 
 import numpy as np
 
 from pumpflow.ratings.study.curve_points import Point
-from pumpflow.ratings.study.fit_checks import lines_text
 from pumpflow.ratings.study.gaugings.calibration import calibrators
 from pumpflow.ratings.study.gaugings.comparing import RatedGauging
+from pumpflow.ratings.study.gaugings.statistics import years_of
 from pumpflow.schemas.study import StudyData
-from pumpflow.schemas.wording import count
+from pumpflow.schemas.wording import count, lines_text
 
 # A pump's pipe runs at 3 to 15 ft/s. Far outside that, gpm were taken for cfs, or feet for inches.
 _PLAUSIBLE_FPS = (0.5, 30.0)
+_LONELY_YEARS = 20
+_UNEQUAL_UNCERTAINTIES = 20
 _UNEQUAL_SPEEDS = 0.15  # of design speed. Closer than that, the flow at the mean speed is within about 0.3% of the mean
 
 
@@ -21,6 +24,7 @@ def suspicions(
 ) -> Iterator[str]:
     yield from _about_the_piping(data, fitted)
     yield from _about_the_gaugings([gauging for gauging in gaugings if gauging.is_measurement], bool(data.curve))
+    yield from _likely_slips([gauging for gauging in gaugings if gauging.is_measurement], fitted)
     idle = [gauging for gauging in calibrators(data.gaugings) if data.curve or gauging.category == "calibrate"]
     if idle and not is_calibrated and data.study.calibrate == "losses":
         cure = ' Add calibrate = "scale", or to fit the gaugings themselves, remove curve.' if data.curve else ""
@@ -62,3 +66,25 @@ def _about_the_gaugings(measured: list[RatedGauging], has_curve: bool) -> Iterat
             f"On {lines_text(unequal)} of the gaugings the units ran at very different speeds, and the fit takes "
             "their mean. Set the category to validate there, which rates each unit at its own."
         )
+
+
+def _likely_slips(measured: list[RatedGauging], fitted: list[Point]) -> Iterator[str]:
+    if not measured:
+        return
+    rows = [(gauging.date, gauging.ran, gauging.tsh_ft, gauging.rpm, gauging.q_cfs) for gauging in measured]
+    seen = Counter(rows)
+    if same := [gauging.line for gauging, row in zip(measured, rows, strict=True) if gauging.date and seen[row] > 1]:
+        yield f"Gaugings are repeated on {lines_text(same)}, which makes the rating look surer than it is. Keep one."
+    if max(gauging.tsh_ft for gauging in measured) < min(0, *(point.fitted_tsh_ft for point in fitted)):
+        yield "Every gauging has a negative head, below all of the curve's. Check that the stages are not swapped."
+    best = min(measured, key=lambda gauging: gauging.uncertainty_pct)
+    if best.uncertainty_pct * _UNEQUAL_UNCERTAINTIES < max(gauging.uncertainty_pct for gauging in measured):
+        yield (
+            f"The uncertainty_pct of {best.uncertainty_pct:g} on line {best.line} outweighs other gaugings hundreds of "
+            "times. Check that all are percentages."
+        )
+    years = years_of(measured)
+    for gauging, year in zip(measured, years, strict=True):
+        gaps = np.sort(np.abs(years[np.isfinite(years)] - year))
+        if len(gaps) > 3 and gaps[1] > _LONELY_YEARS:
+            yield f"The gauging on line {gauging.line} is {gaps[1]:.0f} years from any other. Check its date."

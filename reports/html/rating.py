@@ -27,6 +27,7 @@ class Pump(NamedTuple):
     result: RatingAnalysis
     piping: Piping | None
     gauging_errors: Errors
+    existing_errors: Errors  # at the gaugings too
     figures: dict[str, Any]
 
 
@@ -53,7 +54,7 @@ def rating_report(
         water_years=review and impact_charts.water_years(review.impact),
         on_the_archive=review and _on_the_archive(review),
         area_ft2=area_ft2,
-        paragraphs=lambda text: filter(None, re.split(r"\n\s*\n", text.strip())),
+        paragraphs=lambda text: filter(None, re.split(r"\n\s*\n|\n(?=\s*(?:[-*•]|\d+\.) )", text.strip())),
         file_name=lambda file: PurePath(file).name,
         gravity=GRAVITY_FTPS2,
         viscosity=VISCOSITY_FT2PS,
@@ -76,8 +77,9 @@ def _pump(name: str, data: StudyData, result: RatingAnalysis) -> Pump:
         "speeds": rating_charts.speeds(result) if data.study.speed_bands_rpm or speed_varies else None,
         "system": rating_charts.system(result, piping) if piping and result.system_curves else None,
     }
-    errors = summarise([gauging.error_pct for gauging in result.gaugings if gauging.is_measurement])
-    return Pump(name, data, result, piping, errors, figures)
+    measured = [gauging for gauging in result.gaugings if gauging.is_measurement]
+    errors = summarise([one.error_pct for one in measured]), summarise([one.existing_error_pct for one in measured])
+    return Pump(name, data, result, piping, *errors, figures)
 
 
 def _flows_compared(results: Sequence[RatingAnalysis]) -> list[list[float]]:

@@ -85,7 +85,7 @@ def error_patterns(result: RatingAnalysis) -> dict[str, Figure]:
     axes: dict[str, tuple[str, Callable[[RatedGauging], Any]]] = {
         "date": ("Date", lambda gauging: gauging.date),
         "speed": ("Speed (% of design speed)", lambda gauging: round(100 * gauging.speed_ratio, 1)),
-        "unit": ("Units that ran", lambda gauging: "+".join(gauging.units) or None),
+        "unit": ("Unit", lambda gauging: f"unit {gauging.ran}" if gauging.units else None),
     }
     measured, figures = [gauging for gauging in result.gaugings if gauging.is_measurement], {}
     for key, (title, place) in axes.items():
@@ -156,8 +156,11 @@ def _curve_groups(result: RatingAnalysis) -> list[tuple[str, str, list[Point]]]:
 
 
 def _gauging_groups(result: RatingAnalysis) -> list[tuple[str, str, str, list[RatedGauging]]]:
+    drawn = [
+        gauging for gauging in result.gaugings if np.isfinite(gauging.tsh_ft * gauging.q_cfs * gauging.speed_ratio)
+    ]
     groups = [
-        (f"Gaugings: {category}", *mark, [gauging for gauging in result.gaugings if gauging.category == category])
+        (f"Gaugings: {category}", *mark, [gauging for gauging in drawn if gauging.category == category])
         for category, mark in _GAUGING_MARKS.items()
     ]
     return [group for group in groups if group[-1]]

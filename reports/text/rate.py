@@ -18,7 +18,9 @@ def of_rate(found: RatingAnalysis | list[RatingAnalysis]) -> Lines:
 def _study(result: RatingAnalysis) -> Lines:
     yield from _fit(result)
     yield from _section(
-        "Checks", ["check", "value", "limit", "verdict"], [[c.name, c.value, c.limit, c.verdict] for c in result.checks]
+        "Checks" + ". Those of the fit come before the factor" * bool(result.calibration and result.calibration.scale),
+        ["check", "value", "limit", "verdict"],
+        [[c.name, c.value, c.limit, c.verdict] for c in result.checks],
     )
     if result.fitted_to == "curve":
         yield from _points(result)

@@ -3,10 +3,8 @@
 from collections.abc import Iterator, Sequence
 
 from pumpflow.reports.text.tables import Lines, number, table
-from pumpflow.schemas.results.uncertainty import VolumeUncertainty
+from pumpflow.schemas.results.uncertainty import DECLARED_KEYS, VolumeUncertainty
 from pumpflow.schemas.wording import count, listed
-
-_KEYS = {"gauging": "gauging_pct", "speed": "speed_pct"}
 
 
 def of_uncertainty(periods: Sequence[VolumeUncertainty]) -> Lines:
@@ -45,12 +43,8 @@ def budget_rows(period: VolumeUncertainty) -> list[list[str]]:
     ]
 
 
-def _key(name: str) -> str:
-    return _KEYS.get(name, f"{name}_ft")
-
-
 def _size(period: VolumeUncertainty, name: str) -> str:
-    is_known = name == "rating" or _key(name) in period.declared
+    is_known = name == "rating" or DECLARED_KEYS[name] in period.declared
     return number(getattr(period.budget, name) if is_known else None, ".2f", "%")
 
 
@@ -58,7 +52,7 @@ def _basis(period: VolumeUncertainty, name: str) -> tuple[str, str]:
     if name == "rating":
         bases = ["the gaugings"] * (period.gauged_volume_acft is not None)
         return " and ".join(bases + [f"{period.unchecked_pct:g}%, assumed"] * bool(period.unchecked)), ""
-    key = _key(name)
+    key = DECLARED_KEYS[name]
     basis = f"{key} = {period.declared[key]:g}" if key in period.declared else "not declared"
     if name == "gauging":
         return basis if period.gauged_volume_acft is not None else "no gaugings", ""

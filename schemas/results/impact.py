@@ -57,6 +57,25 @@ class GaugedChange(Result):
     verdict: str  # the verdict that this change would give
     count: int  # the number of gaugings behind it
     more_gaugings: int | None  # how many more would clear the interval of the threshold. Null if 1,000 would not
+    gauged_volume_pct: float  # the share of the proposed volume that is under ratings with `gauged`
+    gauging_pct: float | None  # the bias that the gaugings may share, if the station declares one
+
+    def sentence(self) -> str:
+        part = f", which check {self.gauged_volume_pct:.0f}% of the volume," * (self.gauged_volume_pct < 99.5)
+        return (
+            f"At the level of {count(self.count, 'gauging')}{part} the change is {self.volume_change_pct:+z.2f}%, "
+            f"with a 95% interval of {self.lower_pct:+z.2f}% to {self.upper_pct:+z.2f}%."
+        )
+
+    def cure(self) -> str:
+        """For an interval that straddles the threshold."""
+        if self.more_gaugings:
+            assumed = ", unless they share a bias" * (self.gauging_pct is None)
+            return f"About {count(self.more_gaugings, 'more gauging')} like those would settle it{assumed}."
+        if self.gauged_volume_pct < 99.5:
+            return "Gauge the units whose ratings are unchecked."
+        why = f"they may share a bias of {self.gauging_pct:g}%" if self.gauging_pct else "the change is so near it"
+        return f"No practical number of gaugings would settle it, because {why}."
 
 
 @dataclass(frozen=True)
@@ -83,6 +102,9 @@ class Impact(Measures):
     gauged: GaugedChange | None = None  # the change at the gaugings' level, if a rating that was applied has `gauged`
     unchecked: list[str] = field(default_factory=list)  # the proposed ratings that have no `gauged`
 
+    def straddles(self, interval: Uncertainty | GaugedChange) -> bool:
+        return any(interval.lower_pct < edge < interval.upper_pct for edge in (-self.threshold_pct, self.threshold_pct))
+
     def to_dict(self) -> dict[str, Any]:
         keys: dict[str, Any] = jsonable(self)
         return {key: keys[key] for key in ("station", "proposed", "baseline", "from", "to")} | keys
@@ -105,29 +127,20 @@ class Impact(Measures):
         """Whether the gaugings give the other verdict, or leave it open."""
         gauged = self.gauged
         return bool(
-            gauged and self.verdict != UNDETERMINED and (gauged.verdict != self.verdict or gauged.more_gaugings != 0)
+            gauged and self.verdict != UNDETERMINED and (gauged.verdict != self.verdict or self.straddles(gauged))
         )
 
     def about_gaugings(self) -> str | None:
         """What the gaugings say of the verdict."""
         if not (gauged := self.gauged):
             return None
-        change = (
-            f"At the level of {count(gauged.count, 'gauging')} the change is {gauged.volume_change_pct:+z.2f}%, "
-            f"with a 95% interval of {gauged.lower_pct:+z.2f}% to {gauged.upper_pct:+z.2f}%."
-        )
         if not self.is_in_doubt:
-            return change + " That bears the verdict out." * (self.verdict != UNDETERMINED)
-        if gauged.more_gaugings == 0:
-            return f"The gaugings contradict the verdict. {change} All of that means {gauged.verdict}."
+            return gauged.sentence() + " That bears the verdict out." * (self.verdict != UNDETERMINED)
+        if not self.straddles(gauged):
+            return f"The gaugings contradict the verdict. {gauged.sentence()} All of that means {gauged.verdict}."
         side = "That too means" if gauged.verdict == self.verdict else "That would mean"
-        cure = (
-            f"About {count(gauged.more_gaugings, 'more gauging')} like those would settle it."
-            if gauged.more_gaugings
-            else "No practical number of gaugings would settle it, so near the threshold."
-        )
         straddles = f"{side} {gauged.verdict}, but the interval straddles the threshold."
-        return f"The verdict is in doubt. {change} {straddles} {cure}"
+        return f"The verdict is in doubt. {gauged.sentence()} {straddles} {gauged.cure()}"
 
     def about_unchecked(self) -> str | None:
         if not self.unchecked:

@@ -6,6 +6,15 @@ from datetime import date
 
 from pumpflow.schemas.results.result import Result
 
+# The key of a station's `[uncertainty]` behind each term of a budget, but the rating's.
+DECLARED_KEYS = {
+    "gauging": "gauging_pct",
+    "headwater": "headwater_ft",
+    "tailwater": "tailwater_ft",
+    "outlet": "outlet_ft",
+    "speed": "speed_pct",
+}
+
 
 @dataclass(frozen=True)
 class Budget(Result):

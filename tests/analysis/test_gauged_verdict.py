@@ -53,6 +53,19 @@ def test_ratings_share_an_error_only_if_they_share_their_gaugings(tmp_path, late
     assert impact.unchecked == ([] if later else ["all units from 2020-01-06"])
 
 
+@pytest.mark.parametrize(("is_fitted", "expected"), [(False, T[9]), (True, T[4] * 3 * 0.95)])
+def test_a_rating_made_from_its_gaugings_has_its_fits_error_if_that_is_larger(tmp_path, is_fitted, expected):
+    fitted = new(gauged=gauged(), covariance=only_a(2.88), degrees_of_freedom=4, fitted_to_gaugings=is_fitted)
+    assert margin(station(tmp_path, [old(), fitted]).impact("P").gauged) == pytest.approx(expected, abs=1e-3)
+
+
+def test_where_most_water_is_unchecked_that_is_the_cure(tmp_path):
+    ratings = [old(), new(gauged=gauged(0.9), units=["1"]), new(units=["2", "3"])]
+    [doubt] = station(tmp_path, ratings, units="123", archive=288).impact("P").cautions
+    assert "which check 33% of the volume" in doubt
+    assert doubt.endswith("Gauge the units whose ratings are unchecked.")
+
+
 def test_skipped_days_are_not_scaled_into_the_change(tmp_path):
     impact = station(tmp_path, [old(), new(gauged=gauged(0.9))], archive=[96] * 9 + [np.nan]).impact("P")
     assert impact.gauged.volume_change_pct == pytest.approx(-10)
@@ -64,7 +77,7 @@ def test_skipped_days_are_not_scaled_into_the_change(tmp_path):
         (gauged(0.9), None, "The gaugings contradict the verdict."),
         (gauged(0.97, 0.02), None, "That too means keep, but the interval straddles the threshold. About 31 more"),
         (gauged(0.93, 0.02), None, "That would mean reload, but the interval straddles"),
-        (gauged(0.97, 0.02), {"gauging_pct": 1.1}, "No practical number of gaugings"),
+        (gauged(0.97, 0.02), {"gauging_pct": 1.1}, "would settle it, because they may share a bias of 1.1%"),
     ],
 )
 def test_a_doubt_comes_first_in_the_text_the_report_and_the_cautions(cli, tmp_path, level, declared, words):

@@ -9,9 +9,10 @@ import numpy as np
 import pytest
 import simulation
 from scipy.optimize import curve_fit
-from studies import case8, check, column, rate_study, sample, write_study
+from studies import case8, check, column, existing, rate_study, sample, write_station, write_study
 
 from pumpflow import PumpflowError, Workspace
+from pumpflow.formats.config.folder import read_stations
 
 CASES = Path(__file__).with_name("cases")
 PATTERNS = ("trend", "speed_dependence", "unit_difference", "outliers")
@@ -118,6 +119,7 @@ def test_each_fault_trips_its_own_check_alone(tmp_path, name, expected, words):
     result = case(tmp_path, name)
     assert tripped(result) == [expected]
     assert words in check(result, expected).message
+    assert not any("scale" in sentence for sentence in result.recommendations)
 
 
 def test_two_outliers_do_not_hide_each_other(tmp_path):
@@ -125,10 +127,10 @@ def test_two_outliers_do_not_hide_each_other(tmp_path):
     assert rate_study(tmp_path, gaugings="tsh_ft,q_cfs\n" + "".join(f"4,{q}\n" for q in flows)).outliers == [7, 11]
 
 
-@pytest.mark.parametrize(("use", "count"), [("validate", 6), ("validate", 30), ("fit", 15)])
-def test_sound_gaugings_seldom_trip_a_check(use, count):
+@pytest.mark.parametrize(("use", "count", "scatter"), [("validate", 6, 0.05), ("validate", 30, 0.1), ("fix", 15, 0.05)])
+def test_sound_gaugings_seldom_trip_a_check(use, count, scatter):
     rng, runs = np.random.default_rng(count), 300
-    draws = (simulation.gaugings_of(rng, count, 0.97, use) for _ in range(runs))
+    draws = (simulation.gaugings_of(rng, count, 0.97, simulation.CATEGORIES[use], scatter) for _ in range(runs))
     results = [simulation.developed(rng, gaugings, **simulation.USES[use]) for gaugings in draws]
     assert all(check(results[0], name) for name in PATTERNS)
     assert max(sum(name in tripped(result) for result in results) for name in PATTERNS) <= 0.05 * runs
@@ -145,18 +147,44 @@ def test_dated_ratings_follow_a_drift_to_within_a_percent_and_hold_after_it(tmp_
         r.start.year >= 2010 for r in result.ratings[1:]
     ]
     assert result.ratings[-1].a == pytest.approx(100 * (1 - 0.006 * 18.75), abs=0.01)
-    later = rate_study(tmp_path, 'calibrate = "drift"\nfrom = 2013-01-01', gaugings=rows, design_rpm=dated)
-    assert (later.ratings[0].start, later.gauged, later.ratings[1:]) == (
-        datetime(2013, 1, 1),
-        result.gauged,
-        result.ratings[-2:],
-    )
+
+
+def test_after_an_overhaul_only_the_later_gaugings_scale_the_curve(tmp_path):
+    rows = "date,tsh_ft,q_cfs\n2010-01-01,4,80\n2011-01-01,4,81\n2016-01-01,4,91\n2017-01-01,4,93\n"
+    result = rate_study(tmp_path, 'calibrate = "scale"\nfrom = 2015-01-01', gaugings=rows)
+    assert (result.calibration.scale, result.gauged.count) == (pytest.approx(1), 2)
+    assert result.ratings[0].start == datetime(2015, 1, 1)
+    assert "2 gaugings dated before the study's from, so unused" in result.warnings[0]
+    assert "and still used" in rate_study(tmp_path, "from = 2015-01-01", gaugings=rows).warnings[0]
+
+
+def test_a_published_rating_can_be_scaled_with_no_curve(tmp_path):
+    keys = 'calibrate = "scale"\nfix = { a = 100, b = -0.5, c = 2 }'
+    [block] = blocks(rate_study(tmp_path, keys, curve=None, gaugings="tsh_ft,q_cfs\n4,92\n4,82.8\n"))
+    assert (block["a"], block["b"], block["covariance"][0][0]) == pytest.approx((95, -0.475, 5**2))
+    assert block["fitted_to_gaugings"]
+
+
+@pytest.mark.parametrize(
+    ("rows", "words"),
+    [
+        ("tsh_ft,q_cfs\n4,184\n4,185", "times the curve"),
+        ("hw_ft,tw_ft,q_cfs\n5,1,92\n4,1,95", "not swapped"),
+        ("date,tsh_ft,q_cfs\n2020-01-01,4,92\n2020-01-01,4,92", "repeated on lines 2, 3"),
+        ("tsh_ft,q_cfs,uncertainty_pct\n4,92,5\n4,93,0.05", "0.05 on line 3"),
+        ("date,tsh_ft,q_cfs\n" + "\n".join(f"{y}-01-01,4,92" for y in (2010, 1911, 2012, 2013)), "line 3 is 99 years"),
+    ],
+)
+def test_a_likely_slip_is_not_scaled_away_in_silence(tmp_path, rows, words):
+    assert any(words in warning for warning in rate_study(tmp_path, 'calibrate = "scale"', gaugings=rows).warnings)
 
 
 def test_the_offer_of_dated_ratings_mends_the_worn_pump(tmp_path):
     assert 'calibrate = "drift"' in check(case(tmp_path, "wear"), "trend").message
     result = case(tmp_path, "wear", 'calibrate = "drift"')
     assert (result.warnings, result.gauging_errors[0].new.mean_abs_pct < 1) == ([], True)
+    write_station(tmp_path, existing() + result.rating_block)
+    assert read_stations(tmp_path).get("X").ratings_of("new") == result.ratings
 
 
 def test_the_makers_curve_meets_the_system_curve_where_epanet_has_it(tmp_path):
@@ -203,7 +231,6 @@ TWO = "tsh_ft,q_cfs\n4,90\n4,91\n"
     ("keys", "gaugings", "words"),
     [
         ('calibrate = "scale"', None, "Name both"),
-        ('calibrate = "scale"\nfix = { a = 99 }', TWO, "can hold only c"),
         (
             'calibrate = "scale"',
             "tsh_ft,q_cfs,category\n4,90,3\n4,91,3\n",

@@ -118,7 +118,8 @@ def test_what_is_written_is_kept_and_only_blanks_are_looked_up(workspace):
         ("hw_ft,q_cfs\n1,90", "tw_ft has no value"),
         ("hw_ft,tw_ft,q_cfs\n1,-999,90", "a static head of -1000 ft"),
         ("tsh_ft,rpm,q_cfs\n1,900+800,90", "rpm lists 2 speeds"),
-        ("tsh_ft,units,q_cfs\n1,1+1,90", "name a unit twice"),
+        ("tsh_ft,units,q_cfs\n1,1+1,90", "Name each unit once"),
+        ("tsh_ft,units,q_cfs\n1,1-3,90\n1,1+2,90", "Name each unit once"),
         ("tsh_ft,units,units_running,q_cfs\n1,1+2,3,90", "units_running is 3"),
         ("tsh_ft,units_running,q_cfs\n1,1.5,90", "units_running is 1.5"),
     ],
@@ -133,3 +134,31 @@ def test_a_time_needs_a_workspace_unless_its_row_is_unused(tmp_path):
     with pytest.raises(PumpflowError, match=r"line 2: .* is not a workspace"):
         rate_study(tmp_path, gaugings="time,q_cfs\n2020-01-01 02:00,90\n")
     assert rate_study(tmp_path, gaugings="time,q_cfs,category\n2020-01-01 02:00,90,unused\n").gauged is None
+
+
+@pytest.mark.parametrize(
+    ("name", "cell"), [("units", "ft3/s"), ("pumps", "1 2"), ("tw", "free"), ("unit,units_running", "1,2")]
+)
+def test_other_columns_beside_a_static_head_leave_one_units_flow_alone(tmp_path, name, cell):
+    assert rate_study(tmp_path, gaugings=f"tsh_ft,q_cfs,{name}\n4,92,{cell}\n").gaugings[0].q_cfs == 92
+
+
+def test_each_blank_stage_is_looked_up_alone(workspace):
+    rows = "time,hw_ft,tw_ft,rpm,q_cfs\n2020-01-01 02:00,0.5,,,90\n2020-01-01 02:00,,3,,90\n"
+    assert column(rate_study(workspace.path, "centerline_ft = 0", gaugings=rows).gaugings, "tsh_ft").tolist() == [
+        1.5,
+        2,
+    ]
+
+
+def test_stages_with_no_speeds_take_the_records_or_warn(workspace):
+    rows = "time,unit,hw_ft,tw_ft,q_cfs\n2020-01-01 06:00,2,1,3,34\n2021-01-01 06:00,2,1,3,98\n"
+    result = rate_study(workspace.path, gaugings=rows)
+    assert column(result.gaugings, "rpm").tolist() == [500, 1000]
+    assert "no record has the speed for line 3" in result.warnings[0]
+
+
+def test_a_unit_below_the_stations_no_flow_speed_has_no_share(workspace):
+    write_station(workspace.path, existing(SAME + "\nno_flow_rpm = 650"))
+    [gauging] = rate_study(workspace.path, gaugings="time,q_cfs\n2020-01-01 04:00,98\n").gaugings
+    assert (gauging.units, gauging.q_cfs) == (["1"], 98)

@@ -70,6 +70,14 @@ def test_studies_that_are_no_set_get_a_report_but_no_impact(cli, tmp_path, secon
     assert (outcome.status, words in outcome.err, "has no impact analysis" in page_of(tmp_path)) == (0, True, True)
 
 
+def test_a_drift_has_its_table_and_units_that_never_pumped_have_no_share(cli, tmp_path):
+    station(tmp_path, [old()], units="12", proposed=None)
+    first, _ = studies(tmp_path, 'calibrate = "drift"\nunits = [7]')
+    (tmp_path / "g.csv").write_text("date,tsh_ft,q_cfs\n" + "".join(f"{2000 + n}-01-01,2,{98 - n}\n" for n in range(5)))
+    assert "nan" not in cli("rate", first, "--report", "r.html").out
+    assert "<td>2001-05-01</td>" in page_of(tmp_path)
+
+
 def test_python_gives_a_list_for_several_or_for_a_list(tmp_path):
     workspace, (a, b) = Workspace(tmp_path), studies(tmp_path)
     assert [

@@ -110,7 +110,7 @@ def _refuse_unfit(shape: Fit, gaugings: list[Gauging], method: CalibrationMethod
         if q_cfs <= 0:
             raise FitRefusedError(
                 f"line {gauging.line}: the curve gives no flow at this head and speed, so no factor can reach "
-                "the gauging. Correct it, or set its category to unused."
+                "the gauging. Check the curve and the piping, or correct the gauging or set it to unused."
             )
         if method == "drift" and gauging.date is None:
             raise FitRefusedError(f"line {gauging.line}: {needs} each gauging's date. Fill it in.")

@@ -6,10 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import fdtrc, stdtr, stdtrit
 
-from pumpflow.ratings.study.fit_checks import Check, check_of, lines_text
+from pumpflow.ratings.study.fit_checks import Check, check_of
 from pumpflow.ratings.study.gaugings.comparing import RatedGauging
 from pumpflow.ratings.study.gaugings.statistics import Estimate, Line, weights_of, years_of
 from pumpflow.schemas.arrays import Floats
+from pumpflow.schemas.wording import lines_text
 
 # How often sound gaugings trip each check. It is half the usual 5%, because there are four checks.
 FALSE_ALARMS = 0.025
@@ -33,7 +34,7 @@ class Patterns:
 
 def find_patterns(gaugings: list[RatedGauging], has_curve: bool) -> Patterns:
     """A check is left out if the gaugings cannot show its pattern. Outliers go first, or they would hide the rest."""
-    measured = [gauging for gauging in gaugings if gauging.is_measurement]
+    measured = [gauging for gauging in gaugings if gauging.is_measurement and gauging.rated_cfs > 0]
     if len(measured) < _LEAST_GAUGINGS:
         return Patterns([], [], None)
     outliers = _outliers(measured)
@@ -69,8 +70,9 @@ def _tested(name: str, found: str, p: float, message: str) -> Check:
 def _trend(slope: Estimate, p: float, has_curve: bool) -> Check:
     found = f"{slope.value:+z.2f} ± {slope.standard_error:.2f}% a year"
     cure = 'Add calibrate = "drift" for dated ratings that follow it.' if has_curve else "Rate each period on its own."
+    step = "If it changed at one date, give the study a from."
     cause = "as when a pump wears" if slope.value > 0 else "as after an overhaul or a change of meter"
-    return _tested("trend", found, p, f"The rating's error at the gaugings drifts by {found}, {cause}. {cure}")
+    return _tested("trend", found, p, f"The rating's error at the gaugings drifts by {found}, {cause}. {cure} {step}")
 
 
 def _speed_dependence(slope: Estimate, p: float) -> Check:
@@ -101,13 +103,14 @@ def _unit_difference(gaugings: list[RatedGauging]) -> Iterator[Check]:
 def _outliers(gaugings: list[RatedGauging]) -> list[RatedGauging]:
     """Rosner's generalised ESD test, which finds outliers that hide one another. Up to a fifth can be named.
 
-    It is made on logarithms, so that half the flow and twice the flow are equally far out.
+    Gaugings may scatter normally or log-normally. The square root of their ratio is skewed little by either.
     """
-    logs = 100 * np.log(np.maximum(1 + _errors_pct(gaugings) / 100, 1e-3))
+    roots = np.sqrt([gauging.q_cfs / gauging.rated_cfs for gauging in gaugings])
+    values = 200 * roots / np.median(roots)  # in percent of the flow
     weights, left, removed, found = weights_of(gaugings), list(range(len(gaugings))), [], 0
     for _ in range(max(1, len(gaugings) // 5)):
         n, own = len(left), weights[left] / weights[left].mean()
-        misses = np.sqrt(own) * (logs[left] - np.average(logs[left], weights=own))
+        misses = np.sqrt(own) * (values[left] - np.average(values[left], weights=own))
         scatter = max(np.sqrt(misses @ misses / (n - 1)), _LEAST_SCATTER_PCT)
         distances = np.abs(misses) / scatter / np.sqrt(np.maximum(1 - own / n, 1e-9))
         t = stdtrit(n - 2, 1 - FALSE_ALARMS / (2 * n))

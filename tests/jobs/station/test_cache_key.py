@@ -59,6 +59,7 @@ HARMLESS = {
     "station.checks": {"checks": {"spike_ft": 2}},
     "station.uncertainty": {"uncertainty": {"speed_pct": 1}},
     "rating.degrees_of_freedom": of_rating(0, degrees_of_freedom=6),
+    "rating.fitted_to_gaugings": of_rating(0, fitted_to_gaugings=True),
     "rating.gauged": of_rating(0, gauged={"ratio": 0.9, "standard_error": 0.01, "count": 5}),
     "unit.name": of_unit(1, name="B") | of_rating(1, units=["B"]),
     "rating.source": of_rating(0, source="A report"),
