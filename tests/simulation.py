@@ -5,6 +5,7 @@ NumPy. To print the table of docs/reference/validation.md: `uv run python tests/
 """
 
 import tempfile
+from contextlib import suppress
 from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
@@ -13,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 from impact_kit import old, station
 
+from pumpflow import PumpflowError
 from pumpflow.jobs.station.flows import StationFlows
 from pumpflow.jobs.station.impact import Question, review
 from pumpflow.jobs.view import View
@@ -98,7 +100,10 @@ def coverage_pct(root, case):
     while len(held) < RUNS:
         bias, shared, hw, tw, speed = rng.standard_normal(5) * [CURVE_BIAS, case.gauging_pct / 100, *SENSORS.values()]
         gaugings = gaugings_of(rng, case.count, (1 + bias) * (1 + shared), CATEGORIES[case.use])
-        if not (ratings := developed(rng, gaugings, **USES[case.use]).ratings):
+        ratings = []
+        with suppress(PumpflowError):
+            ratings = developed(rng, gaugings, **USES[case.use]).ratings
+        if not ratings:
             continue
         found = review(flows, Question("new", drafted=ratings))
         true_pct = 100 * ((1 + bias) * flow_cfs(HEAD_FT, RATIO).mean() / ARCHIVE_CFS - 1)
