@@ -51,7 +51,8 @@ def _size(period: VolumeUncertainty, name: str) -> str:
 def _basis(period: VolumeUncertainty, name: str) -> tuple[str, str]:
     if name == "rating":
         bases = ["the gaugings"] * (period.gauged_volume_acft is not None)
-        return " and ".join(bases + [f"{period.unchecked_pct:g}%, assumed"] * bool(period.unchecked)), ""
+        fit = ["the fit"] * (not bases and period.budget.rating > period.unchecked_pct + 0.005)
+        return " and ".join(bases + fit + [f"{period.unchecked_pct:g}%, assumed"] * bool(period.unchecked)), ""
     key = DECLARED_KEYS[name]
     basis = f"{key} = {period.declared[key]:g}" if key in period.declared else "not declared"
     if name == "gauging":
@@ -67,7 +68,7 @@ def notes(periods: Sequence[VolumeUncertainty]) -> Iterator[str]:
     if unchecked := list(dict.fromkeys(label for period in periods for label in period.unchecked)):
         origin = "The station's" if "unchecked_pct" in periods[0].declared else "The default"
         yield (
-            f"Unchecked by gaugings: the rating of {listed(unchecked, 4, '; ')}. {origin} unchecked_pct, "
+            f"These ratings are unchecked by gaugings: {listed(unchecked, 4, '; ')}. {origin} unchecked_pct, "
             f"{periods[0].unchecked_pct:g}%, is an assumption."
         )
     if undeclared := list(dict.fromkeys(key for period in periods for key in period.undeclared)):

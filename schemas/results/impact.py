@@ -146,4 +146,4 @@ class Impact(Measures):
         if not self.unchecked:
             return None
         ratings = listed(self.unchecked, 4, "; ")
-        return f"The rating of {ratings} is unchecked by gaugings, so any bias in its curve is unknown."
+        return f"No gaugings show whether the pump follows its curve. These ratings are unchecked: {ratings}."
