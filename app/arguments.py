@@ -15,14 +15,29 @@ import numpy as np
 from pumpflow.schemas.clock import ALWAYS, DAY_MS, FIRST_YEAR, FOREVER, LAST_YEAR, Moment, to_ms
 from pumpflow.schemas.correction import KINDS as KINDS
 from pumpflow.schemas.daily import Dates
+from pumpflow.schemas.daily import Period as Period
 from pumpflow.schemas.errors import InputError
 from pumpflow.schemas.folders import with_home
 from pumpflow.schemas.jsonable import jsonable
+from pumpflow.schemas.output_units import OutputUnits
+from pumpflow.schemas.output_units import UnitsName as UnitsName
 
 Datum = Literal["NGVD29", "NAVD88"]
 Frequency = Literal["breakpoint", "daily"]
-ExportFormat = Literal["dbhydro", "csv", "parquet", "xlsx"]
+ExportFormat = Literal["dbhydro", "csv", "parquet", "xlsx", "dss"]
 BudgetPeriod = Literal["water-year", "all"]
+_SECONDS = {
+    "s": 1,
+    "sec": 1,
+    "second": 1,
+    "min": 60,
+    "minute": 60,
+    "h": 3600,
+    "hr": 3600,
+    "hour": 3600,
+    "d": 86_400,
+    "day": 86_400,
+}
 
 AnyName: TypeAlias = str | int  # a set called 2009 can mean only one thing
 Names: TypeAlias = AnyName | Iterable[AnyName]
@@ -42,17 +57,44 @@ def set_of(value: object) -> str | None:
     return None if value is None else name_of(value, "rating_set")
 
 
-def budget_period_of(by: object) -> BudgetPeriod:
-    if by not in get_args(BudgetPeriod):
-        raise InputError(f'by is {by!r}. Give "water-year" or "all".')
-    return cast(BudgetPeriod, by)
+def one_of(value: object, choices: Any, what: str) -> Any:
+    """`choices` is a `Literal`."""
+    if value not in get_args(choices):
+        raise InputError(f"{what} is {value!r}. Give one of: {', '.join(get_args(choices))}.")
+    return value
+
+
+def units_of(units: object, decimals: object = None) -> OutputUnits:
+    places = None if decimals is None else whole_number(decimals, "decimals")
+    if places is not None and not 0 <= places <= 9:
+        raise InputError(f"decimals is {places}. Give a number from 0 to 9.")
+    return OutputUnits(one_of(units, UnitsName, "units"), places)
+
+
+def interval_ms_of(interval: object) -> int | None:
+    """From text such as `15min` or `1h`, or a timedelta."""
+    if interval is None:
+        return None
+    if isinstance(interval, timedelta):
+        seconds = interval.total_seconds()
+    elif (match := re.fullmatch(r"\s*(\d{0,9}(?:\.\d+)?)\s*([a-z]+?)s?\s*", str(interval).lower())) and match[
+        2
+    ] in _SECONDS:
+        seconds = round(float(match[1] or 1) * _SECONDS[match[2]], 6)
+    else:
+        raise InputError(f"The interval {interval!r} is not understood. Write it like 30s, 15min, 1h or 1d.")
+    if seconds < 1 or seconds % 1 or 86_400 % seconds:
+        raise InputError(
+            f"The interval {interval} does not divide a day in whole seconds. Give one such as 15min or 1h."
+        )
+    return round(1000 * seconds)
 
 
 def path_of(value: object, what: str) -> Path:
     return Path(_path_text(value, what))
 
 
-def output_of(output: AnyPath | BinaryIO) -> str | BinaryIO:
+def output_of(output: AnyPath | BinaryIO | None) -> str | BinaryIO:
     """A name stays as it was written, since the result repeats it."""
     if isinstance(output, TextIOBase):
         raise InputError('output is open for text, but an export is bytes. Open it with "wb", or use io.BytesIO.')
@@ -84,15 +126,15 @@ def stations_of(given: Iterable[Names]) -> list[str]:
     return [name_of(value, "station") for values in lists for value in values]
 
 
-def dates_of(start: When | None, end: When | None, water_years: WaterYears) -> Dates:
+def dates_of(start: When | None, end: When | None, water_years: WaterYears, first_month: int) -> Dates:
     first, last = (None if when is None else date_of(when) for when in (start, end))
     years = [] if water_years is None else _items(water_years)
-    return Dates(first, last, tuple(whole_number(year, "A water year") for year in years))
+    return Dates(first, last, tuple(whole_number(year, "A water year") for year in years), first_month)
 
 
-def reloaded_dates_of(start: When | None, end: When | None, water_years: WaterYears) -> Dates:
+def reloaded_dates_of(start: When | None, end: When | None, water_years: WaterYears, first_month: int) -> Dates:
     """A filter that happens to pass no year must not reload every one."""
-    dates = dates_of(start, end, water_years)
+    dates = dates_of(start, end, water_years, first_month)
     if water_years is not None and not dates.water_years:
         raise InputError("The list of water years is empty. Name at least one, or leave it out to reload them all.")
     return dates

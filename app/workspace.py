@@ -7,7 +7,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping
 from copy import copy
-from datetime import tzinfo
+from datetime import timedelta, tzinfo
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, BinaryIO, Literal, overload
@@ -21,16 +21,17 @@ from pumpflow.arguments import (
     WaterYears,
     When,
     amounts_of,
-    budget_period_of,
     changes_of,
     date_of,
     dates_of,
     fix_span_of,
     ids_of,
+    interval_ms_of,
     limit_of,
     moment_of,
     name_of,
     number_of,
+    one_of,
     output_of,
     path_of,
     reason_of,
@@ -41,10 +42,14 @@ from pumpflow.arguments import (
     span_of,
     stations_of,
     text_of,
+    units_of,
     whole_number,
 )
+from pumpflow.formats.config.folder import read_settings
 from pumpflow.jobs.view import View, existing_revision_at, open_store, revision_at
+from pumpflow.schemas.daily import DISTRICTS_FIRST_MONTH, Dates, Period
 from pumpflow.schemas.errors import InputError
+from pumpflow.schemas.output_units import UnitsName
 from pumpflow.schemas.station import ARCHIVE
 
 if TYPE_CHECKING:
@@ -56,7 +61,7 @@ if TYPE_CHECKING:
     from pumpflow.schemas.results.corrections import Corrected, CorrectionEntry
     from pumpflow.schemas.results.diff import Difference
     from pumpflow.schemas.results.explain import Explanation
-    from pumpflow.schemas.results.flows import Exported, Findings
+    from pumpflow.schemas.results.flows import Findings
     from pumpflow.schemas.results.history import Approved, HistoryEntry, Reloaded, Reverted
     from pumpflow.schemas.results.impact import Impact
     from pumpflow.schemas.results.load import SeriesSummary
@@ -253,7 +258,7 @@ class Workspace:
         from pumpflow.jobs.station.check import check
 
         view = self._view()
-        dates, fixes = dates_of(start, end, water_years), None if suggest is None else path_of(suggest, "suggest")
+        dates, fixes = self._dates(start, end, water_years), None if suggest is None else path_of(suggest, "suggest")
         return check(view, stations_of(stations), set_of(rating_set), dates, about_schedules(view.settings), fixes)
 
     def recompute(
@@ -268,7 +273,7 @@ class Workspace:
         """Bring the named stations, or all, up to date. Return what `recompute --json` prints."""
         from pumpflow.jobs.station.recompute import recompute
 
-        dates = dates_of(start, end, water_years)
+        dates = self._dates(start, end, water_years)
         summaries, error = recompute(self._view(), stations_of(stations), set_of(rating_set), force, dates)
         done = [summary.to_dict() for summary in summaries]
         if error:
@@ -285,12 +290,10 @@ class Workspace:
         water_years: WaterYears = (),
         by_unit: bool = False,
         raw: bool = False,
+        units: UnitsName = "us",
     ) -> pd.DataFrame:
-        """Mean daily flows of one station or several, as the `csv` format has them. The set may be "archive"."""
-        from pumpflow.jobs.station.export import Choice, flow_table
-
-        choice = Choice(set_of(rating_set), dates_of(start, end, water_years), by_unit)
-        return _frame(flow_table(self._view(raw), stations_of([station]), choice))
+        """Mean daily flows of stations or groups, as the `csv` format has them. The set may be "archive"."""
+        return self._flows(station, rating_set, self._dates(start, end, water_years), by_unit, raw, units)
 
     def breakpoints(
         self,
@@ -302,20 +305,57 @@ class Workspace:
         water_years: WaterYears = (),
         by_unit: bool = False,
         raw: bool = False,
+        units: UnitsName = "us",
     ) -> pd.DataFrame:
         """The flow at every breakpoint, with the columns of the `csv` format. A step is two rows at one time."""
-        from pumpflow.jobs.station.export import Choice, flow_table
+        return self._flows(
+            station, rating_set, self._dates(start, end, water_years), by_unit, raw, units, breakpoints=True
+        )
 
-        choice = Choice(set_of(rating_set), dates_of(start, end, water_years), by_unit, breakpoints=True)
-        return _frame(flow_table(self._view(raw), stations_of([station]), choice))
+    def intervals(
+        self,
+        station: Names,
+        interval: str | timedelta,
+        rating_set: AnyName | None = None,
+        *,
+        start: When | None = None,
+        end: When | None = None,
+        water_years: WaterYears = (),
+        by_unit: bool = False,
+        raw: bool = False,
+        units: UnitsName = "us",
+    ) -> pd.DataFrame:
+        """Mean flows over an interval that divides a day, such as "15min". Each row's time is its start."""
+        dates = self._dates(start, end, water_years)
+        return self._flows(
+            station, rating_set, dates, by_unit, raw, units, interval_ms=interval_ms_of(interval or "0s")
+        )
+
+    def _flows(
+        self,
+        station: Names,
+        rating_set: AnyName | None,
+        dates: Dates,
+        by_unit: bool,
+        raw: bool,
+        units: UnitsName,
+        **step: Any,
+    ) -> pd.DataFrame:
+        from pumpflow.jobs.output.chosen import Choice
+        from pumpflow.jobs.output.export import flow_table
+
+        choice = Choice(set_of(rating_set), dates, by_unit, **step)
+        return _frame(flow_table(self._view(raw), stations_of([station]), choice, units_of(units)))
 
     def export(
         self,
-        station: AnyName,
-        output: AnyPath | BinaryIO,
+        station: AnyName | None = None,
+        output: AnyPath | BinaryIO | None = None,
         *,
+        all: bool = False,
         format: str | None = None,
         breakpoints: bool = False,
+        interval: str | timedelta | None = None,
         by_unit: bool = False,
         rating_set: AnyName | None = None,
         revision: int | None = None,
@@ -323,15 +363,52 @@ class Workspace:
         end: When | None = None,
         water_years: WaterYears = (),
         raw: bool = False,
-    ) -> Exported:
-        """Write daily or breakpoint flows to a file, which is named or is open for bytes."""
-        from pumpflow.jobs.station.export import Choice, export
+        units: UnitsName = "us",
+        decimals: int | None = None,
+    ) -> Any:
+        """Write flows to a file, which is named or is open for bytes, and return an `Exported`.
 
+        With `all`, write every station's to one file or to a folder, and return a list of them.
+        """
+        from pumpflow.jobs.output.chosen import Choice
+        from pumpflow.jobs.output.export import export, export_all
+
+        if all == (station is not None):
+            raise InputError("Name one station, or give --all.").settled_by("all")
         number, then = None if revision is None else whole_number(revision, "revision"), self
         if number is not None and set_of(rating_set) != ARCHIVE:  # the archive's keeps today's station file
             then, number = self.at(number), None
-        choice = Choice(set_of(rating_set), dates_of(start, end, water_years), by_unit, breakpoints, number)
-        return export(then._view(raw), name_of(station, "station"), output_of(output), format, choice)
+        dates = then._dates(start, end, water_years)
+        choice = Choice(set_of(rating_set), dates, by_unit, breakpoints, number, interval_ms_of(interval))
+        asked = output_of(output), format, choice, units_of(units, decimals)
+        return (
+            export_all(then._view(raw), *asked) if all else export(then._view(raw), name_of(station, "station"), *asked)
+        )
+
+    def totals(
+        self,
+        *stations: Names,
+        by: Period = "month",
+        by_unit: bool = False,
+        rating_set: AnyName | None = None,
+        start: When | None = None,
+        end: When | None = None,
+        water_years: WaterYears = (),
+        raw: bool = False,
+        units: UnitsName = "us",
+        decimals: int | None = None,
+        output: AnyPath | None = None,
+        report: AnyPath | None = None,
+    ) -> list[dict[str, Any]]:
+        """Volumes, run hours and starts of stations or groups, by period. Return what `totals --json` prints."""
+        from pumpflow.jobs.output.chosen import Choice
+        from pumpflow.jobs.output.totals import totals
+
+        choice = Choice(set_of(rating_set), self._dates(start, end, water_years), by_unit)
+        files = None if output is None else path_of(output, "output"), _page(report)
+        return totals(
+            self._view(raw), stations_of(stations), one_of(by, Period, "by"), choice, units_of(units, decimals), *files
+        )
 
     @overload
     def impact(
@@ -385,7 +462,7 @@ class Workspace:
 
         if all == (station is not None):
             raise InputError("Name one station, or give --all.").settled_by("all")
-        dates = dates_of(start, end, water_years)
+        dates = self._dates(start, end, water_years)
         question = Question(set_of(rating_set), name_of(against, "against"), dates, threshold_pct, changes_of(what_if))
         view, page = self._view(raw), _page(report)
         return (
@@ -408,7 +485,12 @@ class Workspace:
         """Each period's volume with its 95% interval, and what contributes to that."""
         from pumpflow.jobs.station.uncertainty import uncertainty
 
-        asked = name_of(station, "station"), set_of(rating_set), budget_period_of(by), dates_of(start, end, water_years)
+        asked = (
+            name_of(station, "station"),
+            set_of(rating_set),
+            one_of(by, BudgetPeriod, "by"),
+            self._dates(start, end, water_years),
+        )
         return uncertainty(self._view(raw), *asked)
 
     def explain(
@@ -437,7 +519,7 @@ class Workspace:
 
         names = name_of(station, "station"), name_of(rating_set, "rating_set")
         refuse_text(force=force, include_flagged=include_flagged, include_estimated=include_estimated)
-        dates = reloaded_dates_of(start, end, water_years)
+        dates = reloaded_dates_of(start, end, water_years, self._first_month(water_years))
         reason = reason_of(reason, "A reload")
         return reload(self._writable, ReloadRequest(*names, reason, dates, force, include_flagged, include_estimated))
 
@@ -455,7 +537,7 @@ class Workspace:
         from pumpflow.jobs.published.approve import approve
 
         refuse_text(force=force)
-        name, dates = name_of(station, "station"), dates_of(start, end, water_years)
+        name, dates = name_of(station, "station"), self._dates(start, end, water_years)
         return approve(self._writable, name, dates, reason_of(reason, "An approval"), bool(force))
 
     def diff(
@@ -496,18 +578,21 @@ class Workspace:
         return revert(self._writable, whole_number(revision, "revision"), text_of(reason))
 
     @overload
-    def sql(self, query: str, *, frame: Literal[True] = ...) -> pd.DataFrame: ...
+    def sql(self, query: str, *, frame: Literal[True] = ..., output: AnyPath | None = ...) -> pd.DataFrame: ...
 
     @overload
-    def sql(self, query: str, *, frame: Literal[False]) -> QueryRows: ...
+    def sql(self, query: str, *, frame: Literal[False], output: AnyPath | None = ...) -> QueryRows: ...
 
-    def sql(self, query: str, *, frame: bool = True) -> pd.DataFrame | QueryRows:
-        """One DuckDB query over the readings and flows. Without `frame`, its rows are a list of dicts."""
-        from pumpflow.jobs.sql import as_rows, sql
+    def sql(self, query: str, *, frame: bool = True, output: AnyPath | None = None) -> pd.DataFrame | QueryRows:
+        """One DuckDB query over the readings and flows. Without `frame`, its rows are a list of dicts.
+
+        With `output`, they are also written to that file.
+        """
+        from pumpflow.jobs.output.sql import as_rows, sql
 
         if not isinstance(query, str):
             raise InputError(f"query is {query!r}, but must be the text of a query.")
-        table = sql(self._view(), query)
+        table = sql(self._view(), query, None if output is None else path_of(output, "output"))
         return _frame(table) if frame else as_rows(table)
 
     def verify(self, *, accept_loss: bool = False, reason: str | None = None) -> Verification:
@@ -561,6 +646,14 @@ class Workspace:
         from pumpflow.flows.launch import serve
 
         return serve(self._writable.resolve(), port if port is None else whole_number(port, "port"), dask, on_start)
+
+    def _dates(self, start: When | None, end: When | None, water_years: WaterYears) -> Dates:
+        return dates_of(start, end, water_years, self._first_month(water_years))
+
+    def _first_month(self, water_years: WaterYears) -> int:
+        if isinstance(water_years, tuple) and not water_years:
+            return DISTRICTS_FIRST_MONTH
+        return (read_settings(self._root) if self._revision is None else self._view().settings).water_year_starts
 
     def _view(self, raw: bool = False) -> View:
         refuse_text(raw=raw)

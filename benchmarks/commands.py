@@ -80,6 +80,21 @@ def _daily_means(points: pl.DataFrame) -> np.ndarray:
     return np.bincount((ms[:-1] - ms[0]) // numpy_peers.DAY_MS, shares)
 
 
+def intervals(bench: Bench) -> None:
+    """The export finds the daily flows in the cache, and computes every interval."""
+    workspace, file = bench.station(), bench.folder / "hourly.csv"
+    jobs = {
+        "hourly": partial(workspace.export, "BENCH", file, interval="1h"),
+        "recompute": partial(workspace.recompute, force=True),
+    }
+    best = race(jobs, 7, before={"hourly": partial(file.unlink, missing_ok=True)})
+    means = pl.read_csv(file)["flow_cfs"].to_numpy().reshape(-1, 24).mean(axis=1)
+    agree(means, numpy_peers.with_tuned_numpy(workspace.path))
+    at_most("export of hourly flows against a forced recompute", best["hourly"] / best["recompute"], 2)
+    show(best)
+    file.unlink()
+
+
 def review(bench: Bench) -> None:
     """`impact` finds in the cache only what a recompute leaves there. A proposed set is a second recompute."""
     workspace = bench.copy("review")

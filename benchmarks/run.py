@@ -23,6 +23,7 @@ USUAL = {
     "process": commands.as_a_process,
     "new-day": commands.after_a_new_day,
     "breakpoints": commands.breakpoints,
+    "intervals": commands.intervals,
     "review": commands.review,
     "ratings": commands.many_ratings,
     "night": many_series.night,

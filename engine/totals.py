@@ -55,18 +55,19 @@ def joined_totals(inputs: StationInputs, plan: Plan, windows: Sequence[WindowTot
     tables = [window.table for window in windows or [WindowTotals.empty(len(plan), (0, 0))]]
     volume, known_ms, flags = np.concatenate(tables, axis=2)
     totals = UnitDays(inputs.first_day, volume.view(np.float64), known_ms, flags)
-    _flag_corrected_days(inputs, totals)
+    flag_corrected(inputs, flags, inputs.first_day * DAY_MS, DAY_MS)
     return totals
 
 
-def _flag_corrected_days(inputs: StationInputs, totals: UnitDays) -> None:
-    count = totals.flags.shape[1]
+def flag_corrected(inputs: StationInputs, flags: Ints, start: int, length_ms: int) -> None:
+    """`flags` has a row for each unit, and a column for each day or interval from `start` on."""
+    count = flags.shape[1]
     for gauge in inputs.gauges:
         if len(spans := gauge.corrected_spans()):
-            firsts, afters = ((spans + np.array([0, DAY_MS - 1])) // DAY_MS - inputs.first_day).clip(0, count).T
+            firsts, afters = ((spans - start + np.array([0, length_ms - 1])) // length_ms).clip(0, count).T
             covering = np.cumsum(np.bincount(firsts, minlength=count + 1) - np.bincount(afters, minlength=count + 1))
             for unit in (unit for unit, gauges in enumerate(inputs.unit_gauges) if gauge in gauges.values()):
-                totals.flags[unit] |= (covering[:-1] > 0) * CORRECTED
+                flags[unit] |= (covering[:-1] > 0) * CORRECTED
 
 
 def refuse_wrong_speeds(inputs: StationInputs, plan: Plan, turning: Iterable[Turning]) -> None:

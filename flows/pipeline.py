@@ -98,7 +98,8 @@ def impact(
         what_if: Changes to the set for this analysis alone, each like a=200.
     """
     with _exclusive_run(workspace) as root:
-        view, dates = View.of(root), Dates(from_date, to_date, tuple(water_years or ()))
+        view = View.of(root)
+        dates = Dates(from_date, to_date, tuple(water_years or ()), view.settings.water_year_starts)
         question = Question(rating_set or None, against, dates, threshold_pct, what_if or ())
         file = f"out/impact/{file_stem(station)}-{file_stem(flow_run.name or 'report')}.html"
         result = station_impact(view, station, question, root / file)

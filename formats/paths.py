@@ -11,7 +11,7 @@ from pumpflow.schemas.folders import files_under, listing, with_home
 from pumpflow.schemas.wording import listed
 
 # Only for choosing files from a folder. A file's format comes from its content.
-DATA_ENDINGS = (".csv", ".tsv", ".txt", ".dat", ".xlsx", ".xlsm", ".xls", ".parquet", ".gz", ".zip")
+DATA_ENDINGS = (".csv", ".tsv", ".txt", ".dat", ".xlsx", ".xlsm", ".xls", ".parquet", ".dss", ".gz", ".zip")
 
 
 def is_hidden(path: Path) -> bool:

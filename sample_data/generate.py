@@ -55,7 +55,7 @@ class Sample:
         archive = Daily(f"{self.station}_P", "", day, flow, codes, np.ones(len(day)), np.zeros_like(day))
         dbkey, revised = f"ZZ{self.station[1:]:0>3}", self.start + timedelta(len(day) + 30)
         with (folder / f"{self.station}_synthetic_archive.csv").open("wb") as file:
-            dbhydro.write(Export([archive], dbkey, {"agency": "SYNTHETIC"}, revised), file)
+            dbhydro.write([Export([archive], dbkey, {"agency": "SYNTHETIC"}, revised)], file)
 
 
 def case8(head: Floats, ratio: Floats, a: float, b: float, c: float) -> Floats:

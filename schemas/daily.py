@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date
-from typing import Any, NamedTuple, Self
+from typing import Any, Literal, NamedTuple, Self
 
 import numpy as np
 
@@ -15,15 +15,29 @@ from pumpflow.schemas.errors import InputError
 # Raise this whenever a change could alter a result: it expires every cached one, and reloads record it.
 METHOD_VERSION = 3
 
+Period = Literal["day", "month", "water-year", "year", "all"]
+DISTRICTS_FIRST_MONTH = 5
+
 ACRE_FEET_PER_CFS_DAY = 86_400 / 43_560
 ROUNDING_CFS = 1e-6  # two flows that differ by no more are the same
 MOST_FLOW_CFS = 1e9  # a hundred times the Amazon's. Below it, no sum of flows can overflow
 
 
-def water_year(day: Ints) -> Ints:
-    """1 May to 30 April, named for its end."""
+def water_year(day: Ints, first_month: int) -> Ints:
+    """It is named for its end."""
     months = day.astype("datetime64[D]").astype("datetime64[M]").astype(np.int64)
-    return 1970 + (months + 8) // 12
+    return 1970 + (months + (13 - first_month) % 12) // 12
+
+
+def period_names(day: Ints, by: Period, first_month: int) -> Texts:
+    if by == "water-year":
+        return np.char.add("WY", water_year(day, first_month).astype(str))
+    steps = {"day": "D", "month": "M", "year": "Y"}
+    return (
+        day.astype("datetime64[D]").astype(f"datetime64[{steps[by]}]").astype(str)
+        if by in steps
+        else np.full(len(day), by)
+    )
 
 
 def acre_feet(daily_cfs: Floats) -> float | None:
@@ -52,6 +66,7 @@ class Dates:
     first: date | None = None
     last: date | None = None
     water_years: tuple[int, ...] = ()
+    first_month: int = field(default=DISTRICTS_FIRST_MONTH, compare=False)  # of a water year
 
     def __post_init__(self) -> None:
         if self.first and self.last and self.first > self.last:
@@ -62,7 +77,11 @@ class Dates:
         return bool(self.water_years or (self.first and self.last))
 
     def include(self, day: Ints) -> Bools:
-        chosen = np.isin(water_year(day), self.water_years) if self.water_years else np.ones(len(day), bool)
+        chosen = (
+            np.isin(water_year(day, self.first_month), self.water_years)
+            if self.water_years
+            else np.ones(len(day), bool)
+        )
         if self.first:
             chosen &= day >= to_day(self.first)
         if self.last:

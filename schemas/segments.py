@@ -56,7 +56,10 @@ class Segments:
 
 @dataclass(frozen=True)
 class Breakpoints:
-    """Flows that are linear from each point to the next. A step is two points at one time."""
+    """Flows that are linear from each point to the next. A step is two points at one time.
+
+    With a coverage, each is instead the mean over an interval that starts at its time.
+    """
 
     station: str
     rating_set: str
@@ -64,11 +67,9 @@ class Breakpoints:
     time: Ints
     flow: Floats
     flags: Ints
-
-    @classmethod
-    def none(cls, station: str, rating_set: str, unit: str | None) -> Self:
-        return cls(station, rating_set, unit, np.zeros(0, np.int64), np.zeros(0), np.zeros(0, np.int64))
+    coverage: Floats | None = None
 
     def in_batches(self, size: int) -> Iterator[Self]:
         for rows in (slice(first, first + size) for first in range(0, len(self.time), size)):
-            yield replace(self, time=self.time[rows], flow=self.flow[rows], flags=self.flags[rows])
+            coverage = None if self.coverage is None else self.coverage[rows]
+            yield replace(self, time=self.time[rows], flow=self.flow[rows], flags=self.flags[rows], coverage=coverage)

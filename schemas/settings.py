@@ -5,6 +5,7 @@ from typing import Annotated, Self
 
 from pydantic import Field, StrictBool, model_validator
 
+from pumpflow.schemas.daily import DISTRICTS_FIRST_MONTH
 from pumpflow.schemas.load_options import LoadOptions
 from pumpflow.schemas.model import Model, Name, Number, Positive
 
@@ -45,11 +46,45 @@ class Inbox(Model):
     rules: tuple[InboxRule, ...] = ()
 
 
+class Group(Model):
+    """Stations, or other groups, whose flows are added up."""
+
+    add: tuple[Name, ...] = ()
+    subtract: tuple[Name, ...] = ()
+
+
 class Settings(Model):
     utc_offset_hours: Annotated[Number, Field(ge=-12, le=14)] = -5.0
     threshold_pct: Annotated[Number, Field(ge=0)] = 5.0
     max_volume_skipped_pct: Annotated[Number, Field(ge=0, le=100)] = 10.0
     stale_after_hours: Positive | None = None  # None: the usual, and the clock is not asked
+    water_year_starts: Annotated[int, Field(strict=True, ge=1, le=12)] = DISTRICTS_FIRST_MONTH
     schedules: Schedules = Field(default_factory=Schedules)
     inbox: Inbox = Field(default_factory=Inbox)
     layouts: dict[str, LoadOptions] = Field(default_factory=dict)
+    groups: dict[str, Group] = Field(default_factory=dict)
+
+    def members_of(self, name: str, within: tuple[str, ...] = ()) -> dict[str, int]:
+        """A group's stations, each with how many times its flow counts: 1, or -1 if it is subtracted."""
+        if name in within:
+            raise ValueError(
+                f"groups.{name} contains itself: {' has '.join((*within[within.index(name) :], name))}. Remove one"
+            )
+        group = self.groups[name]
+        signs: dict[str, int] = {}
+        for member, sign in (*((one, 1) for one in group.add), *((one, -1) for one in group.subtract)):
+            for station, own in (
+                self.members_of(member, (*within, name)) if member in self.groups else {member: 1}
+            ).items():
+                signs[station] = signs.get(station, 0) + sign * own
+        if twice := next((station for station, sign in signs.items() if abs(sign) > 1), None):
+            raise ValueError(f"groups.{name} counts {twice} twice. Name it once")
+        if not any(signs.values()):
+            raise ValueError(f"groups.{name} has no stations. Name them in add or subtract")
+        return {station: sign for station, sign in signs.items() if sign}
+
+    @model_validator(mode="after")
+    def _groups_add_up(self) -> Self:
+        for name in self.groups:
+            self.members_of(name)
+        return self

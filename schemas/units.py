@@ -3,18 +3,18 @@
 import re
 import unicodedata
 
-_FOOT_M = 0.3048
-_GALLON_FT3 = 231 / 1728
+FOOT_M = 0.3048
+GALLON_FT3 = 231 / 1728
 # By stored unit, what a file's values are multiplied by in each unit that is converted to it.
 FACTORS: dict[str | None, dict[str, float]] = {
-    "ft": {"m": 1 / _FOOT_M, "cm": 0.01 / _FOOT_M, "mm": 0.001 / _FOOT_M, "in": 1 / 12},
+    "ft": {"m": 1 / FOOT_M, "cm": 0.01 / FOOT_M, "mm": 0.001 / FOOT_M, "in": 1 / 12},
     "cfs": {
-        "m3/s": _FOOT_M**-3,
-        "m3/h": _FOOT_M**-3 / 3600,
-        "l/s": _FOOT_M**-3 / 1000,
-        "gpm": _GALLON_FT3 / 60,
-        "kgpm": 1000 * _GALLON_FT3 / 60,
-        "mgd": _GALLON_FT3 * 1e6 / 86_400,
+        "m3/s": FOOT_M**-3,
+        "m3/h": FOOT_M**-3 / 3600,
+        "l/s": FOOT_M**-3 / 1000,
+        "gpm": GALLON_FT3 / 60,
+        "kgpm": 1000 * GALLON_FT3 / 60,
+        "mgd": GALLON_FT3 * 1e6 / 86_400,
         "kcfs": 1000.0,
         "ac-ft/day": 43_560 / 86_400,
     },

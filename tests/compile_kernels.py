@@ -15,4 +15,5 @@ if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder, redirect_stdout(io.StringIO()):
         write_station(Path(folder), archive="Q").load(steady_record(), archive())
         main(["-w", folder, "export", "EX", "--breakpoints", "-o", f"{folder}/EX.csv"])
+        main(["-w", folder, "export", "EX", "--interval", "1h", "-o", f"{folder}/EX.csv"])
         raise SystemExit(main(["-w", folder, "impact", "EX", "--set", "new", "--report", f"{folder}/EX.html"]))

@@ -156,36 +156,36 @@ def rests_on_added(gauges, t):
 
 
 def segment(station, unit, gauges, periods, start, stop):
-    """Mean flow or None, and flags: the table of states, top to bottom."""
+    """The flow at each end, the flags, and whether the unit runs. It is the table of states, top to bottom."""
     if not unit.get("in_service_from", datetime.min) <= start < unit.get("in_service_until", datetime.max):
-        return 0.0, set()
+        return (0.0, 0.0), set(), False
     hold = around(gauges["speed"], start)
     if not hold or is_missing(hold[0]) or not gauges["record"][0] <= start < gauges["record"][1]:
-        return None, set()
+        return None, set(), None
     speed, flags = hold[0].value, used(hold[0])
     long_hold = hold[1].time - hold[0].time > timedelta(days=station.get("max_hold_days", 7))
     hw = stage(gauges["headwater"], start, stop, station)
     tw = stage(gauges["tailwater"], start, stop, station) if "tailwater" in gauges else FREE_OUTFALL
     rating = next((rating for begin, end, rating in periods if begin <= start < end), None)
     if hold[0].code == MARKER or (rating and "speed" in unit and speed_is_implausible(rating, speed)):
-        return None, {"implausible"}
+        return None, {"implausible"}, None
     if long_hold and (not hw or all(reading.code == MARKER for reading in around(gauges["headwater"], start))):
-        return None, set()
+        return None, set(), None
     if long_hold and "estimated" in hw[1] and rests_on_added(gauges, start):
         flags |= {"estimated"}
     if speed <= 0:
-        return 0.0, flags
+        return (0.0, 0.0), flags, False
     if not rating:
-        return None, {"no_rating"}
+        return None, {"no_rating"}, True
     if "speed" in unit and speed < rating.get("no_flow_rpm", rating["design_rpm"] / 4 if rating["case"] == 8 else 0):
-        return 0.0, flags | {"below_no_flow"}
+        return (0.0, 0.0), flags | {"below_no_flow"}, False
     if not hw or not tw:
-        return None, set()
+        return None, set(), True
     if MARKER in hw[1] | tw[1] or stages_are_implausible(station, rating, hw, tw):
-        return None, {"implausible"}
+        return None, {"implausible"}, True
     ratio = speed / rating["design_rpm"] if "speed" in unit and rating["case"] == 8 else 1
     (q0, flags0), (q1, flags1) = (rate(rating, ratio, hw[0][n], tw[0][n]) for n in (0, 1))
-    return (q0 + q1) / 2, flags | hw[1] | tw[1] | flags0 | flags1 | ({"long_hold"} if long_hold else set())
+    return (q0, q1), flags | hw[1] | tw[1] | flags0 | flags1 | ({"long_hold"} if long_hold else set()), True
 
 
 def references(station, unit):
@@ -330,8 +330,8 @@ def is_corrected(midnight, references, fixes):
     return any(max(first, midnight) <= min(last, midnight + DAY - MS) for first, last in spans_in(references, fixes))
 
 
-def daily_flows(station, rating_set, series, fixes=()):
-    """{date: (flow or None, qualifier, coverage, flags)}"""
+def rated_segments(station, rating_set, series, fixes=()):
+    """The midnights, the series, and for each unit a list of (start, stop, *segment)."""
     series = with_corrections(series, fixes, station)
     everything = [name for unit in station["units"] for name in references(station, unit).values()]
     times = [reading.time for name in everything for reading in join(name, series)]
@@ -339,10 +339,7 @@ def daily_flows(station, rating_set, series, fixes=()):
     midnights = [datetime.combine(first.date(), time())]
     while midnights[-1] < last:
         midnights.append(midnights[-1] + DAY)
-    means, coverages = defaultdict(float), defaultdict(list)
-    flags = {
-        midnight.date(): {"corrected"} if is_corrected(midnight, everything, fixes) else set() for midnight in midnights
-    }
+    units = {}
     for unit in station["units"]:
         names = references(station, unit)
         gauges = {role: join(name, series) for role, name in names.items()}
@@ -353,20 +350,33 @@ def daily_flows(station, rating_set, series, fixes=()):
         cuts |= {end for period in periods for end in period[:2]}
         cuts |= {unit[key] for key in ("in_service_from", "in_service_until") if key in unit}
         gauges["added"] = spans_in([names["headwater"]], [fix for fix in fixes if fix["kind"] in ("fill", "replace")])
+        spans = pairwise(sorted(t for t in cuts if midnights[0] <= t <= midnights[-1]))
+        gauges["record"] = first, last
+        units[unit["name"]] = [(*span, *segment(station, unit, gauges, periods, *span)) for span in spans]
+    return midnights, everything, units
+
+
+def daily_flows(station, rating_set, series, fixes=()):
+    """{date: (flow or None, qualifier, coverage, flags)}"""
+    midnights, everything, units = rated_segments(station, rating_set, series, fixes)
+    means, coverages = defaultdict(float), defaultdict(list)
+    flags = {
+        midnight.date(): {"corrected"} if is_corrected(midnight, everything, fixes) else set() for midnight in midnights
+    }
+    for segments in units.values():
         volume, known = defaultdict(float), defaultdict(timedelta)
-        for start, stop in pairwise(sorted(t for t in cuts if midnights[0] <= t <= midnights[-1])):
-            flow, raised = segment(station, unit, gauges | {"record": (first, last)}, periods, start, stop)
+        for start, stop, ends, raised, _ in segments:
             flags[start.date()] |= raised
-            if flow is not None:
-                volume[start.date()] += flow * (stop - start).total_seconds()
+            if ends:
+                volume[start.date()] += sum(ends) / 2 * (stop - start).total_seconds()
                 known[start.date()] += stop - start
         for day in (midnight.date() for midnight in midnights[:-1]):
             coverages[day].append(known[day] / DAY)
             means[day] += volume[day] / known[day].total_seconds() if known[day] else 0
-    return {day: _day(station, means[day], min(coverages[day]), flags[day]) for day in coverages}
+    return {day: published(station, means[day], min(coverages[day]), flags[day]) for day in coverages}
 
 
-def _day(station, flow, coverage, flags):
+def published(station, flow, coverage, flags):
     if coverage == 0 or coverage < station.get("min_coverage", 1):
         return None, "M", coverage, flags
     flags = flags | ({"partial"} if coverage < 1 else set())

@@ -13,7 +13,7 @@ from pumpflow.kernels.layout import DaySums, LinearFlow, RatedTerms
 from pumpflow.schemas.arrays import Floats, Ints
 from pumpflow.schemas.clock import DAY_MS
 from pumpflow.schemas.columns import pooled
-from pumpflow.schemas.daily import ACRE_FEET_PER_CFS_DAY, UnitDays, water_year
+from pumpflow.schemas.daily import ACRE_FEET_PER_CFS_DAY, UnitDays
 from pumpflow.schemas.rating import Rating, VolumeParts
 from pumpflow.schemas.segments import Segments
 
@@ -70,13 +70,13 @@ def day_weights(totals: UnitDays, days: Ints) -> Floats:
     return weights
 
 
-def of_window(window: "Window", plan: Plan, weights: Floats) -> bytes:
-    """As JSON, for `by_rating`. `weights` are those of the window's days."""
+def of_window(window: "Window", plan: Plan, weights: Floats, years: Ints) -> bytes:
+    """As JSON, for `by_rating`. The weights and the water years are those of the window's days."""
     found = [
         [unit, int(segments.time[0]), *exposure]
         for unit, timeline in enumerate(plan)
         for segments in window.segments(unit, timeline)
-        if segments.rating and (exposure := _exposure(window, unit, segments.rating, segments, weights[unit]))
+        if segments.rating and (exposure := _exposure(window, unit, segments.rating, segments, weights[unit], years))
     ]
     return json.dumps(found).encode()
 
@@ -95,7 +95,9 @@ def by_rating(plan: Plan, windows: Iterable[bytes]) -> dict[Rating, Exposure]:
     return found
 
 
-def _exposure(window: "Window", unit: int, rating: Rating, segments: Segments, weights: Floats) -> list[object]:
+def _exposure(
+    window: "Window", unit: int, rating: Rating, segments: Segments, weights: Floats, years: Ints
+) -> list[object]:
     """Empty if the rating was not applied."""
     from pumpflow.kernels.binning import weigh_segments
 
@@ -105,11 +107,13 @@ def _exposure(window: "Window", unit: int, rating: Rating, segments: Segments, w
     runs, outside_range = weigh_segments(pieces, segments.head, first_day, weights, HEAD_BINS_PER_FT, volume, level)
     if not runs:
         return []
-    by_year = _responses(window, unit, rating, segments, weights)
+    by_year = _responses(window, unit, rating, segments, weights, years)
     return [float(volume[:runs].sum()), outside_range, by_year, *_by_head(level[:runs], volume[:runs])]
 
 
-def _responses(window: "Window", unit: int, rating: Rating, segments: Segments, weights: Floats) -> list[list[float]]:
+def _responses(
+    window: "Window", unit: int, rating: Rating, segments: Segments, weights: Floats, years: Ints
+) -> list[list[float]]:
     """Each water year in which anything was pumped, followed by its `Response`."""
     from pumpflow.kernels.gradients import sum_gradients
 
@@ -120,7 +124,7 @@ def _responses(window: "Window", unit: int, rating: Rating, segments: Segments, 
     )
     terms = RatedTerms(segments.time, segments.flags, segments.head, *segments.terms)
     sum_gradients(terms, window.tailwater(unit), rule, first_day, weights, bool(rating.covariance), DaySums(*sums))
-    years, rows = water_year(first_day + np.arange(len(weights))), []
+    rows = []
     for year in np.unique(years[sums.any(axis=0)]).tolist():
         *split, tailwater, outlet = sums[:, years == year].sum(axis=1).tolist()
         parts = VolumeParts(*split)

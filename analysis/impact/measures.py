@@ -17,6 +17,7 @@ from pumpflow.schemas.wording import apart_from
 class Limits(NamedTuple):
     threshold_pct: float
     max_volume_skipped_pct: float
+    first_month: int  # of a water year
 
     def passed_by(self, change_pct: float) -> bool:
         # Rounded, so that a change of exactly 5% is never a reload by the last bit of a float.
@@ -83,7 +84,7 @@ def measure(comparison: Comparison, limits: Limits) -> Measures:
 
 
 def by_water_year(comparison: Comparison, limits: Limits) -> list[WaterYear]:
-    years = water_year(comparison.proposed.day)
+    years = water_year(comparison.proposed.day, limits.first_month)
     return [
         WaterYear(**vars(measure(comparison.where(years == year), limits)), water_year=int(year))
         for year in np.unique(years)

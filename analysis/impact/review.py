@@ -67,6 +67,7 @@ def assess(
         threshold_pct=limits.threshold_pct,
         revision=revision,
         what_if=what_if,
+        water_year_starts=limits.first_month,
         water_years=by_water_year(comparison, limits),
         missing_days=proposed.missing_by_cause(),
         unloaded_days=[to_date(day) for day in proposed.day[comparison.unloaded]],

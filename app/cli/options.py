@@ -3,7 +3,9 @@
 import argparse
 import re
 from datetime import date
-from typing import Any
+from typing import Any, get_args
+
+from pumpflow.arguments import UnitsName
 
 
 def iso_date(text: str) -> date:
@@ -41,6 +43,14 @@ def add_set(parser: argparse.ArgumentParser, default: str = "the station's in_us
     parser.add_argument("--set", dest="rating_set", metavar="NAME", help=f"the rating set (default: {default})")
 
 
+def add_units(parser: argparse.ArgumentParser, rounds: bool = False) -> None:
+    parser.add_argument(
+        "--units", choices=get_args(UnitsName), help="cfs and ac-ft (default), m3/s and m3, or mgd and MG"
+    )
+    if rounds:
+        parser.add_argument("--decimals", metavar="N", type=int, help="round flows and volumes")
+
+
 def add_dates(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--from", dest="start", metavar="DATE", type=iso_date, help="the first day, as YYYY-MM-DD")
     parser.add_argument("--to", dest="end", metavar="DATE", type=iso_date, help="the last day, included")
@@ -50,7 +60,7 @@ def add_dates(parser: argparse.ArgumentParser) -> None:
         metavar="YEAR",
         type=int,
         action="append",
-        help="only this water year (May to April, named for its end); can be repeated",
+        help="only this water year (named for its end); can be repeated",
     )
 
 

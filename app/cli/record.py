@@ -12,6 +12,7 @@ from pumpflow.cli.output import answer
 from pumpflow.reports.text.history import of_history, of_reload, of_revert
 from pumpflow.reports.text.load import of_load, of_series
 from pumpflow.reports.text.tables import table
+from pumpflow.reports.text.terminal import escaped_line
 from pumpflow.reports.text.upkeep import of_clean, of_verify
 from pumpflow.schemas.results.load import LoadReport
 from pumpflow.workspace import Workspace
@@ -110,13 +111,17 @@ def revert(workspace: Workspace, args: argparse.Namespace) -> None:
 
 def sql_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("query", metavar="QUERY", help="a query over views such as readings and daily_flows")
+    parser.add_argument("-o", "--output", metavar="FILE", help="write the rows to a .csv, .xlsx or .parquet file")
     options.add_past(parser)
 
 
 def sql(workspace: Workspace, args: argparse.Namespace) -> None:
+    if args.output and not args.json:  # there may be millions
+        print(escaped_line(f"Wrote {args.output}: {len(workspace.sql(args.query, output=args.output)):,} rows."))
+        return
     answer(
         args,
-        lambda: workspace.sql(args.query, frame=False),
+        lambda: workspace.sql(args.query, frame=False, output=args.output),
         lambda rows: table(rows.columns, (list(row.values()) for row in rows)),
     )
 

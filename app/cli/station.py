@@ -6,13 +6,12 @@ from functools import partial
 from pathlib import Path
 from typing import get_args
 
-from pumpflow.arguments import BudgetPeriod, ExportFormat
+from pumpflow.arguments import BudgetPeriod
 from pumpflow.cli import options
 from pumpflow.cli.options import keywords
 from pumpflow.cli.output import answer, tell
-from pumpflow.reports.text.flows import of_check, of_export, of_recompute
+from pumpflow.reports.text.flows import of_check, of_recompute
 from pumpflow.reports.text.terminal import escaped_line
-from pumpflow.schemas.errors import InputError
 from pumpflow.schemas.results.flows import FlowSummary
 from pumpflow.workspace import Workspace
 
@@ -45,31 +44,6 @@ def recompute_arguments(parser: argparse.ArgumentParser) -> None:
 def recompute(workspace: Workspace, args: argparse.Namespace) -> None:
     call = partial(workspace.recompute, *args.stations, **keywords(args, "stations"))
     answer(args, call, lambda done: of_recompute(map(FlowSummary.from_dict, done)))
-
-
-def export_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("station", metavar="STATION")
-    parser.add_argument("-o", "--output", metavar="FILE", required=True, help="the file, or - for standard output")
-    parser.add_argument(
-        "--format", choices=get_args(ExportFormat), help="default: by the file's ending, where .csv means dbhydro"
-    )
-    parser.add_argument("--breakpoints", action="store_true", help="the flow at every breakpoint, not daily means")
-    parser.add_argument("--by-unit", action="store_true", help="each unit's flow, not the station's")
-    options.add_set(
-        parser, "the station's in_use, with approved days frozen; `archive` is the archive, with its reloads"
-    )
-    options.add_past(parser, "revision")
-    options.add_raw(parser)
-    options.add_dates(parser)
-
-
-def export(workspace: Workspace, args: argparse.Namespace) -> None:
-    if args.output != "-":
-        answer(args, lambda: workspace.export(**keywords(args)), of_export)
-    elif args.json:
-        raise InputError("-o - and --json both want standard output. Name a file with -o.")
-    else:
-        tell(*of_export(workspace.export(output=sys.stdout.buffer, **keywords(args, "output"))))
 
 
 def impact_arguments(parser: argparse.ArgumentParser) -> None:

@@ -17,6 +17,7 @@ from typing import IO, Any, NamedTuple
 import pyarrow as pa
 from python_calamine import CalamineError
 
+from pumpflow.formats import dss
 from pumpflow.formats.tables import limits
 from pumpflow.formats.tables.grid import Grid, NotATable
 from pumpflow.formats.tables.json_grid import JsonGrid
@@ -95,6 +96,11 @@ def _grids(name: str, opener: Opener, wanted: _Wanted, depth: int) -> Iterator[G
                 yield parquet_grid(name, data)
             else:
                 yield from sheet_grids(name, data, wanted.notices, sheet=wanted.sheet)
+    elif start.startswith(dss.START):
+        from pumpflow.formats.tables.dss_grid import dss_grids
+
+        with opener() as stream:
+            yield from dss_grids(name, stream.data, wanted.notices)
     elif start.lstrip().lower().startswith((b"<!doctype", b"<html", b"<?xml", b"%pdf")):
         raise NotATable(f"{name}: this is a web page or a document, not a table.\nDownload the data again, as CSV.")
     elif _JSON.match(start.replace(b"\0", b"")):

@@ -3,7 +3,7 @@
 import logging
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from datetime import date
 from functools import cache
 from typing import BinaryIO
@@ -16,6 +16,7 @@ from pumpflow.formats.writers.text import inert, quoted, spelled, spelled_states
 from pumpflow.schemas.clock import DAY_MS, to_date, to_day, to_iso
 from pumpflow.schemas.daily import Daily
 from pumpflow.schemas.segments import Breakpoints
+from pumpflow.schemas.wording import MONTHS
 
 _METADATA = (
     *("DBKEY", "STATION", "TYPE", "UNITS", "FQ", "STAT", "STRATA", "OPNUM", "RCDR", "AGENCY"),
@@ -33,20 +34,25 @@ _SYNONYMS = {
     "RANGE": "RNG",
 }
 _COLUMNS = ("Station", "DBKEY", "Daily Date", "Data Value", "Qualifer", "Revision Date")  # misspelt in DBHYDRO
-_MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
 
 
-def write(export: Export, file: BinaryIO) -> None:
-    given = _given_metadata(export)
-    series = {daily.unit: _metadata(export, daily, given) for daily in export.daily}
+def write(exports: Sequence[Export], file: BinaryIO) -> None:
+    series = {
+        (daily.station, daily.unit): _metadata(export, daily, given)
+        for export, given in zip(exports, map(_given_metadata, exports), strict=True)
+        for daily in export.daily
+    }
     # The rows have one field more than the header has names.
     _write_rows(file, [["Time Series Data"], _METADATA, *([*table.values(), ""] for table in series.values())])
-    if export.breakpoints is None:
+    places = 3 if exports[0].units.decimals is None else exports[0].units.decimals
+    if exports[0].points is None:
         _write_rows(file, [_COLUMNS])
-        for daily in export.daily:
-            _write_daily(file, daily, series[daily.unit], export.revised)
+        for export in exports:
+            for daily in export.days():
+                _write_daily(file, daily, series[daily.station, daily.unit], export.revised, places)
     else:
-        write_points(file, export.breakpoints, lambda points: _line_pieces(points, series[points.unit]))
+        batches = (batch for export in exports for batch in export.batches())
+        write_points(file, batches, lambda points: _line_pieces(points, series[points.station, points.unit], places))
     file.write(b" \r\n")
 
 
@@ -63,7 +69,7 @@ def _given_metadata(export: Export) -> dict[str, str]:
 
 
 def _metadata(export: Export, daily: Daily, given: dict[str, str]) -> dict[str, str]:
-    is_daily = export.breakpoints is None
+    is_daily = export.points is None
     fields = dict.fromkeys(_METADATA, "") | {"STATION": inert(daily.station), "TYPE": "FLOW", "UNITS": "cfs"}
     fields |= {"FQ": "DA", "STAT": "MEAN"} if is_daily else {"FQ": "BK", "STAT": "INST"}
     if len(daily):
@@ -80,35 +86,35 @@ def _metadata(export: Export, daily: Daily, given: dict[str, str]) -> dict[str, 
 @cache  # every station has the same days
 def _date(day: int) -> str:
     when = to_date(day)  # strftime would follow the machine's language
-    return f"{when.day:02}-{_MONTHS[when.month - 1]}-{when.year:04}"
+    return f"{when.day:02}-{MONTHS[when.month - 1][:3].upper()}-{when.year:04}"
 
 
-def _value(flow: float) -> str:
-    return "" if math.isnan(flow) else f"{flow:.3f}"
+def _value(flow: float, places: int) -> str:
+    return "" if math.isnan(flow) else f"{flow:.{places}f}"
 
 
 def _write_rows(file: BinaryIO, rows: Iterable[Iterable[str]]) -> None:
     file.write("".join(",".join(map(quoted, row)) + "\r\n" for row in rows).encode())
 
 
-def _write_daily(file: BinaryIO, daily: Daily, fields: dict[str, str], revised: date) -> None:
+def _write_daily(file: BinaryIO, daily: Daily, fields: dict[str, str], revised: date, places: int) -> None:
     start = f"{quoted(fields['STATION'])},{quoted(fields['DBKEY'])}"
     usual, approved = _date(to_day(revised)), {day: _date(to_day(seal.date)) for day, seal in daily.seals.items()}
     rows = zip(daily.day.tolist(), daily.flow.tolist(), daily.qualifier.tolist(), strict=True)
     codes = {code: quoted(code) for code in set(daily.qualifier.tolist())}
     lines = (
-        f'{start},"{_date(day)}","{_value(flow)}",{codes[code]},"{approved.get(day, usual)}"\r\n'
+        f'{start},"{_date(day)}","{_value(flow, places)}",{codes[code]},"{approved.get(day, usual)}"\r\n'
         for day, flow, code in rows
     )
     file.write("".join(lines).encode())
 
 
-def _line_pieces(points: Breakpoints, fields: dict[str, str]) -> list[pa.Array | str]:
-    thousandths = np.where(np.isnan(points.flow), -1, np.rint(points.flow * 1000)).astype(np.int64)
+def _line_pieces(points: Breakpoints, fields: dict[str, str], places: int) -> list[pa.Array | str]:
+    steps = np.where(np.isnan(points.flow), -1, np.rint(points.flow * 10**places)).astype(np.int64)
     return [
         spelled(points.time // DAY_MS, lambda day: f'"{_date(day)} '),
         spelled(points.time % DAY_MS, lambda ms: to_iso(ms)[11:]),
         f'",{quoted(fields["STATION"])},{quoted(fields["DBKEY"])},"',
-        spelled(thousandths, lambda number: _value(number / 1000) if number >= 0 else ""),
+        spelled(steps, lambda number: _value(number / 10**places, places) if number >= 0 else ""),
         spelled_states(points, lambda qualifier, _: f'","{qualifier}",""\r\n'),
     ]

@@ -1,5 +1,7 @@
 """The `parquet` format: the columns of `csv`, typed, with nulls for missing flows."""
 
+from collections.abc import Sequence
+from itertools import chain
 from typing import BinaryIO
 
 import pyarrow.parquet as pq
@@ -8,10 +10,9 @@ from pumpflow.formats.writers.export import Export
 from pumpflow.formats.writers.tables import tables_of
 
 
-def write(export: Export, file: BinaryIO) -> None:
-    tables = tables_of(export)
+def write(exports: Sequence[Export], file: BinaryIO) -> None:
+    tables = tables_of(exports)
     first = next(tables)
     with pq.ParquetWriter(file, first.schema) as writer:
-        writer.write_table(first)
-        for table in tables:
+        for table in filter(len, chain([first], tables)):
             writer.write_table(table)

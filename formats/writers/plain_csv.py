@@ -1,27 +1,33 @@
 """The `csv` format: ISO dates and full precision."""
 
 import math
+from collections.abc import Sequence
 from typing import BinaryIO
 
 import numpy as np
 import pyarrow as pa
 
 from pumpflow.formats.writers.export import Export
-from pumpflow.formats.writers.text import flags_text, inert, quoted, spelled_states, write_points
+from pumpflow.formats.writers.text import flags_text, inert, quoted, spelled, spelled_states, write_points
 from pumpflow.schemas.columns import to_arrow
 from pumpflow.schemas.daily import Daily
 from pumpflow.schemas.segments import Breakpoints
 
 
-def write(export: Export, file: BinaryIO) -> None:
-    names = "station" if export.daily[0].unit is None else "station,unit"
-    if export.breakpoints is None:
-        file.write(f"{names},date,flow_cfs,qualifier,coverage,flags,rating_set\n".encode())
-        for daily in export.daily:
-            _write_daily(file, daily)
-    else:
-        file.write(f"{names},time,flow_cfs,qualifier,flags,rating_set\n".encode())
-        write_points(file, export.breakpoints, _line_pieces)
+def write(exports: Sequence[Export], file: BinaryIO) -> None:
+    first = exports[0]
+    names, when = (
+        "station" if first.daily[0].unit is None else "station,unit",
+        "date" if first.points is None else "time",
+    )
+    coverage = "coverage," * bool(first.points is None or first.interval_ms)
+    file.write(f"{names},{when},{first.flow_column},qualifier,{coverage}flags,rating_set\n".encode())
+    for export in exports:
+        if export.points is None:
+            for daily in export.days():
+                _write_daily(file, daily)
+        else:
+            write_points(file, export.batches(), _line_pieces)
 
 
 def _field(text: str) -> str:
@@ -54,5 +60,13 @@ def _write_daily(file: BinaryIO, daily: Daily) -> None:
 def _line_pieces(points: Breakpoints) -> list[pa.Array | str]:
     time, flow = to_arrow(points.time, pa.timestamp("ms")), to_arrow(points.flow, known=~np.isnan(points.flow))
     rating_set = _field(inert(points.rating_set))
-    rest = spelled_states(points, lambda qualifier, bits: f",{qualifier},{flags_text(bits)},{rating_set}\n")
-    return [f"{_names(points)},", time.cast(pa.string()), ",", flow.cast(pa.string()), rest]
+    pieces = [f"{_names(points)},", time.cast(pa.string()), ",", flow.cast(pa.string())]
+    if points.coverage is None:
+        return [*pieces, spelled_states(points, lambda code, bits: f",{code},{flags_text(bits)},{rating_set}\n")]
+    rest = spelled(points.flags, lambda bits: f",{flags_text(bits)},{rating_set}\n")
+    return [
+        *pieces,
+        spelled_states(points, lambda code, _: f",{code},"),
+        to_arrow(points.coverage).cast(pa.string()),
+        rest,
+    ]

@@ -1,7 +1,9 @@
 """Flows as Arrow tables with the columns of the `csv` format."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from itertools import chain
 
+import numpy as np
 import pyarrow as pa
 
 from pumpflow.formats.writers.export import Export
@@ -10,10 +12,18 @@ from pumpflow.schemas.daily import Daily
 from pumpflow.schemas.segments import Breakpoints
 
 
-def tables_of(export: Export) -> Iterator[pa.Table]:
-    if export.breakpoints is None:
-        return map(daily_table, export.daily)
-    return map(breakpoint_table, export.breakpoints)
+def tables_of(exports: Iterable[Export]) -> Iterator[pa.Table]:
+    """There is at least one, to give the columns."""
+    for export in exports:
+        if export.points is None:
+            tables = map(daily_table, export.days())
+        else:
+            like, whole, real = export.daily[0], np.zeros(0, np.int64), np.zeros(0)
+            none = Breakpoints(
+                like.station, like.rating_set, like.unit, whole, real, whole, real if export.interval_ms else None
+            )
+            tables = map(_point_table, chain([none], export.batches()))
+        yield from (table.rename_columns({"flow_cfs": export.flow_column}) for table in tables)
 
 
 def daily_table(daily: Daily) -> pa.Table:
@@ -26,12 +36,13 @@ def daily_table(daily: Daily) -> pa.Table:
     return _table(daily, columns, pa.array(daily.rating_sets(), pa.string()))
 
 
-def breakpoint_table(points: Breakpoints) -> pa.Table:
+def _point_table(points: Breakpoints) -> pa.Table:
     columns = {
         "time": pa.array(points.time, pa.timestamp("ms")),
         "flow_cfs": pa.array(points.flow, from_pandas=True),
         "qualifier": spelled_states(points, lambda qualifier, _: qualifier),
     }
+    columns |= {} if points.coverage is None else {"coverage": pa.array(points.coverage)}
     return _table(points, columns, pa.repeat(points.rating_set, len(points.flow)))
 
 

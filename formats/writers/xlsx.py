@@ -1,7 +1,10 @@
 """The `xlsx` format: the columns of `csv` on one sheet, with real dates and numbers."""
 
 import io
-from datetime import datetime, time
+import math
+from collections.abc import Iterable, Sequence
+from datetime import date, datetime, time
+from decimal import Decimal
 from typing import BinaryIO
 
 import pyarrow as pa
@@ -9,43 +12,56 @@ import xlsxwriter
 
 from pumpflow.formats.writers.export import Export
 from pumpflow.formats.writers.tables import tables_of
-from pumpflow.schemas.columns import as_numpy
 from pumpflow.schemas.errors import InputError
+from pumpflow.schemas.output_units import ENDINGS
 
 MOST_ROWS = 1_048_575  # Excel's limit, less the header
-_NUMBER_FORMATS = {"date": "yyyy-mm-dd", "time": "yyyy-mm-dd hh:mm:ss", "flow_cfs": "0.000", "coverage": "0.000"}
-_WIDTHS = {"time": 20, "flags": 28}
-_TEXT_STAYS_TEXT = {"strings_to_formulas": False, "strings_to_urls": False}
+_OPTIONS = {"constant_memory": True, "remove_timezone": True, "strings_to_formulas": False, "strings_to_urls": False}
 
 
-def write(export: Export, file: BinaryIO) -> None:
-    table = _whole(export)
-    buffer = io.BytesIO()
-    with xlsxwriter.Workbook(buffer, {"constant_memory": True, **_TEXT_STAYS_TEXT}) as book:
+def write(exports: Sequence[Export], file: BinaryIO) -> None:
+    file.write(
+        workbook(tables_of(exports), max(export.revised for export in exports), "flows", exports[0].units.decimals)
+    )
+
+
+def workbook(tables: Iterable[pa.Table], revised: date, title: str, decimals: int | None = None) -> bytes:
+    table, buffer = _whole(tables), io.BytesIO()
+    columns = [column.to_pylist() for column in table.columns]
+    with xlsxwriter.Workbook(buffer, _OPTIONS) as book:
         # Not the present moment, so that the same flows give the same bytes.
-        book.set_properties({"created": datetime.combine(export.revised, time())})
-        sheet = book.add_worksheet("flows")
+        book.set_properties({"created": datetime.combine(revised, time())})
+        sheet = book.add_worksheet(title)
         sheet.freeze_panes(1, 0)
-        styles = [book.add_format({"num_format": _NUMBER_FORMATS.get(name, "@")}) for name in table.column_names]
+        shown = [_number_format(field, cells, decimals) for field, cells in zip(table.schema, columns, strict=True)]
+        styles = [book.add_format({"num_format": code}) for code in shown]
         for column, name in enumerate(table.column_names):
-            sheet.set_column(column, column, _WIDTHS.get(name, 12))
-        if "time" in table.column_names and (as_numpy(table["time"]) % 1000).any():
-            # A time that does not show its fraction is rounded when it is loaded.
-            column = table.column_names.index("time")
-            styles[column].set_num_format(_NUMBER_FORMATS["time"] + ".000")
-            sheet.set_column(column, column, 24)
+            sheet.set_column(column, column, 28 if name == "flags" else max(12, len(name) + 2, len(shown[column]) + 1))
         sheet.write_row(0, 0, table.column_names, book.add_format({"bold": True}))
-        for row, cells in enumerate(zip(*(column.to_pylist() for column in table.columns), strict=True), 1):
+        for row, cells in enumerate(zip(*columns, strict=True), 1):
             for column, cell in enumerate(cells):
-                if cell not in (None, ""):
+                if isinstance(cell, date | time | int | Decimal) or (isinstance(cell, float) and math.isfinite(cell)):
+                    sheet.write(row, column, cell, styles[column])
+                elif cell not in (None, "") and cell == cell:
                     # `write` would take "{=...}" for a formula whatever the options say.
-                    (sheet.write_string if isinstance(cell, str) else sheet.write)(row, column, cell, styles[column])
-    file.write(buffer.getbuffer())
+                    sheet.write_string(row, column, str(cell), styles[column])
+    return buffer.getvalue()
 
 
-def _whole(export: Export) -> pa.Table:
+def _number_format(field: pa.Field, cells: list[datetime | None], decimals: int | None) -> str:
+    if pa.types.is_timestamp(field.type):
+        # A time that does not show its fraction is rounded when it is loaded.
+        return "yyyy-mm-dd hh:mm:ss" + ".000" * any(cell and cell.microsecond for cell in cells)
+    if pa.types.is_floating(field.type) and field.name.rpartition("_")[2] in (*ENDINGS, "coverage", "hours"):
+        places = decimals if decimals is not None and field.name.rpartition("_")[2] in ENDINGS else 3
+        return f"0.{'0' * places}".removesuffix(".")
+    kinds = {pa.types.is_date: "yyyy-mm-dd", pa.types.is_time: "hh:mm:ss", pa.types.is_string: "@"}
+    return next((code for is_kind, code in kinds.items() if is_kind(field.type)), "General")
+
+
+def _whole(parts: Iterable[pa.Table]) -> pa.Table:
     tables, rows = [], 0
-    for table in tables_of(export):
+    for table in parts:
         tables.append(table)
         if (rows := rows + len(table)) > MOST_ROWS:
             raise InputError(

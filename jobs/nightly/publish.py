@@ -7,8 +7,8 @@ from importlib.metadata import version
 from typing import Any
 
 from pumpflow.formats import paths
+from pumpflow.formats.writers.export import write
 from pumpflow.jobs.nightly.prepare import Prepared
-from pumpflow.jobs.station import export
 from pumpflow.jobs.station.impact_report import write_index, write_station_report
 from pumpflow.jobs.station.ownerless import about_ownerless
 from pumpflow.jobs.station.state import state_of
@@ -38,7 +38,7 @@ def unchanged(view: View, name: str) -> StationOutcome | None:
 def publish(view: View, name: str, prepared: Prepared) -> StationOutcome:
     stem = file_stem(name)
     csv, html = f"out/{stem}.csv", f"out/{stem}{'.station' * (stem.lower() == 'index')}.html"
-    export.write(prepared.export, view.root / csv, "dbhydro")
+    write([prepared.export], view.root / csv, "dbhydro")
     flows = FlowSummary.of(prepared.export.daily[0], reused=not prepared.computed)
     outcome = StationOutcome(name, "updated", export=csv, flows=flows, warnings=prepared.warnings)
     if (reviews := prepared.reviews) is None:

@@ -7,10 +7,9 @@ import numpy as np
 
 from pumpflow.analysis.archive import skipped_by_reload
 from pumpflow.analysis.impact.review import Review
-from pumpflow.formats.writers.export import Export
+from pumpflow.formats.writers.export import Export, write
 from pumpflow.jobs.record.first_format import first_format_checksum
 from pumpflow.jobs.station.archive import archive_fingerprints, latest_download
-from pumpflow.jobs.station.export import write
 from pumpflow.jobs.station.flows import StationFlows
 from pumpflow.jobs.station.impact import Question, review
 from pumpflow.jobs.station.ownerless import warn_of_ownerless
@@ -55,7 +54,7 @@ def reload_file(view: View, station: str, revision: int) -> Path:
 
 def _checksum(flows: StationFlows, request: ReloadRequest) -> str:
     """Of all that decides a reload."""
-    first, last, water_years = astuple(request.dates)
+    first, last, water_years, _ = astuple(request.dates)
     return checksum_of_values(
         flows=flows.key(flows.plan(request.rating_set)),
         min_coverage=flows.station.min_coverage,
@@ -123,7 +122,7 @@ def _write_file(view: View, station: Station, revision: Revision, repeated: bool
     _, event, flows, _ = reloads.published(view.store.objects, revision)
     file = reload_file(view, station.name, revision.number)
     try:
-        write(Export([flows], station.dbkey, station.metadata, view.revised), file, "dbhydro")
+        write([Export([flows], station.dbkey, station.metadata, view.revised)], file, "dbhydro")
     except PumpflowError as error:
         raise type(error)(
             f"{error}\nThe reload is stored as revision {revision.number}. Repeat the command to write its file."

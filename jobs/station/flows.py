@@ -3,12 +3,15 @@
 import logging
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 from itertools import starmap
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 from pumpflow.analysis.impact import exposure
 from pumpflow.analysis.impact.exposure import Exposure
+from pumpflow.engine import running
 from pumpflow.engine.daily_mean import daily_mean
 from pumpflow.engine.inputs import StationInputs
 from pumpflow.engine.timeline import Plan, periods_in, plan_of
@@ -18,12 +21,15 @@ from pumpflow.jobs.view import View
 from pumpflow.schemas.arrays import Floats, Ints
 from pumpflow.schemas.clock import DAY_MS, to_date
 from pumpflow.schemas.correction import Correction
-from pumpflow.schemas.daily import ALL_DATES, METHOD_VERSION, Daily, Dates, UnitDays
+from pumpflow.schemas.daily import ALL_DATES, METHOD_VERSION, Daily, Dates, UnitDays, water_year
 from pumpflow.schemas.rating import Rating
 from pumpflow.schemas.results.corrections import CorrectionEntry
 from pumpflow.schemas.spans import Span
 from pumpflow.schemas.station import Station
 from pumpflow.store.objects import checksum_of_values
+
+if TYPE_CHECKING:  # at run time it would import Numba
+    from pumpflow.engine.window import Window
 
 # The keys that cannot change a unit's daily totals, or that do so only through the plan. Every other key of a
 # station file is part of a result's cache key, so a new one is safe without being listed anywhere.
@@ -90,7 +96,7 @@ class StationFlows:
         self, plan: Plan, label: str, totals: UnitDays, days: Ints, purpose: str = "exposures"
     ) -> dict[Rating, Exposure]:
         """For each rating that was applied on the given days. Each purpose has its own place in the cache."""
-        weights = exposure.day_weights(totals, days)
+        weights, first_month = exposure.day_weights(totals, days), self.view.settings.water_year_starts
 
         def within(start: int, stop: int) -> Floats:
             return weights[:, start // DAY_MS - totals.first_day : stop // DAY_MS - totals.first_day]
@@ -98,15 +104,21 @@ class StationFlows:
         def deciding(span: Span) -> object:
             ratings = (period.rating for timeline in plan for period in periods_in(timeline, *span))
             has_gradient = [bool(rating and rating.covariance) for rating in ratings]
-            return exposure.VERSION, self._deciding(plan, span), within(*span).tobytes(), has_gradient
+            return exposure.VERSION, self._deciding(plan, span), within(*span).tobytes(), has_gradient, first_month
+
+        def of_window(window: "Window") -> bytes:
+            years = water_year(np.arange(window.start // DAY_MS, window.stop // DAY_MS), first_month)
+            return exposure.of_window(window, plan, within(window.start, window.stop), years)
 
         asked = {span: deciding(span) for span in self.inputs.windows() if within(*span).any()}
-        parts, _ = self._reused.results(
-            self._slot(label, purpose),
-            asked,
-            lambda window: exposure.of_window(window, plan, within(window.start, window.stop)),
-        )
+        parts, _ = self._reused.results(self._slot(label, purpose), asked, of_window)
         return exposure.by_rating(plan, parts)
+
+    def running(self, rating_set: str) -> running.Running:
+        plan = self.plan(rating_set)
+        asked = {span: (running.VERSION, self._deciding(plan, span)) for span in self.inputs.windows()}
+        parts, _ = self._reused.results(self._slot(rating_set, "running"), asked, partial(running.of_window, plan=plan))
+        return running.joined(self.inputs.first_day, len(plan), parts)
 
     @cached_property
     def _reused(self) -> ReusedWindows:

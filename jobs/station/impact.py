@@ -156,4 +156,4 @@ def _steps_between(flows: StationFlows, old_set: str, new: Plan, label: str) -> 
 
 def _limits(view: View, question: Question) -> Limits:
     threshold = view.settings.threshold_pct if question.threshold_pct is None else question.threshold_pct
-    return Limits(float(threshold), view.settings.max_volume_skipped_pct)
+    return Limits(float(threshold), view.settings.max_volume_skipped_pct, view.settings.water_year_starts)

@@ -32,7 +32,7 @@ def uncertainty(
     exposures = flows.exposures(plan, chosen, totals, daily.day[np.isfinite(daily.flow)], "uncertainty")
     if by == "all":
         return [volume_uncertainty("all", daily, responses(exposures), station.uncertainty)]
-    years = water_year(daily.day)
+    years = water_year(daily.day, view.settings.water_year_starts)
     return [
         volume_uncertainty(f"WY{year}", daily.where(years == year), responses(exposures, year), station.uncertainty)
         for year in np.unique(years).tolist()

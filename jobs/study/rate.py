@@ -8,7 +8,7 @@ from functools import cache
 from pathlib import Path
 
 from pumpflow.formats import atomic
-from pumpflow.formats.config.folder import read_stations
+from pumpflow.formats.config.folder import read_settings, read_stations
 from pumpflow.formats.config.rating_block import rating_blocks
 from pumpflow.formats.studies.study import read_study
 from pumpflow.jobs.station.flows import StationFlows
@@ -19,6 +19,7 @@ from pumpflow.jobs.view import View
 from pumpflow.ratings.study.develop import RatingAnalysis, develop_rating
 from pumpflow.schemas.arrays import Floats
 from pumpflow.schemas.errors import InputError, PumpflowError, combined_error
+from pumpflow.schemas.settings import Settings
 from pumpflow.schemas.station import Station
 from pumpflow.schemas.study import StudyData
 
@@ -70,7 +71,8 @@ def _analysis(root: Path, data: StudyData, station: Station | None, warnings: li
             warnings.append(f"The pumped volumes are not shown. {error}")
             return None
 
-    result = develop_rating(data, station, volumes, datetime.now())
+    settings = read_settings(root) if data.study.calibrate == "drift" else Settings()
+    result = develop_rating(data, station, volumes, datetime.now(), settings.water_year_starts)
     return replace(result, rating_block=rating_blocks(result.ratings) or None, warnings=result.warnings + warnings)
 
 

@@ -36,6 +36,7 @@ from pumpflow.ratings.study.shutoff import blame_the_equation
 from pumpflow.ratings.study.station_curve import StationCurve
 from pumpflow.ratings.study.suspicions import suspicions
 from pumpflow.ratings.study.system_curves import OperatingPoint, SystemCurve, operating_points, system_curves
+from pumpflow.schemas.daily import DISTRICTS_FIRST_MONTH
 from pumpflow.schemas.errors import InputError
 from pumpflow.schemas.rating import Gauged, Rating
 from pumpflow.schemas.results.result import Result
@@ -100,13 +101,19 @@ class _Fitted(NamedTuple):
     scaled: Scaled | None
 
 
-def develop_rating(data: StudyData, station: Station | None, volumes: Volumes, today: datetime) -> RatingAnalysis:
+def develop_rating(
+    data: StudyData,
+    station: Station | None,
+    volumes: Volumes,
+    today: datetime,
+    first_month: int = DISTRICTS_FIRST_MONTH,
+) -> RatingAnalysis:
     study, existing = data.study, ExistingRatings(data.study, station, today)
     curve = data.curve or as_curve(data.gaugings_file, data.gaugings, study.latest_rpm)
     fitted_to: Literal["curve", "gaugings"] = "curve" if data.curve else "gaugings"
     given = StationCurve(curve, piping_of(study, data.curve), study.fix)
     source = given.within(study.fit_heads_ft)
-    calibration, level, shape, new, scaled = _fit(data, source)
+    calibration, level, shape, new, scaled = _fit(data, source, first_month)
     rated = rate_gaugings(data.gaugings, new, existing)
     unstepped = rate_gaugings(data.gaugings, shape, existing, scaled.factor_on) if scaled else rated
     gauged, patterns = gauged_level(rated), find_patterns(unstepped, bool(data.curve))
@@ -159,7 +166,7 @@ def develop_rating(data: StudyData, station: Station | None, volumes: Volumes, t
     )
 
 
-def _fit(data: StudyData, source: StationCurve) -> _Fitted:
+def _fit(data: StudyData, source: StationCurve, first_month: int) -> _Fitted:
     study, chosen, used = data.study, calibrators(data.gaugings), source.curve.used
     try:
         by_losses = study.calibrate == "losses" and chosen and source.is_adjustable
@@ -172,7 +179,9 @@ def _fit(data: StudyData, source: StationCurve) -> _Fitted:
         raise InputError(f"{source.curve.file}: {refusal}{hints}") from None
     try:
         scaled = (
-            calibrate_scale(fit, chosen, study.calibrate) if study.calibrate != "losses" and fit.is_rating else None
+            calibrate_scale(fit, chosen, study.calibrate, first_month)
+            if study.calibrate != "losses" and fit.is_rating
+            else None
         )
     except FitRefusedError as refusal:
         raise InputError(f"{data.gaugings_file}: {refusal}") from None

@@ -73,7 +73,7 @@ def impact_report(review: Review) -> bytes:
             "cumulative": impact_charts.cumulative_volume(drawn, names),
             "water_years": impact_charts.water_years(impact),
             "attribution": impact_charts.attribution(impact),
-            "coverage": impact_charts.coverage(comparison),
+            "coverage": impact_charts.coverage(comparison, impact.water_year_starts),
         },
     )
 

@@ -14,6 +14,7 @@ from pumpflow.schemas.arrays import Bools, Floats, Ints
 from pumpflow.schemas.clock import DAY_MS, to_date
 from pumpflow.schemas.daily import ACRE_FEET_PER_CFS_DAY, runs_of, water_year
 from pumpflow.schemas.results.impact import KEEP, RELOAD, UNDETERMINED, Impact
+from pumpflow.schemas.wording import MONTHS
 
 OLD, NEW = charts.ORANGE, charts.BLUE
 VERDICT_COLOURS = {RELOAD: charts.VERMILION, KEEP: charts.BLUE, UNDETERMINED: charts.GREY}
@@ -53,11 +54,15 @@ def cumulative_volume(comparison: Comparison, names: Names) -> Figure | None:
     return chart.update(yaxis={"hoverformat": ",.0f"})
 
 
+def _year_title(first_month: int) -> str:
+    return f"Water year ({MONTHS[first_month - 1]} to {MONTHS[first_month - 2]})"
+
+
 def water_years(impact: Impact) -> Figure | None:
     years = [year for year in impact.water_years if year.volume_change_pct is not None]
     if not years:
         return None
-    chart = charts.figure("Water year (May to April)", "Change in volume (%)", 320)
+    chart = charts.figure(_year_title(impact.water_year_starts), "Change in volume (%)", 320)
     for verdict, colour in VERDICT_COLOURS.items():
         if own := [year for year in years if year.verdict == verdict]:
             changes = [year.volume_change_pct for year in own]
@@ -96,14 +101,14 @@ def day_states(comparison: Comparison) -> dict[str, Bools]:
     }
 
 
-def coverage(comparison: Comparison) -> Figure | None:
+def coverage(comparison: Comparison, first_month: int) -> Figure | None:
     day = comparison.proposed.day
     if not len(day):
         return None
     months = day.astype("datetime64[D]").astype("datetime64[M]")
     monthly = len(np.unique(months)) <= _MOST_MONTHS
-    periods, period = np.unique(months.astype(str) if monthly else water_year(day), return_inverse=True)
-    chart = charts.figure("Month" if monthly else "Water year (May to April)", "Days", 280)
+    periods, period = np.unique(months.astype(str) if monthly else water_year(day, first_month), return_inverse=True)
+    chart = charts.figure("Month" if monthly else _year_title(first_month), "Days", 280)
     for (name, chosen), colour in zip(day_states(comparison).items(), _STATE_COLOURS, strict=True):
         if chosen.any():
             charts.add_bars(chart, name, periods, np.bincount(period[chosen], minlength=len(periods)), colour)

@@ -17,9 +17,13 @@ def of_recompute(summaries: Iterable[FlowSummary]) -> Lines:
         yield f"{summary.station}, set {summary.rating_set}: {how}. {_days(summary)}."
 
 
-def of_export(done: Exported) -> Lines:
-    approved = f"; {done.approved_days:,} approved" * bool(done.approved_days)
-    yield f"Wrote {done.file}. " * bool(done.file) + f"{done.station}, set {done.rating_set}: {_days(done)}{approved}."
+def of_export(found: Exported | list[Exported]) -> Lines:
+    for done in found if isinstance(found, list) else [found]:
+        approved = f"; {done.approved_days:,} approved" * bool(done.approved_days)
+        yield (
+            f"Wrote {done.file}. " * bool(done.file)
+            + f"{done.station}, set {done.rating_set}: {_days(done)}{approved}."
+        )
 
 
 def of_check(findings: Findings, full: bool = False) -> Lines:

@@ -99,6 +99,7 @@ class Impact(Measures):
     corrections: list[CorrectionEntry] = field(default_factory=list)  # those that overlap the days analysed
     corrections_pct: float | None = None  # the percentage points of `attribution.data` that corrections explain
     raw: bool = False  # whether corrections were ignored
+    water_year_starts: int = 5  # the first month of a water year
     gauged: GaugedChange | None = None  # the change at the gaugings' level, if a rating that was applied has `gauged`
     unchecked: list[str] = field(default_factory=list)  # the proposed ratings that have no `gauged`
 

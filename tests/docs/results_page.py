@@ -24,6 +24,7 @@ from pumpflow.schemas.results import (
     load,
     run,
     status,
+    totals,
     uncertainty,
     upkeep,
 )
@@ -40,6 +41,7 @@ RESULTS = {
     "corrections": list[corrections.CorrectionEntry],
     "recompute": list[flows.FlowSummary],
     "export": flows.Exported,
+    "totals": list[totals.PeriodTotals],
     "impact": impact.Impact,
     "uncertainty": list[uncertainty.VolumeUncertainty],
     "explain": explain.Explanation,
@@ -79,7 +81,7 @@ _INTRODUCTION = """\
 These are the keys that each command prints with `--json`. In [Python](python.md#results) they are the attributes of
 what its method returns. Dates and times are ISO text, and any number that is unknown or infinite is `null`.
 
-`impact --all`, and `rate` with several studies, print a list of what they print for one.
+`impact --all`, `export --all`, and `rate` with several studies, print a list of what they print for one.
 `sql` prints a list of rows, each keyed by column.
 """
 

@@ -56,6 +56,7 @@ EVERY_COMMAND = {
     "correct": ["HW", "offset", "--by", "1", "--from", "2021-03-02", "--reason", "New survey"],
     "corrections": [],
     "export": ["EX", "-o", "flows.csv"],
+    "totals": [],
     "impact": ["EX"],
     "uncertainty": ["EX"],
     "explain": ["EX", "2021-03-02"],

@@ -75,13 +75,13 @@ def calibrate_losses(source: StationCurve, gaugings: list[Gauging]) -> Calibrati
     return Calibration(len(gaugings), level, rms_cfs(AVERAGE), rms_cfs(level))
 
 
-def calibrate_scale(shape: Fit, gaugings: list[Gauging], method: CalibrationMethod) -> Scaled:
+def calibrate_scale(shape: Fit, gaugings: list[Gauging], method: CalibrationMethod, first_month: int) -> Scaled:
     """The factor is the mean of gauged over rated flow, or with `drift`, its line against the date."""
     _refuse_unfit(shape, gaugings, method)
     rated_cfs, years, weights = mean_flows(gaugings, shape.flow_cfs), years_of(gaugings), weights_of(gaugings)
     ratios = np.array([gauging.q_cfs for gauging in gaugings]) / rated_cfs
     mean, line = mean_of(ratios, weights), Line.through(years, ratios, weights) if method == "drift" else None
-    steps = _steps(line, years.min(), years.max()) if line else [(None, mean)]
+    steps = _steps(line, years.min(), years.max(), first_month) if line else [(None, mean)]
     if min(factor.value for _, factor in steps) <= 0:
         raise FitRefusedError("a straight drift through the gaugings falls to no flow at all. Look for an outlier.")
 
@@ -118,12 +118,12 @@ def _refuse_unfit(shape: Fit, gaugings: list[Gauging], method: CalibrationMethod
         raise FitRefusedError(f'{needs} gaugings that span at least a year. Use calibrate = "scale".')
 
 
-def _steps(line: Line, first: float, last: float) -> list[tuple[datetime | None, Estimate]]:
+def _steps(line: Line, first: float, last: float, first_month: int) -> list[tuple[datetime | None, Estimate]]:
     """Each is of whole water years, and has the factor of the middle of its gauged time. No drift is extrapolated."""
     years_each = max(1, math.floor(min(_STEP * line.level.value / max(abs(line.slope.value), 1e-9), 1000)))
     began, ended = (to_datetime(round(year * YEAR_MS)) for year in (first, last))
-    mays = (datetime(year, 5, 1) for year in range(began.year + years_each, ended.year + 1, years_each))
-    starts = [start for start in mays if start < ended]
+    new_years = (datetime(year, first_month, 1) for year in range(began.year + years_each, ended.year + 1, years_each))
+    starts = [start for start in new_years if start < ended]
     edges = np.array([first, *(to_ms(start) / YEAR_MS for start in starts), last])
     return list(zip([None, *starts], map(line.at, (edges[:-1] + edges[1:]) / 2), strict=True))
 

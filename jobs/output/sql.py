@@ -3,11 +3,13 @@
 import logging
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
 
 from pumpflow.analysis.archive import layered
+from pumpflow.formats.writers.rows import check_ending, write_rows
 from pumpflow.formats.writers.tables import daily_table
 from pumpflow.jobs.corrected_record import corrected_table
 from pumpflow.jobs.corrections.correct import list_corrections
@@ -36,7 +38,9 @@ _CORRECTIONS = pa.schema(
 )
 
 
-def sql(view: View, query: str) -> pa.Table:
+def sql(view: View, query: str, output: Path | None = None) -> pa.Table:
+    if output:
+        check_ending(output)
     no_days, no_loads = daily_table(layered("", [])), load_table.table_of([]).select(_LOADS)
     tables = {
         "daily_flows": CostlyTable(no_days, lambda: map(daily_table, _of_stations(view, _every_set))),
@@ -45,14 +49,24 @@ def sql(view: View, query: str) -> pa.Table:
         "loads": CostlyTable(no_loads, lambda: map(_one_row_a_load, view.snapshot.index.loads(*_LOADS))),
         "corrections": CostlyTable(_CORRECTIONS.empty_table(), lambda: [_corrections(view)]),
     }
-    return select(view.snapshot, query, tables, lambda key: corrected_table(view.record(), key, ALWAYS, FOREVER))
+    table = select(view.snapshot, query, tables, lambda key: corrected_table(view.record(), key, ALWAYS, FOREVER))
+    if output:
+        with _explained_if_unshowable():
+            write_rows(table, output, view.revised, "rows")
+    return table
+
+
+@contextmanager
+def _explained_if_unshowable() -> Iterator[None]:
+    try:
+        yield
+    except (OverflowError, ValueError, pa.ArrowNotImplementedError) as error:
+        raise InputError(f"The result cannot be shown: {error}. Cast that column to VARCHAR.") from None
 
 
 def as_rows(table: pa.Table) -> QueryRows:
-    try:
+    with _explained_if_unshowable():
         rows = QueryRows(map(QueryRow, table.to_pylist()))
-    except (OverflowError, ValueError) as error:
-        raise InputError(f"The result cannot be shown: {error}. Cast that column to VARCHAR.") from None
     rows.columns = tuple(table.column_names)
     return rows
 

@@ -1,0 +1,85 @@
+"""Daily flows and running times, added up by period."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from pumpflow.engine.running import Running
+from pumpflow.schemas import flags
+from pumpflow.schemas.arrays import Ints, Texts
+from pumpflow.schemas.clock import HOUR_MS, to_date
+from pumpflow.schemas.daily import Daily, Period, acre_feet, period_names, qualifiers
+from pumpflow.schemas.results.totals import PeriodTotals
+
+_CODES = (("E", flags.ESTIMATED), ("P", flags.PROVISIONAL))
+
+
+def by_period(
+    daily: Daily, by: Period, first_month: int, running: Running | None, units: Sequence[int] = ()
+) -> list[PeriodTotals]:
+    """`units` are the rows of `running` that these flows are of."""
+    names: Texts = period_names(daily.day, by, first_month)
+    firsts = np.flatnonzero(np.append(True, names[1:] != names[:-1])[: len(daily)])
+    if not len(firsts):
+        return []
+    running_days = _on_days(running, units, daily.day) if running and units else np.zeros((3, len(daily)), np.int64)
+    run_ms, starts, known_ms = np.add.reduceat(running_days, firsts, axis=1).tolist()
+    estimated = np.add.reduceat(np.char.startswith(daily.qualifier, "E").astype(int), firsts).tolist()
+    totals = []
+    for n, (first, stop) in enumerate(zip(firsts, [*firsts[1:], len(daily)], strict=True)):
+        flow = daily.flow[first:stop]
+        known = flow[~np.isnan(flow)]
+        is_whole = len(known) == len(flow)
+        totals.append(
+            PeriodTotals(
+                station=daily.station,
+                unit=daily.unit,
+                period=str(names[first]),
+                from_=to_date(daily.day[first]),
+                to=to_date(daily.day[stop - 1]),
+                days=len(flow),
+                missing_days=len(flow) - len(known),
+                estimated_days=estimated[n],
+                volume_acft=acre_feet(flow) if is_whole else None,
+                known_volume_acft=acre_feet(flow),
+                mean_cfs=float(flow.mean()) if is_whole else None,
+                max_daily_cfs=float(known.max()) if len(known) else None,
+                run_hours=run_ms[n] / HOUR_MS if known_ms[n] else None,
+                starts=starts[n] if known_ms[n] else None,
+            )
+        )
+    return totals
+
+
+def _on_days(running: Running, units: Sequence[int], day: Ints) -> Ints:
+    """An approved day may lie outside today's readings, and then nothing is known of it."""
+    table = np.array(running[1:])[:, list(units)].sum(axis=1)
+    column = day - running.first_day
+    return np.pad(table, [(0, 0), (0, 1)])[:, np.where((column >= 0) & (column < table.shape[1]), column, -1)]
+
+
+def summed(name: str, members: Sequence[tuple[int, Daily]]) -> Daily:
+    """A group's flows, from each member's sign and flows. A day is missing if a member's is, or it has none."""
+    known = np.concatenate([daily.day for _, daily in members])
+    day = np.arange(known.min(), known.max() + 1) if len(known) else known
+    each = [daily.on(day, flags.OUTSIDE_RECORD) for _, daily in members]
+    flow = np.sum([sign * daily.flow for (sign, _), daily in zip(members, each, strict=True)], axis=0)
+    bits = np.array([daily.flags for daily in each])
+    raised = np.bitwise_or.reduce(bits) & ~flags.APPROVED | np.bitwise_and.reduce(bits) & flags.APPROVED
+    # An archive has codes, and no flags to give them.
+    coded = np.bitwise_or.reduce(
+        [bit * np.char.startswith(one.qualifier, code) for one in each for code, bit in _CODES]
+    )
+    coverage = np.min(
+        [np.where(np.isin(day, own.day), one.coverage, 0) for (_, own), one in zip(members, each, strict=True)], axis=0
+    )
+    rating_sets = "+".join(dict.fromkeys(daily.rating_set for daily in each))
+    return replace(
+        Daily.none(name, rating_sets),
+        day=day,
+        flow=flow,
+        qualifier=qualifiers(np.isnan(flow), coded),
+        coverage=coverage,
+        flags=raised,
+    )

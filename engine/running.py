@@ -1,0 +1,69 @@
+"""How long each unit ran on each day, and how often it started."""
+
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from pumpflow.engine.timeline import Plan
+from pumpflow.schemas import flags
+from pumpflow.schemas.arrays import Ints
+from pumpflow.schemas.clock import DAY_MS
+
+if TYPE_CHECKING:  # at run time it would import Numba
+    from pumpflow.engine.window import Window
+
+VERSION = 1  # it is in the cache's keys. Raise it if `of_window` gives anything new
+
+# A stage is looked at only while a unit runs, so a fault in one shows that it did.
+_RUNS = (
+    flags.RATED
+    | flags.NO_RATING
+    | flags.NO_HEADWATER
+    | flags.NO_TAILWATER
+    | flags.IMPLAUSIBLE & ~flags.IMPLAUSIBLE_SPEED
+)
+_SPEED_UNKNOWN = flags.NO_SPEED | flags.IMPLAUSIBLE_SPEED | flags.UNWATCHED_HOLD | flags.OUTSIDE_RECORD
+_STOPPED, _RUNNING, _UNKNOWN = range(3)
+
+
+class Running(NamedTuple):
+    """A row for each unit, and a column for each day."""
+
+    first_day: int
+    run_ms: Ints
+    starts: Ints
+    known_ms: Ints  # the time in which it is known whether the unit ran
+
+
+def of_window(window: "Window", plan: Plan) -> bytes:
+    """For `joined`. A start at midnight is counted there, from the states in which each day begins and ends."""
+    days, rows = (window.stop - window.start) // DAY_MS, []
+    midnights = window.start + DAY_MS * np.arange(days + 1)
+    for unit, timeline in enumerate(plan):
+        changes = [_changes(found.time, found.flags) for found in window.segments(unit, timeline)]
+        changed, states = map(np.concatenate, zip(*changes, strict=True))
+        time = np.union1d(changed, midnights)
+        state, edges = states[changed.searchsorted(time[:-1], "right") - 1], time.searchsorted(midnights)
+        is_start = (state == _RUNNING) & (np.roll(state, 1) == _STOPPED) & (time[:-1] % DAY_MS != 0)
+        parts = np.diff(time) * (state == _RUNNING), is_start.astype(np.int64), np.diff(time) * (state != _UNKNOWN)
+        rows.append([*(np.add.reduceat(part, edges[:-1]) for part in parts), state[edges[:-1]], state[edges[1:] - 1]])
+    return np.array(rows, "<i8").tobytes()
+
+
+def _changes(time: Ints, bits: Ints) -> tuple[Ints, Ints]:
+    """The times at which the flags change, and the state from each on."""
+    rows = np.flatnonzero(np.append(True, bits[1:] != bits[:-1]))
+    return time[rows], np.select(
+        [bits[rows] & _SPEED_UNKNOWN != 0, bits[rows] & _RUNS != 0], [_UNKNOWN, _RUNNING], _STOPPED
+    )
+
+
+def joined(first_day: int, units: int, windows: Iterable[bytes]) -> Running:
+    """`windows` are all those of the period of record, in order."""
+    tables = [np.frombuffer(part, "<i8").reshape(units, 5, -1) for part in windows]
+    run_ms, starts, known_ms, opening, closing = np.concatenate(
+        [np.zeros((units, 5, 0), np.int64), *tables], axis=2
+    ).swapaxes(0, 1)
+    starts[:, 1:] += (opening[:, 1:] == _RUNNING) & (closing[:, :-1] == _STOPPED)
+    return Running(first_day, run_ms, starts, known_ms)

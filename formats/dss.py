@@ -1,0 +1,39 @@
+"""HEC-DSS files, through the Corps of Engineers' `hecdss`."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from pumpflow.schemas.errors import InputError
+
+START = b"ZDSS"
+MISSING = -3.4028234663852886e38
+
+
+def library() -> Any:
+    try:
+        import hecdss
+
+        hecdss.HecDss.set_global_debug_level(0)  # or it prints each record on standard output
+    except ImportError:
+        raise InputError(
+            'HEC-DSS files need the Corps\' library. Install it with: pip install "pumpflow[dss]".'
+        ) from None
+    except OSError as error:
+        raise InputError(f"The library hecdss cannot run on this system ({error}). Use another format.") from None
+    return hecdss
+
+
+@contextmanager
+def opened(path: Path, shown: str) -> Iterator[Any]:
+    """Opening may write to the file, so `path` is always a copy. `shown` is its name in messages."""
+    hecdss = library()
+    try:
+        file = hecdss.HecDss(str(path))
+    except Exception:  # it has no class of its own
+        raise InputError(
+            f"{shown}: this is not a whole HEC-DSS file of version 7.\nIf it is of version 6, convert it in HEC-DSSVue."
+        ) from None
+    with file:
+        yield file

@@ -1,0 +1,108 @@
+"""The `dss` format: a record for each series, as /PUMPFLOW/STATION/FLOW//1Day/SET/."""
+
+import shutil
+import tempfile
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from itertools import groupby
+from pathlib import Path
+from typing import Any, BinaryIO, NamedTuple
+
+import numpy as np
+
+from pumpflow.formats import dss
+from pumpflow.formats.writers.export import Export
+from pumpflow.schemas.arrays import Floats, Ints
+from pumpflow.schemas.clock import DAY_MS, HOUR_MS
+from pumpflow.schemas.daily import Daily
+from pumpflow.schemas.errors import InputError, PumpflowError
+from pumpflow.schemas.segments import Breakpoints
+
+_UNITS = {"us": "CFS", "si": "CMS", "mgd": "MGD"}
+_STEPS = (1, 2, 3, 4, 5, 6, 10, 15, 20, 30)
+_INTERVALS = {
+    **{1000 * n: f"{n}Second" for n in _STEPS},
+    **{60_000 * n: f"{n}Minute" for n in (*_STEPS, 12)},
+    **{HOUR_MS * n: f"{n}Hour" for n in (1, 2, 3, 4, 6, 8, 12)},
+    DAY_MS: "1Day",
+}
+
+
+class _Record(NamedTuple):
+    path: str
+    time: Ints  # of a mean, its end
+    flow: Floats
+    interval_ms: int | None
+
+
+def write(exports: Sequence[Export], file: BinaryIO) -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        write_into(exports, None, path := Path(folder, "flows"))
+        file.write(path.read_bytes())
+
+
+def write_into(exports: Sequence[Export], old: Path | None, new: Path) -> None:
+    """`new` is `old` with these series in place of any that have their pathnames. A model's file holds many others."""
+    hecdss, units = dss.library(), _UNITS[exports[0].units.name]
+    with tempfile.TemporaryDirectory() as folder:  # the library wants its own ending, and a plain path
+        copy = Path(folder, "flows.dss")
+        if old and old.is_file() and old.stat().st_size:
+            shutil.copyfile(old, copy)
+            with copy.open("rb") as start:
+                if start.read(len(dss.START)) != dss.START:
+                    raise InputError(f"{old} is not a HEC-DSS file, so nothing can be added to it. Name another file.")
+        with dss.opened(copy, str(old)) as file:
+            for record in (record for export in exports for record in _records(export)):
+                with suppress(KeyError):  # there is none yet
+                    file.delete(record.path, allrecords=True)
+                if file.put(_series(hecdss, record, units)):
+                    raise PumpflowError(f"The library hecdss could not write {record.path}. Try another format.")
+        shutil.copyfile(copy, new)
+
+
+def _records(export: Export) -> Iterator[_Record]:
+    if export.points is None:
+        yield from (_means(daily, daily.day * DAY_MS, daily.flow, DAY_MS) for daily in export.days() if len(daily))
+        return
+    if export.interval_ms and export.interval_ms not in _INTERVALS:
+        names = "1, 2, 3, 4, 5, 6, 10, 15, 20 or 30 seconds or minutes, 12min, or hours"
+        raise InputError(f"HEC-DSS has no such interval. Give --interval as {names}.").settled_by("interval")
+    for _, group in groupby(export.batches(), key=lambda batch: batch.unit):
+        batches = list(group)
+        time, flow = np.concatenate([one.time for one in batches]), np.concatenate([one.flow for one in batches])
+        yield (
+            _means(batches[0], time, flow, export.interval_ms)
+            if export.interval_ms
+            else _instants(batches[0], time, flow)
+        )
+
+
+def _path(flows: Daily | Breakpoints, interval: str) -> str:
+    place = flows.station if flows.unit is None else f"{flows.station}_{flows.unit}"
+    b_part, f_part = (
+        name.replace("/", "_").encode("ascii", "backslashreplace").decode() for name in (place, flows.rating_set)
+    )
+    return f"/PUMPFLOW/{b_part}/FLOW//{interval}/{f_part}/"
+
+
+def _means(flows: Daily | Breakpoints, start: Ints, flow: Floats, interval_ms: int) -> _Record:
+    """Days that were not asked for are missing, since a regular series has no holes."""
+    ends = np.arange(start[0], start[-1] + 1, interval_ms) + interval_ms
+    values = np.full(len(ends), np.nan)
+    values[(start - start[0]) // interval_ms] = flow
+    return _Record(_path(flows, _INTERVALS[interval_ms]), ends, values, interval_ms)
+
+
+def _instants(flows: Breakpoints, time: Ints, flow: Floats) -> _Record:
+    """DSS holds one value a second, so the flow before a step is put a second earlier."""
+    second = (time + 500) // 1000
+    second -= np.append(second[1:] == second[:-1], False)
+    last = len(second) - 1 - np.unique(second[::-1], return_index=True)[1]
+    return _Record(_path(flows, "IR-Month"), 1000 * second[last], flow[last], None)
+
+
+def _series(hecdss: Any, record: _Record, units: str) -> Any:
+    values, times = np.nan_to_num(record.flow, nan=dss.MISSING), record.time.astype("datetime64[ms]").tolist()
+    if record.interval_ms:
+        return hecdss.RegularTimeSeries.create(values, times, units=units, data_type="PER-AVER", path=record.path)
+    return hecdss.IrregularTimeSeries.create(values, times, units=units, data_type="INST-VAL", path=record.path)

@@ -1,0 +1,1 @@
+"""Flows for other people and programs: exports, totals and queries."""

@@ -1,0 +1,137 @@
+"""The flows that were asked for: of a station or a group, frozen or live, by day, interval or breakpoint."""
+
+import logging
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+
+from pumpflow.analysis.totals import summed
+from pumpflow.jobs.published.frozen import PublishedFlows
+from pumpflow.jobs.station.archive import archive_with_reloads
+from pumpflow.jobs.station.flows import StationFlows
+from pumpflow.jobs.station.ownerless import warn_of_ownerless
+from pumpflow.jobs.view import View
+from pumpflow.schemas.daily import ALL_DATES, Daily, Dates, date_ranges
+from pumpflow.schemas.errors import InputError
+from pumpflow.schemas.progress import in_steps
+from pumpflow.schemas.segments import Breakpoints
+from pumpflow.schemas.station import ARCHIVE
+from pumpflow.schemas.wording import count, listed
+from pumpflow.store.ledger.events import Approval, Reload
+
+
+@dataclass(frozen=True)
+class Choice:
+    """Which of a station's flows."""
+
+    rating_set: str | None = None  # or "archive"
+    dates: Dates = ALL_DATES
+    by_unit: bool = False
+    breakpoints: bool = False
+    revision: int | None = None  # of the archive, under today's config
+    interval_ms: int | None = None
+
+    def __post_init__(self) -> None:
+        if self.breakpoints and self.interval_ms:
+            raise InputError("Give --breakpoints or --interval, but not both.").settled_by("breakpoints", "interval")
+        if self.rating_set == ARCHIVE and (self.by_unit or not self.is_daily):
+            raise InputError(
+                "The archive holds only the station's daily means. Name a rating set with --set."
+            ).settled_by("rating_set")
+
+    @property
+    def is_daily(self) -> bool:
+        return not (self.breakpoints or self.interval_ms)
+
+
+class ChosenFlows:
+    whole: Daily  # the daily means of the whole period of record
+
+    def __init__(self, view: View, name: str, choice: Choice) -> None:
+        self._choice, self._is_published = choice, not (choice.rating_set or view.raw)  # corrections are frozen in too
+        self.flows: StationFlows | None = None  # a group has none
+        if name in view.settings.groups:
+            self._members = self._of_group(view, name)
+            self.whole = summed(name, [(sign, member.whole) for sign, member in self._members])
+        else:
+            self.flows, self._members = StationFlows(view, name), []
+            self.whole = self._of_station(self.flows)
+
+    @property
+    def was_computed(self) -> bool:
+        return bool(self.flows and self.flows.computed) or any(member.was_computed for _, member in self._members)
+
+    @property
+    def metadata(self) -> Mapping[str, object]:
+        """A group has all that its members have."""
+        members = {
+            f"{one.whole.station}.{key}": value for _, one in self._members for key, value in one.metadata.items()
+        }
+        return self.flows.station.metadata if self.flows else members
+
+    def daily(self) -> list[Daily]:
+        """On the dates asked for: the station's, or one for each unit."""
+        choice, series = self._choice, [self.whole]
+        if self.flows and choice.by_unit:
+            is_frozen = self._is_published and choice.is_daily
+            series = (
+                PublishedFlows(self.flows).daily_by_unit(choice.dates)
+                if is_frozen
+                else self.flows.daily_by_unit(self.whole.rating_set)
+            )
+        return [days.within(choice.dates) for days in series]
+
+    def units_of(self, daily: Daily) -> list[int]:
+        return [
+            n
+            for n, unit in enumerate(self.flows.station.units if self.flows else ())
+            if daily.unit in (None, unit.name)
+        ]
+
+    def points(self, series: list[Daily]) -> Iterator[Breakpoints] | None:
+        """The breakpoints or intervals of those days, if either were asked for."""
+        return self._points(self.flows, series) if self.flows and not self._choice.is_daily else None
+
+    def _points(self, flows: StationFlows, series: list[Daily]) -> Iterator[Breakpoints]:
+        from pumpflow.engine.breakpoints import breakpoint_flows  # Numba is slow to import
+        from pumpflow.engine.intervals import interval_flows
+
+        interval_ms = self._choice.interval_ms
+        for daily in in_steps(series, lambda daily: daily.station):
+            asked = flows.inputs, flows.plan(daily.rating_set), self.units_of(daily), daily.day
+            for columns in interval_flows(*asked, interval_ms) if interval_ms else breakpoint_flows(*asked):
+                yield Breakpoints(daily.station, daily.rating_set, daily.unit, *columns)
+
+    def _of_group(self, view: View, name: str) -> list[tuple[int, "ChosenFlows"]]:
+        if name in view.stations.owners:
+            raise InputError(f"config/pumpflow.toml: the group {name} has the name of a station. Rename the group.")
+        if self._choice.by_unit or not self._choice.is_daily:
+            raise InputError(f"{name} is a group, which has only daily flows, and no units. Name one of its stations.")
+        members = []
+        for station, sign in view.settings.members_of(name).items():
+            try:
+                members.append((sign, ChosenFlows(view, station, self._choice)))
+            except InputError as error:
+                raise InputError(f"The group {name} needs {station}. {error}") from None
+        return members
+
+    def _of_station(self, flows: StationFlows) -> Daily:
+        choice = self._choice
+        if choice.rating_set == ARCHIVE:
+            warn_of_ownerless(flows.view, Reload)
+            return archive_with_reloads(flows.view, flows.station, choice.revision)
+        if self._is_published:
+            warn_of_ownerless(flows.view, Approval)
+            if choice.is_daily:
+                return PublishedFlows(flows).daily(choice.dates)
+            _warn_of_approved_days(PublishedFlows(flows), choice)
+        return flows.daily(choice.rating_set or flows.station.in_use)
+
+
+def _warn_of_approved_days(published: PublishedFlows, choice: Choice) -> None:
+    differing = published.differing_days()
+    if len(days := differing[choice.dates.include(differing)]):
+        logging.getLogger("pumpflow").warning(
+            f"{published.frozen.station}: {'breakpoints' if choice.breakpoints else 'intervals'} are computed now, and "
+            f"no longer add up to the approved value on {count(len(days), 'day')}: {listed(date_ranges(days), 3)}. "
+            f"For those that were approved, give --revision {published.frozen.seals[int(days[0])].revision}."
+        )

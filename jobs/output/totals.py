@@ -1,0 +1,97 @@
+"""Volumes, run hours and starts by period, and a station's annual summary."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+from datetime import date
+from pathlib import Path
+from typing import Any, get_args, get_type_hints
+
+import pyarrow as pa
+
+from pumpflow.analysis.totals import by_period
+from pumpflow.formats import atomic
+from pumpflow.formats.writers.rows import check_ending, write_rows
+from pumpflow.jobs.output.chosen import Choice, ChosenFlows
+from pumpflow.jobs.station.fleet import for_stations
+from pumpflow.jobs.station.flows import about_no_days, warn_of_no_days
+from pumpflow.jobs.view import View
+from pumpflow.schemas.daily import Period
+from pumpflow.schemas.errors import InputError, combined_error
+from pumpflow.schemas.jsonable import json_fields, jsonable
+from pumpflow.schemas.output_units import OutputUnits
+from pumpflow.schemas.results.totals import PeriodTotals
+from pumpflow.schemas.station import ARCHIVE
+
+_TYPES = {str: pa.string(), date: pa.date32(), int: pa.int64(), float: pa.float64()}
+
+
+def totals(
+    view: View,
+    names: Sequence[str],
+    by: Period,
+    choice: Choice,
+    units: OutputUnits,
+    output: Path | None,
+    report: Path | None,
+) -> list[dict[str, Any]]:
+    """A station that fails is left out, and its error is raised last."""
+    if output:
+        check_ending(output)
+    if report:
+        _write_report(view, names, by, choice, units, report)
+
+    def of_station(name: str) -> list[PeriodTotals]:
+        chosen = ChosenFlows(view, name, choice)
+        warn_of_no_days(chosen.whole, choice.dates)
+        return _totals(view, chosen, choice, by)
+
+    found, errors = for_stations(view, list(dict.fromkeys(names)), of_station)
+    fields = {key: field.name for key, field in json_fields(PeriodTotals).items() if key != "unit" or choice.by_unit}
+    rows = [units.row({key: getattr(one, name) for key, name in fields.items()}) for own in found for one in own]
+    if output and found:
+        hints = get_type_hints(PeriodTotals)
+        schema = {units.key(key): _TYPES[(*get_args(hints[name]), hints[name])[0]] for key, name in fields.items()}
+        write_rows(pa.Table.from_pylist(rows, pa.schema(schema)), output, view.revised, "totals", units.decimals)
+    if error := combined_error(errors.values()):
+        raise error.with_result(jsonable(rows))
+    return list(jsonable(rows))
+
+
+def _totals(view: View, chosen: ChosenFlows, choice: Choice, by: Period) -> list[PeriodTotals]:
+    flows, month = chosen.flows, view.settings.water_year_starts
+    running = None
+    with suppress(InputError):  # approved days keep their flows when the readings cannot be used, but have no hours
+        running = flows.running(chosen.whole.rating_set) if flows and choice.rating_set != ARCHIVE else None
+    return [one for daily in chosen.daily() for one in by_period(daily, by, month, running, chosen.units_of(daily))]
+
+
+def _write_report(
+    view: View, names: Sequence[str], by: Period, choice: Choice, units: OutputUnits, report: Path
+) -> None:
+    from pumpflow.reports.html.annual import Summary, annual_report  # only a report needs Jinja and Plotly
+
+    if len(names) != 1:
+        raise InputError("An annual summary is of one station or group. Name one.").settled_by("stations")
+    whole, split = (
+        replace(choice, by_unit=False),
+        replace(choice, by_unit=True) if choice.rating_set != ARCHIVE else None,
+    )
+    chosen = ChosenFlows(view, names[0], whole)
+    if absent := about_no_days(chosen.whole, choice.dates):
+        raise InputError(absent)
+    kind: Period = "year" if by == "year" else "water-year"
+    each_unit = ChosenFlows(view, names[0], split) if split and chosen.flows else None
+    summary = Summary(
+        daily=chosen.daily()[0],
+        first_month=1 if kind == "year" else view.settings.water_year_starts,
+        years=_totals(view, chosen, whole, kind),
+        months=_totals(view, chosen, whole, "month"),
+        unit_years=_totals(view, each_unit, choice, kind) if each_unit else [],
+        unit_months=_totals(view, each_unit, choice, "month") if each_unit else [],
+        metadata=chosen.metadata,
+        members=view.settings.members_of(names[0]) if not chosen.flows else {},
+        revision=view.snapshot.number,
+        raw=view.raw,
+    )
+    atomic.write_bytes(report, annual_report(summary, units))

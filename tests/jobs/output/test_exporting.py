@@ -1,0 +1,163 @@
+"""Station P moves 96 cfs while it runs."""
+
+from datetime import datetime, timedelta
+
+import numpy as np
+import pandas as pd
+import pytest
+from hecdss import HecDss, IrregularTimeSeries, RegularTimeSeries
+from impact_kit import old, station
+
+from pumpflow import PumpflowError, Workspace
+
+MISSING = -3.4028234663852886e38
+M3S = 0.028316846592
+
+
+@pytest.fixture
+def workspace(tmp_path):
+    """It starts at 06:15 on 2 January, and its speed is missing on the 3rd."""
+    HecDss.set_global_debug_level(0)
+    workspace = station(tmp_path, [old()], proposed=None, days=4, rpm=[1000, 0, np.nan, 1000])
+    workspace.load(pd.DataFrame({"time": ["2020-01-02 06:15"], "P_N": [1000]}))
+    return workspace
+
+
+def test_an_interval_is_the_mean_from_its_time_on(workspace, cli):
+    lines = cli("export", "P", "--interval", "1h", "--from", "2020-01-02", "-o", "-").out.splitlines()
+    assert lines[0] == "station,time,flow_cfs,qualifier,coverage,flags,rating_set"
+    assert lines[6:9] == [f"P,2020-01-02 0{hour}:00:00.000,{cfs},,1,,old" for hour, cfs in ((5, 0), (6, 72), (7, 96))]
+    assert lines[25] == "P,2020-01-03 00:00:00.000,,M,0,,old"
+
+
+def test_only_the_intervals_under_a_correction_are_flagged(workspace):
+    workspace.correct("P_N", "set", value=500, start="2020-01-01 02:10", end="2020-01-01 03:20", reason="Log")
+    assert np.flatnonzero(workspace.intervals("P", "1h")["flags"].str.contains("corrected")).tolist() == [2, 3]
+
+
+@pytest.mark.parametrize(
+    ("interval", "rows"), [("30s", 2880), ("15 minutes", 96), ("1.5h", 16), ("1D", 1), (timedelta(hours=8), 3)]
+)
+def test_an_interval_may_be_written_in_several_ways(workspace, interval, rows):
+    assert len(workspace.intervals("P", interval, end="2020-01-01")) == rows
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ("--interval 7min", "does not divide a day"),
+        ("--interval 2d", "does not divide a day"),
+        ("--interval 0h", "does not divide a day"),
+        ("--interval 15m", "not understood"),
+        ("--interval 5ms", "not understood"),
+        ("--interval 1h --breakpoints", "not both"),
+        ("--interval 1h --set archive", "only the station's daily means"),
+        ("--interval 1h --format dbhydro", "Give --format csv"),
+        ("--units si --format dbhydro", "Give --format csv"),
+        ("--interval 45min --format dss", "HEC-DSS has no such interval"),
+        ("--decimals -1", "from 0 to 9"),
+        ("--all", "Name one station, or give --all"),
+    ],
+)
+def test_what_cannot_be_written_is_refused(workspace, cli, options, words):
+    refused = cli("export", "P", "-o", "x.csv", *options.split())
+    assert (refused.status, words in refused.err, (workspace.path / "x.csv").exists()) == (2, True, False)
+
+
+def test_an_unknown_unit_is_refused(workspace):
+    with pytest.raises(PumpflowError, match=r"units is 'metric'\. Give one of: us, si, mgd"):
+        workspace.daily("P", units="metric")
+
+
+@pytest.mark.parametrize("step", [{}, {"interval": "6h"}, {"breakpoints": True}])
+@pytest.mark.parametrize("ending", ["csv", "xlsx", "parquet"])
+def test_other_units_are_named_and_rounded(workspace, ending, step):
+    workspace.export("P", file := workspace.path / f"x.{ending}", units="si", decimals=2, **step)
+    table = {"csv": pd.read_csv, "xlsx": pd.read_excel, "parquet": pd.read_parquet}[ending](file)
+    assert table["flow_m3s"][0] == 2.72
+
+
+def test_dbhydro_takes_the_decimals(workspace, cli):
+    assert '"71.0"' in cli("export", "P", "--decimals", "1", "-o", "-").out
+    assert '"96"' in cli("export", "P", "--decimals", "0", "--breakpoints", "-o", "-").out
+
+
+def test_every_station_goes_to_one_file_or_a_folder_whatever_another_does(workspace, cli, tmp_path):
+    station(tmp_path, [old(a=14)], name="R/1", prefix="R", proposed=None, days=2)
+    (tmp_path / "config/stations/Broken.toml").write_text("station =")
+    done = cli("export", "--all", "-o", "all.xlsx", "--json")
+    assert (done.status, [one["station"] for one in done.json], "Broken.toml" in done.err) == (2, ["P", "R/1"], True)
+    assert pd.read_excel(tmp_path / "all.xlsx").groupby("station")["flow_cfs"].max().to_dict() == {"P": 96, "R/1": 10}
+    cli("export", "--all", "-o", "all.csv")
+    other = Workspace(tmp_path / "other")
+    other.init()
+    other.load(tmp_path / "all.csv")
+    assert other.readings("R/1")["value"].tolist() == [10, 10]
+    files = [one["file"] for one in cli("export", "--all", "-o", "each", "--json").json]
+    assert (tmp_path / files[1]).read_bytes() == cli("export", "R/1", "-o", "-").out.encode()
+
+
+def record(path, pathname, *span):
+    with HecDss(str(path)) as file:
+        return file.get(pathname, *span)
+
+
+def test_a_daily_mean_is_stamped_at_its_end_in_dss(workspace, cli):
+    assert cli("export", "P", "-o", "f.dss", "--json").json["days"] == 4
+    series = record(workspace.path / "f.dss", "/PUMPFLOW/P/FLOW//1Day/old/")
+    assert (series.data_type, series.units, series.times) == (
+        "PER-AVER",
+        "CFS",
+        [datetime(2020, 1, day) for day in (2, 3, 4, 5)],
+    )
+    assert series.values.tolist() == [96, 71, MISSING, 96]
+
+
+def test_intervals_and_breakpoints_join_what_a_dss_file_already_holds(workspace):
+    file = workspace.path / "f.dss"
+    workspace.export("P", file, interval="1h")
+    workspace.export("P", file, interval="1h", start="2020-01-02", units="si")
+    workspace.export("P", file, breakpoints=True, by_unit=True, end="2020-01-03")
+    hourly, points = record(file, "/PUMPFLOW/P/FLOW//1Hour/old/"), record(file, "/PUMPFLOW/P_1/FLOW//IR-Month/old/")
+    assert (hourly.units, hourly.times[0], hourly.times[6]) == ("CMS", datetime(2020, 1, 2, 1), datetime(2020, 1, 2, 7))
+    assert hourly.values[[5, 6, 24]] == pytest.approx([0, 72 * M3S, MISSING])
+    flows = dict(zip(points.times, points.values, strict=True))
+    assert (points.data_type, flows[datetime(2020, 1, 2, 6, 14, 59)], flows[datetime(2020, 1, 2, 6, 15)]) == (
+        "INST-VAL",
+        0,
+        96,
+    )
+    assert flows[datetime(2020, 1, 3)] == MISSING
+
+
+def test_a_file_that_is_not_dss_is_left_alone(workspace, cli):
+    (workspace.path / "f.dss").write_text("Notes")
+    assert "is not a HEC-DSS file" in cli("export", "P", "-o", "f.dss").err
+    (workspace.path / "cut.dss").write_bytes(b"ZDSS" + bytes(100))
+    assert (cli("load", "cut.dss").status, (workspace.path / "f.dss").read_text()) == (2, "Notes")
+
+
+def test_a_dss_file_is_loaded_with_each_mean_at_its_start(workspace, tmp_path):
+    days, hours = [datetime(2021, 1, day) for day in (2, 3, 4)], [datetime(2021, 1, 1, hour) for hour in (1, 2, 3)]
+    given = {
+        "/A/X/FLOW//1Day/OBS/": (RegularTimeSeries, [1, MISSING, 3], days, "CMS", "PER-AVER"),
+        "/A/X/SPEED//1Hour/OBS/": (RegularTimeSeries, [5, -901, 7], hours, "RPM", "PER-AVER"),
+        "/A/X/STAGE//IR-Month/OBS/": (IrregularTimeSeries, [1, 2, 3], hours, "FEET", "INST-VAL"),
+    }
+    with HecDss(str(tmp_path / "in.dss")) as file:
+        for path, (kind, values, times, units, data_type) in given.items():
+            file.put(kind.create(values, times, units=units, data_type=data_type, path=path))
+    before = (tmp_path / "in.dss").read_bytes()
+    workspace.load(tmp_path / "in.dss")
+    flow, speed, stage = (workspace.readings(path) for path in given)
+    assert (flow["time"].dt.day.tolist(), flow["value"].tolist()) == (
+        [1, 2, 3],
+        pytest.approx([1 / M3S, np.nan, 3 / M3S], nan_ok=True),
+    )
+    assert (speed["time"].dt.hour.tolist(), speed["value"].isna().tolist()) == ([0, 1, 2], [False, True, False])
+    assert (stage["time"].tolist(), (tmp_path / "in.dss").read_bytes()) == (hours, before)
+    assert [(one.unit, one.frequency) for one in workspace.series() if one.id in given] == [
+        ("cfs", "DA"),
+        ("rpm", "BK"),
+        ("ft", "BK"),
+    ]

@@ -1,0 +1,138 @@
+"""Station P moves 96 cfs while it runs, from 29 April 2020."""
+
+import re
+from datetime import date
+
+import numpy as np
+import pandas as pd
+import pytest
+from browser import open_report, print_report
+from impact_kit import new, old, station
+
+from pumpflow import PumpflowError
+
+ACFT = 86_400 / 43_560
+START = date(2020, 4, 29)
+KEYS = "station period from to days missing_days estimated_days volume_acft"
+KEYS += " known_volume_acft mean_cfs max_daily_cfs run_hours starts"
+
+
+def settings(root, text):
+    (root / "config/pumpflow.toml").write_text(text)
+
+
+@pytest.fixture
+def workspace(tmp_path):
+    """It is stopped on 30 April, and its speed is missing on 3 May."""
+    rpm = [1000, 0, 1000, 1000, np.nan, 1000]
+    return station(tmp_path, [old(), new(a=52)], days=6, start=START, rpm=rpm, units="12", archive=100)
+
+
+def test_a_month_with_a_missing_day_has_only_a_known_volume(workspace, cli):
+    april, may = cli("totals", "P", "--json").json
+    assert list(april) == KEYS.split()
+    assert list(april.values()) == pytest.approx(
+        ["P", "2020-04", "2020-04-29", "2020-04-30", 2, 0, 0, 192 * ACFT, 192 * ACFT, 96, 192, 48, 0]
+    )
+    assert list(may.values())[4:] == pytest.approx([4, 1, 0, None, 576 * ACFT, None, 192, 144, 2])
+    assert "known: the volume of its other days" in cli("totals").out
+
+
+@pytest.mark.parametrize(
+    ("by", "month", "periods"),
+    [
+        ("water-year", 5, ["WY2020", "WY2021"]),
+        ("water-year", 4, ["WY2021"]),
+        ("water-year", 1, ["WY2020"]),
+        ("year", 5, ["2020"]),
+        ("all", 5, ["all"]),
+    ],
+)
+def test_periods_are_named_for_their_end(workspace, by, month, periods):
+    settings(workspace.path, f"water_year_starts = {month}")
+    assert [row["period"] for row in workspace.totals(by=by)] == periods
+
+
+def test_the_water_years_first_month_holds_everywhere(workspace, tmp_path):
+    assert [year.period for year in workspace.uncertainty("P")] == ["WY2020", "WY2021"]
+    settings(tmp_path, "water_year_starts = 10")
+    impact, [year] = workspace.impact("P", report=tmp_path / "r.html"), workspace.uncertainty("P")
+    assert ([one.water_year for one in impact.water_years], year.period) == ([2020], "WY2020")
+    assert year.budget.rating == pytest.approx(2.5)
+    assert len(workspace.daily("P", water_years=2020)) == 6
+    assert len(workspace.at(1).daily("P", water_years=2020)) == 2
+    assert "Water year (October to September)" in (tmp_path / "r.html").read_text(encoding="utf-8")
+
+
+def test_sets_units_and_rounding(workspace):
+    def april(**keys):
+        return workspace.totals("P", end="2020-04-30", **keys)
+
+    assert (april(rating_set="new")[0]["mean_cfs"], april(rating_set="archive")[0]["run_hours"]) == (48, None)
+    assert [(row["unit"], row["run_hours"]) for row in april(by_unit=True)] == [("1", 24), ("2", 24)]
+    [si], [mgd] = april(units="si"), april(units="mgd", decimals=2)
+    assert (si["volume_m3"], si["mean_m3s"]) == pytest.approx((192 * 86_400 * 0.028316846592, 96 * 0.028316846592))
+    assert (mgd["volume_mg"], mgd["max_daily_mgd"]) == (124.09, 124.09)
+
+
+@pytest.mark.parametrize("ending", ["csv", "xlsx", "parquet"])
+def test_the_rows_of_totals_and_of_a_query_are_written(workspace, cli, ending):
+    read = {"csv": pd.read_csv, "xlsx": pd.read_excel, "parquet": pd.read_parquet}[ending]
+    assert cli("totals", "-o", f"t.{ending}").out == f"Wrote t.{ending}: 2 rows.\n"
+    table = read(workspace.path / f"t.{ending}")
+    assert (list(table), table["mean_cfs"].tolist()) == (KEYS.split(), pytest.approx([96, np.nan], nan_ok=True))
+    query = "SELECT date, flow_cfs, [1] AS list, 1.5 AS d FROM daily_flows WHERE rating_set = 'old' ORDER BY 1"
+    assert cli("sql", query, "-o", f"q.{ending}").status == 0
+    assert read(workspace.path / f"q.{ending}")["flow_cfs"].tolist() == pytest.approx(
+        [192, 0, 192, 192, np.nan, 192], nan_ok=True
+    )
+    assert "names no format" in cli("sql", query, "-o", "q.doc").err
+
+
+def test_approved_days_keep_their_volume_and_intervals_warn(workspace, caplog):
+    workspace.approve("P", start="2020-04-29", end="2020-04-30", reason="Published")
+    workspace.correct("P_T", "offset", by=1, start="2020-04-29", reason="Survey")
+    assert [workspace.totals(rating_set=name)[0]["max_daily_cfs"] for name in (None, "old")] == [192, 182]
+    assert workspace.intervals("P", "12h")["flow_cfs"][0] == 182
+    assert "intervals are computed now" in caplog.text
+
+
+def test_a_group_adds_and_subtracts_and_is_missing_where_a_member_is(workspace, cli, tmp_path):
+    station(tmp_path, [old(a=14)], name="R", prefix="R", proposed=None, days=6, start=date(2020, 4, 30))
+    settings(tmp_path, '[groups.NET]\nadd = ["P"]\nsubtract = ["R"]\n[groups.BACK]\nadd = ["NET", "R"]')
+    flows = [np.nan, -10, 182, 182, np.nan, 182, np.nan]
+    assert workspace.daily("NET")["flow_cfs"].tolist() == pytest.approx(flows, nan_ok=True)
+    assert workspace.daily("BACK")["flow_cfs"].equals(workspace.daily("P")["flow_cfs"])
+    [total] = workspace.totals("NET", by="all")
+    assert (total["missing_days"], total["known_volume_acft"], total["starts"]) == (3, pytest.approx(536 * ACFT), None)
+    assert '"NET","","30-APR-2020","-10.000"' in cli("export", "NET", "-o", "-").out
+    assert "only daily flows" in cli("export", "NET", "--interval", "1h", "-o", "x.csv").err
+    assert cli("totals", "NET", "--report", "r.html").status == 0
+
+
+@pytest.mark.parametrize(
+    ("groups", "words"),
+    [
+        ('G = { add = ["H"] }\nH = { subtract = ["G"] }', "groups.G contains itself: G has H has G"),
+        ('G = { add = ["P", "H"] }\nH = { add = ["P"] }', "counts P twice"),
+        ("G = {}", "has no stations"),
+        ('G = { add = ["Q"] }', "The group G needs Q. There is no station Q"),
+    ],
+)
+def test_a_group_that_cannot_be_added_up_is_refused(workspace, groups, words):
+    settings(workspace.path, f"[groups]\n{groups}")
+    with pytest.raises(PumpflowError, match=words):
+        workspace.totals("G")
+
+
+@pytest.mark.xdist_group("browser")
+def test_the_annual_summary_has_each_years_table_charts_and_hours(workspace, tmp_path):
+    workspace.totals("P", report=tmp_path / "r.html")
+    seen = open_report(tmp_path / "r.html")
+    assert (seen.errors, seen.requests, seen.plots) == ([], [], 4)
+    first, second = seen.text.split("P: Water year 2021")
+    assert "380.8 ac-ft from 2020-04-29 to 2020-04-30" in first
+    assert re.search(r"\n29\t+192.0\n30\t+0.0\n", first)
+    assert re.search(r"\n3\tM\t", second)
+    assert "May 2020\t72.0 (1)\t72.0 (1)\t144.0 (2)" in second
+    assert all(kept_whole for kept_whole, _ in print_report(tmp_path / "r.html"))

@@ -1,0 +1,42 @@
+"""The twin's plain versions of means over intervals, run hours and starts."""
+
+from collections import Counter, defaultdict
+from datetime import timedelta
+
+import twin
+
+
+def interval_flows(station, series, length, fixes=()):
+    """{start: (flow or None, qualifier, coverage, flags)}"""
+    midnights, everything, units = twin.rated_segments(station, "set", series, fixes)
+    starts = [midnights[0] + n * length for n in range((midnights[-1] - midnights[0]) // length)]
+    spans, means, coverages = twin.spans_in(everything, fixes), Counter(), defaultdict(list)
+    flags = {t: {"corrected" for a, b in spans if max(a, t) <= min(b, t + length - twin.MS)} for t in starts}
+    for segments in units.values():
+        volume, known = Counter(), defaultdict(timedelta)
+        for start, stop, ends, raised, _ in segments:
+            for t in starts[(start - starts[0]) // length : (stop - twin.MS - starts[0]) // length + 1]:
+                first, last = max(start, t), min(stop, t + length)
+                flags[t] |= raised
+                if ends:
+                    middle = ((first - start) + (last - start)) / (stop - start) / 2
+                    volume[t] += (ends[0] + (ends[1] - ends[0]) * middle) * (last - first).total_seconds()
+                    known[t] += last - first
+        for t in starts:
+            coverages[t].append(known[t] / length)
+            means[t] += volume[t] / known[t].total_seconds() if known[t] else 0
+    return {t: twin.published(station, means[t], min(coverages[t]), flags[t]) for t in starts}
+
+
+def running(station, series):
+    """{unit: {date: [hours, starts]}}, for the days on which it is ever known whether the unit ran."""
+    found = {}
+    for name, segments in twin.rated_segments(station, "set", series)[2].items():
+        days, ran = defaultdict(lambda: [0, 0]), None
+        for start, stop, _, _, runs in segments:
+            if runs is not None:
+                days[start.date()][0] += runs * (stop - start) / twin.HOUR
+                days[start.date()][1] += runs and ran is False
+            ran = runs
+        found[name] = days
+    return found
