@@ -22,7 +22,6 @@ from pumpflow.schemas.jsonable import jsonable
 from pumpflow.schemas.output_units import OutputUnits
 from pumpflow.schemas.output_units import UnitsName as UnitsName
 
-Datum = Literal["NGVD29", "NAVD88"]
 Frequency = Literal["breakpoint", "daily"]
 ExportFormat = Literal["dbhydro", "csv", "parquet", "xlsx", "dss"]
 BudgetPeriod = Literal["water-year", "all"]

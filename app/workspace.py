@@ -46,6 +46,7 @@ from pumpflow.arguments import (
     whole_number,
 )
 from pumpflow.formats.config.folder import read_settings
+from pumpflow.jobs.corrected_record import CorrectedRecord
 from pumpflow.jobs.view import View, existing_revision_at, open_store, revision_at
 from pumpflow.schemas.daily import DISTRICTS_FIRST_MONTH, Dates, Period
 from pumpflow.schemas.errors import InputError
@@ -67,6 +68,7 @@ if TYPE_CHECKING:
     from pumpflow.schemas.results.load import SeriesSummary
     from pumpflow.schemas.results.run import DemoReport, RunReport, Served
     from pumpflow.schemas.results.sql import QueryRows
+    from pumpflow.schemas.results.stations import StationEntry
     from pumpflow.schemas.results.status import Acknowledged, StationStatus
     from pumpflow.schemas.results.uncertainty import VolumeUncertainty
     from pumpflow.schemas.results.upkeep import Cleaned, NewWorkspace, Verification
@@ -106,6 +108,24 @@ class Workspace:
         from pumpflow.flows.launch import run_demo
 
         return run_demo(self._writable)
+
+    def stations(
+        self,
+        *,
+        import_: AnyPath | None = None,
+        export: AnyPath | None = None,
+        force: bool = False,
+        dry_run: bool = False,
+    ) -> list[StationEntry]:
+        """List the stations, and with `export` write them to a sheet. With `import_`, write their files from one."""
+        from pumpflow.jobs.stations import import_stations, list_stations
+
+        refuse_text(force=force, dry_run=dry_run)
+        if import_ is None and not (force or dry_run):
+            return list_stations(self._view(), None if export is None else path_of(export, "export"))
+        if import_ is None or export is not None:
+            raise InputError("--force and --dry-run go with --import, and --export does not. Give one or the other.")
+        return import_stations(View.of(self._writable), path_of(import_, "import_"), force, dry_run)
 
     def load(
         self,
@@ -180,7 +200,8 @@ class Workspace:
         from pumpflow.jobs.record.series import readings_table
 
         name, span = name_of(series, "series"), span_of(start, end)
-        return _frame(readings_table(open_store(self._root).snapshot(self._revision), name, *span, corrected))
+        stored = CorrectedRecord(open_store(self._root).snapshot(self._revision), raw=True)
+        return _frame(readings_table(self._view().record() if corrected else stored, name, *span))
 
     def correct(
         self,

@@ -31,6 +31,7 @@ class CorrectedSeries:
         self._before: dict[int, Readings | None] = {}
         self._at_or_after: dict[int, Readings | None] = {}
         self.id, self.unit, self.frequency, self.statistic = raw.id, raw.unit, raw.frequency, raw.statistic
+        self.datum = raw.datum
         self._edits = [edit for correction in corrections for edit in edits_of(correction)]
         self._starts, self._stops = np.array([edit.span for edit in self._edits], np.int64).reshape(-1, 2).T
         self._reshaped = joined_spans(edit.span for edit in self._edits if not edit.changes_values_only)

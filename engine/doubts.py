@@ -4,10 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pumpflow.engine.gauges import STAGES, UNIT_OF_ROLE, Gauge, Link, daily_fault
+from pumpflow.engine.gauges import STAGES, UNIT_OF_ROLE, Gauge, Link, daily_fault, speed_units
 from pumpflow.engine.markers import Marker
 from pumpflow.schemas.source import joined
 from pumpflow.schemas.station import Station
+from pumpflow.schemas.units import speed_unit_of
 from pumpflow.schemas.wording import listed
 
 _MOST_PUMPS = 10  # a status that is 0 or one higher value, such as 100 or 255, is on/off and not a count
@@ -17,7 +18,7 @@ _LEAST_FAULT_VALUE = 255  # a byte with every bit set
 def doubts(station: Station, gauge: Gauge) -> Iterator[str]:
     for link in gauge.links:
         found = [
-            *_about_declarations(gauge.role, link),
+            *_about_declarations(station, gauge.role, link),
             *(_about_status(station, link) if gauge.role == "status" else ()),
         ]
         yield from (f"{station.file}: {gauge.role} {link.name} {doubt}" for doubt in found)
@@ -36,13 +37,14 @@ def about_marker(role: str, link: Link, marker: Marker) -> str:
     return f"{role} {link.name} {marker.problem}, and is not used. Load its file again with {again}."
 
 
-def _about_declarations(role: str, link: Link) -> Iterator[str]:
+def _about_declarations(station: Station, role: str, link: Link) -> Iterator[str]:
     series, wanted = link.series, UNIT_OF_ROLE.get(role)
     if role in STAGES and series.is_daily:
         yield daily_fault(series, "hides tides and drawdown")
     if role == "archive" and series.frequency not in (None, "DA"):
         yield f"has frequency {series.frequency}, but an archive is daily (DA). Check the series."
-    if wanted and series.unit not in (None, wanted):
+    is_told = role == "speed" and speed_unit_of(series.unit) in speed_units(station, link) - {None}
+    if wanted and series.unit not in (None, wanted) and not is_told:
         yield f"is in {series.unit}, but is used as {wanted}. Check that it is the right series."
 
 

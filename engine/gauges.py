@@ -19,7 +19,7 @@ from pumpflow.schemas.errors import InputError
 from pumpflow.schemas.source import Readings, Series, Source, in_pieces, joined, one_reading
 from pumpflow.schemas.spans import Span
 from pumpflow.schemas.station import SeriesList, Station, Unit
-from pumpflow.schemas.units import is_as_large_as, quantity_of, quantity_of_declared
+from pumpflow.schemas.units import is_as_large_as, quantity_of, quantity_of_declared, speed_unit_of
 
 STAGES = ("headwater", "tailwater")
 UNIT_OF_ROLE = {"headwater": "ft", "tailwater": "ft", "neighbour": "ft", "speed": "rpm", "archive": "cfs"}
@@ -96,6 +96,10 @@ class Gauge:
                 rows.append(first + np.flatnonzero(np.isin(readings.value[first:last], markers)))
         return np.concatenate(rows) if rows else np.zeros(0, np.int64)
 
+    def convert_datum(self, readings: Readings, station: Station) -> None:
+        for link in self.links if station.offsets_ft else ():
+            convert_datum(readings.between(link.start, link.stop), station, link.series.datum)
+
     def reach(self, start: int, stop: int) -> Span:
         """Out to the nearest reading on either side: all that can decide its values in [start, stop)."""
         before, after = self.before(start + 1), self.at_or_after(stop)
@@ -149,16 +153,43 @@ def _refuse_unsuitable(station: Station, role: str, link: Link) -> None:
         )
     if series.unit and (fault := _unit_fault(role, series.id, series.unit)):
         raise InputError(f"{subject} is in {series.unit}, but {fault}")
-    if role in STAGES and station.navd88_minus_ngvd29_ft is None:
-        others = set(status.datums_in(series.statuses(link.start, link.stop))) - {station.datum}
-        if others and series.corrections:  # they may have taken those readings out
-            pieces = in_pieces(series, link.start, link.stop)
-            others &= {datum for piece in pieces for datum in status.datums_in(np.bitwise_or.reduce(piece.status))}
-        if others:
-            raise InputError(
-                f"{subject} is in {others.pop()}, but the station is in {station.datum}.\n"
-                f"Add navd88_minus_ngvd29_ft to the station, or load the series in {station.datum}."
-            )
+    if role in STAGES and (other := _unconvertible_datum(station, link)):
+        is_pair = {other, station.datum} == status.DATUM_BITS.keys()
+        key = (
+            f"navd88_minus_ngvd29_{'m' if station.system == 'si' else 'ft'}"
+            if is_pair
+            else f"datum_offsets = {{ {other} = ... }}"
+        )
+        raise InputError(
+            f"{subject} is in {other}, but the station is in {station.datum}.\n"
+            f"Add {key} to the station, or load the series in {station.datum}."
+        )
+    if role == "speed" and (wanted := _other_speed_unit(station, link)):
+        raise InputError(
+            f"{subject} is in {series.unit}, but its rating's speed_unit is {wanted}. Correct one of them."
+        )
+
+
+def _unconvertible_datum(station: Station, link: Link) -> str | None:
+    series, known = link.series, {station.datum, *station.offsets_ft}
+    others = set(status.datums_in(series.statuses(link.start, link.stop), series.datum)) - known
+    if others and series.corrections:  # they may have taken those readings out
+        pieces = in_pieces(series, link.start, link.stop)
+        others &= {
+            datum for piece in pieces for datum in status.datums_in(np.bitwise_or.reduce(piece.status), series.datum)
+        }
+    return min(others, default=None)
+
+
+def speed_units(station: Station, link: Link) -> set[str | None]:
+    """Those of the ratings of the units that take their speed from it."""
+    units = [unit.name for unit in station.units if any(entry.series == link.name for entry in unit.speed or ())]
+    return {rating.speed_unit for rating in station.ratings if rating.design_rpm and any(map(rating.covers, units))}
+
+
+def _other_speed_unit(station: Station, link: Link) -> str | None:
+    wanted, own = speed_units(station, link), speed_unit_of(link.series.unit)
+    return min(map(str, wanted)) if own and wanted and not wanted & {own, None} else None
 
 
 def _unit_fault(role: str, series: str, unit: str) -> str | None:
@@ -198,8 +229,9 @@ def daily_fault(series: Series, harm: str) -> str:
     )
 
 
-def convert_datum(readings: Readings, station: Station) -> None:
-    """Bring stages into the station's datum, in place. NAVD88 = NGVD29 + the offset."""
-    if offset := station.navd88_minus_ngvd29_ft:
-        other, shift = (status.NGVD29, offset) if station.datum == "NAVD88" else (status.NAVD88, -offset)
-        np.add(readings.value, shift, out=readings.value, where=readings.status & other != 0)
+def convert_datum(readings: Readings, station: Station, named: str | None = None) -> None:
+    """Bring stages into the station's datum, in place. `named` is the datum of those that have no bit for one."""
+    for datum, offset in station.offsets_ft.items():
+        if offset and (datum == named or datum in status.DATUM_BITS):
+            is_in = readings.status & status.ANY_DATUM == status.DATUM_BITS.get(datum, 0)
+            np.add(readings.value, offset, out=readings.value, where=is_in)

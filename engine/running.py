@@ -7,8 +7,9 @@ import numpy as np
 
 from pumpflow.engine.timeline import Plan
 from pumpflow.schemas import flags
-from pumpflow.schemas.arrays import Ints
+from pumpflow.schemas.arrays import Floats, Ints
 from pumpflow.schemas.clock import DAY_MS
+from pumpflow.schemas.segments import Segments
 
 if TYPE_CHECKING:  # at run time it would import Numba
     from pumpflow.engine.window import Window
@@ -41,22 +42,25 @@ def of_window(window: "Window", plan: Plan) -> bytes:
     days, rows = (window.stop - window.start) // DAY_MS, []
     midnights = window.start + DAY_MS * np.arange(days + 1)
     for unit, timeline in enumerate(plan):
-        changes = [_changes(found.time, found.flags) for found in window.segments(unit, timeline)]
-        changed, states = map(np.concatenate, zip(*changes, strict=True))
+        lowest = window.inputs.station.units[unit].lowest_running_speed
+        changes = [_changes(found, lowest) for found in window.segments(unit, timeline)]
+        changed, states, shares = map(np.concatenate, zip(*changes, strict=True))
         time = np.union1d(changed, midnights)
-        state, edges = states[changed.searchsorted(time[:-1], "right") - 1], time.searchsorted(midnights)
+        held, edges = changed.searchsorted(time[:-1], "right") - 1, time.searchsorted(midnights)
+        state, run_ms = states[held], np.rint(np.diff(time) * shares[held]).astype(np.int64)
         is_start = (state == _RUNNING) & (np.roll(state, 1) == _STOPPED) & (time[:-1] % DAY_MS != 0)
-        parts = np.diff(time) * (state == _RUNNING), is_start.astype(np.int64), np.diff(time) * (state != _UNKNOWN)
+        parts = run_ms, is_start.astype(np.int64), np.diff(time) * (state != _UNKNOWN)
         rows.append([*(np.add.reduceat(part, edges[:-1]) for part in parts), state[edges[:-1]], state[edges[1:] - 1]])
     return np.array(rows, "<i8").tobytes()
 
 
-def _changes(time: Ints, bits: Ints) -> tuple[Ints, Ints]:
-    """The times at which the flags change, and the state from each on."""
-    rows = np.flatnonzero(np.append(True, bits[1:] != bits[:-1]))
-    return time[rows], np.select(
-        [bits[rows] & _SPEED_UNKNOWN != 0, bits[rows] & _RUNS != 0], [_UNKNOWN, _RUNNING], _STOPPED
-    )
+def _changes(found: Segments, lowest_running_speed: float | None) -> tuple[Ints, Ints, Floats]:
+    """The times at which the state may change, the state from each on, and the share of that time that it runs."""
+    bits = found.flags
+    rows = np.flatnonzero(np.append(True, bits[1:] != bits[:-1]) | bool(lowest_running_speed))
+    state = np.select([bits[rows] & _SPEED_UNKNOWN != 0, bits[rows] & _RUNS != 0], [_UNKNOWN, _RUNNING], _STOPPED)
+    share = np.minimum(found.speeds() / lowest_running_speed, 1) if lowest_running_speed else 1.0
+    return found.time[rows], state, np.where(state == _RUNNING, share, 0)
 
 
 def joined(first_day: int, units: int, windows: Iterable[bytes]) -> Running:

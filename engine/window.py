@@ -8,7 +8,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from pumpflow.engine.gauges import STAGES, Gauge, convert_datum
+from pumpflow.engine.gauges import STAGES, Gauge
 from pumpflow.engine.inputs import Drive, StationInputs
 from pumpflow.engine.timeline import Period, Plan, Timeline, periods_in
 from pumpflow.engine.totals import Turning, WindowTotals
@@ -67,10 +67,10 @@ class Window:
     def _stage(self, gauge: Gauge, readings: Readings) -> layout.Stage:
         station, extremes = self.inputs.station, extremes_of(readings.value)
         markers = gauge.marker_rows(readings, extremes)
-        convert_datum(readings, station)
+        gauge.convert_datum(readings, station)
         if len(markers):
             readings.value[markers], extremes = _MARKED_STAGE, (_MARKED_STAGE, _MARKED_STAGE)
-        elif station.navd88_minus_ngvd29_ft:
+        elif station.offsets_ft:
             extremes = extremes_of(readings.value)
         max_gap_ms = min(round(station.max_stage_gap_hours * HOUR_MS), FOREVER)
         unknown = flags.NO_HEADWATER if gauge.role == "headwater" else flags.NO_TAILWATER
@@ -116,7 +116,10 @@ class Window:
         return self.stages[gauges["tailwater"]] if "tailwater" in gauges else _FREE_OUTFALL
 
     def rule(self, unit: int, rating: Rating | None) -> layout.Rule:
-        return _rule(rating, self.inputs.drives[unit].is_on_off, self.inputs.station.max_hold_days)
+        station = self.inputs.station
+        return _rule(
+            rating, self.inputs.drives[unit].is_on_off, station.max_hold_days, station.units[unit].lowest_running_speed
+        )
 
     def _flag_markers(self, unit: int, time: Ints, bits: Ints) -> None:
         """The kernels do not say why a reading is implausible."""
@@ -167,8 +170,11 @@ def map_windows(inputs: StationInputs, digest: Callable[[Window], R], first_day:
 
 
 @lru_cache
-def _rule(rating: Rating | None, is_on_off: bool, max_hold_days: float) -> layout.Rule:
+def _rule(
+    rating: Rating | None, is_on_off: bool, max_hold_days: float, lowest_running_speed: float | None
+) -> layout.Rule:
     rule = rule_of(rating, is_on_off, min(round(max_hold_days * DAY_MS), FOREVER))
+    rule = rule._replace(lowest_running_rpm=float(lowest_running_speed or 0))
     least_rpm, most_rpm = rule.plausible_rpm
     return rule._replace(plausible_rpm=(max(least_rpm, -sys.float_info.max), most_rpm))  # above _MARKED_SPEED
 

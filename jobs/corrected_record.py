@@ -1,7 +1,7 @@
 """The record as flows use it: each series with the corrections that stand."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cache, partial
 
 import numpy as np
@@ -12,16 +12,27 @@ from pumpflow.schemas import status
 from pumpflow.schemas.clock import ALWAYS
 from pumpflow.schemas.columns import as_numpy
 from pumpflow.schemas.correction import Correction, MadeCorrection
+from pumpflow.schemas.errors import InputError
 from pumpflow.schemas.source import Series
+from pumpflow.schemas.station import Measure
 from pumpflow.store.corrections import stored_readings
 from pumpflow.store.objects import checksum
+from pumpflow.store.series.metric import MetricSeries
+from pumpflow.store.series.stored import StoredSeries
 from pumpflow.store.snapshot import Snapshot
 
 
 class CorrectedRecord:
-    def __init__(self, snapshot: Snapshot, raw: bool = False, pending: Sequence[Correction] = ()) -> None:
+    def __init__(
+        self,
+        snapshot: Snapshot,
+        raw: bool = False,
+        pending: Sequence[Correction] = (),
+        measures: Mapping[str, Sequence[Measure]] | None = None,
+    ) -> None:
         """With `raw`, there are no corrections. Those `pending` are not in the record yet, and come last."""
         self.snapshot, self._raw, self._pending = snapshot, raw, pending
+        self._measures = measures or {}
         self._stored = cache(partial(stored_readings, snapshot.objects))
 
     def made(self, series_id: str) -> list[MadeCorrection]:
@@ -34,11 +45,37 @@ class CorrectedRecord:
     def find(self, name: str) -> Series:
         return self.series(self.snapshot.find(name).id)
 
-    def series(self, series_id: str) -> Series:
-        return self.corrected(series_id) if self.corrections(series_id) else self.snapshot.series(series_id)
+    def series(self, series_id: str, like: str | None = None) -> Series:
+        """If no station uses it, it is in the system of the series `like`."""
+        return self.corrected(series_id, like) if self.corrections(series_id) else self.uncorrected(series_id, like)
 
-    def corrected(self, series_id: str) -> CorrectedSeries:
-        return CorrectedSeries(self.snapshot.series(series_id), self.corrections(series_id), self._stored)
+    def corrected(self, series_id: str, like: str | None = None) -> CorrectedSeries:
+        return CorrectedSeries(self.uncorrected(series_id, like), self.corrections(series_id), self._stored)
+
+    def uncorrected(self, series_id: str, like: str | None = None) -> StoredSeries:
+        measures = self.measures(series_id) or (self.measures(like) if like else [])
+        return self._in_our_units(self.snapshot.series(series_id), measures)
+
+    def measures(self, series_id: str) -> list[Measure]:
+        """It is empty unless some station of the workspace is metric."""
+        names = (series_id, *self.snapshot.series(series_id).names) if self._measures else ()
+        return [measure for name in names for measure in self._measures.get(name, ())]
+
+    def _in_our_units(self, stored: StoredSeries, measures: Sequence[Measure]) -> StoredSeries:
+        """Readings whose file gave no unit are in the system of the stations that use them."""
+        by_system = {measure.system: measure for measure in measures}
+        if not (metric := by_system.get("si")) or stored.unit not in (None, metric.unit):
+            return stored
+        undeclared = self.snapshot.loads_without_unit(stored.id) if stored.unit else None
+        if undeclared == ():
+            return stored
+        if other := by_system.get("us"):
+            raise InputError(
+                f"Series {stored.id} has readings with no declared unit. It is used by {metric.station}, which is "
+                f"metric, and by {other.station}, which is not.\n"
+                f'Revert their load, and load them with --unit "{stored.id}=UNIT".'
+            )
+        return MetricSeries.of(stored, metric.unit, undeclared)
 
     def fingerprint(self, series_id: str) -> str:
         """It changes whenever the series does, and is the raw one's when no correction stands."""
@@ -46,9 +83,19 @@ class CorrectedRecord:
         return raw + checksum(json.dumps(corrections).encode()) if corrections else raw
 
 
+def table_as_stored(record: CorrectedRecord, series_id: str, start: int, stop: int) -> pa.Table:
+    """As `corrected_table`, but a metric series that has no declared unit stays as it was written."""
+    if not record.corrections(series_id):
+        return record.snapshot.series(series_id).table(start, stop)
+    table, series = corrected_table(record, series_id, start, stop), record.uncorrected(series_id)
+    if isinstance(series, MetricSeries) and series.undeclared is None:
+        return table.set_column(1, "value", pa.array(as_numpy(table["value"]) / series.factor))
+    return table
+
+
 def corrected_table(record: CorrectedRecord, series_id: str, start: int, stop: int) -> pa.Table:
     """The stored columns of the readings in [start, stop), and `raw_value`. One that was added has no load."""
-    stored = record.snapshot.series(series_id)
+    stored = record.uncorrected(series_id)
     if not record.corrections(series_id):
         table = stored.table(start, stop)
         return table.append_column("raw_value", table["value"])

@@ -85,7 +85,7 @@ class View:
         return replace(self, raw=raw)
 
     def record(self, pending: Sequence[Correction] = ()) -> CorrectedRecord:
-        return CorrectedRecord(self.snapshot, self.raw, pending)
+        return CorrectedRecord(self.snapshot, self.raw, pending, self.stations.measures)
 
     @property
     def out(self) -> Path:
@@ -98,7 +98,7 @@ class View:
     @property
     def revised(self) -> date:
         """The date of its revision, on the workspace's clock."""
-        return self.date_of(self.snapshot.time)
+        return self.date_of(self.snapshot.time) if self.snapshot.time else to_date(self.now_ms // DAY_MS)
 
     def date_of(self, utc: str) -> date:
         return to_date(self._ms_of(utc) // DAY_MS)

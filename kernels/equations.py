@@ -31,11 +31,22 @@ def floored_and_capped(flow: float, cap: float) -> float:
 def speed_terms(rpm: Floats, rule: Rule, intercept: Floats, slope: Floats) -> None:
     ratio = intercept  # until the last loop
     for k in range(len(rpm)):
-        ratio[k] = choose(rule.follows_speed, rpm[k] / rule.design_rpm, 1.0)
+        ratio[k] = choose(rule.follows_speed, max(rpm[k], rule.lowest_running_rpm) / rule.design_rpm, 1.0)
     signed_powers(ratio, rule.speed_power, slope, ZERO, Index(len(rpm)))
     for k in range(len(rpm)):
         intercept[k] *= rule.a
         slope[k] *= rule.b
+    if rule.lowest_running_rpm:
+        for k in range(len(rpm)):
+            share = min(rpm[k] / rule.lowest_running_rpm, 1.0)
+            intercept[k] *= share
+            slope[k] *= share
+
+
+@step
+def part_running_ratio(rule: Rule) -> float:
+    """The speed ratio of a unit that runs for part of the time, whose intercept holds that share too."""
+    return float(choose(rule.follows_speed, rule.lowest_running_rpm / rule.design_rpm, 1.0))
 
 
 @loop

@@ -11,6 +11,7 @@ from pumpflow.schemas.flags import (
     LONG_HOLD,
     NO_RATING,
     NO_SPEED,
+    PART_RUNNING,
     PROVISIONAL,
     RATED,
 )
@@ -35,7 +36,9 @@ def classify_holds(speed: Speed, rule: Rule, holds: Holds) -> None:
     time, value, status = speed
     state, intercept, slope = holds
     for k in range(len(time) - 1):
-        turning = NO_RATING if not rule.has_rating else BELOW_NO_FLOW if value[k] < rule.no_flow_rpm else RATED
+        is_slow = max(value[k], rule.lowest_running_rpm) < rule.no_flow_rpm
+        rated = RATED | (PART_RUNNING if value[k] < rule.lowest_running_rpm else 0)
+        turning = NO_RATING if not rule.has_rating else BELOW_NO_FLOW if is_slow else rated
         known = (turning if value[k] > 0 else 0) | status[k] & (ESTIMATED | PROVISIONAL)
         known |= LONG_HOLD if time[k + 1] - time[k] > rule.max_hold_ms else 0
         absurd = (value[k] < rule.plausible_rpm[0]) | (value[k] > rule.plausible_rpm[1])

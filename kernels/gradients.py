@@ -4,11 +4,11 @@ import math
 
 from pumpflow.kernels.compiling import choose, kernel, step
 from pumpflow.kernels.cutting import latest, stage_at
-from pumpflow.kernels.equations import cap_of
+from pumpflow.kernels.equations import cap_of, part_running_ratio
 from pumpflow.kernels.layout import ONE, ZERO, DaySums, Index, RatedTerms, Rule, Stage
 from pumpflow.schemas.arrays import Floats
 from pumpflow.schemas.clock import DAY_MS
-from pumpflow.schemas.flags import RATED
+from pumpflow.schemas.flags import PART_RUNNING, RATED
 
 # With a power below 1 the slope is infinite at zero head, so one reading there could outweigh a year.
 _LEAST_HEAD_FT = 1e-3
@@ -46,8 +46,12 @@ def sum_gradients(
         if not half > 0:
             continue
         intercept, cap = s.intercept[n], cap_of(s.intercept[n], rule)
-        if by_powers and intercept != last_intercept:
-            last_intercept, log_ratio = intercept, math.log(intercept / rule.a)
+        # A unit that runs for part of the time runs for longer as its reading rises, and no faster.
+        is_part = s.flags[n] & PART_RUNNING != 0
+        speed_power, whole = (1.0, rule.a * part_running_ratio(rule)) if is_part else (rule.speed_power, intercept)
+        follows_speed = rule.follows_speed or is_part
+        if by_powers and whole != last_intercept:
+            last_intercept, log_ratio = whole, math.log(whole / rule.a)
         for end in (Index(n), Index(n) + ONE):
             if end != cut:  # neighbouring segments share one
                 cut, term_by_head = end, _term_by_head(s.head[end], s.term[end], rule)
@@ -59,11 +63,13 @@ def sum_gradients(
             drop = s.slope[n] * s.term[end]
             if intercept + drop > cap:
                 out.intercept[day] += half * cap
+                out.by_speed[day] += half * cap * follows_speed
             elif intercept + drop >= 0:
                 by_head = half * s.slope[n] * term_by_head
                 out.intercept[day] += half * intercept
                 out.drop[day] += half * drop
                 out.by_head_power[day] += half * drop * log_head
                 out.by_speed_power[day] += half * drop * log_ratio
+                out.by_speed[day] += half * (intercept + speed_power * drop) * follows_speed
                 out.by_tailwater[day] += choose(is_drowned, by_head, 0.0)
                 out.by_outlet[day] += choose(is_drowned, 0.0, by_head)

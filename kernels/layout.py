@@ -54,6 +54,7 @@ class Rule(NamedTuple):
     highest_head_ft: float
     ratio_per_intercept: float  # 1 / a if those two are heads at design speed, to be scaled by r². Otherwise 0
     max_hold_ms: int
+    lowest_running_rpm: float  # a lower speed is this one, for that share of the time. It is 0 if there is none
 
 
 class Holds(NamedTuple):
@@ -100,12 +101,13 @@ class RatedTerms(NamedTuple):
 
 
 class DaySums(NamedTuple):
-    """For each day, a `VolumeParts`, and the derivatives of its volume by the two levels that can decide the head."""
+    """For each day, a `VolumeParts`, and its derivatives by the speed and by each level that decides the head."""
 
     intercept: Floats
     drop: Floats
     by_head_power: Floats
     by_speed_power: Floats
+    by_speed: Floats  # for the whole of it
     by_tailwater: Floats
     by_outlet: Floats
 

@@ -1,7 +1,7 @@
 """Step 2 of the daily mean: rate both ends of each segment, in loops that vectorise."""
 
 from pumpflow.kernels.compiling import choose, loop, step
-from pumpflow.kernels.equations import cap_of, floored_and_capped, head_terms
+from pumpflow.kernels.equations import cap_of, floored_and_capped, head_terms, part_running_ratio
 from pumpflow.kernels.layout import EXCESS, ONE, Index, Rule, SegmentBuffers
 from pumpflow.schemas import flags
 
@@ -21,9 +21,9 @@ def _state_flags(state: int, stage: int) -> int:
 
 
 @step
-def _rating_flags(h0: float, h1: float, q0: float, q1: float, cap: float, intercept: float, rule: Rule) -> int:
+def _rating_flags(h0: float, h1: float, q0: float, q1: float, cap: float, ratio: float, rule: Rule) -> int:
     low_head, high_head = choose(h0 < h1, h0, h1), choose(h0 > h1, h0, h1)
-    scale = choose(rule.ratio_per_intercept > 0, (intercept * rule.ratio_per_intercept) ** 2, 1.0)
+    scale = choose(rule.ratio_per_intercept > 0, ratio**2, 1.0)
     outside = (low_head < (rule.lowest_head_ft - EXCESS) * scale) | (
         high_head > (rule.highest_head_ft + EXCESS) * scale
     )
@@ -45,7 +45,9 @@ def rate(s: SegmentBuffers, first: Index, last: Index, rule: Rule) -> None:
         m = Index(n) + ONE
         q0, q1 = s.intercept[n] + s.slope[n] * s.term[n], s.intercept[n] + s.slope[n] * s.term[m]
         cap = cap_of(s.intercept[n], rule)
-        raised = _rating_flags(s.head[n], s.head[m], q0, q1, cap, s.intercept[n], rule)
+        is_part = s.state[n] & flags.PART_RUNNING != 0
+        ratio = choose(is_part, part_running_ratio(rule), s.intercept[n] * rule.ratio_per_intercept)
+        raised = _rating_flags(s.head[n], s.head[m], q0, q1, cap, ratio, rule)
         state = _state_flags(s.state[n], s.stage[n])
         is_rated = state & flags.RATED != 0
         s.flow_start[n] = choose(is_rated, floored_and_capped(q0, cap), 0.0)

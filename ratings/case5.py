@@ -1,5 +1,7 @@
 """Case 5, for a pump that runs at one speed."""
 
+from typing import Any
+
 from pumpflow.schemas.model import Number
 from pumpflow.schemas.rating import KernelEquation, Rating
 
@@ -10,6 +12,9 @@ class Case5(Rating):
     c0: Number
     c1: Number
     c2: Number
+
+    def coefficients_in(self, foot: float) -> dict[str, Any]:
+        return {"c0": self.c0 * foot**3, "c1": self.c1 * foot**2, "c2": self.c2 * foot}
 
     def kernel_equation(self) -> KernelEquation:
         return KernelEquation(a=self.c0, b=1.0, polynomial=(self.c1, self.c2, 0.0))

@@ -1,6 +1,6 @@
 """Case 8, which follows the affinity laws. `kernels/case8.py` is the same equation, compiled, at single points."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
 from pydantic import Field
@@ -32,6 +32,11 @@ class Case8(Rating):
     def gradient(self, parts: VolumeParts) -> Coefficients:
         return parts.intercept / self.a, parts.drop / self.b, parts.by_head_power - 2 * parts.by_speed_power
 
+    def coefficients_in(self, foot: float) -> dict[str, Any]:
+        (a, b, _), change = rescaled((self.a, self.b, self.c), foot)
+        covariance = self.covariance and tuple(map(tuple, (change @ self.covariance @ change.T).tolist()))
+        return {"a": a, "b": b, "covariance": covariance}
+
     def doubts(self) -> list[str]:
         straight = f"c is {self.c:g}. A pump curve bends down, so c is normally above 1."
         return [straight] * (self.c <= 1) + super().doubts()
@@ -41,6 +46,13 @@ class Case8(Rating):
         """Twice the shutoff head, (A / −B)^(1/C)."""
         with np.errstate(over="ignore"):
             return 2 * float(np.power(self.a / -self.b, 1 / self.c))
+
+
+def rescaled(coefficients: Coefficients, foot: float) -> tuple[Coefficients, Floats]:
+    """In a system in which the present unit of length measures `foot`, with their derivatives by the present ones."""
+    a, b, c = coefficients
+    of_a, of_b = foot**3, float(np.power(foot, 3 - c))
+    return (a * of_a, b * of_b, c), np.array([[of_a, 0, 0], [0, of_b, -b * of_b * np.log(foot)], [0, 0, 1]])
 
 
 def bare_flow_cfs(coefficients: Coefficients, head_ft: Floats, speed_ratio: Floats) -> Floats:

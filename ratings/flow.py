@@ -11,7 +11,7 @@ from pumpflow.schemas.clock import FOREVER
 from pumpflow.schemas.rating import KernelEquation, Rating
 
 _NO_RATING = Rule(
-    False, *KernelEquation(0.0, 0.0), False, 1.0, 0.0, (-inf, inf), inf, -inf, False, -inf, inf, 0.0, FOREVER
+    False, *KernelEquation(0.0, 0.0), False, 1.0, 0.0, (-inf, inf), inf, -inf, False, -inf, inf, 0.0, FOREVER, 0.0
 )
 
 
@@ -40,6 +40,7 @@ def rule_of(rating: Rating | None, on_off: bool = False, max_hold_ms: int = FORE
         highest_head_ft=float(highest),
         ratio_per_intercept=1 / a if rating.design_head_range_ft and rating.follows_speed else 0.0,
         max_hold_ms=max_hold_ms,
+        lowest_running_rpm=0.0,
     )
 
 

@@ -15,6 +15,7 @@ OUTSIDE_RANGE = 1 << 10
 PARTIAL = 1 << 11
 CORRECTED = 1 << 23
 APPROVED = 1 << 24
+PART_RUNNING = 1 << 25
 
 # Why a flow is unknown. The two for stages fit in a byte beside ESTIMATED and PROVISIONAL.
 NO_HEADWATER = 1 << 0
@@ -52,6 +53,7 @@ FLAGS = {
     "negative_head": (NEGATIVE_HEAD, "the headwater stood above the outlet"),
     "no_rating": (NO_RATING, "a unit turned with no rating in force"),
     "outside_range": (OUTSIDE_RANGE, "the head was outside the rating's range"),
+    "part_running": (PART_RUNNING, "a speed below lowest_running_speed was taken as running for part of its time"),
     "partial": (PARTIAL, "the mean covers only part of the day"),
     "provisional": (PROVISIONAL, "a provisional reading was used"),
     "shutoff": (SHUTOFF, "the head was too high for the speed, so the flow was zero"),

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AliasChoices, BeforeValidator, Field, StrictBool, model_validator
 
 from pumpflow.schemas.codes import MEANINGS, SWITCHES
-from pumpflow.schemas.model import Model, Name
+from pumpflow.schemas.model import DatumName, Model, Name
 
 EVERY_SERIES = ""  # the key of a unit that is given for no series in particular
 
@@ -61,7 +61,7 @@ class LoadOptions(Model):
     """The names are those of `Workspace.load`."""
 
     series: Name | None = None
-    datum: Annotated[Literal["NGVD29", "NAVD88"], BeforeValidator(lambda text: str(text).upper())] | None = None
+    datum: DatumName | None = None
     timezone: Name | None = None
     day_first: StrictBool | None = None  # None: the file must settle it
     year_first: StrictBool = False

@@ -1,5 +1,6 @@
 """The base of the models of TOML files, and the field types that they share."""
 
+import re
 from datetime import date, datetime
 from typing import Annotated, Any
 
@@ -33,8 +34,19 @@ def _low_to_high(ends: tuple[float, float]) -> tuple[float, float]:
     return ends
 
 
+def datum_name(name: str) -> str:
+    """One spelling for each, whatever its case. The two that files often name may have spaces and a whole year."""
+    plain = re.sub(r"[-_ ]|OF|19", "", name.upper())
+    if plain in ("NGVD29", "NAVD88"):
+        return plain
+    if re.fullmatch(r"N[AGV]{2}D\d*", plain):
+        raise ValueError(f"{name} is like NGVD29 and NAVD88, but is neither. Correct it")
+    return name.strip().upper()
+
+
 LocalTime = Annotated[datetime, BeforeValidator(_local_time)]
 Name = Annotated[str, BeforeValidator(_name), Field(min_length=1)]
+DatumName = Annotated[Name, AfterValidator(datum_name)]
 Number = Annotated[float, Field(strict=True)]
 Positive = Annotated[float, Field(strict=True, gt=0)]
 Count = Annotated[int, Field(strict=True, gt=0)]

@@ -3,7 +3,7 @@
 from itertools import pairwise
 from typing import Annotated, Any, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo, model_validator
 
 from pumpflow.schemas.model import Count, Model, Name, Number, Positive
 
@@ -48,12 +48,15 @@ class Pipe(Model):
         return self
 
     @model_validator(mode="after")
-    def _has_all_or_none_of_friction(self) -> Self:
+    def _has_all_or_none_of_friction(self, info: ValidationInfo) -> Self:
         if (self.length_ft is None) != (self.roughness_ft is None):
             raise ValueError("length_ft and roughness_ft go together. Give both")
         # The limit of Swamee and Jain's equation, and of the Moody diagram.
-        if self.roughness_ft and self.roughness_ft[1] > 0.05 * self.diameter_ft:
-            raise ValueError("roughness_ft is over 5% of the bore. Give it in feet, and diameters in inches")
+        bore = self.diameter_ft * 12 / 1000 if (info.context or {}).get("metric") else self.diameter_ft  # as written
+        if self.roughness_ft and self.roughness_ft[1] > 0.05 * bore:
+            raise ValueError(
+                "roughness_ft is over 5% of the bore. Give it in feet, and diameters in inches, or in m and mm"
+            )
         return self
 
 

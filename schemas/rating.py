@@ -18,7 +18,13 @@ from pydantic import (
 )
 
 from pumpflow.schemas.clock import span_ms
+from pumpflow.schemas.errors import InputError
 from pumpflow.schemas.model import Count, LocalTime, Model, Name, Number, Positive, Range
+from pumpflow.schemas.units import speed_unit_of
+
+# The keys that are in rpm, and what a file calls them when it has a `speed_unit`.
+SPEED_KEYS = {"design_rpm": "design_speed", "no_flow_rpm": "no_flow_speed", "max_rpm": "max_speed"}
+SpeedUnit = Annotated[Literal["rpm", "Hz", "percent"], BeforeValidator(lambda unit: speed_unit_of(str(unit)) or unit)]
 
 
 class KernelEquation(NamedTuple):
@@ -66,6 +72,7 @@ class Rating(Model):
     until: LocalTime | None = None
     case: int
     design_rpm: Positive | None = None
+    speed_unit: SpeedUnit | None = None  # of the keys that end in rpm
     centerline_ft: Number | None = None
     invert_ft: Number | None = None
     diameter_ft: Annotated[Number, Field(ge=0)] | None = None
@@ -86,6 +93,10 @@ class Rating(Model):
     def gradient(self, parts: VolumeParts) -> Sequence[float]:
         """Of a volume, by each coefficient. Only a form that has one takes a covariance."""
         raise NotImplementedError
+
+    def coefficients_in(self, foot: float) -> dict[str, Any]:
+        """Its coefficients and their covariance, in a system in which the present unit of length measures `foot`."""
+        raise InputError(f'A rating of case {self.case} cannot be metric. Remove system = "si".')
 
     def doubts(self) -> list[str]:
         """What is allowed, but probably a mistake. Each starts with its key."""
@@ -162,7 +173,9 @@ class Rating(Model):
     def equation(self, digits: int = 6) -> str:
         """The form and its coefficients in a line of text."""
         keys = [key for key in (*self.coefficient_keys(), "design_rpm") if getattr(self, key) is not None]
-        return f"Case {self.case}: " + ", ".join(f"{key} = {getattr(self, key):.{digits}g}" for key in keys)
+        return f"Case {self.case}: " + ", ".join(
+            f"{SPEED_KEYS.get(key, key) if self.speed_unit else key} = {getattr(self, key):.{digits}g}" for key in keys
+        )
 
     @model_serializer(mode="wrap")
     def _with_coefficients_after_case(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:

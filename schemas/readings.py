@@ -35,6 +35,7 @@ class SeriesInfo:
     # Where the file says it was measured, if its name alone could mean any gauge. Empty if the user named it.
     site: str | None = None
     codes: tuple[tuple[str, str], ...] = ()  # what a user or a layout said that its codes mean
+    datum: str | None = None  # one other than NGVD29 and NAVD88, which holds for all its readings that are in neither
 
 
 class Batch(NamedTuple):

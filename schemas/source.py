@@ -63,6 +63,10 @@ class Series(Protocol):
     @property
     def statistic(self) -> str | None: ...
     @property
+    def datum(self) -> str | None:
+        """That of its readings which have no datum bit, if it was declared."""
+
+    @property
     def is_daily(self) -> bool: ...
     @property
     def corrections(self) -> Sequence[Correction]:

@@ -1,14 +1,15 @@
 """A station file."""
 
+from collections.abc import Iterator
 from datetime import datetime
 from itertools import pairwise
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, NamedTuple, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, PrivateAttr, model_validator
 
 from pumpflow.schemas.clock import to_ms
 from pumpflow.schemas.errors import InputError, suggest
-from pumpflow.schemas.model import LocalTime, Model, Name, Number, Positive, Range
+from pumpflow.schemas.model import DatumName, LocalTime, Model, Name, Number, Positive, Range
 from pumpflow.schemas.rating import AnyRating, Rating, rating_lookup
 from pumpflow.schemas.thresholds import Checks
 
@@ -48,6 +49,7 @@ class Unit(Model):
     speed: SeriesList | None = None
     status: SeriesList | None = None
     running_at_least: Positive | None = None
+    lowest_running_speed: Positive | None = None
     headwater: SeriesList | None = None
     tailwater: SeriesList | None = None
     in_service_from: LocalTime | None = None
@@ -59,6 +61,8 @@ class Unit(Model):
             raise ValueError("give either speed (a series in rpm) or status (an on/off series)")
         if self.running_at_least and self.speed:
             raise ValueError("running_at_least is for a status. For a speed, give the rating's no_flow_rpm")
+        if self.lowest_running_speed and self.status:
+            raise ValueError("lowest_running_speed is for a speed, and a status has none. Remove it")
         if self.in_service_from and self.in_service_until and self.in_service_until <= self.in_service_from:
             raise ValueError("in_service_until must be later than in_service_from")
         return self
@@ -78,10 +82,19 @@ class Uncertainties(Model):
     unchecked_pct: Spread = 2.5  # of a rating that has no gaugings
 
 
+class Measure(NamedTuple):
+    """How a station takes the readings of a stage or an archive, where their file gave no unit."""
+
+    station: str
+    system: str
+    unit: str  # ours, ft or cfs
+
+
 class Station(Model):
     name: Name = Field(alias="station")
     formerly: Annotated[tuple[Name, ...], BeforeValidator(_as_names)] = ()
-    datum: Literal["NGVD29", "NAVD88"]
+    system: Literal["us", "si"] = "us"  # of its file and its undeclared readings. The model is in feet and cfs
+    datum: DatumName
     in_use: Name
     proposed: Name | None = None
     headwater: SeriesList | None = None
@@ -90,6 +103,7 @@ class Station(Model):
     dbkey: str | None = None
     metadata: dict[str, str | int | float] = Field(default_factory=dict)
     navd88_minus_ngvd29_ft: Number | None = None
+    datum_offsets: dict[DatumName, Number] = Field(default_factory=dict)  # in feet, added to reach its own
     stage_range_ft: Range = EARTHLY_STAGES_FT
     max_stage_gap_hours: Positive = 24.0
     max_hold_days: Positive = 7.0
@@ -131,6 +145,17 @@ class Station(Model):
     def sets(self) -> list[str]:
         return list(dict.fromkeys(rating.set for rating in self.ratings))
 
+    @property
+    def offsets_ft(self) -> dict[str, float]:
+        """What brings a stage from each other datum that it knows into its own. NAVD88 = NGVD29 + their difference."""
+        offsets = {self.datum: 0.0, **self.datum_offsets}
+        if (difference := self.navd88_minus_ngvd29_ft) is not None:
+            if "NAVD88" in offsets:
+                offsets.setdefault("NGVD29", offsets["NAVD88"] + difference)
+            elif "NGVD29" in offsets:
+                offsets["NAVD88"] = offsets["NGVD29"] - difference
+        return {datum: offset for datum, offset in offsets.items() if datum != self.datum}
+
     def ratings_of(self, rating_set: str) -> list[Rating]:
         if rating_set not in self.sets:
             raise InputError(
@@ -160,6 +185,13 @@ class Station(Model):
         lists = [*(entries for _, entries in self.gauges()), self.archive or ()]
         return list(dict.fromkeys(entry.series for entries in lists for entry in entries))
 
+    def measures(self) -> Iterator[tuple[str, Measure]]:
+        """By the name of each series whose values have a unit that depends on the system."""
+        stages = [entry.series for role, entries in self.gauges() if role.endswith("water") for entry in entries]
+        stages += filter(None, (self.checks.of(role).neighbour for role in ("headwater", "tailwater")))
+        yield from ((name, Measure(self.name, self.system, "ft")) for name in stages)
+        yield from ((entry.series, Measure(self.name, self.system, "cfs")) for entry in self.archive or ())
+
     def doubts(self) -> list[str]:
         """What is allowed, but probably a mistake."""
         return [f"ratings[{n}].{doubt}" for n, rating in enumerate(self.ratings, 1) for doubt in rating.doubts()]
@@ -174,6 +206,14 @@ class Station(Model):
         for key, name in (("in_use", self.in_use), ("proposed", self.proposed)):
             if name is not None and name not in self.sets:
                 raise ValueError(f"{key}: there is no rating set {name}. {suggest(name, self.sets)}")
+        return self
+
+    @model_validator(mode="after")
+    def _has_one_offset_for_each_datum(self) -> Self:
+        if self.datum in self.datum_offsets:
+            raise ValueError(f"datum_offsets: {self.datum} is the station's own datum. Give those of the others")
+        if self.navd88_minus_ngvd29_ft is not None and {"NGVD29", "NAVD88"} <= {self.datum, *self.datum_offsets}:
+            raise ValueError("navd88_minus_ngvd29_ft and datum_offsets both relate NGVD29 to NAVD88. Keep one")
         return self
 
     @model_validator(mode="after")

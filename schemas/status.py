@@ -14,5 +14,6 @@ DATUM_BITS = {"NGVD29": NGVD29, "NAVD88": NAVD88}
 ANY_DATUM = NGVD29 | NAVD88
 
 
-def datums_in(status: int) -> list[str]:
-    return sorted(datum for datum, bit in DATUM_BITS.items() if status & bit)
+def datums_in(status: int, other: str | None = None) -> list[str]:
+    """`other` is the series' own datum, if it has one that no bit can hold."""
+    return sorted(datum for datum, bit in DATUM_BITS.items() if status & bit) + ([other] if other else [])

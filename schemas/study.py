@@ -7,11 +7,12 @@ from itertools import pairwise
 from typing import Annotated, Any, Literal, NamedTuple, Self
 
 import numpy as np
-from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, AliasChoices, BeforeValidator, Field, model_validator
 
 from pumpflow.schemas.arrays import Bools, Floats
 from pumpflow.schemas.model import Count, LocalTime, Model, Name, Number, Positive, Range
 from pumpflow.schemas.piping import Fitting, Pipe
+from pumpflow.schemas.rating import SpeedUnit
 from pumpflow.schemas.station import ARCHIVE
 
 GPM_PER_CFS = 448.83
@@ -42,7 +43,7 @@ Edges = Annotated[tuple[Edge, ...], BeforeValidator(_as_edges), AfterValidator(_
 
 
 class DesignSpeed(Model):
-    rpm: Positive
+    rpm: Positive = Field(validation_alias=AliasChoices("rpm", "speed"))
     start: LocalTime | None = Field(None, alias="from")
 
 
@@ -66,6 +67,13 @@ DesignSpeeds = Annotated[
 ]
 
 
+class DatedSpeeds(Model):
+    """The keys of a station's rating that say which design speed it starts with."""
+
+    design_rpm: DesignSpeeds
+    start: LocalTime | None = Field(None, alias="from")
+
+
 class Held(Model):
     """Coefficients of Case 8 that the fit must not change."""
 
@@ -85,7 +93,9 @@ class Section(Model):
 
 class Study(Model):
     station: Name
+    system: Literal["us", "si"] = "us"  # of its files. The model is in feet and cfs
     design_rpm: DesignSpeeds
+    speed_unit: SpeedUnit | None = None
     curve: Name | None = None
     curve_design_rpm: Positive | None = None
     gaugings: Name | None = None

@@ -66,6 +66,12 @@ def quantity_of_declared(unit: str) -> str | None:
     return quantity_of(unit) or _LETTERS.get(unit.strip().upper())
 
 
+def speed_unit_of(unit: str | None) -> str | None:
+    """As a rating's `speed_unit` spells it, if it is one."""
+    word = _plain(unit or "")
+    return "percent" if _looked_up(word) == "percent" else {"hz": "Hz", "hertz": "Hz", "rpm": "rpm"}.get(word)
+
+
 def is_as_large_as(unit: str, stored: str) -> bool:
     """Whether it is a rare name for ft or cfs, whose values need no conversion."""
     return stored in _RARE_NAMES and bool(re.fullmatch(_RARE_NAMES[stored], _plain(unit)))

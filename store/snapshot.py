@@ -3,10 +3,14 @@
 from collections.abc import Collection, Iterator
 from typing import Any
 
+import numpy as np
+
+from pumpflow.schemas.columns import to_arrow
 from pumpflow.schemas.errors import InputError, suggest
 from pumpflow.store.ledger.events import Load
 from pumpflow.store.ledger.folder import Ledger
 from pumpflow.store.ledger.index import Index
+from pumpflow.store.ledger.load_table import info_of
 from pumpflow.store.ledger.revisions import Revision
 from pumpflow.store.series.stored import StoredSeries
 
@@ -58,6 +62,18 @@ class Snapshot:
         last_unindexed = max(self.index.unindexed(), default=0)
         numbers = {number for number in numbers if number >= last_unindexed}
         return [(revision, load) for revision, load in self._loads_in(numbers) if load.checksum in checksums]
+
+    def loads_without_unit(self, series_id: str) -> tuple[int, ...]:
+        """The loads of a series that stand, and declared no unit for it."""
+        found: list[int] = []
+        for page in self.index.loads("series", "load", "revision", "declared"):
+            rows = page.filter(to_arrow(np.array(page["series"].to_pylist(), object) == series_id)).to_pylist()
+            found += (
+                row["load"]
+                for row in rows
+                if not info_of(row["declared"]).unit and row["revision"] not in self.index.undone()
+            )
+        return tuple(found)
 
     def loads_by_id(self, ids: Collection[int]) -> list[tuple[Revision, Load]]:
         numbers = self.index.revisions_with("load", ids)

@@ -95,6 +95,8 @@ def random_station(seed):
     station["ratings"] = [rating for keys in groups for rating in dated_ratings(rng, "tailwater" in station, **keys)]
     add_limits(rng, station)
     add_markers(rng, series)
+    for unit in station["units"]:
+        unit |= maybe(rng, 0.2 * ("speed" in unit), lowest_running_speed=700)
     return station, series
 
 

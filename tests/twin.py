@@ -156,7 +156,7 @@ def rests_on_added(gauges, t):
 
 
 def segment(station, unit, gauges, periods, start, stop):
-    """The flow at each end, the flags, and whether the unit runs. It is the table of states, top to bottom."""
+    """The flow at each end, the flags, and the share of the time that the unit runs: the table of states."""
     if not unit.get("in_service_from", datetime.min) <= start < unit.get("in_service_until", datetime.max):
         return (0.0, 0.0), set(), False
     hold = around(gauges["speed"], start)
@@ -175,17 +175,26 @@ def segment(station, unit, gauges, periods, start, stop):
         flags |= {"estimated"}
     if speed <= 0:
         return (0.0, 0.0), flags, False
+    share, speed = (
+        min(speed / unit.get("lowest_running_speed", speed), 1),
+        max(speed, unit.get("lowest_running_speed", 0)),
+    )
     if not rating:
-        return None, {"no_rating"}, True
+        return None, {"no_rating"}, share
     if "speed" in unit and speed < rating.get("no_flow_rpm", rating["design_rpm"] / 4 if rating["case"] == 8 else 0):
         return (0.0, 0.0), flags | {"below_no_flow"}, False
     if not hw or not tw:
-        return None, set(), True
+        return None, set(), share
     if MARKER in hw[1] | tw[1] or stages_are_implausible(station, rating, hw, tw):
-        return None, {"implausible"}, True
+        return None, {"implausible"}, share
     ratio = speed / rating["design_rpm"] if "speed" in unit and rating["case"] == 8 else 1
     (q0, flags0), (q1, flags1) = (rate(rating, ratio, hw[0][n], tw[0][n]) for n in (0, 1))
-    return (q0, q1), flags | hw[1] | tw[1] | flags0 | flags1 | ({"long_hold"} if long_hold else set()), True
+    flags |= {"part_running"} if share < 1 else set()
+    return (
+        (share * q0, share * q1),
+        flags | hw[1] | tw[1] | flags0 | flags1 | ({"long_hold"} if long_hold else set()),
+        share,
+    )
 
 
 def references(station, unit):

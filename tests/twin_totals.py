@@ -36,7 +36,7 @@ def running(station, series):
         for start, stop, _, _, runs in segments:
             if runs is not None:
                 days[start.date()][0] += runs * (stop - start) / twin.HOUR
-                days[start.date()][1] += runs and ran is False
+                days[start.date()][1] += runs > 0 and ran is False
             ran = runs
         found[name] = days
     return found

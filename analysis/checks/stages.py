@@ -11,7 +11,7 @@ from pumpflow.analysis.checks import stage_tests
 from pumpflow.analysis.checks.alternation import Alternation, alternations
 from pumpflow.analysis.checks.gauges import about_alternations, alternating_spans
 from pumpflow.analysis.checks.stage_tests import Pumps, spans_of_readings
-from pumpflow.engine.gauges import Gauge, convert_datum
+from pumpflow.engine.gauges import Gauge
 from pumpflow.engine.inputs import StationInputs
 from pumpflow.engine.window import Window
 from pumpflow.kernels.layout import EXCESS
@@ -77,7 +77,10 @@ class StageCheck:
         pumps = Pumps(-1 if self._gauge.role == "headwater" else 1, cache(partial(_switches, window)))
         spikes = list(stage_tests.spikes(readings, limits, self._max_gap_ms, pumps))
         levels = list(stage_tests.level_spans(readings, limits.flat_hours * HOUR_MS, self._max_gap_ms))
-        spans["assumed_datum"] = spans_of_readings(readings.time, readings.status & status.ANY_DATUM == 0)
+        is_assumed = readings.status & status.ANY_DATUM == 0
+        for link in (link for link in self._gauge.links if link.series.datum):
+            is_assumed[slice(*readings.time.searchsorted([link.start, link.stop]))] = False
+        spans["assumed_datum"] = spans_of_readings(readings.time, is_assumed)
         if limits.range_ft:
             spans["range"] = spans_of_readings(readings.time, _outside(readings, limits.range_ft))
         readings = _without(readings, readings.time.searchsorted(spikes))
@@ -92,7 +95,7 @@ class StageCheck:
     def _converted(self, gauge: Gauge, window: Window) -> Readings:
         readings = gauge.around(window.start, window.stop)
         readings.value[gauge.marker_rows(readings)] = np.nan  # they have a finding of their own
-        convert_datum(readings, self._station)
+        gauge.convert_datum(readings, self._station)
         return readings
 
     def _finding(self, kind: str, problem: str, span: Span) -> Finding:

@@ -51,9 +51,9 @@ class Stage:
             reach *= 8
         as_stored = readings.value[good]
         if source.station:
-            convert_datum(readings, source.station)
+            convert_datum(readings, source.station, series.datum)
         value, is_gap = readings.value[good], are_gaps(readings, good, source.max_gap_ms)
-        has_offset = source.station and source.station.navd88_minus_ngvd29_ft is not None
+        has_offset = source.station and source.station.offsets_ft
         shift = value - as_stored if has_offset else np.full(len(good), np.nan)
         return cls(time, value, shift, readings.status[good], is_gap, source.max_gap_ms, source.range_ft)
 

@@ -126,11 +126,12 @@ def _responses(
     sum_gradients(terms, window.tailwater(unit), rule, first_day, weights, bool(rating.covariance), DaySums(*sums))
     rows = []
     for year in np.unique(years[sums.any(axis=0)]).tolist():
-        *split, tailwater, outlet = sums[:, years == year].sum(axis=1).tolist()
+        *split, speed, tailwater, outlet = sums[:, years == year].sum(axis=1).tolist()
         parts = VolumeParts(*split)
-        speed = (parts.intercept + rule.speed_power * parts.drop) / 100 if rule.follows_speed else 0.0
         coefficients = rating.gradient(parts) if rating.covariance else ()
-        rows.append([year, parts.intercept + parts.drop, -tailwater - outlet, tailwater, outlet, speed, *coefficients])
+        rows.append(
+            [year, parts.intercept + parts.drop, -tailwater - outlet, tailwater, outlet, speed / 100, *coefficients]
+        )
     return rows
 
 

@@ -28,7 +28,7 @@ def correct_arguments(parser: argparse.ArgumentParser) -> None:
     reading = parser.add_argument_group("how to read the --file, as for load; a layout can give any other option")
     reading.add_argument("--layout", metavar="NAME")
     reading.add_argument("--column", dest="columns", metavar="FILE_COLUMN=SERIES", action="append")
-    reading.add_argument("--datum", metavar="NGVD29|NAVD88")
+    reading.add_argument("--datum", metavar="NAME")
     reading.add_argument("--unit", metavar="UNIT")
     reading.add_argument("--missing", metavar="VALUE", action="append")
     reading.add_argument("--code", dest="codes", metavar="CODE=MEANING", action="append")

@@ -23,6 +23,7 @@ from pumpflow.schemas.errors import PumpflowError
 COMMANDS = {
     "demo": ("running", "make a workspace of synthetic samples, and run it"),
     "init": ("running", "make an empty workspace"),
+    "stations": ("station", "list the stations, or import or export them as one sheet"),
     "load": ("record", "store readings from files"),
     "series": ("record", "list the stored series"),
     "check": ("station", "check the config against the record, and find suspect data"),

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import get_args
 
-from pumpflow.arguments import Datum, Frequency
+from pumpflow.arguments import Frequency
 from pumpflow.cli import options
 from pumpflow.cli.options import keywords
 from pumpflow.cli.output import answer
@@ -48,7 +48,7 @@ def _add_table_options(add: Callable[..., object]) -> None:
 
 def _add_meaning_options(group: argparse._ArgumentGroup) -> None:
     add, repeated = group.add_argument, partial(group.add_argument, action="append")
-    add("--datum", type=str.upper, choices=get_args(Datum), help="the datum of the stages")
+    add("--datum", metavar="NAME", help="the datum of the stages, such as NGVD29, NAVD88 or N2000")
     repeated("--unit", metavar="[SERIES=]UNIT", help="the unit of the values that have none, or of one series")
     add("--decimal", metavar="MARK", help="the decimal mark: point or comma")
     repeated("--missing", metavar="VALUE", help="a number or word that stands for a missing reading; repeatable")

@@ -16,6 +16,22 @@ from pumpflow.schemas.results.flows import FlowSummary
 from pumpflow.workspace import Workspace
 
 
+def stations_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--import", dest="import_", metavar="FLEET.xlsx", help="write station files from a sheet")
+    parser.add_argument("--export", metavar="FLEET.xlsx", help="write the stations as a .xlsx or .csv sheet")
+    parser.add_argument("--force", action="store_true", help="let the import overwrite stations that differ")
+    parser.add_argument("--dry-run", action="store_true", help="only show what the import would change")
+    options.add_past(parser)
+
+
+def stations(workspace: Workspace, args: argparse.Namespace) -> None:
+    from pumpflow.reports.text.stations import of_import, of_stations
+
+    answer(args, lambda: workspace.stations(**keywords(args)), of_import if args.import_ else of_stations)
+    if args.export:
+        tell(f"Wrote {args.export}.")
+
+
 def check_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("stations", metavar="STATION", nargs="*", help="the stations (default: all)")
     options.add_set(parser, "the station's in_use and proposed")

@@ -5,10 +5,11 @@ from dataclasses import dataclass, field
 from pathlib import Path, PurePosixPath
 
 from pumpflow.formats.config import toml_file
+from pumpflow.formats.config.station_file import station_in
 from pumpflow.schemas.errors import InputError, suggest
 from pumpflow.schemas.folders import listing
 from pumpflow.schemas.settings import ConfigTexts, Settings
-from pumpflow.schemas.station import Station
+from pumpflow.schemas.station import Measure, Station
 
 SETTINGS_FILE = "config/pumpflow.toml"
 STATIONS_FOLDER = "config/stations"
@@ -23,9 +24,10 @@ class Stations:
     owners: dict[str, str]  # the station that has, or had, each name
     when: str = ""  # such as " at revision 3", if they are not today's
     later_names: dict[str, str] = field(default_factory=dict)  # of past stations, each with the name that it had then
+    measures: dict[str, list[Measure]] = field(default_factory=dict)  # by series, if any station is metric
 
     def only(self, name: str) -> "Stations":
-        return Stations({name: self.get(name)}, {}, self.owners, self.when)
+        return Stations({name: self.get(name)}, {}, self.owners, self.when, measures=self.measures)
 
     def owner_of(self, names: Iterable[str]) -> str | None:
         """The name of the station that has, or had, the first of these that any has had."""
@@ -88,7 +90,7 @@ def stations_in(files: ConfigFiles, revision: int | None = None) -> Stations:
             text = _text(files[file])
             if all(line.lstrip()[:1] in "#" for line in text.splitlines()):
                 continue  # nothing but comments, like the template that `init` writes
-            station = toml_file.parse(Station, text, shown).came_from(file, text, stations.when)
+            station = station_in(text, shown).came_from(file, text, stations.when)
         except InputError as error:
             stations.broken[PurePosixPath(file).stem] = str(error)
             continue
@@ -100,6 +102,9 @@ def stations_in(files: ConfigFiles, revision: int | None = None) -> Stations:
                 f"{homes[station.name]} and {shown} both describe station {station.name}. Remove or rename one."
             )
     _enter_names(stations)
+    if any(station.system == "si" for station in stations.good.values()):
+        for series, measure in (pair for station in stations.good.values() for pair in station.measures()):
+            stations.measures.setdefault(series, []).append(measure)
     return stations
 
 

@@ -1,31 +1,26 @@
 """Ratings as `[[ratings]]` blocks, to paste into a station file."""
 
-import json
 from collections.abc import Sequence
-from datetime import datetime, time
+from typing import Any
 
-from pumpflow.schemas.rating import Rating
+from pumpflow.formats.config.metric import in_metres, metric_key
+from pumpflow.formats.config.toml_text import toml_text
+from pumpflow.schemas.rating import SPEED_KEYS, Rating
 
-
-def rating_blocks(ratings: Sequence[Rating]) -> str:
-    return "\n".join(map(_block, ratings))
-
-
-def _block(rating: Rating) -> str:
-    keys = rating.model_dump(by_alias=True, exclude_defaults=True)
-    return "[[ratings]]\n" + "".join(f"{key} = {_toml(value)}\n" for key, value in keys.items())
+_DIGITS = 12  # converting to metres and back leaves a few wrong bits
 
 
-def _toml(value: object) -> str:
+def rating_blocks(ratings: Sequence[Rating], metric: bool = False) -> str:
+    return toml_text({"ratings": [written_keys(rating, metric) for rating in ratings]}, ["ratings"])
+
+
+def written_keys(rating: Rating, metric: bool) -> dict[str, Any]:
+    keys = (in_metres(rating) if metric else rating).model_dump(by_alias=True, exclude_defaults=True)
+    keys = {metric_key(key): _tidied(value) for key, value in keys.items()} if metric else keys
+    return {SPEED_KEYS.get(key, key): value for key, value in keys.items()} if rating.speed_unit else keys
+
+
+def _tidied(value: Any) -> Any:
     if isinstance(value, tuple):
-        if isinstance(value[0], tuple):
-            return "[\n" + "".join(f"    {_toml(row)},\n" for row in value) + "]"
-        return f"[{', '.join(map(_toml, value))}]"
-    if isinstance(value, dict):
-        return f"{{ {', '.join(f'{key} = {_toml(item)}' for key, item in value.items())} }}"
-    if isinstance(value, datetime):
-        return (value.date() if value.time() == time() else value).isoformat()
-    if isinstance(value, str | bool):
-        # TOML's escapes are JSON's, except that it has no surrogate pairs and forbids a bare DEL.
-        return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
-    return repr(value).removesuffix(".0")
+        return tuple(map(_tidied, value))
+    return float(f"{value:.{_DIGITS}g}") if isinstance(value, float) else value

@@ -37,8 +37,12 @@ def read_text(path: Path, shown: str) -> str:
 
 
 def parse(model: type[M], text: str, shown: str) -> M:
+    return validate(model, keys_of(text, shown), shown)
+
+
+def keys_of(text: str, shown: str) -> dict[str, Any]:
     try:
-        return validate(model, keys_in(text, shown), shown)
+        return keys_in(text, shown)
     except ValueError as error:  # not only the parser's own: a number can have too many digits
         raise InputError(
             f"{shown}: not valid TOML: {error}. Correct that line: text needs quotes, and a decimal a point."
@@ -63,7 +67,7 @@ def _is_within(value: object, depth: int) -> bool:
 
 def validate(model: type[M], keys: Mapping[str, Any], shown: str) -> M:
     try:
-        return model.model_validate(keys, context={"forms": FORMS})
+        return model.model_validate(keys, context={"forms": FORMS, "metric": keys.get("system") == "si"})
     except ValidationError as error:
         problems = error.errors()
         # A list whose only item is bad is also reported as too short, which would mislead.

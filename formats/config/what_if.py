@@ -3,12 +3,16 @@
 import logging
 import re
 from collections.abc import Sequence
+from copy import deepcopy
 from typing import Any
 
 from pumpflow.formats.config import toml_file
+from pumpflow.formats.config.metric import metric_key
+from pumpflow.formats.config.rating_block import written_keys
+from pumpflow.formats.config.station_file import station_of
 from pumpflow.ratings.form import FORMS
 from pumpflow.schemas.errors import InputError, suggest
-from pumpflow.schemas.rating import Rating
+from pumpflow.schemas.rating import SPEED_KEYS, Rating
 from pumpflow.schemas.station import Station
 
 _FIXED = {"set", "units", "case", "source"}
@@ -19,39 +23,43 @@ def changed_ratings(station: Station, rating_set: str, changes: Sequence[str]) -
     unchanged = station.ratings_of(rating_set)
     if not changes:
         return unchanged
-    ratings = {n: rating for n, rating in enumerate(station.ratings, 1) if rating in unchanged}
-    keys = station.model_dump(by_alias=True, exclude_none=True, exclude_unset=True)
+    keys = toml_file.keys_of(station.text, station.file)
+    blocks = {n: block for n, block in enumerate(keys["ratings"], 1) if station.ratings[n - 1] in unchanged}
     outdated: set[int] = set()  # the ratings whose gaugings were set against other flows
     regauged: set[int] = set()
+    metric, written = station.system == "si", deepcopy(blocks)
+    centerline, *by_invert = (
+        metric_key(key) if metric else key for key in ("centerline_ft", "invert_ft", "diameter_ft")
+    )
     for change in changes:
-        key, which, value = _parts(change)
-        for number in _meant(station, ratings, key, which, change):
-            block = keys["ratings"][number - 1]
-            if key in (*ratings[number].coefficient_keys(), "design_rpm") and block.get(key) != value:
-                outdated.add(number)
+        key, which, value = _parts(change, metric)
+        now = {n: _value_of(key, station.ratings[n - 1], block, metric) for n, block in written.items()}
+        for number in _meant(station, now, key, which, change):
+            block, deciding = (
+                blocks[number],
+                (*station.ratings[number - 1].coefficient_keys(), "design_rpm", "design_speed"),
+            )
+            outdated |= {number} if key in deciding and block.get(key) != value else set()
+            regauged |= {number} if key == "gauged" else set()
             block[key] = value
-            if key == "gauged":
-                regauged.add(number)
-            if key == "centerline_ft":
-                block.pop("invert_ft", None)
-                block.pop("diameter_ft", None)
-            elif {"invert_ft", "diameter_ft"} <= block.keys():
-                block.pop("centerline_ft", None)
+            for replaced in by_invert if key == centerline else [centerline] * (set(by_invert) <= block.keys()):
+                block.pop(replaced, None)
     for number in outdated - regauged:
-        keys["ratings"][number - 1].pop("gauged", None)
+        blocks[number].pop("gauged", None)
     place = " ".join([station.file, *(f"--with {change}" for change in changes)])
-    changed = toml_file.validate(Station, keys, place)
+    changed = station_of(keys, place)
     for doubt in (doubt for doubt in changed.doubts() if doubt not in station.doubts()):
         logging.getLogger("pumpflow").warning(f"{place}: {doubt}")
     return changed.ratings_of(rating_set)
 
 
-def _parts(change: str) -> tuple[str, str | None, Any]:
+def _parts(change: str, metric: bool) -> tuple[str, str | None, Any]:
     match = re.fullmatch(r"\s*(\w+)(?:@(\w+))?\s*=\s*(.+)", change)
     if not match:
         raise InputError(f"--with {change}: write it as KEY=VALUE, such as a=200.")
     key, which, text = match.groups()
     keys = {field.alias or name for form in FORMS.values() for name, field in form.model_fields.items()} - _FIXED
+    keys = {metric_key(key) if metric else key for key in keys} | set(SPEED_KEYS.values())
     if key not in keys:
         raise InputError(f"--with {change}: {key} is not a key that can be changed. {suggest(key, keys, len(keys))}")
     try:
@@ -60,11 +68,15 @@ def _parts(change: str) -> tuple[str, str | None, Any]:
         return key, which, float(text) if re.fullmatch(r"[+-]?(\.\d+|\d+\.)", text) else text
 
 
-def _meant(station: Station, ratings: dict[int, Rating], key: str, which: str | None, change: str) -> list[int]:
-    values = {
-        n: rating.outlet_ft if key == "centerline_ft" else rating.model_dump(by_alias=True).get(key)
-        for n, rating in ratings.items()
-    }
+def _value_of(key: str, rating: Rating, block: dict[str, Any], metric: bool) -> object:
+    """The outlet counts by its level, however it was given."""
+    if key.startswith("centerline"):
+        rating = rating.with_outlet(rating.outlet_ft)
+    return block[key] if isinstance(block.get(key), list) else written_keys(rating, metric).get(key)
+
+
+def _meant(station: Station, values: dict[int, object], key: str, which: str | None, change: str) -> list[int]:
+    ratings = {n: station.ratings[n - 1] for n in values}
     if which == "all" or (which is None and len(set(map(repr, values.values()))) == 1):
         return list(ratings)
     if which and which.isdecimal() and int(which) in ratings:

@@ -134,7 +134,7 @@ class Remarks:
         if fact.kind in ("datum", "unit") and names_another_datum(fact.text) and not self._options.datum:
             self._notices.append(
                 f"{place}: {text} names a datum other than NGVD29 and NAVD88. The values will be taken to be in "
-                "their station's datum. If they are in the other of the two, give it with --datum."
+                "their station's datum. If they are in another, give its name with --datum."
             )
         if fact.kind == "scale" and not re.match(r"[-+]?0*[.,]?0*(?![\d.,])|1(?:[.,]0*)?$", fact.text):
             self._notices.append(f"{place}: {text} was not applied. The values were taken to include it already.")

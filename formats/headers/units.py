@@ -41,7 +41,7 @@ _QUANTITIES = {
     **dict.fromkeys(("RPM", "SPEED", "PUMP SPEED"), "rpm"),
 }
 _DROPPED_FROM_NAMES = ("ac-ft", "af", "psi", "hz", "%", "mph")
-_OTHER_DATUM_CURE = 'If it is in one of those, give that with --datum, and the unit like --unit "{column}=m".'
+_OTHER_DATUM_CURE = 'Give its name with --datum, and the unit like --unit "{column}=m".'
 _MEASURED = r"(?i:level|lvl|stage|depth|height|elev(?:ation)?|flow|discharge)"
 # As in Level (m) (7007), in the K7_H..m. that R makes of K7_H (m), and in Level/m.
 _UNIT_IN_NAME = re.compile(rf"[(\[]([^()\[\]]+)[)\]] *[(\[]|\.\.([^\W\d].*)|{_MEASURED}[./-]([^\W\d].*)")

@@ -11,8 +11,8 @@ from pumpflow.formats.headers.statistics import statistic
 from pumpflow.formats.headers.time_columns import TimeColumns
 from pumpflow.formats.headers.units import MeasureUnit, datums_named, parse_unit
 from pumpflow.formats.layouts.layout import BadLabel, Declared, dbkey, named
-from pumpflow.formats.tables.grid import quoted
 from pumpflow.formats.tables.numbers import is_number, is_value
+from pumpflow.schemas.model import datum_name
 from pumpflow.schemas.readings import FREQUENCIES
 
 # Besides their roles, labels have these keys, each followed by a column's name.
@@ -91,11 +91,15 @@ def _unit(of_column: MeasureUnit, labels: Mapping[str, str]) -> MeasureUnit:
     own, written = parse_unit(labels.get("unit", "")), labels.get("datum", "")
     if own.name and of_column.name and own[:2] != of_column[:2]:
         raise BadLabel(f"the unit is {own.written}, but the header says {of_column.written}", "Declare one unit.")
-    datums = {of_column.datum, own.datum, *datums_named(written)} - {None}
+    is_other = not datums_named(written) and parse_unit(written).name
+    try:
+        datums = {of_column.datum, own.datum, *([datum_name(written)] if is_other else datums_named(written))} - {None}
+    except ValueError:
+        raise BadLabel(f"the datum {quoted(written)} is unknown", "Use NGVD29 or NAVD88, or leave it blank.") from None
     if len(datums) > 1:
-        raise BadLabel("both NAVD88 and NGVD29 are declared for this reading", "Declare one datum.")
-    if not datums_named(written) and parse_unit(written).name:
-        raise BadLabel(f"the datum {quoted(written)} is unknown", "Use NGVD29 or NAVD88, or leave it blank.")
+        raise BadLabel(
+            f"both {' and '.join(sorted(map(str, datums)))} are declared for this reading", "Declare one datum."
+        )
     return (own if own.name else of_column)._replace(datum=next(iter(datums), None))
 
 

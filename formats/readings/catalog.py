@@ -64,7 +64,9 @@ class Catalog:
         if has_values:
             self._check_conversion(series, entry)
             entry.datums[datum] += 1
-        return series.unit.factor, DATUM_BITS[datum] if datum else 0
+        if datum and datum not in DATUM_BITS:
+            entry.info = replace(entry.info, datum=_agreed(series.id, "datums", entry.info.datum, datum))
+        return series.unit.factor, DATUM_BITS.get(datum or "", 0)
 
     def count(
         self, series: str, sentinels: int, marks: Counter[Mark], of_values: Counter[Mark], book: Codebook

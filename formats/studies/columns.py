@@ -7,10 +7,12 @@ from typing import TypeVar
 
 import numpy as np
 
+from pumpflow.formats.config.metric import metric_key
 from pumpflow.formats.studies.small_table import SmallTable, read_small_table
 from pumpflow.schemas.arrays import Bools, Floats
 from pumpflow.schemas.errors import InputError
-from pumpflow.schemas.study import GPM_PER_CFS
+from pumpflow.schemas.study import GPM_PER_CFS, Study
+from pumpflow.schemas.units import FACTORS, FOOT_M
 
 T = TypeVar("T")
 
@@ -24,6 +26,8 @@ _COLUMNS = {
     "rpm": ("speed", "speed_rpm", "pump_speed", "pump_speed_rpm", "engine_speed", "engine_speed_rpm"),
     **dict.fromkeys(_NOTES, ()),
 }
+_METRIC_FLOWS = {"m3s": "m3/s", "m3h": "m3/h", "ls": "l/s"}
+_SPEED_ENDINGS = {"rpm": ["rpm"], "Hz": ["hz"], "percent": ["pct", "percent"]}
 # The speeds at which a station's rating gives flow and is believed.
 LEAST_SPEED_RATIO, _MOST_SPEED_RATIO = 0.25, 1.5
 # Anything beyond these is a slip, or a code for a missing value such as -999.
@@ -56,8 +60,9 @@ class StudyTable:
         if (row := _first(needed & ~np.isfinite(values))) is not None:
             raise self.error(row, f"{name} has no value. Fill it in, or remove the row.")
         if (row := _first(needed & ((values < least) | (values > most)))) is not None:
-            limit = f"below {least:g}" if values[row] < least else f"above {most:g}"
-            raise self.error(row, f"{name} is {values[row]:g}, but cannot be {limit}. Correct it.")
+            factor = self.cells.factors.get(name, 1)
+            limit = f"below {least / factor:g}" if values[row] < least else f"above {most / factor:g}"
+            raise self.error(row, f"{name} is {values[row] / factor:g}, but cannot be {limit}. Correct it.")
         return values
 
     def optional(self, name: str, needed: Bools, least: float, most: float) -> Floats:
@@ -118,8 +123,35 @@ class StudyTable:
         return [*self.cells.notices, *unused]
 
 
-def read_study_table(path: Path, columns: Mapping[str, Sequence[str]], day_first: bool | None = None) -> StudyTable:
-    return StudyTable(path, read_small_table(path, {**_COLUMNS, **columns}, day_first=day_first))
+def read_study_table(path: Path, columns: Mapping[str, Sequence[str]], study: Study) -> StudyTable:
+    """A metric study's columns are read by their metric names, and then known by ours."""
+    known = {**_COLUMNS, **columns}
+    if study.speed_unit:
+        known["rpm"] = (
+            "speed",
+            *(f"{prefix}{unit}" for unit in _SPEED_ENDINGS[study.speed_unit] for prefix in ("", "speed_")),
+        )
+    if study.system == "us":
+        return StudyTable(path, read_small_table(path, known, day_first=study.day_first))
+    lengths = [name for name in known if name.endswith("_ft")]
+    known = {
+        metric_key(name): list(map(metric_key, words)) for name, words in known.items() if not name.startswith("q_")
+    }
+    known |= {
+        f"q_{unit}": [
+            word + spelt for word in ("", "q", "flow", "discharge") for spelt in (unit, unit.replace("3", "³"))
+        ]
+        for unit in _METRIC_FLOWS
+    }
+    cells = read_small_table(path, known, day_first=study.day_first)
+    for name in lengths:
+        cells.take_as(name, metric_key(name), 1 / FOOT_M)
+    if len(flows := [unit for unit in _METRIC_FLOWS if f"q_{unit}" in cells]) != 1:
+        raise InputError(
+            f"{path}: it needs one column of flows, named {', '.join(f'q_{unit}' for unit in _METRIC_FLOWS)}."
+        )
+    cells.take_as("q_cfs", f"q_{flows[0]}", FACTORS["cfs"][_METRIC_FLOWS[flows[0]]])
+    return StudyTable(path, cells)
 
 
 def _first(rows: Bools) -> int | None:

@@ -15,7 +15,7 @@ _USES = dict.fromkeys(("", "yes", "y", "true", "1"), True) | dict.fromkeys(("no"
 
 def read_curve(path: Path, study: Study) -> tuple[Curve, list[str]]:
     """The curve, and warnings about its file."""
-    table = read_study_table(path, _COLUMNS)
+    table = read_study_table(path, _COLUMNS, study)
     every = np.ones(len(table.cells), dtype=bool)
     kind = _head_kind(table)
     design_rpm = _design_rpm(table, study)

@@ -51,7 +51,7 @@ class _Cells(NamedTuple):
 
 def read_gaugings(path: Path, study: Study, record: Record) -> tuple[list[Gauging], list[str]]:
     """The gaugings, and warnings about their file."""
-    table = read_study_table(path, _COLUMNS, study.day_first)
+    table = read_study_table(path, _COLUMNS, study)
     reader = ConditionsReader(table, study, record)
     bounds = table.choices("bound", _BOUNDS, "lower, upper or nothing")
     stated = table.choices("category", _CATEGORIES, "fit, calibrate, validate, soft check or unused, or 1 to 5")

@@ -20,7 +20,7 @@ from pumpflow.formats.tables.grid import Block, Grid, Row, quoted
 from pumpflow.formats.tables.numbers import NumberReader
 from pumpflow.formats.times.time_parts import NO_OFFSET
 from pumpflow.formats.times.written import TimeReader
-from pumpflow.schemas.arrays import Floats, Ints
+from pumpflow.schemas.arrays import Bools, Floats, Ints
 from pumpflow.schemas.clock import DAY_MS, to_date, to_datetime
 from pumpflow.schemas.columns import text_column
 from pumpflow.schemas.errors import InputError
@@ -43,6 +43,7 @@ class SmallTable:
         body.grid.check_saved(self.lines, places.values())
         self.other_columns = [name for at, name in enumerate(body.names) if name and at not in places.values()]
         self.notices: list[str] = []  # how a doubtful number or date was read
+        self.factors: dict[str, float] = {}  # by which a column's numbers are multiplied
         self._grid, self._day_first = body.grid, day_first
         self._headers = {name: body.names[at] for name, at in places.items()}
         self._columns = {
@@ -60,14 +61,26 @@ class SmallTable:
     def __len__(self) -> int:
         return len(self.lines)
 
+    def take_as(self, name: str, written: str, factor: float) -> None:
+        """Know a column, if there is one, by another name and in another unit."""
+        if written in self:
+            self._columns[name], self._headers[name], self.factors[name] = (
+                self._columns[written],
+                self._headers[written],
+                factor,
+            )
+
     def refuse_merged_rows(self) -> None:
         if merged := self._grid.lines_merged_with_above().intersection(self.lines):
             cure = "Unmerge them, and give each row its own values."
             raise self._grid.error(min(merged), "it has cells that are merged with the row above", cure)
 
-    def numbers(self, name: str) -> Floats:
-        """NaN for a blank cell."""
-        return self._read(name, self._columns[name], np.array(self.lines))
+    def numbers(self, name: str, skipped: Bools | None = None) -> Floats:
+        """NaN for a blank cell, and for one that is `skipped`."""
+        column = self._columns[name]
+        if skipped is not None and skipped.any():
+            column = text_column(["" if skips else text for text, skips in zip(self.texts(name), skipped, strict=True)])
+        return self._read(name, column, np.array(self.lines)) * self.factors.get(name, 1.0)
 
     def number_lists(self, name: str) -> list[tuple[float, ...]]:
         """For cells that may hold several numbers, as in `1500 + 1620`. A blank has none."""

@@ -5,12 +5,16 @@ import re
 from pathlib import Path
 
 from pumpflow.formats.config import toml_file
+from pumpflow.formats.config.metric import in_feet, is_metric, named_as_written, with_our_keys
+from pumpflow.formats.config.station_file import name_speeds
 from pumpflow.formats.studies.conditions import Record
 from pumpflow.formats.studies.curve import read_curve
 from pumpflow.formats.studies.gaugings import read_gaugings
 from pumpflow.formats.tables.containers import explained
+from pumpflow.ratings.case8 import rescaled
 from pumpflow.schemas.errors import InputError
 from pumpflow.schemas.study import Curve, Study, StudyData
+from pumpflow.schemas.units import FOOT_M
 
 _PICTURES = {
     "png": rb"\x89PNG",
@@ -25,7 +29,26 @@ _MOST_PICTURE_MB = 20
 def read_study(path: Path, record: Record) -> StudyData:
     if path.suffix.lower() in (".csv", ".tsv", ".xlsx"):
         raise InputError(f"{path} is a table. Give a study's .toml file, which names its curve and gaugings.")
-    study = toml_file.parse(Study, toml_file.read_text(path, str(path)), str(path))
+    keys = toml_file.keys_of(toml_file.read_text(path, str(path)), str(path))
+    metric = is_metric(keys, str(path))
+    keys = with_our_keys(keys, metric, str(path))
+    name_speeds(keys, None, str(path))
+    try:
+        study = toml_file.validate(Study, keys, str(path))
+        return _with_tables(path, _in_feet(study, path) if metric else study, record)
+    except InputError as error:
+        raise InputError(named_as_written(str(error), metric)) from None
+
+
+def _in_feet(study: Study, path: Path) -> Study:
+    held = study.fix
+    if held.b and not held.c:
+        raise InputError(f"{path}: fix: the unit of b depends on c, so in metres it cannot be held alone. Hold c too.")
+    a, b, _ = rescaled((held.a or 1, held.b or 1, held.c or 1), 1 / FOOT_M)[0]
+    return in_feet(study).model_copy(update={"fix": held.model_copy(update={"a": held.a and a, "b": held.b and b})})
+
+
+def _with_tables(path: Path, study: Study, record: Record) -> StudyData:
     curve, warnings = read_curve(_beside(path, "curve", study.curve), study) if study.curve else (None, [])
     if curve:
         warnings += _check_piping(path, study, curve)

@@ -20,6 +20,7 @@ from pumpflow.schemas.results.corrections import BackTest, Gap
 from pumpflow.schemas.source import Readings, Series, in_pieces
 from pumpflow.schemas.spans import Span
 from pumpflow.schemas.station import ARCHIVE
+from pumpflow.schemas.units import FOOT_M
 from pumpflow.schemas.wording import count
 from pumpflow.store.corrections import store_readings
 
@@ -57,7 +58,7 @@ class Drafts:
         fix.check()
         series = self._find(fix, fix.series)
         self._check_suits(fix, series)
-        correction = fix.correction(series.id)
+        correction = self._in_feet(fix.correction(series.id))
         self._check_times(fix, correction)
         if fix.kind == "set" or (fix.kind == "replace" and self.uses.nature(series) == SPEED):
             stations = [use.station for use in self.uses.of(series.id)]
@@ -77,7 +78,11 @@ class Drafts:
         """Of a fill's gaps in these spans."""
         target = self.uses.as_stage(self._find(fix, fix.series))
         if fix.like == AUTO:
-            others = (self._record.series(key) for key in self.view.snapshot.index.series if key != target.series.id)
+            others = (
+                self._record.series(key, target.series.id)
+                for key in self.view.snapshot.index.series
+                if key != target.series.id
+            )
             like = [other for other in others if self.uses.nature(other) in (STAGE, None) and not other.is_daily]
         else:
             like = [self._neighbour(fix, fix.like, target.series)] if fix.like else []
@@ -97,7 +102,21 @@ class Drafts:
             raise fix.error(
                 f"{series.id} cannot be filled like {name}, which is {what}", "Name another, or auto.", "like"
             )
-        return other
+        return self._record.series(other.id, series.id)
+
+    def _in_feet(self, correction: Correction) -> Correction:
+        """A stage's amounts are in the system of the stations that use it."""
+        systems = {measure.system for measure in self._record.measures(correction.series)}
+        if "si" not in systems or correction.kind not in ("offset", "drift"):
+            return correction
+        if "us" in systems:
+            self.warnings.append(f"Stations of both systems use {correction.series}, so the amount is taken in feet.")
+            return correction
+        by, by_end = (None if amount is None else amount / FOOT_M for amount in (correction.by, correction.by_end))
+        self.warnings.append(
+            f"{correction.series} is a metric station's, so {correction.by:g} m is stored as {by:.6g} ft."
+        )
+        return correction._replace(by=by, by_end=by_end)
 
     def _check_suits(self, fix: Fix, series: Series) -> None:
         nature = self.uses.nature(series)

@@ -18,7 +18,7 @@ from pumpflow.schemas.errors import InputError
 from pumpflow.schemas.fix import Fix
 from pumpflow.schemas.readings import ReadNotes, SeriesInfo
 from pumpflow.schemas.source import Readings, Series
-from pumpflow.schemas.units import is_as_large_as
+from pumpflow.schemas.units import FOOT_M, is_as_large_as
 from pumpflow.schemas.wording import count, listed
 from pumpflow.store.series.intake import in_time_order
 from pumpflow.store.series.parts import readings_of
@@ -43,6 +43,11 @@ def replacement(view: View, fix: Fix, series: Series, nature: str | None, warnin
         raise fix.error(f"{fix.file} has no readings {span_words(fix.start, fix.stop)}", cure, "start", "end")
     if outside := len(whole.time) - len(whole.between(fix.start, fix.stop).time):
         warnings.append(f"{fix.file}: {count(outside, 'reading')} outside the span, which the correction leaves out.")
+    if info.datum not in (None, series.datum):
+        problem = f"{fix.file} is in {info.datum}, but {series.id} is not"
+        raise fix.error(problem, "Convert the file to the series' datum.", "datum")
+    if not info.unit and {measure.system for measure in view.record().measures(series.id)} == {"si"}:
+        value = value / FOOT_M
     kept = bits & (status.MISSING | status.PROVISIONAL | status.ANY_DATUM)
     datum = 0 if (kept & status.ANY_DATUM).all() else _datum_of(fix, series, warnings)
     return Readings(time, value, np.where(kept & status.ANY_DATUM, kept, kept | datum) | np.uint8(status.ESTIMATED))

@@ -53,6 +53,6 @@ class Uses:
         hours = min((station.max_stage_gap_hours for station in stations), default=usual)
         ranges = [station.stage_range_ft for station in stations] or [Station.model_fields["stage_range_ft"].default]
         low, high = max(low for low, _ in ranges), min(high for _, high in ranges)
-        converting = (station for station in stations if station.navd88_minus_ngvd29_ft is not None)
+        converting = (station for station in stations if station.offsets_ft)
         station = next(converting, otherwise.station if otherwise else None)
         return StageSource(series, station, max(min(round(hours * HOUR_MS), FOREVER), 1), (low, high))

@@ -11,7 +11,7 @@ import pyarrow as pa
 from pumpflow.analysis.archive import layered
 from pumpflow.formats.writers.rows import check_ending, write_rows
 from pumpflow.formats.writers.tables import daily_table
-from pumpflow.jobs.corrected_record import corrected_table
+from pumpflow.jobs.corrected_record import table_as_stored
 from pumpflow.jobs.corrections.correct import list_corrections
 from pumpflow.jobs.published.frozen import PublishedFlows
 from pumpflow.jobs.station.archive import archive_with_reloads
@@ -49,7 +49,7 @@ def sql(view: View, query: str, output: Path | None = None) -> pa.Table:
         "loads": CostlyTable(no_loads, lambda: map(_one_row_a_load, view.snapshot.index.loads(*_LOADS))),
         "corrections": CostlyTable(_CORRECTIONS.empty_table(), lambda: [_corrections(view)]),
     }
-    table = select(view.snapshot, query, tables, lambda key: corrected_table(view.record(), key, ALWAYS, FOREVER))
+    table = select(view.snapshot, query, tables, lambda key: table_as_stored(view.record(), key, ALWAYS, FOREVER))
     if output:
         with _explained_if_unshowable():
             write_rows(table, output, view.revised, "rows")

@@ -80,7 +80,7 @@ def _publish(change: Change, flows: StationFlows, request: ReloadRequest) -> Rev
     reviewed = review(flows, Question(request.rating_set, dates=request.dates))
     comparison, impact = reviewed.comparison.on_known_days(), reviewed.impact
     forced = _needs_force(reviewed, request)
-    download = latest_download(change.before, flows.station)
+    download = latest_download(flows.view, change.before, flows.station)
     skipped = skipped_by_reload(comparison, download, request.include_flagged, request.include_estimated)
     chosen = comparison.where(~np.logical_or.reduce(list(skipped.values())))
     if not len(chosen.proposed):

@@ -22,7 +22,7 @@ def status_of_reload(view: View, revision: Revision) -> tuple[str, Daily]:
         flows = flows.where(~np.isin(flows.day, reloads.published(snapshot.objects, later).flows.day))
     try:
         station = view.stations.get(owner)
-        download, since = (latest_download(snapshot, station, load) for load in (0, revision.index.last_load))
+        download, since = (latest_download(view, snapshot, station, load) for load in (0, revision.index.last_load))
     except InputError:  # the history must stay readable after a station is retired
         download = since = layered(owner, [])
     status, differing = confirmation(flows, download, since.day)

@@ -3,7 +3,7 @@
 import numpy as np
 import pyarrow as pa
 
-from pumpflow.jobs.corrected_record import CorrectedRecord, corrected_table
+from pumpflow.jobs.corrected_record import CorrectedRecord, table_as_stored
 from pumpflow.schemas.clock import ALWAYS, FOREVER, to_iso
 from pumpflow.schemas.columns import as_numpy
 from pumpflow.schemas.results.load import SeriesSummary
@@ -20,7 +20,7 @@ def list_series(snapshot: Snapshot) -> list[SeriesSummary]:
             missing=sum(extent.missing for extent in series.extents),
             first=to_iso(series.extents[0].first[0]),
             last=to_iso(series.extents[-1].last[0]),
-            datums=datums_in(series.statuses(ALWAYS, FOREVER)),
+            datums=datums_in(series.statuses(ALWAYS, FOREVER), series.datum),
             unit=series.unit,
             frequency=series.frequency,
             statistic=series.statistic,
@@ -30,10 +30,10 @@ def list_series(snapshot: Snapshot) -> list[SeriesSummary]:
     ]
 
 
-def readings_table(snapshot: Snapshot, name: str, start: int, stop: int, corrected: bool) -> pa.Table:
+def readings_table(record: CorrectedRecord, name: str, start: int, stop: int) -> pa.Table:
     """The readings in [start, stop), with the columns of the view `reading_sources`."""
-    series = snapshot.find(name)
-    table = corrected_table(CorrectedRecord(snapshot, raw=not corrected), series.id, start, stop)
+    series = record.snapshot.find(name)
+    table = table_as_stored(record, series.id, start, stop)
     value, status = as_numpy(table["value"]), as_numpy(table["status"])
     datum = np.select([status & bit != 0 for bit in DATUM_BITS.values()], list(DATUM_BITS), "")
     return pa.table(

@@ -1,13 +1,14 @@
 """A station's archive, as downloaded and with its reloads."""
 
 import logging
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from pumpflow.analysis.archive import downloaded, layered, restated
 from pumpflow.engine.doubts import doubts, marker_doubts
 from pumpflow.engine.gauges import Link, resolve
+from pumpflow.jobs.corrected_record import CorrectedRecord
 from pumpflow.jobs.view import View
 from pumpflow.schemas.clock import ALWAYS, DAY_MS, FOREVER, to_date
 from pumpflow.schemas.columns import as_numpy
@@ -24,20 +25,20 @@ from pumpflow.store.snapshot import Snapshot
 class _Past:
     """A revision at which a series that is stored today may not have been yet."""
 
-    then: Snapshot
+    then: CorrectedRecord
     today: Snapshot
 
     def find(self, name: str) -> StoredSeries:
-        if self.then.matches(name):
-            return self.then.find(name)
-        return StoredSeries(self.then.objects, self.today.find(name).id)
+        if self.then.snapshot.matches(name):
+            return self.then.uncorrected(self.then.snapshot.find(name).id)
+        return StoredSeries(self.today.objects, self.today.find(name).id)
 
 
 def archive_with_reloads(view: View, station: Station, revision: int | None = None) -> Daily:
     """Reloaded days stand over any download. A station without an archive has one of no days."""
     then = view.snapshot if revision is None else view.with_record_at(revision).snapshot
     published = [reload.flows for reload in reloads.standing(then, station)]
-    return layered(station.name, [latest_download(_Past(then, view.snapshot), station), *published])
+    return layered(station.name, [latest_download(view, then, station), *published])
 
 
 def archive_fingerprints(view: View, station: Station) -> list[str]:
@@ -46,10 +47,11 @@ def archive_fingerprints(view: View, station: Station) -> list[str]:
     return [snapshot.fingerprint(key) for entry in station.archive or () for key in snapshot.matches(entry.series)]
 
 
-def latest_download(source: Snapshot | _Past, station: Station, after_load: int = 0) -> Daily:
+def latest_download(view: View, then: Snapshot, station: Station, after_load: int = 0) -> Daily:
     """With `after_load`, only the days that a later load has changed."""
     if not station.archive:
         return layered(station.name, [])
+    source = _Past(replace(view, snapshot=then).record(), view.snapshot)
     gauge = resolve(station, "archive", station.archive, source)
     for doubt in () if after_load else doubts(station, gauge):
         logging.getLogger("pumpflow").warning(doubt)

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from pumpflow.analysis.checks.gauges import SpeedCheck, check_markers
+from pumpflow.analysis.checks.mean_speeds import MeanSpeedCheck
 from pumpflow.analysis.checks.pumping import PumpingCheck
 from pumpflow.analysis.checks.stages import StageCheck
 from pumpflow.analysis.checks.walk import Check, findings_of
@@ -110,6 +111,12 @@ def about_the_readings(
             faults.append(Finding(station.name, "unresolved_series", str(error), severity="error"))
         checks.append(StageCheck(inputs, gauge, neighbour))
     checks += [SpeedCheck(station, drive) for drive in inputs.speed_drives]
+    untold = (
+        drive
+        for drive, unit in zip(inputs.drives, station.units, strict=True)
+        if unit.speed and not unit.lowest_running_speed
+    )
+    checks += [MeanSpeedCheck(inputs, drive) for drive in dict.fromkeys(untold)]
     return [*faults, *findings_of(inputs, [*checks, *more], first_day)]
 
 
@@ -151,7 +158,7 @@ def _about_gauge(
     try:
         gauge = resolve(station, role, entries, view.snapshot if role == "archive" else view.record())
         if role == "archive":
-            latest_download(view.snapshot, station)
+            latest_download(view, view.snapshot, station)
     except InputError as error:
         resolved = all(len(view.snapshot.matches(entry.series)) == 1 for entry in entries)
         kind = "unsuitable_series" if resolved else "unresolved_series"

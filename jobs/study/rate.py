@@ -72,8 +72,14 @@ def _analysis(root: Path, data: StudyData, station: Station | None, warnings: li
             return None
 
     settings = read_settings(root) if data.study.calibrate == "drift" else Settings()
+    if station and station.system != data.study.system:
+        warnings.append(f'The block is for system = "{data.study.system}", as the study is, but {station.file} is not.')
     result = develop_rating(data, station, volumes, datetime.now(), settings.water_year_starts)
-    return replace(result, rating_block=rating_blocks(result.ratings) or None, warnings=result.warnings + warnings)
+    return replace(
+        result,
+        rating_block=rating_blocks(result.ratings, data.study.system == "si") or None,
+        warnings=result.warnings + warnings,
+    )
 
 
 def _write_report(report: Path, root: Path | None, studies: list[StudyData], results: list[RatingAnalysis]) -> None:

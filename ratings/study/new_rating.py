@@ -75,6 +75,7 @@ def new_rating(study: Study, fits: list[DatedFit], head_ft: Floats, speed_ratio:
         "set": study.set,
         "units": study.units,
         "case": 8,
+        "speed_unit": study.speed_unit,
         "centerline_ft": study.centerline_ft,
         **ranges,
     }

@@ -20,7 +20,5 @@ class PeriodTotals(Result):
     known_volume_acft: float | None  # the volume of the days that are not missing, if there are any
     mean_cfs: float | None  # the mean flow, unless a day is missing
     max_daily_cfs: float | None  # the largest mean daily flow that is known
-    run_hours: (
-        float | None
-    )  # the hours that its units are known to have run. Null for a group, an archive, or no known speed
+    run_hours: float | None  # how long its units are known to have run. Null for a group, an archive, or no known speed
     starts: int | None  # the steps of its units from known not running to running. It is null when `run_hours` is

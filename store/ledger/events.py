@@ -29,6 +29,7 @@ class LoadedSeries(Model):
     statistic: str | None = None
     site: str | None = None
     codes: tuple[tuple[str, str], ...] = ()
+    datum: str | None = None
     datums: tuple[str, ...]
     first: int
     last: int
@@ -41,7 +42,9 @@ class LoadedSeries(Model):
 
     @property
     def info(self) -> SeriesInfo:
-        return SeriesInfo(self.id, self.names, self.unit, self.frequency, self.statistic, self.site, self.codes)
+        return SeriesInfo(
+            self.id, self.names, self.unit, self.frequency, self.statistic, self.site, self.codes, self.datum
+        )
 
     def entry(self) -> SeriesEntry:
         counts: dict[str, Any] = {name: self.counts.get(name) for name in COUNTS}

@@ -129,7 +129,7 @@ class Intake:
 def combined(old: SeriesInfo, new: SeriesInfo, file: str) -> SeriesInfo:
     """What two declarations of one series say together."""
     declared = {}
-    for what in ("unit", "frequency", "statistic"):
+    for what in ("unit", "frequency", "statistic", "datum"):
         was, now = getattr(old, what), getattr(new, what)
         declared[what] = now or was
         if was and now and was != now:

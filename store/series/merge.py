@@ -56,7 +56,7 @@ def merge(stored: StoredSeries, incoming: Incoming, load_id: int, policy: Policy
     counts = sum((patch.counts for patch in patches), Counter[str]())
     loaded = LoadedSeries(
         **vars(incoming.info),
-        datums=tuple(status.datums_in(incoming.statuses)),
+        datums=tuple(status.datums_in(incoming.statuses, incoming.info.datum)),
         first=incoming.first,
         last=incoming.last,
         rows=tuple(Rows(*extent[:3]) for patch in patches for extent in patch.rows),

@@ -50,6 +50,7 @@ class StoredSeries:
     statistic: str | None = None
     site: str | None = None
     codes: tuple[tuple[str, str], ...] = ()
+    datum: str | None = None
     extents: tuple[Extent, ...] = ()
 
     @classmethod
@@ -61,7 +62,9 @@ class StoredSeries:
 
     @property
     def info(self) -> SeriesInfo:
-        return SeriesInfo(self.id, self.names, self.unit, self.frequency, self.statistic, self.site, self.codes)
+        return SeriesInfo(
+            self.id, self.names, self.unit, self.frequency, self.statistic, self.site, self.codes, self.datum
+        )
 
     @property
     def corrections(self) -> tuple[()]:
@@ -109,7 +112,7 @@ class StoredSeries:
         left = self.extents[ended - 1].last if ended else (ALWAYS,)
         right = self.extents[started].first if started < len(self.extents) else (FOREVER,)
         rows = [extent[:3] for extent in self.extents[ended:started]]
-        return Basis(left[0], right[0], (self.unit, left, rows, right))
+        return Basis(left[0], right[0], (self.unit, self.datum, left, rows, right))
 
     def statuses(self, start: int, stop: int) -> int:
         return reduce(or_, (extent.any_status for extent in parts.clip(self.objects, self.extents, start, stop)), 0)

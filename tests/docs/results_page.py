@@ -23,6 +23,7 @@ from pumpflow.schemas.results import (
     impact,
     load,
     run,
+    stations,
     status,
     totals,
     uncertainty,
@@ -34,6 +35,7 @@ PAGE = Path(__file__).parents[2] / "docs/reference/results.md"
 # What each command prints. `sql` prints whatever its query asks for.
 RESULTS = {
     "init": upkeep.NewWorkspace,
+    "stations": list[stations.StationEntry],
     "load": load.LoadReport,
     "series": list[load.SeriesSummary],
     "check": list[flows.Finding],

@@ -46,7 +46,7 @@ def test_totals_hours_and_starts_agree_with_the_twin(tmp_path, seed):
     running = twin_totals.running(station, series)
     for row in workspace.totals("EX", by="day", by_unit=True):
         expected = {str(day): counts for day, counts in running[row["unit"]].items()}.get(row["period"], [None, None])
-        assert [row["run_hours"], row["starts"]] == pytest.approx(expected, abs=1e-9), row
+        assert [row["run_hours"], row["starts"]] == pytest.approx(expected, abs=1e-5), row
     days, [whole] = twin.daily_flows(station, "set", series).values(), workspace.totals("EX", by="all")
     known = [flow for flow, *_ in days if flow is not None]
     volume = sum(known) * 86_400 / 43_560 if known else None

@@ -57,6 +57,7 @@ EVERY_COMMAND = {
     "corrections": [],
     "export": ["EX", "-o", "flows.csv"],
     "totals": [],
+    "stations": [],
     "impact": ["EX"],
     "uncertainty": ["EX"],
     "explain": ["EX", "2021-03-02"],

@@ -1,6 +1,7 @@
 """Station P moves 96 cfs while it runs."""
 
 from datetime import datetime, timedelta
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,7 @@ from pumpflow import PumpflowError, Workspace
 
 MISSING = -3.4028234663852886e38
 M3S = 0.028316846592
+read_sheet = partial(pd.read_excel, engine="openpyxl")
 
 
 @pytest.fixture
@@ -73,7 +75,7 @@ def test_an_unknown_unit_is_refused(workspace):
 @pytest.mark.parametrize("ending", ["csv", "xlsx", "parquet"])
 def test_other_units_are_named_and_rounded(workspace, ending, step):
     workspace.export("P", file := workspace.path / f"x.{ending}", units="si", decimals=2, **step)
-    table = {"csv": pd.read_csv, "xlsx": pd.read_excel, "parquet": pd.read_parquet}[ending](file)
+    table = {"csv": pd.read_csv, "xlsx": read_sheet, "parquet": pd.read_parquet}[ending](file)
     assert table["flow_m3s"][0] == 2.72
 
 
@@ -87,7 +89,7 @@ def test_every_station_goes_to_one_file_or_a_folder_whatever_another_does(worksp
     (tmp_path / "config/stations/Broken.toml").write_text("station =")
     done = cli("export", "--all", "-o", "all.xlsx", "--json")
     assert (done.status, [one["station"] for one in done.json], "Broken.toml" in done.err) == (2, ["P", "R/1"], True)
-    assert pd.read_excel(tmp_path / "all.xlsx").groupby("station")["flow_cfs"].max().to_dict() == {"P": 96, "R/1": 10}
+    assert read_sheet(tmp_path / "all.xlsx").groupby("station")["flow_cfs"].max().to_dict() == {"P": 96, "R/1": 10}
     cli("export", "--all", "-o", "all.csv")
     other = Workspace(tmp_path / "other")
     other.init()

@@ -2,6 +2,7 @@
 
 import re
 from datetime import date
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -15,6 +16,7 @@ ACFT = 86_400 / 43_560
 START = date(2020, 4, 29)
 KEYS = "station period from to days missing_days estimated_days volume_acft"
 KEYS += " known_volume_acft mean_cfs max_daily_cfs run_hours starts"
+read_sheet = partial(pd.read_excel, engine="openpyxl")
 
 
 def settings(root, text):
@@ -77,7 +79,7 @@ def test_sets_units_and_rounding(workspace):
 
 @pytest.mark.parametrize("ending", ["csv", "xlsx", "parquet"])
 def test_the_rows_of_totals_and_of_a_query_are_written(workspace, cli, ending):
-    read = {"csv": pd.read_csv, "xlsx": pd.read_excel, "parquet": pd.read_parquet}[ending]
+    read = {"csv": pd.read_csv, "xlsx": read_sheet, "parquet": pd.read_parquet}[ending]
     assert cli("totals", "-o", f"t.{ending}").out == f"Wrote t.{ending}: 2 rows.\n"
     table = read(workspace.path / f"t.{ending}")
     assert (list(table), table["mean_cfs"].tolist()) == (KEYS.split(), pytest.approx([96, np.nan], nan_ok=True))

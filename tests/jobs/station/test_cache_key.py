@@ -31,6 +31,8 @@ def of_rating(number, **keys):
 OF_STATION = {"datum": "NAVD88", "headwater": "POOL", "tailwater": "POOL", "navd88_minus_ngvd29_ft": -1.5}
 OF_STATION |= {"stage_range_ft": [0, 3], "max_stage_gap_hours": 1, "max_hold_days": 0.1, "hold_last_stop": True}
 OF_UNIT = {"speed": "ON", "headwater": "POOL", "tailwater": "POOL", "in_service_from": DAY, "in_service_until": DAY}
+OF_STATION |= {"datum_offsets": {"N2000": 0.3}}
+OF_UNIT |= {"lowest_running_speed": 1100}
 OF_CASE_8 = {"a": 90, "b": -2, "c": 3, "design_rpm": 900, "from": DAY, "until": DAY, "invert_ft": 3, "diameter_ft": 1}
 OF_CASE_8 |= {"no_flow_rpm": 999, "max_rpm": 1500, "negative_head": "clamp", "head_range_ft": [0, 1]}
 OF_CASE_8 |= {"design_head_range_ft": [0, 1]}
@@ -41,6 +43,8 @@ DECIDING = {
     **{f"rating.{key}": of_rating(1, **{key: 7}) for key in ("c0", "c1", "c2", "centerline_ft")},
     "station.units": {"units": [*UNITS, {"name": "3", "speed": "N1"}]},
     "station.ratings": {"ratings": [CASE_8]},
+    "station.system": {"system": "si", "ratings": [CASE_5 | {"units": None}]},
+    "rating.speed_unit": of_rating(0, speed_unit="rpm"),
     "unit.status": of_unit(1, status="N1"),
     "unit.running_at_least": of_unit(1, running_at_least=2),
     "rating.case": {"ratings": [CASE_5 | {"units": None}]},

@@ -1,0 +1,244 @@
+"""Station files as one table, with a row for each unit and rating. No number in it is converted."""
+
+import math
+import re
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping
+from datetime import date, datetime, time
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from pumpflow.formats.config import toml_file
+from pumpflow.formats.config.metric import metric_key
+from pumpflow.formats.config.toml_text import toml_text, toml_value
+from pumpflow.formats.studies.small_table import SmallTable, read_small_table
+from pumpflow.ratings.form import FORMS
+from pumpflow.schemas.errors import InputError, suggest
+from pumpflow.schemas.model import Model
+from pumpflow.schemas.rating import SPEED_KEYS
+from pumpflow.schemas.station import Station, Unit
+from pumpflow.schemas.wording import lines_text
+
+Keys = dict[str, Any]
+
+
+def _keys_of(*models: type[Model]) -> list[str]:
+    names = (field.alias or name for model in models for name, field in model.model_fields.items())
+    return list(dict.fromkeys(key for name in names for key in (name, metric_key(name), SPEED_KEYS.get(name, name))))
+
+
+_TABLES = (
+    "metadata",
+    "datum_offsets",
+    "checks",
+    "uncertainty",
+)  # each of their keys is a column, as in checks.spike_ft
+_GAUGES = ("headwater", "tailwater")  # the station's if its rows agree, and otherwise each unit's
+_OF_STATION = [key for key in _keys_of(Station) if key not in ("units", "ratings")]
+_OF_UNIT = ["unit" if key == "name" else key for key in _keys_of(Unit) if key not in _GAUGES]
+_FIRST = [
+    "set",
+    "units",
+    "from",
+    "until",
+    "case",
+    *(key for form in sorted(FORMS, reverse=True) for key in FORMS[form].coefficient_keys()),
+]
+_OF_RATING = list(dict.fromkeys([*_FIRST, *_keys_of(*FORMS.values())]))
+_COLUMNS = [*_OF_STATION, *_OF_UNIT, *_OF_RATING]
+_TIMES = ("from", "until", "in_service_from", "in_service_until")
+_SERIES = (*_GAUGES, "archive", "speed", "status", "formerly", "units")  # text, or a list
+_TEXTS = (
+    "station",
+    "system",
+    "datum",
+    "in_use",
+    "proposed",
+    "dbkey",
+    "unit",
+    "set",
+    "source",
+    "negative_head",
+    "speed_unit",
+    "neighbour",
+)
+
+
+class SheetStation(NamedTuple):
+    keys: Keys
+    place: str  # for messages
+
+    @property
+    def text(self) -> str:
+        return toml_text(self.keys, [*_TABLES, "units", "ratings"])
+
+
+def rows_of(keys: Mapping[str, Any]) -> list[Keys]:
+    """Of a valid station file."""
+    own, rows = _flat({key: value for key, value in keys.items() if key not in ("units", "ratings")}), []
+    speed_unit = own.pop("speed_unit", None)
+    for unit in keys["units"]:
+        name = str(unit["name"])
+        base = own | {"unit": name} | {key: value for key, value in unit.items() if key != "name"}
+        ratings = [rating for rating in keys["ratings"] if name in map(str, rating.get("units", [name]))]
+        for rating in ratings or [{}]:
+            inherited = {"speed_unit": speed_unit} if speed_unit and rating.keys() & set(SPEED_KEYS.values()) else {}
+            rows.append(base | inherited | _flat({key: value for key, value in rating.items() if key != "units"}))
+    return [{key: str(value) if key in _TEXTS else value for key, value in row.items()} for row in rows]
+
+
+def _flat(keys: Mapping[str, Any], prefix: str = "") -> Keys:
+    flat: Keys = {}
+    for key, value in keys.items():
+        flat |= _flat(value, f"{prefix}{key}.") if isinstance(value, dict) else {prefix + key: value}
+    return flat
+
+
+def sheet_of(rows: list[Keys]) -> pa.Table:
+    names = sorted(
+        dict.fromkeys(key for row in rows for key in row), key=lambda key: _COLUMNS.index(key.partition(".")[0])
+    )
+    return pa.table({name: _column([row.get(name) for row in rows]) for name in names})
+
+
+def _column(cells: list[Any]) -> pa.Array:
+    kinds = {type(cell) for cell in cells if cell is not None}
+    if kinds == {date, datetime}:
+        return pa.array([datetime.combine(cell, time()) if type(cell) is date else cell for cell in cells])
+    if kinds <= {int, float} or kinds in ({date}, {datetime}):
+        return pa.array(cells)
+    return pa.array([cell if cell is None or isinstance(cell, str) else toml_value(cell) for cell in cells])
+
+
+def read_sheet(path: Path) -> tuple[list[SheetStation], list[str]]:
+    """The stations whose rows agree with each other, and what is wrong with the others."""
+    known = {key: ("name",) * (key == "unit") for key in _COLUMNS}
+    others = read_small_table(path, known, ["station"]).other_columns
+    if unknown := [name for name in others if name.partition(".")[0] not in (*_TABLES, "gauged")]:
+        raise InputError(
+            "\n".join(
+                f"{path}: the column {name} is no key of a station file. {suggest(name, _COLUMNS)}" for name in unknown
+            )
+        )
+    table = read_small_table(path, known | dict.fromkeys(others, ()), ["station"])
+    table.refuse_merged_rows()
+    columns = {name: _cells(path, table, name) for name in (*_COLUMNS, *others) if name in table}
+    by_station: dict[str | None, dict[int, Keys]] = defaultdict(dict)
+    stations, faults = [], []
+    for n, line in enumerate(table.lines):
+        row = {name: cells[n] for name, cells in columns.items() if cells[n] is not None}
+        by_station[row.get("station")][line] = row
+    for name, rows in by_station.items():
+        try:
+            if name is None:
+                raise InputError(f"{path}, {lines_text(list(rows))}: station is blank. Give it on every row.")
+            stations.append(_station(path, name, rows))
+        except InputError as error:
+            faults.append(str(error))
+    return stations, faults
+
+
+def _cells(path: Path, table: SmallTable, name: str) -> list[Any]:
+    """None for a blank."""
+    texts = [re.sub(r"^'(?=[-=+@'])", "", text) for text in table.texts(name)]
+    if name in _TIMES:
+        return list(table.times(name))
+    if name.startswith("metadata."):
+        return [_plain_number(text) if text else None for text in texts]
+    if name.rpartition(".")[2] in _TEXTS:
+        return [text or None for text in texts]
+    is_toml = np.array(
+        [text.startswith(("[", "{")) or (name not in _SERIES and text.lower() in ("true", "false")) for text in texts],
+        bool,
+    )
+    plain: list[Any] = [text or None for text in texts]
+    if name == "units":
+        plain = [re.split(r"\s*[,;+]\s*", text) if text else None for text in texts]
+    elif name not in _SERIES:
+        plain = [
+            None if math.isnan(x) else int(x) if x.is_integer() and abs(x) < 1e15 else x
+            for x in table.numbers(name, is_toml).tolist()
+        ]
+    return [
+        _parsed(f"{path}, line {line}: {name}", text) if toml else cell
+        for line, text, toml, cell in zip(table.lines, texts, is_toml, plain, strict=True)
+    ]
+
+
+def _plain_number(text: str) -> Any:
+    return (float if "." in text else int)(text) if re.fullmatch(r"-?(0|[1-9]\d{0,14})(\.\d*[1-9])?", text) else text
+
+
+def _parsed(place: str, text: str) -> Any:
+    return toml_file.keys_of(f"value = {text if text[0] in '[{' else text.lower()}", place)["value"]
+
+
+def _station(path: Path, name: str, rows: Mapping[int, Keys]) -> SheetStation:
+    """A row with no unit is a rating of its `units`, or of all. A cell may be blank where another row gives it."""
+    keys = _agreed(path, name, rows, [key for key in _OF_STATION if key not in _GAUGES])
+    by_unit: dict[str | None, dict[int, Keys]] = defaultdict(dict)
+    for line, row in rows.items():
+        by_unit[row.get("unit")][line] = row
+    loose = by_unit.pop(None, {})
+    if stray := [line for line, row in loose.items() if row.keys() & set(_OF_UNIT)]:
+        raise InputError(f"{path}, {lines_text(stray)}: unit is blank, but the row has a unit's keys. Name the unit.")
+    keys |= _agreed(path, name, loose, _GAUGES)
+    units = [
+        {"name": unit} | _agreed(path, f"unit {unit} of {name}", own, [*_OF_UNIT[1:], *_GAUGES])
+        for unit, own in by_unit.items()
+    ]
+    for role in _GAUGES:
+        given = [unit[role] for unit in units if role in unit]
+        if (
+            role not in keys
+            and given
+            and all(gauge == given[0] for gauge in given)
+            and (len(given) == len(units) or role in next(iter(rows.values())))
+        ):
+            keys[role] = given[0]
+        for unit in (unit for unit in units if role in unit and unit[role] == keys.get(role)):
+            del unit[role]
+    ratings = list(_ratings(rows, [str(unit) for unit in by_unit]))
+    ordered = {key: keys[key] for key in _OF_STATION if key in keys}
+    return SheetStation(
+        ordered | {"units": units, "ratings": ratings}, f"{path}, station {name} ({lines_text(list(rows))})"
+    )
+
+
+def _agreed(path: Path, owner: str, rows: Mapping[int, Keys], names: Iterable[str]) -> Keys:
+    found: dict[str, tuple[int, Any]] = {}
+    for line, row in rows.items():
+        for key in (key for key in row if key.partition(".")[0] in names):
+            if (first := found.setdefault(key, (line, row[key])))[1] != row[key]:
+                raise InputError(
+                    f"{path}, line {line}: {key} of {owner} is {toml_value(row[key])}, but line {first[0]} has "
+                    f"{toml_value(first[1])}. Give it one value."
+                )
+    return _nested({key: value for key, (_, value) in found.items()})
+
+
+def _nested(flat: Mapping[str, Any]) -> Keys:
+    keys: Keys = {}
+    for name, value in flat.items():
+        *tables, key = name.split(".", 2 if name.startswith("checks.") else 1)
+        inner = keys
+        for table in tables:
+            inner = inner.setdefault(table, {})
+        inner[key] = value
+    return keys
+
+
+def _ratings(rows: Mapping[int, Keys], every_unit: list[str]) -> Iterator[Keys]:
+    """Units that have the same rating share one block, and so share its error."""
+    blocks: dict[str, tuple[Keys, list[str]]] = {}
+    for row in rows.values():
+        if rating := {key: value for key, value in row.items() if key.partition(".")[0] in _OF_RATING}:
+            named = rating.pop("units", every_unit)
+            units = blocks.setdefault(repr(rating), (rating, []))[1]
+            units += [row["unit"]] if "unit" in row else map(str, named if isinstance(named, list) else [named])
+    for rating, units in blocks.values():
+        keys = _nested(rating) | ({} if set(units) == set(every_unit) else {"units": list(dict.fromkeys(units))})
+        yield {key: keys[key] for key in _OF_RATING if key in keys}

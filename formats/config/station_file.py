@@ -1,0 +1,86 @@
+"""A station file as it may be written, in metres or with other speeds, brought to the model's feet and cfs."""
+
+import re
+from collections.abc import Iterator, Mapping
+from datetime import datetime
+from typing import Any
+
+from pumpflow.formats.config import toml_file
+from pumpflow.formats.config.metric import in_feet, is_metric, named_as_written, with_our_keys
+from pumpflow.schemas.errors import InputError
+from pumpflow.schemas.rating import SPEED_KEYS, Rating
+from pumpflow.schemas.station import Station
+from pumpflow.schemas.study import DatedSpeeds, DesignSpeed
+
+
+def station_in(text: str, shown: str) -> Station:
+    return station_of(toml_file.keys_of(text, shown), shown)
+
+
+def station_of(written: Mapping[str, Any], shown: str) -> Station:
+    """A rating with a dated design speed becomes several. The later ones come last, so blocks keep their numbers."""
+    metric = is_metric(written, shown)
+    keys, later_speeds, renamed = with_our_keys(written, metric, shown), {}, set()
+    unit = keys.pop("speed_unit", None)
+    blocks = keys["ratings"] if isinstance(keys.get("ratings"), list) else []
+    for number, block in enumerate(blocks, 1):
+        if isinstance(block, dict):
+            place = f"{shown}: ratings[{number}]"
+            renamed |= name_speeds(block, unit, place)
+            later_speeds[number] = _take_later_speeds(block, place)
+    try:
+        station = toml_file.validate(Station, keys, shown)
+    except InputError as error:
+        message = named_as_written(str(error), metric)
+        raise InputError(
+            re.sub(r"\w+_rpm\b", lambda key: SPEED_KEYS[key[0]] if key[0] in renamed else key[0], message)
+        ) from None
+    station = in_feet(station) if metric else station
+    later = [copy for n, speeds in later_speeds.items() for copy in _from_each(station, station.ratings[n - 1], speeds)]
+    return station.model_copy(update={"ratings": (*station.ratings, *later)}) if later else station
+
+
+def name_speeds(block: dict[str, Any], stations_unit: object, place: str) -> set[str]:
+    """Only a speed's ratio to the design speed counts, so one in Hz is kept under the keys in rpm. Return those."""
+    renamed = {ours for ours, written in SPEED_KEYS.items() if written in block}
+    for ours in renamed:
+        if ours in block:
+            raise InputError(f"{place}: {ours} and {SPEED_KEYS[ours]} are the same thing. Give one of them.")
+        block[ours] = block.pop(SPEED_KEYS[ours])
+    if renamed and not block.setdefault("speed_unit", stations_unit):
+        raise InputError(
+            f'{place}: {SPEED_KEYS[min(renamed)]} needs its unit. Add speed_unit = "Hz", "percent" or "rpm".'
+        )
+    if str(block.get("speed_unit", "rpm")).lower() != "rpm" and (
+        key := min(SPEED_KEYS.keys() & block.keys() - renamed, default=None)
+    ):
+        raise InputError(f"{place}: speed_unit is {block['speed_unit']}, so write {SPEED_KEYS[key]} in place of {key}.")
+    return renamed
+
+
+def _take_later_speeds(block: dict[str, Any], place: str) -> list[DesignSpeed]:
+    """Leave the block with the design speed of its own start."""
+    if not isinstance(block.get("design_rpm"), list):
+        return []
+    dated = toml_file.validate(DatedSpeeds, {key: block[key] for key in ("design_rpm", "from") if key in block}, place)
+    start = dated.start or datetime.min
+    if not (begun := [speed for speed in dated.design_rpm if (speed.start or datetime.min) <= start]):
+        raise InputError(
+            f"{place}: the rating starts before its first design speed. Give the rating a from, or that speed none."
+        )
+    block["design_rpm"] = begun[-1].rpm
+    return list(dated.design_rpm[len(begun) :])
+
+
+def _from_each(station: Station, rating: Rating, speeds: list[DesignSpeed]) -> Iterator[Rating]:
+    """For the units that it still rates then: a rating that another has replaced never comes back."""
+    own = [unit.name for unit in station.units if rating.covers(unit.name)]
+    for speed in speeds:
+        units = [name for name in own if speed.start and station.rating_at(rating.set, name, speed.start) is rating]
+        if units:
+            keys = {
+                "start": speed.start,
+                "design_rpm": speed.rpm,
+                "units": rating.units if units == own else tuple(units),
+            }
+            yield rating.model_copy(update=keys)

@@ -1,0 +1,114 @@
+"""List a workspace's stations, and move them to and from one sheet."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from pumpflow.formats import atomic
+from pumpflow.formats.config import toml_file
+from pumpflow.formats.config.fleet_sheet import read_sheet, rows_of, sheet_of
+from pumpflow.formats.config.folder import STATIONS_FOLDER, stations_in
+from pumpflow.formats.config.station_file import station_of
+from pumpflow.formats.config.toml_text import toml_value
+from pumpflow.formats.writers.rows import write_rows
+from pumpflow.jobs.station.fleet import for_stations
+from pumpflow.jobs.view import View
+from pumpflow.schemas.errors import InputError, combined_error
+from pumpflow.schemas.names import file_stem
+from pumpflow.schemas.results.stations import StationEntry
+from pumpflow.schemas.station import Station
+from pumpflow.schemas.wording import count, listed
+
+
+def list_stations(view: View, sheet: Path | None) -> list[StationEntry]:
+    """A sheet that lacked a station would pass for the whole fleet, so none is written if a file is broken."""
+    stations, errors = for_stations(view, (), view.stations.get)
+    entries = list(map(_entry, stations))
+    if error := combined_error(errors.values()):
+        raise error.with_result(entries)
+    if sheet:
+        write_rows(sheet_of([row for station in stations for row in _rows(station)]), sheet, view.revised, "stations")
+    return entries
+
+
+def import_stations(view: View, sheet: Path, force: bool, dry_run: bool) -> list[StationEntry]:
+    """It writes every file or none. Stations that are not in the sheet are left alone."""
+    stations = _checked(view, sheet)
+    entries = [_compared(view, station) for station in stations]
+    if dry_run:
+        return entries
+    if not force and (changed := [entry.station for entry in entries if entry.status == "changed"]):
+        problem = f"Nothing was written: the sheet would overwrite {count(len(changed), 'station')}, {listed(changed)}"
+        raise InputError(f"{problem}. To do so, add --force.").settled_by("force").with_result(entries)
+    for station, entry in zip(stations, entries, strict=True):
+        if entry.status == "changed":  # its comments are in no sheet
+            atomic.write_bytes(view.root / f"{station.path}.bak", (view.root / station.path).read_bytes())
+        if entry.status != "unchanged":
+            atomic.write_bytes(view.root / station.path, station.text.encode())
+    return [replace(entry, written=entry.status != "unchanged") for entry in entries]
+
+
+def _checked(view: View, sheet: Path) -> list[Station]:
+    found, faults = read_sheet(sheet)
+    stations, kept = [], {station.path: station for station in view.stations.good.values()}
+    for own in found:
+        try:
+            station = station_of(own.keys, own.place)
+        except InputError as error:
+            faults.append(str(error))
+            continue
+        old = view.stations.good.get(view.stations.owner_of(station.names) or "")
+        path = old.path if old and old.name in station.names else f"{STATIONS_FOLDER}/{file_stem(station.name)}.toml"
+        if (other := kept.get(path)) and other.name not in station.names:
+            faults.append(f"{own.place}: its file would be {path}, which is {other.name}'s. Rename one of them.")
+        stations.append(station.came_from(path, own.text))
+        kept[path] = station
+    faults = faults or list(stations_in({path: station.text for path, station in kept.items()}).broken.values())
+    if faults or not stations:
+        raise InputError("\n".join([*(faults or [f"{sheet} has no stations in it."]), "Nothing was written."]))
+    return stations
+
+
+def _entry(station: Station) -> StationEntry:
+    units = [unit.name for unit in station.units]
+    return StationEntry(
+        station.name, station.path, station.system, station.datum, units, station.sets, station.in_use, station.proposed
+    )
+
+
+def _rows(station: Station) -> list[dict[str, Any]]:
+    return rows_of(toml_file.keys_of(station.text, station.file))
+
+
+def _compared(view: View, station: Station) -> StationEntry:
+    old = next((old for old in view.stations.good.values() if old.path == station.path), None)
+    if old is None and not (view.root / station.path).exists():
+        return replace(_entry(station), status="new")
+    changes = (
+        list(_changes(_parts(old), _parts(station))) if old else ["its file is not a valid station, and is replaced"]
+    )
+    return replace(_entry(station), status="changed" if changes else "unchanged", changes=changes)
+
+
+def _parts(station: Station) -> dict[str, dict[str, str]]:
+    """Each row's cells as text, under what the row is of."""
+    parts = {}
+    for row in _rows(station):
+        cells = {key: toml_value(value) for key, value in row.items()}
+        rating = f", set {row['set']}" if "set" in row else ""
+        parts[f"unit {row['unit']}{rating}" + (f" from {cells['from']}" if "from" in cells else "")] = cells
+    return parts
+
+
+def _changes(old: Mapping[str, Mapping[str, str]], new: Mapping[str, Mapping[str, str]]) -> Iterator[str]:
+    """One that holds for every row is the station's, and is given once."""
+    shared, places = [name for name in new if name in old], dict[str, list[str]]()
+    for name in shared:
+        for key in dict.fromkeys([*new[name], *old[name]]):
+            if (was := old[name].get(key, "nothing")) != (now := new[name].get(key, "nothing")):
+                places.setdefault(f"{key} changes from {was} to {now}", []).append(name)
+    for change, names in places.items():
+        yield change if len(names) == len(shared) else f"{change} ({listed(names, 4, '; ')})"
+    yield from (f"{name} is added" for name in new if name not in old)
+    yield from (f"{name} is removed" for name in old if name not in new)

@@ -1,0 +1,157 @@
+import shutil
+from datetime import datetime
+from importlib.resources import files
+
+import pandas as pd
+import pytest
+from building import write_station
+from random_stations import random_station
+
+from pumpflow import Workspace
+from pumpflow.engine.timeline import plan_of
+from pumpflow.formats.config.folder import read_stations
+
+HEADER = "station,datum,in_use,headwater,tailwater,unit,speed,set,case,a,b,c,design_rpm"
+ROWS = ["P,NGVD29,old,01234,T,1,N1,old,8,100,-1,2,1000", "P,,,,,2,N2,old,8,100,-1,2,1000"]
+
+
+@pytest.fixture
+def workspace(tmp_path):
+    Workspace(tmp_path).init()
+    return Workspace(tmp_path)
+
+
+def sheet(folder, *rows, header=HEADER):
+    (folder / "fleet.csv").write_text("\n".join([header, *rows]))
+    return "fleet.csv"
+
+
+def forty():
+    """Synthetic, with dated series and speeds, nested keys, and a fifth of them metric."""
+    for n in range(40):
+        own = {
+            "station": f"S{n:02}",
+            "datum": "NGVD29",
+            "in_use": "old",
+            "metadata.county": f"=County {n}",
+            "checks.headwater.spike_ft": 1.5,
+        }
+        own |= {"system": "si", "checks.headwater.spike_ft": None, "datum_offsets.N2000": 0.3} if n % 5 == 0 else {}
+        own |= {
+            "headwater": f'[{{ series = "0{n}" }}, {{ series = "H{n}", from = 1990-06-01 }}]'
+            if n % 3 == 0
+            else f"0{n}",
+            "tailwater": f"T{n}",
+        }
+        for unit in range(1, 2 + n % 3):
+            pump = {
+                "unit": str(unit),
+                "speed": f"N{n}-{unit}",
+                "set": "old",
+                "case": 8,
+                "a": 100.5 + n + unit // 3,
+                "b": -1.25,
+                "c": 1.5,
+            }
+            yield (
+                own
+                | pump
+                | {"design_rpm": "[{ rpm = 1200 }, { rpm = 1800, from = 1995-02-01 }]" if n % 4 == 0 else "1800"}
+            )
+            gauged = {"gauged.ratio": 0.97, "gauged.standard_error": 0.01, "gauged.count": 9}
+            yield own | pump | {"set": "new", "from": datetime(2001, 5, 1), "design_rpm": "1795", **gauged}
+
+
+@pytest.mark.parametrize("ending", ["xlsx", "csv"])
+def test_forty_stations_go_from_a_sheet_to_files_and_back_unchanged(workspace, cli, ending):
+    given, file = pd.DataFrame(forty()), workspace.path / f"in.{ending}"
+    given.to_excel(file, index=False) if ending == "xlsx" else given.to_csv(file, index=False)
+    assert "Wrote 40 station files." in cli("stations", "--import", file).out
+    assert len(cli("stations", "--export", f"out.{ending}", "--json").json) == 40
+    read = (
+        (lambda path: pd.read_excel(path, dtype=str, engine="openpyxl"))
+        if ending == "xlsx"
+        else (lambda path: pd.read_csv(path, dtype=str))
+    )
+    back = read(workspace.path / f"out.{ending}").replace(r"^'=", "=", regex=True)
+    pd.testing.assert_frame_equal(back, read(file).replace(r"\.0$", "", regex=True), check_like=True)
+    assert {entry.status for entry in workspace.stations(import_=workspace.path / f"out.{ending}")} == {"unchanged"}
+
+
+def meaning(station):
+    """What a station does, however its blocks are grouped."""
+    plans = {name: plan_of(station, station.ratings_of(name)) for name in station.sets}
+    periods = {
+        name: [
+            [(*one[:2], one.rating and one.rating.model_dump(exclude={"units"}), one.in_service) for one in unit]
+            for unit in plan
+        ]
+        for name, plan in plans.items()
+    }
+    units = [(station.gauges_of(unit), unit.model_dump(exclude={"headwater", "tailwater"})) for unit in station.units]
+    return station.model_dump(exclude={"units", "ratings", "headwater", "tailwater"}), units, periods
+
+
+def test_any_station_goes_to_a_sheet_and_back_with_the_same_meaning(workspace, tmp_path):
+    first = tmp_path / "first"
+    for seed in range(40):
+        write_station(first, random_station(seed)[0] | {"station": f"R{seed}"}, f"R{seed}")
+    shutil.copytree(files("pumpflow.config") / "stations", first / "config/stations", dirs_exist_ok=True)
+    Workspace(first).stations(export=tmp_path / "fleet.csv")
+    workspace.stations(import_=tmp_path / "fleet.csv")
+    before, after = (
+        {name: meaning(one) for name, one in read_stations(root).good.items()} for root in (first, tmp_path)
+    )
+    assert (len(before), after) == (44, before)
+
+
+def test_blank_cells_repeat_the_stations_and_equal_ratings_share_a_block(workspace, cli):
+    cli("stations", "--import", sheet(workspace.path, *ROWS, "P,,,,,,,new,8,90,-1,2,1000"))
+    station = read_stations(workspace.path).get("P")
+    assert [(rating.set, rating.units) for rating in station.ratings] == [("old", None), ("new", None)]
+    assert [station.gauges_of(unit)["headwater"][0].series for unit in station.units] == ["01234"] * 2
+    assert cli("stations").out.splitlines()[1].split() == [
+        "P",
+        "us",
+        "NGVD29",
+        "2",
+        "old",
+        "-",
+        "config/stations/P.toml",
+    ]
+
+
+def test_a_change_is_shown_and_needs_force_and_the_old_file_is_kept(workspace, cli):
+    cli("stations", "--import", sheet(workspace.path, *ROWS))
+    file = workspace.path / "config/stations/P.toml"
+    file.write_text(before := "# A comment\n" + file.read_text())
+    assert "P: unchanged" in cli("stations", "--import", "fleet.csv", "--force").out
+    sheet(workspace.path, ROWS[0], ROWS[1].replace("100,", "90,"), ROWS[0].replace("P", "R"))
+    refused = cli("stations", "--import", "fleet.csv")
+    assert (refused.status, "add --force" in refused.err) == (2, True)
+    assert "a changes from 100 to 90 (unit 2, set old)" in refused.out
+    assert cli("stations", "--import", "fleet.csv", "--dry-run", "--force").status == 0
+    assert (file.read_text(), [entry.station for entry in workspace.stations()]) == (before, ["P"])
+    assert [entry.written for entry in workspace.stations(import_="fleet.csv", force=True)] == [True, True]
+    assert file.with_suffix(".toml.bak").read_text() == before
+
+
+def test_every_row_is_checked_before_anything_is_written(workspace, cli):
+    rows = [
+        *ROWS,
+        "Q,NGVD29,old,H,T,1,N,old,8,100,1,2,1000",
+        "R,NGVD29,old,H,T,1,N,old,8,9,-1,2,9",
+        "R,NAVD88,,,,2,N,,,,,,",
+        ",,,,,1,,,,,,,",
+    ]
+    refused = cli("stations", "--import", sheet(workspace.path, *rows))
+    for words in (
+        "station Q (line 4): ratings[1].b is 1",
+        'line 6: datum of R is "NAVD88", but line 5 has',
+        "line 7: station is blank",
+    ):
+        assert words in refused.err
+    assert not (workspace.path / "config/stations/P.toml").exists()
+    assert (
+        "Did you mean design_rpm" in cli("stations", "--import", sheet(workspace.path, *ROWS, header=HEADER + "s")).err
+    )
