@@ -19,8 +19,9 @@ from pumpflow.schemas.daily import Period as Period
 from pumpflow.schemas.errors import InputError
 from pumpflow.schemas.folders import with_home
 from pumpflow.schemas.jsonable import jsonable
-from pumpflow.schemas.output_units import OutputUnits
+from pumpflow.schemas.output_units import OutputUnits as OutputUnits
 from pumpflow.schemas.output_units import UnitsName as UnitsName
+from pumpflow.schemas.output_units import units_named
 
 Frequency = Literal["breakpoint", "daily"]
 ExportFormat = Literal["dbhydro", "csv", "parquet", "xlsx", "dss"]
@@ -67,7 +68,7 @@ def units_of(units: object, decimals: object = None) -> OutputUnits:
     places = None if decimals is None else whole_number(decimals, "decimals")
     if places is not None and not 0 <= places <= 9:
         raise InputError(f"decimals is {places}. Give a number from 0 to 9.")
-    return OutputUnits(one_of(units, UnitsName, "units"), places)
+    return units_named(units, places)
 
 
 def interval_ms_of(interval: object) -> int | None:

@@ -445,6 +445,7 @@ class Workspace:
         what_if: Mapping[str, object] | Iterable[str] | None = ...,
         report: AnyPath | None = ...,
         raw: bool = ...,
+        units: UnitsName = ...,
     ) -> Impact: ...
 
     @overload
@@ -461,6 +462,7 @@ class Workspace:
         what_if: Mapping[str, object] | Iterable[str] | None = ...,
         report: AnyPath | None = ...,
         raw: bool = ...,
+        units: UnitsName = ...,
     ) -> list[Impact]: ...
 
     def impact(
@@ -477,6 +479,7 @@ class Workspace:
         what_if: Mapping[str, object] | Iterable[str] | None = None,
         report: AnyPath | None = None,
         raw: bool = False,
+        units: UnitsName = "us",
     ) -> Impact | list[Impact]:
         """Compare a set with the archive or another set. With `all`, do so for every station, largest change first."""
         from pumpflow.jobs.station.impact import Question, fleet_impacts, station_impact
@@ -487,9 +490,9 @@ class Workspace:
         question = Question(set_of(rating_set), name_of(against, "against"), dates, threshold_pct, changes_of(what_if))
         view, page = self._view(raw), _page(report)
         return (
-            fleet_impacts(view, question, page)
+            fleet_impacts(view, question, page, units_of(units))
             if all
-            else station_impact(view, name_of(station, "station"), question, page)
+            else station_impact(view, name_of(station, "station"), question, page, units_of(units))
         )
 
     def uncertainty(
@@ -562,13 +565,18 @@ class Workspace:
         return approve(self._writable, name, dates, reason_of(reason, "An approval"), bool(force))
 
     def diff(
-        self, *stations: Names, since: int | When, until: int | When | None = None, report: AnyPath | None = None
+        self,
+        *stations: Names,
+        since: int | When,
+        until: int | When | None = None,
+        report: AnyPath | None = None,
+        units: UnitsName = "us",
     ) -> list[Difference]:
         """How the exports of the named stations, or of all, have changed since a revision or a time, and why."""
         from pumpflow.jobs.published.diff import diff
 
         names, page, after = stations_of(stations), _page(report), (self if until is None else self.at(until))._view()
-        return diff(after.at(revision_at(after.store, moment_of(since, "since"))), after, names, page)
+        return diff(after.at(revision_at(after.store, moment_of(since, "since"))), after, names, page, units_of(units))
 
     def status(self) -> list[StationStatus]:
         """Every station, and what needs a person there, worst first."""
@@ -630,18 +638,32 @@ class Workspace:
         return clean(open_store(self._writable), [self._root / "out"])
 
     @overload
-    def rate(self, study: AnyPath, *, report: AnyPath | None = ...) -> RatingAnalysis: ...
+    def rate(
+        self, study: AnyPath, *, report: AnyPath | None = ..., units: UnitsName | None = ...
+    ) -> RatingAnalysis: ...
 
     @overload
     def rate(
-        self, study: AnyPath, second: AnyPath, /, *more: AnyPath, report: AnyPath | None = ...
+        self,
+        study: AnyPath,
+        second: AnyPath,
+        /,
+        *more: AnyPath,
+        report: AnyPath | None = ...,
+        units: UnitsName | None = ...,
     ) -> list[RatingAnalysis]: ...
 
     @overload
-    def rate(self, study: list[AnyPath], *, report: AnyPath | None = ...) -> list[RatingAnalysis]: ...
+    def rate(
+        self, study: list[AnyPath], *, report: AnyPath | None = ..., units: UnitsName | None = ...
+    ) -> list[RatingAnalysis]: ...
 
     def rate(
-        self, study: AnyPath | list[AnyPath], *more: AnyPath, report: AnyPath | None = None
+        self,
+        study: AnyPath | list[AnyPath],
+        *more: AnyPath,
+        report: AnyPath | None = None,
+        units: UnitsName | None = None,
     ) -> RatingAnalysis | list[RatingAnalysis]:
         """Develop a rating from a study file, or a list of them from several. The workspace need not exist."""
         from pumpflow.jobs.study.rate import rate, rate_together
@@ -651,8 +673,8 @@ class Workspace:
         if not (files := [path_of(file, "study") for file in sources_of([study, *more])]):
             raise InputError("The list of studies is empty. Name at least one.")
         if more or not isinstance(study, str | PathLike):
-            return rate_together(self._root, files, _page(report))
-        return rate(self._root, files[0], _page(report))
+            return rate_together(self._root, files, _page(report), units_of(units) if units else None)
+        return rate(self._root, files[0], _page(report), units_of(units) if units else None)
 
     def run(self, *, dask: str | None = None) -> RunReport:
         """Load the inbox, then recompute, review and export every station, as a Prefect flow."""

@@ -39,8 +39,8 @@ def datum_name(name: str) -> str:
     plain = re.sub(r"[-_ ]|OF|19", "", name.upper())
     if plain in ("NGVD29", "NAVD88"):
         return plain
-    if re.fullmatch(r"N[AGV]{2}D\d*", plain):
-        raise ValueError(f"{name} is like NGVD29 and NAVD88, but is neither. Correct it")
+    if re.fullmatch(r"N[AGV]{2}D\d*|\d*", plain):
+        raise ValueError(f"{name} is like NGVD29 and NAVD88, but is neither. Give the datum's whole name")
     return name.strip().upper()
 
 

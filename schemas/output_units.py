@@ -1,10 +1,14 @@
 """The units that results are given in. A value's unit is the ending of its name, so one rule converts them all."""
 
-from dataclasses import dataclass
-from typing import Any, Literal, NamedTuple, TypeVar
+import re
+from dataclasses import dataclass, fields, is_dataclass, replace
+from typing import Any, Literal, NamedTuple, TypeVar, get_args
 
 import numpy as np
 
+from pumpflow.schemas.errors import InputError
+from pumpflow.schemas.metric import in_metres
+from pumpflow.schemas.rating import Rating
 from pumpflow.schemas.units import FOOT_M, GALLON_FT3
 
 UnitsName = Literal["us", "si", "mgd"]
@@ -39,6 +43,9 @@ _OTHERS: dict[str, dict[str, OutputUnit]] = {
     },
 }
 ENDINGS = {unit.ending for units in (_OURS, *_OTHERS.values()) for unit in units.values()}
+_BY_LABEL = {unit.label: ending for ending, unit in _OURS.items()} | {"acre-ft": "acft"}
+_UNIT_IN_TITLE = re.compile(rf"(?<![\w-])(?:{'|'.join(_BY_LABEL)})(?=\)?$)")
+_USERS_OWN = "metadata"
 
 
 @dataclass(frozen=True)
@@ -67,8 +74,63 @@ class OutputUnits:
         converted: V = scaled.item() if isinstance(scaled, np.generic) else scaled
         return converted
 
+    def title(self, title: str) -> str:
+        """Of a column or an axis, which ends with its unit, as in "flow cfs" or "Flow (cfs)"."""
+        if self.name == "us" or not (found := _UNIT_IN_TITLE.search(title)):
+            return title
+        return title[: found.start()] + self.label(_BY_LABEL[found[0]]) + title[found.end() :]
+
+    def factor_of(self, title: str) -> float:
+        found = _UNIT_IN_TITLE.search(title)
+        return self.value(_BY_LABEL[found[0]], 1.0) if found else 1.0
+
+    def spec(self, spec: str) -> str:
+        """The format of a flow, with one more decimal where the unit is much larger than ours."""
+        return re.sub(r"\.(\d)f", lambda found: f".{int(found[1]) + 1}f", spec) if self.name == "si" else spec
+
+    def converted(self, result: V) -> V:
+        """A copy for display, whose numbers are in these units and whose fields keep their names.
+
+        A class with numbers that are not named for their unit converts those in its method `in_units`.
+        """
+        value: Any = result
+        if self.name == "us":
+            return result
+        if is_dataclass(value) and not isinstance(value, type):
+            value = replace(value, **self._parts({field.name: getattr(value, field.name) for field in fields(value)}))
+        elif hasattr(value, "_asdict"):
+            value = value._replace(**self._parts(value._asdict()))
+        elif isinstance(value, list | tuple):
+            value = (tuple if isinstance(value, tuple) else list)(map(self.converted, value))
+        elif isinstance(value, dict):
+            value = self._parts(value)
+        elif isinstance(value, Rating) and self.name == "si":
+            value = in_metres(value)
+        done: V = value.in_units(self) if hasattr(value, "in_units") else value
+        return done
+
+    def _parts(self, parts: dict[Any, Any]) -> dict[Any, Any]:
+        def part(key: Any, value: Any) -> Any:
+            if not (isinstance(key, str) and "_" in key and self.of(key)) or callable(value):
+                return value if key == _USERS_OWN else self.converted(value)
+            return tuple(self.value(key, end) for end in value) if isinstance(value, tuple) else self.value(key, value)
+
+        return {key: part(key, value) for key, value in parts.items()}
+
+    def renamed(self, plain: Any) -> Any:
+        """The JSON of a result that is `converted`, with its keys named for these units."""
+        if isinstance(plain, dict):
+            return {self.key(key): item if key == _USERS_OWN else self.renamed(item) for key, item in plain.items()}
+        return list(map(self.renamed, plain)) if isinstance(plain, list) else plain
+
     def row(self, row: dict[str, Any]) -> dict[str, Any]:
         return {self.key(key): self.value(key, value) for key, value in row.items()}
 
 
 US = OutputUnits()
+
+
+def units_named(name: Any, decimals: int | None = None) -> OutputUnits:
+    if name not in get_args(UnitsName):
+        raise InputError(f"units is {name!r}. Give one of: {', '.join(get_args(UnitsName))}.")
+    return OutputUnits(name, decimals)

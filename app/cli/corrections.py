@@ -5,7 +5,7 @@ import argparse
 from pumpflow.arguments import KINDS
 from pumpflow.cli import options
 from pumpflow.cli.options import keywords
-from pumpflow.cli.output import answer
+from pumpflow.cli.output import answer, answer_in_units
 from pumpflow.reports.text.corrections import of_correct, of_corrections
 from pumpflow.workspace import Workspace
 
@@ -36,10 +36,11 @@ def correct_arguments(parser: argparse.ArgumentParser) -> None:
     order = reading.add_mutually_exclusive_group()
     order.add_argument("--day-first", action="store_const", const=True)
     order.add_argument("--month-first", dest="day_first", action="store_const", const=False)
+    options.add_units(parser)
 
 
 def correct(workspace: Workspace, args: argparse.Namespace) -> None:
-    answer(args, lambda: workspace.correct(**keywords(args)), of_correct)
+    answer_in_units(args, lambda: workspace.correct(**keywords(args, "units")), of_correct)
 
 
 def corrections_arguments(parser: argparse.ArgumentParser) -> None:

@@ -45,7 +45,7 @@ def add_set(parser: argparse.ArgumentParser, default: str = "the station's in_us
 
 def add_units(parser: argparse.ArgumentParser, rounds: bool = False) -> None:
     parser.add_argument(
-        "--units", choices=get_args(UnitsName), help="cfs and ac-ft (default), m3/s and m3, or mgd and MG"
+        "--units", choices=get_args(UnitsName), help="of the results: cfs and ac-ft, m3/s and m3, or mgd and MG"
     )
     if rounds:
         parser.add_argument("--decimals", metavar="N", type=int, help="round flows and volumes")

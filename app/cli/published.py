@@ -6,7 +6,7 @@ from pathlib import Path
 
 from pumpflow.cli import options
 from pumpflow.cli.options import keywords
-from pumpflow.cli.output import answer, tell
+from pumpflow.cli.output import answer, answer_in_units, tell
 from pumpflow.reports.text.published import of_approve, of_diff
 from pumpflow.reports.text.status import of_acknowledge, of_status
 from pumpflow.workspace import Workspace
@@ -15,6 +15,7 @@ from pumpflow.workspace import Workspace
 def approve_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("station", metavar="STATION")
     options.add_dates(parser)
+    options.add_units(parser)
     parser.add_argument("--reason", metavar="TEXT", required=True, help="why, for the record")
     parser.add_argument(
         "--force", action="store_true", help="also the days that are missing, provisional or unfinished"
@@ -22,7 +23,7 @@ def approve_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def approve(workspace: Workspace, args: argparse.Namespace) -> None:
-    answer(args, lambda: workspace.approve(**keywords(args)), of_approve)
+    answer_in_units(args, lambda: workspace.approve(**keywords(args, "units")), of_approve)
 
 
 def diff_arguments(parser: argparse.ArgumentParser) -> None:
@@ -33,11 +34,12 @@ def diff_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--until", metavar="REVISION|DATE", help="the later flows (default: now, with today's config)")
     parser.add_argument("--report", metavar="FILE.html", type=Path, help="also write a notice for the data's users")
     parser.add_argument("--full", action="store_true", help="list every day and every cause")
+    options.add_units(parser)
 
 
 def diff(workspace: Workspace, args: argparse.Namespace) -> None:
     call = partial(workspace.diff, *args.stations, **keywords(args, "stations", "full"))
-    answer(args, call, partial(of_diff, full=args.full, until_now=args.until is None))
+    answer_in_units(args, call, partial(of_diff, full=args.full, until_now=args.until is None))
     if args.report:
         tell(f"Wrote {args.report}.")
 

@@ -9,7 +9,7 @@ from typing import get_args
 from pumpflow.arguments import BudgetPeriod
 from pumpflow.cli import options
 from pumpflow.cli.options import keywords
-from pumpflow.cli.output import answer, tell
+from pumpflow.cli.output import answer, answer_in_units, tell
 from pumpflow.reports.text.flows import of_check, of_recompute
 from pumpflow.reports.text.terminal import escaped_line
 from pumpflow.schemas.results.flows import FlowSummary
@@ -82,6 +82,7 @@ def impact_arguments(parser: argparse.ArgumentParser) -> None:
         help="change a key of the proposed ratings, for this analysis alone; can be repeated",
     )
     parser.add_argument("--report", metavar="FILE.html", type=Path, help="also write a report")
+    options.add_units(parser)
     options.add_past(parser)
     options.add_raw(parser)
     options.add_dates(parser)
@@ -90,7 +91,7 @@ def impact_arguments(parser: argparse.ArgumentParser) -> None:
 def impact(workspace: Workspace, args: argparse.Namespace) -> None:
     from pumpflow.reports.text.impact import of_fleet, of_impact
 
-    answer(args, lambda: workspace.impact(**keywords(args)), of_fleet if args.all else of_impact)
+    answer_in_units(args, lambda: workspace.impact(**keywords(args)), of_fleet if args.all else of_impact)
     if args.report:
         beside = ", with a report a station beside it" * args.all
         print(escaped_line(f"\nWrote {args.report}{beside}."), file=sys.stderr if args.json else sys.stdout)
@@ -99,6 +100,7 @@ def impact(workspace: Workspace, args: argparse.Namespace) -> None:
 def uncertainty_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("station", metavar="STATION")
     parser.add_argument("--by", choices=get_args(BudgetPeriod), help="the periods (default: water-year)")
+    options.add_units(parser)
     options.add_set(parser)
     options.add_past(parser)
     options.add_raw(parser)
@@ -108,7 +110,7 @@ def uncertainty_arguments(parser: argparse.ArgumentParser) -> None:
 def uncertainty(workspace: Workspace, args: argparse.Namespace) -> None:
     from pumpflow.reports.text.uncertainty import of_uncertainty
 
-    answer(args, lambda: workspace.uncertainty(**keywords(args)), of_uncertainty)
+    answer_in_units(args, lambda: workspace.uncertainty(**keywords(args, "units")), of_uncertainty)
 
 
 def explain_arguments(parser: argparse.ArgumentParser) -> None:
@@ -116,6 +118,7 @@ def explain_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("date", metavar="DATE", type=options.iso_date, help="as YYYY-MM-DD")
     options.add_set(parser)
     parser.add_argument("--full", action="store_true", help="list every segment and reading, however many")
+    options.add_units(parser)
     options.add_past(parser)
     options.add_raw(parser)
 
@@ -123,7 +126,9 @@ def explain_arguments(parser: argparse.ArgumentParser) -> None:
 def explain(workspace: Workspace, args: argparse.Namespace) -> None:
     from pumpflow.reports.text.explain import of_explain
 
-    answer(args, lambda: workspace.explain(**keywords(args, "full")), partial(of_explain, full=args.full))
+    answer_in_units(
+        args, lambda: workspace.explain(**keywords(args, "full", "units")), partial(of_explain, full=args.full)
+    )
 
 
 def rate_arguments(parser: argparse.ArgumentParser) -> None:
@@ -131,11 +136,12 @@ def rate_arguments(parser: argparse.ArgumentParser) -> None:
         "study", type=Path, nargs="+", metavar="STUDY.toml", help="a pump type's curve, gaugings and piping"
     )
     parser.add_argument("--report", type=Path, metavar="FILE.html", help="also write one report on them all")
+    options.add_units(parser)
 
 
 def rate(workspace: Workspace, args: argparse.Namespace) -> None:
-    from pumpflow.reports.text.rate import of_rate
+    from pumpflow.reports.text.rate import of_rate, system_of
 
-    answer(args, lambda: workspace.rate(*args.study, **keywords(args, "study")), of_rate)
+    answer_in_units(args, lambda: workspace.rate(*args.study, **keywords(args, "study")), of_rate, system_of)
     if args.report:
         tell(f"Wrote {args.report}")

@@ -6,8 +6,8 @@ from datetime import datetime
 from typing import Any
 
 from pumpflow.formats.config import toml_file
-from pumpflow.formats.config.metric import in_feet, is_metric, named_as_written, with_our_keys
 from pumpflow.schemas.errors import InputError
+from pumpflow.schemas.metric import in_feet, is_metric, named_as_written, with_our_keys
 from pumpflow.schemas.rating import SPEED_KEYS, Rating
 from pumpflow.schemas.station import Station
 from pumpflow.schemas.study import DatedSpeeds, DesignSpeed

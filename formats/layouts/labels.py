@@ -11,6 +11,7 @@ from pumpflow.formats.headers.statistics import statistic
 from pumpflow.formats.headers.time_columns import TimeColumns
 from pumpflow.formats.headers.units import MeasureUnit, datums_named, parse_unit
 from pumpflow.formats.layouts.layout import BadLabel, Declared, dbkey, named
+from pumpflow.formats.tables.grid import quoted
 from pumpflow.formats.tables.numbers import is_number, is_value
 from pumpflow.schemas.model import datum_name
 from pumpflow.schemas.readings import FREQUENCIES
@@ -95,7 +96,7 @@ def _unit(of_column: MeasureUnit, labels: Mapping[str, str]) -> MeasureUnit:
     try:
         datums = {of_column.datum, own.datum, *([datum_name(written)] if is_other else datums_named(written))} - {None}
     except ValueError:
-        raise BadLabel(f"the datum {quoted(written)} is unknown", "Use NGVD29 or NAVD88, or leave it blank.") from None
+        raise BadLabel(f"the datum {quoted(written)} is unknown", "Give its name, such as NAVD88, or none.") from None
     if len(datums) > 1:
         raise BadLabel(
             f"both {' and '.join(sorted(map(str, datums)))} are declared for this reading", "Declare one datum."

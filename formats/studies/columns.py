@@ -7,10 +7,10 @@ from typing import TypeVar
 
 import numpy as np
 
-from pumpflow.formats.config.metric import metric_key
 from pumpflow.formats.studies.small_table import SmallTable, read_small_table
 from pumpflow.schemas.arrays import Bools, Floats
 from pumpflow.schemas.errors import InputError
+from pumpflow.schemas.metric import metric_key
 from pumpflow.schemas.study import GPM_PER_CFS, Study
 from pumpflow.schemas.units import FACTORS, FOOT_M
 

@@ -5,7 +5,6 @@ import re
 from pathlib import Path
 
 from pumpflow.formats.config import toml_file
-from pumpflow.formats.config.metric import in_feet, is_metric, named_as_written, with_our_keys
 from pumpflow.formats.config.station_file import name_speeds
 from pumpflow.formats.studies.conditions import Record
 from pumpflow.formats.studies.curve import read_curve
@@ -13,6 +12,7 @@ from pumpflow.formats.studies.gaugings import read_gaugings
 from pumpflow.formats.tables.containers import explained
 from pumpflow.ratings.case8 import rescaled
 from pumpflow.schemas.errors import InputError
+from pumpflow.schemas.metric import in_feet, is_metric, named_as_written, with_our_keys
 from pumpflow.schemas.study import Curve, Study, StudyData
 from pumpflow.schemas.units import FOOT_M
 

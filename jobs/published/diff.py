@@ -15,11 +15,14 @@ from pumpflow.jobs.view import View
 from pumpflow.schemas.clock import to_dates
 from pumpflow.schemas.daily import Daily
 from pumpflow.schemas.errors import InputError, PumpflowError, combined_error
+from pumpflow.schemas.output_units import US, OutputUnits
 from pumpflow.schemas.results.diff import Cause, DayChange, Difference, QualifierChange
 from pumpflow.store.ledger.events import Approval
 
 
-def diff(before: View, after: View, stations: Sequence[str], report: Path | None) -> list[Difference]:
+def diff(
+    before: View, after: View, stations: Sequence[str], report: Path | None, units: OutputUnits = US
+) -> list[Difference]:
     """By default for every station of either moment. The errors of those that have no flows now are raised last."""
     since, until = before.snapshot.number, after.snapshot.number
     warn_of_ownerless(after, Approval)
@@ -37,7 +40,7 @@ def diff(before: View, after: View, stations: Sequence[str], report: Path | None
     failures = list(errors.values())
     try:
         if report:
-            _write_notice(report, found, before, after, list(errors))
+            _write_notice(report, found, before, after, list(errors), units)
     except PumpflowError as error:
         failures.append(error)
     if failure := combined_error(failures):
@@ -73,11 +76,13 @@ def _difference(name: str, changes: Changes, causes: list[Cause], since: int, un
     )
 
 
-def _write_notice(path: Path, found: list[Difference], before: View, after: View, not_compared: list[str]) -> None:
+def _write_notice(
+    path: Path, found: list[Difference], before: View, after: View, not_compared: list[str], units: OutputUnits
+) -> None:
     from pumpflow.reports.html.notice import Edition, revision_notice  # only a report needs Jinja and Plotly
 
     editions = [
         Edition(view.snapshot.number, view.revised if view.snapshot.number else None) for view in (before, after)
     ]
     metadata = {name: station.metadata for name, station in after.stations.good.items()}
-    write_bytes(path, revision_notice(found, editions, metadata, not_compared))
+    write_bytes(path, revision_notice(found, editions, metadata, not_compared, units))

@@ -22,6 +22,7 @@ from pumpflow.jobs.view import View
 from pumpflow.schemas.clock import DAY_MS
 from pumpflow.schemas.daily import ALL_DATES, Dates, UnitDays, runs_of
 from pumpflow.schemas.errors import InputError, PumpflowError, WrongSpeedError, combined_error
+from pumpflow.schemas.output_units import US, OutputUnits
 from pumpflow.schemas.progress import in_steps, part
 from pumpflow.schemas.rating import Rating
 from pumpflow.schemas.results.impact import Impact
@@ -63,17 +64,17 @@ def usual_reviews(flows: StationFlows, for_report: bool = False) -> UsualReviews
     )
 
 
-def station_impact(view: View, name: str, question: Question, report: Path | None) -> Impact:
+def station_impact(view: View, name: str, question: Question, report: Path | None, units: OutputUnits = US) -> Impact:
     reviewed = review(StationFlows(view, name), question, for_report=bool(report))
     try:
         if report:
-            write_station_report(report, reviewed)
+            write_station_report(report, reviewed, units)
     except PumpflowError as error:
         raise error.with_result(reviewed.impact) from None
     return reviewed.impact
 
 
-def fleet_impacts(view: View, question: Question, report: Path | None) -> list[Impact]:
+def fleet_impacts(view: View, question: Question, report: Path | None, units: OutputUnits = US) -> list[Impact]:
     """Ranked. The errors of stations that have none are raised last."""
     with part(0, 0.8 if report else 1):
         reviews, errors = for_stations(view, (), lambda name: review(StationFlows(view, name), question, bool(report)))
@@ -82,7 +83,9 @@ def fleet_impacts(view: View, question: Question, report: Path | None) -> list[I
     try:
         if report:
             with part(0.8, 1):
-                write_fleet_reports(report, reviews, [f"{name} was not analysed. {errors[name]}" for name in errors])
+                write_fleet_reports(
+                    report, reviews, [f"{name} was not analysed. {errors[name]}" for name in errors], units
+                )
     except PumpflowError as error:
         failures.append(error)
     if failure := combined_error(failures):

@@ -7,15 +7,16 @@ from urllib.parse import quote
 from pumpflow.analysis.impact.review import Review
 from pumpflow.formats.atomic import write_bytes
 from pumpflow.schemas.names import file_stem
+from pumpflow.schemas.output_units import US, OutputUnits
 from pumpflow.schemas.progress import in_steps
 from pumpflow.schemas.results.impact import Impact
 from pumpflow.schemas.results.status import StationStatus
 
 
-def write_station_report(path: Path, review: Review) -> None:
+def write_station_report(path: Path, review: Review, units: OutputUnits = US) -> None:
     from pumpflow.reports.html.impact import impact_report  # only a report needs Jinja and Plotly
 
-    write_bytes(path, impact_report(review))
+    write_bytes(path, impact_report(review, units))
 
 
 def write_index(
@@ -24,18 +25,19 @@ def write_index(
     links: Mapping[str, str],
     failures: Sequence[str],
     status: Sequence[StationStatus] = (),
+    units: OutputUnits = US,
 ) -> None:
     """`links` gives a station's report, relative to the index."""
     from pumpflow.reports.html.fleet import fleet_index
 
-    write_bytes(path, fleet_index(impacts, links, failures, status))
+    write_bytes(path, fleet_index(impacts, links, failures, status, units))
 
 
-def write_fleet_reports(path: Path, reviews: Sequence[Review], failures: Sequence[str]) -> None:
+def write_fleet_reports(path: Path, reviews: Sequence[Review], failures: Sequence[str], units: OutputUnits) -> None:
     """The index at `path`, and the reports beside it. They take its name as a prefix, so two fleets never mix."""
     links = {}
     for review in in_steps(reviews, lambda review: review.impact.station):
         report = path.with_stem(f"{path.stem}-{file_stem(review.impact.station)}")
-        write_station_report(report, review)
+        write_station_report(report, review, units)
         links[review.impact.station] = quote(report.name)
-    write_index(path, [review.impact for review in reviews], links, failures)
+    write_index(path, [review.impact for review in reviews], links, failures, units=units)

@@ -19,6 +19,7 @@ from pumpflow.jobs.view import View
 from pumpflow.ratings.study.develop import RatingAnalysis, develop_rating
 from pumpflow.schemas.arrays import Floats
 from pumpflow.schemas.errors import InputError, PumpflowError, combined_error
+from pumpflow.schemas.output_units import OutputUnits
 from pumpflow.schemas.settings import Settings
 from pumpflow.schemas.station import Station
 from pumpflow.schemas.study import StudyData
@@ -26,14 +27,16 @@ from pumpflow.schemas.study import StudyData
 _warn = logging.getLogger("pumpflow").warning
 
 
-def rate(root: Path, study_file: Path, report: Path | None = None) -> RatingAnalysis:
+def rate(root: Path, study_file: Path, report: Path | None = None, units: OutputUnits | None = None) -> RatingAnalysis:
     try:
-        return rate_together(root, [study_file], report)[0]
+        return rate_together(root, [study_file], report, units)[0]
     except PumpflowError as error:
         raise error.with_result(error.result and error.result[0]) from None
 
 
-def rate_together(root: Path, study_files: Sequence[Path], report: Path | None) -> list[RatingAnalysis]:
+def rate_together(
+    root: Path, study_files: Sequence[Path], report: Path | None, units: OutputUnits | None
+) -> list[RatingAnalysis]:
     """The workspace at `root` need not exist, unless a gauging is to be looked up. Its other faults are warnings."""
     flows_of = cache(lambda name: StationFlows(View.of(root), name, warns=False))
     studies = [
@@ -47,7 +50,9 @@ def rate_together(root: Path, study_files: Sequence[Path], report: Path | None) 
         for warning in result.warnings:
             _warn(f"{data.file}: {warning}" if len(studies) > 1 and not warning.startswith(data.file) else warning)
     if report is not None:
-        _write_report(report, root if station else None, studies, results)
+        _write_report(
+            report, root if station else None, studies, results, units or OutputUnits(studies[0].study.system)
+        )
     if error := combined_error(filter(None, (_failure(result, report) for result in results))):
         raise error.with_result(results)
     return results
@@ -82,7 +87,9 @@ def _analysis(root: Path, data: StudyData, station: Station | None, warnings: li
     )
 
 
-def _write_report(report: Path, root: Path | None, studies: list[StudyData], results: list[RatingAnalysis]) -> None:
+def _write_report(
+    report: Path, root: Path | None, studies: list[StudyData], results: list[RatingAnalysis], units: OutputUnits
+) -> None:
     from pumpflow.reports.html.rating import rating_report
 
     review, why_not = None, None
@@ -90,7 +97,7 @@ def _write_report(report: Path, root: Path | None, studies: list[StudyData], res
         review = review_of(root, studies, results) if root else None
     except PumpflowError as error:
         _warn(why_not := f"The report has no impact analysis. {error}")
-    atomic.write_bytes(report, rating_report(studies, results, review, why_not))
+    atomic.write_bytes(report, rating_report(studies, results, review, why_not, units))
 
 
 def _failure(result: RatingAnalysis, report: Path | None) -> InputError | None:

@@ -73,6 +73,7 @@ class RatingAnalysis(Result):
     drift: Drift | None  # how the errors at the gaugings change with the date, if that can be tested
     outliers: list[int]  # the lines of the gaugings that lie far from the others
     recommendations: list[str]  # what the findings call for
+    system: str  # the study's, `us` or `si`, which is that of its block
     rating_block: str | None = None  # the new ratings as TOML, unless the fit failed
 
     @property
@@ -161,6 +162,7 @@ def develop_rating(
         design_head_range_ft=new.design_head_range_ft,
         gauged=gauged,
         drift=patterns.drift,
+        system=study.system,
         outliers=patterns.outliers,
         recommendations=list(recommend(new, checks, needs, could_scale)),
     )

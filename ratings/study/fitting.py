@@ -6,11 +6,12 @@ from typing import Self
 import numpy as np
 from scipy.optimize import minimize_scalar
 
-from pumpflow.ratings.case8 import Coefficients, bare_flow_cfs, bare_gradient, signed_power
+from pumpflow.ratings.case8 import Coefficients, bare_flow_cfs, bare_gradient, rescaled, signed_power
 from pumpflow.ratings.coverage import coverage_factor
 from pumpflow.ratings.study.hydraulics import at_design_speed
 from pumpflow.schemas.arrays import Bools, Floats
 from pumpflow.schemas.errors import InputError
+from pumpflow.schemas.output_units import OutputUnits
 from pumpflow.schemas.study import Held
 from pumpflow.schemas.wording import count
 
@@ -50,6 +51,12 @@ class Fit:
     @property
     def is_free(self) -> Bools:
         return np.array([name not in self.fixed for name in "abc"])
+
+    def in_units(self, units: OutputUnits) -> Self:
+        """Coefficients are for cfs and feet, or for m³/s and metres."""
+        estimates, change = rescaled(self.estimates, units.value("ft", 1.0))
+        a, b, c = _with_limits(estimates, covariance := change @ self.covariance @ change.T, self.degrees_of_freedom)
+        return replace(self, a=a, b=b, c=c, covariance=covariance)
 
     def scaled(self, factor: float, standard_error: float, pull: Floats, degrees_of_freedom: int) -> Self:
         """With its flows times a factor that gaugings gave. `pull` is the relative gradient of its flow at them.

@@ -2,11 +2,14 @@
 
 import html
 from collections.abc import Sequence
+from copy import deepcopy
 from dataclasses import dataclass, field
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
+
+from pumpflow.schemas.output_units import OutputUnits
 
 # Okabe and Ito's colours stay distinct under colour blindness. Their yellow is too faint on white.
 BLUE = "#0072B2"
@@ -45,6 +48,23 @@ class Figure:
         for key, value in layout.items():
             self.layout[key] = self.layout.get(key, {}) | value if isinstance(value, dict) else value
         return self
+
+    def in_units(self, units: OutputUnits) -> "Figure":
+        """The title of each axis says what it is in."""
+        figure = deepcopy(self)
+        for name, axis in ((name, axis) for name, axis in figure.layout.items() if name[1:5] == "axis"):
+            title, letter, own = axis["title"]["text"], name[0], name.replace("axis", "")
+            if (factor := units.factor_of(title)) == 1:
+                continue
+            axis["title"] = axis["title"] | {"text": units.title(title)}
+            for trace in (trace for trace in figure.data if trace.get(f"{letter}axis", letter) == own):
+                trace[letter] = [value and value * factor for value in trace[letter]]
+                trace |= {"width": trace["width"] * factor} if letter == "x" and "width" in trace else {}
+            for rule in (
+                rule for rule in figure.layout.get("shapes", ()) if f"{own}0" in rule and f"{own}ref" not in rule
+            ):
+                rule |= {end: rule[end] * factor for end in (f"{own}0", f"{own}1")}
+        return figure
 
 
 def plain(text: str) -> str:

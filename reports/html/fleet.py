@@ -7,18 +7,24 @@ from pumpflow.analysis.impact.measures import largest_first
 from pumpflow.reports.html import charts, page
 from pumpflow.reports.html.impact import is_synthetic
 from pumpflow.reports.html.impact_charts import VERDICT_COLOURS, add_thresholds
+from pumpflow.schemas.output_units import US, OutputUnits
 from pumpflow.schemas.results.impact import KEEP, RELOAD, UNDETERMINED, Impact
 from pumpflow.schemas.results.status import StationStatus
 
 
 def fleet_index(
-    impacts: Sequence[Impact], links: Mapping[str, str], failures: Sequence[str], status: Sequence[StationStatus] = ()
+    impacts: Sequence[Impact],
+    links: Mapping[str, str],
+    failures: Sequence[str],
+    status: Sequence[StationStatus] = (),
+    units: OutputUnits = US,
 ) -> bytes:
     ranked = sorted(impacts, key=lambda impact: largest_first(impact.volume_change_pct, impact.station))
     verdicts = Counter(impact.verdict for impact in ranked)
     return page.render(
         "fleet.html",
         "Status and impact: all stations" if status else "Impact analysis: all stations",
+        units,
         impacts=ranked,
         links=links,
         failures=failures,

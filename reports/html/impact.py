@@ -13,6 +13,7 @@ from pumpflow.reports.text.uncertainty import budget_rows, notes
 from pumpflow.schemas import flags
 from pumpflow.schemas.clock import to_date
 from pumpflow.schemas.daily import METHOD_VERSION, date_ranges, runs_of
+from pumpflow.schemas.output_units import US, OutputUnits
 from pumpflow.schemas.results.uncertainty import VolumeUncertainty
 from pumpflow.schemas.station import ARCHIVE
 from pumpflow.schemas.wording import count, listed
@@ -36,14 +37,17 @@ class ShownBudget(NamedTuple):
     notes: list[str]
 
 
-def budget_of(review: Review) -> ShownBudget | None:
+def budget_of(review: Review, units: OutputUnits) -> ShownBudget | None:
     if not (volume := review.budget()):
         return None
-    rows = [[page.MISSING if cell == "-" else cell.replace("-", "−") for cell in row] for row in budget_rows(volume)]
-    return ShownBudget(volume, rows, list(notes([volume])))
+    rows = [
+        [page.MISSING if cell == "-" else cell.replace("-", "−") for cell in row]
+        for row in budget_rows(units.converted(volume), units)
+    ]
+    return ShownBudget(volume, rows, list(notes([volume], units)))
 
 
-def impact_report(review: Review) -> bytes:
+def impact_report(review: Review, units: OutputUnits = US) -> bytes:
     impact, comparison = review.impact, review.comparison
     baseline = "Archive" if impact.baseline == ARCHIVE else f"Set {impact.baseline}"
     proposed = f"Set {impact.proposed}{' with the what-if' * bool(impact.what_if)}"
@@ -52,10 +56,11 @@ def impact_report(review: Review) -> bytes:
     return page.render(
         "impact.html",
         f"Impact analysis: {impact.station}",
+        units,
         impact=impact,
         review=review,
         names=names,
-        budget=budget_of(review),
+        budget=budget_of(review, units),
         synthetic=is_synthetic(impact.metadata),
         old_ratings=review.station.ratings_of(review.old_set),
         curves=impact_curves.curves(review, proposed),

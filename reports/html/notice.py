@@ -9,6 +9,7 @@ import numpy as np
 from pumpflow.reports.html import charts, page
 from pumpflow.reports.html.impact import is_synthetic
 from pumpflow.schemas.daily import ranges_of_dates
+from pumpflow.schemas.output_units import US, OutputUnits
 from pumpflow.schemas.results.diff import Difference
 
 
@@ -22,12 +23,14 @@ def revision_notice(
     editions: Sequence[Edition],
     metadata: Mapping[str, Mapping[str, object]],
     not_compared: Sequence[str],
+    units: OutputUnits = US,
 ) -> bytes:
     """`editions` are the earlier and the later."""
     revised = [one for one in found if one.is_revised]
     return page.render(
         "notice.html",
         "Notice of revised daily flows",
+        units,
         found=found,
         editions=editions,
         not_compared=not_compared,

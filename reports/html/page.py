@@ -10,15 +10,24 @@ from plotly.offline import get_plotlyjs
 from pydantic_core import to_json
 
 from pumpflow.schemas.jsonable import jsonable
+from pumpflow.schemas.output_units import US, OutputUnits
 from pumpflow.schemas.wording import count
 
 MISSING = "–"
 
 
-def render(template: str, title: str, **context: Any) -> bytes:
-    """The page, in UTF-8. It holds Plotly itself, so it opens with no network and can be sent as one file."""
+def render(template: str, title: str, units: OutputUnits = US, **context: Any) -> bytes:
+    """The page, in UTF-8. It holds Plotly itself, so it opens with no network and can be sent as one file.
+
+    The results in `context` are converted to the units, and so is each title of a column or an axis.
+    """
     # Plotly is nine tenths of it, and as text would be copied several times over.
-    before, _, after = _environment().get_template(template).render(title=title, **context).rpartition("<!--plotly-->")
+    before, _, after = (
+        _environment(units)
+        .get_template(template)
+        .render(title=title, **units.converted(context))
+        .rpartition("<!--plotly-->")
+    )
     return b"".join([before.encode(), _plotly_script(), after.encode()])
 
 
@@ -38,7 +47,7 @@ def number(value: float | None, spec: str = ",.2f", unit: str = "") -> str:
 
 
 @cache
-def _environment() -> Environment:
+def _environment(units: OutputUnits) -> Environment:
     environment = Environment(
         loader=PackageLoader("pumpflow.reports.html"),
         autoescape=True,
@@ -46,7 +55,11 @@ def _environment() -> Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters.update(number=number, counted=count)
+    environment.filters.update(
+        number=number, counted=count, flow=lambda cfs, spec=",.2f": number(cfs, units.spec(spec))
+    )
+    labels = {"cfs": units.label("cfs"), "ft": units.label("ft"), "acre_ft": units.title("acre-ft")}
+    environment.globals.update(labels, units=units)
     environment.globals.update(missing=MISSING, version=version("pumpflow"))
     # Python's own encoder takes ten times as long over the daily flows.
     environment.policies["json.dumps_function"] = lambda value, **_: to_json(value, fallback=jsonable).decode()

@@ -14,6 +14,7 @@ from pumpflow.ratings.study.hydraulics import GRAVITY_FTPS2, VISCOSITY_FT2PS, Pi
 from pumpflow.ratings.study.new_rating import round_heads_ft
 from pumpflow.reports.html import impact_charts, page, rating_charts
 from pumpflow.reports.html.impact import budget_of, is_synthetic
+from pumpflow.schemas.output_units import OutputUnits
 from pumpflow.schemas.results.impact import KEEP, RELOAD
 from pumpflow.schemas.station import ARCHIVE
 from pumpflow.schemas.study import StudyData
@@ -32,25 +33,30 @@ class Pump(NamedTuple):
 
 
 def rating_report(
-    studies: Sequence[StudyData], results: Sequence[RatingAnalysis], review: Review | None, why_no_review: str | None
+    studies: Sequence[StudyData],
+    results: Sequence[RatingAnalysis],
+    review: Review | None,
+    why_no_review: str | None,
+    units: OutputUnits,
 ) -> bytes:
     pumps, first = list(map(_pump, _names(studies), studies, results)), studies[0].study
     rated = {pump.name: pump.result for pump in pumps if pump.result.ratings}
     return page.render(
         "rating.html",
         f"Flow rating analysis: {first.station}" + f", {first.pumps}" * bool(first.units and len(pumps) == 1),
+        units,
         pumps=pumps,
         authors=list(dict.fromkeys(data.study.author for data in studies if data.study.author)),
         compared=len(rated) > 1
         and {
             "chart": rating_charts.pumps_compared(rated),
             "names": list(rated),
-            "rows": _flows_compared(list(rated.values())),
+            "rows": _flows_compared(list(rated.values()), units),
         },
         review=review,
         why_no_review=why_no_review,
         synthetic=review and is_synthetic(review.impact.metadata),
-        budget=review and budget_of(review),
+        budget=review and budget_of(review, units),
         water_years=review and impact_charts.water_years(review.impact),
         on_the_archive=review and _on_the_archive(review),
         area_ft2=area_ft2,
@@ -82,15 +88,16 @@ def _pump(name: str, data: StudyData, result: RatingAnalysis) -> Pump:
     return Pump(name, data, result, piping, *errors, figures)
 
 
-def _flows_compared(results: Sequence[RatingAnalysis]) -> list[list[float]]:
+def _flows_compared(results: Sequence[RatingAnalysis], units: OutputUnits) -> list[list[float]]:
     """A head, and each rating's flow there unless that is outside its range."""
     ranges = np.array([result.design_head_range_ft for result in results])
-    head_ft = round_heads_ft(ranges.min(), ranges.max())
+    foot = units.value("ft", 1.0)
+    head_ft = round_heads_ft(foot * ranges.min(), foot * ranges.max()) / foot
     flows = (
         np.where((head_ft >= low) & (head_ft <= high), result.new.flow_cfs(head_ft), np.nan)
         for result, (low, high) in zip(results, ranges, strict=True)
     )
-    return list(np.column_stack([head_ft, *flows]).tolist())
+    return list(np.column_stack([foot * head_ft, *(units.value("cfs", flow) for flow in flows)]).tolist())
 
 
 def _on_the_archive(review: Review) -> str | None:

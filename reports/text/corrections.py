@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from pumpflow.reports.text.tables import Lines, number, table
 from pumpflow.schemas.clock import span_text, to_ms
+from pumpflow.schemas.output_units import OutputUnits
 from pumpflow.schemas.results.corrections import BackTest, Corrected, CorrectionEntry, Effect, NewCorrection
 from pumpflow.schemas.wording import count
 
@@ -18,11 +19,11 @@ _EFFECTS = [
 ]
 
 
-def of_correct(done: Corrected) -> Lines:
+def of_correct(done: Corrected, units: OutputUnits) -> Lines:
     for correction in done.corrections:
-        yield from _new(correction)
+        yield from _new(correction, units)
     if done.effects:
-        yield from table(_EFFECTS, map(_cells, done.effects), "  ")
+        yield from table(_EFFECTS, map(_cells, done.effects), "  ", units=units)
     elif done.corrections:
         yield "No effect on a station's flows is known."
     if done.revision:
@@ -49,22 +50,23 @@ def of_corrections(entries: Sequence[CorrectionEntry], indent: str = "") -> Line
     yield from table([">revision", "time (UTC)", "user", "series", "correction", "reason"], rows, indent)
 
 
-def _new(correction: NewCorrection) -> Lines:
+def _new(correction: NewCorrection, units: OutputUnits) -> Lines:
     what = count(correction.readings, "estimate" if correction.kind == "fill" else "reading")
     if correction.kind == "set":
         what = f"in place of {what}" if correction.readings else "where it had no reading"
     if correction.kind == "fill":
         what = f"{what} in {count(correction.gaps_filled or 0, 'gap')}" if correction.gaps else "there is no gap"
     yield f"{correction.series} {correction.summary}: {what}."
-    yield from map(_back_test, correction.back_tests)
+    yield from (_back_test(test, units) for test in correction.back_tests)
     for gap in (gap for gap in correction.gaps if gap.left_because):
         yield f"  The gap {span_text(to_ms(gap.from_), to_ms(gap.to))} was left: {gap.left_because}."
 
 
-def _back_test(test: BackTest) -> str:
-    like = f"{test.like} {number(test.error_ft)} ft, " if test.like else ""
+def _back_test(test: BackTest, units: OutputUnits) -> str:
+    spec, foot = units.spec(",.2f"), units.label("ft")
+    like = f"{test.like} {number(test.error_ft, spec)} {foot}, " if test.like else ""
     stretches = count(test.stretches, "known stretch", "known stretches")
-    return f"  Back-test on {stretches}, rms error: {like}straight line {number(test.line_error_ft)} ft."
+    return f"  Back-test on {stretches}, rms error: {like}straight line {number(test.line_error_ft, spec)} {foot}."
 
 
 def _cells(effect: Effect) -> list[str]:

@@ -4,13 +4,14 @@ from collections.abc import Sequence
 
 from pumpflow.reports.text.tables import Lines, number, table
 from pumpflow.schemas.flags import why_missing
+from pumpflow.schemas.output_units import OutputUnits
 from pumpflow.schemas.results.impact import Impact, Measures
 from pumpflow.schemas.station import ARCHIVE
 
 _MEASURES = [">days", ">baseline ac-ft", ">proposed ac-ft", ">volume", ">mean diff", ">mean abs", ">skipped", "verdict"]
 
 
-def of_fleet(impacts: Sequence[Impact]) -> Lines:
+def of_fleet(impacts: Sequence[Impact], units: OutputUnits) -> Lines:
     if not impacts:
         return
     if what_if := impacts[0].what_if:
@@ -18,7 +19,7 @@ def of_fleet(impacts: Sequence[Impact]) -> Lines:
     if impacts[0].baseline != ARCHIVE:
         yield f"The baseline is set {impacts[0].baseline}."
     rows = ([impact.station, impact.proposed, *_cells(impact), len(impact.cautions)] for impact in impacts)
-    yield from table(["station", "set", *_MEASURES, ">cautions"], rows)
+    yield from table(["station", "set", *_MEASURES, ">cautions"], rows, units=units)
     for impact in impacts:
         if impact.reason:
             yield f"{impact.station} is undetermined: {impact.reason}."
@@ -41,7 +42,7 @@ def _cells(measures: Measures) -> list[str]:
     ]
 
 
-def of_impact(impact: Impact) -> Lines:
+def of_impact(impact: Impact, units: OutputUnits) -> Lines:
     yield f"{impact.station}: {impact.sentence()}"
     if impact.what_if:
         yield f"What-if, for this analysis alone: {', '.join(impact.what_if)}. No file was changed."
@@ -56,10 +57,10 @@ def of_impact(impact: Impact) -> Lines:
     if impact.missing_days:
         yield f"Days with no proposed flow: {why_missing(impact.missing_days)}."
     if impact.days_compared:
-        yield from _details(impact)
+        yield from _details(impact, units)
 
 
-def _details(impact: Impact) -> Lines:
+def _details(impact: Impact, units: OutputUnits) -> Lines:
     if interval := impact.uncertainty:
         span = f"{interval.lower_pct:+.2f}% to {interval.upper_pct:+.2f}%"
         yield f"95% interval of the change: {span}. It covers the coefficients only."
@@ -73,9 +74,11 @@ def _details(impact: Impact) -> Lines:
         yield f"Corrections behind these days: {len(impact.corrections):,}; see `pumpflow corrections`.{explained}"
     yield ""
     years = [[year.water_year, *_cells(year)] for year in impact.water_years]
-    yield from table(["water year", *_MEASURES], [*years, ["all", *_cells(impact)]])
+    yield from table(["water year", *_MEASURES], [*years, ["all", *_cells(impact)]], units=units)
     if impact.scenarios:
         yield ""
         yield from table(
-            ["scenario", *_MEASURES], ([name, *_cells(measures)] for name, measures in impact.scenarios.items())
+            ["scenario", *_MEASURES],
+            ([name, *_cells(measures)] for name, measures in impact.scenarios.items()),
+            units=units,
         )

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from pumpflow.reports.text.tables import Lines, list_of_dates, number, table
 from pumpflow.schemas.daily import ranges_of_dates
+from pumpflow.schemas.output_units import OutputUnits
 from pumpflow.schemas.results.diff import Difference
 from pumpflow.schemas.results.history import Approved
 from pumpflow.schemas.wording import count, listed
@@ -18,8 +19,10 @@ _LEFT_BECAUSE = {
 _COUNTS = ["station", ">days added", ">changed", ">change ac-ft", ">recovered", ">lost", ">requalified"]
 
 
-def of_approve(done: Approved) -> Lines:
-    volume = f", {number(done.volume_acft)} ac-ft" + " on those with a flow" * ("missing" in done.forced)
+def of_approve(done: Approved, units: OutputUnits) -> Lines:
+    volume = f", {number(done.volume_acft)} {units.label('acft')}" + " on those with a flow" * (
+        "missing" in done.forced
+    )
     yield (
         f"Approved {done.station}, set {done.rating_set}: {count(done.days, 'day')}, {done.from_} to {done.to}"
         f"{volume * (done.volume_acft is not None)}."
@@ -36,7 +39,7 @@ def of_approve(done: Approved) -> Lines:
     yield f"{stored} as revision {done.revision}. To lift it: pumpflow revert {done.revision}"
 
 
-def of_diff(found: Sequence[Difference], full: bool = False, until_now: bool = True) -> Lines:
+def of_diff(found: Sequence[Difference], units: OutputUnits, full: bool = False, until_now: bool = True) -> Lines:
     if not found:
         return
     differing = [one for one in found if one.days_added or one.is_revised]
@@ -45,11 +48,11 @@ def of_diff(found: Sequence[Difference], full: bool = False, until_now: bool = T
         yield f"No day differs at {listed([one.station for one in found], 4)}, {between}."
         return
     yield f"Daily flows, {between}:"
-    yield from table(_COUNTS, map(_counts, differing), "  ")
+    yield from table(_COUNTS, map(_counts, differing), "  ", units=units)
     if same := len(found) - len(differing):
         yield f"No day differs at {count(same, 'other station')}."
     for one in (one for one in differing if one.is_revised or full):
-        yield from _station(one, None if full else _MOST_ROWS)
+        yield from _station(one, None if full else _MOST_ROWS, units)
 
 
 def _counts(one: Difference) -> list[str]:
@@ -59,11 +62,11 @@ def _counts(one: Difference) -> list[str]:
     return [one.station, *days[:2], number(one.volume_change_acft, "+z,.2f"), *days[2:]]
 
 
-def _station(one: Difference, most: int | None) -> Lines:
+def _station(one: Difference, most: int | None, units: OutputUnits) -> Lines:
     yield f"\n{one.station}"
     if one.changes:
         rows = ([day.date, number(day.before_cfs, ",.3f"), number(day.after_cfs, ",.3f")] for day in one.changes[:most])
-        yield from table(["date", ">before cfs", ">after cfs"], rows, "  ")
+        yield from table(["date", ">before cfs", ">after cfs"], rows, "  ", units=units)
     if most and len(one.changes) > most:
         yield f"  and {len(one.changes) - most:,} more; --full lists them"
     if one.requalified:

@@ -3,16 +3,22 @@
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import date
+from typing import TYPE_CHECKING
 
 from pumpflow.reports.text.terminal import escaped
 from pumpflow.schemas.daily import ranges_of_dates
 
+if TYPE_CHECKING:
+    from pumpflow.schemas.output_units import OutputUnits
+
 Lines = Iterator[str]
 
 
-def table(header: Sequence[str], rows: Iterable[Sequence[object]], indent: str = "") -> Lines:
+def table(
+    header: Sequence[str], rows: Iterable[Sequence[object]], indent: str = "", units: "OutputUnits | None" = None
+) -> Lines:
     """Columns whose header starts with `>` are aligned to the right. None is shown as a dash."""
-    titles = [escaped(title.removeprefix(">")) for title in header]
+    titles = [escaped((units.title(title) if units else title).removeprefix(">")) for title in header]
     lines = [titles, *(["-" if cell is None else escaped(str(cell)) for cell in row] for row in rows)]
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
     for line in lines:

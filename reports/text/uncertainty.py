@@ -3,21 +3,23 @@
 from collections.abc import Iterator, Sequence
 
 from pumpflow.reports.text.tables import Lines, number, table
+from pumpflow.schemas.output_units import OutputUnits
 from pumpflow.schemas.results.uncertainty import DECLARED_KEYS, VolumeUncertainty
 from pumpflow.schemas.wording import count, listed
 
 
-def of_uncertainty(periods: Sequence[VolumeUncertainty]) -> Lines:
-    yield f"{periods[0].station}, set {periods[0].rating_set}: volumes in ac-ft, with their 95% intervals"
+def of_uncertainty(periods: Sequence[VolumeUncertainty], units: OutputUnits) -> Lines:
+    first = periods[0]
+    yield f"{first.station}, set {first.rating_set}: volumes in {units.label('acft')}, with their 95% intervals"
     is_gauged = any(period.gauged_volume_acft is not None for period in periods)
     header = [">missing", ">volume", *[">at gauged level"] * is_gauged, ">lower", ">upper"]
     rows = ([period.period, f"{period.days:,}", *_volume_cells(period, is_gauged)] for period in periods)
     yield from table(["period", ">days", *header], rows)
     if pumped := [period for period in periods if period.volume_acft > 0]:
         yield "\nWhat contributes, as one standard uncertainty in percent of the volume:"
-        yield from _one_budget(pumped[0]) if len(pumped) == 1 else _budgets(pumped)
+        yield from _one_budget(pumped[0], units) if len(pumped) == 1 else _budgets(pumped)
     yield ""
-    yield from notes(periods)
+    yield from notes(periods, units)
 
 
 def _volume_cells(period: VolumeUncertainty, is_gauged: bool) -> list[str]:
@@ -25,8 +27,8 @@ def _volume_cells(period: VolumeUncertainty, is_gauged: bool) -> list[str]:
     return [f"{period.missing_days:,}", *(number(volume, ",.0f") for volume in volumes)]
 
 
-def _one_budget(period: VolumeUncertainty) -> Lines:
-    return table(["source", ">uncertainty", ">of variance", "from", "effect on the volume"], budget_rows(period))
+def _one_budget(period: VolumeUncertainty, units: OutputUnits) -> Lines:
+    return table(["source", ">uncertainty", ">of variance", "from", "effect on the volume"], budget_rows(period, units))
 
 
 def _budgets(periods: Sequence[VolumeUncertainty]) -> Lines:
@@ -35,10 +37,10 @@ def _budgets(periods: Sequence[VolumeUncertainty]) -> Lines:
     return table(["period", *(f">{name}" for name in names)], rows)
 
 
-def budget_rows(period: VolumeUncertainty) -> list[list[str]]:
+def budget_rows(period: VolumeUncertainty, units: OutputUnits) -> list[list[str]]:
     """Largest first: the source, its size, its share of the variance, its basis, and its effect."""
     return [
-        [name, _size(period, name), number(share_pct if size else None, ".0f", "%"), *_basis(period, name)]
+        [name, _size(period, name), number(share_pct if size else None, ".0f", "%"), *_basis(period, name, units)]
         for name, size, share_pct in period.budget.largest_first()
     ]
 
@@ -48,20 +50,20 @@ def _size(period: VolumeUncertainty, name: str) -> str:
     return number(getattr(period.budget, name) if is_known else None, ".2f", "%")
 
 
-def _basis(period: VolumeUncertainty, name: str) -> tuple[str, str]:
+def _basis(period: VolumeUncertainty, name: str, units: OutputUnits) -> tuple[str, str]:
     if name == "rating":
         bases = ["the gaugings"] * (period.gauged_volume_acft is not None)
         fit = ["the fit"] * (not bases and period.budget.rating > period.unchecked_pct + 0.005)
         return " and ".join(bases + fit + [f"{period.unchecked_pct:g}%, assumed"] * bool(period.unchecked)), ""
     key = DECLARED_KEYS[name]
-    basis = f"{key} = {period.declared[key]:g}" if key in period.declared else "not declared"
+    basis = f"{units.key(key)} = {period.declared[key]:g}" if key in period.declared else "not declared"
     if name == "gauging":
         return basis if period.gauged_volume_acft is not None else "no gaugings", ""
     slope = getattr(period.sensitivity, name)
-    return basis, f"{slope:+z.2f}% for +1%" if name == "speed" else f"{slope / 10:+z.2f}% for +0.1 ft"
+    return basis, f"{slope:+z.2f}% for +1%" if name == "speed" else f"{slope / 10:+z.2f}% for +0.1 {units.label('ft')}"
 
 
-def notes(periods: Sequence[VolumeUncertainty]) -> Iterator[str]:
+def notes(periods: Sequence[VolumeUncertainty], units: OutputUnits) -> Iterator[str]:
     """What a reader must know before quoting an interval."""
     if any(period.gauged_volume_acft is not None for period in periods):
         yield "An interval is centred on the volume at the gaugings' level, so it need not hold the rated volume."
@@ -71,7 +73,7 @@ def notes(periods: Sequence[VolumeUncertainty]) -> Iterator[str]:
             f"These ratings are unchecked by gaugings: {listed(unchecked, 4, '; ')}. {origin} unchecked_pct, "
             f"{periods[0].unchecked_pct:g}%, is an assumption."
         )
-    if undeclared := list(dict.fromkeys(key for period in periods for key in period.undeclared)):
+    if undeclared := list(dict.fromkeys(units.key(key) for period in periods for key in period.undeclared)):
         yield f"Left out, so the interval is too narrow: {', '.join(undeclared)}. Declare them in [uncertainty]."
     if missing := sum(period.missing_days for period in periods):
         yield f"No volume or interval covers the {count(missing, 'missing day')}."

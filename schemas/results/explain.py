@@ -1,8 +1,10 @@
 """The result of `explain`. A number that is unknown is NaN here, and null in the JSON."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, datetime
+from typing import Self
 
+from pumpflow.schemas.output_units import OutputUnits
 from pumpflow.schemas.rating import Rating
 from pumpflow.schemas.results.corrections import CorrectionEntry
 from pumpflow.schemas.results.result import Result
@@ -47,6 +49,10 @@ class Reading(Result):
     quality: str | None  # its quality, as loaded
     load: int | None  # the load that it came from, or null if a correction added it
     raw_value: float  # its value as it was loaded
+
+    def in_units(self, units: OutputUnits) -> Self:
+        factor = units.value("ft", 1.0) if self.role.endswith("water") else 1.0
+        return replace(self, value=factor * self.value, raw_value=factor * self.raw_value)
 
 
 @dataclass(frozen=True)

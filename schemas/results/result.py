@@ -18,6 +18,13 @@ class Result:
         """What the command prints with `--json`."""
         return dict(jsonable(self))
 
+    def to_dict_in(self, units: str) -> dict[str, Any]:
+        """What the command prints with `--json` and `--units`."""
+        from pumpflow.schemas.output_units import units_named
+
+        chosen = units_named(units)
+        return dict(chosen.renamed(chosen.converted(self).to_dict()))
+
     @classmethod
     def from_dict(cls, keys: dict[str, Any]) -> Self:
         if cls not in _ADAPTERS:

@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 from datetime import date
 
+from pumpflow.schemas.output_units import OutputUnits
 from pumpflow.schemas.results.result import Result
 
 # The key of a station's `[uncertainty]` behind each term of a budget, but the rating's.
@@ -36,10 +37,14 @@ class Budget(Result):
 
 @dataclass(frozen=True)
 class Sensitivity(Result):
-    headwater: float  # the percentage by which the volume changes, to first order, for a foot more of it
-    tailwater: float  # the percentage by which the volume changes, to first order, for a foot more of it
-    outlet: float  # the percentage by which the volume changes, to first order, for a foot more of it
+    headwater: float  # the percentage by which the volume changes, to first order, for a foot (or metre) more
+    tailwater: float  # the percentage by which the volume changes, to first order, for a foot (or metre) more
+    outlet: float  # the percentage by which the volume changes, to first order, for a foot (or metre) more
     speed: float  # the same for 1% more speed
+
+    def in_units(self, units: OutputUnits) -> "Sensitivity":
+        foot = units.value("ft", 1.0)
+        return Sensitivity(self.headwater / foot, self.tailwater / foot, self.outlet / foot, self.speed)
 
 
 @dataclass(frozen=True)

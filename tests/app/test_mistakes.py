@@ -55,7 +55,7 @@ def download(workspace, **fields):
         ({"ratings": [RATING | {"centerline_ft": None}], "tailwater": None}, ["centerline_ft", "tailwater"]),
         ({"in_use": "olde"}, ["in_use", "olde", "Known: new, old"]),
         ({"proposed": "next"}, ["proposed", "next"]),
-        ({"datum": "MSL"}, ["datum", "NGVD29"]),
+        ({"datum": "NGVD88"}, ["datum", "NGVD29"]),
         ({"datum": None}, ["datum is missing"]),
         ({"headwater": 1952}, ["headwater", "quotes"]),
         ({"headwater": [{"series": "HW"}, {"series": "TW"}]}, ["headwater", "TW needs a from"]),

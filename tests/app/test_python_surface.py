@@ -71,7 +71,7 @@ def test_init_gives_what_its_command_prints(cli, tmp_path):
 def test_every_option_is_an_argument_of_the_method(command):
     (commands,) = (action for action in _parser([command])._actions if isinstance(action, argparse._SubParsersAction))
     options = {action.dest for action in commands.choices[command]._actions}
-    of_printing, of_the_workspace = {"help", "json", "full"}, {"workspace", "folder", "as_of"}
+    of_printing, of_the_workspace = {"help", "json", "full", "units"}, {"workspace", "folder", "as_of"}
     arguments = {
         {"sources": "files"}.get(name, name) for name in inspect.signature(getattr(Workspace, command)).parameters
     }

@@ -153,7 +153,7 @@ def test_an_unreachable_server_named_by_the_profile_is_a_clear_error(tmp_path):
     [
         ("treshold_pct = 5", "config/pumpflow.toml: unknown key treshold_pct"),
         ('[[inbox.rules]]\npattern = "*"\ntimezone = "Florida"', "config/pumpflow.toml: inbox.rules[1].timezone:"),
-        ('[[inbox.rules]]\npattern = "*"\ndatum = "MSL"', "config/pumpflow.toml: inbox.rules[1].datum is 'MSL'"),
+        ('[[inbox.rules]]\npattern = "*"\ndatum = "NGVD88"', "config/pumpflow.toml: inbox.rules[1].datum"),
     ],
 )
 @pytest.mark.parametrize("command", ["run", "serve"])

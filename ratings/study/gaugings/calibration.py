@@ -35,8 +35,11 @@ class Calibration:
     standard_error: float | None = None  # the standard error of that factor
     scale_per_year: float | None = None  # with `drift`, how much the factor changes in a year
 
-    def sentence(self) -> str:
-        gaugings, misses = count(self.count, "gauging"), f"{self.rms_before_cfs:.2f} to {self.rms_after_cfs:.2f} cfs"
+    def sentence(self, flow_unit: str) -> str:
+        gaugings, misses = (
+            count(self.count, "gauging"),
+            f"{self.rms_before_cfs:#.3g} to {self.rms_after_cfs:#.3g} {flow_unit}",
+        )
         if self.method == "losses":
             done = (
                 f"The losses were calibrated to {gaugings}. Their level is {self.level:.2f}, where 0 is the minimum, "
