@@ -23,8 +23,9 @@ def by_period(
     firsts = np.flatnonzero(np.append(True, names[1:] != names[:-1])[: len(daily)])
     if not len(firsts):
         return []
-    running_days = _on_days(running, units, daily.day) if running and units else np.zeros((3, len(daily)), np.int64)
-    run_ms, starts, known_ms = np.add.reduceat(running_days, firsts, axis=1).tolist()
+    running_days = _on_days(running, units, daily.day) if running and units else np.zeros((3, 1, len(daily)), np.int64)
+    of_units = np.add.reduceat(running_days, firsts, axis=2)
+    (run_ms, starts), known_ms = of_units[:2].sum(axis=1).tolist(), of_units[2].min(axis=0)
     estimated = np.add.reduceat(np.char.startswith(daily.qualifier, "E").astype(int), firsts).tolist()
     totals = []
     for n, (first, stop) in enumerate(zip(firsts, [*firsts[1:], len(daily)], strict=True)):
@@ -54,9 +55,9 @@ def by_period(
 
 def _on_days(running: Running, units: Sequence[int], day: Ints) -> Ints:
     """An approved day may lie outside today's readings, and then nothing is known of it."""
-    table = np.array(running[1:])[:, list(units)].sum(axis=1)
+    table = np.array(running[1:])[:, list(units)]
     column = day - running.first_day
-    return np.pad(table, [(0, 0), (0, 1)])[:, np.where((column >= 0) & (column < table.shape[1]), column, -1)]
+    return np.pad(table, [(0, 0), (0, 0), (0, 1)])[..., np.where((column >= 0) & (column < table.shape[2]), column, -1)]
 
 
 def summed(name: str, members: Sequence[tuple[int, Daily]]) -> Daily:

@@ -230,8 +230,8 @@ def daily_fault(series: Series, harm: str) -> str:
 
 
 def convert_datum(readings: Readings, station: Station, named: str | None = None) -> None:
-    """Bring stages into the station's datum, in place. `named` is the datum of those that have no bit for one."""
+    """Bring stages into the station's datum, in place. `named` is their series' own, if it has one."""
     for datum, offset in station.offsets_ft.items():
-        if offset and (datum == named or datum in status.DATUM_BITS):
-            is_in = readings.status & status.ANY_DATUM == status.DATUM_BITS.get(datum, 0)
+        if offset and (datum == named if named else datum in status.DATUM_BITS):
+            is_in = readings.status & status.ANY_DATUM == status.bits_of(datum)
             np.add(readings.value, offset, out=readings.value, where=is_in)

@@ -50,7 +50,22 @@ class CorrectedRecord:
         return self.corrected(series_id, like) if self.corrections(series_id) else self.uncorrected(series_id, like)
 
     def corrected(self, series_id: str, like: str | None = None) -> CorrectedSeries:
-        return CorrectedSeries(self.uncorrected(series_id, like), self.corrections(series_id), self._stored)
+        raw = self.uncorrected(series_id, like)
+        other = "us" if isinstance(raw, MetricSeries) else "si"
+        for made in (made for made in self.made(series_id) if made.correction.system == other):
+            then, now = ("feet", "metres") if other == "us" else ("metres", "feet")
+            raise InputError(
+                f"Revision {made.revision} corrected {series_id} while its readings, which have no declared unit, "
+                f"were taken as {then}. They are now taken as {now}.\n"
+                f"Mend its station's file, or revert {made.revision} and make the correction again."
+            )
+        return CorrectedSeries(raw, self.corrections(series_id), self._stored)
+
+    def assumed_system(self, series_id: str) -> str | None:
+        """That in which its readings with no declared unit are taken, if it has any."""
+        if isinstance(stored := self.uncorrected(series_id), MetricSeries):
+            return "si"
+        return "us" if not stored.unit or self.snapshot.loads_without_unit(series_id) else None
 
     def uncorrected(self, series_id: str, like: str | None = None) -> StoredSeries:
         measures = self.measures(series_id) or (self.measures(like) if like else [])
@@ -84,12 +99,12 @@ class CorrectedRecord:
 
 
 def table_as_stored(record: CorrectedRecord, series_id: str, start: int, stop: int) -> pa.Table:
-    """As `corrected_table`, but a metric series that has no declared unit stays as it was written."""
+    """As `corrected_table`, but a metric reading that has no declared unit stays as it was written."""
     if not record.corrections(series_id):
         return record.snapshot.series(series_id).table(start, stop)
     table, series = corrected_table(record, series_id, start, stop), record.uncorrected(series_id)
-    if isinstance(series, MetricSeries) and series.undeclared is None:
-        return table.set_column(1, "value", pa.array(as_numpy(table["value"]) / series.factor))
+    if isinstance(series, MetricSeries):
+        return table.set_column(1, "value", pa.array(as_numpy(table["value"]) / series.factors(table)))
     return table
 
 

@@ -1,5 +1,7 @@
 """List a workspace's stations, and move them to and from one sheet."""
 
+import itertools
+import logging
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -7,14 +9,14 @@ from typing import Any
 
 from pumpflow.formats import atomic
 from pumpflow.formats.config import toml_file
-from pumpflow.formats.config.fleet_sheet import read_sheet, rows_of, sheet_of
+from pumpflow.formats.config.fleet_sheet import cell_text, read_sheet, rows_of, sheet_of
 from pumpflow.formats.config.folder import STATIONS_FOLDER, stations_in
 from pumpflow.formats.config.station_file import station_of
-from pumpflow.formats.config.toml_text import toml_value
 from pumpflow.formats.writers.rows import write_rows
 from pumpflow.jobs.station.fleet import for_stations
 from pumpflow.jobs.view import View
 from pumpflow.schemas.errors import InputError, combined_error
+from pumpflow.schemas.metric import named_as_written
 from pumpflow.schemas.names import file_stem
 from pumpflow.schemas.results.stations import StationEntry
 from pumpflow.schemas.station import Station
@@ -36,6 +38,9 @@ def import_stations(view: View, sheet: Path, force: bool, dry_run: bool) -> list
     """It writes every file or none. Stations that are not in the sheet are left alone."""
     stations = _checked(view, sheet)
     entries = [_compared(view, station) for station in stations]
+    for station in (station for station, entry in zip(stations, entries, strict=True) if entry.status != "unchanged"):
+        for doubt in _doubts(station):
+            logging.getLogger("pumpflow").warning(f"{sheet}, station {station.name}: {doubt}")
     if dry_run:
         return entries
     if not force and (changed := [entry.station for entry in entries if entry.status == "changed"]):
@@ -43,15 +48,41 @@ def import_stations(view: View, sheet: Path, force: bool, dry_run: bool) -> list
         raise InputError(f"{problem}. To do so, add --force.").settled_by("force").with_result(entries)
     for station, entry in zip(stations, entries, strict=True):
         if entry.status == "changed":  # its comments are in no sheet
-            atomic.write_bytes(view.root / f"{station.path}.bak", (view.root / station.path).read_bytes())
+            atomic.write_bytes(_free_backup(view.root / station.path), (view.root / station.path).read_bytes())
         if entry.status != "unchanged":
             atomic.write_bytes(view.root / station.path, station.text.encode())
     return [replace(entry, written=entry.status != "unchanged") for entry in entries]
 
 
+def _free_backup(file: Path) -> Path:
+    names = (f"{file.name}{f'.{n}' * (n > 1)}.bak" for n in itertools.count(1))
+    return next(backup for backup in map(file.with_name, names) if not backup.exists())
+
+
+def _doubts(station: Station) -> Iterator[str]:
+    """The slips that are easy to make in a sheet."""
+    for first, second in itertools.combinations(station.units, 2):
+        if (drive := first.speed or first.status) and drive == (second.speed or second.status):
+            yield f"units {first.name} and {second.name} both run by {drive[0].series}, so its runs count twice."
+    yield from (
+        f"unit {unit.name} has no rating."
+        for unit in station.units
+        if not any(rating.covers(unit.name) for rating in station.ratings)
+    )
+    for one, other in itertools.permutations(station.ratings, 2):
+        keys, fuller = (rating.model_dump(exclude_unset=True, exclude={"units"}) for rating in (one, other))
+        if (
+            (lacks := [key for key in fuller if key not in keys])
+            and all(fuller.get(key) == keys[key] for key in keys)
+            and one.units != other.units
+        ):
+            lacking = named_as_written(listed(lacks), station.system == "si")
+            yield f"the rating of {one.label()} is that of {other.label()}, but lacks {lacking}. Give it on each row."
+
+
 def _checked(view: View, sheet: Path) -> list[Station]:
     found, faults = read_sheet(sheet)
-    stations, kept = [], {station.path: station for station in view.stations.good.values()}
+    stations, kept = [], {station.path.casefold(): station for station in view.stations.good.values()}
     for own in found:
         try:
             station = station_of(own.keys, own.place)
@@ -60,11 +91,11 @@ def _checked(view: View, sheet: Path) -> list[Station]:
             continue
         old = view.stations.good.get(view.stations.owner_of(station.names) or "")
         path = old.path if old and old.name in station.names else f"{STATIONS_FOLDER}/{file_stem(station.name)}.toml"
-        if (other := kept.get(path)) and other.name not in station.names:
+        if (other := kept.get(path.casefold())) and other.name not in station.names:
             faults.append(f"{own.place}: its file would be {path}, which is {other.name}'s. Rename one of them.")
         stations.append(station.came_from(path, own.text))
-        kept[path] = station
-    faults = faults or list(stations_in({path: station.text for path, station in kept.items()}).broken.values())
+        kept[path.casefold()] = stations[-1]  # as Windows compares them
+    faults = faults or list(stations_in({station.path: station.text for station in kept.values()}).broken.values())
     if faults or not stations:
         raise InputError("\n".join([*(faults or [f"{sheet} has no stations in it."]), "Nothing was written."]))
     return stations
@@ -95,7 +126,7 @@ def _parts(station: Station) -> dict[str, dict[str, str]]:
     """Each row's cells as text, under what the row is of."""
     parts = {}
     for row in _rows(station):
-        cells = {key: toml_value(value) for key, value in row.items()}
+        cells = {key: cell_text(key, value) for key, value in row.items()}
         rating = f", set {row['set']}" if "set" in row else ""
         parts[f"unit {row['unit']}{rating}" + (f" from {cells['from']}" if "from" in cells else "")] = cells
     return parts

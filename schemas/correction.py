@@ -29,6 +29,7 @@ class Correction(NamedTuple):
     max_gap_ms: int = 0  # the longest step over which a fill takes the stage to be known
     is_speed: bool = False  # or a status: whether the readings of a `set` or a `replace` hold until the next
     holds_last_stop: bool = False  # whether its stations believe a stop beyond the series' last reading
+    system: str | None = None  # in which readings with no unit were taken, if there were any and its values rest on it
 
     @classmethod
     def from_json(cls, fields: list[Any]) -> "Correction":

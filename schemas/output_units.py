@@ -52,6 +52,7 @@ _USERS_OWN = "metadata"
 class OutputUnits:
     name: UnitsName = "us"
     decimals: int | None = None  # to which flows and volumes are rounded
+    speed: str = "rpm"  # what speeds are in already, since they are never converted
 
     def of(self, key: str) -> OutputUnit | None:
         """For a key such as `flow_cfs`, or just its ending."""
@@ -76,6 +77,7 @@ class OutputUnits:
 
     def title(self, title: str) -> str:
         """Of a column or an axis, which ends with its unit, as in "flow cfs" or "Flow (cfs)"."""
+        title = re.sub(r"\brpm(?=\)?$)", self.speed, title)
         if self.name == "us" or not (found := _UNIT_IN_TITLE.search(title)):
             return title
         return title[: found.start()] + self.label(_BY_LABEL[found[0]]) + title[found.end() :]

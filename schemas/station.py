@@ -5,7 +5,15 @@ from datetime import datetime
 from itertools import pairwise
 from typing import Annotated, Any, Literal, NamedTuple, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, PrivateAttr, model_validator
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    PrivateAttr,
+    ValidatorFunctionWrapHandler,
+    field_validator,
+    model_validator,
+)
 
 from pumpflow.schemas.clock import to_ms
 from pumpflow.schemas.errors import InputError, suggest
@@ -15,6 +23,8 @@ from pumpflow.schemas.thresholds import Checks
 
 ARCHIVE = "archive"  # stands where a rating set can, so no set may have this name
 EARTHLY_STAGES_FT = (-1_500.0, 30_000.0)  # from below the Dead Sea to above Everest
+
+_MOST_OF_DESIGN_SPEED = 1.1  # that a unit's lowest running speed can be
 
 
 class Entry(Model):
@@ -208,6 +218,13 @@ class Station(Model):
                 raise ValueError(f"{key}: there is no rating set {name}. {suggest(name, self.sets)}")
         return self
 
+    @field_validator("datum_offsets", mode="wrap")
+    @classmethod
+    def _names_each_datum_once(cls, written: Any, read: ValidatorFunctionWrapHandler) -> Any:
+        if len(offsets := read(written)) < len(written):
+            raise ValueError(f"two of {', '.join(written)} are one datum. Keep one of them")
+        return offsets
+
     @model_validator(mode="after")
     def _has_one_offset_for_each_datum(self) -> Self:
         if self.datum in self.datum_offsets:
@@ -235,6 +252,12 @@ class Station(Model):
     def _ratings_suit_their_units(self) -> Self:
         for unit in self.units:
             seen: dict[object, int] = {}
+            design = max((rating.design_rpm or 0 for rating in self.ratings if rating.covers(unit.name)), default=0)
+            if design and (unit.lowest_running_speed or 0) > _MOST_OF_DESIGN_SPEED * design:
+                raise ValueError(
+                    f"units.lowest_running_speed: unit {unit.name} has {unit.lowest_running_speed:g}, but its design "
+                    f"speed is {design:g}. Give it in the unit of the speed's series"
+                )
             for number, rating in enumerate(self.ratings, 1):
                 if not rating.covers(unit.name):
                     continue

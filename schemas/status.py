@@ -11,9 +11,15 @@ WRITTEN_DAY_BEFORE = 64
 WRITTEN_DAY_AFTER = 128
 
 DATUM_BITS = {"NGVD29": NGVD29, "NAVD88": NAVD88}
-ANY_DATUM = NGVD29 | NAVD88
+ANY_DATUM = NGVD29 | NAVD88  # both together mean the one other datum that a series may have in their place
 
 
-def datums_in(status: int, other: str | None = None) -> list[str]:
-    """`other` is the series' own datum, if it has one that no bit can hold."""
-    return sorted(datum for datum, bit in DATUM_BITS.items() if status & bit) + ([other] if other else [])
+def bits_of(datum: str | None) -> int:
+    return DATUM_BITS.get(datum, ANY_DATUM) if datum else 0
+
+
+def datums_in(status: int, other: str | None) -> list[str]:
+    """Of one reading's bits, or of several readings' together. `other` is their series' own datum, if it has one."""
+    if other:
+        return [other] if status & ANY_DATUM else []
+    return sorted(datum for datum, bit in DATUM_BITS.items() if status & bit)

@@ -14,6 +14,7 @@ from pumpflow.schemas.model import Count, LocalTime, Model, Name, Number, Positi
 from pumpflow.schemas.piping import Fitting, Pipe
 from pumpflow.schemas.rating import SpeedUnit
 from pumpflow.schemas.station import ARCHIVE
+from pumpflow.schemas.units import FOOT_M
 
 GPM_PER_CFS = 448.83
 
@@ -117,6 +118,11 @@ class Study(Model):
     author: str | None = None
     sections: tuple[Section, ...] = ()
     recommendations: tuple[str, ...] = ()
+
+    @property
+    def foot(self) -> float:
+        """In the unit of length of its files."""
+        return FOOT_M if self.system == "si" else 1.0
 
     @property
     def latest_rpm(self) -> float:

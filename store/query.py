@@ -18,14 +18,14 @@ from pumpflow.store.snapshot import Snapshot
 
 _NO_NETWORK = {"autoinstall_known_extensions": False, "autoload_known_extensions": False}
 _NO_ROWS = """SELECT NULL::VARCHAR AS series, NULL::TIMESTAMP AS time, NULL::DOUBLE AS value, 0 AS status,
-    NULL::VARCHAR AS code, NULL::VARCHAR AS quality, 0 AS load"""
+    NULL::VARCHAR AS code, NULL::VARCHAR AS quality, 0 AS load, NULL::VARCHAR AS named_datum"""
 _COLUMNS = "time, if(isfinite(value), value, NULL), status, code, quality, load"
 _UNFILLED = "error('Write the name of the view itself in the query.')::BOOLEAN"
 _VIEWS = {
     "readings": "series, time, value, code, quality",
     "reading_sources": f"""series, time, value, code, quality, load,
-        CASE WHEN status & {status.NGVD29} > 0 THEN 'NGVD29' WHEN status & {status.NAVD88} > 0 THEN 'NAVD88' END
-        AS datum""",
+        CASE status & {status.ANY_DATUM} WHEN {status.NGVD29} THEN 'NGVD29' WHEN {status.NAVD88} THEN 'NAVD88'
+        WHEN {status.ANY_DATUM} THEN named_datum END AS datum""",
     "corrected_readings": "series, time, value, code, quality",
 }
 
@@ -97,7 +97,7 @@ def _union_of(
     for number, key in enumerate(key for key in snapshot.index.series if key in seen):
         if corrected and key in snapshot.index.corrections:
             database.register(f"_corrected_{number}", corrected(key))
-            branches.append(f"SELECT {_text(key)}, {_COLUMNS} FROM _corrected_{number}")
+            branches.append(f"SELECT {_text(key)}, {_COLUMNS}, NULL FROM _corrected_{number}")
         else:
             branches.append(_rows_of(snapshot.series(key)))
     return " UNION ALL ".join(branches)
@@ -109,7 +109,7 @@ def _rows_of(series: StoredSeries) -> str:
         series.objects.read(name)  # DuckDB would not notice a changed value
     paths = ", ".join(_text(glob.escape(str(series.objects.find(name).absolute()))) for name in files)
     extents = ", ".join(f"({files.index(extent.file)}, {extent.start}, {extent.stop})" for extent in series.extents)
-    return f"""SELECT {_text(series.id)}, {_COLUMNS}
+    return f"""SELECT {_text(series.id)}, {_COLUMNS}, {_text(series.datum or "")}
         FROM read_parquet([{paths}], hive_partitioning = false) JOIN (VALUES {extents}) AS extents(file, start, stop)
         ON file_index = file AND file_row_number >= start AND file_row_number < stop"""
 

@@ -78,8 +78,6 @@ class StageCheck:
         spikes = list(stage_tests.spikes(readings, limits, self._max_gap_ms, pumps))
         levels = list(stage_tests.level_spans(readings, limits.flat_hours * HOUR_MS, self._max_gap_ms))
         is_assumed = readings.status & status.ANY_DATUM == 0
-        for link in (link for link in self._gauge.links if link.series.datum):
-            is_assumed[slice(*readings.time.searchsorted([link.start, link.stop]))] = False
         spans["assumed_datum"] = spans_of_readings(readings.time, is_assumed)
         if limits.range_ft:
             spans["range"] = spans_of_readings(readings.time, _outside(readings, limits.range_ft))

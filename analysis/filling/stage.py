@@ -96,8 +96,8 @@ class Stage:
         return slice(max(int(self.time.searchsorted(first, "right")) - 1, 0), int(self.time.searchsorted(last)) + 1)
 
     def has_one_datum(self, rows: Rows) -> bool:
-        datums = np.bitwise_or.reduce(self.status[rows[0] : rows[1] + 1]) & status.ANY_DATUM
-        return bool(datums != status.ANY_DATUM or np.isfinite(self.shift[rows[0]]))
+        datums = self.status[rows[0] : rows[1] + 1] & status.ANY_DATUM
+        return bool(np.isfinite(self.shift[rows[0]]) or not (status.NGVD29 in datums and status.NAVD88 in datums))
 
     def estimates(self, rows: Rows, other: "Stage | None") -> tuple[Ints, Floats]:
         """Between two readings: on the straight line, or parallel to another stage, which must be known there."""

@@ -10,6 +10,7 @@ from pumpflow.cli import options
 from pumpflow.cli.options import keywords
 from pumpflow.cli.output import answer, tell
 from pumpflow.reports.text.flows import of_export
+from pumpflow.reports.text.tables import wrote_rows
 from pumpflow.reports.text.totals import of_totals
 from pumpflow.schemas.errors import InputError
 from pumpflow.workspace import Workspace
@@ -64,9 +65,7 @@ def totals(workspace: Workspace, args: argparse.Namespace) -> None:
     answer(
         args,
         call,
-        lambda rows: (
-            [f"Wrote {args.output}: {len(rows):,} rows."] * bool(rows) if args.output else of_totals(rows, units)
-        ),
+        lambda rows: [wrote_rows(args.output, len(rows))] * bool(rows) if args.output else of_totals(rows, units),
     )
     if args.report:
         tell(f"Wrote {args.report}.")

@@ -11,7 +11,7 @@ from pumpflow.cli.options import keywords
 from pumpflow.cli.output import answer
 from pumpflow.reports.text.history import of_history, of_reload, of_revert
 from pumpflow.reports.text.load import of_load, of_series
-from pumpflow.reports.text.tables import table
+from pumpflow.reports.text.tables import table, wrote_rows
 from pumpflow.reports.text.terminal import escaped_line
 from pumpflow.reports.text.upkeep import of_clean, of_verify
 from pumpflow.schemas.results.load import LoadReport
@@ -117,7 +117,7 @@ def sql_arguments(parser: argparse.ArgumentParser) -> None:
 
 def sql(workspace: Workspace, args: argparse.Namespace) -> None:
     if args.output and not args.json:  # there may be millions
-        print(escaped_line(f"Wrote {args.output}: {len(workspace.sql(args.query, output=args.output)):,} rows."))
+        print(escaped_line(wrote_rows(args.output, len(workspace.sql(args.query, output=args.output)))))
         return
     answer(
         args,

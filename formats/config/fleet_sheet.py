@@ -3,7 +3,7 @@
 import math
 import re
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from datetime import date, datetime, time
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -37,6 +37,7 @@ _TABLES = (
     "uncertainty",
 )  # each of their keys is a column, as in checks.spike_ft
 _GAUGES = ("headwater", "tailwater")  # the station's if its rows agree, and otherwise each unit's
+_NO_GAUGE = "none"
 _OF_STATION = [key for key in _keys_of(Station) if key not in ("units", "ratings")]
 _OF_UNIT = ["unit" if key == "name" else key for key in _keys_of(Unit) if key not in _GAUGES]
 _FIRST = [
@@ -50,6 +51,7 @@ _FIRST = [
 _OF_RATING = list(dict.fromkeys([*_FIRST, *_keys_of(*FORMS.values())]))
 _COLUMNS = [*_OF_STATION, *_OF_UNIT, *_OF_RATING]
 _TIMES = ("from", "until", "in_service_from", "in_service_until")
+_FORMULA_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?])")
 _SERIES = (*_GAUGES, "archive", "speed", "status", "formerly", "units")  # text, or a list
 _TEXTS = (
     "station",
@@ -78,15 +80,22 @@ class SheetStation(NamedTuple):
 
 def rows_of(keys: Mapping[str, Any]) -> list[Keys]:
     """Of a valid station file."""
+    blocks = [{key: value for key, value in rating.items() if key != "units"} for rating in keys["ratings"]]
     own, rows = _flat({key: value for key, value in keys.items() if key not in ("units", "ratings")}), []
     speed_unit = own.pop("speed_unit", None)
     for unit in keys["units"]:
         name = str(unit["name"])
         base = own | {"unit": name} | {key: value for key, value in unit.items() if key != "name"}
-        ratings = [rating for rating in keys["ratings"] if name in map(str, rating.get("units", [name]))]
+        if "tailwater" not in base and any("tailwater" in other for other in keys["units"]):
+            base["tailwater"] = _NO_GAUGE
+        ratings = [
+            rating if blocks.count(block) > 1 else block  # only their `units` keep equal ones apart
+            for rating, block in zip(keys["ratings"], blocks, strict=True)
+            if name in map(str, rating.get("units", [name]))
+        ]
         for rating in ratings or [{}]:
             inherited = {"speed_unit": speed_unit} if speed_unit and rating.keys() & set(SPEED_KEYS.values()) else {}
-            rows.append(base | inherited | _flat({key: value for key, value in rating.items() if key != "units"}))
+            rows.append(base | inherited | _flat(rating))
     return [{key: str(value) if key in _TEXTS else value for key, value in row.items()} for row in rows]
 
 
@@ -95,6 +104,12 @@ def _flat(keys: Mapping[str, Any], prefix: str = "") -> Keys:
     for key, value in keys.items():
         flat |= _flat(value, f"{prefix}{key}.") if isinstance(value, dict) else {prefix + key: value}
     return flat
+
+
+def cell_text(key: str, value: Any) -> str:
+    """The same for two values that a sheet cannot tell apart. A workbook is written with sixteen digits."""
+    value = _plain_number(value) if key.startswith("metadata.") and isinstance(value, str) else value
+    return toml_value(float(f"{value:.16g}") if isinstance(value, float) else value).removesuffix(".0")
 
 
 def sheet_of(rows: list[Keys]) -> pa.Table:
@@ -120,14 +135,22 @@ def read_sheet(path: Path) -> tuple[list[SheetStation], list[str]]:
     if unknown := [name for name in others if name.partition(".")[0] not in (*_TABLES, "gauged")]:
         raise InputError(
             "\n".join(
-                f"{path}: the column {name} is no key of a station file. {suggest(name, _COLUMNS)}" for name in unknown
+                f"{path}: the column {name} is no key of a station file. {suggest(name, _COLUMNS)} "
+                f"To keep a column of your own, name it metadata.{name}."
+                for name in unknown
             )
         )
     table = read_small_table(path, known | dict.fromkeys(others, ()), ["station"])
     table.refuse_merged_rows()
-    columns = {name: _cells(path, table, name) for name in (*_COLUMNS, *others) if name in table}
+    columns, stations, faults = {}, [], []
+    for column in (column for column in (*_COLUMNS, *others) if column in table):
+        try:
+            columns[column] = _cells(path, table, column)
+        except InputError as error:
+            faults.append(str(error))
+    if faults:
+        return [], faults
     by_station: dict[str | None, dict[int, Keys]] = defaultdict(dict)
-    stations, faults = [], []
     for n, line in enumerate(table.lines):
         row = {name: cells[n] for name, cells in columns.items() if cells[n] is not None}
         by_station[row.get("station")][line] = row
@@ -144,6 +167,7 @@ def read_sheet(path: Path) -> tuple[list[SheetStation], list[str]]:
 def _cells(path: Path, table: SmallTable, name: str) -> list[Any]:
     """None for a blank."""
     texts = [re.sub(r"^'(?=[-=+@'])", "", text) for text in table.texts(name)]
+    _refuse(path, table, name, [bool(_FORMULA_ERROR.fullmatch(text)) for text in texts])
     if name in _TIMES:
         return list(table.times(name))
     if name.startswith("metadata."):
@@ -162,14 +186,26 @@ def _cells(path: Path, table: SmallTable, name: str) -> list[Any]:
             None if math.isnan(x) else int(x) if x.is_integer() and abs(x) < 1e15 else x
             for x in table.numbers(name, is_toml).tolist()
         ]
+        _refuse(
+            path, table, name, [cell is None and text != "" for cell, text in zip(plain, texts, strict=True)] & ~is_toml
+        )
     return [
         _parsed(f"{path}, line {line}: {name}", text) if toml else cell
         for line, text, toml, cell in zip(table.lines, texts, is_toml, plain, strict=True)
     ]
 
 
+def _refuse(path: Path, table: SmallTable, name: str, is_bad: Sequence[bool]) -> None:
+    """In a file of readings it would be a missing value, but here it would drop a key."""
+    if rows := np.flatnonzero(is_bad).tolist():
+        raise InputError(
+            f"{path}, {lines_text([table.lines[row] for row in rows])}: {name} is {table.texts(name)[rows[0]]}. "
+            "Correct it, or leave the cell empty."
+        )
+
+
 def _plain_number(text: str) -> Any:
-    return (float if "." in text else int)(text) if re.fullmatch(r"-?(0|[1-9]\d{0,14})(\.\d*[1-9])?", text) else text
+    return _parsed("", text) if re.fullmatch(r"-?(0|[1-9]\d{0,14})(\.0|\.\d*[1-9])?(e-\d+)?", text) else text
 
 
 def _parsed(place: str, text: str) -> Any:
@@ -190,22 +226,29 @@ def _station(path: Path, name: str, rows: Mapping[int, Keys]) -> SheetStation:
         {"name": unit} | _agreed(path, f"unit {unit} of {name}", own, [*_OF_UNIT[1:], *_GAUGES])
         for unit, own in by_unit.items()
     ]
+    place = f"{path}, station {name} ({lines_text(list(rows))})"
     for role in _GAUGES:
-        given = [unit[role] for unit in units if role in unit]
-        if (
-            role not in keys
-            and given
-            and all(gauge == given[0] for gauge in given)
-            and (len(given) == len(units) or role in next(iter(rows.values())))
-        ):
-            keys[role] = given[0]
-        for unit in (unit for unit in units if role in unit and unit[role] == keys.get(role)):
-            del unit[role]
+        _share_gauge(place, role, keys, units)
     ratings = list(_ratings(rows, [str(unit) for unit in by_unit]))
     ordered = {key: keys[key] for key in _OF_STATION if key in keys}
-    return SheetStation(
-        ordered | {"units": units, "ratings": ratings}, f"{path}, station {name} ({lines_text(list(rows))})"
-    )
+    return SheetStation(ordered | {"units": units, "ratings": ratings}, place)
+
+
+def _share_gauge(place: str, role: str, station: Keys, units: list[Keys]) -> None:
+    """It is the station's if the units that name one all name the same."""
+    given = [unit[role] for unit in units if role in unit]
+    if role not in station and given and all(gauge == given[0] for gauge in given):
+        station[role] = given[0]
+    if given and role not in station and (blank := [unit["name"] for unit in units if role not in unit]):
+        raise InputError(
+            f"{place}: unit {blank[0]} has no {role}, and the other units' differ. "
+            f"Name its gauge{f', or write {_NO_GAUGE}' * (role == 'tailwater')}."
+        )
+    if station.get(role, _NO_GAUGE) != _NO_GAUGE and _NO_GAUGE in given:
+        raise InputError(f"{place}: the station has a {role}, so no unit can have none. Give it on each unit's row.")
+    for keys in (*units, station):
+        if keys.get(role) == _NO_GAUGE or (keys is not station and keys.get(role) == station.get(role)):
+            keys.pop(role, None)
 
 
 def _agreed(path: Path, owner: str, rows: Mapping[int, Keys], names: Iterable[str]) -> Keys:
@@ -232,12 +275,12 @@ def _nested(flat: Mapping[str, Any]) -> Keys:
 
 
 def _ratings(rows: Mapping[int, Keys], every_unit: list[str]) -> Iterator[Keys]:
-    """Units that have the same rating share one block, and so share its error."""
+    """Units that have the same rating share one block, and so share its error, unless their `units` differ."""
     blocks: dict[str, tuple[Keys, list[str]]] = {}
     for row in rows.values():
         if rating := {key: value for key, value in row.items() if key.partition(".")[0] in _OF_RATING}:
-            named = rating.pop("units", every_unit)
             units = blocks.setdefault(repr(rating), (rating, []))[1]
+            named = rating.pop("units", every_unit)
             units += [row["unit"]] if "unit" in row else map(str, named if isinstance(named, list) else [named])
     for rating, units in blocks.values():
         keys = _nested(rating) | ({} if set(units) == set(every_unit) else {"units": list(dict.fromkeys(units))})

@@ -30,7 +30,9 @@ _KNOWN = {
     word: _CONVERTED.get(unit, (unit, 1.0)) for unit, others in _SPELLINGS.items() for word in (unit, *others.split())
 }
 _DATUM = re.compile(r"(ngvd|navd)(?:[-_ ]?(?:of )?(?:19)?(?:29|88)(?!\d)|(?=ft)|(?![a-z\d]))", re.IGNORECASE)
-_OTHER_DATUM = re.compile(r"(?:m|ft)?(?:a?msl|asl|ahd|aod|mll?w|mhh?w|igld\d*|cgvd\d*)|sealevel", re.IGNORECASE)
+_OTHER_DATUM = re.compile(
+    r"(?:m|ft)?(?:a?msl|asl|ahd|aod|mll?w|mhh?w|igld\d*|cgvd\d*)|sealevel|n[hn]?(?:19|20)\d\d|n60|nap", re.IGNORECASE
+)
 _SCALE = re.compile(r"[x×*]?(?:1[0,]*0'?s?|10\^?-?[1-9³]|1e\d|0?\.0*1)|k", re.IGNORECASE)
 _SURE_SCALE = re.compile(r"[x×*]10+|(?:hundred|thousand|million)(?:th)?s?|tenths", re.IGNORECASE)
 METRIC = re.compile(r"\b(met(er|re)s|m3/s|m³/s|cumecs)\b|\(m\)", re.IGNORECASE)

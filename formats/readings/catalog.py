@@ -10,7 +10,7 @@ from pumpflow.formats.tables import limits
 from pumpflow.formats.tables.grid import quoted
 from pumpflow.schemas.codes import Codebook, Mark
 from pumpflow.schemas.readings import FREQUENCIES, ReadNotes, ReadOptions, SeriesInfo
-from pumpflow.schemas.status import DATUM_BITS
+from pumpflow.schemas.status import DATUM_BITS, bits_of
 
 _NAME_THEM = "Say which columns name the series with --series-column, once for each."
 
@@ -66,7 +66,9 @@ class Catalog:
             entry.datums[datum] += 1
         if datum and datum not in DATUM_BITS:
             entry.info = replace(entry.info, datum=_agreed(series.id, "datums", entry.info.datum, datum))
-        return series.unit.factor, DATUM_BITS.get(datum or "", 0)
+        if entry.info.datum and (usual := [name for name in DATUM_BITS if name in entry.datums]):
+            _agreed(series.id, "datums", entry.info.datum, usual[0])
+        return series.unit.factor, bits_of(datum)
 
     def count(
         self, series: str, sentinels: int, marks: Counter[Mark], of_values: Counter[Mark], book: Codebook

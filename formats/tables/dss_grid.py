@@ -53,6 +53,8 @@ def _grid(name: str, path: str, series: Any, notices: list[str]) -> Grid:
     elif statistic:
         time = time - np.timedelta64(int(series.interval), "s")
     is_daily = bool(statistic) and interval == "1DAY"
+    if is_daily and zone:
+        notices.append(f"{name}: the days of {path} are those of {zone}. Each is taken as that date on our clock.")
     columns = {
         "series": pa.repeat(path, len(time)),
         "date" if is_daily else "datetime": pa.array(time.astype("datetime64[D]") if is_daily else time),

@@ -3,7 +3,6 @@
 import shutil
 import tempfile
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
 from itertools import groupby
 from pathlib import Path
 from typing import Any, BinaryIO, NamedTuple
@@ -42,7 +41,7 @@ def write(exports: Sequence[Export], file: BinaryIO) -> None:
 
 
 def write_into(exports: Sequence[Export], old: Path | None, new: Path) -> None:
-    """`new` is `old` with these series in place of any that have their pathnames. A model's file holds many others."""
+    """`new` is `old` with these series laid over it. A model's file holds many others, and other dates of these."""
     hecdss, units = dss.library(), _UNITS[exports[0].units.name]
     with tempfile.TemporaryDirectory() as folder:  # the library wants its own ending, and a plain path
         copy = Path(folder, "flows.dss")
@@ -52,9 +51,13 @@ def write_into(exports: Sequence[Export], old: Path | None, new: Path) -> None:
                 if start.read(len(dss.START)) != dss.START:
                     raise InputError(f"{old} is not a HEC-DSS file, so nothing can be added to it. Name another file.")
         with dss.opened(copy, str(old)) as file:
+            stored = {str(path.path_without_date()).upper() for path in file.get_catalog()}
             for record in (record for export in exports for record in _records(export)):
-                with suppress(KeyError):  # there is none yet
-                    file.delete(record.path, allrecords=True)
+                if record.path.upper() in stored and (was := file.get(record.path).units) != units:
+                    raise InputError(
+                        f"{old} has {record.path} in {was}, and these flows are in {units}. "
+                        "Give the same --units, or name another file."
+                    )
                 if file.put(_series(hecdss, record, units)):
                     raise PumpflowError(f"The library hecdss could not write {record.path}. Try another format.")
         shutil.copyfile(copy, new)
@@ -94,9 +97,12 @@ def _means(flows: Daily | Breakpoints, start: Ints, flow: Floats, interval_ms: i
 
 
 def _instants(flows: Breakpoints, time: Ints, flow: Floats) -> _Record:
-    """DSS holds one value a second, so the flow before a step is put a second earlier."""
+    """DSS holds one value a second, so the flow before a step is put a second earlier.
+
+    So is the last, since a later export may start there.
+    """
     second = (time + 500) // 1000
-    second -= np.append(second[1:] == second[:-1], False)
+    second -= np.append(second[1:] == second[:-1], True)
     last = len(second) - 1 - np.unique(second[::-1], return_index=True)[1]
     return _Record(_path(flows, "IR-Month"), 1000 * second[last], flow[last], None)
 

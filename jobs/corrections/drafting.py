@@ -1,7 +1,9 @@
 """From what a user asks for to a correction that can be stored, each on top of those before it."""
 
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from datetime import date
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -49,6 +51,7 @@ class Drafts:
     def __init__(self, view: View, pending: Sequence[Correction] = ()) -> None:
         self.view, self.uses, self.corrections = view, Uses(view), tuple(pending)
         self.warnings: list[str] = []
+        self._assumed_system = cache(view.record().assumed_system)
 
     @property
     def _record(self) -> CorrectedRecord:
@@ -59,6 +62,8 @@ class Drafts:
         series = self._find(fix, fix.series)
         self._check_suits(fix, series)
         correction = self._in_feet(fix.correction(series.id))
+        if fix.kind in ("offset", "drift", "fill", "replace") and self.uses.nature(series) != SPEED:
+            correction = correction._replace(system=self._assumed_system(series.id))
         self._check_times(fix, correction)
         if fix.kind == "set" or (fix.kind == "replace" and self.uses.nature(series) == SPEED):
             stations = [use.station for use in self.uses.of(series.id)]
@@ -78,16 +83,17 @@ class Drafts:
         """Of a fill's gaps in these spans."""
         target = self.uses.as_stage(self._find(fix, fix.series))
         if fix.like == AUTO:
-            others = (
-                self._record.series(key, target.series.id)
-                for key in self.view.snapshot.index.series
-                if key != target.series.id
-            )
+            others = self._usable_beside(target.series.id)
             like = [other for other in others if self.uses.nature(other) in (STAGE, None) and not other.is_daily]
         else:
             like = [self._neighbour(fix, fix.like, target.series)] if fix.like else []
         method = Method([self.uses.as_stage(other, target) for other in like], fix.like == AUTO, fix.max_hours)
         return plan_filling(target, spans, method)
+
+    def _usable_beside(self, series_id: str) -> Iterator[Series]:
+        for key in (key for key in self.view.snapshot.index.series if key != series_id):
+            with suppress(InputError):  # its unit is in doubt
+                yield self._record.series(key, series_id)
 
     def _find(self, fix: Fix, name: str) -> Series:
         try:

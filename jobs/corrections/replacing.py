@@ -43,8 +43,8 @@ def replacement(view: View, fix: Fix, series: Series, nature: str | None, warnin
         raise fix.error(f"{fix.file} has no readings {span_words(fix.start, fix.stop)}", cure, "start", "end")
     if outside := len(whole.time) - len(whole.between(fix.start, fix.stop).time):
         warnings.append(f"{fix.file}: {count(outside, 'reading')} outside the span, which the correction leaves out.")
-    if info.datum not in (None, series.datum):
-        problem = f"{fix.file} is in {info.datum}, but {series.id} is not"
+    if info.datum != series.datum and (datums := status.datums_in(int(np.bitwise_or.reduce(bits)), info.datum)):
+        problem = f"{fix.file} is in {datums[0]}, but {series.id} is not"
         raise fix.error(problem, "Convert the file to the series' datum.", "datum")
     if not info.unit and {measure.system for measure in view.record().measures(series.id)} == {"si"}:
         value = value / FOOT_M
@@ -100,9 +100,9 @@ def _one_at_each_time(fix: Fix, readings: Readings) -> Readings:
 def _datum_of(fix: Fix, series: Series, warnings: list[str]) -> int:
     """That of the readings that are replaced, since the station's may be the other one."""
     bits = (series.statuses(fix.start, fix.stop) or series.statuses(ALWAYS, FOREVER)) & status.ANY_DATUM
-    if bits == status.ANY_DATUM:
+    if len(datums := status.datums_in(bits, series.datum)) > 1:
         problem = f"{fix.file} does not give its datum, and {series.id} has readings in both"
         raise fix.error(problem, "Give it with --datum.", "datum")
-    for datum in status.datums_in(bits):
+    for datum in datums:
         warnings.append(f"{fix.file}: it was taken to be in {datum}, as {series.id} is. If it is not, give --datum.")
     return bits

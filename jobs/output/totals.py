@@ -1,7 +1,7 @@
 """Volumes, run hours and starts by period, and a station's annual summary."""
 
+import logging
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import replace
 from datetime import date
 from pathlib import Path
@@ -60,9 +60,11 @@ def totals(
 
 def _totals(view: View, chosen: ChosenFlows, choice: Choice, by: Period) -> list[PeriodTotals]:
     flows, month = chosen.flows, view.settings.water_year_starts
-    running = None
-    with suppress(InputError):  # approved days keep their flows when the readings cannot be used, but have no hours
+    try:
         running = flows.running(chosen.whole.rating_set) if flows and choice.rating_set != ARCHIVE else None
+    except InputError as error:  # approved days keep their flows when the readings cannot be used
+        logging.getLogger("pumpflow").warning(f"{chosen.whole.station} has no run hours or starts. {error}")
+        running = None
     return [one for daily in chosen.daily() for one in by_period(daily, by, month, running, chosen.units_of(daily))]
 
 

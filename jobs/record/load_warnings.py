@@ -41,6 +41,7 @@ def about_series(
         *_about_additions(merged, undo),
         *_about_markers(merged),
         *_about_datums(merged, stations),
+        *_about_units(merged, stations),
     )
     return (warning._replace(text=f"{merged.loaded.id} {warning.text}") for warning in found)
 
@@ -115,6 +116,19 @@ def _about_kept_readings(merged: Merged, policy: Policy, undo: str) -> Iterator[
         )
 
 
+def _about_units(merged: Merged, stations: Collection[Station]) -> Iterator[LoadWarning]:
+    """A reading keeps the load that first brought its number, and so keeps that load's lack of a unit."""
+    if merged.loaded.unit and not merged.before.unit and (same := merged.loaded.counts["unchanged"]):
+        names = {merged.series.id, *merged.series.names}
+        for station in (station for station in stations if station.system == "si"):
+            if names & dict(station.measures()).keys():
+                yield LoadWarning(
+                    f"has {count(same, 'reading')} stored already with no unit, which {station.name} still takes as "
+                    "metric. If that is wrong, revert this load and the earlier one, and load this file again.",
+                    needs_a_person=True,
+                )
+
+
 def _about_markers(merged: Merged) -> Iterator[LoadWarning]:
     markers = Markers(merged.series)
     if suspected := markers.suspected(merged.like_markers):
@@ -181,7 +195,7 @@ def _about_datums(merged: Merged, stations: Collection[Station]) -> Iterator[Loa
     ]
     assumed = {station.datum for role, station in uses if role in STAGES}
     if assumed or not uses:  # a speed needs no datum
-        datums = datums_in(merged.before.statuses(ALWAYS, FOREVER))
+        datums = datums_in(merged.before.statuses(ALWAYS, FOREVER), merged.before.datum)
         yield LoadWarning(
             f"has {count(readings, 'new or changed reading')} with no datum, in a series that was loaded in "
             f"{' and '.join(datums)}. They will be taken to be in their station's datum. "

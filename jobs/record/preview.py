@@ -21,7 +21,7 @@ def first_rows(merged: Merged) -> Iterator[FirstRow]:
             time=to_iso(to_ms(row["time"])),
             value=None if bits & MISSING else row["value"],
             unit=merged.series.unit,
-            datum=next(iter(datums_in(bits)), None),
+            datum=next(iter(datums_in(bits, merged.series.datum)), None),
             status=[name for name, bit in MEANINGS.items() if bits & bit],
             code=row["code"],
             quality=row["quality"],

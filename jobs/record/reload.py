@@ -54,7 +54,11 @@ def reload_file(view: View, station: str, revision: int) -> Path:
 
 def _checksum(flows: StationFlows, request: ReloadRequest) -> str:
     """Of all that decides a reload."""
-    first, last, water_years, _ = astuple(request.dates)
+    first, last, water_years, first_month = astuple(request.dates)
+    if (
+        water_years and first_month != ALL_DATES.first_month
+    ):  # the checksums of earlier releases know only the usual one
+        water_years = [water_years, first_month]
     return checksum_of_values(
         flows=flows.key(flows.plan(request.rating_set)),
         min_coverage=flows.station.min_coverage,

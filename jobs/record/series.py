@@ -7,7 +7,7 @@ from pumpflow.jobs.corrected_record import CorrectedRecord, table_as_stored
 from pumpflow.schemas.clock import ALWAYS, FOREVER, to_iso
 from pumpflow.schemas.columns import as_numpy
 from pumpflow.schemas.results.load import SeriesSummary
-from pumpflow.schemas.status import DATUM_BITS, datums_in
+from pumpflow.schemas.status import DATUM_BITS, bits_of, datums_in
 from pumpflow.store.snapshot import Snapshot
 
 
@@ -35,7 +35,8 @@ def readings_table(record: CorrectedRecord, name: str, start: int, stop: int) ->
     series = record.snapshot.find(name)
     table = table_as_stored(record, series.id, start, stop)
     value, status = as_numpy(table["value"]), as_numpy(table["status"])
-    datum = np.select([status & bit != 0 for bit in DATUM_BITS.values()], list(DATUM_BITS), "")
+    datums = [series.datum] if series.datum else list(DATUM_BITS)
+    datum = np.select([status & bits_of(name) != 0 for name in datums], datums, "")
     return pa.table(
         {"series": pa.repeat(series.id, len(table)), "time": table["time"].cast(pa.timestamp("us"))}
         | {"value": pa.array(value, mask=~np.isfinite(value))}

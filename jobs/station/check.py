@@ -49,7 +49,7 @@ def check(
     checked, errors = for_stations(view, stations, lambda name: _of_station(view, name, rating_set, dates))
     findings = Findings(finding for found in checked for finding in found)
     findings += [Finding(name, kind, message, severity="error") for name, kind, message in all_ownerless(view)]
-    findings += [*about_settings, *_about_inbox_rules(view)]
+    findings += [*about_settings, *_about_inbox_rules(view), *_about_groups(view)]
     findings.stations = tuple(name for name in stations or view.stations.names() if name not in errors)
     if suggestions:
         from pumpflow.jobs.corrections.suggest import suggest
@@ -66,6 +66,16 @@ def _about_approved_days(view: View, name: str) -> Iterator[Finding]:
         for run in runs_of(published.differing_days()):
             message = "approved days would differ if computed now. To take the new values, approve them again"
             yield Finding.over(name, "approved_differs", message, (run[0] * DAY_MS, (run[-1] + 1) * DAY_MS - 1))
+
+
+def _about_groups(view: View) -> Iterator[Finding]:
+    for name in view.settings.groups:
+        faults = ["has the name of a station. Rename the group"] * (name in view.stations.owners)
+        unknown = [member for member in view.settings.members_of(name) if member not in view.stations.owners]
+        faults += (f"needs {member}, which is no station. Correct its name" for member in unknown)
+        yield from (
+            Finding(SETTINGS_FILE, "config", f"the group {name} {fault}.", severity="error") for fault in faults
+        )
 
 
 def _about_inbox_rules(view: View) -> Iterator[Finding]:

@@ -81,7 +81,7 @@ def _readings(flows: StationFlows, day: int) -> Iterator[Reading]:
                 low = min(low, int(held.time[0]))  # at a join, a speed comes from before the entry's start
             for row in corrected_table(flows.record, link.series.id, low, high).to_pylist():
                 value, raw_value = _finite(row["value"]), _finite(row["raw_value"])
-                marks = next(iter(datums_in(row["status"])), None), row["code"], row["quality"]
+                marks = next(iter(datums_in(row["status"], link.series.datum)), None), row["code"], row["quality"]
                 yield Reading(gauge.role, link.series.id, row["time"], value, *marks, row["load"], raw_value)
 
 

@@ -74,6 +74,7 @@ class RatingAnalysis(Result):
     outliers: list[int]  # the lines of the gaugings that lie far from the others
     recommendations: list[str]  # what the findings call for
     system: str  # the study's, `us` or `si`, which is that of its block
+    speed_unit: str  # that of every speed, though their keys say rpm
     rating_block: str | None = None  # the new ratings as TOML, unless the fit failed
 
     @property
@@ -143,7 +144,7 @@ def develop_rating(
         errors=summarise([point.error_pct for point in used]),
         checks=checks,
         points=points,
-        rating_table=new.table(),
+        rating_table=new.table(study.foot),
         calibration=calibration,
         gaugings=rated,
         gauging_errors=group_errors(rated),
@@ -163,6 +164,7 @@ def develop_rating(
         gauged=gauged,
         drift=patterns.drift,
         system=study.system,
+        speed_unit=study.speed_unit or "rpm",
         outliers=patterns.outliers,
         recommendations=list(recommend(new, checks, needs, could_scale)),
     )

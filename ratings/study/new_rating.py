@@ -63,14 +63,17 @@ class NewRating:
         table = np.column_stack([head_ft, q_cfs, np.maximum(q_cfs - margin_cfs, 0), q_cfs + margin_cfs])
         return [RatedFlow(*row) for row in table.tolist()]
 
-    def table(self) -> list[RatedFlow]:
+    def table(self, foot: float) -> list[RatedFlow]:
         """At round heads within the range of the fit."""
-        return self.flows(round_heads_ft(*self.head_range_ft))
+        return self.flows(round_heads_ft(*self.head_range_ft, foot))
 
 
 def new_rating(study: Study, fits: list[DatedFit], head_ft: Floats, speed_ratio: Floats, source: str) -> NewRating:
     """For all time. The heads and speeds are those of the points that were fitted."""
-    ranges = {"head_range_ft": _range_of(head_ft), "design_head_range_ft": _range_of(head_ft / speed_ratio**2)}
+    ranges = {
+        "head_range_ft": _range_of(head_ft, study.foot),
+        "design_head_range_ft": _range_of(head_ft / speed_ratio**2, study.foot),
+    }
     keys: dict[str, object] = {
         "set": study.set,
         "units": study.units,
@@ -87,9 +90,9 @@ def new_rating(study: Study, fits: list[DatedFit], head_ft: Floats, speed_ratio:
     return NewRating(fits[-1].fit, ranges["head_range_ft"], ranges["design_head_range_ft"], ratings)
 
 
-def _range_of(head_ft: Floats) -> tuple[float, float]:
-    low = math.floor(round(head_ft.min() * 100, 6))
-    return low / 100, max(math.ceil(round(head_ft.max() * 100, 6)), low + 1) / 100
+def _range_of(head_ft: Floats, foot: float) -> tuple[float, float]:
+    low = math.floor(round(head_ft.min() * foot * 100, 6))
+    return low / 100 / foot, max(math.ceil(round(head_ft.max() * foot * 100, 6)), low + 1) / 100 / foot
 
 
 def _fitted_keys(fit: Fit) -> dict[str, object]:
@@ -100,9 +103,11 @@ def _fitted_keys(fit: Fit) -> dict[str, object]:
     return {**coefficients, **(errors if fit.is_free.any() else {})}
 
 
-def round_heads_ft(low: float, high: float) -> Floats:
+def round_heads_ft(low_ft: float, high_ft: float, foot: float) -> Floats:
+    """They are round in the unit of which `foot` make a foot."""
+    low, high = round(low_ft * foot, 9), round(high_ft * foot, 9)
     step = round_step((high - low) / _TABLE_ROWS)
-    return np.round(np.arange(math.ceil(low / step), math.floor(high / step) + 1) * step, 6)
+    return np.round(np.arange(math.ceil(low / step), math.floor(high / step) + 1) * step, 6) / foot
 
 
 def round_step(least: float) -> float:

@@ -37,9 +37,10 @@ class Summary:
 
 
 def annual_report(summary: Summary, units: OutputUnits) -> bytes:
+    decimals, units = units.decimals, OutputUnits(units.name)  # only the tables are rounded
     largest = float(np.nanmax(np.abs(units.value("cfs", summary.daily.flow)), initial=0))
     usual = min(max(3 - math.floor(math.log10(largest)), 0), 4) if largest else 1  # four figures in the largest flow
-    places = usual if units.decimals is None else units.decimals
+    places = usual if decimals is None else decimals
 
     def flow(cfs: float | None) -> str:
         return page.number(units.value("cfs", cfs), f",.{places}f")

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import PurePath
 from typing import Any, NamedTuple
 
@@ -44,7 +45,7 @@ def rating_report(
     return page.render(
         "rating.html",
         f"Flow rating analysis: {first.station}" + f", {first.pumps}" * bool(first.units and len(pumps) == 1),
-        units,
+        replace(units, speed=" or ".join(dict.fromkeys(result.speed_unit for result in results))),
         pumps=pumps,
         authors=list(dict.fromkeys(data.study.author for data in studies if data.study.author)),
         compared=len(rated) > 1
@@ -92,7 +93,7 @@ def _flows_compared(results: Sequence[RatingAnalysis], units: OutputUnits) -> li
     """A head, and each rating's flow there unless that is outside its range."""
     ranges = np.array([result.design_head_range_ft for result in results])
     foot = units.value("ft", 1.0)
-    head_ft = round_heads_ft(foot * ranges.min(), foot * ranges.max()) / foot
+    head_ft = round_heads_ft(ranges.min(), ranges.max(), foot)
     flows = (
         np.where((head_ft >= low) & (head_ft <= high), result.new.flow_cfs(head_ft), np.nan)
         for result, (low, high) in zip(results, ranges, strict=True)

@@ -75,7 +75,7 @@ def speeds(result: RatingAnalysis) -> Figure:
     chart, head_ft = charts.figure(FLOW, STATIC_HEAD), _heads_ft(result)
     for ratio, color, dash in zip(_SPEED_RATIOS, (BLUE, SKY, ORANGE, VERMILION), _DASHES, strict=True):
         slower_ft = head_ft * ratio**2
-        name = f"{ratio * result.design_rpm:.0f} rpm"
+        name = f"{ratio * result.design_rpm:.0f} {result.speed_unit}"
         charts.add_line(chart, name, result.new.flow_cfs(slower_ft, ratio), slower_ft, color, dash)
     return chart
 
@@ -167,4 +167,4 @@ def _gauging_groups(result: RatingAnalysis) -> list[tuple[str, str, str, list[Ra
 
 
 def _notes(points: Sequence[Point | RatedGauging]) -> list[str]:
-    return [f"line {point.line}, {point.rpm:g} rpm {point.note}".strip() for point in points]
+    return [f"line {point.line}, speed {point.rpm:g} {point.note}".strip() for point in points]

@@ -90,7 +90,13 @@ def _row(segment: Segment, day: date, units: OutputUnits) -> list[str]:
     )
     times = _clock(segment.start, day), _clock(segment.end, day)
     state = ", ".join([segment.state, *segment.flags])
-    return [*times, number(segment.speed, ".0f"), *ends, number(segment.share_cfs, units.spec(".3f")), state]
+    return [
+        *times,
+        number(segment.speed, ".0f" if segment.speed > 100 else ".3g"),
+        *ends,
+        number(segment.share_cfs, units.spec(".3f")),
+        state,
+    ]
 
 
 def _ends(ends: Ends, spec: str) -> str:

@@ -1,5 +1,7 @@
 """The text of `rate`."""
 
+from dataclasses import replace
+
 from pumpflow.ratings.study.develop import RatingAnalysis
 from pumpflow.reports.text.tables import Lines, number, table
 from pumpflow.schemas.output_units import OutputUnits
@@ -21,6 +23,7 @@ def system_of(found: RatingAnalysis | list[RatingAnalysis]) -> str:
 
 
 def _study(result: RatingAnalysis, units: OutputUnits) -> Lines:
+    units = replace(units, speed=result.speed_unit)
     yield from _fit(result, units)
     yield from _section(
         "Checks" + ". Those of the fit come before the factor" * bool(result.calibration and result.calibration.scale),
@@ -51,7 +54,7 @@ def _fit(result: RatingAnalysis, units: OutputUnits) -> Lines:
     fit, (low, high) = result.fit, result.head_range_ft
     fitted = count(fit.count, "point") + " of the curve" if result.fitted_to == "curve" else count(fit.count, "gauging")
     left_out = f" ({len(result.points) - fit.count} left out)" if len(result.points) > fit.count else ""
-    yield f"{result.station}: Case 8 at {result.design_rpm:g} rpm, fitted to {fitted}{left_out}"
+    yield f"{result.station}: Case 8 at {result.design_rpm:g} {units.speed}, fitted to {fitted}{left_out}"
     losses = "calibrated" if result.calibration and result.calibration.method == "losses" else "average"
     origin = f"total dynamic head less {losses} losses" if result.head_kind == "tdh" else "as given"
     yield f"Static heads of {low:g} to {high:g} {units.label('ft')}: {origin}"

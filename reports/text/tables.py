@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 from pumpflow.reports.text.terminal import escaped
 from pumpflow.schemas.daily import ranges_of_dates
+from pumpflow.schemas.wording import count
 
 if TYPE_CHECKING:
     from pumpflow.schemas.output_units import OutputUnits
@@ -38,3 +39,7 @@ def number(value: float | None, spec: str = ",.2f", unit: str = "") -> str:
     if value is None or not math.isfinite(value):
         return "-"
     return f"{value:{spec if abs(value) < 1e15 else '.3g'}}{unit}"
+
+
+def wrote_rows(file: object, rows: int) -> str:
+    return f"Wrote {file}: {count(rows, 'row')}."

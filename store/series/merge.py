@@ -12,6 +12,7 @@ from pumpflow.kernels.threads import in_threads
 from pumpflow.schemas import status
 from pumpflow.schemas.clock import ALWAYS, BLOCK_MS, FOREVER
 from pumpflow.schemas.columns import as_numpy, to_arrow
+from pumpflow.schemas.errors import InputError
 from pumpflow.schemas.markers import marker_like
 from pumpflow.schemas.results.load import COUNTS
 from pumpflow.store.ledger.events import LoadedSeries
@@ -49,6 +50,7 @@ class Merged:
 
 
 def merge(stored: StoredSeries, incoming: Incoming, load_id: int, policy: Policy) -> Merged:
+    _refuse_mixed_datums(stored, incoming)
     info = combined(stored.info, incoming.info, incoming.file)
     patches = in_threads(lambda span: _patch(stored, incoming, span, load_id, policy), _windows(stored, incoming))
     has_grown = bool(stored.extents) and incoming.last > stored.extents[-1].last[0]
@@ -75,6 +77,16 @@ def merge(stored: StoredSeries, incoming: Incoming, load_id: int, policy: Policy
         own=own,
         like_markers=sorted({value for patch in patches for value in patch.like_markers}),
     )
+
+
+def _refuse_mixed_datums(stored: StoredSeries, incoming: Incoming) -> None:
+    if stored.datum != incoming.info.datum:
+        was = status.datums_in(stored.statuses(ALWAYS, FOREVER), stored.datum)
+        if was and (now := status.datums_in(incoming.statuses, incoming.info.datum)):
+            raise InputError(
+                f"{incoming.file}: series {stored.id} is in {now[0]} here, but was in {was[0]} before. Only NGVD29 and "
+                "NAVD88 can share a series. Give this one another name, and join the two with a dated list."
+            )
 
 
 def _windows(stored: StoredSeries, incoming: Incoming) -> list[tuple[int, int]]:

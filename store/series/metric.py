@@ -6,6 +6,7 @@ from typing import Self
 import numpy as np
 import pyarrow as pa
 
+from pumpflow.schemas.arrays import Floats
 from pumpflow.schemas.columns import as_numpy, to_arrow
 from pumpflow.schemas.source import Basis, Readings
 from pumpflow.schemas.units import FACTORS
@@ -32,10 +33,16 @@ class MetricSeries(StoredSeries):
     def factor(self) -> float:
         return METRIC_FACTORS[str(self.unit)]
 
+    def factors(self, table: pa.Table) -> Floats | float:
+        """Of each row. One that a correction added has no load."""
+        if self.undeclared is None:
+            return self.factor
+        loads = table["load"].fill_null(-1) if table["load"].null_count else table["load"]
+        return np.where(np.isin(as_numpy(loads), self.undeclared), self.factor, 1)
+
     def table(self, start: int, stop: int) -> pa.Table:
         table = super().table(start, stop)
-        is_metric = True if self.undeclared is None else np.isin(as_numpy(table["load"]), self.undeclared)
-        value = as_numpy(table["value"]) * np.where(is_metric, self.factor, 1)
+        value = as_numpy(table["value"]) * self.factors(table)
         return table.set_column(table.schema.get_field_index("value"), table.field("value"), to_arrow(value))
 
     def read(self, start: int, stop: int) -> list[Readings]:

@@ -1,5 +1,6 @@
 """One station, written in feet and rpm and in metres and Hz."""
 
+import re
 from datetime import date
 
 import numpy as np
@@ -165,6 +166,8 @@ def rating(**keys):
         (rating(design_speed=-1), "design_speed is -1"),
         (rating(speed_unit="percent"), "is in Hz, but its rating's speed_unit is percent"),
         ({"datum_offsets": {"ngvd-1929": 1}}, "the station's own datum"),
+        ({"datum_offsets": {"N2000": 1, "n2000": -1}}, "are one datum"),
+        ({"units": [UNITS[0] | {"lowest_running_speed": 94}, UNITS[1]]}, "has 94, but its design speed is 50"),
     ],
 )
 def test_a_mistake_is_named_as_the_file_has_it(tmp_path, keys, words):
@@ -186,11 +189,49 @@ def test_a_stage_in_any_datum_is_converted_or_refused(tmp_path, in_feet):
     assert_same_flows(workspace, in_feet)
     assert [series.datums for series in workspace.series() if series.id == "H"] == [["N2000"]]
     assert [found for found in workspace.check() if found.kind == "assumed_datum"] == []
-    with pytest.raises(PumpflowError, match="has datum N60 here, but was N2000 before"):
-        workspace.load(rows[["time", "H"]], datum="N60")
+    for series, datum, was in (("H", "N60", "N2000"), ("H", "NAVD88", "N2000"), ("T", "N60", "NAVD88")):
+        with pytest.raises(PumpflowError, match=f"is in {datum} here, but was in {was} before"):
+            workspace.load(rows[["time", series]], datum=datum)
     workspace.load(rows[["time", "H"]][:5])
     workspace.revert(workspace.history()[-1].revision)
     assert_same_flows(workspace, in_feet)
+
+
+def test_a_gauge_that_moves_to_another_datum_keeps_its_earlier_readings(tmp_path, in_feet):
+    workspace = write_station(tmp_path / "si", IN_METRES | {"datum": "N60", "datum_offsets": {"N2000": 0.3}})
+    rows = readings(F, 1 / 30).drop(index=[70, 71])
+    in_feet.load(readings().drop(index=[70, 71]), replace=True)
+    workspace.load(rows[:60], rows[["time", "T", "N"]])
+    workspace.load(rows[["time", "H"]].assign(H=rows["H"] - 0.3)[60:], datum="N2000")
+    for one in (workspace, in_feet):
+        one.correct("H", "missing", at="2021-03-05 10:00", reason="Stuck")
+        one.correct("H", "fill", start="2021-03-05", end="2021-03-05", reason="Short")
+    assert_same_flows(workspace, in_feet)
+    counted = workspace.sql("SELECT count(datum), min(datum) FROM reading_sources WHERE series = 'H'")
+    assert counted.iloc[0].tolist() == [len(rows) - 60, "N2000"]
+    assert workspace.readings("H")["datum"].fillna("")[59:61].tolist() == ["", "N2000"]
+
+
+@pytest.mark.parametrize(("kind", "keys"), [("offset", {"by": 0.1}), ("fill", {})])
+def test_a_correction_made_before_the_station_was_metric_is_refused(tmp_path, kind, keys):
+    workspace, rows = write_station(tmp_path, IN_METRES | {"datun": "N60"}), readings(F, 1 / 30)
+    workspace.load(rows.assign(H=rows["H"].where(rows.index != 30, -9999)), missing=[-9999])
+    workspace.correct("H", kind, start="2021-03-02", end="2021-03-02", reason="Survey", **keys)
+    write_station(tmp_path, IN_METRES)
+    with pytest.raises(PumpflowError, match=r"Revision 2 corrected H while .* taken as feet"):
+        workspace.daily("EX")
+    workspace.revert(2)
+    workspace.correct("H", kind, start="2021-03-02", end="2021-03-02", reason="Survey", **keys)
+    assert len(workspace.daily("EX")) == 6
+
+
+def test_declaring_feet_for_stored_numbers_warns_and_a_correction_leaves_the_others_as_stored(tmp_path):
+    workspace, rows = write_station(tmp_path, IN_METRES), readings(F, 1 / 30)
+    workspace.load(rows[:70])
+    again = workspace.load(rows, unit={"H": "ft"})
+    assert "H has 70 readings stored already with no unit, which EX still takes as metric" in str(again)
+    workspace.correct("H", "delete", at="2021-03-07 00:00", reason="Spike")
+    assert workspace.readings("H", corrected=True)["value"].tolist() == pytest.approx(rows["H"][:-1])
 
 
 def test_a_dated_design_speed_is_a_rating_for_each_engine_until_another_replaces_it(tmp_path):
@@ -246,7 +287,7 @@ def test_check_says_when_starts_look_like_mean_speeds(tmp_path, lowest, first, i
     )
 
 
-def test_a_metric_study_prints_the_block_that_the_same_study_in_feet_gives(tmp_path):
+def test_a_metric_study_prints_the_block_that_the_same_study_in_feet_gives(tmp_path, cli):
     q_cfs, tdh_ft = np.array([100, 95, 88, 78, 66]), np.array([5, 7, 9, 11, 12.6])
     keys = "station = 'EX'\ncurve = 'c.csv'\ngaugings = 'g.csv'\nset = 'old'\nunits = [1]\n"
     keys += "centerline_{0} = {1}\n{2}\n[pipe]\ninner_diameter_{3}\nlength_{0} = {4}\nroughness_{0} = {5}\n"
@@ -282,3 +323,6 @@ def test_a_metric_study_prints_the_block_that_the_same_study_in_feet_gives(tmp_p
         impacts.append([impact.volume_change_pct, impact.uncertainty.upper_pct, impact.gauged.upper_pct])
     assert impacts[1] == pytest.approx(impacts[0], abs=1e-4)
     assert "centerline_m = 0.6096\n" in block
+    shown = cli("rate", tmp_path / "si/s.toml").out
+    assert ("Case 8 at 50 Hz" in shown, "rpm" in shown, "cfs" in shown) == (True, False, False)
+    assert re.search(r"^head_range_m = \[\d\.\d\d?, \d\.\d\d?]$", block, re.MULTILINE)

@@ -107,7 +107,8 @@ def test_unit_and_datum_may_change_from_row_to_row(tmp_path):
         (",unit", ["1,ft", "2,cfs"], "two units"),
         (",unit", ["1,m", "2,"], "some have no unit"),
         (",parameter", ["1,STG", "2,FLOW"], "two parameters"),
-        (",datum", ["1,NGVD29", "2,MSL"], '"MSL" is unknown'),
+        (",datum", ["1,NGVD29", "2,88"], '"88" is unknown'),
+        (",datum", ["1,NGVD29", "2,MSL"], "two datums"),
         (" (m),unit", ["1,m", "2,ft"], "the header says m"),
     ],
 )

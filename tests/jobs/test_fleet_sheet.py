@@ -79,7 +79,7 @@ def test_forty_stations_go_from_a_sheet_to_files_and_back_unchanged(workspace, c
 
 
 def meaning(station):
-    """What a station does, however its blocks are grouped."""
+    """What a station does, however its keys are ordered and shared."""
     plans = {name: plan_of(station, station.ratings_of(name)) for name in station.sets}
     periods = {
         name: [
@@ -89,20 +89,35 @@ def meaning(station):
         for name, plan in plans.items()
     }
     units = [(station.gauges_of(unit), unit.model_dump(exclude={"headwater", "tailwater"})) for unit in station.units]
-    return station.model_dump(exclude={"units", "ratings", "headwater", "tailwater"}), units, periods
+    blocks = sorted(
+        (rating.set, [unit.name for unit in station.units if rating.covers(unit.name)]) for rating in station.ratings
+    )
+    return station.model_dump(exclude={"units", "ratings", "headwater", "tailwater"}), units, periods, blocks
 
 
 def test_any_station_goes_to_a_sheet_and_back_with_the_same_meaning(workspace, tmp_path):
     first = tmp_path / "first"
     for seed in range(40):
         write_station(first, random_station(seed)[0] | {"station": f"R{seed}"}, f"R{seed}")
+    block = {"set": "old", "case": 8, "a": 100.12345678901234, "b": -1, "c": 2, "design_rpm": 1000, "centerline_ft": 3}
+    apart = {
+        "station": "APART",
+        "tailwater": None,
+        "metadata": {"zip": "33401", "width": 26.0, "tiny": 1e-7},
+        "units": [{"name": "1", "speed": "N1", "tailwater": "T"}, {"name": "2", "speed": "N2"}],
+        "ratings": [block | {"units": [unit]} for unit in "12"],
+    }
+    write_station(first, {"datum": "NGVD29", "in_use": "old", "headwater": "H"} | apart, "APART")
+    Workspace(first).stations(export=tmp_path / "fleet.xlsx")
+    assert {entry.status for entry in Workspace(first).stations(import_=tmp_path / "fleet.xlsx")} == {"unchanged"}
+    write_station(first, {"datum": "NGVD29", "in_use": "old", "headwater": "H"} | apart | {"metadata": {}}, "APART")
     shutil.copytree(files("pumpflow.config") / "stations", first / "config/stations", dirs_exist_ok=True)
     Workspace(first).stations(export=tmp_path / "fleet.csv")
     workspace.stations(import_=tmp_path / "fleet.csv")
     before, after = (
         {name: meaning(one) for name, one in read_stations(root).good.items()} for root in (first, tmp_path)
     )
-    assert (len(before), after) == (44, before)
+    assert (len(before), after) == (45, before)
 
 
 def test_blank_cells_repeat_the_stations_and_equal_ratings_share_a_block(workspace, cli):
@@ -134,6 +149,11 @@ def test_a_change_is_shown_and_needs_force_and_the_old_file_is_kept(workspace, c
     assert (file.read_text(), [entry.station for entry in workspace.stations()]) == (before, ["P"])
     assert [entry.written for entry in workspace.stations(import_="fleet.csv", force=True)] == [True, True]
     assert file.with_suffix(".toml.bak").read_text() == before
+    workspace.stations(import_=sheet(workspace.path, *ROWS), force=True)
+    assert (file.with_suffix(".toml.bak").read_text(), "a = 90" in file.with_suffix(".toml.2.bak").read_text()) == (
+        before,
+        True,
+    )
 
 
 def test_every_row_is_checked_before_anything_is_written(workspace, cli):
@@ -155,3 +175,31 @@ def test_every_row_is_checked_before_anything_is_written(workspace, cli):
     assert (
         "Did you mean design_rpm" in cli("stations", "--import", sheet(workspace.path, *ROWS, header=HEADER + "s")).err
     )
+
+
+@pytest.mark.parametrize(
+    ("rows", "status", "words"),
+    [
+        ([ROWS[0] + ",#N/A"], 2, "line 2: centerline_ft is #N/A"),
+        ([ROWS[0] + ",NaN"], 2, "line 2: centerline_ft is NaN"),
+        ([ROWS[0].replace("N1", "#N/A") + ","], 2, "line 2: speed is #N/A"),
+        (
+            [ROWS[0] + ",3", "P,,,,T2,2,N2,old,8,100,-1,2,1000,3", "P,,,,,3,N3,old,8,100,-1,2,1000,3"],
+            2,
+            "unit 3 has no tailwater",
+        ),
+        ([ROWS[0] + ",", "p" + ROWS[0][1:] + ","], 2, "which is P's"),
+        ([ROWS[0] + ",3", ROWS[1] + ","], 0, "the rating of unit 2 is that of unit 1, but lacks centerline_ft"),
+        ([ROWS[0] + ",", ROWS[1].replace("N2", "N1") + ","], 0, "units 1 and 2 both run by N1"),
+        ([ROWS[0] + ",", "P,,,,,2,N2,,,,,,,"], 0, "unit 2 has no rating"),
+    ],
+)
+def test_a_slip_in_a_sheet_is_refused_or_warned_of(workspace, cli, rows, status, words):
+    done = cli("stations", "--import", sheet(workspace.path, *rows, header=HEADER + ",centerline_ft"))
+    assert (done.status, words in done.err) == (status, True), done.err
+
+
+def test_a_failed_lookup_in_a_workbook_is_no_blank(workspace, cli):
+    given = pd.read_csv(workspace.path / sheet(workspace.path, ROWS[0])).assign(centerline_ft="#N/A")
+    given.to_excel(workspace.path / "fleet.xlsx", index=False, engine="openpyxl")
+    assert "line 2" in cli("stations", "--import", "fleet.xlsx").err

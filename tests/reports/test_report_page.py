@@ -17,7 +17,7 @@ TRIAL = """{% extends "base.html" %}{% from "parts.html" import chart, table, ca
 
 @pytest.fixture
 def trial_page(monkeypatch, tmp_path):
-    environment = page._environment()
+    environment = page._environment(page.US)
     monkeypatch.setattr(environment, "loader", ChoiceLoader([DictLoader({"t": TRIAL}), environment.loader]))
     lines, bars, empty = (charts.figure("Date", "Flow (cfs)") for _ in range(3))
     days = np.arange("2020-01-01", "2020-01-05", dtype="datetime64[D]")

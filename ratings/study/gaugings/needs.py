@@ -70,7 +70,7 @@ def gauging_needs(
     gauged: Gauged | None,
     unchecked_pct: float,
 ) -> Needs:
-    heads = study.head_bands_ft or _round_edges(*head_range_ft)
+    heads = study.head_bands_ft or _round_edges(*head_range_ft, study.foot)
     speeds = study.speed_bands_rpm or (-math.inf, math.inf)
     measured = [gauging for gauging in gaugings if gauging.is_measurement]
     # A gauging from before a change of engines stands for the same pump speed on today's engine.
@@ -134,6 +134,7 @@ def _opened(edges: Sequence[float]) -> tuple[Floats, slice]:
     return np.unique([-np.inf, *edges[:-1], top, np.inf]), slice(first, first + len(edges) - 1)
 
 
-def _round_edges(low_ft: float, high_ft: float) -> tuple[float, ...]:
-    step = round_step((high_ft - low_ft) / 4)
-    return tuple(round(n * step, 6) for n in range(math.floor(low_ft / step), math.ceil(high_ft / step) + 1))
+def _round_edges(low_ft: float, high_ft: float, foot: float) -> tuple[float, ...]:
+    low, high = round(low_ft * foot, 9), round(high_ft * foot, 9)
+    step = round_step((high - low) / 4)
+    return tuple(round(n * step, 6) / foot for n in range(math.floor(low / step), math.ceil(high / step) + 1))

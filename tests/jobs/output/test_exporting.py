@@ -117,7 +117,6 @@ def test_a_daily_mean_is_stamped_at_its_end_in_dss(workspace, cli):
 
 def test_intervals_and_breakpoints_join_what_a_dss_file_already_holds(workspace):
     file = workspace.path / "f.dss"
-    workspace.export("P", file, interval="1h")
     workspace.export("P", file, interval="1h", start="2020-01-02", units="si")
     workspace.export("P", file, breakpoints=True, by_unit=True, end="2020-01-03")
     hourly, points = record(file, "/PUMPFLOW/P/FLOW//1Hour/old/"), record(file, "/PUMPFLOW/P_1/FLOW//IR-Month/old/")
@@ -130,6 +129,20 @@ def test_intervals_and_breakpoints_join_what_a_dss_file_already_holds(workspace)
         96,
     )
     assert flows[datetime(2020, 1, 3)] == MISSING
+
+
+@pytest.mark.parametrize(("breakpoints", "part"), [(False, "1Day"), (True, "IR-Month")])
+def test_an_export_of_some_dates_keeps_the_rest_of_a_dss_record(workspace, breakpoints, part):
+    workspace.export("P", workspace.path / "f.dss", breakpoints=breakpoints)
+    workspace.load(pd.DataFrame({"time": ["2020-01-02 06:15"], "P_N": [0]}))
+    workspace.export("P", workspace.path / "f.dss", breakpoints=breakpoints, start="2020-01-02", end="2020-01-03")
+    workspace.export("P", workspace.path / "whole.dss", breakpoints=breakpoints)
+    mended, whole = (record(workspace.path / name, f"/PUMPFLOW/P/FLOW//{part}/old/") for name in ("f.dss", "whole.dss"))
+    flows = dict(zip(mended.times, mended.values, strict=True))
+    assert [flows[time] for time in whole.times] == whole.values.tolist()
+    assert datetime(2020, 1, 2, 6, 15) not in flows
+    with pytest.raises(PumpflowError, match="in CFS, and these flows are in CMS"):
+        workspace.export("P", workspace.path / "f.dss", breakpoints=breakpoints, units="si")
 
 
 def test_a_file_that_is_not_dss_is_left_alone(workspace, cli):

@@ -138,3 +138,26 @@ def test_the_annual_summary_has_each_years_table_charts_and_hours(workspace, tmp
     assert re.search(r"\n3\tM\t", second)
     assert "May 2020\t72.0 (1)\t72.0 (1)\t144.0 (2)" in second
     assert all(kept_whole for kept_whole, _ in print_report(tmp_path / "r.html"))
+
+
+def test_a_stations_hours_are_unknown_if_a_units_are(workspace):
+    workspace.correct("P_N", "missing", start="2020-04-30", end="2020-04-30", reason="Stuck")
+    workspace.load(pd.DataFrame({"time": pd.date_range(START, periods=7), "STILL": 0}), frequency="breakpoint")
+    file = workspace.path / "config/stations/P.toml"
+    file.write_text(file.read_text().replace('"P_N"', '"STILL"', 1))
+    days = {"by": "day", "start": "2020-04-30", "end": "2020-04-30"}
+    assert [row["run_hours"] for row in workspace.totals(**days, by_unit=True)] == [0, None]
+    assert [(row["run_hours"], row["starts"]) for row in workspace.totals(**days)] == [(None, None)]
+
+
+def test_a_reload_of_a_water_year_is_no_repeat_once_the_year_starts_in_another_month(workspace):
+    asked = {"rating_set": "new", "reason": "New rating", "water_years": [2020], "force": True}
+    workspace.reload("P", **asked)
+    settings(workspace.path, "water_year_starts = 10")
+    assert not workspace.reload("P", **asked).repeated
+
+
+def test_check_finds_a_group_that_totals_would_refuse(workspace, cli):
+    settings(workspace.path, '[groups.P]\nadd = ["Z"]')
+    done = cli("check")
+    assert (done.status, "has the name of a station" in done.err, "needs Z" in done.err) == (2, True, True)

@@ -161,7 +161,7 @@ def test_an_approval_that_a_former_name_brings_back_has_that_key_as_its_cause(wo
 
 
 def test_a_station_file_that_was_broken_is_said_to_be_mended(workspace):
-    write_station(workspace.path, datum="MSL")
+    write_station(workspace.path, datum="NGVD88")
     load(workspace, "other.csv", steady("ELSEWHERE", 1))
     write_station(workspace.path)
     assert causes(workspace, 2) == [(None, "config", "the station file was mended; new 2021-03-01 to 2021-03-10")]
@@ -192,7 +192,7 @@ def test_a_removed_station_loses_its_days_for_that_reason_alone(workspace):
 
 
 def test_the_notice_does_not_vouch_for_a_station_that_was_not_compared(workspace, cli):
-    write_station(workspace.path, file="BAD", station="BAD", datum="MSL")
+    write_station(workspace.path, file="BAD", station="BAD", datum="NGVD88")
     assert cli("diff", "--since", 1, "--report", "notice.html").status == 2
     page = (workspace.path / "notice.html").read_text(encoding="utf-8")
     assert ("Those of BAD could not be compared" in page, "BAD.toml" in page) == (True, False)
@@ -218,7 +218,7 @@ def test_when_an_older_approval_stands_again_what_came_after_it_is_named(workspa
 
 
 def test_a_station_is_not_taken_for_removed_while_a_file_is_broken(workspace):
-    write_station(workspace.path, file="EY", station="EY", formerly="EX", datum="MSL")
+    write_station(workspace.path, file="EY", station="EY", formerly="EX", datum="NGVD88")
     (workspace.path / "config/stations/EX.toml").unlink()
     with pytest.raises(PumpflowError, match="EX is not compared") as caught:
         workspace.diff(since=1)

@@ -91,7 +91,7 @@ def test_a_dry_run_shows_the_first_rows_as_they_would_be_stored(workspace, cli):
         *(({"timezone": zone}, "is not a time zone") for zone in ("America/NewYork", "../etc", "America")),
         ({"skip": -1}, "skip"),
         ({"decimal": ";"}, "decimal"),
-        ({"datum": "MSL"}, "NGVD29"),
+        ({"datum": "NGVD88"}, "NGVD29"),
         ({"series": "A", "columns": "A=B"}, "Give one"),
         ({"year_first": True, "day_first": True}, "Give one order"),
         ({"year_first": True, "time_format": "%d/%m/%y"}, "Give one order"),

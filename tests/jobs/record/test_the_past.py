@@ -159,7 +159,7 @@ def test_the_past_cannot_read_its_future(dated):
 
 def test_a_station_with_a_broken_file_still_has_a_history(workspace, cli):
     workspace.approve("EX", water_years=2021, reason="Reviewed")
-    write_station(workspace.path, datum="MSL")
+    write_station(workspace.path, datum="NGVD88")
     done = cli("history", "EX", "--json")
     assert ([entry["kind"] for entry in done.json], "left out" in done.err) == (["approval"], True)
 
