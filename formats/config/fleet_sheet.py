@@ -186,9 +186,8 @@ def _cells(path: Path, table: SmallTable, name: str) -> list[Any]:
             None if math.isnan(x) else int(x) if x.is_integer() and abs(x) < 1e15 else x
             for x in table.numbers(name, is_toml).tolist()
         ]
-        _refuse(
-            path, table, name, [cell is None and text != "" for cell, text in zip(plain, texts, strict=True)] & ~is_toml
-        )
+        cells = zip(plain, texts, is_toml, strict=True)
+        _refuse(path, table, name, [cell is None and text != "" and not toml for cell, text, toml in cells])
     return [
         _parsed(f"{path}, line {line}: {name}", text) if toml else cell
         for line, text, toml, cell in zip(table.lines, texts, is_toml, plain, strict=True)

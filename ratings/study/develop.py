@@ -38,6 +38,7 @@ from pumpflow.ratings.study.suspicions import suspicions
 from pumpflow.ratings.study.system_curves import OperatingPoint, SystemCurve, operating_points, system_curves
 from pumpflow.schemas.daily import DISTRICTS_FIRST_MONTH
 from pumpflow.schemas.errors import InputError
+from pumpflow.schemas.output_units import OutputUnits
 from pumpflow.schemas.rating import Gauged, Rating
 from pumpflow.schemas.results.result import Result
 from pumpflow.schemas.station import Station, Uncertainties
@@ -122,8 +123,9 @@ def develop_rating(
     new = new.finished(gauged, study.start)
     points = rate_points(source, level, new, existing)
     used = [point for point in points if point.used]
+    units = OutputUnits(study.system, speed=study.speed_unit or "rpm")
     checks = check_fit(
-        shape.fit, rate_points(source, level, shape, existing), curve.weights[source.curve.used], fitted_to
+        shape.fit, rate_points(source, level, shape, existing), curve.weights[source.curve.used], fitted_to, units
     )
     checks = blame_the_equation(checks, source, level) if data.curve else checks
     checks += check_gaugings(rated, calibration, fitted_to) + patterns.checks
@@ -164,9 +166,9 @@ def develop_rating(
         gauged=gauged,
         drift=patterns.drift,
         system=study.system,
-        speed_unit=study.speed_unit or "rpm",
+        speed_unit=units.speed,
         outliers=patterns.outliers,
-        recommendations=list(recommend(new, checks, needs, could_scale)),
+        recommendations=list(recommend(new, checks, needs, could_scale, units)),
     )
 
 

@@ -12,6 +12,7 @@ from pumpflow.ratings.study.gaugings.calibration import Calibration
 from pumpflow.ratings.study.gaugings.comparing import RatedGauging, summarise
 from pumpflow.ratings.study.hydraulics import MAXIMUM, MINIMUM
 from pumpflow.schemas.arrays import Bools, Floats
+from pumpflow.schemas.output_units import US, OutputUnits
 from pumpflow.schemas.wording import lines_text
 
 # Worst and average. Gaugings scatter more than a factory test does.
@@ -35,11 +36,18 @@ class Check:
     message: str | None  # what is wrong, unless it passes
 
 
-def check_fit(fit: Fit, points: list[Point], weights: Floats, fitted_to: str) -> list[Check]:
-    """`weights` are those of the points that were used."""
+def check_fit(fit: Fit, points: list[Point], weights: Floats, fitted_to: str, units: OutputUnits = US) -> list[Check]:
+    """`weights` are those of the points that were used, and `units` are the study's."""
     used = [point for point in points if point.used]
     errors = _errors(used, *ERROR_LIMITS_PCT[fitted_to])
-    return [_convergence(fit), _signs(fit), _curvature(fit), _limits(fit), *errors, _influence(fit, used, weights)]
+    return [
+        _convergence(fit),
+        _signs(units.converted(fit)),
+        _curvature(fit),
+        _limits(fit),
+        *errors,
+        _influence(fit, used, weights),
+    ]
 
 
 def check_gaugings(gaugings: list[RatedGauging], calibration: Calibration | None, fitted_to: str) -> list[Check]:

@@ -6,12 +6,15 @@ from pumpflow.ratings.coverage import coverage_factor
 from pumpflow.ratings.study.fit_checks import Check
 from pumpflow.ratings.study.gaugings.needs import Needs
 from pumpflow.ratings.study.new_rating import NewRating
+from pumpflow.schemas.output_units import OutputUnits
 from pumpflow.schemas.wording import count, listed
 
 _MOST_OUTSIDE_PCT = 10
 
 
-def recommend(new: NewRating, checks: list[Check], needs: Needs, could_scale: bool) -> Iterator[str]:
+def recommend(
+    new: NewRating, checks: list[Check], needs: Needs, could_scale: bool, units: OutputUnits
+) -> Iterator[str]:
     if not new.ratings:
         yield "Do not use this fit. Correct the points, or add more."
         return
@@ -25,10 +28,10 @@ def recommend(new: NewRating, checks: list[Check], needs: Needs, could_scale: bo
         yield f"The gaugings lie {100 * abs(gauged.ratio - 1):.1f}% {side} the rating, beyond chance. {cure}"
     elif not doubts:
         yield "The rating passes every check, and agrees with the gaugings within their scatter."
-    yield from _on_gauging(needs)
+    yield from _on_gauging(units.converted(needs), units)
 
 
-def _on_gauging(needs: Needs) -> Iterator[str]:
+def _on_gauging(needs: Needs, units: OutputUnits) -> Iterator[str]:
     band = needs.ranked[0]
     if needs.volume_outside_pct > _MOST_OUTSIDE_PCT:
         yield (
@@ -38,8 +41,8 @@ def _on_gauging(needs: Needs) -> Iterator[str]:
     if band.wanted and band.volume_pct > 0:
         head, speed = band.names
         yield (
-            f"Make {count(band.wanted, 'more gauging')} first in the band of {head} ft"
-            f"{f' and {speed} rpm' * (speed != 'any')}, which carries {band.volume_pct:.0f}% of the water."
+            f"Make {count(band.wanted, 'more gauging')} first in the band of {head} {units.label('ft')}"
+            f"{f' and {speed} {units.speed}' * (speed != 'any')}, which carries {band.volume_pct:.0f}% of the water."
         )
     elif needs.wanted:
         yield f"Make {count(needs.wanted, 'more gauging')}, in the bands that lack them."

@@ -52,19 +52,23 @@ class Figure:
     def in_units(self, units: OutputUnits) -> "Figure":
         """The title of each axis says what it is in."""
         figure = deepcopy(self)
-        for name, axis in ((name, axis) for name, axis in figure.layout.items() if name[1:5] == "axis"):
-            title, letter, own = axis["title"]["text"], name[0], name.replace("axis", "")
-            if (factor := units.factor_of(title)) == 1:
-                continue
-            axis["title"] = axis["title"] | {"text": units.title(title)}
-            for trace in (trace for trace in figure.data if trace.get(f"{letter}axis", letter) == own):
-                trace[letter] = [value and value * factor for value in trace[letter]]
-                trace |= {"width": trace["width"] * factor} if letter == "x" and "width" in trace else {}
-            for rule in (
-                rule for rule in figure.layout.get("shapes", ()) if f"{own}0" in rule and f"{own}ref" not in rule
-            ):
-                rule |= {end: rule[end] * factor for end in (f"{own}0", f"{own}1")}
+        for name, axis in figure.layout.items():
+            title = axis.get("title", {}).get("text", "") if name[1:5] == "axis" else ""
+            if (factor := units.factor_of(title)) != 1:
+                axis["title"] = axis["title"] | {"text": units.title(title)}
+                axis |= {"range": [end * factor for end in axis["range"]]} if "range" in axis else {}
+                figure._scale(name.replace("axis", ""), factor)
         return figure
+
+    def _scale(self, axis: str, factor: float) -> None:
+        """All that is drawn on an axis such as `x` or `y2`."""
+        letter = axis[0]
+        for trace in (trace for trace in self.data if trace.get(f"{letter}axis", letter) == axis):
+            trace[letter] = [value and value * factor for value in trace[letter]]
+            trace |= {"width": trace["width"] * factor} if letter == "x" and "width" in trace else {}
+        for rule in self.layout.get("shapes", ()):
+            if f"{axis}0" in rule and f"{axis}ref" not in rule:
+                rule |= {end: rule[end] * factor for end in (f"{axis}0", f"{axis}1")}
 
 
 def plain(text: str) -> str:

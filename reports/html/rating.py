@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import PurePath
 from typing import Any, NamedTuple
 
@@ -40,7 +41,7 @@ def rating_report(
     why_no_review: str | None,
     units: OutputUnits,
 ) -> bytes:
-    pumps, first = list(map(_pump, _names(studies), studies, results)), studies[0].study
+    pumps, first = list(map(partial(_pump, units=units), _names(studies), studies, results)), studies[0].study
     rated = {pump.name: pump.result for pump in pumps if pump.result.ratings}
     return page.render(
         "rating.html",
@@ -73,7 +74,7 @@ def _names(studies: Sequence[StudyData]) -> list[str]:
     return [name + f" ({data.file})" * (names.count(name) > 1) for name, data in zip(names, studies, strict=True)]
 
 
-def _pump(name: str, data: StudyData, result: RatingAnalysis) -> Pump:
+def _pump(name: str, data: StudyData, result: RatingAnalysis, units: OutputUnits) -> Pump:
     piping = piping_of(data.study, data.curve)
     speed_varies = any(abs(gauging.speed_ratio - 1) > 0.1 for gauging in result.gaugings)
     figures = {
@@ -82,7 +83,7 @@ def _pump(name: str, data: StudyData, result: RatingAnalysis) -> Pump:
         "patterns": rating_charts.error_patterns(result),
         "curves": rating_charts.station_curves(result) if data.curve and piping else None,
         "speeds": rating_charts.speeds(result) if data.study.speed_bands_rpm or speed_varies else None,
-        "system": rating_charts.system(result, piping) if piping and result.system_curves else None,
+        "system": rating_charts.system(result, piping, units) if piping and result.system_curves else None,
     }
     measured = [gauging for gauging in result.gaugings if gauging.is_measurement]
     errors = summarise([one.error_pct for one in measured]), summarise([one.existing_error_pct for one in measured])

@@ -13,6 +13,7 @@ from pumpflow.ratings.study.hydraulics import Piping, at_design_speed
 from pumpflow.reports.html import charts
 from pumpflow.reports.html.charts import BLACK, BLUE, GREEN, GREY, ORANGE, PURPLE, SKY, VERMILION, Figure
 from pumpflow.schemas.arrays import Floats
+from pumpflow.schemas.output_units import OutputUnits
 
 FLOW = "Flow of one unit (cfs)"
 STATIC_HEAD = "Total static head (ft)"
@@ -112,7 +113,7 @@ def pumps_compared(results: Mapping[str, RatingAnalysis]) -> Figure:
     return chart
 
 
-def system(result: RatingAnalysis, piping: Piping) -> Figure:
+def system(result: RatingAnalysis, piping: Piping, units: OutputUnits) -> Figure:
     chart, head_ft = charts.figure(FLOW, "Total dynamic head (ft)", height=460), _heads_ft(result)
     q_cfs = result.new.flow_cfs(head_ft)
     charts.add_line(chart, "Pump, as rated", q_cfs, head_ft + piping.losses(q_cfs, result.level).total_ft, BLACK)
@@ -122,7 +123,10 @@ def system(result: RatingAnalysis, piping: Piping) -> Figure:
             chart, "Pump, as tested", [q for q, _ in given], [tdh for _, tdh in given], GREY, "circle-open"
         )
     for index, curve in enumerate(result.system_curves):
-        name, color = f"System at {curve.static_head_ft:g} ft", charts.colour(index)
+        name, color = (
+            f"System at {units.value('ft', curve.static_head_ft):.4g} {units.label('ft')}",
+            charts.colour(index),
+        )
         band_ft = [*curve.tdh_minimum_losses_ft, *curve.tdh_maximum_losses_ft[::-1]]
         charts.add_area(chart, name, [*curve.q_cfs, *curve.q_cfs[::-1]], band_ft, color, showlegend=False)
         charts.add_line(chart, name, curve.q_cfs, curve.tdh_ft, color, "dash")

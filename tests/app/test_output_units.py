@@ -66,6 +66,18 @@ def test_a_report_is_in_the_units_asked_for(workspace, cli, command):
     assert ("m³" in page, OURS.search(page)) == (True, None)
 
 
+@pytest.mark.parametrize("command", ["impact S13", "rate studies/S13/study.toml"])
+def test_every_chart_of_a_full_report_is_converted(demo, cli, command):
+    pages = []
+    for units in ("us", "si"):
+        cli(*command.split(), "--units", units, "--report", "r.html")
+        pages.append(re.findall(r'"title":\{"text":"([^"]*)"', (demo.path / "r.html").read_text("utf-8")))
+    assert any("cfs" in title for title in pages[0])
+    assert pages[1] == [
+        title.replace("cfs", "m³/s").replace("acre-ft", "m³").replace("(ft)", "(m)") for title in pages[0]
+    ]
+
+
 def test_an_unknown_unit_is_refused(workspace):
     with pytest.raises(PumpflowError, match="Give one of: us, si, mgd"):
         workspace.diff(since=1, units="metric")

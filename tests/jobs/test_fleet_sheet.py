@@ -180,6 +180,7 @@ def test_every_row_is_checked_before_anything_is_written(workspace, cli):
 @pytest.mark.parametrize(
     ("rows", "status", "words"),
     [
+        ([], 2, "has no stations in it"),
         ([ROWS[0] + ",#N/A"], 2, "line 2: centerline_ft is #N/A"),
         ([ROWS[0] + ",NaN"], 2, "line 2: centerline_ft is NaN"),
         ([ROWS[0].replace("N1", "#N/A") + ","], 2, "line 2: speed is #N/A"),
