@@ -8,7 +8,7 @@ from io import TextIOBase
 from numbers import Integral, Real
 from os import PathLike
 from pathlib import Path
-from typing import Any, BinaryIO, Literal, TypeAlias, cast, get_args
+from typing import TYPE_CHECKING, Any, BinaryIO, Literal, TypeAlias, cast, get_args
 
 import numpy as np
 
@@ -22,6 +22,9 @@ from pumpflow.schemas.jsonable import jsonable
 from pumpflow.schemas.output_units import OutputUnits as OutputUnits
 from pumpflow.schemas.output_units import UnitsName as UnitsName
 from pumpflow.schemas.output_units import units_named
+
+if TYPE_CHECKING:
+    from pumpflow.schemas.fix import Fix
 
 Frequency = Literal["breakpoint", "daily"]
 ExportFormat = Literal["dbhydro", "csv", "parquet", "xlsx", "dss"]
@@ -190,13 +193,63 @@ def limit_of(limit: object) -> int | None:
     return None if limit is None else whole_number(limit, "limit")
 
 
-def fix_span_of(start: When | None, end: When | None, at: When | None) -> tuple[int, int]:
+def names_of(given: Names, what: str) -> list[str]:
+    return [name_of(value, what) for value in _items(given)]
+
+
+def page_of(value: object, what: str) -> Path:
+    if (page := path_of(value, what)).suffix.lower() not in (".html", ".htm"):
+        raise InputError(f"{value}: a report is a web page. Give a name that ends in .html.")
+    return page
+
+
+def width_of(width: object) -> int:
+    if not 1 <= (pixels := whole_number(width, "width")) <= 10_000:
+        raise InputError(f"width is {pixels}. Give from 1 to 10,000 pixels.")
+    return pixels
+
+
+def drawn_span_of(start: When | None, end: When | None) -> tuple[int, int]:
+    if any(when is not None and not FIRST_YEAR <= date_of(when).year <= LAST_YEAR for when in (start, end)):
+        raise InputError(f"No reading can be that early or late. Give dates from {FIRST_YEAR} to {LAST_YEAR}.")
+    return span_of(start, end)
+
+
+def fix_of(
+    series: AnyName | None = None,
+    kind: str | None = None,
+    start: When | None = None,
+    end: When | None = None,
+    at: When | None = None,
+    by: float | Iterable[float] | None = None,
+    value: float | None = None,
+    like: AnyName | None = None,
+    max_hours: float | None = None,
+    file: AnyPath | None = None,
+    reason: str | None = None,
+) -> "Fix":
+    from pumpflow.schemas.fix import Fix
+
+    return Fix(
+        "" if series is None else name_of(series, "series"),
+        "" if kind is None else name_of(kind, "kind").lower(),
+        *_fix_span_of(start, end, at),
+        text_of(reason) or "",
+        *_amounts_of(by),
+        value=number_of(value, "value"),
+        like=None if like is None else name_of(like, "like"),
+        max_hours=number_of(max_hours, "max_hours"),
+        file=None if file is None else path_of(file, "file"),
+    )
+
+
+def _fix_span_of(start: When | None, end: When | None, at: When | None) -> tuple[int, int]:
     if at is not None and (start is not None or end is not None):
         raise InputError("--at is a whole span. Give it, or --from and --to.").settled_by("at", "start", "end")
     return span_of(start, end) if at is None else span_of(at, at)
 
 
-def amounts_of(by: float | Iterable[float] | None) -> tuple[float | None, float | None]:
+def _amounts_of(by: float | Iterable[float] | None) -> tuple[float | None, float | None]:
     """The first and, for a drift, the second."""
     amounts = [number_of(amount, "by") for amount in ([] if by is None else _items(by))]
     if len(amounts) > 2:

@@ -5,9 +5,13 @@ A method imports its job when it is called, so that no command waits for the lib
 
 from __future__ import annotations
 
+import dataclasses
 from collections.abc import Callable, Iterable, Mapping
+from contextlib import AbstractContextManager
 from copy import copy
 from datetime import timedelta, tzinfo
+from functools import partial
+from importlib import import_module
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, BinaryIO, Literal, overload
@@ -20,19 +24,20 @@ from pumpflow.arguments import (
     Pairs,
     WaterYears,
     When,
-    amounts_of,
     changes_of,
     date_of,
     dates_of,
-    fix_span_of,
+    drawn_span_of,
+    fix_of,
     ids_of,
     interval_ms_of,
     limit_of,
     moment_of,
     name_of,
-    number_of,
+    names_of,
     one_of,
     output_of,
+    page_of,
     path_of,
     reason_of,
     refuse_text,
@@ -44,6 +49,7 @@ from pumpflow.arguments import (
     text_of,
     units_of,
     whole_number,
+    width_of,
 )
 from pumpflow.formats.config.folder import read_settings
 from pumpflow.jobs.corrected_record import CorrectedRecord
@@ -61,6 +67,7 @@ if TYPE_CHECKING:
     from pumpflow.ratings.study.develop import RatingAnalysis
     from pumpflow.schemas.results.corrections import Corrected, CorrectionEntry
     from pumpflow.schemas.results.diff import Difference
+    from pumpflow.schemas.results.drawing import Plotted, Traces, Workbench
     from pumpflow.schemas.results.explain import Explanation
     from pumpflow.schemas.results.flows import Findings
     from pumpflow.schemas.results.history import Approved, HistoryEntry, Reloaded, Reverted
@@ -96,6 +103,13 @@ class Workspace:
         if self._revision is not None and past._revision > self._revision:
             raise InputError(f"This is the workspace as it was at revision {self._revision}, which has no later one.")
         return past
+
+    def unchanged_since(self, revision: int) -> AbstractContextManager[None]:
+        """Within this block, a change is refused if a later revision concerns a series or station that it touches."""
+        from pumpflow.jobs.record.stale import refuse_if_stale
+        from pumpflow.store.change import guarded
+
+        return guarded(partial(refuse_if_stale, self._root, whole_number(revision, "revision")))
 
     def init(self) -> NewWorkspace:
         """Make the folder an empty workspace, with a commented station file."""
@@ -233,27 +247,17 @@ class Workspace:
         """
         from pumpflow.jobs.corrections.correct import correct
         from pumpflow.jobs.record.options import options_of
-        from pumpflow.schemas.fix import Fix
 
         refuse_text(dry_run=dry_run, day_first=day_first)
-        view, span, amounts = View.of(self._writable), fix_span_of(start, end, at), amounts_of(by)
+        view, fix = (
+            View.of(self._writable),
+            fix_of(series, kind, start, end, at, by, value, like, max_hours, file, reason),
+        )
         reading: dict[str, Any] = {"columns": columns, "datum": datum, "unit": unit, "missing": missing, "codes": codes}
         reading |= {"day_first": day_first, "timezone": text_of(timezone)}
-        fix = Fix(
-            "" if series is None else name_of(series, "series"),
-            "" if kind is None else name_of(kind, "kind").lower(),
-            start=span[0],
-            stop=span[1],
-            reason=text_of(reason) or "",
-            by=amounts[0],
-            by_end=amounts[1],
-            value=number_of(value, "value"),
-            like=None if like is None else name_of(like, "like"),
-            max_hours=number_of(max_hours, "max_hours"),
-            file=None if file is None else path_of(file, "file"),
-            options=options_of(view.settings, reading, text_of(layout)),
+        return correct(
+            view, dataclasses.replace(fix, options=options_of(view.settings, reading, text_of(layout))), bool(dry_run)
         )
-        return correct(view, fix, bool(dry_run))
 
     def corrections(self, series: AnyName | None = None) -> list[CorrectionEntry]:
         """The corrections that stand, of one series or of all, oldest first."""
@@ -525,6 +529,43 @@ class Workspace:
 
         return explain(self._view(raw), name_of(station, "station"), date_of(date), set_of(rating_set))
 
+    def traces(
+        self,
+        station: AnyName,
+        *,
+        start: When | None = None,
+        end: When | None = None,
+        width: int = 1000,
+        raw: bool = False,
+        overlay: Names = (),
+        preview: Mapping[str, Any] | None = None,
+    ) -> Traces:
+        """A station's stages, speeds and flows, reduced to what `width` pixels can show.
+
+        `preview` has the arguments of `correct`, for a correction that is drawn and not made.
+        """
+        from pumpflow.jobs.drawing.traces import Drawing, traces
+
+        refuse_text(raw=raw)
+        drawing = Drawing(drawn_span_of(start, end), width_of(width), bool(raw), names_of(overlay, "overlay"))
+        fix = None if preview is None else fix_of(**{**preview, "reason": "A preview"})
+        return traces(self._view(), name_of(station, "station"), drawing, fix)
+
+    def plot(
+        self,
+        station: AnyName,
+        output: AnyPath,
+        *,
+        start: When | None = None,
+        end: When | None = None,
+        overlay: Names = (),
+    ) -> Plotted:
+        """Write a station's stages, speeds and flows as one web page."""
+        from pumpflow.jobs.drawing.plot import plot
+
+        asked = name_of(station, "station"), drawn_span_of(start, end), names_of(overlay, "overlay")
+        return plot(self._view(), *asked, page_of(output, "output"))
+
     def reload(
         self,
         station: AnyName,
@@ -690,6 +731,23 @@ class Workspace:
 
         return serve(self._writable.resolve(), port if port is None else whole_number(port, "port"), dask, on_start)
 
+    def ui(
+        self,
+        *,
+        port: int | None = None,
+        browser: bool = True,
+        read_only: bool = False,
+        on_start: Callable[[Workbench], None] | None = None,
+    ) -> Workbench:
+        """Serve the workbench on 127.0.0.1 until Ctrl-C. `on_start` is given the result as soon as it is served."""
+        from pumpflow.web.server import serve
+
+        refuse_text(browser=browser, read_only=read_only)
+        open_store(self._root)
+        import_module("pumpflow.jobs.drawing.traces")  # or the first chart would wait for Numba
+        number = None if port is None else whole_number(port, "port")
+        return serve(self, number, bool(browser), read_only or self._revision is not None, on_start)
+
     def _dates(self, start: When | None, end: When | None, water_years: WaterYears) -> Dates:
         return dates_of(start, end, water_years, self._first_month(water_years))
 
@@ -721,7 +779,4 @@ def _frame(table: pa.Table) -> pd.DataFrame:
 
 
 def _page(report: AnyPath | None) -> Path | None:
-    page = None if report is None else path_of(report, "report")
-    if page and page.suffix.lower() not in (".html", ".htm"):
-        raise InputError(f"{report}: a report is a web page. Give a name that ends in .html.")
-    return page
+    return None if report is None else page_of(report, "report")

@@ -41,6 +41,10 @@ class WrongSpeedError(InputError):
         return "\n".join(self.args)
 
 
+class StaleError(InputError):
+    """Someone else has changed what a change is about, since its maker looked."""
+
+
 class StoreError(PumpflowError):
     """The store is damaged, or cannot be written."""
 

@@ -64,7 +64,7 @@ class Series(Protocol):
     def statistic(self) -> str | None: ...
     @property
     def datum(self) -> str | None:
-        """That of its readings which have no datum bit, if it was declared."""
+        """That of its readings, if they are in another than NGVD29 and NAVD88."""
 
     @property
     def is_daily(self) -> bool: ...

@@ -3,8 +3,9 @@
 import getpass
 import shutil
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, suppress
+from contextvars import ContextVar
 from dataclasses import replace
 from datetime import UTC, datetime
 from importlib.metadata import version
@@ -20,6 +21,8 @@ from pumpflow.store.series.stored import StoredSeries
 from pumpflow.store.snapshot import Snapshot
 from pumpflow.store.store import Store
 from pumpflow.store.tidiness import is_known_tidy, note_tidy
+
+_guard: ContextVar[Callable[[Event], None] | None] = ContextVar("guard", default=None)
 
 
 class Change:
@@ -47,6 +50,8 @@ class Change:
         return Revision(self.number, now, _user(), version("pumpflow"), event, IndexRoot())
 
     def publish(self, event: Event) -> Revision:
+        if guard := _guard.get():
+            guard(event)
         revision, series = self.next_revision(event), self._staged_series()
         index = self.index.with_events([revision]).with_loads(list(load_table.rows_of(revision))).with_series(series)
         index = index.with_corrections([revision]).with_config(self.store.read_config())
@@ -74,6 +79,16 @@ class Change:
         sync_file(temporary)
         temporary.replace(path)
         sync_folder(path.parent)
+
+
+@contextmanager
+def guarded(guard: Callable[[Event], None]) -> Iterator[None]:
+    """Within it, each event is first shown to `guard`, which refuses it by raising."""
+    token = _guard.set(guard)
+    try:
+        yield
+    finally:
+        _guard.reset(token)
 
 
 def writers_lock(store: Store) -> AbstractContextManager[None]:

@@ -16,4 +16,5 @@ if __name__ == "__main__":
         write_station(Path(folder), archive="Q").load(steady_record(), archive())
         main(["-w", folder, "export", "EX", "--breakpoints", "-o", f"{folder}/EX.csv"])
         main(["-w", folder, "export", "EX", "--interval", "1h", "-o", f"{folder}/EX.csv"])
+        main(["-w", folder, "plot", "EX", "-o", f"{folder}/plot.html"])
         raise SystemExit(main(["-w", folder, "impact", "EX", "--set", "new", "--report", f"{folder}/EX.html"]))

@@ -45,6 +45,8 @@ COMMANDS = {
     "sql": ("record", "query the readings and daily flows"),
     "verify": ("record", "check every checksum in the store"),
     "clean": ("record", "remove the cache and the leftovers of killed runs"),
+    "ui": ("drawing", "see the record and mend it, in the browser"),
+    "plot": ("drawing", "draw a station's stages, speeds and flows in one file"),
     "rate": ("station", "develop a rating from a pump curve or gaugings"),
     "run": ("running", "load the inbox, then recompute, review and export every station"),
     "serve": ("running", "run the flows on their schedules"),

@@ -17,7 +17,6 @@ from pumpflow.schemas.load_options import LoadOptions
 from pumpflow.schemas.results.flows import Finding
 from pumpflow.schemas.wording import count
 
-_MENDED_BY = {"spike": "delete", "flat_line": "missing", "gap": "fill"}
 _FOUND = "Found by check: "
 
 
@@ -45,9 +44,9 @@ def _refuse_to_overwrite(path: Path) -> None:
 
 def _fixes_for(findings: Iterable[Finding]) -> Iterator[Fix]:
     for found in findings:
-        if found.kind in _MENDED_BY and found.series and found.from_ and found.to:
+        if found.mended_by and found.series and found.from_ and found.to:
             span = to_ms(found.from_), to_ms(found.to) + 1
-            yield Fix(found.series, _MENDED_BY[found.kind], *span, _FOUND + found.message)
+            yield Fix(found.series, found.mended_by, *span, _FOUND + found.message)
 
 
 def _fills(drafts: Drafts, gaps: list[Fix]) -> Iterator[Fix]:

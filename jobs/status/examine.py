@@ -19,6 +19,7 @@ from pumpflow.schemas.concern import Concern
 from pumpflow.schemas.daily import Daily, date_ranges
 from pumpflow.schemas.errors import PumpflowError
 from pumpflow.schemas.flags import why_missing
+from pumpflow.schemas.jsonable import jsonable
 from pumpflow.schemas.source import joined
 from pumpflow.schemas.wording import count, listed
 from pumpflow.store.ledger.events import Reload
@@ -45,6 +46,7 @@ def examine(published: PublishedFlows, reviews: UsualReviews | None = None) -> V
         vitals.last_ms, vitals.stages = inputs.stop, list(_stage_ends(inputs))
         recent = _recent_days(published.over(flows.daily(station.in_use)), inputs)
         vitals.missing_days = int(np.isnan(recent.flow).sum())
+        vitals.recent_cfs = jsonable(recent.flow)
         concerns += [*_about_missing_days(recent), *_about_approved_days(published)]
         concerns += about_findings(flows, inputs.unfinished_day - RECENT_DAYS)
         reviews = reviews or usual_reviews(flows)

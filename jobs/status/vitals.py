@@ -16,7 +16,7 @@ from pumpflow.schemas.station import Station
 
 FAILED = "failed"
 DAMAGE = "the store"  # the subject of a failure that is no mistake of the user's
-_VERSION = 2  # raise it when vitals have other fields, or are found in another way
+_VERSION = 3  # raise it when vitals have other fields, or are found in another way
 
 
 class StageEnd(NamedTuple):
@@ -34,6 +34,7 @@ class Vitals(Result):
     verdict: str | None = None
     stages: list[StageEnd] = field(default_factory=list)
     concerns: list[Concern] = field(default_factory=list)
+    recent_cfs: list[float | None] = field(default_factory=list)
 
 
 def kept_vitals(view: View, station: Station) -> Vitals | None:

@@ -31,6 +31,11 @@ def render(template: str, title: str, units: OutputUnits = US, **context: Any) -
     return b"".join([before.encode(), _plotly_script(), after.encode()])
 
 
+def body_of(page: bytes) -> str:
+    """What a page says, to be shown within another."""
+    return page[page.index(b"<main>") + len(b"<main>") : page.index(b"</main>")].decode()
+
+
 @cache
 def _plotly_script() -> bytes:
     return f"<script>{get_plotlyjs()}</script>".encode()

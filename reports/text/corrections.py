@@ -21,7 +21,7 @@ _EFFECTS = [
 
 def of_correct(done: Corrected, units: OutputUnits) -> Lines:
     for correction in done.corrections:
-        yield from _new(correction, units)
+        yield from about_new(correction, units)
     if done.effects:
         yield from table(_EFFECTS, map(_cells, done.effects), "  ", units=units)
     elif done.corrections:
@@ -50,7 +50,7 @@ def of_corrections(entries: Sequence[CorrectionEntry], indent: str = "") -> Line
     yield from table([">revision", "time (UTC)", "user", "series", "correction", "reason"], rows, indent)
 
 
-def _new(correction: NewCorrection, units: OutputUnits) -> Lines:
+def about_new(correction: NewCorrection, units: OutputUnits) -> Lines:
     what = count(correction.readings, "estimate" if correction.kind == "fill" else "reading")
     if correction.kind == "set":
         what = f"in place of {what}" if correction.readings else "where it had no reading"

@@ -12,7 +12,7 @@ def of_history(entries: Sequence[HistoryEntry], narrowed: bool = False) -> Lines
         yield "There is no such revision." if narrowed else "The record has no revision yet."
         return
     rows = (
-        [entry.revision, entry.time[:16].replace("T", " "), entry.user, entry.kind, _status(entry), _what(entry)]
+        [entry.revision, entry.time[:16].replace("T", " "), entry.user, entry.kind, status_of(entry), what_of(entry)]
         for entry in entries
     )
     yield from table([">revision", "time (UTC)", "user", "kind", "status", "what"], rows)
@@ -36,12 +36,12 @@ def of_reload(done: Reloaded) -> Lines:
         yield from (f"  {edit}" for edit in done.config_change)
 
 
-def _what(entry: HistoryEntry) -> str:
+def what_of(entry: HistoryEntry) -> str:
     edited = entry.config_changed and entry.kind != "config"
     return entry.summary + f" (after an edit of {listed(entry.config_changed, 2)})" * bool(edited)
 
 
-def _status(entry: HistoryEntry) -> str:
+def status_of(entry: HistoryEntry) -> str:
     if entry.reverted_by:
         return f"reverted by {entry.reverted_by}"
     if entry.reload and entry.reload.differing_days:

@@ -16,6 +16,7 @@ _TO_TRY = {
     "status": "what needs a person",
     "check": "gaps and suspect readings",
     "export S13 -o S13.xlsx": "the daily flows as a workbook",
+    "ui": "open the workbench, to see the readings and mend them",
 }
 
 

@@ -52,6 +52,11 @@ class Finding(Result):
     ) -> Self:
         return cls(station, kind, message, to_datetime(span[0]), to_datetime(span[1]), severity, series)
 
+    @property
+    def mended_by(self) -> str | None:
+        """The kind of correction that usually does."""
+        return {"spike": "delete", "flat_line": "missing", "gap": "fill"}.get(self.kind) if self.series else None
+
     def touches(self, dates: Dates) -> bool:
         if self.severity == "error" or self.from_ is None or self.to is None:
             return True

@@ -25,11 +25,17 @@ class StationStatus(Result):
     attention: list[AttentionItem]  # what needs a person, worst first
     acknowledged: list[AttentionItem] = field(default_factory=list)  # the items that were taken off the list
     _age_ms: int | None = field(default=None, compare=False)
+    _recent_cfs: list[float | None] = field(default_factory=list, compare=False)
 
     @property
     def age(self) -> str | None:
         """Of its newest reading. It is no key, so that the JSON does not change with the clock."""
         return None if self._age_ms is None else duration(self._age_ms)
+
+    @property
+    def recent_cfs(self) -> list[float | None]:
+        """The flows of its last 30 whole days."""
+        return self._recent_cfs
 
 
 @dataclass(frozen=True)

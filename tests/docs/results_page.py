@@ -17,6 +17,7 @@ from pumpflow.schemas.rating import Gauged, Rating
 from pumpflow.schemas.results import (
     corrections,
     diff,
+    drawing,
     explain,
     flows,
     history,
@@ -56,6 +57,8 @@ RESULTS = {
     "revert": history.Reverted,
     "verify": upkeep.Verification,
     "clean": upkeep.Cleaned,
+    "ui": drawing.Workbench,
+    "plot": drawing.Plotted,
     "rate": RatingAnalysis,
     "run": run.RunReport,
     "demo": run.DemoReport,

@@ -1,0 +1,78 @@
+"""One call of `Workspace` on behalf of a page: its arguments, its warnings, its progress and its error."""
+
+import logging
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import Any
+
+from pydantic import ValidationError
+
+from pumpflow.schemas.errors import InputError, PumpflowError, StaleError
+from pumpflow.schemas.progress import Progress, part, watched
+
+Reply = dict[str, Any]
+
+_MOST_WARNINGS = 50
+_warnings: ContextVar[list[str] | None] = ContextVar("warnings", default=None)
+
+
+class Calls:
+    def __init__(self, shortened: Callable[[str], str]) -> None:
+        self._shortened, self._progress = shortened, dict[str, Progress]()
+
+    def answer(self, wait_id: str, call: Callable[[], Reply]) -> Reply:
+        """A refusal is an answer too: the command's sentence, and the options that would settle it."""
+        token = _warnings.set(warnings := list[str]())
+        try:
+            with watched(lambda progress: self._note(wait_id, progress)), part(0, 1):
+                reply = call()
+        except PumpflowError as error:
+            options = error.options if isinstance(error, InputError) else ()
+            reply = {"error": str(error), "options": options, "stale": isinstance(error, StaleError)}
+        except ValidationError as error:
+            reply = {"error": "\n".join(map(_about_field, error.errors())), "options": ()}
+        except OSError as error:
+            reply = {"error": f"{error.filename or 'pumpflow'}: {error.strerror or error}.", "options": ()}
+        finally:
+            _warnings.reset(token)
+        texts = {key: self._shortened(reply[key]) for key in ("error", "text") if reply.get(key)}
+        return reply | texts | {"warnings": _few(list(map(self._shortened, dict.fromkeys(warnings))))}
+
+    def progress(self, wait_id: str) -> Reply:
+        progress = self._progress.get(wait_id)
+        return progress._asdict() if progress else {}
+
+    def _note(self, wait_id: str, progress: Progress | None) -> None:
+        before = self._progress.pop(wait_id, None) or Progress(0, None)
+        if progress:
+            self._progress[wait_id] = Progress(max(progress.share, before.share), progress.subject or before.subject)
+
+
+def _few(warnings: list[str]) -> list[str]:
+    more = len(warnings) - _MOST_WARNINGS
+    return warnings[:_MOST_WARNINGS] + [f"There are {more:,} more warnings."] * (more > 0)
+
+
+def _about_field(fault: Any) -> str:
+    name = str(fault["loc"][0]).replace("_", " ") if fault["loc"] else "the request"
+    if fault["type"].startswith("missing"):
+        return f"Give the {name}."
+    return f"{name.capitalize()} is {fault['input']!r}. {fault['msg']}."
+
+
+@contextmanager
+def warnings_diverted() -> Iterator[None]:
+    """Those of a call go to its page, and not to the terminal."""
+
+    def is_for_the_terminal(record: logging.LogRecord) -> bool:
+        if (warnings := _warnings.get()) is not None and record.levelno >= logging.WARNING:
+            warnings.append(record.getMessage())
+        return warnings is None
+
+    log = logging.getLogger("pumpflow")
+    log.addFilter(is_for_the_terminal)
+    try:
+        yield
+    finally:
+        log.removeFilter(is_for_the_terminal)

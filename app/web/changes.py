@@ -1,0 +1,149 @@
+"""The routes that make a change, or try one. `seen` is the revision that the page was made at."""
+
+from typing import TYPE_CHECKING, Any
+
+from pumpflow.reports.text.corrections import about_new
+from pumpflow.reports.text.history import of_reload, of_revert
+from pumpflow.reports.text.load import of_load
+from pumpflow.reports.text.published import of_approve
+from pumpflow.reports.text.status import of_acknowledge
+from pumpflow.schemas.model import Model
+from pumpflow.schemas.output_units import US, OutputUnits
+from pumpflow.schemas.results.load import LoadReport
+from pumpflow.web.calls import Reply
+from pumpflow.web.pages import render
+from pumpflow.web.questions import System, in_part, text
+from pumpflow.web.uploads import Uploads
+
+if TYPE_CHECKING:
+    from pumpflow.workspace import Workspace
+
+
+class Asked(Model):
+    """A correction, as its form has it."""
+
+    series: str
+    kind: str
+    start: str | None = None
+    end: str | None = None
+    by: tuple[float, ...] | None = None
+    value: float | None = None
+    like: str | None = None
+    max_hours: float | None = None
+    upload: str | None = None
+
+
+class Answers(Model):
+    """The options of `load` that a page may give."""
+
+    datum: str | None = None
+    timezone: str | None = None
+    day_first: bool | None = None
+    year_first: bool = False
+    series: str | None = None
+    frequency: str | None = None
+    layout: str | None = None
+    sheet: str | None = None
+    skip: int | None = None
+    decimal: str | None = None
+    time_format: str | None = None
+    unit: tuple[str, ...] | None = None
+    columns: tuple[str, ...] | None = None
+    time_column: tuple[str, ...] | None = None
+    series_column: tuple[str, ...] | None = None
+    quality_column: tuple[str, ...] | None = None
+    missing: tuple[str, ...] | None = None
+    codes: tuple[str, ...] | None = None
+    replace: bool = False
+    keep: bool = False
+
+
+class Changes:
+    def __init__(self, workspace: "Workspace", uploads: Uploads) -> None:
+        self._workspace, self._uploads = workspace, uploads
+
+    def _arguments(self, asked: Asked) -> dict[str, Any]:
+        return asked.model_dump(exclude={"upload"}) | {"file": asked.upload and self._uploads.path(asked.upload)}
+
+    def preview(
+        self,
+        *,
+        station: str,
+        correction: Asked,
+        start: str | None = None,
+        end: str | None = None,
+        width: int = 1000,
+        raw: bool = False,
+        overlay: tuple[str, ...] = (),
+    ) -> Reply:
+        asked = self._arguments(correction)
+        drawn = self._workspace.traces(
+            station, start=start, end=end, width=width, raw=raw, overlay=overlay, preview=asked
+        )
+        return {"drawn": drawn}
+
+    def correct(
+        self, *, seen: int, correction: Asked, reason: str = "", dry_run: bool = False, units: System = "us"
+    ) -> Reply:
+        with self._workspace.unchanged_since(seen):
+            done = self._workspace.correct(**self._arguments(correction), reason=reason, dry_run=dry_run)
+        self._uploads.keep([correction.upload] if done.revision and correction.upload else [])
+        shown = OutputUnits(units)
+        done = shown.converted(done)
+        lines = [line for made in done.corrections for line in about_new(made, shown)]
+        html = render("effect.html", lines=lines, effects=done.effects, volume=shown.label("acft"))
+        return {"html": html, "revision": done.revision}
+
+    def load(
+        self, *, seen: int, uploads: tuple[str, ...], answers: Answers, reason: str | None = None, dry_run: bool = False
+    ) -> Reply:
+        def reported(keys: dict[str, Any]) -> Reply:
+            report = LoadReport.from_dict(keys)
+            self._uploads.keep(uploads if report.revision else ())
+            return text(of_load(report)) | {"revision": report.revision}
+
+        files, options = list(map(self._uploads.path, uploads)), answers.model_dump()
+        with self._workspace.unchanged_since(seen):
+            return in_part(lambda: self._workspace.load(files, **options, reason=reason, dry_run=dry_run), reported)
+
+    def approve(
+        self,
+        *,
+        seen: int,
+        station: str,
+        reason: str = "",
+        start: str | None = None,
+        end: str | None = None,
+        force: bool = False,
+    ) -> Reply:
+        with self._workspace.unchanged_since(seen):
+            done = self._workspace.approve(station, reason=reason, start=start, end=end, force=force)
+        return text(of_approve(done, US)) | {"revision": done.revision}
+
+    def reload(
+        self,
+        *,
+        seen: int,
+        station: str,
+        rating_set: str,
+        reason: str = "",
+        start: str | None = None,
+        end: str | None = None,
+        force: bool = False,
+        include_flagged: bool = False,
+        include_estimated: bool = False,
+    ) -> Reply:
+        choices = {"force": force, "include_flagged": include_flagged, "include_estimated": include_estimated}
+        with self._workspace.unchanged_since(seen):
+            done = self._workspace.reload(station, rating_set, reason=reason, start=start, end=end, **choices)
+        return text(of_reload(done)) | {"revision": done.revision}
+
+    def revert(self, *, seen: int, revision: int, reason: str | None = None) -> Reply:
+        with self._workspace.unchanged_since(seen):
+            done = self._workspace.revert(revision, reason=reason)
+        return text(of_revert(done)) | {"revision": done.revision}
+
+    def acknowledge(self, *, seen: int, id: str, reason: str = "") -> Reply:
+        with self._workspace.unchanged_since(seen):
+            done = self._workspace.acknowledge(id, reason=reason)
+        return text(of_acknowledge(done)) | {"revision": done.revision}

@@ -1,0 +1,82 @@
+"""Lets in only the user who started the workbench, and only from its own pages."""
+
+import secrets
+
+from starlette.datastructures import MutableHeaders
+from starlette.requests import HTTPConnection
+from starlette.responses import PlainTextResponse, Response
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
+
+_HEADERS = {
+    # Plotly writes styles as it draws. No script runs but those in /static/.
+    "Content-Security-Policy": "default-src 'none'; script-src 'self'; style-src 'self' 'unsafe-inline'; "
+    "img-src 'self' data: blob:; connect-src 'self'; form-action 'self'; base-uri 'none'; frame-ancestors 'none'",
+    "X-Content-Type-Options": "nosniff",
+    "Referrer-Policy": "same-origin",
+    "Cross-Origin-Resource-Policy": "same-origin",
+}
+_COOKIE_SECONDS = 400 * 86_400  # the longest that a browser allows
+
+
+class Gate:
+    def __init__(self, app: ASGIApp, token: str, port: int, read_only: bool) -> None:
+        self._app, self._token, self._read_only = app, token, read_only
+        self._hosts = {f"{name}:{port}".removesuffix(":80") for name in ("127.0.0.1", "localhost")}
+        self._cookie = f"pumpflow-{port}"  # a browser keeps one jar for all ports
+        self._tickets: list[str] = []
+
+    def ticket(self) -> str:
+        """A token that works once. It is for a browser's command line, which other users can read."""
+        self._tickets.append(secrets.token_urlsafe(32))
+        return self._tickets[-1]
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        if scope["type"] == "lifespan":
+            return await self._app(scope, receive, send)
+        request = HTTPConnection(scope)
+        refusal = self._refusal_of_its_origin(request)
+        has_token = not refusal and self._has_token(request)
+
+        async def send_guarded(message: Message) -> None:
+            if message["type"] == "http.response.start":
+                headers = MutableHeaders(scope=message)
+                headers.update(_HEADERS)
+                headers.setdefault("Cache-Control", "no-store")
+                if has_token:
+                    cookie = f"{self._cookie}={self._token}; Max-Age={_COOKIE_SECONDS}; Path=/"
+                    headers.append("Set-Cookie", f"{cookie}; HttpOnly; SameSite=Strict")
+            await send(message)
+
+        await (refusal or self._refusal_of_its_user(request, has_token) or self._app)(scope, receive, send_guarded)
+
+    def _has_token(self, request: HTTPConnection) -> bool:
+        given = request.query_params.get("token", "")
+        is_ticket = any(_is_same(given, ticket) for ticket in self._tickets)
+        if is_ticket:
+            self._tickets.remove(given)
+        return is_ticket or _is_same(given, self._token)
+
+    def _refusal_of_its_origin(self, request: HTTPConnection) -> Response | None:
+        """Another site's name may resolve to this machine, and another site's page may post to it."""
+        headers = request.headers
+        if (host := headers.get("host")) not in self._hosts:
+            return PlainTextResponse("The workbench answers only to 127.0.0.1 and localhost.", 403)
+        is_foreign = headers.get("sec-fetch-site") in ("cross-site", "same-site")
+        is_link = headers.get("sec-fetch-mode") == "navigate" and request.scope["method"] == "GET"
+        if headers.get("origin", f"http://{host}") != f"http://{host}" or (is_foreign and not is_link):
+            return PlainTextResponse("The workbench takes no request from another site's page.", 403)
+        return None
+
+    def _refusal_of_its_user(self, request: HTTPConnection, has_token: bool) -> Response | None:
+        is_reading = request.scope["method"] in ("GET", "HEAD")
+        if is_reading and request.scope["path"].startswith("/static/"):
+            return None
+        if not (has_token or _is_same(request.cookies.get(self._cookie, ""), self._token)):
+            return PlainTextResponse("Open the whole address that `pumpflow ui` printed, with its token.", 401)
+        if self._read_only and not is_reading:
+            return PlainTextResponse("This workbench is read-only. To make changes, start it without --read-only.", 403)
+        return None
+
+
+def _is_same(given: str, secret: str) -> bool:
+    return secrets.compare_digest(given.encode(errors="replace"), secret.encode())

@@ -1,0 +1,36 @@
+"""The HTML of the screens and their parts. Jinja escapes every name and reason."""
+
+from datetime import timedelta
+from functools import cache
+from importlib.metadata import version
+from typing import Any
+from urllib.parse import quote
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from pumpflow.reports.text.history import status_of, what_of
+from pumpflow.schemas.wording import count
+from pumpflow.web.uploads import MOST_MB
+
+_SPARK_HEIGHT = 22
+
+
+def render(template: str, **context: Any) -> str:
+    return _environment().get_template(template).render(context)
+
+
+def _bars(flows: list[float | None]) -> list[float | None]:
+    """The heights of a sparkline."""
+    most = max((flow for flow in flows if flow), default=1)
+    return [None if flow is None else round(max(_SPARK_HEIGHT * flow / most, 1), 1) for flow in flows]
+
+
+@cache
+def _environment() -> Environment:
+    environment = Environment(
+        loader=PackageLoader("pumpflow.web"), autoescape=True, undefined=StrictUndefined, trim_blocks=True
+    )
+    environment.filters.update(counted=count, bars=_bars, status=status_of, what=what_of)
+    environment.filters.update(segment=lambda name: quote(name, safe=""))
+    environment.globals.update(most_mb=MOST_MB, month=timedelta(days=31), plotly=version("plotly"))
+    return environment

@@ -1,0 +1,31 @@
+// The History screen.
+
+import { $, $$, ask, fill, offer, onSubmit, remember, remembered, say } from "./shared.js";
+
+async function showEffect(revision) {
+  const dialog = $("#changed");
+  $("h2", dialog).textContent = `What revision ${revision} did to the daily flows`;
+  say($(".said", dialog), { text: "Comparing the flows before and after it…" });
+  dialog.showModal();
+  say($(".said", dialog), await ask("Comparing", "diff", { revision }));
+}
+
+async function show(said = {}, limit = 100) {
+  const name = remembered().get("name"), reply = await ask("Reading the history", "history", { name, limit });
+  fill($("#filter"), { name });
+  say($("#said"), reply.error ? reply : said);
+  $("#table").innerHTML = reply.html ?? "";
+  for (const row of $$("[data-revision]")) {
+    const { revision } = row.dataset;
+    $("[data-changed]", row).onclick = () => showEffect(revision);
+    $("[data-undo]", row)?.addEventListener("click", () => offer($("#undo"), {
+      about: `Revision ${revision}: ${$("[data-what]", row).textContent}`, label: "Undoing", route: "revert",
+      fixed: { revision }, then: ({ text, warnings }) => show({ done: text, warnings }, limit),
+    }));
+  }
+  $("#more")?.addEventListener("click", () => show({}, 2 * limit));
+}
+
+onSubmit($("#filter"), values => { remember(values); return show(); });
+addEventListener("popstate", () => show());
+show();

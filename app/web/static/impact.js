@@ -1,0 +1,46 @@
+// The Impact screen.
+
+import { $, $$, ask, fill, newest, offer, onSubmit, remember, remembered, say, script, station, waiting } from "./shared.js";
+
+const form = $("#question"), turn = newest();
+const libraries = Promise.all(["plotly.min.js", "charts.js"].map(script));
+const listed = await ask("Reading the station", "stations");
+const entry = listed.stations?.find(one => one.station === station) ?? { sets: [] };
+let shown = {};
+
+async function show(done = {}) {
+  const query = remembered(), isNewest = turn();
+  const asked = Object.fromEntries(["rating_set", "against", "start", "end", "what_if"].map(key => [key, query.get(key)]));
+  fill(form, { ...asked, rating_set: asked.rating_set ?? entry.proposed ?? entry.in_use, against: asked.against ?? "archive" });
+  const reply = await ask("Comparing", "impact", { station, ...asked, units: entry.system });
+  await libraries;
+  if (!isNewest()) return;
+  say($("#said"), { ...reply, text: done.text, warnings: [...done.warnings ?? [], ...reply.warnings ?? []] });
+  $$(".js-plotly-plot").forEach(chart => Plotly.purge(chart));
+  $("#report").innerHTML = reply.html ?? "";
+  shown = { ...asked, rating_set: reply.rating_set };
+  if ($("#no-reload")) {
+    $("#no-reload").hidden = !asked.what_if;
+    $("[data-open=reload]").disabled = Boolean(asked.what_if || reply.error);
+  }
+  await waiting("Drawing", () => drawCharts($("#report")));
+}
+
+function decide(route) {
+  const isReload = route === "reload";
+  offer($(`#${route}`), {
+    about: isReload
+      ? `Publish the flows of set ${shown.rating_set} in place of the archive’s, and write the file for DBHYDRO.`
+      : `Freeze the daily flows of set ${entry.in_use}, which is in use. Exports then keep them, whatever changes later.`,
+    label: isReload ? "Reloading" : "Approving", route, values: shown,
+    fixed: isReload ? { station, rating_set: shown.rating_set } : { station },
+    then: reply => { scrollTo(0, 0); return show(reply); },
+  });
+}
+
+form.rating_set.append(...entry.sets.map(name => new Option(name)));
+form.against.append(...["archive", ...entry.sets].map(name => new Option(name)));
+onSubmit(form, values => { remember(values); return show(); });
+$$("[data-open]").forEach(one => { one.onclick = () => decide(one.dataset.open); });
+addEventListener("popstate", () => show());
+show();

@@ -1,0 +1,67 @@
+"""Files that were dropped on a page. One that is stored stays in the workspace, since the history names it."""
+
+import re
+import secrets
+import shutil
+from collections.abc import AsyncIterator, Iterable
+from contextlib import suppress
+from pathlib import Path, PureWindowsPath
+
+from pumpflow.schemas.errors import InputError
+from pumpflow.schemas.names import file_stem
+
+MOST_MB = 500
+
+
+class Uploads:
+    def __init__(self, workspace: Path) -> None:
+        self._folder = workspace / "uploads"
+        self._files: dict[str, Path] = {}
+        self._kept: set[str] = set()
+
+    async def receive(self, name: str, declared_bytes: int, chunks: AsyncIterator[bytes]) -> str:
+        """Return its id. It goes in a new folder of its own, under the plain letters of its name."""
+        _refuse_if_large(name, declared_bytes)
+        key = secrets.token_hex(8)
+        file = self._files[key] = self._folder / key / _plain(name)
+        try:
+            file.parent.mkdir(parents=True)
+            with file.open("xb") as target:
+                async for chunk in chunks:
+                    _refuse_if_large(name, target.tell() + len(chunk))
+                    target.write(chunk)
+        except BaseException:
+            self._discard(key)
+            raise
+        return key
+
+    def path(self, key: str) -> Path:
+        if key not in self._files:
+            raise InputError("That file was given to a workbench that has since stopped. Choose it again.")
+        return self._files[key]
+
+    def keep(self, keys: Iterable[str]) -> None:
+        self._kept.update(keys)
+
+    def shortened(self, text: str) -> str:
+        """With each file under its name alone, as its user knows it."""
+        return re.sub(rf"{re.escape(str(self._folder))}[/\\][0-9a-f]{{16}}[/\\]", "", text)
+
+    def discard_unused(self) -> None:
+        for key in self._files.keys() - self._kept:
+            self._discard(key)
+
+    def _discard(self, key: str) -> None:
+        shutil.rmtree(self._files.pop(key).parent, ignore_errors=True)
+        with suppress(OSError):  # it holds others
+            self._folder.rmdir()
+
+
+def _plain(name: str) -> str:
+    stem, *endings = re.sub(r"[^A-Za-z0-9_.-]+", "_", PureWindowsPath(name).name).strip("._-").split(".")
+    return ".".join([file_stem(stem or "upload"), *(ending[:20] for ending in endings[-3:] if ending)])
+
+
+def _refuse_if_large(name: str, size: int) -> None:
+    if size > MOST_MB * 1_000_000:
+        raise InputError(f"{name} is over {MOST_MB} MB, the most that the workbench takes. Use `pumpflow load`.")

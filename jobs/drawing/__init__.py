@@ -1,0 +1,1 @@
+"""A station's readings and flows as lines to draw."""
