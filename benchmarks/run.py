@@ -15,6 +15,7 @@ import loading
 import many_series
 import revisions
 import scaling
+import workbench
 from stations import Bench
 
 USUAL = {
@@ -31,6 +32,7 @@ USUAL = {
     "status": district.status,
     "rough": computing.rough,
     "corrections": correcting.corrections,
+    "workbench": workbench.drawing,
     "load": loading.load,
     "scale": scaling.scale,
     "start-up": scaling.start_up,

@@ -114,10 +114,13 @@ class Changes:
         reason: str = "",
         start: str | None = None,
         end: str | None = None,
+        water_years: int | None = None,
         force: bool = False,
     ) -> Reply:
         with self._workspace.unchanged_since(seen):
-            done = self._workspace.approve(station, reason=reason, start=start, end=end, force=force)
+            done = self._workspace.approve(
+                station, reason=reason, start=start, end=end, water_years=water_years, force=force
+            )
         return text(of_approve(done, US)) | {"revision": done.revision}
 
     def reload(
@@ -129,13 +132,16 @@ class Changes:
         reason: str = "",
         start: str | None = None,
         end: str | None = None,
+        water_years: int | None = None,
         force: bool = False,
         include_flagged: bool = False,
         include_estimated: bool = False,
     ) -> Reply:
         choices = {"force": force, "include_flagged": include_flagged, "include_estimated": include_estimated}
         with self._workspace.unchanged_since(seen):
-            done = self._workspace.reload(station, rating_set, reason=reason, start=start, end=end, **choices)
+            done = self._workspace.reload(
+                station, rating_set, reason=reason, start=start, end=end, water_years=water_years, **choices
+            )
         return text(of_reload(done)) | {"revision": done.revision}
 
     def revert(self, *, seen: int, revision: int, reason: str | None = None) -> Reply:

@@ -14,7 +14,7 @@ from pydantic_core import to_json
 from starlette.applications import Starlette
 from starlette.concurrency import run_in_threadpool
 from starlette.requests import ClientDisconnect, Request
-from starlette.responses import FileResponse, HTMLResponse, PlainTextResponse, Response
+from starlette.responses import HTMLResponse, PlainTextResponse, Response
 from starlette.routing import Route
 
 from pumpflow.schemas.errors import InputError
@@ -110,4 +110,4 @@ def _static(known: dict[str, Path], request: Request) -> Response:
     if not (file := known.get(request.path_params["name"])):
         return PlainTextResponse("There is no such file.", 404)
     caching = "max-age=31536000, immutable" if "version" in request.query_params else "no-cache"
-    return FileResponse(file, media_type=_TYPES[file.suffix], headers={"Cache-Control": caching})
+    return Response(file.read_bytes(), media_type=_TYPES[file.suffix], headers={"Cache-Control": caching})

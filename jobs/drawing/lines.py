@@ -14,6 +14,7 @@ from pumpflow.jobs.corrected_record import CorrectedRecord, corrected_table
 from pumpflow.kernels.threads import in_threads
 from pumpflow.schemas.arrays import Floats, Ints
 from pumpflow.schemas.clock import ALWAYS, BLOCK_MS, DAY_MS, FOREVER
+from pumpflow.schemas.columns import as_numpy
 from pumpflow.schemas.daily import Daily
 from pumpflow.schemas.results.drawing import Trace
 from pumpflow.schemas.source import NO_READINGS, Readings, Series, in_pieces, joined
@@ -97,7 +98,7 @@ class SeriesReader:
         table = corrected_table(self.record, series.id, int(time[0]), int(time[-1]) + 1)
         rows = zip(*(table[name].to_pylist() for name in ("code", "quality", "load")), strict=True)
         marks = [(" ".join(filter(None, codes)), self._file_of(load)) for *codes, load in rows]
-        return [marks[row] for row in table["time"].cast("int64").to_numpy().searchsorted(time)]
+        return [marks[row] for row in as_numpy(table["time"]).searchsorted(time)]
 
 
 def _file_of(record: CorrectedRecord, load: int | None) -> str:

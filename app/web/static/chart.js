@@ -1,11 +1,10 @@
 // The Station screen's chart, and the view that it shows. The view lives in the address.
 
-import { $, ask, newest, post, remember, remembered, script, station, waiting } from "./shared.js";
+import { $, ask, newest, post, remember, remembered, station, waiting } from "./shared.js";
 import { DAY, MINUTE, endsOf, msOf, rounded } from "./clock.js";
 
 const EARLIEST = Date.UTC(1800, 0, 2), LATEST = Date.UTC(2199, 11, 30), WHEEL_REST_MS = 200;
-const libraries = Promise.all(["plotly.min.js", "charts.js", "panels.js"].map(script)), turn = newest();
-const panels = $("#panels");
+const panels = $("#panels"), turn = newest();
 let isWired = false, wheelTimer;
 
 /** The screen sets the handlers, and what is drawn beside the traces. */
@@ -57,7 +56,7 @@ export async function fetchAndDraw() {
 
 export function draw() {
   return chart.drawn && waiting("Drawing", async () => {
-    await libraries;
+    await plotlyStarted;
     panels.style.minHeight = `${leastHeight(chart.drawn)}px`;
     const figure = panelsFigure(chart.drawn, chart.findings, chart.marked, panels.clientHeight);
     Object.assign(figure.layout, { width: panels.clientWidth, dragmode: chart.selecting ? "select" : "zoom" });

@@ -1,6 +1,6 @@
 // The Correct panel. A correction can be applied only as it was last previewed.
 
-import { $, $$, button, change, fill, markAsked, newest, onSubmit, say, upload, valuesOf } from "./shared.js";
+import { $, button, change, fill, markAsked, newest, onSubmit, say, upload, valuesOf } from "./shared.js";
 import { chart, draw, fetchAndDraw } from "./chart.js";
 import { DAY, msOf, timeText } from "./clock.js";
 
@@ -22,6 +22,7 @@ function edited() {
   const span = [start ? msOf(start) : first, end ? msOf(end) + (end.length > 10 ? 0 : DAY) : last];
   turn();
   showFields();
+  markAsked(form);
   apply.hidden = true;
   say($("#effect"));
   Object.assign(chart, { preview: null, marked: (start || end) && span[0] <= span[1] ? span : null });
@@ -44,7 +45,6 @@ export function open(values = {}) {
   form.reset();
   apply.reset();
   fill(form, values);
-  markAsked(form);
   setOpen(true);
   const drawing = edited();
   (values.kind === "offset" ? form.by : values.kind ? $("button:not([type])", form) : form.series).focus();
@@ -113,5 +113,5 @@ export function setUp(given) {
   onSubmit(apply, store);
   $("#open-correct").onclick = () => (chart.selecting ? close() : chart.drawn && open());
   $("#close-correct").onclick = close;
-  $$("#correct").forEach(panel => { panel.onkeydown = event => { if (event.key === "Escape") close(); }; });
+  addEventListener("keydown", ({ key }) => key === "Escape" && chart.selecting && !$("dialog[open]") && close());
 }

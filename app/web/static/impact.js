@@ -1,9 +1,8 @@
 // The Impact screen.
 
-import { $, $$, ask, fill, newest, offer, onSubmit, remember, remembered, say, script, station, waiting } from "./shared.js";
+import { $, $$, ask, fill, newest, offer, onSubmit, remember, remembered, say, station, waiting } from "./shared.js";
 
 const form = $("#question"), turn = newest();
-const libraries = Promise.all(["plotly.min.js", "charts.js"].map(script));
 const listed = await ask("Reading the station", "stations");
 const entry = listed.stations?.find(one => one.station === station) ?? { sets: [] };
 let shown = {};
@@ -13,7 +12,7 @@ async function show(done = {}) {
   const asked = Object.fromEntries(["rating_set", "against", "start", "end", "what_if"].map(key => [key, query.get(key)]));
   fill(form, { ...asked, rating_set: asked.rating_set ?? entry.proposed ?? entry.in_use, against: asked.against ?? "archive" });
   const reply = await ask("Comparing", "impact", { station, ...asked, units: entry.system });
-  await libraries;
+  await waiting("Drawing", () => plotlyStarted);
   if (!isNewest()) return;
   say($("#said"), { ...reply, text: done.text, warnings: [...done.warnings ?? [], ...reply.warnings ?? []] });
   $$(".js-plotly-plot").forEach(chart => Plotly.purge(chart));

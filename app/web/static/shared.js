@@ -177,11 +177,6 @@ export function offer(dialog, { about, label, route, fixed, values = {}, then })
   dialog.showModal();
 }
 
-export function script(name) {
-  const src = `/static/${name}` + (name.startsWith("plotly") ? `?version=${document.body.dataset.plotly}` : "");
-  return new Promise((onload, onerror) => document.head.append(element("script", { src, onload, onerror })));
-}
-
 $$("[data-close]").forEach(one => { one.onclick = () => one.closest("dialog").close(); });
 if (remembered().has("token")) {  // the cookie has it now, and a bookmark or a screenshot should not
   const query = remembered();

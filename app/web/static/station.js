@@ -21,6 +21,7 @@ function showView(reply) {
   const { from, to, raw, overlay } = view(), { drawn } = reply;
   const [start, end] = drawn ? endsOf(drawn.start_ms, drawn.stop_ms) : [from, to];
   fill($("#span"), { from: start, to: end });
+  document.body.classList.toggle("blank", !chart.drawn && !from && !to);
   $("#raw").checked = Boolean(raw);
   $("#overlaid").replaceChildren(...overlay.map(name => button(`Remove ${name}`, () => go({ overlay: overlay.filter(other => other !== name) }))));
   say($("#said"), reply.error ? reply : { ...news, warnings: [...news.warnings ?? [], ...drawn.problems] });

@@ -5,20 +5,20 @@ const [BLUE, VERMILION, GREEN, PURPLE, BLACK, GREY] = ["#0072B2", "#D55E00", "#0
 const LINES = {
   headwater: { color: "#004b77", width: 2 },
   tailwater: { color: "#ee8a3c", width: 1.1 },
-  outlet: { color: BLACK, width: 1, dash: "longdash" },
-  "proposed outlet": { color: GREY, width: 1, dash: "longdashdot" },
+  outlet: { color: BLACK, width: 1, dash: "9px,4px" },
+  "proposed outlet": { color: GREY, width: 1, dash: "9px,3px,2px,3px" },
   speed: { color: BLUE, width: 1 },
   status: { color: BLUE, width: 1 },
   overlay: { color: GREEN, width: 1.2, dash: "dash" },
   raw: { color: GREY, width: 1.2, dash: "dot" },
-  preview: { color: BLACK, width: 2, dash: "dot" },
+  preview: { color: BLACK, width: 1.6, dash: "dot" },
   archive: { color: "#f3cf7f", width: 5 },
   flow: { color: BLUE, width: 1.5 },
   proposed: { color: PURPLE, width: 1.4, dash: "dash" },
   breakpoints: { color: GREY, width: .7 },
 };
 const FURTHER_DASHES = ["dashdot", "8px,2px", "2px,5px", "12px,3px,2px,3px,2px,3px"];
-const SYMBOLS = { headwater: "circle", tailwater: "square", overlay: "diamond-open", raw: "x-thin-open", preview: "circle-open" };
+const SYMBOLS = { headwater: "circle", tailwater: "square", overlay: "diamond-open", raw: "x-thin-open" };
 const LANES = {
   finding: { title: "Findings", color: VERMILION, symbol: "triangle-down" },
   correction: { title: "Corrected", color: GREEN, symbol: "diamond" },
@@ -26,9 +26,10 @@ const LANES = {
 };
 const LANE_PX = 15, LEGEND_PX = 24, SPEED_PX = 38, MAIN_PX = 130, MARGIN = { l: 84, r: 12, t: 4, b: 42 };
 const MOST_SHADED = 60;
+const MOST_STEPS = 2500;  // beyond this, dashes are too close to see, and slow to draw
 
 // Plotly would take a number for a time in the browser's zone, and reads tags in any text.
-const axisTime = ms => new Date(ms).toISOString().slice(0, -1);
+const axisTime = ms => new Date(ms).toISOString().slice(0, ms % 60e3 ? -1 : 16);
 const plain = text => text.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;").replaceAll("%{", "%&#123;");
 const isMain = panel => panel === "stage" || panel === "flow";
 
@@ -45,6 +46,7 @@ function rowsOf({ holds, value }) {
 function lineOf(trace, drawn, axis, repeats) {
   const rows = rowsOf(trace), y = rows.map(([, row]) => trace.value[row]);
   const line = { ...LINES[trace.role], shape: trace.holds ? "hv" : "linear", simplify: !trace.codes };
+  if (trace.holds && y.length > MOST_STEPS) Object.assign(line, { dash: "solid", width: Math.max(line.width / 2, 1) });
   if (repeats && !(trace.role in { speed: 1, status: 1 })) line.dash = FURTHER_DASHES[(repeats - 1) % FURTHER_DASHES.length];
   const known = n => (y[n] ?? null) !== null, lone = y.map((_, n) => known(n) && !known(n - 1) && !known(n + 1));
   const made = {
@@ -55,7 +57,7 @@ function lineOf(trace, drawn, axis, repeats) {
   const marker = { color: line.color, size: y.length > 300 ? 3 : 5, symbol: SYMBOLS[trace.role] ?? "circle" };
   if (trace.codes) {
     const about = row => `${trace.codes[row] ? `Code ${trace.codes[row]}` : "No code"}, from ${drawn.sources[trace.source[row]] ?? ""}`;
-    return [{ ...made, mode: "lines+markers", marker, text: rows.map(([, row]) => plain(about(row))) }];
+    return [{ ...made, mode: trace.role === "preview" ? "lines" : "lines+markers", marker, text: rows.map(([, row]) => plain(about(row))) }];
   }
   const dots = { ...made, mode: "markers", marker, showlegend: false, x: made.x.filter((_, n) => lone[n]), y: y.filter((_, n) => lone[n]) };
   return dots.x.length ? [made, dots] : [made];  // a reading between two gaps makes no line
@@ -66,7 +68,8 @@ function spansOf(drawn, findings) {
     { kind: "finding", start_ms: Date.parse(`${one.from}Z`), stop_ms: Date.parse(`${one.to}Z`), label: one.message }
   ));
   return [...found, ...drawn.bands].filter(span => span.start_ms < drawn.stop_ms && drawn.start_ms <= span.stop_ms).map(span => (
-    { ...span, ends: [Math.max(span.start_ms, drawn.start_ms), Math.min(span.stop_ms, drawn.stop_ms)].map(axisTime) }
+    { ...span, isEverywhere: span.start_ms <= drawn.start_ms && drawn.stop_ms <= span.stop_ms,
+      ends: [Math.max(span.start_ms, drawn.start_ms), Math.min(span.stop_ms, drawn.stop_ms)].map(axisTime) }
   ));
 }
 
@@ -104,8 +107,8 @@ function panelsFigure(drawn, findings, marked, height) {
       tickvals: [0, 1, 2], ticktext: Object.values(LANES).map(lane => `${lane.title}  `),
     },
     shapes: Object.entries(LANES).flatMap(([kind, { color }]) => {
-      const own = spans.filter(span => span.kind === kind);
-      return own.length > MOST_SHADED ? [] : own.map(span => shade(span.ends, color, kind === "approved" ? .05 : .12, { color, width: 2 }));
+      const own = spans.filter(span => span.kind === kind && !span.isEverywhere);
+      return own.length > MOST_SHADED ? [] : own.map(span => shade(span.ends, color, kind === "finding" ? .14 : .06, { color, width: 2 }));
     }),
   };
   if (marked) layout.shapes.push({ ...shade(marked.map(axisTime), "#0000000d", 1, { color: BLACK, width: 1.5, dash: "dash" }), layer: "above" });
