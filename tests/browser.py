@@ -2,7 +2,7 @@
 
 import os
 import shutil
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
@@ -15,7 +15,7 @@ OFFLINE = [
     "--disable-component-update",
     "--disable-sync",
     "--no-pings",
-    "--host-resolver-rules=MAP * ~NOTFOUND",
+    "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
 ]
 _opened = ExitStack()
 
@@ -47,6 +47,19 @@ def print_report(path: Path) -> list[tuple[bool, float]]:
         return page.locator("figure").evaluate_all(
             "all => all.map(one => [getComputedStyle(one).breakInside == 'avoid', one.scrollHeight * 25.4 / 96])"
         )
+
+
+@contextmanager
+def visiting(address: str):
+    """A page on a small screen, far from the workspace's zone. It must log no error, and ask no other server."""
+    with _browser().new_context(viewport={"width": 1280, "height": 720}, timezone_id="Asia/Tokyo") as context:
+        page, seen, origin = context.new_page(), Seen(), address.partition("/?")[0]
+        page.on("console", lambda message: message.type == "error" and seen.errors.append(message.text))
+        page.on("pageerror", lambda error: seen.errors.append(str(error)))
+        context.on("request", lambda request: request.url.startswith(f"{origin}/") or seen.requests.append(request.url))
+        page.origin, page.seen = origin, seen
+        yield page
+    assert (seen.errors, seen.requests) == ([], [])
 
 
 def close_browser() -> None:

@@ -45,6 +45,8 @@ def about_revert(before: Snapshot, after: Snapshot) -> Iterator[str]:
     """A fill's estimates are stored, so they do not follow the readings at the ends of its gaps."""
     for key, standing in after.index.corrections.items():
         earlier = before.index.corrections.get(key, [])
+        if key not in before.index.series or key not in after.index.series:  # its corrections outlast its loads
+            continue
         if standing == earlier and before.fingerprint(key) == after.fingerprint(key):
             continue
         fills = (made for made in standing if made.correction.gaps and made in earlier)

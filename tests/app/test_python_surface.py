@@ -35,6 +35,7 @@ CALLS = {
     "status --revision 1": lambda workspace: workspace.at(1).status(),
     "history": lambda workspace: workspace.history(),
     "sql 'FROM loads'": lambda workspace: workspace.sql("FROM loads", frame=False),
+    "plot S13 -o p.html --to 1994-05-03": lambda workspace: workspace.plot("S13", "p.html", end="1994-05-03"),
     "verify": lambda workspace: workspace.verify(),
     "clean": lambda workspace: workspace.clean(),
     "revert 1": lambda workspace: workspace.revert(1),

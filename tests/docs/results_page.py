@@ -33,7 +33,7 @@ from pumpflow.schemas.results import (
 
 PAGE = Path(__file__).parents[2] / "docs/reference/results.md"
 
-# What each command prints. `sql` prints whatever its query asks for.
+# What each command prints, and what the method `traces` gives. `sql` prints whatever its query asks for.
 RESULTS = {
     "init": upkeep.NewWorkspace,
     "stations": list[stations.StationEntry],
@@ -59,6 +59,7 @@ RESULTS = {
     "clean": upkeep.Cleaned,
     "ui": drawing.Workbench,
     "plot": drawing.Plotted,
+    "traces": drawing.Traces,
     "rate": RatingAnalysis,
     "run": run.RunReport,
     "demo": run.DemoReport,

@@ -57,7 +57,7 @@ def test_the_results_page_is_not_stale():
 
 
 def test_the_results_page_has_every_command():
-    assert {*results_page.RESULTS, "sql"} == set(COMMANDS)
+    assert {*results_page.RESULTS, "sql"} == {*COMMANDS, "traces"}
 
 
 @pytest.mark.parametrize("name", SHAPES)
