@@ -25,6 +25,7 @@ from pumpflow.schemas.output_units import units_named
 
 if TYPE_CHECKING:
     from pumpflow.schemas.fix import Fix
+    from pumpflow.schemas.settings import Settings
 
 Frequency = Literal["breakpoint", "daily"]
 ExportFormat = Literal["dbhydro", "csv", "parquet", "xlsx", "dss"]
@@ -216,6 +217,7 @@ def drawn_span_of(start: When | None, end: When | None) -> tuple[int, int]:
 
 
 def fix_of(
+    settings: "Settings",
     series: AnyName | None = None,
     kind: str | None = None,
     start: When | None = None,
@@ -227,9 +229,14 @@ def fix_of(
     max_hours: float | None = None,
     file: AnyPath | None = None,
     reason: str | None = None,
+    layout: AnyName | None = None,
+    **reading: Any,
 ) -> "Fix":
+    """`reading` has the options of `load` for its file."""
+    from pumpflow.jobs.record.options import options_of
     from pumpflow.schemas.fix import Fix
 
+    refuse_text(day_first=reading.get("day_first"))
     return Fix(
         "" if series is None else name_of(series, "series"),
         "" if kind is None else name_of(kind, "kind").lower(),
@@ -240,6 +247,7 @@ def fix_of(
         like=None if like is None else name_of(like, "like"),
         max_hours=number_of(max_hours, "max_hours"),
         file=None if file is None else path_of(file, "file"),
+        options=options_of(settings, reading | {"timezone": text_of(reading.get("timezone"))}, text_of(layout)),
     )
 
 

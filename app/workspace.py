@@ -5,12 +5,9 @@ A method imports its job when it is called, so that no command waits for the lib
 
 from __future__ import annotations
 
-import dataclasses
 from collections.abc import Callable, Iterable, Mapping
-from contextlib import AbstractContextManager
 from copy import copy
 from datetime import timedelta, tzinfo
-from functools import partial
 from importlib import import_module
 from os import PathLike
 from pathlib import Path
@@ -64,6 +61,7 @@ if TYPE_CHECKING:
     import pyarrow as pa
 
     from pumpflow.jobs.record.load import LoadSource
+    from pumpflow.jobs.record.stale import Look
     from pumpflow.ratings.study.develop import RatingAnalysis
     from pumpflow.schemas.results.corrections import Corrected, CorrectionEntry
     from pumpflow.schemas.results.diff import Difference
@@ -104,12 +102,11 @@ class Workspace:
             raise InputError(f"This is the workspace as it was at revision {self._revision}, which has no later one.")
         return past
 
-    def unchanged_since(self, revision: int) -> AbstractContextManager[None]:
-        """Within this block, a change is refused if a later revision concerns a series or station that it touches."""
-        from pumpflow.jobs.record.stale import refuse_if_stale
-        from pumpflow.store.change import guarded
+    def look(self) -> Look:
+        """Note the workspace as it is now. Within the result's `unless_changed()`, a stale change is refused."""
+        from pumpflow.jobs.record.stale import Look
 
-        return guarded(partial(refuse_if_stale, self._root, whole_number(revision, "revision")))
+        return Look(self._root)
 
     def init(self) -> NewWorkspace:
         """Make the folder an empty workspace, with a commented station file."""
@@ -246,18 +243,18 @@ class Workspace:
         A drift has two amounts in `by`. The arguments from `layout` on say how to read the file, as for `load`.
         """
         from pumpflow.jobs.corrections.correct import correct
-        from pumpflow.jobs.record.options import options_of
 
-        refuse_text(dry_run=dry_run, day_first=day_first)
-        view, fix = (
-            View.of(self._writable),
-            fix_of(series, kind, start, end, at, by, value, like, max_hours, file, reason),
-        )
-        reading: dict[str, Any] = {"columns": columns, "datum": datum, "unit": unit, "missing": missing, "codes": codes}
-        reading |= {"day_first": day_first, "timezone": text_of(timezone)}
-        return correct(
-            view, dataclasses.replace(fix, options=options_of(view.settings, reading, text_of(layout))), bool(dry_run)
-        )
+        refuse_text(dry_run=dry_run)
+        view, asked = View.of(self._writable), (series, kind, start, end, at, by, value, like, max_hours, file, reason)
+        reading: dict[str, Any] = {
+            "layout": layout,
+            "columns": columns,
+            "datum": datum,
+            "unit": unit,
+            "missing": missing,
+        }
+        reading |= {"codes": codes, "timezone": timezone, "day_first": day_first}
+        return correct(view, fix_of(view.settings, *asked, **reading), bool(dry_run))
 
     def corrections(self, series: AnyName | None = None) -> list[CorrectionEntry]:
         """The corrections that stand, of one series or of all, oldest first."""
@@ -548,8 +545,9 @@ class Workspace:
 
         refuse_text(raw=raw)
         drawing = Drawing(drawn_span_of(start, end), width_of(width), bool(raw), names_of(overlay, "overlay"))
-        fix = None if preview is None else fix_of(**{**preview, "reason": "A preview"})
-        return traces(self._view(), name_of(station, "station"), drawing, fix)
+        view = self._view()
+        fix = None if preview is None else fix_of(view.settings, **{**preview, "reason": "A preview"})
+        return traces(view, name_of(station, "station"), drawing, fix)
 
     def plot(
         self,

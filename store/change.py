@@ -22,7 +22,9 @@ from pumpflow.store.snapshot import Snapshot
 from pumpflow.store.store import Store
 from pumpflow.store.tidiness import is_known_tidy, note_tidy
 
-_guard: ContextVar[Callable[[Event], None] | None] = ContextVar("guard", default=None)
+_Guard = tuple[Callable[[Event], None], Callable[[int], None]]
+_UNGUARDED: _Guard = (lambda event: None, lambda revision: None)
+_guard = ContextVar("guard", default=_UNGUARDED)
 
 
 class Change:
@@ -50,8 +52,8 @@ class Change:
         return Revision(self.number, now, _user(), version("pumpflow"), event, IndexRoot())
 
     def publish(self, event: Event) -> Revision:
-        if guard := _guard.get():
-            guard(event)
+        before_storing, once_stored = _guard.get()
+        before_storing(event)
         revision, series = self.next_revision(event), self._staged_series()
         index = self.index.with_events([revision]).with_loads(list(load_table.rows_of(revision))).with_series(series)
         index = index.with_corrections([revision]).with_config(self.store.read_config())
@@ -63,6 +65,7 @@ class Change:
         if (self.store.checked_format() or 0) < event.format_version:
             self._put(self.store.marker, self.store.marker_bytes(event.format_version))
         self._put(self.store.ledger.path(self.number), encode(revision))
+        once_stored(self.number)
         with suppress(OSError):  # the revision stands, and the next writer marks it
             self.store.ledger.mark(self.number)
         if was_tidy:
@@ -82,9 +85,9 @@ class Change:
 
 
 @contextmanager
-def guarded(guard: Callable[[Event], None]) -> Iterator[None]:
-    """Within it, each event is first shown to `guard`, which refuses it by raising."""
-    token = _guard.set(guard)
+def guarded(before_storing: Callable[[Event], None], once_stored: Callable[[int], None]) -> Iterator[None]:
+    """Within it, each change calls these under the writers' lock. The first refuses its event by raising."""
+    token = _guard.set((before_storing, once_stored))
     try:
         yield
     finally:

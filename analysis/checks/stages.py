@@ -2,6 +2,7 @@
 
 from bisect import bisect_right
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import cache, partial
 from typing import NamedTuple
 
@@ -64,7 +65,8 @@ class StageCheck:
             yield from over("rate_of_change", f"changes by over {limits.rate_ft_per_hour:g} ft an hour")
         for day, size_ft in stage_tests.lasting_steps(differences, limits):
             noons = day * DAY_MS - DAY_MS // 2, day * DAY_MS + DAY_MS // 2
-            yield self._finding("step", f"steps by {size_ft:+.2f} ft against {limits.neighbour}, and stays", noons)
+            problem = f"steps by {size_ft:+.2f} ft against {limits.neighbour}, and stays"
+            yield replace(self._finding("step", problem, noons), _size_ft=size_ft)
         assumed = f"was loaded with no datum, so {station.datum} was assumed. Load it with --datum"
         yield from over("assumed_datum", assumed)
 

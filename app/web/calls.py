@@ -31,7 +31,10 @@ class Calls:
             options = error.options if isinstance(error, InputError) else ()
             reply = {"error": str(error), "options": options, "stale": isinstance(error, StaleError)}
         except ValidationError as error:
-            reply = {"error": "\n".join(map(_about_field, error.errors())), "options": ()}
+            reply = {
+                "error": "\n".join(map(_about_field, error.errors())),
+                "options": [*map(_field_of, error.errors())],
+            }
         except OSError as error:
             reply = {"error": f"{error.filename or 'pumpflow'}: {error.strerror or error}.", "options": ()}
         finally:
@@ -54,11 +57,15 @@ def _few(warnings: list[str]) -> list[str]:
     return warnings[:_MOST_WARNINGS] + [f"There are {more:,} more warnings."] * (more > 0)
 
 
+def _field_of(fault: Any) -> str:
+    return next((part for part in reversed(fault["loc"]) if isinstance(part, str)), "the request")
+
+
 def _about_field(fault: Any) -> str:
-    name = str(fault["loc"][0]).replace("_", " ") if fault["loc"] else "the request"
-    if fault["type"].startswith("missing"):
-        return f"Give the {name}."
-    return f"{name.capitalize()} is {fault['input']!r}. {fault['msg']}."
+    if fault["type"].startswith(("int_", "float_")):
+        kind = "a whole number" if fault["type"].startswith("int_") else "a number. Write it with a point, as in -0.38"
+        return f"{fault['input']} is not {kind}."
+    return f"{_field_of(fault)}: {fault['msg']}."
 
 
 @contextmanager

@@ -1,4 +1,4 @@
-"""The routes that make a change, or try one. `seen` is the revision that the page was made at."""
+"""The routes that make a change, or try one. `seen` names what the page has seen."""
 
 from typing import TYPE_CHECKING, Any
 
@@ -11,6 +11,7 @@ from pumpflow.schemas.model import Model
 from pumpflow.schemas.output_units import US, OutputUnits
 from pumpflow.schemas.results.load import LoadReport
 from pumpflow.web.calls import Reply
+from pumpflow.web.looks import Looks
 from pumpflow.web.pages import render
 from pumpflow.web.questions import System, in_part, text
 from pumpflow.web.uploads import Uploads
@@ -31,6 +32,12 @@ class Asked(Model):
     like: str | None = None
     max_hours: float | None = None
     upload: str | None = None
+    datum: str | None = None
+    unit: str | None = None
+    timezone: str | None = None
+    day_first: bool | None = None
+    missing: str | None = None
+    layout: str | None = None
 
 
 class Answers(Model):
@@ -59,8 +66,8 @@ class Answers(Model):
 
 
 class Changes:
-    def __init__(self, workspace: "Workspace", uploads: Uploads) -> None:
-        self._workspace, self._uploads = workspace, uploads
+    def __init__(self, workspace: "Workspace", uploads: Uploads, looks: Looks) -> None:
+        self._workspace, self._uploads, self._looks = workspace, uploads, looks
 
     def _arguments(self, asked: Asked) -> dict[str, Any]:
         return asked.model_dump(exclude={"upload"}) | {"file": asked.upload and self._uploads.path(asked.upload)}
@@ -83,19 +90,20 @@ class Changes:
         return {"drawn": drawn}
 
     def correct(
-        self, *, seen: int, correction: Asked, reason: str = "", dry_run: bool = False, units: System = "us"
+        self, *, seen: str, correction: Asked, reason: str = "", dry_run: bool = False, units: System = "us"
     ) -> Reply:
-        with self._workspace.unchanged_since(seen):
+        with self._looks.unless_changed(seen):
             done = self._workspace.correct(**self._arguments(correction), reason=reason, dry_run=dry_run)
         self._uploads.keep([correction.upload] if done.revision and correction.upload else [])
         shown = OutputUnits(units)
         done = shown.converted(done)
         lines = [line for made in done.corrections for line in about_new(made, shown)]
         html = render("effect.html", lines=lines, effects=done.effects, volume=shown.label("acft"))
-        return {"html": html, "revision": done.revision}
+        followed = [gap.like for made in done.corrections for gap in made.gaps if gap.like]
+        return {"html": html, "revision": done.revision, "followed": list(dict.fromkeys(followed))[:3]}
 
     def load(
-        self, *, seen: int, uploads: tuple[str, ...], answers: Answers, reason: str | None = None, dry_run: bool = False
+        self, *, seen: str, uploads: tuple[str, ...], answers: Answers, reason: str | None = None, dry_run: bool = False
     ) -> Reply:
         def reported(keys: dict[str, Any]) -> Reply:
             report = LoadReport.from_dict(keys)
@@ -103,13 +111,13 @@ class Changes:
             return text(of_load(report)) | {"revision": report.revision}
 
         files, options = list(map(self._uploads.path, uploads)), answers.model_dump()
-        with self._workspace.unchanged_since(seen):
+        with self._looks.unless_changed(seen):
             return in_part(lambda: self._workspace.load(files, **options, reason=reason, dry_run=dry_run), reported)
 
     def approve(
         self,
         *,
-        seen: int,
+        seen: str,
         station: str,
         reason: str = "",
         start: str | None = None,
@@ -117,7 +125,7 @@ class Changes:
         water_years: int | None = None,
         force: bool = False,
     ) -> Reply:
-        with self._workspace.unchanged_since(seen):
+        with self._looks.unless_changed(seen):
             done = self._workspace.approve(
                 station, reason=reason, start=start, end=end, water_years=water_years, force=force
             )
@@ -126,7 +134,7 @@ class Changes:
     def reload(
         self,
         *,
-        seen: int,
+        seen: str,
         station: str,
         rating_set: str,
         reason: str = "",
@@ -138,18 +146,17 @@ class Changes:
         include_estimated: bool = False,
     ) -> Reply:
         choices = {"force": force, "include_flagged": include_flagged, "include_estimated": include_estimated}
-        with self._workspace.unchanged_since(seen):
+        with self._looks.unless_changed(seen):
             done = self._workspace.reload(
                 station, rating_set, reason=reason, start=start, end=end, water_years=water_years, **choices
             )
         return text(of_reload(done)) | {"revision": done.revision}
 
-    def revert(self, *, seen: int, revision: int, reason: str | None = None) -> Reply:
-        with self._workspace.unchanged_since(seen):
+    def revert(self, *, seen: str, revision: int, reason: str | None = None) -> Reply:
+        with self._looks.unless_changed(seen):
             done = self._workspace.revert(revision, reason=reason)
         return text(of_revert(done)) | {"revision": done.revision}
 
-    def acknowledge(self, *, seen: int, id: str, reason: str = "") -> Reply:
-        with self._workspace.unchanged_since(seen):
-            done = self._workspace.acknowledge(id, reason=reason)
+    def acknowledge(self, *, seen: str, id: str, reason: str = "") -> Reply:
+        done = self._workspace.acknowledge(id, reason=reason)  # an item's id changes when the item does
         return text(of_acknowledge(done)) | {"revision": done.revision}

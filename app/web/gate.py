@@ -1,5 +1,6 @@
 """Lets in only the user who started the workbench, and only from its own pages."""
 
+import hmac
 import secrets
 
 from starlette.datastructures import MutableHeaders
@@ -15,6 +16,8 @@ _HEADERS = {
     "Referrer-Policy": "same-origin",
     "Cross-Origin-Resource-Policy": "same-origin",
 }
+KEY = "pumpflow.key"  # in the scope of a request that came with the token, for its page to keep
+_OPEN_IT = "Open the whole address that `pumpflow ui` printed, with its token."
 _COOKIE_SECONDS = 400 * 86_400  # the longest that a browser allows
 
 
@@ -22,7 +25,9 @@ class Gate:
     def __init__(self, app: ASGIApp, token: str, port: int, read_only: bool) -> None:
         self._app, self._token, self._read_only = app, token, read_only
         self._hosts = {f"{name}:{port}".removesuffix(":80") for name in ("127.0.0.1", "localhost")}
-        self._cookie = f"pumpflow-{port}"  # a browser keeps one jar for all ports
+        # A browser sends a cookie to every port of this machine, so a change also needs the key, which it does not.
+        self._cookie = f"pumpflow-{port}"
+        self._pass, self._key = (hmac.new(token.encode(), use, "sha256").hexdigest() for use in (b"cookie", b"key"))
         self._tickets: list[str] = []
 
     def ticket(self) -> str:
@@ -36,6 +41,7 @@ class Gate:
         request = HTTPConnection(scope)
         refusal = self._refusal_of_its_origin(request)
         has_token = not refusal and self._has_token(request)
+        scope[KEY] = self._key if has_token else None
 
         async def send_guarded(message: Message) -> None:
             if message["type"] == "http.response.start":
@@ -43,7 +49,7 @@ class Gate:
                 headers.update(_HEADERS)
                 headers.setdefault("Cache-Control", "no-store")
                 if has_token:
-                    cookie = f"{self._cookie}={self._token}; Max-Age={_COOKIE_SECONDS}; Path=/"
+                    cookie = f"{self._cookie}={self._pass}; Max-Age={_COOKIE_SECONDS}; Path=/"
                     headers.append("Set-Cookie", f"{cookie}; HttpOnly; SameSite=Strict")
             await send(message)
 
@@ -71,10 +77,12 @@ class Gate:
         is_reading = request.scope["method"] in ("GET", "HEAD")
         if is_reading and request.scope["path"].startswith("/static/"):
             return None
-        if not (has_token or _is_same(request.cookies.get(self._cookie, ""), self._token)):
-            return PlainTextResponse("Open the whole address that `pumpflow ui` printed, with its token.", 401)
+        if not (has_token or _is_same(request.cookies.get(self._cookie, ""), self._pass)):
+            return PlainTextResponse(_OPEN_IT, 401)
         if self._read_only and not is_reading:
             return PlainTextResponse("This workbench is read-only. To make changes, start it without --read-only.", 403)
+        if not (is_reading or has_token or _is_same(request.headers.get("x-key", ""), self._key)):
+            return PlainTextResponse(_OPEN_IT, 403)
         return None
 
 

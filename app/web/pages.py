@@ -9,6 +9,7 @@ from urllib.parse import quote
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from pumpflow.reports.text.history import status_of, what_of
+from pumpflow.schemas.output_units import OutputUnits, UnitsName
 from pumpflow.schemas.wording import count
 from pumpflow.web.uploads import MOST_MB
 
@@ -17,6 +18,11 @@ _SPARK_HEIGHT = 22
 
 def render(template: str, **context: Any) -> str:
     return _environment().get_template(template).render(context)
+
+
+def _flow(cfs: float, system: UnitsName) -> str:
+    units = OutputUnits(system)
+    return f"{units.value('cfs', cfs):{units.spec(',.1f')}} {units.label('cfs')}"
 
 
 def _bars(flows: list[float | None]) -> list[float | None]:
@@ -30,7 +36,7 @@ def _environment() -> Environment:
     environment = Environment(
         loader=PackageLoader("pumpflow.web"), autoescape=True, undefined=StrictUndefined, trim_blocks=True
     )
-    environment.filters.update(counted=count, bars=_bars, status=status_of, what=what_of)
+    environment.filters.update(counted=count, bars=_bars, flow=_flow, status=status_of, what=what_of)
     environment.filters.update(segment=lambda name: quote(name, safe=""))
     environment.globals.update(most_mb=MOST_MB, month=timedelta(days=31), plotly=version("plotly"))
     return environment

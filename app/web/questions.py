@@ -53,14 +53,19 @@ class Questions:
         return in_part(self._workspace.stations, lambda entries: {"stations": [entry.to_dict() for entry in entries]})
 
     def series(self) -> Reply:
-        return {"series": [series.id for series in self._workspace.series()]}
+        stored = self._workspace.series()
+        others = [series.id for series in stored if series.daily or series.unit not in (None, "ft")]
+        return {"series": [series.id for series in stored], "not_stages": others}
 
     def counts(self) -> Reply:
         return in_part(self._workspace.check, lambda found: {"counts": Counter(one.station for one in found)})
 
     def findings(self, *, station: str) -> Reply:
         def listed(found: Any) -> Reply:
-            shown = [finding.to_dict() | {"mended_by": finding.mended_by} for finding in found[:_MOST_FINDINGS]]
+            shown = [
+                finding.to_dict() | {"mended_by": finding.mended_by, "size_ft": finding.size_ft}
+                for finding in found[:_MOST_FINDINGS]
+            ]
             return {"findings": shown, "count": len(found)}
 
         return in_part(lambda: self._workspace.check(station), listed)
@@ -97,7 +102,8 @@ class Questions:
             impact = self._workspace.impact(
                 station, rating_set, against=against, start=start, end=end, what_if=changes, report=report, units=units
             )
-            return {"html": body_of(report.read_bytes()), "rating_set": impact.proposed}
+            summary = f"The report covers {impact.from_} to {impact.to}. {impact.sentence()}"
+            return {"html": body_of(report.read_bytes()), "rating_set": impact.proposed, "summary": summary}
 
     def history(self, *, name: str | None = None, limit: int = 100) -> Reply:
         entries = self._workspace.history(name, limit=limit)[::-1]
@@ -108,5 +114,5 @@ class Questions:
     def diff(self, *, revision: int) -> Reply:
         return in_part(
             lambda: self._workspace.diff(since=revision - 1, until=revision),
-            lambda found: text(of_diff(found, US, until_now=False)),
+            lambda found: text(of_diff(found, US, full=True, until_now=False)),
         )

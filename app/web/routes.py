@@ -20,6 +20,8 @@ from starlette.routing import Route
 from pumpflow.schemas.errors import InputError
 from pumpflow.web.calls import Calls, Reply
 from pumpflow.web.changes import Changes
+from pumpflow.web.gate import KEY
+from pumpflow.web.looks import Looks
 from pumpflow.web.pages import render
 from pumpflow.web.questions import Questions
 from pumpflow.web.uploads import Uploads
@@ -39,7 +41,7 @@ _TYPES = {".js": "text/javascript", ".css": "text/css", ".svg": "image/svg+xml"}
 
 
 def application(workspace: "Workspace", read_only: bool) -> Starlette:
-    uploads = Uploads(workspace.path)
+    uploads, looks = Uploads(workspace.path), Looks(workspace)
     calls = Calls(uploads.shortened)
 
     @asynccontextmanager
@@ -47,12 +49,13 @@ def application(workspace: "Workspace", read_only: bool) -> Starlette:
         yield
         uploads.discard_unused()
 
-    routes = [Route(path, partial(_screen, name, workspace, calls, read_only)) for path, name in _SCREENS.items()]
-    for method, owner in (("GET", Questions(workspace, read_only)), ("POST", Changes(workspace, uploads))):
+    routes = [Route(path, partial(_screen, name, workspace, read_only)) for path, name in _SCREENS.items()]
+    for method, owner in (("GET", Questions(workspace, read_only)), ("POST", Changes(workspace, uploads, looks))):
         for name, route in inspect.getmembers(owner, inspect.ismethod):
             if not name.startswith("_"):
                 routes.append(Route(f"/api/{name}", partial(_call, calls, validate_call(route)), methods=[method]))
     routes += [
+        Route("/api/look", partial(_call, calls, lambda **_: {"seen": looks.new()})),
         Route("/api/progress", lambda request: _json(calls.progress(request.query_params.get("wait", "")))),
         Route("/api/upload", partial(_upload, uploads), methods=["POST"]),
         Route("/static/{name}", partial(_static, _static_files())),
@@ -60,15 +63,10 @@ def application(workspace: "Workspace", read_only: bool) -> Starlette:
     return Starlette(routes=routes, lifespan=lifespan)
 
 
-def _screen(name: str, workspace: "Workspace", calls: Calls, read_only: bool, request: Request) -> Response:
-    """Its contents are asked for next, so nothing on it is older than the revision that it names."""
-    newest = calls.answer(
-        "", lambda: {"seen": max((entry.revision for entry in workspace.history(limit=1)), default=0)}
-    )
-    station, seen = request.path_params.get("station"), newest.get("seen", 0)
-    return HTMLResponse(
-        render(f"{name}.html", screen=name, station=station, seen=seen, workspace=workspace.path, read_only=read_only)
-    )
+def _screen(name: str, workspace: "Workspace", read_only: bool, request: Request) -> Response:
+    """An empty page, which then asks for its contents."""
+    known = {"station": request.path_params.get("station"), "key": request.scope.get(KEY), "workspace": workspace.path}
+    return HTMLResponse(render(f"{name}.html", screen=name, read_only=read_only, **known))
 
 
 async def _call(calls: Calls, route: Callable[..., Reply], request: Request) -> Response:

@@ -58,8 +58,9 @@ class Uploads:
 
 
 def _plain(name: str) -> str:
-    stem, *endings = re.sub(r"[^A-Za-z0-9_.-]+", "_", PureWindowsPath(name).name).strip("._-").split(".")
-    return ".".join([file_stem(stem or "upload"), *(ending[:20] for ending in endings[-3:] if ending)])
+    stem, *endings = re.sub(r"[^\w.-]+", "_", PureWindowsPath(name).name).strip(".").split(".")
+    stem = file_stem(stem or "upload") if stem.isascii() else stem[:40]
+    return ".".join([stem, *(ending[:10] for ending in endings[-3:] if ending)])
 
 
 def _refuse_if_large(name: str, size: int) -> None:

@@ -8,16 +8,17 @@ from pathlib import PureWindowsPath
 
 import numpy as np
 
+from pumpflow.analysis.checks.stage_tests import daily_differences
 from pumpflow.analysis.outline import Columns, broken_at_gaps, outline
-from pumpflow.engine.gauges import convert_datum
+from pumpflow.engine.corrected import markers_of
+from pumpflow.engine.gauges import Gauge, Link, convert_datum
 from pumpflow.jobs.corrected_record import CorrectedRecord, corrected_table
 from pumpflow.kernels.threads import in_threads
 from pumpflow.schemas.arrays import Floats, Ints
 from pumpflow.schemas.clock import ALWAYS, BLOCK_MS, DAY_MS, FOREVER
 from pumpflow.schemas.columns import as_numpy
-from pumpflow.schemas.daily import Daily
 from pumpflow.schemas.results.drawing import Trace
-from pumpflow.schemas.source import NO_READINGS, Readings, Series, in_pieces, joined
+from pumpflow.schemas.source import NO_READINGS, Readings, Series, in_pieces, joined, read_whole
 from pumpflow.schemas.spans import Span
 from pumpflow.schemas.station import Station
 
@@ -36,6 +37,14 @@ class Line:
 
     def outlined(self, columns: Columns) -> "Line":
         return replace(self, points=outline(self.points, columns), marks=None)
+
+    def held_within(self, start: int, stop: int) -> "Line":
+        """Its first value holds only from `start`, and its last until `stop`, if that is not for ever."""
+        time, value = np.maximum(self.points.time, start), self.points.value
+        if not len(time) or stop == FOREVER or stop <= time[-1]:
+            return replace(self, points=points_of(time, value))
+        points = points_of(np.append(time, stop), np.append(value, value[-1]))
+        return replace(self, points=points, marks=self.marks and [*self.marks, self.marks[-1]])
 
     def trace(self, columns: Columns, factor: float, sources: dict[str, int]) -> Trace:
         """It adds its files to `sources`."""
@@ -82,12 +91,29 @@ class SeriesReader:
             return replace(line, marks=self._marks(series, points.time))
         return line.outlined(self._columns)
 
+    def daily(self, series: Series, line: Line) -> Line:
+        readings = read_whole(series, self._columns.start - DAY_MS, self._columns.stop + DAY_MS)
+        return replace(line, points=steps_of(readings.time // DAY_MS, readings.value, self._columns), series=series.id)
+
+    def differences(self, series: Series, other: Series, max_gap_ms: int) -> Readings:
+        """Each day's, as `check` has them."""
+        gauge = Gauge("neighbour", (Link(other.id, other, ALWAYS, FOREVER, markers_of(other)),))
+
+        def of_block(span: Span) -> dict[int, float]:
+            own, beside = read_whole(series, *span), gauge.around(*span)
+            convert_datum(own, self._station, series.datum)
+            convert_datum(beside, self._station, other.datum)
+            return daily_differences(own, beside, max_gap_ms)
+
+        start, stop = self._columns.start // DAY_MS * DAY_MS, -(-self._columns.stop // DAY_MS) * DAY_MS
+        by_day = dict(item for block in in_threads(of_block, _blocks(start, stop)) for item in block.items())
+        return steps_of(np.array(list(by_day), np.int64), np.array(list(by_day.values())), self._columns)
+
     def _outlines(self, series: Series, line: Line, start: int, stop: int) -> Iterator[Readings]:
         def of_block(span: Span) -> list[Readings]:
             return [outline(self._converted(piece, series, line), self._columns) for piece in in_pieces(series, *span)]
 
-        blocks = pairwise([start, *range((start // BLOCK_MS + 1) * BLOCK_MS, stop, BLOCK_MS), stop])
-        return (piece for pieces in in_threads(of_block, list(blocks)) for piece in pieces)
+        return (piece for pieces in in_threads(of_block, _blocks(start, stop)) for piece in pieces)
 
     def _converted(self, readings: Readings, series: Series, line: Line) -> Readings:
         if line.panel == "stage":
@@ -101,6 +127,10 @@ class SeriesReader:
         return [marks[row] for row in as_numpy(table["time"]).searchsorted(time)]
 
 
+def _blocks(start: int, stop: int) -> list[Span]:
+    return list(pairwise([start, *range((start // BLOCK_MS + 1) * BLOCK_MS, stop, BLOCK_MS), stop]))
+
+
 def _file_of(record: CorrectedRecord, load: int | None) -> str:
     found = [] if load is None else record.snapshot.loads_by_id([load])
     return next((f"{PureWindowsPath(one.file).name}, revision {made.number}" for made, one in found), _ADDED)
@@ -110,8 +140,9 @@ def points_of(time: Ints, value: Floats) -> Readings:
     return Readings(np.asarray(time, np.int64), np.asarray(value, float), np.zeros(len(time), np.uint8))
 
 
-def steps_of(daily: Daily, columns: Columns) -> Readings:
-    """Each day's mean holds from its midnight. A day that it lacks is unknown."""
-    day = np.arange(columns.start // DAY_MS, -(-columns.stop // DAY_MS) + 1)
-    day = day[(daily.day[0] <= day) & (day <= daily.day[-1] + 1)] if len(daily) else day[:0]
-    return outline(points_of(day * DAY_MS, daily.on(day).flow), columns)
+def steps_of(day: Ints, mean: Floats, columns: Columns) -> Readings:
+    """Each day's mean holds from its midnight. A day that is absent is unknown."""
+    every = np.arange(columns.start // DAY_MS, -(-columns.stop // DAY_MS) + 1)
+    every = every[(day[0] <= every) & (every <= day[-1] + 1)] if len(day) else every[:0]
+    value = np.append(mean, np.nan)[np.where(np.isin(every, day), day.searchsorted(every), -1)]
+    return outline(points_of(every * DAY_MS, value), columns)

@@ -1,19 +1,18 @@
 """A station's stages, speeds and flows over any span, in few enough points to draw."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pumpflow.analysis.outline import Columns, outline
-from pumpflow.engine.breakpoints import breakpoint_flows
+from pumpflow.analysis.outline import Columns
 from pumpflow.engine.gauges import STAGES
-from pumpflow.engine.timeline import periods_in, plan_of
 from pumpflow.jobs.corrections.drafting import Drafts
 from pumpflow.jobs.corrections.uses import SPEED, STAGE, Uses
 from pumpflow.jobs.drawing.bands import bands_of
-from pumpflow.jobs.drawing.lines import Line, SeriesReader, points_of, steps_of
+from pumpflow.jobs.drawing.lines import Line, SeriesReader
+from pumpflow.jobs.drawing.rated import breakpoint_lines, daily_lines, outlet_lines
 from pumpflow.jobs.station.archive import archive_with_reloads
 from pumpflow.jobs.station.flows import StationFlows
 from pumpflow.jobs.view import View
@@ -23,13 +22,14 @@ from pumpflow.schemas.errors import InputError
 from pumpflow.schemas.fix import Fix
 from pumpflow.schemas.output_units import OutputUnits
 from pumpflow.schemas.results.drawing import Traces
-from pumpflow.schemas.source import NO_READINGS, Series, joined
+from pumpflow.schemas.source import NO_READINGS, Series
 from pumpflow.schemas.spans import Span
 from pumpflow.schemas.station import SeriesList
+from pumpflow.schemas.status import datums_in
 from pumpflow.store.cache import ReadOnlyCache
 from pumpflow.store.change import rehearsing
 
-_MOST_DAYS_OF_BREAKPOINTS = 45
+_DIFFERENCE = "difference"
 
 
 @dataclass(frozen=True)
@@ -66,16 +66,22 @@ class _Artist:
         self._max_gap_ms = max(min(round(self._station.max_stage_gap_hours * HOUR_MS), FOREVER), 1)
 
     def traces(self, pending: Sequence[Correction] = ()) -> Traces:
-        lines = [*self._readings(pending), *self._outlets(), *self._flow_lines(pending)]
+        lines = [*self._readings(pending), *outlet_lines(self._station, self._columns), *self._flow_lines(pending)]
         columns, sources = self._columns, dict[str, int]()
         while _points_in(lines) > self._drawing.most_points and columns.number > 1:
             columns = columns._replace(number=columns.number // 2)
             lines = [line.outlined(columns) for line in lines]
-        factors = {"stage": self._units.value("ft", 1.0), "flow": self._units.value("cfs", 1.0)}
+        factors = dict.fromkeys(("stage", _DIFFERENCE), self._units.value("ft", 1.0)) | {
+            "flow": self._units.value("cfs", 1.0)
+        }
         stage, flow = f"Stage ({self._units.label('ft')} {self._station.datum})", f"Flow ({self._units.label('cfs')})"
         return Traces(
             *(self._station.name, self._view.snapshot.number, columns.start, columns.stop, self._record_ms),
-            panels={"stage": stage, **self._panels, "flow": flow},
+            panels={
+                "stage": stage,
+                **dict(sorted(self._panels.items(), key=lambda one: one[0] != _DIFFERENCE)),
+                "flow": flow,
+            },
             traces=[line.trace(columns, factors.get(line.panel, 1.0), sources) for line in lines],
             bands=bands_of(self._flows, {series.id for _, series, _ in self._own}, self._columns),
             sources=list(sources),
@@ -132,69 +138,76 @@ class _Artist:
         for line, series, within in links:
             line = replace(line, max_gap_ms=self._max_gap_ms if line.panel == "stage" else None)
             if self._drawing.raw and series.corrections:
-                yield raw.read(
-                    raw.record.series(series.id), replace(line, name=f"{series.id}, raw", role="raw"), within
+                yield self._read(
+                    raw, raw.record.series(series.id), replace(line, name=f"{series.id}, raw", role="raw"), within
                 )
-            yield now.read(series, line, within)
+            yield self._read(now, series, line, within)
+            yield from self._differences(now, series) if line.role == "overlay" else ()
             if series.id in changed:
                 line = replace(line, name=f"{series.id}, with the correction", role="preview")
-                yield after.read(after.record.series(series.id), line, within)
+                yield self._read(after, after.record.series(series.id), line, within)
+        for _, series, _ in links if pending else ():
+            yield from self._differences(after, series, changed)
+
+    def _read(self, reader: SeriesReader, series: Series, line: Line, within: Span) -> Line:
+        if line.panel == "stage":
+            return self._with_its_datum(series, reader.read(series, line, within))
+        if series.is_daily and line.panel == "flow":
+            return reader.daily(series, line)
+        line, stop = reader.read(series, line, within), within[1]
+        if stop == FOREVER and self._station.hold_last_stop and line.points.value[-1:].tolist() == [0]:
+            stop = self._record_ms[1]
+        return line.held_within(within[0], stop)
+
+    def _with_its_datum(self, series: Series, line: Line) -> Line:
+        station, bits = self._station, int(np.bitwise_or.reduce(line.points.status))
+        if not (others := set(datums_in(bits, series.datum)) - {station.datum, *station.offsets_ft}):
+            return line
+        self._problems.append(
+            f"{series.id} is drawn in {min(others)}: {station.file} has no offset to {station.datum}."
+        )
+        return replace(line, name=f"{line.name}, in {min(others)}")
+
+    def _differences(self, reader: SeriesReader, other: Series, only: Collection[str] | None = None) -> Iterator[Line]:
+        """From each of the station's gauges that `check` compares with this one."""
+        for line, series, _ in self._own:
+            neighbour = line.role in STAGES and self._station.checks.of(line.role).neighbour
+            if neighbour and other.id in self._view.snapshot.matches(neighbour) and series.id in (only or [series.id]):
+                self._panels[_DIFFERENCE] = f"Diff. ({self._units.label('ft')})"
+                points = reader.differences(reader.record.series(series.id), other, self._max_gap_ms)
+                yield Line(f"{series.id} − {other.id}, daily", _DIFFERENCE, "preview" if only else "overlay", points)
 
     def _overlaid(self) -> Iterator[tuple[Line, Series, Span]]:
         like = next((series.id for line, series, _ in self._own if line.role in STAGES), None)
         for name in dict.fromkeys(self._drawing.overlay):
             with self._if_possible():
                 series = self._flows.record.series(self._view.snapshot.find(name).id, like)
+                if not _spans(series, self._columns):
+                    raise InputError(f"{name} has no readings on these dates.")
                 nature = Uses(self._view).nature(series)
                 panel = "stage" if nature in (STAGE, None) else "flow" if series.unit == "cfs" else f"series {name}"
                 if panel.startswith("series"):
                     self._panels[panel] = name if nature == SPEED else f"{name} ({series.unit or 'no unit'})"
                 yield Line(name, panel, "overlay", NO_READINGS), series, (ALWAYS, FOREVER)
 
-    def _outlets(self) -> Iterator[Line]:
-        """Each level once, however many units and sets have it."""
-        station, levels = self._station, dict[tuple[tuple[int, float | None], ...], str]()
-        for rating_set in self._sets():
-            for timeline in plan_of(station, station.ratings_of(rating_set)):
-                periods = periods_in(timeline, self._columns.start, self._columns.stop)
-                steps = [(period.start, period.rating.outlet_ft if period.rating else None) for period in periods]
-                changes = tuple(step for n, step in enumerate(steps) if not n or step[1] != steps[n - 1][1])
-                if any(level is not None for _, level in changes):
-                    levels.setdefault(changes, rating_set)
-        for changes, rating_set in levels.items():
-            points = points_of(*map(np.array, zip(*changes, (self._columns.stop, changes[-1][1]), strict=True)))
-            role = "outlet" if rating_set == station.in_use else "proposed outlet"
-            yield Line(f"Outlet, set {rating_set}", "stage", role, outline(points, self._columns))
-
-    def _sets(self) -> list[str]:
-        return list(dict.fromkeys(filter(None, (self._station.in_use, self._station.proposed))))
-
     def _flow_lines(self, pending: Sequence[Correction]) -> Iterator[Line]:
-        flows, columns, in_use = self._flows, self._columns, self._station.in_use
+        flows, columns, in_use, proposed = self._flows, self._columns, self._station.in_use, self._station.proposed
         with self._if_possible():
-            if len(archive := archive_with_reloads(self._view, self._station)):
-                yield Line("Archive", "flow", "archive", steps_of(archive, columns))
-        for name in self._sets():
+            yield from daily_lines("Archive", "archive", archive_with_reloads(self._view, self._station), columns)
+        with self._if_possible():
+            yield from daily_lines(f"Set {in_use}, daily", "flow", flows.daily(in_use), columns)
+            yield from breakpoint_lines(flows, columns)
+        if proposed and proposed != in_use:
             with self._if_possible():
-                label, role = (
-                    (f"Set {name}, daily", "flow") if name == in_use else (f"Set {name}, proposed", "proposed")
-                )
-                yield Line(label, "flow", role, steps_of(flows.daily(name), columns))
-                yield from self._breakpoints() if name == in_use else ()
+                yield from daily_lines(f"Set {proposed}, proposed", "proposed", flows.daily(proposed), columns)
         if pending:
             with self._if_possible():
                 after = StationFlows(self._view, self._station.name, pending, warns=False).daily(in_use)
-                yield Line("With the correction", "flow", "preview", steps_of(after, columns))
+                yield from daily_lines("With the correction", "preview", after, columns)
 
-    def _breakpoints(self) -> Iterator[Line]:
-        inputs, (start, stop, _) = self._flows.inputs, self._columns
-        days = np.arange(max(start // DAY_MS, inputs.first_day), min(-(-stop // DAY_MS), inputs.stop_day))
-        if len(days) and stop - start <= _MOST_DAYS_OF_BREAKPOINTS * DAY_MS:
-            units, plan = range(len(self._station.units)), self._flows.plan(self._station.in_use)
-            found = joined([points_of(time, flow) for time, flow, _ in breakpoint_flows(inputs, plan, units, days)])
-            first, last = found.time.searchsorted([start, stop])
-            points = outline(found.part(slice(max(first - 1, 0), last + 1)), self._columns)
-            yield Line("At each instant", "flow", "breakpoints", points, FOREVER)
+
+def _spans(series: Series, columns: Columns) -> bool:
+    return bool(series.before(columns.stop) and series.at_or_after(columns.start))
 
 
 def _points_in(lines: Sequence[Line]) -> int:

@@ -42,6 +42,7 @@ def about_series(
         *_about_markers(merged),
         *_about_datums(merged, stations),
         *_about_units(merged, stations),
+        *_about_other_datums(merged, () if revision else stations),  # after a load, the next command says so
     )
     return (warning._replace(text=f"{merged.loaded.id} {warning.text}") for warning in found)
 
@@ -114,6 +115,18 @@ def _about_kept_readings(merged: Merged, policy: Policy, undo: str) -> Iterator[
             f"lacks {count(kept, 'stored reading')} within its span. "
             "They were kept; load with --replace to remove them."
         )
+
+
+def _about_other_datums(merged: Merged, stations: Collection[Station]) -> Iterator[LoadWarning]:
+    names = {merged.series.id, *merged.series.names}
+    for station in stations if merged.loaded.datums else ():
+        stages = (entries[-1].series for role, entries in station.gauges() if role in STAGES)
+        others = set(merged.loaded.datums) - {station.datum, *station.offsets_ft}
+        if others and names.intersection(stages):
+            yield LoadWarning(
+                f"is in {min(others)} here, but {station.name} is in {station.datum}, and will have no flows until "
+                f"{station.file} has an offset between them."
+            )
 
 
 def _about_units(merged: Merged, stations: Collection[Station]) -> Iterator[LoadWarning]:

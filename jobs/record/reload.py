@@ -1,5 +1,6 @@
 """Publish a rating set's flows in place of the archive's."""
 
+import logging
 from dataclasses import astuple, dataclass
 from pathlib import Path
 
@@ -8,6 +9,7 @@ import numpy as np
 from pumpflow.analysis.archive import skipped_by_reload
 from pumpflow.analysis.impact.review import Review
 from pumpflow.formats.writers.export import Export, write
+from pumpflow.jobs.published.frozen import PublishedFlows
 from pumpflow.jobs.record.first_format import first_format_checksum
 from pumpflow.jobs.station.archive import archive_fingerprints, latest_download
 from pumpflow.jobs.station.flows import StationFlows
@@ -15,12 +17,13 @@ from pumpflow.jobs.station.impact import Question, review
 from pumpflow.jobs.station.ownerless import warn_of_ownerless
 from pumpflow.jobs.view import View, open_store
 from pumpflow.schemas.clock import to_date
-from pumpflow.schemas.daily import ALL_DATES, METHOD_VERSION, Dates
+from pumpflow.schemas.daily import ALL_DATES, METHOD_VERSION, Dates, date_ranges
 from pumpflow.schemas.errors import InputError, PumpflowError
 from pumpflow.schemas.names import file_stem
 from pumpflow.schemas.results.history import SKIP_REASONS, Reloaded
 from pumpflow.schemas.results.impact import RELOAD, Impact
 from pumpflow.schemas.station import Station
+from pumpflow.schemas.wording import count, listed
 from pumpflow.store import reloads
 from pumpflow.store.change import Change, changing
 from pumpflow.store.ledger.events import Reload
@@ -89,6 +92,13 @@ def _publish(change: Change, flows: StationFlows, request: ReloadRequest) -> Rev
     chosen = comparison.where(~np.logical_or.reduce(list(skipped.values())))
     if not len(chosen.proposed):
         raise _nothing_to_reload(impact, {reason: int(days.sum()) for reason, days in skipped.items()})
+    frozen = PublishedFlows(flows).frozen
+    if len(days := frozen.day[abs(frozen.flow - chosen.proposed.on(frozen.day).flow) > 1e-9]):
+        logging.getLogger("pumpflow").warning(
+            f"{request.station}: the reload differs from {count(len(days), 'approved day')}, "
+            f"{listed(date_ranges(days), 3)}. Exports keep the approved values until that set is in use, and those "
+            "days are approved again."
+        )
     event = Reload(
         station=request.station,
         rating_set=request.rating_set,

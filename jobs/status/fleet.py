@@ -53,6 +53,7 @@ class Fleet:
             approved_through=vitals.approved_through,
             verdict=vitals.verdict,
             attention=items,
+            _system=station.system if (station := self._view.stations.good.get(name)) else "us",
             _recent_cfs=vitals.recent_cfs,
             _age_ms=None if last is None else self._view.now_ms - last,
             acknowledged=[one.entry() for one in self.concerns if one.station == name and one not in self.open],

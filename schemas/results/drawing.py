@@ -10,7 +10,7 @@ from pumpflow.schemas.results.result import Result
 @dataclass(frozen=True)
 class Trace(Result):
     name: str  # what its legend says
-    panel: str  # `stage`, `flow`, or the name of a speed's panel
+    panel: str  # `stage`, `difference`, `flow`, or the name of a speed's panel
     role: str  # such as `headwater`, `outlet`, `speed`, `flow`, `archive`, `raw` or `preview`
     series: str | None  # the id of its series, if it is of readings
     holds: bool  # whether each value holds until the next, in place of running straight to it

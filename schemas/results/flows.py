@@ -1,6 +1,6 @@
 """The results of `recompute`, `export` and `check`."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date, datetime
 from typing import Self
 
@@ -45,12 +45,18 @@ class Finding(Result):
     to: datetime | None = None  # its end
     severity: str = "warning"  # `warning`, or `error` if it stops some work or makes an answer wrong
     series: str | None = None  # the id of the stage that it is about, if it is about one
+    _size_ft: float | None = field(default=None, compare=False)
 
     @classmethod
     def over(
         cls, station: str, kind: str, message: str, span: Span, severity: str = "warning", series: str | None = None
     ) -> Self:
         return cls(station, kind, message, to_datetime(span[0]), to_datetime(span[1]), severity, series)
+
+    @property
+    def size_ft(self) -> float | None:
+        """Of a step."""
+        return self._size_ft
 
     @property
     def mended_by(self) -> str | None:

@@ -26,11 +26,16 @@ class StationStatus(Result):
     acknowledged: list[AttentionItem] = field(default_factory=list)  # the items that were taken off the list
     _age_ms: int | None = field(default=None, compare=False)
     _recent_cfs: list[float | None] = field(default_factory=list, compare=False)
+    _system: str = field(default="us", compare=False)
 
     @property
     def age(self) -> str | None:
         """Of its newest reading. It is no key, so that the JSON does not change with the clock."""
         return None if self._age_ms is None else duration(self._age_ms)
+
+    @property
+    def system(self) -> str:
+        return self._system
 
     @property
     def recent_cfs(self) -> list[float | None]:

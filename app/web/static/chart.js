@@ -23,10 +23,10 @@ export function go(changes, how) {
   return fetchAndDraw();
 }
 
-export function goTo(start, stop, more = {}) {
+export function goTo(start, stop, more = {}, how = undefined) {
   const middle = (start + stop) / 2, half = Math.max((stop - start) / 2, MINUTE);
   const [from, to] = endsOf(...rounded(Math.max(middle - half, EARLIEST), Math.min(middle + half, LATEST)));
-  return go({ from, to, ...more });
+  return go({ from, to, ...more }, how);
 }
 
 let moves = Promise.resolve();
@@ -57,9 +57,9 @@ export async function fetchAndDraw() {
 export function draw() {
   return chart.drawn && waiting("Drawing", async () => {
     await plotlyStarted;
-    panels.style.minHeight = `${leastHeight(chart.drawn)}px`;
-    const figure = panelsFigure(chart.drawn, chart.findings, chart.marked, panels.clientHeight);
-    Object.assign(figure.layout, { width: panels.clientWidth, dragmode: chart.selecting ? "select" : "zoom" });
+    panels.style.minHeight = `${leastHeight(chart.drawn, panels.clientWidth)}px`;
+    const figure = panelsFigure(chart.drawn, chart.findings, chart.marked, panels.clientWidth, panels.clientHeight);
+    figure.layout.dragmode = chart.selecting ? "select" : "zoom";
     const config = { ...CHART_CONFIG, responsive: false, displayModeBar: false, scrollZoom: true, doubleClick: false, showTips: false };
     await Plotly.react(panels, { ...figure, config });
     if (!isWired) wire();

@@ -1,19 +1,22 @@
 // The Correct panel. A correction can be applied only as it was last previewed.
 
-import { $, button, change, fill, markAsked, newest, onSubmit, say, upload, valuesOf } from "./shared.js";
-import { chart, draw, fetchAndDraw } from "./chart.js";
+import { $, button, change, element, fill, markAsked, newest, onSubmit, onSubmitOnce, remember, say, upload, valuesOf } from "./shared.js";
+import { chart, draw, fetchAndDraw, view } from "./chart.js";
 import { DAY, msOf, timeText } from "./clock.js";
 
 const form = $("#correction"), apply = $("#apply"), turn = newest();
-const OWN_FIELDS = ["by", "by_end", "value", "like", "max_hours", "file"];
+const OWN_FIELDS = ["by", "by_end", "value", "like", "max_hours", "file", "datum", "unit", "timezone", "day_first", "missing", "layout"];
 let screen;
 
 function showFields() {
   const { takes = "", by } = form.kind.selectedOptions[0].dataset, kind = form.kind.value;
-  OWN_FIELDS.forEach(name => { $(`[data-field=${name}]`, form).hidden = !takes.split(" ").includes(name); });
+  for (const name of OWN_FIELDS) {
+    const isHidden = $(`[data-field=${name}]`, form).hidden = !takes.split(" ").includes(name);
+    form[name].required = !isHidden && ["by", "by_end", "value", "file"].includes(name);
+  }
   const isLength = ["offset", "drift"].includes(kind) && chart.drawn.gauges[form.series.value]?.endsWith("water");
   $("[data-field=by] span", form).textContent = `${by}${isLength ? ` (${screen.system() === "si" ? "m" : "ft"})` : ""}`;
-  $("#open-ends").hidden = !["offset", "scale"].includes(kind);
+  $("#about-kind").textContent = form.kind.selectedOptions[0].dataset.about ?? "";
 }
 
 /** Any edit makes the preview out of date. */
@@ -39,15 +42,28 @@ export function open(values = {}) {
   const { gauges } = chart.drawn, others = screen.allSeries().filter(name => !Object.hasOwn(gauges, name));
   const overlaid = chart.drawn.traces.filter(trace => trace.role === "overlay").map(trace => trace.series);
   const options = [...Object.entries(gauges), ...overlaid.filter(name => others.includes(name)).map(name => [name, "overlaid"])];
+  const notStages = [...screen.notStages(), ...Object.keys(gauges).filter(name => !gauges[name].endsWith("water"))];
+  $("#advice").replaceChildren();
+  form.hidden = false;
   form.series.replaceChildren(...options.map(([name, role]) => new Option(`${name}, ${role}`, name)));
   form.like.length = 2;
-  form.like.append(...screen.allSeries().map(name => new Option(name)));
+  form.like.append(...screen.allSeries().filter(name => !notStages.includes(name)).map(name => new Option(name)));
   form.reset();
   apply.reset();
   fill(form, values);
   setOpen(true);
   const drawing = edited();
-  (values.kind === "offset" ? form.by : values.kind ? $("button:not([type])", form) : form.series).focus();
+  (!values.kind ? form.series : values.start ? $("button:not([type])", form) : form.start).focus();
+  return drawing;
+}
+
+/** Where a fault has several mends, each choice fills the form in its own way. */
+export function advise(series, advice, choices) {
+  const drawing = open({ series });
+  const buttons = Object.entries(choices).map(([text, values]) => element("p", {}, button(text, () => open(values))));
+  $("#advice").replaceChildren(element("p", {}, advice), ...buttons);
+  form.hidden = true;
+  $("#advice button").focus();
   return drawing;
 }
 
@@ -71,6 +87,7 @@ async function preview({ by, by_end, ...rest }) {
   $("#effect").insertAdjacentHTML("afterbegin", reply.html);
   say($(".said", apply));
   chart.preview = correction;
+  remember({ ...view(), overlay: [...new Set([...view().overlay, ...reply.followed])] }, "replaceState");
   apply.hidden = false;
   apply.reason.focus();
   $("button", apply).scrollIntoView({ block: "nearest" });
@@ -100,6 +117,8 @@ async function store({ reason }) {
 function selected(start, stop, panel) {
   const there = chart.drawn.traces.filter(trace => trace.panel === panel && trace.series).map(trace => trace.series);
   const series = there.includes(form.series.value) || !there.length ? form.series.value : there[0];
+  $("#advice").replaceChildren();
+  form.hidden = false;
   fill(form, { series, start: timeText(start), end: timeText(stop) });
   return edited();
 }
@@ -110,7 +129,7 @@ export function setUp(given) {
   chart.onSelect = selected;
   form.oninput = edited;
   onSubmit(form, preview);
-  onSubmit(apply, store);
+  onSubmitOnce(apply, store);
   $("#open-correct").onclick = () => (chart.selecting ? close() : chart.drawn && open());
   $("#close-correct").onclick = close;
   addEventListener("keydown", ({ key }) => key === "Escape" && chart.selecting && !$("dialog[open]") && close());

@@ -32,7 +32,7 @@ async function countFindings() {
   for (const row of rows().filter(row => $("th a", row))) {
     const found = Object.hasOwn(counts, row.dataset.station) ? counts[row.dataset.station] : 0, cell = $("[data-findings]", row);
     cell.dataset.key = found;
-    cell.replaceChildren(found ? element("a", { href: `${$("th a", row).href}?finding=1` }, `${found} to see`) : "none");
+    cell.replaceChildren(found ? element("a", { href: `${$("th a", row).href}?finding=1`, className: "found" }, `${found} to see`) : "none");
   }
   arrange();
 }

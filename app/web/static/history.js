@@ -1,17 +1,23 @@
 // The History screen.
 
-import { $, $$, ask, fill, offer, onSubmit, remember, remembered, say } from "./shared.js";
+import { $, $$, ask, fill, look, newest, offer, onSubmit, remember, remembered, say } from "./shared.js";
+
+const turn = newest(), effectTurn = newest();
 
 async function showEffect(revision) {
-  const dialog = $("#changed");
+  const dialog = $("#changed"), isNewest = effectTurn();
   $("h2", dialog).textContent = `What revision ${revision} did to the daily flows`;
   say($(".said", dialog), { text: "Comparing the flows before and after it…" });
   dialog.showModal();
-  say($(".said", dialog), await ask("Comparing", "diff", { revision }));
+  const reply = await ask("Comparing", "diff", { revision });
+  if (isNewest()) say($(".said", dialog), reply);
 }
 
 async function show(said = {}, limit = 100) {
-  const name = remembered().get("name"), reply = await ask("Reading the history", "history", { name, limit });
+  const name = remembered().get("name"), isNewest = turn();
+  await look();
+  const reply = await ask("Reading the history", "history", { name, limit });
+  if (!isNewest()) return;
   fill($("#filter"), { name });
   say($("#said"), reply.error ? reply : said);
   $("#table").innerHTML = reply.html ?? "";

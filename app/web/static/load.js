@@ -1,6 +1,6 @@
 // The Load screen. A load can be confirmed only as it was last tried.
 
-import { $, button, change, element, markAsked, newest, onSubmit, say, upload, valuesOf } from "./shared.js";
+import { $, button, change, element, look, markAsked, newest, onSubmit, onSubmitOnce, say, upload, valuesOf } from "./shared.js";
 
 const LISTS = ["columns", "unit", "missing", "codes", "time_column", "series_column", "quality_column"];
 const files = new Map(), turn = newest();  // each upload's id, and its file's name
@@ -21,6 +21,7 @@ function list() {
 async function tryOut(refusals = []) {
   const isNewest = turn(), asked = { uploads: [...files.keys()], answers: answers() };
   list();
+  await look();
   const reply = files.size ? await change("Trying the load", "load", { ...asked, dry_run: true }) : {};
   if (!isNewest()) return;
   const isBlank = reply.error && !reply.text?.includes("\n");
@@ -60,7 +61,8 @@ if ($("#drop")) {
   document.ondrop = event => { over(false)(event); return add([...event.dataTransfer.files]); };
   $("#files").onchange = event => add([...event.target.files]);
   $("#answers").oninput = () => { turn(); $("#confirm").hidden = true; };
+  $("#answers").onchange = ({ target }) => target.matches("select, [type=checkbox]") && tryOut();
   $("#zones").append(...["UTC", ...Intl.supportedValuesOf("timeZone")].map(zone => new Option(zone)));
   onSubmit($("#answers"), () => tryOut());
-  onSubmit($("#confirm"), confirm);
+  onSubmitOnce($("#confirm"), confirm);
 }

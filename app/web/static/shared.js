@@ -7,7 +7,7 @@ export const station = document.body.dataset.station;
 
 const PATIENCE_MS = 150, POLL_MS = 400;
 const waits = new Map();
-let seen = Number(document.body.dataset.seen);
+let seen = "";
 
 export function element(tag, properties = {}, ...children) {
   const made = Object.assign(document.createElement(tag), properties);
@@ -34,7 +34,7 @@ export const remembered = () => new URLSearchParams(location.search);
 /** A form's fields that are shown and not blank. */
 export function valuesOf(form) {
   const fields = [...form.elements].filter(field => field.name && field.type !== "file" && !field.closest("label")?.hidden);
-  const pairs = fields.map(field => [field.name, field.type === "checkbox" ? field.checked : field.value.trim()]);
+  const pairs = fields.map(field => [field.name, field.type === "checkbox" ? field.checked : field.value.trim().replace(/^−/, "-")]);
   return Object.fromEntries(pairs.filter(([, value]) => value));
 }
 
@@ -84,7 +84,7 @@ function call(label, address, request) {
     const poll = () => fetch(`/api/progress?wait=${id}`).then(reply => reply.json()).then(tell, () => {});
     const timer = setInterval(poll, POLL_MS);
     try {
-      const reply = await fetch(address, { ...request, headers: { "X-Wait": id, "Content-Type": "application/json" } });
+      const reply = await fetch(address, { ...request, headers: { "X-Wait": id, "X-Key": localStorage.getItem("key"), "Content-Type": "application/json" } });
       return replyOf(await reply.text(), reply.status);
     } catch {
       return GONE;
@@ -97,12 +97,12 @@ function call(label, address, request) {
 export const ask = (label, route, values = {}) => call(label, `/api/${route}?${queryOf(values)}`);
 export const post = (label, route, values) => call(label, `/api/${route}`, { method: "POST", body: JSON.stringify(values) });
 
-/** It is refused if someone else has changed the same thing since this page was made. */
-export async function change(label, route, values) {
-  const reply = await post(label, route, { ...values, seen });
-  seen = Math.max(seen, reply.revision ?? 0);
-  return reply;
+/** Call it before asking for all that a screen shows. A change is refused if that has changed since. */
+export async function look() {
+  ({ seen = "" } = await ask("Looking", "look"));
 }
+
+export const change = (label, route, values) => post(label, route, { ...values, seen });
 
 export function upload(file) {
   const { mostMb } = document.body.dataset;
@@ -115,6 +115,7 @@ export function upload(file) {
     request.onload = () => resolve(replyOf(request.responseText, request.status));
     request.onerror = () => resolve({ error: `${file.name} could not be read. It may be a folder, or the workbench may have stopped.` });
     request.open("POST", `/api/upload?${queryOf({ name: file.name })}`);
+    request.setRequestHeader("X-Key", localStorage.getItem("key"));
     request.send(file);
   }));
 }
@@ -146,18 +147,21 @@ export function markAsked(form, options = []) {
   const labels = $$("[data-field]", form), asked = labels.filter(label => options.includes(label.dataset.field));
   labels.forEach(label => label.classList.toggle("asked", asked.includes(label)));
   asked.forEach(label => { label.closest("details")?.setAttribute("open", ""); });
-  asked[0]?.control.focus();
+  asked.find(label => !label.hidden)?.control.focus();
 }
 
-/** A second press does nothing until the first has its answer. */
 export function onSubmit(form, act) {
+  form.onsubmit = event => { event.preventDefault(); return act(valuesOf(form)); };
+}
+
+/** For a form that stores: a second press does nothing until the first has its answer. */
+export function onSubmitOnce(form, act) {
   let isBusy = false;
-  form.onsubmit = async event => {
-    event.preventDefault();
+  onSubmit(form, async values => {
     if (isBusy) return;
     isBusy = true;
-    try { await act(valuesOf(form)); } finally { isBusy = false; }
-  };
+    try { await act(values); } finally { isBusy = false; }
+  });
 }
 
 /** Opens a dialog that makes one change, and calls `then` with the reply if it is made. */
@@ -168,7 +172,7 @@ export function offer(dialog, { about, label, route, fixed, values = {}, then })
   markAsked(form);
   say($(".said", dialog));
   $("[data-about]", dialog).textContent = about;
-  onSubmit(form, async typed => {
+  onSubmitOnce(form, async typed => {
     const reply = await change(label, route, { ...fixed, ...typed });
     say($(".said", dialog), reply);
     markAsked(form, reply.options);
@@ -178,6 +182,7 @@ export function offer(dialog, { about, label, route, fixed, values = {}, then })
 }
 
 $$("[data-close]").forEach(one => { one.onclick = () => one.closest("dialog").close(); });
+if (document.body.dataset.key) localStorage.setItem("key", document.body.dataset.key);
 if (remembered().has("token")) {  // the cookie has it now, and a bookmark or a screenshot should not
   const query = remembered();
   query.delete("token");

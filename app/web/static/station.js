@@ -1,20 +1,20 @@
 // The Station screen: its controls, its findings, and a day's explanation.
 
-import { $, $$, ask, button, fill, newest, onSubmit, remember, say, station } from "./shared.js";
+import { $, $$, ask, button, fill, look, newest, onSubmit, remember, say, station } from "./shared.js";
 import { chart, draw, fetchAndDraw, go, goTo, move, view } from "./chart.js";
 import { DAY, dayText, endsOf, msOf, timeText } from "./clock.js";
 import * as correct from "./correct.js";
 
 const KEYS = { ArrowLeft: "earlier", ArrowRight: "later", "+": "in", "=": "in", "-": "out", 0: "all" };
 const day = $("#day"), dayTurn = newest();
-let system = "us", allSeries = [], findingCount = null, news = {}, lastFixed = -Infinity;
+let system = "us", allSeries = [], notStages = [], findingCount = null, news = {}, lastFixed = -Infinity;
 
 function hint() {
   const marked = chart.drawn?.traces.some(trace => trace.codes && trace.panel === "stage");
   $("#hint").textContent = chart.selecting
     ? "Drag over the span to correct, or type its ends. Zoom with the wheel or the buttons."
-    : `Drag to zoom, and click a day to explain it. ${marked ? "Point at a reading for its code and its file." : "Zoom in to see each reading."}`
-      + " Keys: ← → + − 0, and N or P for findings.";
+    : `Drag to zoom, and click a day to explain it. ${marked ? "Point at a reading for its code and file." : "Zoom in to see each reading."}`
+      + ` Keys: ← → + − 0; N and P for findings${$("#mend") ? "; M to mend; C to correct" : ""}.`;
 }
 
 function showView(reply) {
@@ -46,9 +46,9 @@ function showFinding() {
 function goToFinding(number, how) {
   const found = chart.findings[number - 1], neighbour = chart.drawn?.neighbours[found?.series];
   if (!found?.from) return go({ finding: found && number }, how);
-  const [start, stop] = [found.from, found.to].map(msOf), margin = Math.max(stop - start, DAY / 2) * (found.kind === "step" ? 7 : 1);
+  const [start, stop] = [found.from, found.to].map(msOf), margin = found.kind === "step" ? 90 * DAY : Math.max(stop - start, DAY / 2);
   const overlay = [...new Set([...view().overlay, neighbour].filter(Boolean))];
-  return goTo(start - margin, stop + margin, { finding: number, overlay });
+  return goTo(start - margin, stop + margin, { finding: number, overlay }, how);
 }
 
 /** With none chosen, the next is the first after the one that was last mended. */
@@ -59,9 +59,16 @@ function step(by) {
 }
 
 function mend() {
-  const { series, kind, mended_by, from, to } = current(), [start, end] = [from, to].map(text => timeText(msOf(text)));
-  const middle = timeText((msOf(from) + msOf(to)) / 2);
-  return correct.open(kind === "step" ? { series, kind: "offset", start: middle } : { series, kind: mended_by ?? "missing", start, end });
+  const { series, kind, mended_by, size_ft, from, to } = current(), [start, end] = [from, to].map(text => timeText(msOf(text)));
+  if (kind !== "step") return correct.open({ series, kind: mended_by ?? "missing", start, end });
+  const size = size_ft * (system === "si" ? .3048 : 1), midnight = (msOf(from) + msOf(to)) / 2;
+  const choices = {
+    "It drifted, and was reset": { series, kind: "drift", end: dayText(midnight - DAY), by: 0, by_end: size.toFixed(2) },
+    "It jumped, and stayed": { series, kind: "offset", start: dayText(midnight), by: (-size).toFixed(2) },
+  };
+  const advice = `The panel of differences shows how ${series} parted from ${chart.drawn.neighbours[series]}. Only field notes or a `
+    + `survey can say which is wrong. If it is ${series}:`;
+  return correct.advise(series, advice, choices);
 }
 
 async function check() {
@@ -80,6 +87,7 @@ async function changed(said) {
   await fetchAndDraw();
   await check();
   await draw();
+  if (document.activeElement === document.body) $("#panels").focus();
 }
 
 async function showDay() {
@@ -102,13 +110,15 @@ function onKey(event) {
   const key = event.key.toLowerCase();
   if (Object.hasOwn(KEYS, event.key)) move(KEYS[event.key]);
   else if (key === "n" || key === "p") step(key === "n" ? 1 : -1);
+  else if (key === "m" && $("#mend:not([hidden])")) mend();
+  else if (key === "c") $("#open-correct")?.click();
   else if (key === "enter" && event.target.id === "panels") $("#explain").click();
   else return;
   event.preventDefault();
 }
 
 Object.assign(chart, { onReply: showView, onClick: ms => explain(dayText(ms)) });
-correct.setUp({ system: () => system, allSeries: () => allSeries, hint, changed });
+correct.setUp({ system: () => system, allSeries: () => allSeries, notStages: () => notStages, hint, changed });
 onSubmit($("#span"), ({ from, to }) => go({ from, to, finding: null }));
 $$("[data-move]").forEach(one => { one.onclick = () => move(one.dataset.move); });
 $("#raw").onchange = ({ target }) => go({ raw: target.checked && 1 });
@@ -124,15 +134,14 @@ day.onclose = () => remember({ ...view(), day: null }, "replaceState");
 addEventListener("keydown", onKey);
 addEventListener("popstate", () => { fetchAndDraw(); showDay(); });
 
+await look();
 await fetchAndDraw();
 const [listed, stored] = await Promise.all([ask("Reading", "stations"), ask("Reading", "series"), check()]);
 system = listed.stations?.find(one => one.station === station)?.system ?? system;
-allSeries = stored.series ?? [];
+({ series: allSeries = [], not_stages: notStages = [] } = stored);
 $("#overlay").append(...allSeries.filter(name => !Object.hasOwn(chart.drawn?.gauges ?? {}, name)).map(name => new Option(name)));
 if (current() && !view().from) {
-  const number = Number(view().finding);
-  remember({ ...view(), finding: null }, "replaceState");
-  await goToFinding(number);
+  await goToFinding(Number(view().finding), "replaceState");
 } else if (chart.findings.length) {
   await draw();
 }

@@ -24,7 +24,7 @@ const LANES = {
   correction: { title: "Corrected", color: GREEN, symbol: "diamond" },
   approved: { title: "Approved", color: BLUE, symbol: "square" },
 };
-const LANE_PX = 15, LEGEND_PX = 24, SPEED_PX = 38, MAIN_PX = 130, MARGIN = { l: 84, r: 12, t: 4, b: 42 };
+const LANE_PX = 15, LEGEND_PX = 24, SPEED_PX = 38, MAIN_PX = 120, MARGIN = { l: 84, r: 12, t: 4, b: 42 };
 const MOST_SHADED = 60;
 const MOST_STEPS = 2500;  // beyond this, dashes are too close to see, and slow to draw
 
@@ -33,8 +33,8 @@ const axisTime = ms => new Date(ms).toISOString().slice(0, ms % 60e3 ? -1 : 16);
 const plain = text => text.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;").replaceAll("%{", "%&#123;");
 const isMain = panel => panel === "stage" || panel === "flow";
 
-function leastHeight(drawn) {
-  const heights = Object.keys(drawn.panels).map(panel => (isMain(panel) ? MAIN_PX + LEGEND_PX : SPEED_PX));
+function leastHeight(drawn, width) {
+  const heights = Object.keys(drawn.panels).map(panel => (isMain(panel) ? MAIN_PX + legendHeight(drawn, panel, width) : SPEED_PX));
   return heights.reduce((sum, one) => sum + one, 3 * LANE_PX + MARGIN.t + MARGIN.b);
 }
 
@@ -87,15 +87,22 @@ function shade([x0, x1], fillcolor, opacity, line = { width: 0 }) {
   return { type: "rect", xref: "x", yref: "paper", x0, x1, y0: 0, y1: 1, fillcolor, opacity, line, layer: "below" };
 }
 
-/** `marked` is a span to outline, and `height` the chart's, in pixels. */
-function panelsFigure(drawn, findings, marked, height) {
+/** Plotly puts a legend that is too wide for one row into equal columns. */
+function legendHeight(drawn, panel, width) {
+  const widths = drawn.traces.filter(trace => trace.panel === panel && trace.value.length).map(trace => 6 * trace.name.length + 46);
+  const room = width - MARGIN.l - MARGIN.r, columns = Math.max(Math.floor(room / Math.max(...widths)), 1);
+  return LEGEND_PX + (widths.reduce((sum, one) => sum + one, 0) > room ? 19 * (Math.ceil(widths.length / columns) - 1) : 0);
+}
+
+/** `marked` is a span to outline. The sizes are in pixels. */
+function panelsFigure(drawn, findings, marked, width, height) {
   const names = Object.keys(drawn.panels), spans = spansOf(drawn, findings), room = height - MARGIN.t - MARGIN.b;
-  const spare = Math.max(height - leastHeight(drawn), 0), small = names.filter(name => !isMain(name)).length;
+  const spare = Math.max(height - leastHeight(drawn, width), 0), small = names.filter(name => !isMain(name)).length;
   const extra = Math.min(spare / 5 / (small || 1), 30), rest = spare - small * extra;
   const sizeOf = name => (isMain(name) ? MAIN_PX + rest * (name === "stage" ? .65 : .35) : SPEED_PX + extra);
   const axisOf = name => `y${names.indexOf(name) + 2}`, seen = [];
   const layout = {
-    height, margin: MARGIN, font: { family: "system-ui, sans-serif", size: 12, color: BLACK }, hovermode: "closest", selectdirection: "h",
+    width, height, margin: MARGIN, font: { family: "system-ui, sans-serif", size: 12, color: BLACK }, hovermode: "closest", selectdirection: "h",
     hoverlabel: { bgcolor: "#fff", align: "left" }, selections: [], annotations: [],
     meta: { panels: Object.fromEntries(names.map(name => [axisOf(name), name])) },
     xaxis: {
@@ -114,7 +121,7 @@ function panelsFigure(drawn, findings, marked, height) {
   if (marked) layout.shapes.push({ ...shade(marked.map(axisTime), "#0000000d", 1, { color: BLACK, width: 1.5, dash: "dash" }), layer: "above" });
   let top = 3 * LANE_PX;
   for (const name of names) {
-    top += isMain(name) ? LEGEND_PX : 0;
+    top += isMain(name) ? legendHeight(drawn, name, width) : 0;
     const domain = [Math.max(1 - (top + sizeOf(name)) / room, 0), 1 - (top + (isMain(name) ? 0 : 9)) / room];
     const axis = { domain, fixedrange: true, gridcolor: "#eee", zerolinecolor: "#ccc", showline: true, linecolor: GREY, tickfont: { size: 11 } };
     const title = plain(drawn.panels[name]);

@@ -1,6 +1,7 @@
 """Who gets in, and what they may do."""
 
 import os
+import re
 import socket
 import sys
 import time
@@ -14,7 +15,7 @@ from pumpflow.web import uploads
 
 pytestmark = pytest.mark.xdist_group("workbench")
 
-FIX = {"seen": 1, "reason": "Log", "correction": {"series": "P_H", "kind": "offset", "by": [1]}}
+FIX = {"seen": "", "reason": "Log", "correction": {"series": "P_H", "kind": "offset", "by": [1]}}
 
 
 @pytest.fixture(scope="module")
@@ -37,7 +38,7 @@ def stranger(served):
 @pytest.fixture
 def user(served):
     with client_of(served[1]) as client:
-        client.get(served[1])
+        client.headers["X-Key"] = re.search(r'data-key="(\w+)', client.get(served[1]).text)[1]
         yield client
 
 
@@ -59,6 +60,17 @@ def test_the_token_sets_a_cookie_that_no_script_or_other_site_can_use(served, st
     assert stranger.get("/api/series").json()["series"] == ["P_H", "P_N", "P_Q", "P_T"]
 
 
+def test_the_cookie_alone_allows_no_change_and_gives_away_no_secret(served, stranger, user):
+    stranger.get(served[1])
+    [cookie], asked = (
+        stranger.cookies.values(),
+        FIX | {"seen": stranger.get("/api/look").json()["seen"], "dry_run": True},
+    )
+    assert (cookie in served[1], 'data-key=""' in stranger.get("/").text) == (False, True)
+    assert stranger.post(f"/api/correct?token={cookie}", json=asked, headers={"X-Key": cookie}).status_code == 403
+    assert "Changed" in user.post("/api/correct", json=asked).json()["html"]
+
+
 @pytest.mark.parametrize(
     "headers",
     [{"Host": "example.test"}, {"Origin": "http://127.0.0.1:1"}, {"Origin": "null"}, {"Sec-Fetch-Site": "same-site"}],
@@ -71,8 +83,8 @@ def test_another_host_or_origin_is_refused(served, user, headers):
 def test_a_change_is_a_post_and_takes_no_path(served, user):
     assert user.get("/api/revert?seen=1&revision=1").status_code == 405
     asked = FIX | {"correction": FIX["correction"] | {"file": "elsewhere.csv"}}
-    assert "error" in user.post("/api/correct", json=asked).json()
-    assert "error" in user.get("/api/impact?station=P&report=page.html").json()
+    assert user.post("/api/correct", json=asked).json()["options"] == ["file"]
+    assert user.get("/api/impact?station=P&report=page.html").json()["options"] == ["report"]
     assert len(served[0].history()) == 1
 
 
@@ -83,7 +95,13 @@ def test_an_error_is_the_commands_sentence(served, user, cli):
 
 @pytest.mark.parametrize(
     ("name", "kept"),
-    [("../../up.csv", "up.csv"), ("C:\\data\\a b.csv.gz", "a_b.csv.gz"), ("..", "upload"), ("con.csv", "con-*.csv")],
+    [
+        ("../../up.csv", "up.csv"),
+        ("C:\\data\\a b.csv.gz", "a_b.csv.gz"),
+        ("..", "upload"),
+        ("水位.xlsx", "水位.xlsx"),
+        ("con.csv", "con-*.csv"),
+    ],
 )
 def test_an_uploads_name_chooses_no_path(served, user, name, kept):
     key = user.post("/api/upload", params={"name": name}, content=b"x").json()["upload"]
@@ -112,8 +130,7 @@ def test_the_address_lasts_and_is_private_and_the_browser_gets_one_that_works_on
             time.sleep(0 if opened.exists() else 0.05)
         ticket = opened.read_text().strip()
         assert [httpx.get(ticket, trust_env=False).status_code for _ in range(2)] == [200, 401]
-        client.get(first)
-        client.post("/api/upload?name=unused.csv", content=b"x")
+        assert "upload" in client.post(f"/api/upload?name=unused.csv&{first.split('?')[1]}", content=b"x").json()
     with (
         workbench(workspace.path, "--no-browser", "--read-only", home=tmp_path / "home") as second,
         client_of(first) as client,

@@ -73,6 +73,20 @@ def test_a_spike_is_found_previewed_deleted_and_brought_back_by_keyboard(page, w
     expect(page.locator("#table")).to_contain_text(MARKUP)
 
 
+def test_a_step_is_shown_as_a_difference_and_previewed_as_a_drift(page):
+    page.open("/")
+    page.locator("[data-station=G388] .found").click()
+    expect(page).to_have_url(re.compile("overlay=G388_T2"))
+    assert highest(page, "G388_T − G388_T2, daily") == pytest.approx(0.4, abs=0.02)
+    page.keyboard.press("m")
+    page.keyboard.press("Enter")
+    page.keyboard.type("2006-08-01")
+    page.keyboard.press("Enter")
+    expect(page.locator("#effect")).to_contain_text("G388_T drift by 0 to -0.38 from 2006-08-01 to 2006-09-30")
+    page.go_back()
+    expect(page).to_have_url(f"{page.origin}/")
+
+
 def drag(page, left, right):
     box = page.locator(".nsewdrag[data-subplot=xy2]").bounding_box()
     page.mouse.move(box["x"] + left * box["width"], box["y"] + 50)
@@ -116,9 +130,11 @@ def test_a_load_asks_its_question_and_stores_nothing_until_it_is_confirmed(page,
     expect(page.locator("#said")).to_contain_text('spare_gauge.csv, line 2: "01/06/1996 00:00" could be month first')
     expect(page.locator("[name=day_first]")).to_be_focused()
     page.select_option("[name=day_first]", "true")
+    expect(page.locator("#confirm")).to_be_visible()
     page.fill("[name=datum]", "NAVD88")
+    expect(page.locator("#confirm")).to_be_hidden()
     page.keyboard.press("Enter")
-    expect(page.locator("#said")).to_contain_text("Dry run: nothing was stored.")
+    expect(page.locator("#said")).to_contain_text(re.compile("NAVD88.*Dry run: nothing was stored", re.DOTALL))
     assert "SPARE" not in [series.id for series in workspace.series()]
     page.get_by_role("button", name="Confirm the load").click()
     expect(page.locator("#said")).to_contain_text("Loaded, as revision")

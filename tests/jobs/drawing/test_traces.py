@@ -101,6 +101,42 @@ def test_raw_corrected_and_previewed_readings_are_compared(workspace):
     assert spans == [("correction", 4, 10), ("approved", 0, 2)]
 
 
+def test_a_speed_holds_up_to_the_join_of_a_dated_list_and_from_it(workspace, tmp_path):
+    workspace.load(
+        pd.DataFrame(
+            {"series": ["A", "B", "B"], "time": ["2020-01-02", "2020-01-03", "2020-01-09"], "value": [1000, 500, 0]}
+        ),
+        frequency="breakpoint",
+    )
+    file = tmp_path / "config/stations/P.toml"
+    file.write_text(file.read_text().replace('"P_N"', '[{ series = "A" }, { series = "B", from = 2020-01-06 }]'))
+    lines = (named(workspace.traces("P", start="2020-01-04"), f"Speed {name}") for name in "AB")
+    points = [
+        [((time - FIRST) // DAY, value) for time, value in zip(line.time_ms, line.value, strict=True)] for line in lines
+    ]
+    assert points == [[(1, 1000), (5, 1000)], [(5, 500), (8, 0)]]
+
+
+def test_an_overlay_shows_its_gaps_and_says_if_it_is_in_another_datum_or_time(workspace):
+    rows = pd.DataFrame({"time": ["2020-01-02", "2020-01-05"], "X (cfs)": 50})
+    workspace.load(rows, frequency="daily")
+    workspace.load(rows.rename(columns={"X (cfs)": "Y"}), datum="NAVD88")
+    drawn = workspace.traces("P", overlay=["X", "Y"])
+    assert named(drawn, "X").value == [50, None, None, 50, None]
+    assert (named(drawn, "Y, in NAVD88").panel, "no offset to NGVD29" in drawn.problems[0]) == ("stage", True)
+    assert workspace.traces("P", start="2020-01-07", overlay="Y").problems == ["Y has no readings on these dates."]
+
+
+def test_a_gauge_is_drawn_less_its_neighbour_where_both_are_known(workspace, tmp_path):
+    write_station(tmp_path, [old()], proposed=None, checks={"tailwater": {"neighbour": "X"}})
+    workspace.load(pd.DataFrame({"time": pd.date_range("2020-01-03", "2020-01-05 12:00", freq="h"), "X": 1.5}))
+    drawn = workspace.traces("P", overlay="X", preview={"series": "P_T", "kind": "offset", "by": -0.5})
+    assert [trace.value for trace in drawn.traces if trace.panel == "difference"] == [
+        [0.5] * 3 + [None],
+        [0] * 3 + [None],
+    ]
+
+
 def test_a_station_with_no_flows_still_shows_its_readings(workspace, tmp_path):
     write_station(tmp_path, [old()], proposed=None, tailwater="NOWHERE")
     drawn = workspace.traces("P")

@@ -1,7 +1,7 @@
-"""After revision 1, someone else corrects P's headwater."""
+"""After a look at the workspace, someone else corrects P's headwater."""
 
 import pytest
-from impact_kit import new, old, record, station
+from impact_kit import new, old, record, station, write_station
 
 from pumpflow import PumpflowError
 
@@ -9,6 +9,7 @@ from pumpflow import PumpflowError
 @pytest.fixture
 def workspace(tmp_path):
     workspace = station(tmp_path, [old(), new(a=120)])
+    workspace.first_look = workspace.look()
     workspace.correct("P_H", "offset", by=0.1, reason="Theirs")
     return workspace
 
@@ -24,17 +25,39 @@ def workspace(tmp_path):
     ],
 )
 def test_a_change_to_what_has_changed_is_refused_until_it_is_seen(workspace, change):
-    with pytest.raises(PumpflowError, match=r"has changed since you looked: revision 2"), workspace.unchanged_since(1):
+    with (
+        pytest.raises(PumpflowError, match=r"has changed since you looked: revision 2"),
+        workspace.first_look.unless_changed(),
+    ):
         change(workspace)
     assert len(workspace.history()) == 2
-    with workspace.unchanged_since(2):
+    with workspace.look().unless_changed():
         change(workspace)
     assert len(workspace.history()) == 3
 
 
-def test_another_series_may_be_changed(workspace):
-    with workspace.unchanged_since(1):
-        assert workspace.correct("P_T", "offset", by=0.1, reason="Mine").revision == 3
+def test_ones_own_changes_are_not_stale_and_excuse_no_others(workspace):
+    with workspace.first_look.unless_changed():
+        workspace.correct("P_T", "missing", at="2020-01-03 00:00", reason="Mine")
+        workspace.correct("P_T", "offset", by=0.1, reason="Mine")
+        with pytest.raises(PumpflowError, match="P_H has changed"):
+            workspace.correct("P_T", "fill", like="P_H", start="2020-01-02", end="2020-01-04", reason="Mine")
+    assert len(workspace.corrections("P_T")) == 2
+
+
+def test_a_rating_that_was_edited_since_is_not_reloaded(workspace):
+    look = workspace.look()
+    write_station(workspace.path, [old(), new(a=220)])
+    with pytest.raises(PumpflowError, match=r"P\.toml has been edited"), look.unless_changed():
+        workspace.reload("P", "new", reason="Mine")
+
+
+def test_a_reload_over_approved_days_and_a_load_in_another_datum_warn(workspace, caplog):
+    workspace.approve("P", start="2020-01-01", end="2020-01-02", reason="Done")
+    workspace.reload("P", "new", reason="New")
+    workspace.load(record(hw=1), datum="NAVD88", dry_run=True)
+    assert "the reload differs from 2 approved days, 2020-01-01 to 2020-01-02" in caplog.text
+    assert "P_H is in NAVD88 here, but P is in NGVD29, and will have no flows" in caplog.text
 
 
 def test_the_only_load_of_a_corrected_series_is_undone_and_restored(workspace):
