@@ -25,7 +25,7 @@ const LANES = {
   approved: { title: "Approved", color: BLUE, symbol: "square" },
 };
 const LANE_PX = 15, LEGEND_PX = 24, SPEED_PX = 38, MAIN_PX = 120, MARGIN = { l: 84, r: 12, t: 4, b: 42 };
-const MOST_SHADED = 60;
+const MOST_SHADED = 60, MOST_DOTS = 1200;
 const MOST_STEPS = 2500;  // beyond this, dashes are too close to see, and slow to draw
 
 // Plotly would take a number for a time in the browser's zone, and reads tags in any text.
@@ -57,7 +57,7 @@ function lineOf(trace, drawn, axis, repeats) {
   const marker = { color: line.color, size: y.length > 300 ? 3 : 5, symbol: SYMBOLS[trace.role] ?? "circle" };
   if (trace.codes) {
     const about = row => `${trace.codes[row] ? `Code ${trace.codes[row]}` : "No code"}, from ${drawn.sources[trace.source[row]] ?? ""}`;
-    return [{ ...made, mode: trace.role === "preview" ? "lines" : "lines+markers", marker, text: rows.map(([, row]) => plain(about(row))) }];
+    return [{ ...made, mode: trace.role === "preview" || y.length > MOST_DOTS ? "lines" : "lines+markers", marker, text: rows.map(([, row]) => plain(about(row))) }];
   }
   const dots = { ...made, mode: "markers", marker, showlegend: false, x: made.x.filter((_, n) => lone[n]), y: y.filter((_, n) => lone[n]) };
   return dots.x.length ? [made, dots] : [made];  // a reading between two gaps makes no line
