@@ -29,7 +29,7 @@ async function countFindings() {
   const reply = await ask("Checking the records", "counts");
   counts = reply.counts;
   if (!counts) return say($("#said"), reply);
-  for (const row of rows().filter(row => $("th a", row))) {
+  for (const row of rows().filter(row => $("[data-findings]", row))) {
     const found = Object.hasOwn(counts, row.dataset.station) ? counts[row.dataset.station] : 0, cell = $("[data-findings]", row);
     cell.dataset.key = found;
     cell.replaceChildren(found ? element("a", { href: `${$("th a", row).href}?finding=1`, className: "found" }, `${found} to see`) : "none");
