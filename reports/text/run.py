@@ -16,7 +16,6 @@ _TO_TRY = {
     "status": "what needs a person",
     "check": "gaps and suspect readings",
     "export S13 -o S13.xlsx": "the daily flows as a workbook",
-    "ui": "open the workbench, to see the readings and mend them",
 }
 
 
@@ -45,6 +44,7 @@ def of_demo(report: RunReport, root: Path) -> Lines:
     for words, purpose in _TO_TRY.items():
         yield f"  pumpflow -w {folder} {words:<{max(map(len, _TO_TRY))}}  # {purpose}"
     yield "For your own station, start with `pumpflow init DIR`."
+    yield f"\nTo see the readings and mend them, open the workbench: pumpflow -w {folder} ui"
 
 
 def of_serve(served: Served) -> Lines:

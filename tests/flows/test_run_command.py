@@ -55,6 +55,7 @@ def test_the_demo_shows_each_verdict_and_where_the_files_are(first_runs, machine
 def test_the_commands_that_the_demo_suggests_work(first_runs, cli):
     suggested = re.findall(r"^  pumpflow (.*?) +#", first_runs.demo.out, re.MULTILINE)
     assert [cli(*words.split()).status for words in suggested] == [0, 0, 0, 0]
+    assert re.search(r"open the workbench: pumpflow -w \S+ ui\n$", first_runs.demo.out)
 
 
 def test_start_up_is_explained_and_prefect_is_quiet(first_runs):
