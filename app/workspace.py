@@ -741,7 +741,7 @@ class Workspace:
         from pumpflow.web.server import serve
 
         refuse_text(browser=browser, read_only=read_only)
-        open_store(self._root)
+        open_store(self._root).snapshot(self._revision)  # a damaged store is told here, and not on every page
         import_module("pumpflow.jobs.drawing.traces")  # or the first chart would wait for Numba
         number = None if port is None else whole_number(port, "port")
         return serve(self, number, bool(browser), read_only or self._revision is not None, on_start)
