@@ -67,6 +67,7 @@ if TYPE_CHECKING:
     from pumpflow.schemas.results.diff import Difference
     from pumpflow.schemas.results.drawing import Plotted, Traces, Workbench
     from pumpflow.schemas.results.explain import Explanation
+    from pumpflow.schemas.results.fetch import CatalogueEntry, FetchReport
     from pumpflow.schemas.results.flows import Findings
     from pumpflow.schemas.results.history import Approved, HistoryEntry, Reloaded, Reverted
     from pumpflow.schemas.results.impact import Impact
@@ -197,6 +198,25 @@ class Workspace:
             needed = dict.fromkeys(option for error in errors.values() for option in error.options)
             raise InputError("\n".join(map(str, errors.values()))).settled_by(*needed).with_result(report.to_dict())
         return report.to_dict()
+
+    def fetch(
+        self, *stations: Names, start: When | None = None, end: When | None = None, dry_run: bool = False
+    ) -> FetchReport:
+        """Get the series of the named stations, or of all, from their sources, and store them as one revision.
+
+        If some cannot be had, the others are stored, and then the error is raised.
+        """
+        from pumpflow.jobs.fetching.fetch import FetchRequest, fetch
+
+        refuse_text(dry_run=dry_run)
+        request = FetchRequest(stations_of(stations), self._dates(start, end, ()), bool(dry_run))
+        return fetch(View.of(self._writable), request)
+
+    def find(self, text: str) -> list[CatalogueEntry]:
+        """The series in DBHYDRO's catalogue whose key, names or description hold every word of the text."""
+        from pumpflow.jobs.fetching.find import find
+
+        return find(self._view().settings, name_of(text, "text"))
 
     def series(self) -> list[SeriesSummary]:
         """Every stored series."""
@@ -716,7 +736,7 @@ class Workspace:
         return rate(self._root, files[0], _page(report), units_of(units) if units else None)
 
     def run(self, *, dask: str | None = None) -> RunReport:
-        """Load the inbox, then recompute, review and export every station, as a Prefect flow."""
+        """Fetch, load the inbox, then recompute, review and export every station, as a Prefect flow."""
         from pumpflow.flows.launch import run_now
 
         return run_now(self._writable.resolve(), dask)

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 
 from prefect.artifacts import create_markdown_artifact
 
-from pumpflow.reports.text.run import COLUMNS, about_inbox, remarks, row
+from pumpflow.reports.text.run import COLUMNS, about_intake, remarks, row
 from pumpflow.reports.text.tables import number
 from pumpflow.schemas.flags import why_missing
 from pumpflow.schemas.results.impact import Impact
@@ -27,7 +27,7 @@ def of_run(report: RunReport) -> str:
             "## Stations",
             _table(COLUMNS, map(row, report.stations)),
             *_section("Missing days and undetermined verdicts", list(remarks(report))),
-            *_section("Inbox", list(about_inbox(report))),
+            *_section("Readings", list(about_intake(report))),
             *_section("Warnings", warnings),
             f"Exports and reports are in {_escaped(str(report.workspace / 'out'))}.",
         ]

@@ -1,7 +1,7 @@
 """The three flows. Their docstrings are the text of the forms in Prefect's UI."""
 
 from collections.abc import Collection, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from datetime import date
 from pathlib import Path
 from typing import Any
@@ -15,15 +15,18 @@ from prefect.runtime import deployment, flow_run
 
 from pumpflow.flows import artifacts, fleet, tasks
 from pumpflow.flows.run_log import log, logging_to_prefect
+from pumpflow.jobs.fetching.fetch import FetchRequest, fetching
 from pumpflow.jobs.nightly.faults import describe
 from pumpflow.jobs.nightly.outcome import RunFailed, conclude, failure_line
 from pumpflow.jobs.record.config import note_config
 from pumpflow.jobs.record.options import check_rules
 from pumpflow.jobs.station.impact import Question, station_impact
 from pumpflow.jobs.view import View, open_store
-from pumpflow.reports.text.run import about_inbox
+from pumpflow.reports.text.run import about_intake
 from pumpflow.schemas.daily import Dates
+from pumpflow.schemas.errors import SourceError
 from pumpflow.schemas.names import file_stem
+from pumpflow.schemas.results.fetch import FetchReport
 from pumpflow.schemas.results.run import InboxFile, RunReport, StationOutcome
 from pumpflow.schemas.station import ARCHIVE
 from pumpflow.schemas.wording import count
@@ -34,7 +37,7 @@ ATTENTION_EVENT = "pumpflow.attention"
 
 @flow(name="pumpflow-nightly", persist_result=False)
 def nightly(workspace: str, dask_address: str | None = None) -> RunReport:
-    """Load the inbox, then bring each station's export and review up to date. It never reloads.
+    """Fetch, load the inbox, then bring each station's export and review up to date. It never reloads.
 
     Args:
         workspace: The workspace's folder.
@@ -42,15 +45,19 @@ def nightly(workspace: str, dask_address: str | None = None) -> RunReport:
     """
     with _exclusive_run(workspace) as root:
         check_rules(View.of(root))
-        files, errors = [], []
+        fetched, files, errors = None, [], []
         with fleet.workers(root, dask_address) as submit:
+            try:
+                fetched = _fetch(root)
+            except Exception as error:
+                errors.append(f"The sources could not be fetched. {describe(error)}")
             try:
                 files = tasks.load_inbox(root)
             except Exception as error:  # the stations can still be brought up to what is stored
                 errors.append(f"The inbox could not be loaded. {describe(error)}")
             view = View.of(root)
             stations = _update(view, submit, forced=())
-        return _conclude(view, files, stations, errors)
+        return _conclude(view, files, stations, errors, fetched)
 
 
 @flow(name="pumpflow-recompute", persist_result=False)
@@ -125,20 +132,36 @@ def _exclusive_run(workspace: str) -> Iterator[Path]:
             raise
 
 
+def _fetch(root: Path) -> FetchReport | None:
+    if not (view := View.of(root)).settings.sources:
+        return None
+    note_config(view.store)
+    with fetching(view, FetchRequest(unattended=True)) as fetch:
+        with suppress(SourceError):  # it is in the report, with its series
+            tasks.fetch_sources(tasks.Sealed(fetch))
+        return tasks.store_fetched(tasks.Sealed(fetch))
+
+
 def _update(view: View, submit: fleet.Submit, forced: Collection[str]) -> list[StationOutcome]:
     log.info(f"Bringing {count(len(view.stations.names()), 'station')} up to date.")
     return fleet.update_stations(view, submit, forced)
 
 
-def _conclude(view: View, files: list[InboxFile], stations: list[StationOutcome], errors: list[str]) -> RunReport:
-    report = conclude(view, files, stations, errors)
+def _conclude(
+    view: View,
+    files: list[InboxFile],
+    stations: list[StationOutcome],
+    errors: list[str],
+    fetched: FetchReport | None = None,
+) -> RunReport:
+    report = conclude(view, files, stations, errors, fetched)
     artifacts.publish(_summary_key(), artifacts.of_run(report))
     if report.attention:
         resource = {"prefect.resource.id": f"pumpflow.workspace.{file_stem(report.workspace.name)}"}
         emit_event(ATTENTION_EVENT, resource, payload={"text": "\n".join(report.attention)})
     updated, failed = sum(outcome.status == "updated" for outcome in stations), failure_line(report)
     finished = f"Finished: {updated} of {count(len(stations), 'station')} updated. {failed}"
-    _log_if_served(*about_inbox(report), *report.attention, *report.failures, finished)
+    _log_if_served(*about_intake(report), *report.attention, *report.failures, finished)
     if failed:
         raise RunFailed(failed).with_result(report)
     return report

@@ -11,10 +11,12 @@ from prefect.cache_policies import NO_CACHE
 from prefect.task_runners import TaskRunner
 
 from pumpflow.flows import timeouts
+from pumpflow.jobs.fetching.fetch import Fetch
 from pumpflow.jobs.nightly import inbox, publish
 from pumpflow.jobs.nightly.faults import is_transient
 from pumpflow.jobs.nightly.prepare import Prepared, prepare
 from pumpflow.jobs.view import View
+from pumpflow.schemas.results.fetch import FetchReport
 from pumpflow.schemas.results.run import InboxFile, StationOutcome
 
 T = TypeVar("T")
@@ -38,6 +40,18 @@ _step = task(
     retry_delay_seconds=timeouts.RETRY_DELAYS,
     retry_condition_fn=_failed_transiently,
 )
+
+
+@_step
+def fetch_sources(fetch: Sealed[Fetch]) -> None:
+    """Each try goes on from the last. What they got is stored afterwards, as one revision."""
+    if errors := fetch.content.download():
+        raise max(errors, key=is_transient)
+
+
+@_step
+def store_fetched(fetch: Sealed[Fetch]) -> FetchReport:
+    return fetch.content.store()
 
 
 @_step

@@ -49,6 +49,17 @@ class StoreError(PumpflowError):
     """The store is damaged, or cannot be written."""
 
 
+class SourceError(PumpflowError):
+    """A service or a database did not give what it was asked for."""
+
+    def about(self, subject: str) -> Self:
+        return type(self)(f"{subject}: {self}")
+
+
+class TransientSourceError(SourceError):
+    """It may give it if it is asked again."""
+
+
 def combined_error(errors: Iterable[PumpflowError]) -> PumpflowError | None:
     """One error with every message, and the gravest exit status among them."""
     distinct = {str(error): error for error in errors}

@@ -1,4 +1,4 @@
-"""What can be said about how to read a file. It is declared once, for `load`, `[layouts.NAME]` and inbox rules."""
+"""What can be said about how to read a file. It is declared once, for `load`, layouts, inbox rules and sources."""
 
 from collections.abc import Iterable, Mapping
 from typing import Annotated, Any, Literal, Self
@@ -57,10 +57,22 @@ def _also(name: str, as_the_flag: str) -> Any:
 Texts = Annotated[tuple[str, ...], BeforeValidator(_texts)]
 
 
-class LoadOptions(Model):
+class Overriding(Model):
+    """What becomes of the stored readings that a load lacks."""
+
+    replace: StrictBool = False
+    keep: StrictBool = False
+
+    @model_validator(mode="after")
+    def _replaces_or_keeps(self) -> Self:
+        if self.replace and self.keep:
+            raise ValueError("replace removes the readings that a file lacks, and keep keeps them. Give one of them")
+        return self
+
+
+class TableOptions(Model):
     """The names are those of `Workspace.load`."""
 
-    series: Name | None = None
     datum: DatumName | None = None
     timezone: Name | None = None
     day_first: StrictBool | None = None  # None: the file must settle it
@@ -84,6 +96,14 @@ class LoadOptions(Model):
             raise ValueError("the year cannot be first if the day or the month is. Give one order")
         if self.time_format and (self.year_first or self.day_first is not None):
             raise ValueError("a time format gives the order of the date's parts already. Give one order")
+        return self
+
+
+class LoadOptions(TableOptions):
+    series: Name | None = None
+
+    @model_validator(mode="after")
+    def _names_one_series_or_several(self) -> Self:
         if self.series and (self.columns or self.series_column):
             raise ValueError("series names a file's only series, so it cannot go with a choice of columns. Give one")
         return self

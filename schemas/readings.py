@@ -55,6 +55,8 @@ class ReadOptions(LoadOptions):
     # Ids and names that stations use as stages, for a file that does not say what it holds.
     stage_series: frozenset[str] = frozenset()
     stored: Callable[[str], SeriesInfo] = SeriesInfo  # what is declared of a series already, by its id
+    only: frozenset[str] | None = None  # of a fetched file: the ids or names of the series to take
+    declared: SeriesInfo | None = None  # by a catalogue, of the file's one series
 
 
 @dataclass

@@ -3,11 +3,12 @@
 from collections.abc import Mapping
 from typing import Annotated, Self
 
-from pydantic import Field, StrictBool, model_validator
+from pydantic import Field, model_validator
 
 from pumpflow.schemas.daily import DISTRICTS_FIRST_MONTH
-from pumpflow.schemas.load_options import LoadOptions
+from pumpflow.schemas.load_options import LoadOptions, Overriding
 from pumpflow.schemas.model import Model, Name, Number, Positive
+from pumpflow.schemas.source_settings import Sources
 
 ConfigTexts = Mapping[str, str | None]  # each config file by its path in the workspace; None if it could not be read
 USUAL_STALE_HOURS = 48.0
@@ -26,19 +27,11 @@ class Schedules(Model):
     recompute: str = ""
 
 
-class InboxRule(LoadOptions):
+class InboxRule(Overriding, LoadOptions):
     """The options of `load`, for the inbox's files that match a pattern."""
 
     pattern: Name
     layout: Name | None = None
-    replace: StrictBool = False
-    keep: StrictBool = False
-
-    @model_validator(mode="after")
-    def _replaces_or_keeps(self) -> Self:
-        if self.replace and self.keep:
-            raise ValueError("replace removes the readings that a file lacks, and keep keeps them. Give one of them")
-        return self
 
 
 class Inbox(Model):
@@ -61,6 +54,7 @@ class Settings(Model):
     water_year_starts: Annotated[int, Field(strict=True, ge=1, le=12)] = DISTRICTS_FIRST_MONTH
     schedules: Schedules = Field(default_factory=Schedules)
     inbox: Inbox = Field(default_factory=Inbox)
+    sources: Sources = ()
     layouts: dict[str, LoadOptions] = Field(default_factory=dict)
     groups: dict[str, Group] = Field(default_factory=dict)
 

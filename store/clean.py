@@ -26,6 +26,7 @@ def clean(store: Store, other_folders: Iterable[Path]) -> Cleaned:
     files = [*cached, *(path for folder in other_folders for path in files_under(folder))]
     doomed = [path for path in cached if path.suffix == cache.SUFFIX]
     doomed += [path for path in files if path.match(TEMPORARY_GLOB) and _is_abandoned(path)]
+    doomed += [path for path in listing(store.downloads) if _is_abandoned(path)]
     if not store.folder.exists():
         return Cleaned(*_remove(doomed), 0)
     with writers_lock(store):

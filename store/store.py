@@ -9,8 +9,8 @@ from pumpflow.schemas.folders import listing
 from pumpflow.schemas.settings import ConfigTexts
 from pumpflow.store.ledger.first_format import index_of
 from pumpflow.store.ledger.folder import Ledger
-from pumpflow.store.ledger.revisions import FORMAT_VERSION, Revision, from_a_later_version
-from pumpflow.store.objects import Objects, damaged, read_file
+from pumpflow.store.ledger.revisions import FORMAT_VERSION, Revision, from_a_later_version, read_revision
+from pumpflow.store.objects import Objects, damaged, fault_of, read_file
 from pumpflow.store.snapshot import Snapshot
 
 
@@ -19,6 +19,7 @@ class Store:
         """Each new revision keeps what `read_config` then gives."""
         self.folder, self.utc_offset_hours, self.read_config = folder, utc_offset_hours, read_config
         self.marker = folder / "store.json"
+        self.downloads = folder / "downloads"  # of a fetch, until they are stored
         self.objects = Objects(folder)
         self.ledger = Ledger(folder / "revisions")
         self.checked_format()
@@ -51,6 +52,11 @@ class Store:
                 f"{self.folder} are on a clock of {offset:g}. Set it to {offset:g}, or start a new workspace."
             )
         return version
+
+    def fault_of(self, path: Path) -> str:
+        """Of a revision or an object that failed its check."""
+        is_revision = path.parent == self.ledger.folder
+        return fault_of(path, read_revision if is_revision else lambda path: self.objects.read(path.name))
 
     def marker_bytes(self, version: int) -> bytes:
         return json.dumps({"format_version": version, "utc_offset_hours": self.utc_offset_hours}).encode()

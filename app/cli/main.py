@@ -2,10 +2,12 @@
 
 import argparse
 import atexit
+import errno
 import gc
 import io
 import logging
 import os
+import stat
 import sys
 from collections.abc import Sequence
 from importlib import import_module
@@ -25,6 +27,8 @@ COMMANDS = {
     "init": ("running", "make an empty workspace"),
     "stations": ("station", "list the stations, or import or export them as one sheet"),
     "load": ("record", "store readings from files"),
+    "fetch": ("fetching", "store readings from DBHYDRO or a database"),
+    "find": ("fetching", "search DBHYDRO's catalogue for a series"),
     "series": ("record", "list the stored series"),
     "check": ("station", "check the config against the record, and find suspect data"),
     "correct": ("corrections", "mend a series by a correction, and show what it does to the flows"),
@@ -48,7 +52,7 @@ COMMANDS = {
     "ui": ("drawing", "see the record and mend it, in the browser"),
     "plot": ("drawing", "draw a station's stages, speeds and flows in one file"),
     "rate": ("station", "develop a rating from a pump curve or gaugings"),
-    "run": ("running", "load the inbox, then recompute, review and export every station"),
+    "run": ("running", "fetch, load the inbox, then recompute, review and export every station"),
     "serve": ("running", "run the flows on their schedules"),
 }
 
@@ -88,16 +92,22 @@ def _run(args: argparse.Namespace) -> int:
     except PumpflowError as error:
         tell(str(error))
         return error.exit_status
-    except BrokenPipeError:
-        # The reader, such as `head`, has seen enough. Python would complain again at exit.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 1
     except OSError as error:
-        tell(f"{error.filename or 'pumpflow'}: {error.strerror or error}.")
+        if _is_closed_pipe(error):  # its reader, such as `head`, has seen enough. Python would complain again at exit
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        else:
+            tell(f"{error.filename or 'pumpflow'}: {error.strerror or error}.")
         return 1
     except KeyboardInterrupt:
         tell("Interrupted.")
         return 1
+
+
+def _is_closed_pipe(error: OSError) -> bool:
+    """Windows calls it an invalid argument."""
+    if sys.platform == "win32" and error.errno == errno.EINVAL and not error.filename:
+        return stat.S_ISFIFO(os.fstat(sys.stdout.fileno()).st_mode)
+    return isinstance(error, BrokenPipeError)
 
 
 def _module_of(command: str) -> ModuleType:

@@ -51,9 +51,13 @@ def add_units(parser: argparse.ArgumentParser, rounds: bool = False) -> None:
         parser.add_argument("--decimals", metavar="N", type=int, help="round flows and volumes")
 
 
-def add_dates(parser: argparse.ArgumentParser) -> None:
+def add_ends(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--from", dest="start", metavar="DATE", type=iso_date, help="the first day, as YYYY-MM-DD")
     parser.add_argument("--to", dest="end", metavar="DATE", type=iso_date, help="the last day, included")
+
+
+def add_dates(parser: argparse.ArgumentParser) -> None:
+    add_ends(parser)
     parser.add_argument(
         "--water-year",
         dest="water_years",

@@ -10,11 +10,13 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from functools import partial
 from pathlib import Path
+from urllib.request import getproxies
 
 from pumpflow.flows import timeouts
 from pumpflow.flows.server import watchdog
 from pumpflow.flows.server.own_server import own_server
 from pumpflow.flows.server.process import HOST
+from pumpflow.schemas.busy_files import can_write_in
 from pumpflow.schemas.errors import InputError, PumpflowError
 
 log = logging.getLogger("pumpflow")
@@ -127,7 +129,7 @@ def _can_write(folder: Path) -> bool:
         folder.mkdir(mode=0o700, parents=folder.is_absolute(), exist_ok=True)
     except OSError:
         return False
-    return os.access(folder, os.W_OK)
+    return can_write_in(folder)
 
 
 @contextmanager
@@ -136,8 +138,10 @@ def _pointing_at(api_url: str) -> Iterator[None]:
     from prefect.context import refresh_global_settings_context
 
     direct = ",".join(filter(None, (os.environ.get("no_proxy") or os.environ.get("NO_PROXY"), HOST)))
+    # Python would take NO_PROXY alone to overrule a proxy that is set in Windows' or macOS's own settings.
+    proxies = {f"{scheme}_proxy": address for scheme, address in getproxies().items()}
     try:
-        with _environment({"PREFECT_API_URL": api_url, "NO_PROXY": direct, "no_proxy": direct}):
+        with _environment(proxies | {"PREFECT_API_URL": api_url, "NO_PROXY": direct, "no_proxy": direct}):
             refresh_global_settings_context()
             yield
     finally:

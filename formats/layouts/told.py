@@ -1,4 +1,4 @@
-"""What the user's `--column`, `--series` and `--unit` make of the series of any layout."""
+"""What the user's `--column`, `--series` and `--unit`, or a fetch, make of the series of any layout."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -22,7 +22,8 @@ class Told:
         self._has_rows = False
 
     def applied_to(self, layout: Layout) -> Layout:
-        if not (self._options.columns or self._options.unit or (self._options.series and layout.wide)):
+        options = self._options
+        if not (options.columns or options.unit or options.only or (options.series and layout.wide)):
             return layout
         self._seen |= dict.fromkeys(filter(None, layout.header.names))
         self._has_rows |= bool(layout.body.rows)
@@ -31,8 +32,8 @@ class Told:
         return replace(layout, values=values)
 
     def finish(self) -> None:
-        """An empty download is no fault of the options."""
-        if not self._has_rows:
+        """An empty download is no fault of the options, and nor is a fetched year that lacks some series."""
+        if not self._has_rows or self._options.only:
             return
         if keys := self._unmet["columns"]:
             raise self._unknown(min(keys), "--column", "columns")
@@ -55,6 +56,10 @@ class Told:
         self._seen[own.id] = None
         if (series := self._renamed(layout, value.column, own)) is None:
             return None
+        if self._options.only and self._options.only.isdisjoint((series.id, *series.names)):
+            return None
+        if declared := self._options.declared:
+            series = series._replace(frequency=declared.frequency, statistic=declared.statistic)
         names = (series.id, own.id, *own.names, layout.header.names[value.column])
         return series._replace(unit=self._unit(series, names))
 

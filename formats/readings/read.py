@@ -34,12 +34,15 @@ _MOST_ROWS_WAITING = 2_000_000
 Piece = tuple[str, pa.Table]  # a series' id, and some of its rows
 
 
-def read_readings(source: "Path | pd.DataFrame", options: ReadOptions, notes: ReadNotes) -> Iterator[Batch]:
+def read_readings(
+    source: "Path | pd.DataFrame", options: ReadOptions, notes: ReadNotes, name: str | None = None
+) -> Iterator[Batch]:
     """Stream a file's readings, each series in the file's order, and fill in `notes` on the way.
 
-    `InputError` can come at any point, even after the last batch, so store nothing before the end.
+    `InputError` can come at any point, even after the last batch, so store nothing before the end. `name` stands
+    for the file's path in messages.
     """
-    name = str(source) if isinstance(source, str | os.PathLike) else "DataFrame"
+    name = name or (str(source) if isinstance(source, str | os.PathLike) else "DataFrame")
     catalog, told, found = Catalog(name, options, notes), Told(name, options, notes.notices), False
     with explained(name):
         layouts = map(told.applied_to, _layouts(_grids(name, source, options, notes.notices), options, notes))
@@ -48,14 +51,14 @@ def read_readings(source: "Path | pd.DataFrame", options: ReadOptions, notes: Re
             yield Batch(catalog[series], rows)
     catalog.finish()
     told.finish()
-    if not found:
+    if not (found or options.only):
         notes.notices.append(f"{name}: there are no readings in it.")
     notes.fraction_read = 1.0
 
 
 def _grids(name: str, source: "Path | pd.DataFrame", options: ReadOptions, notices: list[str]) -> Iterable[Grid]:
     if isinstance(source, str | os.PathLike):
-        return grids_in(Path(source), notices, options.skip, options.sheet)
+        return grids_in(Path(source), notices, options.skip, options.sheet, name)
     grid = frame_grid(name, source)
     if options.skip:
         grid.skip(options.skip)

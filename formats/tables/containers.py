@@ -68,13 +68,15 @@ def explained(name: str) -> Iterator[None]:
         ) from None
 
 
-def grids_in(path: Path, notices: list[str], skip: int = 0, sheet: str | None = None) -> Iterator[Grid]:
+def grids_in(
+    path: Path, notices: list[str], skip: int = 0, sheet: str | None = None, name: str | None = None
+) -> Iterator[Grid]:
     """Each table of a file, which can be read until the next one is asked for."""
     if "\0" in str(path):
         raise FileNotFoundError
     if path.exists() and not path.is_file():
         raise InputError(f"{path}: this is a folder or a device, not a file.\nName a file.")
-    for grid in _grids(str(path), partial(_open_file, path), _Wanted(skip, sheet, notices), depth=0):
+    for grid in _grids(name or str(path), partial(_open_file, path), _Wanted(skip, sheet, notices), depth=0):
         if skip and not isinstance(grid, TextGrid):
             grid.skip(skip)
         yield grid

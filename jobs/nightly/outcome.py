@@ -10,6 +10,7 @@ from pumpflow.jobs.view import View
 from pumpflow.reports.text.status import item_line
 from pumpflow.schemas.concern import Concern
 from pumpflow.schemas.errors import PumpflowError
+from pumpflow.schemas.results.fetch import FetchReport
 from pumpflow.schemas.results.run import InboxFile, RunReport, StationOutcome
 from pumpflow.schemas.wording import listed
 
@@ -19,7 +20,11 @@ class RunFailed(PumpflowError):
 
 
 def conclude(
-    view: View, files: Sequence[InboxFile], stations: Sequence[StationOutcome], errors: Sequence[str] = ()
+    view: View,
+    files: Sequence[InboxFile],
+    stations: Sequence[StationOutcome],
+    errors: Sequence[str] = (),
+    fetched: FetchReport | None = None,
 ) -> RunReport:
     """Write the index, and give the run's report. `errors` are those of no one file or station."""
     fleet = Fleet(
@@ -36,11 +41,21 @@ def conclude(
         if file.error
     ]
     told = {outcome.station for outcome in stations if outcome.error}, {file.moved_to for file in files}
-    attention = [line for file in files for line in file.attention]
+    attention = [*(fetched.attention if fetched else ()), *(line for file in files for line in file.attention)]
     attention += [item_line(concern.entry()) for concern in fleet.open if not _is_a_failure(concern, *told)]
-    aside, failures = inbox.set_aside(view), [*errors, *of_files, *failures]
+    aside, failures = inbox.set_aside(view), [*errors, *(fetched.errors() if fetched else ()), *of_files, *failures]
     return RunReport(
-        view.root, view.snapshot.number, [*files], [*stations], aside, index, attention, failures, status, tuple(errors)
+        view.root,
+        view.snapshot.number,
+        [*files],
+        [*stations],
+        aside,
+        index,
+        attention,
+        failures,
+        status,
+        fetched,
+        tuple(errors),
     )
 
 
@@ -65,5 +80,6 @@ def station_failures(stations: Sequence[StationOutcome]) -> list[str]:
 def failure_line(report: RunReport) -> str:
     """One line that names everything that failed, as an alert would show it."""
     names = [outcome.station for outcome in report.stations if outcome.error]
+    names += [f"fetching {series.id}" for series in (report.fetch.series if report.fetch else ()) if series.error]
     names += [file.file for file in report.files if file.error]
     return " ".join([f"Failed: {listed(names, most=30)}."] * bool(names) + list(report._errors))

@@ -11,9 +11,10 @@ from pumpflow.formats.headers.units import parse_unit
 from pumpflow.jobs.view import View
 from pumpflow.schemas.clock import now_ms
 from pumpflow.schemas.errors import InputError, suggest
-from pumpflow.schemas.load_options import LoadOptions
+from pumpflow.schemas.load_options import LoadOptions, TableOptions
 from pumpflow.schemas.readings import ReadOptions
 from pumpflow.schemas.settings import Settings
+from pumpflow.schemas.source_settings import SqlSettings
 from pumpflow.store.series.stored import StoredSeries
 
 Options = TypeVar("Options", bound=LoadOptions)
@@ -48,6 +49,15 @@ def over_layout(options: Options, settings: Settings, layout: str | None, place:
     return options.over(settings.layouts[layout])
 
 
+def options_of_source(source: SqlSettings, settings: Settings, place: str = "") -> LoadOptions:
+    """The one series that a source lists also names the values of a query that does not."""
+    given = source.model_dump(include=set(TableOptions.model_fields), exclude_unset=True)
+    options = over_layout(LoadOptions(**given), settings, source.layout, f"{place}layout: ")
+    if len(source.series) == 1 and not (options.series or options.columns or options.series_column):
+        return options.model_copy(update={"series": source.series[0]})
+    return options
+
+
 def check_rules(view: View) -> None:
     """A mistake in a rule must stop the run, or it would set good files aside."""
     for name, layout in view.settings.layouts.items():
@@ -55,6 +65,10 @@ def check_rules(view: View) -> None:
     for number, rule in enumerate(view.settings.inbox.rules, 1):
         check_options(rule, place := f"{SETTINGS_FILE}: inbox.rules[{number}].")
         over_layout(rule, view.settings, rule.layout, f"{place}layout: ")
+    for number, source in enumerate(view.settings.sources, 1):
+        if isinstance(source, SqlSettings):
+            place = f"{SETTINGS_FILE}: sources[{number}]."
+            check_options(options_of_source(source, view.settings, place), place)
 
 
 def check_options(options: LoadOptions, place: str = "") -> None:

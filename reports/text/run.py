@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 from pathlib import Path
 
+from pumpflow.reports.text.fetch import fetch_line
 from pumpflow.reports.text.tables import Lines, number, table
 from pumpflow.schemas.flags import why_missing
 from pumpflow.schemas.results.impact import Impact
@@ -21,9 +22,7 @@ _TO_TRY = {
 
 def of_run(report: RunReport, root: Path) -> Lines:
     """Without the failures, which are for standard error."""
-    yield from _paragraph(
-        list(about_inbox(report)) if report.files or report.failures else ["Nothing new in the inbox."]
-    )
+    yield from _paragraph(list(about_intake(report)) or ["Nothing new in the inbox."] * (not report.failures))
     header = [f">{title}" if title in ("missing days", "volume", "drift") else title for title in COLUMNS]
     yield ""
     yield from table(header, map(row, report.stations))
@@ -70,7 +69,9 @@ def volume_change(impact: Impact | None) -> str:
     return number(impact.volume_change_pct if impact else None, "+z.2f", "%")
 
 
-def about_inbox(report: RunReport) -> Lines:
+def about_intake(report: RunReport) -> Lines:
+    if report.fetch:
+        yield fetch_line(report.fetch)
     if loaded := [file for file in report.files if file.status == "loaded"]:
         revision = max(file.revision or 0 for file in loaded)
         result = f" as revision {revision}" if revision else ", with no readings"

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Literal
 
+from pumpflow.schemas.results.fetch import FetchReport
 from pumpflow.schemas.results.flows import FlowSummary
 from pumpflow.schemas.results.impact import Impact
 from pumpflow.schemas.results.result import Result
@@ -47,6 +48,7 @@ class RunReport(Result):
     attention: list[str]  # what needs a person
     failures: list[str]  # the message of everything that failed
     status: list[StationStatus] = field(default_factory=list)  # what `status` gives after the run
+    fetch: FetchReport | None = None  # what was fetched first, if the workspace has a source
     _errors: tuple[str, ...] = ()
 
 

@@ -64,6 +64,8 @@ EVERY_COMMAND = {
     "reload": RELOAD[1:],
     "revert": ["1"],
     "sql": ["SELECT 1"],
+    "fetch": [],
+    "find": ["S13"],
     "plot": ["EX", "-o", "plot.html"],
     "ui": ["--no-browser"],
 }

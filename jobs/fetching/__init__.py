@@ -1,0 +1,1 @@
+"""Fetching: what to ask the sources for, keeping what they give, and storing it."""

@@ -1,0 +1,1 @@
+"""Services and databases that readings are fetched from. Each writes files, which a load then reads."""
