@@ -1,13 +1,16 @@
 PYTHON ?= python3
 UV := $(or $(shell command -v uv 2>/dev/null),.tools/bin/uv)
 
-.PHONY: demo test lint bench wheel-demo
+.PHONY: demo test test-windows lint bench wheel-demo
 
 demo: | $(UV)
 	$(UV) run pumpflow demo
 
 test: | $(UV)
 	$(UV) run pytest -n 2
+
+test-windows: | $(UV)
+	UV=$(UV) tests/windows/wine.sh -m pytest -n 2 -p no:cacheprovider
 
 lint: | $(UV)
 	$(UV) run ruff check .
@@ -18,11 +21,11 @@ lint: | $(UV)
 bench: | $(UV)
 	$(UV) run python benchmarks/run.py
 
-# The demo as a user of the package has it: from a wheel, outside the checkout.
+# The demo as a user of the package has it: from a wheel, outside the checkout, with the Python that is named.
 wheel-demo: | $(UV)
 	set -e; folder=$$(mktemp -d); trap 'rm -rf "$$folder"' EXIT; \
 	$(UV) build --quiet --out-dir "$$folder"; \
-	cd "$$folder"; PREFECT_HOME="$$folder/prefect" $(abspath $(UV)) run --quiet --no-project --with ./*.whl pumpflow demo; \
+	cd "$$folder"; PREFECT_HOME="$$folder/prefect" $(abspath $(UV)) run --quiet --no-project --python $(PYTHON) --with ./*.whl pumpflow demo; \
 	test -s pumpflow-demo/out/S13.html
 
 # Debian's Python has pip or venv only as separate packages, so either will do.

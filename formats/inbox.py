@@ -10,6 +10,7 @@ from pathlib import Path
 
 from pumpflow.formats import atomic
 from pumpflow.formats.paths import is_hidden
+from pumpflow.schemas.busy_files import patiently
 from pumpflow.schemas.folders import files_under, listing
 
 LOADED, FAILED = "loaded", "failed"
@@ -51,7 +52,7 @@ class Arrival:
         target.parent.mkdir(parents=True, exist_ok=True)
         if note is not None:
             atomic.write_bytes(_note_of(target), note.encode(errors="backslashreplace") + b"\n")
-        return self.path.rename(target)
+        return patiently(self.path.rename, target)
 
 
 def arrivals(inbox: Path, settle_seconds: float) -> list[Arrival]:

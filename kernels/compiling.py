@@ -2,7 +2,6 @@
 
 import logging
 import os
-import tempfile
 import threading
 from collections.abc import Callable
 from functools import cache
@@ -17,6 +16,7 @@ from numba.core.caching import FunctionCache
 from numba.extending import intrinsic
 
 from pumpflow.schemas import clock, daily, flags, status
+from pumpflow.schemas.busy_files import can_write_in
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -82,10 +82,10 @@ def _cache_folder() -> Path | None:
     folder = Path(home) / f"kernels-{digest}"
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
+        folders = [folder, *filter(Path.is_dir, folder.iterdir())]  # Numba's own may be another user's
     except OSError:
         return None
-    return folder
+    return folder if all(map(can_write_in, folders)) else None
 
 
 class _Announcer(event.Listener):  # type: ignore[misc]

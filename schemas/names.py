@@ -5,6 +5,7 @@ import platform
 import re
 import secrets
 import zlib
+from collections.abc import Iterable
 
 TEMPORARY_GLOB = ".pumpflow-*.tmp"
 _RESERVED_ON_WINDOWS = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)", re.IGNORECASE)
@@ -15,7 +16,22 @@ def file_stem(name: str) -> str:
     plain = re.sub(r"[^A-Za-z0-9_-]+", "_", name)[:60].strip("_-")
     if plain == name and not _RESERVED_ON_WINDOWS.fullmatch(name):
         return name
-    return f"{plain or 'name'}-{zlib.crc32(name.encode()):08x}"
+    return (plain or "name") + checksum_ending(name)
+
+
+def checksum_ending(name: str) -> str:
+    return f"-{zlib.crc32(name.encode()):08x}"
+
+
+def namesakes(name: str, others: Iterable[str]) -> list[str]:
+    """Those that differ from it only in case, which Windows, macOS and HEC-DSS ignore."""
+    return [other for other in others if other != name and other.isascii() and other.lower() == name.lower()]
+
+
+def file_stem_among(name: str, others: Iterable[str]) -> str:
+    """Neither of two namesakes keeps the plain name, so nobody takes one's file for the other's."""
+    stem = file_stem(name)
+    return stem + checksum_ending(name) if stem == name and namesakes(name, others) else stem
 
 
 def _host() -> str:

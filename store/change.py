@@ -11,6 +11,7 @@ from datetime import UTC, datetime
 from importlib.metadata import version
 from pathlib import Path
 
+from pumpflow.schemas.busy_files import patiently
 from pumpflow.schemas.names import temporary_name
 from pumpflow.store.ledger import load_table
 from pumpflow.store.ledger.events import Event
@@ -80,7 +81,7 @@ class Change:
         temporary = self.staging / temporary_name()
         temporary.write_bytes(data)
         sync_file(temporary)
-        temporary.replace(path)
+        patiently(temporary.replace, path)
         sync_folder(path.parent)
 
 

@@ -6,7 +6,6 @@ from pumpflow.schemas.errors import InputError
 from pumpflow.store.change import changing
 from pumpflow.store.ledger.events import Approval, Loss
 from pumpflow.store.ledger.index import Index
-from pumpflow.store.objects import fault_of
 from pumpflow.store.store import Store
 
 # A lost revision may still turn up, and its loads must not share their ids with later ones.
@@ -25,7 +24,8 @@ def accept_loss(store: Store, reason: str) -> list[int]:
                 "must be restored from a backup."
             )
         for number in lost:
-            if fault_of(path := store.ledger.path(number)) == "unreadable":
+            if store.ledger.is_only_unreadable(number):
+                path = store.ledger.path(number)
                 raise InputError(f"{path} is not lost, but may not be read. Check its permissions, and its folder's.")
         newest = [number for number in lost if number > before.number]
         # What the index lists is read from its revision, so it goes with it. An earlier loss needs no reading.

@@ -3,12 +3,13 @@
 import io
 import json
 import os
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from pathlib import Path
 
 import xxhash
 
+from pumpflow.schemas.busy_files import may_be_busy, patiently
 from pumpflow.schemas.errors import StoreError
 from pumpflow.schemas.jsonable import jsonable
 from pumpflow.schemas.names import temporary_name
@@ -29,28 +30,28 @@ def damaged(path: Path, how: str) -> StoreError:
 
 def read_file(path: Path) -> bytes:
     try:
-        return path.read_bytes()
+        return patiently(path.read_bytes)
     except FileNotFoundError:
         raise damaged(path, "is missing") from None
     except PermissionError as error:
-        raise StoreError(
-            f"{path} cannot be read ({error.strerror}). Check its permissions, and its folder's."
-        ) from None
+        cure = "Check its permissions, and its folder's." + " Another program may be holding it." * may_be_busy(error)
+        raise StoreError(f"{path} cannot be read ({error.strerror}). {cure}") from None
     except OSError as error:
         raise damaged(path, f"cannot be read ({error.strerror})") from None
 
 
-def fault_of(path: Path) -> str:
-    """Why a file failed its check: it is "missing", "unreadable" for want of permission, or "damaged"."""
+def fault_of(path: Path, read: Callable[[Path], object]) -> str:
+    """Why `read` failed: the file is "missing", "damaged", or "unreadable" because it is forbidden or was busy."""
     try:
-        path.open("rb").close()
-    except OSError as error:
-        return {FileNotFoundError: "missing", PermissionError: "unreadable"}.get(type(error), "damaged")
-    return "damaged"
+        read(path)
+    except StoreError as error:
+        causes: dict[type, str] = {FileNotFoundError: "missing", PermissionError: "unreadable"}
+        return causes.get(type(error.__context__), "damaged")
+    return "unreadable"
 
 
 def sync_file(path: Path) -> None:
-    with path.open("r+b") as file:
+    with patiently(lambda: path.open("r+b")) as file:
         os.fsync(file.fileno())
 
 
@@ -117,10 +118,10 @@ class Objects:
             if staged := self._staged.pop(name, None):
                 path = self.path(name)
                 # Windows cannot rename over a file that is being read. A damaged one is worth the try.
-                if not (path.exists() and path.read_bytes() == staged.read_bytes()):
+                if not (path.exists() and patiently(path.read_bytes) == patiently(staged.read_bytes)):
                     sync_file(staged)
                     path.parent.mkdir(parents=True, exist_ok=True)
-                    staged.replace(path)
+                    patiently(staged.replace, path)
                 folders |= {path.parent, self.folder, self.folder.parent}
         for folder in folders:
             sync_folder(folder)

@@ -37,6 +37,10 @@ def text_bytes(texts: pa.Array) -> tuple[Indices, Bytes]:
 
 def as_text(column: pa.Array) -> pa.Array:
     """Any column as text, with the empty text for null."""
+    if pa.types.is_timestamp(column.type) and column.type.tz:
+        # In UTC, since Arrow finds a zone through a library that older Windows lacks.
+        utc = column.cast(pa.timestamp(column.type.unit)).cast(pa.string())
+        column = pc.replace_substring_regex(utc, "$", "Z")
     texts = column.cast(pa.string())
     return texts.fill_null(text_column([""])[0]) if texts.null_count else texts
 

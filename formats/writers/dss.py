@@ -15,6 +15,7 @@ from pumpflow.schemas.arrays import Floats, Ints
 from pumpflow.schemas.clock import DAY_MS, HOUR_MS
 from pumpflow.schemas.daily import Daily
 from pumpflow.schemas.errors import InputError, PumpflowError
+from pumpflow.schemas.names import checksum_ending, namesakes
 from pumpflow.schemas.segments import Breakpoints
 
 _UNITS = {"us": "CFS", "si": "CMS", "mgd": "MGD"}
@@ -52,7 +53,7 @@ def write_into(exports: Sequence[Export], old: Path | None, new: Path) -> None:
                     raise InputError(f"{old} is not a HEC-DSS file, so nothing can be added to it. Name another file.")
         with dss.opened(copy, str(old)) as file:
             stored = {str(path.path_without_date()).upper() for path in file.get_catalog()}
-            for record in (record for export in exports for record in _records(export)):
+            for record in _named_apart(exports):
                 if record.path.upper() in stored and (was := file.get(record.path).units) != units:
                     raise InputError(
                         f"{old} has {record.path} in {was}, and these flows are in {units}. "
@@ -61,6 +62,14 @@ def write_into(exports: Sequence[Export], old: Path | None, new: Path) -> None:
                 if file.put(_series(hecdss, record, units)):
                     raise PumpflowError(f"The library hecdss could not write {record.path}. Try another format.")
         shutil.copyfile(copy, new)
+
+
+def _named_apart(exports: Sequence[Export]) -> Iterator[_Record]:
+    stations = [export.daily[0].station for export in exports]
+    for station, export in zip(stations, exports, strict=True):
+        ending = checksum_ending(station) if namesakes(station, stations) else ""
+        for record in _records(export):
+            yield record._replace(path=record.path.replace("/FLOW//", f"{ending}/FLOW//"))
 
 
 def _records(export: Export) -> Iterator[_Record]:

@@ -14,7 +14,7 @@ from pumpflow.jobs.station.ownerless import about_ownerless
 from pumpflow.jobs.station.state import state_of
 from pumpflow.jobs.view import View
 from pumpflow.schemas.errors import PumpflowError
-from pumpflow.schemas.names import file_stem
+from pumpflow.schemas.names import file_stem_among
 from pumpflow.schemas.results.flows import FlowSummary
 from pumpflow.schemas.results.run import StationOutcome
 from pumpflow.schemas.results.status import StationStatus
@@ -36,7 +36,7 @@ def unchanged(view: View, name: str) -> StationOutcome | None:
 
 
 def publish(view: View, name: str, prepared: Prepared) -> StationOutcome:
-    stem = file_stem(name)
+    stem = _stem(view, name)
     csv, html = f"out/{stem}.csv", f"out/{stem}{'.station' * (stem.lower() == 'index')}.html"
     write([prepared.export], view.root / csv, "dbhydro")
     flows = FlowSummary.of(prepared.export.daily[0], reused=not prepared.computed)
@@ -70,9 +70,13 @@ def publish_index(
     return INDEX
 
 
+def _stem(view: View, name: str) -> str:
+    return file_stem_among(name, view.stations.owners.values())
+
+
 def _key(view: View, name: str) -> str:
     state = state_of(view, view.stations.get(name))
-    return checksum_of_values(state=state, ownerless=about_ownerless(view, Reload))
+    return checksum_of_values(state=state, ownerless=about_ownerless(view, Reload), stem=_stem(view, name))
 
 
 def _note(view: View, station: str | None, key: str, files: Sequence[str], content: dict[str, Any]) -> None:

@@ -17,7 +17,7 @@ from pumpflow.jobs.station.flows import about_no_days, warn_of_no_days
 from pumpflow.jobs.view import View
 from pumpflow.schemas.errors import InputError, combined_error
 from pumpflow.schemas.flags import APPROVED
-from pumpflow.schemas.names import file_stem
+from pumpflow.schemas.names import file_stem_among
 from pumpflow.schemas.output_units import OutputUnits
 from pumpflow.schemas.progress import part
 from pumpflow.schemas.results.flows import Exported, FlowSummary
@@ -63,7 +63,8 @@ def export_all(
         if not is_folder:
             contents.append(content)
             return _summary(chosen, choice, output)
-        write([content], file := Path(str(output), file_stem(name) + ENDINGS[format_name]), format_name)
+        stem = file_stem_among(name, view.stations.names())
+        write([content], file := Path(str(output), stem + ENDINGS[format_name]), format_name)
         return _summary(chosen, choice, str(file))
 
     share = 1 if is_folder else 0.7 if choice.is_daily else 0.1

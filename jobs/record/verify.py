@@ -7,7 +7,6 @@ from pumpflow.schemas.results.upkeep import DamagedFile, Returned, Verification
 from pumpflow.schemas.wording import count
 from pumpflow.store import loss
 from pumpflow.store.ledger.events import Revert
-from pumpflow.store.objects import fault_of
 from pumpflow.store.store import Store
 from pumpflow.store.survey import Survey, damaged_results, survey_of
 
@@ -32,9 +31,9 @@ def verify(store: Store, accept_loss: bool = False, reason: str | None = None) -
         revisions=survey.revisions,
         files=survey.revisions - len(survey.given_up) + len(survey.objects) - len(survey.pages),
         index_pages=len(survey.pages),
-        damaged=[DamagedFile(path, fault_of(path), use) for path, use in survey.faults.items()],
+        damaged=[DamagedFile(path, store.fault_of(path), use) for path, use in survey.faults.items()],
         damaged_cache=damaged_results(store),
-        lost=[n for n in survey.lost if fault_of(store.ledger.path(n)) != "unreadable"],
+        lost=[n for n in survey.lost if not store.ledger.is_only_unreadable(n)],
         accepted=accepted,
         given_up=survey.given_up,
         returned=[_returned(store, *pair) for pair in survey.returned.items()],

@@ -31,6 +31,7 @@ from pumpflow.kernels.threads import in_threads
 from pumpflow.schemas.clock import ALWAYS, DAY_MS, FOREVER, LEEWAY_MS, to_datetime
 from pumpflow.schemas.daily import ALL_DATES, Dates, runs_of
 from pumpflow.schemas.errors import InputError, WrongSpeedError, combined_error
+from pumpflow.schemas.names import file_stem_among, namesakes
 from pumpflow.schemas.results.flows import Finding, Findings
 from pumpflow.schemas.station import Entry, SeriesList, Station
 
@@ -78,6 +79,15 @@ def _about_groups(view: View) -> Iterator[Finding]:
         )
 
 
+def _about_namesakes(view: View, station: Station) -> Iterator[str]:
+    if others := namesakes(station.name, view.stations.good):
+        yield (
+            f"{station.file}: {station.name} and {others[0]} differ only in case, which Windows ignores in a file's "
+            f"name. Files of both get longer names, such as {file_stem_among(station.name, others)}.csv. "
+            "For plain ones, rename a station, and keep its old name in formerly."
+        )
+
+
 def _about_inbox_rules(view: View) -> Iterator[Finding]:
     try:
         check_rules(view)
@@ -91,7 +101,7 @@ def _of_station(view: View, name: str, rating_set: str | None, dates: Dates) -> 
         station = view.stations.get(name)
     except InputError as error:
         return [Finding(name, "config", str(error), severity="error")]
-    found = [Finding(name, "config", warning) for warning in station.warnings()]
+    found = [Finding(name, "config", warning) for warning in (*station.warnings(), *_about_namesakes(view, station))]
     try:
         inputs = StationInputs(station, view.record())
     except InputError as error:

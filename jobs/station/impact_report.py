@@ -6,7 +6,7 @@ from urllib.parse import quote
 
 from pumpflow.analysis.impact.review import Review
 from pumpflow.formats.atomic import write_bytes
-from pumpflow.schemas.names import file_stem
+from pumpflow.schemas.names import file_stem_among
 from pumpflow.schemas.output_units import US, OutputUnits
 from pumpflow.schemas.progress import in_steps
 from pumpflow.schemas.results.impact import Impact
@@ -35,9 +35,9 @@ def write_index(
 
 def write_fleet_reports(path: Path, reviews: Sequence[Review], failures: Sequence[str], units: OutputUnits) -> None:
     """The index at `path`, and the reports beside it. They take its name as a prefix, so two fleets never mix."""
-    links = {}
+    links, names = {}, [review.impact.station for review in reviews]
     for review in in_steps(reviews, lambda review: review.impact.station):
-        report = path.with_stem(f"{path.stem}-{file_stem(review.impact.station)}")
+        report = path.with_stem(f"{path.stem}-{file_stem_among(review.impact.station, names)}")
         write_station_report(report, review, units)
         links[review.impact.station] = quote(report.name)
     write_index(path, [review.impact for review in reviews], links, failures, units=units)

@@ -15,7 +15,7 @@ class NewWorkspace(Result):
 @dataclass(frozen=True)
 class DamagedFile(Result):
     file: Path  # its path
-    problem: str  # `missing`, `damaged`, or `unreadable` for want of permission
+    problem: str  # `missing`, `damaged`, or `unreadable` because it is forbidden or was busy
     holds: str  # what it is needed for
 
 

@@ -56,11 +56,15 @@ class Ledger:
         try:
             return read_revision(self.path(number)) if number else before_any()
         except StoreError as error:
-            if fault_of(self.path(number)) == "unreadable":
+            if self.is_only_unreadable(number):
                 raise
             raise StoreError(
                 f"{error}\nIf there is no copy of it, `pumpflow verify --accept-loss --reason TEXT` records the loss."
             ) from error
+
+    def is_only_unreadable(self, number: int) -> bool:
+        """Of a revision that could not be read: whether it is forbidden or was busy, and so is not lost."""
+        return fault_of(self.path(number), read_revision) == "unreadable"
 
     def revisions(self, numbers: Iterable[int], may_be_lost: Container[int] = ()) -> Iterator[Revision]:
         """One at a time. One that cannot be read is an error, unless it may be lost."""

@@ -83,8 +83,9 @@ def test_a_kill_between_storing_and_moving_loses_nothing(root, monkeypatch):
     drop(root, "correction.csv", reading(2), written=2000)
     drop(root, "bad.csv", BAD, written=3000)
 
-    def die(*_):
-        raise SystemExit
+    def die(path, target):
+        if target != path:  # on Windows, a file is renamed to itself to see whether it is held
+            raise SystemExit
 
     with monkeypatch.context() as patch:
         patch.setattr(Path, "rename", die)

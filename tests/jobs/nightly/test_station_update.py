@@ -1,6 +1,7 @@
 """One station's part of a run, without Prefect."""
 
 import errno
+import os
 import pickle
 import shutil
 from dataclasses import replace
@@ -212,7 +213,9 @@ def test_a_worker_with_no_workspace_or_a_stale_copy_says_so(root, tmp_path):
             prepare(replace(View.of(root), root=seen, store=Store(seen / "data", -5, dict)), "P1")
 
 
-@pytest.mark.parametrize(("number", "transient"), [(errno.ESTALE, True), (errno.ENOENT, False), (errno.EACCES, False)])
+@pytest.mark.parametrize(
+    ("number", "transient"), [(errno.ESTALE, True), (errno.ENOENT, False), (errno.EACCES, os.name == "nt")]
+)
 def test_only_a_stumble_of_the_file_system_counts_as_transient(number, transient):
     class Stumbling:
         def read_bytes(self):
