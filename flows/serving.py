@@ -20,6 +20,7 @@ from prefect.settings import get_current_settings
 from prefect.types.entrypoint import EntrypointType
 
 from pumpflow.flows import pipeline, schedules, timeouts
+from pumpflow.flows.overdue import skip_overdue_runs
 from pumpflow.flows.server import session
 from pumpflow.flows.server.caller import Caller
 from pumpflow.jobs.view import View
@@ -41,6 +42,7 @@ def serve(view: View, port: int | None, dask_address: str | None, caller: Caller
             _register(runner, pipeline.recompute, fleet_parameters, timetable.get("recompute")),
             _register(runner, pipeline.impact, {"workspace": str(root)}, None),
         ]
+        skip_overdue_runs([deployment.name for deployment in deployments])
         settings = get_current_settings()
         served = Served(root, settings.ui_url, settings.api.url, deployments)
         _run_until_stopped(runner, lambda: caller.announce(served))
