@@ -22,7 +22,7 @@ def skip_overdue_runs(deployments: Sequence[str]) -> None:
     skipped, kept = [], []
     with get_client(sync_client=True) as client:
         for run in _overdue(client, deployments):
-            if run.auto_scheduled or (run.deployment_id, run.parameters) in kept:
+            if "auto-scheduled" in run.tags or (run.deployment_id, run.parameters) in kept:
                 skipped.append(run)
             else:
                 kept.append((run.deployment_id, run.parameters))

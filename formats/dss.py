@@ -18,7 +18,7 @@ def library() -> Any:
         hecdss.HecDss.set_global_debug_level(0)  # or it prints each record on standard output
     except ImportError:
         raise InputError(
-            'HEC-DSS files need the Corps\' library. Install it with: pip install "pumpflow[dss]".'
+            'HEC-DSS files need the Corps\' library. Install it with `pip install ".[dss]"` in a clone.'
         ) from None
     except OSError as error:
         raise InputError(f"The library hecdss cannot run on this system ({error}). Use another format.") from None

@@ -43,9 +43,9 @@ class Database:
             with self._engine().connect() as connection:
                 self._restrict(connection)
                 bounds = {"start": self._bound(first), "end": self._bound(last + timedelta(days=1))}
-                streaming = connection.execution_options(yield_per=ROWS_AT_A_TIME)
+                streaming = connection.execution_options(stream_results=True, max_row_buffer=ROWS_AT_A_TIME)
                 with streaming.execute(text(self._source.query), bounds) as result:
-                    _write(list(result.keys()), result.partitions(), file)
+                    _write(list(result.keys()), result.partitions(ROWS_AT_A_TIME), file)
             return
         except OSError:
             raise

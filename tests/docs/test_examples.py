@@ -6,6 +6,7 @@ import shutil
 import pytest
 from examples import NOT_RUN, count_examples, follow, matches, unchecked
 from pages import PAGES, page
+from stand_in import s99, standing_in
 
 from pumpflow import Workspace
 from pumpflow.flows import launch
@@ -17,9 +18,11 @@ from pumpflow.jobs.view import View
 pytestmark = pytest.mark.xdist_group("docs")
 
 OWN_STATION, OWN_STUDY = "docs/guides/own-station.md", "docs/guides/develop-a-rating.md"
-ANY_FILE = "docs/guides/load-any-file.md"
+ANY_FILE, FETCH = "docs/guides/load-any-file.md", "docs/guides/fetch.md"
 IN_THE_DEMO = [
-    name for name in PAGES if count_examples(page(name)) and name not in ("README.md", OWN_STATION, OWN_STUDY, ANY_FILE)
+    name
+    for name in PAGES
+    if count_examples(page(name)) and name not in ("README.md", OWN_STATION, OWN_STUDY, ANY_FILE, FETCH)
 ]
 
 
@@ -77,6 +80,19 @@ def test_a_rating_is_developed_with_no_workspace(reader, tmp_path):
 
 def test_the_guide_to_loading_any_file_prints_what_it_shows(reader):
     assert follow(page(ANY_FILE)) > 0
+
+
+def test_the_guide_to_fetching_prints_what_it_shows_with_a_stand_in(reader, tmp_path, monkeypatch):
+    monkeypatch.setenv("no_proxy", "127.0.0.1")
+    (tmp_path / "config/stations").mkdir(parents=True)
+    with standing_in() as service:
+        service.series, kind = s99("2024-01-01", "2024-01-31"), 'kind = "dbhydro"\n'
+        assert page(FETCH).count(kind) == page(FETCH).count('"dbhydro"') == 1  # so the real service is never called
+        assert follow(page(FETCH).replace(kind, f'{kind}url = "{service.url}"\npause_seconds = 0\n')) > 0
+
+
+def test_no_other_page_sets_up_a_source():
+    assert [name for name in PAGES if name != FETCH and 'kind = "dbhydro"' in page(name)] == []
 
 
 @pytest.mark.parametrize("name", IN_THE_DEMO)

@@ -6,6 +6,7 @@ import re
 import shutil
 import signal
 import sys
+from datetime import date, timedelta
 
 import answers
 import pytest
@@ -113,11 +114,17 @@ def test_demo_gives_the_releases_json_exports_and_exit_status(machine, tmp_path)
     assert list(differences(released, answers.of_run(_but_for_stale_items(demo.json), tmp_path))) == []
 
 
+def _serving(machine):
+    serve = machine.pumpflow("serve", "-w", machine.folder / "run", "--json")
+    serve.until(lambda: serve.out.endswith("}\n"), "its announcement")
+    return serve
+
+
 @pytest.fixture(scope="module")
 def stopped_serve(machine):
     """`serve --json` on the release's samples, stopped by SIGTERM."""
-    serve = machine.pumpflow("serve", "-w", _released_samples(machine.folder / "run"), "--json")
-    serve.until(lambda: serve.out.endswith("}\n"), "its announcement")
+    _released_samples(machine.folder / "run")
+    serve = _serving(machine)
     serve.process.send_signal(signal.SIGTERM)
     return serve.finished()
 
@@ -140,3 +147,27 @@ def test_serve_gives_the_releases_json(machine, stopped_serve):
 
     today = answers.portable(stopped_serve.json, machine.folder / "run")
     assert list(differences(portable(answers.released()["serve"]), portable(today))) == []
+
+
+@posix_only
+def test_runs_that_piled_up_behind_a_killed_serve_do_not_fire(machine, stopped_serve):
+    url = machine.env["PREFECT_API_URL"]
+    ids = {deployment["entrypoint"].rpartition(".")[2]: deployment for deployment in api(url, "/deployments/filter")}
+
+    def queue(flow, days_ago, **keys):
+        state = {
+            "type": "SCHEDULED",
+            "state_details": {"scheduled_time": f"{date.today() - timedelta(days_ago)}T00:00Z"},
+        }
+        run = {"flow_id": ids[flow]["flow_id"], "deployment_id": ids[flow]["id"], "state": state}
+        return api(url, "/flow_runs/", run | keys)["id"]
+
+    runs = [queue("nightly", days, tags=["auto-scheduled"]) for days in (4, 3, 2, -2)]
+    runs += [queue("impact", 2, parameters={"station": name}) for name in ("S13", "S13", "G337")]
+    with FileLock(machine.folder / "run/data/run.lock"):
+        serve = _serving(machine)
+        names = [api(url, "/flow_runs/filter", {"flow_runs": {"id": {"any_": [run]}}})[0]["state_name"] for run in runs]
+        serve.kill()
+    skipped = [name == "Skipped" for name in names]
+    assert (skipped[:4], sum(skipped[4:6]), skipped[6]) == ([True, True, True, False], 1, False)
+    assert "Skipped 4 runs that fell due earlier." in serve.err

@@ -1,0 +1,222 @@
+"""`fetch` from a real PostgreSQL server, and from SQLite."""
+
+import sqlite3
+import traceback
+from contextlib import closing
+from datetime import date
+from types import SimpleNamespace
+
+import pytest
+from building import flows_of, steady, stored, write_station
+from postgres import ESCAPED_PASSWORD, PASSWORD, running_postgres
+from sources_kit import counts, days_ago, dbhydro, errors, set_sources
+from stand_in import S99
+
+from pumpflow import PumpflowError
+from pumpflow.sources import database
+
+pytestmark = pytest.mark.xdist_group("postgres")
+
+WITHIN = "WHERE ts >= :start AND ts < :end"
+QUERY = f"SELECT tag AS series, ts AS time, val AS value, quality FROM history {WITHIN}"
+TABLE = "CREATE TABLE history (tag text, ts timestamp, val real, quality text)"
+
+
+@pytest.fixture(scope="module")
+def postgres():
+    with running_postgres() as server:
+        yield server
+
+
+@pytest.fixture
+def pg(postgres, monkeypatch):
+    postgres.execute(f"DROP TABLE IF EXISTS history; {TABLE}")
+    monkeypatch.setenv("SCADA_DB", postgres.url)
+    return postgres
+
+
+@pytest.fixture
+def lite(tmp_path, monkeypatch):
+    def execute(statement):
+        with closing(sqlite3.connect(tmp_path / "scada.db", isolation_level=None)) as connection:
+            return connection.execute(statement).fetchall()
+
+    execute(TABLE)
+    monkeypatch.setenv("SCADA_DB", f"sqlite:///{tmp_path / 'scada.db'}")
+    return SimpleNamespace(execute=execute)
+
+
+@pytest.fixture(params=["pg", "lite"])
+def db(request):
+    return request.getfixturevalue(request.param)
+
+
+def sql(**keys):
+    return {"kind": "sql", "from": date(2021, 1, 1), "url_env": "SCADA_DB", "query": QUERY} | keys
+
+
+@pytest.fixture
+def workspace(tmp_path):
+    return set_sources(write_station(tmp_path), sql())
+
+
+def insert(db, *rows):
+    cells = (", ".join("NULL" if cell is None else f"'{cell}'" for cell in (*row, "Good")[:4]) for row in rows)
+    db.execute(f"INSERT INTO history VALUES ({'), ('.join(cells)})")
+
+
+def pumping(db, **span):
+    levels = {"HW": 2, "TW": 4, "N1": 1000, "ANOTHER_PLANT": 7}
+    insert(db, *((tag, time, value) for tag, value in levels.items() for time in steady(tag, 0, **span)["time"]))
+
+
+def test_the_series_that_stations_name_are_stored_and_no_others(db, workspace, cli):
+    pumping(db)
+    done = cli("fetch", "--json")
+    assert [(one["id"], one["source"], one["from"], one["new"]) for one in done.json["series"]] == [
+        (name, "sql", "2021-01-01", 41) for name in ("HW", "TW", "N1")
+    ]
+    assert (flows_of(workspace)[:10], len(workspace.series()), done.json["warnings"]) == ([91] * 10, 3, [])
+
+
+def test_a_later_fetch_starts_a_few_days_before_each_series_last_reading(db, workspace):
+    pumping(db, start=days_ago(20), end=days_ago(10))
+    workspace.fetch()
+    db.execute("UPDATE history SET val = 2.1 WHERE tag = 'HW'")
+    insert(db, ("TW", f"{days_ago(2)} 06:00:00", None, "Bad"))
+    report = workspace.fetch()
+    assert (report.series[0].from_, counts(report)) == (days_ago(13), {"HW": (0, 13), "TW": (1, 0), "N1": (0, 0)})
+    assert (list(stored(workspace, "HW").values())[-1], list(stored(workspace, "TW").values())[-1]) == (2.1, None)
+
+
+def test_a_new_stations_series_are_fetched_from_the_start_and_a_files_series_is_not_asked_for_again(db, workspace):
+    pumping(db, start=days_ago(20), end=days_ago(10))
+    write_station(workspace.path, archive="Q").load(steady("Q", 91, every="D"))
+    workspace.fetch()
+    write_station(workspace.path, file="B", station="B", headwater="ANOTHER_PLANT")
+    assert counts(workspace.fetch()) == {"ANOTHER_PLANT": (41, 0), "TW": (0, 0), "N1": (0, 0), "HW": (0, 0)}
+    db.execute(f"INSERT INTO history VALUES ('HW', '{days_ago(400)}', 'NaN', 'Good')")
+    assert workspace.fetch().revision is None
+
+
+def test_local_times_are_converted_and_both_passes_of_the_repeated_hour_are_kept(db, workspace):
+    clock = ["00:30", "01:00", "01:30", "01:00", "01:30", "02:00"]
+    insert(db, *(("HW", f"2021-11-07 {time}:00", number) for number, time in enumerate(clock)))
+    set_sources(workspace, sql(timezone="America/New_York")).fetch()
+    hours = ["11-06 23:30", "11-07 00:00", "11-07 00:30", "11-07 01:00", "11-07 01:30", "11-07 02:00"]
+    assert stored(workspace, "HW") == dict(zip(hours, range(6), strict=True))
+
+
+def test_the_chosen_days_are_whole_whichever_way_sqlite_writes_midnight(lite, workspace):
+    times = ["2021-02-28 23:59", "2021-03-01", "2021-03-01T12:00:00", "2021-03-01 23:59:00.000", "2021-03-02 00:00"]
+    insert(lite, *(("HW", time, 2) for time in times))
+    workspace.fetch(start="2021-03-01", end="2021-03-01")
+    assert list(stored(workspace, "HW")) == ["03-01 00:00", "03-01 12:00", "03-01 23:59"]
+
+
+def test_a_column_with_a_zone_is_bounded_on_the_workspaces_clock_and_not_the_servers(pg, workspace):
+    pg.execute("ALTER TABLE history ALTER ts TYPE timestamptz")
+    insert(pg, *(("HW", f"2021-03-{time}Z", 2) for time in ("01 04:59", "01 05:00", "02 04:59", "02 05:00")))
+    workspace.fetch(start="2021-03-01", end="2021-03-01")
+    assert list(stored(workspace, "HW")) == ["03-01 00:00", "03-01 23:59"]
+
+
+@pytest.mark.parametrize(
+    ("keys", "expected"),
+    [
+        ({"query": f"SELECT ts AS time, val AS value FROM history {WITHIN}", "series": "HW"}, 1),
+        ({"query": f"SELECT ts AS time, val AS level FROM history {WITHIN}", "columns": {"level": "HW"}}, 1),
+        ({"columns": {"FL01_LT": "HW", "FL02_LT": "TW"}, "unit": "m", "datum": "NGVD29"}, 1 / 0.3048),
+        ({"columns": {"FL01_LT": "HW"}, "missing": [1]}, None),
+    ],
+)
+def test_the_options_of_a_load_say_how_to_read_the_rows(lite, workspace, keys, expected):
+    insert(lite, ("FL01_LT", "2021-03-01 06:00", 1))
+    set_sources(workspace, sql(**keys)).fetch()
+    assert stored(workspace, "HW") == pytest.approx({"03-01 06:00": expected})
+
+
+def test_times_that_are_counted_in_seconds_are_bounded_in_seconds(lite, workspace):
+    lite.execute("INSERT INTO history VALUES ('HW', 1614574799, 1, ''), ('HW', 1614574800, 2, '')")  # 05:00 UTC
+    set_sources(workspace, sql(time_format="unix")).fetch(start="2021-03-01", end="2021-03-01")
+    assert stored(workspace, "HW") == {"03-01 00:00": 2}
+
+
+def test_a_bad_value_is_named_with_its_row_and_the_key_that_settles_it(lite, workspace, cli):
+    insert(lite, ("HW", "2021-03-01 00:00", 2), ("HW", "2021-03-01 06:00", "dry"))
+    done = cli("fetch")
+    assert done.status == 1
+    assert 'SCADA_DB 2021-01-01 to 2021-12-31, row 2: "dry"' in done.err
+    assert "For a source, that is missing or codes under [[sources]]" in done.err
+
+
+def test_a_query_cannot_write(db, workspace, cli):
+    pumping(db)
+    deleting = f"DELETE FROM history {WITHIN} RETURNING tag AS series, ts AS time, val AS value"
+    if hasattr(db, "url"):  # a cursor takes only a SELECT, but that can call anything
+        db.execute("CREATE OR REPLACE FUNCTION wipe() RETURNS int AS 'DELETE FROM history; SELECT 1' LANGUAGE sql")
+        deleting = f"{QUERY} AND wipe() = 1"
+    set_sources(workspace, sql(query=deleting))
+    done = cli("fetch")
+    assert (done.status, "readonly" in done.err.replace("-", "")) == (1, True)
+    assert db.execute("SELECT count(*) FROM history") == [(164,)]
+
+
+def test_rows_are_streamed_and_a_server_that_is_killed_amid_them_loses_nothing(pg, workspace, cli, monkeypatch):
+    pumping(pg)
+    pumping(pg, start="2022-03-01", end="2022-03-11")
+    real, batches = database.text_column, []
+
+    def column(texts):
+        batches.append(len(texts))
+        if len(batches) == 4 * 3:  # four columns of the second year's first hundred rows
+            pg.kill()
+        return real(texts)
+
+    monkeypatch.setattr(database, "ROWS_AT_A_TIME", 100)
+    monkeypatch.setattr(database, "text_column", column)
+    done = cli("fetch", "--json")
+    pg.start()
+    assert (done.status, batches[::4], done.json["series"][0]["new"]) == (1, [100, 64, 100], 41)
+    assert errors(done)["HW"].startswith("SCADA_DB 2022-01-01 to 2022-12-31: The database in SCADA_DB failed")
+    assert counts(workspace.fetch()) == dict.fromkeys(("HW", "TW", "N1"), (41, 0))
+
+
+@pytest.mark.parametrize(
+    ("url", "query", "words"),
+    [
+        ("{url}", QUERY, None),
+        ("{url}", QUERY.replace("history", "histry"), 'relation "histry" does not exist'),
+        ("postgresql://scada:{escaped}x@127.0.0.1:{port}/postgres", QUERY, "password authentication failed"),
+        ("postgresql://scada@127.0.0.1:{port}/{escaped}?password={escaped}", QUERY, 'database "***" does not exist'),
+        ("postgresql://scada:{password}@127.0.0.1:{port}/postgres", QUERY, "write @ as %40"),
+        ("postgres://scada:{escaped}@127.0.0.1:{port}/postgres", QUERY, "needs a driver"),
+        ("host=127.0.0.1 password={password}", QUERY, "does not hold a URL"),
+        ("", QUERY, "SCADA_DB is not set"),
+        ("sqlite:///absent.db", QUERY, "names the file absent.db, which is not there"),
+    ],
+)
+def test_the_password_reaches_no_message_and_no_file(pg, workspace, cli, monkeypatch, url, query, words):
+    pumping(pg)
+    monkeypatch.setenv("SCADA_DB", url.format(url=pg.url, port=pg.port, password=PASSWORD, escaped=ESCAPED_PASSWORD))
+    set_sources(workspace, sql(query=query))
+    done = cli("fetch", "--json", "--to", "2021-12-31")
+    assert (done.status, (words or "") in done.err) == (int(bool(words)), True), done.err
+    try:
+        told = repr(workspace.fetch(end="2021-12-31"))
+    except PumpflowError as error:
+        told = "".join(traceback.format_exception(error))
+    files = [path.read_bytes() for path in workspace.path.rglob("*") if path.is_file()]
+    written = b"".join(files).decode("latin-1") + done.out + done.err + told
+    assert ("s3cr" in written, "t/word" in written, (workspace.path / "absent.db").exists()) == (False, False, False)
+
+
+def test_a_query_takes_what_dbhydro_does_not_have_in_the_same_revision(lite, tmp_path, service):
+    workspace = write_station(tmp_path, **S99 | {"units": [{"name": "1", "speed": "PUMP1"}]})
+    insert(lite, ("PUMP1", days_ago(30), 1000), ("PUMP1", f"{days_ago(25)} 00:00", 0), ("ZZ001", days_ago(29), 99))
+    report = set_sources(workspace, sql(), dbhydro(service)).fetch()
+    assert [(one.id, one.source, one.new) for one in report.series][-2:] == [
+        ("00904", "dbhydro", 21),
+        ("PUMP1", "sql", 2),
+    ]
+    assert (report.revision, flows_of(workspace, "S99")[:5]) == (1, [91] * 5)
