@@ -15,7 +15,7 @@ from prefect.runtime import deployment, flow_run
 
 from pumpflow.flows import artifacts, fleet, tasks
 from pumpflow.flows.run_log import log, logging_to_prefect
-from pumpflow.jobs.fetching.fetch import FetchRequest, fetching
+from pumpflow.jobs.fetching.fetch import FetchRequest, begun
 from pumpflow.jobs.nightly.faults import describe
 from pumpflow.jobs.nightly.outcome import RunFailed, conclude, failure_line
 from pumpflow.jobs.record.config import note_config
@@ -136,7 +136,7 @@ def _fetch(root: Path) -> FetchReport | None:
     if not (view := View.of(root)).settings.sources:
         return None
     note_config(view.store)
-    with fetching(view, FetchRequest(unattended=True)) as fetch:
+    with begun(view, FetchRequest(unattended=True)) as fetch:
         with suppress(SourceError):  # it is in the report, with its series
             tasks.fetch_sources(tasks.Sealed(fetch))
         return tasks.store_fetched(tasks.Sealed(fetch))

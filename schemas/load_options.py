@@ -55,6 +55,7 @@ def _also(name: str, as_the_flag: str) -> Any:
 
 
 Texts = Annotated[tuple[str, ...], BeforeValidator(_texts)]
+Codes = Annotated[dict[str, str], BeforeValidator(_codes)]
 
 
 class Overriding(Model):
@@ -88,7 +89,7 @@ class TableOptions(Model):
     unit: Annotated[dict[str, str], BeforeValidator(_units)] = Field(default_factory=dict)
     decimal: Annotated[Literal[".", ","], BeforeValidator(_decimal)] | None = None
     missing: Texts = ()
-    codes: Annotated[dict[str, str], BeforeValidator(_codes)] = _also("codes", "code")
+    codes: Codes = _also("codes", "code")
 
     @model_validator(mode="after")
     def _do_not_clash(self) -> Self:

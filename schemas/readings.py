@@ -45,6 +45,16 @@ class Batch(NamedTuple):
     rows: pa.Table
 
 
+@dataclass(frozen=True)
+class Origin:
+    """Of a file that was fetched."""
+
+    name: str  # for messages and the history
+    wanted: frozenset[str]  # the ids or names of the series to take
+    known: frozenset[str]  # all that stations and sources name, of which a file may lack any
+    declared: SeriesInfo | None  # by a catalogue, of the file's one series
+
+
 class ReadOptions(LoadOptions):
     """What the user says about a file, and what the workspace knows."""
 
@@ -55,8 +65,7 @@ class ReadOptions(LoadOptions):
     # Ids and names that stations use as stages, for a file that does not say what it holds.
     stage_series: frozenset[str] = frozenset()
     stored: Callable[[str], SeriesInfo] = SeriesInfo  # what is declared of a series already, by its id
-    only: frozenset[str] | None = None  # of a fetched file: the ids or names of the series to take
-    declared: SeriesInfo | None = None  # by a catalogue, of the file's one series
+    origin: Origin | None = None
 
 
 @dataclass

@@ -10,7 +10,7 @@ from urllib.parse import urlsplit
 from pydantic import AfterValidator, BeforeValidator, Field, SerializeAsAny, model_validator
 
 from pumpflow.schemas.clock import FIRST_YEAR
-from pumpflow.schemas.load_options import Overriding, TableOptions
+from pumpflow.schemas.load_options import Codes, Overriding, TableOptions, Texts
 from pumpflow.schemas.model import Model, Name, Number, Positive
 
 PUBLIC_DBHYDRO = "https://insightsdata.api.sfwmd.gov/v1/insights-data"
@@ -69,11 +69,13 @@ class SourceSettings(Overriding):
     kind: str
     series: SeriesNames = ()  # empty: those that the stations name
     start: FirstDate | None = Field(None, alias="from")
+    recheck_days: Annotated[int, Field(strict=True, ge=0, le=3660)] = 3
     timeout_seconds: Annotated[Positive, Field(le=86_400)] = 300.0
 
     def identity(self) -> dict[str, Any]:
         """The keys that decide what it gives for a series and some dates."""
-        return self.model_dump(exclude={"series", "start", "timeout_seconds", "pause_seconds"}, exclude_defaults=True)
+        others = {"series", "start", "replace", "keep", "recheck_days", "timeout_seconds", "pause_seconds"}
+        return self.model_dump(exclude=others, exclude_defaults=True)
 
 
 class DbhydroSettings(SourceSettings):
@@ -81,6 +83,8 @@ class DbhydroSettings(SourceSettings):
     series: Annotated[SeriesNames, AfterValidator(_dbkeys)] = ()
     url: Annotated[str, AfterValidator(_service_address)] = PUBLIC_DBHYDRO
     datum: Annotated[Literal["NGVD29", "NAVD88"], BeforeValidator(lambda name: str(name).upper())] | None = None
+    codes: Codes = Field(default_factory=dict)
+    missing: Texts = ()
     pause_seconds: Annotated[Number, Field(ge=0, le=60)] = 1.0
 
     @model_validator(mode="after")

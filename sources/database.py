@@ -1,5 +1,6 @@
 """A user's own query, run through SQLAlchemy. No error that leaves here holds the password, or has a cause."""
 
+import errno
 import os
 import re
 from collections.abc import Iterable
@@ -27,6 +28,7 @@ _READ_ONLY = {
     **dict.fromkeys(("postgresql", "mysql", "mariadb", "oracle"), "SET TRANSACTION READ ONLY"),
     "sqlite": "PRAGMA query_only = ON",
 }
+_SECRET_OPTION = re.compile(r"(?:password|passwd|pwd)=(\{[^}]*\}|[^;]+)", re.I)
 # Trying a wrong password again might lock the account, and the others are mistakes too.
 _LASTING = re.compile(r"password|authenticat|denied|login|not exist|no such|syntax|readonly|not a database", re.I)
 
@@ -47,9 +49,9 @@ class Database:
                 with streaming.execute(text(self._source.query), bounds) as result:
                     _write(list(result.keys()), result.partitions(ROWS_AT_A_TIME), file)
             return
-        except OSError:
-            raise
         except Exception as error:  # a driver has kinds of its own
+            if isinstance(error, OSError) and (error.filename or error.errno == errno.ENOSPC):
+                raise
             failure = self._explained(error)
         raise failure
 
@@ -63,8 +65,7 @@ class Database:
             connection.execute(text(statement))
         if connection.dialect.name == "postgresql":
             # So that :start and :end mean the same beside a column with a zone as beside one without.
-            offset = self._clock.utcoffset(None) or timedelta()
-            zone = self._clock.key if isinstance(self._clock, ZoneInfo) else f"{offset / timedelta(hours=1):g}"
+            zone = _zone_name(self._clock)
             settings = "SELECT set_config('TimeZone', :zone, true), set_config('statement_timeout', :ms, true)"
             connection.execute(text(settings), {"zone": zone, "ms": str(ceil(self._source.timeout_seconds * 1000))})
 
@@ -81,13 +82,22 @@ class Database:
         if isinstance(error, ImportError | NoSuchModuleError):
             return SourceError(
                 f"The database in {variable} needs a driver that is not installed ({said}). "
-                'Install it. PostgreSQL\'s comes with `pip install ".[sql]"` in a clone.'
+                "Install it. PostgreSQL's comes with the extra sql, for a URL that starts postgresql://."
             )
-        if isinstance(error, OperationalError) and not _LASTING.search(said):
+        if "statement timeout" in said:
+            return SourceError(f"The database in {variable} took too long. Raise timeout_seconds, or index the times.")
+        if isinstance(error, OperationalError | OSError) and not _LASTING.search(said):
             return TransientSourceError(
                 f"The database in {variable} failed: {said}. Check that it runs, and try again."
             )
         return SourceError(f"The database in {variable} refused: {said}. Correct that URL, or the source's query.")
+
+
+def _zone_name(clock: tzinfo) -> str:
+    if isinstance(clock, ZoneInfo):
+        return clock.key
+    hours = (clock.utcoffset(None) or timedelta()) / timedelta(hours=1)
+    return f"Etc/GMT{-int(hours):+d}" if hours.is_integer() else f"{hours:g}"  # those names have the sign reversed
 
 
 def _url_in(variable: str) -> URL:
@@ -96,7 +106,7 @@ def _url_in(variable: str) -> URL:
         raise SourceError(f"The environment variable {variable} is not set. Set it to the database's URL, {example}.")
     if (url := _parsed(written)) is None:
         raise SourceError(
-            f"The environment variable {variable} does not hold a URL {example}. In a password, write @ as %40."
+            f"The environment variable {variable} does not hold a URL {example}. In a login, write @ as %40."
         )
     is_file = url.get_backend_name() == "sqlite" and "uri" not in url.query
     if is_file and not Path(url.database or "").is_file():  # connecting would make an empty one
@@ -110,13 +120,15 @@ def _parsed(written: str) -> URL | None:
     except Exception:
         return None
     # After a bare @, the rest of a password would be taken for the host, and sent to a name server.
-    return None if url.host and "@" in written.partition(f"@{url.host}")[2].partition("?")[0] else url
+    if url.host and written.count("@") > 1:
+        return None
+    return url.set(drivername="postgresql") if url.drivername == "postgres" else url
 
 
 def _without_secrets(message: str, url: URL) -> str:
     """A password can also be an option of the URL, or a part of an ODBC string there."""
     options = ";".join(f"{key}={value}" for key, values in url.normalized_query.items() for value in values)
-    secrets = {url.password, *re.findall(r"(?i)(?:password|passwd|pwd)=\{?([^;}]+)", options)}
+    secrets = {url.password, *(value.strip("{}") for value in _SECRET_OPTION.findall(options))}
     spellings = {spell(secret) for secret in secrets if secret for spell in (str, quote, quote_plus)}
     for secret in sorted(spellings, key=len, reverse=True):
         message = message.replace(secret, "***")

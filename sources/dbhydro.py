@@ -1,11 +1,13 @@
 """The data service behind DBHYDRO Insights. It has no published specification: see docs/reference/sources.md."""
 
 import csv
+import gzip
 import io
 import json
+import logging
 import zipfile
 import zlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from datetime import date
 from functools import partial
 from pathlib import Path
@@ -14,6 +16,7 @@ from typing import Any
 from pumpflow.schemas.clock import DAY_MS, FIRST_YEAR, LAST_YEAR, to_date, to_ms
 from pumpflow.schemas.errors import SourceError, TransientSourceError
 from pumpflow.schemas.results.fetch import CatalogueEntry
+from pumpflow.schemas.wording import count
 from pumpflow.sources.service import MOST_BYTES, Service
 
 CLOCK = "EST"  # all year
@@ -28,10 +31,10 @@ def catalogue(service: Service, dbkeys: Sequence[str] = ()) -> dict[str, Catalog
 
 
 def download(service: Service, dbkey: str, datum: str, first: date, last: date, file: Path) -> None:
-    """Write one series' readings on those days as the zip that they come in. With none, the file is empty."""
+    """Write one series' readings on those days as packed CSV. With none, the file is empty."""
     asked = {"timeseriesIds": dbkey, "reportType": "timeseries", "format": "csv", "datum": datum}
     dates = {"startDate": f"{first:%Y%m%d}", "endDate": f"{last:%Y%m%d}"}
-    file.write_bytes(service.ask("GET", "cont/data", partial(_checked_zip, dbkey), params=asked | dates))
+    file.write_bytes(service.ask("GET", "cont/data", partial(_checked_table, dbkey), params=asked | dates))
 
 
 def _entries(reply: bytes) -> list[CatalogueEntry]:
@@ -81,27 +84,29 @@ def _refuse_page(reply: bytes) -> None:
         )
 
 
-def _checked_zip(dbkey: str, reply: bytes) -> bytes:
+def _checked_table(dbkey: str, reply: bytes) -> bytes:
     _refuse_page(reply)
     if not b"PK".startswith(reply[:2]):
         raise SourceError(f"The reply is not a zip, but starts {reply[:80].decode(errors='replace')!r}. {_CHANGED}")
     try:
-        keys = set(_keys_in(reply)) if reply else set()
+        lines = [line for line in _text_in(reply).splitlines() if line.strip()] if reply else []
+        notes, table = [line for line in lines if line[0] == "#"], [line for line in lines if line[0] != "#"]
+        rows = [[cell.strip() for cell in next(csv.reader([line]))] for line in table]
     except (zipfile.BadZipFile, zlib.error, csv.Error, EOFError, ValueError, RuntimeError):
         raise TransientSourceError("The reply is a zip that is cut off or damaged. Try again later.") from None
-    if others := keys - {dbkey}:
+    if rows and (rows[0][0] != "TIMESERIESID" or "TIMESTAMP" not in rows[0]):
+        raise SourceError(f"The reply is not a table with TIMESERIESID and TIMESTAMP. {_CHANGED}")
+    if others := {row[0].zfill(5) for row in rows[1:]} - {dbkey}:
         raise SourceError(f"The reply holds readings of {min(others)[:40]}, which was not asked for. {_CHANGED}")
-    return reply if keys else b""
+    time = rows[0].index("TIMESTAMP") if rows else 0
+    timed = [line for line, row in zip(table, rows, strict=True) if row[time : time + 1] != [""]]
+    if left := len(table) - len(timed):
+        logging.getLogger("pumpflow").warning(f"DBHYDRO {dbkey}: left out {count(left, 'row')} with no time.")
+    return gzip.compress("\n".join([*notes, *timed, ""]).encode(), 1, mtime=0) if len(timed) > 1 else b""
 
 
-def _keys_in(reply: bytes) -> Iterator[str]:
-    """Of each row. Reading a member to its end also checks its checksum."""
+def _text_in(reply: bytes) -> str:
     with zipfile.ZipFile(io.BytesIO(reply)) as archive:
-        if sum(member.file_size for member in archive.infolist()) > 5 * MOST_BYTES:
-            raise SourceError(f"The reply unpacks to over the limit of {5 * MOST_BYTES / 1e9:g} GB. {_CHANGED}")
-        for member in archive.infolist():
-            with io.TextIOWrapper(archive.open(member), "utf-8-sig", errors="replace", newline="") as text:
-                rows = csv.reader(line for line in text if line.strip() and not line.startswith("#"))
-                if next(rows, ["TIMESERIESID"])[0].strip().upper() != "TIMESERIESID":
-                    raise SourceError(f"The reply is not a table that starts with TIMESERIESID. {_CHANGED}")
-                yield from (row[0].strip().zfill(5) for row in rows)
+        if len(members := archive.infolist()) > 1 or sum(member.file_size for member in members) > MOST_BYTES:
+            raise SourceError(f"The reply has several files, or unpacks to over {MOST_BYTES / 1e6:g} MB. {_CHANGED}")
+        return archive.read(members[0]).decode("utf-8-sig", errors="replace") if members else ""

@@ -51,6 +51,10 @@ class Service:
     def __exit__(self, *_: object) -> None:
         self._client.close()
 
+    def forget_silences(self) -> None:
+        if isinstance(self._given_up, _Silence):
+            self._given_up, self._silences = None, 0
+
     def ask(self, method: str, path: str, read: Callable[[bytes], T], **request: Any) -> T:
         """What `read` makes of the reply. If it raises a transient error, the request is also made again."""
         if self._given_up:

@@ -1,5 +1,6 @@
 """The record at one revision."""
 
+from collections import defaultdict
 from collections.abc import Collection, Iterator
 from typing import Any
 
@@ -74,6 +75,15 @@ class Snapshot:
                 if not info_of(row["declared"]).unit and row["revision"] not in self.index.undone()
             )
         return tuple(found)
+
+    def load_spans(self) -> dict[str, list[tuple[int, int, int]]]:
+        """By series: the revision, first time and last time of each load that stands."""
+        spans, undone = defaultdict(list), self.index.undone()
+        for page in self.index.loads(*(names := ("series", "revision", "first", "last"))):
+            for series, revision, first, last in zip(*(page[name].to_pylist() for name in names), strict=True):
+                if revision not in undone:
+                    spans[series].append((revision, first, last))
+        return dict(spans)
 
     def loads_by_id(self, ids: Collection[int]) -> list[tuple[Revision, Load]]:
         numbers = self.index.revisions_with("load", ids)

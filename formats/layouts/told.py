@@ -9,6 +9,7 @@ from pumpflow.formats.layouts.layout import BadLabel, Declared, Layout, ValueCol
 from pumpflow.formats.tables.grid import quoted
 from pumpflow.schemas.errors import InputError, suggest
 from pumpflow.schemas.load_options import EVERY_SERIES
+from pumpflow.schemas.names import namesakes
 from pumpflow.schemas.readings import ReadOptions
 
 
@@ -23,7 +24,7 @@ class Told:
 
     def applied_to(self, layout: Layout) -> Layout:
         options = self._options
-        if not (options.columns or options.unit or options.only or (options.series and layout.wide)):
+        if not (options.columns or options.unit or options.origin or (options.series and layout.wide)):
             return layout
         self._seen |= dict.fromkeys(filter(None, layout.header.names))
         self._has_rows |= bool(layout.body.rows)
@@ -33,8 +34,11 @@ class Told:
 
     def finish(self) -> None:
         """An empty download is no fault of the options, and nor is a fetched year that lacks some series."""
-        if not self._has_rows or self._options.only:
+        if not self._has_rows:
             return
+        if origin := self._options.origin:
+            self._unmet["unit"] -= {EVERY_SERIES, *origin.known, *self._seen, *self._options.columns}
+            self._unmet["columns"].clear()
         if keys := self._unmet["columns"]:
             raise self._unknown(min(keys), "--column", "columns")
         if keys := self._unmet["unit"] - {EVERY_SERIES}:
@@ -46,20 +50,28 @@ class Told:
                 f"Leave out --unit, or overrule the file with --unit SERIES={unit}."
             ).settled_by("unit")
 
+    def _note(self, notice: str) -> None:
+        self._notices += [notice] if notice not in self._notices else []
+
     def _unknown(self, key: str, flag: str, option: str) -> InputError:
         problem = f"{self._file}: there is no column or series {quoted(key)}."
         return InputError(f"{problem}\nCorrect {flag}. {suggest(key, self._seen)}").settled_by(option)
 
     def _described(self, layout: Layout, value: ValueColumn, labels: Mapping[str, str]) -> Declared | None:
+        origin = self._options.origin
+        if origin and labels.get("series") == "" and not any(labels.values()):  # a row with no tag is no station's
+            return None
         if (own := value.describe(labels)) is None:
             return None
         self._seen[own.id] = None
         if (series := self._renamed(layout, value.column, own)) is None:
             return None
-        if self._options.only and self._options.only.isdisjoint((series.id, *series.names)):
+        if origin and origin.wanted.isdisjoint((series.id, *series.names)):
+            if series.id not in origin.known and (like := namesakes(series.id, origin.wanted)):
+                self._note(f"{self._file}: {series.id} was left, since it is not in the case of {like[0]}.")
             return None
-        if declared := self._options.declared:
-            series = series._replace(frequency=declared.frequency, statistic=declared.statistic)
+        if origin and origin.declared:
+            series = series._replace(frequency=origin.declared.frequency, statistic=origin.declared.statistic)
         names = (series.id, own.id, *own.names, layout.header.names[value.column])
         return series._replace(unit=self._unit(series, names))
 
@@ -90,8 +102,9 @@ class Told:
                 raise BadLabel(problem, cure, "unit")
             if key == EVERY_SERIES:
                 return own
-            notice = f"{self._file}: {series.id} was taken to be in {given.written}, and not {own.written} as it says."
-            self._notices += [notice] if notice not in self._notices else []
+            if own.written:
+                taken = f"{series.id} was taken to be in {given.written}"
+                self._note(f"{self._file}: {taken}, and not {own.written} as it says.")
         self._unmet["unit"] -= {key, *_among(units, names)}
         return given
 

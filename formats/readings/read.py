@@ -34,15 +34,13 @@ _MOST_ROWS_WAITING = 2_000_000
 Piece = tuple[str, pa.Table]  # a series' id, and some of its rows
 
 
-def read_readings(
-    source: "Path | pd.DataFrame", options: ReadOptions, notes: ReadNotes, name: str | None = None
-) -> Iterator[Batch]:
+def read_readings(source: "Path | pd.DataFrame", options: ReadOptions, notes: ReadNotes) -> Iterator[Batch]:
     """Stream a file's readings, each series in the file's order, and fill in `notes` on the way.
 
-    `InputError` can come at any point, even after the last batch, so store nothing before the end. `name` stands
-    for the file's path in messages.
+    `InputError` can come at any point, even after the last batch, so store nothing before the end.
     """
-    name = name or (str(source) if isinstance(source, str | os.PathLike) else "DataFrame")
+    name = str(source) if isinstance(source, str | os.PathLike) else "DataFrame"
+    name = options.origin.name if options.origin else name
     catalog, told, found = Catalog(name, options, notes), Told(name, options, notes.notices), False
     with explained(name):
         layouts = map(told.applied_to, _layouts(_grids(name, source, options, notes.notices), options, notes))
@@ -51,7 +49,7 @@ def read_readings(
             yield Batch(catalog[series], rows)
     catalog.finish()
     told.finish()
-    if not (found or options.only):
+    if not (found or options.origin):
         notes.notices.append(f"{name}: there are no readings in it.")
     notes.fraction_read = 1.0
 

@@ -21,6 +21,7 @@ class SeriesClock:
     def __init__(self, series: SeriesInfo, layout: Layout, options: ReadOptions, notices: list[str]) -> None:
         self._series, self._layout, self._grid, self._notices = series, layout, layout.body.grid, notices
         self._is_archive = not options.daily_series.isdisjoint((series.id, *series.names))
+        self._is_fetched = bool(options.origin)
         self._zone_name = options.timezone or layout.zone
         self._zone = find_zone(self._zone_name) if self._zone_name else None
         # A header's EST is often written on a clock that does change, so only a region's zone is trusted.
@@ -129,6 +130,12 @@ class SeriesClock:
             self._notices.append(
                 f"{self._grid.place(line)}: {_shown(ms[0])} happens twice in {self._zone_name}, but "
                 f"{self._series.id} passes through that hour once. It was taken as daylight time."
+            )
+        if self._is_fetched and (np.diff(ms) == 0).any():  # a database promises no order among rows that tie
+            self._notices.append(
+                f"{self._grid.place(line)}: {_shown(ms[0])} happens twice in {self._zone_name}, and the rows of "
+                f"{self._series.id} were taken in the order in which they came. Have the query sort them as they were "
+                "measured, or select their zone."
             )
         return later[::order]
 

@@ -2,91 +2,70 @@
 
 import logging
 import time
+from collections.abc import Iterable
 from contextlib import suppress
-from dataclasses import dataclass, field
 from pathlib import Path
-from typing import NamedTuple
 
 from pumpflow.formats.atomic import replacing
-from pumpflow.jobs.fetching.asked import OVERLAP_DAYS, Asked, Days, in_years, merged, within
-from pumpflow.jobs.fetching.feeds import Feed
+from pumpflow.jobs.fetching.days import Days, days_text, within
+from pumpflow.jobs.fetching.delivery import Delivery, Download
 from pumpflow.jobs.view import View
 from pumpflow.schemas.clock import DAY_MS, to_date
-from pumpflow.schemas.errors import PumpflowError, SourceError
+from pumpflow.schemas.errors import SourceError
 from pumpflow.schemas.folders import listing
 from pumpflow.schemas.names import TEMPORARY_GLOB
 from pumpflow.schemas.progress import in_steps
-from pumpflow.schemas.results.load import SeriesReport
 from pumpflow.store.objects import checksum_of_values, sync_file
 
-_KEPT_SECONDS = 7 * 86_400
-
-
-class Download(NamedTuple):
-    name: str
-    days: Days
-    series: frozenset[str]  # those that are wanted of it
-    file: Path  # empty if the source had nothing
-
-
-@dataclass
-class Delivery:
-    """One feed's part of a fetch. It stops at its first error, or it would leave a hole in the record."""
-
-    feed: Feed
-    asked: dict[str, Asked | None]  # before this fetch, by series
-    wanted: dict[str, list[Days]]
-    downloads: list[Download] = field(default_factory=list)
-    error: PumpflowError | None = None
-    given: list[SeriesReport] = field(default_factory=list)  # once they are loaded
+_KEPT_MS = 7 * DAY_MS
 
 
 class Downloads:
     def __init__(self, view: View, folder: Path) -> None:
         self._view, self._folder = view, folder
-        self._used: set[Path] = set()
 
     def fill(self, delivery: Delivery) -> None:
-        wanted = merged(days for spans in delivery.wanted.values() for days in spans)
-        planned = [self._planned(delivery, year) for year in in_years(wanted)]
-        if len(planned) > 1:
-            here = sum(self._is_here(download) for download in planned)
+        """Go on from what it has, up to the first error."""
+        feed, requests = delivery.feed, delivery.requests()[len(delivery.downloads) :]
+        if len(requests) > 1:
+            here = sum(self._is_here(delivery, days) for days in requests)
             resumed = f" {here} of them are here from an earlier try." * bool(here)
-            logging.getLogger("pumpflow").info(f"Fetching {delivery.feed.name} in {len(planned)} parts.{resumed}")
-        for download in in_steps(planned, lambda download: download.name):
+            logging.getLogger("pumpflow").info(f"Fetching {feed.name} in {len(requests)} parts.{resumed}")
+        delivery.error = None
+        for days in in_steps(requests, lambda days: f"{feed.name} {days_text(days)}"):
+            name, file = f"{feed.name} {days_text(days)}", self._file(delivery, days)
             try:
-                if not self._is_here(download):
-                    with replacing(download.file) as temporary:
-                        delivery.feed.download(to_date(download.days[0]), to_date(download.days[1]), temporary)
+                if not self._is_here(delivery, days):
+                    with replacing(file) as temporary:
+                        feed.download(to_date(days[0]), to_date(days[1]), temporary)
                         sync_file(temporary)  # after a power cut, an empty file would mean a year without readings
             except SourceError as error:
-                delivery.error = error.about(download.name)
+                delivery.error = error.about(name)
                 return
-            self._used.add(download.file)
-            delivery.downloads.append(download)
+            series = frozenset(series for series, spans in delivery.wanted.items() if within(spans, days))
+            delivery.downloads.append(Download(name, days, series, file, not file.stat().st_size))
 
-    def clear(self) -> None:
+    def clear(self, deliveries: Iterable[Delivery]) -> None:
         """Those that a killed fetch of other series left are kept for a while."""
+        done = {download.file for delivery in deliveries for download in delivery.downloads}
         for file in listing(self._folder):
             with suppress(OSError):
-                if file in self._used or file.match(TEMPORARY_GLOB) or not _is_recent(file):
+                if file in done or file.match(TEMPORARY_GLOB) or _age_ms(file) > _KEPT_MS:
                     file.unlink()
 
-    def _planned(self, delivery: Delivery, days: Days) -> Download:
-        """Its file's name changes with the stored series, so that no old download undoes a later load."""
+    def _file(self, delivery: Delivery, days: Days) -> Path:
+        """Its name changes with the stored series, so that no old download undoes a later load."""
         feed, snapshot = delivery.feed, self._view.snapshot
-        series = [name for name, spans in delivery.wanted.items() if within(spans, days)]
-        stored = [snapshot.fingerprint(key) for name in series for key in snapshot.matches(name)]
-        key = checksum_of_values(
-            feed=[feed.name, feed.source.identity(), feed.options.given()], days=days, stored=stored
-        )
-        name = f"{feed.name} {to_date(days[0])} to {to_date(days[1])}"
-        return Download(name, days, frozenset(series), self._folder / key)
+        stored = [snapshot.fingerprint(key) for name in feed.series for key in snapshot.matches(name)]
+        asked = [feed.name, feed.source.identity(), feed.options.given()]
+        return self._folder / checksum_of_values(asked=asked, days=days, stored=stored)
 
-    def _is_here(self, download: Download) -> bool:
-        is_over = download.days[1] < self._view.now_ms // DAY_MS - OVERLAP_DAYS
-        return download.file in self._used or (is_over and _is_recent(download.file))
+    def _is_here(self, delivery: Delivery, days: Days) -> bool:
+        """Only one that was made when its days were well over is whole."""
+        if not (file := self._file(delivery, days)).exists() or (age := _age_ms(file)) > _KEPT_MS:
+            return False
+        return days[1] + delivery.feed.source.recheck_days < (self._view.now_ms - age) // DAY_MS
 
 
-def _is_recent(file: Path) -> bool:
-    return file.exists() and time.time() - file.stat().st_mtime < _KEPT_SECONDS
+def _age_ms(file: Path) -> float:
+    return 1000 * (time.time() - file.stat().st_mtime)

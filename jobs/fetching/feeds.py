@@ -53,19 +53,29 @@ class Unavailable(NamedTuple):
 
 
 class Feeds:
-    def __init__(self, view: View, stations: Sequence[str], was_fetched: Callable[[SourceSettings, str], bool]) -> None:
+    def __init__(
+        self,
+        view: View,
+        stations: Sequence[str],
+        was_fetched: Callable[[SourceSettings, str], bool],
+        connections: ExitStack,
+    ) -> None:
         """With no stations, it is all of them, and all that the sources list."""
         self._view, self._was_fetched, self._is_narrowed = view, was_fetched, bool(stations)
         chosen = map(view.stations.get, stations) if stations else view.stations.good.values()
         self.named = list(dict.fromkeys(name for station in chosen for name in _names_in(station)))
         self.broken = [] if stations else list(view.stations.broken.values())  # the errors of their files
         self._listed = {name for source in view.settings.sources for name in source.series}
+        self.known = frozenset(self._listed.union(*map(_names_in, view.stations.good.values())))
+        self._connections = connections
+        self._services: dict[str, Service] = {}  # by address
+        self._entries: dict[tuple[str, ...], dict[str, CatalogueEntry]] = {}  # by the keys that were asked for
 
-    def opened(self, connections: ExitStack) -> Iterator[Feed | Unavailable]:
+    def opened(self) -> Iterator[Feed | Unavailable]:
         """DBHYDRO's come first, since a query that lists no series takes those that are left."""
         sources, taken = self._view.settings.sources, set(self._listed)
         for source in (source for source in sources if isinstance(source, DbhydroSettings)):
-            for feed in self._of_dbhydro(source, connections):
+            for feed in self._of_dbhydro(source):
                 taken.update(feed.names if isinstance(feed, Feed) else feed.series)
                 yield feed
         for query in (source for source in sources if isinstance(source, SqlSettings)):
@@ -83,14 +93,13 @@ class Feeds:
     def _is_wanted(self, name: str, *other_names: str) -> bool:
         return not self._is_narrowed or not self._aliases(name).union(other_names).isdisjoint(self.named)
 
-    def _of_dbhydro(self, source: DbhydroSettings, connections: ExitStack) -> Iterator[Feed | Unavailable]:
+    def _of_dbhydro(self, source: DbhydroSettings) -> Iterator[Feed | Unavailable]:
         stored_or_named = (key for name in self.named for key in self._view.snapshot.matches(name) or [name])
         unlisted = (key for key in dict.fromkeys(stored_or_named) if DBKEY.fullmatch(key) and key not in self._listed)
         if not (keys := source.series or tuple(unlisted)):
             return
         try:
-            service = connections.enter_context(Service(source.url, source.pause_seconds, source.timeout_seconds))
-            entries = dbhydro.catalogue(service, keys)
+            service, entries = self._catalogue(source, keys)
         except SourceError as error:
             yield Unavailable(source, tuple(filter(self._is_wanted, keys)), error.about("DBHYDRO"))
             return
@@ -100,9 +109,22 @@ class Feeds:
                 if entry and self._is_wanted(key, *_names_of(entry)):
                     yield self._of_entry(source, service, entry)
                 elif not entry and self._is_wanted(key) and self._is_expected(source, key):
-                    raise SourceError("The catalogue has no such DBKEY. Look for the series with `pumpflow find`.")
+                    cure = (
+                        "Look for the series with `pumpflow find`." if entries else "It is empty, so try again later."
+                    )
+                    raise SourceError(f"The catalogue has no such DBKEY. {cure}")
             except SourceError as error:
                 yield Unavailable(source, (key,), error.about(f"DBHYDRO {key}"))
+
+    def _catalogue(self, source: DbhydroSettings, keys: tuple[str, ...]) -> tuple[Service, dict[str, CatalogueEntry]]:
+        """A later try of one fetch keeps the catalogue, and what the service has said about waiting."""
+        if source.url not in self._services:
+            service = Service(source.url, source.pause_seconds, source.timeout_seconds)
+            self._services[source.url] = self._connections.enter_context(service)
+        (service := self._services[source.url]).forget_silences()
+        if keys not in self._entries:
+            self._entries[keys] = dbhydro.catalogue(service, keys)
+        return service, self._entries[keys]
 
     def _is_expected(self, source: DbhydroSettings, key: str) -> bool:
         """A name such as PUMP1 looks like a DBKEY, but may be a file's or a query's."""
@@ -127,7 +149,13 @@ class Feeds:
             source=source,
             series=(entry.id,),
             first=max(starts),
-            options=LoadOptions(timezone=dbhydro.CLOCK, datum=datum if is_level else None, unit=units),
+            options=LoadOptions(
+                timezone=dbhydro.CLOCK,
+                datum=datum if is_level else None,
+                unit=units,
+                codes=source.codes,
+                missing=source.missing,
+            ),
             download=partial(dbhydro.download, service, entry.id, datum or self._datum_to_ask(source, entry)),
             earliest=entry.first,
             last=None if entry.active else entry.last,

@@ -31,8 +31,9 @@ def conclude(
         view, {outcome.station: outcome.error for outcome in stations if outcome.error and not outcome.export}
     )
     status, index, failures = fleet.rows(), None, station_failures(stations)
+    of_fetch = fetched.errors() if fetched else []
     try:
-        index = publish_index(view, stations, failures, status)
+        index = publish_index(view, stations, [*of_fetch, *failures], status)
     except PumpflowError as error:
         errors = [*errors, str(error)]
     of_files = [
@@ -43,7 +44,7 @@ def conclude(
     told = {outcome.station for outcome in stations if outcome.error}, {file.moved_to for file in files}
     attention = [*(fetched.attention if fetched else ()), *(line for file in files for line in file.attention)]
     attention += [item_line(concern.entry()) for concern in fleet.open if not _is_a_failure(concern, *told)]
-    aside, failures = inbox.set_aside(view), [*errors, *(fetched.errors() if fetched else ()), *of_files, *failures]
+    aside, failures = inbox.set_aside(view), [*errors, *of_fetch, *of_files, *failures]
     return RunReport(
         view.root,
         view.snapshot.number,

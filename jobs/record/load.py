@@ -22,7 +22,7 @@ from pumpflow.schemas.clock import to_iso
 from pumpflow.schemas.errors import InputError, PumpflowError
 from pumpflow.schemas.load_options import LoadOptions
 from pumpflow.schemas.progress import in_steps, report_share
-from pumpflow.schemas.readings import ReadNotes, ReadOptions, SeriesInfo
+from pumpflow.schemas.readings import Origin, ReadNotes, ReadOptions
 from pumpflow.schemas.results.load import FileReport, LoadReport, SeriesReport
 from pumpflow.store.cache import ReadOnlyCache
 from pumpflow.store.change import Change, changing, rehearsing
@@ -41,27 +41,18 @@ FileProgress = Callable[[str, float], None]  # a file's name, and the share of i
 log = logging.getLogger("pumpflow")
 
 
-class Fetched(NamedTuple):
-    """What a source says of a file that it gave."""
-
-    name: str  # for messages and the history
-    feed: tuple[str, ...]  # once one of a feed's files is refused, its later ones are too, so as to leave no hole
-    only: frozenset[str]
-    declared: SeriesInfo | None
-
-
 class LoadRequest(NamedTuple):
     source: LoadSource  # a file, folder, pattern or DataFrame
     options: LoadOptions
     replace: bool = False
     keep: bool = False
     unattended: bool = False
-    fetched: Fetched | None = None
+    origin: Origin | None = None
 
     @property
     def name(self) -> str:
-        if self.fetched:
-            return self.fetched.name
+        if self.origin:
+            return self.origin.name
         return str(self.source) if isinstance(self.source, str | PathLike) else "DataFrame"
 
     @property
@@ -84,11 +75,10 @@ def load(
     if not (is_workspace(view.root) or dry_run):
         log.warning(f"{view.root.resolve()} has no station files. If you meant another workspace, give -w DIR.")
     files, errors, loads, revision = list[FileReport](), dict[int, InputError](), list[Load](), None
-    refused: dict[tuple[str, ...], InputError] = {}  # by feed
     with (rehearsing if dry_run else changing)(view.store) as change:
         for request, error in in_steps(list(_expanded(requests)), lambda file: Path(file[0].name).name):
             try:
-                if error := error or (refused.get(request.fetched.feed) if request.fetched else None):
+                if error:
                     raise error
                 load_id = change.index.last_load + len(loads) + 1
                 file, load = _load_file(view, change, request, load_id, dry_run, progress)
@@ -97,10 +87,9 @@ def load(
             except InputError as refusal:
                 errors[len(files)] = refusal
                 files.append(FileReport(request.name, error=str(refusal)))
-                refused |= {request.fetched.feed: refusal} if request.fetched else {}
         _warn_of_like_names(change, files)
         # A new file is noted even if it changes nothing, so that the inbox knows it.
-        are_files = not any(request.fetched for request in requests)
+        are_files = not any(request.origin for request in requests)
         if loads and not dry_run and (change.changed or (are_files and not _are_stored_already(change, loads))):
             revision = change.publish(Loading(loads=tuple(loads), reason=reason)).number
         if not any(request.unattended for request in requests):  # a run reports them with each station
@@ -126,9 +115,7 @@ def _load_file(
     view: View, change: Change, request: LoadRequest, load_id: int, dry_run: bool, progress: FileProgress | None
 ) -> tuple[FileReport, Load]:
     notes = ReadNotes()
-    options = read_options(view, change.series, request.options)
-    if fetched := request.fetched:
-        options = options.model_copy(update={"only": fetched.only, "declared": fetched.declared})
+    options = read_options(view, change.series, request.options).model_copy(update={"origin": request.origin})
     digest, merged = _merge_file(change, request, options, load_id, notes, progress)
     stations, revision = view.stations.good.values(), None if dry_run else change.number
     found = [warning for series in merged for warning in about_series(series, request.policy, stations, revision)]
@@ -145,7 +132,7 @@ def _load_file(
         attention=[f"{request.name}: {text}" for text in attention],
         first_rows=[row for series in merged for row in first_rows(series)] if dry_run else [],
     )
-    file = str(request.source.resolve()) if isinstance(request.source, Path) and not fetched else request.name
+    file = str(request.source.resolve()) if isinstance(request.source, Path) and not request.origin else request.name
     held = tuple(series.loaded for series in merged)
     return report, Load(
         id=load_id, file=file, checksum=digest, series=held, attention=attention, **request.policy._asdict()
@@ -164,7 +151,7 @@ def _merge_file(
     source, intake = request.source, Intake(change.staging, request.name)
     assert not isinstance(source, str | PathLike) or isinstance(source, Path)
     stamp = _stamp(source)
-    for batch in read_readings(source, options, notes, request.name):
+    for batch in read_readings(source, options, notes):
         intake.add(batch)
         report_share(notes.fraction_read / 2)  # storing it is the other half
         if progress:

@@ -15,13 +15,14 @@ def of_fetch(report: FetchReport) -> Lines:
 
 
 def fetch_line(report: FetchReport) -> str:
-    new, changed = (sum(getattr(series, what) for series in report.series) for what in ("new", "changed"))
+    new, changed, removed = (sum(getattr(one, what) for one in report.series) for what in ("new", "changed", "removed"))
     errors = sum(bool(series.error) for series in report.series)
     failed = f" {errors:,} of {count(len(report.series), 'series', 'series')} failed." * bool(errors)
     if report.dry_run:
         return f"Dry run: nothing was stored.{failed}"
     if report.revision:
-        return f"Fetched {new:,} new and {count(changed, 'changed reading')}, as revision {report.revision}.{failed}"
+        readings = f"{new:,} new and {count(changed, 'changed reading')}" + f", and removed {removed:,}" * bool(removed)
+        return f"Fetched {readings}, as revision {report.revision}.{failed}"
     return f"Nothing new was fetched.{failed}"
 
 

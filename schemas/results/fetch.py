@@ -10,11 +10,11 @@ from pumpflow.schemas.results.result import Result
 class FetchedSeries(Result):
     id: str  # its DBKEY, or its name if it has none
     source: str  # the kind of its source: `dbhydro` or `sql`
-    from_: date | None = None  # the first day that was asked for, or null if none was
+    from_: date | None = None  # the first day that was asked for, or null. Not every later one need have been
     to: date | None = None  # the last day that was asked for
     new: int = 0  # readings that were not yet stored
     changed: int = 0  # readings that differ from the stored ones, in value, code or quality
-    error: str | None = None  # why it stopped early. The years before that are stored
+    error: str | None = None  # why some days could not be had. The others are stored
     removed: int = 0  # stored readings that the source no longer has, and that were removed
     description: str | None = None  # what DBHYDRO's catalogue says that it is
 

@@ -6,8 +6,12 @@ import pytest
 from four_stations import STATIONS, make_fleet, statuses
 from processes import free_port, is_listening, with_timeouts
 from small_fleet import exported, three_days_of
+from wine import not_under_wine
 
-pytestmark = pytest.mark.xdist_group("named server")
+pytestmark = [
+    pytest.mark.xdist_group("named server"),
+    not_under_wine("Dask waits for a tick of Windows' coarse clock, and Wine's is fine"),
+]
 
 # Its worker stops for good in the middle of its first station, and says so.
 STALL = """

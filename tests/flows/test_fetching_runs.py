@@ -1,5 +1,7 @@
 """Two nights of `pumpflow run` on a workspace that starts empty, and is fed by a stand-in for DBHYDRO."""
 
+import socket
+from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
@@ -29,7 +31,18 @@ def nights(machine):
         service.series = s99(days_ago(30), days_ago(1))
         service.requests.clear()
         service.misbehave = lambda request, _: request.subject == "00904" and Reply(b"<html>Log in</html>")
-        seen.second = machine.pumpflow("run", "-w", root, **quickly).finished()
+        query = "SELECT 'GATE' AS series, :start AS time, 1 AS value WHERE :end IS NULL"
+        set_sources(
+            workspace,
+            dbhydro(service),
+            {"kind": "sql", "from": days_ago(9), "url_env": "DB", "query": query, "series": "GATE"},
+        )
+        with socket.socket() as closed:
+            closed.bind(("127.0.0.1", 0))
+            url = f"postgresql://scada:hunter2@127.0.0.1:{closed.getsockname()[1]}/hunter2"
+            seen.second = machine.pumpflow(
+                "run", "-w", root, DB=url, PREFECT_LOGGING_LEVEL="DEBUG", **quickly
+            ).finished()
         seen.service, seen.workspace = service, workspace
         return seen
 
@@ -62,6 +75,14 @@ def test_the_next_run_asks_only_for_what_may_have_changed_and_takes_the_approved
 
 def test_a_series_that_fails_fails_the_run_but_not_the_rest_of_it(nights):
     assert nights.second.status == 1
-    assert "Fetched 6 new and 17 changed readings, as revision 2. 1 of 4 series failed." in nights.second.out
+    assert "Fetched 6 new and 17 changed readings, as revision 3. 2 of 5 series failed." in nights.second.out
     assert "DBHYDRO 00904" in nights.second.err
+    assert "DBHYDRO 00904" in (nights.workspace.path / "out/index.html").read_text(encoding="utf-8")
     assert len(nights.service.asked("00904")) == 1
+
+
+def test_a_databases_password_reaches_neither_prefect_nor_the_workspace(nights, machine):
+    assert "The database in DB failed" in nights.second.err
+    files = [*machine.folder.glob("prefect.db*"), *filter(Path.is_file, nights.workspace.path.rglob("*"))]
+    written = b"".join(path.read_bytes() for path in files) + (nights.second.out + nights.second.err).encode()
+    assert (written.count(b"The database in DB failed") > 3, b"hunter2" in written) == (True, False)

@@ -12,6 +12,8 @@ from building import flows_of
 from sources_kit import counts, dbhydro, errors, set_sources
 from stand_in import Reply, standing_in, zipped
 
+from pumpflow.jobs.fetching.fetch import FetchRequest, begun
+from pumpflow.jobs.view import View
 from pumpflow.sources import service as transport
 
 PAGE = b"\n<!DOCTYPE html><html><body>Down for maintenance</body></html>"
@@ -131,3 +133,24 @@ def test_the_users_proxy_is_used(workspace, service, monkeypatch):
         monkeypatch.setenv("HTTP_PROXY", f"http://127.0.0.1:{proxy.server_port}")
         assert counts(workspace.fetch())["ZZ001"] == (41, 0)
     assert (service.requests, proxy.requests[0].target) == ([], f"{service.url}/cont/ts")
+
+
+def tried_three_times(workspace):
+    """As a run's task does."""
+    with begun(View.of(workspace.path), FetchRequest()) as fetch:
+        for _ in range(3):
+            fetch.download()
+        return fetch.store()
+
+
+def test_a_service_that_dies_for_good_loses_nothing_that_it_gave(workspace, service):
+    service.misbehave = lambda *_: len(service.requests) > 3 and hang_up(None)
+    assert list(counts(tried_three_times(workspace)).values()) == [(41, 0), (41, 0), (0, 0), (0, 0)]
+    assert len(service.asked("catalogue")) == 1
+
+
+def test_a_new_try_of_a_run_does_not_forget_a_long_wait(workspace, service):
+    replies = {"ZZ001": Reply(status=503), "ZZ002": Reply(status=429, headers=[("Retry-After", "3600")])}
+    service.misbehave = lambda request, _: replies.get(request.subject)
+    tried_three_times(workspace)
+    assert [request.subject for request in service.requests] == ["catalogue", *["ZZ001"] * 4, "ZZ002"]

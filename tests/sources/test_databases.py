@@ -89,14 +89,47 @@ def test_a_later_fetch_starts_a_few_days_before_each_series_last_reading(db, wor
     assert (list(stored(workspace, "HW").values())[-1], list(stored(workspace, "TW").values())[-1]) == (2.1, None)
 
 
-def test_a_new_stations_series_are_fetched_from_the_start_and_a_files_series_is_not_asked_for_again(db, workspace):
+def test_a_new_stations_series_are_fetched_from_the_start_and_a_files_series_is_not_asked_for_again(
+    db, workspace, monkeypatch
+):
     pumping(db, start=days_ago(20), end=days_ago(10))
     write_station(workspace.path, archive="Q").load(steady("Q", 91, every="D"))
     workspace.fetch()
     write_station(workspace.path, file="B", station="B", headwater="ANOTHER_PLANT")
     assert counts(workspace.fetch()) == {"ANOTHER_PLANT": (41, 0), "TW": (0, 0), "N1": (0, 0), "HW": (0, 0)}
-    db.execute(f"INSERT INTO history VALUES ('HW', '{days_ago(400)}', 'NaN', 'Good')")
-    assert workspace.fetch().revision is None
+    real, asked = database.Database.download, []
+    monkeypatch.setattr(database.Database, "download", lambda *given: asked.append(given[1:3]) or real(*given))
+    workspace.fetch()
+    assert asked == [(days_ago(13), days_ago(0))]
+
+
+def test_a_tag_that_the_database_lacks_is_told_at_once_and_gets_its_past_when_it_appears(lite, workspace):
+    pumping(lite)
+    lite.execute("UPDATE history SET tag = 'tw' WHERE tag = 'TW'")
+    insert(lite, (None, "2021-03-01 00:00", 5))
+    left, absent = workspace.fetch().warnings
+    assert (left.partition(": ")[2], absent[:31]) == (
+        "tw was left, since it is not in the case of TW.",
+        "No source gave readings of TW, ",
+    )
+    lite.execute("UPDATE history SET tag = 'TW' WHERE tag = 'tw'")
+    assert counts(workspace.fetch())["TW"] == (41, 0)
+
+
+def test_a_unit_for_a_name_that_nothing_has_is_refused(lite, workspace, cli):
+    pumping(lite)
+    insert(lite, ("HW", "2022-03-01 00:00", 2))
+    set_sources(workspace, sql(unit={"TW_": "m"}))
+    assert ('there is no column or series "TW_"' in cli("fetch").err, workspace.series()) == (True, [])
+    assert set_sources(workspace, sql(unit={"TW": "m"})).fetch().errors() == []
+
+
+def test_a_repeated_hour_that_was_sorted_by_its_clock_is_warned_of(lite, workspace):
+    insert(
+        lite, *(("HW", f"2021-11-07 {time}:00", 2) for time in ["00:30", "01:00", "01:00", "01:30", "01:30", "02:00"])
+    )
+    report = set_sources(workspace, sql(timezone="America/New_York", series="HW")).fetch()
+    assert "Have the query sort them as they were measured" in report.warnings[0]
 
 
 def test_local_times_are_converted_and_both_passes_of_the_repeated_hour_are_kept(db, workspace):
@@ -148,6 +181,8 @@ def test_a_bad_value_is_named_with_its_row_and_the_key_that_settles_it(lite, wor
     assert done.status == 1
     assert 'SCADA_DB 2021-01-01 to 2021-12-31, row 2: "dry"' in done.err
     assert "For a source, that is missing or codes under [[sources]]" in done.err
+    workspace.load(steady("HW", 2, start=days_ago(2), end=days_ago(2)))
+    assert counts(set_sources(workspace, sql(missing="dry")).fetch()) == {"HW": (2, 0)}
 
 
 def test_a_query_cannot_write(db, workspace, cli):
@@ -190,7 +225,9 @@ def test_rows_are_streamed_and_a_server_that_is_killed_amid_them_loses_nothing(p
         ("postgresql://scada:{escaped}x@127.0.0.1:{port}/postgres", QUERY, "password authentication failed"),
         ("postgresql://scada@127.0.0.1:{port}/{escaped}?password={escaped}", QUERY, 'database "***" does not exist'),
         ("postgresql://scada:{password}@127.0.0.1:{port}/postgres", QUERY, "write @ as %40"),
-        ("postgres://scada:{escaped}@127.0.0.1:{port}/postgres", QUERY, "needs a driver"),
+        ("postgres://scada:{escaped}@127.0.0.1:{port}/postgres", QUERY, None),
+        ("postgresql://scada:s3cr@127.0.0.1?t/word@127.0.0.1:{port}/postgres", QUERY, "write @ as %40"),
+        ("postgresql+psycopg2://scada:{escaped}@127.0.0.1:{port}/postgres", QUERY, "needs a driver"),
         ("host=127.0.0.1 password={password}", QUERY, "does not hold a URL"),
         ("", QUERY, "SCADA_DB is not set"),
         ("sqlite:///absent.db", QUERY, "names the file absent.db, which is not there"),

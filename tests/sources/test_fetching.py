@@ -1,5 +1,6 @@
 """What `fetch` asks DBHYDRO for, and what it stores."""
 
+import os
 import subprocess
 import sys
 import threading
@@ -107,17 +108,25 @@ def test_provisional_readings_give_way_to_approved_ones_even_if_review_deleted_t
 
 
 def test_an_old_provisional_reading_costs_one_request_and_not_every_year_since(workspace, service):
-    service.series["ZZ001"].readings |= every(12, "2020-06-01", "2020-06-03", 2) | {datetime(2020, 6, 2, 12): (9, "P")}
+    service.series["ZZ001"].readings |= every(240, "2020-06-01", days_ago(40), 2) | {datetime(2020, 6, 12): (9, "P")}
     workspace.fetch()
     service.requests.clear()
     workspace.fetch()
-    assert service.asked("ZZ001") == [("2020-06-02", "2021-06-01"), span(13)]
+    assert service.asked("ZZ001") == [("2020-06-11", "2020-06-21"), span(13)]
 
 
-def test_days_that_a_fetch_of_chosen_dates_passed_over_are_fetched_later(workspace, service):
+@pytest.mark.parametrize("meanwhile", ["nothing", "the note is lost", "the source is edited"])
+def test_days_that_a_fetch_of_chosen_dates_passed_over_are_fetched_later(workspace, service, meanwhile):
     assert counts(workspace.fetch(start=days_ago(26), end=days_ago(25)))["ZZ001"] == (4, 0)
     assert counts(workspace.fetch(start=days_ago(11)))["ZZ001"] == (3, 0)
-    assert counts(workspace.fetch())["ZZ001"] == (34, 0)
+    if meanwhile == "the note is lost":
+        (workspace.path / "data/fetched.json").unlink()
+    set_sources(workspace, dbhydro(service, missing=[-7999] if meanwhile == "the source is edited" else None))
+    report = workspace.fetch()
+    assert counts(report)["ZZ001"] == (34, 0)
+    assert ["has new settings" in warning for warning in report.warnings] == [True] * (
+        meanwhile == "the source is edited"
+    )
     service.requests.clear()
     workspace.fetch()
     assert service.asked("ZZ001") == [span(13)]
@@ -126,7 +135,7 @@ def test_days_that_a_fetch_of_chosen_dates_passed_over_are_fetched_later(workspa
 def test_readings_that_were_loaded_by_hand_are_not_fetched_again(workspace, service):
     workspace.load(steady("ZZ001", 2, start=days_ago(28), end=days_ago(15), every="12h"), datum="NGVD29")
     workspace.fetch()
-    assert (service.asked("ZZ001"), len(times(workspace, "ZZ001"))) == ([span(30, 28), span(18)], 41)
+    assert (service.asked("ZZ001"), len(times(workspace, "ZZ001"))) == ([span(30, 29), span(18)], 41)
 
 
 @pytest.mark.parametrize("mishap", ["revert", "note deleted", "note damaged"])
@@ -188,15 +197,15 @@ def test_a_series_that_no_source_has_is_warned_of(workspace, cli):
     assert (done.status, "No source gave readings of S99_TAIL" in done.err) == (0, True)
 
 
-def test_a_year_that_cannot_be_stored_holds_back_the_later_ones_until_it_can(workspace, service, cli):
+def test_a_year_that_cannot_be_read_holds_back_no_other_and_is_asked_for_until_it_can(workspace, service, cli):
     service.series["ZZ001"].readings |= every(12, "2020-06-01", "2020-06-02", 2) | {datetime(2022, 1, 1): (3, "A")}
     bad = zipped(['"ZZ001","S99_H","S99-H",STG,2022-01-01 00:00:00,three, , ,A'])
     service.misbehave = lambda request, _: request[:2] == ("ZZ001", "2021-06-01") and Reply(bad)
     done = cli("fetch", "--json")
-    assert "DBHYDRO ZZ001 2021-06-01 to 2022-05-31, member sfwmd-data.csv, line 3" in errors(done)["ZZ001"]
-    assert (done.status, len(errors(done)), len(times(workspace, "ZZ001"))) == (1, 1, 3)
+    assert "DBHYDRO ZZ001 2021-06-01 to 2022-05-31, line 3" in errors(done)["ZZ001"]
+    assert (done.status, len(errors(done)), len(times(workspace, "ZZ001"))) == (1, 1, 44)
     service.misbehave = lambda *_: None
-    assert counts(workspace.fetch())["ZZ001"] == (42, 0)
+    assert counts(workspace.fetch())["ZZ001"] == (1, 0)
 
 
 @pytest.mark.long
@@ -231,6 +240,83 @@ def test_a_download_that_a_killed_fetch_left_never_undoes_a_later_load(workspace
     service.series["ZZ001"].readings[at(25)] = (2.25, "A")
     workspace.load(frame("ZZ001", [(at(25), 2.25, "", "A")]), datum="NGVD29")
     assert counts(workspace.fetch(**dates))["ZZ001"] == (21, 0)
+
+
+def test_a_download_that_was_made_before_its_days_were_over_is_not_reused(workspace, service, monkeypatch):
+    dates = {"start": days_ago(30), "end": days_ago(5)}
+    with monkeypatch.context() as patch:
+        patch.setattr("pumpflow.jobs.fetching.fetch.load", lambda *_: sys.exit())
+        with pytest.raises(SystemExit):
+            workspace.fetch(**dates)
+    for file in (workspace.path / "data/downloads").iterdir():
+        os.utime(file, (at(5, 12).timestamp(),) * 2)
+    service.series["ZZ001"].readings[at(5, 23)] = (2, "A")
+    assert counts(workspace.fetch(**dates))["ZZ001"] == (42, 0)
+
+
+def test_a_false_start_gives_way_however_long_the_pump_had_stood(workspace, service):
+    speeds = service.series["ZZ003"].readings = {at(800): (0, "A"), at(20): (1000, "P"), at(10): (0, "P")}
+    workspace.fetch()
+    assert workspace.readings("ZZ003")["value"].tolist() == [0, 1000, 0]
+    del speeds[at(20)]
+    speeds[at(10)] = (0, "A")
+    workspace.fetch()
+    assert workspace.readings("ZZ003")["value"].tolist() == [0, 0]
+
+
+def test_an_empty_year_between_readings_is_told_and_asked_for_once_more(workspace, service):
+    for series in ("ZZ001", "ZZ002"):
+        service.series[series].readings |= every(240, "2023-01-01", days_ago(40), 2)
+    whole = sorted(service.series["ZZ001"].readings)
+    service.series["ZZ002"].readings = {t: v for t, v in service.series["ZZ002"].readings.items() if t.year != 2024}
+    service.misbehave = lambda request, _: request[:2] == ("ZZ001", "2024-01-01") and Reply(b"")
+    assert [line[:58] for line in workspace.fetch().attention] == [
+        f"DBHYDRO {series} had no readings for 2024-01-01 to 2024-12-31" for series in ("ZZ001", "ZZ002")
+    ]
+    service.misbehave = lambda *_: None
+    assert (workspace.fetch().attention, times(workspace, "ZZ001")) == ([], whole)
+    service.requests.clear()
+    workspace.fetch()
+    assert service.asked("ZZ002") == [span(13)]
+
+
+def test_days_that_the_source_publishes_late_are_fetched_though_a_file_gave_a_later_reading(workspace, service):
+    workspace.fetch()
+    workspace.load(frame("ZZ001", [(at(1), 2)]), datum="NGVD29")
+    workspace.fetch()
+    service.series["ZZ001"].readings |= every(12, days_ago(9), days_ago(7), 2)
+    assert counts(workspace.fetch())["ZZ001"] == (5, 0)
+
+
+def test_a_longer_recheck_finds_what_was_filled_in_behind_the_newest_reading(workspace, service):
+    workspace.fetch()
+    service.series["ZZ001"].readings[at(19, 6)] = (2, "A")
+    assert counts(workspace.fetch())["ZZ001"] == (0, 0)
+    assert counts(set_sources(workspace, dbhydro(service, recheck_days=10)).fetch())["ZZ001"] == (1, 0)
+
+
+def test_the_days_of_a_reverted_fetch_are_fetched_again_though_later_ones_stand(workspace):
+    for first, last in ((30, 25), (24, 20), (19, 0)):
+        workspace.fetch(start=days_ago(first), end=days_ago(last))
+    workspace.revert(2)
+    assert counts(workspace.fetch())["ZZ001"] == (10, 0)
+
+
+def test_the_years_since_a_series_fell_silent_become_one_request(workspace, service):
+    service.series["ZZ001"].readings = every(12, days_ago(1500), days_ago(1490), 2)
+    workspace.fetch()
+    service.requests.clear()
+    workspace.fetch()
+    assert service.asked("ZZ001") == [span(1493)]
+
+
+def test_a_row_with_no_time_is_left_out_and_a_code_can_be_explained(workspace, service, cli):
+    rows = [f'"ZZ001","S99_H","S99-H",STG,{cells}, ,A' for cells in (f"{at(20)},2, ", " , ,M", f"{at(19)},9,<")]
+    service.misbehave = lambda request, _: request.subject == "ZZ001" and Reply(zipped(rows))
+    set_sources(workspace, dbhydro(service, codes=["<=missing"]))
+    done = cli("fetch")
+    assert (done.status, done.err) == (0, "Warning: DBHYDRO ZZ001: left out 1 row with no time.\n")
+    assert workspace.readings("ZZ001")["value"].isna().tolist() == [False, True]
 
 
 def test_with_no_source_nothing_is_contacted(workspace, cli):

@@ -1,0 +1,91 @@
+"""One feed's part of a fetch: what it is asked for, and what comes of that."""
+
+from dataclasses import dataclass, field
+from datetime import date
+from pathlib import Path
+from typing import NamedTuple
+
+from pumpflow.jobs.fetching.days import Days, in_years, merged, outside, within
+from pumpflow.jobs.fetching.feeds import Feed
+from pumpflow.jobs.fetching.holdings import Holding, Holdings
+from pumpflow.schemas.clock import ALWAYS, DAY_MS, FOREVER, to_day
+from pumpflow.schemas.daily import Dates
+from pumpflow.schemas.errors import InputError, SourceError
+from pumpflow.schemas.results.load import SeriesReport
+from pumpflow.schemas.source import Series
+
+
+class Download(NamedTuple):
+    name: str
+    days: Days
+    series: frozenset[str]  # those that are wanted of it
+    file: Path
+    is_empty: bool
+
+
+@dataclass
+class Delivery:
+    feed: Feed
+    held: dict[str, Holding]  # before this fetch, by series
+    wanted: dict[str, list[Days]]
+    downloads: list[Download] = field(default_factory=list)
+    error: SourceError | None = None  # that stopped the downloads
+    refused: dict[Download, InputError] = field(default_factory=dict)  # by the load
+    given: list[SeriesReport] = field(default_factory=list)
+
+    @classmethod
+    def planned(cls, feed: Feed, holdings: Holdings, dates: Dates, today: int) -> "Delivery":
+        last = min([today, *(to_day(day) for day in (feed.last, dates.last) if day)])
+        held = {name: holdings.of(feed.source, name) for name in feed.series}
+        if dates.first:
+            days = within([(to_day(dates.first), last)], (to_day(feed.earliest or dates.first), last))
+            return cls(feed, held, dict.fromkeys(feed.series, days))
+        bounds, recheck = (to_day(feed.first), last), feed.source.recheck_days
+        return cls(feed, held, {name: holding.unsettled(bounds, recheck) for name, holding in held.items()})
+
+    def requests(self) -> list[Days]:
+        """Years that had nothing last time are asked for together."""
+        held = self.held.values()
+
+        def may_start(day: int) -> bool:
+            return all(one.may_start_on(day) for one in held) and not all(one.was_empty_on(day) for one in held)
+
+        return list(in_years(merged(days for spans in self.wanted.values() for days in spans), may_start))
+
+    def failure(self) -> str | None:
+        return "\n".join(map(str, filter(None, (*list(self.refused.values())[:1], self.error)))) or None
+
+    def given_of(self, key: str) -> list[SeriesReport]:
+        return [series for series in self.given if series.id == key]
+
+    def last_given(self, name: str, key: str) -> int | None:
+        """The day of the last reading that the source has ever given of a series, which is stored under `key`."""
+        days = [to_day(date.fromisoformat(series.last[:10])) for series in self.given_of(key)]
+        noted = note.last_given if (note := self.held[name].note) else None
+        return max(days if noted is None else [noted, *days], default=None)
+
+    def doubtful(self, name: str, last_given: int | None) -> list[Days]:
+        """Of a catalogued series: days before its last reading that had nothing, for the first time.
+
+        An error of the service may look like that.
+        """
+        if not self.feed.declared or last_given is None:
+            return []
+        empty = merged(got.days for got in self.downloads if got.is_empty and got.days[1] < last_given)
+        before = note.empty if (note := self.held[name].note) else ()
+        return [days for span in empty for days in outside(before, span)]
+
+    def note_in(self, holdings: Holdings, name: str, series: Series) -> None:
+        """Days after the source's last reading are never settled, since it may publish them late."""
+        note, last = self.held[name].note, self.last_given(name, series.id)
+        answered = [got for got in self.downloads if name in got.series and got not in self.refused]
+        # What it said before it had the series at all says nothing of that series' past.
+        kept = note.settled if note and (note.last_given is None) == (last is None) else ()
+        first = series.at_or_after(ALWAYS)
+        holes = within(self.doubtful(name, last), (int(first.time[0]) // DAY_MS if first else ALWAYS, FOREVER))
+        is_awaited = last is None and bool(self.feed.declared or self.feed.source.series)
+        bounds = ALWAYS, FOREVER if last is None else last
+        asked = [] if is_awaited else within((got.days for got in answered), bounds)
+        settled = [*kept, *(days for span in asked for days in outside(holes, span))]
+        empty = [*(note.empty if note else ()), *(got.days for got in answered if got.is_empty)]
+        holdings.put(self.feed.source, name, last, settled, [days for span in empty for days in outside(settled, span)])
