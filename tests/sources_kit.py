@@ -1,7 +1,9 @@
 """Workspaces that have a source."""
 
+import sys
 from datetime import date, datetime, timedelta, timezone
 
+import pytest
 from building import toml
 
 TODAY = datetime.now(timezone(timedelta(hours=-5))).date()
@@ -26,3 +28,10 @@ def counts(report):
 
 def errors(done):
     return {series["id"]: series["error"] for series in done.json["series"] if series["error"]}
+
+
+def killed_before_storing(workspace, **dates):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("pumpflow.jobs.fetching.fetch.load", lambda *_: sys.exit())
+        with pytest.raises(SystemExit):
+            workspace.fetch(**dates)

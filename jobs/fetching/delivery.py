@@ -21,6 +21,7 @@ class Download(NamedTuple):
     series: frozenset[str]  # those that are wanted of it
     file: Path
     is_empty: bool
+    is_old: bool  # whether an earlier fetch made it
 
 
 @dataclass
@@ -31,7 +32,7 @@ class Delivery:
     downloads: list[Download] = field(default_factory=list)
     error: SourceError | None = None  # that stopped the downloads
     refused: dict[Download, InputError] = field(default_factory=dict)  # by the load
-    given: list[SeriesReport] = field(default_factory=list)
+    given: dict[Download, list[SeriesReport]] = field(default_factory=dict)
 
     @classmethod
     def planned(cls, feed: Feed, holdings: Holdings, dates: Dates, today: int) -> "Delivery":
@@ -55,12 +56,13 @@ class Delivery:
     def failure(self) -> str | None:
         return "\n".join(map(str, filter(None, (*list(self.refused.values())[:1], self.error)))) or None
 
-    def given_of(self, key: str) -> list[SeriesReport]:
-        return [series for series in self.given if series.id == key]
+    def given_of(self, key: str, only_old: bool = False) -> list[SeriesReport]:
+        files = (held for download, held in self.given.items() if download.is_old or not only_old)
+        return [series for held in files for series in held if series.id == key]
 
     def last_given(self, name: str, key: str) -> int | None:
         """The day of the last reading that the source has ever given of a series, which is stored under `key`."""
-        days = [to_day(date.fromisoformat(series.last[:10])) for series in self.given_of(key)]
+        days = list(map(_last_day, self.given_of(key)))
         noted = note.last_given if (note := self.held[name].note) else None
         return max(days if noted is None else [noted, *days], default=None)
 
@@ -76,16 +78,25 @@ class Delivery:
         return [days for span in empty for days in outside(before, span)]
 
     def note_in(self, holdings: Holdings, name: str, series: Series) -> None:
-        """Days after the source's last reading are never settled, since it may publish them late."""
         note, last = self.held[name].note, self.last_given(name, series.id)
         answered = [got for got in self.downloads if name in got.series and got not in self.refused]
-        # What it said before it had the series at all says nothing of that series' past.
+        # What a source said before it had the series at all says nothing of that series' past.
         kept = note.settled if note and (note.last_given is None) == (last is None) else ()
         first = series.at_or_after(ALWAYS)
         holes = within(self.doubtful(name, last), (int(first.time[0]) // DAY_MS if first else ALWAYS, FOREVER))
-        is_awaited = last is None and bool(self.feed.declared or self.feed.source.series)
-        bounds = ALWAYS, FOREVER if last is None else last
-        asked = [] if is_awaited else within((got.days for got in answered), bounds)
-        settled = [*kept, *(days for span in asked for days in outside(holes, span))]
+        final = (days for got in answered for days in within([got.days], (ALWAYS, self._final_day(got, series, last))))
+        settled = [*kept, *(days for span in final for days in outside(holes, span))]
         empty = [*(note.empty if note else ()), *(got.days for got in answered if got.is_empty)]
         holdings.put(self.feed.source, name, last, settled, [days for span in empty for days in outside(settled, span)])
+
+    def _final_day(self, download: Download, series: Series, last_given: int | None) -> int:
+        """Up to which a download can be believed. Days after the source's last reading may be published late."""
+        if download.is_old:
+            return max(map(_last_day, self.given_of(series.id, only_old=True)), default=ALWAYS)
+        if last_given is None:  # a query that lists no series is also asked for those that come from files
+            return ALWAYS if self.feed.declared or self.feed.source.series else FOREVER
+        return last_given
+
+
+def _last_day(series: SeriesReport) -> int:
+    return to_day(date.fromisoformat(series.last[:10]))

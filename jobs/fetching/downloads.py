@@ -35,7 +35,7 @@ class Downloads:
         for days in in_steps(requests, lambda days: f"{feed.name} {days_text(days)}"):
             name, file = f"{feed.name} {days_text(days)}", self._file(delivery, days)
             try:
-                if not self._is_here(delivery, days):
+                if not (is_old := self._is_here(delivery, days)):
                     with replacing(file) as temporary:
                         feed.download(to_date(days[0]), to_date(days[1]), temporary)
                         sync_file(temporary)  # after a power cut, an empty file would mean a year without readings
@@ -43,7 +43,7 @@ class Downloads:
                 delivery.error = error.about(name)
                 return
             series = frozenset(series for series, spans in delivery.wanted.items() if within(spans, days))
-            delivery.downloads.append(Download(name, days, series, file, not file.stat().st_size))
+            delivery.downloads.append(Download(name, days, series, file, not file.stat().st_size, is_old))
 
     def clear(self, deliveries: Iterable[Delivery]) -> None:
         """Those that a killed fetch of other series left are kept for a while."""

@@ -104,7 +104,7 @@ class Fetch:
         requests = [self._load_request(delivery.feed, download) for delivery, download in files]
         loaded, errors = load(self._view, requests, self._request.dry_run)
         for place, (delivery, download) in enumerate(files):
-            delivery.given += loaded.files[place].series
+            delivery.given[download] = loaded.files[place].series
             if place in errors:
                 delivery.refused[download] = with_cure_for(delivery.feed.source, errors[place])
         return loaded

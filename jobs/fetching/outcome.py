@@ -90,8 +90,8 @@ def _about_absent(
     yield from (f"{message}\nIts series were not fetched." for message in feeds.broken)
     told = {name for failed in unavailable for name in failed.series}
     for delivery in deliveries:
-        is_whole = delivery.failure() or (delivery.feed.declared and delivery.given)
-        told.update(delivery.feed.names if is_whole else (series.id for series in delivery.given))
+        given = {series.id for held in delivery.given.values() for series in held}
+        told.update(delivery.feed.names if delivery.failure() or (delivery.feed.declared and given) else given)
     names = dict.fromkeys([*feeds.named, *(name for delivery in deliveries for name in delivery.feed.series)])
     if absent := [name for name in names if name not in told and not after.snapshot.matches(name)]:
         yield (

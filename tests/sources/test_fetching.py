@@ -8,7 +8,7 @@ from datetime import date, datetime, time
 
 import pytest
 from building import flows_of, frame, steady, write_station
-from sources_kit import TODAY, counts, days_ago, dbhydro, errors, set_sources
+from sources_kit import TODAY, counts, days_ago, dbhydro, errors, killed_before_storing, set_sources
 from stand_in import S99, Reply, Served, every, s99, zipped
 
 from pumpflow import PumpflowError
@@ -231,23 +231,17 @@ def test_a_killed_fetch_stores_nothing_and_the_next_goes_on_from_there(workspace
     assert (times(workspace, "ZZ001"), len(workspace.history())) == (sorted(service.series["ZZ001"].readings), 1)
 
 
-def test_a_download_that_a_killed_fetch_left_never_undoes_a_later_load(workspace, service, monkeypatch):
+def test_a_download_that_a_killed_fetch_left_never_undoes_a_later_load(workspace, service):
     dates = {"start": days_ago(30), "end": days_ago(20)}
-    with monkeypatch.context() as patch:
-        patch.setattr("pumpflow.jobs.fetching.fetch.load", lambda *_: sys.exit())
-        with pytest.raises(SystemExit):
-            workspace.fetch(**dates)
+    killed_before_storing(workspace, **dates)
     service.series["ZZ001"].readings[at(25)] = (2.25, "A")
     workspace.load(frame("ZZ001", [(at(25), 2.25, "", "A")]), datum="NGVD29")
     assert counts(workspace.fetch(**dates))["ZZ001"] == (21, 0)
 
 
-def test_a_download_that_was_made_before_its_days_were_over_is_not_reused(workspace, service, monkeypatch):
+def test_a_download_that_was_made_before_its_days_were_over_is_not_reused(workspace, service):
     dates = {"start": days_ago(30), "end": days_ago(5)}
-    with monkeypatch.context() as patch:
-        patch.setattr("pumpflow.jobs.fetching.fetch.load", lambda *_: sys.exit())
-        with pytest.raises(SystemExit):
-            workspace.fetch(**dates)
+    killed_before_storing(workspace, **dates)
     for file in (workspace.path / "data/downloads").iterdir():
         os.utime(file, (at(5, 12).timestamp(),) * 2)
     service.series["ZZ001"].readings[at(5, 23)] = (2, "A")
