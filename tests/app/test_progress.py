@@ -7,6 +7,7 @@ import threading
 
 import pytest
 from building import save, steady_record, steady_workspace
+from rich.console import detect_legacy_windows
 
 from pumpflow.cli import progress_bar
 from pumpflow.cli.main import main
@@ -52,7 +53,7 @@ def test_the_bar_leaves_room_for_the_echo_of_an_interrupt(workspace, monkeypatch
     monkeypatch.setenv("COLUMNS", "40")
     monkeypatch.setenv("FORCE_COLOR", "1")
     lines = re.split(r"[\r\n]", re.sub(r"\x1b\[[?\d;]*\w", "", on_a_terminal(monkeypatch, "check")))
-    assert max(map(len, lines)) == 36
+    assert max(map(len, lines)) == 36 - detect_legacy_windows()  # whose console cannot use its last column
 
 
 @pytest.mark.parametrize("command", COMMANDS)

@@ -7,6 +7,7 @@ import pickle
 import shlex
 import shutil
 from datetime import date, datetime
+from pathlib import Path
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -212,7 +213,7 @@ def test_a_load_takes_a_number_for_a_name_a_zone_and_a_glob(workspace, tmp_path)
 def test_a_tilde_is_the_home_folder_and_an_open_file_has_the_format_of_its_name(workspace, tmp_path, monkeypatch):
     for name in ("HOME", "USERPROFILE"):
         monkeypatch.setenv(name, str(tmp_path))
-    assert Workspace("~").export("EX", "~/a.csv").file == str(tmp_path / "a.csv")
+    assert Path(Workspace("~").export("EX", "~/a.csv").file) == tmp_path / "a.csv"
     monkeypatch.chdir(tmp_path)
     assert workspace.export("EX", "./~draft.csv").file == "./~draft.csv"  # as the first release gave it
     assert workspace.load("~draft.csv")["revision"] == 2

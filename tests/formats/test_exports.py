@@ -7,6 +7,7 @@ import openpyxl
 import pandas as pd
 import pytest
 from building import RATING, frame, steady, steady_record, write_station
+from wine import IS_WINE
 
 from pumpflow.formats.writers import xlsx
 
@@ -91,7 +92,7 @@ def test_water_years_run_from_may_to_april(tmp_path):
 
 @pytest.mark.parametrize("name", ["=1+1", "{=A1}", "../../up", "a \"b\" 'c'; DROP", "a/b\\c"])
 def test_an_odd_name_stays_text_in_spreadsheets_sql_and_paths(cli, tmp_path, name):
-    root = tmp_path / "deep" / "[w]s'"
+    root = tmp_path / "deep" / ("ws'" if IS_WINE else "[w]s'")  # for a bracket, DuckDB makes a call that Wine lacks
     workspace = write_station(root, station=name, headwater=name, in_use=name, ratings=[RATING | {"set": name}])
     workspace.load(steady_record().replace({"series": {"HW": name}}))
     assert name in set(workspace.sql("SELECT series FROM readings")["series"])

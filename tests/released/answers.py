@@ -102,7 +102,7 @@ SESSION = [
 
 def of_commands():
     """Run in a copy of the samples. Returns a list of {command, status, json, file}."""
-    Path("fix.csv").write_text(FIX)
+    Path("fix.csv").write_bytes(FIX.encode())
     found = []
     for command in SESSION:
         words = shlex.split(command)

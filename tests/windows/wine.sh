@@ -40,7 +40,7 @@ install_wheel() {
     --target "$home/python/Lib/site-packages" --reinstall-package pumpflow --group test "$home"/dist/*.whl
 }
 
-unset PYTHONDONTWRITEBYTECODE PYTHONPYCACHEPREFIX PYTHONPATH NUMBA_CACHE_DIR
+unset CI PYTHONDONTWRITEBYTECODE PYTHONPYCACHEPREFIX PYTHONPATH NUMBA_CACHE_DIR
 export WINEPREFIX=$home/prefix WINEDEBUG=-all PREFECT_HOME='C:\prefect'
 export WINEDLLOVERRIDES='mscoree,mshtml,winedbg.exe=;ucrtbase=n,b'
 python_folder="Z:${home//\//\\}\\python"

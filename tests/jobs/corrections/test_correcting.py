@@ -276,7 +276,7 @@ def test_impact_says_how_much_of_the_datas_share_the_corrections_explain(workspa
     workspace.correct("HW", "offset", by=1, **WHY)
     impact = cli("impact", "EX", "--set", "new", "--json", "--report", "EX.html").json
     assert (impact["attribution"]["data"], impact["corrections_pct"]) == pytest.approx((100 * 16 / 80, 100 * 5 / 80))
-    assert "offset by 1 throughout" in (workspace.path / "EX.html").read_text()
+    assert "offset by 1 throughout" in (workspace.path / "EX.html").read_text(encoding="utf-8")
     raw = workspace.impact("EX", "new", raw=True)
     assert (raw.attribution.data, raw.corrections_pct, raw.corrections) == (pytest.approx(100 * 11 / 80), 0, [])
     assert workspace.impact("EX", "new", against="old").corrections_pct == 0

@@ -105,7 +105,7 @@ def test_a_run_exports_the_frozen_days_and_says_that_they_would_differ(workspace
     workspace.load(HIGHER)
     assert "5 approved days would differ" in run().attention[0]
     assert (workspace.path / "out/EX.csv").read_text().count('"91.000"') == 5
-    assert "5 approved days would differ" in (workspace.path / "out/index.html").read_text()
+    assert "5 approved days would differ" in (workspace.path / "out/index.html").read_text(encoding="utf-8")
     workspace.approve("EX", **FIRST_FIVE)
     assert not any("approved" in line for line in run().attention)
     assert (workspace.path / "out/EX.csv").read_text().count('"96.000"') == 10

@@ -25,10 +25,10 @@ def statuses(cli):
 
 
 def test_a_reload_becomes_the_archive_and_records_why(workspace, cli, tmp_path):
-    config = (tmp_path / "config/stations/EX.toml").read_text()
+    config = (tmp_path / "config/stations/EX.toml").read_bytes().decode()
     done = cli(*RELOAD, "--from", "2021-03-04")
     assert 'set in_use = "new"' in done.out
-    assert (tmp_path / "config/stations/EX.toml").read_text() == config
+    assert (tmp_path / "config/stations/EX.toml").read_bytes().decode() == config
     assert archived(cli) == [91] * 3 + [111] * 7
     assert archived(cli, "--revision", 1) == [91] * 10
     entry = cli("history", "--json").json[-1]
