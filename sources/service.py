@@ -37,7 +37,7 @@ class Service:
                 base_url=url,
                 headers={"User-Agent": f"pumpflow/{version('pumpflow')}"},
                 timeout=httpx.Timeout(timeout_seconds, connect=min(timeout_seconds, _CONNECT_SECONDS)),
-                verify=_trusted_certificates(),
+                verify=_trusted_certificates() if url.startswith("https") else ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT),
             )
         except (ValueError, ImportError, httpx.InvalidURL):  # its message might quote a password
             raise SourceError(

@@ -129,7 +129,9 @@ def _parser(words: Sequence[str]) -> argparse.ArgumentParser:
     parser.add_argument("--version", action="store_true", help="print the version")
     _add_workspace(parser, os.environ.get("PUMPFLOW_WORKSPACE") or ".")
     commands = parser.add_subparsers(dest="command", metavar="COMMAND")
-    for name, (_, summary) in COMMANDS.items():
+    # The others are needed only for the help, and for a mistyped command.
+    for name in [first for first in words[:1] if first in COMMANDS] or COMMANDS:
+        summary = COMMANDS[name][1]
         description = f"{summary[0].upper()}{summary[1:]}."
         command = commands.add_parser(name, help=summary, description=description, allow_abbrev=False)
         if name in words:
