@@ -50,7 +50,7 @@ class Origin:
     """Of a file that was fetched."""
 
     name: str  # for messages and the history
-    wanted: frozenset[str]  # the ids or names of the series to take
+    wanted: Mapping[str, tuple[int, int]]  # the series to take, by id or name, each with its [start, stop)
     known: frozenset[str]  # all that stations and sources name, of which a file may lack any
     declared: SeriesInfo | None  # by a catalogue, of the file's one series
 

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Collection, Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,6 +14,13 @@ from pumpflow.store.ledger.index import Index
 from pumpflow.store.ledger.load_table import info_of
 from pumpflow.store.ledger.revisions import Revision
 from pumpflow.store.series.stored import StoredSeries
+
+
+class LoadSpan(NamedTuple):
+    revision: int
+    file: str
+    first: int
+    last: int
 
 
 class Snapshot:
@@ -76,13 +83,13 @@ class Snapshot:
             )
         return tuple(found)
 
-    def load_spans(self) -> dict[str, list[tuple[int, int, int]]]:
-        """By series: the revision, first time and last time of each load that stands."""
+    def load_spans(self) -> dict[str, list[LoadSpan]]:
+        """Of the loads that stand, by series."""
         spans, undone = defaultdict(list), self.index.undone()
-        for page in self.index.loads(*(names := ("series", "revision", "first", "last"))):
-            for series, revision, first, last in zip(*(page[name].to_pylist() for name in names), strict=True):
+        for page in self.index.loads(*(names := ("series", *LoadSpan._fields))):
+            for series, revision, *others in zip(*(page[name].to_pylist() for name in names), strict=True):
                 if revision not in undone:
-                    spans[series].append((revision, first, last))
+                    spans[series].append(LoadSpan(revision, *others))
         return dict(spans)
 
     def loads_by_id(self, ids: Collection[int]) -> list[tuple[Revision, Load]]:

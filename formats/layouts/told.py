@@ -66,7 +66,7 @@ class Told:
         self._seen[own.id] = None
         if (series := self._renamed(layout, value.column, own)) is None:
             return None
-        if origin and origin.wanted.isdisjoint((series.id, *series.names)):
+        if origin and origin.wanted.keys().isdisjoint((series.id, *series.names)):
             if series.id not in origin.known and (like := namesakes(series.id, origin.wanted)):
                 self._note(f"{self._file}: {series.id} was left, since it is not in the case of {like[0]}.")
             return None

@@ -21,9 +21,9 @@ from pumpflow.formats.tables.grid import Grid, NotATable
 from pumpflow.formats.tables.typed_grid import frame_grid
 from pumpflow.formats.times.date_order import OrderProofs
 from pumpflow.schemas.clock import ALWAYS, FOREVER
-from pumpflow.schemas.columns import as_numpy, view
+from pumpflow.schemas.columns import as_numpy, to_arrow, view
 from pumpflow.schemas.errors import InputError
-from pumpflow.schemas.readings import Batch, ReadNotes, ReadOptions
+from pumpflow.schemas.readings import Batch, Origin, ReadNotes, ReadOptions
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -46,12 +46,21 @@ def read_readings(source: "Path | pd.DataFrame", options: ReadOptions, notes: Re
         layouts = map(told.applied_to, _layouts(_grids(name, source, options, notes.notices), options, notes))
         for series, rows in _gathered(_pieces(layouts, catalog, notes)):
             found = True
-            yield Batch(catalog[series], rows)
+            yield _as_wanted(Batch(catalog[series], rows), options.origin)
     catalog.finish()
     told.finish()
     if not (found or options.origin):
         notes.notices.append(f"{name}: there are no readings in it.")
     notes.fraction_read = 1.0
+
+
+def _as_wanted(batch: Batch, origin: Origin | None) -> Batch:
+    """One query answers for many series, and gives each the days that any of them needs."""
+    if origin is None:
+        return batch
+    start, stop = next(origin.wanted[name] for name in (batch.series.id, *batch.series.names) if name in origin.wanted)
+    time = as_numpy(batch.rows["time"])
+    return batch._replace(rows=batch.rows.take(to_arrow(np.flatnonzero((start <= time) & (time < stop)))))
 
 
 def _grids(name: str, source: "Path | pd.DataFrame", options: ReadOptions, notices: list[str]) -> Iterable[Grid]:

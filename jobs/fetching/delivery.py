@@ -1,9 +1,10 @@
 """One feed's part of a fetch: what it is asked for, and what comes of that."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from datetime import date
+from itertools import zip_longest
 from pathlib import Path
-from typing import NamedTuple
 
 from pumpflow.jobs.fetching.days import Days, in_years, merged, outside, within
 from pumpflow.jobs.fetching.feeds import Feed
@@ -15,10 +16,11 @@ from pumpflow.schemas.results.load import SeriesReport
 from pumpflow.schemas.source import Series
 
 
-class Download(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Download:
     name: str
     days: Days
-    series: frozenset[str]  # those that are wanted of it
+    wanted: dict[str, list[Days]]  # of it, by series
     file: Path
     is_empty: bool
     is_old: bool  # whether an earlier fetch made it
@@ -53,6 +55,15 @@ class Delivery:
 
         return list(in_years(merged(days for spans in self.wanted.values() for days in spans), may_start))
 
+    def parts_of(self, download: Download) -> Iterator[dict[str, tuple[int, int]]]:
+        """The times to take of each series, in as many loads as it takes for none to span days that are not wanted."""
+        for spans in zip_longest(*download.wanted.values()):
+            yield {name: self._times(days) for name, days in zip(download.wanted, spans, strict=True) if days}
+
+    def _times(self, days: Days) -> tuple[int, int]:
+        """A source's `from` may have been meant on its own clock."""
+        return (days[0] - (days[0] == to_day(self.feed.first))) * DAY_MS, (days[1] + 1) * DAY_MS
+
     def failure(self) -> str | None:
         return "\n".join(map(str, filter(None, (*list(self.refused.values())[:1], self.error)))) or None
 
@@ -74,28 +85,30 @@ class Delivery:
         if not self.feed.declared or last_given is None:
             return []
         empty = merged(got.days for got in self.downloads if got.is_empty and got.days[1] < last_given)
-        before = note.empty if (note := self.held[name].note) else ()
+        before = (*note.empty, *note.settled) if (note := self.held[name].note) else ()
         return [days for span in empty for days in outside(before, span)]
 
     def note_in(self, holdings: Holdings, name: str, series: Series) -> None:
         note, last = self.held[name].note, self.last_given(name, series.id)
-        answered = [got for got in self.downloads if name in got.series and got not in self.refused]
+        answered = [got for got in self.downloads if name in got.wanted and got not in self.refused]
         # What a source said before it had the series at all says nothing of that series' past.
         kept = note.settled if note and (note.last_given is None) == (last is None) else ()
         first = series.at_or_after(ALWAYS)
         holes = within(self.doubtful(name, last), (int(first.time[0]) // DAY_MS if first else ALWAYS, FOREVER))
-        final = (days for got in answered for days in within([got.days], (ALWAYS, self._final_day(got, series, last))))
+        final = (
+            days for got in answered for days in within(got.wanted[name], (ALWAYS, self._final_day(got, series, last)))
+        )
         settled = [*kept, *(days for span in final for days in outside(holes, span))]
         empty = [*(note.empty if note else ()), *(got.days for got in answered if got.is_empty)]
         holdings.put(self.feed.source, name, last, settled, [days for span in empty for days in outside(settled, span)])
 
     def _final_day(self, download: Download, series: Series, last_given: int | None) -> int:
-        """Up to which a download can be believed. Days after the source's last reading may be published late."""
+        """Up to which a download can be believed. A source may still add to its last days, and after them."""
+        if last_given is None:  # a query is also asked for series that come from files
+            return ALWAYS if self.feed.declared or download.is_old else FOREVER
         if download.is_old:
-            return max(map(_last_day, self.given_of(series.id, only_old=True)), default=ALWAYS)
-        if last_given is None:  # a query that lists no series is also asked for those that come from files
-            return ALWAYS if self.feed.declared or self.feed.source.series else FOREVER
-        return last_given
+            last_given = max(map(_last_day, self.given_of(series.id, only_old=True)), default=ALWAYS)
+        return last_given - self.feed.source.recheck_days - 1
 
 
 def _last_day(series: SeriesReport) -> int:

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
-from datetime import date, timedelta, timezone
+from datetime import date, timedelta, timezone, tzinfo
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple
@@ -35,6 +35,7 @@ class Feed:
     first: date  # of the days that are wanted, unless the user gives one
     options: LoadOptions
     download: Callable[[date, date, Path], None]
+    clock: tzinfo  # of those dates
     earliest: date | None = None  # of the days that the source has
     last: date | None = None  # of a series that has ended
     declared: SeriesInfo | None = None
@@ -157,6 +158,7 @@ class Feeds:
                 missing=source.missing,
             ),
             download=partial(dbhydro.download, service, entry.id, datum or self._datum_to_ask(source, entry)),
+            clock=find_zone(dbhydro.CLOCK),
             earliest=entry.first,
             last=None if entry.active else entry.last,
             declared=SeriesInfo(entry.id, _names_of(entry), None, entry.frequency, statistic(entry.statistic or "")),
@@ -183,7 +185,7 @@ class Feeds:
         options, hours = options_of_source(source, self._view.settings), self._view.settings.utc_offset_hours
         clock = find_zone(options.timezone) if options.timezone else timezone(timedelta(hours=hours))
         download = Database(source, clock, options.time_format).download
-        return Feed(source.url_env, source, series, source.start, options, download)
+        return Feed(source.url_env, source, series, source.start, options, download, clock)
 
 
 def _names_in(station: Station) -> Collection[str]:

@@ -101,15 +101,16 @@ class Fetch:
 
     def _load(self) -> LoadReport:
         files = [(delivery, got) for delivery in self._deliveries for got in delivery.downloads if not got.is_empty]
-        requests = [self._load_request(delivery.feed, download) for delivery, download in files]
+        parts = [(delivery, got, times) for delivery, got in files for times in delivery.parts_of(got)]
+        requests = [self._load_request(delivery.feed, download, times) for delivery, download, times in parts]
         loaded, errors = load(self._view, requests, self._request.dry_run)
-        for place, (delivery, download) in enumerate(files):
-            delivery.given[download] = loaded.files[place].series
+        for place, (delivery, download, _) in enumerate(parts):
+            delivery.given.setdefault(download, []).extend(loaded.files[place].series)
             if place in errors:
                 delivery.refused[download] = with_cure_for(delivery.feed.source, errors[place])
         return loaded
 
-    def _load_request(self, feed: Feed, download: Download) -> LoadRequest:
-        origin = Origin(download.name, download.series, self._feeds.known, feed.declared)
+    def _load_request(self, feed: Feed, download: Download, times: dict[str, tuple[int, int]]) -> LoadRequest:
+        origin = Origin(download.name, times, self._feeds.known, feed.declared)
         policy = feed.source.replace, feed.source.keep
         return LoadRequest(download.file, feed.options, *policy, self._request.unattended, origin)

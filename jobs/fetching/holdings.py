@@ -15,7 +15,7 @@ import numpy as np
 from pydantic import TypeAdapter
 
 from pumpflow.formats.atomic import write_bytes
-from pumpflow.jobs.fetching.days import Days, merged, outside, within, years_on
+from pumpflow.jobs.fetching.days import DAYS_TEXT, Days, merged, outside, within, years_on
 from pumpflow.jobs.view import View
 from pumpflow.schemas.arrays import Bools, Ints
 from pumpflow.schemas.clock import DAY_MS
@@ -24,6 +24,7 @@ from pumpflow.schemas.source import Readings, Series
 from pumpflow.schemas.source_settings import SourceSettings
 from pumpflow.schemas.status import APPROVED, PROVISIONAL
 from pumpflow.store.objects import checksum_of_values
+from pumpflow.store.snapshot import LoadSpan
 
 _SILENCE_MS = 3 * DAY_MS
 
@@ -42,13 +43,12 @@ class Note(NamedTuple):
 @dataclass(frozen=True)
 class Holding:
     series: Series
-    loaded: Sequence[tuple[int, int]]  # the first and last time of each load that stands
+    loaded: Sequence[tuple[int, int]]  # the first and last times that loads span
     note: Note | None
 
     def unsettled(self, wanted: Days, recheck_days: int) -> list[Days]:
         """The days that were never settled, the last few, and those with provisional readings."""
-        # Daily files and daily values leave up to a day between one load and the next.
-        times = outside(merged(self.loaded, tolerance=DAY_MS), (wanted[0] * DAY_MS, (wanted[1] + 1) * DAY_MS - 1))
+        times = outside(self.loaded, (wanted[0] * DAY_MS, (wanted[1] + 1) * DAY_MS - 1))
         unloaded = merged((first // DAY_MS, last // DAY_MS) for first, last in times)
         spans = [days for gap in unloaded for days in outside(self.note.settled if self.note else (), gap)]
         if self.note and self.note.last_given is None:  # it comes from files, and the source has never had it
@@ -105,9 +105,12 @@ class Holdings:
         series, note = stored_series(self._view, name), self._notes.get(_key(source, name))
         loads = self._loads.get(series.id, [])
         is_current = note and note.source == _checksum(source) and note.revision <= self._view.snapshot.number
-        if note and not (loads and is_current and sum(load[0] <= note.revision for load in loads) == note.loads):
+        if note and not (loads and is_current and sum(load.revision <= note.revision for load in loads) == note.loads):
             note = None
-        return Holding(series, [(first, last) for _, first, last in loads], note)
+        fetched = [(load.first, load.last) for load in loads if DAYS_TEXT.search(load.file)]
+        files = ((load.first, load.last) for load in loads if not DAYS_TEXT.search(load.file))
+        # Files that follow each other leave up to a day between them, which is no hole.
+        return Holding(series, [*fetched, *merged(files, tolerance=DAY_MS)], note)
 
     def was_given_by(self, source: SourceSettings, name: str) -> bool:
         return bool((note := self._notes.get(_key(source, name))) and note.last_given is not None)
@@ -134,7 +137,7 @@ class Holdings:
             write_bytes(self._file, json.dumps(self._notes).encode())
 
     @cached_property
-    def _loads(self) -> dict[str, list[tuple[int, int, int]]]:
+    def _loads(self) -> dict[str, list[LoadSpan]]:
         return self._view.snapshot.load_spans()
 
 

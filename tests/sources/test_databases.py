@@ -3,11 +3,11 @@
 import sqlite3
 import traceback
 from contextlib import closing
-from datetime import date
+from datetime import date, timedelta
 from types import SimpleNamespace
 
 import pytest
-from building import flows_of, steady, stored, write_station
+from building import flows_of, frame, steady, stored, write_station
 from postgres import ESCAPED_PASSWORD, PASSWORD, running_postgres
 from sources_kit import counts, days_ago, dbhydro, errors, set_sources
 from stand_in import S99
@@ -257,3 +257,45 @@ def test_a_query_takes_what_dbhydro_does_not_have_in_the_same_revision(lite, tmp
         ("PUMP1", "sql", 2),
     ]
     assert (report.revision, flows_of(workspace, "S99")[:5]) == (1, [91] * 5)
+
+
+@pytest.mark.parametrize("replace", [False, True])
+def test_the_days_that_one_series_needs_leave_anothers_readings_alone(lite, workspace, replace):
+    pumping(lite, start=days_ago(40), end=days_ago(1))
+    lite.execute(f"DELETE FROM history WHERE tag = 'N1' AND ts > '{days_ago(35)}'")  # the pump has stood since
+    set_sources(workspace, sql(replace=replace)).fetch()
+    workspace.load(frame("HW", [(f"{days_ago(20)} 06:00", 2.5), (f"{days_ago(20)} 07:00", 2.5)]))
+    report = workspace.fetch()
+    assert (report.revision, report.warnings, list(stored(workspace, "HW").values()).count(2.5)) == (None, [], 2)
+
+
+def test_a_first_fetch_fills_both_sides_of_a_file_and_leaves_its_days(lite, workspace):
+    pumping(lite)
+    workspace.load(steady("HW", 2.5, start="2021-03-04", end="2021-03-07", every="36h"))
+    set_sources(workspace, sql(replace=True, recheck_days=0)).fetch()
+    values = stored(workspace, "HW")
+    assert [values.get(f"03-{day} 00:00") for day in ("03", "04", "05", "08")] == [2, 2.5, None, 2]
+
+
+def test_the_rest_of_a_day_that_was_fetched_in_part_is_not_passed_over(lite, workspace):
+    times = list(steady("HW", 2, start=days_ago(20), end=days_ago(2), every="h")["time"])
+    insert(lite, *(("HW", time, 2) for time in times[:123]))  # up to 02:00 on the sixth day
+    set_sources(workspace, sql(series="HW")).fetch()
+    insert(lite, *(("HW", time, 2) for time in times[123:]))
+    workspace.fetch(start=days_ago(14))
+    assert counts(workspace.fetch()) == {"HW": (21, 0)}
+
+
+@pytest.mark.parametrize(("zone", "hours"), [("UTC", 5), ("America/New_York", 1), ("America/Denver", -1)])
+def test_a_source_on_another_clock_leaves_no_hole_beside_a_file(lite, workspace, zone, hours):
+    own = steady("HW", 2, start="2021-07-01 12:00", end="2021-07-20", every="h")
+    insert(lite, *(("HW", time + timedelta(hours=hours), 2) for time in own["time"]))
+    workspace.load(own[own["time"].between("2021-07-05", "2021-07-08 23:00")])
+    set_sources(workspace, sql(series="HW", timezone=zone)).fetch()
+    assert list(workspace.readings("HW")["time"]) == list(own["time"])
+
+
+def test_a_listed_series_that_comes_only_from_files_does_not_lengthen_every_query(lite, workspace):
+    workspace.load(steady("N1", 1000))
+    set_sources(workspace, sql(series="N1")).fetch()
+    assert workspace.fetch().series[0].from_ == days_ago(3)

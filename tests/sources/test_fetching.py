@@ -272,6 +272,10 @@ def test_an_empty_year_between_readings_is_told_and_asked_for_once_more(workspac
     service.requests.clear()
     workspace.fetch()
     assert service.asked("ZZ002") == [span(13)]
+    workspace.load(
+        frame("ZZ002", [(f"2024-06-0{day}", 4, "", quality) for day, quality in enumerate("APA", 1)]), datum="NGVD29"
+    )
+    assert workspace.fetch().attention == []
 
 
 def test_days_that_the_source_publishes_late_are_fetched_though_a_file_gave_a_later_reading(workspace, service):
