@@ -1,19 +1,19 @@
 """A series with its corrections, which apply as it is read, in the order in which they were made."""
 
-from bisect import bisect_right
 from collections.abc import Callable, Sequence
 from functools import reduce
 from operator import or_
 
 import numpy as np
 
-from pumpflow.engine.edits import Edit, Editor, Pieces, edits_of
-from pumpflow.engine.markers import Markers
+from pumpflow.engine.edits import Edit, Editor, Pieces
+from pumpflow.engine.edits_by_time import edits_by_time
+from pumpflow.engine.markers import DeferredSearch, Markers
 from pumpflow.schemas.arrays import Ints
-from pumpflow.schemas.clock import ALWAYS, FOREVER
+from pumpflow.schemas.clock import ALWAYS
 from pumpflow.schemas.correction import Correction
-from pumpflow.schemas.source import Basis, Readings, Series, one_reading
-from pumpflow.schemas.spans import Span, joined_spans
+from pumpflow.schemas.source import Basis, Readings, Series
+from pumpflow.schemas.spans import Span
 
 _STATUS_BITS = 8
 _ORIGIN_ZERO = -(1 << 45)  # long before any reading
@@ -32,25 +32,23 @@ class CorrectedSeries:
         self._at_or_after: dict[int, Readings | None] = {}
         self.id, self.unit, self.frequency, self.statistic = raw.id, raw.unit, raw.frequency, raw.statistic
         self.datum = raw.datum
-        self._edits = [edit for correction in corrections for edit in edits_of(correction)]
-        self._starts, self._stops = np.array([edit.span for edit in self._edits], np.int64).reshape(-1, 2).T
-        self._reshaped = joined_spans(edit.span for edit in self._edits if not edit.changes_values_only)
+        self._edits = edits_by_time(corrections)
+        self._reaches: dict[Span, tuple[Basis, list[Edit]]] = {}  # a window's basis is asked for before its readings
 
     @property
     def is_daily(self) -> bool:
         return self.raw.is_daily
 
     def statuses(self, start: int, stop: int) -> int:
-        adding = (correction for correction in self.corrections if correction.statuses)
-        added = (correction.statuses for correction in adding if correction.overlaps(start, stop))
+        added = {edit.correction.statuses for edit in self._edits.overlapping(start, stop)}
         return reduce(or_, added, self.raw.statuses(start, stop))
 
     def rough_count(self, start: int, stop: int) -> int:
         return self.raw.rough_count(start, stop)
 
     def basis(self, start: int, stop: int) -> Basis:
-        low, high, facts = self._raw_basis(start, stop)
-        corrections = {id(edit.correction): edit.correction for edit in self._edits_in(low, high + 1)}
+        (low, high, facts), edits = self._reach(start, stop)
+        corrections = {id(edit.correction): edit.correction for edit in edits}
         return Basis(low, high, (*facts, *map(tuple, corrections.values())))
 
     def read(self, start: int, stop: int) -> list[Readings]:
@@ -68,50 +66,52 @@ class CorrectedSeries:
 
     def traced(self, start: int, stop: int) -> tuple[Readings, Ints]:
         """The readings in [start, stop), and the time of the raw one that each was. That of an added one is ALWAYS."""
-        low, high, raw = self._raw_around(start, stop)
-        # Every edit carries a reading's status along, so its origin rides in the bits above those.
-        tagged = [Readings(time, value, np.add(bits, time - _ORIGIN_ZERO << _STATUS_BITS)) for time, value, bits in raw]
-        time, value, tags = self._edited(low, high, tagged).between(start, stop)
+        time, value, tags = self._edited(start, stop, _tagged).between(start, stop)
         origins = tags.astype(np.int64) >> _STATUS_BITS
         return Readings(time, value, tags.astype(np.uint8)), np.where(origins, origins + _ORIGIN_ZERO, ALWAYS)
 
     def _within(self, start: int, stop: int) -> list[Readings]:
-        readings = self._edited(*self._raw_around(start, stop))
+        readings = self._edited(start, stop)
         self._before[start], self._at_or_after[stop] = (
             _alone(readings.before(start)),
             _alone(readings.at_or_after(stop)),
         )
         return readings.within(start, stop)
 
+    def _reach(self, start: int, stop: int) -> tuple[Basis, list[Edit]]:
+        """The raw readings and the edits that decide [start, stop)."""
+        if (start, stop) not in self._reaches:
+            basis = self._raw_basis(start, stop)
+            self._reaches[start, stop] = basis, self._edits.overlapping(basis.low, basis.high + 1)
+        return self._reaches[start, stop]
+
     def _raw_basis(self, start: int, stop: int) -> Basis:
         """Out to a reading on each side that no edit moves or removes. Nothing beyond those can matter between them."""
         while True:
             basis = self.raw.basis(start, stop)
-            left, right = self._reshaped_at(basis.low), self._reshaped_at(basis.high)
+            left, right = self._edits.reshaped_at(basis.low), self._edits.reshaped_at(basis.high)
             if not (left or right):
                 return basis
             start, stop = left[0] if left else start, right[1] if right else stop
 
-    def _raw_around(self, start: int, stop: int) -> tuple[int, int, list[Readings]]:
-        low, high, _ = self._raw_basis(start, stop)
-        pieces = self.raw.before(low + 1), *self.raw.read(low + 1, high), self.raw.at_or_after(high)
-        return low, high + 1, [piece for piece in pieces if piece]
-
-    def _reshaped_at(self, time: int) -> Span | None:
-        place = bisect_right(self._reshaped, (time, FOREVER))
-        return self._reshaped[place - 1] if place and time < self._reshaped[place - 1][1] else None
-
-    def _edited(self, low: int, high: int, raw: list[Readings]) -> Pieces:
-        editor = Editor(Pieces(raw), self.markers.among, self._stored)
+    def _edited(self, start: int, stop: int, prepared: Callable[[Readings], Readings] = lambda raw: raw) -> Pieces:
+        """Edits work in place, so if they passed over a marker, the raw readings are read and edited again."""
+        (low, high, _), edits = self._reach(start, stop)
+        raw = self.raw.before(low + 1), *self.raw.read(low + 1, high), self.raw.at_or_after(high)
+        search = DeferredSearch(self.markers)
+        editor = Editor(Pieces(prepared(piece) for piece in raw if piece), search.among, self._stored)
         with np.errstate(over="ignore"):
-            for edit in self._edits_in(low, high):
+            for edit in edits:
                 editor.apply(edit)
-        return editor.readings
+        return self._edited(start, stop, prepared) if search.was_wrong() else editor.readings
 
-    def _edits_in(self, low: int, high: int) -> list[Edit]:
-        return [self._edits[n] for n in ((self._starts < high) & (low < self._stops)).nonzero()[0].tolist()]
+
+def _tagged(raw: Readings) -> Readings:
+    """Every edit carries a reading's status along, so its origin rides in the bits above those."""
+    return raw._replace(status=np.add(raw.status, raw.time - _ORIGIN_ZERO << _STATUS_BITS))
 
 
 def _alone(reading: Readings) -> Readings | None:
     """A copy, which keeps no window in memory."""
-    return one_reading(*(column[0] for column in reading)) if len(reading.time) else None
+    time, value, bits = reading
+    return Readings(time.copy(), value.copy(), bits.copy()) if len(time) else None

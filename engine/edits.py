@@ -39,6 +39,9 @@ class Pieces:
         place = self._cut(time)
         return self.pieces[place].part(slice(1)) if place < len(self.pieces) else NO_READINGS
 
+    def has_any_from(self, time: int) -> bool:
+        return bool(self.pieces) and self.pieces[-1].time.item(-1) >= time
+
     def put(self, start: int, stop: int, *pieces: Readings) -> None:
         """In place of all that are in [start, stop)."""
         places, kept = slice(self._cut(start), self._cut(stop)), [piece for piece in pieces if len(piece.time)]
@@ -130,7 +133,7 @@ def _clock(editor: Editor, correction: Correction, *_: int) -> None:
 def _set(editor: Editor, correction: Correction, start: int, stop: int) -> None:
     _keep_ended(editor, correction)
     last, end = editor.readings.before(stop), correction.end
-    goes_on = len(last.time) and (len(editor.readings.at_or_after(end).time) or _holds_on(last, correction))
+    goes_on = len(last.time) and (editor.readings.has_any_from(end) or _holds_on(last, correction))
     resumed = _copied(last)._replace(time=np.array([end])) if goes_on else one_reading(end, np.nan, status.MISSING)
     editor.readings.put(start, stop, one_reading(start, correction.value or 0, status.ESTIMATED), resumed)
 
@@ -143,7 +146,7 @@ def _replace(editor: Editor, correction: Correction, start: int, stop: int) -> N
 def _keep_ended(editor: Editor, correction: Correction) -> None:
     """A speed is unknown after its last reading, which must not start to hold because others are added later."""
     readings, start = editor.readings, correction.start
-    if correction.is_speed and not len(readings.at_or_after(start).time) and len((last := readings.before(start)).time):
+    if correction.is_speed and not readings.has_any_from(start) and len((last := readings.before(start)).time):
         after = int(last.time[0]) + 1
         if after < start and not (np.isnan(last.value[0]) or _holds_on(last, correction)):
             readings.put(after, after + 1, one_reading(after, np.nan, status.MISSING))

@@ -1,15 +1,16 @@
 """A station's series references, resolved: dated lists joined, datums converted, roles checked."""
 
 from bisect import bisect_left
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import chain, product
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 
 from pumpflow.engine.corrected import markers_of
+from pumpflow.engine.edits_by_time import edits_by_time
 from pumpflow.engine.markers import Markers
 from pumpflow.schemas import status
 from pumpflow.schemas.arrays import Ints
@@ -105,13 +106,10 @@ class Gauge:
         before, after = self.before(start + 1), self.at_or_after(stop)
         return int(before.time[0]) if before else start, (int(after.time[0]) if after else stop) + 1
 
-    def corrected_spans(self, kinds: Collection[str] = KINDS) -> Ints:
+    def corrected_spans(self, kinds: tuple[str, ...] = KINDS) -> Ints:
         """A row for each: its start and its stop."""
-        found = []
-        for link in self.links:
-            spans = (span for one in link.series.corrections if one.kind in kinds for span in one.spans)
-            found.append(np.fromiter(chain.from_iterable(spans), np.int64).clip(link.start, link.stop))
-        rows = np.concatenate(found).reshape(-1, 2)
+        spans = [edits_by_time(link.series.corrections).spans(kinds).clip(link.start, link.stop) for link in self.links]
+        rows = np.concatenate(spans)
         return np.asarray(rows[rows[:, 0] < rows[:, 1]])
 
     @cached_property

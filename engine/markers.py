@@ -17,6 +17,7 @@ _USUAL = (0.05, 0.95)  # quantiles, so that a few other wild readings cannot hid
 _SPREADS, _LEAST_REACH, _MOST_REACH = 10, 1 / 10, 1 / 3  # how far is far: in usual ranges, within shares of the value
 _LEAST_ALONE = 1000  # with nothing to compare them with, 99.99 and 999.9 are believed
 _STEPS = 256  # values are counted to 8 bits, so that memory does not follow a series' length
+_LONGEST_DEFERRED = 4000  # more values take longer to copy than to search
 
 _LAST_JUDGED: dict[str, tuple[Basis, set[float]]] = {}  # by series
 
@@ -78,6 +79,24 @@ class Markers:
             for value in self.among(readings.value):
                 times[value].append(readings.time[readings.value == value])
         return (Marker(value, self.series.unit, np.concatenate(pieces)) for value, pieces in times.items())
+
+
+class DeferredSearch:
+    """Takes short runs of values to hold no marker, and searches them all at once afterwards, which is quicker."""
+
+    def __init__(self, markers: Markers) -> None:
+        self._markers, self._deferred = markers, list[bytes]()
+        self._longest = 0 if markers.were_seen else _LONGEST_DEFERRED
+
+    def among(self, values: Floats) -> list[float]:
+        if len(values) > self._longest:
+            return self._markers.among(values)
+        self._deferred.append(values.tobytes())
+        return []
+
+    def was_wrong(self) -> bool:
+        """If so, the series' markers have now been seen, and its next search defers nothing."""
+        return bool(self._deferred and self._markers.among(np.frombuffer(b"".join(self._deferred))))
 
 
 def _judged(series: Series) -> set[float]:

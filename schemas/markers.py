@@ -1,8 +1,6 @@
 """The values that loggers and historians write where they have no reading."""
 
-import math
 from bisect import bisect_left, bisect_right
-from collections.abc import Sequence
 from functools import cache
 
 import numpy as np
@@ -19,7 +17,6 @@ _HUGE = 1e30  # from here on lie the limits of floats, however they were rounded
 _FLOAT32_LIMIT = float(np.finfo(np.float32).max)
 _NETCDF_FILL = 9.96921e36
 _ROUNDING = 1e-12  # of a conversion
-_FEW = 2000  # values, such as those of one correction, are sorted sooner than they are compared with each band
 
 
 def extremes_of(values: Floats) -> tuple[float, float]:
@@ -30,8 +27,6 @@ def extremes_of(values: Floats) -> tuple[float, float]:
 def marker_like(values: Floats, unit: str | None, extremes: tuple[float, float] | None = None) -> list[float]:
     """The distinct values that look like a marker, as written or after a conversion. They may yet be true."""
     low, high = _bands(unit)
-    if len(values) <= _FEW and not _any_within(np.sort(values).data, low, high):
-        return []
     least, greatest = extremes or extremes_of(values)
     # Few bands lie within a clean series' range, so this is much quicker than looking up each value.
     reached = range(bisect_left(high, least), bisect_right(low, greatest))
@@ -40,17 +35,6 @@ def marker_like(values: Floats, unit: str | None, extremes: tuple[float, float] 
         return []
     near = np.unique(np.concatenate(found))
     return [float(value) for value in near[(abs(near) >= _HUGE) | _is_among(_stored_sizes(unit), near)]]
-
-
-def _any_within(ordered: Sequence[float], low: list[float], high: list[float]) -> bool:
-    """Leaps from a value to the next band, and from there to the next value. NaN comes last."""
-    row = 0
-    while row < len(ordered) and not math.isnan(ordered[row]):
-        start = low[bisect_left(high, ordered[row])]
-        if ordered[row] >= start:
-            return True
-        row = bisect_left(ordered, start, row)
-    return False
 
 
 def as_written(value: float, unit: str | None) -> dict[str | None, float]:

@@ -28,9 +28,9 @@ class Store:
         """The store's format, or None if nothing is stored yet. Refuses a store that cannot be trusted."""
         # A first writer makes mark 0, then objects and the marker, then its revision. So look in the other order.
         is_begun = not {self.marker, self.objects.folder, self.objects.unclaimed}.isdisjoint(listing(self.folder))
-        highest = self.ledger.highest_number()
-        version = self._read_marker() if highest or self.marker.exists() else None
-        if is_begun and highest is None:
+        number = self.ledger.some_number()
+        version = self._read_marker() if number or self.marker.exists() else None
+        if is_begun and number is None:
             raise StoreError(
                 f"{self.ledger.folder} is missing or empty, but the rest of the store is there. Put that folder back, "
                 f"or restore it from a backup. To give up the record and start anew, move {self.folder} aside."

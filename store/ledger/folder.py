@@ -1,5 +1,6 @@
 """The folder of revisions: which there are, which is the newest, and which are lost."""
 
+import os
 import re
 from bisect import bisect_left
 from collections.abc import Collection, Container, Iterable, Iterator
@@ -48,6 +49,10 @@ class Ledger:
         """Of any revision or mark. Mark 0 says that the first revision has been begun."""
         found = _NUMBERED.findall("\n".join(names_in(self.folder)))
         return int(max(found)) if found else None
+
+    def some_number(self) -> int | None:
+        """Above 0 if the highest is. It seldom needs the listing, which takes longer with each revision."""
+        return 1 if os.path.lexists(self.path(1)) else self.highest_number()
 
     def latest(self) -> int:
         return self.highest_number() or 0

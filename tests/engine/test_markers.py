@@ -162,7 +162,7 @@ def test_check_finds_a_marker_that_is_a_series_last_reading(tmp_path, series):
 
 @pytest.mark.parametrize("count", [3, 5000])
 @pytest.mark.parametrize("marker", [None, -np.inf, -7999, 9.999, 999.9, np.inf])
-def test_few_values_and_many_are_searched_alike(count, marker):
+def test_a_marker_is_found_among_few_values_and_among_many(count, marker):
     values = np.append(np.linspace(-8000.5, 8000.5, count).round() + 0.25, [np.nan, marker or np.nan])
     assert marker_like(values, "ft") == ([marker] if marker else [])
 

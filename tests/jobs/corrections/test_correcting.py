@@ -7,6 +7,7 @@ import pytest
 from building import flow_on, flows_of, frame, save, steady, steady_workspace, stored, write_station
 
 from pumpflow import PumpflowError
+from pumpflow.engine import markers
 from pumpflow.jobs.nightly import inbox, publish
 from pumpflow.jobs.nightly.prepare import prepare
 from pumpflow.jobs.view import View
@@ -104,6 +105,15 @@ def test_an_offset_leaves_a_marker_to_be_known_for_one(workspace):
     workspace.load(frame("TW", [("2021-03-05 06:00", -99.99)]))
     workspace.correct("TW", "offset", by=0.3, **WHY)
     assert flows_of(workspace)[3:6] == [91, None, 91]
+
+
+@pytest.mark.parametrize("longest_deferred", [0, 4000])
+def test_corrections_pass_over_a_marker_whenever_it_is_found(workspace, monkeypatch, longest_deferred):
+    monkeypatch.setattr(markers, "_LONGEST_DEFERRED", longest_deferred)
+    workspace.load(frame("HW", [("2021-03-05 06:00", -99.99)]))
+    workspace.correct("HW", "offset", by=0.5, **DAY, **WHY)
+    workspace.correct("HW", "scale", by=2, **DAY, **WHY)
+    assert corrected(workspace, "HW") == {"05 00:00": 5, "05 06:00": -99.99, "05 12:00": 5, "05 18:00": 5}
 
 
 @pytest.mark.parametrize(
