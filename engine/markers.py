@@ -17,7 +17,7 @@ _USUAL = (0.05, 0.95)  # quantiles, so that a few other wild readings cannot hid
 _SPREADS, _LEAST_REACH, _MOST_REACH = 10, 1 / 10, 1 / 3  # how far is far: in usual ranges, within shares of the value
 _LEAST_ALONE = 1000  # with nothing to compare them with, 99.99 and 999.9 are believed
 _STEPS = 256  # values are counted to 8 bits, so that memory does not follow a series' length
-_LONGEST_DEFERRED = 4000  # more values take longer to copy than to search
+_MOST_DEFERRED = 20_000  # values in one search: more would take longer to copy than to search at once
 
 _LAST_JUDGED: dict[str, tuple[Basis, set[float]]] = {}  # by series
 
@@ -86,11 +86,12 @@ class DeferredSearch:
 
     def __init__(self, markers: Markers) -> None:
         self._markers, self._deferred = markers, list[bytes]()
-        self._longest = 0 if markers.were_seen else _LONGEST_DEFERRED
+        self._room = 0 if markers.were_seen else _MOST_DEFERRED
 
     def among(self, values: Floats) -> list[float]:
-        if len(values) > self._longest:
+        if len(values) > self._room:
             return self._markers.among(values)
+        self._room -= len(values)
         self._deferred.append(values.tobytes())
         return []
 

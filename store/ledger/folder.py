@@ -51,7 +51,7 @@ class Ledger:
         return int(max(found)) if found else None
 
     def some_number(self) -> int | None:
-        """Above 0 if the highest is. It seldom needs the listing, which takes longer with each revision."""
+        """Tells what the highest does of whether the record is begun, but seldom has to list every revision."""
         return 1 if os.path.lexists(self.path(1)) else self.highest_number()
 
     def latest(self) -> int:

@@ -107,9 +107,9 @@ def test_an_offset_leaves_a_marker_to_be_known_for_one(workspace):
     assert flows_of(workspace)[3:6] == [91, None, 91]
 
 
-@pytest.mark.parametrize("longest_deferred", [0, 4000])
-def test_corrections_pass_over_a_marker_whenever_it_is_found(workspace, monkeypatch, longest_deferred):
-    monkeypatch.setattr(markers, "_LONGEST_DEFERRED", longest_deferred)
+@pytest.mark.parametrize("most_deferred", [0, 4, 1000])
+def test_corrections_pass_over_a_marker_whenever_it_is_found(workspace, monkeypatch, most_deferred):
+    monkeypatch.setattr(markers, "_MOST_DEFERRED", most_deferred)
     workspace.load(frame("HW", [("2021-03-05 06:00", -99.99)]))
     workspace.correct("HW", "offset", by=0.5, **DAY, **WHY)
     workspace.correct("HW", "scale", by=2, **DAY, **WHY)
