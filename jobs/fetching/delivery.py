@@ -58,11 +58,7 @@ class Delivery:
     def parts_of(self, download: Download) -> Iterator[dict[str, tuple[int, int]]]:
         """The times to take of each series, in as many loads as it takes for none to span days that are not wanted."""
         for spans in zip_longest(*download.wanted.values()):
-            yield {name: self._times(days) for name, days in zip(download.wanted, spans, strict=True) if days}
-
-    def _times(self, days: Days) -> tuple[int, int]:
-        """A source's `from` may have been meant on its own clock."""
-        return (days[0] - (days[0] == to_day(self.feed.first))) * DAY_MS, (days[1] + 1) * DAY_MS
+            yield {name: self.feed.times_of(days) for name, days in zip(download.wanted, spans, strict=True) if days}
 
     def failure(self) -> str | None:
         return "\n".join(map(str, filter(None, (*list(self.refused.values())[:1], self.error)))) or None

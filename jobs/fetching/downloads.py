@@ -4,14 +4,13 @@ import logging
 import time
 from collections.abc import Iterable
 from contextlib import suppress
-from datetime import date, timedelta, timezone, tzinfo
 from pathlib import Path
 
 from pumpflow.formats.atomic import replacing
 from pumpflow.jobs.fetching.days import Days, days_text, within
 from pumpflow.jobs.fetching.delivery import Delivery, Download
 from pumpflow.jobs.view import View
-from pumpflow.schemas.clock import DAY_MS, to_datetime
+from pumpflow.schemas.clock import DAY_MS
 from pumpflow.schemas.errors import SourceError
 from pumpflow.schemas.folders import listing
 from pumpflow.schemas.names import TEMPORARY_GLOB
@@ -38,7 +37,7 @@ class Downloads:
             try:
                 if not (is_old := self._is_here(delivery, days)):
                     with replacing(file) as temporary:
-                        feed.download(*self._dates(days, feed.clock), temporary)
+                        feed.download(*feed.dates_for(days), temporary)
                         sync_file(temporary)  # after a power cut, an empty file would mean a year without readings
             except SourceError as error:
                 delivery.error = error.about(name)
@@ -53,13 +52,6 @@ class Downloads:
             with suppress(OSError):
                 if file in done or file.match(TEMPORARY_GLOB) or _age_ms(file) > _KEPT_MS:
                     file.unlink()
-
-    def _dates(self, days: Days, clock: tzinfo) -> tuple[date, date]:
-        """The source's first and last date that these days of the workspace touch."""
-        own = timezone(timedelta(hours=self._view.settings.utc_offset_hours))
-        ends = days[0] * DAY_MS, (days[1] + 1) * DAY_MS - 1
-        first, last = (to_datetime(ms).replace(tzinfo=own).astimezone(clock).date() for ms in ends)
-        return first, last
 
     def _file(self, delivery: Delivery, days: Days) -> Path:
         """Its name changes with the stored series, so that no old download undoes a later load."""

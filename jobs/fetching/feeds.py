@@ -3,7 +3,7 @@
 from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
-from datetime import date, timedelta, timezone, tzinfo
+from datetime import date, timedelta, timezone
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple
@@ -11,9 +11,10 @@ from typing import NamedTuple
 from pumpflow.formats.headers.statistics import statistic
 from pumpflow.formats.headers.units import parse_unit
 from pumpflow.formats.times.zones import find_zone
+from pumpflow.jobs.fetching.days import Days
 from pumpflow.jobs.record.options import options_of_source
 from pumpflow.jobs.view import View
-from pumpflow.schemas.clock import ALWAYS, FOREVER
+from pumpflow.schemas.clock import ALWAYS, DAY_MS, FOREVER, to_date
 from pumpflow.schemas.errors import SourceError
 from pumpflow.schemas.load_options import LoadOptions
 from pumpflow.schemas.readings import SeriesInfo
@@ -35,7 +36,7 @@ class Feed:
     first: date  # of the days that are wanted, unless the user gives one
     options: LoadOptions
     download: Callable[[date, date, Path], None]
-    clock: tzinfo  # of those dates
+    margin_days: int  # that are asked for on each side, where those dates may be on another clock
     earliest: date | None = None  # of the days that the source has
     last: date | None = None  # of a series that has ended
     declared: SeriesInfo | None = None
@@ -45,6 +46,16 @@ class Feed:
     def names(self) -> tuple[str, ...]:
         """All by which a station might call its series."""
         return (*self.series, *(self.declared.names if self.declared else ()))
+
+    def dates_for(self, days: Days) -> tuple[date, date]:
+        """The first and last to ask for, to get these days of the workspace whole."""
+        first, last = to_date(days[0] - self.margin_days), to_date(days[1] + self.margin_days)
+        return max(first, self.earliest or first), min(last, self.last or last)
+
+    def times_of(self, days: Days) -> tuple[int, int]:
+        """The [start, stop) to keep. The catalogue's dates are on the service's clock, so nothing is cut at those."""
+        first, last = map(to_date, days)
+        return (days[0] - (first == self.earliest)) * DAY_MS, (days[1] + 1 + (last == self.last)) * DAY_MS
 
 
 class Unavailable(NamedTuple):
@@ -68,7 +79,7 @@ class Feeds:
         self.broken = [] if stations else list(view.stations.broken.values())  # the errors of their files
         self._listed = {name for source in view.settings.sources for name in source.series}
         self.known = frozenset(self._listed.union(*map(_names_in, view.stations.good.values())))
-        self._connections = connections
+        self._connections, self._own_offset = connections, timedelta(hours=view.settings.utc_offset_hours)
         self._services: dict[str, Service] = {}  # by address
         self._entries: dict[tuple[str, ...], dict[str, CatalogueEntry]] = {}  # by the keys that were asked for
 
@@ -158,7 +169,7 @@ class Feeds:
                 missing=source.missing,
             ),
             download=partial(dbhydro.download, service, entry.id, datum or self._datum_to_ask(source, entry)),
-            clock=find_zone(dbhydro.CLOCK),
+            margin_days=int(find_zone(dbhydro.CLOCK).utcoffset(None) != self._own_offset),
             earliest=entry.first,
             last=None if entry.active else entry.last,
             declared=SeriesInfo(entry.id, _names_of(entry), None, entry.frequency, statistic(entry.statistic or "")),
@@ -182,10 +193,11 @@ class Feeds:
             from pumpflow.sources.database import Database
         except ImportError:
             raise SourceError('An sql source needs the extra: `pip install ".[sql]"` in a clone.') from None
-        options, hours = options_of_source(source, self._view.settings), self._view.settings.utc_offset_hours
-        clock = find_zone(options.timezone) if options.timezone else timezone(timedelta(hours=hours))
+        options = options_of_source(source, self._view.settings)
+        clock = find_zone(options.timezone) if options.timezone else timezone(self._own_offset)
         download = Database(source, clock, options.time_format).download
-        return Feed(source.url_env, source, series, source.start, options, download, clock)
+        # Times that carry their zone may be compared with :start and :end on any clock.
+        return Feed(source.url_env, source, series, source.start, options, download, margin_days=1)
 
 
 def _names_in(station: Station) -> Collection[str]:

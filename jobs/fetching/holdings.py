@@ -5,6 +5,7 @@ If that note is lost or out of date, more is asked for, and never less.
 """
 
 import json
+from collections import defaultdict
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -107,10 +108,7 @@ class Holdings:
         is_current = note and note.source == _checksum(source) and note.revision <= self._view.snapshot.number
         if note and not (loads and is_current and sum(load.revision <= note.revision for load in loads) == note.loads):
             note = None
-        fetched = [(load.first, load.last) for load in loads if DAYS_TEXT.search(load.file)]
-        files = ((load.first, load.last) for load in loads if not DAYS_TEXT.search(load.file))
-        # Files that follow each other leave up to a day between them, which is no hole.
-        return Holding(series, [*fetched, *merged(files, tolerance=DAY_MS)], note)
+        return Holding(series, _spanned(loads), note)
 
     def was_given_by(self, source: SourceSettings, name: str) -> bool:
         return bool((note := self._notes.get(_key(source, name))) and note.last_given is not None)
@@ -139,6 +137,14 @@ class Holdings:
     @cached_property
     def _loads(self) -> dict[str, list[LoadSpan]]:
         return self._view.snapshot.load_spans()
+
+
+def _spanned(loads: Sequence[LoadSpan]) -> list[tuple[int, int]]:
+    """Files that follow each other leave up to a day between them, which is no hole. Nor do the parts of one fetch."""
+    by_fetch = defaultdict[int | None, list[tuple[int, int]]](list)
+    for load in loads:
+        by_fetch[load.revision if DAYS_TEXT.search(load.file) else None].append((load.first, load.last))
+    return [span for spans in by_fetch.values() for span in merged(spans, tolerance=DAY_MS)]
 
 
 def stored_series(view: View, name: str) -> Series:

@@ -100,7 +100,7 @@ def test_a_new_stations_series_are_fetched_from_the_start_and_a_files_series_is_
     real, asked = database.Database.download, []
     monkeypatch.setattr(database.Database, "download", lambda *given: asked.append(given[1:3]) or real(*given))
     workspace.fetch()
-    assert asked == [(days_ago(13), days_ago(0))]
+    assert asked == [(days_ago(14), days_ago(-1))]  # with a day to spare on each side
 
 
 def test_a_tag_that_the_database_lacks_is_told_at_once_and_gets_its_past_when_it_appears(lite, workspace):
@@ -293,6 +293,33 @@ def test_a_source_on_another_clock_leaves_no_hole_beside_a_file(lite, workspace,
     workspace.load(own[own["time"].between("2021-07-05", "2021-07-08 23:00")])
     set_sources(workspace, sql(series="HW", timezone=zone)).fetch()
     assert list(workspace.readings("HW")["time"]) == list(own["time"])
+
+
+@pytest.mark.parametrize("keys", [{}, {"timezone": "America/New_York"}, {"timezone": "UTC"}])
+@pytest.mark.parametrize(("zone", "hours"), [("Z", 5), ("-08:00", -3)])
+def test_times_that_carry_their_zone_lose_no_hour_between_two_requests(lite, workspace, keys, zone, hours):
+    own = steady("HW", 2, start="2021-12-29", end="2022-01-03", every="h")["time"]
+    insert(lite, *(("HW", (time + timedelta(hours=hours)).isoformat() + zone, 2) for time in own))
+    set_sources(workspace, sql(series="HW", **keys)).fetch()
+    assert list(workspace.readings("HW")["time"]) == list(own)
+
+
+@pytest.mark.parametrize("zone", ["America/Chicago", "UTC"])
+def test_a_source_on_another_clock_changes_nothing_before_its_first_day(lite, workspace, zone):
+    insert(lite, *(("HW", time, 2) for time in steady("HW", 2, "2020-12-29", "2021-01-03", every="h")["time"]))
+    workspace.load(steady("HW", 2.5, start="2020-12-29", end="2020-12-31 23:00", every="h"))
+    set_sources(workspace, sql(series="HW", timezone=zone)).fetch()
+    values = stored(workspace, "HW")
+    assert ({values[time] for time in values if time.startswith("12")}, values["01-01 00:00"]) == ({2.5}, 2)
+
+
+def test_new_settings_change_no_old_reading_where_two_years_meet(lite, workspace):
+    pumping(lite, start="2021-12-25", end="2022-01-10")
+    set_sources(workspace, sql(series="HW")).fetch()
+    set_sources(workspace, sql(series="HW", query=QUERY.replace("val AS", "val + 1 AS"))).fetch()
+    assert {time[:5] for time, value in stored(workspace, "HW").items() if value == 3} == {
+        f"01-{day:02}" for day in range(7, 11)
+    }
 
 
 def test_a_listed_series_that_comes_only_from_files_does_not_lengthen_every_query(lite, workspace):

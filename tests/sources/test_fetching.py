@@ -79,6 +79,14 @@ def test_times_go_from_eastern_standard_time_to_the_workspaces_clock(workspace, 
     )
 
 
+@pytest.mark.parametrize("offset", [-8, -5, -4, 0])
+def test_an_ended_series_is_whole_on_any_clock_and_no_day_outside_it_is_asked_for(workspace, service, offset):
+    readings = every(1, "2021-03-01", "2021-03-05 23:00", 2)
+    service.series = {"ZZ001": Served("S99_H", "STG", "ft NAVD88", readings, {"status": "I"})}
+    set_sources(workspace, dbhydro(service, series=["ZZ001"]), more=f"utc_offset_hours = {offset}").fetch()
+    assert (len(times(workspace, "ZZ001")), service.asked("ZZ001")) == (120, [("2021-03-01", "2021-03-05")])
+
+
 def test_a_first_fetch_goes_a_year_at_a_time_through_the_years_that_the_series_has(workspace, service):
     service.series = s99("2019-12-30", "2022-03-01")
     service.series["ZZ001"].keys = {"status": "I"}
