@@ -6,9 +6,10 @@ from operator import or_
 
 import numpy as np
 
-from pumpflow.engine.edits import Edit, Editor, Pieces
+from pumpflow.engine.edits import Edit, Editor
 from pumpflow.engine.edits_by_time import edits_by_time
 from pumpflow.engine.markers import DeferredSearch, Markers
+from pumpflow.engine.pieces import Pieces
 from pumpflow.schemas.arrays import Ints
 from pumpflow.schemas.clock import ALWAYS
 from pumpflow.schemas.correction import Correction
@@ -72,10 +73,7 @@ class CorrectedSeries:
 
     def _within(self, start: int, stop: int) -> list[Readings]:
         readings = self._edited(start, stop)
-        self._before[start], self._at_or_after[stop] = (
-            _alone(readings.before(start)),
-            _alone(readings.at_or_after(stop)),
-        )
+        self._before[start], self._at_or_after[stop] = readings.before(start), readings.at_or_after(stop)
         return readings.within(start, stop)
 
     def _reach(self, start: int, stop: int) -> tuple[Basis, list[Edit]]:
@@ -101,17 +99,10 @@ class CorrectedSeries:
         search = DeferredSearch(self.markers)
         editor = Editor(Pieces(prepared(piece) for piece in raw if piece), search.among, self._stored)
         with np.errstate(over="ignore"):
-            for edit in edits:
-                editor.apply(edit)
+            editor.apply(edits)
         return self._edited(start, stop, prepared) if search.was_wrong() else editor.readings
 
 
 def _tagged(raw: Readings) -> Readings:
     """Every edit carries a reading's status along, so its origin rides in the bits above those."""
     return raw._replace(status=np.add(raw.status, raw.time - _ORIGIN_ZERO << _STATUS_BITS))
-
-
-def _alone(reading: Readings) -> Readings | None:
-    """A copy, which keeps no window in memory."""
-    time, value, bits = reading
-    return Readings(time.copy(), value.copy(), bits.copy()) if len(time) else None

@@ -85,7 +85,8 @@ class DeferredSearch:
     """Takes short runs of values to hold no marker, and searches them all at once afterwards, which is quicker."""
 
     def __init__(self, markers: Markers) -> None:
-        self._markers, self._deferred = markers, list[bytes]()
+        self._markers = markers
+        self._deferred: list[bytes] = []
         self._room = 0 if markers.were_seen else _MOST_DEFERRED
 
     def among(self, values: Floats) -> list[float]:

@@ -8,7 +8,7 @@ import numpy as np
 from pumpflow.schemas.source import Readings
 from pumpflow.store.objects import Objects
 
-_TYPES = ("<i8", "<f8", "u1")
+_TYPES = _TIME, _VALUE, _STATUS = "<i8", "<f8", "u1"
 
 
 def store_readings(objects: Objects, readings: Readings) -> str:
@@ -19,4 +19,8 @@ def store_readings(objects: Objects, readings: Readings) -> str:
 def stored_readings(objects: Objects, name: str) -> Readings:
     data = objects.read(name)
     size = len(data) // (8 + 8 + 1)
-    return Readings(*(np.frombuffer(data, kind, size, 8 * size * place) for place, kind in enumerate(_TYPES)))
+    return Readings(
+        np.frombuffer(data, _TIME, size),
+        np.frombuffer(data, _VALUE, size, 8 * size),
+        np.frombuffer(data, _STATUS, size, 16 * size),
+    )

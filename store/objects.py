@@ -1,6 +1,5 @@
 """Immutable files, each named for the checksum of its bytes."""
 
-import io
 import json
 import os
 from collections.abc import Callable, Iterable
@@ -13,6 +12,8 @@ from pumpflow.schemas.busy_files import may_be_busy, patiently
 from pumpflow.schemas.errors import StoreError
 from pumpflow.schemas.jsonable import jsonable
 from pumpflow.schemas.names import temporary_name
+
+_FOR_READING = os.O_RDONLY | getattr(os, "O_BINARY", 0)  # Windows would turn line ends
 
 
 def checksum(data: bytes | memoryview) -> str:
@@ -38,6 +39,16 @@ def read_file(path: Path) -> bytes:
         raise StoreError(f"{path} cannot be read ({error.strerror}). {cure}") from None
     except OSError as error:
         raise damaged(path, f"cannot be read ({error.strerror})") from None
+
+
+def _read_at_once(path: str) -> bytes | None:
+    """None if one call does not bring it all. A file object makes more calls, and each hands over the GIL."""
+    descriptor = os.open(path, _FOR_READING)
+    try:
+        data = os.read(descriptor, size := os.fstat(descriptor).st_size)
+    finally:
+        os.close(descriptor)
+    return data if len(data) == size else None
 
 
 def fault_of(path: Path, read: Callable[[Path], object]) -> str:
@@ -99,10 +110,10 @@ class Objects:
 
     def _read_in_place(self, name: str) -> bytes | None:
         """A recompute may read hundreds of small objects, and making a `Path` takes longer than reading one."""
-        if name not in self._staged:
-            with suppress(OSError), io.FileIO(f"{self.folder}/{name[:2]}/{name}") as file:
-                return file.readall()
-        return None
+        try:
+            return None if name in self._staged else _read_at_once(f"{self.folder}/{name[:2]}/{name}")
+        except OSError:
+            return None
 
     def stage(self, data: bytes | memoryview, suffix: str) -> str:
         assert self._staging is not None
