@@ -15,6 +15,7 @@ from timing import at_most, command, race, show
 from pumpflow import Workspace
 
 CORRECTIONS = 1000
+_ROUNDS = 200  # on a virtual machine, fewer often give only one of the two jobs a quiet moment
 _AMOUNTS = {"offset": {"by": 0.1}, "drift": {"by": (0, 0.1)}, "scale": {"by": 1.01}, "clock": {"by": 60}}
 _AMOUNTS |= {"set": {"value": 1500}}
 _KINDS = ("delete", "offset", "drift", "scale", "clock", "set", "replace", "missing", "fill")
@@ -32,7 +33,8 @@ def corrections(bench: Bench) -> None:
     assert len(corrected.corrections()) == CORRECTIONS
     flows, raw = corrected.daily("BENCH"), clean.daily("BENCH")
     pd.testing.assert_frame_equal(corrected.daily("BENCH", raw=True), raw)
-    best = race({"none": partial(clean.recompute, force=True), "all": partial(corrected.recompute, force=True)}, 40)
+    jobs = {"none": partial(clean.recompute, force=True), "all": partial(corrected.recompute, force=True)}
+    best = race(jobs, _ROUNDS)
     at_most(f"{CORRECTIONS:,} corrections against none", best["all"] / best["none"], 1.3)
     print(f"    they change {(flows['flow_cfs'] != raw['flow_cfs']).sum():,} of {len(raw):,} days")
     show(best)

@@ -1,4 +1,4 @@
-"""What each kind of correction does to a run of readings."""
+"""What each kind of correction does to the readings."""
 
 from collections.abc import Callable, Iterable
 from typing import NamedTuple
@@ -9,8 +9,10 @@ from pumpflow.engine.pieces import Pieces, chained
 from pumpflow.schemas import status
 from pumpflow.schemas.arrays import Bools, Floats, Ints
 from pumpflow.schemas.correction import Correction
-from pumpflow.schemas.source import Readings, one_reading
+from pumpflow.schemas.source import NO_READINGS, Readings, one_reading
 from pumpflow.schemas.spans import Span
+
+_UNKNOWN = one_reading(0, np.nan, status.MISSING)
 
 
 class Edit(NamedTuple):
@@ -64,10 +66,9 @@ def _adjust(editor: Editor, correction: Correction, start: int, stop: int) -> No
     adjust = np.multiply if correction.kind == "scale" else np.add
     for piece, rows in editor.readings.rows(start, stop):
         amount = _drifted(correction, piece.time[rows]) if correction.kind == "drift" else correction.by or 0
-        if (are_markers := editor.are_markers(value := piece.value[rows])) is None:
-            adjust(value, amount, value)
-        else:
-            adjust(value, amount, value, where=~are_markers)
+        value = piece.value[rows]
+        are_markers = editor.are_markers(value)
+        adjust(value, amount, out=value, where=True if are_markers is None else ~are_markers)
 
 
 def _drifted(correction: Correction, time: Ints) -> Floats:
@@ -84,14 +85,13 @@ def _clock(editor: Editor, correction: Correction, *_: int) -> None:
 def _set(editor: Editor, correction: Correction, start: int, stop: int) -> None:
     _keep_ended(editor, correction)
     last, end = editor.readings.before(stop), correction.end
-    goes_on = last and (editor.readings.has_any_from(end) or _holds_on(last, correction))
-    value, bits = (last.value[0], last.status[0]) if last and goes_on else (np.nan, np.uint8(status.MISSING))
-    held_and_resumed = (
+    resumed = last if last and (editor.readings.has_any_from(end) or _holds_on(last, correction)) else _UNKNOWN
+    held_and_resumed = Readings(
         np.array([start, end], np.int64),
-        np.array([correction.value or 0, value], np.float64),
-        np.array([status.ESTIMATED, bits], bits.dtype),
+        np.array([correction.value or 0, resumed.value[0]], np.float64),
+        np.array([status.ESTIMATED, resumed.status[0]], resumed.status.dtype),  # `traced` makes it wider than a byte
     )
-    editor.readings.put(start, stop, Readings(*held_and_resumed))
+    editor.readings.put(start, stop, held_and_resumed)
 
 
 def _replace(editor: Editor, correction: Correction, start: int, stop: int) -> None:
@@ -120,7 +120,7 @@ def _fill(editor: Editor, correction: Correction, start: int, stop: int) -> None
     if np.isnan(inside.value).all() and (len(inside.time) or stop - start >= correction.max_gap_ms):
         readings.put(start, stop, _copied(estimates))  # as nearly always, none of the gap has been measured since
         return
-    near = chained([piece for piece in (readings.before(start), inside, readings.at_or_after(stop)) if piece])
+    near = chained([readings.before(start) or NO_READINGS, inside, readings.at_or_after(stop) or NO_READINGS])
     good = np.flatnonzero(is_good(near, editor.are_markers(near.value)))
     # Stretch n lies between good readings n − 1 and n.
     is_known = np.concatenate([[False], ~are_gaps(near, good, correction.max_gap_ms), [False]])[: len(good) + 1]

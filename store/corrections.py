@@ -8,7 +8,8 @@ import numpy as np
 from pumpflow.schemas.source import Readings
 from pumpflow.store.objects import Objects
 
-_TYPES = _TIME, _VALUE, _STATUS = "<i8", "<f8", "u1"
+_TIME, _VALUE, _STATUS = "<i8", "<f8", "u1"
+_TYPES = (_TIME, _VALUE, _STATUS)
 
 
 def store_readings(objects: Objects, readings: Readings) -> str:

@@ -45,7 +45,8 @@ def _read_at_once(path: str) -> bytes | None:
     """None if one call does not bring it all. A file object makes more calls, and each hands over the GIL."""
     descriptor = os.open(path, _FOR_READING)
     try:
-        data = os.read(descriptor, size := os.fstat(descriptor).st_size)
+        size = os.fstat(descriptor).st_size
+        data = os.read(descriptor, size + 1)  # a network drive may tell a size that is out of date
     finally:
         os.close(descriptor)
     return data if len(data) == size else None
