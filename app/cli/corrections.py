@@ -17,7 +17,7 @@ def correct_arguments(parser: argparse.ArgumentParser) -> None:
     add("kind", metavar="KIND", nargs="?", help=", ".join(KINDS))
     add("--from", dest="start", metavar="WHEN", help='the span\'s start, as 2020-04-25 or "2020-04-25 09:00"')
     add("--to", dest="end", metavar="WHEN", help="its end, included; a date means its whole day")
-    add("--at", metavar="TIME", help="a span of one instant")
+    add("--at", metavar="TIME", help="a span of one instant, or of a date's whole day")
     add("--by", metavar="X", type=float, nargs="+", help="the amount, factor or minutes; for drift, two amounts")
     add("--value", metavar="X", type=float, help="for set: the speed or status that held")
     add("--like", metavar="SERIES|auto", help="for fill: the gauge to follow (default: a straight line)")

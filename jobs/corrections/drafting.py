@@ -11,6 +11,7 @@ import numpy as np
 from pumpflow.analysis.filling.plan import Filling, Method, plan_filling
 from pumpflow.engine.markers import Markers
 from pumpflow.jobs.corrected_record import CorrectedRecord
+from pumpflow.jobs.corrections.doubts import about_back_tests, about_correction
 from pumpflow.jobs.corrections.replacing import replacement
 from pumpflow.jobs.corrections.uses import SPEED, STAGE, Uses
 from pumpflow.jobs.view import View
@@ -23,7 +24,6 @@ from pumpflow.schemas.source import Readings, Series, in_pieces
 from pumpflow.schemas.spans import Span
 from pumpflow.schemas.station import ARCHIVE
 from pumpflow.schemas.units import FOOT_M
-from pumpflow.schemas.wording import count
 from pumpflow.store.corrections import store_readings
 
 _ONLY_FOR = {
@@ -178,19 +178,6 @@ class Drafts:
         return correction._replace(readings=name, statuses=int(np.bitwise_or.reduce(readings.status)))
 
     def _doubts(self, series: Series, draft: Draft) -> Iterator[str]:
-        correction = draft.correction
-        if correction.kind in ("offset", "drift", "scale", "clock") and any(
-            map(correction.repeats, series.corrections)
-        ):
-            yield f"{series.id} has the correction {correction.label()} already, so it now applies twice."
-        if correction.kind in ("offset", "drift") and self.uses.nature(series) == SPEED:
-            yield f"{correction.kind} changes the zeros of {series.id} too, so a stopped pump may turn. Is scale meant?"
+        yield from about_correction(draft.correction, series, self.uses.nature(series) == SPEED)
         yield from draft.doubts
-        for test in (test for test in draft.back_tests if not round(test.error_ft, 2) <= round(test.line_error_ft, 2)):
-            yield (
-                f"{test.like} fills {series.id} worse than a straight line does: by {test.error_ft:.2f} ft against "
-                f"{test.line_error_ft:.2f} ft, over {count(test.stretches, 'known stretch', 'known stretches')}. "
-                "Try --like auto."
-            )
-        if correction.gaps and not draft.back_tests:
-            yield f"{series.id} has no known stretch nearby on which to try the fill, so its error is unknown."
+        yield from about_back_tests(draft.correction, draft.back_tests)

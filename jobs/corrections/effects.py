@@ -55,14 +55,21 @@ def _usual_reach(uses: Uses, corrections: Sequence[Correction]) -> Iterator[Span
 
 def _warn_of_days_outside(station: str, changes: Changes, spans: Iterable[Span]) -> None:
     day, old, new = changes.day, changes.before, changes.after
-    differs = changes.in_flow | _gained(changes)
-    differs |= (old.flags & MAKE_AN_ESTIMATE != 0) > (new.flags & MAKE_AN_ESTIMATE != 0)
+    was_in_doubt, is_in_doubt = (np.isnan(side.flow) | (side.flags & MAKE_AN_ESTIMATE != 0) for side in (old, new))
+    cleared = was_in_doubt & ~is_in_doubt
+    differs = changes.in_flow | _gained(changes) | cleared
     for start, stop in spans:
         differs[slice(*day.searchsorted([start // DAY_MS, (stop - 1) // DAY_MS + 1]))] = False
     if differs.any():
         logging.getLogger("pumpflow").warning(
             f"{station} also changes outside the span, on {listed(date_ranges(day[differs]), 3)}, because a reading "
             "counts until the next one. Those days are not flagged as corrected."
+        )
+    if (cleared := cleared & differs).any():
+        logging.getLogger("pumpflow").warning(
+            f"{station} was missing or an estimate on {listed(date_ranges(day[cleared]), 3)}, and now counts as "
+            "measured there. A long hold that a correction cuts in two may no longer be long. If nothing shows what "
+            "the pump did on those days, set its speed over them too, which makes them estimates."
         )
 
 

@@ -23,6 +23,9 @@ from pumpflow.schemas.wording import count, listed
 from pumpflow.store.series.intake import in_time_order
 from pumpflow.store.series.parts import readings_of
 
+# Those of `load` that `correct` takes too.
+_OWN_OPTIONS = {"layout", "columns", "datum", "unit", "missing", "codes", "timezone", "day_first"}
+
 
 def replacement(view: View, fix: Fix, series: Series, nature: str | None, warnings: list[str]) -> Readings:
     """Those in the span, as estimates."""
@@ -64,7 +67,9 @@ def _read(view: View, fix: Fix, series: Series, notes: ReadNotes) -> dict[Series
         if "series" in error.options and not (fix.options.series or fix.options.columns):
             named = fix.options.model_copy(update={"series": series.id})  # it has only times and values
             return _read(view, replace(fix, options=named), series, notes)
-        raise InputError(f"{fix.place}: {error}" if fix.place else str(error)).settled_by(*error.options) from None
+        is_for_layout = error.options and _OWN_OPTIONS.isdisjoint(error.options)
+        message = f"{error}\nFor `correct`, put that option in a layout, and give --layout." if is_for_layout else error
+        raise InputError(f"{fix.place}: {message}" if fix.place else str(message)).settled_by(*error.options) from None
     return {infos[key]: readings_of(in_time_order(pa.concat_tables(rows))[0]) for key, rows in tables.items()}
 
 

@@ -55,7 +55,8 @@ def about_new(correction: NewCorrection, units: OutputUnits) -> Lines:
     if correction.kind == "set":
         what = f"in place of {what}" if correction.readings else "where it had no reading"
     if correction.kind == "fill":
-        what = f"{what} in {count(correction.gaps_filled or 0, 'gap')}" if correction.gaps else "there is no gap"
+        filled = f"{what} in {count(correction.gaps_filled or 0, 'gap')}"
+        what = filled if correction.gaps else "there is no gap with a good reading on each side"
     yield f"{correction.series} {correction.summary}: {what}."
     yield from (_back_test(test, units) for test in correction.back_tests)
     for gap in (gap for gap in correction.gaps if gap.left_because):

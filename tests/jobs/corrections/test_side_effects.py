@@ -2,8 +2,11 @@
 
 import gzip
 
+import pandas as pd
 import pytest
 from building import flows_of, frame, save, steady, steady_workspace, write_station
+
+from pumpflow import PumpflowError
 
 WHY = {"reason": "A test"}
 LOG = {"start": "2021-03-09 08:00", "end": "2021-03-09 10:00"}
@@ -50,6 +53,27 @@ def test_so_are_days_that_cease_to_be_estimates(tmp_path, caplog):
     assert "on 2021-03-01 to 2021-03-04, 2021-03-06 to 2021-03-10," in caplog.text.replace(" and", ",")
 
 
+@pytest.mark.parametrize(("speed", "hours", "was"), [(1000, 1, "E"), (0, 24 * 12, "M")])
+def test_a_log_entry_that_cuts_a_long_hold_in_two_names_the_days_that_it_clears(tmp_path, caplog, speed, hours, was):
+    times = pd.date_range("2021-03-01", "2021-03-13", freq=f"{hours}h")
+    stages = (frame(name, [(time, level) for time in times]) for name, level in (("HW", 2), ("TW", 4)))
+    (workspace := write_station(tmp_path)).load(*stages, frame("N1", [("2021-03-01", speed), ("2021-03-13", speed)]))
+    assert set(workspace.daily("EX")["qualifier"]) == {was}
+    workspace.correct("N1", "set", value=speed, start="2021-03-07 08:00", end="2021-03-07 09:00", **WHY)
+    assert "EX was missing or an estimate on 2021-03-01 to 2021-03-06, 2021-03-08 to 2021-03-12, and" in caplog.text
+    workspace.correct("N1", "set", value=speed, start="2021-03-01", end="2021-03-12", **WHY)
+    assert set(workspace.daily("EX")["qualifier"]) == {was}
+
+
+@pytest.mark.parametrize(("minutes", "displaced"), [(60, "1 other reading"), (-120, "2 other"), (600, "3 other")])
+def test_a_clock_counts_the_readings_that_it_displaces(tmp_path, caplog, minutes, displaced):
+    workspace = with_speeds(tmp_path, [(time, 1000) for time in pd.date_range("2021-03-08", "2021-03-10", freq="h")])
+    workspace.correct("N1", "clock", by=30, **LOG, dry_run=True, **WHY)
+    assert "take the place" not in caplog.text
+    workspace.correct("N1", "clock", by=minutes, **LOG, **WHY)
+    assert f"The readings that move take the place of {displaced}" in caplog.text
+
+
 def test_a_long_stop_that_only_a_filled_headwater_vouches_for_is_an_estimate(tmp_path):
     workspace = with_speeds(tmp_path, [("2021-03-01", 0), ("2021-03-11", 0)])
     workspace.load(frame("HW", [("2021-03-05 12:00", None)]))
@@ -69,6 +93,23 @@ def test_a_load_that_changes_the_ends_of_a_filled_gap_needs_a_person(tmp_path, v
     workspace, hw = with_a_filled_headwater(tmp_path)
     (text,) = workspace.load(hw.assign(value=value), datum=datum)["files"][0]["attention"]
     assert all(words in text for words in ("HW has 2 readings", "`pumpflow revert 2`, and fill again"))
+
+
+@pytest.mark.parametrize(
+    ("keys", "warns"),
+    [
+        ({"kind": "delete", "at": "2021-03-04 00:00"}, True),
+        ({"kind": "offset", "by": 1, "start": "2021-03-07 00:00"}, True),
+        ({"kind": "offset", "by": 1, "end": "2021-03-05"}, True),
+        ({"kind": "offset", "by": 1, "start": "2021-03-04 00:00", "end": "2021-03-07 00:00"}, False),
+        ({"kind": "offset", "by": 1, "end": "2021-03-03"}, False),
+        ({"kind": "delete", "at": "2021-03-05 12:00"}, False),
+    ],
+)
+def test_a_correction_that_changes_only_one_of_them_says_so(tmp_path, caplog, keys, warns):
+    workspace, _ = with_a_filled_headwater(tmp_path)
+    workspace.correct("HW", **keys, **WHY)
+    assert ("HW changes at one end of a gap of the fill from 2021-03-05 to 2021-03-05," in caplog.text) == warns
 
 
 def test_a_revert_that_changes_them_says_so(tmp_path, caplog):
@@ -109,6 +150,13 @@ def test_a_replacement_that_may_be_the_wrong_one_is_warned_of(tmp_path, caplog):
     file.write_text("time,SPEED (Hz)\n2021-03-05 01:00,55\n")
     workspace.correct("N1", "replace", file=file, at="2021-03-05", **WHY)
     assert all(words in caplog.text for words in ("TW, which is another stored series", "taken to be in Hz too"))
+
+
+def test_an_option_that_only_load_takes_is_sent_to_a_layout(tmp_path):
+    workspace, file = steady_workspace(tmp_path), tmp_path / "backup.csv"
+    file.write_text("from,to,HW\n2021-03-05 01:00,2021-03-05 02:00,4\n")
+    with pytest.raises(PumpflowError, match=r"--time-column.*\nFor `correct`, put that option in a layout"):
+        workspace.correct("HW", "replace", file=file, at="2021-03-05", **WHY)
 
 
 def test_another_drift_over_the_same_span_is_no_repeat(tmp_path, caplog):
