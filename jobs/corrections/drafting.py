@@ -60,12 +60,13 @@ class Drafts:
     def add(self, fix: Fix) -> Draft:
         fix.check()
         series = self._find(fix, fix.series)
-        self._check_suits(fix, series)
+        nature = self.uses.nature(series)
+        self._check_suits(fix, series, nature)
         correction = self._in_feet(fix.correction(series.id))
-        if fix.kind in ("offset", "drift", "fill", "replace") and self.uses.nature(series) != SPEED:
+        if fix.kind in ("offset", "drift", "fill", "replace") and nature != SPEED:
             correction = correction._replace(system=self._assumed_system(series.id))
         self._check_times(fix, correction)
-        if fix.kind == "set" or (fix.kind == "replace" and self.uses.nature(series) == SPEED):
+        if fix.kind == "set" or (fix.kind == "replace" and nature == SPEED):
             stations = [use.station for use in self.uses.of(series.id)]
             holds = bool(stations) and all(station.hold_last_stop for station in stations)
             correction = correction._replace(is_speed=True, holds_last_stop=holds)
@@ -75,7 +76,7 @@ class Drafts:
             draft = self._replaced(fix, series, correction)
         else:
             draft = Draft(correction, self._readings_in(fix, series))
-        self.warnings += (f"{fix.place}: {doubt}".removeprefix(": ") for doubt in self._doubts(series, draft))
+        self.warnings += (f"{fix.place}: {doubt}".removeprefix(": ") for doubt in _doubts(draft, series, nature))
         self.corrections += () if draft.is_empty else (draft.correction,)
         return draft
 
@@ -124,8 +125,7 @@ class Drafts:
         )
         return correction._replace(by=by, by_end=by_end)
 
-    def _check_suits(self, fix: Fix, series: Series) -> None:
-        nature = self.uses.nature(series)
+    def _check_suits(self, fix: Fix, series: Series, nature: str | None) -> None:
         if nature == ARCHIVE:
             cure = "Correct the stages or speeds behind it, and then reload those days."
             raise fix.error(f"{series.id} is an archive, which holds what was published and is never corrected", cure)
@@ -177,7 +177,8 @@ class Drafts:
         name = store_readings(self.view.snapshot.objects, readings)
         return correction._replace(readings=name, statuses=int(np.bitwise_or.reduce(readings.status)))
 
-    def _doubts(self, series: Series, draft: Draft) -> Iterator[str]:
-        yield from about_correction(draft.correction, series, self.uses.nature(series) == SPEED)
-        yield from draft.doubts
-        yield from about_back_tests(draft.correction, draft.back_tests)
+
+def _doubts(draft: Draft, series: Series, nature: str | None) -> Iterator[str]:
+    yield from about_correction(draft.correction, series, nature == SPEED)
+    yield from draft.doubts
+    yield from about_back_tests(draft.correction, draft.back_tests)

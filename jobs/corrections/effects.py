@@ -16,7 +16,6 @@ from pumpflow.schemas.clock import DAY_MS
 from pumpflow.schemas.correction import Correction
 from pumpflow.schemas.daily import Daily, acre_feet, date_ranges
 from pumpflow.schemas.errors import InputError
-from pumpflow.schemas.flags import MAKE_AN_ESTIMATE
 from pumpflow.schemas.progress import in_steps
 from pumpflow.schemas.results.corrections import Effect
 from pumpflow.schemas.spans import Span
@@ -54,8 +53,8 @@ def _usual_reach(uses: Uses, corrections: Sequence[Correction]) -> Iterator[Span
 
 
 def _warn_of_days_outside(station: str, changes: Changes, spans: Iterable[Span]) -> None:
-    day, old, new = changes.day, changes.before, changes.after
-    was_in_doubt, is_in_doubt = (np.isnan(side.flow) | (side.flags & MAKE_AN_ESTIMATE != 0) for side in (old, new))
+    day = changes.day
+    was_in_doubt, is_in_doubt = (np.isin(side.qualifier, ("M", "E")) for side in (changes.before, changes.after))
     cleared = was_in_doubt & ~is_in_doubt
     differs = changes.in_flow | _gained(changes) | cleared
     for start, stop in spans:
