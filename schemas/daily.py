@@ -13,7 +13,7 @@ from pumpflow.schemas.clock import FIRST_YEAR, LAST_YEAR, to_date, to_day
 from pumpflow.schemas.errors import InputError
 
 # Raise this whenever a change could alter a result: it expires every cached one, and reloads record it.
-METHOD_VERSION = 3
+METHOD_VERSION = 4
 
 Period = Literal["day", "month", "water-year", "year", "all"]
 DISTRICTS_FIRST_MONTH = 5

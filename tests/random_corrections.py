@@ -3,8 +3,9 @@
 from datetime import timedelta
 
 import twin
+import twin_series
 from random_stations import DAYS, as_frame, maybe, moment
-from twin import Reading
+from twin_series import Reading
 
 EITHER = ["delete", "missing", "offset", "drift", "scale", "clock", "replace"]
 
@@ -13,12 +14,12 @@ def stages_of(station):
     references = [
         name for unit in station["units"] for role, name in twin.references(station, unit).items() if role != "speed"
     ]
-    return sorted({name for reference in references for name, _, _ in twin.entries_of(reference)})
+    return sorted({name for reference in references for name, _, _ in twin_series.entries_of(reference)})
 
 
 def in_use(station):
     references = [name for unit in station["units"] for name in twin.references(station, unit).values()]
-    return sorted({name for reference in references for name, _, _ in twin.entries_of(reference)})
+    return sorted({name for reference in references for name, _, _ in twin_series.entries_of(reference)})
 
 
 def random_fix(rng, station, name):
@@ -38,9 +39,9 @@ def random_fix(rng, station, name):
             del fix[key]
     datums = ["NGVD29", "NAVD88"] if "navd88_minus_ngvd29_ft" in station else [station["datum"]]
     backup = [
-        Reading(start + hours * twin.HOUR, round(rng.uniform(1, 5), 2), datum=rng.choice(datums))
+        Reading(start + hours * twin_series.HOUR, round(rng.uniform(1, 5), 2), datum=rng.choice(datums))
         if is_stage
-        else Reading(start + hours * twin.HOUR, rng.choice([0, 1, 900]))
+        else Reading(start + hours * twin_series.HOUR, rng.choice([0, 1, 900]))
         for hours in range(-4, 80, 2)
     ]
     backup[3] = backup[3]._replace(value=None) if rng.random() < 0.3 else backup[3]

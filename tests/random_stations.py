@@ -4,7 +4,7 @@ import random
 from datetime import datetime, timedelta
 
 import pandas as pd
-from twin import Reading
+from twin_series import Reading
 
 # The store and the engine both cut the record at 00:00 on 13 January 2019.
 START = datetime(2019, 1, 3)

@@ -4,15 +4,21 @@ A station is the keys of its file. A series is a sorted list of `Reading`. A cor
 """
 
 import math
-import re
 from bisect import bisect_right
-from collections import defaultdict, namedtuple
+from collections import defaultdict
 from datetime import datetime, time, timedelta
 from itertools import pairwise, product
 
-Reading = namedtuple("Reading", "time value code quality datum", defaults=("", "", ""))
-DAY, HOUR, MS = timedelta(days=1), timedelta(hours=1), timedelta(milliseconds=1)
-MARKER = "marker"
+from twin_corrections import is_corrected, spans_in, with_corrections
+from twin_series import (
+    DAY,
+    MARKER,
+    Reading,
+    entries_of,
+    in_stations_datum,
+    is_missing,
+)
+
 FREE_OUTFALL = [None, None], set(), [None, None]
 
 
@@ -27,44 +33,9 @@ def case8(hw, tw, rpm, a, b, c, design_rpm, centerline_ft):
     return min(max(a * r + b * math.copysign(abs(head) ** c, head) * r ** (1 - 2 * c), 0), 1.5 * a * r)
 
 
-def is_missing(reading):
-    return reading.value is None or reading.code in ("M", "N") or reading.value == -9999
-
-
-def looks_like_a_marker(value):
-    """As written. The twin's series are never converted."""
-    text = repr(abs(float(value))).removesuffix(".0")
-    limits = (7999, 32767, 32768, 65535, 2**31 - 1, 2**31, 2**32 - 1, 2**63, 2**64)
-    return abs(value) in limits or abs(value) >= 1e30 or bool(re.fullmatch("9{4,10}", text.replace(".", "")))
-
-
-def is_far(value, values):
-    others = sorted(other for other in values if not looks_like_a_marker(other))
-    if not any(others):
-        return not 0 < value < 1000
-    choices = [chosen for chosen in (others, [other for other in others if other]) if chosen]
-    ends = [chosen[math.ceil(share * len(chosen)) - 1] for chosen in choices for share in (0.05, 0.95)]
-    reach = min(max(10 * (max(ends) - min(ends)), abs(value) / 10), abs(value) / 3)
-    near = sum(abs(other - value) <= reach for other in others)
-    return not min(ends) - reach <= value <= max(ends) + reach and near <= values.count(value)
-
-
-def with_markers(readings):
-    """A suspected marker gets the code MARKER."""
-    values = [reading.value for reading in readings if not is_missing(reading)]
-    markers = {value for value in values if looks_like_a_marker(value) and is_far(value, values)}
-    return [r._replace(code=MARKER) if r.value in markers and not is_missing(r) else r for r in readings]
-
-
 def used(reading):
     raised = {"estimated": reading.code == "E", "provisional": "P" in (reading.code, reading.quality)}
     return {flag for flag in raised if raised[flag]}
-
-
-def entries_of(reference):
-    entries = [{"series": reference}] if isinstance(reference, str) else reference
-    starts = [entry.get("from", datetime.min) for entry in entries]
-    return zip((entry["series"] for entry in entries), starts, [*starts[1:], datetime.max], strict=True)
 
 
 def join(reference, series):
@@ -200,143 +171,6 @@ def segment(station, unit, gauges, periods, start, stop):
 def references(station, unit):
     roles = {role: unit.get(role) or station.get(role) for role in ("headwater", "tailwater")}
     return {role: name for role, name in (roles | {"speed": unit.get("speed") or unit["status"]}).items() if name}
-
-
-def is_good(reading):
-    return not is_missing(reading) and reading.code != MARKER
-
-
-def gaps_of(readings, station):
-    """The pairs of good readings with a missing one, or too long a time, between them."""
-    good, most = [r for r in readings if is_good(r)], timedelta(hours=station.get("max_stage_gap_hours", 24))
-    bad = [r.time for r in readings if not is_good(r)]
-    return [(a, b) for a, b in pairwise(good) if b.time - a.time > most or any(a.time < t < b.time for t in bad)]
-
-
-def in_stations_datum(reading, station):
-    if reading.datum in ("", station["datum"]):
-        return reading.value
-    return reading.value + station["navd88_minus_ngvd29_ft"] * (1 if station["datum"] == "NAVD88" else -1)
-
-
-def level_at(readings, t, station):
-    left, right = [r for r in readings if r.time <= t][-1], next(r for r in readings if r.time >= t)
-    low, high = (in_stations_datum(r, station) for r in (left, right))
-    return low + (high - low) * ((t - left.time) / (right.time - left.time)) if left != right else low
-
-
-def is_known(readings, first, last, station):
-    good = [r.time for r in readings if is_good(r)]
-    is_inside = good and good[0] <= first and last <= good[-1]
-    return is_inside and not any(a.time < last and first < b.time for a, b in gaps_of(readings, station))
-
-
-def is_in_range(readings, first, last, station):
-    low, high = station.get("stage_range_ft", (-1_500, 30_000))
-    near = [r for r in readings if first <= r.time <= last]
-    near += [r for r in readings if r.time <= first][-1:] + [r for r in readings if r.time >= last][:1]
-    return all(low <= in_stations_datum(r, station) <= high for r in near)
-
-
-def estimates(left, right, other, station):
-    """Between two good readings: parallel to the other gauge, or without one hourly on the straight line."""
-    length = right.time - left.time
-    if other:
-        times = [r.time for r in other if left.time < r.time < right.time]
-    else:
-        hours = (left.time.replace(minute=0, second=0, microsecond=0) + n * HOUR for n in range(1, length // HOUR + 2))
-        times = [t for t in hours if t < right.time]
-    level = (lambda t: level_at(other, t, station)) if other else (lambda t: 0)
-    low, high = (in_stations_datum(end, station) - level(end.time) for end in (left, right))
-    back = left.value - in_stations_datum(left, station)
-    return [
-        Reading(t, level(t) + low + (high - low) * ((t - left.time) / length) + back, "E", "", left.datum)
-        for t in times or [left.time + length // MS // 2 * MS]
-    ]
-
-
-def planned(fix, series, station):
-    """A fill, with the estimates for each gap that it can fill as the series now are."""
-    other, hours = series.get(fix.get("like")), fix.get("max_hours", math.inf if "like" in fix else 24)
-    gaps = [(a, b) for a, b in gaps_of(series[fix["series"]], station) if a.time < fix["end"] and fix["start"] < b.time]
-    gaps = [(a, b) for a, b in gaps if (b.time - a.time) / HOUR <= hours]
-    gaps = [(a, b) for a, b in gaps if other is None or is_known(other, a.time, b.time, station)]
-    gaps = [(a, b) for a, b in gaps if all(is_in_range(own, a.time, b.time, station) for own in ([a, b], other or []))]
-    return fix | {"gaps": [(a.time, b.time, estimates(a, b, other, station)) for a, b in gaps]}
-
-
-def filled(readings, first, last, guesses, station):
-    """An estimate stands only where the stage is unknown, and then takes the place of the bad readings around it."""
-    good = [datetime.min, *(r.time for r in readings if is_good(r)), datetime.max]
-    unknown = [good[:2], *([a.time, b.time] for a, b in gaps_of(readings, station)), good[-2:]]
-    taken = [r for r in guesses if any(a < r.time < b for a, b in unknown)]
-    covered = [(max(a, first), min(b, last)) for a, b in unknown if any(a < r.time < b for r in taken)]
-    return [r for r in readings if not any(a < r.time < b for a, b in covered)] + taken
-
-
-def with_correction(readings, fix, station):
-    """`start` and `end` are the first and last instant of its span."""
-    kind, by, start, end = fix["kind"], fix.get("by"), fix.get("start", datetime.min), fix.get("end", datetime.max)
-    inside, outside = (
-        [r for r in readings if start <= r.time <= end],
-        [r for r in readings if not start <= r.time <= end],
-    )
-    holds_on = lambda r: station.get("hold_last_stop") and not is_missing(r) and r.value <= 0  # noqa: E731
-    if kind in ("set", "replace") and fix["is_speed"] and readings and readings[-1].time + MS < start:
-        last = readings[-1]
-        outside += [] if is_missing(last) or holds_on(last) else [Reading(last.time + MS, None)]
-    if kind == "missing":
-        inside = [r._replace(value=None, code="M") for r in inside]
-    elif kind in ("offset", "scale", "drift"):
-        change = {
-            "offset": lambda r: r.value + by,
-            "scale": lambda r: r.value * by,
-            "drift": lambda r: r.value + (by[0] + (by[1] - by[0]) * ((r.time - start) / (end - start))),
-        }[kind]
-        inside = [r._replace(value=change(r)) if is_good(r) else r for r in inside]
-    elif kind == "clock":
-        inside = [r._replace(time=r.time + timedelta(minutes=by)) for r in inside]
-        outside = [r for r in outside if not (inside and inside[0].time <= r.time <= inside[-1].time)]
-    elif kind == "set":
-        last = max((r for r in readings if r.time <= end), default=None)
-        is_held = last and (readings[-1].time >= end or holds_on(last))
-        inside = [Reading(start, fix["value"], "E"), last._replace(time=end) if is_held else Reading(end, None)]
-    elif kind == "fill":
-        for gap in fix["gaps"]:
-            readings = sorted(filled(readings, *gap, station))
-        return readings
-    else:
-        inside = [r._replace(code="E") for r in fix["readings"] if start <= r.time <= end] if kind == "replace" else []
-    return sorted(inside + outside)
-
-
-def with_corrections(series, fixes, station):
-    series = {name: with_markers(readings) for name, readings in series.items()}
-    for fix in fixes:
-        series[fix["series"]] = with_correction(series[fix["series"]], fix, station)
-    return series
-
-
-def corrected_spans(fix):
-    start, end = fix.get("start", datetime.min), fix.get("end", datetime.max)
-    if fix["kind"] == "fill":
-        return [(first + MS, last - MS) for first, last, _ in fix["gaps"]]
-    shifts = [timedelta(0), timedelta(minutes=fix["by"])] if fix["kind"] == "clock" else [timedelta(0)]
-    return [(start + shift, end + shift) for shift in shifts]
-
-
-def spans_in(references, fixes):
-    return [
-        (max(first, start), min(last, stop - MS))
-        for reference in references
-        for name, start, stop in entries_of(reference)
-        for fix in fixes
-        for first, last in corrected_spans(fix) * (fix["series"] == name)
-    ]
-
-
-def is_corrected(midnight, references, fixes):
-    return any(max(first, midnight) <= min(last, midnight + DAY - MS) for first, last in spans_in(references, fixes))
 
 
 def rated_segments(station, rating_set, series, fixes=()):

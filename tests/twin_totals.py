@@ -4,18 +4,20 @@ from collections import Counter, defaultdict
 from datetime import timedelta
 
 import twin
+import twin_corrections
+import twin_series
 
 
 def interval_flows(station, series, length, fixes=()):
     """{start: (flow or None, qualifier, coverage, flags)}"""
     midnights, everything, units = twin.rated_segments(station, "set", series, fixes)
     starts = [midnights[0] + n * length for n in range((midnights[-1] - midnights[0]) // length)]
-    spans, means, coverages = twin.spans_in(everything, fixes), Counter(), defaultdict(list)
-    flags = {t: {"corrected" for a, b in spans if max(a, t) <= min(b, t + length - twin.MS)} for t in starts}
+    spans, means, coverages = twin_corrections.spans_in(everything, fixes), Counter(), defaultdict(list)
+    flags = {t: {"corrected" for a, b in spans if max(a, t) <= min(b, t + length - twin_series.MS)} for t in starts}
     for segments in units.values():
         volume, known = Counter(), defaultdict(timedelta)
         for start, stop, ends, raised, _ in segments:
-            for t in starts[(start - starts[0]) // length : (stop - twin.MS - starts[0]) // length + 1]:
+            for t in starts[(start - starts[0]) // length : (stop - twin_series.MS - starts[0]) // length + 1]:
                 first, last = max(start, t), min(stop, t + length)
                 flags[t] |= raised
                 if ends:
@@ -35,7 +37,7 @@ def running(station, series):
         days, ran = defaultdict(lambda: [0, 0]), None
         for start, stop, _, _, runs in segments:
             if runs is not None:
-                days[start.date()][0] += runs * (stop - start) / twin.HOUR
+                days[start.date()][0] += runs * (stop - start) / twin_series.HOUR
                 days[start.date()][1] += runs > 0 and ran is False
             ran = runs
         found[name] = days

@@ -111,7 +111,7 @@ class Event(Model):
 
 class Loading(Event):
     kind = "load"
-    format_version = 2
+    format_version = 3
 
     loads: tuple[Load, ...]
     reason: str | None = None
@@ -135,7 +135,7 @@ class Loading(Event):
 
 class Correcting(Event):
     kind = "correction"
-    format_version = 2
+    format_version = 3
 
     corrections: tuple[Correction, ...]
     reason: str | None = None  # of them all
@@ -188,7 +188,7 @@ class StoredFlows(Event):
 
 class Reload(StoredFlows):
     kind = "reload"
-    format_version = 2
+    format_version = 3
 
     verdict: str
     volume_change_pct: float | None

@@ -11,7 +11,7 @@ from pumpflow.schemas.model import Model
 from pumpflow.store.ledger.events import EVENTS, Event, Loading
 from pumpflow.store.objects import checksum, damaged, read_file
 
-FORMAT_VERSION = 2  # the newest that this pumpflow reads
+FORMAT_VERSION = 3  # the newest that this pumpflow reads
 
 Standing = dict[str, dict[str, tuple[int, ...]]]  # revisions by kind, and then by subject, such as a station
 

@@ -7,6 +7,8 @@ import numpy as np
 import pandas as pd
 import pytest
 import twin
+import twin_corrections
+import twin_series
 from building import write_station
 from random_corrections import EITHER, correct, in_use, later_readings, random_fix, stages_of
 from random_stations import as_frame, random_station
@@ -32,7 +34,10 @@ def history(seed):
             now[name] = sorted({reading.time: reading for reading in now[name] + readings}.values())
             steps.append(("load", {name: readings}))
         else:
-            fix, corrected = random_fix(rng, station, name), twin.with_corrections(now, fixes.values(), station)
+            fix, corrected = (
+                random_fix(rng, station, name),
+                twin_corrections.with_corrections(now, fixes.values(), station),
+            )
             is_empty = (
                 "start" in fix
                 and "end" in fix
@@ -41,7 +46,7 @@ def history(seed):
             if fix.get("like") == name or (is_empty and fix["kind"] not in ("set", "replace", "fill")):
                 steps.append(("refused", fix))
                 continue
-            fix = twin.planned(fix, corrected, station) if fix["kind"] == "fill" else fix
+            fix = twin_corrections.planned(fix, corrected, station) if fix["kind"] == "fill" else fix
             fixes |= {number: fix} if fix.get("gaps", True) else {}
             steps.append(("correct", fix))
     return station, series, steps, now, list(fixes.values())
@@ -70,10 +75,10 @@ def test_corrected_flows_agree_with_the_twin(tmp_path, monkeypatch, seed):
     assert list(daily["qualifier"]) == list(qualifiers)
     np.testing.assert_allclose(daily["coverage"], coverages, rtol=0, atol=1e-12)
     np.testing.assert_allclose(daily["flow_cfs"], np.array(flows, float), rtol=0, atol=1e-8)
-    for name, readings in twin.with_corrections(now, fixes, station).items():
+    for name, readings in twin_corrections.with_corrections(now, fixes, station).items():
         found = workspace.readings(name, corrected=True)
         assert list(found["time"]) == [pd.Timestamp(reading.time) for reading in readings]
-        values = [None if twin.is_missing(reading) else reading.value for reading in readings]
+        values = [None if twin_series.is_missing(reading) else reading.value for reading in readings]
         np.testing.assert_allclose(found["value"], np.array(values, float), rtol=1e-12, atol=1e-12)
 
 

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import twin
+import twin_series
 from building import CASES, RATING, archive, flows_of, frame, station_r, steady, steady_record, write_station
 from random_stations import as_frame, random_station
 
@@ -182,7 +183,7 @@ def test_one_absurd_reading_blanks_the_days_that_used_it_and_moves_no_other(tmp_
     station.pop("hold_last_stop", None)  # under it, the last speed decides what follows as well
     # A speed is judged by the rating in force, so one always is.
     station["ratings"] = [{key: item for key, item in station["ratings"][0].items() if key not in DATED} | LIMIT]
-    statuses = {name for unit in station["units"] for name, _, _ in twin.entries_of(unit.get("status", "none"))}
+    statuses = {name for unit in station["units"] for name, _, _ in twin_series.entries_of(unit.get("status", "none"))}
     workspace = write_station(tmp_path, station)
     workspace.load(as_frame(series))
     before = workspace.daily("EX").set_index("date")["flow_cfs"]
@@ -190,7 +191,7 @@ def test_one_absurd_reading_blanks_the_days_that_used_it_and_moves_no_other(tmp_
     near = rng.choice(list((before.dropna() if before.notna().any() else before).index)) + timedelta(rng.random())
     name = rng.choice(sorted(series.keys() - statuses))
     reading = min(
-        (reading for reading in series[name] if not twin.is_missing(reading)), key=lambda r: abs(r.time - near)
+        (reading for reading in series[name] if not twin_series.is_missing(reading)), key=lambda r: abs(r.time - near)
     )
     spoilt = before.index.isin(pd.to_datetime(sorted(days_that_use(station, series, name, reading.time))))
     absurd = reading._replace(value=rng.choice([65535, -32768, 3.4e38, 1e308]))

@@ -13,6 +13,7 @@ from pumpflow.store import store as store_module
 from pumpflow.store.change import changing
 from pumpflow.store.ledger import folder, index
 from pumpflow.store.ledger.events import EVENTS, Event
+from pumpflow.store.ledger.revisions import FORMAT_VERSION
 
 FORMAT_1 = Path(__file__).parents[1] / "fixtures" / "store_format_1"
 READERS = [
@@ -52,7 +53,7 @@ class Note(Event):
     """A kind of revision that a later version might add."""
 
     kind = "note"
-    format_version = 3
+    format_version = FORMAT_VERSION + 1
 
     station: str
     text: str  # the object that holds it
@@ -71,7 +72,7 @@ class Note(Event):
 def noted(workspace, monkeypatch):
     """The workspace, after a later version has added a note as revision 2."""
     monkeypatch.setitem(EVENTS, Note.kind, Note)
-    monkeypatch.setattr(store_module, "FORMAT_VERSION", 3)
+    monkeypatch.setattr(store_module, "FORMAT_VERSION", FORMAT_VERSION + 1)
     with changing(open_store(workspace.path)) as change:
         change.publish(Note(station="EX", text=change.objects.stage(b"Surveyed again", ".txt")))
     return workspace
@@ -92,17 +93,17 @@ def test_a_new_kind_of_revision_is_shown_kept_verified_and_reverted(noted, cli):
 
 
 def test_the_format_is_raised_by_the_first_write_that_needs_it_and_never_lowered(workspace, request):
-    assert format_of(workspace) == 2
-    assert format_of(request.getfixturevalue("noted")) == 3
+    assert format_of(workspace) == FORMAT_VERSION
+    assert format_of(request.getfixturevalue("noted")) == FORMAT_VERSION + 1
     workspace.load(night(1))
-    assert format_of(workspace) == 3
+    assert format_of(workspace) == FORMAT_VERSION + 1
 
 
 @pytest.mark.parametrize("marker", ["raised", "as it was"])
 def test_a_revision_of_an_unknown_kind_gets_one_sentence_and_nothing_is_changed(noted, cli, monkeypatch, marker):
     monkeypatch.delitem(EVENTS, Note.kind)
     if marker == "raised":
-        monkeypatch.setattr(store_module, "FORMAT_VERSION", 2)
+        monkeypatch.setattr(store_module, "FORMAT_VERSION", FORMAT_VERSION)
     save(noted.path / "more.csv", night(1))
     before = files_of(noted)
     for words in [*READERS, ["load", "more.csv"], ["revert", 1], ["clean"], ["verify", "--accept-loss", "--reason=x"]]:

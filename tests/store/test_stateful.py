@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import twin
+import twin_series
 from building import RATING, STATION, write_station
 from hypothesis import HealthCheck, settings
 from hypothesis import strategies as st
@@ -43,7 +44,9 @@ class Record(RuleBasedStateMachine):
         self.root = Path(tempfile.mkdtemp(dir=os.environ.get("PYTEST_DEBUG_TEMPROOT")))
         self.station = STATION
         self.workspace = write_station(self.root)
-        self.base = {name: [twin.Reading(time, values[1]) for time in TIMES[::2]] for name, values in VALUES.items()}
+        self.base = {
+            name: [twin_series.Reading(time, values[1]) for time in TIMES[::2]] for name, values in VALUES.items()
+        }
         self.workspace.load(as_frame(self.base))
         self.standing = {}  # what each later revision did, by its number
         self.undone = {}  # the number and deed that each revert took away
@@ -63,7 +66,7 @@ class Record(RuleBasedStateMachine):
     def load(self, data, name, lacking):
         cells = st.tuples(st.sampled_from(VALUES[name]), st.sampled_from(["", "E"]), st.sampled_from(["", "A", "P"]))
         drawn = data.draw(st.dictionaries(st.sampled_from(TIMES), cells, min_size=1))
-        new = [twin.Reading(time, *drawn[time]) for time in sorted(drawn)]
+        new = [twin_series.Reading(time, *drawn[time]) for time in sorted(drawn)]
         self.store(name, new, lacking)
 
     @rule(name=st.sampled_from(list(VALUES)), first=st.integers(0, 8), value=st.integers(0, 1))

@@ -19,7 +19,7 @@ from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, rule, run_state_machine_as_test
 from random_corrections import correct, in_use, later_readings, random_fix, stages_of
 from random_stations import DAYS, as_frame, moment, random_station, rating
-from twin import Reading
+from twin_series import Reading
 
 from pumpflow import PumpflowError
 from pumpflow.jobs.record.config import note_config

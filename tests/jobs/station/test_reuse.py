@@ -18,7 +18,7 @@ from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, precondition, rule
 from random_corrections import correct, in_use, random_fix, stages_of
 from random_stations import DAYS, START, as_frame, moment, random_station, rating
-from twin import Reading
+from twin_series import Reading
 
 from pumpflow import PumpflowError
 from pumpflow.engine import inputs, markers

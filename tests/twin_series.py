@@ -1,0 +1,55 @@
+"""The twin's readings, and which of them are of use."""
+
+import math
+import re
+from collections import namedtuple
+from datetime import datetime, timedelta
+
+Reading = namedtuple("Reading", "time value code quality datum", defaults=("", "", ""))
+DAY, HOUR, MS = timedelta(days=1), timedelta(hours=1), timedelta(milliseconds=1)
+MARKER = "marker"
+
+
+def is_missing(reading):
+    return reading.value is None or reading.code in ("M", "N") or reading.value == -9999
+
+
+def is_good(reading):
+    return not is_missing(reading) and reading.code != MARKER
+
+
+def looks_like_a_marker(value):
+    """As written. The twin's series are never converted."""
+    text = repr(abs(float(value))).removesuffix(".0")
+    limits = (7999, 32767, 32768, 65535, 2**31 - 1, 2**31, 2**32 - 1, 2**63, 2**64)
+    return abs(value) in limits or abs(value) >= 1e30 or bool(re.fullmatch("9{4,10}", text.replace(".", "")))
+
+
+def is_far(value, values):
+    others = sorted(other for other in values if not looks_like_a_marker(other))
+    if not any(others):
+        return not 0 < value < 1000
+    choices = [chosen for chosen in (others, [other for other in others if other]) if chosen]
+    ends = [chosen[math.ceil(share * len(chosen)) - 1] for chosen in choices for share in (0.05, 0.95)]
+    reach = min(max(10 * (max(ends) - min(ends)), abs(value) / 10), abs(value) / 3)
+    near = sum(abs(other - value) <= reach for other in others)
+    return not min(ends) - reach <= value <= max(ends) + reach and near <= values.count(value)
+
+
+def with_markers(readings):
+    """A suspected marker gets the code MARKER."""
+    values = [reading.value for reading in readings if not is_missing(reading)]
+    markers = {value for value in values if looks_like_a_marker(value) and is_far(value, values)}
+    return [r._replace(code=MARKER) if r.value in markers and not is_missing(r) else r for r in readings]
+
+
+def entries_of(reference):
+    entries = [{"series": reference}] if isinstance(reference, str) else reference
+    starts = [entry.get("from", datetime.min) for entry in entries]
+    return zip((entry["series"] for entry in entries), starts, [*starts[1:], datetime.max], strict=True)
+
+
+def in_stations_datum(reading, station):
+    if reading.datum in ("", station["datum"]):
+        return reading.value
+    return reading.value + station["navd88_minus_ngvd29_ft"] * (1 if station["datum"] == "NAVD88" else -1)
