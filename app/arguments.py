@@ -115,6 +115,14 @@ def text_of(value: object) -> str | None:
     return None if value is None else str(value)
 
 
+def yes_or_no(given: object, name: str) -> bool | None:
+    if given is None or isinstance(given, bool):
+        return given
+    if (word := str(given).lower()) not in ("yes", "no"):
+        raise InputError(f'{name} is {given!r}. Give "yes" or "no".').settled_by(name)
+    return word == "yes"
+
+
 def refuse_text(**switches: object) -> None:
     """Any text, even "False", would count as true."""
     for name, value in switches.items():

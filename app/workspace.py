@@ -47,6 +47,7 @@ from pumpflow.arguments import (
     units_of,
     whole_number,
     width_of,
+    yes_or_no,
 )
 from pumpflow.formats.config.folder import read_settings
 from pumpflow.jobs.corrected_record import CorrectedRecord
@@ -163,13 +164,15 @@ class Workspace:
         reason: str | None = None,
         replace: bool = False,
         keep: bool = False,
+        corrected: bool | Literal["yes", "no"] | None = None,
         dry_run: bool = False,
         progress: Callable[[str, float], None] | None = None,
     ) -> dict[str, Any]:
         """Store files, folders, patterns and DataFrames as one revision. Return what `load --json` prints.
 
-        If some cannot be read, the others are stored, and then the error is raised. `progress` is called with a
-        file's name and the share of it that has been read.
+        If some cannot be read, the others are stored, and then the error is raised. `corrected` says whether the values
+        already include the offsets, drifts, scales and clocks that stand. `progress` is called with a file's name and
+        the share of it that has been read.
         """
         from pumpflow.jobs.record.load import LoadRequest, load
         from pumpflow.jobs.record.options import options_of
@@ -192,7 +195,8 @@ class Workspace:
         }
         view = View.of(self._writable, may_be_empty=True)
         options = options_of(view.settings, given, text_of(layout))
-        requests = [LoadRequest(source, options, replace, keep) for source in sources_of(sources)]
+        answer = yes_or_no(corrected, "corrected")
+        requests = [LoadRequest(source, options, replace, keep, corrected=answer) for source in sources_of(sources)]
         report, errors = load(view, requests, dry_run, progress, text_of(reason))
         if errors:
             needed = dict.fromkeys(option for error in errors.values() for option in error.options)

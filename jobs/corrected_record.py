@@ -13,6 +13,7 @@ from pumpflow.schemas.clock import ALWAYS
 from pumpflow.schemas.columns import as_numpy
 from pumpflow.schemas.correction import Correction, MadeCorrection
 from pumpflow.schemas.errors import InputError
+from pumpflow.schemas.settings import Settings
 from pumpflow.schemas.source import Series
 from pumpflow.schemas.station import Measure
 from pumpflow.store.corrections import stored_readings
@@ -29,10 +30,11 @@ class CorrectedRecord:
         raw: bool = False,
         pending: Sequence[Correction] = (),
         measures: Mapping[str, Sequence[Measure]] | None = None,
+        settings: Settings | None = None,
     ) -> None:
         """With `raw`, there are no corrections. Those `pending` are not in the record yet, and come last."""
         self.snapshot, self._raw, self._pending = snapshot, raw, pending
-        self._measures = measures or {}
+        self._measures, self._settings = measures or {}, settings or Settings()
         self._stored = cache(partial(stored_readings, snapshot.objects))
 
     def made(self, series_id: str) -> list[MadeCorrection]:
@@ -69,7 +71,12 @@ class CorrectedRecord:
 
     def uncorrected(self, series_id: str, like: str | None = None) -> StoredSeries:
         measures = self.measures(series_id) or (self.measures(like) if like else [])
-        return self._in_our_units(self.snapshot.series(series_id), measures)
+        return self._in_our_units(self.snapshot.series(series_id).interpreted(self._meanings(series_id)), measures)
+
+    def _meanings(self, series_id: str) -> dict[str, str]:
+        return (
+            self._settings.codes_of([*self.snapshot.series(series_id).names, series_id]) if self._settings.codes else {}
+        )
 
     def measures(self, series_id: str) -> list[Measure]:
         """It is empty unless some station of the workspace is metric."""
@@ -94,8 +101,11 @@ class CorrectedRecord:
 
     def fingerprint(self, series_id: str) -> str:
         """It changes whenever the series does, and is the raw one's when no correction stands."""
-        raw, corrections = self.snapshot.fingerprint(series_id), self.corrections(series_id)
-        return raw + checksum(json.dumps(corrections).encode()) if corrections else raw
+        raw, more = (
+            self.snapshot.fingerprint(series_id),
+            [*self.corrections(series_id), *self._meanings(series_id).items()],
+        )
+        return raw + checksum(json.dumps(more).encode()) if more else raw
 
 
 def table_as_stored(record: CorrectedRecord, series_id: str, start: int, stop: int) -> pa.Table:

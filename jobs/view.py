@@ -85,7 +85,7 @@ class View:
         return replace(self, raw=raw)
 
     def record(self, pending: Sequence[Correction] = ()) -> CorrectedRecord:
-        return CorrectedRecord(self.snapshot, self.raw, pending, self.stations.measures)
+        return CorrectedRecord(self.snapshot, self.raw, pending, self.stations.measures, self.settings)
 
     @property
     def out(self) -> Path:

@@ -10,8 +10,10 @@ from pumpflow.schemas.status import APPROVED, ESTIMATED, MISSING, PROVISIONAL
 
 MEANINGS = {"missing": MISSING, "estimated": ESTIMATED, "provisional": PROVISIONAL, "approved": APPROVED, "good": 0}
 SWITCHES = {"on": 1.0, "off": 0.0}  # what a word in place of a number can also mean
+OPC_GOOD = "192"
 
 _NUMBER = re.compile(r"[-+]?\d+(\.\d*)?")
+_SEPARATOR = re.compile(r"[:,;|+]")
 
 
 def code_key(text: str) -> str:
@@ -37,7 +39,7 @@ _WORDS = {
     "estimated": code_keys("E, ?, Est, Estimate, Estimated, Suspect, Questionable, Doubtful, Substituted"),
     "provisional": code_keys("P, Provisional, Preliminary, Working, In Review"),
     "approved": code_keys("A, Approved, QA'ed"),
-    "good": code_keys(", OK, Valid, Normal, Non-specific, Unspecified, Not QA'ed, NA, NaN, null, none"),
+    "good": code_keys(", OK, Valid, Normal, Non-specific, Unspecified, Not QA'ed, NA, NaN, null, none, V, 192"),
 }
 _MEANING_OF = {word: meaning for meaning, words in _WORDS.items() for word in words}
 # OPC's three classes, each of which has many kinds, such as BadCommunicationError.
@@ -57,6 +59,11 @@ class Mark(NamedTuple):
     is_code: bool
 
 
+def quality_numbers(marks: Iterable[Mark]) -> set[str]:
+    parts = (part.strip() for mark in marks if not mark.is_code for part in _SEPARATOR.split(mark.text))
+    return {code_key(part) for part in parts if _NUMBER.fullmatch(part)}
+
+
 class Codebook:
     def __init__(self, own: Mapping[str, str]) -> None:
         self._own = {code_key(code): meaning for code, meaning in own.items() if meaning in MEANINGS}
@@ -64,18 +71,20 @@ class Codebook:
     def meaning(self, mark: Mark) -> Meaning:
         """A compound such as P:e means all that its parts do."""
         if (whole := self._of_word(mark)).unknown:
-            parts = [self._of_words(mark._replace(text=part.strip())) for part in re.split(r"[:,;|+]", mark.text)]
+            parts = [self._of_words(mark._replace(text=part.strip())) for part in _SEPARATOR.split(mark.text)]
             return _together(parts)
         return whole
 
+    def lone_number(self, marks: Iterable[Mark]) -> str | None:
+        """Return the only quality number among some marks, if nothing explains it. It is taken as good."""
+        numbers = quality_numbers(marks)
+        return min(numbers) if len(numbers) == 1 and self.meaning(Mark(min(numbers), False)).unknown else None
+
     def unexplained(self, marks: Iterable[Mark]) -> list[Mark]:
-        """Those that may change what a value means. A quality that is always the same number does not."""
-        unknown = {mark: parts for mark in marks if (parts := self.meaning(mark).unknown)}
-        numeric = {mark: parts for mark, parts in unknown.items() if all(map(_NUMBER.fullmatch, parts))}
-        numeric = {mark: parts for mark, parts in numeric.items() if not mark.is_code or parts == ("0",)}
-        good_is_named = any(_NUMBER.fullmatch(code) and means == "good" for code, means in self._own.items())
-        varies = len({parts for mark, parts in numeric.items() if not mark.is_code}) > 1 or good_is_named
-        return [mark for mark in unknown if mark not in numeric or (varies and not mark.is_code)]
+        """Return those of all a series' marks whose meaning is unknown."""
+        marks = list(marks)
+        book = Codebook(self._own | {self.lone_number(marks) or "": "good"})
+        return [mark for mark in marks if book.meaning(mark).unknown]
 
     def _of_words(self, mark: Mark) -> Meaning:
         """Spaces separate codes only if each is one: "Not approved" is not two."""
@@ -89,6 +98,8 @@ class Codebook:
             return Meaning(MEANINGS[own], own=((key, own),))
         if key == "n" and mark.is_code:  # DBHYDRO's "not yet available". As a quality it may be a plain no
             return Meaning(MISSING)
+        if key == "0" and mark.is_code:
+            return Meaning(0)
         classes = (means for start, means in _CLASSES.items() if key.isalpha() and key.startswith(start))
         meaning = _MEANING_OF.get(key) or next(classes, None)
         return Meaning(MEANINGS[meaning]) if meaning else Meaning(0, (key if _NUMBER.fullmatch(key) else mark.text,))

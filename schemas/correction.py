@@ -8,6 +8,7 @@ from pumpflow.schemas.spans import Span
 
 Kind = Literal["delete", "missing", "offset", "drift", "scale", "clock", "set", "replace", "fill"]
 KINDS: tuple[str, ...] = get_args(Kind)
+ADJUSTMENTS = ("offset", "drift", "scale", "clock")  # the kinds that a source may have applied to its own readings
 
 MINUTE_MS = 60_000
 

@@ -5,10 +5,11 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AliasChoices, BeforeValidator, Field, StrictBool, model_validator
 
-from pumpflow.schemas.codes import MEANINGS, SWITCHES
-from pumpflow.schemas.model import DatumName, Model, Name
+from pumpflow.schemas.codes import MEANINGS, SWITCHES, code_key
+from pumpflow.schemas.model import Count, DatumName, Model, Name
 
-EVERY_SERIES = ""  # the key of a unit that is given for no series in particular
+EVERY_SERIES = ""  # the key of a unit, or of codes, given for no series in particular
+_LATE_MEANINGS = ("missing", "estimated", "provisional", "good")  # approval decides which readings a load keeps
 
 
 def _texts(given: Any) -> list[str]:
@@ -58,17 +59,55 @@ Texts = Annotated[tuple[str, ...], BeforeValidator(_texts)]
 Codes = Annotated[dict[str, str], BeforeValidator(_codes)]
 
 
+class Corrected(Model):
+    """The corrections, by their revisions, that a source's or an inbox rule's values include, and that they do not."""
+
+    yes: tuple[Count, ...] = ()
+    no: tuple[Count, ...] = ()
+
+    def answers(self) -> dict[int, bool]:
+        return dict.fromkeys(self.yes, True) | dict.fromkeys(self.no, False)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _lists_revisions(cls, given: Any) -> Any:
+        if not isinstance(given, Mapping | Corrected):
+            raise ValueError(
+                "must list the corrections that it answers for, by revision, like { yes = [12], no = [15] }"
+            )
+        return given
+
+    @model_validator(mode="after")
+    def _gives_one_answer(self) -> Self:
+        if both := set(self.yes) & set(self.no):
+            raise ValueError(f"revision {min(both)} is under both yes and no. Keep it under one")
+        return self
+
+
 class Overriding(Model):
-    """What becomes of the stored readings that a load lacks."""
+    """How the readings of a source or an inbox rule meet the stored ones."""
 
     replace: StrictBool = False
     keep: StrictBool = False
+    corrected: Corrected | None = None
 
-    @model_validator(mode="after")
-    def _replaces_or_keeps(self) -> Self:
-        if self.replace and self.keep:
-            raise ValueError("replace removes the readings that a file lacks, and keep keeps them. Give one of them")
-        return self
+
+def _meanings(given: Any) -> dict[str, str]:
+    meanings = _codes(given)
+    if others := set(meanings.values()) - set(_LATE_MEANINGS):
+        raise ValueError(f'"{min(others)}" can be given only as a file is loaded. Use {", ".join(_LATE_MEANINGS)}')
+    return {code_key(code): meaning for code, meaning in meanings.items()}
+
+
+def _by_series(given: Any) -> Any:
+    if not isinstance(given, Mapping):
+        raise ValueError('must be a table, with lines like 24 = "missing"')
+    tables = {name: codes for name, codes in given.items() if isinstance(codes, Mapping)}
+    for_all = {code: meaning for code, meaning in given.items() if code not in tables}
+    return {name: _meanings(codes) for name, codes in ({EVERY_SERIES: for_all} | tables).items()}
+
+
+CodesBySeries = Annotated[dict[str, dict[str, str]], BeforeValidator(_by_series)]
 
 
 class TableOptions(Model):

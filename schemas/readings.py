@@ -1,8 +1,8 @@
 """Readings on their way from a user's file to the store."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
-from typing import NamedTuple
+from dataclasses import dataclass, field, fields
+from typing import Any, NamedTuple
 
 import pyarrow as pa
 
@@ -22,6 +22,9 @@ READINGS = pa.schema(
     ]
 )
 
+# For each load that was asked: its id, and the revisions of the corrections that its values already include.
+Includes = tuple[tuple[int, tuple[int, ...]], ...]
+
 
 @dataclass(frozen=True)
 class SeriesInfo:
@@ -36,6 +39,20 @@ class SeriesInfo:
     site: str | None = None
     codes: tuple[tuple[str, str], ...] = ()  # what a user or a layout said that its codes mean
     datum: str | None = None  # one other than NGVD29 and NAVD88, which holds for all its readings that are in neither
+    includes: Includes = ()
+
+    @classmethod
+    def from_json(cls, keys: Mapping[str, Any]) -> "SeriesInfo":
+        return cls(**{name: _as_tuples(value) for name, value in keys.items()})
+
+    @classmethod
+    def of(cls, holder: object) -> "SeriesInfo":
+        """Take the declarations from an object that has them as attributes."""
+        return cls(*(getattr(holder, declared.name) for declared in fields(cls)))
+
+
+def _as_tuples(value: Any) -> Any:
+    return tuple(map(_as_tuples, value)) if isinstance(value, list) else value
 
 
 class Batch(NamedTuple):

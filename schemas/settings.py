@@ -1,12 +1,12 @@
 """`config/pumpflow.toml`."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
 from pumpflow.schemas.daily import DISTRICTS_FIRST_MONTH
-from pumpflow.schemas.load_options import LoadOptions, Overriding
+from pumpflow.schemas.load_options import EVERY_SERIES, CodesBySeries, LoadOptions, Overriding
 from pumpflow.schemas.model import Model, Name, Number, Positive
 from pumpflow.schemas.source_settings import Sources
 
@@ -57,6 +57,11 @@ class Settings(Model):
     sources: Sources = ()
     layouts: dict[str, LoadOptions] = Field(default_factory=dict)
     groups: dict[str, Group] = Field(default_factory=dict)
+    codes: CodesBySeries = Field(default_factory=dict)
+
+    def codes_of(self, names: Iterable[str]) -> dict[str, str]:
+        """Return the meanings of codes in the series that has these names. Its own overrule those for every series."""
+        return {code: means for name in (EVERY_SERIES, *names) for code, means in self.codes.get(name, {}).items()}
 
     def members_of(self, name: str, within: tuple[str, ...] = ()) -> dict[str, int]:
         """A group's stations, each with how many times its flow counts: 1, or -1 if it is subtracted."""

@@ -74,7 +74,7 @@ class SourceSettings(Overriding):
 
     def identity(self) -> dict[str, Any]:
         """The keys that decide what it gives for a series and some dates."""
-        others = {"series", "start", "replace", "keep", "recheck_days", "timeout_seconds", "pause_seconds"}
+        others = {"series", "start", "recheck_days", "timeout_seconds", "pause_seconds", *Overriding.model_fields}
         return self.model_dump(exclude=others, exclude_defaults=True)
 
 

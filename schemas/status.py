@@ -9,6 +9,8 @@ NAVD88 = 32
 # `24:00` or a zone can put a time on another date than the one written, to which a daily value belongs.
 WRITTEN_DAY_BEFORE = 64
 WRITTEN_DAY_AFTER = 128
+# These four are never stored together. They mark a reading that is missing only until its code is explained.
+UNEXPLAINED = MISSING | ESTIMATED | PROVISIONAL | APPROVED
 
 DATUM_BITS = {"NGVD29": NGVD29, "NAVD88": NAVD88}
 ANY_DATUM = NGVD29 | NAVD88  # both together mean the one other datum that a series may have in their place

@@ -1,7 +1,7 @@
 """The series as they are once some loads have been undone, or brought back.
 
-What a load does at one time depends only on its file and on the reading stored at that time. So only the span of
-those loads can change, and only the later loads that reach into it are replayed.
+What a load does at one time depends only on its file, on the coverage that it was found to have, and on what is
+stored at that time. So only the span of those loads can change, and only later loads that reach into it are replayed.
 """
 
 from collections import defaultdict
@@ -115,11 +115,12 @@ def _loads_of(keys: set[str], number: int, revision: Revision | None) -> Iterato
 
 
 def _merged(change: Change, series: StoredSeries, load: Load, loaded: LoadedSeries) -> StoredSeries:
-    intake = Intake(change.staging, load.file)
+    intake, fetched = Intake(change.staging, load.file), change.index.fetched_loads if load.is_fetched else None
+    policy = Policy(load.replace, load.keep, load.rules, fetched, loaded.coverage, loaded.restated)
     for rows in loaded.rows:
         intake.add(Batch(SeriesInfo(loaded.id), parts.read_table(change.objects, rows, READINGS.names)))
     for incoming in intake:
-        series = merge(series, incoming, load.id, Policy(load.replace, load.keep, load.rules)).series
+        series = merge(series, incoming, load.id, policy).series
     return series
 
 

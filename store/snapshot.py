@@ -65,11 +65,12 @@ class Snapshot:
         return sorted({number for subject in subjects for number in lists.get(subject, ())})
 
     def loads_of_files(self, checksums: Collection[str]) -> list[tuple[Revision, Load]]:
-        """The loads of these very files that stand, and that no lost revision of format 1 can have undone."""
+        """The whole loads of these very files that stand, and that no lost revision of format 1 can have undone."""
         numbers = self.index.revisions_with("checksum", checksums) - self.index.undone().keys()
         last_unindexed = max(self.index.unindexed(), default=0)
         numbers = {number for number in numbers if number >= last_unindexed}
-        return [(revision, load) for revision, load in self._loads_in(numbers) if load.checksum in checksums]
+        loads = self._loads_in(numbers)
+        return [(revision, load) for revision, load in loads if load.checksum in checksums and load.is_whole]
 
     def loads_without_unit(self, series_id: str) -> tuple[int, ...]:
         """The loads of a series that stand, and declared no unit for it."""
@@ -95,6 +96,11 @@ class Snapshot:
     def loads_by_id(self, ids: Collection[int]) -> list[tuple[Revision, Load]]:
         numbers = self.index.revisions_with("load", ids)
         return [(revision, load) for revision, load in self._loads_in(numbers) if load.id in ids]
+
+    def replaced_spans(self, series_id: str, ids: Collection[int]) -> list[tuple[int, int]]:
+        """Return a series' first and last time in each of these loads that replaced its whole span."""
+        loads = (load for _, load in self.loads_by_id(ids) if load.replace and not load.keep)
+        return [(held.first, held.last) for load in loads for held in load.series if held.id == series_id]
 
     def revisions(self, numbers: Collection[int]) -> Iterator[Revision]:
         """In order, but for any whose loss has been accepted."""

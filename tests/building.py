@@ -90,3 +90,7 @@ def flows_of(workspace, station="EX"):
 
 def flow_on(workspace, station, day):
     return workspace.daily(station, start=day, end=day)["flow_cfs"].item()
+
+
+def write_settings(workspace, text):
+    (workspace.path / "config" / "pumpflow.toml").write_text(text)

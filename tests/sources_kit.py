@@ -1,6 +1,8 @@
 """Workspaces that have a source."""
 
+import sqlite3
 import sys
+from contextlib import closing
 from datetime import date, datetime, timedelta, timezone
 
 import pytest
@@ -35,3 +37,23 @@ def killed_before_storing(workspace, **dates):
         patch.setattr("pumpflow.jobs.fetching.fetch.load", lambda *_: sys.exit())
         with pytest.raises(SystemExit):
             workspace.fetch(**dates)
+
+
+class Historian:
+    """An SQLite database that is a workspace's source from 1 March 2021 on."""
+
+    def __init__(self, workspace, monkeypatch):
+        self._workspace, self._file = workspace, workspace.path / "historian.db"
+        monkeypatch.setenv("HISTORIAN", f"sqlite:///{self._file}")
+        self.configure()
+
+    def configure(self, more="", **keys):
+        query = "SELECT * FROM readings WHERE time >= :start AND time < :end"
+        source = {"kind": "sql", "from": date(2021, 3, 1), "url_env": "HISTORIAN", "query": query, "recheck_days": 60}
+        set_sources(self._workspace, source | keys, more=more)
+
+    def fetch(self, rows):
+        """Fetch, when the database holds just these rows."""
+        with closing(sqlite3.connect(self._file)) as database:
+            rows.to_sql("readings", database, if_exists="replace", index=False)
+        return self._workspace.fetch()

@@ -21,9 +21,13 @@ from pumpflow.workspace import Workspace
 def load_arguments(parser: argparse.ArgumentParser) -> None:
     options.allow_negative_numbers(parser)
     parser.add_argument("files", metavar="FILE", nargs="+", help="a file, a folder or a pattern such as *.csv")
-    lacking = parser.add_mutually_exclusive_group()
-    lacking.add_argument("--replace", action="store_true", help="replace all stored readings within each series' span")
-    lacking.add_argument("--keep", action="store_true", help="change only what the file holds, and remove nothing")
+    parser.add_argument(
+        "--replace", action="store_true", help="overrule approved readings, and remove those that it lacks"
+    )
+    parser.add_argument("--keep", action="store_true", help="change only what the file holds, and remove nothing")
+    parser.add_argument(
+        "--corrected", choices=("yes", "no"), type=str.lower, help="whether the values include the standing corrections"
+    )
     parser.add_argument(
         "--dry-run", action="store_true", help="show the first readings and what would change; store nothing"
     )

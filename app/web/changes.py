@@ -63,6 +63,7 @@ class Answers(Model):
     codes: tuple[str, ...] | None = None
     replace: bool = False
     keep: bool = False
+    corrected: str | None = None
 
 
 class Changes:

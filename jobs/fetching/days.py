@@ -1,13 +1,11 @@
 """Spans of days, each by its first and its last."""
 
-import re
 from collections.abc import Callable, Iterable, Iterator
 
 from pumpflow.schemas.clock import to_date, to_day
 
 Days = tuple[int, int]
 
-DAYS_TEXT = re.compile(r"\d{4}-\d\d-\d\d to \d{4}-\d\d-\d\d$")  # which ends the name of a fetched load
 _MOST_YEARS = 10  # in one request
 
 

@@ -113,4 +113,6 @@ class Fetch:
     def _load_request(self, feed: Feed, download: Download, times: dict[str, tuple[int, int]]) -> LoadRequest:
         origin = Origin(download.name, times, self._feeds.known, feed.declared)
         policy = feed.source.replace, feed.source.keep
-        return LoadRequest(download.file, feed.options, *policy, self._request.unattended, origin)
+        return LoadRequest(
+            download.file, feed.options, *policy, self._request.unattended, origin, feed.source.corrected
+        )

@@ -5,6 +5,7 @@ If that note is lost or out of date, more is asked for, and never less.
 """
 
 import json
+import re
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import suppress
@@ -16,7 +17,7 @@ import numpy as np
 from pydantic import TypeAdapter
 
 from pumpflow.formats.atomic import write_bytes
-from pumpflow.jobs.fetching.days import DAYS_TEXT, Days, merged, outside, within, years_on
+from pumpflow.jobs.fetching.days import Days, merged, outside, within, years_on
 from pumpflow.jobs.view import View
 from pumpflow.schemas.arrays import Bools, Ints
 from pumpflow.schemas.clock import DAY_MS
@@ -24,6 +25,7 @@ from pumpflow.schemas.errors import PumpflowError
 from pumpflow.schemas.source import Readings, Series
 from pumpflow.schemas.source_settings import SourceSettings
 from pumpflow.schemas.status import APPROVED, PROVISIONAL
+from pumpflow.store.ledger.load_table import FETCHED
 from pumpflow.store.objects import checksum_of_values
 from pumpflow.store.snapshot import LoadSpan
 
@@ -143,7 +145,7 @@ def _spanned(loads: Sequence[LoadSpan]) -> list[tuple[int, int]]:
     """Files that follow each other leave up to a day between them, which is no hole. Nor do the parts of one fetch."""
     by_fetch = defaultdict[int | None, list[tuple[int, int]]](list)
     for load in loads:
-        by_fetch[load.revision if DAYS_TEXT.search(load.file) else None].append((load.first, load.last))
+        by_fetch[load.revision if re.search(FETCHED, load.file) else None].append((load.first, load.last))
     return [span for spans in by_fetch.values() for span in merged(spans, tolerance=DAY_MS)]
 
 

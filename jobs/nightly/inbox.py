@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 from pumpflow.formats import inbox, paths
-from pumpflow.formats.config.folder import SETTINGS_FILE
+from pumpflow.formats.config.folder import SETTINGS_FILE, as_it_was, settings_in
 from pumpflow.formats.inbox import Arrival
 from pumpflow.jobs.record.config import note_config
 from pumpflow.jobs.record.load import LoadRequest, load
@@ -14,7 +14,8 @@ from pumpflow.jobs.view import View
 from pumpflow.schemas.errors import InputError, PumpflowError
 from pumpflow.schemas.results.load import FileReport
 from pumpflow.schemas.results.run import InboxFile
-from pumpflow.schemas.settings import InboxRule
+from pumpflow.schemas.settings import InboxRule, Settings
+from pumpflow.store.ledger.revisions import Revision
 
 _FLAGS = {"columns": "--column", "codes": "--code"}
 
@@ -26,7 +27,7 @@ def take_in(view: View) -> list[InboxFile]:
     arrivals = inbox.arrivals(view.inbox, view.settings.inbox.settle_seconds)
     outcomes = _not_to_load(view, arrivals)
     if new := [arrival for arrival in arrivals if arrival not in outcomes]:
-        report, errors = load(view, [_request(arrival, _rule(view, arrival)) for arrival in new])
+        report, errors = load(view, [_request(arrival, _rule(view.settings, arrival)) for arrival in new])
         for place, (arrival, file) in enumerate(zip(new, report.files, strict=True)):
             error = errors.get(place)
             outcomes[arrival] = _failed(view, arrival, error) if error else _loaded(arrival, file, report.revision)
@@ -41,17 +42,28 @@ def _shown(arrival: Arrival) -> str:
     return f"inbox/{arrival.name}"
 
 
-def _rule(view: View, arrival: Arrival) -> InboxRule:
-    rule = next((rule for rule in view.settings.inbox.rules if arrival.matches(rule.pattern)), InboxRule(pattern="*"))
-    return over_layout(rule, view.settings, rule.layout)
+def _rule(settings: Settings, arrival: Arrival) -> InboxRule:
+    rule = next((rule for rule in settings.inbox.rules if arrival.matches(rule.pattern)), InboxRule(pattern="*"))
+    return over_layout(rule, settings, rule.layout)
+
+
+def _has_new_rule(view: View, arrival: Arrival, revision: Revision) -> bool:
+    """Say whether the file's rule differs from the one in the config that a revision kept."""
+    if (texts := view.store.snapshot_of(revision).index.config) is None:
+        return False
+    then, now = (_rule(settings, arrival) for settings in (settings_in(as_it_was(texts)), view.settings))
+    return then.model_dump(exclude={"pattern", "layout"}) != now.model_dump(exclude={"pattern", "layout"})
 
 
 def _request(arrival: Arrival, rule: InboxRule) -> LoadRequest:
-    return LoadRequest(arrival.path, rule, rule.replace, rule.keep, unattended=True)
+    return LoadRequest(arrival.path, rule, rule.replace, rule.keep, unattended=True, corrected=rule.corrected)
 
 
 def _not_to_load(view: View, arrivals: Sequence[Arrival]) -> dict[Arrival, InboxFile]:
-    """Those still arriving, unreadable, or loaded before. Loading an old file again would undo later corrections."""
+    """Find the files that are still arriving, are unreadable, or were last loaded under the same rule.
+
+    Loading an old file again would undo later ones.
+    """
     outcomes, checksums = {}, {}
     for arrival in arrivals:
         try:
@@ -64,21 +76,17 @@ def _not_to_load(view: View, arrivals: Sequence[Arrival]) -> dict[Arrival, Inbox
     earlier = view.snapshot.loads_of_files(set(checksums.values()))
     for arrival, checksum in checksums.items():
         # Two pumps that ran together give the same bytes, and only the rule tells their files apart.
-        rule = _rule(view, arrival)
+        rule = _rule(view.settings, arrival)
         named = set(filter(None, (rule.series, *rule.columns.values())))
-        for revision, done in (pair for pair in earlier if pair[1].checksum == checksum):
+        for revision, done in (pair for pair in reversed(earlier) if pair[1].checksum == checksum):
             held = {name for loaded in done.series for name in (loaded.id, *loaded.names)}
             if named <= held or held <= named:  # a column that the rule names may have been empty
-                outcomes.setdefault(arrival, _duplicate(arrival, rule, revision.number, done.attention))
+                if not _has_new_rule(view, arrival, revision):
+                    # The run that stored it may have died before it could tell anyone what needs attention.
+                    repeated = [f"{_shown(arrival)}: {text}" for text in done.attention]
+                    outcomes[arrival] = InboxFile(_shown(arrival), "duplicate", revision.number, attention=repeated)
+                break
     return outcomes
-
-
-def _duplicate(arrival: Arrival, rule: InboxRule, revision: int, attention: Sequence[str]) -> InboxFile:
-    """The run that stored it may have died before it could tell anyone what needs attention."""
-    shown, command = _shown(arrival), f"pumpflow load FILE {_as_options(rule)}".rstrip()
-    advice = f"{shown}: the inbox never loads a file twice, even under a new rule. To load it again, run `{command}`."
-    repeated = [f"{shown}: {text}" for text in attention]
-    return InboxFile(shown, "duplicate", revision, warnings=[advice] if attention else [], attention=repeated)
 
 
 def _loaded(arrival: Arrival, file: FileReport, revision: int | None) -> InboxFile:
@@ -95,13 +103,13 @@ def _failed(view: View, arrival: Arrival, error: InputError) -> InboxFile:
         message += (
             f"\nFor the inbox, that is {' or '.join(error.options)} in a rule: see [[inbox.rules]] in {SETTINGS_FILE}."
         )
-    if isinstance(error, WholesaleRemovalError) and (options := _as_options(_rule(view, arrival))):
+    if isinstance(error, WholesaleRemovalError) and (options := _as_options(_rule(view.settings, arrival))):
         message += f"\nRules do not apply there, so give its rule's options, {options}, too."
     return InboxFile(_shown(arrival), "failed", error=message)
 
 
 def _as_options(rule: InboxRule) -> str:
-    given = rule.model_dump(exclude={"pattern", "layout"}, exclude_defaults=True)
+    given = rule.model_dump(exclude={"pattern", "layout", "corrected"}, exclude_defaults=True)
     if "day_first" in given:
         given["day-first" if given.pop("day_first") else "month-first"] = True
     flags = {_FLAGS.get(key, f"--{key.replace('_', '-')}"): value for key, value in given.items()}

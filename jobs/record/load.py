@@ -2,35 +2,49 @@
 
 import logging
 import unicodedata
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
+import numpy as np
+
 from pumpflow.formats import paths
 from pumpflow.formats.readings.read import read_readings
-from pumpflow.jobs.record.codes import about_codes, usual_quality
-from pumpflow.jobs.record.load_refusals import refuse_second_gauge, refuse_two_daily_values, refuse_wholesale_removal
-from pumpflow.jobs.record.load_warnings import about_series
+from pumpflow.jobs.record.codes import about_codes, meanings_to_keep
+from pumpflow.jobs.record.load_datums import settle_datum
+from pumpflow.jobs.record.load_refusals import (
+    refuse_daily_among_others,
+    refuse_moved_times,
+    refuse_second_gauge,
+    refuse_two_daily_values,
+    refuse_wholesale_removal,
+)
+from pumpflow.jobs.record.load_warnings import LoadWarning, about_series
 from pumpflow.jobs.record.options import read_options
+from pumpflow.jobs.record.precorrected import adjustments_of, answers_for, question
 from pumpflow.jobs.record.preview import first_rows
 from pumpflow.jobs.record.under_corrections import about_load
 from pumpflow.jobs.view import View, is_workspace
 from pumpflow.reports.text.terminal import escaped
 from pumpflow.schemas.clock import to_iso
+from pumpflow.schemas.columns import as_numpy
 from pumpflow.schemas.errors import InputError, PumpflowError
-from pumpflow.schemas.load_options import LoadOptions
+from pumpflow.schemas.load_options import Corrected, LoadOptions
 from pumpflow.schemas.progress import in_steps, report_share
-from pumpflow.schemas.readings import Origin, ReadNotes, ReadOptions
+from pumpflow.schemas.readings import Origin, ReadNotes
 from pumpflow.schemas.results.load import FileReport, LoadReport, SeriesReport
+from pumpflow.schemas.spans import joined_spans
 from pumpflow.store.cache import ReadOnlyCache
 from pumpflow.store.change import Change, changing, rehearsing
 from pumpflow.store.ledger.events import Approval, Load, Loading
 from pumpflow.store.objects import checksum
-from pumpflow.store.series.intake import Intake
+from pumpflow.store.series.coverage import coverage_of
+from pumpflow.store.series.intake import Incoming, Intake
 from pumpflow.store.series.merge import Merged, merge
-from pumpflow.store.series.overriding import Policy
+from pumpflow.store.series.overriding import RULES_VERSION, Policy
+from pumpflow.store.series.stored import StoredSeries
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -48,16 +62,13 @@ class LoadRequest(NamedTuple):
     keep: bool = False
     unattended: bool = False
     origin: Origin | None = None
+    corrected: bool | Corrected | None = None  # whether its values include the corrections that stand
 
     @property
     def name(self) -> str:
         if self.origin:
             return self.origin.name
         return str(self.source) if isinstance(self.source, str | PathLike) else "DataFrame"
-
-    @property
-    def policy(self) -> Policy:
-        return Policy(self.replace, self.keep)
 
 
 def load(
@@ -68,10 +79,6 @@ def load(
     reason: str | None = None,
 ) -> tuple[LoadReport, dict[int, InputError]]:
     """A bad file does not stop the others. Its error is in the report, and is also returned by its place there."""
-    if any(request.replace and request.keep for request in requests):
-        raise InputError(
-            "--replace removes the readings that a file lacks, and --keep keeps them. Give one of them."
-        ).settled_by("replace", "keep")
     if not (is_workspace(view.root) or dry_run):
         log.warning(f"{view.root.resolve()} has no station files. If you meant another workspace, give -w DIR.")
     files, errors, loads, revision = list[FileReport](), dict[int, InputError](), list[Load](), None
@@ -81,7 +88,8 @@ def load(
                 if error:
                     raise error
                 load_id = change.index.last_load + len(loads) + 1
-                file, load = _load_file(view, change, request, load_id, dry_run, progress)
+                file, load, held_back = _FileLoad(view, change, request, load_id).store(dry_run, progress)
+                errors |= {len(files): held_back} if held_back else {}
                 files.append(file)
                 loads += [load] if load.series else []
             except InputError as refusal:
@@ -111,67 +119,116 @@ def _expanded(requests: Sequence[LoadRequest]) -> Iterator[tuple[LoadRequest, In
             yield request, InputError(str(error))
 
 
-def _load_file(
-    view: View, change: Change, request: LoadRequest, load_id: int, dry_run: bool, progress: FileProgress | None
-) -> tuple[FileReport, Load]:
-    notes = ReadNotes()
-    options = read_options(view, change.series, request.options).model_copy(update={"origin": request.origin})
-    digest, merged = _merge_file(change, request, options, load_id, notes, progress)
-    stations, revision = view.stations.good.values(), None if dry_run else change.number
-    found = [warning for series in merged for warning in about_series(series, request.policy, stations, revision)]
-    usual = usual_quality(notes.marks.values())
-    found += [warning for series in merged for warning in about_codes(series, notes.marks[series.loaded.id], usual)]
-    for series in merged:
-        found += about_load(series, change.before)
-    attention = tuple(warning.text for warning in found if warning.needs_a_person)
-    report = FileReport(
-        file=request.name,
-        format=notes.format,
-        series=[_series_report(series, notes) for series in merged],
-        warnings=notes.notices + [f"{request.name}: {warning.text}" for warning in found],
-        attention=[f"{request.name}: {text}" for text in attention],
-        first_rows=[row for series in merged for row in first_rows(series)] if dry_run else [],
-    )
-    file = str(request.source.resolve()) if isinstance(request.source, Path) and not request.origin else request.name
-    held = tuple(series.loaded for series in merged)
-    return report, Load(
-        id=load_id, file=file, checksum=digest, series=held, attention=attention, **request.policy._asdict()
-    )
+class _FileLoad:
+    """One file on its way into a change."""
 
+    def __init__(self, view: View, change: Change, request: LoadRequest, load_id: int) -> None:
+        self._view, self._change, self._request, self._id = view, change, request, load_id
+        self._stations, self._notes = view.stations.good.values(), ReadNotes()
+        self._options = read_options(view, change.series, request.options).model_copy(update={"origin": request.origin})
 
-def _merge_file(
-    change: Change,
-    request: LoadRequest,
-    options: ReadOptions,
-    load_id: int,
-    notes: ReadNotes,
-    progress: FileProgress | None,
-) -> tuple[str, list[Merged]]:
-    """Return the file's checksum, and what it did to each of its series."""
-    source, intake = request.source, Intake(change.staging, request.name)
-    assert not isinstance(source, str | PathLike) or isinstance(source, Path)
-    stamp = _stamp(source)
-    for batch in read_readings(source, options, notes):
-        intake.add(batch)
-        report_share(notes.fraction_read / 2)  # storing it is the other half
-        if progress:
-            progress(request.name, notes.fraction_read)
-    digest = paths.file_checksum(source) if isinstance(source, Path) else _frame_checksum(source)
-    if _stamp(source) != stamp:
-        raise InputError(f"{request.name}: it changed while it was being read. Load it again when it is complete.")
-    merged = [
-        merge(change.series(incoming.info.id), incoming, load_id, request.policy) for incoming in in_steps(intake)
-    ]
-    for series in merged:
-        refuse_two_daily_values(request.name, series, options)
-        is_in_this_load = series.loaded.id in change.changed
-        if is_in_this_load or not (request.keep or request.replace):
-            refuse_second_gauge(request.name, series, is_in_this_load)
-    if request.unattended:
-        refuse_wholesale_removal(request.name, merged)
-    # Only now is the whole file known to be good.
-    change.changed |= {done.series.id: done.series for done in merged if done.series != done.before}
-    return digest, merged
+    def store(self, dry_run: bool, progress: FileProgress | None) -> tuple[FileReport, Load, InputError | None]:
+        """Add the file to the change. The error that is returned is about series that were held back."""
+        request, change, name = self._request, self._change, self._request.name
+        digest, intake = self._read(progress)
+        outcomes = [self._merge(incoming) for incoming in in_steps(intake)]
+        merged = [series for series, asked in outcomes if not asked]
+        questions = [str(asked) for _, asked in outcomes if asked]
+        self._refuse_mistakes(digest, merged)
+        # Only now is the whole file known to be good. An answer about readings that are all stored changes nothing.
+        changed = (done for done in merged if replace(done.series, includes=done.before.includes) != done.before)
+        change.changed |= {done.series.id: done.series for done in changed}
+        found = {done.loaded.id: list(self._warnings(done, None if dry_run else change.number)) for done in merged}
+        warnings = [warning for own in found.values() for warning in own]
+        attention = tuple(warning.text for warning in warnings if warning.needs_a_person or warning.is_unsettled)
+        report = FileReport(
+            file=name,
+            format=self._notes.format,
+            series=[_series_report(series, self._notes) for series in merged],
+            warnings=self._notes.notices + [f"{name}: {warning.text}" for warning in warnings],
+            error="\n".join(questions) or None,
+            attention=[f"{name}: {text}" for text in attention],
+            first_rows=[row for series in merged for row in first_rows(series)] if dry_run else [],
+        )
+        unsettled = {key: tuple(warning.text for warning in own if warning.is_unsettled) for key, own in found.items()}
+        load = Load(
+            id=self._id,
+            file=str(request.source.resolve()) if isinstance(request.source, Path) and not request.origin else name,
+            checksum=digest,
+            replace=request.replace,
+            keep=request.keep,
+            rules=RULES_VERSION,
+            series=tuple(done.loaded.model_copy(update={"unsettled": unsettled[done.loaded.id]}) for done in merged),
+            attention=attention,
+            is_fetched=bool(request.origin),
+            is_whole=not questions,
+        )
+        return report, load, InputError(report.error).settled_by("corrected") if questions else None
+
+    def _read(self, progress: FileProgress | None) -> tuple[str, Intake]:
+        """Return the file's checksum and its readings."""
+        source, name = self._request.source, self._request.name
+        assert not isinstance(source, str | PathLike) or isinstance(source, Path)
+        stamp, intake = _stamp(source), Intake(self._change.staging, name)
+        for batch in read_readings(source, self._options, self._notes):
+            intake.add(batch)
+            report_share(self._notes.fraction_read / 2)  # storing it is the other half
+            if progress:
+                progress(name, self._notes.fraction_read)
+        digest = paths.file_checksum(source) if isinstance(source, Path) else _frame_checksum(source)
+        if _stamp(source) != stamp:
+            raise InputError(f"{name}: it changed while it was being read. Load it again when it is complete.")
+        return digest, intake
+
+    def _merge(self, incoming: Incoming) -> tuple[Merged, InputError | None]:
+        """Return what the file would do to one series, and the question that must be answered first, if any."""
+        stored = self._change.series(key := incoming.info.id)
+        settle_datum(stored, incoming, self._stations)
+        standing = adjustments_of(self._change.before, key)
+        answers = answers_for(standing, self._request.corrected)
+        included = tuple(revision for revision in answers if answers[revision])
+        codes = dict(incoming.info.codes) | meanings_to_keep(stored, self._notes.marks[key], self._options.codes)
+        includes = ((self._id, included),) if included else ()
+        incoming.info = replace(incoming.info, codes=tuple(sorted(codes.items())), includes=includes)
+        merged = merge(stored, incoming, self._id, self._policy(stored, incoming, answers))
+        return merged, question(self._request.name, merged, [made for made in standing if made.revision not in answers])
+
+    def _policy(self, stored: StoredSeries, incoming: Incoming, answers: Mapping[int, bool]) -> Policy:
+        request, index, span = self._request, self._change.index, (incoming.first, incoming.last + 1)
+        has_sources, gains_a_unit = bool(self._view.settings.sources), incoming.info.unit and not stored.unit
+        policy = Policy(request.replace, request.keep)
+        if not (stored.reaches(*span) and (has_sources or gains_a_unit or answers)):
+            return policy._replace(coverage=coverage_of(stored, incoming, policy))
+        met = set(np.unique(as_numpy(stored.columns(*span, ("time", "load"))["load"])).tolist())
+        if request.origin:
+            policy = policy._replace(fetched=index.fetched_loads.union(range(index.last_load + 1, self._id)))
+        # A reading is its load's: in that load's unit, with the corrections that it includes, and from a file or not.
+        includes = dict(stored.includes)
+        restated = {load for load in met if any(yes != (n in includes.get(load, ())) for n, yes in answers.items())}
+        restated |= met if gains_a_unit else met & index.fetched_loads if has_sources and not request.origin else set()
+        coverage = coverage_of(stored, incoming, policy)
+        if policy.fetched is not None and (files := met - policy.fetched):
+            replaced = self._change.before.replaced_spans(stored.id, files)
+            coverage = coverage._replace(shielded=tuple(joined_spans([*coverage.shielded, *replaced])))
+        return policy._replace(coverage=coverage, restated=tuple(sorted(restated)))
+
+    def _refuse_mistakes(self, digest: str, merged: Sequence[Merged]) -> None:
+        request, name = self._request, self._request.name
+        for series in merged:
+            refuse_two_daily_values(name, series, self._options)
+            refuse_daily_among_others(name, series)
+            is_in_this_load = series.loaded.id in self._change.changed
+            refuse_second_gauge(name, series, is_in_this_load, is_meant=request.keep or request.replace)
+        if request.unattended:
+            refuse_wholesale_removal(name, merged)
+        if not request.origin and any(done.before.extents and done.loaded.counts["new"] for done in merged):
+            refuse_moved_times(name, merged, self._change.before.loads_of_files([digest]))
+
+    def _warnings(self, merged: Merged, revision: int | None) -> Iterator[LoadWarning]:
+        meanings = self._options.codes | self._view.settings.codes_of([*merged.series.names, merged.series.id])
+        yield from about_series(merged, self._stations, revision)
+        yield from about_codes(merged, self._notes.marks, meanings)
+        yield from about_load(merged, self._change.before)
 
 
 def _stamp(source: object) -> tuple[int, int] | None:

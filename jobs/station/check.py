@@ -193,8 +193,8 @@ def _about_gauge(
 
 
 def _about_codes(view: View, station: Station, gauge: Gauge) -> Iterator[Finding]:
-    for link in gauge.links:
-        for doubt, span in stored_doubts(view.snapshot.series(link.series.id), link.start, link.stop):
+    for link in gauge.links if gauge.role != "archive" else ():
+        for doubt, span in stored_doubts(view.record().uncorrected(link.series.id), link.start, link.stop):
             yield Finding.over(station.name, "unknown_code", f"{gauge.role} {link.name} {doubt}", span)
 
 

@@ -23,4 +23,5 @@ def state_of(view: View, station: Station, other_series: Iterable[str] = ()) -> 
         series={key: [name, snapshot.fingerprint(key), record.made(key)] for key, name in series.items()},
         standing=[snapshot.standing(event.kind, station.names) for event in (Reload, Approval)],
         limits=[view.settings.threshold_pct, view.settings.max_volume_skipped_pct, view.settings.water_year_starts],
+        codes=view.settings.codes,
     )

@@ -58,7 +58,9 @@ def _remarks(series: SeriesReport) -> Iterator[str]:
     if series.over_approved:
         yield f"{series.over_approved:,} approved replaced by unapproved"
     if series.outranked:
-        yield f"{series.outranked:,} provisional not taken over approved"
+        yield f"{series.outranked:,} unapproved not taken over approved"
+    if series.without_datum:
+        yield f"{series.without_datum:,} taken to be in the series' datum"
     if series.sentinels:
         yield f"{count(series.sentinels, 'sentinel')} taken as missing"
     yield from (f"{n:,} with code {code}" for code, n in series.other_codes.items())
@@ -66,7 +68,8 @@ def _remarks(series: SeriesReport) -> Iterator[str]:
 
 def _closing(report: LoadReport) -> str:
     errors = sum(bool(file.error) for file in report.files)
-    failed = f" {count(errors, 'file')} could not be loaded." if errors else ""
+    in_part = any(file.error and file.series for file in report.files)
+    failed = f" {count(errors, 'file')} could not be loaded{' whole' * in_part}." if errors else ""
     if report.revision:
         return f"Stored as revision {report.revision}.{failed}"
     if report.dry_run:

@@ -13,14 +13,14 @@ class Counts(Result):
     changed: int  # readings that differ from the stored ones
     unchanged: int  # readings that equal the stored ones
     missing: int  # missing readings, among all those in the file
-    outranked: int  # provisional readings that were dropped because approved ones are stored
-    doubtful: int  # new provisional readings between approved ones
+    outranked: int  # unapproved readings that were dropped for approved ones, or in a fetch for a file's
+    doubtful: int  # a file's new provisional readings in a hole between approved ones
     removed: int  # stored readings that the file lacks within its span, and that were removed
     kept: int  # stored readings that the file lacks within its span, and that were kept
     conflicts: int  # times at which the file had two values
     over_approved: int | None  # unapproved readings that replaced approved ones. Null in a format 1 load
-    amid_approved: int | None  # new readings of no known quality between approved ones. Null in a format 1 load
-    without_datum: int | None  # new or changed readings that lack their series' datum. Null in a format 1 load
+    amid_approved: int | None  # likewise, those of no known quality. Null in a format 1 load
+    without_datum: int | None  # values with no datum, which took their series'. Null in a format 1 load
 
 
 COUNTS = tuple(count.name for count in fields(Counts))
@@ -53,7 +53,7 @@ class FileReport(Result):
     format: str | None = None  # the layout that it was read as
     series: list[SeriesReport] = field(default_factory=list)  # the series that it held
     warnings: list[str] = field(default_factory=list)  # every warning about this file
-    error: str | None = None  # why nothing of it was stored
+    error: str | None = None  # why it was not stored, or why some of its series were not
     attention: list[str] = field(default_factory=list)  # the warnings that need a person
     first_rows: list[FirstRow] = field(default_factory=list)  # in a dry run, each series' first three readings
 

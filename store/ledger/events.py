@@ -12,10 +12,11 @@ from pumpflow.schemas.clock import to_date, to_iso
 from pumpflow.schemas.concern import Concern
 from pumpflow.schemas.correction import Correction
 from pumpflow.schemas.model import Model
-from pumpflow.schemas.readings import SeriesInfo
+from pumpflow.schemas.readings import Includes, SeriesInfo
 from pumpflow.schemas.results.history import ApprovalEntry, LoadEntry, LossEntry, ReloadEntry, SeriesEntry
 from pumpflow.schemas.results.load import COUNTS
 from pumpflow.schemas.wording import count, listed
+from pumpflow.store.series.overriding import Coverage
 from pumpflow.store.series.parts import Rows
 
 
@@ -30,11 +31,15 @@ class LoadedSeries(Model):
     site: str | None = None
     codes: tuple[tuple[str, str], ...] = ()
     datum: str | None = None
+    includes: Includes = ()
     datums: tuple[str, ...]
     first: int
     last: int
     rows: tuple[Rows, ...]
     counts: dict[str, int]
+    coverage: Coverage = Coverage()
+    restated: tuple[int, ...] = ()  # the loads whose equal readings it took over
+    unsettled: tuple[str, ...] = ()  # its warnings that stay in `status` until it is reverted or they are acknowledged
 
     @property
     def size(self) -> int:
@@ -42,9 +47,7 @@ class LoadedSeries(Model):
 
     @property
     def info(self) -> SeriesInfo:
-        return SeriesInfo(
-            self.id, self.names, self.unit, self.frequency, self.statistic, self.site, self.codes, self.datum
-        )
+        return SeriesInfo.of(self)
 
     def entry(self) -> SeriesEntry:
         counts: dict[str, Any] = {name: self.counts.get(name) for name in COUNTS}
@@ -63,6 +66,8 @@ class Load(Model):
     rules: int = 1  # the version of the rules of overriding, by which it is also replayed
     series: tuple[LoadedSeries, ...]
     attention: tuple[str, ...] = ()  # its warnings that need a person, without the file's name
+    is_fetched: bool = False  # false for a fetch of formats 1 and 2, which overruled like a file
+    is_whole: bool = True  # false if some of its series were held back
 
     def entry(self) -> LoadEntry:
         series = [loaded.entry() for loaded in self.series]
@@ -128,6 +133,9 @@ class Loading(Event):
 
     def objects(self) -> Iterator[str]:
         return (rows.file for load in self.loads for loaded in load.series for rows in loaded.rows)
+
+    def subjects(self) -> Iterator[tuple[str, str]]:
+        return ((self.kind, loaded.id) for load in self.loads for loaded in load.series if loaded.unsettled)
 
     def loaded(self) -> tuple[Load, ...]:
         return self.loads

@@ -112,6 +112,15 @@ class Index:
         found = (page["revision"].filter(pc.is_in(page[column], wanted)).unique() for page in pages)
         return {number for numbers in found for number in numbers.to_pylist()}
 
+    @cached_property
+    def fetched_loads(self) -> frozenset[int]:
+        """The ids of the loads that sources gave."""
+        import pyarrow.compute as pc
+
+        pages = self.loads("load", "file")
+        found = (page["load"].filter(pc.match_substring_regex(page["file"], load_table.FETCHED)) for page in pages)
+        return frozenset(load for loads in found for load in loads.unique().to_pylist())
+
     def with_events(self, revisions: Sequence[Revision]) -> "Index":
         """With what they undo and are listed under. Whatever no longer stands leaves the lists."""
         undoings = self._standing_page.undoings | {

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import replace
+from dataclasses import fields
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,6 +13,7 @@ from pumpflow.schemas.columns import text_column, to_arrow
 from pumpflow.schemas.readings import SeriesInfo
 from pumpflow.store.ledger.revisions import Revision
 
+FETCHED = r"\d{4}-\d\d-\d\d to \d{4}-\d\d-\d\d$"  # the days that end the name of a fetched load, and of no file
 UNKNOWN_LOAD = 0  # stands for whatever a lost revision of format 1 did to a series
 
 
@@ -43,8 +44,9 @@ def declared(info: SeriesInfo) -> str:
 
 
 def info_of(declared: str) -> SeriesInfo:
-    info = SeriesInfo(*json.loads(declared))
-    return replace(info, names=tuple(info.names), codes=tuple((code, meaning) for code, meaning in info.codes))
+    return SeriesInfo.from_json(
+        dict(zip((field.name for field in fields(SeriesInfo)), json.loads(declared), strict=False))
+    )
 
 
 def column_of(name: str, values: Iterable[Any]) -> pa.Array:

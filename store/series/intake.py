@@ -14,6 +14,7 @@ from pumpflow.schemas.columns import as_numpy, to_arrow
 from pumpflow.schemas.errors import InputError
 from pumpflow.schemas.names import temporary_name
 from pumpflow.schemas.readings import Batch, SeriesInfo
+from pumpflow.store.series.parts import with_status
 
 MEMORY_BYTES = 128 << 20
 SAMPLE_ROWS = 1024
@@ -59,6 +60,8 @@ class Incoming:
     waiting: list[pa.Table] = field(default_factory=list)
     approved: tuple[int, int] = (FOREVER, ALWAYS)  # the first and last approved reading
     statuses: int = 0
+    without_datum: int = 0  # how many of its values have no datum
+    datum_bits: int = 0  # the datum that those take
 
     @property
     def first(self) -> int:
@@ -70,7 +73,19 @@ class Incoming:
 
     def between(self, start: int, stop: int) -> list[pa.Table]:
         """In the order of the file, as far as rows at one time are concerned."""
-        return [run.between(start, stop) for run in self.runs if run.samples[0] < stop and run.last >= start]
+        tables = [run.between(start, stop) for run in self.runs if run.samples[0] < stop and run.last >= start]
+        return [self._with_datum(table) for table in tables] if self.datum_bits else tables
+
+    def take_datum(self, datum: str) -> None:
+        """Give a datum to the readings that have none."""
+        self.datum_bits = status.bits_of(datum)
+        self.statuses |= self.datum_bits
+        if datum not in status.DATUM_BITS:
+            self.info = replace(self.info, datum=datum)
+
+    def _with_datum(self, table: pa.Table) -> pa.Table:
+        bits = as_numpy(table["status"])
+        return with_status(table, bits | (bits & status.ANY_DATUM == 0) * np.uint8(self.datum_bits))
 
     def close_run(self, folder: Path | None) -> None:
         if not self.waiting:
@@ -88,6 +103,7 @@ class Incoming:
     def _note(self, time: Ints, bits: Bytes) -> None:
         seen = int(np.bitwise_or.reduce(bits))
         self.statuses |= seen
+        self.without_datum += int(np.count_nonzero(bits & (status.ANY_DATUM | status.MISSING) == 0))
         if seen & status.APPROVED:
             approved = bits & status.APPROVED != 0
             first, last = int(time[approved.argmax()]), int(time[::-1][approved[::-1].argmax()])
@@ -144,4 +160,5 @@ def combined(old: SeriesInfo, new: SeriesInfo, file: str) -> SeriesInfo:
             f'If they are one gauge, give --column "{old.id}={old.id}" this once, and the like for each other series.'
         ).settled_by("columns")
     names, codes = tuple(dict.fromkeys((*old.names, *new.names))), tuple(dict((*old.codes, *new.codes)).items())
-    return replace(old, names=names, site=old.site if new.site is None else new.site, codes=codes, **declared)
+    site, includes = old.site if new.site is None else new.site, tuple(dict((*old.includes, *new.includes)).items())
+    return replace(old, names=names, site=site, codes=codes, includes=includes, **declared)

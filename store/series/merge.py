@@ -20,7 +20,7 @@ from pumpflow.store.objects import Objects
 from pumpflow.store.series import parts
 from pumpflow.store.series.compaction import compacted
 from pumpflow.store.series.intake import SAMPLE_ROWS, Incoming, combined, in_time_order
-from pumpflow.store.series.overriding import Decision, Policy, Surroundings, one_at_each_time, override
+from pumpflow.store.series.overriding import Coverage, Decision, Policy, are_protected, one_at_each_time, override
 from pumpflow.store.series.parts import Extent, Rows
 from pumpflow.store.series.stored import StoredSeries
 
@@ -47,15 +47,20 @@ class Merged:
     before: StoredSeries
     own: StoredSeries  # the file's readings alone
     like_markers: list[float]  # the file's values that look like a marker
+    policy: Policy
 
 
 def merge(stored: StoredSeries, incoming: Incoming, load_id: int, policy: Policy) -> Merged:
     _refuse_mixed_datums(stored, incoming)
+    if policy.rules < 3:
+        policy = policy._replace(coverage=Coverage(reviewed=(incoming.approved,)))
     info = combined(stored.info, incoming.info, incoming.file)
     patches = in_threads(lambda span: _patch(stored, incoming, span, load_id, policy), _windows(stored, incoming))
     has_grown = bool(stored.extents) and incoming.last > stored.extents[-1].last[0]
     extents = compacted(stored.objects, _patched(stored, patches), has_grown)
-    counts = sum((patch.counts for patch in patches), Counter[str]())
+    counts = sum(
+        (patch.counts for patch in patches), Counter(without_datum=incoming.without_datum * bool(incoming.datum_bits))
+    )
     loaded = LoadedSeries(
         **vars(incoming.info),
         datums=tuple(status.datums_in(incoming.statuses, incoming.info.datum)),
@@ -63,6 +68,8 @@ def merge(stored: StoredSeries, incoming: Incoming, load_id: int, policy: Policy
         last=incoming.last,
         rows=tuple(Rows(*extent[:3]) for patch in patches for extent in patch.rows),
         counts={name: counts[name] for name in COUNTS},
+        coverage=policy.coverage,
+        restated=policy.restated,
     )
     conflict = min(patch.conflict for patch in patches)
     series = replace(stored, **vars(info), extents=tuple(extents))
@@ -75,6 +82,7 @@ def merge(stored: StoredSeries, incoming: Incoming, load_id: int, policy: Policy
         removed_span=(removed[0], removed[-1]) if removed else None,
         before=stored,
         own=own,
+        policy=policy,
         like_markers=sorted({value for patch in patches for value in patch.like_markers}),
     )
 
@@ -103,9 +111,9 @@ def _windows(stored: StoredSeries, incoming: Incoming) -> list[tuple[int, int]]:
 
 def _patch(stored: StoredSeries, incoming: Incoming, span: tuple[int, int], load_id: int, policy: Policy) -> _Patch:
     tables = [_with_load(table, load_id) for table in incoming.between(*span)]
-    new, conflicts = one_at_each_time(parts.stacked(tables))
+    new, conflicts = one_at_each_time(parts.stacked(tables), policy)
     old = stored.table(*span)
-    decision = override(old, new, _surroundings(stored, incoming, span), policy)
+    decision = override(old, new, _protected_beside(stored, span, policy), policy)
     patch = _Patch(decision.counts, conflict=int(conflicts.min(initial=FOREVER)))
     patch.removed = [*decision.removed[:1].tolist(), *decision.removed[-1:].tolist()]
     patch.counts["conflicts"] = len(conflicts)
@@ -122,11 +130,15 @@ def _patch(stored: StoredSeries, incoming: Incoming, span: tuple[int, int], load
     return patch
 
 
-def _surroundings(stored: StoredSeries, incoming: Incoming, span: tuple[int, int]) -> Surroundings:
-    seen = stored.statuses(ALWAYS, FOREVER)
-    beside = (stored.before(span[0]), stored.at_or_after(span[1])) if seen & status.APPROVED else (None, None)
-    before, after = (bool(reading and reading.status[0] & status.APPROVED) for reading in beside)
-    return Surroundings(incoming.approved, (before, after), bool(seen & status.ANY_DATUM))
+def _protected_beside(stored: StoredSeries, span: tuple[int, int], policy: Policy) -> tuple[bool, bool]:
+    if not (policy.coverage.shielded or stored.statuses(ALWAYS, FOREVER) & status.APPROVED):
+        return False, False
+    before, after = stored.before(span[0]), stored.at_or_after(span[1])
+    if policy.fetched is None:
+        return bool(before and before.status[0] & status.APPROVED), bool(after and after.status[0] & status.APPROVED)
+    times = (int(reading.time[0]) if reading else FOREVER - 1 for reading in (before, after))
+    left, right = (bool(are_protected(stored.table(time, time + 1), policy).any()) for time in times)
+    return left, right
 
 
 def _with_load(table: pa.Table, load_id: int) -> pa.Table:
@@ -139,7 +151,8 @@ def _write_changes(objects: Objects, patch: _Patch, old: pa.Table, new: pa.Table
     touched = np.concatenate([new_time[decision.taken], old_time[~decision.kept]])
     patch.span = start, stop = int(touched.min()), int(touched.max()) + 1
     staying = np.flatnonzero(decision.kept & (start <= old_time) & (old_time < stop))
-    if len(staying) or (decision.incoming is not new and decision.taken.any()):
+    is_as_given = decision.incoming is new and decision.taken[slice(*new_time.searchsorted(patch.span))].all()
+    if len(staying) or (not is_as_given and decision.taken.any()):
         rows = [old.take(to_arrow(staying)), decision.incoming.take(to_arrow(np.flatnonzero(decision.taken)))]
         patch.extents = [parts.write_part(objects, in_time_order(parts.stacked(rows))[0])]
     elif decision.taken.any():

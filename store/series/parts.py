@@ -1,13 +1,16 @@
 """Parquet files of readings, and extents: the runs of their rows that a series is made of."""
 
-from collections.abc import Iterable, Sequence
+import sys
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from pumpflow.schemas.columns import as_numpy
+from pumpflow.schemas.arrays import Bytes
+from pumpflow.schemas.codes import Mark
+from pumpflow.schemas.columns import as_numpy, to_arrow, view
 from pumpflow.schemas.readings import READINGS
 from pumpflow.schemas.source import Readings
 from pumpflow.schemas.status import MISSING
@@ -15,6 +18,8 @@ from pumpflow.store.objects import Objects
 
 STORED = READINGS.append(pa.field("load", pa.int32(), nullable=False))
 MOST_ROWS = 500_000  # about the most in a file, which is read whole so that its checksum can be checked
+
+_MARKS_FOUND: dict[str, tuple[Mark, ...]] = {}  # by file
 
 Edge = tuple[int, float | None, int]  # a reading's time, value and status
 
@@ -36,6 +41,13 @@ class Extent(NamedTuple):
     missing: int
     any_status: int  # the bits set on some row
     all_status: int  # the bits set on every row
+    marks: tuple[Mark, ...] | None = None  # the codes and qualities of the file's values. Formats 1 and 2 kept none
+
+    @classmethod
+    def from_json(cls, row: list[Any]) -> "Extent":
+        made = cls(*row)
+        marks = None if made.marks is None else tuple(map(Mark._make, made.marks))
+        return made._replace(first=tuple(row[3]), last=tuple(row[4]), marks=marks)
 
     @property
     def size(self) -> int:
@@ -62,14 +74,48 @@ def write_part(objects: Objects, table: pa.Table) -> Extent:
         write_batch_size=1 << 14,
         max_rows_per_page=len(table),
     )
-    return describe(objects.stage(memoryview(sink.getvalue()), ".parquet"), 0, readings_of(table))
+    return describe(objects.stage(memoryview(sink.getvalue()), ".parquet"), 0, readings_of(table), marks_of(table))
+
+
+def marks_of(table: pa.Table) -> tuple[Mark, ...]:
+    """Return the distinct codes and qualities of the readings that are not missing."""
+    names = [name for name in ("code", "quality") if table[name].null_count < len(table)]
+    if names and (missing := as_numpy(table["status"]) & MISSING != 0).any():
+        table = table.select(names).filter(to_arrow(~missing))
+    return tuple(
+        sorted(Mark(text, name == "code") for name in names for text in table[name].unique().to_pylist() if text)
+    )
+
+
+def marks_in(objects: Objects, extent: Extent) -> tuple[Mark, ...]:
+    """Return the marks of an extent's file. One that formats 1 and 2 wrote is searched, once in a process."""
+    if extent.marks is None and extent.file not in _MARKS_FOUND:
+        whole = Rows(extent.file, 0, sys.maxsize)
+        _MARKS_FOUND[extent.file] = marks_of(read_table(objects, whole, ["status", "code", "quality"]))
+    return _MARKS_FOUND[extent.file] if extent.marks is None else extent.marks
+
+
+def with_marks_applied(table: pa.Table, statuses: Mapping[Mark, int]) -> pa.Table:
+    """Add each mark's status to the values that have it. One that becomes missing loses its value."""
+    _, value, stored = readings_of(table)
+    bits = stored.copy()
+    for name in {"code" if mark.is_code else "quality" for mark in statuses}:
+        column = table[name].combine_chunks().dictionary_encode(null_encoding="encode")
+        added = [statuses.get(Mark(text, name == "code"), 0) for text in column.dictionary.to_pylist()]
+        bits |= np.array(added, np.uint8)[view(column.indices, np.int32)] * (stored & MISSING == 0)
+    value = to_arrow(np.where(bits & MISSING, np.nan, value))
+    return with_status(table, bits).set_column(STORED.get_field_index("value"), STORED.field("value"), value)
+
+
+def with_status(table: pa.Table, bits: Bytes) -> pa.Table:
+    return table.set_column(table.schema.get_field_index("status"), table.field("status"), to_arrow(bits))
 
 
 def readings_of(table: pa.Table) -> Readings:
     return Readings(*(as_numpy(table[name]) for name in Readings._fields))
 
 
-def describe(file: str, start: int, readings: Readings) -> Extent:
+def describe(file: str, start: int, readings: Readings, marks: tuple[Mark, ...] | None) -> Extent:
     time, value, status = readings
 
     def edge(row: int) -> Edge:
@@ -77,7 +123,7 @@ def describe(file: str, start: int, readings: Readings) -> Extent:
 
     missing = int(np.count_nonzero(status & MISSING))
     bits = int(np.bitwise_or.reduce(status)), int(np.bitwise_and.reduce(status))
-    return Extent(file, start, start + len(time), edge(0), edge(-1), missing, *bits)
+    return Extent(file, start, start + len(time), edge(0), edge(-1), missing, *bits, marks)
 
 
 def read_table(objects: Objects, rows: Rows | Extent, columns: Sequence[str] | None = None) -> Any:
@@ -106,7 +152,9 @@ def clip(objects: Objects, extents: Sequence[Extent], start: int, stop: int) -> 
             readings = read_readings(objects, extent)
             first, last = map(int, readings.time.searchsorted([start, stop]))
             if first < last:
-                clipped.append(describe(extent.file, extent.start + first, readings.part(slice(first, last))))
+                clipped.append(
+                    describe(extent.file, extent.start + first, readings.part(slice(first, last)), extent.marks)
+                )
     return clipped
 
 
@@ -118,7 +166,14 @@ def rejoined(extents: Iterable[Extent]) -> list[Extent]:
             head = joined.pop()
             bits = head.any_status | extent.any_status, head.all_status & extent.all_status
             extent = Extent(
-                head.file, head.start, extent.stop, head.first, extent.last, head.missing + extent.missing, *bits
+                head.file,
+                head.start,
+                extent.stop,
+                head.first,
+                extent.last,
+                head.missing + extent.missing,
+                *bits,
+                head.marks,
             )
         joined.append(extent)
     return joined

@@ -3,7 +3,8 @@
 import gzip
 import json
 from bisect import bisect_left
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property, reduce
 from operator import or_
 from typing import NamedTuple, Self
@@ -13,9 +14,10 @@ import pyarrow as pa
 
 from pumpflow.schemas.arrays import Bools, Bytes, Ints
 from pumpflow.schemas.clock import ALWAYS, DAY_MS, FOREVER, HOUR_MS
-from pumpflow.schemas.readings import SeriesInfo
+from pumpflow.schemas.codes import Codebook, Mark, quality_numbers
+from pumpflow.schemas.readings import Includes, SeriesInfo
 from pumpflow.schemas.source import Basis, Readings, joined, one_reading
-from pumpflow.schemas.status import WRITTEN_DAY_AFTER
+from pumpflow.schemas.status import ESTIMATED, MISSING, UNEXPLAINED, WRITTEN_DAY_AFTER
 from pumpflow.store.objects import Objects
 from pumpflow.store.series import parts
 from pumpflow.store.series.parts import Edge, Extent
@@ -51,24 +53,67 @@ class StoredSeries:
     site: str | None = None
     codes: tuple[tuple[str, str], ...] = ()
     datum: str | None = None
+    includes: Includes = ()
     extents: tuple[Extent, ...] = ()
+    meanings: tuple[tuple[str, str], ...] | None = None  # see `interpreted`. With None, readings are as they are stored
 
     @classmethod
     def from_object(cls, objects: Objects, name: str) -> Self:
         keys = json.loads(gzip.decompress(objects.read(name)))
-        extents = (Extent(*row[:3], tuple(row[3]), tuple(row[4]), *row[5:]) for row in keys["extents"])  # type: ignore[call-arg]
-        tuples = {"names": keys["names"], "codes": map(tuple, keys.get("codes", ())), "extents": extents}
-        return cls(objects, **keys | {name: tuple(items) for name, items in tuples.items()})
+        extents = tuple(map(Extent.from_json, keys.pop("extents")))
+        return cls(objects, **vars(SeriesInfo.from_json(keys)), extents=extents)
 
     @property
     def info(self) -> SeriesInfo:
-        return SeriesInfo(
-            self.id, self.names, self.unit, self.frequency, self.statistic, self.site, self.codes, self.datum
-        )
+        return SeriesInfo.of(self)
 
     @property
     def corrections(self) -> tuple[()]:
         return ()
+
+    def interpreted(self, meanings: Mapping[str, str]) -> Self:
+        """Return the series as flows read it: each code has today's meaning, and one that has none hides its value.
+
+        `meanings` overrule those that the series' loads gave.
+        """
+        return replace(self, meanings=tuple((dict(self.codes) | dict(meanings)).items()))
+
+    @cached_property
+    def marks(self) -> list[Mark]:
+        """The distinct codes and qualities of its values."""
+        return sorted({mark for extent in self.extents for mark in parts.marks_in(self.objects, extent)})
+
+    @cached_property
+    def codebook(self) -> Codebook:
+        number = Codebook(dict(self.meanings or ())).lone_number(self.marks)
+        return Codebook(dict(self.meanings or ()) | {number or "": "good"})
+
+    def _late_statuses(self, extent: Extent) -> dict[Mark, int]:
+        """Return the status that each mark of an extent adds, where the load may not have given it that status."""
+        if self.meanings is None or not (marks := parts.marks_in(self.objects, extent)):
+            return {}
+        book, added = Codebook(dict(self.meanings)), {}
+        for mark in marks:
+            meaning = self.codebook.meaning(mark) if book.meaning(mark).unknown else book.meaning(mark)
+            # Format 1 applied the District's own codes, but no such word as Bad or Suspect.
+            bits = meaning.status if meaning.own else meaning.status & (MISSING | ESTIMATED) * (mark != ("E", True))
+            added[mark] = bits if bits & MISSING or not meaning.unknown else UNEXPLAINED
+        return {mark: bits for mark, bits in added.items() if bits}
+
+    def _table_of(self, extent: Extent) -> pa.Table:
+        table = parts.read_table(self.objects, extent)
+        return parts.with_marks_applied(table, late) if (late := self._late_statuses(extent)) else table
+
+    def _readings_of(self, extent: Extent) -> Readings:
+        if self._late_statuses(extent):
+            return parts.readings_of(self._table_of(extent))
+        return parts.read_readings(self.objects, extent)
+
+    @cached_property
+    def _meaning_facts(self) -> tuple[object, ...]:
+        """All that decides what its codes mean, without opening a file."""
+        numbers = quality_numbers({mark for extent in self.extents for mark in extent.marks or ()})
+        return self.meanings, sorted(numbers), sorted({extent.file for extent in self.extents if extent.marks is None})
 
     @cached_property
     def is_daily(self) -> bool:
@@ -107,12 +152,16 @@ class StoredSeries:
     def _overlapping(self, start: int, stop: int) -> tuple[Extent, ...]:
         return self.extents[slice(*self._places(start, stop))] if start < stop else ()
 
+    def reaches(self, start: int, stop: int) -> bool:
+        """Say whether any of [start, stop) lies between its first reading and its last."""
+        return bool(self.extents) and self.extents[0].first[0] < stop and start <= self.extents[-1].last[0]
+
     def basis(self, start: int, stop: int) -> Basis:
         ended, started = self._places(start, stop)
         left = self.extents[ended - 1].last if ended else (ALWAYS,)
         right = self.extents[started].first if started < len(self.extents) else (FOREVER,)
         rows = [extent[:3] for extent in self.extents[ended:started]]
-        return Basis(left[0], right[0], (self.unit, self.datum, left, rows, right))
+        return Basis(left[0], right[0], (self.unit, self.datum, left, rows, right, self._meaning_facts))
 
     def statuses(self, start: int, stop: int) -> int:
         return reduce(or_, (extent.any_status for extent in parts.clip(self.objects, self.extents, start, stop)), 0)
@@ -126,31 +175,38 @@ class StoredSeries:
         )
 
     def read(self, start: int, stop: int) -> list[Readings]:
-        whole = ((extent, parts.read_readings(self.objects, extent)) for extent in self._overlapping(start, stop))
+        whole = ((extent, self._readings_of(extent)) for extent in self._overlapping(start, stop))
         pieces = (piece if extent.lies_in(start, stop) else piece.between(start, stop) for extent, piece in whole)
         return [piece for piece in pieces if len(piece.time)]
 
     def table(self, start: int, stop: int) -> pa.Table:
         """Every column of the readings in [start, stop)."""
-        tables = (parts.read_table(self.objects, extent) for extent in self._overlapping(start, stop))
+        tables = map(self._table_of, self._overlapping(start, stop))
         return parts.stacked([parts.table_between(table, start, stop) for table in tables])
+
+    def columns(self, start: int, stop: int, names: Sequence[str]) -> pa.Table:
+        """Return some columns of the readings in [start, stop), as they are stored. The time must be among them."""
+        tables = [parts.read_table(self.objects, extent, names) for extent in self._overlapping(start, stop)]
+        return parts.table_between(parts.stacked(tables).select(names), start, stop)
 
     def before(self, time: int) -> Readings | None:
         _, started = self._places(time, time)
         if not started:
             return None
         extent = self.extents[started - 1]
-        return _reading(extent.last) if extent.last[0] < time else self._beside(extent, time, -1)
+        is_at_hand = extent.last[0] < time and not self._late_statuses(extent)
+        return _reading(extent.last) if is_at_hand else self._beside(extent, time, -1)
 
     def at_or_after(self, time: int) -> Readings | None:
         ended, _ = self._places(time, time)
         if ended == len(self.extents):
             return None
         extent = self.extents[ended]
-        return _reading(extent.first) if extent.first[0] >= time else self._beside(extent, time, 0)
+        is_at_hand = extent.first[0] >= time and not self._late_statuses(extent)
+        return _reading(extent.first) if is_at_hand else self._beside(extent, time, 0)
 
     def _beside(self, extent: Extent, time: int, offset: int) -> Readings:
-        readings = parts.read_readings(self.objects, extent)
+        readings = self._readings_of(extent)
         row = int(readings.time.searchsorted(time)) + offset
         return one_reading(*(column[row] for column in readings))
 

@@ -118,7 +118,7 @@ def test_qualities_that_vary_are_reported_until_they_are_explained(load, tmp_pat
     (file,) = load(f"01c {DATUM} --json").json["files"]
     load(f"base_stages {DATUM}")
     for (message,) in (file["attention"], findings()):
-        assert "quality 192 (2), quality 24 (1)" in message
+        assert "no flow uses: quality 24 (1)" in message
         assert "--code 24=missing" in message
     assert load(f"01c {DATUM} --code 24=missing").err == ""
     assert findings() == []

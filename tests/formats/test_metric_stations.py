@@ -9,6 +9,8 @@ import pytest
 from building import write_station
 
 from pumpflow import PumpflowError, Workspace
+from pumpflow.jobs.view import View
+from pumpflow.schemas.clock import ALWAYS, FOREVER
 
 F = 0.3048
 BASE = {"station": "EX", "datum": "NGVD29", "in_use": "old", "headwater": "H", "tailwater": "T", "archive": "Q"}
@@ -192,7 +194,10 @@ def test_a_stage_in_any_datum_is_converted_or_refused(tmp_path, in_feet):
     for series, datum, was in (("H", "N60", "N2000"), ("H", "NAVD88", "N2000"), ("T", "N60", "NAVD88")):
         with pytest.raises(PumpflowError, match=f"is in {datum} here, but was in {was} before"):
             workspace.load(rows[["time", series]], datum=datum)
-    workspace.load(rows[["time", "H"]][:5])
+    with pytest.raises(PumpflowError, match=r"step by \+0.30 .* from N2000 to N60"):
+        workspace.load(rows[["time", "H"]][:5])
+    workspace.load(rows[["time", "H"]][:5].assign(H=rows["H"] - 0.29))
+    assert set(workspace.readings("H")["datum"]) == {"N2000"}
     workspace.revert(workspace.history()[-1].revision)
     assert_same_flows(workspace, in_feet)
 
@@ -225,11 +230,12 @@ def test_a_correction_made_before_the_station_was_metric_is_refused(tmp_path, ki
     assert len(workspace.daily("EX")) == 6
 
 
-def test_declaring_feet_for_stored_numbers_warns_and_a_correction_leaves_the_others_as_stored(tmp_path):
+def test_declaring_feet_for_stored_numbers_makes_them_feet_and_a_correction_leaves_the_others_as_stored(tmp_path):
     workspace, rows = write_station(tmp_path, IN_METRES), readings(F, 1 / 30)
     workspace.load(rows[:70])
-    again = workspace.load(rows, unit={"H": "ft"})
-    assert "H has 70 readings stored already with no unit, which EX still takes as metric" in str(again)
+    workspace.load(rows[35:], unit={"H": "ft"})
+    levels = View.of(tmp_path).record().find("H").table(ALWAYS, FOREVER)["value"].to_pylist()
+    assert levels == pytest.approx([*rows["H"][:35] / 0.3048, *rows["H"][35:]])
     workspace.correct("H", "delete", at="2021-03-07 00:00", reason="Spike")
     assert workspace.readings("H", corrected=True)["value"].tolist() == pytest.approx(rows["H"][:-1])
 

@@ -23,19 +23,42 @@ TIMES = [datetime(2019, 1, 22) + timedelta(hours=6 * n) for n in range(17)]  # a
 VALUES = {"HW": [1.0, 2.0, None], "TW": [4.0, 7.0], "N1": [0.0, 800.0, 1000.0]}
 
 
-def merged(readings, new, lacking):
-    approved = [reading.time for reading in new if reading.quality == "A"]
+def covered(times, others):
+    """The runs of times that plainly cover theirs. No step here is over ten others, so only 24 hours end a run."""
+    runs = []
+    for time in times:
+        is_near = runs and time - runs[-1][-1] <= timedelta(hours=24)
+        runs.append([*runs.pop(), time] if is_near else [time])
+    rivals = [sum(run[0] < time < run[-1] for time in others) for run in runs]
+    return [(run[0], run[-1]) for run, n in zip(runs, rivals, strict=True) if len(run) >= 3 and n < len(run)]
 
-    def stays(old):
-        reviewed = approved and old.quality == "P" and min(approved) <= old.time <= max(approved)
-        replaced = lacking == "replace" and new[0].time <= old.time <= new[-1].time
-        return lacking == "keep" or not (reviewed or replaced)
 
-    result = {reading.time: reading for reading in readings if stays(reading)}
-    for reading in new:
-        if not (reading.quality == "P" and reading.time in result and result[reading.time].quality == "A"):
-            result[reading.time] = reading
-    return sorted(result.values())
+def coverage(readings, new):
+    """Where the file's approved readings cover the time, and where the stored ones do."""
+
+    def of(own, others):
+        times = {reading.time for reading in own}
+        weaker = [reading.time for reading in others if reading.quality != "A" and reading.time not in times]
+        return covered([reading.time for reading in own if reading.quality == "A"], weaker), weaker
+
+    (reviewed, _), (shielded, added) = of(new, readings), of(readings, new)
+    return reviewed, shielded if added else []
+
+
+def merged(readings, new, lacking, reviewed, shielded):
+    def is_in(spans, reading):
+        return reading.quality != "A" and any(first <= reading.time <= last for first, last in spans)
+
+    def gives_way(reading):
+        before = [old for old in readings if old.time <= reading.time][-1:]
+        sides = before + [old for old in readings if old.time >= reading.time][:1]
+        is_amid = [old.quality for old in sides] == ["A", "A"]
+        return is_amid and reading.quality != "A" and (before[0].time == reading.time or is_in(shielded, reading))
+
+    if lacking == "replace":
+        return sorted([*(old for old in readings if not new[0].time <= old.time <= new[-1].time), *new])
+    result = {old.time: old for old in readings if lacking == "keep" or not is_in(reviewed, old)}
+    return sorted((result | {reading.time: reading for reading in new if not gives_way(reading)}).values())
 
 
 class Record(RuleBasedStateMachine):
@@ -64,7 +87,9 @@ class Record(RuleBasedStateMachine):
 
     @rule(data=st.data(), name=st.sampled_from(list(VALUES)), lacking=st.sampled_from([None, "replace", "keep"]))
     def load(self, data, name, lacking):
-        cells = st.tuples(st.sampled_from(VALUES[name]), st.sampled_from(["", "E"]), st.sampled_from(["", "A", "P"]))
+        cells = st.tuples(
+            st.sampled_from(VALUES[name]), st.sampled_from(["", "E"]), st.sampled_from(["", "A", "A", "P"])
+        )
         drawn = data.draw(st.dictionaries(st.sampled_from(TIMES), cells, min_size=1))
         new = [twin_series.Reading(time, *drawn[time]) for time in sorted(drawn)]
         self.store(name, new, lacking)
@@ -75,8 +100,15 @@ class Record(RuleBasedStateMachine):
         self.store(name, [*same, last._replace(value=VALUES[name][value])], None)
 
     def store(self, name, new, lacking):
-        if number := self.workspace.load(as_frame({name: new}), **({lacking: True} if lacking else {}))["revision"]:
-            self.standing[number] = ("load", name, new, lacking)
+        spans = coverage(self.series()[name], new)
+        try:
+            number = self.workspace.load(as_frame({name: new}), **({lacking: True} if lacking else {}))["revision"]
+        except PumpflowError as error:
+            refusal = str(error)
+        else:
+            self.standing |= {number: ("load", name, new, lacking, *spans)} if number else {}
+            return
+        assert "would alternate" in refusal
 
     @rule(a=st.sampled_from([100, 120]), centerline=st.sampled_from([3, 5]), coverage=st.sampled_from([0.5, 1]))
     def edit_the_rating(self, a, centerline, coverage):

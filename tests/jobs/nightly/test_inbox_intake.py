@@ -213,13 +213,10 @@ def attention(root):
     ("own", "removed", "status"),
     [(2, 1000, "loaded"), (2, 1001, "failed"), (150, 1500, "loaded"), (150, 1501, "failed")],
 )
-@pytest.mark.parametrize("cause", ["replace", "approved over provisional"])
-def test_a_file_that_would_remove_over_1000_readings_and_ten_times_its_own_is_set_aside(
-    root, cause, own, removed, status
-):
-    configure(root, f'[[inbox.rules]]\npattern = "fix*"\nreplace = {str(cause == "replace").lower()}')
+def test_a_file_that_would_remove_over_1000_readings_and_ten_times_its_own_is_set_aside(root, own, removed, status):
+    configure(root, '[[inbox.rules]]\npattern = "fix*"\nreplace = true')
     Workspace(root).load(hourly(own + removed, "P"))
-    fix = hourly(own + removed, "" if cause == "replace" else "A").drop(range(1, removed + 1))
+    fix = hourly(own + removed, "").drop(range(1, removed + 1))
     drop(root, "fix.csv", fix.to_csv(index=False))
     (file,) = inbox.take_in(View.of(root))
     assert (file.status, file.moved_to) == (status, f"inbox/{status}/fix.csv")
@@ -236,7 +233,8 @@ def test_a_rule_can_keep_what_a_file_lacks_and_give_the_frequency(root):
     assert len(Workspace(root).sql("SELECT * FROM readings")) == 2000
 
 
-def test_blank_quality_over_approved_readings_needs_a_person_but_routine_review_does_not(root):
+def test_replacing_approved_readings_needs_a_person_but_routine_review_does_not(root):
+    configure(root, '[[inbox.rules]]\npattern = "late*"\nreplace = true')
     Workspace(root).load(hourly(10, "P"))
     drop(root, "reviewed.csv", hourly(10, "A").drop(5).to_csv(index=False))
     assert attention(root) == []
@@ -249,7 +247,7 @@ def test_blank_quality_over_approved_readings_needs_a_person_but_routine_review_
 
 def test_a_run_that_dies_after_storing_leaves_what_needs_a_person_for_the_next(root):
     Workspace(root).load(hourly(10, "A"))
-    Workspace(root).load(drop(root, "late.csv", reading(2)))
+    Workspace(root).load(drop(root, "late.csv", reading(2)), replace=True)
     (line,) = attention(root)
     assert line.startswith("inbox/late.csv: X has 1 approved reading replaced")
 
@@ -260,3 +258,19 @@ def test_a_file_that_is_set_aside_comes_with_the_options_to_load_it_by_hand(root
     drop(root, "fix.csv", hourly(2000).iloc[[0, -1]].to_csv(index=False))
     (file,) = inbox.take_in(View.of(root))
     assert file.error.endswith('options, --timezone "EST" --replace --month-first, too.')
+
+
+def test_a_known_file_is_loaded_again_whenever_its_rule_has_changed(root):
+    def dropped(datum):
+        configure(root, f'[[inbox.rules]]\npattern = "*"\ndatum = "{datum}"' if datum else "")
+        drop(root, "a.csv", reading(2))
+        (file,) = inbox.take_in(View.of(root))
+        return file.status, Workspace(root).series()[0].datums
+
+    assert [dropped(datum) for datum in (None, "NAVD88", "NAVD88", "NGVD29", "NAVD88")] == [
+        ("loaded", []),
+        ("loaded", ["NAVD88"]),
+        ("duplicate", ["NAVD88"]),
+        ("loaded", ["NGVD29"]),
+        ("loaded", ["NAVD88"]),
+    ]

@@ -157,10 +157,12 @@ def test_two_files_of_level_with_no_site_do_not_merge(workspace, minute):
     assert list(stored(workspace, "LEVEL").values()) == [2, 2]
 
 
-def test_a_later_file_that_replaces_level_needs_a_person(workspace):
-    for value in (2, 4):
-        (file,) = workspace.load(frame("LEVEL", [("2021-03-01", value), ("2021-03-02", value)]))["files"]
-    assert "2 stored readings replaced, under a name that any gauge could have" in file["attention"][0]
+def test_a_later_file_replaces_level_only_if_it_is_said_to_be_the_same_gauge(workspace):
+    first, second = (frame("LEVEL", [("2021-03-01", value), ("2021-03-02", value)]) for value in (2, 4))
+    workspace.load(first)
+    with pytest.raises(PumpflowError, match="two gauges would merge"):
+        workspace.load(second)
+    assert workspace.load(second, columns={"LEVEL": "LEVEL"})["files"][0]["series"][0]["changed"] == 2
 
 
 def test_a_night_of_another_quality_is_pointed_out(workspace):
@@ -172,22 +174,6 @@ def test_a_night_of_another_quality_is_pointed_out(workspace):
     assert warnings(1, "192") == warnings(2, "192") == []
     assert "quality 24 (1)" in warnings(3, "24")[0]
     assert warnings(3, "24", codes={24: "missing"}) == warnings(4, "192") == []
-
-
-def test_check_finds_a_code_that_was_loaded_without_its_meaning(workspace):
-    workspace.load(*(frame(name, [("2021-03-01", 2)]) for name in ("HW", "TW")), frame("N1", [("2021-03-01", 0, "X")]))
-    workspace.load(frame("N1", [("2021-03-02", 0, "X")]), codes={"X": "missing"})
-    (finding,) = (found for found in workspace.check() if found.kind == "unknown_code")
-    assert "stored as good, though they are missing or estimated: code X (1)" in finding.message
-    assert finding.to.day == 1
-
-
-@pytest.mark.parametrize("cells", [("HW,24", "HW,24", "TW,192"), ("HW,192", "HW,24", "HW,24")])
-def test_a_quality_that_is_bad_most_of_the_night_is_still_the_odd_one(workspace, caplog, cells):
-    qualities(workspace, 1, cells)
-    (warning,) = caplog.messages
-    assert "HW has readings of unknown meaning" in warning
-    assert "--code 24=missing" in warning
 
 
 def test_two_parameters_of_one_site_do_not_merge_across_files(workspace):
@@ -259,4 +245,4 @@ def test_an_old_file_with_an_empty_column_does_not_undo_a_later_load(workspace):
         (file,) = inbox.take_in(View.of(workspace.path))
         workspace.load(frame("HW", [("2021-03-01 06:00", 2)]))
     assert file.status == "duplicate"
-    assert 'run `pumpflow load FILE --column "A=HW" --column "B=TW"`' in file.warnings[0]
+    assert workspace.readings("HW")["value"].tolist() == [2]

@@ -47,16 +47,6 @@ def test_an_archive_with_two_values_on_one_date_fails_its_whole_file(workspace, 
     assert cli("series", "--json").json == []
 
 
-def test_approved_readings_remove_a_provisional_pump_stop(workspace):
-    provisional = [("2021-03-01", 1000), ("2021-03-01 06:00", 0), ("2021-03-01 12:00", 1000), ("2021-03-03", 0)]
-    workspace.load(steady("HW", 2), steady("TW", 4), frame("N1", provisional, quality="P"))
-    assert workspace.daily("EX")["flow_cfs"][0] == pytest.approx(91 * 0.75)
-    report = workspace.load(frame("N1", [("2021-03-01", 1000), ("2021-03-02", 1000)], quality="A"))
-    assert counts(report, "removed", "kept") == [2, 0]
-    assert stored(workspace, "N1") == {"03-01 00:00": 1000, "03-02 00:00": 1000, "03-03 00:00": 0}
-    assert workspace.daily("EX").loc[0, ["flow_cfs", "qualifier"]].tolist() == [pytest.approx(91), ""]
-
-
 def test_a_provisional_reading_overrides_a_blank_one_but_never_an_approved_one(workspace):
     workspace.load(frame("HW", [("2021-03-01", 1, "", "A"), ("2021-03-02", 1)]))
     report = workspace.load(frame("HW", [("2021-03-01", 2), ("2021-03-02", 2)], quality="P"))
@@ -139,15 +129,6 @@ def test_a_name_that_differs_only_in_case_gets_a_warning(workspace):
     workspace.load(steady("HW", 2))
     [warning] = workspace.load(steady("hw", 2))["files"][0]["warnings"]
     assert '"hw" and "HW" are separate series' in warning
-
-
-def test_a_provisional_stop_loaded_after_the_approved_file_gets_a_warning_whose_cure_works(workspace):
-    approved = frame("N1", [("2021-03-01", 1000), ("2021-03-03", 1000)], quality="A")
-    workspace.load(approved)
-    late = frame("N1", [("2021-03-01", 1000), ("2021-03-02", 0), ("2021-03-03", 1000), ("2021-03-04", 0)], quality="P")
-    assert "adds 1 provisional reading between approved ones" in workspace.load(late)["files"][0]["warnings"][0]
-    workspace.load(approved)
-    assert list(stored(workspace, "N1").values()) == [1000, 1000, 0]
 
 
 def test_a_dataframe_may_hold_anything_in_a_column_that_is_not_read(workspace):

@@ -18,7 +18,7 @@ def workspace(tmp_path):
     "change",
     [
         lambda workspace: workspace.correct("P_H", "offset", by=0.1, reason="Mine"),
-        lambda workspace: workspace.load(record(hw=1)),
+        lambda workspace: workspace.load(record(hw=1), corrected=False),
         lambda workspace: workspace.approve("P", water_years=2020, reason="Mine"),
         lambda workspace: workspace.reload("P", "new", reason="Mine"),
         lambda workspace: workspace.revert(1),
@@ -55,7 +55,7 @@ def test_a_rating_that_was_edited_since_is_not_reloaded(workspace):
 def test_a_reload_over_approved_days_and_a_load_in_another_datum_warn(workspace, caplog):
     workspace.approve("P", start="2020-01-01", end="2020-01-02", reason="Done")
     workspace.reload("P", "new", reason="New")
-    workspace.load(record(hw=1), datum="NAVD88", dry_run=True)
+    workspace.load(record(hw=1), datum="NAVD88", corrected=False, dry_run=True)
     assert "the reload differs from 2 approved days, 2020-01-01 to 2020-01-02" in caplog.text
     assert "P_H is in NAVD88 here, but P is in NGVD29, and will have no flows" in caplog.text
 
