@@ -18,6 +18,7 @@ from pumpflow.store.series.stored import StoredSeries
 
 _NEAR_READINGS = 24  # on each side of a join, whose steps show what is usual there
 _NEAR_MS = 3 * DAY_MS
+_LEEWAY = 1.5  # times the 90th percentile of those steps
 
 
 def settle_datum(stored: StoredSeries, incoming: Incoming, stations: Collection[Station]) -> None:
@@ -37,7 +38,7 @@ def settle_datum(stored: StoredSeries, incoming: Incoming, stations: Collection[
         return
     for time, step, usual in _steps_at_joins(stored, incoming) if users else ():
         for other, shift in _shifts(users, had[0], has_unit=bool(stored.unit)):
-            if abs(step - shift) <= max(abs(shift) / 4, usual) and abs(step) > 1.5 * usual:
+            if abs(step - shift) <= max(abs(shift) / 4, usual) and abs(step) > usual:
                 doubt = f"its values step by {step:+.2f} at {time_text(time)}, as they would from {had[0]} to {other}"
                 raise _asking(incoming, doubt)
     incoming.take_datum(had[0])
@@ -70,7 +71,7 @@ def _repeats_stored_values(stored: StoredSeries, incoming: Incoming) -> bool:
 
 
 def _steps_at_joins(stored: StoredSeries, incoming: Incoming) -> Iterator[tuple[int, float, float]]:
-    """Yield a time at each end of the file, how far its values lie above the stored ones, and the usual step there."""
+    """Yield a time at each end of the file, how far its values lie above the stored ones, and the most that is usual."""
     first, stop = incoming.first, incoming.last + 1
     head, tail = (_values_of(incoming.between(*span)) for span in ((first, first + _NEAR_MS), (stop - _NEAR_MS, stop)))
     for new, onward in ((head, 1), (tail.part(slice(None, None, -1)), -1)):
@@ -86,7 +87,7 @@ def _steps_at_joins(stored: StoredSeries, incoming: Incoming) -> Iterator[tuple[
             yield time, float(np.median(new.value[in_new] - old.value[in_old])), 0.0
         elif len(outer):
             steps = abs(np.concatenate([np.diff(outer), np.diff(new.value[:_NEAR_READINGS]), [0]]))
-            yield time, float(new.value[0] - outer[0]), float(np.quantile(steps, 0.9))
+            yield time, float(new.value[0] - outer[0]), _LEEWAY * float(np.quantile(steps, 0.9))
 
 
 def _shifts(stations: Collection[Station], datum: str, has_unit: bool) -> Iterator[tuple[str, float]]:

@@ -41,7 +41,7 @@ def test_a_step_of_about_a_datums_offset_is_asked_about(workspace, span):
     assert workspace.load(steady("HW", 1.9, **span), datum="NGVD29")["revision"] == 3
 
 
-@pytest.mark.parametrize("level", [-1, 1, 4])
+@pytest.mark.parametrize("level", [-1, 1, 3])
 def test_another_step_is_believed(workspace, level):
     workspace.load(steady("HW", level, **LATER))
     assert flows_of(workspace)[-1] == 100 - (5 - level - 1.5) ** 2
