@@ -15,10 +15,10 @@ from typing import TYPE_CHECKING, Any
 import pumpflow.flows.no_usage_reports  # noqa: F401
 
 # isort: split
-from prefect.settings import get_current_settings, temporary_settings
+from prefect.context import SettingsContext, get_settings_context
 
 from pumpflow.flows import tasks, timeouts
-from pumpflow.flows.server import session
+from pumpflow.flows.server import named_server, session
 from pumpflow.jobs.nightly.prepare import Prepared, about_unseen_workspace
 from pumpflow.jobs.view import View, is_workspace
 from pumpflow.schemas.errors import InputError, PumpflowError
@@ -51,9 +51,9 @@ class Cluster:
         raise self._lost
 
     def check_workers(self, root: Path) -> None:
-        api_url = get_current_settings().api.url
+        settings = get_settings_context().serialize()  # as a task gets them, with the server's password
         try:
-            answers = self._client.run(_fault_of_worker, root, version("pumpflow"), api_url, on_error="return")
+            answers = self._client.run(_fault_of_worker, root, version("pumpflow"), settings, on_error="return")
         except ImportError as error:
             answers = {"": error}
         for worker, answer in answers.items():
@@ -132,18 +132,18 @@ async def _send_logs_and_events() -> None:
     await asyncio.to_thread(session.send_logs_and_events)
 
 
-async def _fault_of_worker(root: Path, wanted_version: str, api_url: str) -> str | None:
+async def _fault_of_worker(root: Path, wanted_version: str, settings: dict[str, Any]) -> str | None:
     """In a thread, because Dask runs this on the loop that keeps the worker's heartbeat."""
-    return await asyncio.to_thread(_fault_here, root, wanted_version, api_url)
+    return await asyncio.to_thread(_fault_here, root, wanted_version, settings)
 
 
-def _fault_here(root: Path, wanted_version: str, api_url: str) -> str | None:
+def _fault_here(root: Path, wanted_version: str, settings: dict[str, Any]) -> str | None:
     if (found := version("pumpflow")) != wanted_version:
         return f"It has pumpflow {found}, and this machine {wanted_version}. Install the same version on both."
     if not is_workspace(root):
         return about_unseen_workspace(root)
-    with temporary_settings({"api.url": api_url}):
-        reason = session.why_server_is_unreachable()
+    with SettingsContext(**settings) as context:
+        api_url, reason = context.settings.api.url, named_server.why_unreachable()
     return reason and (
         f"The machine {platform.node()} cannot reach the Prefect server at {api_url} ({reason}). "
         "Set PREFECT_API_URL to a server that every worker can reach."

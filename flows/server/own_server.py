@@ -5,14 +5,15 @@ can be marked as interrupted, and collides with another in the migrations of a n
 """
 
 import os
+import re
 import socket
 import subprocess
 import sys
 import tempfile
 import time
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from contextlib import contextmanager, nullcontext, suppress
+from dataclasses import dataclass, field
 from http.client import HTTPConnection, HTTPException
 from importlib import import_module
 from pathlib import Path
@@ -21,9 +22,12 @@ from typing import IO
 from filelock import FileLock
 
 from pumpflow.flows import timeouts
+from pumpflow.flows.server.own_home import OwnHome, new_password
 from pumpflow.flows.server.process import HOST
 from pumpflow.flows.server.signals import NEW_PROCESS_GROUP
 from pumpflow.schemas.errors import InputError, PumpflowError
+
+_USERS_OWN_VARIABLE = re.compile(r"PREFECT_\w*(DATABASE|PROFILE|AUTH_STRING)\w*|PREFECT_HOME", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -31,10 +35,12 @@ class OwnServer:
     process: "subprocess.Popen[bytes]"
     port: int
     output: IO[bytes]
+    folder: Path
+    password: str = field(repr=False)
 
     @property
     def api_url(self) -> str:
-        return _api_url(self.port)
+        return api_url(self.port)
 
     def check_alive(self) -> None:
         if self.process.poll() is not None:
@@ -47,7 +53,7 @@ class OwnServer:
                         *(f"  {line}" for line in lines),
                     ]
                 )
-                + "\nIf that happens again, set PREFECT_HOME to a new folder. It holds only past runs and automations."
+                + f"\nIf that happens again, rename {self.folder}. It holds only past runs, automations and a password."
             )
 
     def wait_until_ready(self) -> None:
@@ -79,26 +85,33 @@ class OwnServer:
 
 
 @contextmanager
-def own_server(home: Path, port: int | None, usual_port: int | None, meanwhile: Iterable[str]) -> Iterator[OwnServer]:
+def own_server(
+    home: OwnHome, port: int | None, usual_port: int | None, meanwhile: Iterable[str]
+) -> Iterator[OwnServer]:
     """With a `usual_port` it is a whole server, with UI and scheduler, on that port if it is free.
 
     The modules in `meanwhile` are imported while it starts.
     """
-    # Only one server at a time may create or migrate the database, or choose a port.
-    with tempfile.TemporaryFile() as output, FileLock(home / "pumpflow-start.lock") as starting:
+    home.make_private()
+    with_ui = usual_port is not None
+    # Only one server at a time may create or migrate the database, or choose a port or the password.
+    with tempfile.TemporaryFile() as output, FileLock(home.folder / "start.lock") as starting:
         port = _port(port, usual_port)
-        server = OwnServer(_start(port, _settings(home, port, with_ui=usual_port is not None), output), port, output)
+        password = home.kept_password() if with_ui else new_password()
+        process = _start(port, home.folder, _environment(home.folder, port, with_ui, password), output)
+        server = OwnServer(process, port, output, home.folder, password)
         try:
             for module in meanwhile:
                 import_module(module)
             server.wait_until_ready()
-            starting.release()
-            yield server
+            with home.serving_lock(port) if with_ui else nullcontext():
+                starting.release()
+                yield server
         finally:
             server.stop()
 
 
-def _api_url(port: int) -> str:
+def api_url(port: int) -> str:
     return f"http://{HOST}:{port}/api"
 
 
@@ -112,7 +125,18 @@ def _port(asked: int | None, usual: int | None) -> int:
     )
 
 
-def _settings(home: Path, port: int, with_ui: bool) -> dict[str, str]:
+def _environment(home: Path, port: int, with_ui: bool, password: str) -> dict[str, str]:
+    """The user's variables can tune the server, but cannot give it another home, database or password."""
+    defaults = _default_settings(home, port, with_ui)
+    inherited = {
+        name: value
+        for name, value in os.environ.items()
+        if (value or name not in defaults) and not _USERS_OWN_VARIABLE.fullmatch(name)
+    }
+    return defaults | inherited | {"PREFECT_HOME": str(home), "PREFECT_SERVER_API_AUTH_STRING": password}
+
+
+def _default_settings(home: Path, port: int, with_ui: bool) -> dict[str, str]:
     if not with_ui:
         return {
             "PREFECT__SERVER_EPHEMERAL": "1",
@@ -121,7 +145,7 @@ def _settings(home: Path, port: int, with_ui: bool) -> dict[str, str]:
             "PREFECT_SERVER_MEMOIZE_BLOCK_AUTO_REGISTRATION": "false",
         }
     return {
-        "PREFECT_API_URL": _api_url(port),
+        "PREFECT_API_URL": api_url(port),
         "PREFECT_SERVER_UI_STATIC_DIRECTORY": str(home / "ui"),  # by default it is copied into the install
         "PREFECT_SERVER_UI_SHOW_PROMOTIONAL_CONTENT": "false",
         # By default any page in the operator's browser could start runs.
@@ -129,11 +153,12 @@ def _settings(home: Path, port: int, with_ui: bool) -> dict[str, str]:
     }
 
 
-def _start(port: int, settings: dict[str, str], output: IO[bytes]) -> "subprocess.Popen[bytes]":
+def _start(port: int, home: Path, environment: dict[str, str], output: IO[bytes]) -> "subprocess.Popen[bytes]":
     """In a process group of its own, so that it outlasts a signal to the run, and can mark that as interrupted."""
     return subprocess.Popen(
         [sys.executable, "-P", "-m", "pumpflow.flows.server.process", str(port), str(os.getpid())],
-        env=settings | {name: value for name, value in os.environ.items() if value or name not in settings},
+        cwd=home,  # Prefect would take a database from a .env, prefect.toml or pyproject.toml in the user's folder
+        env=environment,
         stdin=subprocess.DEVNULL,
         stdout=output,
         stderr=output,

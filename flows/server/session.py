@@ -5,21 +5,24 @@ Prefect reads its settings as it is imported, so here it is imported late.
 
 import logging
 import os
+import re
 import tempfile
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import ExitStack, contextmanager
-from functools import partial
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
 from pathlib import Path
 from urllib.request import getproxies
 
 from pumpflow.flows import timeouts
-from pumpflow.flows.server import watchdog
-from pumpflow.flows.server.own_server import own_server
+from pumpflow.flows.server import named_server, watchdog
+from pumpflow.flows.server.own_home import OwnHome
+from pumpflow.flows.server.own_server import api_url, own_server
 from pumpflow.flows.server.process import HOST
 from pumpflow.schemas.busy_files import can_write_in
 from pumpflow.schemas.errors import InputError, PumpflowError
 
 log = logging.getLogger("pumpflow")
+
+_LOCAL_API_URL = re.compile(rf"http://(?:{re.escape(HOST)}|localhost):(?P<port>\d+)/api/?")
 
 
 @contextmanager
@@ -35,6 +38,8 @@ def prefect_imported_quietly() -> Iterator[None]:
             log.warning("Cannot write to ~/.prefect, so no history of runs is kept. To keep one, set PREFECT_HOME.")
         if chosen := os.environ.get("PREFECT_HOME"):
             _can_write(Path(chosen).expanduser())  # Prefect makes the folder, but not its parents
+        # A client that is left without an address would start Prefect's temporary server, on the user's database.
+        stack.enter_context(_environment({"PREFECT_SERVER_EPHEMERAL_ENABLED": "false"}))
         _import_prefect()
         yield
 
@@ -42,44 +47,32 @@ def prefect_imported_quietly() -> Iterator[None]:
 @contextmanager
 def connected_to_server(
     on_loss: watchdog.OnLoss, with_ui: bool = False, port: int | None = None, meanwhile: Iterable[str] = ()
-) -> Iterator[None]:
-    """Use the server that PREFECT_API_URL or the profile names. Without one, start our own."""
+) -> Iterator[Path | None]:
+    """Use the server that PREFECT_API_URL or the profile names. Without one, start our own.
+
+    It gives the file that holds the password of the UI, if it started a server that has one.
+    """
     from prefect.settings import get_current_settings
 
     settings = get_current_settings()
+    home = OwnHome(settings.home)
     if settings.api.url:
         if port is not None:
             raise InputError("--port is for pumpflow's own server, but PREFECT_API_URL names another. Drop one.")
-        check = partial(_check_server, settings.api.url)
-        with _watched(check, timeouts.BETWEEN_NAMED_SERVER_CHECKS, timeouts.NAMED_SERVER_STRIKES, on_loss):
-            yield
+        with (
+            _logged_in_if_own(settings.api.url, home),
+            _watched(named_server.check, timeouts.BETWEEN_NAMED_SERVER_CHECKS, timeouts.NAMED_SERVER_STRIKES, on_loss),
+        ):
+            yield None
         return
-    if not _can_write(settings.home):
-        raise InputError(f"Cannot write to {settings.home}. Set PREFECT_HOME to a folder that you may write to.")
     what = "a Prefect server" if with_ui else "a temporary Prefect server to record the run"
     log.info(f"Starting {what}. This takes 10 to 30 seconds.")
     with (
-        own_server(settings.home, port, settings.server.api.port if with_ui else None, meanwhile) as server,
-        _pointing_at(server.api_url),
+        own_server(home, port, settings.server.api.port if with_ui else None, meanwhile) as server,
+        _pointing_at(server.api_url, server.password),
         _watched(server.check_alive, timeouts.BETWEEN_OWN_SERVER_CHECKS, strikes=1, on_loss=on_loss),
     ):
-        yield
-
-
-def why_server_is_unreachable() -> str | None:
-    """Why the server in the current settings does not answer, if it does not."""
-    from prefect.client.orchestration import get_client
-    from prefect.settings import temporary_settings
-
-    try:
-        with (
-            temporary_settings({"client.max_retries": 0}),
-            get_client({"timeout": timeouts.SERVER_ANSWER}, sync_client=True) as client,
-        ):
-            client.hello()
-    except Exception as error:  # a bad address, the network, TLS and a refusal each have kinds of their own
-        return str(error).partition("\n")[0] or type(error).__name__
-    return None
+        yield home.password_file if with_ui else None
 
 
 def send_logs_and_events() -> None:
@@ -105,12 +98,11 @@ def _watched(check: Callable[[], None], every_seconds: float, strikes: int, on_l
             send_logs_and_events()
 
 
-def _check_server(api_url: str) -> None:
-    if reason := why_server_is_unreachable():
-        raise PumpflowError(
-            f"Cannot reach the Prefect server at {api_url} ({reason}).\nStart it, or correct PREFECT_API_URL "
-            "in the environment or your Prefect profile. Without that setting, pumpflow starts its own."
-        ) from None
+def _logged_in_if_own(named_url: str, home: OwnHome) -> AbstractContextManager[None]:
+    """The user need not give the password if the named server is that of their own `serve`."""
+    if (local := _LOCAL_API_URL.fullmatch(named_url)) and (password := home.password_if_serving(int(local["port"]))):
+        return _pointing_at(api_url(int(local["port"])), password)
+    return nullcontext()
 
 
 def _import_prefect() -> None:
@@ -133,15 +125,16 @@ def _can_write(folder: Path) -> bool:
 
 
 @contextmanager
-def _pointing_at(api_url: str) -> Iterator[None]:
+def _pointing_at(url: str, password: str) -> Iterator[None]:
     """Through the environment, which Prefect's threads and the processes of scheduled runs all see."""
     from prefect.context import refresh_global_settings_context
 
     direct = ",".join(filter(None, (os.environ.get("no_proxy") or os.environ.get("NO_PROXY"), HOST)))
     # Python would take NO_PROXY alone to overrule a proxy that is set in Windows' or macOS's own settings.
     proxies = {f"{scheme}_proxy": address for scheme, address in getproxies().items()}
+    server = {"PREFECT_API_URL": url, "PREFECT_API_AUTH_STRING": password}
     try:
-        with _environment(proxies | {"PREFECT_API_URL": api_url, "NO_PROXY": direct, "no_proxy": direct}):
+        with _environment(proxies | server | {"NO_PROXY": direct, "no_proxy": direct}):
             refresh_global_settings_context()
             yield
     finally:

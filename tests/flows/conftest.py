@@ -16,19 +16,20 @@ class FleetRun(NamedTuple):
 
 @pytest.fixture(scope="session")
 def machine(tmp_path_factory):
-    """Its PREFECT_API_URL names a running server."""
+    """Its PREFECT_API_URL names a running server, which has a password."""
     with Machine(tmp_path_factory.mktemp("named")) as machine:
-        port = free_port()
+        port, password = free_port(), "operator:synthetic"
         server = machine.python(
             *("-m", "uvicorn", "--factory", "prefect.server.api.server:create_app", "--port", port),
             PREFECT_HOME=str(machine.folder),
+            PREFECT_SERVER_API_AUTH_STRING=password,
             PREFECT__SERVER_EPHEMERAL="1",
             PREFECT_SERVER_REGISTER_BLOCKS_ON_START="false",
             PREFECT_SERVER_ANALYTICS_ENABLED="false",
             DO_NOT_TRACK="1",
         )
         server.until(lambda: is_listening(port), "the server's start")
-        machine.env["PREFECT_API_URL"] = f"http://127.0.0.1:{port}/api"
+        machine.env |= {"PREFECT_API_URL": f"http://127.0.0.1:{port}/api", "PREFECT_API_AUTH_STRING": password}
         yield machine
 
 

@@ -37,6 +37,16 @@ def api(url, path, body=None):
     return response.json() if response.content else None
 
 
+def logged_in(url, password):
+    """The address for `api`, with the user and the password in it."""
+    return url.replace("://", f"://{password}@")
+
+
+def status_without_password(port):
+    """What the server answers to another user of the machine who asks to see its runs."""
+    return httpx.post(f"http://127.0.0.1:{port}/api/flow_runs/filter", timeout=60, trust_env=False).status_code
+
+
 def is_listening(port):
     with suppress(OSError), socket.create_connection(("127.0.0.1", port), timeout=5):
         return True
@@ -49,14 +59,14 @@ def with_timeouts(**values):
 
 
 class Started:
-    def __init__(self, command, folder, env):
+    def __init__(self, command, folder, env, cwd=None):
         self._out, self._err, self._watch = folder / "out.txt", folder / "err.txt", folder / "watch.jsonl"
         folder.mkdir(parents=True)
         self._watch.touch()
         with self._out.open("wb") as out, self._err.open("wb") as err:
             self.process = subprocess.Popen(
                 command,
-                cwd=folder,
+                cwd=cwd or folder,
                 env=env | {"WATCH_LOG": str(self._watch)},
                 stdin=subprocess.DEVNULL,
                 stdout=out,
@@ -145,9 +155,17 @@ class Machine:
         for started in self._started:
             started.kill()
 
-    def python(self, *words, **env):
+    @property
+    def own_home(self):
+        return Path(self.env["PREFECT_HOME"]) / "pumpflow"
+
+    @property
+    def api_url(self):
+        return logged_in(self.env["PREFECT_API_URL"], self.env["PREFECT_API_AUTH_STRING"])
+
+    def python(self, *words, cwd=None, **env):
         folder = self.folder / f"process-{len(self._started)}"
-        self._started.append(Started([sys.executable, *map(str, words)], folder, self.env | env))
+        self._started.append(Started([sys.executable, *map(str, words)], folder, self.env | env, cwd))
         return self._started[-1]
 
     def pumpflow(self, *words, **env):

@@ -4,7 +4,7 @@ import json
 
 import pytest
 from four_stations import STATIONS, make_fleet, statuses
-from processes import free_port, is_listening, with_timeouts
+from processes import api, free_port, is_listening, until, with_timeouts
 from small_fleet import exported, three_days_of
 from wine import not_under_wine
 
@@ -26,7 +26,7 @@ sys.addaudithook(stall)
 
 def _dask(machine, *words):
     local = ("--host", "127.0.0.1", "--dashboard-address", f"127.0.0.1:{free_port()}", "--no-dashboard")
-    return machine.python("-m", "dask", *words, *local, PREFECT_API_URL="")
+    return machine.python("-m", "dask", *words, *local, PREFECT_API_URL="", PREFECT_API_AUTH_STRING="")
 
 
 def _scheduler(machine):
@@ -62,6 +62,13 @@ def test_a_cluster_that_loses_a_worker_gives_the_single_process_result(machine, 
     assert [exported(root, name) for name in STATIONS] == [exported(fleet_run.root, name) for name in STATIONS]
     assert exported(root, "P4") == three_days_of("100.000")
     assert [started.notes("refused") for started in (run, scheduler, survivor, doomed)] == [[]] * 4
+
+    # Only the run was given the server's password, and a task is recorded by the worker that does it.
+    flow_runs = api(machine.api_url, "/flow_runs/filter")
+    (flow_run,) = (found["id"] for found in flow_runs if found["parameters"].get("workspace") == str(root))
+    computed = {"name": {"like_": "compute"}, "state": {"type": {"any_": ["COMPLETED"]}}}
+    only = {"flow_runs": {"id": {"any_": [flow_run]}}, "task_runs": computed}
+    until(lambda: api(machine.api_url, "/task_runs/count", only) >= len(STATIONS), "the workers' task runs")
 
 
 def test_a_worker_that_cannot_see_the_workspace_or_the_server_is_named(machine, fleet_run, cluster):

@@ -7,6 +7,7 @@ import shutil
 import signal
 import sys
 from datetime import date, timedelta
+from importlib.metadata import version
 
 import answers
 import pytest
@@ -24,10 +25,23 @@ def test_a_run_uses_the_server_that_it_is_given(machine, fleet_run):
     root, run = fleet_run
     assert statuses(run) == dict.fromkeys(STATIONS, "updated")
     assert "Starting" not in run.err
-    runs = api(machine.env["PREFECT_API_URL"], "/flow_runs/filter")
+    runs = api(machine.api_url, "/flow_runs/filter")
     assert (str(root), "COMPLETED") in [
         (flow_run["parameters"]["workspace"], flow_run["state_type"]) for flow_run in runs
     ]
+
+
+def test_a_wrong_password_and_an_old_server_are_refused_before_anything_is_done(machine, tmp_path):
+    url, root = machine.env["PREFECT_API_URL"], make_fleet(tmp_path)
+    more_demanding = "from pumpflow.flows.server import named_server as n; n.OLDEST_VERSION = n.Version('3.999')"
+    run = machine.pumpflow("run", "-w", root, PREFECT_API_AUTH_STRING="operator:mistyped")
+    serve = machine.pumpflow("serve", "-w", root, START_UP_CODE=more_demanding)
+    assert (run.status, serve.status) == (1, 1)
+    assert run.err.startswith(
+        f"The Prefect server at {url} refused the login (401 Unauthorized).\nSet PREFECT_API_AUTH"
+    )
+    assert serve.err.startswith(f"The Prefect server at {url} has version {version('prefect')}, and pumpflow needs")
+    assert not (root / "inbox/loaded").exists()
 
 
 def test_a_second_run_recomputes_nothing_and_touches_no_output(machine, fleet_run):
@@ -53,7 +67,7 @@ def test_a_run_waits_for_another_and_sigterm_ends_it_cleanly(machine, tmp_path):
         assert run.status == 1
     assert run.err == "Another run is at work on this workspace. Waiting for it to finish.\nInterrupted.\n"
     assert not (root / "inbox/loaded").exists()
-    runs = api(machine.env["PREFECT_API_URL"], "/flow_runs/filter")
+    runs = api(machine.api_url, "/flow_runs/filter")
     assert [flow_run["state_type"] for flow_run in runs if flow_run["parameters"]["workspace"] == str(root)] == [
         "CRASHED"
     ]
@@ -131,10 +145,10 @@ def stopped_serve(machine):
 
 @posix_only
 def test_serve_uses_the_server_that_it_is_given_and_pauses_its_schedules_on_sigterm(machine, stopped_serve):
-    url = machine.env["PREFECT_API_URL"]
+    url = machine.api_url
     assert stopped_serve.status == 0
     assert stopped_serve.err == "Stopping.\n"
-    assert stopped_serve.json["api_url"] == url
+    assert stopped_serve.json["api_url"] == machine.env["PREFECT_API_URL"]
     assert stopped_serve.json["deployments"][0]["timezone"] == "Etc/GMT+5"
     assert [deployment["paused"] for deployment in api(url, "/deployments/filter")] == [True] * 3
 
@@ -151,7 +165,7 @@ def test_serve_gives_the_releases_json(machine, stopped_serve):
 
 @posix_only
 def test_runs_that_piled_up_behind_a_killed_serve_do_not_fire(machine, stopped_serve):
-    url = machine.env["PREFECT_API_URL"]
+    url = machine.api_url
     ids = {deployment["entrypoint"].rpartition(".")[2]: deployment for deployment in api(url, "/deployments/filter")}
 
     def queue(flow, days_ago, **keys):

@@ -22,7 +22,21 @@ def machine(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def first_runs(machine):
-    """The demo and a workspace with faults, started at the same moment on a new PREFECT_HOME."""
+    """The demo and a workspace with faults, started at the same moment by a user who has a Prefect of their own."""
+    home = Path(machine.env["PREFECT_HOME"])
+    home.mkdir(parents=True)
+    (home / "prefect.db").touch()  # SQLite takes an empty file for an empty database
+    url = f"sqlite+aiosqlite:///{(home / 'prefect.db').as_posix()}"
+    (home / "profiles.toml").write_text(
+        f'active = "mine"\n[profiles.mine]\nPREFECT_SERVER_DATABASE_CONNECTION_URL = "{url}"\n'
+    )
+    (home / "prefect.toml").write_text(f'server.database.connection_url = "{url}"\n')
+    in_the_environment = {
+        "PREFECT_API_DATABASE_CONNECTION_URL": url,
+        "PREFECT_SERVER_DATABASE_MIGRATE_ON_START": "false",
+        "PREFECT_PROFILES_PATH": str(home / "profiles.toml"),
+        "PREFECT_API_AUTH_STRING": "me:for-another-server",
+    }
     root = make_workspace(machine.folder / "district")
     add_station(root, "Good")
     add_station(root, "New", archive_cfs=None, proposed=False)
@@ -30,14 +44,20 @@ def first_runs(machine):
     (root / "inbox/Unloaded.csv").unlink()
     (root / "config/stations/Broken.toml").write_text("station = Broken\n")
     drop(root, "bad.csv", "series,time,value\nX,2020-06-01 00:00,1\nX,2020-06-01 01:00,twelve\n")
-    demo = machine.pumpflow("demo", machine.folder / "demo")
-    faulty = machine.pumpflow("run", "-w", root, "--json")
+    demo = machine.pumpflow("demo", machine.folder / "demo", cwd=home)
+    faulty = machine.pumpflow("run", "-w", root, "--json", **in_the_environment)
     return SimpleNamespace(demo=demo.finished(), faulty=faulty.finished(), root=root)
 
 
 def _history(machine, query):
-    with closing(sqlite3.connect(Path(machine.env["PREFECT_HOME"]) / "prefect.db")) as database:
+    with closing(sqlite3.connect(machine.own_home / "prefect.db")) as database:
         return database.execute(query).fetchall()
+
+
+def test_the_users_own_database_is_left_alone_wherever_it_is_named(first_runs, machine):
+    home = machine.own_home.parent
+    assert {path.name: path.stat().st_size for path in home.glob("prefect.db*")} == {"prefect.db": 0}
+    assert _history(machine, "SELECT count(*) FROM flow_run") == [(2,)]
 
 
 def test_the_demo_shows_each_verdict_and_where_the_files_are(first_runs, machine):
@@ -99,7 +119,7 @@ def test_a_mistake_is_not_retried(first_runs, machine):
 
 
 def test_a_run_does_not_keep_a_later_server_from_registering_the_blocks_that_alerts_need(first_runs, machine):
-    assert not (Path(machine.env["PREFECT_HOME"]) / "memo_store.toml").exists()
+    assert not (machine.own_home / "memo_store.toml").exists()
 
 
 def test_a_run_contacts_no_outside_host_and_leaves_no_process(first_runs):

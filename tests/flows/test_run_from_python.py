@@ -13,7 +13,7 @@ import pytest
 from building import steady_workspace, write_station
 from filelock import FileLock
 from four_stations import STATIONS, make_fleet
-from processes import Machine, until, with_timeouts
+from processes import Machine, status_without_password, until, with_timeouts
 
 PROGRAM = Path(__file__).with_name("calling_program.py")
 on_named_server = pytest.mark.xdist_group("named server")
@@ -113,12 +113,14 @@ def test_a_run_whose_process_is_killed_raises_in_the_caller(machine, tmp_path):
 
 
 @pytest.mark.long
-def test_a_lost_own_server_raises_in_the_caller_and_spares_its_children(tmp_path):
+def test_an_own_server_needs_a_password_and_its_loss_raises_in_the_caller_and_spares_its_children(tmp_path):
     root = make_fleet(tmp_path / "district")
     with Machine(tmp_path) as machine, FileLock(root / "data/run.lock"):
         program = machine.python(PROGRAM, root, 1)
         program.until_it_says("Another run is at work")
-        psutil.Process(*program.own_servers()).kill()
+        server = psutil.Process(*program.own_servers())
+        assert status_without_password(port=server.cmdline()[-2]) == 401
+        server.kill()
         assert _error_in_unharmed_caller(program).startswith("The Prefect server stopped, with status")
 
 

@@ -8,7 +8,7 @@ from types import SimpleNamespace
 import httpx
 import pytest
 from filelock import FileLock
-from processes import Machine, api, free_port, is_listening, until
+from processes import Machine, api, free_port, is_listening, logged_in, status_without_password, until
 from small_fleet import add_station, exported, make_workspace, three_days_of
 
 pytestmark = [
@@ -49,7 +49,10 @@ def day(tmp_path_factory):
     with Machine(folder) as machine:
         day.serve = serve = machine.pumpflow("-w", day.root, "serve", "--port", day.port, **QUICK_POLLING)
         serve.until_it_says("Press Ctrl-C")
-        url = f"http://127.0.0.1:{day.port}/api"
+        day.home, bare_url = machine.own_home, f"http://127.0.0.1:{day.port}/api"
+        day.password = (day.home / "password.txt").read_text().strip()
+        day.without_password = status_without_password(day.port)
+        url = logged_in(bare_url, day.password)
         flows = {flow["id"]: flow["name"].removeprefix("pumpflow-") for flow in api(url, "/flows/filter")}
         deployments = {flows[deployment["flow_id"]]: deployment for deployment in api(url, "/deployments/filter")}
         day.deployments = deployments
@@ -59,6 +62,7 @@ def day(tmp_path_factory):
         day.scheduled = _finished_run(serve, url, deployments["nightly"])
         day.page = httpx.get(f"http://127.0.0.1:{day.port}/", follow_redirects=True, trust_env=False, timeout=60)
         day.second = machine.pumpflow("-w", day.root, "serve").finished()
+        day.run = machine.pumpflow("-w", day.root, "run", PREFECT_API_URL=bare_url).finished()
 
         _start_run(url, deployments["impact"], station="P1", what_if=["a=119"], to_date="2020-06-02")
         day.impact = _finished_run(serve, url, deployments["impact"])
@@ -98,6 +102,22 @@ def test_the_ui_is_at_the_address_printed(day):
     assert f"Prefect's UI is at http://127.0.0.1:{day.port}\n" in day.serve.out
     assert day.page.status_code == 200
     assert "<html" in day.page.text
+
+
+def test_the_server_needs_a_password_that_only_its_owner_can_read(day):
+    assert day.without_password == 401
+    assert [path.stat().st_mode & 0o777 for path in (day.home, day.home / "password.txt")] == [0o700, 0o600]
+    told = [day.serve.out, day.serve.err, *(command for _, command in day.serve.notes("command"))]
+    assert not [text for text in told if day.password.partition(":")[2] in text]
+
+
+def test_the_database_is_not_the_one_in_the_users_prefect_home(day):
+    assert list(day.home.parent.rglob("prefect.db")) == [day.home / "prefect.db"]
+
+
+def test_the_owners_run_gets_into_the_server_without_being_given_its_password(day):
+    assert day.run.status == 0, day.run.err
+    assert day.run.own_servers() == []
 
 
 def test_each_flow_has_typed_parameters_for_the_ui(day):
