@@ -55,6 +55,7 @@ def skipped_by_reload(
     reasons = {
         "missing": np.isnan(proposed.flow),
         "unloaded": comparison.unloaded,
+        "not_pumped": comparison.not_pumped,
         "flagged": (proposed.flags & (flags.PROVISIONAL | flags.LONG_HOLD) != 0) & (not include_flagged),
         "estimated": estimated & (not include_estimated),
     }

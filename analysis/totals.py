@@ -9,10 +9,21 @@ from pumpflow.engine.running import Running
 from pumpflow.schemas import flags
 from pumpflow.schemas.arrays import Ints, Texts
 from pumpflow.schemas.clock import HOUR_MS, to_date
-from pumpflow.schemas.daily import Daily, Period, acre_feet, period_names, qualifiers
+from pumpflow.schemas.daily import Daily, Dates, Period, acre_feet, period_names, qualifiers
 from pumpflow.schemas.results.totals import PeriodTotals
 
 _CODES = (("E", flags.ESTIMATED), ("P", flags.PROVISIONAL))
+
+
+def period_days(recorded: Ints, dates: Dates, by: Period, first_month: int) -> Ints:
+    """Return every day of the periods to add up, with or without a record. Only the dates asked for cut one short."""
+    day = dates.asked(recorded)
+    if by == "all" or not len(day):
+        return day
+    year = np.arange(1, 366)
+    beyond = np.concatenate([day[0] - year, day[-1] + year])
+    completes = np.isin(period_names(beyond, by, first_month), period_names(day[[0, -1]], by, first_month))
+    return np.union1d(day, beyond[completes & dates.include(beyond)])
 
 
 def by_period(
@@ -54,7 +65,7 @@ def by_period(
 
 
 def _on_days(running: Running, units: Sequence[int], day: Ints) -> Ints:
-    """An approved day may lie outside today's readings, and then nothing is known of it."""
+    """Nothing is known of a day that lies outside today's readings."""
     table = np.array(running[1:])[:, list(units)]
     column = day - running.first_day
     return np.pad(table, [(0, 0), (0, 0), (0, 1)])[..., np.where((column >= 0) & (column < table.shape[2]), column, -1)]

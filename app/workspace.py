@@ -300,7 +300,10 @@ class Workspace:
         from pumpflow.jobs.station.check import check
 
         view = self._view()
-        dates, fixes = self._dates(start, end, water_years), None if suggest is None else path_of(suggest, "suggest")
+        dates, fixes = (
+            self._dates(start, end, water_years),
+            None if suggest is None else self._output(path_of(suggest, "suggest")),
+        )
         return check(view, stations_of(stations), set_of(rating_set), dates, about_schedules(view.settings), fixes)
 
     def recompute(
@@ -447,7 +450,7 @@ class Workspace:
         from pumpflow.jobs.output.totals import totals
 
         choice = Choice(set_of(rating_set), self._dates(start, end, water_years), by_unit)
-        files = None if output is None else path_of(output, "output"), _page(report)
+        files = None if output is None else path_of(output, "output"), self._page(report)
         return totals(
             self._view(raw), stations_of(stations), one_of(by, Period, "by"), choice, units_of(units, decimals), *files
         )
@@ -464,6 +467,7 @@ class Workspace:
         water_years: WaterYears = ...,
         threshold_pct: float | None = ...,
         what_if: Mapping[str, object] | Iterable[str] | None = ...,
+        include_not_pumped: bool = ...,
         report: AnyPath | None = ...,
         raw: bool = ...,
         units: UnitsName = ...,
@@ -481,6 +485,7 @@ class Workspace:
         water_years: WaterYears = ...,
         threshold_pct: float | None = ...,
         what_if: Mapping[str, object] | Iterable[str] | None = ...,
+        include_not_pumped: bool = ...,
         report: AnyPath | None = ...,
         raw: bool = ...,
         units: UnitsName = ...,
@@ -498,6 +503,7 @@ class Workspace:
         water_years: WaterYears = (),
         threshold_pct: float | None = None,
         what_if: Mapping[str, object] | Iterable[str] | None = None,
+        include_not_pumped: bool = False,
         report: AnyPath | None = None,
         raw: bool = False,
         units: UnitsName = "us",
@@ -507,9 +513,10 @@ class Workspace:
 
         if all == (station is not None):
             raise InputError("Name one station, or give --all.").settled_by("all")
-        dates = self._dates(start, end, water_years)
-        question = Question(set_of(rating_set), name_of(against, "against"), dates, threshold_pct, changes_of(what_if))
-        view, page = self._view(raw), _page(report)
+        refuse_text(include_not_pumped=include_not_pumped)
+        sets, dates = (set_of(rating_set), name_of(against, "against")), self._dates(start, end, water_years)
+        question = Question(*sets, dates, threshold_pct, changes_of(what_if), bool(include_not_pumped))
+        view, page = self._view(raw), self._page(report)
         return (
             fleet_impacts(view, question, page, units_of(units))
             if all
@@ -582,7 +589,7 @@ class Workspace:
         from pumpflow.jobs.drawing.plot import plot
 
         asked = name_of(station, "station"), drawn_span_of(start, end), names_of(overlay, "overlay")
-        return plot(self._view(), *asked, page_of(output, "output"))
+        return plot(self._view(), *asked, self._output(page_of(output, "output")))
 
     def reload(
         self,
@@ -593,6 +600,7 @@ class Workspace:
         force: bool = False,
         include_flagged: bool = False,
         include_estimated: bool = False,
+        include_not_pumped: bool = False,
         start: When | None = None,
         end: When | None = None,
         water_years: WaterYears = None,
@@ -600,11 +608,17 @@ class Workspace:
         """Publish a set's flows in place of the archive's, and write the reload file."""
         from pumpflow.jobs.record.reload import ReloadRequest, reload
 
-        names = name_of(station, "station"), name_of(rating_set, "rating_set")
-        refuse_text(force=force, include_flagged=include_flagged, include_estimated=include_estimated)
+        name, chosen = name_of(station, "station"), name_of(rating_set, "rating_set")
+        choices = {
+            "force": force,
+            "include_flagged": include_flagged,
+            "include_estimated": include_estimated,
+            "include_not_pumped": include_not_pumped,
+        }
+        refuse_text(**choices)
         dates = reloaded_dates_of(start, end, water_years, self._first_month(water_years))
         reason = reason_of(reason, "A reload")
-        return reload(self._writable, ReloadRequest(*names, reason, dates, force, include_flagged, include_estimated))
+        return reload(self._writable, ReloadRequest(name, chosen, reason, dates, **choices))
 
     def approve(
         self,
@@ -616,7 +630,7 @@ class Workspace:
         end: When | None = None,
         water_years: WaterYears = (),
     ) -> Approved:
-        """Freeze those days' flows, as the set in use gives them now."""
+        """Freeze those days' flows, as the set in use gives them now. Only `force` changes an approved day's value."""
         from pumpflow.jobs.published.approve import approve
 
         refuse_text(force=force)
@@ -634,7 +648,11 @@ class Workspace:
         """How the exports of the named stations, or of all, have changed since a revision or a time, and why."""
         from pumpflow.jobs.published.diff import diff
 
-        names, page, after = stations_of(stations), _page(report), (self if until is None else self.at(until))._view()
+        names, page, after = (
+            stations_of(stations),
+            self._page(report),
+            (self if until is None else self.at(until))._view(),
+        )
         return diff(after.at(revision_at(after.store, moment_of(since, "since"))), after, names, page, units_of(units))
 
     def status(self) -> list[StationStatus]:
@@ -732,8 +750,8 @@ class Workspace:
         if not (files := [path_of(file, "study") for file in sources_of([study, *more])]):
             raise InputError("The list of studies is empty. Name at least one.")
         if more or not isinstance(study, str | PathLike):
-            return rate_together(self._root, files, _page(report), units_of(units) if units else None)
-        return rate(self._root, files[0], _page(report), units_of(units) if units else None)
+            return rate_together(self._root, files, self._page(report), units_of(units) if units else None)
+        return rate(self._root, files[0], self._page(report), units_of(units) if units else None)
 
     def run(self, *, dask: str | None = None) -> RunReport:
         """Fetch, load the inbox, then recompute, review and export every station, as a Prefect flow."""
@@ -766,6 +784,15 @@ class Workspace:
         number = None if port is None else whole_number(port, "port")
         return serve(self, number, bool(browser), read_only or self._revision is not None, on_start)
 
+    def _page(self, report: AnyPath | None) -> Path | None:
+        return None if report is None else self._output(page_of(report, "report"))
+
+    def _output(self, path: Path) -> Path:
+        from pumpflow.jobs.output.overwriting import refuse_overwriting
+
+        refuse_overwriting(self._root, path)
+        return path
+
     def _dates(self, start: When | None, end: When | None, water_years: WaterYears) -> Dates:
         return dates_of(start, end, water_years, self._first_month(water_years))
 
@@ -794,7 +821,3 @@ class Workspace:
 def _frame(table: pa.Table) -> pd.DataFrame:
     frame: pd.DataFrame = table.to_pandas(date_as_object=False)
     return frame
-
-
-def _page(report: AnyPath | None) -> Path | None:
-    return None if report is None else page_of(report, "report")

@@ -13,6 +13,7 @@ from pumpflow.formats.config.fleet_sheet import cell_text, read_sheet, rows_of, 
 from pumpflow.formats.config.folder import STATIONS_FOLDER, stations_in
 from pumpflow.formats.config.station_file import station_of
 from pumpflow.formats.writers.rows import write_rows
+from pumpflow.jobs.output.overwriting import writing
 from pumpflow.jobs.station.fleet import for_stations
 from pumpflow.jobs.view import View
 from pumpflow.schemas.errors import InputError, combined_error
@@ -30,7 +31,9 @@ def list_stations(view: View, sheet: Path | None) -> list[StationEntry]:
     if error := combined_error(errors.values()):
         raise error.with_result(entries)
     if sheet:
-        write_rows(sheet_of([row for station in stations for row in _rows(station)]), sheet, view.revised, "stations")
+        rows = [row for station in stations for row in _rows(station)]
+        with writing(view.root, sheet):
+            write_rows(sheet_of(rows), sheet, view.revised, "stations")
     return entries
 
 

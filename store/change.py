@@ -12,9 +12,12 @@ from importlib.metadata import version
 from pathlib import Path
 
 from pumpflow.schemas.busy_files import patiently
+from pumpflow.schemas.errors import StaleError
 from pumpflow.schemas.names import temporary_name
+from pumpflow.schemas.settings import changed_files
+from pumpflow.schemas.wording import listed
 from pumpflow.store.ledger import load_table
-from pumpflow.store.ledger.events import Event
+from pumpflow.store.ledger.events import Event, StoredFlows
 from pumpflow.store.ledger.revisions import IndexedSeries, IndexRoot, Revision, encode
 from pumpflow.store.locks import locked, unwritable
 from pumpflow.store.objects import Objects, sync_file, sync_folder
@@ -38,6 +41,7 @@ class Change:
         self.before = store.snapshot_of(previous, self.objects, despite_loss)
         self.index = self.before.index  # as this change has left it so far
         self.changed: dict[str, StoredSeries] = {}
+        self.config = store.read_config()  # what any flows that it stores are computed from
 
     def series(self, series_id: str) -> StoredSeries:
         """A series as this change has left it so far."""
@@ -55,9 +59,15 @@ class Change:
     def publish(self, event: Event) -> Revision:
         before_storing, once_stored = _guard.get()
         before_storing(event)
+        config = self.store.read_config()
+        if isinstance(event, StoredFlows) and (edited := changed_files(self.config, config)):
+            raise StaleError(
+                f"{listed(edited)} changed while the flows were being computed.\n"
+                "Nothing was stored. Run the command again."
+            )
         revision, series = self.next_revision(event), self._staged_series()
         index = self.index.with_events([revision]).with_loads(list(load_table.rows_of(revision))).with_series(series)
-        index = index.with_corrections([revision]).with_config(self.store.read_config())
+        index = index.with_corrections([revision]).with_config(config)
         root, was_tidy = index.stage(self.objects), is_known_tidy(self.store, self.before.number)
         revision = replace(revision, index=root)
         files = {extent.file for changed in self.changed.values() for extent in changed.extents}

@@ -1,7 +1,7 @@
 """What each rating was asked to do: the heads it pumped against, and how its volume depends on its inputs."""
 
 import json
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, NamedTuple, Self
@@ -53,12 +53,11 @@ class Exposure:
     by_head: Counter[int] = field(default_factory=Counter)  # by floor(head × HEAD_BINS_PER_FT)
 
 
-def responses(exposures: Mapping[Rating, Exposure], year: int | None = None) -> dict[Rating, Response]:
-    """Of the ratings that were applied in a water year, or at any time."""
-    rows = {
-        rating: [row for own, row in exposure.by_year.items() if year in (own, None)]
-        for rating, exposure in exposures.items()
-    }
+def responses(*parts: Mapping[Rating, Exposure], year: int | None = None) -> dict[Rating, Response]:
+    """Add up the responses of each rating that was applied in a water year, or at any time."""
+    rows: dict[Rating, list[Floats]] = defaultdict(list)
+    for rating, exposure in (entry for part in parts for entry in part.items()):
+        rows[rating] += [row for own, row in exposure.by_year.items() if year in (own, None)]
     return {rating: Response.of(np.sum(found, axis=0)) for rating, found in rows.items() if found}
 
 

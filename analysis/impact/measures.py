@@ -1,17 +1,32 @@
 """Proposed daily flows against a baseline: the measures, and the reload verdict."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
 
 import numpy as np
 
 from pumpflow.schemas import flags
-from pumpflow.schemas.arrays import Bools
+from pumpflow.schemas.arrays import Bools, Ints
 from pumpflow.schemas.daily import ALL_DATES, Daily, Dates, acre_feet, water_year
 from pumpflow.schemas.results.impact import KEEP, RELOAD, UNDETERMINED, Measures, WaterYear
 from pumpflow.schemas.station import ARCHIVE
 from pumpflow.schemas.wording import apart_from
+
+# A stage is looked at only while a unit runs, so a fault in one shows that it did.
+_TURNED = (
+    flags.RATED
+    | flags.BELOW_NO_FLOW
+    | flags.NO_RATING
+    | flags.NO_HEADWATER
+    | flags.NO_TAILWATER
+    | flags.IMPLAUSIBLE & ~flags.IMPLAUSIBLE_SPEED
+)
+
+
+def turned(daily: Daily) -> Bools:
+    """Return, for each day, whether any unit is known to have turned."""
+    return np.asarray(daily.flags & _TURNED != 0)
 
 
 class Limits(NamedTuple):
@@ -32,31 +47,51 @@ class Comparison:
     baseline: Daily
     has_baseline: bool
     in_record: Bools  # the days that the station's readings reach
+    stopped_by_correction: Bools  # the days on which a unit turns in the raw readings, and none in the corrected
+    includes_not_pumped: bool = False
 
     @classmethod
-    def of(cls, proposed: Daily, baseline: Daily, dates: Dates = ALL_DATES) -> Self:
-        """On the days of the period of record. If dates are asked for, on all of those, with or without readings."""
+    def of(
+        cls, proposed: Daily, baseline: Daily, dates: Dates, raw_turning_days: Ints, include_not_pumped: bool
+    ) -> Self:
+        """Compare the days of the period of record, or all the days asked for, with or without readings."""
         day = proposed.day if dates == ALL_DATES else dates.asked(np.concatenate([proposed.day, baseline.day]))
-        has_baseline = bool(np.isfinite(baseline.flow).any())
-        return cls(proposed.on(day, flags.OUTSIDE_RECORD), baseline.on(day), has_baseline, np.isin(day, proposed.day))
+        has_baseline, asked = bool(np.isfinite(baseline.flow).any()), proposed.on(day, flags.OUTSIDE_RECORD)
+        stopped = np.isin(day, raw_turning_days) & ~turned(asked)
+        return cls(asked, baseline.on(day), has_baseline, np.isin(day, proposed.day), stopped, include_not_pumped)
+
+    @property
+    def _unexplained(self) -> Bools:
+        """Days on which the archive has flow and the pumps have none, though no correction stopped them."""
+        has_flow = (np.abs(self.baseline.flow) > 0) & (self.baseline.rating_set == ARCHIVE)
+        return np.asarray(has_flow & (self.proposed.flow == 0) & ~self.stopped_by_correction)
 
     @property
     def unloaded(self) -> Bools:
         """Days whose pumping was probably never loaded: the archive has flow, and we have no sign of any."""
-        silent = (self.proposed.flow == 0) & (self.proposed.flags & flags.SPEED_READ == 0)
-        return np.asarray(silent & (self.baseline.flow > 0) & (self.baseline.rating_set == ARCHIVE))
+        return np.asarray(self._unexplained & (self.proposed.flags & flags.SPEED_READ == 0) & (self.baseline.flow > 0))
+
+    @property
+    def not_pumped(self) -> Bools:
+        """Days on which the archive has flow while every pump stands still, as when a station siphons."""
+        return np.asarray(self._unexplained & ~self.unloaded & ~turned(self.proposed) & (not self.includes_not_pumped))
 
     @property
     def compared(self) -> Bools:
-        return np.asarray(np.isfinite(self.proposed.flow) & np.isfinite(self.baseline.flow) & ~self.unloaded)
+        has_both = np.isfinite(self.proposed.flow) & np.isfinite(self.baseline.flow)
+        return np.asarray(has_both & ~self.unloaded & ~self.not_pumped)
 
     def on_known_days(self) -> Self:
         """Without the days asked for that have neither readings nor a baseline."""
         return self.where(self.in_record | np.isfinite(self.baseline.flow))
 
     def where(self, chosen: Bools) -> Self:
-        return type(self)(
-            self.proposed.where(chosen), self.baseline.where(chosen), self.has_baseline, self.in_record[chosen]
+        return replace(
+            self,
+            proposed=self.proposed.where(chosen),
+            baseline=self.baseline.where(chosen),
+            in_record=self.in_record[chosen],
+            stopped_by_correction=self.stopped_by_correction[chosen],
         )
 
 
@@ -64,8 +99,9 @@ def measure(comparison: Comparison, limits: Limits) -> Measures:
     compared = comparison.compared
     old, new = comparison.baseline.flow[compared], comparison.proposed.flow[compared]
     differences = 100 * (new - old)[old > 0] / old[old > 0]
-    # Absolute, so that reverse flow on one skipped day cannot hide pumping on another.
-    at_stake = np.abs(np.nan_to_num(comparison.baseline.flow))
+    # Absolute, so that reverse flow on one skipped day cannot hide pumping on another. No rating bears on water
+    # that was not pumped.
+    at_stake = np.abs(np.nan_to_num(comparison.baseline.flow)) * ~comparison.not_pumped
     change, skipped = percent(new.sum() - old.sum(), old.sum()), percent(at_stake[~compared].sum(), at_stake.sum())
     reason = _why_undetermined(comparison, change, skipped, limits)
     return Measures(
@@ -108,6 +144,8 @@ def _why_undetermined(
     if not comparison.has_baseline:
         is_archive = comparison.baseline.rating_set == ARCHIVE
         return "there is no archive to compare with" if is_archive else "the baseline has no flows"
+    if comparison.not_pumped.any() and skipped is None:
+        return "the archive has flow only on days when every pump stands still"
     if not comparison.compared.any():
         return "no day has both a baseline and a proposed flow"
     if skipped is not None and round(skipped, 6) > limits.max_volume_skipped_pct:

@@ -71,6 +71,7 @@ def assess(
         water_years=by_water_year(comparison, limits),
         missing_days=proposed.missing_by_cause(),
         unloaded_days=[to_date(day) for day in proposed.day[comparison.unloaded]],
+        not_pumped_days=[to_date(day) for day in proposed.day[comparison.not_pumped]],
         scenarios=by_scenario if comparison.has_baseline and len(scenarios) > 1 else None,
         attribution=attribution,
         uncertainty=None if change is None else fit_interval(applied, change, baseline_volume),
@@ -105,7 +106,7 @@ def _about_skipped_days(result: Impact, comparison: Comparison) -> Iterator[str]
     if result.volume_skipped_pct:
         yield (
             f"{_share(result.volume_skipped_pct)} of the baseline's volume was skipped, "
-            f"in {count(result.days_skipped, 'day')} that could not be compared."
+            f"in {count(result.days_skipped - len(result.not_pumped_days), 'day')} that could not be compared."
         )
     if outside := date_ranges(comparison.proposed.day[~comparison.in_record]):
         days = count(int(np.count_nonzero(~comparison.in_record)), "day")
@@ -130,6 +131,11 @@ def _about_skipped_days(result: Impact, comparison: Comparison) -> Iterator[str]
             f"Skipped {count(len(result.unloaded_days), 'day')} on which the archive has flow but no unit has a speed "
             f"reading, so the data was probably never loaded: "
             f"{listed(date_ranges(comparison.proposed.day[comparison.unloaded]))}."
+        )
+    if result.not_pumped_days:
+        yield (
+            f"Left out {count(len(result.not_pumped_days), 'day')} on which the archive has flow while every pump "
+            f"stands still, as when a station siphons: {listed(date_ranges(proposed.day[comparison.not_pumped]))}."
         )
 
 

@@ -18,7 +18,9 @@ def approve_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_units(parser)
     parser.add_argument("--reason", metavar="TEXT", required=True, help="why, for the record")
     parser.add_argument(
-        "--force", action="store_true", help="also the days that are missing, provisional or unfinished"
+        "--force",
+        action="store_true",
+        help="also the days that are missing, provisional, unfinished, or approved with other values",
     )
 
 

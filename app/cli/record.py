@@ -83,6 +83,9 @@ def reload_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--force", action="store_true", help="reload whatever the verdict")
     parser.add_argument("--include-flagged", action="store_true", help="also days flagged provisional or long_hold")
     parser.add_argument("--include-estimated", action="store_true", help="also days that the archive marks E")
+    parser.add_argument(
+        "--include-not-pumped", action="store_true", help="also days with flow in the archive while no pump turns"
+    )
     options.add_dates(parser)
 
 

@@ -81,6 +81,11 @@ def impact_arguments(parser: argparse.ArgumentParser) -> None:
         action="append",
         help="change a key of the proposed ratings, for this analysis alone; can be repeated",
     )
+    parser.add_argument(
+        "--include-not-pumped",
+        action="store_true",
+        help="also compare days with flow in the archive while no pump turns",
+    )
     parser.add_argument("--report", metavar="FILE.html", type=Path, help="also write a report")
     options.add_units(parser)
     options.add_past(parser)

@@ -144,8 +144,14 @@ class Changes:
         force: bool = False,
         include_flagged: bool = False,
         include_estimated: bool = False,
+        include_not_pumped: bool = False,
     ) -> Reply:
-        choices = {"force": force, "include_flagged": include_flagged, "include_estimated": include_estimated}
+        choices = {
+            "force": force,
+            "include_flagged": include_flagged,
+            "include_estimated": include_estimated,
+            "include_not_pumped": include_not_pumped,
+        }
         with self._looks.unless_changed(seen):
             done = self._workspace.reload(
                 station, rating_set, reason=reason, start=start, end=end, water_years=water_years, **choices

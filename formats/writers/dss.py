@@ -13,10 +13,9 @@ from pumpflow.formats import dss
 from pumpflow.formats.writers.export import Export
 from pumpflow.schemas.arrays import Floats, Ints
 from pumpflow.schemas.clock import DAY_MS, HOUR_MS
-from pumpflow.schemas.daily import Daily
 from pumpflow.schemas.errors import InputError, PumpflowError
-from pumpflow.schemas.names import checksum_ending, namesakes
-from pumpflow.schemas.segments import Breakpoints
+from pumpflow.schemas.names import checksum_ending
+from pumpflow.schemas.station import ARCHIVE
 
 _UNITS = {"us": "CFS", "si": "CMS", "mgd": "MGD"}
 _STEPS = (1, 2, 3, 4, 5, 6, 10, 15, 20, 30)
@@ -53,7 +52,7 @@ def write_into(exports: Sequence[Export], old: Path | None, new: Path) -> None:
                     raise InputError(f"{old} is not a HEC-DSS file, so nothing can be added to it. Name another file.")
         with dss.opened(copy, str(old)) as file:
             stored = {str(path.path_without_date()).upper() for path in file.get_catalog()}
-            for record in _named_apart(exports):
+            for record in (record for export in exports for record in _records(export)):
                 if record.path.upper() in stored and (was := file.get(record.path).units) != units:
                     raise InputError(
                         f"{old} has {record.path} in {was}, and these flows are in {units}. "
@@ -64,48 +63,63 @@ def write_into(exports: Sequence[Export], old: Path | None, new: Path) -> None:
         shutil.copyfile(copy, new)
 
 
-def _named_apart(exports: Sequence[Export]) -> Iterator[_Record]:
-    stations = [export.daily[0].station for export in exports]
-    for station, export in zip(stations, exports, strict=True):
-        ending = checksum_ending(station) if namesakes(station, stations) else ""
-        for record in _records(export):
-            yield record._replace(path=record.path.replace("/FLOW//", f"{ending}/FLOW//"))
-
-
 def _records(export: Export) -> Iterator[_Record]:
     if export.points is None:
-        yield from (_means(daily, daily.day * DAY_MS, daily.flow, DAY_MS) for daily in export.days() if len(daily))
+        yield from (
+            _means(export, daily.unit, daily.day * DAY_MS, daily.flow, DAY_MS) for daily in export.days() if len(daily)
+        )
         return
     if export.interval_ms and export.interval_ms not in _INTERVALS:
         names = "1, 2, 3, 4, 5, 6, 10, 15, 20 or 30 seconds or minutes, 12min, or hours"
         raise InputError(f"HEC-DSS has no such interval. Give --interval as {names}.").settled_by("interval")
-    for _, group in groupby(export.batches(), key=lambda batch: batch.unit):
+    for unit, group in groupby(export.batches(), key=lambda batch: batch.unit):
         batches = list(group)
         time, flow = np.concatenate([one.time for one in batches]), np.concatenate([one.flow for one in batches])
         yield (
-            _means(batches[0], time, flow, export.interval_ms)
+            _means(export, unit, time, flow, export.interval_ms)
             if export.interval_ms
-            else _instants(batches[0], time, flow)
+            else _instants(export, unit, time, flow)
         )
 
 
-def _path(flows: Daily | Breakpoints, interval: str) -> str:
-    place = flows.station if flows.unit is None else f"{flows.station}_{flows.unit}"
-    b_part, f_part = (
-        name.replace("/", "_").encode("ascii", "backslashreplace").decode() for name in (place, flows.rating_set)
-    )
-    return f"/PUMPFLOW/{b_part}/FLOW//{interval}/{f_part}/"
+def _path(export: Export, unit: str | None, interval: str) -> str:
+    """Give each series of the workspace a pathname of its own, whichever of them are written together."""
+    station, rating_set = export.daily[0].station, export.daily[0].rating_set
+    own = next((one for one in export.fleet if one.name == station), None)
+    places: list[tuple[str, str | None]] = [
+        (name, None) for name in (*export.groups, *(one.name for one in export.fleet))
+    ]
+    if unit is not None:  # a unit gives way to a station
+        places += [(one.name, each.name) for one in export.fleet for each in one.units]
+        places += [(station, daily.unit) for daily in export.daily]
+    b_part = _place(station, unit)
+    rivals = {place for place in places if place != (station, unit) and _place(*place).upper() == b_part.upper()}
+    if namesake := next((other for name, other in rivals if name == station), None):
+        raise InputError(f"{station}: HEC-DSS cannot tell unit {unit} from unit {namesake}. Rename one of them.")
+    f_part, sets = _part(rating_set), (ARCHIVE, *(own.sets if own else ()))
+    if rating_set != ARCHIVE and any(name != rating_set and _part(name).upper() == f_part.upper() for name in sets):
+        f_part += checksum_ending(rating_set)
+    return f"/PUMPFLOW/{b_part}{checksum_ending(station) * bool(rivals)}/FLOW//{interval}/{f_part}/"
 
 
-def _means(flows: Daily | Breakpoints, start: Ints, flow: Floats, interval_ms: int) -> _Record:
+def _place(station: str, unit: str | None) -> str:
+    return _part(station if unit is None else f"{station}_{unit}")
+
+
+def _part(name: str) -> str:
+    """A part of a pathname holds only ASCII, and no slash. DSS ignores its case."""
+    return name.replace("/", "_").encode("ascii", "backslashreplace").decode()
+
+
+def _means(export: Export, unit: str | None, start: Ints, flow: Floats, interval_ms: int) -> _Record:
     """Days that were not asked for are missing, since a regular series has no holes."""
     ends = np.arange(start[0], start[-1] + 1, interval_ms) + interval_ms
     values = np.full(len(ends), np.nan)
     values[(start - start[0]) // interval_ms] = flow
-    return _Record(_path(flows, _INTERVALS[interval_ms]), ends, values, interval_ms)
+    return _Record(_path(export, unit, _INTERVALS[interval_ms]), ends, values, interval_ms)
 
 
-def _instants(flows: Breakpoints, time: Ints, flow: Floats) -> _Record:
+def _instants(export: Export, unit: str | None, time: Ints, flow: Floats) -> _Record:
     """DSS holds one value a second, so the flow before a step is put a second earlier.
 
     So is the last, since a later export may start there.
@@ -113,7 +127,7 @@ def _instants(flows: Breakpoints, time: Ints, flow: Floats) -> _Record:
     second = (time + 500) // 1000
     second -= np.append(second[1:] == second[:-1], True)
     last = len(second) - 1 - np.unique(second[::-1], return_index=True)[1]
-    return _Record(_path(flows, "IR-Month"), 1000 * second[last], flow[last], None)
+    return _Record(_path(export, unit, "IR-Month"), 1000 * second[last], flow[last], None)
 
 
 def _series(hecdss: Any, record: _Record, units: str) -> Any:

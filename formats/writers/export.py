@@ -12,6 +12,7 @@ from pumpflow.schemas.daily import Daily
 from pumpflow.schemas.errors import InputError
 from pumpflow.schemas.output_units import US, OutputUnits
 from pumpflow.schemas.segments import Breakpoints
+from pumpflow.schemas.station import Station
 
 # Each has a module with `write(exports, file)`. The exports differ only in their stations.
 FORMATS = {"dbhydro": "dbhydro", "csv": "plain_csv", "parquet": "parquet", "xlsx": "xlsx", "dss": "dss"}
@@ -28,6 +29,8 @@ class Export:
     points: Iterable[Breakpoints] | None = None  # if given, these are written and not the daily flows
     interval_ms: int | None = None  # if the points are means over intervals
     units: OutputUnits = US
+    fleet: Sequence[Station] = ()  # with `groups`, all whose flows may share a HEC-DSS file with these
+    groups: Sequence[str] = ()
 
     @property
     def flow_column(self) -> str:

@@ -1,22 +1,21 @@
 """The flows that were asked for: of a station or a group, frozen or live, by day, interval or breakpoint."""
 
-import logging
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
+import numpy as np
+
 from pumpflow.analysis.totals import summed
-from pumpflow.jobs.published.frozen import PublishedFlows
+from pumpflow.jobs.published.frozen import Origin, PublishedFlows
 from pumpflow.jobs.station.archive import archive_with_reloads
 from pumpflow.jobs.station.flows import StationFlows
-from pumpflow.jobs.station.ownerless import warn_of_ownerless
 from pumpflow.jobs.view import View
-from pumpflow.schemas.daily import ALL_DATES, Daily, Dates, date_ranges
+from pumpflow.schemas.clock import DAY_MS
+from pumpflow.schemas.daily import ALL_DATES, Daily, Dates, runs_of
 from pumpflow.schemas.errors import InputError
 from pumpflow.schemas.progress import in_steps
 from pumpflow.schemas.segments import Breakpoints
 from pumpflow.schemas.station import ARCHIVE
-from pumpflow.schemas.wording import count, listed
-from pumpflow.store.ledger.events import Approval, Reload
 
 
 @dataclass(frozen=True)
@@ -72,34 +71,42 @@ class ChosenFlows:
         """On the dates asked for: the station's, or one for each unit."""
         choice, series = self._choice, [self.whole]
         if self.flows and choice.by_unit:
-            is_frozen = self._is_published and choice.is_daily
             series = (
                 PublishedFlows(self.flows).daily_by_unit(choice.dates)
-                if is_frozen
+                if self._is_published
                 else self.flows.daily_by_unit(self.whole.rating_set)
             )
         return [days.within(choice.dates) for days in series]
 
     def units_of(self, daily: Daily) -> list[int]:
-        return [
-            n
-            for n, unit in enumerate(self.flows.station.units if self.flows else ())
-            if daily.unit in (None, unit.name)
-        ]
+        return _units_of(self.flows, daily) if self.flows else []
 
     def points(self, series: list[Daily]) -> Iterator[Breakpoints] | None:
         """The breakpoints or intervals of those days, if either were asked for."""
-        return self._points(self.flows, series) if self.flows and not self._choice.is_daily else None
+        if not self.flows or self._choice.is_daily:
+            return None
+        published = PublishedFlows(self.flows)
+        origins = [
+            published.origins(daily) if self._is_published else [Origin(self.flows, daily.rating_set, daily.day)]
+            for daily in series
+        ]
+        steps = in_steps(list(zip(series, origins, strict=True)), lambda pair: pair[0].station)
+        return (points for daily, own in steps for points in self._points(daily, own))
 
-    def _points(self, flows: StationFlows, series: list[Daily]) -> Iterator[Breakpoints]:
+    def _points(self, daily: Daily, origins: list[Origin]) -> Iterator[Breakpoints]:
         from pumpflow.engine.breakpoints import breakpoint_flows  # Numba is slow to import
         from pumpflow.engine.intervals import interval_flows
 
-        interval_ms = self._choice.interval_ms
-        for daily in in_steps(series, lambda daily: daily.station):
-            asked = flows.inputs, flows.plan(daily.rating_set), self.units_of(daily), daily.day
+        interval_ms, stop_day = self._choice.interval_ms, None
+        runs = [origin._replace(days=run) for origin in origins for run in runs_of(origin.days)]
+        for flows, rating_set, days in in_steps(sorted(runs, key=lambda run: int(run.days[0]))):
+            names = daily.station, rating_set, daily.unit
+            if stop_day is not None and stop_day < days[0] and not interval_ms:
+                # Without a missing flow, a reader would draw a line across the days left out.
+                yield Breakpoints(*names, np.array([stop_day * DAY_MS]), np.full(1, np.nan), np.zeros(1, np.int64))
+            asked, stop_day = (flows.inputs, flows.plan(rating_set), _units_of(flows, daily), days), days[-1] + 1
             for columns in interval_flows(*asked, interval_ms) if interval_ms else breakpoint_flows(*asked):
-                yield Breakpoints(daily.station, daily.rating_set, daily.unit, *columns)
+                yield Breakpoints(*names, *columns)
 
     def _of_group(self, view: View, name: str) -> list[tuple[int, "ChosenFlows"]]:
         if name in view.stations.owners:
@@ -117,21 +124,11 @@ class ChosenFlows:
     def _of_station(self, flows: StationFlows) -> Daily:
         choice = self._choice
         if choice.rating_set == ARCHIVE:
-            warn_of_ownerless(flows.view, Reload)
             return archive_with_reloads(flows.view, flows.station, choice.revision)
         if self._is_published:
-            warn_of_ownerless(flows.view, Approval)
-            if choice.is_daily:
-                return PublishedFlows(flows).daily(choice.dates)
-            _warn_of_approved_days(PublishedFlows(flows), choice)
+            return PublishedFlows(flows).daily(choice.dates)
         return flows.daily(choice.rating_set or flows.station.in_use)
 
 
-def _warn_of_approved_days(published: PublishedFlows, choice: Choice) -> None:
-    differing = published.differing_days()
-    if len(days := differing[choice.dates.include(differing)]):
-        logging.getLogger("pumpflow").warning(
-            f"{published.frozen.station}: {'breakpoints' if choice.breakpoints else 'intervals'} are computed now, and "
-            f"no longer add up to the approved value on {count(len(days), 'day')}: {listed(date_ranges(days), 3)}. "
-            f"For those that were approved, give --revision {published.frozen.seals[int(days[0])].revision}."
-        )
+def _units_of(flows: StationFlows, daily: Daily) -> list[int]:
+    return [n for n, unit in enumerate(flows.station.units) if daily.unit in (None, unit.name)]

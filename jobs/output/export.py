@@ -3,6 +3,8 @@
 import logging
 import os
 from collections.abc import Sequence
+from contextlib import nullcontext
+from dataclasses import replace
 from pathlib import Path
 from typing import BinaryIO
 
@@ -12,6 +14,7 @@ import pyarrow as pa
 from pumpflow.formats.writers.export import ENDINGS, Export, format_of, write
 from pumpflow.formats.writers.tables import tables_of
 from pumpflow.jobs.output.chosen import Choice, ChosenFlows
+from pumpflow.jobs.output.overwriting import refuse_workspace_file, writing
 from pumpflow.jobs.station.fleet import for_stations
 from pumpflow.jobs.station.flows import about_no_days, warn_of_no_days
 from pumpflow.jobs.view import View
@@ -36,7 +39,7 @@ def export(
     if refusal := about_no_days(chosen.whole, choice.dates):
         raise InputError(refusal)
     with part(0.9 if choice.is_daily else 0.1, 1):
-        write([_content(view, chosen, choice, units)], target, format_name)
+        _write(view, [_content(view, chosen, choice, units)], target, format_name)
     if view.raw:
         _log.info("Corrections were ignored.")
     return _summary(chosen, choice, output)
@@ -64,7 +67,7 @@ def export_all(
             contents.append(content)
             return _summary(chosen, choice, output)
         stem = file_stem_among(name, view.stations.names())
-        write([content], file := Path(str(output), stem + ENDINGS[format_name]), format_name)
+        _write(view, [content], file := Path(str(output), stem + ENDINGS[format_name]), format_name)
         return _summary(chosen, choice, str(file))
 
     share = 1 if is_folder else 0.7 if choice.is_daily else 0.1
@@ -72,7 +75,7 @@ def export_all(
         summaries, errors = for_stations(view, (), of_station)
     if contents:
         with part(share, 1):
-            write(contents, target, format_name)
+            _write(view, contents, target, format_name)
     done = [summary for summary in summaries if summary]
     if error := combined_error(errors.values()):
         raise error.with_result(done)
@@ -88,6 +91,17 @@ def flow_table(view: View, stations: Sequence[str], choice: Choice, units: Outpu
         warn_of_no_days(chosen.whole, choice.dates)
         contents.append(_content(view, chosen, choice, units))
     return pa.concat_tables(tables_of(contents))
+
+
+def _write(view: View, contents: Sequence[Export], target: Path | BinaryIO, format_name: str) -> None:
+    if format_name == "dss":
+        if isinstance(target, Path):  # the file keeps its other records, so it may be one that was loaded
+            refuse_workspace_file(view.root, target)
+        fleet = list(view.stations.good.values())
+        write([replace(content, fleet=fleet, groups=list(view.settings.groups)) for content in contents], target, "dss")
+    else:
+        with writing(view.root, target) if isinstance(target, Path) else nullcontext():
+            write(contents, target, format_name)
 
 
 def _content(view: View, chosen: ChosenFlows, choice: Choice, units: OutputUnits) -> Export:

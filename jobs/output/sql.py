@@ -13,6 +13,7 @@ from pumpflow.formats.writers.rows import check_ending, write_rows
 from pumpflow.formats.writers.tables import daily_table
 from pumpflow.jobs.corrected_record import table_as_stored
 from pumpflow.jobs.corrections.correct import list_corrections
+from pumpflow.jobs.output.overwriting import writing
 from pumpflow.jobs.published.frozen import PublishedFlows
 from pumpflow.jobs.station.archive import archive_with_reloads
 from pumpflow.jobs.station.flows import StationFlows
@@ -51,7 +52,7 @@ def sql(view: View, query: str, output: Path | None = None) -> pa.Table:
     }
     table = select(view.snapshot, query, tables, lambda key: table_as_stored(view.record(), key, ALWAYS, FOREVER))
     if output:
-        with _explained_if_unshowable():
+        with writing(view.root, output), _explained_if_unshowable():
             write_rows(table, output, view.revised, "rows")
     return table
 

@@ -9,15 +9,18 @@ from typing import Any, get_args, get_type_hints
 
 import pyarrow as pa
 
-from pumpflow.analysis.totals import by_period
+from pumpflow.analysis.totals import by_period, period_days
 from pumpflow.formats import atomic
 from pumpflow.formats.writers.rows import check_ending, write_rows
 from pumpflow.jobs.output.chosen import Choice, ChosenFlows
+from pumpflow.jobs.output.overwriting import writing
 from pumpflow.jobs.station.fleet import for_stations
 from pumpflow.jobs.station.flows import about_no_days, warn_of_no_days
 from pumpflow.jobs.view import View
+from pumpflow.schemas.arrays import Ints
 from pumpflow.schemas.daily import Period
 from pumpflow.schemas.errors import InputError, combined_error
+from pumpflow.schemas.flags import OUTSIDE_RECORD
 from pumpflow.schemas.jsonable import json_fields, jsonable
 from pumpflow.schemas.output_units import OutputUnits
 from pumpflow.schemas.results.totals import PeriodTotals
@@ -44,7 +47,9 @@ def totals(
     def of_station(name: str) -> list[PeriodTotals]:
         chosen = ChosenFlows(view, name, choice)
         warn_of_no_days(chosen.whole, choice.dates)
-        return _totals(view, chosen, choice, by)
+        return _totals(
+            view, chosen, by, period_days(chosen.whole.day, choice.dates, by, view.settings.water_year_starts)
+        )
 
     found, errors = for_stations(view, list(dict.fromkeys(names)), of_station)
     fields = {key: field.name for key, field in json_fields(PeriodTotals).items() if key != "unit" or choice.by_unit}
@@ -52,20 +57,22 @@ def totals(
     if output and found:
         hints = get_type_hints(PeriodTotals)
         schema = {units.key(key): _TYPES[(*get_args(hints[name]), hints[name])[0]] for key, name in fields.items()}
-        write_rows(pa.Table.from_pylist(rows, pa.schema(schema)), output, view.revised, "totals", units.decimals)
+        with writing(view.root, output):
+            write_rows(pa.Table.from_pylist(rows, pa.schema(schema)), output, view.revised, "totals", units.decimals)
     if error := combined_error(errors.values()):
         raise error.with_result(jsonable(rows))
     return list(jsonable(rows))
 
 
-def _totals(view: View, chosen: ChosenFlows, choice: Choice, by: Period) -> list[PeriodTotals]:
+def _totals(view: View, chosen: ChosenFlows, by: Period, days: Ints) -> list[PeriodTotals]:
     flows, month = chosen.flows, view.settings.water_year_starts
     try:
-        running = flows.running(chosen.whole.rating_set) if flows and choice.rating_set != ARCHIVE else None
+        running = flows.running(chosen.whole.rating_set) if flows and chosen.whole.rating_set != ARCHIVE else None
     except InputError as error:  # approved days keep their flows when the readings cannot be used
         logging.getLogger("pumpflow").warning(f"{chosen.whole.station} has no run hours or starts. {error}")
         running = None
-    return [one for daily in chosen.daily() for one in by_period(daily, by, month, running, chosen.units_of(daily))]
+    series = (daily.on(days, OUTSIDE_RECORD) for daily in chosen.daily())
+    return [one for daily in series for one in by_period(daily, by, month, running, chosen.units_of(daily))]
 
 
 def _write_report(
@@ -84,13 +91,14 @@ def _write_report(
         raise InputError(absent)
     kind: Period = "year" if by == "year" else "water-year"
     each_unit = ChosenFlows(view, names[0], split) if split and chosen.flows else None
+    days = period_days(chosen.whole.day, choice.dates, kind, view.settings.water_year_starts)
     summary = Summary(
-        daily=chosen.daily()[0],
+        daily=chosen.whole.on(days, OUTSIDE_RECORD),
         first_month=1 if kind == "year" else view.settings.water_year_starts,
-        years=_totals(view, chosen, whole, kind),
-        months=_totals(view, chosen, whole, "month"),
-        unit_years=_totals(view, each_unit, choice, kind) if each_unit else [],
-        unit_months=_totals(view, each_unit, choice, "month") if each_unit else [],
+        years=_totals(view, chosen, kind, days),
+        months=_totals(view, chosen, "month", days),
+        unit_years=_totals(view, each_unit, kind, days) if each_unit else [],
+        unit_months=_totals(view, each_unit, "month", days) if each_unit else [],
         metadata=chosen.metadata,
         members=view.settings.members_of(names[0]) if not chosen.flows else {},
         revision=view.snapshot.number,

@@ -4,9 +4,9 @@ from pathlib import Path
 
 import numpy as np
 
-from pumpflow.jobs.published.frozen import PublishedFlows
-from pumpflow.jobs.station.flows import StationFlows, about_no_days
-from pumpflow.jobs.view import View, open_store
+from pumpflow.jobs.published.frozen import PublishedFlows, storing_flows
+from pumpflow.jobs.station.flows import about_no_days
+from pumpflow.jobs.station.ownerless import refuse_if_renamed
 from pumpflow.schemas.arrays import Ints
 from pumpflow.schemas.clock import to_dates
 from pumpflow.schemas.daily import METHOD_VERSION, Daily, Dates, acre_feet
@@ -15,7 +15,7 @@ from pumpflow.schemas.flags import PROVISIONAL
 from pumpflow.schemas.results.history import Approved
 from pumpflow.schemas.station import Station
 from pumpflow.store.approvals import stage_flows
-from pumpflow.store.change import Change, changing
+from pumpflow.store.change import Change
 from pumpflow.store.ledger.events import Approval
 from pumpflow.store.ledger.revisions import Revision
 
@@ -25,17 +25,18 @@ def approve(root: Path, name: str, dates: Dates, reason: str, force: bool) -> Ap
         raise InputError("Say which days to approve, with --from and --to, or --water-year.").settled_by(
             "start", "end", "water_years"
         )
-    with changing(open_store(root)) as change:
-        flows = StationFlows(View.of(root), name)  # under the lock, it is the record that is about to change
+    with storing_flows(root, name) as (change, flows):
+        refuse_if_renamed(flows.view, flows.station, Approval)
         live = flows.daily(flows.station.in_use)
-        chosen, skipped, forced = _sorted_days(live, dates, flows.inputs.unfinished_day, force)
-        replaced = np.intersect1d(PublishedFlows(flows).differing_days(), chosen.day)
+        differing = PublishedFlows(flows).differing_days()
+        chosen, skipped, forced = _sorted_days(live, dates, flows.inputs.unfinished_day, differing, force)
+        replaced = np.intersect1d(differing, chosen.day)
         units = [unit.on(chosen.day) for unit in flows.daily_by_unit(live.rating_set)]
         event = Approval(
             station=name,
             rating_set=live.rating_set,
             reason=reason,
-            forced=bool(forced),
+            forced=bool(forced or len(replaced)),
             method_version=METHOD_VERSION,
             first_day=int(chosen.day[0]),
             last_day=int(chosen.day[-1]),
@@ -64,11 +65,13 @@ def approve(root: Path, name: str, dates: Dates, reason: str, force: bool) -> Ap
 def _stored_already(change: Change, station: Station, event: Approval) -> Revision | None:
     """The station's last approval, if this one is the same in every way. A killed command may be run again."""
     last = change.before.revisions(change.before.standing(Approval.kind, station.names)[-1:])
-    return next((revision for revision in last if revision.event == event), None)
+    # The days that needed --force the first time differ no longer.
+    same = event, event.model_copy(update={"forced": True})
+    return next((revision for revision in last if revision.event in same), None)
 
 
 def _sorted_days(
-    live: Daily, dates: Dates, unfinished_day: int, force: bool
+    live: Daily, dates: Dates, unfinished_day: int, differing: Ints, force: bool
 ) -> tuple[Daily, dict[str, Ints], dict[str, Ints]]:
     """The flows to approve, the days that are left, and the doubtful ones that are approved all the same."""
     if refusal := about_no_days(live, dates):
@@ -77,19 +80,21 @@ def _sorted_days(
     missing = np.isnan(asked.flow)
     provisional = ~missing & (asked.flags & PROVISIONAL != 0)
     unfinished = ~missing & ~provisional & (asked.day >= unfinished_day)
-    doubtful = _not_empty(
-        missing=asked.day[missing], provisional=asked.day[provisional], unfinished=asked.day[unfinished]
-    )
-    is_fit = ~(missing | provisional | unfinished)
+    doubts = {"missing": missing, "provisional": provisional, "unfinished": unfinished}
     outside = _not_empty(outside_record=np.setdiff1d(dates.asked(live.day), live.day))
     if force:
-        return asked, outside, doubtful
+        return asked, outside, _not_empty(**{why: asked.day[days] for why, days in doubts.items()})
+    kept = np.isin(asked.day, differing)
+    left = _not_empty(approved=asked.day[kept], **{why: asked.day[days & ~kept] for why, days in doubts.items()})
+    is_fit = ~(kept | missing | provisional | unfinished)
     if not is_fit.any():
+        reasons = " or ".join("approved already, with another value" if why == "approved" else why for why in left)
+        mend = "Load or mend their readings. " * bool(left.keys() & doubts.keys())
         raise InputError(
-            f"{live.station} was not approved: each of those days is {' or '.join(doubtful)}. Load or mend their "
-            "readings. To approve them as they are, add --force."
+            f"{live.station} was not approved: each of those days is {reasons}. {mend}"
+            "To approve them as they are now, add --force."
         ).settled_by("force")
-    return asked.where(is_fit), outside | doubtful, {}
+    return asked.where(is_fit), outside | left, {}
 
 
 def _not_empty(**days: Ints) -> dict[str, Ints]:

@@ -2,20 +2,43 @@
 
 import logging
 from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import cached_property
+from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from pumpflow.analysis.changes import Changes
 from pumpflow.jobs.station.flows import StationFlows
+from pumpflow.jobs.station.ownerless import refuse_if_renamed
+from pumpflow.jobs.view import View, open_store
 from pumpflow.schemas.arrays import Ints
 from pumpflow.schemas.daily import ALL_DATES, Daily, Dates, Seal, date_ranges
 from pumpflow.schemas.errors import InputError
 from pumpflow.schemas.flags import APPROVED, OUTSIDE_RECORD
 from pumpflow.schemas.wording import count, listed
 from pumpflow.store.approvals import frozen_flows
+from pumpflow.store.change import Change, changing
 from pumpflow.store.ledger.events import Approval
+
+
+@contextmanager
+def storing_flows(root: Path, name: str) -> Iterator[tuple[Change, StationFlows]]:
+    """Begin a change that stores a station's flows. It is refused unless the config is then still what gave them."""
+    with changing(open_store(root)) as change:
+        flows = StationFlows(View.of(root), name)  # under the lock, it is the record that is about to change
+        change.config = {**change.config, flows.station.path: flows.station.text}
+        yield change, flows
+
+
+class Origin(NamedTuple):
+    """The readings, config and set that give some days' flows."""
+
+    flows: StationFlows
+    rating_set: str
+    days: Ints
 
 
 class PublishedFlows:
@@ -33,6 +56,7 @@ class PublishedFlows:
 
     def over(self, live: Daily) -> Daily:
         """Approved days outlast their readings, so the two may lie apart."""
+        refuse_if_renamed(self.flows.view, self._station, Approval)
         if not len(self.frozen):
             return live
         both = live.under(self.frozen)
@@ -40,6 +64,7 @@ class PublishedFlows:
 
     def daily_by_unit(self, asked: Dates = ALL_DATES) -> list[Daily]:
         """An approved day has the units that the station had then."""
+        refuse_if_renamed(self.flows.view, self._station, Approval)
         live = {unit.unit: unit for unit in self._live(asked, by_unit=True)}
         if not len(self.frozen):
             return list(live.values())
@@ -50,6 +75,31 @@ class PublishedFlows:
             if name is not None:
                 units[name] = units.get(name, self._none(name)).under(frozen)
         return list(units.values())
+
+    def origins(self, published: Daily) -> list[Origin]:
+        """Find what gives these published days: today's record, or for one that would differ, its approval's."""
+        today = _daily_of(self.flows, self._station.in_use, published.unit)
+        differing = published.day[Changes.between(published, today.on(published.day)).revised]
+        found = [
+            Origin(self.flows, today.rating_set, np.setdiff1d(np.intersect1d(published.day, today.day), differing))
+        ]
+        for seal in dict.fromkeys(published.seals[day] for day in differing.tolist()):
+            days = differing[[published.seals[day] == seal for day in differing.tolist()]]
+            found.append(Origin(self._as_approved(seal, published.on(days)), seal.rating_set, days))
+        return found
+
+    def _as_approved(self, seal: Seal, approved: Daily) -> StationFlows:
+        today = self.flows.view
+        then = replace(today.at(seal.revision), settings=today.settings)  # so its water years are today's
+        flows = StationFlows(then, then.stations.owner_of(self._station.names) or self._station.name, warns=False)
+        changes = Changes.between(approved, _daily_of(flows, seal.rating_set, approved.unit).on(approved.day))
+        if changes.revised.any():
+            raise InputError(
+                f"{self._station.name}: only the daily means of {listed(date_ranges(changes.day[changes.revised]), 3)} "
+                f"are kept as revision {seal.revision} approved them, and today's method gives others. For today's "
+                f"flows, give --set {self._station.in_use}. To publish those, approve the days again with --force."
+            ).settled_by("rating_set")
+        return flows
 
     def differing_days(self) -> Ints:
         """The approved days on which the station or a unit would have another flow or qualifier today."""
@@ -70,7 +120,7 @@ class PublishedFlows:
         return (
             f"{self._station.name}: {count(len(differing), 'approved day')} would differ if computed now "
             f"({', '.join(sizes) or 'by unit only'}): {listed(date_ranges(differing), 3)}. Exports keep the approved "
-            "values until those days are approved again."
+            "values until those days are approved again, with --force."
         )
 
     @cached_property
@@ -113,3 +163,9 @@ class PublishedFlows:
 
     def _none(self, unit: str | None) -> Daily:
         return Daily.none(self._station.name, self._station.in_use, unit)
+
+
+def _daily_of(flows: StationFlows, rating_set: str, unit: str | None) -> Daily:
+    """Return the station's flows, or a unit's. A unit that the station lacks has no days."""
+    series = [flows.daily(rating_set)] if unit is None else flows.daily_by_unit(rating_set)
+    return next((daily for daily in series if daily.unit == unit), Daily.none(flows.station.name, rating_set, unit))

@@ -9,13 +9,12 @@ import numpy as np
 from pumpflow.analysis.archive import skipped_by_reload
 from pumpflow.analysis.impact.review import Review
 from pumpflow.formats.writers.export import Export, write
-from pumpflow.jobs.published.frozen import PublishedFlows
+from pumpflow.jobs.published.frozen import PublishedFlows, storing_flows
 from pumpflow.jobs.record.first_format import first_format_checksum
 from pumpflow.jobs.station.archive import archive_fingerprints, latest_download
 from pumpflow.jobs.station.flows import StationFlows
 from pumpflow.jobs.station.impact import Question, review
-from pumpflow.jobs.station.ownerless import warn_of_ownerless
-from pumpflow.jobs.view import View, open_store
+from pumpflow.jobs.view import View
 from pumpflow.schemas.clock import to_date
 from pumpflow.schemas.daily import ALL_DATES, METHOD_VERSION, Dates, date_ranges
 from pumpflow.schemas.errors import InputError, PumpflowError
@@ -25,7 +24,7 @@ from pumpflow.schemas.results.impact import RELOAD, Impact
 from pumpflow.schemas.station import Station
 from pumpflow.schemas.wording import count, listed
 from pumpflow.store import reloads
-from pumpflow.store.change import Change, changing
+from pumpflow.store.change import Change
 from pumpflow.store.ledger.events import Reload
 from pumpflow.store.ledger.revisions import Revision
 from pumpflow.store.objects import checksum_of_values
@@ -40,12 +39,11 @@ class ReloadRequest:
     force: bool = False
     include_flagged: bool = False
     include_estimated: bool = False
+    include_not_pumped: bool = False
 
 
 def reload(root: Path, request: ReloadRequest) -> Reloaded:
-    with changing(open_store(root)) as change:
-        flows = StationFlows(View.of(root), request.station)  # under the lock, it is the record that is about to change
-        warn_of_ownerless(flows.view, Reload)
+    with storing_flows(root, request.station) as (change, flows):
         repeated = _stored_already(flows, request)
         revision = repeated or _publish(change, flows, request)
     return _write_file(flows.view.with_record_at(revision.number), flows.station, revision, bool(repeated))
@@ -57,17 +55,12 @@ def reload_file(view: View, station: str, revision: int) -> Path:
 
 def _checksum(flows: StationFlows, request: ReloadRequest) -> str:
     """Of all that decides a reload."""
-    first, last, water_years, first_month = astuple(request.dates)
-    if (
-        water_years and first_month != ALL_DATES.first_month
-    ):  # the checksums of earlier releases know only the usual one
-        water_years = [water_years, first_month]
     return checksum_of_values(
         flows=flows.key(flows.plan(request.rating_set)),
         min_coverage=flows.station.min_coverage,
         downloads=archive_fingerprints(flows.view, flows.station),
-        command=[request.station, request.rating_set, request.reason, first, last, water_years],
-        choices=[request.force, request.include_flagged, request.include_estimated],
+        command=[request.station, request.rating_set, request.reason, *astuple(request.dates)],
+        choices=[request.force, request.include_flagged, request.include_estimated, request.include_not_pumped],
     )
 
 
@@ -84,7 +77,9 @@ def _stored_already(flows: StationFlows, request: ReloadRequest) -> Revision | N
 
 
 def _publish(change: Change, flows: StationFlows, request: ReloadRequest) -> Revision:
-    reviewed = review(flows, Question(request.rating_set, dates=request.dates))
+    reviewed = review(
+        flows, Question(request.rating_set, dates=request.dates, include_not_pumped=request.include_not_pumped)
+    )
     comparison, impact = reviewed.comparison.on_known_days(), reviewed.impact
     forced = _needs_force(reviewed, request)
     download = latest_download(flows.view, change.before, flows.station)
@@ -97,7 +92,7 @@ def _publish(change: Change, flows: StationFlows, request: ReloadRequest) -> Rev
         logging.getLogger("pumpflow").warning(
             f"{request.station}: the reload differs from {count(len(days), 'approved day')}, "
             f"{listed(date_ranges(days), 3)}. Exports keep the approved values until that set is in use, and those "
-            "days are approved again."
+            "days are approved again, with --force."
         )
     event = Reload(
         station=request.station,
@@ -119,11 +114,14 @@ def _publish(change: Change, flows: StationFlows, request: ReloadRequest) -> Rev
 
 
 def _needs_force(reviewed: Review, request: ReloadRequest) -> bool:
-    needed = reviewed.impact.verdict != RELOAD and reviewed.comparison.has_baseline
+    impact, gauged = reviewed.impact, reviewed.impact.gauged
+    is_contradicted = bool(gauged and impact.is_in_doubt and not impact.straddles(gauged))
+    needed = (impact.verdict != RELOAD or is_contradicted) and reviewed.comparison.has_baseline
     if needed and not request.force:
-        raise InputError(
-            f"{request.station} was not reloaded. {reviewed.impact.sentence()}\nTo reload anyway, add --force."
-        ).settled_by("force")
+        why = impact.about_gaugings() if impact.verdict == RELOAD else impact.sentence()
+        raise InputError(f"{request.station} was not reloaded. {why}\nTo reload anyway, add --force.").settled_by(
+            "force"
+        )
     return needed
 
 

@@ -9,6 +9,7 @@ from pumpflow.analysis.archive import downloaded, layered, restated
 from pumpflow.engine.doubts import doubts, marker_doubts
 from pumpflow.engine.gauges import Link, resolve
 from pumpflow.jobs.corrected_record import CorrectedRecord
+from pumpflow.jobs.station.ownerless import refuse_if_renamed
 from pumpflow.jobs.view import View
 from pumpflow.schemas.clock import ALWAYS, DAY_MS, FOREVER, to_date
 from pumpflow.schemas.columns import as_numpy
@@ -16,6 +17,7 @@ from pumpflow.schemas.daily import Daily
 from pumpflow.schemas.errors import InputError
 from pumpflow.schemas.station import Station
 from pumpflow.store import reloads
+from pumpflow.store.ledger.events import Reload
 from pumpflow.store.series.parts import readings_of
 from pumpflow.store.series.stored import StoredSeries
 from pumpflow.store.snapshot import Snapshot
@@ -36,6 +38,7 @@ class _Past:
 
 def archive_with_reloads(view: View, station: Station, revision: int | None = None) -> Daily:
     """Reloaded days stand over any download. A station without an archive has one of no days."""
+    refuse_if_renamed(view, station, Reload)
     then = view.snapshot if revision is None else view.with_record_at(revision).snapshot
     published = [reload.flows for reload in reloads.standing(then, station)]
     return layered(station.name, [latest_download(view, then, station), *published])

@@ -2,13 +2,16 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from numbers import Real
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
+
 from pumpflow.analysis.impact.attribution import share_of_corrections
-from pumpflow.analysis.impact.measures import Comparison, Limits, largest_first
+from pumpflow.analysis.impact.measures import Comparison, Limits, largest_first, turned
 from pumpflow.analysis.impact.review import Review, about_uncovered_days, assess
 from pumpflow.engine.daily_mean import daily_mean
 from pumpflow.engine.timeline import Plan, plan_of, with_outlets
@@ -19,6 +22,7 @@ from pumpflow.jobs.station.flows import StationFlows
 from pumpflow.jobs.station.impact_report import write_fleet_reports, write_station_report
 from pumpflow.jobs.station.ownerless import about_ownerless
 from pumpflow.jobs.view import View
+from pumpflow.schemas.arrays import Ints
 from pumpflow.schemas.clock import DAY_MS
 from pumpflow.schemas.daily import ALL_DATES, Dates, UnitDays, runs_of
 from pumpflow.schemas.errors import InputError, PumpflowError, WrongSpeedError, combined_error
@@ -37,6 +41,7 @@ class Question:
     dates: Dates = ALL_DATES
     threshold_pct: float | None = None
     what_if: Sequence[str] = ()
+    include_not_pumped: bool = False
     drafted: Sequence[Rating] = ()  # the set's ratings, if they are not yet in the station file
 
     def __post_init__(self) -> None:
@@ -84,7 +89,7 @@ def fleet_impacts(view: View, question: Question, report: Path | None, units: Ou
         if report:
             with part(0.8, 1):
                 write_fleet_reports(
-                    report, reviews, [f"{name} was not analysed. {errors[name]}" for name in errors], units
+                    view.root, report, reviews, [f"{name} was not analysed. {errors[name]}" for name in errors], units
                 )
     except PumpflowError as error:
         failures.append(error)
@@ -105,8 +110,9 @@ def review(flows: StationFlows, question: Question, for_report: bool = False) ->
         baseline = archive_with_reloads(view, station) if question.against == ARCHIVE else flows.daily(old_set)
     with part(0.4, 0.7):
         steps, cautions = _steps_between(flows, old_set, new, label)
+    asked = question.dates, _raw_turning_days(flows, new, label), question.include_not_pumped
     scenarios = {
-        scenario: Comparison.of(daily_mean(totals, station, name), baseline, question.dates)
+        scenario: Comparison.of(daily_mean(totals, station, name), baseline, *asked)
         for scenario, totals in (steps | {"both": proposed}).items()
     }
     comparison, exposed = scenarios["both"], {}
@@ -125,6 +131,16 @@ def review(flows: StationFlows, question: Question, for_report: bool = False) ->
     if impact.is_in_doubt:  # it must be read first
         impact = replace(impact, cautions=[str(impact.about_gaugings()), *impact.cautions])
     return Review(impact, station, comparison, old_set, ratings, exposed, old_set_is_refused=not steps)
+
+
+def _raw_turning_days(flows: StationFlows, plan: Plan, label: str) -> Ints:
+    """Return the days on which a unit turns in the raw readings, if a correction can have stopped it."""
+    if any(link.series.corrections for drive in flows.inputs.drives for link in drive.gauge.links):
+        raw = StationFlows(flows.view.ignoring_corrections(), flows.station.name, warns=False)
+        with suppress(InputError):  # readings that cannot be used show no pump turning
+            daily = daily_mean(raw.totals(plan, label), flows.station, label)
+            return daily.day[turned(daily)]
+    return np.zeros(0, np.int64)
 
 
 def _with_corrections(impact: Impact, flows: StationFlows, scenarios: Mapping[str, Comparison]) -> Impact:

@@ -6,6 +6,7 @@ from urllib.parse import quote
 
 from pumpflow.analysis.impact.review import Review
 from pumpflow.formats.atomic import write_bytes
+from pumpflow.jobs.output.overwriting import refuse_overwriting
 from pumpflow.schemas.names import file_stem_among
 from pumpflow.schemas.output_units import US, OutputUnits
 from pumpflow.schemas.progress import in_steps
@@ -33,11 +34,14 @@ def write_index(
     write_bytes(path, fleet_index(impacts, links, failures, status, units))
 
 
-def write_fleet_reports(path: Path, reviews: Sequence[Review], failures: Sequence[str], units: OutputUnits) -> None:
+def write_fleet_reports(
+    root: Path, path: Path, reviews: Sequence[Review], failures: Sequence[str], units: OutputUnits
+) -> None:
     """The index at `path`, and the reports beside it. They take its name as a prefix, so two fleets never mix."""
     links, names = {}, [review.impact.station for review in reviews]
     for review in in_steps(reviews, lambda review: review.impact.station):
         report = path.with_stem(f"{path.stem}-{file_stem_among(review.impact.station, names)}")
+        refuse_overwriting(root, report)
         write_station_report(report, review, units)
         links[review.impact.station] = quote(report.name)
     write_index(path, [review.impact for review in reviews], links, failures, units=units)

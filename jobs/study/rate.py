@@ -77,12 +77,11 @@ def _analysis(root: Path, data: StudyData, station: Station | None, warnings: li
             return None
 
     settings = read_settings(root) if data.study.calibrate == "drift" else Settings()
-    if station and station.system != data.study.system:
-        warnings.append(f'The block is for system = "{data.study.system}", as the study is, but {station.file} is not.')
+    system = (station or data.study).system  # a station file takes a pasted block's numbers to be in its own
     result = develop_rating(data, station, volumes, datetime.now(), settings.water_year_starts)
     return replace(
         result,
-        rating_block=rating_blocks(result.ratings, data.study.system == "si") or None,
+        rating_block=rating_blocks(result.ratings, system == "si") or None,
         warnings=result.warnings + warnings,
     )
 

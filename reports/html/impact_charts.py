@@ -18,7 +18,7 @@ from pumpflow.schemas.wording import MONTHS
 
 OLD, NEW = charts.ORANGE, charts.BLUE
 VERDICT_COLOURS = {RELOAD: charts.VERMILION, KEEP: charts.BLUE, UNDETERMINED: charts.GREY}
-_STATE_COLOURS = (charts.SKY, charts.VERMILION, charts.GREY, charts.BLACK)
+_STATE_COLOURS = (charts.SKY, charts.VERMILION, charts.GREY, charts.BLACK, charts.ORANGE)
 _MOST_MONTHS = 60
 
 
@@ -98,6 +98,7 @@ def day_states(comparison: Comparison) -> dict[str, Bools]:
         "No proposed flow": ~has_flow,
         "No baseline flow": has_flow & np.isnan(comparison.baseline.flow),
         "Probably never loaded": comparison.unloaded,
+        "Not pumped": comparison.not_pumped,
     }
 
 

@@ -12,6 +12,7 @@ from pumpflow.schemas.wording import count, listed
 _MOST_ROWS = 10
 _LEFT_BECAUSE = {
     "outside_record": "outside the period of record",
+    "approved": "approved before with other values, which are kept (see --force)",
     "missing": "with no flow (see --force)",
     "provisional": "with provisional readings (see --force)",
     "unfinished": "in which the readings end (see --force)",

@@ -13,6 +13,7 @@ from pumpflow.schemas.results.status import AttentionItem
 SKIP_REASONS = {
     "missing": "that cannot be recomputed",
     "unloaded": "with flow in the archive but no speed reading",
+    "not_pumped": "with flow in the archive while every pump stands still (see --include-not-pumped)",
     "flagged": "flagged provisional or long_hold (see --include-flagged)",
     "estimated": "that the archive marks as estimated (see --include-estimated)",
 }
@@ -104,7 +105,7 @@ class Reloaded(Result):
     days: int  # the number of days published
     from_: date  # the first day published
     to: date  # the last day published
-    skipped: dict[str, list[date]]  # the days left alone, under `missing`, `unloaded`, `flagged` and `estimated`
+    skipped: dict[str, list[date]]  # the days left, as `missing`, `unloaded`, `not_pumped`, `flagged` or `estimated`
     file: Path  # the file for DBHYDRO
     config_change: list[str]  # the edits to the station file that make new days use this set too
 
@@ -119,9 +120,9 @@ class Approved(Result):
     from_: date  # the first day approved
     to: date  # the last day approved
     volume_acft: float | None  # the volume of those of them that have a flow
-    skipped: dict[str, list[date]]  # the days left, under `outside_record`, `missing`, `provisional` and `unfinished`
-    forced: dict[str, list[date]]  # the days that only `--force` approved, under the same reasons
-    replaced: list[date]  # the days that were approved before, with other values
+    skipped: dict[str, list[date]]  # those left: `outside_record`, `approved`, `missing`, `provisional`, `unfinished`
+    forced: dict[str, list[date]]  # the days that only `--force` approved, under the last three of those reasons
+    replaced: list[date]  # the days whose approved values `--force` replaced with others
 
 
 @dataclass(frozen=True)

@@ -24,7 +24,7 @@ class Measures(Result):
     volume_change_pct: float | None  # the change, as a share of the baseline's volume. The verdict rests on it
     mean_diff_pct: float | None  # the mean daily difference, on days with a baseline above zero
     mean_abs_diff_pct: float | None  # the mean size of those daily differences
-    volume_skipped_pct: float | None  # the share of the baseline's volume that is on skipped days
+    volume_skipped_pct: float | None  # the share of the baseline's volume that is on skipped days, if it was pumped
     verdict: str  # `reload`, `keep` or `undetermined`
     reason: str | None  # why the verdict is undetermined
 
@@ -91,6 +91,7 @@ class Impact(Measures):
     water_years: list[WaterYear]  # the measures for each water year
     missing_days: dict[str, int]  # the days with no proposed flow, by cause. A day can have several causes
     unloaded_days: list[date]  # the days that were probably never loaded
+    not_pumped_days: list[date]  # the days left out because the archive has flow while every pump stands still
     scenarios: dict[str, Measures] | None  # `recomputed`, `outlet`, `equation` and `both`, each against the baseline
     attribution: Attribution | None  # the causes of the change
     uncertainty: Uncertainty | None  # the interval, if every rating that was applied has a covariance

@@ -62,7 +62,7 @@ class VolumeUncertainty(Result):
     unchecked_pct: float  # the standard uncertainty that is assumed for them
     station: str  # the station's name
     rating_set: str  # the set that gave the flows
-    from_: date  # the period's first day within the record and the dates asked for
+    from_: date  # the period's first day within the dates asked for
     to: date  # its last such day
     days: int  # the number of those days
     missing_days: int  # how many of them have no flow, and so are not in the volume

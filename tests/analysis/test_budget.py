@@ -123,7 +123,7 @@ def test_an_on_off_unit_has_no_speed_to_be_wrong_and_a_free_outfall_no_tailwater
 
 def test_the_command_gives_the_agreed_keys_and_says_what_is_assumed_or_left_out(cli, tmp_path):
     station(tmp_path, [old(), new()], tw=[2] * 9 + [np.nan], uncertainty={"speed_pct": 3})
-    [year] = cli("uncertainty", "P", "--json").json
+    [year] = cli("uncertainty", "P", "--by", "all", "--json").json
     assert list(year)[:5] == ["period", "volume_acft", "lower_acft", "upper_acft", "budget"]
     assert list(year["budget"]) == ["rating", "gauging", "headwater", "tailwater", "outlet", "speed"]
     assert (year["undeclared"], year["missing_days"], year["rating_set"]) == (
@@ -150,16 +150,19 @@ def test_a_year_with_no_pumping_has_no_budget_and_one_with_no_flows_no_volume(cl
     assert cli("uncertainty", "P").status == 0
 
 
-def test_it_follows_corrections_the_past_and_new_declarations_and_warns_of_approvals(tmp_path, caplog):
+def test_it_follows_corrections_the_past_and_new_declarations_and_keeps_approved_days(tmp_path):
     workspace = station(tmp_path, [old()], proposed=None)
     before = workspace.uncertainty("P")
-    workspace.approve("P", start="2020-01-01", end="2020-01-10", reason="Published")
+    workspace.approve("P", start="2020-01-01", end="2020-01-04", reason="Published")
     workspace.correct("P_T", "offset", by=1, start="2020-01-01", reason="Survey")
-    assert workspace.uncertainty("P")[0].volume_acft == pytest.approx(before[0].volume_acft * 91 / 96)
-    assert "10 approved days would differ" in caplog.text
+    assert workspace.uncertainty("P", "old")[0].volume_acft == pytest.approx(before[0].volume_acft * 91 / 96)
+    # Four days keep 96 cfs at 2 ft, which lose 4 cfs a foot. Six have 91 cfs at 3 ft, which lose 6.
+    [year] = workspace.uncertainty("P")
+    assert year.volume_acft == pytest.approx(before[0].volume_acft * 930 / 960)
+    assert year.sensitivity.tailwater == pytest.approx(-100 * 52 / 930)
     assert workspace.uncertainty("P", raw=True) == workspace.at(1).uncertainty("P") == before
     write_station(tmp_path, [old()], proposed=None, uncertainty={"tailwater_ft": 0.91})
-    assert workspace.uncertainty("P")[0].budget.tailwater == pytest.approx(6)
+    assert workspace.uncertainty("P", "old")[0].budget.tailwater == pytest.approx(6)
 
 
 @pytest.mark.parametrize(("asked", "words"), [({"by": "month"}, "water-year"), ({"water_years": 1999}, "no old flows")])

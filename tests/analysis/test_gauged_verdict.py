@@ -90,6 +90,13 @@ def test_a_doubt_comes_first_in_the_text_the_report_and_the_cautions(cli, tmp_pa
     assert impact.cautions[0] in cli("impact", "--all").out
 
 
+def test_a_reload_that_the_gaugings_contradict_needs_force(tmp_path):
+    workspace = station(tmp_path, [old(), new(a=114, gauged=gauged(96 / 110, 0.005))])
+    with pytest.raises(PumpflowError, match=r"(?s)The gaugings contradict the verdict.*--force"):
+        workspace.reload("P", "new", reason="New curve")
+    assert workspace.reload("P", "new", reason="New curve", force=True).verdict == "reload"
+
+
 def test_gaugings_give_no_verdict_where_the_record_gives_none(tmp_path):
     workspace = station(tmp_path, [old(), new(gauged=gauged(0.8))], tw=[2] * 5 + [np.nan] * 5)
     impact = workspace.impact("P")

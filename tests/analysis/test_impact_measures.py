@@ -12,7 +12,7 @@ SAME = [old(), new()]
 def test_the_measures_match_a_hand_calculation(tmp_path):
     # Proposed: 96, 96, 0, 0, 96, missing, 96. The first five days are compared.
     rpm, archive = [1000, 1000, 0, 0, 1000, nan, 1000], [80, 120, 10, 0, 0, 15, nan]
-    impact = station(tmp_path, SAME, days=7, rpm=rpm, archive=archive).impact("P")
+    impact = station(tmp_path, SAME, days=7, rpm=rpm, archive=archive).impact("P", include_not_pumped=True)
     assert (impact.days_compared, impact.days_skipped, impact.pumping_days) == (5, 2, 4)
     assert impact.baseline_volume_acft == pytest.approx(210 * 1.983471)
     assert impact.proposed_volume_acft == pytest.approx(288 * 1.983471)
@@ -85,8 +85,8 @@ def test_a_day_that_was_never_loaded_is_skipped_only_against_the_archive(tmp_pat
     workspace.load(readings[~((readings.series == "P_N") & readings.time.between("2020-01-06", "2020-01-07"))])
     impact = workspace.impact("P")
     # On the 5th a reading says that the unit stood still, and on the 7th the archive agrees.
-    assert (impact.unloaded_days, impact.days_compared) == ([date(2020, 1, 6)], 9)
-    assert impact.volume_change_pct == pytest.approx(100 * -10 / 394)
+    assert (impact.unloaded_days, impact.days_compared) == ([date(2020, 1, 6)], 8)
+    assert (impact.not_pumped_days, impact.volume_skipped_pct) == ([date(2020, 1, 5)], pytest.approx(100 * 20 / 404))
     assert "2020-01-06" in caution(impact, "never loaded")
     assert workspace.impact("P", against="old").days_compared == 10
 

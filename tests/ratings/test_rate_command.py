@@ -42,6 +42,15 @@ def test_the_printed_block_pasted_into_a_station_gives_the_reported_flows(cli, t
     assert reported[used] == pytest.approx(case8(*estimates, head_ft[used], rpm[used] / rating.design_rpm), rel=1e-6)
 
 
+def test_the_block_is_in_the_system_of_the_station_that_it_is_pasted_into(tmp_path):
+    in_feet = tomllib.loads(rate_study(tmp_path).rating_block)["ratings"][0]
+    write_station(tmp_path, existing())
+    [file] = (tmp_path / "config/stations").iterdir()
+    file.write_text('system = "si"\n' + file.read_text().replace("_ft", "_m"))
+    in_metres = tomllib.loads(rate_study(tmp_path).rating_block)["ratings"][0]
+    assert in_metres["a"] == pytest.approx(in_feet["a"] * 0.3048**3)
+
+
 @pytest.mark.parametrize(("pump", "interval"), [(2, (90.0, 103.3)), (3, (88.4, 93.5))])
 def test_a_pasted_covariance_keeps_the_interval_of_an_ill_conditioned_fit(pump, interval):
     (block,) = tomllib.loads(sample(f"G337/pump{pump}").rating_block)["ratings"]

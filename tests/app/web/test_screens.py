@@ -153,6 +153,8 @@ def test_a_what_if_is_shown_and_only_a_real_set_is_reloaded_and_then_undone(page
     for action in ("Approve", "Reload"):
         page.get_by_role("button", name=f"{action}…").click()
         page.fill("dialog[open] [name=water_years]", "1995")
+        if action == "Reload":
+            page.check("dialog[open] [name=include_not_pumped]")
         page.fill("dialog[open] [name=reason]", "Year end")
         page.keyboard.press("Enter")
         expect(page.locator("#said")).to_contain_text(f"{action.removesuffix('e')}ed S13")

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 import pytest
 from browser import open_report, print_report
-from impact_kit import new, old, station
+from impact_kit import new, old, record, station, write_station
 
-from pumpflow import PumpflowError
+from pumpflow import PumpflowError, Workspace
 
 ACFT = 86_400 / 43_560
 START = date(2020, 4, 29)
@@ -31,13 +31,50 @@ def workspace(tmp_path):
 
 
 def test_a_month_with_a_missing_day_has_only_a_known_volume(workspace, cli):
-    april, may = cli("totals", "P", "--json").json
+    april, may = cli("totals", "P", "--from", START, "--to", "2020-05-04", "--json").json
     assert list(april) == KEYS.split()
     assert list(april.values()) == pytest.approx(
         ["P", "2020-04", "2020-04-29", "2020-04-30", 2, 0, 0, 192 * ACFT, 192 * ACFT, 96, 192, 48, 0]
     )
     assert list(may.values())[4:] == pytest.approx([4, 1, 0, None, 576 * ACFT, None, 192, 144, 2])
     assert "known: the volume of its other days" in cli("totals").out
+
+
+@pytest.mark.parametrize(
+    ("asked", "periods"),
+    [
+        ({"by": "water-year", "water_years": 2021}, [(365, 362)]),
+        ({"by": "water-year"}, [(366, 364), (365, 362)]),
+        ({"by": "year"}, [(366, 361)]),
+        ({"by": "month"}, [(30, 28), (31, 28)]),
+        ({"by": "month", "start": START}, [(2, 0), (31, 28)]),
+        ({"by": "month", "start": "2020-03-30", "end": "2020-05-02"}, [(2, 2), (30, 28), (2, 0)]),
+        ({"by": "water-year", "water_years": [2018, 2020]}, [(365, 365), (366, 364)]),
+        ({"by": "day", "end": "2020-04-30"}, [(1, 0), (1, 0)]),
+        ({"by": "all"}, [(6, 1)]),
+        ({"by": "all", "end": "2020-04-30"}, [(2, 0)]),
+        ({"by": "all", "start": "2020-04-01", "end": "2020-04-30"}, [(30, 28)]),
+    ],
+)
+def test_days_outside_the_record_are_missing_unless_the_dates_leave_them_out(workspace, asked, periods):
+    def counts(rows):
+        return [(row["days"], row["missing_days"]) for row in rows]
+
+    settings(workspace.path, '[groups.G]\nadd = ["P"]')
+    rows = workspace.totals("P", **asked)
+    assert counts(rows) == counts(workspace.totals("G", **asked)) == periods
+    assert [row["volume_acft"] is None for row in rows] == [missing > 0 for _, missing in periods]
+    assert counts(workspace.totals("P", by_unit=True, **asked)) == periods * 2
+    if asked["by"] in ("water-year", "all"):
+        assert counts(map(vars, workspace.uncertainty("P", **asked))) == periods
+
+
+def test_a_day_that_the_archive_has_no_row_for_is_missing(tmp_path):
+    write_station(tmp_path, [old(), new()])
+    readings, workspace = record(archive=100), Workspace(tmp_path)
+    workspace.load(readings[(readings.series != "P_Q") | (readings.time != "2020-01-04")])
+    [row] = workspace.totals(by="all", rating_set="archive")
+    assert (row["days"], row["missing_days"], row["known_volume_acft"]) == (10, 1, pytest.approx(900 * ACFT))
 
 
 @pytest.mark.parametrize(
@@ -68,7 +105,7 @@ def test_the_water_years_first_month_holds_everywhere(workspace, tmp_path):
 
 def test_sets_units_and_rounding(workspace):
     def april(**keys):
-        return workspace.totals("P", end="2020-04-30", **keys)
+        return workspace.totals("P", start=START, end="2020-04-30", **keys)
 
     assert (april(rating_set="new")[0]["mean_cfs"], april(rating_set="archive")[0]["run_hours"]) == (48, None)
     assert [(row["unit"], row["run_hours"]) for row in april(by_unit=True)] == [("1", 24), ("2", 24)]
@@ -80,7 +117,7 @@ def test_sets_units_and_rounding(workspace):
 @pytest.mark.parametrize("ending", ["csv", "xlsx", "parquet"])
 def test_the_rows_of_totals_and_of_a_query_are_written(workspace, cli, ending):
     read = {"csv": pd.read_csv, "xlsx": read_sheet, "parquet": pd.read_parquet}[ending]
-    assert cli("totals", "-o", f"t.{ending}").out == f"Wrote t.{ending}: 2 rows.\n"
+    assert cli("totals", "--from", START, "-o", f"t.{ending}").out == f"Wrote t.{ending}: 2 rows.\n"
     table = read(workspace.path / f"t.{ending}")
     assert (list(table), table["mean_cfs"].tolist()) == (KEYS.split(), pytest.approx([96, np.nan], nan_ok=True))
     query = "SELECT date, flow_cfs, [1] AS list, 1.5 AS d FROM daily_flows WHERE rating_set = 'old' ORDER BY 1"
@@ -91,12 +128,12 @@ def test_the_rows_of_totals_and_of_a_query_are_written(workspace, cli, ending):
     assert "names no format" in cli("sql", query, "-o", "q.doc").err
 
 
-def test_approved_days_keep_their_volume_and_intervals_warn(workspace, caplog):
+def test_approved_days_keep_their_volume_and_their_intervals(workspace):
     workspace.approve("P", start="2020-04-29", end="2020-04-30", reason="Published")
     workspace.correct("P_T", "offset", by=1, start="2020-04-29", reason="Survey")
     assert [workspace.totals(rating_set=name)[0]["max_daily_cfs"] for name in (None, "old")] == [192, 182]
-    assert workspace.intervals("P", "12h")["flow_cfs"][0] == 182
-    assert "intervals are computed now" in caplog.text
+    assert workspace.intervals("P", "12h")["flow_cfs"][:6].tolist() == [192, 192, 0, 0, 182, 182]
+    assert workspace.intervals("P", "12h", "old")["flow_cfs"][0] == 182
 
 
 def test_a_group_adds_and_subtracts_and_is_missing_where_a_member_is(workspace, cli, tmp_path):
@@ -129,13 +166,15 @@ def test_a_group_that_cannot_be_added_up_is_refused(workspace, groups, words):
 
 @pytest.mark.xdist_group("browser")
 def test_the_annual_summary_has_each_years_table_charts_and_hours(workspace, tmp_path):
-    workspace.totals("P", report=tmp_path / "r.html")
+    workspace.totals("P", start=START, report=tmp_path / "r.html")
     seen = open_report(tmp_path / "r.html")
     assert (seen.errors, seen.requests, seen.plots) == ([], [], 4)
     first, second = seen.text.split("P: Water year 2021")
     assert "380.8 ac-ft from 2020-04-29 to 2020-04-30" in first
     assert re.search(r"\n29\t+192.0\n30\t+0.0\n", first)
     assert re.search(r"\n3\tM\t", second)
+    assert "from 2020-05-01 to 2021-04-30 is not known, with 362 days missing" in second
+    assert "Jun 2020\t30\t30\t" in second
     assert "May 2020\t72.0 (1)\t72.0 (1)\t144.0 (2)" in second
     assert all(kept_whole for kept_whole, _ in print_report(tmp_path / "r.html"))
 

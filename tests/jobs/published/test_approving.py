@@ -2,8 +2,10 @@
 
 import io
 import shutil
+from dataclasses import replace
 from datetime import date
 
+import numpy as np
 import pandas as pd
 import pytest
 from building import RATING, flows_of, frame, save, steady, steady_record, steady_workspace, write_station
@@ -12,6 +14,7 @@ from pumpflow import PumpflowError
 from pumpflow.jobs.nightly import publish
 from pumpflow.jobs.nightly.outcome import conclude
 from pumpflow.jobs.nightly.prepare import prepare
+from pumpflow.jobs.published import approve
 from pumpflow.jobs.view import View
 
 ACRE_FEET = 86_400 / 43_560
@@ -64,14 +67,56 @@ def test_a_named_set_raw_flows_and_impact_are_live(workspace):
     assert workspace.sql("SELECT sum(flow_cfs) AS q FROM approved_flows")["q"].item() == pytest.approx(455)
 
 
-def test_approving_again_takes_the_new_values_and_a_revert_lifts_one_approval(workspace):
+def test_approving_again_by_force_takes_the_new_values_and_a_revert_lifts_one_approval(workspace):
     workspace.load(HIGHER)
-    done = workspace.approve("EX", start="2021-03-04", end="2021-03-06", reason="Resurveyed")
+    done = workspace.approve("EX", start="2021-03-04", end="2021-03-06", reason="Resurveyed", force=True)
     assert (done.replaced, flows_of(workspace)) == ([date(2021, 3, 4), date(2021, 3, 5)], [91] * 3 + [96] * 7)
     workspace.revert(done.revision)
     assert flows_of(workspace) == [91] * 5 + [96] * 5
     workspace.revert(2)
     assert flows_of(workspace) == [96] * 10
+
+
+def test_a_wider_approval_keeps_the_approved_values_unless_it_is_forced(workspace, cli):
+    workspace.correct("N1", "set", value=0, start="2021-03-01 00:00", end="2021-03-01 12:00", reason="Stopped")
+    workspace.correct("N1", "missing", start="2021-03-03 06:00", end="2021-03-03 12:00", reason="Stuck")
+    words = ["approve", "EX", "--from", "2021-03-01", "--to", "2021-03-10", "--reason", "Month's end"]
+    done = cli(*words, "--json").json
+    assert (done["days"], done["skipped"], done["replaced"]) == (8, {"approved": ["2021-03-01", "2021-03-03"]}, [])
+    assert flows_of(workspace) == [91] * 10
+    assert "2 days approved before with other values, which are kept" in cli(*words).out
+    with pytest.raises(PumpflowError, match=r"approved already, with another value.*--force"):
+        workspace.approve("EX", start="2021-03-01", end="2021-03-01", reason="Again")
+    forced = {"start": "2021-03-01", "end": "2021-03-02", "reason": "Again", "force": True}
+    assert workspace.approve("EX", **forced).replaced == [date(2021, 3, 1)]
+    assert (flows_of(workspace)[:3], workspace.history()[-1].approval.forced) == ([45.5, 91, 91], True)
+    assert workspace.approve("EX", **forced).repeated
+
+
+@pytest.mark.parametrize("command", [["approve", "--water-year", 2021], ["reload", "--set", "new"]])
+@pytest.mark.parametrize("edit", ["rating", "settings", "undone"])
+def test_flows_are_not_stored_beside_a_config_that_was_edited_meanwhile(workspace, cli, monkeypatch, command, edit):
+    def before_reading():
+        if edit == "undone":
+            write_station(workspace.path, archive="Q", min_coverage=0.5)
+
+    def after_reading():
+        if edit == "settings":
+            (workspace.path / "config/pumpflow.toml").write_text("threshold_pct = 50")
+        else:
+            write_station(workspace.path, archive="Q", in_use="new" if edit == "rating" else "old")
+
+    def edited_around(root, read=View.of):
+        before_reading()
+        view = read(root)
+        after_reading()
+        return view
+
+    with monkeypatch.context() as patch:
+        patch.setattr(View, "of", edited_around)
+        refused = cli(command[0], "EX", *command[1:], "--reason", "Why")
+    assert (refused.status, ".toml changed while the flows were being computed" in refused.err) == (2, True)
+    assert len(workspace.history()) == 2
 
 
 @pytest.mark.parametrize("dry_run", [[], ["--dry-run"]])
@@ -106,7 +151,7 @@ def test_a_run_exports_the_frozen_days_and_says_that_they_would_differ(workspace
     assert "5 approved days would differ" in run().attention[0]
     assert (workspace.path / "out/EX.csv").read_text().count('"91.000"') == 5
     assert "5 approved days would differ" in (workspace.path / "out/index.html").read_text(encoding="utf-8")
-    workspace.approve("EX", **FIRST_FIVE)
+    workspace.approve("EX", **FIRST_FIVE, force=True)
     assert not any("approved" in line for line in run().attention)
     assert (workspace.path / "out/EX.csv").read_text().count('"96.000"') == 10
 
@@ -143,14 +188,38 @@ def test_units_are_frozen_with_the_station_whatever_they_are_later_called(tmp_pa
     assert "5 approved days would differ if computed now (by unit only)" in row.attention[0].message
 
 
-def test_breakpoints_are_live_and_warn_where_they_no_longer_add_up(workspace, cli):
-    words = ["export", "EX", "-o", "points.csv", "--format", "csv", "--breakpoints"]
-    assert cli(*words).err == ""
+@pytest.mark.parametrize("by_unit", [False, True])
+def test_breakpoints_and_intervals_add_up_to_the_approved_values(workspace, by_unit):
     workspace.load(HIGHER)
-    assert "approved value on 5 days: 2021-03-01 to 2021-03-05" in cli(*words).err
-    assert set(pd.read_csv("points.csv")["flow_cfs"].round(6)) == {96}
-    assert cli(*words, "--from", "2021-03-06").err + cli(*words, "--set", "old").err == ""
-    assert (cli(*words, "--revision", 2).err, set(pd.read_csv("points.csv")["flow_cfs"].round(6))) == ("", {91})
+    workspace.approve("EX", start="2021-03-07", end="2021-03-07", reason="Reviewed")
+    write_station(workspace.path, in_use="new", station="NEW", formerly="EX")
+    means = workspace.intervals("NEW", "1d", by_unit=by_unit)
+    assert means["flow_cfs"].tolist() == pytest.approx([91] * 5 + [116, 96] + [116] * 3)
+    assert means["rating_set"].tolist() == ["old"] * 5 + ["new", "old"] + ["new"] * 3
+    points = workspace.breakpoints("NEW", by_unit=by_unit)
+    days = (points["time"] - points["time"][0]) / pd.Timedelta(days=1)
+    assert np.trapezoid(points["flow_cfs"], days) == pytest.approx(5 * 91 + 96 + 4 * 116)
+    assert set(workspace.breakpoints("NEW", "new")["flow_cfs"].round(6)) == {116}
+
+
+def test_breakpoints_draw_no_line_from_approved_days_to_later_readings(workspace):
+    workspace.revert(1)
+    workspace.load(steady_record(start="2021-03-08"))
+    points = workspace.breakpoints("EX")
+    assert points["time"][points["flow_cfs"].isna()].tolist() == [pd.Timestamp("2021-03-06")]
+
+
+def test_approved_days_that_todays_method_does_not_give_have_only_their_daily_means(tmp_path, monkeypatch):
+    def by_another_method(objects, flows, stage=approve.stage_flows):
+        return stage(objects, [replace(daily, flow=daily.flow + 1) for daily in flows])
+
+    monkeypatch.setattr(approve, "stage_flows", by_another_method)
+    workspace = steady_workspace(tmp_path)
+    workspace.approve("EX", **FIRST_FIVE)
+    for ask in (workspace.breakpoints, workspace.uncertainty):
+        with pytest.raises(PumpflowError, match=r"only the daily means of 2021-03-01 to 2021-03-05.*--set old"):
+            ask("EX")
+    assert set(workspace.breakpoints("EX", start="2021-03-06")["flow_cfs"].round(6)) == {91}
 
 
 def test_explain_shows_the_frozen_value_beside_the_live_one(workspace, cli):
@@ -172,13 +241,44 @@ def test_approved_days_outlast_their_readings(workspace):
     assert flows_of(workspace) == [91] * 5 + [None] * 2 + [91] * 3
 
 
-def test_a_change_of_name_keeps_the_approval_or_says_that_it_is_lost(workspace, cli):
-    changes = {"station": "NEW", "ratings": [RATING | {"a": 120}]}
-    write_station(workspace.path, **changes)
-    assert "are frozen in no export" in cli("export", "NEW", "-o", "flows.csv").err
+@pytest.mark.parametrize(("file", "speed"), [("EX", "N1"), ("NEW", "N1"), ("EX", "N2")])
+def test_a_renamed_station_is_refused_until_it_claims_its_approvals(workspace, file, speed):
+    workspace.load(steady("N2", 1000))
+    (workspace.path / "config/stations/EX.toml").unlink()
+    (workspace.path / "config/pumpflow.toml").write_text('groups.G.add = ["NEW"]')
+    changes = {"station": "NEW", "ratings": [RATING | {"a": 120}], "units": [{"name": "1", "speed": speed}]}
+    write_station(workspace.path, file=file, **changes)
+    routes = [
+        lambda: workspace.export("NEW", workspace.path / "flows.csv"),
+        lambda: workspace.export(output=workspace.path / "flows.csv", all=True),
+        lambda: workspace.daily("NEW", by_unit=True),
+        lambda: workspace.daily("G"),
+        lambda: workspace.intervals("NEW", "1h"),
+        lambda: workspace.breakpoints("NEW"),
+        lambda: workspace.totals("NEW"),
+        lambda: workspace.uncertainty("NEW"),
+        lambda: workspace.diff("NEW", since=1),
+        lambda: workspace.approve("NEW", **FIRST_FIVE),
+        lambda: prepare(View.of(workspace.path).of_station("NEW"), "NEW"),
+    ]
+    for route in routes:
+        with pytest.raises(PumpflowError, match=r'add formerly = \["EX"\]'):
+            route()
+    assert not (workspace.path / "flows.csv").exists()
     assert "ownerless_approval" in [finding.kind for finding in workspace.check()]
-    write_station(workspace.path, **changes, formerly="EX")
+    assert workspace.daily("NEW", "old")["flow_cfs"].tolist() == pytest.approx([111] * 10)
+    write_station(workspace.path, file=file, **changes, formerly="EX")
     assert flows_of(workspace, "NEW") == [91] * 5 + [111] * 5
+
+
+def test_a_retired_stations_approvals_hold_back_no_other_station(tmp_path):
+    write_station(tmp_path, file="BESIDE", station="BESIDE")
+    workspace = steady_workspace(tmp_path)
+    workspace.approve("EX", **FIRST_FIVE)
+    (tmp_path / "config/stations/EX.toml").unlink()
+    write_station(tmp_path, file="LATER", station="LATER", units=[{"name": "1", "speed": "N2"}])
+    workspace.load(steady("N2", 1000))
+    assert flows_of(workspace, "BESIDE") == flows_of(workspace, "LATER") == [91] * 10
 
 
 def test_the_day_in_which_the_readings_end_needs_force_and_missing_days_have_no_volume(tmp_path):
@@ -191,7 +291,9 @@ def test_the_day_in_which_the_readings_end_needs_force_and_missing_days_have_no_
 
 def test_lifting_an_approval_warns_if_the_one_under_it_would_differ(workspace, cli):
     workspace.load(HIGHER)
-    assert "5 approved days would differ" in cli("revert", workspace.approve("EX", **FIRST_FIVE).revision).err
+    assert (
+        "5 approved days would differ" in cli("revert", workspace.approve("EX", **FIRST_FIVE, force=True).revision).err
+    )
 
 
 def test_giving_up_a_lost_approval_says_that_its_days_are_no_longer_frozen(workspace, cli):

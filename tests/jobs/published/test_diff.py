@@ -104,7 +104,7 @@ def test_approved_days_differ_only_when_their_approval_does(workspace):
     workspace.approve("EX", **dates, reason="Reviewed")
     write_station(workspace.path, in_use="new")
     assert workspace.diff(since=2)[0].days_changed == 8
-    workspace.approve("EX", **dates, reason="A new rating")
+    workspace.approve("EX", **dates, reason="A new rating", force=True)
     (found,) = workspace.diff(since=2)
     assert (found.days_changed, found.volume_change_acft) == (10, pytest.approx(200 * ACRE_FEET))
     assert [(cause.revision, cause.kind) for cause in found.causes] == [(3, "config"), (3, "approval")]
@@ -172,7 +172,7 @@ def test_days_that_are_approved_again_have_the_causes_between_their_two_approval
     workspace.approve("EX", **dates, reason="Reviewed")
     load(workspace, "late.csv", frame("HW", [("2021-03-03 12:00", 3)]))
     write_station(workspace.path, ratings=[RATING | {"a": 110}])
-    workspace.approve("EX", **dates, reason="Again")
+    workspace.approve("EX", **dates, reason="Again", force=True)
     write_station(workspace.path)
     load(workspace, "later.csv", frame("HW", [("2021-03-03 12:00", 2.5)]))
     found = causes(workspace, 3)
@@ -212,7 +212,7 @@ def test_when_an_older_approval_stands_again_what_came_after_it_is_named(workspa
     dates = {"start": "2021-03-03", "end": "2021-03-03"}
     workspace.approve("EX", **dates, reason="Reviewed")
     load(workspace, "late.csv", frame("HW", [("2021-03-03 12:00", 3)]))
-    workspace.revert(workspace.approve("EX", **dates, reason="Again").revision)
+    workspace.revert(workspace.approve("EX", **dates, reason="Again", force=True).revision)
     late, lifted = causes(workspace, 4)
     assert (late, lifted[:2]) == ((3, "load", "no longer reflected: late.csv; revised 2021-03-03"), (5, "revert"))
 

@@ -12,6 +12,7 @@ from datetime import timedelta
 from itertools import combinations
 from pathlib import Path
 
+import numpy as np
 import pytest
 from building import write_station
 from hypothesis import HealthCheck, Phase, seed, settings
@@ -132,12 +133,16 @@ class Record(RuleBasedStateMachine):
         start = moment(rng, 4, 10).date()
         dates = {"start": start, "end": start + timedelta(days=rng.choice([2, 9]))}
         with suppress(PumpflowError):  # no day may be fit
+            before = self.workspace.sql("SELECT date, flow_cfs FROM approved_flows").set_index("date")["flow_cfs"]
             done = self.workspace.approve(self.name, **dates, force=force, reason="A test")
+            after = self.workspace.sql("SELECT date, flow_cfs FROM approved_flows").set_index("date")["flow_cfs"]
+            assert force or np.allclose(before, after[before.index], atol=1e-6, equal_nan=True)
             self.workspace.export(self.name, live := io.BytesIO(), format="csv", rating_set="set", **dates)
+            kept = set(map(str, done.skipped.get("approved", ())))
             self.approved[done.revision] = {
                 day: row | {"flags": f"approved|{row['flags']}".rstrip("|")}
                 for day, row in rows_of(live.getvalue()).items()
-                if force or (row["flow_cfs"] and "provisional" not in row["flags"])
+                if force or (row["flow_cfs"] and "provisional" not in row["flags"] and day not in kept)
             }
         self.take_exports()
 

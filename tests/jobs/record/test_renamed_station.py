@@ -36,13 +36,12 @@ def test_a_later_reload_stands_over_one_made_under_the_old_name(workspace):
     assert archived(workspace, "NEW") == RELOADED
 
 
-def test_reloads_that_no_station_owns_are_an_error_in_check_and_a_caution_in_impact(workspace, cli):
+def test_reloads_that_no_station_owns_are_an_error_in_check(workspace, cli):
     write_station(workspace.path, station="NEW", archive="Q")
     checked = cli("check", "NEW", "--json")
     errors = [(finding["station"], finding["kind"]) for finding in checked.json if finding["severity"] == "error"]
     assert (checked.status, errors) == (2, [("EX", "ownerless_reload")])
     assert 'add formerly = ["EX"]' in checked.err
-    assert checked.err.strip() in workspace.impact("NEW", "new").cautions
     workspace.revert(2)
     assert cli("check").status == 0
 
@@ -62,15 +61,18 @@ def test_of_two_stations_with_one_former_name_neither_takes_the_reloads(workspac
 
 
 @pytest.mark.parametrize(
-    "command",
+    ("command", "status"),
     [
-        ["export", "NEW", "--set", "archive", "-o", "-"],
-        ["sql", "FROM archive_flows"],
-        ["explain", "NEW", "2021-03-02"],
-        ["reload", "NEW", "--set", "new", "--reason", "Again"],
+        (["export", "NEW", "--set", "archive", "-o", "-"], 2),
+        (["totals", "NEW", "--set", "archive"], 2),
+        (["impact", "NEW", "--set", "new"], 2),
+        (["reload", "NEW", "--set", "new", "--reason", "Again"], 2),
+        (["sql", "FROM archive_flows"], 0),
+        (["explain", "NEW", "2021-03-02"], 0),
     ],
 )
-def test_whatever_uses_an_archive_warns_of_reloads_that_no_station_owns(workspace, cli, command):
+def test_no_archive_is_given_without_the_reloads_of_the_stations_former_name(workspace, cli, command, status):
     write_station(workspace.path, station="NEW", archive="Q")
     done = cli(*command)
-    assert (done.status, done.err.count("Warning: No station is named EX")) == (0, 1)
+    assert (done.status, 'add formerly = ["EX"]' in done.err) == (status, True)
+    assert workspace.sql("FROM archive_flows").empty
