@@ -75,7 +75,7 @@ class Body:
         """Refuse a row with too few or too many cells: its values may be in the wrong columns."""
         named = self.named
         for line, cells in block.ragged.items():
-            stops_short = block.open_ended and line == block.lines[-1] and len(cells) < named
+            stops_short = block.open_ended and line == block.lines[-1] and len(cells) < min(named, self._fewest(line))
             if stops_short or len(cells) < (self.needed or named):
                 problem = f"the row {self.grid.show(cells)} is cut off, with {len(cells)} of {named} cells"
                 raise self.grid.error(line, problem, "Download the file again, or mend or delete that row.")
@@ -84,6 +84,11 @@ class Body:
         for column in block.columns[named:]:
             if not (blank := is_blank(column)).all():
                 raise self._too_long(block.row(int(blank.argmin())))
+
+    def _fewest(self, line: int) -> int:
+        """Return the fewest cells that a row of numbers has, among the first rows above a line."""
+        above = (row for row in self.rows if row.line < line and not is_comment(row))
+        return min((len(row.cells) for row in above if any(map(is_number, row.cells))), default=self.named)
 
     def _may_have_shifted(self, cells: Sequence[str]) -> bool:
         """An unquoted 1,5 pushes a wide row's empty last cell beyond the columns."""

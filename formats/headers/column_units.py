@@ -12,7 +12,9 @@ from pumpflow.schemas.load_options import EVERY_SERIES
 _CURE = "Give the unit with --unit, like --unit m, or --unit SERIES=m for one series."
 # "In metres" is about the values, but not "5 metres from the intake" or "capacity 900 (gpm)".
 _UNIT_IN_PROSE = re.compile(
-    r"\bin +([^\s,.;)]+(?: ?/ ?\w+| per \w+)?)|(?<!\d )[(\[](?!in\)|(?-i:M)\))([^()\[\]]+)[)\]]", re.IGNORECASE
+    r"\bin +([^\s,.;)]+(?: ?/ ?\w+| per \w+)?)|(?:(?<!\d )|(?=\(m\)))[(\[](?!in\)|(?-i:M)\))([^()\[\]]+)[)\]]"
+    r"|(?<!\d )(?<!flow )\b(met(?:er|re)s|m[3³]/s|cumecs|[cm]?m(?=[ +]+(?-i:[A-Z]{2})))\b",
+    re.IGNORECASE,
 )
 _SYSTEM = re.compile(r"metric|si", re.IGNORECASE)
 
@@ -56,7 +58,7 @@ def units_of(header: Header, columns: Sequence[int], is_one_series: bool) -> lis
 
 
 def units_in_prose(text: str) -> list[MeasureUnit]:
-    return [parse_unit(words or bracketed) for words, bracketed in _UNIT_IN_PROSE.findall(text[:500])]
+    return [parse_unit("".join(words)) for words in _UNIT_IN_PROSE.findall(text[:500])]
 
 
 def _is_told(header: Header, column: int) -> bool:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from pumpflow.formats.headers.body import header_key
 from pumpflow.formats.headers.description import Description
-from pumpflow.formats.headers.units import datums_named
+from pumpflow.formats.headers.units import datums_named, other_datums_named
 from pumpflow.formats.tables.grid import Row
 from pumpflow.formats.times.zone_names import zones_in_prose
 
@@ -21,11 +21,20 @@ _KEYS = {
     "scale": "multiplier scalefactor offset",
 }
 # "Missing: 3" counts gaps, and local standard time is the workspace's.
-_SAYS_NOTHING = {"missing": r"(?!9{3}|7999|32767|65535)\d+(\.\d+)?%?|.* .*", "zone": r"local( standard)?( time)?|LST"}
+# Datum is also the German and Dutch for date, and a position has a datum of its own.
+_SAYS_NOTHING = {
+    "missing": r"(?!9{3}|7999|32767|65535)\d+(\.\d+)?%?|.* .*",
+    "zone": r"local( standard)?( time)?|LST",
+    "datum": r"(\w+,? )?\d+[-./ ]+\w+[-./ ]+\d+.*|(WGS|NAD|ETRS|GDA)\W?\d+|n/?a|none|unknown|-+",
+}
 _BESIDE_PROSE = ("gauge", "quality")  # their lines can go on to name a datum, a zone or a unit
 _FACT_OF_KEY = {key: fact for fact, keys in _KEYS.items() for key in keys.split()}
 # "Gage zero is 3.1 ft above NAVD88" names a datum that the readings are not in.
-_HEIGHT_OF_SOMETHING = re.compile(r"\d\W*(?:ft|feet|m|met\w+)?\W*(?:above|below|in)?\W*(?:ngvd|navd)", re.IGNORECASE)
+_HEIGHT_OF_SOMETHING = re.compile(
+    r"\d\W*(?:ft|feet|m|met\w+)?\W*(?:above|below|in)?\W*(?:ngvd|navd)"
+    r"|(?<![\w-])-?[\d.,]+ ?(?:ft|feet|m|met(?:er|re)s?)\W+(?:above|mean|sea|(?-i:[A-Z]{2}))",
+    re.IGNORECASE,
+)
 _ABOUT_THE_TIMES = re.compile(r"\b(?:times|timestamps)\b[^\d]*$", re.IGNORECASE)
 
 
@@ -82,10 +91,15 @@ def _stated(titles: Sequence[Row]) -> Iterator[Fact]:
                 yield Fact(kind, value, row, above)
             if kind not in _BESIDE_PROSE:
                 continue
-        if len(datums := datums_named(text)) == 1 and not _HEIGHT_OF_SOMETHING.search(text):
+        if len(datums := datums_named(text) or other_datums_named(text)) == 1 and not is_a_height(text):
             yield Fact("datum", datums[0], row)
         if len(zones := zones_in_prose(text)) == 1 and _is_about_the_times(text):
             yield Fact("zone", zones[0], row)
+
+
+def is_a_height(text: str) -> bool:
+    """Return whether a datum in the text is that of some one level, such as a gauge's zero."""
+    return bool(_HEIGHT_OF_SOMETHING.search(text))
 
 
 def _key_and_value(row: Row, text: str) -> tuple[str, str]:

@@ -1,24 +1,27 @@
-"""The zone, datum and status that a table declares for all its rows, and the remarks that were not applied."""
+"""The zone, datum and status that a table declares for all its rows, and the remarks that cannot be applied."""
 
 import re
+from contextlib import suppress
 
 from pumpflow.formats.headers.body import is_comment
 from pumpflow.formats.headers.column_units import units_in_prose
-from pumpflow.formats.headers.facts import Fact, Facts
+from pumpflow.formats.headers.facts import Fact, Facts, is_a_height
 from pumpflow.formats.headers.header import Header
 from pumpflow.formats.headers.time_columns import UTC_MARK, TimeColumns
-from pumpflow.formats.headers.units import METRIC, datums_named, names_another_datum, unit_among
+from pumpflow.formats.headers.units import datums_named, other_datums_named, unit_among
 from pumpflow.formats.tables.grid import Row, quoted
 from pumpflow.formats.times.spellings import spelling
 from pumpflow.formats.times.zone_names import known_zone, zones_in_header, zones_in_prose
 from pumpflow.formats.times.zones import find_zone
 from pumpflow.schemas.codes import Codebook, Mark
+from pumpflow.schemas.model import datum_name
 from pumpflow.schemas.status import ESTIMATED, PROVISIONAL
 
 ZONE_CURE = "Give the zone of the times with --timezone, like --timezone America/New_York."
+_STAMP = re.compile(r"\d:\d\d(?::[\d.]+)?(?: ?[AP]M)? ?\(?[A-Z]+(?:[-+][\d:]+)?")
 
 
-def declared_zone(header: Header, time: TimeColumns, notices: list[str]) -> str | None:
+def declared_zone(header: Header, time: TimeColumns) -> str | None:
     """That of the time columns' names, or else of the titles."""
     text = _over_the_times(header, time)
     named, stated = zones_in_header(text), header.facts.of("zone")
@@ -29,13 +32,43 @@ def declared_zone(header: Header, time: TimeColumns, notices: list[str]) -> str 
     if None in zones or len({find_zone(zone) for zone in zones if zone}) > 1:
         line, text = (header.line, text) if named else (stated[0].row.line, " or ".join(fact.text for fact in stated))
         raise header.grid.error(line, f"it is not clear which time zone {quoted(text)} means", ZONE_CURE, "timezone")
-    return zones[0] if zones else _zone_of_dates(header, time, notices)
+    if not zones:
+        _refuse_utc_dates(header, time)
+    return zones[0] if zones else None
 
 
 def declared_datum(header: Header) -> str | None:
-    """That of the titles, if they name one."""
-    datums = {datum for fact in header.facts.of("datum") for datum in datums_named(fact.text)}
+    """Return the datum that the titles give the readings, if they give exactly one."""
+    datums = {datum for fact in header.facts for datum in _datums_in(fact)}
     return datums.pop() if len(datums) == 1 else None
+
+
+def datum_question(header: Header) -> str | None:
+    """Return the cure for a stage with no datum, if the titles speak of a datum that cannot be applied."""
+    rows = [fact.row for fact in header.facts.of("datum")]
+    rows += [row for row in header.titles if not header.description.name and _any_datums(" ".join(row.filled))]
+    if not rows:
+        return None
+    return (
+        f"{quoted(' '.join(rows[0].filled))} may not be the datum of the readings. Give theirs with --datum. "
+        "If they are heights above a gauge's zero, give that a name, and its level in the station's datum_offsets."
+    )
+
+
+def _any_datums(text: str) -> list[str]:
+    return datums_named(text) or other_datums_named(text)
+
+
+def _datums_in(fact: Fact) -> list[str]:
+    if fact.kind not in ("datum", "unit") or is_a_height(fact.text):
+        return []
+    if fact.kind == "unit":
+        return [] if datums_named(fact.text) else other_datums_named(fact.text)  # those two go with the unit
+    if known := _any_datums(f"datum {fact.text}"):
+        return known
+    with suppress(ValueError):
+        return [datum_name(fact.text)] if re.fullmatch(r"[^\W\d_][\w-]*(?: [\w-]+){0,3}", fact.text) else []
+    return []
 
 
 def declared_status(header: Header) -> int:
@@ -62,15 +95,14 @@ def _rows_have_zones(header: Header, time: TimeColumns) -> bool:
     return bool(_zone_cells(header, time)) or any(each and {"zone", "sign"} & each.words.keys() for each in spelt)
 
 
-def _zone_of_dates(header: Header, time: TimeColumns, notices: list[str]) -> str | None:
+def _refuse_utc_dates(header: Header, time: TimeColumns) -> None:
+    """Some programs write any date as its midnight in UTC, whatever the zone of the time of day beside it."""
     marked = [cell for cell in header.sample(time.date) if re.search(rf"(?i):.*{UTC_MARK}$", cell)]
-    if time.clock is None or not marked:
-        return None
-    notices.append(
-        f"{header.grid.place(header.line)}: the date {quoted(marked[0])} is in UTC, so the column "
-        f"{quoted(header.names[time.clock])} was taken to be too. If it is not, give its zone with --timezone."
-    )
-    return "UTC"
+    if time.clock is not None and marked:
+        problem = (
+            f"the date {quoted(marked[0])} is in UTC, but the column {quoted(header.names[time.clock])} may not be"
+        )
+        raise header.grid.error(header.line, problem, ZONE_CURE, "timezone")
 
 
 class Remarks:
@@ -81,11 +113,14 @@ class Remarks:
         self._zone, self._rows_have_zones = zone or header.options.timezone, _rows_have_zones(header, time)
         self._zones_stated = zones_in_header(_over_the_times(header, time)) or [f.text for f in header.facts.of("zone")]
         self._seen = {" ".join(row.filled) for row in header.titles}
+        self._has_times_of_day = time.clock is not None or any(
+            re.search(r":|\d{10}", cell) for cell in header.sample(time.date)
+        )
         self._datum = declared_datum(header) or self._options.datum
 
     def check_titles(self) -> None:
-        for fact in self._header.facts:
-            self._check_fact(fact)
+        for fact in self._header.facts.of("scale"):
+            self._check_scale(fact)
         if self._options.timezone and not self._rows_have_zones:
             self._notices += (
                 f"{self._grid.name}: the times were taken to be in {self._zone}, and not {zone} as it says."
@@ -95,20 +130,24 @@ class Remarks:
         about_the_zone = {fact.row.line for fact in self._header.facts.of("zone")}
         for row in self._header.titles if not self._header.description.name else ():
             if row.line not in about_the_zone:
-                self._check_prose(row, " ".join(row.filled))
+                self._check_zone_in(row, " ".join(row.filled))
 
     def check_comment(self, row: Row) -> None:
         """A comment among the readings, where a second download may have been joined on."""
         if (text := " ".join(row.filled)) in self._seen:
             return
         self._seen.add(text)
-        if self._datum and set(datums_named(text)) - {self._datum}:
-            self._refuse_joined(row, f"names another datum than the {self._datum} of the rows above")
-        if any(map(self._changes_the_rows, Facts([row], self._header.description))):
+        facts = Facts([row], self._header.description)
+        if {*_any_datums(text), *(datum for fact in facts for datum in _datums_in(fact))} - {self._datum}:
+            above = f"another datum than the {self._datum} of" if self._datum else "a datum that was not given for"
+            self._refuse_joined(row, f"names {above} the rows above")
+        for fact in facts.of("scale"):
+            self._check_scale(fact)
+        if any(map(self._changes_the_rows, facts)):
             self._refuse_joined(row, "changes what the rows below it mean")
         if any(unit.factor != 1 for unit in units_in_prose(text)) and not self._options.unit:
             self._refuse_joined(row, "gives a unit for the rows below it")
-        self._check_prose(row, text)
+        self._check_zone_in(row, text)
 
     def _changes_the_rows(self, fact: Fact) -> bool:
         above = self._header.facts.text(fact.kind)
@@ -129,30 +168,19 @@ class Remarks:
         line = f"the {'comment' if is_comment(row) else 'line'} {quoted(' '.join(row.filled))}"
         raise self._grid.error(row.line, f"{line} {problem}", "Load each part as a file of its own.")
 
-    def _check_fact(self, fact: Fact) -> None:
-        place, text = self._grid.place(fact.row.line), quoted(" ".join(fact.row.filled))
-        if fact.kind in ("datum", "unit") and names_another_datum(fact.text) and not self._options.datum:
-            self._notices.append(
-                f"{place}: {text} names a datum other than NGVD29 and NAVD88. The values will be taken to be in "
-                "their station's datum. If they are in another, give its name with --datum."
-            )
-        if fact.kind == "scale" and not re.match(r"[-+]?0*[.,]?0*(?![\d.,])|1(?:[.,]0*)?$", fact.text):
-            self._notices.append(f"{place}: {text} was not applied. The values were taken to include it already.")
+    def _check_scale(self, fact: Fact) -> None:
+        if self._options.unit or re.match(r"[-+]?0*[.,]?0*(?![\d.,])|1(?:[.,]0*)?$", fact.text):
+            return
+        problem = f"{quoted(' '.join(fact.row.filled))} may change the readings, but would not be applied"
+        cure = "If they include it already, say so by giving their unit, like --unit ft. If not, apply it in the file."
+        raise self._grid.error(fact.row.line, problem, cure, "unit")
 
-    def _check_prose(self, row: Row, text: str) -> None:
-        place, lines = self._grid.place(row.line), self._header.facts.lines
-        datums = set(datums_named(text)) - {self._datum}
-        if (datums and not self._options.datum) or (
-            METRIC.search(text) and not (self._options.unit or row.line in lines)
-        ):
-            self._notices.append(
-                f"{place}: the datum or unit in {quoted(text)} was not applied. "
-                "Give a datum with --datum, and a unit with --unit."
-            )
-        if not (self._options.timezone or self._rows_have_zones) and any(
-            map(self._is_another_zone, zones_in_prose(text))
-        ):
-            self._notices.append(f"{place}: the time zone in {quoted(text)} was not applied. {ZONE_CURE}")
+    def _check_zone_in(self, row: Row, text: str) -> None:
+        """The zone of a stamp such as `Exported 2024-06-13 10:00 UTC` says nothing of the rows."""
+        is_settled = self._zone or self._rows_have_zones or not self._has_times_of_day
+        if not is_settled and any(map(self._is_another_zone, zones_in_prose(_STAMP.sub("", text)))):
+            problem = f"it is not clear whether the times are in the zone of {quoted(text)}"
+            raise self._grid.error(row.line, problem, ZONE_CURE, "timezone")
 
     def _is_another_zone(self, name: str) -> bool:
         hours = self._options.utc_offset_hours

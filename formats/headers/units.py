@@ -35,7 +35,7 @@ _OTHER_DATUM = re.compile(
 )
 _SCALE = re.compile(r"[x×*]?(?:1[0,]*0'?s?|10\^?-?[1-9³]|1e\d|0?\.0*1)|k", re.IGNORECASE)
 _SURE_SCALE = re.compile(r"[x×*]10+|(?:hundred|thousand|million)(?:th)?s?|tenths", re.IGNORECASE)
-METRIC = re.compile(r"\b(met(er|re)s|m3/s|m³/s|cumecs)\b|\(m\)", re.IGNORECASE)
+_AFTER_A_UNIT = re.compile(r"\b(?:[cm]?m|ft|feet|met(?:er|re)s?|datum|above|in|to)[ +,:=(]+(?=(\w+))", re.IGNORECASE)
 _DATUMS = {"ngvd": "NGVD29", "navd": "NAVD88"}
 _QUANTITIES = {
     **dict.fromkeys(("STG", "STAGE", "WELL", "HW", "TW", "HEADWATER", "TAILWATER", "ELEVATION"), "ft"),
@@ -95,8 +95,10 @@ def unit_among(text: str) -> MeasureUnit:
     return first._replace(datum=whole.datum) if first.is_known and not (whole.has_quantity or is_rate) else whole
 
 
-def names_another_datum(text: str) -> bool:
-    return any(_OTHER_DATUM.fullmatch(word) or word in ("NAP", "NN", "NHN") for word in _words(text.replace("+", " ")))
+def other_datums_named(text: str) -> list[str]:
+    """Return the well-known datums but NGVD29 and NAVD88 that follow a unit or a word such as "above"."""
+    words = _AFTER_A_UNIT.findall(re.sub(r"(?i)(?:mean )?sea[ _-]level", "MSL", text))
+    return sorted({word.upper() for word in words if _OTHER_DATUM.fullmatch(word) or word in ("NN", "NHN")})
 
 
 def split_header(header: str) -> tuple[str, MeasureUnit]:

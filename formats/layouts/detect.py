@@ -6,7 +6,7 @@ from dataclasses import replace
 from pumpflow.formats.headers.description import Description
 from pumpflow.formats.headers.finding import find_header, implied_header, is_reading
 from pumpflow.formats.headers.header import Header
-from pumpflow.formats.headers.remarks import declared_zone
+from pumpflow.formats.headers.remarks import datum_question, declared_zone
 from pumpflow.formats.layouts import dbhydro, insights, own_export, plain
 from pumpflow.formats.layouts.described import description_of
 from pumpflow.formats.layouts.layout import Layout
@@ -28,8 +28,8 @@ def layouts_in(grid: Grid, options: ReadOptions, notices: list[str]) -> Iterator
     options = options.over(LoadOptions.model_validate(description.options))
     for table in grid.sections() if description.sections else [grid]:
         for layout in _layouts_of(table, options, description, notices) if _has_rows(table) else ():
-            zone = None if options.timezone else declared_zone(layout.header, layout.time, notices)
-            yield replace(layout, zone=zone)
+            zone = None if options.timezone else declared_zone(layout.header, layout.time)
+            yield replace(layout, zone=zone, datum_cure=layout.datum_cure or datum_question(layout.header))
 
 
 def _has_rows(grid: Grid) -> bool:

@@ -19,6 +19,8 @@ from pumpflow.formats.tables.json_grid import JsonGrid
 from pumpflow.schemas.load_options import LoadOptions
 from pumpflow.schemas.readings import ReadOptions
 
+_CURE = "Give it with --datum NAVD88, which is the site's default, or --datum NGVD29."
+
 
 def detect(grid: Grid, header: Header | None, options: ReadOptions, notices: list[str]) -> Layout | None:
     if not header or "timeseriesid" not in map(header_key, header.names):
@@ -35,7 +37,7 @@ def detect(grid: Grid, header: Header | None, options: ReadOptions, notices: lis
     labels = label_columns(header, time)
     body = long_body(header, [*time, value, *labels.values()])
     values = [ValueColumn(value, describe, named_marks(header))]
-    return Layout(f"DBHYDRO Insights{' JSON' * is_json}", header, body, time, values, labels, stages_need_datum=True)
+    return Layout(f"DBHYDRO Insights{' JSON' * is_json}", header, body, time, values, labels, datum_cure=_CURE)
 
 
 def _describe(column: Declared, datum: str | None, labels: Mapping[str, str]) -> Declared:

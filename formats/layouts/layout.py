@@ -54,7 +54,7 @@ class Layout:
     zone: str | None = None  # named in the header
     watched: Sequence[int] = ()  # columns that are not applied, but may show that a series is two
     shares_rows: bool = False  # other columns of its rows are other layouts'
-    stages_need_datum: bool = False
+    datum_cure: str | None = None  # if it has one, a stage with no datum is refused
     footer: str | None = None  # how a footer starts, in upper case
     writes_steps: bool = False  # a flow has the same time twice at each step
 

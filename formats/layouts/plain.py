@@ -42,7 +42,7 @@ def layouts(header: Header, notices: list[str]) -> list[Layout]:
         layout = _wide(header, time, labels, list(header.chosen) or others, marks)
     else:
         layout = _long(header, time, labels, others, marks, notices)
-    return [_watching_the_rest(layout, others, notices) if header.chosen else layout]
+    return [_watching_the_rest(layout, others) if header.chosen else layout]
 
 
 def long_body(header: Header, needed: Sequence[int]) -> Body:
@@ -104,16 +104,18 @@ def _wide(header: Header, time: TimeColumns, labels: dict[str, int], columns: Se
     return Layout(header.description.name or "wide table", header, body, time, values, labels, wide=True)
 
 
-def _watching_the_rest(layout: Layout, others: Sequence[int], notices: list[str]) -> Layout:
+def _watching_the_rest(layout: Layout, others: Sequence[int]) -> Layout:
     """Of the columns that `--column` leaves, those without fractions may name gauges, or hold qualities."""
     header = layout.header
     left = [column for column in others if column not in header.chosen and not has_fractions(header.sample(column))]
     has_codes = not header.description.name and not MEANINGS.keys().isdisjoint(header.options.codes.values())
     if left and has_codes and not any(value.marks for value in layout.values):
-        notices.append(
-            f"{header.grid.name}: --code was given, but no column was read as a code or a quality. "
-            f"If {quoted(header.names[left[-1]])} or another is one, name it with --quality-column."
+        cure = (
+            f"If {quoted(header.names[left[-1]])} or another is one, name it with --quality-column. "
+            "If none is, leave out --code, and give any word or number for a missing value with --missing."
         )
+        problem = "--code was given, but no column would be read as a code or a quality"
+        raise header.grid.error(header.line, problem, cure, "quality_column", "missing")
     return layout if header.options.series_column else replace(layout, watched=[*layout.watched, *left])
 
 

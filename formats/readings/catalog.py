@@ -38,9 +38,7 @@ class Catalog:
     def __getitem__(self, series: str) -> SeriesInfo:
         return self._entries[series].info
 
-    def enter(
-        self, series: Declared, has_values: bool, stages_need_datum: bool, datum: str | None
-    ) -> tuple[float, int]:
+    def enter(self, series: Declared, has_values: bool, datum_cure: str | None, datum: str | None) -> tuple[float, int]:
         """Note what some rows declare. Return their factor to our units, and their datum's status bit.
 
         `datum` is the one that their table states for all its stages.
@@ -60,10 +58,13 @@ class Catalog:
             statistic=_agreed(series.id, "statistics", entry.info.statistic, series.statistic),
             site="" if series.is_told else entry.site or None,
         )
-        datum = self._datum_of(series, entry, stages_need_datum, datum)
+        datum = self._datum_of(series, entry, datum_cure, datum)
         if has_values:
             self._check_conversion(series, entry)
             entry.datums[datum] += 1
+            if None in entry.datums and len(entry.datums) > 1:
+                problem = f"some rows of {series.id} are in {min(filter(None, entry.datums))} and some have no datum"
+                raise BadLabel(problem, "Fill in the datum on every row. If all are in one, give --datum.", "datum")
         if datum and datum not in DATUM_BITS:
             entry.info = replace(entry.info, datum=_agreed(series.id, "datums", entry.info.datum, datum))
         if entry.info.datum and (usual := [name for name in DATUM_BITS if name in entry.datums]):
@@ -86,11 +87,6 @@ class Catalog:
             if converted := sorted(filter(None, entry.units)):
                 self._notices.append(
                     f"{self._name}: {series} was converted from {' and '.join(converted)} to {entry.info.unit}."
-                )
-            if None in entry.datums and len(entry.datums) > 1:
-                self._notices.append(
-                    f"{self._name}: some rows of {series} have no datum, and will be taken to be in their "
-                    "station's. Give theirs with --datum."
                 )
 
     def _report_marks(self, series: str, entry: _Entry) -> None:
@@ -136,7 +132,7 @@ class Catalog:
             )
         return FREQUENCIES[given]
 
-    def _datum_of(self, series: Declared, entry: _Entry, stages_need_datum: bool, stated: str | None) -> str | None:
+    def _datum_of(self, series: Declared, entry: _Entry, datum_cure: str | None, stated: str | None) -> str | None:
         names, given = (series.id, *series.names), self._options.datum
         unit = entry.info.unit or unit_of_quantity(entry.quantity)
         if unit in ("cfs", "rpm") or (unit is None and not self._options.daily_series.isdisjoint(names)):
@@ -150,12 +146,8 @@ class Catalog:
                 "datum",
             )
         datum = own or (given if is_stage or unit is None else None)
-        if stages_need_datum and is_stage and not datum:
-            raise BadLabel(
-                f"the file does not say which datum the stage {series.id} is in",
-                "Give it with --datum NAVD88, which is the site's default, or --datum NGVD29.",
-                "datum",
-            )
+        if datum_cure and not datum and (is_stage or not (unit or entry.quantity)):
+            raise BadLabel(f"the file does not say which datum {series.id} is in", datum_cure, "datum")
         return datum
 
 

@@ -5,14 +5,14 @@ from collections.abc import Iterator
 from functools import partial, reduce
 from operator import and_
 
-import numpy as np
 import pyarrow as pa
 
 from pumpflow.formats.headers.body import blank_rows, header_key, is_comment, is_summary
+from pumpflow.formats.headers.cut_off import refuse_cut_number
 from pumpflow.formats.headers.remarks import Remarks
 from pumpflow.formats.layouts.layout import Layout
 from pumpflow.formats.readings.time_cells import DatesAbove, complete
-from pumpflow.formats.tables.columns import as_text, is_blank, text_bytes
+from pumpflow.formats.tables.columns import as_text, is_blank
 from pumpflow.formats.tables.grid import Block, Row
 from pumpflow.formats.tables.numbers import NOTHING, is_number
 from pumpflow.formats.times.date_order import OrderProofs
@@ -21,7 +21,6 @@ from pumpflow.schemas.arrays import Bools, Ints
 from pumpflow.schemas.codes import code_key
 from pumpflow.schemas.errors import InputError
 
-_ROWS_TO_COMPARE = 10
 _METADATA = {"dbkey", "units", "fq"}
 _SENTENCE = re.compile(r"\W*[^\W\d]\S* +\S.*|\(?\d+ (rows?|records?)\b.*", re.IGNORECASE)
 _THE_END = re.compile(r"\W*end\b.*", re.IGNORECASE)
@@ -139,16 +138,5 @@ class DatedRows:
             raise self._closing[0][1]
         self._body.check(block)
         self._grid.check_saved(block.lines, self._layout.columns_read)
-        self._check_last_value(block)
-
-    def _check_last_value(self, block: Block) -> None:
-        """A file cut off in its last number is still well formed, so all that can be done is to say so."""
-        last = len(block.columns) - 1
-        if block.open_ended and len(block) > _ROWS_TO_COMPARE and last == self._layout.values[-1].column:
-            lengths = np.diff(text_bytes(block.columns[last])[0][-_ROWS_TO_COMPARE - 2 :])
-            if lengths[-1] < lengths[:-1].min():
-                row = block.row(len(block) - 1)
-                self._notices.append(
-                    f"{self._grid.place(row.line)}: the file stops in {self._grid.show(row.cells)}, "
-                    "whose last value is shorter than those above it. Check that it is not cut off."
-                )
+        layout = self._layout
+        refuse_cut_number(self._body, block, [value.column for value in layout.values], layout.labels.values())

@@ -14,7 +14,7 @@ from pumpflow.formats.times.zones import Changes, find_zone
 from pumpflow.schemas.arrays import Bools, Bytes, Ints
 from pumpflow.schemas.clock import DAY_MS, HOUR_MS, LEEWAY_MS, to_iso
 from pumpflow.schemas.readings import ReadOptions, SeriesInfo
-from pumpflow.schemas.status import WRITTEN_DAY_AFTER, WRITTEN_DAY_BEFORE
+from pumpflow.schemas.status import ESTIMATED, WRITTEN_DAY_AFTER, WRITTEN_DAY_BEFORE
 
 
 class SeriesClock:
@@ -54,15 +54,13 @@ class SeriesClock:
         """Any rows that were held back. Refuses a local clock that nobody declared."""
         steps_repeat = self._layout.writes_steps and self._series.unit == "cfs"
         if not self._zone_was_given and (suspect := self._steps.suspect(steps_repeat)):
-            line, ms, only_there = suspect
+            line, ms = suspect
             problem = (
                 f"the clock of {self._series.id} steps back or repeats at {_shown(ms)}, "
                 "the hour when daylight saving ends"
             )
             cure = "Give the zone, like --timezone America/New_York, or --timezone EST if it never changes."
-            if only_there:
-                raise self._grid.error(line, problem, cure, "timezone")
-            self._notices.append(f"{self._grid.place(line)}: {problem}, and at other times too. {cure}")
+            raise self._grid.error(line, problem, cure, "timezone")
         return self._moved(self._held) if self._held else None
 
     def _placed(self, rows: ParsedReadings, ms: Ints, more_status: Bytes | int = 0) -> pa.Table:
@@ -111,11 +109,13 @@ class SeriesClock:
                 "timezone",
             )
         for run in _runs(ms, (before > after) & local):
-            later = run[self._after_change(ms[run], int(rows.lines[run[0]]))]
-            before[later] = after[later]
+            is_later, is_guess = self._after_change(ms[run], int(rows.lines[run[0]]))
+            before[run[is_later]] = after[run[is_later]]
+            rows.status[run] |= np.uint8(ESTIMATED * is_guess)
         return before
 
-    def _after_change(self, ms: Ints, line: int) -> Bools:
+    def _after_change(self, ms: Ints, line: int) -> tuple[Bools, bool]:
+        """Return which rows of a repeated hour came after the clocks changed, and whether that is only a guess."""
         order = -1 if self._steps.newest_first else 1
         later, day = second_pass(ms[::order]), int(ms[0] // DAY_MS)
         if later is None or (day in self._seen_once and (self._seen_once[day] or not later.any())):
@@ -129,15 +129,17 @@ class SeriesClock:
         if self._seen_once[day]:
             self._notices.append(
                 f"{self._grid.place(line)}: {_shown(ms[0])} happens twice in {self._zone_name}, but "
-                f"{self._series.id} passes through that hour once. It was taken as daylight time."
+                f"{self._series.id} passes through that hour once. It was taken as daylight time, "
+                "and marked as estimated."
             )
-        if self._is_fetched and (np.diff(ms) == 0).any():  # a database promises no order among rows that tie
+        has_ties = self._is_fetched and bool((np.diff(ms) == 0).any())  # a database promises no order among them
+        if has_ties:
             self._notices.append(
                 f"{self._grid.place(line)}: {_shown(ms[0])} happens twice in {self._zone_name}, and the rows of "
-                f"{self._series.id} were taken in the order in which they came. Have the query sort them as they were "
-                "measured, or select their zone."
+                f"{self._series.id} were taken in the order in which they came, and marked as estimated. "
+                "To settle it, have the query select their zone."
             )
-        return later[::order]
+        return later[::order], self._seen_once[day] or has_ties
 
 
 def _runs(ms: Ints, chosen: Bools) -> list[Ints]:

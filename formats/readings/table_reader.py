@@ -141,7 +141,7 @@ class TableReader:
         """Each kind's factor to our units, and its datum bit."""
         for row, series, has in zip(kinds.first_rows, described, has_values, strict=True):
             try:
-                yield self._catalog.enter(series, has, self._layout.stages_need_datum, self._datum)
+                yield self._catalog.enter(series, has, self._layout.datum_cure, self._datum)
             except BadLabel as bad:
                 raise self._grid.error(block.lines[row], *bad.args) from None
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from pumpflow.formats.layouts.layout import Layout
 from pumpflow.formats.readings.parsed import ParsedReadings
-from pumpflow.formats.tables.columns import Indices, labels
+from pumpflow.formats.tables.columns import Indices, Labels, labels
 from pumpflow.formats.tables.grid import Block, quoted
 from pumpflow.formats.tables.numbers import is_number
 from pumpflow.schemas.arrays import Ints
@@ -30,6 +30,9 @@ class UnreadColumns:
             is_words = self._header.roles[column] is None and not any(map(is_number, cells.texts))
             if is_words and not self._header.chosen:
                 self._check_words(column, {text: cells.first_row(label) for label, text in enumerate(cells.texts)})
+            if self._header.roles[column] is None and not self._header.chosen and _are_opc_qualities(cells):
+                worst = min(cells.texts, key=int)
+                self._refuse(column, worst, cells.first_row(cells.texts.index(worst)))
             if cells.indices is not None and column != layout.labels.get("series"):
                 self._varying[column] = cells.indices
                 are_tags = is_words and all(map(_TAG.fullmatch, cells.texts))
@@ -56,12 +59,27 @@ class UnreadColumns:
 
     def _check_words(self, column: int, first_rows: dict[str, int]) -> None:
         if doubt := next((text for text in first_rows if code_key(text) in _DOUBTS), None):
-            raise self._header.grid.error(
-                self._block.lines[first_rows[doubt]],
-                f"the column {quoted(self._header.names[column])} says {quoted(doubt)}, but would not be applied",
-                "If that is about the value, name the column with --quality-column. If it is not, choose what to "
-                "load with --column or --series-column.",
-                "quality_column",
-                "columns",
-                "series_column",
-            )
+            self._refuse(column, doubt, first_rows[doubt])
+
+    def _refuse(self, column: int, doubt: str, row: int) -> None:
+        raise self._header.grid.error(
+            self._block.lines[row],
+            f"the column {quoted(self._header.names[column])} says {quoted(doubt)}, but would not be applied",
+            "If that is about the value, name the column with --quality-column. If it is not, choose what to "
+            "load with --column or --series-column.",
+            "quality_column",
+            "columns",
+            "series_column",
+        )
+
+
+def _are_opc_qualities(cells: Labels) -> bool:
+    """Return whether a column holds only bytes, of which at least half are OPC's good and some are worse."""
+    if cells.indices is None or "192" not in cells.texts:
+        return False
+    are_bytes = all(text.isdecimal() and int(text) < 256 for text in cells.texts)
+    return (
+        are_bytes
+        and min(map(int, cells.texts)) < 192
+        and bool(np.mean(cells.indices == cells.texts.index("192")) >= 0.5)
+    )

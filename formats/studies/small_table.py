@@ -12,6 +12,7 @@ import numpy as np
 import pyarrow as pa
 
 from pumpflow.formats.headers.body import Body, blank_rows, header_key, is_comment, is_summary, is_units_row
+from pumpflow.formats.headers.cut_off import refuse_cut_number
 from pumpflow.formats.headers.units import parse_unit, split_header
 from pumpflow.formats.tables import limits
 from pumpflow.formats.tables.columns import as_text, is_blank
@@ -26,6 +27,7 @@ from pumpflow.schemas.columns import text_column
 from pumpflow.schemas.errors import InputError
 
 _BETWEEN_NUMBERS = re.compile(r"(?<=\d)\s*[+;/]\s*(?=\d)")
+_SUBJECTS = ("series", "kind")  # the amounts of two corrections are alike only if these are
 
 
 class Moment(NamedTuple):
@@ -41,6 +43,9 @@ class SmallTable:
         blocks = _data_blocks(body)
         self.lines: list[int] = [line for block in blocks for line in block.lines.tolist()]
         body.grid.check_saved(self.lines, places.values())
+        for block in filter(len, blocks[-1:]):
+            numbers = [at for name, at in places.items() if name not in times]
+            refuse_cut_number(body, block, numbers, [places[name] for name in _SUBJECTS if name in places])
         self.other_columns = [name for at, name in enumerate(body.names) if name and at not in places.values()]
         self.notices: list[str] = []  # how a doubtful number or date was read
         self.factors: dict[str, float] = {}  # by which a column's numbers are multiplied

@@ -164,7 +164,7 @@ class NumberReader:
                 continue
             row = int(doubtful.argmax())
             text = texts[row].as_py().strip()
-            if mark != usual and separator != ",":
+            if separator != ",":
                 problem = (
                     f"the {_MARK_NAMES[mark]} in {quoted(text)} could mark decimals or thousands, "
                     "and no other number settles it"

@@ -63,6 +63,8 @@ class DateOrder:
         is_first = place is YearPlace.FIRST or (place is not YearPlace.LAST and "year first" in self.file_proofs)
         if place is YearPlace.PROBABLY_FIRST and not is_first:
             raise self._ask_any_order(line, f"dates such as {text} seem to have the year first, but it could be last")
+        if place is YearPlace.EITHER and self.has_options and self.file_proofs.keys().isdisjoint(_YEAR_ORDERS.values()):
+            raise self._ask_any_order(line, f"dates such as {text} could have the year first or last")
         if other := self.file_proofs.get(_YEAR_ORDERS[not is_first]):
             problem = f"{text} reads as {_YEAR_ORDERS[is_first]}, but {other} as {_YEAR_ORDERS[not is_first]}"
             raise self._ask(line, problem, f"If all have the year first, give --year-first. {_ONE_ORDER}", "year_first")

@@ -47,13 +47,13 @@ class Steps:
         outside, inside = self._elsewhere, self._in_hour
         return (outside[BACK], inside[BACK]) > (outside[FORWARD], inside[FORWARD])
 
-    def suspect(self, repeats_are_normal: bool) -> tuple[int, int, bool] | None:
-        """The line and time of a step back or repeat in the autumn hour, and whether it happens only there."""
+    def suspect(self, repeats_are_normal: bool) -> tuple[int, int] | None:
+        """The line and time of a step back or repeat in the autumn hour, if few happen at other times."""
         against = FORWARD if self.newest_first else BACK
         for direction in (against,) if repeats_are_normal else (against, REPEAT):
             disorder = self._elsewhere[against] + (self._elsewhere[REPEAT] if direction == REPEAT else 0)
             if self._in_hour[direction] and disorder * 10 <= self._elsewhere.total():
-                return (*self._first_in_hour[direction], disorder == 0)
+                return self._first_in_hour[direction]
         return None
 
     def _within_hour(self, one: Ints, other: Ints) -> Bools:

@@ -5,7 +5,7 @@ from reading_kit import in_small_blocks, read, refusal, saved, workbook
 
 from pumpflow.schemas.codes import Codebook, Mark
 from pumpflow.schemas.readings import SeriesInfo
-from pumpflow.schemas.status import APPROVED, ESTIMATED, MISSING, NAVD88, PROVISIONAL
+from pumpflow.schemas.status import APPROVED, ESTIMATED, MISSING, NAVD88, PROVISIONAL, datums_in
 
 
 def table(folder, header, *rows, above=""):
@@ -121,7 +121,19 @@ def test_a_unit_above_the_header_is_applied(tmp_path, above):
     assert read(path).values() == read(path, skip=above.count("\n") + 1).values() == [pytest.approx(2)]
 
 
-@pytest.mark.parametrize("above", ["UNIT: m", "Stages in metres", "Levels (cm)", "Units: metric", "All in inches."])
+@pytest.mark.parametrize(
+    "above",
+    [
+        "UNIT: m",
+        "Stages in metres",
+        "Levels (cm)",
+        "Units: metric",
+        "All in inches.",
+        "Water level, metres",
+        "Level 1 (m)",
+        "Level, m NAP",
+    ],
+)
 def test_a_unit_that_may_be_any_columns_is_asked_for(tmp_path, above):
     path = table(tmp_path, "time,A,N", "@,0.6096,900", above=above + "\n")
     assert "line 1" in (message := refusal(path))
@@ -137,6 +149,7 @@ def test_a_unit_that_may_be_any_columns_is_asked_for(tmp_path, above):
         "Unit: North pump",
         "5 m from the intake",
         "Pumps in use",
+        "5 metres from the flow meters",
         "Missing: 2",
         "Rated 900 (gpm)",
         "Time zone: Local",
@@ -173,11 +186,65 @@ def test_a_series_that_is_stored_in_inches_goes_on_in_inches(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("above", "status"), [("Datum: NAVD 88", NAVD88), ("Stages, ft NAVD88", NAVD88), ("Gage zero 3.1 ft NAVD88", 0)]
+    ("above", "datum"),
+    [
+        ("Datum: NAVD 88", "NAVD88"),
+        ("Stages, ft NAVD88", "NAVD88"),
+        ("Datum: NAP", "NAP"),
+        ("# Vertical datum = ahd", "AHD"),
+        ("Datum,Harbour datum", "HARBOUR DATUM"),
+        ("Datum: Mean Sea Level", "MSL"),
+        ("Unit: m+NAP", "NAP"),
+        ("Stages in feet above MLLW", "MLLW"),
+        ("Datum: 25.07.2020", None),
+        ("Datum: 25 Juli 2020 10:00", None),
+        ("Datum: WGS84", None),
+        ("Datum: unknown", None),
+        ("Station: N60", None),
+    ],
 )
-def test_a_datum_above_the_header_is_applied_if_it_is_the_readings(tmp_path, above, status):
-    result = read(table(tmp_path, "time,A", "@,2", above=above + "\n"))
-    assert (result.column("status"), "not applied" in result.notices) == ([status], not status)
+def test_a_datum_above_the_header_is_applied_to_the_stages(tmp_path, above, datum):
+    result = read(table(tmp_path, "time,A,N (rpm)", "@,2,900", above=above + "\n"), unit={"A": "ft"})
+    assert datums_in(result.column("status", "A")[0], result.series["A"].datum) == [datum] * bool(datum)
+    assert result.column("status", "N") == [0]
+
+
+def test_a_datum_in_a_title_is_not_overruled(tmp_path):
+    path = table(tmp_path, "time,A", "@,2", above="Datum: NAP\n")
+    assert "A is in NAP, but the datum given is NGVD29" in refusal(path, datum="NGVD29")
+    assert "another datum than the NAP" in refusal(
+        table(tmp_path, "time,A", "@,2", "# Datum: TAW", above="Datum: NAP\n")
+    )
+
+
+@pytest.mark.parametrize(
+    "above",
+    [
+        "Gage zero 3.1 ft NAVD88",
+        "Datum: 3.1 ft above NAVD88",
+        "Datum: 3.1",
+        "Zero is 2 ft above MSL",
+        "NGVD29 to NAVD88",
+    ],
+)
+def test_a_datum_that_may_not_be_that_of_the_readings_is_asked_for(tmp_path, above):
+    path = table(tmp_path, "time,A", "@,2", above=above + "\n")
+    assert "--datum" in refusal(path)
+    assert read(path, datum="NAVD88").column("status") == [NAVD88]
+    assert read(table(tmp_path, "time,A (ft NAVD88),N (rpm)", "@,2,900", above=above + "\n")).values("A") == [2]
+
+
+@pytest.mark.parametrize("above", ["Offset: 0.5", "Multiplier: 10"])
+def test_a_scale_in_a_title_is_asked_about(tmp_path, above):
+    path = table(tmp_path, "time,A", "@,2", above=above + "\n")
+    assert "would not be applied" in refusal(path)
+    assert read(path, unit="ft").values() == [2]
+
+
+def test_opc_qualities_under_any_name_are_not_left_unread(tmp_path):
+    path = table(tmp_path, "tag,time,value,St", "N,@,900,192", "N,@,0,24", "N,@,900,192")
+    assert 'line 3: the column "St" says "24"' in refusal(path)
+    assert read(path, quality_column="St", codes="24=missing").values() == [900, None, 900]
 
 
 @pytest.mark.parametrize("comment", ["# UNIT: m", "# Location: outlet", "# now in metres", "# Time zone: UTC"])

@@ -29,10 +29,10 @@ def test_a_date_written_with_midnight_takes_the_clock_column(tmp_path, day):
     assert read(path).times() == ["2020-04-25 09:00", "2020-04-25 22:00"]
 
 
-def test_a_date_in_utc_lends_its_zone_to_the_clock_column_unless_one_is_given(tmp_path):
+def test_a_date_in_utc_does_not_say_the_zone_of_the_clock_column(tmp_path):
     path = saved(tmp_path, "Date,Time,N\n2020-04-25T00:00:00Z,13:00,1\n")
-    assert read(path).times() == ["2020-04-25 08:00"]
-    assert "is in UTC" in read(path).notices
+    assert "--timezone" in refusal(path)
+    assert read(path, timezone="UTC").times() == ["2020-04-25 08:00"]
     assert read(path, timezone="EST").times() == ["2020-04-25 13:00"]
 
 
@@ -206,14 +206,18 @@ def test_a_zone_that_a_title_gives_to_the_times_is_applied(tmp_path, title):
 @pytest.mark.parametrize(
     "text",
     [
-        "Printed 2020-08-01 10:00 UTC\ntime,HW\n2020-07-25 09:00,1\n",
+        "Logger set to UTC in May\ntime,HW\n2020-07-25 09:00,1\n",
         "time,HW\n2020-07-25 09:00,1\n# GMT from here on\n2020-07-25 10:00,1\n",
     ],
 )
-def test_any_other_zone_in_a_title_or_comment_is_pointed_out(tmp_path, text):
-    assert "the time zone in" in read(saved(tmp_path, text)).notices
-    assert read(saved(tmp_path, text)).times()[0] == "2020-07-25 09:00"
-    assert read(saved(tmp_path, text), timezone="UTC").notices == ""
+def test_any_other_zone_in_a_title_or_comment_is_asked_about(tmp_path, text):
+    assert "--timezone" in refusal(saved(tmp_path, text))
+    assert read(saved(tmp_path, text), timezone="UTC").times()[0] == "2020-07-25 04:00"
+
+
+def test_the_zone_of_a_stamp_is_not_that_of_the_rows(tmp_path):
+    path = saved(tmp_path, "Printed 2020-08-01 10:00 UTC\ntime,HW\n2020-07-25 09:00,1\n")
+    assert read(path).times() == ["2020-07-25 09:00"]
 
 
 def test_ordinary_words_in_a_title_are_no_zone(tmp_path):

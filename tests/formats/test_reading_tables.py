@@ -54,7 +54,7 @@ def test_a_value_that_is_no_number_is_refused_with_its_line(tmp_path, monkeypatc
         (",", ['"1,000"', '"2,5"'], [1, 2.5]),
         (";", ["1.200", "1,250"] * 30 + ["0,5"], [1200, 1.25] * 30 + [0.5]),
         (";", ["1,250", "2.5"], [1250, 2.5]),
-        (";", ["1,250"], [1.25]),
+        (";", ["1,250", "0,250"], [1.25, 0.25]),
         ("\t", ["1.250", "−2", "1\u00a0200"], [1.25, -2, 1200]),
         (",", ["ON", "off", "TRUE"], [1, 0, 1]),
     ],
@@ -93,12 +93,23 @@ def test_declared_units_are_converted_after_sentinels_are_found(tmp_path):
 
 
 def test_unit_and_datum_may_change_from_row_to_row(tmp_path):
-    path = long(tmp_path, ["1,ft,NGVD 29", "0.3048,m,navd88", "2,feet,"], ",unit,datum")
+    path = long(tmp_path, ["1,ft,NGVD 29", "0.3048,m,navd88"], ",unit,datum")
     result = read(path)
-    assert result.values() == pytest.approx([1, 1, 2])
-    assert result.column("status") == [NGVD29, NAVD88, 0]
-    assert "some rows of A have no datum" in result.notices
+    assert result.values() == pytest.approx([1, 1])
+    assert result.column("status") == [NGVD29, NAVD88]
     assert "line 3" in refusal(path, datum="NGVD29")
+
+
+def test_rows_with_no_datum_among_others_are_asked_about(tmp_path):
+    path = long(tmp_path, ["1,NAVD88", "2,"], ",datum")
+    assert "line 3: some rows of A are in NAVD88 and some have no datum" in refusal(path)
+    assert read(path, datum="NAVD88").column("status") == [NAVD88, NAVD88]
+
+
+def test_a_comma_that_may_mark_thousands_among_semicolons_is_asked_about(tmp_path):
+    path = long(tmp_path, ["1,250", "0"], separator=";")
+    assert "--decimal" in refusal(path)
+    assert (read(path, decimal="comma").values(), read(path, decimal="point").values()) == ([1.25, 0], [1250, 0])
 
 
 @pytest.mark.parametrize(
@@ -185,12 +196,6 @@ def test_a_long_row_may_leave_out_its_optional_cells(tmp_path, line_end):
     result = read(saved(tmp_path, text))
     assert (result.values(), result.column("status")) == ([1, 2, 3], [0, ESTIMATED, APPROVED])
     assert "line 5: the row" in refusal(saved(tmp_path, f"{text}A,2020-01-02{line_end}"))
-
-
-def test_a_last_value_that_looks_cut_off_is_pointed_out(tmp_path):
-    whole = long(tmp_path, [1.25] * 20).read_text()
-    assert read(saved(tmp_path, whole[:-1])).notices == ""
-    assert "not cut off" in read(saved(tmp_path, whole[:-2])).notices
 
 
 @pytest.mark.parametrize("size", [50, 333, 1 << 20])

@@ -5,7 +5,7 @@ from zoneinfo import ZoneInfo
 import pytest
 from reading_kit import in_small_blocks, read, refusal, saved
 
-from pumpflow.schemas.status import WRITTEN_DAY_AFTER, WRITTEN_DAY_BEFORE
+from pumpflow.schemas.status import ESTIMATED, WRITTEN_DAY_AFTER, WRITTEN_DAY_BEFORE
 
 NEW_YORK = "America/New_York"
 EST = timezone(timedelta(hours=-5))
@@ -156,9 +156,9 @@ def test_other_disorder_is_no_autumn_change(tmp_path, times):
     assert read(table(tmp_path, times)).times() == times
 
 
-def test_an_autumn_change_in_a_file_joined_out_of_order_is_pointed_out(tmp_path):
+def test_an_autumn_change_in_a_file_joined_out_of_order_is_asked_about(tmp_path):
     times = [f"2021-01-{day:02} 06:00" for day in range(1, 21)] + FOLD
-    assert "daylight saving" in read(table(tmp_path, times)).notices
+    assert "--timezone" in refusal(table(tmp_path, times))
 
 
 def test_series_that_follow_each_other_in_the_autumn_hour_are_no_change(tmp_path):
@@ -191,10 +191,10 @@ def test_empty_cells_help_to_place_a_sparse_column(tmp_path):
     assert read(saved(tmp_path, text), timezone=NEW_YORK).times("B") == autumn("01:30")
 
 
-def test_a_repeated_hour_passed_once_is_pointed_out(tmp_path):
+def test_a_repeated_hour_passed_once_is_estimated(tmp_path):
     result = read(table(tmp_path, autumn("00:30", "01:30")), timezone=NEW_YORK)
     assert result.times()[1] == "2020-11-01 00:30"
-    assert "taken as daylight time" in result.notices
+    assert [status & ESTIMATED for status in result.column("status")] == [0, ESTIMATED]
 
 
 @pytest.mark.parametrize("clocks", [("01:30", "01:00", "01:40", "01:10", "01:50"), ("01:30", "03:00", "01:30")])

@@ -56,7 +56,7 @@ def test_kiwis(real):
     rows = [line.split(";") for line in lines_of(real, "kiwis.csv") if line[0] != "#"]
     right = [(datetime.fromisoformat(row[0][:19]) - timedelta(hours=6), float(row[1]) / FOOT_M) for row in rows]
     assert_read_as(result := read(real / "loggers/kiwis.csv"), [right])
-    assert "a datum other than NGVD29 and NAVD88" in result.notices
+    assert result.series["50401042"].datum == "NAP"
 
 
 def test_usgs_rdb(real):

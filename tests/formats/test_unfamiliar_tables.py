@@ -20,7 +20,7 @@ def test_a_historians_quality_applies_to_a_chosen_column(tmp_path, name, good, b
 def test_any_column_can_be_named_as_the_quality(tmp_path):
     path = saved(tmp_path, "2020-07-25 00:00,1.5,192\n2020-07-25 01:00,0.0,24\n")
     options = {"columns": "2=A", "codes": "24=missing"}
-    assert 'If "3" or another is one, name it with --quality-column' in read(path, **options).notices
+    assert 'If "3" or another is one, name it with --quality-column' in refusal(path, **options)
     result = read(path, quality_column=3, **options)
     assert (result.values(), result.column("quality"), result.notices) == ([1.5, None], ["192", "24"], "")
 

@@ -89,14 +89,6 @@ def test_a_year_that_is_plainly_last_loads_without_a_word(tmp_path, written, fir
     assert (result.times()[0], result.notices) == (first, "")
 
 
-def test_a_single_date_keeps_its_year_last_with_a_notice(tmp_path):
-    path = table(tmp_path, ["13/06/24 00:00", "13/06/24 12:00"])
-    result = read(path)
-    assert result.times()[0] == "2024-06-13 00:00"
-    assert "--year-first" in result.notices
-    assert read(path, day_first=True).notices == ""
-
-
 def test_a_given_order_is_not_questioned(tmp_path):
     path = table(tmp_path, ["24/06/13", "24/06/14", "24/06/15"])
     assert [time.year for time in read(path, day_first=True).column("time")] == [2013, 2014, 2015]
@@ -113,7 +105,7 @@ def test_a_date_that_would_be_a_century_old_is_asked_about(tmp_path, monkeypatch
     for module in ("short_dates", "time_parts"):
         monkeypatch.setattr(f"pumpflow.formats.times.{module}.date", June2024)
     assert "--year-first" in refusal(table(tmp_path, ["24/06/29 00:00", "24/06/29 12:00"]))
-    assert read(table(tmp_path, ["29/06/24"])).times() == ["2024-06-29 00:00"]
+    assert read(table(tmp_path, ["29/06/24"]), day_first=True).times() == ["2024-06-29 00:00"]
 
 
 @pytest.mark.parametrize("form", ["24/06/{:02}", "{:02}/06/24"])
@@ -154,6 +146,12 @@ def test_one_nights_file_is_not_put_years_back(tmp_path, date):
     assert "--year-first" in refusal(saved(tmp_path, text([date])))
 
 
-@pytest.mark.parametrize(("date", "day"), [("13/06/24", "2024-06-13"), ("25/12/24", "2024-12-25")])
-def test_one_nights_file_with_the_year_last_needs_no_option(tmp_path, date, day):
-    assert read(saved(tmp_path, text([date]))).times() == [f"{day} 00:00"]
+@pytest.mark.parametrize(
+    ("date", "year_last", "year_first"),
+    [("13/06/24", "2024-06-13", "2013-06-24"), ("25/12/24", "2024-12-25", "2025-12-24")],
+)
+def test_one_nights_file_that_reads_both_ways_is_asked_about(tmp_path, date, year_last, year_first):
+    path = saved(tmp_path, text([date]))
+    assert "--year-first" in refusal(path)
+    assert read(path, day_first=True).times() == [f"{year_last} 00:00"]
+    assert read(path, year_first=True).times() == [f"{year_first} 00:00"]
