@@ -8,15 +8,24 @@ from tempfile import TemporaryDirectory
 from typing import NamedTuple
 
 from pumpflow.formats.config.folder import SETTINGS_FILE
+from pumpflow.jobs.fetching.days import Days
 from pumpflow.jobs.fetching.delivery import Delivery, Download
 from pumpflow.jobs.fetching.downloads import Downloads
 from pumpflow.jobs.fetching.feeds import Feed, Feeds, Unavailable
 from pumpflow.jobs.fetching.holdings import Holdings, stored_series
-from pumpflow.jobs.fetching.outcome import report_of, with_cure_for
+from pumpflow.jobs.fetching.outcome import doubts_of, report_of, with_cure_for
+from pumpflow.jobs.fetching.problems import (
+    FAILED_FETCH,
+    SOURCE_CHANGED,
+    WHOLE_FETCH,
+    FetchProblem,
+    read_problems,
+    update_problems,
+)
 from pumpflow.jobs.record.load import LoadRequest, load
 from pumpflow.jobs.record.options import check_rules
 from pumpflow.jobs.view import View
-from pumpflow.schemas.clock import DAY_MS, to_ms
+from pumpflow.schemas.clock import ALWAYS, DAY_MS, FOREVER, to_day, to_ms
 from pumpflow.schemas.daily import ALL_DATES, Dates
 from pumpflow.schemas.errors import InputError, PumpflowError, SourceError, TransientSourceError
 from pumpflow.schemas.progress import in_steps, part
@@ -33,6 +42,11 @@ class FetchRequest(NamedTuple):
     dates: Dates = ALL_DATES
     dry_run: bool = False
     unattended: bool = False
+
+    @property
+    def days(self) -> Days:
+        first, last = self.dates.first, self.dates.last
+        return to_day(first) if first else ALWAYS, to_day(last) if last else FOREVER
 
 
 def fetch(view: View, request: FetchRequest) -> FetchReport:
@@ -61,7 +75,14 @@ def begun(view: View, request: FetchRequest) -> Iterator["Fetch"]:
             if_held = "Another fetch is at work here. Waiting for it to finish."
             stack.enter_context(locked(view.store.folder / "fetch.lock", if_held))
             view, folder = replace(view, snapshot=view.store.snapshot()), view.store.downloads
-        yield Fetch(view, request, folder, stack)
+        try:
+            yield Fetch(view, request, folder, stack)
+        except Exception as error:
+            if not request.dry_run:
+                # Only pumpflow's own messages are known to hold no password.
+                message = str(error) if isinstance(error, PumpflowError) else f"Unexpected {type(error).__name__}."
+                update_problems(view, [FetchProblem(FAILED_FETCH, WHOLE_FETCH, message, view.now_ms, *request.days)])
+            raise
 
 
 class Fetch:
@@ -97,7 +118,29 @@ class Fetch:
                     delivery.note_in(holdings, name, stored_series(after, name))
             holdings.save()
             self._downloads.clear(self._deliveries)
-        return report_of(after, self._feeds, self._holdings, self._deliveries, self._unavailable, loaded)
+        doubts = list(doubts_of(after, self._holdings, self._deliveries))
+        report = report_of(after, self._feeds, self._holdings, self._deliveries, self._unavailable, loaded, doubts)
+        if not self._request.dry_run:
+            self._note_problems(after, report, doubts)
+        return report
+
+    def _note_problems(self, after: View, report: FetchReport, doubts: Sequence[FetchProblem]) -> None:
+        """A failure is settled by a fetch that asks for its series up to as late a day, unless it fails anew."""
+        first, last = self._request.days
+        asked = {series.id for series in report.series}
+        asked.update(name for delivery in self._deliveries for name in delivery.feed.names)
+        failed = {series.id: series.error for series in report.series if series.error}
+
+        def is_settled(problem: FetchProblem) -> bool:
+            if self._request.stations and problem.series not in asked:
+                return False
+            if problem.kind == SOURCE_CHANGED:
+                return first > ALWAYS and not failed
+            return problem.kind == FAILED_FETCH and last >= problem.last_day
+
+        met = [FetchProblem(FAILED_FETCH, name, error, after.now_ms, first, last) for name, error in failed.items()]
+        met += [doubt for doubt in doubts if not is_settled(doubt)]
+        update_problems(after, met, filter(is_settled, read_problems(after)))
 
     def _load(self) -> LoadReport:
         files = [(delivery, got) for delivery in self._deliveries for got in delivery.downloads if not got.is_empty]

@@ -8,6 +8,7 @@ from pumpflow.jobs.fetching.days import days_text
 from pumpflow.jobs.fetching.delivery import Delivery
 from pumpflow.jobs.fetching.feeds import Feeds, Unavailable
 from pumpflow.jobs.fetching.holdings import Holdings, stored_series
+from pumpflow.jobs.fetching.problems import EMPTY_REPLY, SOURCE_CHANGED, FetchProblem
 from pumpflow.jobs.view import View
 from pumpflow.schemas.clock import to_date
 from pumpflow.schemas.errors import InputError
@@ -24,16 +25,18 @@ def report_of(
     deliveries: Sequence[Delivery],
     unavailable: Sequence[Unavailable],
     loaded: LoadReport,
+    doubts: Sequence[FetchProblem],
 ) -> FetchReport:
     series = [row for delivery in deliveries for row in _rows(delivery, before, after)]
     for source, names, error in unavailable:
         series += (FetchedSeries(name, source.kind, error=str(error)) for name in names)
     of_load = [warning for file in loaded.files for warning in file.warnings]
-    doubts = [*_about_absent(after, feeds, deliveries, unavailable), *_about_empty_years(deliveries)]
-    own = [*_about_options(of_load), *_about_new_settings(before, deliveries), *doubts]
+    absent = list(_about_absent(after, feeds, deliveries, unavailable))
+    own = [*_about_options(of_load), *absent, *dict.fromkeys(doubt.message for doubt in doubts)]
     for warning in own:
         logging.getLogger("pumpflow").warning(warning)
-    attention = [*(warning for file in loaded.files for warning in file.attention), *doubts]
+    empty = dict.fromkeys(doubt.message for doubt in doubts if doubt.kind == EMPTY_REPLY)
+    attention = [*(warning for file in loaded.files for warning in file.attention), *absent, *empty]
     return FetchReport(loaded.revision, series, loaded.dry_run, [*of_load, *own], attention)
 
 
@@ -65,23 +68,23 @@ def _about_options(warnings: Sequence[str]) -> Iterator[str]:
         yield "For a source, those options are keys under [[sources]], and `fetch --from DATE` reads its days again."
 
 
-def _about_new_settings(before: Holdings, deliveries: Sequence[Delivery]) -> Iterator[str]:
+def doubts_of(after: View, before: Holdings, deliveries: Sequence[Delivery]) -> Iterator[FetchProblem]:
+    """Yield what only this fetch can see: a source whose settings have changed, and a year that came back empty."""
     feeds = (delivery.feed for delivery in deliveries)
-    if names := [name for feed in feeds for name in feed.series if before.was_read_otherwise(feed.source, name)]:
-        yield (
-            f"The source of {listed(names)} has new settings, but stored readings stay as they were read. To read them "
-            "again, run `pumpflow fetch --from DATE`. If their times would move, first revert the earlier fetches."
-        )
-
-
-def _about_empty_years(deliveries: Sequence[Delivery]) -> Iterator[str]:
+    names = [name for feed in feeds for name in feed.series if before.was_read_otherwise(feed.source, name)]
+    message = (
+        f"The source of {listed(names)} has new settings, but stored readings stay as they were read. To read them "
+        "again, run `pumpflow fetch --from DATE`. If their times would move, first revert the earlier fetches."
+    )
+    yield from (FetchProblem(SOURCE_CHANGED, name, message, after.now_ms) for name in names)
     for delivery in deliveries:
         name = delivery.feed.series[0]
         if empty := delivery.doubtful(name, delivery.last_given(name, name)):
-            yield (
+            message = (
                 f"{delivery.feed.name} had no readings for {listed(list(map(days_text, empty)))}, though the catalogue "
                 f"spans those days. If that is wrong, run `pumpflow fetch --from {to_date(empty[0][0])}`."
             )
+            yield from (FetchProblem(EMPTY_REPLY, name, message, after.now_ms, *days) for days in empty)
 
 
 def _about_absent(

@@ -2,10 +2,13 @@
 
 from collections.abc import Container, Sequence
 
+from pumpflow.jobs.fetching.problems import FAILED_FETCH
 from pumpflow.jobs.nightly import inbox
-from pumpflow.jobs.nightly.publish import publish_index
-from pumpflow.jobs.status.fleet import SET_ASIDE, Fleet
+from pumpflow.jobs.nightly.out_files import set_aside_stale_files
+from pumpflow.jobs.nightly.publish import publish_index, written_files
+from pumpflow.jobs.status.fleet import Fleet
 from pumpflow.jobs.status.vitals import FAILED
+from pumpflow.jobs.status.workspace import SET_ASIDE
 from pumpflow.jobs.view import View
 from pumpflow.reports.text.status import item_line
 from pumpflow.schemas.concern import Concern
@@ -26,7 +29,11 @@ def conclude(
     errors: Sequence[str] = (),
     fetched: FetchReport | None = None,
 ) -> RunReport:
-    """Write the index, and give the run's report. `errors` are those of no one file or station."""
+    """Set stale files aside, write the index, and give the run's report. `errors` are of no one file or station."""
+    try:
+        set_aside_stale_files(view, written_files(view, stations))
+    except PumpflowError as error:
+        errors = [*errors, str(error)]
     fleet = Fleet(
         view, {outcome.station: outcome.error for outcome in stations if outcome.error and not outcome.export}
     )
@@ -42,8 +49,10 @@ def conclude(
         if file.error
     ]
     told = {outcome.station for outcome in stations if outcome.error}, {file.moved_to for file in files}
+    told_kinds = [FAILED_FETCH] * bool(of_fetch)
     attention = [*(fetched.attention if fetched else ()), *(line for file in files for line in file.attention)]
-    attention += [item_line(concern.entry()) for concern in fleet.open if not _is_a_failure(concern, *told)]
+    untold = (one for one in fleet.open if one.kind not in told_kinds and not _is_a_failure(one, *told))
+    attention += [item_line(concern.entry()) for concern in untold]
     aside, failures = inbox.set_aside(view), [*errors, *of_fetch, *of_files, *failures]
     return RunReport(
         view.root,

@@ -2,19 +2,21 @@
 
 import json
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from importlib.metadata import version
 from typing import Any
 
 from pumpflow.formats import paths
 from pumpflow.formats.writers.export import write
+from pumpflow.jobs.nightly.out_files import WrittenFile, files_of
 from pumpflow.jobs.nightly.prepare import Prepared
 from pumpflow.jobs.station.impact_report import write_index, write_station_report
 from pumpflow.jobs.station.ownerless import about_ownerless
 from pumpflow.jobs.station.state import state_of
 from pumpflow.jobs.view import View
 from pumpflow.schemas.errors import PumpflowError
-from pumpflow.schemas.names import file_stem_among
+from pumpflow.schemas.folders import listing
 from pumpflow.schemas.results.flows import FlowSummary
 from pumpflow.schemas.results.run import StationOutcome
 from pumpflow.schemas.results.status import StationStatus
@@ -36,8 +38,7 @@ def unchanged(view: View, name: str) -> StationOutcome | None:
 
 
 def publish(view: View, name: str, prepared: Prepared) -> StationOutcome:
-    stem = _stem(view, name)
-    csv, html = f"out/{stem}.csv", f"out/{stem}{'.station' * (stem.lower() == 'index')}.html"
+    csv, html = files_of(view, name)
     write([prepared.export], view.root / csv, "dbhydro")
     flows = FlowSummary.of(prepared.export.daily[0], reused=not prepared.computed)
     outcome = StationOutcome(name, "updated", export=csv, flows=flows, warnings=prepared.warnings)
@@ -70,13 +71,22 @@ def publish_index(
     return INDEX
 
 
-def _stem(view: View, name: str) -> str:
-    return file_stem_among(name, view.stations.owners.values())
+def written_files(view: View, outcomes: Sequence[StationOutcome]) -> dict[str, WrittenFile]:
+    """Return the files of this run's stations, and any others in `out/` that the cache says an earlier run wrote."""
+    written: dict[str, WrittenFile] = {}
+    for station in {path.stem for path in listing(view.out)} - {outcome.station for outcome in outcomes}:
+        for note in view.cache.get(("out", station, None)).values():
+            written |= {file: WrittenFile(station, digest) for file, digest in json.loads(note)["files"].items()}
+    for outcome in outcomes:
+        for file in filter(None, (outcome.export, outcome.report)):
+            with suppress(PumpflowError):  # it has been opened or removed since
+                written[file] = WrittenFile(outcome.station, paths.file_checksum(view.root / file))
+    return written
 
 
 def _key(view: View, name: str) -> str:
     state = state_of(view, view.stations.get(name))
-    return checksum_of_values(state=state, ownerless=about_ownerless(view, Reload), stem=_stem(view, name))
+    return checksum_of_values(state=state, ownerless=about_ownerless(view, Reload), files=files_of(view, name))
 
 
 def _note(view: View, station: str | None, key: str, files: Sequence[str], content: dict[str, Any]) -> None:

@@ -33,7 +33,11 @@ from pumpflow.schemas.daily import ALL_DATES, Dates, runs_of
 from pumpflow.schemas.errors import InputError, WrongSpeedError, combined_error
 from pumpflow.schemas.names import file_stem_among, namesakes
 from pumpflow.schemas.results.flows import Finding, Findings
+from pumpflow.schemas.spans import Span
 from pumpflow.schemas.station import Entry, SeriesList, Station
+from pumpflow.schemas.wording import listed
+
+_STRAY_END_MS, _MOST_STRAY_ENDS = 2 * DAY_MS, 3
 
 
 def check(
@@ -105,21 +109,22 @@ def _of_station(view: View, name: str, rating_set: str | None, dates: Dates) -> 
     try:
         inputs = StationInputs(station, view.record())
     except InputError as error:
-        found += _about_the_series(view, station, markers_in=station.gauges())
+        found += _about_gauges(view, station, markers_in=station.gauges())
         if str(error) not in (finding.message for finding in found):
             found.append(Finding(name, "unsuitable_series", str(error), severity="error"))
         return list(dict.fromkeys(found))
-    in_readings = about_the_readings(view, inputs, rating_set)
-    marked = [key for key, gauge in zip(station.gauges(), inputs.gauges, strict=True) if _showed_markers(gauge)]
-    found += [*_about_the_series(view, station, marked), *in_readings, *_about_approved_days(view, name)]
+    checks, faults = checks_of_readings(view, inputs, rating_set)
+    in_readings = findings_of(inputs, checks)
+    found += [*about_the_series(view, inputs), *faults, *in_readings, *_about_approved_days(view, name)]
     if dates != ALL_DATES and not dates.include(np.arange(inputs.first_day, inputs.stop_day)).any():
         logging.getLogger("pumpflow").warning(f"{name} has no readings to check on the dates asked for.")
     return [finding for finding in dict.fromkeys(found) if finding.touches(dates)]
 
 
-def about_the_readings(
-    view: View, inputs: StationInputs, rating_set: str | None, first_day: int = ALWAYS, more: Iterable[Check[Any]] = ()
-) -> list[Finding]:
+def checks_of_readings(
+    view: View, inputs: StationInputs, rating_set: str | None
+) -> tuple[list[Check[Any]], list[Finding]]:
+    """Return the checks that look at every reading, and an error for each neighbour that cannot be used."""
     station, faults = inputs.station, []
     sets = dict.fromkeys([rating_set] if rating_set else [station.in_use, station.proposed or station.in_use])
     checks: list[Check[Any]] = [PumpingCheck(inputs, name, plan_of(station, station.ratings_of(name))) for name in sets]
@@ -137,7 +142,37 @@ def about_the_readings(
         if unit.speed and not unit.lowest_running_speed
     )
     checks += [MeanSpeedCheck(inputs, drive) for drive in dict.fromkeys(untold)]
-    return [*faults, *findings_of(inputs, [*checks, *more], first_day)]
+    return checks, faults
+
+
+def about_the_series(view: View, inputs: StationInputs) -> list[Finding]:
+    """Call this after the checks of the readings, because only gauges that showed markers there are searched."""
+    station = inputs.station
+    marked = [key for key, gauge in zip(station.gauges(), inputs.gauges, strict=True) if _showed_markers(gauge)]
+    return [*_about_empty_gauges(inputs), *_about_gauges(view, station, marked, stray_ends(inputs))]
+
+
+def stray_ends(inputs: StationInputs) -> list[Span]:
+    """Return the spans, newest first, in which a station's last few readings lie far after all its others.
+
+    The silence before such readings is over two days, and over ten times as long as they last.
+    """
+    strays, last = list[Span](), inputs.stop
+    while len(strays) <= _MOST_STRAY_ENDS:
+        firsts = (gauge.at_or_after(last - _STRAY_END_MS) for gauge in inputs.gauges)
+        first = min((int(reading.time[0]) for reading in firsts if reading), default=last)
+        earlier = [int(reading.time[0]) for gauge in inputs.gauges if (reading := gauge.before(first))]
+        if not earlier or first - max(earlier) <= max(_STRAY_END_MS, 10 * (last - first)):
+            return strays if first < last or earlier else []
+        strays.append((first, last))
+        last = max(earlier)
+    return []  # all its readings lie far apart
+
+
+def _about_empty_gauges(inputs: StationInputs) -> Iterator[Finding]:
+    if empty := [f"{gauge.role} {gauge.name}" for gauge in inputs.gauges if not gauge.before(FOREVER)]:
+        message = f"no readings are left in {listed(empty)}. Load some, or revert the correction that removed them"
+        yield Finding(inputs.station.name, "no_readings", message)
 
 
 def _showed_markers(gauge: Gauge) -> bool:
@@ -162,18 +197,20 @@ def _refuse_own_series(inputs: StationInputs, gauge: Gauge, neighbour: Gauge) ->
             raise InputError(f"{inputs.station.file}: checks: {problem}. Name another gauge of stage.")
 
 
-def _about_the_series(view: View, station: Station, markers_in: list[tuple[str, SeriesList]]) -> Iterator[Finding]:
+def _about_gauges(
+    view: View, station: Station, markers_in: list[tuple[str, SeriesList]], strays: Sequence[Span] = ()
+) -> Iterator[Finding]:
     """Only the archive and the gauges in `markers_in` are searched for markers."""
     archive = [("archive", station.archive)] if station.archive else []
 
     def about(gauge: tuple[str, SeriesList]) -> list[Finding]:
-        return list(_about_gauge(view, station, *gauge, may_have_markers=gauge in (*markers_in, *archive)))
+        return list(_about_gauge(view, station, *gauge, strays, may_have_markers=gauge in (*markers_in, *archive)))
 
     return chain.from_iterable(in_threads(about, [*station.gauges(), *archive]))
 
 
 def _about_gauge(
-    view: View, station: Station, role: str, entries: SeriesList, may_have_markers: bool
+    view: View, station: Station, role: str, entries: SeriesList, strays: Sequence[Span], may_have_markers: bool
 ) -> Iterator[Finding]:
     try:
         gauge = resolve(station, role, entries, view.snapshot if role == "archive" else view.record())
@@ -188,7 +225,7 @@ def _about_gauge(
     first, last = (to_datetime(reading.time[0]) if reading else None for reading in ends)
     yield from (Finding(station.name, "unsuitable_series", doubt, first, last) for doubt in doubts(station, gauge))
     yield from check_markers(station, gauge) if may_have_markers else ()
-    yield from _about_stray_times(view, station, gauge)
+    yield from _about_stray_times(view, station, gauge, () if role == "archive" else strays)
     yield from _about_codes(view, station, gauge)
 
 
@@ -198,14 +235,16 @@ def _about_codes(view: View, station: Station, gauge: Gauge) -> Iterator[Finding
             yield Finding.over(station.name, "unknown_code", f"{gauge.role} {link.name} {doubt}", span)
 
 
-def _about_stray_times(view: View, station: Station, gauge: Gauge) -> Iterator[Finding]:
+def _about_stray_times(view: View, station: Station, gauge: Gauge, at_the_end: Sequence[Span]) -> Iterator[Finding]:
     latest = view.now_ms + LEEWAY_MS
     for link in gauge.links:
         series = view.snapshot.series(link.series.id)
         future = series.at_or_after(latest + 1)
         spans = dict.fromkeys(series.strays(), "years from all its others")
         spans |= {(int(future.time[0]), series.extents[-1].last[0]): "in the future"} if future else {}
-        for span, where in spans.items():
-            if link.start <= span[1] and span[0] < link.stop:
-                message = f"{gauge.role} {link.name} has readings {where}. If a year is mistyped, revert their load"
-                yield Finding.over(station.name, "stray_time", message, span)
+        untold = [end for end in at_the_end if not any(first <= end[1] and end[0] <= last for first, last in spans)]
+        spans |= dict.fromkeys(untold, "long after all the station's others")
+        for (first, last), where in spans.items():
+            if link.series.read(max(first, link.start), min(last + 1, link.stop)):  # a correction may have deleted them
+                message = f"{gauge.role} {link.name} has readings {where}. If a date is mistyped, revert their load"
+                yield Finding.over(station.name, "stray_time", message, (first, last))

@@ -9,6 +9,7 @@ from pumpflow.engine.gauges import STAGES, Gauge
 from pumpflow.engine.inputs import StationInputs
 from pumpflow.jobs.published.frozen import PublishedFlows
 from pumpflow.jobs.record.reload_status import status_of_reload
+from pumpflow.jobs.station.check import stray_ends
 from pumpflow.jobs.station.flows import StationFlows
 from pumpflow.jobs.station.impact import UsualReviews, usual_reviews
 from pumpflow.jobs.status.findings import about_findings
@@ -43,12 +44,17 @@ def examine(published: PublishedFlows, reviews: UsualReviews | None = None) -> V
         concerns += _about_reloads(flows)
     with step() as concerns:
         inputs = flows.inputs
-        vitals.last_ms, vitals.stages = inputs.stop, list(_stage_ends(inputs))
-        recent = _recent_days(published.over(flows.daily(station.in_use)), inputs)
+        if any(gauge.before(FOREVER) for gauge in inputs.gauges):
+            believed_until = min((first for first, _ in stray_ends(inputs)), default=FOREVER)
+            ends = (gauge.before(believed_until) for gauge in inputs.gauges)
+            vitals.last_ms, vitals.last_believed_ms = inputs.stop, max(int(end.time[0]) for end in ends if end)
+            vitals.stages = list(_stage_ends(inputs, believed_until))
+        live = flows.daily(station.in_use)
+        recent = _recent_days(published.over(live), inputs)
         vitals.missing_days = int(np.isnan(recent.flow).sum())
         vitals.recent_cfs = jsonable(recent.flow)
         concerns += [*_about_missing_days(recent), *_about_approved_days(published)]
-        concerns += about_findings(flows, inputs.unfinished_day - RECENT_DAYS)
+        concerns += about_findings(flows, live, inputs.unfinished_day - RECENT_DAYS)
         reviews = reviews or usual_reviews(flows)
         vitals.verdict = reviews.review.impact.verdict
         concerns += about_verdicts(reviews.review.impact, reviews.drift, reviews.has_archive)
@@ -56,19 +62,19 @@ def examine(published: PublishedFlows, reviews: UsualReviews | None = None) -> V
     return vitals
 
 
-def _stage_ends(inputs: StationInputs) -> Iterator[StageEnd]:
+def _stage_ends(inputs: StationInputs, until: int) -> Iterator[StageEnd]:
     for gauge in (gauge for gauge in inputs.gauges if gauge.role in STAGES):
         units = (
             unit for unit, own in zip(inputs.station.units, inputs.unit_gauges, strict=True) if gauge in own.values()
         )
         needed_until = max(span_ms(None, unit.in_service_until)[1] for unit in units)
         series = next(link.name for link in gauge.links if inputs.stop < link.stop)
-        yield StageEnd(f"{gauge.role} {series}", series, _last_known(gauge) or inputs.start, needed_until)
+        yield StageEnd(f"{gauge.role} {series}", series, _last_known(gauge, until) or inputs.start, needed_until)
 
 
-def _last_known(gauge: Gauge) -> int | None:
+def _last_known(gauge: Gauge, until: int) -> int | None:
     """A logger that sends only missing readings or markers is as good as silent."""
-    readings = gauge.before(FOREVER)  # which is usually known, and is had without opening a file
+    readings = gauge.before(until)  # which is usually known, and is had without opening a file
     while readings:
         is_known = ~np.isnan(readings.value)
         is_known[gauge.marker_rows(readings)] = False

@@ -1,13 +1,13 @@
 """The status of every station, worst first, and the acknowledging of its items."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
-from pumpflow.formats import inbox
+from pumpflow.jobs.fetching.problems import EMPTY_REPLY, FAILED_FETCH, SOURCE_CHANGED
 from pumpflow.jobs.station.ownerless import all_ownerless
 from pumpflow.jobs.status.vitals import DAMAGE, FAILED, Vitals, command, failure, kept_vitals
+from pumpflow.jobs.status.workspace import SET_ASIDE, STALE_OUTPUT, about_the_workspace
 from pumpflow.jobs.view import View, open_store
 from pumpflow.schemas.clock import HOUR_MS, LEEWAY_MS, time_text, to_datetime
 from pumpflow.schemas.concern import Concern
@@ -19,10 +19,10 @@ from pumpflow.schemas.wording import duration
 from pumpflow.store.change import changing
 from pumpflow.store.ledger.events import Acknowledgement
 
-SET_ASIDE = "set_aside"
 _FINDING = "any other finding of check"
 _WORST_FIRST = (
-    *(FAILED, "ownerless_approval", "ownerless_reload", "stale", "approved_differs", SET_ASIDE, "stuck_speed"),
+    *(FAILED, "config", "no_readings", "ownerless_approval", "ownerless_reload", FAILED_FETCH, "stale"),
+    *("approved_differs", SET_ASIDE, STALE_OUTPUT, EMPTY_REPLY, SOURCE_CHANGED, "stray_time", "stuck_speed"),
     *("missing_days", "drift", _FINDING, "undetermined", "reload", "differing_reload", "pending_reload"),
 )
 
@@ -33,7 +33,7 @@ class Fleet:
         self._view, errors = view, failed or {}
         self._vitals = {name: _vitals_of(view, name, errors.get(name)) for name in in_steps(view.stations.names(), str)}
         self.concerns = [concern for vitals in self._vitals.values() for concern in vitals.concerns]
-        self.concerns += [*self._stale(), *_ownerless(view), *_set_aside(view)]
+        self.concerns += [*self._stale(), *_ownerless(view), *about_the_workspace(view)]
         acknowledged = self._acknowledged_facts()
         unknown = (
             one for one in self.concerns if one.topic not in acknowledged or {*one.facts} - acknowledged[one.topic]
@@ -62,8 +62,7 @@ class Fleet:
     def _stale(self) -> Iterator[Concern]:
         given, now = self._view.settings.stale_after_hours, self._view.now_ms
         limit_ms = (given or USUAL_STALE_HOURS) * HOUR_MS
-        # One mistyped year must not make all the others stale.
-        ends = [(vitals.last_ms, name) for name, vitals in self._vitals.items() if vitals.last_ms is not None]
+        ends = [(ms, name) for name, vitals in self._vitals.items() if (ms := vitals.last_believed_ms) is not None]
         newest, where = max((end for end in ends if end[0] <= now + LEEWAY_MS), default=(now, "none"))
         what = f"the fleet's newest reading, which is at {where}"
         if given and now - newest > limit_ms:
@@ -133,17 +132,6 @@ def _vitals_of(view: View, name: str, error: str | None) -> Vitals:
 def _ownerless(view: View) -> Iterator[Concern]:
     for name, kind, message in all_ownerless(view):
         yield Concern(name, kind, message, command("history", name), facts=(message,))
-
-
-def _set_aside(view: View) -> Iterator[Concern]:
-    """They are no part of the record, so the past has none."""
-    for path in [] if view.is_past else inbox.set_aside(view.inbox):
-        with suppress(FileNotFoundError):  # someone has just dealt with it
-            shown, written = path.relative_to(view.root).as_posix(), str(path.stat().st_mtime_ns)
-            message = f"Set aside by an earlier run, and still not loaded: {shown}."
-            yield Concern(
-                f"inbox/{inbox.FAILED}", SET_ASIDE, message, command("load", shown, "--dry-run"), shown, (written,)
-            )
 
 
 def _rank(concern: Concern) -> int:

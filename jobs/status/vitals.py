@@ -10,13 +10,14 @@ from typing import NamedTuple
 from pumpflow.jobs.station.state import state_of
 from pumpflow.jobs.view import View
 from pumpflow.schemas.concern import Concern
+from pumpflow.schemas.daily import METHOD_VERSION
 from pumpflow.schemas.errors import PumpflowError, StoreError
 from pumpflow.schemas.results.result import Result
 from pumpflow.schemas.station import Station
 
 FAILED = "failed"
 DAMAGE = "the store"  # the subject of a failure that is no mistake of the user's
-_VERSION = 3  # raise it when vitals have other fields, or are found in another way
+_VERSION = 4  # raise it when vitals have other fields, or are found in another way
 
 
 class StageEnd(NamedTuple):
@@ -29,6 +30,7 @@ class StageEnd(NamedTuple):
 @dataclass
 class Vitals(Result):
     last_ms: int | None = None
+    last_believed_ms: int | None = None  # the same, but for readings whose date may be mistyped
     missing_days: int | None = None
     approved_through: date | None = None
     verdict: str | None = None
@@ -63,6 +65,14 @@ def _quoted(word: str) -> str:
     return f'"{word}"' if " " in word and re.fullmatch(r"[\w ./,()'-]+", word) else shlex.quote(word)
 
 
+def neighbours_of(station: Station) -> list[str]:
+    return [name for role in ("headwater", "tailwater") if (name := station.checks.of(role).neighbour)]
+
+
+def config_key(station: Station) -> list[object]:
+    """Return all that decides a station's findings, but for its readings."""
+    return [_VERSION, METHOD_VERSION, station.file, station.text]
+
+
 def _key(view: View, station: Station) -> str:
-    neighbours = (station.checks.of(role).neighbour for role in ("headwater", "tailwater"))
-    return f"{_VERSION} {state_of(view, station, filter(None, neighbours))}"
+    return f"{_VERSION} {state_of(view, station, neighbours_of(station))}"

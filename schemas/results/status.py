@@ -17,8 +17,8 @@ class AttentionItem(Result):
 
 @dataclass(frozen=True)
 class StationStatus(Result):
-    station: str  # the station's name, or `inbox/failed` for the files that are set aside
-    last_reading: datetime | None  # the time of its newest reading, on the workspace's clock
+    station: str  # the station's name, or else `sources`, `inbox/failed`, `out/stale` or `config/pumpflow.toml`
+    last_reading: datetime | None  # the time of its newest reading, on the workspace's clock, or null
     missing_days: int | None  # the days with no flow, among its last 30 whole days
     approved_through: date | None  # its last approved day
     verdict: str | None  # the verdict of `impact`, or null if the station failed

@@ -219,7 +219,7 @@ def test_a_fault_that_goes_on_stays_acknowledged_and_its_start_is_never_made_up(
     assert item.message.endswith("from 2020-07-04 00:00 to 2020-07-10 21:00.")  # its last reading rates no flow
     pair.acknowledge(item.id, reason="A new tachometer is on order")
     assert stick_until("2020-07-30") == []
-    assert stick_until("2020-09-30")[0].message.endswith("from before 2020-08-31 to 2020-09-29 21:00.")
+    assert stick_until("2020-09-30")[0].message.endswith("from 2020-07-04 00:00 to 2020-09-29 21:00.")
 
 
 def test_a_gauge_that_sends_only_markers_is_stale(pair):
