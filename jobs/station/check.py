@@ -28,14 +28,15 @@ from pumpflow.jobs.station.flows import StationFlows
 from pumpflow.jobs.station.ownerless import all_ownerless
 from pumpflow.jobs.view import View
 from pumpflow.kernels.threads import in_threads
-from pumpflow.schemas.clock import ALWAYS, DAY_MS, FOREVER, LEEWAY_MS, to_datetime
-from pumpflow.schemas.daily import ALL_DATES, Dates, runs_of
+from pumpflow.schemas.clock import ALWAYS, BLOCK_MS, DAY_MS, FOREVER, LEEWAY_MS, to_datetime
+from pumpflow.schemas.daily import ALL_DATES, METHOD_VERSION, Dates, runs_of
 from pumpflow.schemas.errors import InputError, WrongSpeedError, combined_error
 from pumpflow.schemas.names import file_stem_among, namesakes
 from pumpflow.schemas.results.flows import Finding, Findings
 from pumpflow.schemas.spans import Span
 from pumpflow.schemas.station import Entry, SeriesList, Station
 from pumpflow.schemas.wording import listed
+from pumpflow.store.series.stored import StoredSeries
 
 _STRAY_END_MS, _MOST_STRAY_ENDS = 2 * DAY_MS, 3
 
@@ -231,8 +232,25 @@ def _about_gauge(
 
 def _about_codes(view: View, station: Station, gauge: Gauge) -> Iterator[Finding]:
     for link in gauge.links:
-        for doubt, span in stored_doubts(view.snapshot.series(link.series.id), link.start, link.stop):
+        series = view.snapshot.series(link.series.id)
+        start = _start_of_doubts(view, series, link.start, link.stop)
+        for doubt, span in stored_doubts(series, start, link.stop):
             yield Finding.over(station.name, "unknown_code", f"{gauge.role} {link.name} {doubt}", span)
+
+
+def _start_of_doubts(view: View, series: StoredSeries, start: int, stop: int) -> int:
+    """Return a time before which no code is in doubt, so that each night's `status` need not read every year."""
+    last = series.before(stop)
+    split = (int(last.time[0]) - 30 * DAY_MS) // BLOCK_MS * BLOCK_MS if last else start
+    if split <= start:
+        return start
+    slot, key = ("codes", series.id, start), ascii((METHOD_VERSION, series.codes, series.basis(start, split).facts))
+    if not (verdict := view.cache.get(slot).get(key)):
+        verdict = b"doubts" if any(stored_doubts(series, start, split)) else b"none"
+        view.cache.put(slot, {key: verdict})
+    # A quality is in doubt if it differs from those before it, so the search takes in the last of them.
+    before = series.before(split)
+    return max(start, int(before.time[0])) if before and verdict == b"none" else start
 
 
 def _about_stray_times(view: View, station: Station, gauge: Gauge, at_the_end: Sequence[Span]) -> Iterator[Finding]:

@@ -83,10 +83,12 @@ def test_an_assumed_datum_is_an_item_only_where_there_are_two(tmp_path):
     assert kinds(workspace) == set()
 
 
-def test_an_old_unknown_code_stays(tmp_path):
+@pytest.mark.parametrize("day", ["2018-02-01", "2020-02-01"])
+def test_an_old_unknown_code_stays(tmp_path, day):
     workspace = station(tmp_path)
-    workspace.load(record().reset_index())
-    workspace.load(frame("A_N", [("2020-02-01 06:00", 1000, "XYZ")]))
+    workspace.load(record(start="2018-01-01").reset_index())
+    assert kinds(workspace) == set()
+    workspace.load(frame("A_N", [(f"{day} 06:00", 1000, "XYZ")]))
     assert "XYZ" in items(workspace)["A", "unknown_code"].message
 
 
