@@ -2,11 +2,15 @@
 
 from collections.abc import Iterator
 
+import numpy as np
+
 from pumpflow.jobs.status.vitals import command
 from pumpflow.reports.text.run import volume_change
+from pumpflow.schemas.clock import to_day
 from pumpflow.schemas.concern import Concern
+from pumpflow.schemas.daily import date_ranges
 from pumpflow.schemas.results.impact import KEEP, RELOAD, UNDETERMINED, Impact
-from pumpflow.schemas.wording import listed
+from pumpflow.schemas.wording import count, listed
 
 
 def about_verdicts(impact: Impact, drift: Impact, has_archive: bool) -> Iterator[Concern]:
@@ -18,6 +22,13 @@ def about_verdicts(impact: Impact, drift: Impact, has_archive: bool) -> Iterator
         change = f"set {impact.proposed} changes the archive's volume by {volume_change(impact)}, past {threshold}"
         cure = f"{'The gaugings put that in doubt. ' * impact.is_in_doubt}Decide whether to reload."
         yield _concern("reload", impact, f"{station}: {change}. {cure}", _whole_percent(impact))
+    if days := drift.not_pumped_days:
+        ranges = listed(date_ranges(np.array([to_day(day) for day in days])), 3)
+        message = (
+            f"{station}: the archive has flow on {count(len(days), 'day')} on which no pump turned: {ranges}. "
+            "If the station siphons, acknowledge this. If a speed was stuck at 0, correct it."
+        )
+        yield _concern("not_pumped", drift, message, *map(str, days))
     drifted = f"{station}: set {drift.proposed}, which is in use, has drifted from the archive"
     years = [str(year.water_year) for year in drift.water_years if year.verdict == RELOAD]
     if drift.verdict == RELOAD:
