@@ -34,7 +34,7 @@ log = logging.getLogger("pumpflow")
 def serve(view: View, port: int | None, dask_address: str | None, caller: Caller) -> Served:
     """Returns when it is stopped by Ctrl-C or a service manager."""
     root, timetable = view.root, schedules.read(view.settings)
-    with session.connected_to_server(caller.abandon, with_ui=True, port=port):
+    with session.connected_to_server(caller.abandon, with_ui=True, port=port) as password_file:
         runner = Runner(name=_runner_name(root), limit=1)
         fleet_parameters = {"workspace": str(root), "dask_address": dask_address}
         deployments = [
@@ -44,7 +44,7 @@ def serve(view: View, port: int | None, dask_address: str | None, caller: Caller
         ]
         skip_overdue_runs([deployment.name for deployment in deployments])
         settings = get_current_settings()
-        served = Served(root, settings.ui_url, settings.api.url, deployments)
+        served = Served(root, settings.ui_url, settings.api.url, deployments, password_file)
         _run_until_stopped(runner, lambda: caller.announce(served))
     return served
 

@@ -11,6 +11,7 @@ from pumpflow.formats import paths
 from pumpflow.formats.writers.export import write
 from pumpflow.jobs.nightly.out_files import WrittenFile, files_of
 from pumpflow.jobs.nightly.prepare import Prepared
+from pumpflow.jobs.output.overwriting import note_written
 from pumpflow.jobs.station.impact_report import write_index, write_station_report
 from pumpflow.jobs.station.ownerless import about_ownerless
 from pumpflow.jobs.station.state import state_of
@@ -40,6 +41,7 @@ def unchanged(view: View, name: str) -> StationOutcome | None:
 def publish(view: View, name: str, prepared: Prepared) -> StationOutcome:
     csv, html = files_of(view, name)
     write([prepared.export], view.root / csv, "dbhydro")
+    note_written(view.root, view.root / csv)
     flows = FlowSummary.of(prepared.export.daily[0], reused=not prepared.computed)
     outcome = StationOutcome(name, "updated", export=csv, flows=flows, warnings=prepared.warnings)
     if (reviews := prepared.reviews) is None:

@@ -71,7 +71,7 @@ def _repeats_stored_values(stored: StoredSeries, incoming: Incoming) -> bool:
 
 
 def _steps_at_joins(stored: StoredSeries, incoming: Incoming) -> Iterator[tuple[int, float, float]]:
-    """Yield a time at each end of the file, how far its values lie above the stored ones, and the most that is usual."""
+    """Yield a time at each end of the file, how far its values lie above the stored ones, and the usual step."""
     first, stop = incoming.first, incoming.last + 1
     head, tail = (_values_of(incoming.between(*span)) for span in ((first, first + _NEAR_MS), (stop - _NEAR_MS, stop)))
     for new, onward in ((head, 1), (tail.part(slice(None, None, -1)), -1)):

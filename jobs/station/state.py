@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from functools import cache
 from importlib.metadata import version
 
+from pumpflow.jobs.station.ownerless import all_ownerless
 from pumpflow.jobs.view import View
 from pumpflow.schemas.daily import METHOD_VERSION
 from pumpflow.schemas.station import Station
@@ -22,6 +23,7 @@ def state_of(view: View, station: Station, other_series: Iterable[str] = ()) -> 
         station=[station.file, station.text],
         series={key: [name, snapshot.fingerprint(key), record.made(key)] for key, name in series.items()},
         standing=[snapshot.standing(event.kind, station.names) for event in (Reload, Approval)],
+        ownerless=list(all_ownerless(view)),
         limits=[view.settings.threshold_pct, view.settings.max_volume_skipped_pct, view.settings.water_year_starts],
         codes=view.settings.codes,
     )

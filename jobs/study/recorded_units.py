@@ -20,6 +20,8 @@ from pumpflow.schemas.study import RecordedUnit, Study
 def recorded_units(flows: StationFlows, study: Study, when: datetime) -> Iterator[RecordedUnit]:
     """After corrections, and in the station's datum. An engine that idles moves no water."""
     inputs, station = flows.inputs, flows.station
+    if inputs.start == inputs.stop:
+        raise InputError("The station has no span of readings.")
     if not inputs.start <= to_ms(when) < inputs.stop:
         raise InputError(f"The readings run from {time_text(inputs.start)} to {time_text(inputs.stop)}.")
     plan = plan_of(station, [_stand_in(station, unit, study, when) for unit in station.units])

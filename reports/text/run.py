@@ -54,6 +54,8 @@ def of_serve(served: Served) -> Lines:
     )
     yield from table(["deployment", "schedule"], rows)
     yield f"\nPrefect's UI is at {served.ui_url}"
+    if served.password_file:
+        yield f"To log in, paste the line that is in {served.password_file}, which only you can read."
     yield "Press Ctrl-C to stop."
 
 

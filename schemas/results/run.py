@@ -70,3 +70,4 @@ class Served(Result):
     ui_url: str | None  # the address of Prefect's UI
     api_url: str | None  # the address of Prefect's server
     deployments: list[Deployment]  # the flows that are served
+    password_file: Path | None  # the file that holds the password of the UI, or null if the server is a named one

@@ -100,6 +100,7 @@ def test_a_scheduled_run_publishes_its_verdict_but_never_reloads(day):
 
 def test_the_ui_is_at_the_address_printed(day):
     assert f"Prefect's UI is at http://127.0.0.1:{day.port}\n" in day.serve.out
+    assert f"To log in, paste the line that is in {day.home / 'password.txt'}," in day.serve.out
     assert day.page.status_code == 200
     assert "<html" in day.page.text
 

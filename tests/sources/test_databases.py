@@ -13,6 +13,9 @@ from sources_kit import counts, days_ago, dbhydro, errors, set_sources
 from stand_in import S99
 
 from pumpflow import PumpflowError
+from pumpflow.jobs.view import View
+from pumpflow.schemas.clock import ALWAYS, FOREVER
+from pumpflow.schemas.status import ESTIMATED
 from pumpflow.sources import database
 
 pytestmark = pytest.mark.xdist_group("postgres")
@@ -124,12 +127,14 @@ def test_a_unit_for_a_name_that_nothing_has_is_refused(lite, workspace, cli):
     assert set_sources(workspace, sql(unit={"TW": "m"})).fetch().errors() == []
 
 
-def test_a_repeated_hour_that_was_sorted_by_its_clock_is_warned_of(lite, workspace):
+def test_a_repeated_hour_that_was_sorted_by_its_clock_is_estimated(lite, workspace):
     insert(
         lite, *(("HW", f"2021-11-07 {time}:00", 2) for time in ["00:30", "01:00", "01:00", "01:30", "01:30", "02:00"])
     )
     report = set_sources(workspace, sql(timezone="America/New_York", series="HW")).fetch()
-    assert "Have the query sort them as they were measured" in report.warnings[0]
+    assert "have the query select their zone" in report.warnings[0]
+    statuses = View.of(workspace.path).snapshot.series("HW").table(ALWAYS, FOREVER)["status"].to_pylist()
+    assert [bool(status & ESTIMATED) for status in statuses] == [False, True, True, True, True, False]
 
 
 def test_local_times_are_converted_and_both_passes_of_the_repeated_hour_are_kept(db, workspace):

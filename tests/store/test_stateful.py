@@ -119,7 +119,9 @@ class Record(RuleBasedStateMachine):
     def reload(self):
         days = twin.daily_flows(self.station, "old", self.series())
         try:
-            done = self.workspace.reload("EX", "old", reason="Test", force=True, include_estimated=True)
+            done = self.workspace.reload(
+                "EX", "old", reason="Test", force=True, include_estimated=True, include_not_pumped=True
+            )
         except PumpflowError as error:
             refusal = str(error)
         else:

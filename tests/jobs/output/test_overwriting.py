@@ -8,6 +8,10 @@ import pytest
 from building import RATING, archive, save, steady, steady_record, write_station
 from hecdss import HecDss
 
+from pumpflow.jobs.nightly import publish
+from pumpflow.jobs.nightly.prepare import prepare
+from pumpflow.jobs.view import View
+
 TABLES = [
     ["export", "EX", "--format", "csv", "-o"],
     ["export", "--all", "--format", "csv", "-o"],
@@ -139,3 +143,16 @@ def test_flows_are_added_to_a_dss_file_that_was_loaded(workspace, cli, tmp_path)
         cli(*words).status for words in (["load", "model.dss"], ["export", "EX", "--set", "new", "-o", "model.dss"])
     ] == [0, 0]
     assert dss_flows(tmp_path / "model.dss") == [91, 111]
+
+
+def test_a_runs_file_that_was_loaded_is_written_again(workspace, cli, tmp_path):
+    def run():
+        view = View.of(tmp_path)
+        publish.publish(view, "EX", prepare(view, "EX"))
+        workspace.load(tmp_path / "out/EX.csv")
+
+    run()
+    write_station(tmp_path, in_use="new")
+    run()
+    assert (tmp_path / "out/EX.csv").read_text().count('"111.000"') == 10
+    assert cli("export", "EX", "--set", "old", "-o", "out/EX.csv").status == 0

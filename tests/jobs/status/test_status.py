@@ -133,7 +133,7 @@ def test_only_the_stations_that_have_changed_are_examined_again(fleet, monkeypat
     monkeypatch.setattr(examine, "examine", lambda one: examined.append(one.flows.station.name) or whole(one))
     assert (kinds(fleet), examined) == (PLANTED, [])
     fleet.correct("SPIKE_T", "delete", at="2020-07-05 18:00", reason="A spike")
-    fleet.approve("LATE", start="2020-06-01", end="2020-06-30", reason="Resurveyed")
+    fleet.approve("LATE", start="2020-06-01", end="2020-06-30", reason="Resurveyed", force=True)
     add_station(fleet.path, "FLAT", archive="FLAT_Q", checks={"flat_hours": 200})
     fleet.load(
         archive_of("DRIFT").assign(value=45.5),
