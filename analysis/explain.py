@@ -15,7 +15,8 @@ from pumpflow.schemas.clock import DAY_MS, HOUR_MS, to_datetime
 from pumpflow.schemas.results.explain import RUNNING, Segment, UnitDay
 from pumpflow.schemas.segments import Segments
 
-_READS_STAGES = flags.RATED | flags.IMPLAUSIBLE_STAGE | flags.IMPLAUSIBLE_HEAD
+_READS_STAGES = flags.RATED | flags.IMPLAUSIBLE_STAGES
+_SILENT = "speed unknown: its log is silent"
 _FALSE_SPEEDS = [state for bits, state in flags.IMPLAUSIBILITIES.items() if bits & flags.IMPLAUSIBLE_SPEED]
 
 
@@ -49,7 +50,7 @@ def _segments(window: Window, unit: int, found: Segments, known_ms: int) -> Iter
     for role, gauge in window.inputs.unit_gauges[unit].items():
         if role in STAGES:
             stages[role] = np.interp(found.time, *window.stages[gauge][:2])
-    speeds, flows = found.speeds(), found.flows()
+    speeds, flows = np.where(found.flags & flags.SILENCE, np.nan, found.speeds()), found.flows()
     shares = np.where(found.flags & flags.UNKNOWN, np.nan, found.volumes() / max(known_ms, 1))
     for n, bits in enumerate(found.flags.tolist()):
         hw, tw = (tuple(stages[role][n : n + 2]) if bits & _READS_STAGES else (np.nan, np.nan) for role in STAGES)
@@ -61,7 +62,9 @@ def _segments(window: Window, unit: int, found: Segments, known_ms: int) -> Iter
 
 def _state(bits: int) -> str:
     if bits & flags.IMPLAUSIBLE:
-        return flags.IMPLAUSIBILITIES[bits & (flags.IMPLAUSIBLE | flags.MARKER)]
+        return flags.IMPLAUSIBILITIES[bits & (flags.IMPLAUSIBLE | flags.MARKER | flags.FAULT_STATUS)]
+    if bits & flags.SILENCE:
+        return _SILENT
     if bits & flags.UNKNOWN:
         return "; ".join(flags.CAUSES[cause][1] for cause in flags.cause_names(bits))
     states = {flags.RATED: RUNNING, flags.OUT_OF_SERVICE: "out of service", flags.BELOW_NO_FLOW: "too slow"}

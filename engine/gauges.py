@@ -9,16 +9,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pumpflow.engine.corrected import markers_of
+from pumpflow.engine.corrected import CorrectedSeries, markers_of
 from pumpflow.engine.edits_by_time import edits_by_time
 from pumpflow.engine.markers import Markers
 from pumpflow.schemas import status
 from pumpflow.schemas.arrays import Ints
-from pumpflow.schemas.clock import ALWAYS, FOREVER, span_ms, time_text
+from pumpflow.schemas.clock import ALWAYS, DAY_MS, FOREVER, span_ms, time_text
 from pumpflow.schemas.correction import KINDS
 from pumpflow.schemas.errors import InputError
-from pumpflow.schemas.source import Readings, Series, Source, in_pieces, joined, one_reading
-from pumpflow.schemas.spans import Span
+from pumpflow.schemas.source import NO_READINGS, Readings, Series, Source, in_pieces, joined, one_reading
+from pumpflow.schemas.spans import Span, joined_spans
 from pumpflow.schemas.station import SeriesList, Station, Unit
 from pumpflow.schemas.units import is_as_large_as, quantity_of, quantity_of_declared, speed_unit_of
 
@@ -117,12 +117,40 @@ class Gauge:
         """Those in which a correction adds readings to a stage."""
         return self.corrected_spans(("fill", "replace"))
 
+    @cached_property
+    def stated_spans(self) -> Ints:
+        """The spans, in order and apart, in which a `set` or a `replace` says what a speed was."""
+        spans = self.corrected_spans(("set", "replace")).tolist()
+        # The series resumes at the time that was given as the end, or at the midnight after the date.
+        ended = joined_spans(((start, stop - (stop % DAY_MS != 0)) for start, stop in spans), within_ms=1)
+        return np.array(ended, np.int64).reshape(-1, 2)
+
+    @cached_property
+    def unlogged_spans(self) -> Ints:
+        """The spans, in order and apart, that hold every reading that a `set` or a `replace` has added."""
+        kinds = ("set", "replace", "clock") if len(self.stated_spans) else ()  # A later `clock` moves those too.
+        spans = joined_spans((start, stop + 1) for start, stop in self.corrected_spans(kinds).tolist())
+        return np.array(spans, np.int64).reshape(-1, 2)
+
+    @cached_property
+    def logged(self) -> "Gauge":
+        """The gauge with only the corrections that say which readings were logged, and when."""
+        links = tuple(link._replace(series=_as_logged(link.series)) for link in self.links)
+        return Gauge(self.role, links) if any(link.series.corrections for link in self.links) else self
+
     def joins(self) -> Iterator[Readings]:
         """At each join that is not itself a reading: the new entry's latest reading, or a missing one."""
         for link in self.links:
             latest = link.series.before(link.start + 1) or _OPENING
             if latest.time[0] != link.start:
                 yield one_reading(link.start, latest.value[0], latest.status[0])
+
+
+def _as_logged(series: Series) -> Series:
+    if not isinstance(series, CorrectedSeries):
+        return series
+    kept = [correction for correction in series.corrections if correction.kind in ("delete", "missing", "clock")]
+    return CorrectedSeries(series.raw, kept, lambda _: NO_READINGS) if kept else series.raw
 
 
 def resolve(station: Station, role: str, entries: SeriesList, source: Source) -> Gauge:

@@ -8,8 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pumpflow.engine.doubts import doubts, marker_doubts
-from pumpflow.engine.gauges import Gauge, refuse_shared_stage, resolve
+from pumpflow.engine.doubts import doubtful_links, doubts, marker_doubts
+from pumpflow.engine.far_stages import FarStages
+from pumpflow.engine.gauges import STAGES, Gauge, refuse_shared_stage, resolve
+from pumpflow.engine.holds import NEARBY_MS, UNKNOWN, Log
+from pumpflow.engine.statuses import StatusLimits, status_limits
 from pumpflow.schemas import status
 from pumpflow.schemas.arrays import Floats
 from pumpflow.schemas.clock import ALWAYS, BLOCK_MS, DAY_MS, FOREVER
@@ -33,6 +36,10 @@ class Drive(NamedTuple):
     def of_unit(self, value: Floats) -> Floats:
         """A count becomes this unit's 0 or 1."""
         return value if self.running_at_least is None else np.heaviside(value - self.running_at_least, 1)
+
+    @property
+    def logged(self) -> "Drive":
+        return self._replace(gauge=self.gauge.logged)
 
 
 def period_of_record(gauges: Sequence[Gauge]) -> tuple[int, int]:
@@ -59,6 +66,15 @@ class StationInputs:
             Drive(gauges.get("speed") or gauges["status"], unit.running_at_least)
             for unit, gauges in zip(station.units, self.unit_gauges, strict=True)
         ]
+        self.status_limits: dict[Drive, list[StatusLimits]] = {
+            drive: [status_limits(station, link, drive.running_at_least) for link in drive.gauge.logged.links]
+            for drive in dict.fromkeys(self.drives)
+            if drive.is_on_off
+        }
+        self.far_stages = {
+            gauge: [FarStages(station, link) for link in gauge.links] for gauge in self.gauges if gauge.role in STAGES
+        }
+        self.doubtful = {gauge: doubtful_links(station, gauge) for gauge in self.gauges}
         self.start, self.stop = period_of_record(self.gauges)
         self.first_day, self.stop_day = self.start // DAY_MS, -(-self.stop // DAY_MS)
         self.unfinished_day = self.stop // DAY_MS  # the first whose end the readings do not reach
@@ -93,30 +109,68 @@ class StationInputs:
             yield from self._halved(middle, stop)
 
     def basis(self, start: int, stop: int) -> list[object]:
-        """All that a window's flows come from, but for the station file and which values are suspected markers."""
-        implied = (joins + (held if held and held[0].time[0] <= stop else []) for joins, held in self._implied.values())
+        """All that a window's flows come from, but for the station file, the suspected markers and `log_basis`."""
         return [
             (start, stop, max(start, self.start), min(stop, self.stop)),
             [gauge.basis(start, stop) for gauge in self.gauges],
-            [[column.item() for reading in readings for column in reading] for readings in implied],
+            [self._implied_basis(drive, stop) for drive in self.drives],
+            self._verdicts,
         ]
+
+    @cached_property
+    def _verdicts(self) -> list[object]:
+        """What is inferred from each series as a whole."""
+        return [
+            [far.limits_ft() for of_gauge in self.far_stages.values() for far in of_gauge],
+            [tuple(limits) for of_drive in self.status_limits.values() for limits in of_drive],
+            [[link.start for link in links] for links in self.doubtful.values()],
+        ]
+
+    def log_basis(self, start: int, stop: int) -> list[object]:
+        """What each `log` of a window comes from. It decides only the flows of a window that asked for one."""
+        facts: list[object] = []
+        for drive in dict.fromkeys(drive.logged for drive in self.drives):
+            near = [link.series.basis(link.nearest(start), link.nearest(stop)) for link in drive.gauge.links]
+            low, high = min(start, *(basis.low for basis in near)), max(stop, *(basis.high for basis in near))
+            low, high = low - NEARBY_MS, high + NEARBY_MS + 1
+            facts += drive.gauge.basis(low, high), self._implied_basis(drive, high)
+        return facts
+
+    def log(self, drive: Drive, start: int, stop: int) -> Log:
+        """The holds of a window as they were logged, and all that are near enough to bear on them."""
+        drive = drive.logged
+        first, last = drive.gauge.reach(start, stop)
+        readings = self._with_implied(drive, drive.gauge.around(first - NEARBY_MS, last + NEARBY_MS))
+        # A count of running pumps may be logged in one way at zero, and in another while only other units run.
+        state = (readings.value > 0).astype(np.int8) + (drive.of_unit(readings.value) > 0)
+        state[np.isnan(readings.value)] = UNKNOWN
+        return Log(drive.gauge, readings.time, state)
 
     def speed(self, drive: Drive, readings: Readings) -> Readings:
         """A window's speed readings, with those that the rules imply but nobody recorded."""
+        readings = self._with_implied(drive, readings)
+        # The last reading only ends the hold before it. After it the speed is unknown.
+        readings.value[-2], readings.status[-2] = np.nan, status.MISSING
+        return readings
+
+    def _with_implied(self, drive: Drive, readings: Readings) -> Readings:
         for implied in chain(*self._implied[drive]):
             row = bisect_left(readings.time.data, implied.time.item())
             if readings.time[row] == implied.time[0]:
                 readings.status[row] = implied.status[0]
             else:
                 readings = joined([readings.part(slice(row)), implied, readings.part(slice(row, None))])
-        # The last reading only ends the hold before it. After it the speed is unknown.
-        readings.value[-2], readings.status[-2] = np.nan, status.MISSING
         return readings
+
+    def _implied_basis(self, drive: Drive, stop: int) -> list[object]:
+        joins, held = self._implied[drive]
+        readings = joins + (held if held and held[0].time[0] <= stop else [])
+        return [column.item() for reading in readings for column in reading]
 
     @cached_property
     def _implied(self) -> dict[Drive, tuple[list[Readings], list[Readings]]]:
         """At the joins of a dated list, and by `hold_last_stop`."""
-        return {drive: self._implied_by(drive) for drive in self.drives}
+        return {drive: self._implied_by(drive) for drive in {*self.drives, *(drive.logged for drive in self.drives)}}
 
     def _implied_by(self, drive: Drive) -> tuple[list[Readings], list[Readings]]:
         joins = [join for join in drive.gauge.joins() if join.time[0] <= self.stop]

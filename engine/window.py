@@ -1,14 +1,15 @@
 """One window of a station's inputs, taken through the kernels."""
 
 import sys
-from bisect import bisect_right
+from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Iterator
 from functools import lru_cache
 from typing import TypeVar
 
 import numpy as np
 
-from pumpflow.engine.gauges import STAGES, Gauge
+from pumpflow.engine.gauges import STAGES, Gauge, Link
+from pumpflow.engine.holds import Limits, judge_holds, needs_judging
 from pumpflow.engine.inputs import Drive, StationInputs
 from pumpflow.engine.timeline import Period, Plan, Timeline, periods_in
 from pumpflow.engine.totals import Turning, WindowTotals
@@ -17,7 +18,7 @@ from pumpflow.kernels.days import rate_days
 from pumpflow.kernels.gaps_and_holds import flag_stage_spans
 from pumpflow.kernels.threads import in_threads
 from pumpflow.ratings.flow import rule_of
-from pumpflow.schemas import flags
+from pumpflow.schemas import flags, status
 from pumpflow.schemas.arrays import Bytes, Floats, Ints
 from pumpflow.schemas.clock import ALWAYS, DAY_MS, FOREVER, HOUR_MS
 from pumpflow.schemas.columns import pooled
@@ -26,9 +27,15 @@ from pumpflow.schemas.rating import Rating
 from pumpflow.schemas.segments import Segments
 from pumpflow.schemas.source import Readings
 
+_NONE_FAR = np.zeros(0, np.uint8)
 # A free outfall is a tailwater that is always known and always below the centerline.
 _FREE_OUTFALL = layout.Stage(
-    np.array([ALWAYS, FOREVER]), np.full(2, -1e300), np.zeros(2, np.uint8), (-1e300, -1e300), (-np.inf, np.inf)
+    np.array([ALWAYS, FOREVER]),
+    np.full(2, -1e300),
+    np.zeros(2, np.uint8),
+    (-1e300, -1e300),
+    (-np.inf, np.inf),
+    _NONE_FAR,
 )
 # The kernels find these implausible under any rating, or none. The stage is NaN without being missing.
 _MARKED_SPEED, _MARKED_STAGE = -np.inf, np.nan
@@ -50,6 +57,8 @@ class Window:
         self.speeds: dict[Drive, layout.Speed] = {}
         self._shown_speeds: dict[Drive, Floats] = {}  # with markers as they are stored
         self._speed_read: dict[Drive, Ints] = {}  # each day's flag
+        self._marked: dict[Drive, Ints] = {}  # the rows of the suspected markers
+        self.used_logs = False  # whether its flows depend on `StationInputs.log_basis`
         for drive in dict.fromkeys(inputs.drives):
             readings = drive.gauge.around(start, stop)
             rows = readings.time.searchsorted(np.arange(start, stop + 1, DAY_MS))
@@ -58,16 +67,32 @@ class Window:
 
     def _speed(self, drive: Drive, readings: Readings) -> layout.Speed:
         value = self._shown_speeds[drive] = drive.of_unit(readings.value)
-        if len(markers := drive.gauge.marker_rows(readings)):
-            value[markers] = readings.value[markers]
+        faults = self._marked[drive] = drive.gauge.marker_rows(readings)
+        for link, limits in zip(drive.gauge.links, self.inputs.status_limits.get(drive, ()), strict=False):
+            rows = _rows_of(link, readings.time)
+            faults = np.append(faults, rows.start + np.flatnonzero(limits.are_faults(readings.value[rows])))
+        if len(faults):
+            value[faults] = readings.value[faults]
             value = value.copy()
-            value[markers] = _MARKED_SPEED
-        return layout.Speed(readings.time, value, readings.status)
+            value[faults] = _MARKED_SPEED
+        for link in self.inputs.doubtful[drive.gauge]:
+            rows = _rows_of(link, readings.time)
+            readings.status[rows][value[rows] > 0] |= status.ESTIMATED  # A stop is a stop in any unit.
+        return layout.Speed(readings.time, value, readings.status, self._holds(drive, readings))
+
+    def _holds(self, drive: Drive, readings: Readings) -> Bytes:
+        span, limits = (self.start, self.stop), Limits.of(self.inputs.station)
+        if not needs_judging(drive.gauge, readings.time, readings.value, span, limits):
+            return np.zeros_like(readings.status)
+        self.used_logs = True
+        return judge_holds(drive.gauge, readings.time, self.inputs.log(drive, *span), span, limits)
 
     def _stage(self, gauge: Gauge, readings: Readings) -> layout.Stage:
         station, extremes = self.inputs.station, extremes_of(readings.value)
         markers = gauge.marker_rows(readings, extremes)
         gauge.convert_datum(readings, station)
+        for link in self.inputs.doubtful[gauge]:
+            readings.status[_rows_of(link, readings.time)] |= status.ESTIMATED
         if len(markers):
             readings.value[markers], extremes = _MARKED_STAGE, (_MARKED_STAGE, _MARKED_STAGE)
         elif station.offsets_ft:
@@ -76,9 +101,20 @@ class Window:
         unknown = flags.NO_HEADWATER if gauge.role == "headwater" else flags.NO_TAILWATER
         span = np.empty_like(readings.status)
         flag_stage_spans(readings.time, readings.status, max_gap_ms, unknown, span)
+        is_far = self._far_stages(gauge, readings, extremes)
         if gauge.role == "headwater":
-            _flag_unmeasured(gauge, readings.time, markers, span)
-        return layout.Stage(readings.time, readings.value, span, extremes, station.stage_range_ft)
+            _flag_unmeasured(gauge, readings.time, np.union1d(markers, np.flatnonzero(is_far)), span)
+        return layout.Stage(readings.time, readings.value, span, extremes, station.stage_range_ft, is_far)
+
+    def _far_stages(self, gauge: Gauge, readings: Readings, extremes: tuple[float, float]) -> Bytes:
+        limits = [far.limits_ft() for far in self.inputs.far_stages[gauge]]
+        if all(low < extremes[0] and extremes[1] < high for low, high in limits):
+            return _NONE_FAR
+        is_far = np.zeros_like(readings.status)
+        for link, (low, high) in zip(gauge.links, limits, strict=True):
+            rows = _rows_of(link, readings.time)
+            is_far[rows] = (readings.value[rows] <= low) | (readings.value[rows] >= high)
+        return is_far
 
     def totals(self, plan: Plan) -> WindowTotals:
         totals, room = WindowTotals.empty(len(plan), (self.start, self.stop)), self._room(self.start, self.stop)
@@ -117,16 +153,15 @@ class Window:
 
     def rule(self, unit: int, rating: Rating | None) -> layout.Rule:
         station = self.inputs.station
-        return _rule(
-            rating, self.inputs.drives[unit].is_on_off, station.max_hold_days, station.units[unit].lowest_running_speed
-        )
+        return _rule(rating, self.inputs.drives[unit].is_on_off, station.units[unit].lowest_running_speed)
 
     def _flag_markers(self, unit: int, time: Ints, bits: Ints) -> None:
         """The kernels do not say why a reading is implausible."""
         if not np.bitwise_or.reduce(bits) & flags.IMPLAUSIBLE:
             return
-        rows, speed = np.flatnonzero(bits & flags.IMPLAUSIBLE_SPEED), self.speeds[self.inputs.drives[unit]]
-        bits[rows[speed.value[speed.time.searchsorted(time[rows], "right") - 1] == _MARKED_SPEED]] |= flags.MARKER
+        rows, drive = np.flatnonzero(bits & flags.IMPLAUSIBLE_SPEED), self.inputs.drives[unit]
+        holds = self.speeds[drive].time.searchsorted(time[rows], "right") - 1
+        bits[rows] |= np.where(np.isin(holds, self._marked[drive]), flags.MARKER, drive.is_on_off * flags.FAULT_STATUS)
         rows = np.flatnonzero(bits & flags.IMPLAUSIBLE_STAGE)
         for stage in (self.stages[gauge] for gauge in self.inputs.unit_gauges[unit].values() if gauge.role in STAGES):
             after = stage.time.searchsorted(time[rows], "right")
@@ -152,10 +187,10 @@ class Window:
     def _rate(self, unit: int, period: Period, room: _Room, totals: WindowTotals, keep: bool) -> int:
         """Add a period to the totals, and return how many segments were kept."""
         gauges, drive = self.inputs.unit_gauges[unit], self.inputs.drives[unit]
-        hw, (time, value, status) = self.stages[gauges["headwater"]], self.speeds[drive]
+        hw, speed = self.stages[gauges["headwater"]], self.speeds[drive]
         tw, rule = self.tailwater(unit), self.rule(unit, period.rating)
-        rows = _rows_for(time, period.start, period.stop)
-        speed = layout.Speed(time[rows], value[rows], status[rows])
+        rows = _rows_for(speed.time, period.start, period.stop)
+        speed = layout.Speed._make(column[rows] for column in speed)
         kept, turning_ms, suitable_ms = rate_days(
             hw, tw, speed, rule, period.start, period.stop, *room, keep, self.start // DAY_MS, totals.days(unit)
         )
@@ -170,24 +205,25 @@ def map_windows(inputs: StationInputs, digest: Callable[[Window], R], first_day:
 
 
 @lru_cache
-def _rule(
-    rating: Rating | None, is_on_off: bool, max_hold_days: float, lowest_running_speed: float | None
-) -> layout.Rule:
-    rule = rule_of(rating, is_on_off, min(round(max_hold_days * DAY_MS), FOREVER))
-    rule = rule._replace(lowest_running_rpm=float(lowest_running_speed or 0))
+def _rule(rating: Rating | None, is_on_off: bool, lowest_running_speed: float | None) -> layout.Rule:
+    rule = rule_of(rating, is_on_off)._replace(lowest_running_rpm=float(lowest_running_speed or 0))
     least_rpm, most_rpm = rule.plausible_rpm
     return rule._replace(plausible_rpm=(max(least_rpm, -sys.float_info.max), most_rpm))  # above _MARKED_SPEED
 
 
-def _flag_unmeasured(headwater: Gauge, time: Ints, markers: Ints, span: Bytes) -> None:
+def _flag_unmeasured(headwater: Gauge, time: Ints, wild: Ints, span: Bytes) -> None:
     """Where the headwater does not show that the logger was alive."""
-    if len(markers):
-        span[markers[:-1][np.diff(markers) == 1]] |= flags.MARKED_HEADWATER
+    if len(wild):
+        span[wild[:-1][np.diff(wild) == 1]] |= flags.MARKED_HEADWATER
     if len(headwater.added_spans):
         rows = time.searchsorted(headwater.added_spans)
         for first, last in rows[rows[:, 0] < rows[:, 1]].tolist():
             near = span[max(first - 1, 0) : last]  # a later load may have measured some of it
             near[near & flags.ESTIMATED != 0] |= flags.ADDED_HEADWATER
+
+
+def _rows_of(link: Link, time: Ints) -> slice:
+    return slice(bisect_left(time.data, link.start), bisect_left(time.data, link.stop))
 
 
 def _rows_for(time: Ints, start: int, stop: int) -> slice:

@@ -14,6 +14,8 @@ from pumpflow.schemas.flags import (
     PART_RUNNING,
     PROVISIONAL,
     RATED,
+    SILENCE,
+    SILENT_HOLD,
 )
 from pumpflow.schemas.status import MISSING
 
@@ -33,14 +35,14 @@ def flag_stage_spans(time: Ints, status: Bytes, max_gap_ms: int, unknown: int, s
 @loop
 def classify_holds(speed: Speed, rule: Rule, holds: Holds) -> None:
     """Apply the rules that depend on speed alone, once a reading and not once a segment."""
-    time, value, status = speed
+    time, value, status, hold = speed
     state, intercept, slope = holds
     for k in range(len(time) - 1):
         is_slow = max(value[k], rule.lowest_running_rpm) < rule.no_flow_rpm
         rated = RATED | (PART_RUNNING if value[k] < rule.lowest_running_rpm else 0)
         turning = NO_RATING if not rule.has_rating else BELOW_NO_FLOW if is_slow else rated
         known = (turning if value[k] > 0 else 0) | status[k] & (ESTIMATED | PROVISIONAL)
-        known |= LONG_HOLD if time[k + 1] - time[k] > rule.max_hold_ms else 0
+        known = (NO_SPEED | SILENCE if hold[k] & SILENT_HOLD else known) | hold[k] & LONG_HOLD
         absurd = (value[k] < rule.plausible_rpm[0]) | (value[k] > rule.plausible_rpm[1])
         state[k] = NO_SPEED if status[k] & MISSING else IMPLAUSIBLE_SPEED if absurd else known
     state[len(time) - 1] = NO_SPEED
@@ -50,7 +52,7 @@ def classify_holds(speed: Speed, rule: Rule, holds: Holds) -> None:
 @loop
 def time_turning(speed: Speed, rule: Rule, start: int, stop: int) -> tuple[int, int]:
     """Milliseconds that the unit turns, and how many of them are at a speed that suits the rating."""
-    time, value, _ = speed
+    time, value, _, _ = speed
     turning = suitable = 0
     for k in range(len(time) - 1):
         turns = (value[k] > 0) & (value[k] <= _FAULT_VALUE * rule.plausible_rpm[1])

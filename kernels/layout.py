@@ -25,12 +25,14 @@ class Stage(NamedTuple):
     span: Bytes  # the flags of the time from each reading to the next
     extremes_ft: tuple[float, float]  # of the values
     allowed_ft: tuple[float, float]
+    is_far: Bytes  # for each reading, if any is far outside its series. Otherwise it is empty
 
 
 class Speed(NamedTuple):
     time: Ints
     value: Floats
     status: Bytes
+    hold: Bytes  # the flags of the time from each reading to the next
 
 
 class Rule(NamedTuple):
@@ -53,7 +55,6 @@ class Rule(NamedTuple):
     lowest_head_ft: float
     highest_head_ft: float
     ratio_per_intercept: float  # 1 / a if those two are heads at design speed, to be scaled by r². Otherwise 0
-    max_hold_ms: int
     lowest_running_rpm: float  # a lower speed is this one, for that share of the time. It is 0 if there is none
 
 

@@ -14,6 +14,11 @@ def _is_outside(stage: Stage, stage_ft: float) -> bool:
 
 
 @step
+def _is_far(stage: Stage, i: Index) -> bool:
+    return len(stage.is_far) > 0 and (stage.is_far[i] | stage.is_far[i + ONE]) != 0
+
+
+@step
 def _is_too_large(hw_ft: float, tw_ft: float, rule: Rule) -> bool:
     return abs(static_head(hw_ft, tw_ft, rule.centerline_ft)) > rule.most_head_ft + EXCESS
 
@@ -23,13 +28,14 @@ def needs_screening(hw: Stage, tw: Stage, rule: Rule) -> bool:
     """Whether the extremes of a window's stages, even if they met, would be implausible."""
     (low_hw, high_hw), (low_tw, high_tw) = hw.extremes_ft, tw.extremes_ft
     outside = _is_outside(hw, low_hw) or _is_outside(hw, high_hw) or _is_outside(tw, low_tw) or _is_outside(tw, high_tw)
+    outside = outside or len(hw.is_far) > 0 or len(tw.is_far) > 0
     return outside or _is_too_large(low_hw, high_tw, rule) or _is_too_large(high_hw, low_tw, rule)
 
 
 @loop
 def _implausible_flag(hw: Stage, tw: Stage, i: Index, j: Index, ends: tuple[int, int], rule: Rule) -> int:
     """Each of the four readings is tried in place of its stage, or a wild one would taint the hours beside it."""
-    fault = 0
+    fault = flags.FAR_HEADWATER if _is_far(hw, i) else flags.FAR_TAILWATER if _is_far(tw, j) else 0
     for side in (Index(0), ONE):
         if _is_outside(hw, hw.value[i + side]) or _is_outside(tw, tw.value[j + side]):
             return flags.IMPLAUSIBLE_STAGE

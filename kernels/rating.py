@@ -11,13 +11,16 @@ def _state_flags(state: int, stage: int) -> int:
     """The table of states, read from the bottom up, so that the first rule that applies has the last word."""
     unknown_stage = stage & (flags.NO_HEADWATER | flags.NO_TAILWATER)
     unwatched = (state & flags.LONG_HOLD != 0) & (stage & (flags.NO_HEADWATER | flags.MARKED_HEADWATER) != 0)
-    stop_is_estimate = (state & flags.LONG_HOLD != 0) & (stage & flags.ADDED_HEADWATER != 0)
+    silence = state & (flags.NO_SPEED | flags.SILENCE)
+    stop_is_estimate = (state & (flags.LONG_HOLD | flags.SILENCE) == flags.LONG_HOLD) & (
+        stage & flags.ADDED_HEADWATER != 0
+    )
     result = choose(
         unknown_stage != 0, unknown_stage, state | stage & ~(flags.MARKED_HEADWATER | flags.ADDED_HEADWATER)
     )
     result = choose(state & flags.RATED != 0, result, state & ~flags.LONG_HOLD | stop_is_estimate * flags.ESTIMATED)
     result = choose(state & flags.NO_RATING != 0, flags.NO_RATING, result)
-    return int(choose(unwatched, flags.UNWATCHED_HOLD, result))
+    return int(choose(unwatched, flags.UNWATCHED_HOLD | silence, result))
 
 
 @step

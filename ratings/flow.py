@@ -7,17 +7,14 @@ import numpy as np
 from pumpflow.kernels.equations import rate_points
 from pumpflow.kernels.layout import Rule
 from pumpflow.schemas.arrays import Floats
-from pumpflow.schemas.clock import FOREVER
-from pumpflow.schemas.rating import KernelEquation, Rating
+from pumpflow.schemas.rating import USUAL_RPM, KernelEquation, Rating
 
-_NO_RATING = Rule(
-    False, *KernelEquation(0.0, 0.0), False, 1.0, 0.0, (-inf, inf), inf, -inf, False, -inf, inf, 0.0, FOREVER, 0.0
-)
+_NO_RATING = Rule(False, *KernelEquation(0.0, 0.0), False, 1.0, 0.0, (-inf, inf), inf, -inf, False, -inf, inf, 0.0, 0.0)
 
 
-def rule_of(rating: Rating | None, on_off: bool = False, max_hold_ms: int = FOREVER) -> Rule:
+def rule_of(rating: Rating | None, on_off: bool = False) -> Rule:
     if rating is None:
-        return _NO_RATING._replace(max_hold_ms=max_hold_ms)
+        return _NO_RATING if on_off else _NO_RATING._replace(plausible_rpm=(-USUAL_RPM / 20, inf))
     lowest, highest = rating.range_ft or (-inf, inf)
     a, b, speed_power, head_power, (linear, square, cube), cap = rating.kernel_equation()
     # Floats throughout, or Numba would compile again for a whole number.
@@ -39,7 +36,6 @@ def rule_of(rating: Rating | None, on_off: bool = False, max_hold_ms: int = FORE
         lowest_head_ft=float(lowest),
         highest_head_ft=float(highest),
         ratio_per_intercept=1 / a if rating.design_head_range_ft and rating.follows_speed else 0.0,
-        max_hold_ms=max_hold_ms,
         lowest_running_rpm=0.0,
     )
 

@@ -27,7 +27,10 @@ IMPLAUSIBLE_SPEED = 1 << 18
 IMPLAUSIBLE_STAGE = 1 << 19
 IMPLAUSIBLE_HEAD = 1 << 20
 IMPLAUSIBLE_FLOW = 1 << 21
-IMPLAUSIBLE = IMPLAUSIBLE_SPEED | IMPLAUSIBLE_STAGE | IMPLAUSIBLE_HEAD | IMPLAUSIBLE_FLOW
+FAR_HEADWATER = 1 << 26
+FAR_TAILWATER = 1 << 27
+IMPLAUSIBLE_STAGES = IMPLAUSIBLE_STAGE | IMPLAUSIBLE_HEAD | FAR_HEADWATER | FAR_TAILWATER
+IMPLAUSIBLE = IMPLAUSIBLE_SPEED | IMPLAUSIBLE_STAGES | IMPLAUSIBLE_FLOW
 UNKNOWN = NO_HEADWATER | NO_TAILWATER | NO_SPEED | UNWATCHED_HOLD | OUTSIDE_RECORD | NO_RATING | IMPLAUSIBLE
 
 # States that are no fault.
@@ -36,8 +39,11 @@ OUT_OF_SERVICE = 1 << 16
 SPEED_READ = 1 << 17  # the unit has a speed reading on this day
 
 MARKER = 1 << 22  # beside IMPLAUSIBLE_SPEED or IMPLAUSIBLE_STAGE in a segment: the reading is a suspected marker
+FAULT_STATUS = 1 << 28  # beside IMPLAUSIBLE_SPEED: the reading is a status that means neither on nor off
+SILENCE = 1 << 29  # beside NO_SPEED: the speed's log is silent
 
-MARKED_HEADWATER = 1 << 5  # only in a stage's byte: between two suspected markers, nothing shows the logger alive
+SILENT_HOLD = 1 << 7  # only in a speed's byte, beside LONG_HOLD: the time until the next reading is a silence
+MARKED_HEADWATER = 1 << 5  # only in a stage's byte: between two markers or far stages, nothing shows the logger alive
 ADDED_HEADWATER = 1 << 7  # likewise, and no bit of UNKNOWN: it rests on readings that a correction added
 
 MAKE_AN_ESTIMATE = ESTIMATED | PARTIAL | CAPPED | LONG_HOLD
@@ -47,7 +53,7 @@ FLAGS = {
     "below_no_flow": (BELOW_NO_FLOW, "a unit turned too slowly to move water"),
     "capped": (CAPPED, "the equation gave more than 1.5 times the flow at zero head"),
     "corrected": (CORRECTED, "a correction of one of its series covers some of the day"),
-    "estimated": (ESTIMATED, "a reading with code E was used"),
+    "estimated": (ESTIMATED, "a reading with code E, a daily stage or a series in a doubtful unit was used"),
     "implausible": (IMPLAUSIBLE, "a reading that cannot be true was not used"),
     "long_hold": (LONG_HOLD, "a running speed was held for longer than max_hold_days"),
     "negative_head": (NEGATIVE_HEAD, "the headwater stood above the outlet"),
@@ -70,10 +76,13 @@ CAUSES = {
 }
 
 IMPLAUSIBILITIES = {
-    IMPLAUSIBLE_SPEED: "speed beyond max_rpm",
+    IMPLAUSIBLE_SPEED: "speed beyond max_rpm, or far below zero",
     IMPLAUSIBLE_STAGE: "a stage outside stage_range_ft",
     IMPLAUSIBLE_SPEED | MARKER: "a speed or status that looks like a marker",
     IMPLAUSIBLE_STAGE | MARKER: "a stage that looks like a marker",
+    IMPLAUSIBLE_SPEED | FAULT_STATUS: "a status that means neither on nor off",
+    FAR_HEADWATER: "a headwater far outside its series",
+    FAR_TAILWATER: "a tailwater far outside its series",
     IMPLAUSIBLE_HEAD: "a stage that gives over twice the shutoff head",
     IMPLAUSIBLE_FLOW: "the rating gives an impossible flow",
 }

@@ -8,6 +8,8 @@ import numpy as np
 from pumpflow.schemas.arrays import Bools, Floats
 from pumpflow.schemas.units import FACTORS
 
+FAR_FT = 30.0  # No flood, tide or wet well leaves a band of levels this wide without a reading.
+
 _NINES = [float(f"{'9' * digits}e{whole - digits}") for digits in range(4, 11) for whole in range(1, digits + 1)]
 _INTEGER_LIMITS = [2**15 - 1, 2**15, 2**16 - 1, 2**31 - 1, 2**31, 2**32 - 1, 2**63, 2**64]
 # Many loggers keep 32-bit floats, in which 999.9 is 999.900024 and eight nines are a round number.

@@ -24,6 +24,7 @@ from pumpflow.schemas.units import speed_unit_of
 
 # The keys that are in rpm, and what a file calls them when it has a `speed_unit`.
 SPEED_KEYS = {"design_rpm": "design_speed", "no_flow_rpm": "no_flow_speed", "max_rpm": "max_speed"}
+USUAL_RPM = 1000.0  # It stands in for a design speed, to tell how far below zero a speed can be.
 SpeedUnit = Annotated[Literal["rpm", "Hz", "percent"], BeforeValidator(lambda unit: speed_unit_of(str(unit)) or unit)]
 
 
@@ -151,8 +152,8 @@ class Rating(Model):
     @property
     def plausible_rpm(self) -> tuple[float, float]:
         """The speeds beyond which a reading cannot be true. A stopped pump's may be a little below zero."""
-        highest = float(self.max_rpm or 2 * (self.design_rpm or math.inf))
-        return -highest / 10, highest
+        lowest = -(self.design_rpm or self.max_rpm or USUAL_RPM) / 20
+        return lowest, float(self.max_rpm or 2 * (self.design_rpm or math.inf))
 
     def covers(self, unit: str) -> bool:
         return self.units is None or unit in self.units

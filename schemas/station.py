@@ -116,6 +116,7 @@ class Station(Model):
     datum_offsets: dict[DatumName, Number] = Field(default_factory=dict)  # in feet, added to reach its own
     stage_range_ft: Range = EARTHLY_STAGES_FT
     max_stage_gap_hours: Positive = 24.0
+    max_speed_gap_hours: Positive | None = None
     max_hold_days: Positive = 7.0
     hold_last_stop: Annotated[bool, Field(strict=True)] = False
     min_coverage: Annotated[Number, Field(ge=0, le=1)] = 1.0

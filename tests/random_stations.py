@@ -4,7 +4,7 @@ import random
 from datetime import datetime, timedelta
 
 import pandas as pd
-from twin_series import Reading
+from twin_series import Reading, entries_of, is_missing
 
 # The store and the engine both cut the record at 00:00 on 13 January 2019.
 START = datetime(2019, 1, 3)
@@ -97,7 +97,51 @@ def random_station(seed):
     add_markers(rng, series)
     for unit in station["units"]:
         unit |= maybe(rng, 0.2 * ("speed" in unit), lowest_running_speed=700)
+    add_accidents(rng, station, series)
     return station, series
+
+
+def names_of(reference):
+    return [name for name, _, _ in entries_of(reference)]
+
+
+def steady_log(rng, levels):
+    """Each state has its own step, or is logged only on change. The habits may change, and the logger may fail."""
+    time, value, rows = START, 0, []
+    habits = [[rng.choice([2, 2, 6, 6, 24, None]) for _ in range(2)] for _ in range(2)]
+    change, jitter = rng.choice([moment(rng), datetime.max]), rng.choice([0, 0, 0.05, 0.2])
+    while time < START + timedelta(days=DAYS):
+        end, step = time + timedelta(hours=rng.choice([3, 10, 30, 70, 200])), habits[time > change][value > 0]
+        while time < min(end, START + timedelta(days=DAYS)):
+            rows.append(Reading(time, value if rng.random() < 0.99 else None))
+            minutes = round(60 * step * (1 + rng.uniform(-jitter, jitter))) if step else 0
+            time = min(time + timedelta(minutes=minutes), end) if step else end
+        value = 0 if value else rng.choice(levels)
+    for _ in range(rng.choice([1, 2, 3])):
+        first, length = moment(rng, 1, DAYS - 2), timedelta(days=rng.choice([0.9, 1.2, 2, 4]))
+        rows = [row for row in rows if not first < row.time < first + length]
+    return rows
+
+
+def add_accidents(rng, station, series):
+    """Logs that fall silent, fault values, and stretches of stages that are far off."""
+    station |= maybe(rng, 0.15, max_speed_gap_hours=rng.choice([10, 40, 1000]))
+    for unit in station["units"]:
+        for name in names_of(unit.get("speed") or unit["status"]):
+            if rng.random() < 0.45:
+                series[name] = steady_log(rng, [800, 1000] if "speed" in unit else [1, 1, 2])
+            if "status" in unit and "running_at_least" not in unit:
+                series[name] = [row._replace(value=1) if row.value == 2 else row for row in series[name]]
+            if rng.random() < 0.2:
+                n, faults = rng.randrange(len(series[name])), [-45, -55, -99] if "speed" in unit else [255, 3, -1, 0.4]
+                series[name][n] = series[name][n]._replace(value=rng.choice(faults))
+    for role in ("headwater", "tailwater"):
+        for name in names_of(station[role]) if role in station and rng.random() < 0.25 else ():
+            first, length, by = moment(rng), timedelta(days=rng.choice([0.4, 3, 14])), rng.choice([-90, -36, -31, 60])
+            series[name] = [
+                row._replace(value=row.value + by) if first < row.time < first + length and not is_missing(row) else row
+                for row in series[name]
+            ]
 
 
 def add_limits(rng, station):

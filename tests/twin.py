@@ -10,12 +10,16 @@ from datetime import datetime, time, timedelta
 from itertools import pairwise, product
 
 from twin_corrections import is_corrected, spans_in, with_corrections
+from twin_holds import judged_holds
 from twin_series import (
     DAY,
     MARKER,
     Reading,
     entries_of,
+    far_limits,
     in_stations_datum,
+    is_daily,
+    is_fault_status,
     is_missing,
 )
 
@@ -42,7 +46,7 @@ def join(reference, series):
     return [r for name, start, stop in entries_of(reference) for r in series[name] if start <= r.time < stop]
 
 
-def speed_readings(reference, series, station, end):
+def speed_readings(reference, series, station, unit, end):
     readings = {reading.time: reading for reading in join(reference, series)}
     for name, start, _ in entries_of(reference):
         if datetime.min < start <= end:
@@ -51,7 +55,7 @@ def speed_readings(reference, series, station, end):
     readings = sorted(readings.values())
     if station.get("hold_last_stop") and readings:
         last = readings[-1]
-        if not is_missing(last) and last.value <= 0 and last.time < end:
+        if not is_missing(last) and not runs(unit, last.value) and last.time < end:
             readings[-1:] = [last._replace(quality="P"), Reading(end, None)]
     return readings
 
@@ -70,7 +74,7 @@ def stage(readings, start, stop, station):
         return None
     left, right = (in_stations_datum(reading, station) for reading in pair)
     ends = [left + (right - left) * ((t - pair[0].time) / (pair[1].time - pair[0].time)) for t in (start, stop)]
-    return ends, used(pair[0]) | used(pair[1]) | {MARKER} & {pair[0].code, pair[1].code}, (left, right)
+    return ends, used(pair[0]) | used(pair[1]), (left, right)
 
 
 def rating_periods(station, rating_set, unit):
@@ -96,13 +100,39 @@ def stages_are_implausible(station, rating, hw, tw):
 
 def speed_is_implausible(rating, speed):
     most = rating.get("max_rpm", 2 * rating.get("design_rpm", math.inf))
-    return speed > most or speed < -most / 10
+    return speed > most or speed < -0.05 * rating.get("design_rpm", rating.get("max_rpm", 1000))
 
 
-def as_status(unit, readings):
-    """A count of running pumps, as one unit's on and off."""
-    least = unit.get("running_at_least")
-    return [r._replace(value=int(r.value >= least)) if least and not is_missing(r) else r for r in readings]
+def runs(unit, value):
+    return value >= unit["running_at_least"] if "running_at_least" in unit else value > 0
+
+
+def as_status(unit, readings, logged, station):
+    """One unit's on and off. A fault value is taken as a marker is."""
+    result = []
+    for name, start, stop in entries_of(unit["status"]):
+        own, known = ([r for r in rows if start <= r.time < stop] for rows in (readings, logged[name]))
+        faults = {
+            value
+            for value in {r.value for r in own if not is_missing(r)}
+            if is_fault_status(value, known, unit, station)
+        }
+        for r in own:
+            result.append(
+                r
+                if is_missing(r)
+                else r._replace(value=int(runs(unit, r.value)), code=MARKER if r.value in faults else r.code)
+            )
+    return result
+
+
+def far_stages(reference, series, station):
+    far = set()
+    for name, start, stop in entries_of(reference):
+        own = [r for r in series[name] if start <= r.time < stop and not is_missing(r)]
+        low, high = far_limits(own, station)
+        far |= {r for r in own if not low < in_stations_datum(r, station) < high}
+    return far
 
 
 def rate(rating, ratio, hw, tw):
@@ -134,13 +164,17 @@ def segment(station, unit, gauges, periods, start, stop):
     if not hold or is_missing(hold[0]) or not gauges["record"][0] <= start < gauges["record"][1]:
         return None, set(), None
     speed, flags = hold[0].value, used(hold[0])
-    long_hold = hold[1].time - hold[0].time > timedelta(days=station.get("max_hold_days", 7))
+    long_hold, is_silence = gauges["holds"][hold[0].time]
     hw = stage(gauges["headwater"], start, stop, station)
     tw = stage(gauges["tailwater"], start, stop, station) if "tailwater" in gauges else FREE_OUTFALL
     rating = next((rating for begin, end, rating in periods if begin <= start < end), None)
-    if hold[0].code == MARKER or (rating and "speed" in unit and speed_is_implausible(rating, speed)):
+    if hold[0].code == MARKER or ("speed" in unit and speed_is_implausible(rating or {}, speed)):
         return None, {"implausible"}, None
-    if long_hold and (not hw or all(reading.code == MARKER for reading in around(gauges["headwater"], start))):
+    is_wild = {
+        role: [r.code == MARKER or r in gauges["far"][role] for r in around(gauges[role], start) or ()]
+        for role in gauges["far"]
+    }
+    if is_silence or (long_hold and (not hw or all(is_wild["headwater"]))):
         return None, set(), None
     if long_hold and "estimated" in hw[1] and rests_on_added(gauges, start):
         flags |= {"estimated"}
@@ -156,7 +190,7 @@ def segment(station, unit, gauges, periods, start, stop):
         return (0.0, 0.0), flags | {"below_no_flow"}, False
     if not hw or not tw:
         return None, set(), share
-    if MARKER in hw[1] | tw[1] or stages_are_implausible(station, rating, hw, tw):
+    if any(map(any, is_wild.values())) or stages_are_implausible(station, rating, hw, tw):
         return None, {"implausible"}, share
     ratio = speed / rating["design_rpm"] if "speed" in unit and rating["case"] == 8 else 1
     (q0, flags0), (q1, flags1) = (rate(rating, ratio, hw[0][n], tw[0][n]) for n in (0, 1))
@@ -175,6 +209,8 @@ def references(station, unit):
 
 def rated_segments(station, rating_set, series, fixes=()):
     """The midnights, the series, and for each unit a list of (start, stop, *segment)."""
+    daily = {name for name, readings in series.items() if is_daily(readings)}
+    logged = with_corrections(series, [fix for fix in fixes if fix["kind"] in ("delete", "missing", "clock")], station)
     series = with_corrections(series, fixes, station)
     everything = [name for unit in station["units"] for name in references(station, unit).values()]
     times = [reading.time for name in everything for reading in join(name, series)]
@@ -185,15 +221,23 @@ def rated_segments(station, rating_set, series, fixes=()):
     units = {}
     for unit in station["units"]:
         names = references(station, unit)
-        gauges = {role: join(name, series) for role, name in names.items()}
-        own = {name: as_status(unit, series[name]) for name, _, _ in entries_of(names["speed"])}
-        gauges["speed"] = speed_readings(names["speed"], own, station, last)
+        stages = series | {
+            name: [r._replace(code=r.code if is_missing(r) or r.code == MARKER else "E") for r in series[name]]
+            for name in daily
+        }
+        gauges = {role: join(name, stages) for role, name in names.items()}
+        speeds = speed_readings(names["speed"], series, station, unit, last)
+        gauges["speed"] = as_status(unit, speeds, logged, station) if "status" in unit else speeds
         periods = rating_periods(station, rating_set, unit)
         cuts = {*midnights, first, last, *(reading.time for readings in gauges.values() for reading in readings)}
         cuts |= {end for period in periods for end in period[:2]}
         cuts |= {unit[key] for key in ("in_service_from", "in_service_until") if key in unit}
         gauges["added"] = spans_in([names["headwater"]], [fix for fix in fixes if fix["kind"] in ("fill", "replace")])
         spans = pairwise(sorted(t for t in cuts if midnights[0] <= t <= midnights[-1]))
+        gauges["far"] = {role: far_stages(name, stages, station) for role, name in names.items() if role != "speed"}
+        stated = spans_in([names["speed"]], [fix for fix in fixes if fix["kind"] in ("set", "replace")])
+        log = speed_readings(names["speed"], logged, station, unit, last)
+        gauges["holds"] = judged_holds(gauges["speed"], log, stated, station, unit)
         gauges["record"] = first, last
         units[unit["name"]] = [(*span, *segment(station, unit, gauges, periods, *span)) for span in spans]
     return midnights, everything, units

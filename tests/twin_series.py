@@ -4,6 +4,7 @@ import math
 import re
 from collections import namedtuple
 from datetime import datetime, timedelta
+from itertools import pairwise
 
 Reading = namedtuple("Reading", "time value code quality datum", defaults=("", "", ""))
 DAY, HOUR, MS = timedelta(days=1), timedelta(hours=1), timedelta(milliseconds=1)
@@ -41,6 +42,35 @@ def with_markers(readings):
     values = [reading.value for reading in readings if not is_missing(reading)]
     markers = {value for value in values if looks_like_a_marker(value) and is_far(value, values)}
     return [r._replace(code=MARKER) if r.value in markers and not is_missing(r) else r for r in readings]
+
+
+def far_limits(readings, station):
+    """The highest far stage below the median, and the lowest above it."""
+    known = [r for r in readings if not is_missing(r) and not looks_like_a_marker(r.value)]
+    levels = sorted(in_stations_datum(reading, station) for reading in known)
+    below, above = levels[: len(levels) // 2 + 1][::-1], levels[len(levels) // 2 :]
+    low = next((lower for upper, lower in pairwise(below) if upper > lower + 30), -math.inf)
+    return low, next((upper for lower, upper in pairwise(above) if upper > lower + 30), math.inf)
+
+
+def is_fault_status(value, logged, unit, station):
+    """`logged` are the readings of its series, within the dates of its entry."""
+    above_zero, least = [r.value for r in logged if is_good(r) and r.value > 0], unit.get("running_at_least")
+    if not least:
+        on = 1 if 1 in above_zero else min(above_zero, default=1)
+        return not (-1 < value <= 0 or min(on, 1) / 2 < value < 2 * on)
+    most = max(10, len(station["units"]))
+    high = [other for other in above_zero if other > most]
+    if min(above_zero, default=0) == 1 and least <= most and (len(set(high)) <= 5 or len(high) < len(above_zero) / 2):
+        return not -1 < value < most + 1
+    return value <= -max(least, 1)
+
+
+def is_daily(readings):
+    steps = [b.time - a.time for a, b in pairwise(readings)]
+    at_midnight = all(reading.time.time() == datetime.min.time() for reading in readings)
+    has_values = any(reading.value for reading in readings if not is_missing(reading))
+    return len(readings) >= 30 and at_midnight and steps.count(DAY) >= len(steps) / 2 and has_values
 
 
 def entries_of(reference):

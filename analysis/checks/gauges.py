@@ -35,7 +35,7 @@ class SpeedCheck(NamedTuple):
     drive: Drive
 
     def look_at(self, window: Window) -> list[Alternation]:
-        (time, rpm, _), (least, most) = window.speeds[self.drive], _MERGED_SPEED_RATIOS
+        (time, rpm, *_), (least, most) = window.speeds[self.drive], _MERGED_SPEED_RATIOS
         found = alternations(time, rpm, least_share=1 - most)
         runs = (run for run in found if least * run.high < run.low < most * run.high)
         return [run for run in runs if _keeps_a_clock(time[slice(*time.searchsorted([run.span[0], run.span[1] + 1]))])]
@@ -45,13 +45,13 @@ class SpeedCheck(NamedTuple):
 
 
 class StuckSpeedCheck(NamedTuple):
-    """A tachometer that repeats its last value hides every stop. One that falls silent gives a long hold instead."""
+    """A tachometer that repeats its last value hides every stop. One that falls silent is judged by the engine."""
 
     station: Station
     drive: Drive
 
     def look_at(self, window: Window) -> list[tuple[float, Span]]:
-        readings = Readings(*window.speeds[self.drive]).part(slice(1, -1))
+        readings = Readings(*window.speeds[self.drive][:3]).part(slice(1, -1))
         return [level for level in level_spans(readings, self._least_ms, FOREVER) if level[0] > 0]
 
     def findings(self, windows: Sequence[list[tuple[float, Span]]]) -> Iterator[Finding]:

@@ -26,7 +26,7 @@ class MeanSpeedCheck(NamedTuple):
     drive: Drive
 
     def look_at(self, window: Window) -> _Starts:
-        time, value, _ = window.speeds[self.drive]
+        time, value, *_ = window.speeds[self.drive]
         rows = 1 + np.flatnonzero((value[:-3] == 0) & (value[1:-2] > 0))
         rows = rows[
             (value[rows + 1] > 0) & (value[rows + 2] > 0) & (time[rows] >= window.start) & (time[rows] < window.stop)

@@ -16,6 +16,7 @@ from pumpflow.schemas import flags
 from pumpflow.schemas.arrays import Floats, Ints
 from pumpflow.schemas.clock import DAY_MS
 from pumpflow.schemas.errors import WrongSpeedError
+from pumpflow.schemas.markers import FAR_FT
 from pumpflow.schemas.rating import Rating
 from pumpflow.schemas.results.flows import Finding
 from pumpflow.schemas.segments import Segments
@@ -26,25 +27,41 @@ from pumpflow.schemas.spans import Span, joined_spans, spans_where
 USUAL_RATIOS = (0.7, 1.15)
 ODD_MONTHS = 3  # so many odd months of pumping in a row are reported, even if the period as a whole is not odd
 
+_FAR = (
+    f"is implausible: over {FAR_FT:g} ft from the rest of its series. If the gauge was moved, correct it with an "
+    "offset, or begin a new entry of a dated list there"
+)
 _PROBLEMS = {
     flags.NO_RATING: ("no_rating", "unit {unit} turns with no rating in force in set {set}"),
     flags.NO_HEADWATER: ("gap", "gap in headwater {headwater} while pumping"),
     flags.NO_TAILWATER: ("gap", "gap in tailwater {tailwater} while pumping"),
     flags.NO_SPEED: ("gap", "gap in the speed of unit {unit}"),
+    flags.NO_SPEED | flags.SILENCE: (
+        "gap",
+        "gap in the speed of unit {unit}: the log of {drive} is silent. Load the readings, or state the speed with a "
+        "`set` correction. If such gaps are true, give the station max_speed_gap_hours",
+    ),
     flags.UNWATCHED_HOLD: ("gap", "gap in headwater {headwater} during a long hold of speed"),
     flags.LONG_HOLD: ("long_hold", "unit {unit} runs for longer than max_hold_days with no speed reading"),
     flags.OUTSIDE_RANGE: ("outside_range", "heads are outside {rating.range_key} in set {set}"),
     flags.IMPLAUSIBLE_SPEED: (
         "implausible",
-        "speed {speed} of unit {unit} is implausible: outside {rating.plausible_rpm[0]:,.0f} to "
-        "{rating.plausible_rpm[1]:,.0f} rpm, from max_rpm",
+        "speed {drive} of unit {unit} is implausible: {speed_limits}",
     ),
+    flags.IMPLAUSIBLE_SPEED | flags.FAULT_STATUS: (
+        "implausible",
+        "status {drive} of unit {unit} is implausible: it means neither on nor off. If the pump ran, load its file "
+        "again with --code VALUE=on, or give the unit running_at_least",
+    ),
+    flags.FAR_HEADWATER: ("implausible", "headwater {headwater} " + _FAR),
+    flags.FAR_TAILWATER: ("implausible", "tailwater {tailwater} " + _FAR),
     flags.IMPLAUSIBLE_HEAD: (
         "implausible",
         "{stages} is implausible: the head is over {rating.most_head_ft:,.1f} ft, twice the shutoff head in set {set}",
     ),
     flags.IMPLAUSIBLE_FLOW: ("implausible", "set {set} gives an implausible flow. Check its coefficients"),
 }
+_DETAILS = {flags.NO_SPEED: flags.SILENCE, flags.IMPLAUSIBLE_SPEED: flags.FAULT_STATUS}  # Each has its own finding.
 _STAGE_OF_GAP = {flags.NO_HEADWATER: "headwater", flags.UNWATCHED_HOLD: "headwater", flags.NO_TAILWATER: "tailwater"}
 
 
@@ -93,6 +110,7 @@ def _findings(inputs: StationInputs, rating_set: str, digests: Iterable[_Digest]
     for unit, rating, found, pumped in digests:
         names = {role: gauge.name for role, gauge in inputs.unit_gauges[unit].items()}
         facts = {"unit": station.units[unit].name, "set": rating_set, **names, "rating": rating}
+        facts |= {"drive": inputs.drives[unit].gauge.name, "speed_limits": _speed_limits(rating)}
         facts["stages"] = " or ".join(f"{role} {names[role]}" for role in STAGES if role in names)
         for bit, its_spans in found.items():
             (kind, message), stage = _PROBLEMS[bit], inputs.unit_gauges[unit].get(_STAGE_OF_GAP.get(bit, ""))
@@ -112,13 +130,20 @@ def _findings(inputs: StationInputs, rating_set: str, digests: Iterable[_Digest]
             yield Finding.over(station.name, "design_speed", message, (run[0].span[0], run[-1].span[1]))
 
 
+def _speed_limits(rating: Rating | None) -> str:
+    if rating and (rating.design_rpm or rating.max_rpm):
+        return "outside {:,g} to {:,g} rpm, from design_rpm and max_rpm".format(*rating.plausible_rpm)
+    return "far below zero"
+
+
 def _digest(unit: int, segments: Segments) -> _Digest:
     raised = int(np.bitwise_or.reduce(segments.flags))
     # A marker has a finding of its own.
     spans = {
         bit: found
         for bit in _PROBLEMS
-        if raised & bit and (found := spans_where(segments.time, segments.flags & (bit | flags.MARKER) == bit))
+        if raised & bit == bit
+        and (found := spans_where(segments.time, segments.flags & (bit | _DETAILS.get(bit, 0) | flags.MARKER) == bit))
     }
     return _Digest(unit, segments.rating, spans, list(_months(segments, raised)) if segments.design_rpm else [])
 

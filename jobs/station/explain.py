@@ -69,6 +69,8 @@ def _reasons(qualifier: str, coverage: float, bits: int, min_coverage: float) ->
     elif qualifier:
         decisive = flags.flag_names(bits & (flags.MAKE_AN_ESTIMATE if qualifier == "E" else flags.PROVISIONAL))
         yield f"{qualifier}: the day is flagged {' and '.join(decisive)}."
+    if bits & flags.SILENCE:
+        yield "A speed's log is silent for longer than its steady step, or max_speed_gap_hours, allows."
     yield from (f"{name}: {flags.FLAGS[name][1]}." for name in flags.flag_names(bits))
 
 

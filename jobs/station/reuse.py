@@ -3,11 +3,13 @@
 import json
 import marshal
 from collections.abc import Callable, Mapping
+from itertools import chain
 from typing import TYPE_CHECKING
 
 from pumpflow.engine.inputs import StationInputs
 from pumpflow.jobs.view import View
 from pumpflow.kernels.threads import in_threads
+from pumpflow.schemas.daily import METHOD_VERSION
 from pumpflow.schemas.spans import Span
 from pumpflow.store.objects import checksum
 
@@ -29,7 +31,7 @@ class ReusedWindows:
         """`config` is a checksum of what every result depends on."""
         self._view, self._inputs, self._config = view, inputs, config
         self._verdicts_key = f"markers {config}"  # of the part that says which values the others took for markers
-        self._bases: dict[Span, str] = {}
+        self._bases: dict[tuple[Span, bool], str] = {}
         self._windows: dict[Span, Window] = {}
         self._known: dict[str, bytes] = {}  # of any slot, since two scenarios often share windows
 
@@ -37,33 +39,57 @@ class ReusedWindows:
         self, slot: object, asked: Mapping[Span, object], compute: Callable[["Window"], bytes]
     ) -> tuple[list[bytes], bool]:
         """Each window's result, and whether any was computed. `asked` has what decides each, beside its readings."""
-        keys = {span: _key_of(self._basis(span), facts) for span, facts in asked.items()}
+        self._find_far_stages()
+        keys = self._keys(asked)
         if self._known.keys() >= set(keys.values()):
             return [self._known[key] for key in keys.values()], False
         kept = self._view.cache.get(slot)
         if (verdicts := kept.get(self._verdicts_key)) and _restore_verdicts(self._view, self._inputs, verdicts):
             self._known |= kept
-        if stale := [span for span, key in keys.items() if key not in self._known]:
-            self._known |= zip(map(keys.__getitem__, stale), self._computed(stale, compute), strict=True)
+            keys = self._keys(asked)
+        stale = [span for span, key in keys.items() if key not in self._known]
+        for span, (result, used_logs) in zip(stale, self._computed(stale, compute), strict=True):
+            keys[span] = self._key(span, asked[span], used_logs)
+            self._known[keys[span]] = result
         parts = {key: self._known[key] for key in keys.values()}
         parts[self._verdicts_key] = _saved_verdicts(self._view, self._inputs)
         if stale or (kept and parts[self._verdicts_key] != verdicts):
             self._view.cache.put(slot, parts)
         return [parts[key] for key in keys.values()], bool(stale)
 
-    def _basis(self, span: Span) -> str:
-        if span not in self._bases:
-            self._bases[span] = _key_of(self._config, self._inputs.basis(*span))
-        return self._bases[span]
+    def _find_far_stages(self) -> None:
+        """Each key needs them, and finding them would read every stage if the cache did not keep each block's part."""
+        if not self._bases:
+            slot = self._inputs.station.name, self._view.raw, METHOD_VERSION
+            kept, blocks = self._view.cache.get(slot), {}
+            for far in chain(*self._inputs.far_stages.values()):
+                far.limits_ft(kept)
+                blocks |= far.blocks
+            if blocks != kept:
+                self._view.cache.put(slot, blocks)
 
-    def _computed(self, spans: list[Span], compute: Callable[["Window"], bytes]) -> list[bytes]:
+    def _keys(self, asked: Mapping[Span, object]) -> dict[Span, str]:
+        """Only a window that judged a hold depends on the speeds around it, and is kept under a key that has them."""
+        keys = {span: self._key(span, facts, used_logs=False) for span, facts in asked.items()}
+        unknown = [span for span, key in keys.items() if key not in self._known] if self._known else []
+        return keys | {span: self._key(span, asked[span], used_logs=True) for span in unknown}
+
+    def _key(self, span: Span, facts: object, used_logs: bool) -> str:
+        if (span, used_logs) not in self._bases:
+            logs = self._inputs.log_basis(*span) if used_logs else None
+            self._bases[span, used_logs] = _key_of(self._config, self._inputs.basis(*span), logs)
+        return _key_of(self._bases[span, used_logs], facts)
+
+    def _computed(self, spans: list[Span], compute: Callable[["Window"], bytes]) -> list[tuple[bytes, bool]]:
+        if not spans:
+            return []
         from pumpflow.engine.window import Window  # Numba is slow to import
 
-        def result(span: Span) -> bytes:
+        def result(span: Span) -> tuple[bytes, bool]:
             window = self._windows.get(span) or Window(self._inputs, *span)
             if len(spans) <= _WINDOWS_KEPT and len(self._windows) < _WINDOWS_KEPT:
                 self._windows[span] = window
-            return compute(window)
+            return compute(window), window.used_logs
 
         return in_threads(result, spans)
 

@@ -31,7 +31,7 @@ def of_rating(number, **keys):
 OF_STATION = {"datum": "NAVD88", "headwater": "POOL", "tailwater": "POOL", "navd88_minus_ngvd29_ft": -1.5}
 OF_STATION |= {"stage_range_ft": [0, 3], "max_stage_gap_hours": 1, "max_hold_days": 0.1, "hold_last_stop": True}
 OF_UNIT = {"speed": "ON", "headwater": "POOL", "tailwater": "POOL", "in_service_from": DAY, "in_service_until": DAY}
-OF_STATION |= {"datum_offsets": {"N2000": 0.3}}
+OF_STATION |= {"datum_offsets": {"N2000": 0.3}, "max_speed_gap_hours": 2}
 OF_UNIT |= {"lowest_running_speed": 1100}
 OF_CASE_8 = {"a": 90, "b": -2, "c": 3, "design_rpm": 900, "from": DAY, "until": DAY, "invert_ft": 3, "diameter_ft": 1}
 OF_CASE_8 |= {"no_flow_rpm": 999, "max_rpm": 1500, "negative_head": "clamp", "head_range_ft": [0, 1]}

@@ -95,7 +95,7 @@ class Station(RuleBasedStateMachine):
 
     def value_of(self, rng, name):
         usual = round(rng.uniform(1, 6), 2) if name in stages_of(self.station) else rng.choice([0, 0, 1, 800, 1000])
-        return rng.choice([usual] * 8 + [None, MARKER])
+        return rng.choice([usual] * 8 + [None, MARKER, -88])
 
     @rule(rng=RANDOM)
     def load_within_or_beside_the_record(self, rng):
@@ -145,6 +145,7 @@ class Station(RuleBasedStateMachine):
                 {"ratings": [one | {"covariance": np.eye(3).tolist()} for one in ratings]},
                 {"hold_last_stop": not self.station.get("hold_last_stop")},
                 {"max_hold_days": rng.choice([0.5, 4, 30])},
+                {"max_speed_gap_hours": rng.choice([6, 200])},
                 {"max_stage_gap_hours": rng.choice([6, 200])},
                 {"units": [units[0] | {"in_service_until": moment(rng, 12)}, *units[1:]]},
             ]

@@ -1,0 +1,169 @@
+"""Which holds of a speed or status are long, and which are silences of a log that keeps a steady step."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pumpflow.engine.gauges import Gauge
+from pumpflow.schemas import flags
+from pumpflow.schemas.arrays import Bools, Bytes, Floats, Ints
+from pumpflow.schemas.clock import DAY_MS, FOREVER, HOUR_MS
+from pumpflow.schemas.station import Station
+
+NEARBY_MS = 365 * DAY_MS  # No hold that is further than this from a silence bears on it.
+STOPPED, UNKNOWN = 0, -1  # These are states of a reading. Any higher number is a running state.
+
+_SAMPLE_MS = 20 * DAY_MS  # of counted time on each side. A hold counts for at most a day, or an outage would decide.
+_NEW_HABIT_MS = 3 * DAY_MS
+_JITTER_PCT = 15
+_FEWEST_STEPS = 4
+_MOST_STEPS = 3  # A hold of more steps than this is a silence.
+
+
+class Limits(NamedTuple):
+    """A station's longest ordinary hold and longest believed hold. Without `max_gap_ms`, silences are inferred."""
+
+    max_hold_ms: int
+    max_gap_ms: int | None
+
+    @classmethod
+    def of(cls, station: Station) -> "Limits":
+        hours = station.max_speed_gap_hours
+        max_gap_ms = None if hours is None else round(min(hours * HOUR_MS, FOREVER))
+        return cls(round(min(station.max_hold_days * DAY_MS, FOREVER)), max_gap_ms)
+
+    @property
+    def shortest_ms(self) -> int:
+        """No hold of this length or less is long or a silence."""
+        return min(self.max_hold_ms, DAY_MS if self.max_gap_ms is None else self.max_gap_ms)
+
+
+class _Sample(NamedTuple):
+    """Holds in one state. A hold repeats if the reading that ends it is in that state too."""
+
+    length: Ints
+    repeats: Bools
+
+    def step_ms(self) -> int:
+        """Return the steady step at which these holds were logged, or 0 if they show none."""
+        steps = np.sort(self.length[self.repeats])
+        if len(steps) < _FEWEST_STEPS:
+            return 0
+        counted = np.minimum(steps, DAY_MS).cumsum()
+        step = int(steps[counted.searchsorted((counted[-1] + 1) // 2)])
+        jitter = step * _JITTER_PCT // 100
+        first, after = steps.searchsorted([step - jitter, step + jitter + 1])
+        on_step_ms = np.minimum(steps[first:after], DAY_MS).sum()
+        # A hold that a start or a stop cut short of a step says nothing either way.
+        all_ms = counted[-1] + self.unlogged_ms(step + jitter)
+        return step if after - first >= _FEWEST_STEPS and 2 * on_step_ms > all_ms else 0
+
+    def unlogged_ms(self, least_ms: int) -> int:
+        """Return the counted time of the holds that last until the state changes, and longer than `least_ms`."""
+        return int(np.minimum(self.length[~self.repeats & (self.length > least_ms)], DAY_MS).sum())
+
+
+class Log:
+    """A speed's readings as they were logged, which is without `set` and `replace`. Hold n starts at reading n."""
+
+    def __init__(self, gauge: Gauge, time: Ints, state: Ints) -> None:
+        self.time, self._state = time, state[:-1].copy()
+        self._state[-1] = UNKNOWN  # Nothing ends the last reading's hold.
+        self.length = np.diff(time) * (self._state != UNKNOWN)
+        self._repeats = self._state == state[1:]
+        self._joins = np.array([*(link.start for link in gauge.links), FOREVER])
+
+    def are_silences(self, holds: Ints, length: Ints, max_hold_ms: int) -> Bools:
+        """Judge the given holds, each of over a day, by how their series is logged before and after them."""
+        silent = np.zeros(len(holds), bool)
+        for state in set(self._state[holds].tolist()) - {UNKNOWN}:
+            own = np.flatnonzero(self._state[holds] == state)
+            alike, edges = self._nearest(self._state == state, holds[own])
+            # This spares a series that is logged on change from being sampled at each of its stops.
+            repeats = np.append(0, self._repeats[alike].cumsum())[edges]
+            may_be_steady = (repeats[:, 1::2] - repeats[:, ::2]).max(axis=1) >= _FEWEST_STEPS
+            for n, ends in zip(own[may_be_steady], edges[may_be_steady], strict=True):
+                silent[n] = _is_silence(int(length[n]), *self._samples(alike, ends))
+            is_lone = (edges[:, 1::2] == edges[:, ::2]).all(axis=1) & (length[own] > max_hold_ms)
+            for n in own[is_lone] if state == STOPPED else ():
+                running, (ends,) = self._nearest(self._state > STOPPED, holds[n : n + 1])
+                steps = [sample.step_ms() for sample in self._samples(running, ends)]
+                silent[n] = all(steps) and length[n] > _MOST_STEPS * max(steps)
+        return silent
+
+    def _nearest(self, chosen: Bools, holds: Ints) -> tuple[Ints, Ints]:
+        """Return the chosen holds, and for each of `holds` the ends of its two samples among them."""
+        rows = np.flatnonzero(chosen)
+        counted = np.append(0, np.minimum(self.length[rows], DAY_MS).cumsum())
+        before, after = rows.searchsorted(holds), rows.searchsorted(holds, "right")
+        link = self._joins.searchsorted(self.time[holds], "right")
+        earliest = np.maximum(self.time[holds] - NEARBY_MS, self._joins[link - 1])
+        latest = np.minimum(self.time[holds + 1] + NEARBY_MS, self._joins[link])
+        first = np.maximum(
+            counted.searchsorted(counted[before] - _SAMPLE_MS, "right") - 1,
+            rows.searchsorted(self.time.searchsorted(earliest, "right") - 1),
+        )
+        last = np.minimum(
+            counted.searchsorted(counted[after] + _SAMPLE_MS), rows.searchsorted(self.time.searchsorted(latest))
+        )
+        return rows, np.column_stack([first, before, after, last])
+
+    def _samples(self, rows: Ints, ends: Ints) -> list[_Sample]:
+        sides = rows[ends[0] : ends[1]], rows[ends[2] : ends[3]]
+        return [_Sample(self.length[side], self._repeats[side]) for side in sides]
+
+
+def _is_silence(length_ms: int, before: _Sample, after: _Sample) -> bool:
+    steps = before.step_ms(), after.step_ms()
+    longest_ms = _MOST_STEPS * max(steps)
+    if not 0 < longest_ms < length_ms:
+        return False
+    return all(steps) or (after if steps[0] else before).unlogged_ms(longest_ms) < _NEW_HABIT_MS
+
+
+def needs_judging(gauge: Gauge, time: Ints, value: Floats, window: tuple[int, int], limits: Limits) -> bool:
+    """Whether a hold in a window may be long or a silence, given that a correction may have cut one into parts."""
+    logged = (
+        np.flatnonzero(~_are_within(gauge.stated_spans + np.array([0, 1]), time)) if len(gauge.stated_spans) else None
+    )
+    times = time if logged is None else time[logged]
+    rows = np.flatnonzero(np.diff(times) > limits.shortest_ms)
+    rows = rows[(times[rows] < window[1]) & (times[rows + 1] > window[0])]
+    holds = (slice(n, n + 1) if logged is None else slice(*logged[n : n + 2]) for n in rows)
+    return any(not np.isnan(value[hold]).all() for hold in holds)
+
+
+def judge_holds(gauge: Gauge, time: Ints, log: Log, window: tuple[int, int], limits: Limits) -> Bytes:
+    """Return `LONG_HOLD` and `SILENT_HOLD` for each of a window's corrected readings."""
+    first, last = time.searchsorted(window[0], "right") - 1, time.searchsorted(window[1])
+    starts, own_ms = time[first:last], np.diff(time[first : last + 1])
+    holds = log.time.searchsorted(starts, "right") - 1
+    whole_ms = rest_ms = own_ms
+    is_stated = np.zeros(len(starts), bool)
+    if len(gauge.stated_spans):
+        is_stated = _are_within(gauge.stated_spans, starts)
+        logged_ms = log.length[holds] * ~is_stated
+        stated_ms = np.diff(_time_within(gauge.stated_spans, log.time[np.stack([holds, holds + 1])]), axis=0)[0]
+        whole_ms, rest_ms = np.maximum(own_ms, logged_ms), np.maximum(own_ms, logged_ms - stated_ms)
+
+    def outlasts(limit_ms: int) -> Bools:
+        # What a correction leaves of a hold is believed if it is as short as any gap that is.
+        return np.asarray((whole_ms > limit_ms) & (rest_ms > min(limit_ms, DAY_MS)))
+
+    is_silent = outlasts(DAY_MS if limits.max_gap_ms is None else limits.max_gap_ms) & ~is_stated
+    if limits.max_gap_ms is None:
+        is_silent[is_silent] = log.are_silences(holds[is_silent], whole_ms[is_silent], limits.max_hold_ms)
+    bits = np.zeros(len(time), np.uint8)
+    bits[first:last] = outlasts(limits.max_hold_ms) * flags.LONG_HOLD | is_silent * flags.SILENT_HOLD
+    return bits
+
+
+def _are_within(spans: Ints, time: Ints) -> Bools:
+    return np.asarray(spans.ravel().searchsorted(time, "right") % 2 == 1)
+
+
+def _time_within(spans: Ints, time: Ints) -> Ints:
+    """Return how much of the spans lies before each time."""
+    ended = spans[:, 1].searchsorted(time, "right")
+    begun = np.maximum(time - np.append(spans[:, 0], FOREVER)[ended], 0)
+    return np.asarray(np.append(0, np.diff(spans).cumsum())[ended] + begun)
