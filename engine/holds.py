@@ -14,7 +14,7 @@ NEARBY_MS = 365 * DAY_MS  # No hold that is further than this from a silence bea
 STOPPED, UNKNOWN = 0, -1  # These are states of a reading. Any higher number is a running state.
 
 _SAMPLE_MS = 20 * DAY_MS  # of counted time on each side. A hold counts for at most a day, or an outage would decide.
-_NEW_HABIT_MS = 3 * DAY_MS
+_HABIT_MS, _NEW_HABIT_MS = 5 * DAY_MS, 3 * DAY_MS  # The nearest holds of each side show a change of habit.
 _JITTER_PCT = 15
 _FEWEST_STEPS = 4
 _MOST_STEPS = 3  # A hold of more steps than this is a silence.
@@ -39,10 +39,14 @@ class Limits(NamedTuple):
 
 
 class _Sample(NamedTuple):
-    """Holds in one state. A hold repeats if the reading that ends it is in that state too."""
+    """Holds in one state, the nearest first. A hold repeats if the reading that ends it is in that state too."""
 
     length: Ints
     repeats: Bools
+
+    def nearest(self, counted_ms: int) -> "_Sample":
+        holds = slice(np.minimum(self.length, DAY_MS).cumsum().searchsorted(counted_ms) + 1)
+        return _Sample(self.length[holds], self.repeats[holds])
 
     def step_ms(self) -> int:
         """Return the steady step at which these holds were logged, or 0 if they show none."""
@@ -109,23 +113,20 @@ class Log:
         return rows, np.column_stack([first, before, after, last])
 
     def _samples(self, rows: Ints, ends: Ints) -> list[_Sample]:
-        sides = rows[ends[0] : ends[1]], rows[ends[2] : ends[3]]
+        sides = rows[ends[0] : ends[1]][::-1], rows[ends[2] : ends[3]]
         return [_Sample(self.length[side], self._repeats[side]) for side in sides]
 
 
 def _is_silence(length_ms: int, before: _Sample, after: _Sample) -> bool:
-    steps = before.step_ms(), after.step_ms()
-    longest_ms = _MOST_STEPS * max(steps)
+    longest_ms = _MOST_STEPS * max(before.step_ms(), after.step_ms())
     if not 0 < longest_ms < length_ms:
         return False
-    return all(steps) or (after if steps[0] else before).unlogged_ms(longest_ms) < _NEW_HABIT_MS
+    return sum(side.nearest(_HABIT_MS).unlogged_ms(longest_ms) for side in (before, after)) < _NEW_HABIT_MS
 
 
 def needs_judging(gauge: Gauge, time: Ints, value: Floats, window: tuple[int, int], limits: Limits) -> bool:
     """Whether a hold in a window may be long or a silence, given that a correction may have cut one into parts."""
-    logged = (
-        np.flatnonzero(~_are_within(gauge.stated_spans + np.array([0, 1]), time)) if len(gauge.stated_spans) else None
-    )
+    logged = np.flatnonzero(~_are_within(gauge.unlogged_spans, time)) if len(gauge.unlogged_spans) else None
     times = time if logged is None else time[logged]
     rows = np.flatnonzero(np.diff(times) > limits.shortest_ms)
     rows = rows[(times[rows] < window[1]) & (times[rows + 1] > window[0])]

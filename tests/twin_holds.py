@@ -25,19 +25,22 @@ def counted(holds):
     return sum((min(hold.length, DAY) for hold in holds), NO_TIME)
 
 
+def nearest(holds, enough):
+    taken, total = [], NO_TIME
+    for hold in holds:
+        if total < enough:
+            taken.append(hold)
+            total += min(hold.length, DAY)
+    return taken
+
+
 def samples(hold, holds, states, reference):
     """The nearest holds in these states before it and after it."""
     first, last = next((first, last) for _, first, last in entries_of(reference) if first <= hold.start < last)
     alike = [other for other in holds if other.state in states and first <= other.start < last]
     before = [other for other in alike if hold.start - YEAR < other.stop <= hold.start][::-1]
     after = [other for other in alike if hold.stop <= other.start < hold.stop + YEAR]
-    for side in (before, after):
-        taken, total = [], NO_TIME
-        for other in side:
-            if total < 20 * DAY:
-                taken.append(other)
-                total += min(other.length, DAY)
-        yield taken
+    return nearest(before, 20 * DAY), nearest(after, 20 * DAY)
 
 
 def steady_step(sample):
@@ -54,15 +57,15 @@ def steady_step(sample):
 
 
 def is_inferred_silence(hold, length, holds, station, reference):
-    sides = list(samples(hold, holds, [hold.state], reference))
+    sides = samples(hold, holds, [hold.state], reference)
     if hold.state == "stopped" and not any(sides) and length > station.get("max_hold_days", 7) * DAY:
         steps = [steady_step(side) for side in samples(hold, holds, ["running", "others run"], reference)]
         return all(steps) and length > 3 * max(steps)
     steps = [steady_step(side) for side in sides]
     if not any(steps) or length <= (longest := 3 * max(filter(None, steps))):
         return False
-    unsteady = [other for side, step in zip(sides, steps, strict=True) if not step for other in side]
-    return counted(other for other in unsteady if not other.repeats and other.length > longest) < 3 * DAY
+    closest = [other for side in sides for other in nearest(side, 5 * DAY)]
+    return counted(other for other in closest if not other.repeats and other.length > longest) < 3 * DAY
 
 
 def judged_holds(readings, logged, stated, station, unit):

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import twin
+import twin_holds
 from building import write_station
 from random_stations import as_frame, random_station
 
@@ -41,6 +42,21 @@ def test_the_random_records_reach_every_flag_and_qualifier():
     days = [day for station, series in stations for day in twin.daily_flows(station, "set", series).values()]
     seen = Counter(flag for _, qualifier, _, flags in days for flag in (qualifier, *flags))
     assert {flag for flag, days in seen.items() if days >= 5} == {"", "M", "E", "P", *FLAGS} - {"corrected", "approved"}
+
+
+def test_the_random_records_reach_silences_far_stages_and_fault_statuses(monkeypatch):
+    seen = Counter()
+
+    def count_verdicts(module, name):
+        rule = getattr(module, name)
+        monkeypatch.setattr(module, name, lambda *facts: seen.update([(name, bool(found := rule(*facts)))]) or found)
+
+    count_verdicts(twin_holds, "is_inferred_silence")
+    count_verdicts(twin, "far_stages")
+    count_verdicts(twin, "is_fault_status")
+    for station, series in map(random_station, SEEDS[:40]):
+        twin.rated_segments(station, "set", series)
+    assert (len(seen), min(seen.values()) >= 5) == (6, True)
 
 
 @pytest.mark.parametrize("seed", range(12))

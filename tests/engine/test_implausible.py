@@ -63,9 +63,10 @@ def test_hours_of_99_ft_tailwater_and_a_spike_of_speed_blank_their_days(tmp_path
     ("series", "last_good", "first_bad", "keys"),
     [
         ("N1", 2000, 2000.5, {}),
-        ("N1", -200, -200.5, {}),
+        ("N1", -50, -50.5, {}),
         ("N1", 1200, 1201, {"ratings": [RATING | {"max_rpm": 1200}]}),
-        ("N1", -120, -121, {"ratings": [RATING | {"max_rpm": 1200}]}),
+        ("N1", -50, -51, {"ratings": [RATING | {"max_rpm": 1200}]}),
+        ("N1", -60, -61, {"ratings": [CASE_5 | {"max_rpm": 1200}]}),
         ("N1", 1200, 1201, {"ratings": [CASE_5 | {"max_rpm": 1200}]}),
         ("TW", 22, 22.01, {}),
         ("HW", -15, -15.01, {}),
@@ -75,8 +76,8 @@ def test_hours_of_99_ft_tailwater_and_a_spike_of_speed_blank_their_days(tmp_path
         ("TW", 6, 6.01, {"stage_range_ft": [0, 6]}),
         ("TW", 0, -0.01, {"stage_range_ft": [0, 6]}),
         ("HW", 0, -0.01, {"stage_range_ft": [0, 6], "tailwater": None}),
-        ("TW", -1_500, -7999, {}),
-        ("TW", 30_000, 65535, {"ratings": [CASE_5]}),
+        ("TW", -26, -26.01, {}),
+        ("TW", 34, 34.01, {"ratings": [CASE_5]}),
     ],
 )
 def test_each_limit_lies_where_the_method_says(tmp_path, cli, series, last_good, first_bad, keys):
@@ -113,6 +114,13 @@ def test_the_range_of_stages_is_in_the_stations_datum(tmp_path):
 def test_a_status_has_no_speed_to_be_implausible(tmp_path):
     keys = {"units": [{"name": "1", "status": "N1"}], "ratings": [RATING | {"design_rpm": 1}]}
     assert flows_of(planted(tmp_path, "N1", 1000, **keys)) == [91] * 10
+
+
+@pytest.mark.parametrize(("level", "flow"), [(-1_500, 91), (-1_501, None), (30_000, 0), (30_001, None)])
+def test_a_whole_series_can_lie_beyond_any_place_on_earth(tmp_path, level, flow):
+    workspace = write_station(tmp_path, ratings=[CASE_5])
+    workspace.load(steady("HW", 2), steady("TW", level), steady("N1", 1000))
+    assert flows_of(workspace) == [flow] * 10
 
 
 def test_a_fault_value_that_an_idle_pump_holds_for_days_does_not_stop_the_station(tmp_path):

@@ -133,13 +133,6 @@ def test_a_later_file_without_the_marker_is_not_warned_of(tmp_path):
     assert attention(workspace, frame("HW", [("2021-03-12", 2)])) == []
 
 
-def test_a_rare_high_status_that_is_no_marker_still_runs_the_pump_with_a_caution(tmp_path):
-    workspace = station(tmp_path, archive="Q", **STATUS)
-    workspace.load(frame("ON", [(WHEN, 255)]))
-    assert flows_of(workspace) == [91] * 10
-    assert caution(workspace.impact("EX"), "status ON").endswith("--missing 255.")
-
-
 def test_a_long_stop_is_unknown_while_the_headwater_is_nothing_but_a_marker(tmp_path):
     workspace = write_station(tmp_path)
     workspace.load(steady("HW", 2), steady("TW", 4), frame("N1", [("2021-03-01", 0), ("2021-03-11", 0)]))

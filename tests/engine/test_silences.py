@@ -65,8 +65,8 @@ def test_every_command_agrees_on_a_silence_and_says_why(tmp_path, cli):
     ("hours", "gap_hours", "missing"), [(1, 24, []), (1, 25, [5, 6]), (24, 72, []), (24, 73, [5, 6, 7, 8])]
 )
 def test_a_silence_is_over_24_hours_and_over_three_steps(tmp_path, hours, gap_hours, missing):
-    resumed = logged(5 + gap_hours / 24, 16, 0, hours)
-    assert missing_days(station(tmp_path, 14, logged(0, 5, 0, hours), resumed)) == missing
+    resumed = logged(5 + gap_hours / 24, 14, 0, hours)
+    assert missing_days(station(tmp_path, 14, logged(0, 5, 0, hours), sorted({*resumed, (at(14), 0)}))) == missing
 
 
 def test_running_and_stopped_time_each_have_their_own_step(tmp_path):
@@ -115,7 +115,7 @@ def test_a_logger_that_comes_back_with_another_step_was_still_silent(tmp_path):
 
 
 def test_outages_close_together_and_one_before_the_last_reading_are_all_found(tmp_path):
-    few = [(at(day), 1000) for day in (9, 12, 15, 18, 21)]
+    few = [(at(day), 1000) for day in (9, 11, 15, 16.5, 21)]
     assert missing_days(station(tmp_path, 21, logged(0, 6, 1000), few)) == list(range(6, 21))
 
 

@@ -73,9 +73,22 @@ def test_another_unit_that_can_play_the_role_still_does(tmp_path, keys, value, u
     assert flows_of(with_x(tmp_path, value, unit, **keys)) == [91] * 10
 
 
-def test_an_unknown_unit_is_used_with_a_warning(tmp_path, caplog):
-    assert flows_of(with_x(tmp_path, 2, "pies", headwater="X")) == [91] * 10
-    assert "X is in pies, but is used as ft" in caplog.text
+@pytest.mark.parametrize(
+    ("keys", "value", "unit"),
+    [({"headwater": "X"}, 2, "pies"), (SPEED | {"ratings": [RATING | {"design_rpm": 60}]}, 60, "Hz")],
+)
+def test_a_unit_that_is_in_doubt_makes_estimates_of_the_flows(tmp_path, caplog, keys, value, unit):
+    workspace = with_x(tmp_path, value, unit, **keys)
+    assert (flows_of(workspace), set(workspace.daily("EX")["qualifier"])) == ([91] * 10, {"E"})
+    assert f"X is in {unit}, but is used as" in caplog.text
+
+
+def test_a_daily_stage_makes_estimates_of_the_days_of_pumping(tmp_path):
+    workspace = write_station(tmp_path)
+    workspace.load(steady("HW", 2, every="D"), steady("TW", 4), steady("N1", 1000), steady("N1", 0, start="2021-03-08"))
+    assert set(workspace.daily("EX")["qualifier"]) == {""}
+    workspace.load(steady("HW", 2, start="2021-01-01", end="2021-02-28", every="D"))  # Now it is plainly daily.
+    assert list(workspace.daily("EX", start="2021-03-01")["qualifier"]) == ["E"] * 7 + [""] * 3
 
 
 def dated(first, second, day):

@@ -35,6 +35,7 @@ def forty():
             "in_use": "old",
             "metadata.county": f"=County {n}",
             "checks.headwater.spike_ft": 1.5,
+            "max_speed_gap_hours": 36 if n % 2 else None,
         }
         own |= {"system": "si", "checks.headwater.spike_ft": None, "datum_offsets.N2000": 0.3} if n % 5 == 0 else {}
         own |= {

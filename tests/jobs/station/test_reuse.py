@@ -21,7 +21,7 @@ from random_stations import DAYS, START, as_frame, moment, random_station, ratin
 from twin_series import Reading
 
 from pumpflow import PumpflowError
-from pumpflow.engine import inputs, markers
+from pumpflow.engine import far_stages, inputs, markers
 from pumpflow.engine.timeline import plan_of
 from pumpflow.engine.window import Window
 from pumpflow.jobs.station import flows as station_flows
@@ -37,7 +37,7 @@ MARKER = 999.9
 
 def use_blocks_of(days, patch):
     """For the store's files and the engine's windows alike."""
-    for module in (compaction, merge, inputs):
+    for module in (compaction, merge, inputs, far_stages):
         patch.setattr(module, "BLOCK_MS", days * DAY_MS)
 
 
@@ -238,6 +238,30 @@ def test_a_load_that_clears_a_marker_renews_a_window_far_from_it(month):
     assert "implausible" in workspace.daily("EX")["flags"][1]
     workspace.load(steady("N1", 9990, start="2021-03-29", end="2021-03-30"))
     assert "implausible" not in workspace.daily("EX")["flags"][1]
+
+
+def test_speeds_that_show_a_steady_step_renew_a_silence_in_another_window(sparse_speeds):
+    sparse_speeds.load(steady("N1", 1000, start="2021-02-10", end="2021-02-12", every="h"))
+    sparse_speeds.load(frame("N1", [("2021-02-13", 0)]), keep=True)
+    assert sparse_speeds.daily("EX", start="2021-03-01")["flow_cfs"][:10].isna().all()
+
+
+def test_a_stage_that_bridges_the_gap_to_a_far_one_renews_its_window(month):
+    workspace, computed = month
+    workspace.load(frame("TW", [("2021-03-02 06:00", -40)]))
+    assert "implausible" in workspace.daily("EX")["flags"][1]
+    computed()
+    workspace.load(steady_record(start="2021-03-31 06:00", end="2021-04-01"), frame("TW", [("2021-04-01 06:00", 4.5)]))
+    assert computed() == [31]
+    workspace.load(frame("TW", [("2021-03-29 06:00", -20)]))
+    assert workspace.daily("EX")["flow_cfs"][1] == pytest.approx(91)
+
+
+def test_a_later_process_reads_no_stage_to_find_the_far_ones(month, monkeypatch):
+    _, computed = month
+    monkeypatch.setattr(far_stages, "_LAST_BLOCKS", {})
+    monkeypatch.setattr(far_stages.FarStages, "_read_block", lambda *_: pytest.fail("A block was read again."))
+    assert computed() == []
 
 
 def test_a_new_method_judges_the_markers_again(month, monkeypatch):
