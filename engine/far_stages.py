@@ -2,6 +2,7 @@
 
 import marshal
 from collections.abc import Iterable, Mapping
+from functools import cached_property
 from threading import Lock
 from typing import NamedTuple
 
@@ -32,58 +33,73 @@ class FarStages:
     """Finds the far stages of one entry of a dated list, as corrected and in the station's datum."""
 
     def __init__(self, station: Station, link: Link) -> None:
-        self._station, self._link = station, link
+        self._station, self._link, self._name = station, link, (link.series.id, link.start, link.stop)
         self._lock = Lock()  # Each window has a thread.
         self._limits: tuple[float, float] | None = None
         self.blocks: dict[str, bytes] = {}  # The bands of each block, under a checksum of what they come from.
 
-    def limits_ft(self, kept: Mapping[str, bytes] | None = None) -> tuple[float, float]:
+    def recall(self, kept: Mapping[str, bytes]) -> list[Span]:
+        """Take each block that `kept` or this process has, and return the spans of the others."""
+        known = {**kept, **_LAST_BLOCKS.get(self._name, {}), **self.blocks}
+        self.blocks = {key: known[key] for key in self._keys.values() if key in known}
+        return [span for span, key in self._keys.items() if key not in known]
+
+    def note(self, readings: Readings, whole: Span) -> None:
+        """Take the blocks that lie within a span, from readings that hold all of it, so as not to read them again."""
+        for (start, stop), key in self._keys.items():
+            if whole[0] <= start and stop <= whole[1]:
+                self.blocks[key] = _as_bytes(self._bands_of(readings.between(start, stop)))
+
+    def limits_ft(self) -> tuple[float, float]:
         """Return the highest far stage below the median and the lowest above it, or an infinity for none.
 
-        Unlike the median, these do not move with each load. A block is read only if `kept` lacks it.
+        Unlike the median, these do not move with each load.
         """
         with self._lock:
             if self._limits is None:
-                self._limits = _nearest_far(self._bands(kept or {}))
+                unread = self.recall({})
+                self.blocks |= zip(
+                    map(self._keys.__getitem__, unread), in_threads(self._read_block, unread), strict=True
+                )
+                _LAST_BLOCKS[self._name] = self.blocks
+                rows = np.frombuffer(b"".join(self.blocks.values()), "<f8").reshape(-1, len(_Band._fields))
+                self._limits = _nearest_far(_merged(map(_Band._make, rows.tolist())))
             return self._limits
 
-    def _bands(self, kept: Mapping[str, bytes]) -> list[_Band]:
-        link = self._link
-        spans = {self._key(span): span for span in self._spans()}
-        known = {**kept, **_LAST_BLOCKS.get(name := (link.series.id, link.start, link.stop), {})}
-        stale = [key for key in spans if key not in known]
-        known |= zip(stale, in_threads(self._read_block, [spans[key] for key in stale]), strict=True)
-        self.blocks = _LAST_BLOCKS[name] = {key: known[key] for key in spans}
-        return _merged(map(_Band._make, np.frombuffer(b"".join(self.blocks.values()), "<f8").reshape(-1, 3).tolist()))
-
-    def _spans(self) -> list[Span]:
+    @cached_property
+    def _keys(self) -> dict[Span, str]:
         _, series, start, stop, _ = self._link
         first, last = series.at_or_after(start), series.before(stop)
         blocks = range(first.time[0] // BLOCK_MS, last.time[0] // BLOCK_MS + 1) if first and last else ()
-        return [(max(block * BLOCK_MS, start), min((block + 1) * BLOCK_MS, stop)) for block in blocks]
+        spans = ((max(block * BLOCK_MS, start), min((block + 1) * BLOCK_MS, stop)) for block in blocks)
+        return {span: self._key(span) for span in spans}
 
     def _key(self, span: Span) -> str:
         facts = span, self._link.series.basis(*span).facts, sorted(self._station.offsets_ft.items())
         return xxhash.xxh3_128_hexdigest(marshal.dumps(facts, 2))  # type: ignore[arg-type]
 
     def _read_block(self, span: Span) -> bytes:
-        bands = [band for readings in in_pieces(self._link.series, *span) for band in self._bands_of(readings)]
-        return np.array(bands, "<f8").tobytes()
+        pieces = in_pieces(self._link.series, *span)
+        return _as_bytes([band for readings in pieces for band in self._bands_of(readings)])
 
     def _bands_of(self, readings: Readings) -> list[_Band]:
         series, value = self._link.series, readings.value
         low, high = extremes_of(value)
-        # Markers have a rule of their own, and are left out so that years of them cannot become the median.
-        if markers := marker_like(value, series.unit, (low, high)):
-            value[np.isin(value, markers)] = np.nan
+        markers = marker_like(value, series.unit, (low, high))
         if markers or self._station.offsets_ft:
-            convert_datum(readings, self._station, series.datum)
+            # Markers have a rule of their own, and are left out so that years of them cannot become the median.
+            value = np.where(np.isin(value, markers), np.nan, value)
+            convert_datum(readings._replace(value=value), self._station, series.datum)
             low, high = extremes_of(value)
         if high <= low + FAR_FT:
             return [_Band(low, high, len(value) - np.count_nonzero(np.isnan(value)))] * (low <= high)
         levels = np.sort(value[~np.isnan(value)])
         parts = np.split(levels, np.flatnonzero(levels[1:] > levels[:-1] + FAR_FT) + 1)
         return [_Band(part[0], part[-1], len(part)) for part in parts]
+
+
+def _as_bytes(bands: list[_Band]) -> bytes:
+    return np.array(bands, "<f8").tobytes()
 
 
 def _merged(bands: Iterable[_Band]) -> list[_Band]:

@@ -80,7 +80,11 @@ class Gauge:
 
     def around(self, start: int, stop: int) -> Readings:
         """A window's readings, the nearest on either side, and a missing one at each end of time."""
-        within = self.read(start, stop)  # first, since a corrected series then has its neighbours too
+        # It reads first, since a corrected series then has its neighbours too.
+        return self.enclosed(self.read(start, stop), start, stop)
+
+    def enclosed(self, within: list[Readings], start: int, stop: int) -> Readings:
+        """As `around`, from the readings in [start, stop), which are copied."""
         pieces = (_OPENING, self.before(start), *within, self.at_or_after(stop), _CLOSING)
         return joined([piece for piece in pieces if piece])
 

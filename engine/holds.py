@@ -137,7 +137,9 @@ def needs_judging(gauge: Gauge, time: Ints, value: Floats, window: tuple[int, in
 def judge_holds(gauge: Gauge, time: Ints, log: Log, window: tuple[int, int], limits: Limits) -> Bytes:
     """Return `LONG_HOLD` and `SILENT_HOLD` for each of a window's corrected readings."""
     first, last = time.searchsorted(window[0], "right") - 1, time.searchsorted(window[1])
-    starts, own_ms = time[first:last], np.diff(time[first : last + 1])
+    own_ms = np.diff(time[first : last + 1])
+    rows = np.flatnonzero(own_ms > (0 if len(gauge.stated_spans) else limits.shortest_ms))
+    starts, own_ms = time[first + rows], own_ms[rows]
     holds = log.time.searchsorted(starts, "right") - 1
     whole_ms = rest_ms = own_ms
     is_stated = np.zeros(len(starts), bool)
@@ -155,7 +157,7 @@ def judge_holds(gauge: Gauge, time: Ints, log: Log, window: tuple[int, int], lim
     if limits.max_gap_ms is None:
         is_silent[is_silent] = log.are_silences(holds[is_silent], whole_ms[is_silent], limits.max_hold_ms)
     bits = np.zeros(len(time), np.uint8)
-    bits[first:last] = outlasts(limits.max_hold_ms) * flags.LONG_HOLD | is_silent * flags.SILENT_HOLD
+    bits[first + rows] = outlasts(limits.max_hold_ms) * flags.LONG_HOLD | is_silent * flags.SILENT_HOLD
     return bits
 
 

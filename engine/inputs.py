@@ -2,7 +2,7 @@
 
 from bisect import bisect_left
 from collections.abc import Iterator, Sequence
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import chain, pairwise
 from typing import NamedTuple
 
@@ -21,6 +21,7 @@ from pumpflow.schemas.spans import Span
 from pumpflow.schemas.station import Station
 
 _WINDOW_READINGS = 1_500_000  # about 25 MB, however dense the readings
+_BLOCKS_KEPT = 5  # of each speed, for the windows whose holds are judged
 
 
 class Drive(NamedTuple):
@@ -49,6 +50,10 @@ def period_of_record(gauges: Sequence[Gauge]) -> tuple[int, int]:
     return min(firsts, default=0), max(lasts, default=0)
 
 
+def _read_block(gauge: Gauge, block: int) -> list[Readings]:
+    return gauge.read(block * BLOCK_MS, (block + 1) * BLOCK_MS)
+
+
 class StationInputs:
     def __init__(self, station: Station, source: Source) -> None:
         self.station = station
@@ -75,6 +80,7 @@ class StationInputs:
             gauge: [FarStages(station, link) for link in gauge.links] for gauge in self.gauges if gauge.role in STAGES
         }
         self.doubtful = {gauge: doubtful_links(station, gauge) for gauge in self.gauges}
+        self._read_block = lru_cache(_BLOCKS_KEPT * len(self.drives))(_read_block)
         self.start, self.stop = period_of_record(self.gauges)
         self.first_day, self.stop_day = self.start // DAY_MS, -(-self.stop // DAY_MS)
         self.unfinished_day = self.stop // DAY_MS  # the first whose end the readings do not reach
@@ -126,6 +132,12 @@ class StationInputs:
             [[link.start for link in links] for links in self.doubtful.values()],
         ]
 
+    def may_be_far(self, gauge: Gauge, extremes_ft: tuple[float, float]) -> bool:
+        """Whether stages with these extremes, which are NaN if unknown, can include a far one."""
+        limits = (far.limits_ft() for far in self.far_stages[gauge])
+        lowest, highest = extremes_ft
+        return not all(low < lowest and highest < high for low, high in limits if (low, high) != (-np.inf, np.inf))
+
     def log_basis(self, start: int, stop: int) -> list[object]:
         """What each `log` of a window comes from. It decides only the flows of a window that asked for one."""
         facts: list[object] = []
@@ -139,8 +151,13 @@ class StationInputs:
     def log(self, drive: Drive, start: int, stop: int) -> Log:
         """The holds of a window as they were logged, and all that are near enough to bear on them."""
         drive = drive.logged
-        first, last = drive.gauge.reach(start, stop)
-        readings = self._with_implied(drive, drive.gauge.around(first - NEARBY_MS, last + NEARBY_MS))
+        # The store has the readings beside a block at hand, and neighbouring windows share their blocks.
+        first, last = drive.gauge.reach(start // BLOCK_MS * BLOCK_MS - 1, -(-stop // BLOCK_MS) * BLOCK_MS)
+        blocks = range((first - NEARBY_MS) // BLOCK_MS, (last + NEARBY_MS) // BLOCK_MS + 1)
+        within = [piece for block in blocks for piece in self._read_block(drive.gauge, block)]
+        readings = self._with_implied(
+            drive, drive.gauge.enclosed(within, blocks.start * BLOCK_MS, blocks.stop * BLOCK_MS)
+        )
         # A count of running pumps may be logged in one way at zero, and in another while only other units run.
         state = (readings.value > 0).astype(np.int8) + (drive.of_unit(readings.value) > 0)
         state[np.isnan(readings.value)] = UNKNOWN

@@ -49,8 +49,10 @@ _Room = tuple[layout.Holds, layout.SegmentBuffers]
 class Window:
     """Whole days of a station. The readings are read once, and any number of plans rated on them."""
 
-    def __init__(self, inputs: StationInputs, start: int, stop: int) -> None:
+    def __init__(self, inputs: StationInputs, start: int, stop: int, assumes_none_far: bool = False) -> None:
+        """With `assumes_none_far`, it helps to find the far stages, and its flows are right only if it has none."""
         self.inputs, self.start, self.stop = inputs, start, stop
+        self._assumes_none_far = assumes_none_far
         # In the station's datum, and with NaN for a marker.
         self.stage_readings = {gauge: gauge.around(start, stop) for gauge in inputs.gauges if gauge.role in STAGES}
         self.stages = {gauge: self._stage(gauge, readings) for gauge, readings in self.stage_readings.items()}
@@ -90,6 +92,8 @@ class Window:
     def _stage(self, gauge: Gauge, readings: Readings) -> layout.Stage:
         station, extremes = self.inputs.station, extremes_of(readings.value)
         markers = gauge.marker_rows(readings, extremes)
+        for far in self.inputs.far_stages[gauge] if self._assumes_none_far else ():
+            far.note(readings, self._span_of_readings)
         gauge.convert_datum(readings, station)
         for link in self.inputs.doubtful[gauge]:
             readings.status[_rows_of(link, readings.time)] |= status.ESTIMATED
@@ -106,13 +110,20 @@ class Window:
             _flag_unmeasured(gauge, readings.time, np.union1d(markers, np.flatnonzero(is_far)), span)
         return layout.Stage(readings.time, readings.value, span, extremes, station.stage_range_ft, is_far)
 
+    @property
+    def _span_of_readings(self) -> tuple[int, int]:
+        """The span of which it has every reading. At an end of the period of record there are none beyond."""
+        return (
+            ALWAYS if self.start <= self.inputs.start else self.start,
+            FOREVER if self.stop >= self.inputs.stop else self.stop,
+        )
+
     def _far_stages(self, gauge: Gauge, readings: Readings, extremes: tuple[float, float]) -> Bytes:
-        limits = [far.limits_ft() for far in self.inputs.far_stages[gauge]]
-        if all(low < extremes[0] and extremes[1] < high for low, high in limits):
+        if self._assumes_none_far or not self.inputs.may_be_far(gauge, extremes):
             return _NONE_FAR
         is_far = np.zeros_like(readings.status)
-        for link, (low, high) in zip(gauge.links, limits, strict=True):
-            rows = _rows_of(link, readings.time)
+        for link, far in zip(gauge.links, self.inputs.far_stages[gauge], strict=True):
+            rows, (low, high) = _rows_of(link, readings.time), far.limits_ft()
             is_far[rows] = (readings.value[rows] <= low) | (readings.value[rows] >= high)
         return is_far
 

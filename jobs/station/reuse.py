@@ -3,9 +3,10 @@
 import json
 import marshal
 from collections.abc import Callable, Mapping
-from itertools import chain
-from typing import TYPE_CHECKING
+from itertools import chain, starmap
+from typing import TYPE_CHECKING, NamedTuple
 
+from pumpflow.engine.gauges import Gauge
 from pumpflow.engine.inputs import StationInputs
 from pumpflow.jobs.view import View
 from pumpflow.kernels.threads import in_threads
@@ -17,6 +18,12 @@ if TYPE_CHECKING:
     from pumpflow.engine.window import Window
 
 _WINDOWS_KEPT = 2  # a night's readings change no more, and then each of a station's results needs them
+
+
+class _Computed(NamedTuple):
+    result: bytes
+    used_logs: bool
+    extremes_ft: dict[Gauge, tuple[float, float]]
 
 
 def _key_of(*facts: object) -> str:
@@ -39,7 +46,7 @@ class ReusedWindows:
         self, slot: object, asked: Mapping[Span, object], compute: Callable[["Window"], bytes]
     ) -> tuple[list[bytes], bool]:
         """Each window's result, and whether any was computed. `asked` has what decides each, beside its readings."""
-        self._find_far_stages()
+        computed = {} if self._bases else self._find_far_stages(list(asked), compute)
         keys = self._keys(asked)
         if self._known.keys() >= set(keys.values()):
             return [self._known[key] for key in keys.values()], False
@@ -48,25 +55,35 @@ class ReusedWindows:
             self._known |= kept
             keys = self._keys(asked)
         stale = [span for span, key in keys.items() if key not in self._known]
-        for span, (result, used_logs) in zip(stale, self._computed(stale, compute), strict=True):
-            keys[span] = self._key(span, asked[span], used_logs)
-            self._known[keys[span]] = result
+        rest = [span for span in stale if span not in computed]
+        computed |= zip(rest, self._computed(rest, compute), strict=True)
+        for span in stale:
+            keys[span] = self._key(span, asked[span], computed[span].used_logs)
+            self._known[keys[span]] = computed[span].result
         parts = {key: self._known[key] for key in keys.values()}
         parts[self._verdicts_key] = _saved_verdicts(self._view, self._inputs)
         if stale or (kept and parts[self._verdicts_key] != verdicts):
             self._view.cache.put(slot, parts)
         return [parts[key] for key in keys.values()], bool(stale)
 
-    def _find_far_stages(self) -> None:
-        """Each key needs them, and finding them would read every stage if the cache did not keep each block's part."""
-        if not self._bases:
-            slot = self._inputs.station.name, self._view.raw, METHOD_VERSION
-            kept, blocks = self._view.cache.get(slot), {}
-            for far in chain(*self._inputs.far_stages.values()):
-                far.limits_ft(kept)
-                blocks |= far.blocks
-            if blocks != kept:
-                self._view.cache.put(slot, blocks)
+    def _find_far_stages(self, spans: list[Span], compute: Callable[["Window"], bytes]) -> dict[Span, _Computed]:
+        """Each key needs the far stages, so the cache keeps what each block of stages says about them.
+
+        If it has none of a long record, the windows are computed first, so that no stage is read twice. Return the
+        results of those that prove to have no far stage.
+        """
+        inputs, slot = self._inputs, (self._inputs.station.name, self._view.raw, METHOD_VERSION)
+        kept, searches = self._view.cache.get(slot), list(chain(*inputs.far_stages.values()))
+        ahead = {}
+        if sum(len(far.recall(kept)) for far in searches) > _WINDOWS_KEPT * len(searches) and not kept:
+            ahead = dict(zip(spans, self._computed(spans, compute, assumes_none_far=True), strict=True))
+        for far in searches:
+            far.limits_ft()
+        if (blocks := {key: bands for far in searches for key, bands in far.blocks.items()}) != kept:
+            self._view.cache.put(slot, blocks)
+        return {
+            span: one for span, one in ahead.items() if not any(starmap(inputs.may_be_far, one.extremes_ft.items()))
+        }
 
     def _keys(self, asked: Mapping[Span, object]) -> dict[Span, str]:
         """Only a window that judged a hold depends on the speeds around it, and is kept under a key that has them."""
@@ -80,16 +97,19 @@ class ReusedWindows:
             self._bases[span, used_logs] = _key_of(self._config, self._inputs.basis(*span), logs)
         return _key_of(self._bases[span, used_logs], facts)
 
-    def _computed(self, spans: list[Span], compute: Callable[["Window"], bytes]) -> list[tuple[bytes, bool]]:
+    def _computed(
+        self, spans: list[Span], compute: Callable[["Window"], bytes], assumes_none_far: bool = False
+    ) -> list[_Computed]:
         if not spans:
             return []
         from pumpflow.engine.window import Window  # Numba is slow to import
 
-        def result(span: Span) -> tuple[bytes, bool]:
-            window = self._windows.get(span) or Window(self._inputs, *span)
-            if len(spans) <= _WINDOWS_KEPT and len(self._windows) < _WINDOWS_KEPT:
+        def result(span: Span) -> _Computed:
+            window = self._windows.get(span) or Window(self._inputs, *span, assumes_none_far)
+            if len(spans) <= _WINDOWS_KEPT and len(self._windows) < _WINDOWS_KEPT and not assumes_none_far:
                 self._windows[span] = window
-            return compute(window), window.used_logs
+            extremes_ft = {gauge: stage.extremes_ft for gauge, stage in window.stages.items()}
+            return _Computed(compute(window), window.used_logs, extremes_ft)
 
         return in_threads(result, spans)
 

@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from building import RATING, frame, steady, steady_record, write_station
+from building import RATING, flows_of, frame, steady, steady_record, write_station
 from hypothesis import HealthCheck, Phase, settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, precondition, rule
@@ -255,6 +255,15 @@ def test_a_stage_that_bridges_the_gap_to_a_far_one_renews_its_window(month):
     assert computed() == [31]
     workspace.load(frame("TW", [("2021-03-29 06:00", -20)]))
     assert workspace.daily("EX")["flow_cfs"][1] == pytest.approx(91)
+
+
+def test_a_first_recompute_reads_its_stages_once_and_still_finds_a_far_one(tmp_path, monkeypatch):
+    use_blocks_of(3, monkeypatch)
+    monkeypatch.setattr(far_stages, "_LAST_BLOCKS", {})
+    monkeypatch.setattr(far_stages.FarStages, "_read_block", lambda *_: pytest.fail("A block was read again."))
+    workspace = write_station(tmp_path)
+    workspace.load(steady_record(end="2021-03-21"), steady("TW", -88, start="2021-03-08 06:00", end="2021-03-14 18:00"))
+    assert flows_of(workspace) == [91] * 7 + [None] * 7 + [91] * 6
 
 
 def test_a_later_process_reads_no_stage_to_find_the_far_ones(month, monkeypatch):
