@@ -92,7 +92,7 @@ class FarStages:
             convert_datum(readings._replace(value=value), self._station, series.datum)
             low, high = extremes_of(value)
         if high <= low + FAR_FT:
-            return [_Band(low, high, len(value) - np.count_nonzero(np.isnan(value)))] * (low <= high)
+            return [_Band(low, high, len(value) - int(np.count_nonzero(np.isnan(value))))] * (low <= high)
         levels = np.sort(value[~np.isnan(value)])
         parts = np.split(levels, np.flatnonzero(levels[1:] > levels[:-1] + FAR_FT) + 1)
         return [_Band(part[0], part[-1], len(part)) for part in parts]

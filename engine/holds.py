@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pumpflow.engine.gauges import Gauge
 from pumpflow.schemas import flags
@@ -70,7 +71,7 @@ class _Sample(NamedTuple):
 class Log:
     """A speed's readings as they were logged, which is without `set` and `replace`. Hold n starts at reading n."""
 
-    def __init__(self, gauge: Gauge, time: Ints, state: Ints) -> None:
+    def __init__(self, gauge: Gauge, time: Ints, state: NDArray[np.int8]) -> None:
         self.time, self._state = time, state[:-1].copy()
         self._state[-1] = UNKNOWN  # Nothing ends the last reading's hold.
         self.length = np.diff(time) * (self._state != UNKNOWN)
