@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from building import RATING, frame, steady, steady_record, write_station
+from building import RATING, flows_of, frame, steady, steady_record, write_station
 from hypothesis import HealthCheck, Phase, settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, precondition, rule
@@ -21,7 +21,7 @@ from random_stations import DAYS, START, as_frame, moment, random_station, ratin
 from twin_series import Reading
 
 from pumpflow import PumpflowError
-from pumpflow.engine import inputs, markers
+from pumpflow.engine import far_stages, inputs, markers
 from pumpflow.engine.timeline import plan_of
 from pumpflow.engine.window import Window
 from pumpflow.jobs.station import flows as station_flows
@@ -37,7 +37,7 @@ MARKER = 999.9
 
 def use_blocks_of(days, patch):
     """For the store's files and the engine's windows alike."""
-    for module in (compaction, merge, inputs):
+    for module in (compaction, merge, inputs, far_stages):
         patch.setattr(module, "BLOCK_MS", days * DAY_MS)
 
 
@@ -95,7 +95,7 @@ class Station(RuleBasedStateMachine):
 
     def value_of(self, rng, name):
         usual = round(rng.uniform(1, 6), 2) if name in stages_of(self.station) else rng.choice([0, 0, 1, 800, 1000])
-        return rng.choice([usual] * 8 + [None, MARKER])
+        return rng.choice([usual] * 8 + [None, MARKER, -88])
 
     @rule(rng=RANDOM)
     def load_within_or_beside_the_record(self, rng):
@@ -145,6 +145,7 @@ class Station(RuleBasedStateMachine):
                 {"ratings": [one | {"covariance": np.eye(3).tolist()} for one in ratings]},
                 {"hold_last_stop": not self.station.get("hold_last_stop")},
                 {"max_hold_days": rng.choice([0.5, 4, 30])},
+                {"max_speed_gap_hours": rng.choice([6, 200])},
                 {"max_stage_gap_hours": rng.choice([6, 200])},
                 {"units": [units[0] | {"in_service_until": moment(rng, 12)}, *units[1:]]},
             ]
@@ -237,6 +238,39 @@ def test_a_load_that_clears_a_marker_renews_a_window_far_from_it(month):
     assert "implausible" in workspace.daily("EX")["flags"][1]
     workspace.load(steady("N1", 9990, start="2021-03-29", end="2021-03-30"))
     assert "implausible" not in workspace.daily("EX")["flags"][1]
+
+
+def test_speeds_that_show_a_steady_step_renew_a_silence_in_another_window(sparse_speeds):
+    sparse_speeds.load(steady("N1", 1000, start="2021-02-10", end="2021-02-12", every="h"))
+    sparse_speeds.load(frame("N1", [("2021-02-13", 0)]), keep=True)
+    assert sparse_speeds.daily("EX", start="2021-03-01")["flow_cfs"][:10].isna().all()
+
+
+def test_a_stage_that_bridges_the_gap_to_a_far_one_renews_its_window(month):
+    workspace, computed = month
+    workspace.load(frame("TW", [("2021-03-02 06:00", -40)]))
+    assert "implausible" in workspace.daily("EX")["flags"][1]
+    computed()
+    workspace.load(steady_record(start="2021-03-31 06:00", end="2021-04-01"), frame("TW", [("2021-04-01 06:00", 4.5)]))
+    assert computed() == [31]
+    workspace.load(frame("TW", [("2021-03-29 06:00", -20)]))
+    assert workspace.daily("EX")["flow_cfs"][1] == pytest.approx(91)
+
+
+def test_a_first_recompute_reads_its_stages_once_and_still_finds_a_far_one(tmp_path, monkeypatch):
+    use_blocks_of(3, monkeypatch)
+    monkeypatch.setattr(far_stages, "_LAST_BLOCKS", {})
+    monkeypatch.setattr(far_stages.FarStages, "_read_block", lambda *_: pytest.fail("A block was read again."))
+    workspace = write_station(tmp_path)
+    workspace.load(steady_record(end="2021-03-21"), steady("TW", -88, start="2021-03-08 06:00", end="2021-03-14 18:00"))
+    assert flows_of(workspace) == [91] * 7 + [None] * 7 + [91] * 6
+
+
+def test_a_later_process_reads_no_stage_to_find_the_far_ones(month, monkeypatch):
+    _, computed = month
+    monkeypatch.setattr(far_stages, "_LAST_BLOCKS", {})
+    monkeypatch.setattr(far_stages.FarStages, "_read_block", lambda *_: pytest.fail("A block was read again."))
+    assert computed() == []
 
 
 def test_a_new_method_judges_the_markers_again(month, monkeypatch):
