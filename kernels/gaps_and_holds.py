@@ -16,8 +16,10 @@ from pumpflow.schemas.flags import (
     RATED,
     SILENCE,
     SILENT_HOLD,
+    UNEXPLAINED_STAGE,
+    UNKNOWN_CODE,
 )
-from pumpflow.schemas.status import MISSING
+from pumpflow.schemas.status import MISSING, UNEXPLAINED
 
 _FAULT_VALUE = 4  # times max_rpm: beyond this a reading is no other shaft's speed either
 
@@ -28,7 +30,8 @@ def flag_stage_spans(time: Ints, status: Bytes, max_gap_ms: int, unknown: int, s
     for n in range(len(time) - 1):
         both = status[n] | status[n + 1]
         is_gap = (both & MISSING != 0) | (time[n + 1] - time[n] > max_gap_ms)
-        span[n] = unknown if is_gap else both & (ESTIMATED | PROVISIONAL)
+        is_unexplained = (status[n] & UNEXPLAINED == UNEXPLAINED) | (status[n + 1] & UNEXPLAINED == UNEXPLAINED)
+        span[n] = unknown | UNEXPLAINED_STAGE * is_unexplained if is_gap else both & (ESTIMATED | PROVISIONAL)
     span[-1] = unknown
 
 
@@ -44,7 +47,8 @@ def classify_holds(speed: Speed, rule: Rule, holds: Holds) -> None:
         known = (turning if value[k] > 0 else 0) | status[k] & (ESTIMATED | PROVISIONAL)
         known = (NO_SPEED | SILENCE if hold[k] & SILENT_HOLD else known) | hold[k] & LONG_HOLD
         absurd = (value[k] < rule.plausible_rpm[0]) | (value[k] > rule.plausible_rpm[1])
-        state[k] = NO_SPEED if status[k] & MISSING else IMPLAUSIBLE_SPEED if absurd else known
+        unknown = NO_SPEED | UNKNOWN_CODE * (status[k] & UNEXPLAINED == UNEXPLAINED)
+        state[k] = unknown if status[k] & MISSING else IMPLAUSIBLE_SPEED if absurd else known
     state[len(time) - 1] = NO_SPEED
     speed_terms(value, rule, intercept, slope)
 

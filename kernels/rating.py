@@ -10,6 +10,7 @@ from pumpflow.schemas import flags
 def _state_flags(state: int, stage: int) -> int:
     """The table of states, read from the bottom up, so that the first rule that applies has the last word."""
     unknown_stage = stage & (flags.NO_HEADWATER | flags.NO_TAILWATER)
+    unknown_stage |= choose(stage & flags.UNEXPLAINED_STAGE != 0, flags.UNKNOWN_CODE, 0)
     unwatched = (state & flags.LONG_HOLD != 0) & (stage & (flags.NO_HEADWATER | flags.MARKED_HEADWATER) != 0)
     silence = state & (flags.NO_SPEED | flags.SILENCE)
     stop_is_estimate = (state & (flags.LONG_HOLD | flags.SILENCE) == flags.LONG_HOLD) & (

@@ -1,6 +1,7 @@
 """Daily flows: of each unit as computed, and of a station as published."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from collections import Counter
 from dataclasses import dataclass, field, replace
 from datetime import date
 from typing import Any, Literal, NamedTuple, Self
@@ -174,9 +175,8 @@ class Daily:
 
     def missing_by_cause(self) -> dict[str, int]:
         """Missing days by cause. A day can have several."""
-        bits = self.flags[np.isnan(self.flow)]
-        counts = {name: int(np.count_nonzero(bits & bit)) for name, (bit, _) in flags.CAUSES.items()}
-        return {name: days for name, days in counts.items() if days}
+        counts = Counter(name for bits in self.flags[np.isnan(self.flow)].tolist() for name in flags.cause_names(bits))
+        return {name: counts[name] for name in flags.CAUSES if counts[name]}
 
 
 @dataclass(frozen=True)

@@ -41,7 +41,9 @@ SPEED_READ = 1 << 17  # the unit has a speed reading on this day
 MARKER = 1 << 22  # beside IMPLAUSIBLE_SPEED or IMPLAUSIBLE_STAGE in a segment: the reading is a suspected marker
 FAULT_STATUS = 1 << 28  # beside IMPLAUSIBLE_SPEED: the reading is a status that means neither on nor off
 SILENCE = 1 << 29  # beside NO_SPEED: the speed's log is silent
+UNKNOWN_CODE = 1 << 30  # beside NO_SPEED, NO_HEADWATER or NO_TAILWATER: the reading has a code of unknown meaning
 
+UNEXPLAINED_STAGE = 1 << 4  # only in a stage's byte: it becomes UNKNOWN_CODE
 SILENT_HOLD = 1 << 7  # only in a speed's byte, beside LONG_HOLD: the time until the next reading is a silence
 MARKED_HEADWATER = 1 << 5  # only in a stage's byte: between two markers or far stages, nothing shows the logger alive
 ADDED_HEADWATER = 1 << 7  # likewise, and no bit of UNKNOWN: it rests on readings that a correction added
@@ -72,6 +74,7 @@ CAUSES = {
     "no_rating": (NO_RATING, "no rating in force while pumping"),
     "headwater_unknown": (NO_HEADWATER, "headwater unknown while pumping"),
     "tailwater_unknown": (NO_TAILWATER, "tailwater unknown while pumping"),
+    "unknown_code": (UNKNOWN_CODE, "a code or quality of unknown meaning"),
     "implausible": (IMPLAUSIBLE, "an implausible reading"),
 }
 
@@ -93,7 +96,9 @@ def flag_names(bits: int) -> list[str]:
 
 
 def cause_names(bits: int) -> list[str]:
-    return [name for name, (bit, _) in CAUSES.items() if bits & bit]
+    """Name why a flow is unknown. An unknown code stands for the speed or stage that it hides."""
+    hidden = NO_SPEED | NO_HEADWATER | NO_TAILWATER if bits & UNKNOWN_CODE else 0
+    return [name for name, (bit, _) in CAUSES.items() if bits & bit & ~hidden]
 
 
 def why_missing(by_cause: dict[str, int]) -> str:

@@ -37,8 +37,16 @@ def is_far(value, values):
     return not min(ends) - reach <= value <= max(ends) + reach and near <= values.count(value)
 
 
+def with_unknown_codes(readings):
+    """A reading whose code or quality has no meaning is as good as missing. A series' only quality number is good."""
+    numbers = {r.quality for r in readings if r.quality.isdecimal() and not is_missing(r)}
+    known = {"", "A", "E", "M", "N", "P", "V", "192", *(numbers if len(numbers) == 1 else ())}
+    return [r if {r.code, r.quality} <= known | {MARKER} else r._replace(value=None) for r in readings]
+
+
 def with_markers(readings):
     """A suspected marker gets the code MARKER."""
+    readings = with_unknown_codes(readings)
     values = [reading.value for reading in readings if not is_missing(reading)]
     markers = {value for value in values if looks_like_a_marker(value) and is_far(value, values)}
     return [r._replace(code=MARKER) if r.value in markers and not is_missing(r) else r for r in readings]

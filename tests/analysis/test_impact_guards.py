@@ -149,14 +149,12 @@ def counted(root, counts, units, **keys):
     return workspace
 
 
-def test_a_count_of_pumps_as_a_status_is_a_caution_and_a_finding_until_units_say_running_at_least(tmp_path, cli):
+def test_a_count_of_pumps_as_a_status_gives_no_flow_above_1_until_units_say_running_at_least(tmp_path, cli):
     workspace = counted(tmp_path, [*COUNTS, 0], [{"name": "1", "status": "ON"}])
-    impact = workspace.impact("EX")
-    assert impact.volume_change_pct == pytest.approx(100 * (8 - 14) / 14)  # days with a pump, and pump-days
-    assert "holds 1, 2, 3" in caution(impact, "running_at_least")
-    assert [finding["kind"] for finding in cli("check", "--json").json if "1, 2, 3" in finding["message"]] == [
-        "unsuitable_series"
-    ]
+    assert flows_of(workspace) == [91 * count if count <= 1 else None for count in COUNTS]
+    assert workspace.impact("EX").verdict == "undetermined"
+    findings = cli("check", "--json").json
+    assert [finding["kind"] for finding in findings if "running_at_least" in finding["message"]] == ["implausible"]
     write_station(tmp_path, archive="Q", units=[{"name": n, "status": "ON", "running_at_least": n} for n in (1, 2, 3)])
     assert flows_of(workspace) == [91 * count for count in COUNTS]
     assert (workspace.impact("EX").verdict, workspace.impact("EX").cautions) == ("keep", [])
@@ -170,10 +168,10 @@ def test_changing_running_at_least_expires_the_cached_flows(tmp_path):
         assert flows_of(workspace) == [91 * (count >= least) for count in COUNTS]
 
 
-@pytest.mark.parametrize(("on", "is_doubted"), [(1, False), (100, False), (2, True), (-1, True), (0.5, True)])
-def test_which_statuses_of_two_levels_are_doubted(tmp_path, on, is_doubted):
+@pytest.mark.parametrize(("on", "flow"), [(1, 91), (100, 91), (2, 91), (-1, None), (0.5, 91)])
+def test_which_statuses_of_two_levels_run_the_pump(tmp_path, on, flow):
     workspace = counted(tmp_path, [0, on] * 5 + [0], [{"name": "1", "status": "ON"}])
-    assert any("running_at_least" in caution for caution in workspace.impact("EX").cautions) is is_doubted
+    assert flows_of(workspace) == [0, flow] * 5
 
 
 @pytest.mark.parametrize("least", [None, 1])

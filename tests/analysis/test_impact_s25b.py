@@ -50,11 +50,11 @@ def test_without_23_to_28_may_there_is_no_verdict(cli, hourly):
     assert "of the baseline's volume" in impact["reason"]
 
 
-def test_without_mays_status_series_its_pumping_days_are_listed_as_never_loaded(cli, hourly):
+def test_without_mays_status_series_its_days_are_missing(cli, hourly):
     status = hourly.loc[hourly.index.month != 5, ["Time", *STATUS]]
     impact = impact_of(cli, stages=hourly.drop(columns=STATUS), status=status)
     archive = pd.read_csv("archive_daily.csv")
-    pumped = archive[archive.time.str.startswith("2020-05") & (archive.value > 0)]
+    pumped = archive[archive.time.between("2020-04-30", "2020-05-31")]
     assert impact["verdict"] == "undetermined"
-    assert impact["unloaded_days"] == pumped.time.tolist()
+    assert impact["missing_days"] == {"speed_unknown": 32}  # The silence begins at 23:00 on 30 April.
     assert impact["volume_skipped_pct"] == pytest.approx(100 * pumped.value.sum() / archive.value.sum())

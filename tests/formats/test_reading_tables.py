@@ -100,9 +100,9 @@ def test_unit_and_datum_may_change_from_row_to_row(tmp_path):
     assert "line 3" in refusal(path, datum="NGVD29")
 
 
-def test_rows_with_no_datum_among_others_are_asked_about(tmp_path):
+def test_a_given_datum_is_that_of_the_rows_that_have_none(tmp_path):
     path = long(tmp_path, ["1,NAVD88", "2,"], ",datum")
-    assert "line 3: some rows of A are in NAVD88 and some have no datum" in refusal(path)
+    assert read(path).column("status") == [NAVD88, 0]
     assert read(path, datum="NAVD88").column("status") == [NAVD88, NAVD88]
 
 

@@ -76,6 +76,7 @@ def test_a_reload_does_not_overwrite_judgement(workspace, cli, words, flows):
 
 
 def test_a_long_hold_is_not_reloaded(workspace, cli):
+    write_station(workspace.path, archive="Q", max_speed_gap_hours=1000)  # Otherwise the hold would be a silence.
     workspace.load(frame("N1", [("2021-03-02", 1000), ("2021-03-10", 1000)]), replace=True)
     assert len(cli(*RELOAD, "--json").json["skipped"]["flagged"]) == 8
 
