@@ -1,19 +1,20 @@
 """A series with its corrections, which apply as it is read, in the order in which they were made."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import reduce
+from itertools import groupby
 from operator import or_
 
 import numpy as np
 
-from pumpflow.engine.edits import Edit, Editor
+from pumpflow.engine.edits import Edit, Editor, are_gaps, edits_of, is_good
 from pumpflow.engine.edits_by_time import edits_by_time
 from pumpflow.engine.markers import DeferredSearch, Markers
-from pumpflow.engine.pieces import Pieces
+from pumpflow.engine.pieces import Pieces, chained
 from pumpflow.schemas.arrays import Ints
-from pumpflow.schemas.clock import ALWAYS
-from pumpflow.schemas.correction import Correction
-from pumpflow.schemas.source import Basis, Readings, Series
+from pumpflow.schemas.clock import ALWAYS, BLOCK_MS
+from pumpflow.schemas.correction import Correction, GapEnds
+from pumpflow.schemas.source import NO_READINGS, Basis, Readings, Series
 from pumpflow.schemas.spans import Span
 
 _STATUS_BITS = 8
@@ -25,8 +26,14 @@ def markers_of(series: Series) -> Markers:
 
 
 class CorrectedSeries:
-    def __init__(self, raw: Series, corrections: Sequence[Correction], stored: Callable[[str], Readings]) -> None:
-        self.raw, self.corrections, self._stored = raw, corrections, stored
+    def __init__(
+        self,
+        raw: Series,
+        corrections: Sequence[Correction],
+        stored: Callable[[str], Readings],
+        past_ends: Callable[[Correction, Span], GapEnds] = lambda *_: (np.nan, 0, np.nan, 0),
+    ) -> None:
+        self.raw, self.corrections, self._stored, self._past_ends = raw, corrections, stored, past_ends
         self.markers = Markers(self, raw)
         # The nearest readings on either side of each span that was read, since they are asked for next.
         self._before: dict[int, Readings | None] = {}
@@ -67,12 +74,28 @@ class CorrectedSeries:
 
     def traced(self, start: int, stop: int) -> tuple[Readings, Ints]:
         """The readings in [start, stop), and the time of the raw one that each was. That of an added one is ALWAYS."""
-        time, value, tags = self._edited(start, stop, _tagged).between(start, stop)
+        time, value, tags = self._edited(start, stop, _tagged).readings.between(start, stop)
         origins = tags.astype(np.int64) >> _STATUS_BITS
         return Readings(time, value, tags.astype(np.uint8)), np.where(origins, origins + _ORIGIN_ZERO, ALWAYS)
 
+    def stale_gaps(self) -> Iterator[Edit]:
+        """Yield the filled gaps whose ends have been revised, and in which the stage is therefore unknown again."""
+        fills = (edit for correction in self.corrections if correction.gaps for edit in edits_of(correction))
+        for _, group in groupby(sorted(fills, key=lambda edit: edit.span), lambda edit: edit.span[0] // BLOCK_MS):
+            edits = list(group)
+            editor = self._edited(edits[0].span[0], max(edit.span[1] for edit in edits))
+            yield from (edit for edit in edits if not (edit.span in editor.filled or self._is_known(editor, edit)))
+
+    def _is_known(self, editor: Editor, edit: Edit) -> bool:
+        readings, (start, stop) = editor.readings, edit.span
+        before, after = readings.before(start), readings.at_or_after(stop)
+        near = chained([before or NO_READINGS, readings.between(start, stop), after or NO_READINGS])
+        is_usable = is_good(near, np.isin(near.value, self.markers.among(near.value)))
+        has_gap = are_gaps(near, np.flatnonzero(is_usable), edit.correction.max_gap_ms).any()
+        return bool(before and after and is_usable.all() and not has_gap)
+
     def _within(self, start: int, stop: int) -> list[Readings]:
-        readings = self._edited(start, stop)
+        readings = self._edited(start, stop).readings
         self._before[start], self._at_or_after[stop] = readings.before(start), readings.at_or_after(stop)
         return readings.within(start, stop)
 
@@ -92,15 +115,16 @@ class CorrectedSeries:
                 return basis
             start, stop = left[0] if left else start, right[1] if right else stop
 
-    def _edited(self, start: int, stop: int, prepared: Callable[[Readings], Readings] = lambda raw: raw) -> Pieces:
+    def _edited(self, start: int, stop: int, prepared: Callable[[Readings], Readings] = lambda raw: raw) -> Editor:
         """Edits work in place, so if they passed over a marker, the raw readings are read and edited again."""
         (low, high, _), edits = self._reach(start, stop)
         raw = self.raw.before(low + 1), *self.raw.read(low + 1, high), self.raw.at_or_after(high)
         search = DeferredSearch(self.markers)
-        editor = Editor(Pieces(prepared(piece) for piece in raw if piece), search.among, self._stored)
+        readings = Pieces(prepared(piece) for piece in raw if piece)
+        editor = Editor(readings, search.among, self._stored, self._past_ends, filled=set())
         with np.errstate(over="ignore"):
             editor.apply(edits)
-        return self._edited(start, stop, prepared) if search.was_wrong() else editor.readings
+        return self._edited(start, stop, prepared) if search.was_wrong() else editor
 
 
 def _tagged(raw: Readings) -> Readings:

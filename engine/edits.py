@@ -1,5 +1,7 @@
 """What each kind of correction does to the readings."""
 
+import math
+from bisect import bisect_left
 from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
@@ -8,11 +10,10 @@ import numpy as np
 from pumpflow.engine.pieces import Pieces, chained
 from pumpflow.schemas import status
 from pumpflow.schemas.arrays import Bools, Floats, Ints
-from pumpflow.schemas.correction import Correction
+from pumpflow.schemas.clock import DAY_MS
+from pumpflow.schemas.correction import Correction, GapEnds
 from pumpflow.schemas.source import NO_READINGS, Readings, one_reading
 from pumpflow.schemas.spans import Span
-
-_UNKNOWN = one_reading(0, np.nan, status.MISSING)
 
 
 class Edit(NamedTuple):
@@ -24,7 +25,8 @@ class Edit(NamedTuple):
     @property
     def changes_values_only(self) -> bool:
         """Such an edit needs no reading but the one that it changes."""
-        return self.correction.kind in ("missing", "offset", "drift", "scale")
+        kind = self.correction.kind
+        return kind in ("offset", "drift", "scale") or (kind == "missing" and not self.correction.is_speed)
 
 
 class Editor(NamedTuple):
@@ -33,6 +35,8 @@ class Editor(NamedTuple):
     readings: Pieces
     markers: Callable[[Floats], list[float]]  # the suspected ones among some values
     stored: Callable[[str], Readings]  # what a fill or a replacement adds, by its object's name
+    past_ends: Callable[[Correction, Span], GapEnds]  # a gap's ends when it was filled, if the fill does not keep them
+    filled: set[Span]  # gains the span of each edit of a fill that is not stale
 
     def apply(self, edits: Iterable[Edit]) -> None:
         for correction, (start, stop) in edits:
@@ -46,29 +50,55 @@ def edits_of(correction: Correction) -> list[Edit]:
     spans = correction.spans
     if correction.kind == "clock":
         spans = [(min(spans)[0], max(spans)[1])]
-    elif correction.kind == "set":
+    elif correction.kind == "set" or (correction.is_speed and correction.kind in ("replace", "missing")):
         spans = [(correction.start, correction.end + 1)]
     return [Edit(correction, span) for span in spans]
 
 
 def _delete(editor: Editor, correction: Correction, start: int, stop: int) -> None:
-    editor.readings.put(start, stop)
+    """Leave the readings out. If that makes another speed hold into later days, the hold is an estimate."""
+    readings = editor.readings
+    if not correction.is_speed:
+        return readings.put(start, stop)
+    deleted, held, following = readings.take(start, stop), readings.before(start), readings.at_or_after(stop)
+    midnight = -(-stop // DAY_MS) * DAY_MS
+    if len(deleted.time) and held and following and following.time[0] > midnight and held.value[0] != deleted.value[-1]:
+        _hold_as_estimate(readings, deleted.time.item(0))
 
 
-def _missing(editor: Editor, correction: Correction, start: int, stop: int) -> None:
-    for piece, rows in editor.readings.rows(start, stop):
+def _hold_as_estimate(readings: Pieces, time: int) -> None:
+    """From this time on, the speed before it holds only because a correction took out the readings that ended it."""
+    if (held := readings.before(time)) and not np.isnan(held.value[0]):
+        held.status[0] |= status.ESTIMATED
+        readings.put(time, time + 1, _moved(held, time))
+
+
+def _missing(editor: Editor, correction: Correction, *_: int) -> None:
+    """Make the readings missing. A speed that holds into the span from an earlier reading is unknown there too."""
+    readings, start = editor.readings, correction.start
+    inside = readings.rows(start, correction.stop)
+    for piece, rows in inside:
         piece.value[rows] = np.nan
         piece.status[rows] |= status.MISSING
+    if not (correction.is_speed and readings.before(start) and readings.has_any_from(start)):
+        return
+    if not inside:
+        _put_and_resume(editor, correction, _unknown_at(start))
+    elif not readings.rows(start, start + 1):
+        readings.put(start, start + 1, _unknown_at(start))
 
 
 def _adjust(editor: Editor, correction: Correction, start: int, stop: int) -> None:
-    """A marker is no measurement, and with an offset added it would no longer be known for one."""
+    """Change each measured value. A marker must stay known for one, and a stopped pump must stay stopped."""
     adjust = np.multiply if correction.kind == "scale" else np.add
     for piece, rows in editor.readings.rows(start, stop):
         amount = _drifted(correction, piece.time[rows]) if correction.kind == "drift" else correction.by or 0
         value = piece.value[rows]
         are_markers = editor.are_markers(value)
-        adjust(value, amount, out=value, where=True if are_markers is None else ~are_markers)
+        changes = True if are_markers is None else ~are_markers
+        if correction.is_speed and correction.kind != "scale":
+            changes = changes & (value > 0)
+        adjust(value, amount, out=value, where=changes)
 
 
 def _drifted(correction: Correction, time: Ints) -> Floats:
@@ -77,35 +107,55 @@ def _drifted(correction: Correction, time: Ints) -> Floats:
 
 
 def _clock(editor: Editor, correction: Correction, *_: int) -> None:
+    """Move the readings. If they displace others, those that land outside the span are estimates."""
     time, value, bits = editor.readings.take(correction.start, correction.stop)
-    if len(time := time + correction.shift_ms):
-        editor.readings.put(time.item(0), time.item(-1) + 1, Readings(time, value, bits))
+    if not len(time := time + correction.shift_ms):
+        return
+    start, stop = time.item(0), time.item(-1) + 1
+    if editor.readings.rows(start, stop):
+        bits[(time < correction.start) | (time >= correction.stop)] |= status.ESTIMATED
+    editor.readings.put(start, stop, Readings(time, value, bits))
 
 
 def _set(editor: Editor, correction: Correction, start: int, stop: int) -> None:
-    _keep_ended(editor, correction)
-    last, end = editor.readings.before(stop), correction.end
-    resumed = last if last and (editor.readings.has_any_from(end) or _holds_on(last, correction)) else _UNKNOWN
-    held_and_resumed = Readings(
-        np.array([start, end], np.int64),
-        np.array([correction.value or 0, resumed.value[0]], np.float64),
-        np.array([status.ESTIMATED, resumed.status[0]], resumed.status.dtype),  # `traced` makes it wider than a byte
-    )
-    editor.readings.put(start, stop, held_and_resumed)
+    _put_and_resume(editor, correction, one_reading(start, correction.value or 0, status.ESTIMATED))
 
 
 def _replace(editor: Editor, correction: Correction, start: int, stop: int) -> None:
+    added = _copied(editor.stored(correction.readings or ""))
+    if not correction.is_speed:
+        return editor.readings.put(start, stop, added)
+    uncovered = editor.readings.between(start, added.time.item(0))
+    _put_and_resume(editor, correction, added)
+    if len(uncovered.time):
+        _hold_as_estimate(editor.readings, uncovered.time.item(0))
+
+
+def _put_and_resume(editor: Editor, correction: Correction, added: Readings) -> None:
+    """Put speeds in place of the span's own. At its end, the series resumes the value that it would have had."""
     _keep_ended(editor, correction)
-    editor.readings.put(start, stop, _copied(editor.stored(correction.readings or "")))
+    readings, end = editor.readings, correction.end
+    last = readings.before(end + 1)
+    resumed = _moved(last, end) if last and (readings.has_any_from(end) or _holds_on(last, correction)) else None
+    readings.put(correction.start, end + 1, added)
+    readings.put(end, end + 1, resumed or _unknown_at(end))
 
 
 def _keep_ended(editor: Editor, correction: Correction) -> None:
     """A speed is unknown after its last reading, which must not start to hold because others are added later."""
     readings, start = editor.readings, correction.start
-    if correction.is_speed and not readings.has_any_from(start) and (last := readings.before(start)):
+    if not readings.has_any_from(start) and (last := readings.before(start)):
         after = int(last.time[0]) + 1
         if after < start and not (np.isnan(last.value[0]) or _holds_on(last, correction)):
-            readings.put(after, after + 1, one_reading(after, np.nan, status.MISSING))
+            readings.put(after, after + 1, _unknown_at(after))
+
+
+def _moved(reading: Readings, time: int) -> Readings:
+    return Readings(np.array([time], np.int64), reading.value, reading.status)
+
+
+def _unknown_at(time: int) -> Readings:
+    return one_reading(time, np.nan, status.MISSING)
 
 
 def _holds_on(last: Readings, correction: Correction) -> bool:
@@ -113,8 +163,13 @@ def _holds_on(last: Readings, correction: Correction) -> bool:
 
 
 def _fill(editor: Editor, correction: Correction, start: int, stop: int) -> None:
-    """Measured beats estimated, so an estimate is used only where the stage is still unknown."""
-    readings, estimates = editor.readings, editor.stored(correction.readings or "")
+    """Use a gap's estimates where the stage is still unknown, unless a reading at an end of the gap was revised."""
+    readings, gap = editor.readings, (start - 1, stop)
+    then = correction.ends[bisect_left(correction.gaps, gap)] if correction.ends else editor.past_ends(correction, gap)
+    if not all(map(_is_unchanged, gap_ends(readings, gap), then)):
+        return
+    editor.filled.add((start, stop))
+    estimates = editor.stored(correction.readings or "")
     estimates = estimates.between(start, stop) if len(correction.gaps) > 1 else estimates
     inside = readings.between(start, stop)
     if np.isnan(inside.value).all() and (len(inside.time) or stop - start >= correction.max_gap_ms):
@@ -131,6 +186,15 @@ def _fill(editor: Editor, correction: Correction, start: int, stop: int) -> None
     stays[good] = True
     filled = chained([near.part(stays).between(start, stop), estimates.part(is_used)])
     readings.put(start, stop, filled.part(filled.time.argsort()))
+
+
+def gap_ends(readings: Pieces, gap: Span) -> GapEnds:
+    (left, left_bits), (right, right_bits) = map(readings.at, gap)
+    return left, left_bits & status.ANY_DATUM, right, right_bits & status.ANY_DATUM
+
+
+def _is_unchanged(now: float, then: float) -> bool:
+    return math.isclose(now, then, abs_tol=1e-9)
 
 
 def is_good(readings: Readings, are_markers: Bools | None) -> Bools:

@@ -19,10 +19,23 @@ class EditsByTime:
         self._starts, self._stops = _rows([edit.span for edit in self._edits]).T.copy()
         self._reshaped = joined_spans(edit.span for edit in self._edits if not edit.changes_values_only)
         self._corrections, self._spans = corrections, dict[tuple[str, ...], Ints]()
+        self._revised: dict[int, bool] = {}
 
     def overlapping(self, start: int, stop: int) -> list[Edit]:
-        """In the order in which they apply."""
-        return [self._edits[n] for n in ((self._starts < stop) & (start < self._stops)).nonzero()[0].tolist()]
+        """Return them in the order in which they apply, without the filled gaps that a later edit makes stale."""
+        places = self._places(start, stop)
+        return [self._edits[n] for n in places if not (self._edits[n].correction.gaps and self._is_revised_later(n))]
+
+    def _places(self, start: int, stop: int) -> list[int]:
+        places: list[int] = ((self._starts < stop) & (start < self._stops)).nonzero()[0].tolist()
+        return places
+
+    def _is_revised_later(self, place: int) -> bool:
+        if place not in self._revised:
+            start, stop = self._edits[place].span
+            later = (self._edits[n].correction for n in self._places(start - 1, stop + 1) if n > place)
+            self._revised[place] = any(_revises_an_end(one, start - 1, stop) for one in later if not one.gaps)
+        return self._revised[place]
 
     def reshaped_at(self, time: int) -> Span | None:
         """The span around it in which readings may be added, moved or removed."""
@@ -42,6 +55,12 @@ def edits_by_time(corrections: Sequence[Correction]) -> EditsByTime:
 
 
 _remembered = lru_cache(maxsize=64)(EditsByTime)
+
+
+def _revises_an_end(correction: Correction, first: int, last: int) -> bool:
+    """A correction that covers the whole gap revises nothing, because it changes the estimates along with the ends."""
+    covers_all = correction.start <= first and last < correction.stop
+    return not covers_all and any(correction.overlaps(end, end + 1) for end in (first, last))
 
 
 def _rows(spans: list[Span]) -> Ints:

@@ -42,6 +42,12 @@ class Pieces:
         piece, _, first, _ = self._ranges[place]
         return _copy_of_row(piece, first)
 
+    def at(self, time: int) -> tuple[float, int]:
+        """Return the value and the status of the reading at this very time, or NaN and 0 if there is none."""
+        for piece, rows in self.rows(time, time + 1):
+            return piece.value.item(rows.start), piece.status.item(rows.start)
+        return np.nan, 0
+
     def has_any_from(self, time: int) -> bool:
         if not self._ranges:
             return False

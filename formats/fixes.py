@@ -18,8 +18,8 @@ from pumpflow.schemas.fix import Fix
 from pumpflow.schemas.load_options import LoadOptions
 
 COLUMNS = ("series", "kind", "from", "to", "by", "by_end", "value", "like", "reason")
-_RARE_COLUMNS = ("max_hours", "file")
-_NOTES = ("note", "notes", "comment", "comments", "station")
+_RARE_COLUMNS = ("unit", "max_hours", "file")
+_NOTES = ("note", "notes", "comment", "comments", "station", "revision", "user", "time")  # as `sql` lists
 
 
 def read_fixes(path: Path, reason: str, options: LoadOptions, notices: list[str]) -> list[Fix]:
@@ -40,6 +40,7 @@ def read_fixes(path: Path, reason: str, options: LoadOptions, notices: list[str]
         "stop": [FOREVER if end is None else end.ms + (DAY_MS if end.is_date else 1) for end in ends],
         "reason": [text or reason for text in _texts(table, "reason")],
         "like": [text or None for text in _texts(table, "like")],
+        "row_unit": [text.lower() or None for text in _texts(table, "unit")],
         "file": [path.parent / text if text else None for text in _texts(table, "file")],
         "place": [f"{path}, line {line}" for line in table.lines],
         **{name: _numbers(table, name) for name in ("by", "by_end", "value", "max_hours")},

@@ -1,21 +1,27 @@
 """The record as flows use it: each series with the corrections that stand."""
 
 import json
-from collections.abc import Mapping, Sequence
-from functools import cache, partial
+from collections.abc import Collection, Mapping, Sequence
+from copy import copy
+from functools import cache, cached_property, partial
 
 import numpy as np
 import pyarrow as pa
 
+from pumpflow.analysis.repeats import without_repeats
 from pumpflow.engine.corrected import CorrectedSeries
+from pumpflow.engine.edits import gap_ends
+from pumpflow.engine.pieces import Pieces
 from pumpflow.schemas import status
 from pumpflow.schemas.clock import ALWAYS
 from pumpflow.schemas.columns import as_numpy
-from pumpflow.schemas.correction import Correction, MadeCorrection
+from pumpflow.schemas.correction import ADDITIVE, Correction, GapEnds, MadeCorrection
 from pumpflow.schemas.errors import InputError
 from pumpflow.schemas.source import Series
-from pumpflow.schemas.station import Measure
+from pumpflow.schemas.spans import Span
+from pumpflow.schemas.station import Measure, Station
 from pumpflow.store.corrections import stored_readings
+from pumpflow.store.ledger.first_format import index_of
 from pumpflow.store.objects import checksum
 from pumpflow.store.series.metric import MetricSeries
 from pumpflow.store.series.stored import StoredSeries
@@ -29,14 +35,50 @@ class CorrectedRecord:
         raw: bool = False,
         pending: Sequence[Correction] = (),
         measures: Mapping[str, Sequence[Measure]] | None = None,
+        stations: Collection[Station] = (),
     ) -> None:
         """With `raw`, there are no corrections. Those `pending` are not in the record yet, and come last."""
         self.snapshot, self._raw, self._pending = snapshot, raw, pending
-        self._measures = measures or {}
+        self._measures, self._stations = measures or {}, stations
+        self._made: dict[str, list[MadeCorrection]] = {}
+        self._found_by: dict[tuple[str, str | None], Series | None] = {}  # the series as each fill of format 2 found it
         self._stored = cache(partial(stored_readings, snapshot.objects))
 
+    def with_pending(self, pending: Sequence[Correction]) -> "CorrectedRecord":
+        """Return the same record under other pending corrections. The two share what they have looked up."""
+        other = copy(self)
+        other._pending = pending
+        return other
+
     def made(self, series_id: str) -> list[MadeCorrection]:
-        return [] if self._raw else self.snapshot.index.corrections.get(series_id, [])
+        """Return the corrections of a series that stand, each once, as today's stations take them."""
+        if series_id not in self._made:
+            stored = [] if self._raw else self.snapshot.index.corrections.get(series_id, [])
+            self._made[series_id] = self.as_used(series_id, without_repeats(stored)) if stored else []
+        return self._made[series_id]
+
+    def as_used(self, series_id: str, made: Sequence[MadeCorrection]) -> list[MadeCorrection]:
+        """Give corrections what the station files say of their series, which may have changed since they were made."""
+        is_speed, unit = not self._speeds.isdisjoint(self._names(series_id)), self.amount_unit(series_id)
+
+        def used(correction: Correction) -> Correction:
+            own = (correction.is_speed or is_speed, unit if correction.kind in ADDITIVE else None)
+            is_unchanged = own == (correction.is_speed, correction.unit)
+            return correction if is_unchanged else correction._replace(is_speed=own[0], unit=own[1])
+
+        return [
+            one if (new := used(one.correction)) is one.correction else one._replace(correction=new) for one in made
+        ]
+
+    @cached_property
+    def _speeds(self) -> set[str]:
+        units = (unit for station in self._stations for unit in station.units)
+        return {entry.series for unit in units for entry in unit.speed or unit.status or ()}
+
+    def amount_unit(self, series_id: str) -> str | None:
+        """Return the unit in which a stage's amounts are shown, or None if no metric station uses it."""
+        systems = {measure.system for measure in self.measures(series_id)}
+        return None if "si" not in systems else "ft" if "us" in systems else "m"
 
     def corrections(self, series_id: str) -> list[Correction]:
         pending = (correction for correction in self._pending if correction.series == series_id)
@@ -59,7 +101,24 @@ class CorrectedRecord:
                 f"were taken as {then}. They are now taken as {now}.\n"
                 f"Mend its station's file, or revert {made.revision} and make the correction again."
             )
-        return CorrectedSeries(raw, self.corrections(series_id), self._stored)
+        return CorrectedSeries(raw, self.corrections(series_id), self._stored, self._ends_when_made)
+
+    def _ends_when_made(self, fill: Correction, gap: Span) -> GapEnds:
+        """Format 2 did not keep a gap's ends, so they are read from the record as it was, unless that is lost."""
+        if (key := (fill.series, fill.readings)) not in self._found_by:
+            self._found_by[key] = self._series_before(fill)
+        series = self._found_by[key]
+        return gap_ends(Pieces(series.read(gap[0], gap[1] + 1) if series else ()), gap)
+
+    def _series_before(self, fill: Correction) -> Series | None:
+        standing, ledger = self.snapshot.index.corrections[fill.series], self.snapshot.ledger
+        made = next(made for made in standing if made.correction.readings == fill.readings)
+        if not (revision := self.snapshot.revision(made.revision)):
+            return None
+        then = Snapshot(ledger, index_of(self.snapshot.objects, ledger, revision), revision.number, revision.time)
+        standing = then.index.corrections[fill.series]
+        earlier = [one.correction for one in standing[: standing.index(made)]]
+        return CorrectedRecord(then, True, earlier, self._measures).series(fill.series)
 
     def assumed_system(self, series_id: str) -> str | None:
         """That in which its readings with no declared unit are taken, if it has any."""
@@ -73,8 +132,11 @@ class CorrectedRecord:
 
     def measures(self, series_id: str) -> list[Measure]:
         """It is empty unless some station of the workspace is metric."""
-        names = (series_id, *self.snapshot.series(series_id).names) if self._measures else ()
-        return [measure for name in names for measure in self._measures.get(name, ())]
+        return [measure for name in self._names(series_id) for measure in self._measures.get(name, ())]
+
+    def _names(self, series_id: str) -> tuple[str, ...]:
+        entry = self.snapshot.index.series.get(series_id)
+        return series_id, *(entry.names if entry else ())
 
     def _in_our_units(self, stored: StoredSeries, measures: Sequence[Measure]) -> StoredSeries:
         """Readings whose file gave no unit are in the system of the stations that use them."""
@@ -118,10 +180,10 @@ def corrected_table(record: CorrectedRecord, series_id: str, start: int, stop: i
     is_added = origins == ALWAYS
     raw = stored.table(int(origins[~is_added].min(initial=stop)), int(origins.max(initial=start)) + 1)
     raw = raw.take(pa.array(as_numpy(raw["time"]).searchsorted(origins), mask=is_added))
-    was_missing = raw["status"].fill_null(0).to_numpy() & status.MISSING != 0
+    gained = bits & ~raw["status"].fill_null(0).to_numpy()
     code = np.array(raw["code"].to_pylist(), object)
-    code[is_added] = "E"
-    code[(bits & status.MISSING != 0) & ~was_missing] = "M"
+    code[is_added | (gained & status.ESTIMATED != 0)] = "E"
+    code[gained & status.MISSING != 0] = "M"
     return pa.table(
         {
             "time": pa.array(time, pa.timestamp("ms")),

@@ -5,11 +5,16 @@ from typing import Any, Literal, NamedTuple, get_args
 
 from pumpflow.schemas.clock import ALWAYS, DAY_MS, FOREVER, time_text, to_date
 from pumpflow.schemas.spans import Span
+from pumpflow.schemas.units import FOOT_M
 
 Kind = Literal["delete", "missing", "offset", "drift", "scale", "clock", "set", "replace", "fill"]
 KINDS: tuple[str, ...] = get_args(Kind)
 
+ADDITIVE = ("offset", "drift")  # the kinds whose amounts have their series' unit
+
 MINUTE_MS = 60_000
+
+GapEnds = tuple[float, int, float, int]  # the value and the datum's bits of the reading before a gap, and of that after
 
 
 class Correction(NamedTuple):
@@ -27,14 +32,17 @@ class Correction(NamedTuple):
     statuses: int = 0  # the bits that are set on some of those
     gaps: tuple[tuple[int, int], ...] = ()  # the times of the good readings on either side of each that was filled
     max_gap_ms: int = 0  # the longest step over which a fill takes the stage to be known
-    is_speed: bool = False  # or a status: whether the readings of a `set` or a `replace` hold until the next
+    is_speed: bool = False  # or a status: whether each of its series' readings holds until the next
     holds_last_stop: bool = False  # whether its stations believe a stop beyond the series' last reading
     system: str | None = None  # in which readings with no unit were taken, if there were any and its values rest on it
+    ends: tuple[GapEnds, ...] = ()  # of each gap, as the fill found them. Format 2 did not keep them
+    unit: str | None = None  # in which amounts are shown, if a metric station uses the stage. They are stored in feet
 
     @classmethod
     def from_json(cls, fields: list[Any]) -> "Correction":
         made = cls(*fields)
-        return made._replace(gaps=tuple((first, last) for first, last in made.gaps))
+        gaps, ends = (tuple((*row,) for row in rows) for rows in (made.gaps, made.ends))
+        return made._replace(gaps=gaps, ends=ends)
 
     @property
     def end(self) -> int:
@@ -57,14 +65,18 @@ class Correction(NamedTuple):
     def overlaps(self, start: int, stop: int) -> bool:
         return any(max(start, first) < min(stop, last) for first, last in self.spans)
 
-    def repeats(self, other: "Correction") -> bool:
-        return self._replace(reason="") == other._replace(reason="")
+    @property
+    def shown_amounts(self) -> tuple[float | None, ...]:
+        """Return `by` and `by_end` as a user would type them, without the rounding error of a conversion."""
+        amounts = self.by, self.by_end
+        return tuple(by and float(f"{by * FOOT_M:.14g}") for by in amounts) if self.unit == "m" else amounts
 
     def label(self) -> str:
         """Such as `offset by 0.1 from 2020-01-01`."""
-        amounts = " to ".join(f"{amount:g}" for amount in (self.by, self.by_end) if amount is not None)
-        how = f" by {amounts}{' min' * (self.kind == 'clock')}" if amounts else ""
-        how += f" to {self.value:g}" if self.value is not None else f" like {self.like}" if self.like else ""
+        amounts = " to ".join(f"{amount:.12g}" for amount in self.shown_amounts if amount is not None)
+        unit = "min" if self.kind == "clock" else self.unit or ""
+        how = f" by {amounts} {unit}".rstrip() if amounts else ""
+        how += f" to {self.value:.12g}" if self.value is not None else f" like {self.like}" if self.like else ""
         how += f" with {PureWindowsPath(self.file).name}" if self.file else ""  # which splits at either slash
         return f"{self.kind}{how} {span_words(self.start, self.stop)}"
 

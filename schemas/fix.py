@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from pumpflow.schemas.clock import ALWAYS, FIRST_YEAR, FOREVER, LAST_YEAR
-from pumpflow.schemas.correction import KINDS, MINUTE_MS, Correction
+from pumpflow.schemas.correction import ADDITIVE, KINDS, MINUTE_MS, Correction
 from pumpflow.schemas.errors import InputError, suggest
-from pumpflow.schemas.load_options import LoadOptions
+from pumpflow.schemas.load_options import EVERY_SERIES, LoadOptions
 
 AUTO = "auto"
 _NEEDS = {"offset": ("by",), "drift": ("by", "by_end"), "scale": ("by",), "clock": ("by",)}
@@ -33,6 +33,12 @@ class Fix:
     file: Path | None = None
     options: LoadOptions = field(default_factory=LoadOptions)  # for reading that file
     place: str = ""  # its file and line, if it is a row
+    row_unit: str | None = None
+
+    @property
+    def unit(self) -> str | None:
+        """Return the unit that was given for the amounts. Beside a file, `--unit` is that of a file's readings."""
+        return self.row_unit if self.place or self.file else self.options.unit.get(EVERY_SERIES)
 
     def error(self, problem: str, cure: str, *options: str) -> InputError:
         sentence = f"{self.place}: {problem}" if self.place else problem
@@ -66,6 +72,10 @@ class Fix:
                 raise self.error(f"{self.kind} needs {self.called(key)}", _EXAMPLES[self.kind], option)
             if getattr(self, key) is not None and key not in (*needed, *_MAY_HAVE.get(self.kind, ())):
                 raise self.error(f"{self.kind} does not take {self.called(key)}", "Leave it out.", option)
+        if self.unit and self.kind not in ADDITIVE:
+            raise self.error(f"{self.kind} does not take {self.called('unit')}", "Leave it out.", "unit")
+        if self.unit not in (None, "ft", "m"):
+            raise self.error(f"{self.called('unit')} is {self.unit}", "Give ft or m, or leave it out.", "unit")
 
     def _check_span(self) -> None:
         if self.kind not in ("offset", "scale") and (self.start == ALWAYS or self.stop == FOREVER):

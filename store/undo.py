@@ -10,8 +10,8 @@ from pumpflow.store.replay import replayed_series
 from pumpflow.store.survey import objects_of
 
 
-def undo(change: Change, number: int, reason: str | None = None) -> Revision:
-    """Every other revision keeps its effect."""
+def undo(change: Change, number: int, reason: str | None = None) -> Revert:
+    """Undo a revision within a change, and return the event to publish. Every other revision keeps its effect."""
     undone_before = change.index.undone()
     revisions = _revertible(change, number, undone_before)
     event = revisions[0].event if revisions else None
@@ -22,7 +22,7 @@ def undo(change: Change, number: int, reason: str | None = None) -> Revision:
     revived = _readable(change, undone_before.keys() - undone.keys())
     change.index = change.index.with_events(revived)
     change.changed = replayed_series(change, undone.keys() ^ undone_before.keys())
-    return change.publish(revert)
+    return revert
 
 
 def _revertible(change: Change, number: int, undone: dict[int, int]) -> list[Revision]:

@@ -38,11 +38,13 @@ def random_fix(rng, station, name):
         if rng.random() < 0.3:
             del fix[key]
     datums = ["NGVD29", "NAVD88"] if "navd88_minus_ngvd29_ft" in station else [station["datum"]]
+    statuses = (twin_series.entries_of(unit["status"]) for unit in station["units"] if "status" in unit)
+    is_status = any(name == entry[0] for entries in statuses for entry in entries)
     backup = [
         Reading(start + hours * twin_series.HOUR, round(rng.uniform(1, 5), 2), datum=rng.choice(datums))
         if is_stage
-        else Reading(start + hours * twin_series.HOUR, rng.choice([0, 1, 900]))
-        for hours in range(-4, 80, 2)
+        else Reading(start + hours * twin_series.HOUR, rng.choice([0, 1, 1 if is_status else 900]))
+        for hours in range(rng.choice([-4, 2]), 80, 2)
     ]
     backup[3] = backup[3]._replace(value=None) if rng.random() < 0.3 else backup[3]
     return fix | {
@@ -50,7 +52,7 @@ def random_fix(rng, station, name):
         "drift": {"by": (rng.uniform(-0.5, 0.5), rng.uniform(-0.5, 0.5))},
         "scale": {"by": rng.uniform(0.9, 1.1)},
         "clock": {"by": rng.choice([-2880, -180, -60, 0.5, 15, 60, 1440, 7200])},
-        "set": {"value": rng.choice([0, 1, 800])},
+        "set": {"value": rng.choice([0, 1, 1] if is_status else [0, 600, 800])},
         "replace": {"readings": backup},
         "fill": maybe(rng, 0.5, like=rng.choice(stages_of(station))) | maybe(rng, 0.5, max_hours=rng.choice([8, 300])),
     }.get(kind, {})
@@ -62,8 +64,8 @@ def later_readings(rng, station, name):
 
 
 def correct(workspace, fix):
-    keys = {key: value for key, value in fix.items() if key not in ("readings", "gaps", "is_speed")}
+    keys = {key: value for key, value in fix.items() if key not in ("readings", "gaps", "ends", "is_speed")}
     if "readings" in fix:
         as_frame({"BACKUP": fix["readings"]}).to_csv(file := workspace.path / "backup.csv", index=False)
         keys["file"] = file
-    return workspace.correct(**keys, reason="A test").revision
+    return workspace.correct(**keys, reason="A test")

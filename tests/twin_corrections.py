@@ -67,7 +67,29 @@ def planned(fix, series, station):
     gaps = [(a, b) for a, b in gaps if (b.time - a.time) / HOUR <= hours]
     gaps = [(a, b) for a, b in gaps if other is None or is_known(other, a.time, b.time, station)]
     gaps = [(a, b) for a, b in gaps if all(is_in_range(own, a.time, b.time, station) for own in ([a, b], other or []))]
-    return fix | {"gaps": [(a.time, b.time, estimates(a, b, other, station)) for a, b in gaps]}
+    return fix | {"gaps": [(a.time, b.time, estimates(a, b, other, station)) for a, b in gaps], "ends": gaps}
+
+
+def is_stale(ends, readings, later):
+    """A gap's ends must be as the fill found them, and a later correction must cover both of them or neither."""
+    found = {(r.time, r.value, r.datum) for r in readings if not is_missing(r)}
+    for fix in (fix for fix in later if fix["kind"] != "fill"):
+        spans = corrected_spans(fix)
+        is_touched = any(first <= end.time <= last for end in ends for first, last in spans)
+        if is_touched and not all(spans[0][0] <= end.time <= spans[0][1] for end in ends):
+            return True
+    return not all((end.time, end.value, end.datum) in found for end in ends)
+
+
+def as_estimate(reading, time):
+    if not is_good(reading):
+        return reading._replace(time=time)
+    return reading._replace(time=time, code="E", quality="P" if reading.code == "P" else reading.quality)
+
+
+def held_over(readings, time):
+    """The speed before this time, as an estimate from it on."""
+    return [as_estimate(r, time) for r in [r for r in readings if r.time < time][-1:] if not is_missing(r)]
 
 
 def filled(readings, first, last, guesses, station):
@@ -79,7 +101,7 @@ def filled(readings, first, last, guesses, station):
     return [r for r in readings if not any(a < r.time < b for a, b in covered)] + taken
 
 
-def with_correction(readings, fix, station):
+def with_correction(readings, fix, station, later=()):
     """`start` and `end` are the first and last instant of its span."""
     kind, by, start, end = fix["kind"], fix.get("by"), fix.get("start", datetime.min), fix.get("end", datetime.max)
     inside, outside = (
@@ -90,35 +112,83 @@ def with_correction(readings, fix, station):
     if kind in ("set", "replace") and fix["is_speed"] and readings and readings[-1].time + MS < start:
         last = readings[-1]
         outside += [] if is_missing(last) or holds_on(last) else [Reading(last.time + MS, None)]
+    last = max((r for r in readings if r.time <= end), default=None)
+    resumed = last._replace(time=end) if last and (readings[-1].time >= end or holds_on(last)) else Reading(end, None)
+    earlier, following = [r for r in outside if r.time < start], [r for r in outside if r.time > end]
     if kind == "missing":
         inside = [r._replace(value=None, code="M") for r in inside]
+        if fix["is_speed"] and earlier and (inside or following):
+            inside = [Reading(start, None), *([r for r in inside if r.time > start] if inside else [resumed])]
+    elif kind == "delete":
+        next_midnight = datetime.combine(end.date(), datetime.min.time()) + DAY
+        holds_into_later_days = (
+            fix["is_speed"] and inside and earlier and following and following[0].time > next_midnight
+        )
+        is_other = holds_into_later_days and (is_missing(inside[-1]) or inside[-1].value != earlier[-1].value)
+        inside = held_over(earlier, inside[0].time) if is_other else []
     elif kind in ("offset", "scale", "drift"):
         change = {
             "offset": lambda r: r.value + by,
             "scale": lambda r: r.value * by,
             "drift": lambda r: r.value + (by[0] + (by[1] - by[0]) * ((r.time - start) / (end - start))),
         }[kind]
-        inside = [r._replace(value=change(r)) if is_good(r) else r for r in inside]
+        is_stopped = lambda r: fix["is_speed"] and kind != "scale" and r.value <= 0  # noqa: E731
+        inside = [r._replace(value=change(r)) if is_good(r) and not is_stopped(r) else r for r in inside]
     elif kind == "clock":
         inside = [r._replace(time=r.time + timedelta(minutes=by)) for r in inside]
-        outside = [r for r in outside if not (inside and inside[0].time <= r.time <= inside[-1].time)]
+        kept = [r for r in outside if not (inside and inside[0].time <= r.time <= inside[-1].time)]
+        inside = [r if kept == outside or start <= r.time <= end else as_estimate(r, r.time) for r in inside]
+        outside = kept
     elif kind == "set":
-        last = max((r for r in readings if r.time <= end), default=None)
-        is_held = last and (readings[-1].time >= end or holds_on(last))
-        inside = [Reading(start, fix["value"], "E"), last._replace(time=end) if is_held else Reading(end, None)]
+        inside = [Reading(start, fix["value"], "E"), resumed]
+    elif kind == "replace":
+        added = [r._replace(code="E") for r in fix["readings"] if start <= r.time <= end]
+        if fix["is_speed"]:
+            lead_in = held_over(earlier, inside[0].time) if inside and inside[0].time < added[0].time else []
+            added = [*lead_in, *(r for r in added if r.time < end), resumed]
+        inside = added
     elif kind == "fill":
-        for gap in fix["gaps"]:
-            readings = sorted(filled(readings, *gap, station))
+        for gap, ends in zip(fix["gaps"], fix["ends"], strict=True):
+            readings = readings if is_stale(ends, readings, later) else sorted(filled(readings, *gap, station))
         return readings
-    else:
-        inside = [r._replace(code="E") for r in fix["readings"] if start <= r.time <= end] if kind == "replace" else []
     return sorted(inside + outside)
 
 
-def with_corrections(series, fixes, station):
-    series = {name: with_markers(readings) for name, readings in series.items()}
+def lacks_readings(fix, readings):
+    """Whether it is refused for that. A speed can be made missing between two readings."""
+    if fix["kind"] in ("set", "replace", "fill") or not {"start", "end"} <= fix.keys():
+        return False
+    is_between = readings and readings[0].time < fix["start"] and fix["end"] < readings[-1].time
+    hides_a_hold = fix["kind"] == "missing" and fix["is_speed"] and is_between
+    return not (hides_a_hold or any(fix["start"] <= r.time <= fix["end"] for r in readings))
+
+
+def overrules(later, fix):
+    """Whether making the correction again would bring back something that a later one took away."""
+    kinds = {later["kind"], fix["kind"]}
+    overlaps = any(a <= d and c <= b for a, b in corrected_spans(later) for c, d in corrected_spans(fix))
+    if fix["kind"] == "fill" or kinds <= {"delete", "missing", "set", "replace"}:
+        return overlaps and bool(kinds & {"fill", "set", "replace"})
+    if len(kinds) > 1 or sorted(corrected_spans(later)) != sorted(corrected_spans(fix)):
+        return False
+    if kinds == {"drift"}:
+        return later["by"] == tuple(-by for by in fix["by"])
+    return math.isclose(later["by"], 1 / fix["by"] if kinds == {"scale"} else -fix["by"])
+
+
+def standing_once(fixes):
+    standing = []
     for fix in fixes:
-        series[fix["series"]] = with_correction(series[fix["series"]], fix, station)
+        relevant = [one for one in standing if one == fix or (one["series"] == fix["series"] and overrules(one, fix))]
+        standing += [] if relevant[-1:] == [fix] else [fix]
+    return standing
+
+
+def with_corrections(series, fixes, station):
+    series, fixes = {name: with_markers(readings) for name, readings in series.items()}, standing_once(fixes)
+    for place, fix in enumerate(fixes):
+        later = [one for one in fixes[place + 1 :] if one["series"] == fix["series"]]
+        series[fix["series"]] = with_correction(series[fix["series"]], fix, station, later)
     return series
 
 

@@ -29,7 +29,7 @@ def correct_arguments(parser: argparse.ArgumentParser) -> None:
     reading.add_argument("--layout", metavar="NAME")
     reading.add_argument("--column", dest="columns", metavar="FILE_COLUMN=SERIES", action="append")
     reading.add_argument("--datum", metavar="NAME")
-    reading.add_argument("--unit", metavar="UNIT")
+    reading.add_argument("--unit", metavar="UNIT", help="also for a stage's offset or drift: ft or m")
     reading.add_argument("--missing", metavar="VALUE", action="append")
     reading.add_argument("--code", dest="codes", metavar="CODE=MEANING", action="append")
     reading.add_argument("--timezone", metavar="ZONE")

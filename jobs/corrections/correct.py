@@ -5,8 +5,11 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from pumpflow.formats.fixes import read_fixes
+from pumpflow.jobs.corrected_record import CorrectedRecord
 from pumpflow.jobs.corrections.drafting import Draft, Drafts
 from pumpflow.jobs.corrections.effects import effect_on
+from pumpflow.jobs.corrections.plausibility import refuse_implausible
+from pumpflow.jobs.corrections.stale_fills import about_newly_stale
 from pumpflow.jobs.published.under_approvals import about_approved_days
 from pumpflow.jobs.view import View
 from pumpflow.schemas.correction import KINDS, MadeCorrection
@@ -18,7 +21,6 @@ from pumpflow.store.cache import ReadOnlyCache
 from pumpflow.store.change import changing, rehearsing
 from pumpflow.store.ledger.events import Correcting
 from pumpflow.store.ledger.revisions import Revision
-from pumpflow.store.snapshot import Snapshot
 
 _MOST_ERRORS = 10
 
@@ -32,30 +34,34 @@ def correct(view: View, asked: Fix, dry_run: bool) -> Corrected:
         view = replace(view, snapshot=change.before, cache=ReadOnlyCache(view.store.folder) if dry_run else view.cache)
         drafts = Drafts(view)
         drafted, corrections = _drafted(drafts, fixes), drafts.corrections
-        for warning in (*drafts.warnings, *_about_broken_stations(view)):
+        refuse_implausible(drafts.standing, drafts.uses, corrections)
+        series = {correction.series for correction in corrections}
+        stale = about_newly_stale(drafts.standing, view.record(corrections), series)
+        for warning in (*drafts.warnings, *stale, *_about_broken_stations(view)):
             log.warning(warning)
-        stations = {use.station.name for draft in drafted for use in drafts.uses.of(draft.correction.series)}
+        asked_for = {draft.correction.series for draft in drafted if not draft.is_repeat}
+        stations = {use.station.name for key in asked_for for use in drafts.uses.of(key)}
         found = (effect_on(view, drafts.uses, name, corrections) for name in in_steps(sorted(stations), str))
         effects = [effect for effect in found if effect]
-        for warning in about_approved_days(view, {correction.series for correction in corrections}, corrections):
+        for warning in about_approved_days(view, series, corrections):
             log.warning(warning)
         is_stored = corrections and not dry_run
         revision = change.publish(Correcting(corrections=corrections, reason=reason)) if is_stored else None
     number = revision.number if revision else None
-    return Corrected(number, dry_run, [_entry(draft, revision) for draft in drafted], effects)
+    return Corrected(number, dry_run, [_entry(draft, drafts.standing, revision) for draft in drafted], effects)
 
 
-def list_corrections(snapshot: Snapshot, name: str | None) -> list[CorrectionEntry]:
+def list_corrections(view: View, name: str | None) -> list[CorrectionEntry]:
     """Oldest first. Those of a series stand even while its loads are reverted."""
-    by_series = snapshot.index.corrections
-    keys = by_series if name is None else [name if name in by_series else snapshot.find(name).id]
-    standing = (made for key in keys for made in by_series.get(key, ()))
+    by_series, record = view.snapshot.index.corrections, view.record()
+    keys = by_series if name is None else [name if name in by_series else view.snapshot.find(name).id]
+    standing = (made for key in keys for made in record.made(key))
     return [CorrectionEntry.of(made) for made in sorted(standing, key=lambda made: made.revision)]
 
 
 def _fixes_meant(asked: Fix) -> list[Fix]:
     if asked.series and asked.kind:
-        if asked.options.given() and not asked.file:
+        if asked.options.given().keys() - ({"unit"} if asked.unit else set()) and not asked.file:
             raise InputError("The options that say how to read a file need a --file. Leave them out.")
         return [asked]
     if not asked.file or asked != Fix("", "", reason=asked.reason, file=asked.file, options=asked.options):
@@ -67,7 +73,7 @@ def _fixes_meant(asked: Fix) -> list[Fix]:
     if asked.options.given().keys() - {"day_first"} and not any(fix.file for fix in fixes):
         raise InputError(
             f"{asked.file}: the options that say how to read a file of readings do not apply to corrections.\n"
-            "Leave them out. Write each span on the workspace's clock, and each amount in its series' stored unit."
+            "Leave them out. Write each span on the workspace's clock, and give any unit in the column unit."
         )
     for notice in notices:
         log.warning(notice)
@@ -77,9 +83,9 @@ def _fixes_meant(asked: Fix) -> list[Fix]:
 def _drafted(drafts: Drafts, fixes: Sequence[Fix]) -> list[Draft]:
     """A file's bad rows are told together, so that it can be mended in one go."""
     drafted, errors = [], list[str]()
-    for fix in fixes:
+    for row, fix in enumerate(fixes):
         try:
-            drafted.append(drafts.add(fix))
+            drafted.append(drafts.add(fix, fixes[row + 1 :]))
         except InputError as error:
             if not fix.place:
                 raise
@@ -96,12 +102,14 @@ def _about_broken_stations(view: View) -> list[str]:
     ]
 
 
-def _entry(draft: Draft, revision: Revision | None) -> NewCorrection:
-    is_stored = revision and not draft.is_empty
-    made = (
-        MadeCorrection(revision.number, revision.user, revision.time, draft.correction)
-        if revision and is_stored
-        else None
-    )
+def _entry(draft: Draft, standing: CorrectedRecord, revision: Revision | None) -> NewCorrection:
+    """A repeat is shown as the correction that stands, which may be an earlier row of the same file."""
+    correction = draft.correction
+    earlier = standing.made(correction.series) if draft.is_repeat else []
+    made = next((made for made in earlier if made.correction is correction), None)
+    if revision and not (made or draft.is_empty):
+        made = MadeCorrection(revision.number, revision.user, revision.time, correction)
     gaps, tests = list(draft.gaps), list(draft.back_tests)
-    return NewCorrection.of(made or draft.correction, readings=draft.readings, gaps=gaps, back_tests=tests)
+    return NewCorrection.of(
+        made or correction, repeated=draft.is_repeat, readings=draft.readings, gaps=gaps, back_tests=tests
+    )

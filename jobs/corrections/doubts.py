@@ -1,26 +1,19 @@
 """What a user should know of a correction that can be made, but may not do what was meant."""
 
-from bisect import bisect_left
 from collections.abc import Iterator, Sequence
 
 from pumpflow.schemas.correction import Correction
 from pumpflow.schemas.results.corrections import BackTest
 from pumpflow.schemas.source import Series, in_pieces
-from pumpflow.schemas.wording import count, listed
+from pumpflow.schemas.wording import count
 
 
-def about_correction(correction: Correction, series: Series, is_speed: bool) -> Iterator[str]:
+def about_correction(correction: Correction, series: Series) -> Iterator[str]:
     """`series` has the corrections before this one."""
-    if correction.kind in ("offset", "drift", "scale", "clock") and any(map(correction.repeats, series.corrections)):
-        yield f"{series.id} has the correction {correction.label()} already, so it now applies twice."
-    if correction.kind in ("offset", "drift") and is_speed:
-        yield f"{correction.kind} changes the zeros of {series.id} too, so a stopped pump may turn. Is scale meant?"
     if correction.kind == "clock" and (displaced := _displaced(correction, series)):
-        yield f"The readings that move take the place of {count(displaced, 'other reading')} of {series.id}."
-    if fills := [fill.label() for fill in series.corrections if fill.gaps and _splits_a_gap(correction, fill)]:
         yield (
-            f"{series.id} changes at one end of a gap of the {listed(fills, 3)}, whose estimates were drawn from the "
-            "old reading. To draw them anew, revert that fill, and fill again."
+            f"The readings that move take the place of {count(displaced, 'other reading')} of {series.id}, so those "
+            "that land outside the span are estimates."
         )
 
 
@@ -43,12 +36,3 @@ def _displaced(clock: Correction, series: Series) -> int:
     start, stop = first.time.item() + clock.shift_ms, last.time.item() + clock.shift_ms + 1
     outside = (max(start, clock.stop), stop) if clock.shift_ms > 0 else (start, min(stop, clock.start))
     return sum(len(piece.time) for piece in in_pieces(series, *outside))
-
-
-def _splits_a_gap(correction: Correction, fill: Correction) -> bool:
-    """One that covers both ends of a gap changes the estimates with them."""
-    for start, stop in correction.spans:
-        near = fill.gaps[max(bisect_left(fill.gaps, (start,)) - 1, 0) : bisect_left(fill.gaps, (stop,))]
-        if any((start <= first < stop) != (start <= last < stop) for first, last in near):
-            return True
-    return False

@@ -8,6 +8,7 @@ import numpy as np
 from pumpflow.analysis.archive import layered
 from pumpflow.analysis.changes import Changes
 from pumpflow.engine.gauges import STAGES
+from pumpflow.jobs.corrections.plausibility import refuse_implausible_heads
 from pumpflow.jobs.corrections.uses import Uses
 from pumpflow.jobs.station.flows import StationFlows
 from pumpflow.jobs.view import View
@@ -34,6 +35,7 @@ def effect_on(view: View, uses: Uses, station: str, corrections: Sequence[Correc
         return None
     changes = Changes.between(before, after)
     if not (why_not or why_not_before):
+        refuse_implausible_heads(view.stations.get(station), changes, uses, corrections)
         _warn_of_days_outside(station, changes, _usual_reach(uses, corrections))
     gained, lost = changes.after.flow[_gained(changes)], changes.before.flow[changes.lost]
     volumes = changes.volume_change_acft, acre_feet(gained) or 0.0, acre_feet(lost) or 0.0
@@ -54,21 +56,13 @@ def _usual_reach(uses: Uses, corrections: Sequence[Correction]) -> Iterator[Span
 
 def _warn_of_days_outside(station: str, changes: Changes, spans: Iterable[Span]) -> None:
     day = changes.day
-    was_in_doubt, is_in_doubt = (np.isin(side.qualifier, ("M", "E")) for side in (changes.before, changes.after))
-    cleared = was_in_doubt & ~is_in_doubt
-    differs = changes.in_flow | _gained(changes) | cleared
+    differs = changes.in_flow | _gained(changes)
     for start, stop in spans:
         differs[slice(*day.searchsorted([start // DAY_MS, (stop - 1) // DAY_MS + 1]))] = False
     if differs.any():
         logging.getLogger("pumpflow").warning(
             f"{station} also changes outside the span, on {listed(date_ranges(day[differs]), 3)}, because a reading "
             "counts until the next one. Those days are not flagged as corrected."
-        )
-    if (cleared := cleared & differs).any():
-        logging.getLogger("pumpflow").warning(
-            f"{station} was missing or an estimate on {listed(date_ranges(day[cleared]), 3)}, and now counts as "
-            "measured there. A long hold that a correction cuts in two may no longer be long. If nothing shows what "
-            "the pump did on those days, set its speed over them too, which makes them estimates."
         )
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 
 from pumpflow.formats.readings.read import read_readings
-from pumpflow.jobs.corrections.uses import STAGE
+from pumpflow.jobs.corrections.uses import SPEED, STAGE
 from pumpflow.jobs.record.options import read_options
 from pumpflow.jobs.view import View
 from pumpflow.schemas import status
@@ -52,7 +52,7 @@ def replacement(view: View, fix: Fix, series: Series, nature: str | None, warnin
     if not info.unit and {measure.system for measure in view.record().measures(series.id)} == {"si"}:
         value = value / FOOT_M
     kept = bits & (status.MISSING | status.PROVISIONAL | status.ANY_DATUM)
-    datum = 0 if (kept & status.ANY_DATUM).all() else _datum_of(fix, series, warnings)
+    datum = 0 if nature == SPEED or (kept & status.ANY_DATUM).all() else _datum_of(fix, series, warnings)
     return Readings(time, value, np.where(kept & status.ANY_DATUM, kept, kept | datum) | np.uint8(status.ESTIMATED))
 
 

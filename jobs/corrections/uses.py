@@ -1,14 +1,17 @@
 """What the stations use each stored series for."""
 
 from collections import defaultdict
+from itertools import pairwise
 from typing import NamedTuple
 
 from pumpflow.analysis.filling.stage import StageSource
 from pumpflow.engine.gauges import STAGES
+from pumpflow.engine.timeline import Period, periods_in, plan_of
 from pumpflow.jobs.view import View
-from pumpflow.schemas.clock import ALWAYS, FOREVER, HOUR_MS
+from pumpflow.schemas.clock import ALWAYS, FOREVER, HOUR_MS, span_ms
 from pumpflow.schemas.source import Series
-from pumpflow.schemas.station import ARCHIVE, Station
+from pumpflow.schemas.spans import Span
+from pumpflow.schemas.station import ARCHIVE, SeriesList, Station
 from pumpflow.schemas.status import ANY_DATUM
 from pumpflow.schemas.units import is_as_large_as
 
@@ -18,6 +21,18 @@ STAGE, SPEED, OTHER = "stage", "speed or status", "other"
 class Use(NamedTuple):
     station: Station
     role: str
+    entries: SeriesList  # the dated list that names the series
+    span: Span  # in which that list takes its readings from the series
+
+    def speed_periods(self) -> list[Period]:
+        """Return the rating periods in use of the units that take their speed from the series, within its span."""
+        if self.role != "speed":
+            return []
+        timelines = zip(
+            self.station.units, plan_of(self.station, self.station.ratings_of(self.station.in_use)), strict=True
+        )
+        own = (timeline for unit, timeline in timelines if unit.speed == self.entries)
+        return [period for timeline in own for period in periods_in(timeline, *self.span)]
 
 
 class Uses:
@@ -25,8 +40,9 @@ class Uses:
         by_name = defaultdict(list)
         for station in view.stations.good.values():
             for role, entries in [*station.gauges(), (ARCHIVE, station.archive or ())]:
-                for entry in entries:
-                    by_name[entry.series].append(Use(station, role))
+                starts = [span_ms(entry.start, None)[0] for entry in entries]
+                for entry, span in zip(entries, pairwise([*starts, FOREVER]), strict=True):
+                    by_name[entry.series].append(Use(station, role, entries, span))
         self._uses = {
             key: [use for name in dict.fromkeys((key, *series.names)) for use in by_name.get(name, ())]
             for key, series in view.snapshot.index.series.items()

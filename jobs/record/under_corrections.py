@@ -1,15 +1,14 @@
-"""What a load or a revert must say when it changes readings that a correction depends on."""
+"""What a load must say when it changes readings that a correction depends on."""
 
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from pumpflow.jobs.corrected_record import CorrectedRecord
 from pumpflow.jobs.record.load_warnings import LoadWarning
 from pumpflow.schemas.arrays import Ints
 from pumpflow.schemas.clock import FOREVER
 from pumpflow.schemas.correction import Correction, MadeCorrection
-from pumpflow.schemas.source import NO_READINGS, Readings, changed_times, joined, read_whole
+from pumpflow.schemas.source import Readings, changed_times, read_whole
 from pumpflow.schemas.spans import Span
 from pumpflow.schemas.status import ANY_DATUM
 from pumpflow.schemas.wording import count, listed
@@ -39,32 +38,6 @@ def about_load(merged: Merged, before: Snapshot) -> Iterator[LoadWarning]:
         )
         text = f"{key} has {readings} new, changed or removed under the correction {_names(list(under))}."
         yield LoadWarning(f"{text} {what_follows}", needs_a_person=not _only_goes_on(merged, before, under))
-
-
-def about_revert(before: Snapshot, after: Snapshot) -> Iterator[str]:
-    """A fill's estimates are stored, so they do not follow the readings at the ends of its gaps."""
-    for key, standing in after.index.corrections.items():
-        earlier = before.index.corrections.get(key, [])
-        if key not in before.index.series or key not in after.index.series:  # its corrections outlast its loads
-            continue
-        if standing == earlier and before.fingerprint(key) == after.fingerprint(key):
-            continue
-        fills = (made for made in standing if made.correction.gaps and made in earlier)
-        if moved := [made for made in fills if len(_changed_times(_ends(before, made), _ends(after, made)))]:
-            yield (
-                f"{key} has changed at the ends of the gaps of {_names(moved)}, whose estimates stay as they were. "
-                f"To draw them anew, {_how_to_undo(moved, after)}, and fill again."
-            )
-
-
-def _ends(snapshot: Snapshot, fill: MadeCorrection) -> Readings:
-    """The readings at the ends of its gaps, as it finds them."""
-    key = fill.correction.series
-    standing = snapshot.index.corrections[key]
-    earlier = [made.correction for made in standing[: standing.index(fill)]]
-    series = CorrectedRecord(snapshot, raw=True, pending=earlier).series(key)
-    times = sorted({time for gap in fill.correction.gaps for time in gap})
-    return joined([NO_READINGS, *(piece for time in times for piece in series.read(time, time + 1))])
 
 
 def _only_goes_on(merged: Merged, before: Snapshot, under: dict[MadeCorrection, Ints]) -> bool:

@@ -18,6 +18,7 @@ class CorrectionEntry(Result):
     to: datetime | None  # the last instant of its span, or null if that is open
     by: float | None  # the amount, the factor or the minutes; for a drift, the amount at the start
     by_end: float | None  # a drift's amount at the end
+    unit: str | None  # `m` or `ft`, for the amounts of a stage that a metric station uses; otherwise null
     value: float | None  # the value that `set` holds
     like: str | None  # the gauges that a fill followed, or null for the straight line
     file: str | None  # the file that a replacement came from
@@ -32,10 +33,9 @@ class CorrectionEntry(Result):
         revision, user, time, correction = made if isinstance(made, MadeCorrection) else (None, None, None, made)
         first = None if correction.start == ALWAYS else to_datetime(correction.start)
         last = None if correction.stop == FOREVER else to_datetime(correction.stop - 1)
-        keys = {
-            name: getattr(correction, name)
-            for name in ["series", "kind", "by", "by_end", "value", "like", "file", "reason"]
-        }
+        names = ["series", "kind", "unit", "value", "like", "file", "reason"]
+        keys = {name: getattr(correction, name) for name in names}
+        keys["by"], keys["by_end"] = correction.shown_amounts
         gaps = len(correction.gaps) if correction.kind == "fill" else None
         who: dict[str, Any] = {"revision": revision, "user": user, "time": time}
         return cls(from_=first, to=last, gaps_filled=gaps, summary=correction.label(), **who, **keys, **more)
@@ -59,6 +59,7 @@ class BackTest(Result):
 
 @dataclass(frozen=True)
 class NewCorrection(CorrectionEntry):
+    repeated: bool = False  # whether it stood already, and so was not stored again
     readings: int = 0  # the readings that were in its span; for `fill` and `replace`, those that it adds
     gaps: list[Gap] = field(default_factory=list)  # every gap that a fill met
     back_tests: list[BackTest] = field(default_factory=list)  # of each way in which a fill filled them

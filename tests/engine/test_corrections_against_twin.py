@@ -19,55 +19,86 @@ from pumpflow.engine import inputs
 SEEDS = range(60)
 
 
-def history(seed):
-    """The station, its first readings, and the steps that follow, each with the readings and corrections after it."""
-    (station, series), rng = random_station(seed), random.Random(-seed)
-    series = {name: [reading._replace(quality="") for reading in readings] for name, readings in series.items()}
-    names, steps, now, fixes = [*rng.choices(in_use(station), k=2), stages_of(station)[0]], [], dict(series), {}
-    for number in range(14):
-        name, chance = rng.choice(names), rng.random()
-        if chance < 0.08 and fixes:
-            del fixes[undone := rng.choice(sorted(fixes))]
-            steps.append(("revert", undone))
-        elif chance < 0.2:
-            readings = later_readings(rng, station, name)
-            now[name] = sorted({reading.time: reading for reading in now[name] + readings}.values())
-            steps.append(("load", {name: readings}))
-        else:
-            fix, corrected = (
-                random_fix(rng, station, name),
-                twin_corrections.with_corrections(now, fixes.values(), station),
-            )
-            is_empty = (
-                "start" in fix
-                and "end" in fix
-                and not any(fix["start"] <= r.time <= fix["end"] for r in corrected[name])
-            )
-            if fix.get("like") == name or (is_empty and fix["kind"] not in ("set", "replace", "fill")):
-                steps.append(("refused", fix))
-                continue
-            fix = twin_corrections.planned(fix, corrected, station) if fix["kind"] == "fill" else fix
-            fixes |= {number: fix} if fix.get("gaps", True) else {}
-            steps.append(("correct", fix))
-    return station, series, steps, now, list(fixes.values())
+class History:
+    """The twin's account of a random station: its readings, and the corrections that stand, by the step of each."""
+
+    def __init__(self, seed):
+        (self.station, series), self.rng = random_station(seed), random.Random(-seed)
+        self.series = {name: [r._replace(quality="") for r in readings] for name, readings in series.items()}
+        self.fixes = {}
+
+    def steps(self):
+        """Yield what to do next. A correction that is to be stored is already among `fixes`."""
+        station, rng, fixes = self.station, self.rng, self.fixes
+        names = [*rng.choices(in_use(station), k=2), stages_of(station)[0]]
+        for number in range(14):
+            name, chance = rng.choice(names), rng.random()
+            if chance < 0.08 and fixes:
+                del fixes[undone := rng.choice(sorted(fixes))]
+                yield number, "revert", undone
+            elif chance < 0.2:
+                readings = later_readings(rng, station, name)
+                self.series[name] = sorted({r.time: r for r in self.series[name] + readings}.values())
+                yield number, "load", {name: readings}
+            else:
+                earlier = [fix for fix in fixes.values() if fix["kind"] != "fill"]
+                fix = rng.choice(earlier) if chance < 0.3 and earlier else random_fix(rng, station, name)
+                yield number, *self._outcome(number, fix)
+
+    def _outcome(self, number, fix):
+        standing = twin_corrections.standing_once(self.fixes.values())
+        if fix["kind"] != "fill" and twin_corrections.standing_once([*standing, fix]) == standing:
+            return "repeat", fix
+        corrected = twin_corrections.with_corrections(self.series, standing, self.station)
+        if fix.get("like") == fix["series"] or twin_corrections.lacks_readings(fix, corrected[fix["series"]]):
+            return "refused", fix
+        fix = twin_corrections.planned(fix, corrected, self.station) if fix["kind"] == "fill" else fix
+        self.fixes |= {number: fix} if fix.get("gaps", True) else {}
+        return "correct", fix
+
+    def implausible(self):
+        """The stages that are out of range, and the days with an implausible reading."""
+        station, fixes = self.station, list(self.fixes.values())
+        low, high = station.get("stage_range_ft", (-1_500, 30_000))
+        corrected = twin_corrections.with_corrections(self.series, fixes, station)
+        stages = ((name, r) for name in stages_of(station) for r in corrected[name] if twin_series.is_good(r))
+        outside = {(name, r.time) for name, r in stages if not low <= twin_series.in_stations_datum(r, station) <= high}
+        days = twin.daily_flows(station, "set", self.series, fixes)
+        return outside | {day for day, (*_, flags) in days.items() if "implausible" in flags}
+
+
+def correct_unless_implausible(workspace, history, number, fix):
+    try:
+        return correct(workspace, fix).revision
+    except PumpflowError as error:
+        if "would be implausible" not in str(error):
+            raise
+    with_it = history.implausible()
+    del history.fixes[number]
+    assert with_it - history.implausible()
+    return None
 
 
 @pytest.mark.parametrize("seed", SEEDS)
 def test_corrected_flows_agree_with_the_twin(tmp_path, monkeypatch, seed):
-    station, series, steps, now, fixes = history(seed)
+    history = History(seed)
     monkeypatch.setattr(inputs, "_WINDOW_READINGS", [40, 10**6][seed % 2])
-    workspace, revisions = write_station(tmp_path, station), {}
-    workspace.load(as_frame(series))
-    for number, (step, what) in enumerate(steps):
+    workspace, revisions = write_station(tmp_path, history.station), {}
+    workspace.load(as_frame(history.series))
+    for number, step, what in history.steps():
         if step == "refused":
             with pytest.raises(PumpflowError, match=r"has no readings|that very series"):
                 correct(workspace, what)
+        elif step == "repeat":
+            done = correct(workspace, what)
+            assert (done.revision, done.corrections[0].repeated) == (None, True)
         elif step == "load":
             workspace.load(as_frame(what), keep=True)
         elif step == "revert":
             workspace.revert(revisions[what])
         else:
-            revisions[number] = correct(workspace, what)
+            revisions[number] = correct_unless_implausible(workspace, history, number, what)
+    station, now, fixes = history.station, history.series, list(history.fixes.values())
     expected, daily = twin.daily_flows(station, "set", now, fixes), workspace.daily("EX")
     flows, qualifiers, coverages, flags = zip(*expected.values(), strict=True)
     assert list(daily["date"].dt.date) == list(expected)
@@ -83,6 +114,8 @@ def test_corrected_flows_agree_with_the_twin(tmp_path, monkeypatch, seed):
 
 
 def test_the_random_stacks_reach_every_kind():
-    fixes = [fix for seed in SEEDS[:30] for fix in history(seed)[-1]]
+    steps = [(step, what) for seed in SEEDS[:30] for _, step, what in History(seed).steps()]
+    fixes = [fix for step, fix in steps if step == "correct" and fix.get("gaps", True)]
+    assert sum(step == "repeat" for step, _ in steps) >= 10
     seen = Counter(f"{fix['kind']}{' like' * ('like' in fix)}" for fix in fixes)
     assert {kind for kind, times in seen.items() if times >= 3} == {*EITHER, "set", "fill", "fill like"}

@@ -133,6 +133,9 @@ def test_corrections_pass_over_a_marker_whenever_it_is_found(workspace, monkeypa
         ("HW delete --at 5/3/21", "is not a date"),
         ("HW offset", "offset needs --by"),
         ("HW offset --by 1 2", "does not take a second --by amount"),
+        ("HW offset --by 1 --unit cm", "Give ft or m"),
+        ("HW scale --by 2 --unit m", "scale does not take --unit"),
+        ("N1 offset --by 1 --unit m", "N1 is not a stage"),
         ("HW offset --by nan", "--by is nan"),
         ("HW offset --by 1 --datum NAVD88", "need a --file"),
         ("HW drift --by 1 --at 2021-03-05", "needs a second --by amount"),
@@ -153,13 +156,6 @@ def test_a_mistake_stores_nothing(workspace, cli, words, problem):
 def test_a_correction_needs_a_reason(workspace, reason):
     with pytest.raises(PumpflowError, match="needs a reason"):
         workspace.correct("HW", "offset", by=1, reason=reason)
-
-
-def test_the_same_correction_twice_and_an_offset_of_a_speed_are_warned_of(workspace, caplog):
-    for _ in range(2):
-        workspace.correct("N1", "offset", by=5, **WHY)
-    assert "so it now applies twice" in caplog.text
-    assert "a stopped pump may turn" in caplog.text
 
 
 def test_replace_takes_a_files_readings_in_the_series_own_datum(tmp_path, caplog):

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 from building import flows_of, frame, save, steady, steady_workspace, write_station
 
-from pumpflow import PumpflowError
+from pumpflow import PumpflowError, Workspace
 
 WHY = {"reason": "A test"}
 LOG = {"start": "2021-03-09 08:00", "end": "2021-03-09 10:00"}
@@ -17,12 +17,14 @@ def with_speeds(root, speeds, **station):
     return workspace
 
 
-def with_a_filled_headwater(root, *first):
+def qualifiers_of(workspace):
+    return "".join(qualifier or " " for qualifier in workspace.daily("EX")["qualifier"])
+
+
+def with_a_filled_headwater(root):
     """It lacks 4 to 6 March. The fill is the last revision."""
     workspace, hw = write_station(root, navd88_minus_ngvd29_ft=-1.5), steady("HW", 2)
     workspace.load(hw := hw[(hw.time <= "2021-03-04") | (hw.time >= "2021-03-07")], steady("TW", 4), steady("N1", 1000))
-    for keys in first:
-        workspace.correct("HW", **keys, **WHY)
     workspace.correct("HW", "fill", at="2021-03-05", max_hours=72, **WHY)
     return workspace, hw
 
@@ -47,22 +49,54 @@ def test_days_that_change_outside_the_span_are_named(tmp_path, caplog):
     assert entry.kind == "delete"
 
 
-def test_so_are_days_that_cease_to_be_estimates(tmp_path, caplog):
-    workspace = with_speeds(tmp_path, [("2021-03-01", 1000), ("2021-03-11", 1000)])
-    workspace.correct("N1", "set", value=0, start="2021-03-05 01:00", end="2021-03-05 02:00", **WHY)
-    assert "on 2021-03-01 to 2021-03-04, 2021-03-06 to 2021-03-10," in caplog.text.replace(" and", ",")
+@pytest.mark.parametrize(("stop", "qualifiers"), [("2021-03-03 06:00", "  EEE "), ("2021-03-05 06:00", "      ")])
+def test_a_speed_that_a_deleted_stop_carries_into_later_days_is_an_estimate(tmp_path, stop, qualifiers):
+    speeds = [("2021-03-01", 1000), (stop, 0), ("2021-03-06", 1000), ("2021-03-11", 0)]
+    (workspace := with_speeds(tmp_path, speeds)).correct("N1", "delete", at=stop, **WHY)
+    assert (flows_of(workspace), qualifiers_of(workspace)[:6]) == ([91] * 10, qualifiers)
 
 
-@pytest.mark.parametrize(("speed", "hours", "was"), [(1000, 1, "E"), (0, 24 * 12, "M")])
-def test_a_log_entry_that_cuts_a_long_hold_in_two_names_the_days_that_it_clears(tmp_path, caplog, speed, hours, was):
-    times = pd.date_range("2021-03-01", "2021-03-13", freq=f"{hours}h")
-    stages = (frame(name, [(time, level) for time in times]) for name, level in (("HW", 2), ("TW", 4)))
-    (workspace := write_station(tmp_path)).load(*stages, frame("N1", [("2021-03-01", speed), ("2021-03-13", speed)]))
-    assert set(workspace.daily("EX")["qualifier"]) == {was}
-    workspace.correct("N1", "set", value=speed, start="2021-03-07 08:00", end="2021-03-07 09:00", **WHY)
-    assert "EX was missing or an estimate on 2021-03-01 to 2021-03-06, 2021-03-08 to 2021-03-12, and" in caplog.text
-    workspace.correct("N1", "set", value=speed, start="2021-03-01", end="2021-03-12", **WHY)
-    assert set(workspace.daily("EX")["qualifier"]) == {was}
+@pytest.mark.parametrize(
+    ("start", "end", "flows"),
+    [
+        ("2021-03-03", "2021-03-03", [91, 91, None, 91, 45.5, 0, 91]),
+        ("2021-03-03 06:00", "2021-03-05 18:00", [91, 91, None, None, None, None, 91]),
+    ],
+)
+def test_a_missing_speed_is_unknown_throughout_the_span_even_where_it_has_no_reading(tmp_path, start, end, flows):
+    speeds = [("2021-03-01", 1000), ("2021-03-05 12:00", 0), ("2021-03-07", 1000), ("2021-03-11", 0)]
+    (workspace := with_speeds(tmp_path, speeds)).correct("N1", "missing", start=start, end=end, **WHY)
+    assert flows_of(workspace)[:7] == flows
+
+
+def test_a_replaced_speed_resumes_at_the_end_of_the_span(tmp_path):
+    speeds = [("2021-03-01", 0), ("2021-03-01 06:00", 1000), ("2021-03-01 12:00", 0), ("2021-03-06", 0)]
+    backup = save(tmp_path / "log.csv", frame("LOG", [("2021-03-01 10:00", 1000), ("2021-03-01 11:45", 1000)]))
+    workspace = with_speeds(tmp_path, speeds)
+    workspace.correct("N1", "replace", file=backup, start="2021-03-01 10:00", end="2021-03-01 13:00", **WHY)
+    assert flows_of(workspace)[:5] == pytest.approx([91 * 7 / 24, 0, 0, 0, 0])
+    assert qualifiers_of(workspace)[:5] == "E    "
+    with pytest.raises(PumpflowError, match="on a speed, replace needs a span that lasts"):
+        workspace.correct("N1", "replace", file=backup, at="2021-03-01 10:00", **WHY)
+
+
+def test_a_speed_that_holds_on_until_a_replacements_first_reading_is_an_estimate(tmp_path):
+    speeds = [("2021-03-01", 0), ("2021-03-03", 1000), ("2021-03-07", 0), ("2021-03-11", 0)]
+    backup = save(tmp_path / "log.csv", frame("LOG", [("2021-03-05", 1000)]))
+    workspace = with_speeds(tmp_path, speeds)
+    workspace.correct("N1", "replace", file=backup, start="2021-03-02", end="2021-03-05", **WHY)
+    assert (flows_of(workspace)[:7], qualifiers_of(workspace)[:7]) == ([0, 0, 0, 0, 91, 91, 0], "  EEE  ")
+
+
+@pytest.mark.parametrize("role", ["speed", "status"])
+@pytest.mark.parametrize("keys", [{"kind": "offset", "by": 300}, {"kind": "drift", "by": (300, 300)}])
+def test_an_offset_leaves_a_stopped_pump_stopped_even_if_it_was_made_before_the_station(tmp_path, role, keys):
+    (tmp_path / "config" / "stations").mkdir(parents=True)
+    speeds = frame("N1", [("2021-03-01", 700), ("2021-03-02", 0), ("2021-03-03", -0.5), ("2021-03-04", 0)])
+    (workspace := Workspace(tmp_path)).load(steady("HW", 2), steady("TW", 4), speeds)
+    workspace.correct("N1", start="2021-03-01", end="2021-03-04", **keys, **WHY)
+    write_station(tmp_path, units=[{"name": "1", role: "N1"}])
+    assert flows_of(workspace)[:3] == [91, 0, 0]
 
 
 @pytest.mark.parametrize(("minutes", "displaced"), [(60, "1 other reading"), (-120, "2 other"), (600, "3 other")])
@@ -72,6 +106,7 @@ def test_a_clock_counts_the_readings_that_it_displaces(tmp_path, caplog, minutes
     assert "take the place" not in caplog.text
     workspace.correct("N1", "clock", by=minutes, **LOG, **WHY)
     assert f"The readings that move take the place of {displaced}" in caplog.text
+    assert qualifiers_of(workspace)[7:9] == " E"
 
 
 def test_a_long_stop_that_only_a_filled_headwater_vouches_for_is_an_estimate(tmp_path):
@@ -86,39 +121,6 @@ def test_a_reading_in_the_wrong_datum_can_be_deleted(tmp_path):
     (workspace := steady_workspace(tmp_path)).load(frame("HW", [("2021-03-05 01:00", 0.5)]), datum="NAVD88")
     workspace.correct("HW", "delete", at="2021-03-05 01:00", **WHY)
     assert flows_of(workspace) == [91] * 10
-
-
-@pytest.mark.parametrize(("value", "datum"), [(2.5, None), (2, "NAVD88")])
-def test_a_load_that_changes_the_ends_of_a_filled_gap_needs_a_person(tmp_path, value, datum):
-    workspace, hw = with_a_filled_headwater(tmp_path)
-    (text,) = workspace.load(hw.assign(value=value), datum=datum)["files"][0]["attention"]
-    assert all(words in text for words in ("HW has 2 readings", "`pumpflow revert 2`, and fill again"))
-
-
-@pytest.mark.parametrize(
-    ("keys", "warns"),
-    [
-        ({"kind": "delete", "at": "2021-03-04 00:00"}, True),
-        ({"kind": "offset", "by": 1, "start": "2021-03-07 00:00"}, True),
-        ({"kind": "offset", "by": 1, "end": "2021-03-05"}, True),
-        ({"kind": "offset", "by": 1, "start": "2021-03-04 00:00", "end": "2021-03-07 00:00"}, False),
-        ({"kind": "offset", "by": 1, "end": "2021-03-03"}, False),
-        ({"kind": "delete", "at": "2021-03-05 12:00"}, False),
-    ],
-)
-def test_a_correction_that_changes_only_one_of_them_says_so(tmp_path, caplog, keys, warns):
-    workspace, _ = with_a_filled_headwater(tmp_path)
-    workspace.correct("HW", **keys, **WHY)
-    assert ("HW changes at one end of a gap of the fill from 2021-03-05 to 2021-03-05," in caplog.text) == warns
-
-
-def test_a_revert_that_changes_them_says_so(tmp_path, caplog):
-    far, under = {"kind": "offset", "by": 1, "end": "2021-03-02"}, {"kind": "offset", "by": 1}
-    workspace, _ = with_a_filled_headwater(tmp_path, far, under)
-    workspace.revert(2)
-    assert "ends of the gaps" not in caplog.text
-    workspace.revert(3)
-    assert "ends of the gaps of fill from 2021-03-05 to 2021-03-05 (revision 4)" in caplog.text
 
 
 def test_a_revert_that_is_stored_does_not_fail_because_it_cannot_look_at_them(tmp_path, caplog):
@@ -157,10 +159,3 @@ def test_an_option_that_only_load_takes_is_sent_to_a_layout(tmp_path):
     file.write_text("from,to,HW\n2021-03-05 01:00,2021-03-05 02:00,4\n")
     with pytest.raises(PumpflowError, match=r"--time-column.*\nFor `correct`, put that option in a layout"):
         workspace.correct("HW", "replace", file=file, at="2021-03-05", **WHY)
-
-
-def test_another_drift_over_the_same_span_is_no_repeat(tmp_path, caplog):
-    workspace = steady_workspace(tmp_path)
-    for by_end in (0.4, -0.1):
-        workspace.correct("HW", "drift", by=(0, by_end), at="2021-03-05", **WHY)
-    assert ("twice" in caplog.text, len(workspace.corrections())) == (False, 2)

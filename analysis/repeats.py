@@ -1,0 +1,69 @@
+"""The rule that the same correction stands once, however often it is made."""
+
+import math
+from collections.abc import Callable, Sequence
+from functools import partial
+
+from pumpflow.schemas.correction import Correction, MadeCorrection
+
+_OVERWRITING = {"delete", "missing", "set", "replace"}
+_ADDING = {"set", "replace"}
+
+
+def is_same_request(one: Correction, other: Correction) -> bool:
+    """Return whether two corrections have the same series, kind, span and amounts. Their reasons may differ."""
+    amounts = zip((one.by, one.by_end, one.value), (other.by, other.by_end, other.value), strict=True)
+    return one[:4] == other[:4] and all(math.isclose(a or 0, b or 0) for a, b in amounts)
+
+
+def is_same(one: Correction, other: Correction) -> bool:
+    """Return whether two corrections are the same request, and add the same readings if they add any."""
+    return is_same_request(one, other) and (one.readings, one.ends) == (other.readings, other.ends)
+
+
+def find_repeated(
+    correction: Correction, standing: Sequence[Correction], comes_again: Callable[[Correction], bool]
+) -> Correction | None:
+    """Return the standing correction that this one repeats, unless a later one has overruled it.
+
+    An overruling correction does not count if it `comes_again` in the same file, because that file is being rerun.
+    """
+    for place in reversed(range(len(standing))):
+        if standing[place].start == correction.start and is_same(standing[place], correction):
+            overruling = (later for later in standing[place + 1 :] if _overrules(later, correction))
+            return standing[place] if all(map(comes_again, overruling)) else None
+    return None
+
+
+def without_repeats(made: list[MadeCorrection]) -> list[MadeCorrection]:
+    """Leave out the repeats among a series' corrections. A revert can bring one back, and format 2 could store one."""
+    if len({one.correction[:4] for one in made}) == len(made):
+        return made
+
+    def comes_after(place: int, correction: Correction) -> bool:
+        rest = (one.correction for one in made[place + 1 :] if one.revision == made[place].revision)
+        return any(is_same_request(correction, later) for later in rest)
+
+    kept, standing, seen = [], list[Correction](), set[object]()
+    for place, one in enumerate(made):
+        if one.correction[:4] not in seen or not find_repeated(one.correction, standing, partial(comes_after, place)):
+            kept.append(one)
+            standing.append(one.correction)
+            seen.add(one.correction[:4])
+    return kept
+
+
+def _overrules(later: Correction, earlier: Correction) -> bool:
+    """Return whether making the earlier correction again would bring back something that the later one took away."""
+    if earlier.kind == "fill":
+        return any(earlier.overlaps(*span) for span in later.spans)
+    if {earlier.kind, later.kind} <= _OVERWRITING:
+        return bool({earlier.kind, later.kind} & _ADDING) and earlier.overlaps(later.start, later.stop)
+    return later.kind == earlier.kind and sorted(later.spans) == sorted(earlier.spans) and _cancels(later, earlier)
+
+
+def _cancels(later: Correction, earlier: Correction) -> bool:
+    if later.kind == "scale":
+        return math.isclose((later.by or 0) * (earlier.by or 0), 1)
+    amounts = (later.by, earlier.by), (later.by_end, earlier.by_end)
+    return all(math.isclose(a or 0, -(b or 0)) for a, b in amounts)

@@ -1,0 +1,126 @@
+"""The refusal of corrections that make readings which the engine would not believe.
+
+The rows of a file are judged together, so that one row may finish what another begins.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from pumpflow.analysis.changes import Changes
+from pumpflow.engine.corrected import CorrectedSeries
+from pumpflow.engine.gauges import STAGES, convert_datum
+from pumpflow.engine.timeline import periods_in, plan_of
+from pumpflow.jobs.corrected_record import CorrectedRecord
+from pumpflow.jobs.corrections.uses import Use, Uses
+from pumpflow.schemas import flags
+from pumpflow.schemas.arrays import Bools, Floats
+from pumpflow.schemas.clock import ALWAYS, DAY_MS, time_text, to_date
+from pumpflow.schemas.correction import Correction
+from pumpflow.schemas.errors import InputError
+from pumpflow.schemas.source import Readings, in_pieces
+from pumpflow.schemas.spans import Span, joined_spans
+from pumpflow.schemas.station import Station
+
+_MAKE_VALUES = ("offset", "drift", "scale", "set", "replace", "fill")
+
+
+class _Limit(NamedTuple):
+    """One rule by which a station disbelieves some values of a series, during a span."""
+
+    span: Span
+    are_outside: Callable[[Floats, CorrectedSeries], Bools]
+    plausible: str  # the range, in words
+
+
+def refuse_implausible(standing: CorrectedRecord, uses: Uses, corrections: Sequence[Correction]) -> None:
+    """A reading that was implausible before the corrections is no reason to refuse them."""
+    makers = [correction for correction in corrections if correction.kind in _MAKE_VALUES]
+    for key in dict.fromkeys(correction.series for correction in makers):
+        own = [correction for correction in makers if correction.series == key]
+        before, after = standing.corrected(key), standing.with_pending(corrections).corrected(key)
+        for use in uses.of(key):
+            for limit in _limits(use, after, own):
+                if found := _first_made_implausible(use, limit, before, after):
+                    time, value = found
+                    raise _refusal(
+                        next((one for one in reversed(own) if one.overlaps(time, time + 1)), own[-1]),
+                        f"its reading of {value:,.10g} at {time_text(time)} would be implausible",
+                        f"At {use.station.name}, the plausible range is {limit.plausible}",
+                    )
+
+
+def refuse_implausible_heads(station: Station, changes: Changes, uses: Uses, corrections: Sequence[Correction]) -> None:
+    """A head depends on two stages and a rating, so it is judged by the days that lose their flow to it."""
+    for day in changes.day[changes.lost & (changes.after.flags & flags.IMPLAUSIBLE_HEAD != 0)].tolist():
+        span = day * DAY_MS, (day + 1) * DAY_MS
+        for correction in (one for one in corrections if one.kind in _MAKE_VALUES and one.overlaps(*span)):
+            if any(use.station is station and use.role in STAGES for use in uses.of(correction.series)):
+                plan = plan_of(station, station.ratings_of(station.in_use))
+                ratings = filter(None, (period.rating for timeline in plan for period in periods_in(timeline, *span)))
+                most = min(rating.most_head_ft for rating in ratings)
+                raise _refusal(
+                    correction,
+                    f"the head on {to_date(day)} would be implausible",
+                    f"At {station.name}, the plausible range is {-most:,.1f} to {most:,.1f} ft, twice the shutoff head",
+                )
+
+
+def _refusal(correction: Correction, problem: str, plausible: str) -> InputError:
+    option, cure = {
+        "set": ("value", "Correct the value."),
+        "replace": ("file", "Correct the file, or name that value with --missing."),
+        "fill": ("like", "Correct the readings that it is drawn from."),
+    }.get(correction.kind, ("by", "Correct the amount. If it needs another correction beside it, put both in a file."))
+    message = f"{correction.series} {correction.label()}: {problem}. {plausible}.\n{cure} No correction was stored."
+    return InputError(message).settled_by(option)
+
+
+def _limits(use: Use, after: CorrectedSeries, corrections: Sequence[Correction]) -> Iterator[_Limit]:
+    changed = joined_spans((span for correction in corrections for span in correction.spans), within_ms=30 * DAY_MS)
+    for limit in _limits_of_station(use, after):
+        for start, stop in changed:
+            yield limit._replace(span=(max(start, use.span[0], limit.span[0]), min(stop, use.span[1], limit.span[1])))
+
+
+def _limits_of_station(use: Use, series: CorrectedSeries) -> Iterator[_Limit]:
+    if use.role in STAGES:
+        yield _between(use.span, *use.station.stage_range_ft, "ft, from stage_range_ft")
+    for start, stop, rating, _ in use.speed_periods():
+        if rating:
+            yield _between((start, stop), *rating.plausible_rpm, f"{rating.speed_unit or 'rpm'}, from its rating")
+
+
+def _between(span: Span, low: float, high: float, unit_and_source: str) -> _Limit:
+    return _Limit(span, lambda value, _: (value < low) | (value > high), f"{low:,g} to {high:,g} {unit_and_source}")
+
+
+def _first_made_implausible(
+    use: Use, limit: _Limit, before: CorrectedSeries, after: CorrectedSeries
+) -> tuple[int, float] | None:
+    """Return a reading's time and value. Readings are matched by the raw ones that they were, since some move."""
+    are_outside = partial(_are_outside, use, limit)
+    for piece in in_pieces(after, *limit.span):
+        if not len(times := piece.time[are_outside(after, piece)]):
+            continue
+        new, origins = after.traced(times.item(0), times.item(-1) + 1)
+        reach = np.append(times, origins[origins != ALWAYS])
+        old, old_origins = before.traced(int(reach.min()), int(reach.max()) + 1)
+        was_outside = are_outside(before, old)
+        is_excused = np.where(
+            origins == ALWAYS,
+            np.isin(new.time, old.time[was_outside & (old_origins == ALWAYS)]) & np.isin(new.value, old.value),
+            np.isin(origins, old_origins[was_outside]),
+        )
+        if (is_new := are_outside(after, new) & ~is_excused).any():
+            return new.time[is_new].item(0), new.value[is_new].item(0)
+    return None
+
+
+def _are_outside(use: Use, limit: _Limit, series: CorrectedSeries, readings: Readings) -> Bools:
+    converted = readings._replace(value=readings.value.copy())
+    if use.role in STAGES:
+        convert_datum(converted, use.station, series.datum)
+    return limit.are_outside(converted.value, series)
