@@ -31,7 +31,7 @@ class _Limit(NamedTuple):
     """One rule by which a station disbelieves some values of a series, during a span."""
 
     span: Span
-    are_outside: Callable[[Floats, CorrectedSeries], Bools]
+    are_outside: Callable[[Floats], Bools]
     plausible: str  # the range, in words
 
 
@@ -42,7 +42,7 @@ def refuse_implausible(standing: CorrectedRecord, uses: Uses, corrections: Seque
         own = [correction for correction in makers if correction.series == key]
         before, after = standing.corrected(key), standing.with_pending(corrections).corrected(key)
         for use in uses.of(key):
-            for limit in _limits(use, after, own):
+            for limit in _limits(use, own):
                 if found := _first_made_implausible(use, limit, before, after):
                     time, value = found
                     raise _refusal(
@@ -78,14 +78,14 @@ def _refusal(correction: Correction, problem: str, plausible: str) -> InputError
     return InputError(message).settled_by(option)
 
 
-def _limits(use: Use, after: CorrectedSeries, corrections: Sequence[Correction]) -> Iterator[_Limit]:
+def _limits(use: Use, corrections: Sequence[Correction]) -> Iterator[_Limit]:
     changed = joined_spans((span for correction in corrections for span in correction.spans), within_ms=30 * DAY_MS)
-    for limit in _limits_of_station(use, after):
+    for limit in _limits_of_station(use):
         for start, stop in changed:
             yield limit._replace(span=(max(start, use.span[0], limit.span[0]), min(stop, use.span[1], limit.span[1])))
 
 
-def _limits_of_station(use: Use, series: CorrectedSeries) -> Iterator[_Limit]:
+def _limits_of_station(use: Use) -> Iterator[_Limit]:
     if use.role in STAGES:
         yield _between(use.span, *use.station.stage_range_ft, "ft, from stage_range_ft")
     for start, stop, rating, _ in use.speed_periods():
@@ -94,7 +94,7 @@ def _limits_of_station(use: Use, series: CorrectedSeries) -> Iterator[_Limit]:
 
 
 def _between(span: Span, low: float, high: float, unit_and_source: str) -> _Limit:
-    return _Limit(span, lambda value, _: (value < low) | (value > high), f"{low:,g} to {high:,g} {unit_and_source}")
+    return _Limit(span, lambda value: (value < low) | (value > high), f"{low:,g} to {high:,g} {unit_and_source}")
 
 
 def _first_made_implausible(
@@ -123,4 +123,4 @@ def _are_outside(use: Use, limit: _Limit, series: CorrectedSeries, readings: Rea
     converted = readings._replace(value=readings.value.copy())
     if use.role in STAGES:
         convert_datum(converted, use.station, series.datum)
-    return limit.are_outside(converted.value, series)
+    return limit.are_outside(converted.value)

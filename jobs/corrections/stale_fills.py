@@ -9,8 +9,6 @@ from pumpflow.schemas.results.flows import Finding
 from pumpflow.schemas.spans import Span, joined_spans
 from pumpflow.schemas.wording import listed
 
-STALE_FILL = "stale_fill"
-
 
 def stale_fills(record: CorrectedRecord, series_id: str) -> list[Span]:
     """Return the times of the two ends of each stale gap in which the stage is still unknown."""
@@ -25,7 +23,7 @@ def stale_fill_findings(record: CorrectedRecord, station: str, gauges: Iterable[
         message = f"the fill of {role} {link.name} is not used, because a reading at its end was revised. Fill it again"
         for first, last in stale_fills(record, link.series.id):
             if link.start < last and first < link.stop:
-                yield Finding.over(station, STALE_FILL, message, (first, last), series=link.series.id)
+                yield Finding.over(station, "stale_fill", message, (first, last), series=link.series.id)
 
 
 def about_newly_stale(before: CorrectedRecord, after: CorrectedRecord, series_ids: Iterable[str]) -> Iterator[str]:

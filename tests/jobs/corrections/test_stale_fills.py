@@ -1,7 +1,5 @@
 """A fill whose ends are revised. The usual station pumps 91 cfs at a headwater of 2 ft, and 96 cfs at 3 ft."""
 
-import shlex
-
 import pytest
 from building import flows_of, steady, write_station
 
@@ -48,12 +46,12 @@ def stale_items(workspace):
 
 
 @pytest.mark.parametrize(("value", "datum", "flow"), [(3, None, 96), (2, "NAVD88", 100 - 1.5**2)])
-def test_a_load_that_revises_its_ends_ends_it_until_it_is_renewed(workspace, fill, cli, value, datum, flow):
+def test_a_load_that_revises_its_ends_ends_it_until_it_is_renewed(workspace, fill, value, datum, flow):
     fill()
     assert (in_gap(workspace), stale_items(workspace)) == ([91] * 3, [])
     workspace.load(headwater(value), datum=datum, keep=True)
     assert (in_gap(workspace), stale_spans(workspace)) == ([None] * 3, [(4, 7)])
-    assert cli(*shlex.split(stale_items(workspace)[0].command)[1:]).status == 0
+    assert (len(stale_items(workspace)), fill().revision) == (1, 4)
     assert (in_gap(workspace), stale_spans(workspace), stale_items(workspace)) == ([flow] * 3, [], [])
 
 
