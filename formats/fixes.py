@@ -3,13 +3,15 @@
 import csv
 import io
 import math
+import zipfile
 from collections.abc import Iterable
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 from typing import Any
 
 from pumpflow.formats import atomic
 from pumpflow.formats.layouts.layout import unguarded
 from pumpflow.formats.studies.small_table import Moment, SmallTable, read_small_table
+from pumpflow.formats.tables.sheet_xml import elements
 from pumpflow.formats.times.date_order import UnsettledOrderError
 from pumpflow.formats.writers.text import inert
 from pumpflow.schemas.clock import ALWAYS, DAY_MS, FOREVER, time_text
@@ -22,7 +24,7 @@ _RARE_COLUMNS = ("unit", "max_hours", "file")
 _NOTES = ("note", "notes", "comment", "comments", "station", "revision", "user", "time")  # as `sql` lists
 
 
-def read_fixes(path: Path, reason: str, options: LoadOptions, notices: list[str]) -> list[Fix]:
+def read_fixes(path: Path, reason: str, options: LoadOptions) -> list[Fix]:
     """`reason` is for the rows that have none. `options` give the order of dates, and how to read a row's own file."""
     known = dict.fromkeys((*COLUMNS, *_RARE_COLUMNS, *_NOTES), ()) | {"from": ("start",), "to": ("end",)}
     table = read_small_table(path, known, COLUMNS[:4], day_first=options.day_first, times=("from", "to"))
@@ -32,6 +34,7 @@ def read_fixes(path: Path, reason: str, options: LoadOptions, notices: list[str]
             f"Delete it, or name it one of {', '.join([*COLUMNS, *_RARE_COLUMNS])} or notes."
         )
     table.refuse_merged_rows()  # a blank end would be taken as open
+    _refuse_hidden_rows(path, table)
     starts, ends = _moments(table, "from", path), _moments(table, "to", path)
     columns: dict[str, list[Any]] = {
         "series": list(map(unguarded, table.texts("series"))),
@@ -45,7 +48,11 @@ def read_fixes(path: Path, reason: str, options: LoadOptions, notices: list[str]
         "place": [f"{path}, line {line}" for line in table.lines],
         **{name: _numbers(table, name) for name in ("by", "by_end", "value", "max_hours")},
     }
-    notices += table.notices
+    if table.notices:
+        raise InputError(
+            f"{table.notices[0]}\nA correction must not rest on a guess. Write dates like 2020-04-25, and numbers "
+            "without thousands separators and with more or fewer than 3 decimals."
+        )
     return [Fix(**{name: cells[row] for name, cells in columns.items()}, options=options) for row in range(len(table))]
 
 
@@ -57,6 +64,18 @@ def write_fixes(path: Path, fixes: Iterable[Fix]) -> None:
         span, amounts = (time_text(fix.start), time_text(fix.stop - 1)), (fix.by, fix.by_end, fix.value)
         rows.writerow([inert(fix.series), fix.kind, *span, *amounts, inert(fix.like or ""), inert(fix.reason)])
     atomic.write_bytes(path, text.getvalue().encode("utf-8" if text.getvalue().isascii() else "utf-8-sig"))
+
+
+def _refuse_hidden_rows(path: Path, table: SmallTable) -> None:
+    """A row that a filter hides may be one that its reader meant to drop."""
+    if path.suffix.lower() not in (".xlsx", ".xlsm") or not zipfile.is_zipfile(path):
+        return
+    with zipfile.ZipFile(path) as book:
+        sheets = [name for name in book.namelist() if PurePosixPath(name.lower()).match("xl/worksheets/*.xml")]
+        rows = [row for sheet in sheets for row in elements(book, sheet, "sheetData", "row")]
+    hidden = {int(row.get("r", 0)) for row in rows if row.get("hidden") in ("1", "true")}
+    if lines := hidden.intersection(table.lines):
+        raise InputError(f"{path}, line {min(lines)}: the row is hidden.\nShow it to have it applied, or delete it.")
 
 
 def _moments(table: SmallTable, name: str, path: Path) -> list[Moment | None]:

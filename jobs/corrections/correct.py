@@ -69,14 +69,12 @@ def _fixes_meant(asked: Fix) -> list[Fix]:
             f"Name a series and a kind of correction, which is one of {', '.join(KINDS)}. Or name only a file of "
             "corrections, with --file."
         ).settled_by("series", "kind", "file")
-    fixes = read_fixes(asked.file, asked.reason, asked.options, notices := list[str]())
+    fixes = read_fixes(asked.file, asked.reason, asked.options)
     if asked.options.given().keys() - {"day_first"} and not any(fix.file for fix in fixes):
         raise InputError(
             f"{asked.file}: the options that say how to read a file of readings do not apply to corrections.\n"
             "Leave them out. Write each span on the workspace's clock, and give any unit in the column unit."
         )
-    for notice in notices:
-        log.warning(notice)
     return fixes
 
 

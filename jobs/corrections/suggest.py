@@ -37,7 +37,7 @@ def _refuse_to_overwrite(path: Path) -> None:
     if not path.is_file() or not path.stat().st_size:
         return
     with suppress(InputError):
-        if all(fix.reason.startswith(_FOUND) for fix in read_fixes(path, "", LoadOptions(), [])):
+        if all(fix.reason.startswith(_FOUND) for fix in read_fixes(path, "", LoadOptions())):
             return
     raise InputError(f"{path} is there already, and holds more than suggestions.\nName another file, or delete it.")
 

@@ -57,6 +57,7 @@ def test_if_any_row_is_bad_none_is_stored_and_each_is_named(workspace):
         ("series,kind,from,to\nHW,delete,3/5/2021,3/6/2021\n", "--month-first"),
         ("series,kind,from,to\nHW,delete,2021-03-06,2021-03-05\n", "runs backward"),
         ("time,HW\n2021-03-05,2\n", "there is no column series"),
+        ("series;kind;from;to;by\nN1;scale;;;1,100\n", "must not rest on a guess"),
     ],
 )
 def test_a_file_that_is_not_plain_is_refused(workspace, text, problem):
@@ -123,6 +124,16 @@ def test_suggestions_overwrite_no_other_work(workspace, text):
 def test_an_option_that_would_not_be_applied_is_refused(workspace):
     with pytest.raises(PumpflowError, match="do not apply to corrections"):
         workspace.correct(file=fixes(workspace, HEADER + "HW,offset,2021-03-05,,1,,,,Resurvey\n"), timezone="UTC")
+
+
+def test_a_hidden_row_is_not_applied_unseen(workspace):
+    book = openpyxl.Workbook()
+    for row in (["series", "kind", "from", "to", "by"], *([name, "offset", None, None, 1] for name in ("HW", "TW"))):
+        book.active.append(row)
+    book.active.row_dimensions[3].hidden = True
+    book.save(path := workspace.path / "fixes.xlsx")
+    with pytest.raises(PumpflowError, match="line 3: the row is hidden"):
+        workspace.correct(file=path, reason="A test")
 
 
 def test_merged_dates_are_not_taken_for_open_ends(workspace):
