@@ -57,7 +57,7 @@ def test_if_any_row_is_bad_none_is_stored_and_each_is_named(workspace):
         ("series,kind,from,to\nHW,delete,3/5/2021,3/6/2021\n", "--month-first"),
         ("series,kind,from,to\nHW,delete,2021-03-06,2021-03-05\n", "runs backward"),
         ("time,HW\n2021-03-05,2\n", "there is no column series"),
-        ("series;kind;from;to;by\nN1;scale;;;1,100\n", "must not rest on a guess"),
+        ("series;kind;from;to;by\nN1;scale;;;1,100\n", 'line 2: .*"1,100"'),
     ],
 )
 def test_a_file_that_is_not_plain_is_refused(workspace, text, problem):
