@@ -285,7 +285,7 @@ class Workspace:
         from pumpflow.jobs.corrections.correct import list_corrections
 
         name = None if series is None else name_of(series, "series")
-        return list_corrections(open_store(self._root).snapshot(self._revision), name)
+        return list_corrections(self._view(), name)
 
     def check(
         self,

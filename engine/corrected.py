@@ -11,7 +11,7 @@ from pumpflow.engine.edits import Edit, Editor, are_gaps, edits_of, is_good
 from pumpflow.engine.edits_by_time import edits_by_time
 from pumpflow.engine.markers import DeferredSearch, Markers
 from pumpflow.engine.pieces import Pieces, chained
-from pumpflow.schemas.arrays import Ints
+from pumpflow.schemas.arrays import Bools, Bytes, Ints
 from pumpflow.schemas.clock import ALWAYS, BLOCK_MS
 from pumpflow.schemas.correction import Correction, GapEnds
 from pumpflow.schemas.source import NO_READINGS, Basis, Readings, Series
@@ -51,6 +51,9 @@ class CorrectedSeries:
         added = {edit.correction.statuses for edit in self._edits.overlapping(start, stop)}
         return reduce(or_, added, self.raw.statuses(start, stop))
 
+    def times_including(self, revision: int, start: int, stop: int) -> Ints:
+        return self.raw.times_including(revision, start, stop)
+
     def rough_count(self, start: int, stop: int) -> int:
         return self.raw.rough_count(start, stop)
 
@@ -74,7 +77,7 @@ class CorrectedSeries:
 
     def traced(self, start: int, stop: int) -> tuple[Readings, Ints]:
         """The readings in [start, stop), and the time of the raw one that each was. That of an added one is ALWAYS."""
-        time, value, tags = self._edited(start, stop, _tagged).readings.between(start, stop)
+        time, value, tags = self._edited(start, stop, is_traced=True).readings.between(start, stop)
         origins = tags.astype(np.int64) >> _STATUS_BITS
         return Readings(time, value, tags.astype(np.uint8)), np.where(origins, origins + _ORIGIN_ZERO, ALWAYS)
 
@@ -96,8 +99,9 @@ class CorrectedSeries:
 
     def _within(self, start: int, stop: int) -> list[Readings]:
         readings = self._edited(start, stop).readings
-        self._before[start], self._at_or_after[stop] = readings.before(start), readings.at_or_after(stop)
-        return readings.within(start, stop)
+        before, after = readings.before(start), readings.at_or_after(stop)
+        self._before[start], self._at_or_after[stop] = before and _untagged(before), after and _untagged(after)
+        return list(map(_untagged, readings.within(start, stop)))
 
     def _reach(self, start: int, stop: int) -> tuple[Basis, list[Edit]]:
         """The raw readings and the edits that decide [start, stop)."""
@@ -115,18 +119,28 @@ class CorrectedSeries:
                 return basis
             start, stop = left[0] if left else start, right[1] if right else stop
 
-    def _edited(self, start: int, stop: int, prepared: Callable[[Readings], Readings] = lambda raw: raw) -> Editor:
+    def _edited(self, start: int, stop: int, is_traced: bool = False) -> Editor:
         """Edits work in place, so if they passed over a marker, the raw readings are read and edited again."""
         (low, high, _), edits = self._reach(start, stop)
         raw = self.raw.before(low + 1), *self.raw.read(low + 1, high), self.raw.at_or_after(high)
         search = DeferredSearch(self.markers)
-        readings = Pieces(prepared(piece) for piece in raw if piece)
-        editor = Editor(readings, search.among, self._stored, self._past_ends, filled=set())
+        included = {revision for edit in edits if (revision := edit.correction.included_as)}
+        origins = {revision: self.raw.times_including(revision, low, high + 1) - _ORIGIN_ZERO for revision in included}
+
+        def are_exempt(revision: int, tags: Bytes) -> Bools:
+            return np.isin(tags.astype(np.int64) >> _STATUS_BITS, origins[revision])
+
+        readings = Pieces(_tagged(piece) if is_traced or included else piece for piece in raw if piece)
+        editor = Editor(readings, search.among, self._stored, self._past_ends, are_exempt, filled=set())
         with np.errstate(over="ignore"):
             editor.apply(edits)
-        return self._edited(start, stop, prepared) if search.was_wrong() else editor
+        return self._edited(start, stop, is_traced) if search.was_wrong() else editor
 
 
 def _tagged(raw: Readings) -> Readings:
     """Every edit carries a reading's status along, so its origin rides in the bits above those."""
     return raw._replace(status=np.add(raw.status, raw.time - _ORIGIN_ZERO << _STATUS_BITS))
+
+
+def _untagged(readings: Readings) -> Readings:
+    return readings if readings.status.itemsize == 1 else readings._replace(status=readings.status.astype(np.uint8))

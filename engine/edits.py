@@ -9,7 +9,7 @@ import numpy as np
 
 from pumpflow.engine.pieces import Pieces, chained
 from pumpflow.schemas import status
-from pumpflow.schemas.arrays import Bools, Floats, Ints
+from pumpflow.schemas.arrays import Bools, Bytes, Floats, Ints
 from pumpflow.schemas.clock import DAY_MS
 from pumpflow.schemas.correction import Correction, GapEnds
 from pumpflow.schemas.source import NO_READINGS, Readings, one_reading
@@ -36,6 +36,7 @@ class Editor(NamedTuple):
     markers: Callable[[Floats], list[float]]  # the suspected ones among some values
     stored: Callable[[str], Readings]  # what a fill or a replacement adds, by its object's name
     past_ends: Callable[[Correction, Span], GapEnds]  # a gap's ends when it was filled, if the fill does not keep them
+    are_exempt: Callable[[int, Bytes], Bools]  # by their statuses, the readings that came with a revision's corrections
     filled: set[Span]  # gains the span of each edit of a fill that is not stale
 
     def apply(self, edits: Iterable[Edit]) -> None:
@@ -98,6 +99,8 @@ def _adjust(editor: Editor, correction: Correction, start: int, stop: int) -> No
         changes = True if are_markers is None else ~are_markers
         if correction.is_speed and correction.kind != "scale":
             changes = changes & (value > 0)
+        if correction.included_as:
+            changes = changes & ~editor.are_exempt(correction.included_as, piece.status[rows])
         adjust(value, amount, out=value, where=changes)
 
 
@@ -106,15 +109,22 @@ def _drifted(correction: Correction, time: Ints) -> Floats:
     return by + (by_end - by) * ((time - start) / (correction.end - start))
 
 
-def _clock(editor: Editor, correction: Correction, *_: int) -> None:
+def _clock(editor: Editor, correction: Correction, start: int, stop: int) -> None:
     """Move the readings. If they displace others, those that land outside the span are estimates."""
-    time, value, bits = editor.readings.take(correction.start, correction.stop)
-    if not len(time := time + correction.shift_ms):
-        return
-    start, stop = time.item(0), time.item(-1) + 1
-    if editor.readings.rows(start, stop):
-        bits[(time < correction.start) | (time >= correction.stop)] |= status.ESTIMATED
-    editor.readings.put(start, stop, Readings(time, value, bits))
+    readings, exempt = editor.readings, NO_READINGS
+    if correction.included_as:  # those that were loaded on the right clock stay, and win over any that land on them
+        near = readings.take(start, stop)
+        is_exempt = editor.are_exempt(correction.included_as, near.status)
+        exempt = near.part(is_exempt)
+        readings.put(start, stop, near.part(~is_exempt))
+    time, value, bits = readings.take(correction.start, correction.stop)
+    if len(time := time + correction.shift_ms):
+        if readings.rows(time.item(0), time.item(-1) + 1):
+            bits[(time < correction.start) | (time >= correction.stop)] |= status.ESTIMATED
+        readings.put(time.item(0), time.item(-1) + 1, Readings(time, value, bits))
+    if len(exempt.time):
+        both = chained([exempt, readings.take(start, stop)])
+        readings.put(start, stop, both.part(np.unique(both.time, return_index=True)[1]))
 
 
 def _set(editor: Editor, correction: Correction, start: int, stop: int) -> None:

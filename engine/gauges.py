@@ -123,16 +123,16 @@ class Gauge:
 
     @cached_property
     def stated_spans(self) -> Ints:
-        """The spans, in order and apart, in which a `set` or a `replace` says what a speed was."""
-        spans = self.corrected_spans(("set", "replace")).tolist()
+        """The spans, in order and apart, in which a correction says what a speed was, or that it is unknown."""
+        spans = self.corrected_spans(("set", "replace", "missing")).tolist()
         # The series resumes at the time that was given as the end, or at the midnight after the date.
         ended = joined_spans(((start, stop - (stop % DAY_MS != 0)) for start, stop in spans), within_ms=1)
         return np.array(ended, np.int64).reshape(-1, 2)
 
     @cached_property
     def unlogged_spans(self) -> Ints:
-        """The spans, in order and apart, that hold every reading that a `set` or a `replace` has added."""
-        kinds = ("set", "replace", "clock") if len(self.stated_spans) else ()  # A later `clock` moves those too.
+        """The spans, in order and apart, that hold every reading that `set`, `replace` or `missing` has added."""
+        kinds = ("set", "replace", "missing", "clock") if len(self.stated_spans) else ()  # A `clock` moves those too.
         spans = joined_spans((start, stop + 1) for start, stop in self.corrected_spans(kinds).tolist())
         return np.array(spans, np.int64).reshape(-1, 2)
 
@@ -154,6 +154,8 @@ def _as_logged(series: Series) -> Series:
     if not isinstance(series, CorrectedSeries):
         return series
     kept = [correction for correction in series.corrections if correction.kind in ("delete", "missing", "clock")]
+    # On a speed, `missing` also adds readings, which were never logged.
+    kept = [correction._replace(is_speed=False) if correction.kind == "missing" else correction for correction in kept]
     return CorrectedSeries(series.raw, kept, lambda _: NO_READINGS) if kept else series.raw
 
 

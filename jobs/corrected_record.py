@@ -15,7 +15,7 @@ from pumpflow.engine.pieces import Pieces
 from pumpflow.schemas import status
 from pumpflow.schemas.clock import ALWAYS
 from pumpflow.schemas.columns import as_numpy
-from pumpflow.schemas.correction import ADDITIVE, Correction, GapEnds, MadeCorrection
+from pumpflow.schemas.correction import ADDITIVE, ADJUSTMENTS, Correction, GapEnds, MadeCorrection
 from pumpflow.schemas.errors import InputError
 from pumpflow.schemas.settings import Settings
 from pumpflow.schemas.source import Series
@@ -60,17 +60,21 @@ class CorrectedRecord:
         return self._made[series_id]
 
     def as_used(self, series_id: str, made: Sequence[MadeCorrection]) -> list[MadeCorrection]:
-        """Give corrections what the station files say of their series, which may have changed since they were made."""
+        """Give corrections what the station files and the loads say of their series, which may have changed."""
         is_speed, unit = not self._speeds.isdisjoint(self._names(series_id)), self.amount_unit(series_id)
 
-        def used(correction: Correction) -> Correction:
-            own = (correction.is_speed or is_speed, unit if correction.kind in ADDITIVE else None)
-            is_unchanged = own == (correction.is_speed, correction.unit)
-            return correction if is_unchanged else correction._replace(is_speed=own[0], unit=own[1])
+        included = {revision for _, revisions in self.snapshot.series(series_id).includes for revision in revisions}
 
-        return [
-            one if (new := used(one.correction)) is one.correction else one._replace(correction=new) for one in made
-        ]
+        def used(one: MadeCorrection) -> MadeCorrection:
+            old = one.correction
+            unit_shown = unit if old.kind in ADDITIVE else None
+            included_as = one.revision if one.revision in included and old.kind in ADJUSTMENTS else None
+            if (old.is_speed or is_speed, unit_shown, included_as) == (old.is_speed, old.unit, old.included_as):
+                return one
+            new = old._replace(is_speed=old.is_speed or is_speed, unit=unit_shown, included_as=included_as)
+            return one._replace(correction=new)
+
+        return list(map(used, made))
 
     @cached_property
     def _speeds(self) -> set[str]:
@@ -120,7 +124,7 @@ class CorrectedRecord:
         then = Snapshot(ledger, index_of(self.snapshot.objects, ledger, revision), revision.number, revision.time)
         standing = then.index.corrections[fill.series]
         earlier = [one.correction for one in standing[: standing.index(made)]]
-        return CorrectedRecord(then, True, earlier, self._measures).series(fill.series)
+        return CorrectedRecord(then, True, earlier, self._measures, settings=self._settings).series(fill.series)
 
     def assumed_system(self, series_id: str) -> str | None:
         """That in which its readings with no declared unit are taken, if it has any."""
@@ -133,9 +137,7 @@ class CorrectedRecord:
         return self._in_our_units(self.snapshot.series(series_id).interpreted(self._meanings(series_id)), measures)
 
     def _meanings(self, series_id: str) -> dict[str, str]:
-        return (
-            self._settings.codes_of([*self.snapshot.series(series_id).names, series_id]) if self._settings.codes else {}
-        )
+        return self._settings.codes_of(reversed(self._names(series_id)))
 
     def measures(self, series_id: str) -> list[Measure]:
         """It is empty unless some station of the workspace is metric."""
@@ -163,10 +165,8 @@ class CorrectedRecord:
 
     def fingerprint(self, series_id: str) -> str:
         """It changes whenever the series does, and is the raw one's when no correction stands."""
-        raw, more = (
-            self.snapshot.fingerprint(series_id),
-            [*self.corrections(series_id), *self._meanings(series_id).items()],
-        )
+        raw = self.snapshot.fingerprint(series_id)
+        more = [*self.corrections(series_id), *self._meanings(series_id).items()]
         return raw + checksum(json.dumps(more).encode()) if more else raw
 
 

@@ -85,7 +85,10 @@ class View:
         return replace(self, raw=raw)
 
     def record(self, pending: Sequence[Correction] = ()) -> CorrectedRecord:
-        return CorrectedRecord(self.snapshot, self.raw, pending, self.stations.measures)
+        stations = self.stations
+        return CorrectedRecord(
+            self.snapshot, self.raw, pending, stations.measures, stations.good.values(), self.settings
+        )
 
     @property
     def out(self) -> Path:

@@ -38,6 +38,7 @@ class Correction(NamedTuple):
     system: str | None = None  # in which readings with no unit were taken, if there were any and its values rest on it
     ends: tuple[GapEnds, ...] = ()  # of each gap, as the fill found them. Format 2 did not keep them
     unit: str | None = None  # in which amounts are shown, if a metric station uses the stage. They are stored in feet
+    included_as: int | None = None  # its revision, once the values of some load include it. It is set as it is read
 
     @classmethod
     def from_json(cls, fields: list[Any]) -> "Correction":

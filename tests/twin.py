@@ -210,7 +210,9 @@ def references(station, unit):
 def rated_segments(station, rating_set, series, fixes=()):
     """The midnights, the series, and for each unit a list of (start, stop, *segment)."""
     daily = {name for name, readings in series.items() if is_daily(readings)}
-    logged = with_corrections(series, [fix for fix in fixes if fix["kind"] in ("delete", "missing", "clock")], station)
+    of_the_log = [fix for fix in fixes if fix["kind"] in ("delete", "missing", "clock")]
+    of_the_log = [fix | {"is_speed": False} if fix["kind"] == "missing" else fix for fix in of_the_log]
+    logged = with_corrections(series, of_the_log, station)
     series = with_corrections(series, fixes, station)
     everything = [name for unit in station["units"] for name in references(station, unit).values()]
     times = [reading.time for name in everything for reading in join(name, series)]
@@ -235,7 +237,7 @@ def rated_segments(station, rating_set, series, fixes=()):
         gauges["added"] = spans_in([names["headwater"]], [fix for fix in fixes if fix["kind"] in ("fill", "replace")])
         spans = pairwise(sorted(t for t in cuts if midnights[0] <= t <= midnights[-1]))
         gauges["far"] = {role: far_stages(name, stages, station) for role, name in names.items() if role != "speed"}
-        stated = spans_in([names["speed"]], [fix for fix in fixes if fix["kind"] in ("set", "replace")])
+        stated = spans_in([names["speed"]], [fix for fix in fixes if fix["kind"] in ("set", "replace", "missing")])
         log = speed_readings(names["speed"], logged, station, unit, last)
         gauges["holds"] = judged_holds(gauges["speed"], log, stated, station, unit)
         gauges["record"] = first, last

@@ -90,7 +90,7 @@ def _why_not(stage: Stage, gap: Rows, name: str | None, other: Stage | None, met
     if not stage.has_one_datum(gap):
         return "its ends are in two datums, and no station gives navd88_minus_ngvd29_ft"
     if not stage.is_plausible(first, last):
-        return "a reading at its end is outside stage_range_ft, and must be corrected first"
+        return "a reading at its end is outside stage_range_ft or far outside its series, and must be corrected first"
     if other and not (other.is_measured if method.is_auto else other.is_known)(first, last):
         return f"{name} is not known throughout it"
     return f"{name} is outside stage_range_ft in it" if other and not other.is_plausible(first, last) else None

@@ -101,7 +101,8 @@ class Changes:
         lines = [line for made in done.corrections for line in about_new(made, shown)]
         html = render("effect.html", lines=lines, effects=done.effects, volume=shown.label("acft"))
         followed = [gap.like for made in done.corrections for gap in made.gaps if gap.like]
-        return {"html": html, "revision": done.revision, "followed": list(dict.fromkeys(followed))[:3]}
+        stands = next((made.revision for made in done.corrections if made.repeated), None)
+        return {"html": html, "revision": done.revision, "stands": stands, "followed": [*dict.fromkeys(followed)][:3]}
 
     def load(
         self, *, seen: str, uploads: tuple[str, ...], answers: Answers, reason: str | None = None, dry_run: bool = False

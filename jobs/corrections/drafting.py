@@ -106,7 +106,7 @@ class Drafts:
 
     def plan(self, fix: Fix, spans: list[Span]) -> Filling:
         """Of a fill's gaps in these spans."""
-        target = self.uses.as_stage(self._find(fix, fix.series))
+        target = self.uses.as_stage_to_fill(self._find(fix, fix.series))
         if fix.like == AUTO:
             others = self._usable_beside(target.series.id)
             like = [other for other in others if self.uses.nature(other) in (STAGE, None) and not other.is_daily]

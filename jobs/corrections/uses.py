@@ -5,7 +5,9 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from pumpflow.analysis.filling.stage import StageSource
-from pumpflow.engine.gauges import STAGES
+from pumpflow.engine.corrected import markers_of
+from pumpflow.engine.far_stages import FarStages
+from pumpflow.engine.gauges import STAGES, Link
 from pumpflow.engine.timeline import Period, periods_in, plan_of
 from pumpflow.jobs.view import View
 from pumpflow.schemas.clock import ALWAYS, FOREVER, HOUR_MS, span_ms
@@ -23,6 +25,12 @@ class Use(NamedTuple):
     role: str
     entries: SeriesList  # the dated list that names the series
     span: Span  # in which that list takes its readings from the series
+
+    def link(self, series: Series) -> Link:
+        return Link(series.id, series, *self.span, markers_of(series))
+
+    def far_limits_ft(self, series: Series) -> tuple[float, float]:
+        return FarStages(self.station, self.link(series)).limits_ft()
 
     def speed_periods(self) -> list[Period]:
         """Return the rating periods in use of the units that take their speed from the series, within its span."""
@@ -59,6 +67,13 @@ class Uses:
         if series.unit:
             return STAGE if is_as_large_as(series.unit, "ft") else SPEED if series.unit in ("rpm", "on/off") else OTHER
         return STAGE if series.statuses(ALWAYS, FOREVER) & ANY_DATUM and not series.is_daily else None
+
+    def as_stage_to_fill(self, series: Series) -> StageSource:
+        """Estimates that led up to a far stage would make it look plausible, so its range leaves those out too."""
+        source = self.as_stage(series)
+        far = [use.far_limits_ft(series) for use in self.of(series.id)]
+        lows, highs = zip(source.range_ft, *((low + 1, high - 1) for low, high in far), strict=True)
+        return source._replace(range_ft=(max(lows), min(highs)))
 
     def as_stage(self, series: Series, otherwise: StageSource | None = None) -> StageSource:
         """Under the strictest of its stations' limits. One that no station uses is taken `otherwise`."""

@@ -35,7 +35,7 @@ _CORRECTIONS = pa.schema(
     {"revision": pa.int32(), "series": pa.string(), "kind": pa.string()}
     | dict.fromkeys(("from", "to"), pa.timestamp("us"))
     | dict.fromkeys(("by", "by_end", "value"), pa.float64())
-    | dict.fromkeys(("like", "file", "reason", "user", "time"), pa.string())
+    | dict.fromkeys(("like", "file", "reason", "user", "time", "unit"), pa.string())
 )
 
 
@@ -73,7 +73,7 @@ def as_rows(table: pa.Table) -> QueryRows:
 
 
 def _corrections(view: View) -> pa.Table:
-    entries = list_corrections(view.snapshot, None)
+    entries = list_corrections(view, None)
     return pa.Table.from_pylist([vars(entry) | {"from": entry.from_} for entry in entries], _CORRECTIONS)
 
 

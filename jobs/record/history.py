@@ -44,8 +44,12 @@ def _newest_first(view: View, since: int) -> Iterator[tuple[Revision, list[str]]
 
 def _entry(view: View, revision: Revision, files: list[str], reverted_by: int | None) -> HistoryEntry:
     event, who = revision.event, (revision.time, revision.user, revision.version)
+    record = view.record()
+    corrections = [used for made in revision.corrections for used in record.as_used(made.correction.series, [made])]
+    if corrections:  # so that its summary, too, has the amounts in their stations' unit
+        event = event.model_copy(update={"corrections": tuple(made.correction for made in corrections)})
     status = "reverted" if reverted_by else None
-    details: dict[str, Any] = event.details() | {"corrections": list(map(CorrectionEntry.of, revision.corrections))}
+    details: dict[str, Any] = event.details() | {"corrections": list(map(CorrectionEntry.of, corrections))}
     entry = HistoryEntry(
         revision.number, event.kind, *who, event.summary(), status, reverted_by, config_changed=files, **details
     )

@@ -23,9 +23,8 @@ from pumpflow.jobs.record.load_refusals import (
 )
 from pumpflow.jobs.record.load_warnings import LoadWarning, about_series
 from pumpflow.jobs.record.options import read_options
-from pumpflow.jobs.record.precorrected import adjustments_of, answers_for, question
 from pumpflow.jobs.record.preview import first_rows
-from pumpflow.jobs.record.under_corrections import about_load
+from pumpflow.jobs.record.under_corrections import UnderCorrections, answers_for
 from pumpflow.jobs.view import View, is_workspace
 from pumpflow.reports.text.terminal import escaped
 from pumpflow.schemas.clock import to_iso
@@ -125,6 +124,7 @@ class _FileLoad:
     def __init__(self, view: View, change: Change, request: LoadRequest, load_id: int) -> None:
         self._view, self._change, self._request, self._id = view, change, request, load_id
         self._stations, self._notes = view.stations.good.values(), ReadNotes()
+        self._record = replace(view, snapshot=change.before).record()
         self._options = read_options(view, change.series, request.options).model_copy(update={"origin": request.origin})
 
     def store(self, dry_run: bool, progress: FileProgress | None) -> tuple[FileReport, Load, InputError | None]:
@@ -132,13 +132,14 @@ class _FileLoad:
         request, change, name = self._request, self._change, self._request.name
         digest, intake = self._read(progress)
         outcomes = [self._merge(incoming) for incoming in in_steps(intake)]
-        merged = [series for series, asked in outcomes if not asked]
-        questions = [str(asked) for _, asked in outcomes if asked]
+        questions = [asked for _, under in outcomes if (asked := under.question(name))]
+        outcomes = [(done, under) for done, under in outcomes if not under.question(name)]
+        merged, revision = [done for done, _ in outcomes], None if dry_run else change.number
         self._refuse_mistakes(digest, merged)
         # Only now is the whole file known to be good. An answer about readings that are all stored changes nothing.
         changed = (done for done in merged if replace(done.series, includes=done.before.includes) != done.before)
         change.changed |= {done.series.id: done.series for done in changed}
-        found = {done.loaded.id: list(self._warnings(done, None if dry_run else change.number)) for done in merged}
+        found = {done.loaded.id: list(self._warnings(done, under, revision)) for done, under in outcomes}
         warnings = [warning for own in found.values() for warning in own]
         attention = tuple(warning.text for warning in warnings if warning.needs_a_person or warning.is_unsettled)
         report = FileReport(
@@ -180,18 +181,18 @@ class _FileLoad:
             raise InputError(f"{name}: it changed while it was being read. Load it again when it is complete.")
         return digest, intake
 
-    def _merge(self, incoming: Incoming) -> tuple[Merged, InputError | None]:
-        """Return what the file would do to one series, and the question that must be answered first, if any."""
+    def _merge(self, incoming: Incoming) -> tuple[Merged, UnderCorrections]:
+        """Return what the file would do to one series, and under its corrections."""
         stored = self._change.series(key := incoming.info.id)
         settle_datum(stored, incoming, self._stations)
-        standing = adjustments_of(self._change.before, key)
+        standing = self._record.made(key)
         answers = answers_for(standing, self._request.corrected)
         included = tuple(revision for revision in answers if answers[revision])
         codes = dict(incoming.info.codes) | meanings_to_keep(stored, self._notes.marks[key], self._options.codes)
         includes = ((self._id, included),) if included else ()
         incoming.info = replace(incoming.info, codes=tuple(sorted(codes.items())), includes=includes)
         merged = merge(stored, incoming, self._id, self._policy(stored, incoming, answers))
-        return merged, question(self._request.name, merged, [made for made in standing if made.revision not in answers])
+        return merged, UnderCorrections(merged, standing, answers)
 
     def _policy(self, stored: StoredSeries, incoming: Incoming, answers: Mapping[int, bool]) -> Policy:
         request, index, span = self._request, self._change.index, (incoming.first, incoming.last + 1)
@@ -224,11 +225,11 @@ class _FileLoad:
         if not request.origin and any(done.before.extents and done.loaded.counts["new"] for done in merged):
             refuse_moved_times(name, merged, self._change.before.loads_of_files([digest]))
 
-    def _warnings(self, merged: Merged, revision: int | None) -> Iterator[LoadWarning]:
+    def _warnings(self, merged: Merged, under: UnderCorrections, revision: int | None) -> Iterator[LoadWarning]:
         meanings = self._options.codes | self._view.settings.codes_of([*merged.series.names, merged.series.id])
         yield from about_series(merged, self._stations, revision)
         yield from about_codes(merged, self._notes.marks, meanings)
-        yield from about_load(merged, self._change.before)
+        yield from under.warnings(self._change.before)
 
 
 def _stamp(source: object) -> tuple[int, int] | None:

@@ -1,76 +1,108 @@
-"""What a load must say when it changes readings that a correction depends on."""
+"""Readings that are loaded under a correction. Their source may have applied an offset, drift, scale or clock already."""
 
 from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from pumpflow.jobs.record.load_warnings import LoadWarning
-from pumpflow.schemas.arrays import Ints
-from pumpflow.schemas.clock import FOREVER
-from pumpflow.schemas.correction import Correction, MadeCorrection
-from pumpflow.schemas.source import Readings, changed_times, read_whole
-from pumpflow.schemas.spans import Span
-from pumpflow.schemas.status import ANY_DATUM
-from pumpflow.schemas.wording import count, listed
+from pumpflow.schemas.clock import ALWAYS, FOREVER
+from pumpflow.schemas.columns import as_numpy
+from pumpflow.schemas.correction import ADJUSTMENTS, MadeCorrection
+from pumpflow.schemas.load_options import Corrected
+from pumpflow.schemas.wording import listed
 from pumpflow.store.series.merge import Merged
 from pumpflow.store.snapshot import Snapshot
 
 
-def about_load(merged: Merged, before: Snapshot) -> Iterator[LoadWarning]:
-    key, span = merged.loaded.id, (merged.loaded.first, merged.loaded.last + 1)
-    standing = before.index.corrections.get(key, ())
-    reached = [made for made in standing if made.correction.overlaps(span[0] - 1, span[1] + 1)]
-    if not reached or merged.series.extents == merged.before.extents:
-        return
-    old, new = (read_whole(series, *span) for series in (merged.before, merged.series))
-    changed = _changed_times(old, new)
-    for is_fill in (False, True):
-        under = {made: _under(made, changed) for made in reached if (made.correction.kind == "fill") == is_fill}
-        if not (under := {made: times for made, times in under.items() if len(times)}):
-            continue
-        readings = count(len(np.unique(np.concatenate(list(under.values())))), "reading")
-        undo = _how_to_undo(list(under), before)
-        what_follows = (
-            "Where the stage is now known, its estimates give way. Any others were drawn from the old readings. "
-            f"To draw them anew, {undo}, and fill again."
-            if is_fill
-            else f"It applies to them. If they come already corrected, {undo}."
+class _Effect(NamedTuple):
+    """What a load does to the values under one correction."""
+
+    revises: bool = False  # whether it changes a value, puts readings in place of others, or ends an exemption
+    first_added: int | None = None
+
+
+def answers_for(standing: Sequence[MadeCorrection], given: bool | Corrected | None) -> dict[int, bool]:
+    """Say whether a load's values include each adjustment, by its revision. One with no answer is left out."""
+    revisions = [made.revision for made in standing if made.correction.kind in ADJUSTMENTS]
+    answers = given.answers() if isinstance(given, Corrected) else dict.fromkeys(revisions, given)
+    return {revision: answer for revision in revisions if (answer := answers.get(revision)) is not None}
+
+
+class UnderCorrections:
+    """The effects of one series of a load under those of its corrections that nobody has answered for."""
+
+    def __init__(self, merged: Merged, standing: Sequence[MadeCorrection], answers: dict[int, bool]) -> None:
+        self._merged, self._key, extents = merged, merged.loaded.id, merged.before.extents
+        self._last = extents[-1].last[0] if extents else ALWAYS
+        # A fill gives way to measurements by itself, and `status` finds one whose ends have changed.
+        open_to_doubt = (
+            made
+            for made in (standing if merged.series.extents != extents else ())
+            if made.correction.kind != "fill" and not (made.correction.kind in ADJUSTMENTS and made.revision in answers)
         )
-        text = f"{key} has {readings} new, changed or removed under the correction {_names(list(under))}."
-        yield LoadWarning(f"{text} {what_follows}", needs_a_person=not _only_goes_on(merged, before, under))
+        effects = {made: _effect_under(merged, made) for made in open_to_doubt}
+        self._effects = {made: effect for made, effect in effects.items() if effect != _Effect()}
+
+    def question(self, file: str) -> str | None:
+        """Return the refusal of a series whose new values may or may not include some adjustments."""
+        if not (doubtful := [made for made in self._effects if self._is_in_doubt(made)]):
+            return None
+        revisions = sorted({made.revision for made in doubtful})
+        return (
+            f"{file}: it changes {self._key} under {_names(doubtful)}, so nothing of that series was stored.\n"
+            "If its values include that already, give --corrected yes. If they are raw, give --corrected no. "
+            f"A source or an inbox rule takes corrected = {{ yes = {revisions} }} or corrected = {{ no = {revisions} }}."
+        )
+
+    def warnings(self, before: Snapshot) -> Iterator[LoadWarning]:
+        if self._effects:
+            yield LoadWarning(
+                f"{self._key} has new or changed readings under {_names(list(self._effects))}, which applies to them. "
+                "If it should not, revert it and make it again over a shorter span.",
+                is_unsettled=not self._only_goes_on(before),
+            )
+
+    def _is_in_doubt(self, made: MadeCorrection) -> bool:
+        """Say whether the load does more under an adjustment than carry the series on, or add under an open end."""
+        correction, (revises, first_added) = made.correction, self._effects[made]
+        is_open = correction.start == ALWAYS or correction.stop == FOREVER
+        fills_in = first_added is not None and first_added <= self._last and not is_open
+        return correction.kind in ADJUSTMENTS and (revises or fills_in)
+
+    def _only_goes_on(self, before: Snapshot) -> bool:
+        """Say whether an earlier load has carried the series on in the same way.
+
+        A person must see the first such load, in case the gauge has been reset or its source corrected.
+        """
+        for made, (revises, first_added) in self._effects.items():
+            if revises or first_added is None or not made.correction.start <= self._last < first_added:
+                return False
+        (load,) = self._merged.before.columns(self._last, self._last + 1, ("time", "load"))["load"].to_pylist()
+        revisions, included = (
+            {made.revision for made in self._effects},
+            dict(self._merged.before.includes).get(load, ()),
+        )
+        is_later = min(before.index.revisions_with("load", [load]), default=FOREVER) > max(revisions)
+        return is_later and revisions.isdisjoint(included)
 
 
-def _only_goes_on(merged: Merged, before: Snapshot, under: dict[MadeCorrection, Ints]) -> bool:
-    """That is what an open end is for. A person must see the first such load, in case the gauge has been reset."""
-    if not (last := merged.before.before(FOREVER)):
-        return False
-    time = int(last.time[0])
-    if not all(made.correction.stop == FOREVER and made.correction.start <= time < under[made][0] for made in under):
-        return False
-    loads = merged.before.table(time, time + 1)["load"].to_pylist()
-    return min(before.index.revisions_with("load", loads), default=FOREVER) > max(made.revision for made in under)
+def _effect_under(merged: Merged, made: MadeCorrection) -> _Effect:
+    before, revises, first_added = merged.before, False, None
+    start, stop = min(made.correction.spans)[0], max(made.correction.spans)[1]
+    for piece in (extent for extent in merged.own.extents if extent.overlaps(start, stop)):
+        span = max(start, piece.first[0]), min(stop, piece.last[0] + 1)
+        old, new = (series.columns(*span, ("time", "value", "load")) for series in (before, merged.series))
+        (old_time, old_value, old_load), (time, value, load) = (map(as_numpy, table.columns) for table in (old, new))
+        _, was, now = np.intersect1d(old_time, time, assume_unique=True, return_indices=True)
+        added = np.setdiff1d(time[~np.isnan(value)], old_time[~np.isnan(old_value)], assume_unique=True).tolist()
+        loses_exemption = np.isin(old_load[was], before.loads_including(made.revision)) & (old_load[was] != load[now])
+        revises |= bool((abs(old_value[was] - value[now]) > 0).any() or (loses_exemption & ~np.isnan(value[now])).any())
+        revises |= bool(added) and len(was) < len(old_time)
+        first_added = first_added or next(iter(added), None)
+    return _Effect(revises, first_added)
 
 
 def _names(corrections: Sequence[MadeCorrection]) -> str:
-    return listed([f"{made.correction.label()} (revision {made.revision})" for made in corrections], 3)
-
-
-def _how_to_undo(corrections: Sequence[MadeCorrection], snapshot: Snapshot) -> str:
-    revisions = sorted({made.revision for made in corrections})
-    with_them = sum(made.revision in revisions for own in snapshot.index.corrections.values() for made in own)
-    others = with_them - len(corrections)
-    commands = listed([f"`pumpflow revert {number}`" for number in revisions], 3)
-    return f"undo it with {commands}" + f" (which also undoes {count(others, 'other correction')})" * bool(others)
-
-
-def _depends_on(correction: Correction) -> list[Span]:
-    return [(first, last + 1) for first, last in correction.gaps] or correction.spans
-
-
-def _under(made: MadeCorrection, times: Ints) -> Ints:
-    return np.unique(np.concatenate([times[slice(*times.searchsorted(span))] for span in _depends_on(made.correction)]))
-
-
-def _changed_times(old: Readings, new: Readings) -> Ints:
-    """A change of code or quality alone says nothing of whether a value was corrected."""
-    return changed_times(old, new, ANY_DATUM)
+    names = [f"{made.correction.label()} (revision {made.revision})" for made in corrections]
+    return f"the correction {listed(names, 3)}"

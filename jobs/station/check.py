@@ -19,6 +19,7 @@ from pumpflow.engine.gauges import STAGES, Gauge, resolve
 from pumpflow.engine.inputs import StationInputs
 from pumpflow.engine.timeline import plan_of
 from pumpflow.formats.config.folder import SETTINGS_FILE
+from pumpflow.jobs.corrections.stale_fills import stale_fill_findings
 from pumpflow.jobs.published.frozen import PublishedFlows
 from pumpflow.jobs.record.codes import stored_doubts
 from pumpflow.jobs.record.options import check_rules
@@ -149,7 +150,8 @@ def about_the_series(view: View, inputs: StationInputs) -> list[Finding]:
     """Call this after the checks of the readings, because only gauges that showed markers there are searched."""
     station = inputs.station
     marked = [key for key, gauge in zip(station.gauges(), inputs.gauges, strict=True) if _showed_markers(gauge)]
-    return [*_about_empty_gauges(inputs), *_about_gauges(view, station, marked, stray_ends(inputs))]
+    stale = stale_fill_findings(view.record(), station.name, inputs.gauges)
+    return [*_about_empty_gauges(inputs), *_about_gauges(view, station, marked, stray_ends(inputs)), *stale]
 
 
 def stray_ends(inputs: StationInputs) -> list[Span]:

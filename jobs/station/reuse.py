@@ -117,9 +117,11 @@ class ReusedWindows:
 def _saved_verdicts(view: View, inputs: StationInputs) -> bytes:
     """For each series that has values like markers: the series as it was judged, and the verdicts."""
     judged = [(link.series.id, sorted(link.markers.verdicts.items())) for link in inputs.links]
-    return json.dumps(
-        [(series, view.snapshot.fingerprint(series), pairs) for series, pairs in judged if pairs]
-    ).encode()
+    return json.dumps([(series, _fingerprint(view, series), pairs) for series, pairs in judged if pairs]).encode()
+
+
+def _fingerprint(view: View, series_id: str) -> str:
+    return view.ignoring_corrections().record().fingerprint(series_id)
 
 
 def _restore_verdicts(view: View, inputs: StationInputs, saved: bytes) -> bool:
@@ -127,7 +129,7 @@ def _restore_verdicts(view: View, inputs: StationInputs, saved: bytes) -> bool:
     for series_id, fingerprint, pairs in json.loads(saved):
         verdicts = dict(pairs)
         for markers in (link.markers for link in inputs.links if link.series.id == series_id):
-            if fingerprint == view.snapshot.fingerprint(series_id):
+            if fingerprint == _fingerprint(view, series_id):
                 markers.verdicts |= verdicts
             elif markers.suspected(verdicts) != [value for value in verdicts if verdicts[value]]:
                 return False

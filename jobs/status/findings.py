@@ -31,7 +31,7 @@ from pumpflow.store.objects import checksum_of_values
 _QUALIFIED = ("gap", "implausible", "long_hold", "no_rating")
 # These describe a series or a rating. They are no news for going on, and their spans do not bound their harm.
 _STANDING = ("assumed_datum", "design_speed", "part_running", "unsuitable_series")
-_BEYOND_THEIR_SPAN = (*_STANDING, "step", "stray_time", "unknown_code")
+_BEYOND_THEIR_SPAN = (*_STANDING, "stale_fill", "step", "stray_time", "unknown_code")
 # Counts and medians in a message move with each night's readings, which must not make it another item.
 _RUNNING_FIGURES = re.compile(r"\([\d,]+\)|[\d,]+ of [\d,]+|[\d,]+ readings?\b|(?:turns at|about|and) -?[\d,]*\.?\d+\b")
 _LEAST_DAYS_SEARCHED = 365  # enough pumping to judge a unit's usual speed by

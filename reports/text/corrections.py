@@ -24,7 +24,7 @@ def of_correct(done: Corrected, units: OutputUnits) -> Lines:
         yield from about_new(correction, units)
     if done.effects:
         yield from table(_EFFECTS, map(_cells, done.effects), "  ", units=units)
-    elif done.corrections:
+    elif not all(correction.repeated for correction in done.corrections):
         yield "No effect on a station's flows is known."
     if done.revision:
         yield f"Stored as revision {done.revision}. To undo: pumpflow revert {done.revision}"
@@ -52,11 +52,14 @@ def of_corrections(entries: Sequence[CorrectionEntry], indent: str = "") -> Line
 
 def about_new(correction: NewCorrection, units: OutputUnits) -> Lines:
     what = count(correction.readings, "estimate" if correction.kind == "fill" else "reading")
-    if correction.kind == "set":
+    if correction.kind == "set" or (correction.kind == "missing" and not correction.readings):
         what = f"in place of {what}" if correction.readings else "where it had no reading"
     if correction.kind == "fill":
         filled = f"{what} in {count(correction.gaps_filled or 0, 'gap')}"
         what = filled if correction.gaps else "there is no gap with a good reading on each side"
+    if correction.repeated:
+        where = f", in revision {correction.revision}" if correction.revision else ""
+        what = f"it stands already{where}, and applies once"
     yield f"{correction.series} {correction.summary}: {what}."
     yield from (_back_test(test, units) for test in correction.back_tests)
     for gap in (gap for gap in correction.gaps if gap.left_because):

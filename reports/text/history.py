@@ -19,7 +19,12 @@ def of_history(entries: Sequence[HistoryEntry], narrowed: bool = False) -> Lines
 
 
 def of_revert(done: Reverted) -> Lines:
-    yield f"Undid revision {done.reverts}, as revision {done.revision}. Every other revision stands."
+    for entry in done.repeated:
+        yield f"{entry.series} {entry.summary} stands once, because revision {entry.revision} made it too."
+    if done.revision:
+        yield f"Undid revision {done.reverts}, as revision {done.revision}. Every other revision stands."
+    else:
+        yield "There was nothing to store."
 
 
 def of_reload(done: Reloaded) -> Lines:

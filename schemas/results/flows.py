@@ -61,7 +61,8 @@ class Finding(Result):
     @property
     def mended_by(self) -> str | None:
         """The kind of correction that usually does."""
-        return {"spike": "delete", "flat_line": "missing", "gap": "fill"}.get(self.kind) if self.series else None
+        kinds = {"spike": "delete", "flat_line": "missing", "gap": "fill", "stale_fill": "fill"}
+        return kinds.get(self.kind) if self.series else None
 
     def touches(self, dates: Dates) -> bool:
         if self.severity == "error" or self.from_ is None or self.to is None:

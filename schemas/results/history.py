@@ -127,5 +127,6 @@ class Approved(Result):
 
 @dataclass(frozen=True)
 class Reverted(Result):
-    revision: int  # the new revision
+    revision: int | None  # the new revision, or null if all that it would bring back stands already
     reverts: int  # the revision that it undid
+    repeated: list[CorrectionEntry] = field(default_factory=list)  # its corrections that another revision also made

@@ -15,6 +15,7 @@ import pyarrow as pa
 from pumpflow.schemas.arrays import Bools, Bytes, Ints
 from pumpflow.schemas.clock import ALWAYS, DAY_MS, FOREVER, HOUR_MS
 from pumpflow.schemas.codes import Codebook, Mark, quality_numbers
+from pumpflow.schemas.columns import as_numpy
 from pumpflow.schemas.readings import Includes, SeriesInfo
 from pumpflow.schemas.source import Basis, Readings, joined, one_reading
 from pumpflow.schemas.status import ESTIMATED, MISSING, UNEXPLAINED, WRITTEN_DAY_AFTER
@@ -165,6 +166,13 @@ class StoredSeries:
 
     def statuses(self, start: int, stop: int) -> int:
         return reduce(or_, (extent.any_status for extent in parts.clip(self.objects, self.extents, start, stop)), 0)
+
+    def loads_including(self, revision: int) -> list[int]:
+        return [load for load, revisions in self.includes if revision in revisions]
+
+    def times_including(self, revision: int, start: int, stop: int) -> Ints:
+        time, load = map(as_numpy, self.columns(start, stop, ("time", "load")).columns)
+        return np.asarray(time[np.isin(load, self.loads_including(revision))])
 
     def rough_count(self, start: int, stop: int) -> int:
         return sum(

@@ -8,14 +8,19 @@ const form = $("#correction"), apply = $("#apply"), turn = newest();
 const OWN_FIELDS = ["by", "by_end", "value", "like", "max_hours", "file", "datum", "unit", "timezone", "day_first", "missing", "layout"];
 let screen;
 
+/** The unit of the amounts, if they are lengths. */
+function lengthUnit() {
+  const isLength = ["offset", "drift"].includes(form.kind.value) && chart.drawn.gauges[form.series.value]?.endsWith("water");
+  return isLength ? (screen.system() === "si" ? "m" : "ft") : undefined;
+}
+
 function showFields() {
-  const { takes = "", by } = form.kind.selectedOptions[0].dataset, kind = form.kind.value;
+  const { takes = "", by } = form.kind.selectedOptions[0].dataset, unit = lengthUnit();
   for (const name of OWN_FIELDS) {
     const isHidden = $(`[data-field=${name}]`, form).hidden = !takes.split(" ").includes(name);
     form[name].required = !isHidden && ["by", "by_end", "value", "file"].includes(name);
   }
-  const isLength = ["offset", "drift"].includes(kind) && chart.drawn.gauges[form.series.value]?.endsWith("water");
-  $("[data-field=by] span", form).textContent = `${by}${isLength ? ` (${screen.system() === "si" ? "m" : "ft"})` : ""}`;
+  $("[data-field=by] span", form).textContent = `${by}${unit ? ` (${unit})` : ""}`;
   $("#about-kind").textContent = form.kind.selectedOptions[0].dataset.about ?? "";
 }
 
@@ -77,7 +82,7 @@ function close() {
 
 async function preview({ by, by_end, ...rest }) {
   const isNewest = turn(), file = form.kind.value === "replace" && form.file.files[0], sent = file ? await upload(file) : {};
-  const correction = { ...rest, by: by && [by, by_end].filter(Boolean), upload: sent.upload };
+  const correction = { ...rest, by: by && [by, by_end].filter(Boolean), unit: lengthUnit() ?? rest.unit, upload: sent.upload };
   const asked = { correction, units: screen.system(), reason: "A preview", dry_run: true };
   const reply = sent.error ? sent : await change("Working out the effect", "correct", asked);
   if (!isNewest()) return;
@@ -101,7 +106,7 @@ async function undo(revision) {
 
 async function store({ reason }) {
   const reply = await change("Correcting", "correct", { correction: chart.preview, reason });
-  const error = reply.error ?? (!reply.revision && "There was nothing to store.");
+  const error = reply.error ?? (!reply.revision && !reply.stands && "There was nothing to store.");
   if (error) {
     say($(".said", apply), { ...reply, warnings: [], error });
     return $(".said", apply).scrollIntoView({ block: "nearest" });
@@ -109,8 +114,10 @@ async function store({ reason }) {
   setOpen(false);
   Object.assign(chart, { preview: null, marked: null });
   $("#next-finding").focus();
-  const done = `Corrected ${form.series.value}, as revision ${reply.revision}.`;
-  await screen.changed({ done, actions: [button("Undo", () => undo(reply.revision))] });
+  const done = reply.revision
+    ? `Corrected ${form.series.value}, as revision ${reply.revision}.`
+    : `That correction of ${form.series.value} stands already, in revision ${reply.stands}, and applies once.`;
+  await screen.changed({ done, actions: reply.revision ? [button("Undo", () => undo(reply.revision))] : [] });
 }
 
 /** A drag over a panel gives the span, and the series too if the chosen one is not in that panel. */

@@ -114,13 +114,19 @@ def test_a_drag_zooms_or_chooses_a_span_and_a_stale_page_is_refused(page, worksp
     page.fill("[name=by]", "0.5")
     page.get_by_role("button", name="Preview").click()
     start, end = (page.input_value(f"#correction [name={name}]") for name in ("start", "end"))
-    [effect] = workspace.correct("G337_H", "offset", by=0.5, start=start, end=end, reason="Theirs").effects
+    [effect] = workspace.correct("G337_H", "offset", by=0.4, start=start, end=end, reason="Theirs").effects
     expect(page.locator("#effect")).to_contain_text("Changed")
     page.fill("#apply [name=reason]", "Mine")
     page.get_by_role("button", name="Apply").click()
     expect(page.locator("#apply")).to_contain_text("G337_H has changed since you looked")
     assert ([one.reason for one in workspace.corrections("G337_H")], effect.days_changed) == (["Theirs"], 11)
     assert "409" in page.seen.errors.pop()
+    page.fill("[name=by]", "0.4")  # This is also what a page sends again after a reply is lost.
+    page.get_by_role("button", name="Preview").click()
+    expect(page.locator("#effect")).to_contain_text("it stands already")
+    page.get_by_role("button", name="Apply").click()
+    expect(page.locator("body")).to_contain_text("That correction of G337_H stands already")
+    assert len(workspace.corrections("G337_H")) == 1
 
 
 def test_a_load_asks_its_question_and_stores_nothing_until_it_is_confirmed(page, workspace):

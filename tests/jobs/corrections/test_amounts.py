@@ -25,7 +25,7 @@ def workspace(tmp_path):
         ("N1 offset --by 1001", "to 2,000 rpm"),
         ("N1 drift --by 0 2000", "to 2,000 rpm"),
         ("N1 replace --file backup.csv", "to 2,000 rpm"),
-        ("TW offset --by 1e6", "-1,500 to 30,000 ft"),
+        ("TW offset --by -90", "-26 to 34 ft"),  # The tailwater is under the outlet, so the head does not change.
         ("HW offset --by -18", "-20.0 to 20.0 ft"),  # The shutoff head is 10 ft.
         ("N1 set --value 1", "is a speed and not a status"),
     ],
@@ -35,6 +35,30 @@ def test_a_correction_that_makes_readings_implausible_is_refused(workspace, cli,
     done = cli("correct", *words.split(), "--at", "2021-03-05", "--reason", "A typo")
     assert (done.status, len(workspace.history())) == (2, 1)
     assert plausible in done.err
+
+
+def test_a_status_cannot_be_set_to_a_fault_value(tmp_path):
+    workspace = write_station(tmp_path, units=[{"name": "1", "status": "ON"}])
+    workspace.load(steady_record(), frame("ON", [("2021-03-01", 1), ("2021-03-03", 0), ("2021-03-08", 0)]))
+    with pytest.raises(PumpflowError, match=r"the plausible range is 0 for off, or between 0\.5 and 2 for on"):
+        workspace.correct("ON", "set", value=255, at="2021-03-05", **WHY)
+    workspace.correct("ON", "set", value=1, at="2021-03-05", **WHY)
+    assert flows_of(workspace)[3:6] == [0, 91, 0]
+
+
+def test_a_whole_stage_can_move_far_but_not_most_of_it_and_not_out_of_range(workspace):
+    with pytest.raises(PumpflowError, match="its reading of 4 at 2021-03-01 00:00 would be implausible"):
+        workspace.correct("TW", "offset", by=-100, start="2021-03-03", **WHY)
+    with pytest.raises(PumpflowError, match="-1,500 to 30,000 ft"):
+        workspace.correct("TW", "offset", by=-2000, **WHY)
+    workspace.correct("TW", "offset", by=-100, **WHY)
+    assert flows_of(workspace) == [91] * 10
+
+
+def test_a_gap_is_not_filled_from_a_far_stage(workspace):
+    workspace.load(frame("TW", [("2021-03-05 06:00", -88), ("2021-03-05 12:00", None)]))
+    ((gap,),) = [fill.gaps for fill in workspace.correct("TW", "fill", at="2021-03-05", **WHY).corrections]
+    assert ("far outside its series" in gap.left_because, flows_of(workspace)[4]) == (True, None)
 
 
 def test_readings_that_were_implausible_already_stop_no_correction_but_excuse_no_set(workspace):

@@ -69,6 +69,12 @@ def test_a_missing_speed_is_unknown_throughout_the_span_even_where_it_has_no_rea
     assert flows_of(workspace)[:7] == flows
 
 
+def test_a_short_missing_inside_a_long_hold_leaves_the_rest_long(tmp_path):
+    workspace = with_speeds(tmp_path, [("2021-03-01", 1000), ("2021-03-11", 1000)])
+    workspace.correct("N1", "missing", start="2021-03-05 01:00", end="2021-03-05 02:00", **WHY)
+    assert qualifiers_of(workspace) == "EEEEMEEEEE"
+
+
 def test_a_replaced_speed_resumes_at_the_end_of_the_span(tmp_path):
     speeds = [("2021-03-01", 0), ("2021-03-01 06:00", 1000), ("2021-03-01 12:00", 0), ("2021-03-06", 0)]
     backup = save(tmp_path / "log.csv", frame("LOG", [("2021-03-01 10:00", 1000), ("2021-03-01 11:45", 1000)]))

@@ -17,7 +17,7 @@ def workspace(tmp_path):
 @pytest.mark.parametrize(
     "change",
     [
-        lambda workspace: workspace.correct("P_H", "offset", by=0.1, reason="Mine"),
+        lambda workspace: workspace.correct("P_H", "offset", by=0.2, reason="Mine"),
         lambda workspace: workspace.load(record(hw=1), corrected=False),
         lambda workspace: workspace.approve("P", water_years=2020, reason="Mine"),
         lambda workspace: workspace.reload("P", "new", reason="Mine"),
