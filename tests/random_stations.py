@@ -31,7 +31,7 @@ def readings(rng, value, per_day, datums=("",)):
             time,
             value() if len(codes) == 1 or rng.random() < 0.99 else rng.choice([None, -9999]),
             rng.choice(codes),
-            rng.choice([""] * 60 + ["A", "P"]),
+            rng.choice([""] * 60 + ["A", "P", "192"]),
             rng.choice(datums),
         )
         for time in sorted(times)

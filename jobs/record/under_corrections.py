@@ -1,4 +1,4 @@
-"""Readings that are loaded under a correction. Their source may have applied an offset, drift, scale or clock already."""
+"""Readings that are loaded under a correction. Their source may have applied it already."""
 
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
@@ -52,7 +52,7 @@ class UnderCorrections:
         return (
             f"{file}: it changes {self._key} under {_names(doubtful)}, so nothing of that series was stored.\n"
             "If its values include that already, give --corrected yes. If they are raw, give --corrected no. "
-            f"A source or an inbox rule takes corrected = {{ yes = {revisions} }} or corrected = {{ no = {revisions} }}."
+            f"A source or an inbox rule takes corrected = {{ yes = {revisions} }}, or the same with no."
         )
 
     def warnings(self, before: Snapshot) -> Iterator[LoadWarning]:
@@ -79,12 +79,9 @@ class UnderCorrections:
             if revises or first_added is None or not made.correction.start <= self._last < first_added:
                 return False
         (load,) = self._merged.before.columns(self._last, self._last + 1, ("time", "load"))["load"].to_pylist()
-        revisions, included = (
-            {made.revision for made in self._effects},
-            dict(self._merged.before.includes).get(load, ()),
-        )
+        revisions = {made.revision for made in self._effects}
         is_later = min(before.index.revisions_with("load", [load]), default=FOREVER) > max(revisions)
-        return is_later and revisions.isdisjoint(included)
+        return is_later and revisions.isdisjoint(dict(self._merged.before.includes).get(load, ()))
 
 
 def _effect_under(merged: Merged, made: MadeCorrection) -> _Effect:
