@@ -50,7 +50,6 @@ from pumpflow.arguments import (
     yes_or_no,
 )
 from pumpflow.formats.config.folder import read_settings
-from pumpflow.jobs.corrected_record import CorrectedRecord
 from pumpflow.jobs.view import View, existing_revision_at, open_store, revision_at
 from pumpflow.schemas.daily import DISTRICTS_FIRST_MONTH, Dates, Period
 from pumpflow.schemas.errors import InputError
@@ -235,7 +234,7 @@ class Workspace:
         from pumpflow.jobs.record.series import readings_table
 
         name, span = name_of(series, "series"), span_of(start, end)
-        stored = CorrectedRecord(open_store(self._root).snapshot(self._revision), raw=True)
+        stored = open_store(self._root).snapshot(self._revision)
         return _frame(readings_table(self._view().record() if corrected else stored, name, *span))
 
     def correct(

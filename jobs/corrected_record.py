@@ -134,7 +134,10 @@ class CorrectedRecord:
 
     def uncorrected(self, series_id: str, like: str | None = None) -> StoredSeries:
         measures = self.measures(series_id) or (self.measures(like) if like else [])
-        return self._in_our_units(self.snapshot.series(series_id).interpreted(self._meanings(series_id)), measures)
+        return self._in_our_units(self.interpreted(series_id), measures)
+
+    def interpreted(self, series_id: str) -> StoredSeries:
+        return self.snapshot.series(series_id).interpreted(self._meanings(series_id))
 
     def _meanings(self, series_id: str) -> dict[str, str]:
         return self._settings.codes_of(reversed(self._names(series_id)))
@@ -173,7 +176,7 @@ class CorrectedRecord:
 def table_as_stored(record: CorrectedRecord, series_id: str, start: int, stop: int) -> pa.Table:
     """As `corrected_table`, but a metric reading that has no declared unit stays as it was written."""
     if not record.corrections(series_id):
-        return record.snapshot.series(series_id).table(start, stop)
+        return record.interpreted(series_id).table(start, stop)
     table, series = corrected_table(record, series_id, start, stop), record.uncorrected(series_id)
     if isinstance(series, MetricSeries):
         return table.set_column(1, "value", pa.array(as_numpy(table["value"]) / series.factors(table)))

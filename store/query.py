@@ -29,6 +29,8 @@ _VIEWS = {
     "corrected_readings": "series, time, value, code, quality",
 }
 
+Corrected = Callable[[str], pa.Table | None]  # a series' readings as flows use them, or None if they are as stored
+
 
 class CostlyTable(NamedTuple):
     """It is made only for a query that names it."""
@@ -37,13 +39,8 @@ class CostlyTable(NamedTuple):
     pieces: Callable[[], Iterable[pa.Table]]
 
 
-def select(
-    snapshot: Snapshot, query: str, tables: Mapping[str, CostlyTable], corrected: Callable[[str], pa.Table]
-) -> pa.Table:
-    """Run one query. Every view is there to be listed, but only those that it names are filled.
-
-    `corrected` gives the readings of a series that has corrections.
-    """
+def select(snapshot: Snapshot, query: str, tables: Mapping[str, CostlyTable], corrected: Corrected) -> pa.Table:
+    """Run one query. Every view is there to be listed, but only those that it names are filled."""
     words = set(re.findall(r"\w+", query.lower()))
     with (
         tempfile.TemporaryDirectory(prefix="pumpflow-") as spill,
@@ -90,13 +87,13 @@ def _view_of(database: duckdb.DuckDBPyConnection, table: CostlyTable, is_named: 
 
 
 def _union_of(
-    database: duckdb.DuckDBPyConnection, snapshot: Snapshot, seen: set[str], corrected: Callable[[str], pa.Table] | None
+    database: duckdb.DuckDBPyConnection, snapshot: Snapshot, seen: set[str], corrected: Corrected | None
 ) -> str:
     # A branch for each series lets DuckDB skip the files of those that a query filters out.
     branches = [f"FROM ({_NO_ROWS}) WHERE false"]
     for number, key in enumerate(key for key in snapshot.index.series if key in seen):
-        if corrected and key in snapshot.index.corrections:
-            database.register(f"_corrected_{number}", corrected(key))
+        if corrected and (table := corrected(key)) is not None:
+            database.register(f"_corrected_{number}", table)
             branches.append(f"SELECT {_text(key)}, {_COLUMNS}, NULL FROM _corrected_{number}")
         else:
             branches.append(_rows_of(snapshot.series(key)))

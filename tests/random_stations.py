@@ -74,7 +74,7 @@ def random_station(seed):
         return names[0] if len(names) == 1 else entries
 
     def stages(low, high):
-        datums = ("", "NGVD29", "NAVD88") if offset else ("",)
+        datums = rng.choice([("",), ("NGVD29", "NAVD88"), ("NGVD29", "NAVD88")]) if offset else ("",)
         return reference(lambda: readings(rng, lambda: round(rng.uniform(low, high), 2), rng.choice([5, 14]), datums))
 
     def speeds(levels):

@@ -52,8 +52,8 @@ class Historian:
         source = {"kind": "sql", "from": date(2021, 3, 1), "url_env": "HISTORIAN", "query": query, "recheck_days": 60}
         set_sources(self._workspace, source | keys, more=more)
 
-    def fetch(self, rows):
+    def fetch(self, rows, **dates):
         """Fetch, when the database holds just these rows."""
         with closing(sqlite3.connect(self._file)) as database:
             rows.to_sql("readings", database, if_exists="replace", index=False)
-        return self._workspace.fetch()
+        return self._workspace.fetch(**dates)

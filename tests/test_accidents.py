@@ -51,7 +51,7 @@ class Story:
         with suppress(PumpflowError):
             if route == "fetch":
                 self.served = pd.concat([self.served, rows]).drop_duplicates(["series", "time"], keep="last")
-                self.historian.fetch(self.served.sort_values("time"))
+                self.historian.fetch(self.served.sort_values("time"), start="2021-03-01")
             elif file.write_text(text[: len(text) - cut]) and route == "inbox":
                 inbox.take_in(View.of(self.workspace.path))
             else:

@@ -19,7 +19,7 @@ _SAYS_NOTHING = re.compile(r"[-+]?0+(?:[.,]0+)?|-9{3,}(?:[.,]\d+)?")
 def refuse_cut_number(body: Body, block: Block, numbers: Collection[int], names: Collection[int]) -> None:
     """Compare the number that ends a file with those above it, in the rows that have the same `names`.
 
-    `numbers` and `names` are columns. It is refused if it is shorter than all of them, before or after its mark.
+    `numbers` and `names` are columns. It is refused if it has fewer whole digits or decimals than all of them.
     """
     if not block.open_ended:
         return
@@ -61,4 +61,4 @@ def _is_shorter(text: str, others: list[str]) -> bool:
     if len(own) > max(map(len, theirs)):  # it has a mark or an exponent that they lack, so its whole digits are there
         return False
     least = [min(lengths) for lengths in zip(*theirs, strict=False)]
-    return len(own) < len(least) or any(length < usual for length, usual in zip(own, least, strict=False))
+    return len(own) < len(least) or own[-1] < least[len(own) - 1]  # only its last run of digits can have been cut

@@ -86,6 +86,8 @@ class Delivery:
 
     def note_in(self, holdings: Holdings, name: str, series: Series) -> None:
         note, last = self.held[name].note, self.last_given(name, series.id)
+        if last is None and self.refused:  # the source may well have the series, so its last days are asked for again
+            return
         answered = [got for got in self.downloads if name in got.wanted and got not in self.refused]
         # What a source said before it had the series at all says nothing of that series' past.
         kept = note.settled if note and (note.last_given is None) == (last is None) else ()

@@ -16,6 +16,7 @@ from pumpflow.schemas.errors import PumpflowError
 from pumpflow.schemas.results.fetch import FetchReport
 from pumpflow.schemas.results.run import InboxFile, RunReport, StationOutcome
 from pumpflow.schemas.wording import listed
+from pumpflow.store.ledger.events import Loading
 
 
 class RunFailed(PumpflowError):
@@ -51,6 +52,8 @@ def conclude(
     told = {outcome.station for outcome in stations if outcome.error}, {file.moved_to for file in files}
     told_kinds = [FAILED_FETCH] * bool(of_fetch)
     attention = [*(fetched.attention if fetched else ()), *(line for file in files for line in file.attention)]
+    in_items = tuple(text for one in fleet.concerns if one.kind == Loading.kind for text in one.facts)
+    attention = [line for line in attention if not line.endswith(in_items)]
     untold = (one for one in fleet.open if one.kind not in told_kinds and not _is_a_failure(one, *told))
     attention += [item_line(concern.entry()) for concern in untold]
     aside, failures = inbox.set_aside(view), [*errors, *of_fetch, *of_files, *failures]

@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -50,7 +51,7 @@ def sql(view: View, query: str, output: Path | None = None) -> pa.Table:
         "loads": CostlyTable(no_loads, lambda: map(_one_row_a_load, view.snapshot.index.loads(*_LOADS))),
         "corrections": CostlyTable(_CORRECTIONS.empty_table(), lambda: [_corrections(view)]),
     }
-    table = select(view.snapshot, query, tables, lambda key: table_as_stored(view.record(), key, ALWAYS, FOREVER))
+    table = select(view.snapshot, query, tables, partial(_corrected_readings, view))
     if output:
         with writing(view.root, output), _explained_if_unshowable():
             write_rows(table, output, view.revised, "rows")
@@ -70,6 +71,12 @@ def as_rows(table: pa.Table) -> QueryRows:
         rows = QueryRows(map(QueryRow, table.to_pylist()))
     rows.columns = tuple(table.column_names)
     return rows
+
+
+def _corrected_readings(view: View, series_id: str) -> pa.Table | None:
+    record = view.record()
+    differs = record.corrections(series_id) or record.interpreted(series_id).differs_from_stored
+    return table_as_stored(record, series_id, ALWAYS, FOREVER) if differs else None
 
 
 def _corrections(view: View) -> pa.Table:

@@ -30,10 +30,12 @@ def list_series(snapshot: Snapshot) -> list[SeriesSummary]:
     ]
 
 
-def readings_table(record: CorrectedRecord, name: str, start: int, stop: int) -> pa.Table:
-    """The readings in [start, stop), with the columns of the view `reading_sources`."""
-    series = record.snapshot.find(name)
-    table = table_as_stored(record, series.id, start, stop)
+def readings_table(record: CorrectedRecord | Snapshot, name: str, start: int, stop: int) -> pa.Table:
+    """Return the readings in [start, stop) as the view `reading_sources` has them. A snapshot gives the raw ones."""
+    series = (record if isinstance(record, Snapshot) else record.snapshot).find(name)
+    table = (
+        series.table(start, stop) if isinstance(record, Snapshot) else table_as_stored(record, series.id, start, stop)
+    )
     value, status = as_numpy(table["value"]), as_numpy(table["status"])
     datums = [series.datum] if series.datum else list(DATUM_BITS)
     datum = np.select([status & bits_of(name) != 0 for name in datums], datums, "")

@@ -101,6 +101,11 @@ class StoredSeries:
             added[mark] = bits if bits & MISSING or not meaning.unknown else UNEXPLAINED
         return {mark: bits for mark, bits in added.items() if bits}
 
+    @property
+    def differs_from_stored(self) -> bool:
+        """Whether today's meaning of some code may change a reading."""
+        return any(map(self._late_statuses, self.extents))
+
     def _table_of(self, extent: Extent) -> pa.Table:
         table = parts.read_table(self.objects, extent)
         return parts.with_marks_applied(table, late) if (late := self._late_statuses(extent)) else table

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 from building import frame, steady, steady_record, write_station
 
+from pumpflow import PumpflowError
 from pumpflow.analysis.checks.alternation import alternations
 
 HOUR_MS = 3_600_000
@@ -76,7 +77,7 @@ def test_check_gives_one_finding_and_no_spikes(tmp_path, cli, series, levels, ex
 def test_a_spike_at_another_time_is_still_found(tmp_path, cli):
     workspace = write_station(tmp_path)
     second = steady("HW", 4, start="2021-03-02 00:30", end="2021-03-03", every="h")
-    workspace.load(steady_record(every="h"), second, frame("HW", [("2021-03-08", 5)]), datum="NGVD29")
+    workspace.load(steady_record(every="h"), second, frame("HW", [("2021-03-08", 5)]), datum="NGVD29", keep=True)
     assert kinds(cli) == ["alternating", "spike"]
 
 
@@ -99,20 +100,17 @@ def load_between(root, value, **options):
     return workspace.load(second, **options)["files"][0]
 
 
-@pytest.mark.parametrize("keep", [False, True])
-def test_a_load_that_makes_a_series_alternate_needs_a_person(tmp_path, keep):
-    file = load_between(tmp_path, 4, keep=keep)
-    [warning] = file["warnings"]
-    assert file["attention"] == [warning]
-    assert all(words in warning for words in ("about 2 and 4", "revert 2", "--column FILE_COLUMN=SERIES"))
-    assert "--replace" not in warning
+def test_a_load_that_makes_a_series_alternate_is_refused(tmp_path):
+    with pytest.raises(PumpflowError, match=r"(?s)about 2 and 4.*--column FILE_COLUMN=SERIES"):
+        load_between(tmp_path, 4)
 
 
 def test_two_gauges_that_drift_are_still_told_apart(tmp_path):
     workspace = write_station(tmp_path)
     workspace.load(frame("EX_STAGE", [("2024-06-13 00:00", 5.1), ("2024-06-13 12:00", 5.3)]))
     second = frame("EX_STAGE", [("2024-06-13 00:05", 6.1), ("2024-06-13 12:05", 6.3)])
-    assert "now alternates" in workspace.load(second)["files"][0]["attention"][0]
+    with pytest.raises(PumpflowError, match="would alternate"):
+        workspace.load(second)
 
 
 def test_readings_of_the_same_gauge_may_fall_between_stored_ones(tmp_path):

@@ -63,7 +63,7 @@ def test_the_task_is_tried_again_and_asks_only_for_what_it_lacks(nights, machine
     subjects = [request.subject for request in nights.first_asked if request.subject != "catalogue"]
     assert subjects == ["ZZ001", "ZZ002", *["ZZ003"] * 4, "00904", "ZZ003"]
     only = {"task_runs": {"name": {"like_": "fetch_sources"}}}
-    assert 2 in [task["run_count"] for task in api(machine.env["PREFECT_API_URL"], "/task_runs/filter", only)]
+    assert 2 in [task["run_count"] for task in api(machine.api_url, "/task_runs/filter", only)]
 
 
 def test_the_next_run_asks_only_for_what_may_have_changed_and_takes_the_approved_readings(nights):

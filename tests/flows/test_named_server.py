@@ -106,10 +106,12 @@ def _released_samples(root):
 
 
 def _but_for_stale_items(report):
-    """The samples end in different years, which the release did not remark on."""
+    """The samples end in different years, which the release did not remark on. Nor did it on older findings."""
     stale = [line for line in report["attention"] if "behind the fleet's newest reading" in line]
     assert [line.partition(":")[0] for line in stale] == ["G337", "G388", "S13"]
-    return report | {"attention": [line for line in report["attention"] if line not in stale]}
+    older = [line for line in report["attention"] if line.startswith("G388: ") and line not in stale]
+    assert len(older) == 2  # the spike and the step that its sample has
+    return report | {"attention": [line for line in report["attention"] if line not in (*stale, *older)]}
 
 
 def test_run_gives_the_releases_json_exports_and_exit_status(machine, tmp_path):

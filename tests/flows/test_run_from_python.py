@@ -133,4 +133,7 @@ def test_a_reload_that_no_station_owns_needs_a_person(machine):
     assert done["attention"][0].startswith("No station is named EX")
     assert (done["revision"], workspace.history()[-1].kind) == (3, "config")
     items = [item for row in workspace.status() for item in row.attention]
-    assert all(item.message in line and item.id in line for item, line in zip(items, done["attention"], strict=True))
+    assert all(
+        item.message.splitlines()[0] in line and item.id in line
+        for item, line in zip(items, done["attention"], strict=True)
+    )

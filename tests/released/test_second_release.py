@@ -51,8 +51,15 @@ def _sound_part(answers):
         kept = [entry for entry in corrections if not entry["series"].startswith("WRONG")]
         return [entry | {"by": None} if entry["series"] == "METRIC_H" else entry for entry in kept]
 
+    def of_revision(entry):
+        is_corrected = sound(entry["corrections"]) != entry["corrections"]
+        return entry | {
+            "corrections": sound(entry["corrections"]),
+            "summary": None if is_corrected else entry["summary"],
+        }
+
     return {
-        "history": [entry | {"corrections": sound(entry["corrections"])} for entry in answers["history"]],
+        "history": list(map(of_revision, answers["history"])),
         "corrections": sound(answers["corrections"]),
         "flows": [answers["flows"][station] for station in SOUND_STATIONS],
         **{key: answers[key] for key in ("series", "approved", "archive")},
@@ -142,3 +149,10 @@ def test_its_source_is_fetched_again_without_a_change(workspace, monkeypatch):
     monkeypatch.setenv("SCADA_DB", f"sqlite:///{workspace.path / 'files/scada.sqlite'}")
     assert workspace.fetch("SCADA", start="2021-03-01", end="2021-03-05").revision is None
     assert len(workspace.history()) == 35
+
+
+def test_the_releases_wrong_results_are_corrected(workspace):
+    """It gave 0 for a stop of quality 24, and 84 under an offset that it had stored twice."""
+    assert flows_of(workspace, "WRONG") == [91, None, 87.75, 87.75]
+    assert workspace.recompute("WRONG")[0]["missing_by_cause"] == {"unknown_code": 1}
+    assert [entry.by for entry in workspace.corrections("METRIC_H")] == [0.5]

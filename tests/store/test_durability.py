@@ -154,9 +154,11 @@ def test_a_missing_revision_is_named_and_stops_clean(workspace, cli):
 
 def test_a_damaged_cache_is_computed_again(workspace, cli):
     good = workspace.daily("EX")
-    [path] = files_of(workspace.path / "data" / "cache")
-    path.write_bytes(path.read_bytes()[:-1] + b"\x01")
-    assert path.name in cli("-w", workspace.path, "verify").out
+    paths = files_of(workspace.path / "data" / "cache")
+    for path in paths:
+        path.write_bytes(path.read_bytes()[:-1] + b"\x01")
+    told = cli("-w", workspace.path, "verify").out
+    assert [path for path in paths if path.name not in told] == []
     assert workspace.recompute()[0]["reused"] is False
     pd.testing.assert_frame_equal(workspace.daily("EX"), good)
 
@@ -174,9 +176,12 @@ def test_clean_removes_the_cache_and_dead_runs_files_but_not_a_live_ones(workspa
     live = workspace.path / "data" / "cache" / temporary_name()
     for path in (live, live.with_name(dead)):
         path.write_text("half")
-    [result] = live.parent.glob("*.result")
-    size = result.stat().st_size + len("half")
-    assert cli("-w", workspace.path, "clean", "--json").json == {"files": 2, "bytes": size, "set_aside": 0}
+    sizes = [*(result.stat().st_size for result in live.parent.glob("*.result")), len("half")]
+    assert cli("-w", workspace.path, "clean", "--json").json == {
+        "files": len(sizes),
+        "bytes": sum(sizes),
+        "set_aside": 0,
+    }
     assert files_of(workspace.path / "data") == sorted([*record, live])
 
 

@@ -26,7 +26,7 @@ READERS = [
     ["explain", "EX", "2021-03-02"],
     ["sql", "FROM readings, loads, daily_flows, archive_flows LIMIT 1"],
     ["verify"],
-    ["load", "more.csv", "--dry-run"],
+    ["load", "more.csv", "--dry-run", "--datum", "NGVD29"],
 ]
 
 

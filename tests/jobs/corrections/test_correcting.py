@@ -4,11 +4,11 @@ from datetime import date, datetime
 
 import pandas as pd
 import pytest
-from building import flow_on, flows_of, frame, save, steady, steady_workspace, stored, write_station
+from building import flow_on, flows_of, frame, steady, steady_workspace, stored, write_station
 
 from pumpflow import PumpflowError
 from pumpflow.engine import markers
-from pumpflow.jobs.nightly import inbox, publish
+from pumpflow.jobs.nightly import publish
 from pumpflow.jobs.nightly.prepare import prepare
 from pumpflow.jobs.view import View
 
@@ -191,21 +191,26 @@ def test_a_replacement_that_is_not_plain_is_refused(workspace, text, problem):
 def test_a_correction_covers_later_readings_and_their_load_says_so(workspace):
     workspace.correct("HW", "offset", by=1, start="2021-03-09", **WHY)
     first, second = (workspace.load(steady("HW", 2, "2021-03-09", f"2021-03-{day}"))["files"][0] for day in (12, 13))
-    said = "4 readings new, changed or removed under the correction offset by 1 from 2021-03-09 on"
+    said = "new or changed readings under the correction offset by 1 from 2021-03-09 on"
     assert all(said in text for text in (first["attention"][0], second["warnings"][0]))
     assert (second["attention"], corrected(workspace, "HW", "2021-03-13", "2021-03-13")) == ([], {"13 00:00": 3})
     assert workspace.load(steady("HW", 2.5, "2021-03-02", "2021-03-03"))["files"][0]["warnings"] == []
     assert workspace.load(steady("HW", 2, "2021-03-09", "2021-03-10", quality="A"))["files"][0]["warnings"] == []
 
 
-def test_readings_that_come_already_corrected_need_a_person_in_a_run(workspace):
-    (workspace.path / "config" / "pumpflow.toml").write_text("[inbox]\nsettle_seconds = 0\n")
-    (workspace.path / "inbox").mkdir()
-    workspace.correct("HW", "offset", by=1, **DAY, **WHY)
-    save(workspace.path / "inbox" / "a.csv", steady("HW", 3, "2021-03-05", "2021-03-05 18:00"))
-    (file,) = inbox.take_in(View.of(workspace.path))
-    (text,) = file.attention
-    assert all(words in text for words in ("offset by 1", "revision 2", "pumpflow revert 2"))
+def test_values_that_a_correction_hides_stay_in_status_until_it_is_acknowledged(workspace):
+    def items():
+        return [item for row in workspace.status() for item in row.attention if item.kind == "load"]
+
+    workspace.correct("HW", "delete", **DAY, **WHY)
+    workspace.load(steady("HW", 3, "2021-03-05", "2021-03-05 18:00"))
+    (item,) = items()
+    assert "The load of revision 3: HW has new or changed readings under the correction delete" in item.message
+    workspace.revert(3)
+    assert items() == []
+    workspace.revert(4)
+    workspace.acknowledge(*(item.id for item in items()), **WHY)
+    assert items() == []
 
 
 def test_a_run_writes_a_station_again_after_a_correction(workspace):
@@ -263,14 +268,14 @@ def test_corrections_are_listed_explained_and_in_the_history(workspace, cli):
 
 
 def test_sql_has_the_raw_readings_the_corrected_ones_and_the_corrections(workspace):
-    workspace.load(frame("HW", [("2021-03-05 06:00", 2.5, "PT", "A")]))
+    workspace.load(frame("HW", [("2021-03-05 06:00", 2.5, "V", "A")]))
     assert workspace.sql("FROM corrected_readings ORDER BY ALL").equals(workspace.sql("FROM readings ORDER BY ALL"))
     workspace.correct("HW", "clock", by=-60, at="2021-03-05 06:00", **WHY)
     workspace.correct("HW", "missing", at="2021-03-05 12:00", **WHY)
     query = "SELECT hour(time), value, code, quality FROM {} WHERE series = 'HW' AND code IS NOT NULL ORDER BY time"
     rows = {view: workspace.sql(query.format(view), frame=False) for view in ("readings", "corrected_readings")}
-    assert [list(row.values()) for row in rows["readings"]] == [[6, 2.5, "PT", "A"]]
-    assert [list(row.values()) for row in rows["corrected_readings"]] == [[5, 2.5, "PT", "A"], [12, None, "M", None]]
+    assert [list(row.values()) for row in rows["readings"]] == [[6, 2.5, "V", "A"]]
+    assert [list(row.values()) for row in rows["corrected_readings"]] == [[5, 2.5, "V", "A"], [12, None, "M", None]]
     assert workspace.sql('SELECT revision, kind, "by" FROM corrections WHERE revision = 3').values.tolist() == [
         [3, "clock", -60]
     ]

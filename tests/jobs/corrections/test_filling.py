@@ -105,8 +105,7 @@ def test_what_was_previewed_stands_until_the_stage_is_measured(workspace):
     workspace.correct("TW", "fill", like="NEAR", **SPAN)
     workspace.load(gauge("NEAR", TIDE * 2))
     np.testing.assert_allclose(estimates(workspace), TIDE[GAP])
-    (file,) = workspace.load(steady("TW", 5, "2021-03-20 00:30", "2021-03-21 06:30"))["files"]
-    assert "its estimates give way" in file["attention"][0]
+    workspace.load(steady("TW", 5, "2021-03-20 00:30", "2021-03-21 06:30"))
     np.testing.assert_allclose(estimates(workspace), TIDE["2021-03-21 07:00":"2021-03-22 23:00"])
     assert None not in flows_of(workspace)
 

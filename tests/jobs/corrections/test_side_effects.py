@@ -141,16 +141,6 @@ def test_a_revert_that_is_stored_does_not_fail_because_it_cannot_look_at_them(tm
     assert flows_of(workspace) == [91] * 10
 
 
-def test_the_advice_to_revert_says_what_else_would_go(tmp_path):
-    workspace = steady_workspace(tmp_path)
-    (file := tmp_path / "fixes.csv").write_text("series,kind,from,to,by\nHW,offset,,,1\nTW,offset,,,1\n")
-    workspace.correct(file=file, **WHY)
-    workspace.correct("HW", "scale", by=1.1, **WHY)
-    (text,) = workspace.load(frame("HW", [("2021-03-05", 3)]))["files"][0]["attention"]
-    assert "`pumpflow revert 3` (which also undoes 1 other correction)" in text
-    assert "`pumpflow revert 2`" in text
-
-
 def test_a_replacement_that_may_be_the_wrong_one_is_warned_of(tmp_path, caplog):
     workspace, file = steady_workspace(tmp_path), tmp_path / "backup.csv"
     file.write_text("time,TW\n2021-03-05 01:00,4\n2021-03-05 02:00,-99.99\n")

@@ -239,17 +239,15 @@ def test_replacing_approved_readings_needs_a_person_but_routine_review_does_not(
     drop(root, "reviewed.csv", hourly(10, "A").drop(5).to_csv(index=False))
     assert attention(root) == []
     drop(root, "late.csv", reading(2))
-    assert attention(root) == [
-        "inbox/late.csv: X has 1 approved reading replaced by readings that are not approved. "
-        "If that is not meant, undo the whole load with `pumpflow revert 3`."
-    ]
+    (line,) = attention(root)
+    assert line.startswith("The load of revision 3: X has 1 approved reading replaced")
 
 
 def test_a_run_that_dies_after_storing_leaves_what_needs_a_person_for_the_next(root):
     Workspace(root).load(hourly(10, "A"))
     Workspace(root).load(drop(root, "late.csv", reading(2)), replace=True)
     (line,) = attention(root)
-    assert line.startswith("inbox/late.csv: X has 1 approved reading replaced")
+    assert line.startswith("The load of revision 2: X has 1 approved reading replaced")
 
 
 def test_a_file_that_is_set_aside_comes_with_the_options_to_load_it_by_hand(root):

@@ -104,7 +104,9 @@ class Record(RuleBasedStateMachine):
     def load(self, rng):
         name = rng.choice(in_use(self.station))
         later = [Reading(moment(rng, DAYS, DAYS + 4), 3.0 if name in stages_of(self.station) else 0)]
-        self.workspace.load(as_frame({name: rng.choice([later, *[later_readings(rng, self.station, name)] * 3])}))
+        readings = rng.choice([later, *[later_readings(rng, self.station, name)] * 3])
+        datum = None if any(reading.datum for reading in readings) else self.station["datum"]
+        self.workspace.load(as_frame({name: readings}), datum=datum, corrected=False, keep=True)
         self.take_exports()
 
     @rule(rng=RANDOM)

@@ -114,6 +114,7 @@ def test_a_source_answers_for_the_corrections_that_it_lists_and_a_later_one_asks
         historian.fetch(reviewed)
     historian.configure(corrected={"yes": [2]})
     historian.fetch(reviewed)
+    assert set(stored(workspace, "HW").values()) == {1.5}
     assert (flows_of(workspace), historian.fetch(reviewed).revision) == ([TRUE] * 10, None)
     later = workspace.correct("HW", "offset", by=0.5, reason="Another").revision
     reviewed = reviewed.replace({"value": {1.5: 2.5}})

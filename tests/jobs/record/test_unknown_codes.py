@@ -36,6 +36,8 @@ def test_a_flow_that_uses_an_unknown_code_is_missing(tmp_path, series, good, is_
     assert (flows_of(workspace), causes(workspace)) == ([91, None, 91], {"unknown_code": 1})
     assert f'add [codes."{series}"] to config/pumpflow.toml' in items(workspace)["unknown_code"]
     assert workspace.readings(series)["value"].tolist().count(0) == 3
+    unused = workspace.sql("SELECT count(*) FROM corrected_readings WHERE value IS NULL").values.item()
+    assert (unused, workspace.readings(series, corrected=True)["value"].isna().sum()) == (3, 3)
 
 
 @pytest.mark.parametrize(

@@ -37,7 +37,6 @@ def test_each_finding_has_its_dates_and_no_data_is_altered(workspace, cli):
     write_station(workspace.path, ratings=[RATING | {"until": date(2021, 3, 10), "head_range_ft": [1.5, 9]}])
     before = workspace.daily("EX")
     assert sorted(findings(cli)[1]) == [
-        ("assumed_datum", "03-07T00:00", "03-07T09:00"),
         ("flat_line", "03-04T00:00", "03-06T06:00"),
         ("gap", "03-03T11:00", "03-03T13:00"),
         ("no_rating", "03-10T00:00", "03-11T00:00"),
@@ -84,3 +83,11 @@ def test_a_schedule_that_serve_would_refuse_is_an_error(workspace, cli, settings
     (workspace.path / "config" / "pumpflow.toml").write_text(settings)
     checked = cli("check")
     assert (checked.status, words in checked.err) == (2, True)
+
+
+def test_stages_that_were_loaded_before_their_series_had_a_datum_are_found(tmp_path):
+    workspace = write_station(tmp_path / "early")
+    workspace.load(steady("HW", 2, end="2021-03-02"), steady("N1", 0))
+    workspace.load(steady("HW", 2, start="2021-03-02 06:00"), steady("TW", 4), datum="NGVD29")
+    (found,) = (finding for finding in workspace.check() if finding.kind == "assumed_datum")
+    assert (found.from_.day, found.to.day) == (1, 2)

@@ -91,7 +91,8 @@ class Station(RuleBasedStateMachine):
         self.workspace.load(as_frame(series))
 
     def store(self, name, readings, **policy):
-        self.revisions += filter(None, [self.workspace.load(as_frame({name: readings}), **policy)["revision"]])
+        options = {"datum": self.station["datum"], "corrected": len(self.revisions) % 2 == 1} | policy
+        self.revisions += filter(None, [self.workspace.load(as_frame({name: readings}), **options)["revision"]])
 
     def value_of(self, rng, name):
         usual = round(rng.uniform(1, 6), 2) if name in stages_of(self.station) else rng.choice([0, 0, 1, 800, 1000])

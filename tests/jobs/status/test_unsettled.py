@@ -92,13 +92,10 @@ def test_an_old_unknown_code_stays(tmp_path, day):
     assert "XYZ" in items(workspace)["A", "unknown_code"].message
 
 
-def test_a_status_that_counts_pumps_stays(tmp_path):
-    ratings = [{"set": "old", "case": 8, "a": 100, "b": -1, "c": 2, "design_rpm": 1000}]
-    workspace, table = station(tmp_path, units=[{"name": "1", "status": "A_N"}], ratings=ratings), record()
-    table["A_N"] /= 1000
-    table.loc["2020-02-01", "A_N"] *= 2
-    workspace.load(table.reset_index())
-    assert "not only on and off" in items(workspace)["A", "unsuitable_series"].message
+def test_a_series_in_a_doubtful_unit_stays(tmp_path):
+    workspace = station(tmp_path)
+    workspace.load(record().reset_index(), unit={"A_N": "Hz"})
+    assert "is in Hz, but is used as rpm" in items(workspace)["A", "unsuitable_series"].message
 
 
 def test_the_early_years_are_searched_again_only_when_they_change(tmp_path, monkeypatch):
