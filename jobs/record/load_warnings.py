@@ -87,7 +87,7 @@ def _about_kept_readings(merged: Merged) -> Iterator[LoadWarning]:
     if counts["kept"] and not policy.keep:
         yield LoadWarning(
             f"lacks {count(counts['kept'], 'stored reading')} within its span. "
-            "They were kept; load with --replace to remove them."
+            "They were kept. Only if all of them are false, load it with --replace to remove them."
         )
 
 

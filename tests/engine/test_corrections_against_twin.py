@@ -93,7 +93,7 @@ def test_corrected_flows_agree_with_the_twin(tmp_path, monkeypatch, seed):
             done = correct(workspace, what)
             assert (done.revision, done.corrections[0].repeated) == (None, True)
         elif step == "load":
-            workspace.load(as_frame(what), keep=True, replace=True, corrected=False)
+            workspace.load(as_frame(what), keep=True, corrected=False, datum=history.station["datum"])
         elif step == "revert":
             workspace.revert(revisions[what])
         else:

@@ -110,7 +110,7 @@ def _but_for_stale_items(report):
     stale = [line for line in report["attention"] if "behind the fleet's newest reading" in line]
     assert [line.partition(":")[0] for line in stale] == ["G337", "G388", "S13"]
     older = [line for line in report["attention"] if line.startswith("G388: ") and line not in stale]
-    assert len(older) == 2  # the spike and the step that its sample has
+    assert ["spikes" in line for line in older] == [True]
     return report | {"attention": [line for line in report["attention"] if line not in (*stale, *older)]}
 
 

@@ -132,8 +132,6 @@ def test_a_reload_that_no_station_owns_needs_a_person(machine):
     done = machine.pumpflow("run", "-w", workspace.path, "--json").finished().json
     assert done["attention"][0].startswith("No station is named EX")
     assert (done["revision"], workspace.history()[-1].kind) == (3, "config")
-    items = [item for row in workspace.status() for item in row.attention]
-    assert all(
-        item.message.splitlines()[0] in line and item.id in line
-        for item, line in zip(items, done["attention"], strict=True)
-    )
+    (item,), (line,) = next(row.attention for row in workspace.status() if row.station == "EX"), done["attention"]
+    assert (item.message in line, item.id in line) == (True, True)
+    assert [station["status"] for station in done["stations"]] == ["failed"]  # its archive lacks the reloaded days

@@ -49,7 +49,7 @@ def _sound_part(answers):
 
     def sound(corrections):
         kept = [entry for entry in corrections if not entry["series"].startswith("WRONG")]
-        return [entry | {"by": None} if entry["series"] == "METRIC_H" else entry for entry in kept]
+        return [entry | {"by": None, "summary": None} if entry["series"] == "METRIC_H" else entry for entry in kept]
 
     def of_revision(entry):
         is_corrected = sound(entry["corrections"]) != entry["corrections"]
