@@ -132,6 +132,7 @@ def test_a_reload_that_no_station_owns_needs_a_person(machine):
     done = machine.pumpflow("run", "-w", workspace.path, "--json").finished().json
     assert done["attention"][0].startswith("No station is named EX")
     assert (done["revision"], workspace.history()[-1].kind) == (3, "config")
-    (item,), (line,) = next(row.attention for row in workspace.status() if row.station == "EX"), done["attention"]
-    assert (item.message in line, item.id in line) == (True, True)
-    assert [station["status"] for station in done["stations"]] == ["failed"]  # its archive lacks the reloaded days
+    failure, *items = (item for row in workspace.status() for item in row.attention)
+    assert (failure.kind, [station["status"] for station in done["stations"]]) == ("failed", ["failed"])
+    assert all(any(item.message in line and item.id in line for line in done["attention"]) for item in items)
+    assert len(done["attention"]) == len(items)
