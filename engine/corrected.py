@@ -51,8 +51,8 @@ class CorrectedSeries:
         added = {edit.correction.statuses for edit in self._edits.overlapping(start, stop)}
         return reduce(or_, added, self.raw.statuses(start, stop))
 
-    def times_including(self, revision: int, start: int, stop: int) -> Ints:
-        return self.raw.times_including(revision, start, stop)
+    def times_including(self, revisions: Sequence[int], start: int, stop: int) -> Ints:
+        return self.raw.times_including(revisions, start, stop)
 
     def rough_count(self, start: int, stop: int) -> int:
         return self.raw.rough_count(start, stop)
@@ -124,11 +124,11 @@ class CorrectedSeries:
         (low, high, _), edits = self._reach(start, stop)
         raw = self.raw.before(low + 1), *self.raw.read(low + 1, high), self.raw.at_or_after(high)
         search = DeferredSearch(self.markers)
-        included = {revision for edit in edits if (revision := edit.correction.included_as)}
-        origins = {revision: self.raw.times_including(revision, low, high + 1) - _ORIGIN_ZERO for revision in included}
+        included = {revisions for edit in edits if (revisions := edit.correction.included_as)}
+        origins = {some: self.raw.times_including(some, low, high + 1) - _ORIGIN_ZERO for some in included}
 
-        def are_exempt(revision: int, tags: Bytes) -> Bools:
-            return np.isin(tags.astype(np.int64) >> _STATUS_BITS, origins[revision])
+        def are_exempt(revisions: tuple[int, ...], tags: Bytes) -> Bools:
+            return np.isin(tags.astype(np.int64) >> _STATUS_BITS, origins[revisions])
 
         readings = Pieces(_tagged(piece) if is_traced or included else piece for piece in raw if piece)
         editor = Editor(readings, search.among, self._stored, self._past_ends, are_exempt, filled=set())

@@ -36,7 +36,7 @@ class Editor(NamedTuple):
     markers: Callable[[Floats], list[float]]  # the suspected ones among some values
     stored: Callable[[str], Readings]  # what a fill or a replacement adds, by its object's name
     past_ends: Callable[[Correction, Span], GapEnds]  # a gap's ends when it was filled, if the fill does not keep them
-    are_exempt: Callable[[int, Bytes], Bools]  # by their statuses, the readings that came with a revision's corrections
+    are_exempt: Callable[[tuple[int, ...], Bytes], Bools]  # by their statuses, the readings that include some revisions
     filled: set[Span]  # gains the span of each edit of a fill that is not stale
 
     def apply(self, edits: Iterable[Edit]) -> None:

@@ -21,14 +21,14 @@ _FEWEST_STEPS = 4
 _MOST_STEPS = 3  # A hold of more steps than this is a silence.
 
 
-class Limits(NamedTuple):
+class HoldLimits(NamedTuple):
     """A station's longest ordinary hold and longest believed hold. Without `max_gap_ms`, silences are inferred."""
 
     max_hold_ms: int
     max_gap_ms: int | None
 
     @classmethod
-    def of(cls, station: Station) -> "Limits":
+    def of(cls, station: Station) -> "HoldLimits":
         hours = station.max_speed_gap_hours
         max_gap_ms = None if hours is None else round(min(hours * HOUR_MS, FOREVER))
         return cls(round(min(station.max_hold_days * DAY_MS, FOREVER)), max_gap_ms)
@@ -125,7 +125,7 @@ def _is_silence(length_ms: int, before: _Sample, after: _Sample) -> bool:
     return sum(side.nearest(_HABIT_MS).unlogged_ms(longest_ms) for side in (before, after)) < _NEW_HABIT_MS
 
 
-def needs_judging(gauge: Gauge, time: Ints, value: Floats, window: tuple[int, int], limits: Limits) -> bool:
+def needs_judging(gauge: Gauge, time: Ints, value: Floats, window: tuple[int, int], limits: HoldLimits) -> bool:
     """Whether a hold in a window may be long or a silence, given that a correction may have cut one into parts."""
     logged = np.flatnonzero(~_are_within(gauge.unlogged_spans, time)) if len(gauge.unlogged_spans) else None
     times = time if logged is None else time[logged]
@@ -135,7 +135,7 @@ def needs_judging(gauge: Gauge, time: Ints, value: Floats, window: tuple[int, in
     return any(not np.isnan(value[hold]).all() for hold in holds)
 
 
-def judge_holds(gauge: Gauge, time: Ints, log: Log, window: tuple[int, int], limits: Limits) -> Bytes:
+def judge_holds(gauge: Gauge, time: Ints, log: Log, window: tuple[int, int], limits: HoldLimits) -> Bytes:
     """Return `LONG_HOLD` and `SILENT_HOLD` for each of a window's corrected readings."""
     first, last = time.searchsorted(window[0], "right") - 1, time.searchsorted(window[1])
     own_ms = np.diff(time[first : last + 1])

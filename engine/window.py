@@ -9,7 +9,7 @@ from typing import TypeVar
 import numpy as np
 
 from pumpflow.engine.gauges import STAGES, Gauge, Link
-from pumpflow.engine.holds import Limits, judge_holds, needs_judging
+from pumpflow.engine.holds import HoldLimits, judge_holds, needs_judging
 from pumpflow.engine.inputs import Drive, StationInputs
 from pumpflow.engine.timeline import Period, Plan, Timeline, periods_in
 from pumpflow.engine.totals import Turning, WindowTotals
@@ -83,7 +83,7 @@ class Window:
         return layout.Speed(readings.time, value, readings.status, self._holds(drive, readings))
 
     def _holds(self, drive: Drive, readings: Readings) -> Bytes:
-        span, limits = (self.start, self.stop), Limits.of(self.inputs.station)
+        span, limits = (self.start, self.stop), HoldLimits.of(self.inputs.station)
         if not needs_judging(drive.gauge, readings.time, readings.value, span, limits):
             return np.zeros_like(readings.status)
         self.used_logs = True

@@ -65,16 +65,32 @@ class CorrectedRecord:
 
         included = {revision for _, revisions in self.snapshot.series(series_id).includes for revision in revisions}
 
+        reverted = self.snapshot.index.reverted_corrections if included else []
+
         def used(one: MadeCorrection) -> MadeCorrection:
             old = one.correction
             unit_shown = unit if old.kind in ADDITIVE else None
-            included_as = one.revision if one.revision in included and old.kind in ADJUSTMENTS else None
+            alike = (other.revision for other in (one, *reverted) if other.correction.adjusts_like(old))
+            included_as = tuple(sorted(included.intersection(alike))) if included else ()
             if (old.is_speed or is_speed, unit_shown, included_as) == (old.is_speed, old.unit, old.included_as):
                 return one
             new = old._replace(is_speed=old.is_speed or is_speed, unit=unit_shown, included_as=included_as)
             return one._replace(correction=new)
 
         return list(map(used, made))
+
+    def orphaned_adjustments(self, series_id: str) -> list[MadeCorrection]:
+        """Return the reverted adjustments that some readings still include, and for which none alike stands."""
+        stored, taken_over = self.snapshot.series(series_id), [made.correction for made in self.made(series_id)]
+        reverted = (made for made in self.snapshot.index.reverted_corrections if made.correction.series == series_id)
+        orphans = (made for made in reverted if not any(map(made.correction.adjusts_like, taken_over)))
+        return [
+            made
+            for made in orphans
+            if made.correction.kind in ADJUSTMENTS
+            and stored.loads_including([made.revision])
+            and len(stored.times_including([made.revision], made.correction.start, made.correction.stop))
+        ]
 
     @cached_property
     def _speeds(self) -> set[str]:

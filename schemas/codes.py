@@ -80,10 +80,14 @@ class Codebook:
         numbers = quality_numbers(marks)
         return min(numbers) if len(numbers) == 1 and self.meaning(Mark(min(numbers), False)).unknown else None
 
+    def with_lone_number(self, marks: Iterable[Mark], had: Iterable[str] = ()) -> "Codebook":
+        """Return the book in which a series' only quality number is good, unless it has `had` a number as a code."""
+        number = None if any(map(_NUMBER.fullmatch, had)) else self.lone_number(marks)
+        return Codebook(self._own | {number: "good"}) if number else self
+
     def unexplained(self, marks: Iterable[Mark]) -> list[Mark]:
         """Return those of all a series' marks whose meaning is unknown."""
-        marks = list(marks)
-        book = Codebook(self._own | {self.lone_number(marks) or "": "good"})
+        book = self.with_lone_number(marks := list(marks))
         return [mark for mark in marks if book.meaning(mark).unknown]
 
     def _of_words(self, mark: Mark) -> Meaning:

@@ -1,5 +1,6 @@
 """A correction: what is laid over a series' raw readings. Its fields, in their order, are in the store's format."""
 
+from math import isclose
 from pathlib import PureWindowsPath
 from typing import Any, Literal, NamedTuple, get_args
 
@@ -38,13 +39,14 @@ class Correction(NamedTuple):
     system: str | None = None  # in which readings with no unit were taken, if there were any and its values rest on it
     ends: tuple[GapEnds, ...] = ()  # of each gap, as the fill found them. Format 2 did not keep them
     unit: str | None = None  # in which amounts are shown, if a metric station uses the stage. They are stored in feet
-    included_as: int | None = None  # its revision, once the values of some load include it. It is set as it is read
+    # The revisions, its own or those of reverted ones like it, that some load's values include. Set as it is read.
+    included_as: tuple[int, ...] = ()
 
     @classmethod
     def from_json(cls, fields: list[Any]) -> "Correction":
         made = cls(*fields)
         gaps, ends = (tuple((*row,) for row in rows) for rows in (made.gaps, made.ends))
-        return made._replace(gaps=gaps, ends=ends)
+        return made._replace(gaps=gaps, ends=ends, included_as=())
 
     @property
     def end(self) -> int:
@@ -63,6 +65,11 @@ class Correction(NamedTuple):
         if self.kind == "clock":
             return [(self.start, self.stop), (self.start + self.shift_ms, self.stop + self.shift_ms)]
         return [(self.start, self.stop)]
+
+    def adjusts_like(self, other: "Correction") -> bool:
+        """Say whether both are one kind of adjustment of one series by the same amounts, whatever their spans."""
+        amounts = zip((self.by, self.by_end), (other.by, other.by_end), strict=True)
+        return self[:2] == other[:2] and self.kind in ADJUSTMENTS and all(isclose(a or 0, b or 0) for a, b in amounts)
 
     def overlaps(self, start: int, stop: int) -> bool:
         return any(max(start, first) < min(stop, last) for first, last in self.spans)

@@ -59,7 +59,7 @@ Texts = Annotated[tuple[str, ...], BeforeValidator(_texts)]
 Codes = Annotated[dict[str, str], BeforeValidator(_codes)]
 
 
-class Corrected(Model):
+class CorrectionAnswers(Model):
     """The corrections, by their revisions, that a source's or an inbox rule's values include, and that they do not."""
 
     yes: tuple[Count, ...] = ()
@@ -71,7 +71,7 @@ class Corrected(Model):
     @model_validator(mode="before")
     @classmethod
     def _lists_revisions(cls, given: Any) -> Any:
-        if not isinstance(given, Mapping | Corrected):
+        if not isinstance(given, Mapping | CorrectionAnswers):
             raise ValueError(
                 "must list the corrections that it answers for, by revision, like { yes = [12], no = [15] }"
             )
@@ -89,7 +89,7 @@ class Overriding(Model):
 
     replace: StrictBool = False
     keep: StrictBool = False
-    corrected: Corrected | None = None
+    corrected: CorrectionAnswers | None = None
 
 
 def _meanings(given: Any) -> dict[str, str]:

@@ -75,8 +75,8 @@ class Series(Protocol):
     def statuses(self, start: int, stop: int) -> int:
         """Every status bit that is set on some reading in [start, stop), or on one that a correction took out."""
 
-    def times_including(self, revision: int, start: int, stop: int) -> Ints:
-        """Return the times in [start, stop) of the raw readings that were loaded with that revision's corrections."""
+    def times_including(self, revisions: Sequence[int], start: int, stop: int) -> Ints:
+        """Return the times in [start, stop) of the raw readings that were loaded with those revisions' corrections."""
 
     def rough_count(self, start: int, stop: int) -> int:
         """About how many readings are in [start, stop), without reading any."""

@@ -29,7 +29,9 @@ _VIEWS = {
     "corrected_readings": "series, time, value, code, quality",
 }
 
-Corrected = Callable[[str], pa.Table | None]  # a series' readings as flows use them, or None if they are as stored
+CorrectedReadings = Callable[
+    [str], pa.Table | None
+]  # a series' readings as flows use them, or None if they are as stored
 
 
 class CostlyTable(NamedTuple):
@@ -39,7 +41,7 @@ class CostlyTable(NamedTuple):
     pieces: Callable[[], Iterable[pa.Table]]
 
 
-def select(snapshot: Snapshot, query: str, tables: Mapping[str, CostlyTable], corrected: Corrected) -> pa.Table:
+def select(snapshot: Snapshot, query: str, tables: Mapping[str, CostlyTable], corrected: CorrectedReadings) -> pa.Table:
     """Run one query. Every view is there to be listed, but only those that it names are filled."""
     words = set(re.findall(r"\w+", query.lower()))
     with (
@@ -87,7 +89,7 @@ def _view_of(database: duckdb.DuckDBPyConnection, table: CostlyTable, is_named: 
 
 
 def _union_of(
-    database: duckdb.DuckDBPyConnection, snapshot: Snapshot, seen: set[str], corrected: Corrected | None
+    database: duckdb.DuckDBPyConnection, snapshot: Snapshot, seen: set[str], corrected: CorrectedReadings | None
 ) -> str:
     # A branch for each series lets DuckDB skip the files of those that a query filters out.
     branches = [f"FROM ({_NO_ROWS}) WHERE false"]

@@ -24,6 +24,7 @@ from pumpflow.store.ledger.index import Index
 from pumpflow.store.ledger.revisions import Revision
 from pumpflow.store.series import parts
 from pumpflow.store.series.compaction import compacted
+from pumpflow.store.series.coverage import still_covered
 from pumpflow.store.series.intake import Intake, combined
 from pumpflow.store.series.merge import merge
 from pumpflow.store.series.overriding import Policy
@@ -120,7 +121,8 @@ def _merged(change: Change, series: StoredSeries, load: Load, loaded: LoadedSeri
     for rows in loaded.rows:
         intake.add(Batch(SeriesInfo(loaded.id), parts.read_table(change.objects, rows, READINGS.names)))
     for incoming in intake:
-        series = merge(series, incoming, load.id, policy).series
+        coverage = still_covered(series, incoming, policy)
+        series = merge(series, incoming, load.id, policy._replace(coverage=coverage)).series
     return series
 
 

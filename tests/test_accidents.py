@@ -149,6 +149,12 @@ class Story:
         with suppress(PumpflowError):
             self.historian.fetch(self.served[self.served["time"] < TIMES[24 * first - 30]])
 
+    def mistaken_replace(self, _):
+        mistake = self.workspace.load(self.rows(0, 4, "N1").iloc[[0, -1]], replace=True)["revision"]
+        self.deliver(self.rows(0, 4, "N1")[10::24].assign(quality="A"), "load")
+        if mistake:
+            self.workspace.revert(mistake)
+
     def undo_of_an_undo(self, _):
         (standing, *_) = (one.revision for one in self.workspace.corrections("HW"))
         undone = self.workspace.revert(standing).revision
@@ -164,7 +170,7 @@ ARRIVALS = (
 )
 AFTERWARDS = (
     *(Story.resurvey, Story.approved_days_apart, Story.raw_over_approved, Story.precorrected),
-    *(Story.implausible_set, Story.short_reply, Story.undo_of_an_undo),
+    *(Story.implausible_set, Story.short_reply, Story.undo_of_an_undo, Story.mistaken_replace),
 )
 
 

@@ -39,8 +39,18 @@ def is_far(value, values):
 
 def with_unknown_codes(readings):
     """A reading whose code or quality has no meaning is as good as missing. A series' only quality number is good."""
-    numbers = {r.quality for r in readings if r.quality.isdecimal() and not is_missing(r)}
-    known = {"", "A", "E", "M", "N", "P", "V", "192", *(numbers if len(numbers) == 1 else ())}
+    qualities = {r.quality for r in readings if not is_missing(r)}
+    known = {
+        "",
+        "A",
+        "E",
+        "M",
+        "N",
+        "P",
+        "V",
+        "192",
+        *(filter(str.isdecimal, qualities) if len(qualities) == 1 else ()),
+    }
     return [r if {r.code, r.quality} <= known | {MARKER} else r._replace(value=None) for r in readings]
 
 

@@ -61,4 +61,5 @@ def _is_shorter(text: str, others: list[str]) -> bool:
     if len(own) > max(map(len, theirs)):  # it has a mark or an exponent that they lack, so its whole digits are there
         return False
     least = [min(lengths) for lengths in zip(*theirs, strict=False)]
-    return len(own) < len(least) or own[-1] < least[len(own) - 1]  # only its last run of digits can have been cut
+    # Only its last run of digits can have been cut.
+    return len(own) < len(least) or (len(own) == len(least) and own[-1] < least[-1])

@@ -34,6 +34,7 @@ class Delivery:
     downloads: list[Download] = field(default_factory=list)
     error: SourceError | None = None  # that stopped the downloads
     refused: dict[Download, InputError] = field(default_factory=dict)  # by the load
+    held_back: dict[Download, list[str]] = field(default_factory=dict)  # the series, if a refusal was only of those
     given: dict[Download, list[SeriesReport]] = field(default_factory=dict)
 
     @classmethod
@@ -60,8 +61,10 @@ class Delivery:
         for spans in zip_longest(*download.wanted.values()):
             yield {name: self.feed.times_of(days) for name, days in zip(download.wanted, spans, strict=True) if days}
 
-    def failure(self) -> str | None:
-        return "\n".join(map(str, filter(None, (*list(self.refused.values())[:1], self.error)))) or None
+    def failure(self, key: str | None = None) -> str | None:
+        """Return why some days could not be had. With `key`, it is only the reasons that concern that series."""
+        refusals = [error for got, error in self.refused.items() if not key or key in self.held_back.get(got, [key])]
+        return "\n".join(map(str, filter(None, (*refusals[:1], self.error)))) or None
 
     def given_of(self, key: str, only_old: bool = False) -> list[SeriesReport]:
         files = (held for download, held in self.given.items() if download.is_old or not only_old)

@@ -125,7 +125,7 @@ class Fetch:
         return report
 
     def _note_problems(self, after: View, report: FetchReport, doubts: Sequence[FetchProblem]) -> None:
-        """A failure is settled by a fetch that asks for its series up to as late a day, unless it fails anew."""
+        """A failure is settled by a fetch of its series on all the days that it named, unless that fails anew."""
         first, last = self._request.days
         asked = {series.id for series in report.series}
         asked.update(name for delivery in self._deliveries for name in delivery.feed.names)
@@ -136,7 +136,8 @@ class Fetch:
                 return False
             if problem.kind == SOURCE_CHANGED:
                 return first > ALWAYS and not failed
-            return problem.kind == FAILED_FETCH and last >= problem.last_day
+            has_its_first_day = problem.first_day == ALWAYS or ALWAYS < first <= problem.first_day
+            return problem.kind == FAILED_FETCH and has_its_first_day and last >= problem.last_day
 
         met = [FetchProblem(FAILED_FETCH, name, error, after.now_ms, first, last) for name, error in failed.items()]
         met += [doubt for doubt in doubts if not is_settled(doubt)]
@@ -149,6 +150,8 @@ class Fetch:
         loaded, errors = load(self._view, requests, self._request.dry_run)
         for place, (delivery, download, _) in enumerate(parts):
             delivery.given.setdefault(download, []).extend(loaded.files[place].series)
+            if held_back := loaded.files[place].held_back:
+                delivery.held_back.setdefault(download, []).extend(held_back)
             if place in errors:
                 delivery.refused[download] = with_cure_for(delivery.feed.source, errors[place])
         return loaded

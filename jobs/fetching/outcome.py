@@ -53,13 +53,20 @@ def _rows(delivery: Delivery, before: Holdings, after: View) -> Iterator[Fetched
     """A query that lists no series is asked for all that are left, but has a row only for those that it has."""
     feed, error = delivery.feed, delivery.failure()
     keys = {name: stored_series(after, name).id for name in feed.series}
-    own = [name for name, key in keys.items() if delivery.given_of(key) or before.was_given_by(feed.source, name)]
+    offered = {key for key in keys.values() if delivery.given_of(key)}.union(*delivery.held_back.values())
+    own = [name for name, key in keys.items() if key in offered or before.was_given_by(feed.source, name)]
     for name in feed.series if feed.declared or feed.source.series or (error and not own) else own:
         given, days = delivery.given_of(keys[name]), delivery.wanted[name]
         counts = {what: sum(getattr(series, what) for series in given) for what in ("new", "changed", "removed")}
         first, last = (to_date(days[0][0]), to_date(days[-1][1])) if days else (None, None)
         yield FetchedSeries(
-            keys[name], feed.source.kind, first, last, error=error, description=feed.description, **counts
+            keys[name],
+            feed.source.kind,
+            first,
+            last,
+            error=delivery.failure(keys[name]),
+            description=feed.description,
+            **counts,
         )
 
 

@@ -8,7 +8,7 @@ from pumpflow.formats.config.folder import SETTINGS_FILE, as_it_was, settings_in
 from pumpflow.formats.inbox import Arrival
 from pumpflow.jobs.record.config import note_config
 from pumpflow.jobs.record.load import LoadRequest, load
-from pumpflow.jobs.record.load_refusals import WholesaleRemovalError
+from pumpflow.jobs.record.load_refusals import PersonNeededError
 from pumpflow.jobs.record.options import over_layout
 from pumpflow.jobs.view import View
 from pumpflow.schemas.errors import InputError, PumpflowError
@@ -30,7 +30,10 @@ def take_in(view: View) -> list[InboxFile]:
         report, errors = load(view, [_request(arrival, _rule(view.settings, arrival)) for arrival in new])
         for place, (arrival, file) in enumerate(zip(new, report.files, strict=True)):
             error = errors.get(place)
-            outcomes[arrival] = _failed(view, arrival, error) if error else _loaded(arrival, file, report.revision)
+            stored = _loaded(arrival, file, report.revision)  # a file that fails may have been stored in part
+            outcomes[arrival] = (
+                replace(stored, status="failed", error=_failed(view, arrival, error).error) if error else stored
+            )
     return [_put_away(view, arrival, outcomes[arrival]) for arrival in arrivals]
 
 
@@ -103,7 +106,7 @@ def _failed(view: View, arrival: Arrival, error: InputError) -> InboxFile:
         message += (
             f"\nFor the inbox, that is {' or '.join(error.options)} in a rule: see [[inbox.rules]] in {SETTINGS_FILE}."
         )
-    if isinstance(error, WholesaleRemovalError) and (options := _as_options(_rule(view.settings, arrival))):
+    if isinstance(error, PersonNeededError) and (options := _as_options(_rule(view.settings, arrival))):
         message += f"\nRules do not apply there, so give its rule's options, {options}, too."
     return InboxFile(_shown(arrival), "failed", error=message)
 

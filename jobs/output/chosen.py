@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pumpflow.analysis.totals import summed
-from pumpflow.jobs.published.frozen import Origin, PublishedFlows
+from pumpflow.jobs.published.frozen import FlowBasis, PublishedFlows
 from pumpflow.jobs.station.archive import archive_with_reloads
 from pumpflow.jobs.station.flows import StationFlows
 from pumpflow.jobs.view import View
@@ -87,13 +87,13 @@ class ChosenFlows:
             return None
         published = PublishedFlows(self.flows)
         origins = [
-            published.origins(daily) if self._is_published else [Origin(self.flows, daily.rating_set, daily.day)]
+            published.origins(daily) if self._is_published else [FlowBasis(self.flows, daily.rating_set, daily.day)]
             for daily in series
         ]
         steps = in_steps(list(zip(series, origins, strict=True)), lambda pair: pair[0].station)
         return (points for daily, own in steps for points in self._points(daily, own))
 
-    def _points(self, daily: Daily, origins: list[Origin]) -> Iterator[Breakpoints]:
+    def _points(self, daily: Daily, origins: list[FlowBasis]) -> Iterator[Breakpoints]:
         from pumpflow.engine.breakpoints import breakpoint_flows  # Numba is slow to import
         from pumpflow.engine.intervals import interval_flows
 

@@ -33,7 +33,7 @@ def storing_flows(root: Path, name: str) -> Iterator[tuple[Change, StationFlows]
         yield change, flows
 
 
-class Origin(NamedTuple):
+class FlowBasis(NamedTuple):
     """The readings, config and set that give some days' flows."""
 
     flows: StationFlows
@@ -76,16 +76,16 @@ class PublishedFlows:
                 units[name] = units.get(name, self._none(name)).under(frozen)
         return list(units.values())
 
-    def origins(self, published: Daily) -> list[Origin]:
+    def origins(self, published: Daily) -> list[FlowBasis]:
         """Find what gives these published days: today's record, or for one that would differ, its approval's."""
         today = _daily_of(self.flows, self._station.in_use, published.unit)
         differing = published.day[Changes.between(published, today.on(published.day)).revised]
         found = [
-            Origin(self.flows, today.rating_set, np.setdiff1d(np.intersect1d(published.day, today.day), differing))
+            FlowBasis(self.flows, today.rating_set, np.setdiff1d(np.intersect1d(published.day, today.day), differing))
         ]
         for seal in dict.fromkeys(published.seals[day] for day in differing.tolist()):
             days = differing[[published.seals[day] == seal for day in differing.tolist()]]
-            found.append(Origin(self._as_approved(seal, published.on(days)), seal.rating_set, days))
+            found.append(FlowBasis(self._as_approved(seal, published.on(days)), seal.rating_set, days))
         return found
 
     def _as_approved(self, seal: Seal, approved: Daily) -> StationFlows:

@@ -2,7 +2,7 @@
 
 import json
 from collections import Counter
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 
 from pumpflow.formats.config.folder import SETTINGS_FILE
 from pumpflow.jobs.record.load_warnings import LoadWarning
@@ -11,27 +11,39 @@ from pumpflow.schemas.codes import OPC_GOOD, Codebook, Mark, quality_numbers
 from pumpflow.schemas.spans import Span
 from pumpflow.schemas.status import UNEXPLAINED
 from pumpflow.schemas.wording import listed
+from pumpflow.store.series.intake import Incoming
 from pumpflow.store.series.merge import Merged
 from pumpflow.store.series.stored import StoredSeries
 
 
-def meanings_to_keep(stored: StoredSeries, marks: Collection[Mark], given: Mapping[str, str]) -> dict[str, str]:
-    """Return what a series keeps of a load: the meanings given to its stored codes, and that its only number is good.
+def meanings_to_keep(
+    stored: StoredSeries, incoming: Incoming, marks: Mapping[Mark, int], given: Mapping[str, str]
+) -> dict[str, str]:
+    """Return the codes that a series keeps from a load: each meaning that was given, and each quality number.
 
-    `marks` are those of the file's values.
+    A number is good if it is the series' first and is on all of the file's values, which `marks` counts. Any other that
+    nothing explains is kept as unknown, so that it never becomes the series' only one.
     """
-    if not (given or quality_numbers(marks)):
-        return {}
-    book, kept = Codebook(dict(stored.codes) | dict(given)), dict[str, str]()
-    if number := book.lone_number(stored.marks) or book.lone_number([*stored.marks, *marks]):
-        kept[number] = "good"
-    return kept | {code: meaning for mark in stored.marks for code, meaning in book.meaning(mark).own}
+    kept, numbers = dict(incoming.info.codes), quality_numbers(marks)
+    if not (given or numbers):
+        return kept
+    book, had = Codebook(dict(stored.codes) | dict(given)), dict(stored.codes)
+    if quality_numbers(stored.marks):
+        book = book.with_lone_number(stored.marks, had)
+    elif sum(count for mark, count in marks.items() if quality_numbers([mark])) == incoming.values:
+        book = book.with_lone_number(marks, had | kept)
+    for number in numbers | quality_numbers(stored.marks):
+        kept[number] = "unknown" if book.meaning(Mark(number, False)).unknown else "good"
+    return kept | {code: meaning for mark in (*stored.marks, *marks) for code, meaning in book.meaning(mark).own}
 
 
 def about_codes(
     merged: Merged, marks: Mapping[str, Mapping[Mark, int]], told: Mapping[str, str]
 ) -> Iterator[LoadWarning]:
-    """`marks` counts those of the file's values by series, and `told` has the meanings in options and config."""
+    """Warn of unknown codes, and of an only number that may be a fault.
+
+    `marks` counts those of the file's values by series, and `told` has the meanings in the options and the config.
+    """
     key, own = merged.loaded.id, marks[merged.loaded.id]
     book = Codebook(dict(merged.series.codes) | dict(told))
     if unknown := {mark: count for mark, count in own.items() if book.meaning(mark).unknown}:

@@ -8,8 +8,6 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
-import numpy as np
-
 from pumpflow.formats import paths
 from pumpflow.formats.readings.read import read_readings
 from pumpflow.jobs.record.codes import about_codes, meanings_to_keep
@@ -19,6 +17,7 @@ from pumpflow.jobs.record.load_refusals import (
     refuse_moved_times,
     refuse_second_gauge,
     refuse_two_daily_values,
+    refuse_undoing_later_files,
     refuse_wholesale_removal,
 )
 from pumpflow.jobs.record.load_warnings import LoadWarning, about_series
@@ -28,9 +27,9 @@ from pumpflow.jobs.record.under_corrections import UnderCorrections, answers_for
 from pumpflow.jobs.view import View, is_workspace
 from pumpflow.reports.text.terminal import escaped
 from pumpflow.schemas.clock import to_iso
-from pumpflow.schemas.columns import as_numpy
+from pumpflow.schemas.correction import MadeCorrection
 from pumpflow.schemas.errors import InputError, PumpflowError
-from pumpflow.schemas.load_options import Corrected, LoadOptions
+from pumpflow.schemas.load_options import CorrectionAnswers, LoadOptions
 from pumpflow.schemas.progress import in_steps, report_share
 from pumpflow.schemas.readings import Origin, ReadNotes
 from pumpflow.schemas.results.load import FileReport, LoadReport, SeriesReport
@@ -61,7 +60,7 @@ class LoadRequest(NamedTuple):
     keep: bool = False
     unattended: bool = False
     origin: Origin | None = None
-    corrected: bool | Corrected | None = None  # whether its values include the corrections that stand
+    corrected: bool | CorrectionAnswers | None = None  # whether its values include the corrections that stand
 
     @property
     def name(self) -> str:
@@ -95,9 +94,7 @@ def load(
                 errors[len(files)] = refusal
                 files.append(FileReport(request.name, error=str(refusal)))
         _warn_of_like_names(change, files)
-        # A new file is noted even if it changes nothing, so that the inbox knows it.
-        are_files = not any(request.origin for request in requests)
-        if loads and not dry_run and (change.changed or (are_files and not _are_stored_already(change, loads))):
+        if loads and not dry_run and (change.changed or _must_be_noted(change, requests, loads)):
             revision = change.publish(Loading(loads=tuple(loads), reason=reason)).number
         if not any(request.unattended for request in requests):  # a run reports them with each station
             _warn_of_approved_days(view, change, files, revision)
@@ -132,8 +129,8 @@ class _FileLoad:
         request, change, name = self._request, self._change, self._request.name
         digest, intake = self._read(progress)
         outcomes = [self._merge(incoming) for incoming in in_steps(intake)]
-        questions = [asked for _, under in outcomes if (asked := under.question(name))]
-        outcomes = [(done, under) for done, under in outcomes if not under.question(name)]
+        questions = {done.loaded.id: asked for done, under in outcomes if (asked := under.question(name))}
+        outcomes = [(done, under) for done, under in outcomes if done.loaded.id not in questions]
         merged, revision = [done for done, _ in outcomes], None if dry_run else change.number
         self._refuse_mistakes(digest, merged)
         # Only now is the whole file known to be good. An answer about readings that are all stored changes nothing.
@@ -147,7 +144,8 @@ class _FileLoad:
             format=self._notes.format,
             series=[_series_report(series, self._notes) for series in merged],
             warnings=self._notes.notices + [f"{name}: {warning.text}" for warning in warnings],
-            error="\n".join(questions) or None,
+            error="\n".join(questions.values()) or None,
+            held_back=list(questions),
             attention=[f"{name}: {text}" for text in attention],
             first_rows=[row for series in merged for row in first_rows(series)] if dry_run else [],
         )
@@ -187,26 +185,27 @@ class _FileLoad:
         settle_datum(stored, incoming, self._stations)
         standing = self._record.made(key)
         answers = answers_for(standing, self._request.corrected)
-        included = tuple(revision for revision in answers if answers[revision])
-        codes = dict(incoming.info.codes) | meanings_to_keep(stored, self._notes.marks[key], self._options.codes)
+        included = tuple(sorted({made.revision for made in answers if answers[made]}))
+        codes = meanings_to_keep(stored, incoming, self._notes.marks[key], self._options.codes)
         includes = ((self._id, included),) if included else ()
         incoming.info = replace(incoming.info, codes=tuple(sorted(codes.items())), includes=includes)
         merged = merge(stored, incoming, self._id, self._policy(stored, incoming, answers))
         return merged, UnderCorrections(merged, standing, answers)
 
-    def _policy(self, stored: StoredSeries, incoming: Incoming, answers: Mapping[int, bool]) -> Policy:
-        request, index, span = self._request, self._change.index, (incoming.first, incoming.last + 1)
-        has_sources, gains_a_unit = bool(self._view.settings.sources), incoming.info.unit and not stored.unit
-        policy = Policy(request.replace, request.keep)
-        if not (stored.reaches(*span) and (has_sources or gains_a_unit or answers)):
-            return policy._replace(coverage=coverage_of(stored, incoming, policy))
-        met = set(np.unique(as_numpy(stored.columns(*span, ("time", "load"))["load"])).tolist())
+    def _policy(self, stored: StoredSeries, incoming: Incoming, answers: Mapping[MadeCorrection, bool]) -> Policy:
+        request, index = self._request, self._change.index
+        policy, gains_a_unit = Policy(request.replace, request.keep), incoming.info.unit and not stored.unit
+        has_sources = bool(self._view.settings.sources)
+        met = stored.loads_in(incoming.first, incoming.last + 1) if gains_a_unit or answers or has_sources else set()
+        # A reading is its load's: in that load's unit, with the corrections that it includes, and from a file or not.
+        restated = set(met if gains_a_unit else ())
+        for made, is_included in answers.items():
+            exempt = stored.loads_including(made.correction.included_as)
+            restated.update(load for load in met if (load in exempt) != is_included)
         if request.origin:
             policy = policy._replace(fetched=index.fetched_loads.union(range(index.last_load + 1, self._id)))
-        # A reading is its load's: in that load's unit, with the corrections that it includes, and from a file or not.
-        includes = dict(stored.includes)
-        restated = {load for load in met if any(yes != (n in includes.get(load, ())) for n, yes in answers.items())}
-        restated |= met if gains_a_unit else met & index.fetched_loads if has_sources and not request.origin else set()
+        elif met and has_sources:
+            restated |= met & index.fetched_loads
         coverage = coverage_of(stored, incoming, policy)
         if policy.fetched is not None and (files := met - policy.fetched):
             replaced = self._change.before.replaced_spans(stored.id, files)
@@ -222,8 +221,12 @@ class _FileLoad:
             refuse_second_gauge(name, series, is_in_this_load, is_meant=request.keep or request.replace)
         if request.unattended:
             refuse_wholesale_removal(name, merged)
-        if not request.origin and any(done.before.extents and done.loaded.counts["new"] for done in merged):
-            refuse_moved_times(name, merged, self._change.before.loads_of_files([digest]))
+        counts = [done.loaded.counts for done in merged if done.before.extents]
+        if not request.origin and any(count["new"] + count["changed"] for count in counts):
+            earlier = self._change.before.loads_of_files([digest])
+            refuse_moved_times(name, merged, earlier)
+            if request.unattended:
+                refuse_undoing_later_files(name, merged, earlier)
 
     def _warnings(self, merged: Merged, under: UnderCorrections, revision: int | None) -> Iterator[LoadWarning]:
         meanings = self._options.codes | self._view.settings.codes_of([*merged.series.names, merged.series.id])
@@ -280,7 +283,9 @@ def _ignoring_case_and_spaces(name: str) -> str:
     return "".join(unicodedata.normalize("NFKC", name).casefold().split()).strip(".")
 
 
-def _are_stored_already(change: Change, loads: Sequence[Load]) -> bool:
-    """Whether these very files are in the record, so that a load that changes nothing need leave no revision."""
-    checksums = {load.checksum for load in loads}
-    return checksums == {load.checksum for _, load in change.before.loads_of_files(checksums)}
+def _must_be_noted(change: Change, requests: Sequence[LoadRequest], loads: Sequence[Load]) -> bool:
+    """Say whether a load that changes nothing needs a revision, so that the inbox knows its files and their rules."""
+    checksums = {load.checksum for load in loads if load.is_whole and not load.is_fetched}
+    if any(request.unattended for request in requests):
+        return bool(checksums)
+    return checksums != {load.checksum for _, load in change.before.loads_of_files(checksums)}

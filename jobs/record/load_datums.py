@@ -7,7 +7,7 @@ import pyarrow as pa
 
 from pumpflow.engine.gauges import STAGES
 from pumpflow.schemas import status
-from pumpflow.schemas.clock import ALWAYS, DAY_MS, FOREVER, time_text
+from pumpflow.schemas.clock import ALWAYS, DAY_MS, FOREVER, HOUR_MS, time_text
 from pumpflow.schemas.errors import InputError
 from pumpflow.schemas.source import NO_READINGS, Readings, read_whole
 from pumpflow.schemas.station import Station
@@ -17,7 +17,7 @@ from pumpflow.store.series.metric import METRIC_FACTORS
 from pumpflow.store.series.stored import StoredSeries
 
 _NEAR_READINGS = 24  # on each side of a join, whose steps show what is usual there
-_NEAR_MS = 3 * DAY_MS
+_NEAR_MS, _TIDAL_DAY_MS = 3 * DAY_MS, 24.84 * HOUR_MS
 _LEEWAY = 1.5  # times the 90th percentile of those steps
 
 
@@ -82,12 +82,21 @@ def _steps_at_joins(stored: StoredSeries, incoming: Incoming) -> Iterator[tuple[
         ends = time, int(nearest.time[0]) if nearest else time
         old = _known(read_whole(stored, min(ends) - _NEAR_MS, max(ends) + _NEAR_MS))
         _, in_old, in_new = np.intersect1d(old.time, new.time, return_indices=True)
-        outer = old.value[old.time * onward < time * onward][::-onward][:_NEAR_READINGS]
+        outer = old.part(old.time * onward < time * onward).part(slice(None, None, -onward))
         if len(in_old):
             yield time, float(np.median(new.value[in_new] - old.value[in_old])), 0.0
-        elif len(outer):
-            steps = abs(np.concatenate([np.diff(outer), np.diff(new.value[:_NEAR_READINGS]), [0]]))
-            yield time, float(new.value[0] - outer[0]), _LEEWAY * float(np.quantile(steps, 0.9))
+        elif len(outer.time):
+            yield time, *_step_between(outer, new)
+
+
+def _step_between(old: Readings, new: Readings) -> tuple[float, float]:
+    """Return the step from one side of a join to the other, and the usual step. Each side starts at the join."""
+    near = [side.part(slice(_NEAR_READINGS)) for side in (old, new)]
+    steps, intervals = (abs(np.concatenate([np.diff(side[column]) for side in near])) for column in (1, 0))
+    if len(steps) and abs(new.time[0] - old.time[0]) <= 1.5 * np.median(intervals):
+        return float(new.value[0] - old.value[0]), _LEEWAY * float(np.quantile(steps, 0.9))
+    old_level, new_level = (side.value[abs(side.time - side.time[0]) < _TIDAL_DAY_MS].mean() for side in (old, new))
+    return float(new_level - old_level), 0.0  # across a gap, only mean levels tell a step from a tide
 
 
 def _shifts(stations: Collection[Station], datum: str, has_unit: bool) -> Iterator[tuple[str, float]]:

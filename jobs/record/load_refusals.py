@@ -21,7 +21,7 @@ _ONLY_A_QUANTITY = re.compile(
 )
 
 
-class WholesaleRemovalError(InputError):
+class PersonNeededError(InputError):
     """A file that only a person may load."""
 
 
@@ -42,7 +42,7 @@ def refuse_wholesale_removal(file: str, merged: Sequence[Merged]) -> None:
         spans = [
             f"{outcome.loaded.id} {span_text(*outcome.removed_span)}" for outcome in merged if outcome.removed_span
         ]
-        raise WholesaleRemovalError(
+        raise PersonNeededError(
             f"{file}: it holds {count(own, 'reading')}, but would remove {removed:,} stored ones: {listed(spans)}.\n"
             "Check its dates. If it is right, load it with `pumpflow load`, where --keep changes only what it holds."
         )
@@ -97,3 +97,13 @@ def refuse_moved_times(file: str, merged: Sequence[Merged], earlier: Sequence[tu
                     f"{time_text(was.first)}, and now it starts at {time_text(now[was.id].first)}, so its readings "
                     f"would stand twice.\nUndo that load with `pumpflow revert {revision.number}`, and load it again."
                 )
+
+
+def refuse_undoing_later_files(file: str, merged: Sequence[Merged], earlier: Sequence[tuple[Revision, Load]]) -> None:
+    """Refuse an old file that has come to the inbox again, if it would overrule what was loaded after it."""
+    for revision, load in earlier[-1:]:
+        if names := [done.loaded.id for done in merged if max(done.overruled, default=0) > load.id]:
+            raise PersonNeededError(
+                f"{file}: revision {revision.number} loaded this file, and later loads have changed its values of "
+                f"{listed(names)}.\nIf it is to overrule them, load it with `pumpflow load`."
+            )

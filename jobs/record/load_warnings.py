@@ -77,14 +77,26 @@ def _about_losses(merged: Merged, undo: str) -> Iterator[LoadWarning]:
 
 def _about_kept_readings(merged: Merged) -> Iterator[LoadWarning]:
     counts, policy = merged.loaded.counts, merged.policy
+    if merged.unreviewed and not policy.keep and policy.fetched is None:
+        yield LoadWarning(
+            f"keeps {count(merged.unreviewed, 'reading')} of no known quality that the approved file lacks, in time "
+            "that it does not plainly cover. If review deleted them, delete them too, or load the file with --replace.",
+            is_unsettled=True,
+        )
     if policy.fetched is not None:  # a source is asked for the same days every night
+        if merged.overruled - policy.fetched:
+            yield LoadWarning(
+                "has values from a file replaced by its source's. If the file's are right, correct them at the source, "
+                "or lay them over the source's with `pumpflow correct`.",
+                is_unsettled=True,
+            )
         return
     if counts["outranked"]:
         yield LoadWarning(
             f"has approved readings in place of {count(counts['outranked'], 'unapproved reading')} of the file. "
             "To take the file's all the same, load it with --replace --keep."
         )
-    if counts["kept"] and not policy.keep:
+    if counts["kept"] > merged.unreviewed and not policy.keep:
         yield LoadWarning(
             f"lacks {count(counts['kept'], 'stored reading')} within its span. "
             "They were kept. Only if all of them are false, load it with --replace to remove them."

@@ -9,95 +9,120 @@ from pumpflow.jobs.record.load_warnings import LoadWarning
 from pumpflow.schemas.clock import ALWAYS, FOREVER
 from pumpflow.schemas.columns import as_numpy
 from pumpflow.schemas.correction import ADJUSTMENTS, MadeCorrection
-from pumpflow.schemas.load_options import Corrected
+from pumpflow.schemas.load_options import CorrectionAnswers
 from pumpflow.schemas.wording import listed
 from pumpflow.store.series.merge import Merged
 from pumpflow.store.snapshot import Snapshot
+
+_MANY_REPEATED = 24  # raw values, which is more than chance or the start of a drift explains
 
 
 class _Effect(NamedTuple):
     """What a load does to the values under one correction."""
 
-    revises: bool = False  # whether it changes a value, puts readings in place of others, or ends an exemption
+    changes: bool = False  # whether it changes a value, or puts readings in place of others
+    meets_exempt: bool = False  # whether it gives again a value that was loaded as corrected
+    repeats_raw: int = 0  # how many values it gives again that were loaded as raw
     first_added: int | None = None
 
 
-def answers_for(standing: Sequence[MadeCorrection], given: bool | Corrected | None) -> dict[int, bool]:
-    """Say whether a load's values include each adjustment, by its revision. One with no answer is left out."""
-    revisions = [made.revision for made in standing if made.correction.kind in ADJUSTMENTS]
-    answers = given.answers() if isinstance(given, Corrected) else dict.fromkeys(revisions, given)
-    return {revision: answer for revision in revisions if (answer := answers.get(revision)) is not None}
+def answers_for(
+    standing: Sequence[MadeCorrection], given: bool | CorrectionAnswers | None
+) -> dict[MadeCorrection, bool]:
+    """Say whether a load's values include each adjustment. One with no answer is left out."""
+    adjustments = [made for made in standing if made.correction.kind in ADJUSTMENTS]
+    if isinstance(given, CorrectionAnswers):
+        return {made: answer for made in adjustments if (answer := given.answers().get(made.revision)) is not None}
+    return {} if given is None else dict.fromkeys(adjustments, given)
 
 
 class UnderCorrections:
-    """The effects of one series of a load under those of its corrections that nobody has answered for."""
+    """What one series of a load does under its corrections, and what must be asked or told about that."""
 
-    def __init__(self, merged: Merged, standing: Sequence[MadeCorrection], answers: dict[int, bool]) -> None:
-        self._merged, self._key, extents = merged, merged.loaded.id, merged.before.extents
-        self._last = extents[-1].last[0] if extents else ALWAYS
+    def __init__(self, merged: Merged, standing: Sequence[MadeCorrection], answers: dict[MadeCorrection, bool]) -> None:
+        self._merged, self._key = merged, merged.loaded.id
         # A fill gives way to measurements by itself, and `status` finds one whose ends have changed.
-        open_to_doubt = (
-            made
-            for made in (standing if merged.series.extents != extents else ())
-            if made.correction.kind != "fill" and not (made.correction.kind in ADJUSTMENTS and made.revision in answers)
-        )
-        effects = {made: _effect_under(merged, made) for made in open_to_doubt}
-        self._effects = {made: effect for made, effect in effects.items() if effect != _Effect()}
+        others = (made for made in standing if made.correction.kind != "fill" and answers.get(made) is not False)
+        effects = {
+            made: _effect_under(merged, made) for made in others if merged.series.extents != merged.before.extents
+        }
+        self._included = {made: effect for made, effect in effects.items() if made in answers}
+        self._unanswered = {
+            made: effect
+            for made, effect in effects.items()
+            if made not in answers and (effect.changes or effect.meets_exempt or effect.first_added is not None)
+        }
 
     def question(self, file: str) -> str | None:
         """Return the refusal of a series whose new values may or may not include some adjustments."""
-        if not (doubtful := [made for made in self._effects if self._is_in_doubt(made)]):
+        if not (doubtful := [made for made, effect in self._unanswered.items() if _is_in_doubt(made, effect)]):
             return None
         revisions = sorted({made.revision for made in doubtful})
         return (
             f"{file}: it changes {self._key} under {_names(doubtful)}, so nothing of that series was stored.\n"
-            "If its values include that already, give --corrected yes. If they are raw, give --corrected no. "
-            f"A source or an inbox rule takes corrected = {{ yes = {revisions} }}, or the same with no."
+            "If its values include that already, load it with --corrected yes, and if they are raw with --corrected "
+            f"no. A source or an inbox rule takes corrected = {{ yes = {revisions} }}, or the same with no."
         )
 
     def warnings(self, before: Snapshot) -> Iterator[LoadWarning]:
-        if self._effects:
+        if unanswered := list(self._unanswered):
+            cure = "If it should not, revert it and make it again over a shorter span."
+            if any(made.correction.kind in ADJUSTMENTS for made in unanswered):
+                cure = f"If they include it already, load them again with --corrected yes. {cure}"
             yield LoadWarning(
-                f"{self._key} has new or changed readings under {_names(list(self._effects))}, which applies to them. "
-                "If it should not, revert it and make it again over a shorter span.",
+                f"{self._key} has new or changed readings under {_names(unanswered)}, which applies to them. {cure}",
                 is_unsettled=not self._only_goes_on(before),
             )
-
-    def _is_in_doubt(self, made: MadeCorrection) -> bool:
-        """Say whether the load does more under an adjustment than carry the series on, or add under an open end."""
-        correction, (revises, first_added) = made.correction, self._effects[made]
-        is_open = correction.start == ALWAYS or correction.stop == FOREVER
-        fills_in = first_added is not None and first_added <= self._last and not is_open
-        return correction.kind in ADJUSTMENTS and (revises or fills_in)
+        for made, effect in self._included.items():
+            if effect.changes and effect.repeats_raw >= _MANY_REPEATED and made.correction.kind != "clock":
+                yield LoadWarning(
+                    f"{self._key} is now exempt from {_names([made])}, though {effect.repeats_raw:,} of its values "
+                    "equal the raw ones. If only some days come corrected, load the others with --corrected no.",
+                    is_unsettled=True,
+                )
 
     def _only_goes_on(self, before: Snapshot) -> bool:
         """Say whether an earlier load has carried the series on in the same way.
 
         A person must see the first such load, in case the gauge has been reset or its source corrected.
         """
-        for made, (revises, first_added) in self._effects.items():
-            if revises or first_added is None or not made.correction.start <= self._last < first_added:
+        stored = self._merged.before
+        last = stored.extents[-1].last[0] if stored.extents else ALWAYS
+        for made, effect in self._unanswered.items():
+            if effect.changes or not made.correction.start <= last < (effect.first_added or ALWAYS):
                 return False
-        (load,) = self._merged.before.columns(self._last, self._last + 1, ("time", "load"))["load"].to_pylist()
-        revisions = {made.revision for made in self._effects}
-        is_later = min(before.index.revisions_with("load", [load]), default=FOREVER) > max(revisions)
-        return is_later and revisions.isdisjoint(dict(self._merged.before.includes).get(load, ()))
+            if len(stored.times_including(made.correction.included_as, last, last + 1)):
+                return False
+        loaded_in = before.index.revisions_with("load", stored.loads_in(last, last + 1))
+        return min(loaded_in, default=FOREVER) > max(made.revision for made in self._unanswered)
+
+
+def _is_in_doubt(made: MadeCorrection, effect: _Effect) -> bool:
+    """Say whether a load does more under an adjustment than add readings under an open end."""
+    is_open = made.correction.start == ALWAYS or made.correction.stop == FOREVER
+    return made.correction.kind in ADJUSTMENTS and (effect.changes or effect.meets_exempt or not is_open)
 
 
 def _effect_under(merged: Merged, made: MadeCorrection) -> _Effect:
-    before, revises, first_added = merged.before, False, None
-    start, stop = min(made.correction.spans)[0], max(made.correction.spans)[1]
+    before, correction, effect = merged.before, made.correction, _Effect()
+    start, stop = min(correction.spans)[0], max(correction.spans)[1]
     for piece in (extent for extent in merged.own.extents if extent.overlaps(start, stop)):
         span = max(start, piece.first[0]), min(stop, piece.last[0] + 1)
-        old, new = (series.columns(*span, ("time", "value", "load")) for series in (before, merged.series))
-        (old_time, old_value, old_load), (time, value, load) = (map(as_numpy, table.columns) for table in (old, new))
+        tables = (series.columns(*span, ("time", "value", "load")) for series in (before, merged.series, merged.own))
+        (old_time, old_value, old_load), (time, value, _), given = (list(map(as_numpy, t.columns)) for t in tables)
         _, was, now = np.intersect1d(old_time, time, assume_unique=True, return_indices=True)
         added = np.setdiff1d(time[~np.isnan(value)], old_time[~np.isnan(old_value)], assume_unique=True).tolist()
-        loses_exemption = np.isin(old_load[was], before.loads_including(made.revision)) & (old_load[was] != load[now])
-        revises |= bool((abs(old_value[was] - value[now]) > 0).any() or (loses_exemption & ~np.isnan(value[now])).any())
-        revises |= bool(added) and len(was) < len(old_time)
-        first_added = first_added or next(iter(added), None)
-    return _Effect(revises, first_added)
+        _, met, again = np.intersect1d(old_time, given[0], assume_unique=True, return_indices=True)
+        repeated = met[old_value[met] == given[1][again]]
+        is_exempt = np.isin(old_load[repeated], before.loads_including(correction.included_as))
+        effect = _Effect(
+            effect.changes
+            or bool((abs(old_value[was] - value[now]) > 0).any() or (added and len(was) < len(old_time))),
+            effect.meets_exempt or bool(is_exempt.any()),
+            effect.repeats_raw + int(np.count_nonzero(old_value[repeated[~is_exempt]])),
+            effect.first_added or next(iter(added), None),
+        )
+    return effect
 
 
 def _names(corrections: Sequence[MadeCorrection]) -> str:

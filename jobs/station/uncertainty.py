@@ -7,7 +7,7 @@ import numpy as np
 from pumpflow.analysis.impact.exposure import Exposure, responses
 from pumpflow.analysis.totals import period_days
 from pumpflow.analysis.uncertainty.budget import volume_uncertainty
-from pumpflow.jobs.published.frozen import Origin, PublishedFlows
+from pumpflow.jobs.published.frozen import FlowBasis, PublishedFlows
 from pumpflow.jobs.station.flows import StationFlows, about_no_days
 from pumpflow.jobs.view import View
 from pumpflow.schemas.daily import Dates, water_year
@@ -28,7 +28,7 @@ def uncertainty(
         raise InputError(problem)
     daily = whole.on(period_days(whole.day, dates, by, first_month), OUTSIDE_RECORD)
     known = daily.where(np.isfinite(daily.flow))
-    origins = published.origins(known) if published else [Origin(flows, whole.rating_set, known.day)]
+    origins = published.origins(known) if published else [FlowBasis(flows, whole.rating_set, known.day)]
     exposures = list(map(_exposures, origins))
     if by == "all":
         return [volume_uncertainty("all", daily, responses(*exposures), station.uncertainty)]
@@ -41,7 +41,7 @@ def uncertainty(
     ]
 
 
-def _exposures(origin: Origin) -> dict[Rating, Exposure]:
+def _exposures(origin: FlowBasis) -> dict[Rating, Exposure]:
     flows, rating_set, days = origin
     plan = flows.plan(rating_set)
     return flows.exposures(plan, rating_set, flows.totals(plan, rating_set), days, "uncertainty")

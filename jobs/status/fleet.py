@@ -131,15 +131,29 @@ def _vitals_of(view: View, name: str, error: str | None) -> Vitals:
 
 
 def _about_loads(view: View) -> Iterator[Concern]:
-    """Yield the unsettled warnings of the loads that stand, each under the first station that uses its series."""
+    """Yield the unsettled warnings of the loads whose readings stand, and the reverted corrections in them."""
     snapshot = view.snapshot
     for revision in snapshot.revisions(snapshot.standing(Loading.kind, snapshot.index.standing.get(Loading.kind, {}))):
-        for loaded in (loaded for load in revision.event.loaded() for loaded in load.series if loaded.unsettled):
-            names = {loaded.id, *loaded.names}
-            users = (name for name, station in view.stations.good.items() if names & {*station.series_names()})
-            owner, typed = next(users, "loads"), command("history", loaded.id, "--since", revision.number - 1)
-            message = " ".join([f"The load of revision {revision.number}:", *loaded.unsettled])
-            yield Concern(owner, Loading.kind, message, typed, f"{revision.number} {loaded.id}", loaded.unsettled)
+        for load, held in ((one, held) for one in revision.event.loaded() for held in one.series if held.unsettled):
+            took_none = not held.counts["new"] + held.counts["changed"]
+            if took_none or load.id in snapshot.series(held.id).loads_in(held.first, held.last + 1):
+                message = " ".join([f"The load of revision {revision.number}:", *held.unsettled])
+                yield _about_series(view, held.id, revision.number, message, held.unsettled)
+    for key in dict.fromkeys(made.correction.series for made in snapshot.index.reverted_corrections):
+        for made in view.record().orphaned_adjustments(key):
+            message = (
+                f"{key} has readings that were loaded with the correction of revision {made.revision}, which is "
+                "reverted, and that still include it. Load the raw ones with --corrected no, or correct these apart."
+            )
+            yield _about_series(view, key, made.revision, message, ())
+
+
+def _about_series(view: View, key: str, revision: int, message: str, facts: tuple[str, ...]) -> Concern:
+    """Return an item of the kind `load`, under the first station that uses a series."""
+    names = {key, *view.snapshot.series(key).names}
+    users = (name for name, station in view.stations.good.items() if names & {*station.series_names()})
+    typed = command("history", key, "--since", revision - 1)
+    return Concern(next(users, "loads"), Loading.kind, message, typed, f"{revision} {key}", facts)
 
 
 def _ownerless(view: View) -> Iterator[Concern]:

@@ -71,7 +71,7 @@ def _about_set_aside(view: View) -> Iterator[Concern]:
     for path in inbox.set_aside(view.inbox):
         with suppress(FileNotFoundError):  # someone has just dealt with it
             shown, written = path.relative_to(view.root).as_posix(), str(path.stat().st_mtime_ns)
-            message = f"Set aside by an earlier run, and still not loaded: {shown}."
+            message = f"Set aside by an earlier run, and still not loaded: {shown}. If you load it by hand, delete it."
             yield Concern(
                 f"inbox/{inbox.FAILED}", SET_ASIDE, message, command("load", shown, "--dry-run"), shown, (written,)
             )

@@ -68,7 +68,7 @@ def _remarks(series: SeriesReport) -> Iterator[str]:
 
 def _closing(report: LoadReport) -> str:
     errors = sum(bool(file.error) for file in report.files)
-    in_part = any(file.error and file.series for file in report.files)
+    in_part = any(file.held_back for file in report.files)
     failed = f" {count(errors, 'file')} could not be loaded{' whole' * in_part}." if errors else ""
     if report.revision:
         return f"Stored as revision {report.revision}.{failed}"

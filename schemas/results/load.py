@@ -56,6 +56,7 @@ class FileReport(Result):
     error: str | None = None  # why it was not stored, or why some of its series were not
     attention: list[str] = field(default_factory=list)  # the warnings that need a person
     first_rows: list[FirstRow] = field(default_factory=list)  # in a dry run, each series' first three readings
+    held_back: list[str] = field(default_factory=list)  # the series that were not stored, and wait for `corrected`
 
 
 @dataclass(frozen=True)

@@ -74,6 +74,12 @@ class Index:
                 by_series.setdefault(made.correction.series, []).append(made)
         return by_series
 
+    @cached_property
+    def reverted_corrections(self) -> list[MadeCorrection]:
+        undone = self.undone() if self._root.correction_pages else {}
+        pages = self.root.correction_pages if undone else ()
+        return [made for page in pages for made in self.corrections_on(page) if made.revision in undone]
+
     def corrections_on(self, page: str) -> list[MadeCorrection]:
         return list(_corrections_in(self._page(page)))
 

@@ -28,11 +28,18 @@ def coverage_of(stored: StoredSeries, incoming: Incoming, policy: Policy) -> Cov
         lacking = _without(old[~old_approved], time)
         reviewed = covered(time[approved], lacking)
         if policy.fetched is not None:
-            answered = covered(time, lacking)
-            reviewed = joined_spans([*reviewed, *_quiet_spells(time, approved, lacking)])
+            answered = joined_spans([*covered(time, lacking), *_holes_with_one_event(time, approved, lacking)])
     if protected.any() and len(added := _without(time[~approved], old)):
         shielded = covered(old[protected], added)
     return Coverage(tuple(reviewed), tuple(answered), tuple(shielded))
+
+
+def still_covered(stored: StoredSeries, incoming: Incoming, policy: Policy) -> Coverage:
+    """Narrow a load's coverage for its replay, in which it may meet readings that were not there when it was made."""
+    then = policy.coverage
+    now = coverage_of(stored, incoming, policy) if then.reviewed or then.answered else then
+    reviewed, answered = (tuple(sorted({*old} & {*new})) for old, new in zip(then[:2], now[:2], strict=True))
+    return then._replace(reviewed=reviewed, answered=answered)
 
 
 def covered(time: Ints, others: Ints) -> list[Span]:
@@ -48,13 +55,13 @@ def covered(time: Ints, others: Ints) -> list[Span]:
     return [run for run, plain in zip(runs, is_plain, strict=True) if plain]
 
 
-def _quiet_spells(time: Ints, approved: Bools, lacking: Ints) -> list[Span]:
-    """Return the holes between a reply's approved readings that have lost only a few readings, such as a false start.
+def _holes_with_one_event(time: Ints, approved: Bools, lacking: Ints) -> list[Span]:
+    """Return the holes between a reply's approved readings that have lost no more than one start and its stop.
 
-    A source is asked for all of its days, so a hole in its reply cannot be a month that nobody downloaded.
+    A pump that is logged on change leaves long holes, in which review could otherwise never delete a false start.
     """
     after, lost = np.unique(time.searchsorted(lacking), return_counts=True)
-    after = after[(lost < _MANY_ROWS) & (after > 0) & (after < len(time))]
+    after = after[(lost <= 2) & (after > 0) & (after < len(time))]
     after = after[approved[after - 1] & approved[after]]
     return list(zip(time[after - 1].tolist(), time[after].tolist(), strict=True))
 

@@ -60,6 +60,7 @@ class Incoming:
     waiting: list[pa.Table] = field(default_factory=list)
     approved: tuple[int, int] = (FOREVER, ALWAYS)  # the first and last approved reading
     statuses: int = 0
+    values: int = 0  # how many of its readings are not missing
     without_datum: int = 0  # how many of its values have no datum
     datum_bits: int = 0  # the datum that those take
 
@@ -103,6 +104,7 @@ class Incoming:
     def _note(self, time: Ints, bits: Bytes) -> None:
         seen = int(np.bitwise_or.reduce(bits))
         self.statuses |= seen
+        self.values += int(np.count_nonzero(bits & status.MISSING == 0))
         self.without_datum += int(np.count_nonzero(bits & (status.ANY_DATUM | status.MISSING) == 0))
         if seen & status.APPROVED:
             approved = bits & status.APPROVED != 0

@@ -36,6 +36,7 @@ class _Patch:
     conflict: int = FOREVER
     removed: list[int] = field(default_factory=list)  # the first and last time, if any
     like_markers: list[float] = field(default_factory=list)
+    overruled: set[int] = field(default_factory=set)
 
 
 @dataclass(frozen=True)
@@ -48,6 +49,8 @@ class Merged:
     own: StoredSeries  # the file's readings alone
     like_markers: list[float]  # the file's values that look like a marker
     policy: Policy
+    overruled: set[int]  # the loads some of whose values it changed
+    unreviewed: int  # stored readings of no known quality that stay, though an approved file lacks them
 
 
 def merge(stored: StoredSeries, incoming: Incoming, load_id: int, policy: Policy) -> Merged:
@@ -83,6 +86,8 @@ def merge(stored: StoredSeries, incoming: Incoming, load_id: int, policy: Policy
         before=stored,
         own=own,
         policy=policy,
+        overruled={load for patch in patches for load in patch.overruled},
+        unreviewed=counts["unreviewed"] if incoming.approved[0] < incoming.approved[1] else 0,
         like_markers=sorted({value for patch in patches for value in patch.like_markers}),
     )
 
@@ -114,7 +119,7 @@ def _patch(stored: StoredSeries, incoming: Incoming, span: tuple[int, int], load
     new, conflicts = one_at_each_time(parts.stacked(tables), policy)
     old = stored.table(*span)
     decision = override(old, new, _protected_beside(stored, span, policy), policy)
-    patch = _Patch(decision.counts, conflict=int(conflicts.min(initial=FOREVER)))
+    patch = _Patch(decision.counts, conflict=int(conflicts.min(initial=FOREVER)), overruled=decision.overruled)
     patch.removed = [*decision.removed[:1].tolist(), *decision.removed[-1:].tolist()]
     patch.counts["conflicts"] = len(conflicts)
     patch.counts["missing"] = int(np.count_nonzero(as_numpy(new["status"]) & status.MISSING))

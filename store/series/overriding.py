@@ -48,6 +48,7 @@ class Decision(NamedTuple):
     shared: int  # how many leading incoming rows are stored already, with no other row among them
     counts: Counter[str]
     removed: Ints  # times
+    overruled: set[int]  # the loads some of whose values it changes
 
 
 def one_at_each_time(table: pa.Table, policy: Policy) -> tuple[pa.Table, Ints]:
@@ -78,7 +79,7 @@ def override(stored: pa.Table, given: pa.Table, protected_beside: tuple[bool, bo
     """
     if not (len(stored) or all(protected_beside)):
         nothing = np.zeros(0, np.int64)
-        return Decision(given, np.ones(len(given), bool), nothing == 0, 0, Counter(new=len(given)), nothing)
+        return Decision(given, np.ones(len(given), bool), nothing == 0, 0, Counter(new=len(given)), nothing, set())
     old_time, new_time = as_numpy(stored["time"]), as_numpy(given["time"])
     is_new = np.append(old_time, FOREVER)[old_time.searchsorted(new_time)] != new_time
     new_rows = np.flatnonzero(~is_new)
@@ -110,13 +111,17 @@ def override(stored: pa.Table, given: pa.Table, protected_beside: tuple[bool, bo
         "outranked": outranked,
         "removed": removed,
         "kept": lacking & ~removed,
+        "unreviewed": lacking & ~removed & (old_status & (status.APPROVED | status.PROVISIONAL) == 0),
         "doubtful": amid & taken & _are_provisional(new_status) & (policy.fetched is None),
         "amid_approved": amid & taken & ~_are_provisional(new_status) & (policy.fetched is None),
         "over_approved": changed & are_approved(old_status[old_rows]) & ~are_approved(new_status[new_rows]),
     }
     counts = Counter({name: int(np.count_nonzero(mask)) for name, mask in masks.items()})
     as_given = same & ~restated & (new_status[new_rows] == as_numpy(given["status"])[new_rows])
-    return Decision(incoming, taken, kept, _leading_in_step(as_given, old_rows, new_rows), counts, old_time[removed])
+    revalued = changed & (abs(as_numpy(stored["value"])[old_rows] - as_numpy(given["value"])[new_rows]) > 0)
+    overruled = set(np.unique(as_numpy(stored["load"])[old_rows[revalued]]).tolist())
+    shared = _leading_in_step(as_given, old_rows, new_rows)
+    return Decision(incoming, taken, kept, shared, counts, old_time[removed], overruled)
 
 
 def are_approved(bits: Bytes) -> Bools:
@@ -139,7 +144,7 @@ def _within(time: Ints, spans: Sequence[Span]) -> Bools:
 
 
 def _with_stored_datums(stored: pa.Table, old_rows: Ints, given: pa.Table, new_rows: Ints) -> pa.Table:
-    """A value that is given again with no datum is the same reading, and keeps the one it had."""
+    """Return the given rows, of which each that repeats a stored value with no datum takes the stored one's."""
     old_bits, bits = as_numpy(stored["status"])[old_rows], as_numpy(given["status"])
     same_value = as_numpy(stored["value"])[old_rows] == as_numpy(given["value"])[new_rows]
     same_value |= old_bits & bits[new_rows] & status.MISSING != 0

@@ -86,8 +86,8 @@ class StoredSeries:
 
     @cached_property
     def codebook(self) -> Codebook:
-        number = Codebook(dict(self.meanings or ())).lone_number(self.marks)
-        return Codebook(dict(self.meanings or ()) | {number or "": "good"})
+        """What its codes mean. Formats 1 and 2 did not note that a series' only number is good, so that is inferred."""
+        return Codebook(dict(self.meanings or ())).with_lone_number(self.marks, dict(self.codes))
 
     def _late_statuses(self, extent: Extent) -> dict[Mark, int]:
         """Return the status that each mark of an extent adds, where the load may not have given it that status."""
@@ -95,6 +95,7 @@ class StoredSeries:
             return {}
         book, added = Codebook(dict(self.meanings)), {}
         for mark in marks:
+            # The whole series is searched for its numbers only if that is needed.
             meaning = self.codebook.meaning(mark) if book.meaning(mark).unknown else book.meaning(mark)
             # Format 1 applied the District's own codes, but no such word as Bad or Suspect.
             bits = meaning.status if meaning.own else meaning.status & (MISSING | ESTIMATED) * (mark != ("E", True))
@@ -172,12 +173,16 @@ class StoredSeries:
     def statuses(self, start: int, stop: int) -> int:
         return reduce(or_, (extent.any_status for extent in parts.clip(self.objects, self.extents, start, stop)), 0)
 
-    def loads_including(self, revision: int) -> list[int]:
-        return [load for load, revisions in self.includes if revision in revisions]
+    def loads_in(self, start: int, stop: int) -> set[int]:
+        """Return the loads that gave its readings in [start, stop)."""
+        return set(np.unique(as_numpy(self.columns(start, stop, ("time", "load"))["load"])).tolist())
 
-    def times_including(self, revision: int, start: int, stop: int) -> Ints:
+    def loads_including(self, revisions: Sequence[int]) -> list[int]:
+        return [load for load, included in self.includes if not set(included).isdisjoint(revisions)]
+
+    def times_including(self, revisions: Sequence[int], start: int, stop: int) -> Ints:
         time, load = map(as_numpy, self.columns(start, stop, ("time", "load")).columns)
-        return np.asarray(time[np.isin(load, self.loads_including(revision))])
+        return np.asarray(time[np.isin(load, self.loads_including(revisions))])
 
     def rough_count(self, start: int, stop: int) -> int:
         return sum(

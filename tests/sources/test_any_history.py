@@ -1,8 +1,9 @@
-"""Whatever went before, a few undisturbed fetches leave the record equal to the source."""
+"""Whatever went before, a few undisturbed fetches leave the record with all that the source has."""
 
 import random
 from contextlib import suppress
 from datetime import datetime, time
+from itertools import groupby
 
 import pytest
 from building import frame
@@ -65,4 +66,8 @@ def test_a_random_history_leaves_no_hole_and_no_deleted_reading(workspace, servi
     for _ in range(3):  # one may use a killed fetch's files, and one may be cut beside a deleted reading
         workspace.fetch()
     stored = workspace.readings("ZZ003")[["time", "value", "quality"]].itertuples(index=False)
-    assert {when: (value, quality) for when, value, quality in stored} == served
+    stored = {when: (value, quality) for when, value, quality in stored}
+    assert {when: reading for when, reading in stored.items() if when in served} == served
+    # Three or more deleted readings in a row may be true runs that a reply lacks, so they stay, as provisional.
+    left = [list(run) for is_served, run in groupby(stored, served.__contains__) if not is_served]
+    assert [run for run in left if len(run) < 3 or {stored[when][1] for when in run} != {"P"}] == []

@@ -5,6 +5,8 @@ import pytest
 from building import flows_of, frame, steady, steady_record, stored, write_station
 from sources_kit import Historian
 
+from pumpflow import PumpflowError
+
 RECORD = steady_record(every="1h").assign(quality="P")
 STOPPED = RECORD["series"].eq("N1") & RECORD["time"].between("2021-03-05 06:00", "2021-03-05 11:00")
 
@@ -41,6 +43,8 @@ def test_approved_readings_from_a_source_overrule_a_file(workspace, historian):
     workspace.load(steady("HW", 3, every="1h"))
     historian.fetch(RECORD.assign(quality="A"))
     assert flows_of(workspace) == [91] * 10
+    (told,) = (item.message for row in workspace.status() for item in row.attention if item.kind == "load")
+    assert "HW has values from a file replaced by its source's" in told
 
 
 def test_a_fetch_that_a_file_held_off_takes_effect_when_the_file_is_reverted(workspace, historian):
@@ -82,3 +86,22 @@ def test_a_reading_that_only_a_file_gave_stays(workspace, historian):
     workspace.load(frame("N1", [("2021-03-05 06:30", 0)], quality="P"))
     historian.fetch(RECORD)
     assert flows_of(workspace)[4] == pytest.approx(91 * 47 / 48)
+
+
+def test_a_short_approved_reply_takes_no_runs_out_of_a_log_that_is_kept_on_change(workspace, monkeypatch):
+    days = {1: 0, 2: 1000, 4: 0, 6: 1000, 8: 0, 10: 0, 11: 0}
+    speeds = frame("N1", [(f"2021-03-{day:02} 06:00", rpm) for day, rpm in days.items()], quality="P")
+    historian = Historian(workspace, monkeypatch)
+    historian.fetch(speeds)
+    historian.fetch(speeds.iloc[[0, -2, -1]].assign(quality="A"))
+    assert list(stored(workspace, "N1").values()) == list(days.values())
+
+
+def test_a_failed_fetch_of_chosen_days_stays_until_those_days_are_fetched(workspace, historian):
+    def has_failed():
+        return "failed_fetch" in [item.kind for row in workspace.status() for item in row.attention]
+
+    with pytest.raises(PumpflowError):
+        historian.fetch(RECORD.assign(value="?!"), start="2021-03-02")
+    assert (historian.fetch(RECORD).revision, has_failed()) == (None, True)
+    assert (historian.fetch(RECORD, start="2021-03-01").revision, has_failed()) == (None, False)

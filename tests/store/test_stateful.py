@@ -55,6 +55,7 @@ def merged(readings, new, lacking, reviewed, shielded):
         is_amid = [old.quality for old in sides] == ["A", "A"]
         return is_amid and reading.quality != "A" and (before[0].time == reading.time or is_in(shielded, reading))
 
+    reviewed = set(reviewed) & set(coverage(readings, new)[0])  # after a revert, it may meet more readings
     if lacking == "replace":
         return sorted([*(old for old in readings if not new[0].time <= old.time <= new[-1].time), *new])
     result = {old.time: old for old in readings if lacking == "keep" or not is_in(reviewed, old)}

@@ -272,3 +272,15 @@ def test_a_known_file_is_loaded_again_whenever_its_rule_has_changed(root):
         ("loaded", ["NGVD29"]),
         ("loaded", ["NAVD88"]),
     ]
+
+
+def test_an_old_file_under_a_new_rule_never_undoes_a_later_one(root):
+    def dropped(value):
+        drop(root, "a.csv", reading(value))
+        return inbox.take_in(View.of(root))[0].status
+
+    assert dropped(1) == "loaded"
+    configure(root, '[[inbox.rules]]\npattern = "*"\nmissing = [-88]')
+    assert [dropped(1), dropped(2), dropped(1)] == ["loaded", "loaded", "duplicate"]
+    configure(root, '[[inbox.rules]]\npattern = "*"\nmissing = [-77]')
+    assert (dropped(1), Workspace(root).readings("X")["value"].tolist()) == ("failed", [2])

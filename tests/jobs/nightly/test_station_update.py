@@ -160,7 +160,7 @@ def test_a_station_that_agrees_with_its_archive_or_has_none_needs_nobody(root):
     assert (report.attention, report.failures) == ([], [])
     drop(root, "failed/old.csv", "")
     (line,) = report_of(root, *stations).attention
-    assert line.startswith("Set aside by an earlier run, and still not loaded: inbox/failed/old.csv. Next: ")
+    assert line.startswith("Set aside by an earlier run, and still not loaded: inbox/failed/old.csv. If ")
 
 
 def test_a_fault_that_stations_share_is_told_once(root):

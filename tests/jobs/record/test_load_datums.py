@@ -48,10 +48,11 @@ def test_another_step_is_believed(workspace, level):
 
 
 @pytest.mark.parametrize("hour", range(100, 112))
-def test_a_tide_is_no_step_but_a_change_of_datum_in_a_tide_is(tmp_path, hour):
+@pytest.mark.parametrize("lost", [0, 5])
+def test_a_tide_is_no_step_but_a_change_of_datum_in_a_tide_is(tmp_path, hour, lost):
     workspace, rows = write_station(tmp_path, navd88_minus_ngvd29_ft=-1.5), steady("HW", 0, every="1h")
     rows["value"] = np.sin(np.arange(len(rows)) * 2 * np.pi / 12.42)
-    workspace.load(rows[:hour], datum="NAVD88")
+    workspace.load(rows[: hour - lost], datum="NAVD88")
     with pytest.raises(PumpflowError, match="step by"):
         workspace.load(rows[hour:].assign(value=rows["value"] + 1.5))
     assert workspace.load(rows[hour:])["revision"] == 2

@@ -122,3 +122,21 @@ def test_two_values_at_one_time_give_an_estimate_unless_they_are_a_step(tmp_path
     workspace.load(steady("HW", 2), steady("TW", 4), frame("N1", rows))
     day = workspace.daily("EX").loc[1]
     assert (day["flow_cfs"], day["qualifier"]) == (pytest.approx(91 * rpms[1] / 1000), qualifier)
+
+
+def test_a_revert_does_not_let_scattered_rows_remove_what_it_brings_back(quarter):
+    quarter.load(frame("N1", [("2024-01-01", 0), ("2024-01-10", 0)]), replace=True)
+    quarter.load(frame("N1", [(f"2024-01-0{day} 06:00", 1000) for day in (2, 3, 4, 5)], quality="A"))
+    quarter.revert(2)
+    assert flows_of(quarter)[:91] == [45.5] * 91
+
+
+@pytest.mark.parametrize(("quality", "items"), [("", 1), ("P", 0)])
+def test_an_unmarked_stop_that_an_approved_file_lacks_in_a_long_hole_stays_in_status(tmp_path, quality, items):
+    workspace, run = write_station(tmp_path), frame("N1", [("2021-03-01", 1000), ("2021-03-05", 0), ("2021-03-09", 0)])
+    workspace.load(
+        steady_record(), pd.concat([run, false_stop("2021-03-02", "")]).assign(quality=quality), replace=True
+    )
+    workspace.acknowledge(*(item.id for row in workspace.status() for item in row.attention), reason="Flat")
+    assert counts(workspace, run.assign(quality="A"))["removed"] == 0
+    assert [item.kind for row in workspace.status() for item in row.attention].count("load") == items

@@ -48,12 +48,36 @@ def test_yes_exempts_only_that_loads_readings_and_only_from_the_corrections_that
     assert corrected(workspace, "HW")[:41] == [3.5] * 16 + [3] * 25
 
 
-def test_a_correction_that_is_made_anew_applies_to_all(workspace):
-    workspace.load(steady("HW", 1.5), corrected=True)
-    assert flows_of(workspace) == [TRUE] * 10
+def load_items(workspace):
+    return [item.message for row in workspace.status() for item in row.attention if item.kind == "load"]
+
+
+def test_an_exemption_passes_to_the_same_correction_made_anew(workspace):
+    workspace.load(steady("HW", 1.5, end="2021-03-05"), corrected=True)
     workspace.revert(2)
-    workspace.correct("HW", "offset", by=-0.5, start="2021-03-01", reason="Resurvey")
-    assert flows_of(workspace) == [TWICE] * 10
+    assert ["still include it" in message for message in load_items(workspace)] == [True]
+    workspace.correct("HW", "offset", by=-0.5, start="2021-03-01", end="2021-03-11", reason="A shorter span")
+    assert (flows_of(workspace), load_items(workspace)) == ([TRUE] * 10, [])
+    workspace.load(steady("HW", 1.5, end="2021-03-05"), corrected=False)
+    assert flows_of(workspace)[:4] == [TWICE] * 4
+
+
+def test_a_file_that_repeats_corrected_values_is_asked_about_its_new_ones(workspace):
+    workspace.load(steady("HW", 1.5), corrected=True)
+    with pytest.raises(PumpflowError, match="--corrected yes"):
+        workspace.load(steady("HW", 1.5, start="2021-03-09", end="2021-03-13"))
+
+
+def test_corrected_readings_that_were_added_unasked_stay_in_status_until_they_are_loaded_as_such(workspace):
+    workspace.load(steady_record(**LATER).replace({"value": {2: 1.5}}))
+    assert ["load them again with --corrected yes" in message for message in load_items(workspace)] == [True]
+    workspace.load(steady("HW", 1.5, **LATER), corrected=True)
+    assert (flows_of(workspace), load_items(workspace)) == ([TRUE] * 12, [])
+
+
+def test_a_yes_for_values_of_which_many_are_still_raw_stays_in_status(workspace):
+    workspace.load(pd.concat([steady("HW", 1.5, end="2021-03-03"), steady("HW", 2, "2021-03-04")]), corrected=True)
+    assert ["29 of its values equal the raw ones" in message for message in load_items(workspace)] == [True]
 
 
 def test_a_corrected_value_that_equals_the_raw_one_is_exempt_too(workspace):
@@ -110,8 +134,9 @@ def test_readings_whose_clock_is_right_already_are_not_moved(tmp_path, minutes):
 def test_a_source_answers_for_the_corrections_that_it_lists_and_a_later_one_asks_again(workspace, monkeypatch):
     historian, reviewed = Historian(workspace, monkeypatch), steady_record().replace({"value": {2: 1.5}})
     reviewed["quality"] = "A"
-    with pytest.raises(PumpflowError, match=r"corrected = \{ yes = \[2\] \}"):
+    with pytest.raises(PumpflowError, match=r"corrected = \{ yes = \[2\] \}") as asked:
         historian.fetch(reviewed)
+    assert [series.id for series in asked.value.result.series if series.error] == ["HW"]
     historian.configure(corrected={"yes": [2]})
     historian.fetch(reviewed)
     assert set(stored(workspace, "HW").values()) == {1.5}
@@ -133,6 +158,7 @@ def test_a_file_that_the_inbox_took_in_part_is_taken_whole_once_its_rule_answers
 
     (workspace.path / "inbox").mkdir()
     assert [dropped(""), dropped(""), dropped(", corrected = {yes = [2]}")] == ["failed", "failed", "loaded"]
+    assert [entry.kind for entry in workspace.history()].count("load") == 3
     assert (set(stored(workspace, "HW").values()), flows_of(workspace)) == ({1.5}, [TRUE] * 10)
 
 

@@ -106,3 +106,18 @@ def test_an_only_number_beside_opcs_good_stays_in_status(tmp_path, is_same_serie
     assert "N1 has had only the quality 24" in items(workspace)["load"]
     write_settings(workspace, '[codes]\n24 = "missing"')
     assert flows_of(workspace)[0] is None
+
+
+@pytest.mark.parametrize("usual", ["192", "5"])
+def test_a_number_stays_unknown_when_it_has_overwritten_the_others(tmp_path, usual):
+    workspace = record(tmp_path)
+    for rpm, quality in ((1000.0, usual), (0.0, "24")):
+        workspace.load(steady("N1", rpm, end="2021-03-04", quality=quality))
+    assert causes(workspace) == {"unknown_code": 3}
+
+
+@pytest.mark.parametrize("usual", ["Good", "A", ""])
+def test_a_number_among_other_qualities_is_not_the_series_only_one(tmp_path, usual):
+    workspace = record(tmp_path)
+    workspace.load(pd.concat(nights("N1", 1000, 0, (usual, "24", usual))))
+    assert flows_of(workspace) == [91, None, 91]
