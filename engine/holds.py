@@ -1,5 +1,6 @@
 """Which holds of a speed or status are long, and which are silences of a log that keeps a steady step."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -78,6 +79,9 @@ class Log:
         self._repeats = self._state == state[1:]
         self._joins = np.array([*(link.start for link in gauge.links), FOREVER])
 
+    def holds_at(self, time: Ints) -> Ints:
+        return self.time.searchsorted(time, "right") - 1
+
     def are_silences(self, holds: Ints, length: Ints, max_hold_ms: int) -> Bools:
         """Judge the given holds, each of over a day, by how their series is logged before and after them."""
         silent = np.zeros(len(holds), bool)
@@ -127,7 +131,12 @@ def _is_silence(length_ms: int, before: _Sample, after: _Sample) -> bool:
 
 def needs_judging(gauge: Gauge, time: Ints, value: Floats, window: tuple[int, int], limits: HoldLimits) -> bool:
     """Whether a hold in a window may be long or a silence, given that a correction may have cut one into parts."""
-    logged = np.flatnonzero(~_are_within(gauge.unlogged_spans, time)) if len(gauge.unlogged_spans) else None
+    logged = None
+    if len(gauge.unlogged_spans):
+        is_logged, rows = np.ones(len(time), bool), time.searchsorted(gauge.unlogged_spans)
+        for first, after in rows[rows[:, 0] < rows[:, 1]].tolist():
+            is_logged[first:after] = False
+        logged = np.flatnonzero(is_logged)
     times = time if logged is None else time[logged]
     rows = np.flatnonzero(np.diff(times) > limits.shortest_ms)
     rows = rows[(times[rows] < window[1]) & (times[rows + 1] > window[0])]
@@ -135,17 +144,26 @@ def needs_judging(gauge: Gauge, time: Ints, value: Floats, window: tuple[int, in
     return any(not np.isnan(value[hold]).all() for hold in holds)
 
 
-def judge_holds(gauge: Gauge, time: Ints, log: Log, window: tuple[int, int], limits: HoldLimits) -> Bytes:
-    """Return `LONG_HOLD` and `SILENT_HOLD` for each of a window's corrected readings."""
+def judge_holds(
+    gauge: Gauge, time: Ints, log_of: Callable[[bool], Log], window: tuple[int, int], limits: HoldLimits
+) -> Bytes:
+    """Return `LONG_HOLD` and `SILENT_HOLD` for each of a window's corrected readings.
+
+    `log_of` gives the window's own log, or if asked the much longer one of all the time nearby.
+    """
     first, last = time.searchsorted(window[0], "right") - 1, time.searchsorted(window[1])
     own_ms = np.diff(time[first : last + 1])
-    rows = np.flatnonzero(own_ms > (0 if len(gauge.stated_spans) else limits.shortest_ms))
+    rows = np.flatnonzero(own_ms > limits.shortest_ms)
+    if stated := len(gauge.stated_spans):
+        log = log_of(False)
+        long = np.flatnonzero(log.length > limits.shortest_ms)
+        parts = zip(*(time[first:last].searchsorted(log.time[ends]) for ends in (long, long + 1)), strict=True)
+        rows = np.unique(np.concatenate([rows, *(np.arange(*part) for part in parts)]))
     starts, own_ms = time[first + rows], own_ms[rows]
-    holds = log.time.searchsorted(starts, "right") - 1
     whole_ms = rest_ms = own_ms
-    is_stated = np.zeros(len(starts), bool)
-    if len(gauge.stated_spans):
-        is_stated = _are_within(gauge.stated_spans, starts)
+    is_stated = _are_within(gauge.stated_spans, starts)
+    if stated:
+        holds = log.holds_at(starts)
         logged_ms = log.length[holds] * ~is_stated
         stated_ms = np.diff(_time_within(gauge.stated_spans, log.time[np.stack([holds, holds + 1])]), axis=0)[0]
         whole_ms, rest_ms = np.maximum(own_ms, logged_ms), np.maximum(own_ms, logged_ms - stated_ms)
@@ -155,8 +173,11 @@ def judge_holds(gauge: Gauge, time: Ints, log: Log, window: tuple[int, int], lim
         return np.asarray((whole_ms > limit_ms) & (rest_ms > min(limit_ms, DAY_MS)))
 
     is_silent = outlasts(DAY_MS if limits.max_gap_ms is None else limits.max_gap_ms) & ~is_stated
-    if limits.max_gap_ms is None:
-        is_silent[is_silent] = log.are_silences(holds[is_silent], whole_ms[is_silent], limits.max_hold_ms)
+    if limits.max_gap_ms is None and is_silent.any():
+        log = log_of(True)
+        is_silent[is_silent] = log.are_silences(
+            log.holds_at(starts[is_silent]), whole_ms[is_silent], limits.max_hold_ms
+        )
     bits = np.zeros(len(time), np.uint8)
     bits[first + rows] = outlasts(limits.max_hold_ms) * flags.LONG_HOLD | is_silent * flags.SILENT_HOLD
     return bits

@@ -148,20 +148,22 @@ class StationInputs:
             facts += drive.gauge.basis(low, high), self._implied_basis(drive, high)
         return facts
 
-    def log(self, drive: Drive, start: int, stop: int) -> Log:
-        """The holds of a window as they were logged, and all that are near enough to bear on them."""
+    def log(self, drive: Drive, start: int, stop: int, with_nearby: bool) -> Log:
+        """Return the holds of a window as they were logged, and if asked all that are near enough to bear on them."""
         drive = drive.logged
-        # The store has the readings beside a block at hand, and neighbouring windows share their blocks.
-        first, last = drive.gauge.reach(start // BLOCK_MS * BLOCK_MS - 1, -(-stop // BLOCK_MS) * BLOCK_MS)
-        blocks = range((first - NEARBY_MS) // BLOCK_MS, (last + NEARBY_MS) // BLOCK_MS + 1)
-        within = [piece for block in blocks for piece in self._read_block(drive.gauge, block)]
-        readings = self._with_implied(
-            drive, drive.gauge.enclosed(within, blocks.start * BLOCK_MS, blocks.stop * BLOCK_MS)
-        )
+        readings = self._nearby(drive.gauge, start, stop) if with_nearby else drive.gauge.around(start, stop)
+        readings = self._with_implied(drive, readings)
         # A count of running pumps may be logged in one way at zero, and in another while only other units run.
         state = (readings.value > 0).astype(np.int8) + (drive.of_unit(readings.value) > 0)
         state[np.isnan(readings.value)] = UNKNOWN
         return Log(drive.gauge, readings.time, state)
+
+    def _nearby(self, gauge: Gauge, start: int, stop: int) -> Readings:
+        # The store has the readings beside a block at hand, and neighbouring windows share their blocks.
+        first, last = gauge.reach(start // BLOCK_MS * BLOCK_MS - 1, -(-stop // BLOCK_MS) * BLOCK_MS)
+        blocks = range((first - NEARBY_MS) // BLOCK_MS, (last + NEARBY_MS) // BLOCK_MS + 1)
+        within = [piece for block in blocks for piece in self._read_block(gauge, block)]
+        return gauge.enclosed(within, blocks.start * BLOCK_MS, blocks.stop * BLOCK_MS)
 
     def speed(self, drive: Drive, readings: Readings) -> Readings:
         """A window's speed readings, with those that the rules imply but nobody recorded."""

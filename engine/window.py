@@ -3,7 +3,7 @@
 import sys
 from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Iterator
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import TypeVar
 
 import numpy as np
@@ -87,7 +87,7 @@ class Window:
         if not needs_judging(drive.gauge, readings.time, readings.value, span, limits):
             return np.zeros_like(readings.status)
         self.used_logs = True
-        return judge_holds(drive.gauge, readings.time, self.inputs.log(drive, *span), span, limits)
+        return judge_holds(drive.gauge, readings.time, partial(self.inputs.log, drive, *span), span, limits)
 
     def _stage(self, gauge: Gauge, readings: Readings) -> layout.Stage:
         station, extremes = self.inputs.station, extremes_of(readings.value)
