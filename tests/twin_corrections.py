@@ -10,6 +10,7 @@ from twin_series import (
     MS,
     Reading,
     entries_of,
+    far_limits,
     in_stations_datum,
     is_good,
     is_missing,
@@ -67,6 +68,8 @@ def planned(fix, series, station):
     gaps = [(a, b) for a, b in gaps if (b.time - a.time) / HOUR <= hours]
     gaps = [(a, b) for a, b in gaps if other is None or is_known(other, a.time, b.time, station)]
     gaps = [(a, b) for a, b in gaps if all(is_in_range(own, a.time, b.time, station) for own in ([a, b], other or []))]
+    low, high = far_limits(series[fix["series"]], station)
+    gaps = [gap for gap in gaps if all(low < in_stations_datum(end, station) < high for end in gap)]
     return fix | {"gaps": [(a.time, b.time, estimates(a, b, other, station)) for a, b in gaps], "ends": gaps}
 
 
