@@ -46,6 +46,10 @@ class Link(NamedTuple):
     def nearest(self, time: int) -> int:
         return min(max(time, self.start), self.stop)
 
+    def rows(self, time: Ints) -> slice:
+        """Return which of some times, which are in order, lie within its dates."""
+        return slice(bisect_left(time.data, self.start), bisect_left(time.data, self.stop))
+
 
 @dataclass(frozen=True, eq=False)
 class Gauge:
@@ -84,7 +88,7 @@ class Gauge:
         return self.enclosed(self.read(start, stop), start, stop)
 
     def enclosed(self, within: list[Readings], start: int, stop: int) -> Readings:
-        """As `around`, from the readings in [start, stop), which are copied."""
+        """Copy a span's readings, adding the nearest on either side and a missing one at each end of time."""
         pieces = (_OPENING, self.before(start), *within, self.at_or_after(stop), _CLOSING)
         return joined([piece for piece in pieces if piece])
 
@@ -96,9 +100,9 @@ class Gauge:
         """Which of its readings, in their own datums, are suspected markers."""
         rows: list[Ints] = []
         for link in self.links:
-            first, last = (bisect_left(readings.time.data, end) for end in (link.start, link.stop))
-            if markers := link.markers.among(readings.value[first:last], extremes):
-                rows.append(first + np.flatnonzero(np.isin(readings.value[first:last], markers)))
+            own = link.rows(readings.time)
+            if markers := link.markers.among(readings.value[own], extremes):
+                rows.append(own.start + np.flatnonzero(np.isin(readings.value[own], markers)))
         return np.concatenate(rows) if rows else np.zeros(0, np.int64)
 
     def convert_datum(self, readings: Readings, station: Station) -> None:

@@ -16,14 +16,6 @@ if TYPE_CHECKING:  # at run time it would import Numba
 
 VERSION = 1  # it is in the cache's keys. Raise it if `of_window` gives anything new
 
-# A stage is looked at only while a unit runs, so a fault in one shows that it did.
-_RUNS = (
-    flags.RATED
-    | flags.NO_RATING
-    | flags.NO_HEADWATER
-    | flags.NO_TAILWATER
-    | flags.IMPLAUSIBLE & ~flags.IMPLAUSIBLE_SPEED
-)
 _SPEED_UNKNOWN = flags.NO_SPEED | flags.IMPLAUSIBLE_SPEED | flags.UNWATCHED_HOLD | flags.OUTSIDE_RECORD
 _STOPPED, _RUNNING, _UNKNOWN = range(3)
 
@@ -58,7 +50,9 @@ def _changes(found: Segments, lowest_running_speed: float | None) -> tuple[Ints,
     """The times at which the state may change, the state from each on, and the share of that time that it runs."""
     bits = found.flags
     rows = np.flatnonzero(np.append(True, bits[1:] != bits[:-1]) | bool(lowest_running_speed))
-    state = np.select([bits[rows] & _SPEED_UNKNOWN != 0, bits[rows] & _RUNS != 0], [_UNKNOWN, _RUNNING], _STOPPED)
+    state = np.select(
+        [bits[rows] & _SPEED_UNKNOWN != 0, bits[rows] & flags.RUNNING != 0], [_UNKNOWN, _RUNNING], _STOPPED
+    )
     share = np.minimum(found.speeds() / lowest_running_speed, 1) if lowest_running_speed else 1.0
     return found.time[rows], state, np.where(state == _RUNNING, share, 0)
 

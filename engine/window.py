@@ -1,14 +1,14 @@
 """One window of a station's inputs, taken through the kernels."""
 
 import sys
-from bisect import bisect_left, bisect_right
+from bisect import bisect_right
 from collections.abc import Callable, Iterator
 from functools import lru_cache, partial
 from typing import TypeVar
 
 import numpy as np
 
-from pumpflow.engine.gauges import STAGES, Gauge, Link
+from pumpflow.engine.gauges import STAGES, Gauge
 from pumpflow.engine.holds import HoldLimits, judge_holds, needs_judging
 from pumpflow.engine.inputs import Drive, StationInputs
 from pumpflow.engine.timeline import Period, Plan, Timeline, periods_in
@@ -50,7 +50,11 @@ class Window:
     """Whole days of a station. The readings are read once, and any number of plans rated on them."""
 
     def __init__(self, inputs: StationInputs, start: int, stop: int, assumes_none_far: bool = False) -> None:
-        """With `assumes_none_far`, it helps to find the far stages, and its flows are right only if it has none."""
+        """Read the stages and speeds of [start, stop).
+
+        With `assumes_none_far`, no stage is tested against the rest of its series, which saves reading that first.
+        The stages are only noted for the test, and the flows hold only if none of them then proves far outside it.
+        """
         self.inputs, self.start, self.stop = inputs, start, stop
         self._assumes_none_far = assumes_none_far
         # In the station's datum, and with NaN for a marker.
@@ -71,14 +75,14 @@ class Window:
         value = self._shown_speeds[drive] = drive.of_unit(readings.value)
         faults = self._marked[drive] = drive.gauge.marker_rows(readings)
         for link, limits in zip(drive.gauge.links, self.inputs.status_limits.get(drive, ()), strict=False):
-            rows = _rows_of(link, readings.time)
+            rows = link.rows(readings.time)
             faults = np.append(faults, rows.start + np.flatnonzero(limits.are_faults(readings.value[rows])))
         if len(faults):
             value[faults] = readings.value[faults]
             value = value.copy()
             value[faults] = _MARKED_SPEED
         for link in self.inputs.doubtful[drive.gauge]:
-            rows = _rows_of(link, readings.time)
+            rows = link.rows(readings.time)
             readings.status[rows][value[rows] > 0] |= status.ESTIMATED  # A stop is a stop in any unit.
         return layout.Speed(readings.time, value, readings.status, self._holds(drive, readings))
 
@@ -96,7 +100,7 @@ class Window:
             far.note(readings, self._span_of_readings)
         gauge.convert_datum(readings, station)
         for link in self.inputs.doubtful[gauge]:
-            readings.status[_rows_of(link, readings.time)] |= status.ESTIMATED
+            readings.status[link.rows(readings.time)] |= status.ESTIMATED
         if len(markers):
             readings.value[markers], extremes = _MARKED_STAGE, (_MARKED_STAGE, _MARKED_STAGE)
         elif station.offsets_ft:
@@ -123,7 +127,7 @@ class Window:
             return _NONE_FAR
         is_far = np.zeros_like(readings.status)
         for link, far in zip(gauge.links, self.inputs.far_stages[gauge], strict=True):
-            rows, (low, high) = _rows_of(link, readings.time), far.limits_ft()
+            rows, (low, high) = link.rows(readings.time), far.limits_ft()
             is_far[rows] = (readings.value[rows] <= low) | (readings.value[rows] >= high)
         return is_far
 
@@ -210,9 +214,11 @@ class Window:
         return kept
 
 
-def map_windows(inputs: StationInputs, digest: Callable[[Window], R], first_day: int = ALWAYS) -> list[R]:
+def map_windows(
+    inputs: StationInputs, digest: Callable[[Window], R], first_day: int = ALWAYS, stop_day: int = FOREVER
+) -> list[R]:
     """Over the period of record, in order. Only the digests are kept."""
-    return in_threads(lambda span: digest(Window(inputs, *span)), inputs.windows(first_day))
+    return in_threads(lambda span: digest(Window(inputs, *span)), inputs.windows(first_day, stop_day))
 
 
 @lru_cache
@@ -231,10 +237,6 @@ def _flag_unmeasured(headwater: Gauge, time: Ints, wild: Ints, span: Bytes) -> N
         for first, last in rows[rows[:, 0] < rows[:, 1]].tolist():
             near = span[max(first - 1, 0) : last]  # a later load may have measured some of it
             near[near & flags.ESTIMATED != 0] |= flags.ADDED_HEADWATER
-
-
-def _rows_of(link: Link, time: Ints) -> slice:
-    return slice(bisect_left(time.data, link.start), bisect_left(time.data, link.stop))
 
 
 def _rows_for(time: Ints, start: int, stop: int) -> slice:

@@ -62,9 +62,7 @@ class CorrectedRecord:
     def as_used(self, series_id: str, made: Sequence[MadeCorrection]) -> list[MadeCorrection]:
         """Give corrections what the station files and the loads say of their series, which may have changed."""
         is_speed, unit = not self._speeds.isdisjoint(self._names(series_id)), self.amount_unit(series_id)
-
         included = {revision for _, revisions in self.snapshot.series(series_id).includes for revision in revisions}
-
         reverted = self.snapshot.index.reverted_corrections if included else []
 
         def used(one: MadeCorrection) -> MadeCorrection:
@@ -94,8 +92,7 @@ class CorrectedRecord:
 
     @cached_property
     def _speeds(self) -> set[str]:
-        units = (unit for station in self._stations for unit in station.units)
-        return {entry.series for unit in units for entry in unit.speed or unit.status or ()}
+        return {name for station in self._stations for name in station.drive_names()}
 
     def amount_unit(self, series_id: str) -> str | None:
         """Return the unit in which a stage's amounts are shown, or None if no metric station uses it."""

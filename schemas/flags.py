@@ -37,6 +37,8 @@ UNKNOWN = NO_HEADWATER | NO_TAILWATER | NO_SPEED | UNWATCHED_HOLD | OUTSIDE_RECO
 RATED = 1 << 15
 OUT_OF_SERVICE = 1 << 16
 SPEED_READ = 1 << 17  # the unit has a speed reading on this day
+# Any of these shows that a unit ran, since a stage is looked at only while one does.
+RUNNING = RATED | NO_RATING | NO_HEADWATER | NO_TAILWATER | IMPLAUSIBLE & ~IMPLAUSIBLE_SPEED
 
 MARKER = 1 << 22  # beside IMPLAUSIBLE_SPEED or IMPLAUSIBLE_STAGE in a segment: the reading is a suspected marker
 FAULT_STATUS = 1 << 28  # beside IMPLAUSIBLE_SPEED: the reading is a status that means neither on nor off

@@ -108,12 +108,12 @@ def read_whole(series: Series, start: int, stop: int) -> Readings:
     return joined([NO_READINGS, *in_pieces(series, start, stop)])
 
 
-def changed_times(old: Readings, new: Readings, bits: int = 0xFF) -> Ints:
-    """Of the readings that are new, removed, or differ in value or in these bits of their status."""
+def changed_times(old: Readings, new: Readings) -> Ints:
+    """Of the readings that are new, removed, or differ in value or status."""
     both, in_old, in_new = np.intersect1d(old.time, new.time, assume_unique=True, return_indices=True)
     was, now = old.part(in_old), new.part(in_new)
     is_same = (was.value == now.value) | (np.isnan(was.value) & np.isnan(now.value))
-    is_same &= (was.status ^ now.status) & bits == 0
+    is_same &= was.status == now.status
     return np.setdiff1d(np.union1d(old.time, new.time), both[is_same], assume_unique=True)
 
 

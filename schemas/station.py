@@ -196,6 +196,10 @@ class Station(Model):
         lists = [*(entries for _, entries in self.gauges()), self.archive or ()]
         return list(dict.fromkeys(entry.series for entries in lists for entry in entries))
 
+    def drive_names(self) -> set[str]:
+        """Return the names of the speeds and statuses, which tell whether its units run."""
+        return {entry.series for unit in self.units for entry in unit.speed or unit.status or ()}
+
     def measures(self) -> Iterator[tuple[str, Measure]]:
         """By the name of each series whose values have a unit that depends on the system."""
         stages = [entry.series for role, entries in self.gauges() if role.endswith("water") for entry in entries]

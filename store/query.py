@@ -29,9 +29,8 @@ _VIEWS = {
     "corrected_readings": "series, time, value, code, quality",
 }
 
-CorrectedReadings = Callable[
-    [str], pa.Table | None
-]  # a series' readings as flows use them, or None if they are as stored
+# It gives a series' readings as flows use them, or None if they are as stored.
+CorrectedReadings = Callable[[str], pa.Table | None]
 
 
 class CostlyTable(NamedTuple):

@@ -20,7 +20,7 @@ def is_good(reading):
 
 
 def looks_like_a_marker(value):
-    """As written. The twin's series are never converted."""
+    """Say whether a value is a row of nines, an integer type's limit or huge, with no conversion of units."""
     text = repr(abs(float(value))).removesuffix(".0")
     limits = (7999, 32767, 32768, 65535, 2**31 - 1, 2**31, 2**32 - 1, 2**63, 2**64)
     return abs(value) in limits or abs(value) >= 1e30 or bool(re.fullmatch("9{4,10}", text.replace(".", "")))

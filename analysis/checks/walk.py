@@ -5,7 +5,7 @@ from typing import Any, Protocol, TypeVar
 
 from pumpflow.engine.inputs import StationInputs
 from pumpflow.engine.window import Window, map_windows
-from pumpflow.schemas.clock import ALWAYS
+from pumpflow.schemas.clock import ALWAYS, FOREVER
 from pumpflow.schemas.results.flows import Finding
 
 Seen = TypeVar("Seen")
@@ -19,6 +19,8 @@ class Check(Protocol[Seen]):
         """From what it saw in each window, in order."""
 
 
-def findings_of(inputs: StationInputs, checks: Sequence[Check[Any]], first_day: int = ALWAYS) -> list[Finding]:
-    windows = map_windows(inputs, lambda window: [check.look_at(window) for check in checks], first_day)
+def findings_of(
+    inputs: StationInputs, checks: Sequence[Check[Any]], first_day: int = ALWAYS, stop_day: int = FOREVER
+) -> list[Finding]:
+    windows = map_windows(inputs, lambda window: [check.look_at(window) for check in checks], first_day, stop_day)
     return [finding for n, check in enumerate(checks) for finding in check.findings([seen[n] for seen in windows])]

@@ -13,20 +13,10 @@ from pumpflow.schemas.results.impact import KEEP, RELOAD, UNDETERMINED, Measures
 from pumpflow.schemas.station import ARCHIVE
 from pumpflow.schemas.wording import apart_from
 
-# A stage is looked at only while a unit runs, so a fault in one shows that it did.
-_TURNED = (
-    flags.RATED
-    | flags.BELOW_NO_FLOW
-    | flags.NO_RATING
-    | flags.NO_HEADWATER
-    | flags.NO_TAILWATER
-    | flags.IMPLAUSIBLE & ~flags.IMPLAUSIBLE_SPEED
-)
-
 
 def turned(daily: Daily) -> Bools:
     """Return, for each day, whether any unit is known to have turned."""
-    return np.asarray(daily.flags & _TURNED != 0)
+    return np.asarray(daily.flags & (flags.RUNNING | flags.BELOW_NO_FLOW) != 0)
 
 
 class Limits(NamedTuple):

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from pumpflow.formats.headers.body import header_key
 from pumpflow.formats.headers.description import Description
-from pumpflow.formats.headers.units import datums_named, other_datums_named
+from pumpflow.formats.headers.units import any_datums_named
 from pumpflow.formats.tables.grid import Row
 from pumpflow.formats.times.zone_names import zones_in_prose
 
@@ -91,7 +91,7 @@ def _stated(titles: Sequence[Row]) -> Iterator[Fact]:
                 yield Fact(kind, value, row, above)
             if kind not in _BESIDE_PROSE:
                 continue
-        if len(datums := datums_named(text) or other_datums_named(text)) == 1 and not is_a_height(text):
+        if len(datums := any_datums_named(text)) == 1 and not is_a_height(text):
             yield Fact("datum", datums[0], row)
         if len(zones := zones_in_prose(text)) == 1 and _is_about_the_times(text):
             yield Fact("zone", zones[0], row)

@@ -8,7 +8,7 @@ from pumpflow.formats.headers.column_units import units_in_prose
 from pumpflow.formats.headers.facts import Fact, Facts, is_a_height
 from pumpflow.formats.headers.header import Header
 from pumpflow.formats.headers.time_columns import UTC_MARK, TimeColumns
-from pumpflow.formats.headers.units import datums_named, other_datums_named, unit_among
+from pumpflow.formats.headers.units import any_datums_named, datums_named, other_datums_named, unit_among
 from pumpflow.formats.tables.grid import Row, quoted
 from pumpflow.formats.times.spellings import spelling
 from pumpflow.formats.times.zone_names import known_zone, zones_in_header, zones_in_prose
@@ -46,7 +46,7 @@ def declared_datum(header: Header) -> str | None:
 def datum_question(header: Header) -> str | None:
     """Return the cure for a stage with no datum, if the titles speak of a datum that cannot be applied."""
     rows = [fact.row for fact in header.facts.of("datum")]
-    rows += [row for row in header.titles if not header.description.name and _any_datums(" ".join(row.filled))]
+    rows += [row for row in header.titles if not header.description.name and any_datums_named(" ".join(row.filled))]
     if not rows:
         return None
     return (
@@ -55,16 +55,12 @@ def datum_question(header: Header) -> str | None:
     )
 
 
-def _any_datums(text: str) -> list[str]:
-    return datums_named(text) or other_datums_named(text)
-
-
 def _datums_in(fact: Fact) -> list[str]:
     if fact.kind not in ("datum", "unit") or is_a_height(fact.text):
         return []
     if fact.kind == "unit":
         return [] if datums_named(fact.text) else other_datums_named(fact.text)  # those two go with the unit
-    if known := _any_datums(f"datum {fact.text}"):
+    if known := any_datums_named(f"datum {fact.text}"):
         return known
     with suppress(ValueError):
         return [datum_name(fact.text)] if re.fullmatch(r"[^\W\d_][\w-]*(?: [\w-]+){0,3}", fact.text) else []
@@ -138,7 +134,7 @@ class Remarks:
             return
         self._seen.add(text)
         facts = Facts([row], self._header.description)
-        if {*_any_datums(text), *(datum for fact in facts for datum in _datums_in(fact))} - {self._datum}:
+        if {*any_datums_named(text), *(datum for fact in facts for datum in _datums_in(fact))} - {self._datum}:
             above = f"another datum than the {self._datum} of" if self._datum else "a datum that was not given for"
             self._refuse_joined(row, f"names {above} the rows above")
         for fact in facts.of("scale"):

@@ -101,6 +101,11 @@ def other_datums_named(text: str) -> list[str]:
     return sorted({word.upper() for word in words if _OTHER_DATUM.fullmatch(word) or word in ("NN", "NHN")})
 
 
+def any_datums_named(text: str) -> list[str]:
+    """Return which of NGVD29 and NAVD88 a text names, or else the other well-known datums that it names."""
+    return datums_named(text) or other_datums_named(text)
+
+
 def split_header(header: str) -> tuple[str, MeasureUnit]:
     """The name and unit of a column. `HW (m)` is named HW, while `hw_m` keeps its whole name."""
     for pattern in (r"(.+?)\s*[(\[](.+)[)\]]", r"(.+?), *(.+)"):

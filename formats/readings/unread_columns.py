@@ -10,7 +10,7 @@ from pumpflow.formats.tables.columns import Indices, Labels, labels
 from pumpflow.formats.tables.grid import Block, quoted
 from pumpflow.formats.tables.numbers import is_number
 from pumpflow.schemas.arrays import Ints
-from pumpflow.schemas.codes import FAULTS, code_key, code_keys
+from pumpflow.schemas.codes import FAULTS, OPC_GOOD, code_key, code_keys
 
 _TAG = re.compile(r"(?=.*\d)[^\W\d_][^\W_]*(?:[_./-][^\W_]+)+")  # such as K7_H or North/Pump1/Speed
 _MOST_LABELS = 200  # a column with more holds measurements or remarks
@@ -75,11 +75,11 @@ class UnreadColumns:
 
 def _are_opc_qualities(cells: Labels) -> bool:
     """Return whether a column holds only bytes, of which at least half are OPC's good and some are worse."""
-    if cells.indices is None or "192" not in cells.texts:
+    if cells.indices is None or OPC_GOOD not in cells.texts:
         return False
     are_bytes = all(text.isdecimal() and int(text) < 256 for text in cells.texts)
     return (
         are_bytes
-        and min(map(int, cells.texts)) < 192
-        and bool(np.mean(cells.indices == cells.texts.index("192")) >= 0.5)
+        and min(map(int, cells.texts)) < int(OPC_GOOD)
+        and bool(np.mean(cells.indices == cells.texts.index(OPC_GOOD)) >= 0.5)
     )

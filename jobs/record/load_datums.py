@@ -31,7 +31,8 @@ def settle_datum(stored: StoredSeries, incoming: Incoming, stations: Collection[
     users = [station for station, role in roles if role in STAGES]
     if roles and not users:  # a speed needs no datum
         return
-    had = sorted({*datums, *(station.datum for station in users if _has_values_without_datum(stored))})
+    assumed = [station.datum for station in users] if users and _has_values_without_datum(stored) else []
+    had = sorted({*datums, *assumed})
     if len(had) > 1:
         if not _repeats_stored_values(stored, incoming):  # those keep the datum that they have
             raise _asking(incoming, f"the series has readings in {' and in '.join(had)}")

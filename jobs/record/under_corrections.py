@@ -32,7 +32,8 @@ def answers_for(
     """Say whether a load's values include each adjustment. One with no answer is left out."""
     adjustments = [made for made in standing if made.correction.kind in ADJUSTMENTS]
     if isinstance(given, CorrectionAnswers):
-        return {made: answer for made in adjustments if (answer := given.answers().get(made.revision)) is not None}
+        answers = given.answers()
+        return {made: answers[made.revision] for made in adjustments if made.revision in answers}
     return {} if given is None else dict.fromkeys(adjustments, given)
 
 
@@ -43,9 +44,8 @@ class UnderCorrections:
         self._merged, self._key = merged, merged.loaded.id
         # A fill gives way to measurements by itself, and `status` finds one whose ends have changed.
         others = (made for made in standing if made.correction.kind != "fill" and answers.get(made) is not False)
-        effects = {
-            made: _effect_under(merged, made) for made in others if merged.series.extents != merged.before.extents
-        }
+        has_changed = merged.series.extents != merged.before.extents
+        effects = {made: _effect_under(merged, made) for made in others} if has_changed else {}
         self._included = {made: effect for made, effect in effects.items() if made in answers}
         self._unanswered = {
             made: effect

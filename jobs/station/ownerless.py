@@ -65,5 +65,4 @@ def _parsed(texts: tuple[tuple[str, str | None], ...]) -> Stations:
 
 def _drives(view: View, station: Station) -> set[str]:
     """Return the names and ids of the series that tell whether a station's units run."""
-    names = (entry.series for unit in station.units for entry in unit.speed or unit.status or ())
-    return {key for name in names for key in (name, *view.snapshot.matches(name))}
+    return {key for name in station.drive_names() for key in (name, *view.snapshot.matches(name))}

@@ -86,7 +86,11 @@ class ReusedWindows:
         }
 
     def _keys(self, asked: Mapping[Span, object]) -> dict[Span, str]:
-        """Only a window that judged a hold depends on the speeds around it, and is kept under a key that has them."""
+        """Return each window's key in the cache.
+
+        A window that had to tell a long hold from a silent log rests on the speeds around it too. It is kept under a
+        second key that covers those, which is tried if the cache lacks the first.
+        """
         keys = {span: self._key(span, facts, used_logs=False) for span, facts in asked.items()}
         unknown = [span for span, key in keys.items() if key not in self._known] if self._known else []
         return keys | {span: self._key(span, asked[span], used_logs=True) for span in unknown}

@@ -12,11 +12,9 @@ import numpy as np
 from pumpflow.analysis.checks.gauges import StuckSpeedCheck
 from pumpflow.analysis.checks.walk import Check, findings_of
 from pumpflow.engine.gauges import STAGES
-from pumpflow.engine.window import Window
 from pumpflow.jobs.station.check import about_the_series, checks_of_readings
 from pumpflow.jobs.station.flows import StationFlows
 from pumpflow.jobs.status.vitals import command, config_key, neighbours_of
-from pumpflow.kernels.threads import in_threads
 from pumpflow.schemas import flags
 from pumpflow.schemas.arrays import Ints
 from pumpflow.schemas.clock import ALWAYS, BLOCK_MS, DAY_MS, HOUR_MS, span_text, to_date, to_ms
@@ -137,12 +135,6 @@ def _findings_before(flows: StationFlows, checks: Sequence[Check[Any]], stop_day
     )
     if kept := view.cache.get(slot).get(key):
         return [Finding.from_dict(one) for one in json.loads(kept)]
-
-    def look_at(span: Span) -> list[Any]:
-        window = Window(inputs, *span)
-        return [check.look_at(window) for check in checks]
-
-    by_check = zip(checks, zip(*in_threads(look_at, windows), strict=True), strict=True)
-    found = [finding for check, seen in by_check for finding in check.findings(seen)]
+    found = findings_of(inputs, checks, stop_day=stop_day)
     view.cache.put(slot, {key: json.dumps([finding.to_dict() for finding in found]).encode()})
     return found
