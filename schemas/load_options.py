@@ -93,9 +93,10 @@ class Overriding(Model):
 
 
 def _meanings(given: Any) -> dict[str, str]:
-    meanings = _codes(given)
-    if others := set(meanings.values()) - set(_LATE_MEANINGS):
-        raise ValueError(f'"{min(others)}" can be given only as a file is loaded. Use {", ".join(_LATE_MEANINGS)}')
+    meanings = {code: meaning.lower() for code, meaning in _pairs(given, "CODE=MEANING").items()}
+    if other := min(set(meanings.values()) - set(_LATE_MEANINGS), default=None):
+        why = "can be given only as a file is loaded" if other in (*MEANINGS, *SWITCHES) else "is not a meaning"
+        raise ValueError(f'"{other}" {why}. Use {", ".join(_LATE_MEANINGS)}')
     return {code_key(code): meaning for code, meaning in meanings.items()}
 
 

@@ -17,7 +17,7 @@ class AttentionItem(Result):
 
 @dataclass(frozen=True)
 class StationStatus(Result):
-    station: str  # the station's name, or else `sources`, `inbox/failed`, `out/stale` or `config/pumpflow.toml`
+    station: str  # the station's name, or `sources`, `loads`, `inbox/failed`, `out/stale` or `config/pumpflow.toml`
     last_reading: datetime | None  # the time of its newest reading, on the workspace's clock, or null
     missing_days: int | None  # the days with no flow, among its last 30 whole days
     approved_through: date | None  # its last approved day

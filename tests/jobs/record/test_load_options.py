@@ -6,6 +6,7 @@ from building import frame, stored, write_station
 from pumpflow import PumpflowError
 from pumpflow.jobs.nightly import inbox
 from pumpflow.jobs.view import View
+from pumpflow.schemas.settings import Settings
 
 ODD = """Made by;2021-01-01;5
 Wann;Pegel;Wetter
@@ -246,3 +247,11 @@ def test_an_old_file_with_an_empty_column_does_not_undo_a_later_load(workspace):
         workspace.load(frame("HW", [("2021-03-01 06:00", 2)]))
     assert file.status == "duplicate"
     assert workspace.readings("HW")["value"].tolist() == [2]
+
+
+@pytest.mark.parametrize(
+    ("meaning", "why"), [("mising", "is not a meaning"), ("approved", "can be given only as a file is loaded")]
+)
+def test_a_wrong_meaning_in_the_settings_is_offered_only_those_that_they_take(meaning, why):
+    with pytest.raises(ValueError, match=f'"{meaning}" {why}. Use missing, estimated, provisional, good '):
+        Settings(codes={"24": meaning})
