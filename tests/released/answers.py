@@ -99,16 +99,69 @@ SESSION = [
     "clean",
 ]
 
+# The commands and options that came later. Their answers are in `fixtures/later_commands.json.gz`.
+LATER_SESSION = [
+    "stations",
+    "stations --export fleet.csv",
+    "stations --import fleet.csv --dry-run",
+    "stations --force",
+    "fetch",
+    "load downloads --reason Samples",
+    "check S13 G388 --suggest fixes.csv",
+    "correct --file fixes.csv --dry-run",
+    "correct S13_T fill --like auto --from 1995-05-20 --to 1995-05-22 --reason Failed",
+    "correct G388_T drift --from 2006-08-01 --to 2006-09-30 --by 0 -4e-1 --reason Drifted --units si",
+    "correct G388_H delete --at '2006-11-17 00:00' --reason Spike",
+    "correct S13_H replace --file fix.csv --datum NGVD29 --from 1995-08-24 --to 1995-08-24 --reason Staff --dry-run",
+    "correct S13_H offset --from 1995-10-15 --reason Resurveyed",
+    "corrections",
+    "corrections S13_T --revision 2",
+    "approve S13 --water-year 1996 --reason Review",
+    "approve S13 --reason Review",
+    "correct S13_H offset --by -0.2 --from 1995-10-15 --to 1995-10-21 --reason Resurveyed",
+    "approve S13 --from 1995-10-14 --to 1995-10-21 --reason Again --force --units mgd",
+    "diff --since 1 --report notice.html",
+    "diff S13 --since 4 --until 6 --units si",
+    "explain S13 1995-05-21 --units si",
+    "explain S13 1995-10-18 --raw",
+    "explain S13 1995-10-18 --revision 5",
+    "export S13 --water-year 1996 --revision 5 -o first.csv",
+    "export S13 --interval 1h --from 1995-06-27 --to 1995-06-27 --units si --decimals 3 -o hours.txt --format csv",
+    "export S13 --interval 7min -o hours.csv",
+    f"export S13 --raw {WET_WEEK} -o raw.csv",
+    "export --all --water-year 2007 -o all",
+    "totals",
+    "totals S13 --by water-year --by-unit --units mgd --decimals 1 --report annual.html",
+    "totals S13 --set archive --by all --units si -o totals.xlsx",
+    "uncertainty S13 --set 2009 --by all",
+    "uncertainty G388 --units si",
+    "impact S13 --units si --include-not-pumped",
+    "impact S13 --revision 1 --raw",
+    "plot G388 -o G388.html --from 2006-09-01 --to 2006-11-30 --overlay G388_T2",
+    "plot G388 -o G388.png",
+    "reload S13 --set 2009 --reason 'New rating'",
+    "status --revision 1",
+    "acknowledge 00000000 --reason Seen",
+    "revert 3 --reason Mistaken",
+    "history S13 --since 2 --limit 3",
+    "history",
+    "series --revision 1",
+    "sql 'SELECT series, kind, reason FROM corrections ORDER BY ALL'",
+    "rate studies/S650/75cfs.toml studies/S650/100cfs.toml --units si --report rate.html",
+    "verify --accept-loss",
+    "verify",
+]
 
-def of_commands():
+
+def of_commands(session=SESSION):
     """Run in a copy of the samples. Returns a list of {command, status, json, file}."""
     Path("fix.csv").write_bytes(FIX.encode())
     found = []
-    for command in SESSION:
+    for command in session:
         words = shlex.split(command)
         status, out = _call([*words, "--json"])
         result = json.loads(out) if out else None
-        writes = words[0] in ("export", "reload") and status == 0
+        writes = words[0] in ("export", "reload") and status == 0 and "--all" not in words
         file = _content(Path(result["file"])) if writes else None
         found.append({"command": command, "status": status, "json": result, "file": file})
     return portable(found, Path.cwd())
@@ -153,6 +206,11 @@ def copy_samples(root, downloads="downloads"):
 
 def released():
     return json.loads(gzip.decompress((FIXTURE / "answers.json.gz").read_bytes()))
+
+
+def later_commands():
+    """What `of_commands(LATER_SESSION)` gave at f8e08db."""
+    return json.loads(gzip.decompress((FIXTURE.parent / "later_commands.json.gz").read_bytes()))
 
 
 def _call(words):

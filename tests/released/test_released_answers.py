@@ -26,11 +26,13 @@ def _without_avx512():
 
 
 @pytest.mark.long
-def test_every_command_gives_the_releases_json_files_and_exit_status(samples):
+@pytest.mark.parametrize("session", ["SESSION", "LATER_SESSION"])
+def test_every_command_gives_the_releases_json_files_and_exit_status(samples, session):
     script = f"import json, sys; sys.path.append({str(Path(__file__).parent)!r}); import answers; "
-    script += "print(json.dumps(answers.of_commands()))"
+    script += f"print(json.dumps(answers.of_commands(answers.{session})))"
     today = subprocess.check_output([sys.executable, "-c", script], env=os.environ | _without_avx512())
-    pairs = zip(answers.released()["commands"], json.loads(today), strict=True)
+    released = answers.released()["commands"] if session == "SESSION" else answers.later_commands()
+    pairs = zip(released, json.loads(today), strict=True)
     assert [line for old, new in pairs for line in differences(old, new, old["command"])] == []
 
 
