@@ -1,19 +1,17 @@
-"""Recompute, compare and reload the flows of pump stations."""
+"""Recompute, compare and reload the flows of pump stations.
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
-
-if TYPE_CHECKING:
-    from pumpflow.schemas.errors import PumpflowError
-    from pumpflow.workspace import Workspace
-
-__all__ = ["PumpflowError", "Workspace"]
-
-_HOMES = {"PumpflowError": "pumpflow.schemas.errors", "Workspace": "pumpflow.workspace"}
+`Workspace` has a method for each command. The classes of their results are here too, and `__init__.pyi` lists them.
+"""
 
 
-def __getattr__(name: str) -> Any:
-    # Lazy, so that the command line starts without NumPy or Arrow.
-    if name not in _HOMES:
-        raise AttributeError(f"module 'pumpflow' has no attribute {name!r}")
-    return getattr(import_module(_HOMES[name]), name)
+def __getattr__(name: str) -> object:
+    """Import a public name when it is first asked for, so that the command line starts without NumPy or Arrow."""
+    import lazy_loader
+
+    look_up, _, names = lazy_loader.attach_stub(__name__, __file__)
+    globals()[name] = value = names if name == "__all__" else look_up(name)
+    return value
+
+
+def __dir__() -> object:
+    return __getattr__("__all__")

@@ -1,83 +1,86 @@
-"""`Workspace`, the one door: each command is its method of the same name.
+"""`Workspace`, Python's way in: each command is its method of the same name.
 
-A method imports its job when it is called, so that no command waits for the libraries of another.
+A method only gives its arguments to its command, which it imports when it is called, so that no command waits for the
+libraries of another. The arguments are declared, checked and explained in that command's options.
 """
 
 from __future__ import annotations
 
+import inspect
+import textwrap
 from collections.abc import Callable, Iterable, Mapping
 from copy import copy
-from datetime import timedelta, tzinfo
+from datetime import date, timedelta, tzinfo
 from importlib import import_module
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, BinaryIO, Literal, overload
+from typing import TYPE_CHECKING, Any, BinaryIO, Literal, TypeAlias, overload
 
-from pumpflow.arguments import (
-    AnyName,
-    AnyPath,
-    BudgetPeriod,
-    Names,
-    Pairs,
-    WaterYears,
-    When,
-    changes_of,
-    date_of,
-    dates_of,
-    drawn_span_of,
-    fix_of,
-    ids_of,
-    interval_ms_of,
-    limit_of,
-    moment_of,
-    name_of,
-    names_of,
-    one_of,
-    output_of,
-    page_of,
-    path_of,
-    reason_of,
-    refuse_text,
-    reloaded_dates_of,
-    set_of,
-    sources_of,
-    span_of,
-    stations_of,
-    text_of,
-    units_of,
-    whole_number,
-    width_of,
-    yes_or_no,
-)
-from pumpflow.formats.config.folder import read_settings
-from pumpflow.jobs.view import View, existing_revision_at, open_store, revision_at
-from pumpflow.schemas.daily import DISTRICTS_FIRST_MONTH, Dates, Period
-from pumpflow.schemas.errors import InputError
+import numpy as np
+import pyarrow as pa
+
+import pumpflow
+from pumpflow.commands import options_of
+from pumpflow.commands.options import FilePath, Options, RevisionOrTime
+from pumpflow.commands.record.folder import WorkspaceFolder
+from pumpflow.schemas.daily import Period
 from pumpflow.schemas.output_units import UnitsName
 from pumpflow.schemas.station import ARCHIVE
 
-if TYPE_CHECKING:
-    import pandas as pd
-    import pyarrow as pa
+AnyName: TypeAlias = str | int  # a set called 2009 can mean only one thing
+Names: TypeAlias = AnyName | Iterable[AnyName]
+Pairs: TypeAlias = Mapping[Any, str] | str | Iterable[str]  # a dict, or texts such as "LEVEL=S13_H"
+When: TypeAlias = date | np.datetime64 | str
+WaterYears: TypeAlias = int | str | Iterable[int | str] | None
+AnyPath: TypeAlias = str | PathLike[str]
+WhatIf: TypeAlias = Mapping[str, object] | Iterable[str]  # a dict such as {"a": 190}, or texts such as "a=190"
 
-    from pumpflow.jobs.record.load import LoadSource
-    from pumpflow.jobs.record.stale import Look
-    from pumpflow.ratings.study.develop import RatingAnalysis
-    from pumpflow.schemas.results.corrections import Corrected, CorrectionEntry
-    from pumpflow.schemas.results.diff import Difference
-    from pumpflow.schemas.results.drawing import Plotted, Traces, Workbench
-    from pumpflow.schemas.results.explain import Explanation
-    from pumpflow.schemas.results.fetch import CatalogueEntry, FetchReport
-    from pumpflow.schemas.results.flows import Findings
-    from pumpflow.schemas.results.history import Approved, HistoryEntry, Reloaded, Reverted
-    from pumpflow.schemas.results.impact import Impact
-    from pumpflow.schemas.results.load import SeriesSummary
-    from pumpflow.schemas.results.run import DemoReport, RunReport, Served
-    from pumpflow.schemas.results.sql import QueryRows
-    from pumpflow.schemas.results.stations import StationEntry
-    from pumpflow.schemas.results.status import Acknowledged, StationStatus
-    from pumpflow.schemas.results.uncertainty import VolumeUncertainty
-    from pumpflow.schemas.results.upkeep import Cleaned, NewWorkspace, Verification
+
+class _LateModule:
+    """Stands for a slow library in annotations, and imports it only if `typing.get_type_hints` asks."""
+
+    def __init__(self, name: str) -> None:
+        self._name = name
+
+    def __getattr__(self, attribute: str) -> Any:
+        return getattr(import_module(self._name), attribute)
+
+
+class _ExplainedMethod:
+    """When a method is first looked up, this adds its options' help to its docstring, and gives way to it."""
+
+    def __init__(self, method: Callable[..., Any]) -> None:
+        self._method, self._summary = method, inspect.getdoc(method)
+
+    def __get__(self, instance: object, owner: type) -> Any:
+        method, lines = self._method, [self._summary or "", "", "Arguments:"]
+        fields = options_of(method.__name__).model_fields
+        for name in list(inspect.signature(method).parameters)[1:]:
+            meaning = "any more of the same" if name == "more" else fields[name].description
+            lines += textwrap.wrap(f"{name}: {meaning}.", 100, initial_indent=" " * 4, subsequent_indent=" " * 8)
+        method.__doc__ = "\n".join(lines)
+        setattr(Workspace, method.__name__, method)
+        return method.__get__(instance, owner)
+
+
+if TYPE_CHECKING:
+    from typing import TypeVar
+
+    import pandas as pd
+    import plotly.graph_objects as go
+
+    Method = TypeVar("Method")
+
+    def _with_arguments_explained(method: Method) -> Method: ...
+
+else:
+    pd, go = _LateModule("pandas"), _LateModule("plotly.graph_objects")
+    _with_arguments_explained = _ExplainedMethod
+
+
+class _Place(Options):
+    path: FilePath = Path()
+    revision: RevisionOrTime | None = None
 
 
 class Workspace:
@@ -88,39 +91,44 @@ class Workspace:
     """
 
     def __init__(self, path: AnyPath = ".") -> None:
-        self._as_named = path_of(path, "The workspace")
-        self.path = self._as_named.resolve()
-        self._revision: int | None = None
+        """Open the workspace in the folder `path`. Nothing is read until a method is called."""
+        as_named = _Place.of(locals()).path
+        self._folder = WorkspaceFolder(as_named, as_named.resolve())
+        self.path = self._folder.resolved
 
     def __repr__(self) -> str:
-        return f"Workspace({str(self.path)!r})" + ("" if self._revision is None else f".at({self._revision})")
+        revision = self._folder.revision
+        return f"Workspace({str(self.path)!r})" + ("" if revision is None else f".at({revision})")
 
     def at(self, revision: int | When) -> Workspace:
-        """The workspace as it was at a revision or a time: its record and its config. It refuses to write."""
+        """Return the workspace as it was, with its record and its config of that moment. It refuses to write.
+
+        Arguments:
+            revision: a revision's number, or a date or a time. A date means its end.
+        """
         past = copy(self)
-        past._revision = existing_revision_at(open_store(self._root), moment_of(revision, "revision"))
-        if self._revision is not None and past._revision > self._revision:
-            raise InputError(f"This is the workspace as it was at revision {self._revision}, which has no later one.")
+        past._folder = self._folder.at(_Place.of(locals()).revision)
         return past
 
-    def look(self) -> Look:
+    def look(self) -> pumpflow.Look:
         """Note the workspace as it is now. Within the result's `unless_changed()`, a stale change is refused."""
-        from pumpflow.jobs.record.stale import Look
+        from pumpflow.commands.record.stale import Look
 
-        return Look(self._root)
+        return Look(self._folder.root)
 
-    def init(self) -> NewWorkspace:
+    def init(self) -> pumpflow.NewWorkspace:
         """Make the folder an empty workspace, with a commented station file."""
-        from pumpflow.jobs.scaffold import init
+        from pumpflow.commands.init import init
 
-        return init(self._writable)
+        return init(self._folder)
 
-    def demo(self) -> DemoReport:
+    def demo(self) -> pumpflow.DemoReport:
         """Fill the folder with synthetic samples, and run it."""
         from pumpflow.flows.launch import run_demo
 
-        return run_demo(self._writable)
+        return run_demo(self._folder.writable)
 
+    @_with_arguments_explained
     def stations(
         self,
         *,
@@ -128,20 +136,16 @@ class Workspace:
         export: AnyPath | None = None,
         force: bool = False,
         dry_run: bool = False,
-    ) -> list[StationEntry]:
+    ) -> pumpflow.ResultList[pumpflow.StationEntry]:
         """List the stations, and with `export` write them to a sheet. With `import_`, write their files from one."""
-        from pumpflow.jobs.stations import import_stations, list_stations
+        from pumpflow.commands.stations import StationsOptions, stations
 
-        refuse_text(force=force, dry_run=dry_run)
-        if import_ is None and not (force or dry_run):
-            return list_stations(self._view(), None if export is None else path_of(export, "export"))
-        if import_ is None or export is not None:
-            raise InputError("--force and --dry-run go with --import, and --export does not. Give one or the other.")
-        return import_stations(View.of(self._writable), path_of(import_, "import_"), force, dry_run)
+        return stations(self._folder, StationsOptions.of(locals()))
 
+    @_with_arguments_explained
     def load(
         self,
-        *sources: LoadSource | Iterable[LoadSource],
+        *sources: AnyPath | pd.DataFrame | Iterable[AnyPath | pd.DataFrame],
         series: AnyName | None = None,
         datum: str | None = None,
         timezone: str | tzinfo | None = None,
@@ -166,77 +170,50 @@ class Workspace:
         corrected: bool | Literal["yes", "no"] | None = None,
         dry_run: bool = False,
         progress: Callable[[str, float], None] | None = None,
-    ) -> dict[str, Any]:
-        """Store files, folders, patterns and DataFrames as one revision. Return what `load --json` prints.
+    ) -> pumpflow.LoadReport:
+        """Store files, folders, patterns and DataFrames as one revision.
 
-        If some cannot be read, the others are stored, and then the error is raised. `corrected` says whether the values
-        already include the offsets, drifts, scales and clocks that stand. `progress` is called with a file's name and
-        the share of it that has been read.
+        If some cannot be read, the others are stored, and then the error is raised.
         """
-        from pumpflow.jobs.record.load import LoadRequest, load
-        from pumpflow.jobs.record.options import options_of
+        from pumpflow.commands.load.load import LoadOptions, load
 
-        refuse_text(day_first=day_first, year_first=year_first, replace=replace, keep=keep, dry_run=dry_run)
-        texts = {"series": series, "datum": datum, "timezone": timezone, "frequency": frequency, "sheet": sheet}
-        given = {name: text_of(value) or None for name, value in texts.items()} | {
-            "day_first": None if day_first is None else bool(day_first),
-            "year_first": bool(year_first),
-            "columns": columns,
-            "series_column": series_column,
-            "quality_column": quality_column,
-            "time_column": time_column,
-            "time_format": time_format,
-            "skip": None if skip is None else whole_number(skip, "skip"),
-            "unit": unit,
-            "decimal": decimal,
-            "missing": missing,
-            "codes": codes,
-        }
-        view = View.of(self._writable, may_be_empty=True)
-        options = options_of(view.settings, given, text_of(layout))
-        answer = yes_or_no(corrected, "corrected")
-        requests = [LoadRequest(source, options, replace, keep, corrected=answer) for source in sources_of(sources)]
-        report, errors = load(view, requests, dry_run, progress, text_of(reason))
-        if errors:
-            needed = dict.fromkeys(option for error in errors.values() for option in error.options)
-            raise InputError("\n".join(map(str, errors.values()))).settled_by(*needed).with_result(report.to_dict())
-        return report.to_dict()
+        return load(self._folder, LoadOptions.of(locals()))
 
+    @_with_arguments_explained
     def fetch(
         self, *stations: Names, start: When | None = None, end: When | None = None, dry_run: bool = False
-    ) -> FetchReport:
+    ) -> pumpflow.FetchReport:
         """Get the series of the named stations, or of all, from their sources, and store them as one revision.
 
         If some cannot be had, the others are stored, and then the error is raised.
         """
-        from pumpflow.jobs.fetching.fetch import FetchRequest, fetch
+        from pumpflow.commands.fetch.fetch import FetchOptions, fetch
 
-        refuse_text(dry_run=dry_run)
-        request = FetchRequest(stations_of(stations), self._dates(start, end, ()), bool(dry_run))
-        return fetch(View.of(self._writable), request)
+        return fetch(self._folder, FetchOptions.of(locals()))
 
-    def find(self, text: str) -> list[CatalogueEntry]:
-        """The series in DBHYDRO's catalogue whose key, names or description hold every word of the text."""
-        from pumpflow.jobs.fetching.find import find
+    @_with_arguments_explained
+    def find(self, text: str, *more: str) -> pumpflow.ResultList[pumpflow.CatalogueEntry]:
+        """Find the series in DBHYDRO's catalogue whose key, names or description hold every word of the text."""
+        from pumpflow.commands.fetch.find import FindOptions, find
 
-        return find(self._view().settings, name_of(text, "text"))
+        return find(self._folder, FindOptions.of({"text": [text, *more]}))
 
-    def series(self) -> list[SeriesSummary]:
-        """Every stored series."""
-        from pumpflow.jobs.record.series import list_series
+    def series(self) -> pumpflow.ResultList[pumpflow.SeriesSummary]:
+        """List every stored series."""
+        from pumpflow.commands.series import series
 
-        return list_series(open_store(self._root, may_be_empty=True).snapshot(self._revision))
+        return series(self._folder)
 
+    @_with_arguments_explained
     def readings(
-        self, series: AnyName, *, start: When | None = None, end: When | None = None, corrected: bool = False
+        self, series: Names, *, start: When | None = None, end: When | None = None, corrected: bool = False
     ) -> pd.DataFrame:
-        """One series' raw or corrected readings, as the view `reading_sources` has them. A date means its whole day."""
-        from pumpflow.jobs.record.series import readings_table
+        """Return the raw or corrected readings of one series or several, as the view `reading_sources` has them."""
+        from pumpflow.commands.series import ReadingsOptions, readings
 
-        name, span = name_of(series, "series"), span_of(start, end)
-        stored = open_store(self._root).snapshot(self._revision)
-        return _frame(readings_table(self._view().record() if corrected else stored, name, *span))
+        return _frame(readings(self._folder, ReadingsOptions.of(locals())))
 
+    @_with_arguments_explained
     def correct(
         self,
         series: AnyName | None = None,
@@ -252,40 +229,41 @@ class Workspace:
         file: AnyPath | None = None,
         reason: str | None = None,
         dry_run: bool = False,
-        layout: AnyName | None = None,
-        columns: Pairs | None = None,
         datum: str | None = None,
-        unit: str | None = None,
-        missing: float | str | Iterable[float | str] | None = None,
-        codes: Pairs | None = None,
         timezone: str | tzinfo | None = None,
         day_first: bool | None = None,
-    ) -> Corrected:
+        year_first: bool = False,
+        frequency: str | None = None,
+        layout: AnyName | None = None,
+        columns: Pairs | None = None,
+        series_column: Names | None = None,
+        quality_column: Names | None = None,
+        time_column: Names | None = None,
+        time_format: str | None = None,
+        skip: int | None = None,
+        sheet: AnyName | None = None,
+        unit: Pairs | None = None,
+        decimal: str | None = None,
+        missing: float | str | Iterable[float | str] | None = None,
+        codes: Pairs | None = None,
+    ) -> pumpflow.Corrected:
         """Lay a correction over a series' readings, or with only `file` many, as one revision.
 
-        A drift has two amounts in `by`. The arguments from `layout` on say how to read the file, as for `load`.
+        The arguments from `datum` on say how to read the file, as for `load`.
         """
-        from pumpflow.jobs.corrections.correct import correct
+        from pumpflow.commands.correct.correct import correct
+        from pumpflow.commands.correct.options import CorrectOptions
 
-        refuse_text(dry_run=dry_run)
-        view, asked = View.of(self._writable), (series, kind, start, end, at, by, value, like, max_hours, file, reason)
-        reading: dict[str, Any] = {
-            "layout": layout,
-            "columns": columns,
-            "datum": datum,
-            "unit": unit,
-            "missing": missing,
-        }
-        reading |= {"codes": codes, "timezone": timezone, "day_first": day_first}
-        return correct(view, fix_of(view.settings, *asked, **reading), bool(dry_run))
+        return correct(self._folder, CorrectOptions.of(locals()))
 
-    def corrections(self, series: AnyName | None = None) -> list[CorrectionEntry]:
-        """The corrections that stand, of one series or of all, oldest first."""
-        from pumpflow.jobs.corrections.correct import list_corrections
+    @_with_arguments_explained
+    def corrections(self, series: AnyName | None = None) -> pumpflow.ResultList[pumpflow.CorrectionEntry]:
+        """List the corrections that stand, of one series or of all, oldest first."""
+        from pumpflow.commands.correct.correct import CorrectionsOptions, corrections
 
-        name = None if series is None else name_of(series, "series")
-        return list_corrections(self._view(), name)
+        return corrections(self._folder, CorrectionsOptions.of(locals()))
 
+    @_with_arguments_explained
     def check(
         self,
         *stations: Names,
@@ -294,21 +272,14 @@ class Workspace:
         end: When | None = None,
         water_years: WaterYears = (),
         suggest: AnyPath | None = None,
-    ) -> Findings:
-        """What is wrong or suspect in the named stations, or in all. An error is a finding, and is not raised.
-
-        `suggest` names a CSV file, in which to write corrections for `correct`.
-        """
+    ) -> pumpflow.Findings:
+        """Find what is wrong or suspect in the named stations, or in all. An error is a finding, and is not raised."""
+        from pumpflow.commands.check import CheckOptions, check
         from pumpflow.flows.schedules import about_schedules
-        from pumpflow.jobs.station.check import check
 
-        view = self._view()
-        dates, fixes = (
-            self._dates(start, end, water_years),
-            None if suggest is None else self._output(path_of(suggest, "suggest")),
-        )
-        return check(view, stations_of(stations), set_of(rating_set), dates, about_schedules(view.settings), fixes)
+        return check(self._folder, CheckOptions.of(locals()), about_schedules)
 
+    @_with_arguments_explained
     def recompute(
         self,
         *stations: Names,
@@ -317,17 +288,13 @@ class Workspace:
         start: When | None = None,
         end: When | None = None,
         water_years: WaterYears = (),
-    ) -> list[dict[str, Any]]:
-        """Bring the named stations, or all, up to date. Return what `recompute --json` prints."""
-        from pumpflow.jobs.station.recompute import recompute
+    ) -> pumpflow.ResultList[pumpflow.FlowSummary]:
+        """Bring the daily flows of the named stations, or of all, up to date."""
+        from pumpflow.commands.recompute import RecomputeOptions, recompute
 
-        dates = self._dates(start, end, water_years)
-        summaries, error = recompute(self._view(), stations_of(stations), set_of(rating_set), force, dates)
-        done = [summary.to_dict() for summary in summaries]
-        if error:
-            raise error.with_result(done)
-        return done
+        return recompute(self._folder, RecomputeOptions.of(locals()))
 
+    @_with_arguments_explained
     def daily(
         self,
         station: Names,
@@ -339,10 +306,14 @@ class Workspace:
         by_unit: bool = False,
         raw: bool = False,
         units: UnitsName = "us",
+        what_if: WhatIf | None = None,
     ) -> pd.DataFrame:
-        """Mean daily flows of stations or groups, as the `csv` format has them. The set may be "archive"."""
-        return self._flows(station, rating_set, self._dates(start, end, water_years), by_unit, raw, units)
+        """Return the mean daily flows of stations or groups, with the columns of the `csv` format."""
+        from pumpflow.commands.export import DailyOptions, daily
 
+        return _frame(daily(self._folder, DailyOptions.of(locals())))
+
+    @_with_arguments_explained
     def breakpoints(
         self,
         station: Names,
@@ -355,11 +326,12 @@ class Workspace:
         raw: bool = False,
         units: UnitsName = "us",
     ) -> pd.DataFrame:
-        """The flow at every breakpoint, with the columns of the `csv` format. A step is two rows at one time."""
-        return self._flows(
-            station, rating_set, self._dates(start, end, water_years), by_unit, raw, units, breakpoints=True
-        )
+        """Return the flow at every breakpoint, as the `csv` format has it. A step is two rows at one time."""
+        from pumpflow.commands.export import BreakpointsOptions, breakpoints
 
+        return _frame(breakpoints(self._folder, BreakpointsOptions.of(locals())))
+
+    @_with_arguments_explained
     def intervals(
         self,
         station: Names,
@@ -373,28 +345,12 @@ class Workspace:
         raw: bool = False,
         units: UnitsName = "us",
     ) -> pd.DataFrame:
-        """Mean flows over an interval that divides a day, such as "15min". Each row's time is its start."""
-        dates = self._dates(start, end, water_years)
-        return self._flows(
-            station, rating_set, dates, by_unit, raw, units, interval_ms=interval_ms_of(interval or "0s")
-        )
+        """Return the mean flow in each interval. Each row's time is its start."""
+        from pumpflow.commands.export import IntervalsOptions, intervals
 
-    def _flows(
-        self,
-        station: Names,
-        rating_set: AnyName | None,
-        dates: Dates,
-        by_unit: bool,
-        raw: bool,
-        units: UnitsName,
-        **step: Any,
-    ) -> pd.DataFrame:
-        from pumpflow.jobs.output.chosen import Choice
-        from pumpflow.jobs.output.export import flow_table
+        return _frame(intervals(self._folder, IntervalsOptions.of(locals())))
 
-        choice = Choice(set_of(rating_set), dates, by_unit, **step)
-        return _frame(flow_table(self._view(raw), stations_of([station]), choice, units_of(units)))
-
+    @_with_arguments_explained
     def export(
         self,
         station: AnyName | None = None,
@@ -413,26 +369,13 @@ class Workspace:
         raw: bool = False,
         units: UnitsName = "us",
         decimals: int | None = None,
-    ) -> Any:
-        """Write flows to a file, which is named or is open for bytes, and return an `Exported`.
+    ) -> pumpflow.Exported | pumpflow.ResultList[pumpflow.Exported]:
+        """Write flows to a file. With `all`, write every station's, and return a list of what was written."""
+        from pumpflow.commands.export import ExportOptions, export
 
-        With `all`, write every station's to one file or to a folder, and return a list of them.
-        """
-        from pumpflow.jobs.output.chosen import Choice
-        from pumpflow.jobs.output.export import export, export_all
+        return export(self._folder, ExportOptions.of(locals()))
 
-        if all == (station is not None):
-            raise InputError("Name one station, or give --all.").settled_by("all")
-        number, then = None if revision is None else whole_number(revision, "revision"), self
-        if number is not None and set_of(rating_set) != ARCHIVE:  # the archive's keeps today's station file
-            then, number = self.at(number), None
-        dates = then._dates(start, end, water_years)
-        choice = Choice(set_of(rating_set), dates, by_unit, breakpoints, number, interval_ms_of(interval))
-        asked = output_of(output), format, choice, units_of(units, decimals)
-        return (
-            export_all(then._view(raw), *asked) if all else export(then._view(raw), name_of(station, "station"), *asked)
-        )
-
+    @_with_arguments_explained
     def totals(
         self,
         *stations: Names,
@@ -447,16 +390,11 @@ class Workspace:
         decimals: int | None = None,
         output: AnyPath | None = None,
         report: AnyPath | None = None,
-    ) -> list[dict[str, Any]]:
-        """Volumes, run hours and starts of stations or groups, by period. Return what `totals --json` prints."""
-        from pumpflow.jobs.output.chosen import Choice
-        from pumpflow.jobs.output.totals import totals
+    ) -> pumpflow.ResultList[pumpflow.PeriodTotals]:
+        """Return the volumes, run hours and starts of stations or groups, by period."""
+        from pumpflow.commands.totals import TotalsOptions, totals
 
-        choice = Choice(set_of(rating_set), self._dates(start, end, water_years), by_unit)
-        files = None if output is None else path_of(output, "output"), self._page(report)
-        return totals(
-            self._view(raw), stations_of(stations), one_of(by, Period, "by"), choice, units_of(units, decimals), *files
-        )
+        return totals(self._folder, TotalsOptions.of(locals()))
 
     @overload
     def impact(
@@ -469,12 +407,12 @@ class Workspace:
         end: When | None = ...,
         water_years: WaterYears = ...,
         threshold_pct: float | None = ...,
-        what_if: Mapping[str, object] | Iterable[str] | None = ...,
+        what_if: WhatIf | None = ...,
         include_not_pumped: bool = ...,
         report: AnyPath | None = ...,
         raw: bool = ...,
         units: UnitsName = ...,
-    ) -> Impact: ...
+    ) -> pumpflow.Impact: ...
 
     @overload
     def impact(
@@ -487,13 +425,14 @@ class Workspace:
         end: When | None = ...,
         water_years: WaterYears = ...,
         threshold_pct: float | None = ...,
-        what_if: Mapping[str, object] | Iterable[str] | None = ...,
+        what_if: WhatIf | None = ...,
         include_not_pumped: bool = ...,
         report: AnyPath | None = ...,
         raw: bool = ...,
         units: UnitsName = ...,
-    ) -> list[Impact]: ...
+    ) -> pumpflow.ResultList[pumpflow.Impact]: ...
 
+    @_with_arguments_explained
     def impact(
         self,
         station: AnyName | None = None,
@@ -505,57 +444,44 @@ class Workspace:
         end: When | None = None,
         water_years: WaterYears = (),
         threshold_pct: float | None = None,
-        what_if: Mapping[str, object] | Iterable[str] | None = None,
+        what_if: WhatIf | None = None,
         include_not_pumped: bool = False,
         report: AnyPath | None = None,
         raw: bool = False,
         units: UnitsName = "us",
-    ) -> Impact | list[Impact]:
+    ) -> pumpflow.Impact | pumpflow.ResultList[pumpflow.Impact]:
         """Compare a set with the archive or another set. With `all`, do so for every station, largest change first."""
-        from pumpflow.jobs.station.impact import Question, fleet_impacts, station_impact
+        from pumpflow.commands.impact import ImpactOptions, impact
 
-        if all == (station is not None):
-            raise InputError("Name one station, or give --all.").settled_by("all")
-        refuse_text(include_not_pumped=include_not_pumped)
-        sets, dates = (set_of(rating_set), name_of(against, "against")), self._dates(start, end, water_years)
-        question = Question(*sets, dates, threshold_pct, changes_of(what_if), bool(include_not_pumped))
-        view, page = self._view(raw), self._page(report)
-        return (
-            fleet_impacts(view, question, page, units_of(units))
-            if all
-            else station_impact(view, name_of(station, "station"), question, page, units_of(units))
-        )
+        return impact(self._folder, ImpactOptions.of(locals()))
 
+    @_with_arguments_explained
     def uncertainty(
         self,
         station: AnyName,
         rating_set: AnyName | None = None,
         *,
-        by: BudgetPeriod = "water-year",
+        by: Literal["water-year", "all"] = "water-year",
         start: When | None = None,
         end: When | None = None,
         water_years: WaterYears = (),
         raw: bool = False,
-    ) -> list[VolumeUncertainty]:
-        """Each period's volume with its 95% interval, and what contributes to that."""
-        from pumpflow.jobs.station.uncertainty import uncertainty
+    ) -> pumpflow.ResultList[pumpflow.VolumeUncertainty]:
+        """Return each period's volume with its 95% interval, and what contributes to that."""
+        from pumpflow.commands.uncertainty import UncertaintyOptions, uncertainty
 
-        asked = (
-            name_of(station, "station"),
-            set_of(rating_set),
-            one_of(by, BudgetPeriod, "by"),
-            self._dates(start, end, water_years),
-        )
-        return uncertainty(self._view(raw), *asked)
+        return uncertainty(self._folder, UncertaintyOptions.of(locals()))
 
+    @_with_arguments_explained
     def explain(
         self, station: AnyName, date: When, rating_set: AnyName | None = None, *, raw: bool = False
-    ) -> Explanation:
-        """Where one daily value came from."""
-        from pumpflow.jobs.station.explain import explain
+    ) -> pumpflow.Explanation:
+        """Show where one daily value came from."""
+        from pumpflow.commands.explain import ExplainOptions, explain
 
-        return explain(self._view(raw), name_of(station, "station"), date_of(date), set_of(rating_set))
+        return explain(self._folder, ExplainOptions.of(locals()))
 
+    @_with_arguments_explained
     def traces(
         self,
         station: AnyName,
@@ -566,34 +492,28 @@ class Workspace:
         raw: bool = False,
         overlay: Names = (),
         preview: Mapping[str, Any] | None = None,
-    ) -> Traces:
-        """A station's stages, speeds and flows, reduced to what `width` pixels can show.
+    ) -> pumpflow.Traces:
+        """Return a station's stages, speeds and flows, reduced to what `width` pixels can show."""
+        from pumpflow.commands.plot.traces import TracesOptions, traces
 
-        `preview` has the arguments of `correct`, for a correction that is drawn and not made.
-        """
-        from pumpflow.jobs.drawing.traces import Drawing, traces
+        return traces(self._folder, TracesOptions.of(locals()))
 
-        refuse_text(raw=raw)
-        drawing = Drawing(drawn_span_of(start, end), width_of(width), bool(raw), names_of(overlay, "overlay"))
-        view = self._view()
-        fix = None if preview is None else fix_of(view.settings, **{**preview, "reason": "A preview"})
-        return traces(view, name_of(station, "station"), drawing, fix)
-
+    @_with_arguments_explained
     def plot(
         self,
         station: AnyName,
-        output: AnyPath,
+        output: AnyPath | None = None,
         *,
         start: When | None = None,
         end: When | None = None,
         overlay: Names = (),
-    ) -> Plotted:
-        """Write a station's stages, speeds and flows as one web page."""
-        from pumpflow.jobs.drawing.plot import plot
+    ) -> pumpflow.Plotted | go.Figure:
+        """Draw a station's stages, speeds and flows: as one web page, or with no `output` as a Plotly figure."""
+        from pumpflow.commands.plot.plot import PlotOptions, plot
 
-        asked = name_of(station, "station"), drawn_span_of(start, end), names_of(overlay, "overlay")
-        return plot(self._view(), *asked, self._output(page_of(output, "output")))
+        return plot(self._folder, PlotOptions.of(locals()))
 
+    @_with_arguments_explained
     def reload(
         self,
         station: AnyName,
@@ -607,22 +527,13 @@ class Workspace:
         start: When | None = None,
         end: When | None = None,
         water_years: WaterYears = None,
-    ) -> Reloaded:
+    ) -> pumpflow.Reloaded:
         """Publish a set's flows in place of the archive's, and write the reload file."""
-        from pumpflow.jobs.record.reload import ReloadRequest, reload
+        from pumpflow.commands.reload import ReloadOptions, reload
 
-        name, chosen = name_of(station, "station"), name_of(rating_set, "rating_set")
-        choices = {
-            "force": force,
-            "include_flagged": include_flagged,
-            "include_estimated": include_estimated,
-            "include_not_pumped": include_not_pumped,
-        }
-        refuse_text(**choices)
-        dates = reloaded_dates_of(start, end, water_years, self._first_month(water_years))
-        reason = reason_of(reason, "A reload")
-        return reload(self._writable, ReloadRequest(name, chosen, reason, dates, **choices))
+        return reload(self._folder, ReloadOptions.of(locals()))
 
+    @_with_arguments_explained
     def approve(
         self,
         station: AnyName,
@@ -632,14 +543,13 @@ class Workspace:
         start: When | None = None,
         end: When | None = None,
         water_years: WaterYears = (),
-    ) -> Approved:
+    ) -> pumpflow.Approved:
         """Freeze those days' flows, as the set in use gives them now. Only `force` changes an approved day's value."""
-        from pumpflow.jobs.published.approve import approve
+        from pumpflow.commands.approve import ApproveOptions, approve
 
-        refuse_text(force=force)
-        name, dates = name_of(station, "station"), self._dates(start, end, water_years)
-        return approve(self._writable, name, dates, reason_of(reason, "An approval"), bool(force))
+        return approve(self._folder, ApproveOptions.of(locals()))
 
+    @_with_arguments_explained
     def diff(
         self,
         *stations: Names,
@@ -647,80 +557,74 @@ class Workspace:
         until: int | When | None = None,
         report: AnyPath | None = None,
         units: UnitsName = "us",
-    ) -> list[Difference]:
-        """How the exports of the named stations, or of all, have changed since a revision or a time, and why."""
-        from pumpflow.jobs.published.diff import diff
+    ) -> pumpflow.ResultList[pumpflow.Difference]:
+        """Show how the exports of the named stations, or of all, have changed since a moment, and why."""
+        from pumpflow.commands.diff.diff import DiffOptions, diff
 
-        names, page, after = (
-            stations_of(stations),
-            self._page(report),
-            (self if until is None else self.at(until))._view(),
-        )
-        return diff(after.at(revision_at(after.store, moment_of(since, "since"))), after, names, page, units_of(units))
+        return diff(self._folder, DiffOptions.of(locals()))
 
-    def status(self) -> list[StationStatus]:
-        """Every station, and what needs a person there, worst first."""
-        from pumpflow.jobs.status.fleet import status
+    def status(self) -> pumpflow.ResultList[pumpflow.StationStatus]:
+        """List every station, and what needs a person there, worst first."""
+        from pumpflow.commands.status.status import status
 
-        return status(self._view())
+        return status(self._folder)
 
-    def acknowledge(self, *ids: Names, reason: str) -> Acknowledged:
+    @_with_arguments_explained
+    def acknowledge(self, *ids: Names, reason: str) -> pumpflow.Acknowledged:
         """Take items off the list that `status` gives, until they change."""
-        from pumpflow.jobs.status.fleet import acknowledge
+        from pumpflow.commands.status.status import AcknowledgeOptions, acknowledge
 
-        return acknowledge(self._writable, ids_of(ids), reason_of(reason, "An acknowledgement"))
+        return acknowledge(self._folder, AcknowledgeOptions.of(locals()))
 
+    @_with_arguments_explained
     def history(
         self, name: AnyName | None = None, *, since: int | When | None = None, limit: int | None = None
-    ) -> list[HistoryEntry]:
-        """The revisions, oldest first: all, or the newest that concern a station or a series."""
-        from pumpflow.jobs.record.history import history
+    ) -> pumpflow.ResultList[pumpflow.HistoryEntry]:
+        """List the revisions, oldest first: all, or the newest that concern a station or a series."""
+        from pumpflow.commands.history import HistoryOptions, history
 
-        view, subject = self._view(), None if name is None else name_of(name, "name")
-        after = 0 if since is None else revision_at(view.store, moment_of(since, "since", at_its_start=True))
-        return history(view, subject, after, limit_of(limit))
+        return history(self._folder, HistoryOptions.of(locals()))
 
-    def revert(self, revision: int, *, reason: str | None = None) -> Reverted:
+    @_with_arguments_explained
+    def revert(self, revision: int, *, reason: str | None = None) -> pumpflow.Reverted:
         """Undo one revision, and keep all the others."""
-        from pumpflow.jobs.record.revert import revert
+        from pumpflow.commands.revert import RevertOptions, revert
 
-        return revert(self._writable, whole_number(revision, "revision"), text_of(reason))
+        return revert(self._folder, RevertOptions.of(locals()))
 
     @overload
     def sql(self, query: str, *, frame: Literal[True] = ..., output: AnyPath | None = ...) -> pd.DataFrame: ...
 
     @overload
-    def sql(self, query: str, *, frame: Literal[False], output: AnyPath | None = ...) -> QueryRows: ...
+    def sql(self, query: str, *, frame: Literal[False], output: AnyPath | None = ...) -> pumpflow.QueryRows: ...
 
-    def sql(self, query: str, *, frame: bool = True, output: AnyPath | None = None) -> pd.DataFrame | QueryRows:
-        """One DuckDB query over the readings and flows. Without `frame`, its rows are a list of dicts.
+    @_with_arguments_explained
+    def sql(
+        self, query: str, *, frame: bool = True, output: AnyPath | None = None
+    ) -> pd.DataFrame | pumpflow.QueryRows:
+        """Run one DuckDB query over the readings and flows."""
+        from pumpflow.commands.sql import SqlOptions, as_rows, sql
 
-        With `output`, they are also written to that file.
-        """
-        from pumpflow.jobs.output.sql import as_rows, sql
+        table = sql(self._folder, options := SqlOptions.of(locals()))
+        return _frame(table) if options.frame else as_rows(table)
 
-        if not isinstance(query, str):
-            raise InputError(f"query is {query!r}, but must be the text of a query.")
-        table = sql(self._view(), query, None if output is None else path_of(output, "output"))
-        return _frame(table) if frame else as_rows(table)
-
-    def verify(self, *, accept_loss: bool = False, reason: str | None = None) -> Verification:
+    @_with_arguments_explained
+    def verify(self, *, accept_loss: bool = False, reason: str | None = None) -> pumpflow.Verification:
         """Check every file of the store. Damage is in the result, and is not raised."""
-        from pumpflow.jobs.record.verify import verify
+        from pumpflow.commands.upkeep import VerifyOptions, verify
 
-        refuse_text(accept_loss=accept_loss)
-        return verify(open_store(self._writable if accept_loss else self._root), accept_loss, reason)
+        return verify(self._folder, VerifyOptions.of(locals()))
 
-    def clean(self) -> Cleaned:
+    def clean(self) -> pumpflow.Cleaned:
         """Remove the cache and the leftovers of killed runs."""
-        from pumpflow.store.clean import clean
+        from pumpflow.commands.upkeep import clean
 
-        return clean(open_store(self._writable), [self._root / "out"])
+        return clean(self._folder)
 
     @overload
     def rate(
         self, study: AnyPath, *, report: AnyPath | None = ..., units: UnitsName | None = ...
-    ) -> RatingAnalysis: ...
+    ) -> pumpflow.RatingAnalysis: ...
 
     @overload
     def rate(
@@ -731,94 +635,64 @@ class Workspace:
         *more: AnyPath,
         report: AnyPath | None = ...,
         units: UnitsName | None = ...,
-    ) -> list[RatingAnalysis]: ...
+    ) -> pumpflow.ResultList[pumpflow.RatingAnalysis]: ...
 
     @overload
     def rate(
         self, study: list[AnyPath], *, report: AnyPath | None = ..., units: UnitsName | None = ...
-    ) -> list[RatingAnalysis]: ...
+    ) -> pumpflow.ResultList[pumpflow.RatingAnalysis]: ...
 
+    @_with_arguments_explained
     def rate(
         self,
         study: AnyPath | list[AnyPath],
         *more: AnyPath,
         report: AnyPath | None = None,
         units: UnitsName | None = None,
-    ) -> RatingAnalysis | list[RatingAnalysis]:
+    ) -> pumpflow.RatingAnalysis | pumpflow.ResultList[pumpflow.RatingAnalysis]:
         """Develop a rating from a study file, or a list of them from several. The workspace need not exist."""
-        from pumpflow.jobs.study.rate import rate, rate_together
+        from pumpflow.commands.rate.rate import RateOptions, rate
 
-        if self._revision is not None:
-            raise InputError("A study is no part of the record, so it has no past. Call rate on today's workspace.")
-        if not (files := [path_of(file, "study") for file in sources_of([study, *more])]):
-            raise InputError("The list of studies is empty. Name at least one.")
-        if more or not isinstance(study, str | PathLike):
-            return rate_together(self._root, files, self._page(report), units_of(units) if units else None)
-        return rate(self._root, files[0], self._page(report), units_of(units) if units else None)
+        options = RateOptions.of(locals() | {"study": [study, *more]})
+        return rate(self._folder, options, as_list=bool(more) or not isinstance(study, str | PathLike))
 
-    def run(self, *, dask: str | None = None) -> RunReport:
+    @_with_arguments_explained
+    def run(self, *, dask: str | None = None) -> pumpflow.RunReport:
         """Fetch, load the inbox, then recompute, review and export every station, as a Prefect flow."""
+        from pumpflow.commands.run.options import RunOptions
         from pumpflow.flows.launch import run_now
 
-        return run_now(self._writable.resolve(), dask)
+        return run_now(self._folder.writable, RunOptions.of(locals()).dask)
 
+    @_with_arguments_explained
     def serve(
-        self, *, port: int | None = None, dask: str | None = None, on_start: Callable[[Served], None] | None = None
-    ) -> Served:
-        """Run the flows on their schedules until Ctrl-C. `on_start` is given the result as soon as they are served."""
+        self,
+        *,
+        port: int | None = None,
+        dask: str | None = None,
+        on_start: Callable[[pumpflow.Served], None] | None = None,
+    ) -> pumpflow.Served:
+        """Run the flows on their schedules until Ctrl-C."""
+        from pumpflow.commands.run.options import ServeOptions
         from pumpflow.flows.launch import serve
 
-        return serve(self._writable.resolve(), port if port is None else whole_number(port, "port"), dask, on_start)
+        options = ServeOptions.of(locals())
+        return serve(self._folder.writable.resolve(), options.port, options.dask, options.on_start)
 
+    @_with_arguments_explained
     def ui(
         self,
         *,
         port: int | None = None,
         browser: bool = True,
         read_only: bool = False,
-        on_start: Callable[[Workbench], None] | None = None,
-    ) -> Workbench:
-        """Serve the workbench on 127.0.0.1 until Ctrl-C. `on_start` is given the result as soon as it is served."""
+        on_start: Callable[[pumpflow.Workbench], None] | None = None,
+    ) -> pumpflow.Workbench:
+        """Serve the workbench on 127.0.0.1 until Ctrl-C."""
+        from pumpflow.commands.ui import UiOptions
         from pumpflow.web.server import serve
 
-        refuse_text(browser=browser, read_only=read_only)
-        open_store(self._root).snapshot(self._revision)  # a damaged store is told here, and not on every page
-        import_module("pumpflow.jobs.drawing.traces")  # or the first chart would wait for Numba
-        number = None if port is None else whole_number(port, "port")
-        return serve(self, number, bool(browser), read_only or self._revision is not None, on_start)
-
-    def _page(self, report: AnyPath | None) -> Path | None:
-        return None if report is None else self._output(page_of(report, "report"))
-
-    def _output(self, path: Path) -> Path:
-        from pumpflow.jobs.output.overwriting import refuse_overwriting
-
-        refuse_overwriting(self._root, path)
-        return path
-
-    def _dates(self, start: When | None, end: When | None, water_years: WaterYears) -> Dates:
-        return dates_of(start, end, water_years, self._first_month(water_years))
-
-    def _first_month(self, water_years: WaterYears) -> int:
-        if isinstance(water_years, tuple) and not water_years:
-            return DISTRICTS_FIRST_MONTH
-        return (read_settings(self._root) if self._revision is None else self._view().settings).water_year_starts
-
-    def _view(self, raw: bool = False) -> View:
-        refuse_text(raw=raw)
-        view = View.of(self._root).ignoring_corrections(bool(raw))
-        return view if self._revision is None else view.at(self._revision)
-
-    @property
-    def _writable(self) -> Path:
-        if self._revision is not None:
-            raise InputError(f"This is the workspace as it was at revision {self._revision}, which cannot be changed.")
-        return self._root
-
-    @property
-    def _root(self) -> Path:
-        """As it was named, so that results give paths as the user would, unless the current folder has changed."""
-        return self._as_named if self._as_named.resolve() == self.path else self.path
+        return serve(self._folder, UiOptions.of(locals()))
 
 
 def _frame(table: pa.Table) -> pd.DataFrame:

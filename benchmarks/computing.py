@@ -18,7 +18,7 @@ from timing import at_least, at_most, race, show
 from workload import RATING
 
 from pumpflow import Workspace
-from pumpflow.jobs.view import View
+from pumpflow.commands.record.view import View
 from pumpflow.kernels import case8_flow
 from pumpflow.kernels.threads import in_threads
 

@@ -8,9 +8,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import workload
-from commands import FORCED
 from stations import Bench
 from timing import at_most, command, race, show
+from whole_commands import FORCED
 
 from pumpflow import Workspace
 

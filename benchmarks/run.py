@@ -7,7 +7,6 @@ import tempfile
 from importlib.metadata import version
 from pathlib import Path
 
-import commands
 import computing
 import correcting
 import district
@@ -15,18 +14,19 @@ import loading
 import many_series
 import revisions
 import scaling
+import whole_commands
 import workbench
 from stations import Bench
 
 USUAL = {
     "kernel": computing.kernel,
     "recompute": computing.recompute,
-    "process": commands.as_a_process,
-    "new-day": commands.after_a_new_day,
-    "breakpoints": commands.breakpoints,
-    "intervals": commands.intervals,
-    "review": commands.review,
-    "ratings": commands.many_ratings,
+    "process": whole_commands.as_a_process,
+    "new-day": whole_commands.after_a_new_day,
+    "breakpoints": whole_commands.breakpoints,
+    "intervals": whole_commands.intervals,
+    "review": whole_commands.review,
+    "ratings": whole_commands.many_ratings,
     "night": many_series.night,
     "sql": many_series.sql,
     "status": district.status,

@@ -8,10 +8,10 @@ import time
 from functools import partial
 from pathlib import Path
 
-from commands import FORCED, PROPOSED
 from playwright.sync_api import Browser, Response, sync_playwright
 from stations import Bench, add_archive
 from timing import at_most, command, race, show
+from whole_commands import FORCED, PROPOSED
 
 ZOOM_DAYS = (10_000, 3650, 365, 45, 7, 1)
 ZOOM = """async ([from, days]) => {

@@ -9,10 +9,10 @@ from pumpflow.engine.timeline import Plan
 from pumpflow.engine.window import Window
 from pumpflow.kernels.layout import LinearFlow
 from pumpflow.kernels.summing import add_pieces, fill_points
+from pumpflow.plumbing.arrow import pooled
+from pumpflow.plumbing.progress import in_steps
 from pumpflow.schemas.arrays import Floats, Ints
-from pumpflow.schemas.columns import pooled
 from pumpflow.schemas.daily import runs_of
-from pumpflow.schemas.progress import in_steps
 from pumpflow.schemas.segments import Segments
 
 Points = tuple[Ints, Floats, Ints]  # time, flow and flags

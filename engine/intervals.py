@@ -12,10 +12,10 @@ from pumpflow.engine.window import Window
 from pumpflow.kernels.intervals import sum_intervals
 from pumpflow.kernels.layout import Days, LinearFlow
 from pumpflow.kernels.threads import as_ready
+from pumpflow.plumbing.progress import in_steps
 from pumpflow.schemas.arrays import Floats, Ints
 from pumpflow.schemas.clock import DAY_MS
 from pumpflow.schemas.daily import runs_of
-from pumpflow.schemas.progress import in_steps
 from pumpflow.schemas.spans import Span
 
 Means = tuple[Ints, Floats, Ints, Floats]  # the start, flow, flags and coverage of each interval

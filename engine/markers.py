@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pumpflow.plumbing.wording import count
 from pumpflow.schemas.arrays import Floats, Ints
 from pumpflow.schemas.clock import ALWAYS, FOREVER, time_text
 from pumpflow.schemas.markers import as_written, marker_like
 from pumpflow.schemas.source import Basis, Series, in_pieces
-from pumpflow.schemas.wording import count
 
 _USUAL = (0.05, 0.95)  # quantiles, so that a few other wild readings cannot hide a marker
 _SPREADS, _LEAST_REACH, _MOST_REACH = 10, 1 / 10, 1 / 3  # how far is far: in usual ranges, within shares of the value

@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from pumpflow.engine.gauges import Link
+from pumpflow.plumbing.wording import listed
 from pumpflow.schemas.arrays import Bools, Floats
 from pumpflow.schemas.errors import InputError
 from pumpflow.schemas.source import in_pieces
 from pumpflow.schemas.station import Station
-from pumpflow.schemas.wording import listed
 
 _MOST_PUMPS = 10  # that a status counts, unless its station has more units
 _MOST_FAULT_VALUES = 5  # A series with more distinct ones is a measurement, such as a current.

@@ -17,11 +17,11 @@ from pumpflow.kernels import layout
 from pumpflow.kernels.days import rate_days
 from pumpflow.kernels.gaps_and_holds import flag_stage_spans
 from pumpflow.kernels.threads import in_threads
+from pumpflow.plumbing.arrow import pooled
 from pumpflow.ratings.flow import rule_of
 from pumpflow.schemas import flags, status
 from pumpflow.schemas.arrays import Bytes, Floats, Ints
 from pumpflow.schemas.clock import ALWAYS, DAY_MS, FOREVER, HOUR_MS
-from pumpflow.schemas.columns import pooled
 from pumpflow.schemas.markers import extremes_of
 from pumpflow.schemas.rating import Rating
 from pumpflow.schemas.segments import Segments

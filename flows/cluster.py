@@ -17,12 +17,12 @@ import pumpflow.flows.no_usage_reports  # noqa: F401
 # isort: split
 from prefect.context import SettingsContext, get_settings_context
 
+from pumpflow.commands.record.view import View, is_workspace
+from pumpflow.commands.run.prepare import Prepared, about_unseen_workspace
 from pumpflow.flows import tasks, timeouts
 from pumpflow.flows.server import named_server, session
-from pumpflow.jobs.nightly.prepare import Prepared, about_unseen_workspace
-from pumpflow.jobs.view import View, is_workspace
+from pumpflow.plumbing.wording import count
 from pumpflow.schemas.errors import InputError, PumpflowError
-from pumpflow.schemas.wording import count
 
 if TYPE_CHECKING:
     from prefect_dask.task_runners import DaskTaskRunner

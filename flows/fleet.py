@@ -7,13 +7,13 @@ from typing import Any
 
 from prefect.task_runners import ThreadPoolTaskRunner
 
+from pumpflow.commands.record.view import View
+from pumpflow.commands.run import publish
+from pumpflow.commands.run.faults import describe
+from pumpflow.commands.run.prepare import Prepared
 from pumpflow.flows import cluster, tasks
-from pumpflow.jobs.nightly import publish
-from pumpflow.jobs.nightly.faults import describe
-from pumpflow.jobs.nightly.prepare import Prepared
-from pumpflow.jobs.view import View
+from pumpflow.plumbing.progress import in_steps
 from pumpflow.schemas.errors import InputError
-from pumpflow.schemas.progress import in_steps
 from pumpflow.schemas.results.run import StationOutcome
 
 Pending = Callable[[], Prepared]  # waits for a station's result

@@ -11,7 +11,7 @@ from prefect.client.schemas.objects import FlowRun
 from prefect.client.schemas.sorting import FlowRunSort
 from prefect.states import Cancelled
 
-from pumpflow.schemas import wording
+from pumpflow.plumbing import wording
 
 _WHY = "It fell due while `pumpflow serve` was not running."
 _PAGE = 200  # the most that a server gives at once

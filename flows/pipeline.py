@@ -13,23 +13,23 @@ from prefect import flow
 from prefect.events import emit_event
 from prefect.runtime import deployment, flow_run
 
+from pumpflow.commands.fetch.fetch import FetchRequest, begun
+from pumpflow.commands.impact import Question, station_impact
+from pumpflow.commands.load.options import check_rules
+from pumpflow.commands.old_text.run import about_intake
+from pumpflow.commands.record.config import note_config
+from pumpflow.commands.record.view import View, open_store
+from pumpflow.commands.run.faults import describe
+from pumpflow.commands.run.outcome import RunFailed, conclude, failure_line
 from pumpflow.flows import artifacts, fleet, tasks
 from pumpflow.flows.run_log import log, logging_to_prefect
-from pumpflow.jobs.fetching.fetch import FetchRequest, begun
-from pumpflow.jobs.nightly.faults import describe
-from pumpflow.jobs.nightly.outcome import RunFailed, conclude, failure_line
-from pumpflow.jobs.record.config import note_config
-from pumpflow.jobs.record.options import check_rules
-from pumpflow.jobs.station.impact import Question, station_impact
-from pumpflow.jobs.view import View, open_store
-from pumpflow.reports.text.run import about_intake
+from pumpflow.plumbing.files import file_stem
+from pumpflow.plumbing.wording import count
 from pumpflow.schemas.daily import Dates
 from pumpflow.schemas.errors import SourceError
-from pumpflow.schemas.names import file_stem
 from pumpflow.schemas.results.fetch import FetchReport
 from pumpflow.schemas.results.run import InboxFile, RunReport, StationOutcome
 from pumpflow.schemas.station import ARCHIVE
-from pumpflow.schemas.wording import count
 from pumpflow.store.locks import locked
 
 ATTENTION_EVENT = "pumpflow.attention"

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 
 from prefect import get_run_logger
 
-from pumpflow.reports.text.terminal import escaped_message
+from pumpflow.plumbing.terminal import escaped_message
 
 log = logging.getLogger("pumpflow")
 

@@ -19,13 +19,13 @@ from prefect.schedules import Cron
 from prefect.settings import get_current_settings
 from prefect.types.entrypoint import EntrypointType
 
+from pumpflow.commands.record.view import View
 from pumpflow.flows import pipeline, schedules, timeouts
 from pumpflow.flows.overdue import skip_overdue_runs
 from pumpflow.flows.server import session
 from pumpflow.flows.server.caller import Caller
-from pumpflow.jobs.view import View
+from pumpflow.plumbing.files import file_stem
 from pumpflow.schemas.errors import PumpflowError
-from pumpflow.schemas.names import file_stem
 from pumpflow.schemas.results.run import Deployment, Served
 
 log = logging.getLogger("pumpflow")

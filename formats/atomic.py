@@ -6,9 +6,8 @@ from contextlib import contextmanager, suppress
 from functools import partial
 from pathlib import Path
 
-from pumpflow.schemas.busy_files import patiently
+from pumpflow.plumbing.files import retry_if_busy, temporary_name
 from pumpflow.schemas.errors import InputError, PumpflowError
-from pumpflow.schemas.names import temporary_name
 
 
 @contextmanager
@@ -20,8 +19,8 @@ def replacing(path: Path) -> Iterator[Path]:
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         yield temporary
-        if not (path.is_file() and patiently(partial(filecmp.cmp, shallow=False), temporary, path)):
-            patiently(temporary.replace, path)
+        if not (path.is_file() and retry_if_busy(partial(filecmp.cmp, shallow=False), temporary, path)):
+            retry_if_busy(temporary.replace, path)
     except PermissionError:
         raise InputError(
             f"Cannot write {path}. If it is open in Excel or another program, close it and try again. "

@@ -17,14 +17,14 @@ from pumpflow.formats.writers.text import inert
 from pumpflow.schemas.clock import ALWAYS, DAY_MS, FOREVER, time_text
 from pumpflow.schemas.errors import InputError
 from pumpflow.schemas.fix import Fix
-from pumpflow.schemas.load_options import LoadOptions
+from pumpflow.schemas.load_options import FileOptions
 
 COLUMNS = ("series", "kind", "from", "to", "by", "by_end", "value", "like", "reason")
 _RARE_COLUMNS = ("unit", "max_hours", "file")
 _NOTES = ("note", "notes", "comment", "comments", "station", "revision", "user", "time")  # as `sql` lists
 
 
-def read_fixes(path: Path, reason: str, options: LoadOptions) -> list[Fix]:
+def read_fixes(path: Path, reason: str, options: FileOptions) -> list[Fix]:
     """`reason` is for the rows that have none. `options` give the order of dates, and how to read a row's own file."""
     known = dict.fromkeys((*COLUMNS, *_RARE_COLUMNS, *_NOTES), ()) | {"from": ("start",), "to": ("end",)}
     table = read_small_table(path, known, COLUMNS[:4], day_first=options.day_first, times=("from", "to"))

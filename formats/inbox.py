@@ -10,8 +10,7 @@ from pathlib import Path
 
 from pumpflow.formats import atomic
 from pumpflow.formats.paths import is_hidden
-from pumpflow.schemas.busy_files import patiently
-from pumpflow.schemas.folders import files_under, listing
+from pumpflow.plumbing.files import files_under, listing, retry_if_busy
 
 LOADED, FAILED = "loaded", "failed"
 NOTE_ENDING = ".error.txt"
@@ -52,7 +51,7 @@ class Arrival:
         target.parent.mkdir(parents=True, exist_ok=True)
         if note is not None:
             atomic.write_bytes(_note_of(target), note.encode(errors="backslashreplace") + b"\n")
-        return patiently(self.path.rename, target)
+        return retry_if_busy(self.path.rename, target)
 
 
 def arrivals(inbox: Path, settle_seconds: float) -> list[Arrival]:

@@ -6,9 +6,9 @@ from pathlib import Path
 
 import xxhash
 
+from pumpflow.plumbing.files import files_under, listing, with_home
+from pumpflow.plumbing.wording import listed
 from pumpflow.schemas.errors import InputError
-from pumpflow.schemas.folders import files_under, listing, with_home
-from pumpflow.schemas.wording import listed
 
 # Only for choosing files from a folder. A file's format comes from its content.
 DATA_ENDINGS = (".csv", ".tsv", ".txt", ".dat", ".xlsx", ".xlsm", ".xls", ".parquet", ".dss", ".gz", ".zip")

@@ -15,8 +15,8 @@ from numba.core import event
 from numba.core.caching import FunctionCache
 from numba.extending import intrinsic
 
+from pumpflow.plumbing.files import can_write_in
 from pumpflow.schemas import clock, daily, flags, status
-from pumpflow.schemas.busy_files import can_write_in
 
 F = TypeVar("F", bound=Callable[..., Any])
 

@@ -9,8 +9,8 @@ from contextlib import closing
 from functools import cache
 from typing import TypeVar
 
+from pumpflow.plumbing.progress import in_steps
 from pumpflow.schemas.errors import InputError
-from pumpflow.schemas.progress import in_steps
 
 T = TypeVar("T")
 R = TypeVar("R")

@@ -4,6 +4,8 @@ from collections.abc import Iterable
 from difflib import get_close_matches
 from typing import Any, Self
 
+from pumpflow.plumbing.mentions import mentioned
+
 
 class PumpflowError(Exception):
     """The base of every error that pumpflow raises on purpose."""
@@ -20,13 +22,16 @@ class InputError(PumpflowError):
     """Bad usage, config or input: something the user can correct."""
 
     exit_status = 2
-    options: tuple[str, ...] = ()  # those that would settle it, by their names in Python
+    _settled_by: tuple[str, ...] = ()
+
+    @property
+    def options(self) -> tuple[str, ...]:
+        """The options that would settle it, by their names in Python. They include those that its message mentions."""
+        return tuple(dict.fromkeys([*self._settled_by, *mentioned(str(self))]))
 
     def settled_by(self, *options: str) -> Self:
-        """The message has a command's flags. A traceback, which only Python's users see, adds the keywords."""
-        self.options = options
-        if options:
-            self.add_note(f"In Python, see the argument {' and '.join(f'{option}=' for option in options)}.")
+        """Name the options at fault, where the message has no need to mention them."""
+        self._settled_by = options
         return self
 
 

@@ -7,7 +7,7 @@ from pathlib import Path
 from pumpflow.schemas.clock import ALWAYS, FIRST_YEAR, FOREVER, LAST_YEAR
 from pumpflow.schemas.correction import ADDITIVE, KINDS, MINUTE_MS, Correction
 from pumpflow.schemas.errors import InputError, suggest
-from pumpflow.schemas.load_options import EVERY_SERIES, LoadOptions
+from pumpflow.schemas.load_options import EVERY_SERIES, FileOptions
 
 AUTO = "auto"
 _NEEDS = {"offset": ("by",), "drift": ("by", "by_end"), "scale": ("by",), "clock": ("by",)}
@@ -31,7 +31,7 @@ class Fix:
     like: str | None = None
     max_hours: float | None = None
     file: Path | None = None
-    options: LoadOptions = field(default_factory=LoadOptions)  # for reading that file
+    options: FileOptions = field(default_factory=FileOptions)  # for reading that file
     place: str = ""  # its file and line, if it is a row
     row_unit: str | None = None
 

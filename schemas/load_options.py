@@ -3,10 +3,10 @@
 from collections.abc import Iterable, Mapping
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AliasChoices, BeforeValidator, Field, StrictBool, model_validator
+from pydantic import AliasChoices, BeforeValidator, StrictBool, model_validator
 
 from pumpflow.schemas.codes import MEANINGS, SWITCHES, code_key
-from pumpflow.schemas.model import Count, DatumName, Model, Name
+from pumpflow.schemas.model import Count, DatumName, Model, Name, option
 
 EVERY_SERIES = ""  # the key of a unit, or of codes, given for no series in particular
 _LATE_MEANINGS = ("missing", "estimated", "provisional", "good")  # approval decides which readings a load keeps
@@ -51,8 +51,8 @@ def _decimal(given: Any) -> Any:
     return {"point": ".", "comma": ","}.get(str(given).lower(), given)
 
 
-def _also(name: str, as_the_flag: str) -> Any:
-    return Field(default_factory=dict, validation_alias=AliasChoices(name, as_the_flag))
+def _lower_case(given: Any) -> Any:
+    return given.lower() if isinstance(given, str) else given
 
 
 Texts = Annotated[tuple[str, ...], BeforeValidator(_texts)]
@@ -112,24 +112,46 @@ CodesBySeries = Annotated[dict[str, dict[str, str]], BeforeValidator(_by_series)
 
 
 class TableOptions(Model):
-    """The names are those of `Workspace.load`."""
+    """How to read a table of readings, where the file does not make it plain."""
 
-    datum: DatumName | None = None
-    timezone: Name | None = None
-    day_first: StrictBool | None = None  # None: the file must settle it
-    year_first: StrictBool = False
-    frequency: Literal["breakpoint", "daily"] | None = None
-    columns: Annotated[dict[str, str], BeforeValidator(_columns)] = _also("columns", "column")
-    series_column: Texts = ()
-    quality_column: Texts = ()
-    time_column: Texts = ()
-    time_format: Name | None = None
-    skip: Annotated[int, Field(ge=0, strict=True)] = 0
-    sheet: Name | None = None
-    unit: Annotated[dict[str, str], BeforeValidator(_units)] = Field(default_factory=dict)
-    decimal: Annotated[Literal[".", ","], BeforeValidator(_decimal)] | None = None
-    missing: Texts = ()
-    codes: Codes = _also("codes", "code")
+    columns: Annotated[dict[str, str], BeforeValidator(_columns)] = option(
+        {},
+        "load this column, by name or number, as this series",
+        "FILE_COLUMN=SERIES",
+        validation_alias=AliasChoices("columns", "column"),
+    )
+    series_column: Texts = option((), "a column that names each row's series", "COLUMN")
+    quality_column: Texts = option((), "a column of codes or qualities", "COLUMN")
+    time_column: Texts = option((), "the column of times, or each of a date's and a time of day's", "COLUMN")
+    skip: int = option(0, "pass over the first N lines", "N", label="Lines to skip", ge=0, strict=True)
+    sheet: Name | None = option(None, "read only this sheet of a workbook", "NAME")
+    datum: DatumName | None = option(None, "the datum of the stages, such as NGVD29, NAVD88 or N2000", "NAME")
+    unit: Annotated[dict[str, str], BeforeValidator(_units)] = option(
+        {}, "the unit of the values that have none, or of one series", "[SERIES=]UNIT"
+    )
+    decimal: Annotated[Literal[".", ","], BeforeValidator(_decimal)] | None = option(
+        None, "the decimal mark: point or comma", "MARK", label="Decimal mark"
+    )
+    missing: Texts = option((), "a number or word that stands for a missing reading", "VALUE", label="Missing values")
+    codes: Codes = option(
+        {},
+        "what a code means: missing, estimated, provisional, approved or good; for a word as a value, on or off",
+        "CODE=MEANING",
+        validation_alias=AliasChoices("codes", "code"),
+    )
+    timezone: Name | None = option(
+        None, "the zone of times without an offset, such as America/New_York", "ZONE", label="Time zone"
+    )
+    day_first: StrictBool | None = option(
+        None, "read 01/02/03 as 1 February 2003, not as January 2", label="Order of dates"
+    )
+    year_first: StrictBool = option(False, "read 01/02/03 as 3 February 2001")
+    time_format: Name | None = option(
+        None, 'the format of the times, such as "%d%m%Y %H%M", or excel, unix or unix_ms', "FORMAT"
+    )
+    frequency: Annotated[Literal["breakpoint", "daily"], BeforeValidator(_lower_case)] | None = option(
+        None, "whether the values are daily means"
+    )
 
     @model_validator(mode="after")
     def _do_not_clash(self) -> Self:
@@ -140,8 +162,8 @@ class TableOptions(Model):
         return self
 
 
-class LoadOptions(TableOptions):
-    series: Name | None = None
+class FileOptions(TableOptions):
+    series: Name | None = option(None, "the name of a file's only series", "NAME")
 
     @model_validator(mode="after")
     def _names_one_series_or_several(self) -> Self:
@@ -150,9 +172,9 @@ class LoadOptions(TableOptions):
         return self
 
     def given(self) -> dict[str, Any]:
-        return self.model_dump(include=set(LoadOptions.model_fields), exclude_defaults=True)
+        return self.model_dump(include=set(FileOptions.model_fields), exclude_defaults=True)
 
-    def over(self, base: "LoadOptions") -> Self:
+    def over(self, base: "FileOptions") -> Self:
         """These options, and those of `base` that they do not overrule. Codes, markers and units add up."""
         own, below = self.given() | self.model_dump(include={"skip"}, exclude_unset=True), base.given()
         for alternatives in ({"day_first", "year_first", "time_format"}, {"series", "columns"}):

@@ -1,16 +1,56 @@
-"""The base of the models of TOML files, and the field types that they share."""
+"""The base of the models of TOML files and of options, and the fields that they share."""
 
 import re
 from datetime import date, datetime
-from typing import Annotated, Any
+from typing import Annotated, Any, Final, Literal, NamedTuple
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
+from pydantic.fields import FieldInfo
 
 
 class Model(BaseModel):
     """Unknown keys are errors, because a mistyped optional key would otherwise change flows silently."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True)
+
+
+PYTHON: Final = "Python"
+COMMAND_LINE: Final = "command line"
+
+
+class Usage(NamedTuple):
+    """How the front ends offer an option."""
+
+    metavar: str | None = None  # what stands for its value in the help
+    label: str | None = None  # the label of its field in the workbench, if that is not its name
+    only: Literal["Python", "command line"] | None = None  # the one front end that has it, if not all do
+    is_positional: bool = False
+
+
+def option(
+    default: Any,
+    help: str,
+    metavar: str | None = None,
+    *,
+    label: str | None = None,
+    only: Literal["Python", "command line"] | None = None,
+    **constraints: Any,
+) -> Any:
+    """Declare a field that users give by name. A default of `...` makes it required."""
+    field = Field(default, description=help, **constraints)
+    field.metadata.append(Usage(metavar, label, only))
+    return field
+
+
+def argument(default: Any, help: str, metavar: str, *, only: Literal["command line"] | None = None) -> Any:
+    """Declare a field that the command line takes by its position."""
+    field = Field(default, description=help)
+    field.metadata.append(Usage(metavar, None, only, is_positional=True))
+    return field
+
+
+def usage_of(field: FieldInfo) -> Usage:
+    return next((item for item in field.metadata if isinstance(item, Usage)), Usage())
 
 
 def _local_time(value: Any) -> datetime:

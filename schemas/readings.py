@@ -8,7 +8,7 @@ import pyarrow as pa
 
 from pumpflow.schemas.clock import FOREVER
 from pumpflow.schemas.codes import Mark
-from pumpflow.schemas.load_options import LoadOptions
+from pumpflow.schemas.load_options import FileOptions
 
 FREQUENCIES = {"breakpoint": "BK", "daily": "DA"}
 
@@ -72,7 +72,7 @@ class Origin:
     declared: SeriesInfo | None  # by a catalogue, of the file's one series
 
 
-class ReadOptions(LoadOptions):
+class ReadOptions(FileOptions):
     """What the user says about a file, and what the workspace knows."""
 
     utc_offset_hours: float = -5.0

@@ -6,7 +6,7 @@ from typing import Annotated, Self
 from pydantic import Field, model_validator
 
 from pumpflow.schemas.daily import DISTRICTS_FIRST_MONTH
-from pumpflow.schemas.load_options import EVERY_SERIES, CodesBySeries, LoadOptions, Overriding
+from pumpflow.schemas.load_options import EVERY_SERIES, CodesBySeries, FileOptions, Overriding
 from pumpflow.schemas.model import Model, Name, Number, Positive
 from pumpflow.schemas.source_settings import Sources
 
@@ -27,7 +27,7 @@ class Schedules(Model):
     recompute: str = ""
 
 
-class InboxRule(Overriding, LoadOptions):
+class InboxRule(Overriding, FileOptions):
     """The options of `load`, for the inbox's files that match a pattern."""
 
     pattern: Name
@@ -55,7 +55,7 @@ class Settings(Model):
     schedules: Schedules = Field(default_factory=Schedules)
     inbox: Inbox = Field(default_factory=Inbox)
     sources: Sources = ()
-    layouts: dict[str, LoadOptions] = Field(default_factory=dict)
+    layouts: dict[str, FileOptions] = Field(default_factory=dict)
     groups: dict[str, Group] = Field(default_factory=dict)
     codes: CodesBySeries = Field(default_factory=dict)
 

@@ -16,7 +16,7 @@ from sqlalchemy import URL, Connection, Engine, NullPool, create_engine, make_ur
 from sqlalchemy.exc import DBAPIError, NoSuchModuleError, OperationalError
 
 from pumpflow.formats.tables.columns import cell_text
-from pumpflow.schemas.columns import text_column
+from pumpflow.plumbing.arrow import text_column
 from pumpflow.schemas.errors import SourceError, TransientSourceError
 from pumpflow.schemas.source_settings import SqlSettings
 

@@ -6,7 +6,7 @@ from contextlib import suppress
 from itertools import accumulate, pairwise
 from pathlib import Path
 
-from pumpflow.schemas.names import temporary_name
+from pumpflow.plumbing.files import temporary_name
 from pumpflow.store.objects import checksum
 
 Parts = Mapping[str, bytes]  # each under a key that says what it was made from

@@ -11,11 +11,10 @@ from datetime import UTC, datetime
 from importlib.metadata import version
 from pathlib import Path
 
-from pumpflow.schemas.busy_files import patiently
+from pumpflow.plumbing.files import retry_if_busy, temporary_name
+from pumpflow.plumbing.wording import listed
 from pumpflow.schemas.errors import StaleError
-from pumpflow.schemas.names import temporary_name
 from pumpflow.schemas.settings import changed_files
-from pumpflow.schemas.wording import listed
 from pumpflow.store.ledger import load_table
 from pumpflow.store.ledger.events import Event, StoredFlows
 from pumpflow.store.ledger.revisions import IndexedSeries, IndexRoot, Revision, encode
@@ -91,7 +90,7 @@ class Change:
         temporary = self.staging / temporary_name()
         temporary.write_bytes(data)
         sync_file(temporary)
-        patiently(temporary.replace, path)
+        retry_if_busy(temporary.replace, path)
         sync_folder(path.parent)
 
 

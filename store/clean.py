@@ -7,9 +7,8 @@ from pathlib import Path
 
 import psutil
 
+from pumpflow.plumbing.files import TEMPORARY_GLOB, files_under, listing, local_owner
 from pumpflow.schemas.errors import StoreError
-from pumpflow.schemas.folders import files_under, listing
-from pumpflow.schemas.names import TEMPORARY_GLOB, local_owner
 from pumpflow.schemas.results.upkeep import Cleaned
 from pumpflow.store import cache
 from pumpflow.store.change import writers_lock

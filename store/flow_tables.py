@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from pumpflow.schemas.columns import as_numpy
+from pumpflow.plumbing.arrow import as_numpy
 from pumpflow.schemas.daily import Daily
 from pumpflow.store.ledger.events import StoredFlows
 from pumpflow.store.objects import Objects

@@ -8,10 +8,9 @@ from pathlib import Path
 
 import xxhash
 
-from pumpflow.schemas.busy_files import may_be_busy, patiently
+from pumpflow.plumbing.files import may_be_busy, retry_if_busy, temporary_name
 from pumpflow.schemas.errors import StoreError
-from pumpflow.schemas.jsonable import jsonable
-from pumpflow.schemas.names import temporary_name
+from pumpflow.schemas.result import jsonable
 
 _FOR_READING = os.O_RDONLY | getattr(os, "O_BINARY", 0)  # Windows would turn line ends
 
@@ -31,7 +30,7 @@ def damaged(path: Path, how: str) -> StoreError:
 
 def read_file(path: Path) -> bytes:
     try:
-        return patiently(path.read_bytes)
+        return retry_if_busy(path.read_bytes)
     except FileNotFoundError:
         raise damaged(path, "is missing") from None
     except PermissionError as error:
@@ -63,7 +62,7 @@ def fault_of(path: Path, read: Callable[[Path], object]) -> str:
 
 
 def sync_file(path: Path) -> None:
-    with patiently(lambda: path.open("r+b")) as file:
+    with retry_if_busy(lambda: path.open("r+b")) as file:
         os.fsync(file.fileno())
 
 
@@ -130,10 +129,10 @@ class Objects:
             if staged := self._staged.pop(name, None):
                 path = self.path(name)
                 # Windows cannot rename over a file that is being read. A damaged one is worth the try.
-                if not (path.exists() and patiently(path.read_bytes) == patiently(staged.read_bytes)):
+                if not (path.exists() and retry_if_busy(path.read_bytes) == retry_if_busy(staged.read_bytes)):
                     sync_file(staged)
                     path.parent.mkdir(parents=True, exist_ok=True)
-                    patiently(staged.replace, path)
+                    retry_if_busy(staged.replace, path)
                 folders |= {path.parent, self.folder, self.folder.parent}
         for folder in folders:
             sync_folder(folder)

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pumpflow.schemas.columns import to_arrow
+from pumpflow.plumbing.arrow import to_arrow
 from pumpflow.schemas.errors import InputError, suggest
 from pumpflow.store.ledger.events import Load
 from pumpflow.store.ledger.folder import Ledger

@@ -4,8 +4,8 @@ import json
 from collections.abc import Callable
 from pathlib import Path
 
+from pumpflow.plumbing.files import listing
 from pumpflow.schemas.errors import InputError, StoreError
-from pumpflow.schemas.folders import listing
 from pumpflow.schemas.settings import ConfigTexts
 from pumpflow.store.ledger.first_format import index_of
 from pumpflow.store.ledger.folder import Ledger

@@ -6,9 +6,9 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from pumpflow.plumbing.files import UnreadableFolder, files_under, listing
+from pumpflow.plumbing.progress import in_steps
 from pumpflow.schemas.errors import StoreError
-from pumpflow.schemas.folders import UnreadableFolder, files_under, listing
-from pumpflow.schemas.progress import in_steps
 from pumpflow.store import cache
 from pumpflow.store.ledger.revisions import IndexRoot, Revision
 from pumpflow.store.series.stored import StoredSeries

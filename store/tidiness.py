@@ -7,8 +7,8 @@ or missing note only costs time.
 from contextlib import suppress
 from pathlib import Path
 
+from pumpflow.plumbing.files import listing
 from pumpflow.schemas.errors import PumpflowError
-from pumpflow.schemas.folders import listing
 from pumpflow.store.objects import checksum
 from pumpflow.store.store import Store
 

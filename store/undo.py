@@ -1,7 +1,7 @@
 """Undoing one revision, and that alone."""
 
+from pumpflow.plumbing.files import listing
 from pumpflow.schemas.errors import InputError
-from pumpflow.schemas.folders import listing
 from pumpflow.store.change import Change
 from pumpflow.store.ledger import load_table
 from pumpflow.store.ledger.events import Loss, Revert

@@ -15,9 +15,9 @@ import numpy as np
 from impact_kit import old, station
 
 from pumpflow import PumpflowError
-from pumpflow.jobs.station.flows import StationFlows
-from pumpflow.jobs.station.impact import Question, review
-from pumpflow.jobs.view import View
+from pumpflow.commands.impact import Question, review
+from pumpflow.commands.record.flows import StationFlows
+from pumpflow.commands.record.view import View
 from pumpflow.ratings.study.develop import develop_rating
 from pumpflow.schemas.study import Curve, Gauging, Study, StudyData
 from pumpflow.store.cache import NoCache

@@ -34,7 +34,7 @@ def errors(done):
 
 def killed_before_storing(workspace, **dates):
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("pumpflow.jobs.fetching.fetch.load", lambda *_: sys.exit())
+        patch.setattr("pumpflow.commands.fetch.fetch.load_files", lambda *_: sys.exit())
         with pytest.raises(SystemExit):
             workspace.fetch(**dates)
 

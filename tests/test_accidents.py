@@ -14,8 +14,8 @@ from building import write_station
 from sources_kit import Historian
 
 from pumpflow import PumpflowError
-from pumpflow.jobs.nightly import inbox
-from pumpflow.jobs.view import View
+from pumpflow.commands.record.view import View
+from pumpflow.commands.run import inbox
 
 DAYS, GAUGE_ERROR, DATUM_SHIFT = 20, 0.5, -1.5
 TIMES = pd.date_range("2021-03-01", periods=24 * DAYS + 1, freq="h")

@@ -10,9 +10,9 @@ import numpy as np
 
 from pumpflow.engine.timeline import Plan, rating_at
 from pumpflow.kernels.layout import DaySums, LinearFlow, RatedTerms
+from pumpflow.plumbing.arrow import pooled
 from pumpflow.schemas.arrays import Floats, Ints
 from pumpflow.schemas.clock import DAY_MS
-from pumpflow.schemas.columns import pooled
 from pumpflow.schemas.daily import ACRE_FEET_PER_CFS_DAY, UnitDays
 from pumpflow.schemas.rating import Rating, VolumeParts
 from pumpflow.schemas.segments import Segments

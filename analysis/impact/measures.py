@@ -6,12 +6,12 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from pumpflow.plumbing.wording import apart_from
 from pumpflow.schemas import flags
 from pumpflow.schemas.arrays import Bools, Ints
 from pumpflow.schemas.daily import ALL_DATES, Daily, Dates, acre_feet, water_year
 from pumpflow.schemas.results.impact import KEEP, RELOAD, UNDETERMINED, Measures, WaterYear
 from pumpflow.schemas.station import ARCHIVE
-from pumpflow.schemas.wording import apart_from
 
 
 def turned(daily: Daily) -> Bools:

@@ -11,6 +11,7 @@ from pumpflow.analysis.impact.measures import Comparison, Limits, by_water_year,
 from pumpflow.analysis.uncertainty.budget import volume_uncertainty
 from pumpflow.analysis.uncertainty.change import fit_interval, gauged_change
 from pumpflow.analysis.uncertainty.errors import repeats_a_fit
+from pumpflow.plumbing.wording import count, listed
 from pumpflow.schemas import flags
 from pumpflow.schemas.clock import to_date
 from pumpflow.schemas.daily import Daily, date_ranges
@@ -18,7 +19,6 @@ from pumpflow.schemas.rating import Rating
 from pumpflow.schemas.results.impact import KEEP, RELOAD, Impact
 from pumpflow.schemas.results.uncertainty import VolumeUncertainty
 from pumpflow.schemas.station import ARCHIVE, Station, Uncertainties
-from pumpflow.schemas.wording import count, listed
 
 _DOUBTFUL_FLAGS = ("capped", "estimated", "implausible", "long_hold", "partial", "provisional")
 _FAULT_RATIO = 10  # a baseline this many times the largest proposed flow is no matter of ratings

@@ -8,8 +8,8 @@ from typing import Any
 
 from pydantic import ValidationError
 
+from pumpflow.plumbing.progress import Progress, part, watched
 from pumpflow.schemas.errors import InputError, PumpflowError, StaleError
-from pumpflow.schemas.progress import Progress, part, watched
 
 Reply = dict[str, Any]
 

@@ -2,11 +2,11 @@
 
 from typing import TYPE_CHECKING, Any
 
-from pumpflow.reports.text.corrections import about_new
-from pumpflow.reports.text.history import of_reload, of_revert
-from pumpflow.reports.text.load import of_load
-from pumpflow.reports.text.published import of_approve
-from pumpflow.reports.text.status import of_acknowledge
+from pumpflow.commands.old_text.corrections import about_new
+from pumpflow.commands.old_text.history import of_reload, of_revert
+from pumpflow.commands.old_text.load import of_load
+from pumpflow.commands.old_text.published import of_approve
+from pumpflow.commands.old_text.status import of_acknowledge
 from pumpflow.schemas.model import Model
 from pumpflow.schemas.output_units import US, OutputUnits
 from pumpflow.schemas.results.load import LoadReport
@@ -107,8 +107,7 @@ class Changes:
     def load(
         self, *, seen: str, uploads: tuple[str, ...], answers: Answers, reason: str | None = None, dry_run: bool = False
     ) -> Reply:
-        def reported(keys: dict[str, Any]) -> Reply:
-            report = LoadReport.from_dict(keys)
+        def reported(report: LoadReport) -> Reply:
             self._uploads.keep(uploads if report.revision else ())
             return text(of_load(report)) | {"revision": report.revision}
 

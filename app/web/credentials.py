@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import platformdirs
 
-from pumpflow.schemas.names import temporary_name
+from pumpflow.plumbing.files import temporary_name
 
 
 class Credentials(NamedTuple):

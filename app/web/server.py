@@ -5,12 +5,15 @@ import os
 import socket
 import threading
 import webbrowser
-from collections.abc import Callable
 from contextlib import suppress
+from importlib import import_module
 from typing import TYPE_CHECKING
 
 import uvicorn
 
+from pumpflow.commands.record.folder import WorkspaceFolder
+from pumpflow.commands.record.view import open_store
+from pumpflow.commands.ui import UiOptions
 from pumpflow.schemas.errors import InputError
 from pumpflow.schemas.results.drawing import Workbench
 from pumpflow.web.calls import warnings_diverted
@@ -19,20 +22,22 @@ from pumpflow.web.gate import Gate
 from pumpflow.web.routes import application
 
 if TYPE_CHECKING:
-    from pumpflow.workspace import Workspace
+    pass
 
 _HOST = "127.0.0.1"
 
 log = logging.getLogger("pumpflow")
 
 
-def serve(
-    workspace: "Workspace",
-    port: int | None,
-    browser: bool,
-    read_only: bool,
-    on_start: Callable[[Workbench], None] | None,
-) -> Workbench:
+def serve(folder: WorkspaceFolder, options: UiOptions) -> Workbench:
+    from pumpflow.workspace import Workspace
+
+    open_store(folder.root).snapshot(folder.revision)  # a damaged store is told here, and not on every page
+    import_module("pumpflow.commands.plot.traces")  # or the first chart would wait for Numba
+    workspace = Workspace()
+    workspace._folder, workspace.path = folder, folder.resolved
+    port, browser, on_start = options.port, options.browser, options.on_start
+    read_only = options.read_only or folder.revision is not None
     kept = kept_credentials(workspace.path)
     with _listening(port, kept.port) as listener, warnings_diverted(), suppress(KeyboardInterrupt):
         number = listener.getsockname()[1]

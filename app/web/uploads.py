@@ -7,8 +7,8 @@ from collections.abc import AsyncIterator, Iterable
 from contextlib import suppress
 from pathlib import Path, PureWindowsPath
 
+from pumpflow.plumbing.files import file_stem
 from pumpflow.schemas.errors import InputError
-from pumpflow.schemas.names import file_stem
 
 MOST_MB = 500
 

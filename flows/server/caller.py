@@ -13,8 +13,8 @@ from typing import IO, Any, Literal, NoReturn
 import psutil
 
 from pumpflow.flows.server.signals import interrupt_main_thread, stop_cleanly_on_signals
+from pumpflow.plumbing.progress import watched
 from pumpflow.schemas.errors import PumpflowError
-from pumpflow.schemas.progress import watched
 
 Message = tuple[Literal["log", "progress", "announcement", "result", "error"], Any]
 GREETING = b"pumpflow's messages follow\n"  # Python's start-up files may have printed something before it

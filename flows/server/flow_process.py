@@ -16,8 +16,8 @@ from typing import IO, Any, TypeVar, cast
 
 from pumpflow.flows.server.caller import END, GREETING, INTERRUPT, WORK_IS_KEPT, Caller, Message
 from pumpflow.flows.server.signals import NEW_PROCESS_GROUP, stop_cleanly_on_signals
+from pumpflow.plumbing.progress import tell_watcher
 from pumpflow.schemas.errors import PumpflowError
-from pumpflow.schemas.progress import tell_watcher
 
 T = TypeVar("T")
 

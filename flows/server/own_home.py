@@ -12,7 +12,7 @@ from pathlib import Path
 
 from filelock import FileLock, Timeout
 
-from pumpflow.schemas.busy_files import can_write_in
+from pumpflow.plumbing.files import can_write_in
 from pumpflow.schemas.errors import InputError
 
 _PASSWORD = re.compile(r"pumpflow:[\w-]{43}", re.ASCII)

@@ -17,7 +17,7 @@ from pumpflow.flows.server import named_server, watchdog
 from pumpflow.flows.server.own_home import OwnHome
 from pumpflow.flows.server.own_server import api_url, own_server
 from pumpflow.flows.server.process import HOST
-from pumpflow.schemas.busy_files import can_write_in
+from pumpflow.plumbing.files import can_write_in
 from pumpflow.schemas.errors import InputError, PumpflowError
 
 log = logging.getLogger("pumpflow")

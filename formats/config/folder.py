@@ -6,8 +6,8 @@ from pathlib import Path, PurePosixPath
 
 from pumpflow.formats.config import toml_file
 from pumpflow.formats.config.station_file import station_in
+from pumpflow.plumbing.files import listing
 from pumpflow.schemas.errors import InputError, suggest
-from pumpflow.schemas.folders import listing
 from pumpflow.schemas.settings import ConfigTexts, Settings
 from pumpflow.schemas.station import Measure, Station
 

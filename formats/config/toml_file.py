@@ -12,8 +12,8 @@ from typing import Any, TypeVar
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
+from pumpflow.plumbing.files import retry_if_busy
 from pumpflow.ratings.form import FORMS
-from pumpflow.schemas.busy_files import patiently
 from pumpflow.schemas.errors import InputError
 from pumpflow.schemas.model import Model
 
@@ -28,7 +28,7 @@ _DEEP_KEY = re.compile(rf"(?:^|[\[{{,])[ \t]*+(?:{_KEY_PART}[ \t]*+\.[ \t]*+){{{
 def read_text(path: Path, shown: str) -> str:
     """The file's text, however Notepad saved it. `shown` is its name in messages."""
     try:
-        raw = patiently(path.read_bytes)
+        raw = retry_if_busy(path.read_bytes)
     except OSError as error:
         raise InputError(f"{shown}: cannot be read ({error.strerror}). Check the path.") from None
     try:

@@ -13,7 +13,7 @@ from pumpflow.formats.headers.roles import TIME_ROLES, mostly
 from pumpflow.formats.tables.columns import as_text, text_bytes
 from pumpflow.formats.tables.grid import Block, quoted
 from pumpflow.formats.times.spellings import is_time
-from pumpflow.schemas.columns import text_column
+from pumpflow.plumbing.arrow import text_column
 
 _CLOCK = re.compile(r"\d\d?:\d\d[\d:.]*( ?[ap]m)?", re.IGNORECASE)
 UTC_MARK = r" ?(?:Z|UTC|GMT|\+00(?::?00)?)"

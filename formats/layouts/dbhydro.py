@@ -19,7 +19,7 @@ from pumpflow.formats.layouts.plain import declared_frequency
 from pumpflow.formats.tables.grid import Grid, Row, quoted
 from pumpflow.formats.tables.numbers import is_number
 from pumpflow.formats.times.spellings import is_time
-from pumpflow.schemas.load_options import LoadOptions
+from pumpflow.schemas.load_options import FileOptions
 from pumpflow.schemas.readings import ReadOptions
 
 CODES = {"V": "good"}  # verified. Approval is in a reading's quality
@@ -37,7 +37,7 @@ def detect(grid: Grid, header: Header | None, options: ReadOptions, notices: lis
     described = list(takewhile(_is_metadata, grid.head[start + 1 :]))
     metadata = _metadata(grid, grid.head[start], described)
     rest = grid.head[start + 1 + len(described) :]
-    options, titles = options.over(LoadOptions(codes=CODES)), grid.head[:start]
+    options, titles = options.over(FileOptions(codes=CODES)), grid.head[:start]
     if header and rest and header.line == rest[0].line and _names_a_time(header.names):
         header = replace(header, options=options, titles=titles)
         return _layout(header, time_columns(header), metadata, declared_frequency(header))

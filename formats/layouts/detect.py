@@ -13,7 +13,7 @@ from pumpflow.formats.layouts.layout import Layout
 from pumpflow.formats.tables import limits
 from pumpflow.formats.tables.grid import Grid, NotATable
 from pumpflow.schemas.errors import InputError
-from pumpflow.schemas.load_options import LoadOptions
+from pumpflow.schemas.load_options import FileOptions
 from pumpflow.schemas.readings import ReadOptions
 
 Detector = Callable[[Grid, Header | None, ReadOptions, list[str]], Layout | None]
@@ -25,7 +25,7 @@ LAYOUTS: tuple[Detector, ...] = (dbhydro.detect, insights.detect, own_export.det
 def layouts_in(grid: Grid, options: ReadOptions, notices: list[str]) -> Iterator[Layout]:
     """Each must be read before the next is asked for."""
     description = description_of(grid)
-    options = options.over(LoadOptions.model_validate(description.options))
+    options = options.over(FileOptions.model_validate(description.options))
     for table in grid.sections() if description.sections else [grid]:
         for layout in _layouts_of(table, options, description, notices) if _has_rows(table) else ():
             zone = None if options.timezone else declared_zone(layout.header, layout.time)

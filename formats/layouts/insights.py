@@ -16,7 +16,7 @@ from pumpflow.formats.layouts.marks import named_marks
 from pumpflow.formats.layouts.plain import long_body
 from pumpflow.formats.tables.grid import Grid
 from pumpflow.formats.tables.json_grid import JsonGrid
-from pumpflow.schemas.load_options import LoadOptions
+from pumpflow.schemas.load_options import FileOptions
 from pumpflow.schemas.readings import ReadOptions
 
 _CURE = "Give it with --datum NAVD88, which is the site's default, or --datum NGVD29."
@@ -28,7 +28,7 @@ def detect(grid: Grid, header: Header | None, options: ReadOptions, notices: lis
     if (value := header.find("value")) is None:
         return None
     is_json = isinstance(grid, JsonGrid)
-    header = replace(header, options=options.over(LoadOptions(codes=CODES, day_first=False if is_json else None)))
+    header = replace(header, options=options.over(FileOptions(codes=CODES, day_first=False if is_json else None)))
     datums = datums_named(" ".join(cell for row in header.titles for cell in row.cells))
     describe = partial(
         _describe, Declared("", unit=declared_unit(header, value)), datums[0] if len(datums) == 1 else None

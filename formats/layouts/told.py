@@ -7,9 +7,9 @@ from functools import partial
 from pumpflow.formats.headers.units import MeasureUnit, parse_unit
 from pumpflow.formats.layouts.layout import BadLabel, Declared, Layout, ValueColumn
 from pumpflow.formats.tables.grid import quoted
+from pumpflow.plumbing.files import namesakes
 from pumpflow.schemas.errors import InputError, suggest
 from pumpflow.schemas.load_options import EVERY_SERIES
-from pumpflow.schemas.names import namesakes
 from pumpflow.schemas.readings import ReadOptions
 
 

@@ -12,9 +12,9 @@ from pumpflow.formats.layouts.layout import MarkColumn
 from pumpflow.formats.readings.kinds import Kinds
 from pumpflow.formats.tables.columns import NO_LABELS, Labels, labels, with_nulls
 from pumpflow.formats.tables.grid import Block
+from pumpflow.plumbing.arrow import text_column, to_arrow
 from pumpflow.schemas.arrays import Bools, Bytes, Floats, Ints
 from pumpflow.schemas.codes import Codebook, Mark
-from pumpflow.schemas.columns import text_column, to_arrow
 
 SENTINELS = (-99999.0, -999999.0, -9999.0, -999.0, -901.0, -902.0)
 DISTRICT_CODES = ("M", "N", "E", "P")

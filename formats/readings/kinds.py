@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 
 from pumpflow.formats.tables.columns import Indices, Labels, labels
 from pumpflow.formats.tables.grid import Block
+from pumpflow.plumbing.arrow import to_arrow, view
 from pumpflow.schemas.arrays import Bools
-from pumpflow.schemas.columns import to_arrow, view
 
 
 class Kinds:

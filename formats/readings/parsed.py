@@ -6,8 +6,8 @@ import numpy as np
 import pyarrow as pa
 
 from pumpflow.formats.times.written import Times
+from pumpflow.plumbing.arrow import to_arrow
 from pumpflow.schemas.arrays import Bools, Bytes, Floats, Ints
-from pumpflow.schemas.columns import to_arrow
 from pumpflow.schemas.readings import READINGS
 
 

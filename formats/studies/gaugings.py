@@ -12,9 +12,9 @@ import numpy as np
 from pumpflow.formats.studies import conditions
 from pumpflow.formats.studies.columns import StudyTable, read_study_table
 from pumpflow.formats.studies.conditions import Conditions, ConditionsReader, Record
+from pumpflow.plumbing.wording import count
 from pumpflow.schemas.arrays import Floats
 from pumpflow.schemas.study import Bound, Category, Gauging, Study
-from pumpflow.schemas.wording import count
 
 _COLUMNS = {
     **conditions.COLUMNS,

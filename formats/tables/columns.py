@@ -12,8 +12,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import DTypeLike, NDArray
 
+from pumpflow.plumbing.arrow import text_column, view
 from pumpflow.schemas.arrays import Bools, Bytes
-from pumpflow.schemas.columns import text_column, view
 
 Indices = NDArray[np.int32]
 

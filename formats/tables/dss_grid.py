@@ -12,8 +12,8 @@ import pyarrow as pa
 from pumpflow.formats import dss
 from pumpflow.formats.tables.grid import Grid, NotATable
 from pumpflow.formats.tables.typed_grid import TypedGrid
+from pumpflow.plumbing.wording import count
 from pumpflow.schemas.errors import InputError
-from pumpflow.schemas.wording import count
 
 _STATISTICS = {"PER-AVER": "MEAN", "PER-MAX": "MAX", "PER-MIN": "MIN", "PER-CUM": "SUM"}
 _OLD_MISSING = (-901, -902)

@@ -12,8 +12,8 @@ import pyarrow as pa
 from pumpflow.formats.tables import limits
 from pumpflow.formats.tables.columns import as_text, is_blank
 from pumpflow.formats.times.spellings import is_time
+from pumpflow.plumbing.arrow import text_column, to_arrow
 from pumpflow.schemas.arrays import Bools, Ints
-from pumpflow.schemas.columns import text_column, to_arrow
 from pumpflow.schemas.errors import InputError
 
 _DATED_ROWS_IN_HEAD = 50

@@ -10,7 +10,7 @@ from pumpflow.formats.tables import limits
 from pumpflow.formats.tables.columns import cell_text
 from pumpflow.formats.tables.grid import NotATable
 from pumpflow.formats.tables.typed_grid import TypedGrid
-from pumpflow.schemas.columns import text_column
+from pumpflow.plumbing.arrow import text_column
 from pumpflow.schemas.errors import InputError
 
 

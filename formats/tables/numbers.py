@@ -11,9 +11,9 @@ import pyarrow.compute as pc
 
 from pumpflow.formats.tables.columns import as_text, labels, text_bytes, truths, with_nulls
 from pumpflow.formats.tables.grid import Grid, quoted
+from pumpflow.plumbing.arrow import to_arrow, view
 from pumpflow.schemas.arrays import Bools, Floats, Ints
 from pumpflow.schemas.codes import FAULTS, SWITCHES, code_key, code_keys
-from pumpflow.schemas.columns import to_arrow, view
 
 NOTHING = code_keys("NaN, NA, #N/A, <NA>, null, none")
 _WORDS = {

@@ -2,8 +2,8 @@
 
 from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
+from pumpflow.plumbing.wording import listed
 from pumpflow.schemas.errors import InputError
-from pumpflow.schemas.wording import listed
 
 
 def sheet_names(workbook: CalamineWorkbook) -> list[str]:

@@ -11,7 +11,7 @@ from pumpflow.formats.tables import limits
 from pumpflow.formats.tables.columns import as_text, cell_text
 from pumpflow.formats.tables.grid import Block, Grid, Row
 from pumpflow.formats.times.spellings import is_time
-from pumpflow.schemas.columns import text_column
+from pumpflow.plumbing.arrow import text_column
 from pumpflow.schemas.errors import InputError
 
 if TYPE_CHECKING:

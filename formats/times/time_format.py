@@ -14,9 +14,9 @@ import pyarrow.compute as pc
 from pumpflow.formats.tables.columns import truths, with_nulls
 from pumpflow.formats.tables.grid import Grid, quoted
 from pumpflow.formats.times.spellings import MONTH_NAME, WEEKDAY, ZONE, ZONE_HOURS, Spelling, spelling
+from pumpflow.plumbing.arrow import view
 from pumpflow.schemas.arrays import Bools, Floats
 from pumpflow.schemas.clock import DAY_MS
-from pumpflow.schemas.columns import view
 from pumpflow.schemas.errors import InputError
 
 

@@ -11,10 +11,10 @@ import numpy as np
 
 from pumpflow.formats import dss
 from pumpflow.formats.writers.export import Export
+from pumpflow.plumbing.files import checksum_ending
 from pumpflow.schemas.arrays import Floats, Ints
 from pumpflow.schemas.clock import DAY_MS, HOUR_MS
 from pumpflow.schemas.errors import InputError, PumpflowError
-from pumpflow.schemas.names import checksum_ending
 from pumpflow.schemas.station import ARCHIVE
 
 _UNITS = {"us": "CFS", "si": "CMS", "mgd": "MGD"}

@@ -9,7 +9,7 @@ import pyarrow as pa
 
 from pumpflow.formats.writers.export import Export
 from pumpflow.formats.writers.text import flags_text, inert, quoted, spelled, spelled_states, write_points
-from pumpflow.schemas.columns import to_arrow
+from pumpflow.plumbing.arrow import to_arrow
 from pumpflow.schemas.daily import Daily
 from pumpflow.schemas.segments import Breakpoints
 

@@ -7,8 +7,8 @@ import numpy as np
 import pyarrow as pa
 
 from pumpflow.kernels.threads import as_ready
+from pumpflow.plumbing.arrow import text_column, to_arrow
 from pumpflow.schemas.arrays import Ints
-from pumpflow.schemas.columns import text_column, to_arrow
 from pumpflow.schemas.daily import qualifiers
 from pumpflow.schemas.flags import flag_names
 from pumpflow.schemas.segments import Breakpoints

@@ -1,10 +1,10 @@
 """A whole rating study: tasks 3 to 5 of the District's rating guidelines (2008)."""
 
-from dataclasses import dataclass
 from datetime import datetime
 from pathlib import PurePath
 from typing import Literal, NamedTuple
 
+from pumpflow.plumbing.wording import count
 from pumpflow.ratings.coverage import coverage_factor
 from pumpflow.ratings.study.curve_points import Point, rate_points
 from pumpflow.ratings.study.existing_rating import ExistingRatings
@@ -40,13 +40,11 @@ from pumpflow.schemas.daily import DISTRICTS_FIRST_MONTH
 from pumpflow.schemas.errors import InputError
 from pumpflow.schemas.output_units import OutputUnits
 from pumpflow.schemas.rating import Gauged, Rating
-from pumpflow.schemas.results.result import Result
+from pumpflow.schemas.result import Result
 from pumpflow.schemas.station import Station, Uncertainties
 from pumpflow.schemas.study import StudyData
-from pumpflow.schemas.wording import count
 
 
-@dataclass(frozen=True)
 class RatingAnalysis(Result):
     station: str  # the station's name
     design_rpm: float  # the latest design speed

@@ -6,13 +6,13 @@ from itertools import zip_longest
 
 import numpy as np
 
+from pumpflow.plumbing.wording import count
 from pumpflow.ratings.flow import rated_flow
 from pumpflow.schemas.arrays import Floats
 from pumpflow.schemas.errors import suggest
 from pumpflow.schemas.rating import Rating
 from pumpflow.schemas.station import Station
 from pumpflow.schemas.study import Gauging, Study
-from pumpflow.schemas.wording import count
 
 _NOTICEABLE = 0.005  # of a flow
 

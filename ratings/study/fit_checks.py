@@ -5,6 +5,7 @@ from typing import Literal
 
 import numpy as np
 
+from pumpflow.plumbing.wording import lines_text
 from pumpflow.ratings.case8 import bare_gradient
 from pumpflow.ratings.study.curve_points import Point
 from pumpflow.ratings.study.fitting import C_RANGE, Fit
@@ -13,7 +14,6 @@ from pumpflow.ratings.study.gaugings.comparing import RatedGauging, summarise
 from pumpflow.ratings.study.hydraulics import MAXIMUM, MINIMUM
 from pumpflow.schemas.arrays import Bools, Floats
 from pumpflow.schemas.output_units import US, OutputUnits
-from pumpflow.schemas.wording import lines_text
 
 # Worst and average. Gaugings scatter more than a factory test does.
 ERROR_LIMITS_PCT = {"curve": (5.0, 2.0), "gaugings": (10.0, 5.0)}

@@ -6,6 +6,7 @@ from typing import Self
 import numpy as np
 from scipy.optimize import minimize_scalar
 
+from pumpflow.plumbing.wording import count
 from pumpflow.ratings.case8 import Coefficients, bare_flow_cfs, bare_gradient, rescaled, signed_power
 from pumpflow.ratings.coverage import coverage_factor
 from pumpflow.ratings.study.hydraulics import at_design_speed
@@ -13,7 +14,6 @@ from pumpflow.schemas.arrays import Bools, Floats
 from pumpflow.schemas.errors import InputError
 from pumpflow.schemas.output_units import OutputUnits
 from pumpflow.schemas.study import Held
-from pumpflow.schemas.wording import count
 
 # Far wider than any pump's, so a best C at either end means that there is no optimum.
 C_RANGE = (0.05, 20.0)

@@ -2,12 +2,12 @@
 
 from collections.abc import Iterator
 
+from pumpflow.plumbing.wording import count, listed
 from pumpflow.ratings.coverage import coverage_factor
 from pumpflow.ratings.study.fit_checks import Check
 from pumpflow.ratings.study.gaugings.needs import Needs
 from pumpflow.ratings.study.new_rating import NewRating
 from pumpflow.schemas.output_units import OutputUnits
-from pumpflow.schemas.wording import count, listed
 
 _MOST_OUTSIDE_PCT = 10
 

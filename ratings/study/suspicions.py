@@ -5,12 +5,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from pumpflow.plumbing.wording import count, lines_text
 from pumpflow.ratings.study.curve_points import Point
 from pumpflow.ratings.study.gaugings.calibration import calibrators
 from pumpflow.ratings.study.gaugings.comparing import RatedGauging
 from pumpflow.ratings.study.gaugings.statistics import years_of
 from pumpflow.schemas.study import StudyData
-from pumpflow.schemas.wording import count, lines_text
 
 # A pump's pipe runs at 3 to 15 ft/s. Far outside that, gpm were taken for cfs, or feet for inches.
 _PLAUSIBLE_FPS = (0.5, 30.0)

@@ -8,6 +8,7 @@ import numpy as np
 
 from pumpflow.analysis.impact.measures import Comparison, percent
 from pumpflow.analysis.impact.review import Review
+from pumpflow.plumbing.wording import count, listed
 from pumpflow.reports.html import impact_charts, impact_curves, page
 from pumpflow.reports.text.uncertainty import budget_rows, notes
 from pumpflow.schemas import flags
@@ -16,7 +17,6 @@ from pumpflow.schemas.daily import METHOD_VERSION, date_ranges, runs_of
 from pumpflow.schemas.output_units import US, OutputUnits
 from pumpflow.schemas.results.uncertainty import VolumeUncertainty
 from pumpflow.schemas.station import ARCHIVE
-from pumpflow.schemas.wording import count, listed
 
 DAYS_LISTED = GAPS_LISTED = 10
 CORRECTIONS_LISTED = 200

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pumpflow.analysis.impact.measures import Comparison
+from pumpflow.plumbing.wording import MONTHS
 from pumpflow.reports.html import charts
 from pumpflow.reports.html.charts import Figure
 from pumpflow.reports.html.page import number
@@ -14,7 +15,6 @@ from pumpflow.schemas.arrays import Bools, Floats, Ints
 from pumpflow.schemas.clock import DAY_MS, to_date
 from pumpflow.schemas.daily import ACRE_FEET_PER_CFS_DAY, runs_of, water_year
 from pumpflow.schemas.results.impact import KEEP, RELOAD, UNDETERMINED, Impact
-from pumpflow.schemas.wording import MONTHS
 
 OLD, NEW = charts.ORANGE, charts.BLUE
 VERDICT_COLOURS = {RELOAD: charts.VERMILION, KEEP: charts.BLUE, UNDETERMINED: charts.GREY}

@@ -9,9 +9,9 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from plotly.offline import get_plotlyjs
 from pydantic_core import to_json
 
-from pumpflow.schemas.jsonable import jsonable
+from pumpflow.plumbing.wording import count
 from pumpflow.schemas.output_units import US, OutputUnits
-from pumpflow.schemas.wording import count
+from pumpflow.schemas.result import jsonable
 
 MISSING = "–"
 

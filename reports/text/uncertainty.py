@@ -2,10 +2,10 @@
 
 from collections.abc import Iterator, Sequence
 
-from pumpflow.reports.text.tables import Lines, number, table
+from pumpflow.commands.text import Lines, table
+from pumpflow.plumbing.wording import count, listed, number
 from pumpflow.schemas.output_units import OutputUnits
 from pumpflow.schemas.results.uncertainty import DECLARED_KEYS, VolumeUncertainty
-from pumpflow.schemas.wording import count, listed
 
 
 def of_uncertainty(periods: Sequence[VolumeUncertainty], units: OutputUnits) -> Lines:

@@ -1,15 +1,14 @@
 """The results of `correct` and `corrections`."""
 
-from dataclasses import dataclass, field
+from dataclasses import field
 from datetime import datetime
 from typing import Any, Self
 
 from pumpflow.schemas.clock import ALWAYS, FOREVER, to_datetime
 from pumpflow.schemas.correction import Correction, MadeCorrection
-from pumpflow.schemas.results.result import Result
+from pumpflow.schemas.result import Result
 
 
-@dataclass(frozen=True)
 class CorrectionEntry(Result):
     revision: int | None  # the revision that holds it, or null if it was not stored
     series: str  # the id of its series
@@ -41,7 +40,6 @@ class CorrectionEntry(Result):
         return cls(from_=first, to=last, gaps_filled=gaps, summary=correction.label(), **who, **keys, **more)
 
 
-@dataclass(frozen=True)
 class Gap(Result):
     from_: datetime  # the good reading before it
     to: datetime  # the good reading after it
@@ -49,7 +47,6 @@ class Gap(Result):
     left_because: str | None  # why it was not filled, or null if it was
 
 
-@dataclass(frozen=True)
 class BackTest(Result):
     like: str | None  # the gauge that was tried, or null for the straight line alone
     error_ft: float  # the root mean square error of its estimates of the readings that were hidden
@@ -57,7 +54,6 @@ class BackTest(Result):
     stretches: int  # the number of known stretches that were hidden
 
 
-@dataclass(frozen=True)
 class NewCorrection(CorrectionEntry):
     repeated: bool = False  # whether it stood already, and so was not stored again
     readings: int = 0  # the readings that were in its span; for `fill` and `replace`, those that it adds
@@ -65,7 +61,6 @@ class NewCorrection(CorrectionEntry):
     back_tests: list[BackTest] = field(default_factory=list)  # of each way in which a fill filled them
 
 
-@dataclass(frozen=True)
 class Effect(Result):
     station: str  # a station that uses a corrected series
     days_changed: int  # the days whose `in_use` flow is known both before and after, and differs
@@ -76,7 +71,6 @@ class Effect(Result):
     _lost_acft: float = 0.0
 
 
-@dataclass(frozen=True)
 class Corrected(Result):
     revision: int | None  # the new revision, or null if nothing was stored
     dry_run: bool  # whether `--dry-run` was given

@@ -1,26 +1,22 @@
 """The result of `diff`."""
 
-from dataclasses import dataclass
 from datetime import date
 
-from pumpflow.schemas.results.result import Result
+from pumpflow.schemas.result import Result
 
 
-@dataclass(frozen=True)
 class DayChange(Result):
     date: date  # the day
     before_cfs: float  # its flow then, or null if it had none
     after_cfs: float  # its flow now, or null if it has none
 
 
-@dataclass(frozen=True)
 class QualifierChange(Result):
     date: date  # the day
     before: str  # its qualifier then
     after: str  # its qualifier now
 
 
-@dataclass(frozen=True)
 class Cause(Result):
     revision: int | None  # the revision that brought it, or null for an edit of the config that none holds yet
     kind: str  # `load`, `correction`, `approval`, `revert`, `loss`, or `config` for a changed key
@@ -32,7 +28,6 @@ class Cause(Result):
         return not self._revises
 
 
-@dataclass(frozen=True)
 class Difference(Result):
     station: str  # the station's name
     days_added: int  # the days that the earlier export did not have

@@ -1,13 +1,12 @@
 """The results of `plot` and `ui`, and what they draw."""
 
-from dataclasses import dataclass, field
+from dataclasses import field
 from datetime import date
 from pathlib import Path
 
-from pumpflow.schemas.results.result import Result
+from pumpflow.schemas.result import Result
 
 
-@dataclass(frozen=True)
 class Trace(Result):
     name: str  # what its legend says
     panel: str  # `stage`, `difference`, `flow`, or the name of a speed's panel
@@ -20,7 +19,6 @@ class Trace(Result):
     source: list[int | None] | None = None  # then the place of each one's file in `sources`
 
 
-@dataclass(frozen=True)
 class Band(Result):
     kind: str  # `correction` or `approved`
     start_ms: int  # its start
@@ -28,7 +26,6 @@ class Band(Result):
     label: str  # what it is
 
 
-@dataclass(frozen=True)
 class Traces(Result):
     station: str  # the station's name
     revision: int  # the revision that they are of
@@ -44,7 +41,6 @@ class Traces(Result):
     problems: list[str] = field(default_factory=list)  # why anything is not drawn
 
 
-@dataclass(frozen=True)
 class Plotted(Result):
     station: str  # the station's name
     file: Path  # the page
@@ -53,7 +49,6 @@ class Plotted(Result):
     findings: int  # the number of findings on those days
 
 
-@dataclass(frozen=True)
 class Workbench(Result):
     workspace: Path  # the workspace's folder
     address: str  # what to open. It holds the token, so keep it to yourself

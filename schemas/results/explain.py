@@ -1,19 +1,18 @@
 """The result of `explain`. A number that is unknown is NaN here, and null in the JSON."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from datetime import date, datetime
 from typing import Self
 
 from pumpflow.schemas.output_units import OutputUnits
 from pumpflow.schemas.rating import Rating
+from pumpflow.schemas.result import Result
 from pumpflow.schemas.results.corrections import CorrectionEntry
-from pumpflow.schemas.results.result import Result
 
 RUNNING = "running"
 Ends = tuple[float, float]  # at a segment's start and end
 
 
-@dataclass(frozen=True)
 class Segment(Result):
     start: datetime  # its start, on the workspace's clock
     end: datetime  # its end
@@ -27,7 +26,6 @@ class Segment(Result):
     flags: list[str]  # the flags that it raised
 
 
-@dataclass(frozen=True)
 class UnitDay(Result):
     name: str  # the unit's name
     mean_cfs: float  # its mean flow over the time that is known
@@ -38,7 +36,6 @@ class UnitDay(Result):
     segments: list[Segment]  # every segment of its day
 
 
-@dataclass(frozen=True)
 class Reading(Result):
     role: str  # `headwater`, `tailwater`, `speed` or `status`
     series: str  # the id of its series
@@ -55,7 +52,6 @@ class Reading(Result):
         return replace(self, value=factor * self.value, raw_value=factor * self.raw_value)
 
 
-@dataclass(frozen=True)
 class SourceFile(Result):
     load: int  # the id of the load
     revision: int  # the revision that holds the load
@@ -66,13 +62,11 @@ class SourceFile(Result):
     series: list[str]  # those of its series that the day uses
 
 
-@dataclass(frozen=True)
 class ArchivedDay(Result):
     flow_cfs: float  # the flow in the archive, reloads included
     qualifier: str  # the qualifier of that flow
 
 
-@dataclass(frozen=True)
 class ReloadedDay(Result):
     revision: int  # the revision that holds the reload
     time: str  # when it was made, in UTC
@@ -87,7 +81,6 @@ class ReloadedDay(Result):
     difference_cfs: float  # today's flow less the published flow
 
 
-@dataclass(frozen=True)
 class ApprovedDay(Result):
     revision: int  # the revision that holds the approval
     time: str  # when it was made, in UTC
@@ -98,7 +91,6 @@ class ApprovedDay(Result):
     qualifier: str  # its qualifier
 
 
-@dataclass(frozen=True)
 class Explanation(Result):
     station: str  # the station's name
     date: date  # the day

@@ -1,12 +1,11 @@
 """The results of `fetch` and `find`."""
 
-from dataclasses import dataclass, field
+from dataclasses import field
 from datetime import date
 
-from pumpflow.schemas.results.result import Result
+from pumpflow.schemas.result import Result
 
 
-@dataclass(frozen=True)
 class FetchedSeries(Result):
     id: str  # its DBKEY, or its name if it has none
     source: str  # the kind of its source: `dbhydro` or `sql`
@@ -19,7 +18,6 @@ class FetchedSeries(Result):
     description: str | None = None  # what DBHYDRO's catalogue says that it is
 
 
-@dataclass(frozen=True)
 class FetchReport(Result):
     revision: int | None  # the new revision, or null if nothing was stored
     series: list[FetchedSeries]  # source by source
@@ -32,7 +30,6 @@ class FetchReport(Result):
         return list(dict.fromkeys(series.error for series in self.series if series.error))
 
 
-@dataclass(frozen=True)
 class CatalogueEntry(Result):
     id: str  # its DBKEY
     location: str | None  # its station, such as `S13_H`

@@ -1,6 +1,6 @@
 """The results of `recompute`, `export` and `check`."""
 
-from dataclasses import dataclass, field
+from dataclasses import field
 from datetime import date, datetime
 from typing import Self
 
@@ -8,11 +8,10 @@ import numpy as np
 
 from pumpflow.schemas.clock import to_date, to_datetime, to_day
 from pumpflow.schemas.daily import Daily, Dates
-from pumpflow.schemas.results.result import Result
+from pumpflow.schemas.result import Result, ResultList
 from pumpflow.schemas.spans import Span
 
 
-@dataclass(frozen=True)
 class FlowSummary(Result):
     station: str  # the station's name
     rating_set: str  # the rating set, or `archive`
@@ -30,13 +29,11 @@ class FlowSummary(Result):
         return cls(daily.station, daily.rating_set, first, last, len(daily), missing, daily.missing_by_cause(), reused)
 
 
-@dataclass(frozen=True)
 class Exported(FlowSummary):
     file: str | None = None  # the file as it was named, or null for an open file
     approved_days: int = 0  # the days that have their frozen value
 
 
-@dataclass(frozen=True)
 class Finding(Result):
     station: str  # the station's name, or `config/pumpflow.toml` for a finding about the settings
     kind: str  # the kind of finding, such as `gap` or `spike`
@@ -70,7 +67,7 @@ class Finding(Result):
         return bool(dates.include(np.arange(to_day(self.from_), to_day(self.to) + 1)).any())
 
 
-class Findings(list[Finding]):
+class Findings(ResultList[Finding]):
     """A list that also knows what was checked, since a station with nothing to report has no finding."""
 
     stations: tuple[str, ...] = ()

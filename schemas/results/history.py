@@ -1,12 +1,12 @@
 """The results of `history`, `reload`, `approve` and `revert`."""
 
-from dataclasses import dataclass, field
+from dataclasses import field
 from datetime import date
 from pathlib import Path
 
+from pumpflow.schemas.result import Result
 from pumpflow.schemas.results.corrections import CorrectionEntry
 from pumpflow.schemas.results.load import Counts
-from pumpflow.schemas.results.result import Result
 from pumpflow.schemas.results.status import AttentionItem
 
 # Why a reload leaves a day alone.
@@ -19,7 +19,6 @@ SKIP_REASONS = {
 }
 
 
-@dataclass(frozen=True)
 class SeriesEntry(Counts):
     id: str  # the id of the series
     first: str  # the time of its first reading in the file
@@ -28,7 +27,6 @@ class SeriesEntry(Counts):
     unit: str | None  # its unit of measure, after conversion
 
 
-@dataclass(frozen=True)
 class LoadEntry(Result):
     load: int  # the id of the load, which each of its readings keeps
     file: str  # the file's whole path
@@ -39,7 +37,6 @@ class LoadEntry(Result):
     series: list[SeriesEntry]  # the series that the file held
 
 
-@dataclass(frozen=True)
 class ReloadEntry(Result):
     station: str  # the station's name at the time
     rating_set: str  # the set that was published
@@ -55,7 +52,6 @@ class ReloadEntry(Result):
     differing_days: list[date] = field(default_factory=list)  # the days that a download has since changed
 
 
-@dataclass(frozen=True)
 class ApprovalEntry(Result):
     station: str  # the station's name at the time
     rating_set: str  # the set that was in use
@@ -67,13 +63,11 @@ class ApprovalEntry(Result):
     to: date  # the last day approved
 
 
-@dataclass(frozen=True)
 class LossEntry(Result):
     revisions: list[int]  # the revisions that were given up
     reason: str  # the reason that was given
 
 
-@dataclass(frozen=True)
 class HistoryEntry(Result):
     revision: int  # the revision's number
     kind: str  # `load`, `correction`, `reload`, `approval`, `config`, `acknowledgement`, `revert` or `loss`
@@ -94,7 +88,6 @@ class HistoryEntry(Result):
     config_changed: list[str] = field(default_factory=list)  # the config files that differ from the revision before
 
 
-@dataclass(frozen=True)
 class Reloaded(Result):
     station: str  # the station's name
     rating_set: str  # the set that was published
@@ -110,7 +103,6 @@ class Reloaded(Result):
     config_change: list[str]  # the edits to the station file that make new days use this set too
 
 
-@dataclass(frozen=True)
 class Approved(Result):
     station: str  # the station's name
     rating_set: str  # the set in use, whose flows were frozen
@@ -125,7 +117,6 @@ class Approved(Result):
     replaced: list[date]  # the days whose approved values `--force` replaced with others
 
 
-@dataclass(frozen=True)
 class Reverted(Result):
     revision: int | None  # the new revision, or null if all that it would bring back stands already
     reverts: int  # the revision that it undid

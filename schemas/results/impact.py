@@ -1,20 +1,17 @@
 """The result of `impact`."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import field
 from datetime import date
-from typing import Any
 
-from pumpflow.schemas.jsonable import jsonable
+from pumpflow.plumbing.wording import apart_from, count, listed
+from pumpflow.schemas.result import Result
 from pumpflow.schemas.results.corrections import CorrectionEntry
-from pumpflow.schemas.results.result import Result
 from pumpflow.schemas.station import ARCHIVE
-from pumpflow.schemas.wording import apart_from, count, listed
 
 RELOAD, KEEP, UNDETERMINED = "reload", "keep", "undetermined"
 
 
-@dataclass(frozen=True)
 class Measures(Result):
     days_compared: int  # the days with both a baseline and a proposed flow
     days_skipped: int  # the other days analysed
@@ -29,12 +26,10 @@ class Measures(Result):
     reason: str | None  # why the verdict is undetermined
 
 
-@dataclass(frozen=True)
 class WaterYear(Measures):
     water_year: int  # the year in which it ends
 
 
-@dataclass(frozen=True)
 class Attribution(Result):
     """Percentage points of the baseline's volume. They add up to the change."""
 
@@ -43,13 +38,11 @@ class Attribution(Result):
     equation: float  # the points that come from all else in the proposed ratings
 
 
-@dataclass(frozen=True)
 class Uncertainty(Result):
     lower_pct: float  # the low end of the 95% interval of the change
     upper_pct: float  # the high end of that interval
 
 
-@dataclass(frozen=True)
 class GaugedChange(Result):
     volume_change_pct: float  # the change, with each proposed rating's flows scaled by its `gauged.ratio`
     lower_pct: float  # the low end of its 95% interval
@@ -78,7 +71,6 @@ class GaugedChange(Result):
         return f"No practical number of gaugings would settle it, because {why}."
 
 
-@dataclass(frozen=True)
 class Impact(Measures):
     station: str  # the station's name
     proposed: str  # the set reviewed
@@ -107,9 +99,8 @@ class Impact(Measures):
     def straddles(self, interval: Uncertainty | GaugedChange) -> bool:
         return any(interval.lower_pct < edge < interval.upper_pct for edge in (-self.threshold_pct, self.threshold_pct))
 
-    def to_dict(self) -> dict[str, Any]:
-        keys: dict[str, Any] = jsonable(self)
-        return {key: keys[key] for key in ("station", "proposed", "baseline", "from", "to")} | keys
+    def headline(self) -> str:
+        return f"{self.station}. {self.sentence()}"
 
     def sentence(self) -> str:
         """The verdict in plain words."""

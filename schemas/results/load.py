@@ -1,11 +1,10 @@
 """The results of `load` and `series`."""
 
-from dataclasses import dataclass, field, fields
+from dataclasses import field, fields
 
-from pumpflow.schemas.results.result import Result
+from pumpflow.schemas.result import Result
 
 
-@dataclass(frozen=True)
 class Counts(Result):
     """What a file's readings of one series did to the stored ones."""
 
@@ -26,7 +25,6 @@ class Counts(Result):
 COUNTS = tuple(count.name for count in fields(Counts))
 
 
-@dataclass(frozen=True)
 class SeriesReport(Counts):
     id: str  # the series' DBKEY, or its name if it has none
     first: str  # the time of its first reading in the file
@@ -35,7 +33,6 @@ class SeriesReport(Counts):
     other_codes: dict[str, int]  # readings with a code other than `M`, `N`, `E` or `P`, by code
 
 
-@dataclass(frozen=True)
 class FirstRow(Result):
     series: str  # the id of its series
     time: str  # its time, on the workspace's clock
@@ -47,7 +44,6 @@ class FirstRow(Result):
     quality: str | None  # its quality
 
 
-@dataclass(frozen=True)
 class FileReport(Result):
     file: str  # the file as it was named, or `DataFrame`
     format: str | None = None  # the layout that it was read as
@@ -59,14 +55,12 @@ class FileReport(Result):
     held_back: list[str] = field(default_factory=list)  # the series that were not stored, and wait for `corrected`
 
 
-@dataclass(frozen=True)
 class LoadReport(Result):
     revision: int | None  # the new revision, or null if nothing was stored
     dry_run: bool  # whether it was only a trial
     files: list[FileReport]  # the files, in the order in which they were read
 
 
-@dataclass(frozen=True)
 class SeriesSummary(Result):
     id: str  # the DBKEY, or the name if there is none
     names: list[str]  # the other names that a station file can call it by

@@ -1,17 +1,16 @@
 """The results of `run`, `demo` and `serve`."""
 
-from dataclasses import dataclass, field
+from dataclasses import field
 from pathlib import Path
 from typing import Literal
 
+from pumpflow.schemas.result import Result
 from pumpflow.schemas.results.fetch import FetchReport
 from pumpflow.schemas.results.flows import FlowSummary
 from pumpflow.schemas.results.impact import Impact
-from pumpflow.schemas.results.result import Result
 from pumpflow.schemas.results.status import StationStatus
 
 
-@dataclass(frozen=True)
 class InboxFile(Result):
     file: str  # its path within the workspace
     status: Literal["loaded", "duplicate", "waiting", "failed"]  # what became of it
@@ -22,7 +21,6 @@ class InboxFile(Result):
     attention: list[str] = field(default_factory=list)  # the warnings that need a person
 
 
-@dataclass(frozen=True)
 class StationOutcome(Result):
     station: str  # the station's name
     status: Literal["updated", "unchanged", "failed"]  # what became of its files
@@ -37,7 +35,6 @@ class StationOutcome(Result):
     verdict: str | None = None  # the verdict of `impact`
 
 
-@dataclass(frozen=True)
 class RunReport(Result):
     workspace: Path  # the workspace's folder
     revision: int  # the revision that every station read
@@ -52,19 +49,16 @@ class RunReport(Result):
     _errors: tuple[str, ...] = ()
 
 
-@dataclass(frozen=True)
 class DemoReport(RunReport):
     synthetic: bool = True  # always true, because the samples are not real readings
 
 
-@dataclass(frozen=True)
 class Deployment(Result):
     name: str  # the name to give `prefect deployment run`
     cron: str | None  # its schedule, if it has one
     timezone: str | None  # the zone of the schedule
 
 
-@dataclass(frozen=True)
 class Served(Result):
     workspace: Path  # the workspace's folder
     ui_url: str | None  # the address of Prefect's UI

@@ -1,18 +1,13 @@
 """The result of `sql`, when a DataFrame is not wanted."""
 
-from typing import Any
-
-from pumpflow.schemas.jsonable import jsonable
+from pumpflow.schemas.result import ResultList, Row
 
 
-class QueryRow(dict[str, Any]):
-    """Python's own values, by column."""
-
-    def to_dict(self) -> dict[str, Any]:
-        return dict(jsonable(self))
+class QueryRow(Row):
+    """A row of a query, which holds Python's own values by column."""
 
 
-class QueryRows(list[QueryRow]):
+class QueryRows(ResultList[QueryRow]):
     """A list that knows its columns, even when it is empty."""
 
     columns: tuple[str, ...] = ()

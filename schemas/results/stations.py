@@ -1,11 +1,10 @@
 """The result of `stations`."""
 
-from dataclasses import dataclass, field
+from dataclasses import field
 
-from pumpflow.schemas.results.result import Result
+from pumpflow.schemas.result import Result
 
 
-@dataclass(frozen=True)
 class StationEntry(Result):
     station: str  # the station's name
     file: str  # its file in the workspace

@@ -1,13 +1,12 @@
 """The results of `status` and `acknowledge`."""
 
-from dataclasses import dataclass, field
+from dataclasses import field
 from datetime import date, datetime
 
-from pumpflow.schemas.results.result import Result
-from pumpflow.schemas.wording import duration
+from pumpflow.plumbing.wording import duration
+from pumpflow.schemas.result import Result
 
 
-@dataclass(frozen=True)
 class AttentionItem(Result):
     id: str  # what to give `acknowledge`. It changes when the item does
     kind: str  # such as `stale`, `approved_differs`, or the kind of a finding of `check`
@@ -15,7 +14,6 @@ class AttentionItem(Result):
     command: str  # the next command to type
 
 
-@dataclass(frozen=True)
 class StationStatus(Result):
     station: str  # the station's name, or `sources`, `loads`, `inbox/failed`, `out/stale` or `config/pumpflow.toml`
     last_reading: datetime | None  # the time of its newest reading, on the workspace's clock, or null
@@ -43,7 +41,6 @@ class StationStatus(Result):
         return self._recent_cfs
 
 
-@dataclass(frozen=True)
 class Acknowledged(Result):
     revision: int  # the new revision
-    items: list[AttentionItem]  # the items that it took off the list
+    items: list[AttentionItem]  # type: ignore[assignment]  # the items that it took off the list

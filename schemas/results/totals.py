@@ -1,12 +1,10 @@
 """The result of `totals`."""
 
-from dataclasses import dataclass
 from datetime import date
 
-from pumpflow.schemas.results.result import Result
+from pumpflow.schemas.result import Result
 
 
-@dataclass(frozen=True)
 class PeriodTotals(Result):
     station: str  # the name of the station or the group
     unit: str | None  # the unit's name. The key is there only with `--by-unit`

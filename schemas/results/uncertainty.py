@@ -1,11 +1,10 @@
 """The result of `uncertainty`."""
 
 import math
-from dataclasses import dataclass
 from datetime import date
 
 from pumpflow.schemas.output_units import OutputUnits
-from pumpflow.schemas.results.result import Result
+from pumpflow.schemas.result import Result
 
 # The key of a station's `[uncertainty]` behind each term of a budget, but the rating's.
 DECLARED_KEYS = {
@@ -17,7 +16,6 @@ DECLARED_KEYS = {
 }
 
 
-@dataclass(frozen=True)
 class Budget(Result):
     """Each is one standard uncertainty, in percent of the volume."""
 
@@ -35,7 +33,6 @@ class Budget(Result):
         return [(name, size, 100 * size**2 / variance) for name, size in terms]
 
 
-@dataclass(frozen=True)
 class Sensitivity(Result):
     headwater: float  # the percentage by which the volume changes, to first order, for a foot (or metre) more
     tailwater: float  # the percentage by which the volume changes, to first order, for a foot (or metre) more
@@ -47,7 +44,6 @@ class Sensitivity(Result):
         return Sensitivity(self.headwater / foot, self.tailwater / foot, self.outlet / foot, self.speed)
 
 
-@dataclass(frozen=True)
 class VolumeUncertainty(Result):
     period: str  # such as `WY1996`, or `all`
     volume_acft: float  # the rated volume of the days that are known

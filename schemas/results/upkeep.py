@@ -1,32 +1,28 @@
 """The results of `init`, `verify` and `clean`."""
 
-from dataclasses import dataclass
+from dataclasses import field
 from pathlib import Path
 
-from pumpflow.schemas.results.result import Result
+from pumpflow.schemas.result import Result
 
 
-@dataclass(frozen=True)
 class NewWorkspace(Result):
     workspace: Path  # the workspace's folder
     files: list[Path]  # the files that were written
 
 
-@dataclass(frozen=True)
 class DamagedFile(Result):
     file: Path  # its path
     problem: str  # `missing`, `damaged`, or `unreadable` because it is forbidden or was busy
     holds: str  # what it is needed for
 
 
-@dataclass(frozen=True)
 class Returned(Result):
     revision: int  # a revision that was given up as lost, and is back
     loss: int  # the revision that gave it up
     reverts: list[int]  # the revisions to revert, in turn, for it to stand again
 
 
-@dataclass(frozen=True)
 class Verification(Result):
     ok: bool  # whether the record is whole
     revisions: int  # the number of revisions checked
@@ -38,9 +34,9 @@ class Verification(Result):
     accepted: list[int]  # the lost revisions that this command gave up
     given_up: list[int]  # every revision that has been given up and is still lost
     returned: list[Returned]  # the revisions that can stand again
+    _root: Path = field(default=Path(), compare=False)
 
 
-@dataclass(frozen=True)
 class Cleaned(Result):
     files: int  # the number of files removed
     bytes: int  # their total size

@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from pathlib import PureWindowsPath
 from typing import Any, ClassVar
 
+from pumpflow.plumbing.wording import count, listed
 from pumpflow.schemas.clock import to_date, to_iso
 from pumpflow.schemas.concern import Concern
 from pumpflow.schemas.correction import Correction
@@ -15,7 +16,6 @@ from pumpflow.schemas.model import Model
 from pumpflow.schemas.readings import Includes, SeriesInfo
 from pumpflow.schemas.results.history import ApprovalEntry, LoadEntry, LossEntry, ReloadEntry, SeriesEntry
 from pumpflow.schemas.results.load import COUNTS
-from pumpflow.schemas.wording import count, listed
 from pumpflow.store.series.overriding import Coverage
 from pumpflow.store.series.parts import Rows
 

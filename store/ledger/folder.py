@@ -8,8 +8,8 @@ from contextlib import suppress
 from datetime import datetime
 from pathlib import Path
 
+from pumpflow.plumbing.files import names_in
 from pumpflow.schemas.errors import StoreError
-from pumpflow.schemas.folders import names_in
 from pumpflow.store.ledger.revisions import Revision, before_any, read_revision
 from pumpflow.store.objects import fault_of, sync_folder
 

@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from pumpflow.schemas.columns import text_column, to_arrow
+from pumpflow.plumbing.arrow import text_column, to_arrow
 from pumpflow.schemas.readings import SeriesInfo
 from pumpflow.store.ledger.revisions import Revision
 

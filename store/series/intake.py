@@ -7,12 +7,12 @@ from pathlib import Path
 import numpy as np
 import pyarrow as pa
 
+from pumpflow.plumbing.arrow import as_numpy, to_arrow
+from pumpflow.plumbing.files import temporary_name
 from pumpflow.schemas import status
 from pumpflow.schemas.arrays import Bytes, Ints
 from pumpflow.schemas.clock import ALWAYS, FOREVER
-from pumpflow.schemas.columns import as_numpy, to_arrow
 from pumpflow.schemas.errors import InputError
-from pumpflow.schemas.names import temporary_name
 from pumpflow.schemas.readings import Batch, SeriesInfo
 from pumpflow.store.series.parts import with_status
 

@@ -9,9 +9,9 @@ import numpy as np
 import pyarrow as pa
 
 from pumpflow.kernels.threads import in_threads
+from pumpflow.plumbing.arrow import as_numpy, to_arrow
 from pumpflow.schemas import status
 from pumpflow.schemas.clock import ALWAYS, BLOCK_MS, FOREVER
-from pumpflow.schemas.columns import as_numpy, to_arrow
 from pumpflow.schemas.errors import InputError
 from pumpflow.schemas.markers import marker_like
 from pumpflow.schemas.results.load import COUNTS

@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
+from pumpflow.plumbing.arrow import as_numpy, to_arrow
 from pumpflow.schemas import status
 from pumpflow.schemas.arrays import Bools, Bytes, Ints
 from pumpflow.schemas.clock import FOREVER
-from pumpflow.schemas.columns import as_numpy, to_arrow
 from pumpflow.schemas.spans import Span
 from pumpflow.store.series.intake import in_time_order
 from pumpflow.store.series.parts import readings_of, with_status

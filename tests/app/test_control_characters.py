@@ -8,7 +8,7 @@ import pytest
 from building import steady_record, write_station
 
 from pumpflow.flows import run_log
-from pumpflow.reports.text.terminal import escaped_message
+from pumpflow.plumbing.terminal import escaped_message
 
 NAME = "A\x1b[2J\r\x07\x9b\u202e\nB"
 SHOWN = r"A\x1b[2J\r\x07\x9b\u202e\nB"

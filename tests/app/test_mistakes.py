@@ -5,7 +5,7 @@ from datetime import date
 import pytest
 from building import RATING, steady, steady_record, write_station
 
-from pumpflow.cli.main import COMMANDS
+from pumpflow.commands import COMMANDS
 
 DAILY_SERIES = """"Time Series Data"
 "DBKEY","STATION","TYPE","UNITS","FQ","STAT"

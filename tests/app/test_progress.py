@@ -9,10 +9,10 @@ import pytest
 from building import save, steady_record, steady_workspace
 from rich.console import detect_legacy_windows
 
-from pumpflow.cli import progress_bar
+from pumpflow.cli import runner as progress_bar
 from pumpflow.cli.main import main
 from pumpflow.kernels.threads import in_threads
-from pumpflow.schemas.progress import in_steps, report_share, watched
+from pumpflow.plumbing.progress import in_steps, report_share, watched
 
 COMMANDS = ["recompute --force", "check", "export EX --breakpoints -o a.csv", "verify", "load a.txt"]
 COMMANDS += ["impact EX --with a=90 --report a.html", "impact --all --report a.html"]

@@ -1,7 +1,5 @@
 """Every command is a method of the same name, and gives the same answer."""
 
-import argparse
-import inspect
 import io
 import pickle
 import shlex
@@ -16,9 +14,8 @@ import pytest
 from building import archive, frame, save, steady_record, write_station
 
 from pumpflow import PumpflowError, Workspace
-from pumpflow.cli.main import COMMANDS, _parser
-from pumpflow.jobs.station.flows import StationFlows
-from pumpflow.jobs.view import View
+from pumpflow.commands.record.flows import StationFlows
+from pumpflow.commands.record.view import View
 
 CALLS = {
     "series": lambda workspace: workspace.series(),
@@ -67,17 +64,6 @@ def test_init_gives_what_its_command_prints(cli, tmp_path):
     printed = cli("init", "new", "--json").json
     shutil.rmtree(tmp_path / "new")
     assert Workspace("new").init().to_dict() == printed
-
-
-@pytest.mark.parametrize("command", COMMANDS)
-def test_every_option_is_an_argument_of_the_method(command):
-    (commands,) = (action for action in _parser([command])._actions if isinstance(action, argparse._SubParsersAction))
-    options = {action.dest for action in commands.choices[command]._actions}
-    of_printing, of_the_workspace = {"help", "json", "full", "units"}, {"workspace", "folder", "as_of"}
-    arguments = {
-        {"sources": "files"}.get(name, name) for name in inspect.signature(getattr(Workspace, command)).parameters
-    }
-    assert options - of_printing - of_the_workspace <= arguments
 
 
 @pytest.mark.parametrize("years", [1996, "1996", ["1996"], [1996], (np.int64(1996),), np.array([1996]), 1996.0])

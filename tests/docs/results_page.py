@@ -12,8 +12,8 @@ from typing import Literal, Union, get_args, get_origin, get_type_hints
 
 from pumpflow.ratings.study.develop import RatingAnalysis
 from pumpflow.schemas.arrays import Floats
-from pumpflow.schemas.jsonable import json_fields
 from pumpflow.schemas.rating import Gauged, Rating
+from pumpflow.schemas.result import json_fields
 from pumpflow.schemas.results import (
     corrections,
     diff,
@@ -120,7 +120,7 @@ def shapes_in(hint):
 def meanings_of(shape):
     """By key. A field's meaning is its comment."""
     source = "".join(inspect.getsource(base) for base in reversed(shape.__mro__) if is_dataclass(base))
-    return {name.rstrip("_"): comment for name, comment in re.findall(r"^    (\w+): .*?  # (.+)$", source, re.M)}
+    return {name.rstrip("_"): comment for name, comment in re.findall(r"^    (\w+): .*  # (.+)$", source, re.M)}
 
 
 def _shared_base(shape):

@@ -9,11 +9,11 @@ from pages import PAGES, page
 from stand_in import s99, standing_in
 
 from pumpflow import Workspace
+from pumpflow.commands.record.view import View
+from pumpflow.commands.run import inbox, publish
+from pumpflow.commands.run.outcome import conclude
+from pumpflow.commands.run.prepare import prepare
 from pumpflow.flows import launch
-from pumpflow.jobs.nightly import inbox, publish
-from pumpflow.jobs.nightly.outcome import conclude
-from pumpflow.jobs.nightly.prepare import prepare
-from pumpflow.jobs.view import View
 
 pytestmark = pytest.mark.xdist_group("docs")
 

@@ -11,11 +11,11 @@ from examples import BLOCK
 from pages import PAGES, ROOT, page
 
 from pumpflow import Workspace
-from pumpflow.cli.main import COMMANDS
+from pumpflow.commands import COMMANDS
 from pumpflow.formats.config import toml_file
 from pumpflow.ratings.form import FORMS
 from pumpflow.schemas.flags import CAUSES, FLAGS
-from pumpflow.schemas.jsonable import json_fields
+from pumpflow.schemas.result import json_fields
 from pumpflow.schemas.station import Station, Unit
 
 # `config/` is left out, because a path in it is as often one of the reader's workspace.

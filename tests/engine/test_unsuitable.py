@@ -7,8 +7,8 @@ import pytest
 from building import RATING, archive, flows_of, steady, steady_record, write_station
 
 from pumpflow import PumpflowError
+from pumpflow.commands.record.view import View
 from pumpflow.engine.inputs import StationInputs
-from pumpflow.jobs.view import View
 
 STATUS = {"units": [{"name": "1", "status": "X"}]}
 SPEED = {"units": [{"name": "1", "speed": "X"}]}

@@ -77,7 +77,7 @@ def test_the_recompute_flow_computes_afresh_and_retries_only_a_transient_fault(m
     script = """
 import errno, json, sys
 from pumpflow.flows import pipeline, tasks
-from pumpflow.jobs.nightly.outcome import RunFailed
+from pumpflow.commands.run.outcome import RunFailed
 prepare, tries = tasks.prepare, []
 def stumble(view, name):
     tries.append(name)

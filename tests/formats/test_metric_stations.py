@@ -9,7 +9,7 @@ import pytest
 from building import write_station
 
 from pumpflow import PumpflowError, Workspace
-from pumpflow.jobs.view import View
+from pumpflow.commands.record.view import View
 from pumpflow.schemas.clock import ALWAYS, FOREVER
 
 F = 0.3048

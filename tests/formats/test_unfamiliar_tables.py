@@ -5,7 +5,7 @@ import pytest
 from reading_kit import read, refusal, saved
 from test_reading_meanings import table, values_by_series
 
-from pumpflow.schemas.load_options import LoadOptions
+from pumpflow.schemas.load_options import FileOptions
 from pumpflow.schemas.status import APPROVED, ESTIMATED, MISSING, NAVD88, PROVISIONAL
 
 TWO_FEET_IN_M = 0.6096
@@ -92,8 +92,8 @@ def test_a_unit_in_a_german_title_or_an_unnamed_column_is_applied(tmp_path):
 
 
 def test_a_unit_overrules_its_layout_under_either_name_of_the_series(tmp_path):
-    path, layout = table(tmp_path, "time,LEVEL", "@,2.5"), LoadOptions(columns="LEVEL=K7_H", unit="LEVEL=m")
-    assert values_by_series(path, **LoadOptions(unit="K7_H=ft").over(layout).given()) == {"K7_H": [2.5]}
+    path, layout = table(tmp_path, "time,LEVEL", "@,2.5"), FileOptions(columns="LEVEL=K7_H", unit="LEVEL=m")
+    assert values_by_series(path, **FileOptions(unit="K7_H=ft").over(layout).given()) == {"K7_H": [2.5]}
 
 
 def test_one_column_cannot_be_chosen_twice(tmp_path):

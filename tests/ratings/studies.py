@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from pumpflow import PumpflowError
-from pumpflow.jobs.study.rate import rate
+from pumpflow.commands.rate.rate import _rate_one
 
 SAMPLES = Path(__file__).resolve().parents[2] / "sample_data" / "studies"
 
@@ -26,7 +26,7 @@ units = [{{ name = "1", speed = "N1" }}, {{ name = "2", speed = "N2" }}, {{ name
 @cache
 def sample(name):
     """Rated with no workspace."""
-    return rate(SAMPLES, SAMPLES / f"{name}.toml")
+    return _rate_one(SAMPLES, SAMPLES / f"{name}.toml")
 
 
 def printed(name):
@@ -56,7 +56,7 @@ def write_study(folder, keys="", curve=PARABOLA, gaugings=None, design_rpm="1000
 def rate_study(folder, *arguments, **keys):
     """The analysis, even if its fit fails a check."""
     try:
-        return rate(folder, write_study(folder, *arguments, **keys))
+        return _rate_one(folder, write_study(folder, *arguments, **keys))
     except PumpflowError as error:
         if error.result is None:
             raise

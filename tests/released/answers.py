@@ -25,7 +25,8 @@ from pathlib import Path
 import pandas as pd
 
 import pumpflow
-from pumpflow.cli.main import COMMANDS, main
+from pumpflow.cli.main import main
+from pumpflow.commands import COMMANDS
 from pumpflow.kernels import case8_flow
 
 FIXTURE = Path(__file__).parents[1] / "fixtures" / "release_1"

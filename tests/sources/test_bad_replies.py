@@ -12,8 +12,8 @@ from building import flows_of
 from sources_kit import counts, dbhydro, errors, set_sources
 from stand_in import Reply, standing_in, zipped
 
-from pumpflow.jobs.fetching.fetch import FetchRequest, begun
-from pumpflow.jobs.view import View
+from pumpflow.commands.fetch.fetch import FetchRequest, begun
+from pumpflow.commands.record.view import View
 from pumpflow.sources import service as transport
 
 PAGE = b"\n<!DOCTYPE html><html><body>Down for maintenance</body></html>"

@@ -13,7 +13,7 @@ from sources_kit import counts, days_ago, dbhydro, errors, set_sources
 from stand_in import S99
 
 from pumpflow import PumpflowError
-from pumpflow.jobs.view import View
+from pumpflow.commands.record.view import View
 from pumpflow.schemas.clock import ALWAYS, FOREVER
 from pumpflow.schemas.status import ESTIMATED
 from pumpflow.sources import database

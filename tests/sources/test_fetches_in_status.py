@@ -5,9 +5,9 @@ from building import frame, write_station
 from sources_kit import days_ago, dbhydro, set_sources
 from stand_in import Reply, every
 
-from pumpflow.jobs.fetching.fetch import FetchRequest, begun
-from pumpflow.jobs.nightly.outcome import conclude
-from pumpflow.jobs.view import View
+from pumpflow.commands.fetch.fetch import FetchRequest, begun
+from pumpflow.commands.record.view import View
+from pumpflow.commands.run.outcome import conclude
 
 
 def items(workspace):

@@ -17,9 +17,9 @@ from functools import cache, partial
 from pathlib import Path
 
 from pumpflow.cli import main as command_line
+from pumpflow.commands.run import inbox
+from pumpflow.commands.run.prepare import prepare
 from pumpflow.flows import launch
-from pumpflow.jobs.nightly import inbox
-from pumpflow.jobs.nightly.prepare import prepare
 
 READERS = [
     "series",

@@ -11,8 +11,8 @@ import pytest
 from building import archive, save, steady, steady_record, steady_workspace, write_station
 
 from pumpflow import PumpflowError, Workspace
-from pumpflow.jobs.view import View
-from pumpflow.schemas.names import temporary_name
+from pumpflow.commands.record.view import View
+from pumpflow.plumbing.files import temporary_name
 from pumpflow.store.change import changing
 from pumpflow.store.ledger.revisions import FORMAT_VERSION
 

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 from building import frame, save, steady_workspace, stored
 
-from pumpflow.jobs.view import open_store
+from pumpflow.commands.record.view import open_store
 from pumpflow.store import store as store_module
 from pumpflow.store.change import changing
 from pumpflow.store.ledger import folder, index

@@ -11,7 +11,7 @@ import pytest
 from building import archive, flows_of, frame, save, steady, steady_workspace, write_station
 
 from pumpflow import PumpflowError, Workspace
-from pumpflow.cli.main import COMMANDS
+from pumpflow.commands import COMMANDS
 
 RELOAD = ["reload", "EX", "--set", "new", "--reason", "New survey"]
 ACCEPT = ["verify", "--accept-loss", "--reason", "Disk fault"]

@@ -11,7 +11,7 @@ import pytest
 from building import flows_of
 
 from pumpflow import Workspace
-from pumpflow.jobs.view import open_store
+from pumpflow.commands.record.view import open_store
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 RELOADED, AS_DOWNLOADED = [111] * 4 + [91, 111] + [91] * 4, [91] * 10

@@ -7,9 +7,9 @@ import pytest
 from building import RATING, archive, steady_record, write_station
 from hecdss import HecDss
 
-from pumpflow.jobs.nightly import publish
-from pumpflow.jobs.nightly.prepare import prepare
-from pumpflow.jobs.view import View
+from pumpflow.commands.record.view import View
+from pumpflow.commands.run import publish
+from pumpflow.commands.run.prepare import prepare
 
 FLOWS = {"S13a": 91, "S13A": 41}
 STEMS = {name: f"{name}-{zlib.crc32(name.encode()):08x}" for name in FLOWS}

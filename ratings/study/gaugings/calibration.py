@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import minimize_scalar
 
+from pumpflow.plumbing.wording import count
 from pumpflow.ratings.case8 import bare_gradient
 from pumpflow.ratings.study.fitting import Fit, FitRefusedError
 from pumpflow.ratings.study.gaugings.comparing import flow_weights, mean_flows
@@ -19,7 +20,6 @@ from pumpflow.ratings.study.station_curve import StationCurve
 from pumpflow.schemas.arrays import Floats
 from pumpflow.schemas.clock import to_datetime, to_ms
 from pumpflow.schemas.study import CalibrationMethod, Gauging
-from pumpflow.schemas.wording import count
 
 _STEP = 0.02  # of the flow, so that a dated rating is within about 1% of the drift
 

@@ -7,11 +7,11 @@ from itertools import pairwise, product
 
 import numpy as np
 
+from pumpflow.plumbing.wording import count
 from pumpflow.ratings.study.new_rating import round_step
 from pumpflow.schemas.arrays import Floats, Ints
 from pumpflow.schemas.rating import Gauged
 from pumpflow.schemas.study import Gauging, Study
-from pumpflow.schemas.wording import count
 
 # Acre-feet pumped in each band, given the edges of head and of speed; None if no readings are stored.
 Volumes = Callable[[Floats, Floats], Floats | None]

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import fdtrc, stdtr, stdtrit
 
+from pumpflow.plumbing.wording import lines_text
 from pumpflow.ratings.study.fit_checks import Check, check_of
 from pumpflow.ratings.study.gaugings.comparing import RatedGauging
 from pumpflow.ratings.study.gaugings.statistics import Estimate, Line, weights_of, years_of
 from pumpflow.schemas.arrays import Floats
-from pumpflow.schemas.wording import lines_text
 
 # How often sound gaugings trip each check. It is half the usual 5%, because there are four checks.
 FALSE_ALARMS = 0.025

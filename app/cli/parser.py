@@ -1,0 +1,106 @@
+"""The command line's parser, which is made from the commands' options."""
+
+import argparse
+import os
+import re
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING, Annotated, Any, Literal, NoReturn, get_args, get_origin
+
+from pumpflow.commands import COMMANDS, options_of
+from pumpflow.plumbing.terminal import escaped
+
+if TYPE_CHECKING:
+    from pydantic.fields import FieldInfo
+
+_SHORT_FLAGS = {"output": ["-o"]}
+_IN_A_ROW = {"by"}  # options whose several values follow one flag. Any other flag is repeated
+_NEEDED_HERE = {("plot", "output")}  # Python may leave these out
+_NEGATIVE_NUMBER = re.compile(r"-\.?\d")
+
+
+def parse(words: Sequence[str]) -> argparse.Namespace:
+    """Return the arguments as text, under their options' names. The options' models convert and check them."""
+    # argparse takes -3.4e38 for a flag, unless it starts with a space.
+    shielded = [f" {word}" if _NEGATIVE_NUMBER.match(word) else word for word in words]
+    return make_parser(words).parse_args(shielded)
+
+
+def make_parser(words: Sequence[str]) -> argparse.ArgumentParser:
+    """Return a parser that has the options of only those commands that are among the words."""
+    parser = _Parser(
+        prog="pumpflow",
+        description="Recompute, compare and reload the flows of pump stations.",
+        epilog="New here? Try: pumpflow demo",
+        allow_abbrev=False,
+    )
+    parser.add_argument("--version", action="store_true", help="print the version")
+    _add_workspace(parser, os.environ.get("PUMPFLOW_WORKSPACE") or ".")
+    commands = parser.add_subparsers(dest="command", metavar="COMMAND")
+    # The others are needed only for the help, and for a mistyped command.
+    for name in [first for first in words[:1] if first in COMMANDS] or COMMANDS:
+        summary = COMMANDS[name][1]
+        description = f"{summary[0].upper()}{summary[1:]}."
+        command = commands.add_parser(name, help=summary, description=description, allow_abbrev=False)
+        if name in words:
+            _add_options(command, name)
+            _add_workspace(command, argparse.SUPPRESS)
+            command.add_argument("--json", action="store_true", help="print the result as JSON")
+    return parser
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        super().error(escaped(message))
+
+
+def _add_workspace(parser: argparse.ArgumentParser, default: str) -> None:
+    meaning = "the workspace (default: PUMPFLOW_WORKSPACE, else the current folder)"
+    parser.add_argument("-w", "--workspace", metavar="DIR", default=default, help=meaning)
+
+
+def _add_options(parser: argparse.ArgumentParser, command: str) -> None:
+    from pumpflow.schemas.model import PYTHON, usage_of
+
+    for name, field in options_of(command).own_fields_first().items():
+        if usage_of(field).only != PYTHON:
+            _add_option(parser, name, field, field.is_required() or (command, name) in _NEEDED_HERE)
+
+
+def _add_option(parser: argparse.ArgumentParser, name: str, field: "FieldInfo", required: bool) -> None:
+    from pumpflow.plumbing.mentions import OPPOSITES, flag_of
+    from pumpflow.schemas.model import usage_of
+
+    usage, types = usage_of(field), list(_types_in(field.annotation))
+    meaning = (field.description or "").replace("%", "%%")
+    has_many = any(get_origin(kind) in (tuple, dict) for kind in types)
+    keys: dict[str, Any] = {"help": meaning, "metavar": usage.metavar, "type": _unshielded}
+    if usage.is_positional:
+        nargs = ("+" if required else "*") if has_many else (None if required else "?")
+        parser.add_argument(name, nargs=nargs, **keys)
+    elif bool in types:
+        group = parser.add_mutually_exclusive_group()
+        if field.default is not True:
+            group.add_argument(flag_of(name), dest=name, action="store_const", const=True, help=meaning)
+        if name in OPPOSITES:
+            meaning = f"do not {meaning}" if field.default else f"the opposite of {flag_of(name)}"
+            group.add_argument(flag_of(OPPOSITES[name]), dest=name, action="store_const", const=False, help=meaning)
+    else:
+        choices = [choice for kind in types if get_origin(kind) is Literal for choice in get_args(kind)]
+        keys["metavar"] = usage.metavar or "|".join(choices)
+        if has_many:
+            keys |= {"nargs": "+"} if name in _IN_A_ROW else {"action": "append", "help": f"{meaning}; repeatable"}
+        parser.add_argument(*_SHORT_FLAGS.get(name, ()), flag_of(name), dest=name, required=required, **keys)
+
+
+def _types_in(annotation: Any) -> Iterator[Any]:
+    """Yield each type of a union, without its validators."""
+    if get_origin(annotation) is Annotated:
+        yield from _types_in(get_args(annotation)[0])
+    elif type(None) in get_args(annotation):
+        yield from (kind for member in get_args(annotation) for kind in _types_in(member))
+    else:
+        yield annotation
+
+
+def _unshielded(word: str) -> str:
+    return word[1:] if word.startswith(" ") and _NEGATIVE_NUMBER.match(word, 1) else word

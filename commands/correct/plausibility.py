@@ -1,0 +1,158 @@
+"""The refusal of corrections that make readings which the engine would not believe.
+
+The rows of a file are judged together, so that one row may finish what another begins.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from pumpflow.analysis.changes import Changes
+from pumpflow.commands.correct.uses import Use, Uses
+from pumpflow.commands.record.corrected import CorrectedRecord
+from pumpflow.engine.corrected import CorrectedSeries
+from pumpflow.engine.gauges import STAGES, Gauge, convert_datum
+from pumpflow.engine.statuses import status_limits
+from pumpflow.engine.timeline import periods_in, plan_of
+from pumpflow.schemas import flags
+from pumpflow.schemas.arrays import Bools, Floats
+from pumpflow.schemas.clock import ALWAYS, DAY_MS, time_text, to_date
+from pumpflow.schemas.correction import Correction
+from pumpflow.schemas.errors import InputError
+from pumpflow.schemas.markers import FAR_FT, extremes_of, marker_like
+from pumpflow.schemas.source import Readings, in_pieces
+from pumpflow.schemas.spans import Span, joined_spans
+from pumpflow.schemas.station import Station
+
+_MAKE_VALUES = ("offset", "drift", "scale", "set", "replace", "fill")
+
+
+class _Limit(NamedTuple):
+    """One rule by which a station disbelieves some values of a series, during a span."""
+
+    span: Span
+    are_outside: Callable[[Floats], Bools]
+    plausible: str  # the range, in words
+    were_outside: Callable[[Floats], Bools] | None = None  # if the rule was another before the corrections
+
+
+def refuse_implausible(standing: CorrectedRecord, uses: Uses, corrections: Sequence[Correction]) -> None:
+    """A reading that was implausible before the corrections is no reason to refuse them."""
+    makers = [correction for correction in corrections if correction.kind in _MAKE_VALUES]
+    for key in dict.fromkeys(correction.series for correction in makers):
+        own = [correction for correction in makers if correction.series == key]
+        before, after = standing.corrected(key), standing.with_pending(corrections).corrected(key)
+        for use in uses.of(key):
+            for limit in (*_far_limits(use, before, after), *_limits(use, before, own)):
+                if found := _first_made_implausible(use, limit, before, after):
+                    time, value = found
+                    raise _refusal(
+                        next((one for one in reversed(own) if one.overlaps(time, time + 1)), own[-1]),
+                        f"its reading of {value:,.10g} at {time_text(time)} would be implausible",
+                        f"At {use.station.name}, the plausible range is {limit.plausible}",
+                    )
+
+
+def refuse_implausible_heads(station: Station, changes: Changes, uses: Uses, corrections: Sequence[Correction]) -> None:
+    """A head depends on two stages and a rating, so it is judged by the days that lose their flow to it."""
+    for day in changes.day[changes.lost & (changes.after.flags & flags.IMPLAUSIBLE_HEAD != 0)].tolist():
+        span = day * DAY_MS, (day + 1) * DAY_MS
+        for correction in (one for one in corrections if one.kind in _MAKE_VALUES and one.overlaps(*span)):
+            if any(use.station is station and use.role in STAGES for use in uses.of(correction.series)):
+                plan = plan_of(station, station.ratings_of(station.in_use))
+                ratings = filter(None, (period.rating for timeline in plan for period in periods_in(timeline, *span)))
+                most = min(rating.most_head_ft for rating in ratings)
+                raise _refusal(
+                    correction,
+                    f"the head on {to_date(day)} would be implausible",
+                    f"At {station.name}, the plausible range is {-most:,.1f} to {most:,.1f} ft, twice the shutoff head",
+                )
+
+
+def _refusal(correction: Correction, problem: str, plausible: str) -> InputError:
+    option, cure = {
+        "set": ("value", "Correct the value."),
+        "replace": ("file", "Correct the file, or name that value with --missing."),
+        "fill": ("like", "Correct the readings that it is drawn from."),
+    }.get(correction.kind, ("by", "Correct the amount. If it needs another correction beside it, put both in a file."))
+    message = f"{correction.series} {correction.label()}: {problem}. {plausible}.\n{cure} No correction was stored."
+    return InputError(message).settled_by(option)
+
+
+def _limits(use: Use, before: CorrectedSeries, corrections: Sequence[Correction]) -> Iterator[_Limit]:
+    changed = joined_spans((span for correction in corrections for span in correction.spans), within_ms=30 * DAY_MS)
+    for limit in (*_limits_of_station(use), *_status_limits(use, before)):
+        for start, stop in changed:
+            yield limit._replace(span=(max(start, use.span[0], limit.span[0]), min(stop, use.span[1], limit.span[1])))
+
+
+def _limits_of_station(use: Use) -> Iterator[_Limit]:
+    if use.role in STAGES:
+        yield _between(use.span, *use.station.stage_range_ft, "ft, from stage_range_ft")
+    for start, stop, rating, _ in use.speed_periods():
+        if rating:
+            yield _between((start, stop), *rating.plausible_rpm, f"{rating.speed_unit or 'rpm'}, from its rating")
+
+
+def _status_limits(use: Use, series: CorrectedSeries) -> Iterator[_Limit]:
+    for least in {unit.running_at_least for unit in use.station.units if unit.status == use.entries}:
+        with suppress(InputError):  # The station is refused until its file says what the status means.
+            limits = status_limits(use.station, Gauge(use.role, (use.link(series),)).logged.links[0], least)
+            on = f"{limits.part_on:g} and {limits.highest:g} for on"
+            words = (
+                f"0 for off, or between {on}" if least is None else f"between {limits.lowest:g} and {limits.highest:g}"
+            )
+            yield _Limit(use.span, limits.are_faults, words)
+
+
+def _far_limits(use: Use, before: CorrectedSeries, after: CorrectedSeries) -> Iterator[_Limit]:
+    """A correction that moves most of a stage can leave the rest far from it, so the whole series is judged."""
+    if use.role not in STAGES or np.isinf(limits := use.far_limits_ft(after)).all():
+        return
+    are_far, were_far = (partial(_are_beyond, *pair) for pair in (limits, use.far_limits_ft(before)))
+    values = (_in_stations_datum(use, after, piece) for piece in in_pieces(after, *use.span))
+    near = (value[~(are_far(value) | np.isin(value, marker_like(value, after.unit)))] for value in values)
+    ends = np.array([extremes_of(value) for value in near])
+    words = (
+        f"{ends[:, 0].min() - FAR_FT:,g} to {ends[:, 1].max() + FAR_FT:,g} ft, within {FAR_FT:g} ft of most readings"
+    )
+    yield _Limit(use.span, are_far, words, were_far)
+
+
+def _are_beyond(low: float, high: float, value: Floats) -> Bools:
+    return np.asarray((value <= low) | (value >= high))
+
+
+def _between(span: Span, low: float, high: float, unit_and_source: str) -> _Limit:
+    return _Limit(span, lambda value: (value < low) | (value > high), f"{low:,g} to {high:,g} {unit_and_source}")
+
+
+def _first_made_implausible(
+    use: Use, limit: _Limit, before: CorrectedSeries, after: CorrectedSeries
+) -> tuple[int, float] | None:
+    """Return a reading's time and value. Readings are matched by the raw ones that they were, since some move."""
+    for piece in in_pieces(after, *limit.span):
+        if not len(times := piece.time[limit.are_outside(_in_stations_datum(use, after, piece))]):
+            continue
+        new, origins = after.traced(times.item(0), times.item(-1) + 1)
+        reach = np.append(times, origins[origins != ALWAYS])
+        old, old_origins = before.traced(int(reach.min()), int(reach.max()) + 1)
+        was_outside = (limit.were_outside or limit.are_outside)(_in_stations_datum(use, before, old))
+        is_excused = np.where(
+            origins == ALWAYS,
+            np.isin(new.time, old.time[was_outside & (old_origins == ALWAYS)]) & np.isin(new.value, old.value),
+            np.isin(origins, old_origins[was_outside]),
+        )
+        if (is_new := limit.are_outside(_in_stations_datum(use, after, new)) & ~is_excused).any():
+            return new.time[is_new].item(0), new.value[is_new].item(0)
+    return None
+
+
+def _in_stations_datum(use: Use, series: CorrectedSeries, readings: Readings) -> Floats:
+    converted = readings._replace(value=readings.value.copy())
+    if use.role in STAGES:
+        convert_datum(converted, use.station, series.datum)
+    return converted.value

@@ -1,0 +1,89 @@
+"""What the stations use each stored series for."""
+
+from collections import defaultdict
+from itertools import pairwise
+from typing import NamedTuple
+
+from pumpflow.analysis.filling.stage import StageSource
+from pumpflow.commands.record.view import View
+from pumpflow.engine.corrected import markers_of
+from pumpflow.engine.far_stages import FarStages
+from pumpflow.engine.gauges import STAGES, Link
+from pumpflow.engine.timeline import Period, periods_in, plan_of
+from pumpflow.schemas.clock import ALWAYS, FOREVER, HOUR_MS, span_ms
+from pumpflow.schemas.source import Series
+from pumpflow.schemas.spans import Span
+from pumpflow.schemas.station import ARCHIVE, SeriesList, Station
+from pumpflow.schemas.status import ANY_DATUM
+from pumpflow.schemas.units import is_as_large_as
+
+STAGE, SPEED, OTHER = "stage", "speed or status", "other"
+
+
+class Use(NamedTuple):
+    station: Station
+    role: str
+    entries: SeriesList  # the dated list that names the series
+    span: Span  # in which that list takes its readings from the series
+
+    def link(self, series: Series) -> Link:
+        return Link(series.id, series, *self.span, markers_of(series))
+
+    def far_limits_ft(self, series: Series) -> tuple[float, float]:
+        return FarStages(self.station, self.link(series)).limits_ft()
+
+    def speed_periods(self) -> list[Period]:
+        """Return the rating periods in use of the units that take their speed from the series, within its span."""
+        if self.role != "speed":
+            return []
+        timelines = zip(
+            self.station.units, plan_of(self.station, self.station.ratings_of(self.station.in_use)), strict=True
+        )
+        own = (timeline for unit, timeline in timelines if unit.speed == self.entries)
+        return [period for timeline in own for period in periods_in(timeline, *self.span)]
+
+
+class Uses:
+    def __init__(self, view: View) -> None:
+        by_name = defaultdict(list)
+        for station in view.stations.good.values():
+            for role, entries in [*station.gauges(), (ARCHIVE, station.archive or ())]:
+                starts = [span_ms(entry.start, None)[0] for entry in entries]
+                for entry, span in zip(entries, pairwise([*starts, FOREVER]), strict=True):
+                    by_name[entry.series].append(Use(station, role, entries, span))
+        self._uses = {
+            key: [use for name in dict.fromkeys((key, *series.names)) for use in by_name.get(name, ())]
+            for key, series in view.snapshot.index.series.items()
+        }
+
+    def of(self, series_id: str) -> list[Use]:
+        return self._uses.get(series_id, [])
+
+    def nature(self, series: Series) -> str | None:
+        """`STAGE`, `SPEED`, `ARCHIVE` or `OTHER`; or None if neither a station nor its file says."""
+        roles = {use.role for use in self.of(series.id)}
+        if roles:
+            return ARCHIVE if ARCHIVE in roles else STAGE if roles <= set(STAGES) else SPEED
+        if series.unit:
+            return STAGE if is_as_large_as(series.unit, "ft") else SPEED if series.unit in ("rpm", "on/off") else OTHER
+        return STAGE if series.statuses(ALWAYS, FOREVER) & ANY_DATUM and not series.is_daily else None
+
+    def as_stage_to_fill(self, series: Series) -> StageSource:
+        """Estimates that led up to a far stage would make it look plausible, so its range leaves those out too."""
+        source = self.as_stage(series)
+        far = [use.far_limits_ft(series) for use in self.of(series.id)]
+        lows, highs = zip(source.range_ft, *((low + 1, high - 1) for low, high in far), strict=True)
+        return source._replace(range_ft=(max(lows), min(highs)))
+
+    def as_stage(self, series: Series, otherwise: StageSource | None = None) -> StageSource:
+        """Under the strictest of its stations' limits. One that no station uses is taken `otherwise`."""
+        stations = [use.station for use in self.of(series.id)]
+        if not stations and otherwise:
+            return self.as_stage(series)._replace(station=otherwise.station, max_gap_ms=otherwise.max_gap_ms)
+        usual = Station.model_fields["max_stage_gap_hours"].default
+        hours = min((station.max_stage_gap_hours for station in stations), default=usual)
+        ranges = [station.stage_range_ft for station in stations] or [Station.model_fields["stage_range_ft"].default]
+        low, high = max(low for low, _ in ranges), min(high for _, high in ranges)
+        converting = (station for station in stations if station.offsets_ft)
+        station = next(converting, otherwise.station if otherwise else None)
+        return StageSource(series, station, max(min(round(hours * HOUR_MS), FOREVER), 1), (low, high))

@@ -1,0 +1,1 @@
+"""`diff`: how the published flows have changed, and why."""

@@ -1,0 +1,209 @@
+"""Which series come from which source, and how each source's files are to be read."""
+
+from collections.abc import Callable, Collection, Iterator, Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass
+from datetime import date, timedelta, timezone
+from functools import partial
+from pathlib import Path
+from typing import NamedTuple
+
+from pumpflow.commands.fetch.days import Days
+from pumpflow.commands.load.options import options_of_source
+from pumpflow.commands.record.view import View
+from pumpflow.formats.headers.statistics import statistic
+from pumpflow.formats.headers.units import parse_unit
+from pumpflow.formats.times.zones import find_zone
+from pumpflow.schemas.clock import ALWAYS, DAY_MS, FOREVER, to_date
+from pumpflow.schemas.errors import SourceError
+from pumpflow.schemas.load_options import FileOptions
+from pumpflow.schemas.readings import SeriesInfo
+from pumpflow.schemas.results.fetch import CatalogueEntry
+from pumpflow.schemas.source_settings import DBKEY, DbhydroSettings, SourceSettings, SqlSettings
+from pumpflow.schemas.station import Station
+from pumpflow.schemas.status import DATUM_BITS, datums_in
+from pumpflow.sources import dbhydro
+from pumpflow.sources.service import Service
+
+
+@dataclass(frozen=True)
+class Feed:
+    """Series that one request asks for: a DBKEY, or all of a query's."""
+
+    name: str
+    source: SourceSettings
+    series: tuple[str, ...]
+    first: date  # of the days that are wanted, unless the user gives one
+    options: FileOptions
+    download: Callable[[date, date, Path], None]
+    margin_days: int  # that are asked for on each side, where those dates may be on another clock
+    earliest: date | None = None  # of the days that the source has
+    last: date | None = None  # of a series that has ended
+    declared: SeriesInfo | None = None
+    description: str | None = None
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """All by which a station might call its series."""
+        return (*self.series, *(self.declared.names if self.declared else ()))
+
+    def dates_for(self, days: Days) -> tuple[date, date]:
+        """The first and last to ask for, to get these days of the workspace whole."""
+        first, last = to_date(days[0] - self.margin_days), to_date(days[1] + self.margin_days)
+        return max(first, self.earliest or first), min(last, self.last or last)
+
+    def times_of(self, days: Days) -> tuple[int, int]:
+        """The [start, stop) to keep. The catalogue's dates are on the service's clock, so nothing is cut at those."""
+        first, last = map(to_date, days)
+        return (days[0] - (first == self.earliest)) * DAY_MS, (days[1] + 1 + (last == self.last)) * DAY_MS
+
+
+class Unavailable(NamedTuple):
+    source: SourceSettings
+    series: tuple[str, ...]
+    error: SourceError
+
+
+class Feeds:
+    def __init__(
+        self,
+        view: View,
+        stations: Sequence[str],
+        was_fetched: Callable[[SourceSettings, str], bool],
+        connections: ExitStack,
+    ) -> None:
+        """With no stations, it is all of them, and all that the sources list."""
+        self._view, self._was_fetched, self._is_narrowed = view, was_fetched, bool(stations)
+        chosen = map(view.stations.get, stations) if stations else view.stations.good.values()
+        self.named = list(dict.fromkeys(name for station in chosen for name in _names_in(station)))
+        self.broken = [] if stations else list(view.stations.broken.values())  # the errors of their files
+        self._listed = {name for source in view.settings.sources for name in source.series}
+        self.known = frozenset(self._listed.union(*map(_names_in, view.stations.good.values())))
+        self._connections, self._own_offset = connections, timedelta(hours=view.settings.utc_offset_hours)
+        self._services: dict[str, Service] = {}  # by address
+        self._entries: dict[tuple[str, ...], dict[str, CatalogueEntry]] = {}  # by the keys that were asked for
+
+    def opened(self) -> Iterator[Feed | Unavailable]:
+        """DBHYDRO's come first, since a query that lists no series takes those that are left."""
+        sources, taken = self._view.settings.sources, set(self._listed)
+        for source in (source for source in sources if isinstance(source, DbhydroSettings)):
+            for feed in self._of_dbhydro(source):
+                taken.update(feed.names if isinstance(feed, Feed) else feed.series)
+                yield feed
+        for query in (source for source in sources if isinstance(source, SqlSettings)):
+            left = (name for name in self.named if taken.isdisjoint(self._aliases(name)))
+            if series := tuple(filter(self._is_wanted, query.series) if query.series else left):
+                try:
+                    yield self._of_query(query, series)
+                except SourceError as error:
+                    yield Unavailable(query, series, error)
+
+    def _aliases(self, name: str) -> set[str]:
+        snapshot = self._view.snapshot
+        return {name, *(alias for key in snapshot.matches(name) for alias in (key, *snapshot.index.series[key].names))}
+
+    def _is_wanted(self, name: str, *other_names: str) -> bool:
+        return not self._is_narrowed or not self._aliases(name).union(other_names).isdisjoint(self.named)
+
+    def _of_dbhydro(self, source: DbhydroSettings) -> Iterator[Feed | Unavailable]:
+        stored_or_named = (key for name in self.named for key in self._view.snapshot.matches(name) or [name])
+        unlisted = (key for key in dict.fromkeys(stored_or_named) if DBKEY.fullmatch(key) and key not in self._listed)
+        if not (keys := source.series or tuple(unlisted)):
+            return
+        try:
+            service, entries = self._catalogue(source, keys)
+        except SourceError as error:
+            yield Unavailable(source, tuple(filter(self._is_wanted, keys)), error.about("DBHYDRO"))
+            return
+        for key in keys:
+            entry = entries.get(key)
+            try:
+                if entry and self._is_wanted(key, *_names_of(entry)):
+                    yield self._of_entry(source, service, entry)
+                elif not entry and self._is_wanted(key) and self._is_expected(source, key):
+                    cure = (
+                        "Look for the series with `pumpflow find`." if entries else "It is empty, so try again later."
+                    )
+                    raise SourceError(f"The catalogue has no such DBKEY. {cure}")
+            except SourceError as error:
+                yield Unavailable(source, (key,), error.about(f"DBHYDRO {key}"))
+
+    def _catalogue(self, source: DbhydroSettings, keys: tuple[str, ...]) -> tuple[Service, dict[str, CatalogueEntry]]:
+        """A later try of one fetch keeps the catalogue, and what the service has said about waiting."""
+        if source.url not in self._services:
+            service = Service(source.url, source.pause_seconds, source.timeout_seconds)
+            self._services[source.url] = self._connections.enter_context(service)
+        (service := self._services[source.url]).forget_silences()
+        if keys not in self._entries:
+            self._entries[keys] = dbhydro.catalogue(service, keys)
+        return service, self._entries[keys]
+
+    def _is_expected(self, source: DbhydroSettings, key: str) -> bool:
+        """A name such as PUMP1 looks like a DBKEY, but may be a file's or a query's."""
+        if source.series or self._was_fetched(source, key):
+            return True
+        may_be_queried = any(not other.series for other in self._view.settings.sources if other is not source)
+        return not (key.isalpha() or may_be_queried or self._view.snapshot.matches(key))
+
+    def _of_entry(self, source: DbhydroSettings, service: Service, entry: CatalogueEntry) -> Feed:
+        if not (starts := list(filter(None, (source.start, entry.first)))):
+            raise SourceError("The catalogue does not say when it starts. Give the source a from.")
+        if not entry.frequency:
+            raise SourceError("The catalogue does not say whether it is daily. Download it, and load it by hand.")
+        unit = parse_unit(entry.unit or "")
+        is_level = entry.converts_datum or unit.datum or entry.parameter == "STG"
+        datum = self._datum_to_ask(source, entry) if entry.converts_datum else unit.datum or source.datum
+        if is_level and not datum:
+            raise SourceError("The catalogue does not say which datum it is in. List it in a source that has a datum.")
+        units = {entry.id: unit.written} if unit.name else {}
+        return Feed(
+            name=f"DBHYDRO {entry.id}",
+            source=source,
+            series=(entry.id,),
+            first=max(starts),
+            options=FileOptions(
+                timezone=dbhydro.CLOCK,
+                datum=datum if is_level else None,
+                unit=units,
+                codes=source.codes,
+                missing=source.missing,
+            ),
+            download=partial(dbhydro.download, service, entry.id, datum or self._datum_to_ask(source, entry)),
+            margin_days=int(find_zone(dbhydro.CLOCK).utcoffset(None) != self._own_offset),
+            earliest=entry.first,
+            last=None if entry.active else entry.last,
+            declared=SeriesInfo(entry.id, _names_of(entry), None, entry.frequency, statistic(entry.statistic or "")),
+            description=" ".join(filter(None, (entry.location, entry.parameter, entry.frequency, entry.statistic))),
+        )
+
+    def _datum_to_ask(self, source: DbhydroSettings, entry: CatalogueEntry) -> str:
+        """The stored one if its stations can use it, since the service's offset may not be theirs."""
+        if source.datum:
+            return source.datum
+        names = self._aliases(entry.id).union(_names_of(entry))
+        stations = [one for one in self._view.stations.good.values() if not names.isdisjoint(_names_in(one))]
+        stored = datums_in(self._view.snapshot.series(entry.id).statuses(ALWAYS, FOREVER), None)
+        liked = [*(stored if len(stored) == 1 else ()), *(one.datum for one in stations), "NAVD88", "NGVD29"]
+        served = [datum for datum in liked if datum in DATUM_BITS]
+        usable = (datum for datum in served if all(datum in (one.datum, *one.offsets_ft) for one in stations))
+        return next(usable, served[0])
+
+    def _of_query(self, source: SqlSettings, series: tuple[str, ...]) -> Feed:
+        try:
+            from pumpflow.sources.database import Database
+        except ImportError:
+            raise SourceError('An sql source needs the extra: `pip install ".[sql]"` in a clone.') from None
+        options = options_of_source(source, self._view.settings)
+        clock = find_zone(options.timezone) if options.timezone else timezone(self._own_offset)
+        download = Database(source, clock, options.time_format).download
+        # Times that carry their zone may be compared with :start and :end on any clock.
+        return Feed(source.url_env, source, series, source.start, options, download, margin_days=1)
+
+
+def _names_in(station: Station) -> Collection[str]:
+    """With the neighbours that its checks compare with."""
+    return dict.fromkeys([*station.series_names(), *(name for name, _ in station.measures())])
+
+
+def _names_of(entry: CatalogueEntry) -> tuple[str, ...]:
+    return tuple(filter(None, (entry.location, entry.source_series)))

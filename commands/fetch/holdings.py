@@ -1,0 +1,163 @@
+"""What the record holds of a series, and so which days its source must still be asked for.
+
+The days that the series' loads span need no asking. A note beside the store adds those on which the source had nothing.
+If that note is lost or out of date, more is asked for, and never less.
+"""
+
+import json
+import re
+from collections import defaultdict
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from pydantic import TypeAdapter
+
+from pumpflow.commands.fetch.days import Days, merged, outside, within, years_on
+from pumpflow.commands.record.view import View
+from pumpflow.formats.atomic import write_bytes
+from pumpflow.schemas.arrays import Bools, Ints
+from pumpflow.schemas.clock import DAY_MS
+from pumpflow.schemas.errors import PumpflowError
+from pumpflow.schemas.source import Readings, Series
+from pumpflow.schemas.source_settings import SourceSettings
+from pumpflow.schemas.status import APPROVED, PROVISIONAL
+from pumpflow.store.ledger.load_table import FETCHED
+from pumpflow.store.objects import checksum_of_values
+from pumpflow.store.snapshot import LoadSpan
+
+_SILENCE_MS = 3 * DAY_MS
+
+
+class Note(NamedTuple):
+    """Of what one source answered for one series."""
+
+    source: str  # a checksum of its settings
+    revision: int  # at which this was noted
+    loads: int  # of the series, that stood then. With fewer, one was reverted
+    last_given: int | None  # the day of the last reading that it gave, if it has given any
+    settled: Sequence[Days]
+    empty: Sequence[Days]  # that had nothing, but may yet have
+
+
+@dataclass(frozen=True)
+class Holding:
+    series: Series
+    loaded: Sequence[tuple[int, int]]  # the first and last times that loads span
+    note: Note | None
+
+    def unsettled(self, wanted: Days, recheck_days: int) -> list[Days]:
+        """The days that were never settled, the last few, and those with provisional readings."""
+        times = outside(self.loaded, (wanted[0] * DAY_MS, (wanted[1] + 1) * DAY_MS - 1))
+        unloaded = merged((first // DAY_MS, last // DAY_MS) for first, last in times)
+        spans = [days for gap in unloaded for days in outside(self.note.settled if self.note else (), gap)]
+        if self.note and self.note.last_given is None:  # it comes from files, and the source has never had it
+            ends = [last for _, last in self.note.settled[-1:]]
+        else:
+            last = self.series.before((wanted[1] + 1) * DAY_MS)
+            ends = [int(last.time[0]) // DAY_MS] if last else []
+            ends += [self.note.last_given] if self.note and self.note.last_given else []
+            spans += self._provisional(wanted)
+        return within(merged([*spans, *((end - recheck_days, end) for end in ends)]), wanted)
+
+    def may_start_on(self, day: int) -> bool:
+        """A reading that review deleted gives way only to a reply that has approved ones on both its sides."""
+        sides = self.series.before(day * DAY_MS), self.series.at_or_after(day * DAY_MS)
+        before, after = (int(side.time[0]) if side else day * DAY_MS for side in sides)
+        return after - before <= _SILENCE_MS or not any(side and _are_provisional(side).any() for side in sides)
+
+    def was_empty_on(self, day: int) -> bool:
+        return bool(self.note and within(self.note.empty, (day, day)))
+
+    def _provisional(self, wanted: Days) -> Iterator[Days]:
+        """Each year that has some, from the reading before the first to the reading after the last."""
+        for start, stop in _years(wanted):
+            pieces = self.series.read(start, stop) if self.series.statuses(start, stop) & PROVISIONAL else []
+            if times := [int(time) for piece in pieces for time in _ends(piece.time[_are_provisional(piece)])]:
+                before, after = self.series.before(times[0]), self.series.at_or_after(times[-1] + 1)
+                first = int(before.time[0]) if before else times[0]
+                yield first // DAY_MS, int(after.time[0]) // DAY_MS if after else wanted[1]
+
+
+def _years(days: Days) -> Iterator[tuple[int, int]]:
+    first = days[0]
+    while first <= days[1]:
+        yield first * DAY_MS, years_on(first) * DAY_MS
+        first = years_on(first)
+
+
+def _ends(times: Ints) -> Ints:
+    return times[[0, -1]] if len(times) else times
+
+
+def _are_provisional(readings: Readings) -> Bools:
+    return np.asarray(readings.status & (PROVISIONAL | APPROVED) == PROVISIONAL)
+
+
+class Holdings:
+    def __init__(self, view: View) -> None:
+        self._view, self._file = view, view.store.folder / "fetched.json"
+        self._notes: dict[str, Note] = {}  # by the kind of source and the series' name
+        with suppress(OSError, ValueError):
+            self._notes = TypeAdapter(dict[str, Note]).validate_json(self._file.read_bytes())
+
+    def of(self, source: SourceSettings, name: str) -> Holding:
+        series, note = stored_series(self._view, name), self._notes.get(_key(source, name))
+        loads = self._loads.get(series.id, [])
+        is_current = note and note.source == _checksum(source) and note.revision <= self._view.snapshot.number
+        if note and not (loads and is_current and sum(load.revision <= note.revision for load in loads) == note.loads):
+            note = None
+        return Holding(series, _spanned(loads), note)
+
+    def was_given_by(self, source: SourceSettings, name: str) -> bool:
+        return bool((note := self._notes.get(_key(source, name))) and note.last_given is not None)
+
+    def was_read_otherwise(self, source: SourceSettings, name: str) -> bool:
+        """Whether the source's settings have changed since it last gave the series."""
+        return self.was_given_by(source, name) and self._notes[_key(source, name)].source != _checksum(source)
+
+    def put(
+        self,
+        source: SourceSettings,
+        name: str,
+        last_given: int | None,
+        settled: Collection[Days],
+        empty: Collection[Days],
+    ) -> None:
+        loads = len(self._loads.get(stored_series(self._view, name).id, []))
+        self._notes[_key(source, name)] = Note(
+            _checksum(source), self._view.snapshot.number, loads, last_given, merged(settled), merged(empty)
+        )
+
+    def save(self) -> None:
+        with suppress(PumpflowError):
+            write_bytes(self._file, json.dumps(self._notes).encode())
+
+    @cached_property
+    def _loads(self) -> dict[str, list[LoadSpan]]:
+        return self._view.snapshot.load_spans()
+
+
+def _spanned(loads: Sequence[LoadSpan]) -> list[tuple[int, int]]:
+    """Files that follow each other leave up to a day between them, which is no hole. Nor do the parts of one fetch."""
+    by_fetch = defaultdict[int | None, list[tuple[int, int]]](list)
+    for load in loads:
+        by_fetch[load.revision if re.search(FETCHED, load.file) else None].append((load.first, load.last))
+    return [span for spans in by_fetch.values() for span in merged(spans, tolerance=DAY_MS)]
+
+
+def stored_series(view: View, name: str) -> Series:
+    """It is empty if none is stored."""
+    matches = view.snapshot.matches(name)
+    return view.snapshot.series(matches[0] if len(matches) == 1 else name)
+
+
+def _key(source: SourceSettings, name: str) -> str:
+    return f"{source.kind} {name}"
+
+
+def _checksum(source: SourceSettings) -> str:
+    return checksum_of_values(source=source.identity())[:12]

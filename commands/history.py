@@ -1,0 +1,121 @@
+"""The revisions of the record."""
+
+import logging
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import cache
+from itertools import chain, islice, pairwise
+from typing import Annotated, Any
+
+from pydantic import PlainValidator
+
+from pumpflow.commands.old_text.history import of_history
+from pumpflow.commands.options import (
+    Options,
+    revision_or_time,
+)
+from pumpflow.commands.record.folder import WorkspaceFolder
+from pumpflow.commands.record.reload_status import status_of_reload
+from pumpflow.commands.record.view import View, revision_at
+from pumpflow.commands.text import Output
+from pumpflow.formats.config.folder import STATIONS_FOLDER
+from pumpflow.schemas.clock import Moment, to_dates
+from pumpflow.schemas.errors import InputError, suggest
+from pumpflow.schemas.model import argument, option
+from pumpflow.schemas.result import ResultList
+from pumpflow.schemas.results.corrections import CorrectionEntry
+from pumpflow.schemas.results.history import HistoryEntry
+from pumpflow.schemas.settings import changed_files
+from pumpflow.store.ledger.events import Event, Loss
+from pumpflow.store.ledger.revisions import Revision, before_any
+
+
+def history_entries(
+    view: View, name: str | None = None, since: int = 0, limit: int | None = None
+) -> list[HistoryEntry]:
+    """The newest revisions after `since` that concern a station or series, oldest first."""
+    subject = None if name is None else _Subject(view, name)
+    found = (pair for pair in _newest_first(view, since) if subject is None or subject.is_in(*pair))
+    undone = view.snapshot.index.undone()
+    entries = [_entry(view, revision, files, undone.get(revision.number)) for revision, files in islice(found, limit)]
+    if subject and not entries and not subject.is_known:
+        raise InputError(f"There is no station or series {name}. {suggest(str(name), subject.known)}")
+    return entries[::-1]
+
+
+def _newest_first(view: View, since: int) -> Iterator[tuple[Revision, list[str]]]:
+    """Each with the config files that differ from those of the revision before."""
+    snapshot = view.snapshot
+    revisions = snapshot.ledger.revisions(range(snapshot.number, 0, -1), snapshot.index.given_up())
+    for revision, earlier in pairwise(chain(revisions, [before_any()])):
+        if revision.number <= since:
+            return
+        is_same = earlier.config_pages == revision.config_pages
+        old, new = (None if is_same else view.store.snapshot_of(one).index.config for one in (earlier, revision))
+        yield revision, changed_files(old, new)
+
+
+def _entry(view: View, revision: Revision, files: list[str], reverted_by: int | None) -> HistoryEntry:
+    event, who = revision.event, (revision.time, revision.user, revision.version)
+    record = view.record()
+    corrections = [used for made in revision.corrections for used in record.as_used(made.correction.series, [made])]
+    if corrections:  # so that its summary, too, has the amounts in their stations' unit
+        event = event.model_copy(update={"corrections": tuple(made.correction for made in corrections)})
+    status = "reverted" if reverted_by else None
+    details: dict[str, Any] = event.details() | {"corrections": list(map(CorrectionEntry.of, corrections))}
+    entry = HistoryEntry(
+        revision.number, event.kind, *who, event.summary(), status, reverted_by, config_changed=files, **details
+    )
+    if entry.reload and not status:
+        status, differing = status_of_reload(view, revision)
+        return replace(entry, status=status, reload=replace(entry.reload, differing_days=to_dates(differing.day)))
+    return entry
+
+
+class _Subject:
+    """A station with its series, or one series. A name may be both, or be in the revisions alone."""
+
+    def __init__(self, view: View, name: str) -> None:
+        snapshot, stations = view.snapshot, view.stations
+        owner = stations.owners.get(name)
+        station = stations.good.get(owner or name)
+        if name in stations.broken:
+            logging.getLogger("pumpflow").warning(f"The revisions of its series are left out. {stations.broken[name]}")
+        names = {name, *(station.series_names() if station else ())}
+        self._series = names | {key for one in names for key in snapshot.matches(one)}
+        self._stations, self._file = (
+            {name, *(station.names if station else ())},
+            station.path if station else f"{STATIONS_FOLDER}/{name}.toml",
+        )
+        self._revision = cache(snapshot.revision)
+        self.known = {*stations.owners, *snapshot.index.series}
+        self.is_known = name in self.known or bool(snapshot.matches(name))
+
+    def is_in(self, revision: Revision, config_files: list[str]) -> bool:
+        return self._file in config_files or self._is_in(revision.event)
+
+    def _is_in(self, event: Event) -> bool:
+        series = {name for load in event.loaded() for one in load.series for name in (one.id, *one.names)}
+        series |= {correction.series for correction in event.corrections_made()}
+        if isinstance(event, Loss) or series & self._series or self._stations.intersection(event.stations()):
+            return True
+        return any(not undone or self._is_in(undone.event) for undone in map(self._revision, event.undoes()))
+
+
+class HistoryOptions(Options):
+    name: str | None = argument(None, "only the revisions that concern this station or series", "STATION|SERIES")
+    since: Annotated[Moment, PlainValidator(lambda given: revision_or_time(given, at_its_start=True))] | None = option(
+        None, "only those after a revision, or from a date on", "REVISION|DATE"
+    )
+    limit: int | None = option(None, "only the newest N", "N", ge=1)
+
+
+def history(folder: WorkspaceFolder, options: HistoryOptions) -> ResultList[HistoryEntry]:
+    view = folder.view()
+    after = 0 if options.since is None else revision_at(view.store, options.since)
+    return ResultList(history_entries(view, options.name, after, options.limit))
+
+
+HISTORY_OUTPUT = Output[list[HistoryEntry], HistoryOptions](
+    lambda entries, options: of_history(entries, narrowed=bool(options.model_fields_set))
+)

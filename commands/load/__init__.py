@@ -1,0 +1,1 @@
+"""`load`: store the readings of files and DataFrames."""

@@ -1,0 +1,91 @@
+"""Codes and qualities of unknown meaning: what a load settles about them, and what it and `check` tell of the rest."""
+
+import json
+from collections import Counter
+from collections.abc import Iterator, Mapping
+
+from pumpflow.commands.load.warnings import LoadWarning
+from pumpflow.formats.config.folder import SETTINGS_FILE
+from pumpflow.plumbing.wording import listed
+from pumpflow.schemas.clock import to_ms
+from pumpflow.schemas.codes import OPC_GOOD, Codebook, Mark, quality_numbers
+from pumpflow.schemas.spans import Span
+from pumpflow.schemas.status import UNEXPLAINED
+from pumpflow.store.series.intake import Incoming
+from pumpflow.store.series.merge import Merged
+from pumpflow.store.series.stored import StoredSeries
+
+
+def meanings_to_keep(
+    stored: StoredSeries, incoming: Incoming, marks: Mapping[Mark, int], given: Mapping[str, str]
+) -> dict[str, str]:
+    """Return the codes that a series keeps from a load: each meaning that was given, and each quality number.
+
+    A number is good if it is the series' first and is on all of the file's values, which `marks` counts. Any other that
+    nothing explains is kept as unknown, so that it never becomes the series' only one.
+    """
+    kept, numbers = dict(incoming.info.codes), quality_numbers(marks)
+    if not (given or numbers):
+        return kept
+    book, had = Codebook(dict(stored.codes) | dict(given)), dict(stored.codes)
+    if quality_numbers(stored.marks):
+        book = book.with_lone_number(stored.marks, had)
+    elif sum(count for mark, count in marks.items() if quality_numbers([mark])) == incoming.values:
+        book = book.with_lone_number(marks, had | kept)
+    for number in numbers | quality_numbers(stored.marks):
+        kept[number] = "unknown" if book.meaning(Mark(number, False)).unknown else "good"
+    return kept | {code: meaning for mark in (*stored.marks, *marks) for code, meaning in book.meaning(mark).own}
+
+
+def about_codes(
+    merged: Merged, marks: Mapping[str, Mapping[Mark, int]], told: Mapping[str, str]
+) -> Iterator[LoadWarning]:
+    """Warn of unknown codes, and of an only number that may be a fault.
+
+    `marks` counts those of the file's values by series, and `told` has the meanings in the options and the config.
+    """
+    key, own = merged.loaded.id, marks[merged.loaded.id]
+    book = Codebook(dict(merged.series.codes) | dict(told))
+    if unknown := {mark: count for mark, count in own.items() if book.meaning(mark).unknown}:
+        yield LoadWarning(f"{key} {_unexplained(key, book, unknown)}.", needs_a_person=True)
+    if any(OPC_GOOD in quality_numbers(counts) for counts in marks.values()) and quality_numbers(own):
+        earlier = merged.before.marks
+        number = Codebook(told).lone_number(earlier) or Codebook(told).lone_number([*earlier, *own])
+        is_news = not quality_numbers(own) <= quality_numbers(earlier)
+        if number and is_news and dict(merged.series.codes).get(number) == "good":
+            yield LoadWarning(
+                f"{key} has had only the quality {number}, which is therefore good, but the file has OPC's {OPC_GOOD} "
+                f"too. If {number} is a fault, {_cure(key, number)}.",
+                is_unsettled=True,
+            )
+
+
+def stored_doubts(series: StoredSeries, start: int, stop: int) -> Iterator[tuple[str, Span]]:
+    """Yield the finding about a series' unknown codes, as it goes on after the series' name, with its span."""
+    counts, times = Counter[Mark](), list[int]()
+    unknown = {mark for mark in series.marks if series.codebook.meaning(mark).unknown}
+    for extent in series.extents if unknown else ():
+        table = series.table(max(start, extent.first[0]), min(stop, extent.last[0] + 1))
+        for name in ("code", "quality"):
+            groups = table.group_by([name, "status"], use_threads=False)
+            for row in groups.aggregate([("time", "count"), ("time", "min"), ("time", "max")]).to_pylist():
+                if (mark := Mark(row[name], name == "code")) in unknown and row["status"] & UNEXPLAINED == UNEXPLAINED:
+                    counts[mark] += row["time_count"]
+                    times += to_ms(row["time_min"]), to_ms(row["time_max"])
+    if counts:
+        yield _unexplained(series.id, series.codebook, counts), (min(times), max(times))
+
+
+def _unexplained(series: str, book: Codebook, counts: Mapping[Mark, int]) -> str:
+    shown = listed([f"{'code' if mark.is_code else 'quality'} {mark.text} ({n:,})" for mark, n in counts.items()], 6)
+    rarest = book.meaning(min(counts, key=counts.__getitem__)).unknown[0]
+    setting = f"{rarest}=missing" if rarest.isalnum() else f'"{rarest}=missing"'
+    return (
+        f"has readings of unknown meaning, which no flow uses: {shown}. To say what each means, "
+        f"{_cure(series, rarest)}, or estimated, provisional or good. A load takes that as --code {setting}"
+    )
+
+
+def _cure(series: str, code: str) -> str:
+    table, key = (json.dumps(name, ensure_ascii=False) for name in (series, code))
+    return f'add [codes.{table}] to {SETTINGS_FILE}, with a line like {key} = "missing"'

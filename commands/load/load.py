@@ -1,0 +1,340 @@
+"""Store the readings of files and DataFrames, as one revision."""
+
+import logging
+import unicodedata
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple, TypeAlias
+
+from pydantic import field_validator
+
+from pumpflow.commands.load.codes import about_codes, meanings_to_keep
+from pumpflow.commands.load.datums import settle_datum
+from pumpflow.commands.load.options import ReadingOptions, read_options
+from pumpflow.commands.load.preview import first_rows
+from pumpflow.commands.load.refusals import (
+    refuse_daily_among_others,
+    refuse_moved_times,
+    refuse_second_gauge,
+    refuse_two_daily_values,
+    refuse_undoing_later_files,
+    refuse_wholesale_removal,
+)
+from pumpflow.commands.load.under_corrections import UnderCorrections, answers_for
+from pumpflow.commands.load.warnings import LoadWarning, about_series
+from pumpflow.commands.old_text.load import of_load
+from pumpflow.commands.options import (
+    Many,
+    reason_option,
+)
+from pumpflow.commands.record.folder import WorkspaceFolder
+from pumpflow.commands.record.view import View, is_workspace
+from pumpflow.commands.text import Output
+from pumpflow.formats import paths
+from pumpflow.formats.readings.read import read_readings
+from pumpflow.plumbing.progress import in_steps, report_share
+from pumpflow.plumbing.terminal import escaped
+from pumpflow.schemas.clock import to_iso
+from pumpflow.schemas.correction import MadeCorrection
+from pumpflow.schemas.errors import InputError, PumpflowError
+from pumpflow.schemas.load_options import CorrectionAnswers, FileOptions
+from pumpflow.schemas.model import PYTHON, argument, option
+from pumpflow.schemas.readings import Origin, ReadNotes
+from pumpflow.schemas.results.load import FileReport, LoadReport, SeriesReport
+from pumpflow.schemas.spans import joined_spans
+from pumpflow.store.cache import ReadOnlyCache
+from pumpflow.store.change import Change, changing, rehearsing
+from pumpflow.store.ledger.events import Approval, Load, Loading
+from pumpflow.store.objects import checksum
+from pumpflow.store.series.coverage import coverage_of
+from pumpflow.store.series.intake import Incoming, Intake
+from pumpflow.store.series.merge import Merged, merge
+from pumpflow.store.series.overriding import RULES_VERSION, Policy
+from pumpflow.store.series.stored import StoredSeries
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+LoadSource: TypeAlias = "str | PathLike[str] | pd.DataFrame"
+FileProgress = Callable[[str, float], None]  # a file's name, and the share of it that has been read
+
+log = logging.getLogger("pumpflow")
+
+
+class LoadRequest(NamedTuple):
+    source: LoadSource  # a file, folder, pattern or DataFrame
+    options: FileOptions
+    replace: bool = False
+    keep: bool = False
+    unattended: bool = False
+    origin: Origin | None = None
+    corrected: bool | CorrectionAnswers | None = None  # whether its values include the corrections that stand
+
+    @property
+    def name(self) -> str:
+        if self.origin:
+            return self.origin.name
+        return str(self.source) if isinstance(self.source, str | PathLike) else "DataFrame"
+
+
+def load_files(
+    view: View,
+    requests: Sequence[LoadRequest],
+    dry_run: bool = False,
+    progress: FileProgress | None = None,
+    reason: str | None = None,
+) -> tuple[LoadReport, dict[int, InputError]]:
+    """A bad file does not stop the others. Its error is in the report, and is also returned by its place there."""
+    if not (is_workspace(view.root) or dry_run):
+        log.warning(f"{view.root.resolve()} has no station files. If you meant another workspace, give -w DIR.")
+    files, errors, loads, revision = list[FileReport](), dict[int, InputError](), list[Load](), None
+    with (rehearsing if dry_run else changing)(view.store) as change:
+        for request, error in in_steps(list(_expanded(requests)), lambda file: Path(file[0].name).name):
+            try:
+                if error:
+                    raise error
+                load_id = change.index.last_load + len(loads) + 1
+                file, load, held_back = _FileLoad(view, change, request, load_id).store(dry_run, progress)
+                errors |= {len(files): held_back} if held_back else {}
+                files.append(file)
+                loads += [load] if load.series else []
+            except InputError as refusal:
+                errors[len(files)] = refusal
+                files.append(FileReport(request.name, error=str(refusal)))
+        _warn_of_like_names(change, files)
+        if loads and not dry_run and (change.changed or _must_be_noted(change, requests, loads)):
+            revision = change.publish(Loading(loads=tuple(loads), reason=reason)).number
+        if not any(request.unattended for request in requests):  # a run reports them with each station
+            _warn_of_approved_days(view, change, files, revision)
+    for warning in (warning for file in files for warning in file.warnings):
+        log.warning(escaped(warning))  # it is one line, but may quote a name that is not
+    return LoadReport(revision, dry_run, files), errors
+
+
+def _expanded(requests: Sequence[LoadRequest]) -> Iterator[tuple[LoadRequest, InputError | None]]:
+    """A request for each file, or else the reason that a source gives none."""
+    for request in requests:
+        if not isinstance(request.source, str | PathLike):
+            yield request, None
+            continue
+        try:
+            yield from [(request._replace(source=file), None) for file in paths.expand(Path(request.source))]
+        except PumpflowError as error:
+            yield request, InputError(str(error))
+
+
+class _FileLoad:
+    """One file on its way into a change."""
+
+    def __init__(self, view: View, change: Change, request: LoadRequest, load_id: int) -> None:
+        self._view, self._change, self._request, self._id = view, change, request, load_id
+        self._stations, self._notes = view.stations.good.values(), ReadNotes()
+        self._record = replace(view, snapshot=change.before).record()
+        self._options = read_options(view, change.series, request.options).model_copy(update={"origin": request.origin})
+
+    def store(self, dry_run: bool, progress: FileProgress | None) -> tuple[FileReport, Load, InputError | None]:
+        """Add the file to the change. The error that is returned is about series that were held back."""
+        request, change, name = self._request, self._change, self._request.name
+        digest, intake = self._read(progress)
+        outcomes = [self._merge(incoming) for incoming in in_steps(intake)]
+        questions = {done.loaded.id: asked for done, under in outcomes if (asked := under.question(name))}
+        outcomes = [(done, under) for done, under in outcomes if done.loaded.id not in questions]
+        merged, revision = [done for done, _ in outcomes], None if dry_run else change.number
+        self._refuse_mistakes(digest, merged)
+        # Only now is the whole file known to be good. An answer about readings that are all stored changes nothing.
+        changed = (done for done in merged if replace(done.series, includes=done.before.includes) != done.before)
+        change.changed |= {done.series.id: done.series for done in changed}
+        found = {done.loaded.id: list(self._warnings(done, under, revision)) for done, under in outcomes}
+        warnings = [warning for own in found.values() for warning in own]
+        attention = tuple(warning.text for warning in warnings if warning.needs_a_person or warning.is_unsettled)
+        report = FileReport(
+            file=name,
+            format=self._notes.format,
+            series=[_series_report(series, self._notes) for series in merged],
+            warnings=self._notes.notices + [f"{name}: {warning.text}" for warning in warnings],
+            error="\n".join(questions.values()) or None,
+            held_back=list(questions),
+            attention=[f"{name}: {text}" for text in attention],
+            first_rows=[row for series in merged for row in first_rows(series)] if dry_run else [],
+        )
+        unsettled = {key: tuple(warning.text for warning in own if warning.is_unsettled) for key, own in found.items()}
+        load = Load(
+            id=self._id,
+            file=str(request.source.resolve()) if isinstance(request.source, Path) and not request.origin else name,
+            checksum=digest,
+            replace=request.replace,
+            keep=request.keep,
+            rules=RULES_VERSION,
+            series=tuple(done.loaded.model_copy(update={"unsettled": unsettled[done.loaded.id]}) for done in merged),
+            attention=attention,
+            is_fetched=bool(request.origin),
+            is_whole=not questions,
+        )
+        return report, load, InputError(report.error).settled_by("corrected") if questions else None
+
+    def _read(self, progress: FileProgress | None) -> tuple[str, Intake]:
+        """Return the file's checksum and its readings."""
+        source, name = self._request.source, self._request.name
+        assert not isinstance(source, str | PathLike) or isinstance(source, Path)
+        stamp, intake = _stamp(source), Intake(self._change.staging, name)
+        for batch in read_readings(source, self._options, self._notes):
+            intake.add(batch)
+            report_share(self._notes.fraction_read / 2)  # storing it is the other half
+            if progress:
+                progress(name, self._notes.fraction_read)
+        digest = paths.file_checksum(source) if isinstance(source, Path) else _frame_checksum(source)
+        if _stamp(source) != stamp:
+            raise InputError(f"{name}: it changed while it was being read. Load it again when it is complete.")
+        return digest, intake
+
+    def _merge(self, incoming: Incoming) -> tuple[Merged, UnderCorrections]:
+        """Return what the file would do to one series, and under its corrections."""
+        stored = self._change.series(key := incoming.info.id)
+        settle_datum(stored, incoming, self._stations)
+        standing = self._record.made(key)
+        answers = answers_for(standing, self._request.corrected)
+        included = tuple(sorted({made.revision for made in answers if answers[made]}))
+        codes = meanings_to_keep(stored, incoming, self._notes.marks[key], self._options.codes)
+        includes = ((self._id, included),) if included else ()
+        incoming.info = replace(incoming.info, codes=tuple(sorted(codes.items())), includes=includes)
+        merged = merge(stored, incoming, self._id, self._policy(stored, incoming, answers))
+        return merged, UnderCorrections(merged, standing, answers)
+
+    def _policy(self, stored: StoredSeries, incoming: Incoming, answers: Mapping[MadeCorrection, bool]) -> Policy:
+        request, index = self._request, self._change.index
+        policy, gains_a_unit = Policy(request.replace, request.keep), incoming.info.unit and not stored.unit
+        has_sources = bool(self._view.settings.sources)
+        met = stored.loads_in(incoming.first, incoming.last + 1) if gains_a_unit or answers or has_sources else set()
+        # A reading is its load's: in that load's unit, with the corrections that it includes, and from a file or not.
+        restated = set(met if gains_a_unit else ())
+        for made, is_included in answers.items():
+            exempt = stored.loads_including(made.correction.included_as)
+            restated.update(load for load in met if (load in exempt) != is_included)
+        if request.origin:
+            policy = policy._replace(fetched=index.fetched_loads.union(range(index.last_load + 1, self._id)))
+        elif met and has_sources:
+            restated |= met & index.fetched_loads
+        coverage = coverage_of(stored, incoming, policy)
+        if policy.fetched is not None and (files := met - policy.fetched):
+            replaced = self._change.before.replaced_spans(stored.id, files)
+            coverage = coverage._replace(shielded=tuple(joined_spans([*coverage.shielded, *replaced])))
+        return policy._replace(coverage=coverage, restated=tuple(sorted(restated)))
+
+    def _refuse_mistakes(self, digest: str, merged: Sequence[Merged]) -> None:
+        request, name = self._request, self._request.name
+        for series in merged:
+            refuse_two_daily_values(name, series, self._options)
+            refuse_daily_among_others(name, series)
+            is_in_this_load = series.loaded.id in self._change.changed
+            refuse_second_gauge(name, series, is_in_this_load, is_meant=request.keep or request.replace)
+        if request.unattended:
+            refuse_wholesale_removal(name, merged)
+        counts = [done.loaded.counts for done in merged if done.before.extents]
+        if not request.origin and any(count["new"] + count["changed"] for count in counts):
+            earlier = self._change.before.loads_of_files([digest])
+            refuse_moved_times(name, merged, earlier)
+            if request.unattended:
+                refuse_undoing_later_files(name, merged, earlier)
+
+    def _warnings(self, merged: Merged, under: UnderCorrections, revision: int | None) -> Iterator[LoadWarning]:
+        meanings = self._options.codes | self._view.settings.codes_of([*merged.series.names, merged.series.id])
+        yield from about_series(merged, self._stations, revision)
+        yield from about_codes(merged, self._notes.marks, meanings)
+        yield from under.warnings(self._change.before)
+
+
+def _stamp(source: object) -> tuple[int, int] | None:
+    return (source.stat().st_size, source.stat().st_mtime_ns) if isinstance(source, Path) and source.exists() else None
+
+
+def _frame_checksum(frame: "pd.DataFrame") -> str:
+    import pandas as pd
+
+    hashable = frame.astype(dict.fromkeys(frame.columns[frame.dtypes == "object"], str))
+    hashes = pd.util.hash_pandas_object(hashable, categorize=False)
+    return checksum(ascii(list(frame.columns)).encode() + hashes.to_numpy().tobytes())
+
+
+def _series_report(merged: Merged, notes: ReadNotes) -> SeriesReport:
+    series = merged.loaded
+    found = {"sentinels": notes.sentinels.get(series.id, 0), **series.counts}
+    codes = dict(notes.other_codes.get(series.id, {}))
+    return SeriesReport(id=series.id, first=to_iso(series.first), last=to_iso(series.last), other_codes=codes, **found)
+
+
+def _warn_of_approved_days(view: View, change: Change, files: Sequence[FileReport], revision: int | None) -> None:
+    if not (change.changed and change.before.index.standing.get(Approval.kind)):
+        return
+    from pumpflow.commands.record.under_approvals import about_approved_days
+
+    rehearsed = replace(view, cache=ReadOnlyCache(view.store.folder))
+    view = view.with_record_at(revision) if revision else replace(rehearsed, snapshot=change.preview())
+    for warning, used in about_approved_days(view, change.changed).items():
+        file = next(file for file in reversed(files) if any(series.id == used for series in file.series))
+        file.warnings.append(warning)
+        file.attention.append(warning)
+
+
+def _warn_of_like_names(change: Change, files: Sequence[FileReport]) -> None:
+    """A slip in a name makes a new series, and leaves a gap in the one that was meant."""
+    first_spelling = {_ignoring_case_and_spaces(name): name for name in change.before.index.series}
+    for file in files:
+        for name in (series.id for series in file.series if series.id not in change.before.index.series):
+            if (other := first_spelling.setdefault(_ignoring_case_and_spaces(name), name)) != name:
+                file.warnings.append(
+                    f'{file.file}: "{name}" and "{other}" are separate series. If they are one, correct the name, '
+                    "revert this load and load the file again."
+                )
+
+
+def _ignoring_case_and_spaces(name: str) -> str:
+    return "".join(unicodedata.normalize("NFKC", name).casefold().split()).strip(".")
+
+
+def _must_be_noted(change: Change, requests: Sequence[LoadRequest], loads: Sequence[Load]) -> bool:
+    """Say whether a load that changes nothing needs a revision, so that the inbox knows its files and their rules."""
+    checksums = {load.checksum for load in loads if load.is_whole and not load.is_fetched}
+    if any(request.unattended for request in requests):
+        return bool(checksums)
+    return checksums != {load.checksum for _, load in change.before.loads_of_files(checksums)}
+
+
+class LoadOptions(ReadingOptions):
+    sources: Many[Any] = argument(
+        ..., "a file, a folder or a pattern such as *.csv; in Python also a DataFrame", "FILE"
+    )
+    series: str | None = option(None, "the name of a file's only series", "NAME")
+    reason: str | None = reason_option(None)
+    replace: bool = option(False, "overrule approved readings, and remove those that the file lacks")
+    keep: bool = option(False, "change only what the file holds, and remove nothing")
+    corrected: Literal["yes", "no"] | None = option(
+        None, "whether the values already include the corrections that stand"
+    )
+    dry_run: bool = option(False, "show the first readings and what would change; store nothing")
+    progress: FileProgress | None = option(
+        None, "a function that is given a file's name and the share of it that has been read", only=PYTHON
+    )
+
+    @field_validator("corrected", mode="before")
+    @classmethod
+    def _yes_or_no(cls, given: object) -> str:
+        return {"true": "yes", "false": "no"}.get(word := str(given).lower(), word)
+
+
+def load(folder: WorkspaceFolder, options: LoadOptions) -> LoadReport:
+    view = View.of(folder.writable, may_be_empty=True)
+    reading = options.for_files(view.settings, options.series)
+    corrected = None if options.corrected is None else options.corrected == "yes"
+    requests = [
+        LoadRequest(source, reading, options.replace, options.keep, corrected=corrected) for source in options.sources
+    ]
+    report, errors = load_files(view, requests, options.dry_run, options.progress, options.reason)
+    if errors:
+        needed = (name for error in errors.values() for name in error.options)
+        raise InputError("\n".join(map(str, errors.values()))).settled_by(*needed).with_result(report)
+    return report
+
+
+LOAD_OUTPUT = Output[LoadReport, LoadOptions](lambda report, options: of_load(report))

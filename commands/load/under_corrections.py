@@ -1,0 +1,130 @@
+"""Readings that are loaded under a correction. Their source may have applied it already."""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from pumpflow.commands.load.warnings import LoadWarning
+from pumpflow.plumbing.arrow import as_numpy
+from pumpflow.plumbing.wording import listed
+from pumpflow.schemas.clock import ALWAYS, FOREVER
+from pumpflow.schemas.correction import ADJUSTMENTS, MadeCorrection
+from pumpflow.schemas.load_options import CorrectionAnswers
+from pumpflow.store.series.merge import Merged
+from pumpflow.store.snapshot import Snapshot
+
+_MANY_REPEATED = 24  # raw values, which is more than chance or the start of a drift explains
+
+
+class _Effect(NamedTuple):
+    """What a load does to the values under one correction."""
+
+    changes: bool = False  # whether it changes a value, or puts readings in place of others
+    meets_exempt: bool = False  # whether it gives again a value that was loaded as corrected
+    repeats_raw: int = 0  # how many values it gives again that were loaded as raw
+    first_added: int | None = None
+
+
+def answers_for(
+    standing: Sequence[MadeCorrection], given: bool | CorrectionAnswers | None
+) -> dict[MadeCorrection, bool]:
+    """Say whether a load's values include each adjustment. One with no answer is left out."""
+    adjustments = [made for made in standing if made.correction.kind in ADJUSTMENTS]
+    if isinstance(given, CorrectionAnswers):
+        answers = given.answers()
+        return {made: answers[made.revision] for made in adjustments if made.revision in answers}
+    return {} if given is None else dict.fromkeys(adjustments, given)
+
+
+class UnderCorrections:
+    """What one series of a load does under its corrections, and what must be asked or told about that."""
+
+    def __init__(self, merged: Merged, standing: Sequence[MadeCorrection], answers: dict[MadeCorrection, bool]) -> None:
+        self._merged, self._key = merged, merged.loaded.id
+        # A fill gives way to measurements by itself, and `status` finds one whose ends have changed.
+        others = (made for made in standing if made.correction.kind != "fill" and answers.get(made) is not False)
+        has_changed = merged.series.extents != merged.before.extents
+        effects = {made: _effect_under(merged, made) for made in others} if has_changed else {}
+        self._included = {made: effect for made, effect in effects.items() if made in answers}
+        self._unanswered = {
+            made: effect
+            for made, effect in effects.items()
+            if made not in answers and (effect.changes or effect.meets_exempt or effect.first_added is not None)
+        }
+
+    def question(self, file: str) -> str | None:
+        """Return the refusal of a series whose new values may or may not include some adjustments."""
+        if not (doubtful := [made for made, effect in self._unanswered.items() if _is_in_doubt(made, effect)]):
+            return None
+        revisions = sorted({made.revision for made in doubtful})
+        return (
+            f"{file}: it changes {self._key} under {_names(doubtful)}, so nothing of that series was stored.\n"
+            "If its values include that already, load it with --corrected yes, and if they are raw with --corrected "
+            f"no. A source or an inbox rule takes corrected = {{ yes = {revisions} }}, or the same with no."
+        )
+
+    def warnings(self, before: Snapshot) -> Iterator[LoadWarning]:
+        if unanswered := list(self._unanswered):
+            cure = "If it should not, revert it and make it again over a shorter span."
+            if any(made.correction.kind in ADJUSTMENTS for made in unanswered):
+                cure = f"If they include it already, load them again with --corrected yes. {cure}"
+            yield LoadWarning(
+                f"{self._key} has new or changed readings under {_names(unanswered)}, which applies to them. {cure}",
+                is_unsettled=not self._only_goes_on(before),
+            )
+        for made, effect in self._included.items():
+            if effect.changes and effect.repeats_raw >= _MANY_REPEATED and made.correction.kind != "clock":
+                yield LoadWarning(
+                    f"{self._key} is now exempt from {_names([made])}, though {effect.repeats_raw:,} of its values "
+                    "equal the raw ones. If only some days come corrected, load the others with --corrected no.",
+                    is_unsettled=True,
+                )
+
+    def _only_goes_on(self, before: Snapshot) -> bool:
+        """Say whether an earlier load has carried the series on in the same way.
+
+        A person must see the first such load, in case the gauge has been reset or its source corrected.
+        """
+        stored = self._merged.before
+        last = stored.extents[-1].last[0] if stored.extents else ALWAYS
+        for made, effect in self._unanswered.items():
+            if effect.changes or not made.correction.start <= last < (effect.first_added or ALWAYS):
+                return False
+            if len(stored.times_including(made.correction.included_as, last, last + 1)):
+                return False
+        loaded_in = before.index.revisions_with("load", stored.loads_in(last, last + 1))
+        return min(loaded_in, default=FOREVER) > max(made.revision for made in self._unanswered)
+
+
+def _is_in_doubt(made: MadeCorrection, effect: _Effect) -> bool:
+    """Say whether a load does more under an adjustment than add readings under an open end."""
+    is_open = made.correction.start == ALWAYS or made.correction.stop == FOREVER
+    return made.correction.kind in ADJUSTMENTS and (effect.changes or effect.meets_exempt or not is_open)
+
+
+def _effect_under(merged: Merged, made: MadeCorrection) -> _Effect:
+    before, correction, effect = merged.before, made.correction, _Effect()
+    start, stop = min(correction.spans)[0], max(correction.spans)[1]
+    for piece in (extent for extent in merged.own.extents if extent.overlaps(start, stop)):
+        span = max(start, piece.first[0]), min(stop, piece.last[0] + 1)
+        tables = (series.columns(*span, ("time", "value", "load")) for series in (before, merged.series, merged.own))
+        (old_time, old_value, old_load), (time, value, _), given = (list(map(as_numpy, t.columns)) for t in tables)
+        _, was, now = np.intersect1d(old_time, time, assume_unique=True, return_indices=True)
+        added = np.setdiff1d(time[~np.isnan(value)], old_time[~np.isnan(old_value)], assume_unique=True).tolist()
+        _, met, again = np.intersect1d(old_time, given[0], assume_unique=True, return_indices=True)
+        repeated = met[old_value[met] == given[1][again]]
+        is_exempt = np.isin(old_load[repeated], before.loads_including(correction.included_as))
+        effect = _Effect(
+            effect.changes
+            or bool((abs(old_value[was] - value[now]) > 0).any() or (added and len(was) < len(old_time))),
+            effect.meets_exempt or bool(is_exempt.any()),
+            effect.repeats_raw + int(np.count_nonzero(old_value[repeated[~is_exempt]])),
+            effect.first_added or next(iter(added), None),
+        )
+    return effect
+
+
+def _names(corrections: Sequence[MadeCorrection]) -> str:
+    names = [f"{made.correction.label()} (revision {made.revision})" for made in corrections]
+    return f"the correction {listed(names, 3)}"

@@ -1,0 +1,171 @@
+"""A station's flows when no set is named: those of the set in use, but frozen on the days that are approved."""
+
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from functools import cached_property
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from pumpflow.analysis.changes import Changes
+from pumpflow.commands.record.flows import StationFlows
+from pumpflow.commands.record.ownerless import refuse_if_renamed
+from pumpflow.commands.record.view import View, open_store
+from pumpflow.plumbing.wording import count, listed
+from pumpflow.schemas.arrays import Ints
+from pumpflow.schemas.daily import ALL_DATES, Daily, Dates, Seal, date_ranges
+from pumpflow.schemas.errors import InputError
+from pumpflow.schemas.flags import APPROVED, OUTSIDE_RECORD
+from pumpflow.store.approvals import frozen_flows
+from pumpflow.store.change import Change, changing
+from pumpflow.store.ledger.events import Approval
+
+
+@contextmanager
+def storing_flows(root: Path, name: str) -> Iterator[tuple[Change, StationFlows]]:
+    """Begin a change that stores a station's flows. It is refused unless the config is then still what gave them."""
+    with changing(open_store(root)) as change:
+        flows = StationFlows(View.of(root), name)  # under the lock, it is the record that is about to change
+        change.config = {**change.config, flows.station.path: flows.station.text}
+        yield change, flows
+
+
+class FlowBasis(NamedTuple):
+    """The readings, config and set that give some days' flows."""
+
+    flows: StationFlows
+    rating_set: str
+    days: Ints
+
+
+class PublishedFlows:
+    def __init__(self, flows: StationFlows) -> None:
+        self.flows, self._station = flows, flows.station
+
+    @property
+    def frozen(self) -> Daily:
+        """The station's approved days."""
+        return self._frozen[None]
+
+    def daily(self, asked: Dates = ALL_DATES) -> Daily:
+        """Every day. If the flows cannot be computed, approved days are still given, so long as no others are asked."""
+        return self.over(self._live(asked, by_unit=False)[0])
+
+    def over(self, live: Daily) -> Daily:
+        """Approved days outlast their readings, so the two may lie apart."""
+        refuse_if_renamed(self.flows.view, self._station, Approval)
+        if not len(self.frozen):
+            return live
+        both = live.under(self.frozen)
+        return both.on(np.arange(both.day[0], both.day[-1] + 1), OUTSIDE_RECORD)
+
+    def daily_by_unit(self, asked: Dates = ALL_DATES) -> list[Daily]:
+        """An approved day has the units that the station had then."""
+        refuse_if_renamed(self.flows.view, self._station, Approval)
+        live = {unit.unit: unit for unit in self._live(asked, by_unit=True)}
+        if not len(self.frozen):
+            return list(live.values())
+        day = self.over(next(iter(live.values()), self.frozen)).day
+        unapproved = day[~np.isin(day, self.frozen.day)]
+        units = {name: unit.on(unapproved, OUTSIDE_RECORD) for name, unit in live.items()}
+        for name, frozen in self._frozen.items():
+            if name is not None:
+                units[name] = units.get(name, self._none(name)).under(frozen)
+        return list(units.values())
+
+    def origins(self, published: Daily) -> list[FlowBasis]:
+        """Find what gives these published days: today's record, or for one that would differ, its approval's."""
+        today = _daily_of(self.flows, self._station.in_use, published.unit)
+        differing = published.day[Changes.between(published, today.on(published.day)).revised]
+        found = [
+            FlowBasis(self.flows, today.rating_set, np.setdiff1d(np.intersect1d(published.day, today.day), differing))
+        ]
+        for seal in dict.fromkeys(published.seals[day] for day in differing.tolist()):
+            days = differing[[published.seals[day] == seal for day in differing.tolist()]]
+            found.append(FlowBasis(self._as_approved(seal, published.on(days)), seal.rating_set, days))
+        return found
+
+    def _as_approved(self, seal: Seal, approved: Daily) -> StationFlows:
+        today = self.flows.view
+        then = replace(today.at(seal.revision), settings=today.settings)  # so its water years are today's
+        flows = StationFlows(then, then.stations.owner_of(self._station.names) or self._station.name, warns=False)
+        changes = Changes.between(approved, _daily_of(flows, seal.rating_set, approved.unit).on(approved.day))
+        if changes.revised.any():
+            raise InputError(
+                f"{self._station.name}: only the daily means of {listed(date_ranges(changes.day[changes.revised]), 3)} "
+                f"are kept as revision {seal.revision} approved them, and today's method gives others. For today's "
+                f"flows, give --set {self._station.in_use}. To publish those, approve the days again with --force."
+            ).settled_by("rating_set")
+        return flows
+
+    def differing_days(self) -> Ints:
+        """The approved days on which the station or a unit would have another flow or qualifier today."""
+        if not len(self.frozen):
+            return self.frozen.day
+        in_use = self._station.in_use
+        live = {daily.unit: daily for daily in (self.flows.daily(in_use), *self.flows.daily_by_unit(in_use))}
+        found = (
+            Changes.between(frozen, live[name].on(frozen.day)) for name, frozen in self._frozen.items() if name in live
+        )
+        return np.unique(np.concatenate([changes.day[changes.revised] for changes in found]))
+
+    def about_differing(self, differing: Ints) -> str:
+        changes = Changes.between(self.frozen.on(differing), self.flows.daily(self._station.in_use).on(differing))
+        sizes = [f"{changes.volume_change_acft:+z,.2f} ac-ft"] * bool(changes.changed.any())
+        kinds = {"lost": changes.lost, "recovered": changes.recovered, "requalified": changes.requalified}
+        sizes += [f"{days.sum():,} {kind}" for kind, days in kinds.items() if days.any()]
+        return (
+            f"{self._station.name}: {count(len(differing), 'approved day')} would differ if computed now "
+            f"({', '.join(sizes) or 'by unit only'}): {listed(date_ranges(differing), 3)}. Exports keep the approved "
+            "values until those days are approved again, with --force."
+        )
+
+    @cached_property
+    def _frozen(self) -> dict[str | None, Daily]:
+        """By unit, and under None the station's. A later approval stands over an earlier one."""
+        layers: dict[str | None, list[Daily]] = {None: []}
+        taken = np.zeros(0, np.int64)
+        for seal, versions in self._approvals():
+            is_free = ~np.isin(versions[0].day, taken)
+            seals = dict.fromkeys(versions[0].day[is_free].tolist(), seal)
+            for daily in versions if seals else ():
+                sealed = replace(daily, flags=daily.flags | APPROVED, seals=seals).where(is_free)
+                layers.setdefault(daily.unit, []).append(sealed)
+            taken = np.append(taken, versions[0].day)
+        return {unit: self._none(unit).under(*own) for unit, own in layers.items()}
+
+    def _approvals(self) -> Iterator[tuple[Seal, list[Daily]]]:
+        """Newest first."""
+        view = self.flows.view
+        for number in reversed(view.snapshot.standing(Approval.kind, self._station.names)):
+            revision = view.snapshot.ledger.revision(number)
+            approval = revision.event
+            assert isinstance(approval, Approval)
+            seal = Seal(number, view.date_of(revision.time), approval.rating_set)
+            yield seal, frozen_flows(view.snapshot.objects, approval)
+
+    def _live(self, asked: Dates, by_unit: bool) -> list[Daily]:
+        try:
+            in_use = self._station.in_use
+            return self.flows.daily_by_unit(in_use) if by_unit else [self.flows.daily(in_use)]
+        except InputError as error:
+            if not len(self.frozen):
+                raise
+            if not (asked.is_closed and np.isin(asked.asked(self.frozen.day), self.frozen.day).all()):
+                days = listed(date_ranges(self.frozen.day), 3)
+                raise InputError(f"{error}\nIts approved days can be had by their dates: {days}.") from None
+            if not by_unit:
+                logging.getLogger("pumpflow").warning(f"These days are approved, but cannot be computed now. {error}")
+            return [] if by_unit else [self._none(None)]
+
+    def _none(self, unit: str | None) -> Daily:
+        return Daily.none(self._station.name, self._station.in_use, unit)
+
+
+def _daily_of(flows: StationFlows, rating_set: str, unit: str | None) -> Daily:
+    """Return the station's flows, or a unit's. A unit that the station lacks has no days."""
+    series = [flows.daily(rating_set)] if unit is None else flows.daily_by_unit(rating_set)
+    return next((daily for daily in series if daily.unit == unit), Daily.none(flows.station.name, rating_set, unit))

@@ -1,0 +1,80 @@
+"""A station's archive, as downloaded and with its reloads."""
+
+import logging
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from pumpflow.analysis.archive import downloaded, layered, restated
+from pumpflow.commands.record.corrected import CorrectedRecord
+from pumpflow.commands.record.ownerless import refuse_if_renamed
+from pumpflow.commands.record.view import View
+from pumpflow.engine.doubts import doubts, marker_doubts
+from pumpflow.engine.gauges import Link, resolve
+from pumpflow.plumbing.arrow import as_numpy
+from pumpflow.schemas.clock import ALWAYS, DAY_MS, FOREVER, to_date
+from pumpflow.schemas.daily import Daily
+from pumpflow.schemas.errors import InputError
+from pumpflow.schemas.station import Station
+from pumpflow.store import reloads
+from pumpflow.store.ledger.events import Reload
+from pumpflow.store.series.parts import readings_of
+from pumpflow.store.series.stored import StoredSeries
+from pumpflow.store.snapshot import Snapshot
+
+
+@dataclass(frozen=True)
+class _Past:
+    """A revision at which a series that is stored today may not have been yet."""
+
+    then: CorrectedRecord
+    today: Snapshot
+
+    def find(self, name: str) -> StoredSeries:
+        if self.then.snapshot.matches(name):
+            return self.then.uncorrected(self.then.snapshot.find(name).id)
+        return StoredSeries(self.today.objects, self.today.find(name).id)
+
+
+def archive_with_reloads(view: View, station: Station, revision: int | None = None) -> Daily:
+    """Reloaded days stand over any download. A station without an archive has one of no days."""
+    refuse_if_renamed(view, station, Reload)
+    then = view.snapshot if revision is None else view.with_record_at(revision).snapshot
+    published = [reload.flows for reload in reloads.standing(then, station)]
+    return layered(station.name, [latest_download(view, then, station), *published])
+
+
+def archive_fingerprints(view: View, station: Station) -> list[str]:
+    """They change whenever a download of its archive does."""
+    snapshot = view.snapshot
+    return [snapshot.fingerprint(key) for entry in station.archive or () for key in snapshot.matches(entry.series)]
+
+
+def latest_download(view: View, then: Snapshot, station: Station, after_load: int = 0) -> Daily:
+    """With `after_load`, only the days that a later load has changed."""
+    if not station.archive:
+        return layered(station.name, [])
+    source = _Past(replace(view, snapshot=then).record(), view.snapshot)
+    gauge = resolve(station, "archive", station.archive, source)
+    for doubt in () if after_load else doubts(station, gauge):
+        logging.getLogger("pumpflow").warning(doubt)
+    layers = [_days_of(source.find(link.name), station, link, after_load) for link in gauge.links]
+    if not after_load and any(link.markers.were_seen for link in gauge.links):
+        for doubt in marker_doubts(station, gauge):
+            logging.getLogger("pumpflow").warning(doubt)
+    return layered(station.name, layers)
+
+
+def _days_of(series: StoredSeries, station: Station, link: Link, after_load: int) -> Daily:
+    table = series.table(ALWAYS, FOREVER)
+    readings, loads = readings_of(table), as_numpy(table["load"])
+    daily = downloaded(station.name, readings, table["code"].to_pylist(), link.markers.among(readings.value))
+    in_its_time = (link.start <= daily.day * DAY_MS) & (daily.day * DAY_MS < link.stop)
+    daily = daily.where(in_its_time & ~restated(readings, loads) & (loads > after_load))
+    days, values = np.unique(daily.day, return_counts=True)
+    if (values > 1).any():
+        raise InputError(
+            f"{station.file}: archive {link.name} has several values on {to_date(days[values > 1][0])}, but an archive "
+            "has one a day. Name the daily mean series, or revert the load that brought them."
+        )
+    return daily

@@ -1,0 +1,49 @@
+"""Refusing a change whose maker has not seen the latest of what it rests on."""
+
+from collections.abc import Iterator
+from contextlib import AbstractContextManager
+from pathlib import Path
+
+from pumpflow.commands.history import history_entries
+from pumpflow.commands.record.view import View, open_store
+from pumpflow.formats.config.folder import SETTINGS_FILE, read_config
+from pumpflow.schemas.errors import StaleError
+from pumpflow.schemas.settings import changed_files
+from pumpflow.store.change import guarded
+from pumpflow.store.ledger.events import Event
+
+_CURE = "Nothing was stored. Look again, and then make your change if it is still needed."
+
+
+class Look:
+    """The workspace as someone saw it, and the revisions that they have made since."""
+
+    def __init__(self, root: Path) -> None:
+        self._root, self._config = root, read_config(root)
+        self._revision, self._own = open_store(root, may_be_empty=True).ledger.latest(), set[int]()
+
+    def unless_changed(self) -> AbstractContextManager[None]:
+        """Within this block, a change is refused if what it rests on has been changed from outside such a block."""
+        return guarded(self._refuse_if_stale, self._own.add)
+
+    def _refuse_if_stale(self, event: Event) -> None:
+        view = View.of(self._root, may_be_empty=True)
+        known = {*view.stations.owners, *view.snapshot.index.series}
+        for name in (name for name in dict.fromkeys(_touched(view, event)) if name in known):
+            for later in reversed(history_entries(view, name, since=self._revision)):
+                if later.revision not in self._own:
+                    what = f"revision {later.revision}, by {later.user}: {later.summary}"
+                    raise StaleError(f"{name} has changed since you looked: {what}\n{_CURE}")
+        stations = filter(None, map(view.stations.good.get, event.stations()))
+        files = {file for station in stations for file in (station.path, SETTINGS_FILE)}
+        for file in files.intersection(changed_files(self._config, read_config(self._root))):
+            raise StaleError(f"{file} has been edited since you looked.\n{_CURE}")
+
+
+def _touched(view: View, event: Event) -> Iterator[str]:
+    yield from (series.id for load in event.loaded() for series in load.series)
+    for correction in event.corrections_made():
+        yield from (correction.series, *(correction.like or "").split(", "))
+    yield from event.stations()
+    for undone in filter(None, map(view.snapshot.revision, event.undoes())):
+        yield from _touched(view, undone.event)

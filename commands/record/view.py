@@ -1,0 +1,155 @@
+"""A workspace at one moment: its config as it was read, and its record at one revision."""
+
+import logging
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from datetime import date, datetime, timedelta, timezone
+from functools import partial
+from pathlib import Path
+from typing import Self
+
+from pumpflow.commands.record.corrected import CorrectedRecord
+from pumpflow.formats.config.folder import (
+    STATIONS_FOLDER,
+    Stations,
+    as_it_was,
+    read_config,
+    read_settings,
+    read_stations,
+    settings_in,
+    stations_in,
+)
+from pumpflow.schemas.clock import DAY_MS, HOUR_MS, Moment, now_ms, to_date
+from pumpflow.schemas.correction import Correction
+from pumpflow.schemas.errors import InputError
+from pumpflow.schemas.settings import Settings
+from pumpflow.store.cache import Cache, NoCache, ReadOnlyCache, WriteOnlyCache
+from pumpflow.store.ledger.revisions import before_any
+from pumpflow.store.snapshot import Snapshot
+from pumpflow.store.store import Store
+
+
+@dataclass(frozen=True)
+class View:
+    """No later edit or load changes what it shows, in this process or in one that it is pickled to."""
+
+    root: Path
+    settings: Settings
+    stations: Stations
+    store: Store
+    snapshot: Snapshot
+    cache: Cache
+    raw: bool = False  # whether corrections are ignored
+    is_past: bool = False
+
+    @classmethod
+    def of(cls, root: Path, may_be_empty: bool = False) -> Self:
+        """The workspace as it is now."""
+        settings, store = _opened(root, may_be_empty)
+        return cls(root, settings, read_stations(root), store, store.snapshot(), Cache(store.folder))
+
+    def at(self, revision: int) -> Self:
+        """The record and the config as they were. At revision 0 there is neither."""
+        if revision in self.snapshot.index.given_up():
+            raise InputError(f"Revision {revision} is lost. Choose another, from `pumpflow history`.")
+        if revision > self.snapshot.number:
+            raise InputError(f"The revisions run backward, from {revision} to {self.snapshot.number}. Swap them.")
+        snapshot = self.store.snapshot(revision) if revision else self.store.snapshot_of(before_any())
+        texts = snapshot.index.config if revision else {}
+        # It may use today's results, but must not put its own in their place.
+        view = replace(self, snapshot=snapshot, cache=ReadOnlyCache(self.store.folder), is_past=True)
+        if texts is None:
+            logging.getLogger("pumpflow").warning(
+                f"Revision {revision} was made before pumpflow kept the config, so today's config is used."
+            )
+            return replace(view, settings=read_settings(self.root), stations=read_stations(self.root))
+        files = as_it_was(texts)
+        stations = stations_in(files, revision)
+        for name, station in self.stations.good.items():
+            if name not in stations.owners and (then := stations.owner_of(station.formerly)):
+                stations.later_names[name] = then
+        return replace(view, settings=settings_in(files), stations=stations)
+
+    def with_record_at(self, revision: int) -> Self:
+        """Under the same config."""
+        return replace(self, snapshot=self.store.snapshot(revision))
+
+    def of_station(self, name: str) -> Self:
+        """Small enough to send to a worker."""
+        return replace(self, stations=self.stations.only(name))
+
+    def ignoring_cached_results(self) -> Self:
+        return replace(self, cache=(NoCache if self.is_past else WriteOnlyCache)(self.store.folder))
+
+    def ignoring_corrections(self, raw: bool = True) -> Self:
+        return replace(self, raw=raw)
+
+    def record(self, pending: Sequence[Correction] = ()) -> CorrectedRecord:
+        stations = self.stations
+        return CorrectedRecord(
+            self.snapshot, self.raw, pending, stations.measures, stations.good.values(), self.settings
+        )
+
+    @property
+    def out(self) -> Path:
+        return self.root / "out"
+
+    @property
+    def inbox(self) -> Path:
+        return self.root / "inbox"
+
+    @property
+    def revised(self) -> date:
+        """The date of its revision, on the workspace's clock."""
+        return self.date_of(self.snapshot.time) if self.snapshot.time else to_date(self.now_ms // DAY_MS)
+
+    def date_of(self, utc: str) -> date:
+        return to_date(self._ms_of(utc) // DAY_MS)
+
+    @property
+    def now_ms(self) -> int:
+        """On the workspace's clock. In the past, it is when the revision was made."""
+        return self._ms_of(self.snapshot.time) if self.is_past else now_ms(self.settings.utc_offset_hours)
+
+    def _ms_of(self, utc: str) -> int:
+        return round(datetime.fromisoformat(utc).timestamp() * 1000 + self.settings.utc_offset_hours * HOUR_MS)
+
+
+def revision_at(store: Store, moment: Moment) -> int:
+    """It is 0 for a time before the first revision."""
+    if isinstance(moment, int):
+        if moment:
+            store.refuse_unknown(moment)
+        return moment
+    clock = timezone(timedelta(hours=store.utc_offset_hours))
+    return store.ledger.newest_before(moment.replace(tzinfo=moment.tzinfo or clock))
+
+
+def existing_revision_at(store: Store, moment: Moment) -> int:
+    if isinstance(moment, int):
+        store.refuse_unknown(moment)
+        return moment
+    if not (number := revision_at(store, moment)):
+        raise InputError("Nothing was stored yet at that time. Choose a later one, from `pumpflow history`.")
+    made = store.ledger.revision(number).time[:16].replace("T", " ")
+    logging.getLogger("pumpflow").info(f"That is revision {number}, of {made} UTC.")
+    return number
+
+
+def open_store(root: Path, may_be_empty: bool = False) -> Store:
+    """For work that needs no station, or must go on when the newest revision is lost."""
+    return _opened(root, may_be_empty)[1]
+
+
+def is_workspace(root: Path) -> bool:
+    return (root / STATIONS_FOLDER).is_dir() or (root / "data" / "store.json").exists()
+
+
+def _opened(root: Path, may_be_empty: bool) -> tuple[Settings, Store]:
+    if not (is_workspace(root) or (may_be_empty and root.is_dir())):
+        raise InputError(
+            f"{root.resolve()} is not a workspace: it has no {STATIONS_FOLDER}. "
+            "Name one with -w DIR, or make one with `pumpflow init DIR`."
+        )
+    settings = read_settings(root)
+    return settings, Store(root / "data", settings.utc_offset_hours, partial(read_config, root))

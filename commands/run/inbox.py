@@ -1,0 +1,140 @@
+"""Load the inbox as one revision, then put each file away."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+
+from pumpflow.commands.load.load import LoadRequest, load_files
+from pumpflow.commands.load.options import over_layout
+from pumpflow.commands.load.refusals import PersonNeededError
+from pumpflow.commands.record.config import note_config
+from pumpflow.commands.record.view import View
+from pumpflow.formats import inbox, paths
+from pumpflow.formats.config.folder import SETTINGS_FILE, as_it_was, settings_in
+from pumpflow.formats.inbox import Arrival
+from pumpflow.schemas.errors import InputError, PumpflowError
+from pumpflow.schemas.results.load import FileReport
+from pumpflow.schemas.results.run import InboxFile
+from pumpflow.schemas.settings import InboxRule, Settings
+from pumpflow.store.ledger.revisions import Revision
+
+_FLAGS = {"columns": "--column", "codes": "--code"}
+
+
+def take_in(view: View) -> list[InboxFile]:
+    """Files move only after they are stored. If the run dies in between, the next finds them to be duplicates."""
+    view.store.ledger.mark_latest()
+    note_config(view.store)
+    arrivals = inbox.arrivals(view.inbox, view.settings.inbox.settle_seconds)
+    outcomes = _not_to_load(view, arrivals)
+    if new := [arrival for arrival in arrivals if arrival not in outcomes]:
+        report, errors = load_files(view, [_request(arrival, _rule(view.settings, arrival)) for arrival in new])
+        for place, (arrival, file) in enumerate(zip(new, report.files, strict=True)):
+            error = errors.get(place)
+            stored = _loaded(arrival, file, report.revision)  # a file that fails may have been stored in part
+            outcomes[arrival] = (
+                replace(stored, status="failed", error=_failed(view, arrival, error).error) if error else stored
+            )
+    return [_put_away(view, arrival, outcomes[arrival]) for arrival in arrivals]
+
+
+def set_aside(view: View) -> list[str]:
+    return [path.relative_to(view.root).as_posix() for path in inbox.set_aside(view.inbox)]
+
+
+def _shown(arrival: Arrival) -> str:
+    return f"inbox/{arrival.name}"
+
+
+def _rule(settings: Settings, arrival: Arrival) -> InboxRule:
+    rule = next((rule for rule in settings.inbox.rules if arrival.matches(rule.pattern)), InboxRule(pattern="*"))
+    return over_layout(rule, settings, rule.layout)
+
+
+def _has_new_rule(view: View, arrival: Arrival, revision: Revision) -> bool:
+    """Say whether the file's rule differs from the one in the config that a revision kept."""
+    if (texts := view.store.snapshot_of(revision).index.config) is None:
+        return False
+    then, now = (_rule(settings, arrival) for settings in (settings_in(as_it_was(texts)), view.settings))
+    return then.model_dump(exclude={"pattern", "layout"}) != now.model_dump(exclude={"pattern", "layout"})
+
+
+def _request(arrival: Arrival, rule: InboxRule) -> LoadRequest:
+    return LoadRequest(arrival.path, rule, rule.replace, rule.keep, unattended=True, corrected=rule.corrected)
+
+
+def _not_to_load(view: View, arrivals: Sequence[Arrival]) -> dict[Arrival, InboxFile]:
+    """Find the files that are still arriving, are unreadable, or were last loaded under the same rule.
+
+    Loading an old file again would undo later ones.
+    """
+    outcomes, checksums = {}, {}
+    for arrival in arrivals:
+        try:
+            if arrival.is_arriving():
+                outcomes[arrival] = InboxFile(_shown(arrival), "waiting")
+            else:
+                checksums[arrival] = paths.file_checksum(arrival.path)
+        except InputError as error:
+            outcomes[arrival] = _failed(view, arrival, error)
+    earlier = view.snapshot.loads_of_files(set(checksums.values()))
+    for arrival, checksum in checksums.items():
+        # Two pumps that ran together give the same bytes, and only the rule tells their files apart.
+        rule = _rule(view.settings, arrival)
+        named = set(filter(None, (rule.series, *rule.columns.values())))
+        for revision, done in (pair for pair in reversed(earlier) if pair[1].checksum == checksum):
+            held = {name for loaded in done.series for name in (loaded.id, *loaded.names)}
+            if named <= held or held <= named:  # a column that the rule names may have been empty
+                if not _has_new_rule(view, arrival, revision):
+                    # The run that stored it may have died before it could tell anyone what needs attention.
+                    repeated = [f"{_shown(arrival)}: {text}" for text in done.attention]
+                    outcomes[arrival] = InboxFile(_shown(arrival), "duplicate", revision.number, attention=repeated)
+                break
+    return outcomes
+
+
+def _loaded(arrival: Arrival, file: FileReport, revision: int | None) -> InboxFile:
+    shown = _shown(arrival)
+    warnings, attention = (
+        [text.replace(file.file, shown) for text in texts] for texts in (file.warnings, file.attention)
+    )
+    return InboxFile(shown, "loaded", revision if file.series else None, warnings=warnings, attention=attention)
+
+
+def _failed(view: View, arrival: Arrival, error: InputError) -> InboxFile:
+    message = str(error).replace(str(arrival.path), _shown(arrival))
+    if error.options:
+        message += (
+            f"\nFor the inbox, that is {' or '.join(error.options)} in a rule: see [[inbox.rules]] in {SETTINGS_FILE}."
+        )
+    if isinstance(error, PersonNeededError) and (options := _as_options(_rule(view.settings, arrival))):
+        message += f"\nRules do not apply there, so give its rule's options, {options}, too."
+    return InboxFile(_shown(arrival), "failed", error=message)
+
+
+def _as_options(rule: InboxRule) -> str:
+    given = rule.model_dump(exclude={"pattern", "layout", "corrected"}, exclude_defaults=True)
+    if "day_first" in given:
+        given["day-first" if given.pop("day_first") else "month-first"] = True
+    flags = {_FLAGS.get(key, f"--{key.replace('_', '-')}"): value for key, value in given.items()}
+    return " ".join(
+        flag if value is True else f'{flag} "{value}"' for flag, values in flags.items() for value in _each(values)
+    )
+
+
+def _each(value: object) -> Iterable[object]:
+    if isinstance(value, dict):
+        return [f"{key}={item}".removeprefix("=") for key, item in value.items()]
+    return value if isinstance(value, tuple) else [value]
+
+
+def _put_away(view: View, arrival: Arrival, outcome: InboxFile) -> InboxFile:
+    if outcome.status == "waiting" or arrival.has_changed():
+        return replace(outcome, status="waiting", error=None)
+    folder = inbox.FAILED if outcome.error else inbox.LOADED
+    try:
+        target = arrival.put_away(folder, outcome.error)
+    except (OSError, PumpflowError) as error:
+        reason = error.strerror if isinstance(error, OSError) else error
+        stuck = f"{outcome.file}: cannot be moved to inbox/{folder} ({reason}). Close it, or check the permissions."
+        return replace(outcome, status="failed", error=f"{outcome.error}\n{stuck}" if outcome.error else stuck)
+    return replace(outcome, moved_to=target.relative_to(view.root).as_posix())

@@ -1,0 +1,81 @@
+"""Which files under `out/` a run wrote, and the setting aside of those whose station is renamed or removed."""
+
+import json
+from collections.abc import Mapping
+from contextlib import suppress
+from itertools import count
+from pathlib import Path
+from typing import NamedTuple
+
+from pydantic import TypeAdapter
+
+from pumpflow.commands.record.view import View
+from pumpflow.formats import paths
+from pumpflow.formats.atomic import write_bytes
+from pumpflow.plumbing.files import file_stem_among, retry_if_busy
+from pumpflow.schemas.errors import PumpflowError
+
+STALE_FOLDER = "out/stale"
+
+
+class WrittenFile(NamedTuple):
+    station: str
+    checksum: str
+
+
+def files_of(view: View, station: str) -> tuple[str, str]:
+    """Return the paths of a station's daily flows and of its report, within the workspace."""
+    stem = file_stem_among(station, view.stations.owners.values())
+    return f"out/{stem}.csv", f"out/{stem}{'.station' * (stem.lower() == 'index')}.html"
+
+
+def stale_files(view: View) -> dict[str, WrittenFile]:
+    """Return the files that a run wrote, that are still in `out/`, and that no run will bring up to date."""
+    return _stale_among(view, _read_list(view))
+
+
+def set_aside_stale_files(view: View, written: Mapping[str, WrittenFile]) -> None:
+    """Add to the list of the files that runs wrote, and move those that are stale and still as they were written."""
+    before = _read_list(view)
+    listed = {file: entry for file, entry in (before | dict(written)).items() if (view.root / file).is_file()}
+    for file, entry in _stale_among(view, listed).items():
+        path = view.root / file
+        with suppress(OSError, PumpflowError):  # it may be open in Excel. It stays in `status`, and on the list
+            if paths.file_checksum(path) == entry.checksum:
+                (folder := view.root / STALE_FOLDER).mkdir(exist_ok=True)
+                names = (folder / f"{path.stem}{f'-{n}' * (n > 1)}{path.suffix}" for n in count(1))
+                retry_if_busy(path.rename, next(name for name in names if not name.exists()))
+                del listed[file]
+    if listed != before:
+        write_bytes(_list_file(view), json.dumps(listed).encode())
+
+
+def _stale_among(view: View, listed: Mapping[str, WrittenFile]) -> dict[str, WrittenFile]:
+    if not listed:
+        return {}
+    stations = view.stations
+    current = {file for name in stations.names() for file in files_of(view, name)}
+    in_any_case = {file.lower(): view.root / file for file in current}
+
+    def is_stale(path: Path, twin: Path | None) -> bool:
+        """On Windows, a station that is renamed only in case goes on writing the same file."""
+        return path.is_file() and not (twin and twin.exists() and path.samefile(twin))
+
+    return {
+        file: entry
+        for file, entry in listed.items()
+        # A station file that cannot be read may be that of any station which seems to be gone.
+        if file not in current and (entry.station in stations.owners or not stations.broken)
+        if is_stale(view.root / file, in_any_case.get(file.lower()))
+    }
+
+
+def _read_list(view: View) -> dict[str, WrittenFile]:
+    with suppress(OSError, ValueError):
+        listed = TypeAdapter(dict[str, WrittenFile]).validate_json(_list_file(view).read_bytes())
+        return {file: entry for file, entry in listed.items() if (view.root / file).parent == view.out}
+    return {}
+
+
+def _list_file(view: View) -> Path:
+    return view.store.folder / "out_files.json"

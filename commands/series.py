@@ -1,0 +1,82 @@
+"""What series are stored, and their readings."""
+
+import numpy as np
+import pyarrow as pa
+
+from pumpflow.commands.old_text.load import of_series
+from pumpflow.commands.options import (
+    Many,
+    PastOptions,
+    SpanOptions,
+)
+from pumpflow.commands.record.corrected import CorrectedRecord, table_as_stored
+from pumpflow.commands.record.folder import WorkspaceFolder
+from pumpflow.commands.record.view import open_store
+from pumpflow.commands.text import Output
+from pumpflow.plumbing.arrow import as_numpy
+from pumpflow.schemas.clock import ALWAYS, FOREVER, to_iso
+from pumpflow.schemas.errors import InputError
+from pumpflow.schemas.model import argument, option
+from pumpflow.schemas.result import ResultList
+from pumpflow.schemas.results.load import SeriesSummary
+from pumpflow.schemas.status import DATUM_BITS, bits_of, datums_in
+from pumpflow.store.snapshot import Snapshot
+
+
+def list_series(snapshot: Snapshot) -> list[SeriesSummary]:
+    return [
+        SeriesSummary(
+            id=series.id,
+            names=list(series.names),
+            readings=sum(extent.size for extent in series.extents),
+            missing=sum(extent.missing for extent in series.extents),
+            first=to_iso(series.extents[0].first[0]),
+            last=to_iso(series.extents[-1].last[0]),
+            datums=datums_in(series.statuses(ALWAYS, FOREVER), series.datum),
+            unit=series.unit,
+            frequency=series.frequency,
+            statistic=series.statistic,
+            daily=series.is_daily,
+        )
+        for series in map(snapshot.series, snapshot.index.series)
+    ]
+
+
+def readings_table(record: CorrectedRecord | Snapshot, name: str, start: int, stop: int) -> pa.Table:
+    """Return the readings in [start, stop) as the view `reading_sources` has them. A snapshot gives the raw ones."""
+    series = (record if isinstance(record, Snapshot) else record.snapshot).find(name)
+    table = (
+        series.table(start, stop) if isinstance(record, Snapshot) else table_as_stored(record, series.id, start, stop)
+    )
+    value, status = as_numpy(table["value"]), as_numpy(table["status"])
+    datums = [series.datum] if series.datum else list(DATUM_BITS)
+    datum = np.select([status & bits_of(name) != 0 for name in datums], datums, "")
+    return pa.table(
+        {"series": pa.repeat(series.id, len(table)), "time": table["time"].cast(pa.timestamp("us"))}
+        | {"value": pa.array(value, mask=~np.isfinite(value))}
+        | {column: table[column] for column in ("code", "quality", "load")}
+        | {"datum": pa.array(datum, pa.string(), mask=datum == "")}
+    )
+
+
+class SeriesOptions(PastOptions):
+    pass
+
+
+def series(folder: WorkspaceFolder) -> ResultList[SeriesSummary]:
+    return ResultList(list_series(open_store(folder.root, may_be_empty=True).snapshot(folder.revision)))
+
+
+SERIES_OUTPUT = Output[list[SeriesSummary], SeriesOptions](lambda found, options: of_series(found))
+
+
+class ReadingsOptions(SpanOptions):
+    series: Many[str] = argument(..., "a series, or a list of them", "SERIES")
+    corrected: bool = option(False, "apply the corrections that stand")
+
+
+def readings(folder: WorkspaceFolder, options: ReadingsOptions) -> pa.Table:
+    if not options.series:
+        raise InputError("The list of series is empty. Name at least one.")
+    record = folder.view().record() if options.corrected else open_store(folder.root).snapshot(folder.revision)
+    return pa.concat_tables(readings_table(record, name, *options.span) for name in dict.fromkeys(options.series))

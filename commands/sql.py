@@ -1,0 +1,141 @@
+"""One query over the readings, the flows and their sources."""
+
+import logging
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+
+from pumpflow.analysis.archive import layered
+from pumpflow.commands.correct.correct import list_corrections
+from pumpflow.commands.options import (
+    FilePath,
+    PastOptions,
+)
+from pumpflow.commands.record.approved import PublishedFlows
+from pumpflow.commands.record.archive import archive_with_reloads
+from pumpflow.commands.record.corrected import table_as_stored
+from pumpflow.commands.record.flows import StationFlows
+from pumpflow.commands.record.folder import WorkspaceFolder
+from pumpflow.commands.record.overwriting import writing
+from pumpflow.commands.record.ownerless import warn_of_ownerless
+from pumpflow.commands.record.view import View
+from pumpflow.commands.text import Output, table
+from pumpflow.formats.writers.rows import check_ending, write_rows
+from pumpflow.formats.writers.tables import daily_table
+from pumpflow.plumbing.arrow import as_numpy, to_arrow
+from pumpflow.plumbing.progress import in_steps
+from pumpflow.schemas.clock import ALWAYS, FOREVER
+from pumpflow.schemas.daily import Daily
+from pumpflow.schemas.errors import InputError, WrongSpeedError
+from pumpflow.schemas.model import PYTHON, argument, option
+from pumpflow.schemas.results.sql import QueryRow, QueryRows
+from pumpflow.store.ledger import load_table
+from pumpflow.store.ledger.events import Approval, Reload
+from pumpflow.store.query import CostlyTable, select
+
+_LOADS = ["load", "revision", "file", "checksum", "user", "time"]
+_ARCHIVE = ["station", "date", "flow_cfs", "qualifier"]
+_CORRECTIONS = pa.schema(
+    {"revision": pa.int32(), "series": pa.string(), "kind": pa.string()}
+    | dict.fromkeys(("from", "to"), pa.timestamp("us"))
+    | dict.fromkeys(("by", "by_end", "value"), pa.float64())
+    | dict.fromkeys(("like", "file", "reason", "user", "time", "unit"), pa.string())
+)
+
+
+def query_table(view: View, query: str, output: Path | None = None) -> pa.Table:
+    if output:
+        check_ending(output)
+    no_days, no_loads = daily_table(layered("", [])), load_table.table_of([]).select(_LOADS)
+    tables = {
+        "daily_flows": CostlyTable(no_days, lambda: map(daily_table, _of_stations(view, _every_set))),
+        "approved_flows": CostlyTable(no_days, lambda: map(daily_table, _approved(view))),
+        "archive_flows": CostlyTable(no_days.select(_ARCHIVE), lambda: map(daily_table, _archives(view))),
+        "loads": CostlyTable(no_loads, lambda: map(_one_row_a_load, view.snapshot.index.loads(*_LOADS))),
+        "corrections": CostlyTable(_CORRECTIONS.empty_table(), lambda: [_corrections(view)]),
+    }
+    table = select(view.snapshot, query, tables, partial(_corrected_readings, view))
+    if output:
+        with writing(view.root, output), _explained_if_unshowable():
+            write_rows(table, output, view.revised, "rows")
+    return table
+
+
+@contextmanager
+def _explained_if_unshowable() -> Iterator[None]:
+    try:
+        yield
+    except (OverflowError, ValueError, pa.ArrowNotImplementedError) as error:
+        raise InputError(f"The result cannot be shown: {error}. Cast that column to VARCHAR.") from None
+
+
+def as_rows(table: pa.Table) -> QueryRows:
+    with _explained_if_unshowable():
+        rows = QueryRows(map(QueryRow, table.to_pylist()))
+    rows.columns = tuple(table.column_names)
+    return rows
+
+
+def _corrected_readings(view: View, series_id: str) -> pa.Table | None:
+    record = view.record()
+    differs = record.corrections(series_id) or record.interpreted(series_id).differs_from_stored
+    return table_as_stored(record, series_id, ALWAYS, FOREVER) if differs else None
+
+
+def _corrections(view: View) -> pa.Table:
+    entries = list_corrections(view, None)
+    return pa.Table.from_pylist([vars(entry) | {"from": entry.from_} for entry in entries], _CORRECTIONS)
+
+
+def _of_stations(view: View, flows_of: Callable[[StationFlows], Iterable[Daily]]) -> Iterator[Daily]:
+    for name in in_steps((*view.stations.good, *view.stations.broken), str):
+        with _left_out_if_refused(name):
+            yield from flows_of(StationFlows(view, name))
+
+
+def _every_set(flows: StationFlows) -> Iterator[Daily]:
+    for name in flows.station.sets:
+        with _left_out_if_refused(f"Set {name} of {flows.station.name}", WrongSpeedError):
+            yield flows.daily(name)
+
+
+def _approved(view: View) -> Iterator[Daily]:
+    warn_of_ownerless(view, Approval)
+    return _of_stations(view, lambda flows: [PublishedFlows(flows).frozen])
+
+
+def _archives(view: View) -> Iterator[Daily]:
+    warn_of_ownerless(view, Reload)
+    return _of_stations(view, lambda flows: [archive_with_reloads(view, flows.station)])
+
+
+@contextmanager
+def _left_out_if_refused(what: str, refusal: type[InputError] = InputError) -> Iterator[None]:
+    try:
+        yield
+    except refusal as error:
+        logging.getLogger("pumpflow").warning(f"{what} is left out. {error}")
+
+
+def _one_row_a_load(page: pa.Table) -> pa.Table:
+    loads = as_numpy(page["load"])
+    return page.filter(to_arrow((np.diff(loads, prepend=-1) != 0) & (loads != load_table.UNKNOWN_LOAD)))
+
+
+class SqlOptions(PastOptions):
+    query: str = argument(..., "a query over views such as readings and daily_flows", "QUERY")
+    output: FilePath | None = option(None, "write the rows to a .csv, .xlsx or .parquet file", "FILE")
+    frame: bool = option(True, "return a DataFrame; otherwise a list of rows", only=PYTHON)
+
+
+def sql(folder: WorkspaceFolder, options: SqlOptions) -> pa.Table:
+    return query_table(folder.view(), options.query, options.output)
+
+
+SQL_OUTPUT = Output[QueryRows, SqlOptions](
+    lambda rows, options: table(rows.columns, (list(row.values()) for row in rows))
+)

@@ -1,0 +1,68 @@
+"""How a command's result is printed, and the tables and lists that its text is made of."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from datetime import date
+from typing import TYPE_CHECKING, Any, Generic, TypeVar
+
+from pumpflow.plumbing.mentions import as_flags
+from pumpflow.plumbing.terminal import escaped
+from pumpflow.plumbing.wording import count
+from pumpflow.schemas.daily import ranges_of_dates
+from pumpflow.schemas.result import jsonable
+
+if TYPE_CHECKING:
+    from pumpflow.commands.options import UnitsOptions
+    from pumpflow.schemas.output_units import OutputUnits
+
+Lines = Iterator[str]
+R = TypeVar("R")
+Asked = TypeVar("Asked")
+
+
+def plain_json(result: object, options: object = None) -> Any:
+    return jsonable(result, as_flags)
+
+
+def json_in_units(result: object, options: "UnitsOptions") -> Any:
+    """Return the JSON of a result with its numbers converted to the units asked for, and its keys named for them."""
+    units = options.output_units
+    return units.renamed(plain_json(units.converted(result)))
+
+
+def wrote_report(result: object, options: Any) -> list[str]:
+    return [f"Wrote {options.report}."] if options.report else []
+
+
+@dataclass(frozen=True)
+class Output(Generic[R, Asked]):
+    """How one command's result is printed. Each function takes the result and the options."""
+
+    text: Callable[[R, Asked], Iterable[str]]
+    json: Callable[[R, Asked], Any] = plain_json
+    notes: Callable[[R, Asked], Iterable[str]] = lambda result, options: ()  # for standard error, after a success
+    exit_status: Callable[[R], int] = lambda result: 0
+
+
+def table(
+    header: Sequence[str], rows: Iterable[Sequence[object]], indent: str = "", units: "OutputUnits | None" = None
+) -> Lines:
+    """Columns whose header starts with `>` are aligned to the right. None is shown as a dash."""
+    titles = [escaped((units.title(title) if units else title).removeprefix(">")) for title in header]
+    lines = [titles, *(["-" if cell is None else escaped(str(cell)) for cell in row] for row in rows)]
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    for line in lines:
+        cells = (
+            cell.rjust(width) if title.startswith(">") else cell.ljust(width)
+            for title, cell, width in zip(header, line, widths, strict=True)
+        )
+        yield (indent + "  ".join(cells).rstrip())
+
+
+def list_of_dates(title: str, days: Iterable[date]) -> Lines:
+    yield f"{title}:"
+    yield from (f"  {dates}" for dates in ranges_of_dates(days))
+
+
+def wrote_rows(file: object, rows: int) -> str:
+    return f"Wrote {file}: {count(rows, 'row')}."

@@ -1,1 +1,0 @@
-"""Flows for other people and programs: exports, totals and queries."""

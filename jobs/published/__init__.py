@@ -1,1 +1,0 @@
-"""The flows that are given out: approving them, and seeing how they have changed."""

@@ -1,1 +1,0 @@
-"""What changes the record, or tells of it."""

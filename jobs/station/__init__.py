@@ -1,1 +1,0 @@
-"""A station's flows, and what is asked about them."""

@@ -1,0 +1,129 @@
+"""On Windows, a virus scanner, an indexer or another reader can hold a file for a moment."""
+
+import os
+import platform
+import re
+import secrets
+import sys
+import time
+import zlib
+from collections.abc import Callable, Iterable, Iterator
+from itertools import filterfalse
+from pathlib import Path
+from typing import TypeVar
+
+from pumpflow.schemas.errors import PumpflowError
+
+T = TypeVar("T")
+
+IS_WINDOWS = sys.platform == "win32"
+WAITS_SECONDS = (0.02, 0.1, 0.4, 1.0)
+
+
+def may_be_busy(error: BaseException) -> bool:
+    """Windows tells of a busy file as of a forbidden one: with winerror 5 on a replace, and with none on an open."""
+    return IS_WINDOWS and isinstance(error, PermissionError)
+
+
+def retry_if_busy(action: Callable[..., T], *paths: Path) -> T:
+    for seconds in WAITS_SECONDS:
+        try:
+            return action(*paths)
+        except PermissionError as error:
+            if not may_be_busy(error):
+                raise
+        time.sleep(seconds)
+    return action(*paths)
+
+
+def can_write_in(folder: Path) -> bool:
+    """By trying. On Windows `os.access` says that any folder can be written, and `tempfile` then tries for ever."""
+    try:
+        (probe := folder / temporary_name()).touch(exist_ok=False)
+        retry_if_busy(probe.unlink)
+    except OSError:
+        return False
+    return True
+
+
+class UnreadableFolder(PumpflowError):
+    def __init__(self, folder: Path, reason: str | None) -> None:
+        super().__init__(folder, reason)
+
+    def __str__(self) -> str:
+        return (
+            f"{self.args[0]} cannot be listed ({self.args[1]}). "
+            "Check that it is a folder, that you may read it, and that its drive is connected."
+        )
+
+
+def listing(folder: Path) -> list[Path]:
+    """What a folder holds, in order of name."""
+    return sorted(folder / name for name in names_in(folder))
+
+
+def names_in(folder: Path) -> list[str]:
+    """Only a folder that does not exist counts as empty."""
+    try:
+        return os.listdir(folder)  # noqa: PTH208, because a Path for each of thousands of revisions is slow
+    except FileNotFoundError as error:
+        if any(path.is_symlink() and not path.exists() for path in (folder, *folder.parents)):
+            raise UnreadableFolder(folder, "a link leads nowhere") from error
+        return []
+    except OSError as error:
+        raise UnreadableFolder(folder, error.strerror) from error
+
+
+def files_under(folder: Path, is_skipped: Callable[[Path], bool] = lambda path: False) -> Iterator[Path]:
+    """At any depth. Links to folders are not followed."""
+    for path in filterfalse(is_skipped, listing(folder)):
+        if not path.is_dir():
+            yield path
+        elif not path.is_symlink():
+            yield from files_under(path, is_skipped)
+
+
+def with_home(path: str | os.PathLike[str]) -> str:
+    """With `~` spelt out. pathlib would raise an error for a name such as ~draft.csv."""
+    return os.path.expanduser(path)  # noqa: PTH111
+
+
+TEMPORARY_GLOB = ".pumpflow-*.tmp"
+_RESERVED_ON_WINDOWS = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)", re.IGNORECASE)
+
+
+def file_stem(name: str) -> str:
+    """The name itself if it is plain; otherwise a plain form, with a checksum to keep names apart."""
+    plain = re.sub(r"[^A-Za-z0-9_-]+", "_", name)[:60].strip("_-")
+    if plain == name and not _RESERVED_ON_WINDOWS.fullmatch(name):
+        return name
+    return (plain or "name") + checksum_ending(name)
+
+
+def checksum_ending(name: str) -> str:
+    return f"-{zlib.crc32(name.encode()):08x}"
+
+
+def namesakes(name: str, others: Iterable[str]) -> list[str]:
+    """Those that differ from it only in case, which Windows, macOS and HEC-DSS ignore."""
+    return [other for other in others if other != name and other.isascii() and other.lower() == name.lower()]
+
+
+def file_stem_among(name: str, others: Iterable[str]) -> str:
+    """Neither of two namesakes keeps the plain name, so nobody takes one's file for the other's."""
+    stem = file_stem(name)
+    return stem + checksum_ending(name) if stem == name and namesakes(name, others) else stem
+
+
+def _host() -> str:
+    return f"{zlib.crc32(platform.node().encode()):08x}"
+
+
+def temporary_name() -> str:
+    return f".pumpflow-{_host()}-{os.getpid()}-{secrets.token_hex(4)}.tmp"
+
+
+def local_owner(temporary: str) -> int | None:
+    """The id of the process that made a temporary file, if it ran on this machine."""
+    match = re.fullmatch(rf"\.pumpflow-{_host()}-(\d+)-\w+\.tmp", temporary)
+    return int(match[1]) if match else None
