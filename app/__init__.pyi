@@ -1,6 +1,9 @@
 from .commands.record.stale import Look as Look
+from .commands.series import SeriesSummary as SeriesSummary
+from .commands.ui import Workbench as Workbench
 from .ratings.study.develop import RatingAnalysis as RatingAnalysis
 from .schemas.errors import PumpflowError as PumpflowError
+from .schemas.finding import Findings as Findings
 from .schemas.result import Result as Result
 from .schemas.result import ResultList as ResultList
 from .schemas.results.corrections import Corrected as Corrected
@@ -8,12 +11,10 @@ from .schemas.results.corrections import CorrectionEntry as CorrectionEntry
 from .schemas.results.diff import Difference as Difference
 from .schemas.results.drawing import Plotted as Plotted
 from .schemas.results.drawing import Traces as Traces
-from .schemas.results.drawing import Workbench as Workbench
 from .schemas.results.explain import Explanation as Explanation
 from .schemas.results.fetch import CatalogueEntry as CatalogueEntry
 from .schemas.results.fetch import FetchReport as FetchReport
 from .schemas.results.flows import Exported as Exported
-from .schemas.results.flows import Findings as Findings
 from .schemas.results.flows import FlowSummary as FlowSummary
 from .schemas.results.history import Approved as Approved
 from .schemas.results.history import HistoryEntry as HistoryEntry
@@ -21,7 +22,6 @@ from .schemas.results.history import Reloaded as Reloaded
 from .schemas.results.history import Reverted as Reverted
 from .schemas.results.impact import Impact as Impact
 from .schemas.results.load import LoadReport as LoadReport
-from .schemas.results.load import SeriesSummary as SeriesSummary
 from .schemas.results.run import DemoReport as DemoReport
 from .schemas.results.run import RunReport as RunReport
 from .schemas.results.run import Served as Served

@@ -17,7 +17,7 @@ from pumpflow.analysis.checks.walk import Check, findings_of
 from pumpflow.commands.correct.stale_fills import stale_fill_findings
 from pumpflow.commands.load.codes import stored_doubts
 from pumpflow.commands.load.options import check_rules
-from pumpflow.commands.old_text.flows import of_check
+from pumpflow.commands.old_text.check import of_check
 from pumpflow.commands.options import (
     DateOptions,
     FilePath,
@@ -45,8 +45,8 @@ from pumpflow.plumbing.wording import listed
 from pumpflow.schemas.clock import ALWAYS, DAY_MS, FOREVER, LEEWAY_MS, to_datetime
 from pumpflow.schemas.daily import ALL_DATES, Dates, runs_of
 from pumpflow.schemas.errors import InputError, WrongSpeedError, combined_error
+from pumpflow.schemas.finding import Finding, Findings
 from pumpflow.schemas.model import COMMAND_LINE, option
-from pumpflow.schemas.results.flows import Finding, Findings
 from pumpflow.schemas.settings import Settings
 from pumpflow.schemas.spans import Span
 from pumpflow.schemas.station import Entry, SeriesList, Station

@@ -1,6 +1,8 @@
 """Bring stations' daily flows up to date."""
 
-from pumpflow.commands.old_text.flows import of_recompute
+from collections.abc import Iterable
+
+from pumpflow.commands.old_text.flows import _days
 from pumpflow.commands.options import (
     DateOptions,
     Stations,
@@ -10,7 +12,7 @@ from pumpflow.commands.options import (
 from pumpflow.commands.record.fleet import for_stations
 from pumpflow.commands.record.flows import StationFlows, warn_of_no_days
 from pumpflow.commands.record.folder import WorkspaceFolder
-from pumpflow.commands.text import Output
+from pumpflow.commands.text import Lines, Output
 from pumpflow.schemas.errors import combined_error
 from pumpflow.schemas.model import option
 from pumpflow.schemas.result import ResultList
@@ -39,3 +41,9 @@ def recompute(folder: WorkspaceFolder, options: RecomputeOptions) -> ResultList[
 
 
 RECOMPUTE_OUTPUT = Output[list[FlowSummary], RecomputeOptions](lambda summaries, options: of_recompute(summaries))
+
+
+def of_recompute(summaries: Iterable[FlowSummary]) -> Lines:
+    for summary in summaries:
+        how = "reused, as nothing changed" if summary.reused else "computed"
+        yield f"{summary.station}, set {summary.rating_set}: {how}. {_days(summary)}."

@@ -1,9 +1,10 @@
 """What series are stored, and their readings."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pyarrow as pa
 
-from pumpflow.commands.old_text.load import of_series
 from pumpflow.commands.options import (
     Many,
     PastOptions,
@@ -12,15 +13,28 @@ from pumpflow.commands.options import (
 from pumpflow.commands.record.corrected import CorrectedRecord, table_as_stored
 from pumpflow.commands.record.folder import WorkspaceFolder
 from pumpflow.commands.record.view import open_store
-from pumpflow.commands.text import Output
+from pumpflow.commands.text import Lines, Output, table
 from pumpflow.plumbing.arrow import as_numpy
 from pumpflow.schemas.clock import ALWAYS, FOREVER, to_iso
 from pumpflow.schemas.errors import InputError
 from pumpflow.schemas.model import argument, option
-from pumpflow.schemas.result import ResultList
-from pumpflow.schemas.results.load import SeriesSummary
+from pumpflow.schemas.result import Result, ResultList
 from pumpflow.schemas.status import DATUM_BITS, bits_of, datums_in
 from pumpflow.store.snapshot import Snapshot
+
+
+class SeriesSummary(Result):
+    id: str  # the DBKEY, or the name if there is none
+    names: list[str]  # the other names that a station file can call it by
+    readings: int  # the number of readings, missing ones included
+    missing: int  # the number of missing readings
+    first: str  # the time of the first reading
+    last: str  # the time of the last reading
+    datums: list[str]  # the datums that its readings were loaded in
+    unit: str | None  # its unit of measure, after conversion
+    frequency: str | None  # the frequency that a load declared, such as `DA`
+    statistic: str | None  # the statistic that a load declared, such as `MEAN`
+    daily: bool  # whether it is taken as daily: as declared, or as its readings show
 
 
 def list_series(snapshot: Snapshot) -> list[SeriesSummary]:
@@ -80,3 +94,17 @@ def readings(folder: WorkspaceFolder, options: ReadingsOptions) -> pa.Table:
         raise InputError("The list of series is empty. Name at least one.")
     record = folder.view().record() if options.corrected else open_store(folder.root).snapshot(folder.revision)
     return pa.concat_tables(readings_table(record, name, *options.span) for name in dict.fromkeys(options.series))
+
+
+def of_series(found: Sequence[SeriesSummary]) -> Lines:
+    if not found:
+        yield "No series is stored yet. Add some with `pumpflow load FILE...`."
+        return
+    rows = (
+        [series.id, ", ".join(name for name in series.names if name != series.id) or None]
+        + [f"{series.readings:,}", f"{series.missing:,}"]
+        + [time[:16].replace("T", " ") for time in (series.first, series.last)]
+        + [series.unit, ", ".join(series.datums) or None, f"daily {series.statistic or ''}".lower() * series.daily]
+        for series in found
+    )
+    yield from table(["id", "names", ">readings", ">missing", "first", "last", "unit", "datums", ""], rows)

@@ -1,14 +1,21 @@
 """The options, result and text of `ui`. The workbench itself is in `pumpflow.web`."""
 
 from collections.abc import Callable
+from pathlib import Path
 
-from pumpflow.commands.old_text.drawing import of_ui
 from pumpflow.commands.options import (
     Options,
 )
-from pumpflow.commands.text import Output
+from pumpflow.commands.text import Lines, Output
 from pumpflow.schemas.model import PYTHON, option
-from pumpflow.schemas.results.drawing import Workbench
+from pumpflow.schemas.result import Result
+
+
+class Workbench(Result):
+    workspace: Path  # the workspace's folder
+    address: str  # what to open. It holds the token, so keep it to yourself
+    port: int  # the port on 127.0.0.1
+    read_only: bool  # whether changes are refused
 
 
 class UiOptions(Options):
@@ -21,3 +28,9 @@ class UiOptions(Options):
 
 
 UI_OUTPUT = Output[Workbench, UiOptions](lambda served, options: of_ui(served))
+
+
+def of_ui(served: Workbench) -> Lines:
+    yield served.address
+    yield f"That is the workbench of {served.workspace}{', read-only' * served.read_only}."
+    yield "The address lets anyone on this machine in, so keep it to yourself. Press Ctrl-C to stop."

@@ -6,7 +6,7 @@ from zoneinfo import available_timezones
 
 from pumpflow.formats.config.folder import SETTINGS_FILE
 from pumpflow.schemas.errors import InputError, did_you_mean
-from pumpflow.schemas.results.flows import Finding
+from pumpflow.schemas.finding import Finding
 from pumpflow.schemas.settings import Schedules, Settings
 
 # Once a day or once a week. Only Prefect can judge the rest, and it takes seconds to import.

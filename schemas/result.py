@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+import operator
 import textwrap
 from collections.abc import Callable, Iterable, Mapping
 from datetime import date
@@ -119,12 +120,15 @@ def from_json(shape: type[T], text: str | bytes) -> T:
 
 
 def _keyed(value: Any) -> Any:
-    """Return a field's JSON value, in which inner results stay as they are."""
+    """Return a field's JSON value. Inner results stay as they are, and so does a list that needs no conversion."""
     if isinstance(value, Row):
         return value
     if isinstance(value, dict):
         return {str(key): _keyed(item) for key, item in value.items()}
-    return list(map(_keyed, value)) if isinstance(value, list | tuple) else jsonable(value)
+    if isinstance(value, list | tuple):
+        items = list(map(_keyed, value))
+        return value if isinstance(value, list) and all(map(operator.is_, items, value)) else items
+    return jsonable(value)
 
 
 @cache

@@ -13,7 +13,7 @@ from pumpflow.engine.inputs import Drive
 from pumpflow.engine.window import Window
 from pumpflow.schemas.arrays import Ints
 from pumpflow.schemas.clock import DAY_MS, FOREVER, HOUR_MS
-from pumpflow.schemas.results.flows import Finding
+from pumpflow.schemas.finding import Finding
 from pumpflow.schemas.source import Readings
 from pumpflow.schemas.spans import Span, joined_spans
 from pumpflow.schemas.station import Station

@@ -8,7 +8,7 @@ import numpy as np
 from pumpflow.engine.inputs import Drive, StationInputs
 from pumpflow.engine.window import Window
 from pumpflow.schemas.arrays import Floats
-from pumpflow.schemas.results.flows import Finding
+from pumpflow.schemas.finding import Finding
 
 _LOW = 0.9  # of the next reading
 _LEAST_STARTS, _LEAST_SHARE = 10, 0.5

@@ -16,9 +16,9 @@ from pumpflow.schemas import flags
 from pumpflow.schemas.arrays import Floats, Ints
 from pumpflow.schemas.clock import DAY_MS
 from pumpflow.schemas.errors import WrongSpeedError
+from pumpflow.schemas.finding import Finding
 from pumpflow.schemas.markers import FAR_FT
 from pumpflow.schemas.rating import Rating
-from pumpflow.schemas.results.flows import Finding
 from pumpflow.schemas.segments import Segments
 from pumpflow.schemas.spans import Span, joined_spans, spans_where
 

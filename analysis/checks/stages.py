@@ -19,7 +19,7 @@ from pumpflow.kernels.layout import EXCESS
 from pumpflow.schemas import status
 from pumpflow.schemas.arrays import Bools, Ints
 from pumpflow.schemas.clock import DAY_MS, HOUR_MS
-from pumpflow.schemas.results.flows import Finding
+from pumpflow.schemas.finding import Finding
 from pumpflow.schemas.source import Readings
 from pumpflow.schemas.spans import Span, joined_spans
 

@@ -13,9 +13,8 @@ import uvicorn
 
 from pumpflow.commands.record.folder import WorkspaceFolder
 from pumpflow.commands.record.view import open_store
-from pumpflow.commands.ui import UiOptions
+from pumpflow.commands.ui import UiOptions, Workbench
 from pumpflow.schemas.errors import InputError
-from pumpflow.schemas.results.drawing import Workbench
 from pumpflow.web.calls import warnings_diverted
 from pumpflow.web.credentials import keep, kept_credentials
 from pumpflow.web.gate import Gate

@@ -6,7 +6,7 @@ from pumpflow.commands.record.corrected import CorrectedRecord
 from pumpflow.engine.gauges import Gauge
 from pumpflow.plumbing.wording import listed
 from pumpflow.schemas.clock import span_text
-from pumpflow.schemas.results.flows import Finding
+from pumpflow.schemas.finding import Finding
 from pumpflow.schemas.spans import Span, joined_spans
 
 

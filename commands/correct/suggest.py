@@ -13,9 +13,9 @@ from pumpflow.formats.fixes import read_fixes, write_fixes
 from pumpflow.plumbing.wording import count
 from pumpflow.schemas.clock import to_ms
 from pumpflow.schemas.errors import InputError
+from pumpflow.schemas.finding import Finding
 from pumpflow.schemas.fix import AUTO, Fix
 from pumpflow.schemas.load_options import FileOptions
-from pumpflow.schemas.results.flows import Finding
 
 _FOUND = "Found by check: "
 

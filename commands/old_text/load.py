@@ -1,30 +1,16 @@
 """The text of `load` and `series`."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 from pumpflow.commands.text import Lines, table
 from pumpflow.plumbing.wording import count
-from pumpflow.schemas.results.load import FileReport, FirstRow, LoadReport, SeriesReport, SeriesSummary
+from pumpflow.schemas.results.load import FileReport, FirstRow, LoadReport, SeriesReport
 
 
 def of_load(report: LoadReport) -> Lines:
     for file in report.files:
         yield from _file(file)
     yield _closing(report)
-
-
-def of_series(found: Sequence[SeriesSummary]) -> Lines:
-    if not found:
-        yield "No series is stored yet. Add some with `pumpflow load FILE...`."
-        return
-    rows = (
-        [series.id, ", ".join(name for name in series.names if name != series.id) or None]
-        + [f"{series.readings:,}", f"{series.missing:,}"]
-        + [time[:16].replace("T", " ") for time in (series.first, series.last)]
-        + [series.unit, ", ".join(series.datums) or None, f"daily {series.statistic or ''}".lower() * series.daily]
-        for series in found
-    )
-    yield from table(["id", "names", ">readings", ">missing", "first", "last", "unit", "datums", ""], rows)
 
 
 def _file(file: FileReport) -> Lines:

@@ -20,8 +20,8 @@ from pumpflow.schemas.arrays import Ints
 from pumpflow.schemas.clock import ALWAYS, BLOCK_MS, DAY_MS, HOUR_MS, span_text, to_date, to_ms
 from pumpflow.schemas.concern import Concern
 from pumpflow.schemas.daily import Daily
+from pumpflow.schemas.finding import Finding
 from pumpflow.schemas.result import from_json
-from pumpflow.schemas.results.flows import Finding
 from pumpflow.schemas.spans import Span, joined_spans
 from pumpflow.schemas.station import Station
 from pumpflow.store.objects import checksum_of_values

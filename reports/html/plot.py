@@ -4,8 +4,8 @@ from collections.abc import Mapping, Sequence
 
 from pumpflow.reports.html import page
 from pumpflow.reports.html.impact import is_synthetic
+from pumpflow.schemas.finding import Finding
 from pumpflow.schemas.results.drawing import Traces
-from pumpflow.schemas.results.flows import Finding
 
 
 def plot_page(drawn: Traces, findings: Sequence[Finding], metadata: Mapping[str, object]) -> bytes:

@@ -47,10 +47,3 @@ class Plotted(Result):
     from_: date  # the first day drawn
     to: date  # the last day drawn
     findings: int  # the number of findings on those days
-
-
-class Workbench(Result):
-    workspace: Path  # the workspace's folder
-    address: str  # what to open. It holds the token, so keep it to yourself
-    port: int  # the port on 127.0.0.1
-    read_only: bool  # whether changes are refused

@@ -59,17 +59,3 @@ class LoadReport(Result):
     revision: int | None  # the new revision, or null if nothing was stored
     dry_run: bool  # whether it was only a trial
     files: list[FileReport]  # the files, in the order in which they were read
-
-
-class SeriesSummary(Result):
-    id: str  # the DBKEY, or the name if there is none
-    names: list[str]  # the other names that a station file can call it by
-    readings: int  # the number of readings, missing ones included
-    missing: int  # the number of missing readings
-    first: str  # the time of the first reading
-    last: str  # the time of the last reading
-    datums: list[str]  # the datums that its readings were loaded in
-    unit: str | None  # its unit of measure, after conversion
-    frequency: str | None  # the frequency that a load declared, such as `DA`
-    statistic: str | None  # the statistic that a load declared, such as `MEAN`
-    daily: bool  # whether it is taken as daily: as declared, or as its readings show

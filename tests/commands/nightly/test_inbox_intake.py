@@ -118,7 +118,7 @@ def test_a_stalled_copy_that_resumes_during_the_load_is_not_set_aside(root, monk
         return report, errors
 
     with monkeypatch.context() as patch:
-        patch.setattr(inbox, "load", load_then_resume)
+        patch.setattr(inbox, "load_files", load_then_resume)
         assert take_in(root) == {"stalled.csv": "waiting"}
     assert take_in(root) == {"stalled.csv": "loaded"}
 

@@ -1,0 +1,51 @@
+"""What `check` finds."""
+
+from dataclasses import field
+from datetime import datetime
+from typing import Self
+
+import numpy as np
+
+from pumpflow.schemas.clock import to_datetime, to_day
+from pumpflow.schemas.daily import Dates
+from pumpflow.schemas.result import Result, ResultList
+from pumpflow.schemas.spans import Span
+
+
+class Finding(Result):
+    station: str  # the station's name, or `config/pumpflow.toml` for a finding about the settings
+    kind: str  # the kind of finding, such as `gap` or `spike`
+    message: str  # what was found, and what to do about it
+    from_: datetime | None = None  # its start, if it has one
+    to: datetime | None = None  # its end
+    severity: str = "warning"  # `warning`, or `error` if it stops some work or makes an answer wrong
+    series: str | None = None  # the id of the stage that it is about, if it is about one
+    _size_ft: float | None = field(default=None, compare=False)
+
+    @classmethod
+    def over(
+        cls, station: str, kind: str, message: str, span: Span, severity: str = "warning", series: str | None = None
+    ) -> Self:
+        return cls(station, kind, message, to_datetime(span[0]), to_datetime(span[1]), severity, series)
+
+    @property
+    def size_ft(self) -> float | None:
+        """Of a step."""
+        return self._size_ft
+
+    @property
+    def mended_by(self) -> str | None:
+        """The kind of correction that usually does."""
+        kinds = {"spike": "delete", "flat_line": "missing", "gap": "fill", "stale_fill": "fill"}
+        return kinds.get(self.kind) if self.series else None
+
+    def touches(self, dates: Dates) -> bool:
+        if self.severity == "error" or self.from_ is None or self.to is None:
+            return True
+        return bool(dates.include(np.arange(to_day(self.from_), to_day(self.to) + 1)).any())
+
+
+class Findings(ResultList[Finding]):
+    """A list that also knows what was checked, since a station with nothing to report has no finding."""
+
+    stations: tuple[str, ...] = ()
