@@ -19,7 +19,7 @@ class Workbench(Result):
 
 
 class UiOptions(Options):
-    port: int | None = option(None, "the port (default: the one that it had last)", "N")
+    port: int | None = option(None, "the port (default: the one that it had last)", "N", ge=0, le=65_535)
     browser: bool = option(True, "open a browser")
     read_only: bool = option(False, "refuse every change")
     on_start: Callable[[Workbench], None] | None = option(

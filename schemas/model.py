@@ -1,8 +1,10 @@
 """The base of the models of TOML files and of options, and the fields that they share."""
 
 import re
+from collections.abc import Iterator
 from datetime import date, datetime
-from typing import Annotated, Any, Final, Literal, NamedTuple
+from types import UnionType
+from typing import Annotated, Any, Final, Literal, NamedTuple, Union, get_args, get_origin
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
 from pydantic.fields import FieldInfo
@@ -51,6 +53,30 @@ def argument(default: Any, help: str, metavar: str, *, only: Literal["command li
 
 def usage_of(field: FieldInfo) -> Usage:
     return next((item for item in field.metadata if isinstance(item, Usage)), Usage())
+
+
+class Values(NamedTuple):
+    """What an option takes, as its annotation says."""
+
+    types: set[Any]
+    choices: list[str]
+    are_many: bool
+
+
+def values_of(field: FieldInfo) -> Values:
+    types = list(_types_in(field.annotation))
+    choices = [choice for kind in types if get_origin(kind) is Literal for choice in get_args(kind)]
+    return Values(set(types), choices, any(get_origin(kind) in (tuple, dict) for kind in types))
+
+
+def _types_in(annotation: Any) -> Iterator[Any]:
+    """Yield an annotation and every type within it, without their validators."""
+    if get_origin(annotation) is Annotated:
+        yield from _types_in(get_args(annotation)[0])
+        return
+    yield annotation
+    if get_origin(annotation) in (Union, UnionType, tuple):
+        yield from (kind for inner in get_args(annotation) for kind in _types_in(inner))
 
 
 def _local_time(value: Any) -> datetime:

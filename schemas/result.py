@@ -2,13 +2,13 @@
 
 import dataclasses
 import math
-import operator
 import textwrap
 from collections.abc import Callable, Iterable, Mapping
 from datetime import date
 from decimal import Decimal
 from functools import cache
 from html import escape
+from types import NoneType
 from typing import Any, ClassVar, TypeVar, cast, dataclass_transform
 
 from pydantic import ConfigDict, TypeAdapter
@@ -125,10 +125,17 @@ def _keyed(value: Any) -> Any:
         return value
     if isinstance(value, dict):
         return {str(key): _keyed(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        items = list(map(_keyed, value))
-        return value if isinstance(value, list) and all(map(operator.is_, items, value)) else items
-    return jsonable(value)
+    if isinstance(value, list) and _is_plain(value):
+        return value
+    return list(map(_keyed, value)) if isinstance(value, list | tuple) else jsonable(value)
+
+
+def _is_plain(items: list[Any]) -> bool:
+    """Tell whether a list needs no conversion, without a loop in Python, since a chart's lists are long."""
+    kinds = set(map(type, items)) - {NoneType}
+    if kinds == {float}:
+        return math.isfinite(sum(filter(None, items)))
+    return all(kind in (int, str, bool) or issubclass(kind, Row) for kind in kinds)
 
 
 @cache

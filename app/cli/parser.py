@@ -3,8 +3,8 @@
 import argparse
 import os
 import re
-from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING, Annotated, Any, Literal, NoReturn, get_args, get_origin
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any, NoReturn
 
 from pumpflow.commands import COMMANDS, options_of
 from pumpflow.plumbing.terminal import escaped
@@ -68,16 +68,15 @@ def _add_options(parser: argparse.ArgumentParser, command: str) -> None:
 
 def _add_option(parser: argparse.ArgumentParser, name: str, field: "FieldInfo", required: bool) -> None:
     from pumpflow.plumbing.mentions import OPPOSITES, flag_of
-    from pumpflow.schemas.model import usage_of
+    from pumpflow.schemas.model import usage_of, values_of
 
-    usage, types = usage_of(field), list(_types_in(field.annotation))
+    usage, values = usage_of(field), values_of(field)
     meaning = (field.description or "").replace("%", "%%")
-    has_many = any(get_origin(kind) in (tuple, dict) for kind in types)
     keys: dict[str, Any] = {"help": meaning, "metavar": usage.metavar, "type": _unshielded}
     if usage.is_positional:
-        nargs = ("+" if required else "*") if has_many else (None if required else "?")
+        nargs = ("+" if required else "*") if values.are_many else (None if required else "?")
         parser.add_argument(name, nargs=nargs, **keys)
-    elif bool in types:
+    elif bool in values.types:
         group = parser.add_mutually_exclusive_group()
         if field.default is not True:
             group.add_argument(flag_of(name), dest=name, action="store_const", const=True, help=meaning)
@@ -85,21 +84,10 @@ def _add_option(parser: argparse.ArgumentParser, name: str, field: "FieldInfo", 
             meaning = f"do not {meaning}" if field.default else f"the opposite of {flag_of(name)}"
             group.add_argument(flag_of(OPPOSITES[name]), dest=name, action="store_const", const=False, help=meaning)
     else:
-        choices = [choice for kind in types if get_origin(kind) is Literal for choice in get_args(kind)]
-        keys["metavar"] = usage.metavar or "|".join(choices)
-        if has_many:
+        keys["metavar"] = usage.metavar or "|".join(values.choices)
+        if values.are_many:
             keys |= {"nargs": "+"} if name in _IN_A_ROW else {"action": "append", "help": f"{meaning}; repeatable"}
         parser.add_argument(*_SHORT_FLAGS.get(name, ()), flag_of(name), dest=name, required=required, **keys)
-
-
-def _types_in(annotation: Any) -> Iterator[Any]:
-    """Yield each type of a union, without its validators."""
-    if get_origin(annotation) is Annotated:
-        yield from _types_in(get_args(annotation)[0])
-    elif type(None) in get_args(annotation):
-        yield from (kind for member in get_args(annotation) for kind in _types_in(member))
-    else:
-        yield annotation
 
 
 def _unshielded(word: str) -> str:

@@ -1,4 +1,4 @@
-"""One call of `Workspace` on behalf of a page: its arguments, its warnings, its progress and its error."""
+"""One call on behalf of a page: its warnings, its progress and its error."""
 
 import logging
 from collections.abc import Callable, Iterator
@@ -10,6 +10,7 @@ from pydantic import ValidationError
 
 from pumpflow.plumbing.progress import Progress, part, watched
 from pumpflow.schemas.errors import InputError, PumpflowError, StaleError
+from pumpflow.web.forms import as_labels
 
 Reply = dict[str, Any]
 
@@ -22,7 +23,7 @@ class Calls:
         self._shortened, self._progress = shortened, dict[str, Progress]()
 
     def answer(self, wait_id: str, call: Callable[[], Reply]) -> Reply:
-        """A refusal is an answer too: the command's sentence, and the options that would settle it."""
+        """Make the call. A refusal is a reply too, with its message and the fields that would settle it."""
         token = _warnings.set(warnings := list[str]())
         try:
             with watched(lambda progress: self._note(wait_id, progress)), part(0, 1):
@@ -30,21 +31,21 @@ class Calls:
         except PumpflowError as error:
             options = error.options if isinstance(error, InputError) else ()
             reply = {"error": str(error), "options": options, "stale": isinstance(error, StaleError)}
-        except ValidationError as error:
-            reply = {
-                "error": "\n".join(map(_about_field, error.errors())),
-                "options": [*map(_field_of, error.errors())],
-            }
+        except ValidationError as error:  # only a request that no page makes
+            reply = {"error": str(error), "options": [problem["loc"][0] for problem in error.errors()]}
         except OSError as error:
             reply = {"error": f"{error.filename or 'pumpflow'}: {error.strerror or error}.", "options": ()}
         finally:
             _warnings.reset(token)
-        texts = {key: self._shortened(reply[key]) for key in ("error", "text") if reply.get(key)}
-        return reply | texts | {"warnings": _few(list(map(self._shortened, dict.fromkeys(warnings))))}
+        texts = {key: self._worded(reply[key]) for key in ("error", "text") if reply.get(key)}
+        return reply | texts | {"warnings": _few(list(map(self._worded, dict.fromkeys(warnings))))}
 
     def progress(self, wait_id: str) -> Reply:
         progress = self._progress.get(wait_id)
         return progress._asdict() if progress else {}
+
+    def _worded(self, text: str) -> str:
+        return self._shortened(as_labels(text))
 
     def _note(self, wait_id: str, progress: Progress | None) -> None:
         before = self._progress.pop(wait_id, None) or Progress(0, None)
@@ -57,20 +58,9 @@ def _few(warnings: list[str]) -> list[str]:
     return warnings[:_MOST_WARNINGS] + [f"There are {more:,} more warnings."] * (more > 0)
 
 
-def _field_of(fault: Any) -> str:
-    return next((part for part in reversed(fault["loc"]) if isinstance(part, str)), "the request")
-
-
-def _about_field(fault: Any) -> str:
-    if fault["type"].startswith(("int_", "float_")):
-        kind = "a whole number" if fault["type"].startswith("int_") else "a number. Write it with a point, as in -0.38"
-        return f"{fault['input']} is not {kind}."
-    return f"{_field_of(fault)}: {fault['msg']}."
-
-
 @contextmanager
 def warnings_diverted() -> Iterator[None]:
-    """Those of a call go to its page, and not to the terminal."""
+    """Send each call's warnings to its page, and not to the terminal."""
 
     def is_for_the_terminal(record: logging.LogRecord) -> bool:
         if (warnings := _warnings.get()) is not None and record.levelno >= logging.WARNING:

@@ -1,12 +1,21 @@
-"""Lets in only the user who started the workbench, and only from its own pages."""
+"""Lets in only the user who started the workbench, and only from its own pages, by a token that is kept between runs."""
 
+import hashlib
 import hmac
+import json
+import os
 import secrets
+from contextlib import suppress
+from pathlib import Path
+from typing import NamedTuple
 
+import platformdirs
 from starlette.datastructures import MutableHeaders
 from starlette.requests import HTTPConnection
 from starlette.responses import PlainTextResponse, Response
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
+
+from pumpflow.plumbing.files import temporary_name
 
 _HEADERS = {
     # Plotly writes styles as it draws. No script runs but those in /static/.
@@ -31,7 +40,7 @@ class Gate:
         self._tickets: list[str] = []
 
     def ticket(self) -> str:
-        """A token that works once. It is for a browser's command line, which other users can read."""
+        """Return a token that works once, for a browser's command line, which other users can read."""
         self._tickets.append(secrets.token_urlsafe(32))
         return self._tickets[-1]
 
@@ -63,7 +72,7 @@ class Gate:
         return is_ticket or _is_same(given, self._token)
 
     def _refusal_of_its_origin(self, request: HTTPConnection) -> Response | None:
-        """Another site's name may resolve to this machine, and another site's page may post to it."""
+        """Refuse a request under another site's name, which may resolve to this machine, or from its page."""
         headers = request.headers
         if (host := headers.get("host")) not in self._hosts:
             return PlainTextResponse("The workbench answers only to 127.0.0.1 and localhost.", 403)
@@ -88,3 +97,35 @@ class Gate:
 
 def _is_same(given: str, secret: str) -> bool:
     return secrets.compare_digest(given.encode(errors="replace"), secret.encode())
+
+
+class Credentials(NamedTuple):
+    """The token and the port of a user's workbench, which are kept so that bookmarks last."""
+
+    token: str
+    port: int = 0
+
+
+def _file_of(workspace: Path) -> Path:
+    """Return where the credentials are kept: in the user's own folder, since others may read the workspace."""
+    name = hashlib.sha256(os.fsencode(os.path.normcase(workspace))).hexdigest()[:32]
+    return platformdirs.user_state_path("pumpflow", appauthor=False) / "ui" / f"{name}.json"
+
+
+def kept_credentials(workspace: Path) -> Credentials:
+    """Return the kept token and port, or a new token if there is none or others could have read it."""
+    file = _file_of(workspace)
+    with suppress(OSError, ValueError, TypeError):
+        kept = Credentials(**json.loads(file.read_text("utf-8")))
+        is_private = os.name == "nt" or not file.stat().st_mode & 0o077
+        if is_private and isinstance(kept.token, str) and len(kept.token) >= 32 and kept.port in range(65_536):
+            return kept
+    return Credentials(secrets.token_urlsafe(32))
+
+
+def keep_credentials(workspace: Path, credentials: Credentials) -> None:
+    file = _file_of(workspace)
+    file.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
+    (temporary := file.with_name(temporary_name())).touch(mode=0o600, exist_ok=False)
+    temporary.write_text(json.dumps(credentials._asdict()), "utf-8")
+    temporary.replace(file)

@@ -8,9 +8,11 @@ from urllib.parse import quote
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
+from pumpflow.commands.load.options import ReadingOptions
 from pumpflow.commands.old_text.history import status_of, what_of
 from pumpflow.plumbing.wording import count
 from pumpflow.schemas.output_units import OutputUnits, UnitsName
+from pumpflow.web.forms import as_labels, fields_of
 from pumpflow.web.uploads import MOST_MB
 
 _SPARK_HEIGHT = 22
@@ -26,7 +28,7 @@ def _flow(cfs: float, system: UnitsName) -> str:
 
 
 def _bars(flows: list[float | None]) -> list[float | None]:
-    """The heights of a sparkline."""
+    """Return the heights of the bars of a sparkline of daily flows."""
     most = max((flow for flow in flows if flow), default=1)
     return [None if flow is None else round(max(_SPARK_HEIGHT * flow / most, 1), 1) for flow in flows]
 
@@ -34,9 +36,21 @@ def _bars(flows: list[float | None]) -> list[float | None]:
 @cache
 def _environment() -> Environment:
     environment = Environment(
-        loader=PackageLoader("pumpflow.web"), autoescape=True, undefined=StrictUndefined, trim_blocks=True
+        loader=PackageLoader("pumpflow.web"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        finalize=lambda value: as_labels(value) if type(value) is str else value,
     )
     environment.filters.update(counted=count, bars=_bars, flow=_flow, status=status_of, what=what_of)
-    environment.filters.update(segment=lambda name: quote(name, safe=""))
-    environment.globals.update(most_mb=MOST_MB, month=timedelta(days=31), plotly=version("plotly"))
+    environment.filters.update(
+        segment=lambda name: quote(name, safe=""), field_of=lambda name, command: fields_of(command)[name]
+    )
+    environment.globals.update(
+        fields_of=fields_of,
+        reading_options=list(ReadingOptions.model_fields),
+        most_mb=MOST_MB,
+        month=timedelta(days=31),
+        plotly=version("plotly"),
+    )
     return environment

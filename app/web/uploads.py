@@ -17,10 +17,10 @@ class Uploads:
     def __init__(self, workspace: Path) -> None:
         self._folder = workspace / "uploads"
         self._files: dict[str, Path] = {}
-        self._kept: set[str] = set()
+        self._kept: set[Path] = set()
 
     async def receive(self, name: str, declared_bytes: int, chunks: AsyncIterator[bytes]) -> str:
-        """Return its id. It goes in a new folder of its own, under the plain letters of its name."""
+        """Save an upload in a new folder of its own, under the plain letters of its name, and return its id."""
         _refuse_if_large(name, declared_bytes)
         key = secrets.token_hex(8)
         file = self._files[key] = self._folder / key / _plain(name)
@@ -40,15 +40,15 @@ class Uploads:
             raise InputError("That file was given to a workbench that has since stopped. Choose it again.")
         return self._files[key]
 
-    def keep(self, keys: Iterable[str]) -> None:
-        self._kept.update(keys)
+    def keep(self, files: Iterable[Path]) -> None:
+        self._kept.update(files)
 
     def shortened(self, text: str) -> str:
-        """With each file under its name alone, as its user knows it."""
+        """Return the text with each upload under its name alone, as its user knows it."""
         return re.sub(rf"{re.escape(str(self._folder))}[/\\][0-9a-f]{{16}}[/\\]", "", text)
 
     def discard_unused(self) -> None:
-        for key in self._files.keys() - self._kept:
+        for key in [key for key, file in self._files.items() if file not in self._kept]:
             self._discard(key)
 
     def _discard(self, key: str) -> None:

@@ -5,7 +5,6 @@ import { chart, draw, fetchAndDraw, view } from "./chart.js";
 import { DAY, msOf, timeText } from "./clock.js";
 
 const form = $("#correction"), apply = $("#apply"), turn = newest();
-const OWN_FIELDS = ["by", "by_end", "value", "like", "max_hours", "file", "datum", "unit", "timezone", "day_first", "missing", "layout"];
 let screen;
 
 /** The unit of the amounts, if they are lengths. */
@@ -16,7 +15,9 @@ function lengthUnit() {
 
 function showFields() {
   const { takes = "", by } = form.kind.selectedOptions[0].dataset, unit = lengthUnit();
-  for (const name of OWN_FIELDS) {
+  const ownFields = [...form.kind.options].flatMap(kind => kind.dataset.takes?.split(" ") ?? []);
+  $("#reading").hidden = form.kind.value !== "replace";
+  for (const name of ownFields) {
     const isHidden = $(`[data-field=${name}]`, form).hidden = !takes.split(" ").includes(name);
     form[name].required = !isHidden && ["by", "by_end", "value", "file"].includes(name);
   }

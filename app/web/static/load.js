@@ -2,14 +2,8 @@
 
 import { $, button, change, element, look, markAsked, newest, onSubmit, onSubmitOnce, say, upload, valuesOf } from "./shared.js";
 
-const LISTS = ["columns", "unit", "missing", "codes", "time_column", "series_column", "quality_column"];
 const files = new Map(), turn = newest();  // each upload's id, and its file's name
 let tried;
-
-function answers() {
-  const split = ([name, value]) => [name, LISTS.includes(name) ? value.split(";").map(one => one.trim()) : value];
-  return Object.fromEntries(Object.entries(valuesOf($("#answers"))).map(split));
-}
 
 function list() {
   const item = ([id, name]) => element("li", {}, `${name} `, button("Remove", () => { files.delete(id); return tryOut(); }));
@@ -19,7 +13,7 @@ function list() {
 }
 
 async function tryOut(refusals = []) {
-  const isNewest = turn(), asked = { uploads: [...files.keys()], answers: answers() };
+  const isNewest = turn(), asked = { uploads: [...files.keys()], answers: valuesOf($("#answers")) };
   list();
   await look();
   const reply = files.size ? await change("Trying the load", "load", { ...asked, dry_run: true }) : {};
@@ -62,7 +56,7 @@ if ($("#drop")) {
   $("#files").onchange = event => add([...event.target.files]);
   $("#answers").oninput = () => { turn(); $("#confirm").hidden = true; };
   $("#answers").onchange = ({ target }) => target.matches("select, [type=checkbox]") && tryOut();
-  $("#zones").append(...["UTC", ...Intl.supportedValuesOf("timeZone")].map(zone => new Option(zone)));
+  $("#timezone-list").append(...["UTC", ...Intl.supportedValuesOf("timeZone")].map(zone => new Option(zone)));
   onSubmit($("#answers"), () => tryOut());
   onSubmitOnce($("#confirm"), confirm);
 }

@@ -34,8 +34,14 @@ export const remembered = () => new URLSearchParams(location.search);
 /** A form's fields that are shown and not blank. */
 export function valuesOf(form) {
   const fields = [...form.elements].filter(field => field.name && field.type !== "file" && !field.closest("label")?.hidden);
-  const pairs = fields.map(field => [field.name, field.type === "checkbox" ? field.checked : field.value.trim().replace(/^−/, "-")]);
-  return Object.fromEntries(pairs.filter(([, value]) => value));
+  return Object.fromEntries(fields.map(field => [field.name, valueOf(field)]).filter(([, value]) => value));
+}
+
+/** A field that takes several values has semicolons between them. */
+function valueOf(field) {
+  if (field.type === "checkbox") return field.checked;
+  const text = field.value.trim().replace(/^−/, "-");
+  return text && "many" in field.dataset ? text.split(";").map(one => one.trim()) : text;
 }
 
 export function fill(form, values) {
