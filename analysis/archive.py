@@ -5,11 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from pumpflow.analysis.impact.measures import Comparison
+from pumpflow.engine.series import Readings
+from pumpflow.plumbing.clock import DAY_MS
 from pumpflow.schemas import flags, status
 from pumpflow.schemas.arrays import Bools, Ints
-from pumpflow.schemas.clock import DAY_MS
 from pumpflow.schemas.daily import Daily
-from pumpflow.schemas.source import Readings
 from pumpflow.schemas.station import ARCHIVE
 
 # DBHYDRO keeps three decimals.

@@ -4,8 +4,9 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from pumpflow.engine.daily import acre_feet
 from pumpflow.schemas.arrays import Bools, Ints
-from pumpflow.schemas.daily import ROUNDING_CFS, Daily, acre_feet
+from pumpflow.schemas.daily import ROUNDING_CFS, Daily
 
 
 class Changes(NamedTuple):

@@ -10,8 +10,8 @@ from pumpflow.engine.gauges import STAGES
 from pumpflow.engine.inputs import StationInputs
 from pumpflow.engine.timeline import Plan
 from pumpflow.engine.window import Window
+from pumpflow.plumbing.clock import DAY_MS, HOUR_MS, to_datetime
 from pumpflow.schemas import flags
-from pumpflow.schemas.clock import DAY_MS, HOUR_MS, to_datetime
 from pumpflow.schemas.results.explain import RUNNING, Segment, UnitDay
 from pumpflow.schemas.segments import Segments
 

@@ -5,11 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from pumpflow.engine.daily import acre_feet, qualifiers
 from pumpflow.engine.running import Running
+from pumpflow.plumbing.clock import HOUR_MS, Period, period_names, to_date
 from pumpflow.schemas import flags
 from pumpflow.schemas.arrays import Ints, Texts
-from pumpflow.schemas.clock import HOUR_MS, to_date
-from pumpflow.schemas.daily import Daily, Dates, Period, acre_feet, period_names, qualifiers
+from pumpflow.schemas.daily import Daily, Dates
 from pumpflow.schemas.results.totals import PeriodTotals
 
 _CODES = (("E", flags.ESTIMATED), ("P", flags.PROVISIONAL))

@@ -23,7 +23,7 @@ import pumpflow
 from pumpflow.commands import options_of
 from pumpflow.commands.options import FilePath, Options, RevisionOrTime
 from pumpflow.commands.record.folder import WorkspaceFolder
-from pumpflow.schemas.daily import Period
+from pumpflow.plumbing.clock import Period
 from pumpflow.schemas.output_units import UnitsName
 from pumpflow.schemas.station import ARCHIVE
 

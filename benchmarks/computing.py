@@ -20,7 +20,7 @@ from workload import RATING
 from pumpflow import Workspace
 from pumpflow.commands.record.view import View
 from pumpflow.kernels import case8_flow
-from pumpflow.kernels.threads import in_threads
+from pumpflow.plumbing.threads import in_threads
 
 
 def agree(ours: object, theirs: object) -> None:

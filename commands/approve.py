@@ -17,9 +17,11 @@ from pumpflow.commands.record.flows import about_no_days
 from pumpflow.commands.record.folder import WorkspaceFolder
 from pumpflow.commands.record.ownerless import refuse_if_renamed
 from pumpflow.commands.text import Output, json_in_units
+from pumpflow.engine import METHOD_VERSION
+from pumpflow.engine.daily import acre_feet
+from pumpflow.plumbing.clock import to_dates
 from pumpflow.schemas.arrays import Ints
-from pumpflow.schemas.clock import to_dates
-from pumpflow.schemas.daily import METHOD_VERSION, Daily, Dates, acre_feet
+from pumpflow.schemas.daily import Daily, Dates
 from pumpflow.schemas.errors import InputError
 from pumpflow.schemas.flags import PROVISIONAL
 from pumpflow.schemas.model import option

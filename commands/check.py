@@ -28,27 +28,24 @@ from pumpflow.commands.options import (
 )
 from pumpflow.commands.record.approved import PublishedFlows
 from pumpflow.commands.record.archive import latest_download
-from pumpflow.commands.record.fleet import for_stations
 from pumpflow.commands.record.flows import StationFlows
 from pumpflow.commands.record.folder import WorkspaceFolder
 from pumpflow.commands.record.ownerless import all_ownerless
-from pumpflow.commands.record.view import View
+from pumpflow.commands.record.view import View, for_stations
 from pumpflow.commands.text import Output
-from pumpflow.engine.doubts import doubts
-from pumpflow.engine.gauges import STAGES, Gauge, resolve
+from pumpflow.engine.gauges import STAGES, Gauge, doubts, resolve
 from pumpflow.engine.inputs import StationInputs
 from pumpflow.engine.timeline import plan_of
 from pumpflow.formats.config.folder import SETTINGS_FILE
-from pumpflow.kernels.threads import in_threads
+from pumpflow.plumbing.clock import ALWAYS, DAY_MS, FOREVER, LEEWAY_MS, Span, runs_of, to_datetime
 from pumpflow.plumbing.files import file_stem_among, namesakes
+from pumpflow.plumbing.threads import in_threads
 from pumpflow.plumbing.wording import listed
-from pumpflow.schemas.clock import ALWAYS, DAY_MS, FOREVER, LEEWAY_MS, to_datetime
-from pumpflow.schemas.daily import ALL_DATES, Dates, runs_of
+from pumpflow.schemas.daily import ALL_DATES, Dates
 from pumpflow.schemas.errors import InputError, WrongSpeedError, combined_error
 from pumpflow.schemas.finding import Finding, Findings
 from pumpflow.schemas.model import COMMAND_LINE, option
 from pumpflow.schemas.settings import Settings
-from pumpflow.schemas.spans import Span
 from pumpflow.schemas.station import Entry, SeriesList, Station
 
 _STRAY_END_MS, _MOST_STRAY_ENDS = 2 * DAY_MS, 3

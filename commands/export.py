@@ -24,11 +24,10 @@ from pumpflow.commands.options import (
     one_or_all,
 )
 from pumpflow.commands.record.chosen import Choice, ChosenFlows, FlowOptions, decimals_option
-from pumpflow.commands.record.fleet import for_stations
 from pumpflow.commands.record.flows import about_no_days, warn_of_no_days
 from pumpflow.commands.record.folder import WorkspaceFolder
 from pumpflow.commands.record.overwriting import refuse_workspace_file, writing
-from pumpflow.commands.record.view import View
+from pumpflow.commands.record.view import View, for_stations
 from pumpflow.commands.text import Output
 from pumpflow.formats.writers.export import ENDINGS, Export, format_of, write
 from pumpflow.formats.writers.tables import tables_of

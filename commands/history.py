@@ -19,7 +19,7 @@ from pumpflow.commands.record.reload_status import status_of_reload
 from pumpflow.commands.record.view import View, revision_at
 from pumpflow.commands.text import Output
 from pumpflow.formats.config.folder import STATIONS_FOLDER
-from pumpflow.schemas.clock import Moment, to_dates
+from pumpflow.plumbing.clock import Moment, to_dates
 from pumpflow.schemas.errors import InputError, suggest
 from pumpflow.schemas.model import argument, option
 from pumpflow.schemas.result import ResultList

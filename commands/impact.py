@@ -26,20 +26,19 @@ from pumpflow.commands.options import (
     units_option,
 )
 from pumpflow.commands.record.archive import archive_with_reloads
-from pumpflow.commands.record.fleet import for_stations
 from pumpflow.commands.record.flows import StationFlows
 from pumpflow.commands.record.folder import WorkspaceFolder
 from pumpflow.commands.record.impact_report import write_fleet_reports, write_station_report
 from pumpflow.commands.record.ownerless import about_ownerless
-from pumpflow.commands.record.view import View
+from pumpflow.commands.record.view import View, for_stations
 from pumpflow.commands.text import Lines, Output, json_in_units
-from pumpflow.engine.daily_mean import daily_mean
+from pumpflow.engine.daily import UnitDays, daily_mean
 from pumpflow.engine.timeline import Plan, plan_of, with_outlets
 from pumpflow.formats.config.what_if import changed_ratings
+from pumpflow.plumbing.clock import DAY_MS, runs_of
 from pumpflow.plumbing.progress import in_steps, part
 from pumpflow.schemas.arrays import Ints
-from pumpflow.schemas.clock import DAY_MS
-from pumpflow.schemas.daily import ALL_DATES, Dates, UnitDays, runs_of
+from pumpflow.schemas.daily import ALL_DATES, Dates
 from pumpflow.schemas.errors import InputError, PumpflowError, WrongSpeedError, combined_error
 from pumpflow.schemas.model import argument, option
 from pumpflow.schemas.output_units import US, OutputUnits, UnitsName

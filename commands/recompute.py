@@ -9,9 +9,9 @@ from pumpflow.commands.options import (
     set_option,
     stations_argument,
 )
-from pumpflow.commands.record.fleet import for_stations
 from pumpflow.commands.record.flows import StationFlows, warn_of_no_days
 from pumpflow.commands.record.folder import WorkspaceFolder
+from pumpflow.commands.record.view import for_stations
 from pumpflow.commands.text import Lines, Output
 from pumpflow.schemas.errors import combined_error
 from pumpflow.schemas.model import option

@@ -24,11 +24,12 @@ from pumpflow.commands.record.flows import StationFlows
 from pumpflow.commands.record.folder import WorkspaceFolder
 from pumpflow.commands.record.view import View
 from pumpflow.commands.text import Output
+from pumpflow.engine import METHOD_VERSION
 from pumpflow.formats.writers.export import Export, write
+from pumpflow.plumbing.clock import date_ranges, to_date
 from pumpflow.plumbing.files import file_stem
 from pumpflow.plumbing.wording import count, listed
-from pumpflow.schemas.clock import to_date
-from pumpflow.schemas.daily import ALL_DATES, METHOD_VERSION, Dates, date_ranges
+from pumpflow.schemas.daily import ALL_DATES, Dates
 from pumpflow.schemas.errors import InputError, PumpflowError
 from pumpflow.schemas.model import option
 from pumpflow.schemas.results.history import SKIP_REASONS, Reloaded

@@ -15,7 +15,7 @@ from pumpflow.commands.record.folder import WorkspaceFolder
 from pumpflow.commands.record.view import open_store
 from pumpflow.commands.text import Lines, Output, table
 from pumpflow.plumbing.arrow import as_numpy
-from pumpflow.schemas.clock import ALWAYS, FOREVER, to_iso
+from pumpflow.plumbing.clock import ALWAYS, FOREVER, to_iso
 from pumpflow.schemas.errors import InputError
 from pumpflow.schemas.model import argument, option
 from pumpflow.schemas.result import Result, ResultList

@@ -27,8 +27,8 @@ from pumpflow.commands.text import Output, table
 from pumpflow.formats.writers.rows import check_ending, write_rows
 from pumpflow.formats.writers.tables import daily_table
 from pumpflow.plumbing.arrow import as_numpy, to_arrow
+from pumpflow.plumbing.clock import ALWAYS, FOREVER
 from pumpflow.plumbing.progress import in_steps
-from pumpflow.schemas.clock import ALWAYS, FOREVER
 from pumpflow.schemas.daily import Daily
 from pumpflow.schemas.errors import InputError, WrongSpeedError
 from pumpflow.schemas.model import PYTHON, argument, option

@@ -12,10 +12,9 @@ from pumpflow.commands.options import (
     FilePath,
     PastOptions,
 )
-from pumpflow.commands.record.fleet import for_stations
 from pumpflow.commands.record.folder import WorkspaceFolder
 from pumpflow.commands.record.overwriting import writing
-from pumpflow.commands.record.view import View
+from pumpflow.commands.record.view import View, for_stations
 from pumpflow.commands.text import Output
 from pumpflow.formats import atomic
 from pumpflow.formats.config import toml_file

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from datetime import date
 from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
+from pumpflow.plumbing.clock import ranges_of_dates
 from pumpflow.plumbing.mentions import as_flags
 from pumpflow.plumbing.terminal import escaped
 from pumpflow.plumbing.wording import count
-from pumpflow.schemas.daily import ranges_of_dates
 from pumpflow.schemas.result import jsonable
 
 if TYPE_CHECKING:

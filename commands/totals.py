@@ -19,16 +19,15 @@ from pumpflow.commands.options import (
     stations_argument,
 )
 from pumpflow.commands.record.chosen import Choice, ChosenFlows, FlowOptions, decimals_option
-from pumpflow.commands.record.fleet import for_stations
 from pumpflow.commands.record.flows import about_no_days, warn_of_no_days
 from pumpflow.commands.record.folder import WorkspaceFolder
 from pumpflow.commands.record.overwriting import writing
-from pumpflow.commands.record.view import View
+from pumpflow.commands.record.view import View, for_stations
 from pumpflow.commands.text import Output, wrote_report, wrote_rows
 from pumpflow.formats import atomic
 from pumpflow.formats.writers.rows import check_ending, write_rows
+from pumpflow.plumbing.clock import Period
 from pumpflow.schemas.arrays import Ints
-from pumpflow.schemas.daily import Period
 from pumpflow.schemas.errors import InputError, combined_error
 from pumpflow.schemas.flags import OUTSIDE_RECORD
 from pumpflow.schemas.model import option

@@ -20,8 +20,9 @@ from pumpflow.commands.record.flows import StationFlows, about_no_days
 from pumpflow.commands.record.folder import WorkspaceFolder
 from pumpflow.commands.record.view import View
 from pumpflow.commands.text import Output, json_in_units
+from pumpflow.plumbing.clock import water_year
 from pumpflow.reports.text.uncertainty import of_uncertainty
-from pumpflow.schemas.daily import Dates, water_year
+from pumpflow.schemas.daily import Dates
 from pumpflow.schemas.errors import InputError
 from pumpflow.schemas.flags import OUTSIDE_RECORD
 from pumpflow.schemas.model import option

@@ -10,11 +10,10 @@ import numpy as np
 import xxhash
 
 from pumpflow.engine.gauges import Link, convert_datum
-from pumpflow.kernels.threads import in_threads
-from pumpflow.schemas.clock import BLOCK_MS
-from pumpflow.schemas.markers import FAR_FT, extremes_of, marker_like
-from pumpflow.schemas.source import Readings, in_pieces
-from pumpflow.schemas.spans import Span
+from pumpflow.engine.markers import FAR_FT, extremes_of, marker_like
+from pumpflow.engine.series import Readings, in_pieces
+from pumpflow.plumbing.clock import BLOCK_MS, Span
+from pumpflow.plumbing.threads import in_threads
 from pumpflow.schemas.station import Station
 
 # A process reads a block once for all the results that use it. The key is the series and the span of its link.

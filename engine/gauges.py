@@ -1,6 +1,7 @@
 """A station's series references, resolved: dated lists joined, datums converted, roles checked."""
 
 from bisect import bisect_left
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -9,16 +10,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pumpflow.engine.corrected import CorrectedSeries, markers_of
-from pumpflow.engine.edits_by_time import edits_by_time
-from pumpflow.engine.markers import Markers
+from pumpflow.engine.corrected import CorrectedSeries, edits_by_time, markers_of
+from pumpflow.engine.markers import Marker, Markers
+from pumpflow.engine.series import NO_READINGS, Readings, Series, Source, in_pieces, joined, one_reading
+from pumpflow.plumbing.clock import ALWAYS, DAY_MS, FOREVER, Span, joined_spans, span_ms, time_text
+from pumpflow.plumbing.wording import listed
 from pumpflow.schemas import status
-from pumpflow.schemas.arrays import Ints
-from pumpflow.schemas.clock import ALWAYS, DAY_MS, FOREVER, span_ms, time_text
+from pumpflow.schemas.arrays import Bools, Floats, Ints
 from pumpflow.schemas.correction import KINDS
 from pumpflow.schemas.errors import InputError
-from pumpflow.schemas.source import NO_READINGS, Readings, Series, Source, in_pieces, joined, one_reading
-from pumpflow.schemas.spans import Span, joined_spans
 from pumpflow.schemas.station import SeriesList, Station, Unit
 from pumpflow.schemas.units import is_as_large_as, quantity_of, quantity_of_declared, speed_unit_of
 
@@ -271,3 +271,92 @@ def convert_datum(readings: Readings, station: Station, named: str | None = None
         if offset and (datum == named if named else datum in status.DATUM_BITS):
             is_in = readings.status & status.ANY_DATUM == status.bits_of(datum)
             np.add(readings.value, offset, out=readings.value, where=is_in)
+
+
+def doubts(station: Station, gauge: Gauge) -> Iterator[str]:
+    effect = " Until then, the flows that use it are marked E." * (gauge.role != "archive")
+    for link in gauge.links:
+        for doubt in _about_declarations(station, gauge.role, link):
+            yield f"{station.file}: {gauge.role} {link.name} {doubt}{effect}"
+
+
+def doubtful_links(station: Station, gauge: Gauge) -> list[Link]:
+    return [link for link in gauge.links if any(_about_declarations(station, gauge.role, link))]
+
+
+def marker_doubts(station: Station, gauge: Gauge) -> Iterator[str]:
+    """It reads the whole gauge, so it is for a status or an archive, which have few readings."""
+    for link in gauge.links:
+        for marker in link.markers.between(link.start, link.stop):
+            yield f"{station.file}: {about_marker(gauge.role, link, marker)}"
+
+
+def about_marker(role: str, link: Link, marker: Marker) -> str:
+    may_mean_on = role == "status" and 1 < marker.value < 1e15
+    again = f"--code {marker.value:.0f}=on if the pump ran, or else with " * may_mean_on + marker.option
+    return f"{role} {link.name} {marker.problem}, and is not used. Load its file again with {again}."
+
+
+def _about_declarations(station: Station, role: str, link: Link) -> Iterator[str]:
+    series, wanted = link.series, UNIT_OF_ROLE.get(role)
+    if role in STAGES and series.is_daily:
+        yield daily_fault(series, "hides tides and drawdown")
+    if role == "archive" and series.frequency not in (None, "DA"):
+        yield f"has frequency {series.frequency}, but an archive is daily (DA). Check the series."
+    is_told = role == "speed" and speed_unit_of(series.unit) in speed_units(station, link) - {None}
+    if wanted and series.unit not in (None, wanted) and not is_told:
+        cure = f'revert its load and load the file again with --unit "{series.id}=UNIT"'
+        if role == "speed" and speed_unit_of(series.unit):
+            cure = "give its ratings design_speed and speed_unit"
+        yield f"is in {series.unit}, but is used as {wanted}. If it is the right series, {cure}."
+
+
+_MOST_PUMPS = 10  # that a status counts, unless its station has more units
+_MOST_FAULT_VALUES = 5  # A series with more distinct ones is a measurement, such as a current.
+
+
+class StatusLimits(NamedTuple):
+    """A fault value is at most `lowest`, at least `highest`, or above zero and at most `part_on`."""
+
+    lowest: float = -1.0
+    part_on: float = 0.0
+    highest: float = np.inf
+
+    def are_faults(self, value: Floats) -> Bools:
+        return np.asarray((value <= self.lowest) | (value >= self.highest) | ((value > 0) & (value <= self.part_on)))
+
+
+def status_limits(station: Station, link: Link, running_at_least: float | None) -> StatusLimits:
+    """Infer them from the values that a series was logged with, and refuse a series whose meaning is in doubt."""
+    readings = Counter[float]()
+    for piece in in_pieces(link.series, link.start, link.stop):
+        values, times = np.unique(piece.value[~np.isnan(piece.value)], return_counts=True)
+        readings.update(dict(zip(values.tolist(), times.tolist(), strict=True)))
+    levels = np.setdiff1d(list(readings), link.markers.among(np.array(list(readings), float)))
+    above_zero = levels[levels > 0].tolist()
+    if running_at_least is None:
+        on = 1.0 if 1 in readings else min(above_zero, default=1.0)
+        limits = StatusLimits(part_on=min(on, 1) / 2, highest=2 * on)
+        _refuse_unclear(station, link, levels, limits)
+        return limits
+    most = max(_MOST_PUMPS, len(station.units))
+    high = [level for level in above_zero if level > most]
+    are_rare = 2 * sum(readings[level] for level in high) < sum(readings[level] for level in above_zero)
+    is_count = above_zero[:1] == [1] and running_at_least <= most and (are_rare or len(high) <= _MOST_FAULT_VALUES)
+    return StatusLimits(highest=most + 1.0) if is_count else StatusLimits(lowest=-max(running_at_least, 1.0))
+
+
+def _refuse_unclear(station: Station, link: Link, levels: Floats, limits: StatusLimits) -> None:
+    """Leaving out the odd values of these series would not do, since their lowest value need not mean on."""
+    users = (unit for unit in station.units if any(entry.series == link.name for entry in unit.status or ()))
+    units = [unit.name for unit in users if unit.running_at_least is None]
+    odd = levels[limits.are_faults(levels) & (levels > 0)]
+    is_measurement = len(odd) > _MOST_FAULT_VALUES or (len(odd) and limits.highest < 2)
+    is_count_or_code = 2 in odd and (len(units) > 1 or levels[0] > 0)
+    if is_measurement or is_count_or_code:
+        raise InputError(
+            f"{station.file}: status {link.name} is not only on and off: it holds "
+            f"{listed([f'{level:g}' for level in levels], 5)}.\n"
+            f"Give unit{'s' * (len(units) > 1)} {', '.join(units)} running_at_least, the least value at which a unit "
+            "runs. If the series counts the pumps that run, that is 1, 2, 3 and so on."
+        )

@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pumpflow.engine.gauges import Gauge
+from pumpflow.plumbing.clock import DAY_MS, FOREVER, HOUR_MS
 from pumpflow.schemas import flags
 from pumpflow.schemas.arrays import Bools, Bytes, Floats, Ints
-from pumpflow.schemas.clock import DAY_MS, FOREVER, HOUR_MS
 from pumpflow.schemas.station import Station
 
 NEARBY_MS = 365 * DAY_MS  # No hold that is further than this from a silence bears on it.

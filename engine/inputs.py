@@ -8,16 +8,23 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pumpflow.engine.doubts import doubtful_links, doubts, marker_doubts
 from pumpflow.engine.far_stages import FarStages
-from pumpflow.engine.gauges import STAGES, Gauge, refuse_shared_stage, resolve
+from pumpflow.engine.gauges import (
+    STAGES,
+    Gauge,
+    StatusLimits,
+    doubtful_links,
+    doubts,
+    marker_doubts,
+    refuse_shared_stage,
+    resolve,
+    status_limits,
+)
 from pumpflow.engine.holds import NEARBY_MS, UNKNOWN, Log
-from pumpflow.engine.statuses import StatusLimits, status_limits
+from pumpflow.engine.series import Readings, Source, joined, one_reading
+from pumpflow.plumbing.clock import ALWAYS, BLOCK_MS, DAY_MS, FOREVER, Span
 from pumpflow.schemas import status
 from pumpflow.schemas.arrays import Floats
-from pumpflow.schemas.clock import ALWAYS, BLOCK_MS, DAY_MS, FOREVER
-from pumpflow.schemas.source import Readings, Source, joined, one_reading
-from pumpflow.schemas.spans import Span
 from pumpflow.schemas.station import Station
 
 _WINDOW_READINGS = 1_500_000  # about 25 MB, however dense the readings

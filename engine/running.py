@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from pumpflow.engine.timeline import Plan
+from pumpflow.plumbing.clock import DAY_MS
 from pumpflow.schemas import flags
 from pumpflow.schemas.arrays import Floats, Ints
-from pumpflow.schemas.clock import DAY_MS
 from pumpflow.schemas.segments import Segments
 
 if TYPE_CHECKING:  # at run time it would import Numba

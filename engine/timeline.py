@@ -6,7 +6,7 @@ from itertools import groupby, pairwise
 from operator import attrgetter
 from typing import NamedTuple
 
-from pumpflow.schemas.clock import ALWAYS, FOREVER, span_ms
+from pumpflow.plumbing.clock import ALWAYS, FOREVER, span_ms
 from pumpflow.schemas.rating import Rating, rating_lookup
 from pumpflow.schemas.station import Station, Unit
 

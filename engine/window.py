@@ -8,24 +8,23 @@ from typing import TypeVar
 
 import numpy as np
 
+from pumpflow.engine.daily import Turning, WindowTotals
 from pumpflow.engine.gauges import STAGES, Gauge
 from pumpflow.engine.holds import HoldLimits, judge_holds, needs_judging
 from pumpflow.engine.inputs import Drive, StationInputs
+from pumpflow.engine.markers import extremes_of
+from pumpflow.engine.series import Readings
 from pumpflow.engine.timeline import Period, Plan, Timeline, periods_in
-from pumpflow.engine.totals import Turning, WindowTotals
 from pumpflow.kernels import layout
-from pumpflow.kernels.days import rate_days
-from pumpflow.kernels.gaps_and_holds import flag_stage_spans
-from pumpflow.kernels.threads import in_threads
+from pumpflow.kernels.days import flag_stage_spans, rate_days
 from pumpflow.plumbing.arrow import pooled
+from pumpflow.plumbing.clock import ALWAYS, DAY_MS, FOREVER, HOUR_MS
+from pumpflow.plumbing.threads import in_threads
 from pumpflow.ratings.flow import rule_of
 from pumpflow.schemas import flags, status
 from pumpflow.schemas.arrays import Bytes, Floats, Ints
-from pumpflow.schemas.clock import ALWAYS, DAY_MS, FOREVER, HOUR_MS
-from pumpflow.schemas.markers import extremes_of
 from pumpflow.schemas.rating import Rating
 from pumpflow.schemas.segments import Segments
-from pumpflow.schemas.source import Readings
 
 _NONE_FAR = np.zeros(0, np.uint8)
 # A free outfall is a tailwater that is always known and always below the centerline.

@@ -14,7 +14,7 @@ from pumpflow.formats.studies.small_table import Moment, SmallTable, read_small_
 from pumpflow.formats.tables.sheet_xml import elements
 from pumpflow.formats.times.date_order import UnsettledOrderError
 from pumpflow.formats.writers.text import inert
-from pumpflow.schemas.clock import ALWAYS, DAY_MS, FOREVER, time_text
+from pumpflow.plumbing.clock import ALWAYS, DAY_MS, FOREVER, time_text
 from pumpflow.schemas.errors import InputError
 from pumpflow.schemas.fix import Fix
 from pumpflow.schemas.load_options import FileOptions

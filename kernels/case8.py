@@ -1,4 +1,4 @@
-"""The Case 8 rating at single points."""
+"""The public function `case8_flow`, which applies a Case 8 rating to arrays of stages and speeds."""
 
 import math
 from typing import Any
@@ -10,7 +10,7 @@ from pumpflow.kernels.compiling import choose, kernel
 from pumpflow.kernels.equations import floored_and_capped, static_head
 from pumpflow.kernels.layout import CASE8_CAP, ZERO, Index
 from pumpflow.kernels.power import signed_powers
-from pumpflow.kernels.threads import in_threads
+from pumpflow.plumbing.threads import in_threads
 from pumpflow.schemas.arrays import Floats
 from pumpflow.schemas.errors import InputError
 
@@ -22,7 +22,7 @@ _BATCH = 256  # points that stay in the fastest cache from one loop to the next
 def _case8(
     hw: Floats, tw: Floats, rpm: Floats, rating: tuple[float, float, float, float, float], x: Floats, flow: Floats
 ) -> None:
-    """`x` is room for a batch."""
+    """Write the Case 8 flow at each point to `flow`, using `x` as scratch space for one batch."""
     a, b, c, design_rpm, centerline = rating
     for start in range(0, len(flow), _BATCH):
         batch = slice(start, start + _BATCH)
@@ -48,7 +48,7 @@ def case8_flow(
     design_rpm: float,
     centerline_ft: float | None = None,
 ) -> Any:
-    """Flow of one unit in cfs: Q = A·r + B·H^C·r^(1−2C), with r = rpm / design_rpm.
+    """Return the flow of one unit in cfs: Q = A·r + B·H^C·r^(1−2C), with r = rpm / design_rpm.
 
     H = max(centerline, tailwater) − headwater, in feet; either of the first two may be None. Arrays
     broadcast, and scalars give a scalar. NaN means unknown. Below a quarter of the design speed the

@@ -15,8 +15,9 @@ from numba.core import event
 from numba.core.caching import FunctionCache
 from numba.extending import intrinsic
 
+from pumpflow.plumbing import clock
 from pumpflow.plumbing.files import can_write_in
-from pumpflow.schemas import clock, daily, flags, status
+from pumpflow.schemas import daily, flags, status
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -27,17 +28,17 @@ _OPTIONS = {"nogil": True, "fastmath": {"contract"}, "error_model": "numpy", "no
 
 
 def step(function: F) -> F:
-    """A part of a kernel. LLVM inlines it, so that the loop around it can vectorise."""
+    """Compile a part of a kernel. LLVM inlines it, so that the loop around it can vectorise."""
     return cast(F, numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function))
 
 
 def loop(function: F) -> F:
-    """A loop that only other kernels call."""
+    """Compile a loop that only other kernels call."""
     return cast(F, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
 
 
 def kernel(function: F) -> F:
-    """A loop that Python calls. It is compiled once, and kept in the user's cache folder."""
+    """Compile a loop that Python calls, and keep its machine code in the user's cache folder."""
     compiled = numba.njit(**_OPTIONS)(function)
     if folder := _cache_folder():
         # Numba reads this setting here and not again, so the user's own Numba code is not affected.
@@ -50,7 +51,7 @@ def kernel(function: F) -> F:
 
 
 class _MachineCode(FunctionCache):  # type: ignore[misc]
-    """Numba's own cache first imports all that it could ever compile, SciPy too. That takes longer than a recompute."""
+    """Loads cached kernels without importing Numba's compiler and SciPy, which takes longer than a recompute."""
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         with self._guard_against_spurious_io_errors():
@@ -72,12 +73,15 @@ choose: Callable[[Any, Any, Any], Any] = intrinsic(_choose)
 
 @cache
 def _cache_folder() -> Path | None:
-    """A folder for these very sources: Numba alone misses an edit to a kernel's callee or constants."""
-    sources = [
-        *sorted(Path(__file__).parent.glob("*.py")),
-        *(Path(str(m.__file__)) for m in (clock, daily, flags, status)),
-    ]
-    digest = xxhash.xxh3_64_hexdigest(b"".join(path.read_bytes() for path in sources))
+    """Return a writable folder for the machine code, or None if there is none.
+
+    It is named for the kernels' sources and the constants that they import, because Numba alone misses an edit to a
+    kernel's callee or constants.
+    """
+    sources = [path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py"))]
+    imported = (item for module in (clock, daily, flags, status) for item in vars(module).items())
+    constants = sorted({(name, value) for name, value in imported if isinstance(value, int | float)})
+    digest = xxhash.xxh3_64_hexdigest(b"".join(sources) + repr(constants).encode())
     home = os.environ.get("NUMBA_CACHE_DIR") or platformdirs.user_cache_dir("pumpflow", appauthor=False)
     folder = Path(home) / f"kernels-{digest}"
     try:
@@ -89,7 +93,7 @@ def _cache_folder() -> Path | None:
 
 
 class _Announcer(event.Listener):  # type: ignore[misc]
-    """Says why the first run pauses. A later command may compile a smaller kernel, but does not say it again."""
+    """Tells the user why the first run pauses, and stays silent if a later command compiles one more kernel."""
 
     asked = threading.Lock()
 

@@ -1,27 +1,30 @@
-"""The fused kernel: cut, rate and integrate one unit, a day at a time."""
+"""The kernel of the daily mean, `rate_days`, followed by its steps in the order that it takes them.
 
-from pumpflow.kernels.compiling import kernel, loop
-from pumpflow.kernels.cutting import cut
-from pumpflow.kernels.gaps_and_holds import classify_holds, time_turning
-from pumpflow.kernels.layout import ONE, ZERO, Days, Holds, Index, Rule, SegmentBuffers, Speed, Stage
-from pumpflow.kernels.plausibility import needs_screening, screen_flows, screen_stages
-from pumpflow.kernels.rating import rate
-from pumpflow.schemas.clock import DAY_MS
+It classifies each speed reading, cuts the day at every reading, screens out implausible stages, rates both ends of each
+segment, and integrates the flows.
+"""
+
+from pumpflow.kernels.compiling import choose, kernel, loop, step
+from pumpflow.kernels.equations import (
+    cap_of,
+    floored_and_capped,
+    head_terms,
+    part_running_ratio,
+    speed_terms,
+    static_head,
+)
+from pumpflow.kernels.layout import EXCESS, ONE, TOO_FAST, ZERO, Days, Holds, Index, Rule, SegmentBuffers, Speed, Stage
+from pumpflow.plumbing.clock import DAY_MS
+from pumpflow.schemas import flags
+from pumpflow.schemas.arrays import Bytes, Floats, Ints
 from pumpflow.schemas.daily import MOST_FLOW_CFS
-from pumpflow.schemas.flags import UNKNOWN
+from pumpflow.schemas.status import MISSING, UNEXPLAINED
+
+_NEEDS_STAGES = flags.RATED | flags.LONG_HOLD
+_TURNING = flags.RATED | flags.BELOW_NO_FLOW | flags.NO_RATING | flags.IMPLAUSIBLE_SPEED
 
 
-@loop
-def _integrate(s: SegmentBuffers, first: Index, last: Index) -> tuple[float, int, int]:
-    """Volume by the trapezoid rule, known time, and every flag raised."""
-    volume = 0.0
-    known_ms = raised = 0
-    for n in range(first, last):
-        ms = s.time[Index(n) + ONE] - s.time[n]
-        volume += (s.flow_start[n] + s.flow_end[n]) * ms
-        known_ms += 0 if s.flags[n] & UNKNOWN else ms
-        raised |= s.flags[n]
-    return volume / 2, known_ms, raised
+_FAULT_VALUE = 4  # times max_rpm: beyond this a reading is no other shaft's speed either
 
 
 @kernel
@@ -38,10 +41,11 @@ def rate_days(
     first_day: int,
     days: Days,
 ) -> tuple[int, int, int]:
-    """Add [start, stop) under one rule to `days`. Return the segments kept, and `time_turning`.
+    """Add one unit's flow over [start, stop), under one rule, to `days`.
 
-    Unless `keep` is set, each day overwrites the segments of the one before, so they stay in the
-    processor's cache. A day is always summed alone and in order, so windows and threads cannot change it.
+    Return the number of segments kept, and the two results of `time_turning`. Unless `keep` is set, each day overwrites
+    the segments of the day before, so they stay in the processor's cache. A day is always summed alone and in order, so
+    windows and threads cannot change it.
     """
     classify_holds(speed, rule, holds)
     is_suspect = needs_screening(hw, tw, rule)
@@ -63,3 +67,257 @@ def rate_days(
         first = last if keep else first
     turning, suitable = time_turning(speed, rule, start, stop) if rule.follows_speed else (0, 0)
     return int(first), turning, suitable
+
+
+@kernel
+def flag_stage_spans(time: Ints, status: Bytes, max_gap_ms: int, unknown: int, span: Bytes) -> None:
+    """Flag the time after each stage reading: it is unknown if either end is missing, or they are too far apart."""
+    for n in range(len(time) - 1):
+        both = status[n] | status[n + 1]
+        is_gap = (both & MISSING != 0) | (time[n + 1] - time[n] > max_gap_ms)
+        is_unexplained = (status[n] & UNEXPLAINED == UNEXPLAINED) | (status[n + 1] & UNEXPLAINED == UNEXPLAINED)
+        span[n] = (
+            unknown | flags.UNEXPLAINED_STAGE * is_unexplained
+            if is_gap
+            else both & (flags.ESTIMATED | flags.PROVISIONAL)
+        )
+    span[-1] = unknown
+
+
+@loop
+def classify_holds(speed: Speed, rule: Rule, holds: Holds) -> None:
+    """Apply the rules that depend on speed alone, once for each reading and not once for each segment."""
+    time, value, status, hold = speed
+    state, intercept, slope = holds
+    for k in range(len(time) - 1):
+        is_slow = max(value[k], rule.lowest_running_rpm) < rule.no_flow_rpm
+        rated = flags.RATED | (flags.PART_RUNNING if value[k] < rule.lowest_running_rpm else 0)
+        turning = flags.NO_RATING if not rule.has_rating else flags.BELOW_NO_FLOW if is_slow else rated
+        known = (turning if value[k] > 0 else 0) | status[k] & (flags.ESTIMATED | flags.PROVISIONAL)
+        known = (flags.NO_SPEED | flags.SILENCE if hold[k] & flags.SILENT_HOLD else known) | hold[k] & flags.LONG_HOLD
+        absurd = (value[k] < rule.plausible_rpm[0]) | (value[k] > rule.plausible_rpm[1])
+        unknown = flags.NO_SPEED | flags.UNKNOWN_CODE * (status[k] & UNEXPLAINED == UNEXPLAINED)
+        state[k] = unknown if status[k] & MISSING else flags.IMPLAUSIBLE_SPEED if absurd else known
+    state[len(time) - 1] = flags.NO_SPEED
+    speed_terms(value, rule, intercept, slope)
+
+
+@loop
+def time_turning(speed: Speed, rule: Rule, start: int, stop: int) -> tuple[int, int]:
+    """Return how many milliseconds the unit turns, and how many of them are at a speed that suits the rating."""
+    time, value, _, _ = speed
+    turning = suitable = 0
+    for k in range(len(time) - 1):
+        turns = (value[k] > 0) & (value[k] <= _FAULT_VALUE * rule.plausible_rpm[1])
+        held = choose(turns, max(0, min(time[k + 1], stop) - max(time[k], start)), 0)
+        turning += held
+        suitable += held if (value[k] >= rule.no_flow_rpm) & (value[k] <= TOO_FAST * rule.design_rpm) else 0
+    return turning, suitable
+
+
+@step
+def latest(time: Ints, t: int, known: Index) -> Index:
+    """Return the row of the last reading at or before `t`, by galloping forward from a row `known` to be no later."""
+    stride, last = ONE, Index(len(time) - 1)
+    while time[min(known + stride, last)] <= t:
+        known += stride
+        stride += stride
+    while stride > ONE:
+        stride >>= ONE
+        known += stride if time[min(known + stride, last)] <= t else Index(0)
+    return known
+
+
+@step
+def stage_at(time: Ints, value: Floats, i: Index, t: int) -> float:
+    # At a reading the stage is that reading, even if the next one is missing. Half of all cuts are at
+    # one, in no order, so this is arithmetic on the index and not a branch.
+    rise = value[i + Index(t != time[i])] - value[i]
+    stage: float = value[i] + rise * ((t - time[i]) / (time[i + ONE] - time[i]))
+    return stage
+
+
+@loop
+def cut(
+    hw: Stage,
+    tw: Stage,
+    speed_time: Ints,
+    holds: Holds,
+    centerline_ft: float,
+    start: int,
+    stop: int,
+    cursor: tuple[Index, Index, Index],
+    out: SegmentBuffers,
+    n: Index,
+) -> tuple[Index, tuple[Index, Index, Index]]:
+    """Cut [start, stop] at every reading, and write each cut's time and head to `out` from position `n` on.
+
+    Return the last cut's position, and the cursor, which holds a row of each series at or before the time reached.
+    """
+    i, j, k = cursor
+    t = start
+    k = latest(speed_time, t, k)
+    while True:
+        # A stopped pump moves no water, so its time is cut only where its flags change.
+        while t < stop and not holds.state[k] & _NEEDS_STAGES:
+            # The head is left alone: at midnight it is the one that ends the day before.
+            out.time[n], out.stage[n], out.state[n] = t, 0, holds.state[k]
+            n += ONE
+            state = holds.state[k]
+            while speed_time[k + ONE] < stop and holds.state[k + ONE] == state and not state & _TURNING:
+                k += ONE
+            t = min(speed_time[k + ONE], stop)
+            k += Index(t == speed_time[k + ONE])
+        if t == stop:  # nor is a head needed to end the day, so the stages are not searched
+            out.time[n] = t
+            return n, (i, j, k)
+        i, j = latest(hw.time, t, i), latest(tw.time, t, j)
+        while True:
+            hw_ft, tw_ft = stage_at(hw.time, hw.value, i, t), stage_at(tw.time, tw.value, j, t)
+            out.time[n], out.head[n] = t, static_head(hw_ft, tw_ft, centerline_ft)
+            out.stage[n], out.state[n] = hw.span[i] | tw.span[j], holds.state[k]
+            out.intercept[n], out.slope[n] = holds.intercept[k], holds.slope[k]
+            if t == stop:
+                return n, (i, j, k)
+            n += ONE
+            if not holds.state[k] & _NEEDS_STAGES:
+                break
+            # Which series comes next is as good as random, so the merge counts and does not branch.
+            next_hw, next_tw, next_speed = hw.time[i + ONE], tw.time[j + ONE], speed_time[k + ONE]
+            t = min(min(next_hw, next_tw), min(next_speed, stop))
+            i += Index(t == next_hw)
+            j += Index(t == next_tw)
+            k += Index(t == next_speed)
+        t = min(speed_time[k + ONE], stop)
+        k += Index(t == speed_time[k + ONE])
+
+
+@loop
+def needs_screening(hw: Stage, tw: Stage, rule: Rule) -> bool:
+    """Return whether the extremes of a window's stages would be implausible, if they occurred together."""
+    (low_hw, high_hw), (low_tw, high_tw) = hw.extremes_ft, tw.extremes_ft
+    outside = _is_outside(hw, low_hw) or _is_outside(hw, high_hw) or _is_outside(tw, low_tw) or _is_outside(tw, high_tw)
+    outside = outside or len(hw.is_far) > 0 or len(tw.is_far) > 0
+    return outside or _is_too_large(low_hw, high_tw, rule) or _is_too_large(high_hw, low_tw, rule)
+
+
+@loop
+def screen_stages(
+    hw: Stage, tw: Stage, rule: Rule, i: Index, j: Index, s: SegmentBuffers, first: Index, last: Index
+) -> None:
+    """Flag the segments whose stages cannot be true, before they are rated. Nearly all days skip this.
+
+    `i` and `j` are rows of the headwater and tailwater at or before the start of the first segment.
+    """
+    for n in range(first, last):
+        if s.state[n] & flags.RATED and not s.stage[n] & flags.UNKNOWN:
+            i, j = latest(hw.time, s.time[n], i), latest(tw.time, s.time[n], j)
+            fault = _implausible_flag(hw, tw, i, j, (s.time[n], s.time[Index(n) + ONE]), rule)
+            s.state[n] = fault if fault else s.state[n]
+
+
+@loop
+def _implausible_flag(hw: Stage, tw: Stage, i: Index, j: Index, ends: tuple[int, int], rule: Rule) -> int:
+    """Return the flag that says why a segment's stages cannot be true, or 0 if they can.
+
+    Each of the four readings around the segment is tried in place of its stage, or a wild reading would taint the hours
+    beside it.
+    """
+    fault = flags.FAR_HEADWATER if _is_far(hw, i) else flags.FAR_TAILWATER if _is_far(tw, j) else 0
+    for side in (Index(0), ONE):
+        if _is_outside(hw, hw.value[i + side]) or _is_outside(tw, tw.value[j + side]):
+            return flags.IMPLAUSIBLE_STAGE
+        for t in ends:
+            hw_ft, tw_ft = stage_at(hw.time, hw.value, i, t), stage_at(tw.time, tw.value, j, t)
+            if _is_too_large(hw.value[i + side], tw_ft, rule) or _is_too_large(hw_ft, tw.value[j + side], rule):
+                fault = flags.IMPLAUSIBLE_HEAD
+    return fault
+
+
+@step
+def _is_outside(stage: Stage, stage_ft: float) -> bool:
+    return not stage.allowed_ft[0] - EXCESS <= stage_ft <= stage.allowed_ft[1] + EXCESS
+
+
+@step
+def _is_far(stage: Stage, i: Index) -> bool:
+    return len(stage.is_far) > 0 and (stage.is_far[i] | stage.is_far[i + ONE]) != 0
+
+
+@step
+def _is_too_large(hw_ft: float, tw_ft: float, rule: Rule) -> bool:
+    return abs(static_head(hw_ft, tw_ft, rule.centerline_ft)) > rule.most_head_ft + EXCESS
+
+
+@loop
+def rate(s: SegmentBuffers, first: Index, last: Index, rule: Rule) -> None:
+    """Fill in the flows and flags of the segments between two cuts, in loops that vectorise."""
+    # Neighbouring segments share a cut, so the costly H^C is taken once for both.
+    head_terms(s.head, rule, s.term, first, last + ONE)
+    for n in range(first, last):
+        m = Index(n) + ONE
+        q0, q1 = s.intercept[n] + s.slope[n] * s.term[n], s.intercept[n] + s.slope[n] * s.term[m]
+        cap = cap_of(s.intercept[n], rule)
+        is_part = s.state[n] & flags.PART_RUNNING != 0
+        ratio = choose(is_part, part_running_ratio(rule), s.intercept[n] * rule.ratio_per_intercept)
+        raised = _rating_flags(s.head[n], s.head[m], q0, q1, cap, ratio, rule)
+        state = _state_flags(s.state[n], s.stage[n])
+        is_rated = state & flags.RATED != 0
+        s.flow_start[n] = choose(is_rated, floored_and_capped(q0, cap), 0.0)
+        s.flow_end[n] = choose(is_rated, floored_and_capped(q1, cap), 0.0)
+        s.flags[n] = state | choose(is_rated, raised, 0)
+
+
+@step
+def _state_flags(state: int, stage: int) -> int:
+    """Return a segment's flags, from its speed's state and its stages' flags. A later rule overrides an earlier."""
+    unknown_stage = stage & (flags.NO_HEADWATER | flags.NO_TAILWATER)
+    unknown_stage |= choose(stage & flags.UNEXPLAINED_STAGE != 0, flags.UNKNOWN_CODE, 0)
+    unwatched = (state & flags.LONG_HOLD != 0) & (stage & (flags.NO_HEADWATER | flags.MARKED_HEADWATER) != 0)
+    silence = state & (flags.NO_SPEED | flags.SILENCE)
+    stop_is_estimate = (state & (flags.LONG_HOLD | flags.SILENCE) == flags.LONG_HOLD) & (
+        stage & flags.ADDED_HEADWATER != 0
+    )
+    result = choose(
+        unknown_stage != 0, unknown_stage, state | stage & ~(flags.MARKED_HEADWATER | flags.ADDED_HEADWATER)
+    )
+    result = choose(state & flags.RATED != 0, result, state & ~flags.LONG_HOLD | stop_is_estimate * flags.ESTIMATED)
+    result = choose(state & flags.NO_RATING != 0, flags.NO_RATING, result)
+    return int(choose(unwatched, flags.UNWATCHED_HOLD | silence, result))
+
+
+@step
+def _rating_flags(h0: float, h1: float, q0: float, q1: float, cap: float, ratio: float, rule: Rule) -> int:
+    low_head, high_head = choose(h0 < h1, h0, h1), choose(h0 > h1, h0, h1)
+    scale = choose(rule.ratio_per_intercept > 0, ratio**2, 1.0)
+    outside = (low_head < (rule.lowest_head_ft - EXCESS) * scale) | (
+        high_head > (rule.highest_head_ft + EXCESS) * scale
+    )
+    raised: int = (
+        choose(choose(q0 < q1, q0, q1) < -EXCESS, flags.SHUTOFF, 0)
+        | choose(choose(q0 > q1, q0, q1) > cap + EXCESS, flags.CAPPED, 0)
+        | choose(low_head < -EXCESS, flags.NEGATIVE_HEAD, 0)
+        | choose(outside, flags.OUTSIDE_RANGE, 0)
+    )
+    return raised
+
+
+@loop
+def _integrate(s: SegmentBuffers, first: Index, last: Index) -> tuple[float, int, int]:
+    """Return some segments' volume by the trapezoid rule, their known time, and every flag that they raised."""
+    volume = 0.0
+    known_ms = raised = 0
+    for n in range(first, last):
+        ms = s.time[Index(n) + ONE] - s.time[n]
+        volume += (s.flow_start[n] + s.flow_end[n]) * ms
+        known_ms += 0 if s.flags[n] & flags.UNKNOWN else ms
+        raised |= s.flags[n]
+    return volume / 2, known_ms, raised
+
+
+@loop
+def screen_flows(s: SegmentBuffers, first: Index, last: Index) -> None:
+    """Flag the rated segments whose flow is impossible. Only absurd coefficients give one from plausible readings."""
+    for n in range(first, last):
+        if not (s.flow_start[n] <= MOST_FLOW_CFS and s.flow_end[n] <= MOST_FLOW_CFS):
+            s.flow_start[n], s.flow_end[n], s.flags[n] = 0.0, 0.0, flags.IMPLAUSIBLE_FLOW

@@ -16,13 +16,13 @@ from pumpflow.schemas.arrays import Floats
 
 @step
 def static_head(hw_ft: float, tw_ft: float, centerline_ft: float) -> float:
-    """H = max(CL, TW) − HW. An unknown tailwater gives an unknown head."""
+    """Return the static head, H = max(centerline, tailwater) − headwater. An unknown tailwater gives NaN."""
     return (centerline_ft if tw_ft < centerline_ft else tw_ft) - hw_ft
 
 
 @step
 def floored_and_capped(flow: float, cap: float) -> float:
-    """The flow, at least 0 and at most the cap. NaN stays NaN."""
+    """Hold a flow between 0 and its cap. NaN stays NaN."""
     flow = 0.0 if flow < 0.0 else flow
     return cap if flow > cap else flow
 
@@ -45,7 +45,7 @@ def speed_terms(rpm: Floats, rule: Rule, intercept: Floats, slope: Floats) -> No
 
 @step
 def part_running_ratio(rule: Rule) -> float:
-    """The speed ratio of a unit that runs for part of the time, whose intercept holds that share too."""
+    """Return the speed ratio, while it runs, of a unit that is taken to run for only part of the time."""
     return float(choose(rule.follows_speed, rule.lowest_running_rpm / rule.design_rpm, 1.0))
 
 
@@ -70,7 +70,7 @@ def cap_of(intercept: float, rule: Rule) -> float:
 
 @kernel
 def rate_points(head: Floats, rpm: Floats, rule: Rule, intercept: Floats, slope: Floats, flow: Floats) -> None:
-    """`intercept` and `slope` are room to work in."""
+    """Write the rated flow at each head and speed to `flow`, using `intercept` and `slope` as scratch space."""
     term = flow  # until the last loop
     speed_terms(rpm, rule, intercept, slope)
     head_terms(head, rule, term, ZERO, Index(len(flow)))

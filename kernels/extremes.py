@@ -1,4 +1,4 @@
-"""The lowest and highest reading of each column of a chart."""
+"""The kernel that finds the lowest and highest reading in each column of a chart."""
 
 import numpy as np
 
@@ -8,7 +8,7 @@ from pumpflow.schemas.arrays import Floats, Ints
 
 @kernel
 def find_extremes(value: Floats, edges: Ints, lowest: Ints, highest: Ints) -> None:
-    """The rows, from each edge to the next. A column with no known value gives its first row."""
+    """Write the rows of the extremes between each edge and the next. A column of NaN gives its first row."""
     for column in range(len(edges) - 1):
         low, high = np.inf, -np.inf
         lowest[column] = highest[column] = edges[column]

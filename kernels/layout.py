@@ -23,9 +23,9 @@ class Stage(NamedTuple):
     time: Ints
     value: Floats
     span: Bytes  # the flags of the time from each reading to the next
-    extremes_ft: tuple[float, float]  # of the values
+    extremes_ft: tuple[float, float]  # the least and the greatest value
     allowed_ft: tuple[float, float]
-    is_far: Bytes  # for each reading, if any is far outside its series. Otherwise it is empty
+    is_far: Bytes  # whether each reading is far outside its series; empty if none is
 
 
 class Speed(NamedTuple):
@@ -36,7 +36,7 @@ class Speed(NamedTuple):
 
 
 class Rule(NamedTuple):
-    """The rating in force, and the station's limits. An absent limit is infinite."""
+    """The rating in force and its limits, as the numbers that the kernels take. An absent limit is infinite."""
 
     has_rating: bool
     a: float  # these six are a `KernelEquation`
@@ -59,7 +59,7 @@ class Rule(NamedTuple):
 
 
 class Holds(NamedTuple):
-    """What each speed reading implies until the next one."""
+    """The state and the speed terms that each speed reading implies until the next reading."""
 
     state: Ints
     intercept: Floats  # Q = intercept + slope·term, where the term depends on the head alone
@@ -67,7 +67,7 @@ class Holds(NamedTuple):
 
 
 class SegmentBuffers(NamedTuple):
-    """Segment n runs from time[n] to time[n + 1], and likewise for the head."""
+    """The arrays in which segments are cut and rated. Segment n runs from time[n] to time[n + 1]."""
 
     time: Ints
     head: Floats
@@ -91,7 +91,7 @@ class LinearFlow(NamedTuple):
 
 
 class RatedTerms(NamedTuple):
-    """The parts of `SegmentBuffers` from which the flows were made."""
+    """The arrays of `SegmentBuffers` from which the rated flows were computed."""
 
     time: Ints
     flags: Ints
@@ -102,13 +102,13 @@ class RatedTerms(NamedTuple):
 
 
 class DaySums(NamedTuple):
-    """For each day, a `VolumeParts`, and its derivatives by the speed and by each level that decides the head."""
+    """The parts of each day's volume, and its derivatives by the speed and by each level that decides the head."""
 
     intercept: Floats
     drop: Floats
     by_head_power: Floats
     by_speed_power: Floats
-    by_speed: Floats  # for the whole of it
+    by_speed: Floats  # of the whole volume, not of one part
     by_tailwater: Floats
     by_outlet: Floats
 

@@ -27,7 +27,7 @@ _SHIFT_BITS = 0x4338000000000000
 
 
 def _polynomial(series: list[float], low: float, high: float, terms: int) -> tuple[float, ...]:
-    """Fewer terms that are as good as a long power series on an interval: Chebyshev's economisation."""
+    """Shorten a power series to a few terms that are as good on an interval, by Chebyshev's economisation."""
     shorter = Polynomial(series).convert([low, high], Chebyshev).truncate(terms)
     return tuple(map(float, shorter.convert(kind=Polynomial).coef))
 
@@ -83,7 +83,7 @@ def _exp2(y: float) -> float:
 
 @loop
 def signed_powers(x: Floats, c: float, out: Floats, first: Index, stop: Index) -> None:
-    """sign(x)·|x|^c for some rows. Zero, subnormals and NaN pass through, and the size stays within 2^±1000."""
+    """Write sign(x)·|x|^c to `out`. Zero, subnormals and NaN pass through, and the size stays within 2^±1000."""
     # Two short loops beat one long one, of which the processor can overlap fewer turns.
     for n in range(first, stop):
         out[n] = c * _log2(abs(x[n]))

@@ -15,9 +15,9 @@ import pandas as pd
 
 from pumpflow.formats.writers import dbhydro
 from pumpflow.formats.writers.export import Export
+from pumpflow.plumbing.clock import to_day
 from pumpflow.sample_data.weather import MINUTES_A_DAY, Weather, lagged
 from pumpflow.schemas.arrays import Floats, Ints
-from pumpflow.schemas.clock import to_day
 from pumpflow.schemas.daily import Daily
 
 

@@ -4,8 +4,7 @@ from math import isclose
 from pathlib import PureWindowsPath
 from typing import Any, Literal, NamedTuple, get_args
 
-from pumpflow.schemas.clock import ALWAYS, DAY_MS, FOREVER, time_text, to_date
-from pumpflow.schemas.spans import Span
+from pumpflow.plumbing.clock import ALWAYS, DAY_MS, FOREVER, Span, time_text, to_date
 from pumpflow.schemas.units import FOOT_M
 
 Kind = Literal["delete", "missing", "offset", "drift", "scale", "clock", "set", "replace", "fill"]

@@ -1,63 +1,23 @@
 """Daily flows: of each unit as computed, and of a station as published."""
 
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date
-from typing import Any, Literal, NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
+from pumpflow.plumbing.clock import FIRST_YEAR, LAST_YEAR, to_day, water_year
 from pumpflow.schemas import flags
 from pumpflow.schemas.arrays import Bools, Floats, Ints, Texts
-from pumpflow.schemas.clock import FIRST_YEAR, LAST_YEAR, to_date, to_day
 from pumpflow.schemas.errors import InputError
 
-# Raise this whenever a change could alter a result: it expires every cached one, and reloads record it.
-METHOD_VERSION = 4
-
-Period = Literal["day", "month", "water-year", "year", "all"]
 DISTRICTS_FIRST_MONTH = 5
 
 ACRE_FEET_PER_CFS_DAY = 86_400 / 43_560
 ROUNDING_CFS = 1e-6  # two flows that differ by no more are the same
 MOST_FLOW_CFS = 1e9  # a hundred times the Amazon's. Below it, no sum of flows can overflow
-
-
-def water_year(day: Ints, first_month: int) -> Ints:
-    """It is named for its end."""
-    months = day.astype("datetime64[D]").astype("datetime64[M]").astype(np.int64)
-    return 1970 + (months + (13 - first_month) % 12) // 12
-
-
-def period_names(day: Ints, by: Period, first_month: int) -> Texts:
-    if by == "water-year":
-        return np.char.add("WY", water_year(day, first_month).astype(str))
-    steps = {"day": "D", "month": "M", "year": "Y"}
-    return (
-        day.astype("datetime64[D]").astype(f"datetime64[{steps[by]}]").astype(str)
-        if by in steps
-        else np.full(len(day), by)
-    )
-
-
-def acre_feet(daily_cfs: Floats) -> float | None:
-    """Of the days that are known, or None if none is."""
-    known = daily_cfs[~np.isnan(daily_cfs)]
-    return float(known.sum() * ACRE_FEET_PER_CFS_DAY) if len(known) else None
-
-
-def runs_of(day: Ints) -> list[Ints]:
-    """The runs of consecutive days."""
-    return np.split(day, np.flatnonzero(np.diff(day) > 1) + 1) if len(day) else []
-
-
-def date_ranges(day: Ints) -> list[str]:
-    return [f"{to_date(run[0])}" + (f" to {to_date(run[-1])}" if len(run) > 1 else "") for run in runs_of(day)]
-
-
-def ranges_of_dates(dates: Iterable[date]) -> list[str]:
-    return date_ranges(np.array([to_day(day) for day in dates]))
 
 
 @dataclass(frozen=True)
@@ -104,11 +64,6 @@ class Dates:
 
 ALL_DATES = Dates()
 _COLUMNS = ("day", "flow", "qualifier", "coverage", "flags")
-
-
-def qualifiers(missing: Bools, bits: Ints) -> Texts:
-    rules = [missing, bits & flags.MAKE_AN_ESTIMATE != 0, bits & flags.PROVISIONAL != 0]
-    return np.select(rules, ["M", "E", "P"], "")
 
 
 class Seal(NamedTuple):
@@ -177,13 +132,3 @@ class Daily:
         """Missing days by cause. A day can have several."""
         counts = Counter(name for bits in self.flags[np.isnan(self.flow)].tolist() for name in flags.cause_names(bits))
         return {name: counts[name] for name in flags.CAUSES if counts[name]}
-
-
-@dataclass(frozen=True)
-class UnitDays:
-    """What the engine computes and the cache keeps: a row for each unit, and a column for each day."""
-
-    first_day: int
-    volume: Floats  # cfs·ms
-    known_ms: Ints
-    flags: Ints

@@ -6,10 +6,9 @@ from typing import Self
 
 import numpy as np
 
-from pumpflow.schemas.clock import to_datetime, to_day
+from pumpflow.plumbing.clock import Span, to_datetime, to_day
 from pumpflow.schemas.daily import Dates
 from pumpflow.schemas.result import Result, ResultList
-from pumpflow.schemas.spans import Span
 
 
 class Finding(Result):

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from pumpflow.schemas.clock import ALWAYS, FIRST_YEAR, FOREVER, LAST_YEAR
+from pumpflow.plumbing.clock import ALWAYS, FIRST_YEAR, FOREVER, LAST_YEAR
 from pumpflow.schemas.correction import ADDITIVE, KINDS, MINUTE_MS, Correction
 from pumpflow.schemas.errors import InputError, suggest
 from pumpflow.schemas.load_options import EVERY_SERIES, FileOptions

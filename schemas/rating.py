@@ -17,7 +17,7 @@ from pydantic import (
     model_validator,
 )
 
-from pumpflow.schemas.clock import span_ms
+from pumpflow.plumbing.clock import span_ms
 from pumpflow.schemas.errors import InputError
 from pumpflow.schemas.model import Count, LocalTime, Model, Name, Number, Positive, Range
 from pumpflow.schemas.units import speed_unit_of

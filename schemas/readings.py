@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import pyarrow as pa
 
-from pumpflow.schemas.clock import FOREVER
+from pumpflow.plumbing.clock import FOREVER
 from pumpflow.schemas.codes import Mark
 from pumpflow.schemas.load_options import FileOptions
 

@@ -9,7 +9,7 @@ from urllib.parse import urlsplit
 
 from pydantic import AfterValidator, BeforeValidator, Field, SerializeAsAny, model_validator
 
-from pumpflow.schemas.clock import FIRST_YEAR
+from pumpflow.plumbing.clock import FIRST_YEAR
 from pumpflow.schemas.load_options import Codes, Overriding, TableOptions, Texts
 from pumpflow.schemas.model import Model, Name, Number, Positive
 

@@ -15,7 +15,7 @@ from pydantic import (
     model_validator,
 )
 
-from pumpflow.schemas.clock import to_ms
+from pumpflow.plumbing.clock import to_ms
 from pumpflow.schemas.errors import InputError, suggest
 from pumpflow.schemas.model import DatumName, LocalTime, Model, Name, Number, Positive, Range
 from pumpflow.schemas.rating import AnyRating, Rating, rating_lookup

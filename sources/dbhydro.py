@@ -13,8 +13,8 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from pumpflow.plumbing.clock import DAY_MS, FIRST_YEAR, LAST_YEAR, to_date, to_ms
 from pumpflow.plumbing.wording import count
-from pumpflow.schemas.clock import DAY_MS, FIRST_YEAR, LAST_YEAR, to_date, to_ms
 from pumpflow.schemas.errors import SourceError, TransientSourceError
 from pumpflow.schemas.results.fetch import CatalogueEntry
 from pumpflow.sources.service import MOST_BYTES, Service

@@ -5,7 +5,7 @@ They are not Parquet, because a recompute may open hundreds, each of a few rows.
 
 import numpy as np
 
-from pumpflow.schemas.source import Readings
+from pumpflow.engine.series import Readings
 from pumpflow.store.objects import Objects
 
 _TIME, _VALUE, _STATUS = "<i8", "<f8", "u1"

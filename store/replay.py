@@ -14,7 +14,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from pumpflow.plumbing.arrow import as_numpy, to_arrow
-from pumpflow.schemas.clock import ALWAYS, FOREVER
+from pumpflow.plumbing.clock import ALWAYS, FOREVER
 from pumpflow.schemas.errors import InputError
 from pumpflow.schemas.readings import READINGS, Batch, SeriesInfo
 from pumpflow.store.change import Change

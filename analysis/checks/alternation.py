@@ -5,9 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pumpflow.plumbing.clock import HOUR_MS, Span
 from pumpflow.schemas.arrays import Floats, Ints
-from pumpflow.schemas.clock import HOUR_MS
-from pumpflow.schemas.spans import Span
 
 LEAST_JUMP = 0.25  # in feet, it is well above a gauge's flicker
 _MOST_MISMATCH = 0.4  # between a jump and the one back, as a share of the smaller

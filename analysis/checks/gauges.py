@@ -7,15 +7,13 @@ import numpy as np
 
 from pumpflow.analysis.checks.alternation import Alternation, alternations
 from pumpflow.analysis.checks.stage_tests import flat_lines, level_spans
-from pumpflow.engine.doubts import about_marker
-from pumpflow.engine.gauges import Gauge
+from pumpflow.engine.gauges import Gauge, about_marker
 from pumpflow.engine.inputs import Drive
+from pumpflow.engine.series import Readings
 from pumpflow.engine.window import Window
+from pumpflow.plumbing.clock import DAY_MS, FOREVER, HOUR_MS, Span, joined_spans
 from pumpflow.schemas.arrays import Ints
-from pumpflow.schemas.clock import DAY_MS, FOREVER, HOUR_MS
 from pumpflow.schemas.finding import Finding
-from pumpflow.schemas.source import Readings
-from pumpflow.schemas.spans import Span, joined_spans
 from pumpflow.schemas.station import Station
 
 # Below this share of the higher speed a pump is stopped or idling, and above the second it is only hunting.

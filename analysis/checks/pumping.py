@@ -7,20 +7,19 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pumpflow.engine.daily import Turning, refuse_wrong_speeds
 from pumpflow.engine.gauges import STAGES, Gauge
 from pumpflow.engine.inputs import StationInputs
+from pumpflow.engine.markers import FAR_FT
 from pumpflow.engine.timeline import Plan
-from pumpflow.engine.totals import Turning, refuse_wrong_speeds
 from pumpflow.engine.window import Window
+from pumpflow.plumbing.clock import DAY_MS, Span, joined_spans, spans_where
 from pumpflow.schemas import flags
 from pumpflow.schemas.arrays import Floats, Ints
-from pumpflow.schemas.clock import DAY_MS
 from pumpflow.schemas.errors import WrongSpeedError
 from pumpflow.schemas.finding import Finding
-from pumpflow.schemas.markers import FAR_FT
 from pumpflow.schemas.rating import Rating
 from pumpflow.schemas.segments import Segments
-from pumpflow.schemas.spans import Span, joined_spans, spans_where
 
 # Engines usually run below their design speed, but hardly above it. S-13's change from 1200 to 1800 rpm,
 # if missed, gives ratios of at most 0.67 or about 1.25.

@@ -14,14 +14,13 @@ from pumpflow.analysis.checks.gauges import about_alternations, alternating_span
 from pumpflow.analysis.checks.stage_tests import Pumps, spans_of_readings
 from pumpflow.engine.gauges import Gauge
 from pumpflow.engine.inputs import StationInputs
+from pumpflow.engine.series import Readings
 from pumpflow.engine.window import Window
 from pumpflow.kernels.layout import EXCESS
+from pumpflow.plumbing.clock import DAY_MS, HOUR_MS, Span, joined_spans
 from pumpflow.schemas import status
 from pumpflow.schemas.arrays import Bools, Ints
-from pumpflow.schemas.clock import DAY_MS, HOUR_MS
 from pumpflow.schemas.finding import Finding
-from pumpflow.schemas.source import Readings
-from pumpflow.schemas.spans import Span, joined_spans
 
 
 class _Seen(NamedTuple):

@@ -5,7 +5,7 @@ from typing import Any, Protocol, TypeVar
 
 from pumpflow.engine.inputs import StationInputs
 from pumpflow.engine.window import Window, map_windows
-from pumpflow.schemas.clock import ALWAYS, FOREVER
+from pumpflow.plumbing.clock import ALWAYS, FOREVER
 from pumpflow.schemas.finding import Finding
 
 Seen = TypeVar("Seen")

@@ -5,10 +5,9 @@ from typing import NamedTuple
 
 from pumpflow.analysis.filling.back_test import TRIES_A_SIDE, BackTester
 from pumpflow.analysis.filling.stage import Rows, Stage, StageSource
-from pumpflow.schemas.clock import DAY_MS, HOUR_MS, span_text, time_text, to_datetime
+from pumpflow.engine.series import NO_READINGS, Readings, joined
+from pumpflow.plumbing.clock import DAY_MS, HOUR_MS, Span, span_text, time_text, to_datetime
 from pumpflow.schemas.results.corrections import BackTest, Gap
-from pumpflow.schemas.source import NO_READINGS, Readings, joined
-from pumpflow.schemas.spans import Span
 
 LINE_HOURS = 24.0  # the longest gap that is filled by a straight line, unless another is given
 _ROUNDING_FT = 1e-6

@@ -9,10 +9,10 @@ import numpy as np
 from pumpflow.engine.corrected import markers_of
 from pumpflow.engine.edits import are_gaps, is_good
 from pumpflow.engine.gauges import convert_datum
+from pumpflow.engine.series import NO_READINGS, Readings, Series, joined
+from pumpflow.plumbing.clock import DAY_MS, HOUR_MS
 from pumpflow.schemas import status
 from pumpflow.schemas.arrays import Bools, Bytes, Floats, Ints
-from pumpflow.schemas.clock import DAY_MS, HOUR_MS
-from pumpflow.schemas.source import NO_READINGS, Readings, Series, joined
 from pumpflow.schemas.station import Station
 
 Rows = tuple[int, int]  # of the good readings at either end of a gap or a stretch

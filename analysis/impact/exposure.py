@@ -8,12 +8,13 @@ from typing import TYPE_CHECKING, NamedTuple, Self
 
 import numpy as np
 
+from pumpflow.engine.daily import UnitDays
 from pumpflow.engine.timeline import Plan, rating_at
 from pumpflow.kernels.layout import DaySums, LinearFlow, RatedTerms
 from pumpflow.plumbing.arrow import pooled
+from pumpflow.plumbing.clock import DAY_MS
 from pumpflow.schemas.arrays import Floats, Ints
-from pumpflow.schemas.clock import DAY_MS
-from pumpflow.schemas.daily import ACRE_FEET_PER_CFS_DAY, UnitDays
+from pumpflow.schemas.daily import ACRE_FEET_PER_CFS_DAY
 from pumpflow.schemas.rating import Rating, VolumeParts
 from pumpflow.schemas.segments import Segments
 
@@ -98,7 +99,7 @@ def _exposure(
     window: "Window", unit: int, rating: Rating, segments: Segments, weights: Floats, years: Ints
 ) -> list[object]:
     """Empty if the rating was not applied."""
-    from pumpflow.kernels.binning import weigh_segments
+    from pumpflow.kernels.exposure import weigh_segments
 
     first_day = window.start // DAY_MS
     pieces = LinearFlow(segments.time, segments.flow_start, segments.flow_end, segments.flags)
@@ -114,7 +115,7 @@ def _responses(
     window: "Window", unit: int, rating: Rating, segments: Segments, weights: Floats, years: Ints
 ) -> list[list[float]]:
     """Each water year in which anything was pumped, followed by its `Response`."""
-    from pumpflow.kernels.gradients import sum_gradients
+    from pumpflow.kernels.exposure import sum_gradients
 
     first_day, rule, sums = (
         window.start // DAY_MS,

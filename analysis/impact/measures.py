@@ -6,10 +6,12 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from pumpflow.engine.daily import acre_feet
+from pumpflow.plumbing.clock import water_year
 from pumpflow.plumbing.wording import apart_from
 from pumpflow.schemas import flags
 from pumpflow.schemas.arrays import Bools, Ints
-from pumpflow.schemas.daily import ALL_DATES, Daily, Dates, acre_feet, water_year
+from pumpflow.schemas.daily import ALL_DATES, Daily, Dates
 from pumpflow.schemas.results.impact import KEEP, RELOAD, UNDETERMINED, Measures, WaterYear
 from pumpflow.schemas.station import ARCHIVE
 

@@ -11,10 +11,10 @@ from pumpflow.analysis.impact.measures import Comparison, Limits, by_water_year,
 from pumpflow.analysis.uncertainty.budget import volume_uncertainty
 from pumpflow.analysis.uncertainty.change import fit_interval, gauged_change
 from pumpflow.analysis.uncertainty.errors import repeats_a_fit
+from pumpflow.plumbing.clock import date_ranges, to_date
 from pumpflow.plumbing.wording import count, listed
 from pumpflow.schemas import flags
-from pumpflow.schemas.clock import to_date
-from pumpflow.schemas.daily import Daily, date_ranges
+from pumpflow.schemas.daily import Daily
 from pumpflow.schemas.rating import Rating
 from pumpflow.schemas.results.impact import KEEP, RELOAD, Impact
 from pumpflow.schemas.results.uncertainty import VolumeUncertainty

@@ -12,8 +12,9 @@ from pumpflow.analysis.uncertainty.errors import (
     shared_gauging_error,
     volume_of,
 )
-from pumpflow.schemas.clock import to_date
-from pumpflow.schemas.daily import ACRE_FEET_PER_CFS_DAY, Daily, acre_feet
+from pumpflow.engine.daily import acre_feet
+from pumpflow.plumbing.clock import to_date
+from pumpflow.schemas.daily import ACRE_FEET_PER_CFS_DAY, Daily
 from pumpflow.schemas.results.uncertainty import DECLARED_KEYS, Budget, Sensitivity, VolumeUncertainty
 from pumpflow.schemas.station import Uncertainties
 

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, TypeVar
 
-from pumpflow.commands.old_text.explain import of_explain
+from pumpflow.commands.explain import of_explain
 from pumpflow.commands.old_text.published import of_diff
 from pumpflow.reports.html.page import body_of
 from pumpflow.schemas.errors import PumpflowError

@@ -2,10 +2,10 @@
 
 from collections.abc import Iterator, Sequence
 
+from pumpflow.engine.series import Series, in_pieces
 from pumpflow.plumbing.wording import count
 from pumpflow.schemas.correction import Correction
 from pumpflow.schemas.results.corrections import BackTest
-from pumpflow.schemas.source import Series, in_pieces
 
 
 def about_correction(correction: Correction, series: Series) -> Iterator[str]:

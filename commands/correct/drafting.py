@@ -15,16 +15,14 @@ from pumpflow.commands.correct.replacing import replacement
 from pumpflow.commands.correct.uses import SPEED, STAGE, Uses
 from pumpflow.commands.record.corrected import CorrectedRecord
 from pumpflow.commands.record.view import View
-from pumpflow.engine.edits import gap_ends
+from pumpflow.engine.edits import Pieces, gap_ends
 from pumpflow.engine.markers import Markers
-from pumpflow.engine.pieces import Pieces
-from pumpflow.schemas.clock import ALWAYS, FIRST_YEAR, FOREVER, LEEWAY_MS, now_ms, time_text, to_ms
+from pumpflow.engine.series import Readings, Series, in_pieces
+from pumpflow.plumbing.clock import ALWAYS, FIRST_YEAR, FOREVER, LEEWAY_MS, Span, now_ms, time_text, to_ms
 from pumpflow.schemas.correction import ADDITIVE, Correction, span_words
 from pumpflow.schemas.errors import InputError
 from pumpflow.schemas.fix import AUTO, Fix
 from pumpflow.schemas.results.corrections import BackTest, Gap
-from pumpflow.schemas.source import Readings, Series, in_pieces
-from pumpflow.schemas.spans import Span
 from pumpflow.schemas.station import ARCHIVE
 from pumpflow.schemas.units import FOOT_M
 from pumpflow.store.corrections import store_readings

@@ -11,16 +11,16 @@ from pumpflow.commands.correct.plausibility import refuse_implausible_heads
 from pumpflow.commands.correct.uses import Uses
 from pumpflow.commands.record.flows import StationFlows
 from pumpflow.commands.record.view import View
+from pumpflow.engine.daily import acre_feet
 from pumpflow.engine.gauges import STAGES
+from pumpflow.plumbing.clock import DAY_MS, Span, date_ranges
 from pumpflow.plumbing.progress import in_steps
 from pumpflow.plumbing.wording import listed
 from pumpflow.schemas.arrays import Bools
-from pumpflow.schemas.clock import DAY_MS
 from pumpflow.schemas.correction import Correction
-from pumpflow.schemas.daily import Daily, acre_feet, date_ranges
+from pumpflow.schemas.daily import Daily
 from pumpflow.schemas.errors import InputError
 from pumpflow.schemas.results.corrections import Effect
-from pumpflow.schemas.spans import Span
 
 
 def effect_on(view: View, uses: Uses, station: str, corrections: Sequence[Correction]) -> Effect | None:

@@ -14,17 +14,15 @@ from pumpflow.analysis.changes import Changes
 from pumpflow.commands.correct.uses import Use, Uses
 from pumpflow.commands.record.corrected import CorrectedRecord
 from pumpflow.engine.corrected import CorrectedSeries
-from pumpflow.engine.gauges import STAGES, Gauge, convert_datum
-from pumpflow.engine.statuses import status_limits
+from pumpflow.engine.gauges import STAGES, Gauge, convert_datum, status_limits
+from pumpflow.engine.markers import FAR_FT, extremes_of, marker_like
+from pumpflow.engine.series import Readings, in_pieces
 from pumpflow.engine.timeline import periods_in, plan_of
+from pumpflow.plumbing.clock import ALWAYS, DAY_MS, Span, joined_spans, time_text, to_date
 from pumpflow.schemas import flags
 from pumpflow.schemas.arrays import Bools, Floats
-from pumpflow.schemas.clock import ALWAYS, DAY_MS, time_text, to_date
 from pumpflow.schemas.correction import Correction
 from pumpflow.schemas.errors import InputError
-from pumpflow.schemas.markers import FAR_FT, extremes_of, marker_like
-from pumpflow.schemas.source import Readings, in_pieces
-from pumpflow.schemas.spans import Span, joined_spans
 from pumpflow.schemas.station import Station
 
 _MAKE_VALUES = ("offset", "drift", "scale", "set", "replace", "fill")

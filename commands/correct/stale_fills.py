@@ -4,10 +4,9 @@ from collections.abc import Iterable, Iterator
 
 from pumpflow.commands.record.corrected import CorrectedRecord
 from pumpflow.engine.gauges import Gauge
+from pumpflow.plumbing.clock import Span, joined_spans, span_text
 from pumpflow.plumbing.wording import listed
-from pumpflow.schemas.clock import span_text
 from pumpflow.schemas.finding import Finding
-from pumpflow.schemas.spans import Span, joined_spans
 
 
 def stale_fills(record: CorrectedRecord, series_id: str) -> list[Span]:

@@ -10,8 +10,8 @@ from pathlib import Path
 from pumpflow.commands.correct.drafting import Drafts
 from pumpflow.commands.record.view import View
 from pumpflow.formats.fixes import read_fixes, write_fixes
+from pumpflow.plumbing.clock import to_ms
 from pumpflow.plumbing.wording import count
-from pumpflow.schemas.clock import to_ms
 from pumpflow.schemas.errors import InputError
 from pumpflow.schemas.finding import Finding
 from pumpflow.schemas.fix import AUTO, Fix

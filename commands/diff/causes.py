@@ -15,14 +15,12 @@ from pumpflow.commands.diff.journal import Entry, Journal
 from pumpflow.commands.record.flows import StationFlows
 from pumpflow.commands.record.view import View
 from pumpflow.engine.gauges import Gauge, Link
+from pumpflow.engine.series import changed_times, read_whole
+from pumpflow.plumbing.clock import ALWAYS, DAY_MS, FOREVER, Span, date_ranges, joined_spans
 from pumpflow.plumbing.wording import listed
 from pumpflow.schemas.arrays import Ints
-from pumpflow.schemas.clock import ALWAYS, DAY_MS, FOREVER
-from pumpflow.schemas.daily import date_ranges
 from pumpflow.schemas.errors import InputError
 from pumpflow.schemas.results.diff import Cause
-from pumpflow.schemas.source import changed_times, read_whole
-from pumpflow.schemas.spans import Span, joined_spans
 from pumpflow.store.ledger.events import ConfigChange, Loss, Revert
 
 _DaysReached = Callable[[list[Span]], set[int]]

@@ -9,10 +9,9 @@ from pumpflow.commands.diff.journal import Entry
 from pumpflow.commands.record.flows import NOT_IN_KEY
 from pumpflow.engine.timeline import plan_of
 from pumpflow.formats.config.folder import Stations, as_it_was, stations_in
-from pumpflow.schemas.clock import ALWAYS, FOREVER
+from pumpflow.plumbing.clock import ALWAYS, FOREVER, Span
 from pumpflow.schemas.rating import Rating
 from pumpflow.schemas.result import jsonable
-from pumpflow.schemas.spans import Span
 from pumpflow.schemas.station import Station
 
 _NAMES, _ALL_TIME = ("station", "formerly"), [(ALWAYS, FOREVER)]

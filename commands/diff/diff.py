@@ -16,14 +16,13 @@ from pumpflow.commands.options import (
     units_option,
 )
 from pumpflow.commands.record.approved import PublishedFlows
-from pumpflow.commands.record.fleet import for_stations
 from pumpflow.commands.record.flows import StationFlows
 from pumpflow.commands.record.folder import WorkspaceFolder
 from pumpflow.commands.record.ownerless import warn_of_ownerless
-from pumpflow.commands.record.view import View, revision_at
+from pumpflow.commands.record.view import View, for_stations, revision_at
 from pumpflow.commands.text import Lines, Output, json_in_units, wrote_report
 from pumpflow.formats.atomic import write_bytes
-from pumpflow.schemas.clock import to_dates
+from pumpflow.plumbing.clock import to_dates
 from pumpflow.schemas.daily import Daily
 from pumpflow.schemas.errors import InputError, PumpflowError, combined_error
 from pumpflow.schemas.model import COMMAND_LINE, option

@@ -6,8 +6,8 @@ from pathlib import PureWindowsPath
 from typing import NamedTuple
 
 from pumpflow.commands.record.view import View
+from pumpflow.plumbing.clock import Span
 from pumpflow.schemas.settings import ConfigTexts
-from pumpflow.schemas.spans import Span
 from pumpflow.store.ledger.events import Event, Loading
 from pumpflow.store.ledger.revisions import IndexedSeries
 from pumpflow.store.series.stored import StoredSeries

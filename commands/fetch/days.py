@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator
 
-from pumpflow.schemas.clock import to_date, to_day
+from pumpflow.plumbing.clock import to_date, to_day
 
 Days = tuple[int, int]
 

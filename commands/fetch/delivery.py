@@ -9,11 +9,11 @@ from pathlib import Path
 from pumpflow.commands.fetch.days import Days, in_years, merged, outside, within
 from pumpflow.commands.fetch.feeds import Feed
 from pumpflow.commands.fetch.holdings import Holding, Holdings
-from pumpflow.schemas.clock import ALWAYS, DAY_MS, FOREVER, to_day
+from pumpflow.engine.series import Series
+from pumpflow.plumbing.clock import ALWAYS, DAY_MS, FOREVER, to_day
 from pumpflow.schemas.daily import Dates
 from pumpflow.schemas.errors import InputError, SourceError
 from pumpflow.schemas.results.load import SeriesReport
-from pumpflow.schemas.source import Series
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,9 +10,9 @@ from pumpflow.commands.fetch.days import Days, days_text, within
 from pumpflow.commands.fetch.delivery import Delivery, Download
 from pumpflow.commands.record.view import View
 from pumpflow.formats.atomic import replacing
+from pumpflow.plumbing.clock import DAY_MS
 from pumpflow.plumbing.files import TEMPORARY_GLOB, listing
 from pumpflow.plumbing.progress import in_steps
-from pumpflow.schemas.clock import DAY_MS
 from pumpflow.schemas.errors import SourceError
 from pumpflow.store.objects import checksum_of_values, sync_file
 

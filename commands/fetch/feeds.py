@@ -14,7 +14,7 @@ from pumpflow.commands.record.view import View
 from pumpflow.formats.headers.statistics import statistic
 from pumpflow.formats.headers.units import parse_unit
 from pumpflow.formats.times.zones import find_zone
-from pumpflow.schemas.clock import ALWAYS, DAY_MS, FOREVER, to_date
+from pumpflow.plumbing.clock import ALWAYS, DAY_MS, FOREVER, to_date
 from pumpflow.schemas.errors import SourceError
 from pumpflow.schemas.load_options import FileOptions
 from pumpflow.schemas.readings import SeriesInfo

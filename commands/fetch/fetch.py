@@ -33,8 +33,8 @@ from pumpflow.commands.record.folder import WorkspaceFolder
 from pumpflow.commands.record.view import View
 from pumpflow.commands.text import Output
 from pumpflow.formats.config.folder import SETTINGS_FILE
+from pumpflow.plumbing.clock import ALWAYS, DAY_MS, FOREVER, to_day, to_ms
 from pumpflow.plumbing.progress import in_steps, part
-from pumpflow.schemas.clock import ALWAYS, DAY_MS, FOREVER, to_day, to_ms
 from pumpflow.schemas.daily import ALL_DATES, Dates
 from pumpflow.schemas.errors import InputError, PumpflowError, SourceError, TransientSourceError
 from pumpflow.schemas.model import option

@@ -18,11 +18,11 @@ from pydantic import TypeAdapter
 
 from pumpflow.commands.fetch.days import Days, merged, outside, within, years_on
 from pumpflow.commands.record.view import View
+from pumpflow.engine.series import Readings, Series
 from pumpflow.formats.atomic import write_bytes
+from pumpflow.plumbing.clock import DAY_MS
 from pumpflow.schemas.arrays import Bools, Ints
-from pumpflow.schemas.clock import DAY_MS
 from pumpflow.schemas.errors import PumpflowError
-from pumpflow.schemas.source import Readings, Series
 from pumpflow.schemas.source_settings import SourceSettings
 from pumpflow.schemas.status import APPROVED, PROVISIONAL
 from pumpflow.store.ledger.load_table import FETCHED

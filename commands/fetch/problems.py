@@ -10,7 +10,7 @@ from pydantic import TypeAdapter
 
 from pumpflow.commands.record.view import View
 from pumpflow.formats.atomic import write_bytes
-from pumpflow.schemas.clock import ALWAYS, FOREVER
+from pumpflow.plumbing.clock import ALWAYS, FOREVER
 from pumpflow.schemas.errors import PumpflowError
 
 FAILED_FETCH, EMPTY_REPLY, SOURCE_CHANGED = "failed_fetch", "empty_reply", "source_changed"

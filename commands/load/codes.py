@@ -6,10 +6,9 @@ from collections.abc import Iterator, Mapping
 
 from pumpflow.commands.load.warnings import LoadWarning
 from pumpflow.formats.config.folder import SETTINGS_FILE
+from pumpflow.plumbing.clock import Span, to_ms
 from pumpflow.plumbing.wording import listed
-from pumpflow.schemas.clock import to_ms
 from pumpflow.schemas.codes import OPC_GOOD, Codebook, Mark, quality_numbers
-from pumpflow.schemas.spans import Span
 from pumpflow.schemas.status import UNEXPLAINED
 from pumpflow.store.series.intake import Incoming
 from pumpflow.store.series.merge import Merged

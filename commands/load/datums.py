@@ -6,10 +6,10 @@ import numpy as np
 import pyarrow as pa
 
 from pumpflow.engine.gauges import STAGES
+from pumpflow.engine.series import NO_READINGS, Readings, read_whole
+from pumpflow.plumbing.clock import ALWAYS, DAY_MS, FOREVER, HOUR_MS, time_text
 from pumpflow.schemas import status
-from pumpflow.schemas.clock import ALWAYS, DAY_MS, FOREVER, HOUR_MS, time_text
 from pumpflow.schemas.errors import InputError
-from pumpflow.schemas.source import NO_READINGS, Readings, read_whole
 from pumpflow.schemas.station import Station
 from pumpflow.store.series import parts
 from pumpflow.store.series.intake import Incoming, in_time_order

@@ -34,16 +34,15 @@ from pumpflow.commands.record.view import View, is_workspace
 from pumpflow.commands.text import Output
 from pumpflow.formats import paths
 from pumpflow.formats.readings.read import read_readings
+from pumpflow.plumbing.clock import joined_spans, to_iso
 from pumpflow.plumbing.progress import in_steps, report_share
 from pumpflow.plumbing.terminal import escaped
-from pumpflow.schemas.clock import to_iso
 from pumpflow.schemas.correction import MadeCorrection
 from pumpflow.schemas.errors import InputError, PumpflowError
 from pumpflow.schemas.load_options import CorrectionAnswers, FileOptions
 from pumpflow.schemas.model import PYTHON, argument, option
 from pumpflow.schemas.readings import Origin, ReadNotes
 from pumpflow.schemas.results.load import FileReport, LoadReport, SeriesReport
-from pumpflow.schemas.spans import joined_spans
 from pumpflow.store.cache import ReadOnlyCache
 from pumpflow.store.change import Change, changing, rehearsing
 from pumpflow.store.ledger.events import Approval, Load, Loading

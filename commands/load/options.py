@@ -12,7 +12,7 @@ from pumpflow.engine.gauges import STAGES
 from pumpflow.formats.config.folder import SETTINGS_FILE
 from pumpflow.formats.config.toml_file import validate
 from pumpflow.formats.headers.units import parse_unit
-from pumpflow.schemas.clock import now_ms
+from pumpflow.plumbing.clock import now_ms
 from pumpflow.schemas.errors import InputError, suggest
 from pumpflow.schemas.load_options import FileOptions, TableOptions
 from pumpflow.schemas.model import option

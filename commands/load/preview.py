@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from pumpflow.schemas.clock import to_iso, to_ms
+from pumpflow.plumbing.clock import to_iso, to_ms
 from pumpflow.schemas.codes import MEANINGS
 from pumpflow.schemas.results.load import FirstRow
 from pumpflow.schemas.status import MISSING, datums_in

@@ -4,8 +4,8 @@ import re
 from collections.abc import Sequence
 
 from pumpflow.commands.load.warnings import second_gauge
+from pumpflow.plumbing.clock import span_text, time_text, to_iso
 from pumpflow.plumbing.wording import count, listed
-from pumpflow.schemas.clock import span_text, time_text, to_iso
 from pumpflow.schemas.errors import InputError
 from pumpflow.schemas.readings import ReadOptions
 from pumpflow.store.ledger.events import Load

@@ -7,8 +7,8 @@ import numpy as np
 
 from pumpflow.commands.load.warnings import LoadWarning
 from pumpflow.plumbing.arrow import as_numpy
+from pumpflow.plumbing.clock import ALWAYS, FOREVER
 from pumpflow.plumbing.wording import listed
-from pumpflow.schemas.clock import ALWAYS, FOREVER
 from pumpflow.schemas.correction import ADJUSTMENTS, MadeCorrection
 from pumpflow.schemas.load_options import CorrectionAnswers
 from pumpflow.store.series.merge import Merged

@@ -8,10 +8,10 @@ import numpy as np
 from pumpflow.analysis.checks.alternation import Alternation, alternations
 from pumpflow.engine.gauges import STAGES
 from pumpflow.engine.markers import Markers
+from pumpflow.engine.series import in_pieces
+from pumpflow.plumbing.clock import span_text, to_iso
 from pumpflow.plumbing.wording import count
 from pumpflow.schemas.arrays import Bools
-from pumpflow.schemas.clock import span_text, to_iso
-from pumpflow.schemas.source import in_pieces
 from pumpflow.schemas.station import Station
 from pumpflow.store.series.merge import Merged
 

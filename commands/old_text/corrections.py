@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 
 from pumpflow.commands.text import Lines, table
+from pumpflow.plumbing.clock import span_text, to_ms
 from pumpflow.plumbing.wording import count, number
-from pumpflow.schemas.clock import span_text, to_ms
 from pumpflow.schemas.output_units import OutputUnits
 from pumpflow.schemas.results.corrections import BackTest, Corrected, CorrectionEntry, Effect, NewCorrection
 

@@ -2,13 +2,11 @@
 
 from collections.abc import Collection
 
-from pumpflow.analysis.outline import Columns
+from pumpflow.analysis.traces import Columns
 from pumpflow.commands.record.approved import PublishedFlows
 from pumpflow.commands.record.flows import StationFlows
-from pumpflow.schemas.clock import DAY_MS
-from pumpflow.schemas.daily import date_ranges, runs_of
+from pumpflow.plumbing.clock import DAY_MS, date_ranges, joined_spans, runs_of
 from pumpflow.schemas.results.drawing import Band
-from pumpflow.schemas.spans import joined_spans
 
 _MOST_LABELLED = 150
 _MOST_CHARACTERS = 200

@@ -9,17 +9,16 @@ from pathlib import PureWindowsPath
 import numpy as np
 
 from pumpflow.analysis.checks.stage_tests import daily_differences
-from pumpflow.analysis.outline import Columns, broken_at_gaps, outline
+from pumpflow.analysis.traces import Columns, broken_at_gaps, outline
 from pumpflow.commands.record.corrected import CorrectedRecord, corrected_table
 from pumpflow.engine.corrected import markers_of
 from pumpflow.engine.gauges import Gauge, Link, convert_datum
-from pumpflow.kernels.threads import in_threads
+from pumpflow.engine.series import NO_READINGS, Readings, Series, in_pieces, joined, read_whole
 from pumpflow.plumbing.arrow import as_numpy
+from pumpflow.plumbing.clock import ALWAYS, BLOCK_MS, DAY_MS, FOREVER, Span
+from pumpflow.plumbing.threads import in_threads
 from pumpflow.schemas.arrays import Floats, Ints
-from pumpflow.schemas.clock import ALWAYS, BLOCK_MS, DAY_MS, FOREVER
 from pumpflow.schemas.results.drawing import Trace
-from pumpflow.schemas.source import NO_READINGS, Readings, Series, in_pieces, joined, read_whole
-from pumpflow.schemas.spans import Span
 from pumpflow.schemas.station import Station
 
 _ADDED = "a correction"

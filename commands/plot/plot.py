@@ -12,13 +12,12 @@ from pumpflow.commands.record.folder import WorkspaceFolder
 from pumpflow.commands.record.view import View
 from pumpflow.commands.text import Output
 from pumpflow.formats.atomic import write_bytes
+from pumpflow.plumbing.clock import DAY_MS, Span, span_text, to_date
 from pumpflow.reports.html.plot import plot_page
-from pumpflow.schemas.clock import DAY_MS, span_text, to_date
 from pumpflow.schemas.daily import Dates
 from pumpflow.schemas.errors import InputError
 from pumpflow.schemas.model import option
 from pumpflow.schemas.results.drawing import Plotted
-from pumpflow.schemas.spans import Span
 
 _WIDTH, _MOST_POINTS = 10_000, 200_000  # no server is behind the file, so it holds enough to zoom into
 

@@ -4,14 +4,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pumpflow.analysis.outline import Columns, outline
+from pumpflow.analysis.traces import Columns, outline
 from pumpflow.commands.plot.lines import Line, points_of, steps_of
 from pumpflow.commands.record.flows import StationFlows
-from pumpflow.engine.breakpoints import breakpoint_flows
+from pumpflow.engine.series import joined
+from pumpflow.engine.subdaily import breakpoint_flows
 from pumpflow.engine.timeline import periods_in, plan_of
-from pumpflow.schemas.clock import DAY_MS, FOREVER
+from pumpflow.plumbing.clock import DAY_MS, FOREVER
 from pumpflow.schemas.daily import Daily
-from pumpflow.schemas.source import joined
 from pumpflow.schemas.station import Station
 
 _MOST_DAYS_OF_BREAKPOINTS = 45

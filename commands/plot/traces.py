@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from pydantic import field_validator
 
-from pumpflow.analysis.outline import Columns
+from pumpflow.analysis.traces import Columns
 from pumpflow.commands.correct.drafting import Drafts
 from pumpflow.commands.correct.options import CorrectOptions
 from pumpflow.commands.correct.uses import SPEED, STAGE, Uses
@@ -26,15 +26,14 @@ from pumpflow.commands.record.flows import StationFlows
 from pumpflow.commands.record.folder import WorkspaceFolder
 from pumpflow.commands.record.view import View
 from pumpflow.engine.gauges import STAGES
-from pumpflow.schemas.clock import ALWAYS, DAY_MS, FIRST_YEAR, FOREVER, HOUR_MS, LAST_YEAR, span_ms
+from pumpflow.engine.series import NO_READINGS, Series
+from pumpflow.plumbing.clock import ALWAYS, DAY_MS, FIRST_YEAR, FOREVER, HOUR_MS, LAST_YEAR, Span, span_ms
 from pumpflow.schemas.correction import Correction
 from pumpflow.schemas.errors import InputError
 from pumpflow.schemas.fix import Fix
 from pumpflow.schemas.model import option
 from pumpflow.schemas.output_units import OutputUnits
 from pumpflow.schemas.results.drawing import Traces
-from pumpflow.schemas.source import NO_READINGS, Series
-from pumpflow.schemas.spans import Span
 from pumpflow.schemas.station import SeriesList
 from pumpflow.schemas.status import datums_in
 from pumpflow.store.cache import ReadOnlyCache

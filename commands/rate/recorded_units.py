@@ -8,8 +8,8 @@ from pumpflow.analysis.explain import explain_day
 from pumpflow.commands.record.flows import StationFlows
 from pumpflow.engine.timeline import plan_of
 from pumpflow.formats.studies.columns import LEAST_SPEED_RATIO
+from pumpflow.plumbing.clock import DAY_MS, time_text, to_ms
 from pumpflow.ratings.case5 import Case5
-from pumpflow.schemas.clock import DAY_MS, time_text, to_ms
 from pumpflow.schemas.errors import InputError
 from pumpflow.schemas.rating import Rating
 from pumpflow.schemas.results.explain import RUNNING

@@ -14,9 +14,10 @@ from pumpflow.analysis.changes import Changes
 from pumpflow.commands.record.flows import StationFlows
 from pumpflow.commands.record.ownerless import refuse_if_renamed
 from pumpflow.commands.record.view import View, open_store
+from pumpflow.plumbing.clock import date_ranges
 from pumpflow.plumbing.wording import count, listed
 from pumpflow.schemas.arrays import Ints
-from pumpflow.schemas.daily import ALL_DATES, Daily, Dates, Seal, date_ranges
+from pumpflow.schemas.daily import ALL_DATES, Daily, Dates, Seal
 from pumpflow.schemas.errors import InputError
 from pumpflow.schemas.flags import APPROVED, OUTSIDE_RECORD
 from pumpflow.store.approvals import frozen_flows

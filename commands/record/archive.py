@@ -9,10 +9,9 @@ from pumpflow.analysis.archive import downloaded, layered, restated
 from pumpflow.commands.record.corrected import CorrectedRecord
 from pumpflow.commands.record.ownerless import refuse_if_renamed
 from pumpflow.commands.record.view import View
-from pumpflow.engine.doubts import doubts, marker_doubts
-from pumpflow.engine.gauges import Link, resolve
+from pumpflow.engine.gauges import Link, doubts, marker_doubts, resolve
 from pumpflow.plumbing.arrow import as_numpy
-from pumpflow.schemas.clock import ALWAYS, DAY_MS, FOREVER, to_date
+from pumpflow.plumbing.clock import ALWAYS, DAY_MS, FOREVER, to_date
 from pumpflow.schemas.daily import Daily
 from pumpflow.schemas.errors import InputError
 from pumpflow.schemas.station import Station

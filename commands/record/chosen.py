@@ -17,9 +17,9 @@ from pumpflow.commands.record.approved import FlowBasis, PublishedFlows
 from pumpflow.commands.record.archive import archive_with_reloads
 from pumpflow.commands.record.flows import StationFlows
 from pumpflow.commands.record.view import View
+from pumpflow.plumbing.clock import DAY_MS, runs_of
 from pumpflow.plumbing.progress import in_steps
-from pumpflow.schemas.clock import DAY_MS
-from pumpflow.schemas.daily import ALL_DATES, Daily, Dates, runs_of
+from pumpflow.schemas.daily import ALL_DATES, Daily, Dates
 from pumpflow.schemas.errors import InputError
 from pumpflow.schemas.model import option
 from pumpflow.schemas.output_units import UnitsName
@@ -103,8 +103,7 @@ class ChosenFlows:
         return (points for daily, own in steps for points in self._points(daily, own))
 
     def _points(self, daily: Daily, origins: list[FlowBasis]) -> Iterator[Breakpoints]:
-        from pumpflow.engine.breakpoints import breakpoint_flows  # Numba is slow to import
-        from pumpflow.engine.intervals import interval_flows
+        from pumpflow.engine.subdaily import breakpoint_flows, interval_flows
 
         interval_ms, stop_day = self._choice.interval_ms, None
         runs = [origin._replace(days=run) for origin in origins for run in runs_of(origin.days)]

@@ -10,16 +10,14 @@ import pyarrow as pa
 
 from pumpflow.analysis.repeats import without_repeats
 from pumpflow.engine.corrected import CorrectedSeries
-from pumpflow.engine.edits import gap_ends
-from pumpflow.engine.pieces import Pieces
+from pumpflow.engine.edits import Pieces, gap_ends
+from pumpflow.engine.series import Series
 from pumpflow.plumbing.arrow import as_numpy
+from pumpflow.plumbing.clock import ALWAYS, Span
 from pumpflow.schemas import status
-from pumpflow.schemas.clock import ALWAYS
 from pumpflow.schemas.correction import ADDITIVE, ADJUSTMENTS, Correction, GapEnds, MadeCorrection
 from pumpflow.schemas.errors import InputError
 from pumpflow.schemas.settings import Settings
-from pumpflow.schemas.source import Series
-from pumpflow.schemas.spans import Span
 from pumpflow.schemas.station import Measure, Station
 from pumpflow.store.corrections import stored_readings
 from pumpflow.store.ledger.first_format import index_of

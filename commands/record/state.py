@@ -6,7 +6,7 @@ from importlib.metadata import version
 
 from pumpflow.commands.record.ownerless import all_ownerless
 from pumpflow.commands.record.view import View
-from pumpflow.schemas.daily import METHOD_VERSION
+from pumpflow.engine import METHOD_VERSION
 from pumpflow.schemas.station import Station
 from pumpflow.store.ledger.events import Approval, Reload
 from pumpflow.store.objects import checksum_of_values

@@ -1,12 +1,12 @@
 """A workspace at one moment: its config as it was read, and its record at one revision."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from datetime import date, datetime, timedelta, timezone
 from functools import partial
 from pathlib import Path
-from typing import Self
+from typing import Self, TypeVar
 
 from pumpflow.commands.record.corrected import CorrectedRecord
 from pumpflow.formats.config.folder import (
@@ -19,9 +19,10 @@ from pumpflow.formats.config.folder import (
     settings_in,
     stations_in,
 )
-from pumpflow.schemas.clock import DAY_MS, HOUR_MS, Moment, now_ms, to_date
+from pumpflow.plumbing.clock import DAY_MS, HOUR_MS, Moment, now_ms, to_date
+from pumpflow.plumbing.progress import in_steps
 from pumpflow.schemas.correction import Correction
-from pumpflow.schemas.errors import InputError
+from pumpflow.schemas.errors import InputError, PumpflowError
 from pumpflow.schemas.settings import Settings
 from pumpflow.store.cache import Cache, NoCache, ReadOnlyCache, WriteOnlyCache
 from pumpflow.store.ledger.revisions import before_any
@@ -153,3 +154,17 @@ def _opened(root: Path, may_be_empty: bool) -> tuple[Settings, Store]:
         )
     settings = read_settings(root)
     return settings, Store(root / "data", settings.utc_offset_hours, partial(read_config, root))
+
+
+R = TypeVar("R")
+
+
+def for_stations(view: View, names: Sequence[str], job: Callable[[str], R]) -> tuple[list[R], dict[str, PumpflowError]]:
+    """For the named stations, or for all. One's failure does not stop the others, and is returned under its name."""
+    done, errors = [], {}
+    for name in in_steps(names or view.stations.names(), str):
+        try:
+            done.append(job(name))
+        except PumpflowError as error:
+            errors[name] = error
+    return done, errors

@@ -15,14 +15,14 @@ from pumpflow.commands.status.verdicts import about_verdicts
 from pumpflow.commands.status.vitals import StageEnd, Vitals, command, failure, keep_vitals
 from pumpflow.engine.gauges import STAGES, Gauge
 from pumpflow.engine.inputs import StationInputs
+from pumpflow.engine.series import joined
+from pumpflow.plumbing.clock import BLOCK_MS, DAY_MS, FOREVER, date_ranges, span_ms, to_date
 from pumpflow.plumbing.wording import count, listed
-from pumpflow.schemas.clock import BLOCK_MS, DAY_MS, FOREVER, span_ms, to_date
 from pumpflow.schemas.concern import Concern
-from pumpflow.schemas.daily import Daily, date_ranges
+from pumpflow.schemas.daily import Daily
 from pumpflow.schemas.errors import PumpflowError
 from pumpflow.schemas.flags import why_missing
 from pumpflow.schemas.result import jsonable
-from pumpflow.schemas.source import joined
 from pumpflow.store.ledger.events import Reload
 
 RECENT_DAYS = 30

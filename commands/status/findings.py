@@ -15,14 +15,13 @@ from pumpflow.commands.check import about_the_series, checks_of_readings
 from pumpflow.commands.record.flows import StationFlows
 from pumpflow.commands.status.vitals import command, config_key, neighbours_of
 from pumpflow.engine.gauges import STAGES
+from pumpflow.plumbing.clock import ALWAYS, BLOCK_MS, DAY_MS, HOUR_MS, Span, joined_spans, span_text, to_date, to_ms
 from pumpflow.schemas import flags
 from pumpflow.schemas.arrays import Ints
-from pumpflow.schemas.clock import ALWAYS, BLOCK_MS, DAY_MS, HOUR_MS, span_text, to_date, to_ms
 from pumpflow.schemas.concern import Concern
 from pumpflow.schemas.daily import Daily
 from pumpflow.schemas.finding import Finding
 from pumpflow.schemas.result import from_json
-from pumpflow.schemas.spans import Span, joined_spans
 from pumpflow.schemas.station import Station
 from pumpflow.store.objects import checksum_of_values
 

@@ -19,9 +19,9 @@ from pumpflow.commands.record.view import View, open_store
 from pumpflow.commands.status.vitals import DAMAGE, FAILED, Vitals, command, failure, kept_vitals
 from pumpflow.commands.status.workspace import SET_ASIDE, STALE_OUTPUT, about_the_workspace
 from pumpflow.commands.text import Output
+from pumpflow.plumbing.clock import HOUR_MS, LEEWAY_MS, time_text, to_datetime
 from pumpflow.plumbing.progress import in_steps
 from pumpflow.plumbing.wording import duration
-from pumpflow.schemas.clock import HOUR_MS, LEEWAY_MS, time_text, to_datetime
 from pumpflow.schemas.concern import Concern
 from pumpflow.schemas.errors import InputError, StoreError
 from pumpflow.schemas.model import argument

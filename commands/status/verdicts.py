@@ -6,10 +6,9 @@ import numpy as np
 
 from pumpflow.commands.old_text.run import volume_change
 from pumpflow.commands.status.vitals import command
+from pumpflow.plumbing.clock import date_ranges, to_day
 from pumpflow.plumbing.wording import count, listed
-from pumpflow.schemas.clock import to_day
 from pumpflow.schemas.concern import Concern
-from pumpflow.schemas.daily import date_ranges
 from pumpflow.schemas.results.impact import KEEP, RELOAD, UNDETERMINED, Impact
 
 

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 from pumpflow.commands.record.state import state_of
 from pumpflow.commands.record.view import View
+from pumpflow.engine import METHOD_VERSION
 from pumpflow.schemas.concern import Concern
-from pumpflow.schemas.daily import METHOD_VERSION
 from pumpflow.schemas.errors import PumpflowError, StoreError
 from pumpflow.schemas.result import from_json, jsonable
 from pumpflow.schemas.station import Station

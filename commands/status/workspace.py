@@ -11,9 +11,9 @@ from pumpflow.commands.run.out_files import STALE_FOLDER, stale_files
 from pumpflow.commands.status.vitals import command
 from pumpflow.formats import inbox, paths
 from pumpflow.formats.config.folder import SETTINGS_FILE
+from pumpflow.plumbing.clock import ALWAYS, DAY_MS, FOREVER, time_text, to_date
 from pumpflow.plumbing.files import files_under
 from pumpflow.plumbing.wording import listed
-from pumpflow.schemas.clock import ALWAYS, DAY_MS, FOREVER, time_text, to_date
 from pumpflow.schemas.concern import Concern
 from pumpflow.schemas.errors import InputError
 

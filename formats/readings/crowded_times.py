@@ -5,8 +5,8 @@ from collections import Counter
 import numpy as np
 
 from pumpflow.formats.tables import limits
+from pumpflow.plumbing.clock import to_iso
 from pumpflow.schemas.arrays import Ints
-from pumpflow.schemas.clock import to_iso
 from pumpflow.schemas.errors import InputError
 
 # Only crowds are followed, so that memory does not grow with the file. The counts can be low, but never high.

@@ -21,7 +21,7 @@ from pumpflow.formats.tables.grid import Grid, NotATable
 from pumpflow.formats.tables.typed_grid import frame_grid
 from pumpflow.formats.times.date_order import OrderProofs
 from pumpflow.plumbing.arrow import as_numpy, to_arrow, view
-from pumpflow.schemas.clock import ALWAYS, FOREVER
+from pumpflow.plumbing.clock import ALWAYS, FOREVER
 from pumpflow.schemas.errors import InputError
 from pumpflow.schemas.readings import Batch, Origin, ReadNotes, ReadOptions
 

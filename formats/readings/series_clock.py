@@ -11,8 +11,8 @@ from pumpflow.formats.readings.parsed import ParsedReadings
 from pumpflow.formats.times.daylight_saving import Steps, is_repeated, second_pass
 from pumpflow.formats.times.time_parts import NO_OFFSET
 from pumpflow.formats.times.zones import Changes, find_zone
+from pumpflow.plumbing.clock import DAY_MS, HOUR_MS, LEEWAY_MS, to_iso
 from pumpflow.schemas.arrays import Bools, Bytes, Ints
-from pumpflow.schemas.clock import DAY_MS, HOUR_MS, LEEWAY_MS, to_iso
 from pumpflow.schemas.readings import ReadOptions, SeriesInfo
 from pumpflow.schemas.status import ESTIMATED, WRITTEN_DAY_AFTER, WRITTEN_DAY_BEFORE
 

@@ -17,8 +17,8 @@ from pumpflow.formats.times.written import Times
 from pumpflow.formats.times.zone_names import known_zone
 from pumpflow.formats.times.zones import find_zone
 from pumpflow.plumbing.arrow import text_column, to_arrow
+from pumpflow.plumbing.clock import ALWAYS
 from pumpflow.schemas.arrays import Bools
-from pumpflow.schemas.clock import ALWAYS
 
 
 class DatesAbove:

@@ -12,9 +12,9 @@ import numpy as np
 
 from pumpflow.formats.studies.columns import StudyTable
 from pumpflow.formats.studies.small_table import Moment
+from pumpflow.plumbing.clock import to_datetime
 from pumpflow.plumbing.wording import lines_text, listed
 from pumpflow.schemas.arrays import Bools, Floats
-from pumpflow.schemas.clock import to_datetime
 from pumpflow.schemas.errors import InputError, PumpflowError
 from pumpflow.schemas.station import EARTHLY_STAGES_FT
 from pumpflow.schemas.study import RecordedUnit, Study, static_head_ft

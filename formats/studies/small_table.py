@@ -22,8 +22,8 @@ from pumpflow.formats.tables.numbers import NumberReader
 from pumpflow.formats.times.time_parts import NO_OFFSET
 from pumpflow.formats.times.written import TimeReader
 from pumpflow.plumbing.arrow import text_column
+from pumpflow.plumbing.clock import DAY_MS, to_date, to_datetime
 from pumpflow.schemas.arrays import Bools, Floats, Ints
-from pumpflow.schemas.clock import DAY_MS, to_date, to_datetime
 from pumpflow.schemas.errors import InputError
 
 _BETWEEN_NUMBERS = re.compile(r"(?<=\d)\s*[+;/]\s*(?=\d)")

@@ -6,8 +6,8 @@ from datetime import tzinfo
 import numpy as np
 
 from pumpflow.formats.times.zones import Changes, find_zone
+from pumpflow.plumbing.clock import HOUR_MS
 from pumpflow.schemas.arrays import Bools, Ints
-from pumpflow.schemas.clock import HOUR_MS
 
 FORWARD, REPEAT, BACK = 1, 0, -1
 _EUROPE = {0.0: "Europe/London", 1.0: "Europe/Berlin", 2.0: "Europe/Athens"}

@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from pumpflow.formats.times.time_parts import TimeParts, days_since_1970, full_year
+from pumpflow.plumbing.clock import DAY_MS, LEEWAY_MS, to_day
 from pumpflow.schemas.arrays import Ints
-from pumpflow.schemas.clock import DAY_MS, LEEWAY_MS, to_day
 
 _IMPOSSIBLE_BITS = 20  # not a veto, or one mistyped date would turn all the others round
 _FUTURE_BITS = 6

@@ -15,8 +15,8 @@ from pumpflow.formats.tables.columns import truths, with_nulls
 from pumpflow.formats.tables.grid import Grid, quoted
 from pumpflow.formats.times.spellings import MONTH_NAME, WEEKDAY, ZONE, ZONE_HOURS, Spelling, spelling
 from pumpflow.plumbing.arrow import view
+from pumpflow.plumbing.clock import DAY_MS
 from pumpflow.schemas.arrays import Bools, Floats
-from pumpflow.schemas.clock import DAY_MS
 from pumpflow.schemas.errors import InputError
 
 

@@ -15,8 +15,8 @@ from numpy.typing import NDArray
 
 from pumpflow.formats.tables.columns import text_bytes
 from pumpflow.formats.times.spellings import MONTHS, ZONE_HOURS, Spelling, spelling
+from pumpflow.plumbing.clock import DAY_MS, FIRST_YEAR, HOUR_MS, LAST_YEAR
 from pumpflow.schemas.arrays import Bools, Bytes, Ints
-from pumpflow.schemas.clock import DAY_MS, FIRST_YEAR, HOUR_MS, LAST_YEAR
 
 NO_OFFSET = np.iinfo(np.int32).min
 NO_CLOCK = -1  # a date alone

@@ -18,8 +18,8 @@ from pumpflow.formats.times.time_format import Count, TimeFormat, counted
 from pumpflow.formats.times.time_parts import NO_CLOCK, NO_OFFSET, Numbers, TimeParts, days_since_1970
 from pumpflow.formats.times.zones import Changes, find_zone
 from pumpflow.plumbing.arrow import view
+from pumpflow.plumbing.clock import DAY_MS, FIRST_YEAR, LAST_YEAR, to_ms
 from pumpflow.schemas.arrays import Bools, Ints
-from pumpflow.schemas.clock import DAY_MS, FIRST_YEAR, LAST_YEAR, to_ms
 from pumpflow.schemas.errors import InputError
 
 _FIRST_MS, _END_MS = to_ms(date(FIRST_YEAR, 1, 1)), to_ms(date(LAST_YEAR + 1, 1, 1))

@@ -8,8 +8,8 @@ from zoneinfo import ZoneInfo, available_timezones
 import numpy as np
 
 from pumpflow.formats.times.spellings import ZONE_HOURS
+from pumpflow.plumbing.clock import ALWAYS, DAY_MS, to_datetime, to_ms
 from pumpflow.schemas.arrays import Ints
-from pumpflow.schemas.clock import ALWAYS, DAY_MS, to_datetime, to_ms
 from pumpflow.schemas.errors import InputError, did_you_mean
 
 _PROBE_MS = 7 * DAY_MS  # no zone changes twice in a week

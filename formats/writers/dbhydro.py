@@ -13,8 +13,8 @@ import pyarrow as pa
 
 from pumpflow.formats.writers.export import Export
 from pumpflow.formats.writers.text import inert, quoted, spelled, spelled_states, write_points
+from pumpflow.plumbing.clock import DAY_MS, to_date, to_day, to_iso
 from pumpflow.plumbing.wording import MONTHS
-from pumpflow.schemas.clock import DAY_MS, to_date, to_day, to_iso
 from pumpflow.schemas.daily import Daily
 from pumpflow.schemas.segments import Breakpoints
 

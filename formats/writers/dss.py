@@ -11,9 +11,9 @@ import numpy as np
 
 from pumpflow.formats import dss
 from pumpflow.formats.writers.export import Export
+from pumpflow.plumbing.clock import DAY_MS, HOUR_MS
 from pumpflow.plumbing.files import checksum_ending
 from pumpflow.schemas.arrays import Floats, Ints
-from pumpflow.schemas.clock import DAY_MS, HOUR_MS
 from pumpflow.schemas.errors import InputError, PumpflowError
 from pumpflow.schemas.station import ARCHIVE
 

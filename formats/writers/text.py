@@ -6,10 +6,10 @@ from typing import BinaryIO
 import numpy as np
 import pyarrow as pa
 
-from pumpflow.kernels.threads import as_ready
+from pumpflow.engine.daily import qualifiers
 from pumpflow.plumbing.arrow import text_column, to_arrow
+from pumpflow.plumbing.threads import as_ready
 from pumpflow.schemas.arrays import Ints
-from pumpflow.schemas.daily import qualifiers
 from pumpflow.schemas.flags import flag_names
 from pumpflow.schemas.segments import Breakpoints
 

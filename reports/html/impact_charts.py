@@ -7,13 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from pumpflow.analysis.impact.measures import Comparison
+from pumpflow.plumbing.clock import DAY_MS, runs_of, to_date, water_year
 from pumpflow.plumbing.wording import MONTHS
 from pumpflow.reports.html import charts
 from pumpflow.reports.html.charts import Figure
 from pumpflow.reports.html.page import number
 from pumpflow.schemas.arrays import Bools, Floats, Ints
-from pumpflow.schemas.clock import DAY_MS, to_date
-from pumpflow.schemas.daily import ACRE_FEET_PER_CFS_DAY, runs_of, water_year
+from pumpflow.schemas.daily import ACRE_FEET_PER_CFS_DAY
 from pumpflow.schemas.results.impact import KEEP, RELOAD, UNDETERMINED, Impact
 
 OLD, NEW = charts.ORANGE, charts.BLUE

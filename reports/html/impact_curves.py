@@ -9,11 +9,11 @@ import numpy as np
 from pumpflow.analysis.impact.exposure import HEAD_BINS_PER_FT
 from pumpflow.analysis.impact.review import Review
 from pumpflow.engine.timeline import periods_in, plan_of
+from pumpflow.plumbing.clock import DAY_MS, to_date
 from pumpflow.ratings.flow import rated_flow
 from pumpflow.reports.html import charts
 from pumpflow.reports.html.impact_charts import NEW, OLD
 from pumpflow.schemas.arrays import Floats, Ints
-from pumpflow.schemas.clock import DAY_MS, to_date
 from pumpflow.schemas.daily import ACRE_FEET_PER_CFS_DAY
 from pumpflow.schemas.rating import Rating
 

@@ -4,7 +4,7 @@ from dataclasses import field
 from datetime import datetime
 from typing import Any, Self
 
-from pumpflow.schemas.clock import ALWAYS, FOREVER, to_datetime
+from pumpflow.plumbing.clock import ALWAYS, FOREVER, to_datetime
 from pumpflow.schemas.correction import Correction, MadeCorrection
 from pumpflow.schemas.result import Result
 

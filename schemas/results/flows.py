@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from pumpflow.schemas.clock import to_date
+from pumpflow.plumbing.clock import to_date
 from pumpflow.schemas.daily import Daily
 from pumpflow.schemas.result import Result
 

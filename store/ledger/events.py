@@ -8,8 +8,8 @@ from collections.abc import Iterator
 from pathlib import PureWindowsPath
 from typing import Any, ClassVar
 
+from pumpflow.plumbing.clock import to_date, to_iso
 from pumpflow.plumbing.wording import count, listed
-from pumpflow.schemas.clock import to_date, to_iso
 from pumpflow.schemas.concern import Concern
 from pumpflow.schemas.correction import Correction
 from pumpflow.schemas.model import Model

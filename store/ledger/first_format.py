@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from functools import cached_property
 from itertools import islice, pairwise
 
-from pumpflow.schemas.clock import ALWAYS, FOREVER
+from pumpflow.plumbing.clock import ALWAYS, FOREVER
 from pumpflow.schemas.correction import MadeCorrection
 from pumpflow.store.ledger import load_table
 from pumpflow.store.ledger.folder import Ledger

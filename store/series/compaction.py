@@ -5,7 +5,7 @@ from itertools import groupby
 
 import numpy as np
 
-from pumpflow.schemas.clock import BLOCK_MS
+from pumpflow.plumbing.clock import BLOCK_MS
 from pumpflow.store.objects import Objects
 from pumpflow.store.series import parts
 from pumpflow.store.series.parts import Extent

@@ -3,10 +3,9 @@
 import numpy as np
 
 from pumpflow.plumbing.arrow import as_numpy
+from pumpflow.plumbing.clock import DAY_MS, Span, joined_spans, spans_where
 from pumpflow.schemas import status
 from pumpflow.schemas.arrays import Bools, Ints
-from pumpflow.schemas.clock import DAY_MS
-from pumpflow.schemas.spans import Span, joined_spans, spans_where
 from pumpflow.store.series.intake import Incoming
 from pumpflow.store.series.overriding import Coverage, Policy, are_approved, are_protected
 from pumpflow.store.series.stored import StoredSeries

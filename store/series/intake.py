@@ -8,10 +8,10 @@ import numpy as np
 import pyarrow as pa
 
 from pumpflow.plumbing.arrow import as_numpy, to_arrow
+from pumpflow.plumbing.clock import ALWAYS, FOREVER
 from pumpflow.plumbing.files import temporary_name
 from pumpflow.schemas import status
 from pumpflow.schemas.arrays import Bytes, Ints
-from pumpflow.schemas.clock import ALWAYS, FOREVER
 from pumpflow.schemas.errors import InputError
 from pumpflow.schemas.readings import Batch, SeriesInfo
 from pumpflow.store.series.parts import with_status

@@ -8,12 +8,12 @@ from itertools import pairwise
 import numpy as np
 import pyarrow as pa
 
-from pumpflow.kernels.threads import in_threads
+from pumpflow.engine.markers import marker_like
 from pumpflow.plumbing.arrow import as_numpy, to_arrow
+from pumpflow.plumbing.clock import ALWAYS, BLOCK_MS, FOREVER
+from pumpflow.plumbing.threads import in_threads
 from pumpflow.schemas import status
-from pumpflow.schemas.clock import ALWAYS, BLOCK_MS, FOREVER
 from pumpflow.schemas.errors import InputError
-from pumpflow.schemas.markers import marker_like
 from pumpflow.schemas.results.load import COUNTS
 from pumpflow.store.ledger.events import LoadedSeries
 from pumpflow.store.objects import Objects

@@ -8,10 +8,9 @@ import numpy as np
 import pyarrow as pa
 
 from pumpflow.plumbing.arrow import as_numpy, to_arrow
+from pumpflow.plumbing.clock import FOREVER, Span
 from pumpflow.schemas import status
 from pumpflow.schemas.arrays import Bools, Bytes, Ints
-from pumpflow.schemas.clock import FOREVER
-from pumpflow.schemas.spans import Span
 from pumpflow.store.series.intake import in_time_order
 from pumpflow.store.series.parts import readings_of, with_status
 

@@ -8,11 +8,11 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from pumpflow.engine.series import Readings
 from pumpflow.plumbing.arrow import as_numpy, to_arrow, view
 from pumpflow.schemas.arrays import Bytes
 from pumpflow.schemas.codes import Mark
 from pumpflow.schemas.readings import READINGS
-from pumpflow.schemas.source import Readings
 from pumpflow.schemas.status import MISSING
 from pumpflow.store.objects import Objects
 

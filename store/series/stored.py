@@ -12,12 +12,12 @@ from typing import NamedTuple, Self
 import numpy as np
 import pyarrow as pa
 
+from pumpflow.engine.series import Basis, Readings, joined, one_reading
 from pumpflow.plumbing.arrow import as_numpy
+from pumpflow.plumbing.clock import ALWAYS, DAY_MS, FOREVER, HOUR_MS
 from pumpflow.schemas.arrays import Bools, Bytes, Ints
-from pumpflow.schemas.clock import ALWAYS, DAY_MS, FOREVER, HOUR_MS
 from pumpflow.schemas.codes import Codebook, Mark, quality_numbers
 from pumpflow.schemas.readings import Includes, SeriesInfo
-from pumpflow.schemas.source import Basis, Readings, joined, one_reading
 from pumpflow.schemas.status import ESTIMATED, MISSING, UNEXPLAINED, WRITTEN_DAY_AFTER
 from pumpflow.store.objects import Objects
 from pumpflow.store.series import parts

@@ -11,8 +11,8 @@ from rich.console import detect_legacy_windows
 
 from pumpflow.cli import runner as progress_bar
 from pumpflow.cli.main import main
-from pumpflow.kernels.threads import in_threads
 from pumpflow.plumbing.progress import in_steps, report_share, watched
+from pumpflow.plumbing.threads import in_threads
 
 COMMANDS = ["recompute --force", "check", "export EX --breakpoints -o a.csv", "verify", "load a.txt"]
 COMMANDS += ["impact EX --with a=90 --report a.html", "impact --all --report a.html"]

@@ -7,8 +7,8 @@ from building import RATING, archive, flows_of, frame, steady, steady_record, wr
 from impact_kit import caution
 
 from pumpflow.engine import inputs, markers
-from pumpflow.schemas import source
-from pumpflow.schemas.markers import marker_like
+from pumpflow.engine import series as source
+from pumpflow.engine.markers import marker_like
 
 CASE_5 = {"set": "old", "case": 5, "c0": 100, "c1": 0, "c2": -1, "centerline_ft": 5}  # it has no limits of its own
 STATUS = {"units": [{"name": "1", "status": "ON"}]}

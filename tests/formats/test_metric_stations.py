@@ -10,7 +10,7 @@ from building import write_station
 
 from pumpflow import PumpflowError, Workspace
 from pumpflow.commands.record.view import View
-from pumpflow.schemas.clock import ALWAYS, FOREVER
+from pumpflow.plumbing.clock import ALWAYS, FOREVER
 
 F = 0.3048
 BASE = {"station": "EX", "datum": "NGVD29", "in_use": "old", "headwater": "H", "tailwater": "T", "archive": "Q"}

@@ -3,7 +3,7 @@ import time
 
 import pytest
 
-from pumpflow.kernels.threads import as_ready, in_threads
+from pumpflow.plumbing.threads import as_ready, in_threads
 
 
 @pytest.fixture(autouse=True)

@@ -14,7 +14,7 @@ from stand_in import S99
 
 from pumpflow import PumpflowError
 from pumpflow.commands.record.view import View
-from pumpflow.schemas.clock import ALWAYS, FOREVER
+from pumpflow.plumbing.clock import ALWAYS, FOREVER
 from pumpflow.schemas.status import ESTIMATED
 from pumpflow.sources import database
 

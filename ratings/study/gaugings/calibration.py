@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import minimize_scalar
 
+from pumpflow.plumbing.clock import to_datetime, to_ms
 from pumpflow.plumbing.wording import count
 from pumpflow.ratings.case8 import bare_gradient
 from pumpflow.ratings.study.fitting import Fit, FitRefusedError
@@ -18,7 +19,6 @@ from pumpflow.ratings.study.hydraulics import AVERAGE, MAXIMUM, MINIMUM
 from pumpflow.ratings.study.new_rating import DatedFit
 from pumpflow.ratings.study.station_curve import StationCurve
 from pumpflow.schemas.arrays import Floats
-from pumpflow.schemas.clock import to_datetime, to_ms
 from pumpflow.schemas.study import CalibrationMethod, Gauging
 
 _STEP = 0.02  # of the flow, so that a dated rating is within about 1% of the drift

@@ -5,8 +5,8 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from pumpflow.plumbing.clock import DAY_MS, to_ms
 from pumpflow.schemas.arrays import Floats
-from pumpflow.schemas.clock import DAY_MS, to_ms
 from pumpflow.schemas.study import Gauging
 
 YEAR_MS = 365.25 * DAY_MS

@@ -13,7 +13,7 @@ from pumpflow.commands.run import inbox
 from pumpflow.commands.run.outcome import conclude
 from pumpflow.formats import inbox as inbox_folder
 from pumpflow.formats.config.folder import Stations
-from pumpflow.schemas.clock import ALWAYS, FOREVER, to_iso
+from pumpflow.plumbing.clock import ALWAYS, FOREVER, to_iso
 from pumpflow.schemas.results.run import StationOutcome
 
 BAD = "series,time,value\nX,2020-06-01 00:00,1\nX,2020-06-01 01:00,twelve\n"

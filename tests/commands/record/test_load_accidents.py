@@ -8,7 +8,7 @@ from building import frame, save, steady, write_station
 
 from pumpflow import PumpflowError
 from pumpflow.commands.load import options
-from pumpflow.schemas.clock import FOREVER
+from pumpflow.plumbing.clock import FOREVER
 
 
 def loaded(workspace, *sources, **options):

@@ -27,7 +27,7 @@ from pumpflow.commands.record.view import View
 from pumpflow.engine import far_stages, inputs, markers
 from pumpflow.engine.timeline import plan_of
 from pumpflow.engine.window import Window
-from pumpflow.schemas.clock import DAY_MS
+from pumpflow.plumbing.clock import DAY_MS
 from pumpflow.store.cache import WriteOnlyCache
 from pumpflow.store.series import compaction, merge
 

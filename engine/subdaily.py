@@ -4,15 +4,17 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from pumpflow.engine.daily import flag_corrected, mean_of_units
 from pumpflow.engine.inputs import StationInputs
 from pumpflow.engine.timeline import Plan
 from pumpflow.engine.window import Window
-from pumpflow.kernels.layout import LinearFlow
-from pumpflow.kernels.summing import add_pieces, fill_points
+from pumpflow.kernels.layout import Days, LinearFlow
+from pumpflow.kernels.subdaily import add_pieces, fill_points, sum_intervals
 from pumpflow.plumbing.arrow import pooled
+from pumpflow.plumbing.clock import DAY_MS, Span, runs_of
 from pumpflow.plumbing.progress import in_steps
+from pumpflow.plumbing.threads import as_ready
 from pumpflow.schemas.arrays import Floats, Ints
-from pumpflow.schemas.daily import runs_of
 from pumpflow.schemas.segments import Segments
 
 Points = tuple[Ints, Floats, Ints]  # time, flow and flags
@@ -55,3 +57,35 @@ def _points(pieces: LinearFlow) -> Points:
     time, flow, flags = (pooled(2 * len(pieces.flags), kind) for kind in (np.int64, np.float64, np.int64))
     count = fill_points(pieces, time, flow, flags)
     return time[:count], flow[:count], flags[:count]
+
+
+Means = tuple[Ints, Floats, Ints, Floats]  # the start, flow, flags and coverage of each interval
+
+_MOST_INTERVALS = 500_000  # in a window, so that memory does not follow their number
+
+
+def interval_flows(
+    inputs: StationInputs, plan: Plan, units: Sequence[int], days: Ints, interval_ms: int
+) -> Iterator[Means]:
+    """The summed flow of some units on some days, a window at a time."""
+    longest = max(_MOST_INTERVALS * interval_ms // DAY_MS, 1) * DAY_MS
+    spans = [
+        (start, min(start + longest, stop))
+        for run in runs_of(days)
+        for first, stop in inputs.windows(int(run[0]), int(run[-1]) + 1)
+        for start in range(first, stop, longest)
+    ]
+
+    def means(span: Span) -> Means:
+        window, time = Window(inputs, *span), np.arange(*span, interval_ms)
+        volume, (known_ms, flags) = np.zeros((len(plan), len(time))), np.zeros((2, len(plan), len(time)), np.int64)
+        for unit in units:
+            for found in window.segments(unit, plan[unit]):
+                pieces = LinearFlow(found.time, found.flow_start, found.flow_end, found.flags)
+                sum_intervals(pieces, span[0], interval_ms, Days(volume[unit], known_ms[unit], flags[unit]))
+        flag_corrected(inputs, flags, span[0], interval_ms)
+        chosen = Days(volume[list(units)], known_ms[list(units)], flags[list(units)])
+        return time, *mean_of_units(chosen, interval_ms, inputs.station.min_coverage)
+
+    results = as_ready(means, spans)
+    yield from (next(results) for _ in in_steps(spans))

@@ -1,4 +1,4 @@
-"""Serial kernels on a pool of threads. Numba's own `prange` aborts under concurrent calls and forks."""
+"""A pool of threads for serial kernels. Numba's own `prange` aborts under concurrent calls and forks."""
 
 import os
 import threading
@@ -36,7 +36,7 @@ def in_threads(work: Callable[[T], R], pieces: Sequence[T]) -> list[R]:
 
 
 def as_ready(work: Callable[[T], R], pieces: Iterable[T], ahead: int | None = None) -> Generator[R, None, None]:
-    """The results in order. It works so many pieces `ahead`, by default one for each thread, so memory stays flat."""
+    """Yield the result of each piece, in order. Only `ahead` pieces, or one for each thread, are worked in advance."""
     if (threads := thread_count()) == 1 or threading.current_thread().name.startswith(_NAME):
         yield from map(work, pieces)
         return
@@ -53,11 +53,11 @@ def as_ready(work: Callable[[T], R], pieces: Iterable[T], ahead: int | None = No
 
 
 def _oldest(tasks: deque[Future[R]]) -> R:
-    tasks[0].result()  # it stays among them if the wait is interrupted
+    tasks[0].result()  # The task stays in the queue if the wait is interrupted
     return tasks.popleft().result()
 
 
 @cache
 def _pool(threads: int, process: int) -> ThreadPoolExecutor:
-    """It is kept, because a new thread must fault in all its memory again. A forked process makes its own."""
+    """Return this process's pool. It is kept, because a new thread must fault in all its memory again."""
     return ThreadPoolExecutor(threads, _NAME)

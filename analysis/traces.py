@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pumpflow.engine.series import Readings
 from pumpflow.kernels.extremes import find_extremes
 from pumpflow.schemas.arrays import Floats, Ints
-from pumpflow.schemas.source import Readings
 
 
 class Columns(NamedTuple):

@@ -7,8 +7,8 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from pumpflow.plumbing.arrow import pooled
+from pumpflow.plumbing.clock import BLOCK_MS
 from pumpflow.schemas.arrays import Bools, Bytes, Floats, Ints
-from pumpflow.schemas.clock import BLOCK_MS
 from pumpflow.schemas.correction import Correction
 
 _PIECE_READINGS = 1_500_000

@@ -9,13 +9,23 @@ import numpy as np
 from pumpflow.engine.inputs import StationInputs
 from pumpflow.engine.timeline import Plan, rating_at
 from pumpflow.kernels.layout import TOO_FAST, Days
-from pumpflow.schemas.arrays import Ints
-from pumpflow.schemas.clock import DAY_MS, HOUR_MS
-from pumpflow.schemas.daily import UnitDays
+from pumpflow.plumbing.clock import DAY_MS, HOUR_MS, Span
+from pumpflow.schemas import flags
+from pumpflow.schemas.arrays import Bools, Floats, Ints, Texts
+from pumpflow.schemas.daily import ACRE_FEET_PER_CFS_DAY, Daily
 from pumpflow.schemas.errors import WrongSpeedError
 from pumpflow.schemas.flags import CORRECTED
 from pumpflow.schemas.rating import Rating
-from pumpflow.schemas.spans import Span
+from pumpflow.schemas.station import Station
+
+
+class UnitDays(NamedTuple):
+    """What the engine computes and the cache keeps: a row for each unit, and a column for each day."""
+
+    first_day: int
+    volume: Floats  # cfs·ms
+    known_ms: Ints
+    flags: Ints
 
 
 class Turning(NamedTuple):
@@ -88,3 +98,30 @@ def refuse_wrong_speeds(inputs: StationInputs, plan: Plan, turning: Iterable[Tur
                 f"Give design_rpm (now {rating.design_rpm:g}) as the series measures it, at the pump or the engine. "
                 "If the series is on/off, name it as status and not as speed.",
             )
+
+
+def daily_mean(totals: UnitDays, station: Station, rating_set: str, units: slice = slice(None)) -> Daily:
+    chosen = Days(totals.volume[units], totals.known_ms[units], totals.flags[units])
+    flow, bits, coverage = mean_of_units(chosen, DAY_MS, station.min_coverage)
+    day = totals.first_day + np.arange(len(flow))
+    return Daily(station.name, rating_set, day, flow, qualifiers(np.isnan(flow), bits), coverage, bits)
+
+
+def mean_of_units(totals: Days, length_ms: int, min_coverage: float) -> tuple[Floats, Ints, Floats]:
+    """The sum of the units' means, each over its known time, with its flags and coverage. A row is a unit."""
+    coverage = totals.known_ms.min(axis=0) / length_ms
+    missing = (coverage == 0) | (coverage < min_coverage)
+    flow = np.where(missing, np.nan, (totals.volume / np.maximum(totals.known_ms, 1)).sum(axis=0))
+    bits = np.bitwise_or.reduce(totals.flags, axis=0) | np.where(~missing & (coverage < 1), flags.PARTIAL, 0)
+    return flow, bits, coverage
+
+
+def qualifiers(missing: Bools, bits: Ints) -> Texts:
+    rules = [missing, bits & flags.MAKE_AN_ESTIMATE != 0, bits & flags.PROVISIONAL != 0]
+    return np.select(rules, ["M", "E", "P"], "")
+
+
+def acre_feet(daily_cfs: Floats) -> float | None:
+    """Of the days that are known, or None if none is."""
+    known = daily_cfs[~np.isnan(daily_cfs)]
+    return float(known.sum() * ACRE_FEET_PER_CFS_DAY) if len(known) else None

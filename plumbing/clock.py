@@ -3,6 +3,11 @@
 import time
 from collections.abc import Iterable
 from datetime import date, datetime, timedelta
+from typing import Literal
+
+import numpy as np
+
+from pumpflow.schemas.arrays import Bools, Ints, Texts
 
 HOUR_MS = 3_600_000
 DAY_MS = 24 * HOUR_MS
@@ -17,9 +22,14 @@ BLOCK_MS = 512 * DAY_MS
 FIRST_YEAR, LAST_YEAR = 1800, 2199  # of any reading
 LEEWAY_MS = 2 * DAY_MS  # how far in the future a reading may lie, for clocks and zones that differ
 
+Period = Literal["day", "month", "water-year", "year", "all"]
+
 Moment = int | datetime  # of the record: at a revision, or just before a time, which may have a zone
 
 _EPOCH = datetime(1970, 1, 1)
+
+
+Span = tuple[int, int]
 
 
 def to_ms(when: date) -> int:
@@ -63,3 +73,49 @@ def to_date(day: int) -> date:
 
 def to_dates(days: Iterable[int]) -> list[date]:
     return list(map(to_date, days))
+
+
+def water_year(day: Ints, first_month: int) -> Ints:
+    """It is named for its end."""
+    months = day.astype("datetime64[D]").astype("datetime64[M]").astype(np.int64)
+    return 1970 + (months + (13 - first_month) % 12) // 12
+
+
+def period_names(day: Ints, by: Period, first_month: int) -> Texts:
+    if by == "water-year":
+        return np.char.add("WY", water_year(day, first_month).astype(str))
+    steps = {"day": "D", "month": "M", "year": "Y"}
+    return (
+        day.astype("datetime64[D]").astype(f"datetime64[{steps[by]}]").astype(str)
+        if by in steps
+        else np.full(len(day), by)
+    )
+
+
+def runs_of(day: Ints) -> list[Ints]:
+    """The runs of consecutive days."""
+    return np.split(day, np.flatnonzero(np.diff(day) > 1) + 1) if len(day) else []
+
+
+def date_ranges(day: Ints) -> list[str]:
+    return [f"{to_date(run[0])}" + (f" to {to_date(run[-1])}" if len(run) > 1 else "") for run in runs_of(day)]
+
+
+def ranges_of_dates(dates: Iterable[date]) -> list[str]:
+    return date_ranges(np.array([to_day(day) for day in dates]))
+
+
+def spans_where(time: Ints, chosen: Bools) -> list[Span]:
+    """The runs of chosen intervals, where interval n is from time[n] to time[n + 1]."""
+    edges = time[np.flatnonzero(np.diff(chosen, prepend=False, append=False))].tolist()
+    return list(zip(edges[::2], edges[1::2], strict=True))
+
+
+def joined_spans(spans: Iterable[Span], within_ms: int = 0) -> list[Span]:
+    joined: list[Span] = []
+    for start, stop in sorted(spans):
+        if joined and start <= joined[-1][1] + within_ms:
+            joined[-1] = joined[-1][0], max(joined[-1][1], stop)
+        else:
+            joined.append((start, stop))
+    return joined

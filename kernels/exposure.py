@@ -1,14 +1,16 @@
-"""How a day's flow responds to the head, the speed and the coefficients, from segments that are already rated."""
+"""Kernels that measure what a volume depends on: its derivatives, and the heads that it was pumped against."""
 
 import math
 
+import numpy as np
+
 from pumpflow.kernels.compiling import choose, kernel, step
-from pumpflow.kernels.cutting import latest, stage_at
+from pumpflow.kernels.days import latest, stage_at
 from pumpflow.kernels.equations import cap_of, part_running_ratio
-from pumpflow.kernels.layout import ONE, ZERO, DaySums, Index, RatedTerms, Rule, Stage
+from pumpflow.kernels.layout import ONE, ZERO, DaySums, Index, LinearFlow, RatedTerms, Rule, Stage
+from pumpflow.plumbing.clock import DAY_MS
 from pumpflow.schemas.arrays import Floats
-from pumpflow.schemas.clock import DAY_MS
-from pumpflow.schemas.flags import PART_RUNNING, RATED
+from pumpflow.schemas.flags import OUTSIDE_RANGE, PART_RUNNING, RATED
 
 # With a power below 1 the slope is infinite at zero head, so one reading there could outweigh a year.
 _LEAST_HEAD_FT = 1e-3
@@ -16,7 +18,7 @@ _LEAST_HEAD_FT = 1e-3
 
 @step
 def _term_by_head(head_ft: float, term: float, rule: Rule) -> float:
-    """dT/dH. That of a power comes from T itself, so no power is taken again."""
+    """Return dT/dH, the derivative of the head's term. For a power it comes from T, so no power is taken again."""
     if rule.clamp and head_ft < 0:
         return 0.0
     if rule.head_power == 1:
@@ -31,9 +33,10 @@ def _term_by_head(head_ft: float, term: float, rule: Rule) -> float:
 def sum_gradients(
     s: RatedTerms, tw: Stage, rule: Rule, first_day: int, weights: Floats, by_powers: bool, out: DaySums
 ) -> None:
-    """Add both ends of each rated segment to its day, by the trapezoid rule. Days without a weight are left out.
+    """Add up how each day's volume responds to the levels, the speed and the coefficients, by the trapezoid rule.
 
-    A flow at its floor responds to nothing, and one at its cap to the intercept alone.
+    Days without a weight are left out. A flow at its floor responds to nothing, and a flow at its cap responds to the
+    intercept alone.
     """
     is_drowned = tw.extremes_ft[0] >= rule.centerline_ft
     may_be_either = not (is_drowned or tw.extremes_ft[1] < rule.centerline_ft)
@@ -73,3 +76,31 @@ def sum_gradients(
                 out.by_speed[day] += half * (intercept + speed_power * drop) * follows_speed
                 out.by_tailwater[day] += choose(is_drowned, by_head, 0.0)
                 out.by_outlet[day] += choose(is_drowned, 0.0, by_head)
+
+
+@kernel
+def weigh_segments(
+    segments: LinearFlow,
+    head_ft: Floats,
+    first_day: int,
+    weights: Floats,
+    bins_per_ft: int,
+    volume: Floats,
+    level: Floats,
+) -> tuple[int, float]:
+    """List the weighted volume of each run of rated segments in one bin of head, and that bin.
+
+    Return how many runs there are, and the volume outside the rating's range. Days without a weight are left out.
+    """
+    count, current, total, outside_range = ZERO, np.nan, 0.0, 0.0
+    for n in range(Index(len(segments.flags))):
+        m = Index(n) + ONE
+        weight = weights[Index(segments.time[n] - first_day * DAY_MS) // Index(DAY_MS)]
+        if segments.flags[n] & RATED and weight > 0:
+            own = (segments.start[n] + segments.end[n]) * ((segments.time[m] - segments.time[n]) * weight / 2)
+            previous, current = current, np.floor((head_ft[n] + head_ft[m]) / 2 * bins_per_ft)
+            count += Index(current != previous)
+            total = own + choose(current == previous, total, 0.0)
+            volume[count - ONE], level[count - ONE] = total, current
+            outside_range += choose(segments.flags[n] & OUTSIDE_RANGE != 0, own, 0.0)
+    return int(count), outside_range
