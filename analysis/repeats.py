@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Sequence
 from functools import partial
 
-from pumpflow.schemas.correction import Correction, MadeCorrection
+from pumpflow.schemas.correction import Correction, RecordedCorrection
 
 _OVERWRITING = {"delete", "missing", "set", "replace"}
 _ADDING = {"set", "replace"}
@@ -35,7 +35,7 @@ def find_repeated(
     return None
 
 
-def without_repeats(made: list[MadeCorrection]) -> list[MadeCorrection]:
+def without_repeats(made: list[RecordedCorrection]) -> list[RecordedCorrection]:
     """Leave out the repeats among a series' corrections. A revert can bring one back, and format 2 could store one."""
     if len({one.correction[:4] for one in made}) == len(made):
         return made

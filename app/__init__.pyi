@@ -2,12 +2,12 @@ from .commands.record.stale import Look as Look
 from .commands.series import SeriesSummary as SeriesSummary
 from .commands.ui import Workbench as Workbench
 from .ratings.study.develop import RatingAnalysis as RatingAnalysis
+from .schemas.correction import CorrectionEntry as CorrectionEntry
 from .schemas.errors import PumpflowError as PumpflowError
 from .schemas.finding import Findings as Findings
 from .schemas.result import Result as Result
 from .schemas.result import ResultList as ResultList
 from .schemas.results.corrections import Corrected as Corrected
-from .schemas.results.corrections import CorrectionEntry as CorrectionEntry
 from .schemas.results.diff import Difference as Difference
 from .schemas.results.drawing import Plotted as Plotted
 from .schemas.results.drawing import Traces as Traces

@@ -20,10 +20,10 @@ from pumpflow.commands.record.view import View, revision_at
 from pumpflow.commands.text import Output
 from pumpflow.formats.config.folder import STATIONS_FOLDER
 from pumpflow.schemas.clock import Moment, to_dates
+from pumpflow.schemas.correction import CorrectionEntry
 from pumpflow.schemas.errors import InputError, suggest
 from pumpflow.schemas.model import argument, option
 from pumpflow.schemas.result import ResultList
-from pumpflow.schemas.results.corrections import CorrectionEntry
 from pumpflow.schemas.results.history import HistoryEntry
 from pumpflow.schemas.settings import changed_files
 from pumpflow.store.ledger.events import Event, Loss

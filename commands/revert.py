@@ -12,10 +12,9 @@ from pumpflow.commands.options import (
 from pumpflow.commands.record.folder import WorkspaceFolder
 from pumpflow.commands.record.view import View, open_store
 from pumpflow.commands.text import Output
-from pumpflow.schemas.correction import MadeCorrection
+from pumpflow.schemas.correction import CorrectionEntry, RecordedCorrection
 from pumpflow.schemas.errors import PumpflowError
 from pumpflow.schemas.model import argument
-from pumpflow.schemas.results.corrections import CorrectionEntry
 from pumpflow.schemas.results.history import Reverted
 from pumpflow.store.change import Change, changing
 from pumpflow.store.ledger.events import Approval, Correcting, Revert
@@ -42,7 +41,7 @@ def _revert(root: Path, number: int, reason: str | None = None) -> Reverted:
     return Reverted(made.number, number, entries)
 
 
-def _repeats(change: Change, number: int) -> tuple[list[MadeCorrection], bool]:
+def _repeats(change: Change, number: int) -> tuple[list[RecordedCorrection], bool]:
     """Return the reverted corrections that stand either way, as another revision made them, and whether that is all."""
     revision = change.before.revision(number)
     while revision and isinstance(revision.event, Revert):
@@ -51,7 +50,7 @@ def _repeats(change: Change, number: int) -> tuple[list[MadeCorrection], bool]:
         return [], False
     is_brought_back, own = revision.number not in change.index.undone(), revision.event.corrections
     with_it, without_it = (change.index, change.before.index)[:: 1 if is_brought_back else -1]
-    repeated, gained = list[MadeCorrection](), 0
+    repeated, gained = list[RecordedCorrection](), 0
     for key in dict.fromkeys(correction.series for correction in own):
         more, fewer = (without_repeats(index.corrections.get(key, [])) for index in (with_it, without_it))
         gained += len(more) - len(fewer)

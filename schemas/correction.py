@@ -1,10 +1,12 @@
 """A correction: what is laid over a series' raw readings. Its fields, in their order, are in the store's format."""
 
+from datetime import datetime
 from math import isclose
 from pathlib import PureWindowsPath
-from typing import Any, Literal, NamedTuple, get_args
+from typing import Any, Literal, NamedTuple, Self, get_args
 
-from pumpflow.schemas.clock import ALWAYS, DAY_MS, FOREVER, time_text, to_date
+from pumpflow.schemas.clock import ALWAYS, DAY_MS, FOREVER, time_text, to_date, to_datetime
+from pumpflow.schemas.result import Result
 from pumpflow.schemas.spans import Span
 from pumpflow.schemas.units import FOOT_M
 
@@ -90,7 +92,7 @@ class Correction(NamedTuple):
         return f"{self.kind}{how} {span_words(self.start, self.stop)}"
 
 
-class MadeCorrection(NamedTuple):
+class RecordedCorrection(NamedTuple):
     """A correction in the record."""
 
     revision: int
@@ -107,3 +109,34 @@ def span_words(start: int, stop: int) -> str:
     first = "" if start == ALWAYS else f"from {to_date(start // DAY_MS) if is_whole_days else time_text(start)} "
     last = "" if stop == FOREVER else f"to {to_date(stop // DAY_MS - 1) if stop % DAY_MS == 0 else time_text(stop - 1)}"
     return f"{first}{last or 'on' * bool(first)}" or "throughout"
+
+
+class CorrectionEntry(Result):
+    revision: int | None  # the revision that holds it, or null if it was not stored
+    series: str  # the id of its series
+    kind: str  # such as `offset` or `fill`
+    from_: datetime | None  # the first instant of its span, or null if that is open
+    to: datetime | None  # the last instant of its span, or null if that is open
+    by: float | None  # the amount, the factor or the minutes; for a drift, the amount at the start
+    by_end: float | None  # a drift's amount at the end
+    unit: str | None  # `m` or `ft`, for the amounts of a stage that a metric station uses; otherwise null
+    value: float | None  # the value that `set` holds
+    like: str | None  # the gauges that a fill followed, or null for the straight line
+    file: str | None  # the file that a replacement came from
+    gaps_filled: int | None  # the number of gaps that a fill filled
+    reason: str  # the reason that was given
+    user: str | None  # who made it
+    time: str | None  # when it was made, in UTC
+    summary: str  # what it does, in a few words
+
+    @classmethod
+    def of(cls, made: RecordedCorrection | Correction, **more: Any) -> Self:
+        revision, user, time, correction = made if isinstance(made, RecordedCorrection) else (None, None, None, made)
+        first = None if correction.start == ALWAYS else to_datetime(correction.start)
+        last = None if correction.stop == FOREVER else to_datetime(correction.stop - 1)
+        names = ["series", "kind", "unit", "value", "like", "file", "reason"]
+        keys = {name: getattr(correction, name) for name in names}
+        keys["by"], keys["by_end"] = correction.shown_amounts
+        gaps = len(correction.gaps) if correction.kind == "fill" else None
+        who: dict[str, Any] = {"revision": revision, "user": user, "time": time}
+        return cls(from_=first, to=last, gaps_filled=gaps, summary=correction.label(), **who, **keys, **more)

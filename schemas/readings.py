@@ -9,6 +9,7 @@ import pyarrow as pa
 from pumpflow.schemas.clock import FOREVER
 from pumpflow.schemas.codes import Mark
 from pumpflow.schemas.load_options import FileOptions
+from pumpflow.schemas.result import Result
 
 FREQUENCIES = {"breakpoint": "BK", "daily": "DA"}
 
@@ -95,3 +96,23 @@ class ReadNotes:
     other_codes: dict[str, Mapping[str, int]] = field(default_factory=dict)  # by series id, then code
     marks: dict[str, Mapping[Mark, int]] = field(default_factory=dict)  # by series id, of readings with values
     fraction_read: float = 0.0  # for progress
+
+
+class Counts(Result):
+    """What a file's readings of one series did to the stored ones."""
+
+    new: int  # readings that were not yet stored
+    changed: int  # readings that differ from the stored ones
+    unchanged: int  # readings that equal the stored ones
+    missing: int  # missing readings, among all those in the file
+    outranked: int  # unapproved readings that were dropped for approved ones, or in a fetch for a file's
+    doubtful: int  # a file's new provisional readings in a hole between approved ones
+    removed: int  # stored readings that the file lacks within its span, and that were removed
+    kept: int  # stored readings that the file lacks within its span, and that were kept
+    conflicts: int  # times at which the file had two values
+    over_approved: int | None  # unapproved readings that replaced approved ones. Null in a format 1 load
+    amid_approved: int | None  # likewise, those of no known quality. Null in a format 1 load
+    without_datum: int | None  # values with no datum, which took their series'. Null in a format 1 load
+
+
+COUNTS = tuple(count.name for count in fields(Counts))

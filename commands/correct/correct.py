@@ -20,12 +20,12 @@ from pumpflow.commands.record.view import View
 from pumpflow.commands.text import Output, json_in_units
 from pumpflow.formats.fixes import read_fixes
 from pumpflow.plumbing.progress import in_steps
-from pumpflow.schemas.correction import KINDS, MadeCorrection
+from pumpflow.schemas.correction import KINDS, CorrectionEntry, RecordedCorrection
 from pumpflow.schemas.errors import InputError
 from pumpflow.schemas.fix import Fix
 from pumpflow.schemas.model import argument
 from pumpflow.schemas.result import ResultList
-from pumpflow.schemas.results.corrections import Corrected, CorrectionEntry, NewCorrection
+from pumpflow.schemas.results.corrections import Corrected, NewCorrection
 from pumpflow.store.cache import ReadOnlyCache
 from pumpflow.store.change import changing, rehearsing
 from pumpflow.store.ledger.events import Correcting
@@ -115,7 +115,7 @@ def _entry(draft: Draft, standing: CorrectedRecord, revision: Revision | None) -
     earlier = standing.made(correction.series) if draft.is_repeat else []
     made = next((made for made in earlier if made.correction is correction), None)
     if revision and not (made or draft.is_empty):
-        made = MadeCorrection(revision.number, revision.user, revision.time, correction)
+        made = RecordedCorrection(revision.number, revision.user, revision.time, correction)
     gaps, tests = list(draft.gaps), list(draft.back_tests)
     return NewCorrection.of(
         made or correction, repeated=draft.is_repeat, readings=draft.readings, gaps=gaps, back_tests=tests

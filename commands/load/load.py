@@ -37,7 +37,7 @@ from pumpflow.formats.readings.read import read_readings
 from pumpflow.plumbing.progress import in_steps, report_share
 from pumpflow.plumbing.terminal import escaped
 from pumpflow.schemas.clock import to_iso
-from pumpflow.schemas.correction import MadeCorrection
+from pumpflow.schemas.correction import RecordedCorrection
 from pumpflow.schemas.errors import InputError, PumpflowError
 from pumpflow.schemas.load_options import CorrectionAnswers, FileOptions
 from pumpflow.schemas.model import PYTHON, argument, option
@@ -202,7 +202,7 @@ class _FileLoad:
         merged = merge(stored, incoming, self._id, self._policy(stored, incoming, answers))
         return merged, UnderCorrections(merged, standing, answers)
 
-    def _policy(self, stored: StoredSeries, incoming: Incoming, answers: Mapping[MadeCorrection, bool]) -> Policy:
+    def _policy(self, stored: StoredSeries, incoming: Incoming, answers: Mapping[RecordedCorrection, bool]) -> Policy:
         request, index = self._request, self._change.index
         policy, gains_a_unit = Policy(request.replace, request.keep), incoming.info.unit and not stored.unit
         has_sources = bool(self._view.settings.sources)

@@ -9,7 +9,7 @@ from pumpflow.commands.load.warnings import LoadWarning
 from pumpflow.plumbing.arrow import as_numpy
 from pumpflow.plumbing.wording import listed
 from pumpflow.schemas.clock import ALWAYS, FOREVER
-from pumpflow.schemas.correction import ADJUSTMENTS, MadeCorrection
+from pumpflow.schemas.correction import ADJUSTMENTS, RecordedCorrection
 from pumpflow.schemas.load_options import CorrectionAnswers
 from pumpflow.store.series.merge import Merged
 from pumpflow.store.snapshot import Snapshot
@@ -27,8 +27,8 @@ class _Effect(NamedTuple):
 
 
 def answers_for(
-    standing: Sequence[MadeCorrection], given: bool | CorrectionAnswers | None
-) -> dict[MadeCorrection, bool]:
+    standing: Sequence[RecordedCorrection], given: bool | CorrectionAnswers | None
+) -> dict[RecordedCorrection, bool]:
     """Say whether a load's values include each adjustment. One with no answer is left out."""
     adjustments = [made for made in standing if made.correction.kind in ADJUSTMENTS]
     if isinstance(given, CorrectionAnswers):
@@ -40,7 +40,9 @@ def answers_for(
 class UnderCorrections:
     """What one series of a load does under its corrections, and what must be asked or told about that."""
 
-    def __init__(self, merged: Merged, standing: Sequence[MadeCorrection], answers: dict[MadeCorrection, bool]) -> None:
+    def __init__(
+        self, merged: Merged, standing: Sequence[RecordedCorrection], answers: dict[RecordedCorrection, bool]
+    ) -> None:
         self._merged, self._key = merged, merged.loaded.id
         # A fill gives way to measurements by itself, and `status` finds one whose ends have changed.
         others = (made for made in standing if made.correction.kind != "fill" and answers.get(made) is not False)
@@ -97,13 +99,13 @@ class UnderCorrections:
         return min(loaded_in, default=FOREVER) > max(made.revision for made in self._unanswered)
 
 
-def _is_in_doubt(made: MadeCorrection, effect: _Effect) -> bool:
+def _is_in_doubt(made: RecordedCorrection, effect: _Effect) -> bool:
     """Say whether a load does more under an adjustment than add readings under an open end."""
     is_open = made.correction.start == ALWAYS or made.correction.stop == FOREVER
     return made.correction.kind in ADJUSTMENTS and (effect.changes or effect.meets_exempt or not is_open)
 
 
-def _effect_under(merged: Merged, made: MadeCorrection) -> _Effect:
+def _effect_under(merged: Merged, made: RecordedCorrection) -> _Effect:
     before, correction, effect = merged.before, made.correction, _Effect()
     start, stop = min(correction.spans)[0], max(correction.spans)[1]
     for piece in (extent for extent in merged.own.extents if extent.overlaps(start, stop)):
@@ -125,6 +127,6 @@ def _effect_under(merged: Merged, made: MadeCorrection) -> _Effect:
     return effect
 
 
-def _names(corrections: Sequence[MadeCorrection]) -> str:
+def _names(corrections: Sequence[RecordedCorrection]) -> str:
     names = [f"{made.correction.label()} (revision {made.revision})" for made in corrections]
     return f"the correction {listed(names, 3)}"

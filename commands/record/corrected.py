@@ -15,7 +15,7 @@ from pumpflow.engine.pieces import Pieces
 from pumpflow.plumbing.arrow import as_numpy
 from pumpflow.schemas import status
 from pumpflow.schemas.clock import ALWAYS
-from pumpflow.schemas.correction import ADDITIVE, ADJUSTMENTS, Correction, GapEnds, MadeCorrection
+from pumpflow.schemas.correction import ADDITIVE, ADJUSTMENTS, Correction, GapEnds, RecordedCorrection
 from pumpflow.schemas.errors import InputError
 from pumpflow.schemas.settings import Settings
 from pumpflow.schemas.source import Series
@@ -42,7 +42,7 @@ class CorrectedRecord:
         """With `raw`, there are no corrections. Those `pending` are not in the record yet, and come last."""
         self.snapshot, self._raw, self._pending = snapshot, raw, pending
         self._measures, self._stations, self._settings = measures or {}, stations, settings or Settings()
-        self._made: dict[str, list[MadeCorrection]] = {}
+        self._made: dict[str, list[RecordedCorrection]] = {}
         self._found_by: dict[tuple[str, str | None], Series | None] = {}  # the series as each fill of format 2 found it
         self._stored = cache(partial(stored_readings, snapshot.objects))
 
@@ -52,20 +52,20 @@ class CorrectedRecord:
         other._pending = pending
         return other
 
-    def made(self, series_id: str) -> list[MadeCorrection]:
+    def made(self, series_id: str) -> list[RecordedCorrection]:
         """Return the corrections of a series that stand, each once, as today's stations take them."""
         if series_id not in self._made:
             stored = [] if self._raw else self.snapshot.index.corrections.get(series_id, [])
             self._made[series_id] = self.as_used(series_id, without_repeats(stored)) if stored else []
         return self._made[series_id]
 
-    def as_used(self, series_id: str, made: Sequence[MadeCorrection]) -> list[MadeCorrection]:
+    def as_used(self, series_id: str, made: Sequence[RecordedCorrection]) -> list[RecordedCorrection]:
         """Give corrections what the station files and the loads say of their series, which may have changed."""
         is_speed, unit = not self._speeds.isdisjoint(self._names(series_id)), self.amount_unit(series_id)
         included = {revision for _, revisions in self.snapshot.series(series_id).includes for revision in revisions}
         reverted = self.snapshot.index.reverted_corrections if included else []
 
-        def used(one: MadeCorrection) -> MadeCorrection:
+        def used(one: RecordedCorrection) -> RecordedCorrection:
             old = one.correction
             unit_shown = unit if old.kind in ADDITIVE else None
             alike = (other.revision for other in (one, *reverted) if other.correction.adjusts_like(old))
@@ -77,7 +77,7 @@ class CorrectedRecord:
 
         return list(map(used, made))
 
-    def orphaned_adjustments(self, series_id: str) -> list[MadeCorrection]:
+    def orphaned_adjustments(self, series_id: str) -> list[RecordedCorrection]:
         """Return the reverted adjustments that some readings still include, and for which none alike stands."""
         stored, taken_over = self.snapshot.series(series_id), [made.correction for made in self.made(series_id)]
         reverted = (made for made in self.snapshot.index.reverted_corrections if made.correction.series == series_id)

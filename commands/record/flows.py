@@ -20,10 +20,9 @@ from pumpflow.engine.timeline import Plan, periods_in, plan_of
 from pumpflow.engine.totals import WindowTotals, joined_totals
 from pumpflow.schemas.arrays import Floats, Ints
 from pumpflow.schemas.clock import DAY_MS, to_date
-from pumpflow.schemas.correction import Correction
+from pumpflow.schemas.correction import Correction, CorrectionEntry
 from pumpflow.schemas.daily import ALL_DATES, METHOD_VERSION, Daily, Dates, UnitDays, water_year
 from pumpflow.schemas.rating import Rating
-from pumpflow.schemas.results.corrections import CorrectionEntry
 from pumpflow.schemas.spans import Span
 from pumpflow.schemas.station import Station
 from pumpflow.store.objects import checksum_of_values

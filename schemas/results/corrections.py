@@ -2,42 +2,9 @@
 
 from dataclasses import field
 from datetime import datetime
-from typing import Any, Self
 
-from pumpflow.schemas.clock import ALWAYS, FOREVER, to_datetime
-from pumpflow.schemas.correction import Correction, MadeCorrection
+from pumpflow.schemas.correction import CorrectionEntry
 from pumpflow.schemas.result import Result
-
-
-class CorrectionEntry(Result):
-    revision: int | None  # the revision that holds it, or null if it was not stored
-    series: str  # the id of its series
-    kind: str  # such as `offset` or `fill`
-    from_: datetime | None  # the first instant of its span, or null if that is open
-    to: datetime | None  # the last instant of its span, or null if that is open
-    by: float | None  # the amount, the factor or the minutes; for a drift, the amount at the start
-    by_end: float | None  # a drift's amount at the end
-    unit: str | None  # `m` or `ft`, for the amounts of a stage that a metric station uses; otherwise null
-    value: float | None  # the value that `set` holds
-    like: str | None  # the gauges that a fill followed, or null for the straight line
-    file: str | None  # the file that a replacement came from
-    gaps_filled: int | None  # the number of gaps that a fill filled
-    reason: str  # the reason that was given
-    user: str | None  # who made it
-    time: str | None  # when it was made, in UTC
-    summary: str  # what it does, in a few words
-
-    @classmethod
-    def of(cls, made: MadeCorrection | Correction, **more: Any) -> Self:
-        revision, user, time, correction = made if isinstance(made, MadeCorrection) else (None, None, None, made)
-        first = None if correction.start == ALWAYS else to_datetime(correction.start)
-        last = None if correction.stop == FOREVER else to_datetime(correction.stop - 1)
-        names = ["series", "kind", "unit", "value", "like", "file", "reason"]
-        keys = {name: getattr(correction, name) for name in names}
-        keys["by"], keys["by_end"] = correction.shown_amounts
-        gaps = len(correction.gaps) if correction.kind == "fill" else None
-        who: dict[str, Any] = {"revision": revision, "user": user, "time": time}
-        return cls(from_=first, to=last, gaps_filled=gaps, summary=correction.label(), **who, **keys, **more)
 
 
 class Gap(Result):

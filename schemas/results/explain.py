@@ -4,10 +4,10 @@ from dataclasses import replace
 from datetime import date, datetime
 from typing import Self
 
+from pumpflow.schemas.correction import CorrectionEntry
 from pumpflow.schemas.output_units import OutputUnits
 from pumpflow.schemas.rating import Rating
 from pumpflow.schemas.result import Result
-from pumpflow.schemas.results.corrections import CorrectionEntry
 
 RUNNING = "running"
 Ends = tuple[float, float]  # at a segment's start and end

@@ -4,9 +4,9 @@ from dataclasses import field
 from datetime import date
 from pathlib import Path
 
+from pumpflow.schemas.correction import CorrectionEntry
+from pumpflow.schemas.readings import Counts
 from pumpflow.schemas.result import Result
-from pumpflow.schemas.results.corrections import CorrectionEntry
-from pumpflow.schemas.results.load import Counts
 from pumpflow.schemas.results.status import AttentionItem
 
 # Why a reload leaves a day alone.

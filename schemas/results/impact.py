@@ -5,8 +5,8 @@ from dataclasses import field
 from datetime import date
 
 from pumpflow.plumbing.wording import apart_from, count, listed
+from pumpflow.schemas.correction import CorrectionEntry
 from pumpflow.schemas.result import Result
-from pumpflow.schemas.results.corrections import CorrectionEntry
 from pumpflow.schemas.station import ARCHIVE
 
 RELOAD, KEEP, UNDETERMINED = "reload", "keep", "undetermined"

@@ -13,9 +13,8 @@ from pumpflow.schemas.clock import to_date, to_iso
 from pumpflow.schemas.concern import Concern
 from pumpflow.schemas.correction import Correction
 from pumpflow.schemas.model import Model
-from pumpflow.schemas.readings import Includes, SeriesInfo
+from pumpflow.schemas.readings import COUNTS, Includes, SeriesInfo
 from pumpflow.schemas.results.history import ApprovalEntry, LoadEntry, LossEntry, ReloadEntry, SeriesEntry
-from pumpflow.schemas.results.load import COUNTS
 from pumpflow.store.series.overriding import Coverage
 from pumpflow.store.series.parts import Rows
 

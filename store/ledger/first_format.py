@@ -5,7 +5,7 @@ from functools import cached_property
 from itertools import islice, pairwise
 
 from pumpflow.schemas.clock import ALWAYS, FOREVER
-from pumpflow.schemas.correction import MadeCorrection
+from pumpflow.schemas.correction import RecordedCorrection
 from pumpflow.store.ledger import load_table
 from pumpflow.store.ledger.folder import Ledger
 from pumpflow.store.ledger.index import Index
@@ -36,7 +36,7 @@ class _FirstFormatIndex(Index):
         return self._state.standing
 
     @cached_property
-    def corrections(self) -> dict[str, list[MadeCorrection]]:
+    def corrections(self) -> dict[str, list[RecordedCorrection]]:
         return {}
 
     @property

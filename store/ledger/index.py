@@ -14,7 +14,7 @@ from typing import Any
 
 import pyarrow as pa
 
-from pumpflow.schemas.correction import Correction, MadeCorrection
+from pumpflow.schemas.correction import Correction, RecordedCorrection
 from pumpflow.schemas.model import Model
 from pumpflow.schemas.settings import ConfigTexts
 from pumpflow.store.ledger import load_table
@@ -65,22 +65,22 @@ class Index:
         return {key: IndexedSeries(extents, tuple(names)) for key, (extents, names) in self._json_on(page).items()}
 
     @cached_property
-    def corrections(self) -> dict[str, list[MadeCorrection]]:
+    def corrections(self) -> dict[str, list[RecordedCorrection]]:
         """Those that stand, by series, in the order in which they were made."""
         rows = [made for page in self.root.correction_pages for made in self.corrections_on(page)]
-        undone, by_series = self.undone() if rows else {}, dict[str, list[MadeCorrection]]()
+        undone, by_series = self.undone() if rows else {}, dict[str, list[RecordedCorrection]]()
         for made in sorted(rows, key=itemgetter(0)):  # a lost revision comes back late
             if made.revision not in undone:
                 by_series.setdefault(made.correction.series, []).append(made)
         return by_series
 
     @cached_property
-    def reverted_corrections(self) -> list[MadeCorrection]:
+    def reverted_corrections(self) -> list[RecordedCorrection]:
         undone = self.undone() if self._root.correction_pages else {}
         pages = self.root.correction_pages if undone else ()
         return [made for page in pages for made in self.corrections_on(page) if made.revision in undone]
 
-    def corrections_on(self, page: str) -> list[MadeCorrection]:
+    def corrections_on(self, page: str) -> list[RecordedCorrection]:
         return list(_corrections_in(self._page(page)))
 
     @cached_property
@@ -202,10 +202,10 @@ class Index:
 
 
 @lru_cache(maxsize=64)  # a page is still read and checked each time
-def _corrections_in(page: bytes) -> tuple[MadeCorrection, ...]:
+def _corrections_in(page: bytes) -> tuple[RecordedCorrection, ...]:
     rows = json.loads(gzip.decompress(page))
     return tuple(
-        MadeCorrection(revision, user, time, Correction.from_json(fields)) for revision, user, time, fields in rows
+        RecordedCorrection(revision, user, time, Correction.from_json(fields)) for revision, user, time, fields in rows
     )
 
 

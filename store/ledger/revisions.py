@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from pumpflow.schemas.correction import MadeCorrection
+from pumpflow.schemas.correction import RecordedCorrection
 from pumpflow.schemas.errors import InputError
 from pumpflow.schemas.model import Model
 from pumpflow.store.ledger.events import EVENTS, Event, Loading
@@ -59,9 +59,9 @@ class Revision:
         return self.index.config_pages if isinstance(self.index, IndexRoot) else ()
 
     @property
-    def corrections(self) -> list[MadeCorrection]:
+    def corrections(self) -> list[RecordedCorrection]:
         return [
-            MadeCorrection(self.number, self.user, self.time, correction)
+            RecordedCorrection(self.number, self.user, self.time, correction)
             for correction in self.event.corrections_made()
         ]
 

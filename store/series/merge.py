@@ -14,7 +14,7 @@ from pumpflow.schemas import status
 from pumpflow.schemas.clock import ALWAYS, BLOCK_MS, FOREVER
 from pumpflow.schemas.errors import InputError
 from pumpflow.schemas.markers import marker_like
-from pumpflow.schemas.results.load import COUNTS
+from pumpflow.schemas.readings import COUNTS
 from pumpflow.store.ledger.events import LoadedSeries
 from pumpflow.store.objects import Objects
 from pumpflow.store.series import parts
