@@ -23,8 +23,8 @@ import pumpflow
 from pumpflow.commands import options_of
 from pumpflow.commands.options import FilePath, Options, RevisionOrTime
 from pumpflow.commands.record.folder import WorkspaceFolder
+from pumpflow.plumbing.unit_systems import UnitsName
 from pumpflow.schemas.daily import Period
-from pumpflow.schemas.output_units import UnitsName
 from pumpflow.schemas.station import ARCHIVE
 
 AnyName: TypeAlias = str | int  # a set called 2009 can mean only one thing
@@ -651,7 +651,7 @@ class Workspace:
         units: UnitsName | None = None,
     ) -> pumpflow.RatingAnalysis | pumpflow.ResultList[pumpflow.RatingAnalysis]:
         """Develop a rating from a study file, or a list of them from several. The workspace need not exist."""
-        from pumpflow.commands.rate.rate import RateOptions, rate
+        from pumpflow.commands.rate import RateOptions, rate
 
         options = RateOptions.of(locals() | {"study": [study, *more]})
         return rate(self._folder, options, as_list=bool(more) or not isinstance(study, str | PathLike))

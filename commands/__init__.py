@@ -41,7 +41,7 @@ COMMANDS = {
     "clean": ("upkeep", "remove the cache and the leftovers of killed runs"),
     "ui": ("ui", "see the record and mend it, in the browser"),
     "plot": ("plot.plot", "draw a station's stages, speeds and flows in one file"),
-    "rate": ("rate.rate", "develop a rating from a pump curve or gaugings"),
+    "rate": ("rate", "develop a rating from a pump curve or gaugings"),
     "run": ("run.options", "fetch, load the inbox, then recompute, review and export every station"),
     "serve": ("run.options", "run the flows on their schedules"),
 }

@@ -34,10 +34,10 @@ from pumpflow.formats.writers.export import ENDINGS, Export, format_of, write
 from pumpflow.formats.writers.tables import tables_of
 from pumpflow.plumbing.files import file_stem_among, with_home
 from pumpflow.plumbing.progress import part
+from pumpflow.plumbing.unit_systems import OutputUnits
 from pumpflow.schemas.errors import InputError, combined_error
 from pumpflow.schemas.flags import APPROVED
 from pumpflow.schemas.model import argument, option
-from pumpflow.schemas.output_units import OutputUnits
 from pumpflow.schemas.result import ResultList
 from pumpflow.schemas.results.flows import Exported, FlowSummary
 

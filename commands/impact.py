@@ -37,12 +37,12 @@ from pumpflow.engine.daily_mean import daily_mean
 from pumpflow.engine.timeline import Plan, plan_of, with_outlets
 from pumpflow.formats.config.what_if import changed_ratings
 from pumpflow.plumbing.progress import in_steps, part
+from pumpflow.plumbing.unit_systems import US, OutputUnits, UnitsName
 from pumpflow.schemas.arrays import Ints
 from pumpflow.schemas.clock import DAY_MS
 from pumpflow.schemas.daily import ALL_DATES, Dates, UnitDays, runs_of
 from pumpflow.schemas.errors import InputError, PumpflowError, WrongSpeedError, combined_error
 from pumpflow.schemas.model import argument, option
-from pumpflow.schemas.output_units import US, OutputUnits, UnitsName
 from pumpflow.schemas.rating import Rating
 from pumpflow.schemas.result import ResultList
 from pumpflow.schemas.results.impact import Impact

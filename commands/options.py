@@ -28,10 +28,10 @@ from pydantic_core import ErrorDetails
 
 from pumpflow.plumbing.files import with_home
 from pumpflow.plumbing.mentions import mention, mentioned
+from pumpflow.plumbing.unit_systems import OutputUnits, UnitsName
 from pumpflow.schemas.clock import ALWAYS, DAY_MS, FIRST_YEAR, FOREVER, LAST_YEAR, Moment, to_ms
 from pumpflow.schemas.errors import InputError
 from pumpflow.schemas.model import COMMAND_LINE, Model, argument, option, usage_of
-from pumpflow.schemas.output_units import OutputUnits, UnitsName
 from pumpflow.schemas.result import jsonable
 from pumpflow.schemas.spans import Span
 

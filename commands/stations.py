@@ -25,9 +25,9 @@ from pumpflow.formats.config.station_file import station_of
 from pumpflow.formats.writers.rows import write_rows
 from pumpflow.plumbing.files import file_stem
 from pumpflow.plumbing.mentions import mention
+from pumpflow.plumbing.unit_systems import named_as_written
 from pumpflow.plumbing.wording import count, listed
 from pumpflow.schemas.errors import InputError, combined_error
-from pumpflow.schemas.metric import named_as_written
 from pumpflow.schemas.model import option
 from pumpflow.schemas.result import ResultList
 from pumpflow.schemas.results.stations import StationEntry

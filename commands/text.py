@@ -13,7 +13,7 @@ from pumpflow.schemas.result import jsonable
 
 if TYPE_CHECKING:
     from pumpflow.commands.options import UnitsOptions
-    from pumpflow.schemas.output_units import OutputUnits
+    from pumpflow.plumbing.unit_systems import OutputUnits
 
 Lines = Iterator[str]
 R = TypeVar("R")

@@ -27,12 +27,12 @@ from pumpflow.commands.record.view import View
 from pumpflow.commands.text import Output, wrote_report, wrote_rows
 from pumpflow.formats import atomic
 from pumpflow.formats.writers.rows import check_ending, write_rows
+from pumpflow.plumbing.unit_systems import OutputUnits
 from pumpflow.schemas.arrays import Ints
 from pumpflow.schemas.daily import Period
 from pumpflow.schemas.errors import InputError, combined_error
 from pumpflow.schemas.flags import OUTSIDE_RECORD
 from pumpflow.schemas.model import option
-from pumpflow.schemas.output_units import OutputUnits
 from pumpflow.schemas.result import json_fields, jsonable
 from pumpflow.schemas.results.totals import PeriodTotals
 from pumpflow.schemas.station import ARCHIVE

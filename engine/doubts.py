@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 from pumpflow.engine.gauges import STAGES, UNIT_OF_ROLE, Gauge, Link, daily_fault, speed_units
 from pumpflow.engine.markers import Marker
+from pumpflow.plumbing.units import speed_unit_of
 from pumpflow.schemas.station import Station
-from pumpflow.schemas.units import speed_unit_of
 
 
 def doubts(station: Station, gauge: Gauge) -> Iterator[str]:

@@ -12,6 +12,7 @@ import numpy as np
 from pumpflow.engine.corrected import CorrectedSeries, markers_of
 from pumpflow.engine.edits_by_time import edits_by_time
 from pumpflow.engine.markers import Markers
+from pumpflow.plumbing.units import is_as_large_as, quantity_of, quantity_of_declared, speed_unit_of
 from pumpflow.schemas import status
 from pumpflow.schemas.arrays import Ints
 from pumpflow.schemas.clock import ALWAYS, DAY_MS, FOREVER, span_ms, time_text
@@ -20,7 +21,6 @@ from pumpflow.schemas.errors import InputError
 from pumpflow.schemas.source import NO_READINGS, Readings, Series, Source, in_pieces, joined, one_reading
 from pumpflow.schemas.spans import Span, joined_spans
 from pumpflow.schemas.station import SeriesList, Station, Unit
-from pumpflow.schemas.units import is_as_large_as, quantity_of, quantity_of_declared, speed_unit_of
 
 STAGES = ("headwater", "tailwater")
 UNIT_OF_ROLE = {"headwater": "ft", "tailwater": "ft", "neighbour": "ft", "speed": "rpm", "archive": "cfs"}

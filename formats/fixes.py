@@ -10,7 +10,7 @@ from typing import Any
 
 from pumpflow.formats import atomic
 from pumpflow.formats.layouts.layout import unguarded
-from pumpflow.formats.studies.small_table import Moment, SmallTable, read_small_table
+from pumpflow.formats.small_table import Moment, SmallTable, read_small_table
 from pumpflow.formats.tables.sheet_xml import elements
 from pumpflow.formats.times.date_order import UnsettledOrderError
 from pumpflow.formats.writers.text import inert

@@ -4,9 +4,9 @@ from math import isclose
 from pathlib import PureWindowsPath
 from typing import Any, Literal, NamedTuple, get_args
 
+from pumpflow.plumbing.units import FOOT_M
 from pumpflow.schemas.clock import ALWAYS, DAY_MS, FOREVER, time_text, to_date
 from pumpflow.schemas.spans import Span
-from pumpflow.schemas.units import FOOT_M
 
 Kind = Literal["delete", "missing", "offset", "drift", "scale", "clock", "set", "replace", "fill"]
 KINDS: tuple[str, ...] = get_args(Kind)

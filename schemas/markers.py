@@ -5,8 +5,8 @@ from functools import cache
 
 import numpy as np
 
+from pumpflow.plumbing.units import FACTORS
 from pumpflow.schemas.arrays import Bools, Floats
-from pumpflow.schemas.units import FACTORS
 
 FAR_FT = 30.0  # No flood, tide or wet well leaves a band of levels this wide without a reading.
 

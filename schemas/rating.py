@@ -4,10 +4,14 @@ import math
 from abc import abstractmethod
 from bisect import bisect_right
 from collections.abc import Callable, Mapping, Sequence
+from datetime import datetime
+from itertools import pairwise
 from typing import Annotated, Any, ClassVar, Literal, NamedTuple, Self
 
 import numpy as np
 from pydantic import (
+    AfterValidator,
+    AliasChoices,
     BeforeValidator,
     Field,
     SerializeAsAny,
@@ -17,10 +21,10 @@ from pydantic import (
     model_validator,
 )
 
+from pumpflow.plumbing.units import speed_unit_of
 from pumpflow.schemas.clock import span_ms
 from pumpflow.schemas.errors import InputError
 from pumpflow.schemas.model import Count, LocalTime, Model, Name, Number, Positive, Range
-from pumpflow.schemas.units import speed_unit_of
 
 # The keys that are in rpm, and what a file calls them when it has a `speed_unit`.
 SPEED_KEYS = {"design_rpm": "design_speed", "no_flow_rpm": "no_flow_speed", "max_rpm": "max_speed"}
@@ -254,3 +258,35 @@ def _in_its_form(keys: Any, info: ValidationInfo) -> Any:
 
 
 AnyRating = SerializeAsAny[Annotated[Rating, BeforeValidator(_in_its_form)]]
+
+
+class DesignSpeed(Model):
+    rpm: Positive = Field(validation_alias=AliasChoices("rpm", "speed"))
+    start: LocalTime | None = Field(None, alias="from")
+
+
+def _as_speeds(value: Any) -> Any:
+    if isinstance(value, list | tuple):
+        return value
+    if type(value) not in (int, float) or not value > 0:
+        raise ValueError("must be a number above zero, or [{ rpm = 1200 }, { rpm = 1800, from = 1995-02-01 }]")
+    return [{"rpm": value}]
+
+
+def _in_date_order(speeds: tuple[DesignSpeed, ...]) -> tuple[DesignSpeed, ...]:
+    starts = [speed.start or datetime.min for speed in speeds]
+    if not all(earlier < later for earlier, later in pairwise(starts)):
+        raise ValueError("each speed after the first needs a from that is later than the one before it")
+    return speeds
+
+
+DesignSpeeds = Annotated[
+    tuple[DesignSpeed, ...], BeforeValidator(_as_speeds), Field(min_length=1), AfterValidator(_in_date_order)
+]
+
+
+class DatedSpeeds(Model):
+    """The keys of a station's rating that say which design speed it starts with."""
+
+    design_rpm: DesignSpeeds
+    start: LocalTime | None = Field(None, alias="from")

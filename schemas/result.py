@@ -56,7 +56,7 @@ class Result(Row):
 
     def to_dict_in(self, units: str) -> dict[str, Any]:
         """Return what the command prints with `--json` in the units "us", "si" or "mgd"."""
-        from pumpflow.schemas.output_units import units_named
+        from pumpflow.plumbing.unit_systems import units_named
 
         chosen = units_named(units)
         return dict(chosen.renamed(chosen.converted(self).to_dict()))

@@ -10,7 +10,7 @@ from pumpflow.schemas.arrays import Bools, Floats, Ints
 from pumpflow.schemas.clock import DAY_MS, HOUR_MS
 from pumpflow.schemas.source import Readings
 from pumpflow.schemas.spans import Span, joined_spans, spans_where
-from pumpflow.schemas.thresholds import Thresholds
+from pumpflow.schemas.station import Thresholds
 
 _SPARSE_MS, _SPARSE_TIMES = 2 * HOUR_MS, 3  # readings this far apart may differ by so many times more
 _NEARBY = 24  # readings on either side, which show how the stage usually moves

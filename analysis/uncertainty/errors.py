@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pumpflow.analysis.impact.exposure import Response
-from pumpflow.ratings.coverage import coverage_factor
+from pumpflow.ratings.statistics import coverage_factor
 from pumpflow.schemas.rating import Gauged, Rating
 
 Responses = Mapping[Rating, Response]

@@ -7,8 +7,8 @@ from pumpflow.commands.old_text.history import of_reload, of_revert
 from pumpflow.commands.old_text.load import of_load
 from pumpflow.commands.old_text.published import of_approve
 from pumpflow.commands.old_text.status import of_acknowledge
+from pumpflow.plumbing.unit_systems import US, OutputUnits
 from pumpflow.schemas.model import Model
-from pumpflow.schemas.output_units import US, OutputUnits
 from pumpflow.schemas.results.load import LoadReport
 from pumpflow.web.calls import Reply
 from pumpflow.web.looks import Looks

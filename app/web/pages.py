@@ -9,8 +9,8 @@ from urllib.parse import quote
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from pumpflow.commands.old_text.history import status_of, what_of
+from pumpflow.plumbing.unit_systems import OutputUnits, UnitsName
 from pumpflow.plumbing.wording import count
-from pumpflow.schemas.output_units import OutputUnits, UnitsName
 from pumpflow.web.uploads import MOST_MB
 
 _SPARK_HEIGHT = 22

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any, Literal, TypeVar
 
 from pumpflow.commands.old_text.explain import of_explain
 from pumpflow.commands.old_text.published import of_diff
+from pumpflow.plumbing.unit_systems import US, OutputUnits
 from pumpflow.reports.html.page import body_of
 from pumpflow.schemas.errors import PumpflowError
-from pumpflow.schemas.output_units import US, OutputUnits
 from pumpflow.web.calls import Reply
 from pumpflow.web.pages import render
 

@@ -18,6 +18,7 @@ from pumpflow.commands.record.view import View
 from pumpflow.engine.edits import gap_ends
 from pumpflow.engine.markers import Markers
 from pumpflow.engine.pieces import Pieces
+from pumpflow.plumbing.units import FOOT_M
 from pumpflow.schemas.clock import ALWAYS, FIRST_YEAR, FOREVER, LEEWAY_MS, now_ms, time_text, to_ms
 from pumpflow.schemas.correction import ADDITIVE, Correction, span_words
 from pumpflow.schemas.errors import InputError
@@ -26,7 +27,6 @@ from pumpflow.schemas.results.corrections import BackTest, Gap
 from pumpflow.schemas.source import Readings, Series, in_pieces
 from pumpflow.schemas.spans import Span
 from pumpflow.schemas.station import ARCHIVE
-from pumpflow.schemas.units import FOOT_M
 from pumpflow.store.corrections import store_readings
 
 _ONLY_FOR = {

@@ -10,6 +10,7 @@ from pumpflow.commands.correct.uses import SPEED, STAGE
 from pumpflow.commands.load.options import read_options
 from pumpflow.commands.record.view import View
 from pumpflow.formats.readings.read import read_readings
+from pumpflow.plumbing.units import FOOT_M, is_as_large_as
 from pumpflow.plumbing.wording import count, listed
 from pumpflow.schemas import status
 from pumpflow.schemas.clock import ALWAYS, FOREVER, span_text, time_text
@@ -19,7 +20,6 @@ from pumpflow.schemas.errors import InputError
 from pumpflow.schemas.fix import Fix
 from pumpflow.schemas.readings import ReadNotes, SeriesInfo
 from pumpflow.schemas.source import Readings, Series
-from pumpflow.schemas.units import FOOT_M, is_as_large_as
 from pumpflow.store.series.intake import in_time_order
 from pumpflow.store.series.parts import readings_of
 

@@ -10,12 +10,12 @@ from pumpflow.engine.corrected import markers_of
 from pumpflow.engine.far_stages import FarStages
 from pumpflow.engine.gauges import STAGES, Link
 from pumpflow.engine.timeline import Period, periods_in, plan_of
+from pumpflow.plumbing.units import is_as_large_as
 from pumpflow.schemas.clock import ALWAYS, FOREVER, HOUR_MS, span_ms
 from pumpflow.schemas.source import Series
 from pumpflow.schemas.spans import Span
 from pumpflow.schemas.station import ARCHIVE, SeriesList, Station
 from pumpflow.schemas.status import ANY_DATUM
-from pumpflow.schemas.units import is_as_large_as
 
 STAGE, SPEED, OTHER = "stage", "speed or status", "other"
 

@@ -23,11 +23,11 @@ from pumpflow.commands.record.ownerless import warn_of_ownerless
 from pumpflow.commands.record.view import View, revision_at
 from pumpflow.commands.text import Lines, Output, json_in_units, wrote_report
 from pumpflow.formats.atomic import write_bytes
+from pumpflow.plumbing.unit_systems import US, OutputUnits, UnitsName
 from pumpflow.schemas.clock import to_dates
 from pumpflow.schemas.daily import Daily
 from pumpflow.schemas.errors import InputError, PumpflowError, combined_error
 from pumpflow.schemas.model import COMMAND_LINE, option
-from pumpflow.schemas.output_units import US, OutputUnits, UnitsName
 from pumpflow.schemas.result import ResultList
 from pumpflow.schemas.results.diff import Cause, DayChange, Difference, QualifierChange
 from pumpflow.store.ledger.events import Approval

@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 
 from pumpflow.commands.text import Lines, table
+from pumpflow.plumbing.unit_systems import OutputUnits
 from pumpflow.plumbing.wording import count, number
 from pumpflow.schemas.clock import span_text, to_ms
-from pumpflow.schemas.output_units import OutputUnits
 from pumpflow.schemas.results.corrections import BackTest, Corrected, CorrectionEntry, Effect, NewCorrection
 
 _EFFECTS = [

@@ -8,8 +8,8 @@ from itertools import groupby
 
 from pumpflow.commands.old_text.corrections import of_corrections
 from pumpflow.commands.text import Lines, table
+from pumpflow.plumbing.unit_systems import OutputUnits
 from pumpflow.plumbing.wording import listed, number
-from pumpflow.schemas.output_units import OutputUnits
 from pumpflow.schemas.results.explain import RUNNING, ApprovedDay, Ends, Explanation, ReloadedDay, Segment, UnitDay
 
 _MOST_ROWS = 30

@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 
 from pumpflow.commands.text import Lines, table
+from pumpflow.plumbing.unit_systems import OutputUnits
 from pumpflow.plumbing.wording import number
 from pumpflow.schemas.flags import why_missing
-from pumpflow.schemas.output_units import OutputUnits
 from pumpflow.schemas.results.impact import Impact, Measures
 from pumpflow.schemas.station import ARCHIVE
 

@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 
 from pumpflow.commands.text import Lines, list_of_dates, table
+from pumpflow.plumbing.unit_systems import OutputUnits
 from pumpflow.plumbing.wording import count, listed, number
 from pumpflow.schemas.daily import ranges_of_dates
-from pumpflow.schemas.output_units import OutputUnits
 from pumpflow.schemas.results.diff import Difference
 from pumpflow.schemas.results.history import Approved
 

@@ -4,8 +4,8 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from pumpflow.commands.text import Lines, table
+from pumpflow.plumbing.unit_systems import OutputUnits
 from pumpflow.plumbing.wording import number
-from pumpflow.schemas.output_units import OutputUnits
 
 
 def of_totals(rows: Sequence[Mapping[str, Any]], units: OutputUnits) -> Lines:

@@ -26,12 +26,12 @@ from pumpflow.commands.record.flows import StationFlows
 from pumpflow.commands.record.folder import WorkspaceFolder
 from pumpflow.commands.record.view import View
 from pumpflow.engine.gauges import STAGES
+from pumpflow.plumbing.unit_systems import OutputUnits
 from pumpflow.schemas.clock import ALWAYS, DAY_MS, FIRST_YEAR, FOREVER, HOUR_MS, LAST_YEAR, span_ms
 from pumpflow.schemas.correction import Correction
 from pumpflow.schemas.errors import InputError
 from pumpflow.schemas.fix import Fix
 from pumpflow.schemas.model import option
-from pumpflow.schemas.output_units import OutputUnits
 from pumpflow.schemas.results.drawing import Traces
 from pumpflow.schemas.source import NO_READINGS, Series
 from pumpflow.schemas.spans import Span

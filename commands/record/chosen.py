@@ -18,11 +18,11 @@ from pumpflow.commands.record.archive import archive_with_reloads
 from pumpflow.commands.record.flows import StationFlows
 from pumpflow.commands.record.view import View
 from pumpflow.plumbing.progress import in_steps
+from pumpflow.plumbing.unit_systems import UnitsName
 from pumpflow.schemas.clock import DAY_MS
 from pumpflow.schemas.daily import ALL_DATES, Daily, Dates, runs_of
 from pumpflow.schemas.errors import InputError
 from pumpflow.schemas.model import option
-from pumpflow.schemas.output_units import UnitsName
 from pumpflow.schemas.segments import Breakpoints
 from pumpflow.schemas.station import ARCHIVE
 

@@ -9,7 +9,7 @@ from pumpflow.commands.record.overwriting import refuse_overwriting
 from pumpflow.formats.atomic import write_bytes
 from pumpflow.plumbing.files import file_stem_among
 from pumpflow.plumbing.progress import in_steps
-from pumpflow.schemas.output_units import US, OutputUnits
+from pumpflow.plumbing.unit_systems import US, OutputUnits
 from pumpflow.schemas.results.impact import Impact
 from pumpflow.schemas.results.status import StationStatus
 

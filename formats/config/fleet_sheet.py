@@ -13,11 +13,11 @@ import pyarrow as pa
 
 from pumpflow.formats.config import toml_file
 from pumpflow.formats.config.toml_text import toml_text, toml_value
-from pumpflow.formats.studies.small_table import SmallTable, read_small_table
+from pumpflow.formats.small_table import SmallTable, read_small_table
+from pumpflow.plumbing.unit_systems import metric_key
 from pumpflow.plumbing.wording import lines_text
-from pumpflow.ratings.form import FORMS
+from pumpflow.ratings.forms import FORMS
 from pumpflow.schemas.errors import InputError, suggest
-from pumpflow.schemas.metric import metric_key
 from pumpflow.schemas.model import Model
 from pumpflow.schemas.rating import SPEED_KEYS
 from pumpflow.schemas.station import Station, Unit

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from pumpflow.formats.config.toml_text import toml_text
-from pumpflow.schemas.metric import in_metres, metric_key
+from pumpflow.plumbing.unit_systems import in_metres, metric_key
 from pumpflow.schemas.rating import SPEED_KEYS, Rating
 
 _DIGITS = 12  # converting to metres and back leaves a few wrong bits

@@ -6,11 +6,10 @@ from datetime import datetime
 from typing import Any
 
 from pumpflow.formats.config import toml_file
+from pumpflow.plumbing.unit_systems import in_feet, is_metric, named_as_written, with_our_keys
 from pumpflow.schemas.errors import InputError
-from pumpflow.schemas.metric import in_feet, is_metric, named_as_written, with_our_keys
-from pumpflow.schemas.rating import SPEED_KEYS, Rating
+from pumpflow.schemas.rating import SPEED_KEYS, DatedSpeeds, DesignSpeed, Rating
 from pumpflow.schemas.station import Station
-from pumpflow.schemas.study import DatedSpeeds, DesignSpeed
 
 
 def station_in(text: str, shown: str) -> Station:

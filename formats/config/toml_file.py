@@ -13,7 +13,7 @@ from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
 from pumpflow.plumbing.files import retry_if_busy
-from pumpflow.ratings.form import FORMS
+from pumpflow.ratings.forms import FORMS
 from pumpflow.schemas.errors import InputError
 from pumpflow.schemas.model import Model
 

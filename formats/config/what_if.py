@@ -9,9 +9,9 @@ from typing import Any
 from pumpflow.formats.config import toml_file
 from pumpflow.formats.config.rating_block import written_keys
 from pumpflow.formats.config.station_file import station_of
-from pumpflow.ratings.form import FORMS
+from pumpflow.plumbing.unit_systems import metric_key
+from pumpflow.ratings.forms import FORMS
 from pumpflow.schemas.errors import InputError, suggest
-from pumpflow.schemas.metric import metric_key
 from pumpflow.schemas.rating import SPEED_KEYS, Rating
 from pumpflow.schemas.station import Station
 

@@ -5,7 +5,7 @@ import unicodedata
 from functools import lru_cache
 from typing import NamedTuple
 
-from pumpflow.schemas.units import FACTORS, quantity_of
+from pumpflow.plumbing.units import FACTORS, quantity_of
 
 # Each unit that is stored or converted, and its other spellings.
 _SPELLINGS = {

@@ -7,12 +7,12 @@ from typing import TypeVar
 
 import numpy as np
 
-from pumpflow.formats.studies.small_table import SmallTable, read_small_table
+from pumpflow.formats.small_table import SmallTable, read_small_table
+from pumpflow.plumbing.unit_systems import metric_key
+from pumpflow.plumbing.units import FACTORS, FOOT_M
 from pumpflow.schemas.arrays import Bools, Floats
 from pumpflow.schemas.errors import InputError
-from pumpflow.schemas.metric import metric_key
 from pumpflow.schemas.study import GPM_PER_CFS, Study
-from pumpflow.schemas.units import FACTORS, FOOT_M
 
 T = TypeVar("T")
 

@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import BinaryIO
 
 from pumpflow.formats import atomic
+from pumpflow.plumbing.unit_systems import US, OutputUnits
 from pumpflow.schemas.daily import Daily
 from pumpflow.schemas.errors import InputError
-from pumpflow.schemas.output_units import US, OutputUnits
 from pumpflow.schemas.segments import Breakpoints
 from pumpflow.schemas.station import Station
 

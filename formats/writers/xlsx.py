@@ -12,8 +12,8 @@ import xlsxwriter
 
 from pumpflow.formats.writers.export import Export
 from pumpflow.formats.writers.tables import tables_of
+from pumpflow.plumbing.unit_systems import ENDINGS
 from pumpflow.schemas.errors import InputError
-from pumpflow.schemas.output_units import ENDINGS
 
 MOST_ROWS = 1_048_575  # Excel's limit, less the header
 _OPTIONS = {"constant_memory": True, "remove_timezone": True, "strings_to_formulas": False, "strings_to_urls": False}

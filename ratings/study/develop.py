@@ -1,48 +1,91 @@
 """A whole rating study: tasks 3 to 5 of the District's rating guidelines (2008)."""
 
+from collections.abc import Iterator
 from datetime import datetime
 from pathlib import PurePath
 from typing import Literal, NamedTuple
 
-from pumpflow.plumbing.wording import count
-from pumpflow.ratings.coverage import coverage_factor
-from pumpflow.ratings.study.curve_points import Point, rate_points
-from pumpflow.ratings.study.existing_rating import ExistingRatings
-from pumpflow.ratings.study.fit_checks import Check, check_fit, check_gaugings
-from pumpflow.ratings.study.fitting import Fit, FitRefusedError
-from pumpflow.ratings.study.gaugings.calibration import (
-    Calibration,
-    Scaled,
-    calibrate_losses,
-    calibrate_scale,
-    calibrators,
+from pumpflow.plumbing.unit_systems import OutputUnits
+from pumpflow.plumbing.wording import count, listed
+from pumpflow.ratings.statistics import coverage_factor
+from pumpflow.ratings.study.calibration import Calibration, Scaled, calibrate_losses, calibrate_scale, calibrators
+from pumpflow.ratings.study.checks import (
+    Check,
+    Drift,
+    blame_the_equation,
+    check_fit,
+    check_gaugings,
+    find_patterns,
+    suspicions,
 )
-from pumpflow.ratings.study.gaugings.comparing import (
+from pumpflow.ratings.study.comparison import (
     Errors,
+    ExistingRatings,
     GaugingGroup,
+    Point,
     RatedGauging,
     as_curve,
     gauged_level,
     group_errors,
     rate_gaugings,
+    rate_points,
     summarise,
 )
-from pumpflow.ratings.study.gaugings.needs import Needs, Volumes, gauging_needs
-from pumpflow.ratings.study.gaugings.patterns import Drift, find_patterns
-from pumpflow.ratings.study.hydraulics import AVERAGE, piping_of
-from pumpflow.ratings.study.new_rating import DatedFit, NewRating, RatedFlow, new_rating
-from pumpflow.ratings.study.recommendations import recommend
-from pumpflow.ratings.study.shutoff import blame_the_equation
-from pumpflow.ratings.study.station_curve import StationCurve
-from pumpflow.ratings.study.suspicions import suspicions
-from pumpflow.ratings.study.system_curves import OperatingPoint, SystemCurve, operating_points, system_curves
+from pumpflow.ratings.study.fitting import DatedFit, Fit, FitRefusedError, NewRating, RatedFlow, new_rating
+from pumpflow.ratings.study.gauging_needs import Needs, Volumes, gauging_needs
+from pumpflow.ratings.study.hydraulics import (
+    AVERAGE,
+    OperatingPoint,
+    StationCurve,
+    SystemCurve,
+    operating_points,
+    piping_of,
+    system_curves,
+)
 from pumpflow.schemas.daily import DISTRICTS_FIRST_MONTH
 from pumpflow.schemas.errors import InputError
-from pumpflow.schemas.output_units import OutputUnits
 from pumpflow.schemas.rating import Gauged, Rating
 from pumpflow.schemas.result import Result
 from pumpflow.schemas.station import Station, Uncertainties
 from pumpflow.schemas.study import StudyData
+
+_MOST_OUTSIDE_PCT = 10
+
+
+def recommend(
+    new: NewRating, checks: list[Check], needs: Needs, could_scale: bool, units: OutputUnits
+) -> Iterator[str]:
+    if not new.ratings:
+        yield "Do not use this fit. Correct the points, or add more."
+        return
+    if doubts := [check.name.replace("_", " ").lower() for check in checks if check.verdict != "pass"]:
+        yield f"Before the rating is adopted, settle the warnings of these checks: {listed(doubts, len(doubts), '; ')}."
+    if not (gauged := new.ratings[-1].gauged):
+        yield "Gauge the pump. Until then the rating is unchecked, and any bias in it is unknown."
+    elif abs(gauged.ratio - 1) > coverage_factor(gauged.count - 1) * gauged.standard_error > 0:
+        side = "above" if gauged.ratio > 1 else "below"
+        cure = 'Bring it to them with calibrate = "scale".' if could_scale else "Find the cause before relying on it."
+        yield f"The gaugings lie {100 * abs(gauged.ratio - 1):.1f}% {side} the rating, beyond chance. {cure}"
+    elif not doubts:
+        yield "The rating passes every check, and agrees with the gaugings within their scatter."
+    yield from _on_gauging(units.converted(needs), units)
+
+
+def _on_gauging(needs: Needs, units: OutputUnits) -> Iterator[str]:
+    band = needs.ranked[0]
+    if needs.volume_outside_pct > _MOST_OUTSIDE_PCT:
+        yield (
+            f"Widen head_bands_ft or speed_bands_rpm. The gauging plan leaves out {needs.volume_outside_pct:.0f}% of "
+            "the water."
+        )
+    if band.wanted and band.volume_pct > 0:
+        head, speed = band.names
+        yield (
+            f"Make {count(band.wanted, 'more gauging')} first in the band of {head} {units.label('ft')}"
+            f"{f' and {speed} {units.speed}' * (speed != 'any')}, which carries {band.volume_pct:.0f}% of the water."
+        )
+    elif needs.wanted:
+        yield f"Make {count(needs.wanted, 'more gauging')}, in the bands that lack them."
 
 
 class RatingAnalysis(Result):

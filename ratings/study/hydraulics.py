@@ -1,13 +1,18 @@
 """Head losses in a pump's piping, and the affinity laws."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import pairwise
+from typing import Any, Self
 
 import numpy as np
+from numpy.typing import NDArray
+from scipy.optimize import brentq
 
+from pumpflow.ratings.forms import at_design_speed
+from pumpflow.ratings.study.fitting import Fit, NewRating, fit_case8
 from pumpflow.schemas.arrays import Floats
-from pumpflow.schemas.piping import Fitting, Pipe
-from pumpflow.schemas.study import Curve, Study
+from pumpflow.schemas.study import Curve, Fitting, Held, Pipe, Study
 
 # The values that the District's tables imply.
 GRAVITY_FTPS2 = 32.2
@@ -33,11 +38,6 @@ def area_ft2(pipe: Pipe) -> float:
 
 def velocity_fps(pipe: Pipe, q_cfs: Floats) -> Floats:
     return q_cfs / area_ft2(pipe)
-
-
-def at_design_speed(q_cfs: Floats, head_ft: Floats, speed_ratio: Floats) -> tuple[Floats, Floats]:
-    """The affinity laws: flow goes with the speed, and head with its square. The ratio is N / No."""
-    return q_cfs / speed_ratio, head_ft / speed_ratio**2
 
 
 @dataclass(frozen=True)
@@ -99,3 +99,144 @@ def piping_of(study: Study, curve: Curve | None) -> Piping | None:
         slope = np.linalg.lstsq(squares[:, None], friction_ft)[0][0]
         return Piping(study.pipe, study.total_k, float(slope), tabled)
     return Piping(study.pipe, study.total_k, None, tabled) if study.pipe.length_ft else None
+
+
+@dataclass(frozen=True)
+class PointLosses:
+    """One row of a head-loss table."""
+
+    friction_factor: float  # the Darcy friction factor, unless the friction is the maker's
+    friction_ft: float  # the loss to friction
+    local_ft: float  # the loss in the fittings
+    total_ft: float  # their sum
+    tdh_ft: float  # the total dynamic head with those losses
+    tsh_ft: float  # the static head with those losses
+
+
+@dataclass(frozen=True)
+class StationCurve:
+    curve: Curve
+    piping: Piping | None  # always there for a curve of TDH
+    held: Held
+
+    def design_heads_ft(self) -> Floats:
+        """Static heads at design speed and average losses."""
+        return self.tsh_ft(AVERAGE) / self.curve.speed_ratio**2
+
+    def within(self, heads_ft: tuple[float, float] | None) -> Self:
+        """With only the points of those `design_heads_ft` still to be fitted."""
+        if heads_ft is None:
+            return self
+        inside = (self.design_heads_ft() >= heads_ft[0]) & (self.design_heads_ft() <= heads_ft[1])
+        notes = [
+            "; ".join(filter(None, ["outside fit_heads_ft" * is_dropped, note]))
+            for is_dropped, note in zip((self.curve.used & ~inside).tolist(), self.curve.notes, strict=True)
+        ]
+        return replace(self, curve=replace(self.curve, used=self.curve.used & inside, notes=notes))
+
+    def tsh_ft(self, level: float) -> Floats:
+        return self.curve.head_ft - (self._loss_ft(level) if self.curve.head_kind == "tdh" else 0)
+
+    def tdh_ft(self, level: float) -> Floats:
+        """NaN for a curve of TSH whose piping is not known."""
+        return self.curve.head_ft + (self._loss_ft(level) if self.curve.head_kind == "tsh" else 0)
+
+    @property
+    def is_adjustable(self) -> bool:
+        """Whether the ranges of the losses leave the static heads any room."""
+        return not np.allclose(self.tsh_ft(MINIMUM), self.tsh_ft(MAXIMUM))
+
+    def fit(self, level: float) -> Fit:
+        curve, used = self.curve, self.curve.used
+        return fit_case8(
+            self.tsh_ft(level)[used], curve.q_cfs[used], curve.speed_ratio[used], curve.weights[used], self.held
+        )
+
+    def loss_table(self) -> list[dict[str, PointLosses] | None]:
+        """For each point, its losses at each level."""
+        if self.piping is None:
+            return [None] * len(self.curve.q_cfs)
+        by_level = {name: self._loss_rows(self.piping, level) for name, level in LEVELS.items()}
+        return [dict(zip(by_level, rows, strict=True)) for rows in zip(*by_level.values(), strict=True)]
+
+    def _loss_rows(self, piping: Piping, level: float) -> list[PointLosses]:
+        losses = self._losses(piping, level)
+        parts = [losses.friction_factor, losses.friction_ft, losses.local_ft, losses.total_ft]
+        table = np.column_stack([*parts, self.tdh_ft(level), self.tsh_ft(level)])
+        return [PointLosses(*row) for row in table.tolist()]
+
+    def _losses(self, piping: Piping, level: float) -> Losses:
+        return piping.losses(self.curve.q_cfs, level, self.curve.friction_ft)
+
+    def _loss_ft(self, level: float) -> Floats | float:
+        return self._losses(self.piping, level).total_ft if self.piping else np.nan
+
+
+@dataclass(frozen=True)
+class OperatingPoint:
+    static_head_ft: float  # the static head
+    q_cfs: float  # the rated flow at design speed
+    q_maximum_losses_cfs: float  # the flow at maximum losses, if the rating depends on them
+    q_minimum_losses_cfs: float  # the same at minimum losses
+    tdh_ft: float  # the total dynamic head
+    velocity_fps: float  # the velocity in the pipe
+    extrapolated: bool  # whether the head is outside `head_range_ft`
+    curve_q_cfs: float  # where the maker's curve meets the system curve, if it does within its points
+
+
+@dataclass(frozen=True)
+class SystemCurve:
+    """The TDH that the piping demands for each flow."""
+
+    static_head_ft: float  # the static head
+    q_cfs: Floats  # a series of flows
+    tdh_ft: Floats  # the total dynamic head that each flow needs, at the fitted losses
+    tdh_minimum_losses_ft: Floats  # the same at minimum losses
+    tdh_maximum_losses_ft: Floats  # the same at maximum losses
+
+
+def operating_points(study: Study, given: StationCurve, level: float, new: NewRating) -> list[OperatingPoint]:
+    """The rating is the pump curve less the losses, so it meets a system curve at the rated flow."""
+    if not study.static_heads_ft:
+        return []
+    source = given.within(study.fit_heads_ft)
+    head_ft = np.array(study.static_heads_ft, dtype=float)
+    q_cfs, unknown = new.flow_cfs(head_ft), np.full_like(head_ft, np.nan)
+    factor = new.fit.a.estimate / source.fit(level).a.estimate  # of a calibration by scale
+    extremes = [
+        factor * _flow_cfs(source, end, head_ft) if source.is_adjustable else unknown for end in (MAXIMUM, MINIMUM)
+    ]
+    tdh_ft = head_ft + source.piping.losses(q_cfs, level).total_ft if source.piping else unknown
+    velocity = velocity_fps(study.pipe, q_cfs) if study.pipe else unknown
+    outside = (head_ft < new.head_range_ft[0]) | (head_ft > new.head_range_ft[1])
+    on_curve = np.array([_curve_flow_cfs(given, level, head) for head in head_ft]) if study.curve else unknown
+    columns: list[NDArray[Any]] = [head_ft, q_cfs, *extremes, tdh_ft, velocity, outside, on_curve]
+    return [OperatingPoint(*row) for row in zip(*(column.tolist() for column in columns), strict=True)]
+
+
+def _curve_flow_cfs(source: StationCurve, level: float, static_head_ft: float) -> float:
+    """The curve is straight between its points, as in EPANET. Where it has a saddle, this is the largest such flow."""
+    curve, piping = source.curve, source.piping if source.curve.head_kind == "tdh" else None
+    points = np.array(at_design_speed(curve.q_cfs, curve.head_ft, curve.speed_ratio))[:, curve.used]
+    q_cfs, head_ft = points[:, np.argsort(points[0])]
+
+    def spare_ft(flow_cfs: float) -> float:
+        loss_ft = piping.losses(np.array(flow_cfs), level).total_ft if piping else 0
+        return float(np.interp(flow_cfs, q_cfs, head_ft) - loss_ft - static_head_ft)
+
+    for low, high in reversed(list(pairwise(q_cfs))):
+        if spare_ft(low) * spare_ft(high) <= 0:
+            return float(brentq(spare_ft, low, high))
+    return np.nan
+
+
+def system_curves(study: Study, piping: Piping | None, level: float, most_cfs: float) -> list[SystemCurve]:
+    if piping is None:
+        return []
+    q_cfs = np.linspace(0, most_cfs, 25)
+    losses_ft = [piping.losses(q_cfs, case).total_ft for case in (level, MINIMUM, MAXIMUM)]
+    return [SystemCurve(head, q_cfs, *(head + loss for loss in losses_ft)) for head in study.static_heads_ft]
+
+
+def _flow_cfs(source: StationCurve, level: float, head_ft: Floats) -> Floats:
+    return np.maximum(source.fit(level).flow_cfs(head_ft, np.ones_like(head_ft)), 0)

@@ -9,13 +9,13 @@ from typing import Any
 
 import numpy as np
 
+from pumpflow.plumbing.unit_systems import OutputUnits
 from pumpflow.plumbing.wording import MONTHS
 from pumpflow.reports.html import charts, page
 from pumpflow.reports.html.impact import is_synthetic
 from pumpflow.schemas.clock import to_date, to_day
 from pumpflow.schemas.daily import Daily
 from pumpflow.schemas.flags import APPROVED
-from pumpflow.schemas.output_units import OutputUnits
 from pumpflow.schemas.results.totals import PeriodTotals
 
 _MONTHS = [month[:3] for month in MONTHS]

@@ -9,7 +9,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pumpflow.schemas.output_units import OutputUnits
+from pumpflow.plumbing.unit_systems import OutputUnits
 
 # Okabe and Ito's colours stay distinct under colour blindness. Their yellow is too faint on white.
 BLUE = "#0072B2"

@@ -8,13 +8,13 @@ import numpy as np
 
 from pumpflow.analysis.impact.measures import Comparison, percent
 from pumpflow.analysis.impact.review import Review
+from pumpflow.plumbing.unit_systems import US, OutputUnits
 from pumpflow.plumbing.wording import count, listed
 from pumpflow.reports.html import impact_charts, impact_curves, page
 from pumpflow.reports.text.uncertainty import budget_rows, notes
 from pumpflow.schemas import flags
 from pumpflow.schemas.clock import to_date
 from pumpflow.schemas.daily import METHOD_VERSION, date_ranges, runs_of
-from pumpflow.schemas.output_units import US, OutputUnits
 from pumpflow.schemas.results.uncertainty import VolumeUncertainty
 from pumpflow.schemas.station import ARCHIVE
 

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pumpflow.plumbing.unit_systems import US, OutputUnits
 from pumpflow.reports.html import charts, page
 from pumpflow.reports.html.impact import is_synthetic
 from pumpflow.schemas.daily import ranges_of_dates
-from pumpflow.schemas.output_units import US, OutputUnits
 from pumpflow.schemas.results.diff import Difference
 
 

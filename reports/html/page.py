@@ -9,8 +9,8 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from plotly.offline import get_plotlyjs
 from pydantic_core import to_json
 
+from pumpflow.plumbing.unit_systems import US, OutputUnits
 from pumpflow.plumbing.wording import count
-from pumpflow.schemas.output_units import US, OutputUnits
 from pumpflow.schemas.result import jsonable
 
 MISSING = "–"

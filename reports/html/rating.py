@@ -1,7 +1,7 @@
 """The report on one station's rating studies, in the order of the District's reports."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import PurePath
@@ -10,13 +10,17 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pumpflow.analysis.impact.review import Review
+from pumpflow.plumbing.unit_systems import OutputUnits
+from pumpflow.ratings.flow import rated_flow
+from pumpflow.ratings.forms import at_design_speed
+from pumpflow.ratings.study.comparison import Errors, Point, RatedGauging, summarise
 from pumpflow.ratings.study.develop import RatingAnalysis
-from pumpflow.ratings.study.gaugings.comparing import Errors, summarise
+from pumpflow.ratings.study.fitting import round_heads_ft
 from pumpflow.ratings.study.hydraulics import GRAVITY_FTPS2, VISCOSITY_FT2PS, Piping, area_ft2, piping_of
-from pumpflow.ratings.study.new_rating import round_heads_ft
-from pumpflow.reports.html import impact_charts, page, rating_charts
+from pumpflow.reports.html import charts, impact_charts, page
+from pumpflow.reports.html.charts import BLACK, BLUE, GREEN, GREY, ORANGE, PURPLE, SKY, VERMILION, Figure
 from pumpflow.reports.html.impact import budget_of, is_synthetic
-from pumpflow.schemas.output_units import OutputUnits
+from pumpflow.schemas.arrays import Floats
 from pumpflow.schemas.results.impact import KEEP, RELOAD
 from pumpflow.schemas.station import ARCHIVE
 from pumpflow.schemas.study import StudyData
@@ -51,7 +55,7 @@ def rating_report(
         authors=list(dict.fromkeys(data.study.author for data in studies if data.study.author)),
         compared=len(rated) > 1
         and {
-            "chart": rating_charts.pumps_compared(rated),
+            "chart": pumps_compared(rated),
             "names": list(rated),
             "rows": _flows_compared(list(rated.values()), units),
         },
@@ -78,16 +82,16 @@ def _pump(name: str, data: StudyData, result: RatingAnalysis, units: OutputUnits
     piping = piping_of(data.study, data.curve)
     speed_varies = any(abs(gauging.speed_ratio - 1) > 0.1 for gauging in result.gaugings)
     figures = {
-        "rating": rating_charts.rating(result),
-        "errors": rating_charts.errors(result),
-        "patterns": rating_charts.error_patterns(result),
-        "curves": rating_charts.station_curves(result) if data.curve and piping else None,
-        "speeds": rating_charts.speeds(result) if data.study.speed_bands_rpm or speed_varies else None,
-        "system": rating_charts.system(result, piping, units) if piping and result.system_curves else None,
+        "rating": rating(result),
+        "errors": errors(result),
+        "patterns": error_patterns(result),
+        "curves": station_curves(result) if data.curve and piping else None,
+        "speeds": speeds(result) if data.study.speed_bands_rpm or speed_varies else None,
+        "system": system(result, piping, units) if piping and result.system_curves else None,
     }
     measured = [gauging for gauging in result.gaugings if gauging.is_measurement]
-    errors = summarise([one.error_pct for one in measured]), summarise([one.existing_error_pct for one in measured])
-    return Pump(name, data, result, piping, *errors, figures)
+    summaries = summarise([one.error_pct for one in measured]), summarise([one.existing_error_pct for one in measured])
+    return Pump(name, data, result, piping, *summaries, figures)
 
 
 def _flows_compared(results: Sequence[RatingAnalysis], units: OutputUnits) -> list[list[float]]:
@@ -113,3 +117,162 @@ def _on_the_archive(review: Review) -> str | None:
         RELOAD: "Once the rating is adopted, recompute the flows and reload the archive.",
         KEEP: "Keep the archive. The new rating does not change its volume enough for a reload.",
     }.get(impact.verdict, "Complete the record, so that the need for a reload can be judged.")
+
+
+FLOW = "Flow of one unit (cfs)"
+STATIC_HEAD = "Total static head (ft)"
+_SPEED_RATIOS = (1.0, 0.85, 0.7, 0.55)
+_DASHES = ("solid", "dash", "dot", "dashdot")
+_GAUGING_MARKS = {
+    "fit": (BLACK, "circle"),
+    "calibrate": (ORANGE, "square"),
+    "validate": (GREEN, "diamond"),
+    "soft check": (PURPLE, "triangle-up-open"),
+    "unused": (GREY, "x-thin"),
+}
+
+
+def rating(result: RatingAnalysis) -> Figure:
+    """The rating and all that it rests on, moved to design speed."""
+    chart, head_ft = charts.figure(FLOW, STATIC_HEAD, height=480), _heads_ft(result)
+    q_cfs, lower, upper = np.array([[f.q_cfs, f.lower_cfs, f.upper_cfs] for f in result.new.flows(head_ft)]).T
+    charts.add_line(chart, "New rating" if result.ratings else "Rejected fit", q_cfs, head_ft, BLUE)
+    charts.add_area(chart, "95% limits", [*lower, *upper[::-1]], [*head_ft, *head_ft[::-1]], BLUE)
+    if result.existing:
+        charts.add_line(chart, "Existing rating", rated_flow(result.existing, head_ft), head_ft, VERMILION, "dash")
+    for name, symbol, points in _curve_groups(result):
+        design = [point.at_design_speed for point in points]
+        x, y = [point.q_cfs for point in design], [point.tsh_ft for point in design]
+        charts.add_points(chart, name, x, y, BLACK, symbol, _notes(points))
+    for name, color, symbol, gaugings in _gauging_groups(result):
+        charts.add_points(chart, name, *_at_design_speed(gaugings), color, symbol, _notes(gaugings))
+    return chart
+
+
+def errors(result: RatingAnalysis) -> Figure:
+    chart = charts.figure("Total static head at design speed (ft)", "Error of the new rating (%)", height=320)
+    for name, symbol, points in _curve_groups(result):
+        x, y = [point.at_design_speed.tsh_ft for point in points], [point.error_pct for point in points]
+        charts.add_points(chart, name, x, y, BLACK, symbol, _notes(points))
+    for name, color, symbol, gaugings in _gauging_groups(result):
+        y = [gauging.error_pct for gauging in gaugings]
+        charts.add_points(chart, name, _at_design_speed(gaugings)[1], y, color, symbol, _notes(gaugings))
+    return chart
+
+
+def station_curves(result: RatingAnalysis) -> Figure:
+    """The given head, and the other kind at each level of losses, at design speed."""
+    chart = charts.figure(FLOW, "Head (ft)")
+    points = sorted((point for point in result.points if point.used), key=lambda point: point.at_design_speed.q_cfs)
+    q_cfs = [point.at_design_speed.q_cfs for point in points]
+    given, derived = ("tdh", "tsh") if result.head_kind == "tdh" else ("tsh", "tdh")
+
+    def heads_ft(kind: str, level: str) -> list[float]:
+        return [getattr((p.losses or {})[level], f"{kind}_ft") / p.speed_ratio**2 for p in points]
+
+    charts.add_line(chart, f"{given.upper()}, as given", q_cfs, heads_ft(given, "average"), BLACK, mode="lines+markers")
+    for level, color, dash in (("minimum", SKY, "dot"), ("average", BLUE, "solid"), ("maximum", ORANGE, "dash")):
+        charts.add_line(chart, f"{derived.upper()}, {level} losses", q_cfs, heads_ft(derived, level), color, dash)
+    return chart
+
+
+def speeds(result: RatingAnalysis) -> Figure:
+    chart, head_ft = charts.figure(FLOW, STATIC_HEAD), _heads_ft(result)
+    for ratio, color, dash in zip(_SPEED_RATIOS, (BLUE, SKY, ORANGE, VERMILION), _DASHES, strict=True):
+        slower_ft = head_ft * ratio**2
+        name = f"{ratio * result.design_rpm:.0f} {result.speed_unit}"
+        charts.add_line(chart, name, result.new.flow_cfs(slower_ft, ratio), slower_ft, color, dash)
+    return chart
+
+
+def error_patterns(result: RatingAnalysis) -> dict[str, Figure]:
+    """The errors at the gaugings against each thing that differs among them, by its name."""
+    axes: dict[str, tuple[str, Callable[[RatedGauging], Any]]] = {
+        "date": ("Date", lambda gauging: gauging.date),
+        "speed": ("Speed (% of design speed)", lambda gauging: round(100 * gauging.speed_ratio, 1)),
+        "unit": ("Unit", lambda gauging: f"unit {gauging.ran}" if gauging.units else None),
+    }
+    measured, figures = [gauging for gauging in result.gaugings if gauging.is_measurement], {}
+    for key, (title, place) in axes.items():
+        known = sorted((gauging for gauging in measured if place(gauging) is not None), key=place)
+        if len(set(map(place, known))) > 1:
+            chart = figures[key] = charts.figure(title, "Error (%)", height=260)
+            chart.update(xaxis={"type": "category"} if key == "unit" else {})
+            for name, color, symbol, is_outlier in (
+                ("Gaugings", BLUE, "circle", False),
+                ("Outliers", VERMILION, "x", True),
+            ):
+                if shown := [gauging for gauging in known if (gauging.line in result.outliers) == is_outlier]:
+                    errors_pct = [gauging.error_pct for gauging in shown]
+                    charts.add_points(chart, name, list(map(place, shown)), errors_pct, color, symbol, _notes(shown))
+    return figures
+
+
+def pumps_compared(results: Mapping[str, RatingAnalysis]) -> Figure:
+    """Each rating at its design speed, over the heads that it was fitted to."""
+    chart = charts.figure(FLOW, STATIC_HEAD)
+    for index, (name, result) in enumerate(results.items()):
+        head_ft = np.linspace(*result.design_head_range_ft, 60)
+        charts.add_line(chart, name, result.new.flow_cfs(head_ft), head_ft, charts.colour(index), _DASHES[index % 4])
+    return chart
+
+
+def system(result: RatingAnalysis, piping: Piping, units: OutputUnits) -> Figure:
+    chart, head_ft = charts.figure(FLOW, "Total dynamic head (ft)", height=460), _heads_ft(result)
+    q_cfs = result.new.flow_cfs(head_ft)
+    charts.add_line(chart, "Pump, as rated", q_cfs, head_ft + piping.losses(q_cfs, result.level).total_ft, BLACK)
+    if result.fitted_to == "curve":
+        given = sorted((point.at_design_speed.q_cfs, point.at_design_speed.tdh_ft) for point in result.points)
+        charts.add_points(
+            chart, "Pump, as tested", [q for q, _ in given], [tdh for _, tdh in given], GREY, "circle-open"
+        )
+    for index, curve in enumerate(result.system_curves):
+        name, color = (
+            f"System at {units.value('ft', curve.static_head_ft):.4g} {units.label('ft')}",
+            charts.colour(index),
+        )
+        band_ft = [*curve.tdh_minimum_losses_ft, *curve.tdh_maximum_losses_ft[::-1]]
+        charts.add_area(chart, name, [*curve.q_cfs, *curve.q_cfs[::-1]], band_ft, color, showlegend=False)
+        charts.add_line(chart, name, curve.q_cfs, curve.tdh_ft, color, "dash")
+    x, y = ([getattr(point, name) for point in result.operating_points] for name in ("q_cfs", "tdh_ft"))
+    charts.add_points(chart, "Operating points", x, y, BLACK, "diamond")
+    return chart
+
+
+def _heads_ft(result: RatingAnalysis) -> Floats:
+    """Heads at design speed that span the points, the gaugings and the operating points."""
+    known = [
+        *(point.at_design_speed.tsh_ft for point in result.points),
+        *(point.static_head_ft for point in result.operating_points),
+        *_at_design_speed([gauging for gauging in result.gaugings if gauging.category != "unused"])[1],
+    ]
+    return np.linspace(min(known), max(known), 80)
+
+
+def _at_design_speed(gaugings: list[RatedGauging]) -> tuple[Floats, Floats]:
+    table = np.array([[gauging.q_cfs, gauging.tsh_ft, gauging.speed_ratio] for gauging in gaugings]).reshape(-1, 3)
+    return at_design_speed(*table.T)
+
+
+def _curve_groups(result: RatingAnalysis) -> list[tuple[str, str, list[Point]]]:
+    points = result.points if result.fitted_to == "curve" else []
+    groups = [
+        ("Station curve", "circle", [point for point in points if point.used]),
+        ("Left out", "circle-open", [point for point in points if not point.used]),
+    ]
+    return [group for group in groups if group[-1]]
+
+
+def _gauging_groups(result: RatingAnalysis) -> list[tuple[str, str, str, list[RatedGauging]]]:
+    drawn = [
+        gauging for gauging in result.gaugings if np.isfinite(gauging.tsh_ft * gauging.q_cfs * gauging.speed_ratio)
+    ]
+    groups = [
+        (f"Gaugings: {category}", *mark, [gauging for gauging in drawn if gauging.category == category])
+        for category, mark in _GAUGING_MARKS.items()
+    ]
+    return [group for group in groups if group[-1]]
+
+
+def _notes(points: Sequence[Point | RatedGauging]) -> list[str]:
+    return [f"line {point.line}, speed {point.rpm:g} {point.note}".strip() for point in points]

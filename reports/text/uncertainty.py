@@ -3,8 +3,8 @@
 from collections.abc import Iterator, Sequence
 
 from pumpflow.commands.text import Lines, table
+from pumpflow.plumbing.unit_systems import OutputUnits
 from pumpflow.plumbing.wording import count, listed, number
-from pumpflow.schemas.output_units import OutputUnits
 from pumpflow.schemas.results.uncertainty import DECLARED_KEYS, VolumeUncertainty
 
 

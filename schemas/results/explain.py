@@ -4,7 +4,7 @@ from dataclasses import replace
 from datetime import date, datetime
 from typing import Self
 
-from pumpflow.schemas.output_units import OutputUnits
+from pumpflow.plumbing.unit_systems import OutputUnits
 from pumpflow.schemas.rating import Rating
 from pumpflow.schemas.result import Result
 from pumpflow.schemas.results.corrections import CorrectionEntry

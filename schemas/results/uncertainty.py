@@ -3,7 +3,7 @@
 import math
 from datetime import date
 
-from pumpflow.schemas.output_units import OutputUnits
+from pumpflow.plumbing.unit_systems import OutputUnits
 from pumpflow.schemas.result import Result
 
 # The key of a station's `[uncertainty]` behind each term of a budget, but the rating's.

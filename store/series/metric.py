@@ -7,9 +7,9 @@ import numpy as np
 import pyarrow as pa
 
 from pumpflow.plumbing.arrow import as_numpy, to_arrow
+from pumpflow.plumbing.units import FACTORS
 from pumpflow.schemas.arrays import Floats
 from pumpflow.schemas.source import Basis, Readings
-from pumpflow.schemas.units import FACTORS
 from pumpflow.store.series.parts import readings_of
 from pumpflow.store.series.stored import StoredSeries
 

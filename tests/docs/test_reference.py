@@ -13,7 +13,7 @@ from pages import PAGES, ROOT, page
 from pumpflow import Workspace
 from pumpflow.commands import COMMANDS
 from pumpflow.formats.config import toml_file
-from pumpflow.ratings.form import FORMS
+from pumpflow.ratings.forms import FORMS
 from pumpflow.schemas.flags import CAUSES, FLAGS
 from pumpflow.schemas.result import json_fields
 from pumpflow.schemas.station import Station, Unit

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from reading_kit import saved, workbook
 
-from pumpflow.formats.studies.small_table import read_small_table
+from pumpflow.formats.small_table import read_small_table
 from pumpflow.schemas.errors import InputError
 
 COLUMNS = {"q_cfs": ["flow"], "tsh_ft": ["static head"], "date": [], "unit": ["pump"]}

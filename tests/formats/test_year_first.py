@@ -4,7 +4,7 @@ from datetime import date, datetime, timedelta
 import pytest
 from reading_kit import in_small_blocks, read, refusal, saved, zipped
 
-from pumpflow.formats.studies.small_table import read_small_table
+from pumpflow.formats.small_table import read_small_table
 from pumpflow.schemas.errors import InputError
 
 

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from pumpflow import PumpflowError
-from pumpflow.commands.rate.rate import _rate_one
+from pumpflow.commands.rate import _rate_one
 
 SAMPLES = Path(__file__).resolve().parents[2] / "sample_data" / "studies"
 

@@ -5,10 +5,9 @@ import pytest
 from pytest import approx  # noqa: PT013
 from studies import SAMPLES, case8, check, column, existing, printed, rate_study, sample, write_station
 
-from pumpflow.commands.rate.rate import _rate_one
-from pumpflow.ratings.case5 import Case5
-from pumpflow.ratings.case8 import Case8
+from pumpflow.commands.rate import _rate_one
 from pumpflow.ratings.flow import rated_flow
+from pumpflow.ratings.forms import Case5, Case8
 from pumpflow.ratings.study.fitting import fit_case8
 
 G337_TABLE_3 = {1: (103.4, -0.076, 2.51), 2: (108.5, -0.18, 2.18), 3: (98.76, -0.046, 2.64)}

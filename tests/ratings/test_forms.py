@@ -3,7 +3,7 @@
 import pytest
 from building import RATING, archive, flows_of, steady, steady_record, write_station
 
-from pumpflow.ratings.form import FORMS
+from pumpflow.ratings.forms import FORMS
 from pumpflow.schemas.model import Number, Positive
 from pumpflow.schemas.rating import KernelEquation, Rating
 

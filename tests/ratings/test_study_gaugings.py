@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from studies import check, column, existing, rate_study, write_station
 
-from pumpflow.ratings.study.gaugings.needs import gauging_needs
+from pumpflow.ratings.study.gauging_needs import gauging_needs
 from pumpflow.schemas.study import Study
 
 HEADER = "date,tsh_ft,q_cfs,rpm,unit,quality,category,bound\n"

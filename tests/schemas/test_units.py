@@ -1,6 +1,6 @@
 import pytest
 
-from pumpflow.schemas.units import quantity_of, quantity_of_declared
+from pumpflow.plumbing.units import quantity_of, quantity_of_declared
 
 SPELLINGS = {
     "length": ["ft", "in", "Inches", "in.", "Metres"],

@@ -9,7 +9,7 @@ from building import RATING, STATION, archive, steady, steady_record, write_stat
 
 from pumpflow.commands.record.flows import StationFlows
 from pumpflow.commands.record.view import View
-from pumpflow.ratings.form import FORMS
+from pumpflow.ratings.forms import FORMS
 from pumpflow.schemas.errors import WrongSpeedError
 from pumpflow.schemas.station import Station, Unit
 

@@ -1,6 +1,7 @@
-"""Weighted means and lines. Only the ratios of the weights count: the scatter is always that of the values."""
+"""How many standard errors make half of a 95% interval."""
 
 from collections.abc import Sequence
+from statistics import NormalDist
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -8,6 +9,16 @@ import numpy as np
 from pumpflow.schemas.arrays import Floats
 from pumpflow.schemas.clock import DAY_MS, to_ms
 from pumpflow.schemas.study import Gauging
+
+
+def coverage_factor(degrees_of_freedom: float | None) -> float:
+    """Student's t, or the normal 1.96 for an error whose size is taken as known."""
+    if degrees_of_freedom is None:
+        return NormalDist().inv_cdf(0.975)
+    from scipy.special import stdtrit  # slow to import
+
+    return float(stdtrit(degrees_of_freedom, 0.975))
+
 
 YEAR_MS = 365.25 * DAY_MS
 

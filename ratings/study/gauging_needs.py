@@ -8,7 +8,7 @@ from itertools import pairwise, product
 import numpy as np
 
 from pumpflow.plumbing.wording import count
-from pumpflow.ratings.study.new_rating import round_step
+from pumpflow.ratings.study.fitting import round_step
 from pumpflow.schemas.arrays import Floats, Ints
 from pumpflow.schemas.rating import Gauged
 from pumpflow.schemas.study import Gauging, Study

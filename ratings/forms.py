@@ -1,4 +1,4 @@
-"""Case 8, which follows the affinity laws. `kernels/case8.py` is the same equation, compiled, at single points."""
+"""Case 5, for a pump that runs at one speed."""
 
 from typing import Annotated, Any
 
@@ -9,6 +9,21 @@ from pumpflow.kernels.layout import CASE8_CAP
 from pumpflow.schemas.arrays import Floats
 from pumpflow.schemas.model import Number, Positive
 from pumpflow.schemas.rating import KernelEquation, Rating, VolumeParts
+
+
+class Case5(Rating):
+    """Q = C0 + C1·H + C2·H², in cfs at a static head H in feet, whenever the unit runs."""
+
+    c0: Number
+    c1: Number
+    c2: Number
+
+    def coefficients_in(self, foot: float) -> dict[str, Any]:
+        return {"c0": self.c0 * foot**3, "c1": self.c1 * foot**2, "c2": self.c2 * foot}
+
+    def kernel_equation(self) -> KernelEquation:
+        return KernelEquation(a=self.c0, b=1.0, polynomial=(self.c1, self.c2, 0.0))
+
 
 Coefficients = tuple[float, float, float]  # A, B and C
 
@@ -72,3 +87,14 @@ def bare_gradient(coefficients: Coefficients, head_ft: Floats, speed_ratio: Floa
 def signed_power(head_ft: Floats, c: Floats | float) -> Floats:
     """A negative head counts as −|H|^C."""
     return np.asarray(np.sign(head_ft) * np.abs(head_ft) ** c)
+
+
+FORMS: dict[int, type[Rating]] = {
+    5: Case5,
+    8: Case8,
+}
+
+
+def at_design_speed(q_cfs: Floats, head_ft: Floats, speed_ratio: Floats) -> tuple[Floats, Floats]:
+    """The affinity laws: flow goes with the speed, and head with its square. The ratio is N / No."""
+    return q_cfs / speed_ratio, head_ft / speed_ratio**2

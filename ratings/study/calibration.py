@@ -10,13 +10,11 @@ import numpy as np
 from scipy.optimize import minimize_scalar
 
 from pumpflow.plumbing.wording import count
-from pumpflow.ratings.case8 import bare_gradient
-from pumpflow.ratings.study.fitting import Fit, FitRefusedError
-from pumpflow.ratings.study.gaugings.comparing import flow_weights, mean_flows
-from pumpflow.ratings.study.gaugings.statistics import YEAR_MS, Estimate, Line, mean_of, weights_of, years_of
-from pumpflow.ratings.study.hydraulics import AVERAGE, MAXIMUM, MINIMUM
-from pumpflow.ratings.study.new_rating import DatedFit
-from pumpflow.ratings.study.station_curve import StationCurve
+from pumpflow.ratings.forms import bare_gradient
+from pumpflow.ratings.statistics import YEAR_MS, Estimate, Line, mean_of, weights_of, years_of
+from pumpflow.ratings.study.comparison import flow_weights, mean_flows
+from pumpflow.ratings.study.fitting import DatedFit, Fit, FitRefusedError
+from pumpflow.ratings.study.hydraulics import AVERAGE, MAXIMUM, MINIMUM, StationCurve
 from pumpflow.schemas.arrays import Floats
 from pumpflow.schemas.clock import to_datetime, to_ms
 from pumpflow.schemas.study import CalibrationMethod, Gauging

@@ -1,1 +1,0 @@
-"""Rating studies, and what a workspace adds to them."""

@@ -1,0 +1,437 @@
+"""The table of checks on a fit. Apart from the signs and C > 1, the limits are this project's own."""
+
+import math
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+from scipy.special import fdtrc, stdtr, stdtrit
+
+from pumpflow.plumbing.unit_systems import US, OutputUnits
+from pumpflow.plumbing.wording import count, lines_text
+from pumpflow.ratings.forms import at_design_speed, bare_gradient
+from pumpflow.ratings.statistics import Estimate, Line, weights_of, years_of
+from pumpflow.ratings.study.calibration import Calibration, calibrators
+from pumpflow.ratings.study.comparison import Point, RatedGauging, summarise
+from pumpflow.ratings.study.fitting import C_RANGE, Fit, FitRefusedError
+from pumpflow.ratings.study.hydraulics import MAXIMUM, MINIMUM, StationCurve
+from pumpflow.schemas.arrays import Bools, Floats
+from pumpflow.schemas.study import StudyData
+
+# Worst and average. Gaugings scatter more than a factory test does.
+ERROR_LIMITS_PCT = {"curve": (5.0, 2.0), "gaugings": (10.0, 5.0)}
+GAUGING_BIAS_LIMIT_PCT = 5.0
+GAUGING_ERROR_LIMIT_PCT = 10.0
+SCALE_LIMIT_PCT = 20.0
+COOKS_DISTANCE_LIMIT = 1.0
+# On a smooth curve an end point nearly always has a large Cook's distance. So a point must also move
+# the rating by this much, or lie this many standard errors from the fit of the others.
+INFLUENCE_LIMIT_PCT = 1.0
+OUTLIER_LIMIT = 4.0
+
+
+@dataclass(frozen=True)
+class Check:
+    name: str  # what is checked
+    value: str  # what it found
+    limit: str  # what it allows
+    verdict: Literal["pass", "warn", "fail"]  # the outcome. A fit that fails cannot be a rating
+    message: str | None  # what is wrong, unless it passes
+
+
+def check_fit(fit: Fit, points: list[Point], weights: Floats, fitted_to: str, units: OutputUnits = US) -> list[Check]:
+    """`weights` are those of the points that were used, and `units` are the study's."""
+    used = [point for point in points if point.used]
+    errors = _errors(used, *ERROR_LIMITS_PCT[fitted_to])
+    return [
+        _convergence(fit),
+        _signs(units.converted(fit)),
+        _curvature(fit),
+        _limits(fit),
+        *errors,
+        _influence(fit, used, weights),
+    ]
+
+
+def check_gaugings(gaugings: list[RatedGauging], calibration: Calibration | None, fitted_to: str) -> list[Check]:
+    already_checked = "fit" if fitted_to == "gaugings" else None
+    validating = [
+        gauging.error_pct for gauging in gaugings if gauging.is_measurement and gauging.category != already_checked
+    ]
+    soft = [gauging for gauging in gaugings if gauging.holds is not None]
+    return [
+        *([_factor(calibration.scale) if calibration.scale else _calibration(calibration)] if calibration else []),
+        *(_agreement(validating) if validating else []),
+        *([_soft_checks(soft)] if soft else []),
+    ]
+
+
+def check_of(name: str, value: str, limit: str, passed: bool, message: str, fatal: bool = False) -> Check:
+    if passed:
+        return Check(name, value, limit, "pass", None)
+    return Check(name, value, limit, "fail" if fatal else "warn", message)
+
+
+def _convergence(fit: Fit) -> Check:
+    message = (
+        f"The fit did not converge: no C from {C_RANGE[0]:g} to {C_RANGE[1]:g} is best, so the points do not "
+        "have the shape of a pump curve. Check them, add points over a wider range of heads, or hold C with fix."
+    )
+    value = "converged" if fit.converged else "no optimum"
+    return check_of("Convergence", value, "converged", fit.converged, message, fatal=True)
+
+
+def _signs(fit: Fit) -> Check:
+    value = f"A = {fit.a.estimate:.4g}, B = {fit.b.estimate:.4g}"
+    message = (
+        f"The fit has {value}, but a pump's flow is above zero and falls as the head rises. "
+        "Check the columns, and that the head is tailwater minus headwater."
+    )
+    return check_of("Signs", value, "A > 0, B < 0", fit.has_pump_signs, message, fatal=True)
+
+
+def _curvature(fit: Fit) -> Check:
+    value = f"C = {fit.c.estimate:.3f}"
+    message = f"{value}. A pump curve bends down, so C is normally above 1. Check the points."
+    return check_of("Curvature", value, "C > 1", fit.c.estimate > 1, message)
+
+
+def _limits(fit: Fit) -> Check:
+    names = " and ".join(
+        name for name, coefficient in zip("ABC", (fit.a, fit.b, fit.c), strict=True) if coefficient.spans_zero
+    )
+    # B is the loss of flow at 1 ft of head. Far from 1 ft it trades off with C, and the flows hardly notice.
+    meaning = (
+        "so B means little apart from C. The flows may still be well known within the fitted heads: "
+        "see their own limits."
+        if names == "B"
+        else "so the data do not determine the rating. Gauge the pump, or test it again, before relying on it."
+    )
+    message = f"The 95% limits of {names} span zero, {meaning}"
+    return check_of("Limits that span zero", names or "none", "none", not names, message)
+
+
+def _errors(points: list[Point], worst_limit_pct: float, mean_limit_pct: float) -> list[Check]:
+    errors = summarise([point.error_pct for point in points])
+    beyond = lines_text([point.line for point in points if abs(point.error_pct) > worst_limit_pct])
+    worst = f"The rating misses by more than {worst_limit_pct:g}% on {beyond}, at worst by {errors.worst_pct:+.1f}%."
+    mean = f"The rating misses its points by {errors.mean_abs_pct:.1f}% on average."
+    return [
+        _within("Worst error", errors.worst_pct, worst_limit_pct, f"{worst} Check the values there.", signed=True),
+        _within("Average absolute error", errors.mean_abs_pct, mean_limit_pct, mean),
+    ]
+
+
+def _within(name: str, value_pct: float, limit_pct: float, message: str, signed: bool = False) -> Check:
+    value, limit = (f"{value_pct:+.2f}%", "within") if signed else (f"{value_pct:.2f}%", "at most")
+    return check_of(name, value, f"{limit} {limit_pct:g}%", abs(value_pct) <= limit_pct, message)
+
+
+def _influence(fit: Fit, points: list[Point], weights: Floats) -> Check:
+    found = [point.line for point, leans in zip(points, _influential(fit, points, weights), strict=True) if leans]
+    value = lines_text(found) if found else "none"
+    message = f"The fit leans heavily on {value}. Check the values there, and compare with a fit without them."
+    return check_of("Influential points", value, "none", not found, message)
+
+
+def _influential(fit: Fit, points: list[Point], weights: Floats) -> Bools:
+    """By the diagnostics of linear regression, applied to the equation's gradient."""
+    head_ft, ratio, q_cfs = np.array([[point.fitted_tsh_ft, point.speed_ratio, point.q_cfs] for point in points]).T
+    free, freedom, roots = int(fit.is_free.sum()), fit.degrees_of_freedom, np.sqrt(weights / weights.mean())
+    if not free:
+        return np.zeros(len(points), bool)
+    slopes = np.column_stack(bare_gradient(fit.estimates, head_ft, ratio))[:, fit.is_free] * roots[:, None]
+    basis = np.linalg.qr(slopes / np.linalg.norm(slopes, axis=0))[0]
+    leverage = np.minimum(np.sum(basis**2, axis=1), 1 - 1e-9)
+    residual_cfs = fit.flow_cfs(head_ft, ratio) - q_cfs
+    shift_pct = 100 * np.abs(residual_cfs) * leverage / (1 - leverage) / q_cfs.mean()
+    # The floor keeps rounding from making outliers of points that lie exactly on a curve.
+    scatter_cfs = max(fit.residual_cfs, 1e-4 * q_cfs.mean())
+    standardised2 = (roots * residual_cfs / scatter_cfs) ** 2 / (1 - leverage)
+    outweighs = standardised2 * leverage / (1 - leverage) / free > COOKS_DISTANCE_LIMIT
+    is_outlier = standardised2 * (freedom - 1) > OUTLIER_LIMIT**2 * (freedom - standardised2)
+    return np.asarray(outweighs & ((shift_pct > INFLUENCE_LIMIT_PCT) | (is_outlier & (freedom > 1))))
+
+
+def _calibration(calibration: Calibration) -> Check:
+    end = {MINIMUM: "minimum", MAXIMUM: "maximum"}.get(calibration.level)
+    message = (
+        f"Calibration stopped at the {end} losses, so losses within their ranges do not explain the gaugings. "
+        "Review the gaugings, the curve and the piping, "
+        'or add calibrate = "scale".'
+    )
+    return check_of("Calibrated loss level", f"{calibration.level:.2f}", "inside 0 to 1", end is None, message)
+
+
+def _factor(scale: float) -> Check:
+    message = (
+        f"The gaugings are {scale:.3g} times the curve, which is more than wear or a factory test explains. Check the "
+        "unit of the flows, the speeds, the stages, and whether each flow is that of one unit."
+    )
+    return _within("Scale factor", 100 * (scale - 1), SCALE_LIMIT_PCT, message, signed=True)
+
+
+def _agreement(errors_pct: list[float]) -> list[Check]:
+    errors = summarise(errors_pct)
+    side = "above" if errors.mean_pct > 0 else "below"
+    bias = f"On average the rating is {abs(errors.mean_pct):.1f}% {side} the gaugings that check it."
+    scatter = f"The rating misses the gaugings that check it by {errors.mean_abs_pct:.1f}% on average."
+    return [
+        _within("Gaugings: mean error", errors.mean_pct, GAUGING_BIAS_LIMIT_PCT, bias, signed=True),
+        _within("Gaugings: average absolute error", errors.mean_abs_pct, GAUGING_ERROR_LIMIT_PCT, scatter),
+    ]
+
+
+def _soft_checks(gaugings: list[RatedGauging]) -> Check:
+    broken = [gauging.line for gauging in gaugings if not gauging.holds]
+    value = f"{len(gaugings) - len(broken)} of {len(gaugings)} hold"
+    message = f"The rating is on the wrong side of the soft check on {lines_text(broken)} of the gaugings."
+    return check_of("Soft checks", value, "all hold", not broken, message)
+
+
+_NEAR_SHUTOFF = 1 / 3  # of the curve's largest flow
+_SYMPTOMS = ("Convergence", "Limits that span zero", "Worst error", "Average absolute error", "Influential points")
+
+
+def blame_the_equation(checks: list[Check], source: StationCurve, level: float) -> list[Check]:
+    """If that is why the checks do not pass, they say so, in place of doubting the points."""
+    failing = {check.name for check in checks if check.verdict != "pass"}
+    if not failing & {"Convergence", "Worst error", "Average absolute error"} or not _runs_to_shutoff(source, level):
+        return checks
+    heads_ft = _heads_that_fit(source, level)
+    cure = (
+        f"Add fit_heads_ft = [{heads_ft[0]:g}, {heads_ft[1]:g}], or the heads at which the pump really works."
+        if heads_ft
+        else "Add fit_heads_ft = [low, high] for the heads at which the pump works, with at least 4 points there."
+    )
+    message = (
+        "Case 8 cannot follow this curve down to shutoff, where the flow falls faster than any power of the head. "
+        f"That is a limit of the equation, and no fault of the points. {cure}"
+    )
+    return [replace(check, message=message) if check.message and check.name in _SYMPTOMS else check for check in checks]
+
+
+def _runs_to_shutoff(source: StationCurve, level: float) -> bool:
+    """A curve with a mistyped point is seldom in order, and is still to be doubted."""
+    curve = source.curve
+    q_cfs, head_ft = (
+        column[curve.used] for column in at_design_speed(curve.q_cfs, source.tsh_ft(level), curve.speed_ratio)
+    )
+    order = np.argsort(q_cfs)
+    return bool(q_cfs.min() < _NEAR_SHUTOFF * q_cfs.max() and (np.diff(head_ft[order]) <= 0).all())
+
+
+def _heads_that_fit(source: StationCurve, level: float) -> tuple[float, float] | None:
+    """The widest range, from the lowest head up, over which the worst error is within its limit."""
+    heads_ft = np.sort(source.design_heads_ft()[source.curve.used])
+    for top_ft in heads_ft[-2::-1]:
+        limits_ft = math.floor(heads_ft[0] * 10) / 10, math.ceil(top_ft * 10) / 10
+        try:
+            fit = (part := source.within(limits_ft)).fit(level)
+        except FitRefusedError:
+            break
+        curve = part.curve
+        misses = np.abs(fit.flow_cfs(part.tsh_ft(level), curve.speed_ratio) - curve.q_cfs)
+        if fit.is_rating and (100 * misses <= ERROR_LIMITS_PCT["curve"][0] * curve.q_cfs)[curve.used].all():
+            return limits_ft
+    return None
+
+
+# How often sound gaugings trip each check. It is half the usual 5%, because there are four checks.
+FALSE_ALARMS = 0.025
+_LIMIT = f"p of at least {FALSE_ALARMS:g}"
+_LEAST_GAUGINGS = 4
+_LEAST_SCATTER_PCT = 0.25  # no gauging is better, and without a floor rounding would make patterns in exact figures
+
+
+@dataclass(frozen=True)
+class Drift:
+    pct_per_year: float  # the slope of the new rating's errors against the date, without the outliers
+    standard_error: float  # its standard error
+
+
+@dataclass(frozen=True)
+class Patterns:
+    checks: list[Check]
+    outliers: list[int]
+    drift: Drift | None
+
+
+def find_patterns(gaugings: list[RatedGauging], has_curve: bool) -> Patterns:
+    """A check is left out if the gaugings cannot show its pattern. Outliers go first, or they would hide the rest."""
+    measured = [gauging for gauging in gaugings if gauging.is_measurement and gauging.rated_cfs > 0]
+    if len(measured) < _LEAST_GAUGINGS:
+        return Patterns([], [], None)
+    outliers = _outliers(measured)
+    sound = [gauging for gauging in measured if gauging not in outliers]
+    years, speeds = years_of(sound), np.array([10 * gauging.speed_ratio for gauging in sound])
+    by_date, by_speed = _slope(sound, years, least_span=1), _slope(sound, speeds, least_span=0.5)
+    checks = [
+        *([_trend(*by_date, has_curve)] if by_date else []),
+        *([_speed_dependence(*by_speed)] if by_speed else []),
+        *_unit_difference(sound),
+        _named_outliers(outliers),
+    ]
+    return Patterns(checks, [gauging.line for gauging in outliers], by_date and Drift(*by_date[0]))
+
+
+def _errors_pct(gaugings: list[RatedGauging]) -> Floats:
+    return np.array([gauging.error_pct for gauging in gaugings])
+
+
+def _slope(gaugings: list[RatedGauging], x: Floats, least_span: float) -> tuple[Estimate, float] | None:
+    """Of the errors against x, and its p by Student's t."""
+    known = np.isfinite(x)
+    if known.sum() < _LEAST_GAUGINGS or np.ptp(x[known]) < least_span:
+        return None
+    slope = Line.through(x[known], _errors_pct(gaugings)[known], weights_of(gaugings)[known], _LEAST_SCATTER_PCT).slope
+    return slope, float(2 * stdtr(known.sum() - 2, -abs(slope.value / slope.standard_error)))
+
+
+def _tested(name: str, found: str, p: float, message: str) -> Check:
+    return check_of(name, f"{found}, p {'< 0.001' if p < 0.001 else f'= {p:.3f}'}", _LIMIT, p >= FALSE_ALARMS, message)
+
+
+def _trend(slope: Estimate, p: float, has_curve: bool) -> Check:
+    found = f"{slope.value:+z.2f} ± {slope.standard_error:.2f}% a year"
+    cure = 'Add calibrate = "drift" for dated ratings that follow it.' if has_curve else "Rate each period on its own."
+    step = "If it changed at one date, give the study a from."
+    cause = "as when a pump wears" if slope.value > 0 else "as after an overhaul or a change of meter"
+    return _tested("trend", found, p, f"The rating's error at the gaugings drifts by {found}, {cause}. {cure} {step}")
+
+
+def _speed_dependence(slope: Estimate, p: float) -> Check:
+    found = f"{slope.value:+z.1f} ± {slope.standard_error:.1f}% for a tenth of design speed"
+    message = (
+        f"The rating's error at the gaugings changes by {found}, so the affinity laws do not hold here. "
+        "Check the tachometer, design_rpm and the outlet's level."
+    )
+    return _tested("speed_dependence", found, p, message)
+
+
+def _unit_difference(gaugings: list[RatedGauging]) -> Iterator[Check]:
+    """By an analysis of variance, of the gaugings in which one unit ran alone."""
+    alone = [gauging for gauging in gaugings if gauging.unit]
+    names, groups = np.unique([str(gauging.unit) for gauging in alone], return_inverse=True)
+    if len(names) < 2 or (freedom := len(alone) - len(names)) < 2:
+        return
+    errors_pct, weights = _errors_pct(alone), weights_of(alone) / weights_of(alone).mean()
+    means = np.bincount(groups, weights * errors_pct) / np.bincount(groups, weights)
+    between = weights @ (means[groups] - np.average(errors_pct, weights=weights)) ** 2 / (len(names) - 1)
+    within = max(weights @ (errors_pct - means[groups]) ** 2 / freedom, _LEAST_SCATTER_PCT**2)
+    each = ", ".join(f"{mean:+z.1f}% for unit {name}" for name, mean in zip(names, means, strict=True))
+    message = f"The units differ: the rating's mean error is {each}. Give each a study of its own, with units."
+    p = float(fdtrc(len(names) - 1, freedom, between / within))
+    yield _tested("unit_difference", f"{np.ptp(means):.1f}% apart", p, message)
+
+
+def _outliers(gaugings: list[RatedGauging]) -> list[RatedGauging]:
+    """Rosner's generalised ESD test, which finds outliers that hide one another. Up to a fifth can be named.
+
+    Gaugings may scatter normally or log-normally. The square root of their ratio is skewed little by either.
+    """
+    roots = np.sqrt([gauging.q_cfs / gauging.rated_cfs for gauging in gaugings])
+    values = 200 * roots / np.median(roots)  # in percent of the flow
+    weights, left, removed, found = weights_of(gaugings), list(range(len(gaugings))), [], 0
+    for _ in range(max(1, len(gaugings) // 5)):
+        n, own = len(left), weights[left] / weights[left].mean()
+        misses = np.sqrt(own) * (values[left] - np.average(values[left], weights=own))
+        scatter = max(np.sqrt(misses @ misses / (n - 1)), _LEAST_SCATTER_PCT)
+        distances = np.abs(misses) / scatter / np.sqrt(np.maximum(1 - own / n, 1e-9))
+        t = stdtrit(n - 2, 1 - FALSE_ALARMS / (2 * n))
+        removed.append(left.pop(int(distances.argmax())))
+        found = len(removed) if distances.max() > t * np.sqrt((n - 1) / (n - 2 + t**2)) else found
+    return [gaugings[row] for row in sorted(removed[:found])]
+
+
+def _named_outliers(outliers: list[RatedGauging]) -> Check:
+    value = lines_text([gauging.line for gauging in outliers]) if outliers else "none"
+    each = "; ".join(
+        f"line {one.line}{f' ({one.date:%Y-%m-%d})' if one.date else ''}, with an error of {one.error_pct:+.1f}%"
+        for one in outliers
+    )
+    message = (
+        f"Far from the other gaugings: {each}. An outlier still counts in the rating and in gauged. "
+        "Check its field notes, and correct it or set its category to unused."
+    )
+    return check_of("outliers", value, "none", not outliers, message)
+
+
+# A pump's pipe runs at 3 to 15 ft/s. Far outside that, gpm were taken for cfs, or feet for inches.
+_PLAUSIBLE_FPS = (0.5, 30.0)
+_LONELY_YEARS = 20
+_UNEQUAL_UNCERTAINTIES = 20
+_UNEQUAL_SPEEDS = 0.15  # of design speed. Closer than that, the flow at the mean speed is within about 0.3% of the mean
+
+
+def suspicions(
+    data: StudyData, fitted: list[Point], gaugings: list[RatedGauging], is_calibrated: bool
+) -> Iterator[str]:
+    yield from _about_the_piping(data, fitted)
+    yield from _about_the_gaugings([gauging for gauging in gaugings if gauging.is_measurement], bool(data.curve))
+    yield from _likely_slips([gauging for gauging in gaugings if gauging.is_measurement], fitted)
+    idle = [gauging for gauging in calibrators(data.gaugings) if data.curve or gauging.category == "calibrate"]
+    if idle and not is_calibrated and data.study.calibrate == "losses":
+        cure = ' Add calibrate = "scale", or to fit the gaugings themselves, remove curve.' if data.curve else ""
+        yield (
+            f"{count(len(idle), 'gauging')} marked to fit or calibrate could only validate the rating: "
+            f"calibrating the losses needs a curve of tdh_ft and a range of roughness or k.{cure}"
+        )
+
+
+def _about_the_piping(data: StudyData, points: list[Point]) -> Iterator[str]:
+    fastest, flows = max(point.velocity_fps for point in points), [point.q_cfs for point in points]
+    if data.study.pipe and not _PLAUSIBLE_FPS[0] <= fastest <= _PLAUSIBLE_FPS[1]:
+        yield (
+            f"The largest flow runs at {fastest:,.2f} ft/s in the pipe, which is not plausible. "
+            "Check the units of the flows and of the diameter."
+        )
+    for fitting in data.study.fittings:
+        if fitting.flows_cfs and not fitting.flows_cfs[0] <= min(flows) <= max(flows) <= fitting.flows_cfs[-1]:
+            yield (
+                f"The table of {fitting.name} runs from {fitting.flows_cfs[0]:g} to {fitting.flows_cfs[-1]:g} cfs, but "
+                f"the points from {min(flows):.1f} to {max(flows):.1f}. Beyond its ends its loss is held. Extend it."
+            )
+        if (
+            data.study.pipe
+            and fitting.diameter_in
+            and not 1 / 3 < fitting.diameter_in / 12 / data.study.pipe.diameter_ft < 4
+        ):
+            yield f"The diameter_in of {fitting.name} is far from the pipe's. Check that it is in inches."
+
+
+def _about_the_gaugings(measured: list[RatedGauging], has_curve: bool) -> Iterator[str]:
+    if dry := [gauging.line for gauging in measured if gauging.rated_cfs <= 0]:
+        yield f"The rating gives no flow on {lines_text(dry)} of the gaugings, so gauged leaves that out."
+    if len(measured) - len(dry) == 1:
+        yield "One gauging has no scatter to judge it by, so the rating gets no gauged, and stays unchecked."
+    unequal = [one.line for one in measured if one.category == "fit" and np.ptp(one.speed_ratios) > _UNEQUAL_SPEEDS]
+    if unequal and not has_curve:
+        yield (
+            f"On {lines_text(unequal)} of the gaugings the units ran at very different speeds, and the fit takes "
+            "their mean. Set the category to validate there, which rates each unit at its own."
+        )
+
+
+def _likely_slips(measured: list[RatedGauging], fitted: list[Point]) -> Iterator[str]:
+    if not measured:
+        return
+    rows = [(gauging.date, gauging.ran, gauging.tsh_ft, gauging.rpm, gauging.q_cfs) for gauging in measured]
+    seen = Counter(rows)
+    if same := [gauging.line for gauging, row in zip(measured, rows, strict=True) if gauging.date and seen[row] > 1]:
+        yield f"Gaugings are repeated on {lines_text(same)}, which makes the rating look surer than it is. Keep one."
+    if max(gauging.tsh_ft for gauging in measured) < min(0, *(point.fitted_tsh_ft for point in fitted)):
+        yield "Every gauging has a negative head, below all of the curve's. Check that the stages are not swapped."
+    best = min(measured, key=lambda gauging: gauging.uncertainty_pct)
+    if best.uncertainty_pct * _UNEQUAL_UNCERTAINTIES < max(gauging.uncertainty_pct for gauging in measured):
+        yield (
+            f"The uncertainty_pct of {best.uncertainty_pct:g} on line {best.line} outweighs other gaugings hundreds of "
+            "times. Check that all are percentages."
+        )
+    years = years_of(measured)
+    for gauging, year in zip(measured, years, strict=True):
+        gaps = np.sort(np.abs(years[np.isfinite(years)] - year))
+        if len(gaps) > 3 and gaps[1] > _LONELY_YEARS:
+            yield f"The gauging on line {gauging.line} is {gaps[1]:.0f} years from any other. Check its date."

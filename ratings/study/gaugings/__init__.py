@@ -1,1 +1,0 @@
-"""Gaugings put to their uses: judging a rating, calibrating it, and planning more."""
