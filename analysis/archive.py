@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pumpflow.analysis.impact.measures import Comparison
+from pumpflow.analysis.verdict import Comparison
 from pumpflow.schemas import flags, status
 from pumpflow.schemas.arrays import Bools, Ints
 from pumpflow.schemas.clock import DAY_MS

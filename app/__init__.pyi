@@ -1,4 +1,4 @@
-from .commands.record.stale import Look as Look
+from .commands.look import Look as Look
 from .commands.series import SeriesSummary as SeriesSummary
 from .commands.ui import Workbench as Workbench
 from .ratings.study.develop import RatingAnalysis as RatingAnalysis

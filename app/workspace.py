@@ -112,7 +112,7 @@ class Workspace:
 
     def look(self) -> pumpflow.Look:
         """Note the workspace as it is now. Within the result's `unless_changed()`, a stale change is refused."""
-        from pumpflow.commands.record.stale import Look
+        from pumpflow.commands.look import Look
 
         return Look(self._folder.root)
 

@@ -14,8 +14,8 @@ from pumpflow.commands.options import (
     Options,
     revision_or_time,
 )
+from pumpflow.commands.record.archive import status_of_reload
 from pumpflow.commands.record.folder import WorkspaceFolder
-from pumpflow.commands.record.reload_status import status_of_reload
 from pumpflow.commands.record.view import View, revision_at
 from pumpflow.commands.text import Output
 from pumpflow.formats.config.folder import STATIONS_FOLDER

@@ -10,9 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pumpflow.analysis.impact.attribution import share_of_corrections
-from pumpflow.analysis.impact.measures import Comparison, Limits, largest_first, turned
-from pumpflow.analysis.impact.review import Review, about_uncovered_days, assess
+from pumpflow.analysis.impact import Review, about_uncovered_days, assess, share_of_corrections
+from pumpflow.analysis.verdict import Comparison, Limits, largest_first, turned
 from pumpflow.commands.old_text.impact import of_fleet, of_impact
 from pumpflow.commands.options import (
     DateOptions,

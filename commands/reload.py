@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import field_validator
 
 from pumpflow.analysis.archive import skipped_by_reload
-from pumpflow.analysis.impact.review import Review
+from pumpflow.analysis.impact import Review
 from pumpflow.commands.impact import Question, review
 from pumpflow.commands.old_text.history import of_reload
 from pumpflow.commands.options import (

@@ -62,7 +62,7 @@ def _repeats(change: Change, number: int) -> tuple[list[MadeCorrection], bool]:
 
 def _side_effects(before: Snapshot, view: View) -> list[str]:
     from pumpflow.commands.correct.stale_fills import about_newly_stale
-    from pumpflow.commands.record.under_approvals import about_approved_days, about_lifted_approvals
+    from pumpflow.commands.record.approved import about_approved_days, about_lifted_approvals
 
     earlier, series = view.with_record_at(before.number), _series_that_differ(before, view)
     stale = about_newly_stale(earlier.record(), view.record(), series)

@@ -4,9 +4,9 @@ from typing import Literal
 
 import numpy as np
 
-from pumpflow.analysis.impact.exposure import Exposure, responses
+from pumpflow.analysis.exposure import Exposure, responses
 from pumpflow.analysis.totals import period_days
-from pumpflow.analysis.uncertainty.budget import volume_uncertainty
+from pumpflow.analysis.uncertainty import volume_uncertainty
 from pumpflow.commands.options import (
     DateOptions,
     PastOptions,

@@ -13,9 +13,9 @@ from pumpflow.commands.old_text.corrections import of_correct, of_corrections
 from pumpflow.commands.options import (
     PastOptions,
 )
+from pumpflow.commands.record.approved import about_approved_days
 from pumpflow.commands.record.corrected import CorrectedRecord
 from pumpflow.commands.record.folder import WorkspaceFolder
-from pumpflow.commands.record.under_approvals import about_approved_days
 from pumpflow.commands.record.view import View
 from pumpflow.commands.text import Output, json_in_units
 from pumpflow.formats.fixes import read_fixes

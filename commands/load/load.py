@@ -267,7 +267,7 @@ def _series_report(merged: Merged, notes: ReadNotes) -> SeriesReport:
 def _warn_of_approved_days(view: View, change: Change, files: Sequence[FileReport], revision: int | None) -> None:
     if not (change.changed and change.before.index.standing.get(Approval.kind)):
         return
-    from pumpflow.commands.record.under_approvals import about_approved_days
+    from pumpflow.commands.record.approved import about_approved_days
 
     rehearsed = replace(view, cache=ReadOnlyCache(view.store.folder))
     view = view.with_record_at(revision) if revision else replace(rehearsed, snapshot=change.preview())

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from datetime import datetime
 from pathlib import Path
 
-from pumpflow.analysis.impact.review import Review
+from pumpflow.analysis.impact import Review
 from pumpflow.commands.impact import Question, review
 from pumpflow.commands.record.flows import StationFlows
 from pumpflow.commands.record.view import View

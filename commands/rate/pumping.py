@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from pumpflow.analysis.impact.exposure import volumes_by_band
+from pumpflow.analysis.exposure import volumes_by_band
 from pumpflow.commands.record.flows import StationFlows
 from pumpflow.commands.record.view import View
 from pumpflow.engine.timeline import plan_of

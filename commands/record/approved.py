@@ -1,8 +1,8 @@
 """A station's flows when no set is named: those of the set in use, but frozen on the days that are approved."""
 
 import logging
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
@@ -16,9 +16,11 @@ from pumpflow.commands.record.ownerless import refuse_if_renamed
 from pumpflow.commands.record.view import View, open_store
 from pumpflow.plumbing.wording import count, listed
 from pumpflow.schemas.arrays import Ints
+from pumpflow.schemas.correction import Correction
 from pumpflow.schemas.daily import ALL_DATES, Daily, Dates, Seal, date_ranges
-from pumpflow.schemas.errors import InputError
+from pumpflow.schemas.errors import InputError, PumpflowError
 from pumpflow.schemas.flags import APPROVED, OUTSIDE_RECORD
+from pumpflow.schemas.station import Station
 from pumpflow.store.approvals import frozen_flows
 from pumpflow.store.change import Change, changing
 from pumpflow.store.ledger.events import Approval
@@ -169,3 +171,33 @@ def _daily_of(flows: StationFlows, rating_set: str, unit: str | None) -> Daily:
     """Return the station's flows, or a unit's. A unit that the station lacks has no days."""
     series = [flows.daily(rating_set)] if unit is None else flows.daily_by_unit(rating_set)
     return next((daily for daily in series if daily.unit == unit), Daily.none(flows.station.name, rating_set, unit))
+
+
+def about_approved_days(view: View, series: Collection[str], pending: Sequence[Correction] = ()) -> dict[str, str]:
+    """Warnings for the stations that use any of these series, by id or name. Each has the first that it uses."""
+    warnings = {}
+    for station in view.stations.good.values():
+        if view.snapshot.standing(Approval.kind, station.names) and (used := _first_used(view, station, series)):
+            published = PublishedFlows(StationFlows(view, station.name, pending, warns=False))
+            try:
+                if len(days := published.differing_days()):
+                    warnings[published.about_differing(days)] = used
+            except PumpflowError as error:  # the change is made, or must still be
+                warnings[f"{station.name}'s approved days stand, but cannot be computed now. {error}"] = used
+    return warnings
+
+
+def about_lifted_approvals(before: View, after: View) -> Iterator[str]:
+    """A revert that lifts an approval, or brings one back, may change what is exported."""
+    for name, station in after.stations.good.items():
+        old, new = (view.snapshot.standing(Approval.kind, station.names) for view in (before, after))
+        exports = (PublishedFlows(StationFlows(view, name, warns=False)).daily() for view in (before, after))
+        with suppress(InputError):  # then it has no export
+            if old != new and (changes := Changes.between(*exports)).revised.any():
+                size = f"{count(int(changes.revised.sum()), 'day')} ({changes.volume_change_acft:+z,.2f} ac-ft)"
+                yield f"{name}: the export changes on {size}. See `pumpflow diff --since {before.snapshot.number}`."
+
+
+def _first_used(view: View, station: Station, series: Collection[str]) -> str | None:
+    names = (entry.series for _, entries in station.gauges() for entry in entries)
+    return next((key for name in names for key in (*view.snapshot.matches(name), name) if key in series), None)

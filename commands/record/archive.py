@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pumpflow.analysis.archive import downloaded, layered, restated
+from pumpflow.analysis.archive import confirmation, downloaded, layered, restated
 from pumpflow.commands.record.corrected import CorrectedRecord
 from pumpflow.commands.record.ownerless import refuse_if_renamed
 from pumpflow.commands.record.view import View
@@ -18,6 +18,7 @@ from pumpflow.schemas.errors import InputError
 from pumpflow.schemas.station import Station
 from pumpflow.store import reloads
 from pumpflow.store.ledger.events import Reload
+from pumpflow.store.ledger.revisions import Revision
 from pumpflow.store.series.parts import readings_of
 from pumpflow.store.series.stored import StoredSeries
 from pumpflow.store.snapshot import Snapshot
@@ -78,3 +79,20 @@ def _days_of(series: StoredSeries, station: Station, link: Link, after_load: int
             "has one a day. Name the daily mean series, or revert the load that brought them."
         )
     return daily
+
+
+def status_of_reload(view: View, revision: Revision) -> tuple[str, Daily]:
+    """With the downloaded days that have since been changed to something else."""
+    snapshot, owners = view.snapshot, view.stations.owners
+    flows = reloads.published(snapshot.objects, revision).flows
+    owner = owners.get(flows.station, flows.station)
+    numbers = snapshot.standing(Reload.kind, [owner, *(name for name in owners if owners[name] == owner)])
+    for later in snapshot.revisions([number for number in numbers if number > revision.number]):
+        flows = flows.where(~np.isin(flows.day, reloads.published(snapshot.objects, later).flows.day))
+    try:
+        station = view.stations.get(owner)
+        download, since = (latest_download(view, snapshot, station, load) for load in (0, revision.index.last_load))
+    except InputError:  # the history must stay readable after a station is retired
+        download = since = layered(owner, [])
+    status, differing = confirmation(flows, download, since.day)
+    return status, download.on(differing)

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from pumpflow.analysis.impact import exposure
-from pumpflow.analysis.impact.exposure import Exposure
+from pumpflow.analysis import exposure
+from pumpflow.analysis.exposure import Exposure
 from pumpflow.commands.record.reuse import ReusedWindows
 from pumpflow.commands.record.view import View
 from pumpflow.engine import running

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from urllib.parse import quote
 
-from pumpflow.analysis.impact.review import Review
+from pumpflow.analysis.impact import Review
 from pumpflow.commands.record.overwriting import refuse_overwriting
 from pumpflow.formats.atomic import write_bytes
 from pumpflow.plumbing.files import file_stem_among

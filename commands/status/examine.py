@@ -8,8 +8,8 @@ import numpy as np
 from pumpflow.commands.check import stray_ends
 from pumpflow.commands.impact import UsualReviews, usual_reviews
 from pumpflow.commands.record.approved import PublishedFlows
+from pumpflow.commands.record.archive import status_of_reload
 from pumpflow.commands.record.flows import StationFlows
-from pumpflow.commands.record.reload_status import status_of_reload
 from pumpflow.commands.status.findings import about_findings
 from pumpflow.commands.status.verdicts import about_verdicts
 from pumpflow.commands.status.vitals import StageEnd, Vitals, command, failure, keep_vitals

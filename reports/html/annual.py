@@ -11,7 +11,7 @@ import numpy as np
 
 from pumpflow.plumbing.wording import MONTHS
 from pumpflow.reports.html import charts, page
-from pumpflow.reports.html.impact import is_synthetic
+from pumpflow.reports.html.page import is_synthetic
 from pumpflow.schemas.clock import to_date, to_day
 from pumpflow.schemas.daily import Daily
 from pumpflow.schemas.flags import APPROVED

@@ -3,10 +3,10 @@
 from collections import Counter
 from collections.abc import Mapping, Sequence
 
-from pumpflow.analysis.impact.measures import largest_first
+from pumpflow.analysis.verdict import largest_first
 from pumpflow.reports.html import charts, page
-from pumpflow.reports.html.impact import is_synthetic
 from pumpflow.reports.html.impact_charts import VERDICT_COLOURS, add_thresholds
+from pumpflow.reports.html.page import is_synthetic
 from pumpflow.schemas.output_units import US, OutputUnits
 from pumpflow.schemas.results.impact import KEEP, RELOAD, UNDETERMINED, Impact
 from pumpflow.schemas.results.status import StationStatus

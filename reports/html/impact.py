@@ -1,15 +1,15 @@
 """The impact report of one station."""
 
-from collections.abc import Mapping
 from datetime import date
 from typing import NamedTuple
 
 import numpy as np
 
-from pumpflow.analysis.impact.measures import Comparison, percent
-from pumpflow.analysis.impact.review import Review
+from pumpflow.analysis.impact import Review
+from pumpflow.analysis.verdict import Comparison, percent
 from pumpflow.plumbing.wording import count, listed
 from pumpflow.reports.html import impact_charts, impact_curves, page
+from pumpflow.reports.html.page import is_synthetic
 from pumpflow.reports.text.uncertainty import budget_rows, notes
 from pumpflow.schemas import flags
 from pumpflow.schemas.clock import to_date
@@ -81,10 +81,6 @@ def impact_report(review: Review, units: OutputUnits = US) -> bytes:
             "coverage": impact_charts.coverage(comparison, impact.water_year_starts),
         },
     )
-
-
-def is_synthetic(metadata: Mapping[str, object]) -> bool:
-    return any("synthetic" in str(value).lower() for value in metadata.values())
 
 
 def _days_that_differ_most(comparison: Comparison) -> list[Day]:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pumpflow.analysis.impact.measures import Comparison
+from pumpflow.analysis.verdict import Comparison
 from pumpflow.plumbing.wording import MONTHS
 from pumpflow.reports.html import charts
 from pumpflow.reports.html.charts import Figure

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pumpflow.analysis.impact.exposure import HEAD_BINS_PER_FT
-from pumpflow.analysis.impact.review import Review
+from pumpflow.analysis.exposure import HEAD_BINS_PER_FT
+from pumpflow.analysis.impact import Review
 from pumpflow.engine.timeline import periods_in, plan_of
 from pumpflow.ratings.flow import rated_flow
 from pumpflow.reports.html import charts

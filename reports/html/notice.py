@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pumpflow.reports.html import charts, page
-from pumpflow.reports.html.impact import is_synthetic
+from pumpflow.reports.html.page import is_synthetic
 from pumpflow.schemas.daily import ranges_of_dates
 from pumpflow.schemas.output_units import US, OutputUnits
 from pumpflow.schemas.results.diff import Difference

@@ -1,6 +1,7 @@
 """One self-contained HTML page, from a template in `templates/` that extends `base.html`."""
 
 import math
+from collections.abc import Mapping
 from functools import cache
 from importlib.metadata import version
 from typing import Any
@@ -69,3 +70,7 @@ def _environment(units: OutputUnits) -> Environment:
     # Python's own encoder takes ten times as long over the daily flows.
     environment.policies["json.dumps_function"] = lambda value, **_: to_json(value, fallback=jsonable).decode()
     return environment
+
+
+def is_synthetic(metadata: Mapping[str, object]) -> bool:
+    return any("synthetic" in str(value).lower() for value in metadata.values())

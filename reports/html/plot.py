@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 
 from pumpflow.reports.html import page
-from pumpflow.reports.html.impact import is_synthetic
+from pumpflow.reports.html.page import is_synthetic
 from pumpflow.schemas.finding import Finding
 from pumpflow.schemas.results.drawing import Traces
 

@@ -9,13 +9,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pumpflow.analysis.impact.review import Review
+from pumpflow.analysis.impact import Review
 from pumpflow.ratings.study.develop import RatingAnalysis
 from pumpflow.ratings.study.gaugings.comparing import Errors, summarise
 from pumpflow.ratings.study.hydraulics import GRAVITY_FTPS2, VISCOSITY_FT2PS, Piping, area_ft2, piping_of
 from pumpflow.ratings.study.new_rating import round_heads_ft
 from pumpflow.reports.html import impact_charts, page, rating_charts
-from pumpflow.reports.html.impact import budget_of, is_synthetic
+from pumpflow.reports.html.impact import budget_of
+from pumpflow.reports.html.page import is_synthetic
 from pumpflow.schemas.output_units import OutputUnits
 from pumpflow.schemas.results.impact import KEEP, RELOAD
 from pumpflow.schemas.station import ARCHIVE

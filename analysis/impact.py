@@ -1,24 +1,121 @@
 """The whole impact analysis of a station: measures, causes, certainty and cautions."""
 
-from collections.abc import Iterator, Mapping
+import math
+from bisect import bisect_left
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from operator import attrgetter
 
 import numpy as np
 
-from pumpflow.analysis.impact.attribution import attribute
-from pumpflow.analysis.impact.exposure import Exposure, responses
-from pumpflow.analysis.impact.measures import Comparison, Limits, by_water_year, measure, percent
-from pumpflow.analysis.uncertainty.budget import volume_uncertainty
-from pumpflow.analysis.uncertainty.change import fit_interval, gauged_change
-from pumpflow.analysis.uncertainty.errors import repeats_a_fit
+from pumpflow.analysis.exposure import Exposure, responses
+from pumpflow.analysis.uncertainty import (
+    Error,
+    Responses,
+    at_gauged_level,
+    fit_errors,
+    gauged_volume,
+    half_width,
+    rating_errors,
+    repeats_a_fit,
+    shared_gauging_error,
+    volume_of,
+    volume_uncertainty,
+)
+from pumpflow.analysis.verdict import Comparison, Limits, by_water_year, measure, percent
 from pumpflow.plumbing.wording import count, listed
 from pumpflow.schemas import flags
+from pumpflow.schemas.arrays import Bools
 from pumpflow.schemas.clock import to_date
 from pumpflow.schemas.daily import Daily, date_ranges
 from pumpflow.schemas.rating import Rating
-from pumpflow.schemas.results.impact import KEEP, RELOAD, Impact
+from pumpflow.schemas.results.impact import (
+    KEEP,
+    RELOAD,
+    UNDETERMINED,
+    Attribution,
+    GaugedChange,
+    Impact,
+    Measures,
+    Uncertainty,
+)
 from pumpflow.schemas.results.uncertainty import VolumeUncertainty
 from pumpflow.schemas.station import ARCHIVE, Station, Uncertainties
+
+_MOST_GAUGINGS = 1_000  # no agency would make more to settle one verdict
+
+
+def fit_interval(responses: Responses, change_pct: float, baseline_cfs_days: float) -> Uncertainty | None:
+    """None unless every rating that was applied has a covariance: an unknown error is not a zero one."""
+    if not responses or not all(rating.covariance for rating in responses):
+        return None
+    margin_pct = 100 * half_width(fit_errors(responses)) / baseline_cfs_days
+    return Uncertainty(change_pct - margin_pct, change_pct + margin_pct) if math.isfinite(margin_pct) else None
+
+
+def gauged_change(
+    responses: Responses, measures: Measures, baseline_cfs_days: float, declared: Uncertainties, limits: Limits
+) -> GaugedChange | None:
+    """None unless a rating that was applied has been gauged."""
+    scaled = at_gauged_level(responses)
+    count = sum(gauged.count for gauged in {rating.gauged for rating in responses} if gauged)
+    if measures.volume_change_pct is None or not count:
+        return None
+    errors = rating_errors(scaled, declared.unchecked_pct, counts_fit=attrgetter("fitted_to_gaugings"))
+    errors.append(shared_gauging_error(scaled, declared.gauging_pct))
+    to_pct = 100 / baseline_cfs_days
+    change_pct = measures.volume_change_pct + to_pct * (volume_of(scaled) - volume_of(responses))
+    margin_pct = to_pct * half_width(errors)
+    verdict = UNDETERMINED if measures.verdict == UNDETERMINED else RELOAD if limits.passed_by(change_pct) else KEEP
+    more = _more_gaugings(errors, count, abs(abs(change_pct) - limits.threshold_pct) / to_pct)
+    limits_pct, share_pct = (
+        (change_pct - margin_pct, change_pct + margin_pct),
+        percent(gauged_volume(responses), volume_of(responses)),
+    )
+    return GaugedChange(change_pct, *limits_pct, verdict, count, more, share_pct or 0.0, declared.gauging_pct)
+
+
+def _more_gaugings(errors: Sequence[Error], count: int, to_threshold: float) -> int | None:
+    """The fewest that would bring the interval clear of the threshold, if they had the same mean and scatter."""
+
+    def settles(more: int) -> bool:
+        return half_width(_with_more(error, 1 + more / count) for error in errors) <= to_threshold
+
+    more = bisect_left(range(_MOST_GAUGINGS + 1), True, key=settles)
+    return more if more <= _MOST_GAUGINGS else None
+
+
+def _with_more(error: Error, times: float) -> Error:
+    if error.degrees_of_freedom is None:
+        return error
+    return Error(error.size / math.sqrt(times), (error.degrees_of_freedom + 1) * times - 1)
+
+
+def attribute(scenarios: Mapping[str, Comparison]) -> tuple[Attribution | None, int]:
+    """The attribution, and the number of days it rests on: those that every scenario can compare."""
+    shared = _shared_days(scenarios)
+    baseline = float(scenarios["both"].baseline.flow[shared].sum())
+    if baseline <= 0:
+        return None, int(shared.sum())
+    volume = {
+        name: 100 * float(scenario.proposed.flow[shared].sum()) / baseline for name, scenario in scenarios.items()
+    }
+    # The two interact, so each gets the mean of its effect when swapped first and when swapped last.
+    outlet = (volume["outlet"] - volume["recomputed"] + volume["both"] - volume["equation"]) / 2
+    equation = (volume["equation"] - volume["recomputed"] + volume["both"] - volume["outlet"]) / 2
+    return Attribution(volume["recomputed"] - 100, outlet, equation), int(shared.sum())
+
+
+def share_of_corrections(scenarios: Mapping[str, Comparison], raw: Daily) -> float:
+    """Of the data's points. `raw` is the old set without corrections. A day that it lacks has nothing to explain."""
+    recomputed, shared = scenarios["recomputed"], _shared_days(scenarios)
+    change = (recomputed.proposed.flow - raw.on(recomputed.proposed.day).flow)[shared]
+    return 100 * float(np.nansum(change) / recomputed.baseline.flow[shared].sum())
+
+
+def _shared_days(scenarios: Mapping[str, Comparison]) -> Bools:
+    return np.asarray(np.logical_and.reduce([scenario.compared for scenario in scenarios.values()]))
+
 
 _DOUBTFUL_FLAGS = ("capped", "estimated", "implausible", "long_hold", "partial", "provisional")
 _FAULT_RATIO = 10  # a baseline this many times the largest proposed flow is no matter of ratings

@@ -1,1 +1,0 @@
-"""A rating set against a baseline: the measures, the verdict, its causes and its certainty."""
