@@ -13,8 +13,8 @@ from typing import Any
 import numpy as np
 
 from pumpflow.analysis.explain import explain_day
-from pumpflow.analysis.impact.exposure import volumes_by_band
-from pumpflow.analysis.impact.review import Review
+from pumpflow.analysis.exposure import volumes_by_band
+from pumpflow.analysis.impact import Review
 from pumpflow.commands.impact import Question, review
 from pumpflow.commands.options import (
     FilePath,

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pumpflow.analysis.impact.review import Review
+from pumpflow.analysis.impact import Review
 from pumpflow.plumbing.unit_systems import OutputUnits
 from pumpflow.ratings.flow import rated_flow
 from pumpflow.ratings.forms import at_design_speed
@@ -19,7 +19,8 @@ from pumpflow.ratings.study.fitting import round_heads_ft
 from pumpflow.ratings.study.hydraulics import GRAVITY_FTPS2, VISCOSITY_FT2PS, Piping, area_ft2, piping_of
 from pumpflow.reports.html import charts, impact_charts, page
 from pumpflow.reports.html.charts import BLACK, BLUE, GREEN, GREY, ORANGE, PURPLE, SKY, VERMILION, Figure
-from pumpflow.reports.html.impact import budget_of, is_synthetic
+from pumpflow.reports.html.impact import budget_of
+from pumpflow.reports.html.page import is_synthetic
 from pumpflow.schemas.arrays import Floats
 from pumpflow.schemas.results.impact import KEEP, RELOAD
 from pumpflow.schemas.station import ARCHIVE
