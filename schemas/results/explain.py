@@ -4,8 +4,8 @@ from dataclasses import replace
 from datetime import date, datetime
 from typing import Self
 
+from pumpflow.plumbing.unit_systems import OutputUnits
 from pumpflow.schemas.correction import CorrectionEntry
-from pumpflow.schemas.output_units import OutputUnits
 from pumpflow.schemas.rating import Rating
 from pumpflow.schemas.result import Result
 
