@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pumpflow.analysis.impact.measures import Comparison
+from pumpflow.analysis.verdict import Comparison
 from pumpflow.engine.series import Readings
 from pumpflow.plumbing.clock import DAY_MS
 from pumpflow.schemas import flags, status

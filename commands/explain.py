@@ -28,12 +28,12 @@ from pumpflow.commands.record.view import View
 from pumpflow.commands.text import Lines, Output, json_in_units, table
 from pumpflow.engine.gauges import STAGES
 from pumpflow.plumbing.clock import DAY_MS, to_date, to_day
+from pumpflow.plumbing.unit_systems import OutputUnits
 from pumpflow.plumbing.wording import listed, number
 from pumpflow.schemas import flags
 from pumpflow.schemas.daily import Daily
 from pumpflow.schemas.errors import InputError
 from pumpflow.schemas.model import COMMAND_LINE, argument, option
-from pumpflow.schemas.output_units import OutputUnits
 from pumpflow.schemas.results.explain import (
     RUNNING,
     ApprovedDay,

@@ -14,13 +14,13 @@ from pumpflow.engine.corrected import CorrectedSeries, edits_by_time, markers_of
 from pumpflow.engine.markers import Marker, Markers
 from pumpflow.engine.series import NO_READINGS, Readings, Series, Source, in_pieces, joined, one_reading
 from pumpflow.plumbing.clock import ALWAYS, DAY_MS, FOREVER, Span, joined_spans, span_ms, time_text
+from pumpflow.plumbing.units import is_as_large_as, quantity_of, quantity_of_declared, speed_unit_of
 from pumpflow.plumbing.wording import listed
 from pumpflow.schemas import status
 from pumpflow.schemas.arrays import Bools, Floats, Ints
 from pumpflow.schemas.correction import KINDS
 from pumpflow.schemas.errors import InputError
 from pumpflow.schemas.station import SeriesList, Station, Unit
-from pumpflow.schemas.units import is_as_large_as, quantity_of, quantity_of_declared, speed_unit_of
 
 STAGES = ("headwater", "tailwater")
 UNIT_OF_ROLE = {"headwater": "ft", "tailwater": "ft", "neighbour": "ft", "speed": "rpm", "archive": "cfs"}

@@ -11,9 +11,9 @@ import numpy as np
 
 from pumpflow.engine.series import Basis, Series, in_pieces
 from pumpflow.plumbing.clock import ALWAYS, FOREVER, time_text
+from pumpflow.plumbing.units import FACTORS
 from pumpflow.plumbing.wording import count
 from pumpflow.schemas.arrays import Bools, Floats, Ints
-from pumpflow.schemas.units import FACTORS
 
 FAR_FT = 30.0  # No flood, tide or wet well leaves a band of levels this wide without a reading.
 

@@ -12,9 +12,9 @@ from pumpflow.engine.gauges import STAGES, Link
 from pumpflow.engine.series import Series
 from pumpflow.engine.timeline import Period, periods_in, plan_of
 from pumpflow.plumbing.clock import ALWAYS, FOREVER, HOUR_MS, Span, span_ms
+from pumpflow.plumbing.units import is_as_large_as
 from pumpflow.schemas.station import ARCHIVE, SeriesList, Station
 from pumpflow.schemas.status import ANY_DATUM
-from pumpflow.schemas.units import is_as_large_as
 
 STAGE, SPEED, OTHER = "stage", "speed or status", "other"
 

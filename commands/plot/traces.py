@@ -28,11 +28,11 @@ from pumpflow.commands.record.view import View
 from pumpflow.engine.gauges import STAGES
 from pumpflow.engine.series import NO_READINGS, Series
 from pumpflow.plumbing.clock import ALWAYS, DAY_MS, FIRST_YEAR, FOREVER, HOUR_MS, LAST_YEAR, Span, span_ms
+from pumpflow.plumbing.unit_systems import OutputUnits
 from pumpflow.schemas.correction import Correction
 from pumpflow.schemas.errors import InputError
 from pumpflow.schemas.fix import Fix
 from pumpflow.schemas.model import option
-from pumpflow.schemas.output_units import OutputUnits
 from pumpflow.schemas.results.drawing import Traces
 from pumpflow.schemas.station import SeriesList
 from pumpflow.schemas.status import datums_in

@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from pumpflow.analysis.impact import exposure
-from pumpflow.analysis.impact.exposure import Exposure
+from pumpflow.analysis import exposure
+from pumpflow.analysis.exposure import Exposure
 from pumpflow.commands.record.view import View
 from pumpflow.engine import METHOD_VERSION, running
 from pumpflow.engine.daily import UnitDays, WindowTotals, daily_mean, joined_totals
@@ -22,10 +22,9 @@ from pumpflow.engine.timeline import Plan, periods_in, plan_of
 from pumpflow.plumbing.clock import DAY_MS, Span, to_date, water_year
 from pumpflow.plumbing.threads import in_threads
 from pumpflow.schemas.arrays import Floats, Ints
-from pumpflow.schemas.correction import Correction
+from pumpflow.schemas.correction import Correction, CorrectionEntry
 from pumpflow.schemas.daily import ALL_DATES, Daily, Dates
 from pumpflow.schemas.rating import Rating
-from pumpflow.schemas.results.corrections import CorrectionEntry
 from pumpflow.schemas.station import Station
 from pumpflow.store.objects import checksum, checksum_of_values
 
