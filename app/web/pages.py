@@ -10,8 +10,8 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from pumpflow.commands.load.options import ReadingOptions
 from pumpflow.commands.old_text.history import status_of, what_of
+from pumpflow.plumbing.unit_systems import OutputUnits, UnitsName
 from pumpflow.plumbing.wording import count
-from pumpflow.schemas.output_units import OutputUnits, UnitsName
 from pumpflow.web.forms import as_labels, fields_of
 from pumpflow.web.uploads import MOST_MB
 

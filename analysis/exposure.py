@@ -1,0 +1,159 @@
+"""What each rating was asked to do: the heads it pumped against, and how its volume depends on its inputs."""
+
+import json
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, NamedTuple, Self
+
+import numpy as np
+
+from pumpflow.engine.daily import UnitDays
+from pumpflow.engine.timeline import Plan, rating_at
+from pumpflow.kernels.layout import DaySums, LinearFlow, RatedTerms
+from pumpflow.plumbing.arrow import pooled
+from pumpflow.plumbing.clock import DAY_MS
+from pumpflow.schemas.arrays import Floats, Ints
+from pumpflow.schemas.daily import ACRE_FEET_PER_CFS_DAY
+from pumpflow.schemas.rating import Rating, VolumeParts
+from pumpflow.schemas.segments import Segments
+
+if TYPE_CHECKING:  # at run time it would import Numba
+    from pumpflow.engine.window import Window
+
+VERSION = 2  # it is in the cache's keys. Raise it if `of_window` gives anything new, as when a gradient is corrected
+HEAD_BINS_PER_FT = 10
+
+
+class Response(NamedTuple):
+    """A volume in cfs-days, and its derivatives."""
+
+    volume: float
+    headwater: float  # these three are for a foot
+    tailwater: float
+    outlet: float
+    speed: float  # for 1%
+    coefficients: Floats  # empty unless the rating has a covariance
+
+    @classmethod
+    def of(cls, numbers: Floats) -> Self:
+        volume, headwater, tailwater, outlet, speed = numbers[:5].tolist()
+        return cls(volume, headwater, tailwater, outlet, speed, numbers[5:])
+
+    def scaled(self, factor: float) -> Self:
+        return self.of(factor * np.hstack(self))
+
+
+@dataclass
+class Exposure:
+    """Volumes are in cfs-days."""
+
+    volume: float = 0.0
+    outside_range: float = 0.0
+    by_year: dict[int, Floats] = field(default_factory=dict)  # a `Response` for each water year, as a row of numbers
+    by_head: Counter[int] = field(default_factory=Counter)  # by floor(head × HEAD_BINS_PER_FT)
+
+
+def responses(*parts: Mapping[Rating, Exposure], year: int | None = None) -> dict[Rating, Response]:
+    """Add up the responses of each rating that was applied in a water year, or at any time."""
+    rows: dict[Rating, list[Floats]] = defaultdict(list)
+    for rating, exposure in (entry for part in parts for entry in part.items()):
+        rows[rating] += [row for own, row in exposure.by_year.items() if year in (own, None)]
+    return {rating: Response.of(np.sum(found, axis=0)) for rating, found in rows.items() if found}
+
+
+def day_weights(totals: UnitDays, days: Ints) -> Floats:
+    """A unit's daily mean is its volume over its known time, so each segment counts by that time. Other days are 0."""
+    weights = np.zeros(totals.known_ms.shape)
+    columns = days - totals.first_day
+    weights[:, columns] = 1 / np.maximum(totals.known_ms[:, columns], 1)
+    return weights
+
+
+def of_window(window: "Window", plan: Plan, weights: Floats, years: Ints) -> bytes:
+    """As JSON, for `by_rating`. The weights and the water years are those of the window's days."""
+    found = [
+        [unit, int(segments.time[0]), *exposure]
+        for unit, timeline in enumerate(plan)
+        for segments in window.segments(unit, timeline)
+        if segments.rating and (exposure := _exposure(window, unit, segments.rating, segments, weights[unit], years))
+    ]
+    return json.dumps(found).encode()
+
+
+def by_rating(plan: Plan, windows: Iterable[bytes]) -> dict[Rating, Exposure]:
+    found: dict[Rating, Exposure] = {}
+    rows = (row for part in windows for row in json.loads(part))
+    for unit, start, volume, outside_range, by_year, bins, volumes in rows:
+        if rating := rating_at(plan[unit], start):
+            total = found.setdefault(rating, Exposure())
+            total.volume += volume
+            total.outside_range += outside_range
+            for year, *row in by_year:
+                total.by_year[year] = np.add(total.by_year.get(year, 0), row)
+            total.by_head.update(dict(zip(bins, volumes, strict=True)))
+    return found
+
+
+def _exposure(
+    window: "Window", unit: int, rating: Rating, segments: Segments, weights: Floats, years: Ints
+) -> list[object]:
+    """Empty if the rating was not applied."""
+    from pumpflow.kernels.exposure import weigh_segments
+
+    first_day = window.start // DAY_MS
+    pieces = LinearFlow(segments.time, segments.flow_start, segments.flow_end, segments.flags)
+    volume, level = pooled(2 * len(segments.flags), np.float64).reshape(2, -1)
+    runs, outside_range = weigh_segments(pieces, segments.head, first_day, weights, HEAD_BINS_PER_FT, volume, level)
+    if not runs:
+        return []
+    by_year = _responses(window, unit, rating, segments, weights, years)
+    return [float(volume[:runs].sum()), outside_range, by_year, *_by_head(level[:runs], volume[:runs])]
+
+
+def _responses(
+    window: "Window", unit: int, rating: Rating, segments: Segments, weights: Floats, years: Ints
+) -> list[list[float]]:
+    """Each water year in which anything was pumped, followed by its `Response`."""
+    from pumpflow.kernels.exposure import sum_gradients
+
+    first_day, rule, sums = (
+        window.start // DAY_MS,
+        window.rule(unit, rating),
+        np.zeros((len(DaySums._fields), len(weights))),
+    )
+    terms = RatedTerms(segments.time, segments.flags, segments.head, *segments.terms)
+    sum_gradients(terms, window.tailwater(unit), rule, first_day, weights, bool(rating.covariance), DaySums(*sums))
+    rows = []
+    for year in np.unique(years[sums.any(axis=0)]).tolist():
+        *split, speed, tailwater, outlet = sums[:, years == year].sum(axis=1).tolist()
+        parts = VolumeParts(*split)
+        coefficients = rating.gradient(parts) if rating.covariance else ()
+        rows.append(
+            [year, parts.intercept + parts.drop, -tailwater - outlet, tailwater, outlet, speed / 100, *coefficients]
+        )
+    return rows
+
+
+def _by_head(level: Floats, volume: Floats) -> tuple[list[int], list[float]]:
+    """The bins that have any, and their volumes."""
+    if (lowest := level.min()) > level.max() - len(level):
+        members = (level - lowest).astype(np.intp)
+        bins = lowest + np.arange(members.max() + 1)
+    else:  # the heads are too scattered to have a place for every bin between them
+        bins, members = np.unique(level, return_inverse=True)
+    volumes = np.bincount(members, volume)
+    return list(map(int, bins[volumes != 0])), volumes[volumes != 0].tolist()
+
+
+def volumes_by_band(window: "Window", plan: Plan, units: list[int], head_edges: Floats, speed_edges: Floats) -> Floats:
+    """Acre-feet that some units pumped in each band of head and speed."""
+    volumes = np.zeros((len(head_edges) - 1, len(speed_edges) - 1))
+    for unit in units:
+        for segments in window.segments(unit, plan[unit]):
+            rows, design_rpm = np.flatnonzero(segments.is_rated()), segments.rating and segments.rating.design_rpm
+            is_at_design = design_rpm and window.inputs.station.units[unit].status
+            rpm = np.full(len(rows), design_rpm) if is_at_design else segments.speeds()[rows]
+            head_ft = (segments.head[rows] + segments.head[rows + 1]) / 2
+            volumes += np.histogram2d(head_ft, rpm, [head_edges, speed_edges], weights=segments.volumes()[rows])[0]
+    return np.asarray(volumes / DAY_MS * ACRE_FEET_PER_CFS_DAY)
