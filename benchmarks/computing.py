@@ -47,9 +47,9 @@ def kernel(bench: Bench) -> None:
     }
     for job in jobs.values():
         agree(jobs["pumpflow"](), job())
-    best = race(jobs)
-    at_least("case8_flow against the faster peer", min(best["tuned numpy"], best["polars"]) / best["pumpflow"], 3)
-    show(best)
+    times = race(jobs)
+    at_least("case8_flow against the faster peer", min(times["tuned numpy"], times["polars"]) / times["pumpflow"], 3)
+    show(times)
 
 
 def recompute(bench: Bench) -> None:
@@ -63,14 +63,16 @@ def recompute(bench: Bench) -> None:
         rivals = {
             name: partial(peers.PEERS[name], workspace.path) for name in once if once[name] < 2 * min(once.values())
         }
-        best = race(
+        times = race(
             {"pumpflow": partial(workspace.recompute, force=True), **rivals, "decoding": decoder(workspace.path)}
         )
         at_least(
-            f"recompute at duty {duty} against the fastest peer", min(map(best.get, rivals)) / best["pumpflow"], target
+            f"recompute at duty {duty} against the fastest peer",
+            min(map(times.get, rivals)) / times["pumpflow"],
+            target,
         )
-        print(f"    {best['pumpflow'] / best['decoding']:.1f}x the time of decoding its Parquet alone")
-        show(once | best)
+        print(f"    {times['pumpflow'] / times['decoding']:.1f}x the time of decoding its Parquet alone")
+        show(once | times)
 
 
 def decoder(root: Path) -> partial[list[int]]:
@@ -85,9 +87,9 @@ def rough(bench: Bench) -> None:
     clean, marked = bench.station(), bench.station(rough=True)
     flows = marked.daily("BENCH")["flow_cfs"]
     agree(flows.dropna(), clean.daily("BENCH")["flow_cfs"][flows.notna()])
-    best = race({"clean": partial(clean.recompute, force=True), "rough": partial(marked.recompute, force=True)}, 15)
-    at_most("rough readings against clean ones", best["rough"] / best["clean"], 1.25)
-    show(best)
+    times = race({"clean": partial(clean.recompute, force=True), "rough": partial(marked.recompute, force=True)}, 15)
+    at_most("rough readings against clean ones", times["rough"] / times["clean"], 1.25)
+    show(times)
 
 
 def processors(bench: Bench) -> None:

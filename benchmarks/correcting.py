@@ -34,13 +34,13 @@ def corrections(bench: Bench) -> None:
     flows, raw = corrected.daily("BENCH"), clean.daily("BENCH")
     pd.testing.assert_frame_equal(corrected.daily("BENCH", raw=True), raw)
     jobs = {"none": partial(clean.recompute, force=True), "all": partial(corrected.recompute, force=True)}
-    best = race(jobs, _ROUNDS)
-    at_most(f"{CORRECTIONS:,} corrections against none", best["all"] / best["none"], 1.3)
+    times = race(jobs, _ROUNDS)
+    at_most(f"{CORRECTIONS:,} corrections against none", times["all"] / times["none"], 1.3)
     print(f"    they change {(flows['flow_cfs'] != raw['flow_cfs']).sum():,} of {len(raw):,} days")
-    show(best)
-    best = race({"none": command(clean.path, FORCED), "all": command(root, FORCED)}, 15)
-    at_most("the same, each as a process", best["all"] / best["none"], 1.3)
-    show(best)
+    show(times)
+    times = race({"none": command(clean.path, FORCED), "all": command(root, FORCED)}, 15)
+    at_most("the same, each as a process", times["all"] / times["none"], 1.3)
+    show(times)
 
 
 def _correct(workspace: Workspace, days: list[pd.Timestamp]) -> None:

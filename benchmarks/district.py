@@ -35,11 +35,11 @@ def district(bench: Bench) -> None:
     (root / "one_task.py").write_text(ONE_TASK)
     jobs = {"run": command(root, "run"), "one task": process(root, sys.executable, "one_task.py")}
     days = len(workspace.daily(STATIONS[-1]))
-    best = race(jobs, 3, before={"run": fill_inbox})
+    times = race(jobs, 3, before={"run": fill_inbox})
     exported = pd.read_csv(root / f"out/{STATIONS[-1]}.csv", skiprows=3).dropna(subset="Daily Date")
     assert len(exported) == days + 3
-    at_most("run with one new day at each, against a flow of one task", best["run"] / best["one task"], 2.5)
-    show(best)
+    at_most("run with one new day at each, against a flow of one task", times["run"] / times["one task"], 2.5)
+    show(times)
 
 
 def status(bench: Bench) -> None:
@@ -56,6 +56,6 @@ def status(bench: Bench) -> None:
     }
     rows = json.loads(jobs["status"]().stdout)
     assert [(row["verdict"], bool(row["approved_through"])) for row in rows] == [("keep", True)] * len(STATIONS)
-    best = race(jobs, 9)
-    at_most("status of 90 stations against one export, both cached", best["status"] / best["export"], 3)
-    show(best)
+    times = race(jobs, 9)
+    at_most("status of 90 stations against one export, both cached", times["status"] / times["export"], 3)
+    show(times)

@@ -59,10 +59,10 @@ def load(bench: Bench) -> None:
     }
     for name, (folder, options, target) in layouts.items():
         jobs = {"pumpflow": partial(load_afresh, folder, root), "pyarrow": partial(bare_copy, folder, root, options)}
-        best = race(jobs, 3)
+        times = race(jobs, 3)
         agree(Workspace(root).daily("BENCH")["flow_cfs"], source.daily("BENCH")["flow_cfs"])
-        at_most(f"load of {name} against a bare copy", best["pumpflow"] / best["pyarrow"], target)
-        show(best)
+        at_most(f"load of {name} against a bare copy", times["pumpflow"] / times["pyarrow"], target)
+        show(times)
 
 
 def large_file(bench: Bench) -> None:
@@ -95,6 +95,6 @@ def nightly(bench: Bench) -> None:
     sizes = {name: megabytes(workspace.path / "data") for name, workspace in both.items()}
     at_most("store size after 365 nightly appends", sizes["appended"] / sizes["at once"], 1.5)
     show(sizes, "MB")
-    best = race({name: partial(workspace.recompute, force=True) for name, workspace in both.items()}, 15)
-    at_most("recompute after 365 nightly appends", best["appended"] / best["at once"], 1.5)
-    show(best)
+    times = race({name: partial(workspace.recompute, force=True) for name, workspace in both.items()}, 15)
+    at_most("recompute after 365 nightly appends", times["appended"] / times["at once"], 1.5)
+    show(times)

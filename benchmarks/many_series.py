@@ -25,10 +25,10 @@ def night(bench: Bench) -> None:
         _day(count, next(days[count])).to_csv(roots[count] / "night.csv", index=False)
 
     jobs = {f"{count:,} series": command(root, "load night.csv") for count, root in roots.items()}
-    best = race(jobs, 3, before={f"{count:,} series": partial(write_next, count) for count in roots})
+    times = race(jobs, 3, before={f"{count:,} series": partial(write_next, count) for count in roots})
     assert {series.readings for series in Workspace(roots[2000]).series()} == {4 * READINGS}
-    at_most("a night of 2,000 series against one of 500", best["2,000 series"] / best["500 series"], 4.2)
-    show(best)
+    at_most("a night of 2,000 series against one of 500", times["2,000 series"] / times["500 series"], 4.2)
+    show(times)
 
 
 def sql(bench: Bench) -> None:
@@ -36,9 +36,9 @@ def sql(bench: Bench) -> None:
     jobs = {f"{count:,} series": command(_store(bench, count), query) for count in (50, 2000)}
     [answer] = {job().stdout for job in jobs.values()}
     assert f'"n": {READINGS}'.encode() in answer
-    best = race(jobs, 9)
-    at_most("sql on one series of 2,000 against one of 50", best["2,000 series"] / best["50 series"], 1.3)
-    show(best)
+    times = race(jobs, 9)
+    at_most("sql on one series of 2,000 against one of 50", times["2,000 series"] / times["50 series"], 1.3)
+    show(times)
 
 
 def _store(bench: Bench, count: int) -> Path:

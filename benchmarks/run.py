@@ -38,6 +38,7 @@ USUAL = {
     "start-up": scaling.start_up,
 }
 ON_REQUEST = {
+    "release": scaling.against_a_release,
     "processors": computing.processors,
     "nightly": loading.nightly,
     "large-file": loading.large_file,

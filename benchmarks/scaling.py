@@ -1,10 +1,15 @@
 """Time and memory as stations and years are added, and the start-up of whole commands."""
 
+import os
 import sys
+import tempfile
 from functools import partial
+from pathlib import Path
 
 from stations import Bench
 from timing import at_most, command, in_new_process, process, race, show
+
+from pumpflow.commands.init import make_demo
 
 RECOMPUTE = "workspace.recompute(force=True)"
 
@@ -16,10 +21,10 @@ def scale(bench: Bench) -> None:
     }
     for name, pair in pairs.items():
         sizes = dict(zip(("large", "small"), pair, strict=True))
-        best = race({size: partial(workspace.recompute, force=True) for size, workspace in sizes.items()}, 7)
+        times = race({size: partial(workspace.recompute, force=True) for size, workspace in sizes.items()}, 7)
         peaks = {size: in_new_process(workspace.path, RECOMPUTE)[1] for size, workspace in sizes.items()}
-        at_most(f"{name}, time", best["large"] / best["small"], 11)
-        show(best)
+        at_most(f"{name}, time", times["large"] / times["small"], 11)
+        show(times)
         at_most(f"{name}, peak memory", peaks["large"] / peaks["small"], 1.5)
         at_most(f"{name}, peak memory of the larger", peaks["large"], 1000, " MB")
         show(peaks, "MB")
@@ -33,7 +38,23 @@ def start_up(bench: Bench) -> None:
         "export": command(workspace.path, "export BENCH -o flows.csv"),
         "--help": command(workspace.path, "--help"),
     }
-    best = race(commands, 9)
-    at_most("a cached export against that import", best["export"] / best["import pandas, duckdb"], 1.5)
-    at_most("--help against that import", best["--help"] / best["import pandas, duckdb"], 0.5)
-    show(best)
+    times = race(commands, 9)
+    at_most("a cached export against that import", times["export"] / times["import pandas, duckdb"], 1.5)
+    at_most("--help against that import", times["--help"] / times["import pandas, duckdb"], 0.5)
+    show(times)
+
+
+def against_a_release(bench: Bench) -> None:
+    """Time short commands beside the `pumpflow` that PUMPFLOW_RELEASE names, each on a store of its own making."""
+    programs = {"today": Path(sys.executable).with_name("pumpflow"), "release": Path(os.environ["PUMPFLOW_RELEASE"])}
+    with tempfile.TemporaryDirectory() as scratch:
+        roots = {name: Path(scratch, name) for name in programs}
+        for name, root in roots.items():
+            make_demo(root)
+            process(root, programs[name], "load", "inbox")()
+        for words in ("--help", "export S13 -o flows.csv", "recompute S13 --force"):
+            jobs = {name: process(root, programs[name], *words.split()) for name, root in roots.items()}
+            race(jobs, 2)  # which fills the caches of bytecode, kernels and flows
+            times = race(jobs, 31)
+            at_most(words, times["today"] / times["release"], 1)
+            show(times)

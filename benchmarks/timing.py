@@ -10,7 +10,8 @@ import time
 from collections.abc import Callable, Mapping
 from functools import partial
 from pathlib import Path
-from typing import Any
+from statistics import median
+from typing import Any, Self
 
 # ru_maxrss would count the parent's memory too, because it survives a fork.
 PEAK_BYTES = """
@@ -31,22 +32,39 @@ print(json.dumps([seconds, peak]))
 """
 
 
+class Timing(float):
+    """The median of a job's times, in seconds. Divided by another's of the same race, it gives the median ratio."""
+
+    times: list[float]
+
+    @classmethod
+    def of(cls, times: list[float]) -> Self:
+        timing = cls(median(times))
+        timing.times = times
+        return timing
+
+    def __truediv__(self, other: float) -> float:
+        if isinstance(other, Timing) and len(other.times) == len(self.times):
+            return median(own / theirs for own, theirs in zip(self.times, other.times, strict=True))
+        return float(self) / other
+
+
 def race(
     jobs: Mapping[str, Callable[[], Any]], rounds: int = 5, before: Mapping[str, Callable[[], Any]] | None = None
-) -> dict[str, float]:
-    """Each job's best time in seconds. They take turns, so that a noisy minute is noisy for all.
+) -> dict[str, Timing]:
+    """Time jobs that take turns, so that a noisy minute is noisy for all.
 
     What is done `before` a job of the same name is not timed.
     """
-    best = dict.fromkeys(jobs, float("inf"))
+    times: dict[str, list[float]] = {name: [] for name in jobs}
     for _ in range(rounds):
         for name, job in jobs.items():
             if before and name in before:
                 before[name]()
             start = time.perf_counter()
             job()
-            best[name] = min(best[name], time.perf_counter() - start)
-    return best
+            times[name].append(time.perf_counter() - start)
+    return {name: Timing.of(own) for name, own in times.items()}
 
 
 def process(root: Path, *words: object) -> Callable[[], Any]:

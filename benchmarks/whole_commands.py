@@ -30,23 +30,23 @@ covariance = [[0.47, -0.196, -0.0344], [-0.196, 0.0955, 0.0173], [-0.0344, 0.017
 
 def as_a_process(bench: Bench) -> None:
     root = bench.station().path
-    best = race(
+    times = race(
         {"pumpflow": command(root, FORCED), "peer": process(root, sys.executable, numpy_peers.__file__, root)}, 9
     )
     agree(Workspace(root).daily("BENCH")["flow_cfs"], np.load(root / "peer.npy"))
-    at_least(f"{FORCED} against the tuned NumPy script", best["peer"] / best["pumpflow"], 1.5)
-    show(best)
+    at_least(f"{FORCED} against the tuned NumPy script", times["peer"] / times["pumpflow"], 1.5)
+    show(times)
 
 
 def after_a_new_day(bench: Bench) -> None:
     workspace = bench.copy("new-day")
     jobs = {"forced": partial(workspace.recompute, force=True), "after a new day": workspace.recompute}
-    best = race(jobs, 15, before={"after a new day": lambda: workspace.load(new_day(workspace, [""]))})
+    times = race(jobs, 15, before={"after a new day": lambda: workspace.load(new_day(workspace, [""]))})
     reused = workspace.daily("BENCH")
     workspace.recompute(force=True)
     pd.testing.assert_frame_equal(reused, workspace.daily("BENCH"), check_exact=True)
-    at_most("a recompute after one new day against a forced one", best["after a new day"] / best["forced"], 0.15)
-    show(best)
+    at_most("a recompute after one new day against a forced one", times["after a new day"] / times["forced"], 0.15)
+    show(times)
 
 
 def breakpoints(bench: Bench) -> None:
@@ -60,12 +60,12 @@ def breakpoints(bench: Bench) -> None:
         "polars": partial(table.write_csv, theirs),
     }
     fresh = {"pumpflow": partial(ours.unlink, missing_ok=True), "polars": partial(theirs.unlink, missing_ok=True)}
-    best = race(jobs, before=fresh)
+    times = race(jobs, before=fresh)
     written = pl.read_csv(ours, columns=["time", "flow_cfs"], schema_overrides=table.schema)
     assert written.equals(table.select("time", "flow_cfs"))
     agree(_daily_means(written), numpy_peers.with_tuned_numpy(workspace.path))
-    at_most(f"export of {len(table):,} breakpoints against Polars", best["pumpflow"] / best["polars"], 3)
-    show(best)
+    at_most(f"export of {len(table):,} breakpoints against Polars", times["pumpflow"] / times["polars"], 3)
+    show(times)
     _, peak = in_new_process(
         workspace.path, f"workspace.export('BENCH', {str(ours)!r}, format='csv', breakpoints=True)"
     )
@@ -87,11 +87,11 @@ def intervals(bench: Bench) -> None:
         "hourly": partial(workspace.export, "BENCH", file, interval="1h"),
         "recompute": partial(workspace.recompute, force=True),
     }
-    best = race(jobs, 7, before={"hourly": partial(file.unlink, missing_ok=True)})
+    times = race(jobs, 7, before={"hourly": partial(file.unlink, missing_ok=True)})
     means = pl.read_csv(file)["flow_cfs"].to_numpy().reshape(-1, 24).mean(axis=1)
     agree(means, numpy_peers.with_tuned_numpy(workspace.path))
-    at_most("export of hourly flows against a forced recompute", best["hourly"] / best["recompute"], 2)
-    show(best)
+    at_most("export of hourly flows against a forced recompute", times["hourly"] / times["recompute"], 2)
+    show(times)
     file.unlink()
 
 
@@ -102,16 +102,16 @@ def review(bench: Bench) -> None:
     file, report = workspace.path / "config/stations/BENCH.toml", "impact BENCH --report report.html"
     jobs = {words: command(workspace.path, words) for words in (FORCED, report, "check")}
     timed = partial(race, jobs, 7, before={FORCED: partial(_empty_cache, workspace)})
-    best = timed()
+    times = timed()
     for words in (report, "check"):
-        at_most(f"{words.split()[0]} against {FORCED}", best[words] / best[FORCED], 1.5)
-    show(best)
+        at_most(f"{words.split()[0]} against {FORCED}", times[words] / times[FORCED], 1.5)
+    show(times)
     file.write_text(f'proposed = "refitted"\n{file.read_text()}{PROPOSED}')
-    best = timed()
+    times = timed()
     print(
-        f"  with a proposed set: impact {best[report] / best[FORCED]:.2f}x, check {best['check'] / best[FORCED]:.2f}x"
+        f"  with a proposed set: impact {times[report] / times[FORCED]:.2f}x, check {times['check'] / times[FORCED]:.2f}x"
     )
-    show(best)
+    show(times)
     assert abs(workspace.impact("BENCH", rating_set="new").volume_change_pct - (100 / 1.02 - 100)) < 1e-3
 
 
@@ -119,9 +119,9 @@ def many_ratings(bench: Bench) -> None:
     """Nothing is cached."""
     workspaces = {f"{count:,} ratings": _dated(bench, count) for count in (100, 1000)}
     jobs = {name: command(one.path, "impact BENCH --report report.html") for name, one in workspaces.items()}
-    best = race(jobs, 3, before={name: partial(_empty_cache, one) for name, one in workspaces.items()})
-    at_most("impact --report with 1,000 dated ratings against 100", best["1,000 ratings"] / best["100 ratings"], 10)
-    show(best)
+    times = race(jobs, 3, before={name: partial(_empty_cache, one) for name, one in workspaces.items()})
+    at_most("impact --report with 1,000 dated ratings against 100", times["1,000 ratings"] / times["100 ratings"], 10)
+    show(times)
 
 
 def _dated(bench: Bench, count: int) -> Workspace:

@@ -47,7 +47,7 @@ class Output(Generic[R, Asked]):
 def table(
     header: Sequence[str], rows: Iterable[Sequence[object]], indent: str = "", units: "OutputUnits | None" = None
 ) -> Lines:
-    """Columns whose header starts with `>` are aligned to the right. None is shown as a dash."""
+    """Yield the lines of a table. A column whose header starts with `>` is aligned right, and None is a dash."""
     titles = [escaped((units.title(title) if units else title).removeprefix(">")) for title in header]
     lines = [titles, *(["-" if cell is None else escaped(str(cell)) for cell in row] for row in rows)]
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]

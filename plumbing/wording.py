@@ -31,7 +31,7 @@ def lines_text(lines: list[int]) -> str:
 
 
 def duration(ms: float) -> str:
-    """Roughly, such as `5 hours` or `24 days`."""
+    """Return a length of time in round words, such as `5 hours` or `24 days`."""
     hours = ms / 3_600_000
     sizes = (("year", 24 * 365.25), ("day", 24))
     unit, size = next(((unit, size) for unit, size in sizes if abs(hours) >= 3 * size), ("hour", 1))
@@ -39,7 +39,7 @@ def duration(ms: float) -> str:
 
 
 def apart_from(value: float, limit: float) -> str:
-    """Two decimals, or as many more as show which side of the limit the value is on."""
+    """Format a value with two decimals, or as many more as show which side of the limit the value is on."""
     side = _sign(round(value, 6) - limit)
     decimals = next((n for n in range(2, 6) if _sign(round(value, n) - limit) == side), 6)
     return f"{value:.{decimals}f}"

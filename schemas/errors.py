@@ -12,6 +12,17 @@ class PumpflowError(Exception):
 
     exit_status = 1
     result: Any = None  # what the command did all the same, such as the files that it could load
+    _settled_by: tuple[str, ...] = ()
+
+    @property
+    def options(self) -> tuple[str, ...]:
+        """The options that would settle the error, by their names in Python, with those that its message mentions."""
+        return tuple(dict.fromkeys([*self._settled_by, *mentioned(str(self))]))
+
+    def settled_by(self, *options: str) -> Self:
+        """Name the options at fault, where the message has no need to mention them."""
+        self._settled_by = options
+        return self
 
     def with_result(self, result: Any) -> Self:
         self.result = result
@@ -22,17 +33,6 @@ class InputError(PumpflowError):
     """Bad usage, config or input: something the user can correct."""
 
     exit_status = 2
-    _settled_by: tuple[str, ...] = ()
-
-    @property
-    def options(self) -> tuple[str, ...]:
-        """The options that would settle it, by their names in Python. They include those that its message mentions."""
-        return tuple(dict.fromkeys([*self._settled_by, *mentioned(str(self))]))
-
-    def settled_by(self, *options: str) -> Self:
-        """Name the options at fault, where the message has no need to mention them."""
-        self._settled_by = options
-        return self
 
 
 class WrongSpeedError(InputError):
@@ -62,11 +62,11 @@ class SourceError(PumpflowError):
 
 
 class TransientSourceError(SourceError):
-    """It may give it if it is asked again."""
+    """A source failed in a way that may pass, so it is worth asking again."""
 
 
 def combined_error(errors: Iterable[PumpflowError]) -> PumpflowError | None:
-    """One error with every message, and the gravest exit status among them."""
+    """Return one error with every message and the gravest exit status, or None if there are no errors."""
     distinct = {str(error): error for error in errors}
     if not distinct:
         return None
@@ -75,14 +75,14 @@ def combined_error(errors: Iterable[PumpflowError]) -> PumpflowError | None:
 
 
 def did_you_mean(name: str, known: Iterable[str]) -> str:
-    """It is empty if no name is close."""
+    """Return a question that offers the known names close to a mistyped one, or nothing if none is close."""
     by_lower_case = {known_name.lower(): known_name for known_name in known}
     close = [by_lower_case[match] for match in get_close_matches(name.lower(), by_lower_case, n=3)]
     return f"Did you mean {' or '.join(close)}?" if close else ""
 
 
 def suggest(name: str, known: Iterable[str], most: int = 12) -> str:
-    """A sentence that points from a mistyped name to the names that exist."""
+    """Return a sentence that points from a mistyped name to the names that exist."""
     names = sorted(known)
     if len(names) > most and (question := did_you_mean(name, names)):
         return question

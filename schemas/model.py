@@ -11,7 +11,7 @@ from pydantic.fields import FieldInfo
 
 
 class Model(BaseModel):
-    """Unknown keys are errors, because a mistyped optional key would otherwise change flows silently."""
+    """A frozen model that refuses unknown keys, because a mistyped one would otherwise change flows silently."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True)
 
@@ -101,7 +101,7 @@ def _low_to_high(ends: tuple[float, float]) -> tuple[float, float]:
 
 
 def datum_name(name: str) -> str:
-    """One spelling for each, whatever its case. The two that files often name may have spaces and a whole year."""
+    """Return a datum's one spelling, in upper case. NGVD29 and NAVD88 may be given with spaces and a whole year."""
     plain = re.sub(r"[-_ ]|OF|19", "", name.upper())
     if plain in ("NGVD29", "NAVD88"):
         return plain

@@ -63,31 +63,30 @@ def _add_options(parser: argparse.ArgumentParser, command: str) -> None:
 
     for name, field in options_of(command).own_fields_first().items():
         if usage_of(field).only != PYTHON:
-            _add_option(parser, name, field, field.is_required() or (command, name) in _NEEDED_HERE)
+            forms = option_forms(command, name, field)
+            group = parser.add_mutually_exclusive_group() if len(forms) > 1 else parser
+            for flags, keys in forms:
+                group.add_argument(*flags, dest=name, **keys)
 
 
-def _add_option(parser: argparse.ArgumentParser, name: str, field: "FieldInfo", required: bool) -> None:
+def option_forms(command: str, name: str, field: "FieldInfo") -> list[tuple[list[str], dict[str, Any]]]:
+    """Return each way to give an option: its flags, if it has any, and what argparse must know of them."""
     from pumpflow.plumbing.mentions import OPPOSITES, flag_of
     from pumpflow.schemas.model import usage_of, values_of
 
-    usage, values = usage_of(field), values_of(field)
-    meaning = (field.description or "").replace("%", "%%")
-    keys: dict[str, Any] = {"help": meaning, "metavar": usage.metavar, "type": _unshielded}
+    usage, values, meaning = usage_of(field), values_of(field), (field.description or "").replace("%", "%%")
+    if bool in values.types:
+        opposite = f"do not {meaning}" if field.default else f"the opposite of {flag_of(name)}"
+        switches = [(name, True, meaning)] * (not field.default)
+        switches += [(OPPOSITES[name], False, opposite)] if name in OPPOSITES else []
+        return [([flag_of(word)], {"action": "store_const", "const": on, "help": text}) for word, on, text in switches]
+    required = field.is_required() or (command, name) in _NEEDED_HERE
+    keys: dict[str, Any] = {"help": meaning, "metavar": usage.metavar or "|".join(values.choices), "type": _unshielded}
     if usage.is_positional:
-        nargs = ("+" if required else "*") if values.are_many else (None if required else "?")
-        parser.add_argument(name, nargs=nargs, **keys)
-    elif bool in values.types:
-        group = parser.add_mutually_exclusive_group()
-        if field.default is not True:
-            group.add_argument(flag_of(name), dest=name, action="store_const", const=True, help=meaning)
-        if name in OPPOSITES:
-            meaning = f"do not {meaning}" if field.default else f"the opposite of {flag_of(name)}"
-            group.add_argument(flag_of(OPPOSITES[name]), dest=name, action="store_const", const=False, help=meaning)
-    else:
-        keys["metavar"] = usage.metavar or "|".join(values.choices)
-        if values.are_many:
-            keys |= {"nargs": "+"} if name in _IN_A_ROW else {"action": "append", "help": f"{meaning}; repeatable"}
-        parser.add_argument(*_SHORT_FLAGS.get(name, ()), flag_of(name), dest=name, required=required, **keys)
+        return [([], keys | {"nargs": ("+" if required else "*") if values.are_many else (None if required else "?")})]
+    if values.are_many:
+        keys |= {"nargs": "+"} if name in _IN_A_ROW else {"action": "append", "help": f"{meaning}; repeatable"}
+    return [([*_SHORT_FLAGS.get(name, ()), flag_of(name)], keys | {"required": required})]
 
 
 def _unshielded(word: str) -> str:

@@ -205,4 +205,4 @@ def _even_in_part(call: Callable[[], R], reply: Callable[[R], Reply]) -> Reply:
     except PumpflowError as error:
         if error.result is None:
             raise
-        return reply(error.result) | {"error": str(error), "options": getattr(error, "options", ())}
+        return reply(error.result) | {"error": str(error), "options": error.options}

@@ -9,7 +9,7 @@ from typing import Any
 from pydantic import ValidationError
 
 from pumpflow.plumbing.progress import Progress, part, watched
-from pumpflow.schemas.errors import InputError, PumpflowError, StaleError
+from pumpflow.schemas.errors import PumpflowError, StaleError
 from pumpflow.web.forms import as_labels
 
 Reply = dict[str, Any]
@@ -29,8 +29,7 @@ class Calls:
             with watched(lambda progress: self._note(wait_id, progress)), part(0, 1):
                 reply = call()
         except PumpflowError as error:
-            options = error.options if isinstance(error, InputError) else ()
-            reply = {"error": str(error), "options": options, "stale": isinstance(error, StaleError)}
+            reply = {"error": str(error), "options": error.options, "stale": isinstance(error, StaleError)}
         except ValidationError as error:  # only a request that no page makes
             reply = {"error": str(error), "options": [problem["loc"][0] for problem in error.errors()]}
         except OSError as error:

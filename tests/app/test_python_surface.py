@@ -101,16 +101,18 @@ def test_a_set_may_be_a_number_and_stations_a_list(demo):
         (lambda workspace: workspace.daily([]), "list of stations is empty"),
         (lambda workspace: workspace.daily("EX", ["old", "new"]), "must be one name"),
         (lambda workspace: workspace.impact(["EX"]), "must be one name"),
-        (lambda workspace: workspace.impact("EX", threshold_pct="5"), "The threshold is '5'"),
+        (lambda workspace: workspace.impact("EX", threshold_pct="5%"), "'5%', but must be a number"),
         (lambda workspace: workspace.revert("last"), "'last', but must be a whole number"),
         (lambda workspace: workspace.revert(0), "There is no revision 0. They run from 1 to 1"),
         (lambda workspace: workspace.export("EX", "a.csv", rating_set="archive", revision=0), "no revision 0"),
         (lambda workspace: workspace.reload("EX", "new", reason="Why", water_years=[]), "water years is empty"),
         (lambda workspace: workspace.reload("EX", "old", reason="Why", force="False"), "must be True or False"),
         (lambda workspace: workspace.export("EX", io.StringIO()), "open for text"),
-        (lambda workspace: workspace.export("EX", None), "must be a path"),
+        (lambda workspace: workspace.export("EX", None), "Give ‹output=›"),
+        (lambda workspace: workspace.export("EX", 1), "must be a path"),
+        (lambda workspace: workspace.revert(True), "must be a number"),
         (lambda workspace: workspace.impact("EX", report=True), "must be a path"),
-        (lambda workspace: workspace.sql(None), "must be the text of a query"),
+        (lambda workspace: workspace.sql(None), "Give query"),
         (lambda workspace: workspace.load(steady_record(), datum=88), "NAVD88"),
         (lambda workspace: workspace.readings("H"), "no stored series is named H"),
         (lambda workspace: workspace.readings("HW", start="2021-03-02", end="2021-03-01"), "run backward"),
@@ -175,10 +177,11 @@ def test_a_view_keeps_its_moment_in_another_process_too(workspace):
     assert StationFlows(View.of(workspace.path).with_record_at(1), "EX").daily("old").flow[0] == pytest.approx(7)
 
 
-def test_an_error_that_names_a_flag_also_names_the_keyword(workspace):
-    with pytest.raises(PumpflowError, match="add --force") as caught:
+def test_an_error_names_an_argument_in_python_and_a_flag_on_the_command_line(workspace, cli):
+    with pytest.raises(PumpflowError, match="add ‹force=True›") as caught:
         workspace.reload("EX", "old", reason="No change")
-    assert (caught.value.options, caught.value.__notes__) == (("force",), ["In Python, see the argument force=."])
+    assert (caught.value.options, "--" in str(caught.value)) == (("force",), False)
+    assert "add --force." in cli("reload", "EX", "--set", "old", "--reason", "No change").err
 
 
 def test_the_errors_of_several_frames_are_all_raised(workspace):

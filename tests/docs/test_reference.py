@@ -5,11 +5,12 @@ import inspect
 import re
 from collections import Counter
 
+import generated_pages
 import pytest
-import results_page
 from examples import BLOCK
 from pages import PAGES, ROOT, page
 
+import pumpflow
 from pumpflow import Workspace
 from pumpflow.commands import COMMANDS
 from pumpflow.formats.config import toml_file
@@ -20,7 +21,11 @@ from pumpflow.schemas.station import Station, Unit
 
 # `config/` is left out, because a path in it is as often one of the reader's workspace.
 CODE_FOLDERS = {path.parent.name for path in ROOT.glob("*/__init__.py")} - {"config"} | {"benchmarks", "docs", "tests"}
-SHAPES = {shape.__name__: shape for result in results_page.RESULTS.values() for shape in results_page.shapes_in(result)}
+SHAPES = {
+    shape.__name__: shape
+    for result in generated_pages.results().values()
+    for shape in generated_pages.shapes_in(result)
+}
 
 
 def test_the_station_file_page_has_a_valid_example_and_every_key():
@@ -32,37 +37,31 @@ def test_the_station_file_page_has_a_valid_example_and_every_key():
     assert {key for key in keys if f"`{key}`" not in text and f"[[{key}]]" not in text} == set()
 
 
-def test_every_command_flag_and_cause_is_described():
-    assert [name for name in [*COMMANDS, *CAUSES] if f"`{name}" not in page("docs/reference/commands.md")] == []
+def test_every_flag_of_a_flow_and_every_cause_is_described():
+    manual = "".join(page(name) for name in PAGES if name not in generated_pages.PAGES)
+    assert [cause for cause in CAUSES if f"`{cause}`" not in manual] == []
     assert [flag for flag in FLAGS if f"`{flag}`" not in page("docs/method.md")] == []
 
 
-def test_the_python_page_has_every_method_with_its_arguments():
-    listed = dict(re.findall(r"^\| `(\w+)\((.*?)\)` \|", page("docs/reference/python.md"), re.M))
-    methods = {name: method for name, method in inspect.getmembers(Workspace, inspect.isfunction) if name[0] != "_"}
-    assert listed == {name: _arguments(method) for name, method in methods.items()}
+def test_the_python_page_has_every_method_that_is_no_command():
+    methods = {name for name, _ in inspect.getmembers(Workspace, inspect.isfunction) if name[0] != "_"}
+    listed = re.findall(r"^\| `(\w+)\(", page("docs/reference/python.md"), re.M)
+    assert set(listed) == methods - set(COMMANDS)
 
 
-def _arguments(method):
-    signature = inspect.signature(method)
-    bare = [
-        parameter.replace(annotation=parameter.empty, default=parameter.empty)
-        for parameter in signature.parameters.values()
-    ]
-    return str(inspect.Signature(bare[1:]))[1:-1].replace("start, end, water_years", "dates")
+@pytest.mark.parametrize("name", generated_pages.PAGES)
+def test_a_generated_page_is_not_stale(name):
+    assert page(name) == generated_pages.PAGES[name](), "Run tests/docs/generated_pages.py."
 
 
-def test_the_results_page_is_not_stale():
-    assert page("docs/reference/results.md") == results_page.page(), "Run tests/docs/results_page.py."
-
-
-def test_the_results_page_has_every_command():
-    assert {*results_page.RESULTS, "sql"} == {*COMMANDS, "traces"}
+def test_every_class_of_a_result_can_be_imported_from_pumpflow():
+    assert [name for name, shape in SHAPES.items() if getattr(pumpflow, name, None) is not shape] == []
+    assert set(SHAPES) <= set(dir(pumpflow))
 
 
 @pytest.mark.parametrize("name", SHAPES)
 def test_every_key_of_a_result_has_a_meaning(name):
-    assert results_page.meanings_of(SHAPES[name]).keys() == json_fields(SHAPES[name]).keys()
+    assert generated_pages.meanings_of(SHAPES[name]).keys() == json_fields(SHAPES[name]).keys()
 
 
 def test_the_readme_leads_to_every_page():

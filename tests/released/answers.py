@@ -190,7 +190,7 @@ def of_python():
     found["impact"] = impact.to_dict()
     found["its attributes"] = [str(impact.from_), impact.water_years[0].verdict, impact.attribution.outlet]
     plain = {name: _table(value) if isinstance(value, pd.DataFrame) else value for name, value in found.items()}
-    return portable(plain | {"types": {name: type(value).__name__ for name, value in found.items()}}, Path.cwd())
+    return portable(plain | {"types": {name: _kind(value) for name, value in found.items()}}, Path.cwd())
 
 
 def of_run(result, root):
@@ -235,6 +235,11 @@ def _content(path):
     rows = csv.reader(data.decode().splitlines())
     cells = [[float(cell) if re.fullmatch(r"\d+\.\d{6,}", cell) else cell for cell in row] for row in rows]
     return {"without_numbers": hashlib.sha256(re.sub(rb"\d+\.\d+", b"", data)).hexdigest(), "rows": cells}
+
+
+def _kind(value):
+    """A subclass of the released type will do."""
+    return next((kind.__name__ for kind in (dict, list) if isinstance(value, kind)), type(value).__name__)
 
 
 def _table(frame):
