@@ -38,7 +38,7 @@ from pumpflow.engine.doubts import doubts
 from pumpflow.engine.gauges import STAGES, Gauge, resolve
 from pumpflow.engine.inputs import StationInputs
 from pumpflow.engine.timeline import plan_of
-from pumpflow.formats.config.folder import SETTINGS_FILE
+from pumpflow.formats.config.config_folder import SETTINGS_FILE
 from pumpflow.kernels.threads import in_threads
 from pumpflow.plumbing.files import file_stem_among, namesakes
 from pumpflow.plumbing.wording import listed

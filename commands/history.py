@@ -18,7 +18,7 @@ from pumpflow.commands.record.folder import WorkspaceFolder
 from pumpflow.commands.record.reload_status import status_of_reload
 from pumpflow.commands.record.view import View, revision_at
 from pumpflow.commands.text import Output
-from pumpflow.formats.config.folder import STATIONS_FOLDER
+from pumpflow.formats.config.config_folder import STATIONS_FOLDER
 from pumpflow.schemas.clock import Moment, to_dates
 from pumpflow.schemas.errors import InputError, suggest
 from pumpflow.schemas.model import argument, option

@@ -11,7 +11,7 @@ from pumpflow.commands.options import (
 )
 from pumpflow.commands.record.folder import WorkspaceFolder
 from pumpflow.commands.text import Output
-from pumpflow.formats.config.folder import SETTINGS_FILE, STATIONS_FOLDER, station_files
+from pumpflow.formats.config.config_folder import SETTINGS_FILE, STATIONS_FOLDER, station_files
 from pumpflow.schemas.errors import InputError
 from pumpflow.schemas.model import COMMAND_LINE, argument
 from pumpflow.schemas.results.upkeep import NewWorkspace

@@ -4,7 +4,7 @@ import re
 from typing import NamedTuple
 from zoneinfo import available_timezones
 
-from pumpflow.formats.config.folder import SETTINGS_FILE
+from pumpflow.formats.config.config_folder import SETTINGS_FILE
 from pumpflow.schemas.errors import InputError, did_you_mean
 from pumpflow.schemas.finding import Finding
 from pumpflow.schemas.settings import Schedules, Settings

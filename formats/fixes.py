@@ -9,9 +9,9 @@ from pathlib import Path, PurePosixPath
 from typing import Any
 
 from pumpflow.formats import atomic
-from pumpflow.formats.layouts.layout import unguarded
+from pumpflow.formats.layouts.layout import without_formula_guard
 from pumpflow.formats.studies.small_table import Moment, SmallTable, read_small_table
-from pumpflow.formats.tables.sheet_xml import elements
+from pumpflow.formats.tables.workbooks import xml_elements
 from pumpflow.formats.times.date_order import UnsettledOrderError
 from pumpflow.formats.writers.text import inert
 from pumpflow.schemas.clock import ALWAYS, DAY_MS, FOREVER, time_text
@@ -37,7 +37,7 @@ def read_fixes(path: Path, reason: str, options: FileOptions) -> list[Fix]:
     _refuse_hidden_rows(path, table)
     starts, ends = _moments(table, "from", path), _moments(table, "to", path)
     columns: dict[str, list[Any]] = {
-        "series": list(map(unguarded, table.texts("series"))),
+        "series": list(map(without_formula_guard, table.texts("series"))),
         "kind": [kind.lower() for kind in table.texts("kind")],
         "start": [ALWAYS if start is None else start.ms for start in starts],
         "stop": [FOREVER if end is None else end.ms + (DAY_MS if end.is_date else 1) for end in ends],
@@ -72,7 +72,7 @@ def _refuse_hidden_rows(path: Path, table: SmallTable) -> None:
         return
     with zipfile.ZipFile(path) as book:
         sheets = [name for name in book.namelist() if PurePosixPath(name.lower()).match("xl/worksheets/*.xml")]
-        rows = [row for sheet in sheets for row in elements(book, sheet, "sheetData", "row")]
+        rows = [row for sheet in sheets for row in xml_elements(book, sheet, "sheetData", "row")]
     hidden = {int(row.get("r", 0)) for row in rows if row.get("hidden") in ("1", "true")}
     if lines := hidden.intersection(table.lines):
         raise InputError(f"{path}, line {min(lines)}: the row is hidden.\nShow it to have it applied, or delete it.")
@@ -90,7 +90,7 @@ def _moments(table: SmallTable, name: str, path: Path) -> list[Moment | None]:
 
 
 def _texts(table: SmallTable, name: str) -> list[str]:
-    return list(map(unguarded, table.texts(name))) if name in table else [""] * len(table)
+    return list(map(without_formula_guard, table.texts(name))) if name in table else [""] * len(table)
 
 
 def _numbers(table: SmallTable, name: str) -> list[float | None]:

@@ -9,7 +9,7 @@ from itertools import count
 from pathlib import Path
 
 from pumpflow.formats import atomic
-from pumpflow.formats.paths import is_hidden
+from pumpflow.formats.input_files import is_hidden
 from pumpflow.plumbing.files import files_under, listing, retry_if_busy
 
 LOADED, FAILED = "loaded", "failed"

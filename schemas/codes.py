@@ -11,6 +11,7 @@ from pumpflow.schemas.status import APPROVED, ESTIMATED, MISSING, PROVISIONAL
 MEANINGS = {"missing": MISSING, "estimated": ESTIMATED, "provisional": PROVISIONAL, "approved": APPROVED, "good": 0}
 SWITCHES = {"on": 1.0, "off": 0.0}  # what a word in place of a number can also mean
 OPC_GOOD = "192"
+DISTRICT_CODES = ("M", "N", "E", "P")
 
 _NUMBER = re.compile(r"[-+]?\d+(\.\d*)?")
 _SEPARATOR = re.compile(r"[:,;|+]")

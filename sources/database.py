@@ -15,7 +15,7 @@ import pyarrow.parquet as pq
 from sqlalchemy import URL, Connection, Engine, NullPool, create_engine, make_url, text
 from sqlalchemy.exc import DBAPIError, NoSuchModuleError, OperationalError
 
-from pumpflow.formats.tables.columns import cell_text
+from pumpflow.formats.tables.grid import cell_text
 from pumpflow.plumbing.arrow import text_column
 from pumpflow.schemas.errors import SourceError, TransientSourceError
 from pumpflow.schemas.source_settings import SqlSettings

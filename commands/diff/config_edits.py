@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from pumpflow.commands.diff.journal import Entry
 from pumpflow.commands.record.flows import NOT_IN_KEY
 from pumpflow.engine.timeline import plan_of
-from pumpflow.formats.config.folder import Stations, as_it_was, stations_in
+from pumpflow.formats.config.config_folder import Stations, config_at_revision, stations_in
 from pumpflow.schemas.clock import ALWAYS, FOREVER
 from pumpflow.schemas.rating import Rating
 from pumpflow.schemas.result import jsonable
@@ -88,7 +88,7 @@ def _since_when(
 
 @lru_cache
 def _parsed(files: tuple[tuple[str, str | None], ...]) -> Stations:
-    return stations_in(as_it_was(dict(files)))
+    return stations_in(config_at_revision(dict(files)))
 
 
 def _state(rating_set: str, place: _Place, key: str | None, station: Station | None) -> object:

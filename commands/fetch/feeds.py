@@ -11,8 +11,7 @@ from typing import NamedTuple
 from pumpflow.commands.fetch.days import Days
 from pumpflow.commands.load.options import options_of_source
 from pumpflow.commands.record.view import View
-from pumpflow.formats.headers.statistics import statistic
-from pumpflow.formats.headers.units import parse_unit
+from pumpflow.formats.headers.written_units import parse_statistic, parse_unit
 from pumpflow.formats.times.zones import find_zone
 from pumpflow.schemas.clock import ALWAYS, DAY_MS, FOREVER, to_date
 from pumpflow.schemas.errors import SourceError
@@ -172,7 +171,9 @@ class Feeds:
             margin_days=int(find_zone(dbhydro.CLOCK).utcoffset(None) != self._own_offset),
             earliest=entry.first,
             last=None if entry.active else entry.last,
-            declared=SeriesInfo(entry.id, _names_of(entry), None, entry.frequency, statistic(entry.statistic or "")),
+            declared=SeriesInfo(
+                entry.id, _names_of(entry), None, entry.frequency, parse_statistic(entry.statistic or "")
+            ),
             description=" ".join(filter(None, (entry.location, entry.parameter, entry.frequency, entry.statistic))),
         )
 

@@ -32,7 +32,7 @@ from pumpflow.commands.options import (
 from pumpflow.commands.record.folder import WorkspaceFolder
 from pumpflow.commands.record.view import View
 from pumpflow.commands.text import Output
-from pumpflow.formats.config.folder import SETTINGS_FILE
+from pumpflow.formats.config.config_folder import SETTINGS_FILE
 from pumpflow.plumbing.progress import in_steps, part
 from pumpflow.schemas.clock import ALWAYS, DAY_MS, FOREVER, to_day, to_ms
 from pumpflow.schemas.daily import ALL_DATES, Dates

@@ -9,7 +9,7 @@ from pumpflow.commands.options import (
 )
 from pumpflow.commands.record.folder import WorkspaceFolder
 from pumpflow.commands.text import Output
-from pumpflow.formats.config.folder import SETTINGS_FILE
+from pumpflow.formats.config.config_folder import SETTINGS_FILE
 from pumpflow.schemas.errors import InputError
 from pumpflow.schemas.model import argument
 from pumpflow.schemas.result import ResultList

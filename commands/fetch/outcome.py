@@ -9,7 +9,7 @@ from pumpflow.commands.fetch.feeds import Feeds, Unavailable
 from pumpflow.commands.fetch.holdings import Holdings, stored_series
 from pumpflow.commands.fetch.problems import EMPTY_REPLY, SOURCE_CHANGED, FetchProblem
 from pumpflow.commands.record.view import View
-from pumpflow.formats.config.folder import SETTINGS_FILE
+from pumpflow.formats.config.config_folder import SETTINGS_FILE
 from pumpflow.plumbing.wording import listed
 from pumpflow.schemas.clock import to_date
 from pumpflow.schemas.errors import InputError

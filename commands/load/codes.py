@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Iterator, Mapping
 
 from pumpflow.commands.load.warnings import LoadWarning
-from pumpflow.formats.config.folder import SETTINGS_FILE
+from pumpflow.formats.config.config_folder import SETTINGS_FILE
 from pumpflow.plumbing.wording import listed
 from pumpflow.schemas.clock import to_ms
 from pumpflow.schemas.codes import OPC_GOOD, Codebook, Mark, quality_numbers

@@ -32,7 +32,7 @@ from pumpflow.commands.options import (
 from pumpflow.commands.record.folder import WorkspaceFolder
 from pumpflow.commands.record.view import View, is_workspace
 from pumpflow.commands.text import Output
-from pumpflow.formats import paths
+from pumpflow.formats import input_files as paths
 from pumpflow.formats.readings.read import read_readings
 from pumpflow.plumbing.progress import in_steps, report_share
 from pumpflow.plumbing.terminal import escaped

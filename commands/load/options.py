@@ -9,9 +9,9 @@ from pydantic import field_validator
 from pumpflow.commands.options import Options
 from pumpflow.commands.record.view import View
 from pumpflow.engine.gauges import STAGES
-from pumpflow.formats.config.folder import SETTINGS_FILE
+from pumpflow.formats.config.config_folder import SETTINGS_FILE
 from pumpflow.formats.config.toml_file import validate
-from pumpflow.formats.headers.units import parse_unit
+from pumpflow.formats.headers.written_units import parse_unit
 from pumpflow.schemas.clock import now_ms
 from pumpflow.schemas.errors import InputError, suggest
 from pumpflow.schemas.load_options import FileOptions, TableOptions
@@ -77,7 +77,7 @@ def check_rules(view: View) -> None:
 
 def check_options(options: FileOptions, place: str = "") -> None:
     """What the model cannot check, because it takes the readers' knowledge. `place` comes before the key."""
-    from pumpflow.formats.times.time_format import TimeFormat  # slow to import, and `check` seldom has any options
+    from pumpflow.formats.times.time_reader import TimeFormat
     from pumpflow.formats.times.zones import find_zone
 
     checks: list[tuple[str, Callable[[str], object], str | None]] = [

@@ -6,7 +6,7 @@ from typing import Self
 
 from pumpflow.commands.options import DateOptions
 from pumpflow.commands.record.view import View, existing_revision_at, open_store
-from pumpflow.formats.config.folder import read_settings
+from pumpflow.formats.config.config_folder import read_settings
 from pumpflow.schemas.clock import Moment
 from pumpflow.schemas.daily import DISTRICTS_FIRST_MONTH, Dates
 from pumpflow.schemas.errors import InputError

@@ -6,8 +6,8 @@ from contextlib import contextmanager, suppress
 from pathlib import Path, PureWindowsPath
 
 from pumpflow.commands.record.view import is_workspace, open_store
-from pumpflow.formats.config.folder import SETTINGS_FILE, station_files
-from pumpflow.formats.paths import file_checksum
+from pumpflow.formats.config.config_folder import SETTINGS_FILE, station_files
+from pumpflow.formats.input_files import file_checksum
 from pumpflow.schemas.errors import InputError
 from pumpflow.store.objects import checksum
 

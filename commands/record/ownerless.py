@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from functools import lru_cache
 
 from pumpflow.commands.record.view import View
-from pumpflow.formats.config.folder import Stations, as_it_was, read_stations, stations_in
+from pumpflow.formats.config.config_folder import Stations, config_at_revision, read_stations, stations_in
 from pumpflow.plumbing.wording import listed
 from pumpflow.schemas.errors import InputError
 from pumpflow.schemas.station import Station
@@ -60,7 +60,7 @@ def _stations_at(view: View, number: int) -> Stations:
 
 @lru_cache(maxsize=16)  # every station of a fleet asks about the same revisions
 def _parsed(texts: tuple[tuple[str, str | None], ...]) -> Stations:
-    return stations_in(as_it_was(dict(texts)))
+    return stations_in(config_at_revision(dict(texts)))
 
 
 def _drives(view: View, station: Station) -> set[str]:

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from pumpflow.commands.history import history_entries
 from pumpflow.commands.record.view import View, open_store
-from pumpflow.formats.config.folder import SETTINGS_FILE, read_config
+from pumpflow.formats.config.config_folder import SETTINGS_FILE, read_config
 from pumpflow.schemas.errors import StaleError
 from pumpflow.schemas.settings import changed_files
 from pumpflow.store.change import guarded

@@ -9,10 +9,10 @@ from pathlib import Path
 from typing import Self
 
 from pumpflow.commands.record.corrected import CorrectedRecord
-from pumpflow.formats.config.folder import (
+from pumpflow.formats.config.config_folder import (
     STATIONS_FOLDER,
     Stations,
-    as_it_was,
+    config_at_revision,
     read_config,
     read_settings,
     read_stations,
@@ -63,7 +63,7 @@ class View:
                 f"Revision {revision} was made before pumpflow kept the config, so today's config is used."
             )
             return replace(view, settings=read_settings(self.root), stations=read_stations(self.root))
-        files = as_it_was(texts)
+        files = config_at_revision(texts)
         stations = stations_in(files, revision)
         for name, station in self.stations.good.items():
             if name not in stations.owners and (then := stations.owner_of(station.formerly)):

@@ -8,8 +8,9 @@ from pumpflow.commands.load.options import over_layout
 from pumpflow.commands.load.refusals import PersonNeededError
 from pumpflow.commands.record.config import note_config
 from pumpflow.commands.record.view import View
-from pumpflow.formats import inbox, paths
-from pumpflow.formats.config.folder import SETTINGS_FILE, as_it_was, settings_in
+from pumpflow.formats import inbox
+from pumpflow.formats import input_files as paths
+from pumpflow.formats.config.config_folder import SETTINGS_FILE, config_at_revision, settings_in
 from pumpflow.formats.inbox import Arrival
 from pumpflow.schemas.errors import InputError, PumpflowError
 from pumpflow.schemas.results.load import FileReport
@@ -54,7 +55,7 @@ def _has_new_rule(view: View, arrival: Arrival, revision: Revision) -> bool:
     """Say whether the file's rule differs from the one in the config that a revision kept."""
     if (texts := view.store.snapshot_of(revision).index.config) is None:
         return False
-    then, now = (_rule(settings, arrival) for settings in (settings_in(as_it_was(texts)), view.settings))
+    then, now = (_rule(settings, arrival) for settings in (settings_in(config_at_revision(texts)), view.settings))
     return then.model_dump(exclude={"pattern", "layout"}) != now.model_dump(exclude={"pattern", "layout"})
 
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 from pydantic import TypeAdapter
 
 from pumpflow.commands.record.view import View
-from pumpflow.formats import paths
+from pumpflow.formats import input_files as paths
 from pumpflow.formats.atomic import write_bytes
 from pumpflow.plumbing.files import file_stem_among, retry_if_busy
 from pumpflow.schemas.errors import PumpflowError

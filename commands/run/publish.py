@@ -14,7 +14,7 @@ from pumpflow.commands.record.state import state_of
 from pumpflow.commands.record.view import View
 from pumpflow.commands.run.out_files import WrittenFile, files_of
 from pumpflow.commands.run.prepare import Prepared
-from pumpflow.formats import paths
+from pumpflow.formats import input_files as paths
 from pumpflow.formats.writers.export import write
 from pumpflow.plumbing.files import listing
 from pumpflow.schemas.errors import PumpflowError

@@ -9,8 +9,9 @@ from pumpflow.commands.load.options import check_rules
 from pumpflow.commands.record.view import View
 from pumpflow.commands.run.out_files import STALE_FOLDER, stale_files
 from pumpflow.commands.status.vitals import command
-from pumpflow.formats import inbox, paths
-from pumpflow.formats.config.folder import SETTINGS_FILE
+from pumpflow.formats import inbox
+from pumpflow.formats import input_files as paths
+from pumpflow.formats.config.config_folder import SETTINGS_FILE
 from pumpflow.plumbing.files import files_under
 from pumpflow.plumbing.wording import listed
 from pumpflow.schemas.clock import ALWAYS, DAY_MS, FOREVER, time_text, to_date

@@ -25,7 +25,7 @@ from pumpflow.schemas.station import Station, Unit
 Keys = dict[str, Any]
 
 
-def _keys_of(*models: type[Model]) -> list[str]:
+def _model_keys(*models: type[Model]) -> list[str]:
     names = (field.alias or name for model in models for name, field in model.model_fields.items())
     return list(dict.fromkeys(key for name in names for key in (name, metric_key(name), SPEED_KEYS.get(name, name))))
 
@@ -38,9 +38,9 @@ _TABLES = (
 )  # each of their keys is a column, as in checks.spike_ft
 _GAUGES = ("headwater", "tailwater")  # the station's if its rows agree, and otherwise each unit's
 _NO_GAUGE = "none"
-_OF_STATION = [key for key in _keys_of(Station) if key not in ("units", "ratings")]
-_OF_UNIT = ["unit" if key == "name" else key for key in _keys_of(Unit) if key not in _GAUGES]
-_FIRST = [
+_STATION_KEYS = [key for key in _model_keys(Station) if key not in ("units", "ratings")]
+_UNIT_KEYS = ["unit" if key == "name" else key for key in _model_keys(Unit) if key not in _GAUGES]
+_FIRST_RATING_KEYS = [
     "set",
     "units",
     "from",
@@ -48,12 +48,12 @@ _FIRST = [
     "case",
     *(key for form in sorted(FORMS, reverse=True) for key in FORMS[form].coefficient_keys()),
 ]
-_OF_RATING = list(dict.fromkeys([*_FIRST, *_keys_of(*FORMS.values())]))
-_COLUMNS = [*_OF_STATION, *_OF_UNIT, *_OF_RATING]
-_TIMES = ("from", "until", "in_service_from", "in_service_until")
+_RATING_KEYS = list(dict.fromkeys([*_FIRST_RATING_KEYS, *_model_keys(*FORMS.values())]))
+_COLUMNS = [*_STATION_KEYS, *_UNIT_KEYS, *_RATING_KEYS]
+_TIME_KEYS = ("from", "until", "in_service_from", "in_service_until")
 _FORMULA_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?])")
-_SERIES = (*_GAUGES, "archive", "speed", "status", "formerly", "units")  # text, or a list
-_TEXTS = (
+_SERIES_KEYS = (*_GAUGES, "archive", "speed", "status", "formerly", "units")  # text, or a list
+_TEXT_KEYS = (
     "station",
     "system",
     "datum",
@@ -81,7 +81,7 @@ class SheetStation(NamedTuple):
 def rows_of(keys: Mapping[str, Any]) -> list[Keys]:
     """Of a valid station file."""
     blocks = [{key: value for key, value in rating.items() if key != "units"} for rating in keys["ratings"]]
-    own, rows = _flat({key: value for key, value in keys.items() if key not in ("units", "ratings")}), []
+    own, rows = _flatten({key: value for key, value in keys.items() if key not in ("units", "ratings")}), []
     speed_unit = own.pop("speed_unit", None)
     for unit in keys["units"]:
         name = str(unit["name"])
@@ -95,14 +95,14 @@ def rows_of(keys: Mapping[str, Any]) -> list[Keys]:
         ]
         for rating in ratings or [{}]:
             inherited = {"speed_unit": speed_unit} if speed_unit and rating.keys() & set(SPEED_KEYS.values()) else {}
-            rows.append(base | inherited | _flat(rating))
-    return [{key: str(value) if key in _TEXTS else value for key, value in row.items()} for row in rows]
+            rows.append(base | inherited | _flatten(rating))
+    return [{key: str(value) if key in _TEXT_KEYS else value for key, value in row.items()} for row in rows]
 
 
-def _flat(keys: Mapping[str, Any], prefix: str = "") -> Keys:
+def _flatten(keys: Mapping[str, Any], prefix: str = "") -> Keys:
     flat: Keys = {}
     for key, value in keys.items():
-        flat |= _flat(value, f"{prefix}{key}.") if isinstance(value, dict) else {prefix + key: value}
+        flat |= _flatten(value, f"{prefix}{key}.") if isinstance(value, dict) else {prefix + key: value}
     return flat
 
 
@@ -116,10 +116,10 @@ def sheet_of(rows: list[Keys]) -> pa.Table:
     names = sorted(
         dict.fromkeys(key for row in rows for key in row), key=lambda key: _COLUMNS.index(key.partition(".")[0])
     )
-    return pa.table({name: _column([row.get(name) for row in rows]) for name in names})
+    return pa.table({name: _sheet_column([row.get(name) for row in rows]) for name in names})
 
 
-def _column(cells: list[Any]) -> pa.Array:
+def _sheet_column(cells: list[Any]) -> pa.Array:
     kinds = {type(cell) for cell in cells if cell is not None}
     if kinds == {date, datetime}:
         return pa.array([datetime.combine(cell, time()) if type(cell) is date else cell for cell in cells])
@@ -145,7 +145,7 @@ def read_sheet(path: Path) -> tuple[list[SheetStation], list[str]]:
     columns, stations, faults = {}, [], []
     for column in (column for column in (*_COLUMNS, *others) if column in table):
         try:
-            columns[column] = _cells(path, table, column)
+            columns[column] = _read_column(path, table, column)
         except InputError as error:
             faults.append(str(error))
     if faults:
@@ -158,43 +158,46 @@ def read_sheet(path: Path) -> tuple[list[SheetStation], list[str]]:
         try:
             if name is None:
                 raise InputError(f"{path}, {lines_text(list(rows))}: station is blank. Give it on every row.")
-            stations.append(_station(path, name, rows))
+            stations.append(_station_from_rows(path, name, rows))
         except InputError as error:
             faults.append(str(error))
     return stations, faults
 
 
-def _cells(path: Path, table: SmallTable, name: str) -> list[Any]:
+def _read_column(path: Path, table: SmallTable, name: str) -> list[Any]:
     """None for a blank."""
     texts = [re.sub(r"^'(?=[-=+@'])", "", text) for text in table.texts(name)]
-    _refuse(path, table, name, [bool(_FORMULA_ERROR.fullmatch(text)) for text in texts])
-    if name in _TIMES:
+    _refuse_cells(path, table, name, [bool(_FORMULA_ERROR.fullmatch(text)) for text in texts])
+    if name in _TIME_KEYS:
         return list(table.times(name))
     if name.startswith("metadata."):
         return [_plain_number(text) if text else None for text in texts]
-    if name.rpartition(".")[2] in _TEXTS:
+    if name.rpartition(".")[2] in _TEXT_KEYS:
         return [text or None for text in texts]
     is_toml = np.array(
-        [text.startswith(("[", "{")) or (name not in _SERIES and text.lower() in ("true", "false")) for text in texts],
+        [
+            text.startswith(("[", "{")) or (name not in _SERIES_KEYS and text.lower() in ("true", "false"))
+            for text in texts
+        ],
         bool,
     )
     plain: list[Any] = [text or None for text in texts]
     if name == "units":
         plain = [re.split(r"\s*[,;+]\s*", text) if text else None for text in texts]
-    elif name not in _SERIES:
+    elif name not in _SERIES_KEYS:
         plain = [
             None if math.isnan(x) else int(x) if x.is_integer() and abs(x) < 1e15 else x
             for x in table.numbers(name, is_toml).tolist()
         ]
         cells = zip(plain, texts, is_toml, strict=True)
-        _refuse(path, table, name, [cell is None and text != "" and not toml for cell, text, toml in cells])
+        _refuse_cells(path, table, name, [cell is None and text != "" and not toml for cell, text, toml in cells])
     return [
-        _parsed(f"{path}, line {line}: {name}", text) if toml else cell
+        _parse_cell(f"{path}, line {line}: {name}", text) if toml else cell
         for line, text, toml, cell in zip(table.lines, texts, is_toml, plain, strict=True)
     ]
 
 
-def _refuse(path: Path, table: SmallTable, name: str, is_bad: Sequence[bool]) -> None:
+def _refuse_cells(path: Path, table: SmallTable, name: str, is_bad: Sequence[bool]) -> None:
     """In a file of readings it would be a missing value, but here it would drop a key."""
     if rows := np.flatnonzero(is_bad).tolist():
         raise InputError(
@@ -204,32 +207,32 @@ def _refuse(path: Path, table: SmallTable, name: str, is_bad: Sequence[bool]) ->
 
 
 def _plain_number(text: str) -> Any:
-    return _parsed("", text) if re.fullmatch(r"-?(0|[1-9]\d{0,14})(\.0|\.\d*[1-9])?(e-\d+)?", text) else text
+    return _parse_cell("", text) if re.fullmatch(r"-?(0|[1-9]\d{0,14})(\.0|\.\d*[1-9])?(e-\d+)?", text) else text
 
 
-def _parsed(place: str, text: str) -> Any:
+def _parse_cell(place: str, text: str) -> Any:
     return toml_file.keys_of(f"value = {text if text[0] in '[{' else text.lower()}", place)["value"]
 
 
-def _station(path: Path, name: str, rows: Mapping[int, Keys]) -> SheetStation:
+def _station_from_rows(path: Path, name: str, rows: Mapping[int, Keys]) -> SheetStation:
     """A row with no unit is a rating of its `units`, or of all. A cell may be blank where another row gives it."""
-    keys = _agreed(path, name, rows, [key for key in _OF_STATION if key not in _GAUGES])
+    keys = _agreed_keys(path, name, rows, [key for key in _STATION_KEYS if key not in _GAUGES])
     by_unit: dict[str | None, dict[int, Keys]] = defaultdict(dict)
     for line, row in rows.items():
         by_unit[row.get("unit")][line] = row
     loose = by_unit.pop(None, {})
-    if stray := [line for line, row in loose.items() if row.keys() & set(_OF_UNIT)]:
+    if stray := [line for line, row in loose.items() if row.keys() & set(_UNIT_KEYS)]:
         raise InputError(f"{path}, {lines_text(stray)}: unit is blank, but the row has a unit's keys. Name the unit.")
-    keys |= _agreed(path, name, loose, _GAUGES)
+    keys |= _agreed_keys(path, name, loose, _GAUGES)
     units = [
-        {"name": unit} | _agreed(path, f"unit {unit} of {name}", own, [*_OF_UNIT[1:], *_GAUGES])
+        {"name": unit} | _agreed_keys(path, f"unit {unit} of {name}", own, [*_UNIT_KEYS[1:], *_GAUGES])
         for unit, own in by_unit.items()
     ]
     place = f"{path}, station {name} ({lines_text(list(rows))})"
     for role in _GAUGES:
         _share_gauge(place, role, keys, units)
-    ratings = list(_ratings(rows, [str(unit) for unit in by_unit]))
-    ordered = {key: keys[key] for key in _OF_STATION if key in keys}
+    ratings = list(_rating_blocks(rows, [str(unit) for unit in by_unit]))
+    ordered = {key: keys[key] for key in _STATION_KEYS if key in keys}
     return SheetStation(ordered | {"units": units, "ratings": ratings}, place)
 
 
@@ -250,7 +253,7 @@ def _share_gauge(place: str, role: str, station: Keys, units: list[Keys]) -> Non
             keys.pop(role, None)
 
 
-def _agreed(path: Path, owner: str, rows: Mapping[int, Keys], names: Iterable[str]) -> Keys:
+def _agreed_keys(path: Path, owner: str, rows: Mapping[int, Keys], names: Iterable[str]) -> Keys:
     found: dict[str, tuple[int, Any]] = {}
     for line, row in rows.items():
         for key in (key for key in row if key.partition(".")[0] in names):
@@ -259,10 +262,10 @@ def _agreed(path: Path, owner: str, rows: Mapping[int, Keys], names: Iterable[st
                     f"{path}, line {line}: {key} of {owner} is {toml_value(row[key])}, but line {first[0]} has "
                     f"{toml_value(first[1])}. Give it one value."
                 )
-    return _nested({key: value for key, (_, value) in found.items()})
+    return _unflatten({key: value for key, (_, value) in found.items()})
 
 
-def _nested(flat: Mapping[str, Any]) -> Keys:
+def _unflatten(flat: Mapping[str, Any]) -> Keys:
     keys: Keys = {}
     for name, value in flat.items():
         *tables, key = name.split(".", 2 if name.startswith("checks.") else 1)
@@ -273,14 +276,14 @@ def _nested(flat: Mapping[str, Any]) -> Keys:
     return keys
 
 
-def _ratings(rows: Mapping[int, Keys], every_unit: list[str]) -> Iterator[Keys]:
+def _rating_blocks(rows: Mapping[int, Keys], every_unit: list[str]) -> Iterator[Keys]:
     """Units that have the same rating share one block, and so share its error, unless their `units` differ."""
     blocks: dict[str, tuple[Keys, list[str]]] = {}
     for row in rows.values():
-        if rating := {key: value for key, value in row.items() if key.partition(".")[0] in _OF_RATING}:
+        if rating := {key: value for key, value in row.items() if key.partition(".")[0] in _RATING_KEYS}:
             units = blocks.setdefault(repr(rating), (rating, []))[1]
             named = rating.pop("units", every_unit)
             units += [row["unit"]] if "unit" in row else map(str, named if isinstance(named, list) else [named])
     for rating, units in blocks.values():
-        keys = _nested(rating) | ({} if set(units) == set(every_unit) else {"units": list(dict.fromkeys(units))})
-        yield {key: keys[key] for key in _OF_RATING if key in keys}
+        keys = _unflatten(rating) | ({} if set(units) == set(every_unit) else {"units": list(dict.fromkeys(units))})
+        yield {key: keys[key] for key in _RATING_KEYS if key in keys}

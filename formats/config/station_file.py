@@ -1,16 +1,19 @@
-"""A station file as it may be written, in metres or with other speeds, brought to the model's feet and cfs."""
+"""Reading a station file, which may be in metres or Hz, as a `Station` in feet and cfs, and writing its ratings back."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from datetime import datetime
 from typing import Any
 
 from pumpflow.formats.config import toml_file
+from pumpflow.formats.config.toml_text import toml_text
 from pumpflow.schemas.errors import InputError
-from pumpflow.schemas.metric import in_feet, is_metric, named_as_written, with_our_keys
+from pumpflow.schemas.metric import in_feet, in_metres, is_metric, metric_key, named_as_written, with_our_keys
 from pumpflow.schemas.rating import SPEED_KEYS, Rating
 from pumpflow.schemas.station import Station
 from pumpflow.schemas.study import DatedSpeeds, DesignSpeed
+
+_METRIC_DIGITS = 12  # converting to metres and back leaves a few wrong bits
 
 
 def station_in(text: str, shown: str) -> Station:
@@ -36,7 +39,11 @@ def station_of(written: Mapping[str, Any], shown: str) -> Station:
             re.sub(r"\w+_rpm\b", lambda key: SPEED_KEYS[key[0]] if key[0] in renamed else key[0], message)
         ) from None
     station = in_feet(station) if metric else station
-    later = [copy for n, speeds in later_speeds.items() for copy in _from_each(station, station.ratings[n - 1], speeds)]
+    later = [
+        copy
+        for n, speeds in later_speeds.items()
+        for copy in _ratings_at_later_speeds(station, station.ratings[n - 1], speeds)
+    ]
     return station.model_copy(update={"ratings": (*station.ratings, *later)}) if later else station
 
 
@@ -72,7 +79,7 @@ def _take_later_speeds(block: dict[str, Any], place: str) -> list[DesignSpeed]:
     return list(dated.design_rpm[len(begun) :])
 
 
-def _from_each(station: Station, rating: Rating, speeds: list[DesignSpeed]) -> Iterator[Rating]:
+def _ratings_at_later_speeds(station: Station, rating: Rating, speeds: list[DesignSpeed]) -> Iterator[Rating]:
     """For the units that it still rates then: a rating that another has replaced never comes back."""
     own = [unit.name for unit in station.units if rating.covers(unit.name)]
     for speed in speeds:
@@ -84,3 +91,19 @@ def _from_each(station: Station, rating: Rating, speeds: list[DesignSpeed]) -> I
                 "units": rating.units if units == own else tuple(units),
             }
             yield rating.model_copy(update=keys)
+
+
+def rating_blocks(ratings: Sequence[Rating], metric: bool = False) -> str:
+    return toml_text({"ratings": [written_keys(rating, metric) for rating in ratings]}, ["ratings"])
+
+
+def written_keys(rating: Rating, metric: bool) -> dict[str, Any]:
+    keys = (in_metres(rating) if metric else rating).model_dump(by_alias=True, exclude_defaults=True)
+    keys = {metric_key(key): _round_metric(value) for key, value in keys.items()} if metric else keys
+    return {SPEED_KEYS.get(key, key): value for key, value in keys.items()} if rating.speed_unit else keys
+
+
+def _round_metric(value: Any) -> Any:
+    if isinstance(value, tuple):
+        return tuple(map(_round_metric, value))
+    return float(f"{value:.{_METRIC_DIGITS}g}") if isinstance(value, float) else value

@@ -19,10 +19,10 @@ from pumpflow.schemas.model import Model
 
 M = TypeVar("M", bound=Model)
 
-DEEPEST = 50
+_MOST_NESTING = 50
 # The parser's memory grows with the square of a dotted key's length, so these are found before it starts.
 _KEY_PART = r"""(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')"""
-_DEEP_KEY = re.compile(rf"(?:^|[\[{{,])[ \t]*+(?:{_KEY_PART}[ \t]*+\.[ \t]*+){{{DEEPEST + 1}}}", re.MULTILINE)
+_DEEP_KEY = re.compile(rf"(?:^|[\[{{,])[ \t]*+(?:{_KEY_PART}[ \t]*+\.[ \t]*+){{{_MOST_NESTING + 1}}}", re.MULTILINE)
 
 
 def read_text(path: Path, shown: str) -> str:
@@ -52,10 +52,10 @@ def keys_of(text: str, shown: str) -> dict[str, Any]:
 
 def keys_in(text: str, shown: str) -> dict[str, Any]:
     with suppress(RecursionError):
-        if not _DEEP_KEY.search(text) and _is_within(keys := tomllib.loads(text), DEEPEST):
+        if not _DEEP_KEY.search(text) and _is_within(keys := tomllib.loads(text), _MOST_NESTING):
             return keys
     raise InputError(
-        f"{shown}: lists or tables are nested more than the limit of {DEEPEST} deep. Remove the extra brackets or dots."
+        f"{shown}: lists or tables are nested more than the limit of {_MOST_NESTING} deep. Remove the extra brackets or dots."
     )
 
 
@@ -72,15 +72,15 @@ def validate(model: type[M], keys: Mapping[str, Any], shown: str) -> M:
     except ValidationError as error:
         problems = error.errors()
         # A list whose only item is bad is also reported as too short, which would mislead.
-        causes = [p for p in problems if not (p["type"] == "too_short" and _has_inner(p, problems))]
-        raise InputError("\n".join(f"{shown}: {_describe(model, cause)}" for cause in causes)) from None
+        causes = [p for p in problems if not (p["type"] == "too_short" and _has_inner_problem(p, problems))]
+        raise InputError("\n".join(f"{shown}: {_describe_problem(model, cause)}" for cause in causes)) from None
 
 
-def _has_inner(outer: ErrorDetails, problems: list[ErrorDetails]) -> bool:
+def _has_inner_problem(outer: ErrorDetails, problems: list[ErrorDetails]) -> bool:
     return any(problem is not outer and problem["loc"][: len(outer["loc"])] == outer["loc"] for problem in problems)
 
 
-def _describe(model: type[Model], problem: ErrorDetails) -> str:
+def _describe_problem(model: type[Model], problem: ErrorDetails) -> str:
     key = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in problem["loc"])[1:]
     if problem["type"] == "extra_forbidden":
         return f"unknown key {key}. {_cure_for_unknown(model, str(problem['loc'][-1]))}"

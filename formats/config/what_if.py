@@ -7,15 +7,14 @@ from copy import deepcopy
 from typing import Any
 
 from pumpflow.formats.config import toml_file
-from pumpflow.formats.config.rating_block import written_keys
-from pumpflow.formats.config.station_file import station_of
+from pumpflow.formats.config.station_file import station_of, written_keys
 from pumpflow.ratings.form import FORMS
 from pumpflow.schemas.errors import InputError, suggest
 from pumpflow.schemas.metric import metric_key
 from pumpflow.schemas.rating import SPEED_KEYS, Rating
 from pumpflow.schemas.station import Station
 
-_FIXED = {"set", "units", "case", "source"}
+_FIXED_KEYS = {"set", "units", "case", "source"}
 
 
 def changed_ratings(station: Station, rating_set: str, changes: Sequence[str]) -> list[Rating]:
@@ -32,9 +31,9 @@ def changed_ratings(station: Station, rating_set: str, changes: Sequence[str]) -
         metric_key(key) if metric else key for key in ("centerline_ft", "invert_ft", "diameter_ft")
     )
     for change in changes:
-        key, which, value = _parts(change, metric)
-        now = {n: _value_of(key, station.ratings[n - 1], block, metric) for n, block in written.items()}
-        for number in _meant(station, now, key, which, change):
+        key, which, value = _parse_change(change, metric)
+        now = {n: _current_value(key, station.ratings[n - 1], block, metric) for n, block in written.items()}
+        for number in _ratings_meant(station, now, key, which, change):
             block, deciding = (
                 blocks[number],
                 (*station.ratings[number - 1].coefficient_keys(), "design_rpm", "design_speed"),
@@ -53,12 +52,12 @@ def changed_ratings(station: Station, rating_set: str, changes: Sequence[str]) -
     return changed.ratings_of(rating_set)
 
 
-def _parts(change: str, metric: bool) -> tuple[str, str | None, Any]:
+def _parse_change(change: str, metric: bool) -> tuple[str, str | None, Any]:
     match = re.fullmatch(r"\s*(\w+)(?:@(\w+))?\s*=\s*(.+)", change)
     if not match:
         raise InputError(f"--with {change}: write it as KEY=VALUE, such as a=200.")
     key, which, text = match.groups()
-    keys = {field.alias or name for form in FORMS.values() for name, field in form.model_fields.items()} - _FIXED
+    keys = {field.alias or name for form in FORMS.values() for name, field in form.model_fields.items()} - _FIXED_KEYS
     keys = {metric_key(key) if metric else key for key in keys} | set(SPEED_KEYS.values())
     if key not in keys:
         raise InputError(f"--with {change}: {key} is not a key that can be changed. {suggest(key, keys, len(keys))}")
@@ -68,14 +67,14 @@ def _parts(change: str, metric: bool) -> tuple[str, str | None, Any]:
         return key, which, float(text) if re.fullmatch(r"[+-]?(\.\d+|\d+\.)", text) else text
 
 
-def _value_of(key: str, rating: Rating, block: dict[str, Any], metric: bool) -> object:
+def _current_value(key: str, rating: Rating, block: dict[str, Any], metric: bool) -> object:
     """The outlet counts by its level, however it was given."""
     if key.startswith("centerline"):
         rating = rating.with_outlet(rating.outlet_ft)
     return block[key] if isinstance(block.get(key), list) else written_keys(rating, metric).get(key)
 
 
-def _meant(station: Station, values: dict[int, object], key: str, which: str | None, change: str) -> list[int]:
+def _ratings_meant(station: Station, values: dict[int, object], key: str, which: str | None, change: str) -> list[int]:
     ratings = {n: station.ratings[n - 1] for n in values}
     if which == "all" or (which is None and len(set(map(repr, values.values()))) == 1):
         return list(ratings)

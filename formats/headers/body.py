@@ -1,15 +1,15 @@
-"""The rows under a header: which of them are data, and whether those are whole."""
+"""The rows under a header: which of them are data, and whether a row or the file's last number is cut off."""
 
 import re
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import islice
 
 import numpy as np
 
-from pumpflow.formats.headers.units import parse_unit
-from pumpflow.formats.tables.columns import is_blank
-from pumpflow.formats.tables.grid import Block, Grid, Row
+from pumpflow.formats.headers.written_units import parse_unit
+from pumpflow.formats.tables.grid import Block, Grid, Row, as_categorical, is_blank, quoted
 from pumpflow.formats.tables.numbers import is_number
 from pumpflow.formats.times.spellings import is_time
 from pumpflow.schemas.arrays import Bools
@@ -17,6 +17,11 @@ from pumpflow.schemas.arrays import Bools
 # A spreadsheet's error values, such as #N/A and ####, also start with the sign.
 _COMMENT = re.compile(r"#(?!#+$|N/A|[A-Z/0]+[!?])|```")
 _SUMMARY = re.compile(r"((grand |sub)?totals?|sum|average|mean|min(imum)?|max(imum)?|count):?", re.IGNORECASE)
+
+
+_MOST_COMPARED = 10
+# A stop, or a marker of a missing value, is written alike however long the true readings are.
+_STOP_OR_MARKER = re.compile(r"[-+]?0+(?:[.,]0+)?|-9{3,}(?:[.,]\d+)?")
 
 
 def is_comment(row: Row) -> bool:
@@ -107,3 +112,52 @@ class Body:
 def header_key(header: str) -> str:
     """A header without its case, spaces and punctuation."""
     return "".join(filter(str.isalnum, header.casefold()))
+
+
+def refuse_cut_number(body: Body, block: Block, numbers: Collection[int], names: Collection[int]) -> None:
+    """Compare the number that ends a file with those above it, in the rows that have the same `names`.
+
+    `numbers` and `names` are columns. It is refused if it has fewer whole digits or decimals than all of them.
+    """
+    if not block.open_ended:
+        return
+    last = block.row(len(block) - 1)
+    if (column := len(last.cells) - 1) not in numbers or not _tells_its_length(text := last.cells[column]):
+        return
+    above = list(islice(_numbers_above(block, last, column, names), _MOST_COMPARED))
+    if len(above) < _MOST_COMPARED:  # the last block may hold only a row or two
+        above = []
+        for earlier in body.blocks():
+            above = [*islice(_numbers_above(earlier, last, column, names), _MOST_COMPARED), *above][:_MOST_COMPARED]
+    if above and _is_shorter(text, above):
+        raise body.grid.error(
+            last.line,
+            f"the file seems cut off: it has no last line end, and stops at {quoted(text)} after numbers like "
+            f"{quoted(above[0])}",
+            "Download or copy it again. If that number is whole, end its line with Enter and save the file.",
+        )
+
+
+def _numbers_above(block: Block, last: Row, column: int, names: Collection[int]) -> Iterator[str]:
+    """Yield the nearest first."""
+    wanted = block.lines < last.line
+    for name in names:
+        cells = as_categorical(block.columns[name])
+        wanted = wanted & cells.per_row([text == last.cell(name) for text in cells.texts], bool)
+    cells = as_categorical(block.columns[column])
+    if len(cells.texts) <= _MOST_COMPARED:  # such as a pump that stands still for years
+        wanted = wanted & cells.per_row(list(map(_tells_its_length, cells.texts)), bool)
+    return filter(_tells_its_length, (block.text(column, int(row)) for row in np.flatnonzero(wanted)[::-1]))
+
+
+def _tells_its_length(text: str) -> bool:
+    return is_number(text) and not _STOP_OR_MARKER.fullmatch(text)
+
+
+def _is_shorter(text: str, others: list[str]) -> bool:
+    own, *theirs = ([len(digits) for digits in re.split(r"\D+", one.lstrip("+-−"))] for one in (text, *others))
+    if len(own) > max(map(len, theirs)):  # it has a mark or an exponent that they lack, so its whole digits are there
+        return False
+    least = [min(lengths) for lengths in zip(*theirs, strict=False)]
+    # Only its last run of digits can have been cut.
+    return len(own) < len(least) or (len(own) == len(least) and own[-1] < least[-1])

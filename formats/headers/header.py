@@ -1,26 +1,135 @@
-"""A table's header: its columns' names and roles, and the rows around it."""
+"""Finding a table's header, and reading the facts that the title lines above it state."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
+from itertools import takewhile
+from typing import NamedTuple
 
-from pumpflow.formats.headers.body import header_key, is_comment
-from pumpflow.formats.headers.description import Description
-from pumpflow.formats.headers.facts import Facts
-from pumpflow.formats.headers.roles import MARK_ROLES, NAME_ROLES, TIME_ROLES, roles_of
-from pumpflow.formats.headers.units import split_header
+from pumpflow.formats.headers.body import header_key, is_comment, is_units_row
+from pumpflow.formats.headers.column_roles import MARK_ROLES, NAME_ROLES, TIME_ROLES, role_of, roles_of
+from pumpflow.formats.headers.source_systems import SourceSystem
+from pumpflow.formats.headers.written_units import any_datums_named, named_statistic, parse_unit, split_header
 from pumpflow.formats.tables.grid import Grid, Row, quoted
+from pumpflow.formats.tables.numbers import is_number, is_value
+from pumpflow.formats.times.spellings import is_time
+from pumpflow.formats.times.zones import zones_in_prose
 from pumpflow.schemas.readings import ReadOptions
 
+_FACT_KEYS = {
+    "unit": "unit units valueunit valueunits tsunitsymbol engunits unitofmeasure uom einheit unité unidad",
+    "datum": "datum verticaldatum",
+    "zone": "tz timezone utcoffset gmtoffset timeoffset",
+    "site": "location locationname site sitename station stationname",
+    "gauge": "sensor sensorname tag tagname series gauge gage",
+    "quality": "status datastatus quality dataquality approval",
+    "missing": "missing missingvalue missingvalues nodata nodatavalue fillvalue",
+    "scale": "multiplier scalefactor offset",
+}
+# "Missing: 3" counts gaps, and local standard time is the workspace's.
+# Datum is also the German and Dutch for date, and a position has a datum of its own.
+_EMPTY_FACTS = {
+    "missing": r"(?!9{3}|7999|32767|65535)\d+(\.\d+)?%?|.* .*",
+    "zone": r"local( standard)?( time)?|LST",
+    "datum": r"(\w+,? )?\d+[-./ ]+\w+[-./ ]+\d+.*|(WGS|NAD|ETRS|GDA)\W?\d+|n/?a|none|unknown|-+",
+}
+_BESIDE_PROSE = ("gauge", "quality")  # their lines can go on to name a datum, a zone or a unit
+_FACT_OF_KEY = {key: fact for fact, keys in _FACT_KEYS.items() for key in keys.split()}
+# "Gage zero is 3.1 ft above NAVD88" names a datum that the readings are not in.
+_HEIGHT_OF_SOMETHING = re.compile(
+    r"\d\W*(?:ft|feet|m|met\w+)?\W*(?:above|below|in)?\W*(?:ngvd|navd)"
+    r"|(?<![\w-])-?[\d.,]+ ?(?:ft|feet|m|met(?:er|re)s?)\W+(?:above|mean|sea|(?-i:[A-Z]{2}))",
+    re.IGNORECASE,
+)
+_ABOUT_THE_TIMES = re.compile(r"\b(?:times|timestamps)\b[^\d]*$", re.IGNORECASE)
+
+
 NO_ROW = Row(0, [])
+
+
+class Fact(NamedTuple):
+    kind: str
+    text: str
+    row: Row
+    above: str = ""  # the line before it, which may name the column that it is about
+
+
+class Facts:
+    def __init__(self, titles: Sequence[Row], description: SourceSystem) -> None:
+        described = list(_system_facts(titles, description))
+        lines = {fact.row.line for fact in described}
+        self._all = described + [
+            fact for fact in _general_facts(titles) if fact.row.line not in lines or fact.kind == "site"
+        ]
+
+    def __iter__(self) -> Iterator[Fact]:
+        return iter(self._all)
+
+    def of(self, kind: str) -> list[Fact]:
+        return [fact for fact in self._all if fact.kind == kind]
+
+    @property
+    def lines(self) -> set[int]:
+        """Those that say nothing but their facts."""
+        return {fact.row.line for fact in self._all if fact.kind not in _BESIDE_PROSE}
+
+    def text(self, kind: str) -> str:
+        return next((fact.text for fact in self.of(kind)), "")
+
+    def filled_in(self, template: str) -> str:
+        """`{a}_{b}`, without the parts that are not stated. It is empty if the first is not."""
+        parts = [self.text(kind) for kind in re.findall(r"\{(\w+)\}", template)]
+        return "_".join(filter(None, parts)) if parts[0] else ""
+
+
+def _system_facts(titles: Sequence[Row], description: SourceSystem) -> Iterator[Fact]:
+    for row in titles if description.facts else ():
+        text = ",".join(row.cells).rstrip(",")
+        for kind, pattern in description.facts.items():
+            if (found := re.search(pattern, text[:2000], re.IGNORECASE)) and found[1].strip():
+                yield Fact(kind, found[1].strip(), row)
+
+
+def _general_facts(titles: Sequence[Row]) -> Iterator[Fact]:
+    texts = [" ".join(row.filled).lstrip("# ")[:500] for row in titles]
+    for row, above, text, below in zip(titles, ["", *texts], texts, [*texts[1:], ""], strict=False):
+        key, value = _key_and_value(row, text)
+        if kind := _FACT_OF_KEY.get(header_key(key)):
+            value = value or ("" if ":" in below or not text.endswith(":") else below)
+            if header_key(key) == "timeoffset" and not re.search(r"\d:\d\d", value):  # as likely a clock's error
+                kind = "scale"
+            if value and not (kind in _EMPTY_FACTS and re.fullmatch(_EMPTY_FACTS[kind], value, re.IGNORECASE)):
+                yield Fact(kind, value, row, above)
+            if kind not in _BESIDE_PROSE:
+                continue
+        if len(datums := any_datums_named(text)) == 1 and not is_a_height(text):
+            yield Fact("datum", datums[0], row)
+        if len(zones := zones_in_prose(text)) == 1 and _is_about_the_times(text):
+            yield Fact("zone", zones[0], row)
+
+
+def is_a_height(text: str) -> bool:
+    """Return whether a datum in the text is that of some one level, such as a gauge's zero."""
+    return bool(_HEIGHT_OF_SOMETHING.search(text))
+
+
+def _key_and_value(row: Row, text: str) -> tuple[str, str]:
+    if len(row.filled) > 1 and not re.search(r"[:=].", row.filled[0]):
+        return row.filled[0], " ".join(row.filled[1:])
+    key, *value = re.split(r"[:=;\t]", text, maxsplit=1)
+    return key, "".join(value).strip()
+
+
+def _is_about_the_times(text: str) -> bool:
+    return bool(_ABOUT_THE_TIMES.search(re.sub(r"[-+][\d:]+", "", text)))
 
 
 @dataclass(frozen=True)
 class Header:
     grid: Grid
     options: ReadOptions
-    description: Description
+    description: SourceSystem
     line: int
     names: list[str]
     titles: Sequence[Row]
@@ -129,3 +238,135 @@ class Header:
 
     def both(self, columns: Sequence[int]) -> str:
         return " and ".join(quoted(self.names[column]) for column in columns[:2])
+
+
+def find_header(grid: Grid, options: ReadOptions, description: SourceSystem) -> Header | None:
+    rows = grid.head
+    if description.columns:
+        return _system_header(grid, options, description)
+    at = 0 if grid.header_is_first else _header_position(rows, options)
+    if at is None:
+        return None
+    names, below = rows[at].cells, rows[at + 1 :]
+    if names[0].startswith("#") and role_of(bare := names[0].lstrip("# ")):
+        names = [bare, *names[1:]]
+    under = dict(zip(description.under, takewhile(lambda row: not _is_data(row, options), below), strict=False))
+    if not under and below and is_units_row(below[0]) and not any(map(_has_digits_alone, below[0].cells)):
+        under = {"units": below[0]}
+    if not description.under and (rest := below[len(under) :]) and _is_statistics_row(rest[0]):
+        under["statistics"] = rest[0]
+    below = below[len(under) :]
+    if not under and at and _names_only_units(names):
+        under = {"units": Row(rows[at].line, names)}
+        names = [name if role_of(name) else rows[at - 1].cell(column) for column, name in enumerate(names)]
+        at -= 1
+    grid.check_saved([rows[at].line, *(row.line for row in under.values())], range(len(names)))
+    return Header(grid, options, description, rows[at].line, names, [*grid.skipped, *rows[:at]], below, under)
+
+
+def implied_header(grid: Grid, options: ReadOptions, description: SourceSystem, notices: list[str]) -> Header | None:
+    """A table can do without a header if the options number its columns, or name its only series."""
+    at = next((at for at, row in enumerate(grid.head) if _is_data(row, options)), 0)
+    first = grid.head[at]
+    if any(len(row.filled) == len(first.cells) and not is_comment(row) for row in grid.head[:at]):
+        return None  # it may be a reading
+    header = partial(
+        Header, grid, options, description, 0, titles=[*grid.skipped, *grid.head[:at]], rows=grid.head[at:]
+    )
+    if options.columns or options.time_column:
+        return header([str(column + 1) for column in range(len(first.cells))])
+    kinds = "".join(map(_cell_shape, first.cells))
+    if not (options.series and (shape := re.fullmatch(r"T(C?)[WN](W?)", kinds))):
+        return None
+    if shape[2]:
+        notices.append(
+            f"{grid.place(first.line)}: there is no header, so {quoted(first.cells[-2])} was taken as the value and "
+            f"{quoted(first.cells[-1])} as its quality. To choose another column, give --column NUMBER=SERIES."
+        )
+    return header([*(["date", "time"] if shape[1] else ["time"]), "value", *(["quality"] if shape[2] else [])])
+
+
+def is_reading(row: Row) -> bool:
+    return not is_comment(row) and any(map(is_time, row.cells)) and any(map(is_number, row.cells))
+
+
+def _cell_shape(cell: str) -> str:
+    """A time, a clock, a whole number or another number."""
+    if is_time(cell):
+        return "T"
+    return "C" if re.match(r"\d\d?:\d\d", cell) else "W" if cell.isdecimal() else "N" if is_value(cell) else "?"
+
+
+def _is_data(row: Row, options: ReadOptions) -> bool:
+    """Under a format of the user's, a time may be anything with a digit, and so a value any word."""
+    if is_comment(row) or len(row.cells) < 2 or any(role_of(cell) in TIME_ROLES for cell in row.cells):
+        return False
+    if numbered := [row.cell(int(key) - 1) for key in options.time_column if re.fullmatch(r"[1-9]\d{0,3}", key)]:
+        return bool(re.search(r"\d", numbered[0])) if options.time_format else is_time(numbered[0])
+    return bool(options.time_format or any(map(is_time, row.cells))) and any(map(is_value, row.filled))
+
+
+def _system_header(grid: Grid, options: ReadOptions, description: SourceSystem) -> Header:
+    is_dated = [is_time(row.cell(0)) for row in grid.head]
+    above = grid.head[: is_dated.index(True)] if any(is_dated) else list(takewhile(is_comment, grid.head))
+    above = list(takewhile(lambda row: not re.match(r"\d{8}", row.cell(0)), above))  # a bad reading is no title
+    titles = [*grid.skipped, *above]
+    names = re.findall(r"\w+", Facts(titles, description).text("columns") or description.columns)
+    return Header(grid, options, description, 0, names, titles, grid.head[len(above) :])
+
+
+def _has_digits_alone(cell: str) -> bool:
+    """A mistyped time or number, which makes its row a bad reading rather than a row of units."""
+    return bool(re.match(r"\d", cell)) and not parse_unit(cell).is_known
+
+
+def _is_statistics_row(row: Row) -> bool:
+    return not row.cell(0) and all(cell.isalpha() and named_statistic(cell) for cell in row.filled)
+
+
+def _names_only_units(names: Sequence[str]) -> bool:
+    others = [name for name in names if name and not role_of(name)]
+    return bool(others) and all(parse_unit(name).is_known for name in others)
+
+
+def _header_position(rows: Sequence[Row], options: ReadOptions) -> int | None:
+    """The row with the columns that the user named; or one that names a time; or the one above the first reading."""
+    asked = {key.casefold() for key in options.time_column if not key.isdecimal()}
+    named = [at for at, row in enumerate(rows) if asked and asked <= {cell.casefold() for cell in row.cells}]
+    first = next((at for at, row in enumerate(rows) if is_reading(row) or _is_data(row, options)), 0)
+    if named:
+        return max((at for at in named if at < first), default=named[0])
+    if (at := _row_naming_a_time(rows)) is not None:
+        return at
+    above = [at for at in range(first) if not is_comment(rows[at]) and _could_name(rows[at], rows[first])]
+    if len(above) > 1 and is_units_row(rows[above[-1]]):
+        above.pop()
+    if above and above[-1] >= first - 2:
+        return above[-1]
+    return 0 if (options.skip or asked) and not _is_data(rows[0], options) else None
+
+
+def _row_naming_a_time(rows: Sequence[Row]) -> int | None:
+    naming_a_time = []
+    for at, row in enumerate(rows):
+        if len(row.cells) < 2 or any(map(is_time, row.cells)):
+            continue
+        if columns := [column for column, name in enumerate(row.cells) if role_of(name) in TIME_ROLES]:
+            below = [later for later in rows[at + 1 : at + 20] if not is_comment(later)][:2]
+            may_hold_values = any(role_of(name) not in (*TIME_ROLES, "aside") for name in row.filled)  # no log of notes
+            if may_hold_values and any(is_time(under.cell(column)) for under in below for column in columns):
+                return at + 1 if _is_lower_header(rows[at + 1], columns) else at
+            naming_a_time.append(at)
+    filled = [at for at in naming_a_time if len(rows[at].filled) > 1]
+    return max(filled, key=lambda at: (len(rows[at].filled), at), default=None)
+
+
+def _is_lower_header(row: Row, time_columns: Sequence[int]) -> bool:
+    return not is_units_row(row) and any(role_of(row.cell(column)) in TIME_ROLES for column in time_columns)
+
+
+def _could_name(row: Row, reading: Row) -> bool:
+    over_times = [row.cell(column) for column, cell in enumerate(reading.cells) if is_time(cell)]
+    over_values = [row.cell(column) for column, cell in enumerate(reading.cells) if is_value(cell)]
+    # Digits over a time make a title of it, unless they are in a tag's name, as in S13_H Time.
+    return any(over_values) and not any(re.search(r"(?i)\d(?!.*(time|stamp|date)$)", name) for name in over_times)

@@ -8,10 +8,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from pumpflow.formats.headers.body import header_key
+from pumpflow.formats.headers.column_roles import TIME_ROLES, mostly
 from pumpflow.formats.headers.header import Header
-from pumpflow.formats.headers.roles import TIME_ROLES, mostly
-from pumpflow.formats.tables.columns import as_text, text_bytes
-from pumpflow.formats.tables.grid import Block, quoted
+from pumpflow.formats.tables.grid import Block, as_text, quoted, text_bytes
 from pumpflow.formats.times.spellings import is_time
 from pumpflow.plumbing.arrow import text_column
 
@@ -25,7 +24,7 @@ _ONE_WHOLE_DAY = r"^(?:1900-01-01|1904-01-02)(?: 00:00:00)?$"
 # How a time of day that is a bare number is written out: as a pattern and its replacement.
 _AS_HOURS = (r"^(\d\d?)$", r"\1:00")
 _AS_HHMM = (r"^(\d\d?)$", r"00\1"), (r"^0*(\d)(\d\d)$", r"\1:\2")
-_CHOOSE = "Say which gives the time with --time-column, once for each part of it."
+_TIME_COLUMN_CURE = "Say which gives the time with --time-column, once for each part of it."
 
 
 @dataclass(frozen=True)
@@ -61,19 +60,19 @@ def time_columns(header: Header) -> TimeColumns:
     if asked := header.asked_for("time_column"):
         date, *others = asked
     else:
-        dated = _dated(header)
+        dated = _date_columns(header)
         timed = [column for column in dated if any(":" in cell for cell in header.sample(column))] or dated
         if len(timed) > 1:
             problem = f"the columns {header.both(timed)} both hold times"
-            raise header.grid.error(header.line, problem, _CHOOSE, "time_column")
-        date, *others = timed[0], *_clock(header, timed[0], dated)
+            raise header.grid.error(header.line, problem, _TIME_COLUMN_CURE, "time_column")
+        date, *others = timed[0], *_clock_column(header, timed[0], dated)
     if asked and len(asked) == 1:
         _check_no_clock_is_left(header, date)
     zone, half = next(iter(header.having("zone")), None), header.find("half")
     if header.options.time_format:
         return TimeColumns(date, None, half, zone, more=tuple(others))
     time = TimeColumns(date, others[0] if others else None, half, zone, more=tuple(others[1:]))
-    return replace(time, millis=_millis(header, time), bare_clock=_bare_clock(header, time))
+    return replace(time, millis=_millis_column(header, time), bare_clock=_bare_clock_rewrites(header, time))
 
 
 def times_by_series(header: Header) -> dict[int, list[int]]:
@@ -91,12 +90,12 @@ def times_by_series(header: Header) -> dict[int, list[int]]:
     return groups if are_tags or len(set(keys)) == 1 else {}
 
 
-def _named(header: Header) -> list[int]:
+def _named_like_times(header: Header) -> list[int]:
     return [column for role in TIME_ROLES for column in header.having(role)]
 
 
-def _dated(header: Header) -> list[int]:
-    named = _named(header)
+def _date_columns(header: Header) -> list[int]:
+    named = _named_like_times(header)
     dated = [column for column in named if any(map(is_time, header.sample(column)))]
     if not dated:
         dated = [column for column in header.having(None, "index") if mostly(is_time, header.sample(column))]
@@ -111,21 +110,21 @@ def _only_seems_dated(header: Header, column: int) -> bool:
     return header.roles[column] != "date" and all(map(_FIRST_DAYS.match, filter(is_time, header.sample(column))))
 
 
-def _with_time_of_day(header: Header, date: int) -> str | None:
+def _first_with_time_of_day(header: Header, date: int) -> str | None:
     dates = _without_midnight(text_column(header.sample(date))).to_pylist()
     return next((cell for cell in dates if re.search(r"\d:\d", cell)), None)
 
 
-def _clock(header: Header, date: int, dated: Sequence[int]) -> list[int]:
+def _clock_column(header: Header, date: int, dated: Sequence[int]) -> list[int]:
     """The column with the time of day, if there is one. None that is filled may be left over."""
-    named = [column for column in _named(header) if column not in dated and header.roles[column] != "date"]
-    filled, complete = [column for column in named if header.sample(column)], _with_time_of_day(header, date)
+    named = [column for column in _named_like_times(header) if column not in dated and header.roles[column] != "date"]
+    filled, complete = [column for column in named if header.sample(column)], _first_with_time_of_day(header, date)
     if not filled and (not complete or header.roles[date] == "date"):
         filled = [column for column in header.having(None) if mostly(_CLOCK.fullmatch, header.sample(column))]
     if len(giving := [date, *filled] if complete else filled) > 1:
         cells = " and ".join(quoted((column == date and complete) or header.sample(column)[0]) for column in giving[:2])
         problem = f"the columns {header.both(giving)} both hold a time of day, such as {cells}"
-        raise header.grid.error(header.line, problem, _CHOOSE, "time_column")
+        raise header.grid.error(header.line, problem, _TIME_COLUMN_CURE, "time_column")
     return [] if complete else (filled or named)[:1]
 
 
@@ -133,18 +132,18 @@ def _check_no_clock_is_left(header: Header, date: int) -> None:
     """Every reading of a day would land on its midnight."""
     dates = header.sample(date)
     clocks = [column for column in header.having(None, "unused") if mostly(_CLOCK.fullmatch, header.sample(column))]
-    if clocks and mostly(is_time, dates) and not _with_time_of_day(header, date) and len(set(dates)) < len(dates):
+    if clocks and mostly(is_time, dates) and not _first_with_time_of_day(header, date) and len(set(dates)) < len(dates):
         problem = f"the time of day in the column {quoted(header.names[clocks[0]])} would be lost"
         raise header.grid.error(header.line, problem, "Give --time-column for that column too.", "time_column")
 
 
-def _millis(header: Header, time: TimeColumns) -> int | None:
+def _millis_column(header: Header, time: TimeColumns) -> int | None:
     after = max(time.written) + 1
     is_named = "".join(header.names[after : after + 1]).lower() in ("ms", "millis", "millitm", "milliseconds")
     return after if is_named and all(re.fullmatch(r"\d{1,3}", cell) for cell in header.sample(after)) else None
 
 
-def _bare_clock(header: Header, time: TimeColumns) -> tuple[tuple[str, str], ...]:
+def _bare_clock_rewrites(header: Header, time: TimeColumns) -> tuple[tuple[str, str], ...]:
     """A spreadsheet drops the zeros of 0015. Alone, a 15 could as well be an hour."""
     cells = [] if time.clock is None or time.half is not None else header.sample(time.clock)
     if time.clock is None or not cells or not all(re.fullmatch(r"\d{1,4}", cell, re.ASCII) for cell in cells):

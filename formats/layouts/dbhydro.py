@@ -1,4 +1,8 @@
-"""Downloads from DBHYDRO: a row of metadata a series, then daily values or breakpoints."""
+"""Downloads from the District's DBHYDRO and DBHYDRO Insights.
+
+DBHYDRO gives a row of metadata for each series, then daily values or breakpoints. Insights gives a long table, which as
+CSV has comment lines, but no unit and no datum.
+"""
 
 import csv
 from collections.abc import Mapping, Sequence
@@ -7,46 +11,63 @@ from functools import partial
 from itertools import takewhile
 
 from pumpflow.formats.headers.body import Body, header_key
-from pumpflow.formats.headers.description import PLAIN
+from pumpflow.formats.headers.column_roles import TIME_ROLES, role_of
+from pumpflow.formats.headers.declarations import declared_unit
 from pumpflow.formats.headers.header import Header
-from pumpflow.formats.headers.roles import TIME_ROLES, role_of
-from pumpflow.formats.headers.statistics import statistic
+from pumpflow.formats.headers.source_systems import UNKNOWN_SYSTEM
 from pumpflow.formats.headers.time_columns import TimeColumns, time_columns
-from pumpflow.formats.headers.units import parse_unit
-from pumpflow.formats.layouts.layout import BadLabel, Declared, Layout, ValueColumn, dbkey, named, unguarded
-from pumpflow.formats.layouts.marks import named_marks
-from pumpflow.formats.layouts.plain import declared_frequency
+from pumpflow.formats.headers.written_units import datums_named, parse_statistic, parse_unit, unit_of_quantity
+from pumpflow.formats.layouts.layout import (
+    DeclaredSeries,
+    LabelError,
+    Layout,
+    ValueColumn,
+    restore_dbkey,
+    series_named,
+    without_formula_guard,
+)
+from pumpflow.formats.layouts.plain_tables import (
+    declared_frequency,
+    describe_row,
+    label_columns,
+    long_body,
+    named_marks,
+)
 from pumpflow.formats.tables.grid import Grid, Row, quoted
 from pumpflow.formats.tables.numbers import is_number
+from pumpflow.formats.tables.typed_tables import JsonGrid
 from pumpflow.formats.times.spellings import is_time
 from pumpflow.schemas.load_options import FileOptions
 from pumpflow.schemas.readings import ReadOptions
 
-CODES = {"V": "good"}  # verified. Approval is in a reading's quality
+_CODES = {"V": "good"}  # verified. Approval is in a reading's quality
 _FOOTER = "MEASURING POINT REFERENCE ELEVATION"
 _BREAKPOINT_COLUMNS = ("time", "source", "DBKEY", "value", "code", "quality")
-_METADATA = {"dbkey", "station", "units", "fq"}
+_METADATA_KEYS = {"dbkey", "station", "units", "fq"}
 
-Metadata = Mapping[str, Mapping[str, str]]  # by series id, then field
+_Metadata = Mapping[str, Mapping[str, str]]  # by series id, then field
 
 
-def detect(grid: Grid, header: Header | None, options: ReadOptions, notices: list[str]) -> Layout | None:
+_INSIGHTS_DATUM_CURE = "Give it with --datum NAVD88, which is the site's default, or --datum NGVD29."
+
+
+def dbhydro_layout(grid: Grid, header: Header | None, options: ReadOptions, notices: list[str]) -> Layout | None:
     start = next((at for at, row in enumerate(grid.head[:50]) if _heads_metadata(row)), None)
     if start is None:
         return None
     described = list(takewhile(_is_metadata, grid.head[start + 1 :]))
-    metadata = _metadata(grid, grid.head[start], described)
+    metadata = _read_metadata(grid, grid.head[start], described)
     rest = grid.head[start + 1 + len(described) :]
-    options, titles = options.over(FileOptions(codes=CODES)), grid.head[:start]
+    options, titles = options.over(FileOptions(codes=_CODES)), grid.head[:start]
     if header and rest and header.line == rest[0].line and _names_a_time(header.names):
         header = replace(header, options=options, titles=titles)
-        return _layout(header, time_columns(header), metadata, declared_frequency(header))
-    header = Header(grid, options, PLAIN, 0, list(_BREAKPOINT_COLUMNS), titles, rest)
-    layout = _layout(header, TimeColumns(0), metadata, None)
+        return _build_layout(header, time_columns(header), metadata, declared_frequency(header))
+    header = Header(grid, options, UNKNOWN_SYSTEM, 0, list(_BREAKPOINT_COLUMNS), titles, rest)
+    layout = _build_layout(header, TimeColumns(0), metadata, None)
     return replace(layout, format="DBHYDRO daily") if any(row["fq"] == "DA" for row in metadata.values()) else layout
 
 
-def _layout(header: Header, time: TimeColumns, metadata: Metadata, frequency: str | None) -> Layout:
+def _build_layout(header: Header, time: TimeColumns, metadata: _Metadata, frequency: str | None) -> Layout:
     value, labels = header.find("value"), header.find_all("dbkey", "station", "source")
     if value is None or not labels:
         problem = f"the columns {header.grid.show(header.names)} lack the DBKEY or the Data Value"
@@ -56,7 +77,7 @@ def _layout(header: Header, time: TimeColumns, metadata: Metadata, frequency: st
         header,
         Body(header.grid, header.names, header.rows, max(*time, value, *labels.values()) + 1),
         time,
-        [ValueColumn(value, partial(_describe, metadata, frequency), named_marks(header))],
+        [ValueColumn(value, partial(_describe_dbhydro, metadata, frequency), named_marks(header))],
         labels,
         footer=_FOOTER,
         writes_steps=True,
@@ -72,7 +93,7 @@ def _fields(row: Row) -> list[str]:
 
 def _heads_metadata(row: Row) -> bool:
     fields = _fields(row)
-    return set(map(header_key, fields)) >= _METADATA and not _names_a_time(fields)
+    return set(map(header_key, fields)) >= _METADATA_KEYS and not _names_a_time(fields)
 
 
 def _names_a_time(cells: Sequence[str]) -> bool:
@@ -87,7 +108,7 @@ def _is_metadata(row: Row) -> bool:
     return len(fields) > 4 and len(fields[4]) > 1 and not is_number(fields[3])
 
 
-def _metadata(grid: Grid, names: Row, rows: Sequence[Row]) -> Metadata:
+def _read_metadata(grid: Grid, names: Row, rows: Sequence[Row]) -> _Metadata:
     keys = [header_key(name) for name in _fields(names)]
     metadata: dict[str, Mapping[str, str]] = {}
     if not rows:
@@ -96,43 +117,74 @@ def _metadata(grid: Grid, names: Row, rows: Sequence[Row]) -> Metadata:
         cells = Row(row.line, _fields(row))
         fields = {key: cells.cell(column) for column, key in enumerate(keys)}
         try:
-            series = named(dbkey(fields["dbkey"]), unguarded(fields["station"])).id
+            series = series_named(restore_dbkey(fields["dbkey"]), without_formula_guard(fields["station"])).id
             _check_same_series(series, metadata.get(series, fields), fields)
             metadata[series] = fields
-        except BadLabel as bad:
+        except LabelError as bad:
             raise grid.error(row.line, *bad.args) from None
     return metadata
 
 
 def _check_same_series(series: str, first: Mapping[str, str], second: Mapping[str, str]) -> None:
     if first.get("stat") != second.get("stat"):
-        raise BadLabel(
+        raise LabelError(
             f"the series {series} is described twice, as {quoted(first['stat'])} and as {quoted(second['stat'])}",
             "Give each its own DBKEY.",
         )
     earlier, now = first["units"], second["units"]
     if parse_unit(earlier)[:3] != parse_unit(now)[:3]:
-        raise BadLabel(
+        raise LabelError(
             f"the series {series} is described twice, in {quoted(earlier)} and in {quoted(now)}",
             "Download it in one unit and datum, and load each download as a file of its own.",
         )
 
 
-def _describe(metadata: Metadata, frequency: str | None, labels: Mapping[str, str]) -> Declared:
-    key, names = dbkey(labels.get("dbkey", "")), [unguarded(labels.get(role, "")) for role in ("station", "source")]
-    by_station = {unguarded(fields["station"]): its_key for its_key, fields in metadata.items()}
+def _describe_dbhydro(metadata: _Metadata, frequency: str | None, labels: Mapping[str, str]) -> DeclaredSeries:
+    key, names = (
+        restore_dbkey(labels.get("dbkey", "")),
+        [without_formula_guard(labels.get(role, "")) for role in ("station", "source")],
+    )
+    by_station = {without_formula_guard(fields["station"]): its_key for its_key, fields in metadata.items()}
     if not key and not any(names) and len(metadata) == 1:
         key = next(iter(metadata))
     elif not key and len(by_station) == len(metadata):
         key = by_station.get(names[0] or names[1], "")
-    if (fields := metadata.get(key := named(key, *names).id)) is None:
-        raise BadLabel(
+    if (fields := metadata.get(key := series_named(key, *names).id)) is None:
+        raise LabelError(
             f"the series {key} is not in the metadata at the top, so its unit and datum are unknown",
             "Load each download as a file of its own.",
         )
-    return named(key, unguarded(fields["station"]), *names)._replace(
+    return series_named(key, without_formula_guard(fields["station"]), *names)._replace(
         unit=parse_unit(fields["units"]),
         frequency="BK" if fields["fq"] == "BK" else frequency or fields["fq"] or None,
         quantity=fields.get("type", ""),
-        statistic=statistic(fields.get("stat", "")),
+        statistic=parse_statistic(fields.get("stat", "")),
     )
+
+
+def insights_layout(grid: Grid, header: Header | None, options: ReadOptions, notices: list[str]) -> Layout | None:
+    if not header or "timeseriesid" not in map(header_key, header.names):
+        return None
+    if (value := header.find("value")) is None:
+        return None
+    is_json = isinstance(grid, JsonGrid)
+    header = replace(header, options=options.over(FileOptions(codes=_CODES, day_first=False if is_json else None)))
+    datums = datums_named(" ".join(cell for row in header.titles for cell in row.cells))
+    describe = partial(
+        _describe_insights,
+        DeclaredSeries("", unit=declared_unit(header, value)),
+        datums[0] if len(datums) == 1 else None,
+    )
+    time = time_columns(header)
+    labels = label_columns(header, time)
+    body = long_body(header, [*time, value, *labels.values()])
+    values = [ValueColumn(value, describe, named_marks(header))]
+    return Layout(
+        f"DBHYDRO Insights{' JSON' * is_json}", header, body, time, values, labels, datum_cure=_INSIGHTS_DATUM_CURE
+    )
+
+
+def _describe_insights(column: DeclaredSeries, datum: str | None, labels: Mapping[str, str]) -> DeclaredSeries:
+    series = describe_row(column, labels)
+    name = series.unit.name or unit_of_quantity(series.quantity)
+    return series._replace(unit=series.unit._replace(name=name, datum=series.unit.datum or datum))

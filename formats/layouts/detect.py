@@ -1,35 +1,71 @@
-"""Which layout a table has."""
+"""Choosing a table's layout: DBHYDRO's, that of pumpflow's own exports, or else a plain table's."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
+from functools import partial
 
-from pumpflow.formats.headers.description import Description
-from pumpflow.formats.headers.finding import find_header, implied_header, is_reading
-from pumpflow.formats.headers.header import Header
-from pumpflow.formats.headers.remarks import datum_question, declared_zone
-from pumpflow.formats.layouts import dbhydro, insights, own_export, plain
-from pumpflow.formats.layouts.described import description_of
-from pumpflow.formats.layouts.layout import Layout
+from pumpflow.formats.headers.body import Body, header_key
+from pumpflow.formats.headers.declarations import declared_zone, unclear_datum_cure
+from pumpflow.formats.headers.header import Header, find_header, implied_header, is_reading
+from pumpflow.formats.headers.source_systems import SourceSystem, identify_system
+from pumpflow.formats.headers.time_columns import time_columns
+from pumpflow.formats.headers.written_units import WrittenUnit
+from pumpflow.formats.layouts.dbhydro import dbhydro_layout, insights_layout
+from pumpflow.formats.layouts.layout import (
+    DeclaredSeries,
+    Layout,
+    MarkColumn,
+    ValueColumn,
+    series_named,
+    without_formula_guard,
+)
+from pumpflow.formats.layouts.plain_tables import plain_layouts
 from pumpflow.formats.tables import limits
 from pumpflow.formats.tables.grid import Grid, NotATable
 from pumpflow.schemas.errors import InputError
 from pumpflow.schemas.load_options import FileOptions
 from pumpflow.schemas.readings import ReadOptions
 
-Detector = Callable[[Grid, Header | None, ReadOptions, list[str]], Layout | None]
+_EXPORT_COLUMNS = {"station", "flowcfs", "qualifier", "ratingset"}
+
+
+_Detector = Callable[[Grid, Header | None, ReadOptions, list[str]], Layout | None]
+
+
+def _own_export_layout(grid: Grid, header: Header | None, options: ReadOptions, notices: list[str]) -> Layout | None:
+    if not header or not set(keys := [header_key(name) for name in header.names]) >= _EXPORT_COLUMNS:
+        return None
+    daily = "time" not in keys
+    describe = partial(_describe_exported, "DA" if daily else "BK", grid.separator is not None)
+    return Layout(
+        "pumpflow daily flows" if daily else "pumpflow breakpoint flows",
+        header,
+        Body(grid, header.names, header.rows),
+        time_columns(header),
+        [ValueColumn(keys.index("flowcfs"), describe, (MarkColumn(keys.index("qualifier"), "code"),))],
+        labels={role: keys.index(key) for role, key in (("station", "station"), ("pump", "unit")) if key in keys},
+        writes_steps=True,
+    )
+
+
+def _describe_exported(frequency: str, is_text: bool, labels: Mapping[str, str]) -> DeclaredSeries:
+    parts = [without_formula_guard(label) if is_text else label for label in labels.values()]
+    name = "_".join(filter(None, parts)) if labels["station"] else ""
+    return series_named(name)._replace(unit=WrittenUnit("cfs"), frequency=frequency)
+
 
 # Each is asked in turn. A table that none of them knows is a plain one, or a described one.
-LAYOUTS: tuple[Detector, ...] = (dbhydro.detect, insights.detect, own_export.detect)
+_DETECTORS: tuple[_Detector, ...] = (dbhydro_layout, insights_layout, _own_export_layout)
 
 
 def layouts_in(grid: Grid, options: ReadOptions, notices: list[str]) -> Iterator[Layout]:
     """Each must be read before the next is asked for."""
-    description = description_of(grid)
+    description = identify_system(grid)
     options = options.over(FileOptions.model_validate(description.options))
     for table in grid.sections() if description.sections else [grid]:
         for layout in _layouts_of(table, options, description, notices) if _has_rows(table) else ():
             zone = None if options.timezone else declared_zone(layout.header, layout.time)
-            yield replace(layout, zone=zone, datum_cure=layout.datum_cure or datum_question(layout.header))
+            yield replace(layout, zone=zone, datum_cure=layout.datum_cure or unclear_datum_cure(layout.header))
 
 
 def _has_rows(grid: Grid) -> bool:
@@ -41,12 +77,12 @@ def _has_rows(grid: Grid) -> bool:
     raise grid.error(0, problem, "Pass over the comments and blank lines above it with --skip.", "skip")
 
 
-def _layouts_of(grid: Grid, options: ReadOptions, description: Description, notices: list[str]) -> list[Layout]:
+def _layouts_of(grid: Grid, options: ReadOptions, description: SourceSystem, notices: list[str]) -> list[Layout]:
     header = find_header(grid, options, description)
-    if layout := next(filter(None, (detect(grid, header, options, notices) for detect in LAYOUTS)), None):
+    if layout := next(filter(None, (detect(grid, header, options, notices) for detect in _DETECTORS)), None):
         return [layout]
     if header := header or implied_header(grid, options, description, notices):
-        return plain.layouts(header, notices)
+        return plain_layouts(header, notices)
     reading = next(filter(is_reading, grid.head), None)
     shown = reading or grid.head[0]
     raise (InputError if reading else NotATable)(

@@ -8,20 +8,20 @@ from typing import NamedTuple
 from pumpflow.formats.headers.body import Body
 from pumpflow.formats.headers.header import Header
 from pumpflow.formats.headers.time_columns import TimeColumns
-from pumpflow.formats.headers.units import MeasureUnit
+from pumpflow.formats.headers.written_units import WrittenUnit
 from pumpflow.formats.tables.grid import quoted
 
 
-class BadLabel(Exception):
+class LabelError(Exception):
     """A problem, its cure and any options that the cure names, raised where the line is not known."""
 
 
-class Declared(NamedTuple):
+class DeclaredSeries(NamedTuple):
     """What a row's labels, or a column's header, say about its series."""
 
     id: str
     names: tuple[str, ...] = ()
-    unit: MeasureUnit = MeasureUnit()
+    unit: WrittenUnit = WrittenUnit()
     frequency: str | None = None
     quantity: str = ""  # such as FLOW or STG
     statistic: str | None = None
@@ -38,7 +38,7 @@ class MarkColumn(NamedTuple):
 
 class ValueColumn(NamedTuple):
     column: int
-    describe: Callable[[Mapping[str, str]], Declared | None]  # from a row's labels, by role. None leaves the row
+    describe: Callable[[Mapping[str, str]], DeclaredSeries | None]  # from a row's labels, by role. None leaves the row
     marks: tuple[MarkColumn, ...] = ()
 
 
@@ -72,28 +72,28 @@ class Layout:
         return [*self.time, *self.labels.values(), *values]
 
 
-def dbkey(text: str) -> str:
+def restore_dbkey(text: str) -> str:
     """The key as the District writes it, after a spreadsheet has taken it for a number."""
     if number := re.fullmatch(r"'?(\d+)(?:[.,]00?)?", text) or re.fullmatch(r'="(\d+)"', text):
         return number[1].zfill(5)
     if grouped := re.fullmatch(r"(\d\d?)[,.\s'](\d{3})", text):
         return "".join(grouped.groups()).zfill(5)
     if re.fullmatch(r"\d([.,]\d+)?e\+\d+", text, re.IGNORECASE):
-        raise BadLabel(
+        raise LabelError(
             f"a spreadsheet has turned a DBKEY into the number {quoted(text)}",
             "Load the download itself, or type the key again as text.",
         )
-    return unguarded(text)
+    return without_formula_guard(text)
 
 
-def unguarded(name: str) -> str:
+def without_formula_guard(name: str) -> str:
     """Without the apostrophe that keeps a spreadsheet from taking an exported name for a formula."""
     return name[1:] if re.match(r"'[=+\-@']", name) else name
 
 
-def named(*candidates: str) -> Declared:
+def series_named(*candidates: str) -> DeclaredSeries:
     """A series whose id is the first of these that is not blank. The others are its aliases."""
     names = tuple(dict.fromkeys(filter(None, candidates)))
     if not names:
-        raise BadLabel("the row does not name its series", "Fill in the name on every row.")
-    return Declared(names[0], names[1:])
+        raise LabelError("the row does not name its series", "Fill in the name on every row.")
+    return DeclaredSeries(names[0], names[1:])

@@ -1,29 +1,106 @@
-"""The rows of a table that are readings, with their times. Any other row is filler, or fails the file."""
+"""Picking out the rows of a table that are readings, with their times. Any other row is filler, or fails the file."""
 
 import re
 from collections.abc import Iterator
+from dataclasses import replace
+from datetime import timedelta
 from functools import partial, reduce
 from operator import and_
 
+import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
-from pumpflow.formats.headers.body import blank_rows, header_key, is_comment, is_summary
-from pumpflow.formats.headers.cut_off import refuse_cut_number
-from pumpflow.formats.headers.remarks import Remarks
+from pumpflow.formats.headers.body import blank_rows, header_key, is_comment, is_summary, refuse_cut_number
+from pumpflow.formats.headers.declarations import ZONE_CURE, RemarkChecker
 from pumpflow.formats.layouts.layout import Layout
-from pumpflow.formats.readings.time_cells import DatesAbove, complete
-from pumpflow.formats.tables.columns import as_text, is_blank
-from pumpflow.formats.tables.grid import Block, Row
-from pumpflow.formats.tables.numbers import NOTHING, is_number
+from pumpflow.formats.tables.grid import Block, Row, as_bools, as_categorical, as_text, is_blank, quoted
+from pumpflow.formats.tables.numbers import NULL_WORDS, is_number
 from pumpflow.formats.times.date_order import OrderProofs
-from pumpflow.formats.times.written import TimeReader, Times
+from pumpflow.formats.times.time_parts import NO_OFFSET
+from pumpflow.formats.times.time_reader import TimeReader, Times
+from pumpflow.formats.times.zones import find_zone, known_zone
+from pumpflow.plumbing.arrow import text_column, to_arrow
 from pumpflow.schemas.arrays import Bools, Ints
+from pumpflow.schemas.clock import ALWAYS
 from pumpflow.schemas.codes import code_key
 from pumpflow.schemas.errors import InputError
 
-_METADATA = {"dbkey", "units", "fq"}
+_DBHYDRO_METADATA = {"dbkey", "units", "fq"}
 _SENTENCE = re.compile(r"\W*[^\W\d]\S* +\S.*|\(?\d+ (rows?|records?)\b.*", re.IGNORECASE)
 _THE_END = re.compile(r"\W*end\b.*", re.IGNORECASE)
+
+
+class _DatesAbove:
+    """Log sheets give the date once a day, beside a time on every row."""
+
+    def __init__(self, layout: Layout) -> None:
+        self._time, self._grid = layout.time, layout.body.grid
+        self._date, self._ms = text_column([""]), ALWAYS  # the last of the block before
+        self._taken = np.zeros(0, bool)
+
+    def filled_in(self, block: Block) -> Block:
+        if self._time.clock is None:
+            return block
+        dates = as_text(block.columns[self._time.date])
+        blank = is_blank(dates)
+        self._taken = blank & ~is_blank(block.columns[self._time.clock]) if blank.any() else blank
+        if blank.any():
+            given = ~blank & as_bools(pc.match_substring_regex(dates, r"\d"))
+            rows = np.arange(1, len(block) + 1)
+            latest, known = np.maximum.accumulate(rows * given), pa.concat_arrays([self._date, dates])
+            dates, self._date = known.take(to_arrow(np.where(self._taken, latest, rows))), known[latest[-1] :][:1]
+        else:
+            self._date = dates[-1:]
+        columns = [dates if at == self._time.date else column for at, column in enumerate(block.columns)]
+        return replace(block, columns=columns)
+
+    def check(self, block: Block, times: Times, found: Bools) -> None:
+        """A time that steps back may belong to the next day, whose date was forgotten."""
+        if self._time.clock is None or not found.any():
+            return
+        ms = times.ms[found]
+        if self._taken.any() and (back := self._taken[found] & (np.diff(ms, prepend=self._ms) < 0)).any():
+            problem = "the date is blank, and the time is earlier than the one above it"
+            raise self._grid.error(block.lines[found][back.argmax()], problem, "Fill in the date.")
+        self._ms = int(ms[-1])
+
+
+def _add_time_cells(layout: Layout, block: Block, times: Times) -> Times:
+    time, grid = layout.time, layout.body.grid
+    if time.half is not None and (blank := is_blank(block.columns[time.half])).any():
+        row = block.row(int(blank.argmax()))
+        problem = f"the row {grid.show(row.cells)} has neither AM nor PM"
+        raise grid.error(row.line, problem, "Fill it in, or delete that column and use a 24-hour clock.")
+    if time.millis is not None:
+        cells = as_categorical(block.columns[time.millis])
+        if bad := [at for at, text in enumerate(cells.texts) if not re.fullmatch(r"\d{0,3}", text, re.ASCII)]:
+            problem = f"{quoted(cells.texts[bad[0]])} is not a number of milliseconds"
+            raise grid.error(block.lines[cells.first_row(bad[0])], problem, "Correct it.")
+        times = replace(times, ms=times.ms + cells.per_row([int(text or 0) for text in cells.texts], np.int64))
+    if time.zone is not None:
+        cells = as_categorical(block.columns[time.zone])
+        offsets = [
+            _zone_cell_offset(layout, text, int(block.lines[cells.first_row(at)]))
+            for at, text in enumerate(cells.texts)
+        ]
+        own = times.offsets()
+        times = replace(times, offset_ms=np.where(own == NO_OFFSET, cells.per_row(offsets, np.int32), own))
+    return times
+
+
+def _zone_cell_offset(layout: Layout, text: str, line: int) -> int:
+    """A region has no one offset, so it must be the zone that the whole table is read in."""
+    name, given = known_zone(text) if text else None, layout.header.options.timezone
+    if name and (offset := find_zone(name).utcoffset(None)) is not None:
+        return offset // timedelta(milliseconds=1)
+    in_use = given or layout.zone
+    if not text or (given and not name) or (name and in_use and find_zone(name) == find_zone(in_use)):
+        return int(NO_OFFSET)
+    if name:
+        problem = f"the zone {quoted(text)} is not the {in_use or 'zone'} that the other rows are read in"
+        raise layout.body.grid.error(line, problem, "Load each zone's rows as a file of its own, without --timezone.")
+    raise layout.body.grid.error(line, f"it is not clear which time zone {quoted(text)} means", ZONE_CURE, "timezone")
 
 
 class DatedRows:
@@ -39,13 +116,13 @@ class DatedRows:
             time_format=options.time_format,
             notices=notices,
         )
-        self._remarks = Remarks(layout.header, layout.time, layout.zone, notices)
+        self._remarks = RemarkChecker(layout.header, layout.time, layout.zone, notices)
         self._in_footer = False
         self._closing: list[tuple[Row, InputError]] = []  # lines of text, each an error if a reading follows it
 
     def __iter__(self) -> Iterator[tuple[Block, Times]]:
         self._remarks.check_titles()
-        above = DatesAbove(self._layout)
+        above = _DatesAbove(self._layout)
         for block in self._body.blocks():
             column, blank = self._time_column(above.filled_in(block)), self._blank_rows(block)
             times, found = self._times.read(column, block.lines, blank, partial(self._undated, block, column))
@@ -54,13 +131,13 @@ class DatedRows:
                 block, times = block.only(found), times[found]
             if len(block):
                 self._check(block)
-                yield block, complete(self._layout, block, times)
+                yield block, _add_time_cells(self._layout, block, times)
         self._times.finish()
         for row, _ in self._closing:
             self._note_skipped(row)
 
     def _scan(self) -> Iterator[tuple[pa.Array, Ints]]:
-        above = DatesAbove(self._layout)
+        above = _DatesAbove(self._layout)
         return ((self._time_column(above.filled_in(block)), block.lines) for block in self._body.blocks())
 
     def _time_column(self, block: Block) -> pa.Array:
@@ -75,7 +152,7 @@ class DatedRows:
         row, footer = block.row(at), self._layout.footer
         if footer and any(cell.upper().startswith(footer) for cell in row.cells):
             self._in_footer = True
-        elif self._in_footer and set(map(header_key, row.cells)) >= _METADATA:
+        elif self._in_footer and set(map(header_key, row.cells)) >= _DBHYDRO_METADATA:
             problem = f"a second download starts at {self._grid.show(row.cells)}, with units and datums of its own"
             raise self._grid.error(row.line, problem, "Load each download as a file of its own.")
         elif is_summary(row):
@@ -114,7 +191,7 @@ class DatedRows:
         if self._in_footer:
             return not (has_value and row.cell(time)[:1].isdigit())
         has_index = time != 0 and (not self._body.names[0] or self._layout.header.roles[0] == "index")
-        says_nothing = all(code_key(cell) in NOTHING for cell in row.cells[has_index:] if cell)
+        says_nothing = all(code_key(cell) in NULL_WORDS for cell in row.cells[has_index:] if cell)
         return says_nothing or self._body.repeats_header(row) or self._repeats_a_heading(row)
 
     def _repeats_a_heading(self, row: Row) -> bool:

@@ -1,6 +1,7 @@
-"""Readings from a file or a DataFrame, in whichever format it turns out to be."""
+"""The readers' entry point, which streams the readings of a file or a DataFrame in any format."""
 
 import os
+from collections import Counter
 from collections.abc import Iterable, Iterator
 from itertools import pairwise
 from pathlib import Path
@@ -11,27 +12,33 @@ import pyarrow as pa
 
 from pumpflow.formats.layouts.detect import layouts_in
 from pumpflow.formats.layouts.layout import Layout
-from pumpflow.formats.layouts.told import Told
-from pumpflow.formats.readings.catalog import Catalog
-from pumpflow.formats.readings.crowded_times import CrowdedTimes
+from pumpflow.formats.readings.file_series import SeriesCatalog, SeriesOverrides
 from pumpflow.formats.readings.series_clock import SeriesClock
 from pumpflow.formats.readings.table_reader import TableReader
-from pumpflow.formats.tables.containers import explained, grids_in
+from pumpflow.formats.tables import limits
+from pumpflow.formats.tables.file_types import explain_file_errors, grids_in
 from pumpflow.formats.tables.grid import Grid, NotATable
-from pumpflow.formats.tables.typed_grid import frame_grid
+from pumpflow.formats.tables.typed_tables import frame_grid
 from pumpflow.formats.times.date_order import OrderProofs
 from pumpflow.plumbing.arrow import as_numpy, to_arrow, view
-from pumpflow.schemas.clock import ALWAYS, FOREVER
+from pumpflow.schemas.arrays import Ints
+from pumpflow.schemas.clock import ALWAYS, FOREVER, to_iso
 from pumpflow.schemas.errors import InputError
 from pumpflow.schemas.readings import Batch, Origin, ReadNotes, ReadOptions
 
 if TYPE_CHECKING:
     import pandas as pd
 
+
 _ROWS_A_BATCH = 100_000
 _MOST_ROWS_WAITING = 2_000_000
 
-Piece = tuple[str, pa.Table]  # a series' id, and some of its rows
+_Piece = tuple[str, pa.Table]  # a series' id, and some of its rows
+
+
+# Only crowds are followed, so that memory does not grow with the file. The counts can be low, but never high.
+_LEAST_IN_A_PIECE = 10
+_MOST_FOLLOWED = 100_000
 
 
 def read_readings(source: "Path | pd.DataFrame", options: ReadOptions, notes: ReadNotes) -> Iterator[Batch]:
@@ -41,12 +48,12 @@ def read_readings(source: "Path | pd.DataFrame", options: ReadOptions, notes: Re
     """
     name = str(source) if isinstance(source, str | os.PathLike) else "DataFrame"
     name = options.origin.name if options.origin else name
-    catalog, told, found = Catalog(name, options, notes), Told(name, options, notes.notices), False
-    with explained(name):
+    catalog, told, found = SeriesCatalog(name, options, notes), SeriesOverrides(name, options, notes.notices), False
+    with explain_file_errors(name):
         layouts = map(told.applied_to, _layouts(_grids(name, source, options, notes.notices), options, notes))
-        for series, rows in _gathered(_pieces(layouts, catalog, notes)):
+        for series, rows in _gather_batches(_pieces(layouts, catalog, notes)):
             found = True
-            yield _as_wanted(Batch(catalog[series], rows), options.origin)
+            yield _trim_to_wanted(Batch(catalog[series], rows), options.origin)
     catalog.finish()
     told.finish()
     if not (found or options.origin):
@@ -54,7 +61,7 @@ def read_readings(source: "Path | pd.DataFrame", options: ReadOptions, notes: Re
     notes.fraction_read = 1.0
 
 
-def _as_wanted(batch: Batch, origin: Origin | None) -> Batch:
+def _trim_to_wanted(batch: Batch, origin: Origin | None) -> Batch:
     """One query answers for many series, and gives each the days that any of them needs."""
     if origin is None:
         return batch
@@ -87,8 +94,8 @@ def _layouts(grids: Iterable[Grid], options: ReadOptions, notes: ReadNotes) -> I
     notes.notices += [str(other).partition("\n")[0] + " It was not read." for other in others]
 
 
-def _pieces(layouts: Iterable[Layout], catalog: Catalog, notes: ReadNotes) -> Iterator[Piece]:
-    spans = _Spans()
+def _pieces(layouts: Iterable[Layout], catalog: SeriesCatalog, notes: ReadNotes) -> Iterator[_Piece]:
+    spans = _TableSpans()
     proofs: OrderProofs = {}
     for layout in layouts:
         for series, rows in _table_pieces(layout, catalog, notes, proofs):
@@ -98,10 +105,10 @@ def _pieces(layouts: Iterable[Layout], catalog: Catalog, notes: ReadNotes) -> It
     spans.check()
 
 
-def _table_pieces(layout: Layout, catalog: Catalog, notes: ReadNotes, proofs: OrderProofs) -> Iterator[Piece]:
+def _table_pieces(layout: Layout, catalog: SeriesCatalog, notes: ReadNotes, proofs: OrderProofs) -> Iterator[_Piece]:
     clocks: dict[str, SeriesClock] = {}
     # A clock holds back the rows of a repeated hour, and puts all of a daily series' day at one time.
-    written, placed = CrowdedTimes(layout.body.grid.name), CrowdedTimes(layout.body.grid.name)
+    written, placed = _CrowdedTimes(layout.body.grid.name), _CrowdedTimes(layout.body.grid.name)
     for series, readings in TableReader(layout, catalog, proofs, notes.notices):
         if series not in clocks:
             clocks[series] = SeriesClock(catalog[series], layout, layout.header.options, notes.notices)
@@ -115,7 +122,7 @@ def _table_pieces(layout: Layout, catalog: Catalog, notes: ReadNotes, proofs: Or
             yield series, rest
 
 
-def _gathered(pieces: Iterable[Piece]) -> Iterator[Piece]:
+def _gather_batches(pieces: Iterable[_Piece]) -> Iterator[_Piece]:
     """Join the small pieces that interleaved series and wide tables give, within a bound on memory."""
     waiting: dict[str, list[pa.Table]] = {}
     rows = 0
@@ -123,17 +130,17 @@ def _gathered(pieces: Iterable[Piece]) -> Iterator[Piece]:
         waiting.setdefault(series, []).append(table)
         rows += len(table) + 100  # even a piece of one row has its weight
         if rows >= min(_ROWS_A_BATCH * len(waiting), _MOST_ROWS_WAITING):
-            yield from _joined(waiting)
+            yield from _flush(waiting)
             rows = 0
-    yield from _joined(waiting)
+    yield from _flush(waiting)
 
 
-def _joined(waiting: dict[str, list[pa.Table]]) -> Iterator[Piece]:
+def _flush(waiting: dict[str, list[pa.Table]]) -> Iterator[_Piece]:
     for series in list(waiting):
         yield series, pa.concat_tables(waiting.pop(series)).combine_chunks()
 
 
-class _Spans:
+class _TableSpans:
     """Sheets for different stations often share their column names, and must not merge into one series."""
 
     def __init__(self) -> None:
@@ -156,3 +163,25 @@ class _Spans:
                         "Delete one; or if they are two gauges, load each table alone, as --sheet does in a workbook, "
                         "and name its series with --column FILE_COLUMN=SERIES."
                     ).settled_by("sheet", "columns")
+
+
+class _CrowdedTimes:
+    def __init__(self, table: str) -> None:
+        self._table = table
+        self._rows: Counter[tuple[str, int]] = Counter()  # by series and time
+
+    def check(self, series: str, ms: Ints) -> None:
+        """Count the next piece of a series."""
+        if (ms[1:] > ms[:-1]).all():
+            return
+        times, counts = np.unique(ms, return_counts=True)
+        crowded = counts >= _LEAST_IN_A_PIECE
+        for time, rows in zip(times[crowded].tolist(), counts[crowded].tolist(), strict=True):
+            self._rows[series, time] += rows
+            if self._rows[series, time] > limits.ROWS_AT_ONE_TIME:
+                raise InputError(
+                    f"{self._table}: {series} has more than the limit of {limits.ROWS_AT_ONE_TIME:,} rows at one "
+                    f"time, {to_iso(time).replace('T', ' ')}.\nCorrect the times, or remove the repeated rows."
+                )
+        if len(self._rows) > _MOST_FOLLOWED:
+            self._rows = Counter(dict(self._rows.most_common(_MOST_FOLLOWED // 2)))

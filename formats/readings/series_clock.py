@@ -1,5 +1,6 @@
-"""One series' written times, put on the workspace's clock."""
+"""Moving one series' times from the zone in which they were written to the workspace's clock."""
 
+from dataclasses import dataclass
 from datetime import tzinfo
 from zoneinfo import ZoneInfo
 
@@ -7,14 +8,54 @@ import numpy as np
 import pyarrow as pa
 
 from pumpflow.formats.layouts.layout import Layout
-from pumpflow.formats.readings.parsed import ParsedReadings
-from pumpflow.formats.times.daylight_saving import Steps, is_repeated, second_pass
 from pumpflow.formats.times.time_parts import NO_OFFSET
-from pumpflow.formats.times.zones import Changes, find_zone
-from pumpflow.schemas.arrays import Bools, Bytes, Ints
+from pumpflow.formats.times.time_reader import Times
+from pumpflow.formats.times.zones import ClockSteps, OffsetTable, find_zone, is_repeated, second_pass
+from pumpflow.plumbing.arrow import to_arrow
+from pumpflow.schemas.arrays import Bools, Bytes, Floats, Ints
 from pumpflow.schemas.clock import DAY_MS, HOUR_MS, LEEWAY_MS, to_iso
-from pumpflow.schemas.readings import ReadOptions, SeriesInfo
+from pumpflow.schemas.readings import READINGS, ReadOptions, SeriesInfo
 from pumpflow.schemas.status import ESTIMATED, WRITTEN_DAY_AFTER, WRITTEN_DAY_BEFORE
+
+
+@dataclass
+class ParsedReadings:
+    times: Times
+    values: Floats
+    status: Bytes
+    codes: pa.Array
+    qualities: pa.Array
+    lines: Ints
+    present: Bools  # an empty cell of a wide table is no reading, but its time helps to follow the clock
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def __getitem__(self, rows: slice | Ints) -> "ParsedReadings":
+        def pick(texts: pa.Array) -> pa.Array:
+            return texts[rows] if isinstance(rows, slice) else texts.take(to_arrow(rows))
+
+        return ParsedReadings(
+            *(self.times[rows], self.values[rows], self.status[rows]),
+            *(pick(self.codes), pick(self.qualities)),
+            *(self.lines[rows], self.present[rows]),
+        )
+
+    def __add__(self, later: "ParsedReadings") -> "ParsedReadings":
+        return ParsedReadings(
+            self.times + later.times,
+            np.concatenate([self.values, later.values]),
+            np.concatenate([self.status, later.status]),
+            pa.concat_arrays([self.codes, later.codes]),
+            pa.concat_arrays([self.qualities, later.qualities]),
+            np.concatenate([self.lines, later.lines]),
+            np.concatenate([self.present, later.present]),
+        )
+
+    def to_table(self, ms: Ints, more_status: Bytes | int = 0) -> pa.Table:
+        columns = [to_arrow(ms, pa.timestamp("ms")), to_arrow(self.values), to_arrow(self.status | more_status)]
+        table = pa.Table.from_arrays([*columns, self.codes, self.qualities], schema=READINGS)
+        return table if self.present.all() else table.filter(to_arrow(self.present))
 
 
 class SeriesClock:
@@ -28,7 +69,7 @@ class SeriesClock:
         self._zone_was_given = bool(options.timezone) or isinstance(self._zone, ZoneInfo)
         self._clock_offset_ms = round(options.utc_offset_hours * HOUR_MS)
         self._latest_ms = options.now_ms + LEEWAY_MS
-        self._steps = Steps(options.utc_offset_hours)
+        self._steps = ClockSteps(options.utc_offset_hours)
         self._has_times_of_day = False
         self._held: ParsedReadings | None = None  # rows in a repeated hour that the next block may continue
         self._seen_once: dict[int, bool] = {}  # by the date of a repeated hour
@@ -56,7 +97,7 @@ class SeriesClock:
         if not self._zone_was_given and (suspect := self._steps.suspect(steps_repeat)):
             line, ms = suspect
             problem = (
-                f"the clock of {self._series.id} steps back or repeats at {_shown(ms)}, "
+                f"the clock of {self._series.id} steps back or repeats at {_time_text(ms)}, "
                 "the hour when daylight saving ends"
             )
             cure = "Give the zone, like --timezone America/New_York, or --timezone EST if it never changes."
@@ -67,7 +108,7 @@ class SeriesClock:
         if ms.max(initial=0) > self._latest_ms and (future := (ms > self._latest_ms) & rows.present).any():
             raise self._grid.error(
                 rows.lines[future.argmax()],
-                f"{self._series.id} has a reading at {_shown(rows.times.ms[future.argmax()])}, "
+                f"{self._series.id} has a reading at {_time_text(rows.times.ms[future.argmax()])}, "
                 "which is more than two days in the future",
                 "Correct its date, or delete the row. If the date is right, set this computer's clock.",
             )
@@ -83,7 +124,7 @@ class SeriesClock:
             rows, self._held = self._held + rows, None
         if rows.times.offsets()[-1] != NO_OFFSET or not is_repeated(zone, rows.times.ms[-1:])[0]:
             return rows
-        start = _runs(rows.times.ms, is_repeated(zone, rows.times.ms))[-1][0]
+        start = _nightly_runs(rows.times.ms, is_repeated(zone, rows.times.ms))[-1][0]
         self._held = rows[start:]
         return rows[:start]
 
@@ -100,15 +141,15 @@ class SeriesClock:
 
     def _zone_offsets(self, zone: tzinfo, rows: ParsedReadings, local: Bools) -> Ints:
         ms = rows.times.ms
-        before, after = Changes(zone, ms).offsets_around(ms)
+        before, after = OffsetTable(zone, ms).offsets_around(ms)
         if (skipped := (before < after) & local & rows.present).any():
             raise self._grid.error(
                 rows.lines[skipped.argmax()],
-                f"{_shown(ms[skipped.argmax()])} does not exist in {self._zone_name}, whose clocks skip that hour",
+                f"{_time_text(ms[skipped.argmax()])} does not exist in {self._zone_name}, whose clocks skip that hour",
                 "Correct the time. If the file has no daylight saving, give a fixed zone, like --timezone EST.",
                 "timezone",
             )
-        for run in _runs(ms, (before > after) & local):
+        for run in _nightly_runs(ms, (before > after) & local):
             is_later, is_guess = self._after_change(ms[run], int(rows.lines[run[0]]))
             before[run[is_later]] = after[run[is_later]]
             rows.status[run] |= np.uint8(ESTIMATED * is_guess)
@@ -121,33 +162,33 @@ class SeriesClock:
         if later is None or (day in self._seen_once and (self._seen_once[day] or not later.any())):
             raise self._grid.error(
                 line,
-                f"{_shown(ms[0])} happens twice in {self._zone_name}, and the order of the rows of "
+                f"{_time_text(ms[0])} happens twice in {self._zone_name}, and the order of the rows of "
                 f"{self._series.id} does not show which is meant",
                 "Put the rows in the order in which they were measured, or write offsets, like 01:30-04:00.",
             )
         self._seen_once[day] = not later.any()
         if self._seen_once[day]:
             self._notices.append(
-                f"{self._grid.place(line)}: {_shown(ms[0])} happens twice in {self._zone_name}, but "
+                f"{self._grid.place(line)}: {_time_text(ms[0])} happens twice in {self._zone_name}, but "
                 f"{self._series.id} passes through that hour once. It was taken as daylight time, "
                 "and marked as estimated."
             )
         has_ties = self._is_fetched and bool((np.diff(ms) == 0).any())  # a database promises no order among them
         if has_ties:
             self._notices.append(
-                f"{self._grid.place(line)}: {_shown(ms[0])} happens twice in {self._zone_name}, and the rows of "
+                f"{self._grid.place(line)}: {_time_text(ms[0])} happens twice in {self._zone_name}, and the rows of "
                 f"{self._series.id} were taken in the order in which they came, and marked as estimated. "
                 "To settle it, have the query select their zone."
             )
         return later[::order], self._seen_once[day] or has_ties
 
 
-def _runs(ms: Ints, chosen: Bools) -> list[Ints]:
+def _nightly_runs(ms: Ints, chosen: Bools) -> list[Ints]:
     """The chosen rows, in groups of neighbours from the same night."""
     rows = np.flatnonzero(chosen)
     breaks = (np.diff(rows) > 1) | (np.abs(np.diff(ms[rows])) > DAY_MS)
     return np.split(rows, np.flatnonzero(breaks) + 1) if len(rows) else []
 
 
-def _shown(ms: int) -> str:
+def _time_text(ms: int) -> str:
     return to_iso(ms).replace("T", " ")

@@ -1,30 +1,53 @@
-"""The rows of one table, as each series' readings."""
+"""Reading one table's values, codes and qualities as each series' readings, and deciding which are missing."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from itertools import pairwise, product
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
-from pumpflow.formats.headers.remarks import declared_datum, declared_status
-from pumpflow.formats.layouts.layout import BadLabel, Declared, Layout, ValueColumn
-from pumpflow.formats.readings.catalog import Catalog, too_many_series
-from pumpflow.formats.readings.codes import BlockMarks, is_sentinel, markers_among, text_or_null
+from pumpflow.formats.headers.column_roles import YES_OR_NO, YES_OR_NO_ROLES
+from pumpflow.formats.headers.declarations import declared_datum, declared_status
+from pumpflow.formats.layouts.layout import DeclaredSeries, LabelError, Layout, MarkColumn, ValueColumn
 from pumpflow.formats.readings.dated_rows import DatedRows
-from pumpflow.formats.readings.kinds import Kinds
-from pumpflow.formats.readings.parsed import ParsedReadings
-from pumpflow.formats.readings.unread_columns import UnreadColumns
+from pumpflow.formats.readings.file_series import SeriesCatalog, too_many_series
+from pumpflow.formats.readings.series_clock import ParsedReadings
 from pumpflow.formats.tables import limits
-from pumpflow.formats.tables.columns import labels
-from pumpflow.formats.tables.grid import Block, quoted
-from pumpflow.formats.tables.numbers import Notation, NumberReader
+from pumpflow.formats.tables.grid import (
+    ALL_BLANK,
+    Block,
+    Categorical,
+    Indices,
+    LabelGroups,
+    as_categorical,
+    quoted,
+    with_nulls,
+)
+from pumpflow.formats.tables.numbers import Notation, NumberReader, is_number
 from pumpflow.formats.times.date_order import OrderProofs
-from pumpflow.formats.times.written import Times
-from pumpflow.schemas.arrays import Bytes, Floats, Ints
-from pumpflow.schemas.codes import Codebook
+from pumpflow.formats.times.time_reader import Times
+from pumpflow.plumbing.arrow import text_column, to_arrow
+from pumpflow.schemas.arrays import Bools, Bytes, Floats, Ints
+from pumpflow.schemas.codes import DISTRICT_CODES, FAULTS, OPC_GOOD, Codebook, Mark, code_key, code_keys
 from pumpflow.schemas.status import APPROVED, MISSING
+
+_SENTINELS = (-99999.0, -999999.0, -9999.0, -999.0, -901.0, -902.0)
+_CODE_WORDS = {"MISSING": "M", "ESTIMATED": "E", "PROVISIONAL": "P"}
+_NO_AND_YES = {"good": ("Bad", "Good"), "bad": ("", "Bad"), "doubt": ("", "Suspect")}
+_OPC_CLASSES = ("Bad", "Uncertain", "", "Good")  # by the top two bits of the low byte
+
+
+_TAG = re.compile(r"(?=.*\d)[^\W\d_][^\W_]*(?:[_./-][^\W_]+)+")  # such as K7_H or North/Pump1/Speed
+_MOST_LABELS = 200  # a column with more holds measurements or remarks
+# Some of a historian's faults are as likely to be a pump's state.
+_DOUBTFUL_WORDS = (FAULTS | code_keys("Estimated, Suspect, Questionable")) - code_keys(
+    "Shutdown, Offline, Out of Service"
+)
+
 
 _MANY_SERIES = 2_000
 _NOT_A_NUMBER = "Correct it, or say what it means: --missing WORD, --code WORD=on or --code WORD=off."
@@ -34,8 +57,164 @@ _CURES = {
 }
 
 
+class _BlockMarks(NamedTuple):
+    """The code and the quality of each row of a block."""
+
+    codes: Categorical
+    qualities: Categorical
+
+    @classmethod
+    def read(cls, block: Block, columns: Sequence[MarkColumn]) -> "_BlockMarks":
+        codes = _join_marks(block, [mark for mark in columns if mark.role == "code"])
+        qualities = _join_marks(block, [mark for mark in columns if mark.role != "code"])
+        return cls(codes._replace(texts=list(map(_district_code, codes.texts))), qualities)
+
+    def status(self, book: Codebook) -> Bytes:
+        by_code, by_quality = (
+            column.per_row([book.meaning(Mark(text, is_code)).status for text in column.texts], np.uint8)
+            for column, is_code in zip(self, (True, False), strict=True)
+        )
+        return np.asarray(by_code | by_quality)
+
+    def counts(self, rows: slice | Ints, chosen: Bools) -> Counter[Mark]:
+        """How many of the chosen ones among some rows have each mark that is not blank."""
+        counts = Counter[Mark]()
+        for column, is_code in zip(self, (True, False), strict=True):
+            if not any(column.texts):
+                continue
+            indices = None if column.indices is None else column.indices[rows][chosen]
+            found = [np.count_nonzero(chosen)] if indices is None else np.bincount(indices).tolist()
+            for text, count in zip(column.texts, found, strict=False):
+                counts[Mark(text, is_code)] += int(count) * bool(text)
+        return +counts
+
+
+def _numeric_markers(texts: Iterable[str]) -> list[float]:
+    """Those that are numbers. The others are words that stand in place of one."""
+    return [number for text in texts if (number := _finite_number(text.replace(",", "."))) is not None]
+
+
+def _is_sentinel(values: Floats, markers: Sequence[float]) -> Bools:
+    found = values <= max(_SENTINELS)
+    if found.any():
+        found[found] = np.isin(values[found], _SENTINELS) | (values[found] < -1e30)
+    for marker in markers:
+        # Single precision blurs a marker, and nobody types all the digits of a machine's limit.
+        low, high = sorted(marker * (1 + side * (0.01 if abs(marker) > 1e30 else 1e-7)) for side in (-1, 1))
+        found |= (low <= values) & (values <= high)
+    return found
+
+
+def _text_or_null(labels: Categorical, rows: int) -> pa.Array:
+    if not any(labels.texts):
+        return pa.nulls(rows, pa.string())
+    if labels.indices is None:
+        return pa.repeat(text_column(labels.texts)[0], rows)
+    texts = with_nulls(text_column(labels.texts), np.array([not text for text in labels.texts]))
+    return texts.take(to_arrow(labels.indices))
+
+
+def _finite_number(text: str) -> float | None:
+    try:
+        return number if np.isfinite(number := float(text)) else None
+    except ValueError:
+        return None
+
+
+def _district_code(code: str) -> str:
+    letter = _CODE_WORDS.get(code.upper(), code.upper())
+    return letter if letter in DISTRICT_CODES else code
+
+
+def _join_marks(block: Block, columns: Sequence[MarkColumn]) -> Categorical:
+    """Several columns make one compound, such as Approved:50."""
+    if not columns:
+        return ALL_BLANK
+    if len(columns) == 1:
+        cells = as_categorical(block.columns[columns[0].column])
+        return cells._replace(texts=[_mark_in_words(text, columns[0].role) for text in cells.texts])
+    kinds = LabelGroups(block, {str(mark.column): mark.column for mark in columns})
+    parts = ([_mark_in_words(cells[str(mark.column)], mark.role) for mark in columns] for cells in kinds.labels)
+    return Categorical([":".join(dict.fromkeys(filter(None, words))) for words in parts], kinds.of_row)
+
+
+def _mark_in_words(text: str, role: str) -> str:
+    if role in YES_OR_NO_ROLES and text.lower() in YES_OR_NO:
+        return _NO_AND_YES[role][YES_OR_NO[text.lower()]]
+    if role == "opc" and text.isdecimal() and len(text) < 6:
+        return _OPC_CLASSES[int(text) % 256 // 64] or text
+    return text
+
+
+class _UnreadColumns:
+    def __init__(self, layout: Layout, block: Block) -> None:
+        self._header, self._block = layout.header, block
+        self._varying: dict[int, Indices] = {}
+        self._like_names: list[int] = []
+        for column in layout.watched:
+            cells = as_categorical(block.columns[column])
+            if len(cells.texts) > _MOST_LABELS:
+                continue
+            is_words = self._header.roles[column] is None and not any(map(is_number, cells.texts))
+            if is_words and not self._header.chosen:
+                self._check_words(column, {text: cells.first_row(label) for label, text in enumerate(cells.texts)})
+            if self._header.roles[column] is None and not self._header.chosen and _are_opc_qualities(cells):
+                worst = min(cells.texts, key=int)
+                self._refuse(column, worst, cells.first_row(cells.texts.index(worst)))
+            if cells.indices is not None and column != layout.labels.get("series"):
+                self._varying[column] = cells.indices
+                are_tags = is_words and all(map(_TAG.fullmatch, cells.texts))
+                self._like_names += [column] if are_tags or self._header.roles[column] == "station" else []
+
+    def check(self, series: str, rows: slice | Ints, readings: ParsedReadings) -> None:
+        """The hour that repeats in autumn gives a few clashes too, but not in a quarter of the rows."""
+        time = readings.times.ms
+        if not self._varying or (not self._like_names and (np.diff(time) > 0).all()):
+            return
+        order = time.argsort(kind="stable")
+        clash = (np.diff(time[order]) == 0) & (abs(np.diff(readings.values[order])) > 0)
+        for column, indices in self._varying.items():
+            name, changes = quoted(self._header.names[column]), np.diff(indices[rows][order]) != 0
+            if np.count_nonzero(clash & changes) * 4 >= len(time):
+                problem = f"{series} has several values at one time, which only the column {name} tells apart"
+            elif column in self._like_names and np.count_nonzero(changes) >= len(np.unique(indices[rows])):
+                # One name may give way to another, but does not come back.
+                problem = f"{series} would take turns between the gauges that the column {name} names"
+            else:
+                continue
+            cure = f"Give --series-column for each column that names the series, {name} among them."
+            raise self._header.grid.error(readings.lines[order[changes.argmax() + 1]], problem, cure, "series_column")
+
+    def _check_words(self, column: int, first_rows: dict[str, int]) -> None:
+        if doubt := next((text for text in first_rows if code_key(text) in _DOUBTFUL_WORDS), None):
+            self._refuse(column, doubt, first_rows[doubt])
+
+    def _refuse(self, column: int, doubt: str, row: int) -> None:
+        raise self._header.grid.error(
+            self._block.lines[row],
+            f"the column {quoted(self._header.names[column])} says {quoted(doubt)}, but would not be applied",
+            "If that is about the value, name the column with --quality-column. If it is not, choose what to "
+            "load with --column or --series-column.",
+            "quality_column",
+            "columns",
+            "series_column",
+        )
+
+
+def _are_opc_qualities(cells: Categorical) -> bool:
+    """Return whether a column holds only bytes, of which at least half are OPC's good and some are worse."""
+    if cells.indices is None or OPC_GOOD not in cells.texts:
+        return False
+    are_bytes = all(text.isdecimal() and int(text) < 256 for text in cells.texts)
+    return (
+        are_bytes
+        and min(map(int, cells.texts)) < int(OPC_GOOD)
+        and bool(np.mean(cells.indices == cells.texts.index(OPC_GOOD)) >= 0.5)
+    )
+
+
 class TableReader:
-    def __init__(self, layout: Layout, catalog: Catalog, proofs: OrderProofs, notices: list[str]) -> None:
+    def __init__(self, layout: Layout, catalog: SeriesCatalog, proofs: OrderProofs, notices: list[str]) -> None:
         self._layout, self._grid, self._catalog = layout, layout.body.grid, catalog
         header, options = layout.header, layout.header.options
         missing = [*options.missing, *(fact.text for fact in header.facts.of("missing"))]
@@ -43,7 +222,7 @@ class TableReader:
         notation = Notation(options.decimal, header.description.ungrouped, words, has_options=True)
         self._rows = DatedRows(layout, proofs, notices)
         self._numbers = NumberReader(self._grid, self._value_columns, notices, notation)
-        self._markers, self._datum = markers_among(missing), declared_datum(header)
+        self._markers, self._datum = _numeric_markers(missing), declared_datum(header)
         self._stated = declared_status(header)
         self._books: dict[object, Codebook] = {}
 
@@ -51,7 +230,7 @@ class TableReader:
         """Series ids, each with some of its readings."""
         is_counted = False
         for block, times in self._rows:
-            kinds = Kinds(block, self._layout.labels)
+            kinds = LabelGroups(block, self._layout.labels)
             if not is_counted and max(len(kinds.labels), len(self._catalog)) > _MANY_SERIES:
                 is_counted = True
                 self._count_series()
@@ -62,8 +241,8 @@ class TableReader:
         """Each series costs time and memory, so a table with too many is refused before they are read."""
         ids: set[str] = set()
         for block in self._layout.body.blocks():
-            for cells, source in product(Kinds(block, self._layout.labels).labels, self._layout.values):
-                with suppress(BadLabel):  # the row may be no reading
+            for cells, source in product(LabelGroups(block, self._layout.labels).labels, self._layout.values):
+                with suppress(LabelError):  # the row may be no reading
                     ids.update([series.id] if (series := source.describe(cells)) else [])
                 if len(ids) > limits.SERIES:
                     raise self._grid.error(0, *too_many_series().args)
@@ -73,7 +252,7 @@ class TableReader:
             yield from (block.columns[source.column] for source in self._layout.values)
 
     def _chosen(
-        self, block: Block, times: Times, kinds: Kinds, source: ValueColumn
+        self, block: Block, times: Times, kinds: LabelGroups, source: ValueColumn
     ) -> Iterator[tuple[str, ParsedReadings]]:
         """The rows of a series that is left are not even read."""
         described = [
@@ -84,32 +263,32 @@ class TableReader:
         elif any(described):
             wanted = kinds.per_row([series is not None for series in described], bool)
             block = block.only(wanted)
-            yield from self._chosen(block, times[wanted], Kinds(block, self._layout.labels), source)
+            yield from self._chosen(block, times[wanted], LabelGroups(block, self._layout.labels), source)
 
-    def _declared(self, block: Block, row: int, source: ValueColumn, cells: Mapping[str, str]) -> Declared | None:
+    def _declared(self, block: Block, row: int, source: ValueColumn, cells: Mapping[str, str]) -> DeclaredSeries | None:
         try:
             return source.describe(cells)
-        except BadLabel as bad:
+        except LabelError as bad:
             raise self._grid.error(block.lines[row], *bad.args) from None
 
     def _read_column(
-        self, block: Block, times: Times, kinds: Kinds, source: ValueColumn, described: list[Declared]
+        self, block: Block, times: Times, kinds: LabelGroups, source: ValueColumn, described: list[DeclaredSeries]
     ) -> Iterator[tuple[str, ParsedReadings]]:
         wide, header = self._layout.wide, self._layout.body.names[source.column]
         values, empty = self._numbers.read(block.columns[source.column], block.lines, header, *_CURES[wide])
         self._check_not_split(block, source)
-        marks = BlockMarks.read(block, source.marks)
+        marks = _BlockMarks.read(block, source.marks)
         rows_of = dict(_rows_by_series([series.id for series in described], kinds))
-        sentinels, status = is_sentinel(values, self._markers), self._status_of(marks, rows_of, len(block))
+        sentinels, status = _is_sentinel(values, self._markers), self._status_of(marks, rows_of, len(block))
         present = ~empty | (status & MISSING > 0) if wide else np.ones(len(block), bool)
         missing = np.isnan(values) | sentinels | (status & MISSING > 0)
         values[missing] = np.nan
         factors, datums = zip(*self._enter(block, kinds, described, kinds.having(~missing)), strict=True)
         self._convert(values, kinds.per_row(factors, np.float64), block.lines)
         status = status | missing * np.uint8(MISSING) | kinds.per_row(datums, np.uint8)
-        texts = text_or_null(marks.codes, len(block)), text_or_null(marks.qualities, len(block))
+        texts = _text_or_null(marks.codes, len(block)), _text_or_null(marks.qualities, len(block))
         readings = ParsedReadings(times, values, status, *texts, block.lines, present)
-        unread = UnreadColumns(self._layout, block)
+        unread = _UnreadColumns(self._layout, block)
         for series, rows in rows_of.items():
             part = readings[rows]
             unread.check(series, rows, part)
@@ -124,7 +303,7 @@ class TableReader:
             self._books[stored] = Codebook(dict(stored) | options.codes)
         return self._books[stored]
 
-    def _status_of(self, marks: BlockMarks, rows_of: Mapping[str, slice | Ints], size: int) -> Bytes:
+    def _status_of(self, marks: _BlockMarks, rows_of: Mapping[str, slice | Ints], size: int) -> Bytes:
         by_book = {book: marks.status(book) for book in set(map(self._book_of, rows_of))}
         status = next(iter(by_book.values()))
         if len(by_book) > 1:
@@ -136,13 +315,13 @@ class TableReader:
         return status
 
     def _enter(
-        self, block: Block, kinds: Kinds, described: list[Declared], has_values: list[bool]
+        self, block: Block, kinds: LabelGroups, described: list[DeclaredSeries], has_values: list[bool]
     ) -> Iterator[tuple[float, int]]:
         """Each kind's factor to our units, and its datum bit."""
         for row, series, has in zip(kinds.first_rows, described, has_values, strict=True):
             try:
                 yield self._catalog.enter(series, has, self._layout.datum_cure, self._datum)
-            except BadLabel as bad:
+            except LabelError as bad:
                 raise self._grid.error(block.lines[row], *bad.args) from None
 
     def _convert(self, values: Floats, factors: Floats, lines: Ints) -> None:
@@ -159,7 +338,7 @@ class TableReader:
         options = self._layout.header.options
         if self._grid.separator != "," or not after or options.decimal or self._layout.header.description.name:
             return
-        marks = labels(block.columns[after.column])
+        marks = as_categorical(block.columns[after.column])
         if after.role != "code" and all(marks.texts) and self._are_qualities(source, marks.texts):
             return
         for label, text in enumerate(marks.texts):
@@ -180,7 +359,7 @@ class TableReader:
         return is_usual or any("." in cell for cell in self._layout.header.sample(source.column))
 
 
-def _rows_by_series(ids: list[str], kinds: Kinds) -> Iterator[tuple[str, slice | Ints]]:
+def _rows_by_series(ids: list[str], kinds: LabelGroups) -> Iterator[tuple[str, slice | Ints]]:
     numbers = {series: number for number, series in enumerate(dict.fromkeys(ids))}
     if len(numbers) == 1:
         yield ids[0], slice(None)

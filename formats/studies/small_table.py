@@ -11,16 +11,22 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from pumpflow.formats.headers.body import Body, blank_rows, header_key, is_comment, is_summary, is_units_row
-from pumpflow.formats.headers.cut_off import refuse_cut_number
-from pumpflow.formats.headers.units import parse_unit, split_header
+from pumpflow.formats.headers.body import (
+    Body,
+    blank_rows,
+    header_key,
+    is_comment,
+    is_summary,
+    is_units_row,
+    refuse_cut_number,
+)
+from pumpflow.formats.headers.written_units import parse_unit, split_header
 from pumpflow.formats.tables import limits
-from pumpflow.formats.tables.columns import as_text, is_blank
-from pumpflow.formats.tables.containers import explained, grids_in
-from pumpflow.formats.tables.grid import Block, Grid, Row, quoted
+from pumpflow.formats.tables.file_types import explain_file_errors, grids_in
+from pumpflow.formats.tables.grid import Block, Grid, Row, as_text, is_blank, quoted
 from pumpflow.formats.tables.numbers import NumberReader
 from pumpflow.formats.times.time_parts import NO_OFFSET
-from pumpflow.formats.times.written import TimeReader
+from pumpflow.formats.times.time_reader import TimeReader
 from pumpflow.plumbing.arrow import text_column
 from pumpflow.schemas.arrays import Bools, Floats, Ints
 from pumpflow.schemas.clock import DAY_MS, to_date, to_datetime
@@ -154,7 +160,7 @@ def read_small_table(
     known |= {header_key(name): name for name in columns}
     tables: dict[str, SmallTable] = {}
     refusals = []
-    with explained(str(path)):
+    with explain_file_errors(str(path)):
         for grid in grids_in(path, []):
             if not grid.head:
                 continue

@@ -9,7 +9,7 @@ from pumpflow.formats.config.station_file import name_speeds
 from pumpflow.formats.studies.conditions import Record
 from pumpflow.formats.studies.curve import read_curve
 from pumpflow.formats.studies.gaugings import read_gaugings
-from pumpflow.formats.tables.containers import explained
+from pumpflow.formats.tables.file_types import explain_file_errors
 from pumpflow.ratings.case8 import rescaled
 from pumpflow.schemas.errors import InputError
 from pumpflow.schemas.metric import in_feet, is_metric, named_as_written, with_our_keys
@@ -61,7 +61,7 @@ def _with_tables(path: Path, study: Study, record: Record) -> StudyData:
 def _picture(path: Path, name: str) -> str:
     """As a data URL, so that the report stays one file."""
     file = _beside(path, "sections.picture", name)
-    with explained(str(file)):
+    with explain_file_errors(str(file)):
         too_large = file.stat().st_size > _MOST_PICTURE_MB << 20
         content = b"" if too_large else file.read_bytes()
     if too_large:

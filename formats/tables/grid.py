@@ -1,23 +1,117 @@
-"""A table of cells, whatever file it came from: a head to look at, and blocks to convert in bulk."""
+"""A table of cells, whatever kind of file it came from: its first rows as text, and all its rows as Arrow columns.
+
+`pa.array` and `to_numpy` import pandas, which takes longer than reading most files, so columns are handled as buffers.
+"""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from datetime import date, time, timedelta
 from itertools import product, takewhile
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import DTypeLike, NDArray
 
 from pumpflow.formats.tables import limits
-from pumpflow.formats.tables.columns import as_text, is_blank
 from pumpflow.formats.times.spellings import is_time
-from pumpflow.plumbing.arrow import text_column, to_arrow
-from pumpflow.schemas.arrays import Bools, Ints
+from pumpflow.plumbing.arrow import text_column, to_arrow, view
+from pumpflow.schemas.arrays import Bools, Bytes, Ints
 from pumpflow.schemas.errors import InputError
+
+Indices = NDArray[np.int32]
+
 
 _DATED_ROWS_IN_HEAD = 50
 _TOP_ROWS = 500
+
+
+def as_bools(column: pa.Array) -> Bools:
+    return view(column.cast(pa.uint8()), np.bool_)
+
+
+def with_nulls(texts: pa.Array, null: Bools) -> pa.Array:
+    offsets, data = text_bytes(texts)
+    buffers = [np.packbits(~null, bitorder="little"), offsets, data]
+    return pa.Array.from_buffers(pa.string(), len(texts), [pa.py_buffer(buffer) for buffer in buffers])
+
+
+def text_bytes(texts: pa.Array) -> tuple[Indices, Bytes]:
+    """Where each text starts and the last one ends, and the bytes that those positions are in."""
+    _, offsets, data = texts.buffers()
+    bounds = np.frombuffer(offsets, np.int32, texts.offset + len(texts) + 1)[texts.offset :]
+    return bounds, np.frombuffer(data or b"", np.uint8)
+
+
+def as_text(column: pa.Array) -> pa.Array:
+    """Any column as text, with the empty text for null."""
+    if pa.types.is_timestamp(column.type) and column.type.tz:
+        # In UTC, since Arrow finds a zone through a library that older Windows lacks.
+        utc = column.cast(pa.timestamp(column.type.unit)).cast(pa.string())
+        column = pc.replace_substring_regex(utc, "$", "Z")
+    texts = column.cast(pa.string())
+    return texts.fill_null(text_column([""])[0]) if texts.null_count else texts
+
+
+def is_blank(column: pa.Array) -> Bools:
+    if pa.types.is_temporal(column.type) or pa.types.is_integer(column.type) or pa.types.is_floating(column.type):
+        return as_bools(column.is_null())  # as text they are never empty, and the cast is slow
+    offsets, _ = text_bytes(pc.utf8_trim_whitespace(as_text(column)))
+    return np.equal(np.diff(offsets), 0)
+
+
+def cell_text(cell: object) -> str:
+    """A typed cell, as a CSV file would hold it."""
+    if isinstance(cell, float):
+        return "" if cell != cell else repr(float(cell)).removesuffix(".0")
+    if isinstance(cell, date | time):
+        return cell.isoformat().replace("T", " ", 1)
+    if isinstance(cell, timedelta):
+        minutes, ms = divmod(round(cell.total_seconds() * 1000), 60_000)
+        return f"{minutes // 60:02}:{minutes % 60:02}:{ms / 1000:06.3f}"
+    return "" if cell is None else str(cell)
+
+
+class Categorical(NamedTuple):
+    """A column with few distinct texts, so that Python can look at each of them once."""
+
+    texts: list[str]  # without surrounding space
+    indices: Indices | None  # None when every row has the one text
+
+    def per_row(self, values: Sequence[object], dtype: DTypeLike) -> NDArray[Any]:
+        """Spread a value for each text over the rows. One text gives one value, which broadcasts."""
+        table = np.array(values, dtype)
+        return table if self.indices is None else table.take(self.indices)
+
+    def at(self, row: int) -> str:
+        return self.texts[0 if self.indices is None else int(self.indices[row])]
+
+    def first_row(self, label: int) -> int:
+        return 0 if self.indices is None else int(np.argmax(self.indices == label))
+
+
+ALL_BLANK = Categorical([""], None)
+
+
+def as_categorical(column: pa.Array) -> Categorical:
+    texts = as_text(column)
+    if _is_constant(texts):
+        return Categorical([texts[0].as_py().strip()], None)
+    encoded = texts.dictionary_encode()
+    return Categorical([text.strip() for text in encoded.dictionary.to_pylist()], view(encoded.indices, np.int32))
+
+
+def _is_constant(texts: pa.Array) -> bool:
+    """Several times faster than hashing, and true of most label columns in most blocks."""
+    offsets, data = text_bytes(texts)
+    start, end, length = int(offsets[0]), int(offsets[-1]), int(offsets[1] - offsets[0])
+    return (
+        end - start == length * len(texts)
+        and np.array_equal(data[start : end - length], data[start + length : end])
+        and bool((np.diff(offsets) == length).all())
+    )
 
 
 class NotATable(InputError):
@@ -157,3 +251,33 @@ def quoted(text: str, most: int = 100) -> str:
     """A user's text, fit for a message."""
     plain = "".join(char if char.isprintable() else " " for char in text[:most])
     return f'"{plain}..."' if len(text) > most else f'"{plain}"'
+
+
+class LabelGroups:
+    """Of the columns that describe a series, each kind is one series, in one unit and one datum."""
+
+    def __init__(self, block: Block, columns: Mapping[str, int]) -> None:
+        by_role = {role: as_categorical(block.columns[column]) for role, column in columns.items()}
+        self.of_row: Indices | None = None
+        for cells in by_role.values():
+            if cells.indices is not None:
+                self.of_row = cells.indices if self.of_row is None else _combine_indices(self.of_row, cells)
+        # Combinations are numbered in the order in which they first appear.
+        highest = np.zeros(1, np.int32) if self.of_row is None else np.maximum.accumulate(self.of_row)
+        self.first_rows = np.searchsorted(highest, np.arange(highest[-1] + 1, dtype=np.int32))
+        self.labels = [{role: column.at(row) for role, column in by_role.items()} for row in self.first_rows]
+
+    def per_row(self, values: Sequence[float], dtype: type) -> NDArray[Any]:
+        """One value for all kinds stays one value, which broadcasts."""
+        table: NDArray[Any] = np.array(values, dtype)
+        return table[:1] if self.of_row is None or len(set(values)) == 1 else table.take(self.of_row)
+
+    def having(self, rows: Bools) -> list[bool]:
+        if self.of_row is None:
+            return [bool(rows.any())]
+        return list(np.bincount(self.of_row[rows], minlength=len(self.labels)) > 0)
+
+
+def _combine_indices(first: Indices, second: Categorical) -> Indices:
+    pairs = first.astype(np.int64) * len(second.texts) + second.per_row(range(len(second.texts)), np.int64)
+    return view(to_arrow(pairs).dictionary_encode().indices, np.int32)

@@ -9,15 +9,14 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from pumpflow.formats.tables.columns import as_text, labels, text_bytes, truths, with_nulls
-from pumpflow.formats.tables.grid import Grid, quoted
+from pumpflow.formats.tables.grid import Grid, as_bools, as_categorical, as_text, quoted, text_bytes, with_nulls
 from pumpflow.plumbing.arrow import to_arrow, view
 from pumpflow.schemas.arrays import Bools, Floats, Ints
 from pumpflow.schemas.codes import FAULTS, SWITCHES, code_key, code_keys
 
-NOTHING = code_keys("NaN, NA, #N/A, <NA>, null, none")
-_WORDS = {
-    **dict.fromkeys(NOTHING | FAULTS | code_keys("M, N"), np.nan),
+NULL_WORDS = code_keys("NaN, NA, #N/A, <NA>, null, none")
+_WORD_VALUES = {
+    **dict.fromkeys(NULL_WORDS | FAULTS | code_keys("M, N"), np.nan),
     **dict.fromkeys(code_keys("True, On, Running, Run, Started, Start"), 1.0),
     **dict.fromkeys(code_keys("False, Off, Stopped, Stop, Not Running"), 0.0),
 }
@@ -26,38 +25,38 @@ _DECIMAL_CURES = {
     True: ("Give the decimal mark with --decimal point or --decimal comma.", "decimal"),
     False: ("Save the numbers without thousands separators, and with more or fewer than 3 decimals.",),
 }
-_OTHER = {".": ",", ",": "."}
+_OTHER_MARK = {".": ",", ",": "."}
 _SIGNS = str.maketrans("−–—’", "---'")
 
 
-def _plain(mark: str) -> str:
+def _plain_pattern(mark: str) -> str:
     return rf"[-+]?(?:\d+[{mark}]?\d*|[{mark}]\d+)(?:[eE][-+]?\d+)?"
 
 
-def _grouped(mark: str, group: str) -> str:
+def _grouped_pattern(mark: str, group: str) -> str:
     return rf"[-+]?[1-9]\d{{0,2}}(?:[{group}]\d{{3}})+(?:[{mark}]\d*)?"
 
 
-def _spelt_with(mark: str) -> str:
-    return rf"^\s*(?:{_plain(mark)}|{_grouped(mark, _OTHER[mark])}|{_grouped(mark, ' ' + chr(39))})\s*$"
+def _number_pattern(mark: str) -> str:
+    return rf"^\s*(?:{_plain_pattern(mark)}|{_grouped_pattern(mark, _OTHER_MARK[mark])}|{_grouped_pattern(mark, ' ' + chr(39))})\s*$"
 
 
-_SPELT_WITH = {mark: re.compile(_spelt_with(mark), re.ASCII) for mark in ".,"}
+_NUMBER_PATTERNS = {mark: re.compile(_number_pattern(mark), re.ASCII) for mark in ".,"}
 
 
-def _tidy(text: str) -> str:
+def _normalize(text: str) -> str:
     # Superscripts and fractions would otherwise be flattened into digits.
     kept = (char if unicodedata.category(char) == "No" else unicodedata.normalize("NFKC", char) for char in text)
     return "".join(kept).translate(_SIGNS).strip().removeprefix("'")
 
 
 def is_number(text: str) -> bool:
-    tidy = _tidy(text)
-    return any(pattern.match(tidy) for pattern in _SPELT_WITH.values())
+    tidy = _normalize(text)
+    return any(pattern.match(tidy) for pattern in _NUMBER_PATTERNS.values())
 
 
 def is_value(text: str) -> bool:
-    return is_number(text) or not np.isinf(_of_word(text, {}))
+    return is_number(text) or not np.isinf(_word_value(text, {}))
 
 
 class Notation(NamedTuple):
@@ -69,14 +68,18 @@ class Notation(NamedTuple):
     has_options: bool = False  # whether a message can name those of `load`
 
 
-_UNKNOWN = Notation()
+_UNKNOWN_NOTATION = Notation()
 
 
 class NumberReader:
     """Reads a table's numbers. `scan` gives all its columns of numbers again, a block at a time."""
 
     def __init__(
-        self, grid: Grid, scan: Callable[[], Iterator[pa.Array]], notices: list[str], notation: Notation = _UNKNOWN
+        self,
+        grid: Grid,
+        scan: Callable[[], Iterator[pa.Array]],
+        notices: list[str],
+        notation: Notation = _UNKNOWN_NOTATION,
     ) -> None:
         self._grid, self._scan, self._notices, self._notation = grid, scan, notices, notation
         self._mark = notation.decimal
@@ -89,7 +92,7 @@ class NumberReader:
     def read(self, column: pa.Array, lines: Ints, header: str, cure: str, *options: str) -> tuple[Floats, Bools]:
         """The numbers, with NaN where there is none, and which cells are empty."""
         if column.type == pa.float64():
-            values = np.where(truths(column.is_valid()), view(column, np.float64), np.nan)
+            values = np.where(as_bools(column.is_valid()), view(column, np.float64), np.nan)
             empty = np.isnan(values)
         else:
             values, empty = self._from_text(as_text(column), lines)
@@ -97,8 +100,8 @@ class NumberReader:
             values[rows] = state
         if not (is_word := np.isinf(values)).any():
             return values, empty
-        words = labels(column.filter(to_arrow(is_word)))
-        values[is_word] = words.per_row([_of_word(text, self._words) for text in words.texts], np.float64)
+        words = as_categorical(column.filter(to_arrow(is_word)))
+        values[is_word] = words.per_row([_word_value(text, self._words) for text in words.texts], np.float64)
         if (bad := np.isinf(values)).any():
             problem = "is not a number"
         elif (bad := is_word & (values == 1)).any() and (values > 1).any():
@@ -107,7 +110,7 @@ class NumberReader:
             return values, empty
         row = int(bad.argmax())
         text = as_text(column.slice(row, 1))[0].as_py().strip()
-        if self._mark and is_number(text) and _OTHER[self._mark] in text:
+        if self._mark and is_number(text) and _OTHER_MARK[self._mark] in text:
             whose = "that was given" if self._notation.decimal else "of the file's other numbers"
             problem, cure = (
                 f"does not have the decimal {_MARK_NAMES[self._mark]} {whose}",
@@ -125,15 +128,15 @@ class NumberReader:
         if (used == ord(" ")).any():
             offsets, _ = text_bytes(texts := pc.ascii_trim_whitespace(texts))
         empty = np.diff(offsets) == 0
-        if not (used == ord(_OTHER[mark])).any():
+        if not (used == ord(_OTHER_MARK[mark])).any():
             try:
                 return _cast(texts, mark, skip=empty), empty
             except pa.ArrowInvalid:
                 pass
-        odd = ~truths(pc.match_substring_regex(texts, f"^{_plain(mark)}$"))
+        odd = ~as_bools(pc.match_substring_regex(texts, f"^{_plain_pattern(mark)}$"))
         values = _cast(texts, mark, skip=odd)
         if odd.any():
-            words = labels(texts.filter(to_arrow(odd)))
+            words = as_categorical(texts.filter(to_arrow(odd)))
             values[odd] = words.per_row([self._odd(text, mark) for text in words.texts], np.float64)
             empty[odd] = words.per_row([not text for text in words.texts], bool)
         return values, empty
@@ -141,9 +144,9 @@ class NumberReader:
     def _odd(self, text: str, mark: str) -> float:
         # In a sheet, or between commas, 1.234 is too likely a decimal for one typed 1,5 to overrule it.
         is_doubtful = mark == "," and self._grid.separator in (None, ",") and not self._notation.decimal
-        if (is_doubtful or self._notation.ungrouped) and _OTHER[mark] in text and mark not in text:
+        if (is_doubtful or self._notation.ungrouped) and _OTHER_MARK[mark] in text and mark not in text:
             return np.inf
-        return _odd_number(text, mark)
+        return _parse_irregular(text, mark)
 
     def _settle_mark(self, texts: pa.Array, lines: Ints) -> None:
         offsets, data = text_bytes(texts)
@@ -158,8 +161,8 @@ class NumberReader:
         """Every mark in the file has three digits after it, so only the separator gives a hint."""
         separator = self._grid.separator
         usual = "," if separator == ";" else "."
-        for mark in (_OTHER[usual], usual):
-            doubtful = truths(pc.match_substring_regex(texts, rf"^\s*[-+]?\d+[{mark}]\d{{3}}\s*$"))
+        for mark in (_OTHER_MARK[usual], usual):
+            doubtful = as_bools(pc.match_substring_regex(texts, rf"^\s*[-+]?\d+[{mark}]\d{{3}}\s*$"))
             if not doubtful.any() or mark == usual == ".":
                 continue
             row = int(doubtful.argmax())
@@ -172,7 +175,7 @@ class NumberReader:
                 cure = _DECIMAL_CURES[self._notation.has_options]
                 raise self._grid.error(lines[row], problem, *cure)
             self._notices.append(
-                f"{self._grid.place(lines[row])}: {quoted(text)} was read as {_odd_number(text, usual):g}, "
+                f"{self._grid.place(lines[row])}: {quoted(text)} was read as {_parse_irregular(text, usual):g}, "
                 f"taking the decimal mark to be a {_MARK_NAMES[usual]}."
             )
         return usual
@@ -180,7 +183,7 @@ class NumberReader:
 
 def _proven_mark(texts: pa.Array) -> str | None:
     """The mark of the first number that can only be read one way."""
-    point, comma = (truths(pc.match_substring_regex(texts, _spelt_with(mark))) for mark in ".,")
+    point, comma = (as_bools(pc.match_substring_regex(texts, _number_pattern(mark))) for mark in ".,")
     proof = point != comma
     return None if not proof.any() else "." if point[proof.argmax()] else ","
 
@@ -193,18 +196,18 @@ def _cast(texts: pa.Array, mark: str, skip: Bools) -> Floats:
     return np.where(skip, np.nan, view(with_nulls(texts, skip).cast(pa.float64()), np.float64))
 
 
-def _odd_number(text: str, mark: str) -> float:
-    tidy = _tidy(text).lower()
+def _parse_irregular(text: str, mark: str) -> float:
+    tidy = _normalize(text).lower()
     if not tidy:
         return np.nan
-    if _SPELT_WITH[mark].match(tidy):
-        return float(re.sub(f"[{_OTHER[mark]} ']", "", tidy).replace(",", "."))
+    if _NUMBER_PATTERNS[mark].match(tidy):
+        return float(re.sub(f"[{_OTHER_MARK[mark]} ']", "", tidy).replace(",", "."))
     return np.inf
 
 
-def _of_word(text: str, own: Mapping[str, float]) -> float:
+def _word_value(text: str, own: Mapping[str, float]) -> float:
     """Infinity if it is not a word that can stand for a number."""
-    tidy = _tidy(text)
+    tidy = _normalize(text)
     if re.fullmatch(r"-{1,3}|\[-\d+\] .+", tidy):  # the latter is one of PI's errors
         return np.nan
-    return own.get(key := code_key(tidy), _WORDS.get(key, np.inf)) if tidy else np.inf
+    return own.get(key := code_key(tidy), _WORD_VALUES.get(key, np.inf)) if tidy else np.inf

@@ -1,16 +1,29 @@
-"""The order of year, month and day in dates that do not show it, settled by the whole file."""
+"""The order of year, month and day in dates such as 01/02/03, which is settled by the whole file or asked for."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from datetime import date
+from enum import Enum, auto
+from typing import NamedTuple
 
+import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
-from pumpflow.formats.tables.columns import as_text, is_blank
-from pumpflow.formats.tables.grid import Grid, quoted
-from pumpflow.formats.times.short_dates import ShortDates, YearPlace
+from pumpflow.formats.tables.grid import Grid, as_bools, as_text, is_blank, quoted
 from pumpflow.formats.times.time_parts import TimeParts, days_since_1970, full_year
-from pumpflow.schemas.arrays import Ints
+from pumpflow.schemas.arrays import Bools, Ints
+from pumpflow.schemas.clock import DAY_MS, LEEWAY_MS, to_day
 from pumpflow.schemas.errors import InputError
+
+_IMPOSSIBLE_BITS = 20  # not a veto, or one mistyped date would turn all the others round
+_FUTURE_BITS = 6
+_DISORDER_BITS = 4
+_YEARS_OLDER = 2
+
+# Leads of the year-first order. Steps of a day lead steps of a year by 8.5.
+_CERTAIN_LEAD, _LIKELY_LEAD, _LOSING_LEAD, _HOPELESS_LEAD = 14, 4, -8, -30
+
 
 _ORDERS = {True: "day first", False: "month first"}
 _YEAR_ORDERS = {True: "year first", False: "year last"}
@@ -18,7 +31,91 @@ _REWRITE = "Write the dates like 2020-04-25."
 _ONE_ORDER = "Write all dates in one order, or load the tables as separate files."
 
 OrderProofs = dict[str, str]  # by order: the date that showed it, and its place
-Scan = Callable[[], Iterator[tuple[pa.Array, Ints]]]  # the whole column again, with its lines
+ColumnScan = Callable[[], Iterator[tuple[pa.Array, Ints]]]  # the whole column again, with its lines
+
+
+class _YearPlace(Enum):
+    FIRST = auto()
+    PROBABLY_FIRST = auto()
+    EITHER = auto()
+    LAST = auto()
+
+
+class _OrderScore(NamedTuple):
+    bits: float
+    odd_steps: int
+    is_even: bool
+
+
+class _ShortDates:
+    """The distinct dates of a table that end in two digits, in the order in which they first appear."""
+
+    def __init__(self) -> None:
+        self._dates: dict[tuple[int, ...], None] = {}
+        self._has_numeric = False
+
+    def add(self, parts: TimeParts) -> None:
+        rows = parts.short_year
+        self._has_numeric |= bool((rows & parts.either_order).any())
+        fields = [field[rows] for field in (*parts.written_numbers(), parts.year_could_lead, parts.either_order)]
+        keys = np.ravel_multi_index(fields, (100, 100, 100, 2, 2))
+        changes = np.flatnonzero(np.diff(keys, prepend=-1))
+        firsts = np.sort(changes[np.unique(keys[changes], return_index=True)[1]])
+        self._dates |= dict.fromkeys(zip(*(field[firsts].tolist() for field in fields), strict=True))
+
+    def __len__(self) -> int:
+        return len(self._dates)
+
+    def rule_out_year_first(self) -> bool:
+        """Whether the rest of the table need not be seen."""
+        return _year_first_lead(*self._runs()) < _HOPELESS_LEAD
+
+    def year_place(self) -> _YearPlace:
+        first, last = self._runs()
+        lead = _year_first_lead(first, last)
+        if lead > _CERTAIN_LEAD and first.is_even and not last.is_even and len(self) > 2:
+            return _YearPlace.FIRST
+        if lead > _LIKELY_LEAD:
+            return _YearPlace.PROBABLY_FIRST
+        # A month's name nearly always follows its day, so a tie there raises no doubt.
+        if lead <= (_LOSING_LEAD if self._has_numeric else 1):
+            return _YearPlace.LAST
+        return _YearPlace.PROBABLY_FIRST if self._is_newer_with_year_first() else _YearPlace.EITHER
+
+    def _is_newer_with_year_first(self) -> bool:
+        """A night's file has one date, which runs evenly in any order. But 24/07/01 is hardly from 2001."""
+        start, _, end, *_ = np.array(list(self._dates)).T
+        return bool(((full_year(start) - full_year(end) > _YEARS_OLDER) & (full_year(start) >= 2000)).all())
+
+    def _runs(self) -> tuple[_OrderScore, _OrderScore]:
+        """With the year first, and in the better of the orders with the year last."""
+        start, middle, end, could_lead, is_numeric = np.array(list(self._dates)).T
+        month, day = np.where(is_numeric == 1, [start, middle], [middle, start])
+        return _score_order(start, middle, end * could_lead), min(
+            _score_order(end, middle, start), _score_order(end, month, day)
+        )
+
+
+def _year_first_lead(first: _OrderScore, last: _OrderScore) -> float:
+    """Chance alone parts two scores of irregular dates by about the root of their number."""
+    return float((last.bits - first.bits) / max(min(first.odd_steps, last.odd_steps), 1) ** 0.5)
+
+
+def _score_order(short_year: Ints, month: Ints, day: Ints) -> _OrderScore:
+    days, real = days_since_1970(full_year(short_year), month, day)
+    is_monthly = (day == 1).all()  # then a skipped month is as small a fault as a skipped day
+    ticks = (full_year(short_year) * 12 + month if is_monthly else days)[real]
+    steps = np.diff(np.unique(ticks))
+    usual = np.sort(steps)[(len(steps) - 1) // 2] if len(steps) else 1
+    odd = steps[np.abs(steps - usual) > usual / 9]  # months differ in length
+    bits = np.log2(usual) + np.log2(odd + 1).sum() + _IMPOSSIBLE_BITS * np.count_nonzero(~real)
+    if len(odd) and (np.diff(ticks) > 0).any() and (np.diff(ticks) < 0).any():
+        bits += _DISORDER_BITS * len(ticks) ** 0.5
+    # A year that could be a day is more likely one than a year to come, or one a century before that.
+    this_century = days_since_1970(2000 + short_year, month, day)[0][real & (short_year <= 31)]
+    if (this_century > to_day(date.today()) + LEEWAY_MS // DAY_MS).any():
+        bits += _FUTURE_BITS
+    return _OrderScore(float(bits), len(odd), bool(real.all()) and not len(odd))
 
 
 class UnsettledOrderError(InputError):
@@ -28,7 +125,7 @@ class UnsettledOrderError(InputError):
 @dataclass
 class DateOrder:
     grid: Grid
-    scan: Scan
+    scan: ColumnScan
     day_first: bool | None
     year_first: bool | None  # None until the table has settled it
     has_options: bool
@@ -60,21 +157,25 @@ class DateOrder:
     def _is_year_first(self, parts: TimeParts, texts: pa.Array, lines: Ints) -> bool:
         place, row = self._year_place(parts), int(parts.short_year.argmax())
         text, line = quoted(texts[row].as_py()), lines[row]
-        is_first = place is YearPlace.FIRST or (place is not YearPlace.LAST and "year first" in self.file_proofs)
-        if place is YearPlace.PROBABLY_FIRST and not is_first:
+        is_first = place is _YearPlace.FIRST or (place is not _YearPlace.LAST and "year first" in self.file_proofs)
+        if place is _YearPlace.PROBABLY_FIRST and not is_first:
             raise self._ask_any_order(line, f"dates such as {text} seem to have the year first, but it could be last")
-        if place is YearPlace.EITHER and self.has_options and self.file_proofs.keys().isdisjoint(_YEAR_ORDERS.values()):
+        if (
+            place is _YearPlace.EITHER
+            and self.has_options
+            and self.file_proofs.keys().isdisjoint(_YEAR_ORDERS.values())
+        ):
             raise self._ask_any_order(line, f"dates such as {text} could have the year first or last")
         if other := self.file_proofs.get(_YEAR_ORDERS[not is_first]):
             problem = f"{text} reads as {_YEAR_ORDERS[is_first]}, but {other} as {_YEAR_ORDERS[not is_first]}"
             raise self._ask(line, problem, f"If all have the year first, give --year-first. {_ONE_ORDER}", "year_first")
         self.file_proofs.setdefault(_YEAR_ORDERS[is_first], f"{text} in {self.grid.place(line)}")
-        if place is not YearPlace.LAST:
+        if place is not _YearPlace.LAST:
             self._tell(line, text, is_first)
         return is_first
 
-    def _year_place(self, parts: TimeParts) -> YearPlace:
-        dates = ShortDates()
+    def _year_place(self, parts: TimeParts) -> _YearPlace:
+        dates = _ShortDates()
         dates.add(parts)
         if not dates.rule_out_year_first():
             for its_parts, _, _ in self._all_parts():
@@ -150,3 +251,34 @@ class DateOrder:
         if self._settled_by:
             return f"{text} is {this}, but {self._settled_by} is {other}", "Write all dates in one order."
         return f"{text} is {this}, not {other} as asked", f"Leave out --{other.replace(' ', '-')}."
+
+
+class SwappedDates:
+    def __init__(self, grid: Grid, format_is_numeric: bool) -> None:
+        self._grid, self._format_is_numeric = grid, format_is_numeric
+        self._is_cleared = grid.separator is not None  # text has no typed dates
+        self._examples: dict[str, tuple[int, str]] = {}  # the line and text of the first of each kind
+
+    def follow(self, parts: TimeParts, texts: pa.Array, lines: Ints) -> None:
+        if self._is_cleared:
+            return
+        typed = parts.found & as_bools(pc.match_substring_regex(texts, r"^\d{4}-\d\d-\d\d"))
+        self._is_cleared = bool((typed & (parts.day > 12)).any())
+        self._keep("typed", typed & (parts.day != parts.month), texts, lines)
+        numeric = parts.found & ~typed if self._format_is_numeric else parts.either_order
+        self._keep("text", numeric & ((parts.day > 12) | (parts.month > 12)), texts, lines)
+
+    def check(self) -> None:
+        if not self._is_cleared and len(self._examples) == 2:
+            (line, text), (typed_line, typed) = self._examples["text"], self._examples["typed"]
+            raise self._grid.error(
+                line,
+                f"{quoted(text)} is text, while dates such as {quoted(typed)} on row {typed_line} never pass the "
+                "12th, so a spreadsheet has probably swapped their days and months",
+                "Load the original file, or import it again with its own order of day and month.",
+            )
+
+    def _keep(self, kind: str, rows: Bools, texts: pa.Array, lines: Ints) -> None:
+        if rows.any():
+            row = int(rows.argmax())
+            self._examples.setdefault(kind, (int(lines[row]), texts[row].as_py()))

@@ -49,7 +49,7 @@ _PATTERNS = [
     re.compile(rf"\s*'?(?:{WEEKDAY},? +)?{spelling}(?:{_BETWEEN}{_CLOCK}{ZONE})?\s*", re.IGNORECASE | re.ASCII)
     for spelling in _DATES
 ]
-LONGEST = 80
+_LONGEST_TIME = 80
 
 
 class Spelling(NamedTuple):
@@ -65,8 +65,8 @@ class Spelling(NamedTuple):
 
 
 @lru_cache(maxsize=4096)
-def spelling(text: str) -> Spelling | None:
-    if 6 <= len(text) <= LONGEST:
+def match_spelling(text: str) -> Spelling | None:
+    if 6 <= len(text) <= _LONGEST_TIME:
         for pattern in _PATTERNS:
             if match := pattern.fullmatch(text):
                 return Spelling.of(match)
@@ -74,4 +74,4 @@ def spelling(text: str) -> Spelling | None:
 
 
 def is_time(text: str) -> bool:
-    return spelling(" ".join(text.split())) is not None
+    return match_spelling(" ".join(text.split())) is not None

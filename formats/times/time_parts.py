@@ -13,8 +13,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from pumpflow.formats.tables.columns import text_bytes
-from pumpflow.formats.times.spellings import MONTHS, ZONE_HOURS, Spelling, spelling
+from pumpflow.formats.tables.grid import text_bytes
+from pumpflow.formats.times.spellings import MONTHS, ZONE_HOURS, Spelling, match_spelling
 from pumpflow.schemas.arrays import Bools, Bytes, Ints
 from pumpflow.schemas.clock import DAY_MS, FIRST_YEAR, HOUR_MS, LAST_YEAR
 
@@ -22,8 +22,8 @@ NO_OFFSET = np.iinfo(np.int32).min
 NO_CLOCK = -1  # a date alone
 BAD_CLOCK = DAY_MS + 1
 
-Numbers = NDArray[np.int32]
-Whole = NDArray[np.signedinteger[Any]]
+Int32s = NDArray[np.int32]
+_Integers = NDArray[np.signedinteger[Any]]
 
 _MONTH_STARTS = np.arange(f"{FIRST_YEAR}-01", f"{LAST_YEAR + 1}-02", dtype="M8[M]").astype("M8[D]").view("i8")
 _MONTH_LENGTHS = np.diff(_MONTH_STARTS).astype(np.int32)
@@ -47,10 +47,10 @@ class TimeParts:
         texts: pa.Array,
         skip: Bools,
         unreadable: Callable[[int], None],
-        spell: Callable[[str], Spelling | None] = spelling,
+        spell: Callable[[str], Spelling | None] = match_spelling,
     ) -> None:
         self.year, self.month, self.day, self.clock_ms = np.zeros((4, len(texts)), np.int32)
-        self.offset_ms: Numbers | None = None
+        self.offset_ms: Int32s | None = None
         self.either_order = np.zeros(len(texts), bool)  # taken as month first, but could be day first
         self.short_year = np.zeros(len(texts), bool)  # taken to end in a year of two digits, after a number first
         self.year_could_lead = np.zeros(len(texts), bool)  # of those, the ones whose first number has two digits
@@ -76,13 +76,13 @@ class TimeParts:
             self._take(slice(None) if alike.all() else alike, letters, spelt)
             left &= ~alike
 
-    def written_numbers(self) -> tuple[Numbers, Numbers, Numbers]:
+    def written_numbers(self) -> tuple[Int32s, Int32s, Int32s]:
         """The three numbers of each date with a short year, from left to right."""
         either = self.either_order
         return np.where(either, self.month, self.day), np.where(either, self.day, self.month), self.year % 100
 
     def _take(self, rows: slice | Bools, letters: Bytes, spelt: Spelling) -> None:
-        def number(part: str) -> Numbers:
+        def number(part: str) -> Int32s:
             start, end = spelt.spans.get(part, (0, 0))
             total = np.zeros(letters.shape[1], np.int16)
             for digits in letters[start : min(end, start + 4)]:  # a fraction needs no more
@@ -125,12 +125,12 @@ def _same_shape(letters: Bytes, text: bytes, spelt: Spelling) -> Bools:
     return same
 
 
-def _named_month(letters: Bytes, spelt: Spelling) -> Numbers:
+def _named_month(letters: Bytes, spelt: Spelling) -> Int32s:
     start = spelt.spans["name"][0]
     return _MONTH_BY_KEY.take(_month_key(letters[start : start + 3]))
 
 
-def days_since_1970(year: Whole, month: Whole, day: Whole) -> tuple[Ints, Bools]:
+def days_since_1970(year: _Integers, month: _Integers, day: _Integers) -> tuple[Ints, Bools]:
     """Also which of the dates are real."""
     months = (year - FIRST_YEAR) * 12 + month - 1
     real = (months >= 0) & (months < len(_MONTH_LENGTHS)) & (month >= 1) & (month <= 12)
@@ -140,7 +140,7 @@ def days_since_1970(year: Whole, month: Whole, day: Whole) -> tuple[Ints, Bools]
     return days, real
 
 
-def _month_and_day(year: Numbers, day_of_year: Numbers) -> tuple[Ints, Ints]:
+def _month_and_day(year: Int32s, day_of_year: Int32s) -> tuple[Ints, Ints]:
     """A day outside its year gets a month outside 1 to 12."""
     january = (year - FIRST_YEAR) * 12
     days = _MONTH_STARTS.take(january, mode="clip") + day_of_year - 1
@@ -148,13 +148,13 @@ def _month_and_day(year: Numbers, day_of_year: Numbers) -> tuple[Ints, Ints]:
     return months - january + 1, days - _MONTH_STARTS[months] + 1
 
 
-def full_year(two_digits: Whole) -> Whole:
+def full_year(two_digits: _Integers) -> _Integers:
     """The latest year with that ending that is not in the future."""
     now = date.today().year
     return now - (now - two_digits) % 100
 
 
-def _clock_ms(number: Callable[[str], Numbers], words: dict[str, str]) -> Numbers:
+def _clock_ms(number: Callable[[str], Int32s], words: dict[str, str]) -> Int32s:
     hour, minute, second = number("hour"), number("minute"), number("second")
     bad = (minute > 59) | (second > 59)
     if "half" in words:

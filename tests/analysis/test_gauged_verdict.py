@@ -9,7 +9,7 @@ import pytest
 from impact_kit import Z_95, caution, new, old, only_a, station
 
 from pumpflow import PumpflowError, Workspace
-from pumpflow.formats.config.folder import read_stations
+from pumpflow.formats.config.config_folder import read_stations
 
 T = {2: 4.3027, 4: 2.7764, 9: 2.2622, 18: 2.1009}
 LATER = {"from": date(2020, 1, 6)}

@@ -9,7 +9,7 @@ from random_stations import random_station
 
 from pumpflow import Workspace
 from pumpflow.engine.timeline import plan_of
-from pumpflow.formats.config.folder import read_stations
+from pumpflow.formats.config.config_folder import read_stations
 
 HEADER = "station,datum,in_use,headwater,tailwater,unit,speed,set,case,a,b,c,design_rpm"
 ROWS = ["P,NGVD29,old,01234,T,1,N1,old,8,100,-1,2,1000", "P,,,,,2,N2,old,8,100,-1,2,1000"]

@@ -9,7 +9,7 @@ import openpyxl
 import pytest
 
 from pumpflow.formats.readings.read import read_readings
-from pumpflow.formats.tables import text_stream
+from pumpflow.formats.tables import delimited_text
 from pumpflow.schemas.errors import InputError
 from pumpflow.schemas.readings import READINGS, ReadNotes, ReadOptions
 from pumpflow.schemas.status import MISSING
@@ -84,4 +84,4 @@ def workbook(hidden=(), **sheets):
 
 def in_small_blocks(monkeypatch, size=64):
     """Make a small file cross as many block boundaries as a large one."""
-    monkeypatch.setattr(text_stream, "CHUNK_BYTES", size)
+    monkeypatch.setattr(delimited_text, "CHUNK_BYTES", size)

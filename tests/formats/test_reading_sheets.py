@@ -7,7 +7,7 @@ import pytest
 from ods_kit import ods
 from reading_kit import read, saved, workbook
 
-from pumpflow.formats.tables.sheet_grid import sheet_grids
+from pumpflow.formats.tables.workbooks import sheet_grids
 from pumpflow.schemas.errors import InputError
 
 APRIL_25 = 43946  # Excel's number for that day of 2020

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from reading_kit import read, refusal, saved, workbook
 
-from pumpflow.formats.times.time_format import TimeFormat
+from pumpflow.formats.times.time_reader import TimeFormat
 from pumpflow.schemas.errors import InputError
 
 

@@ -102,7 +102,7 @@ def test_a_date_that_would_be_a_century_old_is_asked_about(tmp_path, monkeypatch
     class June2024(date):
         today = staticmethod(lambda: date(2024, 6, 29))
 
-    for module in ("short_dates", "time_parts"):
+    for module in ("date_order", "time_parts"):
         monkeypatch.setattr(f"pumpflow.formats.times.{module}.date", June2024)
     assert "--year-first" in refusal(table(tmp_path, ["24/06/29 00:00", "24/06/29 12:00"]))
     assert read(table(tmp_path, ["29/06/24"]), day_first=True).times() == ["2024-06-29 00:00"]

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from pumpflow.formats.config.folder import read_stations
+from pumpflow.formats.config.config_folder import read_stations
 from pumpflow.kernels import case8_flow
 from pumpflow.ratings.flow import rated_flow
 

@@ -7,7 +7,7 @@ from browser import open_report
 from studies import PARABOLA, SAMPLES, case8, existing, rate_study, sample, write_station, write_study
 
 from pumpflow.commands.rate.rate import _rate_one
-from pumpflow.formats.config.folder import read_stations
+from pumpflow.formats.config.config_folder import read_stations
 from pumpflow.ratings.flow import rated_flow
 
 PIPE = "[pipe]\ninner_diameter_in = 42\n"

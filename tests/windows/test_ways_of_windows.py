@@ -16,7 +16,7 @@ from building import flows_of, steady, steady_workspace, stored, write_station
 from pumpflow import PumpflowError
 from pumpflow.commands.run.faults import is_transient
 from pumpflow.formats.atomic import write_bytes
-from pumpflow.formats.tables.columns import as_text
+from pumpflow.formats.tables.grid import as_text
 from pumpflow.kernels import compiling
 from pumpflow.plumbing import files as busy_files
 

@@ -12,7 +12,7 @@ from pumpflow.commands.record.view import View
 from pumpflow.commands.run import inbox
 from pumpflow.commands.run.outcome import conclude
 from pumpflow.formats import inbox as inbox_folder
-from pumpflow.formats.config.folder import Stations
+from pumpflow.formats.config.config_folder import Stations
 from pumpflow.schemas.clock import ALWAYS, FOREVER, to_iso
 from pumpflow.schemas.results.run import StationOutcome
 

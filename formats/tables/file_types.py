@@ -1,4 +1,4 @@
-"""From a path to the tables in it. What a file is comes from its first bytes, never from its name."""
+"""Opening a file, or an archive of files, as tables. A file's type is told from its first bytes, never its name."""
 
 import csv
 import gzip
@@ -19,11 +19,10 @@ from python_calamine import CalamineError
 
 from pumpflow.formats import dss
 from pumpflow.formats.tables import limits
+from pumpflow.formats.tables.delimited_text import Opener, Stream, TextGrid
 from pumpflow.formats.tables.grid import Grid, NotATable
-from pumpflow.formats.tables.json_grid import JsonGrid
-from pumpflow.formats.tables.sheet_grid import check_workbook, sheet_grids
-from pumpflow.formats.tables.text_grid import Opener, Stream, TextGrid
-from pumpflow.formats.tables.typed_grid import parquet_grid
+from pumpflow.formats.tables.typed_tables import JsonGrid, dss_grids, parquet_grid
+from pumpflow.formats.tables.workbooks import check_workbook, sheet_grids
 from pumpflow.schemas.errors import InputError
 
 _GZIP = b"\x1f\x8b"
@@ -34,21 +33,21 @@ _OTHER_ARCHIVES = (b"BZh9", b"\xfd7zXZ", b"7z\xbc\xaf", b"Rar!", b"\x28\xb5\x2f\
 _WORKBOOK_MEMBERS = {"xl/workbook.xml", "xl/workbook.bin", "META-INF/manifest.xml"}
 _DOCUMENTS = {".pdf", ".doc", ".docx", ".htm", ".html", ".xml", ".md", ".png", ".jpg", ".json"}
 _JSON = re.compile(rb'[\xef\xbb\xbf\xff\xfe\s]*(?:\[\s*)?(?:\{\s*(?:"[^"]*"\s*:|\}\s*$)|\]\s*$)')
-_DEEPEST = 2
-_DAMAGE = (
+_MOST_NESTED_ARCHIVES = 2
+_DAMAGE_ERRORS = (
     *(OSError, EOFError, UnicodeError, struct.error, zlib.error, lzma.LZMAError, csv.Error),
     *(zipfile.BadZipFile, NotImplementedError, CalamineError, pa.ArrowException),
 )
 
 
-class _Wanted(NamedTuple):
+class _Selection(NamedTuple):
     skip: int
     sheet: str | None
     notices: list[str]
 
 
 @contextmanager
-def explained(name: str) -> Iterator[None]:
+def explain_file_errors(name: str) -> Iterator[None]:
     """Turn whatever opening, unpacking and decoding raise into a message."""
     try:
         yield
@@ -60,7 +59,7 @@ def explained(name: str) -> Iterator[None]:
         ) from None
     except BaseException as error:
         # The workbook reader is in Rust, and its panics have no class that can be imported.
-        if not isinstance(error, _DAMAGE) and type(error).__name__ != "PanicException":
+        if not isinstance(error, _DAMAGE_ERRORS) and type(error).__name__ != "PanicException":
             raise
         reason = str(error).partition("\n")[0][:200] or type(error).__name__
         raise InputError(
@@ -76,22 +75,22 @@ def grids_in(
         raise FileNotFoundError
     if path.exists() and not path.is_file():
         raise InputError(f"{path}: this is a folder or a device, not a file.\nName a file.")
-    for grid in _grids(name or str(path), partial(_open_file, path), _Wanted(skip, sheet, notices), depth=0):
+    for grid in _grids(name or str(path), partial(_open_file, path), _Selection(skip, sheet, notices), depth=0):
         if skip and not isinstance(grid, TextGrid):
             grid.skip(skip)
         yield grid
 
 
-def _grids(name: str, opener: Opener, wanted: _Wanted, depth: int) -> Iterator[Grid]:
+def _grids(name: str, opener: Opener, wanted: _Selection, depth: int) -> Iterator[Grid]:
     with opener() as stream:
         start = stream.data.read(512)
-    if start.startswith(_OTHER_ARCHIVES) or start[257:263] in (b"ustar\0", b"ustar ") or depth > _DEEPEST:
+    if start.startswith(_OTHER_ARCHIVES) or start[257:263] in (b"ustar\0", b"ustar ") or depth > _MOST_NESTED_ARCHIVES:
         raise InputError(f"{name}: only zip and gzip archives are read, two deep.\nUnpack it first.")
     if start.startswith(_GZIP):
         yield from _grids(name, partial(_open_gzip, name, opener), wanted, depth + 1)
     elif start.startswith((*_ZIP, _PARQUET, _OLD_EXCEL)):
         with opener() as stream:
-            data = _in_memory(name, stream.data) if depth else stream.data
+            data = _read_into_memory(name, stream.data) if depth else stream.data
             if start.startswith(_ZIP):
                 yield from _zip_grids(name, data, wanted, depth)
             elif start.startswith(_PARQUET):
@@ -99,8 +98,6 @@ def _grids(name: str, opener: Opener, wanted: _Wanted, depth: int) -> Iterator[G
             else:
                 yield from sheet_grids(name, data, wanted.notices, sheet=wanted.sheet)
     elif start.startswith(dss.START):
-        from pumpflow.formats.tables.dss_grid import dss_grids
-
         with opener() as stream:
             yield from dss_grids(name, stream.data, wanted.notices)
     elif start.lstrip().lower().startswith((b"<!doctype", b"<html", b"<?xml", b"%pdf")):
@@ -112,7 +109,7 @@ def _grids(name: str, opener: Opener, wanted: _Wanted, depth: int) -> Iterator[G
         yield TextGrid(name, opener, wanted.skip)
 
 
-def _zip_grids(name: str, data: IO[bytes], wanted: _Wanted, depth: int) -> Iterator[Grid]:
+def _zip_grids(name: str, data: IO[bytes], wanted: _Selection, depth: int) -> Iterator[Grid]:
     try:
         archive = zipfile.ZipFile(data)
     except ValueError as error:
@@ -142,7 +139,7 @@ def _is_clutter(member: zipfile.ZipInfo) -> bool:
     return member.filename.endswith("/") or made_by_a_desktop
 
 
-def _in_memory(name: str, data: IO[bytes]) -> IO[bytes]:
+def _read_into_memory(name: str, data: IO[bytes]) -> IO[bytes]:
     whole = io.BytesIO()
     while piece := data.read(1 << 22):
         whole.write(piece)

@@ -1,5 +1,9 @@
-"""CSV and its relatives. pyarrow splits regular text; Python's csv takes the few lines around an oddity."""
+"""CSV and other delimited text: its encoding, line ends, separator and rows.
 
+pyarrow splits regular text, and Python's csv takes the few lines around an oddity.
+"""
+
+import codecs
 import csv
 import io
 import re
@@ -8,6 +12,7 @@ from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import AbstractContextManager, contextmanager
 from functools import partial
+from itertools import islice
 from typing import IO, NamedTuple
 
 import numpy as np
@@ -16,13 +21,35 @@ import pyarrow.csv
 
 from pumpflow.formats.tables import limits
 from pumpflow.formats.tables.grid import Block, Grid, NotATable, Row, quoted
-from pumpflow.formats.tables.separators import separator_of, tidied
-from pumpflow.formats.tables.text_stream import chunks, cut, long_line_start, occurrences, sections_of
 from pumpflow.formats.times.spellings import is_time
 
 _CONTROL = re.compile(rb"[\x00-\x08\x0e-\x19]")
 _SMALL_BYTES = 32_768
 _THREADS = 2
+
+
+_SEPARATORS = "\t;|,"  # in order of preference, as a comma also occurs inside numbers and dates
+_NUMBER = re.compile(r"[-+]?\d[\d.,]*")
+_SPARE_SPACES = re.compile(rb"(?m)(?<![^\n]) +| +(?= )| (?=\r?$)")
+_PADDING = re.compile(rb"(?m)(?<![,;\t])[,;\t]+(?=\r?$)")
+
+
+CHUNK_BYTES = 4 << 20
+
+_COMMENTS_THEN_ROWS = re.compile(rb'((?:"?#.*\n?)*+)((?:(?!"?#)(?:.+\n?|\n))*+)')
+_DATE = re.compile(rb"\d{8}|\d[-/.]\w+[-/.]\d")
+_BYTE_ORDER_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+# Bytes that are not UTF-8 are taken as cp1252. Joined files leave byte-order marks in the middle.
+_REPAIRS: dict[int, str | None] = {
+    **{0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)},
+    0xFEFF: None,
+    0x200B: None,
+}
 
 
 class Stream(NamedTuple):
@@ -46,13 +73,13 @@ class TextGrid(Grid):
             raise NotATable(f"{name}: this is not a text file, a workbook or Parquet.\nSave the table as CSV or xlsx.")
         self.line_after_head = first_line + skip
         self._check_bytes(start, self.line_after_head)
-        self.separator = separator_of(start)
+        self.separator = _detect_separator(start)
         # pyarrow takes a quote after a space as part of the text.
         self._padded_quotes = f'{self.separator} "'.encode() in start[:_SMALL_BYTES]
         lines = enumerate(skipped.decode().replace('"', "").split("\n")[: limits.HEAD_ROWS], first_line)
         rows = (Row(line, [cell.strip() for cell in text.split(self.separator)]) for line, text in lines)
         self.skipped = [row for row in rows if row.filled]
-        head = self._rows(tidied(start, self.separator), self.line_after_head, strict=False)
+        head = self._rows(_strip_padding(start, self.separator), self.line_after_head, strict=False)
         self._keep_head(row for row in head if row.cells[:1] != ["sep="])
 
     def blocks(self, first_line: int, width: int, least: int | None = None) -> Iterator[Block]:
@@ -63,7 +90,7 @@ class TextGrid(Grid):
     def sections(self) -> Iterator[Grid]:
         line = 1
         with self._open() as stream:
-            for data in sections_of(self.name, stream.data):
+            for data in _split_sections(self.name, stream.data):
                 opener = partial(_open_bytes, data, stream.fraction_read)
                 skip = self.skipped[-1].line if self.skipped and line == 1 else 0
                 yield TextGrid(self.name, opener, skip, line)
@@ -73,7 +100,7 @@ class TextGrid(Grid):
         """The first of the lines to skip, and about a megabyte from after them."""
         skipped = start = b""
         with self._open() as stream:
-            for data in chunks(stream.data):
+            for data in _line_chunks(stream.data):
                 rest, skip = _skip_lines(data, skip)
                 skipped += data[: len(data) - len(rest)] if len(skipped) < limits.LINE_BYTES else b""
                 start += rest
@@ -88,10 +115,10 @@ class TextGrid(Grid):
         pending: deque[tuple[bytes, Future[list[pa.Array] | None]]] = deque()
         to_skip = first_line - self._first_line
         with self._open() as stream, ThreadPoolExecutor(_THREADS) as pool:
-            for data in chunks(stream.data):
+            for data in _line_chunks(stream.data):
                 if to_skip:
                     data, to_skip = _skip_lines(data, to_skip)
-                if data := tidied(data, self.separator):
+                if data := _strip_padding(data, self.separator):
                     pending.append((data, pool.submit(self._split_filled, data, width, least)))
                 self.fraction_read = stream.fraction_read()
                 if len(pending) > _THREADS:
@@ -103,18 +130,18 @@ class TextGrid(Grid):
     def _split_filled(self, data: bytes, width: int, least: int | None) -> list[pa.Array] | None:
         """Some programs leave out the empty cells at the end of every row."""
         columns = self._split(data, width)
-        if columns is None and least and (filled := _filled_out(data, self.separator, width, least)):
+        if columns is None and least and (filled := _pad_short_rows(data, self.separator, width, least)):
             return self._split(filled, width)
         return columns
 
     def _split(self, data: bytes, width: int) -> list[pa.Array] | None:
         """The columns, if every line is one row of the right width."""
-        if self._padded_quotes or b"\0" in data or long_line_start(data) is not None:
+        if self._padded_quotes or b"\0" in data or _long_line_start(data) is not None:
             return None
         has_quotes = b'"' in data
-        if has_quotes and occurrences(data, b'"') % 2:
+        if has_quotes and _count_byte(data, b'"') % 2:
             return None
-        if width > 16 and occurrences(data, b"\n") * width > 2 * len(data):  # blank lines would swell
+        if width > 16 and _count_byte(data, b"\n") * width > 2 * len(data):  # blank lines would swell
             return None
         names = [str(column) for column in range(width)]
         try:
@@ -126,7 +153,7 @@ class TextGrid(Grid):
             )
         except pa.ArrowInvalid:
             return None
-        if has_quotes and table.num_rows != occurrences(data, b"\n") + (not data.endswith(b"\n")):
+        if has_quotes and table.num_rows != _count_byte(data, b"\n") + (not data.endswith(b"\n")):
             return None
         return [column.chunk(0) if column.num_chunks == 1 else column.combine_chunks() for column in table.columns]
 
@@ -139,7 +166,7 @@ class TextGrid(Grid):
             yield Block(columns, np.arange(line, line + len(columns[0])), open_ended=open_ended)
             return line + len(columns[0])
         self._check_bytes(data, line)
-        if len(data) > _SMALL_BYTES and (middle := cut(data, len(data) * 3 // 4)):
+        if len(data) > _SMALL_BYTES and (middle := _last_row_end(data, len(data) * 3 // 4)):
             for part in (data[:middle], data[middle:]):
                 line = yield from self._blocks_of(part, self._split(part, width), line, width)
             return line
@@ -189,7 +216,7 @@ class TextGrid(Grid):
         )
 
     def _check_bytes(self, data: bytes, line: int) -> None:
-        if (start := long_line_start(data)) is not None:
+        if (start := _long_line_start(data)) is not None:
             raise self.error(
                 line + data.count(b"\n", 0, start),
                 f"the line is longer than the limit of {limits.LINE_BYTES:,} bytes",
@@ -203,7 +230,7 @@ class TextGrid(Grid):
             )
 
 
-def _filled_out(data: bytes, separator: str, width: int, least: int) -> bytes | None:
+def _pad_short_rows(data: bytes, separator: str, width: int, least: int) -> bytes | None:
     """With separators added to the whole lines that lack only optional cells, if there are any."""
     letters = np.frombuffer(data, np.uint8)
     ends = np.flatnonzero(letters == ord("\n"))
@@ -227,3 +254,129 @@ def _skip_lines(data: bytes, lines: int) -> tuple[bytes, int]:
 @contextmanager
 def _open_bytes(data: bytes, fraction_read: Callable[[], float]) -> Iterator[Stream]:
     yield Stream(io.BytesIO(data), fraction_read)
+
+
+def _detect_separator(start: bytes) -> str:
+    """The one that sets the most numbers and times free."""
+    if declared := re.match(rb'"?sep=([\t;|,])', start):
+        return declared[1].decode()
+    rows = (line for line in io.BytesIO(start) if line.strip() and not line.startswith(b"#"))
+    lines = [line[:2000].decode(errors="ignore") for line in islice(rows, 100)]
+
+    def merit(separator: str) -> tuple[int, int]:
+        split = [re.findall(rf'(?:"[^"]*"|[^"{separator}])+', line) for line in lines if separator in line]
+        cells = [cell.strip().strip('"') for row in split for cell in row]
+        data = sum(bool(_NUMBER.fullmatch(cell)) or is_time(cell) for cell in cells)
+        return data, 0 if data else len(cells) + (separator == ",")
+
+    best = max(_SEPARATORS, key=merit)
+    return " " if _is_space_separated(lines, best) else best
+
+
+def _strip_padding(data: bytes, separator: str) -> bytes:
+    """Columns that are lined up with spaces have just one between them, and a spreadsheet's padding goes."""
+    return _SPARE_SPACES.sub(b"", _PADDING.sub(b"", data)) if separator == " " else data
+
+
+def _is_space_separated(lines: list[str], separator: str) -> bool:
+    """Whether the rows are a time and then a number, with only spaces between."""
+    dated = [words for words in map(str.split, lines) if len(words) > 1 and is_time(words[0])]
+    frees_a_time = any(
+        is_time(cell.strip('" ')) for line in lines if separator in line for cell in line.split(separator)
+    )
+    return any(_NUMBER.fullmatch(word) for words in dated for word in words[1:]) and not frees_a_time
+
+
+def _line_chunks(stream: IO[bytes]) -> Iterator[bytes]:
+    """Only the last chunk, or one that stops in a line that is too long, lacks a line end."""
+    rest, line_end = b"", None
+    for piece, is_last in _decoded_pieces(stream):
+        data = rest + piece
+        line_end = line_end or _detect_line_end(data)
+        if line_end != b"\n":
+            data = data.replace(line_end or b"\n", b"\n")
+        if is_last:
+            data = data.rstrip(b"\x1a")  # DOS programs end a file with this
+        if is_last or len(data) - (end := _last_row_end(data, len(data))) > limits.LINE_BYTES:
+            end = len(data)
+        if end:
+            yield _as_utf8(data[:end])
+        rest = data[end:]
+
+
+def _split_sections(name: str, stream: IO[bytes]) -> Iterator[bytes]:
+    """The text, cut before each comment that follows dated rows."""
+    section, has_rows = bytearray(), False
+    for data in _line_chunks(stream):
+        for comments, rows in _COMMENTS_THEN_ROWS.findall(data):
+            if comments and has_rows:
+                yield bytes(section)
+                section, has_rows = bytearray(), False
+            section += comments + rows
+            has_rows |= bool(_DATE.search(rows))
+        limits.check_unpacked(name, len(section), len(section), limits.SECTION_BYTES)
+    yield bytes(section)
+
+
+def _last_row_end(data: bytes, before: int) -> int:
+    """The position after the last line end that is outside quotes; failing that, after the last one."""
+    last = end = data.rfind(b"\n", 0, before) + 1
+    if data.find(b'"', 0, last) < 0:
+        return last
+    quotes = _count_byte(data, b'"', last)
+    for _ in range(100):
+        if quotes % 2 == 0:
+            return end
+        start = data.rfind(b"\n", 0, end - 1) + 1
+        quotes -= data.count(b'"', start, end)
+        end = start
+    return last
+
+
+def _count_byte(data: bytes, byte: bytes, before: int = -1) -> int:
+    """Several times faster than `bytes.count`."""
+    return int(np.count_nonzero(np.frombuffer(data, np.uint8, before) == byte[0]))
+
+
+def _long_line_start(data: bytes) -> int | None:
+    for position in range(0, len(data), limits.LINE_BYTES):
+        start, end = data.rfind(b"\n", 0, position) + 1, data.find(b"\n", position)
+        if (len(data) if end < 0 else end) - start > limits.LINE_BYTES:
+            return start
+    return None
+
+
+def _decoded_pieces(stream: IO[bytes]) -> Iterator[tuple[bytes, bool]]:
+    """Each piece, and whether it is the last."""
+    piece = stream.read(max(CHUNK_BYTES, 256))
+    encoding = _detect_wide_encoding(piece[:256])
+    decoder = codecs.getincrementaldecoder(encoding)() if encoding else None
+    while piece:
+        following = stream.read(CHUNK_BYTES)
+        yield decoder.decode(piece, final=not following).encode() if decoder else piece, not following
+        piece = following
+
+
+def _detect_wide_encoding(start: bytes) -> str | None:
+    for mark, encoding in _BYTE_ORDER_MARKS:
+        if start.startswith(mark):
+            return encoding
+    for zeros, letters, encoding in ((1, 0, "utf-16-le"), (0, 1, "utf-16-be")):
+        if start[zeros::2].count(0) > len(start) * 0.4 and 0 not in start[letters::2]:
+            return encoding
+    return None
+
+
+def _detect_line_end(data: bytes) -> bytes | None:
+    """The line end to turn into LF. CR LF needs no help."""
+    start = data[: limits.LINE_BYTES]
+    if b"\n" in start:
+        return b"\r\r\n" if b"\r\r\n" in start[:65536] else b"\n"
+    return b"\r" if b"\r" in start.rstrip(b"\r") else None
+
+
+def _as_utf8(data: bytes) -> bytes:
+    if data.isascii():
+        return data
+    data = data.removeprefix(codecs.BOM_UTF8)
+    return data if data.isascii() else data.decode(errors="surrogateescape").translate(_REPAIRS).encode()

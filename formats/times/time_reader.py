@@ -1,29 +1,161 @@
-"""Written times as milliseconds."""
+"""Reading a column of times as milliseconds, in a usual spelling or in a format that the user gives."""
 
 import re
+import unicodedata
 from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import date
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
-from pumpflow.formats.tables.columns import as_text, truths
-from pumpflow.formats.tables.grid import Grid, quoted
-from pumpflow.formats.times.date_order import DateOrder, OrderProofs, Scan
-from pumpflow.formats.times.spellings import spelling
-from pumpflow.formats.times.swapped_dates import SwappedDates
-from pumpflow.formats.times.time_format import Count, TimeFormat, counted
-from pumpflow.formats.times.time_parts import NO_CLOCK, NO_OFFSET, Numbers, TimeParts, days_since_1970
-from pumpflow.formats.times.zones import Changes, find_zone
+from pumpflow.formats.tables.grid import Grid, as_bools, as_text, quoted, with_nulls
+from pumpflow.formats.times.date_order import ColumnScan, DateOrder, OrderProofs, SwappedDates
+from pumpflow.formats.times.spellings import MONTH_NAME, WEEKDAY, ZONE, ZONE_HOURS, Spelling, match_spelling
+from pumpflow.formats.times.time_parts import NO_CLOCK, NO_OFFSET, Int32s, TimeParts, days_since_1970
+from pumpflow.formats.times.zones import OffsetTable, find_zone
 from pumpflow.plumbing.arrow import view
-from pumpflow.schemas.arrays import Bools, Ints
+from pumpflow.schemas.arrays import Bools, Floats, Ints
 from pumpflow.schemas.clock import DAY_MS, FIRST_YEAR, LAST_YEAR, to_ms
 from pumpflow.schemas.errors import InputError
 
+# Each directive's part, with its fewest and most digits.
+_NUMBER_DIRECTIVES = {
+    "%Y": ("year", 4, 4),
+    "%y": ("year", 2, 2),
+    "%m": ("month", 1, 2),
+    "%d": ("day", 1, 2),
+    "%j": ("day_of_year", 1, 3),
+    "%H": ("hour", 1, 2),
+    "%I": ("hour", 1, 2),
+    "%M": ("minute", 1, 2),
+    "%S": ("second", 1, 2),
+}
+_OTHER_DIRECTIVES = {
+    "%f": r"(?P<fraction>\d{1,9})",
+    "%p": r"(?P<half>[ap])\.?m\.?",
+    **dict.fromkeys(["%b", "%B"], MONTH_NAME),
+    **dict.fromkeys(["%a", "%A"], WEEKDAY),
+    **dict.fromkeys(["%z", "%Z"], rf"(?=[-+a-z]){ZONE}"),
+    "%%": "%",
+}
+# Loggers write this as one number, so 15 is 00:15.
+_HOUR_AND_MINUTE = r"(?P<hour>\d{0,2}?)(?P<minute>\d\d?)"
+_COMPLETE_DATES = ({"year", "month", "day"}, {"year", "name", "day"}, {"year", "day_of_year"})
+_DIRECTIVE_NEEDS = {"%I": ["%p"], "%p": ["%I", "%H"], "%M": ["%H", "%I"], "%S": ["%M"], "%f": ["%S"]}
+_LONGEST_TIME = 200
+
+
 _FIRST_MS, _END_MS = to_ms(date(FIRST_YEAR, 1, 1)), to_ms(date(LAST_YEAR + 1, 1, 1))
 _TICKS_A_SECOND = {"s": 1, "ms": 1000, "us": 1_000_000, "ns": 1_000_000_000}
+
+
+class _NumericFormat(NamedTuple):
+    """Times written as one number."""
+
+    unit_ms: int
+    at_1970: int
+    rounding_ms: int
+    least: float
+    is_utc: bool
+
+    def ms(self, numbers: Floats) -> Floats:
+        """NaN for a number that is no time."""
+        with np.errstate(over="ignore"):
+            steps = np.floor((numbers - self.at_1970) * (self.unit_ms / self.rounding_ms) + 0.5)
+            return np.where(numbers >= self.least, steps * self.rounding_ms, np.nan)
+
+
+_NUMERIC_FORMATS = {
+    "excel": _NumericFormat(DAY_MS, 25_569, 1000, 61, False),  # spreadsheets disagree about the days before March 1900
+    "unix": _NumericFormat(1000, 0, 1, -np.inf, True),
+    "unix_ms": _NumericFormat(1, 0, 1, -np.inf, True),
+}
+
+
+class TimeFormat:
+    def __init__(self, text: str) -> None:
+        self.text = text
+        self.count = _NUMERIC_FORMATS.get(text.strip().lower())
+        self._pattern = None if self.count else _compile_format(text)
+        self.has_month_number = self._pattern is not None and "month" in self._pattern.groupindex
+
+    def spelling(self, text: str, grid: Grid) -> Spelling | None:
+        """Typed dates arrive as ISO text, in any column of a workbook but only in a mixed one of a DataFrame."""
+        typed = match_spelling(text) if grid.separator is None and re.match(r"\d{4}-\d\d-\d\d", text) else None
+        return (self._own_spelling(text) or typed) if grid.header_is_first else (typed or self._own_spelling(text))
+
+    def _own_spelling(self, text: str) -> Spelling | None:
+        if self._pattern and len(text) <= _LONGEST_TIME and (match := self._pattern.fullmatch(_as_bytes(text))):
+            return Spelling.of(match)
+        return None
+
+
+def _parse_numbers(texts: pa.Array) -> tuple[Floats, Bools]:
+    """Each row's number, and which rows have one."""
+    plain = pc.replace_substring(pc.utf8_trim_whitespace(texts), ",", ".")
+    found = as_bools(pc.match_substring_regex(plain, r"^-?\d+(\.\d*)?([eE][-+]?\d+)?$"))
+    return np.where(found, view(with_nulls(plain, ~found).cast(pa.float64()), np.float64), 0), found
+
+
+def _compile_format(text: str) -> re.Pattern[str]:
+    # %-d and %#d are how C libraries ask for no padding.
+    tokens = re.findall(
+        r"%.?|[A-Za-z]+|\s+|.", re.sub(r"%[-#](?=\w)", "%", unicodedata.normalize("NFKC", text).strip())
+    )
+    _check_tokens(text, tokens)
+    try:
+        pattern = re.compile(rf"\s*'?{_format_pattern(tokens)}\s*", re.IGNORECASE | re.ASCII)
+    except re.error:
+        raise _bad_format(text, "gives one part of the time twice") from None
+    if pattern.groupindex.keys() & set().union(*_COMPLETE_DATES) not in _COMPLETE_DATES:
+        raise _bad_format(text, "must give a year, and either a month and a day or %j")
+    return pattern
+
+
+def _check_tokens(text: str, tokens: list[str]) -> None:
+    for token in tokens:
+        if token.startswith("%") and token not in _NUMBER_DIRECTIVES | _OTHER_DIRECTIVES:
+            raise _bad_format(
+                text, f"has {quoted(token)}, which is not one of {' '.join(_NUMBER_DIRECTIVES | _OTHER_DIRECTIVES)}"
+            )
+        if token.isdigit():
+            raise _bad_format(text, "has a digit where a directive such as %Y, %S, %f or %z belongs")
+        if token in _DIRECTIVE_NEEDS and not set(_DIRECTIVE_NEEDS[token]) & set(tokens):
+            raise _bad_format(text, f"has {token} without {' or '.join(_DIRECTIVE_NEEDS[token])}")
+
+
+def _format_pattern(tokens: list[str]) -> str:
+    patterns = [_token_pattern(token, before, tokens) for before, token in zip(["", *tokens], tokens, strict=False)]
+    padded = ["", *tokens, "", ""]
+    for at in range(len(tokens)):
+        before, hour, minute, after = padded[at : at + 4]
+        if (hour, minute) == ("%H", "%M") and before not in _NUMBER_DIRECTIVES and after not in _NUMBER_DIRECTIVES:
+            patterns[at : at + 2] = _HOUR_AND_MINUTE, ""
+    return "".join(patterns)
+
+
+def _token_pattern(token: str, before: str, tokens: list[str]) -> str:
+    if token in _NUMBER_DIRECTIVES:
+        part, fewest, most = _NUMBER_DIRECTIVES[token]
+        # Only the first of several numbers that touch may be unpadded, or 2024111 would have two readings.
+        return rf"(?P<{part}>\d{{{most if before in _NUMBER_DIRECTIVES else fewest},{most}}})"
+    if token.lower() in ZONE_HOURS and not {"%z", "%Z"} & set(tokens):
+        return f"(?P<zone>{token})"  # the Z of %H:%MZ still means UTC
+    return r"\s+" if token.isspace() else _OTHER_DIRECTIVES.get(token) or re.escape(_as_bytes(token))
+
+
+def _as_bytes(text: str) -> str:
+    """One character a byte, because the parts are taken from the bytes by position."""
+    return text.encode(errors="replace").decode("latin-1")
+
+
+def _bad_format(text: str, problem: str) -> InputError:
+    cure = f'Give --time-format a format like "%d/%m/%Y %H:%M", or one of {", ".join(_NUMERIC_FORMATS)}.'
+    return InputError(f"The time format {quoted(text)} {problem}.\n{cure}").settled_by("time_format")
 
 
 @dataclass
@@ -33,7 +165,7 @@ class Times:
     ms: Ints
     date_only: Bools
     day_end: Bools  # written as 24:00 of the day before
-    offset_ms: Numbers | None  # from UTC, or NO_OFFSET, if any row states one
+    offset_ms: Int32s | None  # from UTC, or NO_OFFSET, if any row states one
 
     def __getitem__(self, rows: slice | Bools | Ints) -> "Times":
         offsets = None if self.offset_ms is None else self.offset_ms[rows]
@@ -47,7 +179,7 @@ class Times:
             np.concatenate([self.offsets(), later.offsets()]),
         )
 
-    def offsets(self) -> Numbers:
+    def offsets(self) -> Int32s:
         return np.full(len(self.ms), NO_OFFSET, np.int32) if self.offset_ms is None else self.offset_ms
 
 
@@ -61,7 +193,7 @@ class TimeReader:
         self,
         grid: Grid,
         day_first: bool | None,
-        scan: Scan,
+        scan: ColumnScan,
         *,
         proofs: OrderProofs | None = None,
         year_first: bool = False,
@@ -87,7 +219,7 @@ class TimeReader:
     ) -> tuple[Times, Bools]:
         """The times, and which rows have one. `unreadable` is told of the others, except those to skip."""
         if pa.types.is_temporal(column.type):
-            found = truths(column.is_valid())
+            found = as_bools(column.is_valid())
             for row in np.flatnonzero(~found & ~skip):
                 unreadable(int(row))
             return self._typed(column, lines, found), found
@@ -122,7 +254,7 @@ class TimeReader:
     def _spelt(
         self, texts: pa.Array, lines: Ints, skip: Bools, unreadable: Callable[[int], None]
     ) -> tuple[Times, Bools]:
-        spell = partial(self._format.spelling, grid=self._grid) if self._format else spelling
+        spell = partial(self._format.spelling, grid=self._grid) if self._format else match_spelling
         parts = TimeParts(texts, skip, unreadable, spell)
         self._swapped.follow(parts, texts, lines)
         if not self._format:
@@ -130,9 +262,9 @@ class TimeReader:
         return self._assemble(parts, texts, lines), parts.found
 
     def _counted(
-        self, count: Count, texts: pa.Array, lines: Ints, skip: Bools, unreadable: Callable[[int], None]
+        self, count: _NumericFormat, texts: pa.Array, lines: Ints, skip: Bools, unreadable: Callable[[int], None]
     ) -> tuple[Times, Bools]:
-        numbers, rows = counted(texts)
+        numbers, rows = _parse_numbers(texts)
         times, typed = self._spelt(texts, lines, skip | rows, unreadable)
         ms = count.ms(numbers)
         if (bad := rows & ~((ms >= _FIRST_MS) & (ms < _END_MS))).any():
@@ -168,7 +300,7 @@ class TimeReader:
             raise self._impossible(column, lines, int(bad.argmax()))
         offsets = None
         if stamps.type.tz:
-            offsets = Changes(find_zone(stamps.type.tz), ms).offsets_at(ms).astype(np.int32)
+            offsets = OffsetTable(find_zone(stamps.type.tz), ms).offsets_at(ms).astype(np.int32)
             ms += offsets
         return Times(ms, np.full(len(ms), is_date), np.zeros(len(ms), bool), offsets)
 

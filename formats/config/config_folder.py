@@ -1,4 +1,4 @@
-"""A workspace's `config/` folder."""
+"""Reading a workspace's `config/` folder, as it is today or as a revision stored it."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
@@ -52,20 +52,20 @@ ConfigFiles = Mapping[str, str | InputError]  # by its path in the workspace: it
 
 
 def read_settings(root: Path) -> Settings:
-    return settings_in(_read(root, _settings_file(root)))
+    return settings_in(_read_texts(root, _settings_file(root)))
 
 
 def read_stations(root: Path) -> Stations:
-    return stations_in(_read(root, station_files(root)))
+    return stations_in(_read_texts(root, station_files(root)))
 
 
 def read_config(root: Path) -> ConfigTexts:
     """As a revision keeps it."""
-    files = _read(root, [*_settings_file(root), *station_files(root)])
+    files = _read_texts(root, [*_settings_file(root), *station_files(root)])
     return {shown: text if isinstance(text, str) else None for shown, text in files.items()}
 
 
-def as_it_was(texts: ConfigTexts) -> ConfigFiles:
+def config_at_revision(texts: ConfigTexts) -> ConfigFiles:
     return {
         shown: InputError(f"{shown} could not be read at that revision. Choose another.") if text is None else text
         for shown, text in texts.items()
@@ -77,7 +77,7 @@ def station_files(root: Path) -> list[Path]:
 
 
 def settings_in(files: ConfigFiles) -> Settings:
-    return toml_file.parse(Settings, _text(files.get(SETTINGS_FILE, "")), SETTINGS_FILE)
+    return toml_file.parse(Settings, _text_or_raise(files.get(SETTINGS_FILE, "")), SETTINGS_FILE)
 
 
 def stations_in(files: ConfigFiles, revision: int | None = None) -> Stations:
@@ -87,7 +87,7 @@ def stations_in(files: ConfigFiles, revision: int | None = None) -> Stations:
     for file in (file for file in files if file != SETTINGS_FILE):
         shown = file + stations.when
         try:
-            text = _text(files[file])
+            text = _text_or_raise(files[file])
             if all(line.lstrip()[:1] in "#" for line in text.splitlines()):
                 continue  # nothing but comments, like the template that `init` writes
             station = station_in(text, shown).came_from(file, text, stations.when)
@@ -101,7 +101,7 @@ def stations_in(files: ConfigFiles, revision: int | None = None) -> Stations:
             stations.broken[station.name] = (
                 f"{homes[station.name]} and {shown} both describe station {station.name}. Remove or rename one."
             )
-    _enter_names(stations)
+    _register_names(stations)
     if any(station.system == "si" for station in stations.good.values()):
         for series, measure in (pair for station in stations.good.values() for pair in station.measures()):
             stations.measures.setdefault(series, []).append(measure)
@@ -113,7 +113,7 @@ def _settings_file(root: Path) -> list[Path]:
     return [path] if any(entry.match(path.name) for entry in listing(path.parent)) else []
 
 
-def _read(root: Path, paths: Iterable[Path]) -> ConfigFiles:
+def _read_texts(root: Path, paths: Iterable[Path]) -> ConfigFiles:
     files: dict[str, str | InputError] = {}
     for path in paths:
         shown = path.relative_to(root).as_posix()
@@ -124,13 +124,13 @@ def _read(root: Path, paths: Iterable[Path]) -> ConfigFiles:
     return files
 
 
-def _text(content: str | InputError) -> str:
+def _text_or_raise(content: str | InputError) -> str:
     if isinstance(content, InputError):
         raise content
     return content
 
 
-def _enter_names(stations: Stations) -> None:
+def _register_names(stations: Stations) -> None:
     """A name that two stations have had would give each the other's reloads, so neither may claim it as former."""
     good = list(stations.good.values())
     stations.owners.update({name: station.name for station in good for name in station.formerly})

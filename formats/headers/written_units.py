@@ -1,4 +1,4 @@
-"""Declared units and datums."""
+"""Units, vertical datums and statistics (such as the daily mean), as files write them."""
 
 import re
 import unicodedata
@@ -26,7 +26,7 @@ _SPELLINGS = {
     "rpm": "rev/min r/min 1/min",
 }
 _CONVERTED = {unit: (stored, factor) for stored, factors in FACTORS.items() for unit, factor in factors.items()}
-_KNOWN = {
+_KNOWN_UNITS = {
     word: _CONVERTED.get(unit, (unit, 1.0)) for unit, others in _SPELLINGS.items() for word in (unit, *others.split())
 }
 _DATUM = re.compile(r"(ngvd|navd)(?:[-_ ]?(?:of )?(?:19)?(?:29|88)(?!\d)|(?=ft)|(?![a-z\d]))", re.IGNORECASE)
@@ -52,7 +52,18 @@ _MAY_BE_METRIC = re.compile(rf"{_MEASURED}[_ ./-]?([CM]?M|[CM]m)$")
 _PLACEHOLDERS = {"", "-", "--", "n/a", "na", "none", "unit", "units"}
 
 
-class MeasureUnit(NamedTuple):
+_NO_STATISTIC = ("NA", "NAN", "NONE", "NULL", "UNKNOWN")
+_STATISTICS = {
+    **dict.fromkeys(("MEAN", "AVG", "AVERAGE"), "MEAN"),
+    **dict.fromkeys(("MAX", "MAXIMUM"), "MAX"),
+    **dict.fromkeys(("MIN", "MINIMUM"), "MIN"),
+    **dict.fromkeys(("INST", "INSTANTANEOUS", "SMP"), "INST"),
+    **dict.fromkeys(("SUM", "TOTAL", "TOT"), "SUM"),
+    "MEDIAN": "MEDIAN",
+}
+
+
+class WrittenUnit(NamedTuple):
     name: str | None = None  # "ft", "cfs" or "rpm"; another unit as written; None when undeclared
     factor: float = 1.0  # from the written unit to the named one
     datum: str | None = None
@@ -73,21 +84,21 @@ def datums_named(text: str) -> list[str]:
 
 
 @lru_cache(maxsize=1024)  # each series asks again in every block
-def parse_unit(text: str) -> MeasureUnit:
+def parse_unit(text: str) -> WrittenUnit:
     """A unit such as `cfs`, `ft NGVD29` or `(m, NAVD 88)`."""
     datums = datums_named(text)
     if len(datums) > 1:
-        return MeasureUnit(text, written=text)
+        return WrittenUnit(text, written=text)
     datum = datums[0] if datums else None
     written = _DATUM.sub("", re.sub(r"\b(above|in) +(?=\w)", "", text)).strip(" ,;_-()[]")
     word = re.sub(r"[\s.^]|above$", "", unicodedata.normalize("NFKC", written).lower())
     if word in _PLACEHOLDERS:
-        return MeasureUnit(datum=datum)
-    name, factor = _KNOWN.get(re.sub(r"(/|per)(s|sec|second)$", "/s", word), (written, 1.0))
-    return MeasureUnit(name, factor, datum, written)
+        return WrittenUnit(datum=datum)
+    name, factor = _KNOWN_UNITS.get(re.sub(r"(/|per)(s|sec|second)$", "/s", word), (written, 1.0))
+    return WrittenUnit(name, factor, datum, written)
 
 
-def unit_among(text: str) -> MeasureUnit:
+def unit_among(text: str) -> WrittenUnit:
     """A unit that may have other words after it, as `m+NAP` and `cm H2O` have."""
     whole = parse_unit(text)
     first = parse_unit(re.split(r"[\s+,(]", text.strip("([ "))[0])
@@ -106,7 +117,7 @@ def any_datums_named(text: str) -> list[str]:
     return datums_named(text) or other_datums_named(text)
 
 
-def split_header(header: str) -> tuple[str, MeasureUnit]:
+def split_header(header: str) -> tuple[str, WrittenUnit]:
     """The name and unit of a column. `HW (m)` is named HW, while `hw_m` keeps its whole name."""
     for pattern in (r"(.+?)\s*[(\[](.+)[)\]]", r"(.+?), *(.+)"):
         if match := re.fullmatch(pattern, header, re.DOTALL):
@@ -119,10 +130,10 @@ def split_header(header: str) -> tuple[str, MeasureUnit]:
     words = [*(filter(None, inside.groups()) if inside else ()), *re.split(r"[_\s]+", bare)[1:][-1:]]
     units = (parse_unit(word) for word in words if _could_be_unit(word))
     known = (unit for unit in units if unit.is_known or quantity_of(unit.written) in ("pressure", "volume"))
-    return header, next(known, MeasureUnit())._replace(datum=parse_unit(header).datum)
+    return header, next(known, WrittenUnit())._replace(datum=parse_unit(header).datum)
 
 
-def unapplied(header: str, unit: MeasureUnit) -> tuple[str, str] | None:
+def unapplied_words(header: str, unit: WrittenUnit) -> tuple[str, str] | None:
     """The problem and its cure for a {column}, if a header says more about its numbers than `unit` holds."""
     name, *rest = re.split(r"[(\[]|,(?!\d{3})", _DATUM.sub(" ", header), maxsplit=1)
     remark = _words(re.sub(r"(?<=0)(?=[a-z]{2})", " ", "".join(rest)))
@@ -154,3 +165,15 @@ def _could_be_unit(word: str) -> bool:
 def unit_of_quantity(quantity: str) -> str | None:
     """The District's unit for one of its parameters, such as STG or FLOW."""
     return _QUANTITIES.get(quantity.upper())
+
+
+def named_statistic(text: str) -> str | None:
+    """In DBHYDRO's spelling, from words such as "Daily Max". A mean of maxima is not a mean."""
+    named = [_STATISTICS[word] for word in re.findall("[A-Z]+", text.upper()) if word in _STATISTICS]
+    return min(named, key=lambda statistic: statistic == "MEAN", default=None)
+
+
+def parse_statistic(text: str) -> str | None:
+    """As named, or else as written: DBHYDRO has others, such as FWM."""
+    word = text.strip().upper()
+    return named_statistic(text) or (word if word.isalpha() and word not in _NO_STATISTIC else None)

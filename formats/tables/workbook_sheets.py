@@ -1,7 +1,8 @@
-"""A trial reading of a workbook, in a process whose memory is watched.
+"""Which sheets of a workbook are read, and whether they fit in memory.
 
-The reader copies a shared or repeated cell to each place that has it, so a small file can need any amount of
-memory. It cannot be stopped on the way, and it aborts its process when there is no more.
+calamine copies a shared or repeated cell to each place that has it, so a small file can need any amount of memory. It
+cannot be stopped on the way, and it aborts its process when there is no more. So a doubtful workbook is first read in a
+trial process, which runs this module. Whatever is imported here counts against that process's memory.
 """
 
 import io
@@ -12,13 +13,34 @@ import sys
 from contextlib import suppress
 from typing import IO, cast
 
-from python_calamine import CalamineWorkbook
+from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from pumpflow.formats.tables import limits
-from pumpflow.formats.tables.sheet_choice import chosen_sheets
+from pumpflow.plumbing.wording import listed
 from pumpflow.schemas.errors import InputError
 
 _PYTHON_EXITS = (0, 1)  # an error in the trial comes again in the real reading, which explains it
+
+
+def sheet_names(workbook: CalamineWorkbook) -> list[str]:
+    """Those that hold cells, hidden or not."""
+    return [sheet.name for sheet in workbook.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
+
+
+def chosen_sheets(name: str, workbook: CalamineWorkbook, sheet: str | None) -> list[str]:
+    """The one with that name in any case, else with that number from 1. By default, every visible one."""
+    names = sheet_names(workbook)
+    if sheet is None:
+        visible = {found.name for found in workbook.sheets_metadata if found.visible == SheetVisibleEnum.Visible}
+        return [title for title in names if title in visible]
+    numbered = {str(number): title for number, title in enumerate(names, 1)}
+    known = numbered | {title.strip().casefold(): title for title in names}
+    if title := sheet if sheet in names else known.get(sheet.strip().casefold()):
+        return [title]
+    choices = listed([f'{number} "{title}"' for number, title in numbered.items()], 50)
+    raise InputError(
+        f'{name}: there is no sheet "{sheet}".\nGive --sheet the name or number of one of these: {choices}.'
+    ).settled_by("sheet")
 
 
 def check_fits_in_memory(name: str, data: IO[bytes], sheet: str | None) -> None:

@@ -1,14 +1,13 @@
-"""What a column is for, from its name and its first cells."""
+"""The role of each column, such as time, value or quality, as told from its name and its first cells."""
 
 import re
 from collections.abc import Callable, Sequence
 
 from pumpflow.formats.headers.body import header_key
-from pumpflow.formats.headers.statistics import named_statistic
-from pumpflow.formats.headers.units import datums_named, parse_unit, split_header
+from pumpflow.formats.headers.written_units import datums_named, named_statistic, parse_unit, split_header
 from pumpflow.formats.tables.numbers import is_value
 from pumpflow.formats.times.spellings import is_time
-from pumpflow.formats.times.zone_names import IN_HEADER
+from pumpflow.formats.times.zones import ZONE_IN_HEADER
 from pumpflow.schemas.codes import Codebook, Mark
 
 _SYNONYMS = {
@@ -49,8 +48,8 @@ MARK_ROLES = ("code", "quality", "opc", *YES_OR_NO_ROLES)
 YES_OR_NO = dict.fromkeys(("true", "t", "yes", "y", "1", "-1"), True) | dict.fromkeys(
     ("false", "f", "no", "n", "0"), False
 )
-_HALF = re.compile(r"[ap]\.?m\.?", re.IGNORECASE)
-_TIME_REMARK = re.compile(rf"[(\[].*[)\]]|{IN_HEADER.pattern}|local", re.IGNORECASE)
+_AM_OR_PM = re.compile(r"[ap]\.?m\.?", re.IGNORECASE)
+_TIME_REMARK = re.compile(rf"[(\[].*[)\]]|{ZONE_IN_HEADER.pattern}|local", re.IGNORECASE)
 _ZONE = re.compile(r"[ECMP][SD]T|(UTC|GMT)?([-+]\d\d:\d\d)?|(America|US)/\w+|[\w. ]+ (Standard|Daylight) Time")
 _FRACTION = re.compile(r"[.,]\d*[1-9]")
 # Beside a column named value, these can only be about it. Elsewhere Status may be a pump's.
@@ -71,17 +70,17 @@ def role_of(name: str) -> str | None:
 
 def roles_of(names: Sequence[str], samples: Sequence[Sequence[str]]) -> list[str | None]:
     """`samples` holds each column's first cells that are not blank."""
-    roles = [_borne_out(role_of(name), cells) for name, cells in zip(names, samples, strict=True)]
+    roles = [_confirm_role(role_of(name), cells) for name, cells in zip(names, samples, strict=True)]
     has_value = "value" in roles
     for column, (name, cells) in enumerate(zip(names, samples, strict=True)):
         if roles[column] is None and has_value and _ABOUT_THE_VALUE.search(header_key(name)):
             roles[column] = "quality"
-        elif roles[column] is None and (role := _shown_by(cells)) not in roles:
+        elif roles[column] is None and (role := _role_from_cells(cells)) not in roles:
             roles[column] = role
     return roles
 
 
-def _borne_out(role: str | None, cells: Sequence[str]) -> str | None:
+def _confirm_role(role: str | None, cells: Sequence[str]) -> str | None:
     """A column named Gauge or Channel that holds measurements is a series, not the names of series."""
     if role == "statistic":  # a column named Stat may as well hold a pump's status
         return role if any(map(named_statistic, cells)) else None
@@ -94,9 +93,9 @@ def _borne_out(role: str | None, cells: Sequence[str]) -> str | None:
     return None if has_fractions(cells) else role
 
 
-def _shown_by(cells: Sequence[str]) -> str | None:
+def _role_from_cells(cells: Sequence[str]) -> str | None:
     """Whatever its name, a column of units, datums or zones says what the values mean."""
-    if mostly(_HALF.fullmatch, cells):
+    if mostly(_AM_OR_PM.fullmatch, cells):
         return "half"
     if set(cells) == {"m"}:  # a capital is a missing value
         return "unit"

@@ -1,4 +1,4 @@
-"""The files that a user's files, folders and patterns stand for."""
+"""Finding the files that a user's paths, folders and patterns stand for, and their checksums."""
 
 import glob
 import logging

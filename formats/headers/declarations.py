@@ -1,29 +1,143 @@
-"""The zone, datum and status that a table declares for all its rows, and the remarks that cannot be applied."""
+"""The units, datum, time zone and status that a table declares in its header, titles and comments.
+
+Whatever could change the meaning of a value is either applied or refused, never ignored.
+"""
 
 import re
+from collections.abc import Sequence
 from contextlib import suppress
 
 from pumpflow.formats.headers.body import is_comment
-from pumpflow.formats.headers.column_units import units_in_prose
-from pumpflow.formats.headers.facts import Fact, Facts, is_a_height
-from pumpflow.formats.headers.header import Header
+from pumpflow.formats.headers.header import Fact, Facts, Header, is_a_height
 from pumpflow.formats.headers.time_columns import UTC_MARK, TimeColumns
-from pumpflow.formats.headers.units import any_datums_named, datums_named, other_datums_named, unit_among
+from pumpflow.formats.headers.written_units import (
+    WrittenUnit,
+    any_datums_named,
+    datums_named,
+    other_datums_named,
+    parse_unit,
+    split_header,
+    unapplied_words,
+    unit_among,
+)
 from pumpflow.formats.tables.grid import Row, quoted
-from pumpflow.formats.times.spellings import spelling
-from pumpflow.formats.times.zone_names import known_zone, zones_in_header, zones_in_prose
-from pumpflow.formats.times.zones import find_zone
+from pumpflow.formats.times.spellings import match_spelling
+from pumpflow.formats.times.zones import find_zone, known_zone, zones_in_header, zones_in_prose
 from pumpflow.schemas.codes import Codebook, Mark
+from pumpflow.schemas.load_options import EVERY_SERIES
 from pumpflow.schemas.model import datum_name
 from pumpflow.schemas.status import ESTIMATED, PROVISIONAL
+
+_UNIT_CURE = "Give the unit with --unit, like --unit m, or --unit SERIES=m for one series."
+# "In metres" is about the values, but not "5 metres from the intake" or "capacity 900 (gpm)".
+_UNIT_IN_PROSE = re.compile(
+    r"\bin +([^\s,.;)]+(?: ?/ ?\w+| per \w+)?)|(?:(?<!\d )|(?=\(m\)))[(\[](?!in\)|(?-i:M)\))([^()\[\]]+)[)\]]"
+    r"|(?<!\d )(?<!flow )\b(met(?:er|re)s|m[3³]/s|cumecs|[cm]?m(?=[ +]+(?-i:[A-Z]{2})))\b",
+    re.IGNORECASE,
+)
+_SYSTEM = re.compile(r"metric|si", re.IGNORECASE)
+
 
 ZONE_CURE = "Give the zone of the times with --timezone, like --timezone America/New_York."
 _STAMP = re.compile(r"\d:\d\d(?::[\d.]+)?(?: ?[AP]M)? ?\(?[A-Z]+(?:[-+][\d:]+)?")
 
 
+def declared_unit(header: Header, column: int) -> WrittenUnit:
+    """From the name and the row of units together."""
+    name, cell = header.stem(column), header.units.cell(column)
+    above, below = split_header(name)[1], parse_unit(cell)
+    if above.written == "in" and any(other.endswith("(out)") for other in header.names):
+        return below
+    if above.name is None and header.roles[column] == "value" and (words := re.search(r"[(\[](.+)[)\]]", name)):
+        above = parse_unit(words[1])
+    if not _has_given_unit(header, column):
+        if below.is_known or not below.name:  # BP_mm_Hg is not in mm if its row of units says mmHg
+            _check_applied(header, column, header.line, name, above if above.name else below)
+        _check_applied(header, column, header.units.line, f"({cell.strip('()')})", below)
+        other_unit = above.is_known and above.name and below.name and above[:2] != below[:2]
+        if other_unit or len({above.datum, below.datum} - {None}) > 1:
+            problem = f"the column {quoted(name)} has {quoted(cell)} under it"
+            raise header.grid.error(header.units.line, problem, f"Declare one unit and one datum. {_UNIT_CURE}", "unit")
+    return (below if below.name else above)._replace(datum=above.datum or below.datum)
+
+
+def column_units(header: Header, columns: Sequence[int], is_one_series: bool) -> list[WrittenUnit]:
+    """With what the titles say. A unit that needs converting is applied, or the load asks which column it is for."""
+    units = {column: declared_unit(header, column) for column in columns}
+    for column in columns:
+        if title := header.title_of(column):
+            units[column] = _merge_units(header, title[0], column, units[column], _unit_in_title(title[1]))
+    for fact in header.facts.of("unit"):
+        about = _columns_meant(header, fact) or ({columns[0]: fact.text} if is_one_series else {})
+        for column in about.keys() & units.keys():
+            units[column] = _merge_units(
+                header, fact.row, column, units[column], _stated_unit(header, fact, about[column])
+            )
+        if not about and (unit_among(fact.text).factor != 1 or _SYSTEM.fullmatch(fact.text)):
+            _refuse_unless_settled(header, fact.row, units)
+    stated_on = {fact.row.line for fact in header.facts.of("unit")}
+    for row in header.titles if not header.description.name else ():
+        if row.line not in stated_on and any(unit.factor != 1 for unit in _units_in_prose(" ".join(row.filled))):
+            _refuse_unless_settled(header, row, units)
+    return list(units.values())
+
+
+def _units_in_prose(text: str) -> list[WrittenUnit]:
+    return [parse_unit("".join(words)) for words in _UNIT_IN_PROSE.findall(text[:500])]
+
+
+def _has_given_unit(header: Header, column: int) -> bool:
+    """Whether `--unit` settles this column."""
+    name, series = header.names[column], header.options.columns.get(header.chosen.get(column, ""))
+    names = {name, split_header(header.stem(column))[0], series, header.options.series}
+    return not header.options.unit.keys().isdisjoint({EVERY_SERIES, *names})
+
+
+def _check_applied(header: Header, column: int, line: int, text: str, unit: WrittenUnit) -> None:
+    if fault := unapplied_words(text, unit):
+        problem, cure = fault
+        raise header.grid.error(line, f"{quoted(text)} {problem}", cure.format(column=header.names[column]), "unit")
+
+
+def _unit_in_title(title: str) -> WrittenUnit:
+    units, datums = map(parse_unit, re.split(r"[,(]", title)[1:]), datums_named(title)
+    unit = next((unit for unit in units if unit.has_quantity), WrittenUnit())
+    return unit._replace(datum=datums[0] if len(datums) == 1 else None)
+
+
+def _columns_meant(header: Header, fact: Fact) -> dict[int, str]:
+    """A row with a unit over each column, or a line under one that names a column."""
+    if len(fact.row.filled) > 2 and all(parse_unit(cell).has_quantity for cell in fact.row.filled[1:3]):
+        return {column: cell for column, cell in enumerate(fact.row.cells) if column and cell}
+    named = [column for column, name in enumerate(header.names) if name.casefold() == fact.above.casefold() != ""]
+    return dict.fromkeys(named, fact.text)
+
+
+def _stated_unit(header: Header, fact: Fact, text: str) -> WrittenUnit:
+    """`Unit: 3` and `Unit: North pump` are about a pump, and `Unit: M` may be."""
+    if _SYSTEM.fullmatch(text) or (text == "M" and not header.description.name):
+        _refuse_unless_settled(header, fact.row, {column: WrittenUnit() for column in header.having(None, "value")})
+        return WrittenUnit()
+    unit = unit_among(text)
+    return unit if unit.has_quantity or unit.datum or header.description.name else WrittenUnit()
+
+
+def _merge_units(header: Header, row: Row, column: int, own: WrittenUnit, stated: WrittenUnit) -> WrittenUnit:
+    if own.name == stated.name and own.factor != stated.factor and not _has_given_unit(header, column):
+        problem = f"{quoted(' '.join(row.filled))} is not the unit of the column {quoted(header.names[column])}"
+        raise header.grid.error(row.line, problem, _UNIT_CURE, "unit")
+    return (own if own.name else stated)._replace(datum=own.datum or stated.datum)
+
+
+def _refuse_unless_settled(header: Header, row: Row, units: dict[int, WrittenUnit]) -> None:
+    if not (header.options.unit or header.having("unit") or all(unit.name for unit in units.values())):
+        problem = f"it is not clear which values have the unit in {quoted(' '.join(row.filled))}"
+        raise header.grid.error(row.line, problem, _UNIT_CURE, "unit")
+
+
 def declared_zone(header: Header, time: TimeColumns) -> str | None:
     """That of the time columns' names, or else of the titles."""
-    text = _over_the_times(header, time)
+    text = _time_headings(header, time)
     named, stated = zones_in_header(text), header.facts.of("zone")
     zones = [known_zone(zone) for zone in named or [fact.text for fact in stated]]
     if _rows_have_zones(header, time):
@@ -43,7 +157,7 @@ def declared_datum(header: Header) -> str | None:
     return datums.pop() if len(datums) == 1 else None
 
 
-def datum_question(header: Header) -> str | None:
+def unclear_datum_cure(header: Header) -> str | None:
     """Return the cure for a stage with no datum, if the titles speak of a datum that cannot be applied."""
     rows = [fact.row for fact in header.facts.of("datum")]
     rows += [row for row in header.titles if not header.description.name and any_datums_named(" ".join(row.filled))]
@@ -69,15 +183,15 @@ def _datums_in(fact: Fact) -> list[str]:
 
 def declared_status(header: Header) -> int:
     """That of a title such as `Status: Provisional`."""
-    return _doubt_in(header.facts.text("quality"))
+    return _status_in(header.facts.text("quality"))
 
 
-def _doubt_in(text: str) -> int:
+def _status_in(text: str) -> int:
     """`Status: Offline` is about the logger as it is now, and so makes no reading missing."""
     return Codebook({}).meaning(Mark(text, False)).status & (ESTIMATED | PROVISIONAL) if len(text) > 1 else 0
 
 
-def _over_the_times(header: Header, time: TimeColumns) -> str:
+def _time_headings(header: Header, time: TimeColumns) -> str:
     cells = (cell for column in time for cell in (header.names[column], header.units.cell(column)))
     return " ".join(filter(None, cells))
 
@@ -87,7 +201,7 @@ def _zone_cells(header: Header, time: TimeColumns) -> list[str]:
 
 
 def _rows_have_zones(header: Header, time: TimeColumns) -> bool:
-    spelt = (spelling(cell) for cell in header.sample(time.date)[:1] if time.clock is None)
+    spelt = (match_spelling(cell) for cell in header.sample(time.date)[:1] if time.clock is None)
     return bool(_zone_cells(header, time)) or any(each and {"zone", "sign"} & each.words.keys() for each in spelt)
 
 
@@ -101,13 +215,13 @@ def _refuse_utc_dates(header: Header, time: TimeColumns) -> None:
         raise header.grid.error(header.line, problem, ZONE_CURE, "timezone")
 
 
-class Remarks:
+class RemarkChecker:
     """Holds a table's titles and comments against the way that it is being read."""
 
     def __init__(self, header: Header, time: TimeColumns, zone: str | None, notices: list[str]) -> None:
         self._header, self._grid, self._options, self._notices = header, header.grid, header.options, notices
         self._zone, self._rows_have_zones = zone or header.options.timezone, _rows_have_zones(header, time)
-        self._zones_stated = zones_in_header(_over_the_times(header, time)) or [f.text for f in header.facts.of("zone")]
+        self._zones_stated = zones_in_header(_time_headings(header, time)) or [f.text for f in header.facts.of("zone")]
         self._seen = {" ".join(row.filled) for row in header.titles}
         self._has_times_of_day = time.clock is not None or any(
             re.search(r":|\d{10}", cell) for cell in header.sample(time.date)
@@ -141,7 +255,7 @@ class Remarks:
             self._check_scale(fact)
         if any(map(self._changes_the_rows, facts)):
             self._refuse_joined(row, "changes what the rows below it mean")
-        if any(unit.factor != 1 for unit in units_in_prose(text)) and not self._options.unit:
+        if any(unit.factor != 1 for unit in _units_in_prose(text)) and not self._options.unit:
             self._refuse_joined(row, "gives a unit for the rows below it")
         self._check_zone_in(row, text)
 
@@ -157,7 +271,7 @@ class Remarks:
             case "zone":
                 return not (self._rows_have_zones or self._options.timezone)
             case "quality":
-                return _doubt_in(fact.text) != _doubt_in(above)
+                return _status_in(fact.text) != _status_in(above)
         return fact.kind not in ("datum", "scale")
 
     def _refuse_joined(self, row: Row, problem: str) -> None:

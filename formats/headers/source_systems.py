@@ -1,8 +1,9 @@
-"""The files of loggers and agencies, each as a short description. A new one needs only an entry here."""
+"""The loggers and agencies whose files are recognised. A new one needs only an entry in `SOURCE_SYSTEMS`."""
 
 import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
-from pumpflow.formats.headers.description import PLAIN, Description
 from pumpflow.formats.tables.grid import Grid
 
 _CAMPBELL_MARKERS = ("7999", "-7999", "INF", "-INF")
@@ -13,12 +14,34 @@ _HOBO_EVENTS = (
 _USGS_GAPS = ("Ice", "Eqp", "Ssn", "Bkw", "Dis", "Dry", "Fld", "Mnt", "Rat", "Pr", "Tst", "***")
 
 
+@dataclass(frozen=True)
+class SourceSystem:
+    """How a system's files differ from a plain table. Every pattern ignores case."""
+
+    name: str = ""
+    sign: str = ""  # a pattern that the first lines show, with commas between their cells
+    options: Mapping[str, object] = field(default_factory=dict)  # those of `load`, beneath the user's
+    roles: Mapping[str, str] = field(default_factory=dict)  # by a pattern for a column's whole name
+    under: tuple[str, ...] = ()  # the rows under the names: units, statistics or formats
+    facts: Mapping[str, str] = field(default_factory=dict)  # each by a pattern whose group finds it in the titles
+    columns: str = ""  # their names, if the table has no header and no fact gives them
+    series: tuple[str, ...] = ()  # the id and then the aliases of a table's only series, from its {facts}
+    column_title: str = ""  # a pattern for a title that gives a column's unit, with {0}, {1} for its name's parts
+    remark: str = ""  # a pattern for a part of a column's name that says nothing of its values
+    sections: bool = False  # each run of # lines starts another table
+    by_site: bool = False  # a column is a series at each site, and is named for both
+    ungrouped: bool = False  # numbers never have a thousands separator
+
+
+UNKNOWN_SYSTEM = SourceSystem()
+
+
 def _zrxp(keyword: str) -> str:
     return rf"(?:#|\*[|;]) *(?-i:{keyword})(.*?)[|;]\*"
 
 
-DESCRIPTIONS = (
-    Description(
+SOURCE_SYSTEMS = (
+    SourceSystem(
         "Campbell TOA5",
         sign=r"\ATOA5,|^TS,RN,",
         options={"missing": _CAMPBELL_MARKERS},
@@ -26,13 +49,13 @@ DESCRIPTIONS = (
         under=("units", "statistics"),
         facts={"site": r"\ATOA5,([^,\n]*)"},
     ),
-    Description(
+    SourceSystem(
         "Campbell TOACI1",
         sign=r"\ATOACI1,|^TMSTAMP,RECNBR,",
         options={"missing": _CAMPBELL_MARKERS},
         facts={"site": r"\ATOACI1,([^,\n]*)"},
     ),
-    Description(
+    SourceSystem(
         "USGS RDB",
         sign=r"^agency_cd,site_no,",
         options={"missing": _USGS_GAPS, "codes": dict.fromkeys(_USGS_GAPS, "missing") | {"R": "good"}},
@@ -42,7 +65,7 @@ DESCRIPTIONS = (
         sections=True,
         by_site=True,
     ),
-    Description(
+    SourceSystem(
         "HOBO",
         sign=r"\APlot Title|LGR S/N|^(?:#,)?Date.?Time\b.*,(?:Host Connect(?:ed)?|End of File|EOF|Button Down)\b",
         options={"missing": ("-888.88",)},
@@ -50,7 +73,7 @@ DESCRIPTIONS = (
         facts={"site": r"\APlot Title: *([^,\n]*)"},
         remark=r" *\((?:LGR|SEN) S/N.*| *#\d+$",
     ),
-    Description(
+    SourceSystem(
         "AQUARIUS",
         sign=r"^# ?Time series identifier:|^ISO 8601 UTC,Timestamp|^#Data Set Export",
         options={"codes": {"-2": "missing"}},
@@ -58,7 +81,7 @@ DESCRIPTIONS = (
         facts={"identifier": r"^# ?(?:Time series identifier:|Data Set Export -) *(.+?)(?: - .*)?$"},
         series=("{identifier}",),
     ),
-    Description(
+    SourceSystem(
         "KiWIS",
         sign=r"^#(?:ts_id|ts_name|station_name|station_no),",
         roles={"Interpolation Type|Absolute Value": "unused"},
@@ -71,7 +94,7 @@ DESCRIPTIONS = (
         sections=True,
         ungrouped=True,
     ),
-    Description(
+    SourceSystem(
         "ZRXP",
         sign=r"^#.*(?:ZRXPVERSION|(?:SANR|REXCHANGE|RINVAL).*[|;]\*)",
         options={"missing": ("-777",)},
@@ -90,18 +113,18 @@ DESCRIPTIONS = (
         sections=True,
         ungrouped=True,
     ),
-    Description(
+    SourceSystem(
         "NOAA CO-OPS",
         sign=r"\ADate Time,Water Level,Sigma,",
         options={"codes": {"v": "approved"}},
         roles={"Water Level": "value", r"Sigma|O\b.*": "unused", "[IFRL]": "doubt"},
     ),
-    Description(
+    SourceSystem(
         "HEC-DSS table",
         sign=r"^Type,.*\b(?:INST-VAL|PER-AVER)\b",
         roles={"Type": "index", "INST-VAL|PER-AVER": "value"},
     ),
-    Description(
+    SourceSystem(
         "CDEC",
         sign=r"\ATitle: .*\n\d+,\w+,'",
         facts={"zone": r"^\d+,(\w+),'", "unit": r"^\d+,\w+,'.*\((.*)\)'"},
@@ -110,7 +133,7 @@ DESCRIPTIONS = (
 )
 
 
-def description_of(grid: Grid) -> Description:
+def identify_system(grid: Grid) -> SourceSystem:
     top = "\n".join(",".join(row.cells)[:2000] for row in grid.top)
-    signs = (known for known in DESCRIPTIONS if re.search(known.sign, top, re.IGNORECASE | re.MULTILINE))
-    return next(signs, PLAIN)
+    signs = (known for known in SOURCE_SYSTEMS if re.search(known.sign, top, re.IGNORECASE | re.MULTILINE))
+    return next(signs, UNKNOWN_SYSTEM)

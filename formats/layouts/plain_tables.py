@@ -1,0 +1,445 @@
+"""Plain tables: long, with a row for each reading, or wide, with a column for each series.
+
+Besides times and values, a table may have marks (codes and qualities) and labels (cells that say which series a row is).
+"""
+
+import re
+from collections.abc import Container, Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+from itertools import pairwise
+from typing import NamedTuple
+
+from pumpflow.formats.headers.body import Body, header_key
+from pumpflow.formats.headers.column_roles import (
+    DECLARING_ROLES,
+    MARK_ROLES,
+    NAME_ROLES,
+    TIME_ROLES,
+    YES_OR_NO_ROLES,
+    has_fractions,
+    holds_qualities,
+    roles_of,
+)
+from pumpflow.formats.headers.declarations import column_units
+from pumpflow.formats.headers.header import NO_ROW, Header, is_reading
+from pumpflow.formats.headers.time_columns import TimeColumns, time_columns, times_by_series
+from pumpflow.formats.headers.written_units import (
+    WrittenUnit,
+    datums_named,
+    named_statistic,
+    parse_statistic,
+    parse_unit,
+    split_header,
+)
+from pumpflow.formats.layouts.layout import (
+    DeclaredSeries,
+    LabelError,
+    Layout,
+    MarkColumn,
+    ValueColumn,
+    restore_dbkey,
+    series_named,
+)
+from pumpflow.formats.tables.grid import quoted
+from pumpflow.formats.tables.numbers import is_number, is_value
+from pumpflow.formats.times.spellings import is_time
+from pumpflow.schemas.codes import MEANINGS
+from pumpflow.schemas.model import datum_name
+from pumpflow.schemas.readings import FREQUENCIES
+
+# Besides their roles, labels have these keys, each followed by a column's name.
+_GIVEN_PREFIX, _PUMP_PREFIX = "named by ", "at "
+_SURELY_A_NAME = "surely a name"  # the same column as the series' id, if its header leaves no doubt
+
+_NAMES_A_SERIES = re.compile(r"(source)?(time)?series(id|name)?|tag(name)?|name")
+_NAMES_A_PUMP = re.compile(r"(?:pump|unit|engine|motor|bay|well|probe|gate(?=.))(no|nr|num|number|id|name)?|side")
+# A pump's or a channel's number, or a sensor's model.
+_AT_ANY_SITE = re.compile(
+    r"(?<![a-z\d])(?:(?:p|u|m|ai|ch|pump|unit|motor|engine|channel|sensor|well)[ _-]?\d\d?"
+    r"|(?:cs|[lps]i?t)-?\d{3})(?!\d)|h2o",
+    re.IGNORECASE,
+)
+_GUID = re.compile(r"\{?[\da-f]{8}(-[\da-f]{4}){3}-[\da-f]{12}\}?", re.IGNORECASE)
+
+
+_SCALES = {"multiplier": 1, "scale": 1, "scalefactor": 1, "offset": 0}
+
+
+class _MarkColumns(NamedTuple):
+    own: Mapping[int, tuple[MarkColumn, ...]]  # by the column that they are named after, or follow
+    shared: tuple[MarkColumn, ...]
+
+    @property
+    def columns(self) -> set[int]:
+        return {mark.column for marks in (*self.own.values(), self.shared) for mark in marks}
+
+
+def named_marks(header: Header) -> tuple[MarkColumn, ...]:
+    return tuple(MarkColumn(column, role) for column, role in enumerate(header.roles) if role in MARK_ROLES)
+
+
+def _find_mark_columns(header: Header, others: Sequence[int], among: Container[int] | None = None) -> _MarkColumns:
+    """`others` are the columns with no role, which may hold values."""
+    series = {split_header(header.names[column])[0]: column for column in (*others, *header.having("value"))}
+    own: dict[int, tuple[MarkColumn, ...]] = {}
+    shared = [mark for mark in named_marks(header) if among is None or mark.column in among]
+    for column in (column for column in others if column not in header.chosen):
+        owner, role = _owner_and_role(header, column, series)
+        if owner is not None and role:
+            own[owner] = (*own.get(owner, ()), MarkColumn(column, role))
+        elif role and not header.having("value"):
+            shared.append(MarkColumn(column, role))
+    keys = [header_key(re.sub(r"\.\d+$", "", header.names[mark.column])) for mark in shared]
+    if len(set(keys)) < len(keys) and all(any(column < mark.column for column in series.values()) for mark in shared):
+        for mark in shared:  # as in A, Quality, B, Quality
+            owner = max(column for column in series.values() if column < mark.column)
+            own[owner] = (*own.get(owner, ()), mark)
+        shared = []
+    return _MarkColumns(own, tuple(shared))
+
+
+def _owner_and_role(header: Header, column: int, series: Mapping[str, int]) -> tuple[int | None, str | None]:
+    """The column whose codes it holds, as `HW code` does those of HW, and its role if it holds any."""
+    name, sample = header.names[column], header.sample(column)
+    by_its_words = "quality" if holds_qualities(sample) else None
+    for gap in reversed(list(re.finditer(r"[ _.:-]+", name))):
+        if (owner := series.get(name[: gap.start()])) is not None:
+            (role,) = roles_of([re.sub("(?i)^cd$", "code", name[gap.end() :])], [sample])
+            return owner, role if role in MARK_ROLES else by_its_words
+    return None, by_its_words
+
+
+def _is_vague(name: str) -> bool:
+    """Whether any gauge could be called so, as by LEVEL or Stage1. A name like S13_H has its site's number in it."""
+    return not re.search(r"\d.*[^\W\d_]|^\d", _AT_ANY_SITE.sub("", name))
+
+
+def label_columns(header: Header, time: TimeColumns) -> dict[str, int]:
+    numbering = [column for column in header.having("series") if _numbers_the_rows(header, time, column)]
+    for column in numbering:
+        header.roles[column] = "index"
+    labels = header.find_all(*NAME_ROLES, *DECLARING_ROLES)
+    asked = header.asked_for("series_column") or ([labels.pop("station")] if _is_by_site(header, labels) else [])
+    naming = labels.get("series", labels.get("source"))
+    if naming is not None and _NAMES_A_SERIES.fullmatch(header_key(header.names[naming])):
+        labels[_SURELY_A_NAME] = naming
+    return labels | {f"{_GIVEN_PREFIX}{column}": column for column in asked}
+
+
+def _pump_columns(header: Header, time: TimeColumns, others: Sequence[int], is_wide: bool) -> dict[str, int]:
+    """Those that tell a site's pumps or gauges apart, as labels."""
+    if header.options.series_column or len(others) + len(header.having("value")) < 2:
+        return {}
+    return {
+        _PUMP_PREFIX + header.names[column]: column
+        for column in others
+        if column not in header.chosen and _names_a_pump(header, time, column, is_wide)
+    }
+
+
+def describe_row(column: DeclaredSeries, labels: Mapping[str, str]) -> DeclaredSeries:
+    """A series from its row's labels, and from what the header says of the whole column."""
+    stated = labels.get("frequency", "").upper()
+    return _name_series(column, labels)._replace(
+        unit=_row_unit(column.unit, labels),
+        frequency=FREQUENCIES.get(stated.lower(), stated) or column.frequency,
+        quantity=labels.get("quantity", ""),
+        statistic=parse_statistic(labels.get("statistic", "")) or column.statistic,
+    )
+
+
+def _name_series(column: DeclaredSeries, labels: Mapping[str, str]) -> DeclaredSeries:
+    if asked := [label for role, label in labels.items() if role.startswith(_GIVEN_PREFIX)]:
+        return series_named("_".join(filter(None, (*asked, column.id))) if any(asked) else "", column.id)
+    pumps = [
+        f"{role.removeprefix(_PUMP_PREFIX)} {label}"
+        for role, label in labels.items()
+        if role.startswith(_PUMP_PREFIX) and label
+    ]
+    key, names = restore_dbkey(labels.get("dbkey", "")), [labels.get(role, "") for role in NAME_ROLES[1:]]
+    if column.id:
+        return column._replace(site=", ".join(filter(None, (column.site, key, *names, *pumps))))
+    series = series_named(key, *names)
+    if key or (labels.get(_SURELY_A_NAME) and not _is_vague(series.id)):
+        return series
+    station = labels.get("station", "")
+    if station == series.id:  # a site's name alone does not say which of its gauges this is
+        station = labels.get("quantity", "") if _is_vague(station) else ""
+    return series._replace(site=", ".join(filter(None, (station, *pumps))))
+
+
+def _row_unit(of_column: WrittenUnit, labels: Mapping[str, str]) -> WrittenUnit:
+    own, written = parse_unit(labels.get("unit", "")), labels.get("datum", "")
+    if own.name and of_column.name and own[:2] != of_column[:2]:
+        raise LabelError(f"the unit is {own.written}, but the header says {of_column.written}", "Declare one unit.")
+    is_other = not datums_named(written) and parse_unit(written).name
+    try:
+        datums = {of_column.datum, own.datum, *([datum_name(written)] if is_other else datums_named(written))} - {None}
+    except ValueError:
+        raise LabelError(f"the datum {quoted(written)} is unknown", "Give its name, such as NAVD88, or none.") from None
+    if len(datums) > 1:
+        raise LabelError(
+            f"both {' and '.join(sorted(map(str, datums)))} are declared for this reading", "Declare one datum."
+        )
+    return (own if own.name else of_column)._replace(datum=next(iter(datums), None))
+
+
+def _is_by_site(header: Header, labels: Mapping[str, int]) -> bool:
+    return header.description.by_site and "station" in labels
+
+
+def _numbers_the_rows(header: Header, time: TimeColumns, column: int) -> bool:
+    """A database's ID is new on every row. So are the numbers of sensors that are all read at one time."""
+    cells = header.sample(column)
+    if header_key(header.names[column]) not in ("id", "key") or len(set(cells)) < max(len(cells), 1):
+        return False
+    if all(map(_GUID.fullmatch, cells)):
+        return True
+    if not all(re.fullmatch(r"\d{1,18}", cell, re.ASCII) for cell in cells):
+        return False
+    if len(cells) == 1:
+        return any(not _is_vague(header.names[other]) for other in header.having(None))
+    counts_up = cells[0] in ("0", "1") and all(int(later) - int(cell) == 1 for cell, later in pairwise(cells))
+    return counts_up or len(set(_sample_times(header, time))) > 1 or bool(header.having("station"))
+
+
+def _names_a_pump(header: Header, time: TimeColumns, column: int, is_wide: bool) -> bool:
+    """A column named Pump may as well be its status, or in a wide table the number that run."""
+    named_so, cells = _NAMES_A_PUMP.fullmatch(header_key(header.names[column])), header.sample(column)
+    if not named_so or any(is_value(cell) and not (cell.isdecimal() and len(cell) < 3) for cell in cells):
+        return False
+    if not named_so[1] and ("0" in cells or {"yes", "no"} & {cell.lower() for cell in cells}):
+        return False
+    times = _sample_times(header, time)
+    share_a_time = len(set(times)) < len(set(zip(times, cells, strict=False)))
+    take_turns = len(cells) > 3 and all(cell != later for cell, later in pairwise(cells))
+    return bool(named_so[1]) or not is_wide or not all(map(is_number, cells)) or share_a_time or take_turns
+
+
+def _sample_times(header: Header, time: TimeColumns) -> list[tuple[str, ...]]:
+    return list(zip(*map(header.sample, time.written), strict=False))
+
+
+def plain_layouts(header: Header, notices: list[str]) -> list[Layout]:
+    """One; or, where each series has a column of times of its own, one for each."""
+    if not header.having(*NAME_ROLES) and (groups := times_by_series(header)):
+        return [_group_layout(header, TimeColumns(time), columns, notices) for time, columns in groups.items()]
+    time = time_columns(header)
+    _check_titles(header, time)
+    labels = label_columns(header, time)
+    others = [column for column in header.having(None) if column not in time and not _is_index(header, column)]
+    marks = _find_mark_columns(header, others)
+    others = [column for column in others if column not in marks.columns]
+    is_wide = _is_wide(header, labels, others, marks)
+    labels |= (pumps := _pump_columns(header, time, others, is_wide))
+    others = [column for column in others if column not in pumps.values()]
+    if is_wide:
+        _note_unread(header, [column for column in header.having("aside", *TIME_ROLES) if column not in time], notices)
+        layout = _wide_layout(header, time, labels, list(header.chosen) or others, marks)
+    else:
+        layout = _long_layout(header, time, labels, others, marks, notices)
+    return [_watch_unread_columns(layout, others) if header.chosen else layout]
+
+
+def long_body(header: Header, needed: Sequence[int]) -> Body:
+    """A row of a long table may stop before its optional columns."""
+    return Body(header.grid, header.names, header.rows, max(needed) + 1)
+
+
+def declared_frequency(header: Header) -> str | None:
+    is_daily = "dailydate" in map(header_key, header.names) or header.facts.text("frequency").lower() in (
+        "daily",
+        "day",
+    )
+    return "DA" if is_daily else None
+
+
+def _is_wide(header: Header, labels: Mapping[str, int], others: Sequence[int], marks: _MarkColumns) -> bool:
+    if len(header.chosen) > 1 or header.description.by_site:
+        return True
+    if header.having("value") or header.options.series:
+        return False
+    if header.options.series_column:
+        return len(_numeric_columns(header, others)) > 1 or all(
+            header.sample(c)[0].isdecimal() for c in _given_name_columns(header, labels)
+        )
+    return not (labels.keys() & set(NAME_ROLES) or (len(header.chosen or others) == 1 and marks.shared))
+
+
+def _given_name_columns(header: Header, labels: Mapping[str, int]) -> list[int]:
+    return [column for role, column in labels.items() if role.startswith(_GIVEN_PREFIX) and header.sample(column)]
+
+
+def _long_layout(
+    header: Header,
+    time: TimeColumns,
+    labels: dict[str, int],
+    others: Sequence[int],
+    marks: _MarkColumns,
+    notices: list[str],
+) -> Layout:
+    column = _value_column(header, others)
+    rows_name_it = bool(labels.keys() & set(NAME_ROLES) or header.options.series_column)
+    (unit,) = column_units(header, [column], is_one_series=not rows_name_it)
+    series = _column_series(header, column, unit)
+    series = series._replace(id="", names=()) if rows_name_it else _only_series(header, column, series)
+    value = ValueColumn(column, partial(describe_row, series), (*marks.shared, *marks.own.get(column, ())))
+    unread = [] if header.chosen else [other for other in others if other != column]
+    _note_unread(header, unread, notices)
+    watched = [] if header.options.series_column else [*unread, *header.having("station", "series")]
+    _check_scales(header, watched)
+    body = long_body(header, [*time, column, *labels.values()])
+    return Layout(header.description.name or "long table", header, body, time, [value], labels, watched=watched)
+
+
+def _wide_layout(
+    header: Header, time: TimeColumns, labels: dict[str, int], columns: Sequence[int], marks: _MarkColumns
+) -> Layout:
+    _check_wide(header, columns, marks)
+    is_one_series = (len(columns) == 1 and not header.chosen) or len(header.having(None, "value")) == 1
+    values = [
+        ValueColumn(
+            column,
+            partial(describe_row, _column_series(header, column, unit)),
+            (*marks.shared, *marks.own.get(column, ())),
+        )
+        for column, unit in zip(columns, column_units(header, columns, is_one_series), strict=True)
+    ]
+    # A logger may leave out the empty cells of its last columns, which are for events.
+    needed = [column + 1 for column, role in enumerate(header.roles) if role != "unused"][-1]
+    body = Body(header.grid, header.names, header.rows, needed if needed < len(header.names) else None)
+    return Layout(header.description.name or "wide table", header, body, time, values, labels, wide=True)
+
+
+def _watch_unread_columns(layout: Layout, others: Sequence[int]) -> Layout:
+    """Of the columns that `--column` leaves, those without fractions may name gauges, or hold qualities."""
+    header = layout.header
+    left = [column for column in others if column not in header.chosen and not has_fractions(header.sample(column))]
+    has_codes = not header.description.name and not MEANINGS.keys().isdisjoint(header.options.codes.values())
+    if left and has_codes and not any(value.marks for value in layout.values):
+        cure = (
+            f"If {quoted(header.names[left[-1]])} or another is one, name it with --quality-column. "
+            "If none is, leave out --code, and give any word or number for a missing value with --missing."
+        )
+        problem = "--code was given, but no column would be read as a code or a quality"
+        raise header.grid.error(header.line, problem, cure, "quality_column", "missing")
+    return layout if header.options.series_column else replace(layout, watched=[*layout.watched, *left])
+
+
+def _group_layout(header: Header, time: TimeColumns, group: Sequence[int], notices: list[str]) -> Layout:
+    others = [column for column in group if header.roles[column] in (None, "value") and not _is_index(header, column)]
+    marks = _find_mark_columns(header, others, among=group)
+    columns = [column for column in others if column not in marks.columns]
+    if len(columns) == 1:
+        marks = _MarkColumns({columns[0]: (*marks.shared, *marks.own.get(columns[0], ()))}, ())
+    if header.having("value") and not header.chosen:
+        header.find("value")
+    labels = {role: column for role in ("unit", "datum") for column in header.having(role) if column in group}
+    layout = _wide_layout(header, time, labels, columns, marks)
+    return replace(layout, body=replace(layout.body, needed=1), shares_rows=True)
+
+
+def _column_series(header: Header, column: int, unit: WrittenUnit) -> DeclaredSeries:
+    name, alias = (split_header(text)[0] for text in (header.names[column], header.stem(column)))
+    stated = header.under.get("statistics", NO_ROW).cell(column) or header.facts.text("statistic")
+    title = header.title_of(column)
+    of_each_day = named_statistic(title[1].partition("(")[2]) if title else None
+    return DeclaredSeries(
+        name,
+        (alias,) if alias != name else (),
+        unit,
+        "DA" if of_each_day else declared_frequency(header),
+        statistic=of_each_day or named_statistic(stated),
+        site=header.facts.text("site") if _is_vague(name) or header.roles[column] == "value" else "",
+    )
+
+
+def _only_series(header: Header, column: int, series: DeclaredSeries) -> DeclaredSeries:
+    if header.options.series or column in header.chosen:
+        return series._replace(id=header.options.series or series.id, names=(), is_told=True)
+    if header.roles[column] != "value":
+        return series
+    if not (names := list(dict.fromkeys(filter(None, map(header.facts.filled_in, header.description.series))))):
+        problem = f"the columns {header.grid.show(header.names)} do not say which series this is"
+        if header.description.columns:
+            problem = "the lines above the readings do not say which series this is"
+        cure = f"Name it with --series NAME{', or say which column does with --series-column' * bool(header.line)}."
+        raise header.grid.error(header.line, problem, cure, "series")
+    return series._replace(id=names[0], names=tuple(names[1:]), site="")
+
+
+def _value_column(header: Header, others: Sequence[int]) -> int:
+    if header.chosen:
+        return next(iter(header.chosen))
+    if (column := header.find("value")) is not None:
+        return column
+    if len(numeric := _numeric_columns(header, others)) != 1:
+        raise header.grid.error(
+            header.line,
+            f"the table holds one value a row, but {'several' if numeric else 'none'} of the columns "
+            f"{header.grid.show(header.names)} could hold it",
+            "In place of any --series, name each column to load and its series with --column FILE_COLUMN=SERIES. "
+            "For a series a column at each site, give --series-column the column of sites.",
+            "columns",
+        )
+    return numeric[0]
+
+
+def _numeric_columns(header: Header, columns: Sequence[int]) -> Sequence[int]:
+    return [column for column in columns if any(map(is_number, header.sample(column)))] or columns
+
+
+def _is_index(header: Header, column: int) -> bool:
+    if header.names[column] or column in header.chosen:
+        return False
+    sample = [] if header.chosen else header.sample(column)
+    if sample and (any(header.names[:column]) or any(re.search(r"[.,]\d*[1-9]", cell) for cell in sample)):
+        problem = f"column {column + 1} has no name, but holds {quoted(sample[0])}"
+        cure = f"Name each column to load and its series, like --column {column + 1}=S13_H."
+        raise header.grid.error(header.line, problem, cure, "columns")
+    return True
+
+
+def _note_unread(header: Header, columns: Sequence[int], notices: list[str]) -> None:
+    filled = [quoted(header.names[column]) for column in columns if header.sample(column) or not header.roles[column]]
+    if filled and not header.chosen:
+        notices.append(f"{header.grid.name}: these columns were not read: {', '.join(filled)}.")
+
+
+def _check_titles(header: Header, time: TimeColumns) -> None:
+    for row in header.titles:
+        if row.line > header.options.skip and is_reading(row) and any(is_time(row.cell(column)) for column in time):
+            problem = f"the reading {header.grid.show(row.cells)} is above the header"
+            cure = f"Move the header to the top. If that is no reading, give --skip {row.line}."
+            raise header.grid.error(row.line, problem, cure, "skip")
+
+
+def _check_scales(header: Header, columns: Sequence[int]) -> None:
+    for column in columns:
+        neutral = _SCALES.get(header_key(header.names[column]))
+        if neutral is not None and not all(
+            re.fullmatch(rf"{neutral}([.,]0*)?", cell) for cell in header.sample(column)
+        ):
+            problem = f"the column {quoted(header.names[column])} may change the values, but would not be applied"
+            cure = "If they include it already, choose what to load with --column or --series-column."
+            raise header.grid.error(header.line, problem, cure, "columns", "series_column")
+
+
+def _check_wide(header: Header, columns: Sequence[int], marks: _MarkColumns) -> None:
+    grid, names = header.grid, [split_header(header.names[column])[0] for column in columns]
+    if not columns:
+        problem = f"the columns {grid.show(header.names)} hold no values"
+        raise grid.error(header.line, problem, "Name the column of values with --column FILE_COLUMN=SERIES.", "columns")
+    if header.chosen:
+        return
+    if len(set(names)) < len(names):
+        twice = max(names, key=names.count)
+        cure = f"Name each one's series by its number, like --column {columns[names.index(twice)] + 1}=S13_H."
+        raise grid.error(header.line, f"two columns are named {quoted(twice)}", cure, "columns")
+    # Valid or Estimated is said of a whole row.
+    if unclear := [mark for mark in marks.shared if mark.role not in YES_OR_NO_ROLES]:
+        name = header.names[unclear[0].column]
+        problem = f"it is not clear which series the column {quoted(name)} belongs to"
+        cure = f'Name those that it belongs to with --column, or name it after its series, like "HW {name}".'
+        raise grid.error(header.line, problem, cure, "columns")

@@ -1,0 +1,279 @@
+"""The series in one file: how the user's options rename and choose them, and whether their declarations agree."""
+
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import partial
+
+from pumpflow.formats.headers.written_units import WrittenUnit, parse_unit, unit_of_quantity
+from pumpflow.formats.layouts.layout import DeclaredSeries, LabelError, Layout, ValueColumn
+from pumpflow.formats.tables import limits
+from pumpflow.formats.tables.grid import quoted
+from pumpflow.plumbing.files import namesakes
+from pumpflow.schemas.codes import DISTRICT_CODES, Codebook, Mark
+from pumpflow.schemas.errors import InputError, suggest
+from pumpflow.schemas.load_options import EVERY_SERIES
+from pumpflow.schemas.readings import FREQUENCIES, ReadNotes, ReadOptions, SeriesInfo
+from pumpflow.schemas.status import DATUM_BITS, bits_of
+
+_SERIES_COLUMN_CURE = "Say which columns name the series with --series-column, once for each."
+
+
+class SeriesOverrides:
+    """It serves all the tables of a file, since a name need be in only one of them."""
+
+    def __init__(self, file: str, options: ReadOptions, notices: list[str]) -> None:
+        self._file, self._options, self._notices = file, options, notices
+        self._unmet = {"columns": set(options.columns), "unit": set(options.unit)}
+        self._seen: dict[str, None] = {}  # the names of its columns and series
+        self._has_rows = False
+
+    def applied_to(self, layout: Layout) -> Layout:
+        options = self._options
+        if not (options.columns or options.unit or options.origin or (options.series and layout.wide)):
+            return layout
+        self._seen |= dict.fromkeys(filter(None, layout.header.names))
+        self._has_rows |= bool(layout.body.rows)
+        self._unmet["columns"] -= set(layout.header.chosen.values())
+        values = [value._replace(describe=partial(self._described, layout, value)) for value in layout.values]
+        return replace(layout, values=values)
+
+    def finish(self) -> None:
+        """An empty download is no fault of the options, and nor is a fetched year that lacks some series."""
+        if not self._has_rows:
+            return
+        if origin := self._options.origin:
+            self._unmet["unit"] -= {EVERY_SERIES, *origin.known, *self._seen, *self._options.columns}
+            self._unmet["columns"].clear()
+        if keys := self._unmet["columns"]:
+            raise self._unknown(min(keys), "--column", "columns")
+        if keys := self._unmet["unit"] - {EVERY_SERIES}:
+            raise self._unknown(min(keys), "--unit", "unit")
+        if self._unmet["unit"]:
+            unit = self._options.unit[EVERY_SERIES]
+            raise InputError(
+                f"{self._file}: every series has a unit of its own, which is not {unit}.\n"
+                f"Leave out --unit, or overrule the file with --unit SERIES={unit}."
+            ).settled_by("unit")
+
+    def _note(self, notice: str) -> None:
+        self._notices += [notice] if notice not in self._notices else []
+
+    def _unknown(self, key: str, flag: str, option: str) -> InputError:
+        problem = f"{self._file}: there is no column or series {quoted(key)}."
+        return InputError(f"{problem}\nCorrect {flag}. {suggest(key, self._seen)}").settled_by(option)
+
+    def _described(self, layout: Layout, value: ValueColumn, labels: Mapping[str, str]) -> DeclaredSeries | None:
+        origin = self._options.origin
+        if origin and labels.get("series") == "" and not any(labels.values()):  # a row with no tag is no station's
+            return None
+        if (own := value.describe(labels)) is None:
+            return None
+        self._seen[own.id] = None
+        if (series := self._renamed(layout, value.column, own)) is None:
+            return None
+        if origin and origin.wanted.keys().isdisjoint((series.id, *series.names)):
+            if series.id not in origin.known and (like := namesakes(series.id, origin.wanted)):
+                self._note(f"{self._file}: {series.id} was left, since it is not in the case of {like[0]}.")
+            return None
+        if origin and origin.declared:
+            series = series._replace(frequency=origin.declared.frequency, statistic=origin.declared.statistic)
+        names = (series.id, own.id, *own.names, layout.header.names[value.column])
+        return series._replace(unit=self._unit(series, names))
+
+    def _renamed(self, layout: Layout, column: int, own: DeclaredSeries) -> DeclaredSeries | None:
+        columns = self._options.columns
+        if self._options.series and layout.wide and len(layout.values) == 1:
+            name = self._options.series
+        elif not columns:
+            return own
+        elif key := layout.header.chosen.get(column) or next(iter(_matching_keys(columns, (own.id, *own.names))), None):
+            self._unmet["columns"].discard(key)
+            name = columns[key]
+        else:
+            return None
+        source = ", ".join(filter(None, (own.id, own.site)))
+        return own._replace(id=name, names=(), site=source, is_told=True)
+
+    def _unit(self, series: DeclaredSeries, names: tuple[str, ...]) -> WrittenUnit:
+        units, own = self._options.unit, series.unit
+        if (key := next(iter(_matching_keys(units, names)), EVERY_SERIES)) not in units:
+            return own
+        given = parse_unit(units[key])
+        given = given._replace(datum=given.datum or own.datum)
+        if own.name and own[:2] != given[:2]:
+            if key == EVERY_SERIES and own.name == given.name:
+                problem = f"the file says that {series.id} is in {own.written}, but the unit given is {given.written}"
+                cure = f'Leave out --unit, or overrule the file with --unit "{series.id}={given.written}".'
+                raise LabelError(problem, cure, "unit")
+            if key == EVERY_SERIES:
+                return own
+            if own.written:
+                taken = f"{series.id} was taken to be in {given.written}"
+                self._note(f"{self._file}: {taken}, and not {own.written} as it says.")
+        self._unmet["unit"] -= {key, *_matching_keys(units, names)}
+        return given
+
+
+def _matching_keys(keys: Mapping[str, str], names: tuple[str, ...]) -> list[str]:
+    """The keys that are one of the names, in any case if none is in its own."""
+    in_any_case = {name.casefold() for name in names if name}
+    return [key for key in keys if key and key in names] or [key for key in keys if key.casefold() in in_any_case]
+
+
+@dataclass
+class _Entry:
+    info: SeriesInfo
+    quantity: str = ""
+    units: set[str | None] = field(default_factory=set)  # as written, of rows with values, if not our own
+    datums: Counter[str | None] = field(default_factory=Counter)
+    site: str = ""
+    sentinels: int = 0
+    marks: Counter[Mark] = field(default_factory=Counter)
+    marks_of_values: Counter[Mark] = field(default_factory=Counter)  # of the readings that are not missing
+
+
+class SeriesCatalog:
+    def __init__(self, name: str, options: ReadOptions, notes: ReadNotes) -> None:
+        self._name, self._options, self._notes, self._notices = name, options, notes, notes.notices
+        self._entries: dict[str, _Entry] = {}
+
+    def __len__(self) -> int:
+        return len(self._entries)
+
+    def __getitem__(self, series: str) -> SeriesInfo:
+        return self._entries[series].info
+
+    def enter(
+        self, series: DeclaredSeries, has_values: bool, datum_cure: str | None, datum: str | None
+    ) -> tuple[float, int]:
+        """Note what some rows declare. Return their factor to our units, and their datum's status bit.
+
+        `datum` is the one that their table states for all its stages.
+        """
+        self._check_name(series)
+        series = self._as_stored(series)
+        entry = self._entries.setdefault(series.id, _Entry(SeriesInfo(series.id)))
+        if len(self._entries) > limits.SERIES:
+            raise too_many_series()
+        entry.quantity = _require_agreement(series.id, "parameters", entry.quantity, series.quantity) or ""
+        entry.site = _require_one_site(series, entry.site)
+        entry.info = replace(
+            entry.info,
+            names=tuple(dict.fromkeys((*entry.info.names, *series.names))),
+            unit=_require_agreement(series.id, "units", entry.info.unit, series.unit.name),
+            frequency=_require_agreement(series.id, "frequencies", entry.info.frequency, self._frequency_of(series)),
+            statistic=_require_agreement(series.id, "statistics", entry.info.statistic, series.statistic),
+            site="" if series.is_told else entry.site or None,
+        )
+        datum = self._datum_of(series, entry, datum_cure, datum)
+        if has_values:
+            self._check_conversion(series, entry)
+            entry.datums[datum] += 1
+        if datum and datum not in DATUM_BITS:
+            entry.info = replace(entry.info, datum=_require_agreement(series.id, "datums", entry.info.datum, datum))
+        if entry.info.datum and (usual := [name for name in DATUM_BITS if name in entry.datums]):
+            _require_agreement(series.id, "datums", entry.info.datum, usual[0])
+        return series.unit.factor, bits_of(datum)
+
+    def count(
+        self, series: str, sentinels: int, marks: Counter[Mark], of_values: Counter[Mark], book: Codebook
+    ) -> None:
+        entry = self._entries[series]
+        entry.sentinels += sentinels
+        if own := [pair for mark in marks.keys() - entry.marks.keys() for pair in book.meaning(mark).own]:
+            entry.info = replace(entry.info, codes=tuple(sorted({*entry.info.codes, *own})))
+        entry.marks.update(marks)
+        entry.marks_of_values.update(of_values)
+
+    def finish(self) -> None:
+        for series, entry in self._entries.items():
+            self._report_marks(series, entry)
+            if converted := sorted(filter(None, entry.units)):
+                self._notices.append(
+                    f"{self._name}: {series} was converted from {' and '.join(converted)} to {entry.info.unit}."
+                )
+
+    def _report_marks(self, series: str, entry: _Entry) -> None:
+        if entry.sentinels:
+            self._notes.sentinels[series] = entry.sentinels
+        if codes := {text: n for (text, is_code), n in entry.marks.items() if is_code and text not in DISTRICT_CODES}:
+            self._notes.other_codes[series] = codes
+        self._notes.marks[series] = entry.marks_of_values
+
+    def _as_stored(self, series: DeclaredSeries) -> DeclaredSeries:
+        """An earlier release kept inches as written, and its series of rainfall must go on taking them."""
+        unit = series.unit
+        if unit.factor != 1 and self._options.stored(series.id).unit == unit.written:
+            return series._replace(unit=unit._replace(name=unit.written, factor=1.0))
+        return series
+
+    def _check_name(self, series: DeclaredSeries) -> None:
+        wanted = self._options.series
+        if wanted and wanted not in (series.id, *series.names):
+            raise LabelError(
+                f"the file names its own series, {series.id}, which is not {wanted}",
+                f'Leave out --series, or rename it with --column "{series.id}={wanted}".',
+                "series",
+            )
+
+    def _check_conversion(self, series: DeclaredSeries, entry: _Entry) -> None:
+        if series.unit.name is None or series.unit.factor != 1:
+            entry.units.add(series.unit.written or None)
+        if None in entry.units and len(entry.units) > 1:
+            problem = f"some rows of {series.id} are in {min(filter(None, entry.units))} and some have no unit"
+            raise LabelError(problem, "Fill in the unit on every row.")
+
+    def _frequency_of(self, series: DeclaredSeries) -> str | None:
+        """An archive is daily, whatever is said of the series beside it."""
+        given = self._options.frequency
+        if not given or not self._options.daily_series.isdisjoint((series.id, *series.names)):
+            return series.frequency
+        if series.frequency not in (None, FREQUENCIES[given]):
+            raise LabelError(
+                f"the file says that {series.id} has frequency {series.frequency}, but the one given is {given}",
+                "Leave out --frequency, or correct the file.",
+                "frequency",
+            )
+        return FREQUENCIES[given]
+
+    def _datum_of(
+        self, series: DeclaredSeries, entry: _Entry, datum_cure: str | None, stated: str | None
+    ) -> str | None:
+        names, given = (series.id, *series.names), self._options.datum
+        unit = entry.info.unit or unit_of_quantity(entry.quantity)
+        if unit in ("cfs", "rpm") or (unit is None and not self._options.daily_series.isdisjoint(names)):
+            return None
+        is_stage = unit == "ft" or not self._options.stage_series.isdisjoint(names)
+        own = series.unit.datum or (stated if is_stage or unit is None else None)
+        if own and given and own != given:
+            raise LabelError(
+                f"the file says that {series.id} is in {own}, but the datum given is {given}",
+                "Leave out --datum, or correct the file.",
+                "datum",
+            )
+        datum = own or (given if is_stage or unit is None else None)
+        if datum_cure and not datum and (is_stage or not (unit or entry.quantity)):
+            raise LabelError(f"the file does not say which datum {series.id} is in", datum_cure, "datum")
+        return datum
+
+
+def too_many_series() -> LabelError:
+    cure = "Split it, or pick some with --column. If they are no series' names, say which are with --series-column."
+    return LabelError(f"the file has more than the limit of {limits.SERIES:,} series", cure, "columns", "series_column")
+
+
+def _require_agreement(series: str, things: str, earlier: str | None, now: str | None) -> str | None:
+    if earlier and now and earlier.lower() != now.lower():
+        raise LabelError(
+            f"the series {series} has two {things}, {earlier} and {now}", _SERIES_COLUMN_CURE, "series_column"
+        )
+    return earlier or now
+
+
+def _require_one_site(series: DeclaredSeries, earlier: str) -> str:
+    if earlier and series.site and earlier.casefold() != series.site.casefold():
+        problem = f"the series {series.id} is from both {quoted(earlier)} and {quoted(series.site)}"
+        cure = f"{_SERIES_COLUMN_CURE} If they are on different sheets, load each with --sheet and --column."
+        raise LabelError(problem, cure, "series_column")
+    return earlier or series.site
