@@ -13,7 +13,7 @@ from pumpflow.commands.load.options import options_of_source
 from pumpflow.commands.record.view import View
 from pumpflow.formats.headers.written_units import parse_statistic, parse_unit
 from pumpflow.formats.times.zones import find_zone
-from pumpflow.schemas.clock import ALWAYS, DAY_MS, FOREVER, to_date
+from pumpflow.plumbing.clock import ALWAYS, DAY_MS, FOREVER, to_date
 from pumpflow.schemas.errors import SourceError
 from pumpflow.schemas.load_options import FileOptions
 from pumpflow.schemas.readings import SeriesInfo

@@ -12,9 +12,9 @@ from pumpflow.commands.status.vitals import command
 from pumpflow.formats import inbox
 from pumpflow.formats import input_files as paths
 from pumpflow.formats.config.config_folder import SETTINGS_FILE
+from pumpflow.plumbing.clock import ALWAYS, DAY_MS, FOREVER, time_text, to_date
 from pumpflow.plumbing.files import files_under
 from pumpflow.plumbing.wording import listed
-from pumpflow.schemas.clock import ALWAYS, DAY_MS, FOREVER, time_text, to_date
 from pumpflow.schemas.concern import Concern
 from pumpflow.schemas.errors import InputError
 

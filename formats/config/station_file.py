@@ -7,11 +7,10 @@ from typing import Any
 
 from pumpflow.formats.config import toml_file
 from pumpflow.formats.config.toml_text import toml_text
+from pumpflow.plumbing.unit_systems import in_feet, in_metres, is_metric, metric_key, named_as_written, with_our_keys
 from pumpflow.schemas.errors import InputError
-from pumpflow.schemas.metric import in_feet, in_metres, is_metric, metric_key, named_as_written, with_our_keys
-from pumpflow.schemas.rating import SPEED_KEYS, Rating
+from pumpflow.schemas.rating import SPEED_KEYS, DatedSpeeds, DesignSpeed, Rating
 from pumpflow.schemas.station import Station
-from pumpflow.schemas.study import DatedSpeeds, DesignSpeed
 
 _METRIC_DIGITS = 12  # converting to metres and back leaves a few wrong bits
 

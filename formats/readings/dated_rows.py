@@ -21,8 +21,8 @@ from pumpflow.formats.times.time_parts import NO_OFFSET
 from pumpflow.formats.times.time_reader import TimeReader, Times
 from pumpflow.formats.times.zones import find_zone, known_zone
 from pumpflow.plumbing.arrow import text_column, to_arrow
+from pumpflow.plumbing.clock import ALWAYS
 from pumpflow.schemas.arrays import Bools, Ints
-from pumpflow.schemas.clock import ALWAYS
 from pumpflow.schemas.codes import code_key
 from pumpflow.schemas.errors import InputError
 

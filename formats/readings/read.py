@@ -21,8 +21,8 @@ from pumpflow.formats.tables.grid import Grid, NotATable
 from pumpflow.formats.tables.typed_tables import frame_grid
 from pumpflow.formats.times.date_order import OrderProofs
 from pumpflow.plumbing.arrow import as_numpy, to_arrow, view
+from pumpflow.plumbing.clock import ALWAYS, FOREVER, to_iso
 from pumpflow.schemas.arrays import Ints
-from pumpflow.schemas.clock import ALWAYS, FOREVER, to_iso
 from pumpflow.schemas.errors import InputError
 from pumpflow.schemas.readings import Batch, Origin, ReadNotes, ReadOptions
 

@@ -12,8 +12,8 @@ from pumpflow.formats.times.time_parts import NO_OFFSET
 from pumpflow.formats.times.time_reader import Times
 from pumpflow.formats.times.zones import ClockSteps, OffsetTable, find_zone, is_repeated, second_pass
 from pumpflow.plumbing.arrow import to_arrow
+from pumpflow.plumbing.clock import DAY_MS, HOUR_MS, LEEWAY_MS, to_iso
 from pumpflow.schemas.arrays import Bools, Bytes, Floats, Ints
-from pumpflow.schemas.clock import DAY_MS, HOUR_MS, LEEWAY_MS, to_iso
 from pumpflow.schemas.readings import READINGS, ReadOptions, SeriesInfo
 from pumpflow.schemas.status import ESTIMATED, WRITTEN_DAY_AFTER, WRITTEN_DAY_BEFORE
 

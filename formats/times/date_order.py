@@ -12,8 +12,8 @@ import pyarrow.compute as pc
 
 from pumpflow.formats.tables.grid import Grid, as_bools, as_text, is_blank, quoted
 from pumpflow.formats.times.time_parts import TimeParts, days_since_1970, full_year
+from pumpflow.plumbing.clock import DAY_MS, LEEWAY_MS, to_day
 from pumpflow.schemas.arrays import Bools, Ints
-from pumpflow.schemas.clock import DAY_MS, LEEWAY_MS, to_day
 from pumpflow.schemas.errors import InputError
 
 _IMPOSSIBLE_BITS = 20  # not a veto, or one mistyped date would turn all the others round

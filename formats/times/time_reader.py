@@ -18,8 +18,8 @@ from pumpflow.formats.times.spellings import MONTH_NAME, WEEKDAY, ZONE, ZONE_HOU
 from pumpflow.formats.times.time_parts import NO_CLOCK, NO_OFFSET, Int32s, TimeParts, days_since_1970
 from pumpflow.formats.times.zones import OffsetTable, find_zone
 from pumpflow.plumbing.arrow import view
+from pumpflow.plumbing.clock import DAY_MS, FIRST_YEAR, LAST_YEAR, to_ms
 from pumpflow.schemas.arrays import Bools, Floats, Ints
-from pumpflow.schemas.clock import DAY_MS, FIRST_YEAR, LAST_YEAR, to_ms
 from pumpflow.schemas.errors import InputError
 
 # Each directive's part, with its fewest and most digits.
