@@ -1,28 +1,74 @@
-"""One unit's day, segment by segment."""
+"""How a daily flow is made up: each unit's day, segment by segment, and the reasons for its qualifier."""
 
-from collections.abc import Iterator
-from datetime import timedelta
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from dataclasses import replace
+from datetime import datetime, timedelta
 from itertools import groupby
+from typing import Any, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pumpflow.engine.gauges import STAGES
 from pumpflow.engine.inputs import StationInputs
 from pumpflow.engine.timeline import Plan
 from pumpflow.engine.window import Window
-from pumpflow.plumbing.clock import DAY_MS, HOUR_MS, to_datetime
+from pumpflow.plumbing.clock import DAY_MS, HOUR_MS
 from pumpflow.schemas import flags
-from pumpflow.schemas.results.explain import RUNNING, Segment, UnitDay
+from pumpflow.schemas.arrays import Floats
+from pumpflow.schemas.rating import Rating
+from pumpflow.schemas.result import Result, json_fields
 from pumpflow.schemas.segments import Segments
+
+R = TypeVar("R", bound=Result)
+
+RUNNING = "running"
+Ends = tuple[float, float]  # the values at a segment's start and end
 
 _READS_STAGES = flags.RATED | flags.IMPLAUSIBLE_STAGES
 _SILENT = "speed unknown: its log is silent"
 _FALSE_SPEEDS = [state for bits, state in flags.IMPLAUSIBILITIES.items() if bits & flags.IMPLAUSIBLE_SPEED]
 
 
+class Segment(Result):
+    start: datetime  # its start, on the workspace's clock
+    end: datetime  # its end
+    state: str  # `running`, `stopped`, or why the flow is zero or unknown
+    speed: float  # the speed or status that held during it
+    headwater_ft: Ends  # the headwater at its start and end, in the station's datum
+    tailwater_ft: Ends  # the tailwater at its start and end
+    head_ft: Ends  # the static head at its start and end
+    flow_cfs: Ends  # the rated flow at its start and end
+    share_cfs: float  # its part of the unit's daily mean
+    flags: list[str]  # the flags that it raised
+
+
+class UnitDay(Result):
+    name: str  # the unit's name
+    mean_cfs: float  # its mean flow over the time that is known
+    coverage: float  # the share of the day that is known
+    run_hours: float  # how long it turned
+    runs: list[tuple[datetime, datetime]]  # the start and end of each run
+    ratings: list[Rating]  # the ratings in force that day
+    segments: list[Segment]  # every segment of its day
+
+
 def explain_day(inputs: StationInputs, plan: Plan, day: int) -> list[UnitDay]:
     window = Window(inputs, day * DAY_MS, (day + 1) * DAY_MS)
     return [_unit_day(window, unit, list(window.segments(unit, timeline))) for unit, timeline in enumerate(plan)]
+
+
+def reasons_for(qualifier: str, coverage: float, bits: int, min_coverage: float) -> Iterator[str]:
+    """Yield a sentence for a day's qualifier, and one for each of its flags."""
+    if coverage < 1:
+        causes = "; ".join(flags.CAUSES[cause][1] for cause in flags.cause_names(bits))
+        yield f"{qualifier}: only {coverage:.1%} of the day is known ({causes}), and min_coverage is {min_coverage:g}."
+    elif qualifier:
+        decisive = flags.flag_names(bits & (flags.MAKE_AN_ESTIMATE if qualifier == "E" else flags.PROVISIONAL))
+        yield f"{qualifier}: the day is flagged {' and '.join(decisive)}."
+    if bits & flags.SILENCE:
+        yield "A speed's log is silent for longer than its steady step, or max_speed_gap_hours, allows."
+    yield from (f"{name}: {flags.FLAGS[name][1]}." for name in flags.flag_names(bits))
 
 
 def _unit_day(window: Window, unit: int, periods: list[Segments]) -> UnitDay:
@@ -45,19 +91,32 @@ def _is_turning(segment: Segment) -> bool:
     return segment.speed > 0 and segment.state not in _FALSE_SPEEDS
 
 
-def _segments(window: Window, unit: int, found: Segments, known_ms: int) -> Iterator[Segment]:
+def _segments(window: Window, unit: int, found: Segments, known_ms: int) -> list[Segment]:
     stages = {role: np.full(len(found.time), np.nan) for role in STAGES}
     for role, gauge in window.inputs.unit_gauges[unit].items():
         if role in STAGES:
             stages[role] = np.interp(found.time, *window.stages[gauge][:2])
-    speeds, flows = np.where(found.flags & flags.SILENCE, np.nan, found.speeds()), found.flows()
-    shares = np.where(found.flags & flags.UNKNOWN, np.nan, found.volumes() / max(known_ms, 1))
-    for n, bits in enumerate(found.flags.tolist()):
-        hw, tw = (tuple(stages[role][n : n + 2]) if bits & _READS_STAGES else (np.nan, np.nan) for role in STAGES)
-        start, end = to_datetime(found.time[n]), to_datetime(found.time[n + 1])
-        head = (found.head[n], found.head[n + 1]) if bits & flags.RATED else (np.nan, np.nan)
-        flow = flows[0][n], flows[1][n]
-        yield Segment(start, end, _state(bits), speeds[n], hw, tw, head, flow, shares[n], flags.flag_names(bits))
+
+    def ends(at_cuts: Floats, needed_flags: int) -> Floats:
+        is_used = found.flags & needed_flags != 0
+        return np.where(is_used[:, None], np.column_stack([at_cuts[:-1], at_cuts[1:]]), np.nan)
+
+    time, all_bits = found.time.astype("datetime64[ms]"), found.flags.tolist()
+    states = {bits: _state(bits) for bits in set(all_bits)}
+    names = {bits: flags.flag_names(bits) for bits in states}
+    return results_from_columns(
+        Segment,
+        start=time[:-1],
+        end=time[1:],
+        state=[states[bits] for bits in all_bits],
+        speed=np.where(found.flags & flags.SILENCE, np.nan, found.speeds()),
+        headwater_ft=ends(stages["headwater"], _READS_STAGES),
+        tailwater_ft=ends(stages["tailwater"], _READS_STAGES),
+        head_ft=ends(found.head, flags.RATED),
+        flow_cfs=np.column_stack(found.flows()),
+        share_cfs=np.where(found.flags & flags.UNKNOWN, np.nan, found.volumes() / max(known_ms, 1)),
+        flags=[names[bits].copy() for bits in all_bits],
+    )
 
 
 def _state(bits: int) -> str:
@@ -69,3 +128,51 @@ def _state(bits: int) -> str:
         return "; ".join(flags.CAUSES[cause][1] for cause in flags.cause_names(bits))
     states = {flags.RATED: RUNNING, flags.OUT_OF_SERVICE: "out of service", flags.BELOW_NO_FLOW: "too slow"}
     return next((state for bit, state in states.items() if bits & bit), "stopped")
+
+
+def merged_segments(segments: Sequence[Segment], key: Callable[[Segment], Hashable]) -> list[Segment]:
+    """Join neighbouring segments that have the same state and key. Their speed becomes its mean over time."""
+    return [_as_one(list(run)) for _, run in groupby(segments, key=lambda segment: (segment.state, key(segment)))]
+
+
+def _as_one(run: list[Segment]) -> Segment:
+    first, last = run[0], run[-1]
+    if first is last:
+        return first
+    return replace(
+        first,
+        end=last.end,
+        speed=sum(segment.speed * ((segment.end - segment.start) / (last.end - first.start)) for segment in run),
+        headwater_ft=(first.headwater_ft[0], last.headwater_ft[1]),
+        tailwater_ft=(first.tailwater_ft[0], last.tailwater_ft[1]),
+        head_ft=(first.head_ft[0], last.head_ft[1]),
+        flow_cfs=(first.flow_cfs[0], last.flow_cfs[1]),
+        share_cfs=sum(segment.share_cfs for segment in run),
+        flags=sorted({flag for segment in run for flag in segment.flags}),
+    )
+
+
+def results_from_columns(shape: type[R], **columns: NDArray[Any] | list[Any]) -> list[R]:
+    """Build a result from each row of some columns, given in the order of its fields.
+
+    A day of one-second readings has 350,000 rows, so each column is converted to JSON at once, where the constructor
+    would take each value. An array holds times, floats or pairs of floats. A list must hold JSON values already.
+    """
+    values, json_values = zip(*map(_values_and_json, columns.values()), strict=True)
+    keys, results = list(json_fields(shape)), []
+    for row, json_row in zip(zip(*values, strict=True), zip(*json_values, strict=True), strict=True):
+        result = shape.__new__(shape)
+        vars(result).update(zip(columns, row, strict=True))
+        dict.update(result, zip(keys, json_row, strict=True))
+        results.append(result)
+    return results
+
+
+def _values_and_json(column: NDArray[Any] | list[Any]) -> tuple[list[Any], list[Any]]:
+    if isinstance(column, list):
+        return column, column
+    if column.dtype.kind == "M":
+        return (times := column.tolist()), list(map(datetime.isoformat, times))
+    floats = column.astype(object)  # so that the attribute and the key share each float
+    values = floats.tolist() if column.ndim == 1 else list(map(tuple, floats.tolist()))
+    return values, np.where(np.isfinite(column), floats, None).tolist()  # type: ignore[call-overload]

@@ -1,19 +1,63 @@
-"""As few readings as draw the same line: the first, last, lowest and highest of each column of pixels.
+"""The lines of a station's chart, and how many readings are thinned to the few that draw the same line.
 
-This is M4 aggregation (Jugel and others, 2014).
+The thinning is M4 aggregation (Jugel and others, 2014): each column of pixels keeps its first, last, lowest and highest
+reading.
 """
 
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from pumpflow.engine.series import Readings
+from pumpflow.engine.timeline import periods_in, plan_of
 from pumpflow.kernels.extremes import find_extremes
+from pumpflow.plumbing.clock import DAY_MS, FOREVER, joined_spans
 from pumpflow.schemas.arrays import Floats, Ints
+from pumpflow.schemas.result import Result
+from pumpflow.schemas.station import Station
+
+_MOST_LABELLED_BANDS = 150
+_MOST_LABEL_CHARACTERS = 200
+
+
+class Trace(Result):
+    name: str  # what its legend says
+    panel: str  # `stage`, `difference`, `flow`, or the name of a speed's panel
+    role: str  # such as `headwater`, `outlet`, `speed`, `flow`, `archive`, `raw` or `preview`
+    series: str | None  # the id of its series, if it is of readings
+    holds: bool  # whether each value holds until the next, in place of running straight to it
+    time_ms: list[int]  # milliseconds since 1970 on the workspace's clock
+    value: list[float | None]  # null where it is unknown
+    codes: list[str] | None = None  # each reading's code and quality, if every reading is here
+    source: list[int | None] | None = None  # with `codes`, the place of each reading's file in `sources`
+
+
+class Band(Result):
+    kind: str  # `correction` or `approved`
+    start_ms: int  # its start
+    stop_ms: int  # its end
+    label: str  # the correction or approval, in words
+
+
+class Traces(Result):
+    station: str  # the station's name
+    revision: int  # the revision that was read
+    start_ms: int  # the start of the span
+    stop_ms: int  # just after its end
+    record_ms: tuple[int, int]  # the start and end of the whole period of record
+    panels: dict[str, str]  # each panel's name and title, from the top down
+    traces: list[Trace]  # the lines
+    bands: list[Band]  # the corrected and the approved spans
+    sources: list[str]  # the files that readings came from
+    gauges: dict[str, str]  # the station's own series, each with its role
+    neighbours: dict[str, str]  # the series that `check` compares each gauge with
+    problems: list[str] = field(default_factory=list)  # why anything is not drawn
 
 
 class Columns(NamedTuple):
-    """Equal parts of [start, stop). What lies before it or after it is one more."""
+    """The equal columns into which a chart cuts [start, stop). The time on each side of them is one more column."""
 
     start: int
     stop: int
@@ -28,8 +72,53 @@ class Columns(NamedTuple):
         return (self.stop - self.start) // self.number
 
 
+@dataclass(frozen=True)
+class Line:
+    """A line of a chart while it is made, in arrays and in US units. It ends as a `Trace`."""
+
+    name: str
+    panel: str
+    role: str
+    points: Readings
+    max_gap_ms: int | None = None  # None if each value holds until the next
+    series: str | None = None
+    marks: list[tuple[str, str]] | None = None  # each point's codes and source, if none was left out
+
+    def outlined(self, columns: Columns) -> "Line":
+        return replace(self, points=outline(self.points, columns), marks=None)
+
+    def held_within(self, start: int, stop: int) -> "Line":
+        """Return the line with its first value held from no earlier than `start`, and its last to any finite `stop`."""
+        time, value = np.maximum(self.points.time, start), self.points.value
+        if not len(time) or stop == FOREVER or stop <= time[-1]:
+            return replace(self, points=points_of(time, value))
+        points = points_of(np.append(time, stop), np.append(value, value[-1]))
+        return replace(self, points=points, marks=self.marks and [*self.marks, self.marks[-1]])
+
+    def trace(self, columns: Columns, factor: float, sources: dict[str, int]) -> Trace:
+        """Return the line as plain lists, with its values multiplied by `factor`, and add its files to `sources`."""
+        time, value, marks = self.points.time, self.points.value, list(self.marks or ())
+        if self.max_gap_ms:
+            time, value, rows = broken_at_gaps(time, value, self.max_gap_ms, None if marks else columns)
+            for row in rows[::-1] if marks else ():
+                marks.insert(row, ("", ""))
+        with np.errstate(over="ignore"):
+            shown = np.round(value * factor, 4) + 0.0
+        return Trace(
+            name=self.name,
+            panel=self.panel,
+            role=self.role,
+            series=self.series,
+            holds=not self.max_gap_ms,
+            time_ms=time.tolist(),
+            value=np.where(np.isfinite(shown), shown, None).tolist(),  # type: ignore[call-overload]
+            codes=[code for code, _ in marks] if marks else None,
+            source=[sources.setdefault(file, len(sources)) if file else None for _, file in marks] if marks else None,
+        )
+
+
 def outline(readings: Readings, columns: Columns) -> Readings:
-    """The outline of several pieces' outlines is that of the whole."""
+    """Keep each column's first, last, lowest and highest reading. Outlining joined outlines gives that of the whole."""
     edges = np.unique(np.concatenate([[0], readings.time.searchsorted(columns.edges), [len(readings.time)]]))
     lowest, highest = np.empty((2, len(edges) - 1), np.int64)
     find_extremes(np.require(readings.value, requirements=["C", "W"]), edges, lowest, highest)
@@ -37,12 +126,72 @@ def outline(readings: Readings, columns: Columns) -> Readings:
 
 
 def broken_at_gaps(time: Ints, value: Floats, max_gap_ms: int, columns: Columns | None) -> tuple[Ints, Floats, Ints]:
-    """With NaN in each step that is too long, and the rows before which those were put.
+    """Insert a NaN into each step that is too long. Return the times, the values and the rows before which each went.
 
-    Of an outline, only a step from one column to another is known to be one between neighbours.
+    Give `columns` for an outline, in which only points of different columns are known to be neighbouring readings.
     """
     is_gap = np.diff(time) > max_gap_ms
     if columns:
         is_gap &= np.diff(columns.edges.searchsorted(time, "right")) > 0
     rows = np.flatnonzero(is_gap & ~np.isnan(value[1:] + value[:-1])) + 1
     return np.insert(time, rows, time[rows - 1] + 1), np.insert(value, rows, np.nan), rows
+
+
+def points_of(time: Ints, value: Floats) -> Readings:
+    return Readings(np.asarray(time, np.int64), np.asarray(value, float), np.zeros(len(time), np.uint8))
+
+
+def steps_of(day: Ints, mean: Floats, columns: Columns) -> Readings:
+    """Return daily means as points that each hold from their midnight. A day that is absent is unknown."""
+    every = np.arange(columns.start // DAY_MS, -(-columns.stop // DAY_MS) + 1)
+    every = every[(day[0] <= every) & (every <= day[-1] + 1)] if len(day) else every[:0]
+    value = np.append(mean, np.nan)[np.where(np.isin(every, day), day.searchsorted(every), -1)]
+    return outline(points_of(every * DAY_MS, value), columns)
+
+
+def outlet_lines(station: Station, columns: Columns) -> Iterator[Line]:
+    """Yield a line for each distinct history of outlet levels, however many units and rating sets share it."""
+    levels = dict[tuple[tuple[int, float | None], ...], str]()
+    for rating_set in filter(None, (station.in_use, station.proposed)):
+        for timeline in plan_of(station, station.ratings_of(rating_set)):
+            periods = periods_in(timeline, columns.start, columns.stop)
+            steps = [(period.start, period.rating.outlet_ft if period.rating else None) for period in periods]
+            changes = tuple(step for n, step in enumerate(steps) if not n or step[1] != steps[n - 1][1])
+            if any(level is not None for _, level in changes):
+                levels.setdefault(changes, rating_set)
+    for changes, rating_set in levels.items():
+        points = points_of(*map(np.array, zip(*changes, (columns.stop, changes[-1][1]), strict=True)))
+        role = "outlet" if rating_set == station.in_use else "proposed outlet"
+        yield Line(f"Outlet, set {rating_set}", "stage", role, outline(points, columns))
+
+
+def bands_in_view(bands: list[Band], columns: Columns) -> list[Band]:
+    """Cut bands of one kind to the span of the chart. If there are many, join those that lie close together."""
+    cut = [
+        Band(
+            band.kind,
+            max(band.start_ms, columns.start),
+            min(band.stop_ms, columns.stop),
+            band.label[:_MOST_LABEL_CHARACTERS],
+        )
+        for band in bands
+        if band.start_ms < columns.stop and columns.start < band.stop_ms
+    ]
+    if len(cut) <= _MOST_LABELLED_BANDS:
+        return cut
+    spans = joined_spans(((band.start_ms, band.stop_ms) for band in cut), (columns.stop - columns.start) // 400)
+    return [Band(cut[0].kind, *span, "Zoom in to see each") for span in spans]
+
+
+def thinned(lines: list[Line], columns: Columns, most_points: int) -> tuple[list[Line], Columns]:
+    """Outline the lines in ever fewer columns until they have few enough points, and return them with those columns."""
+    while _point_count(lines) > most_points and columns.number > 1:
+        columns = columns._replace(number=columns.number // 2)
+        lines = [line.outlined(columns) for line in lines]
+    return lines, columns
+
+
+def _point_count(lines: list[Line]) -> int:
+    # A point with its marks takes twice the room, and a stage may get a break after each of its points.
+    gaps = (np.count_nonzero(np.diff(line.points.time) > line.max_gap_ms) for line in lines if line.max_gap_ms)
+    return sum(len(line.points.time) * (2 if line.marks else 1) for line in lines) + int(sum(gaps)) // 4

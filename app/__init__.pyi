@@ -1,4 +1,7 @@
+from .analysis.traces import Traces as Traces
+from .commands.explain import Explanation as Explanation
 from .commands.look import Look as Look
+from .commands.plot import Plotted as Plotted
 from .commands.series import SeriesSummary as SeriesSummary
 from .commands.ui import Workbench as Workbench
 from .ratings.study.develop import RatingAnalysis as RatingAnalysis
@@ -9,9 +12,6 @@ from .schemas.result import Result as Result
 from .schemas.result import ResultList as ResultList
 from .schemas.results.corrections import Corrected as Corrected
 from .schemas.results.diff import Difference as Difference
-from .schemas.results.drawing import Plotted as Plotted
-from .schemas.results.drawing import Traces as Traces
-from .schemas.results.explain import Explanation as Explanation
 from .schemas.results.fetch import CatalogueEntry as CatalogueEntry
 from .schemas.results.fetch import FetchReport as FetchReport
 from .schemas.results.flows import Exported as Exported

@@ -494,7 +494,7 @@ class Workspace:
         preview: Mapping[str, Any] | None = None,
     ) -> pumpflow.Traces:
         """Return a station's stages, speeds and flows, reduced to what `width` pixels can show."""
-        from pumpflow.commands.plot.traces import TracesOptions, traces
+        from pumpflow.commands.plot import TracesOptions, traces
 
         return traces(self._folder, TracesOptions.of(locals()))
 
@@ -509,7 +509,7 @@ class Workspace:
         overlay: Names = (),
     ) -> pumpflow.Plotted | go.Figure:
         """Draw a station's stages, speeds and flows: as one web page, or with no `output` as a Plotly figure."""
-        from pumpflow.commands.plot.plot import PlotOptions, plot
+        from pumpflow.commands.plot import PlotOptions, plot
 
         return plot(self._folder, PlotOptions.of(locals()))
 

@@ -40,7 +40,7 @@ COMMANDS = {
     "verify": ("upkeep", "check every checksum in the store"),
     "clean": ("upkeep", "remove the cache and the leftovers of killed runs"),
     "ui": ("ui", "see the record and mend it, in the browser"),
-    "plot": ("plot.plot", "draw a station's stages, speeds and flows in one file"),
+    "plot": ("plot", "draw a station's stages, speeds and flows in one file"),
     "rate": ("rate", "develop a rating from a pump curve or gaugings"),
     "run": ("run.options", "fetch, load the inbox, then recompute, review and export every station"),
     "serve": ("run.options", "run the flows on their schedules"),
@@ -51,7 +51,7 @@ _PYTHON_ONLY = {
     "breakpoints": "export",
     "intervals": "export",
     "readings": "series",
-    "traces": "plot.traces",
+    "traces": "plot",
 }
 
 

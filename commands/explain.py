@@ -1,14 +1,24 @@
-"""Where one daily value came from."""
+"""The `explain` command, which shows where one daily value came from: its segments, readings and files."""
 
 import math
-from collections.abc import Callable, Hashable, Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import replace
 from datetime import date, datetime
-from itertools import groupby
+from typing import Self
 
 import numpy as np
+import pyarrow as pa
 
-from pumpflow.analysis.explain import explain_day
+from pumpflow.analysis.explain import (
+    RUNNING,
+    Ends,
+    Segment,
+    UnitDay,
+    explain_day,
+    merged_segments,
+    reasons_for,
+    results_from_columns,
+)
 from pumpflow.commands.old_text.corrections import of_corrections
 from pumpflow.commands.options import (
     Day,
@@ -24,28 +34,21 @@ from pumpflow.commands.record.corrected import corrected_table
 from pumpflow.commands.record.flows import StationFlows
 from pumpflow.commands.record.folder import WorkspaceFolder
 from pumpflow.commands.record.ownerless import warn_of_ownerless
-from pumpflow.commands.record.view import View
 from pumpflow.commands.text import Lines, Output, json_in_units, table
 from pumpflow.engine.gauges import STAGES
+from pumpflow.engine.series import Series
+from pumpflow.plumbing.arrow import as_numpy
 from pumpflow.plumbing.clock import DAY_MS, to_date, to_day
+from pumpflow.plumbing.mentions import mention
 from pumpflow.plumbing.unit_systems import OutputUnits
 from pumpflow.plumbing.wording import listed, number
 from pumpflow.schemas import flags
+from pumpflow.schemas.arrays import Floats
+from pumpflow.schemas.correction import CorrectionEntry
 from pumpflow.schemas.daily import Daily
 from pumpflow.schemas.errors import InputError
 from pumpflow.schemas.model import COMMAND_LINE, argument, option
-from pumpflow.schemas.results.explain import (
-    RUNNING,
-    ApprovedDay,
-    ArchivedDay,
-    Ends,
-    Explanation,
-    Reading,
-    ReloadedDay,
-    Segment,
-    SourceFile,
-    UnitDay,
-)
+from pumpflow.schemas.result import Result, json_fields
 from pumpflow.schemas.status import datums_in
 from pumpflow.store import reloads
 from pumpflow.store.ledger.events import Reload
@@ -53,125 +56,99 @@ from pumpflow.store.ledger.events import Reload
 _MOST_ROWS = 30
 
 
-def of_explain(found: Explanation, units: OutputUnits, full: bool = False) -> Lines:
-    basis = f"set {found.rating_set}{', without corrections' * found.raw}"
-    yield f"{found.station} on {found.date}, {basis}: {_flow(found.flow_cfs, units, found.qualifier)}"
-    for reason in found.reasons:
-        yield f"  {reason}"
-    if found.approval:
-        yield from _approval(found, found.approval, units)
-    if found.reload:
-        yield from _reload(found.reload, units)
-    elif found.archive:
-        yield f"Archive: {_flow(found.archive.flow_cfs, units, found.archive.qualifier)}"
-    for unit in found.units:
-        yield from _unit(unit, found.date, full, units)
-    if found.corrections:
-        yield "\nCorrections:"
-        yield from of_corrections(found.corrections, "  ")
-    yield from _source_lines(found, full)
+class ExplainOptions(PastOptions, UnitsOptions):
+    station: str = station_argument()
+    date: Day = argument(..., "the day, as YYYY-MM-DD", "DATE")
+    rating_set: str | None = set_option()
+    raw: bool = raw_option()
+    full: bool = option(False, "list every segment and reading, however many", only=COMMAND_LINE)
 
 
-def _flow(cfs: float, units: OutputUnits, qualifier: str = "") -> str:
-    return "missing" if math.isnan(cfs) else f"{cfs:{units.spec(',.3f')}} {units.label('cfs')} {qualifier}".rstrip()
+class Reading(Result):
+    role: str  # `headwater`, `tailwater`, `speed` or `status`
+    series: str  # the id of its series
+    time: datetime  # its time, on the workspace's clock
+    value: float  # its value, after any corrections, in the datum that it was loaded in
+    datum: str | None  # the datum that it was loaded in
+    code: str | None  # its code, as loaded
+    quality: str | None  # its quality, as loaded
+    load: int | None  # the load that it came from, or null if a correction added it
+    raw_value: float  # its value as it was loaded
+
+    def in_units(self, units: OutputUnits) -> Self:
+        factor = units.value("ft", 1.0) if self.role.endswith("water") else 1.0
+        return replace(self, value=factor * self.value, raw_value=factor * self.raw_value)
 
 
-def _clock(time: datetime, day: date) -> str:
-    return "24:00" if time.date() > day else f"{time:%H:%M:%S}".removesuffix(":00")
+class SourceFile(Result):
+    load: int  # the id of the load
+    revision: int  # the revision that holds the load
+    file: str  # the file's whole path
+    checksum: str  # the xxh3 checksum of the file's bytes
+    user: str  # who loaded it
+    time: str  # when it was loaded, in UTC
+    series: list[str]  # the series in it that the day uses
 
 
-def _approval(found: Explanation, approved: ApprovedDay, units: OutputUnits) -> Lines:
-    flow = _flow(approved.flow_cfs, units, approved.qualifier)
-    yield f"Approved: {flow}, from set {approved.rating_set}, which is what an export with no set gives."
-    yield f"  In revision {approved.revision}, by {approved.user} at {approved.time}: {approved.reason}"
-    if flow != _flow(found.flow_cfs, units, found.qualifier):
-        yield f"  What follows explains the first value. To explain this one, give --revision {approved.revision}."
+class ArchivedDay(Result):
+    flow_cfs: float  # the flow in the archive, reloads included
+    qualifier: str  # the qualifier of that flow
 
 
-def _reload(reload: ReloadedDay, units: OutputUnits) -> Lines:
-    yield f"\nReloaded in revision {reload.revision} by {reload.user} at {reload.time}: {reload.reason}"
-    published = _flow(reload.published_cfs, units, reload.published_qualifier)
-    yield f"  Published:  {published}, from set {reload.rating_set}"
-    yield f"  Before it:  {_flow(reload.previous_cfs, units, reload.previous_qualifier)}"
-    differs = f"differs by {reload.difference_cfs:{units.spec('+,.3f')}} {units.label('cfs')}"
-    difference = differs if abs(reload.difference_cfs) >= units.value("cfs", 5e-4) else "the same"
-    today = f"{_flow(reload.recomputed_cfs, units)}, {difference}"
-    yield f"  Recomputed: {'that set gives no flow today' if math.isnan(reload.recomputed_cfs) else today}"
+class ReloadedDay(Result):
+    revision: int  # the revision that holds the reload
+    time: str  # when it was made, in UTC
+    user: str  # who made it
+    reason: str  # the reason that was given
+    rating_set: str  # the set that was published
+    published_cfs: float  # the flow that it published
+    published_qualifier: str  # the qualifier that it published
+    previous_cfs: float  # the archive's flow before the reload
+    previous_qualifier: str  # the archive's qualifier before the reload
+    recomputed_cfs: float  # today's flow, with the set that was published
+    difference_cfs: float  # today's flow less the published flow
 
 
-def _unit(unit: UnitDay, day: date, full: bool, units: OutputUnits) -> Lines:
-    runs = listed([f"{_clock(start, day)} to {_clock(end, day)}" for start, end in unit.runs])
-    known = f" over the {unit.coverage:.1%} of the day that is known" if 0 < unit.coverage < 1 else ""
-    ran = f"Ran {unit.run_hours:.2f} h: {runs}." if runs else "No run is recorded."
-    yield f"\nUnit {unit.name}: {_flow(unit.mean_cfs, units)}{known}. {ran}"
-    for rating in unit.ratings:
-        outlet = "" if rating.outlet_ft is None else f", centerline {rating.outlet_ft:g} {units.label('ft')}"
-        yield f"  Rating of {rating.label()}. {rating.equation()}{outlet}"
-        yield f"  Source: {rating.source or 'not given'}"
-    segments = unit.segments
-    if not full:
-        segments = _merged(
-            segments,
-            lambda segment: segment.start if segment.state == RUNNING or "implausible" in segment.flags else None,
-        )
-        if len(segments) > _MOST_ROWS:
-            yield f"  {len(unit.segments):,} segments, gathered by hour; --full lists each."
-            segments = _merged(segments, lambda segment: segment.start.hour)
-    header = ["from", "to", ">speed", ">headwater ft", ">tailwater ft", ">head ft", ">flow cfs", ">share cfs", "state"]
-    yield from table(header, (_row(segment, day, units) for segment in segments), "  ", units=units)
+class ApprovedDay(Result):
+    revision: int  # the revision that holds the approval
+    time: str  # when it was made, in UTC
+    user: str  # who made it
+    reason: str  # the reason that was given
+    rating_set: str  # the set that was in use
+    flow_cfs: float  # the frozen flow, which an export with no set gives
+    qualifier: str  # its qualifier
 
 
-def _row(segment: Segment, day: date, units: OutputUnits) -> list[str]:
-    ends = (
-        _ends(pair, units.spec("z.2f"))
-        for pair in (segment.headwater_ft, segment.tailwater_ft, segment.head_ft, segment.flow_cfs)
-    )
-    times = _clock(segment.start, day), _clock(segment.end, day)
-    state = ", ".join([segment.state, *segment.flags])
-    return [
-        *times,
-        number(segment.speed, ".0f" if segment.speed > 100 else ".3g"),
-        *ends,
-        number(segment.share_cfs, units.spec(".3f")),
-        state,
-    ]
+class Explanation(Result):
+    """Where one daily value came from. A number that is unknown is NaN as an attribute, and null in the JSON."""
+
+    station: str  # the station's name
+    date: date  # the day
+    rating_set: str  # the set applied
+    revision: int  # the revision that was read
+    flow_cfs: float  # the daily mean
+    qualifier: str  # `M`, `E`, `P` or blank
+    coverage: float  # the least share of the day that is known for any unit
+    flags: list[str]  # the day's flags
+    reasons: list[str]  # the reasons for the qualifier and for each flag
+    archive: ArchivedDay | None  # the archived value, if the archive has the day
+    reload: ReloadedDay | None  # the reload, if the day was reloaded
+    units: list[UnitDay]  # each unit's day
+    sources: list[SourceFile]  # the files that the readings came from
+    readings: list[Reading]  # the day's readings, and the nearest on either side
+    corrections: list[CorrectionEntry]  # the corrections that overlap these readings
+    raw: bool  # whether corrections were ignored
+    approval: ApprovedDay | None  # the approval, if the day is approved
+
+    def headline(self) -> str:
+        return _first_line(self, OutputUnits())
 
 
-def _ends(ends: Ends, spec: str) -> str:
-    return " > ".join(dict.fromkeys(number(end, spec) for end in ends))
-
-
-def _source_lines(found: Explanation, full: bool) -> Lines:
-    yield f"\nThe readings, at revision {found.revision}, came from:"
-    for source in found.sources:
-        yield f"  {source.file}: {', '.join(source.series)}"
-        made = f"by {source.user} at {source.time}"
-        yield f"    load {source.load}, revision {source.revision}, {made}; xxh3 {source.checksum}"
-    if full:
-        yield ""
-        yield from table(
-            list(vars(found.readings[0])), (list(vars(reading).values()) for reading in found.readings), "  "
-        )
-
-
-def _merged(segments: Sequence[Segment], key: Callable[[Segment], Hashable]) -> list[Segment]:
-    """Neighbours with the same state and key, as one. The speed is then their mean over time."""
-    return [_as_one(list(run)) for _, run in groupby(segments, key=lambda segment: (segment.state, key(segment)))]
-
-
-def _as_one(run: list[Segment]) -> Segment:
-    first, last = run[0], run[-1]
-    ends = ("headwater_ft", "tailwater_ft", "head_ft", "flow_cfs")
-    whole = replace(first, **{name: (getattr(first, name)[0], getattr(last, name)[1]) for name in ends})  # type: ignore[arg-type]
-    speed = sum(segment.speed * ((segment.end - segment.start) / (last.end - first.start)) for segment in run)
-    raised = sorted({flag for segment in run for flag in segment.flags})
-    return replace(whole, end=last.end, speed=speed, share_cfs=sum(segment.share_cfs for segment in run), flags=raised)
-
-
-def _explain(view: View, name: str, when: date, rating_set: str | None) -> Explanation:
-    flows = StationFlows(view, name)
+def explain(folder: WorkspaceFolder, options: ExplainOptions) -> Explanation:
+    view, when = folder.view(options.raw), options.date
+    flows = StationFlows(view, options.station)
     station, day = flows.station, to_day(when)
-    whole = flows.daily(rating_set or station.in_use)
+    whole = flows.daily(options.rating_set or station.in_use)
     if day not in whole.day:
         span = f"runs from {to_date(whole.day[0])} to {to_date(whole.day[-1])}" if len(whole) else "is empty"
         raise InputError(
@@ -189,7 +166,7 @@ def _explain(view: View, name: str, when: date, rating_set: str | None) -> Expla
         qualifier=qualifier,
         coverage=coverage,
         flags=flags.flag_names(bits),
-        reasons=list(_reasons(qualifier, coverage, bits, station.min_coverage)),
+        reasons=list(reasons_for(qualifier, coverage, bits, station.min_coverage)),
         archive=_archived(flows, day),
         reload=_reloaded(flows, day),
         units=explain_day(flows.inputs, flows.plan(whole.rating_set), day),
@@ -202,20 +179,9 @@ def _explain(view: View, name: str, when: date, rating_set: str | None) -> Expla
 
 
 def _values_on(daily: Daily, day: int) -> tuple[float, str, float, int]:
+    """Return one day's flow, qualifier, coverage and flags."""
     one = daily.on(np.array([day]))
     return float(one.flow[0]), str(one.qualifier[0]), float(one.coverage[0]), int(one.flags[0])
-
-
-def _reasons(qualifier: str, coverage: float, bits: int, min_coverage: float) -> Iterator[str]:
-    if coverage < 1:
-        causes = "; ".join(flags.CAUSES[cause][1] for cause in flags.cause_names(bits))
-        yield f"{qualifier}: only {coverage:.1%} of the day is known ({causes}), and min_coverage is {min_coverage:g}."
-    elif qualifier:
-        decisive = flags.flag_names(bits & (flags.MAKE_AN_ESTIMATE if qualifier == "E" else flags.PROVISIONAL))
-        yield f"{qualifier}: the day is flagged {' and '.join(decisive)}."
-    if bits & flags.SILENCE:
-        yield "A speed's log is silent for longer than its steady step, or max_speed_gap_hours, allows."
-    yield from (f"{name}: {flags.FLAGS[name][1]}." for name in flags.flag_names(bits))
 
 
 def _readings(flows: StationFlows, day: int) -> Iterator[Reading]:
@@ -225,15 +191,30 @@ def _readings(flows: StationFlows, day: int) -> Iterator[Reading]:
             low, high = max(first, link.start), min(stop, link.stop)
             if gauge.role not in STAGES and low < high and (held := link.series.before(max(day * DAY_MS, low) + 1)):
                 low = min(low, int(held.time[0]))  # at a join, a speed comes from before the entry's start
-            for row in corrected_table(flows.record, link.series.id, low, high).to_pylist():
-                value, raw_value = _finite(row["value"]), _finite(row["raw_value"])
-                marks = next(iter(datums_in(row["status"], link.series.datum)), None), row["code"], row["quality"]
-                yield Reading(gauge.role, link.series.id, row["time"], value, *marks, row["load"], raw_value)
+            yield from _readings_in(corrected_table(flows.record, link.series.id, low, high), gauge.role, link.series)
 
 
-def _finite(value: float | None) -> float:
-    """Format 1 could hold an infinity."""
-    return value if value is not None and math.isfinite(value) else math.nan
+def _readings_in(rows: pa.Table, role: str, series: Series) -> list[Reading]:
+    statuses = rows["status"].to_pylist()
+    datums = {bits: next(iter(datums_in(bits, series.datum)), None) for bits in set(statuses)}
+    return results_from_columns(
+        Reading,
+        role=[role] * len(rows),
+        series=[series.id] * len(rows),
+        time=as_numpy(rows["time"]).astype("datetime64[ms]"),
+        value=_finite(rows["value"]),
+        datum=[datums[bits] for bits in statuses],
+        code=rows["code"].to_pylist(),
+        quality=rows["quality"].to_pylist(),
+        load=rows["load"].to_pylist(),
+        raw_value=_finite(rows["raw_value"]),
+    )
+
+
+def _finite(column: pa.ChunkedArray) -> Floats:
+    """Return a column's numbers, with NaN for a null or an infinity, which a store of format 1 could hold."""
+    values = np.array(column.to_pylist(), float)
+    return np.where(np.isfinite(values), values, np.nan)
 
 
 def _sources(flows: StationFlows, readings: list[Reading]) -> Iterator[SourceFile]:
@@ -273,19 +254,114 @@ def _reloaded(flows: StationFlows, day: int) -> ReloadedDay | None:
     return None
 
 
-class ExplainOptions(PastOptions, UnitsOptions):
-    station: str = station_argument()
-    date: Day = argument(..., "the day, as YYYY-MM-DD", "DATE")
-    rating_set: str | None = set_option()
-    raw: bool = raw_option()
-    full: bool = option(False, "list every segment and reading, however many", only=COMMAND_LINE)
+def _text(whole: Explanation, options: ExplainOptions) -> Lines:
+    units = options.output_units
+    # Segments and readings may be very many, so only those that are printed are converted.
+    found = units.converted(replace(whole, units=[], readings=whole.readings if options.full else []))
+    yield _first_line(found, units)
+    for reason in found.reasons:
+        yield f"  {reason}"
+    if found.approval:
+        yield from _approval_lines(found, found.approval, units)
+    if found.reload:
+        yield from _reload_lines(found.reload, units)
+    elif found.archive:
+        yield f"Archive: {_flow(found.archive.flow_cfs, units, found.archive.qualifier)}"
+    for unit in whole.units:
+        yield from _unit_lines(units.converted(replace(unit, segments=[])), found.date, units)
+        yield from _segment_table(unit.segments, found.date, options.full, units)
+    if found.corrections:
+        yield "\nCorrections:"
+        yield from of_corrections(found.corrections, "  ")
+    yield from _source_lines(found, options.full)
 
 
-def explain(folder: WorkspaceFolder, options: ExplainOptions) -> Explanation:
-    return _explain(folder.view(options.raw), options.station, options.date, options.rating_set)
+def _first_line(found: Explanation, units: OutputUnits) -> str:
+    basis = f"set {found.rating_set}{', without corrections' * found.raw}"
+    return f"{found.station} on {found.date}, {basis}: {_flow(found.flow_cfs, units, found.qualifier)}"
 
 
-EXPLAIN_OUTPUT = Output[Explanation, ExplainOptions](
-    lambda found, options: of_explain(options.output_units.converted(found), options.output_units, options.full),
-    json_in_units,
-)
+def _flow(cfs: float, units: OutputUnits, qualifier: str = "") -> str:
+    return "missing" if math.isnan(cfs) else f"{cfs:{units.spec(',.3f')}} {units.label('cfs')} {qualifier}".rstrip()
+
+
+def _clock(time: datetime, day: date) -> str:
+    return "24:00" if time.date() > day else f"{time:%H:%M:%S}".removesuffix(":00")
+
+
+def _approval_lines(found: Explanation, approved: ApprovedDay, units: OutputUnits) -> Lines:
+    flow = _flow(approved.flow_cfs, units, approved.qualifier)
+    yield f"Approved: {flow}, from set {approved.rating_set}, which is what an export with no set gives."
+    yield f"  In revision {approved.revision}, by {approved.user} at {approved.time}: {approved.reason}"
+    if flow != _flow(found.flow_cfs, units, found.qualifier):
+        again = mention(revision=approved.revision)
+        yield f"  What follows explains the first value. To explain this one, give {again}."
+
+
+def _reload_lines(reload: ReloadedDay, units: OutputUnits) -> Lines:
+    yield f"\nReloaded in revision {reload.revision} by {reload.user} at {reload.time}: {reload.reason}"
+    published = _flow(reload.published_cfs, units, reload.published_qualifier)
+    yield f"  Published:  {published}, from set {reload.rating_set}"
+    yield f"  Before it:  {_flow(reload.previous_cfs, units, reload.previous_qualifier)}"
+    differs = f"differs by {reload.difference_cfs:{units.spec('+,.3f')}} {units.label('cfs')}"
+    difference = differs if abs(reload.difference_cfs) >= units.value("cfs", 5e-4) else "the same"
+    today = f"{_flow(reload.recomputed_cfs, units)}, {difference}"
+    yield f"  Recomputed: {'that set gives no flow today' if math.isnan(reload.recomputed_cfs) else today}"
+
+
+def _unit_lines(unit: UnitDay, day: date, units: OutputUnits) -> Lines:
+    runs = listed([f"{_clock(start, day)} to {_clock(end, day)}" for start, end in unit.runs])
+    known = f" over the {unit.coverage:.1%} of the day that is known" if 0 < unit.coverage < 1 else ""
+    ran = f"Ran {unit.run_hours:.2f} h: {runs}." if runs else "No run is recorded."
+    yield f"\nUnit {unit.name}: {_flow(unit.mean_cfs, units)}{known}. {ran}"
+    for rating in unit.ratings:
+        outlet = "" if rating.outlet_ft is None else f", centerline {rating.outlet_ft:g} {units.label('ft')}"
+        yield f"  Rating of {rating.label()}. {rating.equation()}{outlet}"
+        yield f"  Source: {rating.source or 'not given'}"
+
+
+def _segment_table(every: list[Segment], day: date, full: bool, units: OutputUnits) -> Lines:
+    segments = every
+    if not full:
+        segments = merged_segments(
+            every, lambda segment: segment.start if segment.state == RUNNING or "implausible" in segment.flags else None
+        )
+        if len(segments) > _MOST_ROWS:
+            yield f"  {len(every):,} segments, gathered by hour; {mention(full=True)} lists each."
+            segments = merged_segments(segments, lambda segment: segment.start.hour)
+    header = ["from", "to", ">speed", ">headwater ft", ">tailwater ft", ">head ft", ">flow cfs", ">share cfs", "state"]
+    yield from table(header, (_row(segment, day, units) for segment in units.converted(segments)), "  ", units=units)
+
+
+def _row(segment: Segment, day: date, units: OutputUnits) -> list[str]:
+    ends = (
+        _ends(pair, units.spec("z.2f"))
+        for pair in (segment.headwater_ft, segment.tailwater_ft, segment.head_ft, segment.flow_cfs)
+    )
+    times = _clock(segment.start, day), _clock(segment.end, day)
+    state = ", ".join([segment.state, *segment.flags])
+    return [
+        *times,
+        number(segment.speed, ".0f" if segment.speed > 100 else ".3g"),
+        *ends,
+        number(segment.share_cfs, units.spec(".3f")),
+        state,
+    ]
+
+
+def _ends(ends: Ends, spec: str) -> str:
+    return " > ".join(dict.fromkeys(number(end, spec) for end in ends))
+
+
+def _source_lines(found: Explanation, full: bool) -> Lines:
+    yield f"\nThe readings, at revision {found.revision}, came from:"
+    for source in found.sources:
+        yield f"  {source.file}: {', '.join(source.series)}"
+        made = f"by {source.user} at {source.time}"
+        yield f"    load {source.load}, revision {source.revision}, {made}; xxh3 {source.checksum}"
+    if full:
+        yield ""
+        yield from table(list(json_fields(Reading)), (list(vars(reading).values()) for reading in found.readings), "  ")
+
+
+EXPLAIN_OUTPUT = Output[Explanation, ExplainOptions](_text, json_in_units)

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from pumpflow.analysis.explain import explain_day
+from pumpflow.analysis.explain import RUNNING, explain_day
 from pumpflow.analysis.exposure import volumes_by_band
 from pumpflow.analysis.impact import Review
 from pumpflow.commands.impact import Question, review
@@ -44,7 +44,6 @@ from pumpflow.schemas.errors import InputError, PumpflowError, combined_error
 from pumpflow.schemas.model import argument, option
 from pumpflow.schemas.rating import Rating
 from pumpflow.schemas.result import ResultList
-from pumpflow.schemas.results.explain import RUNNING
 from pumpflow.schemas.settings import Settings
 from pumpflow.schemas.station import ARCHIVE, Station, Unit
 from pumpflow.schemas.study import RecordedUnit, Study, StudyData

@@ -3,6 +3,7 @@
 import time
 from collections.abc import Iterable
 from datetime import date, datetime, timedelta
+from itertools import pairwise
 from typing import Literal
 
 import numpy as np
@@ -119,3 +120,8 @@ def joined_spans(spans: Iterable[Span], within_ms: int = 0) -> list[Span]:
         else:
             joined.append((start, stop))
     return joined
+
+
+def split_at_blocks(start: int, stop: int) -> list[Span]:
+    """Cut [start, stop) at each multiple of `BLOCK_MS`."""
+    return list(pairwise([start, *range((start // BLOCK_MS + 1) * BLOCK_MS, stop, BLOCK_MS), stop]))

@@ -24,7 +24,7 @@ from pumpflow.commands.impact import ImpactOptions, impact
 from pumpflow.commands.load.load import LOAD_OUTPUT, LoadOptions, load
 from pumpflow.commands.look import Look
 from pumpflow.commands.old_text.corrections import about_new
-from pumpflow.commands.plot.traces import TracesOptions, traces
+from pumpflow.commands.plot import TracesOptions, traces
 from pumpflow.commands.record.folder import WorkspaceFolder
 from pumpflow.commands.reload import RELOAD_OUTPUT, ReloadOptions, reload
 from pumpflow.commands.revert import REVERT_OUTPUT, RevertOptions, revert

@@ -4,6 +4,7 @@ import json
 
 import numpy as np
 import pandas as pd
+import plotly.graph_objects as go
 import pytest
 from browser import open_report
 from impact_kit import START, new, old, station, write_station
@@ -169,3 +170,48 @@ def test_a_plot_is_one_file_that_draws_offline(demo, cli):
 def test_a_plot_of_nothing_is_refused(workspace, tmp_path, keys, words):
     with pytest.raises(PumpflowError, match=words):
         workspace.plot("P", tmp_path / "p.html", **keys)
+
+
+def test_a_plot_with_no_file_is_a_figure_with_the_panels_of_the_page(workspace):
+    before = sorted(workspace.path.glob("*.html"))
+    figure, drawn = workspace.plot("P"), workspace.traces("P")
+    assert isinstance(figure, go.Figure)
+    lines = {line.name: line for line in figure.data}
+    axes = {trace.panel: figure.layout[lines[trace.name].yaxis.replace("y", "yaxis")] for trace in drawn.traces}
+    edges = [edge for panel in drawn.panels for edge in reversed(axes[panel].domain)]
+    assert edges == sorted(set(edges), reverse=True)
+    assert (axes["stage"].title.text, axes["flow"].title.text) == ("Stage (ft NGVD29)", "Flow (cfs)")
+    assert {line.xaxis for line in figure.data} == {None}
+    assert figure.layout.xaxis.range == (pd.Timestamp(START), pd.Timestamp(START) + pd.Timedelta(days=10))
+    assert sorted(workspace.path.glob("*.html")) == before
+
+
+def test_a_figure_has_steps_where_a_value_holds_and_gaps_where_it_is_unknown(workspace):
+    lines = {line.name: line for line in workspace.plot("P").data}
+    daily = lines["Set old, daily"]
+    assert (daily.line.shape, lines["Headwater P_H"].line.shape, daily.connectgaps) == ("hv", "linear", None)
+    days = (daily.x - np.datetime64(START)) / np.timedelta64(1, "D")
+    np.testing.assert_array_equal(days[:5], [0, 1, 2, 2, 3])  # the second day's flow holds until the gap starts
+    np.testing.assert_allclose(daily.y[:5], [96, 96, 96, np.nan, 96])
+
+
+def test_a_figure_shows_corrections_as_plain_text_and_marks_a_reading_between_two_gaps(workspace):
+    times = workspace.readings("P_H")["time"]
+    for row in (4, 6):
+        workspace.correct("P_H", "missing", at=times[row], reason="<b>Ice</b>")
+    lines = {line.name: line for line in workspace.plot("P").data}
+    assert "&lt;b&gt;Ice&lt;/b&gt;" in lines["Corrected"].text[0]
+    assert list(lines["Headwater P_H"].x[lines["Headwater P_H"].marker.size > 0]) == [times[5]]
+    assert not np.isnan(lines["P_H, raw"].y).any()
+
+
+def test_a_figure_keeps_an_empty_panel_and_warns_of_what_it_cannot_draw(workspace, caplog):
+    write_station(workspace.path, [old()], proposed=None, archive=None, headwater="ABSENT")
+    figure = workspace.plot("P")
+    assert figure.layout.xaxis.anchor in {line.yaxis for line in figure.data}
+    assert "ABSENT" in caplog.text
+
+
+def test_the_command_line_needs_a_file_to_plot_to(workspace, cli):
+    done = cli("plot", "P")
+    assert (done.status, "-o" in done.err) == (2, True)

@@ -1,0 +1,423 @@
+"""The `plot` command and the `traces` method: a station's stages, speeds and flows, in few enough points to draw."""
+
+import logging
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from datetime import date
+from functools import cache, partial
+from pathlib import Path, PureWindowsPath
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+from pydantic import field_validator
+
+from pumpflow.analysis.checks.stage_tests import daily_differences
+from pumpflow.analysis.traces import (
+    Band,
+    Columns,
+    Line,
+    Traces,
+    bands_in_view,
+    outlet_lines,
+    outline,
+    points_of,
+    steps_of,
+    thinned,
+)
+from pumpflow.commands.correct.drafting import Drafts
+from pumpflow.commands.correct.options import CorrectOptions
+from pumpflow.commands.correct.uses import SPEED, STAGE, Uses
+from pumpflow.commands.options import (
+    Many,
+    SpanOptions,
+    WebPage,
+    station_argument,
+)
+from pumpflow.commands.record.approved import PublishedFlows
+from pumpflow.commands.record.archive import archive_with_reloads
+from pumpflow.commands.record.corrected import CorrectedRecord, corrected_table
+from pumpflow.commands.record.flows import StationFlows
+from pumpflow.commands.record.folder import WorkspaceFolder
+from pumpflow.commands.record.view import View
+from pumpflow.commands.text import Lines, Output
+from pumpflow.engine.corrected import markers_of
+from pumpflow.engine.gauges import STAGES, Gauge, Link, convert_datum
+from pumpflow.engine.series import NO_READINGS, Readings, Series, in_pieces, joined, read_whole
+from pumpflow.engine.subdaily import breakpoint_flows
+from pumpflow.formats.atomic import write_bytes
+from pumpflow.plumbing.arrow import as_numpy
+from pumpflow.plumbing.clock import (
+    ALWAYS,
+    DAY_MS,
+    FIRST_YEAR,
+    FOREVER,
+    HOUR_MS,
+    LAST_YEAR,
+    Span,
+    date_ranges,
+    runs_of,
+    span_ms,
+    span_text,
+    split_at_blocks,
+    to_date,
+)
+from pumpflow.plumbing.threads import in_threads
+from pumpflow.plumbing.unit_systems import OutputUnits
+from pumpflow.plumbing.wording import count
+from pumpflow.schemas.arrays import Ints
+from pumpflow.schemas.correction import Correction
+from pumpflow.schemas.daily import Daily, Dates
+from pumpflow.schemas.errors import InputError
+from pumpflow.schemas.model import option
+from pumpflow.schemas.result import Result
+from pumpflow.schemas.station import SeriesList, Station
+from pumpflow.schemas.status import datums_in
+from pumpflow.store.cache import ReadOnlyCache
+from pumpflow.store.change import rehearsing
+
+if TYPE_CHECKING:
+    import plotly.graph_objects as go
+
+_DIFFERENCE = "difference"  # the panel of a gauge's difference from its neighbour
+_MOST_DAYS_OF_BREAKPOINTS = 45
+_MOST_TRACE_POINTS = 36_000  # which keeps their JSON under 1 MB
+_PLOT_WIDTH, _MOST_PLOT_POINTS = 10_000, 200_000  # No server is behind a plot, so it holds enough to zoom into.
+
+
+class DrawingOptions(SpanOptions):
+    station: str = station_argument()
+    overlay: Many[str] = option((), "another gauge to draw", "SERIES")
+
+    @field_validator("start", "end")
+    @classmethod
+    def _can_be_drawn(cls, when: date) -> date:
+        if not FIRST_YEAR <= when.year <= LAST_YEAR:
+            raise ValueError(f"No reading can be that early or late. Give dates from {FIRST_YEAR} to {LAST_YEAR}")
+        return when
+
+
+class PlotOptions(DrawingOptions):
+    output: WebPage | None = option(None, "the page to write; in Python, leave it out to get a figure", "FILE.html")
+
+
+class TracesOptions(DrawingOptions):
+    width: int = option(1000, "the number of pixels across the chart", ge=1, le=10_000)
+    raw: bool = option(False, "also draw the readings as they were before their corrections")
+    preview: Mapping[str, Any] | None = option(
+        None, "the arguments of `correct`, for a correction that is drawn and not made"
+    )
+
+
+class Plotted(Result):
+    station: str  # the station's name
+    file: Path  # the page
+    from_: date  # the first day drawn
+    to: date  # the last day drawn
+    findings: int  # the number of findings on those days
+
+
+def plot(folder: WorkspaceFolder, options: PlotOptions) -> "Plotted | go.Figure":
+    # `traces` needs neither the checks nor Plotly.
+    from pumpflow.commands.check import check_stations
+    from pumpflow.reports.html.plot import plot_figure, plot_page
+
+    file, view, name = folder.output(options.output), folder.view(), options.station
+    drawn = _Chart(view, options, _PLOT_WIDTH, with_raw=True, most_points=_MOST_PLOT_POINTS).traces()
+    start, stop = drawn.record_ms
+    if drawn.stop_ms <= start or stop <= drawn.start_ms:
+        raise InputError(f"{name} has no readings on the dates asked for. They are {span_text(start, stop)}.")
+    first, last = to_date(drawn.start_ms // DAY_MS), to_date((drawn.stop_ms - 1) // DAY_MS)
+    findings = check_stations(view, [name], None, Dates(first, last), ())
+    metadata = view.stations.get(name).metadata
+    if file is None:
+        for problem in drawn.problems:
+            logging.getLogger("pumpflow").warning(problem)
+        return plot_figure(drawn, findings, metadata)
+    write_bytes(file, plot_page(drawn, findings, metadata))
+    return Plotted(drawn.station, file, first, last, len(findings))
+
+
+def traces(folder: WorkspaceFolder, options: TracesOptions) -> Traces:
+    view = folder.view()
+    if options.preview is None:
+        return _Chart(view, options, options.width, options.raw).traces()
+    fix = CorrectOptions.of({**options.preview, "reason": "A preview"}).as_fix(view.settings)
+    with rehearsing(view.store) as change:
+        view = replace(view, snapshot=change.before, cache=ReadOnlyCache(view.store.folder))
+        drafts = Drafts(view)
+        drafts.add(fix)
+        return _Chart(view, options, options.width, options.raw).traces(drafts.corrections)
+
+
+class _SeriesReader:
+    """Turns the series of one record into lines over the span of a chart."""
+
+    def __init__(self, record: CorrectedRecord, station: Station, columns: Columns, most_marked: int) -> None:
+        self.record, self._station, self._columns, self._most_marked = record, station, columns, most_marked
+        self._file_of = cache(partial(_file_of, record))
+
+    def read(self, series: Series, line: Line, within: Span = (ALWAYS, FOREVER)) -> Line:
+        """Give a line the readings of a series, with the nearest on each side so that it runs to the edges."""
+        start, stop = max(self._columns.start, within[0]), min(self._columns.stop, within[1])
+        if start >= stop:
+            return replace(line, series=series.id)
+        is_few = series.rough_count(start, stop) <= 4 * self._most_marked
+        pieces = [*series.read(start, stop)] if is_few else list(self._outlines(series, line, start, stop))
+        before, after = series.before(start), series.at_or_after(stop)
+        for reading in filter(None, (before, after)):
+            if within[0] <= reading.time[0] < within[1] or (reading is before and not line.max_gap_ms):
+                near = joined([reading])
+                pieces.insert(
+                    0 if reading is before else len(pieces), near if is_few else self._converted(near, series, line)
+                )
+        points = joined([NO_READINGS, *pieces])
+        line = replace(line, points=self._converted(points, series, line) if is_few else points, series=series.id)
+        if is_few and 0 < len(points.time) <= self._most_marked:
+            return replace(line, marks=self._marks(series, points.time))
+        return line.outlined(self._columns)
+
+    def daily(self, series: Series, line: Line) -> Line:
+        readings = read_whole(series, self._columns.start - DAY_MS, self._columns.stop + DAY_MS)
+        return replace(line, points=steps_of(readings.time // DAY_MS, readings.value, self._columns), series=series.id)
+
+    def differences(self, series: Series, other: Series, max_gap_ms: int) -> Readings:
+        """Return the daily differences between two stages, as `check` computes them."""
+        gauge = Gauge("neighbour", (Link(other.id, other, ALWAYS, FOREVER, markers_of(other)),))
+
+        def of_block(span: Span) -> dict[int, float]:
+            own, beside = read_whole(series, *span), gauge.around(*span)
+            convert_datum(own, self._station, series.datum)
+            convert_datum(beside, self._station, other.datum)
+            return daily_differences(own, beside, max_gap_ms)
+
+        start, stop = self._columns.start // DAY_MS * DAY_MS, -(-self._columns.stop // DAY_MS) * DAY_MS
+        by_day = dict(item for block in in_threads(of_block, split_at_blocks(start, stop)) for item in block.items())
+        return steps_of(np.array(list(by_day), np.int64), np.array(list(by_day.values())), self._columns)
+
+    def _outlines(self, series: Series, line: Line, start: int, stop: int) -> Iterator[Readings]:
+        def of_block(span: Span) -> list[Readings]:
+            return [outline(self._converted(piece, series, line), self._columns) for piece in in_pieces(series, *span)]
+
+        return (piece for pieces in in_threads(of_block, split_at_blocks(start, stop)) for piece in pieces)
+
+    def _converted(self, readings: Readings, series: Series, line: Line) -> Readings:
+        if line.panel == "stage":
+            convert_datum(readings, self._station, series.datum)
+        return readings
+
+    def _marks(self, series: Series, time: Ints) -> list[tuple[str, str]]:
+        table = corrected_table(self.record, series.id, int(time[0]), int(time[-1]) + 1)
+        rows = zip(*(table[name].to_pylist() for name in ("code", "quality", "load")), strict=True)
+        marks = [(" ".join(filter(None, codes)), self._file_of(load)) for *codes, load in rows]
+        return [marks[row] for row in as_numpy(table["time"]).searchsorted(time)]
+
+
+def _file_of(record: CorrectedRecord, load: int | None) -> str:
+    found = [] if load is None else record.snapshot.loads_by_id([load])
+    return next((f"{PureWindowsPath(one.file).name}, revision {made.number}" for made, one in found), "a correction")
+
+
+class _Entry(NamedTuple):
+    """A series to draw, with its line before that has any points."""
+
+    line: Line
+    series: Series
+    within: Span  # its part of a dated list
+
+
+class _Chart:
+    """Gathers the lines of one station over one span.
+
+    Whatever cannot be drawn is left out, with its reason, because a faulty record is the one that most needs a look.
+    """
+
+    def __init__(
+        self, view: View, options: DrawingOptions, width: int, with_raw: bool, most_points: int = _MOST_TRACE_POINTS
+    ) -> None:
+        start, stop = options.span
+        self._overlay, self._with_raw, self._most_points = options.overlay, with_raw, most_points
+        self._view, self._flows = view, StationFlows(view, options.station, warns=False)
+        self._station, self._problems = self._flows.station, list[str]()
+        self._units, self._panels = OutputUnits(self._station.system), dict[str, str]()
+        self._own = [entry for role, entries in self._station.gauges() for entry in self._entries_of(role, entries)]
+        self._record_ms = self._period_of_record()
+        start = min(self._record_ms[0], stop - DAY_MS) if start == ALWAYS else start
+        stop = max(self._record_ms[1], start + DAY_MS) if stop == FOREVER else stop
+        self._columns = Columns(start, stop, min(width, stop - start))
+        self._max_gap_ms = max(min(round(self._station.max_stage_gap_hours * HOUR_MS), FOREVER), 1)
+
+    def traces(self, pending: Sequence[Correction] = ()) -> Traces:
+        lines = [*self._readings(pending), *outlet_lines(self._station, self._columns), *self._flow_lines(pending)]
+        lines, columns = thinned(lines, self._columns, self._most_points)
+        per_ft, per_cfs = self._units.value("ft", 1.0), self._units.value("cfs", 1.0)
+        factors, sources = {"stage": per_ft, _DIFFERENCE: per_ft, "flow": per_cfs}, dict[str, int]()
+        stage, flow = f"Stage ({self._units.label('ft')} {self._station.datum})", f"Flow ({self._units.label('cfs')})"
+        return Traces(
+            station=self._station.name,
+            revision=self._view.snapshot.number,
+            start_ms=columns.start,
+            stop_ms=columns.stop,
+            record_ms=self._record_ms,
+            panels={
+                "stage": stage,
+                **dict(sorted(self._panels.items(), key=lambda one: one[0] != _DIFFERENCE)),
+                "flow": flow,
+            },
+            traces=[line.trace(columns, factors.get(line.panel, 1.0), sources) for line in lines],
+            bands=_bands(self._flows, {series.id for _, series, _ in self._own}, self._columns),
+            sources=list(sources),
+            gauges={series.id: line.role for line, series, _ in self._own},
+            neighbours={
+                series.id: neighbour
+                for line, series, _ in self._own
+                if line.role in STAGES and (neighbour := self._station.checks.of(line.role).neighbour)
+            },
+            problems=list(dict.fromkeys(self._problems)),
+        )
+
+    @contextmanager
+    def _if_possible(self) -> Iterator[None]:
+        try:
+            yield
+        except InputError as error:
+            self._problems.append(str(error))
+
+    def _entries_of(self, role: str, entries: SeriesList) -> Iterator[_Entry]:
+        station, panel = self._station, "stage"
+        if role not in STAGES:
+            names = [unit.name for unit in station.units if station.gauges_of(unit).get(role) == entries]
+            panel = f"unit {', '.join(names)}"
+            self._panels[panel] = f"Unit{'s' * (len(names) > 1)} {', '.join(names)}"
+        starts = [span_ms(entry.start, None)[0] for entry in entries]
+        for entry, start, stop in zip(entries, starts, [*starts[1:], FOREVER], strict=True):
+            try:
+                series = self._flows.record.find(entry.series)
+            except InputError as error:
+                self._problems.append(f"{station.file}: {role}: {error}")
+                continue
+            yield _Entry(Line(f"{role.capitalize()} {entry.series}", panel, role, NO_READINGS), series, (start, stop))
+
+    def _period_of_record(self) -> Span:
+        ends = [
+            int(reading.time[0])
+            for _, series, (start, stop) in self._own
+            for reading in (series.at_or_after(start), series.before(stop))
+            if reading and start <= reading.time[0] < stop
+        ]
+        if not ends:
+            raise InputError("\n".join([f"{self._station.name} has no readings yet. Load some.", *self._problems[:1]]))
+        return min(ends) // DAY_MS * DAY_MS, max(-(-max(ends) // DAY_MS), min(ends) // DAY_MS + 1) * DAY_MS
+
+    def _readings(self, pending: Sequence[Correction]) -> Iterator[Line]:
+        view, entries, changed = self._view, [*self._own, *self._overlaid()], {one.series for one in pending}
+        marked = min(self._columns.number, self._most_points // (4 * len(entries)))
+        now, raw, after = (
+            _SeriesReader(record, self._station, self._columns, marked)
+            for record in (self._flows.record, view.ignoring_corrections().record(), view.record(pending))
+        )
+        for line, series, within in entries:
+            line = replace(line, max_gap_ms=self._max_gap_ms if line.panel == "stage" else None)
+            if self._with_raw and series.corrections:
+                yield self._read(
+                    raw, raw.record.series(series.id), replace(line, name=f"{series.id}, raw", role="raw"), within
+                )
+            yield self._read(now, series, line, within)
+            yield from self._differences(now, series) if line.role == "overlay" else ()
+            if series.id in changed:
+                line = replace(line, name=f"{series.id}, with the correction", role="preview")
+                yield self._read(after, after.record.series(series.id), line, within)
+        for _, series, _ in entries if pending else ():
+            yield from self._differences(after, series, changed)
+
+    def _read(self, reader: _SeriesReader, series: Series, line: Line, within: Span) -> Line:
+        if line.panel == "stage":
+            return self._with_its_datum(series, reader.read(series, line, within))
+        if series.is_daily and line.panel == "flow":
+            return reader.daily(series, line)
+        line, stop = reader.read(series, line, within), within[1]
+        if stop == FOREVER and self._station.hold_last_stop and line.points.value[-1:].tolist() == [0]:
+            stop = self._record_ms[1]
+        return line.held_within(within[0], stop)
+
+    def _with_its_datum(self, series: Series, line: Line) -> Line:
+        station, bits = self._station, int(np.bitwise_or.reduce(line.points.status))
+        if not (others := set(datums_in(bits, series.datum)) - {station.datum, *station.offsets_ft}):
+            return line
+        self._problems.append(
+            f"{series.id} is drawn in {min(others)}: {station.file} has no offset to {station.datum}."
+        )
+        return replace(line, name=f"{line.name}, in {min(others)}")
+
+    def _differences(self, reader: _SeriesReader, other: Series, only: Collection[str] | None = None) -> Iterator[Line]:
+        """Yield the daily difference from `other` of each gauge that `check` compares with it."""
+        for line, series, _ in self._own:
+            neighbour = line.role in STAGES and self._station.checks.of(line.role).neighbour
+            if neighbour and other.id in self._view.snapshot.matches(neighbour) and series.id in (only or [series.id]):
+                self._panels[_DIFFERENCE] = f"Diff. ({self._units.label('ft')})"
+                points = reader.differences(reader.record.series(series.id), other, self._max_gap_ms)
+                yield Line(f"{series.id} − {other.id}, daily", _DIFFERENCE, "preview" if only else "overlay", points)
+
+    def _overlaid(self) -> Iterator[_Entry]:
+        like = next((series.id for line, series, _ in self._own if line.role in STAGES), None)
+        for name in dict.fromkeys(self._overlay):
+            with self._if_possible():
+                series = self._flows.record.series(self._view.snapshot.find(name).id, like)
+                if not (series.before(self._columns.stop) and series.at_or_after(self._columns.start)):
+                    raise InputError(f"{name} has no readings on these dates.")
+                nature = Uses(self._view).nature(series)
+                panel = "stage" if nature in (STAGE, None) else "flow" if series.unit == "cfs" else f"series {name}"
+                if panel.startswith("series"):
+                    self._panels[panel] = name if nature == SPEED else f"{name} ({series.unit or 'no unit'})"
+                yield _Entry(Line(name, panel, "overlay", NO_READINGS), series, (ALWAYS, FOREVER))
+
+    def _flow_lines(self, pending: Sequence[Correction]) -> Iterator[Line]:
+        flows, columns, in_use, proposed = self._flows, self._columns, self._station.in_use, self._station.proposed
+        with self._if_possible():
+            yield from _daily_lines("Archive", "archive", archive_with_reloads(self._view, self._station), columns)
+        with self._if_possible():
+            yield from _daily_lines(f"Set {in_use}, daily", "flow", flows.daily(in_use), columns)
+            yield from _breakpoint_lines(flows, columns)
+        if proposed and proposed != in_use:
+            with self._if_possible():
+                yield from _daily_lines(f"Set {proposed}, proposed", "proposed", flows.daily(proposed), columns)
+        if pending:
+            with self._if_possible():
+                after = StationFlows(self._view, self._station.name, pending, warns=False).daily(in_use)
+                yield from _daily_lines("With the correction", "preview", after, columns)
+
+
+def _daily_lines(name: str, role: str, daily: Daily, columns: Columns) -> list[Line]:
+    return [Line(name, "flow", role, steps_of(daily.day, daily.flow, columns))] if len(daily) else []
+
+
+def _breakpoint_lines(flows: StationFlows, columns: Columns) -> Iterator[Line]:
+    inputs, station, (start, stop, _) = flows.inputs, flows.station, columns
+    days = np.arange(max(start // DAY_MS, inputs.first_day), min(-(-stop // DAY_MS), inputs.stop_day))
+    if len(days) and stop - start <= _MOST_DAYS_OF_BREAKPOINTS * DAY_MS:
+        pieces = breakpoint_flows(inputs, flows.plan(station.in_use), range(len(station.units)), days)
+        found = joined([points_of(time, flow) for time, flow, _ in pieces])
+        first, last = found.time.searchsorted([start, stop])
+        points = outline(found.part(slice(max(first - 1, 0), last + 1)), columns)
+        yield Line("At each instant", "flow", "breakpoints", points, FOREVER)
+
+
+def _bands(flows: StationFlows, series: Collection[str], columns: Columns) -> list[Band]:
+    corrected = [
+        Band("correction", start, stop, f"Revision {revision}: {key} {correction.label()}. {correction.reason}")
+        for key in sorted(series)
+        for revision, _, _, correction in flows.record.made(key)
+        for start, stop in correction.spans
+    ]
+    approved = [
+        Band("approved", int(run[0]) * DAY_MS, int(run[-1] + 1) * DAY_MS, f"Approved, {date_ranges(run)[0]}")
+        for run in runs_of(PublishedFlows(flows).frozen.day)
+    ]
+    return [*bands_in_view(corrected, columns), *bands_in_view(approved, columns)]
+
+
+def _text(done: Plotted, options: PlotOptions) -> Lines:
+    yield f"Wrote {done.file}. {done.station}, {done.from_} to {done.to}: {count(done.findings, 'finding')}."
+
+
+PLOT_OUTPUT = Output[Plotted, PlotOptions](_text)

@@ -1,1 +1,0 @@
-"""A station's readings and flows as lines to draw."""
