@@ -10,15 +10,15 @@ from pumpflow.schemas.daily import ROUNDING_CFS, Daily
 
 
 class Changes(NamedTuple):
-    """Each day is of one kind at most."""
+    """Two versions of some daily flows, and which days differ. A day differs in one way at most."""
 
     day: Ints  # those of either version
     before: Daily
     after: Daily
     added: Bools  # the earlier version did not have it
-    changed: Bools
-    recovered: Bools
-    lost: Bools
+    changed: Bools  # it has a flow in both, and they differ
+    recovered: Bools  # it was missing, and has a flow
+    lost: Bools  # it had a flow, and is missing
     requalified: Bools  # its flow is the same, but not its qualifier
 
     @classmethod
@@ -32,13 +32,15 @@ class Changes(NamedTuple):
 
     @property
     def in_flow(self) -> Bools:
+        """Mark the days whose flow was changed, recovered or lost."""
         return self.changed | self.recovered | self.lost
 
     @property
     def revised(self) -> Bools:
+        """Mark the days of the earlier version that have another flow or qualifier in the later."""
         return self.in_flow | self.requalified
 
     @property
     def volume_change_acft(self) -> float:
-        """On the days that changed."""
+        """Return the change in volume on the days that have a flow in both versions."""
         return acre_feet((self.after.flow - self.before.flow)[self.changed]) or 0.0

@@ -26,7 +26,7 @@ HEAD_BINS_PER_FT = 10
 
 
 class Response(NamedTuple):
-    """A volume in cfs-days, and its derivatives."""
+    """A rating's volume in cfs-days, and its derivatives by each input and coefficient."""
 
     volume: float
     headwater: float  # these three are for a foot
@@ -46,10 +46,10 @@ class Response(NamedTuple):
 
 @dataclass
 class Exposure:
-    """Volumes are in cfs-days."""
+    """The volume in cfs-days that one rating gave on some days, by water year and by static head."""
 
     volume: float = 0.0
-    outside_range: float = 0.0
+    outside_range: float = 0.0  # the volume at heads outside the rating's range
     by_year: dict[int, Floats] = field(default_factory=dict)  # a `Response` for each water year, as a row of numbers
     by_head: Counter[int] = field(default_factory=Counter)  # by floor(head × HEAD_BINS_PER_FT)
 
@@ -63,7 +63,10 @@ def responses(*parts: Mapping[Rating, Exposure], year: int | None = None) -> dic
 
 
 def day_weights(totals: UnitDays, days: Ints) -> Floats:
-    """A unit's daily mean is its volume over its known time, so each segment counts by that time. Other days are 0."""
+    """Return, by unit and day, the weight that turns a volume into a daily mean: one over the time that is known.
+
+    A day that is not among `days` has no weight.
+    """
     weights = np.zeros(totals.known_ms.shape)
     columns = days - totals.first_day
     weights[:, columns] = 1 / np.maximum(totals.known_ms[:, columns], 1)
@@ -71,17 +74,19 @@ def day_weights(totals: UnitDays, days: Ints) -> Floats:
 
 
 def of_window(window: "Window", plan: Plan, weights: Floats, years: Ints) -> bytes:
-    """As JSON, for `by_rating`. The weights and the water years are those of the window's days."""
+    """Return the exposures within one window as JSON for the cache, given its days' weights and water years."""
     found = [
         [unit, int(segments.time[0]), *exposure]
         for unit, timeline in enumerate(plan)
         for segments in window.segments(unit, timeline)
-        if segments.rating and (exposure := _exposure(window, unit, segments.rating, segments, weights[unit], years))
+        if segments.rating
+        and (exposure := _sum_segments(window, unit, segments.rating, segments, weights[unit], years))
     ]
     return json.dumps(found).encode()
 
 
 def by_rating(plan: Plan, windows: Iterable[bytes]) -> dict[Rating, Exposure]:
+    """Add up the cached exposures of several windows for each rating."""
     found: dict[Rating, Exposure] = {}
     rows = (row for part in windows for row in json.loads(part))
     for unit, start, volume, outside_range, by_year, bins, volumes in rows:
@@ -95,10 +100,10 @@ def by_rating(plan: Plan, windows: Iterable[bytes]) -> dict[Rating, Exposure]:
     return found
 
 
-def _exposure(
+def _sum_segments(
     window: "Window", unit: int, rating: Rating, segments: Segments, weights: Floats, years: Ints
 ) -> list[object]:
-    """Empty if the rating was not applied."""
+    """Return the numbers of an `Exposure` for one unit's segments, or an empty list if nothing was pumped."""
     from pumpflow.kernels.exposure import weigh_segments
 
     first_day = window.start // DAY_MS
@@ -107,21 +112,18 @@ def _exposure(
     runs, outside_range = weigh_segments(pieces, segments.head, first_day, weights, HEAD_BINS_PER_FT, volume, level)
     if not runs:
         return []
-    by_year = _responses(window, unit, rating, segments, weights, years)
-    return [float(volume[:runs].sum()), outside_range, by_year, *_by_head(level[:runs], volume[:runs])]
+    by_year = _responses_by_year(window, unit, rating, segments, weights, years)
+    return [float(volume[:runs].sum()), outside_range, by_year, *_volumes_by_head(level[:runs], volume[:runs])]
 
 
-def _responses(
+def _responses_by_year(
     window: "Window", unit: int, rating: Rating, segments: Segments, weights: Floats, years: Ints
 ) -> list[list[float]]:
-    """Each water year in which anything was pumped, followed by its `Response`."""
+    """Return a row for each water year in which anything was pumped: the year, and then its `Response`."""
     from pumpflow.kernels.exposure import sum_gradients
 
-    first_day, rule, sums = (
-        window.start // DAY_MS,
-        window.rule(unit, rating),
-        np.zeros((len(DaySums._fields), len(weights))),
-    )
+    first_day, rule = window.start // DAY_MS, window.rule(unit, rating)
+    sums = np.zeros((len(DaySums._fields), len(weights)))
     terms = RatedTerms(segments.time, segments.flags, segments.head, *segments.terms)
     sum_gradients(terms, window.tailwater(unit), rule, first_day, weights, bool(rating.covariance), DaySums(*sums))
     rows = []
@@ -135,8 +137,8 @@ def _responses(
     return rows
 
 
-def _by_head(level: Floats, volume: Floats) -> tuple[list[int], list[float]]:
-    """The bins that have any, and their volumes."""
+def _volumes_by_head(level: Floats, volume: Floats) -> tuple[list[int], list[float]]:
+    """Return the bins of static head in which anything was pumped, and their volumes."""
     if (lowest := level.min()) > level.max() - len(level):
         members = (level - lowest).astype(np.intp)
         bins = lowest + np.arange(members.max() + 1)
@@ -147,7 +149,7 @@ def _by_head(level: Floats, volume: Floats) -> tuple[list[int], list[float]]:
 
 
 def volumes_by_band(window: "Window", plan: Plan, units: list[int], head_edges: Floats, speed_edges: Floats) -> Floats:
-    """Acre-feet that some units pumped in each band of head and speed."""
+    """Return the acre-feet that some units pumped in each band of head and speed."""
     volumes = np.zeros((len(head_edges) - 1, len(speed_edges) - 1))
     for unit in units:
         for segments in window.segments(unit, plan[unit]):

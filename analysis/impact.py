@@ -1,17 +1,20 @@
-"""The whole impact analysis of a station: measures, causes, certainty and cautions."""
+"""The impact of a rating set on a station's flows: the verdict in words, its causes, its intervals and its cautions."""
 
 import math
 from bisect import bisect_left
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from datetime import date
 from operator import attrgetter
+from pathlib import Path
 
 import numpy as np
 
 from pumpflow.analysis.exposure import Exposure, responses
 from pumpflow.analysis.uncertainty import (
-    Error,
     Responses,
+    VolumeError,
+    VolumeUncertainty,
     at_gauged_level,
     fit_errors,
     gauged_volume,
@@ -22,108 +25,162 @@ from pumpflow.analysis.uncertainty import (
     volume_of,
     volume_uncertainty,
 )
-from pumpflow.analysis.verdict import Comparison, Limits, by_water_year, measure, percent
-from pumpflow.plumbing.clock import date_ranges, to_date
-from pumpflow.plumbing.wording import count, listed
-from pumpflow.schemas import flags
-from pumpflow.schemas.arrays import Bools
-from pumpflow.schemas.daily import Daily
-from pumpflow.schemas.rating import Rating
-from pumpflow.schemas.results.impact import (
+from pumpflow.analysis.verdict import (
     KEEP,
     RELOAD,
     UNDETERMINED,
-    Attribution,
-    GaugedChange,
-    Impact,
+    Comparison,
+    Limits,
     Measures,
-    Uncertainty,
+    WaterYear,
+    by_water_year,
+    give_verdict,
+    measure,
+    percent,
 )
-from pumpflow.schemas.results.uncertainty import VolumeUncertainty
+from pumpflow.plumbing.clock import date_ranges, to_date
+from pumpflow.plumbing.wording import apart_from, count, listed
+from pumpflow.schemas import flags
+from pumpflow.schemas.arrays import Bools
+from pumpflow.schemas.correction import CorrectionEntry
+from pumpflow.schemas.daily import Daily
+from pumpflow.schemas.rating import Rating
+from pumpflow.schemas.result import Result
 from pumpflow.schemas.station import ARCHIVE, Station, Uncertainties
-
-_MOST_GAUGINGS = 1_000  # no agency would make more to settle one verdict
-
-
-def fit_interval(responses: Responses, change_pct: float, baseline_cfs_days: float) -> Uncertainty | None:
-    """None unless every rating that was applied has a covariance: an unknown error is not a zero one."""
-    if not responses or not all(rating.covariance for rating in responses):
-        return None
-    margin_pct = 100 * half_width(fit_errors(responses)) / baseline_cfs_days
-    return Uncertainty(change_pct - margin_pct, change_pct + margin_pct) if math.isfinite(margin_pct) else None
-
-
-def gauged_change(
-    responses: Responses, measures: Measures, baseline_cfs_days: float, declared: Uncertainties, limits: Limits
-) -> GaugedChange | None:
-    """None unless a rating that was applied has been gauged."""
-    scaled = at_gauged_level(responses)
-    count = sum(gauged.count for gauged in {rating.gauged for rating in responses} if gauged)
-    if measures.volume_change_pct is None or not count:
-        return None
-    errors = rating_errors(scaled, declared.unchecked_pct, counts_fit=attrgetter("fitted_to_gaugings"))
-    errors.append(shared_gauging_error(scaled, declared.gauging_pct))
-    to_pct = 100 / baseline_cfs_days
-    change_pct = measures.volume_change_pct + to_pct * (volume_of(scaled) - volume_of(responses))
-    margin_pct = to_pct * half_width(errors)
-    verdict = UNDETERMINED if measures.verdict == UNDETERMINED else RELOAD if limits.passed_by(change_pct) else KEEP
-    more = _more_gaugings(errors, count, abs(abs(change_pct) - limits.threshold_pct) / to_pct)
-    limits_pct, share_pct = (
-        (change_pct - margin_pct, change_pct + margin_pct),
-        percent(gauged_volume(responses), volume_of(responses)),
-    )
-    return GaugedChange(change_pct, *limits_pct, verdict, count, more, share_pct or 0.0, declared.gauging_pct)
-
-
-def _more_gaugings(errors: Sequence[Error], count: int, to_threshold: float) -> int | None:
-    """The fewest that would bring the interval clear of the threshold, if they had the same mean and scatter."""
-
-    def settles(more: int) -> bool:
-        return half_width(_with_more(error, 1 + more / count) for error in errors) <= to_threshold
-
-    more = bisect_left(range(_MOST_GAUGINGS + 1), True, key=settles)
-    return more if more <= _MOST_GAUGINGS else None
-
-
-def _with_more(error: Error, times: float) -> Error:
-    if error.degrees_of_freedom is None:
-        return error
-    return Error(error.size / math.sqrt(times), (error.degrees_of_freedom + 1) * times - 1)
-
-
-def attribute(scenarios: Mapping[str, Comparison]) -> tuple[Attribution | None, int]:
-    """The attribution, and the number of days it rests on: those that every scenario can compare."""
-    shared = _shared_days(scenarios)
-    baseline = float(scenarios["both"].baseline.flow[shared].sum())
-    if baseline <= 0:
-        return None, int(shared.sum())
-    volume = {
-        name: 100 * float(scenario.proposed.flow[shared].sum()) / baseline for name, scenario in scenarios.items()
-    }
-    # The two interact, so each gets the mean of its effect when swapped first and when swapped last.
-    outlet = (volume["outlet"] - volume["recomputed"] + volume["both"] - volume["equation"]) / 2
-    equation = (volume["equation"] - volume["recomputed"] + volume["both"] - volume["outlet"]) / 2
-    return Attribution(volume["recomputed"] - 100, outlet, equation), int(shared.sum())
-
-
-def share_of_corrections(scenarios: Mapping[str, Comparison], raw: Daily) -> float:
-    """Of the data's points. `raw` is the old set without corrections. A day that it lacks has nothing to explain."""
-    recomputed, shared = scenarios["recomputed"], _shared_days(scenarios)
-    change = (recomputed.proposed.flow - raw.on(recomputed.proposed.day).flow)[shared]
-    return 100 * float(np.nansum(change) / recomputed.baseline.flow[shared].sum())
-
-
-def _shared_days(scenarios: Mapping[str, Comparison]) -> Bools:
-    return np.asarray(np.logical_and.reduce([scenario.compared for scenario in scenarios.values()]))
-
 
 _DOUBTFUL_FLAGS = ("capped", "estimated", "implausible", "long_hold", "partial", "provisional")
 _FAULT_RATIO = 10  # a baseline this many times the largest proposed flow is no matter of ratings
+_MOST_GAUGINGS = 1_000  # no agency would make more to settle one verdict
+
+
+class Attribution(Result):
+    """The causes of a change in volume, in percentage points of the baseline that add up to the change."""
+
+    data: float  # the percentage points that come from recomputing with the old set
+    outlet: float  # the points that come from the proposed centerlines
+    equation: float  # the points that come from all else in the proposed ratings
+
+
+class Uncertainty(Result):
+    """The 95% interval of a change in volume, from the scatter of the ratings' fits alone."""
+
+    lower_pct: float  # the low end of the 95% interval of the change
+    upper_pct: float  # the high end of that interval
+
+
+class GaugedChange(Result):
+    """The change in volume if the pumps deliver what the gaugings measured, with its 95% interval."""
+
+    volume_change_pct: float  # the change, with each proposed rating's flows scaled by its `gauged.ratio`
+    lower_pct: float  # the low end of its 95% interval
+    upper_pct: float  # the high end of that interval
+    verdict: str  # the verdict that this change would give
+    count: int  # the number of gaugings behind it
+    more_gaugings: int | None  # how many more would clear the interval of the threshold. Null if 1,000 would not
+    gauged_volume_pct: float  # the share of the proposed volume that is under ratings with `gauged`
+    gauging_pct: float | None  # the bias that the gaugings may share, if the station declares one
+
+    def sentence(self) -> str:
+        part = f", which check {self.gauged_volume_pct:.0f}% of the volume," * (self.gauged_volume_pct < 99.5)
+        return (
+            f"At the level of {count(self.count, 'gauging')}{part} the change is {self.volume_change_pct:+z.2f}%, "
+            f"with a 95% interval of {self.lower_pct:+z.2f}% to {self.upper_pct:+z.2f}%."
+        )
+
+    def cure(self) -> str:
+        """Return what would settle the verdict, when the interval straddles the threshold."""
+        if self.more_gaugings:
+            assumed = ", unless they share a bias" * (self.gauging_pct is None)
+            return f"About {count(self.more_gaugings, 'more gauging')} like those would settle it{assumed}."
+        if self.gauged_volume_pct < 99.5:
+            return "Gauge the units whose ratings are unchecked."
+        why = f"they may share a bias of {self.gauging_pct:g}%" if self.gauging_pct else "the change is so near it"
+        return f"No practical number of gaugings would settle it, because {why}."
+
+
+class _Scope(Result):
+    """What an impact analysis compared. As the last base of `Impact`, it gives the first keys."""
+
+    station: str  # the station's name
+    proposed: str  # the set reviewed
+    baseline: str  # `archive`, or a set
+    from_: date | None  # the first day analysed
+    to: date | None  # the last day analysed
+
+
+class Impact(Measures, _Scope):
+    """A rating set compared with a station's archive or with another set, and the reload verdict."""
+
+    threshold_pct: float  # the change that calls for a reload
+    revision: int  # the revision that was read
+    what_if: list[str]  # the what-if changes, each as KEY=VALUE
+    water_years: list[WaterYear]  # the measures for each water year
+    missing_days: dict[str, int]  # the days with no proposed flow, by cause. A day can have several causes
+    unloaded_days: list[date]  # the days that were probably never loaded
+    not_pumped_days: list[date]  # the days left out because the archive has flow while every pump stands still
+    scenarios: dict[str, Measures] | None  # `recomputed`, `outlet`, `equation` and `both`, each against the baseline
+    attribution: Attribution | None  # the causes of the change
+    uncertainty: Uncertainty | None  # the interval, if every rating that was applied has a covariance
+    cautions: list[str] = field(default_factory=list)  # reasons to doubt the verdict
+    metadata: Mapping[str, str | int | float] = field(default_factory=dict)  # the station's `metadata`
+    corrections: list[CorrectionEntry] = field(default_factory=list)  # those that overlap the days analysed
+    corrections_pct: float | None = None  # the percentage points of `attribution.data` that corrections explain
+    raw: bool = False  # whether corrections were ignored
+    water_year_starts: int = 5  # the first month of a water year
+    gauged: GaugedChange | None = None  # the change at the gaugings' level, if a rating that was applied has `gauged`
+    unchecked: list[str] = field(default_factory=list)  # the proposed ratings that have no `gauged`
+    _report: Path | None = field(default=None, compare=False)  # the report that was written of it
+
+    def straddles(self, interval: Uncertainty | GaugedChange) -> bool:
+        return any(interval.lower_pct < edge < interval.upper_pct for edge in (-self.threshold_pct, self.threshold_pct))
+
+    def headline(self) -> str:
+        return f"{self.station}. {self.sentence()}"
+
+    def sentence(self) -> str:
+        """Return the verdict in one sentence, with the change in volume that it rests on."""
+        if self.verdict == UNDETERMINED or self.volume_change_pct is None:
+            return f"Undetermined: {self.reason}."
+        baseline = "the archive" if self.baseline == ARCHIVE else f"set {self.baseline}"
+        size = apart_from(abs(self.volume_change_pct), self.threshold_pct)
+        change = f"{size}% {'more' if self.volume_change_pct > 0 else 'less'} water than"
+        return (
+            f"{self.verdict.capitalize()}: set {self.proposed}{' with the what-if' * bool(self.what_if)} gives "
+            f"{change if float(size) else 'the same volume as'} {baseline}, which is "
+            f"{'past' if self.verdict == RELOAD else 'within'} the {self.threshold_pct:g}% threshold."
+        )
+
+    @property
+    def is_in_doubt(self) -> bool:
+        """Return whether the gaugings give the other verdict, or leave it open."""
+        gauged = self.gauged
+        return bool(
+            gauged and self.verdict != UNDETERMINED and (gauged.verdict != self.verdict or self.straddles(gauged))
+        )
+
+    def about_gaugings(self) -> str | None:
+        """Return what the gaugings say of the verdict, or None if no rating that was applied is gauged."""
+        if not (gauged := self.gauged):
+            return None
+        if not self.is_in_doubt:
+            return gauged.sentence() + " That bears the verdict out." * (self.verdict != UNDETERMINED)
+        if not self.straddles(gauged):
+            return f"The gaugings contradict the verdict. {gauged.sentence()} All of that means {gauged.verdict}."
+        side = "That too means" if gauged.verdict == self.verdict else "That would mean"
+        straddles = f"{side} {gauged.verdict}, but the interval straddles the threshold."
+        return f"The verdict is in doubt. {gauged.sentence()} {straddles} {gauged.cure()}"
+
+    def about_unchecked(self) -> str | None:
+        """Return a sentence that names the proposed ratings that no gaugings check, if there are any."""
+        if not self.unchecked:
+            return None
+        ratings = listed(self.unchecked, 4, "; ")
+        return f"No gaugings show whether the pump follows its curve. These ratings are unchecked: {ratings}."
 
 
 @dataclass(frozen=True)
 class Review:
-    """An impact, with all that its report shows."""
+    """The impact of a rating set, with the flows and ratings behind it that its report shows."""
 
     impact: Impact
     station: Station
@@ -134,7 +191,7 @@ class Review:
     old_set_is_refused: bool = False  # for its design speed, so that its curves mean nothing
 
     def budget(self) -> VolumeUncertainty | None:
-        """Of the proposed volume on the days compared, if there is any."""
+        """Return the uncertainty of the proposed volume on the days compared, or None if nothing was pumped."""
         compared, applied = self.comparison.proposed.where(self.comparison.compared), responses(self.exposures)
         return volume_uncertainty("all", compared, applied, self.station.uncertainty) if applied else None
 
@@ -147,14 +204,18 @@ def assess(
     revision: int,
     what_if: list[str],
 ) -> Impact:
-    """`scenarios["both"]` is the proposed set against the baseline. With that alone, there is no attribution."""
+    """Give the verdict on a rating set, with its causes, its intervals and the cautions that the flows call for.
+
+    `scenarios["both"]` compares the proposed set with the baseline. The attribution needs three more: `recomputed` is
+    the old set, `outlet` the old set with the new outlets, and `equation` the new set with the old outlets.
+    """
     comparison = scenarios["both"]
     proposed, measures = comparison.proposed, measure(comparison, limits)
-    attribution, attributed_days = attribute(scenarios) if len(scenarios) > 1 else (None, 0)
+    attribution, attributed_days = _attribute_change(scenarios) if len(scenarios) > 1 else (None, 0)
     change, baseline_volume = measures.volume_change_pct, float(comparison.baseline.flow[comparison.compared].sum())
     by_scenario = {name: measure(scenario, limits) for name, scenario in scenarios.items()}
     applied = responses(exposures)
-    result = Impact(
+    impact = Impact(
         **vars(measures),
         station=proposed.station,
         proposed=proposed.rating_set,
@@ -171,39 +232,108 @@ def assess(
         not_pumped_days=[to_date(day) for day in proposed.day[comparison.not_pumped]],
         scenarios=by_scenario if comparison.has_baseline and len(scenarios) > 1 else None,
         attribution=attribution,
-        uncertainty=None if change is None else fit_interval(applied, change, baseline_volume),
-        gauged=gauged_change(applied, measures, baseline_volume, declared, limits),
+        uncertainty=None if change is None else _fit_interval(applied, change, baseline_volume),
+        gauged=_gauged_change(applied, measures, baseline_volume, declared, limits),
     )
     cautions = [
-        *_about_skipped_days(result, comparison),
-        *_about_compared_days(result, comparison, attributed_days),
-        *_about_the_threshold(result, limits),
-        *_about_the_ratings(exposures),
+        *_cautions_on_skipped_days(impact, comparison),
+        *_cautions_on_compared_days(impact, comparison, attributed_days),
+        *_cautions_on_the_threshold(impact, limits),
+        *_cautions_on_the_ratings(exposures),
     ]
-    return replace(result, cautions=cautions)
+    return replace(impact, cautions=cautions)
 
 
-def _share(pct: float) -> str:
-    return f"{pct:.2f}%" if pct >= 0.01 else "Less than 0.01%"
+def _attribute_change(scenarios: Mapping[str, Comparison]) -> tuple[Attribution | None, int]:
+    """Split the change among data, outlet and equation, and count the days that every scenario can compare."""
+    shared = _shared_days(scenarios)
+    baseline = float(scenarios["both"].baseline.flow[shared].sum())
+    if baseline <= 0:
+        return None, int(shared.sum())
+    volume = {
+        name: 100 * float(scenario.proposed.flow[shared].sum()) / baseline for name, scenario in scenarios.items()
+    }
+    # The two interact, so each gets the mean of its effect when swapped first and when swapped last.
+    outlet = (volume["outlet"] - volume["recomputed"] + volume["both"] - volume["equation"]) / 2
+    equation = (volume["equation"] - volume["recomputed"] + volume["both"] - volume["outlet"]) / 2
+    return Attribution(volume["recomputed"] - 100, outlet, equation), int(shared.sum())
 
 
-def about_uncovered_days(comparison: Comparison, baseline: Daily) -> Iterator[str]:
-    """With no dates asked for, the verdict is about the period of record, however little of the archive that is."""
+def share_of_corrections(scenarios: Mapping[str, Comparison], raw: Daily) -> float:
+    """Return the percentage points of the change that corrections explain, given the old set's flows without them.
+
+    A day that has no flow without the corrections has nothing to explain.
+    """
+    recomputed, shared = scenarios["recomputed"], _shared_days(scenarios)
+    change = (recomputed.proposed.flow - raw.on(recomputed.proposed.day).flow)[shared]
+    return 100 * float(np.nansum(change) / recomputed.baseline.flow[shared].sum())
+
+
+def _shared_days(scenarios: Mapping[str, Comparison]) -> Bools:
+    return np.asarray(np.logical_and.reduce([scenario.compared for scenario in scenarios.values()]))
+
+
+def _fit_interval(responses: Responses, change_pct: float, baseline_cfs_days: float) -> Uncertainty | None:
+    """Return the change's interval from the fits, if every rating has a covariance: an unknown error is not zero."""
+    if not responses or not all(rating.covariance for rating in responses):
+        return None
+    margin_pct = 100 * half_width(fit_errors(responses)) / baseline_cfs_days
+    return Uncertainty(change_pct - margin_pct, change_pct + margin_pct) if math.isfinite(margin_pct) else None
+
+
+def _gauged_change(
+    responses: Responses, measures: Measures, baseline_cfs_days: float, declared: Uncertainties, limits: Limits
+) -> GaugedChange | None:
+    """Return the change in volume at the gaugings' level, or None if no rating that was applied is gauged."""
+    scaled = at_gauged_level(responses)
+    count = sum(gauged.count for gauged in {rating.gauged for rating in responses} if gauged)
+    if measures.volume_change_pct is None or not count:
+        return None
+    errors = rating_errors(scaled, declared.unchecked_pct, counts_fit=attrgetter("fitted_to_gaugings"))
+    errors.append(shared_gauging_error(scaled, declared.gauging_pct))
+    to_pct = 100 / baseline_cfs_days
+    change_pct = measures.volume_change_pct + to_pct * (volume_of(scaled) - volume_of(responses))
+    margin_pct = to_pct * half_width(errors)
+    verdict = UNDETERMINED if measures.verdict == UNDETERMINED else give_verdict(change_pct, limits)
+    more = _gaugings_needed(errors, count, abs(abs(change_pct) - limits.threshold_pct) / to_pct)
+    lower_pct, upper_pct = change_pct - margin_pct, change_pct + margin_pct
+    gauged_pct = percent(gauged_volume(responses), volume_of(responses)) or 0.0
+    return GaugedChange(change_pct, lower_pct, upper_pct, verdict, count, more, gauged_pct, declared.gauging_pct)
+
+
+def _gaugings_needed(errors: Sequence[VolumeError], count: int, to_threshold: float) -> int | None:
+    """Return how many more gaugings, of the same mean and scatter, would clear the interval of the threshold."""
+
+    def settles(more: int) -> bool:
+        return half_width(_with_more_gaugings(error, 1 + more / count) for error in errors) <= to_threshold
+
+    more = bisect_left(range(_MOST_GAUGINGS + 1), True, key=settles)
+    return more if more <= _MOST_GAUGINGS else None
+
+
+def _with_more_gaugings(error: VolumeError, times: float) -> VolumeError:
+    if error.degrees_of_freedom is None:
+        return error
+    return VolumeError(error.size / math.sqrt(times), (error.degrees_of_freedom + 1) * times - 1)
+
+
+def cautions_on_uncovered_days(comparison: Comparison, baseline: Daily) -> Iterator[str]:
+    """Warn if part of the archive lies outside the period of record, since the verdict does not cover that part."""
     beyond = baseline.where(~np.isin(baseline.day, comparison.proposed.day) & np.isfinite(baseline.flow))
     if share := percent(np.abs(beyond.flow).sum(), np.nansum(np.abs(baseline.flow))):
         day = comparison.proposed.day
         span = f"run from {to_date(day[0])} to {to_date(day[-1])}" if len(day) else "cover no day"
         yield (
-            f"The verdict does not cover {_share(share).lower()} of the archive's volume, on "
+            f"The verdict does not cover {_percent_text(share).lower()} of the archive's volume, on "
             f"{count(len(beyond), 'day')} outside the readings, which {span}."
         )
 
 
-def _about_skipped_days(result: Impact, comparison: Comparison) -> Iterator[str]:
-    if result.volume_skipped_pct:
+def _cautions_on_skipped_days(impact: Impact, comparison: Comparison) -> Iterator[str]:
+    if impact.volume_skipped_pct:
         yield (
-            f"{_share(result.volume_skipped_pct)} of the baseline's volume was skipped, "
-            f"in {count(result.days_skipped - len(result.not_pumped_days), 'day')} that could not be compared."
+            f"{_percent_text(impact.volume_skipped_pct)} of the baseline's volume was skipped, "
+            f"in {count(impact.days_skipped - len(impact.not_pumped_days), 'day')} that could not be compared."
         )
     if outside := date_ranges(comparison.proposed.day[~comparison.in_record]):
         days = count(int(np.count_nonzero(~comparison.in_record)), "day")
@@ -217,26 +347,26 @@ def _about_skipped_days(result: Impact, comparison: Comparison) -> Iterator[str]
     # These days have no baseline volume to count as skipped, however much was pumped on them.
     proposed = comparison.proposed
     unseen = np.isnan(baseline.flow) & (proposed.flow != 0) & (proposed.flags & flags.OUTSIDE_RECORD == 0)
-    if result.days_compared and unseen.any():
+    if impact.days_compared and unseen.any():
         share = percent(np.nansum(proposed.flow[unseen]), np.nansum(proposed.flow))
         yield (
             f"The comparison leaves out {count(int(unseen.sum()), 'day')} of known or possible pumping on which the "
-            "baseline is missing." + (f" {_share(share)} of the proposed volume falls there." if share else "")
+            "baseline is missing." + (f" {_percent_text(share)} of the proposed volume falls there." if share else "")
         )
-    if result.unloaded_days:
+    if impact.unloaded_days:
         yield (
-            f"Skipped {count(len(result.unloaded_days), 'day')} on which the archive has flow but no unit has a speed "
+            f"Skipped {count(len(impact.unloaded_days), 'day')} on which the archive has flow but no unit has a speed "
             f"reading, so the data was probably never loaded: "
             f"{listed(date_ranges(comparison.proposed.day[comparison.unloaded]))}."
         )
-    if result.not_pumped_days:
+    if impact.not_pumped_days:
         yield (
-            f"Left out {count(len(result.not_pumped_days), 'day')} on which the archive has flow while every pump "
+            f"Left out {count(len(impact.not_pumped_days), 'day')} on which the archive has flow while every pump "
             f"stands still, as when a station siphons: {listed(date_ranges(proposed.day[comparison.not_pumped]))}."
         )
 
 
-def _about_compared_days(result: Impact, comparison: Comparison, attributed_days: int) -> Iterator[str]:
+def _cautions_on_compared_days(impact: Impact, comparison: Comparison, attributed_days: int) -> Iterator[str]:
     bits = comparison.proposed.flags[comparison.compared]
     flagged = {name: int(np.count_nonzero(bits & flags.FLAGS[name][0])) for name in _DOUBTFUL_FLAGS}
     if any(flagged.values()):
@@ -247,23 +377,23 @@ def _about_compared_days(result: Impact, comparison: Comparison, attributed_days
             f"The baseline is over {_FAULT_RATIO} times the largest proposed flow on {count(int(wild.sum()), 'day')}, "
             f"so it may hold a fault value or be in another unit: {listed(date_ranges(comparison.proposed.day[wild]))}."
         )
-    if result.scenarios and result.attribution is None and result.volume_change_pct is not None:
+    if impact.scenarios and impact.attribution is None and impact.volume_change_pct is not None:
         yield "There is no attribution, because the scenarios share no day on which the baseline has flow."
-    elif result.attribution and attributed_days < result.days_compared:
+    elif impact.attribution and attributed_days < impact.days_compared:
         yield (
             f"The attribution uses only the {count(attributed_days, 'day')} that all scenarios share, "
-            f"of {result.days_compared:,} compared, so it adds up to the change on those days."
+            f"of {impact.days_compared:,} compared, so it adds up to the change on those days."
         )
 
 
-def _about_the_threshold(result: Impact, limits: Limits) -> Iterator[str]:
+def _cautions_on_the_threshold(impact: Impact, limits: Limits) -> Iterator[str]:
     threshold = f"the {limits.threshold_pct:g}% threshold"
-    if (fit := result.uncertainty) and result.straddles(fit):
+    if (fit := impact.uncertainty) and impact.straddles(fit):
         yield f"The 95% interval, {fit.lower_pct:+.2f}% to {fit.upper_pct:+.2f}%, straddles {threshold}."
-    years = [str(year.water_year) for year in result.water_years if year.verdict == RELOAD]
-    if years and result.verdict == KEEP:
+    years = [str(year.water_year) for year in impact.water_years if year.verdict == RELOAD]
+    if years and impact.verdict == KEEP:
         yield f"The whole period of record is within {threshold}, but these water years are past it: {listed(years)}."
-    signed, absolute = result.mean_diff_pct, result.mean_abs_diff_pct
+    signed, absolute = impact.mean_diff_pct, impact.mean_abs_diff_pct
     if signed is not None and absolute is not None and limits.passed_by(signed) != limits.passed_by(absolute):
         yield (
             f"The mean daily difference is {signed:+.2f}% signed but {absolute:.2f}% absolute, "
@@ -271,10 +401,10 @@ def _about_the_threshold(result: Impact, limits: Limits) -> Iterator[str]:
         )
 
 
-def _about_the_ratings(exposures: Mapping[Rating, Exposure]) -> Iterator[str]:
+def _cautions_on_the_ratings(exposures: Mapping[Rating, Exposure]) -> Iterator[str]:
     volume = sum(exposure.volume for exposure in exposures.values())
     if outside := percent(sum(exposure.outside_range for exposure in exposures.values()), volume):
-        yield f"{_share(outside)} of the proposed volume was pumped at heads outside the rating's range."
+        yield f"{_percent_text(outside)} of the proposed volume was pumped at heads outside the rating's range."
     lacking = [rating.label() for rating in exposures if rating.covariance is None]
     if 0 < len(lacking) < len(exposures):
         yield f"There is no interval, because a covariance is lacking for: {'; '.join(lacking)}."
@@ -283,3 +413,7 @@ def _about_the_ratings(exposures: Mapping[Rating, Exposure]) -> Iterator[str]:
             "Ratings of different units have the same coefficients and covariance, but their errors are taken as "
             "independent. If they are one fit, the interval is too narrow: list those units in one rating."
         )
+
+
+def _percent_text(pct: float) -> str:
+    return f"{pct:.2f}%" if pct >= 0.01 else "Less than 0.01%"

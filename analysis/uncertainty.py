@@ -1,8 +1,13 @@
-"""A volume's 95% interval, and what contributes to it."""
+"""How sure a volume is: its errors, its 95% interval, and the budget of what contributes.
+
+The errors are carried to first order. Sampling the coefficients would be worse: their errors are so curved that many
+draws from a poorly determined fit are not valid ratings at all.
+"""
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from datetime import date
 from typing import NamedTuple
 
 import numpy as np
@@ -10,123 +15,104 @@ import numpy as np
 from pumpflow.analysis.exposure import Response
 from pumpflow.engine.daily import acre_feet
 from pumpflow.plumbing.clock import to_date
+from pumpflow.plumbing.unit_systems import OutputUnits
+from pumpflow.plumbing.wording import count, listed, number
 from pumpflow.ratings.statistics import coverage_factor
 from pumpflow.schemas.daily import ACRE_FEET_PER_CFS_DAY, Daily
 from pumpflow.schemas.rating import Gauged, Rating
-from pumpflow.schemas.results.uncertainty import DECLARED_KEYS, Budget, Sensitivity, VolumeUncertainty
+from pumpflow.schemas.result import Result
 from pumpflow.schemas.station import Uncertainties
 
 Responses = Mapping[Rating, Response]
 
+# For each term of a budget but the rating's, the key of a station's `[uncertainty]` that declares its size.
+_INPUT_KEYS = {"headwater": "headwater_ft", "tailwater": "tailwater_ft", "outlet": "outlet_ft", "speed": "speed_pct"}
+_DECLARED_KEYS = {"gauging": "gauging_pct", **_INPUT_KEYS}
 
-class Error(NamedTuple):
-    """One standard uncertainty, in cfs-days. It is independent of the others."""
+
+class Budget(Result):
+    """One standard uncertainty from each source of error, in percent of the volume."""
+
+    rating: float  # from the gaugings' scatter, or else `unchecked_pct` and the fit's scatter
+    gauging: float  # from `gauging_pct`
+    headwater: float  # from `headwater_ft`
+    tailwater: float  # from `tailwater_ft`
+    outlet: float  # from `outlet_ft`
+    speed: float  # from `speed_pct`
+
+    def largest_first(self) -> list[tuple[str, float, float]]:
+        """Return each term's name, its size and its percentage of the variance, largest first."""
+        variance = sum(size**2 for size in vars(self).values()) or math.nan
+        terms = sorted(vars(self).items(), key=lambda term: -term[1])
+        return [(name, size, 100 * size**2 / variance) for name, size in terms]
+
+
+class Sensitivity(Result):
+    """How much a volume changes, to first order, with each input."""
+
+    headwater: float  # the percentage by which the volume changes for a foot (or metre) more headwater
+    tailwater: float  # the same for the tailwater
+    outlet: float  # the same for the level of the outlet
+    speed: float  # the same for 1% more speed
+
+    def in_units(self, units: OutputUnits) -> "Sensitivity":
+        foot = units.value("ft", 1.0)
+        return Sensitivity(self.headwater / foot, self.tailwater / foot, self.outlet / foot, self.speed)
+
+
+class VolumeUncertainty(Result):
+    """A station's volume in one period, with its 95% interval and what contributes to it."""
+
+    period: str  # such as `WY1996`, or `all`
+    volume_acft: float  # the rated volume of the days that are known
+    lower_acft: float  # the low end of the 95% interval of the true volume on those days
+    upper_acft: float  # the high end of that interval
+    budget: Budget  # one standard uncertainty from each source, in percent. They are null if nothing was pumped
+    gauged_volume_acft: float | None  # the volume at the gaugings' level, which is then the middle of the interval
+    sensitivity: Sensitivity  # how the volume responds to each input
+    declared: dict[str, float]  # the keys of the station's `[uncertainty]`
+    undeclared: list[str]  # the keys that matter here, but that it lacks. The interval leaves them out
+    unchecked: list[str]  # the ratings that were applied and have no `gauged`
+    unchecked_pct: float  # the standard uncertainty that is assumed for them
+    station: str  # the station's name
+    rating_set: str  # the set that gave the flows
+    from_: date  # the period's first day within the dates asked for
+    to: date  # its last such day
+    days: int  # the number of those days
+    missing_days: int  # how many of them have no flow, and so are not in the volume
+
+
+class VolumeError(NamedTuple):
+    """One standard uncertainty of a volume, in cfs-days, from a source that is independent of the others."""
 
     size: float
     degrees_of_freedom: float | None = None  # None if it was declared, and not estimated
 
 
-def combined(errors: Iterable[Error]) -> float:
-    return math.hypot(*(error.size for error in errors))
-
-
-def half_width(errors: Iterable[Error]) -> float:
-    """Of the 95% interval. Each error takes its own t, since one t for all would widen the declared ones too."""
-    return math.hypot(*(error.size * coverage_factor(error.degrees_of_freedom) for error in errors))
-
-
-def fit_errors(responses: Responses) -> list[Error]:
-    """One for each fit that has a covariance."""
-    fits: dict[object, list[Rating]] = defaultdict(list)
-    for rating in responses:
-        if rating.covariance:
-            fits[_fit(rating)].append(rating)
-    errors = []
-    for ratings in fits.values():
-        gradient = np.sum([responses[rating].coefficients for rating in ratings], axis=0)
-        variance = float(gradient @ np.array(ratings[0].covariance) @ gradient)
-        freedom = min(filter(None, (rating.degrees_of_freedom for rating in ratings)), default=None)
-        errors.append(Error(math.sqrt(max(variance, 0)), freedom))
-    return errors
-
-
-def volume_of(responses: Responses) -> float:
-    return sum(response.volume for response in responses.values())
-
-
-def at_gauged_level(responses: Responses) -> Responses:
-    return {
-        rating: response.scaled(rating.gauged.ratio) if rating.gauged else response
-        for rating, response in responses.items()
-    }
-
-
-def rating_errors(scaled: Responses, unchecked_pct: float, counts_fit: Callable[[Rating], bool]) -> list[Error]:
-    """`scaled` is at the gaugings' level. Ratings with the same `gauged` share its error, as do all that have none.
-
-    Gaugings measure a fit's error along with the curve's bias, so it counts only where it is the larger. It is,
-    where the fit has taken up their scatter, or is used far from their heads.
-    """
-    groups: dict[Gauged | None, dict[Rating, Response]] = defaultdict(dict)
-    for rating, response in scaled.items():
-        groups[rating.gauged][rating] = response
-    errors = []
-    for gauged, group in groups.items():
-        fits = fit_errors({rating: response for rating, response in group.items() if counts_fit(rating)})
-        if gauged:
-            level = Error(volume_of(group) * gauged.standard_error / gauged.ratio, gauged.count - 1)
-            errors += max([level], fits, key=combined)
-        else:
-            errors += [Error(volume_of(group) * unchecked_pct / 100), *fits]
-    return errors
-
-
-def gauged_volume(responses: Responses) -> float:
-    return sum(response.volume for rating, response in responses.items() if rating.gauged)
-
-
-def shared_gauging_error(scaled: Responses, gauging_pct: float | None) -> Error:
-    return Error(gauged_volume(scaled) * (gauging_pct or 0) / 100)
-
-
-def repeats_a_fit(ratings: Collection[Rating]) -> bool:
-    """Whether what looks like one fit counts as several, because it is written out for different units."""
-    fits = {_fit(rating) for rating in ratings}
-    return len({fit[:2] for fit in fits}) < len(fits)
-
-
-def _fit(rating: Rating) -> tuple[object, ...]:
-    """One fit may be written twice for the same units, as at a change of design speed. It has one error."""
-    return rating.covariance, rating.coefficients, frozenset(rating.units or ())
-
-
-_INPUTS = {name: key for name, key in DECLARED_KEYS.items() if name != "gauging"}
-
-
 def volume_uncertainty(period: str, daily: Daily, responses: Responses, declared: Uncertainties) -> VolumeUncertainty:
-    """`responses` are those of the days that `daily` knows.
+    """Return the volume of some daily flows, with its interval and budget. `responses` must cover the days with a flow.
 
-    The interval is about the gaugings' level, and not the rated volume: a bias that is known is no uncertainty.
+    The interval is centred on the gaugings' level, and not on the rated volume: a known bias is no uncertainty.
     """
     scaled, rated_acft = at_gauged_level(responses), acre_feet(daily.flow)
-    slopes = {name: sum(getattr(response, name) for response in scaled.values()) for name in _INPUTS}
+    slopes = {name: sum(getattr(response, name) for response in scaled.values()) for name in _INPUT_KEYS}
     errors = {
         "rating": rating_errors(scaled, declared.unchecked_pct, counts_fit=lambda rating: True),
         "gauging": [shared_gauging_error(scaled, declared.gauging_pct)],
-        **{name: [Error(slopes[name] * (getattr(declared, key) or 0))] for name, key in _INPUTS.items()},
+        **{name: [VolumeError(slopes[name] * (getattr(declared, key) or 0))] for name, key in _INPUT_KEYS.items()},
     }
     volume_acft = math.nan if rated_acft is None else rated_acft
     best_acft = volume_acft + (volume_of(scaled) - volume_of(responses)) * ACRE_FEET_PER_CFS_DAY
     margin_acft = half_width(error for term in errors.values() for error in term) * ACRE_FEET_PER_CFS_DAY
     to_pct = 100 / (volume_of(scaled) or math.nan)
     is_gauged = any(rating.gauged for rating in responses)
-    matters = {"gauging_pct": is_gauged} | {key: bool(slopes[name]) for name, key in _INPUTS.items()}
+    matters = {"gauging_pct": is_gauged} | {key: bool(slopes[name]) for name, key in _INPUT_KEYS.items()}
     return VolumeUncertainty(
         period=period,
         volume_acft=volume_acft,
         lower_acft=max(best_acft - margin_acft, 0.0) if rated_acft is not None else math.nan,
         upper_acft=best_acft + margin_acft,
-        budget=Budget(**{name: to_pct * combined(term) for name, term in errors.items()}),
+        budget=Budget(**{name: to_pct * _combined_size(term) for name, term in errors.items()}),
         gauged_volume_acft=best_acft if is_gauged else None,
         sensitivity=Sensitivity(**{name: to_pct * slope for name, slope in slopes.items()}),
         declared=declared.model_dump(exclude_unset=True),
@@ -140,3 +126,129 @@ def volume_uncertainty(period: str, daily: Daily, responses: Responses, declared
         days=len(daily),
         missing_days=sum(map(math.isnan, daily.flow.tolist())),
     )
+
+
+def rating_errors(scaled: Responses, unchecked_pct: float, counts_fit: Callable[[Rating], bool]) -> list[VolumeError]:
+    """Return the errors that the ratings give a volume, from responses that are scaled to the gaugings' level.
+
+    Ratings with the same `gauged` share one error, as do all that have none. Gaugings measure a fit's error along with
+    the curve's bias, so the fit's own counts only where it is the larger: where the fit has taken up their scatter, or
+    is used far from their heads.
+    """
+    groups: dict[Gauged | None, dict[Rating, Response]] = defaultdict(dict)
+    for rating, response in scaled.items():
+        groups[rating.gauged][rating] = response
+    errors = []
+    for gauged, group in groups.items():
+        fits = fit_errors({rating: response for rating, response in group.items() if counts_fit(rating)})
+        if gauged:
+            level = VolumeError(volume_of(group) * gauged.standard_error / gauged.ratio, gauged.count - 1)
+            errors += max([level], fits, key=_combined_size)
+        else:
+            errors += [VolumeError(volume_of(group) * unchecked_pct / 100), *fits]
+    return errors
+
+
+def fit_errors(responses: Responses) -> list[VolumeError]:
+    """Return the error of the volume from each fit that has a covariance."""
+    fits: dict[object, list[Rating]] = defaultdict(list)
+    for rating in responses:
+        if rating.covariance:
+            fits[_fit_identity(rating)].append(rating)
+    errors = []
+    for ratings in fits.values():
+        gradient = np.sum([responses[rating].coefficients for rating in ratings], axis=0)
+        variance = float(gradient @ np.array(ratings[0].covariance) @ gradient)
+        freedom = min(filter(None, (rating.degrees_of_freedom for rating in ratings)), default=None)
+        errors.append(VolumeError(math.sqrt(max(variance, 0)), freedom))
+    return errors
+
+
+def shared_gauging_error(scaled: Responses, gauging_pct: float | None) -> VolumeError:
+    """Return the error from a bias that all the gaugings may share, such as their meter's."""
+    return VolumeError(gauged_volume(scaled) * (gauging_pct or 0) / 100)
+
+
+def _combined_size(errors: Iterable[VolumeError]) -> float:
+    return math.hypot(*(error.size for error in errors))
+
+
+def half_width(errors: Iterable[VolumeError]) -> float:
+    """Return half the width of the 95% interval that these errors give together."""
+    # Each error takes its own t, since one t for all would widen the declared ones too.
+    return math.hypot(*(error.size * coverage_factor(error.degrees_of_freedom) for error in errors))
+
+
+def at_gauged_level(responses: Responses) -> Responses:
+    """Scale the response of each gauged rating by its ratio of gauged to rated flow."""
+    return {
+        rating: response.scaled(rating.gauged.ratio) if rating.gauged else response
+        for rating, response in responses.items()
+    }
+
+
+def volume_of(responses: Responses) -> float:
+    return sum(response.volume for response in responses.values())
+
+
+def gauged_volume(responses: Responses) -> float:
+    return sum(response.volume for rating, response in responses.items() if rating.gauged)
+
+
+def repeats_a_fit(ratings: Collection[Rating]) -> bool:
+    """Return whether what looks like one fit counts as several, because it is written out for different units."""
+    fits = {_fit_identity(rating) for rating in ratings}
+    return len({fit[:2] for fit in fits}) < len(fits)
+
+
+def _fit_identity(rating: Rating) -> tuple[object, ...]:
+    """Return what the ratings of one fit have in common, as when it is written again for a new design speed."""
+    return rating.covariance, rating.coefficients, frozenset(rating.units or ())
+
+
+def budget_rows(period: VolumeUncertainty, units: OutputUnits) -> list[list[str]]:
+    """Return a row of text for each source of error: its name, size, share of the variance, basis and effect."""
+    return [
+        [
+            name,
+            term_size_text(period, name),
+            number(share_pct if size else None, ".0f", "%"),
+            *_basis_and_effect(period, name, units),
+        ]
+        for name, size, share_pct in period.budget.largest_first()
+    ]
+
+
+def term_size_text(period: VolumeUncertainty, name: str) -> str:
+    """Return the size of a budget's term in percent, or a dash if the station does not declare it."""
+    is_known = name == "rating" or _DECLARED_KEYS[name] in period.declared
+    return number(getattr(period.budget, name) if is_known else None, ".2f", "%")
+
+
+def _basis_and_effect(period: VolumeUncertainty, name: str, units: OutputUnits) -> tuple[str, str]:
+    if name == "rating":
+        bases = ["the gaugings"] * (period.gauged_volume_acft is not None)
+        fit = ["the fit"] * (not bases and period.budget.rating > period.unchecked_pct + 0.005)
+        return " and ".join(bases + fit + [f"{period.unchecked_pct:g}%, assumed"] * bool(period.unchecked)), ""
+    key = _DECLARED_KEYS[name]
+    basis = f"{units.key(key)} = {period.declared[key]:g}" if key in period.declared else "not declared"
+    if name == "gauging":
+        return basis if period.gauged_volume_acft is not None else "no gaugings", ""
+    slope = getattr(period.sensitivity, name)
+    return basis, f"{slope:+z.2f}% for +1%" if name == "speed" else f"{slope / 10:+z.2f}% for +0.1 {units.label('ft')}"
+
+
+def budget_notes(periods: Sequence[VolumeUncertainty], units: OutputUnits) -> Iterator[str]:
+    """Yield what a reader must know before quoting the intervals of these periods."""
+    if any(period.gauged_volume_acft is not None for period in periods):
+        yield "An interval is centred on the volume at the gaugings' level, so it need not hold the rated volume."
+    if unchecked := list(dict.fromkeys(label for period in periods for label in period.unchecked)):
+        origin = "The station's" if "unchecked_pct" in periods[0].declared else "The default"
+        yield (
+            f"These ratings are unchecked by gaugings: {listed(unchecked, 4, '; ')}. {origin} unchecked_pct, "
+            f"{periods[0].unchecked_pct:g}%, is an assumption."
+        )
+    if undeclared := list(dict.fromkeys(units.key(key) for period in periods for key in period.undeclared)):
+        yield f"Left out, so the interval is too narrow: {', '.join(undeclared)}. Declare them in [uncertainty]."
+    if missing := sum(period.missing_days for period in periods):
+        yield f"No volume or interval covers the {count(missing, 'missing day')}."

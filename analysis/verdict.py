@@ -1,4 +1,4 @@
-"""Proposed daily flows against a baseline: the measures, and the reload verdict."""
+"""The reload verdict: which days are compared, how much their volume changes, and whether that passes 5%."""
 
 import math
 from dataclasses import dataclass, replace
@@ -12,18 +12,37 @@ from pumpflow.plumbing.wording import apart_from
 from pumpflow.schemas import flags
 from pumpflow.schemas.arrays import Bools, Ints
 from pumpflow.schemas.daily import ALL_DATES, Daily, Dates
-from pumpflow.schemas.results.impact import KEEP, RELOAD, UNDETERMINED, Measures, WaterYear
+from pumpflow.schemas.result import Result
 from pumpflow.schemas.station import ARCHIVE
 
+RELOAD, KEEP, UNDETERMINED = "reload", "keep", "undetermined"
 
-def turned(daily: Daily) -> Bools:
-    """Return, for each day, whether any unit is known to have turned."""
-    return np.asarray(daily.flags & (flags.RUNNING | flags.BELOW_NO_FLOW) != 0)
+
+class Measures(Result):
+    """How the proposed flows differ from the baseline on some days, and the verdict that follows."""
+
+    days_compared: int  # the days with both a baseline and a proposed flow
+    days_skipped: int  # the other days analysed
+    pumping_days: int  # the days compared on which either flow is above zero
+    baseline_volume_acft: float | None  # the baseline's volume on the days compared
+    proposed_volume_acft: float | None  # the proposed volume on the days compared
+    volume_change_pct: float | None  # the change, as a share of the baseline's volume. The verdict rests on it
+    mean_diff_pct: float | None  # the mean daily difference, on days with a baseline above zero
+    mean_abs_diff_pct: float | None  # the mean size of those daily differences
+    volume_skipped_pct: float | None  # the share of the baseline's volume that is on skipped days, if it was pumped
+    verdict: str  # `reload`, `keep` or `undetermined`
+    reason: str | None  # why the verdict is undetermined
+
+
+class WaterYear(Measures):
+    water_year: int  # the year in which it ends
 
 
 class Limits(NamedTuple):
-    threshold_pct: float
-    max_volume_skipped_pct: float
+    """The settings that a verdict depends on."""
+
+    threshold_pct: float  # a greater change in volume calls for a reload
+    max_volume_skipped_pct: float  # if more of the baseline cannot be compared, there is no verdict
     first_month: int  # of a water year
 
     def passed_by(self, change_pct: float) -> bool:
@@ -33,7 +52,7 @@ class Limits(NamedTuple):
 
 @dataclass(frozen=True)
 class Comparison:
-    """Two series on the same days."""
+    """Proposed daily flows and their baseline, on the same days."""
 
     proposed: Daily
     baseline: Daily
@@ -53,20 +72,24 @@ class Comparison:
         return cls(asked, baseline.on(day), has_baseline, np.isin(day, proposed.day), stopped, include_not_pumped)
 
     @property
-    def _unexplained(self) -> Bools:
-        """Days on which the archive has flow and the pumps have none, though no correction stopped them."""
+    def _has_unexplained_flow(self) -> Bools:
+        """Mark the days on which the archive has flow and the pumps have none, though no correction stopped them."""
         has_flow = (np.abs(self.baseline.flow) > 0) & (self.baseline.rating_set == ARCHIVE)
         return np.asarray(has_flow & (self.proposed.flow == 0) & ~self.stopped_by_correction)
 
     @property
     def unloaded(self) -> Bools:
-        """Days whose pumping was probably never loaded: the archive has flow, and we have no sign of any."""
-        return np.asarray(self._unexplained & (self.proposed.flags & flags.SPEED_READ == 0) & (self.baseline.flow > 0))
+        """Mark the days whose pumping was probably never loaded: the archive has flow, but no speed was read."""
+        return np.asarray(
+            self._has_unexplained_flow & (self.proposed.flags & flags.SPEED_READ == 0) & (self.baseline.flow > 0)
+        )
 
     @property
     def not_pumped(self) -> Bools:
-        """Days on which the archive has flow while every pump stands still, as when a station siphons."""
-        return np.asarray(self._unexplained & ~self.unloaded & ~turned(self.proposed) & (not self.includes_not_pumped))
+        """Mark the days on which the archive has flow while every pump stands still, as when a station siphons."""
+        return np.asarray(
+            self._has_unexplained_flow & ~self.unloaded & ~turned(self.proposed) & (not self.includes_not_pumped)
+        )
 
     @property
     def compared(self) -> Bools:
@@ -74,7 +97,7 @@ class Comparison:
         return np.asarray(has_both & ~self.unloaded & ~self.not_pumped)
 
     def on_known_days(self) -> Self:
-        """Without the days asked for that have neither readings nor a baseline."""
+        """Return the comparison without the days that have neither readings nor a baseline."""
         return self.where(self.in_record | np.isfinite(self.baseline.flow))
 
     def where(self, chosen: Bools) -> Self:
@@ -88,6 +111,7 @@ class Comparison:
 
 
 def measure(comparison: Comparison, limits: Limits) -> Measures:
+    """Measure the change in volume on the days that can be compared, and give its verdict."""
     compared = comparison.compared
     old, new = comparison.baseline.flow[compared], comparison.proposed.flow[compared]
     differences = 100 * (new - old)[old > 0] / old[old > 0]
@@ -106,7 +130,7 @@ def measure(comparison: Comparison, limits: Limits) -> Measures:
         mean_diff_pct=float(differences.mean()) if len(differences) else None,
         mean_abs_diff_pct=float(np.abs(differences).mean()) if len(differences) else None,
         volume_skipped_pct=skipped,
-        verdict=UNDETERMINED if reason or change is None else RELOAD if limits.passed_by(change) else KEEP,
+        verdict=UNDETERMINED if reason or change is None else give_verdict(change, limits),
         reason=reason,
     )
 
@@ -119,13 +143,9 @@ def by_water_year(comparison: Comparison, limits: Limits) -> list[WaterYear]:
     ]
 
 
-def largest_first(change_pct: float | None, station: str) -> tuple[float, str]:
-    """Sorts the largest change in volume first, in either direction, and an unknown one last."""
-    return math.inf if change_pct is None else -abs(change_pct), station
-
-
-def percent(part: float, whole: float) -> float | None:
-    return float(100 * part / whole) if whole > 0 else None
+def give_verdict(change_pct: float, limits: Limits) -> str:
+    """Return `reload` if the volume changes by more than the threshold, in either direction, and else `keep`."""
+    return RELOAD if limits.passed_by(change_pct) else KEEP
 
 
 def _why_undetermined(
@@ -146,3 +166,17 @@ def _why_undetermined(
             f"cannot be compared, and the limit is {limits.max_volume_skipped_pct:g}%"
         )
     return "the baseline has no volume on the days compared" if change is None else None
+
+
+def turned(daily: Daily) -> Bools:
+    """Return, for each day, whether any unit is known to have turned."""
+    return np.asarray(daily.flags & (flags.RUNNING | flags.BELOW_NO_FLOW) != 0)
+
+
+def largest_first(change_pct: float | None, station: str) -> tuple[float, str]:
+    """Return a sort key that puts the largest change in volume first, in either direction, and an unknown one last."""
+    return math.inf if change_pct is None else -abs(change_pct), station
+
+
+def percent(part: float, whole: float) -> float | None:
+    return float(100 * part / whole) if whole > 0 else None

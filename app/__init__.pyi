@@ -1,4 +1,10 @@
+from .analysis.impact import Impact as Impact
+from .analysis.uncertainty import VolumeUncertainty as VolumeUncertainty
+from .commands.approve import Approved as Approved
+from .commands.history import HistoryEntry as HistoryEntry
 from .commands.look import Look as Look
+from .commands.reload import Reloaded as Reloaded
+from .commands.revert import Reverted as Reverted
 from .commands.series import SeriesSummary as SeriesSummary
 from .commands.ui import Workbench as Workbench
 from .ratings.study.develop import RatingAnalysis as RatingAnalysis
@@ -16,11 +22,6 @@ from .schemas.results.fetch import CatalogueEntry as CatalogueEntry
 from .schemas.results.fetch import FetchReport as FetchReport
 from .schemas.results.flows import Exported as Exported
 from .schemas.results.flows import FlowSummary as FlowSummary
-from .schemas.results.history import Approved as Approved
-from .schemas.results.history import HistoryEntry as HistoryEntry
-from .schemas.results.history import Reloaded as Reloaded
-from .schemas.results.history import Reverted as Reverted
-from .schemas.results.impact import Impact as Impact
 from .schemas.results.load import LoadReport as LoadReport
 from .schemas.results.run import DemoReport as DemoReport
 from .schemas.results.run import RunReport as RunReport
@@ -30,7 +31,6 @@ from .schemas.results.stations import StationEntry as StationEntry
 from .schemas.results.status import Acknowledged as Acknowledged
 from .schemas.results.status import StationStatus as StationStatus
 from .schemas.results.totals import PeriodTotals as PeriodTotals
-from .schemas.results.uncertainty import VolumeUncertainty as VolumeUncertainty
 from .schemas.results.upkeep import Cleaned as Cleaned
 from .schemas.results.upkeep import NewWorkspace as NewWorkspace
 from .schemas.results.upkeep import Verification as Verification

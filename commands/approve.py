@@ -1,31 +1,28 @@
-"""Freeze some days of a station's flows."""
+"""The `approve` command: freeze some days of a station's flows, so that no later change alters their export.
 
-from pathlib import Path
+`analysis.approval` decides which days are fit to approve.
+"""
+
+from datetime import date
 
 import numpy as np
 
-from pumpflow.commands.old_text.published import of_approve
-from pumpflow.commands.options import (
-    DateOptions,
-    Reason,
-    UnitsOptions,
-    reason_option,
-    station_argument,
-)
+from pumpflow.analysis.approval import SKIP_REASONS, days_to_approve
+from pumpflow.commands.options import DateOptions, Reason, UnitsOptions, reason_option, station_argument
 from pumpflow.commands.record.approved import PublishedFlows, storing_flows
 from pumpflow.commands.record.flows import about_no_days
 from pumpflow.commands.record.folder import WorkspaceFolder
 from pumpflow.commands.record.ownerless import refuse_if_renamed
-from pumpflow.commands.text import Output, json_in_units
+from pumpflow.commands.text import Lines, Output, json_in_units, list_of_dates
 from pumpflow.engine import METHOD_VERSION
 from pumpflow.engine.daily import acre_feet
 from pumpflow.plumbing.clock import to_dates
-from pumpflow.schemas.arrays import Ints
-from pumpflow.schemas.daily import Daily, Dates
+from pumpflow.plumbing.mentions import mention
+from pumpflow.plumbing.unit_systems import OutputUnits
+from pumpflow.plumbing.wording import count, number
 from pumpflow.schemas.errors import InputError
-from pumpflow.schemas.flags import PROVISIONAL
 from pumpflow.schemas.model import option
-from pumpflow.schemas.results.history import Approved
+from pumpflow.schemas.result import Result
 from pumpflow.schemas.station import Station
 from pumpflow.store.approvals import stage_flows
 from pumpflow.store.change import Change
@@ -33,22 +30,52 @@ from pumpflow.store.ledger.events import Approval
 from pumpflow.store.ledger.revisions import Revision
 
 
-def _approve(root: Path, name: str, dates: Dates, reason: str, force: bool) -> Approved:
+class ApproveOptions(UnitsOptions, DateOptions):
+    station: str = station_argument()
+    reason: Reason = reason_option()
+    force: bool = option(
+        False, "also the days that are missing, provisional, unfinished, or approved with other values"
+    )
+
+
+class Approved(Result):
+    """An approval that is stored: the days that it froze, and those that it left."""
+
+    station: str  # the station's name
+    rating_set: str  # the set in use, whose flows were frozen
+    revision: int  # the revision that holds the approval
+    repeated: bool  # whether the same approval was already stored, so that no revision was made
+    days: int  # the number of days approved
+    from_: date  # the first day approved
+    to: date  # the last day approved
+    volume_acft: float | None  # the volume of those of them that have a flow
+    skipped: dict[str, list[date]]  # those left: `outside_record`, `approved`, `missing`, `provisional`, `unfinished`
+    forced: dict[str, list[date]]  # the days that only `force` approved, under the last three of those reasons
+    replaced: list[date]  # the days whose approved values `force` replaced with others
+
+    def headline(self) -> str:
+        return f"Approved {self.station}, set {self.rating_set}: {count(self.days, 'day')}, {self.from_} to {self.to}."
+
+
+def approve(folder: WorkspaceFolder, options: ApproveOptions) -> Approved:
+    root, dates = folder.writable, folder.dates(options)
     if not dates.is_closed:
-        raise InputError("Say which days to approve, with --from and --to, or --water-year.").settled_by(
-            "start", "end", "water_years"
+        raise InputError(
+            f"Say which days to approve, with {mention('start')} and {mention('end')}, or {mention('water_years')}."
         )
-    with storing_flows(root, name) as (change, flows):
+    with storing_flows(root, options.station) as (change, flows):
         refuse_if_renamed(flows.view, flows.station, Approval)
         live = flows.daily(flows.station.in_use)
         differing = PublishedFlows(flows).differing_days()
-        chosen, skipped, forced = _sorted_days(live, dates, flows.inputs.unfinished_day, differing, force)
+        if refusal := about_no_days(live, dates):
+            raise InputError(refusal)
+        chosen, skipped, forced = days_to_approve(live, dates, flows.inputs.unfinished_day, differing, options.force)
         replaced = np.intersect1d(differing, chosen.day)
         units = [unit.on(chosen.day) for unit in flows.daily_by_unit(live.rating_set)]
         event = Approval(
-            station=name,
+            station=options.station,
             rating_set=live.rating_set,
-            reason=reason,
+            reason=options.reason,
             forced=bool(forced or len(replaced)),
             method_version=METHOD_VERSION,
             first_day=int(chosen.day[0]),
@@ -57,11 +84,11 @@ def _approve(root: Path, name: str, dates: Dates, reason: str, force: bool) -> A
             skipped={why: days.tolist() for why, days in skipped.items()},
             flows=stage_flows(change.objects, [chosen, *units]),
         )
-        repeated = _stored_already(change, flows.station, event)
+        repeated = _repeated_revision(change, flows.station, event)
         revision = repeated or change.publish(event)
     first, last = to_dates(chosen.day[[0, -1]])
     return Approved(
-        station=name,
+        station=options.station,
         rating_set=live.rating_set,
         revision=revision.number,
         repeated=bool(repeated),
@@ -75,57 +102,30 @@ def _approve(root: Path, name: str, dates: Dates, reason: str, force: bool) -> A
     )
 
 
-def _stored_already(change: Change, station: Station, event: Approval) -> Revision | None:
-    """The station's last approval, if this one is the same in every way. A killed command may be run again."""
+def _repeated_revision(change: Change, station: Station, event: Approval) -> Revision | None:
+    """Return the station's last approval if this one repeats it, as when a killed command is run again."""
     last = change.before.revisions(change.before.standing(Approval.kind, station.names)[-1:])
-    # The days that needed --force the first time differ no longer.
+    # The days that had to be forced the first time differ no longer.
     same = event, event.model_copy(update={"forced": True})
     return next((revision for revision in last if revision.event in same), None)
 
 
-def _sorted_days(
-    live: Daily, dates: Dates, unfinished_day: int, differing: Ints, force: bool
-) -> tuple[Daily, dict[str, Ints], dict[str, Ints]]:
-    """The flows to approve, the days that are left, and the doubtful ones that are approved all the same."""
-    if refusal := about_no_days(live, dates):
-        raise InputError(refusal)
-    asked = live.within(dates)
-    missing = np.isnan(asked.flow)
-    provisional = ~missing & (asked.flags & PROVISIONAL != 0)
-    unfinished = ~missing & ~provisional & (asked.day >= unfinished_day)
-    doubts = {"missing": missing, "provisional": provisional, "unfinished": unfinished}
-    outside = _not_empty(outside_record=np.setdiff1d(dates.asked(live.day), live.day))
-    if force:
-        return asked, outside, _not_empty(**{why: asked.day[days] for why, days in doubts.items()})
-    kept = np.isin(asked.day, differing)
-    left = _not_empty(approved=asked.day[kept], **{why: asked.day[days & ~kept] for why, days in doubts.items()})
-    is_fit = ~(kept | missing | provisional | unfinished)
-    if not is_fit.any():
-        reasons = " or ".join("approved already, with another value" if why == "approved" else why for why in left)
-        mend = "Load or mend their readings. " * bool(left.keys() & doubts.keys())
-        raise InputError(
-            f"{live.station} was not approved: each of those days is {reasons}. {mend}"
-            "To approve them as they are now, add --force."
-        ).settled_by("force")
-    return asked.where(is_fit), outside | left, {}
-
-
-def _not_empty(**days: Ints) -> dict[str, Ints]:
-    return {why: some for why, some in days.items() if len(some)}
-
-
-class ApproveOptions(UnitsOptions, DateOptions):
-    station: str = station_argument()
-    reason: Reason = reason_option()
-    force: bool = option(
-        False, "also the days that are missing, provisional, unfinished, or approved with other values"
-    )
-
-
-def approve(folder: WorkspaceFolder, options: ApproveOptions) -> Approved:
-    return _approve(folder.writable, options.station, folder.dates(options), options.reason, options.force)
+def approval_text(done: Approved, units: OutputUnits) -> Lines:
+    volume = f", {number(done.volume_acft)} {units.label('acft')}" * (done.volume_acft is not None)
+    which = " on those with a flow" * bool(volume and "missing" in done.forced)
+    yield f"{done.headline().removesuffix('.')}{volume}{which}."
+    for why, days in done.skipped.items():
+        yield from list_of_dates(f"Not approved: {count(len(days), 'day')} {SKIP_REASONS[why]}", days)
+    for why, days in done.forced.items():
+        yield from list_of_dates(f"Approved although {why}: {count(len(days), 'day')}", days)
+    if done.replaced:
+        yield from list_of_dates(
+            f"Approved before, with other values: {count(len(done.replaced), 'day')}", done.replaced
+        )
+    stored = "Already stored" if done.repeated else "Stored"
+    yield f"{stored} as revision {done.revision}. To lift it: pumpflow revert {done.revision}"
 
 
 APPROVE_OUTPUT = Output[Approved, ApproveOptions](
-    lambda done, options: of_approve(options.output_units.converted(done), options.output_units), json_in_units
+    lambda done, options: approval_text(options.output_units.converted(done), options.output_units), json_in_units
 )

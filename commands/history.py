@@ -1,50 +1,87 @@
-"""The revisions of the record."""
+"""The `history` command: list the revisions of the record, or those that concern one station or series."""
 
 import logging
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import field, replace
 from functools import cache
 from itertools import chain, islice, pairwise
 from typing import Annotated, Any
 
 from pydantic import PlainValidator
 
-from pumpflow.commands.old_text.history import of_history
-from pumpflow.commands.options import (
-    Options,
-    revision_or_time,
-)
+from pumpflow.commands.options import Options, revision_or_time
 from pumpflow.commands.record.archive import status_of_reload
 from pumpflow.commands.record.folder import WorkspaceFolder
 from pumpflow.commands.record.view import View, revision_at
-from pumpflow.commands.text import Output
+from pumpflow.commands.text import Lines, Output, table
 from pumpflow.formats.config.folder import STATIONS_FOLDER
 from pumpflow.plumbing.clock import Moment, to_dates
+from pumpflow.plumbing.wording import count, listed
 from pumpflow.schemas.correction import CorrectionEntry
 from pumpflow.schemas.errors import InputError, suggest
 from pumpflow.schemas.model import argument, option
-from pumpflow.schemas.result import ResultList
-from pumpflow.schemas.results.history import HistoryEntry
+from pumpflow.schemas.result import Result, ResultList
+from pumpflow.schemas.results.status import AttentionItem
 from pumpflow.schemas.settings import changed_files
+from pumpflow.store.ledger.entries import ApprovalEntry, LoadEntry, LossEntry, ReloadEntry
 from pumpflow.store.ledger.events import Event, Loss
 from pumpflow.store.ledger.revisions import Revision, before_any
+
+
+class HistoryOptions(Options):
+    name: str | None = argument(None, "only the revisions that concern this station or series", "STATION|SERIES")
+    since: Annotated[Moment, PlainValidator(lambda given: revision_or_time(given, at_its_start=True))] | None = option(
+        None, "only those after a revision, or from a date on", "REVISION|DATE"
+    )
+    limit: int | None = option(None, "only the newest N", "N", ge=1)
+
+
+class HistoryEntry(Result):
+    """One revision of the record: who made it, when, and what it did."""
+
+    revision: int  # the revision's number
+    kind: str  # `load`, `correction`, `reload`, `approval`, `config`, `acknowledgement`, `revert` or `loss`
+    time: str  # when it was made, in UTC
+    user: str  # the account that made it
+    version: str  # the version of pumpflow that made it
+    summary: str  # what it did, in one line
+    status: str | None = None  # `reverted`; or for a reload `pending`, `confirmed`, `differing` or `superseded`
+    reverted_by: int | None = None  # the revision that undid it
+    reverts: int | None = None  # the revision that it undid
+    loads: list[LoadEntry] = field(default_factory=list)  # the files that it loaded
+    reload: ReloadEntry | None = None  # what it published, if it is a reload
+    loss: LossEntry | None = None  # what it gave up, if it is a loss
+    reason: str | None = None  # the reason that was given, if any
+    corrections: list[CorrectionEntry] = field(default_factory=list)  # the corrections that it made
+    approval: ApprovalEntry | None = None  # what it froze, if it is an approval
+    acknowledged: list[AttentionItem] = field(default_factory=list)  # the items that it took off the list
+    config_changed: list[str] = field(default_factory=list)  # the config files that differ from the revision before
+
+
+def history(folder: WorkspaceFolder, options: HistoryOptions) -> ResultList[HistoryEntry]:
+    view = folder.view()
+    after = 0 if options.since is None else revision_at(view.store, options.since)
+    return ResultList(history_entries(view, options.name, after, options.limit))
 
 
 def history_entries(
     view: View, name: str | None = None, since: int = 0, limit: int | None = None
 ) -> list[HistoryEntry]:
-    """The newest revisions after `since` that concern a station or series, oldest first."""
-    subject = None if name is None else _Subject(view, name)
+    """Return the last `limit` revisions after `since` that concern the named station or series, oldest first."""
+    subject = None if name is None else _StationOrSeries(view, name)
     found = (pair for pair in _newest_first(view, since) if subject is None or subject.is_in(*pair))
     undone = view.snapshot.index.undone()
-    entries = [_entry(view, revision, files, undone.get(revision.number)) for revision, files in islice(found, limit)]
+    entries = [
+        _describe_revision(view, revision, files, undone.get(revision.number))
+        for revision, files in islice(found, limit)
+    ]
     if subject and not entries and not subject.is_known:
         raise InputError(f"There is no station or series {name}. {suggest(str(name), subject.known)}")
     return entries[::-1]
 
 
 def _newest_first(view: View, since: int) -> Iterator[tuple[Revision, list[str]]]:
-    """Each with the config files that differ from those of the revision before."""
+    """Yield each revision after `since`, with the config files that differ from the revision before it."""
     snapshot = view.snapshot
     revisions = snapshot.ledger.revisions(range(snapshot.number, 0, -1), snapshot.index.given_up())
     for revision, earlier in pairwise(chain(revisions, [before_any()])):
@@ -55,7 +92,7 @@ def _newest_first(view: View, since: int) -> Iterator[tuple[Revision, list[str]]
         yield revision, changed_files(old, new)
 
 
-def _entry(view: View, revision: Revision, files: list[str], reverted_by: int | None) -> HistoryEntry:
+def _describe_revision(view: View, revision: Revision, files: list[str], reverted_by: int | None) -> HistoryEntry:
     event, who = revision.event, (revision.time, revision.user, revision.version)
     record = view.record()
     corrections = [used for made in revision.corrections for used in record.as_used(made.correction.series, [made])]
@@ -72,8 +109,11 @@ def _entry(view: View, revision: Revision, files: list[str], reverted_by: int | 
     return entry
 
 
-class _Subject:
-    """A station with its series, or one series. A name may be both, or be in the revisions alone."""
+class _StationOrSeries:
+    """The subject of a history: a station with its series, or one series.
+
+    A name may mean both, or be known only from old revisions.
+    """
 
     def __init__(self, view: View, name: str) -> None:
         snapshot, stations = view.snapshot, view.stations
@@ -83,39 +123,47 @@ class _Subject:
             logging.getLogger("pumpflow").warning(f"The revisions of its series are left out. {stations.broken[name]}")
         names = {name, *(station.series_names() if station else ())}
         self._series = names | {key for one in names for key in snapshot.matches(one)}
-        self._stations, self._file = (
-            {name, *(station.names if station else ())},
-            station.path if station else f"{STATIONS_FOLDER}/{name}.toml",
-        )
+        self._stations = {name, *(station.names if station else ())}
+        self._file = station.path if station else f"{STATIONS_FOLDER}/{name}.toml"
         self._revision = cache(snapshot.revision)
         self.known = {*stations.owners, *snapshot.index.series}
         self.is_known = name in self.known or bool(snapshot.matches(name))
 
     def is_in(self, revision: Revision, config_files: list[str]) -> bool:
-        return self._file in config_files or self._is_in(revision.event)
+        return self._file in config_files or self._is_in_event(revision.event)
 
-    def _is_in(self, event: Event) -> bool:
+    def _is_in_event(self, event: Event) -> bool:
         series = {name for load in event.loaded() for one in load.series for name in (one.id, *one.names)}
         series |= {correction.series for correction in event.corrections_made()}
         if isinstance(event, Loss) or series & self._series or self._stations.intersection(event.stations()):
             return True
-        return any(not undone or self._is_in(undone.event) for undone in map(self._revision, event.undoes()))
+        return any(not undone or self._is_in_event(undone.event) for undone in map(self._revision, event.undoes()))
 
 
-class HistoryOptions(Options):
-    name: str | None = argument(None, "only the revisions that concern this station or series", "STATION|SERIES")
-    since: Annotated[Moment, PlainValidator(lambda given: revision_or_time(given, at_its_start=True))] | None = option(
-        None, "only those after a revision, or from a date on", "REVISION|DATE"
+def _text(entries: list[HistoryEntry], options: HistoryOptions) -> Lines:
+    if not entries:
+        yield "There is no such revision." if options.model_fields_set else "The record has no revision yet."
+        return
+    rows = (
+        [entry.revision, entry.time[:16].replace("T", " "), entry.user, entry.kind, status_of(entry), what_of(entry)]
+        for entry in entries
     )
-    limit: int | None = option(None, "only the newest N", "N", ge=1)
+    yield from table([">revision", "time (UTC)", "user", "kind", "status", "what"], rows)
 
 
-def history(folder: WorkspaceFolder, options: HistoryOptions) -> ResultList[HistoryEntry]:
-    view = folder.view()
-    after = 0 if options.since is None else revision_at(view.store, options.since)
-    return ResultList(history_entries(view, options.name, after, options.limit))
+def status_of(entry: HistoryEntry) -> str:
+    """Return the text of a revision's "status" column, such as "reverted by 4"."""
+    if entry.reverted_by:
+        return f"reverted by {entry.reverted_by}"
+    if entry.reload and entry.reload.differing_days:
+        return f"differing on {count(len(entry.reload.differing_days), 'day')}"
+    return entry.status or ""
 
 
-HISTORY_OUTPUT = Output[list[HistoryEntry], HistoryOptions](
-    lambda entries, options: of_history(entries, narrowed=bool(options.model_fields_set))
-)
+def what_of(entry: HistoryEntry) -> str:
+    """Return the text of a revision's "what" column: its summary, and any edit of the config before it."""
+    edited = entry.config_changed and entry.kind != "config"
+    return entry.summary + f" (after an edit of {listed(entry.config_changed, 2)})" * bool(edited)
+
+
+HISTORY_OUTPUT = Output(_text)

@@ -15,7 +15,7 @@ import numpy as np
 from pumpflow.analysis.explain import explain_day
 from pumpflow.analysis.exposure import volumes_by_band
 from pumpflow.analysis.impact import Review
-from pumpflow.commands.impact import Question, review
+from pumpflow.commands.impact import ImpactOptions, review
 from pumpflow.commands.options import (
     FilePath,
     Many,
@@ -297,9 +297,8 @@ def review_of(root: Path, studies: Sequence[StudyData], results: Sequence[Rating
     drafted = toml_file.validate(
         Station, keys | {"ratings": blocks}, f"{station.file}, with the new ratings alone"
     ).ratings
-    return review(
-        flows, Question(name, ARCHIVE if station.archive else station.in_use, drafted=drafted), for_report=True
-    )
+    options = ImpactOptions(rating_set=name, against=ARCHIVE if station.archive else station.in_use)
+    return review(flows, options, for_report=True, drafted=drafted)
 
 
 def _still_needed(station: Station, new: Sequence[Rating]) -> Iterator[Rating]:

@@ -1,33 +1,49 @@
-"""Undo one revision, and say what else that touches."""
+"""The `revert` command: undo one revision, and warn of what that does to filled gaps and approved days."""
 
 import logging
-from pathlib import Path
+from dataclasses import field
 
 from pumpflow.analysis.repeats import is_same, without_repeats
-from pumpflow.commands.old_text.history import of_revert
-from pumpflow.commands.options import (
-    Options,
-    reason_option,
-)
+from pumpflow.commands.options import Options, reason_option
+from pumpflow.commands.record.approved import about_approved_days, about_lifted_approvals
 from pumpflow.commands.record.folder import WorkspaceFolder
 from pumpflow.commands.record.view import View, open_store
-from pumpflow.commands.text import Output
+from pumpflow.commands.text import Lines, Output
 from pumpflow.schemas.correction import CorrectionEntry, RecordedCorrection
 from pumpflow.schemas.errors import PumpflowError
 from pumpflow.schemas.model import argument
-from pumpflow.schemas.results.history import Reverted
+from pumpflow.schemas.result import Result
 from pumpflow.store.change import Change, changing
 from pumpflow.store.ledger.events import Approval, Correcting, Revert
 from pumpflow.store.snapshot import Snapshot
 
 
-def _revert(root: Path, number: int, reason: str | None = None) -> Reverted:
-    """Store nothing if the revert would only bring back corrections that have been made again."""
+class RevertOptions(Options):
+    revision: int = argument(..., "the revision's number in `pumpflow history`", "REVISION")
+    reason: str | None = reason_option(None)
+
+
+class Reverted(Result):
+    """What a revert undid, and the revision that it made."""
+
+    revision: int | None  # the new revision, or null if all that it would bring back stands already
+    reverts: int  # the revision that it undid
+    repeated: list[CorrectionEntry] = field(default_factory=list)  # its corrections that another revision also made
+
+    def headline(self) -> str:
+        if not self.revision:
+            return "There was nothing to store."
+        return f"Undid revision {self.reverts}, as revision {self.revision}. Every other revision stands."
+
+
+def revert(folder: WorkspaceFolder, options: RevertOptions) -> Reverted:
+    """Undo one revision. Nothing is stored if that would only bring back corrections that have been made again."""
     from pumpflow.store.undo import undo  # Arrow's compute functions are slow to import
 
+    root, number = folder.writable, options.revision
     with changing(open_store(root)) as change:
-        event = undo(change, number, reason)
-        repeated, brings_only_repeats = _repeats(change, number)
+        event = undo(change, number, options.reason)
+        repeated, brings_only_repeats = _repeated_corrections(change, number)
         entries = list(map(CorrectionEntry.of, repeated))
         if brings_only_repeats:
             return Reverted(None, number, entries)
@@ -41,7 +57,7 @@ def _revert(root: Path, number: int, reason: str | None = None) -> Reverted:
     return Reverted(made.number, number, entries)
 
 
-def _repeats(change: Change, number: int) -> tuple[list[RecordedCorrection], bool]:
+def _repeated_corrections(change: Change, number: int) -> tuple[list[RecordedCorrection], bool]:
     """Return the reverted corrections that stand either way, as another revision made them, and whether that is all."""
     revision = change.before.revision(number)
     while revision and isinstance(revision.event, Revert):
@@ -60,8 +76,8 @@ def _repeats(change: Change, number: int) -> tuple[list[RecordedCorrection], boo
 
 
 def _side_effects(before: Snapshot, view: View) -> list[str]:
+    """Return warnings of the fills that a revert has made stale, and of the approved days that it affects."""
     from pumpflow.commands.correct.stale_fills import about_newly_stale
-    from pumpflow.commands.record.approved import about_approved_days, about_lifted_approvals
 
     earlier, series = view.with_record_at(before.number), _series_that_differ(before, view)
     stale = about_newly_stale(earlier.record(), view.record(), series)
@@ -69,7 +85,7 @@ def _side_effects(before: Snapshot, view: View) -> list[str]:
 
 
 def _series_that_differ(before: Snapshot, after: View) -> set[str]:
-    """By id and by name. A station whose approvals differ counts with all of its series."""
+    """Return the ids and names of the series whose readings or corrections differ, or whose station's approvals do."""
     old, new = before.index, after.snapshot.index
     loaded = {name for key, series in old.series.items() ^ new.series.items() for name in (key, *series.names)}
     for station in after.stations.good.values():
@@ -79,13 +95,10 @@ def _series_that_differ(before: Snapshot, after: View) -> set[str]:
     return loaded | {key for key in keys if old.corrections.get(key) != new.corrections.get(key)}
 
 
-class RevertOptions(Options):
-    revision: int = argument(..., "the revision's number in `pumpflow history`", "REVISION")
-    reason: str | None = reason_option(None)
+def revert_text(done: Reverted) -> Lines:
+    for entry in done.repeated:
+        yield f"{entry.series} {entry.summary} stands once, because revision {entry.revision} made it too."
+    yield done.headline()
 
 
-def revert(folder: WorkspaceFolder, options: RevertOptions) -> Reverted:
-    return _revert(folder.writable, options.revision, options.reason)
-
-
-REVERT_OUTPUT = Output[Reverted, RevertOptions](lambda done, options: of_revert(done))
+REVERT_OUTPUT = Output[Reverted, RevertOptions](lambda done, options: revert_text(done))

@@ -1,64 +1,32 @@
-"""The interval and the budget of a station's volumes."""
+"""The `uncertainty` command: a station's volume in each period, with its 95% interval and what contributes to it."""
 
+from collections.abc import Sequence
 from typing import Literal
 
 import numpy as np
 
 from pumpflow.analysis.exposure import Exposure, responses
 from pumpflow.analysis.totals import period_days
-from pumpflow.analysis.uncertainty import volume_uncertainty
-from pumpflow.commands.options import (
-    DateOptions,
-    PastOptions,
-    UnitsOptions,
-    raw_option,
-    set_option,
-    station_argument,
+from pumpflow.analysis.uncertainty import (
+    VolumeUncertainty,
+    budget_notes,
+    budget_rows,
+    term_size_text,
+    volume_uncertainty,
 )
+from pumpflow.commands.options import DateOptions, PastOptions, UnitsOptions, raw_option, set_option, station_argument
 from pumpflow.commands.record.approved import FlowBasis, PublishedFlows
 from pumpflow.commands.record.flows import StationFlows, about_no_days
 from pumpflow.commands.record.folder import WorkspaceFolder
-from pumpflow.commands.record.view import View
-from pumpflow.commands.text import Output, json_in_units
+from pumpflow.commands.text import Lines, Output, json_in_units, table
 from pumpflow.plumbing.clock import water_year
-from pumpflow.reports.text.uncertainty import of_uncertainty
-from pumpflow.schemas.daily import Dates
+from pumpflow.plumbing.unit_systems import OutputUnits
+from pumpflow.plumbing.wording import number
 from pumpflow.schemas.errors import InputError
 from pumpflow.schemas.flags import OUTSIDE_RECORD
 from pumpflow.schemas.model import option
 from pumpflow.schemas.rating import Rating
 from pumpflow.schemas.result import ResultList
-from pumpflow.schemas.results.uncertainty import VolumeUncertainty
-
-
-def _uncertainty(
-    view: View, name: str, rating_set: str | None, by: Literal["water-year", "all"], dates: Dates
-) -> list[VolumeUncertainty]:
-    flows = StationFlows(view, name)
-    station, first_month = flows.station, view.settings.water_year_starts
-    published = PublishedFlows(flows) if rating_set is None and not view.raw else None
-    whole = published.daily() if published else flows.daily(rating_set or station.in_use)
-    if problem := about_no_days(whole, dates):
-        raise InputError(problem)
-    daily = whole.on(period_days(whole.day, dates, by, first_month), OUTSIDE_RECORD)
-    known = daily.where(np.isfinite(daily.flow))
-    origins = published.origins(known) if published else [FlowBasis(flows, whole.rating_set, known.day)]
-    exposures = list(map(_exposures, origins))
-    if by == "all":
-        return [volume_uncertainty("all", daily, responses(*exposures), station.uncertainty)]
-    years = water_year(daily.day, first_month)
-    return [
-        volume_uncertainty(
-            f"WY{year}", daily.where(years == year), responses(*exposures, year=year), station.uncertainty
-        )
-        for year in np.unique(years).tolist()
-    ]
-
-
-def _exposures(origin: FlowBasis) -> dict[Rating, Exposure]:
-    flows, rating_set, days = origin
-    plan = flows.plan(rating_set)
-    return flows.exposures(plan, rating_set, flows.totals(plan, rating_set), days, "uncertainty")
 
 
 class UncertaintyOptions(PastOptions, UnitsOptions, DateOptions):
@@ -69,12 +37,63 @@ class UncertaintyOptions(PastOptions, UnitsOptions, DateOptions):
 
 
 def uncertainty(folder: WorkspaceFolder, options: UncertaintyOptions) -> ResultList[VolumeUncertainty]:
+    view, dates = folder.view(options.raw), folder.dates(options)
+    flows = StationFlows(view, options.station)
+    station, first_month = flows.station, view.settings.water_year_starts
+    published = PublishedFlows(flows) if options.rating_set is None and not view.raw else None
+    whole = published.daily() if published else flows.daily(options.rating_set or station.in_use)
+    if problem := about_no_days(whole, dates):
+        raise InputError(problem)
+    daily = whole.on(period_days(whole.day, dates, options.by, first_month), OUTSIDE_RECORD)
+    known = daily.where(np.isfinite(daily.flow))
+    origins = published.origins(known) if published else [FlowBasis(flows, whole.rating_set, known.day)]
+    exposures = list(map(_exposures, origins))
+    if options.by == "all":
+        return ResultList([volume_uncertainty("all", daily, responses(*exposures), station.uncertainty)])
+    years = water_year(daily.day, first_month)
     return ResultList(
-        _uncertainty(folder.view(options.raw), options.station, options.rating_set, options.by, folder.dates(options))
+        volume_uncertainty(
+            f"WY{year}", daily.where(years == year), responses(*exposures, year=year), station.uncertainty
+        )
+        for year in np.unique(years).tolist()
     )
 
 
-UNCERTAINTY_OUTPUT = Output[list[VolumeUncertainty], UncertaintyOptions](
-    lambda periods, options: of_uncertainty(options.output_units.converted(periods), options.output_units),
-    json_in_units,
-)
+def _exposures(origin: FlowBasis) -> dict[Rating, Exposure]:
+    flows, rating_set, days = origin
+    plan = flows.plan(rating_set)
+    return flows.exposures(plan, rating_set, flows.totals(plan, rating_set), days, "uncertainty")
+
+
+def _text(found: list[VolumeUncertainty], options: UncertaintyOptions) -> Lines:
+    units = options.output_units
+    periods = units.converted(found)
+    first = periods[0]
+    yield f"{first.station}, set {first.rating_set}: volumes in {units.label('acft')}, with their 95% intervals"
+    is_gauged = any(period.gauged_volume_acft is not None for period in periods)
+    header = ["period", ">days", ">missing", ">volume", *[">at gauged level"] * is_gauged, ">lower", ">upper"]
+    yield from table(header, (_volume_row(period, is_gauged) for period in periods))
+    if pumped := [period for period in periods if period.volume_acft > 0]:
+        yield "\nWhat contributes, as one standard uncertainty in percent of the volume:"
+        yield from _budget_table(pumped, units)
+    yield ""
+    yield from budget_notes(periods, units)
+
+
+def _volume_row(period: VolumeUncertainty, is_gauged: bool) -> list[str]:
+    volumes = [period.volume_acft, *[period.gauged_volume_acft] * is_gauged, period.lower_acft, period.upper_acft]
+    days = f"{period.days:,}", f"{period.missing_days:,}"
+    return [period.period, *days, *(number(volume, ",.0f") for volume in volumes)]
+
+
+def _budget_table(periods: Sequence[VolumeUncertainty], units: OutputUnits) -> Lines:
+    """Return one period's budget in full, or a row of sizes for each of several periods."""
+    if len(periods) == 1:
+        header = ["source", ">uncertainty", ">of variance", "from", "effect on the volume"]
+        return table(header, budget_rows(periods[0], units))
+    names = sorted(vars(periods[0].budget), key=lambda name: -sum(getattr(one.budget, name) for one in periods))
+    rows = ([period.period, *(term_size_text(period, name) for name in names)] for period in periods)
+    return table(["period", *(f">{name}" for name in names)], rows)
+
+
+UNCERTAINTY_OUTPUT = Output(_text, json_in_units)

@@ -5,10 +5,10 @@ from collections.abc import Iterable, Sequence
 
 from prefect.artifacts import create_markdown_artifact
 
+from pumpflow.analysis.impact import Impact
 from pumpflow.commands.old_text.run import COLUMNS, about_intake, remarks, row
 from pumpflow.plumbing.wording import number
 from pumpflow.schemas.flags import why_missing
-from pumpflow.schemas.results.impact import Impact
 from pumpflow.schemas.results.run import RunReport
 
 

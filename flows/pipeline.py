@@ -14,7 +14,7 @@ from prefect.events import emit_event
 from prefect.runtime import deployment, flow_run
 
 from pumpflow.commands.fetch.fetch import FetchRequest, begun
-from pumpflow.commands.impact import Question, station_impact
+from pumpflow.commands.impact import ImpactOptions, station_impact
 from pumpflow.commands.load.options import check_rules
 from pumpflow.commands.old_text.run import about_intake
 from pumpflow.commands.record.config import note_config
@@ -25,7 +25,6 @@ from pumpflow.flows import artifacts, fleet, tasks
 from pumpflow.flows.run_log import log, logging_to_prefect
 from pumpflow.plumbing.files import file_stem
 from pumpflow.plumbing.wording import count
-from pumpflow.schemas.daily import Dates
 from pumpflow.schemas.errors import SourceError
 from pumpflow.schemas.results.fetch import FetchReport
 from pumpflow.schemas.results.run import InboxFile, RunReport, StationOutcome
@@ -106,10 +105,9 @@ def impact(
     """
     with _exclusive_run(workspace) as root:
         view = View.of(root)
-        dates = Dates(from_date, to_date, tuple(water_years or ()), view.settings.water_year_starts)
-        question = Question(rating_set or None, against, dates, threshold_pct, what_if or ())
+        options = ImpactOptions.of(locals() | {"rating_set": rating_set or None, "start": from_date, "end": to_date})
         file = f"out/impact/{file_stem(station)}-{file_stem(flow_run.name or 'report')}.html"
-        result = station_impact(view, station, question, root / file)
+        result = station_impact(view, station, options, root / file)
         artifacts.publish(_summary_key(), artifacts.of_impact(result, str(root / file)))
         log.info(f"{station}: {result.sentence()} See {file}.")
         return result.to_dict()

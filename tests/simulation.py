@@ -15,7 +15,7 @@ import numpy as np
 from impact_kit import old, station
 
 from pumpflow import PumpflowError
-from pumpflow.commands.impact import Question, review
+from pumpflow.commands.impact import ImpactOptions, review
 from pumpflow.commands.record.flows import StationFlows
 from pumpflow.commands.record.view import View
 from pumpflow.ratings.study.develop import develop_rating
@@ -105,7 +105,7 @@ def coverage_pct(root, case):
             ratings = developed(rng, gaugings, **USES[case.use]).ratings
         if not ratings:
             continue
-        found = review(flows, Question("new", drafted=ratings))
+        found = review(flows, ImpactOptions(rating_set="new"), drafted=ratings)
         true_pct = 100 * ((1 + bias) * flow_cfs(HEAD_FT, RATIO).mean() / ARCHIVE_CFS - 1)
         true_acft = (1 + bias) * flow_cfs(HEAD_FT + tw - hw, RATIO * (1 + speed / 100)).sum() * ACRE_FEET
         budget, intervals = found.budget(), (found.impact.uncertainty, found.impact.gauged)

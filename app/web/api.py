@@ -13,6 +13,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeVar
 
+from pumpflow.analysis.impact import Impact
 from pumpflow.commands.approve import APPROVE_OUTPUT, ApproveOptions, approve
 from pumpflow.commands.check import CheckOptions, check
 from pumpflow.commands.correct.correct import correct
@@ -36,7 +37,6 @@ from pumpflow.reports.html.page import body_of
 from pumpflow.schemas.errors import PumpflowError, StaleError
 from pumpflow.schemas.finding import Findings
 from pumpflow.schemas.result import jsonable
-from pumpflow.schemas.results.impact import Impact
 from pumpflow.schemas.results.load import LoadReport
 from pumpflow.web.calls import Reply
 from pumpflow.web.forms import as_labels, from_page

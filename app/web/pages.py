@@ -8,8 +8,8 @@ from urllib.parse import quote
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
+from pumpflow.commands.history import status_of, what_of
 from pumpflow.commands.load.options import ReadingOptions
-from pumpflow.commands.old_text.history import status_of, what_of
 from pumpflow.plumbing.unit_systems import OutputUnits, UnitsName
 from pumpflow.plumbing.wording import count
 from pumpflow.web.forms import as_labels, fields_of

@@ -2,12 +2,11 @@
 
 from collections.abc import Sequence
 
-from pumpflow.commands.text import Lines, list_of_dates, table
+from pumpflow.commands.text import Lines, table
 from pumpflow.plumbing.clock import ranges_of_dates
 from pumpflow.plumbing.unit_systems import OutputUnits
 from pumpflow.plumbing.wording import count, listed, number
 from pumpflow.schemas.results.diff import Difference
-from pumpflow.schemas.results.history import Approved
 
 _MOST_ROWS = 10
 _LEFT_BECAUSE = {
@@ -18,26 +17,6 @@ _LEFT_BECAUSE = {
     "unfinished": "in which the readings end (see --force)",
 }
 _COUNTS = ["station", ">days added", ">changed", ">change ac-ft", ">recovered", ">lost", ">requalified"]
-
-
-def of_approve(done: Approved, units: OutputUnits) -> Lines:
-    volume = f", {number(done.volume_acft)} {units.label('acft')}" + " on those with a flow" * (
-        "missing" in done.forced
-    )
-    yield (
-        f"Approved {done.station}, set {done.rating_set}: {count(done.days, 'day')}, {done.from_} to {done.to}"
-        f"{volume * (done.volume_acft is not None)}."
-    )
-    for why, days in done.skipped.items():
-        yield from list_of_dates(f"Not approved: {count(len(days), 'day')} {_LEFT_BECAUSE[why]}", days)
-    for why, days in done.forced.items():
-        yield from list_of_dates(f"Approved although {why}: {count(len(days), 'day')}", days)
-    if done.replaced:
-        yield from list_of_dates(
-            f"Approved before, with other values: {count(len(done.replaced), 'day')}", done.replaced
-        )
-    stored = "Already stored" if done.repeated else "Stored"
-    yield f"{stored} as revision {done.revision}. To lift it: pumpflow revert {done.revision}"
 
 
 def of_diff(found: Sequence[Difference], units: OutputUnits, full: bool = False, until_now: bool = True) -> Lines:

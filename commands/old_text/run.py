@@ -4,11 +4,11 @@ import re
 from collections.abc import Sequence
 from pathlib import Path
 
+from pumpflow.analysis.impact import Impact
 from pumpflow.commands.old_text.fetch import fetch_line
 from pumpflow.commands.text import Lines, table
 from pumpflow.plumbing.wording import count, number
 from pumpflow.schemas.flags import why_missing
-from pumpflow.schemas.results.impact import Impact
 from pumpflow.schemas.results.run import RunReport, Served, StationOutcome
 
 COLUMNS = ("station", "status", "exported to", "missing days", "set reviewed", "volume", "verdict", "drift")

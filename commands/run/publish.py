@@ -7,7 +7,7 @@ from dataclasses import replace
 from importlib.metadata import version
 from typing import Any
 
-from pumpflow.commands.record.impact_report import write_index, write_station_report
+from pumpflow.commands.impact import write_index, write_station_report
 from pumpflow.commands.record.overwriting import note_written
 from pumpflow.commands.record.ownerless import about_ownerless
 from pumpflow.commands.record.state import state_of

@@ -4,12 +4,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from pumpflow.analysis.impact import Impact
+from pumpflow.analysis.verdict import KEEP, RELOAD, UNDETERMINED
 from pumpflow.commands.old_text.run import volume_change
 from pumpflow.commands.status.vitals import command
 from pumpflow.plumbing.clock import date_ranges, to_day
 from pumpflow.plumbing.wording import count, listed
 from pumpflow.schemas.concern import Concern
-from pumpflow.schemas.results.impact import KEEP, RELOAD, UNDETERMINED, Impact
 
 
 def about_verdicts(impact: Impact, drift: Impact, has_archive: bool) -> Iterator[Concern]:

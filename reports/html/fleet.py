@@ -3,12 +3,12 @@
 from collections import Counter
 from collections.abc import Mapping, Sequence
 
-from pumpflow.analysis.verdict import largest_first
+from pumpflow.analysis.impact import Impact
+from pumpflow.analysis.verdict import KEEP, RELOAD, UNDETERMINED, largest_first
 from pumpflow.plumbing.unit_systems import US, OutputUnits
 from pumpflow.reports.html import charts, page
 from pumpflow.reports.html.impact_charts import VERDICT_COLOURS, add_thresholds
 from pumpflow.reports.html.page import is_synthetic
-from pumpflow.schemas.results.impact import KEEP, RELOAD, UNDETERMINED, Impact
 from pumpflow.schemas.results.status import StationStatus
 
 

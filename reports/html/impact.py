@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pumpflow.analysis.impact import Review
+from pumpflow.analysis.uncertainty import VolumeUncertainty, budget_notes, budget_rows
 from pumpflow.analysis.verdict import Comparison, percent
 from pumpflow.engine import METHOD_VERSION
 from pumpflow.plumbing.clock import date_ranges, runs_of, to_date
@@ -13,9 +14,7 @@ from pumpflow.plumbing.unit_systems import US, OutputUnits
 from pumpflow.plumbing.wording import count, listed
 from pumpflow.reports.html import impact_charts, impact_curves, page
 from pumpflow.reports.html.page import is_synthetic
-from pumpflow.reports.text.uncertainty import budget_rows, notes
 from pumpflow.schemas import flags
-from pumpflow.schemas.results.uncertainty import VolumeUncertainty
 from pumpflow.schemas.station import ARCHIVE
 
 DAYS_LISTED = GAPS_LISTED = 10
@@ -44,7 +43,7 @@ def budget_of(review: Review, units: OutputUnits) -> ShownBudget | None:
         [page.MISSING if cell == "-" else cell.replace("-", "−") for cell in row]
         for row in budget_rows(units.converted(volume), units)
     ]
-    return ShownBudget(volume, rows, list(notes([volume], units)))
+    return ShownBudget(volume, rows, list(budget_notes([volume], units)))
 
 
 def impact_report(review: Review, units: OutputUnits = US) -> bytes:

@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pumpflow.analysis.verdict import Comparison
+from pumpflow.analysis.impact import Impact
+from pumpflow.analysis.verdict import KEEP, RELOAD, UNDETERMINED, Comparison
 from pumpflow.plumbing.clock import DAY_MS, runs_of, to_date, water_year
 from pumpflow.plumbing.wording import MONTHS
 from pumpflow.reports.html import charts
@@ -14,7 +15,6 @@ from pumpflow.reports.html.charts import Figure
 from pumpflow.reports.html.page import number
 from pumpflow.schemas.arrays import Bools, Floats, Ints
 from pumpflow.schemas.daily import ACRE_FEET_PER_CFS_DAY
-from pumpflow.schemas.results.impact import KEEP, RELOAD, UNDETERMINED, Impact
 
 OLD, NEW = charts.ORANGE, charts.BLUE
 VERDICT_COLOURS = {RELOAD: charts.VERMILION, KEEP: charts.BLUE, UNDETERMINED: charts.GREY}

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pumpflow.analysis.impact import Review
+from pumpflow.analysis.verdict import KEEP, RELOAD
 from pumpflow.plumbing.unit_systems import OutputUnits
 from pumpflow.ratings.flow import rated_flow
 from pumpflow.ratings.forms import at_design_speed
@@ -22,7 +23,6 @@ from pumpflow.reports.html.charts import BLACK, BLUE, GREEN, GREY, ORANGE, PURPL
 from pumpflow.reports.html.impact import budget_of
 from pumpflow.reports.html.page import is_synthetic
 from pumpflow.schemas.arrays import Floats
-from pumpflow.schemas.results.impact import KEEP, RELOAD
 from pumpflow.schemas.station import ARCHIVE
 from pumpflow.schemas.study import StudyData
 

@@ -14,7 +14,7 @@ from pumpflow.schemas.concern import Concern
 from pumpflow.schemas.correction import Correction
 from pumpflow.schemas.model import Model
 from pumpflow.schemas.readings import COUNTS, Includes, SeriesInfo
-from pumpflow.schemas.results.history import ApprovalEntry, LoadEntry, LossEntry, ReloadEntry, SeriesEntry
+from pumpflow.store.ledger.entries import ApprovalEntry, LoadEntry, LossEntry, ReloadEntry, SeriesEntry
 from pumpflow.store.series.overriding import Coverage
 from pumpflow.store.series.parts import Rows
 

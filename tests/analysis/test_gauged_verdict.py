@@ -92,7 +92,7 @@ def test_a_doubt_comes_first_in_the_text_the_report_and_the_cautions(cli, tmp_pa
 
 def test_a_reload_that_the_gaugings_contradict_needs_force(tmp_path):
     workspace = station(tmp_path, [old(), new(a=114, gauged=gauged(96 / 110, 0.005))])
-    with pytest.raises(PumpflowError, match=r"(?s)The gaugings contradict the verdict.*--force"):
+    with pytest.raises(PumpflowError, match=r"(?s)The gaugings contradict the verdict.*force=True"):
         workspace.reload("P", "new", reason="New curve")
     assert workspace.reload("P", "new", reason="New curve", force=True).verdict == "reload"
 

@@ -85,7 +85,7 @@ def test_a_wider_approval_keeps_the_approved_values_unless_it_is_forced(workspac
     assert (done["days"], done["skipped"], done["replaced"]) == (8, {"approved": ["2021-03-01", "2021-03-03"]}, [])
     assert flows_of(workspace) == [91] * 10
     assert "2 days approved before with other values, which are kept" in cli(*words).out
-    with pytest.raises(PumpflowError, match=r"approved already, with another value.*--force"):
+    with pytest.raises(PumpflowError, match=r"approved already, with another value.*force=True"):
         workspace.approve("EX", start="2021-03-01", end="2021-03-01", reason="Again")
     forced = {"start": "2021-03-01", "end": "2021-03-02", "reason": "Again", "force": True}
     assert workspace.approve("EX", **forced).replaced == [date(2021, 3, 1)]

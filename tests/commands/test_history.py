@@ -102,7 +102,7 @@ def test_the_past_refuses_to_be_changed(workspace, write):
 
 
 def test_a_revision_of_format_1_uses_todays_config_and_says_so(tmp_path, cli):
-    shutil.copytree(Path(__file__).parents[2] / "fixtures" / "store_format_1", tmp_path, dirs_exist_ok=True)
+    shutil.copytree(Path(__file__).parents[1] / "fixtures" / "store_format_1", tmp_path, dirs_exist_ok=True)
     take_in(View.of(tmp_path))
     done = cli("export", "EX", "-o", "-", "--revision", 1)
     assert (done.out.count('"91.000"'), "today's config is used" in done.err) == (10, True)

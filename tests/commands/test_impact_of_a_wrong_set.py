@@ -4,7 +4,7 @@ import pytest
 from building import RATING, archive, steady_record, write_station
 
 from pumpflow import PumpflowError
-from pumpflow.commands.impact import Question, review
+from pumpflow.commands.impact import ImpactOptions, review
 from pumpflow.commands.record.flows import StationFlows
 from pumpflow.commands.record.view import View
 from pumpflow.commands.run.prepare import prepare
@@ -56,7 +56,7 @@ def test_so_does_a_design_speed_so_low_that_no_reading_is_believed(workspace):
 
 
 def test_the_report_does_not_draw_the_refused_rating(workspace):
-    (drawn,) = curves(review(StationFlows(View.of(workspace.path), "EX"), Question(), for_report=True), "Set new")
+    (drawn,) = curves(review(StationFlows(View.of(workspace.path), "EX"), ImpactOptions(), for_report=True), "Set new")
     assert drawn.replaced == []
 
 

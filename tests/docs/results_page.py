@@ -10,6 +10,8 @@ from pathlib import Path
 from types import NoneType, UnionType
 from typing import Literal, Union, get_args, get_origin, get_type_hints
 
+from pumpflow.analysis import impact, uncertainty
+from pumpflow.commands import history
 from pumpflow.ratings.study.develop import RatingAnalysis
 from pumpflow.schemas.arrays import Floats
 from pumpflow.schemas.rating import Gauged, Rating
@@ -21,14 +23,11 @@ from pumpflow.schemas.results import (
     explain,
     fetch,
     flows,
-    history,
-    impact,
     load,
     run,
     stations,
     status,
     totals,
-    uncertainty,
     upkeep,
 )
 

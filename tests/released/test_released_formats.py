@@ -66,12 +66,12 @@ def test_reading_leaves_a_format_1_store_as_it_is_and_the_first_write_raises_its
     assert workspace.verify().lost == [5, 6]
 
 
-def test_a_reload_that_was_killed_under_format_1_is_finished_by_repeating_it(workspace, cli):
+def test_a_reload_that_was_killed_under_format_1_is_made_again(workspace, cli):
     done = cli(
         "reload", "EX", "--set", "new", "--to", "2021-03-06", "--reason", "Synthetic fixture", "--force", "--json"
     ).json
-    assert (done["repeated"], done["revision"]) == (True, 3)
-    assert (workspace.path / "out" / "reloads" / "EX_reload_3.csv").read_text().count("111.000") == 5
+    assert (done["repeated"], done["revision"]) == (False, 6)
+    assert (workspace.path / "out" / "reloads" / "EX_reload_6.csv").read_text().count("111.000") == 5
 
 
 def test_a_format_2_store_gives_its_flows_and_history_and_can_be_replayed(cli, tmp_path):

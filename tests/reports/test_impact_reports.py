@@ -16,7 +16,7 @@ from impact_kit import new, old, only_a, station, write_station
 from numpy import nan
 
 from pumpflow import Workspace
-from pumpflow.commands.record.impact_report import write_index
+from pumpflow.commands.impact import write_index
 
 MARKUP = "<b>x</b>"
 

@@ -1,0 +1,56 @@
+"""The rules of an approval: which of the days asked for it freezes, and which it leaves unless it is forced."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pumpflow.plumbing.mentions import mention
+from pumpflow.schemas.arrays import Ints
+from pumpflow.schemas.daily import Daily, Dates
+from pumpflow.schemas.errors import InputError
+from pumpflow.schemas.flags import PROVISIONAL
+
+# Why an approval skips a day, in words that follow "3 days".
+SKIP_REASONS = {
+    "outside_record": "outside the period of record",
+    "approved": f"approved before with other values, which are kept (see {mention('force')})",
+    "missing": f"with no flow (see {mention('force')})",
+    "provisional": f"with provisional readings (see {mention('force')})",
+    "unfinished": f"in which the readings end (see {mention('force')})",
+}
+
+
+class DaysToApprove(NamedTuple):
+    flows: Daily
+    skipped: dict[str, Ints]  # by reason
+    forced: dict[str, Ints]  # the doubtful days that are approved all the same, by reason
+
+
+def days_to_approve(live: Daily, dates: Dates, unfinished_day: int, differing: Ints, force: bool) -> DaysToApprove:
+    """Sort the days asked for into those to approve and those to skip. Refuse if none is fit to approve.
+
+    `differing` holds the days that are approved already, with other values than the `live` flows.
+    """
+    asked = live.within(dates)
+    missing = np.isnan(asked.flow)
+    provisional = ~missing & (asked.flags & PROVISIONAL != 0)
+    unfinished = ~missing & ~provisional & (asked.day >= unfinished_day)
+    doubts = {"missing": missing, "provisional": provisional, "unfinished": unfinished}
+    outside = _not_empty(outside_record=np.setdiff1d(dates.asked(live.day), live.day))
+    if force:
+        return DaysToApprove(asked, outside, _not_empty(**{why: asked.day[days] for why, days in doubts.items()}))
+    kept = np.isin(asked.day, differing)
+    skipped = _not_empty(approved=asked.day[kept], **{why: asked.day[days & ~kept] for why, days in doubts.items()})
+    is_fit = ~(kept | missing | provisional | unfinished)
+    if not is_fit.any():
+        reasons = " or ".join("approved already, with another value" if why == "approved" else why for why in skipped)
+        mend = "Load or mend their readings. " * bool(skipped.keys() & doubts.keys())
+        raise InputError(
+            f"{live.station} was not approved: each of those days is {reasons}. {mend}"
+            f"To approve them as they are now, add {mention(force=True)}."
+        )
+    return DaysToApprove(asked.where(is_fit), outside | skipped, {})
+
+
+def _not_empty(**days: Ints) -> dict[str, Ints]:
+    return {why: some for why, some in days.items() if len(some)}

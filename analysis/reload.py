@@ -1,0 +1,53 @@
+"""The rules of a reload: which days it skips, and when it must be forced."""
+
+import numpy as np
+
+from pumpflow.analysis.impact import Review
+from pumpflow.analysis.verdict import RELOAD, Comparison
+from pumpflow.plumbing.mentions import mention
+from pumpflow.schemas import flags
+from pumpflow.schemas.arrays import Bools
+from pumpflow.schemas.daily import Daily
+
+# Why a reload skips a day, in words that follow "3 days".
+SKIP_REASONS = {
+    "missing": "that cannot be recomputed",
+    "unloaded": "with flow in the archive but no speed reading",
+    "not_pumped": f"with flow in the archive while every pump stands still (see {mention('include_not_pumped')})",
+    "flagged": f"flagged provisional or long_hold (see {mention('include_flagged')})",
+    "estimated": f"that the archive marks as estimated (see {mention('include_estimated')})",
+}
+
+
+def skipped_days(
+    comparison: Comparison, download: Daily, include_flagged: bool, include_estimated: bool
+) -> dict[str, Bools]:
+    """Mark the days that a reload must leave alone, each under the first reason that applies."""
+    proposed = comparison.proposed
+    # The District may have marked a day since it was last reloaded.
+    estimated = (comparison.baseline.qualifier == "E") | (download.on(proposed.day).qualifier == "E")
+    reasons = {
+        "missing": np.isnan(proposed.flow),
+        "unloaded": comparison.unloaded,
+        "not_pumped": comparison.not_pumped,
+        "flagged": (proposed.flags & (flags.PROVISIONAL | flags.LONG_HOLD) != 0) & (not include_flagged),
+        "estimated": estimated & (not include_estimated),
+    }
+    taken = np.zeros(len(proposed), bool)
+    for name, days in reasons.items():
+        reasons[name] = days & ~taken
+        taken = taken | days
+    return reasons
+
+
+def why_force_is_needed(review: Review) -> str | None:
+    """Return why a reload must be forced: its verdict is not `reload`, or the gaugings contradict that verdict.
+
+    A station's first publication has no archive to replace, and needs no force.
+    """
+    impact, gauged = review.impact, review.impact.gauged
+    if not review.comparison.has_baseline:
+        return None
+    if impact.verdict != RELOAD:
+        return impact.sentence()
+    return impact.about_gaugings() if gauged and impact.is_in_doubt and not impact.straddles(gauged) else None
