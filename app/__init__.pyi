@@ -1,3 +1,6 @@
+from .commands.correct.correct import Corrected as Corrected
+from .commands.fetch.fetch import FetchReport as FetchReport
+from .commands.load.load import LoadReport as LoadReport
 from .commands.look import Look as Look
 from .commands.series import SeriesSummary as SeriesSummary
 from .commands.ui import Workbench as Workbench
@@ -7,13 +10,10 @@ from .schemas.errors import PumpflowError as PumpflowError
 from .schemas.finding import Findings as Findings
 from .schemas.result import Result as Result
 from .schemas.result import ResultList as ResultList
-from .schemas.results.corrections import Corrected as Corrected
 from .schemas.results.diff import Difference as Difference
 from .schemas.results.drawing import Plotted as Plotted
 from .schemas.results.drawing import Traces as Traces
 from .schemas.results.explain import Explanation as Explanation
-from .schemas.results.fetch import CatalogueEntry as CatalogueEntry
-from .schemas.results.fetch import FetchReport as FetchReport
 from .schemas.results.flows import Exported as Exported
 from .schemas.results.flows import FlowSummary as FlowSummary
 from .schemas.results.history import Approved as Approved
@@ -21,7 +21,6 @@ from .schemas.results.history import HistoryEntry as HistoryEntry
 from .schemas.results.history import Reloaded as Reloaded
 from .schemas.results.history import Reverted as Reverted
 from .schemas.results.impact import Impact as Impact
-from .schemas.results.load import LoadReport as LoadReport
 from .schemas.results.run import DemoReport as DemoReport
 from .schemas.results.run import RunReport as RunReport
 from .schemas.results.run import Served as Served
@@ -34,4 +33,5 @@ from .schemas.results.uncertainty import VolumeUncertainty as VolumeUncertainty
 from .schemas.results.upkeep import Cleaned as Cleaned
 from .schemas.results.upkeep import NewWorkspace as NewWorkspace
 from .schemas.results.upkeep import Verification as Verification
+from .sources.dbhydro import CatalogueEntry as CatalogueEntry
 from .workspace import Workspace as Workspace

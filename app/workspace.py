@@ -251,15 +251,14 @@ class Workspace:
 
         The arguments from `datum` on say how to read the file, as for `load`.
         """
-        from pumpflow.commands.correct.correct import correct
-        from pumpflow.commands.correct.options import CorrectOptions
+        from pumpflow.commands.correct.correct import CorrectOptions, correct
 
         return correct(self._folder, CorrectOptions.of(locals()))
 
     @_with_arguments_explained
     def corrections(self, series: AnyName | None = None) -> pumpflow.ResultList[pumpflow.CorrectionEntry]:
         """List the corrections that stand, of one series or of all, oldest first."""
-        from pumpflow.commands.correct.correct import CorrectionsOptions, corrections
+        from pumpflow.commands.correct.standing import CorrectionsOptions, corrections
 
         return corrections(self._folder, CorrectionsOptions.of(locals()))
 

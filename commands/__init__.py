@@ -22,7 +22,7 @@ COMMANDS = {
     "series": ("series", "list the stored series"),
     "check": ("check", "check the config against the record, and find suspect data"),
     "correct": ("correct.correct", "mend a series by a correction, and show what it does to the flows"),
-    "corrections": ("correct.correct", "list the corrections that stand"),
+    "corrections": ("correct.standing", "list the corrections that stand"),
     "recompute": ("recompute", "compute the daily flows that are out of date"),
     "export": ("export", "write daily, interval or breakpoint flows"),
     "totals": ("totals", "give volumes, run hours and starts by day, month or year"),

@@ -14,9 +14,9 @@ from pumpflow.analysis.checks.mean_speeds import MeanSpeedCheck
 from pumpflow.analysis.checks.pumping import PumpingCheck
 from pumpflow.analysis.checks.stages import StageCheck
 from pumpflow.analysis.checks.walk import Check, findings_of
-from pumpflow.commands.correct.stale_fills import stale_fill_findings
-from pumpflow.commands.load.codes import stored_doubts
-from pumpflow.commands.load.options import check_rules
+from pumpflow.commands.correct.standing import stale_fill_findings
+from pumpflow.commands.load.reading_options import check_rules
+from pumpflow.commands.load.unknown_codes import stored_doubts
 from pumpflow.commands.old_text.check import of_check
 from pumpflow.commands.options import (
     DateOptions,

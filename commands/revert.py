@@ -60,11 +60,11 @@ def _repeats(change: Change, number: int) -> tuple[list[RecordedCorrection], boo
 
 
 def _side_effects(before: Snapshot, view: View) -> list[str]:
-    from pumpflow.commands.correct.stale_fills import about_newly_stale
+    from pumpflow.commands.correct.standing import warnings_of_newly_stale_fills
     from pumpflow.commands.record.approved import about_approved_days, about_lifted_approvals
 
     earlier, series = view.with_record_at(before.number), _series_that_differ(before, view)
-    stale = about_newly_stale(earlier.record(), view.record(), series)
+    stale = warnings_of_newly_stale_fills(earlier.record(), view.record(), series)
     return [*stale, *about_lifted_approvals(earlier, view), *about_approved_days(view, series)]
 
 

@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 
 from pumpflow.analysis.archive import layered
-from pumpflow.commands.correct.correct import list_corrections
+from pumpflow.commands.correct.standing import list_corrections
 from pumpflow.commands.options import (
     FilePath,
     PastOptions,

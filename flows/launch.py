@@ -6,7 +6,7 @@ from functools import partial
 from pathlib import Path
 
 from pumpflow.commands.init import make_demo
-from pumpflow.commands.load.options import check_rules
+from pumpflow.commands.load.reading_options import check_rules
 from pumpflow.commands.record.view import View
 from pumpflow.commands.run.outcome import RunFailed
 from pumpflow.flows.server import flow_process, session

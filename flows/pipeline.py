@@ -13,9 +13,9 @@ from prefect import flow
 from prefect.events import emit_event
 from prefect.runtime import deployment, flow_run
 
-from pumpflow.commands.fetch.fetch import FetchRequest, begun
+from pumpflow.commands.fetch.fetch import FetchReport, FetchRequest, begun
 from pumpflow.commands.impact import Question, station_impact
-from pumpflow.commands.load.options import check_rules
+from pumpflow.commands.load.reading_options import check_rules
 from pumpflow.commands.old_text.run import about_intake
 from pumpflow.commands.record.config import note_config
 from pumpflow.commands.record.view import View, open_store
@@ -27,7 +27,6 @@ from pumpflow.plumbing.files import file_stem
 from pumpflow.plumbing.wording import count
 from pumpflow.schemas.daily import Dates
 from pumpflow.schemas.errors import SourceError
-from pumpflow.schemas.results.fetch import FetchReport
 from pumpflow.schemas.results.run import InboxFile, RunReport, StationOutcome
 from pumpflow.schemas.station import ARCHIVE
 from pumpflow.store.locks import locked

@@ -10,13 +10,12 @@ from prefect import State, task
 from prefect.cache_policies import NO_CACHE
 from prefect.task_runners import TaskRunner
 
-from pumpflow.commands.fetch.fetch import Fetch
+from pumpflow.commands.fetch.fetch import Fetch, FetchReport
 from pumpflow.commands.record.view import View
 from pumpflow.commands.run import inbox, publish
 from pumpflow.commands.run.faults import is_transient
 from pumpflow.commands.run.prepare import Prepared, prepare
 from pumpflow.flows import timeouts
-from pumpflow.schemas.results.fetch import FetchReport
 from pumpflow.schemas.results.run import InboxFile, StationOutcome
 
 T = TypeVar("T")

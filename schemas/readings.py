@@ -8,7 +8,7 @@ import pyarrow as pa
 
 from pumpflow.schemas.clock import FOREVER
 from pumpflow.schemas.codes import Mark
-from pumpflow.schemas.load_options import FileOptions
+from pumpflow.schemas.reading_options import FileOptions
 from pumpflow.schemas.result import Result
 
 FREQUENCIES = {"breakpoint": "BK", "daily": "DA"}
@@ -73,7 +73,7 @@ class Origin:
     declared: SeriesInfo | None  # by a catalogue, of the file's one series
 
 
-class ReadOptions(FileOptions):
+class ReaderContext(FileOptions):
     """What the user says about a file, and what the workspace knows."""
 
     utc_offset_hours: float = -5.0

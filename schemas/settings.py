@@ -6,8 +6,8 @@ from typing import Annotated, Self
 from pydantic import Field, model_validator
 
 from pumpflow.schemas.daily import DISTRICTS_FIRST_MONTH
-from pumpflow.schemas.load_options import EVERY_SERIES, CodesBySeries, FileOptions, Overriding
 from pumpflow.schemas.model import Model, Name, Number, Positive
+from pumpflow.schemas.reading_options import EVERY_SERIES, CodesBySeries, FileOptions, Overriding
 from pumpflow.schemas.source_settings import Sources
 
 ConfigTexts = Mapping[str, str | None]  # each config file by its path in the workspace; None if it could not be read

@@ -10,8 +10,8 @@ from urllib.parse import urlsplit
 from pydantic import AfterValidator, BeforeValidator, Field, SerializeAsAny, model_validator
 
 from pumpflow.schemas.clock import FIRST_YEAR
-from pumpflow.schemas.load_options import Codes, Overriding, TableOptions, Texts
 from pumpflow.schemas.model import Model, Name, Number, Positive
+from pumpflow.schemas.reading_options import Codes, Overriding, TableOptions, Texts
 
 PUBLIC_DBHYDRO = "https://insightsdata.api.sfwmd.gov/v1/insights-data"
 DBKEY = re.compile(r"[A-Z0-9]{5}")

@@ -16,8 +16,26 @@ from typing import Any
 from pumpflow.plumbing.wording import count
 from pumpflow.schemas.clock import DAY_MS, FIRST_YEAR, LAST_YEAR, to_date, to_ms
 from pumpflow.schemas.errors import SourceError, TransientSourceError
-from pumpflow.schemas.results.fetch import CatalogueEntry
+from pumpflow.schemas.result import Result
 from pumpflow.sources.service import MOST_BYTES, Service
+
+
+class CatalogueEntry(Result):
+    id: str  # its DBKEY
+    location: str | None  # its station, such as `S13_H`
+    site: str | None  # the site that has that station
+    source_series: str | None  # the name of the record that it comes from
+    parameter: str | None  # such as `STG` or `FLOW`
+    unit: str | None  # as the catalogue writes it, with any datum
+    frequency: str | None  # `BK` for breakpoints, or `DA` for daily values
+    statistic: str | None  # such as `INST`, `MEAN` or `MAX`
+    recorder: str | None  # such as `TELE` for telemetry, or `ONEP` for the joined and reviewed record
+    first: date | None  # the day of its first reading
+    last: date | None  # the day of its last reading
+    active: bool  # whether readings still arrive
+    converts_datum: bool  # whether the service gives it in either datum
+    description: str | None  # the catalogue's own words
+
 
 CLOCK = "EST"  # all year
 _ANY = {key: ["ALL"] for key in ("parameters", "category", "statistic", "recorder", "frequency", "dbkeys")}

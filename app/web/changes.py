@@ -2,14 +2,13 @@
 
 from typing import TYPE_CHECKING, Any
 
-from pumpflow.commands.old_text.corrections import about_new
+from pumpflow.commands.correct.correct import about_new
+from pumpflow.commands.load.load import LoadReport, of_load
 from pumpflow.commands.old_text.history import of_reload, of_revert
-from pumpflow.commands.old_text.load import of_load
 from pumpflow.commands.old_text.published import of_approve
 from pumpflow.commands.old_text.status import of_acknowledge
 from pumpflow.plumbing.unit_systems import US, OutputUnits
 from pumpflow.schemas.model import Model
-from pumpflow.schemas.results.load import LoadReport
 from pumpflow.web.calls import Reply
 from pumpflow.web.looks import Looks
 from pumpflow.web.pages import render

@@ -7,15 +7,15 @@ from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
-from pumpflow.commands.correct.drafting import Drafts
+from pumpflow.commands.correct.pending import PendingCorrections
 from pumpflow.commands.record.view import View
-from pumpflow.formats.fixes import read_fixes, write_fixes
+from pumpflow.formats.corrections_file import read_corrections, write_corrections
 from pumpflow.plumbing.wording import count
 from pumpflow.schemas.clock import to_ms
+from pumpflow.schemas.correction_request import AUTO, CorrectionRequest
 from pumpflow.schemas.errors import InputError
 from pumpflow.schemas.finding import Finding
-from pumpflow.schemas.fix import AUTO, Fix
-from pumpflow.schemas.load_options import FileOptions
+from pumpflow.schemas.reading_options import FileOptions
 
 _FOUND = "Found by check: "
 
@@ -25,9 +25,9 @@ def suggest(view: View, findings: Iterable[Finding], path: Path) -> None:
     found = {(fix.series, fix.kind, fix.start, fix.stop): fix for fix in _fixes_for(findings)}  # stations share gauges
     # Bad readings go first, so that no gap is filled from one.
     fixes = [fix for fix in found.values() if fix.kind != "fill"]
-    drafts = Drafts(view, [fix.correction(fix.series) for fix in fixes])
+    drafts = PendingCorrections(view, [fix.correction(fix.series) for fix in fixes])
     fixes += _fills(drafts, [fix for fix in found.values() if fix.kind != "delete"])
-    write_fixes(path, fixes)
+    write_corrections(path, fixes)
     advice = f" Delete the rows that are wrong, then try `pumpflow correct --file {path} --dry-run`." * bool(fixes)
     logging.getLogger("pumpflow").info(f"Wrote {count(len(fixes), 'suggestion')} to {path}.{advice}")
 
@@ -37,19 +37,19 @@ def _refuse_to_overwrite(path: Path) -> None:
     if not path.is_file() or not path.stat().st_size:
         return
     with suppress(InputError):
-        if all(fix.reason.startswith(_FOUND) for fix in read_fixes(path, "", FileOptions())):
+        if all(fix.reason.startswith(_FOUND) for fix in read_corrections(path, "", FileOptions())):
             return
     raise InputError(f"{path} is there already, and holds more than suggestions.\nName another file, or delete it.")
 
 
-def _fixes_for(findings: Iterable[Finding]) -> Iterator[Fix]:
+def _fixes_for(findings: Iterable[Finding]) -> Iterator[CorrectionRequest]:
     for found in findings:
         if found.mended_by and found.series and found.from_ and found.to:
             span = to_ms(found.from_), to_ms(found.to) + 1
-            yield Fix(found.series, found.mended_by, *span, _FOUND + found.message)
+            yield CorrectionRequest(found.series, found.mended_by, *span, _FOUND + found.message)
 
 
-def _fills(drafts: Drafts, gaps: list[Fix]) -> Iterator[Fix]:
+def _fills(drafts: PendingCorrections, gaps: list[CorrectionRequest]) -> Iterator[CorrectionRequest]:
     """A finding is a flat line, or the part of a gap that cost a flow. A row is the whole gap, if it can be filled."""
     by_series = defaultdict(list)
     for fix in gaps:

@@ -8,21 +8,21 @@ from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
-from pumpflow.commands.fetch.days import Days
-from pumpflow.commands.load.options import options_of_source
+from pumpflow.commands.fetch.holdings import Days
+from pumpflow.commands.load.reading_options import options_of_source
 from pumpflow.commands.record.view import View
 from pumpflow.formats.headers.statistics import statistic
 from pumpflow.formats.headers.units import parse_unit
 from pumpflow.formats.times.zones import find_zone
 from pumpflow.schemas.clock import ALWAYS, DAY_MS, FOREVER, to_date
 from pumpflow.schemas.errors import SourceError
-from pumpflow.schemas.load_options import FileOptions
+from pumpflow.schemas.reading_options import FileOptions
 from pumpflow.schemas.readings import SeriesInfo
-from pumpflow.schemas.results.fetch import CatalogueEntry
 from pumpflow.schemas.source_settings import DBKEY, DbhydroSettings, SourceSettings, SqlSettings
 from pumpflow.schemas.station import Station
 from pumpflow.schemas.status import DATUM_BITS, datums_in
 from pumpflow.sources import dbhydro
+from pumpflow.sources.dbhydro import CatalogueEntry
 from pumpflow.sources.service import Service
 
 

@@ -1,23 +1,35 @@
 """Search DBHYDRO's catalogue."""
 
 import re
+from collections.abc import Sequence
 
-from pumpflow.commands.old_text.fetch import of_find
 from pumpflow.commands.options import (
     Many,
     Options,
 )
 from pumpflow.commands.record.folder import WorkspaceFolder
-from pumpflow.commands.text import Output
+from pumpflow.commands.text import Lines, Output, table
 from pumpflow.formats.config.folder import SETTINGS_FILE
 from pumpflow.schemas.errors import InputError
 from pumpflow.schemas.model import argument
 from pumpflow.schemas.result import ResultList
-from pumpflow.schemas.results.fetch import CatalogueEntry
 from pumpflow.schemas.settings import Settings
 from pumpflow.schemas.source_settings import DbhydroSettings
 from pumpflow.sources import dbhydro
+from pumpflow.sources.dbhydro import CatalogueEntry
 from pumpflow.sources.service import Service
+
+
+def of_find(found: Sequence[CatalogueEntry]) -> Lines:
+    if not found:
+        yield "The catalogue has no such series. Try fewer words, or a part of the name."
+        return
+    rows = (
+        [one.id, one.location, one.parameter, one.unit, one.frequency, one.statistic, one.recorder, one.first, one.last]
+        for one in found
+    )
+    yield from table(["DBKEY", "station", "what", "unit", "frequency", "statistic", "recorder", "from", "to"], rows)
+    yield "(BK: breakpoints, for a stage or a speed. DA MEAN: daily means, for an archive.)"
 
 
 def _find(settings: Settings, text: str) -> list[CatalogueEntry]:

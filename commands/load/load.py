@@ -3,56 +3,172 @@
 import logging
 import unicodedata
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import replace
+from dataclasses import field, replace
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple, TypeAlias
 
 from pydantic import field_validator
 
-from pumpflow.commands.load.codes import about_codes, meanings_to_keep
-from pumpflow.commands.load.datums import settle_datum
-from pumpflow.commands.load.options import ReadingOptions, read_options
-from pumpflow.commands.load.preview import first_rows
-from pumpflow.commands.load.refusals import (
+from pumpflow.commands.load.reading_options import ReadingOptions, read_options
+from pumpflow.commands.load.safeguards import (
+    LoadWarning,
+    about_series,
     refuse_daily_among_others,
     refuse_moved_times,
     refuse_second_gauge,
     refuse_two_daily_values,
     refuse_undoing_later_files,
     refuse_wholesale_removal,
+    settle_datum,
 )
 from pumpflow.commands.load.under_corrections import UnderCorrections, answers_for
-from pumpflow.commands.load.warnings import LoadWarning, about_series
-from pumpflow.commands.old_text.load import of_load
+from pumpflow.commands.load.unknown_codes import about_codes, meanings_to_keep
 from pumpflow.commands.options import (
     Many,
     reason_option,
 )
 from pumpflow.commands.record.folder import WorkspaceFolder
 from pumpflow.commands.record.view import View, is_workspace
-from pumpflow.commands.text import Output
+from pumpflow.commands.text import Lines, Output, table
 from pumpflow.formats import paths
 from pumpflow.formats.readings.read import read_readings
 from pumpflow.plumbing.progress import in_steps, report_share
 from pumpflow.plumbing.terminal import escaped
-from pumpflow.schemas.clock import to_iso
+from pumpflow.plumbing.wording import count
+from pumpflow.schemas.clock import to_iso, to_ms
+from pumpflow.schemas.codes import MEANINGS
 from pumpflow.schemas.correction import RecordedCorrection
 from pumpflow.schemas.errors import InputError, PumpflowError
-from pumpflow.schemas.load_options import CorrectionAnswers, FileOptions
 from pumpflow.schemas.model import PYTHON, argument, option
-from pumpflow.schemas.readings import Origin, ReadNotes
-from pumpflow.schemas.results.load import FileReport, LoadReport, SeriesReport
+from pumpflow.schemas.reading_options import CorrectionAnswers, FileOptions
+from pumpflow.schemas.readings import Counts, Origin, ReadNotes
+from pumpflow.schemas.result import Result
 from pumpflow.schemas.spans import joined_spans
+from pumpflow.schemas.status import MISSING, datums_in
 from pumpflow.store.cache import ReadOnlyCache
 from pumpflow.store.change import Change, changing, rehearsing
 from pumpflow.store.ledger.events import Approval, Load, Loading
 from pumpflow.store.objects import checksum
+from pumpflow.store.series import parts
 from pumpflow.store.series.coverage import coverage_of
 from pumpflow.store.series.intake import Incoming, Intake
 from pumpflow.store.series.merge import Merged, merge
 from pumpflow.store.series.overriding import RULES_VERSION, Policy
 from pumpflow.store.series.stored import StoredSeries
+
+
+class SeriesReport(Counts):
+    id: str  # the series' DBKEY, or its name if it has none
+    first: str  # the time of its first reading in the file
+    last: str  # the time of its last reading in the file
+    sentinels: int  # missing readings that were a value such as −999
+    other_codes: dict[str, int]  # readings with a code other than `M`, `N`, `E` or `P`, by code
+
+
+class FirstRow(Result):
+    series: str  # the id of its series
+    time: str  # its time, on the workspace's clock
+    value: float | None  # its value after conversion, or null if it is missing
+    unit: str | None  # the unit of that value
+    datum: str | None  # its datum
+    status: list[str]  # any of `missing`, `estimated`, `provisional` and `approved`
+    code: str | None  # its code
+    quality: str | None  # its quality
+
+
+class FileReport(Result):
+    file: str  # the file as it was named, or `DataFrame`
+    format: str | None = None  # the layout that it was read as
+    series: list[SeriesReport] = field(default_factory=list)  # the series that it held
+    warnings: list[str] = field(default_factory=list)  # every warning about this file
+    error: str | None = None  # why it was not stored, or why some of its series were not
+    attention: list[str] = field(default_factory=list)  # the warnings that need a person
+    first_rows: list[FirstRow] = field(default_factory=list)  # in a dry run, each series' first three readings
+    held_back: list[str] = field(default_factory=list)  # the series that were not stored, and wait for `corrected`
+
+
+class LoadReport(Result):
+    revision: int | None  # the new revision, or null if nothing was stored
+    dry_run: bool  # whether it was only a trial
+    files: list[FileReport]  # the files, in the order in which they were read
+
+
+_ROWS = 3
+
+
+def first_rows(merged: Merged) -> Iterator[FirstRow]:
+    tables = [parts.read_table(merged.own.objects, extent) for extent in merged.own.extents[:_ROWS]]
+    for row in parts.stacked(tables).slice(0, _ROWS).to_pylist():
+        bits = row["status"]
+        yield FirstRow(
+            series=merged.loaded.id,
+            time=to_iso(to_ms(row["time"])),
+            value=None if bits & MISSING else row["value"],
+            unit=merged.series.unit,
+            datum=next(iter(datums_in(bits, merged.series.datum)), None),
+            status=[name for name, bit in MEANINGS.items() if bits & bit],
+            code=row["code"],
+            quality=row["quality"],
+        )
+
+
+def of_load(report: LoadReport) -> Lines:
+    for file in report.files:
+        yield from _file(file)
+    yield _closing(report)
+
+
+def _file(file: FileReport) -> Lines:
+    if not file.series:
+        return
+    yield f"{file.file} ({file.format})"
+    header = ["series", "first", "last", ">new", ">changed", ">unchanged", ">missing", ""]
+    rows = (
+        [series.id, *(time[:16].replace("T", " ") for time in (series.first, series.last))]
+        + [f"{n:,}" for n in (series.new, series.changed, series.unchanged, series.missing)]
+        + ["; ".join(_remarks(series))]
+        for series in file.series
+    )
+    yield from table(header, rows, "  ")
+    if file.first_rows:
+        yield "  The first readings, as they would be stored:"
+        yield from table(
+            ["series", "time", ">value", "unit", "datum", "status", "codes"], map(_row, file.first_rows), "    "
+        )
+
+
+def _row(row: FirstRow) -> list[str | None]:
+    value = None if row.value is None else f"{row.value:.10g}"
+    marks = " ".join(filter(None, (row.code, row.quality)))
+    return [row.series, row.time.replace("T", " "), value, row.unit, row.datum, ", ".join(row.status), marks]
+
+
+def _remarks(series: SeriesReport) -> Iterator[str]:
+    if series.removed:
+        yield f"{count(series.removed, 'stored reading')} removed"
+    if series.over_approved:
+        yield f"{series.over_approved:,} approved replaced by unapproved"
+    if series.outranked:
+        yield f"{series.outranked:,} unapproved not taken over approved"
+    if series.without_datum:
+        yield f"{series.without_datum:,} taken to be in the series' datum"
+    if series.sentinels:
+        yield f"{count(series.sentinels, 'sentinel')} taken as missing"
+    yield from (f"{n:,} with code {code}" for code, n in series.other_codes.items())
+
+
+def _closing(report: LoadReport) -> str:
+    errors = sum(bool(file.error) for file in report.files)
+    in_part = any(file.held_back for file in report.files)
+    failed = f" {count(errors, 'file')} could not be loaded{' whole' * in_part}." if errors else ""
+    if report.revision:
+        return f"Stored as revision {report.revision}.{failed}"
+    if report.dry_run:
+        return f"Dry run: nothing was stored.{failed}"
+    known = ": these files are in the record already" if any(file.series for file in report.files) else ""
+    return f"Nothing was stored{known}.{failed}"
+
 
 if TYPE_CHECKING:
     import pandas as pd

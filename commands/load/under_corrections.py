@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pumpflow.commands.load.warnings import LoadWarning
+from pumpflow.commands.load.safeguards import LoadWarning
 from pumpflow.plumbing.arrow import as_numpy
 from pumpflow.plumbing.wording import listed
 from pumpflow.schemas.clock import ALWAYS, FOREVER
 from pumpflow.schemas.correction import ADJUSTMENTS, RecordedCorrection
-from pumpflow.schemas.load_options import CorrectionAnswers
+from pumpflow.schemas.reading_options import CorrectionAnswers
 from pumpflow.store.series.merge import Merged
 from pumpflow.store.snapshot import Snapshot
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 from datetime import date, datetime
 from itertools import groupby
 
-from pumpflow.commands.old_text.corrections import of_corrections
+from pumpflow.commands.correct.standing import corrections_table
 from pumpflow.commands.text import Lines, table
 from pumpflow.plumbing.unit_systems import OutputUnits
 from pumpflow.plumbing.wording import listed, number
@@ -30,7 +30,7 @@ def of_explain(found: Explanation, units: OutputUnits, full: bool = False) -> Li
         yield from _unit(unit, found.date, full, units)
     if found.corrections:
         yield "\nCorrections:"
-        yield from of_corrections(found.corrections, "  ")
+        yield from corrections_table(found.corrections, "  ")
     yield from _sources(found, full)
 
 

@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from pathlib import Path
 
-from pumpflow.commands.old_text.fetch import fetch_line
+from pumpflow.commands.fetch.fetch import fetch_line
 from pumpflow.commands.text import Lines, table
 from pumpflow.plumbing.wording import count, number
 from pumpflow.schemas.flags import why_missing

@@ -10,9 +10,9 @@ import numpy as np
 from pydantic import field_validator
 
 from pumpflow.analysis.outline import Columns
-from pumpflow.commands.correct.drafting import Drafts
-from pumpflow.commands.correct.options import CorrectOptions
-from pumpflow.commands.correct.uses import SPEED, STAGE, Uses
+from pumpflow.analysis.series_uses import SPEED, STAGE, SeriesUses
+from pumpflow.commands.correct.correct import CorrectOptions
+from pumpflow.commands.correct.pending import PendingCorrections
 from pumpflow.commands.options import (
     Many,
     SpanOptions,
@@ -29,8 +29,8 @@ from pumpflow.engine.gauges import STAGES
 from pumpflow.plumbing.unit_systems import OutputUnits
 from pumpflow.schemas.clock import ALWAYS, DAY_MS, FIRST_YEAR, FOREVER, HOUR_MS, LAST_YEAR, span_ms
 from pumpflow.schemas.correction import Correction
+from pumpflow.schemas.correction_request import CorrectionRequest
 from pumpflow.schemas.errors import InputError
-from pumpflow.schemas.fix import Fix
 from pumpflow.schemas.model import option
 from pumpflow.schemas.results.drawing import Traces
 from pumpflow.schemas.source import NO_READINGS, Series
@@ -52,11 +52,13 @@ class Drawing:
     most_points: int = 36_000  # whose JSON is under 1 MB
 
 
-def draw_traces(view: View, name: str, drawing: Drawing, preview: Fix | None = None) -> Traces:
+def draw_traces(view: View, name: str, drawing: Drawing, preview: CorrectionRequest | None = None) -> Traces:
     if preview is None:
         return _Artist(view, name, drawing).traces()
     with rehearsing(view.store) as change:
-        drafts = Drafts(view := replace(view, snapshot=change.before, cache=ReadOnlyCache(view.store.folder)))
+        drafts = PendingCorrections(
+            view := replace(view, snapshot=change.before, cache=ReadOnlyCache(view.store.folder))
+        )
         drafts.add(preview)
         return _Artist(view, name, drawing).traces(drafts.corrections)
 
@@ -195,7 +197,7 @@ class _Artist:
                 series = self._flows.record.series(self._view.snapshot.find(name).id, like)
                 if not _spans(series, self._columns):
                     raise InputError(f"{name} has no readings on these dates.")
-                nature = Uses(self._view).nature(series)
+                nature = SeriesUses(self._view).nature(series)
                 panel = "stage" if nature in (STAGE, None) else "flow" if series.unit == "cfs" else f"series {name}"
                 if panel.startswith("series"):
                     self._panels[panel] = name if nature == SPEED else f"{name} ({series.unit or 'no unit'})"

@@ -3,16 +3,15 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
-from pumpflow.commands.load.load import LoadRequest, load_files
-from pumpflow.commands.load.options import over_layout
-from pumpflow.commands.load.refusals import PersonNeededError
+from pumpflow.commands.load.load import FileReport, LoadRequest, load_files
+from pumpflow.commands.load.reading_options import over_layout
+from pumpflow.commands.load.safeguards import PersonNeededError
 from pumpflow.commands.record.config import note_config
 from pumpflow.commands.record.view import View
 from pumpflow.formats import inbox, paths
 from pumpflow.formats.config.folder import SETTINGS_FILE, as_it_was, settings_in
 from pumpflow.formats.inbox import Arrival
 from pumpflow.schemas.errors import InputError, PumpflowError
-from pumpflow.schemas.results.load import FileReport
 from pumpflow.schemas.results.run import InboxFile
 from pumpflow.schemas.settings import InboxRule, Settings
 from pumpflow.store.ledger.revisions import Revision

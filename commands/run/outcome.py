@@ -2,6 +2,7 @@
 
 from collections.abc import Container, Sequence
 
+from pumpflow.commands.fetch.fetch import FetchReport
 from pumpflow.commands.fetch.problems import FAILED_FETCH
 from pumpflow.commands.old_text.status import item_line
 from pumpflow.commands.record.view import View
@@ -14,7 +15,6 @@ from pumpflow.commands.status.workspace import SET_ASIDE
 from pumpflow.plumbing.wording import listed
 from pumpflow.schemas.concern import Concern
 from pumpflow.schemas.errors import PumpflowError
-from pumpflow.schemas.results.fetch import FetchReport
 from pumpflow.schemas.results.run import InboxFile, RunReport, StationOutcome
 from pumpflow.store.ledger.events import Loading
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 
 from pumpflow.commands.fetch.problems import EMPTY_REPLY, FAILED_FETCH, FetchProblem, read_problems
-from pumpflow.commands.load.options import check_rules
+from pumpflow.commands.load.reading_options import check_rules
 from pumpflow.commands.record.view import View
 from pumpflow.commands.run.out_files import STALE_FOLDER, stale_files
 from pumpflow.commands.status.vitals import command

@@ -7,7 +7,7 @@ from pumpflow.formats.headers.facts import Fact
 from pumpflow.formats.headers.header import Header
 from pumpflow.formats.headers.units import MeasureUnit, datums_named, parse_unit, split_header, unapplied, unit_among
 from pumpflow.formats.tables.grid import Row, quoted
-from pumpflow.schemas.load_options import EVERY_SERIES
+from pumpflow.schemas.reading_options import EVERY_SERIES
 
 _CURE = "Give the unit with --unit, like --unit m, or --unit SERIES=m for one series."
 # "In metres" is about the values, but not "5 metres from the intake" or "capacity 900 (gpm)".

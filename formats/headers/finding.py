@@ -15,10 +15,10 @@ from pumpflow.formats.headers.units import parse_unit
 from pumpflow.formats.tables.grid import Grid, Row, quoted
 from pumpflow.formats.tables.numbers import is_number, is_value
 from pumpflow.formats.times.spellings import is_time
-from pumpflow.schemas.readings import ReadOptions
+from pumpflow.schemas.readings import ReaderContext
 
 
-def find_header(grid: Grid, options: ReadOptions, description: Description) -> Header | None:
+def find_header(grid: Grid, options: ReaderContext, description: Description) -> Header | None:
     rows = grid.head
     if description.columns:
         return _described_header(grid, options, description)
@@ -42,7 +42,7 @@ def find_header(grid: Grid, options: ReadOptions, description: Description) -> H
     return Header(grid, options, description, rows[at].line, names, [*grid.skipped, *rows[:at]], below, under)
 
 
-def implied_header(grid: Grid, options: ReadOptions, description: Description, notices: list[str]) -> Header | None:
+def implied_header(grid: Grid, options: ReaderContext, description: Description, notices: list[str]) -> Header | None:
     """A table can do without a header if the options number its columns, or name its only series."""
     at = next((at for at, row in enumerate(grid.head) if _is_data(row, options)), 0)
     first = grid.head[at]
@@ -75,7 +75,7 @@ def _kind(cell: str) -> str:
     return "C" if re.match(r"\d\d?:\d\d", cell) else "W" if cell.isdecimal() else "N" if is_value(cell) else "?"
 
 
-def _is_data(row: Row, options: ReadOptions) -> bool:
+def _is_data(row: Row, options: ReaderContext) -> bool:
     """Under a format of the user's, a time may be anything with a digit, and so a value any word."""
     if is_comment(row) or len(row.cells) < 2 or any(role_of(cell) in TIME_ROLES for cell in row.cells):
         return False
@@ -84,7 +84,7 @@ def _is_data(row: Row, options: ReadOptions) -> bool:
     return bool(options.time_format or any(map(is_time, row.cells))) and any(map(is_value, row.filled))
 
 
-def _described_header(grid: Grid, options: ReadOptions, description: Description) -> Header:
+def _described_header(grid: Grid, options: ReaderContext, description: Description) -> Header:
     is_dated = [is_time(row.cell(0)) for row in grid.head]
     above = grid.head[: is_dated.index(True)] if any(is_dated) else list(takewhile(is_comment, grid.head))
     above = list(takewhile(lambda row: not re.match(r"\d{8}", row.cell(0)), above))  # a bad reading is no title
@@ -107,7 +107,7 @@ def _names_only_units(names: Sequence[str]) -> bool:
     return bool(others) and all(parse_unit(name).is_known for name in others)
 
 
-def _header_position(rows: Sequence[Row], options: ReadOptions) -> int | None:
+def _header_position(rows: Sequence[Row], options: ReaderContext) -> int | None:
     """The row with the columns that the user named; or one that names a time; or the one above the first reading."""
     asked = {key.casefold() for key in options.time_column if not key.isdecimal()}
     named = [at for at, row in enumerate(rows) if asked and asked <= {cell.casefold() for cell in row.cells}]

@@ -11,7 +11,7 @@ from pumpflow.formats.headers.facts import Facts
 from pumpflow.formats.headers.roles import MARK_ROLES, NAME_ROLES, TIME_ROLES, roles_of
 from pumpflow.formats.headers.units import split_header
 from pumpflow.formats.tables.grid import Grid, Row, quoted
-from pumpflow.schemas.readings import ReadOptions
+from pumpflow.schemas.readings import ReaderContext
 
 NO_ROW = Row(0, [])
 
@@ -19,7 +19,7 @@ NO_ROW = Row(0, [])
 @dataclass(frozen=True)
 class Header:
     grid: Grid
-    options: ReadOptions
+    options: ReaderContext
     description: Description
     line: int
     names: list[str]

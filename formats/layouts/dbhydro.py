@@ -19,8 +19,8 @@ from pumpflow.formats.layouts.plain import declared_frequency
 from pumpflow.formats.tables.grid import Grid, Row, quoted
 from pumpflow.formats.tables.numbers import is_number
 from pumpflow.formats.times.spellings import is_time
-from pumpflow.schemas.load_options import FileOptions
-from pumpflow.schemas.readings import ReadOptions
+from pumpflow.schemas.reading_options import FileOptions
+from pumpflow.schemas.readings import ReaderContext
 
 CODES = {"V": "good"}  # verified. Approval is in a reading's quality
 _FOOTER = "MEASURING POINT REFERENCE ELEVATION"
@@ -30,7 +30,7 @@ _METADATA = {"dbkey", "station", "units", "fq"}
 Metadata = Mapping[str, Mapping[str, str]]  # by series id, then field
 
 
-def detect(grid: Grid, header: Header | None, options: ReadOptions, notices: list[str]) -> Layout | None:
+def detect(grid: Grid, header: Header | None, options: ReaderContext, notices: list[str]) -> Layout | None:
     start = next((at for at, row in enumerate(grid.head[:50]) if _heads_metadata(row)), None)
     if start is None:
         return None

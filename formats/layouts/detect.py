@@ -13,16 +13,16 @@ from pumpflow.formats.layouts.layout import Layout
 from pumpflow.formats.tables import limits
 from pumpflow.formats.tables.grid import Grid, NotATable
 from pumpflow.schemas.errors import InputError
-from pumpflow.schemas.load_options import FileOptions
-from pumpflow.schemas.readings import ReadOptions
+from pumpflow.schemas.reading_options import FileOptions
+from pumpflow.schemas.readings import ReaderContext
 
-Detector = Callable[[Grid, Header | None, ReadOptions, list[str]], Layout | None]
+Detector = Callable[[Grid, Header | None, ReaderContext, list[str]], Layout | None]
 
 # Each is asked in turn. A table that none of them knows is a plain one, or a described one.
 LAYOUTS: tuple[Detector, ...] = (dbhydro.detect, insights.detect, own_export.detect)
 
 
-def layouts_in(grid: Grid, options: ReadOptions, notices: list[str]) -> Iterator[Layout]:
+def layouts_in(grid: Grid, options: ReaderContext, notices: list[str]) -> Iterator[Layout]:
     """Each must be read before the next is asked for."""
     description = description_of(grid)
     options = options.over(FileOptions.model_validate(description.options))
@@ -41,7 +41,7 @@ def _has_rows(grid: Grid) -> bool:
     raise grid.error(0, problem, "Pass over the comments and blank lines above it with --skip.", "skip")
 
 
-def _layouts_of(grid: Grid, options: ReadOptions, description: Description, notices: list[str]) -> list[Layout]:
+def _layouts_of(grid: Grid, options: ReaderContext, description: Description, notices: list[str]) -> list[Layout]:
     header = find_header(grid, options, description)
     if layout := next(filter(None, (detect(grid, header, options, notices) for detect in LAYOUTS)), None):
         return [layout]

@@ -16,13 +16,13 @@ from pumpflow.formats.layouts.marks import named_marks
 from pumpflow.formats.layouts.plain import long_body
 from pumpflow.formats.tables.grid import Grid
 from pumpflow.formats.tables.json_grid import JsonGrid
-from pumpflow.schemas.load_options import FileOptions
-from pumpflow.schemas.readings import ReadOptions
+from pumpflow.schemas.reading_options import FileOptions
+from pumpflow.schemas.readings import ReaderContext
 
 _CURE = "Give it with --datum NAVD88, which is the site's default, or --datum NGVD29."
 
 
-def detect(grid: Grid, header: Header | None, options: ReadOptions, notices: list[str]) -> Layout | None:
+def detect(grid: Grid, header: Header | None, options: ReaderContext, notices: list[str]) -> Layout | None:
     if not header or "timeseriesid" not in map(header_key, header.names):
         return None
     if (value := header.find("value")) is None:

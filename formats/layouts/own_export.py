@@ -9,12 +9,12 @@ from pumpflow.formats.headers.time_columns import time_columns
 from pumpflow.formats.headers.units import MeasureUnit
 from pumpflow.formats.layouts.layout import Declared, Layout, MarkColumn, ValueColumn, named, unguarded
 from pumpflow.formats.tables.grid import Grid
-from pumpflow.schemas.readings import ReadOptions
+from pumpflow.schemas.readings import ReaderContext
 
 _COLUMNS = {"station", "flowcfs", "qualifier", "ratingset"}
 
 
-def detect(grid: Grid, header: Header | None, options: ReadOptions, notices: list[str]) -> Layout | None:
+def detect(grid: Grid, header: Header | None, options: ReaderContext, notices: list[str]) -> Layout | None:
     if not header or not set(keys := [header_key(name) for name in header.names]) >= _COLUMNS:
         return None
     daily = "time" not in keys

@@ -9,14 +9,14 @@ from pumpflow.formats.layouts.layout import BadLabel, Declared, Layout, ValueCol
 from pumpflow.formats.tables.grid import quoted
 from pumpflow.plumbing.files import namesakes
 from pumpflow.schemas.errors import InputError, suggest
-from pumpflow.schemas.load_options import EVERY_SERIES
-from pumpflow.schemas.readings import ReadOptions
+from pumpflow.schemas.reading_options import EVERY_SERIES
+from pumpflow.schemas.readings import ReaderContext
 
 
 class Told:
     """It serves all the tables of a file, since a name need be in only one of them."""
 
-    def __init__(self, file: str, options: ReadOptions, notices: list[str]) -> None:
+    def __init__(self, file: str, options: ReaderContext, notices: list[str]) -> None:
         self._file, self._options, self._notices = file, options, notices
         self._unmet = {"columns": set(options.columns), "unit": set(options.unit)}
         self._seen: dict[str, None] = {}  # the names of its columns and series

@@ -9,7 +9,7 @@ from pumpflow.formats.readings.codes import DISTRICT_CODES
 from pumpflow.formats.tables import limits
 from pumpflow.formats.tables.grid import quoted
 from pumpflow.schemas.codes import Codebook, Mark
-from pumpflow.schemas.readings import FREQUENCIES, ReadNotes, ReadOptions, SeriesInfo
+from pumpflow.schemas.readings import FREQUENCIES, ReaderContext, ReadNotes, SeriesInfo
 from pumpflow.schemas.status import DATUM_BITS, bits_of
 
 _NAME_THEM = "Say which columns name the series with --series-column, once for each."
@@ -28,7 +28,7 @@ class _Entry:
 
 
 class Catalog:
-    def __init__(self, name: str, options: ReadOptions, notes: ReadNotes) -> None:
+    def __init__(self, name: str, options: ReaderContext, notes: ReadNotes) -> None:
         self._name, self._options, self._notes, self._notices = name, options, notes, notes.notices
         self._entries: dict[str, _Entry] = {}
 

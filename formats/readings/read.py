@@ -23,7 +23,7 @@ from pumpflow.formats.times.date_order import OrderProofs
 from pumpflow.plumbing.arrow import as_numpy, to_arrow, view
 from pumpflow.schemas.clock import ALWAYS, FOREVER
 from pumpflow.schemas.errors import InputError
-from pumpflow.schemas.readings import Batch, Origin, ReadNotes, ReadOptions
+from pumpflow.schemas.readings import Batch, Origin, ReaderContext, ReadNotes
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -34,7 +34,7 @@ _MOST_ROWS_WAITING = 2_000_000
 Piece = tuple[str, pa.Table]  # a series' id, and some of its rows
 
 
-def read_readings(source: "Path | pd.DataFrame", options: ReadOptions, notes: ReadNotes) -> Iterator[Batch]:
+def read_readings(source: "Path | pd.DataFrame", options: ReaderContext, notes: ReadNotes) -> Iterator[Batch]:
     """Stream a file's readings, each series in the file's order, and fill in `notes` on the way.
 
     `InputError` can come at any point, even after the last batch, so store nothing before the end.
@@ -63,7 +63,7 @@ def _as_wanted(batch: Batch, origin: Origin | None) -> Batch:
     return batch._replace(rows=batch.rows.take(to_arrow(np.flatnonzero((start <= time) & (time < stop)))))
 
 
-def _grids(name: str, source: "Path | pd.DataFrame", options: ReadOptions, notices: list[str]) -> Iterable[Grid]:
+def _grids(name: str, source: "Path | pd.DataFrame", options: ReaderContext, notices: list[str]) -> Iterable[Grid]:
     if isinstance(source, str | os.PathLike):
         return grids_in(Path(source), notices, options.skip, options.sheet, name)
     grid = frame_grid(name, source)
@@ -72,7 +72,7 @@ def _grids(name: str, source: "Path | pd.DataFrame", options: ReadOptions, notic
     return [grid]
 
 
-def _layouts(grids: Iterable[Grid], options: ReadOptions, notes: ReadNotes) -> Iterator[Layout]:
+def _layouts(grids: Iterable[Grid], options: ReaderContext, notes: ReadNotes) -> Iterator[Layout]:
     """A workbook or an archive may hold other things beside its tables."""
     others: list[NotATable] = []
     for grid in grids:

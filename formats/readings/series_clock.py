@@ -13,12 +13,12 @@ from pumpflow.formats.times.time_parts import NO_OFFSET
 from pumpflow.formats.times.zones import Changes, find_zone
 from pumpflow.schemas.arrays import Bools, Bytes, Ints
 from pumpflow.schemas.clock import DAY_MS, HOUR_MS, LEEWAY_MS, to_iso
-from pumpflow.schemas.readings import ReadOptions, SeriesInfo
+from pumpflow.schemas.readings import ReaderContext, SeriesInfo
 from pumpflow.schemas.status import ESTIMATED, WRITTEN_DAY_AFTER, WRITTEN_DAY_BEFORE
 
 
 class SeriesClock:
-    def __init__(self, series: SeriesInfo, layout: Layout, options: ReadOptions, notices: list[str]) -> None:
+    def __init__(self, series: SeriesInfo, layout: Layout, options: ReaderContext, notices: list[str]) -> None:
         self._series, self._layout, self._grid, self._notices = series, layout, layout.body.grid, notices
         self._is_archive = not options.daily_series.isdisjoint((series.id, *series.names))
         self._is_fetched = bool(options.origin)

@@ -4,8 +4,8 @@ from dataclasses import field
 from pathlib import Path
 from typing import Literal
 
+from pumpflow.commands.fetch.fetch import FetchReport
 from pumpflow.schemas.result import Result
-from pumpflow.schemas.results.fetch import FetchReport
 from pumpflow.schemas.results.flows import FlowSummary
 from pumpflow.schemas.results.impact import Impact
 from pumpflow.schemas.results.status import StationStatus

@@ -10,20 +10,20 @@ from pathlib import Path
 from types import NoneType, UnionType
 from typing import Literal, Union, get_args, get_origin, get_type_hints
 
+from pumpflow.commands.correct import correct as corrections
+from pumpflow.commands.fetch import fetch
+from pumpflow.commands.load import load
 from pumpflow.ratings.study.develop import RatingAnalysis
 from pumpflow.schemas.arrays import Floats
 from pumpflow.schemas.rating import Gauged, Rating
 from pumpflow.schemas.result import json_fields
 from pumpflow.schemas.results import (
-    corrections,
     diff,
     drawing,
     explain,
-    fetch,
     flows,
     history,
     impact,
-    load,
     run,
     stations,
     status,

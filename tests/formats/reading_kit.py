@@ -11,7 +11,7 @@ import pytest
 from pumpflow.formats.readings.read import read_readings
 from pumpflow.formats.tables import text_stream
 from pumpflow.schemas.errors import InputError
-from pumpflow.schemas.readings import READINGS, ReadNotes, ReadOptions
+from pumpflow.schemas.readings import READINGS, ReaderContext, ReadNotes
 from pumpflow.schemas.status import MISSING
 
 
@@ -39,7 +39,7 @@ class Result:
 
 def read(source, **options):
     result = Result({}, {}, ReadNotes())
-    for series, rows in read_readings(source, ReadOptions(**options), result.notes):
+    for series, rows in read_readings(source, ReaderContext(**options), result.notes):
         assert rows.schema == READINGS
         result.series[series.id] = series
         for row in rows.to_pylist():

@@ -5,9 +5,9 @@ import gzip
 import pytest
 from reading_kit import in_small_blocks, read, refusal, saved, zipped
 
-from pumpflow.formats.fixes import read_fixes
+from pumpflow.formats.corrections_file import read_corrections
 from pumpflow.schemas.errors import InputError
-from pumpflow.schemas.load_options import FileOptions
+from pumpflow.schemas.reading_options import FileOptions
 
 
 def rows(values, row="N,{time},{value}", header="series,time,value"):
@@ -88,7 +88,7 @@ def test_it_holds_for_every_layout_and_packing(tmp_path, layout, packing):
 def test_a_file_of_corrections_is_compared_by_series_and_kind(tmp_path):
     def values(*lines):
         path = saved(tmp_path, "\n".join(["series,kind,from,to,value", *lines]))
-        return [fix.value for fix in read_fixes(path, "A reason", FileOptions())]
+        return [fix.value for fix in read_corrections(path, "A reason", FileOptions())]
 
     first = "N,set,2020-07-01,2020-07-01,1432"
     assert values(first, "H,set,2020-07-02,2020-07-02,2") == [1432, 2]

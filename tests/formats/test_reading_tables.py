@@ -8,7 +8,7 @@ import pytest
 from reading_kit import in_small_blocks, read, refusal, saved, workbook, zipped
 
 from pumpflow.formats.readings.read import read_readings
-from pumpflow.schemas.readings import ReadNotes, ReadOptions
+from pumpflow.schemas.readings import ReaderContext, ReadNotes
 from pumpflow.schemas.status import APPROVED, ESTIMATED, MISSING, NAVD88, NGVD29, PROVISIONAL
 
 
@@ -211,7 +211,7 @@ def test_interleaved_series_keep_their_order_and_come_in_large_batches(tmp_path,
     in_small_blocks(monkeypatch, 100_000)
     rows = "".join(f"S{row % 3},2020-01-01 06:00,{row}\n" for row in range(60_000))
     path, notes = saved(tmp_path, f"series,time,value\n{rows} \n"), ReadNotes()
-    batches = list(read_readings(path, ReadOptions(), notes))
+    batches = list(read_readings(path, ReaderContext(), notes))
     assert [batch.rows["value"].to_pylist() for batch in batches] == [list(range(n, 60_000, 3)) for n in range(3)]
     assert notes.fraction_read == 1
 

@@ -5,7 +5,7 @@ import pytest
 from reading_kit import read, refusal, saved
 from test_reading_meanings import table, values_by_series
 
-from pumpflow.schemas.load_options import FileOptions
+from pumpflow.schemas.reading_options import FileOptions
 from pumpflow.schemas.status import APPROVED, ESTIMATED, MISSING, NAVD88, PROVISIONAL
 
 TWO_FEET_IN_M = 0.6096

@@ -7,7 +7,7 @@ import pytest
 from building import frame, save, steady, write_station
 
 from pumpflow import PumpflowError
-from pumpflow.commands.load import options
+from pumpflow.commands.load import reading_options as options
 from pumpflow.schemas.clock import FOREVER
 
 

@@ -4,7 +4,7 @@ import json
 from collections import Counter
 from collections.abc import Iterator, Mapping
 
-from pumpflow.commands.load.warnings import LoadWarning
+from pumpflow.commands.load.safeguards import LoadWarning
 from pumpflow.formats.config.folder import SETTINGS_FILE
 from pumpflow.plumbing.wording import listed
 from pumpflow.schemas.clock import to_ms

@@ -1,33 +1,167 @@
 """From what a user asks for to a correction that can be stored, each on top of those before it."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from dataclasses import field, replace
 from datetime import date
 from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
+import pyarrow as pa
 
-from pumpflow.analysis.filling.plan import Filling, Method, plan_filling
+from pumpflow.analysis.filling import BackTest, Filling, Gap, Method, plan_filling
 from pumpflow.analysis.repeats import find_repeated, is_same_request
-from pumpflow.commands.correct.doubts import about_back_tests, about_correction
-from pumpflow.commands.correct.replacing import replacement
-from pumpflow.commands.correct.uses import SPEED, STAGE, Uses
+from pumpflow.analysis.series_uses import SPEED, STAGE, SeriesUses
+from pumpflow.commands.load.reading_options import read_options
 from pumpflow.commands.record.corrected import CorrectedRecord
 from pumpflow.commands.record.view import View
 from pumpflow.engine.edits import gap_ends
 from pumpflow.engine.markers import Markers
 from pumpflow.engine.pieces import Pieces
-from pumpflow.plumbing.units import FOOT_M
-from pumpflow.schemas.clock import ALWAYS, FIRST_YEAR, FOREVER, LEEWAY_MS, now_ms, time_text, to_ms
-from pumpflow.schemas.correction import ADDITIVE, Correction, span_words
+from pumpflow.formats.readings.read import read_readings
+from pumpflow.plumbing.units import FOOT_M, is_as_large_as
+from pumpflow.plumbing.wording import count, listed
+from pumpflow.schemas import status
+from pumpflow.schemas.clock import ALWAYS, FIRST_YEAR, FOREVER, LEEWAY_MS, now_ms, span_text, time_text, to_ms
+from pumpflow.schemas.codes import Codebook
+from pumpflow.schemas.correction import ADDITIVE, Correction, CorrectionEntry, span_words
+from pumpflow.schemas.correction_request import AUTO, CorrectionRequest
 from pumpflow.schemas.errors import InputError
-from pumpflow.schemas.fix import AUTO, Fix
-from pumpflow.schemas.results.corrections import BackTest, Gap
+from pumpflow.schemas.readings import ReadNotes, SeriesInfo
 from pumpflow.schemas.source import Readings, Series, in_pieces
 from pumpflow.schemas.spans import Span
 from pumpflow.schemas.station import ARCHIVE
 from pumpflow.store.corrections import store_readings
+from pumpflow.store.series.intake import in_time_order
+from pumpflow.store.series.parts import readings_of
+
+# Those of `load` that `correct` takes too.
+_OWN_OPTIONS = {"layout", "columns", "datum", "unit", "missing", "codes", "timezone", "day_first"}
+
+
+def replacement(
+    view: View, fix: CorrectionRequest, series: Series, nature: str | None, warnings: list[str]
+) -> Readings:
+    """Those in the span, as estimates."""
+    notes = ReadNotes()
+    info, whole = _its_series(fix, series, _read(view, fix, series, notes))
+    warnings += notes.notices
+    _check_unit(fix, series, nature, info.unit, warnings)
+    if (others := view.snapshot.matches(info.id)) and series.id not in others:
+        warnings.append(
+            f"{fix.file} holds {info.id}, which is another stored series, and takes the place of {series.id}."
+        )
+    if unknown := Codebook(dict(info.codes)).unexplained(notes.marks.get(info.id, ())):
+        problem = f"{fix.file} has codes of unknown meaning: {listed([mark.text for mark in unknown])}"
+        raise fix.error(problem, "Say what each means with --code CODE=MEANING.", "codes")
+    time, value, bits = _one_at_each_time(fix, whole.between(fix.start, fix.stop))
+    if not len(time):
+        cure = f"Its readings are {span_text(int(whole.time[0]), int(whole.time[-1]))}. Correct the span."
+        raise fix.error(f"{fix.file} has no readings {span_words(fix.start, fix.stop)}", cure, "start", "end")
+    if outside := len(whole.time) - len(whole.between(fix.start, fix.stop).time):
+        warnings.append(f"{fix.file}: {count(outside, 'reading')} outside the span, which the correction leaves out.")
+    if info.datum != series.datum and (datums := status.datums_in(int(np.bitwise_or.reduce(bits)), info.datum)):
+        problem = f"{fix.file} is in {datums[0]}, but {series.id} is not"
+        raise fix.error(problem, "Convert the file to the series' datum.", "datum")
+    if not info.unit and {measure.system for measure in view.record().measures(series.id)} == {"si"}:
+        value = value / FOOT_M
+    kept = bits & (status.MISSING | status.PROVISIONAL | status.ANY_DATUM)
+    datum = 0 if nature == SPEED or (kept & status.ANY_DATUM).all() else _datum_of(fix, series, warnings)
+    return Readings(time, value, np.where(kept & status.ANY_DATUM, kept, kept | datum) | np.uint8(status.ESTIMATED))
+
+
+def _read(view: View, fix: CorrectionRequest, series: Series, notes: ReadNotes) -> dict[SeriesInfo, Readings]:
+    assert fix.file
+    options, tables, infos = read_options(view, view.snapshot.series, fix.options), defaultdict(list), {}
+    try:
+        for info, rows in read_readings(fix.file, options, notes):
+            tables[info.id].append(rows)
+            infos[info.id] = info
+    except InputError as error:
+        if "series" in error.options and not (fix.options.series or fix.options.columns):
+            named = fix.options.model_copy(update={"series": series.id})  # it has only times and values
+            return _read(view, replace(fix, options=named), series, notes)
+        is_for_layout = error.options and _OWN_OPTIONS.isdisjoint(error.options)
+        message = f"{error}\nFor `correct`, put that option in a layout, and give --layout." if is_for_layout else error
+        raise InputError(f"{fix.place}: {message}" if fix.place else str(message)).settled_by(*error.options) from None
+    return {infos[key]: readings_of(in_time_order(pa.concat_tables(rows))[0]) for key, rows in tables.items()}
+
+
+def _its_series(
+    fix: CorrectionRequest, series: Series, found: dict[SeriesInfo, Readings]
+) -> tuple[SeriesInfo, Readings]:
+    """The file's only one, or else the one with its name."""
+    named = [info for info in found if not {series.id, fix.series}.isdisjoint((info.id, *info.names))] or list(found)
+    if not named:
+        raise fix.error(f"{fix.file} has no readings", "Name another file.", "file")
+    if len(named) > 1:
+        cure = f'Say which takes its place, like --column "{named[0].id}={series.id}".'
+        raise fix.error(
+            f"{fix.file} has {listed([info.id for info in named])}, and none is {series.id}", cure, "columns"
+        )
+    return named[0], found[named[0]]
+
+
+def _check_unit(
+    fix: CorrectionRequest, series: Series, nature: str | None, unit: str | None, warnings: list[str]
+) -> None:
+    own = series.unit or ("ft" if nature == STAGE else None)
+    if unit and own and unit != own and not is_as_large_as(unit, own):
+        raise fix.error(f"{fix.file} is in {unit}, but {series.id} is in {own}", "Name another file.")
+    if unit not in (None, "rpm", "on/off") and not own:
+        warnings.append(f"{fix.file} is in {unit}. {series.id} has no stated unit, and is taken to be in {unit} too.")
+
+
+def _one_at_each_time(fix: CorrectionRequest, readings: Readings) -> Readings:
+    is_repeat, value = np.diff(readings.time, prepend=ALWAYS) == 0, np.nan_to_num(readings.value, nan=np.inf)
+    if (differs := is_repeat & (value != np.roll(value, 1))).any():
+        when = time_text(int(readings.time[differs.argmax()]))
+        raise fix.error(f"{fix.file} has two values at {when}", "Remove the wrong one.")
+    return readings.part(~is_repeat)
+
+
+def _datum_of(fix: CorrectionRequest, series: Series, warnings: list[str]) -> int:
+    """That of the readings that are replaced, since the station's may be the other one."""
+    bits = (series.statuses(fix.start, fix.stop) or series.statuses(ALWAYS, FOREVER)) & status.ANY_DATUM
+    if len(datums := status.datums_in(bits, series.datum)) > 1:
+        problem = f"{fix.file} does not give its datum, and {series.id} has readings in both"
+        raise fix.error(problem, "Give it with --datum.", "datum")
+    for datum in datums:
+        warnings.append(f"{fix.file}: it was taken to be in {datum}, as {series.id} is. If it is not, give --datum.")
+    return bits
+
+
+def about_correction(correction: Correction, series: Series) -> Iterator[str]:
+    """`series` has the corrections before this one."""
+    if correction.kind == "clock" and (displaced := _displaced(correction, series)):
+        yield (
+            f"The readings that move take the place of {count(displaced, 'other reading')} of {series.id}, so those "
+            "that land outside the span are estimates."
+        )
+
+
+def about_back_tests(fill: Correction, tests: Sequence[BackTest]) -> Iterator[str]:
+    for test in (test for test in tests if not round(test.error_ft, 2) <= round(test.line_error_ft, 2)):
+        yield (
+            f"{test.like} fills {fill.series} worse than a straight line does: by {test.error_ft:.2f} ft against "
+            f"{test.line_error_ft:.2f} ft, over {count(test.stretches, 'known stretch', 'known stretches')}. "
+            "Try --like auto."
+        )
+    if fill.gaps and not tests:
+        yield f"{fill.series} has no known stretch nearby on which to try the fill, so its error is unknown."
+
+
+def _displaced(clock: Correction, series: Series) -> int:
+    """How many readings outside its span lie between the first and the last that it moves."""
+    first, last = series.at_or_after(clock.start), series.before(clock.stop)
+    if not (first and last):
+        return 0
+    start, stop = first.time.item() + clock.shift_ms, last.time.item() + clock.shift_ms + 1
+    outside = (max(start, clock.stop), stop) if clock.shift_ms > 0 else (start, min(stop, clock.start))
+    return sum(len(piece.time) for piece in in_pieces(series, *outside))
+
 
 _ONLY_FOR = {
     "set": (SPEED, "For a stage, use fill, or replace."),
@@ -49,11 +183,11 @@ class Draft(NamedTuple):
         return self.correction.kind == "fill" and not self.correction.gaps
 
 
-class Drafts:
+class PendingCorrections:
     """The view's snapshot must be able to stage objects, unless fills are only planned."""
 
     def __init__(self, view: View, pending: Sequence[Correction] = ()) -> None:
-        self.view, self.uses, self.corrections = view, Uses(view), tuple(pending)
+        self.view, self.uses, self.corrections = view, SeriesUses(view), tuple(pending)
         self.warnings: list[str] = []
         self.standing = view.record()
         self._assumed_system = cache(self.standing.assumed_system)
@@ -62,7 +196,7 @@ class Drafts:
     def _record(self) -> CorrectedRecord:
         return self.standing.with_pending(self.corrections)
 
-    def add(self, fix: Fix, following: Sequence[Fix] = ()) -> Draft:
+    def add(self, fix: CorrectionRequest, following: Sequence[CorrectionRequest] = ()) -> Draft:
         """Draft a correction, and keep it unless it stands already. `following` are the later rows of its file."""
         series, correction = self._requested(fix)
         notices = list[str]()
@@ -79,7 +213,7 @@ class Drafts:
         self.corrections += (draft.correction,)
         return draft
 
-    def _requested(self, fix: Fix) -> tuple[Series, Correction]:
+    def _requested(self, fix: CorrectionRequest) -> tuple[Series, Correction]:
         """Return the series as it is so far, and the correction without any readings that it adds."""
         fix.check()
         series = self._find(fix, fix.series)
@@ -97,14 +231,14 @@ class Drafts:
         self._check_times(fix, correction)
         return series, correction
 
-    def _is_among(self, fixes: Sequence[Fix], correction: Correction) -> bool:
+    def _is_among(self, fixes: Sequence[CorrectionRequest], correction: Correction) -> bool:
         for fix in (fix for fix in fixes if (fix.kind, fix.start) == (correction.kind, correction.start)):
             with suppress(InputError):  # which is raised when its own turn comes
                 if is_same_request(self._requested(fix)[1], correction):
                     return True
         return False
 
-    def plan(self, fix: Fix, spans: list[Span]) -> Filling:
+    def plan(self, fix: CorrectionRequest, spans: list[Span]) -> Filling:
         """Of a fill's gaps in these spans."""
         target = self.uses.as_stage_to_fill(self._find(fix, fix.series))
         if fix.like == AUTO:
@@ -120,13 +254,13 @@ class Drafts:
             with suppress(InputError):  # its unit is in doubt
                 yield self._record.series(key, series_id)
 
-    def _find(self, fix: Fix, name: str) -> Series:
+    def _find(self, fix: CorrectionRequest, name: str) -> Series:
         try:
             return self._record.find(name)
         except InputError as error:
             raise InputError(f"{fix.place}: {error}" if fix.place else str(error)) from None
 
-    def _neighbour(self, fix: Fix, name: str, series: Series) -> Series:
+    def _neighbour(self, fix: CorrectionRequest, name: str, series: Series) -> Series:
         other = self._find(fix, name)
         if other.id == series.id or self.uses.nature(other) not in (STAGE, None):
             what = "that very series" if other.id == series.id else "not a stage"
@@ -135,7 +269,7 @@ class Drafts:
             )
         return self._record.series(other.id, series.id)
 
-    def _in_feet(self, fix: Fix, correction: Correction, nature: str | None) -> Correction:
+    def _in_feet(self, fix: CorrectionRequest, correction: Correction, nature: str | None) -> Correction:
         """Convert a stage's amounts from the unit that was given, or else from that of the stations that use it."""
         name, unit = correction.series, self.standing.amount_unit(correction.series)
         if fix.unit and nature not in (STAGE, None):
@@ -150,7 +284,7 @@ class Drafts:
         by, by_end = (amount and amount / foot for amount in (correction.by, correction.by_end))
         return correction._replace(by=by, by_end=by_end, unit=unit)
 
-    def _check_suits(self, fix: Fix, series: Series, nature: str | None) -> None:
+    def _check_suits(self, fix: CorrectionRequest, series: Series, nature: str | None) -> None:
         if nature == ARCHIVE:
             cure = "Correct the stages or speeds behind it, and then reload those days."
             raise fix.error(f"{series.id} is an archive, which holds what was published and is never corrected", cure)
@@ -162,7 +296,7 @@ class Drafts:
             problem = f"{series.id} is a speed and not a status, so 1 would mean that the pump moved no water"
             raise fix.error(problem, "Give the speed at which it ran, or 0 for a stop.", "value")
 
-    def _check_times(self, fix: Fix, correction: Correction) -> None:
+    def _check_times(self, fix: CorrectionRequest, correction: Correction) -> None:
         """A reading that is added or moved must be one that could be loaded."""
         is_held = correction.is_speed and fix.kind == "replace"
         if is_held and correction.end == correction.start:
@@ -173,7 +307,7 @@ class Drafts:
                 where = f"before {FIRST_YEAR}" if start < _EARLIEST_MS else "in the future"
                 raise fix.error(f"{fix.kind} would put a reading {where}", "Correct its span or its amount.")
 
-    def _readings_in(self, fix: Fix, series: Series, correction: Correction) -> int:
+    def _readings_in(self, fix: CorrectionRequest, series: Series, correction: Correction) -> int:
         found = sum(len(piece.time) for piece in in_pieces(series, fix.start, fix.stop))
         is_open = fix.start == ALWAYS or fix.stop == FOREVER
         if not (found or is_open or fix.kind == "set" or _hides_a_hold(correction, series)):
@@ -185,7 +319,7 @@ class Drafts:
             raise fix.error(f"{series.id} has no readings {span_words(fix.start, fix.stop)}", cure, "start", "end")
         return found
 
-    def _filled(self, fix: Fix, series: Series, correction: Correction) -> Draft:
+    def _filled(self, fix: CorrectionRequest, series: Series, correction: Correction) -> Draft:
         readings, gaps, tests, doubts = self.plan(fix, [(fix.start, fix.stop)])
         filled = [gap for gap in gaps if not gap.left_because]
         correction = correction._replace(
@@ -202,7 +336,7 @@ class Drafts:
             self._holding(correction, readings) if filled else correction, len(readings.time), gaps, tests, doubts
         )
 
-    def _replaced(self, fix: Fix, series: Series, correction: Correction, notices: list[str]) -> Draft:
+    def _replaced(self, fix: CorrectionRequest, series: Series, correction: Correction, notices: list[str]) -> Draft:
         readings = replacement(self.view, fix, series, self.uses.nature(series), notices)
         correction = self._holding(correction._replace(file=str(fix.file and fix.file.resolve())), readings)
         # No later load could mend one, and an offset would make it look like a measurement.
@@ -232,3 +366,10 @@ def _doubts(draft: Draft, series: Series) -> Iterator[str]:
     yield from about_correction(draft.correction, series)
     yield from draft.doubts
     yield from about_back_tests(draft.correction, draft.back_tests)
+
+
+class NewCorrection(CorrectionEntry):
+    repeated: bool = False  # whether it stood already, and so was not stored again
+    readings: int = 0  # the readings that were in its span; for `fill` and `replace`, those that it adds
+    gaps: list[Gap] = field(default_factory=list)  # every gap that a fill met
+    back_tests: list[BackTest] = field(default_factory=list)  # of each way in which a fill filled them

@@ -4,7 +4,7 @@ from collections import defaultdict
 from itertools import pairwise
 from typing import NamedTuple
 
-from pumpflow.analysis.filling.stage import StageSource
+from pumpflow.analysis.filling import StageSource
 from pumpflow.commands.record.view import View
 from pumpflow.engine.corrected import markers_of
 from pumpflow.engine.far_stages import FarStages
@@ -43,7 +43,7 @@ class Use(NamedTuple):
         return [period for timeline in own for period in periods_in(timeline, *self.span)]
 
 
-class Uses:
+class SeriesUses:
     def __init__(self, view: View) -> None:
         by_name = defaultdict(list)
         for station in view.stations.good.values():

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pumpflow.analysis.changes import Changes
-from pumpflow.commands.correct.uses import Use, Uses
+from pumpflow.analysis.series_uses import SeriesUses, Use
 from pumpflow.commands.record.corrected import CorrectedRecord
 from pumpflow.engine.corrected import CorrectedSeries
 from pumpflow.engine.gauges import STAGES, Gauge, convert_datum
@@ -39,7 +39,7 @@ class _Limit(NamedTuple):
     were_outside: Callable[[Floats], Bools] | None = None  # if the rule was another before the corrections
 
 
-def refuse_implausible(standing: CorrectedRecord, uses: Uses, corrections: Sequence[Correction]) -> None:
+def refuse_implausible(standing: CorrectedRecord, uses: SeriesUses, corrections: Sequence[Correction]) -> None:
     """A reading that was implausible before the corrections is no reason to refuse them."""
     makers = [correction for correction in corrections if correction.kind in _MAKE_VALUES]
     for key in dict.fromkeys(correction.series for correction in makers):
@@ -56,7 +56,9 @@ def refuse_implausible(standing: CorrectedRecord, uses: Uses, corrections: Seque
                     )
 
 
-def refuse_implausible_heads(station: Station, changes: Changes, uses: Uses, corrections: Sequence[Correction]) -> None:
+def refuse_implausible_heads(
+    station: Station, changes: Changes, uses: SeriesUses, corrections: Sequence[Correction]
+) -> None:
     """A head depends on two stages and a rating, so it is judged by the days that lose their flow to it."""
     for day in changes.day[changes.lost & (changes.after.flags & flags.IMPLAUSIBLE_HEAD != 0)].tolist():
         span = day * DAY_MS, (day + 1) * DAY_MS

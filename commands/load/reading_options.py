@@ -14,9 +14,9 @@ from pumpflow.formats.config.toml_file import validate
 from pumpflow.formats.headers.units import parse_unit
 from pumpflow.schemas.clock import now_ms
 from pumpflow.schemas.errors import InputError, suggest
-from pumpflow.schemas.load_options import FileOptions, TableOptions
 from pumpflow.schemas.model import option
-from pumpflow.schemas.readings import ReadOptions
+from pumpflow.schemas.reading_options import FileOptions, TableOptions
+from pumpflow.schemas.readings import ReaderContext
 from pumpflow.schemas.settings import Settings
 from pumpflow.schemas.source_settings import SqlSettings
 from pumpflow.store.series.stored import StoredSeries
@@ -30,11 +30,11 @@ def options_of(settings: Settings, given: Mapping[str, object], layout: str | No
     return options
 
 
-def read_options(view: View, stored: Callable[[str], StoredSeries], options: FileOptions) -> ReadOptions:
+def read_options(view: View, stored: Callable[[str], StoredSeries], options: FileOptions) -> ReaderContext:
     """Add what the workspace knows to what the user said."""
     stations = view.stations.good.values()
     stages = [entries for station in stations for role, entries in station.gauges() if role in STAGES]
-    known = ReadOptions(
+    known = ReaderContext(
         utc_offset_hours=view.settings.utc_offset_hours,
         now_ms=now_ms(view.settings.utc_offset_hours),
         daily_series=frozenset(entry.series for station in stations for entry in station.archive or ()),

@@ -15,16 +15,16 @@ from pumpflow.formats.tables.sheet_xml import elements
 from pumpflow.formats.times.date_order import UnsettledOrderError
 from pumpflow.formats.writers.text import inert
 from pumpflow.schemas.clock import ALWAYS, DAY_MS, FOREVER, time_text
+from pumpflow.schemas.correction_request import CorrectionRequest
 from pumpflow.schemas.errors import InputError
-from pumpflow.schemas.fix import Fix
-from pumpflow.schemas.load_options import FileOptions
+from pumpflow.schemas.reading_options import FileOptions
 
 COLUMNS = ("series", "kind", "from", "to", "by", "by_end", "value", "like", "reason")
 _RARE_COLUMNS = ("unit", "max_hours", "file")
 _NOTES = ("note", "notes", "comment", "comments", "station", "revision", "user", "time")  # as `sql` lists
 
 
-def read_fixes(path: Path, reason: str, options: FileOptions) -> list[Fix]:
+def read_corrections(path: Path, reason: str, options: FileOptions) -> list[CorrectionRequest]:
     """`reason` is for the rows that have none. `options` give the order of dates, and how to read a row's own file."""
     known = dict.fromkeys((*COLUMNS, *_RARE_COLUMNS, *_NOTES), ()) | {"from": ("start",), "to": ("end",)}
     table = read_small_table(path, known, COLUMNS[:4], day_first=options.day_first, times=("from", "to"))
@@ -53,10 +53,13 @@ def read_fixes(path: Path, reason: str, options: FileOptions) -> list[Fix]:
             f"{table.notices[0]}\nA correction must not rest on a guess. Write dates like 2020-04-25, and numbers "
             "without thousands separators and with more or fewer than 3 decimals."
         )
-    return [Fix(**{name: cells[row] for name, cells in columns.items()}, options=options) for row in range(len(table))]
+    return [
+        CorrectionRequest(**{name: cells[row] for name, cells in columns.items()}, options=options)
+        for row in range(len(table))
+    ]
 
 
-def write_fixes(path: Path, fixes: Iterable[Fix]) -> None:
+def write_corrections(path: Path, fixes: Iterable[CorrectionRequest]) -> None:
     """With a byte-order mark, without which Excel misreads any name that is not ASCII."""
     rows = csv.writer(text := io.StringIO(), lineterminator="\n")
     rows.writerow(COLUMNS)

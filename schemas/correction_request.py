@@ -7,7 +7,7 @@ from pathlib import Path
 from pumpflow.schemas.clock import ALWAYS, FIRST_YEAR, FOREVER, LAST_YEAR
 from pumpflow.schemas.correction import ADDITIVE, KINDS, MINUTE_MS, Correction
 from pumpflow.schemas.errors import InputError, suggest
-from pumpflow.schemas.load_options import EVERY_SERIES, FileOptions
+from pumpflow.schemas.reading_options import EVERY_SERIES, FileOptions
 
 AUTO = "auto"
 _NEEDS = {"offset": ("by",), "drift": ("by", "by_end"), "scale": ("by",), "clock": ("by",)}
@@ -19,7 +19,7 @@ _MOST = 1e9  # of any amount. No product of such corrections is a level or a spe
 
 
 @dataclass(frozen=True)
-class Fix:
+class CorrectionRequest:
     series: str
     kind: str
     start: int = ALWAYS

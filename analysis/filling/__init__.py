@@ -1,1 +1,0 @@
-"""Estimates for the gaps in a stage, and how good they are."""

@@ -1,0 +1,83 @@
+"""Filled gaps whose estimates are not used, because a reading at an end of the gap has been revised."""
+
+from collections.abc import Iterable, Iterator, Sequence
+
+from pumpflow.commands.options import (
+    PastOptions,
+)
+from pumpflow.commands.record.corrected import CorrectedRecord
+from pumpflow.commands.record.folder import WorkspaceFolder
+from pumpflow.commands.record.view import View
+from pumpflow.commands.text import Lines, Output, table
+from pumpflow.engine.gauges import Gauge
+from pumpflow.plumbing.wording import listed
+from pumpflow.schemas.clock import span_text
+from pumpflow.schemas.correction import CorrectionEntry
+from pumpflow.schemas.finding import Finding
+from pumpflow.schemas.model import argument
+from pumpflow.schemas.result import ResultList
+from pumpflow.schemas.spans import Span, joined_spans
+
+
+def stale_fills(record: CorrectedRecord, series_id: str) -> list[Span]:
+    """Return the times of the two ends of each stale gap in which the stage is still unknown."""
+    if series_id not in record.snapshot.index.series or not any(one.gaps for one in record.corrections(series_id)):
+        return []
+    spans = joined_spans(edit.span for edit in record.corrected(series_id).stale_gaps())
+    return [(start - 1, stop) for start, stop in spans]
+
+
+def stale_fill_findings(record: CorrectedRecord, station: str, gauges: Iterable[Gauge]) -> Iterator[Finding]:
+    for role, link in ((gauge.role, link) for gauge in gauges for link in gauge.links):
+        message = f"the fill of {role} {link.name} is not used, because a reading at its end was revised. Fill it again"
+        for first, last in stale_fills(record, link.series.id):
+            if link.start < last and first < link.stop:
+                yield Finding.over(station, "stale_fill", message, (first, last), series=link.series.id)
+
+
+def warnings_of_newly_stale_fills(
+    before: CorrectedRecord, after: CorrectedRecord, series_ids: Iterable[str]
+) -> Iterator[str]:
+    for key in sorted(series_ids):
+        if (stale := stale_fills(after, key)) and (new := sorted({*stale} - {*stale_fills(before, key)})):
+            gaps = listed([span_text(*gap) for gap in new], 3)
+            yield f"The fill of {key} {gaps} is not used any more, because a reading at its end changed. Fill it again."
+
+
+def corrections_table(entries: Sequence[CorrectionEntry], indent: str = "") -> Lines:
+    if not entries:
+        yield "No correction stands."
+        return
+    rows = (
+        [
+            entry.revision,
+            (entry.time or "")[:16].replace("T", " "),
+            entry.user,
+            entry.series,
+            entry.summary,
+            entry.reason,
+        ]
+        for entry in entries
+    )
+    yield from table([">revision", "time (UTC)", "user", "series", "correction", "reason"], rows, indent)
+
+
+def list_corrections(view: View, name: str | None) -> list[CorrectionEntry]:
+    """Oldest first. Those of a series stand even while its loads are reverted."""
+    by_series, record = view.snapshot.index.corrections, view.record()
+    keys = by_series if name is None else [name if name in by_series else view.snapshot.find(name).id]
+    standing = (made for key in keys for made in record.made(key))
+    return [CorrectionEntry.of(made) for made in sorted(standing, key=lambda made: made.revision)]
+
+
+class CorrectionsOptions(PastOptions):
+    series: str | None = argument(None, "the series (default: all)", "SERIES")
+
+
+def corrections(folder: WorkspaceFolder, options: CorrectionsOptions) -> ResultList[CorrectionEntry]:
+    return ResultList(list_corrections(folder.view(), options.series))
+
+
+CORRECTIONS_OUTPUT = Output[list[CorrectionEntry], CorrectionsOptions](
+    lambda entries, options: corrections_table(entries)
+)
