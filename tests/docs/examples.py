@@ -2,6 +2,7 @@
 
 - A `console` block holds commands, each after `$ `. Under each is all that it prints, on either stream, and then
   `[exit status N]` unless that is 0. `...` stands for any text, or on a line of its own for any lines.
+- `make TARGET` stands for the `pumpflow` command that the Makefile runs for it.
 - A `pycon` block is a doctest.
 - A block after "as `FILE`:" is saved as that file, and a `diff` block after "in `FILE`:" is applied to it.
 - "<!-- The test deletes `FILE` here. -->" stands for an accident.
@@ -16,6 +17,8 @@ import shlex
 from contextlib import redirect_stderr, redirect_stdout
 from pathlib import Path
 
+from pages import page
+
 from pumpflow.cli.main import main
 
 BLOCK = re.compile(
@@ -28,7 +31,7 @@ _DATA_KINDS = ("csv", "toml", "json", "ini", "diff")
 
 
 def follow(text):
-    """In the current folder. Return the number of blocks whose output was compared."""
+    """Follow a page in the current folder, and return the number of blocks whose output was compared."""
     names = {}
     for block in BLOCK.finditer(text):
         if block["deleted"]:
@@ -49,7 +52,7 @@ def count_examples(text):
 
 
 def unchecked(text):
-    """The examples that would be compared with nothing."""
+    """Return the examples of a page that would be compared with nothing."""
     found = re.findall(r"^(?: {4,}|\t)(?:\$ |>>> |pumpflow ).*", BLOCK.sub("", text), re.MULTILINE)
     for block in BLOCK.finditer(text):
         kind, body = block["kind"], block["body"]
@@ -88,6 +91,8 @@ def _run_commands(body):
 
 
 def _printed_by(command):
+    if command.startswith("make "):
+        (command,) = re.findall(rf"^{command.removeprefix('make ')}:.*\n\t\$\(UV\) run (.*)", page("Makefile"), re.MULTILINE)
     program, *words = shlex.split(command)
     assert program == "pumpflow", command
     terminal = io.TextIOWrapper(io.BytesIO(), encoding="utf-8", write_through=True)

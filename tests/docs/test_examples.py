@@ -27,7 +27,7 @@ IN_THE_DEMO = [
 
 
 def run_without_prefect(root, dask_address=None):
-    """The jobs of the nightly flow, in its order. Prefect's server is slow to start, and tests/flows covers it."""
+    """Do the steps of the nightly flow in order. Prefect's server is slow to start, and tests/flows covers it."""
     files = inbox.take_in(launch.checked_view(root))
     view = View.of(root.resolve())
     stations = [
@@ -39,7 +39,7 @@ def run_without_prefect(root, dask_address=None):
 
 @pytest.fixture(scope="module")
 def readme_folder(tmp_path_factory):
-    """Where a reader has followed the README, which leaves the demo that the other pages start from."""
+    """Return a folder where the README was followed, which leaves the demo that the other pages start from."""
     folder = tmp_path_factory.mktemp("readme")
     with pytest.MonkeyPatch.context() as patch:
         _as_a_reader_in(folder, patch)
@@ -78,7 +78,8 @@ def test_a_rating_is_developed_with_no_workspace(reader, tmp_path):
     assert (tmp_path / "P1-rating.html").exists()
 
 
-def test_the_guide_to_loading_any_file_prints_what_it_shows(reader):
+def test_the_guide_to_loading_any_file_prints_what_it_shows(reader, tmp_path):
+    Workspace(tmp_path).init()
     assert follow(page(ANY_FILE)) > 0
 
 
