@@ -12,10 +12,9 @@ from pumpflow.commands.options import (
     FilePath,
     PastOptions,
 )
-from pumpflow.commands.record.fleet import for_stations
 from pumpflow.commands.record.folder import WorkspaceFolder
 from pumpflow.commands.record.overwriting import writing
-from pumpflow.commands.record.view import View
+from pumpflow.commands.record.view import View, for_stations
 from pumpflow.commands.text import Output
 from pumpflow.formats import atomic
 from pumpflow.formats.config import toml_file
@@ -25,9 +24,9 @@ from pumpflow.formats.config.station_file import station_of
 from pumpflow.formats.writers.rows import write_rows
 from pumpflow.plumbing.files import file_stem
 from pumpflow.plumbing.mentions import mention
+from pumpflow.plumbing.unit_systems import named_as_written
 from pumpflow.plumbing.wording import count, listed
 from pumpflow.schemas.errors import InputError, combined_error
-from pumpflow.schemas.metric import named_as_written
 from pumpflow.schemas.model import option
 from pumpflow.schemas.result import ResultList
 from pumpflow.schemas.results.stations import StationEntry

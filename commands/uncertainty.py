@@ -4,9 +4,9 @@ from typing import Literal
 
 import numpy as np
 
-from pumpflow.analysis.impact.exposure import Exposure, responses
+from pumpflow.analysis.exposure import Exposure, responses
 from pumpflow.analysis.totals import period_days
-from pumpflow.analysis.uncertainty.budget import volume_uncertainty
+from pumpflow.analysis.uncertainty import volume_uncertainty
 from pumpflow.commands.options import (
     DateOptions,
     PastOptions,
@@ -20,8 +20,9 @@ from pumpflow.commands.record.flows import StationFlows, about_no_days
 from pumpflow.commands.record.folder import WorkspaceFolder
 from pumpflow.commands.record.view import View
 from pumpflow.commands.text import Output, json_in_units
+from pumpflow.plumbing.clock import water_year
 from pumpflow.reports.text.uncertainty import of_uncertainty
-from pumpflow.schemas.daily import Dates, water_year
+from pumpflow.schemas.daily import Dates
 from pumpflow.schemas.errors import InputError
 from pumpflow.schemas.flags import OUTSIDE_RECORD
 from pumpflow.schemas.model import option

@@ -1,0 +1,233 @@
+"""Small tables with named columns, such as pump curves and gaugings."""
+
+import math
+import re
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from datetime import datetime
+from itertools import islice
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from pumpflow.formats.headers.body import Body, blank_rows, header_key, is_comment, is_summary, is_units_row
+from pumpflow.formats.headers.cut_off import refuse_cut_number
+from pumpflow.formats.headers.units import parse_unit, split_header
+from pumpflow.formats.tables import limits
+from pumpflow.formats.tables.columns import as_text, is_blank
+from pumpflow.formats.tables.containers import explained, grids_in
+from pumpflow.formats.tables.grid import Block, Grid, Row, quoted
+from pumpflow.formats.tables.numbers import NumberReader
+from pumpflow.formats.times.time_parts import NO_OFFSET
+from pumpflow.formats.times.written import TimeReader
+from pumpflow.plumbing.arrow import text_column
+from pumpflow.plumbing.clock import DAY_MS, to_date, to_datetime
+from pumpflow.schemas.arrays import Bools, Floats, Ints
+from pumpflow.schemas.errors import InputError
+
+_BETWEEN_NUMBERS = re.compile(r"(?<=\d)\s*[+;/]\s*(?=\d)")
+_SUBJECTS = ("series", "kind")  # the amounts of two corrections are alike only if these are
+
+
+class Moment(NamedTuple):
+    ms: int  # as written
+    is_date: bool  # whether it has no time of day
+    has_zone: bool
+
+
+class SmallTable:
+    """The recognised columns of a table, by their canonical names."""
+
+    def __init__(self, body: Body, places: Mapping[str, int], day_first: bool | None, times: Collection[str]) -> None:
+        blocks = _data_blocks(body)
+        self.lines: list[int] = [line for block in blocks for line in block.lines.tolist()]
+        body.grid.check_saved(self.lines, places.values())
+        for block in filter(len, blocks[-1:]):
+            numbers = [at for name, at in places.items() if name not in times]
+            refuse_cut_number(body, block, numbers, [places[name] for name in _SUBJECTS if name in places])
+        self.other_columns = [name for at, name in enumerate(body.names) if name and at not in places.values()]
+        self.notices: list[str] = []  # how a doubtful number or date was read
+        self.factors: dict[str, float] = {}  # by which a column's numbers are multiplied
+        self._grid, self._day_first = body.grid, day_first
+        self._headers = {name: body.names[at] for name, at in places.items()}
+        self._columns = {
+            name: pa.concat_arrays([block.columns[at] for block in blocks] or [text_column([])])
+            for name, at in places.items()
+        }
+        # A workbook's reader gives a midnight as a date, and only the cell's format tells the two apart.
+        self._times = {name: body.grid.lines_showing_a_clock(places[name]) for name in times if name in places}
+        numeric = [column for name, column in self._columns.items() if name not in self._times]
+        self._numbers = NumberReader(body.grid, lambda: iter(numeric), self.notices)
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._columns
+
+    def __len__(self) -> int:
+        return len(self.lines)
+
+    def take_as(self, name: str, written: str, factor: float) -> None:
+        """Know a column, if there is one, by another name and in another unit."""
+        if written in self:
+            self._columns[name], self._headers[name], self.factors[name] = (
+                self._columns[written],
+                self._headers[written],
+                factor,
+            )
+
+    def refuse_merged_rows(self) -> None:
+        if merged := self._grid.lines_merged_with_above().intersection(self.lines):
+            cure = "Unmerge them, and give each row its own values."
+            raise self._grid.error(min(merged), "it has cells that are merged with the row above", cure)
+
+    def numbers(self, name: str, skipped: Bools | None = None) -> Floats:
+        """NaN for a blank cell, and for one that is `skipped`."""
+        column = self._columns[name]
+        if skipped is not None and skipped.any():
+            column = text_column(["" if skips else text for text, skips in zip(self.texts(name), skipped, strict=True)])
+        return self._read(name, column, np.array(self.lines)) * self.factors.get(name, 1.0)
+
+    def number_lists(self, name: str) -> list[tuple[float, ...]]:
+        """For cells that may hold several numbers, as in `1500 + 1620`. A blank has none."""
+        cells = [_BETWEEN_NUMBERS.split(text) for text in self.texts(name)]
+        parts, sizes = [part for cell in cells for part in cell], list(map(len, cells))
+        column = text_column(parts) if len(parts) > len(self) else self._columns[name]
+        numbers = iter(self._read(name, column, np.repeat(self.lines, sizes)).tolist())
+        return [tuple(number for number in islice(numbers, size) if not math.isnan(number)) for size in sizes]
+
+    def _read(self, name: str, column: pa.Array, lines: Ints) -> Floats:
+        return self._numbers.read(column, lines, self._headers[name], "Correct it, or leave the cell empty.")[0]
+
+    def texts(self, name: str) -> list[str]:
+        return [text.strip() for text in as_text(self._columns[name]).to_pylist()]
+
+    def times(self, name: str) -> list[datetime | None]:
+        """The times as written, without any zone; None for a blank cell."""
+        return [moment and to_datetime(moment.ms) for moment in self.moments(name)]
+
+    def moments(self, name: str) -> list[Moment | None]:
+        return self._moments(name, self._columns[name])
+
+    def moments_with_clock(self, date: str, clock: str) -> list[Moment | None]:
+        """Each date of one column, at the time of day in another."""
+        dates = self.moments(date)
+        texts = [
+            f"{to_date(day.ms // DAY_MS)} {text}" if day and day.is_date and text else ""
+            for day, text in zip(dates, self.texts(clock), strict=True)
+        ]
+        return [whole or day for whole, day in zip(self._moments(clock, text_column(texts)), dates, strict=True)]
+
+    def _moments(self, name: str, column: pa.Array) -> list[Moment | None]:
+        if not self.lines:
+            return []
+        lines = np.array(self.lines)
+
+        def every_date() -> Iterator[tuple[pa.Array, Ints]]:
+            return ((one, lines) for one in [self._columns[other] for other in self._times] or [column])
+
+        reader = TimeReader(self._grid, self._day_first, every_date, notices=self.notices, has_options=False)
+
+        def unreadable(row: int) -> None:
+            raise reader.not_a_time(self.lines[row], self.texts(name)[row])
+
+        times, found = reader.read(column, lines, is_blank(column), unreadable)
+        reader.finish()
+        is_date = times.date_only & ~np.isin(lines, self._times.get(name, []))
+        cells = zip(times.ms.tolist(), is_date.tolist(), (times.offsets() != NO_OFFSET).tolist(), strict=True)
+        return [Moment(*cell) if has else None for cell, has in zip(cells, found, strict=True)]
+
+
+def read_small_table(
+    path: Path,
+    columns: Mapping[str, Sequence[str]],
+    required: Collection[str] = (),
+    *,
+    day_first: bool | None = None,
+    times: Collection[str] = (),
+) -> SmallTable:
+    """Read the one table in a file that has the required columns.
+
+    `columns` gives each canonical name its synonyms, which match whatever their case and punctuation. The columns
+    in `times` share one order of day and month, and tell a date from its midnight.
+    """
+    known = {header_key(word): name for name, words in columns.items() for word in words}
+    known |= {header_key(name): name for name in columns}
+    tables: dict[str, SmallTable] = {}
+    refusals = []
+    with explained(str(path)):
+        for grid in grids_in(path, []):
+            if not grid.head:
+                continue
+            body, places = _find_columns(grid, known)
+            if absent := [name for name in (required if places else required or columns) if name not in places]:
+                refusals.append((-len(places), _lacking(body, absent, all_needed=bool(required))))
+            else:
+                tables[grid.name] = SmallTable(body, places, day_first, times)
+    if len(tables) > 1:
+        raise InputError(f"{path}: it holds several such tables ({'; '.join(tables)}).\nKeep one a file.")
+    if not tables:
+        raise InputError(min(refusals)[1] if refusals else f"{path}: the file is empty.\nSave the table again.")
+    return next(iter(tables.values()))
+
+
+def _lacking(body: Body, absent: Sequence[str], all_needed: bool) -> str:
+    return (
+        f"{body.grid.name}: there is no column {(' and no ' if all_needed else ' or ').join(absent)}, "
+        f"only {body.grid.show(body.names)}.\nName the columns in a row above the data."
+    )
+
+
+def _find_columns(grid: Grid, known: Mapping[str, str]) -> tuple[Body, dict[str, int]]:
+    """The header is the first of the rows that name the most columns."""
+    candidates = range(1 if grid.header_is_first else min(len(grid.head), 200))
+    at = max(candidates, key=lambda at: len(set(_canonical(grid.head, at, known)) - {None}))
+    header, units = grid.head[at], _units_under(grid.head, at)
+    places: dict[str, int] = {}
+    for column, name in enumerate(_canonical(grid.head, at, known)):
+        if name in places:
+            both = f"{quoted(header.cells[places[name]])} and {quoted(header.cells[column])}"
+            raise grid.error(header.line, f"the columns {both} both give {name}", "Keep one of them.")
+        if name:
+            places[name] = column
+            _check_unit(grid, units or header, name, units.cell(column) if units else "")
+    return Body(grid, header.cells, grid.head[at + 1 + bool(units) :]), places
+
+
+def _units_under(head: Sequence[Row], at: int) -> Row | None:
+    return head[at + 1] if at + 1 < len(head) and is_units_row(head[at + 1]) else None
+
+
+def _canonical(head: Sequence[Row], at: int, known: Mapping[str, str]) -> list[str | None]:
+    units = _units_under(head, at) or Row(0, [])
+    return [
+        known.get(header_key(cell + units.cell(column))) or known.get(header_key(cell)) if cell else None
+        for column, cell in enumerate(head[at].cells)
+    ]
+
+
+def _check_unit(grid: Grid, row: Row, name: str, written: str) -> None:
+    wanted, given = split_header(name)[1], parse_unit(written)
+    if wanted.name and given.name and (wanted.name, wanted.factor) != (given.name, given.factor):
+        problem = f"the column for {name} is in {quoted(written)}"
+        raise grid.error(row.line, problem, f"Convert it to {wanted.written}.")
+
+
+def _data_blocks(body: Body) -> list[Block]:
+    blocks: list[Block] = []
+    for block in body.blocks():
+        if sum(map(len, blocks)) + len(block) > limits.SMALL_TABLE_ROWS:
+            problem = f"the table has more than the limit of {limits.SMALL_TABLE_ROWS:,} rows"
+            raise body.grid.error(0, problem, "Check that this is the right file.")
+        keep = ~blank_rows(block)
+        for at in np.flatnonzero(keep):
+            keep[at] = not _is_filler(body, block.row(int(at)))
+        body.check(block := block.only(keep))
+        blocks.append(block)
+    return blocks
+
+
+def _is_filler(body: Body, row: Row) -> bool:
+    if is_comment(row):
+        return not re.fullmatch(r"# ?\d+", row.cell(0)) or len(row.cells) < body.named  # "#2" is a pump
+    # "Max" or "Mean" may label a point of a curve, where a total cannot.
+    return body.repeats_header(row) or (is_summary(row) and "total" in "".join(row.cells).lower())
