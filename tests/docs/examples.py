@@ -92,7 +92,9 @@ def _run_commands(body):
 
 def _printed_by(command):
     if command.startswith("make "):
-        (command,) = re.findall(rf"^{command.removeprefix('make ')}:.*\n\t\$\(UV\) run (.*)", page("Makefile"), re.MULTILINE)
+        (command,) = re.findall(
+            rf"^{command.removeprefix('make ')}:.*\n\t\$\(UV\) run (.*)", page("Makefile"), re.MULTILINE
+        )
     program, *words = shlex.split(command)
     assert program == "pumpflow", command
     terminal = io.TextIOWrapper(io.BytesIO(), encoding="utf-8", write_through=True)
