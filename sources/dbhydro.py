@@ -1,4 +1,4 @@
-"""The data service behind DBHYDRO Insights. It has no published specification: see docs/reference/sources.md."""
+"""The data service behind DBHYDRO Insights. It has no published specification: see docs/guides/fetch.md."""
 
 import csv
 import gzip

@@ -1,4 +1,4 @@
-"""The figures of the District's four rating reports. docs/reference/reports-reproduced.md explains the misprints."""
+"""The figures of the District's four rating reports. docs/reference/validation.md explains the misprints."""
 
 import numpy as np
 import pytest
