@@ -1,6 +1,13 @@
+from .analysis.totals import PeriodTotals as PeriodTotals
+from .commands.export import Exported as Exported
+from .commands.record.flows import FlowSummary as FlowSummary
 from .commands.record.stale import Look as Look
 from .commands.series import SeriesSummary as SeriesSummary
+from .commands.sql import QueryRows as QueryRows
 from .commands.ui import Workbench as Workbench
+from .commands.upkeep import Cleaned as Cleaned
+from .commands.upkeep import NewWorkspace as NewWorkspace
+from .commands.upkeep import Verification as Verification
 from .ratings.study.develop import RatingAnalysis as RatingAnalysis
 from .schemas.errors import PumpflowError as PumpflowError
 from .schemas.finding import Findings as Findings
@@ -14,8 +21,6 @@ from .schemas.results.drawing import Traces as Traces
 from .schemas.results.explain import Explanation as Explanation
 from .schemas.results.fetch import CatalogueEntry as CatalogueEntry
 from .schemas.results.fetch import FetchReport as FetchReport
-from .schemas.results.flows import Exported as Exported
-from .schemas.results.flows import FlowSummary as FlowSummary
 from .schemas.results.history import Approved as Approved
 from .schemas.results.history import HistoryEntry as HistoryEntry
 from .schemas.results.history import Reloaded as Reloaded
@@ -25,13 +30,8 @@ from .schemas.results.load import LoadReport as LoadReport
 from .schemas.results.run import DemoReport as DemoReport
 from .schemas.results.run import RunReport as RunReport
 from .schemas.results.run import Served as Served
-from .schemas.results.sql import QueryRows as QueryRows
 from .schemas.results.stations import StationEntry as StationEntry
 from .schemas.results.status import Acknowledged as Acknowledged
 from .schemas.results.status import StationStatus as StationStatus
-from .schemas.results.totals import PeriodTotals as PeriodTotals
 from .schemas.results.uncertainty import VolumeUncertainty as VolumeUncertainty
-from .schemas.results.upkeep import Cleaned as Cleaned
-from .schemas.results.upkeep import NewWorkspace as NewWorkspace
-from .schemas.results.upkeep import Verification as Verification
 from .workspace import Workspace as Workspace

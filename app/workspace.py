@@ -118,7 +118,7 @@ class Workspace:
 
     def init(self) -> pumpflow.NewWorkspace:
         """Make the folder an empty workspace, with a commented station file."""
-        from pumpflow.commands.init import init
+        from pumpflow.commands.upkeep import init
 
         return init(self._folder)
 

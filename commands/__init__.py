@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 # Each command's module and summary, in the order of the help.
 COMMANDS = {
     "demo": ("run.options", "make a workspace of synthetic samples, and run it"),
-    "init": ("init", "make an empty workspace"),
+    "init": ("upkeep", "make an empty workspace"),
     "stations": ("stations", "list the stations, or import or export them as one sheet"),
     "load": ("load.load", "store readings from files"),
     "fetch": ("fetch.fetch", "store readings from DBHYDRO or a database"),

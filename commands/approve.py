@@ -25,10 +25,10 @@ from pumpflow.schemas.flags import PROVISIONAL
 from pumpflow.schemas.model import option
 from pumpflow.schemas.results.history import Approved
 from pumpflow.schemas.station import Station
-from pumpflow.store.approvals import stage_flows
 from pumpflow.store.change import Change
 from pumpflow.store.ledger.events import Approval
 from pumpflow.store.ledger.revisions import Revision
+from pumpflow.store.stored_flows import stage_approval
 
 
 def _approve(root: Path, name: str, dates: Dates, reason: str, force: bool) -> Approved:
@@ -53,7 +53,7 @@ def _approve(root: Path, name: str, dates: Dates, reason: str, force: bool) -> A
             last_day=int(chosen.day[-1]),
             days=len(chosen),
             skipped={why: days.tolist() for why, days in skipped.items()},
-            flows=stage_flows(change.objects, [chosen, *units]),
+            flows=stage_approval(change.objects, [chosen, *units]),
         )
         repeated = _stored_already(change, flows.station, event)
         revision = repeated or change.publish(event)

@@ -32,7 +32,7 @@ from pumpflow.schemas.errors import InputError
 from pumpflow.schemas.model import COMMAND_LINE, argument, option
 from pumpflow.schemas.results.explain import ApprovedDay, ArchivedDay, Explanation, Reading, ReloadedDay, SourceFile
 from pumpflow.schemas.status import datums_in
-from pumpflow.store import reloads
+from pumpflow.store import stored_flows as reloads
 from pumpflow.store.ledger.events import Reload
 
 

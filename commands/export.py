@@ -16,7 +16,6 @@ import numpy as np
 import pyarrow as pa
 from pydantic import PlainValidator
 
-from pumpflow.commands.old_text.flows import of_export
 from pumpflow.commands.options import (
     PastOptions,
     Stations,
@@ -25,13 +24,13 @@ from pumpflow.commands.options import (
 )
 from pumpflow.commands.record.chosen import Choice, ChosenFlows, FlowOptions, decimals_option
 from pumpflow.commands.record.fleet import for_stations
-from pumpflow.commands.record.flows import about_no_days, warn_of_no_days
+from pumpflow.commands.record.flows import FlowSummary, about_no_days, warn_of_no_days
 from pumpflow.commands.record.folder import WorkspaceFolder
 from pumpflow.commands.record.overwriting import refuse_workspace_file, writing
 from pumpflow.commands.record.view import View
-from pumpflow.commands.text import Output
+from pumpflow.commands.text import Lines, Output
 from pumpflow.formats.writers.export import ENDINGS, Export, format_of, write
-from pumpflow.formats.writers.tables import tables_of
+from pumpflow.formats.writers.parquet import tables_of
 from pumpflow.plumbing.files import file_stem_among, with_home
 from pumpflow.plumbing.progress import part
 from pumpflow.schemas.errors import InputError, combined_error
@@ -39,7 +38,21 @@ from pumpflow.schemas.flags import APPROVED
 from pumpflow.schemas.model import argument, option
 from pumpflow.schemas.output_units import OutputUnits
 from pumpflow.schemas.result import ResultList
-from pumpflow.schemas.results.flows import Exported, FlowSummary
+
+
+class Exported(FlowSummary):
+    file: str | None = None  # the file as it was named, or null for an open file
+    approved_days: int = 0  # the days that have their frozen value
+
+
+def of_export(found: Exported | list[Exported]) -> Lines:
+    for done in found if isinstance(found, list) else [found]:
+        approved = f"; {done.approved_days:,} approved" * bool(done.approved_days)
+        yield (
+            f"Wrote {done.file}. " * bool(done.file)
+            + f"{done.station}, set {done.rating_set}: {done.describe_days()}{approved}."
+        )
+
 
 _log = logging.getLogger("pumpflow")
 

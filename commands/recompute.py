@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable
 
-from pumpflow.commands.old_text.flows import _days
 from pumpflow.commands.options import (
     DateOptions,
     Stations,
@@ -10,13 +9,12 @@ from pumpflow.commands.options import (
     stations_argument,
 )
 from pumpflow.commands.record.fleet import for_stations
-from pumpflow.commands.record.flows import StationFlows, warn_of_no_days
+from pumpflow.commands.record.flows import FlowSummary, StationFlows, warn_of_no_days
 from pumpflow.commands.record.folder import WorkspaceFolder
 from pumpflow.commands.text import Lines, Output
 from pumpflow.schemas.errors import combined_error
 from pumpflow.schemas.model import option
 from pumpflow.schemas.result import ResultList
-from pumpflow.schemas.results.flows import FlowSummary
 
 
 class RecomputeOptions(DateOptions):
@@ -46,4 +44,4 @@ RECOMPUTE_OUTPUT = Output[list[FlowSummary], RecomputeOptions](lambda summaries,
 def of_recompute(summaries: Iterable[FlowSummary]) -> Lines:
     for summary in summaries:
         how = "reused, as nothing changed" if summary.reused else "computed"
-        yield f"{summary.station}, set {summary.rating_set}: {how}. {_days(summary)}."
+        yield f"{summary.station}, set {summary.rating_set}: {how}. {summary.describe_days()}."

@@ -34,7 +34,7 @@ from pumpflow.schemas.model import option
 from pumpflow.schemas.results.history import SKIP_REASONS, Reloaded
 from pumpflow.schemas.results.impact import RELOAD, Impact
 from pumpflow.schemas.station import Station
-from pumpflow.store import reloads
+from pumpflow.store import stored_flows as reloads
 from pumpflow.store.change import Change
 from pumpflow.store.ledger.events import Reload
 from pumpflow.store.ledger.revisions import Revision

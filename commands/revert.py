@@ -19,12 +19,12 @@ from pumpflow.schemas.results.corrections import CorrectionEntry
 from pumpflow.schemas.results.history import Reverted
 from pumpflow.store.change import Change, changing
 from pumpflow.store.ledger.events import Approval, Correcting, Revert
-from pumpflow.store.snapshot import Snapshot
+from pumpflow.store.store import Snapshot
 
 
 def _revert(root: Path, number: int, reason: str | None = None) -> Reverted:
     """Store nothing if the revert would only bring back corrections that have been made again."""
-    from pumpflow.store.undo import undo  # Arrow's compute functions are slow to import
+    from pumpflow.store.revert import undo
 
     with changing(open_store(root)) as change:
         event = undo(change, number, reason)

@@ -20,7 +20,7 @@ from pumpflow.schemas.errors import InputError
 from pumpflow.schemas.model import argument, option
 from pumpflow.schemas.result import Result, ResultList
 from pumpflow.schemas.status import DATUM_BITS, bits_of, datums_in
-from pumpflow.store.snapshot import Snapshot
+from pumpflow.store.store import Snapshot
 
 
 class SeriesSummary(Result):

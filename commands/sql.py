@@ -24,18 +24,29 @@ from pumpflow.commands.record.overwriting import writing
 from pumpflow.commands.record.ownerless import warn_of_ownerless
 from pumpflow.commands.record.view import View
 from pumpflow.commands.text import Output, table
+from pumpflow.formats.writers.parquet import daily_table
 from pumpflow.formats.writers.rows import check_ending, write_rows
-from pumpflow.formats.writers.tables import daily_table
 from pumpflow.plumbing.arrow import as_numpy, to_arrow
 from pumpflow.plumbing.progress import in_steps
 from pumpflow.schemas.clock import ALWAYS, FOREVER
 from pumpflow.schemas.daily import Daily
 from pumpflow.schemas.errors import InputError, WrongSpeedError
 from pumpflow.schemas.model import PYTHON, argument, option
-from pumpflow.schemas.results.sql import QueryRow, QueryRows
-from pumpflow.store.ledger import load_table
+from pumpflow.schemas.result import ResultList, Row
 from pumpflow.store.ledger.events import Approval, Reload
+from pumpflow.store.ledger.index import UNKNOWN_LOAD, load_table
 from pumpflow.store.query import CostlyTable, select
+
+
+class QueryRow(Row):
+    """A row of a query, which holds Python's own values by column."""
+
+
+class QueryRows(ResultList[QueryRow]):
+    """A list that knows its columns, even when it is empty."""
+
+    columns: tuple[str, ...] = ()
+
 
 _LOADS = ["load", "revision", "file", "checksum", "user", "time"]
 _ARCHIVE = ["station", "date", "flow_cfs", "qualifier"]
@@ -50,7 +61,7 @@ _CORRECTIONS = pa.schema(
 def query_table(view: View, query: str, output: Path | None = None) -> pa.Table:
     if output:
         check_ending(output)
-    no_days, no_loads = daily_table(layered("", [])), load_table.table_of([]).select(_LOADS)
+    no_days, no_loads = daily_table(layered("", [])), load_table([]).select(_LOADS)
     tables = {
         "daily_flows": CostlyTable(no_days, lambda: map(daily_table, _of_stations(view, _every_set))),
         "approved_flows": CostlyTable(no_days, lambda: map(daily_table, _approved(view))),
@@ -123,7 +134,7 @@ def _left_out_if_refused(what: str, refusal: type[InputError] = InputError) -> I
 
 def _one_row_a_load(page: pa.Table) -> pa.Table:
     loads = as_numpy(page["load"])
-    return page.filter(to_arrow((np.diff(loads, prepend=-1) != 0) & (loads != load_table.UNKNOWN_LOAD)))
+    return page.filter(to_arrow((np.diff(loads, prepend=-1) != 0) & (loads != UNKNOWN_LOAD)))
 
 
 class SqlOptions(PastOptions):

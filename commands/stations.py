@@ -17,12 +17,12 @@ from pumpflow.commands.record.folder import WorkspaceFolder
 from pumpflow.commands.record.overwriting import writing
 from pumpflow.commands.record.view import View
 from pumpflow.commands.text import Output
-from pumpflow.formats import atomic
 from pumpflow.formats.config import toml_file
 from pumpflow.formats.config.fleet_sheet import cell_text, read_sheet, rows_of, sheet_of
 from pumpflow.formats.config.folder import STATIONS_FOLDER, stations_in
 from pumpflow.formats.config.station_file import station_of
 from pumpflow.formats.writers.rows import write_rows
+from pumpflow.plumbing import files as atomic
 from pumpflow.plumbing.files import file_stem
 from pumpflow.plumbing.mentions import mention
 from pumpflow.plumbing.wording import count, listed

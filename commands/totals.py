@@ -1,7 +1,7 @@
 """Volumes, run hours and starts by period, and a station's annual summary."""
 
 import logging
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from datetime import date
 from pathlib import Path
@@ -9,8 +9,7 @@ from typing import Any, get_args, get_type_hints
 
 import pyarrow as pa
 
-from pumpflow.analysis.totals import by_period, period_days
-from pumpflow.commands.old_text.totals import of_totals
+from pumpflow.analysis.totals import PeriodTotals, by_period, period_days
 from pumpflow.commands.options import (
     FilePath,
     PastOptions,
@@ -24,9 +23,10 @@ from pumpflow.commands.record.flows import about_no_days, warn_of_no_days
 from pumpflow.commands.record.folder import WorkspaceFolder
 from pumpflow.commands.record.overwriting import writing
 from pumpflow.commands.record.view import View
-from pumpflow.commands.text import Output, wrote_report, wrote_rows
-from pumpflow.formats import atomic
+from pumpflow.commands.text import Lines, Output, table, wrote_report, wrote_rows
 from pumpflow.formats.writers.rows import check_ending, write_rows
+from pumpflow.plumbing import files as atomic
+from pumpflow.plumbing.wording import number
 from pumpflow.schemas.arrays import Ints
 from pumpflow.schemas.daily import Period
 from pumpflow.schemas.errors import InputError, combined_error
@@ -34,8 +34,46 @@ from pumpflow.schemas.flags import OUTSIDE_RECORD
 from pumpflow.schemas.model import option
 from pumpflow.schemas.output_units import OutputUnits
 from pumpflow.schemas.result import json_fields, jsonable
-from pumpflow.schemas.results.totals import PeriodTotals
 from pumpflow.schemas.station import ARCHIVE
+
+
+def of_totals(rows: Sequence[Mapping[str, Any]], units: OutputUnits) -> Lines:
+    if not rows:
+        return
+    volume, flow = units.label("acft"), units.label("cfs")
+    amounts = {
+        "volume_acft": (f"volume {volume}", 0 if units.name == "si" else 1),
+        "known_volume_acft": ("known", 0 if units.name == "si" else 1),
+    }
+    amounts |= {
+        "mean_cfs": (f"mean {flow}", 3 if units.name == "si" else 2),
+        "max_daily_cfs": ("max daily", 3 if units.name == "si" else 2),
+    }
+    names = [key for key in ("station", "unit", "period") if key in rows[0]]
+    header = [
+        *names,
+        ">days",
+        ">missing",
+        ">estimated",
+        *(f">{title}" for title, _ in amounts.values()),
+        ">run hours",
+        ">starts",
+    ]
+
+    def cells(row: Mapping[str, Any]) -> list[str]:
+        places = {key: usual if units.decimals is None else units.decimals for key, (_, usual) in amounts.items()}
+        return [
+            *(row[key] for key in names),
+            *(f"{row[key]:,}" for key in ("days", "missing_days", "estimated_days")),
+            *(number(row[units.key(key)], f"z,.{places[key]}f") for key in amounts),
+            number(row["run_hours"], ",.1f"),
+            number(row["starts"], ",d"),
+        ]
+
+    yield from table(header, map(cells, rows))
+    if any(row["missing_days"] for row in rows):
+        yield "(A period with a missing day has no volume or mean. known: the volume of its other days)"
+
 
 _TYPES = {str: pa.string(), date: pa.date32(), int: pa.int64(), float: pa.float64()}
 

@@ -5,15 +5,15 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
-from pumpflow.commands.init import make_demo
 from pumpflow.commands.load.options import check_rules
 from pumpflow.commands.record.view import View
 from pumpflow.commands.run.outcome import RunFailed
+from pumpflow.commands.upkeep import make_demo
 from pumpflow.flows.server import flow_process, session
 from pumpflow.flows.server.caller import Caller
 from pumpflow.schemas.errors import InputError, PumpflowError
 from pumpflow.schemas.results.run import DemoReport, RunReport, Served
-from pumpflow.store.locks import locked
+from pumpflow.store.change import locked
 
 _SLOW_TO_IMPORT = ("pumpflow.flows.pipeline", "pumpflow.engine.window", "pumpflow.reports.html.impact")
 

@@ -30,7 +30,7 @@ from pumpflow.schemas.errors import SourceError
 from pumpflow.schemas.results.fetch import FetchReport
 from pumpflow.schemas.results.run import InboxFile, RunReport, StationOutcome
 from pumpflow.schemas.station import ARCHIVE
-from pumpflow.store.locks import locked
+from pumpflow.store.change import locked
 
 ATTENTION_EVENT = "pumpflow.attention"
 

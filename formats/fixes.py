@@ -8,12 +8,12 @@ from collections.abc import Iterable
 from pathlib import Path, PurePosixPath
 from typing import Any
 
-from pumpflow.formats import atomic
 from pumpflow.formats.layouts.layout import unguarded
 from pumpflow.formats.studies.small_table import Moment, SmallTable, read_small_table
 from pumpflow.formats.tables.sheet_xml import elements
 from pumpflow.formats.times.date_order import UnsettledOrderError
 from pumpflow.formats.writers.text import inert
+from pumpflow.plumbing import files as atomic
 from pumpflow.schemas.clock import ALWAYS, DAY_MS, FOREVER, time_text
 from pumpflow.schemas.errors import InputError
 from pumpflow.schemas.fix import Fix

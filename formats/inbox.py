@@ -8,8 +8,8 @@ from fnmatch import fnmatchcase
 from itertools import count
 from pathlib import Path
 
-from pumpflow.formats import atomic
 from pumpflow.formats.paths import is_hidden
+from pumpflow.plumbing import files as atomic
 from pumpflow.plumbing.files import files_under, listing, retry_if_busy
 
 LOADED, FAILED = "loaded", "failed"

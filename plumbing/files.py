@@ -1,5 +1,6 @@
 """On Windows, a virus scanner, an indexer or another reader can hold a file for a moment."""
 
+import filecmp
 import os
 import platform
 import re
@@ -8,11 +9,13 @@ import sys
 import time
 import zlib
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager, suppress
+from functools import partial
 from itertools import filterfalse
 from pathlib import Path
 from typing import TypeVar
 
-from pumpflow.schemas.errors import PumpflowError
+from pumpflow.schemas.errors import InputError, PumpflowError
 
 T = TypeVar("T")
 
@@ -127,3 +130,33 @@ def local_owner(temporary: str) -> int | None:
     """The id of the process that made a temporary file, if it ran on this machine."""
     match = re.fullmatch(rf"\.pumpflow-{_host()}-(\d+)-\w+\.tmp", temporary)
     return int(match[1]) if match else None
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """Yield a temporary path that becomes `path` on success. A file with the same bytes is left untouched."""
+    if path.is_dir():
+        raise InputError(f"{path} is a folder. Name a file in it.")
+    temporary = path.with_name(temporary_name())
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        yield temporary
+        if not (path.is_file() and retry_if_busy(partial(filecmp.cmp, shallow=False), temporary, path)):
+            retry_if_busy(temporary.replace, path)
+    except PermissionError:
+        raise InputError(
+            f"Cannot write {path}. If it is open in Excel or another program, close it and try again. "
+            "Otherwise check that you may write to that folder."
+        ) from None
+    except (FileExistsError, NotADirectoryError):
+        raise InputError(f"Cannot write {path}: part of that path is a file. Choose another.") from None
+    except OSError as error:
+        raise PumpflowError(f"Cannot write {path}: {error.strerror or error}.") from None
+    finally:
+        with suppress(OSError):
+            temporary.unlink()
+
+
+def write_bytes(path: Path, data: bytes) -> None:
+    with replacing(path) as temporary:
+        temporary.write_bytes(data)

@@ -1,6 +1,7 @@
 """One change to the record. It becomes a revision by a single rename, or leaves no trace."""
 
 import getpass
+import logging
 import shutil
 import tempfile
 from collections.abc import Callable, Iterator
@@ -11,19 +12,47 @@ from datetime import UTC, datetime
 from importlib.metadata import version
 from pathlib import Path
 
+from filelock import FileLock, Timeout
+
 from pumpflow.plumbing.files import retry_if_busy, temporary_name
 from pumpflow.plumbing.wording import listed
-from pumpflow.schemas.errors import StaleError
+from pumpflow.schemas.errors import InputError, StaleError, StoreError
 from pumpflow.schemas.settings import changed_files
-from pumpflow.store.ledger import load_table
 from pumpflow.store.ledger.events import Event, StoredFlows
+from pumpflow.store.ledger.index import load_rows
 from pumpflow.store.ledger.revisions import IndexedSeries, IndexRoot, Revision, encode
-from pumpflow.store.locks import locked, unwritable
 from pumpflow.store.objects import Objects, sync_file, sync_folder
 from pumpflow.store.series.stored import StoredSeries
-from pumpflow.store.snapshot import Snapshot
-from pumpflow.store.store import Store
-from pumpflow.store.tidiness import is_known_tidy, note_tidy
+from pumpflow.store.store import Snapshot, Store, is_known_tidy, note_tidy
+
+_PATIENCE_SECONDS = 1  # a shorter wait is not worth a message
+
+
+@contextmanager
+def locked(path: Path, if_held: str, wait: bool = True) -> Iterator[None]:
+    """If another process holds the lock, say `if_held` and wait, or else refuse with it."""
+    lock = FileLock(path)
+    try:
+        lock.acquire(timeout=_PATIENCE_SECONDS)
+    except Timeout:
+        if not wait:
+            raise InputError(if_held) from None
+        logging.getLogger("pumpflow").info(if_held)
+        lock.acquire()
+    except OSError as error:
+        raise unwritable(path.parent, error) from None
+    try:
+        yield
+    finally:
+        lock.release()
+
+
+def unwritable(folder: Path, error: OSError) -> StoreError:
+    return StoreError(
+        f"Cannot write to the store in {folder}: {error.strerror or error}. The record is whole. "
+        "Free some space or check the permissions, then run the command again."
+    )
+
 
 _Guard = tuple[Callable[[Event], None], Callable[[int], None]]
 _UNGUARDED: _Guard = (lambda event: None, lambda revision: None)
@@ -65,7 +94,7 @@ class Change:
                 "Nothing was stored. Run the command again."
             )
         revision, series = self.next_revision(event), self._staged_series()
-        index = self.index.with_events([revision]).with_loads(list(load_table.rows_of(revision))).with_series(series)
+        index = self.index.with_events([revision]).with_loads(list(load_rows(revision))).with_series(series)
         index = index.with_corrections([revision]).with_config(config)
         root, was_tidy = index.stage(self.objects), is_known_tidy(self.store, self.before.number)
         revision = replace(revision, index=root)

@@ -12,7 +12,7 @@ from browser import close_browser
 
 from pumpflow import Workspace
 from pumpflow.cli.main import main
-from pumpflow.commands.init import make_demo
+from pumpflow.commands.upkeep import make_demo
 
 REAL = Path(__file__).resolve().parents[2] / "shared" / "real"
 

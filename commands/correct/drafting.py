@@ -27,7 +27,7 @@ from pumpflow.schemas.source import Readings, Series, in_pieces
 from pumpflow.schemas.spans import Span
 from pumpflow.schemas.station import ARCHIVE
 from pumpflow.schemas.units import FOOT_M
-from pumpflow.store.corrections import store_readings
+from pumpflow.store.series.parts import store_readings
 
 _ONLY_FOR = {
     "set": (SPEED, "For a stage, use fill, or replace."),

@@ -22,7 +22,7 @@ from pumpflow.commands.record.folder import WorkspaceFolder
 from pumpflow.commands.record.ownerless import warn_of_ownerless
 from pumpflow.commands.record.view import View, revision_at
 from pumpflow.commands.text import Lines, Output, json_in_units, wrote_report
-from pumpflow.formats.atomic import write_bytes
+from pumpflow.plumbing.files import write_bytes
 from pumpflow.schemas.clock import to_dates
 from pumpflow.schemas.daily import Daily
 from pumpflow.schemas.errors import InputError, PumpflowError, combined_error

@@ -9,8 +9,7 @@ from pathlib import Path
 from pumpflow.commands.fetch.days import Days, days_text, within
 from pumpflow.commands.fetch.delivery import Delivery, Download
 from pumpflow.commands.record.view import View
-from pumpflow.formats.atomic import replacing
-from pumpflow.plumbing.files import TEMPORARY_GLOB, listing
+from pumpflow.plumbing.files import TEMPORARY_GLOB, listing, replacing
 from pumpflow.plumbing.progress import in_steps
 from pumpflow.schemas.clock import DAY_MS
 from pumpflow.schemas.errors import SourceError

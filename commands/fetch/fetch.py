@@ -41,7 +41,7 @@ from pumpflow.schemas.model import option
 from pumpflow.schemas.readings import Origin
 from pumpflow.schemas.results.fetch import FetchReport
 from pumpflow.schemas.results.load import LoadReport
-from pumpflow.store.locks import locked
+from pumpflow.store.change import locked
 
 _SHARE_OF_DOWNLOADING = 0.9
 

@@ -18,16 +18,16 @@ from pydantic import TypeAdapter
 
 from pumpflow.commands.fetch.days import Days, merged, outside, within, years_on
 from pumpflow.commands.record.view import View
-from pumpflow.formats.atomic import write_bytes
+from pumpflow.plumbing.files import write_bytes
 from pumpflow.schemas.arrays import Bools, Ints
 from pumpflow.schemas.clock import DAY_MS
 from pumpflow.schemas.errors import PumpflowError
 from pumpflow.schemas.source import Readings, Series
 from pumpflow.schemas.source_settings import SourceSettings
 from pumpflow.schemas.status import APPROVED, PROVISIONAL
-from pumpflow.store.ledger.load_table import FETCHED
+from pumpflow.store.ledger.index import FETCHED
 from pumpflow.store.objects import checksum_of_values
-from pumpflow.store.snapshot import LoadSpan
+from pumpflow.store.store import LoadSpan
 
 _SILENCE_MS = 3 * DAY_MS
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from pydantic import TypeAdapter
 
 from pumpflow.commands.record.view import View
-from pumpflow.formats.atomic import write_bytes
+from pumpflow.plumbing.files import write_bytes
 from pumpflow.schemas.clock import ALWAYS, FOREVER
 from pumpflow.schemas.errors import PumpflowError
 

@@ -13,8 +13,7 @@ from pumpflow.schemas.source import NO_READINGS, Readings, read_whole
 from pumpflow.schemas.station import Station
 from pumpflow.store.series import parts
 from pumpflow.store.series.intake import Incoming, in_time_order
-from pumpflow.store.series.metric import METRIC_FACTORS
-from pumpflow.store.series.stored import StoredSeries
+from pumpflow.store.series.stored import METRIC_FACTORS, StoredSeries
 
 _NEAR_READINGS = 24  # on each side of a join, whose steps show what is usual there
 _NEAR_MS, _TIDAL_DAY_MS = 3 * DAY_MS, 24.84 * HOUR_MS

@@ -48,10 +48,9 @@ from pumpflow.store.cache import ReadOnlyCache
 from pumpflow.store.change import Change, changing, rehearsing
 from pumpflow.store.ledger.events import Approval, Load, Loading
 from pumpflow.store.objects import checksum
-from pumpflow.store.series.coverage import coverage_of
 from pumpflow.store.series.intake import Incoming, Intake
 from pumpflow.store.series.merge import Merged, merge
-from pumpflow.store.series.overriding import RULES_VERSION, Policy
+from pumpflow.store.series.overriding import RULES_VERSION, Policy, coverage_of
 from pumpflow.store.series.stored import StoredSeries
 
 if TYPE_CHECKING:

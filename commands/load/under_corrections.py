@@ -12,7 +12,7 @@ from pumpflow.schemas.clock import ALWAYS, FOREVER
 from pumpflow.schemas.correction import ADJUSTMENTS, MadeCorrection
 from pumpflow.schemas.load_options import CorrectionAnswers
 from pumpflow.store.series.merge import Merged
-from pumpflow.store.snapshot import Snapshot
+from pumpflow.store.store import Snapshot
 
 _MANY_REPEATED = 24  # raw values, which is more than chance or the start of a drift explains
 

@@ -11,7 +11,7 @@ from pumpflow.commands.plot.traces import Drawing, DrawingOptions, draw_traces
 from pumpflow.commands.record.folder import WorkspaceFolder
 from pumpflow.commands.record.view import View
 from pumpflow.commands.text import Output
-from pumpflow.formats.atomic import write_bytes
+from pumpflow.plumbing.files import write_bytes
 from pumpflow.reports.html.plot import plot_page
 from pumpflow.schemas.clock import DAY_MS, span_text, to_date
 from pumpflow.schemas.daily import Dates

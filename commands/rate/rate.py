@@ -22,10 +22,10 @@ from pumpflow.commands.record.flows import StationFlows
 from pumpflow.commands.record.folder import WorkspaceFolder
 from pumpflow.commands.record.view import View
 from pumpflow.commands.text import Lines, Output, plain_json, wrote_report
-from pumpflow.formats import atomic
 from pumpflow.formats.config.folder import read_settings, read_stations
 from pumpflow.formats.config.rating_block import rating_blocks
 from pumpflow.formats.studies.study import read_study
+from pumpflow.plumbing import files as atomic
 from pumpflow.ratings.study.develop import RatingAnalysis, develop_rating
 from pumpflow.schemas.arrays import Floats
 from pumpflow.schemas.errors import InputError, PumpflowError, combined_error

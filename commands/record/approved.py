@@ -19,9 +19,9 @@ from pumpflow.schemas.arrays import Ints
 from pumpflow.schemas.daily import ALL_DATES, Daily, Dates, Seal, date_ranges
 from pumpflow.schemas.errors import InputError
 from pumpflow.schemas.flags import APPROVED, OUTSIDE_RECORD
-from pumpflow.store.approvals import frozen_flows
 from pumpflow.store.change import Change, changing
 from pumpflow.store.ledger.events import Approval
+from pumpflow.store.stored_flows import frozen_flows
 
 
 @contextmanager

@@ -16,11 +16,11 @@ from pumpflow.schemas.clock import ALWAYS, DAY_MS, FOREVER, to_date
 from pumpflow.schemas.daily import Daily
 from pumpflow.schemas.errors import InputError
 from pumpflow.schemas.station import Station
-from pumpflow.store import reloads
+from pumpflow.store import stored_flows as reloads
 from pumpflow.store.ledger.events import Reload
 from pumpflow.store.series.parts import readings_of
 from pumpflow.store.series.stored import StoredSeries
-from pumpflow.store.snapshot import Snapshot
+from pumpflow.store.store import Snapshot
 
 
 @dataclass(frozen=True)

@@ -21,12 +21,11 @@ from pumpflow.schemas.settings import Settings
 from pumpflow.schemas.source import Series
 from pumpflow.schemas.spans import Span
 from pumpflow.schemas.station import Measure, Station
-from pumpflow.store.corrections import stored_readings
-from pumpflow.store.ledger.first_format import index_of
+from pumpflow.store.migrations import index_of
 from pumpflow.store.objects import checksum
-from pumpflow.store.series.metric import MetricSeries
-from pumpflow.store.series.stored import StoredSeries
-from pumpflow.store.snapshot import Snapshot
+from pumpflow.store.series.parts import stored_readings
+from pumpflow.store.series.stored import MetricSeries, StoredSeries
+from pumpflow.store.store import Snapshot
 
 
 class CorrectedRecord:

@@ -3,9 +3,10 @@
 import logging
 from collections.abc import Sequence
 from dataclasses import replace
+from datetime import date
 from functools import cache, cached_property, partial
 from itertools import starmap
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
@@ -18,11 +19,14 @@ from pumpflow.engine.daily_mean import daily_mean
 from pumpflow.engine.inputs import StationInputs
 from pumpflow.engine.timeline import Plan, periods_in, plan_of
 from pumpflow.engine.totals import WindowTotals, joined_totals
+from pumpflow.plumbing.wording import count
 from pumpflow.schemas.arrays import Floats, Ints
 from pumpflow.schemas.clock import DAY_MS, to_date
 from pumpflow.schemas.correction import Correction
 from pumpflow.schemas.daily import ALL_DATES, METHOD_VERSION, Daily, Dates, UnitDays, water_year
+from pumpflow.schemas.flags import why_missing
 from pumpflow.schemas.rating import Rating
+from pumpflow.schemas.result import Result
 from pumpflow.schemas.results.corrections import CorrectionEntry
 from pumpflow.schemas.spans import Span
 from pumpflow.schemas.station import Station
@@ -167,3 +171,27 @@ def _flow_deciding_keys(station: Station) -> dict[str, Any]:
 def _flow_deciding_fields(rating: Rating | None) -> Any:
     """The outlet counts by its level, however it was given."""
     return rating and rating.with_outlet(rating.outlet_ft).model_dump(exclude=NOT_IN_KEY["rating"], by_alias=True)
+
+
+class FlowSummary(Result):
+    station: str  # the station's name
+    rating_set: str  # the rating set, or `archive`
+    from_: date | None  # the first day
+    to: date | None  # the last day
+    days: int  # the number of days, missing ones included
+    missing_days: int  # the number of days with no flow
+    missing_by_cause: dict[str, int]  # the missing days by cause. A day can have several causes
+    reused: bool  # whether nothing had to be computed
+
+    @classmethod
+    def of(cls, daily: Daily, reused: bool) -> Self:
+        first, last = (to_date(daily.day[0]), to_date(daily.day[-1])) if len(daily) else (None, None)
+        missing = int(np.isnan(daily.flow).sum())
+        return cls(daily.station, daily.rating_set, first, last, len(daily), missing, daily.missing_by_cause(), reused)
+
+    def describe_days(self) -> str:
+        """Say how many days there are, from when to when, and how many are missing and why."""
+        span = f", {self.from_} to {self.to}" if self.days else ""
+        missing = f"{self.missing_days:,}" if self.missing_days else "none"
+        why = f" ({why_missing(self.missing_by_cause)})" if self.missing_by_cause else ""
+        return f"{count(self.days, 'day')}{span}; {missing} missing{why}"

@@ -6,8 +6,7 @@ from urllib.parse import quote
 
 from pumpflow.analysis.impact.review import Review
 from pumpflow.commands.record.overwriting import refuse_overwriting
-from pumpflow.formats.atomic import write_bytes
-from pumpflow.plumbing.files import file_stem_among
+from pumpflow.plumbing.files import file_stem_among, write_bytes
 from pumpflow.plumbing.progress import in_steps
 from pumpflow.schemas.output_units import US, OutputUnits
 from pumpflow.schemas.results.impact import Impact

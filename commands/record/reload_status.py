@@ -7,7 +7,7 @@ from pumpflow.commands.record.archive import latest_download
 from pumpflow.commands.record.view import View
 from pumpflow.schemas.daily import Daily
 from pumpflow.schemas.errors import InputError
-from pumpflow.store import reloads
+from pumpflow.store import stored_flows as reloads
 from pumpflow.store.ledger.events import Reload
 from pumpflow.store.ledger.revisions import Revision
 

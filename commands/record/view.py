@@ -25,8 +25,7 @@ from pumpflow.schemas.errors import InputError
 from pumpflow.schemas.settings import Settings
 from pumpflow.store.cache import Cache, NoCache, ReadOnlyCache, WriteOnlyCache
 from pumpflow.store.ledger.revisions import before_any
-from pumpflow.store.snapshot import Snapshot
-from pumpflow.store.store import Store
+from pumpflow.store.store import Snapshot, Store
 
 
 @dataclass(frozen=True)

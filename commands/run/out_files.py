@@ -11,8 +11,7 @@ from pydantic import TypeAdapter
 
 from pumpflow.commands.record.view import View
 from pumpflow.formats import paths
-from pumpflow.formats.atomic import write_bytes
-from pumpflow.plumbing.files import file_stem_among, retry_if_busy
+from pumpflow.plumbing.files import file_stem_among, retry_if_busy, write_bytes
 from pumpflow.schemas.errors import PumpflowError
 
 STALE_FOLDER = "out/stale"

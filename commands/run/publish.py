@@ -7,6 +7,7 @@ from dataclasses import replace
 from importlib.metadata import version
 from typing import Any
 
+from pumpflow.commands.record.flows import FlowSummary
 from pumpflow.commands.record.impact_report import write_index, write_station_report
 from pumpflow.commands.record.overwriting import note_written
 from pumpflow.commands.record.ownerless import about_ownerless
@@ -19,7 +20,6 @@ from pumpflow.formats.writers.export import write
 from pumpflow.plumbing.files import listing
 from pumpflow.schemas.errors import PumpflowError
 from pumpflow.schemas.result import from_json
-from pumpflow.schemas.results.flows import FlowSummary
 from pumpflow.schemas.results.run import StationOutcome
 from pumpflow.schemas.results.status import StationStatus
 from pumpflow.store.ledger.events import Reload

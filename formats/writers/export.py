@@ -7,7 +7,7 @@ from importlib import import_module
 from pathlib import Path
 from typing import BinaryIO
 
-from pumpflow.formats import atomic
+from pumpflow.plumbing.files import replacing
 from pumpflow.schemas.daily import Daily
 from pumpflow.schemas.errors import InputError
 from pumpflow.schemas.output_units import US, OutputUnits
@@ -64,8 +64,8 @@ def write(exports: Sequence[Export], target: Path | BinaryIO, format_name: str) 
     if not isinstance(target, Path):
         writer.write(exports, target)
     elif format_name == "dss":  # it keeps the other records of the file
-        with atomic.replacing(target) as temporary:
+        with replacing(target) as temporary:
             writer.write_into(exports, target, temporary)
     else:
-        with atomic.replacing(target) as temporary, temporary.open("wb") as file:
+        with replacing(target) as temporary, temporary.open("wb") as file:
             writer.write(exports, file)

@@ -6,8 +6,8 @@ from pathlib import Path
 
 import pyarrow as pa
 
-from pumpflow.formats import atomic
 from pumpflow.formats.writers.text import inert
+from pumpflow.plumbing.files import replacing
 from pumpflow.schemas.errors import InputError
 
 
@@ -19,7 +19,7 @@ def check_ending(path: Path) -> None:
 def write_rows(table: pa.Table, path: Path, revised: date, title: str, decimals: int | None = None) -> None:
     """`title` names a workbook's sheet."""
     check_ending(path)
-    with atomic.replacing(path) as temporary:
+    with replacing(path) as temporary:
         if path.suffix.lower() == ".csv":
             _write_csv(table, temporary)
         elif path.suffix.lower() == ".xlsx":

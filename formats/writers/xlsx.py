@@ -11,7 +11,7 @@ import pyarrow as pa
 import xlsxwriter
 
 from pumpflow.formats.writers.export import Export
-from pumpflow.formats.writers.tables import tables_of
+from pumpflow.formats.writers.parquet import tables_of
 from pumpflow.schemas.errors import InputError
 from pumpflow.schemas.output_units import ENDINGS
 

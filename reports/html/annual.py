@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from pumpflow.analysis.totals import PeriodTotals
 from pumpflow.plumbing.wording import MONTHS
 from pumpflow.reports.html import charts, page
 from pumpflow.reports.html.impact import is_synthetic
@@ -16,7 +17,6 @@ from pumpflow.schemas.clock import to_date, to_day
 from pumpflow.schemas.daily import Daily
 from pumpflow.schemas.flags import APPROVED
 from pumpflow.schemas.output_units import OutputUnits
-from pumpflow.schemas.results.totals import PeriodTotals
 
 _MONTHS = [month[:3] for month in MONTHS]
 _EXCEEDED_PCT = (10, 50, 90)

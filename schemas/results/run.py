@@ -4,9 +4,9 @@ from dataclasses import field
 from pathlib import Path
 from typing import Literal
 
+from pumpflow.commands.record.flows import FlowSummary
 from pumpflow.schemas.result import Result
 from pumpflow.schemas.results.fetch import FetchReport
-from pumpflow.schemas.results.flows import FlowSummary
 from pumpflow.schemas.results.impact import Impact
 from pumpflow.schemas.results.status import StationStatus
 

@@ -6,7 +6,7 @@ A new kind is a subclass of `Event`, listed in `EVENTS`. `history`, `verify`, `c
 from abc import abstractmethod
 from collections.abc import Iterator
 from pathlib import PureWindowsPath
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 from pumpflow.plumbing.wording import count, listed
 from pumpflow.schemas.clock import to_date, to_iso
@@ -16,8 +16,16 @@ from pumpflow.schemas.model import Model
 from pumpflow.schemas.readings import Includes, SeriesInfo
 from pumpflow.schemas.results.history import ApprovalEntry, LoadEntry, LossEntry, ReloadEntry, SeriesEntry
 from pumpflow.schemas.results.load import COUNTS
-from pumpflow.store.series.overriding import Coverage
+from pumpflow.schemas.spans import Span
 from pumpflow.store.series.parts import Rows
+
+
+class Coverage(NamedTuple):
+    """The spans, with both ends included, in which one side of a load is the whole truth. The ledger keeps them."""
+
+    reviewed: tuple[Span, ...] = ()  # by the file's approved readings: unapproved stored ones that it lacks go
+    answered: tuple[Span, ...] = ()  # by a source's reply: its own unapproved readings that it lacks go
+    shielded: tuple[Span, ...] = ()  # by protected stored readings: the file adds no unapproved ones
 
 
 class LoadedSeries(Model):

@@ -7,21 +7,81 @@ any other, and a revision shares with the one before it all the pages that it di
 import gzip
 import json
 import zlib
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from dataclasses import fields
 from functools import cached_property, lru_cache
 from operator import itemgetter
-from typing import Any
+from typing import Any, NamedTuple
 
+import numpy as np
 import pyarrow as pa
+import pyarrow.parquet as pq
 
+from pumpflow.plumbing.arrow import text_column, to_arrow
 from pumpflow.schemas.correction import Correction, MadeCorrection
 from pumpflow.schemas.model import Model
+from pumpflow.schemas.readings import SeriesInfo
 from pumpflow.schemas.settings import ConfigTexts
-from pumpflow.store.ledger import load_table
 from pumpflow.store.ledger.events import Loss
-from pumpflow.store.ledger.load_table import UNKNOWN_LOAD, LoadRow
 from pumpflow.store.ledger.revisions import IndexedSeries, IndexRoot, Revision, Standing
 from pumpflow.store.objects import Objects, checksum
+
+FETCHED = r"\d{4}-\d\d-\d\d to \d{4}-\d\d-\d\d$"  # the days that end the name of a fetched load, and of no file
+UNKNOWN_LOAD = 0  # stands for whatever a lost revision of format 1 did to a series
+
+
+class LoadRow(NamedTuple):
+    load: int
+    revision: int
+    file: str
+    checksum: str
+    user: str
+    time: str
+    series: str
+    declared: str  # its SeriesInfo, as JSON
+    first: int
+    last: int
+
+
+_NUMBERS = {"load": np.int32, "revision": np.int32, "first": np.int64, "last": np.int64}
+
+
+def load_rows(revision: Revision) -> Iterator[LoadRow]:
+    for load in revision.event.loaded():
+        origin = load.id, revision.number, load.file, load.checksum, revision.user, revision.time
+        yield from (LoadRow(*origin, held.id, declaration_of(held.info), held.first, held.last) for held in load.series)
+
+
+def declaration_of(info: SeriesInfo) -> str:
+    return json.dumps(list(vars(info).values()))
+
+
+def declared_info(declared: str) -> SeriesInfo:
+    return SeriesInfo.from_json(
+        dict(zip((field.name for field in fields(SeriesInfo)), json.loads(declared), strict=False))
+    )
+
+
+def load_column(name: str, values: Iterable[Any]) -> pa.Array:
+    return to_arrow(np.array(list(values), _NUMBERS[name])) if name in _NUMBERS else text_column(list(values))
+
+
+def load_table(rows: Sequence[LoadRow]) -> pa.Table:
+    columns = [load_column(name, (row[n] for row in rows)) for n, name in enumerate(LoadRow._fields)]
+    return pa.Table.from_arrays(columns, LoadRow._fields)
+
+
+def encode_loads(table: pa.Table) -> bytes:
+    sink = pa.BufferOutputStream()
+    pq.write_table(table, sink, compression="zstd", write_statistics=False, store_schema=False)
+    return bytes(sink.getvalue())
+
+
+def decode_loads(data: bytes, columns: Sequence[str] = LoadRow._fields) -> pa.Table:
+    reader = pq.ParquetReader()
+    reader.open(pa.BufferReader(data))
+    return reader.read_all([LoadRow._fields.index(name) for name in columns], use_threads=False)
+
 
 _SERIES_A_PAGE, _CORRECTIONS_A_PAGE = 64, 128
 # Loads are added to the last page until it has this many rows, and this many times as many as are being added.
@@ -107,13 +167,13 @@ class Index:
 
     def loads(self, *columns: str) -> Iterator[pa.Table]:
         """These columns of the table of loads, a page at a time."""
-        return (load_table.decode_page(self._page(page), columns) for page in self.root.load_pages)
+        return (decode_loads(self._page(page), columns) for page in self.root.load_pages)
 
     def revisions_with(self, column: str, values: Collection[Any]) -> set[int]:
         """Those that have a load with one of these values in that column."""
         import pyarrow.compute as pc  # slow to import, and most commands never ask
 
-        wanted = load_table.column_of(column, values)
+        wanted = load_column(column, values)
         pages = self.loads(*{column, "revision"}) if values else ()
         found = (page["revision"].filter(pc.is_in(page[column], wanted)).unique() for page in pages)
         return {number for numbers in found for number in numbers.to_pylist()}
@@ -124,7 +184,7 @@ class Index:
         import pyarrow.compute as pc
 
         pages = self.loads("load", "file")
-        found = (page["load"].filter(pc.match_substring_regex(page["file"], load_table.FETCHED)) for page in pages)
+        found = (page["load"].filter(pc.match_substring_regex(page["file"], FETCHED)) for page in pages)
         return frozenset(load for loads in found for load in loads.unique().to_pylist())
 
     def with_events(self, revisions: Sequence[Revision]) -> "Index":
@@ -145,11 +205,11 @@ class Index:
     def with_loads(self, rows: Sequence[LoadRow]) -> "Index":
         if not rows:
             return self
-        pages, table = self.root.load_pages, load_table.table_of(rows)
-        last = load_table.decode_page(self._page(pages[-1])) if pages else None
+        pages, table = self.root.load_pages, load_table(rows)
+        last = decode_loads(self._page(pages[-1])) if pages else None
         if last is not None and len(last) < max(_LOAD_ROWS_A_PAGE, _REVISIONS_A_PAGE * len(rows)):
             pages, table = pages[:-1], pa.concat_tables([last, table])
-        new = _named([load_table.encode_page(table)], ".parquet")
+        new = _named([encode_loads(table)], ".parquet")
         return self._with(new, load_pages=(*pages, *new), last_load=max(self.last_load, *(row.load for row in rows)))
 
     def with_corrections(self, revisions: Sequence[Revision]) -> "Index":

@@ -15,13 +15,12 @@ from pumpflow.schemas.clock import ALWAYS, BLOCK_MS, FOREVER
 from pumpflow.schemas.errors import InputError
 from pumpflow.schemas.markers import marker_like
 from pumpflow.schemas.results.load import COUNTS
-from pumpflow.store.ledger.events import LoadedSeries
+from pumpflow.store.ledger.events import Coverage, LoadedSeries
 from pumpflow.store.objects import Objects
 from pumpflow.store.series import parts
-from pumpflow.store.series.compaction import compacted
 from pumpflow.store.series.intake import SAMPLE_ROWS, Incoming, combined, in_time_order
-from pumpflow.store.series.overriding import Coverage, Decision, Policy, are_protected, one_at_each_time, override
-from pumpflow.store.series.parts import Extent, Rows
+from pumpflow.store.series.overriding import Decision, Policy, are_protected, one_at_each_time, override
+from pumpflow.store.series.parts import Extent, Rows, compacted
 from pumpflow.store.series.stored import StoredSeries
 
 

@@ -1,7 +1,8 @@
 """Parquet files of readings, and extents: the runs of their rows that a series is made of."""
 
 import sys
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import groupby
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,6 +11,7 @@ import pyarrow.parquet as pq
 
 from pumpflow.plumbing.arrow import as_numpy, to_arrow, view
 from pumpflow.schemas.arrays import Bytes
+from pumpflow.schemas.clock import BLOCK_MS
 from pumpflow.schemas.codes import Mark
 from pumpflow.schemas.readings import READINGS
 from pumpflow.schemas.source import Readings
@@ -186,3 +188,60 @@ def table_between(table: pa.Table, start: int, stop: int) -> Any:
 
 def stacked(tables: Sequence[pa.Table]) -> Any:
     return pa.concat_tables(tables) if tables else pa.Table.from_batches([], STORED)
+
+
+_TIME, _VALUE, _STATUS = "<i8", "<f8", "u1"
+_TYPES = (_TIME, _VALUE, _STATUS)
+
+
+def store_readings(objects: Objects, readings: Readings) -> str:
+    columns = (np.asarray(column, kind).tobytes() for column, kind in zip(readings, _TYPES, strict=True))
+    return objects.stage(b"".join(columns), ".readings")
+
+
+def stored_readings(objects: Objects, name: str) -> Readings:
+    data = objects.read(name)
+    size = len(data) // (8 + 8 + 1)
+    return Readings(
+        np.frombuffer(data, _TIME, size),
+        np.frombuffer(data, _VALUE, size, 8 * size),
+        np.frombuffer(data, _STATUS, size, 16 * size),
+    )
+
+
+# Past MOST_EXTENTS in a block of time, COMPACTED neighbours become one file. They are the run most even in size:
+# adding small files to a large one would write the large one again every week.
+MOST_EXTENTS = 10
+COMPACTED = 7
+_MOST_IN_A_FINISHED_BLOCK = 3  # what one correction leaves
+
+
+def compacted(objects: Objects, extents: Iterable[Extent], has_grown: bool = False) -> Iterator[Extent]:
+    """If the series has grown at its end, the blocks before its last are finished, and each can be a single file."""
+    blocks = [list(group) for _, group in groupby(extents, key=lambda extent: extent.first[0] // BLOCK_MS)]
+    for block in blocks:
+        is_finished = has_grown and block is not blocks[-1]
+        if is_finished and len(block) > _MOST_IN_A_FINISHED_BLOCK and _rows(block) <= MOST_ROWS:
+            yield _as_one_file(objects, block)
+        else:
+            yield from _with_few_extents(objects, block)
+
+
+def _with_few_extents(objects: Objects, block: list[Extent]) -> list[Extent]:
+    while len(block) > MOST_EXTENTS:
+        sizes = np.lib.stride_tricks.sliding_window_view([extent.size for extent in block], COMPACTED)
+        rows = sizes.sum(axis=1)
+        if rows.min() > MOST_ROWS:
+            break
+        start = int(np.where(rows > MOST_ROWS, np.inf, sizes.max(axis=1) / rows).argmin())
+        run = slice(start, start + COMPACTED)
+        block[run] = [_as_one_file(objects, block[run])]
+    return block
+
+
+def _rows(extents: list[Extent]) -> int:
+    return sum(extent.size for extent in extents)
+
+
+def _as_one_file(objects: Objects, extents: list[Extent]) -> Extent:
+    return write_part(objects, stacked([read_table(objects, extent) for extent in extents]))

@@ -4,7 +4,7 @@ import gzip
 import json
 from bisect import bisect_left
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property, reduce
 from operator import or_
 from typing import NamedTuple, Self
@@ -12,16 +12,17 @@ from typing import NamedTuple, Self
 import numpy as np
 import pyarrow as pa
 
-from pumpflow.plumbing.arrow import as_numpy
-from pumpflow.schemas.arrays import Bools, Bytes, Ints
+from pumpflow.plumbing.arrow import as_numpy, to_arrow
+from pumpflow.schemas.arrays import Bools, Bytes, Floats, Ints
 from pumpflow.schemas.clock import ALWAYS, DAY_MS, FOREVER, HOUR_MS
 from pumpflow.schemas.codes import Codebook, Mark, quality_numbers
 from pumpflow.schemas.readings import Includes, SeriesInfo
 from pumpflow.schemas.source import Basis, Readings, joined, one_reading
 from pumpflow.schemas.status import ESTIMATED, MISSING, UNEXPLAINED, WRITTEN_DAY_AFTER
+from pumpflow.schemas.units import FACTORS
 from pumpflow.store.objects import Objects
 from pumpflow.store.series import parts
-from pumpflow.store.series.parts import Edge, Extent
+from pumpflow.store.series.parts import Edge, Extent, readings_of
 
 _FEWEST_DAILY = 30  # readings, for a series to be taken as daily when no file has said so
 _STRAY_GAP_MS = 548 * DAY_MS  # a year and a half. It is over BLOCK_MS, so no such gap lies within an extent
@@ -242,3 +243,55 @@ def _may_be_daily(extent: Extent) -> bool:
 def _reading(edge: Edge) -> Readings:
     time, value, status = edge
     return one_reading(time, np.nan if value is None else value, status)
+
+
+METRIC_FACTORS = {"ft": FACTORS["ft"]["m"], "cfs": FACTORS["cfs"]["m3/s"]}
+
+
+@dataclass(frozen=True)
+class MetricSeries(StoredSeries):
+    """It is for reading only. Each reading knows its load, and each load whether it declared a unit."""
+
+    undeclared: tuple[int, ...] | None = None  # the loads that did not. None means all
+
+    @classmethod
+    def of(cls, stored: StoredSeries, unit: str, undeclared: tuple[int, ...] | None) -> Self:
+        """`unit` is ours: ft or cfs."""
+        return replace(
+            cls(*(getattr(stored, field.name) for field in fields(stored))), unit=unit, undeclared=undeclared
+        )
+
+    @property
+    def factor(self) -> float:
+        return METRIC_FACTORS[str(self.unit)]
+
+    def factors(self, table: pa.Table) -> Floats | float:
+        """Of each row. One that a correction added has no load."""
+        if self.undeclared is None:
+            return self.factor
+        loads = table["load"].fill_null(-1) if table["load"].null_count else table["load"]
+        return np.where(np.isin(as_numpy(loads), self.undeclared), self.factor, 1)
+
+    def table(self, start: int, stop: int) -> pa.Table:
+        table = super().table(start, stop)
+        value = as_numpy(table["value"]) * self.factors(table)
+        return table.set_column(table.schema.get_field_index("value"), table.field("value"), to_arrow(value))
+
+    def read(self, start: int, stop: int) -> list[Readings]:
+        readings = readings_of(self.table(start, stop))
+        return [Readings._make(map(np.array, readings))] if len(readings.time) else []
+
+    def basis(self, start: int, stop: int) -> Basis:
+        basis = super().basis(start, stop)
+        return basis._replace(facts=(*basis.facts, "metric"))
+
+    def before(self, time: int) -> Readings | None:
+        return self._converted(super().before(time))
+
+    def at_or_after(self, time: int) -> Readings | None:
+        return self._converted(super().at_or_after(time))
+
+    def _converted(self, found: Readings | None) -> Readings | None:
+        if found is None or self.undeclared is None:
+            return found and found._replace(value=found.value * self.factor)
+        return self.read(int(found.time[0]), int(found.time[0]) + 1)[0]

@@ -10,6 +10,9 @@ from pathlib import Path
 from types import NoneType, UnionType
 from typing import Literal, Union, get_args, get_origin, get_type_hints
 
+from pumpflow.analysis import totals
+from pumpflow.commands import export as flows
+from pumpflow.commands import upkeep
 from pumpflow.ratings.study.develop import RatingAnalysis
 from pumpflow.schemas.arrays import Floats
 from pumpflow.schemas.rating import Gauged, Rating
@@ -20,16 +23,13 @@ from pumpflow.schemas.results import (
     drawing,
     explain,
     fetch,
-    flows,
     history,
     impact,
     load,
     run,
     stations,
     status,
-    totals,
     uncertainty,
-    upkeep,
 )
 
 PAGE = Path(__file__).parents[2] / "docs/reference/results.md"

@@ -11,7 +11,7 @@ from building import frame, save, steady_workspace, stored
 from pumpflow.commands.record.view import open_store
 from pumpflow.store import store as store_module
 from pumpflow.store.change import changing
-from pumpflow.store.ledger import folder, index
+from pumpflow.store.ledger import index, revisions
 from pumpflow.store.ledger.events import EVENTS, Event
 from pumpflow.store.ledger.revisions import FORMAT_VERSION
 
@@ -125,8 +125,8 @@ def test_reading_never_changes_a_store(workspace, cli, version):
 
 
 def test_no_command_but_verify_and_history_reads_more_revisions_of_a_longer_ledger(workspace, cli, monkeypatch):
-    read, really_read = [], folder.read_revision
-    monkeypatch.setattr(folder, "read_revision", lambda path: read.append(path) or really_read(path))
+    read, really_read = [], revisions.read_revision
+    monkeypatch.setattr(revisions, "read_revision", lambda path: read.append(path) or really_read(path))
     workspace.reload("EX", "new", reason="Test", end="2021-03-05")
 
     def revisions_read(nights):

@@ -15,10 +15,10 @@ from building import flows_of, steady, steady_workspace, stored, write_station
 
 from pumpflow import PumpflowError
 from pumpflow.commands.run.faults import is_transient
-from pumpflow.formats.atomic import write_bytes
 from pumpflow.formats.tables.columns import as_text
 from pumpflow.kernels import compiling
 from pumpflow.plumbing import files as busy_files
+from pumpflow.plumbing.files import write_bytes
 
 windows_only = pytest.mark.skipif(sys.platform != "win32", reason="only Windows lets a program hold a file")
 

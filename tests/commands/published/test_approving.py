@@ -210,10 +210,10 @@ def test_breakpoints_draw_no_line_from_approved_days_to_later_readings(workspace
 
 
 def test_approved_days_that_todays_method_does_not_give_have_only_their_daily_means(tmp_path, monkeypatch):
-    def by_another_method(objects, flows, stage=approve.stage_flows):
+    def by_another_method(objects, flows, stage=approve.stage_approval):
         return stage(objects, [replace(daily, flow=daily.flow + 1) for daily in flows])
 
-    monkeypatch.setattr(approve, "stage_flows", by_another_method)
+    monkeypatch.setattr(approve, "stage_approval", by_another_method)
     workspace = steady_workspace(tmp_path)
     workspace.approve("EX", **FIRST_FIVE)
     for ask in (workspace.breakpoints, workspace.uncertainty):

@@ -29,7 +29,7 @@ from pumpflow.engine.timeline import plan_of
 from pumpflow.engine.window import Window
 from pumpflow.schemas.clock import DAY_MS
 from pumpflow.store.cache import WriteOnlyCache
-from pumpflow.store.series import compaction, merge
+from pumpflow.store.series import merge, parts
 
 RANDOM = st.integers(0, 10**6).map(random.Random)
 MARKER = 999.9
@@ -37,7 +37,7 @@ MARKER = 999.9
 
 def use_blocks_of(days, patch):
     """For the store's files and the engine's windows alike."""
-    for module in (compaction, merge, inputs, far_stages):
+    for module in (parts, merge, inputs, far_stages):
         patch.setattr(module, "BLOCK_MS", days * DAY_MS)
 
 

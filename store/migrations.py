@@ -6,11 +6,16 @@ from itertools import islice, pairwise
 
 from pumpflow.schemas.clock import ALWAYS, FOREVER
 from pumpflow.schemas.correction import MadeCorrection
-from pumpflow.store.ledger import load_table
-from pumpflow.store.ledger.folder import Ledger
-from pumpflow.store.ledger.index import Index
-from pumpflow.store.ledger.load_table import UNKNOWN_LOAD, LoadRow
-from pumpflow.store.ledger.revisions import FirstFormatState, IndexedSeries, IndexRoot, Revision, Standing, before_any
+from pumpflow.store.ledger.index import UNKNOWN_LOAD, Index, LoadRow, declaration_of, load_rows
+from pumpflow.store.ledger.revisions import (
+    FirstFormatState,
+    IndexedSeries,
+    IndexRoot,
+    Ledger,
+    Revision,
+    Standing,
+    before_any,
+)
 from pumpflow.store.objects import Objects
 from pumpflow.store.series.stored import StoredSeries
 
@@ -64,5 +69,5 @@ class _FirstFormatIndex(Index):
             old, new = (index_of(self.objects, self._ledger, revision).series for revision in (earlier, later))
             for key in sorted({key for key, _ in old.items() ^ new.items()}):
                 info = StoredSeries.from_object(self.objects, (old | new)[key].extents).info
-                yield LoadRow(UNKNOWN_LOAD, lost, "", "", "", "", key, load_table.declared(info), ALWAYS, FOREVER - 1)
-        yield from load_table.rows_of(later)
+                yield LoadRow(UNKNOWN_LOAD, lost, "", "", "", "", key, declaration_of(info), ALWAYS, FOREVER - 1)
+        yield from load_rows(later)

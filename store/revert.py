@@ -1,8 +1,4 @@
-"""The series as they are once some loads have been undone, or brought back.
-
-What a load does at one time depends only on its file, on the coverage that it was found to have, and on what is
-stored at that time. So only the span of those loads can change, and only later loads that reach into it are replayed.
-"""
+"""Undoing one revision, and that alone."""
 
 from collections import defaultdict
 from collections.abc import Collection, Iterator
@@ -14,21 +10,21 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from pumpflow.plumbing.arrow import as_numpy, to_arrow
+from pumpflow.plumbing.files import listing
 from pumpflow.schemas.clock import ALWAYS, FOREVER
 from pumpflow.schemas.errors import InputError
 from pumpflow.schemas.readings import READINGS, Batch, SeriesInfo
 from pumpflow.store.change import Change
-from pumpflow.store.ledger import load_table
-from pumpflow.store.ledger.events import Load, LoadedSeries
-from pumpflow.store.ledger.index import Index
+from pumpflow.store.ledger.events import Load, LoadedSeries, Loss, Revert
+from pumpflow.store.ledger.index import Index, declared_info, load_column, load_rows
 from pumpflow.store.ledger.revisions import Revision
 from pumpflow.store.series import parts
-from pumpflow.store.series.compaction import compacted
-from pumpflow.store.series.coverage import still_covered
 from pumpflow.store.series.intake import Intake, combined
 from pumpflow.store.series.merge import merge
-from pumpflow.store.series.overriding import Policy
+from pumpflow.store.series.overriding import Policy, still_covered
+from pumpflow.store.series.parts import compacted
 from pumpflow.store.series.stored import StoredSeries
+from pumpflow.store.upkeep import objects_of
 
 
 @dataclass
@@ -71,7 +67,7 @@ def _replays(index: Index, toggled: Collection[int]) -> dict[str, _Replay]:
 
 
 def _find_other_loads(index: Index, replays: dict[str, _Replay]) -> None:
-    keys, undone = load_table.column_of("series", replays), [*index.undone()]
+    keys, undone = load_column("series", replays), [*index.undone()]
     firsts, lasts = list[str](), list[str]()  # the distinct declarations of each page
     starts, stops = np.array([(replay.start, replay.stop) for replay in replays.values()]).T
     for whole in index.loads("series", "revision", "first", "last", "declared"):
@@ -84,7 +80,7 @@ def _find_other_loads(index: Index, replays: dict[str, _Replay]) -> None:
         firsts += standing.unique().to_pylist()
         lasts += reversed(standing[::-1].unique().to_pylist())
     # Aliases are in the order in which they were first declared, but of a code or a site the last word stands.
-    for info in map(load_table.info_of, [*dict.fromkeys(firsts), *[*dict.fromkeys(reversed(lasts))][::-1]]):
+    for info in map(declared_info, [*dict.fromkeys(firsts), *[*dict.fromkeys(reversed(lasts))][::-1]]):
         so_far = replays[info.id].info
         so_far = so_far if info.site is None else replace(so_far, site=None)
         replays[info.id].info = combined(so_far, info, "A load that this would bring back")
@@ -134,3 +130,63 @@ def _spliced(current: StoredSeries, replayed: StoredSeries, replay: _Replay) -> 
 
 def _rows(table: pa.Table) -> Iterator[tuple[Any, ...]]:
     return zip(*(column.to_pylist() for column in table.columns), strict=True)
+
+
+def undo(change: Change, number: int, reason: str | None = None) -> Revert:
+    """Undo a revision within a change, and return the event to publish. Every other revision keeps its effect."""
+    undone_before = change.index.undone()
+    revisions = _revertible(change, number, undone_before)
+    event = revisions[0].event if revisions else None
+    still_lost = _bring_back(change, number, event) if isinstance(event, Loss) else None
+    revert = Revert(reverts=number, reason=reason, still_lost=still_lost)
+    change.index = change.index.with_events([change.next_revision(revert)])
+    undone = change.index.undone()
+    revived = _readable(change, undone_before.keys() - undone.keys())
+    change.index = change.index.with_events(revived)
+    change.changed = replayed_series(change, undone.keys() ^ undone_before.keys())
+    return revert
+
+
+def _revertible(change: Change, number: int, undone: dict[int, int]) -> list[Revision]:
+    change.store.refuse_unknown(number)
+    revisions = _readable(change, {number})
+    if revisions and (cure := revisions[0].event.why_final):
+        raise InputError(f"Revision {number} cannot be reverted. {cure}")
+    if number in undone:
+        raise InputError(
+            f"Revision {number} was already reverted, by revision {undone[number]}. To bring it back, revert that one."
+        )
+    return revisions
+
+
+def _readable(change: Change, numbers: set[int]) -> list[Revision]:
+    """A lost revision of corrections is left out, since the index holds all that it did."""
+    revisions, index = list(change.before.revisions(numbers)), change.index
+    lost = numbers - {revision.number for revision in revisions}
+    for page in index.root.correction_pages if lost else ():
+        lost -= {made.revision for made in index.corrections_on(page)}
+    if lost:
+        raise InputError(
+            f"Revision {min(lost)} is lost, so it cannot be reverted or brought back. See `pumpflow history`."
+        )
+    return revisions
+
+
+def _bring_back(change: Change, number: int, loss: Loss) -> Loss | None:
+    """Enter the lost revisions that have turned up in the index. Return the loss of the others."""
+    back = {revision.number: revision for revision in change.store.ledger.readable(loss.revisions)}
+    if not back:
+        raise InputError(
+            f"Revision {number} records the loss of {change.store.ledger.path(loss.revisions[0])}, which is still "
+            "lost. Put that file back first."
+        )
+    rows = [row for revision in back.values() for row in load_rows(revision)]
+    indexed = change.index.revisions_with("load", {row.load for row in rows})
+    rows = [row for row in rows if row.revision not in indexed]
+    revisions = list(back.values())
+    change.index = change.index.with_events(revisions).with_loads(rows).with_corrections(revisions)
+    if listing(change.objects.unclaimed):
+        for name in objects_of(change.store, back.values()):
+            change.objects.reclaim(name)
+    absent, undone = (tuple(n for n in numbers if n not in back) for numbers in (loss.revisions, loss.undone))
+    return Loss(revisions=absent, undone=undone, reason=loss.reason) if absent else None

@@ -1,0 +1,226 @@
+"""Every file that some revision needs, and the checking of them."""
+
+import logging
+import os
+import time
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from pumpflow.plumbing.files import TEMPORARY_GLOB, UnreadableFolder, files_under, listing, local_owner
+from pumpflow.plumbing.progress import in_steps
+from pumpflow.schemas.errors import InputError, StoreError
+from pumpflow.store import cache
+from pumpflow.store.change import changing, writers_lock
+from pumpflow.store.ledger.events import Approval, Loss
+from pumpflow.store.ledger.index import Index
+from pumpflow.store.ledger.revisions import IndexRoot, Revision
+from pumpflow.store.series.stored import StoredSeries
+from pumpflow.store.store import Store, is_known_tidy, note_tidy
+
+
+@dataclass
+class Survey:
+    store: Store
+    revisions: int = 0
+    objects: dict[str, str] = field(default_factory=dict)  # with what each is first needed for
+    faults: dict[Path, str] = field(default_factory=dict)
+    lost: list[int] = field(default_factory=list)  # revisions among the faults
+    given_up: list[int] = field(default_factory=list)  # lost revisions whose loss is accepted
+    returned: dict[int, int] = field(default_factory=dict)  # those back but idle, with the revision that gave them up
+    pages: set[str] = field(default_factory=set)  # the objects that are the index's
+
+    def unclaimed(self) -> list[Path]:
+        return [path for path in files_under(self.store.objects.folder) if path.name not in self.objects]
+
+    def wrongly_aside(self) -> list[Path]:
+        """Objects that were set aside, and whose revision has come back since."""
+        return [path for path in listing(self.store.objects.unclaimed) if path.name in self.objects]
+
+    def read_objects(self, names: Iterable[str]) -> None:
+        for name in in_steps(list(names)):
+            with self._noting_fault(name):
+                self.store.objects.read(name)
+
+    def claim(self, revision: Revision) -> None:
+        """Note the objects that a revision names, and those that they name in turn."""
+        index, use = self.store.snapshot_of(revision).index, f"revision {revision.number}"
+        series = {} if isinstance(revision.index, IndexRoot) else index.series
+        if isinstance(revision.index, IndexRoot):
+            self.pages.update(revision.index.pages)
+            self._new((*revision.index.load_pages, *revision.index.standing_pages), f"the index, {use}")
+            self._new(revision.index.config_pages, f"the config, {use}")
+            for page in self._new(revision.index.series_pages, f"the index, {use}"):
+                with self._noting_fault(page):
+                    series |= index.series_on(page)
+            for page in self._new(revision.index.correction_pages, f"the index, {use}"):
+                with self._noting_fault(page):  # a correction outlives the loss of its revision's file
+                    self._new(filter(None, (made.correction.readings for made in index.corrections_on(page))), use)
+        for key, entry in series.items():
+            for name in self._new([entry.extents], f"series {key}, {use}"):
+                with self._noting_fault(name):
+                    extents = StoredSeries.from_object(self.store.objects, name).extents
+                    self._new((extent.file for extent in extents), self.objects[name])
+        self._new(revision.event.objects(), use)
+
+    def _new(self, names: Iterable[str], use: str) -> list[str]:
+        new = {name: use for name in names if name not in self.objects}
+        self.objects |= new
+        return list(new)
+
+    @contextmanager
+    def _noting_fault(self, name: str) -> Iterator[None]:
+        try:
+            yield
+        except StoreError:
+            self.faults[self.store.objects.find(name)] = self.objects[name]
+
+
+def survey_of(store: Store) -> Survey:
+    """It reads every revision, one at a time, but no readings."""
+    survey = Survey(store, store.ledger.latest())
+    absent = set(range(1, survey.revisions + 1))
+    for revision in store.ledger.readable(sorted(absent)):
+        absent.remove(revision.number)
+        survey.claim(revision)
+    index, given_up = store.snapshot_of(store.ledger.newest_readable()).index, {}
+    try:
+        given_up = index.given_up()
+        if back := given_up.keys() - absent:
+            undone = index.undone()
+            idle = index.unindexed() | {number for number in back if undone.get(number) == given_up[number]}
+            survey.returned = {number: given_up[number] for number in sorted(back & idle)}
+    except StoreError:
+        survey.read_objects(index.root.pages)
+    survey.lost, survey.given_up = sorted(absent - given_up.keys()), sorted(absent & given_up.keys())
+    survey.faults = {store.ledger.path(number): f"revision {number}" for number in survey.lost} | survey.faults
+    return survey
+
+
+def objects_of(store: Store, revisions: Iterable[Revision]) -> list[str]:
+    survey = Survey(store)
+    for revision in revisions:
+        survey.claim(revision)
+    return list(survey.objects)
+
+
+def damaged_results(store: Store) -> list[Path]:
+    try:
+        results = [path for path in listing(cache.Cache(store.folder).folder) if path.suffix == cache.SUFFIX]
+    except UnreadableFolder:  # it then holds nothing that a command could use
+        return []
+    return [path for path in results if cache.verified(path) is None and os.path.lexists(path)]
+
+
+# A lost revision may still turn up, and its loads must not share their ids with later ones.
+_LOAD_IDS_SKIPPED = 1_000_000
+
+
+def accept_loss(store: Store, reason: str) -> list[int]:
+    """Publish the record of the newest revision that can be read, less any lost reload. Return what is lost."""
+    with changing(store, despite_loss=True) as change:
+        before, numbers = change.before, range(1, change.number)
+        readable = {revision.number for revision in store.ledger.readable(numbers)}
+        lost = sorted(set(numbers) - readable - before.index.given_up().keys())
+        if not lost:
+            raise InputError(
+                "No revision is lost, so there is no loss to accept. Any other file that `pumpflow verify` lists "
+                "must be restored from a backup."
+            )
+        for number in lost:
+            if store.ledger.is_only_unreadable(number):
+                path = store.ledger.path(number)
+                raise InputError(f"{path} is not lost, but may not be read. Check its permissions, and its folder's.")
+        newest = [number for number in lost if number > before.number]
+        # What the index lists is read from its revision, so it goes with it. An earlier loss needs no reading.
+        listed = _listed(before.index)
+        # For format 1 this also builds the index, from the revisions that are left.
+        change.index = change.index.with_load_ids_skipped(_LOAD_IDS_SKIPPED * bool(newest))
+        undone = (*sorted(listed.intersection(lost)), *newest, *_undone_by_lost_reverts(change.index, listed))
+        loss = Loss(revisions=tuple(lost), undone=undone, reason=reason)
+        revived = before.revisions(listed - _listed(change.index) - set(lost))
+        change.index = change.index.with_events([change.next_revision(loss), *revived])
+        change.publish(loss)
+    for station, approvals in before.index.standing.get(Approval.kind, {}).items():
+        for number in sorted(set(approvals).intersection(lost)):
+            logging.getLogger("pumpflow").warning(
+                f"Revision {number} approved days of {station}, which are no longer frozen. Approve them again."
+            )
+    return lost
+
+
+def _listed(index: Index) -> set[int]:
+    kinds = (subjects for kind, subjects in index.standing.items() if kind != Loss.kind)
+    return {number for subjects in kinds for numbers in subjects.values() for number in numbers}
+
+
+def _undone_by_lost_reverts(index: Index, listed: set[int]) -> list[int]:
+    """The index of format 1 is built from the revisions that are left, but each also `listed` the reloads that stood.
+
+    Where the two differ, a lost revert undid a reload, or the reverts of one.
+    """
+    undone = index.undone()
+    reverts = [number for number in index.undoers_of(listed) if number not in undone]
+    return sorted({*(_listed(index) - listed), *reverts})
+
+
+_ABANDONED_AFTER_S = 86_400  # for a file of another machine, whose process cannot be asked
+
+
+def clean(store: Store, other_folders: Iterable[Path]) -> tuple[int, int, int]:
+    """An object is never deleted, because its revision may only be away. The lock keeps a writer's files safe."""
+    cached = listing(cache.Cache(store.folder).folder)
+    files = [*cached, *(path for folder in other_folders for path in files_under(folder))]
+    doomed = [path for path in cached if path.suffix == cache.SUFFIX]
+    doomed += [path for path in files if path.match(TEMPORARY_GLOB) and _is_abandoned(path)]
+    doomed += [path for path in listing(store.downloads) if _is_abandoned(path)]
+    if not store.folder.exists():
+        return (*_remove(doomed), 0)
+    with writers_lock(store):
+        store.checked_format()
+        latest = store.snapshot().number
+        set_aside = 0 if is_known_tidy(store, latest) else _sort_objects(store)
+        return (*_remove([*doomed, *listing(store.folder / "staging")]), set_aside)
+
+
+def _sort_objects(store: Store) -> int:
+    """Bring back those that a revision claims, set aside the others, and count the latter."""
+    survey = survey_of(store)
+    if survey.faults:
+        raise StoreError(
+            f"{next(iter(survey.faults))} is damaged or missing, so leftovers cannot be told from the record. "
+            "Nothing was removed. Restore the files that `pumpflow verify` lists."
+        )
+    store.ledger.mark_latest()
+    for path in survey.wrongly_aside():
+        store.objects.reclaim(path.name)
+    unclaimed = survey.unclaimed()
+    for path in unclaimed:
+        with suppress(OSError):  # on Windows, it is being read
+            store.objects.set_aside(path)
+    stuck = sum(path.exists() for path in unclaimed)
+    if not stuck:
+        note_tidy(store, survey.revisions)
+    return len(unclaimed) - stuck
+
+
+def _is_abandoned(path: Path) -> bool:
+    if (owner := local_owner(path.name)) is not None:
+        import psutil  # slow to import, and only `clean` needs it
+
+        return not psutil.pid_exists(owner)
+    try:
+        return time.time() - path.stat().st_mtime > _ABANDONED_AFTER_S
+    except OSError:
+        return False
+
+
+def _remove(paths: Iterable[Path]) -> tuple[int, int]:
+    sizes = []
+    for path in paths:
+        with suppress(OSError):  # it has just gone, or on Windows is being read
+            size = path.stat().st_size
+            path.unlink()
+            sizes.append(size)
+    return len(sizes), sum(sizes)
