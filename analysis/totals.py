@@ -6,11 +6,12 @@ from datetime import date
 
 import numpy as np
 
+from pumpflow.engine.daily import acre_feet, qualifiers
 from pumpflow.engine.running import Running
+from pumpflow.plumbing.clock import HOUR_MS, Period, period_names, to_date
 from pumpflow.schemas import flags
 from pumpflow.schemas.arrays import Ints, Texts
-from pumpflow.schemas.clock import HOUR_MS, to_date
-from pumpflow.schemas.daily import Daily, Dates, Period, acre_feet, period_names, qualifiers
+from pumpflow.schemas.daily import Daily, Dates
 from pumpflow.schemas.result import Result
 
 

@@ -13,7 +13,7 @@ from pumpflow.commands.options import (
 from pumpflow.commands.record.folder import WorkspaceFolder
 from pumpflow.commands.record.view import open_store
 from pumpflow.commands.text import Lines, Output
-from pumpflow.formats.config.folder import SETTINGS_FILE, STATIONS_FOLDER, station_files
+from pumpflow.formats.config.config_folder import SETTINGS_FILE, STATIONS_FOLDER, station_files
 from pumpflow.plumbing.wording import count, listed
 from pumpflow.schemas.errors import InputError
 from pumpflow.schemas.model import COMMAND_LINE, argument, option

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from functools import cached_property
 from itertools import islice, pairwise
 
-from pumpflow.schemas.clock import ALWAYS, FOREVER
-from pumpflow.schemas.correction import MadeCorrection
+from pumpflow.plumbing.clock import ALWAYS, FOREVER
+from pumpflow.schemas.correction import RecordedCorrection
 from pumpflow.store.ledger.index import UNKNOWN_LOAD, Index, LoadRow, declaration_of, load_rows
 from pumpflow.store.ledger.revisions import (
     FirstFormatState,
@@ -41,7 +41,7 @@ class _FirstFormatIndex(Index):
         return self._state.standing
 
     @cached_property
-    def corrections(self) -> dict[str, list[MadeCorrection]]:
+    def corrections(self) -> dict[str, list[RecordedCorrection]]:
         return {}
 
     @property

@@ -32,18 +32,17 @@ from pumpflow.commands.options import (
 from pumpflow.commands.record.folder import WorkspaceFolder
 from pumpflow.commands.record.view import View, is_workspace
 from pumpflow.commands.text import Output
-from pumpflow.formats import paths
+from pumpflow.formats import input_files as paths
 from pumpflow.formats.readings.read import read_readings
+from pumpflow.plumbing.clock import joined_spans, to_iso
 from pumpflow.plumbing.progress import in_steps, report_share
 from pumpflow.plumbing.terminal import escaped
-from pumpflow.schemas.clock import to_iso
-from pumpflow.schemas.correction import MadeCorrection
+from pumpflow.schemas.correction import RecordedCorrection
 from pumpflow.schemas.errors import InputError, PumpflowError
 from pumpflow.schemas.load_options import CorrectionAnswers, FileOptions
 from pumpflow.schemas.model import PYTHON, argument, option
 from pumpflow.schemas.readings import Origin, ReadNotes
 from pumpflow.schemas.results.load import FileReport, LoadReport, SeriesReport
-from pumpflow.schemas.spans import joined_spans
 from pumpflow.store.cache import ReadOnlyCache
 from pumpflow.store.change import Change, changing, rehearsing
 from pumpflow.store.ledger.events import Approval, Load, Loading
@@ -201,7 +200,7 @@ class _FileLoad:
         merged = merge(stored, incoming, self._id, self._policy(stored, incoming, answers))
         return merged, UnderCorrections(merged, standing, answers)
 
-    def _policy(self, stored: StoredSeries, incoming: Incoming, answers: Mapping[MadeCorrection, bool]) -> Policy:
+    def _policy(self, stored: StoredSeries, incoming: Incoming, answers: Mapping[RecordedCorrection, bool]) -> Policy:
         request, index = self._request, self._change.index
         policy, gains_a_unit = Policy(request.replace, request.keep), incoming.info.unit and not stored.unit
         has_sources = bool(self._view.settings.sources)
@@ -266,7 +265,7 @@ def _series_report(merged: Merged, notes: ReadNotes) -> SeriesReport:
 def _warn_of_approved_days(view: View, change: Change, files: Sequence[FileReport], revision: int | None) -> None:
     if not (change.changed and change.before.index.standing.get(Approval.kind)):
         return
-    from pumpflow.commands.record.under_approvals import about_approved_days
+    from pumpflow.commands.record.approved import about_approved_days
 
     rehearsed = replace(view, cache=ReadOnlyCache(view.store.folder))
     view = view.with_record_at(revision) if revision else replace(rehearsed, snapshot=change.preview())

@@ -1,6 +1,7 @@
 """One self-contained HTML page, from a template in `templates/` that extends `base.html`."""
 
 import math
+from collections.abc import Mapping
 from functools import cache
 from importlib.metadata import version
 from typing import Any
@@ -9,8 +10,8 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from plotly.offline import get_plotlyjs
 from pydantic_core import to_json
 
+from pumpflow.plumbing.unit_systems import US, OutputUnits
 from pumpflow.plumbing.wording import count
-from pumpflow.schemas.output_units import US, OutputUnits
 from pumpflow.schemas.result import jsonable
 
 MISSING = "–"
@@ -69,3 +70,7 @@ def _environment(units: OutputUnits) -> Environment:
     # Python's own encoder takes ten times as long over the daily flows.
     environment.policies["json.dumps_function"] = lambda value, **_: to_json(value, fallback=jsonable).decode()
     return environment
+
+
+def is_synthetic(metadata: Mapping[str, object]) -> bool:
+    return any("synthetic" in str(value).lower() for value in metadata.values())

@@ -8,10 +8,9 @@ import numpy as np
 import pyarrow as pa
 
 from pumpflow.plumbing.arrow import as_numpy, to_arrow
+from pumpflow.plumbing.clock import DAY_MS, FOREVER, Span, joined_spans, spans_where
 from pumpflow.schemas import status
 from pumpflow.schemas.arrays import Bools, Bytes, Ints
-from pumpflow.schemas.clock import DAY_MS, FOREVER
-from pumpflow.schemas.spans import Span, joined_spans, spans_where
 from pumpflow.store.ledger.events import Coverage
 from pumpflow.store.series.intake import Incoming, in_time_order
 from pumpflow.store.series.parts import readings_of, with_status

@@ -12,14 +12,14 @@ from typing import NamedTuple, Self
 import numpy as np
 import pyarrow as pa
 
+from pumpflow.engine.series import Basis, Readings, joined, one_reading
 from pumpflow.plumbing.arrow import as_numpy, to_arrow
+from pumpflow.plumbing.clock import ALWAYS, DAY_MS, FOREVER, HOUR_MS
+from pumpflow.plumbing.units import FACTORS
 from pumpflow.schemas.arrays import Bools, Bytes, Floats, Ints
-from pumpflow.schemas.clock import ALWAYS, DAY_MS, FOREVER, HOUR_MS
 from pumpflow.schemas.codes import Codebook, Mark, quality_numbers
 from pumpflow.schemas.readings import Includes, SeriesInfo
-from pumpflow.schemas.source import Basis, Readings, joined, one_reading
 from pumpflow.schemas.status import ESTIMATED, MISSING, UNEXPLAINED, WRITTEN_DAY_AFTER
-from pumpflow.schemas.units import FACTORS
 from pumpflow.store.objects import Objects
 from pumpflow.store.series import parts
 from pumpflow.store.series.parts import Edge, Extent, readings_of
