@@ -36,7 +36,7 @@ from pumpflow.commands.text import Output
 from pumpflow.engine.gauges import STAGES, Gauge, doubts, resolve
 from pumpflow.engine.inputs import StationInputs
 from pumpflow.engine.timeline import plan_of
-from pumpflow.formats.config.folder import SETTINGS_FILE
+from pumpflow.formats.config.config_folder import SETTINGS_FILE
 from pumpflow.plumbing.clock import ALWAYS, DAY_MS, FOREVER, LEEWAY_MS, Span, runs_of, to_datetime
 from pumpflow.plumbing.files import file_stem_among, namesakes
 from pumpflow.plumbing.threads import in_threads

@@ -32,7 +32,7 @@ from pumpflow.commands.options import (
 from pumpflow.commands.record.folder import WorkspaceFolder
 from pumpflow.commands.record.view import View, is_workspace
 from pumpflow.commands.text import Output
-from pumpflow.formats import paths
+from pumpflow.formats import input_files as paths
 from pumpflow.formats.readings.read import read_readings
 from pumpflow.plumbing.clock import joined_spans, to_iso
 from pumpflow.plumbing.progress import in_steps, report_share
@@ -47,10 +47,9 @@ from pumpflow.store.cache import ReadOnlyCache
 from pumpflow.store.change import Change, changing, rehearsing
 from pumpflow.store.ledger.events import Approval, Load, Loading
 from pumpflow.store.objects import checksum
-from pumpflow.store.series.coverage import coverage_of
 from pumpflow.store.series.intake import Incoming, Intake
 from pumpflow.store.series.merge import Merged, merge
-from pumpflow.store.series.overriding import RULES_VERSION, Policy
+from pumpflow.store.series.overriding import RULES_VERSION, Policy, coverage_of
 from pumpflow.store.series.stored import StoredSeries
 
 if TYPE_CHECKING:
