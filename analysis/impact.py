@@ -23,11 +23,11 @@ from pumpflow.analysis.uncertainty import (
     volume_uncertainty,
 )
 from pumpflow.analysis.verdict import Comparison, Limits, by_water_year, measure, percent
+from pumpflow.plumbing.clock import date_ranges, to_date
 from pumpflow.plumbing.wording import count, listed
 from pumpflow.schemas import flags
 from pumpflow.schemas.arrays import Bools
-from pumpflow.schemas.clock import to_date
-from pumpflow.schemas.daily import Daily, date_ranges
+from pumpflow.schemas.daily import Daily
 from pumpflow.schemas.rating import Rating
 from pumpflow.schemas.results.impact import (
     KEEP,

@@ -8,9 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from pumpflow.analysis.exposure import Response
+from pumpflow.engine.daily import acre_feet
+from pumpflow.plumbing.clock import to_date
 from pumpflow.ratings.statistics import coverage_factor
-from pumpflow.schemas.clock import to_date
-from pumpflow.schemas.daily import ACRE_FEET_PER_CFS_DAY, Daily, acre_feet
+from pumpflow.schemas.daily import ACRE_FEET_PER_CFS_DAY, Daily
 from pumpflow.schemas.rating import Gauged, Rating
 from pumpflow.schemas.results.uncertainty import DECLARED_KEYS, Budget, Sensitivity, VolumeUncertainty
 from pumpflow.schemas.station import Uncertainties

@@ -23,8 +23,8 @@ import pumpflow
 from pumpflow.commands import options_of
 from pumpflow.commands.options import FilePath, Options, RevisionOrTime
 from pumpflow.commands.record.folder import WorkspaceFolder
+from pumpflow.plumbing.clock import Period
 from pumpflow.plumbing.unit_systems import UnitsName
-from pumpflow.schemas.daily import Period
 from pumpflow.schemas.station import ARCHIVE
 
 AnyName: TypeAlias = str | int  # a set called 2009 can mean only one thing
@@ -118,7 +118,7 @@ class Workspace:
 
     def init(self) -> pumpflow.NewWorkspace:
         """Make the folder an empty workspace, with a commented station file."""
-        from pumpflow.commands.init import init
+        from pumpflow.commands.upkeep import init
 
         return init(self._folder)
 

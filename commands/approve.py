@@ -17,18 +17,20 @@ from pumpflow.commands.record.flows import about_no_days
 from pumpflow.commands.record.folder import WorkspaceFolder
 from pumpflow.commands.record.ownerless import refuse_if_renamed
 from pumpflow.commands.text import Output, json_in_units
+from pumpflow.engine import METHOD_VERSION
+from pumpflow.engine.daily import acre_feet
+from pumpflow.plumbing.clock import to_dates
 from pumpflow.schemas.arrays import Ints
-from pumpflow.schemas.clock import to_dates
-from pumpflow.schemas.daily import METHOD_VERSION, Daily, Dates, acre_feet
+from pumpflow.schemas.daily import Daily, Dates
 from pumpflow.schemas.errors import InputError
 from pumpflow.schemas.flags import PROVISIONAL
 from pumpflow.schemas.model import option
 from pumpflow.schemas.results.history import Approved
 from pumpflow.schemas.station import Station
-from pumpflow.store.approvals import stage_flows
 from pumpflow.store.change import Change
 from pumpflow.store.ledger.events import Approval
 from pumpflow.store.ledger.revisions import Revision
+from pumpflow.store.stored_flows import stage_approval
 
 
 def _approve(root: Path, name: str, dates: Dates, reason: str, force: bool) -> Approved:
@@ -53,7 +55,7 @@ def _approve(root: Path, name: str, dates: Dates, reason: str, force: bool) -> A
             last_day=int(chosen.day[-1]),
             days=len(chosen),
             skipped={why: days.tolist() for why, days in skipped.items()},
-            flows=stage_flows(change.objects, [chosen, *units]),
+            flows=stage_approval(change.objects, [chosen, *units]),
         )
         repeated = _stored_already(change, flows.station, event)
         revision = repeated or change.publish(event)

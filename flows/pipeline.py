@@ -29,7 +29,7 @@ from pumpflow.schemas.daily import Dates
 from pumpflow.schemas.errors import SourceError
 from pumpflow.schemas.results.run import InboxFile, RunReport, StationOutcome
 from pumpflow.schemas.station import ARCHIVE
-from pumpflow.store.locks import locked
+from pumpflow.store.change import locked
 
 ATTENTION_EVENT = "pumpflow.attention"
 

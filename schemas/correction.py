@@ -5,10 +5,9 @@ from math import isclose
 from pathlib import PureWindowsPath
 from typing import Any, Literal, NamedTuple, Self, get_args
 
+from pumpflow.plumbing.clock import ALWAYS, DAY_MS, FOREVER, Span, time_text, to_date, to_datetime
 from pumpflow.plumbing.units import FOOT_M
-from pumpflow.schemas.clock import ALWAYS, DAY_MS, FOREVER, time_text, to_date, to_datetime
 from pumpflow.schemas.result import Result
-from pumpflow.schemas.spans import Span
 
 Kind = Literal["delete", "missing", "offset", "drift", "scale", "clock", "set", "replace", "fill"]
 KINDS: tuple[str, ...] = get_args(Kind)

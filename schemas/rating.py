@@ -21,8 +21,8 @@ from pydantic import (
     model_validator,
 )
 
+from pumpflow.plumbing.clock import span_ms
 from pumpflow.plumbing.units import speed_unit_of
-from pumpflow.schemas.clock import span_ms
 from pumpflow.schemas.errors import InputError
 from pumpflow.schemas.model import Count, LocalTime, Model, Name, Number, Positive, Range
 

@@ -21,22 +21,22 @@ from pumpflow.commands.record.flows import StationFlows
 from pumpflow.commands.record.folder import WorkspaceFolder
 from pumpflow.commands.record.view import View
 from pumpflow.commands.text import Lines, Output, json_in_units, table
+from pumpflow.engine.daily import acre_feet
 from pumpflow.engine.gauges import STAGES
 from pumpflow.formats.corrections_file import read_corrections
+from pumpflow.plumbing.clock import DAY_MS, Span, date_ranges, span_text, to_ms
 from pumpflow.plumbing.mentions import mention
 from pumpflow.plumbing.progress import in_steps
 from pumpflow.plumbing.unit_systems import OutputUnits
 from pumpflow.plumbing.wording import count, listed, number
 from pumpflow.schemas.arrays import Bools
-from pumpflow.schemas.clock import DAY_MS, span_text, to_ms
 from pumpflow.schemas.correction import KINDS, Correction, RecordedCorrection
 from pumpflow.schemas.correction_request import CorrectionRequest
-from pumpflow.schemas.daily import Daily, acre_feet, date_ranges
+from pumpflow.schemas.daily import Daily
 from pumpflow.schemas.errors import InputError
 from pumpflow.schemas.model import argument, option
 from pumpflow.schemas.result import Result
 from pumpflow.schemas.settings import Settings
-from pumpflow.schemas.spans import Span
 from pumpflow.store.cache import ReadOnlyCache
 from pumpflow.store.change import changing, rehearsing
 from pumpflow.store.ledger.events import Correcting

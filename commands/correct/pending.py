@@ -17,25 +17,22 @@ from pumpflow.analysis.series_uses import SPEED, STAGE, SeriesUses
 from pumpflow.commands.load.reading_options import read_options
 from pumpflow.commands.record.corrected import CorrectedRecord
 from pumpflow.commands.record.view import View
-from pumpflow.engine.edits import gap_ends
+from pumpflow.engine.edits import Pieces, gap_ends
 from pumpflow.engine.markers import Markers
-from pumpflow.engine.pieces import Pieces
+from pumpflow.engine.series import Readings, Series, in_pieces
 from pumpflow.formats.readings.read import read_readings
+from pumpflow.plumbing.clock import ALWAYS, FIRST_YEAR, FOREVER, LEEWAY_MS, Span, now_ms, span_text, time_text, to_ms
 from pumpflow.plumbing.units import FOOT_M, is_as_large_as
 from pumpflow.plumbing.wording import count, listed
 from pumpflow.schemas import status
-from pumpflow.schemas.clock import ALWAYS, FIRST_YEAR, FOREVER, LEEWAY_MS, now_ms, span_text, time_text, to_ms
 from pumpflow.schemas.codes import Codebook
 from pumpflow.schemas.correction import ADDITIVE, Correction, CorrectionEntry, span_words
 from pumpflow.schemas.correction_request import AUTO, CorrectionRequest
 from pumpflow.schemas.errors import InputError
 from pumpflow.schemas.readings import ReadNotes, SeriesInfo
-from pumpflow.schemas.source import Readings, Series, in_pieces
-from pumpflow.schemas.spans import Span
 from pumpflow.schemas.station import ARCHIVE
-from pumpflow.store.corrections import store_readings
 from pumpflow.store.series.intake import in_time_order
-from pumpflow.store.series.parts import readings_of
+from pumpflow.store.series.parts import readings_of, store_readings
 
 # Those of `load` that `correct` takes too.
 _OWN_OPTIONS = {"layout", "columns", "datum", "unit", "missing", "codes", "timezone", "day_first"}

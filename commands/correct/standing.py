@@ -10,13 +10,12 @@ from pumpflow.commands.record.folder import WorkspaceFolder
 from pumpflow.commands.record.view import View
 from pumpflow.commands.text import Lines, Output, table
 from pumpflow.engine.gauges import Gauge
+from pumpflow.plumbing.clock import Span, joined_spans, span_text
 from pumpflow.plumbing.wording import listed
-from pumpflow.schemas.clock import span_text
 from pumpflow.schemas.correction import CorrectionEntry
 from pumpflow.schemas.finding import Finding
 from pumpflow.schemas.model import argument
 from pumpflow.schemas.result import ResultList
-from pumpflow.schemas.spans import Span, joined_spans
 
 
 def stale_fills(record: CorrectedRecord, series_id: str) -> list[Span]:

@@ -10,8 +10,8 @@ from pathlib import Path
 from pumpflow.commands.correct.pending import PendingCorrections
 from pumpflow.commands.record.view import View
 from pumpflow.formats.corrections_file import read_corrections, write_corrections
+from pumpflow.plumbing.clock import to_ms
 from pumpflow.plumbing.wording import count
-from pumpflow.schemas.clock import to_ms
 from pumpflow.schemas.correction_request import AUTO, CorrectionRequest
 from pumpflow.schemas.errors import InputError
 from pumpflow.schemas.finding import Finding

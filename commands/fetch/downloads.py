@@ -13,13 +13,12 @@ from pumpflow.commands.fetch.feeds import Feed
 from pumpflow.commands.fetch.holdings import Days, Holding, Holdings, days_text, in_years, merged, outside, within
 from pumpflow.commands.load.load import SeriesReport
 from pumpflow.commands.record.view import View
-from pumpflow.formats.atomic import replacing
-from pumpflow.plumbing.files import TEMPORARY_GLOB, listing
+from pumpflow.engine.series import Series
+from pumpflow.plumbing.clock import ALWAYS, DAY_MS, FOREVER, to_day
+from pumpflow.plumbing.files import TEMPORARY_GLOB, listing, replacing
 from pumpflow.plumbing.progress import in_steps
-from pumpflow.schemas.clock import ALWAYS, DAY_MS, FOREVER, to_day
 from pumpflow.schemas.daily import Dates
 from pumpflow.schemas.errors import InputError, SourceError
-from pumpflow.schemas.source import Series
 from pumpflow.store.objects import checksum_of_values, sync_file
 
 

@@ -31,17 +31,17 @@ from pumpflow.commands.options import (
 from pumpflow.commands.record.folder import WorkspaceFolder
 from pumpflow.commands.record.view import View
 from pumpflow.commands.text import Lines, Output, table
-from pumpflow.formats.config.folder import SETTINGS_FILE
+from pumpflow.formats.config.config_folder import SETTINGS_FILE
+from pumpflow.plumbing.clock import ALWAYS, DAY_MS, FOREVER, to_date, to_day, to_ms
 from pumpflow.plumbing.progress import in_steps, part
 from pumpflow.plumbing.wording import count, listed
-from pumpflow.schemas.clock import ALWAYS, DAY_MS, FOREVER, to_date, to_day, to_ms
 from pumpflow.schemas.daily import ALL_DATES, Dates
 from pumpflow.schemas.errors import InputError, PumpflowError, SourceError, TransientSourceError
 from pumpflow.schemas.model import option
 from pumpflow.schemas.readings import Origin
 from pumpflow.schemas.result import Result
 from pumpflow.schemas.source_settings import SourceSettings
-from pumpflow.store.locks import locked
+from pumpflow.store.change import locked
 
 
 class FetchedSeries(Result):

@@ -17,16 +17,16 @@ import numpy as np
 from pydantic import TypeAdapter
 
 from pumpflow.commands.record.view import View
-from pumpflow.formats.atomic import write_bytes
+from pumpflow.engine.series import Readings, Series
+from pumpflow.plumbing.clock import DAY_MS, to_date, to_day
+from pumpflow.plumbing.files import write_bytes
 from pumpflow.schemas.arrays import Bools, Ints
-from pumpflow.schemas.clock import DAY_MS, to_date, to_day
 from pumpflow.schemas.errors import PumpflowError
-from pumpflow.schemas.source import Readings, Series
 from pumpflow.schemas.source_settings import SourceSettings
 from pumpflow.schemas.status import APPROVED, PROVISIONAL
-from pumpflow.store.ledger.load_table import FETCHED
+from pumpflow.store.ledger.index import FETCHED
 from pumpflow.store.objects import checksum_of_values
-from pumpflow.store.snapshot import LoadSpan
+from pumpflow.store.store import LoadSpan
 
 Days = tuple[int, int]
 

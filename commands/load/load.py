@@ -31,12 +31,12 @@ from pumpflow.commands.options import (
 from pumpflow.commands.record.folder import WorkspaceFolder
 from pumpflow.commands.record.view import View, is_workspace
 from pumpflow.commands.text import Lines, Output, table
-from pumpflow.formats import paths
+from pumpflow.formats import input_files as paths
 from pumpflow.formats.readings.read import read_readings
+from pumpflow.plumbing.clock import joined_spans, to_iso, to_ms
 from pumpflow.plumbing.progress import in_steps, report_share
 from pumpflow.plumbing.terminal import escaped
 from pumpflow.plumbing.wording import count
-from pumpflow.schemas.clock import to_iso, to_ms
 from pumpflow.schemas.codes import MEANINGS
 from pumpflow.schemas.correction import RecordedCorrection
 from pumpflow.schemas.errors import InputError, PumpflowError
@@ -44,17 +44,15 @@ from pumpflow.schemas.model import PYTHON, argument, option
 from pumpflow.schemas.reading_options import CorrectionAnswers, FileOptions
 from pumpflow.schemas.readings import Counts, Origin, ReadNotes
 from pumpflow.schemas.result import Result
-from pumpflow.schemas.spans import joined_spans
 from pumpflow.schemas.status import MISSING, datums_in
 from pumpflow.store.cache import ReadOnlyCache
 from pumpflow.store.change import Change, changing, rehearsing
 from pumpflow.store.ledger.events import Approval, Load, Loading
 from pumpflow.store.objects import checksum
 from pumpflow.store.series import parts
-from pumpflow.store.series.coverage import coverage_of
 from pumpflow.store.series.intake import Incoming, Intake
 from pumpflow.store.series.merge import Merged, merge
-from pumpflow.store.series.overriding import RULES_VERSION, Policy
+from pumpflow.store.series.overriding import RULES_VERSION, Policy, coverage_of
 from pumpflow.store.series.stored import StoredSeries
 
 

@@ -10,21 +10,20 @@ import pyarrow as pa
 from pumpflow.analysis.checks.alternation import Alternation, alternations
 from pumpflow.engine.gauges import STAGES
 from pumpflow.engine.markers import Markers
+from pumpflow.engine.series import NO_READINGS, Readings, in_pieces, read_whole
+from pumpflow.plumbing.clock import ALWAYS, DAY_MS, FOREVER, HOUR_MS, span_text, time_text, to_iso
 from pumpflow.plumbing.wording import count, listed
 from pumpflow.schemas import status
 from pumpflow.schemas.arrays import Bools
-from pumpflow.schemas.clock import ALWAYS, DAY_MS, FOREVER, HOUR_MS, span_text, time_text, to_iso
 from pumpflow.schemas.errors import InputError
 from pumpflow.schemas.readings import ReaderContext
-from pumpflow.schemas.source import NO_READINGS, Readings, in_pieces, read_whole
 from pumpflow.schemas.station import Station
 from pumpflow.store.ledger.events import Load
 from pumpflow.store.ledger.revisions import Revision
 from pumpflow.store.series import parts
 from pumpflow.store.series.intake import Incoming, in_time_order
 from pumpflow.store.series.merge import Merged
-from pumpflow.store.series.metric import METRIC_FACTORS
-from pumpflow.store.series.stored import StoredSeries
+from pumpflow.store.series.stored import METRIC_FACTORS, StoredSeries
 
 
 class LoadWarning(NamedTuple):

@@ -7,12 +7,12 @@ import numpy as np
 
 from pumpflow.commands.load.safeguards import LoadWarning
 from pumpflow.plumbing.arrow import as_numpy
+from pumpflow.plumbing.clock import ALWAYS, FOREVER
 from pumpflow.plumbing.wording import listed
-from pumpflow.schemas.clock import ALWAYS, FOREVER
 from pumpflow.schemas.correction import ADJUSTMENTS, RecordedCorrection
 from pumpflow.schemas.reading_options import CorrectionAnswers
 from pumpflow.store.series.merge import Merged
-from pumpflow.store.snapshot import Snapshot
+from pumpflow.store.store import Snapshot
 
 _MANY_REPEATED = 24  # raw values, which is more than chance or the start of a drift explains
 

@@ -14,16 +14,17 @@ from pumpflow.analysis.changes import Changes
 from pumpflow.commands.record.flows import StationFlows
 from pumpflow.commands.record.ownerless import refuse_if_renamed
 from pumpflow.commands.record.view import View, open_store
+from pumpflow.plumbing.clock import date_ranges
 from pumpflow.plumbing.wording import count, listed
 from pumpflow.schemas.arrays import Ints
 from pumpflow.schemas.correction import Correction
-from pumpflow.schemas.daily import ALL_DATES, Daily, Dates, Seal, date_ranges
+from pumpflow.schemas.daily import ALL_DATES, Daily, Dates, Seal
 from pumpflow.schemas.errors import InputError, PumpflowError
 from pumpflow.schemas.flags import APPROVED, OUTSIDE_RECORD
 from pumpflow.schemas.station import Station
-from pumpflow.store.approvals import frozen_flows
 from pumpflow.store.change import Change, changing
 from pumpflow.store.ledger.events import Approval
+from pumpflow.store.stored_flows import frozen_flows
 
 
 @contextmanager

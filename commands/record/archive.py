@@ -9,19 +9,18 @@ from pumpflow.analysis.archive import confirmation, downloaded, layered, restate
 from pumpflow.commands.record.corrected import CorrectedRecord
 from pumpflow.commands.record.ownerless import refuse_if_renamed
 from pumpflow.commands.record.view import View
-from pumpflow.engine.doubts import doubts, marker_doubts
-from pumpflow.engine.gauges import Link, resolve
+from pumpflow.engine.gauges import Link, doubts, marker_doubts, resolve
 from pumpflow.plumbing.arrow import as_numpy
-from pumpflow.schemas.clock import ALWAYS, DAY_MS, FOREVER, to_date
+from pumpflow.plumbing.clock import ALWAYS, DAY_MS, FOREVER, to_date
 from pumpflow.schemas.daily import Daily
 from pumpflow.schemas.errors import InputError
 from pumpflow.schemas.station import Station
-from pumpflow.store import reloads
+from pumpflow.store import stored_flows as reloads
 from pumpflow.store.ledger.events import Reload
 from pumpflow.store.ledger.revisions import Revision
 from pumpflow.store.series.parts import readings_of
 from pumpflow.store.series.stored import StoredSeries
-from pumpflow.store.snapshot import Snapshot
+from pumpflow.store.store import Snapshot
 
 
 @dataclass(frozen=True)

@@ -1,32 +1,32 @@
 """A workspace at one moment: its config as it was read, and its record at one revision."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from datetime import date, datetime, timedelta, timezone
 from functools import partial
 from pathlib import Path
-from typing import Self
+from typing import Self, TypeVar
 
 from pumpflow.commands.record.corrected import CorrectedRecord
-from pumpflow.formats.config.folder import (
+from pumpflow.formats.config.config_folder import (
     STATIONS_FOLDER,
     Stations,
-    as_it_was,
+    config_at_revision,
     read_config,
     read_settings,
     read_stations,
     settings_in,
     stations_in,
 )
-from pumpflow.schemas.clock import DAY_MS, HOUR_MS, Moment, now_ms, to_date
+from pumpflow.plumbing.clock import DAY_MS, HOUR_MS, Moment, now_ms, to_date
+from pumpflow.plumbing.progress import in_steps
 from pumpflow.schemas.correction import Correction
-from pumpflow.schemas.errors import InputError
+from pumpflow.schemas.errors import InputError, PumpflowError
 from pumpflow.schemas.settings import Settings
 from pumpflow.store.cache import Cache, NoCache, ReadOnlyCache, WriteOnlyCache
 from pumpflow.store.ledger.revisions import before_any
-from pumpflow.store.snapshot import Snapshot
-from pumpflow.store.store import Store
+from pumpflow.store.store import Snapshot, Store
 
 
 @dataclass(frozen=True)
@@ -63,7 +63,7 @@ class View:
                 f"Revision {revision} was made before pumpflow kept the config, so today's config is used."
             )
             return replace(view, settings=read_settings(self.root), stations=read_stations(self.root))
-        files = as_it_was(texts)
+        files = config_at_revision(texts)
         stations = stations_in(files, revision)
         for name, station in self.stations.good.items():
             if name not in stations.owners and (then := stations.owner_of(station.formerly)):
@@ -153,3 +153,17 @@ def _opened(root: Path, may_be_empty: bool) -> tuple[Settings, Store]:
         )
     settings = read_settings(root)
     return settings, Store(root / "data", settings.utc_offset_hours, partial(read_config, root))
+
+
+R = TypeVar("R")
+
+
+def for_stations(view: View, names: Sequence[str], job: Callable[[str], R]) -> tuple[list[R], dict[str, PumpflowError]]:
+    """For the named stations, or for all. One's failure does not stop the others, and is returned under its name."""
+    done, errors = [], {}
+    for name in in_steps(names or view.stations.names(), str):
+        try:
+            done.append(job(name))
+        except PumpflowError as error:
+            errors[name] = error
+    return done, errors

@@ -13,9 +13,9 @@ import numpy as np
 
 from pumpflow.formats.small_table import Moment
 from pumpflow.formats.studies.columns import StudyTable, read_study_table
+from pumpflow.plumbing.clock import to_datetime
 from pumpflow.plumbing.wording import count, lines_text, listed
 from pumpflow.schemas.arrays import Bools, Floats
-from pumpflow.schemas.clock import to_datetime
 from pumpflow.schemas.errors import InputError, PumpflowError
 from pumpflow.schemas.station import EARTHLY_STAGES_FT
 from pumpflow.schemas.study import Bound, Category, Gauging, RecordedUnit, Study, static_head_ft

@@ -11,7 +11,7 @@ from pumpflow.formats.config import toml_file
 from pumpflow.formats.config.station_file import name_speeds
 from pumpflow.formats.studies.columns import StudyTable, read_study_table
 from pumpflow.formats.studies.gaugings import Record, read_gaugings
-from pumpflow.formats.tables.containers import explained
+from pumpflow.formats.tables.file_types import explain_file_errors
 from pumpflow.plumbing.unit_systems import in_feet, is_metric, named_as_written, with_our_keys
 from pumpflow.plumbing.units import FOOT_M
 from pumpflow.ratings.forms import rescaled
@@ -116,7 +116,7 @@ def _with_tables(path: Path, study: Study, record: Record) -> StudyData:
 def _picture(path: Path, name: str) -> str:
     """As a data URL, so that the report stays one file."""
     file = _beside(path, "sections.picture", name)
-    with explained(str(file)):
+    with explain_file_errors(str(file)):
         too_large = file.stat().st_size > _MOST_PICTURE_MB << 20
         content = b"" if too_large else file.read_bytes()
     if too_large:

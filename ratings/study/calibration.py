@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import minimize_scalar
 
+from pumpflow.plumbing.clock import to_datetime, to_ms
 from pumpflow.plumbing.wording import count
 from pumpflow.ratings.forms import bare_gradient
 from pumpflow.ratings.statistics import YEAR_MS, Estimate, Line, mean_of, weights_of, years_of
@@ -16,7 +17,6 @@ from pumpflow.ratings.study.comparison import flow_weights, mean_flows
 from pumpflow.ratings.study.fitting import DatedFit, Fit, FitRefusedError
 from pumpflow.ratings.study.hydraulics import AVERAGE, MAXIMUM, MINIMUM, StationCurve
 from pumpflow.schemas.arrays import Floats
-from pumpflow.schemas.clock import to_datetime, to_ms
 from pumpflow.schemas.study import CalibrationMethod, Gauging
 
 _STEP = 0.02  # of the flow, so that a dated rating is within about 1% of the drift

@@ -7,14 +7,14 @@ import numpy as np
 
 from pumpflow.analysis.impact import Review
 from pumpflow.analysis.verdict import Comparison, percent
+from pumpflow.engine import METHOD_VERSION
+from pumpflow.plumbing.clock import date_ranges, runs_of, to_date
 from pumpflow.plumbing.unit_systems import US, OutputUnits
 from pumpflow.plumbing.wording import count, listed
 from pumpflow.reports.html import impact_charts, impact_curves, page
 from pumpflow.reports.html.page import is_synthetic
 from pumpflow.reports.text.uncertainty import budget_rows, notes
 from pumpflow.schemas import flags
-from pumpflow.schemas.clock import to_date
-from pumpflow.schemas.daily import METHOD_VERSION, date_ranges, runs_of
 from pumpflow.schemas.results.uncertainty import VolumeUncertainty
 from pumpflow.schemas.station import ARCHIVE
 

@@ -6,17 +6,24 @@ A new kind is a subclass of `Event`, listed in `EVENTS`. `history`, `verify`, `c
 from abc import abstractmethod
 from collections.abc import Iterator
 from pathlib import PureWindowsPath
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
+from pumpflow.plumbing.clock import Span, to_date, to_iso
 from pumpflow.plumbing.wording import count, listed
-from pumpflow.schemas.clock import to_date, to_iso
 from pumpflow.schemas.concern import Concern
 from pumpflow.schemas.correction import Correction
 from pumpflow.schemas.model import Model
 from pumpflow.schemas.readings import COUNTS, Includes, SeriesInfo
 from pumpflow.schemas.results.history import ApprovalEntry, LoadEntry, LossEntry, ReloadEntry, SeriesEntry
-from pumpflow.store.series.overriding import Coverage
 from pumpflow.store.series.parts import Rows
+
+
+class Coverage(NamedTuple):
+    """The spans, with both ends included, in which one side of a load is the whole truth. The ledger keeps them."""
+
+    reviewed: tuple[Span, ...] = ()  # by the file's approved readings: unapproved stored ones that it lacks go
+    answered: tuple[Span, ...] = ()  # by a source's reply: its own unapproved readings that it lacks go
+    shielded: tuple[Span, ...] = ()  # by protected stored readings: the file adds no unapproved ones
 
 
 class LoadedSeries(Model):
