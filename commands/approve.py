@@ -24,10 +24,10 @@ from pumpflow.schemas.errors import InputError
 from pumpflow.schemas.model import option
 from pumpflow.schemas.result import Result
 from pumpflow.schemas.station import Station
-from pumpflow.store.approvals import stage_flows
 from pumpflow.store.change import Change
 from pumpflow.store.ledger.events import Approval
 from pumpflow.store.ledger.revisions import Revision
+from pumpflow.store.stored_flows import stage_approval
 
 
 class ApproveOptions(UnitsOptions, DateOptions):
@@ -82,7 +82,7 @@ def approve(folder: WorkspaceFolder, options: ApproveOptions) -> Approved:
             last_day=int(chosen.day[-1]),
             days=len(chosen),
             skipped={why: days.tolist() for why, days in skipped.items()},
-            flows=stage_flows(change.objects, [chosen, *units]),
+            flows=stage_approval(change.objects, [chosen, *units]),
         )
         repeated = _repeated_revision(change, flows.station, event)
         revision = repeated or change.publish(event)

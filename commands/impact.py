@@ -34,10 +34,9 @@ from pumpflow.commands.record.view import View, for_stations
 from pumpflow.commands.text import Lines, Output, json_in_units, table
 from pumpflow.engine.daily import UnitDays, daily_mean
 from pumpflow.engine.timeline import Plan, plan_of, with_outlets
-from pumpflow.formats.atomic import write_bytes
 from pumpflow.formats.config.what_if import changed_ratings
 from pumpflow.plumbing.clock import DAY_MS, runs_of
-from pumpflow.plumbing.files import file_stem_among
+from pumpflow.plumbing.files import file_stem_among, write_bytes
 from pumpflow.plumbing.progress import in_steps, part
 from pumpflow.plumbing.unit_systems import US, OutputUnits, UnitsName
 from pumpflow.plumbing.wording import number

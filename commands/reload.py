@@ -31,7 +31,7 @@ from pumpflow.schemas.errors import InputError, PumpflowError
 from pumpflow.schemas.model import option
 from pumpflow.schemas.result import Result
 from pumpflow.schemas.station import Station
-from pumpflow.store import reloads
+from pumpflow.store import stored_flows as reloads
 from pumpflow.store.change import Change
 from pumpflow.store.ledger.events import Reload
 from pumpflow.store.ledger.revisions import Revision

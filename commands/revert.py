@@ -15,7 +15,7 @@ from pumpflow.schemas.model import argument
 from pumpflow.schemas.result import Result
 from pumpflow.store.change import Change, changing
 from pumpflow.store.ledger.events import Approval, Correcting, Revert
-from pumpflow.store.snapshot import Snapshot
+from pumpflow.store.store import Snapshot
 
 
 class RevertOptions(Options):
@@ -38,7 +38,7 @@ class Reverted(Result):
 
 def revert(folder: WorkspaceFolder, options: RevertOptions) -> Reverted:
     """Undo one revision. Nothing is stored if that would only bring back corrections that have been made again."""
-    from pumpflow.store.undo import undo  # Arrow's compute functions are slow to import
+    from pumpflow.store.revert import undo
 
     root, number = folder.writable, options.revision
     with changing(open_store(root)) as change:
@@ -77,10 +77,10 @@ def _repeated_corrections(change: Change, number: int) -> tuple[list[RecordedCor
 
 def _side_effects(before: Snapshot, view: View) -> list[str]:
     """Return warnings of the fills that a revert has made stale, and of the approved days that it affects."""
-    from pumpflow.commands.correct.stale_fills import about_newly_stale
+    from pumpflow.commands.correct.standing import warnings_of_newly_stale_fills
 
     earlier, series = view.with_record_at(before.number), _series_that_differ(before, view)
-    stale = about_newly_stale(earlier.record(), view.record(), series)
+    stale = warnings_of_newly_stale_fills(earlier.record(), view.record(), series)
     return [*stale, *about_lifted_approvals(earlier, view), *about_approved_days(view, series)]
 
 

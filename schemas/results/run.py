@@ -5,9 +5,9 @@ from pathlib import Path
 from typing import Literal
 
 from pumpflow.analysis.impact import Impact
+from pumpflow.commands.fetch.fetch import FetchReport
+from pumpflow.commands.record.flows import FlowSummary
 from pumpflow.schemas.result import Result
-from pumpflow.schemas.results.fetch import FetchReport
-from pumpflow.schemas.results.flows import FlowSummary
 from pumpflow.schemas.results.status import StationStatus
 
 
