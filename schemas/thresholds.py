@@ -4,7 +4,7 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
-from pumpflow.schemas.model import Model, Positive, Range
+from pumpflow.schemas.model import LocalTime, Model, Positive, Range
 
 _ROLES = ("headwater", "tailwater")
 
@@ -23,6 +23,7 @@ class Checks(Thresholds):
     """Its own keys hold for both stages, and those of its two tables for one."""
 
     stuck_hours: Positive = 72.0  # of a speed
+    record_ends: LocalTime | None = None  # no later readings are expected, so their absence is not "stale"
     headwater: Thresholds = Field(default_factory=Thresholds)
     tailwater: Thresholds = Field(default_factory=Thresholds)
 

@@ -37,7 +37,6 @@ def of_run(report: RunReport, root: Path) -> Lines:
 def of_demo(report: RunReport, root: Path) -> Lines:
     yield from of_run(report, root)
     yield "\nThe readings and archives are synthetic, so these verdicts say nothing about the real stations."
-    yield "They end in different years, which is why some stations are stale."
     folder = f'"{root}"' if " " in str(root) else root
     yield "\nTry next:"
     for words, purpose in _TO_TRY.items():

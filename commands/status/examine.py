@@ -48,7 +48,7 @@ def examine(published: PublishedFlows, reviews: UsualReviews | None = None) -> V
             believed_until = min((first for first, _ in stray_ends(inputs)), default=FOREVER)
             ends = (gauge.before(believed_until) for gauge in inputs.gauges)
             vitals.last_ms, vitals.last_believed_ms = inputs.stop, max(int(end.time[0]) for end in ends if end)
-            vitals.stages = list(_stage_ends(inputs, believed_until))
+            vitals.stages = list(_stage_ends(inputs, believed_until, vitals.last_believed_ms))
         live = flows.daily(station.in_use)
         recent = _recent_days(published.over(live), inputs)
         vitals.missing_days = int(np.isnan(recent.flow).sum())
@@ -62,12 +62,15 @@ def examine(published: PublishedFlows, reviews: UsualReviews | None = None) -> V
     return vitals
 
 
-def _stage_ends(inputs: StationInputs, until: int) -> Iterator[StageEnd]:
+def _stage_ends(inputs: StationInputs, until: int, last_ms: int) -> Iterator[StageEnd]:
+    record_end = span_ms(None, inputs.station.checks.record_ends)[1]
+    if last_ms > record_end:  # the record has gone on after all
+        record_end = FOREVER
     for gauge in (gauge for gauge in inputs.gauges if gauge.role in STAGES):
         units = (
             unit for unit, own in zip(inputs.station.units, inputs.unit_gauges, strict=True) if gauge in own.values()
         )
-        needed_until = max(span_ms(None, unit.in_service_until)[1] for unit in units)
+        needed_until = min(record_end, max(span_ms(None, unit.in_service_until)[1] for unit in units))
         series = next(link.name for link in gauge.links if inputs.stop < link.stop)
         yield StageEnd(f"{gauge.role} {series}", series, _last_known(gauge, until) or inputs.start, needed_until)
 

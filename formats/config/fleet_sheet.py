@@ -50,7 +50,7 @@ _FIRST = [
 ]
 _OF_RATING = list(dict.fromkeys([*_FIRST, *_keys_of(*FORMS.values())]))
 _COLUMNS = [*_OF_STATION, *_OF_UNIT, *_OF_RATING]
-_TIMES = ("from", "until", "in_service_from", "in_service_until")
+_TIMES = ("from", "until", "in_service_from", "in_service_until", "checks.record_ends")
 _FORMULA_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?])")
 _SERIES = (*_GAUGES, "archive", "speed", "status", "formerly", "units")  # text, or a list
 _TEXTS = (

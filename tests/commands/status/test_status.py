@@ -2,6 +2,7 @@
 
 import shlex
 import shutil
+from datetime import date
 
 import numpy as np
 import pandas as pd
@@ -182,6 +183,21 @@ def test_a_station_that_is_out_of_service_is_not_stale(pair):
     until = pd.Timestamp("2020-06-17").date()
     add_station(pair.path, "QUIET", units=[{"name": "1", "speed": "QUIET_N", "in_service_until": until}])
     assert kinds(pair) == {}
+
+
+@pytest.mark.parametrize(
+    ("record_ends", "found"),
+    [(date(2020, 6, 17), {}), (date(2020, 7, 1), {"QUIET": {"stale"}}), (date(2020, 6, 10), {"QUIET": {"stale"}})],
+    ids=["at its last reading", "silent before the end", "gone on after the end"],
+)
+def test_a_station_is_not_stale_for_ending_where_its_record_is_said_to(pair, record_ends, found):
+    flows = pair.daily("QUIET")
+    add_station(pair.path, "QUIET", checks={"record_ends": record_ends})
+    assert (kinds(pair), pair.daily("QUIET").equals(flows)) == (found, True)
+
+
+def test_the_samples_show_only_what_was_planted_in_them(demo):
+    assert kinds(demo) == {"G337": {"reload"}, "G388": {"spike", "step"}, "S13": {"reload"}}
 
 
 def test_an_undetermined_verdict_comes_back_when_more_is_skipped(fleet):
