@@ -23,8 +23,8 @@ import pumpflow
 from pumpflow.commands import options_of
 from pumpflow.commands.options import FilePath, Options, RevisionOrTime
 from pumpflow.commands.record.folder import WorkspaceFolder
-from pumpflow.schemas.daily import Period
-from pumpflow.schemas.output_units import UnitsName
+from pumpflow.plumbing.clock import Period
+from pumpflow.plumbing.unit_systems import UnitsName
 from pumpflow.schemas.station import ARCHIVE
 
 AnyName: TypeAlias = str | int  # a set called 2009 can mean only one thing
@@ -112,7 +112,7 @@ class Workspace:
 
     def look(self) -> pumpflow.Look:
         """Note the workspace as it is now. Within the result's `unless_changed()`, a stale change is refused."""
-        from pumpflow.commands.record.stale import Look
+        from pumpflow.commands.look import Look
 
         return Look(self._folder.root)
 
@@ -651,7 +651,7 @@ class Workspace:
         units: UnitsName | None = None,
     ) -> pumpflow.RatingAnalysis | pumpflow.ResultList[pumpflow.RatingAnalysis]:
         """Develop a rating from a study file, or a list of them from several. The workspace need not exist."""
-        from pumpflow.commands.rate.rate import RateOptions, rate
+        from pumpflow.commands.rate import RateOptions, rate
 
         options = RateOptions.of(locals() | {"study": [study, *more]})
         return rate(self._folder, options, as_list=bool(more) or not isinstance(study, str | PathLike))
@@ -659,7 +659,7 @@ class Workspace:
     @_with_arguments_explained
     def run(self, *, dask: str | None = None) -> pumpflow.RunReport:
         """Fetch, load the inbox, then recompute, review and export every station, as a Prefect flow."""
-        from pumpflow.commands.run.options import RunOptions
+        from pumpflow.commands.run.run import RunOptions
         from pumpflow.flows.launch import run_now
 
         return run_now(self._folder.writable, RunOptions.of(locals()).dask)
@@ -673,7 +673,7 @@ class Workspace:
         on_start: Callable[[pumpflow.Served], None] | None = None,
     ) -> pumpflow.Served:
         """Run the flows on their schedules until Ctrl-C."""
-        from pumpflow.commands.run.options import ServeOptions
+        from pumpflow.commands.run.run import ServeOptions
         from pumpflow.flows.launch import serve
 
         options = ServeOptions.of(locals())

@@ -1,6 +1,7 @@
 """Check a station's config against the record, and look for suspect data. Nothing is altered."""
 
 import logging
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from itertools import chain
@@ -9,15 +10,13 @@ from typing import Any
 
 import numpy as np
 
-from pumpflow.analysis.checks.gauges import SpeedCheck, check_markers
-from pumpflow.analysis.checks.mean_speeds import MeanSpeedCheck
 from pumpflow.analysis.checks.pumping import PumpingCheck
+from pumpflow.analysis.checks.speeds import MeanSpeedCheck, SpeedCheck, check_markers
 from pumpflow.analysis.checks.stages import StageCheck
-from pumpflow.analysis.checks.walk import Check, findings_of
+from pumpflow.analysis.checks.station_checks import Check, findings_of
 from pumpflow.commands.correct.stale_fills import stale_fill_findings
 from pumpflow.commands.load.codes import stored_doubts
 from pumpflow.commands.load.options import check_rules
-from pumpflow.commands.old_text.check import of_check
 from pumpflow.commands.options import (
     DateOptions,
     FilePath,
@@ -28,28 +27,52 @@ from pumpflow.commands.options import (
 )
 from pumpflow.commands.record.approved import PublishedFlows
 from pumpflow.commands.record.archive import latest_download
-from pumpflow.commands.record.fleet import for_stations
 from pumpflow.commands.record.flows import StationFlows
 from pumpflow.commands.record.folder import WorkspaceFolder
 from pumpflow.commands.record.ownerless import all_ownerless
-from pumpflow.commands.record.view import View
-from pumpflow.commands.text import Output
-from pumpflow.engine.doubts import doubts
-from pumpflow.engine.gauges import STAGES, Gauge, resolve
+from pumpflow.commands.record.view import View, for_stations
+from pumpflow.commands.text import Lines, Output
+from pumpflow.engine.gauges import STAGES, Gauge, doubts, resolve
 from pumpflow.engine.inputs import StationInputs
 from pumpflow.engine.timeline import plan_of
 from pumpflow.formats.config.folder import SETTINGS_FILE
-from pumpflow.kernels.threads import in_threads
+from pumpflow.plumbing.clock import ALWAYS, DAY_MS, FOREVER, LEEWAY_MS, Span, runs_of, to_datetime
 from pumpflow.plumbing.files import file_stem_among, namesakes
-from pumpflow.plumbing.wording import listed
-from pumpflow.schemas.clock import ALWAYS, DAY_MS, FOREVER, LEEWAY_MS, to_datetime
-from pumpflow.schemas.daily import ALL_DATES, Dates, runs_of
+from pumpflow.plumbing.threads import in_threads
+from pumpflow.plumbing.wording import count, listed
+from pumpflow.schemas.daily import ALL_DATES, Dates
 from pumpflow.schemas.errors import InputError, WrongSpeedError, combined_error
 from pumpflow.schemas.finding import Finding, Findings
 from pumpflow.schemas.model import COMMAND_LINE, option
 from pumpflow.schemas.settings import Settings
-from pumpflow.schemas.spans import Span
 from pumpflow.schemas.station import Entry, SeriesList, Station
+
+_MOST_DATES = 5
+
+
+def of_check(findings: Findings, full: bool = False) -> Lines:
+    """Errors are only counted. Their messages are for standard error."""
+    for name in dict.fromkeys([*findings.stations, *(finding.station for finding in findings)]):
+        yield from _station(name, [finding for finding in findings if finding.station == name], full)
+
+
+def _station(name: str, findings: list[Finding], full: bool) -> Lines:
+    warnings = [finding for finding in findings if finding.severity != "error"]
+    counts = {"error": len(findings) - len(warnings), "warning": len(warnings)}
+    yield f"{name}: {', '.join(count(n, kind) for kind, n in counts.items() if n) or 'nothing to report'}"
+    by_message = defaultdict(list)
+    for finding in warnings:
+        by_message[finding.message].append(finding)
+    for message, found in by_message.items():
+        yield f"  {message.rstrip('.')}{':' if found[0].from_ else '.'}"
+        shown = found if full else found[:_MOST_DATES]
+        for finding in (finding for finding in shown if finding.from_):
+            yield (
+                "    " + " to ".join(dict.fromkeys(f"{time:%Y-%m-%d %H:%M}" for time in (finding.from_, finding.to)))
+            )
+        if len(shown) < len(found):
+            yield f"    and {len(found) - len(shown):,} more; --full lists them"
+
 
 _STRAY_END_MS, _MOST_STRAY_ENDS = 2 * DAY_MS, 3
 

@@ -1,15 +1,17 @@
 """What `check` finds."""
 
+import json
 from dataclasses import field
 from datetime import datetime
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
+import xxhash
 
-from pumpflow.schemas.clock import to_datetime, to_day
+from pumpflow.analysis.attention import AttentionItem
+from pumpflow.plumbing.clock import Span, to_datetime, to_day
 from pumpflow.schemas.daily import Dates
 from pumpflow.schemas.result import Result, ResultList
-from pumpflow.schemas.spans import Span
 
 
 class Finding(Result):
@@ -49,3 +51,28 @@ class Findings(ResultList[Finding]):
     """A list that also knows what was checked, since a station with nothing to report has no finding."""
 
     stations: tuple[str, ...] = ()
+
+
+class Concern(NamedTuple):
+    station: str
+    kind: str
+    message: str
+    command: str  # the next one to type
+    subject: str = ""  # tells it from the station's others of its kind
+    facts: tuple[str, ...] = ()  # such as its dates. It has changed when it gains one, whatever its message says
+
+    @property
+    def topic(self) -> str:
+        """It stays the same while the facts change."""
+        return _digest(self.station, self.kind, self.subject)
+
+    @property
+    def id(self) -> str:
+        return _digest(self.topic, self.facts)[:8]
+
+    def entry(self) -> AttentionItem:
+        return AttentionItem(self.id, self.kind, self.message, self.command)
+
+
+def _digest(*values: object) -> str:
+    return xxhash.xxh3_64_hexdigest(json.dumps(values).encode())

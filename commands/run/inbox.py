@@ -1,7 +1,8 @@
 """Load the inbox as one revision, then put each file away."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import replace
+from dataclasses import field, replace
+from typing import Literal
 
 from pumpflow.commands.load.load import LoadRequest, load_files
 from pumpflow.commands.load.options import over_layout
@@ -12,10 +13,21 @@ from pumpflow.formats import inbox, paths
 from pumpflow.formats.config.folder import SETTINGS_FILE, as_it_was, settings_in
 from pumpflow.formats.inbox import Arrival
 from pumpflow.schemas.errors import InputError, PumpflowError
+from pumpflow.schemas.result import Result
 from pumpflow.schemas.results.load import FileReport
-from pumpflow.schemas.results.run import InboxFile
 from pumpflow.schemas.settings import InboxRule, Settings
 from pumpflow.store.ledger.revisions import Revision
+
+
+class InboxFile(Result):
+    file: str  # its path within the workspace
+    status: Literal["loaded", "duplicate", "waiting", "failed"]  # what became of it
+    revision: int | None = None  # the revision that holds it
+    moved_to: str | None = None  # its new path within the workspace
+    error: str | None = None  # why it failed
+    warnings: list[str] = field(default_factory=list)  # the warnings of its load
+    attention: list[str] = field(default_factory=list)  # the warnings that need a person
+
 
 _FLAGS = {"columns": "--column", "codes": "--code"}
 

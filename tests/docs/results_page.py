@@ -10,6 +10,8 @@ from pathlib import Path
 from types import NoneType, UnionType
 from typing import Literal, Union, get_args, get_origin, get_type_hints
 
+from pumpflow.analysis import attention as status
+from pumpflow.commands.run import run
 from pumpflow.ratings.study.develop import RatingAnalysis
 from pumpflow.schemas.arrays import Floats
 from pumpflow.schemas.rating import Gauged, Rating
@@ -24,9 +26,7 @@ from pumpflow.schemas.results import (
     history,
     impact,
     load,
-    run,
     stations,
-    status,
     totals,
     uncertainty,
     upkeep,

@@ -114,7 +114,7 @@ class Started:
         return [pid for pid, command in self.notes("command") if module in command]
 
     def own_servers(self):
-        return self.started("pumpflow.flows.server.process")
+        return self.started("pumpflow.flows.own_server")
 
     def survivors(self):
         """It and its descendants that still run. Each is known by its environment, in case its id was reused."""

@@ -33,7 +33,7 @@ def test_a_run_uses_the_server_that_it_is_given(machine, fleet_run):
 
 def test_a_wrong_password_and_an_old_server_are_refused_before_anything_is_done(machine, tmp_path):
     url, root = machine.env["PREFECT_API_URL"], make_fleet(tmp_path)
-    more_demanding = "from pumpflow.flows.server import named_server as n; n.OLDEST_VERSION = n.Version('3.999')"
+    more_demanding = "from pumpflow.flows import connection as n; n.OLDEST_VERSION = n.Version('3.999')"
     run = machine.pumpflow("run", "-w", root, PREFECT_API_AUTH_STRING="operator:mistyped")
     serve = machine.pumpflow("serve", "-w", root, START_UP_CODE=more_demanding)
     assert (run.status, serve.status) == (1, 1)
@@ -77,7 +77,7 @@ def test_the_recompute_flow_computes_afresh_and_retries_only_a_transient_fault(m
     script = """
 import errno, json, sys
 from pumpflow.flows import pipeline, tasks
-from pumpflow.commands.run.outcome import RunFailed
+from pumpflow.commands.run.run import RunFailed
 prepare, tries = tasks.prepare, []
 def stumble(view, name):
     tries.append(name)

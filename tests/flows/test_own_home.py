@@ -4,7 +4,7 @@ import sys
 
 import pytest
 
-from pumpflow.flows.server.own_home import OwnHome
+from pumpflow.flows.own_server import OwnHome
 from pumpflow.schemas.errors import InputError
 
 
