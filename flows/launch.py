@@ -5,14 +5,14 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
-from pumpflow.commands.init import make_demo
 from pumpflow.commands.load.options import check_rules
 from pumpflow.commands.record.view import View
 from pumpflow.commands.run.run import DemoReport, RunFailed, RunReport, Served
+from pumpflow.commands.upkeep import make_demo
 from pumpflow.flows import connection, flow_process
 from pumpflow.flows.flow_process import Caller
 from pumpflow.schemas.errors import InputError, PumpflowError
-from pumpflow.store.locks import locked
+from pumpflow.store.change import locked
 
 _SLOW_TO_IMPORT = ("pumpflow.flows.pipeline", "pumpflow.engine.window", "pumpflow.reports.html.impact")
 

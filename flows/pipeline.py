@@ -35,7 +35,7 @@ from pumpflow.schemas.flags import why_missing
 from pumpflow.schemas.results.fetch import FetchReport
 from pumpflow.schemas.results.impact import Impact
 from pumpflow.schemas.station import ARCHIVE
-from pumpflow.store.locks import locked
+from pumpflow.store.change import locked
 
 log = logging.getLogger("pumpflow")
 

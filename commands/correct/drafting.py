@@ -25,7 +25,7 @@ from pumpflow.schemas.errors import InputError
 from pumpflow.schemas.fix import AUTO, Fix
 from pumpflow.schemas.results.corrections import BackTest, Gap
 from pumpflow.schemas.station import ARCHIVE
-from pumpflow.store.corrections import store_readings
+from pumpflow.store.series.parts import store_readings
 
 _ONLY_FOR = {
     "set": (SPEED, "For a stage, use fill, or replace."),

@@ -32,7 +32,7 @@ from pumpflow.commands.options import (
 from pumpflow.commands.record.folder import WorkspaceFolder
 from pumpflow.commands.record.view import View
 from pumpflow.commands.text import Output
-from pumpflow.formats.config.folder import SETTINGS_FILE
+from pumpflow.formats.config.config_folder import SETTINGS_FILE
 from pumpflow.plumbing.clock import ALWAYS, DAY_MS, FOREVER, to_day, to_ms
 from pumpflow.plumbing.progress import in_steps, part
 from pumpflow.schemas.daily import ALL_DATES, Dates
@@ -41,7 +41,7 @@ from pumpflow.schemas.model import option
 from pumpflow.schemas.readings import Origin
 from pumpflow.schemas.results.fetch import FetchReport
 from pumpflow.schemas.results.load import LoadReport
-from pumpflow.store.locks import locked
+from pumpflow.store.change import locked
 
 _SHARE_OF_DOWNLOADING = 0.9
 

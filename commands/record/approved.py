@@ -22,9 +22,9 @@ from pumpflow.schemas.daily import ALL_DATES, Daily, Dates, Seal
 from pumpflow.schemas.errors import InputError, PumpflowError
 from pumpflow.schemas.flags import APPROVED, OUTSIDE_RECORD
 from pumpflow.schemas.station import Station
-from pumpflow.store.approvals import frozen_flows
 from pumpflow.store.change import Change, changing
 from pumpflow.store.ledger.events import Approval
+from pumpflow.store.stored_flows import frozen_flows
 
 
 @contextmanager

@@ -13,7 +13,7 @@ from typing import Any, Literal
 from pumpflow.analysis.attention import StationStatus
 from pumpflow.commands.impact import UsualReviews, usual_reviews
 from pumpflow.commands.record.approved import PublishedFlows
-from pumpflow.commands.record.flows import StationFlows
+from pumpflow.commands.record.flows import FlowSummary, StationFlows
 from pumpflow.commands.record.impact_report import write_index, write_station_report
 from pumpflow.commands.record.overwriting import note_written
 from pumpflow.commands.record.ownerless import about_ownerless
@@ -21,13 +21,12 @@ from pumpflow.commands.record.state import state_of
 from pumpflow.commands.record.view import View, is_workspace
 from pumpflow.commands.run.faults import is_transient
 from pumpflow.commands.run.out_files import WrittenFile, files_of
-from pumpflow.formats import paths
+from pumpflow.formats import input_files as paths
 from pumpflow.formats.writers.export import Export, write
 from pumpflow.plumbing.files import listing
 from pumpflow.schemas.daily import Daily
 from pumpflow.schemas.errors import InputError, PumpflowError, WrongSpeedError
 from pumpflow.schemas.result import Result, from_json
-from pumpflow.schemas.results.flows import FlowSummary
 from pumpflow.schemas.results.impact import Impact
 from pumpflow.store.ledger.events import Reload
 from pumpflow.store.objects import checksum_of_values

@@ -27,8 +27,9 @@ from pumpflow.commands.record.view import View, open_store
 from pumpflow.commands.run.out_files import STALE_FOLDER, stale_files
 from pumpflow.commands.text import Lines, Output, table
 from pumpflow.engine import METHOD_VERSION
-from pumpflow.formats import inbox, paths
-from pumpflow.formats.config.folder import SETTINGS_FILE
+from pumpflow.formats import inbox
+from pumpflow.formats import input_files as paths
+from pumpflow.formats.config.config_folder import SETTINGS_FILE
 from pumpflow.plumbing.clock import ALWAYS, DAY_MS, FOREVER, HOUR_MS, LEEWAY_MS, time_text, to_date, to_datetime
 from pumpflow.plumbing.files import files_under
 from pumpflow.plumbing.progress import in_steps

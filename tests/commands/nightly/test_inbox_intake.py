@@ -13,7 +13,7 @@ from pumpflow.commands.run import inbox
 from pumpflow.commands.run.run import conclude
 from pumpflow.commands.run.station_update import StationOutcome
 from pumpflow.formats import inbox as inbox_folder
-from pumpflow.formats.config.folder import Stations
+from pumpflow.formats.config.config_folder import Stations
 from pumpflow.plumbing.clock import ALWAYS, FOREVER, to_iso
 
 BAD = "series,time,value\nX,2020-06-01 00:00,1\nX,2020-06-01 01:00,twelve\n"
