@@ -13,7 +13,7 @@ from pumpflow.plumbing.clock import (
     to_day,
 )
 from pumpflow.plumbing.wording import count, duration, listed, number
-from pumpflow.schemas.finding import Concern
+from pumpflow.schemas.finding import AttentionItem, Concern
 from pumpflow.schemas.result import Result
 from pumpflow.schemas.results.impact import KEEP, RELOAD, UNDETERMINED, Impact
 
@@ -30,13 +30,6 @@ def _quoted(word: str) -> str:
 
 def volume_change(impact: Impact | None) -> str:
     return number(impact.volume_change_pct if impact else None, "+z.2f", "%")
-
-
-class AttentionItem(Result):
-    id: str  # what to give `acknowledge`. It changes when the item does
-    kind: str  # such as `stale`, `approved_differs`, or the kind of a finding of `check`
-    message: str  # what is wrong
-    command: str  # the next command to type
 
 
 class StationStatus(Result):

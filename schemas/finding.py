@@ -8,10 +8,16 @@ from typing import NamedTuple, Self
 import numpy as np
 import xxhash
 
-from pumpflow.analysis.attention import AttentionItem
 from pumpflow.plumbing.clock import Span, to_datetime, to_day
 from pumpflow.schemas.daily import Dates
 from pumpflow.schemas.result import Result, ResultList
+
+
+class AttentionItem(Result):
+    id: str  # what to give `acknowledge`. It changes when the item does
+    kind: str  # such as `stale`, `approved_differs`, or the kind of a finding of `check`
+    message: str  # what is wrong
+    command: str  # the next command to type
 
 
 class Finding(Result):

@@ -10,7 +10,7 @@ from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
-from pumpflow.analysis.attention import Acknowledged, AttentionItem, StationStatus, command
+from pumpflow.analysis.attention import Acknowledged, StationStatus, command
 from pumpflow.commands.fetch.problems import EMPTY_REPLY, FAILED_FETCH, SOURCE_CHANGED, FetchProblem, read_problems
 from pumpflow.commands.load.options import check_rules
 from pumpflow.commands.options import (
@@ -35,7 +35,7 @@ from pumpflow.plumbing.files import files_under
 from pumpflow.plumbing.progress import in_steps
 from pumpflow.plumbing.wording import duration, listed
 from pumpflow.schemas.errors import InputError, PumpflowError, StoreError
-from pumpflow.schemas.finding import Concern
+from pumpflow.schemas.finding import AttentionItem, Concern
 from pumpflow.schemas.model import argument
 from pumpflow.schemas.result import ResultList, from_json, jsonable
 from pumpflow.schemas.settings import USUAL_STALE_HOURS

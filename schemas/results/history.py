@@ -4,8 +4,8 @@ from dataclasses import field
 from datetime import date
 from pathlib import Path
 
-from pumpflow.analysis.attention import AttentionItem
 from pumpflow.schemas.correction import CorrectionEntry
+from pumpflow.schemas.finding import AttentionItem
 from pumpflow.schemas.readings import Counts
 from pumpflow.schemas.result import Result
 
