@@ -9,7 +9,7 @@ from itertools import groupby
 import numpy as np
 
 from pumpflow.analysis.explain import explain_day
-from pumpflow.commands.old_text.corrections import of_corrections
+from pumpflow.commands.correct.standing import corrections_table
 from pumpflow.commands.options import (
     Day,
     PastOptions,
@@ -68,7 +68,7 @@ def of_explain(found: Explanation, units: OutputUnits, full: bool = False) -> Li
         yield from _unit(unit, found.date, full, units)
     if found.corrections:
         yield "\nCorrections:"
-        yield from of_corrections(found.corrections, "  ")
+        yield from corrections_table(found.corrections, "  ")
     yield from _source_lines(found, full)
 
 

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
-from pumpflow.commands.load.options import check_rules
+from pumpflow.commands.load.reading_options import check_rules
 from pumpflow.commands.record.view import View
 from pumpflow.commands.run.run import DemoReport, RunFailed, RunReport, Served
 from pumpflow.commands.upkeep import make_demo

@@ -16,9 +16,9 @@ from prefect.artifacts import create_markdown_artifact
 from prefect.events import emit_event
 from prefect.runtime import deployment, flow_run
 
-from pumpflow.commands.fetch.fetch import FetchRequest, begun
+from pumpflow.commands.fetch.fetch import FetchReport, FetchRequest, begun
 from pumpflow.commands.impact import Question, station_impact
-from pumpflow.commands.load.options import check_rules
+from pumpflow.commands.load.reading_options import check_rules
 from pumpflow.commands.record.config import note_config
 from pumpflow.commands.record.view import View, open_store
 from pumpflow.commands.run.faults import describe
@@ -32,10 +32,12 @@ from pumpflow.plumbing.wording import count, number
 from pumpflow.schemas.daily import Dates
 from pumpflow.schemas.errors import SourceError
 from pumpflow.schemas.flags import why_missing
-from pumpflow.schemas.results.fetch import FetchReport
 from pumpflow.schemas.results.impact import Impact
 from pumpflow.schemas.station import ARCHIVE
 from pumpflow.store.change import locked
+
+# isort: split
+
 
 log = logging.getLogger("pumpflow")
 

@@ -12,7 +12,7 @@ from prefect import State, task
 from prefect.cache_policies import NO_CACHE
 from prefect.task_runners import TaskRunner, ThreadPoolTaskRunner
 
-from pumpflow.commands.fetch.fetch import Fetch
+from pumpflow.commands.fetch.fetch import Fetch, FetchReport
 from pumpflow.commands.record.view import View
 from pumpflow.commands.run import inbox, station_update
 from pumpflow.commands.run.faults import describe, is_transient
@@ -21,7 +21,9 @@ from pumpflow.commands.run.station_update import Prepared, StationOutcome, prepa
 from pumpflow.flows import timeouts
 from pumpflow.plumbing.progress import in_steps
 from pumpflow.schemas.errors import InputError
-from pumpflow.schemas.results.fetch import FetchReport
+
+# isort: split
+
 
 T = TypeVar("T")
 

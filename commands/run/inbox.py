@@ -4,9 +4,9 @@ from collections.abc import Iterable, Sequence
 from dataclasses import field, replace
 from typing import Literal
 
-from pumpflow.commands.load.load import LoadRequest, load_files
-from pumpflow.commands.load.options import over_layout
-from pumpflow.commands.load.refusals import PersonNeededError
+from pumpflow.commands.load.load import FileReport, LoadRequest, load_files
+from pumpflow.commands.load.reading_options import over_layout
+from pumpflow.commands.load.safeguards import PersonNeededError
 from pumpflow.commands.record.config import note_config
 from pumpflow.commands.record.view import View
 from pumpflow.formats import inbox
@@ -15,7 +15,6 @@ from pumpflow.formats.config.config_folder import SETTINGS_FILE, config_at_revis
 from pumpflow.formats.inbox import Arrival
 from pumpflow.schemas.errors import InputError, PumpflowError
 from pumpflow.schemas.result import Result
-from pumpflow.schemas.results.load import FileReport
 from pumpflow.schemas.settings import InboxRule, Settings
 from pumpflow.store.ledger.revisions import Revision
 

@@ -6,8 +6,8 @@ from dataclasses import field
 from pathlib import Path
 
 from pumpflow.analysis.attention import StationStatus, volume_change
+from pumpflow.commands.fetch.fetch import FetchReport, fetch_line
 from pumpflow.commands.fetch.problems import FAILED_FETCH
-from pumpflow.commands.old_text.fetch import fetch_line
 from pumpflow.commands.options import (
     FilePath,
     Options,
@@ -25,7 +25,6 @@ from pumpflow.schemas.finding import Concern
 from pumpflow.schemas.flags import why_missing
 from pumpflow.schemas.model import COMMAND_LINE, PYTHON, argument, option
 from pumpflow.schemas.result import Result
-from pumpflow.schemas.results.fetch import FetchReport
 from pumpflow.store.ledger.events import Loading
 
 

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 from pumpflow.analysis.attention import Acknowledged, StationStatus, command
 from pumpflow.commands.fetch.problems import EMPTY_REPLY, FAILED_FETCH, SOURCE_CHANGED, FetchProblem, read_problems
-from pumpflow.commands.load.options import check_rules
+from pumpflow.commands.load.reading_options import check_rules
 from pumpflow.commands.options import (
     Many,
     Options,

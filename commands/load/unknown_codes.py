@@ -4,7 +4,7 @@ import json
 from collections import Counter
 from collections.abc import Iterator, Mapping
 
-from pumpflow.commands.load.warnings import LoadWarning
+from pumpflow.commands.load.safeguards import LoadWarning
 from pumpflow.formats.config.config_folder import SETTINGS_FILE
 from pumpflow.plumbing.clock import Span, to_ms
 from pumpflow.plumbing.wording import listed
