@@ -1,3 +1,5 @@
+from .analysis.attention import Acknowledged as Acknowledged
+from .analysis.attention import StationStatus as StationStatus
 from .analysis.impact import Impact as Impact
 from .analysis.totals import PeriodTotals as PeriodTotals
 from .analysis.uncertainty import VolumeUncertainty as VolumeUncertainty
@@ -11,6 +13,9 @@ from .commands.look import Look as Look
 from .commands.record.flows import FlowSummary as FlowSummary
 from .commands.reload import Reloaded as Reloaded
 from .commands.revert import Reverted as Reverted
+from .commands.run.run import DemoReport as DemoReport
+from .commands.run.run import RunReport as RunReport
+from .commands.run.run import Served as Served
 from .commands.series import SeriesSummary as SeriesSummary
 from .commands.sql import QueryRows as QueryRows
 from .commands.ui import Workbench as Workbench
@@ -27,11 +32,6 @@ from .schemas.results.diff import Difference as Difference
 from .schemas.results.drawing import Plotted as Plotted
 from .schemas.results.drawing import Traces as Traces
 from .schemas.results.explain import Explanation as Explanation
-from .schemas.results.run import DemoReport as DemoReport
-from .schemas.results.run import RunReport as RunReport
-from .schemas.results.run import Served as Served
 from .schemas.results.stations import StationEntry as StationEntry
-from .schemas.results.status import Acknowledged as Acknowledged
-from .schemas.results.status import StationStatus as StationStatus
 from .sources.dbhydro import CatalogueEntry as CatalogueEntry
 from .workspace import Workspace as Workspace

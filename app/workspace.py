@@ -658,7 +658,7 @@ class Workspace:
     @_with_arguments_explained
     def run(self, *, dask: str | None = None) -> pumpflow.RunReport:
         """Fetch, load the inbox, then recompute, review and export every station, as a Prefect flow."""
-        from pumpflow.commands.run.options import RunOptions
+        from pumpflow.commands.run.run import RunOptions
         from pumpflow.flows.launch import run_now
 
         return run_now(self._folder.writable, RunOptions.of(locals()).dask)
@@ -672,7 +672,7 @@ class Workspace:
         on_start: Callable[[pumpflow.Served], None] | None = None,
     ) -> pumpflow.Served:
         """Run the flows on their schedules until Ctrl-C."""
-        from pumpflow.commands.run.options import ServeOptions
+        from pumpflow.commands.run.run import ServeOptions
         from pumpflow.flows.launch import serve
 
         options = ServeOptions.of(locals())

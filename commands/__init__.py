@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 
 # Each command's module and summary, in the order of the help.
 COMMANDS = {
-    "demo": ("run.options", "make a workspace of synthetic samples, and run it"),
+    "demo": ("run.run", "make a workspace of synthetic samples, and run it"),
     "init": ("upkeep", "make an empty workspace"),
     "stations": ("stations", "list the stations, or import or export them as one sheet"),
     "load": ("load.load", "store readings from files"),
@@ -42,8 +42,8 @@ COMMANDS = {
     "ui": ("ui", "see the record and mend it, in the browser"),
     "plot": ("plot.plot", "draw a station's stages, speeds and flows in one file"),
     "rate": ("rate", "develop a rating from a pump curve or gaugings"),
-    "run": ("run.options", "fetch, load the inbox, then recompute, review and export every station"),
-    "serve": ("run.options", "run the flows on their schedules"),
+    "run": ("run.run", "fetch, load the inbox, then recompute, review and export every station"),
+    "serve": ("run.run", "run the flows on their schedules"),
 }
 # The modules of the methods of `Workspace` that have no command.
 _PYTHON_ONLY = {

@@ -19,9 +19,9 @@ from pumpflow.plumbing.clock import Moment, to_dates
 from pumpflow.plumbing.wording import count, listed
 from pumpflow.schemas.correction import CorrectionEntry
 from pumpflow.schemas.errors import InputError, suggest
+from pumpflow.schemas.finding import AttentionItem
 from pumpflow.schemas.model import argument, option
 from pumpflow.schemas.result import Result, ResultList
-from pumpflow.schemas.results.status import AttentionItem
 from pumpflow.schemas.settings import changed_files
 from pumpflow.store.ledger.entries import ApprovalEntry, LoadEntry, LossEntry, ReloadEntry
 from pumpflow.store.ledger.events import Event, Loss

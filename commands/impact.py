@@ -12,6 +12,7 @@ from urllib.parse import quote
 
 import numpy as np
 
+from pumpflow.analysis.attention import StationStatus
 from pumpflow.analysis.impact import Impact, Review, assess, cautions_on_uncovered_days, share_of_corrections
 from pumpflow.analysis.verdict import Comparison, Limits, Measures, largest_first, turned
 from pumpflow.commands.options import (
@@ -47,7 +48,6 @@ from pumpflow.schemas.flags import why_missing
 from pumpflow.schemas.model import argument, option
 from pumpflow.schemas.rating import Rating
 from pumpflow.schemas.result import ResultList
-from pumpflow.schemas.results.status import StationStatus
 from pumpflow.schemas.station import ARCHIVE
 from pumpflow.store.ledger.events import Reload
 

@@ -7,12 +7,11 @@ from pathlib import Path
 
 from pumpflow.commands.load.reading_options import check_rules
 from pumpflow.commands.record.view import View
-from pumpflow.commands.run.outcome import RunFailed
+from pumpflow.commands.run.run import DemoReport, RunFailed, RunReport, Served
 from pumpflow.commands.upkeep import make_demo
-from pumpflow.flows.server import flow_process, session
-from pumpflow.flows.server.caller import Caller
+from pumpflow.flows import connection, flow_process
+from pumpflow.flows.flow_process import Caller
 from pumpflow.schemas.errors import InputError, PumpflowError
-from pumpflow.schemas.results.run import DemoReport, RunReport, Served
 from pumpflow.store.change import locked
 
 _SLOW_TO_IMPORT = ("pumpflow.flows.pipeline", "pumpflow.engine.window", "pumpflow.reports.html.impact")
@@ -49,9 +48,9 @@ def serve(root: Path, port: int | None, dask_address: str | None, on_start: Call
 
 
 def _run_nightly(root: Path, dask_address: str | None, caller: Caller) -> RunReport:
-    with session.prefect_imported_quietly():
+    with connection.prefect_imported_quietly():
         _check_cluster(dask_address)
-        with session.connected_to_server(caller.abandon, meanwhile=_SLOW_TO_IMPORT):
+        with connection.connected_to_server(caller.abandon, meanwhile=_SLOW_TO_IMPORT):
             from pumpflow.flows.pipeline import nightly
 
             try:
@@ -61,7 +60,7 @@ def _run_nightly(root: Path, dask_address: str | None, caller: Caller) -> RunRep
 
 
 def _serve_flows(view: View, port: int | None, dask_address: str | None, caller: Caller) -> Served:
-    with session.prefect_imported_quietly():
+    with connection.prefect_imported_quietly():
         from pumpflow.flows import serving
 
         _check_cluster(dask_address)

@@ -1,26 +1,121 @@
 """Suspect stages, found a window at a time, and datums that were only assumed."""
 
 from bisect import bisect_right
-from collections.abc import Iterator, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
 
-from pumpflow.analysis.checks import stage_tests
-from pumpflow.analysis.checks.alternation import Alternation, alternations
-from pumpflow.analysis.checks.gauges import about_alternations, alternating_spans
-from pumpflow.analysis.checks.stage_tests import Pumps, spans_of_readings
+from pumpflow.analysis.checks.alternation import Alternation, about_alternations, alternating_spans, alternations
 from pumpflow.engine.gauges import Gauge
 from pumpflow.engine.inputs import StationInputs
 from pumpflow.engine.series import Readings
 from pumpflow.engine.window import Window
 from pumpflow.kernels.layout import EXCESS
-from pumpflow.plumbing.clock import DAY_MS, HOUR_MS, Span, joined_spans
+from pumpflow.plumbing.clock import DAY_MS, HOUR_MS, Span, joined_spans, spans_where
 from pumpflow.schemas import status
-from pumpflow.schemas.arrays import Bools, Ints
+from pumpflow.schemas.arrays import Bools, Floats, Ints
 from pumpflow.schemas.finding import Finding
+from pumpflow.schemas.station import Thresholds
+
+_SPARSE_MS, _SPARSE_TIMES = 2 * HOUR_MS, 3  # readings this far apart may differ by so many times more
+_NEARBY = 24  # readings on either side, which show how the stage usually moves
+_USUAL_STEPS = 2.5  # the turn of a tide, however slowly it is read, is less than this many of its usual steps
+_MOST_DRAWDOWN_FT = 10.0
+
+
+class Pumps(NamedTuple):
+    """What a station's pumps can do to one of its stages."""
+
+    push: int  # −1 if they draw it down, and 1 if they raise it
+    switches: Callable[[], Ints]  # the times at which one starts or stops, in order
+
+
+class Step(NamedTuple):
+    day: int  # the first at the new level
+    size_ft: float
+
+
+def spike_times(readings: Readings, limits: Thresholds, max_gap_ms: float, pumps: Pumps) -> Iterator[int]:
+    """Readings that stand apart from both neighbours, by more than a tide or a pump explains."""
+    time, rise = readings.time, np.diff(readings.value)
+    rows = np.flatnonzero((rise > limits.spike_ft) | (rise < -limits.spike_ft))
+    gap = time[rows + 1] - time[rows]
+    steep = rows[
+        (abs(rise[rows]) > np.where(gap > _SPARSE_MS, _SPARSE_TIMES, 1) * limits.spike_ft) & (gap <= max_gap_ms)
+    ]
+    for row in steep[1:][(np.diff(steep) == 1) & (rise[steep[:-1]] * rise[steep[1:]] < 0)].tolist():
+        first = max(row - 1 - _NEARBY, 0)
+        steps = abs(np.concatenate([rise[first : row - 1], rise[row + 1 : row + 1 + _NEARBY]]))
+        usual = float(np.median(steps[np.isfinite(steps)])) if np.isfinite(steps).any() else 0
+        if min(abs(rise[row - 1 : row + 1])) > _USUAL_STEPS * usual and not _is_pumped(readings, row, limits, pumps):
+            yield int(readings.time[row])
+
+
+def _is_pumped(readings: Readings, row: int, limits: Thresholds, pumps: Pumps) -> bool:
+    """A wet well falls while its pump runs, and is at its highest just as it starts."""
+    time, value, _ = readings
+    first, last = pumps.switches().searchsorted([time[row - 1], time[row + 1] + 1])
+    others = np.concatenate([value[max(row - _NEARBY, 0) : row], value[row + 1 : row + 1 + _NEARBY]])
+    is_usual = np.nanmin(others) - limits.spike_ft <= value[row] <= np.nanmax(others) + limits.spike_ft
+    return bool(first < last and (is_usual or 0 < pumps.push * (value[row] - value[row - 1]) <= _MOST_DRAWDOWN_FT))
+
+
+def level_spans(readings: Readings, least_ms: float, max_gap_ms: float) -> Iterator[tuple[float, Span]]:
+    """The long ones, and those that may go on in the next window."""
+    time = readings.time
+    level = (readings.value[1:] == readings.value[:-1]) & (np.diff(time) <= max_gap_ms)
+    edges = np.flatnonzero(np.diff(level, prepend=False, append=False)).reshape(-1, 2)
+    wanted = (np.diff(time[edges])[:, 0] >= least_ms) | (edges[:, 0] == 0) | (edges[:, 1] == len(level))
+    for first, last in edges[wanted]:
+        yield float(readings.value[first]), (int(time[first]), int(time[last]))
+
+
+def flat_lines(levels: Iterable[tuple[float, Span]], least_ms: float) -> list[tuple[Span, float]]:
+    """The long ones, in order, from what `level_spans` found in each window."""
+    by_value: dict[float, list[Span]] = defaultdict(list)
+    for value, span in levels:
+        by_value[value].append(span)
+    whole = ((span, value) for value, spans in by_value.items() for span in joined_spans(spans))
+    return sorted((span, value) for span, value in whole if span[1] - span[0] >= least_ms)
+
+
+def too_fast(readings: Readings, most_ft_per_hour: float) -> list[Span]:
+    allowed = most_ft_per_hour * np.diff(readings.time) / HOUR_MS
+    return spans_where(readings.time, abs(np.diff(readings.value)) > allowed + 1e-9)
+
+
+def spans_of_readings(time: Ints, chosen: Bools) -> list[Span]:
+    """From the first to the last of each run of chosen readings."""
+    edges = np.flatnonzero(np.diff(chosen, prepend=False, append=False))
+    return list(zip(time[edges[::2]].tolist(), time[edges[1::2] - 1].tolist(), strict=True))
+
+
+def daily_differences(readings: Readings, other: Readings, max_gap_ms: float) -> dict[int, float]:
+    """The median of each day's readings less another gauge, which ends in a missing reading on each side."""
+    after = other.time.searchsorted(readings.time, "right")
+    is_known = other.time[after] - other.time[after - 1] <= max_gap_ms
+    difference = readings.value - np.interp(readings.time, other.time, other.value)
+    is_known &= np.isfinite(difference)
+    day, difference = readings.time[is_known] // DAY_MS, difference[is_known]
+    days, starts = np.unique(day, return_index=True)
+    return {int(one): float(np.median(own)) for one, own in zip(days, np.split(difference, starts[1:]), strict=False)}
+
+
+def lasting_steps(by_day: dict[int, float], limits: Thresholds) -> Iterator[Step]:
+    """Where each of the `step_days` known days that follow lies apart from each of those before."""
+    day, level, width = np.array(list(by_day)), np.array(list(by_day.values())), limits.step_days
+    if len(day) < 2 * width:
+        return
+    windows = np.lib.stride_tricks.sliding_window_view(level, width)
+    before, after = windows[:-width], windows[width:]
+    size: Floats = np.median(after, axis=1) - np.median(before, axis=1)
+    apart = np.maximum(after.min(axis=1) - before.max(axis=1), before.min(axis=1) - after.max(axis=1))
+    for row in np.flatnonzero((abs(size) > limits.step_ft) & (apart > abs(size) / 2)).tolist():
+        yield Step(int(day[row + width]), float(size[row]))
 
 
 class _Seen(NamedTuple):
@@ -56,13 +151,13 @@ class StageCheck:
         yield from about_alternations(station, self._gauge, alternating)
         for time in _apart_from(alternating_spans(alternating), spikes):
             yield self._finding("spike", "spikes", (time, time))
-        for span, _ in stage_tests.flat_lines(levels, limits.flat_hours * HOUR_MS):
+        for span, _ in flat_lines(levels, limits.flat_hours * HOUR_MS):
             yield self._finding("flat_line", "is a flat line", span)
         if limits.range_ft:
             yield from over("range", f"is outside range_ft, {_ends(limits.range_ft)}", DAY_MS)
         if limits.rate_ft_per_hour:
             yield from over("rate_of_change", f"changes by over {limits.rate_ft_per_hour:g} ft an hour")
-        for day, size_ft in stage_tests.lasting_steps(differences, limits):
+        for day, size_ft in lasting_steps(differences, limits):
             noons = day * DAY_MS - DAY_MS // 2, day * DAY_MS + DAY_MS // 2
             problem = f"steps by {size_ft:+.2f} ft against {limits.neighbour}, and stays"
             yield replace(self._finding("step", problem, noons), _size_ft=size_ft)
@@ -76,19 +171,19 @@ class StageCheck:
         readings = _without(readings, np.flatnonzero(is_absurd))  # reported once, and too large to calculate with
         alternating = list(alternations(readings.time, readings.value))
         pumps = Pumps(-1 if self._gauge.role == "headwater" else 1, cache(partial(_switches, window)))
-        spikes = list(stage_tests.spikes(readings, limits, self._max_gap_ms, pumps))
-        levels = list(stage_tests.level_spans(readings, limits.flat_hours * HOUR_MS, self._max_gap_ms))
+        spikes = list(spike_times(readings, limits, self._max_gap_ms, pumps))
+        levels = list(level_spans(readings, limits.flat_hours * HOUR_MS, self._max_gap_ms))
         is_assumed = readings.status & status.ANY_DATUM == 0
         spans["assumed_datum"] = spans_of_readings(readings.time, is_assumed)
         if limits.range_ft:
             spans["range"] = spans_of_readings(readings.time, _outside(readings, limits.range_ft))
         readings = _without(readings, readings.time.searchsorted(spikes))
         if limits.rate_ft_per_hour:
-            spans["rate_of_change"] = stage_tests.too_fast(readings, limits.rate_ft_per_hour)
+            spans["rate_of_change"] = too_fast(readings, limits.rate_ft_per_hour)
         differences = {}
         if self._neighbour:
             own, other = readings.between(window.start, window.stop), self._converted(self._neighbour, window)
-            differences = stage_tests.daily_differences(own, other, self._max_gap_ms)
+            differences = daily_differences(own, other, self._max_gap_ms)
         return _Seen(spans, spikes, levels, alternating, differences)
 
     def _converted(self, gauge: Gauge, window: Window) -> Readings:

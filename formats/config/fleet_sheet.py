@@ -50,7 +50,7 @@ _FIRST_RATING_KEYS = [
 ]
 _RATING_KEYS = list(dict.fromkeys([*_FIRST_RATING_KEYS, *_model_keys(*FORMS.values())]))
 _COLUMNS = [*_STATION_KEYS, *_UNIT_KEYS, *_RATING_KEYS]
-_TIME_KEYS = ("from", "until", "in_service_from", "in_service_until")
+_TIME_KEYS = ("from", "until", "in_service_from", "in_service_until", "checks.record_ends")
 _FORMULA_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?])")
 _SERIES_KEYS = (*_GAUGES, "archive", "speed", "status", "formerly", "units")  # text, or a list
 _TEXT_KEYS = (

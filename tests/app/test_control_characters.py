@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from building import steady_record, write_station
 
-from pumpflow.flows import run_log
+from pumpflow.flows import pipeline as run_log
 from pumpflow.plumbing.terminal import escaped_message
 
 NAME = "A\x1b[2J\r\x07\x9b\u202e\nB"

@@ -13,9 +13,9 @@ from building import RATING, flows_of, frame, save, steady, steady_record, stead
 from pumpflow import PumpflowError
 from pumpflow.commands import approve
 from pumpflow.commands.record.view import View
-from pumpflow.commands.run import publish
-from pumpflow.commands.run.outcome import conclude
-from pumpflow.commands.run.prepare import prepare
+from pumpflow.commands.run import station_update as publish
+from pumpflow.commands.run.run import conclude
+from pumpflow.commands.run.station_update import prepare
 
 ACRE_FEET = 86_400 / 43_560
 FIRST_FIVE = {"start": "2021-03-01", "end": "2021-03-05", "reason": "Reviewed"}

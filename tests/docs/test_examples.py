@@ -10,9 +10,10 @@ from stand_in import s99, standing_in
 
 from pumpflow import Workspace
 from pumpflow.commands.record.view import View
-from pumpflow.commands.run import inbox, publish
-from pumpflow.commands.run.outcome import conclude
-from pumpflow.commands.run.prepare import prepare
+from pumpflow.commands.run import inbox
+from pumpflow.commands.run import station_update as publish
+from pumpflow.commands.run.run import conclude
+from pumpflow.commands.run.station_update import prepare
 from pumpflow.flows import launch
 
 pytestmark = pytest.mark.xdist_group("docs")

@@ -1,16 +1,65 @@
-"""The verdicts that need a person."""
+"""The results of `status` and `acknowledge`."""
 
+import re
+import shlex
 from collections.abc import Iterator
+from dataclasses import field
+from datetime import date, datetime
 
 import numpy as np
 
 from pumpflow.analysis.impact import Impact
 from pumpflow.analysis.verdict import KEEP, RELOAD, UNDETERMINED
-from pumpflow.commands.old_text.run import volume_change
-from pumpflow.commands.status.vitals import command
 from pumpflow.plumbing.clock import date_ranges, to_day
-from pumpflow.plumbing.wording import count, listed
-from pumpflow.schemas.concern import Concern
+from pumpflow.plumbing.wording import count, duration, listed, number
+from pumpflow.schemas.finding import AttentionItem, Concern
+from pumpflow.schemas.result import Result
+
+
+def command(*words: object) -> str:
+    """As it would be typed in the workspace's folder."""
+    return " ".join(map(_quoted, map(str, ("pumpflow", *words))))
+
+
+def _quoted(word: str) -> str:
+    """cmd.exe knows only double quotes. Other shells run what is within those, so an odd name gets single ones."""
+    return f'"{word}"' if " " in word and re.fullmatch(r"[\w ./,()'-]+", word) else shlex.quote(word)
+
+
+def volume_change(impact: Impact | None) -> str:
+    return number(impact.volume_change_pct if impact else None, "+z.2f", "%")
+
+
+class StationStatus(Result):
+    station: str  # the station's name, or `sources`, `loads`, `inbox/failed`, `out/stale` or `config/pumpflow.toml`
+    last_reading: datetime | None  # the time of its newest reading, on the workspace's clock, or null
+    missing_days: int | None  # the days with no flow, among its last 30 whole days
+    approved_through: date | None  # its last approved day
+    verdict: str | None  # the verdict of `impact`, or null if the station failed
+    attention: list[AttentionItem]  # what needs a person, worst first
+    acknowledged: list[AttentionItem] = field(default_factory=list)  # the items that were taken off the list
+    _age_ms: int | None = field(default=None, compare=False)
+    _recent_cfs: list[float | None] = field(default_factory=list, compare=False)
+    _system: str = field(default="us", compare=False)
+
+    @property
+    def age(self) -> str | None:
+        """Of its newest reading. It is no key, so that the JSON does not change with the clock."""
+        return None if self._age_ms is None else duration(self._age_ms)
+
+    @property
+    def system(self) -> str:
+        return self._system
+
+    @property
+    def recent_cfs(self) -> list[float | None]:
+        """The flows of its last 30 whole days."""
+        return self._recent_cfs
+
+
+class Acknowledged(Result):
+    revision: int  # the new revision
+    items: list[AttentionItem]  # type: ignore[assignment]  # the items that it took off the list
 
 
 def about_verdicts(impact: Impact, drift: Impact, has_archive: bool) -> Iterator[Concern]:

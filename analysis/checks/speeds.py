@@ -5,14 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pumpflow.analysis.checks.alternation import Alternation, alternations
-from pumpflow.analysis.checks.stage_tests import flat_lines, level_spans
+from pumpflow.analysis.checks.alternation import Alternation, about_alternations, alternations
+from pumpflow.analysis.checks.stages import flat_lines, level_spans
 from pumpflow.engine.gauges import Gauge, about_marker
-from pumpflow.engine.inputs import Drive
+from pumpflow.engine.inputs import Drive, StationInputs
 from pumpflow.engine.series import Readings
 from pumpflow.engine.window import Window
-from pumpflow.plumbing.clock import DAY_MS, FOREVER, HOUR_MS, Span, joined_spans
-from pumpflow.schemas.arrays import Ints
+from pumpflow.plumbing.clock import DAY_MS, FOREVER, HOUR_MS, Span
+from pumpflow.schemas.arrays import Floats, Ints
 from pumpflow.schemas.finding import Finding
 from pumpflow.schemas.station import Station
 
@@ -68,15 +68,40 @@ def _keeps_a_clock(time: Ints) -> bool:
     return bool(np.median(steps) <= HOUR_MS / 4 or np.median(abs(cycles / np.median(cycles) - 1)) < 0.02)
 
 
-def alternating_spans(found: list[Alternation]) -> list[Span]:
-    """Two gauges' levels can meet at each tide, which is one finding and not hundreds."""
-    return joined_spans((run.span for run in found), DAY_MS)
+_LOW = 0.9  # of the next reading
+_LEAST_STARTS, _LEAST_SHARE = 10, 0.5
+# A start may fall anywhere in its interval, so the ratios spread widely. An engine that warms up has one idle speed.
+_LEAST_SPREAD = 0.2
 
 
-def about_alternations(station: Station, gauge: Gauge, found: list[Alternation]) -> Iterator[Finding]:
-    for span in alternating_spans(found):
+class _Starts(NamedTuple):
+    first: Floats  # the first reading of each start
+    second: Floats
+
+
+class MeanSpeedCheck(NamedTuple):
+    inputs: StationInputs
+    drive: Drive
+
+    def look_at(self, window: Window) -> _Starts:
+        time, value, *_ = window.speeds[self.drive]
+        rows = 1 + np.flatnonzero((value[:-3] == 0) & (value[1:-2] > 0))
+        rows = rows[
+            (value[rows + 1] > 0) & (value[rows + 2] > 0) & (time[rows] >= window.start) & (time[rows] < window.stop)
+        ]
+        return _Starts(value[rows], value[rows + 1])
+
+    def findings(self, windows: Sequence[_Starts]) -> Iterator[Finding]:
+        first, second = (np.concatenate([np.zeros(0), *(seen[n] for seen in windows)]) for n in (0, 1))
+        low = (first / second)[first < _LOW * second]
+        if (
+            len(low) < max(_LEAST_STARTS, _LEAST_SHARE * len(first))
+            or np.ptp(np.quantile(low, [0.25, 0.75])) < _LEAST_SPREAD
+        ):
+            return
         message = (
-            f"{gauge.role} {gauge.name} alternates between two levels, at first {found[0].levels}, as two gauges in "
-            "one series do. If so, revert their loads, and name each file's column with --column FILE_COLUMN=SERIES"
+            f"{len(low):,} of {len(first):,} starts of speed {self.drive.gauge.name} are one low reading, as when a "
+            "historian logs each interval's mean. Such readings lose water. If that is so, give the unit "
+            f"lowest_running_speed, which may be about {np.quantile(second, 0.05):.3g}."
         )
-        yield Finding.over(station.name, "alternating", message, span)
+        yield Finding(self.inputs.station.name, "part_running", message)

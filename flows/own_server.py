@@ -4,12 +4,15 @@ Prefect's own temporary server gives up after 20 seconds, outlives a killed pare
 can be marked as interrupted, and collides with another in the migrations of a new database.
 """
 
+import gc
 import os
 import re
+import secrets
 import socket
 import subprocess
 import sys
 import tempfile
+import threading
 import time
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, nullcontext, suppress
@@ -19,15 +22,72 @@ from importlib import import_module
 from pathlib import Path
 from typing import IO
 
-from filelock import FileLock
+import psutil
+from filelock import FileLock, Timeout
 
 from pumpflow.flows import timeouts
-from pumpflow.flows.server.own_home import OwnHome, new_password
-from pumpflow.flows.server.process import HOST
-from pumpflow.flows.server.signals import NEW_PROCESS_GROUP
+from pumpflow.flows.flow_process import NEW_PROCESS_GROUP
+from pumpflow.plumbing.files import can_write_in
 from pumpflow.schemas.errors import InputError, PumpflowError
 
+HOST = "127.0.0.1"
+
+
+_PASSWORD = re.compile(r"pumpflow:[\w-]{43}", re.ASCII)
+
+
 _USERS_OWN_VARIABLE = re.compile(r"PREFECT_\w*(DATABASE|PROFILE|AUTH_STRING)\w*|PREFECT_HOME", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class OwnHome:
+    prefect_home: Path
+
+    @property
+    def folder(self) -> Path:
+        return self.prefect_home.absolute() / "pumpflow"
+
+    @property
+    def password_file(self) -> Path:
+        return self.folder / "password.txt"
+
+    def make_private(self) -> None:
+        """Make the folder, and close it to other users. On Windows, Python turns this mode into an access list."""
+        with suppress(OSError):
+            self.folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+            self.folder.chmod(0o700)
+            if can_write_in(self.folder):
+                return
+        raise InputError(f"Cannot write to {self.folder}. Set PREFECT_HOME to a folder of your own.")
+
+    def kept_password(self) -> str:
+        """Return the password of `serve`. A new one is made if the file is absent, damaged or open to others."""
+        with suppress(FileNotFoundError):
+            kept = self._read_password()
+            if _PASSWORD.fullmatch(kept) and (os.name == "nt" or not self.password_file.stat().st_mode & 0o077):
+                return kept
+        self.password_file.unlink(missing_ok=True)
+        self.password_file.touch(mode=0o600, exist_ok=False)
+        self.password_file.write_text(f"{new_password()}\n", "ascii")
+        return self._read_password()
+
+    def serving_lock(self, port: int) -> FileLock:
+        """Return the lock that `serve` holds while its server listens on that port."""
+        return FileLock(self.folder / f"serving-{port}.lock")
+
+    def password_if_serving(self, port: int) -> str | None:
+        """Return the password only while `serve` has that port, so that no other program there is ever sent it."""
+        with suppress(OSError):
+            password = self._read_password()
+            try:
+                with self.serving_lock(port).acquire(timeout=0):
+                    return None
+            except Timeout:
+                return password
+        return None
+
+    def _read_password(self) -> str:
+        return self.password_file.read_text("ascii", errors="replace").strip()
 
 
 @dataclass(frozen=True)
@@ -115,6 +175,11 @@ def api_url(port: int) -> str:
     return f"http://{HOST}:{port}/api"
 
 
+def new_password() -> str:
+    """Make a password in the form user:password, which Prefect's settings and its UI take as one string."""
+    return f"pumpflow:{secrets.token_urlsafe(32)}"
+
+
 def _port(asked: int | None, usual: int | None) -> int:
     for port in (usual or 0, 0) if asked is None else (asked,):
         with suppress(OSError), socket.create_server((HOST, port)) as probe:
@@ -156,7 +221,7 @@ def _default_settings(home: Path, port: int, with_ui: bool) -> dict[str, str]:
 def _start(port: int, home: Path, environment: dict[str, str], output: IO[bytes]) -> "subprocess.Popen[bytes]":
     """In a process group of its own, so that it outlasts a signal to the run, and can mark that as interrupted."""
     return subprocess.Popen(
-        [sys.executable, "-P", "-m", "pumpflow.flows.server.process", str(port), str(os.getpid())],
+        [sys.executable, "-P", "-m", "pumpflow.flows.own_server", str(port), str(os.getpid())],
         cwd=home,  # Prefect would take a database from a .env, prefect.toml or pyproject.toml in the user's folder
         env=environment,
         stdin=subprocess.DEVNULL,
@@ -165,3 +230,31 @@ def _start(port: int, home: Path, environment: dict[str, str], output: IO[bytes]
         start_new_session=True,
         creationflags=NEW_PROCESS_GROUP,
     )
+
+
+def main(port: int, parent_id: int) -> None:
+    threading.Thread(target=_exit_with_parent, args=(parent_id,), daemon=True).start()
+    gc.set_threshold(50_000)  # each full collection would walk all of Prefect
+    import uvicorn
+
+    uvicorn.run(
+        "prefect.server.api.server:create_app",
+        factory=True,
+        host=HOST,
+        port=port,
+        log_level="error",
+        lifespan="on",
+        timeout_graceful_shutdown=3,
+    )
+
+
+def _exit_with_parent(parent_id: int) -> None:
+    with suppress(psutil.NoSuchProcess):
+        parent = psutil.Process(parent_id)
+        while parent.is_running() and parent.status() != psutil.STATUS_ZOMBIE:
+            time.sleep(0.5)
+    os._exit(1)  # the parent was killed outright; SQLite survives the same
+
+
+if __name__ == "__main__":
+    main(int(sys.argv[1]), int(sys.argv[2]))

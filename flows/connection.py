@@ -7,22 +7,31 @@ import logging
 import os
 import re
 import tempfile
+import threading
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
+from http import HTTPStatus
 from pathlib import Path
 from urllib.request import getproxies
 
+from packaging.version import Version
+
 from pumpflow.flows import timeouts
-from pumpflow.flows.server import named_server, watchdog
-from pumpflow.flows.server.own_home import OwnHome
-from pumpflow.flows.server.own_server import api_url, own_server
-from pumpflow.flows.server.process import HOST
+from pumpflow.flows.own_server import HOST, OwnHome, api_url, own_server
 from pumpflow.plumbing.files import can_write_in
 from pumpflow.schemas.errors import InputError, PumpflowError
 
 log = logging.getLogger("pumpflow")
 
 _LOCAL_API_URL = re.compile(rf"http://(?:{re.escape(HOST)}|localhost):(?P<port>\d+)/api/?")
+
+
+# An older server leaves each served run pending for ever. One before 3.6.14 also loses task runs and events.
+OLDEST_VERSION = Version("3.6.22")
+_OR_OWN = "Without PREFECT_API_URL in the environment or your Prefect profile, pumpflow starts a server of its own."
+
+
+OnLoss = Callable[[PumpflowError], None]
 
 
 @contextmanager
@@ -46,7 +55,7 @@ def prefect_imported_quietly() -> Iterator[None]:
 
 @contextmanager
 def connected_to_server(
-    on_loss: watchdog.OnLoss, with_ui: bool = False, port: int | None = None, meanwhile: Iterable[str] = ()
+    on_loss: OnLoss, with_ui: bool = False, port: int | None = None, meanwhile: Iterable[str] = ()
 ) -> Iterator[Path | None]:
     """Use the server that PREFECT_API_URL or the profile names. Without one, start our own.
 
@@ -61,7 +70,7 @@ def connected_to_server(
             raise InputError("--port is for pumpflow's own server, but PREFECT_API_URL names another. Drop one.")
         with (
             _logged_in_if_own(settings.api.url, home),
-            _watched(named_server.check, timeouts.BETWEEN_NAMED_SERVER_CHECKS, timeouts.NAMED_SERVER_STRIKES, on_loss),
+            _watched(check_named_server, timeouts.BETWEEN_NAMED_SERVER_CHECKS, timeouts.NAMED_SERVER_STRIKES, on_loss),
         ):
             yield None
         return
@@ -84,10 +93,69 @@ def send_logs_and_events() -> None:
     EventsWorker.drain_all(timeout=timeouts.SERVER_ANSWER)
 
 
+def check_named_server() -> None:
+    """Raise an error with its cure if the server does not answer, refuses the login, or is too old or too new."""
+    from httpx import HTTPStatusError
+    from prefect.settings import get_current_settings
+
+    server = f"Prefect server at {get_current_settings().api.url}"
+    try:
+        version = _ask_version()
+    except Exception as error:  # a bad address, the network, TLS and a refusal each have kinds of their own
+        status = error.response.status_code if isinstance(error, HTTPStatusError) else None
+        if status in (HTTPStatus.UNAUTHORIZED, HTTPStatus.FORBIDDEN):
+            raise PumpflowError(
+                f"The {server} refused the login ({status} {HTTPStatus(status).phrase}).\n"
+                "Set PREFECT_API_AUTH_STRING to its user:password, or for Prefect Cloud set PREFECT_API_KEY. "
+                f"{_OR_OWN}"
+            ) from None
+        raise PumpflowError(
+            f"Cannot reach the {server} ({_first_line(error)}).\nStart it, or correct its address. {_OR_OWN}"
+        ) from None
+    if version and (version < OLDEST_VERSION or version.major != OLDEST_VERSION.major):
+        cure = "Upgrade the server." if version < OLDEST_VERSION else "Upgrade pumpflow."
+        raise PumpflowError(
+            f"The {server} has version {version}, and pumpflow needs {OLDEST_VERSION} or a later "
+            f"{OLDEST_VERSION.major}.x.\n{cure} {_OR_OWN}"
+        )
+
+
+def why_unreachable() -> str | None:
+    """Return the reason why the server does not answer, or None if it does."""
+    try:
+        _ask_version()
+    except Exception as error:
+        return _first_line(error)
+    return None
+
+
 @contextmanager
-def _watched(check: Callable[[], None], every_seconds: float, strikes: int, on_loss: watchdog.OnLoss) -> Iterator[None]:
+def watching(check: Callable[[], None], every_seconds: float, strikes: int, on_loss: OnLoss) -> Iterator[None]:
+    """Call `on_loss`, on another thread, when `check` has raised its error that many times in a row."""
+    over = threading.Event()
+
+    def watch() -> None:
+        missed = 0
+        while missed < strikes and not over.wait(every_seconds):
+            try:
+                check()
+                missed = 0
+            except PumpflowError as error:
+                missed += 1
+                if missed == strikes and not over.is_set():
+                    on_loss(error)
+
+    threading.Thread(target=watch, daemon=True).start()
+    try:
+        yield
+    finally:
+        over.set()
+
+
+@contextmanager
+def _watched(check: Callable[[], None], every_seconds: float, strikes: int, on_loss: OnLoss) -> Iterator[None]:
     check()
-    with watchdog.watching(check, every_seconds, strikes, on_loss):
+    with watching(check, every_seconds, strikes, on_loss):
         try:
             yield
         finally:
@@ -151,3 +219,22 @@ def _environment(values: Mapping[str, str]) -> Iterator[None]:
         for name in values:
             os.environ.pop(name, None)
         os.environ.update(before)
+
+
+def _ask_version() -> Version | None:
+    """Return the server's version, or None for Prefect Cloud, which suits every client."""
+    from prefect.client.orchestration import get_client
+    from prefect.settings import temporary_settings
+
+    with (
+        temporary_settings({"client.max_retries": 0}) as settings,
+        get_client({"timeout": timeouts.SERVER_ANSWER}, sync_client=True) as client,
+    ):
+        if settings.connected_to_cloud:
+            client.hello()
+            return None
+        return Version(client.api_version())
+
+
+def _first_line(error: Exception) -> str:
+    return str(error).partition("\n")[0] or type(error).__name__
