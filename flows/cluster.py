@@ -18,9 +18,8 @@ import pumpflow.flows.no_usage_reports  # noqa: F401
 from prefect.context import SettingsContext, get_settings_context
 
 from pumpflow.commands.record.view import View, is_workspace
-from pumpflow.commands.run.prepare import Prepared, about_unseen_workspace
-from pumpflow.flows import tasks, timeouts
-from pumpflow.flows.server import named_server, session
+from pumpflow.commands.run.station_update import Prepared, about_unseen_workspace
+from pumpflow.flows import connection, tasks, timeouts
 from pumpflow.plumbing.wording import count
 from pumpflow.schemas.errors import InputError, PumpflowError
 
@@ -129,7 +128,7 @@ def workers(address: str, root: Path) -> Iterator[Callable[[View, str], Callable
 
 
 async def _send_logs_and_events() -> None:
-    await asyncio.to_thread(session.send_logs_and_events)
+    await asyncio.to_thread(connection.send_logs_and_events)
 
 
 async def _fault_of_worker(root: Path, wanted_version: str, settings: dict[str, Any]) -> str | None:
@@ -143,7 +142,7 @@ def _fault_here(root: Path, wanted_version: str, settings: dict[str, Any]) -> st
     if not is_workspace(root):
         return about_unseen_workspace(root)
     with SettingsContext(**settings) as context:
-        api_url, reason = context.settings.api.url, named_server.why_unreachable()
+        api_url, reason = context.settings.api.url, connection.why_unreachable()
     return reason and (
         f"The machine {platform.node()} cannot reach the Prefect server at {api_url} ({reason}). "
         "Set PREFECT_API_URL to a server that every worker can reach."

@@ -8,7 +8,7 @@ from pathlib import PureWindowsPath
 
 import numpy as np
 
-from pumpflow.analysis.checks.stage_tests import daily_differences
+from pumpflow.analysis.checks.stages import daily_differences
 from pumpflow.analysis.traces import Columns, broken_at_gaps, outline
 from pumpflow.commands.record.corrected import CorrectedRecord, corrected_table
 from pumpflow.engine.corrected import markers_of

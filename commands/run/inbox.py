@@ -1,11 +1,12 @@
 """Load the inbox as one revision, then put each file away."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import replace
+from dataclasses import field, replace
+from typing import Literal
 
-from pumpflow.commands.load.load import LoadRequest, load_files
-from pumpflow.commands.load.options import over_layout
-from pumpflow.commands.load.refusals import PersonNeededError
+from pumpflow.commands.load.load import FileReport, LoadRequest, load_files
+from pumpflow.commands.load.reading_options import over_layout
+from pumpflow.commands.load.safeguards import PersonNeededError
 from pumpflow.commands.record.config import note_config
 from pumpflow.commands.record.view import View
 from pumpflow.formats import inbox
@@ -13,10 +14,20 @@ from pumpflow.formats import input_files as paths
 from pumpflow.formats.config.config_folder import SETTINGS_FILE, config_at_revision, settings_in
 from pumpflow.formats.inbox import Arrival
 from pumpflow.schemas.errors import InputError, PumpflowError
-from pumpflow.schemas.results.load import FileReport
-from pumpflow.schemas.results.run import InboxFile
+from pumpflow.schemas.result import Result
 from pumpflow.schemas.settings import InboxRule, Settings
 from pumpflow.store.ledger.revisions import Revision
+
+
+class InboxFile(Result):
+    file: str  # its path within the workspace
+    status: Literal["loaded", "duplicate", "waiting", "failed"]  # what became of it
+    revision: int | None = None  # the revision that holds it
+    moved_to: str | None = None  # its new path within the workspace
+    error: str | None = None  # why it failed
+    warnings: list[str] = field(default_factory=list)  # the warnings of its load
+    attention: list[str] = field(default_factory=list)  # the warnings that need a person
+
 
 _FLAGS = {"columns": "--column", "codes": "--code"}
 

@@ -7,7 +7,7 @@ from operator import methodcaller
 
 import pytest
 
-from pumpflow.flows.server import flow_process
+from pumpflow.flows import flow_process
 from pumpflow.schemas.errors import PumpflowError
 
 

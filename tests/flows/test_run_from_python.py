@@ -107,7 +107,7 @@ def test_a_lost_named_server_raises_in_the_caller_and_spares_its_children(machin
 def test_a_run_whose_process_is_killed_raises_in_the_caller(machine, tmp_path):
     with FileLock(make_fleet(tmp_path) / "data/run.lock"):
         program = machine.python(PROGRAM, tmp_path, 1)
-        flow_process = program.until(lambda: program.started("pumpflow.flows.server.caller"), "the run's start")[0]
+        flow_process = program.until(lambda: program.started("pumpflow.flows.flow_process"), "the run's start")[0]
         psutil.Process(flow_process).kill()
         assert _error_in_unharmed_caller(program).startswith("The process of the run ended with status")
 
