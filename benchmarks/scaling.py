@@ -9,7 +9,7 @@ from pathlib import Path
 from stations import Bench
 from timing import at_most, command, in_new_process, process, race, show
 
-from pumpflow.commands.init import make_demo
+from pumpflow.commands.upkeep import make_demo
 
 RECOMPUTE = "workspace.recompute(force=True)"
 

@@ -19,7 +19,7 @@ from pumpflow.analysis.explain import (
     reasons_for,
     results_from_columns,
 )
-from pumpflow.commands.old_text.corrections import of_corrections
+from pumpflow.commands.correct.standing import corrections_table
 from pumpflow.commands.options import (
     Day,
     PastOptions,
@@ -50,7 +50,7 @@ from pumpflow.schemas.errors import InputError
 from pumpflow.schemas.model import COMMAND_LINE, argument, option
 from pumpflow.schemas.result import Result, json_fields
 from pumpflow.schemas.status import datums_in
-from pumpflow.store import reloads
+from pumpflow.store import stored_flows as reloads
 from pumpflow.store.ledger.events import Reload
 
 _MOST_ROWS = 30
@@ -272,7 +272,7 @@ def _text(whole: Explanation, options: ExplainOptions) -> Lines:
         yield from _segment_table(unit.segments, found.date, options.full, units)
     if found.corrections:
         yield "\nCorrections:"
-        yield from of_corrections(found.corrections, "  ")
+        yield from corrections_table(found.corrections, "  ")
     yield from _source_lines(found, options.full)
 
 

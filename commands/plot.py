@@ -12,7 +12,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from pydantic import field_validator
 
-from pumpflow.analysis.checks.stage_tests import daily_differences
+from pumpflow.analysis.checks.stages import daily_differences
+from pumpflow.analysis.series_uses import SPEED, STAGE, SeriesUses
 from pumpflow.analysis.traces import (
     Band,
     Columns,
@@ -25,9 +26,8 @@ from pumpflow.analysis.traces import (
     steps_of,
     thinned,
 )
-from pumpflow.commands.correct.drafting import Drafts
-from pumpflow.commands.correct.options import CorrectOptions
-from pumpflow.commands.correct.uses import SPEED, STAGE, Uses
+from pumpflow.commands.correct.correct import CorrectOptions
+from pumpflow.commands.correct.pending import PendingCorrections
 from pumpflow.commands.options import (
     Many,
     SpanOptions,
@@ -45,7 +45,6 @@ from pumpflow.engine.corrected import markers_of
 from pumpflow.engine.gauges import STAGES, Gauge, Link, convert_datum
 from pumpflow.engine.series import NO_READINGS, Readings, Series, in_pieces, joined, read_whole
 from pumpflow.engine.subdaily import breakpoint_flows
-from pumpflow.formats.atomic import write_bytes
 from pumpflow.plumbing.arrow import as_numpy
 from pumpflow.plumbing.clock import (
     ALWAYS,
@@ -62,6 +61,7 @@ from pumpflow.plumbing.clock import (
     split_at_blocks,
     to_date,
 )
+from pumpflow.plumbing.files import write_bytes
 from pumpflow.plumbing.threads import in_threads
 from pumpflow.plumbing.unit_systems import OutputUnits
 from pumpflow.plumbing.wording import count
@@ -145,7 +145,7 @@ def traces(folder: WorkspaceFolder, options: TracesOptions) -> Traces:
     fix = CorrectOptions.of({**options.preview, "reason": "A preview"}).as_fix(view.settings)
     with rehearsing(view.store) as change:
         view = replace(view, snapshot=change.before, cache=ReadOnlyCache(view.store.folder))
-        drafts = Drafts(view)
+        drafts = PendingCorrections(view)
         drafts.add(fix)
         return _Chart(view, options, options.width, options.raw).traces(drafts.corrections)
 
@@ -365,7 +365,7 @@ class _Chart:
                 series = self._flows.record.series(self._view.snapshot.find(name).id, like)
                 if not (series.before(self._columns.stop) and series.at_or_after(self._columns.start)):
                     raise InputError(f"{name} has no readings on these dates.")
-                nature = Uses(self._view).nature(series)
+                nature = SeriesUses(self._view).nature(series)
                 panel = "stage" if nature in (STAGE, None) else "flow" if series.unit == "cfs" else f"series {name}"
                 if panel.startswith("series"):
                     self._panels[panel] = name if nature == SPEED else f"{name} ({series.unit or 'no unit'})"

@@ -15,7 +15,7 @@ import numpy as np
 from pumpflow.analysis.explain import RUNNING, explain_day
 from pumpflow.analysis.exposure import volumes_by_band
 from pumpflow.analysis.impact import Review
-from pumpflow.commands.impact import Question, review
+from pumpflow.commands.impact import ImpactOptions, review
 from pumpflow.commands.options import (
     FilePath,
     Many,
@@ -28,12 +28,12 @@ from pumpflow.commands.record.view import View
 from pumpflow.commands.text import Lines, Output, plain_json, table, wrote_report
 from pumpflow.engine.timeline import plan_of
 from pumpflow.engine.window import map_windows
-from pumpflow.formats import atomic
 from pumpflow.formats.config import toml_file
 from pumpflow.formats.config.config_folder import read_settings, read_stations
 from pumpflow.formats.config.station_file import rating_blocks
 from pumpflow.formats.studies.columns import LEAST_SPEED_RATIO
 from pumpflow.formats.studies.study_file import read_study
+from pumpflow.plumbing import files as atomic
 from pumpflow.plumbing.clock import DAY_MS, time_text, to_ms
 from pumpflow.plumbing.unit_systems import OutputUnits, UnitsName, units_named
 from pumpflow.plumbing.wording import count, number
@@ -296,9 +296,8 @@ def review_of(root: Path, studies: Sequence[StudyData], results: Sequence[Rating
     drafted = toml_file.validate(
         Station, keys | {"ratings": blocks}, f"{station.file}, with the new ratings alone"
     ).ratings
-    return review(
-        flows, Question(name, ARCHIVE if station.archive else station.in_use, drafted=drafted), for_report=True
-    )
+    options = ImpactOptions(rating_set=name, against=ARCHIVE if station.archive else station.in_use)
+    return review(flows, options, for_report=True, drafted=drafted)
 
 
 def _still_needed(station: Station, new: Sequence[Rating]) -> Iterator[Rating]:

@@ -13,17 +13,16 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeVar
 
+from pumpflow.analysis.impact import Impact
 from pumpflow.commands.approve import APPROVE_OUTPUT, ApproveOptions, approve
 from pumpflow.commands.check import CheckOptions, check
-from pumpflow.commands.correct.correct import correct
-from pumpflow.commands.correct.options import CorrectOptions
+from pumpflow.commands.correct.correct import CorrectOptions, about_new, correct
 from pumpflow.commands.diff.diff import DIFF_OUTPUT, DiffOptions, diff
 from pumpflow.commands.explain import EXPLAIN_OUTPUT, ExplainOptions, explain
 from pumpflow.commands.history import HistoryOptions, history
 from pumpflow.commands.impact import ImpactOptions, impact
-from pumpflow.commands.load.load import LOAD_OUTPUT, LoadOptions, load
+from pumpflow.commands.load.load import LOAD_OUTPUT, LoadOptions, LoadReport, load
 from pumpflow.commands.look import Look
-from pumpflow.commands.old_text.corrections import about_new
 from pumpflow.commands.plot import TracesOptions, traces
 from pumpflow.commands.record.folder import WorkspaceFolder
 from pumpflow.commands.reload import RELOAD_OUTPUT, ReloadOptions, reload
@@ -36,8 +35,6 @@ from pumpflow.reports.html.page import body_of
 from pumpflow.schemas.errors import PumpflowError, StaleError
 from pumpflow.schemas.finding import Findings
 from pumpflow.schemas.result import jsonable
-from pumpflow.schemas.results.impact import Impact
-from pumpflow.schemas.results.load import LoadReport
 from pumpflow.web.calls import Reply
 from pumpflow.web.forms import as_labels, from_page
 from pumpflow.web.pages import render

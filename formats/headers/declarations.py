@@ -24,8 +24,8 @@ from pumpflow.formats.tables.grid import Row, quoted
 from pumpflow.formats.times.spellings import match_spelling
 from pumpflow.formats.times.zones import find_zone, known_zone, zones_in_header, zones_in_prose
 from pumpflow.schemas.codes import Codebook, Mark
-from pumpflow.schemas.load_options import EVERY_SERIES
 from pumpflow.schemas.model import datum_name
+from pumpflow.schemas.reading_options import EVERY_SERIES
 from pumpflow.schemas.status import ESTIMATED, PROVISIONAL
 
 _UNIT_CURE = "Give the unit with --unit, like --unit m, or --unit SERIES=m for one series."

@@ -37,8 +37,8 @@ from pumpflow.formats.tables.grid import Grid, Row, quoted
 from pumpflow.formats.tables.numbers import is_number
 from pumpflow.formats.tables.typed_tables import JsonGrid
 from pumpflow.formats.times.spellings import is_time
-from pumpflow.schemas.load_options import FileOptions
-from pumpflow.schemas.readings import ReadOptions
+from pumpflow.schemas.reading_options import FileOptions
+from pumpflow.schemas.readings import ReaderContext
 
 _CODES = {"V": "good"}  # verified. Approval is in a reading's quality
 _FOOTER = "MEASURING POINT REFERENCE ELEVATION"
@@ -51,7 +51,7 @@ _Metadata = Mapping[str, Mapping[str, str]]  # by series id, then field
 _INSIGHTS_DATUM_CURE = "Give it with --datum NAVD88, which is the site's default, or --datum NGVD29."
 
 
-def dbhydro_layout(grid: Grid, header: Header | None, options: ReadOptions, notices: list[str]) -> Layout | None:
+def dbhydro_layout(grid: Grid, header: Header | None, options: ReaderContext, notices: list[str]) -> Layout | None:
     start = next((at for at, row in enumerate(grid.head[:50]) if _heads_metadata(row)), None)
     if start is None:
         return None
@@ -162,7 +162,7 @@ def _describe_dbhydro(metadata: _Metadata, frequency: str | None, labels: Mappin
     )
 
 
-def insights_layout(grid: Grid, header: Header | None, options: ReadOptions, notices: list[str]) -> Layout | None:
+def insights_layout(grid: Grid, header: Header | None, options: ReaderContext, notices: list[str]) -> Layout | None:
     if not header or "timeseriesid" not in map(header_key, header.names):
         return None
     if (value := header.find("value")) is None:

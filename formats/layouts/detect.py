@@ -23,16 +23,16 @@ from pumpflow.formats.layouts.plain_tables import plain_layouts
 from pumpflow.formats.tables import limits
 from pumpflow.formats.tables.grid import Grid, NotATable
 from pumpflow.schemas.errors import InputError
-from pumpflow.schemas.load_options import FileOptions
-from pumpflow.schemas.readings import ReadOptions
+from pumpflow.schemas.reading_options import FileOptions
+from pumpflow.schemas.readings import ReaderContext
 
 _EXPORT_COLUMNS = {"station", "flowcfs", "qualifier", "ratingset"}
 
 
-_Detector = Callable[[Grid, Header | None, ReadOptions, list[str]], Layout | None]
+_Detector = Callable[[Grid, Header | None, ReaderContext, list[str]], Layout | None]
 
 
-def _own_export_layout(grid: Grid, header: Header | None, options: ReadOptions, notices: list[str]) -> Layout | None:
+def _own_export_layout(grid: Grid, header: Header | None, options: ReaderContext, notices: list[str]) -> Layout | None:
     if not header or not set(keys := [header_key(name) for name in header.names]) >= _EXPORT_COLUMNS:
         return None
     daily = "time" not in keys
@@ -58,7 +58,7 @@ def _describe_exported(frequency: str, is_text: bool, labels: Mapping[str, str])
 _DETECTORS: tuple[_Detector, ...] = (dbhydro_layout, insights_layout, _own_export_layout)
 
 
-def layouts_in(grid: Grid, options: ReadOptions, notices: list[str]) -> Iterator[Layout]:
+def layouts_in(grid: Grid, options: ReaderContext, notices: list[str]) -> Iterator[Layout]:
     """Each must be read before the next is asked for."""
     description = identify_system(grid)
     options = options.over(FileOptions.model_validate(description.options))
@@ -77,7 +77,7 @@ def _has_rows(grid: Grid) -> bool:
     raise grid.error(0, problem, "Pass over the comments and blank lines above it with --skip.", "skip")
 
 
-def _layouts_of(grid: Grid, options: ReadOptions, description: SourceSystem, notices: list[str]) -> list[Layout]:
+def _layouts_of(grid: Grid, options: ReaderContext, description: SourceSystem, notices: list[str]) -> list[Layout]:
     header = find_header(grid, options, description)
     if layout := next(filter(None, (detect(grid, header, options, notices) for detect in _DETECTORS)), None):
         return [layout]

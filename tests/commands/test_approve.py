@@ -13,9 +13,9 @@ from building import RATING, flows_of, frame, save, steady, steady_record, stead
 from pumpflow import PumpflowError
 from pumpflow.commands import approve
 from pumpflow.commands.record.view import View
-from pumpflow.commands.run import publish
-from pumpflow.commands.run.outcome import conclude
-from pumpflow.commands.run.prepare import prepare
+from pumpflow.commands.run import station_update as publish
+from pumpflow.commands.run.run import conclude
+from pumpflow.commands.run.station_update import prepare
 
 ACRE_FEET = 86_400 / 43_560
 FIRST_FIVE = {"start": "2021-03-01", "end": "2021-03-05", "reason": "Reviewed"}
@@ -85,7 +85,7 @@ def test_a_wider_approval_keeps_the_approved_values_unless_it_is_forced(workspac
     assert (done["days"], done["skipped"], done["replaced"]) == (8, {"approved": ["2021-03-01", "2021-03-03"]}, [])
     assert flows_of(workspace) == [91] * 10
     assert "2 days approved before with other values, which are kept" in cli(*words).out
-    with pytest.raises(PumpflowError, match=r"approved already, with another value.*--force"):
+    with pytest.raises(PumpflowError, match=r"approved already, with another value.*force=True"):
         workspace.approve("EX", start="2021-03-01", end="2021-03-01", reason="Again")
     forced = {"start": "2021-03-01", "end": "2021-03-02", "reason": "Again", "force": True}
     assert workspace.approve("EX", **forced).replaced == [date(2021, 3, 1)]
@@ -210,10 +210,10 @@ def test_breakpoints_draw_no_line_from_approved_days_to_later_readings(workspace
 
 
 def test_approved_days_that_todays_method_does_not_give_have_only_their_daily_means(tmp_path, monkeypatch):
-    def by_another_method(objects, flows, stage=approve.stage_flows):
+    def by_another_method(objects, flows, stage=approve.stage_approval):
         return stage(objects, [replace(daily, flow=daily.flow + 1) for daily in flows])
 
-    monkeypatch.setattr(approve, "stage_flows", by_another_method)
+    monkeypatch.setattr(approve, "stage_approval", by_another_method)
     workspace = steady_workspace(tmp_path)
     workspace.approve("EX", **FIRST_FIVE)
     for ask in (workspace.breakpoints, workspace.uncertainty):

@@ -18,7 +18,7 @@ from pathlib import Path
 
 from pumpflow.cli import main as command_line
 from pumpflow.commands.run import inbox
-from pumpflow.commands.run.prepare import prepare
+from pumpflow.commands.run.station_update import prepare
 from pumpflow.flows import launch
 
 READERS = [

@@ -8,8 +8,8 @@ from building import flow_on, flows_of, frame, steady, steady_workspace, stored,
 
 from pumpflow import PumpflowError
 from pumpflow.commands.record.view import View
-from pumpflow.commands.run import publish
-from pumpflow.commands.run.prepare import prepare
+from pumpflow.commands.run import station_update as publish
+from pumpflow.commands.run.station_update import prepare
 from pumpflow.engine import markers
 
 ACFT = 86_400 / 43_560  # of 1 cfs for a day

@@ -10,11 +10,11 @@ from small_fleet import configure, drop, make_workspace
 from pumpflow import Workspace
 from pumpflow.commands.record.view import View
 from pumpflow.commands.run import inbox
-from pumpflow.commands.run.outcome import conclude
+from pumpflow.commands.run.run import conclude
+from pumpflow.commands.run.station_update import StationOutcome
 from pumpflow.formats import inbox as inbox_folder
 from pumpflow.formats.config.config_folder import Stations
 from pumpflow.plumbing.clock import ALWAYS, FOREVER, to_iso
-from pumpflow.schemas.results.run import StationOutcome
 
 BAD = "series,time,value\nX,2020-06-01 00:00,1\nX,2020-06-01 01:00,twelve\n"
 

@@ -19,15 +19,14 @@ from small_fleet import (
     three_days_of,
 )
 
-from pumpflow.commands.old_text.run import remarks, row
 from pumpflow.commands.record import state
 from pumpflow.commands.record.view import View
-from pumpflow.commands.run import inbox, publish
+from pumpflow.commands.run import inbox
+from pumpflow.commands.run import station_update as publish
 from pumpflow.commands.run.faults import is_transient
-from pumpflow.commands.run.outcome import conclude
-from pumpflow.commands.run.prepare import prepare
+from pumpflow.commands.run.run import conclude, remarks, row
+from pumpflow.commands.run.station_update import StationOutcome, prepare
 from pumpflow.schemas.errors import PumpflowError
-from pumpflow.schemas.results.run import StationOutcome
 from pumpflow.store.objects import read_file
 from pumpflow.store.store import Store
 

@@ -1,0 +1,101 @@
+"""A file of corrections, with a row for each."""
+
+import csv
+import io
+import math
+import zipfile
+from collections.abc import Iterable
+from pathlib import Path, PurePosixPath
+from typing import Any
+
+from pumpflow.formats.layouts.layout import without_formula_guard
+from pumpflow.formats.small_table import Moment, SmallTable, read_small_table
+from pumpflow.formats.tables.workbooks import xml_elements
+from pumpflow.formats.times.date_order import UnsettledOrderError
+from pumpflow.formats.writers.text import inert
+from pumpflow.plumbing import files as atomic
+from pumpflow.plumbing.clock import ALWAYS, DAY_MS, FOREVER, time_text
+from pumpflow.schemas.correction_request import CorrectionRequest
+from pumpflow.schemas.errors import InputError
+from pumpflow.schemas.reading_options import FileOptions
+
+COLUMNS = ("series", "kind", "from", "to", "by", "by_end", "value", "like", "reason")
+_RARE_COLUMNS = ("unit", "max_hours", "file")
+_NOTES = ("note", "notes", "comment", "comments", "station", "revision", "user", "time")  # as `sql` lists
+
+
+def read_corrections(path: Path, reason: str, options: FileOptions) -> list[CorrectionRequest]:
+    """`reason` is for the rows that have none. `options` give the order of dates, and how to read a row's own file."""
+    known = dict.fromkeys((*COLUMNS, *_RARE_COLUMNS, *_NOTES), ()) | {"from": ("start",), "to": ("end",)}
+    table = read_small_table(path, known, COLUMNS[:4], day_first=options.day_first, times=("from", "to"))
+    if table.other_columns:
+        raise InputError(
+            f'{path}: the column "{table.other_columns[0]}" is unknown, and would not be applied.\n'
+            f"Delete it, or name it one of {', '.join([*COLUMNS, *_RARE_COLUMNS])} or notes."
+        )
+    table.refuse_merged_rows()  # a blank end would be taken as open
+    _refuse_hidden_rows(path, table)
+    starts, ends = _moments(table, "from", path), _moments(table, "to", path)
+    columns: dict[str, list[Any]] = {
+        "series": list(map(without_formula_guard, table.texts("series"))),
+        "kind": [kind.lower() for kind in table.texts("kind")],
+        "start": [ALWAYS if start is None else start.ms for start in starts],
+        "stop": [FOREVER if end is None else end.ms + (DAY_MS if end.is_date else 1) for end in ends],
+        "reason": [text or reason for text in _texts(table, "reason")],
+        "like": [text or None for text in _texts(table, "like")],
+        "row_unit": [text.lower() or None for text in _texts(table, "unit")],
+        "file": [path.parent / text if text else None for text in _texts(table, "file")],
+        "place": [f"{path}, line {line}" for line in table.lines],
+        **{name: _numbers(table, name) for name in ("by", "by_end", "value", "max_hours")},
+    }
+    if table.notices:
+        raise InputError(
+            f"{table.notices[0]}\nA correction must not rest on a guess. Write dates like 2020-04-25, and numbers "
+            "without thousands separators and with more or fewer than 3 decimals."
+        )
+    return [
+        CorrectionRequest(**{name: cells[row] for name, cells in columns.items()}, options=options)
+        for row in range(len(table))
+    ]
+
+
+def write_corrections(path: Path, fixes: Iterable[CorrectionRequest]) -> None:
+    """With a byte-order mark, without which Excel misreads any name that is not ASCII."""
+    rows = csv.writer(text := io.StringIO(), lineterminator="\n")
+    rows.writerow(COLUMNS)
+    for fix in fixes:
+        span, amounts = (time_text(fix.start), time_text(fix.stop - 1)), (fix.by, fix.by_end, fix.value)
+        rows.writerow([inert(fix.series), fix.kind, *span, *amounts, inert(fix.like or ""), inert(fix.reason)])
+    atomic.write_bytes(path, text.getvalue().encode("utf-8" if text.getvalue().isascii() else "utf-8-sig"))
+
+
+def _refuse_hidden_rows(path: Path, table: SmallTable) -> None:
+    """A row that a filter hides may be one that its reader meant to drop."""
+    if path.suffix.lower() not in (".xlsx", ".xlsm") or not zipfile.is_zipfile(path):
+        return
+    with zipfile.ZipFile(path) as book:
+        sheets = [name for name in book.namelist() if PurePosixPath(name.lower()).match("xl/worksheets/*.xml")]
+        rows = [row for sheet in sheets for row in xml_elements(book, sheet, "sheetData", "row")]
+    hidden = {int(row.get("r", 0)) for row in rows if row.get("hidden") in ("1", "true")}
+    if lines := hidden.intersection(table.lines):
+        raise InputError(f"{path}, line {min(lines)}: the row is hidden.\nShow it to have it applied, or delete it.")
+
+
+def _moments(table: SmallTable, name: str, path: Path) -> list[Moment | None]:
+    try:
+        moments = table.moments(name)
+    except UnsettledOrderError as error:
+        raise InputError(f"{error} Or give --month-first or --day-first.").settled_by("day_first") from None
+    for line, moment in zip(table.lines, moments, strict=True):
+        if moment and moment.has_zone:
+            raise InputError(f"{path}, line {line}: a span is on the workspace's clock.\nGive its ends without a zone.")
+    return moments
+
+
+def _texts(table: SmallTable, name: str) -> list[str]:
+    return list(map(without_formula_guard, table.texts(name))) if name in table else [""] * len(table)
+
+
+def _numbers(table: SmallTable, name: str) -> list[float | None]:
+    numbers = table.numbers(name).tolist() if name in table and len(table) else [math.nan] * len(table)
+    return [None if math.isnan(number) else number for number in numbers]
