@@ -1,26 +1,30 @@
-"""Daily flows and running times, added up by period."""
+"""Adding flows up: volumes, run hours and starts by period, and the flow of a group of stations."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import field, replace
 from datetime import date
+from typing import Any
 
 import numpy as np
 
 from pumpflow.engine.daily import acre_feet, qualifiers
 from pumpflow.engine.running import Running
 from pumpflow.plumbing.clock import HOUR_MS, Period, period_names, to_date
+from pumpflow.plumbing.unit_systems import US, OutputUnits, units_named
 from pumpflow.schemas import flags
 from pumpflow.schemas.arrays import Ints, Texts
 from pumpflow.schemas.daily import Daily, Dates
-from pumpflow.schemas.result import Result
+from pumpflow.schemas.result import Result, json_fields, jsonable
 
 
 class PeriodTotals(Result):
+    """The totals of one period. Attributes are in US units, and keys in the units and decimals that were asked for."""
+
     station: str  # the name of the station or the group
-    unit: str | None  # the unit's name. The key is there only with `--by-unit`
+    unit: str | None  # the unit's name. The key is there only in totals by unit
     period: str  # such as `2020-04-25`, `2020-04`, `WY2020`, `2020` or `all`
     from_: date  # the period's first day within the dates asked for
-    to: date  # its last such day
+    to: date  # the period's last day within the dates asked for
     days: int  # the number of those days
     missing_days: int  # how many of them have no flow, or lie outside the record
     estimated_days: int  # how many have the qualifier `E`
@@ -30,6 +34,20 @@ class PeriodTotals(Result):
     max_daily_cfs: float | None  # the largest mean daily flow that is known
     run_hours: float | None  # how long its units are known to have run. Null for a group, an archive, or no known speed
     starts: int | None  # the steps of its units from known not running to running. It is null when `run_hours` is
+    _units: OutputUnits = field(default=US, compare=False)  # of the keys
+
+    def __post_init__(self) -> None:
+        dict.update(self, jsonable(self.cells()))
+
+    def cells(self) -> dict[str, Any]:
+        """Return the row by its keys, with dates as dates and not as text."""
+        cells = {key: getattr(self, declared.name) for key, declared in json_fields(PeriodTotals).items()}
+        if self.unit is None:
+            del cells["unit"]
+        return self._units.row(cells)
+
+    def to_dict_in(self, units: str) -> dict[str, Any]:
+        return replace(self, _units=units_named(units)).to_dict()
 
 
 _CODES = (("E", flags.ESTIMATED), ("P", flags.PROVISIONAL))
@@ -47,9 +65,14 @@ def period_days(recorded: Ints, dates: Dates, by: Period, first_month: int) -> I
 
 
 def by_period(
-    daily: Daily, by: Period, first_month: int, running: Running | None, units: Sequence[int] = ()
+    daily: Daily,
+    by: Period,
+    first_month: int,
+    running: Running | None,
+    units: Sequence[int] = (),
+    output_units: OutputUnits = US,
 ) -> list[PeriodTotals]:
-    """`units` are the rows of `running` that these flows are of."""
+    """Return the totals of each period. `units` picks the rows of `running` whose flow is in `daily`."""
     names: Texts = period_names(daily.day, by, first_month)
     firsts = np.flatnonzero(np.append(True, names[1:] != names[:-1])[: len(daily)])
     if not len(firsts):
@@ -79,20 +102,21 @@ def by_period(
                 max_daily_cfs=float(known.max()) if len(known) else None,
                 run_hours=run_ms[n] / HOUR_MS if known_ms[n] else None,
                 starts=starts[n] if known_ms[n] else None,
+                _units=output_units,
             )
         )
     return totals
 
 
 def _on_days(running: Running, units: Sequence[int], day: Ints) -> Ints:
-    """Nothing is known of a day that lies outside today's readings."""
+    """Return the units' running time, starts and known time on each day. All are 0 on a day outside the readings."""
     table = np.array(running[1:])[:, list(units)]
     column = day - running.first_day
     return np.pad(table, [(0, 0), (0, 0), (0, 1)])[..., np.where((column >= 0) & (column < table.shape[2]), column, -1)]
 
 
-def summed(name: str, members: Sequence[tuple[int, Daily]]) -> Daily:
-    """A group's flows, from each member's sign and flows. A day is missing if a member's is, or it has none."""
+def group_flows(name: str, members: Sequence[tuple[int, Daily]]) -> Daily:
+    """Add up a group's flows, from each member's sign and flows. A day that any member lacks is missing."""
     known = np.concatenate([daily.day for _, daily in members])
     day = np.arange(known.min(), known.max() + 1) if len(known) else known
     each = [daily.on(day, flags.OUTSIDE_RECORD) for _, daily in members]

@@ -253,7 +253,7 @@ def _about_gauge(
     try:
         gauge = resolve(station, role, entries, view.snapshot if role == "archive" else view.record())
         if role == "archive":
-            latest_download(view, view.snapshot, station)
+            latest_download(view, station)
     except InputError as error:
         resolved = all(len(view.snapshot.matches(entry.series)) == 1 for entry in entries)
         kind = "unsuitable_series" if resolved else "unresolved_series"

@@ -21,7 +21,7 @@ from pumpflow.commands.record.folder import WorkspaceFolder
 from pumpflow.commands.record.view import View
 from pumpflow.commands.text import Lines, Output, list_of_dates
 from pumpflow.engine import METHOD_VERSION
-from pumpflow.formats.writers.export import Export, write
+from pumpflow.formats.writers.export import Export, write_export
 from pumpflow.plumbing.clock import date_ranges, to_date
 from pumpflow.plumbing.files import file_stem
 from pumpflow.plumbing.mentions import mention
@@ -118,7 +118,7 @@ def _publish(change: Change, flows: StationFlows, options: ReloadOptions, checks
         raise InputError(
             f"{options.station} was not reloaded. {objection}\nTo reload anyway, add {mention(force=True)}."
         )
-    download = latest_download(flows.view, change.before, flows.station)
+    download = latest_download(flows.view, flows.station)
     skipped = skipped_days(comparison, download, options.include_flagged, options.include_estimated)
     chosen = comparison.where(~np.logical_or.reduce(list(skipped.values())))
     if not len(chosen.proposed):
@@ -160,7 +160,7 @@ def _write_file(view: View, station: Station, revision: Revision, repeated: bool
     _, event, flows, _ = reloads.published(view.store.objects, revision)
     file = _file_of(view, station.name, revision.number)
     try:
-        write([Export([flows], station.dbkey, station.metadata, view.revised)], file, "dbhydro")
+        write_export([Export([flows], station.dbkey, station.metadata, view.revised)], file, "dbhydro")
     except PumpflowError as error:
         raise type(error)(
             f"{error}\nThe reload is stored as revision {revision.number}. Repeat the command to write its file."

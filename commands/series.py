@@ -1,15 +1,11 @@
-"""What series are stored, and their readings."""
+"""`series`, which lists the stored series, and `readings`, which returns their readings as a table."""
 
 from collections.abc import Sequence
 
 import numpy as np
 import pyarrow as pa
 
-from pumpflow.commands.options import (
-    Many,
-    PastOptions,
-    SpanOptions,
-)
+from pumpflow.commands.options import Many, PastOptions, SpanOptions
 from pumpflow.commands.record.corrected import CorrectedRecord, table_as_stored
 from pumpflow.commands.record.folder import WorkspaceFolder
 from pumpflow.commands.record.view import open_store
@@ -21,6 +17,10 @@ from pumpflow.schemas.model import argument, option
 from pumpflow.schemas.result import Result, ResultList
 from pumpflow.schemas.status import DATUM_BITS, bits_of, datums_in
 from pumpflow.store.store import Snapshot
+
+
+class SeriesOptions(PastOptions):
+    pass
 
 
 class SeriesSummary(Result):
@@ -37,8 +37,9 @@ class SeriesSummary(Result):
     daily: bool  # whether it is taken as daily: as declared, or as its readings show
 
 
-def list_series(snapshot: Snapshot) -> list[SeriesSummary]:
-    return [
+def series(folder: WorkspaceFolder) -> ResultList[SeriesSummary]:
+    snapshot = open_store(folder.root, may_be_empty=True).snapshot(folder.revision)
+    return ResultList(
         SeriesSummary(
             id=series.id,
             names=list(series.names),
@@ -53,10 +54,39 @@ def list_series(snapshot: Snapshot) -> list[SeriesSummary]:
             daily=series.is_daily,
         )
         for series in map(snapshot.series, snapshot.index.series)
-    ]
+    )
 
 
-def readings_table(record: CorrectedRecord | Snapshot, name: str, start: int, stop: int) -> pa.Table:
+def _text(found: Sequence[SeriesSummary], options: SeriesOptions) -> Lines:
+    if not found:
+        yield "No series is stored yet. Add some with `pumpflow load FILE...`."
+        return
+    rows = (
+        [series.id, ", ".join(name for name in series.names if name != series.id) or None]
+        + [f"{series.readings:,}", f"{series.missing:,}"]
+        + [time[:16].replace("T", " ") for time in (series.first, series.last)]
+        + [series.unit, ", ".join(series.datums) or None, f"daily {series.statistic or ''}".lower() * series.daily]
+        for series in found
+    )
+    yield from table(["id", "names", ">readings", ">missing", "first", "last", "unit", "datums", ""], rows)
+
+
+SERIES_OUTPUT = Output(_text)
+
+
+class ReadingsOptions(SpanOptions):
+    series: Many[str] = argument(..., "a series, or a list of them", "SERIES")
+    corrected: bool = option(False, "apply the corrections that stand")
+
+
+def readings(folder: WorkspaceFolder, options: ReadingsOptions) -> pa.Table:
+    if not options.series:
+        raise InputError("The list of series is empty. Name at least one.")
+    record = folder.view().record() if options.corrected else open_store(folder.root).snapshot(folder.revision)
+    return pa.concat_tables(_readings_table(record, name, *options.span) for name in dict.fromkeys(options.series))
+
+
+def _readings_table(record: CorrectedRecord | Snapshot, name: str, start: int, stop: int) -> pa.Table:
     """Return the readings in [start, stop) as the view `reading_sources` has them. A snapshot gives the raw ones."""
     series = (record if isinstance(record, Snapshot) else record.snapshot).find(name)
     table = (
@@ -71,40 +101,3 @@ def readings_table(record: CorrectedRecord | Snapshot, name: str, start: int, st
         | {column: table[column] for column in ("code", "quality", "load")}
         | {"datum": pa.array(datum, pa.string(), mask=datum == "")}
     )
-
-
-class SeriesOptions(PastOptions):
-    pass
-
-
-def series(folder: WorkspaceFolder) -> ResultList[SeriesSummary]:
-    return ResultList(list_series(open_store(folder.root, may_be_empty=True).snapshot(folder.revision)))
-
-
-SERIES_OUTPUT = Output[list[SeriesSummary], SeriesOptions](lambda found, options: of_series(found))
-
-
-class ReadingsOptions(SpanOptions):
-    series: Many[str] = argument(..., "a series, or a list of them", "SERIES")
-    corrected: bool = option(False, "apply the corrections that stand")
-
-
-def readings(folder: WorkspaceFolder, options: ReadingsOptions) -> pa.Table:
-    if not options.series:
-        raise InputError("The list of series is empty. Name at least one.")
-    record = folder.view().record() if options.corrected else open_store(folder.root).snapshot(folder.revision)
-    return pa.concat_tables(readings_table(record, name, *options.span) for name in dict.fromkeys(options.series))
-
-
-def of_series(found: Sequence[SeriesSummary]) -> Lines:
-    if not found:
-        yield "No series is stored yet. Add some with `pumpflow load FILE...`."
-        return
-    rows = (
-        [series.id, ", ".join(name for name in series.names if name != series.id) or None]
-        + [f"{series.readings:,}", f"{series.missing:,}"]
-        + [time[:16].replace("T", " ") for time in (series.first, series.last)]
-        + [series.unit, ", ".join(series.datums) or None, f"daily {series.statistic or ''}".lower() * series.daily]
-        for series in found
-    )
-    yield from table(["id", "names", ">readings", ">missing", "first", "last", "unit", "datums", ""], rows)

@@ -1,20 +1,16 @@
-"""One query over the readings, the flows and their sources."""
+"""`sql`: one query over the readings, the flows and their sources. `store/query.py` runs it in DuckDB."""
 
 import logging
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
 
 from pumpflow.analysis.archive import layered
 from pumpflow.commands.correct.standing import list_corrections
-from pumpflow.commands.options import (
-    FilePath,
-    PastOptions,
-)
+from pumpflow.commands.options import FilePath, PastOptions
 from pumpflow.commands.record.approved import PublishedFlows
 from pumpflow.commands.record.archive import archive_with_reloads
 from pumpflow.commands.record.corrected import table_as_stored
@@ -37,17 +33,6 @@ from pumpflow.store.ledger.events import Approval, Reload
 from pumpflow.store.ledger.index import UNKNOWN_LOAD, load_table
 from pumpflow.store.query import CostlyTable, select
 
-
-class QueryRow(Row):
-    """A row of a query, which holds Python's own values by column."""
-
-
-class QueryRows(ResultList[QueryRow]):
-    """A list that knows its columns, even when it is empty."""
-
-    columns: tuple[str, ...] = ()
-
-
 _LOADS = ["load", "revision", "file", "checksum", "user", "time"]
 _ARCHIVE = ["station", "date", "flow_cfs", "qualifier"]
 _CORRECTIONS = pa.schema(
@@ -58,22 +43,46 @@ _CORRECTIONS = pa.schema(
 )
 
 
-def query_table(view: View, query: str, output: Path | None = None) -> pa.Table:
+class SqlOptions(PastOptions):
+    query: str = argument(..., "a query over views such as readings and daily_flows", "QUERY")
+    output: FilePath | None = option(None, "write the rows to a .csv, .xlsx or .parquet file", "FILE")
+    frame: bool = option(True, "return a DataFrame; otherwise a list of rows", only=PYTHON)
+
+
+class QueryRow(Row):
+    """One row of a query's result, which holds Python's own values by column."""
+
+
+class QueryRows(ResultList[QueryRow]):
+    """The rows of a query's result. The list knows its columns even when it is empty."""
+
+    columns: tuple[str, ...] = ()
+
+
+def sql(folder: WorkspaceFolder, options: SqlOptions) -> pa.Table:
+    view, output = folder.view(), options.output
     if output:
         check_ending(output)
     no_days, no_loads = daily_table(layered("", [])), load_table([]).select(_LOADS)
     tables = {
-        "daily_flows": CostlyTable(no_days, lambda: map(daily_table, _of_stations(view, _every_set))),
+        "daily_flows": CostlyTable(no_days, lambda: map(daily_table, _flows_by_station(view, _every_set))),
         "approved_flows": CostlyTable(no_days, lambda: map(daily_table, _approved(view))),
         "archive_flows": CostlyTable(no_days.select(_ARCHIVE), lambda: map(daily_table, _archives(view))),
         "loads": CostlyTable(no_loads, lambda: map(_one_row_a_load, view.snapshot.index.loads(*_LOADS))),
         "corrections": CostlyTable(_CORRECTIONS.empty_table(), lambda: [_corrections(view)]),
     }
-    table = select(view.snapshot, query, tables, partial(_corrected_readings, view))
+    table = select(view.snapshot, options.query, tables, partial(_corrected_readings, view))
     if output:
         with writing(view.root, output), _explained_if_unshowable():
             write_rows(table, output, view.revised, "rows")
     return table
+
+
+def as_rows(table: pa.Table) -> QueryRows:
+    with _explained_if_unshowable():
+        rows = QueryRows(map(QueryRow, table.to_pylist()))
+    rows.columns = tuple(table.column_names)
+    return rows
 
 
 @contextmanager
@@ -84,14 +93,8 @@ def _explained_if_unshowable() -> Iterator[None]:
         raise InputError(f"The result cannot be shown: {error}. Cast that column to VARCHAR.") from None
 
 
-def as_rows(table: pa.Table) -> QueryRows:
-    with _explained_if_unshowable():
-        rows = QueryRows(map(QueryRow, table.to_pylist()))
-    rows.columns = tuple(table.column_names)
-    return rows
-
-
 def _corrected_readings(view: View, series_id: str) -> pa.Table | None:
+    """Return a series' readings as flows use them, or None if those are just as they are stored."""
     record = view.record()
     differs = record.corrections(series_id) or record.interpreted(series_id).differs_from_stored
     return table_as_stored(record, series_id, ALWAYS, FOREVER) if differs else None
@@ -102,7 +105,7 @@ def _corrections(view: View) -> pa.Table:
     return pa.Table.from_pylist([vars(entry) | {"from": entry.from_} for entry in entries], _CORRECTIONS)
 
 
-def _of_stations(view: View, flows_of: Callable[[StationFlows], Iterable[Daily]]) -> Iterator[Daily]:
+def _flows_by_station(view: View, flows_of: Callable[[StationFlows], Iterable[Daily]]) -> Iterator[Daily]:
     for name in in_steps((*view.stations.good, *view.stations.broken), str):
         with _left_out_if_refused(name):
             yield from flows_of(StationFlows(view, name))
@@ -116,12 +119,12 @@ def _every_set(flows: StationFlows) -> Iterator[Daily]:
 
 def _approved(view: View) -> Iterator[Daily]:
     warn_of_ownerless(view, Approval)
-    return _of_stations(view, lambda flows: [PublishedFlows(flows).frozen])
+    return _flows_by_station(view, lambda flows: [PublishedFlows(flows).frozen])
 
 
 def _archives(view: View) -> Iterator[Daily]:
     warn_of_ownerless(view, Reload)
-    return _of_stations(view, lambda flows: [archive_with_reloads(view, flows.station)])
+    return _flows_by_station(view, lambda flows: [archive_with_reloads(view, flows.station)])
 
 
 @contextmanager
@@ -133,18 +136,9 @@ def _left_out_if_refused(what: str, refusal: type[InputError] = InputError) -> I
 
 
 def _one_row_a_load(page: pa.Table) -> pa.Table:
+    """Reduce a page of the index's table of loads, which has a row for each series, to a row for each load."""
     loads = as_numpy(page["load"])
     return page.filter(to_arrow((np.diff(loads, prepend=-1) != 0) & (loads != UNKNOWN_LOAD)))
-
-
-class SqlOptions(PastOptions):
-    query: str = argument(..., "a query over views such as readings and daily_flows", "QUERY")
-    output: FilePath | None = option(None, "write the rows to a .csv, .xlsx or .parquet file", "FILE")
-    frame: bool = option(True, "return a DataFrame; otherwise a list of rows", only=PYTHON)
-
-
-def sql(folder: WorkspaceFolder, options: SqlOptions) -> pa.Table:
-    return query_table(folder.view(), options.query, options.output)
 
 
 SQL_OUTPUT = Output[QueryRows, SqlOptions](

@@ -1,4 +1,4 @@
-"""Columns between Arrow and NumPy without a copy. Arrow's own conversions import pandas, which is slow."""
+"""Passing columns between Arrow and NumPy without a copy. Arrow's own conversions import pandas, which is slow."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -17,21 +17,21 @@ _NUMPY = {
 
 
 def view(column: pa.Array, dtype: DTypeLike) -> NDArray[Any]:
-    """The values of a column of fixed width, in its own memory. Those under nulls are arbitrary."""
+    """Return a fixed-width Arrow column as a NumPy array over the same memory. Values under nulls are arbitrary."""
     if not len(column):
         return np.empty(0, dtype)
     return np.frombuffer(column.buffers()[1], dtype, column.offset + len(column))[column.offset :]
 
 
 def as_numpy(column: pa.ChunkedArray) -> NDArray[Any]:
-    """A column that has no nulls. Times become milliseconds."""
+    """Return an Arrow column that has no nulls as a NumPy array. Times become milliseconds."""
     dtype = _NUMPY[column.type]
     chunks = [view(chunk, dtype) for chunk in column.chunks]
     return chunks[0] if len(chunks) == 1 else np.concatenate([np.empty(0, dtype), *chunks])
 
 
 def to_arrow(values: NDArray[Any], kind: pa.DataType | None = None, known: NDArray[np.bool_] | None = None) -> pa.Array:
-    """Those that are not `known` are null."""
+    """Return a NumPy array as an Arrow column, with nulls wherever `known` is false."""
     data = np.packbits(values, bitorder="little") if values.dtype == bool else np.ascontiguousarray(values)
     kind = kind or pa.from_numpy_dtype(values.dtype)
     validity = None if known is None else to_arrow(known).buffers()[1]
@@ -39,7 +39,7 @@ def to_arrow(values: NDArray[Any], kind: pa.DataType | None = None, known: NDArr
 
 
 def pooled(size: int, dtype: DTypeLike) -> NDArray[Any]:
-    """`np.empty` from Arrow's pool, which keeps freed pages. NumPy's would be faulted in again for each window."""
+    """Allocate an empty array from Arrow's pool, which keeps freed pages where NumPy's would fault them in again."""
     return np.frombuffer(pa.allocate_buffer(size * np.dtype(dtype).itemsize), dtype)
 
 

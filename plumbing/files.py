@@ -1,4 +1,8 @@
-"""On Windows, a virus scanner, an indexer or another reader can hold a file for a moment."""
+"""Working with files safely, on Windows too.
+
+In order: waiting for a busy file, writing a file whole or not at all, listing a folder without taking an unreadable one
+for empty, and making file names that every system accepts.
+"""
 
 import filecmp
 import os
@@ -6,7 +10,6 @@ import platform
 import re
 import secrets
 import sys
-import time
 import zlib
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
@@ -18,118 +21,33 @@ from typing import TypeVar
 from pumpflow.schemas.errors import InputError, PumpflowError
 
 T = TypeVar("T")
-
 IS_WINDOWS = sys.platform == "win32"
 WAITS_SECONDS = (0.02, 0.1, 0.4, 1.0)
-
-
-def may_be_busy(error: BaseException) -> bool:
-    """Windows tells of a busy file as of a forbidden one: with winerror 5 on a replace, and with none on an open."""
-    return IS_WINDOWS and isinstance(error, PermissionError)
-
-
-def retry_if_busy(action: Callable[..., T], *paths: Path) -> T:
-    for seconds in WAITS_SECONDS:
-        try:
-            return action(*paths)
-        except PermissionError as error:
-            if not may_be_busy(error):
-                raise
-        time.sleep(seconds)
-    return action(*paths)
-
-
-def can_write_in(folder: Path) -> bool:
-    """By trying. On Windows `os.access` says that any folder can be written, and `tempfile` then tries for ever."""
-    try:
-        (probe := folder / temporary_name()).touch(exist_ok=False)
-        retry_if_busy(probe.unlink)
-    except OSError:
-        return False
-    return True
-
-
-class UnreadableFolder(PumpflowError):
-    def __init__(self, folder: Path, reason: str | None) -> None:
-        super().__init__(folder, reason)
-
-    def __str__(self) -> str:
-        return (
-            f"{self.args[0]} cannot be listed ({self.args[1]}). "
-            "Check that it is a folder, that you may read it, and that its drive is connected."
-        )
-
-
-def listing(folder: Path) -> list[Path]:
-    """What a folder holds, in order of name."""
-    return sorted(folder / name for name in names_in(folder))
-
-
-def names_in(folder: Path) -> list[str]:
-    """Only a folder that does not exist counts as empty."""
-    try:
-        return os.listdir(folder)  # noqa: PTH208, because a Path for each of thousands of revisions is slow
-    except FileNotFoundError as error:
-        if any(path.is_symlink() and not path.exists() for path in (folder, *folder.parents)):
-            raise UnreadableFolder(folder, "a link leads nowhere") from error
-        return []
-    except OSError as error:
-        raise UnreadableFolder(folder, error.strerror) from error
-
-
-def files_under(folder: Path, is_skipped: Callable[[Path], bool] = lambda path: False) -> Iterator[Path]:
-    """At any depth. Links to folders are not followed."""
-    for path in filterfalse(is_skipped, listing(folder)):
-        if not path.is_dir():
-            yield path
-        elif not path.is_symlink():
-            yield from files_under(path, is_skipped)
-
-
-def with_home(path: str | os.PathLike[str]) -> str:
-    """With `~` spelt out. pathlib would raise an error for a name such as ~draft.csv."""
-    return os.path.expanduser(path)  # noqa: PTH111
-
-
 TEMPORARY_GLOB = ".pumpflow-*.tmp"
 _RESERVED_ON_WINDOWS = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)", re.IGNORECASE)
 
 
-def file_stem(name: str) -> str:
-    """The name itself if it is plain; otherwise a plain form, with a checksum to keep names apart."""
-    plain = re.sub(r"[^A-Za-z0-9_-]+", "_", name)[:60].strip("_-")
-    if plain == name and not _RESERVED_ON_WINDOWS.fullmatch(name):
-        return name
-    return (plain or "name") + checksum_ending(name)
+def may_be_busy(error: BaseException) -> bool:
+    """Tell whether an error may only mean that a file is busy, which Windows reports as if it were forbidden."""
+    return IS_WINDOWS and isinstance(error, PermissionError)
 
 
-def checksum_ending(name: str) -> str:
-    return f"-{zlib.crc32(name.encode()):08x}"
+def retry_if_busy(action: Callable[..., T], *paths: Path) -> T:
+    """Act on files, and on Windows try again for a moment if a virus scanner or another reader holds one."""
+    try:
+        return action(*paths)
+    except PermissionError as error:
+        if not may_be_busy(error):
+            raise
+    import tenacity  # only after a failure, so that no command waits for it as it starts
 
-
-def namesakes(name: str, others: Iterable[str]) -> list[str]:
-    """Those that differ from it only in case, which Windows, macOS and HEC-DSS ignore."""
-    return [other for other in others if other != name and other.isascii() and other.lower() == name.lower()]
-
-
-def file_stem_among(name: str, others: Iterable[str]) -> str:
-    """Neither of two namesakes keeps the plain name, so nobody takes one's file for the other's."""
-    stem = file_stem(name)
-    return stem + checksum_ending(name) if stem == name and namesakes(name, others) else stem
-
-
-def _host() -> str:
-    return f"{zlib.crc32(platform.node().encode()):08x}"
-
-
-def temporary_name() -> str:
-    return f".pumpflow-{_host()}-{os.getpid()}-{secrets.token_hex(4)}.tmp"
-
-
-def local_owner(temporary: str) -> int | None:
-    """The id of the process that made a temporary file, if it ran on this machine."""
-    match = re.fullmatch(rf"\.pumpflow-{_host()}-(\d+)-\w+\.tmp", temporary)
-    return int(match[1]) if match else None
+    retrying = tenacity.Retrying(
+        retry=tenacity.retry_if_exception(may_be_busy),
+        wait=tenacity.wait_chain(*map(tenacity.wait_fixed, WAITS_SECONDS)),
+        stop=tenacity.stop_after_attempt(len(WAITS_SECONDS) + 1),
+        reraise=True,
+    )
+    return retrying(action, *paths)
 
 
 @contextmanager
@@ -158,5 +76,99 @@ def replacing(path: Path) -> Iterator[Path]:
 
 
 def write_bytes(path: Path, data: bytes) -> None:
+    """Write a file so that it appears whole or not at all."""
     with replacing(path) as temporary:
         temporary.write_bytes(data)
+
+
+def can_write_in(folder: Path) -> bool:
+    """Find out whether a folder can be written, by trying.
+
+    On Windows `os.access` says that any folder can be written, and `tempfile` then tries for ever.
+    """
+    try:
+        (probe := folder / temporary_name()).touch(exist_ok=False)
+        retry_if_busy(probe.unlink)
+    except OSError:
+        return False
+    return True
+
+
+def temporary_name() -> str:
+    """Return a new name for a temporary file, which says what machine and process made it."""
+    return f".pumpflow-{_host()}-{os.getpid()}-{secrets.token_hex(4)}.tmp"
+
+
+def local_owner(temporary: str) -> int | None:
+    """Return the id of the process that made a temporary file, if it ran on this machine."""
+    match = re.fullmatch(rf"\.pumpflow-{_host()}-(\d+)-\w+\.tmp", temporary)
+    return int(match[1]) if match else None
+
+
+def _host() -> str:
+    return f"{zlib.crc32(platform.node().encode()):08x}"
+
+
+class UnreadableFolder(PumpflowError):
+    def __init__(self, folder: Path, reason: str | None) -> None:
+        super().__init__(folder, reason)
+
+    def __str__(self) -> str:
+        return (
+            f"{self.args[0]} cannot be listed ({self.args[1]}). "
+            "Check that it is a folder, that you may read it, and that its drive is connected."
+        )
+
+
+def listing(folder: Path) -> list[Path]:
+    """Return the paths in a folder, in order of name."""
+    return sorted(folder / name for name in names_in(folder))
+
+
+def names_in(folder: Path) -> list[str]:
+    """Return the names in a folder. An absent folder counts as empty, but an unreadable one is an error."""
+    try:
+        return os.listdir(folder)  # noqa: PTH208, because a Path for each of thousands of revisions is slow
+    except FileNotFoundError as error:
+        if any(path.is_symlink() and not path.exists() for path in (folder, *folder.parents)):
+            raise UnreadableFolder(folder, "a link leads nowhere") from error
+        return []
+    except OSError as error:
+        raise UnreadableFolder(folder, error.strerror) from error
+
+
+def files_under(folder: Path, is_skipped: Callable[[Path], bool] = lambda path: False) -> Iterator[Path]:
+    """Yield the files in a folder at any depth, without following links to folders."""
+    for path in filterfalse(is_skipped, listing(folder)):
+        if not path.is_dir():
+            yield path
+        elif not path.is_symlink():
+            yield from files_under(path, is_skipped)
+
+
+def with_home(path: str | os.PathLike[str]) -> str:
+    """Spell out a leading `~`. pathlib would raise an error for a name such as ~draft.csv."""
+    return os.path.expanduser(path)  # noqa: PTH111
+
+
+def file_stem(name: str) -> str:
+    """Return a name as it is if any file system takes it, or else a plain form with a checksum to keep names apart."""
+    plain = re.sub(r"[^A-Za-z0-9_-]+", "_", name)[:60].strip("_-")
+    if plain == name and not _RESERVED_ON_WINDOWS.fullmatch(name):
+        return name
+    return (plain or "name") + checksum_ending(name)
+
+
+def checksum_ending(name: str) -> str:
+    return f"-{zlib.crc32(name.encode()):08x}"
+
+
+def namesakes(name: str, others: Iterable[str]) -> list[str]:
+    """Return the other names that differ from this one only in case, which Windows, macOS and HEC-DSS ignore."""
+    return [other for other in others if other != name and other.isascii() and other.lower() == name.lower()]
+
+
+def file_stem_among(name: str, others: Iterable[str]) -> str:
+    """Return a name's file stem, with a checksum if another name differs only in case, so that no two are confused."""
+    stem = file_stem(name)
+    return stem + checksum_ending(name) if stem == name and namesakes(name, others) else stem

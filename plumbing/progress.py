@@ -1,4 +1,4 @@
-"""How far long work has come. Any layer may say, and only a caller that has asked is told."""
+"""Reporting how far long work has come. Any layer may report, and only a caller that is watching is told."""
 
 import threading
 from collections.abc import Callable, Iterable, Iterator, Sized
@@ -9,7 +9,7 @@ T = TypeVar("T", covariant=True)
 
 
 class Progress(NamedTuple):
-    share: float  # of the work, that is done
+    share: float  # how much of the work is done, from 0 to 1
     subject: str | None  # what it is busy with, if that has changed
 
 
@@ -20,7 +20,7 @@ class _Counted(Iterable[T], Sized, Protocol[T]): ...
 
 
 class _Current(threading.local):
-    """Only the thread that is watched reports, so work that it hands to others counts once."""
+    """This thread's watcher and steps. Only the watched thread reports, so work handed to others counts once."""
 
     watcher: Watcher | None = None
     steps: tuple[tuple[float, float], ...] = ()  # from the outermost: the share at which each starts, and its own
@@ -31,6 +31,7 @@ _current = _Current()
 
 @contextmanager
 def watched(watcher: Watcher) -> Iterator[None]:
+    """Tell the watcher of the progress of all work that this thread does within the block."""
     _current.watcher = watcher
     try:
         yield
@@ -45,14 +46,17 @@ def tell_watcher(progress: Progress | None) -> None:
 
 
 def report_share(share: float, subject: str | None = None) -> None:
-    """Of the step that is being taken."""
+    """Report what share of the current step is done."""
     start, width = _current.steps[-1] if _current.steps else (0, 1)
     tell_watcher(Progress(start + width * share, subject))
 
 
 @contextmanager
 def part(low: float, high: float, subject: str | None = None) -> Iterator[None]:
-    """The work within takes the step that is being taken from one share to another. The outermost ends the work."""
+    """Count the work within the block as the stretch from `low` to `high` of the current step.
+
+    The end of the outermost part is the end of the work.
+    """
     if _current.watcher is None:
         yield
         return
@@ -70,7 +74,7 @@ def part(low: float, high: float, subject: str | None = None) -> Iterator[None]:
 
 
 def in_steps(items: _Counted[T], subject: Callable[[T], str] | None = None) -> Iterator[T]:
-    """The items, each an equal step. Steps that are taken within a step count towards it."""
+    """Yield the items, and count each as an equal step. Steps that are taken within a step count towards it."""
     if _current.watcher is None:
         yield from items
         return

@@ -1,12 +1,13 @@
-"""Results, which may be deleted at any time. A file that is absent or damaged is just a miss."""
+"""The cache of results, which may be deleted at any time. A file that is absent or damaged is just a miss."""
 
 import json
+import os
 from collections.abc import Mapping
 from contextlib import suppress
 from itertools import accumulate, pairwise
 from pathlib import Path
 
-from pumpflow.plumbing.files import temporary_name
+from pumpflow.plumbing.files import UnreadableFolder, listing, temporary_name
 from pumpflow.store.objects import checksum
 
 Parts = Mapping[str, bytes]  # each under a key that says what it was made from
@@ -16,7 +17,10 @@ _CHECKSUM_BYTES = len(checksum(b""))
 
 
 class Cache:
-    """One file for each slot, such as a station and set: its checksum, a line of keys and sizes, then its parts."""
+    """A folder with a file for each slot, such as a station and set.
+
+    A file holds its checksum, then a line of keys and sizes, then its parts.
+    """
 
     def __init__(self, store_folder: Path) -> None:
         self.folder = store_folder / "cache"
@@ -24,15 +28,22 @@ class Cache:
     def _path(self, slot: object) -> Path:
         return self.folder / (checksum(ascii((_LAYOUT, slot)).encode()) + SUFFIX)
 
+    def damaged_files(self) -> list[Path]:
+        try:
+            results = [path for path in listing(self.folder) if path.suffix == SUFFIX]
+        except UnreadableFolder:  # it then holds nothing that a command could use
+            return []
+        return [path for path in results if _intact_body(path) is None and os.path.lexists(path)]
+
     def get(self, slot: object) -> Parts:
-        if (body := verified(self._path(slot))) is None:
+        if (body := _intact_body(self._path(slot))) is None:
             return {}
         sizes = json.loads(body[: (start := body.index(b"\n") + 1)])
         edges = pairwise(accumulate(sizes.values(), initial=start))
         return {key: body[first:last] for key, (first, last) in zip(sizes, edges, strict=True)}
 
     def put(self, slot: object, parts: Parts) -> None:
-        """In place of all that the slot held."""
+        """Replace all that a slot holds with these parts."""
         sizes = json.dumps({key: len(part) for key, part in parts.items()})
         body, temporary = b"".join([sizes.encode(), b"\n", *parts.values()]), self.folder / temporary_name()
         try:
@@ -46,24 +57,25 @@ class Cache:
 
 
 class WriteOnlyCache(Cache):
-    """Everything is computed afresh, and kept for later commands."""
+    """A cache that is written but never read, so that everything is computed afresh and kept for later commands."""
 
     def get(self, slot: object) -> Parts:
         return {}
 
 
 class ReadOnlyCache(Cache):
-    """For results that may never come true, or are true no longer."""
+    """A cache that is read but never written, for previews and past revisions."""
 
     def put(self, slot: object, parts: Parts) -> None:
         return None
 
 
 class NoCache(WriteOnlyCache, ReadOnlyCache):
-    """Nothing is taken from it, or kept."""
+    """A cache that is neither read nor written."""
 
 
-def verified(path: Path) -> bytes | None:
+def _intact_body(path: Path) -> bytes | None:
+    """Return what a cached file holds after its checksum, or None if it cannot be read or is damaged."""
     try:
         data = path.read_bytes()
     except OSError:

@@ -1,4 +1,4 @@
-"""One change to the record. It becomes a revision by a single rename, or leaves no trace."""
+"""Changing the record, under the writers' lock. A change becomes a revision by a single rename, or leaves no trace."""
 
 import getpass
 import logging
@@ -23,45 +23,19 @@ from pumpflow.store.ledger.index import load_rows
 from pumpflow.store.ledger.revisions import IndexedSeries, IndexRoot, Revision, encode
 from pumpflow.store.objects import Objects, sync_file, sync_folder
 from pumpflow.store.series.stored import StoredSeries
-from pumpflow.store.store import Snapshot, Store, is_known_tidy, note_tidy
+from pumpflow.store.store import Snapshot, Store
 
 _PATIENCE_SECONDS = 1  # a shorter wait is not worth a message
-
-
-@contextmanager
-def locked(path: Path, if_held: str, wait: bool = True) -> Iterator[None]:
-    """If another process holds the lock, say `if_held` and wait, or else refuse with it."""
-    lock = FileLock(path)
-    try:
-        lock.acquire(timeout=_PATIENCE_SECONDS)
-    except Timeout:
-        if not wait:
-            raise InputError(if_held) from None
-        logging.getLogger("pumpflow").info(if_held)
-        lock.acquire()
-    except OSError as error:
-        raise unwritable(path.parent, error) from None
-    try:
-        yield
-    finally:
-        lock.release()
-
-
-def unwritable(folder: Path, error: OSError) -> StoreError:
-    return StoreError(
-        f"Cannot write to the store in {folder}: {error.strerror or error}. The record is whole. "
-        "Free some space or check the permissions, then run the command again."
-    )
-
-
 _Guard = tuple[Callable[[Event], None], Callable[[int], None]]
 _UNGUARDED: _Guard = (lambda event: None, lambda revision: None)
 _guard = ContextVar("guard", default=_UNGUARDED)
 
 
 class Change:
+    """A revision in the making, whose new objects wait in a staging folder until it is published."""
+
     def __init__(self, store: Store, staging: Path, despite_loss: bool = False) -> None:
-        """With `despite_loss`, it starts from the newest revision that can be read."""
+        """Start from the newest revision, or with `despite_loss` from the newest that can be read."""
         self.store, self.staging = store, staging
         self.objects = Objects(store.folder, staging)
         self.number = store.ledger.latest() + 1  # a lost revision's number is never used again
@@ -72,19 +46,20 @@ class Change:
         self.config = store.read_config()  # what any flows that it stores are computed from
 
     def series(self, series_id: str) -> StoredSeries:
-        """A series as this change has left it so far."""
+        """Return a series as this change has left it so far."""
         return self.changed.get(series_id) or self.before.series(series_id)
 
     def preview(self) -> Snapshot:
-        """The series as this change has left them so far. It can be read only until the change ends."""
+        """Return the record with the series as this change has left them so far. It ends with the change."""
         return Snapshot(self.store.ledger, self.index.with_series(self._staged_series()), self.number, self.before.time)
 
     def next_revision(self, event: Event) -> Revision:
-        """Without its index."""
+        """Return the revision that this event would make, still without its index."""
         now = datetime.now(UTC).isoformat(timespec="seconds")
         return Revision(self.number, now, _user(), version("pumpflow"), event, IndexRoot())
 
     def publish(self, event: Event) -> Revision:
+        """Make the staged objects permanent, and then write the revision that names them."""
         before_storing, once_stored = _guard.get()
         before_storing(event)
         config = self.store.read_config()
@@ -96,7 +71,7 @@ class Change:
         revision, series = self.next_revision(event), self._staged_series()
         index = self.index.with_events([revision]).with_loads(list(load_rows(revision))).with_series(series)
         index = index.with_corrections([revision]).with_config(config)
-        root, was_tidy = index.stage(self.objects), is_known_tidy(self.store, self.before.number)
+        root, were_all_claimed = index.stage(self.objects), self.store.is_noted_all_claimed(self.before.number)
         revision = replace(revision, index=root)
         files = {extent.file for changed in self.changed.values() for extent in changed.extents}
         self.store.ledger.mark(self.number - 1)  # format 1 had no marks, and a killed writer may have left none
@@ -107,8 +82,8 @@ class Change:
         once_stored(self.number)
         with suppress(OSError):  # the revision stands, and the next writer marks it
             self.store.ledger.mark(self.number)
-        if was_tidy:
-            note_tidy(self.store, self.number)
+        if were_all_claimed:
+            self.store.note_all_claimed(self.number)
         return revision
 
     def _staged_series(self) -> dict[str, IndexedSeries]:
@@ -125,7 +100,10 @@ class Change:
 
 @contextmanager
 def guarded(before_storing: Callable[[Event], None], once_stored: Callable[[int], None]) -> Iterator[None]:
-    """Within it, each change calls these under the writers' lock. The first refuses its event by raising."""
+    """Have every change within the block call these two functions, under the writers' lock.
+
+    The first may refuse the change's event by raising. The second is given the new revision's number.
+    """
     token = _guard.set((before_storing, once_stored))
     try:
         yield
@@ -139,6 +117,7 @@ def writers_lock(store: Store) -> AbstractContextManager[None]:
 
 @contextmanager
 def changing(store: Store, despite_loss: bool = False) -> Iterator[Change]:
+    """Take the writers' lock and begin a change. Whatever is not published by the end of the block is thrown away."""
     try:
         with writers_lock(store):
             store.checked_format()
@@ -150,14 +129,43 @@ def changing(store: Store, despite_loss: bool = False) -> Iterator[Change]:
             finally:
                 shutil.rmtree(staging, ignore_errors=True)
     except OSError as error:
-        raise unwritable(store.folder, error) from None
+        raise _unwritable(store.folder, error) from None
 
 
 @contextmanager
 def rehearsing(store: Store) -> Iterator[Change]:
-    """A change that will not be published, and so needs neither the lock nor a writable store."""
+    """Begin a change that will not be published, and so needs neither the lock nor a writable store."""
     with tempfile.TemporaryDirectory(prefix="pumpflow-", ignore_cleanup_errors=True) as staging:
         yield Change(store, Path(staging))
+
+
+@contextmanager
+def locked(path: Path, if_held: str, wait: bool = True) -> Iterator[None]:
+    """Hold a lock file. If another process has it, say `if_held` and wait, or without `wait` refuse with those words.
+
+    The operating system frees a lock when its holder dies, so none is ever stale.
+    """
+    lock = FileLock(path)
+    try:
+        lock.acquire(timeout=_PATIENCE_SECONDS)
+    except Timeout:
+        if not wait:
+            raise InputError(if_held) from None
+        logging.getLogger("pumpflow").info(if_held)
+        lock.acquire()
+    except OSError as error:
+        raise _unwritable(path.parent, error) from None
+    try:
+        yield
+    finally:
+        lock.release()
+
+
+def _unwritable(folder: Path, error: OSError) -> StoreError:
+    return StoreError(
+        f"Cannot write to the store in {folder}: {error.strerror or error}. The record is whole. "
+        "Free some space or check the permissions, then run the command again."
+    )
 
 
 def _user() -> str:

@@ -1,14 +1,23 @@
-"""The index of a revision of format 1, which had none. The store's first write keeps it for good."""
+"""What stores of older formats need. No stored file is ever rewritten: the old is made to look new as it is read.
+
+This module has the revisions of format 1 and their index, and the older rules of overriding by which a load is
+replayed. These others are a few lines each, where the data is read:
+
+- `series/parts.py::marks_in` searches a file of format 1 or 2 for its codes, which later extents list.
+- `series/stored.py::StoredSeries.codebook` infers what a lone quality number of format 1 or 2 means.
+- `formats/readings/catalog.py` lets a series that was stored in inches go on taking them.
+"""
 
 from collections.abc import Iterator
 from functools import cached_property
 from itertools import islice, pairwise
+from typing import Any, NamedTuple
 
 from pumpflow.plumbing.clock import ALWAYS, FOREVER
 from pumpflow.schemas.correction import RecordedCorrection
+from pumpflow.store.ledger.events import EVENTS
 from pumpflow.store.ledger.index import UNKNOWN_LOAD, Index, LoadRow, declaration_of, load_rows
 from pumpflow.store.ledger.revisions import (
-    FirstFormatState,
     IndexedSeries,
     IndexRoot,
     Ledger,
@@ -22,14 +31,36 @@ from pumpflow.store.series.stored import StoredSeries
 _REVISIONS_AT_ONCE = 32
 
 
+class FirstFormatState(NamedTuple):
+    """What format 1 repeated in every revision, in place of an index."""
+
+    series: dict[str, IndexedSeries]
+    standing: Standing
+    last_load: int
+
+
+def first_format_revision(keys: dict[str, Any]) -> Revision:
+    """Make a revision from the JSON that format 1 wrote."""
+    fields = {"load": {"loads": keys["loads"]}, "reload": keys["reload"], "revert": {"reverts": keys["reverts"]}}
+    event = EVENTS[keys["kind"]].model_validate(fields[keys["kind"]])
+    series = {key: IndexedSeries(entry["index"], tuple(entry["names"])) for key, entry in keys["series"].items()}
+    reloads = {station: tuple(numbers) for station, numbers in keys["reloads"].items()}
+    state = FirstFormatState(series, {"reload": reloads}, keys["last_load"])
+    return Revision(keys["number"], keys["time"], keys["user"], keys["version"], event, state)
+
+
 def index_of(objects: Objects, ledger: Ledger, revision: Revision, despite_loss: bool = False) -> Index:
+    """Return a revision's index. For format 1 it is built in memory, and the store's first write keeps it for good."""
     if isinstance(revision.index, IndexRoot):
         return Index(objects, revision.index)
     return _FirstFormatIndex(objects, ledger, revision.number, revision.index, despite_loss)
 
 
 class _FirstFormatIndex(Index):
-    """The series and the reloads are in the revision. The rest needs every revision, so it waits until asked."""
+    """The index of a revision of format 1.
+
+    The series and the reloads are in the revision itself. The rest needs every revision, so it is built when asked for.
+    """
 
     def __init__(self, objects: Objects, ledger: Ledger, number: int, state: FirstFormatState, despite_loss: bool):
         super().__init__(objects, IndexRoot())
@@ -64,10 +95,23 @@ class _FirstFormatIndex(Index):
         return index.root
 
     def _rows_up_to(self, earlier: Revision, later: Revision) -> Iterator[LoadRow]:
-        """A lost revision between the two may have changed any series that differs."""
+        """Yield the later revision's loads, after a row for each series that a lost one in between may have changed."""
         for lost in range(earlier.number + 1, later.number):
             old, new = (index_of(self.objects, self._ledger, revision).series for revision in (earlier, later))
             for key in sorted({key for key, _ in old.items() ^ new.items()}):
                 info = StoredSeries.from_object(self.objects, (old | new)[key].extents).info
                 yield LoadRow(UNKNOWN_LOAD, lost, "", "", "", "", key, declaration_of(info), ALWAYS, FOREVER - 1)
         yield from load_rows(later)
+
+
+def drops_stored_datums(rules: int) -> bool:
+    """Tell whether, under this version of the rules of overriding, a reading given again without its datum loses it."""
+    return rules < 2
+
+
+def overrides_only_provisional(rules: int) -> bool:
+    """Tell whether, under this version of the rules of overriding, approved readings outrank only provisional ones.
+
+    They then do so anywhere between a file's first approved reading and its last, with no test of its coverage.
+    """
+    return rules < 3

@@ -1,4 +1,4 @@
-"""Immutable files, each named for the checksum of its bytes."""
+"""The store's objects, which are immutable files named for their checksums, and how they are made durable."""
 
 import json
 import os
@@ -12,15 +12,13 @@ from pumpflow.plumbing.files import may_be_busy, retry_if_busy, temporary_name
 from pumpflow.schemas.errors import StoreError
 from pumpflow.schemas.result import jsonable
 
-_FOR_READING = os.O_RDONLY | getattr(os, "O_BINARY", 0)  # Windows would turn line ends
-
 
 def checksum(data: bytes | memoryview) -> str:
     return xxhash.xxh3_128_hexdigest(data)
 
 
 def checksum_of_values(**values: object) -> str:
-    """By their JSON, so that it outlives any renaming of the classes that hold them."""
+    """Return a checksum of the values' JSON, which outlives any renaming of the classes that hold them."""
     return checksum(json.dumps(jsonable(values), sort_keys=True).encode())
 
 
@@ -40,19 +38,8 @@ def read_file(path: Path) -> bytes:
         raise damaged(path, f"cannot be read ({error.strerror})") from None
 
 
-def _read_at_once(path: str) -> bytes | None:
-    """None if one call does not bring it all. A file object makes more calls, and each hands over the GIL."""
-    descriptor = os.open(path, _FOR_READING)
-    try:
-        size = os.fstat(descriptor).st_size
-        data = os.read(descriptor, size + 1)  # a network drive may tell a size that is out of date
-    finally:
-        os.close(descriptor)
-    return data if len(data) == size else None
-
-
 def fault_of(path: Path, read: Callable[[Path], object]) -> str:
-    """Why `read` failed: the file is "missing", "damaged", or "unreadable" because it is forbidden or was busy."""
+    """Say why reading a file failed: it is "missing", "damaged", or "unreadable" because it is forbidden or busy."""
     try:
         read(path)
     except StoreError as error:
@@ -76,7 +63,7 @@ def sync_folder(folder: Path) -> None:
 
 
 class Objects:
-    """With a staging folder, new objects wait there, readable, until they are promoted."""
+    """The folder of objects. New ones wait in a staging folder, where they can be read, until they are promoted."""
 
     def __init__(self, store_folder: Path, staging: Path | None = None) -> None:
         self.folder, self.unclaimed = store_folder / "objects", store_folder / "unclaimed"
@@ -87,7 +74,7 @@ class Objects:
         return self._staged.get(name) or self.folder / name[:2] / name
 
     def find(self, name: str) -> Path:
-        """Where to read an object. One that was set aside is read where it is, because reading moves nothing."""
+        """Return where an object is. One that was set aside is read from there, because reading moves nothing."""
         path, aside = self.path(name), self.unclaimed / name
         return path if os.path.lexists(path) or not os.path.lexists(aside) else aside
 
@@ -103,19 +90,13 @@ class Objects:
         path.replace(self.unclaimed / path.name)
 
     def read(self, name: str) -> bytes:
-        data = self._read_in_place(name) or read_file(self.find(name))
+        data = read_file(path := self.find(name))
         if checksum(data) != name.partition(".")[0]:
-            raise damaged(self.find(name), "is damaged: its checksum does not match")
+            raise damaged(path, "is damaged: its checksum does not match")
         return data
 
-    def _read_in_place(self, name: str) -> bytes | None:
-        """A recompute may read hundreds of small objects, and making a `Path` takes longer than reading one."""
-        try:
-            return None if name in self._staged else _read_at_once(f"{self.folder}/{name[:2]}/{name}")
-        except OSError:
-            return None
-
     def stage(self, data: bytes | memoryview, suffix: str) -> str:
+        """Write a new object to the staging folder, and return its name."""
         assert self._staging is not None
         name, path = checksum(data) + suffix, self._staging / temporary_name()
         path.write_bytes(data)

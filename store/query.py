@@ -1,4 +1,4 @@
-"""SQL over the store's Parquet files, through an in-memory DuckDB."""
+"""SQL over the store's Parquet files, through an in-memory DuckDB that opens only the series a query can see."""
 
 import glob
 import json
@@ -16,73 +16,6 @@ from pumpflow.schemas.errors import InputError
 from pumpflow.store.series.stored import StoredSeries
 from pumpflow.store.store import Snapshot
 
-Node = dict[str, Any]  # of DuckDB's syntax tree
-
-
-def syntax_of(database: duckdb.DuckDBPyConnection, query: str) -> Node:
-    literal = query.replace("'", "''")  # a parameter would import pandas
-    [(text,)] = database.execute(f"SELECT json_serialize_sql('{literal}')").fetchall()
-    try:
-        return dict(json.loads(text))
-    except RecursionError:
-        return {"error": True}
-
-
-def series_seen(syntax: Node, view: str, stored: set[str]) -> set[str]:
-    nodes = list(_nodes(syntax))
-    if syntax["error"] or any(node.get("type") == "TABLE_FUNCTION" for node in nodes):  # one can name a view in text
-        return stored
-    selects = (node for node in nodes if node.get("where_clause") and not node["sample"])
-    filters = {id(table): select["where_clause"] for select in selects for table in _joined(select["from_table"])}
-    uses = [node for node in nodes if node.get("type") == "BASE_TABLE" and node["table_name"].lower() == view]
-    if not uses or any(id(use) not in filters for use in uses):
-        return stored
-    return set().union(*(_passing(filters[id(use)], (use["alias"] or view).lower(), stored) for use in uses))
-
-
-def _nodes(tree: Node) -> Iterator[Node]:
-    waiting: list[Any] = [tree]
-    while waiting:
-        if isinstance(item := waiting.pop(), dict):
-            yield item
-        waiting += item.values() if isinstance(item, dict) else item if isinstance(item, list) else ()
-
-
-def _joined(table: Node) -> Iterator[Node]:
-    """The tables whose rows reach the WHERE clause as they are. In an outer or ASOF join, one row can oust another."""
-    if table["type"] == "JOIN" and table["join_type"] == "INNER" and table["ref_type"] in ("REGULAR", "CROSS"):
-        if "series" not in map(str.lower, table["using_columns"]):  # else it may be the other table's, and collated
-            yield from (*_joined(table["left"]), *_joined(table["right"]))
-    elif table["type"] == "BASE_TABLE" and not table["column_name_alias"] and not table["sample"]:
-        yield table
-
-
-def _passing(condition: Node, alias: str, stored: set[str]) -> set[str]:
-    """At least those series for which the condition can hold."""
-    match condition:
-        case {"type": "CONJUNCTION_AND", "children": parts}:
-            return stored.intersection(*(_passing(part, alias, stored) for part in parts))
-        case {"type": "CONJUNCTION_OR", "children": parts}:
-            return set().union(*(_passing(part, alias, stored) for part in parts))
-        case {"type": "COMPARE_EQUAL", "left": left, "right": right}:
-            names = _texts(left, [right], alias) or _texts(right, [left], alias)
-            return stored.intersection(names or stored)
-        case {"type": "COMPARE_IN", "children": [column, *values]}:
-            return stored.intersection(_texts(column, values, alias) or stored)
-        case {"function_name": "~~", "arguments": [{"expression": column}, {"expression": pattern}]}:  # LIKE
-            start = re.split("[%_]", "".join(_texts(column, [pattern], alias)))[0]
-            return {name for name in stored if name.startswith(start)}
-    return stored
-
-
-def _texts(column: Node, values: list[Node], alias: str) -> list[str]:
-    """The values, if they are all plain text and the column is the table's `series`."""
-    is_series = [name.lower() for name in column.get("column_names", ())] in (["series"], [alias, "series"])
-    literals = [value.get("literal", {}) for value in values]
-    are_text = all(literal.get("kind") == "STRING" for literal in literals)
-    return [literal["text"] for literal in literals] if is_series and are_text else []
-
-
 _NO_NETWORK = {"autoinstall_known_extensions": False, "autoload_known_extensions": False}
 _NO_ROWS = """SELECT NULL::VARCHAR AS series, NULL::TIMESTAMP AS time, NULL::DOUBLE AS value, 0 AS status,
     NULL::VARCHAR AS code, NULL::VARCHAR AS quality, 0 AS load, NULL::VARCHAR AS named_datum"""
@@ -95,13 +28,13 @@ _VIEWS = {
         WHEN {status.ANY_DATUM} THEN named_datum END AS datum""",
     "corrected_readings": "series, time, value, code, quality",
 }
-
+Node = dict[str, Any]  # of DuckDB's syntax tree
 # It gives a series' readings as flows use them, or None if they are as stored.
 CorrectedReadings = Callable[[str], pa.Table | None]
 
 
 class CostlyTable(NamedTuple):
-    """It is made only for a query that names it."""
+    """A table that is slow to make, and so is made only for a query that names it."""
 
     empty: pa.Table  # with its columns
     pieces: Callable[[], Iterable[pa.Table]]
@@ -120,7 +53,7 @@ def select(snapshot: Snapshot, query: str, tables: Mapping[str, CostlyTable], co
             for name, columns in _VIEWS.items():
                 source = f"FROM ({_NO_ROWS}) WHERE {_UNFILLED}"
                 if name in words:
-                    seen = series_seen(syntax_of(database, subquery), name, set(snapshot.index.series))
+                    seen = _series_seen(_syntax_of(database, subquery), name, set(snapshot.index.series))
                     source = _union_of(database, snapshot, seen, corrected if name == "corrected_readings" else None)
                 database.execute(f"CREATE VIEW {name} AS SELECT {columns} FROM ({source})")
             for name, table in tables.items():
@@ -131,9 +64,10 @@ def select(snapshot: Snapshot, query: str, tables: Mapping[str, CostlyTable], co
 
 
 def _as_subquery(database: duckdb.DuckDBPyConnection, query: str) -> str:
-    """An in-memory database cannot be opened read-only, and a COPY, even inside a WITH, would overwrite files.
+    """Wrap a query as a subquery, and refuse anything that is not exactly one query.
 
-    A subquery cannot hold one. It also has DuckDB tell columns of the same name apart.
+    An in-memory database cannot be opened read-only, and a COPY, even inside a WITH, would overwrite files. A subquery
+    cannot hold one. It also has DuckDB tell columns of the same name apart.
     """
     kinds, text = [statement.type.name for statement in database.extract_statements(query)], bytearray(query.encode())
     if kinds in (["SELECT"], ["MULTI"]):  # any statement with a PIVOT in it is of the second kind
@@ -162,7 +96,7 @@ def _union_of(
     for number, key in enumerate(key for key in snapshot.index.series if key in seen):
         if corrected and (table := corrected(key)) is not None:
             database.register(f"_corrected_{number}", table)
-            branches.append(f"SELECT {_text(key)}, {_COLUMNS}, NULL FROM _corrected_{number}")
+            branches.append(f"SELECT {_literal(key)}, {_COLUMNS}, NULL FROM _corrected_{number}")
         else:
             branches.append(_rows_of(snapshot.series(key)))
     return " UNION ALL ".join(branches)
@@ -172,12 +106,80 @@ def _rows_of(series: StoredSeries) -> str:
     files = sorted({extent.file for extent in series.extents})
     for name in files:
         series.objects.read(name)  # DuckDB would not notice a changed value
-    paths = ", ".join(_text(glob.escape(str(series.objects.find(name).absolute()))) for name in files)
+    paths = ", ".join(_literal(glob.escape(str(series.objects.find(name).absolute()))) for name in files)
     extents = ", ".join(f"({files.index(extent.file)}, {extent.start}, {extent.stop})" for extent in series.extents)
-    return f"""SELECT {_text(series.id)}, {_COLUMNS}, {_text(series.datum or "")}
+    return f"""SELECT {_literal(series.id)}, {_COLUMNS}, {_literal(series.datum or "")}
         FROM read_parquet([{paths}], hive_partitioning = false) JOIN (VALUES {extents}) AS extents(file, start, stop)
         ON file_index = file AND file_row_number >= start AND file_row_number < stop"""
 
 
-def _text(value: str) -> str:
+def _literal(value: str) -> str:
     return "'" + value.replace("'", "''") + "'"
+
+
+def _syntax_of(database: duckdb.DuckDBPyConnection, query: str) -> Node:
+    literal = query.replace("'", "''")  # a parameter would import pandas
+    [(text,)] = database.execute(f"SELECT json_serialize_sql('{literal}')").fetchall()
+    try:
+        return dict(json.loads(text))
+    except RecursionError:
+        return {"error": True}
+
+
+def _series_seen(syntax: Node, view: str, stored: set[str]) -> set[str]:
+    """Return the series that a query can see through a view, judging by its WHERE clauses.
+
+    DuckDB still applies every filter, so whatever is not understood here lets all series through.
+    """
+    nodes = list(_nodes(syntax))
+    if syntax["error"] or any(node.get("type") == "TABLE_FUNCTION" for node in nodes):  # one can name a view in text
+        return stored
+    selects = (node for node in nodes if node.get("where_clause") and not node["sample"])
+    filters = {id(table): select["where_clause"] for select in selects for table in _joined(select["from_table"])}
+    uses = [node for node in nodes if node.get("type") == "BASE_TABLE" and node["table_name"].lower() == view]
+    if not uses or any(id(use) not in filters for use in uses):
+        return stored
+    return set().union(*(_passing(filters[id(use)], (use["alias"] or view).lower(), stored) for use in uses))
+
+
+def _nodes(tree: Node) -> Iterator[Node]:
+    waiting: list[Any] = [tree]
+    while waiting:
+        if isinstance(item := waiting.pop(), dict):
+            yield item
+        waiting += item.values() if isinstance(item, dict) else item if isinstance(item, list) else ()
+
+
+def _joined(table: Node) -> Iterator[Node]:
+    """Yield the tables whose rows reach the WHERE clause as they are. In an outer or ASOF join, rows oust others."""
+    if table["type"] == "JOIN" and table["join_type"] == "INNER" and table["ref_type"] in ("REGULAR", "CROSS"):
+        if "series" not in map(str.lower, table["using_columns"]):  # else it may be the other table's, and collated
+            yield from (*_joined(table["left"]), *_joined(table["right"]))
+    elif table["type"] == "BASE_TABLE" and not table["column_name_alias"] and not table["sample"]:
+        yield table
+
+
+def _passing(condition: Node, alias: str, stored: set[str]) -> set[str]:
+    """Return the series for which a condition can hold, and perhaps others."""
+    match condition:
+        case {"type": "CONJUNCTION_AND", "children": parts}:
+            return stored.intersection(*(_passing(part, alias, stored) for part in parts))
+        case {"type": "CONJUNCTION_OR", "children": parts}:
+            return set().union(*(_passing(part, alias, stored) for part in parts))
+        case {"type": "COMPARE_EQUAL", "left": left, "right": right}:
+            names = _series_names(left, [right], alias) or _series_names(right, [left], alias)
+            return stored.intersection(names or stored)
+        case {"type": "COMPARE_IN", "children": [column, *values]}:
+            return stored.intersection(_series_names(column, values, alias) or stored)
+        case {"function_name": "~~", "arguments": [{"expression": column}, {"expression": pattern}]}:  # LIKE
+            start = re.split("[%_]", "".join(_series_names(column, [pattern], alias)))[0]
+            return {name for name in stored if name.startswith(start)}
+    return stored
+
+
+def _series_names(column: Node, values: list[Node], alias: str) -> list[str]:
+    """Return the values as text, if they are all plain text and the column is the table's `series`."""
+    is_series = [name.lower() for name in column.get("column_names", ())] in (["series"], [alias, "series"])
+    literals = [value.get("literal", {}) for value in values]
+    are_text = all(literal.get("kind") == "STRING" for literal in literals)
+    return [literal["text"] for literal in literals] if is_series and are_text else []

@@ -1,4 +1,8 @@
-"""Undoing one revision, and that alone."""
+"""Undoing one revision and that alone, by replaying the later loads that it reaches.
+
+What a load does at one time depends only on its file, on the coverage that it was found to have, and on what is stored
+at that time. So only the span of the undone loads can change, and only later loads that reach into it are replayed.
+"""
 
 from collections import defaultdict
 from collections.abc import Collection, Iterator
@@ -27,129 +31,25 @@ from pumpflow.store.series.stored import StoredSeries
 from pumpflow.store.upkeep import objects_of
 
 
-@dataclass
-class _Replay:
-    """The work for one series."""
-
-    info: SeriesInfo  # what the loads that stand declare
-    start: int = FOREVER  # the span that can change
-    stop: int = ALWAYS
-    since: int = FOREVER  # the first revision that was undone or brought back
-    revisions: set[int] = field(default_factory=set)  # whose loads reach into the span, whether they stand or not
-
-
-def replayed_series(change: Change, toggled: Collection[int]) -> dict[str, StoredSeries]:
-    """`change.index` says what stands now, and `toggled` are the revisions of which that has changed."""
-    replays, undone = _replays(change.index, toggled), change.index.undone()
-    series, to_replay = _starting_points(change, replays, undone), defaultdict(set)
-    for key, replay in replays.items():
-        for number in replay.revisions - undone.keys():
-            if number >= replay.since:
-                to_replay[number].add(key)
-    unindexed = change.index.unindexed()
-    for number, keys in sorted(to_replay.items()):
-        revision = None if number in unindexed else change.before.revision(number)
-        for load, loaded in _loads_of(keys, number, revision):
-            series[loaded.id] = _merged(change, series[loaded.id], load, loaded)
-    return {key: _spliced(change.series(key), series[key], replay) for key, replay in replays.items()}
-
-
-def _replays(index: Index, toggled: Collection[int]) -> dict[str, _Replay]:
-    replays: dict[str, _Replay] = {}
-    for page in index.loads("revision", "series", "first", "last"):
-        for number, key, first, last in _rows(page.filter(to_arrow(np.isin(as_numpy(page["revision"]), [*toggled])))):
-            replay = replays.setdefault(key, _Replay(SeriesInfo(key)))
-            replay.start, replay.stop = min(replay.start, first), max(replay.stop, last + 1)
-            replay.since = min(replay.since, number)
-    if replays:
-        _find_other_loads(index, replays)
-    return replays
-
-
-def _find_other_loads(index: Index, replays: dict[str, _Replay]) -> None:
-    keys, undone = load_column("series", replays), [*index.undone()]
-    firsts, lasts = list[str](), list[str]()  # the distinct declarations of each page
-    starts, stops = np.array([(replay.start, replay.stop) for replay in replays.values()]).T
-    for whole in index.loads("series", "revision", "first", "last", "declared"):
-        page = whole.filter(pc.is_in(whole["series"], keys))
-        which = as_numpy(pc.index_in(page["series"], keys))
-        reaching = (as_numpy(page["first"]) < stops[which]) & (starts[which] <= as_numpy(page["last"]))
-        for key, number in _rows(page.select(range(2)).filter(to_arrow(reaching))):
-            replays[key].revisions.add(number)
-        standing = page["declared"].filter(to_arrow(~np.isin(as_numpy(page["revision"]), undone)))
-        firsts += standing.unique().to_pylist()
-        lasts += reversed(standing[::-1].unique().to_pylist())
-    # Aliases are in the order in which they were first declared, but of a code or a site the last word stands.
-    for info in map(declared_info, [*dict.fromkeys(firsts), *[*dict.fromkeys(reversed(lasts))][::-1]]):
-        so_far = replays[info.id].info
-        so_far = so_far if info.site is None else replace(so_far, site=None)
-        replays[info.id].info = combined(so_far, info, "A load that this would bring back")
-
-
-def _starting_points(change: Change, replays: dict[str, _Replay], undone: Collection[int]) -> dict[str, StoredSeries]:
-    """Each series as it was just before its first toggled load. If that will not do, `since` goes back to nothing."""
-    series = {key: StoredSeries(change.objects, key) for key in replays}
-    for since in {replay.since for replay in replays.values()}:
-        toggled_since = change.index.undone(as_of=since - 1).keys() ^ {number for number in undone if number < since}
-        is_known = toggled_since.isdisjoint(change.index.given_up())  # the index may not say what a lost one loaded
-        revision = change.before.revision(since - 1) if is_known else None
-        then = revision and change.store.snapshot_of(revision, change.objects)
-        for key, replay in replays.items():
-            if replay.since == since and then and replay.revisions.isdisjoint(toggled_since):
-                series[key] = replace(series[key], extents=then.series(key).extents)
-            elif replay.since == since:
-                replay.since = 0
-    return series
-
-
-def _loads_of(keys: set[str], number: int, revision: Revision | None) -> Iterator[tuple[Load, LoadedSeries]]:
-    if revision is None:
-        raise InputError(
-            f"The lost revision {number} may have changed series {min(keys)}, so its loads can no longer be "
-            "undone one by one. Load the right readings over the wrong ones, with --replace if some must go."
-        )
-    return ((load, loaded) for load in revision.event.loaded() for loaded in load.series if loaded.id in keys)
-
-
-def _merged(change: Change, series: StoredSeries, load: Load, loaded: LoadedSeries) -> StoredSeries:
-    intake, fetched = Intake(change.staging, load.file), change.index.fetched_loads if load.is_fetched else None
-    policy = Policy(load.replace, load.keep, load.rules, fetched, loaded.coverage, loaded.restated)
-    for rows in loaded.rows:
-        intake.add(Batch(SeriesInfo(loaded.id), parts.read_table(change.objects, rows, READINGS.names)))
-    for incoming in intake:
-        coverage = still_covered(series, incoming, policy)
-        series = merge(series, incoming, load.id, policy._replace(coverage=coverage)).series
-    return series
-
-
-def _spliced(current: StoredSeries, replayed: StoredSeries, replay: _Replay) -> StoredSeries:
-    spans = (current, ALWAYS, replay.start), (replayed, replay.start, replay.stop), (current, replay.stop, FOREVER)
-    extents = (part for series, *span in spans for part in parts.clip(current.objects, series.extents, *span))
-    return replace(current, **vars(replay.info), extents=tuple(compacted(current.objects, parts.rejoined(extents))))
-
-
-def _rows(table: pa.Table) -> Iterator[tuple[Any, ...]]:
-    return zip(*(column.to_pylist() for column in table.columns), strict=True)
-
-
 def undo(change: Change, number: int, reason: str | None = None) -> Revert:
     """Undo a revision within a change, and return the event to publish. Every other revision keeps its effect."""
     undone_before = change.index.undone()
-    revisions = _revertible(change, number, undone_before)
+    revisions = _checked_revertible(change, number, undone_before)
     event = revisions[0].event if revisions else None
     still_lost = _bring_back(change, number, event) if isinstance(event, Loss) else None
     revert = Revert(reverts=number, reason=reason, still_lost=still_lost)
     change.index = change.index.with_events([change.next_revision(revert)])
     undone = change.index.undone()
-    revived = _readable(change, undone_before.keys() - undone.keys())
+    revived = _readable_revisions(change, undone_before.keys() - undone.keys())
     change.index = change.index.with_events(revived)
-    change.changed = replayed_series(change, undone.keys() ^ undone_before.keys())
+    change.changed = _replayed_series(change, undone.keys() ^ undone_before.keys())
     return revert
 
 
-def _revertible(change: Change, number: int, undone: dict[int, int]) -> list[Revision]:
+def _checked_revertible(change: Change, number: int, undone: dict[int, int]) -> list[Revision]:
+    """Refuse a revision that cannot be reverted. Return it in a list, which is empty if its file is lost."""
     change.store.refuse_unknown(number)
-    revisions = _readable(change, {number})
+    revisions = _readable_revisions(change, {number})
     if revisions and (cure := revisions[0].event.why_final):
         raise InputError(f"Revision {number} cannot be reverted. {cure}")
     if number in undone:
@@ -159,8 +59,8 @@ def _revertible(change: Change, number: int, undone: dict[int, int]) -> list[Rev
     return revisions
 
 
-def _readable(change: Change, numbers: set[int]) -> list[Revision]:
-    """A lost revision of corrections is left out, since the index holds all that it did."""
+def _readable_revisions(change: Change, numbers: set[int]) -> list[Revision]:
+    """Read these revisions, refusing lost ones. A lost correction is just left out, as the index holds all it did."""
     revisions, index = list(change.before.revisions(numbers)), change.index
     lost = numbers - {revision.number for revision in revisions}
     for page in index.root.correction_pages if lost else ():
@@ -190,3 +90,117 @@ def _bring_back(change: Change, number: int, loss: Loss) -> Loss | None:
             change.objects.reclaim(name)
     absent, undone = (tuple(n for n in numbers if n not in back) for numbers in (loss.revisions, loss.undone))
     return Loss(revisions=absent, undone=undone, reason=loss.reason) if absent else None
+
+
+@dataclass
+class _Replay:
+    """What must be replayed for one series."""
+
+    info: SeriesInfo  # what the loads that stand declare
+    start: int = FOREVER  # the span that can change
+    stop: int = ALWAYS
+    since: int = FOREVER  # the first revision that was undone or brought back
+    revisions: set[int] = field(default_factory=set)  # whose loads reach into the span, whether they stand or not
+
+
+def _replayed_series(change: Change, toggled: Collection[int]) -> dict[str, StoredSeries]:
+    """Return the series that change when the `toggled` revisions are undone or brought back.
+
+    `change.index` already says which revisions stand afterwards.
+    """
+    replays, undone = _replays(change.index, toggled), change.index.undone()
+    series, to_replay = _starting_points(change, replays, undone), defaultdict(set)
+    for key, replay in replays.items():
+        for number in replay.revisions - undone.keys():
+            if number >= replay.since:
+                to_replay[number].add(key)
+    unindexed = change.index.unindexed()
+    for number, keys in sorted(to_replay.items()):
+        revision = None if number in unindexed else change.before.revision(number)
+        for load, loaded in _loads_of(keys, number, revision):
+            series[loaded.id] = _loaded_again(change, series[loaded.id], load, loaded)
+    return {key: _spliced(change.series(key), series[key], replay) for key, replay in replays.items()}
+
+
+def _replays(index: Index, toggled: Collection[int]) -> dict[str, _Replay]:
+    """Find each series that the toggled revisions loaded, and the span of it that can change."""
+    replays: dict[str, _Replay] = {}
+    for page in index.loads("revision", "series", "first", "last"):
+        for number, key, first, last in _rows(page.filter(to_arrow(np.isin(as_numpy(page["revision"]), [*toggled])))):
+            replay = replays.setdefault(key, _Replay(SeriesInfo(key)))
+            replay.start, replay.stop = min(replay.start, first), max(replay.stop, last + 1)
+            replay.since = min(replay.since, number)
+    if replays:
+        _find_other_loads(index, replays)
+    return replays
+
+
+def _find_other_loads(index: Index, replays: dict[str, _Replay]) -> None:
+    """Add to each replay the revisions that reach into its span, and what the standing loads declare of its series."""
+    keys, undone = load_column("series", replays), [*index.undone()]
+    firsts, lasts = list[str](), list[str]()  # the distinct declarations of each page
+    starts, stops = np.array([(replay.start, replay.stop) for replay in replays.values()]).T
+    for whole in index.loads("series", "revision", "first", "last", "declared"):
+        page = whole.filter(pc.is_in(whole["series"], keys))
+        which = as_numpy(pc.index_in(page["series"], keys))
+        reaching = (as_numpy(page["first"]) < stops[which]) & (starts[which] <= as_numpy(page["last"]))
+        for key, number in _rows(page.select(range(2)).filter(to_arrow(reaching))):
+            replays[key].revisions.add(number)
+        standing = page["declared"].filter(to_arrow(~np.isin(as_numpy(page["revision"]), undone)))
+        firsts += standing.unique().to_pylist()
+        lasts += reversed(standing[::-1].unique().to_pylist())
+    # Aliases are in the order in which they were first declared, but of a code or a site the last word stands.
+    for info in map(declared_info, [*dict.fromkeys(firsts), *[*dict.fromkeys(reversed(lasts))][::-1]]):
+        so_far = replays[info.id].info
+        so_far = so_far if info.site is None else replace(so_far, site=None)
+        replays[info.id].info = combined(so_far, info, "A load that this would bring back")
+
+
+def _starting_points(change: Change, replays: dict[str, _Replay], undone: Collection[int]) -> dict[str, StoredSeries]:
+    """Return each series as it was just before its first toggled load.
+
+    If that state is unknown or has itself changed since, the series starts empty, and all its loads are replayed.
+    """
+    series = {key: StoredSeries(change.objects, key) for key in replays}
+    for since in {replay.since for replay in replays.values()}:
+        toggled_since = change.index.undone(as_of=since - 1).keys() ^ {number for number in undone if number < since}
+        is_known = toggled_since.isdisjoint(change.index.given_up())  # the index may not say what a lost one loaded
+        revision = change.before.revision(since - 1) if is_known else None
+        then = revision and change.store.snapshot_of(revision, change.objects)
+        for key, replay in replays.items():
+            if replay.since == since and then and replay.revisions.isdisjoint(toggled_since):
+                series[key] = replace(series[key], extents=then.series(key).extents)
+            elif replay.since == since:
+                replay.since = 0
+    return series
+
+
+def _loads_of(keys: set[str], number: int, revision: Revision | None) -> Iterator[tuple[Load, LoadedSeries]]:
+    if revision is None:
+        raise InputError(
+            f"The lost revision {number} may have changed series {min(keys)}, so its loads can no longer be "
+            "undone one by one. Load the right readings over the wrong ones, with --replace if some must go."
+        )
+    return ((load, loaded) for load in revision.event.loaded() for loaded in load.series if loaded.id in keys)
+
+
+def _loaded_again(change: Change, series: StoredSeries, load: Load, loaded: LoadedSeries) -> StoredSeries:
+    intake, fetched = Intake(change.staging, load.file), change.index.fetched_loads if load.is_fetched else None
+    policy = Policy(load.replace, load.keep, load.rules, fetched, loaded.coverage, loaded.restated)
+    for rows in loaded.rows:
+        intake.add(Batch(SeriesInfo(loaded.id), parts.read_table(change.objects, rows, READINGS.names)))
+    for incoming in intake:
+        coverage = still_covered(series, incoming, policy)
+        series = merge(series, incoming, load.id, policy._replace(coverage=coverage)).series
+    return series
+
+
+def _spliced(current: StoredSeries, replayed: StoredSeries, replay: _Replay) -> StoredSeries:
+    """Return the current series with the replayed readings in place of its own, within the replay's span."""
+    spans = (current, ALWAYS, replay.start), (replayed, replay.start, replay.stop), (current, replay.stop, FOREVER)
+    extents = (part for series, *span in spans for part in parts.clip(current.objects, series.extents, *span))
+    return replace(current, **vars(replay.info), extents=tuple(compacted(current.objects, parts.rejoined(extents))))
+
+
+def _rows(table: pa.Table) -> Iterator[tuple[Any, ...]]:
+    return zip(*(column.to_pylist() for column in table.columns), strict=True)

@@ -1,4 +1,7 @@
-"""The store under `data/`, as readers see it. Readers take no lock: no revision or object ever changes."""
+"""Reading the store: `Store` opens the folder `data/`, and a `Snapshot` is the record at one revision.
+
+Readers take no lock, because no revision or object ever changes.
+"""
 
 import json
 from collections import defaultdict
@@ -29,7 +32,7 @@ class LoadSpan(NamedTuple):
 
 
 class Snapshot:
-    """Nothing that it reads ever changes, so it takes no lock, and can be sent to another process."""
+    """The record at one revision. Nothing that it reads ever changes, so it can be sent to another process."""
 
     def __init__(self, ledger: Ledger, index: Index, number: int, time: str) -> None:
         self.ledger, self.index, self.number, self.time = ledger, index, number, time
@@ -40,7 +43,7 @@ class Snapshot:
         return Snapshot, (self.ledger, self.index, self.number, self.time)  # without the series that it has read
 
     def series(self, series_id: str) -> StoredSeries:
-        """It is empty if none is stored."""
+        """Return the series that has this id, or an empty one if none is stored."""
         if series_id not in self.index.series:
             return StoredSeries(self.objects, series_id)
         if series_id not in self._series:
@@ -48,13 +51,15 @@ class Snapshot:
         return self._series[series_id]
 
     def fingerprint(self, series_id: str) -> str:
-        """It changes whenever the series does."""
+        """Return a text that changes whenever the series does."""
         return self.index.series[series_id].extents
 
     def matches(self, name: str) -> list[str]:
+        """Return the ids of the series that have this name or id."""
         return [key for key, series in self.index.series.items() if name == key or name in series.names]
 
     def find(self, name: str) -> StoredSeries:
+        """Return the one series that a name or id means, or raise an error that says what to do."""
         matches = self.matches(name)
         if len(matches) > 1:
             cure = f", or load the file of {name} under another name and revert its load" if name in matches else ""
@@ -65,12 +70,15 @@ class Snapshot:
         return self.series(matches[0])
 
     def standing(self, kind: str, subjects: Collection[str]) -> list[int]:
-        """The revisions of a kind that are about any of these subjects and are not reverted, oldest first."""
+        """Return the unreverted revisions of a kind that are about any of these subjects, oldest first."""
         lists = self.index.standing.get(kind, {})
         return sorted({number for subject in subjects for number in lists.get(subject, ())})
 
     def loads_of_files(self, checksums: Collection[str]) -> list[tuple[Revision, Load]]:
-        """The whole loads of these very files that stand, and that no lost revision of format 1 can have undone."""
+        """Return the standing, whole loads of the files that have these checksums.
+
+        A load is left out if a lost revision of format 1 may have undone it.
+        """
         numbers = self.index.revisions_with("checksum", checksums) - self.index.undone().keys()
         last_unindexed = max(self.index.unindexed(), default=0)
         numbers = {number for number in numbers if number >= last_unindexed}
@@ -78,7 +86,7 @@ class Snapshot:
         return [(revision, load) for revision, load in loads if load.checksum in checksums and load.is_whole]
 
     def loads_without_unit(self, series_id: str) -> tuple[int, ...]:
-        """The loads of a series that stand, and declared no unit for it."""
+        """Return the ids of the standing loads that declared no unit for a series."""
         found: list[int] = []
         for page in self.index.loads("series", "load", "revision", "declared"):
             rows = page.filter(to_arrow(np.array(page["series"].to_pylist(), object) == series_id)).to_pylist()
@@ -90,7 +98,7 @@ class Snapshot:
         return tuple(found)
 
     def load_spans(self) -> dict[str, list[LoadSpan]]:
-        """Of the loads that stand, by series."""
+        """Return, for each series, the first and last time of each standing load."""
         spans, undone = defaultdict(list), self.index.undone()
         for page in self.index.loads(*(names := ("series", *LoadSpan._fields))):
             for series, revision, *others in zip(*(page[name].to_pylist() for name in names), strict=True):
@@ -108,11 +116,11 @@ class Snapshot:
         return [(held.first, held.last) for load in loads for held in load.series if held.id == series_id]
 
     def revisions(self, numbers: Collection[int]) -> Iterator[Revision]:
-        """In order, but for any whose loss has been accepted."""
+        """Yield these revisions in order, leaving out any whose loss has been accepted."""
         return self.ledger.revisions(sorted(numbers), self.index.given_up())
 
     def revision(self, number: int) -> Revision | None:
-        """None if its loss has been accepted."""
+        """Return a revision, or None if its loss has been accepted."""
         return next(self.revisions([number]), None)
 
     def _loads_in(self, numbers: Collection[int]) -> Iterator[tuple[Revision, Load]]:
@@ -120,17 +128,20 @@ class Snapshot:
 
 
 class Store:
+    """A workspace's folder `data/`. Opening it checks its format and its clock."""
+
     def __init__(self, folder: Path, utc_offset_hours: float, read_config: Callable[[], ConfigTexts]) -> None:
-        """Each new revision keeps what `read_config` then gives."""
+        """Open the store. Each new revision keeps the config that `read_config` gives at that moment."""
         self.folder, self.utc_offset_hours, self.read_config = folder, utc_offset_hours, read_config
         self.marker = folder / "store.json"
         self.downloads = folder / "downloads"  # of a fetch, until they are stored
+        self._claims_note = folder / "tidy.note"
         self.objects = Objects(folder)
         self.ledger = Ledger(folder / "revisions")
         self.checked_format()
 
     def checked_format(self) -> int | None:
-        """The store's format, or None if nothing is stored yet. Refuses a store that cannot be trusted."""
+        """Return the store's format, or None if nothing is stored yet. Refuse a store that cannot be trusted."""
         # A first writer makes mark 0, then objects and the marker, then its revision. So look in the other order.
         is_begun = not {self.marker, self.objects.folder, self.objects.unclaimed}.isdisjoint(listing(self.folder))
         number = self.ledger.some_number()
@@ -159,7 +170,7 @@ class Store:
         return version
 
     def fault_of(self, path: Path) -> str:
-        """Of a revision or an object that failed its check."""
+        """Say whether a revision or an object that failed its check is "missing", "damaged" or "unreadable"."""
         is_revision = path.parent == self.ledger.folder
         return fault_of(path, read_revision if is_revision else lambda path: self.objects.read(path.name))
 
@@ -167,6 +178,7 @@ class Store:
         return json.dumps({"format_version": version, "utc_offset_hours": self.utc_offset_hours}).encode()
 
     def snapshot(self, number: int | None = None) -> Snapshot:
+        """Return the record at a revision, or at the newest."""
         if number is not None:
             self.refuse_unknown(number)
         return self.snapshot_of(self.ledger.revision(number or self.ledger.latest()))
@@ -181,25 +193,23 @@ class Store:
         index = index_of(objects or self.objects, self.ledger, revision, despite_loss)
         return Snapshot(self.ledger, index, revision.number, revision.time)
 
+    def note_all_claimed(self, revision: int) -> None:
+        """Note that some revision claims every object, which spares `clean` from reading them all to find out.
 
-def is_known_tidy(store: Store, revision: int) -> bool:
-    try:
-        if not revision:
-            return not listing(store.objects.folder)
-        return _note(store).read_bytes() == _signature(store, revision)
-    except (OSError, PumpflowError):
-        return False
+        The note holds when the store's folders last changed, so a killed writer, a lost file or a copy makes it stale.
+        A stale or missing note only costs time.
+        """
+        with suppress(OSError, PumpflowError):
+            self._claims_note.write_bytes(self._signature(revision))
 
+    def is_noted_all_claimed(self, revision: int) -> bool:
+        try:
+            if not revision:
+                return not listing(self.objects.folder)
+            return self._claims_note.read_bytes() == self._signature(revision)
+        except (OSError, PumpflowError):
+            return False
 
-def note_tidy(store: Store, revision: int) -> None:
-    with suppress(OSError, PumpflowError):
-        _note(store).write_bytes(_signature(store, revision))
-
-
-def _note(store: Store) -> Path:
-    return store.folder / "tidy.note"
-
-
-def _signature(store: Store, revision: int) -> bytes:
-    folders = [store.ledger.folder, *listing(store.objects.folder), *filter(Path.exists, [store.objects.unclaimed])]
-    return checksum(ascii([revision, *(folder.stat().st_mtime_ns for folder in folders)]).encode()).encode()
+    def _signature(self, revision: int) -> bytes:
+        folders = [self.ledger.folder, *listing(self.objects.folder), *filter(Path.exists, [self.objects.unclaimed])]
+        return checksum(ascii([revision, *(folder.stat().st_mtime_ns for folder in folders)]).encode()).encode()

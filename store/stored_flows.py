@@ -1,4 +1,4 @@
-"""Daily flows as the Parquet objects that reloads and approvals keep."""
+"""The daily flows that reloads publish and approvals freeze, as the Parquet objects that the store keeps."""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -16,7 +16,49 @@ from pumpflow.store.objects import Objects
 from pumpflow.store.store import Snapshot
 
 
-def columns_of(flows: Daily) -> dict[str, Any]:
+class StoredReload(NamedTuple):
+    revision: Revision
+    reload: Reload
+    flows: Daily
+    before: Daily  # the archive on the same days, as it was
+
+
+def stage_flows(objects: Objects, flows: Daily, before: Daily) -> str:
+    """Stage a reload's flows beside the archive's on the same days, and return the object's name."""
+    replaced = {"before_cfs": before.flow, "before_qualifier": before.qualifier}
+    return _stage_table(objects, pa.table(_columns_of(flows) | replaced))
+
+
+def published(objects: Objects, revision: Revision) -> StoredReload:
+    """Read the flows that a reload published, and the archive that they replaced."""
+    reload = revision.event
+    assert isinstance(reload, Reload)
+    table = _read_table(objects, reload.flows)
+    flows, before = _daily_in(table, reload), _daily_in(table, reload, "before_cfs", "before_qualifier")
+    return StoredReload(revision, reload, flows.plausible(), before.plausible())
+
+
+def standing(snapshot: Snapshot, station: Station) -> list[StoredReload]:
+    """Return a station's reloads that are not reverted, under any name that it has had, oldest first."""
+    return [
+        published(snapshot.objects, snapshot.ledger.revision(n)) for n in snapshot.standing(Reload.kind, station.names)
+    ]
+
+
+def stage_approval(objects: Objects, flows: Sequence[Daily]) -> str:
+    """Stage the flows that an approval freezes, the station's and then each unit's, and return the object's name."""
+    tables = (pa.table(_columns_of(one) | {"unit": pa.array([one.unit] * len(one), pa.string())}) for one in flows)
+    return _stage_table(objects, pa.concat_tables(tables))
+
+
+def frozen_flows(objects: Objects, approval: Approval) -> list[Daily]:
+    """Read the flows that an approval froze: the station's, and then each unit's."""
+    table = _read_table(objects, approval.flows)
+    parts = (table.slice(start, approval.days) for start in range(0, len(table), approval.days))
+    return [_daily_in(part, approval, unit=part["unit"][0].as_py()) for part in parts]
+
+
+def _columns_of(flows: Daily) -> dict[str, Any]:
     return {
         "date": pa.array(flows.day.astype(np.int32)).cast(pa.date32()),
         "flow_cfs": flows.flow,
@@ -26,7 +68,7 @@ def columns_of(flows: Daily) -> dict[str, Any]:
     }
 
 
-def daily_in(
+def _daily_in(
     table: pa.Table, event: StoredFlows, flow: str = "flow_cfs", qualifier: str = "qualifier", unit: str | None = None
 ) -> Daily:
     day = as_numpy(pa.chunked_array([chunk.view(pa.int32()) for chunk in table["date"].chunks])).astype(np.int64)
@@ -34,49 +76,11 @@ def daily_in(
     return Daily(event.station, event.rating_set, day, as_numpy(table[flow]), codes, *rest, unit)
 
 
-def stage_table(objects: Objects, table: pa.Table) -> str:
+def _stage_table(objects: Objects, table: pa.Table) -> str:
     sink = pa.BufferOutputStream()
     pq.write_table(table, sink)
     return objects.stage(memoryview(sink.getvalue()), ".parquet")
 
 
-def read_table(objects: Objects, name: str) -> pa.Table:
+def _read_table(objects: Objects, name: str) -> pa.Table:
     return pq.ParquetFile(pa.BufferReader(objects.read(name))).read(use_threads=False)
-
-
-class StoredReload(NamedTuple):
-    revision: Revision
-    reload: Reload
-    flows: Daily
-    before: Daily  # the archive on the same days, as it was
-
-
-def stage_flows(objects: Objects, flows: Daily, before: Daily) -> str:
-    replaced = {"before_cfs": before.flow, "before_qualifier": before.qualifier}
-    return stage_table(objects, pa.table(columns_of(flows) | replaced))
-
-
-def published(objects: Objects, revision: Revision) -> StoredReload:
-    reload = revision.event
-    assert isinstance(reload, Reload)
-    table = read_table(objects, reload.flows)
-    flows, before = daily_in(table, reload), daily_in(table, reload, "before_cfs", "before_qualifier")
-    return StoredReload(revision, reload, flows.plausible(), before.plausible())
-
-
-def standing(snapshot: Snapshot, station: Station) -> list[StoredReload]:
-    """A station's reloads that are not reverted, under any name that it has had, oldest first."""
-    return [
-        published(snapshot.objects, snapshot.ledger.revision(n)) for n in snapshot.standing(Reload.kind, station.names)
-    ]
-
-
-def stage_approval(objects: Objects, flows: Sequence[Daily]) -> str:
-    tables = (pa.table(columns_of(one) | {"unit": pa.array([one.unit] * len(one), pa.string())}) for one in flows)
-    return stage_table(objects, pa.concat_tables(tables))
-
-
-def frozen_flows(objects: Objects, approval: Approval) -> list[Daily]:
-    table = read_table(objects, approval.flows)
-    parts = (table.slice(start, approval.days) for start in range(0, len(table), approval.days))
-    return [daily_in(part, approval, unit=part["unit"][0].as_py()) for part in parts]

@@ -1,14 +1,13 @@
-"""Every file that some revision needs, and the checking of them."""
+"""The store's upkeep: surveying the files that revisions need, accepting a revision's loss, and clearing leftovers."""
 
 import logging
-import os
 import time
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from pumpflow.plumbing.files import TEMPORARY_GLOB, UnreadableFolder, files_under, listing, local_owner
+from pumpflow.plumbing.files import TEMPORARY_GLOB, files_under, listing, local_owner
 from pumpflow.plumbing.progress import in_steps
 from pumpflow.schemas.errors import InputError, StoreError
 from pumpflow.store import cache
@@ -17,25 +16,32 @@ from pumpflow.store.ledger.events import Approval, Loss
 from pumpflow.store.ledger.index import Index
 from pumpflow.store.ledger.revisions import IndexRoot, Revision
 from pumpflow.store.series.stored import StoredSeries
-from pumpflow.store.store import Store, is_known_tidy, note_tidy
+from pumpflow.store.store import Store
+
+# A lost revision may still turn up, and its loads must not share their ids with later ones.
+_LOAD_IDS_SKIPPED = 1_000_000
+_ABANDONED_AFTER_S = 86_400  # for a file of another machine, whose process cannot be asked
 
 
 @dataclass
 class Survey:
+    """The objects that the revisions need, and the files that were found to be missing or damaged."""
+
     store: Store
     revisions: int = 0
-    objects: dict[str, str] = field(default_factory=dict)  # with what each is first needed for
+    objects: dict[str, str] = field(default_factory=dict)  # each with what it is first needed for
     faults: dict[Path, str] = field(default_factory=dict)
     lost: list[int] = field(default_factory=list)  # revisions among the faults
     given_up: list[int] = field(default_factory=list)  # lost revisions whose loss is accepted
-    returned: dict[int, int] = field(default_factory=dict)  # those back but idle, with the revision that gave them up
+    returned: dict[int, int] = field(default_factory=dict)  # lost, found and not yet standing, with what gave each up
     pages: set[str] = field(default_factory=set)  # the objects that are the index's
 
     def unclaimed(self) -> list[Path]:
+        """Return the objects that no revision needs."""
         return [path for path in files_under(self.store.objects.folder) if path.name not in self.objects]
 
     def wrongly_aside(self) -> list[Path]:
-        """Objects that were set aside, and whose revision has come back since."""
+        """Return the objects that were set aside, and whose revision has come back since."""
         return [path for path in listing(self.store.objects.unclaimed) if path.name in self.objects]
 
     def read_objects(self, names: Iterable[str]) -> None:
@@ -49,22 +55,25 @@ class Survey:
         series = {} if isinstance(revision.index, IndexRoot) else index.series
         if isinstance(revision.index, IndexRoot):
             self.pages.update(revision.index.pages)
-            self._new((*revision.index.load_pages, *revision.index.standing_pages), f"the index, {use}")
-            self._new(revision.index.config_pages, f"the config, {use}")
-            for page in self._new(revision.index.series_pages, f"the index, {use}"):
+            self._claim_new((*revision.index.load_pages, *revision.index.standing_pages), f"the index, {use}")
+            self._claim_new(revision.index.config_pages, f"the config, {use}")
+            for page in self._claim_new(revision.index.series_pages, f"the index, {use}"):
                 with self._noting_fault(page):
                     series |= index.series_on(page)
-            for page in self._new(revision.index.correction_pages, f"the index, {use}"):
+            for page in self._claim_new(revision.index.correction_pages, f"the index, {use}"):
                 with self._noting_fault(page):  # a correction outlives the loss of its revision's file
-                    self._new(filter(None, (made.correction.readings for made in index.corrections_on(page))), use)
+                    self._claim_new(
+                        filter(None, (made.correction.readings for made in index.corrections_on(page))), use
+                    )
         for key, entry in series.items():
-            for name in self._new([entry.extents], f"series {key}, {use}"):
+            for name in self._claim_new([entry.extents], f"series {key}, {use}"):
                 with self._noting_fault(name):
                     extents = StoredSeries.from_object(self.store.objects, name).extents
-                    self._new((extent.file for extent in extents), self.objects[name])
-        self._new(revision.event.objects(), use)
+                    self._claim_new((extent.file for extent in extents), self.objects[name])
+        self._claim_new(revision.event.objects(), use)
 
-    def _new(self, names: Iterable[str], use: str) -> list[str]:
+    def _claim_new(self, names: Iterable[str], use: str) -> list[str]:
+        """Note what these objects are needed for, and return the ones that were not noted before."""
         new = {name: use for name in names if name not in self.objects}
         self.objects |= new
         return list(new)
@@ -78,7 +87,7 @@ class Survey:
 
 
 def survey_of(store: Store) -> Survey:
-    """It reads every revision, one at a time, but no readings."""
+    """Survey a store by reading every revision, one at a time, but no readings."""
     survey = Survey(store, store.ledger.latest())
     absent = set(range(1, survey.revisions + 1))
     for revision in store.ledger.readable(sorted(absent)):
@@ -99,26 +108,18 @@ def survey_of(store: Store) -> Survey:
 
 
 def objects_of(store: Store, revisions: Iterable[Revision]) -> list[str]:
+    """Return the names of all the objects that these revisions need."""
     survey = Survey(store)
     for revision in revisions:
         survey.claim(revision)
     return list(survey.objects)
 
 
-def damaged_results(store: Store) -> list[Path]:
-    try:
-        results = [path for path in listing(cache.Cache(store.folder).folder) if path.suffix == cache.SUFFIX]
-    except UnreadableFolder:  # it then holds nothing that a command could use
-        return []
-    return [path for path in results if cache.verified(path) is None and os.path.lexists(path)]
-
-
-# A lost revision may still turn up, and its loads must not share their ids with later ones.
-_LOAD_IDS_SKIPPED = 1_000_000
-
-
 def accept_loss(store: Store, reason: str) -> list[int]:
-    """Publish the record of the newest revision that can be read, less any lost reload. Return what is lost."""
+    """Go on without the revisions that cannot be read, and return their numbers.
+
+    The new revision holds the record of the newest one that can be read, less any lost reload or approval.
+    """
     with changing(store, despite_loss=True) as change:
         before, numbers = change.before, range(1, change.number)
         readable = {revision.number for revision in store.ledger.readable(numbers)}
@@ -134,12 +135,12 @@ def accept_loss(store: Store, reason: str) -> list[int]:
                 raise InputError(f"{path} is not lost, but may not be read. Check its permissions, and its folder's.")
         newest = [number for number in lost if number > before.number]
         # What the index lists is read from its revision, so it goes with it. An earlier loss needs no reading.
-        listed = _listed(before.index)
+        listed = _listed_revisions(before.index)
         # For format 1 this also builds the index, from the revisions that are left.
         change.index = change.index.with_load_ids_skipped(_LOAD_IDS_SKIPPED * bool(newest))
         undone = (*sorted(listed.intersection(lost)), *newest, *_undone_by_lost_reverts(change.index, listed))
         loss = Loss(revisions=tuple(lost), undone=undone, reason=reason)
-        revived = before.revisions(listed - _listed(change.index) - set(lost))
+        revived = before.revisions(listed - _listed_revisions(change.index) - set(lost))
         change.index = change.index.with_events([change.next_revision(loss), *revived])
         change.publish(loss)
     for station, approvals in before.index.standing.get(Approval.kind, {}).items():
@@ -150,26 +151,27 @@ def accept_loss(store: Store, reason: str) -> list[int]:
     return lost
 
 
-def _listed(index: Index) -> set[int]:
+def _listed_revisions(index: Index) -> set[int]:
     kinds = (subjects for kind, subjects in index.standing.items() if kind != Loss.kind)
     return {number for subjects in kinds for numbers in subjects.values() for number in numbers}
 
 
 def _undone_by_lost_reverts(index: Index, listed: set[int]) -> list[int]:
-    """The index of format 1 is built from the revisions that are left, but each also `listed` the reloads that stood.
+    """Return the revisions that a lost revert of format 1 must have undone.
 
-    Where the two differ, a lost revert undid a reload, or the reverts of one.
+    The index of format 1 is built from the revisions that are left, but each revision also `listed` the reloads that
+    stood. Where the two differ, a lost revert undid a reload, or the reverts of one.
     """
     undone = index.undone()
     reverts = [number for number in index.undoers_of(listed) if number not in undone]
-    return sorted({*(_listed(index) - listed), *reverts})
+    return sorted({*(_listed_revisions(index) - listed), *reverts})
 
 
-_ABANDONED_AFTER_S = 86_400  # for a file of another machine, whose process cannot be asked
+def clean_store(store: Store, other_folders: Iterable[Path]) -> tuple[int, int, int]:
+    """Remove the cache and dead runs' temporary files. Return the files and bytes removed, and the objects set aside.
 
-
-def clean(store: Store, other_folders: Iterable[Path]) -> tuple[int, int, int]:
-    """An object is never deleted, because its revision may only be away. The lock keeps a writer's files safe."""
+    An object is never deleted, because its revision may only be away. The lock keeps a running writer's files safe.
+    """
     cached = listing(cache.Cache(store.folder).folder)
     files = [*cached, *(path for folder in other_folders for path in files_under(folder))]
     doomed = [path for path in cached if path.suffix == cache.SUFFIX]
@@ -180,12 +182,12 @@ def clean(store: Store, other_folders: Iterable[Path]) -> tuple[int, int, int]:
     with writers_lock(store):
         store.checked_format()
         latest = store.snapshot().number
-        set_aside = 0 if is_known_tidy(store, latest) else _sort_objects(store)
+        set_aside = 0 if store.is_noted_all_claimed(latest) else _set_aside_unclaimed(store)
         return (*_remove([*doomed, *listing(store.folder / "staging")]), set_aside)
 
 
-def _sort_objects(store: Store) -> int:
-    """Bring back those that a revision claims, set aside the others, and count the latter."""
+def _set_aside_unclaimed(store: Store) -> int:
+    """Set aside the objects that no revision claims, and count them. Bring back any that are claimed again."""
     survey = survey_of(store)
     if survey.faults:
         raise StoreError(
@@ -201,7 +203,7 @@ def _sort_objects(store: Store) -> int:
             store.objects.set_aside(path)
     stuck = sum(path.exists() for path in unclaimed)
     if not stuck:
-        note_tidy(store, survey.revisions)
+        store.note_all_claimed(survey.revisions)
     return len(unclaimed) - stuck
 
 
@@ -217,6 +219,7 @@ def _is_abandoned(path: Path) -> bool:
 
 
 def _remove(paths: Iterable[Path]) -> tuple[int, int]:
+    """Delete files, and return how many went and their total size."""
     sizes = []
     for path in paths:
         with suppress(OSError):  # it has just gone, or on Windows is being read

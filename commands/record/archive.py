@@ -1,12 +1,10 @@
 """A station's archive, as downloaded and with its reloads."""
 
 import logging
-from dataclasses import dataclass, replace
 
 import numpy as np
 
 from pumpflow.analysis.archive import confirmation, downloaded, layered, restated
-from pumpflow.commands.record.corrected import CorrectedRecord
 from pumpflow.commands.record.ownerless import refuse_if_renamed
 from pumpflow.commands.record.view import View
 from pumpflow.engine.gauges import Link, doubts, marker_doubts, resolve
@@ -20,28 +18,13 @@ from pumpflow.store.ledger.events import Reload
 from pumpflow.store.ledger.revisions import Revision
 from pumpflow.store.series.parts import readings_of
 from pumpflow.store.series.stored import StoredSeries
-from pumpflow.store.store import Snapshot
 
 
-@dataclass(frozen=True)
-class _Past:
-    """A revision at which a series that is stored today may not have been yet."""
-
-    then: CorrectedRecord
-    today: Snapshot
-
-    def find(self, name: str) -> StoredSeries:
-        if self.then.snapshot.matches(name):
-            return self.then.uncorrected(self.then.snapshot.find(name).id)
-        return StoredSeries(self.today.objects, self.today.find(name).id)
-
-
-def archive_with_reloads(view: View, station: Station, revision: int | None = None) -> Daily:
+def archive_with_reloads(view: View, station: Station) -> Daily:
     """Reloaded days stand over any download. A station without an archive has one of no days."""
     refuse_if_renamed(view, station, Reload)
-    then = view.snapshot if revision is None else view.with_record_at(revision).snapshot
-    published = [reload.flows for reload in reloads.standing(then, station)]
-    return layered(station.name, [latest_download(view, then, station), *published])
+    published = [reload.flows for reload in reloads.standing(view.snapshot, station)]
+    return layered(station.name, [latest_download(view, station), *published])
 
 
 def archive_fingerprints(view: View, station: Station) -> list[str]:
@@ -50,15 +33,15 @@ def archive_fingerprints(view: View, station: Station) -> list[str]:
     return [snapshot.fingerprint(key) for entry in station.archive or () for key in snapshot.matches(entry.series)]
 
 
-def latest_download(view: View, then: Snapshot, station: Station, after_load: int = 0) -> Daily:
+def latest_download(view: View, station: Station, after_load: int = 0) -> Daily:
     """With `after_load`, only the days that a later load has changed."""
     if not station.archive:
         return layered(station.name, [])
-    source = _Past(replace(view, snapshot=then).record(), view.snapshot)
-    gauge = resolve(station, "archive", station.archive, source)
+    record = view.ignoring_corrections().record()
+    gauge = resolve(station, "archive", station.archive, record)
     for doubt in () if after_load else doubts(station, gauge):
         logging.getLogger("pumpflow").warning(doubt)
-    layers = [_days_of(source.find(link.name), station, link, after_load) for link in gauge.links]
+    layers = [_days_of(record.uncorrected(link.series.id), station, link, after_load) for link in gauge.links]
     if not after_load and any(link.markers.were_seen for link in gauge.links):
         for doubt in marker_doubts(station, gauge):
             logging.getLogger("pumpflow").warning(doubt)
@@ -90,7 +73,7 @@ def status_of_reload(view: View, revision: Revision) -> tuple[str, Daily]:
         flows = flows.where(~np.isin(flows.day, reloads.published(snapshot.objects, later).flows.day))
     try:
         station = view.stations.get(owner)
-        download, since = (latest_download(view, snapshot, station, load) for load in (0, revision.index.last_load))
+        download, since = (latest_download(view, station, load) for load in (0, revision.index.last_load))
     except InputError:  # the history must stay readable after a station is retired
         download = since = layered(owner, [])
     status, differing = confirmation(flows, download, since.day)

@@ -1,4 +1,4 @@
-"""The one guard on the files that users name for output: none may take the place of an input or of the record."""
+"""The guard on files that users name for output: none may take the place of an input, the config or the record."""
 
 import os
 from collections.abc import Iterator
@@ -56,7 +56,7 @@ def _note_of(root: Path, path: Path) -> Path:
 
 
 def _loaded_by(root: Path, path: Path) -> int | None:
-    """Return a revision that read this file or one with the same bytes, unless it is as pumpflow wrote it."""
+    """Return a revision that loaded this file, or a file with the same bytes, unless pumpflow itself wrote it."""
     digest = file_checksum(path)
     with suppress(OSError):
         if _note_of(root, path).read_bytes() == digest.encode():

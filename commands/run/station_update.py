@@ -22,7 +22,7 @@ from pumpflow.commands.record.view import View, is_workspace
 from pumpflow.commands.run.faults import is_transient
 from pumpflow.commands.run.out_files import WrittenFile, files_of
 from pumpflow.formats import input_files as paths
-from pumpflow.formats.writers.export import Export, write
+from pumpflow.formats.writers.export import Export, write_export
 from pumpflow.plumbing.files import listing
 from pumpflow.schemas.daily import Daily
 from pumpflow.schemas.errors import InputError, PumpflowError, WrongSpeedError
@@ -127,7 +127,7 @@ def unchanged(view: View, name: str) -> StationOutcome | None:
 
 def publish(view: View, name: str, prepared: Prepared) -> StationOutcome:
     csv, html = files_of(view, name)
-    write([prepared.export], view.root / csv, "dbhydro")
+    write_export([prepared.export], view.root / csv, "dbhydro")
     note_written(view.root, view.root / csv)
     flows = FlowSummary.of(prepared.export.daily[0], reused=not prepared.computed)
     outcome = StationOutcome(name, "updated", export=csv, flows=flows, warnings=prepared.warnings)

@@ -1,4 +1,4 @@
-"""DBHYDRO's CSV layouts: every field quoted, CRLF, and a last line of one space."""
+"""The `dbhydro` format: DBHYDRO's CSV layouts, with every field quoted, CRLF, and a last line of one space."""
 
 import logging
 import math
@@ -36,7 +36,7 @@ _SYNONYMS = {
 _COLUMNS = ("Station", "DBKEY", "Daily Date", "Data Value", "Qualifer", "Revision Date")  # misspelt in DBHYDRO
 
 
-def write(exports: Sequence[Export], file: BinaryIO) -> None:
+def write(exports: Sequence[Export], file: BinaryIO, *, decimals: int | None = None) -> None:
     series = {
         (daily.station, daily.unit): _metadata(export, daily, given)
         for export, given in zip(exports, map(_given_metadata, exports), strict=True)
@@ -44,7 +44,7 @@ def write(exports: Sequence[Export], file: BinaryIO) -> None:
     }
     # The rows have one field more than the header has names.
     _write_rows(file, [["Time Series Data"], _METADATA, *([*table.values(), ""] for table in series.values())])
-    places = 3 if exports[0].units.decimals is None else exports[0].units.decimals
+    places = 3 if decimals is None else decimals
     if exports[0].points is None:
         _write_rows(file, [_COLUMNS])
         for export in exports:
@@ -57,6 +57,7 @@ def write(exports: Sequence[Export], file: BinaryIO) -> None:
 
 
 def _given_metadata(export: Export) -> dict[str, str]:
+    """Return the station file's metadata under DBHYDRO's names, and warn of any that has no place there."""
     given = {}
     for key, value in export.metadata.items():
         name = re.sub(r"[_\s]+", " ", key.upper())
@@ -69,6 +70,7 @@ def _given_metadata(export: Export) -> dict[str, str]:
 
 
 def _metadata(export: Export, daily: Daily, given: dict[str, str]) -> dict[str, str]:
+    """Return the fields of the line that describes one series at the head of the file."""
     is_daily = export.points is None
     fields = dict.fromkeys(_METADATA, "") | {"STATION": inert(daily.station), "TYPE": "FLOW", "UNITS": "cfs"}
     fields |= {"FQ": "DA", "STAT": "MEAN"} if is_daily else {"FQ": "BK", "STAT": "INST"}

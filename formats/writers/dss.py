@@ -2,7 +2,7 @@
 
 import shutil
 import tempfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from itertools import groupby
 from pathlib import Path
 from typing import Any, BinaryIO, NamedTuple
@@ -13,9 +13,10 @@ from pumpflow.formats import dss
 from pumpflow.formats.writers.export import Export
 from pumpflow.plumbing.clock import DAY_MS, HOUR_MS
 from pumpflow.plumbing.files import checksum_ending
+from pumpflow.plumbing.mentions import mention
 from pumpflow.schemas.arrays import Floats, Ints
 from pumpflow.schemas.errors import InputError, PumpflowError
-from pumpflow.schemas.station import ARCHIVE
+from pumpflow.schemas.station import ARCHIVE, Station
 
 _UNITS = {"us": "CFS", "si": "CMS", "mgd": "MGD"}
 _STEPS = (1, 2, 3, 4, 5, 6, 10, 15, 20, 30)
@@ -28,110 +29,113 @@ _INTERVALS = {
 
 
 class _Record(NamedTuple):
-    path: str
-    time: Ints  # of a mean, its end
+    unit: str | None
+    time: Ints  # for a mean, the end of its interval
     flow: Floats
     interval_ms: int | None
 
 
-def write(exports: Sequence[Export], file: BinaryIO) -> None:
-    with tempfile.TemporaryDirectory() as folder:
-        write_into(exports, None, path := Path(folder, "flows"))
-        file.write(path.read_bytes())
+def write(
+    exports: Sequence[Export],
+    file: BinaryIO,
+    *,
+    existing: Path | None = None,
+    fleet: Collection[Station] = (),
+    groups: Collection[str] = (),
+) -> None:
+    """Write the existing HEC-DSS file, if there is one, with these series laid over its records.
 
-
-def write_into(exports: Sequence[Export], old: Path | None, new: Path) -> None:
-    """`new` is `old` with these series laid over it. A model's file holds many others, and other dates of these."""
+    A model's file holds many other series, and other dates of these. `fleet` and `groups` are all the stations and
+    groups whose flows may come to share it.
+    """
     hecdss, units = dss.library(), _UNITS[exports[0].units.name]
     with tempfile.TemporaryDirectory() as folder:  # the library wants its own ending, and a plain path
         copy = Path(folder, "flows.dss")
-        if old and old.is_file() and old.stat().st_size:
-            shutil.copyfile(old, copy)
+        if existing and existing.is_file() and existing.stat().st_size:
+            shutil.copyfile(existing, copy)
             with copy.open("rb") as start:
                 if start.read(len(dss.START)) != dss.START:
-                    raise InputError(f"{old} is not a HEC-DSS file, so nothing can be added to it. Name another file.")
-        with dss.opened(copy, str(old)) as file:
-            stored = {str(path.path_without_date()).upper() for path in file.get_catalog()}
-            for record in (record for export in exports for record in _records(export)):
-                if record.path.upper() in stored and (was := file.get(record.path).units) != units:
                     raise InputError(
-                        f"{old} has {record.path} in {was}, and these flows are in {units}. "
-                        "Give the same --units, or name another file."
+                        f"{existing} is not a HEC-DSS file, so nothing can be added to it. Name another file."
                     )
-                if file.put(_series(hecdss, record, units)):
-                    raise PumpflowError(f"The library hecdss could not write {record.path}. Try another format.")
-        shutil.copyfile(copy, new)
+        with dss.opened(copy, str(existing)) as records:
+            stored = {str(path.path_without_date()).upper() for path in records.get_catalog()}
+            for export, record in ((one, record) for one in exports for record in _records(one)):
+                pathname = _pathname(export, record, fleet, groups)
+                if pathname.upper() in stored and (was := records.get(pathname).units) != units:
+                    raise InputError(
+                        f"{existing} has {pathname} in {was}, and these flows are in {units}. "
+                        f"Give the same {mention('units')}, or name another file."
+                    )
+                if records.put(_series(hecdss, record, pathname, units)):
+                    raise PumpflowError(f"The library hecdss could not write {pathname}. Try another format.")
+        with copy.open("rb") as written:
+            shutil.copyfileobj(written, file)
 
 
 def _records(export: Export) -> Iterator[_Record]:
     if export.points is None:
-        yield from (
-            _means(export, daily.unit, daily.day * DAY_MS, daily.flow, DAY_MS) for daily in export.days() if len(daily)
-        )
+        yield from (_means(daily.unit, daily.day * DAY_MS, daily.flow, DAY_MS) for daily in export.days() if len(daily))
         return
     if export.interval_ms and export.interval_ms not in _INTERVALS:
         names = "1, 2, 3, 4, 5, 6, 10, 15, 20 or 30 seconds or minutes, 12min, or hours"
-        raise InputError(f"HEC-DSS has no such interval. Give --interval as {names}.").settled_by("interval")
+        raise InputError(f"HEC-DSS has no such interval. Give {mention('interval')} as {names}.")
     for unit, group in groupby(export.batches(), key=lambda batch: batch.unit):
         batches = list(group)
         time, flow = np.concatenate([one.time for one in batches]), np.concatenate([one.flow for one in batches])
-        yield (
-            _means(export, unit, time, flow, export.interval_ms)
-            if export.interval_ms
-            else _instants(export, unit, time, flow)
-        )
+        yield (_means(unit, time, flow, export.interval_ms) if export.interval_ms else _instants(unit, time, flow))
 
 
-def _path(export: Export, unit: str | None, interval: str) -> str:
-    """Give each series of the workspace a pathname of its own, whichever of them are written together."""
-    station, rating_set = export.daily[0].station, export.daily[0].rating_set
-    own = next((one for one in export.fleet if one.name == station), None)
-    places: list[tuple[str, str | None]] = [
-        (name, None) for name in (*export.groups, *(one.name for one in export.fleet))
-    ]
-    if unit is not None:  # a unit gives way to a station
-        places += [(one.name, each.name) for one in export.fleet for each in one.units]
-        places += [(station, daily.unit) for daily in export.daily]
-    b_part = _place(station, unit)
-    rivals = {place for place in places if place != (station, unit) and _place(*place).upper() == b_part.upper()}
-    if namesake := next((other for name, other in rivals if name == station), None):
-        raise InputError(f"{station}: HEC-DSS cannot tell unit {unit} from unit {namesake}. Rename one of them.")
-    f_part, sets = _part(rating_set), (ARCHIVE, *(own.sets if own else ()))
-    if rating_set != ARCHIVE and any(name != rating_set and _part(name).upper() == f_part.upper() for name in sets):
-        f_part += checksum_ending(rating_set)
-    return f"/PUMPFLOW/{b_part}{checksum_ending(station) * bool(rivals)}/FLOW//{interval}/{f_part}/"
-
-
-def _place(station: str, unit: str | None) -> str:
-    return _part(station if unit is None else f"{station}_{unit}")
-
-
-def _part(name: str) -> str:
-    """A part of a pathname holds only ASCII, and no slash. DSS ignores its case."""
-    return name.replace("/", "_").encode("ascii", "backslashreplace").decode()
-
-
-def _means(export: Export, unit: str | None, start: Ints, flow: Floats, interval_ms: int) -> _Record:
-    """Days that were not asked for are missing, since a regular series has no holes."""
+def _means(unit: str | None, start: Ints, flow: Floats, interval_ms: int) -> _Record:
+    """Return a regular record of means. It can have no holes, so days that were not asked for are missing."""
     ends = np.arange(start[0], start[-1] + 1, interval_ms) + interval_ms
     values = np.full(len(ends), np.nan)
     values[(start - start[0]) // interval_ms] = flow
-    return _Record(_path(export, unit, _INTERVALS[interval_ms]), ends, values, interval_ms)
+    return _Record(unit, ends, values, interval_ms)
 
 
-def _instants(export: Export, unit: str | None, time: Ints, flow: Floats) -> _Record:
-    """DSS holds one value a second, so the flow before a step is put a second earlier.
+def _instants(unit: str | None, time: Ints, flow: Floats) -> _Record:
+    """Return an irregular record of breakpoints.
 
-    So is the last, since a later export may start there.
+    HEC-DSS holds one value a second, so the flow before a step is put a second earlier. So is the last flow, since a
+    later export may start there.
     """
     second = (time + 500) // 1000
     second -= np.append(second[1:] == second[:-1], True)
     last = len(second) - 1 - np.unique(second[::-1], return_index=True)[1]
-    return _Record(_path(export, unit, "IR-Month"), 1000 * second[last], flow[last], None)
+    return _Record(unit, 1000 * second[last], flow[last], None)
 
 
-def _series(hecdss: Any, record: _Record, units: str) -> Any:
+def _series(hecdss: Any, record: _Record, pathname: str, units: str) -> Any:
     values, times = np.nan_to_num(record.flow, nan=dss.MISSING), record.time.astype("datetime64[ms]").tolist()
     if record.interval_ms:
-        return hecdss.RegularTimeSeries.create(values, times, units=units, data_type="PER-AVER", path=record.path)
-    return hecdss.IrregularTimeSeries.create(values, times, units=units, data_type="INST-VAL", path=record.path)
+        return hecdss.RegularTimeSeries.create(values, times, units=units, data_type="PER-AVER", path=pathname)
+    return hecdss.IrregularTimeSeries.create(values, times, units=units, data_type="INST-VAL", path=pathname)
+
+
+def _pathname(export: Export, record: _Record, fleet: Collection[Station], groups: Collection[str]) -> str:
+    """Give each series of the workspace a pathname of its own, whichever of them are written together."""
+    station, rating_set, unit = export.daily[0].station, export.daily[0].rating_set, record.unit
+    own = next((one for one in fleet if one.name == station), None)
+    places: list[tuple[str, str | None]] = [(name, None) for name in (*groups, *(one.name for one in fleet))]
+    if unit is not None:  # a unit gives way to a station
+        places += [(one.name, each.name) for one in fleet for each in one.units]
+        places += [(station, daily.unit) for daily in export.daily]
+    b_part = _location(station, unit)
+    rivals = {place for place in places if place != (station, unit) and _location(*place).upper() == b_part.upper()}
+    if namesake := next((other for name, other in rivals if name == station), None):
+        raise InputError(f"{station}: HEC-DSS cannot tell unit {unit} from unit {namesake}. Rename one of them.")
+    e_part = _INTERVALS[record.interval_ms] if record.interval_ms else "IR-Month"
+    f_part, sets = _part(rating_set), (ARCHIVE, *(own.sets if own else ()))
+    if rating_set != ARCHIVE and any(name != rating_set and _part(name).upper() == f_part.upper() for name in sets):
+        f_part += checksum_ending(rating_set)
+    return f"/PUMPFLOW/{b_part}{checksum_ending(station) * bool(rivals)}/FLOW//{e_part}/{f_part}/"
+
+
+def _location(station: str, unit: str | None) -> str:
+    return _part(station if unit is None else f"{station}_{unit}")
+
+
+def _part(name: str) -> str:
+    """Spell a name as a part of a pathname, which holds only ASCII, and no slash."""
+    return name.replace("/", "_").encode("ascii", "backslashreplace").decode()

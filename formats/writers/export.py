@@ -1,27 +1,28 @@
-"""What an export holds, and which module writes each format."""
+"""What an export holds, the list of formats, and the choice of a writer for each."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
 from importlib import import_module
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO, Literal, get_args
 
 from pumpflow.plumbing.files import replacing
+from pumpflow.plumbing.mentions import mention
 from pumpflow.plumbing.unit_systems import US, OutputUnits
 from pumpflow.schemas.daily import Daily
 from pumpflow.schemas.errors import InputError
 from pumpflow.schemas.segments import Breakpoints
-from pumpflow.schemas.station import Station
 
-# Each has a module with `write(exports, file)`. The exports differ only in their stations.
-FORMATS = {"dbhydro": "dbhydro", "csv": "plain_csv", "parquet": "parquet", "xlsx": "xlsx", "dss": "dss"}
-ENDINGS = {name: f".{name}" for name in FORMATS} | {"dbhydro": ".csv"}
-_BY_ENDING = {f".{name}": name for name in FORMATS if name != "csv"}
+# Each format has a module of that name here, with `write(exports, file)`. The exports differ only in their stations.
+FormatName = Literal["dbhydro", "csv", "parquet", "xlsx", "dss"]
+_FORMATS: tuple[FormatName, ...] = get_args(FormatName)
 
 
 @dataclass(frozen=True)
 class Export:
+    """The flows of one station or group, with all that a file says about them."""
+
     daily: Sequence[Daily]  # the station's, or one for each unit
     dbkey: str | None
     metadata: Mapping[str, object]
@@ -29,43 +30,52 @@ class Export:
     points: Iterable[Breakpoints] | None = None  # if given, these are written and not the daily flows
     interval_ms: int | None = None  # if the points are means over intervals
     units: OutputUnits = US
-    fleet: Sequence[Station] = ()  # with `groups`, all whose flows may share a HEC-DSS file with these
-    groups: Sequence[str] = ()
 
     @property
     def flow_column(self) -> str:
         return self.units.key("flow_cfs")
 
     def days(self) -> list[Daily]:
-        """In the units asked for."""
+        """Return the daily flows in the units asked for."""
         return [replace(daily, flow=self.units.value("cfs", daily.flow)) for daily in self.daily]
 
     def batches(self) -> Iterator[Breakpoints]:
-        """Of the points, in the units asked for."""
+        """Return the breakpoints or interval means in the units asked for, a batch at a time."""
         return (replace(batch, flow=self.units.value("cfs", batch.flow)) for batch in self.points or ())
 
 
-def format_of(path: Path | None, asked: str | None, units: OutputUnits = US, interval_ms: int | None = None) -> str:
-    """`.csv`, like no name at all, means DBHYDRO's layout wherever that can hold the flows."""
-    suits_dbhydro, ending = units.name == "us" and not interval_ms, path.suffix.lower() if path else ".csv"
-    chosen = asked or (_BY_ENDING | {".csv": "dbhydro" if suits_dbhydro else "csv"}).get(ending)
-    if chosen not in FORMATS:
-        problem = f"There is no format {asked}" if asked else f"The ending of {path} names no format"
-        raise InputError(f"{problem}. Give --format: {', '.join(FORMATS)}.").settled_by("format")
+def ending_of(format_name: FormatName) -> str:
+    return ".csv" if format_name == "dbhydro" else f".{format_name}"
+
+
+def format_of(path: Path | None, asked: FormatName | None, suits_dbhydro: bool) -> FormatName:
+    """Return the format that was asked for, or else the one that the path's ending names.
+
+    `.csv`, like no path at all, means DBHYDRO's layout wherever that can hold the flows.
+    """
+    by_ending = {f".{name}": name for name in _FORMATS}
+    if suits_dbhydro:
+        by_ending[".csv"] = "dbhydro"
+    chosen = asked or by_ending.get(path.suffix.lower() if path else ".csv")
+    if chosen is None:
+        raise InputError(f"The ending of {path} names no format. Give {mention('format')}: {', '.join(_FORMATS)}.")
     if chosen == "dbhydro" and not suits_dbhydro:
-        raise InputError("A DBHYDRO file holds daily or breakpoint flows, in cfs. Give --format csv.").settled_by(
-            "format"
-        )
+        raise InputError(f"A DBHYDRO file holds daily or breakpoint flows, in cfs. Give {mention(format='csv')}.")
     return chosen
 
 
-def write(exports: Sequence[Export], target: Path | BinaryIO, format_name: str) -> None:
-    writer = import_module(f"pumpflow.formats.writers.{FORMATS[format_name]}")
-    if not isinstance(target, Path):
-        writer.write(exports, target)
-    elif format_name == "dss":  # it keeps the other records of the file
-        with replacing(target) as temporary:
-            writer.write_into(exports, target, temporary)
-    else:
+def write_export(
+    exports: Sequence[Export],
+    target: Path | BinaryIO,
+    format_name: FormatName,
+    options: Mapping[str, Any] | None = None,
+) -> None:
+    """Write flows in a format. Its writer is given each of the options that it declares as a keyword parameter."""
+    write: Callable[..., None] = import_module(f"pumpflow.formats.writers.{format_name}").write
+    offered = {**(options or {}), "existing": target if isinstance(target, Path) else None}
+    taken = {name: offered[name] for name in write.__kwdefaults__ or () if name in offered}
+    if isinstance(target, Path):
         with replacing(target) as temporary, temporary.open("wb") as file:
-            writer.write(exports, file)
+            write(exports, file, **taken)
+    else:
+        write(exports, target, **taken)

@@ -1,4 +1,7 @@
-"""The `parquet` format: the columns of `csv`, typed, with nulls for missing flows."""
+"""The `parquet` format, and flows as the Arrow tables from which workbooks and DataFrames are made too.
+
+The columns are those of the `csv` format, typed, with nulls for missing flows.
+"""
 
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain
@@ -14,8 +17,16 @@ from pumpflow.schemas.daily import Daily
 from pumpflow.schemas.segments import Breakpoints
 
 
+def write(exports: Sequence[Export], file: BinaryIO) -> None:
+    tables = tables_of(exports)
+    first = next(tables)
+    with pq.ParquetWriter(file, first.schema) as writer:
+        for table in filter(len, chain([first], tables)):
+            writer.write_table(table)
+
+
 def tables_of(exports: Iterable[Export]) -> Iterator[pa.Table]:
-    """There is at least one, to give the columns."""
+    """Yield the flows of these exports as tables. There is always at least one table, to give the columns."""
     for export in exports:
         if export.points is None:
             tables = map(daily_table, export.days())
@@ -56,11 +67,3 @@ def _table(flows: Daily | Breakpoints, columns: dict[str, pa.Array], rating_sets
         | columns
         | {"flags": spelled(flows.flags, flags_text), "rating_set": rating_sets}
     )
-
-
-def write(exports: Sequence[Export], file: BinaryIO) -> None:
-    tables = tables_of(exports)
-    first = next(tables)
-    with pq.ParquetWriter(file, first.schema) as writer:
-        for table in filter(len, chain([first], tables)):
-            writer.write_table(table)

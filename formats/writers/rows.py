@@ -1,4 +1,4 @@
-"""Any table, as CSV, a workbook or Parquet."""
+"""Writing any table, such as totals or the rows of a query, as CSV, a workbook or Parquet."""
 
 import csv
 from datetime import date
@@ -17,7 +17,7 @@ def check_ending(path: Path) -> None:
 
 
 def write_rows(table: pa.Table, path: Path, revised: date, title: str, decimals: int | None = None) -> None:
-    """`title` names a workbook's sheet."""
+    """Write a table in the format that the path's ending names. `title` names a workbook's sheet."""
     check_ending(path)
     with replacing(path) as temporary:
         if path.suffix.lower() == ".csv":

@@ -1,4 +1,4 @@
-"""What the text formats share."""
+"""What the text formats share: safe names, quoting, and writing millions of lines without a Python loop."""
 
 from collections.abc import Callable, Iterable
 from typing import BinaryIO
@@ -17,7 +17,7 @@ _LINES = 1 << 17  # at a time
 
 
 def inert(name: str) -> str:
-    """A leading apostrophe stops a spreadsheet from running a name as a formula. The readers remove it."""
+    """Return a name that a spreadsheet will not run as a formula. The readers remove the apostrophe again."""
     return "'" + name if name.startswith(("=", "+", "-", "@", "'", "\t", "\r")) else name
 
 
@@ -30,7 +30,7 @@ def flags_text(bits: int) -> str:
 
 
 def spelled(numbers: Ints, spell: Callable[[int], str]) -> pa.Array:
-    """A text for each number, spelling each distinct one once. Most come in long runs."""
+    """Return a text for each number, spelling each distinct number once. Most come in long runs."""
     starts = np.flatnonzero(np.append(True, numbers[1:] != numbers[:-1])[: len(numbers)])
     distinct, rows = np.unique(numbers[starts], return_inverse=True)
     texts = text_column([spell(value) for value in distinct.tolist()])
@@ -38,19 +38,19 @@ def spelled(numbers: Ints, spell: Callable[[int], str]) -> pa.Array:
 
 
 def spelled_states(points: Breakpoints, spell: Callable[[str, int], str]) -> pa.Array:
-    """A text for each point, from its qualifier and its flags."""
+    """Return a text for each point, which `spell` makes from its qualifier and its flags."""
 
-    def of_state(state: int) -> str:
+    def spell_state(state: int) -> str:
         bits, is_missing = divmod(state, 2)
         return spell(str(qualifiers(np.array(is_missing, bool), np.array(bits))), bits)
 
-    return spelled(2 * points.flags + np.isnan(points.flow), of_state)
+    return spelled(2 * points.flags + np.isnan(points.flow), spell_state)
 
 
 def write_points(
     file: BinaryIO, parts: Iterable[Breakpoints], pieces: Callable[[Breakpoints], Iterable[pa.Array | str]]
 ) -> None:
-    """A line for each point, joined from columns and constants on threads, without a Python loop over them."""
+    """Write a line for each point, joined on threads from the columns and constants that `pieces` gives."""
     import pyarrow.compute as pc
 
     def text(points: Breakpoints) -> pa.Buffer:

@@ -12,6 +12,7 @@ import xlsxwriter
 
 from pumpflow.formats.writers.export import Export
 from pumpflow.formats.writers.parquet import tables_of
+from pumpflow.plumbing.mentions import mention
 from pumpflow.plumbing.unit_systems import ENDINGS
 from pumpflow.schemas.errors import InputError
 
@@ -19,14 +20,13 @@ MOST_ROWS = 1_048_575  # Excel's limit, less the header
 _OPTIONS = {"constant_memory": True, "remove_timezone": True, "strings_to_formulas": False, "strings_to_urls": False}
 
 
-def write(exports: Sequence[Export], file: BinaryIO) -> None:
-    file.write(
-        workbook(tables_of(exports), max(export.revised for export in exports), "flows", exports[0].units.decimals)
-    )
+def write(exports: Sequence[Export], file: BinaryIO, *, decimals: int | None = None) -> None:
+    file.write(workbook(tables_of(exports), max(export.revised for export in exports), "flows", decimals))
 
 
 def workbook(tables: Iterable[pa.Table], revised: date, title: str, decimals: int | None = None) -> bytes:
-    table, buffer = _whole(tables), io.BytesIO()
+    """Return the bytes of a workbook whose one sheet holds the rows of these tables."""
+    table, buffer = _joined_within_limit(tables), io.BytesIO()
     columns = [column.to_pylist() for column in table.columns]
     with xlsxwriter.Workbook(buffer, _OPTIONS) as book:
         # Not the present moment, so that the same flows give the same bytes.
@@ -59,13 +59,13 @@ def _number_format(field: pa.Field, cells: list[datetime | None], decimals: int 
     return next((code for is_kind, code in kinds.items() if is_kind(field.type)), "General")
 
 
-def _whole(parts: Iterable[pa.Table]) -> pa.Table:
+def _joined_within_limit(parts: Iterable[pa.Table]) -> pa.Table:
     tables, rows = [], 0
     for table in parts:
         tables.append(table)
         if (rows := rows + len(table)) > MOST_ROWS:
             raise InputError(
                 f"A sheet holds {MOST_ROWS:,} rows, and this export has more. "
-                "Choose fewer days with --from and --to, or another format."
-            ).settled_by("start", "end")
+                f"Choose fewer days with {mention('start')} and {mention('end')}, or another format."
+            )
     return pa.concat_tables(tables)

@@ -2,7 +2,7 @@
 
 import calendar
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
 from typing import Any
@@ -23,7 +23,9 @@ _EXCEEDED_PCT = (10, 50, 90)
 
 
 @dataclass(frozen=True)
-class Summary:
+class AnnualSummary:
+    """The flows and totals that the annual summary of a station or a group shows."""
+
     daily: Daily
     first_month: int
     years: Sequence[PeriodTotals]
@@ -31,12 +33,12 @@ class Summary:
     unit_years: Sequence[PeriodTotals]
     unit_months: Sequence[PeriodTotals]
     metadata: Mapping[str, object]
-    members: Mapping[str, int]  # of a group, each with its sign
+    members: Mapping[str, int]  # a group's stations, each with its sign
     revision: int
     raw: bool
 
 
-def annual_report(summary: Summary, units: OutputUnits) -> bytes:
+def annual_report(summary: AnnualSummary, units: OutputUnits) -> bytes:
     decimals, units = units.decimals, OutputUnits(units.name)  # only the tables are rounded
     largest = float(np.nanmax(np.abs(units.value("cfs", summary.daily.flow)), initial=0))
     usual = min(max(3 - math.floor(math.log10(largest)), 0), 4) if largest else 1  # four figures in the largest flow
@@ -61,7 +63,10 @@ def annual_report(summary: Summary, units: OutputUnits) -> bytes:
     )
 
 
-def _year(summary: Summary, year: PeriodTotals, units: OutputUnits, flow: Any) -> dict[str, Any]:
+def _year(
+    summary: AnnualSummary, year: PeriodTotals, units: OutputUnits, flow: Callable[[float], str]
+) -> dict[str, Any]:
+    """Return the values that the template needs for one year's part of the page."""
     daily = summary.daily.where((summary.daily.day >= to_day(year.from_)) & (summary.daily.day <= to_day(year.to)))
     first = 12 * year.from_.year + year.from_.month - 1 - (year.from_.month - summary.first_month) % 12
     months = [date(n // 12, n % 12 + 1, 1) for n in range(first, first + 12)]
@@ -90,8 +95,8 @@ def _year(summary: Summary, year: PeriodTotals, units: OutputUnits, flow: Any) -
     }
 
 
-def _grid(daily: Daily, months: list[date], flow: Any) -> list[list[tuple[str, str]]]:
-    """For each day of the month and each month, the flow and its qualifier. Both are blank if there is no such day."""
+def _grid(daily: Daily, months: list[date], flow: Callable[[float], str]) -> list[list[tuple[str, str]]]:
+    """Return the flow and its qualifier by day of the month and by month. Both are blank if there is no such day."""
     cells = {
         to_date(day): (flow(cfs), code)
         for day, cfs, code in zip(daily.day.tolist(), daily.flow.tolist(), daily.qualifier.tolist(), strict=True)
@@ -118,7 +123,7 @@ def _hydrograph(daily: Daily, units: OutputUnits) -> charts.Figure:
 
 
 def _duration(descending: Any, units: OutputUnits) -> charts.Figure:
-    """By Weibull's plotting positions."""
+    """Draw the flow-duration curve, with Weibull's plotting positions."""
     chart = charts.figure(
         "Days on which the flow was equalled or exceeded (%)", f"Mean daily flow ({units.label('cfs')})", 330
     )

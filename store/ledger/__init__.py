@@ -1,1 +1,1 @@
-"""The revisions of the record, and their index."""
+"""The ledger: the kinds of revision, the file of each, and the index through which commands read them."""

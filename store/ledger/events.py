@@ -19,7 +19,7 @@ from pumpflow.store.series.parts import Rows
 
 
 class Coverage(NamedTuple):
-    """The spans, with both ends included, in which one side of a load is the whole truth. The ledger keeps them."""
+    """The spans, with both ends included, in which a load or the stored readings are taken as the whole truth."""
 
     reviewed: tuple[Span, ...] = ()  # by the file's approved readings: unapproved stored ones that it lacks go
     answered: tuple[Span, ...] = ()  # by a source's reply: its own unapproved readings that it lacks go
@@ -62,7 +62,7 @@ class LoadedSeries(Model):
 
 
 class Load(Model):
-    """One file."""
+    """The loading of one file, or of one reply from a source."""
 
     id: int  # each reading's `load`
     file: str
@@ -89,34 +89,34 @@ class Event(Model):
 
     @abstractmethod
     def summary(self) -> str:
-        """Its line in `history`."""
+        """Return the line that `history` shows for the revision."""
 
     def details(self) -> dict[str, Any]:
-        """Its own fields of a `HistoryEntry`."""
+        """Return the fields of a `HistoryEntry` that are particular to this kind of revision."""
         return {}
 
     def objects(self) -> Iterator[str]:
-        """The objects that `verify` must check, and `clean` must keep."""
+        """Yield the objects that the event names, which `verify` must check and `clean` must keep."""
         return iter(())
 
     def subjects(self) -> Iterator[tuple[str, str]]:
-        """The kinds and names under which the index lists it, until it is reverted."""
+        """Yield each kind and name under which the index lists the revision, until it is reverted."""
         return iter(())
 
     def stations(self) -> tuple[str, ...]:
-        """Those that it names, as they were then called."""
+        """Return the stations that the event is about, by the names that they had then."""
         return ()
 
     def undoes(self) -> tuple[int, ...]:
-        """The revisions that do not stand while it does."""
+        """Return the revisions that do not stand while this one does."""
         return ()
 
     def loaded(self) -> tuple[Load, ...]:
-        """The files whose readings it stored. They are replayed when a load is reverted."""
+        """Return the files whose readings the event stored, which are replayed when a load is reverted."""
         return ()
 
     def corrections_made(self) -> tuple[Correction, ...]:
-        """The corrections that it made, which the index keeps."""
+        """Return the corrections that the event made, which the index keeps."""
         return ()
 
 
@@ -152,7 +152,7 @@ class Correcting(Event):
     format_version = 3
 
     corrections: tuple[Correction, ...]
-    reason: str | None = None  # of them all
+    reason: str | None = None  # the reason for them all
 
     def summary(self) -> str:
         labels = listed([f"{correction.series} {correction.label()}" for correction in self.corrections], 2)
@@ -169,7 +169,7 @@ class Correcting(Event):
 
 
 class StoredFlows(Event):
-    """Some days of a station's flows, kept as they were computed."""
+    """An event that keeps some days of a station's flows as they were computed."""
 
     station: str
     rating_set: str
@@ -228,7 +228,7 @@ class Approval(StoredFlows):
 
 
 class ConfigChange(Event):
-    """Every revision keeps the config. This one does nothing else."""
+    """A revision that only notes a change to the config files, which every revision keeps a copy of."""
 
     kind = "config"
     format_version = 2
@@ -261,7 +261,7 @@ class Acknowledgement(Event):
 
 
 class Loss(Event):
-    """Revisions that could not be read, and that a person chose to go on without."""
+    """A person's decision to go on without revisions that could not be read."""
 
     kind = "loss"
     format_version = 2

@@ -26,11 +26,18 @@ from pumpflow.store.ledger.events import Loss
 from pumpflow.store.ledger.revisions import IndexedSeries, IndexRoot, Revision, Standing
 from pumpflow.store.objects import Objects, checksum
 
+_SERIES_A_PAGE, _CORRECTIONS_A_PAGE = 64, 128
+# Loads are added to the last page until it has this many rows, and this many times as many as are being added.
+# So a revision writes in proportion to its own size, and there are few pages.
+_LOAD_ROWS_A_PAGE, _REVISIONS_A_PAGE = 128, 32
 FETCHED = r"\d{4}-\d\d-\d\d to \d{4}-\d\d-\d\d$"  # the days that end the name of a fetched load, and of no file
 UNKNOWN_LOAD = 0  # stands for whatever a lost revision of format 1 did to a series
+_NUMBERS = {"load": np.int32, "revision": np.int32, "first": np.int64, "last": np.int64}
 
 
 class LoadRow(NamedTuple):
+    """A row of the table of loads, which has one for each series of each file."""
+
     load: int
     revision: int
     file: str
@@ -43,59 +50,16 @@ class LoadRow(NamedTuple):
     last: int
 
 
-_NUMBERS = {"load": np.int32, "revision": np.int32, "first": np.int64, "last": np.int64}
-
-
-def load_rows(revision: Revision) -> Iterator[LoadRow]:
-    for load in revision.event.loaded():
-        origin = load.id, revision.number, load.file, load.checksum, revision.user, revision.time
-        yield from (LoadRow(*origin, held.id, declaration_of(held.info), held.first, held.last) for held in load.series)
-
-
-def declaration_of(info: SeriesInfo) -> str:
-    return json.dumps(list(vars(info).values()))
-
-
-def declared_info(declared: str) -> SeriesInfo:
-    return SeriesInfo.from_json(
-        dict(zip((field.name for field in fields(SeriesInfo)), json.loads(declared), strict=False))
-    )
-
-
-def load_column(name: str, values: Iterable[Any]) -> pa.Array:
-    return to_arrow(np.array(list(values), _NUMBERS[name])) if name in _NUMBERS else text_column(list(values))
-
-
-def load_table(rows: Sequence[LoadRow]) -> pa.Table:
-    columns = [load_column(name, (row[n] for row in rows)) for n, name in enumerate(LoadRow._fields)]
-    return pa.Table.from_arrays(columns, LoadRow._fields)
-
-
-def encode_loads(table: pa.Table) -> bytes:
-    sink = pa.BufferOutputStream()
-    pq.write_table(table, sink, compression="zstd", write_statistics=False, store_schema=False)
-    return bytes(sink.getvalue())
-
-
-def decode_loads(data: bytes, columns: Sequence[str] = LoadRow._fields) -> pa.Table:
-    reader = pq.ParquetReader()
-    reader.open(pa.BufferReader(data))
-    return reader.read_all([LoadRow._fields.index(name) for name in columns], use_threads=False)
-
-
-_SERIES_A_PAGE, _CORRECTIONS_A_PAGE = 64, 128
-# Loads are added to the last page until it has this many rows, and this many times as many as are being added.
-# So a revision writes in proportion to its own size, and there are few pages.
-_LOAD_ROWS_A_PAGE, _REVISIONS_A_PAGE = 128, 32
-
-
 class _StandingPage(Model):
     standing: Standing
-    undoings: dict[int, tuple[int, ...]]  # of each revision that undoes others
+    undoings: dict[int, tuple[int, ...]]  # for each revision that undoes others, their numbers
 
 
 class Index:
-    """It never changes. Each `with_` method gives a new one, whose new pages wait in memory until they are staged."""
+    """The record after one revision, which never changes.
+
+    Each `with_` method returns a new index, whose new pages wait in memory until they are staged.
+    """
 
     def __init__(self, objects: Objects, root: IndexRoot, unwritten: Mapping[str, bytes] | None = None) -> None:
         self.objects, self._root, self._unwritten = objects, root, unwritten or {}
@@ -126,7 +90,7 @@ class Index:
 
     @cached_property
     def corrections(self) -> dict[str, list[RecordedCorrection]]:
-        """Those that stand, by series, in the order in which they were made."""
+        """The corrections that stand, by series, in the order in which they were made."""
         rows = [made for page in self.root.correction_pages for made in self.corrections_on(page)]
         undone, by_series = self.undone() if rows else {}, dict[str, list[RecordedCorrection]]()
         for made in sorted(rows, key=itemgetter(0)):  # a lost revision comes back late
@@ -145,32 +109,32 @@ class Index:
 
     @cached_property
     def config(self) -> ConfigTexts | None:
-        """None in a revision that did not keep it."""
+        """The text of each config file, or None if the revision did not keep the config."""
         return next(map(self._json_on, self._root.config_pages), None)
 
     def given_up(self) -> dict[int, int]:
-        """The revisions whose loss is accepted, each with the one that says so."""
+        """Return the revisions whose loss is accepted, each with the revision that accepted it."""
         return {int(lost): numbers[-1] for lost, numbers in self.standing.get(Loss.kind, {}).items()}
 
     def unindexed(self) -> set[int]:
-        """Those among them that were of format 1, and changed a series in a way that the index cannot tell."""
+        """Return the given-up revisions of format 1 that changed a series in a way that the index cannot tell."""
         given_up = self.given_up().keys()
         return given_up & self.revisions_with("load", [UNKNOWN_LOAD] if given_up else [])
 
     def undone(self, as_of: int | None = None) -> dict[int, int]:
-        """The revisions that do not stand, each with the one that undid it. A revert can be undone too."""
+        """Return the revisions that do not stand, each with the one that undid it. A revert can be undone too."""
         return _undone(self._standing_page.undoings, as_of)
 
     def undoers_of(self, numbers: set[int]) -> list[int]:
-        """The revisions that undo any of these, whether they stand themselves or not."""
+        """Return the revisions that undo any of these, whether they stand themselves or not."""
         return [number for number, undone in self._standing_page.undoings.items() if numbers.intersection(undone)]
 
     def loads(self, *columns: str) -> Iterator[pa.Table]:
-        """These columns of the table of loads, a page at a time."""
-        return (decode_loads(self._page(page), columns) for page in self.root.load_pages)
+        """Yield some columns of the table of loads, a page at a time."""
+        return (_decode_loads(self._page(page), columns) for page in self.root.load_pages)
 
     def revisions_with(self, column: str, values: Collection[Any]) -> set[int]:
-        """Those that have a load with one of these values in that column."""
+        """Return the revisions that have a load with one of these values in a column of the table of loads."""
         import pyarrow.compute as pc  # slow to import, and most commands never ask
 
         wanted = load_column(column, values)
@@ -180,7 +144,7 @@ class Index:
 
     @cached_property
     def fetched_loads(self) -> frozenset[int]:
-        """The ids of the loads that sources gave."""
+        """The ids of the loads that were fetched from a source, and not read from a file."""
         import pyarrow.compute as pc
 
         pages = self.loads("load", "file")
@@ -188,7 +152,7 @@ class Index:
         return frozenset(load for loads in found for load in loads.unique().to_pylist())
 
     def with_events(self, revisions: Sequence[Revision]) -> "Index":
-        """With what they undo and are listed under. Whatever no longer stands leaves the lists."""
+        """Return the index with what these revisions undo and are listed under. What no longer stands is unlisted."""
         undoings = self._standing_page.undoings | {
             revision.number: numbers for revision in revisions if (numbers := revision.event.undoes())
         }
@@ -206,14 +170,14 @@ class Index:
         if not rows:
             return self
         pages, table = self.root.load_pages, load_table(rows)
-        last = decode_loads(self._page(pages[-1])) if pages else None
+        last = _decode_loads(self._page(pages[-1])) if pages else None
         if last is not None and len(last) < max(_LOAD_ROWS_A_PAGE, _REVISIONS_A_PAGE * len(rows)):
             pages, table = pages[:-1], pa.concat_tables([last, table])
-        new = _named([encode_loads(table)], ".parquet")
+        new = _named([_encode_loads(table)], ".parquet")
         return self._with(new, load_pages=(*pages, *new), last_load=max(self.last_load, *(row.load for row in rows)))
 
     def with_corrections(self, revisions: Sequence[Revision]) -> "Index":
-        """Of those that it does not have yet."""
+        """Return the index with the corrections of any of these revisions that it does not have yet."""
         if not (rows := [made for revision in revisions for made in revision.corrections]):
             return self
         pages = self.root.correction_pages
@@ -235,7 +199,7 @@ class Index:
         return self._with(last_load=self.last_load + skipped)
 
     def with_series(self, series: Mapping[str, IndexedSeries]) -> "Index":
-        """A series' page depends on its id alone, so a load of one series writes one page."""
+        """Return the index with just these series. A series' page depends on its id, so loading one writes one page."""
         pages: list[dict[str, IndexedSeries]] = [{} for _ in range(1 << (len(series) // _SERIES_A_PAGE).bit_length())]
         for key, entry in sorted(series.items()):
             pages[zlib.crc32(ascii(key).encode()) % len(pages)][key] = entry
@@ -259,6 +223,45 @@ class Index:
         root = self.root.model_copy(update=changes)
         unwritten = {**self._unwritten, **(new_pages or {})}
         return Index(self.objects, root, {name: unwritten[name] for name in root.pages if name in unwritten})
+
+
+def load_rows(revision: Revision) -> Iterator[LoadRow]:
+    for load in revision.event.loaded():
+        origin = load.id, revision.number, load.file, load.checksum, revision.user, revision.time
+        yield from (LoadRow(*origin, held.id, declaration_of(held.info), held.first, held.last) for held in load.series)
+
+
+def declaration_of(info: SeriesInfo) -> str:
+    """Return what a load declared of a series, as the table of loads keeps it."""
+    return json.dumps(list(vars(info).values()))
+
+
+def declared_info(declared: str) -> SeriesInfo:
+    """Read back what a load declared of a series, from the table of loads."""
+    return SeriesInfo.from_json(
+        dict(zip((field.name for field in fields(SeriesInfo)), json.loads(declared), strict=False))
+    )
+
+
+def load_column(name: str, values: Iterable[Any]) -> pa.Array:
+    return to_arrow(np.array(list(values), _NUMBERS[name])) if name in _NUMBERS else text_column(list(values))
+
+
+def load_table(rows: Sequence[LoadRow]) -> pa.Table:
+    columns = [load_column(name, (row[n] for row in rows)) for n, name in enumerate(LoadRow._fields)]
+    return pa.Table.from_arrays(columns, LoadRow._fields)
+
+
+def _encode_loads(table: pa.Table) -> bytes:
+    sink = pa.BufferOutputStream()
+    pq.write_table(table, sink, compression="zstd", write_statistics=False, store_schema=False)
+    return bytes(sink.getvalue())
+
+
+def _decode_loads(data: bytes, columns: Sequence[str] = LoadRow._fields) -> pa.Table:
+    reader = pq.ParquetReader()
+    reader.open(pa.BufferReader(data))
+    return reader.read_all([LoadRow._fields.index(name) for name in columns], use_threads=False)
 
 
 @lru_cache(maxsize=64)  # a page is still read and checked each time

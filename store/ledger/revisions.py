@@ -1,4 +1,7 @@
-"""A revision's file: what one command did, and the root of the index after it. This is the store's format."""
+"""A revision's file, and the folder of them: which is the newest, and which are lost.
+
+A file holds what one command did, and the root of the index after it. This is part of the store's format.
+"""
 
 import json
 import os
@@ -9,17 +12,21 @@ from contextlib import suppress
 from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from pumpflow.plumbing.files import names_in
+from pumpflow.plumbing.mentions import command_line
 from pumpflow.schemas.correction import RecordedCorrection
 from pumpflow.schemas.errors import InputError, StoreError
 from pumpflow.schemas.model import Model
 from pumpflow.store.ledger.events import EVENTS, Event, Loading
 from pumpflow.store.objects import checksum, damaged, fault_of, read_file, sync_folder
 
-FORMAT_VERSION = 3  # the newest that this pumpflow reads
+if TYPE_CHECKING:
+    from pumpflow.store.migrations import FirstFormatState
 
+FORMAT_VERSION = 3  # the newest that this pumpflow reads
+_NUMBERED = re.compile(r"^(?:\.made-(?=\d{8}$)|(?=\d{8}\.json$))(\d{8})", re.MULTILINE)
 Standing = dict[str, dict[str, tuple[int, ...]]]  # revisions by kind, and then by subject, such as a station
 
 
@@ -29,7 +36,7 @@ class IndexedSeries(NamedTuple):
 
 
 class IndexRoot(Model):
-    """Every revision repeats it, so all that can grow is in pages, which revisions share."""
+    """The names of the index's pages. Every revision repeats this, so all that can grow is in the shared pages."""
 
     series_pages: tuple[str, ...] = ()
     load_pages: tuple[str, ...] = ()
@@ -43,14 +50,6 @@ class IndexRoot(Model):
         return *self.series_pages, *self.load_pages, *self.correction_pages, *self.standing_pages, *self.config_pages
 
 
-class FirstFormatState(NamedTuple):
-    """What format 1 repeated in every revision, in place of an index."""
-
-    series: dict[str, IndexedSeries]
-    standing: Standing
-    last_load: int
-
-
 @dataclass(frozen=True)
 class Revision:
     number: int
@@ -58,11 +57,11 @@ class Revision:
     user: str
     version: str  # of pumpflow
     event: Event
-    index: IndexRoot | FirstFormatState
+    index: "IndexRoot | FirstFormatState"
 
     @property
     def config_pages(self) -> tuple[str, ...]:
-        """Two revisions that have the same have the same config."""
+        """The pages that hold the config. Two revisions with the same pages have the same config."""
         return self.index.config_pages if isinstance(self.index, IndexRoot) else ()
 
     @property
@@ -74,7 +73,7 @@ class Revision:
 
 
 def before_any() -> Revision:
-    """Revision 0: the empty record."""
+    """Return revision 0, which stands for the empty record."""
     return Revision(0, "", "", "", Loading(loads=()), IndexRoot())
 
 
@@ -86,13 +85,13 @@ def encode(revision: Revision) -> bytes:
     assert isinstance(revision.index, IndexRoot)
     parts = {"kind": revision.event.kind, "event": revision.event.model_dump(), "index": revision.index.model_dump()}
     # json, and not pydantic, because it can write any file name that an operating system can give.
-    return _sealed(json.dumps(vars(revision) | parts, separators=(",", ":")).encode())
+    return _with_checksum(json.dumps(vars(revision) | parts, separators=(",", ":")).encode())
 
 
 def read_revision(path: Path) -> Revision:
     data = read_file(path)
     body = data[_BODY_STARTS:-1]
-    if _sealed(body) != data:
+    if _with_checksum(body) != data:
         raise damaged(path, "is damaged: its checksum does not match")
     try:
         revision = _decoded(json.loads(body))
@@ -103,38 +102,28 @@ def read_revision(path: Path) -> Revision:
     return revision
 
 
-def _sealed(body: bytes) -> bytes:
+def _with_checksum(body: bytes) -> bytes:
     return b'{"checksum":"%s","revision":%s}' % (checksum(body).encode(), body)
 
 
-_BODY_STARTS = len(_sealed(b"")) - 1
+_BODY_STARTS = len(_with_checksum(b"")) - 1
 
 
 def _decoded(keys: dict[str, Any]) -> Revision:
     if "index" not in keys:
-        return _decoded_first_format(keys)
+        from pumpflow.store.migrations import first_format_revision  # which is built on this module
+
+        return first_format_revision(keys)
     event = EVENTS[keys.pop("kind")].model_validate(keys.pop("event"))
     index = IndexRoot.model_validate(keys.pop("index"))
     return Revision(**keys, event=event, index=index)
 
 
-def _decoded_first_format(keys: dict[str, Any]) -> Revision:
-    fields = {"load": {"loads": keys["loads"]}, "reload": keys["reload"], "revert": {"reverts": keys["reverts"]}}
-    event = EVENTS[keys["kind"]].model_validate(fields[keys["kind"]])
-    series = {key: IndexedSeries(entry["index"], tuple(entry["names"])) for key, entry in keys["series"].items()}
-    reloads = {station: tuple(numbers) for station, numbers in keys["reloads"].items()}
-    state = FirstFormatState(series, {"reload": reloads}, keys["last_load"])
-    return Revision(keys["number"], keys["time"], keys["user"], keys["version"], event, state)
-
-
-_NUMBERED = re.compile(r"^(?:\.made-(?=\d{8}$)|(?=\d{8}\.json$))(\d{8})", re.MULTILINE)
-
-
 class Ledger:
-    """Each revision is followed by an empty file, its mark, so that the loss of the newest one shows.
+    """The folder of revisions. Each is followed by an empty file, its mark, so that the loss of the newest one shows.
 
-    The marks lie beside the revisions and never change, so a backup taken during a write cannot hold a mark
-    without its revision. There is no HEAD file, because Windows cannot rename over an open one.
+    The marks lie beside the revisions and never change, so a backup taken during a write cannot hold a mark without its
+    revision. There is no HEAD file, because Windows cannot rename over an open one.
     """
 
     def __init__(self, folder: Path) -> None:
@@ -154,18 +143,18 @@ class Ledger:
             sync_folder(self.folder)
 
     def mark_latest(self) -> None:
-        """For a store of format 1, which has no marks until something is written."""
+        """Mark the newest revision. A store of format 1 has no marks until something is written."""
         if number := self.revision(self.latest()).number:
             with suppress(OSError):  # a read-only store
                 self.mark(number)
 
     def highest_number(self) -> int | None:
-        """Of any revision or mark. Mark 0 says that the first revision has been begun."""
+        """Return the highest number of any revision or mark. Mark 0 says that the first revision has been begun."""
         found = _NUMBERED.findall("\n".join(names_in(self.folder)))
         return int(max(found)) if found else None
 
     def some_number(self) -> int | None:
-        """Tells what the highest does of whether the record is begun, but seldom has to list every revision."""
+        """Return the number of any revision or mark, or None if there is none, and seldom list the folder to do so."""
         return 1 if os.path.lexists(self.path(1)) else self.highest_number()
 
     def latest(self) -> int:
@@ -177,16 +166,15 @@ class Ledger:
         except StoreError as error:
             if self.is_only_unreadable(number):
                 raise
-            raise StoreError(
-                f"{error}\nIf there is no copy of it, `pumpflow verify --accept-loss --reason TEXT` records the loss."
-            ) from error
+            command = command_line("verify", accept_loss=True, reason="TEXT")
+            raise StoreError(f"{error}\nIf there is no copy of it, `{command}` records the loss.") from error
 
     def is_only_unreadable(self, number: int) -> bool:
-        """Of a revision that could not be read: whether it is forbidden or was busy, and so is not lost."""
+        """Tell whether a revision that could not be read is forbidden or was busy, and so is not lost."""
         return fault_of(self.path(number), read_revision) == "unreadable"
 
     def revisions(self, numbers: Iterable[int], may_be_lost: Container[int] = ()) -> Iterator[Revision]:
-        """One at a time. One that cannot be read is an error, unless it may be lost."""
+        """Yield revisions one at a time. One that cannot be read is an error, unless it is among `may_be_lost`."""
         for number in numbers:
             try:
                 yield self.revision(number)
@@ -201,7 +189,7 @@ class Ledger:
         return next(self.readable(range(self.latest() if up_to is None else up_to, -1, -1)))
 
     def newest_before(self, moment: datetime) -> int:
-        """The last revision made before a moment, or 0. A lost one counts as made with the one before it."""
+        """Return the last revision made before a moment, or 0. A lost one counts as made with the one before it."""
 
         def is_later(number: int) -> bool:
             time = self.newest_readable(number).time

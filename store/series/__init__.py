@@ -1,1 +1,1 @@
-"""A series of readings in Parquet files, and how a load changes it."""
+"""A series of readings in Parquet files: how it is read, and how a load changes it."""

@@ -10,6 +10,7 @@ import pyarrow as pa
 from pumpflow.plumbing.arrow import as_numpy, to_arrow
 from pumpflow.plumbing.clock import ALWAYS, FOREVER
 from pumpflow.plumbing.files import temporary_name
+from pumpflow.plumbing.mentions import mention
 from pumpflow.schemas import status
 from pumpflow.schemas.arrays import Bytes, Ints
 from pumpflow.schemas.errors import InputError
@@ -21,7 +22,7 @@ SAMPLE_ROWS = 1024
 
 
 def in_time_order(table: pa.Table) -> tuple[pa.Table, Ints]:
-    """The rows and their times. Rows at one time keep their order."""
+    """Return a table's rows sorted by time, and their times. Rows at one time keep their order."""
     time = as_numpy(table["time"])
     if (time[1:] < time[:-1]).any():
         order = time.argsort(kind="stable")
@@ -31,7 +32,7 @@ def in_time_order(table: pa.Table) -> tuple[pa.Table, Ints]:
 
 @dataclass
 class Run:
-    """Rows in time order, in memory or in an Arrow file."""
+    """Some rows of a series in time order, held in memory or in an Arrow file."""
 
     rows: pa.Table | Path
     samples: Ints  # the time of every SAMPLE_ROWS-th row
@@ -52,7 +53,7 @@ class Run:
 
 @dataclass
 class Incoming:
-    """One series of a file."""
+    """The readings that one file has for one series."""
 
     file: str
     info: SeriesInfo
@@ -73,7 +74,7 @@ class Incoming:
         return max(run.last for run in self.runs)
 
     def between(self, start: int, stop: int) -> list[pa.Table]:
-        """In the order of the file, as far as rows at one time are concerned."""
+        """Return the rows in [start, stop) as tables, among which rows at one time keep the file's order."""
         tables = [run.between(start, stop) for run in self.runs if run.samples[0] < stop and run.last >= start]
         return [self._with_datum(table) for table in tables] if self.datum_bits else tables
 
@@ -89,6 +90,7 @@ class Incoming:
         return with_status(table, bits | (bits & status.ANY_DATUM == 0) * np.uint8(self.datum_bits))
 
     def close_run(self, folder: Path | None) -> None:
+        """Sort the waiting rows into a run, and move it to a file in the folder if one is given."""
         if not self.waiting:
             return
         table, time = in_time_order(pa.concat_tables(self.waiting))
@@ -113,6 +115,8 @@ class Incoming:
 
 
 class Intake:
+    """A file's readings as they are read, gathered by series."""
+
     def __init__(self, folder: Path, file: str) -> None:
         self._folder, self._file = folder, file
         self._series: dict[str, Incoming] = {}
@@ -134,7 +138,7 @@ class Intake:
         return len(self._series)
 
     def __iter__(self) -> Iterator[Incoming]:
-        """Each series once. It is dropped when the next is asked for."""
+        """Yield each series once. Its readings are dropped when the next series is asked for."""
         for series_id in list(self._series):
             incoming = self._series.pop(series_id)
             incoming.close_run(None)
@@ -145,7 +149,7 @@ class Intake:
 
 
 def combined(old: SeriesInfo, new: SeriesInfo, file: str) -> SeriesInfo:
-    """What two declarations of one series say together."""
+    """Return what two declarations of one series say together, and refuse two that cannot be of one series."""
     declared = {}
     for what in ("unit", "frequency", "statistic", "datum"):
         was, now = getattr(old, what), getattr(new, what)
@@ -158,9 +162,10 @@ def combined(old: SeriesInfo, new: SeriesInfo, file: str) -> SeriesInfo:
     if old.site and new.site and old.site.casefold() != new.site.casefold():
         raise InputError(
             f'{file}: series {old.id} is from "{new.site}" here, but was from "{old.site}" before, so two gauges '
-            f'would merge.\nGive each file\'s series a name of its own, like --column "{old.id}=S13_H". '
-            f'If they are one gauge, give --column "{old.id}={old.id}" this once, and the like for each other series.'
-        ).settled_by("columns")
+            f"would merge.\nGive each file's series a name of its own, like {mention(columns={old.id: 'S13_H'})}. "
+            f"If they are one gauge, give {mention(columns={old.id: old.id})} this once, "
+            "and the like for each other series."
+        )
     names, codes = tuple(dict.fromkeys((*old.names, *new.names))), tuple(dict((*old.codes, *new.codes)).items())
     site, includes = old.site if new.site is None else new.site, tuple(dict((*old.includes, *new.includes)).items())
     return replace(old, names=names, site=site, codes=codes, includes=includes, **declared)

@@ -16,6 +16,7 @@ from pumpflow.schemas import status
 from pumpflow.schemas.errors import InputError
 from pumpflow.schemas.readings import COUNTS
 from pumpflow.store.ledger.events import Coverage, LoadedSeries
+from pumpflow.store.migrations import overrides_only_provisional
 from pumpflow.store.objects import Objects
 from pumpflow.store.series import parts
 from pumpflow.store.series.intake import SAMPLE_ROWS, Incoming, combined, in_time_order
@@ -40,6 +41,8 @@ class _Patch:
 
 @dataclass(frozen=True)
 class Merged:
+    """A series after one file was merged into it, with what the load's report and warnings need to know."""
+
     series: StoredSeries
     loaded: LoadedSeries
     first_conflict: int | None  # the first time at which the file has two values
@@ -54,7 +57,7 @@ class Merged:
 
 def merge(stored: StoredSeries, incoming: Incoming, load_id: int, policy: Policy) -> Merged:
     _refuse_mixed_datums(stored, incoming)
-    if policy.rules < 3:
+    if overrides_only_provisional(policy.rules):
         policy = policy._replace(coverage=Coverage(reviewed=(incoming.approved,)))
     info = combined(stored.info, incoming.info, incoming.file)
     patches = in_threads(lambda span: _patch(stored, incoming, span, load_id, policy), _windows(stored, incoming))
@@ -102,7 +105,7 @@ def _refuse_mixed_datums(stored: StoredSeries, incoming: Incoming) -> None:
 
 
 def _windows(stored: StoredSeries, incoming: Incoming) -> list[tuple[int, int]]:
-    """The file's span, cut at blocks, and wherever the file or the store is dense."""
+    """Cut a file's span into windows, at the blocks of time and wherever the file or the store is dense."""
     start, stop = incoming.first, incoming.last + 1
     blocks = np.arange(start // BLOCK_MS + 1, -(-stop // BLOCK_MS)) * BLOCK_MS
     samples = np.sort(np.concatenate([run.samples for run in incoming.runs]))
@@ -135,6 +138,7 @@ def _patch(stored: StoredSeries, incoming: Incoming, span: tuple[int, int], load
 
 
 def _protected_beside(stored: StoredSeries, span: tuple[int, int], policy: Policy) -> tuple[bool, bool]:
+    """Say whether the nearest stored reading on each side of a window may be overruled only by approved ones."""
     if not (policy.coverage.shielded or stored.statuses(ALWAYS, FOREVER) & status.APPROVED):
         return False, False
     before, after = stored.before(span[0]), stored.at_or_after(span[1])
@@ -164,6 +168,7 @@ def _write_changes(objects: Objects, patch: _Patch, old: pa.Table, new: pa.Table
 
 
 def _patched(stored: StoredSeries, patches: list[_Patch]) -> Iterator[Extent]:
+    """Yield a series' extents, with each patch's in place of those in its span."""
     done = ALWAYS
     for patch in patches:
         if patch.span:

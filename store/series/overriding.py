@@ -1,4 +1,8 @@
-"""Which readings stand when a file's meet each other, and the stored ones."""
+"""The rules of overriding: which readings stand when a file's meet each other and the stored ones.
+
+`override` decides row by row. `coverage_of` finds the time that approved readings plainly cover, in which weaker
+readings have no place.
+"""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -12,17 +16,19 @@ from pumpflow.plumbing.clock import DAY_MS, FOREVER, Span, joined_spans, spans_w
 from pumpflow.schemas import status
 from pumpflow.schemas.arrays import Bools, Bytes, Ints
 from pumpflow.store.ledger.events import Coverage
+from pumpflow.store.migrations import drops_stored_datums, overrides_only_provisional
 from pumpflow.store.series.intake import Incoming, in_time_order
 from pumpflow.store.series.parts import readings_of, with_status
 from pumpflow.store.series.stored import StoredSeries
 
-# A load is replayed by the rules that it was made by. Under version 1, a reading given again without its datum lost it.
-# Up to version 2, only provisional readings gave way to approved ones, anywhere between the first and the last.
-RULES_VERSION = 3
+RULES_VERSION = 3  # a load is replayed by the rules that it was made by, and migrations.py has the older ones
+_LONGEST_STEP_MS, _MOST_STEPS = DAY_MS, 10  # a longer hole may be time that was left out of the file
+_FEWEST_ROWS, _MANY_ROWS = 3, 10
+_MOST_OUTNUMBERED = 10  # daily staff readings say nothing against a logger's
 
 
 class Policy(NamedTuple):
-    """How one series of a file meets the stored readings."""
+    """The settings under which one series of a file meets the stored readings."""
 
     replace: bool = False
     keep: bool = False
@@ -33,7 +39,7 @@ class Policy(NamedTuple):
 
 
 class Decision(NamedTuple):
-    """Masks over the incoming and the stored rows."""
+    """Which incoming rows are taken and which stored rows are kept, in one window of a load."""
 
     incoming: pa.Table  # as they are to be stored: the very table given, unless some keep a stored datum
     taken: Bools  # incoming rows that are new or changed
@@ -52,7 +58,7 @@ def one_at_each_time(table: pa.Table, policy: Policy) -> tuple[pa.Table, Ints]:
     table, time = in_time_order(table)
     if (time[1:] > time[:-1]).all():
         return table, time[:0]
-    if policy.rules > 2 and not policy.replace:
+    if not (policy.replace or overrides_only_provisional(policy.rules)):
         approved = are_approved(as_numpy(table["status"]))
         table = table.take(to_arrow(np.flatnonzero(approved | ~np.isin(time, time[approved]))))
     time, value, bits = readings_of(table)
@@ -77,7 +83,7 @@ def override(stored: pa.Table, given: pa.Table, protected_beside: tuple[bool, bo
     is_new = np.append(old_time, FOREVER)[old_time.searchsorted(new_time)] != new_time
     new_rows = np.flatnonzero(~is_new)
     old_rows = old_time.searchsorted(new_time[new_rows])
-    incoming = _with_stored_datums(stored, old_rows, given, new_rows) if policy.rules > 1 else given
+    incoming = given if drops_stored_datums(policy.rules) else _with_stored_datums(stored, old_rows, given, new_rows)
     old_status, new_status = as_numpy(stored["status"]), as_numpy(incoming["status"])
     protected, gives_way = are_protected(stored, policy), _give_way(new_status, policy) & (not policy.replace)
 
@@ -128,7 +134,8 @@ def are_protected(stored: pa.Table, policy: Policy) -> Bools:
 
 
 def _give_way(bits: Bytes, policy: Policy) -> Bools:
-    return ~are_approved(bits) if policy.rules > 2 else _are_provisional(bits)
+    """Say which readings give way to approved ones."""
+    return _are_provisional(bits) if overrides_only_provisional(policy.rules) else ~are_approved(bits)
 
 
 def _within(time: Ints, spans: Sequence[Span]) -> Bools:
@@ -150,6 +157,7 @@ def _with_stored_datums(stored: pa.Table, old_rows: Ints, given: pa.Table, new_r
 
 
 def _leading_in_step(same: Bools, old_rows: Ints, new_rows: Ints) -> int:
+    """Count the leading incoming rows that are stored already, with no other stored row among them."""
     position = np.arange(len(same))
     in_step = same & (new_rows == position) & (old_rows == old_rows[:1] + position)
     return int(np.append(in_step, False).argmin())
@@ -167,6 +175,7 @@ def _are_provisional(bits: Bytes) -> Bools:
 
 
 def _equal(left: pa.Table, left_rows: Ints, right: pa.Table, right_rows: Ints) -> Bools:
+    """Say which pairs of rows have the same value, status, code and quality."""
     left, right = left.take(to_arrow(left_rows)), right.take(to_arrow(right_rows))
     bits = as_numpy(left["status"])
     same: Bools = (as_numpy(left["value"]) == as_numpy(right["value"])) | (bits & status.MISSING != 0)
@@ -177,11 +186,6 @@ def _equal(left: pa.Table, left_rows: Ints, right: pa.Table, right_rows: Ints) -
             numbers = as_numpy(pa.chunked_array([both.dictionary_encode(null_encoding="encode").indices]))
             same &= numbers[: len(left)] == numbers[len(left) :]
     return same
-
-
-_LONGEST_STEP_MS, _MOST_STEPS = DAY_MS, 10  # a longer hole may be time that was left out of the file
-_FEWEST_ROWS, _MANY_ROWS = 3, 10
-_MOST_OUTNUMBERED = 10  # daily staff readings say nothing against a logger's
 
 
 def coverage_of(stored: StoredSeries, incoming: Incoming, policy: Policy) -> Coverage:
@@ -218,7 +222,7 @@ def covered(time: Ints, others: Ints) -> list[Span]:
     if len(steps := np.diff(time)) < _FEWEST_ROWS - 1:
         return []
     runs = spans_where(time, steps <= min(_LONGEST_STEP_MS, _MOST_STEPS * np.median(steps)))
-    own, rivals = _counts(time, runs), _counts(others, runs)
+    own, rivals = _counts_in_runs(time, runs), _counts_in_runs(others, runs)
     is_plain = np.where(own < _MANY_ROWS, (own >= _FEWEST_ROWS) & (rivals < own), rivals <= _MOST_OUTNUMBERED * own)
     return [run for run, plain in zip(runs, is_plain, strict=True) if plain]
 
@@ -258,6 +262,6 @@ def _without(time: Ints, others: Ints) -> Ints:
     return np.asarray(time[others.searchsorted(time) == others.searchsorted(time, "right")])
 
 
-def _counts(time: Ints, runs: list[Span]) -> Ints:
+def _counts_in_runs(time: Ints, runs: list[Span]) -> Ints:
     firsts, lasts = np.array(runs, np.int64).reshape(-1, 2).T
     return time.searchsorted(lasts, "right") - time.searchsorted(firsts)

@@ -1,4 +1,7 @@
-"""Parquet files of readings, and extents: the runs of their rows that a series is made of."""
+"""The files that hold readings, and extents: the runs of their rows that a series is made of.
+
+Small files are compacted into larger ones, so that reading a series does not cost more with each load.
+"""
 
 import sys
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -20,9 +23,15 @@ from pumpflow.store.objects import Objects
 
 STORED = READINGS.append(pa.field("load", pa.int32(), nullable=False))
 MOST_ROWS = 500_000  # about the most in a file, which is read whole so that its checksum can be checked
-
+# Past _MOST_EXTENTS in a block of time, _COMPACTED neighbours become one file. They are the run most even in size:
+# adding small files to a large one would write the large one again every week.
+_MOST_EXTENTS = 10
+_COMPACTED = 7
+_MOST_IN_A_FINISHED_BLOCK = 3  # what one correction leaves
+# A correction's readings are not Parquet, because a recompute may open hundreds of them, each of a few rows.
+_TIME, _VALUE, _STATUS = "<i8", "<f8", "u1"
+_TYPES = (_TIME, _VALUE, _STATUS)
 _MARKS_FOUND: dict[str, tuple[Mark, ...]] = {}  # by file
-
 Edge = tuple[int, float | None, int]  # a reading's time, value and status
 
 
@@ -33,7 +42,7 @@ class Rows(NamedTuple):
 
 
 class Extent(NamedTuple):
-    """Rows of a file, described well enough that a neighbouring window need not open it."""
+    """A run of a file's rows, described well enough that a neighbouring window need not open the file."""
 
     file: str
     start: int
@@ -63,6 +72,7 @@ class Extent(NamedTuple):
 
 
 def write_part(objects: Objects, table: pa.Table) -> Extent:
+    """Stage readings as a Parquet file, and return the extent of all its rows."""
     sink = pa.BufferOutputStream()
     pq.write_table(
         table,
@@ -76,7 +86,7 @@ def write_part(objects: Objects, table: pa.Table) -> Extent:
         write_batch_size=1 << 14,
         max_rows_per_page=len(table),
     )
-    return describe(objects.stage(memoryview(sink.getvalue()), ".parquet"), 0, readings_of(table), marks_of(table))
+    return _extent_of(objects.stage(memoryview(sink.getvalue()), ".parquet"), 0, readings_of(table), marks_of(table))
 
 
 def marks_of(table: pa.Table) -> tuple[Mark, ...]:
@@ -117,7 +127,7 @@ def readings_of(table: pa.Table) -> Readings:
     return Readings(*(as_numpy(table[name]) for name in Readings._fields))
 
 
-def describe(file: str, start: int, readings: Readings, marks: tuple[Mark, ...] | None) -> Extent:
+def _extent_of(file: str, start: int, readings: Readings, marks: tuple[Mark, ...] | None) -> Extent:
     time, value, status = readings
 
     def edge(row: int) -> Edge:
@@ -145,7 +155,7 @@ def read_readings(objects: Objects, extent: Extent) -> Readings:
 
 
 def clip(objects: Objects, extents: Sequence[Extent], start: int, stop: int) -> list[Extent]:
-    """The extents of the readings in [start, stop)."""
+    """Return the extents of just the readings in [start, stop)."""
     clipped = []
     for extent in extents:
         if extent.lies_in(start, stop):
@@ -155,13 +165,13 @@ def clip(objects: Objects, extents: Sequence[Extent], start: int, stop: int) -> 
             first, last = map(int, readings.time.searchsorted([start, stop]))
             if first < last:
                 clipped.append(
-                    describe(extent.file, extent.start + first, readings.part(slice(first, last)), extent.marks)
+                    _extent_of(extent.file, extent.start + first, readings.part(slice(first, last)), extent.marks)
                 )
     return clipped
 
 
 def rejoined(extents: Iterable[Extent]) -> list[Extent]:
-    """Neighbours that are consecutive rows of one file, as one. An undone correction then leaves no trace."""
+    """Join neighbouring extents that are consecutive rows of one file, so that an undone load leaves no trace."""
     joined: list[Extent] = []
     for extent in extents:
         if joined and (joined[-1].file, joined[-1].stop) == (extent.file, extent.start):
@@ -190,16 +200,48 @@ def stacked(tables: Sequence[pa.Table]) -> Any:
     return pa.concat_tables(tables) if tables else pa.Table.from_batches([], STORED)
 
 
-_TIME, _VALUE, _STATUS = "<i8", "<f8", "u1"
-_TYPES = (_TIME, _VALUE, _STATUS)
+def compacted(objects: Objects, extents: Iterable[Extent], has_grown: bool = False) -> Iterator[Extent]:
+    """Yield the extents, with small ones merged into new files wherever a block of time has too many.
+
+    If the series has grown at its end, the blocks before its last are finished, and each can be a single file.
+    """
+    blocks = [list(group) for _, group in groupby(extents, key=lambda extent: extent.first[0] // BLOCK_MS)]
+    for block in blocks:
+        is_finished = has_grown and block is not blocks[-1]
+        if is_finished and len(block) > _MOST_IN_A_FINISHED_BLOCK and _row_count(block) <= MOST_ROWS:
+            yield _as_one_file(objects, block)
+        else:
+            yield from _with_few_extents(objects, block)
+
+
+def _with_few_extents(objects: Objects, block: list[Extent]) -> list[Extent]:
+    while len(block) > _MOST_EXTENTS:
+        sizes = np.lib.stride_tricks.sliding_window_view([extent.size for extent in block], _COMPACTED)
+        rows = sizes.sum(axis=1)
+        if rows.min() > MOST_ROWS:
+            break
+        start = int(np.where(rows > MOST_ROWS, np.inf, sizes.max(axis=1) / rows).argmin())
+        run = slice(start, start + _COMPACTED)
+        block[run] = [_as_one_file(objects, block[run])]
+    return block
+
+
+def _row_count(extents: list[Extent]) -> int:
+    return sum(extent.size for extent in extents)
+
+
+def _as_one_file(objects: Objects, extents: list[Extent]) -> Extent:
+    return write_part(objects, stacked([read_table(objects, extent) for extent in extents]))
 
 
 def store_readings(objects: Objects, readings: Readings) -> str:
+    """Stage the readings that a fill or a replacement adds, as their times, then values, then statuses."""
     columns = (np.asarray(column, kind).tobytes() for column, kind in zip(readings, _TYPES, strict=True))
     return objects.stage(b"".join(columns), ".readings")
 
 
 def stored_readings(objects: Objects, name: str) -> Readings:
+    """Read back the readings that a fill or a replacement added."""
     data = objects.read(name)
     size = len(data) // (8 + 8 + 1)
     return Readings(
@@ -207,41 +249,3 @@ def stored_readings(objects: Objects, name: str) -> Readings:
         np.frombuffer(data, _VALUE, size, 8 * size),
         np.frombuffer(data, _STATUS, size, 16 * size),
     )
-
-
-# Past MOST_EXTENTS in a block of time, COMPACTED neighbours become one file. They are the run most even in size:
-# adding small files to a large one would write the large one again every week.
-MOST_EXTENTS = 10
-COMPACTED = 7
-_MOST_IN_A_FINISHED_BLOCK = 3  # what one correction leaves
-
-
-def compacted(objects: Objects, extents: Iterable[Extent], has_grown: bool = False) -> Iterator[Extent]:
-    """If the series has grown at its end, the blocks before its last are finished, and each can be a single file."""
-    blocks = [list(group) for _, group in groupby(extents, key=lambda extent: extent.first[0] // BLOCK_MS)]
-    for block in blocks:
-        is_finished = has_grown and block is not blocks[-1]
-        if is_finished and len(block) > _MOST_IN_A_FINISHED_BLOCK and _rows(block) <= MOST_ROWS:
-            yield _as_one_file(objects, block)
-        else:
-            yield from _with_few_extents(objects, block)
-
-
-def _with_few_extents(objects: Objects, block: list[Extent]) -> list[Extent]:
-    while len(block) > MOST_EXTENTS:
-        sizes = np.lib.stride_tricks.sliding_window_view([extent.size for extent in block], COMPACTED)
-        rows = sizes.sum(axis=1)
-        if rows.min() > MOST_ROWS:
-            break
-        start = int(np.where(rows > MOST_ROWS, np.inf, sizes.max(axis=1) / rows).argmin())
-        run = slice(start, start + COMPACTED)
-        block[run] = [_as_one_file(objects, block[run])]
-    return block
-
-
-def _rows(extents: list[Extent]) -> int:
-    return sum(extent.size for extent in extents)
-
-
-def _as_one_file(objects: Objects, extents: list[Extent]) -> Extent:
-    return write_part(objects, stacked([read_table(objects, extent) for extent in extents]))

@@ -1,4 +1,4 @@
-"""One stored series: its list of extents, and the reading of them."""
+"""Reading one stored series from its extents, as it is stored or as a metric station takes it."""
 
 import gzip
 import json
@@ -24,13 +24,14 @@ from pumpflow.store.objects import Objects
 from pumpflow.store.series import parts
 from pumpflow.store.series.parts import Edge, Extent, readings_of
 
+METRIC_FACTORS = {"ft": FACTORS["ft"]["m"], "cfs": FACTORS["cfs"]["m3/s"]}
 _FEWEST_DAILY = 30  # readings, for a series to be taken as daily when no file has said so
 _STRAY_GAP_MS = 548 * DAY_MS  # a year and a half. It is over BLOCK_MS, so no such gap lies within an extent
 _FEW_READINGS, _SHORT_MS = 10, 31 * DAY_MS
 
 
 class _Group(NamedTuple):
-    """Readings with no gap of years among them."""
+    """A stretch of readings with no gap of years among them."""
 
     first: int
     last: int
@@ -44,7 +45,7 @@ class _Group(NamedTuple):
 
 @dataclass(frozen=True)
 class StoredSeries:
-    """The extents are in time order and never overlap, so reading is slicing, with nothing to merge."""
+    """A series in the store. Its extents are in time order and never overlap, so reading it is only slicing."""
 
     objects: Objects = field(compare=False)
     id: str
@@ -82,12 +83,12 @@ class StoredSeries:
 
     @cached_property
     def marks(self) -> list[Mark]:
-        """The distinct codes and qualities of its values."""
+        """The distinct codes and qualities of the series' values."""
         return sorted({mark for extent in self.extents for mark in parts.marks_in(self.objects, extent)})
 
     @cached_property
     def codebook(self) -> Codebook:
-        """What its codes mean. Formats 1 and 2 did not note that a series' only number is good, so that is inferred."""
+        """What the series' codes mean. Formats 1 and 2 did not note that a lone number is good, so that is inferred."""
         return Codebook(dict(self.meanings or ())).with_lone_number(self.marks, dict(self.codes))
 
     def _late_statuses(self, extent: Extent) -> dict[Mark, int]:
@@ -105,7 +106,7 @@ class StoredSeries:
 
     @property
     def differs_from_stored(self) -> bool:
-        """Whether today's meaning of some code may change a reading."""
+        """Whether today's meaning of some code may change a reading from how it is stored."""
         return any(map(self._late_statuses, self.extents))
 
     def _table_of(self, extent: Extent) -> pa.Table:
@@ -119,13 +120,13 @@ class StoredSeries:
 
     @cached_property
     def _meaning_facts(self) -> tuple[object, ...]:
-        """All that decides what its codes mean, without opening a file."""
+        """All that decides what the series' codes mean, found without opening a file."""
         numbers = quality_numbers({mark for extent in self.extents for mark in extent.marks or ()})
         return self.meanings, sorted(numbers), sorted({extent.file for extent in self.extents if extent.marks is None})
 
     @cached_property
     def is_daily(self) -> bool:
-        """As declared; or else if all readings are at midnight, most a day apart, and not all zero."""
+        """Whether the series is daily: as declared, or else all at midnight, mostly a day apart and not all 0."""
         if self.frequency:
             return self.frequency == "DA"
         if sum(extent.size for extent in self.extents) < _FEWEST_DAILY or not all(map(_may_be_daily, self.extents)):
@@ -135,7 +136,7 @@ class StoredSeries:
         return bool(_at_midnight(time, status).all() and is_one_a_day and (abs(value) > 0).any())
 
     def strays(self) -> list[tuple[int, int]]:
-        """The first and last time of each reading, or small group beside a real record, that is years from the rest."""
+        """Return the first and last time of each lone reading or small group that lies years from the rest."""
         groups: list[_Group] = []
         for extent in self.extents:
             is_near = groups and extent.first[0] - groups[-1].last <= _STRAY_GAP_MS
@@ -145,6 +146,7 @@ class StoredSeries:
         return [group[:2] for group in groups if len(groups) > 1 and group.is_stray_beside(largest)]
 
     def stage(self) -> str:
+        """Stage the series' declarations and list of extents, and return the object's name."""
         keys = vars(self.info) | {"extents": self.extents}
         return self.objects.stage(gzip.compress(json.dumps(keys).encode(), mtime=0), ".json.gz")
 
@@ -153,7 +155,7 @@ class StoredSeries:
         return [extent.first[0] for extent in self.extents], [extent.last[0] for extent in self.extents]
 
     def _places(self, start: int, stop: int) -> tuple[int, int]:
-        """How many extents end before `start`, and how many begin before `stop`."""
+        """Count the extents that end before `start`, and the extents that begin before `stop`."""
         firsts, lasts = self._ends
         return bisect_left(lasts, start), bisect_left(firsts, stop)
 
@@ -161,7 +163,7 @@ class StoredSeries:
         return self.extents[slice(*self._places(start, stop))] if start < stop else ()
 
     def reaches(self, start: int, stop: int) -> bool:
-        """Say whether any of [start, stop) lies between its first reading and its last."""
+        """Say whether any of [start, stop) lies between the series' first reading and its last."""
         return bool(self.extents) and self.extents[0].first[0] < stop and start <= self.extents[-1].last[0]
 
     def basis(self, start: int, stop: int) -> Basis:
@@ -172,13 +174,15 @@ class StoredSeries:
         return Basis(left[0], right[0], (self.unit, self.datum, left, rows, right, self._meaning_facts))
 
     def statuses(self, start: int, stop: int) -> int:
+        """Return the status bits that any reading in [start, stop) has."""
         return reduce(or_, (extent.any_status for extent in parts.clip(self.objects, self.extents, start, stop)), 0)
 
     def loads_in(self, start: int, stop: int) -> set[int]:
-        """Return the loads that gave its readings in [start, stop)."""
+        """Return the loads that gave the readings in [start, stop)."""
         return set(np.unique(as_numpy(self.columns(start, stop, ("time", "load"))["load"])).tolist())
 
     def loads_including(self, revisions: Sequence[int]) -> list[int]:
+        """Return the loads whose files already included the corrections of any of these revisions."""
         return [load for load, included in self.includes if not set(included).isdisjoint(revisions)]
 
     def times_including(self, revisions: Sequence[int], start: int, stop: int) -> Ints:
@@ -199,7 +203,7 @@ class StoredSeries:
         return [piece for piece in pieces if len(piece.time)]
 
     def table(self, start: int, stop: int) -> pa.Table:
-        """Every column of the readings in [start, stop)."""
+        """Return every column of the readings in [start, stop)."""
         tables = map(self._table_of, self._overlapping(start, stop))
         return parts.stacked([parts.table_between(table, start, stop) for table in tables])
 
@@ -231,12 +235,12 @@ class StoredSeries:
 
 
 def _at_midnight(time: Ints, status: Bytes) -> Bools:
-    """A zone that is ahead of the workspace's clock moves midnight to an hour of the day before."""
+    """Say which readings were written at midnight. A zone ahead of the workspace's puts them in the day before."""
     return np.asarray(time % np.where(status & WRITTEN_DAY_AFTER, HOUR_MS, DAY_MS) == 0)
 
 
 def _may_be_daily(extent: Extent) -> bool:
-    """Whether it is worth reading, to see."""
+    """Tell, without reading it, whether an extent is sparse enough to be part of a daily series."""
     return extent.size <= (extent.last[0] - extent.first[0]) // DAY_MS + 2 and extent.first[0] % HOUR_MS == 0
 
 
@@ -245,18 +249,18 @@ def _reading(edge: Edge) -> Readings:
     return one_reading(time, np.nan if value is None else value, status)
 
 
-METRIC_FACTORS = {"ft": FACTORS["ft"]["m"], "cfs": FACTORS["cfs"]["m3/s"]}
-
-
 @dataclass(frozen=True)
 class MetricSeries(StoredSeries):
-    """It is for reading only. Each reading knows its load, and each load whether it declared a unit."""
+    """A series as a metric station reads it: a value whose load declared no unit is in metres, or m³/s.
 
-    undeclared: tuple[int, ...] | None = None  # the loads that did not. None means all
+    It is for reading only.
+    """
+
+    undeclared: tuple[int, ...] | None = None  # the loads that declared no unit. None means all
 
     @classmethod
     def of(cls, stored: StoredSeries, unit: str, undeclared: tuple[int, ...] | None) -> Self:
-        """`unit` is ours: ft or cfs."""
+        """Return a stored series as a metric station reads it, converted to `unit`, which is ft or cfs."""
         return replace(
             cls(*(getattr(stored, field.name) for field in fields(stored))), unit=unit, undeclared=undeclared
         )
@@ -266,7 +270,7 @@ class MetricSeries(StoredSeries):
         return METRIC_FACTORS[str(self.unit)]
 
     def factors(self, table: pa.Table) -> Floats | float:
-        """Of each row. One that a correction added has no load."""
+        """Return the factor that converts each row. A row that a correction added has no load, and is left as it is."""
         if self.undeclared is None:
             return self.factor
         loads = table["load"].fill_null(-1) if table["load"].null_count else table["load"]

@@ -7,9 +7,12 @@ import numpy as np
 import pandas as pd
 import pytest
 from hecdss import HecDss, IrregularTimeSeries, RegularTimeSeries
-from impact_kit import old, station
+from impact_kit import new, old, station
 
 from pumpflow import PumpflowError, Workspace
+from pumpflow.commands.export import ExportOptions, export
+from pumpflow.commands.record.folder import WorkspaceFolder
+from pumpflow.formats.writers import csv
 
 MISSING = -3.4028234663852886e38
 M3S = 0.028316846592
@@ -67,8 +70,9 @@ def test_what_cannot_be_written_is_refused(workspace, cli, options, words):
 
 
 def test_an_unknown_unit_is_refused(workspace):
-    with pytest.raises(PumpflowError, match=r"units is 'metric'\. Give one of: us, si, mgd"):
+    with pytest.raises(PumpflowError, match="is 'metric', but must be 'us', 'si' or 'mgd'") as refused:
         workspace.daily("P", units="metric")
+    assert refused.value.options == ("units",)
 
 
 @pytest.mark.parametrize("step", [{}, {"interval": "6h"}, {"breakpoints": True}])
@@ -176,3 +180,53 @@ def test_a_dss_file_is_loaded_with_each_mean_at_its_start(workspace, tmp_path):
         ("rpm", "BK"),
         ("ft", "BK"),
     ]
+
+
+def test_a_new_option_reaches_the_writer_that_declares_it(workspace, monkeypatch):
+    class WithTitle(ExportOptions):
+        title: str = ""
+
+    monkeypatch.setattr(csv, "write", lambda exports, file, *, title="": file.write(title.encode()))
+    folder = WorkspaceFolder(workspace.path, workspace.path)
+    for name in ("csv", "parquet"):
+        export(folder, WithTitle(station="P", output=workspace.path / name, format=name, title="Flows"))
+    assert (workspace.path / "csv").read_text() == "Flows"
+    assert len(pd.read_parquet(workspace.path / "parquet")) == 4
+
+
+@pytest.fixture
+def two_units(tmp_path):
+    """Each unit lifts 2 ft at design speed, so it moves a + 4b: 96 cfs by the old set, and 48 by the new."""
+    return station(tmp_path, [old(), new(a=52)], days=3, units="12")
+
+
+def flows(table):
+    return table["flow_cfs"].tolist()
+
+
+def test_what_if_changes_keys_of_the_set_in_use_or_of_the_one_named(two_units):
+    assert flows(two_units.daily("P", what_if={"a": 120})) == pytest.approx([2 * (120 - 4)] * 3)
+    assert flows(two_units.daily("P", "new", what_if="b=-3")) == pytest.approx([2 * (52 - 12)] * 3)
+    assert flows(two_units.daily("P", by_unit=True, what_if={"a": 90, "b": -2})) == pytest.approx([90 - 8] * 6)
+    (two_units.path / "config/pumpflow.toml").write_text('[groups.G]\nadd = ["P"]')
+    assert flows(two_units.daily("G", what_if={"a": 120})) == pytest.approx([232] * 3)
+
+
+def test_what_if_is_live_on_approved_days_and_leaves_no_trace(two_units):
+    def files():
+        return {path: path.read_bytes() for path in two_units.path.rglob("*") if path.is_file()}
+
+    two_units.approve("P", start="2020-01-01", end="2020-01-02", reason="Reviewed")
+    before = files()
+    assert flows(two_units.daily("P", what_if={"a": 120})) == pytest.approx([232] * 3)
+    assert files() == before
+    assert flows(two_units.daily("P")) == pytest.approx([192] * 3)
+
+
+@pytest.mark.parametrize(
+    ("rating_set", "what_if", "words"),
+    [("archive", {"a": 1}, "The archive has no ratings"), (None, {"aa": 1}, "aa is not a key that can be changed")],
+)
+def test_what_if_refuses_the_archive_and_an_unknown_key(two_units, rating_set, what_if, words):
+    with pytest.raises(PumpflowError, match=words):
+        two_units.daily("P", rating_set, what_if=what_if)

@@ -109,10 +109,15 @@ def test_a_revision_of_format_1_uses_todays_config_and_says_so(tmp_path, cli):
     assert "today's config" not in cli("export", "EX", "-o", "-", "--revision", 6).err
 
 
-def test_the_archive_at_a_revision_is_still_read_through_todays_station_file(workspace, cli):
+def test_the_archive_at_a_revision_is_read_through_the_station_file_of_that_revision(workspace, cli):
+    write_station(workspace.path, archive=None)
     write_station(workspace.path, file="B", station="B", archive="Q")
-    assert cli("export", "B", "-o", "-", "--set", "archive", "--revision", 1).out.count('"91.000"') == 10
-    assert "no station B in config/stations at revision 1" in cli("export", "B", "-o", "-", "--revision", 1).err
+    archive_at_1 = ["-o", "-", "--set", "archive", "--revision", 1]
+    assert cli("export", "EX", *archive_at_1).out.count('"91.000"') == 10
+    assert "no station B in config/stations at revision 1" in cli("export", "B", *archive_at_1).err
+    by_option = workspace.export("EX", workspace.path / "option.csv", rating_set="archive", revision=1)
+    by_at = workspace.at(1).export("EX", workspace.path / "at.csv", rating_set="archive")
+    assert Path(by_option.file).read_bytes() == Path(by_at.file).read_bytes()
 
 
 def test_a_run_notes_an_edited_config_once_and_each_content_is_stored_once(workspace):

@@ -1,5 +1,7 @@
 """Station P moves 96 cfs while it runs, from 29 April 2020."""
 
+import json
+import pickle
 import re
 from datetime import date
 from functools import partial
@@ -10,7 +12,7 @@ import pytest
 from browser import open_report, print_report
 from impact_kit import new, old, record, station, write_station
 
-from pumpflow import PumpflowError, Workspace
+from pumpflow import PeriodTotals, PumpflowError, Workspace
 
 ACFT = 86_400 / 43_560
 START = date(2020, 4, 29)
@@ -200,3 +202,15 @@ def test_check_finds_a_group_that_totals_would_refuse(workspace, cli):
     settings(workspace.path, '[groups.P]\nadd = ["Z"]')
     done = cli("check")
     assert (done.status, "has the name of a station" in done.err, "needs Z" in done.err) == (2, True, True)
+
+
+def test_a_row_has_us_units_by_attribute_and_the_units_asked_for_by_key(workspace, cli):
+    rows = workspace.totals("P", by="day", end=START, units="si", decimals=1)
+    (row,) = rows
+    assert (type(row), row.from_, row.mean_cfs, row.unit) == (PeriodTotals, START, pytest.approx(192), None)
+    assert (row["from"], row["mean_m3s"], "mean_cfs" in row, "unit" in row) == ("2020-04-29", 5.4, False, False)
+    printed = cli("totals", "P", "--by", "day", "--to", START, "--units", "si", "--decimals", 1, "--json").json
+    assert json.loads(json.dumps(rows)) == pd.DataFrame(rows).to_dict("records") == printed
+    assert dict(pickle.loads(pickle.dumps(row))) == printed[0]
+    assert row.to_dict_in("us")["mean_cfs"] == pytest.approx(192)
+    assert [row["unit"] for row in workspace.totals("P", by="all", by_unit=True)] == ["1", "2"]

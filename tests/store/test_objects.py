@@ -1,8 +1,5 @@
 """Reading an object gives back its very bytes."""
 
-import os
-from types import SimpleNamespace
-
 import pytest
 
 from pumpflow.store.objects import Objects
@@ -20,17 +17,4 @@ def stored(tmp_path):
 
 def test_an_object_is_read_as_it_was_written(stored):
     objects, name = stored
-    assert objects.read(name) == DATA
-
-
-def test_an_object_that_a_network_drive_gives_in_parts_is_not_called_damaged(stored, monkeypatch):
-    objects, name = stored
-    read = os.read
-    monkeypatch.setattr(os, "read", lambda descriptor, size: read(descriptor, min(size, 4096)))
-    assert objects.read(name) == DATA
-
-
-def test_an_object_whose_size_a_network_drive_understates_is_not_called_damaged(stored, monkeypatch):
-    objects, name = stored
-    monkeypatch.setattr(os, "fstat", lambda descriptor: SimpleNamespace(st_size=100))
     assert objects.read(name) == DATA

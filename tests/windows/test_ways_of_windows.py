@@ -26,7 +26,7 @@ windows_only = pytest.mark.skipif(sys.platform != "win32", reason="only Windows 
 @pytest.fixture
 def as_on_windows(monkeypatch):
     monkeypatch.setattr(busy_files, "IS_WINDOWS", True)
-    monkeypatch.setattr(busy_files, "WAITS_SECONDS", (0, 0))
+    monkeypatch.setattr(busy_files, "WAITS_SECONDS", (0,))  # three tries in all
 
 
 def refusing(monkeypatch, method, target, times):

@@ -1,4 +1,4 @@
-"""The `csv` format: ISO dates and full precision."""
+"""The `csv` format: a row for each day or point, with ISO dates and full precision."""
 
 import math
 from collections.abc import Sequence
