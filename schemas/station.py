@@ -144,7 +144,7 @@ class Station(Model):
     dbkey: str | None = None
     metadata: dict[str, str | int | float] = Field(default_factory=dict)
     navd88_minus_ngvd29_ft: Number | None = None
-    datum_offsets: dict[DatumName, Number] = Field(default_factory=dict)  # in feet, added to reach its own
+    datum_offsets_ft: dict[DatumName, Number] = Field(default_factory=dict, alias="datum_offsets")
     stage_range_ft: Range = EARTHLY_STAGES_FT
     max_stage_gap_hours: Positive = 24.0
     max_speed_gap_hours: Positive | None = None
@@ -190,7 +190,7 @@ class Station(Model):
     @property
     def offsets_ft(self) -> dict[str, float]:
         """What brings a stage from each other datum that it knows into its own. NAVD88 = NGVD29 + their difference."""
-        offsets = {self.datum: 0.0, **self.datum_offsets}
+        offsets = {self.datum: 0.0, **self.datum_offsets_ft}
         if (difference := self.navd88_minus_ngvd29_ft) is not None:
             if "NAVD88" in offsets:
                 offsets.setdefault("NGVD29", offsets["NAVD88"] + difference)
@@ -254,7 +254,7 @@ class Station(Model):
                 raise ValueError(f"{key}: there is no rating set {name}. {suggest(name, self.sets)}")
         return self
 
-    @field_validator("datum_offsets", mode="wrap")
+    @field_validator("datum_offsets_ft", mode="wrap")
     @classmethod
     def _names_each_datum_once(cls, written: Any, read: ValidatorFunctionWrapHandler) -> Any:
         if len(offsets := read(written)) < len(written):
@@ -263,9 +263,9 @@ class Station(Model):
 
     @model_validator(mode="after")
     def _has_one_offset_for_each_datum(self) -> Self:
-        if self.datum in self.datum_offsets:
+        if self.datum in self.datum_offsets_ft:
             raise ValueError(f"datum_offsets: {self.datum} is the station's own datum. Give those of the others")
-        if self.navd88_minus_ngvd29_ft is not None and {"NGVD29", "NAVD88"} <= {self.datum, *self.datum_offsets}:
+        if self.navd88_minus_ngvd29_ft is not None and {"NGVD29", "NAVD88"} <= {self.datum, *self.datum_offsets_ft}:
             raise ValueError("navd88_minus_ngvd29_ft and datum_offsets both relate NGVD29 to NAVD88. Keep one")
         return self
 

@@ -8,12 +8,12 @@ import pyarrow as pa
 from pumpflow.engine.gauges import STAGES
 from pumpflow.engine.series import NO_READINGS, Readings, read_whole
 from pumpflow.plumbing.clock import ALWAYS, DAY_MS, FOREVER, HOUR_MS, time_text
+from pumpflow.plumbing.units import METRIC_FACTORS
 from pumpflow.schemas import status
 from pumpflow.schemas.errors import InputError
 from pumpflow.schemas.station import Station
 from pumpflow.store.series import parts
 from pumpflow.store.series.intake import Incoming, in_time_order
-from pumpflow.store.series.metric import METRIC_FACTORS
 from pumpflow.store.series.stored import StoredSeries
 
 _NEAR_READINGS = 24  # on each side of a join, whose steps show what is usual there

@@ -5,29 +5,13 @@ import unicodedata
 from functools import lru_cache
 from typing import NamedTuple
 
-from pumpflow.plumbing.units import FACTORS, quantity_of
+from pumpflow.plumbing.units import UNITS, quantity_of
 
-# Each unit that is stored or converted, and its other spellings.
-_SPELLINGS = {
-    "ft": "feet foot",
-    "m": "meter meters metre metres mtr mtrs",
-    "cm": "centimeters centimetres",
-    "mm": "millimeters millimetres",
-    "in": "inch inches",
-    "cfs": "ft3/s ft3s cuft/s cusec cusecs cubicfeet/s",
-    "m3/s": "m3s m3s-1 cms cumec cumecs cubicmeters/s cubicmetres/s",
-    "m3/h": "m3/hr",
-    "l/s": "lps",
-    "gpm": "gal/min gallonsperminute",
-    "kgpm": "",
-    "mgd": "mgal/d",
-    "kcfs": "",
-    "ac-ft/day": "afd af/d af/day ac-ft/d acre-ft/d acre-ft/day acre-feet/day acre-feetperday",
-    "rpm": "rev/min r/min 1/min",
-}
-_CONVERTED = {unit: (stored, factor) for stored, factors in FACTORS.items() for unit, factor in factors.items()}
 _KNOWN = {
-    word: _CONVERTED.get(unit, (unit, 1.0)) for unit, others in _SPELLINGS.items() for word in (unit, *others.split())
+    word: (unit.base, unit.size)
+    for name, unit in UNITS.items()
+    if unit.base in ("ft", "cfs", "rpm")
+    for word in (name, *unit.spellings.split())
 }
 _DATUM = re.compile(r"(ngvd|navd)(?:[-_ ]?(?:of )?(?:19)?(?:29|88)(?!\d)|(?=ft)|(?![a-z\d]))", re.IGNORECASE)
 _OTHER_DATUM = re.compile(

@@ -8,12 +8,10 @@ import pyarrow as pa
 
 from pumpflow.engine.series import Basis, Readings
 from pumpflow.plumbing.arrow import as_numpy, to_arrow
-from pumpflow.plumbing.units import FACTORS
+from pumpflow.plumbing.units import METRIC_FACTORS
 from pumpflow.schemas.arrays import Floats
 from pumpflow.store.series.parts import readings_of
 from pumpflow.store.series.stored import StoredSeries
-
-METRIC_FACTORS = {"ft": FACTORS["ft"]["m"], "cfs": FACTORS["cfs"]["m3/s"]}
 
 
 @dataclass(frozen=True)
