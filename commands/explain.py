@@ -47,7 +47,7 @@ from pumpflow.schemas.results.explain import (
     UnitDay,
 )
 from pumpflow.schemas.status import datums_in
-from pumpflow.store import reloads
+from pumpflow.store import stored_flows as reloads
 from pumpflow.store.ledger.events import Reload
 
 _MOST_ROWS = 30

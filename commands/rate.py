@@ -28,12 +28,12 @@ from pumpflow.commands.record.view import View
 from pumpflow.commands.text import Lines, Output, plain_json, table, wrote_report
 from pumpflow.engine.timeline import plan_of
 from pumpflow.engine.window import map_windows
-from pumpflow.formats import atomic
 from pumpflow.formats.config import toml_file
-from pumpflow.formats.config.folder import read_settings, read_stations
-from pumpflow.formats.config.rating_block import rating_blocks
+from pumpflow.formats.config.config_folder import read_settings, read_stations
+from pumpflow.formats.config.station_file import rating_blocks
 from pumpflow.formats.studies.columns import LEAST_SPEED_RATIO
 from pumpflow.formats.studies.study_file import read_study
+from pumpflow.plumbing import files as atomic
 from pumpflow.plumbing.clock import DAY_MS, time_text, to_ms
 from pumpflow.plumbing.unit_systems import OutputUnits, UnitsName, units_named
 from pumpflow.plumbing.wording import count, number
