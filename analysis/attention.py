@@ -8,14 +8,12 @@ from datetime import date, datetime
 
 import numpy as np
 
-from pumpflow.plumbing.clock import (
-    date_ranges,
-    to_day,
-)
+from pumpflow.analysis.impact import Impact
+from pumpflow.analysis.verdict import KEEP, RELOAD, UNDETERMINED
+from pumpflow.plumbing.clock import date_ranges, to_day
 from pumpflow.plumbing.wording import count, duration, listed, number
 from pumpflow.schemas.finding import AttentionItem, Concern
 from pumpflow.schemas.result import Result
-from pumpflow.schemas.results.impact import KEEP, RELOAD, UNDETERMINED, Impact
 
 
 def command(*words: object) -> str:

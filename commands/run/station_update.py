@@ -11,10 +11,10 @@ from pathlib import Path
 from typing import Any, Literal
 
 from pumpflow.analysis.attention import StationStatus
-from pumpflow.commands.impact import UsualReviews, usual_reviews
+from pumpflow.analysis.impact import Impact
+from pumpflow.commands.impact import UsualReviews, usual_reviews, write_index, write_station_report
 from pumpflow.commands.record.approved import PublishedFlows
 from pumpflow.commands.record.flows import FlowSummary, StationFlows
-from pumpflow.commands.record.impact_report import write_index, write_station_report
 from pumpflow.commands.record.overwriting import note_written
 from pumpflow.commands.record.ownerless import about_ownerless
 from pumpflow.commands.record.state import state_of
@@ -27,7 +27,6 @@ from pumpflow.plumbing.files import listing
 from pumpflow.schemas.daily import Daily
 from pumpflow.schemas.errors import InputError, PumpflowError, WrongSpeedError
 from pumpflow.schemas.result import Result, from_json
-from pumpflow.schemas.results.impact import Impact
 from pumpflow.store.ledger.events import Reload
 from pumpflow.store.objects import checksum_of_values
 
