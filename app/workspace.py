@@ -251,15 +251,14 @@ class Workspace:
 
         The arguments from `datum` on say how to read the file, as for `load`.
         """
-        from pumpflow.commands.correct.correct import correct
-        from pumpflow.commands.correct.options import CorrectOptions
+        from pumpflow.commands.correct.correct import CorrectOptions, correct
 
         return correct(self._folder, CorrectOptions.of(locals()))
 
     @_with_arguments_explained
     def corrections(self, series: AnyName | None = None) -> pumpflow.ResultList[pumpflow.CorrectionEntry]:
         """List the corrections that stand, of one series or of all, oldest first."""
-        from pumpflow.commands.correct.correct import CorrectionsOptions, corrections
+        from pumpflow.commands.correct.standing import CorrectionsOptions, corrections
 
         return corrections(self._folder, CorrectionsOptions.of(locals()))
 
@@ -494,7 +493,7 @@ class Workspace:
         preview: Mapping[str, Any] | None = None,
     ) -> pumpflow.Traces:
         """Return a station's stages, speeds and flows, reduced to what `width` pixels can show."""
-        from pumpflow.commands.plot.traces import TracesOptions, traces
+        from pumpflow.commands.plot import TracesOptions, traces
 
         return traces(self._folder, TracesOptions.of(locals()))
 
@@ -509,7 +508,7 @@ class Workspace:
         overlay: Names = (),
     ) -> pumpflow.Plotted | go.Figure:
         """Draw a station's stages, speeds and flows: as one web page, or with no `output` as a Plotly figure."""
-        from pumpflow.commands.plot.plot import PlotOptions, plot
+        from pumpflow.commands.plot import PlotOptions, plot
 
         return plot(self._folder, PlotOptions.of(locals()))
 
@@ -659,7 +658,7 @@ class Workspace:
     @_with_arguments_explained
     def run(self, *, dask: str | None = None) -> pumpflow.RunReport:
         """Fetch, load the inbox, then recompute, review and export every station, as a Prefect flow."""
-        from pumpflow.commands.run.options import RunOptions
+        from pumpflow.commands.run.run import RunOptions
         from pumpflow.flows.launch import run_now
 
         return run_now(self._folder.writable, RunOptions.of(locals()).dask)
@@ -673,7 +672,7 @@ class Workspace:
         on_start: Callable[[pumpflow.Served], None] | None = None,
     ) -> pumpflow.Served:
         """Run the flows on their schedules until Ctrl-C."""
-        from pumpflow.commands.run.options import ServeOptions
+        from pumpflow.commands.run.run import ServeOptions
         from pumpflow.flows.launch import serve
 
         options = ServeOptions.of(locals())

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 
 # Each command's module and summary, in the order of the help.
 COMMANDS = {
-    "demo": ("run.options", "make a workspace of synthetic samples, and run it"),
+    "demo": ("run.run", "make a workspace of synthetic samples, and run it"),
     "init": ("upkeep", "make an empty workspace"),
     "stations": ("stations", "list the stations, or import or export them as one sheet"),
     "load": ("load.load", "store readings from files"),
@@ -22,7 +22,7 @@ COMMANDS = {
     "series": ("series", "list the stored series"),
     "check": ("check", "check the config against the record, and find suspect data"),
     "correct": ("correct.correct", "mend a series by a correction, and show what it does to the flows"),
-    "corrections": ("correct.correct", "list the corrections that stand"),
+    "corrections": ("correct.standing", "list the corrections that stand"),
     "recompute": ("recompute", "compute the daily flows that are out of date"),
     "export": ("export", "write daily, interval or breakpoint flows"),
     "totals": ("totals", "give volumes, run hours and starts by day, month or year"),
@@ -40,10 +40,10 @@ COMMANDS = {
     "verify": ("upkeep", "check every checksum in the store"),
     "clean": ("upkeep", "remove the cache and the leftovers of killed runs"),
     "ui": ("ui", "see the record and mend it, in the browser"),
-    "plot": ("plot.plot", "draw a station's stages, speeds and flows in one file"),
+    "plot": ("plot", "draw a station's stages, speeds and flows in one file"),
     "rate": ("rate", "develop a rating from a pump curve or gaugings"),
-    "run": ("run.options", "fetch, load the inbox, then recompute, review and export every station"),
-    "serve": ("run.options", "run the flows on their schedules"),
+    "run": ("run.run", "fetch, load the inbox, then recompute, review and export every station"),
+    "serve": ("run.run", "run the flows on their schedules"),
 }
 # The modules of the methods of `Workspace` that have no command.
 _PYTHON_ONLY = {
@@ -51,7 +51,7 @@ _PYTHON_ONLY = {
     "breakpoints": "export",
     "intervals": "export",
     "readings": "series",
-    "traces": "plot.traces",
+    "traces": "plot",
 }
 
 

@@ -1,14 +1,23 @@
 """What `check` finds."""
 
+import json
 from dataclasses import field
 from datetime import datetime
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
+import xxhash
 
 from pumpflow.plumbing.clock import Span, to_datetime, to_day
 from pumpflow.schemas.daily import Dates
 from pumpflow.schemas.result import Result, ResultList
+
+
+class AttentionItem(Result):
+    id: str  # what to give `acknowledge`. It changes when the item does
+    kind: str  # such as `stale`, `approved_differs`, or the kind of a finding of `check`
+    message: str  # what is wrong
+    command: str  # the next command to type
 
 
 class Finding(Result):
@@ -48,3 +57,28 @@ class Findings(ResultList[Finding]):
     """A list that also knows what was checked, since a station with nothing to report has no finding."""
 
     stations: tuple[str, ...] = ()
+
+
+class Concern(NamedTuple):
+    station: str
+    kind: str
+    message: str
+    command: str  # the next one to type
+    subject: str = ""  # tells it from the station's others of its kind
+    facts: tuple[str, ...] = ()  # such as its dates. It has changed when it gains one, whatever its message says
+
+    @property
+    def topic(self) -> str:
+        """It stays the same while the facts change."""
+        return _digest(self.station, self.kind, self.subject)
+
+    @property
+    def id(self) -> str:
+        return _digest(self.topic, self.facts)[:8]
+
+    def entry(self) -> AttentionItem:
+        return AttentionItem(self.id, self.kind, self.message, self.command)
+
+
+def _digest(*values: object) -> str:
+    return xxhash.xxh3_64_hexdigest(json.dumps(values).encode())

@@ -37,6 +37,7 @@ class Checks(Thresholds):
     """Its own keys hold for both stages, and those of its two tables for one."""
 
     stuck_hours: Positive = 72.0  # of a speed
+    record_ends: LocalTime | None = None  # no later readings are expected, so their absence is not "stale"
     headwater: Thresholds = Field(default_factory=Thresholds)
     tailwater: Thresholds = Field(default_factory=Thresholds)
 

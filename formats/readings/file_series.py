@@ -12,8 +12,8 @@ from pumpflow.formats.tables.grid import quoted
 from pumpflow.plumbing.files import namesakes
 from pumpflow.schemas.codes import DISTRICT_CODES, Codebook, Mark
 from pumpflow.schemas.errors import InputError, suggest
-from pumpflow.schemas.load_options import EVERY_SERIES
-from pumpflow.schemas.readings import FREQUENCIES, ReadNotes, ReadOptions, SeriesInfo
+from pumpflow.schemas.reading_options import EVERY_SERIES
+from pumpflow.schemas.readings import FREQUENCIES, ReaderContext, ReadNotes, SeriesInfo
 from pumpflow.schemas.status import DATUM_BITS, bits_of
 
 _SERIES_COLUMN_CURE = "Say which columns name the series with --series-column, once for each."
@@ -22,7 +22,7 @@ _SERIES_COLUMN_CURE = "Say which columns name the series with --series-column, o
 class SeriesOverrides:
     """It serves all the tables of a file, since a name need be in only one of them."""
 
-    def __init__(self, file: str, options: ReadOptions, notices: list[str]) -> None:
+    def __init__(self, file: str, options: ReaderContext, notices: list[str]) -> None:
         self._file, self._options, self._notices = file, options, notices
         self._unmet = {"columns": set(options.columns), "unit": set(options.unit)}
         self._seen: dict[str, None] = {}  # the names of its columns and series
@@ -134,7 +134,7 @@ class _Entry:
 
 
 class SeriesCatalog:
-    def __init__(self, name: str, options: ReadOptions, notes: ReadNotes) -> None:
+    def __init__(self, name: str, options: ReaderContext, notes: ReadNotes) -> None:
         self._name, self._options, self._notes, self._notices = name, options, notes, notes.notices
         self._entries: dict[str, _Entry] = {}
 

@@ -24,7 +24,7 @@ from pumpflow.plumbing.arrow import as_numpy, to_arrow, view
 from pumpflow.plumbing.clock import ALWAYS, FOREVER, to_iso
 from pumpflow.schemas.arrays import Ints
 from pumpflow.schemas.errors import InputError
-from pumpflow.schemas.readings import Batch, Origin, ReadNotes, ReadOptions
+from pumpflow.schemas.readings import Batch, Origin, ReaderContext, ReadNotes
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -41,7 +41,7 @@ _LEAST_IN_A_PIECE = 10
 _MOST_FOLLOWED = 100_000
 
 
-def read_readings(source: "Path | pd.DataFrame", options: ReadOptions, notes: ReadNotes) -> Iterator[Batch]:
+def read_readings(source: "Path | pd.DataFrame", options: ReaderContext, notes: ReadNotes) -> Iterator[Batch]:
     """Stream a file's readings, each series in the file's order, and fill in `notes` on the way.
 
     `InputError` can come at any point, even after the last batch, so store nothing before the end.
@@ -70,7 +70,7 @@ def _trim_to_wanted(batch: Batch, origin: Origin | None) -> Batch:
     return batch._replace(rows=batch.rows.take(to_arrow(np.flatnonzero((start <= time) & (time < stop)))))
 
 
-def _grids(name: str, source: "Path | pd.DataFrame", options: ReadOptions, notices: list[str]) -> Iterable[Grid]:
+def _grids(name: str, source: "Path | pd.DataFrame", options: ReaderContext, notices: list[str]) -> Iterable[Grid]:
     if isinstance(source, str | os.PathLike):
         return grids_in(Path(source), notices, options.skip, options.sheet, name)
     grid = frame_grid(name, source)
@@ -79,7 +79,7 @@ def _grids(name: str, source: "Path | pd.DataFrame", options: ReadOptions, notic
     return [grid]
 
 
-def _layouts(grids: Iterable[Grid], options: ReadOptions, notes: ReadNotes) -> Iterator[Layout]:
+def _layouts(grids: Iterable[Grid], options: ReaderContext, notes: ReadNotes) -> Iterator[Layout]:
     """A workbook or an archive may hold other things beside its tables."""
     others: list[NotATable] = []
     for grid in grids:

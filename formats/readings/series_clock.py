@@ -14,7 +14,7 @@ from pumpflow.formats.times.zones import ClockSteps, OffsetTable, find_zone, is_
 from pumpflow.plumbing.arrow import to_arrow
 from pumpflow.plumbing.clock import DAY_MS, HOUR_MS, LEEWAY_MS, to_iso
 from pumpflow.schemas.arrays import Bools, Bytes, Floats, Ints
-from pumpflow.schemas.readings import READINGS, ReadOptions, SeriesInfo
+from pumpflow.schemas.readings import READINGS, ReaderContext, SeriesInfo
 from pumpflow.schemas.status import ESTIMATED, WRITTEN_DAY_AFTER, WRITTEN_DAY_BEFORE
 
 
@@ -59,7 +59,7 @@ class ParsedReadings:
 
 
 class SeriesClock:
-    def __init__(self, series: SeriesInfo, layout: Layout, options: ReadOptions, notices: list[str]) -> None:
+    def __init__(self, series: SeriesInfo, layout: Layout, options: ReaderContext, notices: list[str]) -> None:
         self._series, self._layout, self._grid, self._notices = series, layout, layout.body.grid, notices
         self._is_archive = not options.daily_series.isdisjoint((series.id, *series.names))
         self._is_fetched = bool(options.origin)

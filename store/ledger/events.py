@@ -10,11 +10,11 @@ from typing import Any, ClassVar, NamedTuple
 
 from pumpflow.plumbing.clock import Span, to_date, to_iso
 from pumpflow.plumbing.wording import count, listed
-from pumpflow.schemas.concern import Concern
 from pumpflow.schemas.correction import Correction
+from pumpflow.schemas.finding import Concern
 from pumpflow.schemas.model import Model
 from pumpflow.schemas.readings import COUNTS, Includes, SeriesInfo
-from pumpflow.schemas.results.history import ApprovalEntry, LoadEntry, LossEntry, ReloadEntry, SeriesEntry
+from pumpflow.store.ledger.entries import ApprovalEntry, LoadEntry, LossEntry, ReloadEntry, SeriesEntry
 from pumpflow.store.series.parts import Rows
 
 

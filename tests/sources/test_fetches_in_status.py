@@ -7,7 +7,7 @@ from stand_in import Reply, every
 
 from pumpflow.commands.fetch.fetch import FetchRequest, begun
 from pumpflow.commands.record.view import View
-from pumpflow.commands.run.outcome import conclude
+from pumpflow.commands.run.run import conclude
 
 
 def items(workspace):

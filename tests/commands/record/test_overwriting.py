@@ -9,8 +9,8 @@ from building import RATING, archive, save, steady, steady_record, write_station
 from hecdss import HecDss
 
 from pumpflow.commands.record.view import View
-from pumpflow.commands.run import publish
-from pumpflow.commands.run.prepare import prepare
+from pumpflow.commands.run import station_update as publish
+from pumpflow.commands.run.station_update import prepare
 
 TABLES = [
     ["export", "EX", "--format", "csv", "-o"],
