@@ -45,7 +45,7 @@ from pumpflow.schemas.errors import InputError, WrongSpeedError, combined_error
 from pumpflow.schemas.finding import Finding, Findings
 from pumpflow.schemas.model import COMMAND_LINE, option
 from pumpflow.schemas.settings import Settings
-from pumpflow.schemas.station import Entry, SeriesList, Station
+from pumpflow.schemas.station import DatedSeries, SeriesList, Station
 
 _MOST_DATES = 5
 
@@ -222,7 +222,7 @@ def _showed_markers(gauge: Gauge) -> bool:
 def _neighbour_of(view: View, inputs: StationInputs, gauge: Gauge) -> Gauge | None:
     if not (name := inputs.station.checks.of(gauge.role).neighbour):
         return None
-    neighbour = resolve(inputs.station, "neighbour", (Entry.model_validate({"series": name}),), view.record())
+    neighbour = resolve(inputs.station, "neighbour", (DatedSeries.model_validate({"series": name}),), view.record())
     _refuse_own_series(inputs, gauge, neighbour)
     return neighbour
 

@@ -1,4 +1,7 @@
-"""Develop ratings from study files."""
+"""The `rate` command: develop ratings from study files, with what the workspace's station and record can add.
+
+The hydraulics, the fit and the result, `RatingAnalysis`, are in `ratings/study/`.
+"""
 
 import logging
 import math
@@ -16,12 +19,7 @@ from pumpflow.analysis.explain import RUNNING, explain_day
 from pumpflow.analysis.exposure import volumes_by_band
 from pumpflow.analysis.impact import Review
 from pumpflow.commands.impact import ImpactOptions, review
-from pumpflow.commands.options import (
-    FilePath,
-    Many,
-    Options,
-    WebPage,
-)
+from pumpflow.commands.options import FilePath, Many, Options, WebPage
 from pumpflow.commands.record.flows import StationFlows
 from pumpflow.commands.record.folder import WorkspaceFolder
 from pumpflow.commands.record.view import View
@@ -35,6 +33,7 @@ from pumpflow.formats.studies.columns import LEAST_SPEED_RATIO
 from pumpflow.formats.studies.study_file import read_study
 from pumpflow.plumbing import files as atomic
 from pumpflow.plumbing.clock import DAY_MS, time_text, to_ms
+from pumpflow.plumbing.mentions import mention
 from pumpflow.plumbing.unit_systems import OutputUnits, UnitsName, units_named
 from pumpflow.plumbing.wording import count, number
 from pumpflow.ratings.forms import Case5
@@ -48,24 +47,220 @@ from pumpflow.schemas.settings import Settings
 from pumpflow.schemas.station import ARCHIVE, Station, Unit
 from pumpflow.schemas.study import RecordedUnit, Study, StudyData
 
+_warn = logging.getLogger("pumpflow").warning
 
-def of_rate(found: RatingAnalysis | list[RatingAnalysis], units: OutputUnits) -> Lines:
-    results = found if isinstance(found, list) else [found]
+
+class RateOptions(Options):
+    study: Many[FilePath] = argument(..., "a study file, with a pump type's curve, gaugings and piping", "STUDY.toml")
+    report: WebPage | None = option(None, "also write one report on them all", "FILE.html")
+    units: UnitsName | None = option(None, "the units: cfs and ft, m3/s and m, or mgd and ft (default: the study's)")
+
+
+def rate(folder: WorkspaceFolder, options: RateOptions, as_list: bool) -> RatingAnalysis | ResultList[RatingAnalysis]:
+    """Develop a rating from each study. Unless `as_list`, there is one study, and its result comes alone.
+
+    The workspace need not exist, unless a gauging is to be looked up in its record. Its other faults are warnings.
+    """
+    if folder.revision is not None:
+        raise InputError("A study is no part of the record, so it has no past. Call rate on today's workspace.")
+    if not options.study:
+        raise InputError("The list of studies is empty. Name at least one.")
+    root, report = folder.root, folder.output(options.report)
+    studies = _read_studies(root, options.study)
+    station, warnings = _existing_station(root, studies[0].study.station)
+    results = [_analysis(root, data, station, warnings + _clash_warnings(data, studies)) for data in studies]
+    for data, result in zip(studies, results, strict=True):
+        for warning in result.warnings:
+            _warn(f"{data.file}: {warning}" if len(studies) > 1 and not warning.startswith(data.file) else warning)
+    if report is not None:
+        _write_report(report, root if station else None, studies, results, _output_units(results, options))
+    found = ResultList(results) if as_list else results[0]
+    if error := combined_error(_failure(result, report) for result in results if result.failed_checks):
+        raise error.with_result(found)
+    return found
+
+
+def _read_studies(root: Path, files: Sequence[Path]) -> list[StudyData]:
+    flows_of = cache(lambda name: StationFlows(View.of(root), name, warns=False))
+    first, *others = (
+        read_study(file, lambda study, when: _recorded_units(flows_of(study.station), study, when)) for file in files
+    )
+    for data in others:
+        if data.study.station != first.study.station:
+            raise InputError(
+                f"{data.file} is of station {data.study.station}, but {first.file} is of {first.study.station}. "
+                "Rate one station's pumps at a time."
+            )
+    return [first, *others]
+
+
+def _recorded_units(flows: StationFlows, study: Study, when: datetime) -> Iterator[RecordedUnit]:
+    """Yield each unit's corrected stages and speed at a time, for a gauging that gives only its time.
+
+    The stages are in the station's datum. An engine that idles moves no water, so it does not count as running.
+    """
+    inputs, station = flows.inputs, flows.station
+    if inputs.start == inputs.stop:
+        raise InputError("The station has no span of readings.")
+    if not inputs.start <= to_ms(when) < inputs.stop:
+        raise InputError(f"The readings run from {time_text(inputs.start)} to {time_text(inputs.stop)}.")
+    plan = plan_of(station, [_stand_in_rating(station, unit, study, when) for unit in station.units])
+    for unit, day in zip(station.units, explain_day(inputs, plan, to_ms(when) // DAY_MS), strict=True):
+        now = next(segment for segment in day.segments if segment.start <= when < segment.end)
+        share = (when - now.start) / (now.end - now.start)
+        hw_ft, tw_ft = (float(start + share * (end - start)) for start, end in (now.headwater_ft, now.tailwater_ft))
+        is_idle = now.share_cfs == 0
+        runs = False if is_idle else True if 0 < now.speed < math.inf else None
+        speed = float(now.speed) if unit.speed else None
+        yield RecordedUnit(unit.name, runs, speed, hw_ft, tw_ft, None if now.state == RUNNING else now.state)
+
+
+def _stand_in_rating(station: Station, unit: Unit, study: Study, when: datetime) -> Rating:
+    """Return a rating of 1 cfs whenever the unit pumps. The one in use may be absent, or be what is wrong."""
+    in_use = station.rating_at(station.in_use, unit.name, when)
+    stated = in_use.no_flow_rpm if in_use else None
+    least_speed = LEAST_SPEED_RATIO * (study.design_speed_on(when) or 0) if stated is None else stated
+    keys = {"set": "any", "units": [unit.name], "centerline_ft": 0, "no_flow_rpm": least_speed}
+    return Case5.model_validate(keys | {"case": 5, "c0": 1, "c1": 0, "c2": 0})
+
+
+def _existing_station(root: Path, name: str) -> tuple[Station | None, list[str]]:
+    """Return the station if the workspace has it, or a warning if its file cannot be read."""
+    stations = read_stations(root)
+    if name not in stations.good and name in stations.broken:
+        return None, [f"The existing rating is not compared. {stations.broken[name]}"]
+    return stations.good.get(name), []
+
+
+def _clash_warnings(data: StudyData, studies: Sequence[StudyData]) -> list[str]:
+    """Warn of each earlier study whose blocks could not stand beside this one's in a station file."""
+    own, earlier = data.study, studies[: next(n for n, other in enumerate(studies) if other is data)]
+    return [
+        f"{other.file} rates the same units in the same set and from the same date, so only one of the two can be "
+        "pasted. Give each study its own units, set or from."
+        for other in earlier
+        if (own.set, own.start) == (other.study.set, other.study.start)
+        and (not own.units or not other.study.units or set(own.units) & set(other.study.units))
+    ]
+
+
+def _analysis(root: Path, data: StudyData, station: Station | None, warnings: list[str]) -> RatingAnalysis:
+    def volumes(head_edges_ft: Floats, speed_edges: Floats) -> Floats | None:
+        try:
+            return _pumped_volumes(root, data.study, head_edges_ft, speed_edges) if station else None
+        except PumpflowError as error:
+            warnings.append(f"The pumped volumes are not shown. {error}")
+            return None
+
+    settings = read_settings(root) if data.study.calibrate == "drift" else Settings()
+    system = (station or data.study).system  # a station file takes a pasted block's numbers to be in its own
+    result = develop_rating(data, station, volumes, datetime.now(), settings.water_year_starts)
+    return replace(
+        result,
+        rating_block=rating_blocks(result.ratings, system == "si") or None,
+        warnings=result.warnings + warnings,
+    )
+
+
+def _pumped_volumes(root: Path, study: Study, head_edges_ft: Floats, speed_edges: Floats) -> Floats | None:
+    """Return the acre-feet in each band of head and speed under the set in use, or None if nothing is loaded."""
+    view = View.of(root)
+    if not view.snapshot.index.series:
+        return None
+    flows = StationFlows(view, study.station)
+    station = flows.station
+    flows.daily(station.in_use)  # refuses a speed series that does not suit the rating
+    ratings = station.ratings_of(station.in_use)
+    if study.centerline_ft is not None:
+        ratings = [rating.with_outlet(study.centerline_ft) for rating in ratings]
+    units = [n for n, unit in enumerate(station.units) if study.units is None or unit.name in study.units]
+    plan, edges = plan_of(station, ratings), (head_edges_ft, speed_edges)
+    nothing = np.zeros((len(head_edges_ft) - 1, len(speed_edges) - 1))
+    return sum(map_windows(flows.inputs, lambda window: volumes_by_band(window, plan, units, *edges)), nothing)
+
+
+def _write_report(
+    report: Path, root: Path | None, studies: list[StudyData], results: list[RatingAnalysis], units: OutputUnits
+) -> None:
+    from pumpflow.reports.html.rating import rating_report
+
+    review, why_not = None, None
+    try:
+        review = _impact_of_new_ratings(root, studies, results) if root else None
+    except PumpflowError as error:
+        _warn(why_not := f"The report has no impact analysis. {error}")
+    atomic.write_bytes(report, rating_report(studies, results, review, why_not, units))
+
+
+def _impact_of_new_ratings(
+    root: Path, studies: Sequence[StudyData], results: Sequence[RatingAnalysis]
+) -> Review | None:
+    """Compare the studies' ratings, as one set, with the archive, or else with the set in use.
+
+    Return None if nothing is loaded, or if a study gave no rating.
+    """
+    view = View.of(root)
+    if not view.snapshot.index.series or not all(result.ratings for result in results):
+        return None
+    if len(names := {data.study.set for data in studies}) > 1:
+        raise InputError(f"The studies are of the sets {' and '.join(sorted(names))}. Give them one set.")
+    flows = StationFlows(view, studies[0].study.station, warns=False)
+    station, name = flows.station, names.pop()
+    new = [rating for result in results for rating in result.ratings]
+    ratings = [*new, *_ratings_still_needed(station, new)]
+    keys = station.model_dump(by_alias=True, exclude_none=True, exclude_unset=True) | {"in_use": name, "proposed": None}
+    blocks = [rating.model_dump(by_alias=True, exclude_none=True) | {"set": name} for rating in ratings]
+    drafted = toml_file.validate(
+        Station, keys | {"ratings": blocks}, f"{station.file}, with the new ratings alone"
+    ).ratings
+    options = ImpactOptions(rating_set=name, against=ARCHIVE if station.archive else station.in_use)
+    return review(flows, options, for_report=True, drafted=drafted)
+
+
+def _ratings_still_needed(station: Station, new: Sequence[Rating]) -> Iterator[Rating]:
+    """Yield the ratings in use, for the units and the early dates that the studies leave alone."""
+    by_start = defaultdict(list)
+    for unit in station.units:
+        starts = (rating.start or datetime.min for rating in new if rating.covers(unit.name))
+        by_start[min(starts, default=datetime.max)].append(unit.name)
+    for start, names in by_start.items():
+        for rating in station.ratings_of(station.in_use):
+            if (rating.start or datetime.min) < start and (units := tuple(filter(rating.covers, names))):
+                yield rating.model_copy(update={"units": units})
+
+
+def _failure(result: RatingAnalysis, report: Path | None) -> InputError:
+    return InputError(
+        f"{result.fitted_file}: these points give no rating, because the fit fails on "
+        f"{' and '.join(result.failed_checks)}. The warnings say what to change, and {report or mention('report')} "
+        "draws the points."
+    )
+
+
+def _output_units(found: RatingAnalysis | list[RatingAnalysis], options: RateOptions) -> OutputUnits:
+    """Return the units that were asked for, or else those of the first study."""
+    return units_named(options.units or (found[0] if isinstance(found, list) else found).system)
+
+
+def _json(found: RatingAnalysis | list[RatingAnalysis], options: RateOptions) -> Any:
+    units = _output_units(found, options)
+    return units.renamed(plain_json(units.converted(found)))
+
+
+def _text(found: RatingAnalysis | list[RatingAnalysis], options: RateOptions) -> Lines:
+    units = _output_units(found, options)
+    results = units.converted(found if isinstance(found, list) else [found])
     for n, result in enumerate(results):
         yield from [""] * bool(n)
-        yield from _study(result, units)
+        yield from _study_text(result, units)
     if blocks := [result.rating_block for result in results if result.rating_block]:
         yield f"\n# Paste into the station file of {results[0].station}:"
         yield from "\n".join(blocks).rstrip().split("\n")
 
 
-def system_of(found: RatingAnalysis | list[RatingAnalysis]) -> str:
-    return (found[0] if isinstance(found, list) else found).system
-
-
-def _study(result: RatingAnalysis, units: OutputUnits) -> Lines:
+def _study_text(result: RatingAnalysis, units: OutputUnits) -> Lines:
     units = replace(units, speed=result.speed_unit)
-    yield from _fit(result, units)
+    yield from _fit_text(result, units)
     yield from _section(
         "Checks" + ". Those of the fit come before the factor" * bool(result.calibration and result.calibration.scale),
         ["check", "value", "limit", "verdict"],
@@ -73,25 +268,25 @@ def _study(result: RatingAnalysis, units: OutputUnits) -> Lines:
         units,
     )
     if result.fitted_to == "curve":
-        yield from _points(result, units)
+        yield from _points_text(result, units)
     if result.gaugings:
-        yield from _gaugings(result, units)
+        yield from _gaugings_text(result, units)
     if result.operating_points:
-        yield from _operating_points(result, units)
-    yield from _needs(result, units)
+        yield from _operating_points_text(result, units)
+    yield from _needs_text(result, units)
     yield "\nRecommendations"
     yield from (f"  {sentence}" for sentence in result.recommendations)
 
 
 def _section(title: str, header: list[str], rows: list[list[str]], units: OutputUnits) -> Lines:
-    """A column with nothing in it is left out."""
+    """Yield a table under its title, without the columns that have nothing in them."""
     kept = [i for i in range(len(header)) if any(row[i] not in ("", "-") for row in rows)]
     if kept:
         yield f"\n{title}"
         yield from table([header[i] for i in kept], [[row[i] for i in kept] for row in rows], indent="  ", units=units)
 
 
-def _fit(result: RatingAnalysis, units: OutputUnits) -> Lines:
+def _fit_text(result: RatingAnalysis, units: OutputUnits) -> Lines:
     fit, (low, high) = result.fit, result.head_range_ft
     fitted = count(fit.count, "point") + " of the curve" if result.fitted_to == "curve" else count(fit.count, "gauging")
     left_out = f" ({len(result.points) - fit.count} left out)" if len(result.points) > fit.count else ""
@@ -115,7 +310,7 @@ def _fit(result: RatingAnalysis, units: OutputUnits) -> Lines:
     yield from _section("Coefficients", ["", ">estimate", ">lower 95%", ">upper 95%", ""], rows, units)
 
 
-def _points(result: RatingAnalysis, units: OutputUnits) -> Lines:
+def _points_text(result: RatingAnalysis, units: OutputUnits) -> Lines:
     header = [">line", ">rpm", ">TDH ft", ">TSH ft", ">given cfs", ">rated cfs", ">error %", ">existing error %", ""]
     rows = [
         [
@@ -133,14 +328,14 @@ def _points(result: RatingAnalysis, units: OutputUnits) -> Lines:
     yield from _section(f"Points of {result.fitted_file}", header, rows, units)
 
 
-def _gaugings(result: RatingAnalysis, units: OutputUnits) -> Lines:
+def _gaugings_text(result: RatingAnalysis, units: OutputUnits) -> Lines:
     header = [">line", "date", "unit", ">rpm", ">design", ">TSH ft", ">gauged cfs", ">rated cfs", ">error %"]
     rows = [
         [
             str(gauging.line),
             f"{gauging.date:%Y-%m-%d}" if gauging.date else "-",
-            gauging.ran or "-",
-            *(number(rpm, "g") for rpm in (gauging.rpm, gauging.design_rpm)),
+            gauging.units_label or "-",
+            *(number(speed, "g") for speed in (gauging.rpm, gauging.design_rpm)),
             number(gauging.tsh_ft),
             *(number(q_cfs, units.spec(units.spec(",.1f"))) for q_cfs in (gauging.q_cfs, gauging.rated_cfs)),
             *(number(error, "+z.1f") for error in (gauging.error_pct, gauging.existing_error_pct)),
@@ -155,10 +350,10 @@ def _gaugings(result: RatingAnalysis, units: OutputUnits) -> Lines:
         rows,
         units,
     )
-    yield from _gauging_errors(result, units)
+    yield from _gauging_errors_text(result, units)
 
 
-def _gauging_errors(result: RatingAnalysis, units: OutputUnits) -> Lines:
+def _gauging_errors_text(result: RatingAnalysis, units: OutputUnits) -> Lines:
     rows = [
         [
             group.category,
@@ -177,7 +372,7 @@ def _gauging_errors(result: RatingAnalysis, units: OutputUnits) -> Lines:
     yield from _section("Errors against the gaugings", header, rows, units)
 
 
-def _operating_points(result: RatingAnalysis, units: OutputUnits) -> Lines:
+def _operating_points_text(result: RatingAnalysis, units: OutputUnits) -> Lines:
     header = [
         ">static head ft",
         ">flow cfs",
@@ -203,7 +398,7 @@ def _operating_points(result: RatingAnalysis, units: OutputUnits) -> Lines:
     yield from _section("Operating points at design speed", header, rows, units)
 
 
-def _needs(result: RatingAnalysis, units: OutputUnits) -> Lines:
+def _needs_text(result: RatingAnalysis, units: OutputUnits) -> Lines:
     needs = result.needs
     rows = [
         [
@@ -222,217 +417,6 @@ def _needs(result: RatingAnalysis, units: OutputUnits) -> Lines:
     )
     if needs.outside:
         yield f"  Outside these bands: {needs.outside}."
-
-
-def recorded_units(flows: StationFlows, study: Study, when: datetime) -> Iterator[RecordedUnit]:
-    """After corrections, and in the station's datum. An engine that idles moves no water."""
-    inputs, station = flows.inputs, flows.station
-    if inputs.start == inputs.stop:
-        raise InputError("The station has no span of readings.")
-    if not inputs.start <= to_ms(when) < inputs.stop:
-        raise InputError(f"The readings run from {time_text(inputs.start)} to {time_text(inputs.stop)}.")
-    plan = plan_of(station, [_stand_in(station, unit, study, when) for unit in station.units])
-    for unit, day in zip(station.units, explain_day(inputs, plan, to_ms(when) // DAY_MS), strict=True):
-        now = next(segment for segment in day.segments if segment.start <= when < segment.end)
-        share = (when - now.start) / (now.end - now.start)
-        hw_ft, tw_ft = (float(start + share * (end - start)) for start, end in (now.headwater_ft, now.tailwater_ft))
-        is_idle = now.share_cfs == 0
-        runs = False if is_idle else True if 0 < now.speed < math.inf else None
-        rpm = float(now.speed) if unit.speed else None
-        yield RecordedUnit(unit.name, runs, rpm, hw_ft, tw_ft, None if now.state == RUNNING else now.state)
-
-
-def _stand_in(station: Station, unit: Unit, study: Study, when: datetime) -> Rating:
-    """A flow of 1 cfs whenever the unit pumps. The rating in use may be absent, or the very thing that is wrong."""
-    in_use = station.rating_at(station.in_use, unit.name, when)
-    stated_rpm = in_use.no_flow_rpm if in_use else None
-    least_rpm = LEAST_SPEED_RATIO * (study.rpm_on(when) or 0) if stated_rpm is None else stated_rpm
-    keys = {"set": "any", "units": [unit.name], "centerline_ft": 0, "no_flow_rpm": least_rpm}
-    return Case5.model_validate(keys | {"case": 5, "c0": 1, "c1": 0, "c2": 0})
-
-
-def pumped_volumes(root: Path, study: Study, head_edges_ft: Floats, speed_edges_rpm: Floats) -> Floats | None:
-    """Acre-feet in each band of head and speed under the `in_use` set, or None if nothing is loaded."""
-    view = View.of(root)
-    if not view.snapshot.index.series:
-        return None
-    flows = StationFlows(view, study.station)
-    station = flows.station
-    flows.daily(station.in_use)  # refuses a speed series that does not suit the rating
-    ratings = station.ratings_of(station.in_use)
-    if study.centerline_ft is not None:
-        ratings = [rating.with_outlet(study.centerline_ft) for rating in ratings]
-    units = [n for n, unit in enumerate(station.units) if study.units is None or unit.name in study.units]
-    plan, edges = plan_of(station, ratings), (head_edges_ft, speed_edges_rpm)
-    nothing = np.zeros((len(head_edges_ft) - 1, len(speed_edges_rpm) - 1))
-    return sum(map_windows(flows.inputs, lambda window: volumes_by_band(window, plan, units, *edges)), nothing)
-
-
-def clashing(data: StudyData, studies: Sequence[StudyData]) -> list[str]:
-    """A warning for each earlier study whose blocks could not stand beside this one's."""
-    own, earlier = data.study, studies[: next(n for n, other in enumerate(studies) if other is data)]
-    return [
-        f"{other.file} rates the same units in the same set and from the same date, so only one of the two can be "
-        "pasted. Give each study its own units, set or from."
-        for other in earlier
-        if (own.set, own.start) == (other.study.set, other.study.start)
-        and (not own.units or not other.study.units or set(own.units) & set(other.study.units))
-    ]
-
-
-def review_of(root: Path, studies: Sequence[StudyData], results: Sequence[RatingAnalysis]) -> Review | None:
-    """Against the archive, or else the set in use. None if nothing is loaded, or a study gave no rating."""
-    view = View.of(root)
-    if not view.snapshot.index.series or not all(result.ratings for result in results):
-        return None
-    if len(names := {data.study.set for data in studies}) > 1:
-        raise InputError(f"The studies are of the sets {' and '.join(sorted(names))}. Give them one set.")
-    flows = StationFlows(view, studies[0].study.station, warns=False)
-    station, name = flows.station, names.pop()
-    new = [rating for result in results for rating in result.ratings]
-    ratings = [*new, *_still_needed(station, new)]
-    keys = station.model_dump(by_alias=True, exclude_none=True, exclude_unset=True) | {"in_use": name, "proposed": None}
-    blocks = [rating.model_dump(by_alias=True, exclude_none=True) | {"set": name} for rating in ratings]
-    drafted = toml_file.validate(
-        Station, keys | {"ratings": blocks}, f"{station.file}, with the new ratings alone"
-    ).ratings
-    options = ImpactOptions(rating_set=name, against=ARCHIVE if station.archive else station.in_use)
-    return review(flows, options, for_report=True, drafted=drafted)
-
-
-def _still_needed(station: Station, new: Sequence[Rating]) -> Iterator[Rating]:
-    """The ratings in use, for the units and the early dates that the studies leave alone."""
-    by_start = defaultdict(list)
-    for unit in station.units:
-        starts = (rating.start or datetime.min for rating in new if rating.covers(unit.name))
-        by_start[min(starts, default=datetime.max)].append(unit.name)
-    for start, names in by_start.items():
-        for rating in station.ratings_of(station.in_use):
-            if (rating.start or datetime.min) < start and (units := tuple(filter(rating.covers, names))):
-                yield rating.model_copy(update={"units": units})
-
-
-_warn = logging.getLogger("pumpflow").warning
-
-
-def _rate_one(
-    root: Path, study_file: Path, report: Path | None = None, units: OutputUnits | None = None
-) -> RatingAnalysis:
-    try:
-        return rate_together(root, [study_file], report, units)[0]
-    except PumpflowError as error:
-        raise error.with_result(error.result and error.result[0]) from None
-
-
-def rate_together(
-    root: Path, study_files: Sequence[Path], report: Path | None, units: OutputUnits | None
-) -> list[RatingAnalysis]:
-    """The workspace at `root` need not exist, unless a gauging is to be looked up. Its other faults are warnings."""
-    flows_of = cache(lambda name: StationFlows(View.of(root), name, warns=False))
-    studies = [
-        read_study(file, lambda study, when: recorded_units(flows_of(study.station), study, when))
-        for file in study_files
-    ]
-    _refuse_other_stations(studies)
-    station, warnings = _station(root, studies[0].study.station)
-    results = [_analysis(root, data, station, warnings + clashing(data, studies)) for data in studies]
-    for data, result in zip(studies, results, strict=True):
-        for warning in result.warnings:
-            _warn(f"{data.file}: {warning}" if len(studies) > 1 and not warning.startswith(data.file) else warning)
-    if report is not None:
-        _write_report(
-            report, root if station else None, studies, results, units or OutputUnits(studies[0].study.system)
-        )
-    if error := combined_error(filter(None, (_failure(result, report) for result in results))):
-        raise error.with_result(results)
-    return results
-
-
-def _refuse_other_stations(studies: Sequence[StudyData]) -> None:
-    first = studies[0]
-    for data in studies[1:]:
-        if data.study.station != first.study.station:
-            raise InputError(
-                f"{data.file} is of station {data.study.station}, but {first.file} is of {first.study.station}. "
-                "Rate one station's pumps at a time."
-            )
-
-
-def _analysis(root: Path, data: StudyData, station: Station | None, warnings: list[str]) -> RatingAnalysis:
-    def volumes(head_edges_ft: Floats, speed_edges_rpm: Floats) -> Floats | None:
-        try:
-            return pumped_volumes(root, data.study, head_edges_ft, speed_edges_rpm) if station else None
-        except PumpflowError as error:
-            warnings.append(f"The pumped volumes are not shown. {error}")
-            return None
-
-    settings = read_settings(root) if data.study.calibrate == "drift" else Settings()
-    system = (station or data.study).system  # a station file takes a pasted block's numbers to be in its own
-    result = develop_rating(data, station, volumes, datetime.now(), settings.water_year_starts)
-    return replace(
-        result,
-        rating_block=rating_blocks(result.ratings, system == "si") or None,
-        warnings=result.warnings + warnings,
-    )
-
-
-def _write_report(
-    report: Path, root: Path | None, studies: list[StudyData], results: list[RatingAnalysis], units: OutputUnits
-) -> None:
-    from pumpflow.reports.html.rating import rating_report
-
-    review, why_not = None, None
-    try:
-        review = review_of(root, studies, results) if root else None
-    except PumpflowError as error:
-        _warn(why_not := f"The report has no impact analysis. {error}")
-    atomic.write_bytes(report, rating_report(studies, results, review, why_not, units))
-
-
-def _failure(result: RatingAnalysis, report: Path | None) -> InputError | None:
-    if not (failed := [check.name.lower() for check in result.checks if check.verdict == "fail"]):
-        return None
-    return InputError(
-        f"{result.fitted_file}: these points give no rating, because the fit fails on {' and '.join(failed)}. "
-        f"The warnings say what to change, and {report or '--report'} draws the points."
-    )
-
-
-def _station(root: Path, name: str) -> tuple[Station | None, list[str]]:
-    stations = read_stations(root)
-    if name not in stations.good and name in stations.broken:
-        return None, [f"The existing rating is not compared. {stations.broken[name]}"]
-    return stations.good.get(name), []
-
-
-class RateOptions(Options):
-    study: Many[FilePath] = argument(..., "a study file, with a pump type's curve, gaugings and piping", "STUDY.toml")
-    report: WebPage | None = option(None, "also write one report on them all", "FILE.html")
-    units: UnitsName | None = option(None, "the units: cfs and ft, m3/s and m, or mgd and ft (default: the study's)")
-
-    def units_for(self, found: RatingAnalysis | list[RatingAnalysis]) -> OutputUnits:
-        return units_named(self.units or system_of(found))
-
-
-def rate(folder: WorkspaceFolder, options: RateOptions, as_list: bool) -> RatingAnalysis | ResultList[RatingAnalysis]:
-    if folder.revision is not None:
-        raise InputError("A study is no part of the record, so it has no past. Call rate on today's workspace.")
-    if not options.study:
-        raise InputError("The list of studies is empty. Name at least one.")
-    page, units = folder.output(options.report), OutputUnits(options.units) if options.units else None
-    if as_list:
-        return ResultList(rate_together(folder.root, list(options.study), page, units))
-    return _rate_one(folder.root, options.study[0], page, units)
-
-
-def _text(found: RatingAnalysis | list[RatingAnalysis], options: RateOptions) -> Lines:
-    units = options.units_for(found)
-    return of_rate(units.converted(found), units)
-
-
-def _json(found: RatingAnalysis | list[RatingAnalysis], options: RateOptions) -> Any:
-    units = options.units_for(found)
-    return units.renamed(plain_json(units.converted(found)))
 
 
 RATE_OUTPUT = Output(_text, _json, wrote_report)

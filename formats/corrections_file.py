@@ -9,7 +9,7 @@ from pathlib import Path, PurePosixPath
 from typing import Any
 
 from pumpflow.formats.layouts.layout import without_formula_guard
-from pumpflow.formats.small_table import Moment, SmallTable, read_small_table
+from pumpflow.formats.small_table import SmallTable, WrittenTime, read_small_table
 from pumpflow.formats.tables.workbooks import xml_elements
 from pumpflow.formats.times.date_order import UnsettledOrderError
 from pumpflow.formats.writers.text import inert
@@ -81,7 +81,7 @@ def _refuse_hidden_rows(path: Path, table: SmallTable) -> None:
         raise InputError(f"{path}, line {min(lines)}: the row is hidden.\nShow it to have it applied, or delete it.")
 
 
-def _moments(table: SmallTable, name: str, path: Path) -> list[Moment | None]:
+def _moments(table: SmallTable, name: str, path: Path) -> list[WrittenTime | None]:
     try:
         moments = table.moments(name)
     except UnsettledOrderError as error:

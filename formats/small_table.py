@@ -1,4 +1,4 @@
-"""Small tables with named columns, such as pump curves and gaugings."""
+"""Reading small tables with named columns, such as pump curves, gaugings, lists of corrections and fleet sheets."""
 
 import math
 import re
@@ -36,14 +36,14 @@ _BETWEEN_NUMBERS = re.compile(r"(?<=\d)\s*[+;/]\s*(?=\d)")
 _SUBJECTS = ("series", "kind")  # the amounts of two corrections are alike only if these are
 
 
-class Moment(NamedTuple):
+class WrittenTime(NamedTuple):
     ms: int  # as written
     is_date: bool  # whether it has no time of day
     has_zone: bool
 
 
 class SmallTable:
-    """The recognised columns of a table, by their canonical names."""
+    """A small table holds the columns that were recognised in a file, by their canonical names."""
 
     def __init__(self, body: Body, places: Mapping[str, int], day_first: bool | None, times: Collection[str]) -> None:
         blocks = _data_blocks(body)
@@ -73,13 +73,10 @@ class SmallTable:
         return len(self.lines)
 
     def take_as(self, name: str, written: str, factor: float) -> None:
-        """Know a column, if there is one, by another name and in another unit."""
+        """Make the column `written`, if there is one, also readable as `name`, with its numbers times `factor`."""
         if written in self:
-            self._columns[name], self._headers[name], self.factors[name] = (
-                self._columns[written],
-                self._headers[written],
-                factor,
-            )
+            self._columns[name], self._headers[name] = self._columns[written], self._headers[written]
+            self.factors[name] = factor
 
     def refuse_merged_rows(self) -> None:
         if merged := self._grid.lines_merged_with_above().intersection(self.lines):
@@ -87,14 +84,14 @@ class SmallTable:
             raise self._grid.error(min(merged), "it has cells that are merged with the row above", cure)
 
     def numbers(self, name: str, skipped: Bools | None = None) -> Floats:
-        """NaN for a blank cell, and for one that is `skipped`."""
+        """Return a column's numbers, with NaN for a blank cell and for one that is `skipped`."""
         column = self._columns[name]
         if skipped is not None and skipped.any():
             column = text_column(["" if skips else text for text, skips in zip(self.texts(name), skipped, strict=True)])
         return self._read(name, column, np.array(self.lines)) * self.factors.get(name, 1.0)
 
     def number_lists(self, name: str) -> list[tuple[float, ...]]:
-        """For cells that may hold several numbers, as in `1500 + 1620`. A blank has none."""
+        """Return the numbers in each cell of a column that may hold several, as in `1500 + 1620`."""
         cells = [_BETWEEN_NUMBERS.split(text) for text in self.texts(name)]
         parts, sizes = [part for cell in cells for part in cell], list(map(len, cells))
         column = text_column(parts) if len(parts) > len(self) else self._columns[name]
@@ -108,14 +105,14 @@ class SmallTable:
         return [text.strip() for text in as_text(self._columns[name]).to_pylist()]
 
     def times(self, name: str) -> list[datetime | None]:
-        """The times as written, without any zone; None for a blank cell."""
+        """Return a column's times as written, without any zone, and with None for a blank cell."""
         return [moment and to_datetime(moment.ms) for moment in self.moments(name)]
 
-    def moments(self, name: str) -> list[Moment | None]:
+    def moments(self, name: str) -> list[WrittenTime | None]:
         return self._moments(name, self._columns[name])
 
-    def moments_with_clock(self, date: str, clock: str) -> list[Moment | None]:
-        """Each date of one column, at the time of day in another."""
+    def moments_with_clock(self, date: str, clock: str) -> list[WrittenTime | None]:
+        """Join each date of one column with the time of day in another."""
         dates = self.moments(date)
         texts = [
             f"{to_date(day.ms // DAY_MS)} {text}" if day and day.is_date and text else ""
@@ -123,7 +120,7 @@ class SmallTable:
         ]
         return [whole or day for whole, day in zip(self._moments(clock, text_column(texts)), dates, strict=True)]
 
-    def _moments(self, name: str, column: pa.Array) -> list[Moment | None]:
+    def _moments(self, name: str, column: pa.Array) -> list[WrittenTime | None]:
         if not self.lines:
             return []
         lines = np.array(self.lines)
@@ -140,7 +137,7 @@ class SmallTable:
         reader.finish()
         is_date = times.date_only & ~np.isin(lines, self._times.get(name, []))
         cells = zip(times.ms.tolist(), is_date.tolist(), (times.offsets() != NO_OFFSET).tolist(), strict=True)
-        return [Moment(*cell) if has else None for cell, has in zip(cells, found, strict=True)]
+        return [WrittenTime(*cell) if has else None for cell, has in zip(cells, found, strict=True)]
 
 
 def read_small_table(
@@ -184,7 +181,7 @@ def _lacking(body: Body, absent: Sequence[str], all_needed: bool) -> str:
 
 
 def _find_columns(grid: Grid, known: Mapping[str, str]) -> tuple[Body, dict[str, int]]:
-    """The header is the first of the rows that name the most columns."""
+    """Return a table's body and the place of each known column. The header is the first row that names most."""
     candidates = range(1 if grid.header_is_first else min(len(grid.head), 200))
     at = max(candidates, key=lambda at: len(set(_canonical(grid.head, at, known)) - {None}))
     header, units = grid.head[at], _units_under(grid.head, at)

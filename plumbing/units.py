@@ -96,7 +96,7 @@ _SUFFIXES = "|".join(sorted(_BY_SUFFIX, key=len, reverse=True))
 def unit_of_field(name: str) -> FieldUnit:
     """Return the unit that a field's name declares, as `NAME_UNIT`, `NAME_UNIT_per_UNIT` or `NAME_per_UNIT`.
 
-    A unit may have a power, as in `area_ft2`. One that is not in the table, such as `hour`, is the same in all systems.
+    A unit may have a power, as in `area_ft2`. One that is not in the table, such as `hour`, is never converted.
     """
     parts, powers = [], []
     for place, part in enumerate(name.replace("{", "{{").replace("}", "}}").split("_per_")):
@@ -106,7 +106,7 @@ def unit_of_field(name: str) -> FieldUnit:
     return FieldUnit("_per_".join(parts), tuple(powers))
 
 
-# The words for each quantity, as `_normalised` spells them. Plurals, and quotients such as m/s, are worked out from these.
+# The words for each quantity, as `_normalised` spells them. Plurals, and quotients such as m/s, follow from these.
 _WORDS = {
     "length": "ft feet foot in inch inches yd yard mi mile m meter metre mm millimeter millimetre cm centimeter "
     "centimetre dm km kilometer kilometre",

@@ -1,1 +1,1 @@
-"""Rating equations: a module for each form, and the studies that develop them."""
+"""The forms of rating equation, their flows at given heads, and the studies that develop new ratings."""

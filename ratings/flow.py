@@ -1,4 +1,4 @@
-"""A station's rating in the kernels' terms, and its flow at given heads."""
+"""A rating in the terms that the kernels take, and the flow that it gives at any heads and speeds."""
 
 from math import inf
 
@@ -13,6 +13,7 @@ _NO_RATING = Rule(False, *KernelEquation(0.0, 0.0), False, 1.0, 0.0, (-inf, inf)
 
 
 def rule_of(rating: Rating | None, on_off: bool = False) -> Rule:
+    """Return the kernels' `Rule` for a rating, or for a time with none. `on_off` is for a unit that has no speed."""
     if rating is None:
         return _NO_RATING if on_off else _NO_RATING._replace(plausible_rpm=(-USUAL_RPM / 20, inf))
     lowest, highest = rating.range_ft or (-inf, inf)
@@ -40,10 +41,13 @@ def rule_of(rating: Rating | None, on_off: bool = False) -> Rule:
     )
 
 
-def rated_flow(rating: Rating, head_ft: Floats, rpm: Floats | None = None) -> Floats:
-    """One unit's flow in cfs at each static head. Without `rpm`, at design speed."""
-    rule = rule_of(rating, on_off=rpm is None)
-    head, speed = np.broadcast_arrays(head_ft, rule.design_rpm if rpm is None else rpm)
+def rated_flow(rating: Rating, head_ft: Floats, speed: Floats | None = None) -> Floats:
+    """Return one unit's flow in cfs at each static head in feet, just as the engine would compute it.
+
+    `speed` is in the unit of the rating's design speed, which is also its default.
+    """
+    rule = rule_of(rating, on_off=speed is None)
+    head, speed = np.broadcast_arrays(head_ft, rule.design_rpm if speed is None else speed)
     intercept, slope, flow = np.empty((3, head.size))
     rate_points(head.astype(np.float64).ravel(), speed.astype(np.float64).ravel(), rule, intercept, slope, flow)
     return flow.reshape(head.shape)

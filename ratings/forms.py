@@ -1,4 +1,7 @@
-"""Case 5, for a pump that runs at one speed."""
+"""The forms of rating equation, by the `case` of a station file, and the affinity laws.
+
+A new form is a subclass of `schemas.rating.Rating`, and a line in `FORMS`. `kernels/` computes the daily flows.
+"""
 
 from typing import Annotated, Any
 
@@ -12,7 +15,7 @@ from pumpflow.schemas.rating import KernelEquation, Rating, VolumeParts
 
 
 class Case5(Rating):
-    """Q = C0 + C1·H + C2·H², in cfs at a static head H in feet, whenever the unit runs."""
+    """Case 5 rates a pump that runs at one speed: Q = C0 + C1·H + C2·H², in cfs at a static head H in feet."""
 
     c0: Number
     c1: Number
@@ -25,13 +28,14 @@ class Case5(Rating):
         return KernelEquation(a=self.c0, b=1.0, polynomial=(self.c1, self.c2, 0.0))
 
 
-Coefficients = tuple[float, float, float]  # A, B and C
+Coefficients = tuple[float, float, float]  # A, B and C of Case 8
 
 
 class Case8(Rating):
-    """Q = A·r + B·H^C·r^(1−2C), in cfs at a static head H in feet and r = speed / design speed. At most 1.5·A·r.
+    """Case 8 follows the affinity laws: Q = A·r + B·H^C·r^(1−2C), and at most 1.5·A·r.
 
-    Imru and Wang (2003), as equation 3 of the District's rating guidelines (2008).
+    Q is in cfs, H is the static head in feet, and r is speed / design speed. Imru and Wang (2003), as equation 3 of the
+    District's rating guidelines (2008).
     """
 
     follows_speed = True
@@ -48,7 +52,7 @@ class Case8(Rating):
         return parts.intercept / self.a, parts.drop / self.b, parts.by_head_power - 2 * parts.by_speed_power
 
     def coefficients_in(self, foot: float) -> dict[str, Any]:
-        (a, b, _), change = rescaled((self.a, self.b, self.c), foot)
+        (a, b, _), change = rescaled_case8((self.a, self.b, self.c), foot)
         covariance = self.covariance and tuple(map(tuple, (change @ self.covariance @ change.T).tolist()))
         return {"a": a, "b": b, "covariance": covariance}
 
@@ -58,26 +62,32 @@ class Case8(Rating):
 
     @property
     def most_head_ft(self) -> float:
-        """Twice the shutoff head, (A / −B)^(1/C)."""
+        """A true head is at most twice the shutoff head, which is (A / −B)^(1/C)."""
         with np.errstate(over="ignore"):
             return 2 * float(np.power(self.a / -self.b, 1 / self.c))
 
 
-def rescaled(coefficients: Coefficients, foot: float) -> tuple[Coefficients, Floats]:
-    """In a system in which the present unit of length measures `foot`, with their derivatives by the present ones."""
+def rescaled_case8(coefficients: Coefficients, foot: float) -> tuple[Coefficients, Floats]:
+    """Convert A, B and C to another unit of length, of which `foot` make the present one. Flow is its cube a second.
+
+    Also return the 3 × 3 matrix of the new coefficients' derivatives by the old, which converts a covariance.
+    """
     a, b, c = coefficients
     of_a, of_b = foot**3, float(np.power(foot, 3 - c))
     return (a * of_a, b * of_b, c), np.array([[of_a, 0, 0], [0, of_b, -b * of_b * np.log(foot)], [0, 0, 1]])
 
 
 def bare_flow_cfs(coefficients: Coefficients, head_ft: Floats, speed_ratio: Floats) -> Floats:
-    """With no floor or cap, and for any coefficients, as a fit needs it."""
+    """Return the flow of Case 8 in cfs with no floor or cap, and for coefficients of any sign, as a fit needs it.
+
+    `head_ft` is the static head in feet, and `speed_ratio` is speed / design speed.
+    """
     a, b, c = coefficients
     return speed_ratio * (a + b * signed_power(head_ft / speed_ratio**2, c))
 
 
 def bare_gradient(coefficients: Coefficients, head_ft: Floats, speed_ratio: Floats) -> tuple[Floats, Floats, Floats]:
-    """The derivatives of `bare_flow_cfs` by A, B and C."""
+    """Return the derivatives of `bare_flow_cfs` by A, B and C, at each static head in feet and speed ratio."""
     _, b, c = coefficients
     design_head_ft = head_ft / speed_ratio**2
     by_b = speed_ratio * signed_power(design_head_ft, c)
@@ -85,16 +95,19 @@ def bare_gradient(coefficients: Coefficients, head_ft: Floats, speed_ratio: Floa
 
 
 def signed_power(head_ft: Floats, c: Floats | float) -> Floats:
-    """A negative head counts as −|H|^C."""
+    """Raise heads to the power `c`, counting a negative head as −|H|^C."""
     return np.asarray(np.sign(head_ft) * np.abs(head_ft) ** c)
+
+
+def at_design_speed(q_cfs: Floats, head_ft: Floats, speed_ratio: Floats) -> tuple[Floats, Floats]:
+    """Move flows in cfs and heads in feet to design speed. `speed_ratio` is speed / design speed.
+
+    By the affinity laws, flow goes with the speed, and head with its square.
+    """
+    return q_cfs / speed_ratio, head_ft / speed_ratio**2
 
 
 FORMS: dict[int, type[Rating]] = {
     5: Case5,
     8: Case8,
 }
-
-
-def at_design_speed(q_cfs: Floats, head_ft: Floats, speed_ratio: Floats) -> tuple[Floats, Floats]:
-    """The affinity laws: flow goes with the speed, and head with its square. The ratio is N / No."""
-    return q_cfs / speed_ratio, head_ft / speed_ratio**2

@@ -1,4 +1,4 @@
-"""A `[[ratings]]` block of a station file: what every form of rating has. The forms are in `ratings/`."""
+"""The model of a `[[ratings]]` block: the keys that every form of rating has. The forms are in `ratings/forms.py`."""
 
 import math
 from abc import abstractmethod
@@ -28,14 +28,15 @@ from pumpflow.schemas.model import Count, LocalTime, Model, Name, Number, Positi
 
 # The keys that are in rpm, and what a file calls them when it has a `speed_unit`.
 SPEED_KEYS = {"design_rpm": "design_speed", "no_flow_rpm": "no_flow_speed", "max_rpm": "max_speed"}
-USUAL_RPM = 1000.0  # It stands in for a design speed, to tell how far below zero a speed can be.
+USUAL_RPM = 1000.0  # stands in for an unknown design speed, to tell how far below zero a speed can be
 SpeedUnit = Annotated[Literal["rpm", "Hz", "percent"], BeforeValidator(lambda unit: speed_unit_of(str(unit)) or unit)]
 
 
 class KernelEquation(NamedTuple):
-    """Q = a·r + b·r^speed_power·T(H), with r = speed / design speed, or 1 for a form that does not follow the speed.
+    """The kernels compute every form as Q = a·r + b·r^speed_power·T(H), in cfs at a static head H in feet.
 
-    T(H) is sign(H)·|H|^head_power, or with no such power, a polynomial in H.
+    r is speed / design speed, or 1 for a form that does not follow the speed. T(H) is sign(H)·|H|^head_power, or with
+    no such power, a polynomial in H.
     """
 
     a: float
@@ -47,7 +48,7 @@ class KernelEquation(NamedTuple):
 
 
 class VolumeParts(NamedTuple):
-    """A volume split as a `KernelEquation` splits the flow, and its derivatives by the equation's powers."""
+    """A pumped volume is split by the terms of a `KernelEquation`, and differentiated by its two powers."""
 
     intercept: float  # from a·r, and all that flowed at the cap
     drop: float  # from the second term
@@ -56,7 +57,7 @@ class VolumeParts(NamedTuple):
 
 
 class Gauged(Model):
-    """How a rating stands against measured flows."""
+    """A rating's `gauged` key says how the rating stands against measured flows."""
 
     ratio: Positive  # the mean of gauged over rated flow
     standard_error: Annotated[Number, Field(ge=0)]  # of that mean
@@ -64,7 +65,7 @@ class Gauged(Model):
 
 
 class Rating(Model):
-    """A form is a subclass. Its own fields are its coefficients, and it overrides what is different for it."""
+    """A rating gives a unit's flow from its head and speed. Each form is a subclass that adds its coefficients."""
 
     follows_speed: ClassVar[bool] = False  # if so it needs a design_rpm, and the speeds are checked against that
     evidence_keys: ClassVar[frozenset[str]] = frozenset(
@@ -96,15 +97,15 @@ class Rating(Model):
     def kernel_equation(self) -> KernelEquation: ...
 
     def gradient(self, parts: VolumeParts) -> Sequence[float]:
-        """Of a volume, by each coefficient. Only a form that has one takes a covariance."""
+        """Return a volume's derivative by each coefficient. Only a form that defines this takes a covariance."""
         raise NotImplementedError
 
     def coefficients_in(self, foot: float) -> dict[str, Any]:
-        """Its coefficients and their covariance, in a system in which the present unit of length measures `foot`."""
+        """Return the coefficients and covariance in another unit of length, of which `foot` make the present one."""
         raise InputError(f'A rating of case {self.case} cannot be metric. Remove system = "si".')
 
     def doubts(self) -> list[str]:
-        """What is allowed, but probably a mistake. Each starts with its key."""
+        """Return a message, starting with its key, for each value that is allowed but is probably a mistake."""
         if (gauged := self.gauged) and not (0.5 < gauged.ratio < 2 and 0 < gauged.standard_error < 0.25):
             return [
                 f"gauged is {gauged.ratio:g} ± {gauged.standard_error:g}. Both numbers are ratios, such as "
@@ -114,7 +115,7 @@ class Rating(Model):
 
     @property
     def most_head_ft(self) -> float:
-        """The size of head above which a stage cannot be true."""
+        """The largest head, positive or negative, that true stages can give."""
         return math.inf
 
     @classmethod
@@ -128,14 +129,14 @@ class Rating(Model):
 
     @property
     def outlet_ft(self) -> float | None:
-        """The outlet's centerline, however it was given."""
+        """The level of the outlet's centerline, whether it was given as such or as an invert and a diameter."""
         if self.invert_ft is not None and self.diameter_ft is not None:
             return self.invert_ft + self.diameter_ft / 2
         return self.centerline_ft
 
     @property
     def range_ft(self) -> tuple[float, float] | None:
-        """The heads that it was developed for, by the key that decides. At design speed, that is either key."""
+        """The heads that the rating was developed for: `design_head_range_ft`, or else `head_range_ft`."""
         return self.design_head_range_ft or self.head_range_ft
 
     @property
@@ -155,7 +156,7 @@ class Rating(Model):
 
     @property
     def plausible_rpm(self) -> tuple[float, float]:
-        """The speeds beyond which a reading cannot be true. A stopped pump's may be a little below zero."""
+        """The lowest and highest speed that can be true. A stopped pump may read a little below zero."""
         lowest = -(self.design_rpm or self.max_rpm or USUAL_RPM) / 20
         return lowest, float(self.max_rpm or 2 * (self.design_rpm or math.inf))
 
@@ -166,7 +167,7 @@ class Rating(Model):
         return self.model_copy(update={"centerline_ft": centerline_ft, "invert_ft": None, "diameter_ft": None})
 
     def label(self) -> str:
-        """Which of its set's ratings this is."""
+        """Return the units and dates that tell this rating from the others of its set."""
         units = f"unit{'s' * (len(self.units) > 1)} {', '.join(self.units)}" if self.units else "all units"
         dates = [
             f"{word} {when:%Y-%m-%d %H:%M}".removesuffix(" 00:00")
@@ -176,7 +177,7 @@ class Rating(Model):
         return " ".join([units, *dates])
 
     def equation(self, digits: int = 6) -> str:
-        """The form and its coefficients in a line of text."""
+        """Return the rating's form and coefficients as one line of text."""
         keys = [key for key in (*self.coefficient_keys(), "design_rpm") if getattr(self, key) is not None]
         return f"Case {self.case}: " + ", ".join(
             f"{SPEED_KEYS.get(key, key) if self.speed_unit else key} = {getattr(self, key):.{digits}g}" for key in keys
@@ -226,7 +227,10 @@ class Rating(Model):
 
 
 def rating_lookup(ratings: Sequence[Rating]) -> Callable[[int], Rating | None]:
-    """For any time, the rating that started last, unless it has ended. An earlier one never comes back."""
+    """Return a function that finds the rating in force at a time in milliseconds.
+
+    That is the rating that started last, unless it has ended. An earlier rating never comes back.
+    """
     by_start = {span_ms(rating.start, None)[0]: rating for rating in ratings}
     starts = sorted(by_start)
 
@@ -238,7 +242,7 @@ def rating_lookup(ratings: Sequence[Rating]) -> Callable[[int], Rating | None]:
 
 
 def _in_its_form(keys: Any, info: ValidationInfo) -> Any:
-    """The forms are in a layer above this one, so they come in the context of the validation."""
+    """Validate a block as the form that its `case` names. The forms, from a higher layer, come in the context."""
     if not isinstance(keys, dict):
         return keys
     forms: Mapping[int, type[Rating]] = (info.context or {})["forms"]
@@ -261,6 +265,8 @@ AnyRating = SerializeAsAny[Annotated[Rating, BeforeValidator(_in_its_form)]]
 
 
 class DesignSpeed(Model):
+    """A unit's design speed holds from `start` until the next one starts, as when an engine is replaced."""
+
     rpm: Positive = Field(validation_alias=AliasChoices("rpm", "speed"))
     start: LocalTime | None = Field(None, alias="from")
 
@@ -286,7 +292,7 @@ DesignSpeeds = Annotated[
 
 
 class DatedSpeeds(Model):
-    """The keys of a station's rating that say which design speed it starts with."""
+    """These two keys of a rating's block say which of several design speeds the rating starts with."""
 
     design_rpm: DesignSpeeds
     start: LocalTime | None = Field(None, alias="from")

@@ -1,4 +1,4 @@
-"""`config/pumpflow.toml`."""
+"""The model of a workspace's settings, `config/pumpflow.toml`."""
 
 from collections.abc import Iterable, Mapping
 from typing import Annotated, Self
@@ -15,12 +15,12 @@ USUAL_STALE_HOURS = 48.0
 
 
 def changed_files(old: ConfigTexts | None, new: ConfigTexts | None) -> list[str]:
-    """None is known to have changed if either config was not kept."""
+    """Return the config files that differ between two moments, or none if either config was not kept."""
     return [] if old is None or new is None else sorted({file for file, _ in old.items() ^ new.items()})
 
 
 class Schedules(Model):
-    """Cron expressions. An empty one means that the flow runs only when someone starts it."""
+    """Each flow has a cron expression. An empty one means that the flow runs only when someone starts it."""
 
     timezone: Name | None = None  # None: the workspace's clock
     nightly: str = "0 4 * * *"
@@ -28,7 +28,7 @@ class Schedules(Model):
 
 
 class InboxRule(Overriding, FileOptions):
-    """The options of `load`, for the inbox's files that match a pattern."""
+    """An inbox rule gives the options of `load` for the files whose names match a pattern."""
 
     pattern: Name
     layout: Name | None = None
@@ -40,7 +40,7 @@ class Inbox(Model):
 
 
 class Group(Model):
-    """Stations, or other groups, whose flows are added up."""
+    """A group adds up, or subtracts, the flows of stations or of other groups."""
 
     add: tuple[Name, ...] = ()
     subtract: tuple[Name, ...] = ()
@@ -50,7 +50,7 @@ class Settings(Model):
     utc_offset_hours: Annotated[Number, Field(ge=-12, le=14)] = -5.0
     threshold_pct: Annotated[Number, Field(ge=0)] = 5.0
     max_volume_skipped_pct: Annotated[Number, Field(ge=0, le=100)] = 10.0
-    stale_after_hours: Positive | None = None  # None: the usual, and the clock is not asked
+    stale_after_hours: Positive | None = None  # None means USUAL_STALE_HOURS, with no check against the clock
     water_year_starts: Annotated[int, Field(strict=True, ge=1, le=12)] = DISTRICTS_FIRST_MONTH
     schedules: Schedules = Field(default_factory=Schedules)
     inbox: Inbox = Field(default_factory=Inbox)
@@ -60,11 +60,11 @@ class Settings(Model):
     codes: CodesBySeries = Field(default_factory=dict)
 
     def codes_of(self, names: Iterable[str]) -> dict[str, str]:
-        """Return the meanings of codes in the series that has these names. Its own overrule those for every series."""
+        """Return what each code means in the series with these names. Its own meanings overrule the general ones."""
         return {code: means for name in (EVERY_SERIES, *names) for code, means in self.codes.get(name, {}).items()}
 
     def members_of(self, name: str, within: tuple[str, ...] = ()) -> dict[str, int]:
-        """A group's stations, each with how many times its flow counts: 1, or -1 if it is subtracted."""
+        """Return a group's stations, each with its sign: 1 if its flow is added, or -1 if it is subtracted."""
         if name in within:
             raise ValueError(
                 f"groups.{name} contains itself: {' has '.join((*within[within.index(name) :], name))}. Remove one"

@@ -1,4 +1,4 @@
-"""A station file."""
+"""The model of a station file: its gauges, units, ratings, thresholds for checks and declared uncertainties."""
 
 from collections.abc import Iterator
 from datetime import datetime
@@ -20,10 +20,19 @@ from pumpflow.schemas.errors import InputError, suggest
 from pumpflow.schemas.model import DatumName, LocalTime, Model, Name, Number, Positive, Range
 from pumpflow.schemas.rating import AnyRating, Rating, rating_lookup
 
-_ROLES = ("headwater", "tailwater")
+_STAGE_ROLES = ("headwater", "tailwater")
+
+ARCHIVE = "archive"  # stands where a rating set can, so no set may have this name
+EARTHLY_STAGES_FT = (-1_500.0, 30_000.0)  # from below the Dead Sea to above Everest
+
+_MOST_OF_DESIGN_SPEED = 1.1  # the most that a unit's lowest running speed can be, over its design speed
+
+StandardUncertainty = Annotated[Number, Field(ge=0, le=100)]
 
 
 class Thresholds(Model):
+    """These limits say when a stage reading is suspect. None of them changes a flow."""
+
     spike_ft: Positive = 1.0
     flat_hours: Positive = 48.0
     range_ft: Range | None = None
@@ -34,7 +43,7 @@ class Thresholds(Model):
 
 
 class Checks(Thresholds):
-    """Its own keys hold for both stages, and those of its two tables for one."""
+    """A station's `[checks]` has thresholds for both stages, which its `headwater` and `tailwater` tables override."""
 
     stuck_hours: Positive = 72.0  # of a speed
     record_ends: LocalTime | None = None  # no later readings are expected, so their absence is not "stale"
@@ -42,31 +51,26 @@ class Checks(Thresholds):
     tailwater: Thresholds = Field(default_factory=Thresholds)
 
     def of(self, role: str) -> Thresholds:
+        """Return the thresholds that hold for "headwater" or for "tailwater"."""
         own: Thresholds = getattr(self, role)
         return self.model_copy(update=own.model_dump(exclude_unset=True))
 
     @model_validator(mode="after")
     def _steps_have_a_neighbour(self) -> Self:
-        for table, roles in ((self, _ROLES), *((getattr(self, role), [role]) for role in _ROLES)):
+        for table, roles in ((self, _STAGE_ROLES), *((getattr(self, role), [role]) for role in _STAGE_ROLES)):
             if {"step_ft", "step_days"} & table.model_fields_set and not any(self.of(role).neighbour for role in roles):
                 raise ValueError("a step is found against another gauge. Name it as neighbour")
         return self
 
 
-ARCHIVE = "archive"  # stands where a rating set can, so no set may have this name
-EARTHLY_STAGES_FT = (-1_500.0, 30_000.0)  # from below the Dead Sea to above Everest
-
-_MOST_OF_DESIGN_SPEED = 1.1  # that a unit's lowest running speed can be
-
-
-class Entry(Model):
-    """One series of a dated list."""
+class DatedSeries(Model):
+    """A role, such as the headwater, is played by this series from `start` until the next entry starts."""
 
     series: Annotated[str, Field(min_length=1)]
     start: LocalTime | None = Field(None, alias="from")
 
 
-def _as_list(value: Any) -> Any:
+def _as_dated_series(value: Any) -> Any:
     if isinstance(value, int | float):
         raise ValueError("must be text, or a DBKEY would lose its leading zero. Put it in quotes")
     return [{"series": value}] if isinstance(value, str) else value
@@ -76,17 +80,21 @@ def _as_names(value: Any) -> Any:
     return [value] if isinstance(value, str | int) else value
 
 
-def _in_order(entries: tuple[Entry, ...]) -> tuple[Entry, ...]:
+def _in_date_order(entries: tuple[DatedSeries, ...]) -> tuple[DatedSeries, ...]:
     for earlier, later in pairwise(entries):
         if later.start is None or (earlier.start is not None and later.start <= earlier.start):
             raise ValueError(f"{later.series} needs a from that is later than the entry before it")
     return entries
 
 
-SeriesList = Annotated[tuple[Entry, ...], BeforeValidator(_as_list), Field(min_length=1), AfterValidator(_in_order)]
+SeriesList = Annotated[
+    tuple[DatedSeries, ...], BeforeValidator(_as_dated_series), Field(min_length=1), AfterValidator(_in_date_order)
+]
 
 
 class Unit(Model):
+    """A unit is one pump of a station, with the series that tells whether it runs."""
+
     name: Name
     speed: SeriesList | None = None
     status: SeriesList | None = None
@@ -110,29 +118,28 @@ class Unit(Model):
         return self
 
 
-Spread = Annotated[Number, Field(ge=0, le=100)]
-
-
 class Uncertainties(Model):
-    """Standard uncertainties of errors that persist over a period. None of them changes a flow."""
+    """A station's `[uncertainty]` declares the standard uncertainties of errors that persist over a period."""
 
-    headwater_ft: Spread | None = None
-    tailwater_ft: Spread | None = None
-    outlet_ft: Spread | None = None
-    speed_pct: Spread | None = None
-    gauging_pct: Spread | None = None  # a bias that all gaugings share
-    unchecked_pct: Spread = 2.5  # of a rating that has no gaugings
+    headwater_ft: StandardUncertainty | None = None
+    tailwater_ft: StandardUncertainty | None = None
+    outlet_ft: StandardUncertainty | None = None
+    speed_pct: StandardUncertainty | None = None
+    gauging_pct: StandardUncertainty | None = None  # a bias that all gaugings share
+    unchecked_pct: StandardUncertainty = 2.5  # of a rating that has no gaugings
 
 
 class Measure(NamedTuple):
-    """How a station takes the readings of a stage or an archive, where their file gave no unit."""
+    """A station takes a stage or an archived flow whose file gave no unit to be in the station's own system."""
 
     station: str
     system: str
-    unit: str  # ours, ft or cfs
+    unit: str  # the unit that the readings are converted to: ft or cfs
 
 
 class Station(Model):
+    """A station file describes one pump station. Its lengths are in feet here, whatever system the file uses."""
+
     name: Name = Field(alias="station")
     formerly: Annotated[tuple[Name, ...], BeforeValidator(_as_names)] = ()
     system: Literal["us", "si"] = "us"  # of its file and its undeclared readings. The model is in feet and cfs
@@ -144,6 +151,7 @@ class Station(Model):
     archive: SeriesList | None = None
     dbkey: str | None = None
     metadata: dict[str, str | int | float] = Field(default_factory=dict)
+    # `offsets_ft` joins these two for all readers. Each keeps its field because `diff` names the key that was edited.
     navd88_minus_ngvd29_ft: Number | None = None
     datum_offsets_ft: dict[DatumName, Number] = Field(default_factory=dict, alias="datum_offsets")
     stage_range_ft: Range = EARTHLY_STAGES_FT
@@ -162,17 +170,18 @@ class Station(Model):
     _when: str = PrivateAttr("")
 
     def came_from(self, file: str, text: str, when: str = "") -> Self:
+        """Note the path and text of the station's file. For a past revision, `when` says so in messages."""
         self._file, self._text, self._when = file, text, when
         return self
 
     @property
     def path(self) -> str:
-        """Of its file, within the workspace."""
+        """The path of the station's file within the workspace."""
         return self._file
 
     @property
     def file(self) -> str:
-        """Where the station was read from, for messages."""
+        """The station's file as messages name it, with the revision if it is a past one."""
         return (self._file or self.name) + self._when
 
     @property
@@ -181,7 +190,7 @@ class Station(Model):
 
     @property
     def names(self) -> tuple[str, ...]:
-        """Every name that it has had. Its reloads and approvals are kept under the one that it had at the time."""
+        """Every name that the station has had. Reloads and approvals are kept under the name of their time."""
         return tuple(dict.fromkeys((self.name, *self.formerly)))
 
     @property
@@ -190,7 +199,10 @@ class Station(Model):
 
     @property
     def offsets_ft(self) -> dict[str, float]:
-        """What brings a stage from each other datum that it knows into its own. NAVD88 = NGVD29 + their difference."""
+        """The feet to add to a stage in each other known datum, to bring it into the station's datum.
+
+        NAVD88 = NGVD29 + `navd88_minus_ngvd29_ft`, so knowing either of those two datums gives the other.
+        """
         offsets = {self.datum: 0.0, **self.datum_offsets_ft}
         if (difference := self.navd88_minus_ngvd29_ft) is not None:
             if "NAVD88" in offsets:
@@ -210,7 +222,7 @@ class Station(Model):
         return rating_lookup([rating for rating in self.ratings_of(rating_set) if rating.covers(unit)])(to_ms(when))
 
     def gauges_of(self, unit: Unit) -> dict[str, SeriesList]:
-        """The series that a unit uses, by role: headwater, tailwater, and speed or status."""
+        """Return the series that a unit uses, by role: headwater, tailwater, and speed or status."""
         roles = {
             "headwater": unit.headwater or self.headwater,
             "tailwater": unit.tailwater or self.tailwater,
@@ -220,27 +232,27 @@ class Station(Model):
         return {role: entries for role, entries in roles.items() if entries}
 
     def gauges(self) -> list[tuple[str, SeriesList]]:
-        """Each distinct role and series list that the units use."""
+        """Return each distinct pair of a role and its series that the station's units use."""
         return list(dict.fromkeys(pair for unit in self.units for pair in self.gauges_of(unit).items()))
 
     def series_names(self) -> list[str]:
-        """Of its gauges and its archive."""
+        """Return the names of the series of the station's gauges and of its archive."""
         lists = [*(entries for _, entries in self.gauges()), self.archive or ()]
         return list(dict.fromkeys(entry.series for entries in lists for entry in entries))
 
     def drive_names(self) -> set[str]:
-        """Return the names of the speeds and statuses, which tell whether its units run."""
+        """Return the names of the speed and status series, which tell whether the units run."""
         return {entry.series for unit in self.units for entry in unit.speed or unit.status or ()}
 
     def measures(self) -> Iterator[tuple[str, Measure]]:
-        """By the name of each series whose values have a unit that depends on the system."""
+        """Yield the name of each stage and archive series, with how its undeclared readings are taken."""
         stages = [entry.series for role, entries in self.gauges() if role.endswith("water") for entry in entries]
-        stages += filter(None, (self.checks.of(role).neighbour for role in ("headwater", "tailwater")))
+        stages += filter(None, (self.checks.of(role).neighbour for role in _STAGE_ROLES))
         yield from ((name, Measure(self.name, self.system, "ft")) for name in stages)
         yield from ((entry.series, Measure(self.name, self.system, "cfs")) for entry in self.archive or ())
 
     def doubts(self) -> list[str]:
-        """What is allowed, but probably a mistake."""
+        """Return a message for each value in the ratings that is allowed, but is probably a mistake."""
         return [f"ratings[{n}].{doubt}" for n, rating in enumerate(self.ratings, 1) for doubt in rating.doubts()]
 
     def warnings(self) -> list[str]:

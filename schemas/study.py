@@ -1,4 +1,4 @@
-"""A rating study file, and the curve and gaugings that it names."""
+"""The models of a rating study: its TOML file, with the piping, and the curve and gaugings that the file names."""
 
 import math
 from dataclasses import dataclass, field
@@ -13,6 +13,7 @@ from pumpflow.plumbing.units import FOOT_M
 from pumpflow.schemas.arrays import Bools, Floats
 from pumpflow.schemas.model import Count, LocalTime, Model, Name, Number, Positive, Range
 from pumpflow.schemas.rating import DesignSpeeds, SpeedUnit
+from pumpflow.schemas.result import Result
 from pumpflow.schemas.station import ARCHIVE
 
 
@@ -35,6 +36,8 @@ NotNegative = Annotated[Number, Field(ge=0)]
 
 
 class Pipe(Model):
+    """A study's `[pipe]` gives the bore of the discharge pipe, and its length and roughness if friction is computed."""
+
     inner_diameter_in: Positive | None = None
     outer_diameter_in: Positive | None = None
     wall_in: NotNegative | None = None
@@ -43,7 +46,7 @@ class Pipe(Model):
 
     @property
     def diameter_ft(self) -> float:
-        """The inner diameter, however it was given."""
+        """The inner diameter, whether it was given as such or as an outer diameter and a wall."""
         return (self.inner_diameter_in or (self.outer_diameter_in or 0) - 2 * (self.wall_in or 0)) / 12
 
     @model_validator(mode="after")
@@ -69,7 +72,7 @@ class Pipe(Model):
 
 
 class Fitting(Model):
-    """It has a loss coefficient, or a table of its loss against the flow."""
+    """One of a study's `[[fittings]]` has either a loss coefficient, or a table of its loss against the flow."""
 
     name: Name
     k: Extremes | None = None
@@ -79,7 +82,7 @@ class Fitting(Model):
     count: Count = 1
 
     def k_in(self, pipe: Pipe) -> tuple[float, float]:
-        """Of all `count` of them, as a multiple of the pipe's velocity head."""
+        """Return the least and greatest loss of all these fittings, as multiples of the pipe's velocity head."""
         factor = self.count * ((12 * pipe.diameter_ft / self.diameter_in) ** 4 if self.diameter_in else 1)
         least, most = self.k or (0, 0)
         return factor * least, factor * most
@@ -97,7 +100,7 @@ class Fitting(Model):
         return self
 
 
-GPM_PER_CFS = 448.83
+GPM_PER_CFS = 448.83  # rounded as in the District's reports, whose tables a study must reproduce
 
 # The five uses of a gauging in the District's rating guidelines (2008), section 2.3.6, best first.
 Category = Literal["fit", "calibrate", "validate", "soft check", "unused"]
@@ -106,7 +109,7 @@ CalibrationMethod = Literal["losses", "scale", "drift"]
 
 
 def _as_edges(value: Any) -> Any:
-    """Bands may also be written one by one, as [[0, 3], [3, 6]]."""
+    """Turn bands that are written one by one, as [[0, 3], [3, 6]], into their edges."""
     if not (isinstance(value, list) and value and all(isinstance(b, list) and len(b) == 2 for b in value)):
         return value
     if any(lower[1] != upper[0] for lower, upper in pairwise(value)):
@@ -124,16 +127,16 @@ Edge = Annotated[float, Field(strict=True, allow_inf_nan=True)]
 Edges = Annotated[tuple[Edge, ...], BeforeValidator(_as_edges), AfterValidator(_rising_edges)]
 
 
-class Held(Model):
-    """Coefficients of Case 8 that the fit must not change."""
+class HeldCoefficients(Model):
+    """A study's `fix` table gives the coefficients of Case 8 that the fit must not change."""
 
     a: Positive | None = None
     b: Annotated[Number, Field(lt=0)] | None = None
     c: Annotated[Number, Field(gt=0, le=20)] | None = None
 
 
-class Section(Model):
-    """The author's own part of the report."""
+class ReportSection(Model):
+    """The study's author adds text and pictures to the report through `[[sections]]`."""
 
     title: Name | None = None
     text: str = ""
@@ -142,12 +145,14 @@ class Section(Model):
 
 
 class Study(Model):
+    """A study file names the curve and gaugings of one type of pump, and says how to fit a rating to them."""
+
     station: Name
     system: Literal["us", "si"] = "us"  # of its files. The model is in feet and cfs
-    design_rpm: DesignSpeeds
-    speed_unit: SpeedUnit | None = None
+    design_speeds: DesignSpeeds = Field(alias="design_rpm")
+    speed_unit: SpeedUnit | None = None  # of all its speeds. None means rpm
     curve: Name | None = None
-    curve_design_rpm: Positive | None = None
+    curve_design_speed: Positive | None = Field(None, alias="curve_design_rpm")
     gaugings: Name | None = None
     day_first: Annotated[bool, Field(strict=True)] | None = None
     set: Name = "new"
@@ -156,42 +161,43 @@ class Study(Model):
     centerline_ft: Number | None = None
     source: str | None = None
     head_bands_ft: Edges | None = None
-    speed_bands_rpm: Edges | None = None
+    speed_bands: Edges | None = Field(None, alias="speed_bands_rpm")
     gaugings_per_band: Count = 5
     static_heads_ft: tuple[Number, ...] = ()
     calibrate: CalibrationMethod = "losses"
-    fix: Held = Field(default_factory=Held)
+    fix: HeldCoefficients = Field(default_factory=HeldCoefficients)
     fit_heads_ft: Range | None = None
     pipe: Pipe | None = None
     fittings: tuple[Fitting, ...] = ()
     author: str | None = None
-    sections: tuple[Section, ...] = ()
+    sections: tuple[ReportSection, ...] = ()
     recommendations: tuple[str, ...] = ()
 
     @property
     def foot(self) -> float:
-        """In the unit of length of its files."""
+        """The length of a foot in the unit of the study's files: 1, or 0.3048 if they are metric."""
         return FOOT_M if self.system == "si" else 1.0
 
     @property
-    def latest_rpm(self) -> float:
-        return self.design_rpm[-1].rpm
+    def latest_design_speed(self) -> float:
+        return self.design_speeds[-1].rpm
 
     @property
-    def pumps(self) -> str:
+    def units_label(self) -> str:
         return f"unit{'s' * (len(self.units) > 1)} {', '.join(self.units)}" if self.units else "all units"
 
     @property
     def total_k(self) -> tuple[float, float]:
+        """The sums of the fittings' least and of their greatest loss coefficients."""
         each = [fitting.k_in(self.pipe) for fitting in self.fittings] if self.pipe else []
         least, most = (sum(k[end] for k in each) for end in (0, 1))
         return least, most
 
-    def rpm_on(self, when: datetime | None) -> float | None:
-        """The design speed of that date, or None if the study does not settle it."""
+    def design_speed_on(self, when: datetime | None) -> float | None:
+        """Return the design speed on a date, or None if the study does not settle it."""
         if when is None:
-            return self.latest_rpm if len(self.design_rpm) == 1 else None
-        begun = [speed.rpm for speed in self.design_rpm if speed.start is None or speed.start <= when]
+            return self.latest_design_speed if len(self.design_speeds) == 1 else None
+        begun = [speed.rpm for speed in self.design_speeds if speed.start is None or speed.start <= when]
         return begun[-1] if begun else None
 
     @model_validator(mode="after")
@@ -215,35 +221,34 @@ class Study(Model):
 
 @dataclass(frozen=True)
 class Curve:
-    """The points of a pump curve, each at the speed of its test."""
+    """A pump curve is a table of flows and heads, each point at the speed of its own test."""
 
     file: str
     head_kind: Literal["tdh", "tsh"]
     lines: list[int]
     q_cfs: Floats
     head_ft: Floats
-    rpm: Floats
-    design_rpm: float
-    friction_ft: Floats | None  # the maker's own
+    speed: Floats
+    design_speed: float
+    friction_ft: Floats | None  # the maker's own friction losses, if the file gives them
     used: Bools
     notes: list[str]
-    weights: Floats  # for errors in cfs
+    weights: Floats  # of the squared errors in cfs
 
     @property
     def speed_ratio(self) -> Floats:
-        return self.rpm / self.design_rpm
+        return self.speed / self.design_speed
 
 
-@dataclass(frozen=True)
-class Gauging:
-    """One measurement, as the flow of one unit. Only an unused one may have NaN for a number."""
+class Gauging(Result):
+    """A gauging is one measurement of the flow of one unit. Only an unused gauging may have NaN for a number."""
 
     line: int  # its line in the file
     date: datetime | None  # its date
     unit: str | None  # the unit that was gauged
     tsh_ft: float  # the measured static head
     q_cfs: float  # the measured flow
-    rpm: float  # the measured speed
+    rpm: float  # the measured speed, in `speed_unit`
     design_rpm: float  # the design speed on its date
     quality: str  # its quality in the file
     category: Category  # how it is used
@@ -265,27 +270,27 @@ class Gauging:
         return np.array([rpm / self.design_rpm for rpm in self.speeds_rpm])
 
     def head_ft(self, outlet_ft: float | None) -> float:
-        """As a rating with that outlet would see it. Without stages, every rating sees the same."""
+        """Return the static head for a rating with this outlet. Without stages, it is the head as written."""
         head_ft = static_head_ft(self.hw_ft, self.tw_ft, outlet_ft)
         return self.tsh_ft if math.isnan(head_ft) else head_ft
 
     @property
     def is_measurement(self) -> bool:
-        """Whether its flow is good enough to be taken as a value, and not just as a bound."""
+        """Whether the gauged flow is good enough to be taken as a value, and not just as a bound."""
         return self.category in ("fit", "calibrate", "validate")
 
 
 def static_head_ft(hw_ft: float, tw_ft: float, outlet_ft: float | None) -> float:
-    """With no tailwater the outfall is free."""
+    """Return the lift from the headwater to the higher of tailwater and outlet. A NaN tailwater is a free outfall."""
     return float(np.fmax(tw_ft, math.nan if outlet_ft is None else outlet_ft) - hw_ft)
 
 
 class RecordedUnit(NamedTuple):
-    """A unit at one moment of its station's record."""
+    """The state of a unit at one moment, as its station's record has it."""
 
     name: str
     runs: bool | None  # None if that is not known
-    rpm: float | None  # None for an on/off unit
+    speed: float | None  # None for an on/off unit
     hw_ft: float
     tw_ft: float
     problem: str | None  # why it has no flow to compare with a gauging
@@ -293,7 +298,7 @@ class RecordedUnit(NamedTuple):
 
 @dataclass(frozen=True)
 class StudyData:
-    """A study with the contents of its files."""
+    """A study file is read together with the tables and pictures that it names."""
 
     file: str
     study: Study

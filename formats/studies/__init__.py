@@ -1,1 +1,1 @@
-"""A rating study's files."""
+"""Reading a rating study: its TOML file, its pump curve and its gaugings."""

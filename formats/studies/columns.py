@@ -1,4 +1,4 @@
-"""What a study's curve and gaugings have in common: columns of flow, head and speed."""
+"""The columns of flow, head and speed that a study's curve and its gaugings have in common."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -9,7 +9,7 @@ import numpy as np
 
 from pumpflow.formats.small_table import SmallTable, read_small_table
 from pumpflow.plumbing.unit_systems import metric_key
-from pumpflow.plumbing.units import FACTORS, FOOT_M
+from pumpflow.plumbing.units import UNITS
 from pumpflow.schemas.arrays import Bools, Floats
 from pumpflow.schemas.errors import InputError
 from pumpflow.schemas.study import GPM_PER_CFS, Study
@@ -26,7 +26,7 @@ _COLUMNS = {
     "rpm": ("speed", "speed_rpm", "pump_speed", "pump_speed_rpm", "engine_speed", "engine_speed_rpm"),
     **dict.fromkeys(_NOTES, ()),
 }
-_METRIC_FLOWS = {"m3s": "m3/s", "m3h": "m3/h", "ls": "l/s"}
+_METRIC_FLOWS = {UNITS[name].suffix: UNITS[name].size for name in ("m3/s", "m3/h", "l/s")}
 _SPEED_ENDINGS = {"rpm": ["rpm"], "Hz": ["hz"], "percent": ["pct", "percent"]}
 # The speeds at which a station's rating gives flow and is believed.
 LEAST_SPEED_RATIO, _MOST_SPEED_RATIO = 0.25, 1.5
@@ -37,7 +37,10 @@ _MOST = 1e8
 
 @dataclass(frozen=True)
 class StudyTable:
-    """`needed` marks the rows in which a blank or a senseless number is an error."""
+    """A study's table gives its columns in feet and cfs, and refuses numbers that make no sense.
+
+    In each method, `needed` marks the rows in which a blank or a senseless number is an error.
+    """
 
     path: Path
     cells: SmallTable
@@ -45,7 +48,7 @@ class StudyTable:
     def error(self, row: int, problem: str) -> InputError:
         return InputError(f"{self.path}, line {self.cells.lines[row]}: {problem}")
 
-    def lacks(self, what: str) -> InputError:
+    def missing_column(self, what: str) -> InputError:
         others = ", ".join(self.cells.other_columns)
         return InputError(f"{self.path}: {what}" + (f" Columns not recognised: {others}." if others else ""))
 
@@ -57,16 +60,16 @@ class StudyTable:
 
     def numbers(self, name: str, needed: Bools, least: float = 0, most: float = _MOST) -> Floats:
         values = self.cells.numbers(name)
-        if (row := _first(needed & ~np.isfinite(values))) is not None:
+        if (row := _first_row(needed & ~np.isfinite(values))) is not None:
             raise self.error(row, f"{name} has no value. Fill it in, or remove the row.")
-        if (row := _first(needed & ((values < least) | (values > most)))) is not None:
+        if (row := _first_row(needed & ((values < least) | (values > most)))) is not None:
             factor = self.cells.factors.get(name, 1)
             limit = f"below {least / factor:g}" if values[row] < least else f"above {most / factor:g}"
             raise self.error(row, f"{name} is {values[row] / factor:g}, but cannot be {limit}. Correct it.")
         return values
 
     def optional(self, name: str, needed: Bools, least: float, most: float) -> Floats:
-        """NaN for a blank, or if there is no such column."""
+        """Return a column's numbers, with NaN for a blank cell, or throughout if there is no such column."""
         if name not in self.cells:
             return np.full(len(needed), np.nan)
         return self.numbers(name, needed & ~np.isnan(self.cells.numbers(name)), least, most)
@@ -79,7 +82,7 @@ class StudyTable:
             raise self.error(row, f"the stages give a static head of {head_ft:g} ft, which cannot be. Correct them.")
 
     def choices(self, name: str, meanings: Mapping[str, T], cure: str) -> list[T]:
-        """What each cell means, whatever its case and separators."""
+        """Return the meaning of each cell's word, whatever its case and separators, or refuse an unknown word."""
         words = [" ".join(text.lower().replace("_", " ").replace("-", " ").split()) for text in self.texts(name)]
         for row, word in enumerate(words):
             if word.removesuffix(".0") not in meanings:
@@ -87,50 +90,48 @@ class StudyTable:
         return [meanings[word.removesuffix(".0")] for word in words]
 
     def flow_cfs(self, needed: Bools) -> Floats:
-        """From gpm where there are both, because a table in cfs is the rounded one."""
+        """Return the flows in cfs. Where a table has both, gpm are used, because its cfs are the rounded ones."""
         if "q_gpm" not in self.cells:
             if "q_cfs" not in self.cells:
-                raise self.lacks("there is no flow column with a unit. Name it q_cfs or q_gpm.")
+                raise self.missing_column("there is no flow column with a unit. Name it q_cfs or q_gpm.")
             return self.numbers("q_cfs", needed)
         q_cfs = self.numbers("q_gpm", needed) / GPM_PER_CFS
         if "q_cfs" in self.cells:
             differ = np.abs(self.cells.numbers("q_cfs") - q_cfs) > np.maximum(0.01 * q_cfs, 0.5)
-            if (row := _first(needed & differ)) is not None:
+            if (row := _first_row(needed & differ)) is not None:
                 raise self.error(row, f"q_gpm is {q_cfs[row]:.1f} cfs, but q_cfs is not. Correct or remove one.")
         return q_cfs
 
-    def speeds_rpm(self, design_rpm: float) -> Floats:
-        """Without a column of speeds, every row is at design speed."""
+    def speeds(self, design_speed: float) -> Floats:
+        """Return each row's speed. Without a column of speeds, every row is at design speed."""
         if "rpm" not in self.cells:
-            return np.full(len(self.cells), design_rpm)
+            return np.full(len(self.cells), design_speed)
         speeds = self.numbers("rpm", np.ones(len(self.cells), bool))
-        for row, rpm in enumerate(speeds.tolist()):
-            self.refuse_absurd_speed(row, rpm, design_rpm)
+        for row, speed in enumerate(speeds.tolist()):
+            self.refuse_absurd_speed(row, speed, design_speed)
         return speeds
 
-    def refuse_absurd_speed(self, row: int, rpm: float, design_rpm: float) -> None:
-        if not LEAST_SPEED_RATIO * design_rpm <= rpm <= _MOST_SPEED_RATIO * design_rpm:
+    def refuse_absurd_speed(self, row: int, speed: float, design_speed: float) -> None:
+        if not LEAST_SPEED_RATIO * design_speed <= speed <= _MOST_SPEED_RATIO * design_speed:
             raise self.error(
                 row,
-                f"rpm is {rpm:g}, but the design speed is {design_rpm:g}. "
+                f"rpm is {speed:g}, but the design speed is {design_speed:g}. "
                 "Give both for the shaft that the station's speed series reports: the engine or the pump.",
             )
 
     def warnings(self) -> list[str]:
-        """A mistyped optional column would otherwise change the rating silently."""
+        """Warn of doubtful cells, and of unused columns, since a mistyped one would change the rating silently."""
         others = ", ".join(self.cells.other_columns)
         unused = [f"{self.path}: these columns are not used: {others}."] if others else []
         return [*self.cells.notices, *unused]
 
 
 def read_study_table(path: Path, columns: Mapping[str, Sequence[str]], study: Study) -> StudyTable:
-    """A metric study's columns are read by their metric names, and then known by ours."""
+    """Read a table that has the common columns and `columns`. A metric study's columns get their US names."""
     known = {**_COLUMNS, **columns}
     if study.speed_unit:
-        known["rpm"] = (
-            "speed",
-            *(f"{prefix}{unit}" for unit in _SPEED_ENDINGS[study.speed_unit] for prefix in ("", "speed_")),
-        )
+        endings = _SPEED_ENDINGS[study.speed_unit]
+        known["rpm"] = ("speed", *(prefix + unit for unit in endings for prefix in ("", "speed_")))
     if study.system == "us":
         return StudyTable(path, read_small_table(path, known, day_first=study.day_first))
     lengths = [name for name in known if name.endswith("_ft")]
@@ -145,14 +146,14 @@ def read_study_table(path: Path, columns: Mapping[str, Sequence[str]], study: St
     }
     cells = read_small_table(path, known, day_first=study.day_first)
     for name in lengths:
-        cells.take_as(name, metric_key(name), 1 / FOOT_M)
+        cells.take_as(name, metric_key(name), UNITS["m"].size)
     if len(flows := [unit for unit in _METRIC_FLOWS if f"q_{unit}" in cells]) != 1:
         raise InputError(
             f"{path}: it needs one column of flows, named {', '.join(f'q_{unit}' for unit in _METRIC_FLOWS)}."
         )
-    cells.take_as("q_cfs", f"q_{flows[0]}", FACTORS["cfs"][_METRIC_FLOWS[flows[0]]])
+    cells.take_as("q_cfs", f"q_{flows[0]}", _METRIC_FLOWS[flows[0]])
     return StudyTable(path, cells)
 
 
-def _first(rows: Bools) -> int | None:
+def _first_row(rows: Bools) -> int | None:
     return int(rows.argmax()) if rows.any() else None

@@ -1,4 +1,4 @@
-"""A study's gaugings."""
+"""Reading a study's gaugings. Stages, running units and speeds that the file lacks are looked up in the record."""
 
 import math
 import re
@@ -11,7 +11,7 @@ from typing import Any, NamedTuple, get_args
 
 import numpy as np
 
-from pumpflow.formats.small_table import Moment
+from pumpflow.formats.small_table import WrittenTime
 from pumpflow.formats.studies.columns import StudyTable, read_study_table
 from pumpflow.plumbing.clock import to_datetime
 from pumpflow.plumbing.wording import count, lines_text, listed
@@ -20,7 +20,15 @@ from pumpflow.schemas.errors import InputError, PumpflowError
 from pumpflow.schemas.station import EARTHLY_STAGES_FT
 from pumpflow.schemas.study import Bound, Category, Gauging, RecordedUnit, Study, static_head_ft
 
-COLUMNS = {
+_BETWEEN_NAMES = re.compile(r"\s*(?:[+;,&]|\band\b)\s*|(?<=\d)\s+(?=\d)")
+_NO_LIST = re.compile(r"\d+\s*(?:[-–/]|to)\s*\d+|all|both", re.IGNORECASE)
+_MOST_UNITS = 100
+_AGREEMENT_FT = 0.05  # how far a written head may be from that of its stages
+
+# A function that gives every unit of a study's station, as the record has it at a time.
+RecordLookup = Callable[[Study, datetime], Iterable[RecordedUnit]]
+
+_COLUMNS = {
     "time": (),
     "date": ("datetime", "date_time", "timestamp", "measurement_date"),
     "hw_ft": ("hw", "headwater", "headwater_ft"),
@@ -28,45 +36,57 @@ COLUMNS = {
     "unit": ("pump", "unit_name"),
     "units": (),
     "units_running": (),
+    "uncertainty_pct": (),
+    "quality": ("quality_tag", "tag"),
+    "category": (),
+    "bound": (),
 }
-_BETWEEN_NAMES = re.compile(r"\s*(?:[+;,&]|\band\b)\s*|(?<=\d)\s+(?=\d)")
-_NO_LIST = re.compile(r"\d+\s*(?:[-–/]|to)\s*\d+|all|both", re.IGNORECASE)
-_MOST_UNITS = 100
-_AGREEMENT_FT = 0.05
-
-# Every unit of a study's station, as its record has it at a time.
-Record = Callable[[Study, datetime], Iterable[RecordedUnit]]
+_CATEGORIES: dict[str, Category | None] = {
+    "": None,
+    **{name: name for name in get_args(Category)},
+    **{str(number): name for number, name in enumerate(get_args(Category), 1)},
+    "calibration": "calibrate",
+    "validation": "validate",
+    "soft": "soft check",
+}
+_BOUNDS: dict[str, Bound | None] = {
+    "": None,
+    **dict.fromkeys(("lower", "min", "minimum", "at least"), "lower"),
+    **dict.fromkeys(("upper", "max", "maximum", "at most"), "upper"),
+}
 
 
 @dataclass(frozen=True)
 class Conditions:
-    """What is not known is NaN, or empty."""
+    """The conditions of a gauging are its stages, running units and speeds. What is unknown is NaN, or empty."""
 
     date: datetime | None
     units: tuple[str, ...]
     count: int  # of the units that share the flow, or 0 if the file does not say
-    speeds_rpm: tuple[float, ...]  # one for all of them, or one for each
+    speeds: tuple[float, ...]  # one for all of them, or one for each
     hw_ft: float
     tw_ft: float
     tsh_ft: float
     from_record: bool = False
 
 
-class ConditionsReader:
-    def __init__(self, table: StudyTable, study: Study, record: Record) -> None:
+class _ConditionsReader:
+    """This reads each gauging's conditions from the table, or else from the record, and gathers warnings."""
+
+    def __init__(self, table: StudyTable, study: Study, record: RecordLookup) -> None:
         self._table, self._study, self._record = table, study, record
         self.warnings: list[str] = []
         self._shared: list[int] = []  # the rows whose flow was divided among units that only the record names
         self._times = [name for name in ("date", "time") if name in table.cells]
         if not (self._times or "tsh_ft" in table.cells or "hw_ft" in table.cells):
-            raise table.lacks(
+            raise table.missing_column(
                 "a gauging needs its total static head as tsh_ft, its stages as hw_ft and tw_ft, "
                 "or a time at which to look them up."
             )
         self.units = self._named_units()
 
     def read(self, needed: Bools) -> list[Conditions]:
-        """Of the rows that are `needed`, each has a head and a speed."""
+        """Return every row's conditions. Each row that is `needed` gets a head and a speed, or is refused."""
         rows = self._as_written(needed)
         lacking = [n for n, row in enumerate(rows) if needed[n] and not (self._has_head(row) and self._has_speed(row))]
         # A file of static heads with no speeds is at design speed. One of stages may leave them to the record.
@@ -116,7 +136,7 @@ class ConditionsReader:
         return [(one,) if one else names for names, one in zip(several, alone, strict=True)]
 
     def _stages_ft(self, name: str, needed: Bools, heads_ft: Floats) -> list[float]:
-        """Where every head is written, a column of stages may hold anything."""
+        """Read a column of stages. If every head is written, a bad column is dropped with a warning."""
         try:
             return list(self._table.optional(name, needed, *EARTHLY_STAGES_FT).tolist())
         except InputError as error:
@@ -134,13 +154,13 @@ class ConditionsReader:
         columns = zip(dates, self.units, self._counts(needed), speeds, *stages, heads_ft.tolist(), strict=True)
         rows = [Conditions(*row) for row in columns]
         for n, row in enumerate(rows):
-            if needed[n] and len(row.speeds_rpm) not in (0, 1, row.count):
-                problem = f"rpm lists {len(row.speeds_rpm)} speeds, but not as many units are said to have run"
+            if needed[n] and len(row.speeds) not in (0, 1, row.count):
+                problem = f"rpm lists {len(row.speeds)} speeds, but not as many units are said to have run"
                 raise table.error(n, f"{problem}. List them in units, or give their number as units_running.")
         return rows
 
     def _counts(self, needed: Bools) -> list[int]:
-        """A row that names the one `unit` that was gauged has its flow, however many others ran."""
+        """Return how many units share each row's flow. A row that names the one gauged `unit` has only that."""
         needed = needed & np.array([not one for one in self._table.texts("unit")], bool)
         given = self._table.optional("units_running", needed, 1, _MOST_UNITS)
         for row, (number, names) in enumerate(zip(given.tolist(), self.units, strict=True)):
@@ -150,27 +170,26 @@ class ConditionsReader:
         counts = np.where(needed, np.nan_to_num(given), 0).astype(int).tolist()
         return [len(names) or number for names, number in zip(self.units, counts, strict=True)]
 
-    def _moments(self) -> list[Moment | None]:
-        """A column of times serves where there is none of dates. Beside one, it holds only the time of day."""
+    def _moments(self) -> list[WrittenTime | None]:
+        """Return each row's time. Beside a column of dates, a column of times holds only the time of day."""
         cells = self._table.cells
         if len(self._times) == 2:
             return cells.moments_with_clock(*self._times)
         return cells.moments(self._times[0]) if self._times else [None] * len(cells)
 
     def _has_head(self, row: Conditions) -> bool:
-        """Without a column of tailwaters, the outfall is free."""
+        """Return whether a row gives its head. Without a column of tailwaters, the outfall is free."""
         lacks_stage = math.isnan(row.hw_ft) or (math.isnan(row.tw_ft) and "tw_ft" in self._table.cells)
         return not (math.isnan(row.tsh_ft) and lacks_stage)
 
     def _has_speed(self, row: Conditions) -> bool:
-        """Without a column of speeds, a row that has its head is at design speed."""
-        return bool(row.speeds_rpm) or "rpm" not in self._table.cells
+        """Return whether a row's speed is settled. Without a column of speeds, it is the design speed."""
+        return bool(row.speeds) or "rpm" not in self._table.cells
 
-    def _looked_up(self, n: int, row: Conditions, moment: Moment | None) -> Conditions:
-        has_head, stage = (
-            self._has_head(row),
-            "there is no tsh_ft or hw_ft" if math.isnan(row.hw_ft) else "tw_ft has no value",
-        )
+    def _looked_up(self, n: int, row: Conditions, moment: WrittenTime | None) -> Conditions:
+        """Fill a row's blank stages and speeds from the record at its time."""
+        has_head = self._has_head(row)
+        stage = "there is no tsh_ft or hw_ft" if math.isnan(row.hw_ft) else "tw_ft has no value"
         lacks = "rpm has no value" if has_head else stage
         if moment is None or moment.is_date or moment.has_zone:
             cure = "Fill it in, or give the date and time of day, with no zone, to look it up in the record."
@@ -185,8 +204,8 @@ class ConditionsReader:
             raise self._table.error(
                 n, f"{lacks}, and the record cannot supply it for {when:%Y-%m-%d %H:%M}. {error}\n{cure}"
             ) from None
-        speeds_rpm = row.speeds_rpm or tuple(unit.rpm or self._study.rpm_on(when) or math.nan for unit in ran)
-        row = replace(row, date=when, units=tuple(unit.name for unit in ran), count=len(ran), speeds_rpm=speeds_rpm)
+        speeds = row.speeds or tuple(unit.speed or self._study.design_speed_on(when) or math.nan for unit in ran)
+        row = replace(row, date=when, units=tuple(unit.name for unit in ran), count=len(ran), speeds=speeds)
         if not has_head:
             blanks = (name for name in ("hw_ft", "tw_ft") if math.isnan(getattr(row, name)))
             stages: dict[str, Any] = {name: fmean(getattr(unit, name) for unit in ran) for name in blanks}
@@ -194,6 +213,7 @@ class ConditionsReader:
         return replace(row, from_record=True)
 
     def _running(self, n: int, row: Conditions, recorded: list[RecordedUnit]) -> list[RecordedUnit]:
+        """Return the recorded units that ran during a gauging, or refuse a record that contradicts the row."""
         by_name = {unit.name: unit for unit in recorded}
         if unknown := [name for name in row.units if name not in by_name]:
             raise InputError(f"The station has no unit {unknown[0]}, only {listed(list(by_name))}.")
@@ -207,7 +227,10 @@ class ConditionsReader:
         return ran
 
     def _with_head(self, n: int, row: Conditions) -> Conditions:
-        """A head that is written stands. Stages beside it serve to judge other ratings by their own outlets."""
+        """Give a row the head of its stages, unless it has a written head, which stands.
+
+        Stages beside a written head are kept, to judge other ratings by their own outlets.
+        """
         table, outlet_ft = self._table, self._study.centerline_ft
         is_free = outlet_ft is not None and ("tw_ft" not in table.cells or math.isnan(row.tsh_ft))
         lacks_tailwater = math.isnan(row.tw_ft) and not is_free
@@ -227,30 +250,8 @@ class ConditionsReader:
         return row
 
 
-_COLUMNS = {
-    **COLUMNS,
-    "uncertainty_pct": (),
-    "quality": ("quality_tag", "tag"),
-    "category": (),
-    "bound": (),
-}
-_CATEGORIES: dict[str, Category | None] = {
-    "": None,
-    **{name: name for name in get_args(Category)},
-    **{str(number): name for number, name in enumerate(get_args(Category), 1)},
-    "calibration": "calibrate",
-    "validation": "validate",
-    "soft": "soft check",
-}
-_BOUNDS: dict[str, Bound | None] = {
-    "": None,
-    **dict.fromkeys(("lower", "min", "minimum", "at least"), "lower"),
-    **dict.fromkeys(("upper", "max", "maximum", "at most"), "upper"),
-}
-
-
-class _Cells(NamedTuple):
-    """A row, but for its conditions."""
+class _FlowCells(NamedTuple):
+    """These cells of a row give the gauged flow and say how it is to be used."""
 
     q_cfs: float  # of all the units that ran
     uncertainty_pct: float
@@ -260,33 +261,33 @@ class _Cells(NamedTuple):
     note: str
 
 
-def read_gaugings(path: Path, study: Study, record: Record) -> tuple[list[Gauging], list[str]]:
-    """The gaugings, and warnings about their file."""
+def read_gaugings(path: Path, study: Study, record: RecordLookup) -> tuple[list[Gauging], list[str]]:
+    """Return a study's gaugings, and warnings about their file."""
     table = read_study_table(path, _COLUMNS, study)
-    reader = ConditionsReader(table, study, record)
+    reader = _ConditionsReader(table, study, record)
     bounds = table.choices("bound", _BOUNDS, "lower, upper or nothing")
     stated = table.choices("category", _CATEGORIES, "fit, calibrate, validate, soft check or unused, or 1 to 5")
     categories: list[Category] = [
-        "unused" if _others(units, study) else _category(table, row, stated[row], bounds[row], study)
+        "unused" if _unrated_units(units, study) else _category(table, row, stated[row], bounds[row], study)
         for row, units in enumerate(reader.units)
     ]
     needed = np.array([category != "unused" for category in categories], dtype=bool)
     numbers = table.flow_cfs(needed).tolist(), _uncertainties_pct(table, categories).tolist()
     rows = zip(*numbers, table.texts("quality"), categories, bounds, table.notes(), strict=True)
-    pairs = zip(map(_Cells._make, rows), reader.read(needed), strict=True)
-    gaugings = [_gauging(table, study, row, cells, seen) for row, (cells, seen) in enumerate(pairs)]
+    pairs = zip(map(_FlowCells._make, rows), reader.read(needed), strict=True)
+    gaugings = [_gauging(table, study, row, cells, conditions) for row, (cells, conditions) in enumerate(pairs)]
     return gaugings, [
         *table.warnings(),
         *reader.warnings,
         *([] if gaugings else [f"{path} has no gaugings in it."]),
-        *_of_other_units(path, gaugings, study),
-        *_before_the_start(path, gaugings, study),
-        *_doubtful(path, gaugings, stated),
+        *_warn_of_unrated_units(path, gaugings, study),
+        *_warn_of_early_dates(path, gaugings, study),
+        *_warn_of_poor_quality(path, gaugings, stated),
     ]
 
 
-def _others(units: Sequence[str], study: Study) -> set[str]:
-    """The units that the study does not rate. Their share of a flow is not known."""
+def _unrated_units(units: Sequence[str], study: Study) -> set[str]:
+    """Return those of the units that the study does not rate. Their share of a gauged flow is not known."""
     return set(units) - set(study.units or units)
 
 
@@ -303,45 +304,49 @@ def _category(table: StudyTable, row: int, stated: Category | None, bound: Bound
 
 
 def _uncertainties_pct(table: StudyTable, categories: list[Category]) -> Floats:
-    """If one measurement has one, all must: a weight cannot be guessed."""
+    """Return the gaugings' uncertainties. If one measurement has one, all must, since no weight can be guessed."""
     measured = np.isin(categories, ("fit", "calibrate", "validate"))
     given = table.optional("uncertainty_pct", measured, 0.01, 1000)
     return given if np.isnan(given[measured]).all() else table.numbers("uncertainty_pct", measured)
 
 
-def _gauging(table: StudyTable, study: Study, row: int, cells: _Cells, seen: Conditions) -> Gauging:
-    design_rpm, running = study.rpm_on(seen.date) or math.nan, seen.count or 1
-    speeds = list(seen.speeds_rpm or [math.nan if "rpm" in table.cells else design_rpm])
-    category = "unused" if _others(seen.units, study) else cells.category  # the record may have named them
-    if study.calibrate != "losses" and _is_early(seen.date, study):
+def _gauging(table: StudyTable, study: Study, row: int, cells: _FlowCells, conditions: Conditions) -> Gauging:
+    design_speed, running = study.design_speed_on(conditions.date) or math.nan, conditions.count or 1
+    speeds = list(conditions.speeds or [math.nan if "rpm" in table.cells else design_speed])
+    category = "unused" if _unrated_units(conditions.units, study) else cells.category  # the record may have named them
+    if study.calibrate != "losses" and _is_early(conditions.date, study):
         category = "unused"
     if category != "unused":
-        if math.isnan(design_rpm):
-            cure = "Give design_rpm an entry for that date." if seen.date else "design_rpm is dated, so add its date."
+        if math.isnan(design_speed):
+            cure = (
+                "Give design_rpm an entry for that date."
+                if conditions.date
+                else "design_rpm is dated, so add its date."
+            )
             raise table.error(row, f"this gauging's design speed is not known. {cure}")
         if cells.q_cfs == 0:
             raise table.error(row, "the flow is 0, which rates nothing. Correct it, or set its category to unused.")
-        for rpm in speeds:
-            table.refuse_absurd_speed(row, rpm, design_rpm)
-    speeds = [rpm if rpm > 0 else math.nan for rpm in speeds] * (running if len(speeds) == 1 else 1)
+        for speed in speeds:
+            table.refuse_absurd_speed(row, speed, design_speed)
+    speeds = [speed if speed > 0 else math.nan for speed in speeds] * (running if len(speeds) == 1 else 1)
     return Gauging(
         **cells._replace(q_cfs=cells.q_cfs / running, category=category)._asdict(),
         line=table.cells.lines[row],
-        date=seen.date,
-        unit=seen.units[0] if len(seen.units) == 1 else None,
-        tsh_ft=seen.tsh_ft,
+        date=conditions.date,
+        unit=conditions.units[0] if len(conditions.units) == 1 else None,
+        tsh_ft=conditions.tsh_ft,
         rpm=fmean(speeds),
-        design_rpm=design_rpm,
-        units=list(seen.units),
+        design_rpm=design_speed,
+        units=list(conditions.units),
         speeds_rpm=speeds,
-        hw_ft=seen.hw_ft,
-        tw_ft=seen.tw_ft,
-        from_record=seen.from_record,
+        hw_ft=conditions.hw_ft,
+        tw_ft=conditions.tw_ft,
+        from_record=conditions.from_record,
     )
 
 
-def _of_other_units(path: Path, gaugings: list[Gauging], study: Study) -> list[str]:
-    foreign = [others for gauging in gaugings if (others := _others(gauging.units, study))]
+def _warn_of_unrated_units(path: Path, gaugings: list[Gauging], study: Study) -> list[str]:
+    foreign = [others for gauging in gaugings if (others := _unrated_units(gauging.units, study))]
     names = ", ".join(sorted(set().union(*foreign)))
     message = f"{path}: {count(len(foreign), 'gauging')} unused, because the study's units do not include {names}."
     return [message] if foreign else []
@@ -351,15 +356,15 @@ def _is_early(date: datetime | None, study: Study) -> bool:
     return bool(date and study.start and date < study.start)
 
 
-def _before_the_start(path: Path, gaugings: list[Gauging], study: Study) -> list[str]:
+def _warn_of_early_dates(path: Path, gaugings: list[Gauging], study: Study) -> list[str]:
     is_dropped = study.calibrate != "losses"
     early = [one for one in gaugings if _is_early(one.date, study) and (is_dropped or one.is_measurement)]
     fate = "so unused" if is_dropped else "and still used. If the pump has changed since, set the category to unused"
     return [f"{path}: {count(len(early), 'gauging')} dated before the study's from, {fate}."] if early else []
 
 
-def _doubtful(path: Path, gaugings: list[Gauging], stated: list[Category | None]) -> list[str]:
-    """A quality tag never decides a category: that takes the engineer's review."""
+def _warn_of_poor_quality(path: Path, gaugings: list[Gauging], stated: list[Category | None]) -> list[str]:
+    """Warn of poor gaugings that have no category. A quality tag never decides one: the engineer does."""
     return [
         f"{path}, line {gauging.line}: its quality is {gauging.quality}, but with no category it is used to "
         f"{gauging.category} the rating. Give it a category."

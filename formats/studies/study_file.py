@@ -1,4 +1,4 @@
-"""A rating study's TOML file, with the tables that it names."""
+"""Reading a rating study's TOML file, with its pump curve and the pictures for its report."""
 
 import base64
 import re
@@ -10,68 +10,18 @@ import numpy as np
 from pumpflow.formats.config import toml_file
 from pumpflow.formats.config.station_file import name_speeds
 from pumpflow.formats.studies.columns import StudyTable, read_study_table
-from pumpflow.formats.studies.gaugings import Record, read_gaugings
+from pumpflow.formats.studies.gaugings import RecordLookup, read_gaugings
 from pumpflow.formats.tables.file_types import explain_file_errors
 from pumpflow.plumbing.unit_systems import in_feet, is_metric, named_as_written, with_our_keys
 from pumpflow.plumbing.units import FOOT_M
-from pumpflow.ratings.forms import rescaled
+from pumpflow.ratings.forms import rescaled_case8
 from pumpflow.schemas.errors import InputError
 from pumpflow.schemas.study import Curve, Study, StudyData
 
-_COLUMNS = {"friction_ft": ("friction", "friction_loss", "friction_loss_ft"), "use": ("used", "include")}
+_CURVE_COLUMNS = {"friction_ft": ("friction", "friction_loss", "friction_loss_ft"), "use": ("used", "include")}
 _USES = dict.fromkeys(("", "yes", "y", "true", "1"), True) | dict.fromkeys(("no", "n", "false", "0"), False)
 
-
-def read_curve(path: Path, study: Study) -> tuple[Curve, list[str]]:
-    """The curve, and warnings about its file."""
-    table = read_study_table(path, _COLUMNS, study)
-    every = np.ones(len(table.cells), dtype=bool)
-    kind = _head_kind(table)
-    design_rpm = _design_rpm(table, study)
-    curve = Curve(
-        file=str(path),
-        head_kind=kind,
-        lines=table.cells.lines,
-        q_cfs=table.flow_cfs(every),
-        head_ft=table.heads_ft(f"{kind}_ft", every),
-        rpm=table.speeds_rpm(design_rpm),
-        design_rpm=design_rpm,
-        friction_ft=table.numbers("friction_ft", every) if "friction_ft" in table.cells else None,
-        used=np.array(table.choices("use", _USES, "yes or no"), dtype=bool),
-        notes=table.notes(),
-        weights=np.ones(len(every)),
-    )
-    return curve, table.warnings()
-
-
-def _head_kind(table: StudyTable) -> Literal["tdh", "tsh"]:
-    if "tdh_ft" in table.cells and "tsh_ft" in table.cells:
-        raise InputError(
-            f"{table.path}: there are both tdh_ft and tsh_ft. Keep the one that was measured; the other is computed."
-        )
-    if "tdh_ft" not in table.cells and "tsh_ft" not in table.cells:
-        raise table.lacks(
-            "the kind of head is not declared. Name the column tdh_ft if it is total dynamic head, "
-            "or tsh_ft if it is total static head."
-        )
-    return "tdh" if "tdh_ft" in table.cells else "tsh"
-
-
-def _design_rpm(table: StudyTable, study: Study) -> float:
-    """The design speed on the scale of the curve's own speeds."""
-    if study.curve_design_rpm is None and len(study.design_rpm) > 1 and "rpm" in table.cells:
-        speeds = {speed.rpm for speed in study.design_rpm}
-        # 1200 rpm may be the old engine's full speed or two thirds of the new one's. Only the fastest is safe.
-        if not np.allclose(table.cells.numbers("rpm"), max(speeds), rtol=0.05):
-            raise InputError(
-                f"{table.path}: the study has several design speeds, and these rpm could belong to any. "
-                f"Add curve_design_rpm to the study: {' or '.join(f'{rpm:g}' for rpm in sorted(speeds))}."
-            )
-        return max(speeds)
-    return study.curve_design_rpm or study.latest_rpm
-
-
-_PICTURES = {
+_PICTURE_SIGNATURES = {
     "png": rb"\x89PNG",
     "jpeg": rb"\xff\xd8\xff",
     "gif": rb"GIF8",
@@ -81,7 +31,8 @@ _PICTURES = {
 _MOST_PICTURE_MB = 20
 
 
-def read_study(path: Path, record: Record) -> StudyData:
+def read_study(path: Path, record: RecordLookup) -> StudyData:
+    """Read a study and the files that it names, in feet and cfs. `record` supplies what a gauging lacks."""
     if path.suffix.lower() in (".csv", ".tsv", ".xlsx"):
         raise InputError(f"{path} is a table. Give a study's .toml file, which names its curve and gaugings.")
     keys = toml_file.keys_of(toml_file.read_text(path, str(path)), str(path))
@@ -99,34 +50,36 @@ def _in_feet(study: Study, path: Path) -> Study:
     held = study.fix
     if held.b and not held.c:
         raise InputError(f"{path}: fix: the unit of b depends on c, so in metres it cannot be held alone. Hold c too.")
-    a, b, _ = rescaled((held.a or 1, held.b or 1, held.c or 1), 1 / FOOT_M)[0]
+    a, b, _ = rescaled_case8((held.a or 1, held.b or 1, held.c or 1), 1 / FOOT_M)[0]
     return in_feet(study).model_copy(update={"fix": held.model_copy(update={"a": held.a and a, "b": held.b and b})})
 
 
-def _with_tables(path: Path, study: Study, record: Record) -> StudyData:
-    curve, warnings = read_curve(_beside(path, "curve", study.curve), study) if study.curve else (None, [])
+def _with_tables(path: Path, study: Study, record: RecordLookup) -> StudyData:
+    curve, warnings = _read_curve(_file_beside(path, "curve", study.curve), study) if study.curve else (None, [])
     if curve:
         warnings += _check_piping(path, study, curve)
-    table = _beside(path, "gaugings", study.gaugings) if study.gaugings else None
+    table = _file_beside(path, "gaugings", study.gaugings) if study.gaugings else None
     gaugings, more = read_gaugings(table, study, record) if table else ([], [])
-    pictures = {part.picture: _picture(path, part.picture) for part in study.sections if part.picture}
+    pictures = {part.picture: _picture_url(path, part.picture) for part in study.sections if part.picture}
     return StudyData(str(path), study, curve, str(table or ""), gaugings, warnings + more, pictures)
 
 
-def _picture(path: Path, name: str) -> str:
-    """As a data URL, so that the report stays one file."""
-    file = _beside(path, "sections.picture", name)
+def _picture_url(path: Path, name: str) -> str:
+    """Return a picture as a data URL, so that the report stays one file."""
+    file = _file_beside(path, "sections.picture", name)
     with explain_file_errors(str(file)):
         too_large = file.stat().st_size > _MOST_PICTURE_MB << 20
         content = b"" if too_large else file.read_bytes()
     if too_large:
         raise InputError(f"{file} is over {_MOST_PICTURE_MB} MB, which is too large for a report. Save it smaller.")
-    if not (kind := next((kind for kind, start in _PICTURES.items() if re.match(start, content, re.DOTALL)), None)):
+    if not (
+        kind := next((kind for kind, start in _PICTURE_SIGNATURES.items() if re.match(start, content, re.DOTALL)), None)
+    ):
         raise InputError(f"{file} is not a PNG, JPEG, GIF, WebP or SVG picture. Save it as one.")
     return f"data:image/{kind};base64,{base64.b64encode(content).decode()}"
 
 
-def _beside(path: Path, key: str, name: str) -> Path:
+def _file_beside(path: Path, key: str, name: str) -> Path:
     table = path.parent / name.replace("\\", "/")
     if not table.is_file():
         raise InputError(f"{path}: {key}: there is no file {table}. Give its path from the study's folder.")
@@ -134,6 +87,7 @@ def _beside(path: Path, key: str, name: str) -> Path:
 
 
 def _check_piping(path: Path, study: Study, curve: Curve) -> list[str]:
+    """Refuse a curve of total dynamic head whose losses cannot be computed, and warn of odd piping."""
     if curve.head_kind == "tsh":
         return []
     if study.pipe is None:
@@ -152,3 +106,52 @@ def _check_piping(path: Path, study: Study, curve: Curve) -> list[str]:
     if not study.fittings:
         warnings.append(f"{path}: there are no [[fittings]], so no local losses. The exit alone has k = 1.")
     return warnings
+
+
+def _read_curve(path: Path, study: Study) -> tuple[Curve, list[str]]:
+    """Return a study's pump curve, and warnings about its file."""
+    table = read_study_table(path, _CURVE_COLUMNS, study)
+    every = np.ones(len(table.cells), dtype=bool)
+    kind = _head_kind(table)
+    design_speed = _curve_design_speed(table, study)
+    curve = Curve(
+        file=str(path),
+        head_kind=kind,
+        lines=table.cells.lines,
+        q_cfs=table.flow_cfs(every),
+        head_ft=table.heads_ft(f"{kind}_ft", every),
+        speed=table.speeds(design_speed),
+        design_speed=design_speed,
+        friction_ft=table.numbers("friction_ft", every) if "friction_ft" in table.cells else None,
+        used=np.array(table.choices("use", _USES, "yes or no"), dtype=bool),
+        notes=table.notes(),
+        weights=np.ones(len(every)),
+    )
+    return curve, table.warnings()
+
+
+def _head_kind(table: StudyTable) -> Literal["tdh", "tsh"]:
+    if "tdh_ft" in table.cells and "tsh_ft" in table.cells:
+        raise InputError(
+            f"{table.path}: there are both tdh_ft and tsh_ft. Keep the one that was measured; the other is computed."
+        )
+    if "tdh_ft" not in table.cells and "tsh_ft" not in table.cells:
+        raise table.missing_column(
+            "the kind of head is not declared. Name the column tdh_ft if it is total dynamic head, "
+            "or tsh_ft if it is total static head."
+        )
+    return "tdh" if "tdh_ft" in table.cells else "tsh"
+
+
+def _curve_design_speed(table: StudyTable, study: Study) -> float:
+    """Return the design speed on the scale of the curve's own speeds."""
+    if study.curve_design_speed is None and len(study.design_speeds) > 1 and "rpm" in table.cells:
+        speeds = {speed.rpm for speed in study.design_speeds}
+        # 1200 rpm may be the old engine's full speed or two thirds of the new one's. Only the fastest is safe.
+        if not np.allclose(table.cells.numbers("rpm"), max(speeds), rtol=0.05):
+            raise InputError(
+                f"{table.path}: the study has several design speeds, and these rpm could belong to any. "
+                f"Add curve_design_rpm to the study: {' or '.join(f'{speed:g}' for speed in sorted(speeds))}."
+            )
+        return max(speeds)
+    return study.curve_design_speed or study.latest_design_speed

@@ -1,1 +1,1 @@
-"""Developing a rating: pipe hydraulics, fitting and gaugings. No I/O."""
+"""Developing a rating from a pump curve and gaugings, with no I/O. `develop.py` calls the other modules in order."""

@@ -1,8 +1,7 @@
-"""A rating from a curve, brought to the gaugings: by the level of its losses, one factor, or a factor that drifts."""
+"""Calibrating a curve's rating to gaugings: by the level of its losses, by one factor, or by a factor that drifts."""
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
 from datetime import datetime
 from typing import NamedTuple
 
@@ -12,32 +11,32 @@ from scipy.optimize import minimize_scalar
 from pumpflow.plumbing.clock import to_datetime, to_ms
 from pumpflow.plumbing.wording import count
 from pumpflow.ratings.forms import bare_gradient
-from pumpflow.ratings.statistics import YEAR_MS, Estimate, Line, mean_of, weights_of, years_of
-from pumpflow.ratings.study.comparison import flow_weights, mean_flows
+from pumpflow.ratings.statistics import Estimate, FittedLine, weighted_mean
+from pumpflow.ratings.study.comparison import YEAR_MS, dates_in_years, flow_weights, mean_flows, percent_weights
 from pumpflow.ratings.study.fitting import DatedFit, Fit, FitRefusedError
 from pumpflow.ratings.study.hydraulics import AVERAGE, MAXIMUM, MINIMUM, StationCurve
 from pumpflow.schemas.arrays import Floats
+from pumpflow.schemas.result import Result
 from pumpflow.schemas.study import CalibrationMethod, Gauging
 
-_STEP = 0.02  # of the flow, so that a dated rating is within about 1% of the drift
+_DRIFT_STEP = 0.02  # of the flow, so that a dated rating is within about 1% of the drift
 
 
-@dataclass(frozen=True)
-class Calibration:
+class Calibration(Result):
+    """A calibration says how a curve's rating was brought to the gaugings, and how much nearer it came."""
+
     count: int  # the number of gaugings used
     level: float  # the level of the losses: 0 is the minimum, 0.5 the average and 1 the maximum
     rms_before_cfs: float  # the root-mean-square error at average losses, with no factor
-    rms_after_cfs: float  # the same after calibration
+    rms_after_cfs: float  # the root-mean-square error after calibration
     method: CalibrationMethod = "losses"  # the study's `calibrate`
     scale: float | None = None  # the factor on the curve's flows. With `drift`, that of the latest rating
     standard_error: float | None = None  # the standard error of that factor
     scale_per_year: float | None = None  # with `drift`, how much the factor changes in a year
 
     def sentence(self, flow_unit: str) -> str:
-        gaugings, misses = (
-            count(self.count, "gauging"),
-            f"{self.rms_before_cfs:#.3g} to {self.rms_after_cfs:#.3g} {flow_unit}",
-        )
+        gaugings = count(self.count, "gauging")
+        misses = f"{self.rms_before_cfs:#.3g} to {self.rms_after_cfs:#.3g} {flow_unit}"
         if self.method == "losses":
             done = (
                 f"The losses were calibrated to {gaugings}. Their level is {self.level:.2f}, where 0 is the minimum, "
@@ -54,19 +53,19 @@ class Calibration:
         return f"{done} The root-mean-square error went from {misses}."
 
 
-class Scaled(NamedTuple):
+class ScaledFits(NamedTuple):
     calibration: Calibration
     fits: list[DatedFit]
     factor_on: Callable[[datetime | None], float]  # without the steps, which could pass for a pattern in the errors
 
 
-def calibrators(gaugings: list[Gauging]) -> list[Gauging]:
-    """A gauging that is good enough to fit is good enough to calibrate."""
+def calibrating_gaugings(gaugings: list[Gauging]) -> list[Gauging]:
+    """Return the gaugings that calibrate a rating. One that is good enough to fit is good enough for that."""
     return [gauging for gauging in gaugings if gauging.category in ("fit", "calibrate")]
 
 
 def calibrate_losses(source: StationCurve, gaugings: list[Gauging]) -> Calibration:
-    """The loss level, within the ranges, whose rating is nearest to the gaugings by least squares."""
+    """Find the loss level, from 0 to 1, whose rating is nearest to the gaugings by least squares."""
 
     def rms_cfs(level: float) -> float:
         return _rms_cfs(mean_flows(gaugings, source.fit(level).flow_cfs), gaugings)
@@ -76,13 +75,23 @@ def calibrate_losses(source: StationCurve, gaugings: list[Gauging]) -> Calibrati
     return Calibration(len(gaugings), level, rms_cfs(AVERAGE), rms_cfs(level))
 
 
-def calibrate_scale(shape: Fit, gaugings: list[Gauging], method: CalibrationMethod, first_month: int) -> Scaled:
-    """The factor is the mean of gauged over rated flow, or with `drift`, its line against the date."""
-    _refuse_unfit(shape, gaugings, method)
-    rated_cfs, years, weights = mean_flows(gaugings, shape.flow_cfs), years_of(gaugings), weights_of(gaugings)
+def calibrate_scale(shape: Fit, gaugings: list[Gauging], method: CalibrationMethod, first_month: int) -> ScaledFits:
+    """Scale a fit by the mean of gauged over rated flow, or with `drift`, by that ratio's line against the date.
+
+    `first_month` is the month in which a water year starts, since each step of a drift starts with one.
+    """
+    _refuse_unsuitable_gaugings(shape, gaugings, method)
+    rated_cfs, years, weights = (
+        mean_flows(gaugings, shape.flow_cfs),
+        dates_in_years(gaugings),
+        percent_weights(gaugings),
+    )
     ratios = np.array([gauging.q_cfs for gauging in gaugings]) / rated_cfs
-    mean, line = mean_of(ratios, weights), Line.through(years, ratios, weights) if method == "drift" else None
-    steps = _steps(line, years.min(), years.max(), first_month) if line else [(None, mean)]
+    mean, line = (
+        weighted_mean(ratios, weights),
+        FittedLine.through(years, ratios, weights) if method == "drift" else None,
+    )
+    steps = _drift_steps(line, years.min(), years.max(), first_month) if line else [(None, mean)]
     if min(factor.value for _, factor in steps) <= 0:
         raise FitRefusedError("a straight drift through the gaugings falls to no flow at all. Look for an outlier.")
 
@@ -93,14 +102,12 @@ def calibrate_scale(shape: Fit, gaugings: list[Gauging], method: CalibrationMeth
     pull, freedom = _relative_gradient(shape, gaugings, weights), len(gaugings) - (2 if line else 1)
     fits = [DatedFit(start, shape.scaled(*factor, pull, freedom)) for start, factor in steps]
     after_cfs = rated_cfs * [factor_on(gauging.date) for gauging in gaugings]
-    misses, per_year = (
-        (_rms_cfs(rated_cfs, gaugings), _rms_cfs(after_cfs, gaugings)),
-        line.slope.value if line else None,
-    )
-    return Scaled(Calibration(len(gaugings), AVERAGE, *misses, method, *steps[-1][1], per_year), fits, factor_on)
+    misses = _rms_cfs(rated_cfs, gaugings), _rms_cfs(after_cfs, gaugings)
+    per_year = line.slope.value if line else None
+    return ScaledFits(Calibration(len(gaugings), AVERAGE, *misses, method, *steps[-1][1], per_year), fits, factor_on)
 
 
-def _refuse_unfit(shape: Fit, gaugings: list[Gauging], method: CalibrationMethod) -> None:
+def _refuse_unsuitable_gaugings(shape: Fit, gaugings: list[Gauging], method: CalibrationMethod) -> None:
     needs = f'calibrate = "{method}" needs'
     if len(gaugings) < (least := 4 if method == "drift" else 2):
         raise FitRefusedError(
@@ -115,13 +122,19 @@ def _refuse_unfit(shape: Fit, gaugings: list[Gauging], method: CalibrationMethod
             )
         if method == "drift" and gauging.date is None:
             raise FitRefusedError(f"line {gauging.line}: {needs} each gauging's date. Fill it in.")
-    if method == "drift" and np.ptp(years_of(gaugings)) < 1:
+    if method == "drift" and np.ptp(dates_in_years(gaugings)) < 1:
         raise FitRefusedError(f'{needs} gaugings that span at least a year. Use calibrate = "scale".')
 
 
-def _steps(line: Line, first: float, last: float, first_month: int) -> list[tuple[datetime | None, Estimate]]:
-    """Each is of whole water years, and has the factor of the middle of its gauged time. No drift is extrapolated."""
-    years_each = max(1, math.floor(min(_STEP * line.level.value / max(abs(line.slope.value), 1e-9), 1000)))
+def _drift_steps(
+    line: FittedLine, first: float, last: float, first_month: int
+) -> list[tuple[datetime | None, Estimate]]:
+    """Divide a drift into steps of whole water years, and return the start and the factor of each.
+
+    `first` and `last` are the gaugings' dates, in years since 1970. A step has the factor of the middle of its gauged
+    time, so no drift is extrapolated.
+    """
+    years_each = max(1, math.floor(min(_DRIFT_STEP * line.level.value / max(abs(line.slope.value), 1e-9), 1000)))
     began, ended = (to_datetime(round(year * YEAR_MS)) for year in (first, last))
     new_years = (datetime(year, first_month, 1) for year in range(began.year + years_each, ended.year + 1, years_each))
     starts = [start for start in new_years if start < ended]
@@ -130,7 +143,7 @@ def _steps(line: Line, first: float, last: float, first_month: int) -> list[tupl
 
 
 def _relative_gradient(shape: Fit, gaugings: list[Gauging], weights: Floats) -> Floats:
-    """Of the rated flow at the gaugings, by A, B and C."""
+    """Return the derivatives of the rated flow by A, B and C, over that flow, averaged over the gaugings."""
     head_ft, ratio = np.array([[gauging.tsh_ft, gauging.speed_ratio] for gauging in gaugings]).T
     slopes = np.array(bare_gradient(shape.estimates, head_ft, ratio)) / shape.flow_cfs(head_ft, ratio)
     return np.asarray(np.average(slopes, axis=1, weights=weights))

@@ -1,4 +1,7 @@
-"""The table of checks on a fit. Apart from the signs and C > 1, the limits are this project's own."""
+"""Judging a study: checks on the fit and on the gaugings' errors, and warnings about inputs that look like slips.
+
+Apart from the signs of A and B, and C > 1, the limits are this project's own.
+"""
 
 import math
 from collections import Counter
@@ -12,15 +15,22 @@ from scipy.special import fdtrc, stdtr, stdtrit
 from pumpflow.plumbing.unit_systems import US, OutputUnits
 from pumpflow.plumbing.wording import count, lines_text
 from pumpflow.ratings.forms import at_design_speed, bare_gradient
-from pumpflow.ratings.statistics import Estimate, Line, weights_of, years_of
-from pumpflow.ratings.study.calibration import Calibration, calibrators
-from pumpflow.ratings.study.comparison import Point, RatedGauging, summarise
+from pumpflow.ratings.statistics import Estimate, FittedLine
+from pumpflow.ratings.study.calibration import Calibration, calibrating_gaugings
+from pumpflow.ratings.study.comparison import (
+    Point,
+    RatedGauging,
+    dates_in_years,
+    percent_weights,
+    summarise_errors,
+)
 from pumpflow.ratings.study.fitting import C_RANGE, Fit, FitRefusedError
 from pumpflow.ratings.study.hydraulics import MAXIMUM, MINIMUM, StationCurve
 from pumpflow.schemas.arrays import Bools, Floats
+from pumpflow.schemas.result import Result
 from pumpflow.schemas.study import StudyData
 
-# Worst and average. Gaugings scatter more than a factory test does.
+# The limits of the worst and of the average error. Gaugings scatter more than a factory test does.
 ERROR_LIMITS_PCT = {"curve": (5.0, 2.0), "gaugings": (10.0, 5.0)}
 GAUGING_BIAS_LIMIT_PCT = 5.0
 GAUGING_ERROR_LIMIT_PCT = 10.0
@@ -31,9 +41,31 @@ COOKS_DISTANCE_LIMIT = 1.0
 INFLUENCE_LIMIT_PCT = 1.0
 OUTLIER_LIMIT = 4.0
 
+_NEAR_SHUTOFF = 1 / 3  # of the curve's largest flow
+_SHUTOFF_SYMPTOMS = (
+    "Convergence",
+    "Limits that span zero",
+    "Worst error",
+    "Average absolute error",
+    "Influential points",
+)
 
-@dataclass(frozen=True)
-class Check:
+# How often sound gaugings trip each check. It is half the usual 5%, because there are four checks.
+FALSE_ALARMS = 0.025
+_P_LIMIT = f"p of at least {FALSE_ALARMS:g}"
+_LEAST_GAUGINGS = 4
+_LEAST_SCATTER_PCT = 0.25  # no gauging is better, and without a floor rounding would make patterns in exact figures
+
+# A pump's pipe runs at 3 to 15 ft/s. Far outside that, gpm were taken for cfs, or feet for inches.
+_PLAUSIBLE_FPS = (0.5, 30.0)
+_LONELY_YEARS = 20
+_UNEQUAL_UNCERTAINTIES = 20
+_UNEQUAL_SPEEDS = 0.15  # of design speed. Closer than that, the flow at the mean speed is within about 0.3% of the mean
+
+
+class Check(Result):
+    """A check is one row of a study's table of checks, with its verdict."""
+
     name: str  # what is checked
     value: str  # what it found
     limit: str  # what it allows
@@ -42,33 +74,34 @@ class Check:
 
 
 def check_fit(fit: Fit, points: list[Point], weights: Floats, fitted_to: str, units: OutputUnits = US) -> list[Check]:
-    """`weights` are those of the points that were used, and `units` are the study's."""
+    """Check a fit against its own points. `weights` are those of the used points, and `units` are the study's."""
     used = [point for point in points if point.used]
-    errors = _errors(used, *ERROR_LIMITS_PCT[fitted_to])
+    errors = _fit_errors(used, *ERROR_LIMITS_PCT[fitted_to])
     return [
         _convergence(fit),
         _signs(units.converted(fit)),
         _curvature(fit),
-        _limits(fit),
+        _confidence_limits(fit),
         *errors,
         _influence(fit, used, weights),
     ]
 
 
 def check_gaugings(gaugings: list[RatedGauging], calibration: Calibration | None, fitted_to: str) -> list[Check]:
+    """Check the calibration, and the rating's agreement with the gaugings that it was not fitted to."""
     already_checked = "fit" if fitted_to == "gaugings" else None
     validating = [
         gauging.error_pct for gauging in gaugings if gauging.is_measurement and gauging.category != already_checked
     ]
     soft = [gauging for gauging in gaugings if gauging.holds is not None]
     return [
-        *([_factor(calibration.scale) if calibration.scale else _calibration(calibration)] if calibration else []),
+        *([_scale_factor(calibration.scale) if calibration.scale else _loss_level(calibration)] if calibration else []),
         *(_agreement(validating) if validating else []),
         *([_soft_checks(soft)] if soft else []),
     ]
 
 
-def check_of(name: str, value: str, limit: str, passed: bool, message: str, fatal: bool = False) -> Check:
+def _check(name: str, value: str, limit: str, passed: bool, message: str, fatal: bool = False) -> Check:
     if passed:
         return Check(name, value, limit, "pass", None)
     return Check(name, value, limit, "fail" if fatal else "warn", message)
@@ -80,7 +113,7 @@ def _convergence(fit: Fit) -> Check:
         "have the shape of a pump curve. Check them, add points over a wider range of heads, or hold C with fix."
     )
     value = "converged" if fit.converged else "no optimum"
-    return check_of("Convergence", value, "converged", fit.converged, message, fatal=True)
+    return _check("Convergence", value, "converged", fit.converged, message, fatal=True)
 
 
 def _signs(fit: Fit) -> Check:
@@ -89,16 +122,16 @@ def _signs(fit: Fit) -> Check:
         f"The fit has {value}, but a pump's flow is above zero and falls as the head rises. "
         "Check the columns, and that the head is tailwater minus headwater."
     )
-    return check_of("Signs", value, "A > 0, B < 0", fit.has_pump_signs, message, fatal=True)
+    return _check("Signs", value, "A > 0, B < 0", fit.has_pump_signs, message, fatal=True)
 
 
 def _curvature(fit: Fit) -> Check:
     value = f"C = {fit.c.estimate:.3f}"
     message = f"{value}. A pump curve bends down, so C is normally above 1. Check the points."
-    return check_of("Curvature", value, "C > 1", fit.c.estimate > 1, message)
+    return _check("Curvature", value, "C > 1", fit.c.estimate > 1, message)
 
 
-def _limits(fit: Fit) -> Check:
+def _confidence_limits(fit: Fit) -> Check:
     names = " and ".join(
         name for name, coefficient in zip("ABC", (fit.a, fit.b, fit.c), strict=True) if coefficient.spans_zero
     )
@@ -110,34 +143,36 @@ def _limits(fit: Fit) -> Check:
         else "so the data do not determine the rating. Gauge the pump, or test it again, before relying on it."
     )
     message = f"The 95% limits of {names} span zero, {meaning}"
-    return check_of("Limits that span zero", names or "none", "none", not names, message)
+    return _check("Limits that span zero", names or "none", "none", not names, message)
 
 
-def _errors(points: list[Point], worst_limit_pct: float, mean_limit_pct: float) -> list[Check]:
-    errors = summarise([point.error_pct for point in points])
+def _fit_errors(points: list[Point], worst_limit_pct: float, mean_limit_pct: float) -> list[Check]:
+    errors = summarise_errors([point.error_pct for point in points])
     beyond = lines_text([point.line for point in points if abs(point.error_pct) > worst_limit_pct])
     worst = f"The rating misses by more than {worst_limit_pct:g}% on {beyond}, at worst by {errors.worst_pct:+.1f}%."
     mean = f"The rating misses its points by {errors.mean_abs_pct:.1f}% on average."
     return [
-        _within("Worst error", errors.worst_pct, worst_limit_pct, f"{worst} Check the values there.", signed=True),
-        _within("Average absolute error", errors.mean_abs_pct, mean_limit_pct, mean),
+        _percent_check(
+            "Worst error", errors.worst_pct, worst_limit_pct, f"{worst} Check the values there.", signed=True
+        ),
+        _percent_check("Average absolute error", errors.mean_abs_pct, mean_limit_pct, mean),
     ]
 
 
-def _within(name: str, value_pct: float, limit_pct: float, message: str, signed: bool = False) -> Check:
+def _percent_check(name: str, value_pct: float, limit_pct: float, message: str, signed: bool = False) -> Check:
     value, limit = (f"{value_pct:+.2f}%", "within") if signed else (f"{value_pct:.2f}%", "at most")
-    return check_of(name, value, f"{limit} {limit_pct:g}%", abs(value_pct) <= limit_pct, message)
+    return _check(name, value, f"{limit} {limit_pct:g}%", abs(value_pct) <= limit_pct, message)
 
 
 def _influence(fit: Fit, points: list[Point], weights: Floats) -> Check:
     found = [point.line for point, leans in zip(points, _influential(fit, points, weights), strict=True) if leans]
     value = lines_text(found) if found else "none"
     message = f"The fit leans heavily on {value}. Check the values there, and compare with a fit without them."
-    return check_of("Influential points", value, "none", not found, message)
+    return _check("Influential points", value, "none", not found, message)
 
 
 def _influential(fit: Fit, points: list[Point], weights: Floats) -> Bools:
-    """By the diagnostics of linear regression, applied to the equation's gradient."""
+    """Mark the points that sway the fit, by Cook's distance and studentised residuals on the equation's gradient."""
     head_ft, ratio, q_cfs = np.array([[point.fitted_tsh_ft, point.speed_ratio, point.q_cfs] for point in points]).T
     free, freedom, roots = int(fit.is_free.sum()), fit.degrees_of_freedom, np.sqrt(weights / weights.mean())
     if not free:
@@ -155,32 +190,32 @@ def _influential(fit: Fit, points: list[Point], weights: Floats) -> Bools:
     return np.asarray(outweighs & ((shift_pct > INFLUENCE_LIMIT_PCT) | (is_outlier & (freedom > 1))))
 
 
-def _calibration(calibration: Calibration) -> Check:
+def _loss_level(calibration: Calibration) -> Check:
     end = {MINIMUM: "minimum", MAXIMUM: "maximum"}.get(calibration.level)
     message = (
         f"Calibration stopped at the {end} losses, so losses within their ranges do not explain the gaugings. "
         "Review the gaugings, the curve and the piping, "
         'or add calibrate = "scale".'
     )
-    return check_of("Calibrated loss level", f"{calibration.level:.2f}", "inside 0 to 1", end is None, message)
+    return _check("Calibrated loss level", f"{calibration.level:.2f}", "inside 0 to 1", end is None, message)
 
 
-def _factor(scale: float) -> Check:
+def _scale_factor(scale: float) -> Check:
     message = (
         f"The gaugings are {scale:.3g} times the curve, which is more than wear or a factory test explains. Check the "
         "unit of the flows, the speeds, the stages, and whether each flow is that of one unit."
     )
-    return _within("Scale factor", 100 * (scale - 1), SCALE_LIMIT_PCT, message, signed=True)
+    return _percent_check("Scale factor", 100 * (scale - 1), SCALE_LIMIT_PCT, message, signed=True)
 
 
 def _agreement(errors_pct: list[float]) -> list[Check]:
-    errors = summarise(errors_pct)
+    errors = summarise_errors(errors_pct)
     side = "above" if errors.mean_pct > 0 else "below"
     bias = f"On average the rating is {abs(errors.mean_pct):.1f}% {side} the gaugings that check it."
     scatter = f"The rating misses the gaugings that check it by {errors.mean_abs_pct:.1f}% on average."
     return [
-        _within("Gaugings: mean error", errors.mean_pct, GAUGING_BIAS_LIMIT_PCT, bias, signed=True),
-        _within("Gaugings: average absolute error", errors.mean_abs_pct, GAUGING_ERROR_LIMIT_PCT, scatter),
+        _percent_check("Gaugings: mean error", errors.mean_pct, GAUGING_BIAS_LIMIT_PCT, bias, signed=True),
+        _percent_check("Gaugings: average absolute error", errors.mean_abs_pct, GAUGING_ERROR_LIMIT_PCT, scatter),
     ]
 
 
@@ -188,15 +223,14 @@ def _soft_checks(gaugings: list[RatedGauging]) -> Check:
     broken = [gauging.line for gauging in gaugings if not gauging.holds]
     value = f"{len(gaugings) - len(broken)} of {len(gaugings)} hold"
     message = f"The rating is on the wrong side of the soft check on {lines_text(broken)} of the gaugings."
-    return check_of("Soft checks", value, "all hold", not broken, message)
+    return _check("Soft checks", value, "all hold", not broken, message)
 
 
-_NEAR_SHUTOFF = 1 / 3  # of the curve's largest flow
-_SYMPTOMS = ("Convergence", "Limits that span zero", "Worst error", "Average absolute error", "Influential points")
+def explain_shutoff(checks: list[Check], source: StationCurve, level: float) -> list[Check]:
+    """Reword the failed checks of a sound curve that runs down to shutoff, where Case 8 cannot follow any pump.
 
-
-def blame_the_equation(checks: list[Check], source: StationCurve, level: float) -> list[Check]:
-    """If that is why the checks do not pass, they say so, in place of doubting the points."""
+    The checks would otherwise blame the points.
+    """
     failing = {check.name for check in checks if check.verdict != "pass"}
     if not failing & {"Convergence", "Worst error", "Average absolute error"} or not _runs_to_shutoff(source, level):
         return checks
@@ -210,11 +244,14 @@ def blame_the_equation(checks: list[Check], source: StationCurve, level: float) 
         "Case 8 cannot follow this curve down to shutoff, where the flow falls faster than any power of the head. "
         f"That is a limit of the equation, and no fault of the points. {cure}"
     )
-    return [replace(check, message=message) if check.message and check.name in _SYMPTOMS else check for check in checks]
+    return [
+        replace(check, message=message) if check.message and check.name in _SHUTOFF_SYMPTOMS else check
+        for check in checks
+    ]
 
 
 def _runs_to_shutoff(source: StationCurve, level: float) -> bool:
-    """A curve with a mistyped point is seldom in order, and is still to be doubted."""
+    """Return whether the curve nears zero flow with its heads in order, as a mistyped curve seldom does."""
     curve = source.curve
     q_cfs, head_ft = (
         column[curve.used] for column in at_design_speed(curve.q_cfs, source.tsh_ft(level), curve.speed_ratio)
@@ -224,7 +261,7 @@ def _runs_to_shutoff(source: StationCurve, level: float) -> bool:
 
 
 def _heads_that_fit(source: StationCurve, level: float) -> tuple[float, float] | None:
-    """The widest range, from the lowest head up, over which the worst error is within its limit."""
+    """Return the widest range of heads, from the lowest up, over which the worst error is within its limit."""
     heads_ft = np.sort(source.design_heads_ft()[source.curve.used])
     for top_ft in heads_ft[-2::-1]:
         limits_ft = math.floor(heads_ft[0] * 10) / 10, math.ceil(top_ft * 10) / 10
@@ -239,15 +276,9 @@ def _heads_that_fit(source: StationCurve, level: float) -> tuple[float, float] |
     return None
 
 
-# How often sound gaugings trip each check. It is half the usual 5%, because there are four checks.
-FALSE_ALARMS = 0.025
-_LIMIT = f"p of at least {FALSE_ALARMS:g}"
-_LEAST_GAUGINGS = 4
-_LEAST_SCATTER_PCT = 0.25  # no gauging is better, and without a floor rounding would make patterns in exact figures
+class Drift(Result):
+    """A drift is the trend of the new rating's errors at the gaugings against their dates."""
 
-
-@dataclass(frozen=True)
-class Drift:
     pct_per_year: float  # the slope of the new rating's errors against the date, without the outliers
     standard_error: float  # its standard error
 
@@ -260,13 +291,16 @@ class Patterns:
 
 
 def find_patterns(gaugings: list[RatedGauging], has_curve: bool) -> Patterns:
-    """A check is left out if the gaugings cannot show its pattern. Outliers go first, or they would hide the rest."""
+    """Check the gaugings' errors for outliers, and for patterns by date, by speed and by unit.
+
+    Outliers are set aside first, or they would hide the rest. A check that the gaugings cannot decide is left out.
+    """
     measured = [gauging for gauging in gaugings if gauging.is_measurement and gauging.rated_cfs > 0]
     if len(measured) < _LEAST_GAUGINGS:
         return Patterns([], [], None)
     outliers = _outliers(measured)
     sound = [gauging for gauging in measured if gauging not in outliers]
-    years, speeds = years_of(sound), np.array([10 * gauging.speed_ratio for gauging in sound])
+    years, speeds = dates_in_years(sound), np.array([10 * gauging.speed_ratio for gauging in sound])
     by_date, by_speed = _slope(sound, years, least_span=1), _slope(sound, speeds, least_span=0.5)
     checks = [
         *([_trend(*by_date, has_curve)] if by_date else []),
@@ -282,16 +316,18 @@ def _errors_pct(gaugings: list[RatedGauging]) -> Floats:
 
 
 def _slope(gaugings: list[RatedGauging], x: Floats, least_span: float) -> tuple[Estimate, float] | None:
-    """Of the errors against x, and its p by Student's t."""
+    """Return the slope of the errors against x and its p-value by Student's t, or None if x varies too little."""
     known = np.isfinite(x)
     if known.sum() < _LEAST_GAUGINGS or np.ptp(x[known]) < least_span:
         return None
-    slope = Line.through(x[known], _errors_pct(gaugings)[known], weights_of(gaugings)[known], _LEAST_SCATTER_PCT).slope
+    slope = FittedLine.through(
+        x[known], _errors_pct(gaugings)[known], percent_weights(gaugings)[known], _LEAST_SCATTER_PCT
+    ).slope
     return slope, float(2 * stdtr(known.sum() - 2, -abs(slope.value / slope.standard_error)))
 
 
-def _tested(name: str, found: str, p: float, message: str) -> Check:
-    return check_of(name, f"{found}, p {'< 0.001' if p < 0.001 else f'= {p:.3f}'}", _LIMIT, p >= FALSE_ALARMS, message)
+def _significance_check(name: str, found: str, p: float, message: str) -> Check:
+    return _check(name, f"{found}, p {'< 0.001' if p < 0.001 else f'= {p:.3f}'}", _P_LIMIT, p >= FALSE_ALARMS, message)
 
 
 def _trend(slope: Estimate, p: float, has_curve: bool) -> Check:
@@ -299,7 +335,9 @@ def _trend(slope: Estimate, p: float, has_curve: bool) -> Check:
     cure = 'Add calibrate = "drift" for dated ratings that follow it.' if has_curve else "Rate each period on its own."
     step = "If it changed at one date, give the study a from."
     cause = "as when a pump wears" if slope.value > 0 else "as after an overhaul or a change of meter"
-    return _tested("trend", found, p, f"The rating's error at the gaugings drifts by {found}, {cause}. {cure} {step}")
+    return _significance_check(
+        "trend", found, p, f"The rating's error at the gaugings drifts by {found}, {cause}. {cure} {step}"
+    )
 
 
 def _speed_dependence(slope: Estimate, p: float) -> Check:
@@ -308,33 +346,34 @@ def _speed_dependence(slope: Estimate, p: float) -> Check:
         f"The rating's error at the gaugings changes by {found}, so the affinity laws do not hold here. "
         "Check the tachometer, design_rpm and the outlet's level."
     )
-    return _tested("speed_dependence", found, p, message)
+    return _significance_check("speed_dependence", found, p, message)
 
 
 def _unit_difference(gaugings: list[RatedGauging]) -> Iterator[Check]:
-    """By an analysis of variance, of the gaugings in which one unit ran alone."""
+    """Check whether the units differ, by an analysis of variance of the gaugings in which one unit ran alone."""
     alone = [gauging for gauging in gaugings if gauging.unit]
     names, groups = np.unique([str(gauging.unit) for gauging in alone], return_inverse=True)
     if len(names) < 2 or (freedom := len(alone) - len(names)) < 2:
         return
-    errors_pct, weights = _errors_pct(alone), weights_of(alone) / weights_of(alone).mean()
+    errors_pct, weights = _errors_pct(alone), percent_weights(alone) / percent_weights(alone).mean()
     means = np.bincount(groups, weights * errors_pct) / np.bincount(groups, weights)
     between = weights @ (means[groups] - np.average(errors_pct, weights=weights)) ** 2 / (len(names) - 1)
     within = max(weights @ (errors_pct - means[groups]) ** 2 / freedom, _LEAST_SCATTER_PCT**2)
     each = ", ".join(f"{mean:+z.1f}% for unit {name}" for name, mean in zip(names, means, strict=True))
     message = f"The units differ: the rating's mean error is {each}. Give each a study of its own, with units."
     p = float(fdtrc(len(names) - 1, freedom, between / within))
-    yield _tested("unit_difference", f"{np.ptp(means):.1f}% apart", p, message)
+    yield _significance_check("unit_difference", f"{np.ptp(means):.1f}% apart", p, message)
 
 
 def _outliers(gaugings: list[RatedGauging]) -> list[RatedGauging]:
-    """Rosner's generalised ESD test, which finds outliers that hide one another. Up to a fifth can be named.
+    """Return the outliers, up to a fifth of the gaugings, by Rosner's generalised ESD test.
 
-    Gaugings may scatter normally or log-normally. The square root of their ratio is skewed little by either.
+    That test finds outliers that hide one another. Gaugings may scatter normally or log-normally, so it is applied to
+    the square root of gauged over rated flow, which is skewed little by either.
     """
     roots = np.sqrt([gauging.q_cfs / gauging.rated_cfs for gauging in gaugings])
     values = 200 * roots / np.median(roots)  # in percent of the flow
-    weights, left, removed, found = weights_of(gaugings), list(range(len(gaugings))), [], 0
+    weights, left, removed, found = percent_weights(gaugings), list(range(len(gaugings))), [], 0
     for _ in range(max(1, len(gaugings) // 5)):
         n, own = len(left), weights[left] / weights[left].mean()
         misses = np.sqrt(own) * (values[left] - np.average(values[left], weights=own))
@@ -356,23 +395,18 @@ def _named_outliers(outliers: list[RatedGauging]) -> Check:
         f"Far from the other gaugings: {each}. An outlier still counts in the rating and in gauged. "
         "Check its field notes, and correct it or set its category to unused."
     )
-    return check_of("outliers", value, "none", not outliers, message)
+    return _check("outliers", value, "none", not outliers, message)
 
 
-# A pump's pipe runs at 3 to 15 ft/s. Far outside that, gpm were taken for cfs, or feet for inches.
-_PLAUSIBLE_FPS = (0.5, 30.0)
-_LONELY_YEARS = 20
-_UNEQUAL_UNCERTAINTIES = 20
-_UNEQUAL_SPEEDS = 0.15  # of design speed. Closer than that, the flow at the mean speed is within about 0.3% of the mean
-
-
-def suspicions(
+def input_warnings(
     data: StudyData, fitted: list[Point], gaugings: list[RatedGauging], is_calibrated: bool
 ) -> Iterator[str]:
-    yield from _about_the_piping(data, fitted)
-    yield from _about_the_gaugings([gauging for gauging in gaugings if gauging.is_measurement], bool(data.curve))
-    yield from _likely_slips([gauging for gauging in gaugings if gauging.is_measurement], fitted)
-    idle = [gauging for gauging in calibrators(data.gaugings) if data.curve or gauging.category == "calibrate"]
+    """Yield a warning for each input of a study that is allowed, but may not do what its author meant."""
+    yield from _piping_warnings(data, fitted)
+    measured = [gauging for gauging in gaugings if gauging.is_measurement]
+    yield from _gauging_warnings(measured, bool(data.curve))
+    yield from _likely_slips(measured, fitted)
+    idle = [gauging for gauging in calibrating_gaugings(data.gaugings) if data.curve or gauging.category == "calibrate"]
     if idle and not is_calibrated and data.study.calibrate == "losses":
         cure = ' Add calibrate = "scale", or to fit the gaugings themselves, remove curve.' if data.curve else ""
         yield (
@@ -381,7 +415,7 @@ def suspicions(
         )
 
 
-def _about_the_piping(data: StudyData, points: list[Point]) -> Iterator[str]:
+def _piping_warnings(data: StudyData, points: list[Point]) -> Iterator[str]:
     fastest, flows = max(point.velocity_fps for point in points), [point.q_cfs for point in points]
     if data.study.pipe and not _PLAUSIBLE_FPS[0] <= fastest <= _PLAUSIBLE_FPS[1]:
         yield (
@@ -402,7 +436,7 @@ def _about_the_piping(data: StudyData, points: list[Point]) -> Iterator[str]:
             yield f"The diameter_in of {fitting.name} is far from the pipe's. Check that it is in inches."
 
 
-def _about_the_gaugings(measured: list[RatedGauging], has_curve: bool) -> Iterator[str]:
+def _gauging_warnings(measured: list[RatedGauging], has_curve: bool) -> Iterator[str]:
     if dry := [gauging.line for gauging in measured if gauging.rated_cfs <= 0]:
         yield f"The rating gives no flow on {lines_text(dry)} of the gaugings, so gauged leaves that out."
     if len(measured) - len(dry) == 1:
@@ -418,7 +452,7 @@ def _about_the_gaugings(measured: list[RatedGauging], has_curve: bool) -> Iterat
 def _likely_slips(measured: list[RatedGauging], fitted: list[Point]) -> Iterator[str]:
     if not measured:
         return
-    rows = [(gauging.date, gauging.ran, gauging.tsh_ft, gauging.rpm, gauging.q_cfs) for gauging in measured]
+    rows = [(gauging.date, gauging.units_label, gauging.tsh_ft, gauging.rpm, gauging.q_cfs) for gauging in measured]
     seen = Counter(rows)
     if same := [gauging.line for gauging, row in zip(measured, rows, strict=True) if gauging.date and seen[row] > 1]:
         yield f"Gaugings are repeated on {lines_text(same)}, which makes the rating look surer than it is. Keep one."
@@ -430,7 +464,7 @@ def _likely_slips(measured: list[RatedGauging], fitted: list[Point]) -> Iterator
             f"The uncertainty_pct of {best.uncertainty_pct:g} on line {best.line} outweighs other gaugings hundreds of "
             "times. Check that all are percentages."
         )
-    years = years_of(measured)
+    years = dates_in_years(measured)
     for gauging, year in zip(measured, years, strict=True):
         gaps = np.sort(np.abs(years[np.isfinite(years)] - year))
         if len(gaps) > 3 and gaps[1] > _LONELY_YEARS:

@@ -1,6 +1,6 @@
-"""The station's rating in use, beside which a new one is judged."""
+"""Comparing the new rating, and the station's existing one, with the points of the curve and with the gaugings."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
 from functools import partial
@@ -9,43 +9,49 @@ from typing import get_args
 
 import numpy as np
 
+from pumpflow.plumbing.clock import DAY_MS, to_ms
 from pumpflow.plumbing.wording import count
 from pumpflow.ratings.flow import rated_flow
 from pumpflow.ratings.forms import at_design_speed
-from pumpflow.ratings.statistics import mean_of, weights_of
+from pumpflow.ratings.statistics import weighted_mean
 from pumpflow.ratings.study.fitting import NewRating
 from pumpflow.ratings.study.hydraulics import AVERAGE, PointLosses, StationCurve, reynolds_number, velocity_fps
 from pumpflow.schemas.arrays import Floats
 from pumpflow.schemas.errors import suggest
 from pumpflow.schemas.rating import Gauged, Rating
+from pumpflow.schemas.result import Result
 from pumpflow.schemas.station import Station
 from pumpflow.schemas.study import Category, Curve, Gauging, Pipe, Study
 
-_NOTICEABLE = 0.005  # of a flow
+_NOTICEABLE = 0.005  # the share of a gauged flow by which two outlets must differ to be worth a warning
+
+YEAR_MS = 365.25 * DAY_MS
 
 
 @dataclass(frozen=True)
 class ExistingRatings:
+    """The station's set of ratings in use, which a study compares its new rating with."""
+
     study: Study
     station: Station | None
     today: datetime
 
     def current(self) -> Rating | None:
-        """The one that the new rating would replace: that of the study's start, else today's."""
-        return self._shared(None, self.study.start or self.today)
+        """Return the rating that the new one would replace: that in force at the study's start, or else today."""
+        return self._common_rating(None, self.study.start or self.today)
 
     def design_flow_cfs(self, head_ft: Floats) -> Floats:
         rating = self.current()
         return rated_flow(rating, head_ft) if rating else np.full_like(head_ft, np.nan)
 
     def gauged_flow_cfs(self, gauging: Gauging, at_own_outlet: bool = True) -> float:
-        """The mean of the units that ran, by the ratings of the gauging's date. NaN if one has no single rating."""
+        """Return the mean flow of a gauging's units by the ratings of its date, or NaN if one has no rating."""
         flows = []
-        for unit, rpm in zip_longest(gauging.units, gauging.speeds_rpm):
-            if not (rating := self._shared(unit, gauging.date) if gauging.date else None):
+        for unit, speed in zip_longest(gauging.units, gauging.speeds_rpm):
+            if not (rating := self._common_rating(unit, gauging.date) if gauging.date else None):
                 return np.nan
             head_ft = gauging.head_ft(rating.outlet_ft) if at_own_outlet else gauging.tsh_ft
-            flows.append(rated_flow(rating, np.array([head_ft]), np.array([rpm], float))[0])
+            flows.append(rated_flow(rating, np.array([head_ft]), np.array([speed], float))[0])
         return float(np.mean(flows))
 
     def warnings(self, gaugings: list[Gauging]) -> list[str]:
@@ -55,12 +61,12 @@ class ExistingRatings:
         if unknown := [name for name in self.study.units or () if name not in names]:
             return [f"{station.file} has no unit {unknown[0]}. Correct the study's units. {suggest(unknown[0], names)}"]
         return [
-            *self._uncompared(station, gaugings),
-            *self._lost_outlet(station),
-            *self._other_outlet(station, gaugings),
+            *self._warn_of_no_rating(station, gaugings),
+            *self._warn_of_lost_outlet(station),
+            *self._warn_of_other_outlet(station, gaugings),
         ]
 
-    def _uncompared(self, station: Station, gaugings: list[Gauging]) -> list[str]:
+    def _warn_of_no_rating(self, station: Station, gaugings: list[Gauging]) -> list[str]:
         lacking = [
             gauging for gauging in gaugings if gauging.is_measurement and np.isnan(self.gauged_flow_cfs(gauging))
         ]
@@ -73,7 +79,7 @@ class ExistingRatings:
         )
         return [message] if things else []
 
-    def _lost_outlet(self, station: Station) -> list[str]:
+    def _warn_of_lost_outlet(self, station: Station) -> list[str]:
         rating = self.current()
         if self.study.centerline_ft is not None or rating is None or rating.outlet_ft is None:
             return []
@@ -82,8 +88,8 @@ class ExistingRatings:
             "Add centerline_ft to the study, unless the outlet is always under water."
         ]
 
-    def _other_outlet(self, station: Station, gaugings: list[Gauging]) -> list[str]:
-        """Only gaugings with stages can tell two outlets apart."""
+    def _warn_of_other_outlet(self, station: Station, gaugings: list[Gauging]) -> list[str]:
+        """Warn if the existing outlet gives other flows than the study's. Only gaugings with stages show that."""
         ratios = [
             (self.gauged_flow_cfs(gauging) / gauging.q_cfs, self.gauged_flow_cfs(gauging, False) / gauging.q_cfs)
             for gauging in gaugings
@@ -98,8 +104,8 @@ class ExistingRatings:
             f"{study_pct:+z.1f}% with the study's heads. One of the two outlet levels is wrong."
         ]
 
-    def _shared(self, unit: str | None, when: datetime) -> Rating | None:
-        """That unit's rating; without a unit, the one whose equation all the study's units share."""
+    def _common_rating(self, unit: str | None, when: datetime) -> Rating | None:
+        """Return a unit's rating, or with no unit named, the rating that all the study's units share."""
         if (station := self.station) is None:
             return None
         known = [unit.name for unit in station.units]
@@ -111,59 +117,56 @@ class ExistingRatings:
         return ratings[0] if len(equations) == 1 else None
 
 
-@dataclass(frozen=True)
-class DesignPoint:
-    """A point moved to design speed by the affinity laws, where it is compared with both ratings."""
+class DesignPoint(Result):
+    """A point of the curve is moved to design speed by the affinity laws, and compared there with both ratings."""
 
     q_cfs: float  # the flow at design speed
     tsh_ft: float  # the static head at design speed
     tdh_ft: float  # the total dynamic head at design speed
     rated_cfs: float  # the new rating's flow
     existing_cfs: float  # the existing rating's flow
-    existing_error_pct: float  # the error of that flow
+    existing_error_pct: float  # the existing rating's error
 
 
-@dataclass(frozen=True)
-class Point:
-    """At the speed of its test. What the study cannot give is NaN."""
+class Point(Result):
+    """A point of the fitted file is compared with the new rating at the speed of its test. Unknown values are NaN."""
 
     line: int  # its line in the file
     used: bool  # whether it was fitted
     note: str  # its note in the file
-    rpm: float  # the speed of its test
-    speed_ratio: float  # that speed over the design speed
+    rpm: float  # the speed of its test, in `speed_unit`
+    speed_ratio: float  # its speed over the design speed
     q_cfs: float  # the flow given
     tdh_ft: float  # its total dynamic head, at average losses
     tsh_ft: float  # its static head, at average losses
     fitted_tsh_ft: float  # its static head at the calibrated losses
     rated_cfs: float  # the new rating's flow
-    error_pct: float  # the error of that flow
+    error_pct: float  # the new rating's error
     at_design_speed: DesignPoint  # the point moved to design speed by the affinity laws
     losses: dict[str, PointLosses] | None  # its losses at the `minimum`, `average` and `maximum` level
-    velocity_fps: float = np.nan  # the velocity in the pipe
-    reynolds: float = np.nan  # the Reynolds number in the pipe
+    velocity_fps: float  # the velocity in the pipe
+    reynolds: float  # the Reynolds number in the pipe
 
 
 def error_pct(rated_cfs: float, given_cfs: float) -> float:
+    """Return a rated flow's error in percent of the given flow. It is positive where the rating is high."""
     return 100 * (rated_cfs - given_cfs) / given_cfs if given_cfs else np.nan
 
 
 def rate_points(source: StationCurve, level: float, new: NewRating, existing: ExistingRatings) -> list[Point]:
+    """Compare each point of the station curve, at a loss level, with the new and the existing rating."""
     curve, fitted_ft = source.curve, source.tsh_ft(level)
     rated_cfs = new.flow_cfs(fitted_ft, curve.speed_ratio)
     heads_ft = [source.tdh_ft(AVERAGE), source.tsh_ft(AVERAGE), fitted_ft]
     errors_pct = np.array(list(map(error_pct, rated_cfs, curve.q_cfs)))
-    numbers = [curve.rpm, curve.speed_ratio, curve.q_cfs, *heads_ft, rated_cfs, errors_pct]
+    numbers = [curve.speed, curve.speed_ratio, curve.q_cfs, *heads_ft, rated_cfs, errors_pct]
     columns = [curve.lines, curve.used.tolist(), curve.notes, *(column.tolist() for column in numbers)]
     design = _design_points(source, level, rated_cfs, existing)
-    points = [Point(*row) for row in zip(*columns, design, source.loss_table(), strict=True)]
-    pipe = existing.study.pipe
-    return [_in_pipe(point, pipe) for point in points] if pipe else points
+    pipe, unknown = existing.study.pipe, np.full_like(curve.q_cfs, np.nan)
+    in_pipe = [(of(pipe, curve.q_cfs) if pipe else unknown).tolist() for of in (velocity_fps, reynolds_number)]
+    return [Point(*row) for row in zip(*columns, design, source.loss_table(), *in_pipe, strict=True)]
 
 
-def _in_pipe(point: Point, pipe: Pipe) -> Point:
-    q_cfs = np.array(point.q_cfs)
-    return replace(point, velocity_fps=float(velocity_fps(pipe, q_cfs)), reynolds=float(reynolds_number(pipe, q_cfs)))
 
 
 def _design_points(
@@ -178,30 +181,30 @@ def _design_points(
     return [DesignPoint(*row) for row in table.tolist()]
 
 
-@dataclass(frozen=True)
 class RatedGauging(Gauging):
+    """A gauging is compared with the flows of the new and the existing rating."""
+
     rated_cfs: float  # the new rating's flow
-    error_pct: float  # the error of that flow
+    error_pct: float  # the new rating's error
     existing_cfs: float  # the existing rating's flow
-    existing_error_pct: float  # the error of that flow
+    existing_error_pct: float  # the existing rating's error
     holds: bool | None  # for a soft check, whether the new rating is on the right side of it
 
     @property
-    def ran(self) -> str:
-        """The units that ran, by name or else by number."""
+    def units_label(self) -> str:
+        """The units that ran during the gauging, by name or else by their number."""
         return "+".join(self.units) or (f"any {len(self.speeds_rpm)}" if len(self.speeds_rpm) > 1 else "")
 
     @property
     def use(self) -> str:
-        """Its category in words, with the outcome of a soft check."""
+        """The gauging's category in words, with the outcome if it is a soft check."""
         if self.holds is None:
             return self.category
         return f"soft check, {self.bound} bound: {'holds' if self.holds else 'broken'}"
 
 
-@dataclass(frozen=True)
-class Errors:
-    """Of the flows that could be compared; NaN if there are none."""
+class Errors(Result):
+    """A rating's errors are summarised over the flows that could be compared. With none, the figures are NaN."""
 
     count: int  # the number of flows compared
     mean_pct: float  # the mean error
@@ -209,32 +212,36 @@ class Errors:
     worst_pct: float  # the largest error, with its sign
 
 
-@dataclass(frozen=True)
-class GaugingGroup:
+class GaugingGroup(Result):
+    """Both ratings' errors are summarised for the gaugings of one category and design speed."""
+
     category: Category  # the category of the gaugings
     design_rpm: float  # the design speed on their dates
     new: Errors  # the errors of the new rating
-    existing: Errors  # those of the existing rating
+    existing: Errors  # the errors of the existing rating
 
 
-def as_curve(file: str, gaugings: list[Gauging], design_rpm: float) -> Curve:
-    """The gaugings to fit, as points of a curve of static head, with their speeds on one engine's scale."""
+def gaugings_as_curve(file: str, gaugings: list[Gauging], design_speed: float) -> Curve:
+    """Turn the gaugings of the category `fit` into a curve of static head, scaled to one design speed."""
     chosen = [gauging for gauging in gaugings if gauging.category == "fit"]
     table = np.array([[gauging.tsh_ft, gauging.q_cfs, gauging.speed_ratio] for gauging in chosen], dtype=float)
     head_ft, q_cfs, speed_ratio = table.reshape(-1, 3).T.copy()
     lines, notes = [gauging.line for gauging in chosen], [gauging.note for gauging in chosen]
-    rpm, used = speed_ratio * design_rpm, np.ones(len(chosen), dtype=bool)
-    return Curve(file, "tsh", lines, q_cfs, head_ft, rpm, design_rpm, None, used, notes, flow_weights(chosen))
+    speed, used = speed_ratio * design_speed, np.ones(len(chosen), dtype=bool)
+    return Curve(file, "tsh", lines, q_cfs, head_ft, speed, design_speed, None, used, notes, flow_weights(chosen))
 
 
 def flow_weights(gaugings: list[Gauging]) -> Floats:
-    """For errors in cfs. They are equal, as in the District's reports, unless the file has `uncertainty_pct`."""
+    """Return the gaugings' weights for errors in cfs.
+
+    They are equal, as in the District's reports, unless the file has `uncertainty_pct`.
+    """
     errors_cfs = (gauging.uncertainty_pct * gauging.q_cfs for gauging in gaugings)
     return np.array([1.0 if np.isnan(error) else error**-2 for error in errors_cfs])
 
 
 def mean_flows(gaugings: list[Gauging], flow_cfs: Callable[[Floats, Floats], Floats]) -> Floats:
-    """At each gauging, over the units that ran. `flow_cfs` takes heads and speed ratios."""
+    """Return the mean rated flow of the units that ran at each gauging. `flow_cfs` takes heads and speed ratios."""
     counts = [len(gauging.speeds_rpm) for gauging in gaugings]
     ratios = np.concatenate([gauging.speed_ratios for gauging in gaugings])
     flows = flow_cfs(np.repeat([gauging.tsh_ft for gauging in gaugings], counts), ratios)
@@ -247,22 +254,24 @@ def rate_gaugings(
     existing: ExistingRatings,
     factor_on: Callable[[datetime | None], float] = lambda when: 1.0,
 ) -> list[RatedGauging]:
+    """Compare each gauging with both ratings. The new rating's flow is multiplied by `factor_on` its date."""
+
     def rated_cfs(gauging: Gauging) -> float:
         return factor_on(gauging.date) * float(mean_flows([gauging], partial(new.flow_cfs, when=gauging.date))[0])
 
-    return [_rated(gauging, rated_cfs(gauging), existing.gauged_flow_cfs(gauging)) for gauging in gaugings]
+    return [_rated_gauging(gauging, rated_cfs(gauging), existing.gauged_flow_cfs(gauging)) for gauging in gaugings]
 
 
 def gauged_level(gaugings: list[RatedGauging]) -> Gauged | None:
-    """It takes two measurements, since one has no scatter. One at which the rating gives no flow has no ratio."""
+    """Return the mean ratio of gauged to rated flow, or None unless two measurements give it a scatter."""
     measured = [gauging for gauging in gaugings if gauging.is_measurement and gauging.rated_cfs > 0]
     if len(measured) < 2:
         return None
-    ratio, error = mean_of(np.array([one.q_cfs / one.rated_cfs for one in measured]), weights_of(measured))
+    ratio, error = weighted_mean(np.array([one.q_cfs / one.rated_cfs for one in measured]), percent_weights(measured))
     return Gauged(ratio=float(f"{ratio:.6g}"), standard_error=float(f"{error:.6g}"), count=len(measured))
 
 
-def summarise(errors_pct: list[float]) -> Errors:
+def summarise_errors(errors_pct: list[float]) -> Errors:
     known = np.array([error for error in errors_pct if not np.isnan(error)])
     if not len(known):
         return Errors(0, np.nan, np.nan, np.nan)
@@ -271,7 +280,7 @@ def summarise(errors_pct: list[float]) -> Errors:
 
 
 def group_errors(gaugings: list[RatedGauging]) -> list[GaugingGroup]:
-    """By category and design speed. A bound is not a value, so soft checks have no errors to average."""
+    """Summarise the errors by category and design speed. Soft checks are only bounds, so they are left out."""
     groups: dict[tuple[Category, float], list[RatedGauging]] = {}
     for gauging in sorted(
         gaugings, key=lambda gauging: (get_args(Category).index(gauging.category), gauging.design_rpm)
@@ -281,14 +290,14 @@ def group_errors(gaugings: list[RatedGauging]) -> list[GaugingGroup]:
     return [
         GaugingGroup(
             *key,
-            summarise([gauging.error_pct for gauging in group]),
-            summarise([gauging.existing_error_pct for gauging in group]),
+            summarise_errors([gauging.error_pct for gauging in group]),
+            summarise_errors([gauging.existing_error_pct for gauging in group]),
         )
         for key, group in groups.items()
     ]
 
 
-def _rated(gauging: Gauging, rated_cfs: float, existing_cfs: float) -> RatedGauging:
+def _rated_gauging(gauging: Gauging, rated_cfs: float, existing_cfs: float) -> RatedGauging:
     holds = None
     if gauging.category == "soft check":
         holds = rated_cfs >= gauging.q_cfs if gauging.bound == "lower" else rated_cfs <= gauging.q_cfs
@@ -300,3 +309,13 @@ def _rated(gauging: Gauging, rated_cfs: float, existing_cfs: float) -> RatedGaug
         existing_error_pct=error_pct(existing_cfs, gauging.q_cfs),
         holds=holds,
     )
+
+
+def percent_weights(gaugings: Sequence[Gauging]) -> Floats:
+    """Return the gaugings' weights for errors in percent. They are equal unless the file has `uncertainty_pct`."""
+    return np.array([1.0 if np.isnan(one.uncertainty_pct) else one.uncertainty_pct**-2 for one in gaugings])
+
+
+def dates_in_years(gaugings: Sequence[Gauging]) -> Floats:
+    """Return each gauging's date in years since 1970, or NaN if it has none."""
+    return np.array([to_ms(gauging.date) / YEAR_MS if gauging.date else np.nan for gauging in gaugings])

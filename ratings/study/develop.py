@@ -1,4 +1,4 @@
-"""A whole rating study: tasks 3 to 5 of the District's rating guidelines (2008)."""
+"""A whole rating study, from its inputs to its recommendations: tasks 3 to 5 of the District's guidelines (2008)."""
 
 from collections.abc import Iterator
 from datetime import datetime
@@ -8,15 +8,21 @@ from typing import Literal, NamedTuple
 from pumpflow.plumbing.unit_systems import OutputUnits
 from pumpflow.plumbing.wording import count, listed
 from pumpflow.ratings.statistics import coverage_factor
-from pumpflow.ratings.study.calibration import Calibration, Scaled, calibrate_losses, calibrate_scale, calibrators
+from pumpflow.ratings.study.calibration import (
+    Calibration,
+    ScaledFits,
+    calibrate_losses,
+    calibrate_scale,
+    calibrating_gaugings,
+)
 from pumpflow.ratings.study.checks import (
     Check,
     Drift,
-    blame_the_equation,
     check_fit,
     check_gaugings,
+    explain_shutoff,
     find_patterns,
-    suspicions,
+    input_warnings,
 )
 from pumpflow.ratings.study.comparison import (
     Errors,
@@ -24,15 +30,15 @@ from pumpflow.ratings.study.comparison import (
     GaugingGroup,
     Point,
     RatedGauging,
-    as_curve,
     gauged_level,
+    gaugings_as_curve,
     group_errors,
     rate_gaugings,
     rate_points,
-    summarise,
+    summarise_errors,
 )
 from pumpflow.ratings.study.fitting import DatedFit, Fit, FitRefusedError, NewRating, RatedFlow, new_rating
-from pumpflow.ratings.study.gauging_needs import Needs, Volumes, gauging_needs
+from pumpflow.ratings.study.gauging_needs import Needs, VolumesByBand, gauging_needs
 from pumpflow.ratings.study.hydraulics import (
     AVERAGE,
     OperatingPoint,
@@ -45,14 +51,14 @@ from pumpflow.ratings.study.hydraulics import (
 from pumpflow.schemas.daily import DISTRICTS_FIRST_MONTH
 from pumpflow.schemas.errors import InputError
 from pumpflow.schemas.rating import Gauged, Rating
-from pumpflow.schemas.result import Result
+from pumpflow.schemas.result import Result, ResultList
 from pumpflow.schemas.station import Station, Uncertainties
 from pumpflow.schemas.study import StudyData
 
-_MOST_OUTSIDE_PCT = 10
+_MOST_OUTSIDE_PCT = 10  # of the pumped volume, that a gauging plan may leave out
 
 
-def recommend(
+def _recommendations(
     new: NewRating, checks: list[Check], needs: Needs, could_scale: bool, units: OutputUnits
 ) -> Iterator[str]:
     if not new.ratings:
@@ -68,10 +74,10 @@ def recommend(
         yield f"The gaugings lie {100 * abs(gauged.ratio - 1):.1f}% {side} the rating, beyond chance. {cure}"
     elif not doubts:
         yield "The rating passes every check, and agrees with the gaugings within their scatter."
-    yield from _on_gauging(units.converted(needs), units)
+    yield from _gauging_recommendations(units.converted(needs), units)
 
 
-def _on_gauging(needs: Needs, units: OutputUnits) -> Iterator[str]:
+def _gauging_recommendations(needs: Needs, units: OutputUnits) -> Iterator[str]:
     band = needs.ranked[0]
     if needs.volume_outside_pct > _MOST_OUTSIDE_PCT:
         yield (
@@ -89,8 +95,10 @@ def _on_gauging(needs: Needs, units: OutputUnits) -> Iterator[str]:
 
 
 class RatingAnalysis(Result):
+    """The result of a rating study: the new rating, how it fits and checks, and the gaugings still wanted."""
+
     station: str  # the station's name
-    design_rpm: float  # the latest design speed
+    design_rpm: float  # the latest design speed, in `speed_unit`
     fitted_to: Literal["curve", "gaugings"]  # what the rating was fitted to
     fitted_file: str  # the file that holds those points
     head_kind: Literal["tdh", "tsh"]  # whether that file gives total dynamic head or static head
@@ -100,14 +108,14 @@ class RatingAnalysis(Result):
     checks: list[Check]  # the checks of the fit
     points: list[Point]  # the points of the fitted file
     rating_table: list[RatedFlow]  # the new rating at round heads
-    calibration: Calibration | None  # the calibration of the losses, if there was one
+    calibration: Calibration | None  # how the curve was brought to the gaugings, if it was
     gaugings: list[RatedGauging]  # every gauging, beside both ratings
     gauging_errors: list[GaugingGroup]  # the errors at the gaugings, by category and design speed
     existing: Rating | None  # the rating that the new one would replace
-    existing_errors: Errors  # that rating's errors at the fitted points
+    existing_errors: Errors  # the existing rating's errors at the fitted points
     needs: Needs  # the gaugings that are still wanted
     operating_points: list[OperatingPoint]  # the operating point at each of the study's static heads
-    system_curves: list[SystemCurve]  # the system curve at each of those heads
+    system_curves: list[SystemCurve]  # the system curve at each of the study's static heads
     ratings: list[Rating]  # the new ratings, one for each design speed and each step of a drift
     warnings: list[str]  # the warnings, which are also printed on standard error
     design_head_range_ft: tuple[float, float]  # the lowest and highest head fitted, moved to design speed
@@ -115,15 +123,32 @@ class RatingAnalysis(Result):
     drift: Drift | None  # how the errors at the gaugings change with the date, if that can be tested
     outliers: list[int]  # the lines of the gaugings that lie far from the others
     recommendations: list[str]  # what the findings call for
-    system: str  # the study's, `us` or `si`, which is that of its block
-    speed_unit: str  # that of every speed, though their keys say rpm
+    system: str  # the study's system of units, `us` or `si`
+    speed_unit: str  # the unit of every speed, even where a key says rpm
     rating_block: str | None = None  # the new ratings as TOML, unless the fit failed
+
+    @property
+    def failed_checks(self) -> list[str]:
+        return [check.name.lower() for check in self.checks if check.verdict == "fail"]
+
+    def headline(self) -> str:
+        if self.failed_checks:
+            return f"{self.station}: no rating, because the fit fails on {' and '.join(self.failed_checks)}."
+        # The repr shows US units beneath, whatever the study's system.
+        a, b, c = self.fit.estimates
+        warned = sum(check.verdict == "warn" for check in self.checks)
+        verdict = f"{warned} of {len(self.checks)} checks gave a warning" if warned else "Every check passed"
+        return (
+            f"{self.station}: Case 8 with A = {a:.5g}, B = {b:.5g} and C = {c:.5g}, in cfs and ft, "
+            f"at {self.design_rpm:g} {self.speed_unit}. {verdict}."
+        )
 
     @property
     def new(self) -> NewRating:
         return NewRating(self.fit, self.head_range_ft, self.design_head_range_ft, self.ratings)
 
     def about_gaugings(self) -> str:
+        """Return a sentence on how the gaugings stand against the new rating."""
         if not (gauged := self.gauged):
             return "The rating is unchecked by gaugings, so any bias in it is unknown."
         margin = coverage_factor(gauged.count - 1) * gauged.standard_error
@@ -134,30 +159,40 @@ class RatingAnalysis(Result):
 
     @property
     def level(self) -> float:
+        """The loss level of the rating, from 0 for the minimum losses to 1 for the maximum."""
         return self.calibration.level if self.calibration else AVERAGE
 
 
-class _Fitted(NamedTuple):
+class _CalibratedFit(NamedTuple):
     calibration: Calibration | None
     level: float
     shape: NewRating  # before any factor, as the checks of the fit must see it
     new: NewRating
-    scaled: Scaled | None
+    scaled: ScaledFits | None
 
 
 def develop_rating(
     data: StudyData,
     station: Station | None,
-    volumes: Volumes,
+    volumes: VolumesByBand,
     today: datetime,
     first_month: int = DISTRICTS_FIRST_MONTH,
 ) -> RatingAnalysis:
+    """Fit, calibrate and check a study's rating, and compare it with the station's existing one.
+
+    Arguments:
+        data: the study, with its curve and gaugings.
+        station: the station's file, if the workspace has one.
+        volumes: a function that gives the acre-feet pumped in bands of head and speed, to plan gaugings by.
+        today: the date whose rating counts as the existing one, if the study has no start.
+        first_month: the month in which a water year starts.
+    """
     study, existing = data.study, ExistingRatings(data.study, station, today)
-    curve = data.curve or as_curve(data.gaugings_file, data.gaugings, study.latest_rpm)
+    curve = data.curve or gaugings_as_curve(data.gaugings_file, data.gaugings, study.latest_design_speed)
     fitted_to: Literal["curve", "gaugings"] = "curve" if data.curve else "gaugings"
     given = StationCurve(curve, piping_of(study, data.curve), study.fix)
     source = given.within(study.fit_heads_ft)
-    calibration, level, shape, new, scaled = _fit(data, source, first_month)
+    calibration, level, shape, new, scaled = _calibrated_fit(data, source, first_month)
     rated = rate_gaugings(data.gaugings, new, existing)
     unstepped = rate_gaugings(data.gaugings, shape, existing, scaled.factor_on) if scaled else rated
     gauged, patterns = gauged_level(rated), find_patterns(unstepped, bool(data.curve))
@@ -165,10 +200,9 @@ def develop_rating(
     points = rate_points(source, level, new, existing)
     used = [point for point in points if point.used]
     units = OutputUnits(study.system, speed=study.speed_unit or "rpm")
-    checks = check_fit(
-        shape.fit, rate_points(source, level, shape, existing), curve.weights[source.curve.used], fitted_to, units
-    )
-    checks = blame_the_equation(checks, source, level) if data.curve else checks
+    unscaled = rate_points(source, level, shape, existing) if scaled else points
+    checks = check_fit(shape.fit, unscaled, curve.weights[source.curve.used], fitted_to, units)
+    checks = explain_shutoff(checks, source, level) if data.curve else checks
     checks += check_gaugings(rated, calibration, fitted_to) + patterns.checks
     operating = operating_points(study, given, level, new)
     most_cfs = max([point.at_design_speed.q_cfs for point in points] + [point.q_cfs for point in operating])
@@ -178,28 +212,28 @@ def develop_rating(
     could_scale = bool(data.curve) and study.calibrate == "losses" and not has_pattern
     return RatingAnalysis(
         station=study.station,
-        design_rpm=study.latest_rpm,
+        design_rpm=study.latest_design_speed,
         fitted_to=fitted_to,
         fitted_file=curve.file,
         head_kind=curve.head_kind,
         fit=new.fit,
         head_range_ft=new.head_range_ft,
-        errors=summarise([point.error_pct for point in used]),
-        checks=checks,
-        points=points,
-        rating_table=new.table(study.foot),
+        errors=summarise_errors([point.error_pct for point in used]),
+        checks=ResultList(checks),
+        points=ResultList(points),
+        rating_table=ResultList(new.table(study.foot)),
         calibration=calibration,
-        gaugings=rated,
-        gauging_errors=group_errors(rated),
+        gaugings=ResultList(rated),
+        gauging_errors=ResultList(group_errors(rated)),
         existing=existing.current(),
-        existing_errors=summarise([point.at_design_speed.existing_error_pct for point in used]),
+        existing_errors=summarise_errors([point.at_design_speed.existing_error_pct for point in used]),
         needs=needs,
-        operating_points=operating,
-        system_curves=system_curves(study, source.piping, level, 1.08 * most_cfs),
+        operating_points=ResultList(operating),
+        system_curves=ResultList(system_curves(study, source.piping, level, 1.08 * most_cfs)),
         ratings=new.ratings,
         warnings=[
             *data.warnings,
-            *suspicions(data, used, rated, is_calibrated=bool(calibration)),
+            *input_warnings(data, used, rated, is_calibrated=bool(calibration)),
             *dict.fromkeys(check.message for check in checks if check.message),
             *existing.warnings(data.gaugings),
         ],
@@ -209,12 +243,12 @@ def develop_rating(
         system=study.system,
         speed_unit=units.speed,
         outliers=patterns.outliers,
-        recommendations=list(recommend(new, checks, needs, could_scale, units)),
+        recommendations=list(_recommendations(new, checks, needs, could_scale, units)),
     )
 
 
-def _fit(data: StudyData, source: StationCurve, first_month: int) -> _Fitted:
-    study, chosen, used = data.study, calibrators(data.gaugings), source.curve.used
+def _calibrated_fit(data: StudyData, source: StationCurve, first_month: int) -> _CalibratedFit:
+    study, chosen, used = data.study, calibrating_gaugings(data.gaugings), source.curve.used
     try:
         by_losses = study.calibrate == "losses" and chosen and source.is_adjustable
         calibration = calibrate_losses(source, chosen) if by_losses else None
@@ -235,5 +269,5 @@ def _fit(data: StudyData, source: StationCurve, first_month: int) -> _Fitted:
     basis = source.tsh_ft(level)[used], source.curve.speed_ratio[used], f"pumpflow rate {PurePath(data.file).name}"
     shape = new_rating(study, [DatedFit(None, fit)], *basis)
     if scaled:
-        return _Fitted(scaled.calibration, level, shape, new_rating(study, scaled.fits, *basis), scaled)
-    return _Fitted(calibration, level, shape, shape, None)
+        return _CalibratedFit(scaled.calibration, level, shape, new_rating(study, scaled.fits, *basis), scaled)
+    return _CalibratedFit(calibration, level, shape, shape, None)

@@ -1,4 +1,4 @@
-"""Least squares on Q for the Case 8 equation, with no starting values."""
+"""Fitting Case 8 by least squares on the flow, with no starting values, and writing the fit as a station's ratings."""
 
 import math
 from dataclasses import dataclass, replace
@@ -17,26 +17,33 @@ from pumpflow.ratings.forms import (
     at_design_speed,
     bare_flow_cfs,
     bare_gradient,
-    rescaled,
+    rescaled_case8,
     signed_power,
 )
 from pumpflow.ratings.statistics import coverage_factor
 from pumpflow.schemas.arrays import Bools, Floats
 from pumpflow.schemas.errors import InputError
 from pumpflow.schemas.rating import Gauged, Rating
-from pumpflow.schemas.study import Held, Study
+from pumpflow.schemas.result import Result
+from pumpflow.schemas.study import HeldCoefficients, Study
 
 # Far wider than any pump's, so a best C at either end means that there is no optimum.
 C_RANGE = (0.05, 20.0)
 _C_GRID = np.geomspace(*C_RANGE, 121)
+
+_COEFFICIENT_DIGITS = 8
+# The variance of a flow is a small difference of large terms, so a covariance needs more digits.
+_COVARIANCE_DIGITS = 12
+_TABLE_ROWS = 12
 
 
 class FitRefusedError(InputError):
     """The points cannot give the coefficients and their limits."""
 
 
-@dataclass(frozen=True)
-class Coefficient:
+class Coefficient(Result):
+    """A fitted coefficient has its standard error and its 95% limits."""
+
     estimate: float  # the fitted value
     lower: float  # its lower 95% limit
     upper: float  # its upper 95% limit
@@ -47,8 +54,9 @@ class Coefficient:
         return self.lower <= 0 <= self.upper
 
 
-@dataclass(frozen=True)
-class Fit:
+class Fit(Result):
+    """A fit of Case 8 has the coefficients, for cfs and feet, and their covariance."""
+
     a: Coefficient  # coefficient A of Case 8
     b: Coefficient  # coefficient B
     c: Coefficient  # coefficient C
@@ -64,15 +72,16 @@ class Fit:
         return np.array([name not in self.fixed for name in "abc"])
 
     def in_units(self, units: OutputUnits) -> Self:
-        """Coefficients are for cfs and feet, or for m³/s and metres."""
-        estimates, change = rescaled(self.estimates, units.value("ft", 1.0))
+        """Convert the coefficients to m³/s and metres if the units are metric. With mgd they stay as they are."""
+        estimates, change = rescaled_case8(self.estimates, units.value("ft", 1.0))
         a, b, c = _with_limits(estimates, covariance := change @ self.covariance @ change.T, self.degrees_of_freedom)
         return replace(self, a=a, b=b, c=c, covariance=covariance)
 
     def scaled(self, factor: float, standard_error: float, pull: Floats, degrees_of_freedom: int) -> Self:
-        """With its flows times a factor that gaugings gave. `pull` is the relative gradient of its flow at them.
+        """Return the fit with its flows multiplied by a factor that gaugings gave, and with that factor's error.
 
-        Whatever raises the curve at the gaugings lowers the factor as much, so only the curve's shape keeps its error.
+        `pull` is the gradient of the flow at the gaugings by A, B and C, over that flow. Whatever raises the curve at
+        the gaugings lowers the factor as much, so only the curve's shape keeps its error.
         """
         a, b, c = self.estimates
         level = np.array([a, b, 0])
@@ -102,25 +111,36 @@ class Fit:
         return self.converged and self.has_pump_signs
 
     def flow_cfs(self, head_ft: Floats, speed_ratio: Floats) -> Floats:
-        """The bare equation, without the floor and cap that a station applies."""
+        """Return the fitted flow in cfs at static heads in feet, without the floor and cap that a station applies."""
         return bare_flow_cfs(self.estimates, head_ft, speed_ratio)
 
     def margin_cfs(self, head_ft: Floats, speed_ratio: Floats) -> Floats:
-        """Half the width of the first-order 95% interval of the fitted flow."""
+        """Return half the width of the fitted flow's first-order 95% interval, in cfs, at static heads in feet."""
         slopes = np.column_stack(bare_gradient(self.estimates, head_ft, speed_ratio))
         variance = np.einsum("ij,jk,ik->i", slopes, self.covariance, slopes)
         return np.asarray(coverage_factor(self.degrees_of_freedom) * np.sqrt(np.maximum(variance, 0)))
 
 
 def fit_case8(
-    head_ft: Floats, q_cfs: Floats, speed_ratio: Floats, weights: Floats | None = None, held: Held | None = None
+    head_ft: Floats,
+    q_cfs: Floats,
+    speed_ratio: Floats,
+    weights: Floats | None = None,
+    held: HeldCoefficients | None = None,
 ) -> Fit:
-    """Fit Q = A r + B H^C r^(1 − 2C), where r = N / No and H is the total static head.
+    """Fit Q = A·r + B·H^C·r^(1−2C) by weighted least squares on Q.
 
-    A negative head counts as −|H|^C, as it does in a station. The limits are the estimate
-    ± t(n − 3) standard errors, which is what the District's reports print. A coefficient that is held is not counted.
+    The limits are the estimate ± t(n − 3) standard errors, which is what the District's reports print. A coefficient
+    that is held is not counted among the 3.
+
+    Arguments:
+        head_ft: each point's total static head H, in feet. A negative head counts as −|H|^C, as it does in a station.
+        q_cfs: each point's flow Q, in cfs.
+        speed_ratio: each point's r, its speed over the design speed.
+        weights: the weights of the squared errors, of which only the ratios count. By default they are equal.
+        held: the coefficients that are given, and not fitted.
     """
-    held, fixed = held or Held(), list(held.model_dump(exclude_none=True)) if held else []
+    held, fixed = held or HeldCoefficients(), list(held.model_dump(exclude_none=True)) if held else []
     is_free = np.array([name not in fixed for name in "abc"])
     design_q_cfs, design_head_ft = at_design_speed(q_cfs, head_ft, speed_ratio)
     _refuse_degenerate(design_head_ft, design_q_cfs, 3 - len(fixed))
@@ -140,8 +160,13 @@ def _with_limits(estimates: Coefficients, covariance: Floats, degrees_of_freedom
     return [Coefficient(x, x - t * e, x + t * e, e) for x, e in zip(estimates, errors, strict=True)]
 
 
-def _least_squares(head_ft: Floats, q_cfs: Floats, weights: Floats, held: Held) -> tuple[Coefficients, float, bool]:
-    """At design speed and any one C, the equation is a straight line. So scan C alone, and then refine the best."""
+def _least_squares(
+    head_ft: Floats, q_cfs: Floats, weights: Floats, held: HeldCoefficients
+) -> tuple[Coefficients, float, bool]:
+    """Return the best coefficients for points at design speed, their sum of squares, and whether C converged.
+
+    For any one C the equation is a straight line, so only C is scanned, and the best of the scan is refined.
+    """
 
     def squares(c: Floats | float) -> Floats:
         return _straight_line(signed_power(head_ft, np.expand_dims(c, -1)), q_cfs, weights, held)[2]
@@ -158,8 +183,8 @@ def _least_squares(head_ft: Floats, q_cfs: Floats, weights: Floats, held: Held) 
     return (held.a or float(a), float(b), c), float(least), converged
 
 
-def _straight_line(x: Floats, y: Floats, weights: Floats, held: Held) -> tuple[Floats, Floats, Floats]:
-    """The intercept, slope and weighted sum of squares of y against each row of x.
+def _straight_line(x: Floats, y: Floats, weights: Floats, held: HeldCoefficients) -> tuple[Floats, Floats, Floats]:
+    """Return the intercept, slope and weighted sum of squares of y against each row of x.
 
     The line turns about the mean, or about the intercept if that is held.
     """
@@ -171,7 +196,7 @@ def _straight_line(x: Floats, y: Floats, weights: Floats, held: Held) -> tuple[F
 
 
 def _inverse_of_normal_matrix(slopes: Floats) -> Floats:
-    """(JᵀJ)⁻¹, from the singular values of the scaled J, because B and C are almost collinear."""
+    """Return (JᵀJ)⁻¹ from the singular values of the scaled Jacobian J, because B and C are almost collinear."""
     norms = np.maximum(np.linalg.norm(slopes, axis=0), np.finfo(float).tiny)
     _, singular, directions = np.linalg.svd(slopes / norms, full_matrices=False)
     if singular[-1] < 1e-9 * singular[0]:
@@ -202,15 +227,8 @@ def _refuse_degenerate(design_head_ft: Floats, design_q_cfs: Floats, free: int) 
         )
 
 
-_COEFFICIENT_DIGITS = 8
-# The variance of a flow is a small difference of large terms, so a covariance needs more digits.
-_COVARIANCE_DIGITS = 12
-_TABLE_ROWS = 12
-
-
-@dataclass(frozen=True)
-class RatedFlow:
-    """The rating at design speed, with the 95% limits of the fit."""
+class RatedFlow(Result):
+    """A row of the rating table gives the flow at one head and design speed, with the 95% limits of the fit."""
 
     tsh_ft: float  # a static head
     q_cfs: float  # the rated flow at design speed
@@ -225,13 +243,18 @@ class DatedFit(NamedTuple):
 
 @dataclass(frozen=True)
 class NewRating:
-    fit: Fit  # the latest
+    """A new rating is a fit, together with the `[[ratings]]` blocks that a station file would have for it."""
+
+    fit: Fit  # the latest, if a drift gave several
     head_range_ft: tuple[float, float]
     design_head_range_ft: tuple[float, float]
     ratings: list[Rating]  # one for each design speed and step of a drift; none if the fit cannot be a rating
 
     def flow_cfs(self, head_ft: Floats, speed_ratio: Floats | float = 1.0, when: datetime | None = None) -> Floats:
-        """Through the engine and the printed digits, so that a pasted block gives these very flows."""
+        """Return the flow in cfs at static heads in feet, by the rating of the date `when`, or else the latest.
+
+        It goes through the engine and the printed digits, so that a pasted block gives these very flows.
+        """
         ratio = speed_ratio * np.ones_like(head_ft)
         if not self.ratings:
             return self.fit.flow_cfs(head_ft, ratio)
@@ -240,7 +263,7 @@ class NewRating:
         return rated_flow(rating, head_ft, ratio * (rating.design_rpm or math.nan))
 
     def finished(self, gauged: Gauged | None, start: datetime | None) -> Self:
-        """With what the gaugings say of it, and from the study's own start on."""
+        """Add the `gauged` key to each rating, and start the ratings at the study's own start."""
         ratings = [rating.model_copy(update={"gauged": gauged}) for rating in self.ratings]
         if start and (begun := [rating for rating in ratings if not rating.start or rating.start <= start]):
             ratings = [begun[-1].model_copy(update={"start": start}), *ratings[len(begun) :]]
@@ -252,15 +275,15 @@ class NewRating:
         return [RatedFlow(*row) for row in table.tolist()]
 
     def table(self, foot: float) -> list[RatedFlow]:
-        """At round heads within the range of the fit."""
+        """Return the rating table, at round heads within the range of the fit."""
         return self.flows(round_heads_ft(*self.head_range_ft, foot))
 
 
 def new_rating(study: Study, fits: list[DatedFit], head_ft: Floats, speed_ratio: Floats, source: str) -> NewRating:
-    """For all time. The heads and speeds are those of the points that were fitted."""
+    """Write fits as ratings that cover all time. The heads and speed ratios are those of the fitted points."""
     ranges = {
-        "head_range_ft": _range_of(head_ft, study.foot),
-        "design_head_range_ft": _range_of(head_ft / speed_ratio**2, study.foot),
+        "head_range_ft": _rounded_range(head_ft, study.foot),
+        "design_head_range_ft": _rounded_range(head_ft / speed_ratio**2, study.foot),
     }
     keys: dict[str, object] = {
         "set": study.set,
@@ -272,19 +295,22 @@ def new_rating(study: Study, fits: list[DatedFit], head_ft: Floats, speed_ratio:
     }
     keys["fitted_to_gaugings"] = not study.curve or study.calibrate != "losses"
     ratings: list[Rating] = [
-        Case8.model_validate(keys | _fitted_keys(fit) | _dated(start, rpm) | {"source": study.source or source})
-        for start, rpm, fit in (_periods(study, fits) if fits[-1].fit.is_rating else [])
+        Case8.model_validate(
+            keys | _fitted_keys(fit) | _dated_keys(start, design_speed) | {"source": study.source or source}
+        )
+        for start, design_speed, fit in (_periods(study, fits) if fits[-1].fit.is_rating else [])
     ]
     return NewRating(fits[-1].fit, ranges["head_range_ft"], ranges["design_head_range_ft"], ratings)
 
 
-def _range_of(head_ft: Floats, foot: float) -> tuple[float, float]:
+def _rounded_range(head_ft: Floats, foot: float) -> tuple[float, float]:
+    """Return the range of the heads in feet, widened to whole hundredths of the study's unit of length."""
     low = math.floor(round(head_ft.min() * foot * 100, 6))
     return low / 100 / foot, max(math.ceil(round(head_ft.max() * foot * 100, 6)), low + 1) / 100 / foot
 
 
 def _fitted_keys(fit: Fit) -> dict[str, object]:
-    """Coefficients that were all held have an unknown error, and not one of zero."""
+    """Return a block's keys for a fit. If every coefficient was held, its error is unknown and is left out."""
     coefficients = {key: _rounded(value, _COEFFICIENT_DIGITS) for key, value in zip("abc", fit.estimates, strict=True)}
     covariance = [[_rounded(value, _COVARIANCE_DIGITS) + 0 for value in row] for row in fit.covariance]
     errors = {"covariance": covariance, "degrees_of_freedom": fit.degrees_of_freedom}
@@ -292,30 +318,36 @@ def _fitted_keys(fit: Fit) -> dict[str, object]:
 
 
 def round_heads_ft(low_ft: float, high_ft: float, foot: float) -> Floats:
-    """They are round in the unit of which `foot` make a foot."""
+    """Return heads in feet, within a range, that are round numbers in the unit of which `foot` make a foot."""
     low, high = round(low_ft * foot, 9), round(high_ft * foot, 9)
     step = round_step((high - low) / _TABLE_ROWS)
     return np.round(np.arange(math.ceil(low / step), math.floor(high / step) + 1) * step, 6) / foot
 
 
 def round_step(least: float) -> float:
-    """The smallest of 1, 2 or 5 times a power of ten that is at least `least`."""
+    """Return the smallest of 1, 2 or 5 times a power of ten that is at least `least`."""
     power = 10.0 ** math.floor(math.log10(least))
     return next(power * factor for factor in (1, 2, 5, 10) if power * factor >= least)
 
 
 def _periods(study: Study, fits: list[DatedFit]) -> list[tuple[datetime | None, float, Fit]]:
-    """The start, design speed and fit of each rating."""
-    starts = sorted({speed.start or datetime.min for speed in study.design_rpm} | {start for start, _ in fits if start})
+    """Return the start, design speed and fit of each rating. One starts wherever the speed or the fit changes."""
+    starts = sorted(
+        {speed.start or datetime.min for speed in study.design_speeds} | {start for start, _ in fits if start}
+    )
     return [
-        (None if start == datetime.min else start, rpm, [fit for since, fit in fits if (since or start) <= start][-1])
+        (
+            None if start == datetime.min else start,
+            design_speed,
+            [fit for since, fit in fits if (since or start) <= start][-1],
+        )
         for start in starts
-        if (rpm := study.rpm_on(start))
+        if (design_speed := study.design_speed_on(start))
     ]
 
 
-def _dated(start: datetime | None, rpm: float) -> dict[str, object]:
-    return {"design_rpm": rpm} | ({"from": start} if start else {})
+def _dated_keys(start: datetime | None, design_speed: float) -> dict[str, object]:
+    return {"design_rpm": design_speed} | ({"from": start} if start else {})
 
 
 def _rounded(value: float, digits: int) -> float:

@@ -1,8 +1,7 @@
-"""The gaugings still wanted in each band of head and speed, and how much water each band has carried."""
+"""Planning gaugings: how many each band of head and speed still needs, ranked by the water that it has carried."""
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from itertools import pairwise, product
 
 import numpy as np
@@ -11,34 +10,35 @@ from pumpflow.plumbing.wording import count
 from pumpflow.ratings.study.fitting import round_step
 from pumpflow.schemas.arrays import Floats, Ints
 from pumpflow.schemas.rating import Gauged
+from pumpflow.schemas.result import Result
 from pumpflow.schemas.study import Gauging, Study
 
 # Acre-feet pumped in each band, given the edges of head and of speed; None if no readings are stored.
-Volumes = Callable[[Floats, Floats], Floats | None]
+VolumesByBand = Callable[[Floats, Floats], Floats | None]
 _USUAL_SCATTER_PCT = 5.0  # of one gauging, until there are enough to show it
 _LEAST_SCATTER_PCT = 0.5
 
 
-@dataclass(frozen=True)
-class Band:
-    """Holds its lower edges but not its upper ones, unless it is the last. An open edge is infinite."""
+class Band(Result):
+    """A band of head and speed holds its lower edges, and its upper ones only if it is the last."""
 
     head_ft: tuple[float, float]  # its edges of head. An open edge is null
-    speed_rpm: tuple[float, float]  # its edges of speed
+    speed_rpm: tuple[float, float]  # its edges of speed, in `speed_unit`
     gaugings: int  # the number of gaugings that it has
     wanted: int  # the number still wanted
     volume_acft: float  # the volume pumped in it, if readings are stored
     volume_pct: float  # its share of all that was pumped
     rank: int  # 1 for the band whose wanted gaugings would narrow the volume's interval most
-    narrowing_pct: float  # by how much they would narrow the rating's part of it
+    narrowing_pct: float  # by how much its wanted gaugings would narrow the rating's part of that interval
 
     @property
     def names(self) -> tuple[str, str]:
         return _band_name(self.head_ft), _band_name(self.speed_rpm)
 
 
-@dataclass(frozen=True)
-class Needs:
+class Needs(Result):
+    """The gauging plan says how many more gaugings are wanted, and in which bands."""
+
     per_band: int  # the number of gaugings that each band should have
     wanted: int  # the number still wanted in all
     bands: list[Band]  # the bands of head and speed
@@ -55,7 +55,7 @@ class Needs:
 
     @property
     def outside(self) -> str:
-        """What no band holds, in words."""
+        """The gaugings and the pumped volume that lie in no band, in words."""
         parts = [count(self.gaugings_outside, "gauging")] if self.gaugings_outside else []
         if self.volume_outside_pct >= 0.05:
             parts.append(f"{self.volume_outside_pct:.1f}% of the pumped volume")
@@ -66,32 +66,37 @@ def gauging_needs(
     study: Study,
     gaugings: list[Gauging],
     head_range_ft: tuple[float, float],
-    volumes: Volumes,
+    volumes: VolumesByBand,
     gauged: Gauged | None,
     unchecked_pct: float,
 ) -> Needs:
+    """Count the gaugings in each band, and rank the bands by what more gaugings there would be worth.
+
+    `unchecked_pct` is the standard uncertainty, in percent, of a rating that has no gaugings.
+    """
     heads = study.head_bands_ft or _round_edges(*head_range_ft, study.foot)
-    speeds = study.speed_bands_rpm or (-math.inf, math.inf)
+    speeds = study.speed_bands or (-math.inf, math.inf)
     measured = [gauging for gauging in gaugings if gauging.is_measurement]
     # A gauging from before a change of engines stands for the same pump speed on today's engine.
-    rpm = [gauging.rpm * study.latest_rpm / gauging.design_rpm for gauging in measured]
-    counts = np.histogram2d([gauging.tsh_ft for gauging in measured], rpm, (heads, speeds))[0].astype(int)
+    gauged_speeds = [gauging.rpm * study.latest_design_speed / gauging.design_rpm for gauging in measured]
+    counts = np.histogram2d([gauging.tsh_ft for gauging in measured], gauged_speeds, (heads, speeds))[0].astype(int)
     wanted = np.maximum(study.gaugings_per_band - counts, 0)
     acft, shares_pct = _volumes(volumes, heads, speeds)
     outside_pct = float(np.maximum(100 - shares_pct.sum(), 0))
-    ranked = _ranked(counts.ravel(), wanted.ravel(), np.append(shares_pct, outside_pct), gauged, unchecked_pct)
+    ranked = _rank_bands(counts.ravel(), wanted.ravel(), np.append(shares_pct, outside_pct), gauged, unchecked_pct)
     columns = (column.ravel().tolist() for column in (counts, wanted, acft, shares_pct, *ranked))
     edges = product(pairwise(heads), pairwise(speeds))
     bands = [Band(*band, *row) for band, row in zip(edges, zip(*columns, strict=True), strict=True)]
     return Needs(study.gaugings_per_band, int(wanted.sum()), bands, len(measured) - int(counts.sum()), outside_pct)
 
 
-def _ranked(
+def _rank_bands(
     counts: Ints, wanted: Ints, shares_pct: Floats, gauged: Gauged | None, unchecked_pct: float
 ) -> tuple[Ints, Floats]:
-    """Each band's rank and narrowing. The last share is of the water outside them. With no record, all are equal.
+    """Return each band's rank, and the percentage by which its wanted gaugings would narrow the volume's interval.
 
-    Each band is taken to have an error of its own: `unchecked_pct` with no gaugings, and less with each.
+    Each band is taken to have an error of its own: `unchecked_pct` with no gaugings, and less with each. The last of
+    the shares is that of the water outside the bands. With no record, the bands' shares are taken as equal.
     """
     shares = np.append(np.ones(len(counts)), 0) if np.isnan(shares_pct).any() else shares_pct
     is_shown = gauged and gauged.count >= 5
@@ -116,9 +121,9 @@ def _band_name(edges: tuple[float, float]) -> str:
     return f"{low:g} and above" if math.isinf(high) else f"{low:g} to {high:g}"
 
 
-def _volumes(volumes: Volumes, heads: Sequence[float], speeds: Sequence[float]) -> tuple[Floats, Floats]:
-    """Each band's acre-feet, and its share of all that was pumped, inside the bands or not."""
-    (all_heads, head_bands), (all_speeds, speed_bands) = _opened(heads), _opened(speeds)
+def _volumes(volumes: VolumesByBand, heads: Sequence[float], speeds: Sequence[float]) -> tuple[Floats, Floats]:
+    """Return each band's acre-feet, and its percentage of all that was pumped, inside the bands or not."""
+    (all_heads, head_bands), (all_speeds, speed_bands) = _with_open_ends(heads), _with_open_ends(speeds)
     everything = volumes(all_heads, all_speeds)
     if everything is None:
         everything = np.full((len(all_heads) - 1, len(all_speeds) - 1), np.nan)
@@ -126,8 +131,8 @@ def _volumes(volumes: Volumes, heads: Sequence[float], speeds: Sequence[float]) 
     return acft, 100 * acft / (everything.sum() or np.nan)
 
 
-def _opened(edges: Sequence[float]) -> tuple[Floats, slice]:
-    """The edges with an open band at either end, and where the given bands are among those."""
+def _with_open_ends(edges: Sequence[float]) -> tuple[Floats, slice]:
+    """Add an open band at either end of the edges, and return where the given bands lie among the new ones."""
     # The last band holds its upper edge, which may be the very design speed of a constant-speed pump.
     top = np.nextafter(edges[-1], np.inf)
     first = int(math.isfinite(edges[0]))

@@ -1,4 +1,7 @@
-"""Head losses in a pump's piping, and the affinity laws."""
+"""A pump in its piping: head losses, the station curve that they leave, system curves and operating points.
+
+Total dynamic head (TDH) is total static head (TSH) plus the losses. Lengths are in feet, and flows in cfs.
+"""
 
 import math
 from dataclasses import dataclass, replace
@@ -12,7 +15,8 @@ from scipy.optimize import brentq
 from pumpflow.ratings.forms import at_design_speed
 from pumpflow.ratings.study.fitting import Fit, NewRating, fit_case8
 from pumpflow.schemas.arrays import Floats
-from pumpflow.schemas.study import Curve, Fitting, Held, Pipe, Study
+from pumpflow.schemas.result import Result
+from pumpflow.schemas.study import Curve, Fitting, HeldCoefficients, Pipe, Study
 
 # The values that the District's tables imply.
 GRAVITY_FTPS2 = 32.2
@@ -25,9 +29,10 @@ LEVELS = {"minimum": MINIMUM, "average": AVERAGE, "maximum": MAXIMUM}
 
 
 def friction_factor(reynolds: Floats, relative_roughness: float) -> Floats:
-    """Darcy friction factor of turbulent pipe flow, for Reynolds numbers of 5e3 to 1e8.
+    """Return the Darcy friction factor of turbulent pipe flow, for Reynolds numbers of 5e3 to 1e8.
 
-    Swamee and Jain (1976), as equation 2 of the District's rating guidelines (2008).
+    `relative_roughness` is the wall's roughness over the bore, in one unit. Swamee and Jain (1976), as equation 2 of
+    the District's rating guidelines (2008).
     """
     return np.asarray(0.25 / np.log10(relative_roughness / 3.7 + 5.74 / reynolds**0.9) ** 2)
 
@@ -38,6 +43,11 @@ def area_ft2(pipe: Pipe) -> float:
 
 def velocity_fps(pipe: Pipe, q_cfs: Floats) -> Floats:
     return q_cfs / area_ft2(pipe)
+
+
+def reynolds_number(pipe: Pipe, q_cfs: Floats) -> Floats:
+    """Return the pipe's Reynolds number at flows in cfs: velocity × bore / kinematic viscosity."""
+    return velocity_fps(pipe, q_cfs) * pipe.diameter_ft / VISCOSITY_FT2PS
 
 
 @dataclass(frozen=True)
@@ -53,15 +63,23 @@ class Losses:
 
 @dataclass(frozen=True)
 class Piping:
-    """Everything between the headwater and the tailwater that loses head."""
+    """The piping is everything between the headwater and the tailwater that loses head."""
 
     pipe: Pipe
-    total_k: tuple[float, float]
+    total_k: tuple[float, float]  # the fittings' least and greatest loss, in velocity heads
     makers_ft_per_cfs2: float | None  # the maker's friction as a multiple of Q², for flows it did not test
-    tabled: tuple[Fitting, ...] = ()  # those whose loss is a table
+    tabled: tuple[Fitting, ...] = ()  # the fittings whose loss is a table
 
     def losses(self, q_cfs: Floats, level: float, makers_friction_ft: Floats | None = None) -> Losses:
-        """Darcy-Weisbach friction, f (L / D) V² / 2g, or the maker's; and local losses, K V² / 2g or a table's."""
+        """Return the losses in feet: friction by Darcy-Weisbach, f·(L / D)·V² / 2g, and local losses of K·V² / 2g.
+
+        The maker's friction, or a fitting's table, takes the place of its formula.
+
+        Arguments:
+            q_cfs: the flows, in cfs.
+            level: where the losses lie in their ranges, from 0 for the minimum to 1 for the maximum.
+            makers_friction_ft: the friction in feet that the maker measured at these very flows, if any.
+        """
         velocity_head_ft = velocity_fps(self.pipe, q_cfs) ** 2 / (2 * GRAVITY_FTPS2)
         local_ft = self.k(level) * velocity_head_ft
         local_ft += sum(one.count * np.interp(q_cfs, one.flows_cfs, one.losses_ft) for one in self.tabled)
@@ -73,6 +91,7 @@ class Piping:
         return Losses(factor, factor * length_in_diameters * velocity_head_ft, local_ft)
 
     def k(self, level: float) -> float:
+        """Return the fittings' total loss coefficient at a loss level from 0 to 1."""
         return float(self.total_k[0] ** (1 - level) * self.total_k[1] ** level)
 
     def _friction_factor(self, q_cfs: Floats, level: float) -> Floats:
@@ -85,12 +104,8 @@ class Piping:
         return least ** (1 - level) * most**level
 
 
-def reynolds_number(pipe: Pipe, q_cfs: Floats) -> Floats:
-    return velocity_fps(pipe, q_cfs) * pipe.diameter_ft / VISCOSITY_FT2PS
-
-
 def piping_of(study: Study, curve: Curve | None) -> Piping | None:
-    """None if the study does not give enough to compute losses."""
+    """Return a study's piping, or None if the study does not give enough to compute losses."""
     if study.pipe is None:
         return None
     tabled = tuple(fitting for fitting in study.fittings if fitting.flows_cfs)
@@ -101,9 +116,8 @@ def piping_of(study: Study, curve: Curve | None) -> Piping | None:
     return Piping(study.pipe, study.total_k, None, tabled) if study.pipe.length_ft else None
 
 
-@dataclass(frozen=True)
-class PointLosses:
-    """One row of a head-loss table."""
+class PointLosses(Result):
+    """A row of the head-loss table gives one point's losses at one level."""
 
     friction_factor: float  # the Darcy friction factor, unless the friction is the maker's
     friction_ft: float  # the loss to friction
@@ -115,16 +129,18 @@ class PointLosses:
 
 @dataclass(frozen=True)
 class StationCurve:
+    """A station curve is a pump curve in its piping, which gives each point both a TDH and a TSH."""
+
     curve: Curve
     piping: Piping | None  # always there for a curve of TDH
-    held: Held
+    held: HeldCoefficients
 
     def design_heads_ft(self) -> Floats:
-        """Static heads at design speed and average losses."""
+        """Return the points' static heads at design speed and average losses."""
         return self.tsh_ft(AVERAGE) / self.curve.speed_ratio**2
 
     def within(self, heads_ft: tuple[float, float] | None) -> Self:
-        """With only the points of those `design_heads_ft` still to be fitted."""
+        """Return the curve with the points whose `design_heads_ft` lie outside a range left out of the fit."""
         if heads_ft is None:
             return self
         inside = (self.design_heads_ft() >= heads_ft[0]) & (self.design_heads_ft() <= heads_ft[1])
@@ -138,12 +154,12 @@ class StationCurve:
         return self.curve.head_ft - (self._loss_ft(level) if self.curve.head_kind == "tdh" else 0)
 
     def tdh_ft(self, level: float) -> Floats:
-        """NaN for a curve of TSH whose piping is not known."""
+        """Return the points' total dynamic heads at a loss level, or NaN if that takes piping that is not known."""
         return self.curve.head_ft + (self._loss_ft(level) if self.curve.head_kind == "tsh" else 0)
 
     @property
     def is_adjustable(self) -> bool:
-        """Whether the ranges of the losses leave the static heads any room."""
+        """Whether the static heads differ between minimum and maximum losses, so that they can be calibrated."""
         return not np.allclose(self.tsh_ft(MINIMUM), self.tsh_ft(MAXIMUM))
 
     def fit(self, level: float) -> Fit:
@@ -153,7 +169,7 @@ class StationCurve:
         )
 
     def loss_table(self) -> list[dict[str, PointLosses] | None]:
-        """For each point, its losses at each level."""
+        """Return each point's losses at the minimum, average and maximum level."""
         if self.piping is None:
             return [None] * len(self.curve.q_cfs)
         by_level = {name: self._loss_rows(self.piping, level) for name, level in LEVELS.items()}
@@ -172,31 +188,34 @@ class StationCurve:
         return self._losses(self.piping, level).total_ft if self.piping else np.nan
 
 
-@dataclass(frozen=True)
-class OperatingPoint:
+class OperatingPoint(Result):
+    """An operating point is where the pump, at design speed, meets the system curve of one static head."""
+
     static_head_ft: float  # the static head
     q_cfs: float  # the rated flow at design speed
     q_maximum_losses_cfs: float  # the flow at maximum losses, if the rating depends on them
-    q_minimum_losses_cfs: float  # the same at minimum losses
+    q_minimum_losses_cfs: float  # the flow at minimum losses, if the rating depends on them
     tdh_ft: float  # the total dynamic head
     velocity_fps: float  # the velocity in the pipe
     extrapolated: bool  # whether the head is outside `head_range_ft`
     curve_q_cfs: float  # where the maker's curve meets the system curve, if it does within its points
 
 
-@dataclass(frozen=True)
-class SystemCurve:
-    """The TDH that the piping demands for each flow."""
+class SystemCurve(Result):
+    """A system curve gives the total dynamic head that the piping demands for each flow, at one static head."""
 
     static_head_ft: float  # the static head
     q_cfs: Floats  # a series of flows
     tdh_ft: Floats  # the total dynamic head that each flow needs, at the fitted losses
-    tdh_minimum_losses_ft: Floats  # the same at minimum losses
-    tdh_maximum_losses_ft: Floats  # the same at maximum losses
+    tdh_minimum_losses_ft: Floats  # the head that each flow needs at minimum losses
+    tdh_maximum_losses_ft: Floats  # the head that each flow needs at maximum losses
 
 
 def operating_points(study: Study, given: StationCurve, level: float, new: NewRating) -> list[OperatingPoint]:
-    """The rating is the pump curve less the losses, so it meets a system curve at the rated flow."""
+    """Return the operating point at each of the study's static heads.
+
+    The rating is the pump curve less the losses, so the pump meets a system curve at the rated flow.
+    """
     if not study.static_heads_ft:
         return []
     source = given.within(study.fit_heads_ft)
@@ -204,18 +223,22 @@ def operating_points(study: Study, given: StationCurve, level: float, new: NewRa
     q_cfs, unknown = new.flow_cfs(head_ft), np.full_like(head_ft, np.nan)
     factor = new.fit.a.estimate / source.fit(level).a.estimate  # of a calibration by scale
     extremes = [
-        factor * _flow_cfs(source, end, head_ft) if source.is_adjustable else unknown for end in (MAXIMUM, MINIMUM)
+        factor * _fitted_flow_cfs(source, end, head_ft) if source.is_adjustable else unknown
+        for end in (MAXIMUM, MINIMUM)
     ]
     tdh_ft = head_ft + source.piping.losses(q_cfs, level).total_ft if source.piping else unknown
     velocity = velocity_fps(study.pipe, q_cfs) if study.pipe else unknown
     outside = (head_ft < new.head_range_ft[0]) | (head_ft > new.head_range_ft[1])
-    on_curve = np.array([_curve_flow_cfs(given, level, head) for head in head_ft]) if study.curve else unknown
+    on_curve = np.array([_flow_by_curve_cfs(given, level, head) for head in head_ft]) if study.curve else unknown
     columns: list[NDArray[Any]] = [head_ft, q_cfs, *extremes, tdh_ft, velocity, outside, on_curve]
     return [OperatingPoint(*row) for row in zip(*(column.tolist() for column in columns), strict=True)]
 
 
-def _curve_flow_cfs(source: StationCurve, level: float, static_head_ft: float) -> float:
-    """The curve is straight between its points, as in EPANET. Where it has a saddle, this is the largest such flow."""
+def _flow_by_curve_cfs(source: StationCurve, level: float, static_head_ft: float) -> float:
+    """Return the flow at which the maker's curve meets a system curve, or NaN if they do not meet.
+
+    The curve is straight between its points, as in EPANET. Where it has a saddle, the largest such flow is returned.
+    """
     curve, piping = source.curve, source.piping if source.curve.head_kind == "tdh" else None
     points = np.array(at_design_speed(curve.q_cfs, curve.head_ft, curve.speed_ratio))[:, curve.used]
     q_cfs, head_ft = points[:, np.argsort(points[0])]
@@ -238,5 +261,5 @@ def system_curves(study: Study, piping: Piping | None, level: float, most_cfs: f
     return [SystemCurve(head, q_cfs, *(head + loss for loss in losses_ft)) for head in study.static_heads_ft]
 
 
-def _flow_cfs(source: StationCurve, level: float, head_ft: Floats) -> Floats:
+def _fitted_flow_cfs(source: StationCurve, level: float, head_ft: Floats) -> Floats:
     return np.maximum(source.fit(level).flow_cfs(head_ft, np.ones_like(head_ft)), 0)

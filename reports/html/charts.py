@@ -1,4 +1,4 @@
-"""The style that every chart shares. Text given to these functions is shown as written, never as markup."""
+"""Building Plotly charts in the style that all reports share. Text is shown as written, never as markup."""
 
 import html
 from collections.abc import Sequence
@@ -38,19 +38,22 @@ _AXIS = {
 
 @dataclass
 class Figure:
-    """As Plotly's script takes it. Plotly's Python classes check every value, which takes longer than the analysis."""
+    """A chart is held as the plain data that Plotly's script takes.
+
+    Plotly's Python classes check every value, which takes longer than the analysis.
+    """
 
     layout: dict[str, Any]
     data: list[dict[str, Any]] = field(default_factory=list)
 
     def update(self, **layout: Any) -> Self:
-        """What is given for a part, such as an axis, is added to what it has."""
+        """Change the layout. The keys given for a part, such as an axis, are added to those that it has."""
         for key, value in layout.items():
             self.layout[key] = self.layout.get(key, {}) | value if isinstance(value, dict) else value
         return self
 
     def in_units(self, units: OutputUnits) -> "Figure":
-        """The title of each axis says what it is in."""
+        """Return a copy in other units. The title of each axis says which unit the axis is in."""
         figure = deepcopy(self)
         for name, axis in figure.layout.items():
             title = axis.get("title", {}).get("text", "") if name[1:5] == "axis" else ""
@@ -61,7 +64,7 @@ class Figure:
         return figure
 
     def _scale(self, axis: str, factor: float) -> None:
-        """All that is drawn on an axis such as `x` or `y2`."""
+        """Multiply all that is drawn on an axis, such as `x` or `y2`, by a factor."""
         letter = axis[0]
         for trace in (trace for trace in self.data if trace.get(f"{letter}axis", letter) == axis):
             trace[letter] = [value and value * factor for value in trace[letter]]
@@ -72,7 +75,7 @@ class Figure:
 
 
 def plain(text: str) -> str:
-    """Plotly reads tags, links included, in any text. It does not decode &quot;, so quotes stay."""
+    """Escape text for Plotly, which reads tags and links in any text. It does not decode &quot;, so quotes stay."""
     return html.escape(text, quote=False)
 
 
@@ -81,7 +84,7 @@ def colour(index: int) -> str:
 
 
 def figure(x_title: str, y_title: str, height: int = 420) -> Figure:
-    """Empty axes. Each title ends with its unit, as in "Flow (cfs)"."""
+    """Return a chart with empty axes. Each title ends with its unit, as in "Flow (cfs)"."""
     layout = {
         "height": height,
         "colorway": PALETTE,
@@ -99,7 +102,7 @@ def figure(x_title: str, y_title: str, height: int = 420) -> Figure:
 def add_line(
     chart: Figure, name: str, x: Values | None, y: Values, color: str, dash: str = "solid", **trace: Any
 ) -> None:
-    """A missing value leaves a gap. `trace` takes any other attribute of a Plotly scatter trace."""
+    """Add a line, in which a missing value leaves a gap. `trace` takes any other attribute of a Plotly scatter."""
     style = {"mode": "lines", "line": {"color": color, "dash": dash, "width": 2}}
     _add(chart, "scatter", name, x, y, style | trace)
 
@@ -114,7 +117,7 @@ def add_points(
     notes: Sequence[str] = (),
     **trace: Any,
 ) -> None:
-    """`notes` are shown under the pointer, one a point."""
+    """Add a marker for each point. `notes`, one for each point, are shown under the pointer."""
     marker = {"color": color, "symbol": symbol, "size": 8, "line": {"color": color, "width": 1.5}}
     style = {"mode": "markers", "marker": marker, "hovertext": [plain(note) for note in notes] or None}
     _add(chart, "scatter", name, x, y, style | trace)
@@ -125,13 +128,13 @@ def add_bars(chart: Figure, name: str, x: Values, y: Values, color: str, **trace
 
 
 def add_area(chart: Figure, name: str, x: Values, y: Values, color: str, **trace: Any) -> None:
-    """A tinted polygon through the given corners, such as the band between two limits."""
+    """Add a tinted polygon through the given corners, such as the band between two limits."""
     style = {"mode": "none", "fill": "toself", "fillcolor": _tint(color), "hoverinfo": "skip"}
     _add(chart, "scatter", name, x, y, style | trace)
 
 
 def add_rule(chart: Figure, name: str, axis: str, at: float, dash: str, in_legend: bool) -> None:
-    """A line right across the chart, at a value of the axis "x" or "y"."""
+    """Add a line right across the chart, at a value of the axis "x" or "y"."""
     across = "y" if axis == "x" else "x"
     ends = {f"{axis}0": at, f"{axis}1": at, f"{across}0": 0, f"{across}1": 1, f"{across}ref": "paper"}
     style = {"type": "line", "line": {"color": BLACK, "dash": dash, "width": 1}, "opacity": 1}
@@ -149,7 +152,7 @@ def _tint(color: str) -> str:
 
 
 def _listed(values: Values) -> list[Any]:
-    """Values that JSON can hold: dates as ISO text, labels escaped, and None for what is missing."""
+    """Return values that JSON can hold: dates as ISO text, labels escaped, and None for what is missing."""
     array = np.asarray(values)
     if array.dtype.kind == "M":
         return [None if text == "NaT" else text for text in np.datetime_as_string(array).tolist()]

@@ -1,4 +1,4 @@
-"""One self-contained HTML page, from a template in `templates/` that extends `base.html`."""
+"""Rendering a self-contained HTML page from a template in `templates/` that extends `base.html`."""
 
 import math
 from collections.abc import Mapping
@@ -18,7 +18,7 @@ MISSING = "–"
 
 
 def render(template: str, title: str, units: OutputUnits = US, **context: Any) -> bytes:
-    """The page, in UTF-8. It holds Plotly itself, so it opens with no network and can be sent as one file.
+    """Return a page in UTF-8. It holds Plotly itself, so it opens with no network and can be sent as one file.
 
     The results in `context` are converted to the units, and so is each title of a column or an axis.
     """
@@ -33,7 +33,7 @@ def render(template: str, title: str, units: OutputUnits = US, **context: Any) -
 
 
 def body_of(page: bytes) -> str:
-    """What a page says, to be shown within another."""
+    """Return the main part of a rendered page, to be shown within another page."""
     return page[page.index(b"<main>") + len(b"<main>") : page.index(b"</main>")].decode()
 
 
@@ -43,7 +43,7 @@ def _plotly_script() -> bytes:
 
 
 def number(value: float | None, spec: str = ",.2f", unit: str = "") -> str:
-    """A number as typeset: a dash when missing, a true minus sign, and no sign on a rounded zero."""
+    """Typeset a number, with a dash if it is missing, a true minus sign, and no sign on a rounded zero."""
     if value is None or not math.isfinite(value):
         return MISSING
     text = f"{value:{spec}}"

@@ -1,4 +1,7 @@
-"""The report on one station's rating studies, in the order of the District's reports."""
+"""The HTML report on one station's rating studies, in the order of the District's reports, and its charts.
+
+As on a maker's curve, flow runs across each chart and head runs up.
+"""
 
 import re
 from collections.abc import Callable, Mapping, Sequence
@@ -14,7 +17,7 @@ from pumpflow.analysis.verdict import KEEP, RELOAD
 from pumpflow.plumbing.unit_systems import OutputUnits
 from pumpflow.ratings.flow import rated_flow
 from pumpflow.ratings.forms import at_design_speed
-from pumpflow.ratings.study.comparison import Errors, Point, RatedGauging, summarise
+from pumpflow.ratings.study.comparison import Errors, Point, RatedGauging, summarise_errors
 from pumpflow.ratings.study.develop import RatingAnalysis
 from pumpflow.ratings.study.fitting import round_heads_ft
 from pumpflow.ratings.study.hydraulics import GRAVITY_FTPS2, VISCOSITY_FT2PS, Piping, area_ft2, piping_of
@@ -26,102 +29,8 @@ from pumpflow.schemas.arrays import Floats
 from pumpflow.schemas.station import ARCHIVE
 from pumpflow.schemas.study import StudyData
 
-
-class Pump(NamedTuple):
-    """One study, with all that is shown of it."""
-
-    name: str
-    data: StudyData
-    result: RatingAnalysis
-    piping: Piping | None
-    gauging_errors: Errors
-    existing_errors: Errors  # at the gaugings too
-    figures: dict[str, Any]
-
-
-def rating_report(
-    studies: Sequence[StudyData],
-    results: Sequence[RatingAnalysis],
-    review: Review | None,
-    why_no_review: str | None,
-    units: OutputUnits,
-) -> bytes:
-    pumps, first = list(map(partial(_pump, units=units), _names(studies), studies, results)), studies[0].study
-    rated = {pump.name: pump.result for pump in pumps if pump.result.ratings}
-    return page.render(
-        "rating.html",
-        f"Flow rating analysis: {first.station}" + f", {first.pumps}" * bool(first.units and len(pumps) == 1),
-        replace(units, speed=" or ".join(dict.fromkeys(result.speed_unit for result in results))),
-        pumps=pumps,
-        authors=list(dict.fromkeys(data.study.author for data in studies if data.study.author)),
-        compared=len(rated) > 1
-        and {
-            "chart": pumps_compared(rated),
-            "names": list(rated),
-            "rows": _flows_compared(list(rated.values()), units),
-        },
-        review=review,
-        why_no_review=why_no_review,
-        synthetic=review and is_synthetic(review.impact.metadata),
-        budget=review and budget_of(review, units),
-        water_years=review and impact_charts.water_years(review.impact),
-        on_the_archive=review and _on_the_archive(review),
-        area_ft2=area_ft2,
-        paragraphs=lambda text: filter(None, re.split(r"\n\s*\n|\n(?=\s*(?:[-*•]|\d+\.) )", text.strip())),
-        file_name=lambda file: PurePath(file).name,
-        gravity=GRAVITY_FTPS2,
-        viscosity=VISCOSITY_FT2PS,
-    )
-
-
-def _names(studies: Sequence[StudyData]) -> list[str]:
-    names = [data.study.pumps[0].upper() + data.study.pumps[1:] for data in studies]
-    return [name + f" ({data.file})" * (names.count(name) > 1) for name, data in zip(names, studies, strict=True)]
-
-
-def _pump(name: str, data: StudyData, result: RatingAnalysis, units: OutputUnits) -> Pump:
-    piping = piping_of(data.study, data.curve)
-    speed_varies = any(abs(gauging.speed_ratio - 1) > 0.1 for gauging in result.gaugings)
-    figures = {
-        "rating": rating(result),
-        "errors": errors(result),
-        "patterns": error_patterns(result),
-        "curves": station_curves(result) if data.curve and piping else None,
-        "speeds": speeds(result) if data.study.speed_bands_rpm or speed_varies else None,
-        "system": system(result, piping, units) if piping and result.system_curves else None,
-    }
-    measured = [gauging for gauging in result.gaugings if gauging.is_measurement]
-    summaries = summarise([one.error_pct for one in measured]), summarise([one.existing_error_pct for one in measured])
-    return Pump(name, data, result, piping, *summaries, figures)
-
-
-def _flows_compared(results: Sequence[RatingAnalysis], units: OutputUnits) -> list[list[float]]:
-    """A head, and each rating's flow there unless that is outside its range."""
-    ranges = np.array([result.design_head_range_ft for result in results])
-    foot = units.value("ft", 1.0)
-    head_ft = round_heads_ft(ranges.min(), ranges.max(), foot)
-    flows = (
-        np.where((head_ft >= low) & (head_ft <= high), result.new.flow_cfs(head_ft), np.nan)
-        for result, (low, high) in zip(results, ranges, strict=True)
-    )
-    return list(np.column_stack([foot * head_ft, *(units.value("cfs", flow) for flow in flows)]).tolist())
-
-
-def _on_the_archive(review: Review) -> str | None:
-    """The recommendation."""
-    impact = review.impact
-    if impact.baseline != ARCHIVE:
-        return None
-    if impact.is_in_doubt:
-        return "Do not decide on a reload from the rated volume alone. The gaugings put its verdict in doubt."
-    return {
-        RELOAD: "Once the rating is adopted, recompute the flows and reload the archive.",
-        KEEP: "Keep the archive. The new rating does not change its volume enough for a reload.",
-    }.get(impact.verdict, "Complete the record, so that the need for a reload can be judged.")
-
-
-FLOW = "Flow of one unit (cfs)"
-STATIC_HEAD = "Total static head (ft)"
+_FLOW_AXIS = "Flow of one unit (cfs)"
+_STATIC_HEAD_AXIS = "Total static head (ft)"
 _SPEED_RATIOS = (1.0, 0.85, 0.7, 0.55)
 _DASHES = ("solid", "dash", "dot", "dashdot")
 _GAUGING_MARKS = {
@@ -133,9 +42,106 @@ _GAUGING_MARKS = {
 }
 
 
-def rating(result: RatingAnalysis) -> Figure:
-    """The rating and all that it rests on, moved to design speed."""
-    chart, head_ft = charts.figure(FLOW, STATIC_HEAD, height=480), _heads_ft(result)
+class _PumpSection(NamedTuple):
+    """The templates get all that they show of one study from this."""
+
+    name: str
+    data: StudyData
+    result: RatingAnalysis
+    piping: Piping | None
+    gauging_errors: Errors
+    existing_errors: Errors  # the existing rating's errors at the gaugings
+    figures: dict[str, Any]
+
+
+def rating_report(
+    studies: Sequence[StudyData],
+    results: Sequence[RatingAnalysis],
+    review: Review | None,
+    why_no_review: str | None,
+    units: OutputUnits,
+) -> bytes:
+    """Return the report on some studies. `review` is the impact of their ratings, if it could be computed."""
+    pumps, first = list(map(partial(_pump, units=units), _pump_names(studies), studies, results)), studies[0].study
+    rated = {pump.name: pump.result for pump in pumps if pump.result.ratings}
+    return page.render(
+        "rating.html",
+        f"Flow rating analysis: {first.station}" + f", {first.units_label}" * bool(first.units and len(pumps) == 1),
+        replace(units, speed=" or ".join(dict.fromkeys(result.speed_unit for result in results))),
+        pumps=pumps,
+        authors=list(dict.fromkeys(data.study.author for data in studies if data.study.author)),
+        compared=len(rated) > 1
+        and {
+            "chart": _comparison_chart(rated),
+            "names": list(rated),
+            "rows": _flows_compared(list(rated.values()), units),
+        },
+        review=review,
+        why_no_review=why_no_review,
+        synthetic=review and is_synthetic(review.impact.metadata),
+        budget=review and budget_of(review, units),
+        water_years=review and impact_charts.water_years(review.impact),
+        on_the_archive=review and _archive_recommendation(review),
+        area_ft2=area_ft2,
+        paragraphs=lambda text: filter(None, re.split(r"\n\s*\n|\n(?=\s*(?:[-*•]|\d+\.) )", text.strip())),
+        file_name=lambda file: PurePath(file).name,
+        gravity=GRAVITY_FTPS2,
+        viscosity=VISCOSITY_FT2PS,
+    )
+
+
+def _pump_names(studies: Sequence[StudyData]) -> list[str]:
+    names = [data.study.units_label[0].upper() + data.study.units_label[1:] for data in studies]
+    return [name + f" ({data.file})" * (names.count(name) > 1) for name, data in zip(names, studies, strict=True)]
+
+
+def _pump(name: str, data: StudyData, result: RatingAnalysis, units: OutputUnits) -> _PumpSection:
+    piping = piping_of(data.study, data.curve)
+    speed_varies = any(abs(gauging.speed_ratio - 1) > 0.1 for gauging in result.gaugings)
+    figures = {
+        "rating": _rating_chart(result),
+        "errors": _error_chart(result),
+        "patterns": _error_pattern_charts(result),
+        "curves": _station_curve_chart(result) if data.curve and piping else None,
+        "speeds": _speed_chart(result) if data.study.speed_bands or speed_varies else None,
+        "system": _system_chart(result, piping, units) if piping and result.system_curves else None,
+    }
+    measured = [gauging for gauging in result.gaugings if gauging.is_measurement]
+    summaries = (
+        summarise_errors([one.error_pct for one in measured]),
+        summarise_errors([one.existing_error_pct for one in measured]),
+    )
+    return _PumpSection(name, data, result, piping, *summaries, figures)
+
+
+def _flows_compared(results: Sequence[RatingAnalysis], units: OutputUnits) -> list[list[float]]:
+    """Return rows of a round head and each rating's flow there, which is NaN outside the rating's range."""
+    ranges = np.array([result.design_head_range_ft for result in results])
+    foot = units.value("ft", 1.0)
+    head_ft = round_heads_ft(ranges.min(), ranges.max(), foot)
+    flows = (
+        np.where((head_ft >= low) & (head_ft <= high), result.new.flow_cfs(head_ft), np.nan)
+        for result, (low, high) in zip(results, ranges, strict=True)
+    )
+    return list(np.column_stack([foot * head_ft, *(units.value("cfs", flow) for flow in flows)]).tolist())
+
+
+def _archive_recommendation(review: Review) -> str | None:
+    """Return the advice on reloading the archive, or None if the impact was not measured against one."""
+    impact = review.impact
+    if impact.baseline != ARCHIVE:
+        return None
+    if impact.is_in_doubt:
+        return "Do not decide on a reload from the rated volume alone. The gaugings put its verdict in doubt."
+    return {
+        RELOAD: "Once the rating is adopted, recompute the flows and reload the archive.",
+        KEEP: "Keep the archive. The new rating does not change its volume enough for a reload.",
+    }.get(impact.verdict, "Complete the record, so that the need for a reload can be judged.")
+
+
+def _rating_chart(result: RatingAnalysis) -> Figure:
+    """Draw the rating with its limits, the curve's points and the gaugings, all moved to design speed."""
+    chart, head_ft = charts.figure(_FLOW_AXIS, _STATIC_HEAD_AXIS, height=480), _charted_heads_ft(result)
     q_cfs, lower, upper = np.array([[f.q_cfs, f.lower_cfs, f.upper_cfs] for f in result.new.flows(head_ft)]).T
     charts.add_line(chart, "New rating" if result.ratings else "Rejected fit", q_cfs, head_ft, BLUE)
     charts.add_area(chart, "95% limits", [*lower, *upper[::-1]], [*head_ft, *head_ft[::-1]], BLUE)
@@ -144,26 +150,26 @@ def rating(result: RatingAnalysis) -> Figure:
     for name, symbol, points in _curve_groups(result):
         design = [point.at_design_speed for point in points]
         x, y = [point.q_cfs for point in design], [point.tsh_ft for point in design]
-        charts.add_points(chart, name, x, y, BLACK, symbol, _notes(points))
+        charts.add_points(chart, name, x, y, BLACK, symbol, _hover_notes(points))
     for name, color, symbol, gaugings in _gauging_groups(result):
-        charts.add_points(chart, name, *_at_design_speed(gaugings), color, symbol, _notes(gaugings))
+        charts.add_points(chart, name, *_gaugings_at_design_speed(gaugings), color, symbol, _hover_notes(gaugings))
     return chart
 
 
-def errors(result: RatingAnalysis) -> Figure:
+def _error_chart(result: RatingAnalysis) -> Figure:
     chart = charts.figure("Total static head at design speed (ft)", "Error of the new rating (%)", height=320)
     for name, symbol, points in _curve_groups(result):
         x, y = [point.at_design_speed.tsh_ft for point in points], [point.error_pct for point in points]
-        charts.add_points(chart, name, x, y, BLACK, symbol, _notes(points))
+        charts.add_points(chart, name, x, y, BLACK, symbol, _hover_notes(points))
     for name, color, symbol, gaugings in _gauging_groups(result):
         y = [gauging.error_pct for gauging in gaugings]
-        charts.add_points(chart, name, _at_design_speed(gaugings)[1], y, color, symbol, _notes(gaugings))
+        charts.add_points(chart, name, _gaugings_at_design_speed(gaugings)[1], y, color, symbol, _hover_notes(gaugings))
     return chart
 
 
-def station_curves(result: RatingAnalysis) -> Figure:
-    """The given head, and the other kind at each level of losses, at design speed."""
-    chart = charts.figure(FLOW, "Head (ft)")
+def _station_curve_chart(result: RatingAnalysis) -> Figure:
+    """Draw the given head, and the other kind of head at each level of losses, at design speed."""
+    chart = charts.figure(_FLOW_AXIS, "Head (ft)")
     points = sorted((point for point in result.points if point.used), key=lambda point: point.at_design_speed.q_cfs)
     q_cfs = [point.at_design_speed.q_cfs for point in points]
     given, derived = ("tdh", "tsh") if result.head_kind == "tdh" else ("tsh", "tdh")
@@ -177,8 +183,8 @@ def station_curves(result: RatingAnalysis) -> Figure:
     return chart
 
 
-def speeds(result: RatingAnalysis) -> Figure:
-    chart, head_ft = charts.figure(FLOW, STATIC_HEAD), _heads_ft(result)
+def _speed_chart(result: RatingAnalysis) -> Figure:
+    chart, head_ft = charts.figure(_FLOW_AXIS, _STATIC_HEAD_AXIS), _charted_heads_ft(result)
     for ratio, color, dash in zip(_SPEED_RATIOS, (BLUE, SKY, ORANGE, VERMILION), _DASHES, strict=True):
         slower_ft = head_ft * ratio**2
         name = f"{ratio * result.design_rpm:.0f} {result.speed_unit}"
@@ -186,12 +192,12 @@ def speeds(result: RatingAnalysis) -> Figure:
     return chart
 
 
-def error_patterns(result: RatingAnalysis) -> dict[str, Figure]:
-    """The errors at the gaugings against each thing that differs among them, by its name."""
+def _error_pattern_charts(result: RatingAnalysis) -> dict[str, Figure]:
+    """Draw the errors at the gaugings against date, speed and unit, for each of those that varies."""
     axes: dict[str, tuple[str, Callable[[RatedGauging], Any]]] = {
         "date": ("Date", lambda gauging: gauging.date),
         "speed": ("Speed (% of design speed)", lambda gauging: round(100 * gauging.speed_ratio, 1)),
-        "unit": ("Unit", lambda gauging: f"unit {gauging.ran}" if gauging.units else None),
+        "unit": ("Unit", lambda gauging: f"unit {gauging.units_label}" if gauging.units else None),
     }
     measured, figures = [gauging for gauging in result.gaugings if gauging.is_measurement], {}
     for key, (title, place) in axes.items():
@@ -205,21 +211,23 @@ def error_patterns(result: RatingAnalysis) -> dict[str, Figure]:
             ):
                 if shown := [gauging for gauging in known if (gauging.line in result.outliers) == is_outlier]:
                     errors_pct = [gauging.error_pct for gauging in shown]
-                    charts.add_points(chart, name, list(map(place, shown)), errors_pct, color, symbol, _notes(shown))
+                    charts.add_points(
+                        chart, name, list(map(place, shown)), errors_pct, color, symbol, _hover_notes(shown)
+                    )
     return figures
 
 
-def pumps_compared(results: Mapping[str, RatingAnalysis]) -> Figure:
-    """Each rating at its design speed, over the heads that it was fitted to."""
-    chart = charts.figure(FLOW, STATIC_HEAD)
+def _comparison_chart(results: Mapping[str, RatingAnalysis]) -> Figure:
+    """Draw each pump's rating at its design speed, over the heads that it was fitted to."""
+    chart = charts.figure(_FLOW_AXIS, _STATIC_HEAD_AXIS)
     for index, (name, result) in enumerate(results.items()):
         head_ft = np.linspace(*result.design_head_range_ft, 60)
         charts.add_line(chart, name, result.new.flow_cfs(head_ft), head_ft, charts.colour(index), _DASHES[index % 4])
     return chart
 
 
-def system(result: RatingAnalysis, piping: Piping, units: OutputUnits) -> Figure:
-    chart, head_ft = charts.figure(FLOW, "Total dynamic head (ft)", height=460), _heads_ft(result)
+def _system_chart(result: RatingAnalysis, piping: Piping, units: OutputUnits) -> Figure:
+    chart, head_ft = charts.figure(_FLOW_AXIS, "Total dynamic head (ft)", height=460), _charted_heads_ft(result)
     q_cfs = result.new.flow_cfs(head_ft)
     charts.add_line(chart, "Pump, as rated", q_cfs, head_ft + piping.losses(q_cfs, result.level).total_ft, BLACK)
     if result.fitted_to == "curve":
@@ -228,10 +236,8 @@ def system(result: RatingAnalysis, piping: Piping, units: OutputUnits) -> Figure
             chart, "Pump, as tested", [q for q, _ in given], [tdh for _, tdh in given], GREY, "circle-open"
         )
     for index, curve in enumerate(result.system_curves):
-        name, color = (
-            f"System at {units.value('ft', curve.static_head_ft):.4g} {units.label('ft')}",
-            charts.colour(index),
-        )
+        name = f"System at {units.value('ft', curve.static_head_ft):.4g} {units.label('ft')}"
+        color = charts.colour(index)
         band_ft = [*curve.tdh_minimum_losses_ft, *curve.tdh_maximum_losses_ft[::-1]]
         charts.add_area(chart, name, [*curve.q_cfs, *curve.q_cfs[::-1]], band_ft, color, showlegend=False)
         charts.add_line(chart, name, curve.q_cfs, curve.tdh_ft, color, "dash")
@@ -240,17 +246,17 @@ def system(result: RatingAnalysis, piping: Piping, units: OutputUnits) -> Figure
     return chart
 
 
-def _heads_ft(result: RatingAnalysis) -> Floats:
-    """Heads at design speed that span the points, the gaugings and the operating points."""
+def _charted_heads_ft(result: RatingAnalysis) -> Floats:
+    """Return heads at design speed that span the points, the gaugings and the operating points."""
     known = [
         *(point.at_design_speed.tsh_ft for point in result.points),
         *(point.static_head_ft for point in result.operating_points),
-        *_at_design_speed([gauging for gauging in result.gaugings if gauging.category != "unused"])[1],
+        *_gaugings_at_design_speed([gauging for gauging in result.gaugings if gauging.category != "unused"])[1],
     ]
     return np.linspace(min(known), max(known), 80)
 
 
-def _at_design_speed(gaugings: list[RatedGauging]) -> tuple[Floats, Floats]:
+def _gaugings_at_design_speed(gaugings: list[RatedGauging]) -> tuple[Floats, Floats]:
     table = np.array([[gauging.q_cfs, gauging.tsh_ft, gauging.speed_ratio] for gauging in gaugings]).reshape(-1, 3)
     return at_design_speed(*table.T)
 
@@ -275,5 +281,5 @@ def _gauging_groups(result: RatingAnalysis) -> list[tuple[str, str, str, list[Ra
     return [group for group in groups if group[-1]]
 
 
-def _notes(points: Sequence[Point | RatedGauging]) -> list[str]:
+def _hover_notes(points: Sequence[Point | RatedGauging]) -> list[str]:
     return [f"line {point.line}, speed {point.rpm:g} {point.note}".strip() for point in points]

@@ -5,10 +5,10 @@ from pathlib import Path
 
 import numpy as np
 
-from pumpflow import PumpflowError
-from pumpflow.commands.rate import _rate_one
+from pumpflow import PumpflowError, Workspace
 
-SAMPLES = Path(__file__).resolve().parents[2] / "sample_data" / "studies"
+SAMPLES = Path(__file__).resolve().parents[1] / "sample_data" / "studies"
+CASES = Path(__file__).with_name("ratings") / "cases"
 
 # Q = 100 − 0.5 H², exactly.
 PARABOLA = "q_cfs,tsh_ft\n99.5,1\n98,2\n92,4\n82,6\n68,8\n"
@@ -26,11 +26,11 @@ units = [{{ name = "1", speed = "N1" }}, {{ name = "2", speed = "N2" }}, {{ name
 @cache
 def sample(name):
     """Rated with no workspace."""
-    return _rate_one(SAMPLES, SAMPLES / f"{name}.toml")
+    return Workspace(SAMPLES).rate(SAMPLES / f"{name}.toml")
 
 
 def printed(name):
-    path = Path(__file__).with_name("printed") / f"{name}.csv"
+    path = Path(__file__).with_name("ratings") / "printed" / f"{name}.csv"
     return np.genfromtxt(path, delimiter=",", skip_header=1, names=True, dtype=None, encoding="utf-8")
 
 
@@ -56,7 +56,7 @@ def write_study(folder, keys="", curve=PARABOLA, gaugings=None, design_rpm="1000
 def rate_study(folder, *arguments, **keys):
     """The analysis, even if its fit fails a check."""
     try:
-        return _rate_one(folder, write_study(folder, *arguments, **keys))
+        return Workspace(folder).rate(write_study(folder, *arguments, **keys))
     except PumpflowError as error:
         if error.result is None:
             raise

@@ -9,12 +9,11 @@ import numpy as np
 import pytest
 import simulation
 from scipy.optimize import curve_fit
-from studies import case8, check, column, existing, rate_study, sample, write_station, write_study
+from study_kit import CASES, case8, check, column, existing, rate_study, sample, write_station, write_study
 
 from pumpflow import PumpflowError, Workspace
 from pumpflow.formats.config.config_folder import read_stations
 
-CASES = Path(__file__).with_name("cases")
 PATTERNS = ("trend", "speed_dependence", "unit_difference", "outliers")
 
 

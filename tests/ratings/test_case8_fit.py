@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from scipy.optimize import curve_fit
-from studies import case8, check, rate_study
+from study_kit import case8, check, rate_study
 
 from pumpflow.ratings.study.fitting import fit_case8
 from pumpflow.schemas.errors import InputError

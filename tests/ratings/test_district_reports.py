@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 from pytest import approx  # noqa: PT013
-from studies import SAMPLES, case8, check, column, existing, printed, rate_study, sample, write_station
+from study_kit import SAMPLES, case8, check, column, existing, printed, rate_study, sample, write_station
 
-from pumpflow.commands.rate import _rate_one
+from pumpflow import Workspace
 from pumpflow.ratings.flow import rated_flow
 from pumpflow.ratings.forms import Case5, Case8
 from pumpflow.ratings.study.fitting import fit_case8
@@ -149,7 +149,7 @@ def test_s13_gaugings_before_1995_are_judged_at_1200_rpm():
 def test_s13_old_rating_is_up_to_2_4_percent_low_and_follows_its_own_dates(tmp_path):
     old = "case = 8\na = 195.4\nb = -3.1067\nc = 1.2936\ndesign_rpm = "
     write_station(tmp_path, existing(old + "1200") + existing(old + "1795\nfrom = 1995-02-01"), "S13")
-    result = _rate_one(tmp_path, SAMPLES / "S13/study.toml")
+    result = Workspace(tmp_path).rate(SAMPLES / "S13/study.toml")
     assert result.existing_errors.worst_pct == approx(-2.4, abs=0.05)
     since_1995 = printed("s13_table_7")
     by_hand = case8(195.4, -3.1067, 1.2936, since_1995["tsh_ft"], since_1995["rpm"] / 1795) / since_1995["q_cfs"]
@@ -211,7 +211,7 @@ def test_g337_old_rating_matches_tables_4_with_c1_negative_and_is_too_low(tmp_pa
 
     def existing_cfs(c1):
         write_station(tmp_path, existing(f"case = 5\nc0 = 99.51\nc1 = {c1}\nc2 = -0.26"), "G337")
-        result = _rate_one(tmp_path, SAMPLES / f"G337/pump{pump}.toml")
+        result = Workspace(tmp_path).rate(SAMPLES / f"G337/pump{pump}.toml")
         return column([point.at_design_speed for point in result.points], "existing_cfs")
 
     old = Case5(set="existing", case=5, c0=99.51, c1=-0.60, c2=-0.26)

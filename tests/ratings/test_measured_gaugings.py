@@ -7,7 +7,7 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
-from studies import column, existing, rate_study, write_station, write_study
+from study_kit import CASES, column, existing, rate_study, write_station, write_study
 
 from pumpflow import PumpflowError, Workspace
 
@@ -31,7 +31,7 @@ def workspace(tmp_path):
 
 
 def test_stages_give_the_curve_that_made_them(tmp_path):
-    result = Workspace(tmp_path).rate(Path(__file__).with_name("cases") / "hwtw.toml")
+    result = Workspace(tmp_path).rate(CASES / "hwtw.toml")
     assert result.fit.estimates == pytest.approx((197.3, -2.4771, 1.391), rel=0.01)  # its flows are rounded
 
 
@@ -63,7 +63,7 @@ def test_a_stations_flow_is_shared_by_the_units_that_ran_each_at_its_own_speed(t
     result = rate_study(tmp_path, gaugings=rows)
     assert column(result.gaugings, "q_cfs").tolist() == [98, 66, 98, 98]
     assert column(result.gaugings, "error_pct") == pytest.approx([0] * 4, abs=1e-5)
-    assert [gauging.ran for gauging in result.gaugings] == ["1+2+3", "1+2", "any 2", "3"]
+    assert [gauging.units_label for gauging in result.gaugings] == ["1+2+3", "1+2", "any 2", "3"]
     others = rate_study(tmp_path, "units = [1, 2]", gaugings=rows)
     assert column(others.gaugings, "category").tolist() == ["unused", "validate", "validate", "unused"]
 

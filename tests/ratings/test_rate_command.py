@@ -4,9 +4,9 @@ import tomllib
 import numpy as np
 import pytest
 from browser import open_report
-from studies import PARABOLA, SAMPLES, case8, existing, rate_study, sample, write_station, write_study
+from study_kit import PARABOLA, SAMPLES, case8, existing, rate_study, sample, write_station, write_study
 
-from pumpflow.commands.rate import _rate_one
+from pumpflow import Workspace
 from pumpflow.formats.config.config_folder import read_stations
 from pumpflow.ratings.flow import rated_flow
 
@@ -84,7 +84,7 @@ def test_tables_may_be_saved_as_a_spreadsheet_saves_them(tmp_path):
         f"{head};{(100 - 0.5 * head**2) * 448.83:.3f}\r\n".replace(".", ",") for head in (1.5, 2.5, 4.5, 6.5)
     )
     (tmp_path / "curve.csv").write_bytes(curve.encode("utf-16"))
-    result = _rate_one(tmp_path, study)
+    result = Workspace(tmp_path).rate(study)
     assert result.fit.estimates == pytest.approx((100, -0.5, 2), rel=1e-5)
     assert [point.line for point in result.points] == [4, 5, 6, 7]
     assert (result.gaugings[0].date.month, result.gaugings[0].q_cfs) == (2, 92.5)

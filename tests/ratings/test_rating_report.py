@@ -5,7 +5,7 @@ import re
 import pytest
 from browser import open_report, print_report
 from impact_kit import old, station
-from studies import PARABOLA, SAMPLES
+from study_kit import PARABOLA, SAMPLES
 
 from pumpflow import PumpflowError, Workspace
 

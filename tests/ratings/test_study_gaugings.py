@@ -2,7 +2,7 @@ import math
 
 import numpy as np
 import pytest
-from studies import check, column, existing, rate_study, write_station
+from study_kit import check, column, existing, rate_study, write_station
 
 from pumpflow.ratings.study.gauging_needs import gauging_needs
 from pumpflow.schemas.study import Study
