@@ -1,7 +1,7 @@
 """Comparing the new rating, and the station's existing one, with the points of the curve and with the gaugings."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import datetime
 from functools import partial
 from itertools import zip_longest
@@ -21,7 +21,7 @@ from pumpflow.schemas.errors import suggest
 from pumpflow.schemas.rating import Gauged, Rating
 from pumpflow.schemas.result import Result
 from pumpflow.schemas.station import Station
-from pumpflow.schemas.study import Category, Curve, Gauging, Pipe, Study
+from pumpflow.schemas.study import Category, Curve, Gauging, Study
 
 _NOTICEABLE = 0.005  # the share of a gauged flow by which two outlets must differ to be worth a warning
 
@@ -165,8 +165,6 @@ def rate_points(source: StationCurve, level: float, new: NewRating, existing: Ex
     pipe, unknown = existing.study.pipe, np.full_like(curve.q_cfs, np.nan)
     in_pipe = [(of(pipe, curve.q_cfs) if pipe else unknown).tolist() for of in (velocity_fps, reynolds_number)]
     return [Point(*row) for row in zip(*columns, design, source.loss_table(), *in_pipe, strict=True)]
-
-
 
 
 def _design_points(

@@ -3,7 +3,6 @@
 import shutil
 import tomllib
 from datetime import datetime
-from pathlib import Path
 
 import numpy as np
 import pytest

@@ -1,7 +1,6 @@
 """Gaugings with stages, several units, or only a time. The new rating is Q = 100 r − 0.5 H² / r³."""
 
 from datetime import datetime, time
-from pathlib import Path
 
 import numpy as np
 import openpyxl
