@@ -249,3 +249,31 @@ def test_a_loaded_record_gives_each_bands_share_of_the_volume(cli, tmp_path):
     bands = cli("rate", raised, "--json").json["needs"]["bands"]
     assert sum(band["volume_pct"] for band in bands if band["head_ft"] == [0, 2]) == 0
     assert sum(band["volume_acft"] for band in bands) > 0
+
+
+def test_a_result_gives_its_verdict_first_and_prints_briefly(tmp_path):
+    result = rate_study(tmp_path)
+    verdict = "X: Case 8 with A = 100, B = -0.5 and C = 2, in cfs and ft, at 1000 rpm. Every check passed."
+    assert repr(result).splitlines()[0] == verdict
+    assert verdict in result._repr_html_()
+    assert sample("G337/pump2").headline().endswith("checks gave a warning.")
+    assert all(len(repr(part)) < 800 for part in (sample("S13/study"), sample("S13/study").gaugings))
+
+
+def test_the_verdict_on_a_failed_fit_offers_no_coefficients(tmp_path):
+    rising = "q_cfs,tsh_ft\n100.5,1\n102,2\n108,4\n118,6\n132,8\n"
+    assert rate_study(tmp_path, curve=rising).headline() == "X: no rating, because the fit fails on signs."
+
+
+def test_the_parts_of_a_result_read_by_attribute_or_by_key(tmp_path):
+    result = rate_study(tmp_path, gaugings="tsh_ft,q_cfs\n2,97\n4,92\n")
+    assert result.fit["a"]["estimate"] == result["fit"].a.estimate == pytest.approx(100)
+    assert result.points[1]["at_design_speed"]["q_cfs"] == 98
+    assert (result.gaugings[0]["q_cfs"], result.needs.bands[0]["wanted"]) == (97, 5)
+
+
+def test_a_report_gives_the_design_speed_in_its_own_unit(cli, tmp_path):
+    (tmp_path / "curve.csv").write_text(PARABOLA)
+    (tmp_path / "hz.toml").write_text('station = "X"\ndesign_speed = 50\nspeed_unit = "Hz"\ncurve = "curve.csv"\n')
+    assert cli("rate", "hz.toml", "--report", "r.html").status == 0
+    assert re.search(r"the design speed:\s+50 Hz\.", (tmp_path / "r.html").read_text(encoding="utf-8"))
