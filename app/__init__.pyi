@@ -1,5 +1,6 @@
 from .analysis.attention import Acknowledged as Acknowledged
 from .analysis.attention import StationStatus as StationStatus
+from .analysis.diff import Difference as Difference
 from .analysis.impact import Impact as Impact
 from .analysis.totals import PeriodTotals as PeriodTotals
 from .analysis.uncertainty import VolumeUncertainty as VolumeUncertainty
@@ -28,7 +29,6 @@ from .schemas.errors import PumpflowError as PumpflowError
 from .schemas.finding import Findings as Findings
 from .schemas.result import Result as Result
 from .schemas.result import ResultList as ResultList
-from .schemas.results.diff import Difference as Difference
 from .schemas.results.drawing import Plotted as Plotted
 from .schemas.results.drawing import Traces as Traces
 from .schemas.results.explain import Explanation as Explanation

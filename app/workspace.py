@@ -558,7 +558,7 @@ class Workspace:
         units: UnitsName = "us",
     ) -> pumpflow.ResultList[pumpflow.Difference]:
         """Show how the exports of the named stations, or of all, have changed since a moment, and why."""
-        from pumpflow.commands.diff.diff import DiffOptions, diff
+        from pumpflow.commands.diff import DiffOptions, diff
 
         return diff(self._folder, DiffOptions.of(locals()))
 

@@ -31,7 +31,7 @@ COMMANDS = {
     "explain": ("explain", "show where one daily value came from"),
     "reload": ("reload", "publish a rating set's flows in place of the archive's"),
     "approve": ("approve", "freeze some days of a station's flows"),
-    "diff": ("diff.diff", "show how the exported flows have changed since a revision or date, and why"),
+    "diff": ("diff", "show how the exported flows have changed since a revision or date, and why"),
     "status": ("status.status", "show what needs a person, across all stations"),
     "acknowledge": ("status.status", "take an item off that list, until it changes"),
     "history": ("history", "list the revisions of the record"),

@@ -18,7 +18,6 @@ from pumpflow.engine import METHOD_VERSION
 from pumpflow.engine.daily import acre_feet
 from pumpflow.plumbing.clock import to_dates
 from pumpflow.plumbing.mentions import mention
-from pumpflow.plumbing.unit_systems import OutputUnits
 from pumpflow.plumbing.wording import count, number
 from pumpflow.schemas.errors import InputError
 from pumpflow.schemas.model import option
@@ -110,7 +109,9 @@ def _repeated_revision(change: Change, station: Station, event: Approval) -> Rev
     return next((revision for revision in last if revision.event in same), None)
 
 
-def approval_text(done: Approved, units: OutputUnits) -> Lines:
+def _text(approved: Approved, options: ApproveOptions) -> Lines:
+    units = options.output_units
+    done = units.converted(approved)
     volume = f", {number(done.volume_acft)} {units.label('acft')}" * (done.volume_acft is not None)
     which = " on those with a flow" * bool(volume and "missing" in done.forced)
     yield f"{done.headline().removesuffix('.')}{volume}{which}."
@@ -126,6 +127,4 @@ def approval_text(done: Approved, units: OutputUnits) -> Lines:
     yield f"{stored} as revision {done.revision}. To lift it: pumpflow revert {done.revision}"
 
 
-APPROVE_OUTPUT = Output[Approved, ApproveOptions](
-    lambda done, options: approval_text(options.output_units.converted(done), options.output_units), json_in_units
-)
+APPROVE_OUTPUT = Output(_text, json_in_units)

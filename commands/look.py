@@ -1,4 +1,4 @@
-"""Refusing a change whose maker has not seen the latest of what it rests on."""
+"""`Workspace.look`: refuse a change if someone else has altered what it rests on since its maker last looked."""
 
 from collections.abc import Iterator
 from contextlib import AbstractContextManager
@@ -29,7 +29,7 @@ class Look:
     def _refuse_if_stale(self, event: Event) -> None:
         view = View.of(self._root, may_be_empty=True)
         known = {*view.stations.owners, *view.snapshot.index.series}
-        for name in (name for name in dict.fromkeys(_touched(view, event)) if name in known):
+        for name in (name for name in dict.fromkeys(_subjects_of(view, event)) if name in known):
             for later in reversed(history_entries(view, name, since=self._revision)):
                 if later.revision not in self._own:
                     what = f"revision {later.revision}, by {later.user}: {later.summary}"
@@ -40,10 +40,11 @@ class Look:
             raise StaleError(f"{file} has been edited since you looked.\n{_CURE}")
 
 
-def _touched(view: View, event: Event) -> Iterator[str]:
+def _subjects_of(view: View, event: Event) -> Iterator[str]:
+    """Yield the stations and series that a change alters or depends on."""
     yield from (series.id for load in event.loaded() for series in load.series)
     for correction in event.corrections_made():
         yield from (correction.series, *(correction.like or "").split(", "))
     yield from event.stations()
     for undone in filter(None, map(view.snapshot.revision, event.undoes())):
-        yield from _touched(view, undone.event)
+        yield from _subjects_of(view, undone.event)

@@ -31,7 +31,7 @@ from pumpflow.schemas.errors import InputError, PumpflowError
 from pumpflow.schemas.model import option
 from pumpflow.schemas.result import Result
 from pumpflow.schemas.station import Station
-from pumpflow.store import stored_flows as reloads
+from pumpflow.store import stored_flows
 from pumpflow.store.change import Change
 from pumpflow.store.ledger.events import Reload
 from pumpflow.store.ledger.revisions import Revision
@@ -141,7 +141,7 @@ def _publish(change: Change, flows: StationFlows, options: ReloadOptions, checks
         last_day=int(chosen.proposed.day[-1]),
         days=len(chosen.proposed),
         skipped={reason: comparison.proposed.day[days].tolist() for reason, days in skipped.items() if days.any()},
-        flows=reloads.stage_flows(change.objects, chosen.proposed, chosen.baseline),
+        flows=stored_flows.stage_flows(change.objects, chosen.proposed, chosen.baseline),
     )
     return change.publish(event)
 
@@ -157,7 +157,7 @@ def _warn_of_approved_days(flows: StationFlows, reloaded: Daily) -> None:
 
 
 def _write_file(view: View, station: Station, revision: Revision, repeated: bool) -> Reloaded:
-    _, event, flows, _ = reloads.published(view.store.objects, revision)
+    _, event, flows, _ = stored_flows.published(view.store.objects, revision)
     file = _file_of(view, station.name, revision.number)
     try:
         write([Export([flows], station.dbkey, station.metadata, view.revised)], file, "dbhydro")
@@ -192,7 +192,7 @@ def _config_change(station: Station, rating_set: str) -> list[str]:
     return [f"In {station.file}, {edit}" for edit in edits]
 
 
-def reload_text(done: Reloaded) -> Lines:
+def _text(done: Reloaded, options: ReloadOptions) -> Lines:
     yield done.headline()
     for reason, days in done.skipped.items():
         yield from list_of_dates(f"Skipped {count(len(days), 'day')} {SKIP_REASONS[reason]}", days)
@@ -202,4 +202,4 @@ def reload_text(done: Reloaded) -> Lines:
         yield from (f"  {edit}" for edit in done.config_change)
 
 
-RELOAD_OUTPUT = Output[Reloaded, ReloadOptions](lambda done, options: reload_text(done))
+RELOAD_OUTPUT = Output(_text)

@@ -95,10 +95,10 @@ def _series_that_differ(before: Snapshot, after: View) -> set[str]:
     return loaded | {key for key in keys if old.corrections.get(key) != new.corrections.get(key)}
 
 
-def revert_text(done: Reverted) -> Lines:
+def _text(done: Reverted, options: RevertOptions) -> Lines:
     for entry in done.repeated:
         yield f"{entry.series} {entry.summary} stands once, because revision {entry.revision} made it too."
     yield done.headline()
 
 
-REVERT_OUTPUT = Output[Reverted, RevertOptions](lambda done, options: revert_text(done))
+REVERT_OUTPUT = Output(_text)

@@ -17,7 +17,7 @@ from pumpflow.analysis.impact import Impact
 from pumpflow.commands.approve import APPROVE_OUTPUT, ApproveOptions, approve
 from pumpflow.commands.check import CheckOptions, check
 from pumpflow.commands.correct.correct import CorrectOptions, about_new, correct
-from pumpflow.commands.diff.diff import DIFF_OUTPUT, DiffOptions, diff
+from pumpflow.commands.diff import DIFF_OUTPUT, DiffOptions, diff
 from pumpflow.commands.explain import EXPLAIN_OUTPUT, ExplainOptions, explain
 from pumpflow.commands.history import HistoryOptions, history
 from pumpflow.commands.impact import ImpactOptions, impact

@@ -1,4 +1,7 @@
-"""A station's flows when no set is named: those of the set in use, but frozen on the days that are approved."""
+"""A station's published flows: those of the set in use, but frozen on the days that are approved.
+
+Here too are the warnings that a change gives when approved days would no longer come out the same.
+"""
 
 import logging
 from collections.abc import Collection, Iterator, Sequence
@@ -15,6 +18,7 @@ from pumpflow.commands.record.flows import StationFlows
 from pumpflow.commands.record.ownerless import refuse_if_renamed
 from pumpflow.commands.record.view import View, open_store
 from pumpflow.plumbing.clock import date_ranges
+from pumpflow.plumbing.mentions import command_line, mention
 from pumpflow.plumbing.wording import count, listed
 from pumpflow.schemas.arrays import Ints
 from pumpflow.schemas.correction import Correction
@@ -29,7 +33,7 @@ from pumpflow.store.stored_flows import frozen_flows
 
 @contextmanager
 def storing_flows(root: Path, name: str) -> Iterator[tuple[Change, StationFlows]]:
-    """Begin a change that stores a station's flows. It is refused unless the config is then still what gave them."""
+    """Begin a change that stores a station's flows. It is refused if the station's file is edited meanwhile."""
     with changing(open_store(root)) as change:
         flows = StationFlows(View.of(root), name)  # under the lock, it is the record that is about to change
         change.config = {**change.config, flows.station.path: flows.station.text}
@@ -37,7 +41,7 @@ def storing_flows(root: Path, name: str) -> Iterator[tuple[Change, StationFlows]
 
 
 class FlowBasis(NamedTuple):
-    """The readings, config and set that give some days' flows."""
+    """The readings, config and rating set from which some days' published flows can be computed."""
 
     flows: StationFlows
     rating_set: str
@@ -45,20 +49,22 @@ class FlowBasis(NamedTuple):
 
 
 class PublishedFlows:
+    """The flows that a station exports when no set is named: the live flows, with the approved days laid over them."""
+
     def __init__(self, flows: StationFlows) -> None:
         self.flows, self._station = flows, flows.station
 
     @property
     def frozen(self) -> Daily:
-        """The station's approved days."""
+        """Return the station's approved days, with the flows that they had when they were approved."""
         return self._frozen[None]
 
     def daily(self, asked: Dates = ALL_DATES) -> Daily:
-        """Every day. If the flows cannot be computed, approved days are still given, so long as no others are asked."""
+        """Return every published day. If no flows can be computed, `asked` may still ask for approved days alone."""
         return self.over(self._live(asked, by_unit=False)[0])
 
     def over(self, live: Daily) -> Daily:
-        """Approved days outlast their readings, so the two may lie apart."""
+        """Lay the approved days over live flows. Days between the two are marked as outside the record."""
         refuse_if_renamed(self.flows.view, self._station, Approval)
         if not len(self.frozen):
             return live
@@ -66,7 +72,7 @@ class PublishedFlows:
         return both.on(np.arange(both.day[0], both.day[-1] + 1), OUTSIDE_RECORD)
 
     def daily_by_unit(self, asked: Dates = ALL_DATES) -> list[Daily]:
-        """An approved day has the units that the station had then."""
+        """Return each unit's published flows. An approved day has the units that the station had at its approval."""
         refuse_if_renamed(self.flows.view, self._station, Approval)
         live = {unit.unit: unit for unit in self._live(asked, by_unit=True)}
         if not len(self.frozen):
@@ -76,11 +82,11 @@ class PublishedFlows:
         units = {name: unit.on(unapproved, OUTSIDE_RECORD) for name, unit in live.items()}
         for name, frozen in self._frozen.items():
             if name is not None:
-                units[name] = units.get(name, self._none(name)).under(frozen)
+                units[name] = units.get(name, self._no_days(name)).under(frozen)
         return list(units.values())
 
     def origins(self, published: Daily) -> list[FlowBasis]:
-        """Find what gives these published days: today's record, or for one that would differ, its approval's."""
+        """Return what these published days were computed from: today's record, or an approval's where that differs."""
         today = _daily_of(self.flows, self._station.in_use, published.unit)
         differing = published.day[Changes.between(published, today.on(published.day)).revised]
         found = [
@@ -92,6 +98,7 @@ class PublishedFlows:
         return found
 
     def _as_approved(self, seal: Seal, approved: Daily) -> StationFlows:
+        """Return the station as it was at an approval, or refuse if today's method no longer gives those flows."""
         today = self.flows.view
         then = replace(today.at(seal.revision), settings=today.settings)  # so its water years are today's
         flows = StationFlows(then, then.stations.owner_of(self._station.names) or self._station.name, warns=False)
@@ -100,12 +107,13 @@ class PublishedFlows:
             raise InputError(
                 f"{self._station.name}: only the daily means of {listed(date_ranges(changes.day[changes.revised]), 3)} "
                 f"are kept as revision {seal.revision} approved them, and today's method gives others. For today's "
-                f"flows, give --set {self._station.in_use}. To publish those, approve the days again with --force."
-            ).settled_by("rating_set")
+                f"flows, give {mention(rating_set=self._station.in_use)}. To publish those, approve the days again "
+                f"with {mention(force=True)}."
+            )
         return flows
 
     def differing_days(self) -> Ints:
-        """The approved days on which the station or a unit would have another flow or qualifier today."""
+        """Return the approved days on which the station or a unit would have another flow or qualifier today."""
         if not len(self.frozen):
             return self.frozen.day
         in_use = self._station.in_use
@@ -116,6 +124,7 @@ class PublishedFlows:
         return np.unique(np.concatenate([changes.day[changes.revised] for changes in found]))
 
     def about_differing(self, differing: Ints) -> str:
+        """Return a warning of how much these approved days would differ if they were computed today."""
         changes = Changes.between(self.frozen.on(differing), self.flows.daily(self._station.in_use).on(differing))
         sizes = [f"{changes.volume_change_acft:+z,.2f} ac-ft"] * bool(changes.changed.any())
         kinds = {"lost": changes.lost, "recovered": changes.recovered, "requalified": changes.requalified}
@@ -123,12 +132,12 @@ class PublishedFlows:
         return (
             f"{self._station.name}: {count(len(differing), 'approved day')} would differ if computed now "
             f"({', '.join(sizes) or 'by unit only'}): {listed(date_ranges(differing), 3)}. Exports keep the approved "
-            "values until those days are approved again, with --force."
+            f"values until those days are approved again, with {mention(force=True)}."
         )
 
     @cached_property
     def _frozen(self) -> dict[str | None, Daily]:
-        """By unit, and under None the station's. A later approval stands over an earlier one."""
+        """Return the approved flows of each unit, and under None the station's. The latest approval of a day wins."""
         layers: dict[str | None, list[Daily]] = {None: []}
         taken = np.zeros(0, np.int64)
         for seal, versions in self._approvals():
@@ -138,10 +147,10 @@ class PublishedFlows:
                 sealed = replace(daily, flags=daily.flags | APPROVED, seals=seals).where(is_free)
                 layers.setdefault(daily.unit, []).append(sealed)
             taken = np.append(taken, versions[0].day)
-        return {unit: self._none(unit).under(*own) for unit, own in layers.items()}
+        return {unit: self._no_days(unit).under(*own) for unit, own in layers.items()}
 
     def _approvals(self) -> Iterator[tuple[Seal, list[Daily]]]:
-        """Newest first."""
+        """Yield each approval that stands, newest first, with the flows of the station and then of its units."""
         view = self.flows.view
         for number in reversed(view.snapshot.standing(Approval.kind, self._station.names)):
             revision = view.snapshot.ledger.revision(number)
@@ -151,6 +160,7 @@ class PublishedFlows:
             yield seal, frozen_flows(view.snapshot.objects, approval)
 
     def _live(self, asked: Dates, by_unit: bool) -> list[Daily]:
+        """Compute the flows of the set in use. A failure is excused if every day asked for is approved."""
         try:
             in_use = self._station.in_use
             return self.flows.daily_by_unit(in_use) if by_unit else [self.flows.daily(in_use)]
@@ -162,9 +172,9 @@ class PublishedFlows:
                 raise InputError(f"{error}\nIts approved days can be had by their dates: {days}.") from None
             if not by_unit:
                 logging.getLogger("pumpflow").warning(f"These days are approved, but cannot be computed now. {error}")
-            return [] if by_unit else [self._none(None)]
+            return [] if by_unit else [self._no_days(None)]
 
-    def _none(self, unit: str | None) -> Daily:
+    def _no_days(self, unit: str | None) -> Daily:
         return Daily.none(self._station.name, self._station.in_use, unit)
 
 
@@ -175,10 +185,13 @@ def _daily_of(flows: StationFlows, rating_set: str, unit: str | None) -> Daily:
 
 
 def about_approved_days(view: View, series: Collection[str], pending: Sequence[Correction] = ()) -> dict[str, str]:
-    """Warnings for the stations that use any of these series, by id or name. Each has the first that it uses."""
+    """Return a warning for each station that uses one of these series, if its approved days would differ today.
+
+    The series may be given by id or by name. Each warning is mapped to the first of them that its station uses.
+    """
     warnings = {}
     for station in view.stations.good.values():
-        if view.snapshot.standing(Approval.kind, station.names) and (used := _first_used(view, station, series)):
+        if view.snapshot.standing(Approval.kind, station.names) and (used := _first_series_used(view, station, series)):
             published = PublishedFlows(StationFlows(view, station.name, pending, warns=False))
             try:
                 if len(days := published.differing_days()):
@@ -189,16 +202,17 @@ def about_approved_days(view: View, series: Collection[str], pending: Sequence[C
 
 
 def about_lifted_approvals(before: View, after: View) -> Iterator[str]:
-    """A revert that lifts an approval, or brings one back, may change what is exported."""
+    """Yield a warning for each station whose export changes because an approval was lifted or brought back."""
     for name, station in after.stations.good.items():
         old, new = (view.snapshot.standing(Approval.kind, station.names) for view in (before, after))
         exports = (PublishedFlows(StationFlows(view, name, warns=False)).daily() for view in (before, after))
         with suppress(InputError):  # then it has no export
             if old != new and (changes := Changes.between(*exports)).revised.any():
                 size = f"{count(int(changes.revised.sum()), 'day')} ({changes.volume_change_acft:+z,.2f} ac-ft)"
-                yield f"{name}: the export changes on {size}. See `pumpflow diff --since {before.snapshot.number}`."
+                command = command_line("diff", since=before.snapshot.number)
+                yield f"{name}: the export changes on {size}. See `{command}`."
 
 
-def _first_used(view: View, station: Station, series: Collection[str]) -> str | None:
+def _first_series_used(view: View, station: Station, series: Collection[str]) -> str | None:
     names = (entry.series for _, entries in station.gauges() for entry in entries)
     return next((key for name in names for key in (*view.snapshot.matches(name), name) if key in series), None)

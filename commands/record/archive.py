@@ -1,4 +1,4 @@
-"""A station's archive, as downloaded and with its reloads."""
+"""Reads a station's archive from the store: its downloads, the reloads over them, and whether each is confirmed."""
 
 import logging
 from dataclasses import dataclass, replace
@@ -15,7 +15,7 @@ from pumpflow.plumbing.clock import ALWAYS, DAY_MS, FOREVER, to_date
 from pumpflow.schemas.daily import Daily
 from pumpflow.schemas.errors import InputError
 from pumpflow.schemas.station import Station
-from pumpflow.store import stored_flows as reloads
+from pumpflow.store import stored_flows
 from pumpflow.store.ledger.events import Reload
 from pumpflow.store.ledger.revisions import Revision
 from pumpflow.store.series.parts import readings_of
@@ -24,8 +24,8 @@ from pumpflow.store.store import Snapshot
 
 
 @dataclass(frozen=True)
-class _Past:
-    """A revision at which a series that is stored today may not have been yet."""
+class _SeriesAtRevision:
+    """Finds series as they were at a revision. A series that was first stored later is found with no readings."""
 
     then: CorrectedRecord
     today: Snapshot
@@ -37,35 +37,35 @@ class _Past:
 
 
 def archive_with_reloads(view: View, station: Station, revision: int | None = None) -> Daily:
-    """Reloaded days stand over any download. A station without an archive has one of no days."""
+    """Return a station's archive, in which reloaded days stand over any download. It has no days if there is none."""
     refuse_if_renamed(view, station, Reload)
     then = view.snapshot if revision is None else view.with_record_at(revision).snapshot
-    published = [reload.flows for reload in reloads.standing(then, station)]
+    published = [reload.flows for reload in stored_flows.standing(then, station)]
     return layered(station.name, [latest_download(view, then, station), *published])
 
 
 def archive_fingerprints(view: View, station: Station) -> list[str]:
-    """They change whenever a download of its archive does."""
+    """Return checksums that change whenever a load changes the series of a station's archive."""
     snapshot = view.snapshot
     return [snapshot.fingerprint(key) for entry in station.archive or () for key in snapshot.matches(entry.series)]
 
 
 def latest_download(view: View, then: Snapshot, station: Station, after_load: int = 0) -> Daily:
-    """With `after_load`, only the days that a later load has changed."""
+    """Return a station's archive as downloaded, without reloads. `after_load` keeps only what later loads changed."""
     if not station.archive:
         return layered(station.name, [])
-    source = _Past(replace(view, snapshot=then).record(), view.snapshot)
+    source = _SeriesAtRevision(replace(view, snapshot=then).record(), view.snapshot)
     gauge = resolve(station, "archive", station.archive, source)
     for doubt in () if after_load else doubts(station, gauge):
         logging.getLogger("pumpflow").warning(doubt)
-    layers = [_days_of(source.find(link.name), station, link, after_load) for link in gauge.links]
+    layers = [_downloaded_days(source.find(link.name), station, link, after_load) for link in gauge.links]
     if not after_load and any(link.markers.were_seen for link in gauge.links):
         for doubt in marker_doubts(station, gauge):
             logging.getLogger("pumpflow").warning(doubt)
     return layered(station.name, layers)
 
 
-def _days_of(series: StoredSeries, station: Station, link: Link, after_load: int) -> Daily:
+def _downloaded_days(series: StoredSeries, station: Station, link: Link, after_load: int) -> Daily:
     table = series.table(ALWAYS, FOREVER)
     readings, loads = readings_of(table), as_numpy(table["load"])
     daily = downloaded(station.name, readings, table["code"].to_pylist(), link.markers.among(readings.value))
@@ -81,13 +81,13 @@ def _days_of(series: StoredSeries, station: Station, link: Link, after_load: int
 
 
 def status_of_reload(view: View, revision: Revision) -> tuple[str, Daily]:
-    """With the downloaded days that have since been changed to something else."""
+    """Return whether downloads have confirmed a reload, and the days that they have since changed to other flows."""
     snapshot, owners = view.snapshot, view.stations.owners
-    flows = reloads.published(snapshot.objects, revision).flows
+    flows = stored_flows.published(snapshot.objects, revision).flows
     owner = owners.get(flows.station, flows.station)
     numbers = snapshot.standing(Reload.kind, [owner, *(name for name in owners if owners[name] == owner)])
     for later in snapshot.revisions([number for number in numbers if number > revision.number]):
-        flows = flows.where(~np.isin(flows.day, reloads.published(snapshot.objects, later).flows.day))
+        flows = flows.where(~np.isin(flows.day, stored_flows.published(snapshot.objects, later).flows.day))
     try:
         station = view.stations.get(owner)
         download, since = (latest_download(view, snapshot, station, load) for load in (0, revision.index.last_load))

@@ -15,7 +15,7 @@ _CONSEQUENCES: dict[type[StoredFlows], str] = {Reload: "are in no archive", Appr
 
 
 def about_ownerless(view: View, event: type[StoredFlows]) -> dict[str, str]:
-    """Return a message for each name that has revisions of this kind, and no station."""
+    """Return a message for each name that has reloads, or approvals, but belongs to no station."""
     return {
         name: f"No station is named {name}, so the days of its {event.kind}, revision "
         f'{listed(list(map(str, numbers)))}, {_CONSEQUENCES[event]}. If it was renamed, add formerly = ["{name}"] '
@@ -26,7 +26,7 @@ def about_ownerless(view: View, event: type[StoredFlows]) -> dict[str, str]:
 
 
 def all_ownerless(view: View) -> Iterator[tuple[str, str, str]]:
-    """Yield the name, the kind of finding and the message for each."""
+    """Yield a name, a kind of finding and a message for each name whose reloads or approvals have no station."""
     for event in _CONSEQUENCES:
         for name, message in about_ownerless(view, event).items():
             yield name, f"ownerless_{event.kind}", message
@@ -38,14 +38,18 @@ def warn_of_ownerless(view: View, event: type[StoredFlows]) -> None:
 
 
 def refuse_if_renamed(view: View, station: Station, event: type[StoredFlows]) -> None:
-    """Refuse a station that seems to have ownerless revisions of this kind, since its flows would lack their days."""
+    """Refuse a station that seems renamed from one with reloads, or approvals, since its flows would lack them."""
     for name, message in about_ownerless(view, event).items():
         if view.is_past and name in read_stations(view.root).owners:
             continue  # it has been settled since, and nothing could settle it in a past config
         then = _stations_at(view, view.snapshot.standing(event.kind, [name])[-1])
         former = then.good.get(name)
         is_new = then.owner_of(station.names) in (None, name)
-        if former and is_new and (former.path == station.path or _drives(view, former) & _drives(view, station)):
+        if (
+            former
+            and is_new
+            and (former.path == station.path or _drive_series(view, former) & _drive_series(view, station))
+        ):
             raise InputError(f"{station.name} has the file or the pumps that {name} had. {message}")
 
 
@@ -55,14 +59,15 @@ def _stations_at(view: View, number: int) -> Stations:
         reload = view.store.ledger.revision(number).event
         assert isinstance(reload, Reload)
         texts = {"station.toml": reload.station_file}
-    return _parsed(tuple(texts.items()))
+    return parse_kept_stations(tuple(texts.items()))
 
 
-@lru_cache(maxsize=16)  # every station of a fleet asks about the same revisions
-def _parsed(texts: tuple[tuple[str, str | None], ...]) -> Stations:
+@lru_cache(maxsize=128)  # every station of a fleet asks about the same revisions
+def parse_kept_stations(texts: tuple[tuple[str, str | None], ...]) -> Stations:
+    """Return the stations in the config files that a revision kept, given as pairs of path and text."""
     return stations_in(config_at_revision(dict(texts)))
 
 
-def _drives(view: View, station: Station) -> set[str]:
+def _drive_series(view: View, station: Station) -> set[str]:
     """Return the names and ids of the series that tell whether a station's units run."""
     return {key for name in station.drive_names() for key in (name, *view.snapshot.matches(name))}

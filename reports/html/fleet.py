@@ -1,4 +1,4 @@
-"""The fleet's index: every station's impact in one table."""
+"""The index page of the impact reports: every station's verdict in one table, with its status after a run."""
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
@@ -8,7 +8,7 @@ from pumpflow.analysis.impact import Impact
 from pumpflow.analysis.verdict import KEEP, RELOAD, UNDETERMINED, largest_first
 from pumpflow.plumbing.unit_systems import US, OutputUnits
 from pumpflow.reports.html import charts, page
-from pumpflow.reports.html.impact_charts import VERDICT_COLOURS, add_thresholds
+from pumpflow.reports.html.impact import VERDICT_COLOURS, add_thresholds
 from pumpflow.reports.html.page import is_synthetic
 
 
@@ -31,11 +31,11 @@ def fleet_index(
         status=status,
         verdicts={verdict: verdicts[verdict] for verdict in (RELOAD, KEEP, UNDETERMINED) if verdicts[verdict]},
         synthetic=[impact.station for impact in ranked if is_synthetic(impact.metadata)],
-        changes=_changes([impact for impact in ranked if impact.volume_change_pct is not None]),
+        changes=_change_chart([impact for impact in ranked if impact.volume_change_pct is not None]),
     )
 
 
-def _changes(ranked: Sequence[Impact]) -> charts.Figure | None:
+def _change_chart(ranked: Sequence[Impact]) -> charts.Figure | None:
     if not ranked:
         return None
     chart = charts.figure("Change in volume (%)", "", height=130 + 28 * len(ranked))

@@ -1,4 +1,4 @@
-"""A revision notice: what has changed in the flows that the data's users were given."""
+"""The notice that `diff` writes: what has changed in the flows that the data's users were given."""
 
 from collections.abc import Mapping, Sequence
 from datetime import date
@@ -6,14 +6,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pumpflow.analysis.diff import Difference
 from pumpflow.plumbing.clock import ranges_of_dates
 from pumpflow.plumbing.unit_systems import US, OutputUnits
 from pumpflow.reports.html import charts, page
 from pumpflow.reports.html.page import is_synthetic
-from pumpflow.schemas.results.diff import Difference
 
 
 class Edition(NamedTuple):
+    """The revision from which flows were given out, and its date."""
+
     revision: int
     date: date | None  # None before the first revision
 
@@ -25,7 +27,7 @@ def revision_notice(
     not_compared: Sequence[str],
     units: OutputUnits = US,
 ) -> bytes:
-    """`editions` are the earlier and the later."""
+    """Return the page that tells the data's users what changed from the first of two editions to the second."""
     revised = [one for one in found if one.is_revised]
     return page.render(
         "notice.html",
@@ -34,16 +36,16 @@ def revision_notice(
         found=found,
         editions=editions,
         not_compared=not_compared,
-        revised=[(one, _dates(one), _chart(one)) for one in revised],
+        revised=[(one, _revised_dates(one), _change_chart(one)) for one in revised],
         synthetic=[one.station for one in found if is_synthetic(metadata.get(one.station, {}))],
     )
 
 
-def _dates(one: Difference) -> list[str]:
+def _revised_dates(one: Difference) -> list[str]:
     return ranges_of_dates(sorted([*(day.date for day in one.changes), *(day.date for day in one.requalified)]))
 
 
-def _chart(one: Difference) -> charts.Figure | None:
+def _change_chart(one: Difference) -> charts.Figure | None:
     if not one.days_changed:
         return None
     chart = charts.figure("Date", "Change in mean daily flow (cfs)", 300).update(showlegend=False)

@@ -18,9 +18,9 @@ from pumpflow.ratings.study.comparison import Errors, Point, RatedGauging, summa
 from pumpflow.ratings.study.develop import RatingAnalysis
 from pumpflow.ratings.study.fitting import round_heads_ft
 from pumpflow.ratings.study.hydraulics import GRAVITY_FTPS2, VISCOSITY_FT2PS, Piping, area_ft2, piping_of
-from pumpflow.reports.html import charts, impact_charts, page
+from pumpflow.reports.html import charts, page
 from pumpflow.reports.html.charts import BLACK, BLUE, GREEN, GREY, ORANGE, PURPLE, SKY, VERMILION, Figure
-from pumpflow.reports.html.impact import budget_of
+from pumpflow.reports.html.impact import budget_of, water_year_chart
 from pumpflow.reports.html.page import is_synthetic
 from pumpflow.schemas.arrays import Floats
 from pumpflow.schemas.station import ARCHIVE
@@ -64,7 +64,7 @@ def rating_report(
         why_no_review=why_no_review,
         synthetic=review and is_synthetic(review.impact.metadata),
         budget=review and budget_of(review, units),
-        water_years=review and impact_charts.water_years(review.impact),
+        water_years=review and water_year_chart(review.impact),
         on_the_archive=review and _on_the_archive(review),
         area_ft2=area_ft2,
         paragraphs=lambda text: filter(None, re.split(r"\n\s*\n|\n(?=\s*(?:[-*•]|\d+\.) )", text.strip())),

@@ -217,7 +217,7 @@ def test_approved_days_that_todays_method_does_not_give_have_only_their_daily_me
     workspace = steady_workspace(tmp_path)
     workspace.approve("EX", **FIRST_FIVE)
     for ask in (workspace.breakpoints, workspace.uncertainty):
-        with pytest.raises(PumpflowError, match=r"only the daily means of 2021-03-01 to 2021-03-05.*--set old"):
+        with pytest.raises(PumpflowError, match=r"only the daily means of 2021-03-01 to 2021-03-05.*rating_set='old'"):
             ask("EX")
     assert set(workspace.breakpoints("EX", start="2021-03-06")["flow_cfs"].round(6)) == {91}
 

@@ -8,7 +8,7 @@ from pumpflow.commands.impact import ImpactOptions, review
 from pumpflow.commands.record.flows import StationFlows
 from pumpflow.commands.record.view import View
 from pumpflow.commands.run.station_update import prepare
-from pumpflow.reports.html.impact_curves import curves
+from pumpflow.reports.html.impact import rating_curves
 
 
 @pytest.fixture
@@ -56,7 +56,9 @@ def test_so_does_a_design_speed_so_low_that_no_reading_is_believed(workspace):
 
 
 def test_the_report_does_not_draw_the_refused_rating(workspace):
-    (drawn,) = curves(review(StationFlows(View.of(workspace.path), "EX"), ImpactOptions(), for_report=True), "Set new")
+    (drawn,) = rating_curves(
+        review(StationFlows(View.of(workspace.path), "EX"), ImpactOptions(), for_report=True), "Set new"
+    )
     assert drawn.replaced == []
 
 

@@ -1,0 +1,391 @@
+"""How a station's flows differ between two moments, and the causes: the revisions and config edits behind those days.
+
+A revision that was made and undone between the two moments is no cause.
+"""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from datetime import date
+from functools import cache, cached_property, partial
+from itertools import takewhile
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+
+from pumpflow.analysis.changes import Changes
+from pumpflow.engine.gauges import Gauge, Link
+from pumpflow.engine.timeline import plan_of
+from pumpflow.plumbing.clock import ALWAYS, DAY_MS, FOREVER, Span, date_ranges, joined_spans, to_dates
+from pumpflow.plumbing.wording import count, listed
+from pumpflow.schemas.arrays import Ints
+from pumpflow.schemas.rating import Rating
+from pumpflow.schemas.result import Result, jsonable
+from pumpflow.schemas.settings import ConfigTexts
+from pumpflow.schemas.station import Station
+
+# The keys of a station file that cannot change a flow. Its units and ratings are compared one by one.
+_KEYS_WITHOUT_EFFECT = {"proposed", "archive", "dbkey", "metadata", "checks", "uncertainty"}
+_RATING_KEYS_WITHOUT_EFFECT = {"set", *Rating.evidence_keys}
+_NAME_KEYS, _ALL_TIME = ("station", "formerly"), [(ALWAYS, FOREVER)]
+
+DaysReached = Callable[[list[Span]], set[int]]  # gives the revised days whose flows rest on readings in some spans
+_Place = tuple[object, ...]  # identifies a unit or rating, so that inserting one does not make the later ones differ
+
+
+class DayChange(Result):
+    date: date  # the day
+    before_cfs: float  # its flow then, or null if it had none
+    after_cfs: float  # its flow now, or null if it has none
+
+
+class QualifierChange(Result):
+    date: date  # the day
+    before: str  # its qualifier then
+    after: str  # its qualifier now
+
+
+class Cause(Result):
+    """A load, correction, approval or edit that lies behind some of the days that differ."""
+
+    revision: int | None  # the revision that brought it, or null for an edit of the config that none holds yet
+    kind: str  # `load`, `correction`, `approval`, `revert`, `loss`, or `config` for a changed key
+    detail: str  # what it was, and the days that it touched
+    _revises: bool = True  # false if it only added days
+
+    @property
+    def only_adds_days(self) -> bool:
+        return not self._revises
+
+
+class Difference(Result):
+    """How one station's exported daily flows differ between two moments, and why."""
+
+    station: str  # the station's name
+    days_added: int  # the days that the earlier export did not have
+    days_changed: int  # the days that have a flow in both, which differs
+    days_recovered: int  # the days that were missing, and now have a flow
+    days_lost: int  # the days that had a flow, and now have none
+    volume_change_acft: float  # the change in volume on the days that changed
+    changes: list[DayChange]  # each day that was changed, recovered or lost
+    causes: list[Cause]  # what touched the new and the revised days, oldest first
+    requalified: list[QualifierChange]  # the days whose flow is the same, under another qualifier
+    since: int  # the earlier revision, or 0 if nothing was stored yet
+    until: int  # the later revision
+
+    @property
+    def is_revised(self) -> bool:
+        return bool(self.changes or self.requalified)
+
+    def headline(self) -> str:
+        revised = len(self.changes) + len(self.requalified)
+        if not (revised or self.days_added):
+            return f"No day differs at {self.station} since revision {self.since}."
+        return (
+            f"{self.station} has {count(revised, 'revised day')} and {count(self.days_added, 'new day')} "
+            f"since revision {self.since}."
+        )
+
+
+class StationMoment(NamedTuple):
+    """One station and the record around it, at one of the moments that are compared."""
+
+    names: Sequence[str]  # all that the station has had
+    revision: int
+    undone: Mapping[int, int]  # each revision that is undone, and the one that undid it
+    lost: Mapping[int, int]  # each revision that is lost, and the one that accepted the loss
+    has_file: bool
+    station: Station | None  # None if it has no file, or its file has a mistake
+    gauges: Callable[[], list[Gauge] | None]  # gives None if the station cannot be opened
+
+
+class ReadingsChange(NamedTuple):
+    """A file's load, or a correction."""
+
+    label: str
+    spans: Mapping[str, list[Span]]  # by series
+    is_load: bool  # and so may have changed only a few readings in its span
+
+
+class RevisionOutline(NamedTuple):
+    """As much of a revision as the search for causes needs."""
+
+    number: int
+    kind: str
+    summary: str
+    readings_changes: list[ReadingsChange]
+    config: ConfigTexts | None  # the very same object for revisions that have the same
+
+
+class Journal(Protocol):
+    """What the search for causes reads from the record."""
+
+    def outlines(self, numbers: Iterable[int]) -> Iterator[RevisionOutline]:
+        """Yield these revisions in order, but for any whose loss has been accepted."""
+
+    def moment_at(self, revision: int, names: Sequence[str]) -> StationMoment: ...
+
+    def stations_kept(self, config: ConfigTexts, files: Iterable[str]) -> Mapping[str, Station] | None:
+        """Return the stations in some files of a config under each name they have had, or None if one has a mistake."""
+
+    def changed_spans(self, revision: int, series: str, span: Span, reached: DaysReached) -> list[Span]:
+        """Return where within a span a revision changed a series' readings. What reaches no day may be left out."""
+
+
+def difference_between(
+    station: str, changes: Changes, before: StationMoment, after: StationMoment, journal: Journal
+) -> Difference:
+    """List the days that differ at one station, with their causes."""
+    old, new = changes.before.where(changes.in_flow), changes.after.where(changes.in_flow)
+    was, now = changes.before.where(changes.requalified), changes.after.where(changes.requalified)
+    return Difference(
+        station=station,
+        days_added=int(changes.added.sum()),
+        days_changed=int(changes.changed.sum()),
+        days_recovered=int(changes.recovered.sum()),
+        days_lost=int(changes.lost.sum()),
+        volume_change_acft=changes.volume_change_acft,
+        changes=list(map(DayChange, to_dates(old.day), old.flow.tolist(), new.flow.tolist())),
+        causes=_find_causes(changes, _Interval(before, after, journal)),
+        requalified=list(map(QualifierChange, to_dates(was.day), was.qualifier.tolist(), now.qualifier.tolist())),
+        since=before.revision,
+        until=after.revision,
+    )
+
+
+class _Touch(NamedTuple):
+    """A cause, with some of the days that it touched."""
+
+    revision: int | None
+    kind: str
+    label: str
+    revised: set[int]
+    added: set[int]
+
+
+def _find_causes(changes: Changes, whole: "_Interval") -> list[Cause]:
+    """Return the causes of the new and revised days, oldest first.
+
+    An approved day was computed at its approval, so its causes are looked for from there, or up to there.
+    """
+    revised: dict[tuple[int, int], list[int]] = defaultdict(list)  # by the day's approval then and now, or 0
+    for day in changes.day[changes.revised].tolist():
+        old, new = (seal.revision if (seal := one.seals.get(day)) else 0 for one in (changes.before, changes.after))
+        revised[old, new].append(day)
+    since, until, added = whole.before.revision, whole.after.revision, changes.day[changes.added]
+    found = whole.touches(np.array(revised.pop((0, 0), []), np.int64), added)
+    for (old, new), days in revised.items():
+        found += whole.approval_touches(max(old, new), set(days))  # the newer is the one that has come or gone
+        if not new or (old or since) < new:
+            found += whole.between(old, new).touches(np.array(days), added[:0])
+        else:  # an older approval stands again
+            later = whole.between(new, old or since).touches(np.array(days), added[:0])
+            found += [one._replace(label=f"no longer reflected: {one.label}") for one in later]
+    return sorted(_merge_touches(found), key=lambda cause: cause.revision or until + 1)
+
+
+def _merge_touches(touches: list[_Touch]) -> Iterator[Cause]:
+    days: dict[tuple[int | None, str, str], dict[str, set[int]]] = defaultdict(lambda: {"revised": set(), "new": set()})
+    for revision, kind, label, revised, added in touches:
+        days[revision, kind, label]["revised"] |= revised
+        days[revision, kind, label]["new"] |= added
+    for (revision, kind, label), own in days.items():
+        texts = (f"{word} {listed(date_ranges(np.array(sorted(some))), 3)}" for word, some in own.items() if some)
+        yield Cause(revision, kind, "; ".join([label, *texts]), bool(own["revised"]))
+
+
+@dataclass
+class _Interval:
+    """What happened to one station between two moments."""
+
+    before: StationMoment
+    after: StationMoment
+    journal: Journal
+
+    def between(self, since: int, until: int) -> "_Interval":
+        """Return the interval between two revisions. An end that is given as 0 stays as it is."""
+        before = self.journal.moment_at(since, self.after.names) if since else self.before
+        after = self.journal.moment_at(until, self.after.names) if until else self.after
+        return replace(self, before=before, after=after)
+
+    def touches(self, revised: Ints, added: Ints) -> list[_Touch]:
+        """Return the loads, corrections, config edits and losses that bear on any of these days."""
+        if not (len(revised) or len(added)):
+            return []
+        found = []
+        if (gauges := self.after.gauges()) is not None:
+            found += self._readings_touches([*(self.before.gauges() or ()), *gauges], revised, added)
+        for edit in self._config_edits():
+            if any(days := (_days_within(edit.spans, revised), _days_within(edit.spans, added))):
+                found.append(_Touch(edit.revision, "config", edit.detail, *days))
+        return found + [  # what a lost revision did is unknown
+            _Touch(accepted_by, "loss", f"revision {lost} is lost", set(revised.tolist()), set())
+            for lost, accepted_by in self.after.lost.items()
+            if lost > self.before.revision
+        ]
+
+    def approval_touches(self, approval: int, days: set[int]) -> list[_Touch]:
+        """Return what made an approval of these days come or go."""
+        if approval not in self._toggled:  # then a change of name has taken it from the station, or given it back
+            edits = (edit for edit in self._config_edits() if edit.moves_approvals)
+            return [_Touch(edit.revision, "config", edit.detail, days, set()) for edit in edits]
+        return [self._touch(made, made.summary, days, set()) for made in self.journal.outlines([approval])]
+
+    def _readings_touches(self, gauges: list[Gauge], revised_days: Ints, added_days: Ints) -> Iterator[_Touch]:
+        links = [(link, partial(_days_reached, revised_days, cache(one.reach))) for one in gauges for link in one.links]
+        revisions = self.journal.outlines(self._toggled)
+        for made, change in ((one, own) for one in revisions for own in one.readings_changes):
+            revised, added = set[int](), set[int]()
+            for link, reached in (pair for pair in links if pair[0].series.id in change.spans):
+                spans = _spans_in_link(change.spans[link.series.id], link)
+                added |= _days_within(spans, added_days)
+                if change.is_load and reached(spans):
+                    responsible = self._responsible_for(made.number)
+                    spans = self.journal.changed_spans(responsible, link.series.id, spans[0], reached)
+                revised |= reached(spans)
+            if revised or added:
+                yield self._touch(made, change.label, revised, added)
+
+    @cached_property
+    def _toggled(self) -> set[int]:
+        """Return the revisions that stand at only one of the two moments."""
+        then, now, since = self.before.undone, self.after.undone, self.before.revision
+        made = set(range(since + 1, self.after.revision + 1)) - now.keys()
+        return made | {number for number in then.keys() ^ now.keys() if number <= since}
+
+    def _responsible_for(self, number: int) -> int:
+        """Return the revision between the two moments that made, undid or brought back the given revision."""
+        while number <= self.before.revision:
+            number = self.after.undone.get(number) or self.before.undone[number]
+        return number
+
+    def _touch(self, made: RevisionOutline, label: str, revised: set[int], added: set[int]) -> _Touch:
+        number, kind = self._responsible_for(made.number), made.kind
+        if number != made.number:
+            kind = "loss" if number in self.after.lost.values() else "revert"
+            label = f"{'undid' if made.number in self.after.undone else 'brought back'} revision {made.number}, {label}"
+        return _Touch(number, kind, label, revised, added)
+
+    def _config_edits(self) -> list["_ConfigEdit"]:
+        """Return the differences in the station's file that can change its flows."""
+        old, new = self.before.station, self.after.station
+        if not (old and new):
+            done = "removed" if old else "mended" if self.before.has_file else "added"
+            return [_ConfigEdit(self._unchanged_since(bool), f"the station file was {done}", _ALL_TIME, True)]
+        was, now = _file_parts(old, new.in_use), _file_parts(new, new.in_use)
+        in_force = _spans_in_force(old, new.in_use), _spans_in_force(new, new.in_use)
+        edits = []
+        for place in dict.fromkeys([*now, *was]):
+            spans = [span for own in in_force for span in own.get(place, ())] if place[0] == "rating" else _ALL_TIME
+            for key, detail in _describe_differences(was.get(place), now.get(place)):
+                revision = self._unchanged_since(partial(_value_in_file, new.in_use, place, key))
+                edits.append(_ConfigEdit(revision, detail, [] if key in _NAME_KEYS else spans, key in _NAME_KEYS))
+        return edits
+
+    def _unchanged_since(self, value_of: Callable[[Station | None], object]) -> int | None:
+        """Return the revision since which a value in the station's file has been as it is, or None if none holds it."""
+        files = {station.path for station in (self.before.station, self.after.station) if station}
+        revision, judged, wanted = None, None, value_of(self.after.station)
+        for made in reversed(list(self.journal.outlines(range(self.before.revision + 1, self.after.revision + 1)))):
+            if made.config is None:
+                break
+            if made.config is not judged:
+                kept = self.journal.stations_kept(made.config, files)
+                if kept is None or value_of(next(filter(None, map(kept.get, self.after.names)), None)) != wanted:
+                    break
+            revision, judged = made.number, made.config
+        return revision
+
+
+def _spans_in_link(spans: list[Span], link: Link) -> list[Span]:
+    within = ((link.nearest(start), link.nearest(stop)) for start, stop in spans)
+    return joined_spans(span for span in within if span[0] < span[1])
+
+
+def _days_within(spans: list[Span], days: Ints) -> set[int]:
+    return {day for span in spans for day in days[slice(*_rows_within(days, span))].tolist()}
+
+
+def _days_reached(days: Ints, reach: Callable[[int, int], Span], spans: list[Span]) -> set[int]:
+    """Return the days whose flows rest on readings in the spans. A day also rests on the nearest on either side."""
+    reached = _days_within(spans, days)
+    for start, stop in spans:
+        first, after = _rows_within(days, (start, stop))
+        for outward in (days[:first][::-1], days[after:]):
+            for day in takewhile(lambda day: day not in reached, map(int, outward)):
+                low, high = reach(day * DAY_MS, (day + 1) * DAY_MS)
+                if high <= start or stop <= low:
+                    break
+                reached.add(day)
+    return reached
+
+
+def _rows_within(days: Ints, span: Span) -> tuple[int, int]:
+    return int(days.searchsorted(span[0] // DAY_MS)), int(days.searchsorted((span[1] - 1) // DAY_MS, "right"))
+
+
+class _ConfigEdit(NamedTuple):
+    revision: int | None
+    detail: str
+    spans: list[Span]  # in which it can change a flow
+    moves_approvals: bool  # a station's names say which are its own
+
+
+class _FilePart(NamedTuple):
+    """One part of a station's file: its own keys, a unit or a rating."""
+
+    name: str  # as messages have it, such as `ratings[2]`
+    keys: Mapping[str, Any]
+
+
+def _file_parts(station: Station, rating_set: str) -> dict[_Place, _FilePart]:
+    """Split a station's file into its own keys, its units and the ratings of one set."""
+    own = station.model_dump(exclude={*_KEYS_WITHOUT_EFFECT, "units", "ratings"}, by_alias=True)
+    parts: dict[_Place, _FilePart] = {("station",): _FilePart("", own)}
+    for number, unit in enumerate(station.units, 1):
+        parts["unit", unit.name] = _FilePart(f"units[{number}]", unit.model_dump(by_alias=True))
+    for number, rating in enumerate(station.ratings, 1):
+        if rating.set == rating_set:
+            keys = rating.model_dump(exclude=_RATING_KEYS_WITHOUT_EFFECT, by_alias=True)
+            parts[_place_of(rating)] = _FilePart(f"ratings[{number}]", keys)
+    return parts
+
+
+def _place_of(rating: Rating) -> _Place:
+    return "rating", rating.units, rating.start
+
+
+def _spans_in_force(station: Station, rating_set: str) -> dict[_Place, list[Span]]:
+    spans = defaultdict(list)
+    for timeline in plan_of(station, station.ratings_of(rating_set)) if rating_set in station.sets else ():
+        for period in timeline:
+            if period.rating:
+                spans[_place_of(period.rating)].append((period.start, period.stop))
+    return spans
+
+
+def _value_in_file(rating_set: str, place: _Place, key: str | None, station: Station | None) -> object:
+    """Return the value of a key in one part of a station's file, or with no key, whether that part is there."""
+    part = _file_parts(station, rating_set).get(place) if station else None
+    return part.keys.get(key) if part and key else part is not None
+
+
+def _describe_differences(old: _FilePart | None, new: _FilePart | None) -> Iterator[tuple[str | None, str]]:
+    if old and new:
+        for key in dict.fromkeys([*new.keys, *old.keys]):
+            if (was := old.keys.get(key)) != (now := new.keys.get(key)):
+                yield key, f"{new.name}.{key} changed from {_value_text(was)} to {_value_text(now)}".lstrip(".")
+    elif part := new or old:
+        yield None, f"{part.name} was {'added' if new else 'removed'}: {_value_text(part.keys)}"
+
+
+def _value_text(value: object) -> str:
+    plain = jsonable(value)
+    if isinstance(plain, dict):
+        given = {key: item for key, item in plain.items() if item is not None}
+        pairs = ", ".join(f"{key} = {_value_text(item)}" for key, item in given.items())
+        return str(given["series"]) if list(given) == ["series"] else f"{{{pairs}}}"
+    if isinstance(plain, list):
+        return _value_text(plain[0]) if len(plain) == 1 else f"[{', '.join(map(_value_text, plain))}]"
+    text = "nothing" if plain is None else str(plain).lower() if isinstance(plain, bool) else str(plain)
+    return text.removesuffix(".0") if isinstance(plain, float) else text.removesuffix("T00:00:00")

@@ -1,0 +1,234 @@
+"""The `diff` command: show how the exported flows have changed between two moments, and why.
+
+This module reads the record at both moments. `analysis.diff` finds the causes.
+"""
+
+import logging
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
+from functools import cache
+from pathlib import Path, PureWindowsPath
+
+import numpy as np
+
+from pumpflow.analysis.changes import Changes
+from pumpflow.analysis.diff import (
+    DaysReached,
+    Difference,
+    ReadingsChange,
+    RevisionOutline,
+    StationMoment,
+    difference_between,
+)
+from pumpflow.commands.options import RevisionOrTime, Stations, UnitsOptions, WebPage, stations_argument, units_option
+from pumpflow.commands.record.approved import PublishedFlows
+from pumpflow.commands.record.flows import StationFlows
+from pumpflow.commands.record.folder import WorkspaceFolder
+from pumpflow.commands.record.ownerless import parse_kept_stations, warn_of_ownerless
+from pumpflow.commands.record.view import View, for_stations, revision_at
+from pumpflow.commands.text import Lines, Output, json_in_units, table, wrote_report
+from pumpflow.engine.gauges import Gauge
+from pumpflow.engine.series import changed_times, read_whole
+from pumpflow.plumbing.clock import ALWAYS, DAY_MS, FOREVER, Span, ranges_of_dates
+from pumpflow.plumbing.files import write_bytes
+from pumpflow.plumbing.mentions import mention
+from pumpflow.plumbing.unit_systems import OutputUnits, UnitsName
+from pumpflow.plumbing.wording import count, listed, number
+from pumpflow.schemas.daily import Daily
+from pumpflow.schemas.errors import InputError, PumpflowError, combined_error
+from pumpflow.schemas.model import COMMAND_LINE, option
+from pumpflow.schemas.result import ResultList
+from pumpflow.schemas.settings import ConfigTexts
+from pumpflow.schemas.station import Station
+from pumpflow.store.ledger.events import Approval, Event, Loading
+from pumpflow.store.ledger.revisions import IndexedSeries
+from pumpflow.store.series.stored import StoredSeries
+
+_MOST_ROWS = 10
+
+
+class DiffOptions(UnitsOptions):
+    stations: Stations = stations_argument()
+    since: RevisionOrTime = option(..., "the earlier flows; a date means its end", "REVISION|DATE")
+    until: RevisionOrTime | None = option(None, "the later flows (default: now, with today's config)", "REVISION|DATE")
+    report: WebPage | None = option(None, "also write a notice for the data's users", "FILE.html")
+    units: UnitsName = units_option()
+    full: bool = option(False, "list every day and every cause", only=COMMAND_LINE)
+
+
+def diff(folder: WorkspaceFolder, options: DiffOptions) -> ResultList[Difference]:
+    """Compare the named stations, or all those of either moment. Any station's error is raised after the rest."""
+    report, after = folder.output(options.report), folder.at(options.until).view()
+    before = after.at(revision_at(after.store, options.since))
+    warn_of_ownerless(after, Approval)
+    journal, gone = _StoreJournal(after), sorted(before.stations.good.keys() - after.stations.owners.keys())
+
+    def compare(name: str) -> Difference:
+        if name in gone and after.stations.broken:
+            raise InputError(f"{name} is not compared, because a station file that has a mistake may be its own.")
+        names = [name] if name in gone else after.stations.get(name).names
+        new = Daily.none(name, "") if name in gone else PublishedFlows(StationFlows(after, name)).daily()
+        changes = Changes.between(_earlier_flows(before, names), new)
+        return difference_between(name, changes, _moment(before, names), _moment(after, names), journal)
+
+    stations = list(dict.fromkeys(options.stations)) or [*after.stations.names(), *gone]
+    compared, errors = for_stations(after, stations, compare)
+    found, failures = ResultList(compared), list(errors.values())
+    try:
+        if report:
+            _write_notice(report, found, before, after, list(errors), options.output_units)
+    except PumpflowError as error:
+        failures.append(error)
+    if failure := combined_error(failures):
+        raise failure.with_result(found)
+    return found
+
+
+def _earlier_flows(view: View, names: Sequence[str]) -> Daily:
+    """Return what the station exported then, under any name that it has had, or no days if it could not be exported."""
+    try:
+        if name := view.stations.owner_of(names):
+            return PublishedFlows(StationFlows(view, name, warns=False)).daily()
+    except InputError as error:
+        logging.getLogger("pumpflow").warning(f"{names[0]} had no flows then, so all of its days are new. {error}")
+    return Daily.none(names[0], "")
+
+
+def _write_notice(
+    path: Path, found: list[Difference], before: View, after: View, not_compared: list[str], units: OutputUnits
+) -> None:
+    from pumpflow.reports.html.notice import Edition, revision_notice  # only a report needs Jinja and Plotly
+
+    editions = [
+        Edition(view.snapshot.number, view.revised if view.snapshot.number else None) for view in (before, after)
+    ]
+    metadata = {name: station.metadata for name, station in after.stations.good.items()}
+    write_bytes(path, revision_notice(found, editions, metadata, not_compared, units))
+
+
+def _moment(view: View, names: Sequence[str]) -> StationMoment:
+    name, index = view.stations.owner_of(names), view.snapshot.index
+
+    def gauges() -> list[Gauge] | None:
+        if not name or name in view.stations.broken:
+            return None
+        flows = StationFlows(view, name, warns=False)
+        with suppress(InputError):
+            return flows.inputs.gauges
+        return []
+
+    station = view.stations.good.get(name or "")
+    return StationMoment(names, view.snapshot.number, index.undone(), index.given_up(), bool(name), station, gauges)
+
+
+class _StoreJournal:
+    """Reads the store for `analysis.diff`, once for all stations.
+
+    A revision lists the whole fleet's series, so only its outline is kept.
+    """
+
+    def __init__(self, view: View) -> None:
+        self._view, self._configs = view, dict[tuple[str, ...], ConfigTexts | None]()
+        self._view_at, self._outline = cache(view.at), cache(self._read_outline)
+        self._series_index = cache(self._read_series_index)
+
+    def outlines(self, numbers: Iterable[int]) -> Iterator[RevisionOutline]:
+        return filter(None, map(self._outline, sorted(numbers)))
+
+    def moment_at(self, revision: int, names: Sequence[str]) -> StationMoment:
+        return _moment(self._view_at(revision), names)
+
+    def stations_kept(self, config: ConfigTexts, files: Iterable[str]) -> dict[str, Station] | None:
+        kept = parse_kept_stations(tuple((file, config[file]) for file in sorted(files) if file in config))
+        return None if kept.broken else {name: kept.good[owner] for name, owner in kept.owners.items()}
+
+    def changed_spans(self, revision: int, series: str, span: Span, reached: DaysReached) -> list[Span]:
+        old, new = self._series_at(revision - 1, series), self._series_at(revision, series)
+        if old is None or new is None:  # a revision is lost, so the change may be anywhere
+            return [span]
+        # A night's file often repeats days, which are then not written again. They need not be read either.
+        rewritten = set(old.extents) ^ set(new.extents)
+        start = max(span[0], min((extent.first[0] for extent in rewritten), default=FOREVER))
+        stop = min(span[1], max((extent.last[0] + 1 for extent in rewritten), default=ALWAYS))
+        if start >= stop or not reached([(start, stop)]):
+            return []
+        times = changed_times(read_whole(old, start, stop), read_whole(new, start, stop))
+        runs = np.split(times, np.flatnonzero(np.diff(times // DAY_MS) > 1) + 1)
+        return [(int(run[0]), int(run[-1]) + 1) for run in runs if len(run)]
+
+    def _series_at(self, number: int, series_id: str) -> StoredSeries | None:
+        """Return a series as it was at a revision, or None if that revision is lost."""
+        index, objects = self._series_index(number), self._view.store.objects
+        if index is None:
+            return None
+        if series_id not in index:
+            return StoredSeries(objects, series_id)
+        return StoredSeries.from_object(objects, index[series_id].extents)
+
+    def _read_outline(self, number: int) -> RevisionOutline | None:
+        if not (revision := self._view.snapshot.revision(number)):
+            return None
+        if (pages := revision.config_pages) not in self._configs:
+            self._configs[pages] = self._view.store.snapshot_of(revision).index.config
+        event = revision.event
+        return RevisionOutline(
+            number, event.kind, event.summary(), list(_readings_changes(event)), self._configs[pages]
+        )
+
+    def _read_series_index(self, number: int) -> Mapping[str, IndexedSeries] | None:
+        revision = self._view.snapshot.revision(number)
+        return self._view.store.snapshot_of(revision).index.series if revision else None
+
+
+def _readings_changes(event: Event) -> Iterator[ReadingsChange]:
+    reason = f" ({event.reason})" if isinstance(event, Loading) and event.reason else ""
+    for load in event.loaded():
+        spans = {series.id: [(series.first, series.last + 1)] for series in load.series}
+        yield ReadingsChange(PureWindowsPath(load.file).name + reason, spans, is_load=True)
+    for one in event.corrections_made():
+        yield ReadingsChange(f"{one.series} {one.label()} ({one.reason})", {one.series: one.spans}, is_load=False)
+
+
+def _text(differences: list[Difference], options: DiffOptions) -> Lines:
+    if not differences:
+        return
+    units = options.output_units
+    found = units.converted(differences)
+    differing = [one for one in found if one.days_added or one.is_revised]
+    between = f"from revision {found[0].since} to {'now' if options.until is None else f'revision {found[0].until}'}"
+    if not differing:
+        yield f"No day differs at {listed([one.station for one in found], 4)}, {between}."
+        return
+    yield f"Daily flows, {between}:"
+    header = ["station", ">days added", ">changed", ">change ac-ft", ">recovered", ">lost", ">requalified"]
+    yield from table(header, map(_counts_row, differing), "  ", units=units)
+    if same := len(found) - len(differing):
+        yield f"No day differs at {count(same, 'other station')}."
+    for one in (one for one in differing if one.is_revised or options.full):
+        yield from _station_text(one, None if options.full else _MOST_ROWS, units)
+
+
+def _counts_row(one: Difference) -> list[str]:
+    counts = one.days_added, one.days_changed, one.days_recovered, one.days_lost, len(one.requalified)
+    added, changed, *others = (f"{days:,}" for days in counts)
+    return [one.station, added, changed, number(one.volume_change_acft, "+z,.2f"), *others]
+
+
+def _station_text(one: Difference, most: int | None, units: OutputUnits) -> Lines:
+    yield f"\n{one.station}"
+    if one.changes:
+        rows = ([day.date, number(day.before_cfs, ",.3f"), number(day.after_cfs, ",.3f")] for day in one.changes[:most])
+        yield from table(["date", ">before cfs", ">after cfs"], rows, "  ", units=units)
+    if most and len(one.changes) > most:
+        yield f"  and {len(one.changes) - most:,} more; {mention(full=True)} lists them"
+    if one.requalified:
+        dates = ranges_of_dates(day.date for day in one.requalified)
+        yield f"  Only the qualifier differs on {listed(dates, most or len(dates))}."
+    causes = [cause for cause in one.causes if not (most and cause.only_adds_days)]
+    if causes:
+        yield from table([">revision", "kind", "cause"], ([one.revision, one.kind, one.detail] for one in causes), "  ")
+    if others := len(one.causes) - len(causes):
+        yield f"  and {others:,} more that only added days; {mention(full=True)} lists them"
+
+
+DIFF_OUTPUT = Output(_text, json_in_units, wrote_report)

@@ -1,1 +1,0 @@
-"""`diff`: how the published flows have changed, and why."""
