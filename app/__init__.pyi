@@ -3,14 +3,17 @@ from .analysis.attention import StationStatus as StationStatus
 from .analysis.diff import Difference as Difference
 from .analysis.impact import Impact as Impact
 from .analysis.totals import PeriodTotals as PeriodTotals
+from .analysis.traces import Traces as Traces
 from .analysis.uncertainty import VolumeUncertainty as VolumeUncertainty
 from .commands.approve import Approved as Approved
 from .commands.correct.correct import Corrected as Corrected
+from .commands.explain import Explanation as Explanation
 from .commands.export import Exported as Exported
 from .commands.fetch.fetch import FetchReport as FetchReport
 from .commands.history import HistoryEntry as HistoryEntry
 from .commands.load.load import LoadReport as LoadReport
 from .commands.look import Look as Look
+from .commands.plot import Plotted as Plotted
 from .commands.record.flows import FlowSummary as FlowSummary
 from .commands.reload import Reloaded as Reloaded
 from .commands.revert import Reverted as Reverted
@@ -29,9 +32,6 @@ from .schemas.errors import PumpflowError as PumpflowError
 from .schemas.finding import Findings as Findings
 from .schemas.result import Result as Result
 from .schemas.result import ResultList as ResultList
-from .schemas.results.drawing import Plotted as Plotted
-from .schemas.results.drawing import Traces as Traces
-from .schemas.results.explain import Explanation as Explanation
 from .schemas.results.stations import StationEntry as StationEntry
 from .sources.dbhydro import CatalogueEntry as CatalogueEntry
 from .workspace import Workspace as Workspace
