@@ -292,7 +292,7 @@ DesignSpeeds = Annotated[
 
 
 class DatedSpeeds(Model):
-    """These two keys of a rating's block say which of several design speeds the rating starts with."""
+    """A block's `design_rpm` and `from` are read first, to find which of several design speeds it starts with."""
 
     design_rpm: DesignSpeeds
     start: LocalTime | None = Field(None, alias="from")

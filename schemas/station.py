@@ -31,7 +31,7 @@ StandardUncertainty = Annotated[Number, Field(ge=0, le=100)]
 
 
 class Thresholds(Model):
-    """These limits say when a stage reading is suspect. None of them changes a flow."""
+    """Thresholds say when a stage reading is suspect. None of them changes a flow."""
 
     spike_ft: Positive = 1.0
     flat_hours: Positive = 48.0
@@ -64,7 +64,7 @@ class Checks(Thresholds):
 
 
 class DatedSeries(Model):
-    """A role, such as the headwater, is played by this series from `start` until the next entry starts."""
+    """A dated series plays a role, such as the headwater, from `start` until the next in its list starts."""
 
     series: Annotated[str, Field(min_length=1)]
     start: LocalTime | None = Field(None, alias="from")

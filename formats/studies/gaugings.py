@@ -71,7 +71,7 @@ class Conditions:
 
 
 class _ConditionsReader:
-    """This reads each gauging's conditions from the table, or else from the record, and gathers warnings."""
+    """A reader takes each gauging's conditions from the table, or else from the record, and gathers warnings."""
 
     def __init__(self, table: StudyTable, study: Study, record: RecordLookup) -> None:
         self._table, self._study, self._record = table, study, record
@@ -251,7 +251,7 @@ class _ConditionsReader:
 
 
 class _FlowCells(NamedTuple):
-    """These cells of a row give the gauged flow and say how it is to be used."""
+    """A row's other cells, besides its conditions, give the gauged flow and say how it is to be used."""
 
     q_cfs: float  # of all the units that ran
     uncertainty_pct: float

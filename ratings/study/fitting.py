@@ -38,7 +38,7 @@ _TABLE_ROWS = 12
 
 
 class FitRefusedError(InputError):
-    """The points cannot give the coefficients and their limits."""
+    """A fit is refused if its points cannot give the coefficients and their limits."""
 
 
 class Coefficient(Result):
