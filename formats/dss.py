@@ -1,4 +1,4 @@
-"""HEC-DSS files, through the Corps of Engineers' `hecdss`."""
+"""Opening HEC-DSS files through the Corps of Engineers' `hecdss`, for both reading and export."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -12,6 +12,7 @@ MISSING = -3.4028234663852886e38
 
 
 def library() -> Any:
+    """Import and return `hecdss`, which is optional, or explain why it cannot be used."""
     try:
         import hecdss
 
@@ -27,7 +28,7 @@ def library() -> Any:
 
 @contextmanager
 def opened(path: Path, shown: str) -> Iterator[Any]:
-    """Opening may write to the file, so `path` is always a copy. `shown` is its name in messages."""
+    """Open a DSS file, whose name in messages is `shown`. Opening may write to it, so `path` is always a copy."""
     hecdss = library()
     try:
         file = hecdss.HecDss(str(path))

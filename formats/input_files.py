@@ -15,12 +15,15 @@ DATA_ENDINGS = (".csv", ".tsv", ".txt", ".dat", ".xlsx", ".xlsm", ".xls", ".parq
 
 
 def is_hidden(path: Path) -> bool:
-    """Dot files, and what Windows and Excel leave in folders."""
+    """Return whether a file is a dot file, or one that Windows or Excel leaves in folders."""
     return path.name.startswith((".", "~$")) or path.name.lower() in ("desktop.ini", "thumbs.db")
 
 
 def expand(given: Path) -> list[Path]:
-    """Windows shells pass a pattern on as it is. Matches and a folder's files come in order of name."""
+    """Return the files that a path, a folder or a pattern stands for, in order of name.
+
+    Patterns are expanded here because Windows shells pass them on as they are.
+    """
     given = Path(with_home(given))
     if given.is_dir():
         return _files_in(given)
@@ -35,7 +38,7 @@ def expand(given: Path) -> list[Path]:
 
 
 def _matches(pattern: Path) -> list[Path]:
-    """`glob` passes over a folder that it cannot read, so each that it looks into is listed too."""
+    """Return a pattern's matches, and raise for any folder that cannot be read, which `glob` would pass over."""
     searched = _matches(pattern.parent) if set("*?[") & set(str(pattern).removeprefix(pattern.anchor)) else []
     found = sorted(Path(match) for match in glob.glob(str(pattern), recursive=True))  # noqa: PTH207
     for folder in filter(Path.is_dir, [*searched, *(found if pattern.name == "**" else [])]):

@@ -1,4 +1,4 @@
-"""What the codes and qualities beside readings mean."""
+"""What the codes and qualities beside readings mean: missing, estimated, provisional, approved or good."""
 
 import re
 from collections.abc import Iterable, Mapping
@@ -18,7 +18,7 @@ _SEPARATOR = re.compile(r"[:,;|+]")
 
 
 def code_key(text: str) -> str:
-    """Without case, spaces and punctuation. A spreadsheet's 24.0 is 24."""
+    """Return a code without its case, spaces and punctuation, for comparing codes. A spreadsheet's 24.0 becomes 24."""
     if _NUMBER.fullmatch(text):
         return f"{float(text):.15g}"
     return re.sub(r"[\s_'’./-]", "", text.casefold())
@@ -48,13 +48,15 @@ _CLASSES = {"bad": "missing", "uncertain": "estimated", "good": "good"}
 
 
 class Meaning(NamedTuple):
+    """The status bits that a code or quality stands for, and which of its parts nothing explains."""
+
     status: int
     unknown: tuple[str, ...] = ()  # the parts that nothing explains
     own: tuple[tuple[str, str], ...] = ()  # the parts that a user or a layout explained, and how
 
 
 class Mark(NamedTuple):
-    """The text in a reading's code, or in its quality."""
+    """The text of a reading's code or of its quality, and which of the two it is."""
 
     text: str
     is_code: bool
@@ -66,33 +68,35 @@ def quality_numbers(marks: Iterable[Mark]) -> set[str]:
 
 
 class Codebook:
+    """The meanings of codes and qualities: those that a user or a source system gives, and then the usual ones."""
+
     def __init__(self, own: Mapping[str, str]) -> None:
         self._own = {code_key(code): meaning for code, meaning in own.items() if meaning in MEANINGS}
 
     def meaning(self, mark: Mark) -> Meaning:
-        """A compound such as P:e means all that its parts do."""
+        """Return what a code or quality means. A compound such as P:e means all that its parts do."""
         if (whole := self._of_word(mark)).unknown:
             parts = [self._of_words(mark._replace(text=part.strip())) for part in _SEPARATOR.split(mark.text)]
             return _together(parts)
         return whole
 
     def lone_number(self, marks: Iterable[Mark]) -> str | None:
-        """Return the only quality number among some marks, if nothing explains it. It is taken as good."""
+        """Return the only quality number among some marks, if nothing explains it. Such a number is taken as good."""
         numbers = quality_numbers(marks)
         return min(numbers) if len(numbers) == 1 and self.meaning(Mark(min(numbers), False)).unknown else None
 
     def with_lone_number(self, marks: Iterable[Mark], had: Iterable[str] = ()) -> "Codebook":
-        """Return the book in which a series' only quality number is good, unless it has `had` a number as a code."""
+        """Return a codebook in which a series' only quality number is good, unless it has `had` a numeric code."""
         number = None if any(map(_NUMBER.fullmatch, had)) else self.lone_number(marks)
         return Codebook(self._own | {number: "good"}) if number else self
 
     def unexplained(self, marks: Iterable[Mark]) -> list[Mark]:
-        """Return those of all a series' marks whose meaning is unknown."""
+        """Return the marks whose meaning is unknown, given all the marks of one series."""
         book = self.with_lone_number(marks := list(marks))
         return [mark for mark in marks if book.meaning(mark).unknown]
 
     def _of_words(self, mark: Mark) -> Meaning:
-        """Spaces separate codes only if each is one: "Not approved" is not two."""
+        """Return the meaning of several words, which are separate codes only if each is one, unlike "Not approved"."""
         whole = self._of_word(mark)
         parts = _together([self._of_word(mark._replace(text=word)) for word in re.split(r"[ /]+", mark.text)])
         return parts if whole.unknown and not parts.unknown else whole

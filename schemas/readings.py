@@ -1,4 +1,4 @@
-"""Readings on their way from a user's file to the store."""
+"""The models of readings on their way from a user's file to the store, and of what a load did with them."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, fields
@@ -48,7 +48,7 @@ class SeriesInfo:
 
     @classmethod
     def of(cls, holder: object) -> "SeriesInfo":
-        """Take the declarations from an object that has them as attributes."""
+        """Copy a series' declarations from an object that has them as attributes."""
         return cls(*(getattr(holder, declared.name) for declared in fields(cls)))
 
 
@@ -57,7 +57,7 @@ def _as_tuples(value: Any) -> Any:
 
 
 class Batch(NamedTuple):
-    """Some rows of one series, as `READINGS`, in the file's order. Times may repeat or be unsorted."""
+    """Some rows of one series, with the schema `READINGS`, in the file's order. Times may repeat or be unsorted."""
 
     series: SeriesInfo
     rows: pa.Table
@@ -65,16 +65,16 @@ class Batch(NamedTuple):
 
 @dataclass(frozen=True)
 class Origin:
-    """Of a file that was fetched."""
+    """Where a fetched file came from, and which of its series and days are wanted."""
 
     name: str  # for messages and the history
     wanted: Mapping[str, tuple[int, int]]  # the series to take, by id or name, each with its [start, stop)
-    known: frozenset[str]  # all that stations and sources name, of which a file may lack any
-    declared: SeriesInfo | None  # by a catalogue, of the file's one series
+    known: frozenset[str]  # every series that stations and sources name, any of which a file may lack
+    declared: SeriesInfo | None  # what a catalogue says of the file's one series
 
 
 class ReadOptions(FileOptions):
-    """What the user says about a file, and what the workspace knows."""
+    """The user's options for reading a file, with what the workspace knows that bears on it."""
 
     utc_offset_hours: float = -5.0
     now_ms: int = FOREVER  # on the workspace's clock
@@ -88,13 +88,15 @@ class ReadOptions(FileOptions):
 
 @dataclass
 class ReadNotes:
-    """What a reader has to tell the user besides the readings. It fills this as it goes."""
+    """What a reader has to tell the user besides the readings, which it fills in as it goes."""
 
     format: str = ""
     notices: list[str] = field(default_factory=list)
     sentinels: dict[str, int] = field(default_factory=dict)  # by series id
     other_codes: dict[str, Mapping[str, int]] = field(default_factory=dict)  # by series id, then code
-    marks: dict[str, Mapping[Mark, int]] = field(default_factory=dict)  # by series id, of readings with values
+    marks: dict[str, Mapping[Mark, int]] = field(
+        default_factory=dict
+    )  # by series id: the marks of its readings that have values
     fraction_read: float = 0.0  # for progress
 
 

@@ -17,7 +17,7 @@ STATIONS_FOLDER = "config/stations"
 
 @dataclass(frozen=True)
 class Stations:
-    """A workspace's station files. A broken one stops only the work that needs it."""
+    """The stations in a workspace's config. A broken station file stops only the work that needs that station."""
 
     good: dict[str, Station]
     broken: dict[str, str]  # the message, by the file's stem
@@ -27,10 +27,11 @@ class Stations:
     measures: dict[str, list[Measure]] = field(default_factory=dict)  # by series, if any station is metric
 
     def only(self, name: str) -> "Stations":
+        """Return the same config, narrowed to one station."""
         return Stations({name: self.get(name)}, {}, self.owners, self.when, measures=self.measures)
 
     def owner_of(self, names: Iterable[str]) -> str | None:
-        """The name of the station that has, or had, the first of these that any has had."""
+        """Return the station that has, or once had, the first of these names that any station has had."""
         return next((self.owners[name] for name in names if name in self.owners), None)
 
     def get(self, name: str) -> Station:
@@ -42,7 +43,7 @@ class Stations:
         raise InputError(f"There is no station {name} in {STATIONS_FOLDER}{self.when}. {suggest(name, self.good)}")
 
     def names(self) -> list[str]:
-        """Every station. A broken file stands under its stem, so that asking for it raises its error."""
+        """Return every station's name. A broken file is listed by its stem, so that getting it raises its error."""
         if not (self.good or self.broken):
             raise InputError(f"{STATIONS_FOLDER}{self.when} has no station yet. Add a .toml file for each station.")
         return sorted({*self.good, *self.broken})
@@ -60,12 +61,13 @@ def read_stations(root: Path) -> Stations:
 
 
 def read_config(root: Path) -> ConfigTexts:
-    """As a revision keeps it."""
+    """Return the text of each config file as a revision stores it, with None for a file that is unreadable."""
     files = _read_texts(root, [*_settings_file(root), *station_files(root)])
     return {shown: text if isinstance(text, str) else None for shown, text in files.items()}
 
 
 def config_at_revision(texts: ConfigTexts) -> ConfigFiles:
+    """Return a revision's stored config files, with an error for each that was unreadable then."""
     return {
         shown: InputError(f"{shown} could not be read at that revision. Choose another.") if text is None else text
         for shown, text in texts.items()
@@ -81,7 +83,7 @@ def settings_in(files: ConfigFiles) -> Settings:
 
 
 def stations_in(files: ConfigFiles, revision: int | None = None) -> Stations:
-    """With a revision, messages say that they are about the files as they were then."""
+    """Parse the station files among `files`. Given a revision, messages say that the files are of that time."""
     stations = Stations({}, {}, {}, "" if revision is None else f" at revision {revision}")
     homes: dict[str, str] = {}
     for file in (file for file in files if file != SETTINGS_FILE):
@@ -131,7 +133,10 @@ def _text_or_raise(content: str | InputError) -> str:
 
 
 def _register_names(stations: Stations) -> None:
-    """A name that two stations have had would give each the other's reloads, so neither may claim it as former."""
+    """Record which station owns each present and former name.
+
+    A name that two stations have had would give each the other's reloads, so a station that claims it is marked broken.
+    """
     good = list(stations.good.values())
     stations.owners.update({name: station.name for station in good for name in station.formerly})
     stations.owners.update({name: name for name in (*stations.good, *stations.broken)})

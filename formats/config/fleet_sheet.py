@@ -12,7 +12,7 @@ import numpy as np
 import pyarrow as pa
 
 from pumpflow.formats.config import toml_file
-from pumpflow.formats.config.toml_text import toml_text, toml_value
+from pumpflow.formats.config.toml_file import toml_text, toml_value
 from pumpflow.formats.small_table import SmallTable, read_small_table
 from pumpflow.plumbing.unit_systems import metric_key
 from pumpflow.plumbing.wording import lines_text

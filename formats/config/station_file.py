@@ -1,4 +1,4 @@
-"""Reading a station file, which may be in metres or Hz, as a `Station` in feet and cfs, and writing its ratings back."""
+"""Reading a station file, which may be in metres or Hz, as a `Station` in feet and cfs, and writing its ratings."""
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
@@ -6,7 +6,7 @@ from datetime import datetime
 from typing import Any
 
 from pumpflow.formats.config import toml_file
-from pumpflow.formats.config.toml_text import toml_text
+from pumpflow.formats.config.toml_file import toml_text
 from pumpflow.plumbing.unit_systems import in_feet, in_metres, is_metric, metric_key, named_as_written, with_our_keys
 from pumpflow.schemas.errors import InputError
 from pumpflow.schemas.rating import SPEED_KEYS, DatedSpeeds, DesignSpeed, Rating
@@ -20,7 +20,10 @@ def station_in(text: str, shown: str) -> Station:
 
 
 def station_of(written: Mapping[str, Any], shown: str) -> Station:
-    """A rating with a dated design speed becomes several. The later ones come last, so blocks keep their numbers."""
+    """Build a `Station` from a station file's keys. `shown` is the file's name in messages.
+
+    A rating with a dated design speed becomes several. The later ones come last, so that blocks keep their numbers.
+    """
     metric = is_metric(written, shown)
     keys, later_speeds, renamed = with_our_keys(written, metric, shown), {}, set()
     unit = keys.pop("speed_unit", None)
@@ -47,7 +50,10 @@ def station_of(written: Mapping[str, Any], shown: str) -> Station:
 
 
 def name_speeds(block: dict[str, Any], stations_unit: object, place: str) -> set[str]:
-    """Only a speed's ratio to the design speed counts, so one in Hz is kept under the keys in rpm. Return those."""
+    """Move a rating block's speeds to the keys that end in rpm, and return the keys that were filled so.
+
+    Only a speed's ratio to the design speed counts, so a speed in Hz needs no conversion.
+    """
     renamed = {ours for ours, written in SPEED_KEYS.items() if written in block}
     for ours in renamed:
         if ours in block:
@@ -65,7 +71,7 @@ def name_speeds(block: dict[str, Any], stations_unit: object, place: str) -> set
 
 
 def _take_later_speeds(block: dict[str, Any], place: str) -> list[DesignSpeed]:
-    """Leave the block with the design speed of its own start."""
+    """Leave a rating block with the design speed at its start, and return its later design speeds."""
     if not isinstance(block.get("design_rpm"), list):
         return []
     dated = toml_file.validate(DatedSpeeds, {key: block[key] for key in ("design_rpm", "from") if key in block}, place)
@@ -79,7 +85,10 @@ def _take_later_speeds(block: dict[str, Any], place: str) -> list[DesignSpeed]:
 
 
 def _ratings_at_later_speeds(station: Station, rating: Rating, speeds: list[DesignSpeed]) -> Iterator[Rating]:
-    """For the units that it still rates then: a rating that another has replaced never comes back."""
+    """Yield a copy of the rating for each later design speed, for the units that it still rates.
+
+    A rating that another has replaced never comes back.
+    """
     own = [unit.name for unit in station.units if rating.covers(unit.name)]
     for speed in speeds:
         units = [name for name in own if speed.start and station.rating_at(rating.set, name, speed.start) is rating]
@@ -93,10 +102,12 @@ def _ratings_at_later_speeds(station: Station, rating: Rating, speeds: list[Desi
 
 
 def rating_blocks(ratings: Sequence[Rating], metric: bool = False) -> str:
+    """Return ratings as the text of `[[ratings]]` blocks, to paste into a station file."""
     return toml_text({"ratings": [written_keys(rating, metric) for rating in ratings]}, ["ratings"])
 
 
 def written_keys(rating: Rating, metric: bool) -> dict[str, Any]:
+    """Return a rating's keys as a station file writes them, in feet or in metres."""
     keys = (in_metres(rating) if metric else rating).model_dump(by_alias=True, exclude_defaults=True)
     keys = {metric_key(key): _round_metric(value) for key, value in keys.items()} if metric else keys
     return {SPEED_KEYS.get(key, key): value for key, value in keys.items()} if rating.speed_unit else keys

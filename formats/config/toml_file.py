@@ -1,13 +1,14 @@
-"""TOML files, validated against a model, with errors that name the file and the key."""
+"""Reading, validating and writing TOML, with errors that name the file and the key."""
 
 import codecs
 import re
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
+from datetime import datetime, time
 from difflib import get_close_matches
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
@@ -16,6 +17,9 @@ from pumpflow.plumbing.files import retry_if_busy
 from pumpflow.ratings.forms import FORMS
 from pumpflow.schemas.errors import InputError
 from pumpflow.schemas.model import Model
+
+if TYPE_CHECKING:
+    from tomlkit.items import Item, Table
 
 M = TypeVar("M", bound=Model)
 
@@ -26,7 +30,7 @@ _DEEP_KEY = re.compile(rf"(?:^|[\[{{,])[ \t]*+(?:{_KEY_PART}[ \t]*+\.[ \t]*+){{{
 
 
 def read_text(path: Path, shown: str) -> str:
-    """The file's text, however Notepad saved it. `shown` is its name in messages."""
+    """Return a file's text, in whichever encoding Notepad saved it. `shown` is the file's name in messages."""
     try:
         raw = retry_if_busy(path.read_bytes)
     except OSError as error:
@@ -42,6 +46,7 @@ def parse(model: type[M], text: str, shown: str) -> M:
 
 
 def keys_of(text: str, shown: str) -> dict[str, Any]:
+    """Parse TOML text, and raise `InputError` if it is not valid. `shown` is its name in messages."""
     try:
         return keys_in(text, shown)
     except ValueError as error:  # not only the parser's own: a number can have too many digits
@@ -51,11 +56,13 @@ def keys_of(text: str, shown: str) -> dict[str, Any]:
 
 
 def keys_in(text: str, shown: str) -> dict[str, Any]:
+    """Parse TOML text within the limit on nesting, and let the parser's `ValueError` through."""
     with suppress(RecursionError):
         if not _DEEP_KEY.search(text) and _is_within(keys := tomllib.loads(text), _MOST_NESTING):
             return keys
     raise InputError(
-        f"{shown}: lists or tables are nested more than the limit of {_MOST_NESTING} deep. Remove the extra brackets or dots."
+        f"{shown}: lists or tables are nested more than the limit of {_MOST_NESTING} deep. "
+        "Remove the extra brackets or dots."
     )
 
 
@@ -102,3 +109,48 @@ def _cure_for_unknown(model: type[Model], key: str) -> str:
         return f"It belongs to another table: a key is part of the last [table] or [[table]] above it.{with_unit}"
     close = get_close_matches(key.lower(), known, n=1)
     return f"Did you mean {close[0]}?" if close else "Remove it."
+
+
+def toml_text(keys: Mapping[str, Any], tables: Sequence[str] = ()) -> str:
+    """Return keys as a TOML file. The keys named in `tables` come last, as `[table]`, or as `[[table]]` for a list."""
+    import tomlkit  # slow to import, and most commands write no TOML
+
+    def table_of(own: Mapping[str, Any]) -> "Table":
+        table = tomlkit.table()  # given a plain dict, tomlkit would move its inline tables to the end
+        table.update({key: _item(value, row_per_line=True) for key, value in own.items()})
+        return table
+
+    document = tomlkit.document()
+    document.update(table_of({key: value for key, value in keys.items() if key not in tables}))
+    for name in filter(keys.get, tables):
+        if isinstance(keys[name], Mapping):
+            document[name] = table_of(keys[name])
+        else:
+            document[name] = blocks = tomlkit.aot()
+            blocks.extend(map(table_of, keys[name]))
+    return tomlkit.dumps(document)
+
+
+def toml_value(value: object) -> str:
+    """Return a value as TOML writes it, on one line."""
+    return _item(value).as_string()
+
+
+def _item(value: Any, row_per_line: bool = False) -> "Item":
+    """Convert a value to the form that a person would type: 200 for 200.0, a date for its midnight, tables inline."""
+    import tomlkit
+
+    if isinstance(value, tuple | list):
+        array = tomlkit.array()
+        array.extend(map(_item, value))
+        return array.multiline(row_per_line and bool(value) and isinstance(value[0], tuple | list))
+    if isinstance(value, Mapping):
+        table = tomlkit.inline_table().add(tomlkit.ws(" "))
+        table.update({key: _item(item) for key, item in value.items()})
+        return table.add(tomlkit.ws(" "))
+    if isinstance(value, datetime) and value.time() == time():
+        value = value.date()
+    elif isinstance(value, float) and repr(value).endswith(".0"):
+        value = int(value)
+    item: Item = tomlkit.item(value)
+    return item

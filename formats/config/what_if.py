@@ -1,4 +1,4 @@
-"""`--with KEY=VALUE`: changes to a rating set that last for one analysis."""
+"""What-if changes to a rating set, written as KEY=VALUE, which last for one analysis."""
 
 import logging
 import re
@@ -8,6 +8,7 @@ from typing import Any
 
 from pumpflow.formats.config import toml_file
 from pumpflow.formats.config.station_file import station_of, written_keys
+from pumpflow.plumbing.mentions import mention
 from pumpflow.plumbing.unit_systems import metric_key
 from pumpflow.ratings.forms import FORMS
 from pumpflow.schemas.errors import InputError, suggest
@@ -18,7 +19,10 @@ _FIXED_KEYS = {"set", "units", "case", "source"}
 
 
 def changed_ratings(station: Station, rating_set: str, changes: Sequence[str]) -> list[Rating]:
-    """`KEY@N=VALUE` changes only the file's Nth rating, and `KEY@all=VALUE` every rating of the set."""
+    """Return a rating set's ratings after some KEY=VALUE changes.
+
+    `KEY@N=VALUE` changes only the file's Nth rating, and `KEY@all=VALUE` changes every rating of the set.
+    """
     unchanged = station.ratings_of(rating_set)
     if not changes:
         return unchanged
@@ -34,10 +38,8 @@ def changed_ratings(station: Station, rating_set: str, changes: Sequence[str]) -
         key, which, value = _parse_change(change, metric)
         now = {n: _current_value(key, station.ratings[n - 1], block, metric) for n, block in written.items()}
         for number in _ratings_meant(station, now, key, which, change):
-            block, deciding = (
-                blocks[number],
-                (*station.ratings[number - 1].coefficient_keys(), "design_rpm", "design_speed"),
-            )
+            block = blocks[number]
+            deciding = (*station.ratings[number - 1].coefficient_keys(), "design_rpm", "design_speed")
             outdated |= {number} if key in deciding and block.get(key) != value else set()
             regauged |= {number} if key == "gauged" else set()
             block[key] = value
@@ -45,7 +47,7 @@ def changed_ratings(station: Station, rating_set: str, changes: Sequence[str]) -
                 block.pop(replaced, None)
     for number in outdated - regauged:
         blocks[number].pop("gauged", None)
-    place = " ".join([station.file, *(f"--with {change}" for change in changes)])
+    place = f"{station.file} {mention(what_if=list(changes))}"
     changed = station_of(keys, place)
     for doubt in (doubt for doubt in changed.doubts() if doubt not in station.doubts()):
         logging.getLogger("pumpflow").warning(f"{place}: {doubt}")
@@ -53,28 +55,30 @@ def changed_ratings(station: Station, rating_set: str, changes: Sequence[str]) -
 
 
 def _parse_change(change: str, metric: bool) -> tuple[str, str | None, Any]:
+    given = mention(what_if=[change])
     match = re.fullmatch(r"\s*(\w+)(?:@(\w+))?\s*=\s*(.+)", change)
     if not match:
-        raise InputError(f"--with {change}: write it as KEY=VALUE, such as a=200.")
+        raise InputError(f"{given}: write it as KEY=VALUE, such as a=200.")
     key, which, text = match.groups()
     keys = {field.alias or name for form in FORMS.values() for name, field in form.model_fields.items()} - _FIXED_KEYS
     keys = {metric_key(key) if metric else key for key in keys} | set(SPEED_KEYS.values())
     if key not in keys:
-        raise InputError(f"--with {change}: {key} is not a key that can be changed. {suggest(key, keys, len(keys))}")
+        raise InputError(f"{given}: {key} is not a key that can be changed. {suggest(key, keys, len(keys))}")
     try:
-        return key, which, toml_file.keys_in(f"value = {text}", f"--with {key}")["value"]
+        return key, which, toml_file.keys_in(f"value = {text}", mention(what_if=[key]))["value"]
     except ValueError:
         return key, which, float(text) if re.fullmatch(r"[+-]?(\.\d+|\d+\.)", text) else text
 
 
 def _current_value(key: str, rating: Rating, block: dict[str, Any], metric: bool) -> object:
-    """The outlet counts by its level, however it was given."""
+    """Return a rating's present value for a key. A centerline is the outlet's level, however that was given."""
     if key.startswith("centerline"):
         rating = rating.with_outlet(rating.outlet_ft)
     return block[key] if isinstance(block.get(key), list) else written_keys(rating, metric).get(key)
 
 
 def _ratings_meant(station: Station, values: dict[int, object], key: str, which: str | None, change: str) -> list[int]:
+    """Return the numbers of the ratings that a change applies to, or ask which is meant if they differ."""
     ratings = {n: station.ratings[n - 1] for n in values}
     if which == "all" or (which is None and len(set(map(repr, values.values()))) == 1):
         return list(ratings)
@@ -83,10 +87,11 @@ def _ratings_meant(station: Station, values: dict[int, object], key: str, which:
     name = f"{station.name}'s set {next(iter(ratings.values())).set}"
     problem = f"{name} has no rating {which}" if which else f"the ratings of {name} differ in {key}"
     value = change.partition("=")[2]
+
+    def choice(which: object) -> str:
+        return "  " + mention(what_if=[f"{key}@{which}={value}"])
+
     choices = [
-        f"  --with {key}@{n}={value}    {ratings[n].label()}, now {'not set' if now is None else now}"
-        for n, now in values.items()
+        f"{choice(n)}    {ratings[n].label()}, now {'not set' if now is None else now}" for n, now in values.items()
     ]
-    raise InputError(
-        "\n".join([f"--with {change}: {problem}. Which is meant?", *choices, f"  --with {key}@all={value}"])
-    )
+    raise InputError("\n".join([f"{mention(what_if=[change])}: {problem}. Which is meant?", *choices, choice("all")]))

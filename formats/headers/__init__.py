@@ -1,1 +1,1 @@
-"""What the top of a table says: its columns, units, datums and zones."""
+"""Working out what the top of a table says: its columns' roles, and its units, datums and time zones."""

@@ -29,7 +29,7 @@ def is_comment(row: Row) -> bool:
 
 
 def is_summary(row: Row) -> bool:
-    """A row such as a spreadsheet's total."""
+    """Return whether a row is a spreadsheet's total, average or the like."""
     words = [cell for cell in row.filled if not is_number(cell) and not cell.startswith("=")]
     return len(words) == 1 and bool(_SUMMARY.fullmatch(words[0]))
 
@@ -42,7 +42,7 @@ def is_units_row(row: Row) -> bool:
 
 
 def blank_rows(block: Block, first: int = 0) -> Bools:
-    """Rows with nothing in them. Looking at a column that is seldom blank `first` saves time."""
+    """Return which rows of a block are empty. Naming a column that is seldom blank as `first` saves time."""
     blank = np.ones(len(block), bool)
     for column in (block.columns[first], *block.columns):
         if not (blank := blank & is_blank(column)).any():
@@ -53,6 +53,8 @@ def blank_rows(block: Block, first: int = 0) -> Bools:
 
 @dataclass(frozen=True)
 class Body:
+    """The rows under a header, with the checks that each has the right number of cells."""
+
     grid: Grid
     names: Sequence[str]  # the header's cells, or what they would be
     rows: Sequence[Row]  # those of the head that are under the header
@@ -60,12 +62,12 @@ class Body:
 
     @property
     def named(self) -> int:
-        """The number of columns up to the last that has a name."""
+        """The number of columns, counted up to the last that has a name."""
         return max((column + 1 for column, name in enumerate(self.names) if name), default=1)
 
     @property
     def width(self) -> int:
-        """That of most rows, which may all end in a separator that the header lacks."""
+        """The number of cells in most rows, which may all end in a separator that the header lacks."""
         usual = Counter(len(row.cells) for row in self.rows).most_common(1)
         return max(usual[0][0], self.named) if usual else len(self.names)
 
@@ -77,47 +79,50 @@ class Body:
         return [cell.lower() for cell in row.filled] == [name.lower() for name in self.names if name]
 
     def check(self, block: Block) -> None:
-        """Refuse a row with too few or too many cells: its values may be in the wrong columns."""
+        """Refuse a row with too few or too many cells, because its values may be in the wrong columns."""
         named = self.named
         for line, cells in block.ragged.items():
-            stops_short = block.open_ended and line == block.lines[-1] and len(cells) < min(named, self._fewest(line))
+            stops_short = (
+                block.open_ended and line == block.lines[-1] and len(cells) < min(named, self._fewest_cells(line))
+            )
             if stops_short or len(cells) < (self.needed or named):
                 problem = f"the row {self.grid.show(cells)} is cut off, with {len(cells)} of {named} cells"
                 raise self.grid.error(line, problem, "Download the file again, or mend or delete that row.")
             if "".join(cells[named:]).strip() or (len(cells) > len(self.names) and self._may_have_shifted(cells)):
-                raise self._too_long(Row(line, cells))
+                raise self._too_many_cells_error(Row(line, cells))
         for column in block.columns[named:]:
             if not (blank := is_blank(column)).all():
-                raise self._too_long(block.row(int(blank.argmin())))
+                raise self._too_many_cells_error(block.row(int(blank.argmin())))
 
-    def _fewest(self, line: int) -> int:
+    def _fewest_cells(self, line: int) -> int:
         """Return the fewest cells that a row of numbers has, among the first rows above a line."""
         above = (row for row in self.rows if row.line < line and not is_comment(row))
         return min((len(row.cells) for row in above if any(map(is_number, row.cells))), default=self.named)
 
     def _may_have_shifted(self, cells: Sequence[str]) -> bool:
-        """An unquoted 1,5 pushes a wide row's empty last cell beyond the columns."""
+        """Return whether an unquoted 1,5 may have pushed a wide row's empty last cell beyond the columns."""
         return (
             self.needed is None
             and self.grid.separator == ","
             and bool(re.search(r"(?:^|,)[-+]?\d+,\d", ",".join(cells)))
         )
 
-    def _too_long(self, row: Row) -> Exception:
+    def _too_many_cells_error(self, row: Row) -> Exception:
         cure = "Name every column, and put quotes around a cell that holds the separator, as 1,5 or 1,000 do."
         problem = f"the row {self.grid.show(row.cells)} has more cells than the {self.named} columns"
         return self.grid.error(row.line, problem, cure if self.grid.separator else "Name every column.")
 
 
 def header_key(header: str) -> str:
-    """A header without its case, spaces and punctuation."""
+    """Return a column's name without its case, spaces and punctuation, for comparing names."""
     return "".join(filter(str.isalnum, header.casefold()))
 
 
 def refuse_cut_number(body: Body, block: Block, numbers: Collection[int], names: Collection[int]) -> None:
-    """Compare the number that ends a file with those above it, in the rows that have the same `names`.
+    """Refuse a text file that seems to stop inside its last number, which would still be well formed.
 
-    `numbers` and `names` are columns. It is refused if it has fewer whole digits or decimals than all of them.
+    The number is refused if it has fewer whole digits or decimals than all those just above it. `numbers` are the
+    columns of numbers, and only rows that agree in the columns `names` are compared.
     """
     if not block.open_ended:
         return
@@ -139,7 +144,7 @@ def refuse_cut_number(body: Body, block: Block, numbers: Collection[int], names:
 
 
 def _numbers_above(block: Block, last: Row, column: int, names: Collection[int]) -> Iterator[str]:
-    """Yield the nearest first."""
+    """Yield the numbers above the last row in its column and its series, nearest first."""
     wanted = block.lines < last.line
     for name in names:
         cells = as_categorical(block.columns[name])
@@ -155,6 +160,7 @@ def _tells_its_length(text: str) -> bool:
 
 
 def _is_shorter(text: str, others: list[str]) -> bool:
+    """Return whether a written number has fewer digits at its end than all the others."""
     own, *theirs = ([len(digits) for digits in re.split(r"\D+", one.lstrip("+-−"))] for one in (text, *others))
     if len(own) > max(map(len, theirs)):  # it has a mark or an exponent that they lack, so its whole digits are there
         return False

@@ -58,6 +58,7 @@ _PLAIN_CODES = Codebook({})
 
 
 def role_of(name: str) -> str | None:
+    """Return the role that a column's name alone suggests, if any."""
     if re.fullmatch(r"#|unnamed: ?\d+", name, re.IGNORECASE):
         return "index"
     if (role := _ROLES.get(header_key(_TIME_REMARK.sub("", name)))) in TIME_ROLES:
@@ -69,7 +70,7 @@ def role_of(name: str) -> str | None:
 
 
 def roles_of(names: Sequence[str], samples: Sequence[Sequence[str]]) -> list[str | None]:
-    """`samples` holds each column's first cells that are not blank."""
+    """Return each column's role, from its name and its `samples`, which are its first cells that are not blank."""
     roles = [_confirm_role(role_of(name), cells) for name, cells in zip(names, samples, strict=True)]
     has_value = "value" in roles
     for column, (name, cells) in enumerate(zip(names, samples, strict=True)):
@@ -81,7 +82,10 @@ def roles_of(names: Sequence[str], samples: Sequence[Sequence[str]]) -> list[str
 
 
 def _confirm_role(role: str | None, cells: Sequence[str]) -> str | None:
-    """A column named Gauge or Channel that holds measurements is a series, not the names of series."""
+    """Return the role that a column's name suggests, or None if its cells belie it.
+
+    A column named Gauge or Channel that holds measurements is a series, not the names of series.
+    """
     if role == "statistic":  # a column named Stat may as well hold a pump's status
         return role if any(map(named_statistic, cells)) else None
     if role in YES_OR_NO_ROLES:
@@ -94,7 +98,7 @@ def _confirm_role(role: str | None, cells: Sequence[str]) -> str | None:
 
 
 def _role_from_cells(cells: Sequence[str]) -> str | None:
-    """Whatever its name, a column of units, datums or zones says what the values mean."""
+    """Return the role of a column whose cells are units, datums, zones or AM and PM, whatever its name."""
     if mostly(_AM_OR_PM.fullmatch, cells):
         return "half"
     if set(cells) == {"m"}:  # a capital is a missing value
@@ -109,15 +113,16 @@ def _role_from_cells(cells: Sequence[str]) -> str | None:
 
 
 def holds_qualities(cells: Sequence[str]) -> bool:
-    """Words such as Good and Estimated. Those that can stand for a missing number prove nothing."""
+    """Return whether most cells are words such as Good, and not only words that stand for a missing number."""
     words = [cell for cell in cells if len(cell) > 1 and not _PLAIN_CODES.meaning(Mark(cell, False)).unknown]
     return len(words) * 2 > len(cells) and not all(map(is_value, words))
 
 
 def has_fractions(cells: Sequence[str]) -> bool:
-    """Whether they are measurements, and so no names or codes."""
+    """Return whether any cell is a number with a fraction, which makes it a measurement, not a name or code."""
     return any(_FRACTION.search(cell) and is_value(cell) for cell in cells)
 
 
 def mostly(test: Callable[[str], object], cells: Sequence[str]) -> bool:
+    """Return whether more than half of the cells pass a test."""
     return len(list(filter(test, cells))) * 2 > len(cells)

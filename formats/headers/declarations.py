@@ -23,12 +23,13 @@ from pumpflow.formats.headers.written_units import (
 from pumpflow.formats.tables.grid import Row, quoted
 from pumpflow.formats.times.spellings import match_spelling
 from pumpflow.formats.times.zones import find_zone, known_zone, zones_in_header, zones_in_prose
+from pumpflow.plumbing.mentions import mention
 from pumpflow.schemas.codes import Codebook, Mark
 from pumpflow.schemas.load_options import EVERY_SERIES
 from pumpflow.schemas.model import datum_name
 from pumpflow.schemas.status import ESTIMATED, PROVISIONAL
 
-_UNIT_CURE = "Give the unit with --unit, like --unit m, or --unit SERIES=m for one series."
+_UNIT_CURE = f"Give the unit, like {mention(unit='m')}, or {mention(unit={'SERIES': 'm'})} for one series."
 # "In metres" is about the values, but not "5 metres from the intake" or "capacity 900 (gpm)".
 _UNIT_IN_PROSE = re.compile(
     r"\bin +([^\s,.;)]+(?: ?/ ?\w+| per \w+)?)|(?:(?<!\d )|(?=\(m\)))[(\[](?!in\)|(?-i:M)\))([^()\[\]]+)[)\]]"
@@ -38,12 +39,12 @@ _UNIT_IN_PROSE = re.compile(
 _SYSTEM = re.compile(r"metric|si", re.IGNORECASE)
 
 
-ZONE_CURE = "Give the zone of the times with --timezone, like --timezone America/New_York."
+ZONE_CURE = f"Give the zone of the times, like {mention(timezone='America/New_York')}."
 _STAMP = re.compile(r"\d:\d\d(?::[\d.]+)?(?: ?[AP]M)? ?\(?[A-Z]+(?:[-+][\d:]+)?")
 
 
 def declared_unit(header: Header, column: int) -> WrittenUnit:
-    """From the name and the row of units together."""
+    """Return the unit and datum that a column's name and the row of units under it declare together."""
     name, cell = header.stem(column), header.units.cell(column)
     above, below = split_header(name)[1], parse_unit(cell)
     if above.written == "in" and any(other.endswith("(out)") for other in header.names):
@@ -57,12 +58,15 @@ def declared_unit(header: Header, column: int) -> WrittenUnit:
         other_unit = above.is_known and above.name and below.name and above[:2] != below[:2]
         if other_unit or len({above.datum, below.datum} - {None}) > 1:
             problem = f"the column {quoted(name)} has {quoted(cell)} under it"
-            raise header.grid.error(header.units.line, problem, f"Declare one unit and one datum. {_UNIT_CURE}", "unit")
+            raise header.grid.error(header.units.line, problem, f"Declare one unit and one datum. {_UNIT_CURE}")
     return (below if below.name else above)._replace(datum=above.datum or below.datum)
 
 
 def column_units(header: Header, columns: Sequence[int], is_one_series: bool) -> list[WrittenUnit]:
-    """With what the titles say. A unit that needs converting is applied, or the load asks which column it is for."""
+    """Return each column's unit and datum, from the header and the titles above it.
+
+    A title's unit that needs converting is either applied, or refused because it is unclear which column it is for.
+    """
     units = {column: declared_unit(header, column) for column in columns}
     for column in columns:
         if title := header.title_of(column):
@@ -76,7 +80,7 @@ def column_units(header: Header, columns: Sequence[int], is_one_series: bool) ->
         if not about and (unit_among(fact.text).factor != 1 or _SYSTEM.fullmatch(fact.text)):
             _refuse_unless_settled(header, fact.row, units)
     stated_on = {fact.row.line for fact in header.facts.of("unit")}
-    for row in header.titles if not header.description.name else ():
+    for row in header.titles if not header.source_system.name else ():
         if row.line not in stated_on and any(unit.factor != 1 for unit in _units_in_prose(" ".join(row.filled))):
             _refuse_unless_settled(header, row, units)
     return list(units.values())
@@ -87,16 +91,16 @@ def _units_in_prose(text: str) -> list[WrittenUnit]:
 
 
 def _has_given_unit(header: Header, column: int) -> bool:
-    """Whether `--unit` settles this column."""
+    """Return whether the user's `unit` option covers this column."""
     name, series = header.names[column], header.options.columns.get(header.chosen.get(column, ""))
     names = {name, split_header(header.stem(column))[0], series, header.options.series}
     return not header.options.unit.keys().isdisjoint({EVERY_SERIES, *names})
 
 
 def _check_applied(header: Header, column: int, line: int, text: str, unit: WrittenUnit) -> None:
-    if fault := unapplied_words(text, unit):
+    if fault := unapplied_words(text, unit, header.names[column]):
         problem, cure = fault
-        raise header.grid.error(line, f"{quoted(text)} {problem}", cure.format(column=header.names[column]), "unit")
+        raise header.grid.error(line, f"{quoted(text)} {problem}", cure)
 
 
 def _unit_in_title(title: str) -> WrittenUnit:
@@ -106,7 +110,10 @@ def _unit_in_title(title: str) -> WrittenUnit:
 
 
 def _columns_meant(header: Header, fact: Fact) -> dict[int, str]:
-    """A row with a unit over each column, or a line under one that names a column."""
+    """Return the columns that a stated unit is for, each with the text of its unit.
+
+    The title may be a row with a unit over each column, or a line under one that names a column.
+    """
     if len(fact.row.filled) > 2 and all(parse_unit(cell).has_quantity for cell in fact.row.filled[1:3]):
         return {column: cell for column, cell in enumerate(fact.row.cells) if column and cell}
     named = [column for column, name in enumerate(header.names) if name.casefold() == fact.above.casefold() != ""]
@@ -114,29 +121,29 @@ def _columns_meant(header: Header, fact: Fact) -> dict[int, str]:
 
 
 def _stated_unit(header: Header, fact: Fact, text: str) -> WrittenUnit:
-    """`Unit: 3` and `Unit: North pump` are about a pump, and `Unit: M` may be."""
-    if _SYSTEM.fullmatch(text) or (text == "M" and not header.description.name):
-        _refuse_unless_settled(header, fact.row, {column: WrittenUnit() for column in header.having(None, "value")})
+    """Parse a title's unit, allowing that `Unit: 3` and `Unit: North pump` are about a pump, as `Unit: M` may be."""
+    if _SYSTEM.fullmatch(text) or (text == "M" and not header.source_system.name):
+        _refuse_unless_settled(header, fact.row, {column: WrittenUnit() for column in header.with_role(None, "value")})
         return WrittenUnit()
     unit = unit_among(text)
-    return unit if unit.has_quantity or unit.datum or header.description.name else WrittenUnit()
+    return unit if unit.has_quantity or unit.datum or header.source_system.name else WrittenUnit()
 
 
 def _merge_units(header: Header, row: Row, column: int, own: WrittenUnit, stated: WrittenUnit) -> WrittenUnit:
     if own.name == stated.name and own.factor != stated.factor and not _has_given_unit(header, column):
         problem = f"{quoted(' '.join(row.filled))} is not the unit of the column {quoted(header.names[column])}"
-        raise header.grid.error(row.line, problem, _UNIT_CURE, "unit")
+        raise header.grid.error(row.line, problem, _UNIT_CURE)
     return (own if own.name else stated)._replace(datum=own.datum or stated.datum)
 
 
 def _refuse_unless_settled(header: Header, row: Row, units: dict[int, WrittenUnit]) -> None:
-    if not (header.options.unit or header.having("unit") or all(unit.name for unit in units.values())):
+    if not (header.options.unit or header.with_role("unit") or all(unit.name for unit in units.values())):
         problem = f"it is not clear which values have the unit in {quoted(' '.join(row.filled))}"
-        raise header.grid.error(row.line, problem, _UNIT_CURE, "unit")
+        raise header.grid.error(row.line, problem, _UNIT_CURE)
 
 
 def declared_zone(header: Header, time: TimeColumns) -> str | None:
-    """That of the time columns' names, or else of the titles."""
+    """Return the time zone that the time columns' names declare, or else the one that the titles do."""
     text = _time_headings(header, time)
     named, stated = zones_in_header(text), header.facts.of("zone")
     zones = [known_zone(zone) for zone in named or [fact.text for fact in stated]]
@@ -145,7 +152,7 @@ def declared_zone(header: Header, time: TimeColumns) -> str | None:
         return next(iter(regions), zones[0] if len(zones) == 1 else None)
     if None in zones or len({find_zone(zone) for zone in zones if zone}) > 1:
         line, text = (header.line, text) if named else (stated[0].row.line, " or ".join(fact.text for fact in stated))
-        raise header.grid.error(line, f"it is not clear which time zone {quoted(text)} means", ZONE_CURE, "timezone")
+        raise header.grid.error(line, f"it is not clear which time zone {quoted(text)} means", ZONE_CURE)
     if not zones:
         _refuse_utc_dates(header, time)
     return zones[0] if zones else None
@@ -160,12 +167,13 @@ def declared_datum(header: Header) -> str | None:
 def unclear_datum_cure(header: Header) -> str | None:
     """Return the cure for a stage with no datum, if the titles speak of a datum that cannot be applied."""
     rows = [fact.row for fact in header.facts.of("datum")]
-    rows += [row for row in header.titles if not header.description.name and any_datums_named(" ".join(row.filled))]
+    rows += [row for row in header.titles if not header.source_system.name and any_datums_named(" ".join(row.filled))]
     if not rows:
         return None
     return (
-        f"{quoted(' '.join(rows[0].filled))} may not be the datum of the readings. Give theirs with --datum. "
-        "If they are heights above a gauge's zero, give that a name, and its level in the station's datum_offsets."
+        f"{quoted(' '.join(rows[0].filled))} may not be the datum of the readings. "
+        f"Give theirs with {mention('datum')}. If they are heights above a gauge's zero, give that a name, "
+        "and its level in the station's datum_offsets."
     )
 
 
@@ -182,12 +190,15 @@ def _datums_in(fact: Fact) -> list[str]:
 
 
 def declared_status(header: Header) -> int:
-    """That of a title such as `Status: Provisional`."""
+    """Return the status bits that a title such as `Status: Provisional` gives to all of a table's readings."""
     return _status_in(header.facts.text("quality"))
 
 
 def _status_in(text: str) -> int:
-    """`Status: Offline` is about the logger as it is now, and so makes no reading missing."""
+    """Return the estimated and provisional bits that a title's status stands for.
+
+    `Status: Offline` is about the logger as it is now, and so makes no reading missing.
+    """
     return Codebook({}).meaning(Mark(text, False)).status & (ESTIMATED | PROVISIONAL) if len(text) > 1 else 0
 
 
@@ -206,17 +217,20 @@ def _rows_have_zones(header: Header, time: TimeColumns) -> bool:
 
 
 def _refuse_utc_dates(header: Header, time: TimeColumns) -> None:
-    """Some programs write any date as its midnight in UTC, whatever the zone of the time of day beside it."""
+    """Refuse dates in UTC beside a column of times of day that has no zone.
+
+    Some programs write any date as its midnight in UTC, whatever the zone of the time of day.
+    """
     marked = [cell for cell in header.sample(time.date) if re.search(rf"(?i):.*{UTC_MARK}$", cell)]
     if time.clock is not None and marked:
         problem = (
             f"the date {quoted(marked[0])} is in UTC, but the column {quoted(header.names[time.clock])} may not be"
         )
-        raise header.grid.error(header.line, problem, ZONE_CURE, "timezone")
+        raise header.grid.error(header.line, problem, ZONE_CURE)
 
 
 class RemarkChecker:
-    """Holds a table's titles and comments against the way that it is being read."""
+    """Refuses a title or comment that contradicts how its table is being read, as another datum would."""
 
     def __init__(self, header: Header, time: TimeColumns, zone: str | None, notices: list[str]) -> None:
         self._header, self._grid, self._options, self._notices = header, header.grid, header.options, notices
@@ -238,16 +252,16 @@ class RemarkChecker:
                 if known_zone(zone) and self._is_another_zone(zone)
             )
         about_the_zone = {fact.row.line for fact in self._header.facts.of("zone")}
-        for row in self._header.titles if not self._header.description.name else ():
+        for row in self._header.titles if not self._header.source_system.name else ():
             if row.line not in about_the_zone:
                 self._check_zone_in(row, " ".join(row.filled))
 
     def check_comment(self, row: Row) -> None:
-        """A comment among the readings, where a second download may have been joined on."""
+        """Refuse a comment that changes the meaning of the rows below it, as where two downloads are joined."""
         if (text := " ".join(row.filled)) in self._seen:
             return
         self._seen.add(text)
-        facts = Facts([row], self._header.description)
+        facts = Facts([row], self._header.source_system)
         if {*any_datums_named(text), *(datum for fact in facts for datum in _datums_in(fact))} - {self._datum}:
             above = f"another datum than the {self._datum} of" if self._datum else "a datum that was not given for"
             self._refuse_joined(row, f"names {above} the rows above")
@@ -265,7 +279,7 @@ class RemarkChecker:
             return False
         match fact.kind:
             case "site" | "gauge":
-                return bool(above) and not self._header.having("station", "dbkey", "series")
+                return bool(above) and not self._header.with_role("station", "dbkey", "series")
             case "unit":
                 return bool(above) or unit_among(fact.text).factor != 1
             case "zone":
@@ -282,15 +296,18 @@ class RemarkChecker:
         if self._options.unit or re.match(r"[-+]?0*[.,]?0*(?![\d.,])|1(?:[.,]0*)?$", fact.text):
             return
         problem = f"{quoted(' '.join(fact.row.filled))} may change the readings, but would not be applied"
-        cure = "If they include it already, say so by giving their unit, like --unit ft. If not, apply it in the file."
-        raise self._grid.error(fact.row.line, problem, cure, "unit")
+        cure = (
+            f"If they include it already, say so by giving their unit, like {mention(unit='ft')}. "
+            "If not, apply it in the file."
+        )
+        raise self._grid.error(fact.row.line, problem, cure)
 
     def _check_zone_in(self, row: Row, text: str) -> None:
-        """The zone of a stamp such as `Exported 2024-06-13 10:00 UTC` says nothing of the rows."""
+        """Refuse a remark that names another time zone, unless in a stamp like `Exported 10:00 UTC`."""
         is_settled = self._zone or self._rows_have_zones or not self._has_times_of_day
         if not is_settled and any(map(self._is_another_zone, zones_in_prose(_STAMP.sub("", text)))):
             problem = f"it is not clear whether the times are in the zone of {quoted(text)}"
-            raise self._grid.error(row.line, problem, ZONE_CURE, "timezone")
+            raise self._grid.error(row.line, problem, ZONE_CURE)
 
     def _is_another_zone(self, name: str) -> bool:
         hours = self._options.utc_offset_hours

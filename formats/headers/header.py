@@ -15,6 +15,7 @@ from pumpflow.formats.tables.grid import Grid, Row, quoted
 from pumpflow.formats.tables.numbers import is_number, is_value
 from pumpflow.formats.times.spellings import is_time
 from pumpflow.formats.times.zones import zones_in_prose
+from pumpflow.plumbing.mentions import mention
 from pumpflow.schemas.readings import ReadOptions
 
 _FACT_KEYS = {
@@ -49,6 +50,8 @@ NO_ROW = Row(0, [])
 
 
 class Fact(NamedTuple):
+    """One thing that a title line states, such as a unit, datum, zone, site or marker of missing values."""
+
     kind: str
     text: str
     row: Row
@@ -56,8 +59,10 @@ class Fact(NamedTuple):
 
 
 class Facts:
-    def __init__(self, titles: Sequence[Row], description: SourceSystem) -> None:
-        described = list(_system_facts(titles, description))
+    """Everything that the title lines above a header state."""
+
+    def __init__(self, titles: Sequence[Row], source_system: SourceSystem) -> None:
+        described = list(_system_facts(titles, source_system))
         lines = {fact.row.line for fact in described}
         self._all = described + [
             fact for fact in _general_facts(titles) if fact.row.line not in lines or fact.kind == "site"
@@ -69,24 +74,19 @@ class Facts:
     def of(self, kind: str) -> list[Fact]:
         return [fact for fact in self._all if fact.kind == kind]
 
-    @property
-    def lines(self) -> set[int]:
-        """Those that say nothing but their facts."""
-        return {fact.row.line for fact in self._all if fact.kind not in _BESIDE_PROSE}
-
     def text(self, kind: str) -> str:
         return next((fact.text for fact in self.of(kind)), "")
 
     def filled_in(self, template: str) -> str:
-        """`{a}_{b}`, without the parts that are not stated. It is empty if the first is not."""
+        """Fill a template such as `{a}_{b}` with the facts that are stated. The result is empty if `a` is not."""
         parts = [self.text(kind) for kind in re.findall(r"\{(\w+)\}", template)]
         return "_".join(filter(None, parts)) if parts[0] else ""
 
 
-def _system_facts(titles: Sequence[Row], description: SourceSystem) -> Iterator[Fact]:
-    for row in titles if description.facts else ():
+def _system_facts(titles: Sequence[Row], source_system: SourceSystem) -> Iterator[Fact]:
+    for row in titles if source_system.facts else ():
         text = ",".join(row.cells).rstrip(",")
-        for kind, pattern in description.facts.items():
+        for kind, pattern in source_system.facts.items():
             if (found := re.search(pattern, text[:2000], re.IGNORECASE)) and found[1].strip():
                 yield Fact(kind, found[1].strip(), row)
 
@@ -127,9 +127,11 @@ def _is_about_the_times(text: str) -> bool:
 
 @dataclass(frozen=True)
 class Header:
+    """A table's column names and roles, with the titles above them and the first rows below."""
+
     grid: Grid
     options: ReadOptions
-    description: SourceSystem
+    source_system: SourceSystem
     line: int
     names: list[str]
     titles: Sequence[Row]
@@ -142,46 +144,46 @@ class Header:
 
     @cached_property
     def facts(self) -> Facts:
-        return Facts(self.titles, self.description)
+        return Facts(self.titles, self.source_system)
 
     @cached_property
     def roles(self) -> list[str | None]:
-        """The user's options overrule the description, and that overrules the names and cells."""
+        """Each column's role. The user's options overrule the source system, which overrules names and cells."""
         roles = roles_of(self.names, [self.sample(column) for column in range(len(self.names))])
-        for pattern, role in self.description.roles.items():
+        for pattern, role in self.source_system.roles.items():
             matches = [re.fullmatch(pattern, name, re.IGNORECASE) for name in self.names]
             roles = [role if match else old for match, old in zip(matches, roles, strict=True)]
         for option, replaced in (("time_column", TIME_ROLES), ("series_column", NAME_ROLES)):
-            if columns := self.asked_for(option):
+            if columns := self.given_columns(option):
                 roles = ["unused" if role in replaced else role for role in roles]
                 roles = [option if column in columns else role for column, role in enumerate(roles)]
-        for column in self.asked_for("quality_column"):
+        for column in self.given_columns("quality_column"):
             roles[column] = roles[column] if roles[column] in MARK_ROLES else "quality"
         return [None if column in self.chosen and role != "value" else role for column, role in enumerate(roles)]
 
     @cached_property
     def chosen(self) -> dict[int, str]:
-        """The columns that `--column` names, each with its key there."""
+        """The columns that the user's `columns` option names, each with its key in that option."""
         chosen: dict[int, str] = {}
         for key in self.options.columns:
             if (column := self.column_called(key)) is not None and chosen.setdefault(column, key) != key:
                 problem = f"{quoted(chosen[column])} and {quoted(key)} are the same column"
-                raise self.grid.error(self.line, problem, "Give --column for it once.", "columns")
+                raise self.grid.error(self.line, problem, f"Give it once in {mention('columns')}.")
         return chosen
 
-    def asked_for(self, option: str) -> list[int]:
-        """The columns that an option names, all of which must be there."""
+    def given_columns(self, option: str) -> list[int]:
+        """Return the columns that an option such as `time_column` names, and refuse any that is not there."""
         columns = []
         for key in getattr(self.options, option):
             if (column := self.column_called(key)) is None:
                 problem = f"there is no column {quoted(key)}, only {self.grid.show(self.names)}"
-                cure = f"Give --{option.replace('_', '-')} a column's name, or its number from 1."
-                raise self.grid.error(self.line, problem, cure, option)
+                cure = f"Give {mention(option)} a column's name, or its number from 1."
+                raise self.grid.error(self.line, problem, cure)
             columns.append(column)
         return columns
 
     def column_called(self, key: str) -> int | None:
-        """By its name, with or without its unit and in any case, or else by its number."""
+        """Find a column by its name, in any case and with or without its unit, or else by its number from 1."""
         spellings = self.names, [split_header(self.stem(column))[0] for column in range(len(self.names))]
         for names in (*spellings, [name.partition(", ")[0] for name in spellings[1]]):
             if key in names and names.count(key) == 1:
@@ -195,33 +197,33 @@ class Header:
         return int(key) - 1 if re.fullmatch(r"[1-9]\d{0,3}", key) and int(key) <= len(self.names) else None
 
     def stem(self, column: int) -> str:
-        """A column's name, without what its layout adds to every name."""
-        remark = self.description.remark
+        """Return a column's name without the remark that its source system adds to every name."""
+        remark = self.source_system.remark
         return re.sub(remark, "", self.names[column], flags=re.IGNORECASE) if remark else self.names[column]
 
     def title_of(self, column: int) -> tuple[Row, str] | None:
-        """The title that its layout gives to a column, and what it says, such as `Gage height, feet (Maximum)`."""
-        pattern = self.description.column_title.format(*map(re.escape, self.names[column].split("_")), "", "")
+        """Return the title row that describes a column, and its words, such as `Gage height, feet (Maximum)`."""
+        pattern = self.source_system.column_title.format(*map(re.escape, self.names[column].split("_")), "", "")
         for row in self.titles if pattern else ():
             if title := re.fullmatch(pattern, ", ".join(row.filled)):  # a spreadsheet splits a comment at its commas
                 return row, title[1]
         return None
 
-    def having(self, *roles: str | None) -> list[int]:
+    def with_role(self, *roles: str | None) -> list[int]:
         return [column for column, its_role in enumerate(self.roles) if its_role in roles]
 
     def find(self, role: str) -> int | None:
-        """The column with a role. Among several, only one that bears the role's own name is safe to take."""
-        columns = self.having(role)
+        """Return the column that has a role. Among several, only one that bears the role's own name is safe to take."""
+        columns = self.with_role(role)
         exact = [column for column in columns if header_key(self.names[column]) == role]
         if len(columns) > 1 and (len(exact) != 1 or role == "value"):
-            problem = f"the columns {self.both(columns)} mean the same"
+            problem = f"the columns {self.quote_two(columns)} mean the same"
             if role in NAME_ROLES:
-                cure = "Say which name the series with --series-column, once for each."
-                raise self.grid.error(self.line, problem, cure, "series_column")
+                cure = f"Say which of them name the series with {mention('series_column')}."
+                raise self.grid.error(self.line, problem, cure)
             if role == "value":
-                cure = f"Name each one's series, like --column {columns[0] + 1}=S13_H."
-                raise self.grid.error(self.line, problem, cure, "columns")
+                cure = f"Name each one's series, like {mention(columns={columns[0] + 1: 'S13_H'})}."
+                raise self.grid.error(self.line, problem, cure)
             raise self.grid.error(self.line, problem, "Rename or delete one.")
         return next(iter(exact or columns), None)
 
@@ -229,31 +231,32 @@ class Header:
         return {role: column for role in roles if (column := self.find(role)) is not None}
 
     def sample(self, column: int) -> list[str]:
-        """The column's first cells that are not blank."""
-        return [cell for row in self._sampled if (cell := row.cell(column))]
+        """Return a column's first cells that are not blank."""
+        return [cell for row in self._sample_rows if (cell := row.cell(column))]
 
     @cached_property
-    def _sampled(self) -> list[Row]:
+    def _sample_rows(self) -> list[Row]:
         return [row for row in self.rows if not is_comment(row)][:200]
 
-    def both(self, columns: Sequence[int]) -> str:
+    def quote_two(self, columns: Sequence[int]) -> str:
         return " and ".join(quoted(self.names[column]) for column in columns[:2])
 
 
-def find_header(grid: Grid, options: ReadOptions, description: SourceSystem) -> Header | None:
+def find_header(grid: Grid, options: ReadOptions, source_system: SourceSystem) -> Header | None:
+    """Find a table's header among its title rows, or return None if it has none."""
     rows = grid.head
-    if description.columns:
-        return _system_header(grid, options, description)
+    if source_system.columns:
+        return _system_header(grid, options, source_system)
     at = 0 if grid.header_is_first else _header_position(rows, options)
     if at is None:
         return None
     names, below = rows[at].cells, rows[at + 1 :]
     if names[0].startswith("#") and role_of(bare := names[0].lstrip("# ")):
         names = [bare, *names[1:]]
-    under = dict(zip(description.under, takewhile(lambda row: not _is_data(row, options), below), strict=False))
+    under = dict(zip(source_system.under, takewhile(lambda row: not _is_data(row, options), below), strict=False))
     if not under and below and is_units_row(below[0]) and not any(map(_has_digits_alone, below[0].cells)):
         under = {"units": below[0]}
-    if not description.under and (rest := below[len(under) :]) and _is_statistics_row(rest[0]):
+    if not source_system.under and (rest := below[len(under) :]) and _is_statistics_row(rest[0]):
         under["statistics"] = rest[0]
     below = below[len(under) :]
     if not under and at and _names_only_units(names):
@@ -261,17 +264,17 @@ def find_header(grid: Grid, options: ReadOptions, description: SourceSystem) -> 
         names = [name if role_of(name) else rows[at - 1].cell(column) for column, name in enumerate(names)]
         at -= 1
     grid.check_saved([rows[at].line, *(row.line for row in under.values())], range(len(names)))
-    return Header(grid, options, description, rows[at].line, names, [*grid.skipped, *rows[:at]], below, under)
+    return Header(grid, options, source_system, rows[at].line, names, [*grid.skipped, *rows[:at]], below, under)
 
 
-def implied_header(grid: Grid, options: ReadOptions, description: SourceSystem, notices: list[str]) -> Header | None:
-    """A table can do without a header if the options number its columns, or name its only series."""
+def implied_header(grid: Grid, options: ReadOptions, source_system: SourceSystem, notices: list[str]) -> Header | None:
+    """Make a header for a table that has none, if the options number its columns or name its only series."""
     at = next((at for at, row in enumerate(grid.head) if _is_data(row, options)), 0)
     first = grid.head[at]
     if any(len(row.filled) == len(first.cells) and not is_comment(row) for row in grid.head[:at]):
         return None  # it may be a reading
     header = partial(
-        Header, grid, options, description, 0, titles=[*grid.skipped, *grid.head[:at]], rows=grid.head[at:]
+        Header, grid, options, source_system, 0, titles=[*grid.skipped, *grid.head[:at]], rows=grid.head[at:]
     )
     if options.columns or options.time_column:
         return header([str(column + 1) for column in range(len(first.cells))])
@@ -281,7 +284,8 @@ def implied_header(grid: Grid, options: ReadOptions, description: SourceSystem, 
     if shape[2]:
         notices.append(
             f"{grid.place(first.line)}: there is no header, so {quoted(first.cells[-2])} was taken as the value and "
-            f"{quoted(first.cells[-1])} as its quality. To choose another column, give --column NUMBER=SERIES."
+            f"{quoted(first.cells[-1])} as its quality. "
+            f"To choose another column, give {mention(columns={'NUMBER': 'SERIES'})}."
         )
     return header([*(["date", "time"] if shape[1] else ["time"]), "value", *(["quality"] if shape[2] else [])])
 
@@ -291,14 +295,14 @@ def is_reading(row: Row) -> bool:
 
 
 def _cell_shape(cell: str) -> str:
-    """A time, a clock, a whole number or another number."""
+    """Return T for a time, C for a time of day, W for a whole number, N for another value, or else a question mark."""
     if is_time(cell):
         return "T"
     return "C" if re.match(r"\d\d?:\d\d", cell) else "W" if cell.isdecimal() else "N" if is_value(cell) else "?"
 
 
 def _is_data(row: Row, options: ReadOptions) -> bool:
-    """Under a format of the user's, a time may be anything with a digit, and so a value any word."""
+    """Return whether a row seems to be a reading. Under the user's time format, a time need not look like one."""
     if is_comment(row) or len(row.cells) < 2 or any(role_of(cell) in TIME_ROLES for cell in row.cells):
         return False
     if numbered := [row.cell(int(key) - 1) for key in options.time_column if re.fullmatch(r"[1-9]\d{0,3}", key)]:
@@ -306,17 +310,18 @@ def _is_data(row: Row, options: ReadOptions) -> bool:
     return bool(options.time_format or any(map(is_time, row.cells))) and any(map(is_value, row.filled))
 
 
-def _system_header(grid: Grid, options: ReadOptions, description: SourceSystem) -> Header:
+def _system_header(grid: Grid, options: ReadOptions, source_system: SourceSystem) -> Header:
+    """Make the header of a source system whose files have no row of column names."""
     is_dated = [is_time(row.cell(0)) for row in grid.head]
     above = grid.head[: is_dated.index(True)] if any(is_dated) else list(takewhile(is_comment, grid.head))
     above = list(takewhile(lambda row: not re.match(r"\d{8}", row.cell(0)), above))  # a bad reading is no title
     titles = [*grid.skipped, *above]
-    names = re.findall(r"\w+", Facts(titles, description).text("columns") or description.columns)
-    return Header(grid, options, description, 0, names, titles, grid.head[len(above) :])
+    names = re.findall(r"\w+", Facts(titles, source_system).text("columns") or source_system.columns)
+    return Header(grid, options, source_system, 0, names, titles, grid.head[len(above) :])
 
 
 def _has_digits_alone(cell: str) -> bool:
-    """A mistyped time or number, which makes its row a bad reading rather than a row of units."""
+    """Return whether a cell is a mistyped time or number, which makes its row a bad reading, not a row of units."""
     return bool(re.match(r"\d", cell)) and not parse_unit(cell).is_known
 
 
@@ -330,7 +335,11 @@ def _names_only_units(names: Sequence[str]) -> bool:
 
 
 def _header_position(rows: Sequence[Row], options: ReadOptions) -> int | None:
-    """The row with the columns that the user named; or one that names a time; or the one above the first reading."""
+    """Return the index of the header among a table's first rows.
+
+    It is the row with the time columns that the user named, or else one that names a time, or else the one above the
+    first reading.
+    """
     asked = {key.casefold() for key in options.time_column if not key.isdecimal()}
     named = [at for at, row in enumerate(rows) if asked and asked <= {cell.casefold() for cell in row.cells}]
     first = next((at for at, row in enumerate(rows) if is_reading(row) or _is_data(row, options)), 0)

@@ -16,7 +16,7 @@ _USGS_GAPS = ("Ice", "Eqp", "Ssn", "Bkw", "Dis", "Dry", "Fld", "Mnt", "Rat", "Pr
 
 @dataclass(frozen=True)
 class SourceSystem:
-    """How a system's files differ from a plain table. Every pattern ignores case."""
+    """How one logger's or agency's files differ from a plain table. Every pattern ignores case."""
 
     name: str = ""
     sign: str = ""  # a pattern that the first lines show, with commas between their cells
@@ -134,6 +134,7 @@ SOURCE_SYSTEMS = (
 
 
 def identify_system(grid: Grid) -> SourceSystem:
+    """Return the source system whose sign is in a table's first lines, or `UNKNOWN_SYSTEM`."""
     top = "\n".join(",".join(row.cells)[:2000] for row in grid.top)
     signs = (known for known in SOURCE_SYSTEMS if re.search(known.sign, top, re.IGNORECASE | re.MULTILINE))
     return next(signs, UNKNOWN_SYSTEM)

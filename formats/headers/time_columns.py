@@ -1,4 +1,4 @@
-"""Which columns give a row's time, and how they are joined."""
+"""Finding the columns that give a row's time, and joining them into one text."""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -13,6 +13,7 @@ from pumpflow.formats.headers.header import Header
 from pumpflow.formats.tables.grid import Block, as_text, quoted, text_bytes
 from pumpflow.formats.times.spellings import is_time
 from pumpflow.plumbing.arrow import text_column
+from pumpflow.plumbing.mentions import mention
 
 _CLOCK = re.compile(r"\d\d?:\d\d[\d:.]*( ?[ap]m)?", re.IGNORECASE)
 UTC_MARK = r" ?(?:Z|UTC|GMT|\+00(?::?00)?)"
@@ -24,11 +25,15 @@ _ONE_WHOLE_DAY = r"^(?:1900-01-01|1904-01-02)(?: 00:00:00)?$"
 # How a time of day that is a bare number is written out: as a pattern and its replacement.
 _AS_HOURS = (r"^(\d\d?)$", r"\1:00")
 _AS_HHMM = (r"^(\d\d?)$", r"00\1"), (r"^0*(\d)(\d\d)$", r"\1:\2")
-_TIME_COLUMN_CURE = "Say which gives the time with --time-column, once for each part of it."
+_TIME_COLUMN_CURE = (
+    f"Name the column that gives the time, or each that gives a part of it, with {mention('time_column')}."
+)
 
 
 @dataclass(frozen=True)
 class TimeColumns:
+    """The positions of the columns that together give a row's time."""
+
     date: int  # with the time of day too, unless there is a clock
     clock: int | None = None
     half: int | None = None  # AM or PM
@@ -42,7 +47,7 @@ class TimeColumns:
 
     @property
     def written(self) -> list[int]:
-        """The columns that are read as one text."""
+        """The columns whose cells are joined and read as one text."""
         return [column for column in (self.date, self.clock, *self.more, self.half) if column is not None]
 
     def joined(self, block: Block, from_text: bool) -> pa.Array:
@@ -57,18 +62,18 @@ class TimeColumns:
 
 
 def time_columns(header: Header) -> TimeColumns:
-    if asked := header.asked_for("time_column"):
+    if asked := header.given_columns("time_column"):
         date, *others = asked
     else:
         dated = _date_columns(header)
         timed = [column for column in dated if any(":" in cell for cell in header.sample(column))] or dated
         if len(timed) > 1:
-            problem = f"the columns {header.both(timed)} both hold times"
-            raise header.grid.error(header.line, problem, _TIME_COLUMN_CURE, "time_column")
+            problem = f"the columns {header.quote_two(timed)} both hold times"
+            raise header.grid.error(header.line, problem, _TIME_COLUMN_CURE)
         date, *others = timed[0], *_clock_column(header, timed[0], dated)
     if asked and len(asked) == 1:
         _check_no_clock_is_left(header, date)
-    zone, half = next(iter(header.having("zone")), None), header.find("half")
+    zone, half = next(iter(header.with_role("zone")), None), header.find("half")
     if header.options.time_format:
         return TimeColumns(date, None, half, zone, more=tuple(others))
     time = TimeColumns(date, others[0] if others else None, half, zone, more=tuple(others[1:]))
@@ -76,7 +81,7 @@ def time_columns(header: Header) -> TimeColumns:
 
 
 def times_by_series(header: Header) -> dict[int, list[int]]:
-    """Where each series has a column of times before it, the columns that follow each. Otherwise it is empty."""
+    """Return each time column with the columns that follow it, if every series has a time column of its own."""
     starts = [column for column in range(len(header.names)) if mostly(is_time, header.sample(column))]
     stops = [*starts[1:], len(header.names)]
     groups = {start: list(range(start + 1, stop)) for start, stop in zip(starts, stops, strict=False)}
@@ -91,18 +96,21 @@ def times_by_series(header: Header) -> dict[int, list[int]]:
 
 
 def _named_like_times(header: Header) -> list[int]:
-    return [column for role in TIME_ROLES for column in header.having(role)]
+    return [column for role in TIME_ROLES for column in header.with_role(role)]
 
 
 def _date_columns(header: Header) -> list[int]:
     named = _named_like_times(header)
     dated = [column for column in named if any(map(is_time, header.sample(column)))]
     if not dated:
-        dated = [column for column in header.having(None, "index") if mostly(is_time, header.sample(column))]
+        dated = [column for column in header.with_role(None, "index") if mostly(is_time, header.sample(column))]
     if not (dated := dated or named[:1]):
         problem = f"none of the columns {header.grid.show(header.names)} holds dates"
-        cure = "Name the column of times with --time-column, and give its format with --time-format."
-        raise header.grid.error(header.line, problem, cure, "time_column", "time_format")
+        cure = (
+            f"Name the column of times with {mention('time_column')}, "
+            f"and give its format with {mention('time_format')}."
+        )
+        raise header.grid.error(header.line, problem, cure)
     return [column for column in dated if not _only_seems_dated(header, column)] or dated
 
 
@@ -116,25 +124,25 @@ def _first_with_time_of_day(header: Header, date: int) -> str | None:
 
 
 def _clock_column(header: Header, date: int, dated: Sequence[int]) -> list[int]:
-    """The column with the time of day, if there is one. None that is filled may be left over."""
+    """Return the column with the time of day, as a list of at most one, and refuse a table that has two."""
     named = [column for column in _named_like_times(header) if column not in dated and header.roles[column] != "date"]
     filled, complete = [column for column in named if header.sample(column)], _first_with_time_of_day(header, date)
     if not filled and (not complete or header.roles[date] == "date"):
-        filled = [column for column in header.having(None) if mostly(_CLOCK.fullmatch, header.sample(column))]
+        filled = [column for column in header.with_role(None) if mostly(_CLOCK.fullmatch, header.sample(column))]
     if len(giving := [date, *filled] if complete else filled) > 1:
         cells = " and ".join(quoted((column == date and complete) or header.sample(column)[0]) for column in giving[:2])
-        problem = f"the columns {header.both(giving)} both hold a time of day, such as {cells}"
-        raise header.grid.error(header.line, problem, _TIME_COLUMN_CURE, "time_column")
+        problem = f"the columns {header.quote_two(giving)} both hold a time of day, such as {cells}"
+        raise header.grid.error(header.line, problem, _TIME_COLUMN_CURE)
     return [] if complete else (filled or named)[:1]
 
 
 def _check_no_clock_is_left(header: Header, date: int) -> None:
-    """Every reading of a day would land on its midnight."""
+    """Refuse a choice of time column that would put every reading of a day at its midnight."""
     dates = header.sample(date)
-    clocks = [column for column in header.having(None, "unused") if mostly(_CLOCK.fullmatch, header.sample(column))]
+    clocks = [column for column in header.with_role(None, "unused") if mostly(_CLOCK.fullmatch, header.sample(column))]
     if clocks and mostly(is_time, dates) and not _first_with_time_of_day(header, date) and len(set(dates)) < len(dates):
         problem = f"the time of day in the column {quoted(header.names[clocks[0]])} would be lost"
-        raise header.grid.error(header.line, problem, "Give --time-column for that column too.", "time_column")
+        raise header.grid.error(header.line, problem, f"Give {mention('time_column')} for that column too.")
 
 
 def _millis_column(header: Header, time: TimeColumns) -> int | None:
@@ -144,7 +152,10 @@ def _millis_column(header: Header, time: TimeColumns) -> int | None:
 
 
 def _bare_clock_rewrites(header: Header, time: TimeColumns) -> tuple[tuple[str, str], ...]:
-    """A spreadsheet drops the zeros of 0015. Alone, a 15 could as well be an hour."""
+    """Return the substitutions that turn a time of day that is a bare number into H:MM.
+
+    A spreadsheet drops the zeros of 0015, but a 15 alone could as well be an hour.
+    """
     cells = [] if time.clock is None or time.half is not None else header.sample(time.clock)
     if time.clock is None or not cells or not all(re.fullmatch(r"\d{1,4}", cell, re.ASCII) for cell in cells):
         return ()

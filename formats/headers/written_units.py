@@ -5,6 +5,7 @@ import unicodedata
 from functools import lru_cache
 from typing import NamedTuple
 
+from pumpflow.plumbing.mentions import mention
 from pumpflow.plumbing.units import FACTORS, quantity_of
 
 # Each unit that is stored or converted, and its other spellings.
@@ -43,7 +44,7 @@ _QUANTITIES = {
     **dict.fromkeys(("RPM", "SPEED", "PUMP SPEED"), "rpm"),
 }
 _DROPPED_FROM_NAMES = ("ac-ft", "af", "psi", "hz", "%", "mph")
-_OTHER_DATUM_CURE = 'Give its name with --datum, and the unit like --unit "{column}=m".'
+
 _MEASURED = r"(?i:level|lvl|stage|depth|height|elev(?:ation)?|flow|discharge)"
 # As in Level (m) (7007), in the K7_H..m. that R makes of K7_H (m), and in Level/m.
 _UNIT_IN_NAME = re.compile(rf"[(\[]([^()\[\]]+)[)\]] *[(\[]|\.\.([^\W\d].*)|{_MEASURED}[./-]([^\W\d].*)")
@@ -64,6 +65,8 @@ _STATISTICS = {
 
 
 class WrittenUnit(NamedTuple):
+    """A unit and datum that a file declares, with the factor that converts its values to ft, cfs or rpm."""
+
     name: str | None = None  # "ft", "cfs" or "rpm"; another unit as written; None when undeclared
     factor: float = 1.0  # from the written unit to the named one
     datum: str | None = None
@@ -75,17 +78,18 @@ class WrittenUnit(NamedTuple):
 
     @property
     def has_quantity(self) -> bool:
-        """Whether it is a unit at all, even if not one that is converted."""
+        """Whether the text is a unit of measure at all, even one that is not converted."""
         return self.name is not None and quantity_of(self.name) is not None
 
 
 def datums_named(text: str) -> list[str]:
+    """Return which of NGVD29 and NAVD88 a text names."""
     return sorted({_DATUMS[word.lower()] for word in _DATUM.findall(text)})
 
 
 @lru_cache(maxsize=1024)  # each series asks again in every block
 def parse_unit(text: str) -> WrittenUnit:
-    """A unit such as `cfs`, `ft NGVD29` or `(m, NAVD 88)`."""
+    """Parse a unit such as `cfs`, `ft NGVD29` or `(m, NAVD 88)`."""
     datums = datums_named(text)
     if len(datums) > 1:
         return WrittenUnit(text, written=text)
@@ -99,7 +103,7 @@ def parse_unit(text: str) -> WrittenUnit:
 
 
 def unit_among(text: str) -> WrittenUnit:
-    """A unit that may have other words after it, as `m+NAP` and `cm H2O` have."""
+    """Parse a unit that may have other words after it, as `m+NAP` and `cm H2O` have."""
     whole = parse_unit(text)
     first = parse_unit(re.split(r"[\s+,(]", text.strip("([ "))[0])
     is_rate = re.search(r"/| per ", text)
@@ -107,7 +111,7 @@ def unit_among(text: str) -> WrittenUnit:
 
 
 def other_datums_named(text: str) -> list[str]:
-    """Return the well-known datums but NGVD29 and NAVD88 that follow a unit or a word such as "above"."""
+    """Return the well-known datums, other than NGVD29 and NAVD88, that follow a unit or a word like "above"."""
     words = _AFTER_A_UNIT.findall(re.sub(r"(?i)(?:mean )?sea[ _-]level", "MSL", text))
     return sorted({word.upper() for word in words if _OTHER_DATUM.fullmatch(word) or word in ("NN", "NHN")})
 
@@ -118,12 +122,12 @@ def any_datums_named(text: str) -> list[str]:
 
 
 def split_header(header: str) -> tuple[str, WrittenUnit]:
-    """The name and unit of a column. `HW (m)` is named HW, while `hw_m` keeps its whole name."""
+    """Split a column's heading into its name and its unit. `HW (m)` is named HW, while `hw_m` keeps its whole name."""
     for pattern in (r"(.+?)\s*[(\[](.+)[)\]]", r"(.+?), *(.+)"):
         if match := re.fullmatch(pattern, header, re.DOTALL):
             if (unit := parse_unit(match[2])).is_known and (unit.name or not match[2].startswith("in ")):
                 return match[1], unit._replace(datum=unit.datum or parse_unit(match[1]).datum)
-            if unit.has_quantity:  # most of these have always been part of a series' name
+            if unit.has_quantity:  # stored series have most of these units as part of their names
                 return match[1] if match[2].lower() in _DROPPED_FROM_NAMES else header, unit
     bare = _DATUM.sub("", header).strip("_ .")
     inside = _UNIT_IN_NAME.search(bare)
@@ -133,23 +137,28 @@ def split_header(header: str) -> tuple[str, WrittenUnit]:
     return header, next(known, WrittenUnit())._replace(datum=parse_unit(header).datum)
 
 
-def unapplied_words(header: str, unit: WrittenUnit) -> tuple[str, str] | None:
-    """The problem and its cure for a {column}, if a header says more about its numbers than `unit` holds."""
+def unapplied_words(header: str, unit: WrittenUnit, column: str) -> tuple[str, str] | None:
+    """Return a problem and its cure if a column's heading says more about its numbers than `unit` holds."""
     name, *rest = re.split(r"[(\[]|,(?!\d{3})", _DATUM.sub(" ", header), maxsplit=1)
     remark = _words(re.sub(r"(?<=0)(?=[a-z]{2})", " ", "".join(rest)))
     suffixes = _words(name)[1:]
     units = [parse_unit(word) for word in (*remark, *filter(_could_be_unit, suffixes)) if word != "in"]
     units = [unit for unit in units if unit.is_known]
+
+    def as_unit(given: str) -> str:
+        return mention(unit={column: given})
+
     if not unit.datum and any(map(_OTHER_DATUM.fullmatch, remark + suffixes)):
-        return "names a datum other than NGVD29 and NAVD88", _OTHER_DATUM_CURE
+        cure = f"Give its name with {mention('datum')}, and the unit like {as_unit('m')}."
+        return "names a datum other than NGVD29 and NAVD88", cure
     numbers = remark + [word for word in suffixes if "000" in word]  # a smaller one is part of a name: Pump 10
     if (units and any(map(_SCALE.fullmatch, numbers))) or any(map(_SURE_SCALE.fullmatch, remark + suffixes)):
-        cure = 'Give the whole unit, like --unit "{column}=kgpm", or multiply it out.'
+        cure = f"Give the whole unit, like {as_unit('kgpm')}, or multiply it out."
         return "has a multiplier, which is not applied", cure
     if any(written.factor not in (1, unit.factor) for written in units):
-        return "has a unit among other words", 'Give its unit, like --unit "{column}=m".'
+        return "has a unit among other words", f"Give its unit, like {as_unit('m')}."
     if not unit.name and _MAY_BE_METRIC.search(name.strip("_ ")):
-        return "may end in a unit", 'Give its unit, like --unit "{column}=m" or --unit "{column}=ft".'
+        return "may end in a unit", f"Give its unit, like {as_unit('m')} or {as_unit('ft')}."
     return None
 
 
@@ -158,22 +167,22 @@ def _words(text: str) -> list[str]:
 
 
 def _could_be_unit(word: str) -> bool:
-    """A capital M or CM is more likely part of a name, as in S13_M, than a unit. So is the in of flow_in."""
+    """Return whether a word in a name could be a unit. The M of S13_M and the in of flow_in could not."""
     return (word.islower() and word != "in") or len(word) > 2 or word == "FT"
 
 
 def unit_of_quantity(quantity: str) -> str | None:
-    """The District's unit for one of its parameters, such as STG or FLOW."""
+    """Return the District's unit for one of its parameters, such as STG or FLOW."""
     return _QUANTITIES.get(quantity.upper())
 
 
 def named_statistic(text: str) -> str | None:
-    """In DBHYDRO's spelling, from words such as "Daily Max". A mean of maxima is not a mean."""
+    """Return the statistic in words such as "Daily Max", as DBHYDRO spells it. A mean of maxima is not a mean."""
     named = [_STATISTICS[word] for word in re.findall("[A-Z]+", text.upper()) if word in _STATISTICS]
     return min(named, key=lambda statistic: statistic == "MEAN", default=None)
 
 
 def parse_statistic(text: str) -> str | None:
-    """As named, or else as written: DBHYDRO has others, such as FWM."""
+    """Return the statistic that a cell names. An unknown word is kept, since DBHYDRO has others, such as FWM."""
     word = text.strip().upper()
     return named_statistic(text) or (word if word.isalpha() and word not in _NO_STATISTIC else None)

@@ -1,1 +1,1 @@
-"""Where a table keeps its readings: a module for each source system."""
+"""Working out where a table keeps its readings, and which series each belongs to."""

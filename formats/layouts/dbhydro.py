@@ -37,6 +37,7 @@ from pumpflow.formats.tables.grid import Grid, Row, quoted
 from pumpflow.formats.tables.numbers import is_number
 from pumpflow.formats.tables.typed_tables import JsonGrid
 from pumpflow.formats.times.spellings import is_time
+from pumpflow.plumbing.mentions import mention
 from pumpflow.schemas.load_options import FileOptions
 from pumpflow.schemas.readings import ReadOptions
 
@@ -48,10 +49,13 @@ _METADATA_KEYS = {"dbkey", "station", "units", "fq"}
 _Metadata = Mapping[str, Mapping[str, str]]  # by series id, then field
 
 
-_INSIGHTS_DATUM_CURE = "Give it with --datum NAVD88, which is the site's default, or --datum NGVD29."
+_INSIGHTS_DATUM_CURE = (
+    f"Give it with {mention(datum='NAVD88')}, which is the site's default, or {mention(datum='NGVD29')}."
+)
 
 
 def dbhydro_layout(grid: Grid, header: Header | None, options: ReadOptions, notices: list[str]) -> Layout | None:
+    """Return the layout of a DBHYDRO download, or None if the table is not one."""
     start = next((at for at, row in enumerate(grid.head[:50]) if _heads_metadata(row)), None)
     if start is None:
         return None
@@ -85,7 +89,7 @@ def _build_layout(header: Header, time: TimeColumns, metadata: _Metadata, freque
 
 
 def _fields(row: Row) -> list[str]:
-    """The second layout separates its metadata by spaces, so each row is one cell."""
+    """Return a metadata row's fields. Some downloads separate them by spaces, which makes the row one cell."""
     if len(row.filled) == 1 and '"' in row.filled[0]:
         return next(csv.reader([row.filled[0].replace("\n", " ")], delimiter=" ", skipinitialspace=True))
     return row.cells
@@ -101,7 +105,7 @@ def _names_a_time(cells: Sequence[str]) -> bool:
 
 
 def _is_metadata(row: Row) -> bool:
-    """Metadata has no times, and has a unit and a frequency where a reading has its value and code."""
+    """Return whether a row describes a series: it has no time, and has words where a reading has its value and code."""
     fields = _fields(row)
     if _names_a_time(fields[:3]) or any(map(is_time, fields[:3])) or "dbkey" in map(header_key, fields):
         return False
@@ -163,6 +167,7 @@ def _describe_dbhydro(metadata: _Metadata, frequency: str | None, labels: Mappin
 
 
 def insights_layout(grid: Grid, header: Header | None, options: ReadOptions, notices: list[str]) -> Layout | None:
+    """Return the layout of a DBHYDRO Insights download, or None if the table is not one."""
     if not header or "timeseriesid" not in map(header_key, header.names):
         return None
     if (value := header.find("value")) is None:

@@ -22,6 +22,7 @@ from pumpflow.formats.layouts.layout import (
 from pumpflow.formats.layouts.plain_tables import plain_layouts
 from pumpflow.formats.tables import limits
 from pumpflow.formats.tables.grid import Grid, NotATable
+from pumpflow.plumbing.mentions import mention
 from pumpflow.schemas.errors import InputError
 from pumpflow.schemas.load_options import FileOptions
 from pumpflow.schemas.readings import ReadOptions
@@ -33,6 +34,7 @@ _Detector = Callable[[Grid, Header | None, ReadOptions, list[str]], Layout | Non
 
 
 def _own_export_layout(grid: Grid, header: Header | None, options: ReadOptions, notices: list[str]) -> Layout | None:
+    """Return the layout of flows that pumpflow exported as CSV, Parquet or xlsx, or None for another table."""
     if not header or not set(keys := [header_key(name) for name in header.names]) >= _EXPORT_COLUMNS:
         return None
     daily = "time" not in keys
@@ -59,11 +61,11 @@ _DETECTORS: tuple[_Detector, ...] = (dbhydro_layout, insights_layout, _own_expor
 
 
 def layouts_in(grid: Grid, options: ReadOptions, notices: list[str]) -> Iterator[Layout]:
-    """Each must be read before the next is asked for."""
-    description = identify_system(grid)
-    options = options.over(FileOptions.model_validate(description.options))
-    for table in grid.sections() if description.sections else [grid]:
-        for layout in _layouts_of(table, options, description, notices) if _has_rows(table) else ():
+    """Yield the layout of each table in a grid. Each must be read before the next is asked for."""
+    source_system = identify_system(grid)
+    options = options.over(FileOptions.model_validate(source_system.options))
+    for table in grid.sections() if source_system.sections else [grid]:
+        for layout in _layouts_of(table, options, source_system, notices) if _has_rows(table) else ():
             zone = None if options.timezone else declared_zone(layout.header, layout.time)
             yield replace(layout, zone=zone, datum_cure=layout.datum_cure or unclear_datum_cure(layout.header))
 
@@ -74,19 +76,20 @@ def _has_rows(grid: Grid) -> bool:
     if grid.header_is_first or grid.ends_with_head():
         return False
     problem = f"the header is not within the limit of {limits.HEAD_ROWS:,} rows and 1 MB from the top"
-    raise grid.error(0, problem, "Pass over the comments and blank lines above it with --skip.", "skip")
+    raise grid.error(0, problem, f"Pass over the comments and blank lines above it with {mention('skip')}.")
 
 
-def _layouts_of(grid: Grid, options: ReadOptions, description: SourceSystem, notices: list[str]) -> list[Layout]:
-    header = find_header(grid, options, description)
+def _layouts_of(grid: Grid, options: ReadOptions, source_system: SourceSystem, notices: list[str]) -> list[Layout]:
+    header = find_header(grid, options, source_system)
     if layout := next(filter(None, (detect(grid, header, options, notices) for detect in _DETECTORS)), None):
         return [layout]
-    if header := header or implied_header(grid, options, description, notices):
+    if header := header or implied_header(grid, options, source_system, notices):
         return plain_layouts(header, notices)
     reading = next(filter(is_reading, grid.head), None)
     shown = reading or grid.head[0]
     raise (InputError if reading else NotATable)(
         f"{grid.place(shown.line)}: no header with a time column was found at or above {grid.show(shown.cells)}.\n"
-        "Say what the columns hold, by name or number, like --time-column 1 --column 2=S13_H. Pass over other lines "
-        "with --skip, and give an unusual time's format with --time-format."
-    ).settled_by("time_column", "columns")
+        f"Say what the columns hold, by name or number, like {mention(time_column='1', columns={'2': 'S13_H'})}. "
+        f"Pass over other lines with {mention('skip')}, "
+        f"and give an unusual time's format with {mention('time_format')}."
+    )

@@ -1,4 +1,4 @@
-"""What a format makes of a table's head: where the readings are, and what is declared about them."""
+"""The `Layout` of a table, which says where its readings are, and the names that its rows give to their series."""
 
 import re
 from collections.abc import Callable, Mapping, Sequence
@@ -13,11 +13,11 @@ from pumpflow.formats.tables.grid import quoted
 
 
 class LabelError(Exception):
-    """A problem, its cure and any options that the cure names, raised where the line is not known."""
+    """A problem and its cure, raised where the row's line is not known. The reader catches it and adds the line."""
 
 
 class DeclaredSeries(NamedTuple):
-    """What a row's labels, or a column's header, say about its series."""
+    """What a row's labels, or a column's heading, say about its series."""
 
     id: str
     names: tuple[str, ...] = ()
@@ -26,17 +26,19 @@ class DeclaredSeries(NamedTuple):
     quantity: str = ""  # such as FLOW or STG
     statistic: str | None = None
     site: str = ""  # where it was measured, if its id does not say. One series cannot have two
-    is_told: bool = False  # the user gave its id, and so answers for what other files call by it
+    is_named_by_user: bool = False  # the user named it, so it is not held to one site across files
 
 
 class MarkColumn(NamedTuple):
-    """A column of codes or qualities."""
+    """The position and role of a column of codes or qualities."""
 
     column: int
     role: str
 
 
 class ValueColumn(NamedTuple):
+    """A column of values, with the way to tell each row's series and the columns of its codes and qualities."""
+
     column: int
     describe: Callable[[Mapping[str, str]], DeclaredSeries | None]  # from a row's labels, by role. None leaves the row
     marks: tuple[MarkColumn, ...] = ()
@@ -44,6 +46,8 @@ class ValueColumn(NamedTuple):
 
 @dataclass(frozen=True)
 class Layout:
+    """Which columns of a table hold its times, values and labels, and what the table declares about them."""
+
     format: str
     header: Header  # with the options that apply
     body: Body
@@ -54,17 +58,17 @@ class Layout:
     zone: str | None = None  # named in the header
     watched: Sequence[int] = ()  # columns that are not applied, but may show that a series is two
     shares_rows: bool = False  # other columns of its rows are other layouts'
-    datum_cure: str | None = None  # if it has one, a stage with no datum is refused
+    datum_cure: str | None = None  # if set, a stage with no datum is refused with this cure
     footer: str | None = None  # how a footer starts, in upper case
     writes_steps: bool = False  # a flow has the same time twice at each step
 
     @property
     def place(self) -> str:
-        """Which table of its file this is."""
+        """The table's place in its file, for messages."""
         grid = self.body.grid
         if self.shares_rows:
             return f"{grid.name}, column {self.time.date + 1}"
-        return grid.place(grid.head[0].line) if self.header.description.sections else grid.name
+        return grid.place(grid.head[0].line) if self.header.source_system.sections else grid.name
 
     @property
     def columns_read(self) -> list[int]:
@@ -73,7 +77,7 @@ class Layout:
 
 
 def restore_dbkey(text: str) -> str:
-    """The key as the District writes it, after a spreadsheet has taken it for a number."""
+    """Return a DBKEY as the District writes it, even after a spreadsheet has taken it for a number."""
     if number := re.fullmatch(r"'?(\d+)(?:[.,]00?)?", text) or re.fullmatch(r'="(\d+)"', text):
         return number[1].zfill(5)
     if grouped := re.fullmatch(r"(\d\d?)[,.\s'](\d{3})", text):
@@ -87,12 +91,12 @@ def restore_dbkey(text: str) -> str:
 
 
 def without_formula_guard(name: str) -> str:
-    """Without the apostrophe that keeps a spreadsheet from taking an exported name for a formula."""
+    """Remove the apostrophe that keeps a spreadsheet from taking an exported name for a formula."""
     return name[1:] if re.match(r"'[=+\-@']", name) else name
 
 
 def series_named(*candidates: str) -> DeclaredSeries:
-    """A series whose id is the first of these that is not blank. The others are its aliases."""
+    """Return a series whose id is the first candidate that is not blank, and whose aliases are the others."""
     names = tuple(dict.fromkeys(filter(None, candidates)))
     if not names:
         raise LabelError("the row does not name its series", "Fill in the name on every row.")

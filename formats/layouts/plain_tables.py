@@ -1,6 +1,6 @@
 """Plain tables: long, with a row for each reading, or wide, with a column for each series.
 
-Besides times and values, a table may have marks (codes and qualities) and labels (cells that say which series a row is).
+Besides times and values, a table may have marks (codes and qualities) and labels (cells that name the series of a row).
 """
 
 import re
@@ -44,6 +44,7 @@ from pumpflow.formats.layouts.layout import (
 from pumpflow.formats.tables.grid import quoted
 from pumpflow.formats.tables.numbers import is_number, is_value
 from pumpflow.formats.times.spellings import is_time
+from pumpflow.plumbing.mentions import mention
 from pumpflow.schemas.codes import MEANINGS
 from pumpflow.schemas.model import datum_name
 from pumpflow.schemas.readings import FREQUENCIES
@@ -63,6 +64,7 @@ _AT_ANY_SITE = re.compile(
 _GUID = re.compile(r"\{?[\da-f]{8}(-[\da-f]{4}){3}-[\da-f]{12}\}?", re.IGNORECASE)
 
 
+COLUMNS_EXAMPLE = mention(columns={"FILE_COLUMN": "SERIES"})
 _SCALES = {"multiplier": 1, "scale": 1, "scalefactor": 1, "offset": 0}
 
 
@@ -80,15 +82,15 @@ def named_marks(header: Header) -> tuple[MarkColumn, ...]:
 
 
 def _find_mark_columns(header: Header, others: Sequence[int], among: Container[int] | None = None) -> _MarkColumns:
-    """`others` are the columns with no role, which may hold values."""
-    series = {split_header(header.names[column])[0]: column for column in (*others, *header.having("value"))}
+    """Find the columns of codes and qualities, and the values that each is about. `others` have no role yet."""
+    series = {split_header(header.names[column])[0]: column for column in (*others, *header.with_role("value"))}
     own: dict[int, tuple[MarkColumn, ...]] = {}
     shared = [mark for mark in named_marks(header) if among is None or mark.column in among]
     for column in (column for column in others if column not in header.chosen):
         owner, role = _owner_and_role(header, column, series)
         if owner is not None and role:
             own[owner] = (*own.get(owner, ()), MarkColumn(column, role))
-        elif role and not header.having("value"):
+        elif role and not header.with_role("value"):
             shared.append(MarkColumn(column, role))
     keys = [header_key(re.sub(r"\.\d+$", "", header.names[mark.column])) for mark in shared]
     if len(set(keys)) < len(keys) and all(any(column < mark.column for column in series.values()) for mark in shared):
@@ -100,7 +102,7 @@ def _find_mark_columns(header: Header, others: Sequence[int], among: Container[i
 
 
 def _owner_and_role(header: Header, column: int, series: Mapping[str, int]) -> tuple[int | None, str | None]:
-    """The column whose codes it holds, as `HW code` does those of HW, and its role if it holds any."""
+    """Return the column whose marks this one holds, as `HW code` holds those of HW, and this one's role."""
     name, sample = header.names[column], header.sample(column)
     by_its_words = "quality" if holds_qualities(sample) else None
     for gap in reversed(list(re.finditer(r"[ _.:-]+", name))):
@@ -111,16 +113,17 @@ def _owner_and_role(header: Header, column: int, series: Mapping[str, int]) -> t
 
 
 def _is_vague(name: str) -> bool:
-    """Whether any gauge could be called so, as by LEVEL or Stage1. A name like S13_H has its site's number in it."""
+    """Return whether any gauge could have this name, as with LEVEL or Stage1. S13_H has its site's number in it."""
     return not re.search(r"\d.*[^\W\d_]|^\d", _AT_ANY_SITE.sub("", name))
 
 
 def label_columns(header: Header, time: TimeColumns) -> dict[str, int]:
-    numbering = [column for column in header.having("series") if _numbers_the_rows(header, time, column)]
+    """Return the columns that say which series a row belongs to, by role."""
+    numbering = [column for column in header.with_role("series") if _numbers_the_rows(header, time, column)]
     for column in numbering:
         header.roles[column] = "index"
     labels = header.find_all(*NAME_ROLES, *DECLARING_ROLES)
-    asked = header.asked_for("series_column") or ([labels.pop("station")] if _is_by_site(header, labels) else [])
+    asked = header.given_columns("series_column") or ([labels.pop("station")] if _is_by_site(header, labels) else [])
     naming = labels.get("series", labels.get("source"))
     if naming is not None and _NAMES_A_SERIES.fullmatch(header_key(header.names[naming])):
         labels[_SURELY_A_NAME] = naming
@@ -128,8 +131,8 @@ def label_columns(header: Header, time: TimeColumns) -> dict[str, int]:
 
 
 def _pump_columns(header: Header, time: TimeColumns, others: Sequence[int], is_wide: bool) -> dict[str, int]:
-    """Those that tell a site's pumps or gauges apart, as labels."""
-    if header.options.series_column or len(others) + len(header.having("value")) < 2:
+    """Return the columns that tell a site's pumps or gauges apart, as labels."""
+    if header.options.series_column or len(others) + len(header.with_role("value")) < 2:
         return {}
     return {
         _PUMP_PREFIX + header.names[column]: column
@@ -139,7 +142,7 @@ def _pump_columns(header: Header, time: TimeColumns, others: Sequence[int], is_w
 
 
 def describe_row(column: DeclaredSeries, labels: Mapping[str, str]) -> DeclaredSeries:
-    """A series from its row's labels, and from what the header says of the whole column."""
+    """Return a row's series, from its labels and from what the header says of the whole column."""
     stated = labels.get("frequency", "").upper()
     return _name_series(column, labels)._replace(
         unit=_row_unit(column.unit, labels),
@@ -186,11 +189,14 @@ def _row_unit(of_column: WrittenUnit, labels: Mapping[str, str]) -> WrittenUnit:
 
 
 def _is_by_site(header: Header, labels: Mapping[str, int]) -> bool:
-    return header.description.by_site and "station" in labels
+    return header.source_system.by_site and "station" in labels
 
 
 def _numbers_the_rows(header: Header, time: TimeColumns, column: int) -> bool:
-    """A database's ID is new on every row. So are the numbers of sensors that are all read at one time."""
+    """Return whether a column named ID or Key numbers the rows, and so names no series.
+
+    A database's ID is new on every row, but so are the numbers of sensors that are all read at one time.
+    """
     cells = header.sample(column)
     if header_key(header.names[column]) not in ("id", "key") or len(set(cells)) < max(len(cells), 1):
         return False
@@ -199,13 +205,16 @@ def _numbers_the_rows(header: Header, time: TimeColumns, column: int) -> bool:
     if not all(re.fullmatch(r"\d{1,18}", cell, re.ASCII) for cell in cells):
         return False
     if len(cells) == 1:
-        return any(not _is_vague(header.names[other]) for other in header.having(None))
+        return any(not _is_vague(header.names[other]) for other in header.with_role(None))
     counts_up = cells[0] in ("0", "1") and all(int(later) - int(cell) == 1 for cell, later in pairwise(cells))
-    return counts_up or len(set(_sample_times(header, time))) > 1 or bool(header.having("station"))
+    return counts_up or len(set(_sample_times(header, time))) > 1 or bool(header.with_role("station"))
 
 
 def _names_a_pump(header: Header, time: TimeColumns, column: int, is_wide: bool) -> bool:
-    """A column named Pump may as well be its status, or in a wide table the number that run."""
+    """Return whether a column says which pump a row is about.
+
+    A column named Pump may as well hold its status or, in a wide table, the number of pumps that run.
+    """
     named_so, cells = _NAMES_A_PUMP.fullmatch(header_key(header.names[column])), header.sample(column)
     if not named_so or any(is_value(cell) and not (cell.isdecimal() and len(cell) < 3) for cell in cells):
         return False
@@ -222,20 +231,22 @@ def _sample_times(header: Header, time: TimeColumns) -> list[tuple[str, ...]]:
 
 
 def plain_layouts(header: Header, notices: list[str]) -> list[Layout]:
-    """One; or, where each series has a column of times of its own, one for each."""
-    if not header.having(*NAME_ROLES) and (groups := times_by_series(header)):
+    """Return a plain table's one layout, or one for each series if each has a time column of its own."""
+    if not header.with_role(*NAME_ROLES) and (groups := times_by_series(header)):
         return [_group_layout(header, TimeColumns(time), columns, notices) for time, columns in groups.items()]
     time = time_columns(header)
     _check_titles(header, time)
     labels = label_columns(header, time)
-    others = [column for column in header.having(None) if column not in time and not _is_index(header, column)]
+    others = [column for column in header.with_role(None) if column not in time and not _is_index(header, column)]
     marks = _find_mark_columns(header, others)
     others = [column for column in others if column not in marks.columns]
     is_wide = _is_wide(header, labels, others, marks)
     labels |= (pumps := _pump_columns(header, time, others, is_wide))
     others = [column for column in others if column not in pumps.values()]
     if is_wide:
-        _note_unread(header, [column for column in header.having("aside", *TIME_ROLES) if column not in time], notices)
+        _note_unread(
+            header, [column for column in header.with_role("aside", *TIME_ROLES) if column not in time], notices
+        )
         layout = _wide_layout(header, time, labels, list(header.chosen) or others, marks)
     else:
         layout = _long_layout(header, time, labels, others, marks, notices)
@@ -243,22 +254,19 @@ def plain_layouts(header: Header, notices: list[str]) -> list[Layout]:
 
 
 def long_body(header: Header, needed: Sequence[int]) -> Body:
-    """A row of a long table may stop before its optional columns."""
+    """Return the body of a long table, whose rows may stop after the last `needed` column."""
     return Body(header.grid, header.names, header.rows, max(needed) + 1)
 
 
 def declared_frequency(header: Header) -> str | None:
-    is_daily = "dailydate" in map(header_key, header.names) or header.facts.text("frequency").lower() in (
-        "daily",
-        "day",
-    )
-    return "DA" if is_daily else None
+    is_stated = header.facts.text("frequency").lower() in ("daily", "day")
+    return "DA" if is_stated or "dailydate" in map(header_key, header.names) else None
 
 
 def _is_wide(header: Header, labels: Mapping[str, int], others: Sequence[int], marks: _MarkColumns) -> bool:
-    if len(header.chosen) > 1 or header.description.by_site:
+    if len(header.chosen) > 1 or header.source_system.by_site:
         return True
-    if header.having("value") or header.options.series:
+    if header.with_role("value") or header.options.series:
         return False
     if header.options.series_column:
         return len(_numeric_columns(header, others)) > 1 or all(
@@ -287,17 +295,17 @@ def _long_layout(
     value = ValueColumn(column, partial(describe_row, series), (*marks.shared, *marks.own.get(column, ())))
     unread = [] if header.chosen else [other for other in others if other != column]
     _note_unread(header, unread, notices)
-    watched = [] if header.options.series_column else [*unread, *header.having("station", "series")]
+    watched = [] if header.options.series_column else [*unread, *header.with_role("station", "series")]
     _check_scales(header, watched)
     body = long_body(header, [*time, column, *labels.values()])
-    return Layout(header.description.name or "long table", header, body, time, [value], labels, watched=watched)
+    return Layout(header.source_system.name or "long table", header, body, time, [value], labels, watched=watched)
 
 
 def _wide_layout(
     header: Header, time: TimeColumns, labels: dict[str, int], columns: Sequence[int], marks: _MarkColumns
 ) -> Layout:
     _check_wide(header, columns, marks)
-    is_one_series = (len(columns) == 1 and not header.chosen) or len(header.having(None, "value")) == 1
+    is_one_series = (len(columns) == 1 and not header.chosen) or len(header.with_role(None, "value")) == 1
     values = [
         ValueColumn(
             column,
@@ -309,21 +317,22 @@ def _wide_layout(
     # A logger may leave out the empty cells of its last columns, which are for events.
     needed = [column + 1 for column, role in enumerate(header.roles) if role != "unused"][-1]
     body = Body(header.grid, header.names, header.rows, needed if needed < len(header.names) else None)
-    return Layout(header.description.name or "wide table", header, body, time, values, labels, wide=True)
+    return Layout(header.source_system.name or "wide table", header, body, time, values, labels, wide=True)
 
 
 def _watch_unread_columns(layout: Layout, others: Sequence[int]) -> Layout:
-    """Of the columns that `--column` leaves, those without fractions may name gauges, or hold qualities."""
+    """Have the reader watch the columns that the user did not choose, which may name gauges or hold qualities."""
     header = layout.header
     left = [column for column in others if column not in header.chosen and not has_fractions(header.sample(column))]
-    has_codes = not header.description.name and not MEANINGS.keys().isdisjoint(header.options.codes.values())
+    has_codes = not header.source_system.name and not MEANINGS.keys().isdisjoint(header.options.codes.values())
     if left and has_codes and not any(value.marks for value in layout.values):
         cure = (
-            f"If {quoted(header.names[left[-1]])} or another is one, name it with --quality-column. "
-            "If none is, leave out --code, and give any word or number for a missing value with --missing."
+            f"If {quoted(header.names[left[-1]])} or another is one, name it with {mention('quality_column')}. "
+            f"If none is, leave out {mention('codes')}, "
+            f"and give any word or number for a missing value with {mention('missing')}."
         )
-        problem = "--code was given, but no column would be read as a code or a quality"
-        raise header.grid.error(header.line, problem, cure, "quality_column", "missing")
+        problem = f"{mention('codes')} was given, but no column would be read as a code or a quality"
+        raise header.grid.error(header.line, problem, cure)
     return layout if header.options.series_column else replace(layout, watched=[*layout.watched, *left])
 
 
@@ -333,9 +342,9 @@ def _group_layout(header: Header, time: TimeColumns, group: Sequence[int], notic
     columns = [column for column in others if column not in marks.columns]
     if len(columns) == 1:
         marks = _MarkColumns({columns[0]: (*marks.shared, *marks.own.get(columns[0], ()))}, ())
-    if header.having("value") and not header.chosen:
+    if header.with_role("value") and not header.chosen:
         header.find("value")
-    labels = {role: column for role in ("unit", "datum") for column in header.having(role) if column in group}
+    labels = {role: column for role in ("unit", "datum") for column in header.with_role(role) if column in group}
     layout = _wide_layout(header, time, labels, columns, marks)
     return replace(layout, body=replace(layout.body, needed=1), shares_rows=True)
 
@@ -357,15 +366,16 @@ def _column_series(header: Header, column: int, unit: WrittenUnit) -> DeclaredSe
 
 def _only_series(header: Header, column: int, series: DeclaredSeries) -> DeclaredSeries:
     if header.options.series or column in header.chosen:
-        return series._replace(id=header.options.series or series.id, names=(), is_told=True)
+        return series._replace(id=header.options.series or series.id, names=(), is_named_by_user=True)
     if header.roles[column] != "value":
         return series
-    if not (names := list(dict.fromkeys(filter(None, map(header.facts.filled_in, header.description.series))))):
+    if not (names := list(dict.fromkeys(filter(None, map(header.facts.filled_in, header.source_system.series))))):
         problem = f"the columns {header.grid.show(header.names)} do not say which series this is"
-        if header.description.columns:
+        if header.source_system.columns:
             problem = "the lines above the readings do not say which series this is"
-        cure = f"Name it with --series NAME{', or say which column does with --series-column' * bool(header.line)}."
-        raise header.grid.error(header.line, problem, cure, "series")
+        or_column = f", or say which column does with {mention('series_column')}" if header.line else ""
+        cure = f"Name it with {mention(series='NAME')}{or_column}."
+        raise header.grid.error(header.line, problem, cure)
     return series._replace(id=names[0], names=tuple(names[1:]), site="")
 
 
@@ -375,13 +385,13 @@ def _value_column(header: Header, others: Sequence[int]) -> int:
     if (column := header.find("value")) is not None:
         return column
     if len(numeric := _numeric_columns(header, others)) != 1:
+        start = f"In place of {mention('series')}, name" if header.options.series else "Name"
         raise header.grid.error(
             header.line,
             f"the table holds one value a row, but {'several' if numeric else 'none'} of the columns "
             f"{header.grid.show(header.names)} could hold it",
-            "In place of any --series, name each column to load and its series with --column FILE_COLUMN=SERIES. "
-            "For a series a column at each site, give --series-column the column of sites.",
-            "columns",
+            f"{start} each column to load and its series with {COLUMNS_EXAMPLE}. "
+            f"For a series a column at each site, give {mention('series_column')} the column of sites.",
         )
     return numeric[0]
 
@@ -396,8 +406,8 @@ def _is_index(header: Header, column: int) -> bool:
     sample = [] if header.chosen else header.sample(column)
     if sample and (any(header.names[:column]) or any(re.search(r"[.,]\d*[1-9]", cell) for cell in sample)):
         problem = f"column {column + 1} has no name, but holds {quoted(sample[0])}"
-        cure = f"Name each column to load and its series, like --column {column + 1}=S13_H."
-        raise header.grid.error(header.line, problem, cure, "columns")
+        cure = f"Name each column to load and its series, like {mention(columns={column + 1: 'S13_H'})}."
+        raise header.grid.error(header.line, problem, cure)
     return True
 
 
@@ -411,8 +421,8 @@ def _check_titles(header: Header, time: TimeColumns) -> None:
     for row in header.titles:
         if row.line > header.options.skip and is_reading(row) and any(is_time(row.cell(column)) for column in time):
             problem = f"the reading {header.grid.show(row.cells)} is above the header"
-            cure = f"Move the header to the top. If that is no reading, give --skip {row.line}."
-            raise header.grid.error(row.line, problem, cure, "skip")
+            cure = f"Move the header to the top. If that is no reading, give {mention(skip=row.line)}."
+            raise header.grid.error(row.line, problem, cure)
 
 
 def _check_scales(header: Header, columns: Sequence[int]) -> None:
@@ -422,24 +432,30 @@ def _check_scales(header: Header, columns: Sequence[int]) -> None:
             re.fullmatch(rf"{neutral}([.,]0*)?", cell) for cell in header.sample(column)
         ):
             problem = f"the column {quoted(header.names[column])} may change the values, but would not be applied"
-            cure = "If they include it already, choose what to load with --column or --series-column."
-            raise header.grid.error(header.line, problem, cure, "columns", "series_column")
+            cure = (
+                f"If they include it already, choose what to load with {mention('columns')} "
+                f"or {mention('series_column')}."
+            )
+            raise header.grid.error(header.line, problem, cure)
 
 
 def _check_wide(header: Header, columns: Sequence[int], marks: _MarkColumns) -> None:
     grid, names = header.grid, [split_header(header.names[column])[0] for column in columns]
     if not columns:
         problem = f"the columns {grid.show(header.names)} hold no values"
-        raise grid.error(header.line, problem, "Name the column of values with --column FILE_COLUMN=SERIES.", "columns")
+        raise grid.error(header.line, problem, f"Name the column of values with {COLUMNS_EXAMPLE}.")
     if header.chosen:
         return
     if len(set(names)) < len(names):
         twice = max(names, key=names.count)
-        cure = f"Name each one's series by its number, like --column {columns[names.index(twice)] + 1}=S13_H."
-        raise grid.error(header.line, f"two columns are named {quoted(twice)}", cure, "columns")
+        number = columns[names.index(twice)] + 1
+        cure = f"Name each one's series by its number, like {mention(columns={number: 'S13_H'})}."
+        raise grid.error(header.line, f"two columns are named {quoted(twice)}", cure)
     # Valid or Estimated is said of a whole row.
     if unclear := [mark for mark in marks.shared if mark.role not in YES_OR_NO_ROLES]:
         name = header.names[unclear[0].column]
         problem = f"it is not clear which series the column {quoted(name)} belongs to"
-        cure = f'Name those that it belongs to with --column, or name it after its series, like "HW {name}".'
-        raise grid.error(header.line, problem, cure, "columns")
+        cure = (
+            f'Name those that it belongs to with {mention("columns")}, or name it after its series, like "HW {name}".'
+        )
+        raise grid.error(header.line, problem, cure)

@@ -1,1 +1,1 @@
-"""From a table and its layout to each series' readings."""
+"""Turning a table and its layout into each series' readings. `read.py` is the entry point."""

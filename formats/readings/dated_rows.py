@@ -22,6 +22,7 @@ from pumpflow.formats.times.time_reader import TimeReader, Times
 from pumpflow.formats.times.zones import find_zone, known_zone
 from pumpflow.plumbing.arrow import text_column, to_arrow
 from pumpflow.plumbing.clock import ALWAYS
+from pumpflow.plumbing.mentions import mention
 from pumpflow.schemas.arrays import Bools, Ints
 from pumpflow.schemas.codes import code_key
 from pumpflow.schemas.errors import InputError
@@ -32,41 +33,42 @@ _THE_END = re.compile(r"\W*end\b.*", re.IGNORECASE)
 
 
 class _DatesAbove:
-    """Log sheets give the date once a day, beside a time on every row."""
+    """Fills in blank dates from the row above, since log sheets give the date once a day and a time on every row."""
 
     def __init__(self, layout: Layout) -> None:
         self._time, self._grid = layout.time, layout.body.grid
         self._date, self._ms = text_column([""]), ALWAYS  # the last of the block before
-        self._taken = np.zeros(0, bool)
+        self._was_filled = np.zeros(0, bool)
 
     def filled_in(self, block: Block) -> Block:
         if self._time.clock is None:
             return block
         dates = as_text(block.columns[self._time.date])
         blank = is_blank(dates)
-        self._taken = blank & ~is_blank(block.columns[self._time.clock]) if blank.any() else blank
+        self._was_filled = blank & ~is_blank(block.columns[self._time.clock]) if blank.any() else blank
         if blank.any():
             given = ~blank & as_bools(pc.match_substring_regex(dates, r"\d"))
             rows = np.arange(1, len(block) + 1)
             latest, known = np.maximum.accumulate(rows * given), pa.concat_arrays([self._date, dates])
-            dates, self._date = known.take(to_arrow(np.where(self._taken, latest, rows))), known[latest[-1] :][:1]
+            dates, self._date = known.take(to_arrow(np.where(self._was_filled, latest, rows))), known[latest[-1] :][:1]
         else:
             self._date = dates[-1:]
         columns = [dates if at == self._time.date else column for at, column in enumerate(block.columns)]
         return replace(block, columns=columns)
 
     def check(self, block: Block, times: Times, found: Bools) -> None:
-        """A time that steps back may belong to the next day, whose date was forgotten."""
+        """Refuse a time that steps back under a filled-in date, since the next day's date may have been forgotten."""
         if self._time.clock is None or not found.any():
             return
         ms = times.ms[found]
-        if self._taken.any() and (back := self._taken[found] & (np.diff(ms, prepend=self._ms) < 0)).any():
+        if self._was_filled.any() and (back := self._was_filled[found] & (np.diff(ms, prepend=self._ms) < 0)).any():
             problem = "the date is blank, and the time is earlier than the one above it"
             raise self._grid.error(block.lines[found][back.argmax()], problem, "Fill in the date.")
         self._ms = int(ms[-1])
 
 
 def _add_time_cells(layout: Layout, block: Block, times: Times) -> Times:
+    """Apply a block's columns of milliseconds and zones to its times, and refuse a blank AM or PM."""
     time, grid = layout.time, layout.body.grid
     if time.half is not None and (blank := is_blank(block.columns[time.half])).any():
         row = block.row(int(blank.argmax()))
@@ -90,7 +92,10 @@ def _add_time_cells(layout: Layout, block: Block, times: Times) -> Times:
 
 
 def _zone_cell_offset(layout: Layout, text: str, line: int) -> int:
-    """A region has no one offset, so it must be the zone that the whole table is read in."""
+    """Return the offset from UTC, in ms, that a cell of the zone column gives.
+
+    A region has no one offset, so it must be the zone in which the whole table is read.
+    """
     name, given = known_zone(text) if text else None, layout.header.options.timezone
     if name and (offset := find_zone(name).utcoffset(None)) is not None:
         return offset // timedelta(milliseconds=1)
@@ -99,11 +104,14 @@ def _zone_cell_offset(layout: Layout, text: str, line: int) -> int:
         return int(NO_OFFSET)
     if name:
         problem = f"the zone {quoted(text)} is not the {in_use or 'zone'} that the other rows are read in"
-        raise layout.body.grid.error(line, problem, "Load each zone's rows as a file of its own, without --timezone.")
-    raise layout.body.grid.error(line, f"it is not clear which time zone {quoted(text)} means", ZONE_CURE, "timezone")
+        cure = f"Load each zone's rows as a file of its own, without {mention('timezone')}."
+        raise layout.body.grid.error(line, problem, cure)
+    raise layout.body.grid.error(line, f"it is not clear which time zone {quoted(text)} means", ZONE_CURE)
 
 
 class DatedRows:
+    """Iterates over a table's readings in blocks, each with its times, passing over comments, totals and footers."""
+
     def __init__(self, layout: Layout, proofs: OrderProofs, notices: list[str]) -> None:
         self._layout, self._body, self._grid, self._notices = layout, layout.body, layout.body.grid, notices
         options = layout.header.options
@@ -125,7 +133,7 @@ class DatedRows:
         above = _DatesAbove(self._layout)
         for block in self._body.blocks():
             column, blank = self._time_column(above.filled_in(block)), self._blank_rows(block)
-            times, found = self._times.read(column, block.lines, blank, partial(self._undated, block, column))
+            times, found = self._times.read(column, block.lines, blank, partial(self._handle_undated, block, column))
             above.check(block, times, found)
             if not found.all():
                 block, times = block.only(found), times[found]
@@ -148,7 +156,8 @@ class DatedRows:
             return reduce(and_, (is_blank(block.columns[column]) for column in self._layout.columns_read))
         return blank_rows(block, self._layout.time.date)
 
-    def _undated(self, block: Block, column: pa.Array, at: int) -> None:
+    def _handle_undated(self, block: Block, column: pa.Array, at: int) -> None:
+        """Pass over a row that has no time if it is harmless, and otherwise refuse it."""
         row, footer = block.row(at), self._layout.footer
         if footer and any(cell.upper().startswith(footer) for cell in row.cells):
             self._in_footer = True
@@ -171,17 +180,20 @@ class DatedRows:
             self._remarks.check_comment(row)
 
     def _with_cure(self, error: InputError, row: Row) -> InputError:
-        """To delete a line that starts another gauge's table would merge the two."""
+        """Add other cures to the error for an undated row, since to delete it might merge two gauges' tables."""
         if row.line == self._body.rows[0].line:
-            cure = "If the time is in several columns, give --time-column for each. If the table starts lower, --skip."
-            return InputError(f"{error} {cure}").settled_by(*error.options, "time_column", "skip")
+            cure = (
+                f"If the time is in several columns, give {mention('time_column')} for each. "
+                f"If the table starts lower, give {mention('skip')}."
+            )
+            return InputError(f"{error} {cure}")
         if any(is_number(row.cell(value.column)) for value in self._layout.values):
             return error
         cure = (
             "But if another table starts there, load each as a file of its own, "
-            f"or the last alone with --skip {row.line - 1}."
+            f"or the last alone with {mention(skip=row.line - 1)}."
         )
-        return InputError(f"{error} {cure}").settled_by(*error.options, "skip")
+        return InputError(f"{error} {cure}")
 
     def _is_filler(self, row: Row) -> bool:
         time = self._layout.time.date
@@ -195,12 +207,12 @@ class DatedRows:
         return says_nothing or self._body.repeats_header(row) or self._repeats_a_heading(row)
 
     def _repeats_a_heading(self, row: Row) -> bool:
-        """As where one download is joined on to another."""
+        """Return whether a row repeats a title or the row of units, as where two downloads are joined."""
         header = self._layout.header
         return any(row.filled == above.filled for above in (*header.under.values(), *header.titles[:100]))
 
     def _may_close(self, row: Row, is_whole: bool) -> bool:
-        """A line such as END OF FILE. A row that is cut off inside a series' name must not pass for one."""
+        """Return whether a row may be a closing line, such as END OF FILE, and not a row that is cut off."""
         text = " ".join(row.filled)
         is_one_cell = len(row.filled) == 1 or self._grid.separator == " "
         is_text = _THE_END.fullmatch(text) or (is_whole and _SENTENCE.fullmatch(text))

@@ -10,21 +10,25 @@ from pumpflow.formats.layouts.layout import DeclaredSeries, LabelError, Layout, 
 from pumpflow.formats.tables import limits
 from pumpflow.formats.tables.grid import quoted
 from pumpflow.plumbing.files import namesakes
+from pumpflow.plumbing.mentions import mention
 from pumpflow.schemas.codes import DISTRICT_CODES, Codebook, Mark
 from pumpflow.schemas.errors import InputError, suggest
 from pumpflow.schemas.load_options import EVERY_SERIES
 from pumpflow.schemas.readings import FREQUENCIES, ReadNotes, ReadOptions, SeriesInfo
 from pumpflow.schemas.status import DATUM_BITS, bits_of
 
-_SERIES_COLUMN_CURE = "Say which columns name the series with --series-column, once for each."
+_SERIES_COLUMN_CURE = f"Give {mention('series_column')} for each column that names the series."
 
 
 class SeriesOverrides:
-    """It serves all the tables of a file, since a name need be in only one of them."""
+    """Applies the user's `columns`, `series` and `unit`, and a fetch's choice of series, to a file's layouts.
+
+    One instance serves all the tables of a file, since a name need be in only one of them.
+    """
 
     def __init__(self, file: str, options: ReadOptions, notices: list[str]) -> None:
         self._file, self._options, self._notices = file, options, notices
-        self._unmet = {"columns": set(options.columns), "unit": set(options.unit)}
+        self._unmatched = {"columns": set(options.columns), "unit": set(options.unit)}
         self._seen: dict[str, None] = {}  # the names of its columns and series
         self._has_rows = False
 
@@ -34,43 +38,43 @@ class SeriesOverrides:
             return layout
         self._seen |= dict.fromkeys(filter(None, layout.header.names))
         self._has_rows |= bool(layout.body.rows)
-        self._unmet["columns"] -= set(layout.header.chosen.values())
-        values = [value._replace(describe=partial(self._described, layout, value)) for value in layout.values]
+        self._unmatched["columns"] -= set(layout.header.chosen.values())
+        values = [value._replace(describe=partial(self._describe, layout, value)) for value in layout.values]
         return replace(layout, values=values)
 
     def finish(self) -> None:
-        """An empty download is no fault of the options, and nor is a fetched year that lacks some series."""
+        """Refuse an option that matched nothing, unless the file is empty or is a fetch that lacks some series."""
         if not self._has_rows:
             return
         if origin := self._options.origin:
-            self._unmet["unit"] -= {EVERY_SERIES, *origin.known, *self._seen, *self._options.columns}
-            self._unmet["columns"].clear()
-        if keys := self._unmet["columns"]:
-            raise self._unknown(min(keys), "--column", "columns")
-        if keys := self._unmet["unit"] - {EVERY_SERIES}:
-            raise self._unknown(min(keys), "--unit", "unit")
-        if self._unmet["unit"]:
+            self._unmatched["unit"] -= {EVERY_SERIES, *origin.known, *self._seen, *self._options.columns}
+            self._unmatched["columns"].clear()
+        if keys := self._unmatched["columns"]:
+            raise self._unknown_key_error(min(keys), "columns")
+        if keys := self._unmatched["unit"] - {EVERY_SERIES}:
+            raise self._unknown_key_error(min(keys), "unit")
+        if self._unmatched["unit"]:
             unit = self._options.unit[EVERY_SERIES]
             raise InputError(
                 f"{self._file}: every series has a unit of its own, which is not {unit}.\n"
-                f"Leave out --unit, or overrule the file with --unit SERIES={unit}."
-            ).settled_by("unit")
+                f"Leave out {mention('unit')}, or overrule the file with {mention(unit={'SERIES': unit})}."
+            )
 
     def _note(self, notice: str) -> None:
         self._notices += [notice] if notice not in self._notices else []
 
-    def _unknown(self, key: str, flag: str, option: str) -> InputError:
+    def _unknown_key_error(self, key: str, option: str) -> InputError:
         problem = f"{self._file}: there is no column or series {quoted(key)}."
-        return InputError(f"{problem}\nCorrect {flag}. {suggest(key, self._seen)}").settled_by(option)
+        return InputError(f"{problem}\nCorrect {mention(option)}. {suggest(key, self._seen)}")
 
-    def _described(self, layout: Layout, value: ValueColumn, labels: Mapping[str, str]) -> DeclaredSeries | None:
+    def _describe(self, layout: Layout, value: ValueColumn, labels: Mapping[str, str]) -> DeclaredSeries | None:
         origin = self._options.origin
         if origin and labels.get("series") == "" and not any(labels.values()):  # a row with no tag is no station's
             return None
         if (own := value.describe(labels)) is None:
             return None
         self._seen[own.id] = None
-        if (series := self._renamed(layout, value.column, own)) is None:
+        if (series := self._rename(layout, value.column, own)) is None:
             return None
         if origin and origin.wanted.keys().isdisjoint((series.id, *series.names)):
             if series.id not in origin.known and (like := namesakes(series.id, origin.wanted)):
@@ -79,23 +83,23 @@ class SeriesOverrides:
         if origin and origin.declared:
             series = series._replace(frequency=origin.declared.frequency, statistic=origin.declared.statistic)
         names = (series.id, own.id, *own.names, layout.header.names[value.column])
-        return series._replace(unit=self._unit(series, names))
+        return series._replace(unit=self._unit_of(series, names))
 
-    def _renamed(self, layout: Layout, column: int, own: DeclaredSeries) -> DeclaredSeries | None:
+    def _rename(self, layout: Layout, column: int, own: DeclaredSeries) -> DeclaredSeries | None:
         columns = self._options.columns
         if self._options.series and layout.wide and len(layout.values) == 1:
             name = self._options.series
         elif not columns:
             return own
         elif key := layout.header.chosen.get(column) or next(iter(_matching_keys(columns, (own.id, *own.names))), None):
-            self._unmet["columns"].discard(key)
+            self._unmatched["columns"].discard(key)
             name = columns[key]
         else:
             return None
         source = ", ".join(filter(None, (own.id, own.site)))
-        return own._replace(id=name, names=(), site=source, is_told=True)
+        return own._replace(id=name, names=(), site=source, is_named_by_user=True)
 
-    def _unit(self, series: DeclaredSeries, names: tuple[str, ...]) -> WrittenUnit:
+    def _unit_of(self, series: DeclaredSeries, names: tuple[str, ...]) -> WrittenUnit:
         units, own = self._options.unit, series.unit
         if (key := next(iter(_matching_keys(units, names)), EVERY_SERIES)) not in units:
             return own
@@ -104,19 +108,20 @@ class SeriesOverrides:
         if own.name and own[:2] != given[:2]:
             if key == EVERY_SERIES and own.name == given.name:
                 problem = f"the file says that {series.id} is in {own.written}, but the unit given is {given.written}"
-                cure = f'Leave out --unit, or overrule the file with --unit "{series.id}={given.written}".'
-                raise LabelError(problem, cure, "unit")
+                overruling = mention(unit={series.id: given.written})
+                cure = f"Leave out {mention('unit')}, or overrule the file with {overruling}."
+                raise LabelError(problem, cure)
             if key == EVERY_SERIES:
                 return own
             if own.written:
                 taken = f"{series.id} was taken to be in {given.written}"
                 self._note(f"{self._file}: {taken}, and not {own.written} as it says.")
-        self._unmet["unit"] -= {key, *_matching_keys(units, names)}
+        self._unmatched["unit"] -= {key, *_matching_keys(units, names)}
         return given
 
 
 def _matching_keys(keys: Mapping[str, str], names: tuple[str, ...]) -> list[str]:
-    """The keys that are one of the names, in any case if none is in its own."""
+    """Return the keys that are among the names, ignoring case only if none matches exactly."""
     in_any_case = {name.casefold() for name in names if name}
     return [key for key in keys if key and key in names] or [key for key in keys if key.casefold() in in_any_case]
 
@@ -134,6 +139,8 @@ class _Entry:
 
 
 class SeriesCatalog:
+    """Collects what a file declares about each of its series, and refuses declarations that disagree."""
+
     def __init__(self, name: str, options: ReadOptions, notes: ReadNotes) -> None:
         self._name, self._options, self._notes, self._notices = name, options, notes, notes.notices
         self._entries: dict[str, _Entry] = {}
@@ -147,12 +154,12 @@ class SeriesCatalog:
     def enter(
         self, series: DeclaredSeries, has_values: bool, datum_cure: str | None, datum: str | None
     ) -> tuple[float, int]:
-        """Note what some rows declare. Return their factor to our units, and their datum's status bit.
+        """Record what some rows declare, and return their factor to ft, cfs or rpm, and their datum's status bit.
 
         `datum` is the one that their table states for all its stages.
         """
         self._check_name(series)
-        series = self._as_stored(series)
+        series = self._keep_stored_unit(series)
         entry = self._entries.setdefault(series.id, _Entry(SeriesInfo(series.id)))
         if len(self._entries) > limits.SERIES:
             raise too_many_series()
@@ -164,7 +171,7 @@ class SeriesCatalog:
             unit=_require_agreement(series.id, "units", entry.info.unit, series.unit.name),
             frequency=_require_agreement(series.id, "frequencies", entry.info.frequency, self._frequency_of(series)),
             statistic=_require_agreement(series.id, "statistics", entry.info.statistic, series.statistic),
-            site="" if series.is_told else entry.site or None,
+            site="" if series.is_named_by_user else entry.site or None,
         )
         datum = self._datum_of(series, entry, datum_cure, datum)
         if has_values:
@@ -201,8 +208,8 @@ class SeriesCatalog:
             self._notes.other_codes[series] = codes
         self._notes.marks[series] = entry.marks_of_values
 
-    def _as_stored(self, series: DeclaredSeries) -> DeclaredSeries:
-        """An earlier release kept inches as written, and its series of rainfall must go on taking them."""
+    def _keep_stored_unit(self, series: DeclaredSeries) -> DeclaredSeries:
+        """Leave a series unconverted if it is stored in the unit as written, as rainfall in inches may be."""
         unit = series.unit
         if unit.factor != 1 and self._options.stored(series.id).unit == unit.written:
             return series._replace(unit=unit._replace(name=unit.written, factor=1.0))
@@ -213,8 +220,7 @@ class SeriesCatalog:
         if wanted and wanted not in (series.id, *series.names):
             raise LabelError(
                 f"the file names its own series, {series.id}, which is not {wanted}",
-                f'Leave out --series, or rename it with --column "{series.id}={wanted}".',
-                "series",
+                f"Leave out {mention('series')}, or rename it with {mention(columns={series.id: wanted})}.",
             )
 
     def _check_conversion(self, series: DeclaredSeries, entry: _Entry) -> None:
@@ -225,15 +231,14 @@ class SeriesCatalog:
             raise LabelError(problem, "Fill in the unit on every row.")
 
     def _frequency_of(self, series: DeclaredSeries) -> str | None:
-        """An archive is daily, whatever is said of the series beside it."""
+        """Return a series' frequency. The user's `frequency` never applies to an archive, which is daily."""
         given = self._options.frequency
         if not given or not self._options.daily_series.isdisjoint((series.id, *series.names)):
             return series.frequency
         if series.frequency not in (None, FREQUENCIES[given]):
             raise LabelError(
                 f"the file says that {series.id} has frequency {series.frequency}, but the one given is {given}",
-                "Leave out --frequency, or correct the file.",
-                "frequency",
+                f"Leave out {mention('frequency')}, or correct the file.",
             )
         return FREQUENCIES[given]
 
@@ -249,31 +254,34 @@ class SeriesCatalog:
         if own and given and own != given:
             raise LabelError(
                 f"the file says that {series.id} is in {own}, but the datum given is {given}",
-                "Leave out --datum, or correct the file.",
-                "datum",
+                f"Leave out {mention('datum')}, or correct the file.",
             )
         datum = own or (given if is_stage or unit is None else None)
         if datum_cure and not datum and (is_stage or not (unit or entry.quantity)):
-            raise LabelError(f"the file does not say which datum {series.id} is in", datum_cure, "datum")
+            raise LabelError(f"the file does not say which datum {series.id} is in", datum_cure)
         return datum
 
 
 def too_many_series() -> LabelError:
-    cure = "Split it, or pick some with --column. If they are no series' names, say which are with --series-column."
-    return LabelError(f"the file has more than the limit of {limits.SERIES:,} series", cure, "columns", "series_column")
+    cure = (
+        f"Split it, or pick some with {mention('columns')}. "
+        f"If they are no series' names, say which are with {mention('series_column')}."
+    )
+    return LabelError(f"the file has more than the limit of {limits.SERIES:,} series", cure)
 
 
 def _require_agreement(series: str, things: str, earlier: str | None, now: str | None) -> str | None:
     if earlier and now and earlier.lower() != now.lower():
-        raise LabelError(
-            f"the series {series} has two {things}, {earlier} and {now}", _SERIES_COLUMN_CURE, "series_column"
-        )
+        raise LabelError(f"the series {series} has two {things}, {earlier} and {now}", _SERIES_COLUMN_CURE)
     return earlier or now
 
 
 def _require_one_site(series: DeclaredSeries, earlier: str) -> str:
     if earlier and series.site and earlier.casefold() != series.site.casefold():
         problem = f"the series {series.id} is from both {quoted(earlier)} and {quoted(series.site)}"
-        cure = f"{_SERIES_COLUMN_CURE} If they are on different sheets, load each with --sheet and --column."
-        raise LabelError(problem, cure, "series_column")
+        cure = (
+            f"{_SERIES_COLUMN_CURE} "
+            f"If they are on different sheets, load each with {mention('sheet')} and {mention('columns')}."
+        )
+        raise LabelError(problem, cure)
     return earlier or series.site

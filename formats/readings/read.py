@@ -12,6 +12,7 @@ import pyarrow as pa
 
 from pumpflow.formats.layouts.detect import layouts_in
 from pumpflow.formats.layouts.layout import Layout
+from pumpflow.formats.layouts.plain_tables import COLUMNS_EXAMPLE
 from pumpflow.formats.readings.file_series import SeriesCatalog, SeriesOverrides
 from pumpflow.formats.readings.series_clock import SeriesClock
 from pumpflow.formats.readings.table_reader import TableReader
@@ -22,6 +23,7 @@ from pumpflow.formats.tables.typed_tables import frame_grid
 from pumpflow.formats.times.date_order import OrderProofs
 from pumpflow.plumbing.arrow import as_numpy, to_arrow, view
 from pumpflow.plumbing.clock import ALWAYS, FOREVER, to_iso
+from pumpflow.plumbing.mentions import mention
 from pumpflow.schemas.arrays import Ints
 from pumpflow.schemas.errors import InputError
 from pumpflow.schemas.readings import Batch, Origin, ReadNotes, ReadOptions
@@ -48,21 +50,25 @@ def read_readings(source: "Path | pd.DataFrame", options: ReadOptions, notes: Re
     """
     name = str(source) if isinstance(source, str | os.PathLike) else "DataFrame"
     name = options.origin.name if options.origin else name
-    catalog, told, found = SeriesCatalog(name, options, notes), SeriesOverrides(name, options, notes.notices), False
+    catalog, overrides, found = (
+        SeriesCatalog(name, options, notes),
+        SeriesOverrides(name, options, notes.notices),
+        False,
+    )
     with explain_file_errors(name):
-        layouts = map(told.applied_to, _layouts(_grids(name, source, options, notes.notices), options, notes))
+        layouts = map(overrides.applied_to, _layouts(_grids(name, source, options, notes.notices), options, notes))
         for series, rows in _gather_batches(_pieces(layouts, catalog, notes)):
             found = True
             yield _trim_to_wanted(Batch(catalog[series], rows), options.origin)
     catalog.finish()
-    told.finish()
+    overrides.finish()
     if not (found or options.origin):
         notes.notices.append(f"{name}: there are no readings in it.")
     notes.fraction_read = 1.0
 
 
 def _trim_to_wanted(batch: Batch, origin: Origin | None) -> Batch:
-    """One query answers for many series, and gives each the days that any of them needs."""
+    """Trim a fetched batch to its series' span, since one query gives every series the days that any needs."""
     if origin is None:
         return batch
     start, stop = next(origin.wanted[name] for name in (batch.series.id, *batch.series.names) if name in origin.wanted)
@@ -80,7 +86,7 @@ def _grids(name: str, source: "Path | pd.DataFrame", options: ReadOptions, notic
 
 
 def _layouts(grids: Iterable[Grid], options: ReadOptions, notes: ReadNotes) -> Iterator[Layout]:
-    """A workbook or an archive may hold other things beside its tables."""
+    """Yield every table's layout. A sheet or member that is no table is only noted, unless nothing else is a table."""
     others: list[NotATable] = []
     for grid in grids:
         try:
@@ -123,7 +129,7 @@ def _table_pieces(layout: Layout, catalog: SeriesCatalog, notes: ReadNotes, proo
 
 
 def _gather_batches(pieces: Iterable[_Piece]) -> Iterator[_Piece]:
-    """Join the small pieces that interleaved series and wide tables give, within a bound on memory."""
+    """Join the small pieces that interleaved series and wide tables give into batches, within a bound on memory."""
     waiting: dict[str, list[pa.Table]] = {}
     rows = 0
     for series, table in pieces:
@@ -141,7 +147,7 @@ def _flush(waiting: dict[str, list[pa.Table]]) -> Iterator[_Piece]:
 
 
 class _TableSpans:
-    """Sheets for different stations often share their column names, and must not merge into one series."""
+    """Refuses a series that two tables give for the same dates, as when two stations' sheets share a column name."""
 
     def __init__(self) -> None:
         self._spans: dict[str, dict[str, tuple[int, int]]] = {}  # by series, then table
@@ -160,18 +166,20 @@ class _TableSpans:
                 if spans[other][0] < spans[one][1] or spans[other] == spans[one]:
                     raise InputError(
                         f"{other}: the series {series} is also in {one}, for the same dates.\n"
-                        "Delete one; or if they are two gauges, load each table alone, as --sheet does in a workbook, "
-                        "and name its series with --column FILE_COLUMN=SERIES."
-                    ).settled_by("sheet", "columns")
+                        f"Delete one; or if they are two gauges, load each table alone, as {mention('sheet')} does "
+                        f"in a workbook, and name its series with {COLUMNS_EXAMPLE}."
+                    )
 
 
 class _CrowdedTimes:
+    """Refuses a series with too many rows at one time, since the store works in spans of time and cannot cut one."""
+
     def __init__(self, table: str) -> None:
         self._table = table
         self._rows: Counter[tuple[str, int]] = Counter()  # by series and time
 
     def check(self, series: str, ms: Ints) -> None:
-        """Count the next piece of a series."""
+        """Count the times in the next piece of a series, and refuse any that is over the limit."""
         if (ms[1:] > ms[:-1]).all():
             return
         times, counts = np.unique(ms, return_counts=True)

@@ -13,6 +13,7 @@ from pumpflow.formats.times.time_reader import Times
 from pumpflow.formats.times.zones import ClockSteps, OffsetTable, find_zone, is_repeated, second_pass
 from pumpflow.plumbing.arrow import to_arrow
 from pumpflow.plumbing.clock import DAY_MS, HOUR_MS, LEEWAY_MS, to_iso
+from pumpflow.plumbing.mentions import mention
 from pumpflow.schemas.arrays import Bools, Bytes, Floats, Ints
 from pumpflow.schemas.readings import READINGS, ReadOptions, SeriesInfo
 from pumpflow.schemas.status import ESTIMATED, WRITTEN_DAY_AFTER, WRITTEN_DAY_BEFORE
@@ -20,6 +21,8 @@ from pumpflow.schemas.status import ESTIMATED, WRITTEN_DAY_AFTER, WRITTEN_DAY_BE
 
 @dataclass
 class ParsedReadings:
+    """Some parsed readings of one series, whose times are still as written."""
+
     times: Times
     values: Floats
     status: Bytes
@@ -59,6 +62,8 @@ class ParsedReadings:
 
 
 class SeriesClock:
+    """Puts one series' written times on the workspace's clock, a block at a time."""
+
     def __init__(self, series: SeriesInfo, layout: Layout, options: ReadOptions, notices: list[str]) -> None:
         self._series, self._layout, self._grid, self._notices = series, layout, layout.body.grid, notices
         self._is_archive = not options.daily_series.isdisjoint((series.id, *series.names))
@@ -77,34 +82,37 @@ class SeriesClock:
     def convert(self, rows: ParsedReadings) -> pa.Table:
         times = rows.times
         if self._series.frequency == "DA":
-            return self._placed(rows, (times.ms // DAY_MS - times.day_end) * DAY_MS)
+            return self._to_table(rows, (times.ms // DAY_MS - times.day_end) * DAY_MS)
         if self._is_archive:
-            return self._placed(rows, times.ms - times.day_end * DAY_MS)
+            return self._to_table(rows, times.ms - times.day_end * DAY_MS)
         # Among times of day, a bare date is how a spreadsheet writes midnight.
         self._has_times_of_day |= not times.date_only.all()
         if not self._has_times_of_day:
-            return self._placed(rows, times.ms)
+            return self._to_table(rows, times.ms)
         self._check_clock_column(rows)
         if times.offset_ms is None:
             self._steps.follow(times.ms, rows.lines)
         elif (local := times.offset_ms == NO_OFFSET).any():
             self._steps.follow(times.ms[local], rows.lines[local])
-        return self._moved(self._without_open_hour(self._zone, rows) if self._zone else rows)
+        return self._to_workspace_clock(self._hold_back_open_hour(self._zone, rows) if self._zone else rows)
 
     def finish(self) -> pa.Table | None:
-        """Any rows that were held back. Refuses a local clock that nobody declared."""
+        """Return any rows that were held back, and refuse times that show daylight saving but were given no zone."""
         steps_repeat = self._layout.writes_steps and self._series.unit == "cfs"
-        if not self._zone_was_given and (suspect := self._steps.suspect(steps_repeat)):
+        if not self._zone_was_given and (suspect := self._steps.suspect_step(steps_repeat)):
             line, ms = suspect
             problem = (
                 f"the clock of {self._series.id} steps back or repeats at {_time_text(ms)}, "
                 "the hour when daylight saving ends"
             )
-            cure = "Give the zone, like --timezone America/New_York, or --timezone EST if it never changes."
-            raise self._grid.error(line, problem, cure, "timezone")
-        return self._moved(self._held) if self._held else None
+            cure = (
+                f"Give the zone, like {mention(timezone='America/New_York')}, "
+                f"or {mention(timezone='EST')} if it never changes."
+            )
+            raise self._grid.error(line, problem, cure)
+        return self._to_workspace_clock(self._held) if self._held else None
 
-    def _placed(self, rows: ParsedReadings, ms: Ints, more_status: Bytes | int = 0) -> pa.Table:
+    def _to_table(self, rows: ParsedReadings, ms: Ints, more_status: Bytes | int = 0) -> pa.Table:
         if ms.max(initial=0) > self._latest_ms and (future := (ms > self._latest_ms) & rows.present).any():
             raise self._grid.error(
                 rows.lines[future.argmax()],
@@ -119,7 +127,8 @@ class SeriesClock:
             problem = "the row has a date, but no time of day"
             raise self._grid.error(rows.lines[blank.argmax()], problem, "Fill it in, with 00:00 for midnight.")
 
-    def _without_open_hour(self, zone: tzinfo, rows: ParsedReadings) -> ParsedReadings:
+    def _hold_back_open_hour(self, zone: tzinfo, rows: ParsedReadings) -> ParsedReadings:
+        """Hold back the last rows if they are in a repeated hour, which the next block may continue."""
         if self._held:
             rows, self._held = self._held + rows, None
         if rows.times.offsets()[-1] != NO_OFFSET or not is_repeated(zone, rows.times.ms[-1:])[0]:
@@ -128,16 +137,16 @@ class SeriesClock:
         self._held = rows[start:]
         return rows[:start]
 
-    def _moved(self, rows: ParsedReadings) -> pa.Table:
+    def _to_workspace_clock(self, rows: ParsedReadings) -> pa.Table:
         times = rows.times
         if not len(rows) or (times.offset_ms is None and self._zone is None):
-            return self._placed(rows, times.ms, times.day_end * np.uint8(WRITTEN_DAY_BEFORE))
+            return self._to_table(rows, times.ms, times.day_end * np.uint8(WRITTEN_DAY_BEFORE))
         local = times.offsets() == NO_OFFSET
         implied = self._zone_offsets(self._zone, rows, local) if self._zone else self._clock_offset_ms
         ms = times.ms - np.where(local, implied, times.offsets()) + self._clock_offset_ms
         days_on = ms // DAY_MS - (times.ms // DAY_MS - times.day_end)
         status = (days_on > 0) * np.uint8(WRITTEN_DAY_BEFORE) | (days_on < 0) * np.uint8(WRITTEN_DAY_AFTER)
-        return self._placed(rows, ms, status)
+        return self._to_table(rows, ms, status)
 
     def _zone_offsets(self, zone: tzinfo, rows: ParsedReadings, local: Bools) -> Ints:
         ms = rows.times.ms
@@ -146,8 +155,8 @@ class SeriesClock:
             raise self._grid.error(
                 rows.lines[skipped.argmax()],
                 f"{_time_text(ms[skipped.argmax()])} does not exist in {self._zone_name}, whose clocks skip that hour",
-                "Correct the time. If the file has no daylight saving, give a fixed zone, like --timezone EST.",
-                "timezone",
+                "Correct the time. "
+                f"If the file has no daylight saving, give a fixed zone, like {mention(timezone='EST')}.",
             )
         for run in _nightly_runs(ms, (before > after) & local):
             is_later, is_guess = self._after_change(ms[run], int(rows.lines[run[0]]))
@@ -184,7 +193,7 @@ class SeriesClock:
 
 
 def _nightly_runs(ms: Ints, chosen: Bools) -> list[Ints]:
-    """The chosen rows, in groups of neighbours from the same night."""
+    """Split the chosen rows into runs of neighbours from the same night."""
     rows = np.flatnonzero(chosen)
     breaks = (np.diff(rows) > 1) | (np.abs(np.diff(ms[rows])) > DAY_MS)
     return np.split(rows, np.flatnonzero(breaks) + 1) if len(rows) else []

@@ -31,6 +31,7 @@ from pumpflow.formats.tables.numbers import Notation, NumberReader, is_number
 from pumpflow.formats.times.date_order import OrderProofs
 from pumpflow.formats.times.time_reader import Times
 from pumpflow.plumbing.arrow import text_column, to_arrow
+from pumpflow.plumbing.mentions import mention
 from pumpflow.schemas.arrays import Bools, Bytes, Floats, Ints
 from pumpflow.schemas.codes import DISTRICT_CODES, FAULTS, OPC_GOOD, Codebook, Mark, code_key, code_keys
 from pumpflow.schemas.status import APPROVED, MISSING
@@ -50,15 +51,15 @@ _DOUBTFUL_WORDS = (FAULTS | code_keys("Estimated, Suspect, Questionable")) - cod
 
 
 _MANY_SERIES = 2_000
-_NOT_A_NUMBER = "Correct it, or say what it means: --missing WORD, --code WORD=on or --code WORD=off."
-_CURES = {
-    False: (_NOT_A_NUMBER, "missing", "codes"),
-    True: (f"{_NOT_A_NUMBER} If the column is not a series, choose the others with --column.", "missing", "columns"),
-}
+_NOT_A_NUMBER = (
+    f"Correct it, or say what it means: {mention(missing='WORD')}, {mention(codes={'WORD': 'on'})} "
+    f"or {mention(codes={'WORD': 'off'})}."
+)
+_NOT_A_SERIES = f"If the column is not a series, choose the others with {mention('columns')}."
 
 
 class _BlockMarks(NamedTuple):
-    """The code and the quality of each row of a block."""
+    """The code and the quality that each row of a block has."""
 
     codes: Categorical
     qualities: Categorical
@@ -77,7 +78,7 @@ class _BlockMarks(NamedTuple):
         return np.asarray(by_code | by_quality)
 
     def counts(self, rows: slice | Ints, chosen: Bools) -> Counter[Mark]:
-        """How many of the chosen ones among some rows have each mark that is not blank."""
+        """Count each mark that is not blank, among those of `rows` that are `chosen`."""
         counts = Counter[Mark]()
         for column, is_code in zip(self, (True, False), strict=True):
             if not any(column.texts):
@@ -90,11 +91,12 @@ class _BlockMarks(NamedTuple):
 
 
 def _numeric_markers(texts: Iterable[str]) -> list[float]:
-    """Those that are numbers. The others are words that stand in place of one."""
+    """Return the markers of missing values that are numbers, leaving out the words."""
     return [number for text in texts if (number := _finite_number(text.replace(",", "."))) is not None]
 
 
 def _is_sentinel(values: Floats, markers: Sequence[float]) -> Bools:
+    """Return which values are numbers that stand for a missing reading, such as -9999 or one of the `markers`."""
     found = values <= max(_SENTINELS)
     if found.any():
         found[found] = np.isin(values[found], _SENTINELS) | (values[found] < -1e30)
@@ -127,15 +129,15 @@ def _district_code(code: str) -> str:
 
 
 def _join_marks(block: Block, columns: Sequence[MarkColumn]) -> Categorical:
-    """Several columns make one compound, such as Approved:50."""
+    """Read several columns of marks as one column of compounds, such as Approved:50."""
     if not columns:
         return ALL_BLANK
     if len(columns) == 1:
         cells = as_categorical(block.columns[columns[0].column])
         return cells._replace(texts=[_mark_in_words(text, columns[0].role) for text in cells.texts])
-    kinds = LabelGroups(block, {str(mark.column): mark.column for mark in columns})
-    parts = ([_mark_in_words(cells[str(mark.column)], mark.role) for mark in columns] for cells in kinds.labels)
-    return Categorical([":".join(dict.fromkeys(filter(None, words))) for words in parts], kinds.of_row)
+    groups = LabelGroups(block, {str(mark.column): mark.column for mark in columns})
+    parts = ([_mark_in_words(cells[str(mark.column)], mark.role) for mark in columns] for cells in groups.labels)
+    return Categorical([":".join(dict.fromkeys(filter(None, words))) for words in parts], groups.of_row)
 
 
 def _mark_in_words(text: str, role: str) -> str:
@@ -147,6 +149,8 @@ def _mark_in_words(text: str, role: str) -> str:
 
 
 class _UnreadColumns:
+    """Refuses a table in which a column that is not applied tells two gauges, or good readings and bad, apart."""
+
     def __init__(self, layout: Layout, block: Block) -> None:
         self._header, self._block = layout.header, block
         self._varying: dict[int, Indices] = {}
@@ -167,7 +171,10 @@ class _UnreadColumns:
                 self._like_names += [column] if are_tags or self._header.roles[column] == "station" else []
 
     def check(self, series: str, rows: slice | Ints, readings: ParsedReadings) -> None:
-        """The hour that repeats in autumn gives a few clashes too, but not in a quarter of the rows."""
+        """Refuse a series whose rows an unread column shows to come from several gauges.
+
+        The hour that repeats in autumn gives a few clashing times too, but not in a quarter of the rows.
+        """
         time = readings.times.ms
         if not self._varying or (not self._like_names and (np.diff(time) > 0).all()):
             return
@@ -182,8 +189,8 @@ class _UnreadColumns:
                 problem = f"{series} would take turns between the gauges that the column {name} names"
             else:
                 continue
-            cure = f"Give --series-column for each column that names the series, {name} among them."
-            raise self._header.grid.error(readings.lines[order[changes.argmax() + 1]], problem, cure, "series_column")
+            cure = f"Give {mention('series_column')} for each column that names the series, {name} among them."
+            raise self._header.grid.error(readings.lines[order[changes.argmax() + 1]], problem, cure)
 
     def _check_words(self, column: int, first_rows: dict[str, int]) -> None:
         if doubt := next((text for text in first_rows if code_key(text) in _DOUBTFUL_WORDS), None):
@@ -193,11 +200,8 @@ class _UnreadColumns:
         raise self._header.grid.error(
             self._block.lines[row],
             f"the column {quoted(self._header.names[column])} says {quoted(doubt)}, but would not be applied",
-            "If that is about the value, name the column with --quality-column. If it is not, choose what to "
-            "load with --column or --series-column.",
-            "quality_column",
-            "columns",
-            "series_column",
+            f"If that is about the value, name the column with {mention('quality_column')}. If it is not, "
+            f"choose what to load with {mention('columns')} or {mention('series_column')}.",
         )
 
 
@@ -214,31 +218,33 @@ def _are_opc_qualities(cells: Categorical) -> bool:
 
 
 class TableReader:
+    """Reads the rows of one table as each series' readings, in ft, cfs or rpm and with their status."""
+
     def __init__(self, layout: Layout, catalog: SeriesCatalog, proofs: OrderProofs, notices: list[str]) -> None:
         self._layout, self._grid, self._catalog = layout, layout.body.grid, catalog
         header, options = layout.header, layout.header.options
         missing = [*options.missing, *(fact.text for fact in header.facts.of("missing"))]
         words = dict.fromkeys(missing, "missing") | options.codes
-        notation = Notation(options.decimal, header.description.ungrouped, words, has_options=True)
+        notation = Notation(options.decimal, header.source_system.ungrouped, words, has_options=True)
         self._rows = DatedRows(layout, proofs, notices)
         self._numbers = NumberReader(self._grid, self._value_columns, notices, notation)
         self._markers, self._datum = _numeric_markers(missing), declared_datum(header)
-        self._stated = declared_status(header)
+        self._title_status = declared_status(header)
         self._books: dict[object, Codebook] = {}
 
     def __iter__(self) -> Iterator[tuple[str, ParsedReadings]]:
-        """Series ids, each with some of its readings."""
+        """Yield pairs of a series' id and some of its readings."""
         is_counted = False
         for block, times in self._rows:
-            kinds = LabelGroups(block, self._layout.labels)
-            if not is_counted and max(len(kinds.labels), len(self._catalog)) > _MANY_SERIES:
+            groups = LabelGroups(block, self._layout.labels)
+            if not is_counted and max(len(groups.labels), len(self._catalog)) > _MANY_SERIES:
                 is_counted = True
                 self._count_series()
             for source in self._layout.values:
-                yield from self._chosen(block, times, kinds, source)
+                yield from self._read_wanted(block, times, groups, source)
 
     def _count_series(self) -> None:
-        """Each series costs time and memory, so a table with too many is refused before they are read."""
+        """Refuse a table with too many series before they are read, since each costs time and memory."""
         ids: set[str] = set()
         for block in self._layout.body.blocks():
             for cells, source in product(LabelGroups(block, self._layout.labels).labels, self._layout.values):
@@ -251,41 +257,43 @@ class TableReader:
         for block in self._layout.body.blocks():
             yield from (block.columns[source.column] for source in self._layout.values)
 
-    def _chosen(
-        self, block: Block, times: Times, kinds: LabelGroups, source: ValueColumn
+    def _read_wanted(
+        self, block: Block, times: Times, groups: LabelGroups, source: ValueColumn
     ) -> Iterator[tuple[str, ParsedReadings]]:
-        """The rows of a series that is left are not even read."""
+        """Yield one column's readings, without even parsing the rows of series that the user left out."""
         described = [
-            self._declared(block, row, source, cells) for row, cells in zip(kinds.first_rows, kinds.labels, strict=True)
+            self._describe(block, row, source, cells)
+            for row, cells in zip(groups.first_rows, groups.labels, strict=True)
         ]
         if all(described):
-            yield from self._read_column(block, times, kinds, source, list(filter(None, described)))
+            yield from self._read_column(block, times, groups, source, list(filter(None, described)))
         elif any(described):
-            wanted = kinds.per_row([series is not None for series in described], bool)
+            wanted = groups.per_row([series is not None for series in described], bool)
             block = block.only(wanted)
-            yield from self._chosen(block, times[wanted], LabelGroups(block, self._layout.labels), source)
+            yield from self._read_wanted(block, times[wanted], LabelGroups(block, self._layout.labels), source)
 
-    def _declared(self, block: Block, row: int, source: ValueColumn, cells: Mapping[str, str]) -> DeclaredSeries | None:
+    def _describe(self, block: Block, row: int, source: ValueColumn, cells: Mapping[str, str]) -> DeclaredSeries | None:
         try:
             return source.describe(cells)
         except LabelError as bad:
             raise self._grid.error(block.lines[row], *bad.args) from None
 
     def _read_column(
-        self, block: Block, times: Times, kinds: LabelGroups, source: ValueColumn, described: list[DeclaredSeries]
+        self, block: Block, times: Times, groups: LabelGroups, source: ValueColumn, described: list[DeclaredSeries]
     ) -> Iterator[tuple[str, ParsedReadings]]:
         wide, header = self._layout.wide, self._layout.body.names[source.column]
-        values, empty = self._numbers.read(block.columns[source.column], block.lines, header, *_CURES[wide])
+        cure = f"{_NOT_A_NUMBER} {_NOT_A_SERIES}" if wide else _NOT_A_NUMBER
+        values, empty = self._numbers.read(block.columns[source.column], block.lines, header, cure)
         self._check_not_split(block, source)
         marks = _BlockMarks.read(block, source.marks)
-        rows_of = dict(_rows_by_series([series.id for series in described], kinds))
+        rows_of = dict(_rows_by_series([series.id for series in described], groups))
         sentinels, status = _is_sentinel(values, self._markers), self._status_of(marks, rows_of, len(block))
         present = ~empty | (status & MISSING > 0) if wide else np.ones(len(block), bool)
         missing = np.isnan(values) | sentinels | (status & MISSING > 0)
         values[missing] = np.nan
-        factors, datums = zip(*self._enter(block, kinds, described, kinds.having(~missing)), strict=True)
-        self._convert(values, kinds.per_row(factors, np.float64), block.lines)
-        status = status | missing * np.uint8(MISSING) | kinds.per_row(datums, np.uint8)
+        factors, datums = zip(*self._enter_series(block, groups, described, groups.has_any(~missing)), strict=True)
+        self._convert(values, groups.per_row(factors, np.float64), block.lines)
+        status = status | missing * np.uint8(MISSING) | groups.per_row(datums, np.uint8)
         texts = _text_or_null(marks.codes, len(block)), _text_or_null(marks.qualities, len(block))
         readings = ParsedReadings(times, values, status, *texts, block.lines, present)
         unread = _UnreadColumns(self._layout, block)
@@ -297,7 +305,7 @@ class TableReader:
             yield series, part
 
     def _book_of(self, series: str) -> Codebook:
-        """What a code was once said to mean holds for the series' later files."""
+        """Return a series' codebook, which includes what its codes were said to mean in earlier loads."""
         options = self._layout.header.options
         if (stored := options.stored(series).codes) not in self._books:
             self._books[stored] = Codebook(dict(stored) | options.codes)
@@ -310,15 +318,15 @@ class TableReader:
             status = np.empty(size, np.uint8)
             for series, rows in rows_of.items():
                 status[rows] = np.broadcast_to(by_book[self._book_of(series)], size)[rows]
-        if self._stated:  # a row's own approval overrules the title
-            return np.asarray(status | (status & APPROVED == 0) * np.uint8(self._stated))
+        if self._title_status:  # a row's own approval overrules the title
+            return np.asarray(status | (status & APPROVED == 0) * np.uint8(self._title_status))
         return status
 
-    def _enter(
-        self, block: Block, kinds: LabelGroups, described: list[DeclaredSeries], has_values: list[bool]
+    def _enter_series(
+        self, block: Block, groups: LabelGroups, described: list[DeclaredSeries], has_values: list[bool]
     ) -> Iterator[tuple[float, int]]:
-        """Each kind's factor to our units, and its datum bit."""
-        for row, series, has in zip(kinds.first_rows, described, has_values, strict=True):
+        """Enter each group's series in the catalog, and yield its unit's factor and its datum's status bit."""
+        for row, series, has in zip(groups.first_rows, described, has_values, strict=True):
             try:
                 yield self._catalog.enter(series, has, self._layout.datum_cure, self._datum)
             except LabelError as bad:
@@ -329,14 +337,14 @@ class TableReader:
             with np.errstate(over="ignore"):
                 values *= factors
             if (infinite := np.isinf(values)).any():
-                cure = "Correct it, or give it with --missing."
-                raise self._grid.error(lines[infinite.argmax()], "the value is too large to convert", cure, "missing")
+                cure = f"Correct it, or give it with {mention('missing')}."
+                raise self._grid.error(lines[infinite.argmax()], "the value is too large to convert", cure)
 
     def _check_not_split(self, block: Block, source: ValueColumn) -> None:
-        """An unquoted 1,5 before an empty code would pass as the value 1 with the code 5."""
+        """Refuse what may be an unquoted 1,5 before an empty code, which would pass as 1 with the code 5."""
         after = next((mark for mark in source.marks if mark.column == source.column + 1), None)
         options = self._layout.header.options
-        if self._grid.separator != "," or not after or options.decimal or self._layout.header.description.name:
+        if self._grid.separator != "," or not after or options.decimal or self._layout.header.source_system.name:
             return
         marks = as_categorical(block.columns[after.column])
         if after.role != "code" and all(marks.texts) and self._are_qualities(source, marks.texts):
@@ -349,23 +357,27 @@ class TableReader:
                         f"{quoted(f'{row.cell(source.column)},{text}')} could be one number, or a value and its code"
                     )
                     cure = (
-                        "If it is a value and its code, give --decimal point. Otherwise put quotes around each number."
+                        f"If it is a value and its code, give {mention(decimal='point')}. "
+                        "Otherwise put quotes around each number."
                     )
-                    raise self._grid.error(row.line, problem, cure, "decimal")
+                    raise self._grid.error(row.line, problem, cure)
 
     def _are_qualities(self, source: ValueColumn, texts: list[str]) -> bool:
-        """Of a column that is filled on every row. 192 and 0 are good on the usual scales."""
+        """Return whether the numbers in a filled quality column are surely qualities, and not split decimals.
+
+        192 and 0 mean good on the usual scales.
+        """
         is_usual = "192" in texts or texts == ["0"] or [mark.role for mark in source.marks] != ["quality"]
         return is_usual or any("." in cell for cell in self._layout.header.sample(source.column))
 
 
-def _rows_by_series(ids: list[str], kinds: LabelGroups) -> Iterator[tuple[str, slice | Ints]]:
+def _rows_by_series(ids: list[str], groups: LabelGroups) -> Iterator[tuple[str, slice | Ints]]:
     numbers = {series: number for number, series in enumerate(dict.fromkeys(ids))}
     if len(numbers) == 1:
         yield ids[0], slice(None)
         return
     # NumPy sorts 16-bit keys by radix, in linear time.
-    of_row = kinds.per_row([numbers[series_id] for series_id in ids], np.uint16)
+    of_row = groups.per_row([numbers[series_id] for series_id in ids], np.uint16)
     order = np.argsort(of_row, kind="stable")
     for series, (start, end) in zip(numbers, pairwise([0, *np.bincount(of_row).cumsum()]), strict=True):
         yield series, order[start:end]

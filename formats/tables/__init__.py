@@ -1,1 +1,1 @@
-"""From a file's bytes to its cells, whatever kind of file it is."""
+"""Turning a file's bytes into a table of cells, whatever kind of file it is."""

@@ -53,6 +53,8 @@ _REPAIRS: dict[int, str | None] = {
 
 
 class Stream(NamedTuple):
+    """An open binary file, with a function that tells how much of it has been read."""
+
     data: IO[bytes]
     fraction_read: Callable[[], float]
 
@@ -61,14 +63,16 @@ Opener = Callable[[], AbstractContextManager[Stream]]
 
 
 class TextGrid(Grid):
+    """The table in a delimited text file, which is read afresh on each pass."""
+
     line_word = "line"
     separator: str
 
     def __init__(self, name: str, opener: Opener, skip: int = 0, first_line: int = 1) -> None:
-        """`first_line` is the line of the file at which the stream starts."""
+        """Read the table's first rows. `first_line` is the line of the file at which the stream starts."""
         super().__init__(name)
         self._open, self._first_line, self.separator = opener, first_line, ","
-        skipped, start = self._start(skip)
+        skipped, start = self._read_start(skip)
         if _CONTROL.search(start, 0, 1024):
             raise NotATable(f"{name}: this is not a text file, a workbook or Parquet.\nSave the table as CSV or xlsx.")
         self.line_after_head = first_line + skip
@@ -96,8 +100,8 @@ class TextGrid(Grid):
                 yield TextGrid(self.name, opener, skip, line)
                 line += data.count(b"\n")
 
-    def _start(self, skip: int) -> tuple[bytes, bytes]:
-        """The first of the lines to skip, and about a megabyte from after them."""
+    def _read_start(self, skip: int) -> tuple[bytes, bytes]:
+        """Return the first of the lines to skip, and about a megabyte from after them."""
         skipped = start = b""
         with self._open() as stream:
             for data in _line_chunks(stream.data):
@@ -111,7 +115,7 @@ class TextGrid(Grid):
     def _split_ahead(
         self, first_line: int, width: int, least: int | None
     ) -> Iterator[tuple[bytes, list[pa.Array] | None]]:
-        """Each chunk with its columns, which other threads make while the caller converts earlier ones."""
+        """Yield each chunk with its columns, which other threads split while the caller converts earlier ones."""
         pending: deque[tuple[bytes, Future[list[pa.Array] | None]]] = deque()
         to_skip = first_line - self._first_line
         with self._open() as stream, ThreadPoolExecutor(_THREADS) as pool:
@@ -119,7 +123,7 @@ class TextGrid(Grid):
                 if to_skip:
                     data, to_skip = _skip_lines(data, to_skip)
                 if data := _strip_padding(data, self.separator):
-                    pending.append((data, pool.submit(self._split_filled, data, width, least)))
+                    pending.append((data, pool.submit(self._split_padded, data, width, least)))
                 self.fraction_read = stream.fraction_read()
                 if len(pending) > _THREADS:
                     data, columns = pending.popleft()
@@ -127,15 +131,15 @@ class TextGrid(Grid):
             for data, columns in pending:
                 yield data, columns.result()
 
-    def _split_filled(self, data: bytes, width: int, least: int | None) -> list[pa.Array] | None:
-        """Some programs leave out the empty cells at the end of every row."""
+    def _split_padded(self, data: bytes, width: int, least: int | None) -> list[pa.Array] | None:
+        """Split a chunk into columns, padding its rows if the program that wrote them left out empty last cells."""
         columns = self._split(data, width)
         if columns is None and least and (filled := _pad_short_rows(data, self.separator, width, least)):
             return self._split(filled, width)
         return columns
 
     def _split(self, data: bytes, width: int) -> list[pa.Array] | None:
-        """The columns, if every line is one row of the right width."""
+        """Split a chunk into columns with pyarrow, or return None unless every line is one row of the right width."""
         if self._padded_quotes or b"\0" in data or _long_line_start(data) is not None:
             return None
         has_quotes = b'"' in data
@@ -160,7 +164,7 @@ class TextGrid(Grid):
     def _blocks_of(
         self, data: bytes, columns: list[pa.Array] | None, line: int, width: int
     ) -> Generator[Block, None, int]:
-        """The rows of a chunk. Returns the number of the line after it."""
+        """Yield a chunk's rows as blocks, and return the number of the line after it."""
         open_ended = not data.endswith((b"\n", b"\r"))
         if columns is not None:
             yield Block(columns, np.arange(line, line + len(columns[0])), open_ended=open_ended)
@@ -197,13 +201,13 @@ class TextGrid(Grid):
                 line += len(taken)
                 taken.clear()
         except csv.Error as error:
-            raise self._unsplittable(line, taken[0], str(error)) from None
+            raise self._split_error(line, taken[0], str(error)) from None
 
     def _holds_a_row(self, cell: str, width: int) -> bool:
         rows = [line.split(self.separator) for line in cell.split("\n")[1:]]
         return any(len(row) > 1 and (len(row) >= width or any(map(is_time, row))) for row in rows)
 
-    def _unsplittable(self, line: int, text: str, reason: str) -> Exception:
+    def _split_error(self, line: int, text: str, reason: str) -> Exception:
         if "new-line" in reason:
             return self.error(line, f"{quoted(text)} has a stray line break", "Save the file again as CSV.")
         if "limit" in reason and '"' not in text:
@@ -231,7 +235,7 @@ class TextGrid(Grid):
 
 
 def _pad_short_rows(data: bytes, separator: str, width: int, least: int) -> bytes | None:
-    """With separators added to the whole lines that lack only optional cells, if there are any."""
+    """Add separators to the whole lines that lack only optional cells, or return None if there are none."""
     letters = np.frombuffer(data, np.uint8)
     ends = np.flatnonzero(letters == ord("\n"))
     cells = np.diff(np.searchsorted(np.flatnonzero(letters == ord(separator)), ends), prepend=0) + 1
@@ -243,7 +247,7 @@ def _pad_short_rows(data: bytes, separator: str, width: int, least: int) -> byte
 
 
 def _skip_lines(data: bytes, lines: int) -> tuple[bytes, int]:
-    """What is left of the data, and of the lines to skip."""
+    """Drop lines from the start of the data, and return what is left of it and how many are still to be dropped."""
     start = 0
     while lines and start < len(data):
         start = data.find(b"\n", start) + 1 or len(data)
@@ -257,29 +261,29 @@ def _open_bytes(data: bytes, fraction_read: Callable[[], float]) -> Iterator[Str
 
 
 def _detect_separator(start: bytes) -> str:
-    """The one that sets the most numbers and times free."""
+    """Return the separator that splits the most cells into numbers and times."""
     if declared := re.match(rb'"?sep=([\t;|,])', start):
         return declared[1].decode()
     rows = (line for line in io.BytesIO(start) if line.strip() and not line.startswith(b"#"))
     lines = [line[:2000].decode(errors="ignore") for line in islice(rows, 100)]
 
-    def merit(separator: str) -> tuple[int, int]:
+    def score(separator: str) -> tuple[int, int]:
         split = [re.findall(rf'(?:"[^"]*"|[^"{separator}])+', line) for line in lines if separator in line]
         cells = [cell.strip().strip('"') for row in split for cell in row]
         data = sum(bool(_NUMBER.fullmatch(cell)) or is_time(cell) for cell in cells)
         return data, 0 if data else len(cells) + (separator == ",")
 
-    best = max(_SEPARATORS, key=merit)
+    best = max(_SEPARATORS, key=score)
     return " " if _is_space_separated(lines, best) else best
 
 
 def _strip_padding(data: bytes, separator: str) -> bytes:
-    """Columns that are lined up with spaces have just one between them, and a spreadsheet's padding goes."""
+    """Leave one space between columns that are lined up with spaces, and remove a spreadsheet's padding."""
     return _SPARE_SPACES.sub(b"", _PADDING.sub(b"", data)) if separator == " " else data
 
 
 def _is_space_separated(lines: list[str], separator: str) -> bool:
-    """Whether the rows are a time and then a number, with only spaces between."""
+    """Return whether the rows are a time and then a number, with only spaces between."""
     dated = [words for words in map(str.split, lines) if len(words) > 1 and is_time(words[0])]
     frees_a_time = any(
         is_time(cell.strip('" ')) for line in lines if separator in line for cell in line.split(separator)
@@ -288,7 +292,10 @@ def _is_space_separated(lines: list[str], separator: str) -> bool:
 
 
 def _line_chunks(stream: IO[bytes]) -> Iterator[bytes]:
-    """Only the last chunk, or one that stops in a line that is too long, lacks a line end."""
+    """Yield a file's text as chunks of whole lines in UTF-8.
+
+    Only the last chunk, or one that stops in a line that is too long, lacks a line end.
+    """
     rest, line_end = b"", None
     for piece, is_last in _decoded_pieces(stream):
         data = rest + piece
@@ -305,7 +312,7 @@ def _line_chunks(stream: IO[bytes]) -> Iterator[bytes]:
 
 
 def _split_sections(name: str, stream: IO[bytes]) -> Iterator[bytes]:
-    """The text, cut before each comment that follows dated rows."""
+    """Yield a file's text in sections, cut before each comment that follows dated rows."""
     section, has_rows = bytearray(), False
     for data in _line_chunks(stream):
         for comments, rows in _COMMENTS_THEN_ROWS.findall(data):
@@ -319,7 +326,7 @@ def _split_sections(name: str, stream: IO[bytes]) -> Iterator[bytes]:
 
 
 def _last_row_end(data: bytes, before: int) -> int:
-    """The position after the last line end that is outside quotes; failing that, after the last one."""
+    """Return the position after the last line end that is outside quotes, or failing that, after the last of all."""
     last = end = data.rfind(b"\n", 0, before) + 1
     if data.find(b'"', 0, last) < 0:
         return last
@@ -334,7 +341,7 @@ def _last_row_end(data: bytes, before: int) -> int:
 
 
 def _count_byte(data: bytes, byte: bytes, before: int = -1) -> int:
-    """Several times faster than `bytes.count`."""
+    """Count the occurrences of one byte, several times faster than `bytes.count` does."""
     return int(np.count_nonzero(np.frombuffer(data, np.uint8, before) == byte[0]))
 
 
@@ -347,7 +354,7 @@ def _long_line_start(data: bytes) -> int | None:
 
 
 def _decoded_pieces(stream: IO[bytes]) -> Iterator[tuple[bytes, bool]]:
-    """Each piece, and whether it is the last."""
+    """Yield each piece of a stream, with UTF-16 and UTF-32 turned into UTF-8, and whether it is the last piece."""
     piece = stream.read(max(CHUNK_BYTES, 256))
     encoding = _detect_wide_encoding(piece[:256])
     decoder = codecs.getincrementaldecoder(encoding)() if encoding else None
@@ -368,7 +375,7 @@ def _detect_wide_encoding(start: bytes) -> str | None:
 
 
 def _detect_line_end(data: bytes) -> bytes | None:
-    """The line end to turn into LF. CR LF needs no help."""
+    """Return the line end that must be turned into LF, or None if the data does not show it. CR LF can stay."""
     start = data[: limits.LINE_BYTES]
     if b"\n" in start:
         return b"\r\r\n" if b"\r\r\n" in start[:65536] else b"\n"

@@ -48,7 +48,7 @@ class _Selection(NamedTuple):
 
 @contextmanager
 def explain_file_errors(name: str) -> Iterator[None]:
-    """Turn whatever opening, unpacking and decoding raise into a message."""
+    """Turn whatever opening, unpacking or decoding the named file raises into an `InputError`."""
     try:
         yield
     except FileNotFoundError:
@@ -70,7 +70,7 @@ def explain_file_errors(name: str) -> Iterator[None]:
 def grids_in(
     path: Path, notices: list[str], skip: int = 0, sheet: str | None = None, name: str | None = None
 ) -> Iterator[Grid]:
-    """Each table of a file, which can be read until the next one is asked for."""
+    """Yield each table in a file. A table can be read only until the next one is asked for."""
     if "\0" in str(path):
         raise FileNotFoundError
     if path.exists() and not path.is_file():
@@ -168,7 +168,7 @@ def _open_gzip(name: str, opener: Opener) -> Iterator[Stream]:
 
 
 class _LimitedGzip(io.RawIOBase):
-    """A gzip file does not declare its size reliably, so the limits are checked as it unpacks."""
+    """A gzip stream that checks the size limits as it unpacks, since gzip does not declare its size reliably."""
 
     def __init__(self, name: str, packed: IO[bytes]) -> None:
         self._name, self._packed = name, packed

@@ -39,14 +39,14 @@ def with_nulls(texts: pa.Array, null: Bools) -> pa.Array:
 
 
 def text_bytes(texts: pa.Array) -> tuple[Indices, Bytes]:
-    """Where each text starts and the last one ends, and the bytes that those positions are in."""
+    """Return a text column's offsets, where each text starts and the last one ends, and the bytes that they index."""
     _, offsets, data = texts.buffers()
     bounds = np.frombuffer(offsets, np.int32, texts.offset + len(texts) + 1)[texts.offset :]
     return bounds, np.frombuffer(data or b"", np.uint8)
 
 
 def as_text(column: pa.Array) -> pa.Array:
-    """Any column as text, with the empty text for null."""
+    """Convert a column of any type to text, with the empty text for null."""
     if pa.types.is_timestamp(column.type) and column.type.tz:
         # In UTC, since Arrow finds a zone through a library that older Windows lacks.
         utc = column.cast(pa.timestamp(column.type.unit)).cast(pa.string())
@@ -63,7 +63,7 @@ def is_blank(column: pa.Array) -> Bools:
 
 
 def cell_text(cell: object) -> str:
-    """A typed cell, as a CSV file would hold it."""
+    """Return a typed cell as the text that a CSV file would hold."""
     if isinstance(cell, float):
         return "" if cell != cell else repr(float(cell)).removesuffix(".0")
     if isinstance(cell, date | time):
@@ -75,13 +75,13 @@ def cell_text(cell: object) -> str:
 
 
 class Categorical(NamedTuple):
-    """A column with few distinct texts, so that Python can look at each of them once."""
+    """A column held as its distinct texts and each row's index into them, so that Python looks at each text once."""
 
     texts: list[str]  # without surrounding space
     indices: Indices | None  # None when every row has the one text
 
     def per_row(self, values: Sequence[object], dtype: DTypeLike) -> NDArray[Any]:
-        """Spread a value for each text over the rows. One text gives one value, which broadcasts."""
+        """Spread a value for each distinct text over the rows. A single text gives one value, which broadcasts."""
         table = np.array(values, dtype)
         return table if self.indices is None else table.take(self.indices)
 
@@ -104,7 +104,7 @@ def as_categorical(column: pa.Array) -> Categorical:
 
 
 def _is_constant(texts: pa.Array) -> bool:
-    """Several times faster than hashing, and true of most label columns in most blocks."""
+    """Return whether all the texts are equal. That is true of most label columns, and is much faster than hashing."""
     offsets, data = text_bytes(texts)
     start, end, length = int(offsets[0]), int(offsets[-1]), int(offsets[1] - offsets[0])
     return (
@@ -115,7 +115,7 @@ def _is_constant(texts: pa.Array) -> bool:
 
 
 class NotATable(InputError):
-    """No table was found. A workbook or an archive may hold such a part beside its readings."""
+    """A file, sheet or archive member holds no table. That is only a notice if another part holds readings."""
 
 
 class Row(NamedTuple):
@@ -132,7 +132,7 @@ class Row(NamedTuple):
 
 @dataclass
 class Block:
-    """Consecutive rows, as columns of text or of the source's own types."""
+    """Consecutive rows of a table, as Arrow columns of text or of the source's own types."""
 
     columns: list[pa.Array]
     lines: Ints
@@ -164,7 +164,7 @@ class Block:
 
 
 class Grid(ABC):
-    """One text file, sheet, Parquet file or DataFrame."""
+    """The cells of one text file, sheet, Parquet file or DataFrame: a head to look at, and blocks to read in bulk."""
 
     separator: str | None = None  # of a text file
     line_word = "row"
@@ -180,30 +180,30 @@ class Grid(ABC):
 
     @abstractmethod
     def blocks(self, first_line: int, width: int, least: int | None = None) -> Iterator[Block]:
-        """The rows from a line of the head onwards. Each call starts afresh, and no block is empty.
+        """Yield the rows from `first_line` onwards. Each call starts afresh, and no block is empty.
 
-        A whole row of at `least` so many cells may be filled out to the width, and not reported as ragged.
+        A whole row with `least` cells or more may be padded to the width, and not reported as ragged.
         """
 
     @property
     def top(self) -> list[Row]:
-        """Enough of the first rows to tell which system wrote them."""
+        """The rows above the first reading, which are enough to tell which system wrote the file."""
         rows = [*self.skipped[:_TOP_ROWS], *self.head[:_TOP_ROWS]]
         return list(takewhile(lambda row: row.cell(0).startswith("#") or not any(map(is_time, row.cells)), rows))
 
     def sections(self) -> Iterator["Grid"]:
-        """The tables in it, if each run of comments starts another. Only text is ever split."""
+        """Yield the tables in a file in which each run of comments starts another. Only text is ever split."""
         yield self
 
     def lines_showing_a_clock(self, column: int) -> list[int]:
-        """Those whose cell is formatted with a time of day, where formats can be read."""
+        """Return the lines whose cell in a column is formatted with a time of day, if formats can be read."""
         return []
 
     def lines_merged_with_above(self) -> set[int]:
         return set()
 
     def skip(self, lines: int) -> None:
-        """Pass over the first lines."""
+        """Pass over the table's first lines, and take its head from those after them."""
         width, names = max((len(row.cells) for row in self.head), default=1), self.head[: self.header_is_first]
         self.skipped = [] if self.header_is_first else [row for row in self.head if row.line <= lines]
         self.head, self.line_after_head = names, lines + 1
@@ -216,7 +216,7 @@ class Grid(ABC):
         )
 
     def check_saved(self, lines: Sequence[int] | Ints, columns: Iterable[int]) -> None:
-        """Refuse a formula with no saved result in any of these cells."""
+        """Refuse a formula with no saved result in any of the given lines and columns."""
         if self.unsaved:
             for line, column in product(filter(self.unsaved.__contains__, map(int, lines)), columns):
                 if formula := self.unsaved[line].get(column):
@@ -226,9 +226,8 @@ class Grid(ABC):
     def place(self, line: int) -> str:
         return f"{self.name}, {self.line_word} {line}" if line else self.name
 
-    def error(self, line: int, problem: str, cure: str, *options: str) -> InputError:
-        """`options` are those of `load` that the cure names."""
-        return InputError(f"{self.place(line)}: {problem}.\n{cure}").settled_by(*options)
+    def error(self, line: int, problem: str, cure: str) -> InputError:
+        return InputError(f"{self.place(line)}: {problem}.\n{cure}")
 
     def show(self, cells: Sequence[str]) -> str:
         return quoted((self.separator or ",").join(cells))
@@ -248,13 +247,16 @@ class Grid(ABC):
 
 
 def quoted(text: str, most: int = 100) -> str:
-    """A user's text, fit for a message."""
+    """Return a user's text in quotes, shortened and without control characters, for a message."""
     plain = "".join(char if char.isprintable() else " " for char in text[:most])
     return f'"{plain}..."' if len(text) > most else f'"{plain}"'
 
 
 class LabelGroups:
-    """Of the columns that describe a series, each kind is one series, in one unit and one datum."""
+    """A block's rows, grouped by their cells in some columns.
+
+    Grouped by the columns that describe a series, each group is one series in one unit and one datum.
+    """
 
     def __init__(self, block: Block, columns: Mapping[str, int]) -> None:
         by_role = {role: as_categorical(block.columns[column]) for role, column in columns.items()}
@@ -268,11 +270,12 @@ class LabelGroups:
         self.labels = [{role: column.at(row) for role, column in by_role.items()} for row in self.first_rows]
 
     def per_row(self, values: Sequence[float], dtype: type) -> NDArray[Any]:
-        """One value for all kinds stays one value, which broadcasts."""
+        """Spread a value for each group over the rows. If all are equal, the result is one value, which broadcasts."""
         table: NDArray[Any] = np.array(values, dtype)
         return table[:1] if self.of_row is None or len(set(values)) == 1 else table.take(self.of_row)
 
-    def having(self, rows: Bools) -> list[bool]:
+    def has_any(self, rows: Bools) -> list[bool]:
+        """Return whether each group has any of the marked rows."""
         if self.of_row is None:
             return [bool(rows.any())]
         return list(np.bincount(self.of_row[rows], minlength=len(self.labels)) > 0)

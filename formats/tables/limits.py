@@ -1,4 +1,4 @@
-"""Sizes beyond which a file is refused, all far above real use."""
+"""The sizes beyond which a file is refused, all of which are far above real use."""
 
 from pumpflow.schemas.errors import InputError
 

@@ -1,4 +1,4 @@
-"""Written numbers as doubles, with the decimal mark settled by the whole file."""
+"""Reading written numbers as doubles, with the decimal mark settled by the whole file."""
 
 import re
 import unicodedata
@@ -11,6 +11,7 @@ import pyarrow.compute as pc
 
 from pumpflow.formats.tables.grid import Grid, as_bools, as_categorical, as_text, quoted, text_bytes, with_nulls
 from pumpflow.plumbing.arrow import to_arrow, view
+from pumpflow.plumbing.mentions import mention
 from pumpflow.schemas.arrays import Bools, Floats, Ints
 from pumpflow.schemas.codes import FAULTS, SWITCHES, code_key, code_keys
 
@@ -21,9 +22,9 @@ _WORD_VALUES = {
     **dict.fromkeys(code_keys("False, Off, Stopped, Stop, Not Running"), 0.0),
 }
 _MARK_NAMES = {".": "point", ",": "comma"}
-_DECIMAL_CURES = {
-    True: ("Give the decimal mark with --decimal point or --decimal comma.", "decimal"),
-    False: ("Save the numbers without thousands separators, and with more or fewer than 3 decimals.",),
+_DECIMAL_CURES = {  # by whether the table is read with options
+    True: f"Give the decimal mark with {mention(decimal='point')} or {mention(decimal='comma')}.",
+    False: "Save the numbers without thousands separators, and with more or fewer than 3 decimals.",
 }
 _OTHER_MARK = {".": ",", ",": "."}
 _SIGNS = str.maketrans("−–—’", "---'")
@@ -38,7 +39,8 @@ def _grouped_pattern(mark: str, group: str) -> str:
 
 
 def _number_pattern(mark: str) -> str:
-    return rf"^\s*(?:{_plain_pattern(mark)}|{_grouped_pattern(mark, _OTHER_MARK[mark])}|{_grouped_pattern(mark, ' ' + chr(39))})\s*$"
+    grouped = "|".join(_grouped_pattern(mark, group) for group in (_OTHER_MARK[mark], " '"))
+    return rf"^\s*(?:{_plain_pattern(mark)}|{grouped})\s*$"
 
 
 _NUMBER_PATTERNS = {mark: re.compile(_number_pattern(mark), re.ASCII) for mark in ".,"}
@@ -56,23 +58,24 @@ def is_number(text: str) -> bool:
 
 
 def is_value(text: str) -> bool:
+    """Return whether a text is a number, or a word such as Off or NaN that can stand for one."""
     return is_number(text) or not np.isinf(_word_value(text, {}))
 
 
 class Notation(NamedTuple):
-    """What is known of how a table writes its numbers."""
+    """What the user or the source system says about how a table writes its numbers."""
 
     decimal: str | None = None
     ungrouped: bool = False  # it never has a thousands separator
     words: Mapping[str, str] = {}  # what each means: missing, on or off
-    has_options: bool = False  # whether a message can name those of `load`
+    has_options: bool = False  # whether a message may mention the options of `load`
 
 
 _UNKNOWN_NOTATION = Notation()
 
 
 class NumberReader:
-    """Reads a table's numbers. `scan` gives all its columns of numbers again, a block at a time."""
+    """Reads a table's columns of numbers. `scan` gives them all again, in case the decimal mark is in doubt."""
 
     def __init__(
         self,
@@ -89,8 +92,8 @@ class NumberReader:
         switches = {word: SWITCHES[means] for word, means in notation.words.items() if means in SWITCHES}
         self._states = {float(word): state for word, state in switches.items() if re.fullmatch(r"-?\d+", word)}
 
-    def read(self, column: pa.Array, lines: Ints, header: str, cure: str, *options: str) -> tuple[Floats, Bools]:
-        """The numbers, with NaN where there is none, and which cells are empty."""
+    def read(self, column: pa.Array, lines: Ints, header: str, cure: str) -> tuple[Floats, Bools]:
+        """Return a column's numbers, with NaN where there is none, and which of its cells are empty."""
         if column.type == pa.float64():
             values = np.where(as_bools(column.is_valid()), view(column, np.float64), np.nan)
             empty = np.isnan(values)
@@ -112,15 +115,12 @@ class NumberReader:
         text = as_text(column.slice(row, 1))[0].as_py().strip()
         if self._mark and is_number(text) and _OTHER_MARK[self._mark] in text:
             whose = "that was given" if self._notation.decimal else "of the file's other numbers"
-            problem, cure = (
-                f"does not have the decimal {_MARK_NAMES[self._mark]} {whose}",
-                "Use one decimal mark throughout.",
-            )
-            options = ()
-        raise self._grid.error(lines[row], f"{quoted(text)} in column {header} {problem}", cure, *options)
+            problem = f"does not have the decimal {_MARK_NAMES[self._mark]} {whose}"
+            cure = "Use one decimal mark throughout."
+        raise self._grid.error(lines[row], f"{quoted(text)} in column {header} {problem}", cure)
 
     def _from_text(self, texts: pa.Array, lines: Ints) -> tuple[Floats, Bools]:
-        """Infinity stands for a text that is not a number."""
+        """Return a text column's numbers, with infinity for a text that is no number, and which cells are empty."""
         offsets, data = text_bytes(texts)
         if self._mark is None:
             self._settle_mark(texts, lines)
@@ -133,15 +133,15 @@ class NumberReader:
                 return _cast(texts, mark, skip=empty), empty
             except pa.ArrowInvalid:
                 pass
-        odd = ~as_bools(pc.match_substring_regex(texts, f"^{_plain_pattern(mark)}$"))
-        values = _cast(texts, mark, skip=odd)
-        if odd.any():
-            words = as_categorical(texts.filter(to_arrow(odd)))
-            values[odd] = words.per_row([self._odd(text, mark) for text in words.texts], np.float64)
-            empty[odd] = words.per_row([not text for text in words.texts], bool)
+        irregular = ~as_bools(pc.match_substring_regex(texts, f"^{_plain_pattern(mark)}$"))
+        values = _cast(texts, mark, skip=irregular)
+        if irregular.any():
+            words = as_categorical(texts.filter(to_arrow(irregular)))
+            values[irregular] = words.per_row([self._irregular_number(text, mark) for text in words.texts], np.float64)
+            empty[irregular] = words.per_row([not text for text in words.texts], bool)
         return values, empty
 
-    def _odd(self, text: str, mark: str) -> float:
+    def _irregular_number(self, text: str, mark: str) -> float:
         # In a sheet, or between commas, 1.234 is too likely a decimal for one typed 1,5 to overrule it.
         is_doubtful = mark == "," and self._grid.separator in (None, ",") and not self._notation.decimal
         if (is_doubtful or self._notation.ungrouped) and _OTHER_MARK[mark] in text and mark not in text:
@@ -158,7 +158,7 @@ class NumberReader:
             self._mark = _proven_mark(texts) or next(filter(None, proofs), None) or self._usual_mark(texts, lines)
 
     def _usual_mark(self, texts: pa.Array, lines: Ints) -> str:
-        """Every mark in the file has three digits after it, so only the separator gives a hint."""
+        """Choose a decimal mark by the separator, or ask for one, when every mark has three digits after it."""
         separator = self._grid.separator
         usual = "," if separator == ";" else "."
         for mark in (_OTHER_MARK[usual], usual):
@@ -173,7 +173,7 @@ class NumberReader:
                     "and no other number settles it"
                 )
                 cure = _DECIMAL_CURES[self._notation.has_options]
-                raise self._grid.error(lines[row], problem, *cure)
+                raise self._grid.error(lines[row], problem, cure)
             self._notices.append(
                 f"{self._grid.place(lines[row])}: {quoted(text)} was read as {_parse_irregular(text, usual):g}, "
                 f"taking the decimal mark to be a {_MARK_NAMES[usual]}."
@@ -182,7 +182,7 @@ class NumberReader:
 
 
 def _proven_mark(texts: pa.Array) -> str | None:
-    """The mark of the first number that can only be read one way."""
+    """Return the decimal mark of the first number that can be read only one way, if there is one."""
     point, comma = (as_bools(pc.match_substring_regex(texts, _number_pattern(mark))) for mark in ".,")
     proof = point != comma
     return None if not proof.any() else "." if point[proof.argmax()] else ","
@@ -206,7 +206,7 @@ def _parse_irregular(text: str, mark: str) -> float:
 
 
 def _word_value(text: str, own: Mapping[str, float]) -> float:
-    """Infinity if it is not a word that can stand for a number."""
+    """Return the number that a word such as On or NaN stands for, or infinity if it stands for none."""
     tidy = _normalize(text)
     if re.fullmatch(r"-{1,3}|\[-\d+\] .+", tidy):  # the latter is one of PI's errors
         return np.nan

@@ -40,7 +40,7 @@ _DSS_OLD_MISSING = (-901, -902)
 
 
 class TypedGrid(Grid):
-    """The names are row 0, and the data starts at row 1."""
+    """A table whose columns come with names and types. The names are row 0, and the data starts at row 1."""
 
     header_is_first = True
 
@@ -50,7 +50,7 @@ class TypedGrid(Grid):
         self._names, self._height, self._pieces = names, height, pieces
         if names:
             first = next(iter(pieces(_HEAD_ROWS)), [])
-            texts = [_head_texts(column) for column in self._plain(first)]
+            texts = [_head_texts(column) for column in self._as_plain_types(first)]
             rows = (Row(line, list(cells)) for line, cells in enumerate(zip(*texts, strict=True), 1))
             self.head = [Row(0, [re.sub(r"^__index_level_\d+__$", "", name.strip()) for name in names])]
             self._keep_head(rows)
@@ -58,7 +58,7 @@ class TypedGrid(Grid):
     def blocks(self, first_line: int, width: int, least: int | None = None) -> Iterator[Block]:
         line = 1
         for columns in self._pieces(_CELLS_A_BLOCK // width):
-            block = Block(self._plain(columns), np.arange(line, line + len(columns[0])))
+            block = Block(self._as_plain_types(columns), np.arange(line, line + len(columns[0])))
             if line < first_line and len(block):
                 block = block.only(block.lines >= first_line)
             line += len(columns[0])
@@ -66,8 +66,8 @@ class TypedGrid(Grid):
             if len(block):
                 yield block
 
-    def _plain(self, columns: Sequence[pa.Array]) -> list[pa.Array]:
-        """Each column as text, doubles, dates or timestamps."""
+    def _as_plain_types(self, columns: Sequence[pa.Array]) -> list[pa.Array]:
+        """Convert each column to text, doubles, dates or timestamps, and refuse a column that is none of those."""
         plain = []
         for name, column in zip(self._names, columns, strict=False):
             try:
@@ -101,6 +101,7 @@ def parquet_grid(name: str, data: IO[bytes]) -> Grid:
 
 
 def frame_grid(name: str, frame: "pd.DataFrame") -> Grid:
+    """Return a DataFrame as a table, with any level of its index that has a name or holds times as a column."""
     import pandas as pd
 
     if not isinstance(frame, pd.DataFrame):
@@ -134,9 +135,11 @@ def _from_pandas(column: "pd.Series[Any]") -> pa.Array:
 
 
 class _ParquetReader:
+    """Reads a Parquet file in pieces of bounded size, although one stored text can stand for any number of cells."""
+
     def __init__(self, name: str, data: IO[bytes]) -> None:
         self._name, self._data = name, data
-        self._file = self._opened()
+        self._file = self._open()
         self.names: list[str] = self._file.schema_arrow.names
         self.height: int = self._file.metadata.num_rows
         self._groups = [self._file.metadata.row_group(group) for group in range(self._file.num_row_groups)]
@@ -164,13 +167,13 @@ class _ParquetReader:
             if batches:
                 yield _join_batches(batches)
 
-    def _opened(self, **options: object) -> "pq.ParquetFile":
+    def _open(self, **options: object) -> "pq.ParquetFile":
         import pyarrow.parquet as pq  # slow to import
 
         return pq.ParquetFile(self._data, pre_buffer=False, buffer_size=1 << 16, **options)
 
     def _longest_row(self, group: int, rows: int) -> int:
-        """About the most bytes of text in a row, found without reading the rows."""
+        """Estimate the most bytes of text in any row of a group, without reading the rows."""
         chunks = [self._groups[group].column(at) for at in range(self._groups[group].num_columns)]
         texts = {at: chunk for at, chunk in enumerate(chunks) if chunk.physical_type == "BYTE_ARRAY"}
         fixed = 1 + sum(max(self._file.schema.column(at).length, 0) for at in range(len(chunks)))
@@ -184,7 +187,7 @@ class _ParquetReader:
         if any(encoding.startswith("DELTA") for encoding in chunk.encodings):
             return max(longest, _LONG_TEXT)
         if any(encoding.endswith("DICTIONARY") for encoding in chunk.encodings):
-            reader = self._opened(metadata=self._file.metadata, read_dictionary=[at]).reader
+            reader = self._open(metadata=self._file.metadata, read_dictionary=[at]).reader
             for first in islice(reader.iter_batches(1, [group], [at], use_threads=False), 1):
                 if pa.types.is_dictionary(first[0].type):
                     longest = max(longest, pc.max(pc.binary_length(first[0].dictionary)).as_py() or 0)
@@ -200,6 +203,8 @@ def _join_batches(batches: list[list[pa.Array]]) -> list[pa.Array]:
 
 
 class JsonGrid(TypedGrid):
+    """The table in a JSON file that holds a list of flat records, alone or under one key."""
+
     line_word = "record"
 
     def __init__(self, name: str, data: IO[bytes]) -> None:
@@ -241,6 +246,7 @@ def _json_records(name: str, document: Any) -> list[dict[str, Any]]:
 
 
 def dss_grids(name: str, data: IO[bytes], notices: list[str]) -> Iterator[Grid]:
+    """Yield each time series of a HEC-DSS file as a table."""
     with tempfile.TemporaryDirectory() as folder:
         with (copy := Path(folder, "readings.dss")).open("wb") as target:
             shutil.copyfileobj(data, target)
@@ -263,7 +269,10 @@ def _read_dss_record(file: Any, name: str, path: Any) -> Any:
 
 
 def _dss_grid(name: str, path: str, series: Any, notices: list[str]) -> Grid:
-    """DSS stamps a period's value at its end. pumpflow gives it to its start, so a day's mean keeps its date."""
+    """Return one DSS time series as a table.
+
+    DSS stamps a period's value at its end. pumpflow gives it to its start, so that a day's mean keeps its date.
+    """
     zone, statistic = series.time_zone_name, _DSS_STATISTICS.get(series.data_type.upper())
     time = np.array([when.replace(tzinfo=None) for when in series.times], "datetime64[ms]")
     value, interval = np.array(series.values, float), path.split("/")[5].upper()

@@ -16,6 +16,7 @@ from typing import IO, cast
 from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from pumpflow.formats.tables import limits
+from pumpflow.plumbing.mentions import mention
 from pumpflow.plumbing.wording import listed
 from pumpflow.schemas.errors import InputError
 
@@ -23,12 +24,12 @@ _PYTHON_EXITS = (0, 1)  # an error in the trial comes again in the real reading,
 
 
 def sheet_names(workbook: CalamineWorkbook) -> list[str]:
-    """Those that hold cells, hidden or not."""
+    """Return the names of a workbook's sheets that hold cells, hidden or not."""
     return [sheet.name for sheet in workbook.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
 
 
 def chosen_sheets(name: str, workbook: CalamineWorkbook, sheet: str | None) -> list[str]:
-    """The one with that name in any case, else with that number from 1. By default, every visible one."""
+    """Return the sheet with the given name in any case, or with that number from 1, or by default all visible ones."""
     names = sheet_names(workbook)
     if sheet is None:
         visible = {found.name for found in workbook.sheets_metadata if found.visible == SheetVisibleEnum.Visible}
@@ -39,11 +40,12 @@ def chosen_sheets(name: str, workbook: CalamineWorkbook, sheet: str | None) -> l
         return [title]
     choices = listed([f'{number} "{title}"' for number, title in numbered.items()], 50)
     raise InputError(
-        f'{name}: there is no sheet "{sheet}".\nGive --sheet the name or number of one of these: {choices}.'
-    ).settled_by("sheet")
+        f'{name}: there is no sheet "{sheet}".\nGive {mention("sheet")} the name or number of one of these: {choices}.'
+    )
 
 
 def check_fits_in_memory(name: str, data: IO[bytes], sheet: str | None) -> None:
+    """Read a workbook in a trial process, and refuse it if that takes too much memory."""
     command = [sys.executable, "-P", "-m", __name__]
     with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as trial:
         try:

@@ -52,7 +52,7 @@ _LEAST_CELL_BYTES = len('<c t="s"><v>0</v></c>')
 
 @cache
 def _column_number(letters: str) -> int:
-    """A is 1."""
+    """Return the number of a column from its letters, with 1 for A."""
     return sum(26**place * (ord(letter) - 64) for place, letter in enumerate(reversed(letters)))
 
 
@@ -78,7 +78,7 @@ def _member_named(archive: zipfile.ZipFile, path: str) -> str:
 
 
 def xml_elements(archive: zipfile.ZipFile, member: str, within: str, wanted: str) -> list[dict[str, str]]:
-    """The attributes of each element with a name, inside an element with another."""
+    """Return the attributes of each `wanted` element that is inside a `within` element, in a member of a workbook."""
     found = []
     open_tags: list[str] = []
 
@@ -99,7 +99,7 @@ def _local_name(name: str) -> str:
 
 
 class _CellWalk(ABC):
-    """A pass through a sheet's XML. A row or cell that does not give its place follows the one before."""
+    """A pass through the cells of a sheet's XML. A row or cell that does not give its place follows the one before."""
 
     def __init__(self, data: IO[bytes], parser: expat.XMLParserType | None = None) -> None:
         self._row = self._column = 0
@@ -122,6 +122,8 @@ class _CellWalk(ABC):
 
 
 class _Fault(NamedTuple):
+    """The true text of a cell that calamine reads wrongly."""
+
     text: str  # such as #REF! or =B2
     is_unsaved: bool
     only_if_read_as: str | None = None
@@ -196,6 +198,7 @@ def _round_to_second(cell: object) -> object:
 
 
 def _exact_by_format(xlsx: zipfile.ZipFile, sheet: str) -> _ExactCells:
+    """Return the cells whose format shows fractions of a second, and which so are not rounded."""
     return _cells_formatted_like(xlsx, sheet, _FRACTION_FORMAT)
 
 
@@ -210,7 +213,10 @@ def _cells_formatted_like(xlsx: zipfile.ZipFile, sheet: str, pattern: re.Pattern
 
 
 def _exact_by_value(sheet: CalamineSheet) -> _ExactCells:
-    """Where formats cannot be read: the columns with a time that is too far from a whole second to have drifted."""
+    """Return the cells that keep their fractions of a second, in a workbook whose formats cannot be read.
+
+    They are those of each column that has a time too far from a whole second to have drifted.
+    """
     columns = {
         column
         for row in sheet.iter_rows()
@@ -313,7 +319,7 @@ class SheetGrid(Grid):
 def sheet_grids(
     name: str, data: IO[bytes], notices: list[str], xlsx: zipfile.ZipFile | None = None, *, sheet: str | None = None
 ) -> Iterator[Grid]:
-    """Each visible sheet, or only the one whose name or number is `sheet`."""
+    """Yield each visible sheet of a workbook as a table, or only the one whose name or number is `sheet`."""
     if xlsx is None:
         notices.append(
             f"{name}: in this kind of workbook, a cell with an error such as #REF! cannot be told from an empty one. "
@@ -333,7 +339,7 @@ def sheet_grids(
 
 
 def _most_shared_text(xlsx: zipfile.ZipFile) -> int:
-    """The bytes that a sheet would take if every cell held the longest shared text."""
+    """Return the bytes that a sheet would take if every cell held the workbook's longest shared text."""
     longest = 0
     for member in xlsx.infolist():
         if "sharedstrings" in member.filename.lower():
@@ -347,7 +353,7 @@ def _most_shared_text(xlsx: zipfile.ZipFile) -> int:
 
 
 def check_workbook(name: str, archive: zipfile.ZipFile) -> None:
-    """A sheet is held as one rectangle, so a stray cell in a far corner could take all the memory."""
+    """Refuse a workbook that is too large. A sheet is held as one rectangle, so one far cell could fill the memory."""
     members = archive.infolist()
     unpacked, packed = sum(member.file_size for member in members), sum(member.compress_size for member in members)
     limits.check_unpacked(name, unpacked, packed, limits.IN_MEMORY_BYTES)

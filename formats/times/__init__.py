@@ -1,1 +1,1 @@
-"""Dates, times and zones, as files write them."""
+"""Reading dates, times and time zones as files write them."""

@@ -13,6 +13,7 @@ import pyarrow.compute as pc
 from pumpflow.formats.tables.grid import Grid, as_bools, as_text, is_blank, quoted
 from pumpflow.formats.times.time_parts import TimeParts, days_since_1970, full_year
 from pumpflow.plumbing.clock import DAY_MS, LEEWAY_MS, to_day
+from pumpflow.plumbing.mentions import mention
 from pumpflow.schemas.arrays import Bools, Ints
 from pumpflow.schemas.errors import InputError
 
@@ -21,16 +22,17 @@ _FUTURE_BITS = 6
 _DISORDER_BITS = 4
 _YEARS_OLDER = 2
 
-# Leads of the year-first order. Steps of a day lead steps of a year by 8.5.
+# Thresholds of the lead, in bits, of the year-first order. Steps of a day lead steps of a year by 8.5.
 _CERTAIN_LEAD, _LIKELY_LEAD, _LOSING_LEAD, _HOPELESS_LEAD = 14, 4, -8, -30
 
 
 _ORDERS = {True: "day first", False: "month first"}
 _YEAR_ORDERS = {True: "year first", False: "year last"}
+_YEAR_FIRST, _MONTH_FIRST, _DAY_FIRST = mention(year_first=True), mention(day_first=False), mention(day_first=True)
 _REWRITE = "Write the dates like 2020-04-25."
 _ONE_ORDER = "Write all dates in one order, or load the tables as separate files."
 
-OrderProofs = dict[str, str]  # by order: the date that showed it, and its place
+OrderProofs = dict[str, str]  # for each order, the date that proved it and its place
 ColumnScan = Callable[[], Iterator[tuple[pa.Array, Ints]]]  # the whole column again, with its lines
 
 
@@ -48,7 +50,11 @@ class _OrderScore(NamedTuple):
 
 
 class _ShortDates:
-    """The distinct dates of a table that end in two digits, in the order in which they first appear."""
+    """A table's distinct dates like 24/06/13, scored by whether they run more evenly with the year first or last.
+
+    An order's score is the bits that it takes to describe the distinct dates, so repeated dates and interleaved series
+    change nothing. A step costs the logarithm of its days, and the usual step is paid for only once.
+    """
 
     def __init__(self) -> None:
         self._dates: dict[tuple[int, ...], None] = {}
@@ -67,11 +73,11 @@ class _ShortDates:
         return len(self._dates)
 
     def rule_out_year_first(self) -> bool:
-        """Whether the rest of the table need not be seen."""
-        return _year_first_lead(*self._runs()) < _HOPELESS_LEAD
+        """Return whether the year is so surely last that the rest of the table need not be seen."""
+        return _year_first_lead(*self._scores()) < _HOPELESS_LEAD
 
     def year_place(self) -> _YearPlace:
-        first, last = self._runs()
+        first, last = self._scores()
         lead = _year_first_lead(first, last)
         if lead > _CERTAIN_LEAD and first.is_even and not last.is_even and len(self) > 2:
             return _YearPlace.FIRST
@@ -83,12 +89,15 @@ class _ShortDates:
         return _YearPlace.PROBABLY_FIRST if self._is_newer_with_year_first() else _YearPlace.EITHER
 
     def _is_newer_with_year_first(self) -> bool:
-        """A night's file has one date, which runs evenly in any order. But 24/07/01 is hardly from 2001."""
+        """Return whether every date is some years newer with the year first.
+
+        A night's file has one date, which runs evenly in any order. But 24/07/01 is hardly from 2001.
+        """
         start, _, end, *_ = np.array(list(self._dates)).T
         return bool(((full_year(start) - full_year(end) > _YEARS_OLDER) & (full_year(start) >= 2000)).all())
 
-    def _runs(self) -> tuple[_OrderScore, _OrderScore]:
-        """With the year first, and in the better of the orders with the year last."""
+    def _scores(self) -> tuple[_OrderScore, _OrderScore]:
+        """Return the dates' score with the year first, and the better of their two scores with the year last."""
         start, middle, end, could_lead, is_numeric = np.array(list(self._dates)).T
         month, day = np.where(is_numeric == 1, [start, middle], [middle, start])
         return _score_order(start, middle, end * could_lead), min(
@@ -97,7 +106,10 @@ class _ShortDates:
 
 
 def _year_first_lead(first: _OrderScore, last: _OrderScore) -> float:
-    """Chance alone parts two scores of irregular dates by about the root of their number."""
+    """Return how many bits the year-first order saves, allowing for chance.
+
+    Chance alone parts two scores of irregular dates by about the root of their number.
+    """
     return float((last.bits - first.bits) / max(min(first.odd_steps, last.odd_steps), 1) ** 0.5)
 
 
@@ -119,11 +131,13 @@ def _score_order(short_year: Ints, month: Ints, day: Ints) -> _OrderScore:
 
 
 class UnsettledOrderError(InputError):
-    """The dates could be month first or day first."""
+    """A table's dates could be month first or day first, and no row settles which."""
 
 
 @dataclass
 class DateOrder:
+    """Settles the order of a table's years, months and days from all its rows, and holds every row to that order."""
+
     grid: Grid
     scan: ColumnScan
     day_first: bool | None
@@ -131,10 +145,10 @@ class DateOrder:
     has_options: bool
     file_proofs: OrderProofs  # shared by the tables of one file
     notices: list[str]
-    _settled_by: str = ""
+    _proof: str = ""
 
     def arrange(self, parts: TimeParts, texts: pa.Array, lines: Ints) -> None:
-        """Put each number of these dates in its right part."""
+        """Move the numbers of some parsed dates to their right places as year, month and day."""
         if self.year_first is None and parts.short_year.any():
             self.year_first = self._is_year_first(parts, texts, lines)
         if self.year_first:
@@ -147,31 +161,31 @@ class DateOrder:
         for column, lines in self.scan():
             yield TimeParts(texts := as_text(column), is_blank(column), lambda _: None), texts, lines
 
-    def _ask(self, line: int, problem: str, cure: str, *options: str) -> InputError:
-        return self.grid.error(line, problem, *((cure, *options) if self.has_options else (_REWRITE,)))
+    def _error(self, line: int, problem: str, cure: str) -> InputError:
+        return self.grid.error(line, problem, cure if self.has_options else _REWRITE)
 
-    def _ask_any_order(self, line: int, problem: str) -> InputError:
-        cure = "Say which with --year-first, --month-first or --day-first."
-        return self._ask(line, problem, cure, "year_first", "day_first")
+    def _any_order_error(self, line: int, problem: str) -> InputError:
+        cure = f"Say which with {_YEAR_FIRST}, {_MONTH_FIRST} or {_DAY_FIRST}."
+        return self._error(line, problem, cure)
 
     def _is_year_first(self, parts: TimeParts, texts: pa.Array, lines: Ints) -> bool:
         place, row = self._year_place(parts), int(parts.short_year.argmax())
         text, line = quoted(texts[row].as_py()), lines[row]
         is_first = place is _YearPlace.FIRST or (place is not _YearPlace.LAST and "year first" in self.file_proofs)
         if place is _YearPlace.PROBABLY_FIRST and not is_first:
-            raise self._ask_any_order(line, f"dates such as {text} seem to have the year first, but it could be last")
+            raise self._any_order_error(line, f"dates such as {text} seem to have the year first, but it could be last")
         if (
             place is _YearPlace.EITHER
             and self.has_options
             and self.file_proofs.keys().isdisjoint(_YEAR_ORDERS.values())
         ):
-            raise self._ask_any_order(line, f"dates such as {text} could have the year first or last")
+            raise self._any_order_error(line, f"dates such as {text} could have the year first or last")
         if other := self.file_proofs.get(_YEAR_ORDERS[not is_first]):
             problem = f"{text} reads as {_YEAR_ORDERS[is_first]}, but {other} as {_YEAR_ORDERS[not is_first]}"
-            raise self._ask(line, problem, f"If all have the year first, give --year-first. {_ONE_ORDER}", "year_first")
+            raise self._error(line, problem, f"If all have the year first, give {_YEAR_FIRST}. {_ONE_ORDER}")
         self.file_proofs.setdefault(_YEAR_ORDERS[is_first], f"{text} in {self.grid.place(line)}")
         if place is not _YearPlace.LAST:
-            self._tell(line, text, is_first)
+            self._note_year_place(line, text, is_first)
         return is_first
 
     def _year_place(self, parts: TimeParts) -> _YearPlace:
@@ -185,11 +199,11 @@ class DateOrder:
                     break
         return dates.year_place()
 
-    def _tell(self, line: int, text: str, is_first: bool) -> None:
+    def _note_year_place(self, line: int, text: str, is_first: bool) -> None:
         if is_first:
-            how, cure = "first, which makes the rows run evenly", "If it is last, give --day-first or --month-first."
+            how, cure = "first, which makes the rows run evenly", f"If it is last, give {_DAY_FIRST} or {_MONTH_FIRST}."
         else:
-            how, cure = "last, but it could be first", "If it is, give --year-first. If not, --day-first says so."
+            how, cure = "last, but it could be first", f"If it is, give {_YEAR_FIRST}. If not, {_DAY_FIRST} says so."
         cure = cure if self.has_options else _REWRITE
         self.notices.append(f"{self.grid.place(line)}: dates such as {text} were read with the year {how}. {cure}")
 
@@ -198,36 +212,36 @@ class DateOrder:
         if (others := rows & ~parts.year_could_lead).any():
             row = int(others.argmax())
             problem = f"{quoted(texts[row].as_py())} does not start with a year, though the order is year first"
-            raise self._ask(lines[row], problem, "Write all dates in one order, or leave out --year-first.")
+            raise self._error(lines[row], problem, f"Write all dates in one order, or leave out {_YEAR_FIRST}.")
         year, month, day = parts.written_numbers()
         parts.year[rows], parts.month[rows], parts.day[rows] = full_year(year[rows]), month[rows], day[rows]
         parts.either_order &= ~rows
 
     def _is_day_first(self, parts: TimeParts, texts: pa.Array, lines: Ints) -> bool:
-        self._learn(parts, texts, lines)
+        self._learn_order(parts, texts, lines)
         doubtful = parts.either_order & (parts.month != parts.day) & (parts.month <= 12)
         if self.day_first is None and doubtful.any():
             for its_parts, its_texts, its_lines in self._all_parts():
                 if self.year_first:
                     its_parts.either_order &= ~its_parts.short_year
-                self._learn(its_parts, its_texts, its_lines)
+                self._learn_order(its_parts, its_texts, its_lines)
                 if self.day_first is not None:
                     break
             else:
-                raise self._unsettled(parts, texts, lines, int(doubtful.argmax()))
+                raise self._unsettled_error(parts, texts, lines, int(doubtful.argmax()))
         return bool(self.day_first)
 
-    def _unsettled(self, parts: TimeParts, texts: pa.Array, lines: Ints, row: int) -> InputError:
+    def _unsettled_error(self, parts: TimeParts, texts: pa.Array, lines: Ints, row: int) -> InputError:
         text, (year, month, day) = quoted(texts[row].as_py()), parts.written_numbers()
         problem = "month first or day first, and no row settles it"
         if parts.year_could_lead[row] and days_since_1970(full_year(year), month, day)[1][row]:
-            return self._ask_any_order(lines[row], f"{text} could be year first, {problem}")
-        cure = "Say which with --month-first or --day-first."
-        error = self._ask(lines[row], f"{text} could be {problem}", cure, "day_first")
-        return UnsettledOrderError(str(error)).settled_by(*error.options)
+            return self._any_order_error(lines[row], f"{text} could be year first, {problem}")
+        cure = f"Say which with {_MONTH_FIRST} or {_DAY_FIRST}."
+        error = self._error(lines[row], f"{text} could be {problem}", cure)
+        return UnsettledOrderError(str(error))
 
-    def _learn(self, parts: TimeParts, texts: pa.Array, lines: Ints) -> None:
-        """Take the order from the first row that can only be read one way, and hold the others to it."""
+    def _learn_order(self, parts: TimeParts, texts: pa.Array, lines: Ints) -> None:
+        """Take the order of day and month from the first row that can be read only one way, and hold the rest to it."""
         proofs = {
             day_first: parts.either_order & (day > 12) & (day <= 31) & (month <= 12)
             for day_first, day, month in ((True, parts.month, parts.day), (False, parts.day, parts.month))
@@ -235,12 +249,12 @@ class DateOrder:
         for row, day_first in sorted((int(rows.argmax()), order) for order, rows in proofs.items() if rows.any()):
             text = quoted(texts[row].as_py())
             if self.day_first is None:
-                self.day_first, self._settled_by = day_first, f"{text} on {self.grid.line_word} {lines[row]}"
-                self._share(day_first, text, lines[row])
+                self.day_first, self._proof = day_first, f"{text} on {self.grid.line_word} {lines[row]}"
+                self._share_order(day_first, text, lines[row])
             elif day_first != self.day_first:
                 raise self.grid.error(lines[row], *self._conflict(text, day_first))
 
-    def _share(self, day_first: bool, text: str, line: int) -> None:
+    def _share_order(self, day_first: bool, text: str, line: int) -> None:
         if other := self.file_proofs.get(_ORDERS[not day_first]):
             problem = f"{text} is {_ORDERS[day_first]}, but {other} is {_ORDERS[not day_first]}"
             raise self.grid.error(line, problem, _ONE_ORDER)
@@ -248,12 +262,18 @@ class DateOrder:
 
     def _conflict(self, text: str, day_first: bool) -> tuple[str, str]:
         this, other = _ORDERS[day_first], _ORDERS[not day_first]
-        if self._settled_by:
-            return f"{text} is {this}, but {self._settled_by} is {other}", "Write all dates in one order."
-        return f"{text} is {this}, not {other} as asked", f"Leave out --{other.replace(' ', '-')}."
+        if self._proof:
+            return f"{text} is {this}, but {self._proof} is {other}", "Write all dates in one order."
+        return f"{text} is {this}, not {other} as asked", f"Leave out {mention(day_first=not day_first)}."
 
 
 class SwappedDates:
+    """Refuses a workbook whose dates a spreadsheet has converted in the wrong order.
+
+    Opening a day-first file, a month-first spreadsheet swaps the day and month of each date up to the 12th, and leaves
+    the later ones as text. So typed dates that never pass the 12th, beside text that does, cannot be trusted.
+    """
+
     def __init__(self, grid: Grid, format_is_numeric: bool) -> None:
         self._grid, self._format_is_numeric = grid, format_is_numeric
         self._is_cleared = grid.separator is not None  # text has no typed dates

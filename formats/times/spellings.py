@@ -1,4 +1,4 @@
-"""The ways that a date and time can be written."""
+"""The spellings of a date and time that are recognised without a format from the user."""
 
 import re
 from functools import lru_cache
@@ -53,7 +53,7 @@ _LONGEST_TIME = 80
 
 
 class Spelling(NamedTuple):
-    """Where the parts of one text are. Every text with the same other characters has them there too."""
+    """Where each part of one written time is. Any text that differs only in its digits has its parts there too."""
 
     spans: dict[str, tuple[int, int]]
     words: dict[str, str]  # the same parts as written, in lower case

@@ -1,7 +1,7 @@
-"""A column of written times, taken apart in bulk.
+"""Taking a column of written times apart into years, months, days and times of day, in bulk.
 
-One row is matched against the known spellings. All rows that differ from it only in their digits and month
-are then read by position, as whole columns of bytes. A file has few such shapes, however many rows.
+One row is matched against the known spellings. All rows that differ from it only in their digits and month are then
+read by position, as whole columns of bytes. A file has few such shapes, however many rows.
 """
 
 from collections.abc import Callable
@@ -30,7 +30,7 @@ _MONTH_LENGTHS = np.diff(_MONTH_STARTS).astype(np.int32)
 
 
 def _month_key(letters: NDArray[Any]) -> NDArray[Any]:
-    """Three letters as one number, in either case."""
+    """Pack the first three letters of a month's name, in either case, into one number."""
     low = (letters & 31).astype(np.uint16)
     return np.asarray(low[0] << 10 | low[1] << 5 | low[2])
 
@@ -40,7 +40,7 @@ _MONTH_BY_KEY[_month_key(np.array([list(month[:3].encode()) for month in MONTHS]
 
 
 class TimeParts:
-    """The parts of each row's time. `unreadable` is told, in order, of each row that is not a time."""
+    """The year, month, day and time of day of each row. `unreadable` is called, in order, for each row with no time."""
 
     def __init__(
         self,
@@ -77,7 +77,7 @@ class TimeParts:
             left &= ~alike
 
     def written_numbers(self) -> tuple[Int32s, Int32s, Int32s]:
-        """The three numbers of each date with a short year, from left to right."""
+        """Return the three numbers of each date that has a two-digit year, from left to right."""
         either = self.either_order
         return np.where(either, self.month, self.day), np.where(either, self.day, self.month), self.year % 100
 
@@ -131,7 +131,7 @@ def _named_month(letters: Bytes, spelt: Spelling) -> Int32s:
 
 
 def days_since_1970(year: _Integers, month: _Integers, day: _Integers) -> tuple[Ints, Bools]:
-    """Also which of the dates are real."""
+    """Return each date as a count of days since 1970, and which of the dates are real."""
     months = (year - FIRST_YEAR) * 12 + month - 1
     real = (months >= 0) & (months < len(_MONTH_LENGTHS)) & (month >= 1) & (month <= 12)
     real &= (day >= 1) & (day <= _MONTH_LENGTHS.take(months, mode="clip"))
@@ -141,7 +141,7 @@ def days_since_1970(year: _Integers, month: _Integers, day: _Integers) -> tuple[
 
 
 def _month_and_day(year: Int32s, day_of_year: Int32s) -> tuple[Ints, Ints]:
-    """A day outside its year gets a month outside 1 to 12."""
+    """Convert days of the year to months and days. A day outside its year gets a month outside 1 to 12."""
     january = (year - FIRST_YEAR) * 12
     days = _MONTH_STARTS.take(january, mode="clip") + day_of_year - 1
     months = np.searchsorted(_MONTH_STARTS, days, "right") - 1
@@ -149,7 +149,7 @@ def _month_and_day(year: Int32s, day_of_year: Int32s) -> tuple[Ints, Ints]:
 
 
 def full_year(two_digits: _Integers) -> _Integers:
-    """The latest year with that ending that is not in the future."""
+    """Return the latest year that ends in the two digits and is not in the future."""
     now = date.today().year
     return now - (now - two_digits) % 100
 

@@ -19,6 +19,7 @@ from pumpflow.formats.times.time_parts import NO_CLOCK, NO_OFFSET, Int32s, TimeP
 from pumpflow.formats.times.zones import OffsetTable, find_zone
 from pumpflow.plumbing.arrow import view
 from pumpflow.plumbing.clock import DAY_MS, FIRST_YEAR, LAST_YEAR, to_ms
+from pumpflow.plumbing.mentions import mention
 from pumpflow.schemas.arrays import Bools, Floats, Ints
 from pumpflow.schemas.errors import InputError
 
@@ -50,11 +51,12 @@ _LONGEST_TIME = 200
 
 
 _FIRST_MS, _END_MS = to_ms(date(FIRST_YEAR, 1, 1)), to_ms(date(LAST_YEAR + 1, 1, 1))
+_ROW_OR_FORMAT_CURE = f"Correct the row, or {mention('time_format')}."
 _TICKS_A_SECOND = {"s": 1, "ms": 1000, "us": 1_000_000, "ns": 1_000_000_000}
 
 
 class _NumericFormat(NamedTuple):
-    """Times written as one number."""
+    """A way to write a time as one number, such as Excel's serial days or Unix seconds."""
 
     unit_ms: int
     at_1970: int
@@ -63,7 +65,7 @@ class _NumericFormat(NamedTuple):
     is_utc: bool
 
     def ms(self, numbers: Floats) -> Floats:
-        """NaN for a number that is no time."""
+        """Convert numbers to milliseconds since 1970, with NaN for a number that is no time."""
         with np.errstate(over="ignore"):
             steps = np.floor((numbers - self.at_1970) * (self.unit_ms / self.rounding_ms) + 0.5)
             return np.where(numbers >= self.least, steps * self.rounding_ms, np.nan)
@@ -77,14 +79,22 @@ _NUMERIC_FORMATS = {
 
 
 class TimeFormat:
+    """A time format that the user gives: strptime's directives, or the name of a count of days or seconds.
+
+    The parsers of Python and Arrow will not do. One is slow, the other rolls 31 February over, and neither takes 24:00.
+    """
+
     def __init__(self, text: str) -> None:
         self.text = text
-        self.count = _NUMERIC_FORMATS.get(text.strip().lower())
-        self._pattern = None if self.count else _compile_format(text)
+        self.numeric = _NUMERIC_FORMATS.get(text.strip().lower())
+        self._pattern = None if self.numeric else _compile_format(text)
         self.has_month_number = self._pattern is not None and "month" in self._pattern.groupindex
 
     def spelling(self, text: str, grid: Grid) -> Spelling | None:
-        """Typed dates arrive as ISO text, in any column of a workbook but only in a mixed one of a DataFrame."""
+        """Find the parts of a time that is in this format, or that was a typed date.
+
+        Typed dates arrive as ISO text, in any column of a workbook but only in a mixed column of a DataFrame.
+        """
         typed = match_spelling(text) if grid.separator is None and re.match(r"\d{4}-\d\d-\d\d", text) else None
         return (self._own_spelling(text) or typed) if grid.header_is_first else (typed or self._own_spelling(text))
 
@@ -95,7 +105,7 @@ class TimeFormat:
 
 
 def _parse_numbers(texts: pa.Array) -> tuple[Floats, Bools]:
-    """Each row's number, and which rows have one."""
+    """Return each row's number, and which rows have one."""
     plain = pc.replace_substring(pc.utf8_trim_whitespace(texts), ",", ".")
     found = as_bools(pc.match_substring_regex(plain, r"^-?\d+(\.\d*)?([eE][-+]?\d+)?$"))
     return np.where(found, view(with_nulls(plain, ~found).cast(pa.float64()), np.float64), 0), found
@@ -149,18 +159,18 @@ def _token_pattern(token: str, before: str, tokens: list[str]) -> str:
 
 
 def _as_bytes(text: str) -> str:
-    """One character a byte, because the parts are taken from the bytes by position."""
+    """Return a text with one character for each of its bytes, since a time's parts are found by byte position."""
     return text.encode(errors="replace").decode("latin-1")
 
 
 def _bad_format(text: str, problem: str) -> InputError:
-    cure = f'Give --time-format a format like "%d/%m/%Y %H:%M", or one of {", ".join(_NUMERIC_FORMATS)}.'
-    return InputError(f"The time format {quoted(text)} {problem}.\n{cure}").settled_by("time_format")
+    cure = f"Give a format like {mention(time_format='%d/%m/%Y %H:%M')}, or one of {', '.join(_NUMERIC_FORMATS)}."
+    return InputError(f"The time format {quoted(text)} {problem}.\n{cure}")
 
 
 @dataclass
 class Times:
-    """Times as written, on no particular clock yet."""
+    """Some rows' times as they were written, before they are put on the workspace's clock."""
 
     ms: Ints
     date_only: Bools
@@ -186,7 +196,7 @@ class Times:
 class TimeReader:
     """Reads one column of times, a block at a time.
 
-    A `time_format` outranks the orders. Without `has_options`, no message names an option of `load`.
+    A `time_format` overrules `day_first` and `year_first`. Without `has_options`, no message mentions an option.
     """
 
     def __init__(
@@ -217,18 +227,18 @@ class TimeReader:
     def read(
         self, column: pa.Array, lines: Ints, skip: Bools, unreadable: Callable[[int], None]
     ) -> tuple[Times, Bools]:
-        """The times, and which rows have one. `unreadable` is told of the others, except those to skip."""
+        """Return a block's times, and which rows have one. `unreadable` is called for each other row not in `skip`."""
         if pa.types.is_temporal(column.type):
             found = as_bools(column.is_valid())
             for row in np.flatnonzero(~found & ~skip):
                 unreadable(int(row))
-            return self._typed(column, lines, found), found
-        if self._format and self._format.count:
-            return self._counted(self._format.count, as_text(column), lines, skip, unreadable)
-        return self._spelt(as_text(column), lines, skip, unreadable)
+            return self._read_typed(column, lines, found), found
+        if self._format and self._format.numeric:
+            return self._read_numeric(self._format.numeric, as_text(column), lines, skip, unreadable)
+        return self._read_spelt(as_text(column), lines, skip, unreadable)
 
     def finish(self) -> None:
-        """Refuse what only the whole column shows."""
+        """Refuse the column if, seen whole, it shows that a spreadsheet swapped its days and months."""
         self._swapped.check()
 
     def not_a_time(self, line: int, text: str) -> InputError:
@@ -236,22 +246,23 @@ class TimeReader:
             return self._grid.error(line, "the row has no time", "Give it one, or delete the row.")
         if self._format:
             problem = f"{quoted(text)} does not match the time format {quoted(self._format.text)}"
-            return self._grid.error(line, problem, "Correct the row, or --time-format.", "time_format")
+            return self._grid.error(line, problem, _ROW_OR_FORMAT_CURE)
         if re.fullmatch(r"\d{5,}([.,]\d+)?|\d\.\d+e\+\d+", text):
             problem = f"the time {quoted(text)} is a bare number, such as a spreadsheet's serial date"
             cure = "Format the column as dates and times, and save it again."
-            other_cure = "Or give --time-format: excel for serial days, unix or unix_ms, or one like %y%m%d%H%M."
-        else:
-            problem, cure = (
-                f"{quoted(text)} is not a date or time",
-                "Write it like 2020-04-25 09:00, or delete the row.",
+            other_cure = (
+                f"Or give {mention(time_format='excel')} for serial days, or the format unix or unix_ms, "
+                "or one like %y%m%d%H%M."
             )
-            other_cure = 'If all rows are written so, describe them, like --time-format "%d.%m.%Y %Hh%M".'
+        else:
+            problem = f"{quoted(text)} is not a date or time"
+            cure = "Write it like 2020-04-25 09:00, or delete the row."
+            other_cure = f"If all rows are written so, describe them, like {mention(time_format='%d.%m.%Y %Hh%M')}."
         if self._has_options and _could_hold_a_date(text):
-            return self._grid.error(line, problem, f"{cure} {other_cure}", "time_format")
+            return self._grid.error(line, problem, f"{cure} {other_cure}")
         return self._grid.error(line, problem, cure)
 
-    def _spelt(
+    def _read_spelt(
         self, texts: pa.Array, lines: Ints, skip: Bools, unreadable: Callable[[int], None]
     ) -> tuple[Times, Bools]:
         spell = partial(self._format.spelling, grid=self._grid) if self._format else match_spelling
@@ -261,43 +272,43 @@ class TimeReader:
             self._order.arrange(parts, texts, lines)
         return self._assemble(parts, texts, lines), parts.found
 
-    def _counted(
-        self, count: _NumericFormat, texts: pa.Array, lines: Ints, skip: Bools, unreadable: Callable[[int], None]
+    def _read_numeric(
+        self, numeric: _NumericFormat, texts: pa.Array, lines: Ints, skip: Bools, unreadable: Callable[[int], None]
     ) -> tuple[Times, Bools]:
         numbers, rows = _parse_numbers(texts)
-        times, typed = self._spelt(texts, lines, skip | rows, unreadable)
-        ms = count.ms(numbers)
+        times, typed = self._read_spelt(texts, lines, skip | rows, unreadable)
+        ms = numeric.ms(numbers)
         if (bad := rows & ~((ms >= _FIRST_MS) & (ms < _END_MS))).any():
-            raise self._impossible(texts, lines, int(bad.argmax()))
+            raise self._impossible_error(texts, lines, int(bad.argmax()))
         times.ms[rows] = ms[rows]
-        times.date_only[rows] = False if count.is_utc else numbers[rows] % 1 == 0
-        if count.is_utc:
+        times.date_only[rows] = False if numeric.is_utc else numbers[rows] % 1 == 0
+        if numeric.is_utc:
             times.offset_ms = np.where(rows, np.int32(0), times.offsets())
         return times, rows | typed
 
     def _assemble(self, parts: TimeParts, texts: pa.Array, lines: Ints) -> Times:
         ms, real = days_since_1970(parts.year, parts.month, parts.day)
         if (bad := parts.found & ~(real & (parts.clock_ms <= DAY_MS))).any():
-            raise self._impossible(texts, lines, int(bad.argmax()))
+            raise self._impossible_error(texts, lines, int(bad.argmax()))
         ms *= DAY_MS
         ms += np.maximum(parts.clock_ms, 0)
         return Times(ms, parts.clock_ms == NO_CLOCK, parts.clock_ms == DAY_MS, parts.offset_ms)
 
-    def _impossible(self, column: pa.Array, lines: Ints, row: int) -> InputError:
+    def _impossible_error(self, column: pa.Array, lines: Ints, row: int) -> InputError:
         text = as_text(column.slice(row, 1))[0].as_py().strip()
         problem = f"{quoted(text)} is not a real date and time of the years {FIRST_YEAR} to {LAST_YEAR}"
         if self._format and not pa.types.is_temporal(column.type):
             problem += f" in the time format {quoted(self._format.text)}"
-            return self._grid.error(lines[row], problem, "Correct the row, or --time-format.", "time_format")
+            return self._grid.error(lines[row], problem, _ROW_OR_FORMAT_CURE)
         return self._grid.error(lines[row], problem, "Correct it, or delete the row.")
 
-    def _typed(self, column: pa.Array, lines: Ints, found: Bools) -> Times:
+    def _read_typed(self, column: pa.Array, lines: Ints, found: Bools) -> Times:
         is_date = pa.types.is_date(column.type)
         stamps = column.cast(pa.timestamp("ms")) if is_date else column
         ticks, rate = np.where(found, view(stamps, np.int64), 0), _TICKS_A_SECOND[stamps.type.unit]
         ms = ticks * 1000 if rate == 1 else (ticks + rate // 2000) // (rate // 1000)
         if (bad := (ms < _FIRST_MS) | (ms >= _END_MS)).any():
-            raise self._impossible(column, lines, int(bad.argmax()))
+            raise self._impossible_error(column, lines, int(bad.argmax()))
         offsets = None
         if stamps.type.tz:
             offsets = OffsetTable(find_zone(stamps.type.tz), ms).offsets_at(ms).astype(np.int32)
@@ -306,5 +317,5 @@ class TimeReader:
 
 
 def _could_hold_a_date(text: str) -> bool:
-    """A year and a day take three digits, and a time of day alone has neither."""
+    """Return whether a text has the three digits that a year and a day need, and is not only a time of day."""
     return len(re.findall(r"\d", text)) >= 3 and not re.fullmatch(r"\d\d?(:\d\d){1,2}(\.\d+)?( ?[AaPp][Mm])?", text)

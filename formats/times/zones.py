@@ -48,7 +48,7 @@ _LONG_RUN = 64
 
 
 def find_zone(name: str) -> tzinfo:
-    """A zone by its name in the IANA database, a usual abbreviation, or an offset such as UTC-4."""
+    """Find a time zone by its name in the IANA database, a usual abbreviation, or an offset such as UTC-4."""
     text = name.strip().lower()
     if text in ZONE_HOURS:
         return timezone(timedelta(hours=ZONE_HOURS[text]))
@@ -66,7 +66,7 @@ def find_zone(name: str) -> tzinfo:
 
 
 class OffsetTable:
-    """The periods of constant offset that cover some times."""
+    """A zone's offsets from UTC over the years of some times, so that whole columns can be converted at once."""
 
     def __init__(self, zone: tzinfo, times: Ints) -> None:
         first, last = to_datetime(times.min() - DAY_MS).year, to_datetime(times.max() + DAY_MS).year
@@ -79,7 +79,7 @@ class OffsetTable:
         return self._offsets[np.searchsorted(self._starts, utc, "right") - 1]
 
     def offsets_around(self, local: Ints) -> tuple[Ints, Ints]:
-        """The offsets of local times if the clock had not yet changed, and if it had.
+        """Return the offsets that local times would have if the clocks had not yet changed, and if they had.
 
         They differ only at a change: the first is larger in a repeated hour, and smaller in a skipped one.
         """
@@ -110,7 +110,7 @@ def _offset_at(zone: tzinfo, utc: int) -> int:
 
 
 def zones_in_header(text: str) -> list[str]:
-    """Each as `--timezone` would name it, if it is known; otherwise as written."""
+    """Return the zones that a column's heading names, each as `find_zone` knows it, or else as written."""
     without_format = re.sub(r"(?i)(?<=:mm|:ss) ?z+\b", "", text)
     return list(dict.fromkeys(map(_usual_name, ZONE_IN_HEADER.findall(without_format))))
 
@@ -120,7 +120,7 @@ def zones_in_prose(text: str) -> list[str]:
 
 
 def known_zone(text: str) -> str | None:
-    """A zone that a cell or a title gives, as `--timezone` would name it. None if it could mean several."""
+    """Return the name by which `find_zone` knows the zone in a cell or a title, or None if it could mean several."""
     names = zones_in_header(text)
     name = names[0] if len(names) == 1 else _GERMAN.get(text.upper(), text.strip("()"))
     name = "UTC" if re.fullmatch(r"0(\.0)?", name) else re.sub(r"\.0$|(?<=\d:\d\d):00$", "", name)
@@ -143,7 +143,7 @@ def _usual_name(written: str) -> str:
 
 
 class ClockSteps:
-    """How one series' times follow each other in the file."""
+    """Counts how one series' times step forward, repeat and step back, to notice undeclared daylight saving."""
 
     def __init__(self, utc_offset_hours: float) -> None:
         # Every zone of the United States that changes repeats the same hour of the same night.
@@ -175,8 +175,8 @@ class ClockSteps:
         outside, inside = self._elsewhere, self._in_hour
         return (outside[_BACK], inside[_BACK]) > (outside[_FORWARD], inside[_FORWARD])
 
-    def suspect(self, repeats_are_normal: bool) -> tuple[int, int] | None:
-        """The line and time of a step back or repeat in the autumn hour, if few happen at other times."""
+    def suspect_step(self, repeats_are_normal: bool) -> tuple[int, int] | None:
+        """Return the line and time of a step back or repeat in the autumn hour, if few happen at other times."""
         against = _FORWARD if self.newest_first else _BACK
         for direction in (against,) if repeats_are_normal else (against, _REPEAT):
             disorder = self._elsewhere[against] + (self._elsewhere[_REPEAT] if direction == _REPEAT else 0)
@@ -198,7 +198,7 @@ def is_repeated(zone: tzinfo, local: Ints) -> Bools:
 
 
 def second_pass(ms: Ints) -> Bools | None:
-    """Which of a repeated hour's times, oldest row first, came after the change. None if it is unclear."""
+    """Return which of a repeated hour's times, oldest row first, came after the change, or None if that is unclear."""
     steps = np.diff(ms)
     backs, repeats = np.flatnonzero(steps < 0), np.flatnonzero(steps == 0)
     if len(backs) > 1:

@@ -10,6 +10,7 @@ import pytest
 
 from pumpflow.formats.readings.read import read_readings
 from pumpflow.formats.tables import delimited_text
+from pumpflow.plumbing.mentions import as_flags
 from pumpflow.schemas.errors import InputError
 from pumpflow.schemas.readings import READINGS, ReadNotes, ReadOptions
 from pumpflow.schemas.status import MISSING
@@ -34,7 +35,7 @@ class Result:
 
     @property
     def notices(self):
-        return "\n".join(self.notes.notices)
+        return as_flags("\n".join(self.notes.notices))
 
 
 def read(source, **options):
@@ -54,7 +55,7 @@ def refusal(source, **options):
     problem, _, cure = str(error.value).partition("\n")
     assert problem
     assert cure
-    return str(error.value)
+    return as_flags(str(error.value))
 
 
 def saved(folder, content, name="data.csv"):
