@@ -118,7 +118,7 @@ class Workspace:
 
     def init(self) -> pumpflow.NewWorkspace:
         """Make the folder an empty workspace, with a commented station file."""
-        from pumpflow.commands.init import init
+        from pumpflow.commands.upkeep import init
 
         return init(self._folder)
 
@@ -251,15 +251,14 @@ class Workspace:
 
         The arguments from `datum` on say how to read the file, as for `load`.
         """
-        from pumpflow.commands.correct.correct import correct
-        from pumpflow.commands.correct.options import CorrectOptions
+        from pumpflow.commands.correct.correct import CorrectOptions, correct
 
         return correct(self._folder, CorrectOptions.of(locals()))
 
     @_with_arguments_explained
     def corrections(self, series: AnyName | None = None) -> pumpflow.ResultList[pumpflow.CorrectionEntry]:
         """List the corrections that stand, of one series or of all, oldest first."""
-        from pumpflow.commands.correct.correct import CorrectionsOptions, corrections
+        from pumpflow.commands.correct.standing import CorrectionsOptions, corrections
 
         return corrections(self._folder, CorrectionsOptions.of(locals()))
 
@@ -659,7 +658,7 @@ class Workspace:
     @_with_arguments_explained
     def run(self, *, dask: str | None = None) -> pumpflow.RunReport:
         """Fetch, load the inbox, then recompute, review and export every station, as a Prefect flow."""
-        from pumpflow.commands.run.options import RunOptions
+        from pumpflow.commands.run.run import RunOptions
         from pumpflow.flows.launch import run_now
 
         return run_now(self._folder.writable, RunOptions.of(locals()).dask)
@@ -673,7 +672,7 @@ class Workspace:
         on_start: Callable[[pumpflow.Served], None] | None = None,
     ) -> pumpflow.Served:
         """Run the flows on their schedules until Ctrl-C."""
-        from pumpflow.commands.run.options import ServeOptions
+        from pumpflow.commands.run.run import ServeOptions
         from pumpflow.flows.launch import serve
 
         options = ServeOptions.of(locals())

@@ -9,7 +9,7 @@ from itertools import groupby
 import numpy as np
 
 from pumpflow.analysis.explain import explain_day
-from pumpflow.commands.old_text.corrections import of_corrections
+from pumpflow.commands.correct.standing import corrections_table
 from pumpflow.commands.options import (
     Day,
     PastOptions,
@@ -47,7 +47,7 @@ from pumpflow.schemas.results.explain import (
     UnitDay,
 )
 from pumpflow.schemas.status import datums_in
-from pumpflow.store import reloads
+from pumpflow.store import stored_flows as reloads
 from pumpflow.store.ledger.events import Reload
 
 _MOST_ROWS = 30
@@ -68,7 +68,7 @@ def of_explain(found: Explanation, units: OutputUnits, full: bool = False) -> Li
         yield from _unit(unit, found.date, full, units)
     if found.corrections:
         yield "\nCorrections:"
-        yield from of_corrections(found.corrections, "  ")
+        yield from corrections_table(found.corrections, "  ")
     yield from _source_lines(found, full)
 
 

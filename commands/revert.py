@@ -18,12 +18,12 @@ from pumpflow.schemas.model import argument
 from pumpflow.schemas.results.history import Reverted
 from pumpflow.store.change import Change, changing
 from pumpflow.store.ledger.events import Approval, Correcting, Revert
-from pumpflow.store.snapshot import Snapshot
+from pumpflow.store.store import Snapshot
 
 
 def _revert(root: Path, number: int, reason: str | None = None) -> Reverted:
     """Store nothing if the revert would only bring back corrections that have been made again."""
-    from pumpflow.store.undo import undo  # Arrow's compute functions are slow to import
+    from pumpflow.store.revert import undo
 
     with changing(open_store(root)) as change:
         event = undo(change, number, reason)
@@ -60,11 +60,11 @@ def _repeats(change: Change, number: int) -> tuple[list[RecordedCorrection], boo
 
 
 def _side_effects(before: Snapshot, view: View) -> list[str]:
-    from pumpflow.commands.correct.stale_fills import about_newly_stale
+    from pumpflow.commands.correct.standing import warnings_of_newly_stale_fills
     from pumpflow.commands.record.approved import about_approved_days, about_lifted_approvals
 
     earlier, series = view.with_record_at(before.number), _series_that_differ(before, view)
-    stale = about_newly_stale(earlier.record(), view.record(), series)
+    stale = warnings_of_newly_stale_fills(earlier.record(), view.record(), series)
     return [*stale, *about_lifted_approvals(earlier, view), *about_approved_days(view, series)]
 
 

@@ -1,7 +1,9 @@
 """The three flows. Their docstrings are the text of the forms in Prefect's UI."""
 
-from collections.abc import Collection, Iterator
-from contextlib import contextmanager, suppress
+import logging
+import re
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager, suppress
 from datetime import date
 from pathlib import Path
 from typing import Any
@@ -9,28 +11,82 @@ from typing import Any
 import pumpflow.flows.no_usage_reports  # noqa: F401
 
 # isort: split
-from prefect import flow
+from prefect import flow, get_run_logger
+from prefect.artifacts import create_markdown_artifact
 from prefect.events import emit_event
 from prefect.runtime import deployment, flow_run
 
-from pumpflow.commands.fetch.fetch import FetchRequest, begun
+from pumpflow.commands.fetch.fetch import FetchReport, FetchRequest, begun
 from pumpflow.commands.impact import Question, station_impact
-from pumpflow.commands.load.options import check_rules
-from pumpflow.commands.old_text.run import about_intake
+from pumpflow.commands.load.reading_options import check_rules
 from pumpflow.commands.record.config import note_config
 from pumpflow.commands.record.view import View, open_store
 from pumpflow.commands.run.faults import describe
-from pumpflow.commands.run.outcome import RunFailed, conclude, failure_line
-from pumpflow.flows import artifacts, fleet, tasks
-from pumpflow.flows.run_log import log, logging_to_prefect
+from pumpflow.commands.run.inbox import InboxFile
+from pumpflow.commands.run.run import COLUMNS, RunFailed, RunReport, about_intake, conclude, failure_line, remarks, row
+from pumpflow.commands.run.station_update import StationOutcome
+from pumpflow.flows import cluster, tasks
 from pumpflow.plumbing.files import file_stem
-from pumpflow.plumbing.wording import count
+from pumpflow.plumbing.terminal import escaped_message
+from pumpflow.plumbing.wording import count, number
 from pumpflow.schemas.daily import Dates
 from pumpflow.schemas.errors import SourceError
-from pumpflow.schemas.results.fetch import FetchReport
-from pumpflow.schemas.results.run import InboxFile, RunReport, StationOutcome
+from pumpflow.schemas.flags import why_missing
+from pumpflow.schemas.results.impact import Impact
 from pumpflow.schemas.station import ARCHIVE
-from pumpflow.store.locks import locked
+from pumpflow.store.change import locked
+
+# isort: split
+
+
+log = logging.getLogger("pumpflow")
+
+
+class _ToPrefect(logging.Handler):
+    def __init__(self) -> None:
+        super().__init__()
+        self._run_logger = get_run_logger()
+
+    def emit(self, record: logging.LogRecord) -> None:
+        self._run_logger.log(record.levelno, escaped_message(record.getMessage()))
+
+
+class _Escaping(logging.Formatter):
+    def format(self, record: logging.LogRecord) -> str:
+        return escaped_message(super().format(record))
+
+
+class _FirstTimeOnly(logging.Filter):
+    """A run opens a station's series several times, and each time it repeats its warnings."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._seen: set[str] = set()
+
+    def filter(self, record: logging.LogRecord) -> bool:
+        message = record.getMessage()
+        is_new = message not in self._seen
+        self._seen.add(message)
+        return is_new
+
+
+@contextmanager
+def logging_to_prefect() -> Iterator[None]:
+    handler, first_time_only = _ToPrefect(), _FirstTimeOnly()
+    if not log.handlers:  # a process that `serve` started, which writes to the service's log
+        terminal = logging.StreamHandler()
+        terminal.setFormatter(_Escaping("%(asctime)s %(message)s", "%Y-%m-%d %H:%M:%S"))
+        log.addHandler(terminal)
+        log.setLevel(logging.INFO)
+        log.propagate = False
+    log.addHandler(handler)
+    log.addFilter(first_time_only)
+    try:
+        yield
+    finally:
+        log.removeHandler(handler)
+        log.removeFilter(first_time_only)
+
 
 ATTENTION_EVENT = "pumpflow.attention"
 
@@ -46,7 +102,7 @@ def nightly(workspace: str, dask_address: str | None = None) -> RunReport:
     with _exclusive_run(workspace) as root:
         check_rules(View.of(root))
         fetched, files, errors = None, [], []
-        with fleet.workers(root, dask_address) as submit:
+        with _workers(root, dask_address) as submit:
             try:
                 fetched = _fetch(root)
             except Exception as error:
@@ -74,7 +130,7 @@ def recompute(workspace: str, stations: list[str] | None = None, dask_address: s
         view = View.of(root)
         for unknown in sorted({*(stations or ())} - {*view.stations.names()}):
             view.stations.get(unknown)  # raises the usual message
-        with fleet.workers(root, dask_address) as submit:
+        with _workers(root, dask_address) as submit:
             outcomes = _update(view, submit, forced=stations or view.stations.names())
         return _conclude(view, [], outcomes, [])
 
@@ -110,7 +166,7 @@ def impact(
         question = Question(rating_set or None, against, dates, threshold_pct, what_if or ())
         file = f"out/impact/{file_stem(station)}-{file_stem(flow_run.name or 'report')}.html"
         result = station_impact(view, station, question, root / file)
-        artifacts.publish(_summary_key(), artifacts.of_impact(result, str(root / file)))
+        publish(_summary_key(), of_impact(result, str(root / file)))
         log.info(f"{station}: {result.sentence()} See {file}.")
         return result.to_dict()
 
@@ -127,9 +183,13 @@ def _exclusive_run(workspace: str) -> Iterator[Path]:
         except RunFailed:
             raise
         except Exception as error:
-            artifacts.publish(_summary_key(), artifacts.of_error(describe(error)))
+            publish(_summary_key(), of_error(describe(error)))
             _log_if_served(f"Failed: {describe(error)}")
             raise
+
+
+def _workers(root: Path, dask_address: str | None) -> AbstractContextManager[tasks.Submit]:
+    return cluster.workers(dask_address, root) if dask_address else tasks.threads()
 
 
 def _fetch(root: Path) -> FetchReport | None:
@@ -142,9 +202,9 @@ def _fetch(root: Path) -> FetchReport | None:
         return tasks.store_fetched(tasks.Sealed(fetch))
 
 
-def _update(view: View, submit: fleet.Submit, forced: Collection[str]) -> list[StationOutcome]:
+def _update(view: View, submit: tasks.Submit, forced: Collection[str]) -> list[StationOutcome]:
     log.info(f"Bringing {count(len(view.stations.names()), 'station')} up to date.")
-    return fleet.update_stations(view, submit, forced)
+    return tasks.update_stations(view, submit, forced)
 
 
 def _conclude(
@@ -155,7 +215,7 @@ def _conclude(
     fetched: FetchReport | None = None,
 ) -> RunReport:
     report = conclude(view, files, stations, errors, fetched)
-    artifacts.publish(_summary_key(), artifacts.of_run(report))
+    publish(_summary_key(), of_run(report))
     if report.attention:
         resource = {"prefect.resource.id": f"pumpflow.workspace.{file_stem(report.workspace.name)}"}
         emit_event(ATTENTION_EVENT, resource, payload={"text": "\n".join(report.attention)})
@@ -176,3 +236,66 @@ def _log_if_served(*lines: str) -> None:
     if deployment.id:  # which asks the server
         for line in lines:
             log.info(line.strip())
+
+
+def publish(key: str, markdown: str) -> None:
+    create_markdown_artifact(markdown, key=key, description="Verdicts, missing days and failures")
+
+
+def of_run(report: RunReport) -> str:
+    warnings = [text for file in report.files for text in file.warnings]
+    warnings += [text for outcome in report.stations for text in outcome.warnings]
+    return "\n\n".join(
+        [
+            f"# {_escaped(report.workspace.name)}, at revision {report.revision}",
+            *_section("Failures", report.failures),
+            *_section("Needs a person", report.attention),
+            "## Stations",
+            _table(COLUMNS, map(row, report.stations)),
+            *_section("Missing days and undetermined verdicts", list(remarks(report))),
+            *_section("Readings", list(about_intake(report))),
+            *_section("Warnings", warnings),
+            f"Exports and reports are in {_escaped(str(report.workspace / 'out'))}.",
+        ]
+    )
+
+
+def of_impact(impact: Impact, report: str) -> str:
+    years = [
+        [
+            str(year.water_year),
+            str(year.days_compared),
+            str(year.days_skipped),
+            number(year.volume_change_pct, "+z.2f", "%"),
+            year.verdict,
+        ]
+        for year in impact.water_years
+    ]
+    return "\n\n".join(
+        [
+            f"# {_escaped(impact.station)}, at revision {impact.revision}",
+            _escaped(impact.sentence()),
+            *_section("What-if, for this analysis alone", impact.what_if),
+            *_section("Cautions", impact.cautions),
+            _table(("water year", "days compared", "days skipped", "volume", "verdict"), years),
+            f"Missing days: {why_missing(impact.missing_days) or 'none'}.",
+            f"The report is {_escaped(report)}.",
+        ]
+    )
+
+
+def of_error(message: str) -> str:
+    return "\n\n".join(_section("Failures", [message]))
+
+
+def _section(title: str, lines: Sequence[str]) -> list[str]:
+    return [f"## {title}", "\n".join(f"- {_escaped(line)}" for line in lines)] if lines else []
+
+
+def _table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+    return "\n".join(f"| {' | '.join(map(_escaped, cells))} |" for cells in (header, ["---"] * len(header), *rows))
+
+
+def _escaped(text: str) -> str:
+    """Names and messages come from users' files, and must show as text."""
+    return re.sub(r"([\\`*_\[\]<>|&~])", r"\\\1", " ".join(text.split()))

@@ -37,7 +37,7 @@ def about_schedules(settings: Settings) -> list[Finding]:
 def _checked(name: str, cron: str) -> str:
     if _PLAIN_CRON.fullmatch(cron):
         return cron
-    from pumpflow.flows.server.session import prefect_imported_quietly
+    from pumpflow.flows.connection import prefect_imported_quietly
 
     with prefect_imported_quietly():
         from prefect.client.schemas.schedules import CronSchedule

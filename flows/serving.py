@@ -5,28 +5,69 @@ import logging
 import platform
 import time
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import suppress
+from datetime import UTC, datetime
 from importlib.metadata import version
+from itertools import count
 from multiprocessing import active_children
 from pathlib import Path
 from typing import Any
 
 from prefect import Flow
+from prefect.client.orchestration import SyncPrefectClient, get_client
+from prefect.client.schemas.filters import FlowRunFilter
+from prefect.client.schemas.objects import FlowRun
+from prefect.client.schemas.sorting import FlowRunSort
 from prefect.runner import Runner
 from prefect.schedules import Cron
 from prefect.settings import get_current_settings
+from prefect.states import Cancelled
 from prefect.types.entrypoint import EntrypointType
 
 from pumpflow.commands.record.view import View
-from pumpflow.flows import pipeline, schedules, timeouts
-from pumpflow.flows.overdue import skip_overdue_runs
-from pumpflow.flows.server import session
-from pumpflow.flows.server.caller import Caller
+from pumpflow.commands.run.run import Deployment, Served
+from pumpflow.flows import connection, pipeline, schedules, timeouts
+from pumpflow.flows.flow_process import Caller
+from pumpflow.plumbing import wording
 from pumpflow.plumbing.files import file_stem
 from pumpflow.schemas.errors import PumpflowError
-from pumpflow.schemas.results.run import Deployment, Served
+
+_WHY = "It fell due while `pumpflow serve` was not running."
+_PAGE = 200  # the most that a server gives at once
+
+
+def skip_overdue_runs(deployments: Sequence[str]) -> None:
+    """The next scheduled run catches up. One that a person started is kept, but not its repeats."""
+    skipped, kept = [], []
+    with get_client(sync_client=True) as client:
+        for run in _overdue(client, deployments):
+            if "auto-scheduled" in run.tags or (run.deployment_id, run.parameters) in kept:
+                skipped.append(run)
+            else:
+                kept.append((run.deployment_id, run.parameters))
+        for run in skipped:
+            client.set_flow_run_state(run.id, Cancelled(name="Skipped", message=_WHY), force=True)
+    if skipped:
+        logging.getLogger("pumpflow").info(f"Skipped {wording.count(len(skipped), 'run')} that fell due earlier.")
+
+
+def _overdue(client: SyncPrefectClient, deployments: Sequence[str]) -> Iterator[FlowRun]:
+    only = FlowRunFilter.model_validate(
+        {
+            "deployment_id": {"any_": [client.read_deployment_by_name(name).id for name in deployments]},
+            "state": {"type": {"any_": ["SCHEDULED"]}},
+            "expected_start_time": {"before_": datetime.now(UTC)},
+        }
+    )
+    for offset in count(0, _PAGE):
+        yield from (
+            runs := client.read_flow_runs(flow_run_filter=only, sort=FlowRunSort.ID_DESC, limit=_PAGE, offset=offset)
+        )
+        if len(runs) < _PAGE:
+            return
+
 
 log = logging.getLogger("pumpflow")
 
@@ -34,7 +75,7 @@ log = logging.getLogger("pumpflow")
 def serve(view: View, port: int | None, dask_address: str | None, caller: Caller) -> Served:
     """Returns when it is stopped by Ctrl-C or a service manager."""
     root, timetable = view.root, schedules.read(view.settings)
-    with session.connected_to_server(caller.abandon, with_ui=True, port=port) as password_file:
+    with connection.connected_to_server(caller.abandon, with_ui=True, port=port) as password_file:
         runner = Runner(name=_runner_name(root), limit=1)
         fleet_parameters = {"workspace": str(root), "dask_address": dask_address}
         deployments = [

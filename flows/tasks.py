@@ -1,5 +1,7 @@
 """The steps of a run, as Prefect tasks. Each may be done twice without harm."""
 
+from collections.abc import Callable, Collection, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, Generic, TypeVar
 
@@ -8,16 +10,20 @@ import pumpflow.flows.no_usage_reports  # noqa: F401
 # isort: split
 from prefect import State, task
 from prefect.cache_policies import NO_CACHE
-from prefect.task_runners import TaskRunner
+from prefect.task_runners import TaskRunner, ThreadPoolTaskRunner
 
-from pumpflow.commands.fetch.fetch import Fetch
+from pumpflow.commands.fetch.fetch import Fetch, FetchReport
 from pumpflow.commands.record.view import View
-from pumpflow.commands.run import inbox, publish
-from pumpflow.commands.run.faults import is_transient
-from pumpflow.commands.run.prepare import Prepared, prepare
+from pumpflow.commands.run import inbox, station_update
+from pumpflow.commands.run.faults import describe, is_transient
+from pumpflow.commands.run.inbox import InboxFile
+from pumpflow.commands.run.station_update import Prepared, StationOutcome, prepare
 from pumpflow.flows import timeouts
-from pumpflow.schemas.results.fetch import FetchReport
-from pumpflow.schemas.results.run import InboxFile, StationOutcome
+from pumpflow.plumbing.progress import in_steps
+from pumpflow.schemas.errors import InputError
+
+# isort: split
+
 
 T = TypeVar("T")
 
@@ -66,9 +72,47 @@ def compute_station(view: Sealed[View], name: str) -> Prepared:
 
 @_step
 def write_station(view: Sealed[View], name: str, prepared: Sealed[Prepared]) -> StationOutcome:
-    return publish.publish(view.content, name, prepared.content)
+    return station_update.publish(view.content, name, prepared.content)
 
 
 def submit_station(runner: TaskRunner[Any], view: View, name: str) -> Any:
     """Under the station's name, as Prefect's UI lists it. Returns its future."""
     return runner.submit(compute_station.with_options(name=f"compute {name}"), {"view": Sealed(view), "name": name})
+
+
+Pending = Callable[[], Prepared]  # waits for a station's result
+Submit = Callable[[View, str], Pending]
+
+
+def update_stations(view: View, submit: Submit, forced: Collection[str]) -> list[StationOutcome]:
+    """One station's failure, of whatever kind, does not stop the others."""
+    started = {name: _start(view, name, submit, name in forced) for name in view.stations.names()}
+    steps = in_steps(started.items(), lambda item: item[0])
+    return [work if isinstance(work, StationOutcome) else _finish(view, name, work) for name, work in steps]
+
+
+@contextmanager
+def threads() -> Iterator[Submit]:
+    # The kernels use every core already. A second station only fills the gaps.
+    with ThreadPoolTaskRunner[Any](max_workers=2) as runner:
+        yield lambda view, name: submit_station(runner, view, name).result
+
+
+def _start(view: View, name: str, submit: Submit, force: bool) -> StationOutcome | Pending:
+    try:
+        own = view.of_station(name)
+    except InputError as error:
+        return StationOutcome(name, "failed", str(error))
+    return (
+        submit(own.ignoring_cached_results(), name)
+        if force
+        else station_update.unchanged(view, name) or submit(own, name)
+    )
+
+
+def _finish(view: View, name: str, pending: Pending) -> StationOutcome:
+    try:
+        write = write_station.with_options(name=f"write {name}")
+        return write(Sealed(view), name, Sealed(pending()))
+    except Exception as error:
+        return StationOutcome(name, "failed", describe(error))

@@ -1,5 +1,6 @@
 """The models of readings on their way from a user's file to the store, and of what a load did with them."""
 
+
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, fields
 from typing import Any, NamedTuple
@@ -10,6 +11,19 @@ from pumpflow.plumbing.clock import FOREVER
 from pumpflow.schemas.codes import Mark
 from pumpflow.schemas.load_options import FileOptions
 from pumpflow.schemas.result import Result
+
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, fields
+from typing import Any, NamedTuple
+
+import pyarrow as pa
+
+from pumpflow.plumbing.clock import FOREVER
+from pumpflow.schemas.codes import Mark
+from pumpflow.schemas.reading_options import FileOptions
+from pumpflow.schemas.result import Result
+
 
 FREQUENCIES = {"breakpoint": "BK", "daily": "DA"}
 
@@ -73,7 +87,7 @@ class Origin:
     declared: SeriesInfo | None  # what a catalogue says of the file's one series
 
 
-class ReadOptions(FileOptions):
+class ReaderContext(FileOptions):
     """The user's options for reading a file, with what the workspace knows that bears on it."""
 
     utc_offset_hours: float = -5.0
@@ -96,7 +110,7 @@ class ReadNotes:
     other_codes: dict[str, Mapping[str, int]] = field(default_factory=dict)  # by series id, then code
     marks: dict[str, Mapping[Mark, int]] = field(
         default_factory=dict
-    )  # by series id: the marks of its readings that have values
+    )  # by series id, of readings with values
     fraction_read: float = 0.0  # for progress
 
 

@@ -5,8 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pumpflow.plumbing.clock import HOUR_MS, Span
+from pumpflow.engine.gauges import Gauge
+from pumpflow.plumbing.clock import DAY_MS, HOUR_MS, Span, joined_spans
 from pumpflow.schemas.arrays import Floats, Ints
+from pumpflow.schemas.finding import Finding
+from pumpflow.schemas.station import Station
 
 LEAST_JUMP = 0.25  # in feet, it is well above a gauge's flicker
 _MOST_MISMATCH = 0.4  # between a jump and the one back, as a share of the smaller
@@ -75,3 +78,17 @@ def _is_tide(start: Ints, stop: Ints, jump: Floats) -> bool:
     tides = float(np.mean(start[2:] - start[:-2])) / _TIDE_MS
     is_lunar = any(abs(tides / whole - 1) < 0.02 for whole in (1, 2))
     return is_lunar or bool(np.ptp(size) > _TIDAL_STEADINESS * size.max() or size.min() < 2 * LEAST_JUMP)
+
+
+def alternating_spans(found: list[Alternation]) -> list[Span]:
+    """Two gauges' levels can meet at each tide, which is one finding and not hundreds."""
+    return joined_spans((run.span for run in found), DAY_MS)
+
+
+def about_alternations(station: Station, gauge: Gauge, found: list[Alternation]) -> Iterator[Finding]:
+    for span in alternating_spans(found):
+        message = (
+            f"{gauge.role} {gauge.name} alternates between two levels, at first {found[0].levels}, as two gauges in "
+            "one series do. If so, revert their loads, and name each file's column with --column FILE_COLUMN=SERIES"
+        )
+        yield Finding.over(station.name, "alternating", message, span)

@@ -4,14 +4,13 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from urllib.parse import quote
 
+from pumpflow.analysis.attention import StationStatus
 from pumpflow.analysis.impact import Review
 from pumpflow.commands.record.overwriting import refuse_overwriting
-from pumpflow.formats.atomic import write_bytes
-from pumpflow.plumbing.files import file_stem_among
+from pumpflow.plumbing.files import file_stem_among, write_bytes
 from pumpflow.plumbing.progress import in_steps
 from pumpflow.plumbing.unit_systems import US, OutputUnits
 from pumpflow.schemas.results.impact import Impact
-from pumpflow.schemas.results.status import StationStatus
 
 
 def write_station_report(path: Path, review: Review, units: OutputUnits = US) -> None:

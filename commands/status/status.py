@@ -1,11 +1,18 @@
 """The status of every station, worst first, and the acknowledging of its items."""
 
+import json
+from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+from datetime import date
 from functools import cache
 from pathlib import Path
+from typing import NamedTuple
 
-from pumpflow.commands.fetch.problems import EMPTY_REPLY, FAILED_FETCH, SOURCE_CHANGED
-from pumpflow.commands.old_text.status import of_acknowledge, of_status
+from pumpflow.analysis.attention import Acknowledged, StationStatus, command
+from pumpflow.commands.fetch.problems import EMPTY_REPLY, FAILED_FETCH, SOURCE_CHANGED, FetchProblem, read_problems
+from pumpflow.commands.load.reading_options import check_rules
 from pumpflow.commands.options import (
     Many,
     Options,
@@ -15,21 +22,198 @@ from pumpflow.commands.options import (
 )
 from pumpflow.commands.record.folder import WorkspaceFolder
 from pumpflow.commands.record.ownerless import all_ownerless
+from pumpflow.commands.record.state import state_of
 from pumpflow.commands.record.view import View, open_store
-from pumpflow.commands.status.vitals import DAMAGE, FAILED, Vitals, command, failure, kept_vitals
-from pumpflow.commands.status.workspace import SET_ASIDE, STALE_OUTPUT, about_the_workspace
-from pumpflow.commands.text import Output
-from pumpflow.plumbing.clock import HOUR_MS, LEEWAY_MS, time_text, to_datetime
+from pumpflow.commands.run.out_files import STALE_FOLDER, stale_files
+from pumpflow.commands.text import Lines, Output, table
+from pumpflow.engine import METHOD_VERSION
+from pumpflow.formats import inbox
+from pumpflow.formats import input_files as paths
+from pumpflow.formats.config.config_folder import SETTINGS_FILE
+from pumpflow.plumbing.clock import ALWAYS, DAY_MS, FOREVER, HOUR_MS, LEEWAY_MS, time_text, to_date, to_datetime
+from pumpflow.plumbing.files import files_under
 from pumpflow.plumbing.progress import in_steps
-from pumpflow.plumbing.wording import duration
-from pumpflow.schemas.concern import Concern
-from pumpflow.schemas.errors import InputError, StoreError
+from pumpflow.plumbing.wording import duration, listed
+from pumpflow.schemas.errors import InputError, PumpflowError, StoreError
+from pumpflow.schemas.finding import AttentionItem, Concern
 from pumpflow.schemas.model import argument
-from pumpflow.schemas.result import ResultList
-from pumpflow.schemas.results.status import Acknowledged, StationStatus
+from pumpflow.schemas.result import ResultList, from_json, jsonable
 from pumpflow.schemas.settings import USUAL_STALE_HOURS
+from pumpflow.schemas.station import Station
 from pumpflow.store.change import changing
 from pumpflow.store.ledger.events import Acknowledgement, Loading
+
+_COLUMNS = ["station", "newest reading", ">age", ">missing", "approved through", "verdict", "needs a person"]
+
+
+def of_status(rows: Sequence[StationStatus]) -> Lines:
+    yield from table(_COLUMNS, map(_cells, rows))
+    brackets = "; in brackets: acknowledged" * any(row.acknowledged for row in rows)
+    yield f"(missing: days with no flow, among the station's last 30{brackets})"
+    items = [item for row in rows for item in row.attention]
+    yield "\nNeeds a person:" if items else "\nNothing needs a person."
+    for item in items:
+        yield f"  {item.id}  {item.message}"
+        yield f"  {'':{len(item.id)}}  {item.command}"
+    if items:
+        yield "\nTo take an item off this list until it changes: pumpflow acknowledge ID --reason TEXT"
+
+
+def item_line(item: AttentionItem) -> str:
+    return f"{item.message} Next: `{item.command}` (item {item.id})."
+
+
+def of_acknowledge(done: Acknowledged) -> Lines:
+    yield from (f"{item.id}  {item.message}" for item in done.items)
+    until = "it changes" if len(done.items) == 1 else "they change"
+    yield f"Off the list until {until}, as revision {done.revision}. To undo: pumpflow revert {done.revision}"
+
+
+def _cells(row: StationStatus) -> list[object]:
+    last = row.last_reading and f"{row.last_reading:%Y-%m-%d %H:%M}"
+    kinds = ", ".join(
+        dict.fromkeys([*(item.kind for item in row.attention), *(f"({item.kind})" for item in row.acknowledged)])
+    )
+    return [row.station, last, row.age, row.missing_days, row.approved_through, row.verdict, kinds]
+
+
+SET_ASIDE, STALE_OUTPUT = "set_aside", "stale_output"
+_SOURCES = "sources"
+
+
+def about_the_workspace(view: View) -> Iterator[Concern]:
+    """None of these is a part of the record, so the past has none."""
+    if not view.is_past:
+        yield from _about_rules(view)
+        problems = read_problems(view) if view.settings.sources else []
+        yield from _about_failed_fetches([problem for problem in problems if problem.kind == FAILED_FETCH])
+        yield from _about_doubtful_fetches(view, [problem for problem in problems if problem.kind != FAILED_FETCH])
+        yield from _about_set_aside(view)
+        yield from _about_stale_files(view)
+
+
+def _about_rules(view: View) -> Iterator[Concern]:
+    """A mistake in a layout, an inbox rule or a source stops every fetch and run before it begins."""
+    try:
+        check_rules(view)
+    except InputError as error:
+        yield Concern(SETTINGS_FILE, "config", " ".join(str(error).splitlines()), command("check"), "", (str(error),))
+
+
+def _about_failed_fetches(failures: list[FetchProblem]) -> Iterator[Concern]:
+    """A service that is down fails hundreds of series, which is one item."""
+    if not failures:
+        return
+    failures = sorted(failures, key=lambda failure: -failure.since_ms)
+    names, newest = list(dict.fromkeys(failure.series for failure in failures if failure.series)), failures[0]
+    began = time_text(failures[-1].since_ms // 60_000 * 60_000)
+    what = f"{listed(names, 5) or 'The sources'} could not be fetched, first at {began}."
+    ends = {"--from": newest.first_day, "--to": newest.last_day}
+    dates = [word for flag, day in ends.items() if ALWAYS < day < FOREVER for word in (flag, to_date(day))]
+    facts = tuple(sorted(f"{failure.series} {failure.since_ms}" for failure in failures))
+    message = " ".join([what, *newest.message.splitlines()])
+    yield Concern(_SOURCES, FAILED_FETCH, message, command("fetch", *dates), "", facts)
+
+
+def _about_doubtful_fetches(view: View, problems: list[FetchProblem]) -> Iterator[Concern]:
+    alike = defaultdict(list)
+    for problem in problems:
+        series = (view.snapshot.series(key) for key in view.snapshot.matches(problem.series))
+        start, stop = problem.first_day * DAY_MS, (problem.last_day + 1) * DAY_MS
+        if problem.kind != EMPTY_REPLY or not any(one.read(start, stop) for one in series):
+            alike[problem.kind, problem.message].append(problem)
+    for (kind, message), own in alike.items():
+        facts = tuple(f"{problem.series} {problem.first_day} {problem.since_ms}" for problem in own)
+        yield Concern(_SOURCES, kind, message, command("history", own[0].series), message, facts)
+
+
+def _about_set_aside(view: View) -> Iterator[Concern]:
+    for path in inbox.set_aside(view.inbox):
+        with suppress(FileNotFoundError):  # someone has just dealt with it
+            shown, written = path.relative_to(view.root).as_posix(), str(path.stat().st_mtime_ns)
+            message = f"Set aside by an earlier run, and still not loaded: {shown}. If you load it by hand, delete it."
+            yield Concern(
+                f"inbox/{inbox.FAILED}", SET_ASIDE, message, command("load", shown, "--dry-run"), shown, (written,)
+            )
+
+
+def _about_stale_files(view: View) -> Iterator[Concern]:
+    by_station = defaultdict(list)
+    for file, entry in stale_files(view).items():
+        by_station[entry.station].append(file)
+    for station, files in by_station.items():
+        now = view.stations.owners.get(station)
+        why = f"its files are now those of {now}" if now else "there is no such station"
+        message = (
+            f"No run updates {' or '.join(files)}, written for {station}, because {why}. A run sets such a file aside, "
+            "unless it is open or has been edited. Then move it yourself."
+        )
+        yield Concern(STALE_FOLDER, STALE_OUTPUT, message, command("run"), station, tuple(files))
+    stamps = {}
+    for path in files_under(view.root / STALE_FOLDER, paths.is_hidden):
+        with suppress(FileNotFoundError):
+            stamps[path.relative_to(view.root).as_posix()] = path.stat().st_mtime_ns
+    if stamps:
+        message = (
+            f"The files of a renamed or removed station were set aside: {listed(list(stamps))}. "
+            "See that no program still looks for them in out/, and then delete them."
+        )
+        facts = tuple(f"{file} {written}" for file, written in stamps.items())
+        yield Concern(STALE_FOLDER, STALE_OUTPUT, message, command("stations"), "", facts)
+
+
+FAILED = "failed"
+DAMAGE = "the store"  # the subject of a failure that is no mistake of the user's
+_VERSION = 4  # raise it when vitals have other fields, or are found in another way
+
+
+class StageEnd(NamedTuple):
+    gauge: str
+    series: str  # the one of its list that is in force
+    last_ms: int  # its last reading that is not missing or a marker
+    needed_until_ms: int  # when the last of its units goes out of service
+
+
+@dataclass
+class Vitals:
+    last_ms: int | None = None
+    last_believed_ms: int | None = None  # the same, but for readings whose date may be mistyped
+    missing_days: int | None = None
+    approved_through: date | None = None
+    verdict: str | None = None
+    stages: list[StageEnd] = field(default_factory=list)
+    concerns: list[Concern] = field(default_factory=list)
+    recent_cfs: list[float | None] = field(default_factory=list)
+
+
+def kept_vitals(view: View, station: Station) -> Vitals | None:
+    kept = view.cache.get(("vitals", station.name)).get(_key(view, station))
+    return None if kept is None else from_json(Vitals, kept)
+
+
+def keep_vitals(view: View, station: Station, vitals: Vitals) -> None:
+    if all(concern.kind != FAILED for concern in vitals.concerns):  # a failure may pass by itself
+        view.cache.put(("vitals", station.name), {_key(view, station): json.dumps(jsonable(vitals)).encode()})
+
+
+def failure(name: str, error: PumpflowError | str) -> Concern:
+    is_damage = isinstance(error, StoreError)
+    typed = command("verify") if is_damage else command("check", name)
+    return Concern(name, FAILED, f"{name} failed. {error}", typed, DAMAGE * is_damage, (str(error),))
+
+
+def neighbours_of(station: Station) -> list[str]:
+    return [name for role in ("headwater", "tailwater") if (name := station.checks.of(role).neighbour)]
+
+
+def config_key(station: Station) -> list[object]:
+    """Return all that decides a station's findings, but for its readings."""
+    return [_VERSION, METHOD_VERSION, station.file, station.text]
+
+
+def _key(view: View, station: Station) -> str:
+    return f"{_VERSION} {state_of(view, station, neighbours_of(station))}"
+
 
 _FINDING = "any other finding of check"
 _WORST_FIRST = (

@@ -126,8 +126,9 @@ def toml_text(keys: Mapping[str, Any], tables: Sequence[str] = ()) -> str:
         if isinstance(keys[name], Mapping):
             document[name] = table_of(keys[name])
         else:
-            document[name] = blocks = tomlkit.aot()
+            blocks = tomlkit.aot()
             blocks.extend(map(table_of, keys[name]))
+            document[name] = blocks
     return tomlkit.dumps(document)
 
 

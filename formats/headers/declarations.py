@@ -25,8 +25,8 @@ from pumpflow.formats.times.spellings import match_spelling
 from pumpflow.formats.times.zones import find_zone, known_zone, zones_in_header, zones_in_prose
 from pumpflow.plumbing.mentions import mention
 from pumpflow.schemas.codes import Codebook, Mark
-from pumpflow.schemas.load_options import EVERY_SERIES
 from pumpflow.schemas.model import datum_name
+from pumpflow.schemas.reading_options import EVERY_SERIES
 from pumpflow.schemas.status import ESTIMATED, PROVISIONAL
 
 _UNIT_CURE = f"Give the unit, like {mention(unit='m')}, or {mention(unit={'SERIES': 'm'})} for one series."

@@ -1,5 +1,6 @@
 """Finding a table's header, and reading the facts that the title lines above it state."""
 
+
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -17,6 +18,25 @@ from pumpflow.formats.times.spellings import is_time
 from pumpflow.formats.times.zones import zones_in_prose
 from pumpflow.plumbing.mentions import mention
 from pumpflow.schemas.readings import ReadOptions
+
+
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property, partial
+from itertools import takewhile
+from typing import NamedTuple
+
+from pumpflow.formats.headers.body import header_key, is_comment, is_units_row
+from pumpflow.formats.headers.column_roles import MARK_ROLES, NAME_ROLES, TIME_ROLES, role_of, roles_of
+from pumpflow.formats.headers.source_systems import SourceSystem
+from pumpflow.formats.headers.written_units import any_datums_named, named_statistic, parse_unit, split_header
+from pumpflow.formats.tables.grid import Grid, Row, quoted
+from pumpflow.formats.tables.numbers import is_number, is_value
+from pumpflow.formats.times.spellings import is_time
+from pumpflow.formats.times.zones import zones_in_prose
+from pumpflow.schemas.readings import ReaderContext
+
 
 _FACT_KEYS = {
     "unit": "unit units valueunit valueunits tsunitsymbol engunits unitofmeasure uom einheit unité unidad",
@@ -130,7 +150,7 @@ class Header:
     """A table's column names and roles, with the titles above them and the first rows below."""
 
     grid: Grid
-    options: ReadOptions
+    options: ReaderContext
     source_system: SourceSystem
     line: int
     names: list[str]
@@ -242,7 +262,7 @@ class Header:
         return " and ".join(quoted(self.names[column]) for column in columns[:2])
 
 
-def find_header(grid: Grid, options: ReadOptions, source_system: SourceSystem) -> Header | None:
+def find_header(grid: Grid, options: ReaderContext, source_system: SourceSystem) -> Header | None:
     """Find a table's header among its title rows, or return None if it has none."""
     rows = grid.head
     if source_system.columns:
@@ -267,7 +287,9 @@ def find_header(grid: Grid, options: ReadOptions, source_system: SourceSystem) -
     return Header(grid, options, source_system, rows[at].line, names, [*grid.skipped, *rows[:at]], below, under)
 
 
-def implied_header(grid: Grid, options: ReadOptions, source_system: SourceSystem, notices: list[str]) -> Header | None:
+def implied_header(
+    grid: Grid, options: ReaderContext, source_system: SourceSystem, notices: list[str]
+) -> Header | None:
     """Make a header for a table that has none, if the options number its columns or name its only series."""
     at = next((at for at, row in enumerate(grid.head) if _is_data(row, options)), 0)
     first = grid.head[at]
@@ -301,7 +323,7 @@ def _cell_shape(cell: str) -> str:
     return "C" if re.match(r"\d\d?:\d\d", cell) else "W" if cell.isdecimal() else "N" if is_value(cell) else "?"
 
 
-def _is_data(row: Row, options: ReadOptions) -> bool:
+def _is_data(row: Row, options: ReaderContext) -> bool:
     """Return whether a row seems to be a reading. Under the user's time format, a time need not look like one."""
     if is_comment(row) or len(row.cells) < 2 or any(role_of(cell) in TIME_ROLES for cell in row.cells):
         return False
@@ -310,7 +332,7 @@ def _is_data(row: Row, options: ReadOptions) -> bool:
     return bool(options.time_format or any(map(is_time, row.cells))) and any(map(is_value, row.filled))
 
 
-def _system_header(grid: Grid, options: ReadOptions, source_system: SourceSystem) -> Header:
+def _system_header(grid: Grid, options: ReaderContext, source_system: SourceSystem) -> Header:
     """Make the header of a source system whose files have no row of column names."""
     is_dated = [is_time(row.cell(0)) for row in grid.head]
     above = grid.head[: is_dated.index(True)] if any(is_dated) else list(takewhile(is_comment, grid.head))
@@ -334,7 +356,7 @@ def _names_only_units(names: Sequence[str]) -> bool:
     return bool(others) and all(parse_unit(name).is_known for name in others)
 
 
-def _header_position(rows: Sequence[Row], options: ReadOptions) -> int | None:
+def _header_position(rows: Sequence[Row], options: ReaderContext) -> int | None:
     """Return the index of the header among a table's first rows.
 
     It is the row with the time columns that the user named, or else one that names a time, or else the one above the

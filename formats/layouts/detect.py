@@ -1,5 +1,6 @@
 """Choosing a table's layout: DBHYDRO's, that of pumpflow's own exports, or else a plain table's."""
 
+
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from functools import partial
@@ -27,13 +28,41 @@ from pumpflow.schemas.errors import InputError
 from pumpflow.schemas.load_options import FileOptions
 from pumpflow.schemas.readings import ReadOptions
 
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
+from functools import partial
+
+from pumpflow.formats.headers.body import Body, header_key
+from pumpflow.formats.headers.declarations import declared_zone, unclear_datum_cure
+from pumpflow.formats.headers.header import Header, find_header, implied_header, is_reading
+from pumpflow.formats.headers.source_systems import SourceSystem, identify_system
+from pumpflow.formats.headers.time_columns import time_columns
+from pumpflow.formats.headers.written_units import WrittenUnit
+from pumpflow.formats.layouts.dbhydro import dbhydro_layout, insights_layout
+from pumpflow.formats.layouts.layout import (
+    DeclaredSeries,
+    Layout,
+    MarkColumn,
+    ValueColumn,
+    series_named,
+    without_formula_guard,
+)
+from pumpflow.formats.layouts.plain_tables import plain_layouts
+from pumpflow.formats.tables import limits
+from pumpflow.formats.tables.grid import Grid, NotATable
+from pumpflow.schemas.errors import InputError
+from pumpflow.schemas.reading_options import FileOptions
+from pumpflow.schemas.readings import ReaderContext
+
+
 _EXPORT_COLUMNS = {"station", "flowcfs", "qualifier", "ratingset"}
 
 
-_Detector = Callable[[Grid, Header | None, ReadOptions, list[str]], Layout | None]
+_Detector = Callable[[Grid, Header | None, ReaderContext, list[str]], Layout | None]
 
 
-def _own_export_layout(grid: Grid, header: Header | None, options: ReadOptions, notices: list[str]) -> Layout | None:
+def _own_export_layout(grid: Grid, header: Header | None, options: ReaderContext, notices: list[str]) -> Layout | None:
     """Return the layout of flows that pumpflow exported as CSV, Parquet or xlsx, or None for another table."""
     if not header or not set(keys := [header_key(name) for name in header.names]) >= _EXPORT_COLUMNS:
         return None
@@ -60,7 +89,7 @@ def _describe_exported(frequency: str, is_text: bool, labels: Mapping[str, str])
 _DETECTORS: tuple[_Detector, ...] = (dbhydro_layout, insights_layout, _own_export_layout)
 
 
-def layouts_in(grid: Grid, options: ReadOptions, notices: list[str]) -> Iterator[Layout]:
+def layouts_in(grid: Grid, options: ReaderContext, notices: list[str]) -> Iterator[Layout]:
     """Yield the layout of each table in a grid. Each must be read before the next is asked for."""
     source_system = identify_system(grid)
     options = options.over(FileOptions.model_validate(source_system.options))
@@ -79,7 +108,7 @@ def _has_rows(grid: Grid) -> bool:
     raise grid.error(0, problem, f"Pass over the comments and blank lines above it with {mention('skip')}.")
 
 
-def _layouts_of(grid: Grid, options: ReadOptions, source_system: SourceSystem, notices: list[str]) -> list[Layout]:
+def _layouts_of(grid: Grid, options: ReaderContext, source_system: SourceSystem, notices: list[str]) -> list[Layout]:
     header = find_header(grid, options, source_system)
     if layout := next(filter(None, (detect(grid, header, options, notices) for detect in _DETECTORS)), None):
         return [layout]

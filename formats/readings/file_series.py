@@ -1,5 +1,6 @@
 """The series in one file: how the user's options rename and choose them, and whether their declarations agree."""
 
+
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
@@ -17,6 +18,24 @@ from pumpflow.schemas.load_options import EVERY_SERIES
 from pumpflow.schemas.readings import FREQUENCIES, ReadNotes, ReadOptions, SeriesInfo
 from pumpflow.schemas.status import DATUM_BITS, bits_of
 
+
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import partial
+
+from pumpflow.formats.headers.written_units import WrittenUnit, parse_unit, unit_of_quantity
+from pumpflow.formats.layouts.layout import DeclaredSeries, LabelError, Layout, ValueColumn
+from pumpflow.formats.tables import limits
+from pumpflow.formats.tables.grid import quoted
+from pumpflow.plumbing.files import namesakes
+from pumpflow.schemas.codes import DISTRICT_CODES, Codebook, Mark
+from pumpflow.schemas.errors import InputError, suggest
+from pumpflow.schemas.reading_options import EVERY_SERIES
+from pumpflow.schemas.readings import FREQUENCIES, ReaderContext, ReadNotes, SeriesInfo
+from pumpflow.schemas.status import DATUM_BITS, bits_of
+
+
 _SERIES_COLUMN_CURE = f"Give {mention('series_column')} for each column that names the series."
 
 
@@ -26,7 +45,7 @@ class SeriesOverrides:
     One instance serves all the tables of a file, since a name need be in only one of them.
     """
 
-    def __init__(self, file: str, options: ReadOptions, notices: list[str]) -> None:
+    def __init__(self, file: str, options: ReaderContext, notices: list[str]) -> None:
         self._file, self._options, self._notices = file, options, notices
         self._unmatched = {"columns": set(options.columns), "unit": set(options.unit)}
         self._seen: dict[str, None] = {}  # the names of its columns and series
@@ -141,7 +160,7 @@ class _Entry:
 class SeriesCatalog:
     """Collects what a file declares about each of its series, and refuses declarations that disagree."""
 
-    def __init__(self, name: str, options: ReadOptions, notes: ReadNotes) -> None:
+    def __init__(self, name: str, options: ReaderContext, notes: ReadNotes) -> None:
         self._name, self._options, self._notes, self._notices = name, options, notes, notes.notices
         self._entries: dict[str, _Entry] = {}
 

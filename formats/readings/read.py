@@ -1,5 +1,6 @@
 """The readers' entry point, which streams the readings of a file or a DataFrame in any format."""
 
+
 import os
 from collections import Counter
 from collections.abc import Iterable, Iterator
@@ -28,6 +29,34 @@ from pumpflow.schemas.arrays import Ints
 from pumpflow.schemas.errors import InputError
 from pumpflow.schemas.readings import Batch, Origin, ReadNotes, ReadOptions
 
+
+import os
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from itertools import pairwise
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pyarrow as pa
+
+from pumpflow.formats.layouts.detect import layouts_in
+from pumpflow.formats.layouts.layout import Layout
+from pumpflow.formats.readings.file_series import SeriesCatalog, SeriesOverrides
+from pumpflow.formats.readings.series_clock import SeriesClock
+from pumpflow.formats.readings.table_reader import TableReader
+from pumpflow.formats.tables import limits
+from pumpflow.formats.tables.file_types import explain_file_errors, grids_in
+from pumpflow.formats.tables.grid import Grid, NotATable
+from pumpflow.formats.tables.typed_tables import frame_grid
+from pumpflow.formats.times.date_order import OrderProofs
+from pumpflow.plumbing.arrow import as_numpy, to_arrow, view
+from pumpflow.plumbing.clock import ALWAYS, FOREVER, to_iso
+from pumpflow.schemas.arrays import Ints
+from pumpflow.schemas.errors import InputError
+from pumpflow.schemas.readings import Batch, Origin, ReaderContext, ReadNotes
+
+
 if TYPE_CHECKING:
     import pandas as pd
 
@@ -43,7 +72,7 @@ _LEAST_IN_A_PIECE = 10
 _MOST_FOLLOWED = 100_000
 
 
-def read_readings(source: "Path | pd.DataFrame", options: ReadOptions, notes: ReadNotes) -> Iterator[Batch]:
+def read_readings(source: "Path | pd.DataFrame", options: ReaderContext, notes: ReadNotes) -> Iterator[Batch]:
     """Stream a file's readings, each series in the file's order, and fill in `notes` on the way.
 
     `InputError` can come at any point, even after the last batch, so store nothing before the end.
@@ -76,7 +105,7 @@ def _trim_to_wanted(batch: Batch, origin: Origin | None) -> Batch:
     return batch._replace(rows=batch.rows.take(to_arrow(np.flatnonzero((start <= time) & (time < stop)))))
 
 
-def _grids(name: str, source: "Path | pd.DataFrame", options: ReadOptions, notices: list[str]) -> Iterable[Grid]:
+def _grids(name: str, source: "Path | pd.DataFrame", options: ReaderContext, notices: list[str]) -> Iterable[Grid]:
     if isinstance(source, str | os.PathLike):
         return grids_in(Path(source), notices, options.skip, options.sheet, name)
     grid = frame_grid(name, source)
@@ -85,7 +114,7 @@ def _grids(name: str, source: "Path | pd.DataFrame", options: ReadOptions, notic
     return [grid]
 
 
-def _layouts(grids: Iterable[Grid], options: ReadOptions, notes: ReadNotes) -> Iterator[Layout]:
+def _layouts(grids: Iterable[Grid], options: ReaderContext, notes: ReadNotes) -> Iterator[Layout]:
     """Yield every table's layout. A sheet or member that is no table is only noted, unless nothing else is a table."""
     others: list[NotATable] = []
     for grid in grids:

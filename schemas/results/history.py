@@ -5,9 +5,9 @@ from datetime import date
 from pathlib import Path
 
 from pumpflow.schemas.correction import CorrectionEntry
+from pumpflow.schemas.finding import AttentionItem
 from pumpflow.schemas.readings import Counts
 from pumpflow.schemas.result import Result
-from pumpflow.schemas.results.status import AttentionItem
 
 # Why a reload leaves a day alone.
 SKIP_REASONS = {

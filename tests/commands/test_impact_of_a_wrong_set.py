@@ -7,7 +7,7 @@ from pumpflow import PumpflowError
 from pumpflow.commands.impact import Question, review
 from pumpflow.commands.record.flows import StationFlows
 from pumpflow.commands.record.view import View
-from pumpflow.commands.run.prepare import prepare
+from pumpflow.commands.run.station_update import prepare
 from pumpflow.reports.html.impact_curves import curves
 
 

@@ -6,7 +6,7 @@ from importlib import import_module
 
 import pytest
 
-from pumpflow.flows.server import named_server
+from pumpflow.flows import connection
 from pumpflow.schemas.errors import PumpflowError
 
 pytestmark = pytest.mark.xdist_group("schedules")  # whose tests have Prefect imported too
@@ -36,7 +36,7 @@ def check(monkeypatch, tmp_path):
         def check(status, body, is_cloud=False):
             server.answers = {"/api/hello" if is_cloud else "/api/admin/version": (status, body)}
             with temporary_settings({"api.url": url} | ({"cloud.api_url": url} if is_cloud else {})):
-                named_server.check()
+                connection.check_named_server()
 
         threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
         yield check

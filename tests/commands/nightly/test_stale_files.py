@@ -8,9 +8,10 @@ from small_fleet import add_station, exported, make_workspace, three_days_of
 
 from pumpflow import Workspace
 from pumpflow.commands.record.view import View
-from pumpflow.commands.run import inbox, publish
-from pumpflow.commands.run.outcome import conclude
-from pumpflow.commands.run.prepare import prepare
+from pumpflow.commands.run import inbox
+from pumpflow.commands.run import station_update as publish
+from pumpflow.commands.run.run import conclude
+from pumpflow.commands.run.station_update import prepare
 
 P1 = ["P1.csv", "P1.html", "index.html"]
 
