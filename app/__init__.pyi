@@ -12,6 +12,7 @@ from .commands.run.run import RunReport as RunReport
 from .commands.run.run import Served as Served
 from .commands.series import SeriesSummary as SeriesSummary
 from .commands.sql import QueryRows as QueryRows
+from .commands.stations import StationEntry as StationEntry
 from .commands.ui import Workbench as Workbench
 from .commands.upkeep import Cleaned as Cleaned
 from .commands.upkeep import NewWorkspace as NewWorkspace
@@ -31,7 +32,6 @@ from .schemas.results.history import HistoryEntry as HistoryEntry
 from .schemas.results.history import Reloaded as Reloaded
 from .schemas.results.history import Reverted as Reverted
 from .schemas.results.impact import Impact as Impact
-from .schemas.results.stations import StationEntry as StationEntry
 from .schemas.results.uncertainty import VolumeUncertainty as VolumeUncertainty
 from .sources.dbhydro import CatalogueEntry as CatalogueEntry
 from .workspace import Workspace as Workspace

@@ -1,18 +1,5 @@
 """The models of readings on their way from a user's file to the store, and of what a load did with them."""
 
-
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, fields
-from typing import Any, NamedTuple
-
-import pyarrow as pa
-
-from pumpflow.plumbing.clock import FOREVER
-from pumpflow.schemas.codes import Mark
-from pumpflow.schemas.load_options import FileOptions
-from pumpflow.schemas.result import Result
-
-
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, fields
 from typing import Any, NamedTuple
@@ -23,7 +10,6 @@ from pumpflow.plumbing.clock import FOREVER
 from pumpflow.schemas.codes import Mark
 from pumpflow.schemas.reading_options import FileOptions
 from pumpflow.schemas.result import Result
-
 
 FREQUENCIES = {"breakpoint": "BK", "daily": "DA"}
 
@@ -108,9 +94,7 @@ class ReadNotes:
     notices: list[str] = field(default_factory=list)
     sentinels: dict[str, int] = field(default_factory=dict)  # by series id
     other_codes: dict[str, Mapping[str, int]] = field(default_factory=dict)  # by series id, then code
-    marks: dict[str, Mapping[Mark, int]] = field(
-        default_factory=dict
-    )  # by series id, of readings with values
+    marks: dict[str, Mapping[Mark, int]] = field(default_factory=dict)  # by series id, of readings with values
     fraction_read: float = 0.0  # for progress
 
 

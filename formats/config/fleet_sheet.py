@@ -1,5 +1,9 @@
-"""Station files as one table, with a row for each unit and rating. No number in it is converted."""
+"""Station files as one sheet, with a row for each unit and rating: writing it, reading it, and comparing its rows.
 
+No number in the sheet is converted, so each is in the units of its station's file.
+"""
+
+import itertools
 import math
 import re
 from collections import defaultdict
@@ -12,10 +16,13 @@ import numpy as np
 import pyarrow as pa
 
 from pumpflow.formats.config import toml_file
+from pumpflow.formats.config.config_folder import STATIONS_FOLDER, Stations, stations_in
+from pumpflow.formats.config.station_file import station_of
 from pumpflow.formats.config.toml_file import toml_text, toml_value
 from pumpflow.formats.small_table import SmallTable, read_small_table
-from pumpflow.plumbing.unit_systems import metric_key
-from pumpflow.plumbing.wording import lines_text
+from pumpflow.plumbing.files import file_stem
+from pumpflow.plumbing.unit_systems import metric_key, named_as_written
+from pumpflow.plumbing.wording import lines_text, listed
 from pumpflow.ratings.forms import FORMS
 from pumpflow.schemas.errors import InputError, suggest
 from pumpflow.schemas.model import Model
@@ -30,12 +37,8 @@ def _model_keys(*models: type[Model]) -> list[str]:
     return list(dict.fromkeys(key for name in names for key in (name, metric_key(name), SPEED_KEYS.get(name, name))))
 
 
-_TABLES = (
-    "metadata",
-    "datum_offsets",
-    "checks",
-    "uncertainty",
-)  # each of their keys is a column, as in checks.spike_ft
+# Each key of these tables is a column, as in checks.spike_ft.
+_TABLES = ("metadata", "datum_offsets", "checks", "uncertainty")
 _GAUGES = ("headwater", "tailwater")  # the station's if its rows agree, and otherwise each unit's
 _NO_GAUGE = "none"
 _STATION_KEYS = [key for key in _model_keys(Station) if key not in ("units", "ratings")]
@@ -69,7 +72,9 @@ _TEXT_KEYS = (
 )
 
 
-class SheetStation(NamedTuple):
+class _SheetStation(NamedTuple):
+    """One station's keys, as gathered from its rows and not yet validated."""
+
     keys: Keys
     place: str  # for messages
 
@@ -78,8 +83,18 @@ class SheetStation(NamedTuple):
         return toml_text(self.keys, [*_TABLES, "units", "ratings"])
 
 
-def rows_of(keys: Mapping[str, Any]) -> list[Keys]:
-    """Of a valid station file."""
+def sheet_of(stations: Iterable[Station]) -> pa.Table:
+    """Return the sheet of some stations, with only the columns that they use."""
+    rows = [row for station in stations for row in _rows_of(station)]
+    names = sorted(
+        dict.fromkeys(key for row in rows for key in row), key=lambda key: _COLUMNS.index(key.partition(".")[0])
+    )
+    return pa.table({name: _sheet_column([row.get(name) for row in rows]) for name in names})
+
+
+def _rows_of(station: Station) -> list[Keys]:
+    """Return a station's rows in the sheet, from the keys as its file writes them."""
+    keys = toml_file.keys_of(station.text, station.file)
     blocks = [{key: value for key, value in rating.items() if key != "units"} for rating in keys["ratings"]]
     own, rows = _flatten({key: value for key, value in keys.items() if key not in ("units", "ratings")}), []
     speed_unit = own.pop("speed_unit", None)
@@ -106,19 +121,6 @@ def _flatten(keys: Mapping[str, Any], prefix: str = "") -> Keys:
     return flat
 
 
-def cell_text(key: str, value: Any) -> str:
-    """The same for two values that a sheet cannot tell apart. A workbook is written with sixteen digits."""
-    value = _plain_number(value) if key.startswith("metadata.") and isinstance(value, str) else value
-    return toml_value(float(f"{value:.16g}") if isinstance(value, float) else value).removesuffix(".0")
-
-
-def sheet_of(rows: list[Keys]) -> pa.Table:
-    names = sorted(
-        dict.fromkeys(key for row in rows for key in row), key=lambda key: _COLUMNS.index(key.partition(".")[0])
-    )
-    return pa.table({name: _sheet_column([row.get(name) for row in rows]) for name in names})
-
-
 def _sheet_column(cells: list[Any]) -> pa.Array:
     kinds = {type(cell) for cell in cells if cell is not None}
     if kinds == {date, datetime}:
@@ -128,8 +130,33 @@ def _sheet_column(cells: list[Any]) -> pa.Array:
     return pa.array([cell if cell is None or isinstance(cell, str) else toml_value(cell) for cell in cells])
 
 
-def read_sheet(path: Path) -> tuple[list[SheetStation], list[str]]:
-    """The stations whose rows agree with each other, and what is wrong with the others."""
+def read_sheet(sheet: Path, current: Stations) -> list[Station]:
+    """Return a sheet's stations, each with the path and text of its file, or refuse the sheet with all its faults.
+
+    A station keeps the file that it has among the `current` ones, and must not clash with any that stays.
+    """
+    found, faults = _read_station_keys(sheet)
+    stations, kept = [], {station.path.casefold(): station for station in current.good.values()}
+    for own in found:
+        try:
+            station = station_of(own.keys, own.place)
+        except InputError as error:
+            faults.append(str(error))
+            continue
+        old = current.good.get(current.owner_of(station.names) or "")
+        path = old.path if old and old.name in station.names else f"{STATIONS_FOLDER}/{file_stem(station.name)}.toml"
+        if (other := kept.get(path.casefold())) and other.name not in station.names:
+            faults.append(f"{own.place}: its file would be {path}, which is {other.name}'s. Rename one of them.")
+        stations.append(station.came_from(path, own.text))
+        kept[path.casefold()] = stations[-1]  # as Windows compares them
+    faults = faults or list(stations_in({station.path: station.text for station in kept.values()}).broken.values())
+    if faults or not stations:
+        raise InputError("\n".join([*(faults or [f"{sheet} has no stations in it."]), "Nothing was written."]))
+    return stations
+
+
+def _read_station_keys(path: Path) -> tuple[list[_SheetStation], list[str]]:
+    """Return the keys of each station whose rows agree with each other, and what is wrong with the others."""
     known = {key: ("name",) * (key == "unit") for key in _COLUMNS}
     others = read_small_table(path, known, ["station"]).other_columns
     if unknown := [name for name in others if name.partition(".")[0] not in (*_TABLES, "gauged")]:
@@ -165,7 +192,7 @@ def read_sheet(path: Path) -> tuple[list[SheetStation], list[str]]:
 
 
 def _read_column(path: Path, table: SmallTable, name: str) -> list[Any]:
-    """None for a blank."""
+    """Return a column's cells as the values of a station file, with None for a blank."""
     texts = [re.sub(r"^'(?=[-=+@'])", "", text) for text in table.texts(name)]
     _refuse_cells(path, table, name, [bool(_FORMULA_ERROR.fullmatch(text)) for text in texts])
     if name in _TIME_KEYS:
@@ -198,7 +225,7 @@ def _read_column(path: Path, table: SmallTable, name: str) -> list[Any]:
 
 
 def _refuse_cells(path: Path, table: SmallTable, name: str, is_bad: Sequence[bool]) -> None:
-    """In a file of readings it would be a missing value, but here it would drop a key."""
+    """Refuse the bad cells of a column. Among readings they would be missing values, but here they would drop keys."""
     if rows := np.flatnonzero(is_bad).tolist():
         raise InputError(
             f"{path}, {lines_text([table.lines[row] for row in rows])}: {name} is {table.texts(name)[rows[0]]}. "
@@ -214,8 +241,11 @@ def _parse_cell(place: str, text: str) -> Any:
     return toml_file.keys_of(f"value = {text if text[0] in '[{' else text.lower()}", place)["value"]
 
 
-def _station_from_rows(path: Path, name: str, rows: Mapping[int, Keys]) -> SheetStation:
-    """A row with no unit is a rating of its `units`, or of all. A cell may be blank where another row gives it."""
+def _station_from_rows(path: Path, name: str, rows: Mapping[int, Keys]) -> _SheetStation:
+    """Gather one station's keys from its rows.
+
+    A row with no unit is a rating of its `units`, or of all. A cell may be blank where another row gives it.
+    """
     keys = _agreed_keys(path, name, rows, [key for key in _STATION_KEYS if key not in _GAUGES])
     by_unit: dict[str | None, dict[int, Keys]] = defaultdict(dict)
     for line, row in rows.items():
@@ -233,11 +263,11 @@ def _station_from_rows(path: Path, name: str, rows: Mapping[int, Keys]) -> Sheet
         _share_gauge(place, role, keys, units)
     ratings = list(_rating_blocks(rows, [str(unit) for unit in by_unit]))
     ordered = {key: keys[key] for key in _STATION_KEYS if key in keys}
-    return SheetStation(ordered | {"units": units, "ratings": ratings}, place)
+    return _SheetStation(ordered | {"units": units, "ratings": ratings}, place)
 
 
 def _share_gauge(place: str, role: str, station: Keys, units: list[Keys]) -> None:
-    """It is the station's if the units that name one all name the same."""
+    """Move the headwater or tailwater from the units to the station, if all the units that name one name the same."""
     given = [unit[role] for unit in units if role in unit]
     if role not in station and given and all(gauge == given[0] for gauge in given):
         station[role] = given[0]
@@ -254,6 +284,7 @@ def _share_gauge(place: str, role: str, station: Keys, units: list[Keys]) -> Non
 
 
 def _agreed_keys(path: Path, owner: str, rows: Mapping[int, Keys], names: Iterable[str]) -> Keys:
+    """Return the values that some rows give for the named keys, and refuse two rows that disagree."""
     found: dict[str, tuple[int, Any]] = {}
     for line, row in rows.items():
         for key in (key for key in row if key.partition(".")[0] in names):
@@ -277,7 +308,10 @@ def _unflatten(flat: Mapping[str, Any]) -> Keys:
 
 
 def _rating_blocks(rows: Mapping[int, Keys], every_unit: list[str]) -> Iterator[Keys]:
-    """Units that have the same rating share one block, and so share its error, unless their `units` differ."""
+    """Yield a station's `[[ratings]]` blocks.
+
+    Units that have the same rating share one block, and so share its error, unless their `units` differ.
+    """
     blocks: dict[str, tuple[Keys, list[str]]] = {}
     for row in rows.values():
         if rating := {key: value for key, value in row.items() if key.partition(".")[0] in _RATING_KEYS}:
@@ -287,3 +321,49 @@ def _rating_blocks(rows: Mapping[int, Keys], every_unit: list[str]) -> Iterator[
     for rating, units in blocks.values():
         keys = _unflatten(rating) | ({} if set(units) == set(every_unit) else {"units": list(dict.fromkeys(units))})
         yield {key: keys[key] for key in _RATING_KEYS if key in keys}
+
+
+def likely_slips(station: Station) -> Iterator[str]:
+    """Yield a warning for each slip that is easy to make in a sheet, and that still leaves a valid station."""
+    for first, second in itertools.combinations(station.units, 2):
+        if (drive := first.speed or first.status) and drive == (second.speed or second.status):
+            yield f"units {first.name} and {second.name} both run by {drive[0].series}, so its runs count twice."
+    for unit in station.units:
+        if not any(rating.covers(unit.name) for rating in station.ratings):
+            yield f"unit {unit.name} has no rating."
+    for one, other in itertools.permutations(station.ratings, 2):
+        keys, fuller = (rating.model_dump(exclude_unset=True, exclude={"units"}) for rating in (one, other))
+        lacks = [key for key in fuller if key not in keys]
+        if lacks and all(fuller.get(key) == keys[key] for key in keys) and one.units != other.units:
+            lacking = named_as_written(listed(lacks), station.system == "si")
+            yield f"the rating of {one.label()} is that of {other.label()}, but lacks {lacking}. Give it on each row."
+
+
+def changes_between(before: Station, after: Station) -> Iterator[str]:
+    """Describe how a station's rows differ between two versions. A change that holds for every row is given once."""
+    old, new = _cells_by_row(before), _cells_by_row(after)
+    shared, places = [name for name in new if name in old], dict[str, list[str]]()
+    for name in shared:
+        for key in dict.fromkeys([*new[name], *old[name]]):
+            if (was := old[name].get(key, "nothing")) != (now := new[name].get(key, "nothing")):
+                places.setdefault(f"{key} changes from {was} to {now}", []).append(name)
+    for change, names in places.items():
+        yield change if len(names) == len(shared) else f"{change} ({listed(names, 4, '; ')})"
+    yield from (f"{name} is added" for name in new if name not in old)
+    yield from (f"{name} is removed" for name in old if name not in new)
+
+
+def _cells_by_row(station: Station) -> dict[str, dict[str, str]]:
+    """Return the cells of each of a station's rows as text, under a name for the row such as "unit 1, set 2009"."""
+    by_row = {}
+    for row in _rows_of(station):
+        cells = {key: _comparable_text(key, value) for key, value in row.items()}
+        rating = f", set {row['set']}" if "set" in row else ""
+        by_row[f"unit {row['unit']}{rating}" + (f" from {cells['from']}" if "from" in cells else "")] = cells
+    return by_row
+
+
+def _comparable_text(key: str, value: Any) -> str:
+    """Return a value as text that is equal for any two values that a workbook's sixteen digits cannot tell apart."""
+    value = _plain_number(value) if key.startswith("metadata.") and isinstance(value, str) else value
+    return toml_value(float(f"{value:.16g}") if isinstance(value, float) else value).removesuffix(".0")

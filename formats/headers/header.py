@@ -1,6 +1,5 @@
 """Finding a table's header, and reading the facts that the title lines above it state."""
 
-
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -17,26 +16,7 @@ from pumpflow.formats.tables.numbers import is_number, is_value
 from pumpflow.formats.times.spellings import is_time
 from pumpflow.formats.times.zones import zones_in_prose
 from pumpflow.plumbing.mentions import mention
-from pumpflow.schemas.readings import ReadOptions
-
-
-import re
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
-from functools import cached_property, partial
-from itertools import takewhile
-from typing import NamedTuple
-
-from pumpflow.formats.headers.body import header_key, is_comment, is_units_row
-from pumpflow.formats.headers.column_roles import MARK_ROLES, NAME_ROLES, TIME_ROLES, role_of, roles_of
-from pumpflow.formats.headers.source_systems import SourceSystem
-from pumpflow.formats.headers.written_units import any_datums_named, named_statistic, parse_unit, split_header
-from pumpflow.formats.tables.grid import Grid, Row, quoted
-from pumpflow.formats.tables.numbers import is_number, is_value
-from pumpflow.formats.times.spellings import is_time
-from pumpflow.formats.times.zones import zones_in_prose
 from pumpflow.schemas.readings import ReaderContext
-
 
 _FACT_KEYS = {
     "unit": "unit units valueunit valueunits tsunitsymbol engunits unitofmeasure uom einheit unité unidad",

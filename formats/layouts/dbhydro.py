@@ -4,7 +4,6 @@ DBHYDRO gives a row of metadata for each series, then daily values or breakpoint
 CSV has comment lines, but no unit and no datum.
 """
 
-
 import csv
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -39,46 +38,8 @@ from pumpflow.formats.tables.numbers import is_number
 from pumpflow.formats.tables.typed_tables import JsonGrid
 from pumpflow.formats.times.spellings import is_time
 from pumpflow.plumbing.mentions import mention
-from pumpflow.schemas.load_options import FileOptions
-from pumpflow.schemas.readings import ReadOptions
-
-
-import csv
-from collections.abc import Mapping, Sequence
-from dataclasses import replace
-from functools import partial
-from itertools import takewhile
-
-from pumpflow.formats.headers.body import Body, header_key
-from pumpflow.formats.headers.column_roles import TIME_ROLES, role_of
-from pumpflow.formats.headers.declarations import declared_unit
-from pumpflow.formats.headers.header import Header
-from pumpflow.formats.headers.source_systems import UNKNOWN_SYSTEM
-from pumpflow.formats.headers.time_columns import TimeColumns, time_columns
-from pumpflow.formats.headers.written_units import datums_named, parse_statistic, parse_unit, unit_of_quantity
-from pumpflow.formats.layouts.layout import (
-    DeclaredSeries,
-    LabelError,
-    Layout,
-    ValueColumn,
-    restore_dbkey,
-    series_named,
-    without_formula_guard,
-)
-from pumpflow.formats.layouts.plain_tables import (
-    declared_frequency,
-    describe_row,
-    label_columns,
-    long_body,
-    named_marks,
-)
-from pumpflow.formats.tables.grid import Grid, Row, quoted
-from pumpflow.formats.tables.numbers import is_number
-from pumpflow.formats.tables.typed_tables import JsonGrid
-from pumpflow.formats.times.spellings import is_time
 from pumpflow.schemas.reading_options import FileOptions
 from pumpflow.schemas.readings import ReaderContext
-
 
 _CODES = {"V": "good"}  # verified. Approval is in a reading's quality
 _FOOTER = "MEASURING POINT REFERENCE ELEVATION"

@@ -1,6 +1,5 @@
 """Choosing a table's layout: DBHYDRO's, that of pumpflow's own exports, or else a plain table's."""
 
-
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from functools import partial
@@ -25,36 +24,8 @@ from pumpflow.formats.tables import limits
 from pumpflow.formats.tables.grid import Grid, NotATable
 from pumpflow.plumbing.mentions import mention
 from pumpflow.schemas.errors import InputError
-from pumpflow.schemas.load_options import FileOptions
-from pumpflow.schemas.readings import ReadOptions
-
-
-from collections.abc import Callable, Iterator, Mapping
-from dataclasses import replace
-from functools import partial
-
-from pumpflow.formats.headers.body import Body, header_key
-from pumpflow.formats.headers.declarations import declared_zone, unclear_datum_cure
-from pumpflow.formats.headers.header import Header, find_header, implied_header, is_reading
-from pumpflow.formats.headers.source_systems import SourceSystem, identify_system
-from pumpflow.formats.headers.time_columns import time_columns
-from pumpflow.formats.headers.written_units import WrittenUnit
-from pumpflow.formats.layouts.dbhydro import dbhydro_layout, insights_layout
-from pumpflow.formats.layouts.layout import (
-    DeclaredSeries,
-    Layout,
-    MarkColumn,
-    ValueColumn,
-    series_named,
-    without_formula_guard,
-)
-from pumpflow.formats.layouts.plain_tables import plain_layouts
-from pumpflow.formats.tables import limits
-from pumpflow.formats.tables.grid import Grid, NotATable
-from pumpflow.schemas.errors import InputError
 from pumpflow.schemas.reading_options import FileOptions
 from pumpflow.schemas.readings import ReaderContext
-
 
 _EXPORT_COLUMNS = {"station", "flowcfs", "qualifier", "ratingset"}
 

@@ -1,6 +1,5 @@
 """The series in one file: how the user's options rename and choose them, and whether their declarations agree."""
 
-
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
@@ -14,27 +13,9 @@ from pumpflow.plumbing.files import namesakes
 from pumpflow.plumbing.mentions import mention
 from pumpflow.schemas.codes import DISTRICT_CODES, Codebook, Mark
 from pumpflow.schemas.errors import InputError, suggest
-from pumpflow.schemas.load_options import EVERY_SERIES
-from pumpflow.schemas.readings import FREQUENCIES, ReadNotes, ReadOptions, SeriesInfo
-from pumpflow.schemas.status import DATUM_BITS, bits_of
-
-
-from collections import Counter
-from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
-from functools import partial
-
-from pumpflow.formats.headers.written_units import WrittenUnit, parse_unit, unit_of_quantity
-from pumpflow.formats.layouts.layout import DeclaredSeries, LabelError, Layout, ValueColumn
-from pumpflow.formats.tables import limits
-from pumpflow.formats.tables.grid import quoted
-from pumpflow.plumbing.files import namesakes
-from pumpflow.schemas.codes import DISTRICT_CODES, Codebook, Mark
-from pumpflow.schemas.errors import InputError, suggest
 from pumpflow.schemas.reading_options import EVERY_SERIES
 from pumpflow.schemas.readings import FREQUENCIES, ReaderContext, ReadNotes, SeriesInfo
 from pumpflow.schemas.status import DATUM_BITS, bits_of
-
 
 _SERIES_COLUMN_CURE = f"Give {mention('series_column')} for each column that names the series."
 

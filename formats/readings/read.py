@@ -1,6 +1,5 @@
 """The readers' entry point, which streams the readings of a file or a DataFrame in any format."""
 
-
 import os
 from collections import Counter
 from collections.abc import Iterable, Iterator
@@ -27,35 +26,7 @@ from pumpflow.plumbing.clock import ALWAYS, FOREVER, to_iso
 from pumpflow.plumbing.mentions import mention
 from pumpflow.schemas.arrays import Ints
 from pumpflow.schemas.errors import InputError
-from pumpflow.schemas.readings import Batch, Origin, ReadNotes, ReadOptions
-
-
-import os
-from collections import Counter
-from collections.abc import Iterable, Iterator
-from itertools import pairwise
-from pathlib import Path
-from typing import TYPE_CHECKING
-
-import numpy as np
-import pyarrow as pa
-
-from pumpflow.formats.layouts.detect import layouts_in
-from pumpflow.formats.layouts.layout import Layout
-from pumpflow.formats.readings.file_series import SeriesCatalog, SeriesOverrides
-from pumpflow.formats.readings.series_clock import SeriesClock
-from pumpflow.formats.readings.table_reader import TableReader
-from pumpflow.formats.tables import limits
-from pumpflow.formats.tables.file_types import explain_file_errors, grids_in
-from pumpflow.formats.tables.grid import Grid, NotATable
-from pumpflow.formats.tables.typed_tables import frame_grid
-from pumpflow.formats.times.date_order import OrderProofs
-from pumpflow.plumbing.arrow import as_numpy, to_arrow, view
-from pumpflow.plumbing.clock import ALWAYS, FOREVER, to_iso
-from pumpflow.schemas.arrays import Ints
-from pumpflow.schemas.errors import InputError
 from pumpflow.schemas.readings import Batch, Origin, ReaderContext, ReadNotes
-
 
 if TYPE_CHECKING:
     import pandas as pd

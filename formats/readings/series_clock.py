@@ -1,6 +1,5 @@
 """Moving one series' times from the zone in which they were written to the workspace's clock."""
 
-
 from dataclasses import dataclass
 from datetime import tzinfo
 from zoneinfo import ZoneInfo
@@ -16,27 +15,8 @@ from pumpflow.plumbing.arrow import to_arrow
 from pumpflow.plumbing.clock import DAY_MS, HOUR_MS, LEEWAY_MS, to_iso
 from pumpflow.plumbing.mentions import mention
 from pumpflow.schemas.arrays import Bools, Bytes, Floats, Ints
-from pumpflow.schemas.readings import READINGS, ReadOptions, SeriesInfo
-from pumpflow.schemas.status import ESTIMATED, WRITTEN_DAY_AFTER, WRITTEN_DAY_BEFORE
-
-
-from dataclasses import dataclass
-from datetime import tzinfo
-from zoneinfo import ZoneInfo
-
-import numpy as np
-import pyarrow as pa
-
-from pumpflow.formats.layouts.layout import Layout
-from pumpflow.formats.times.time_parts import NO_OFFSET
-from pumpflow.formats.times.time_reader import Times
-from pumpflow.formats.times.zones import ClockSteps, OffsetTable, find_zone, is_repeated, second_pass
-from pumpflow.plumbing.arrow import to_arrow
-from pumpflow.plumbing.clock import DAY_MS, HOUR_MS, LEEWAY_MS, to_iso
-from pumpflow.schemas.arrays import Bools, Bytes, Floats, Ints
 from pumpflow.schemas.readings import READINGS, ReaderContext, SeriesInfo
 from pumpflow.schemas.status import ESTIMATED, WRITTEN_DAY_AFTER, WRITTEN_DAY_BEFORE
-
 
 
 @dataclass
