@@ -16,8 +16,9 @@ from prefect.artifacts import create_markdown_artifact
 from prefect.events import emit_event
 from prefect.runtime import deployment, flow_run
 
+from pumpflow.analysis.impact import Impact
 from pumpflow.commands.fetch.fetch import FetchReport, FetchRequest, begun
-from pumpflow.commands.impact import Question, station_impact
+from pumpflow.commands.impact import ImpactOptions, station_impact
 from pumpflow.commands.load.reading_options import check_rules
 from pumpflow.commands.record.config import note_config
 from pumpflow.commands.record.view import View, open_store
@@ -29,10 +30,8 @@ from pumpflow.flows import cluster, tasks
 from pumpflow.plumbing.files import file_stem
 from pumpflow.plumbing.terminal import escaped_message
 from pumpflow.plumbing.wording import count, number
-from pumpflow.schemas.daily import Dates
 from pumpflow.schemas.errors import SourceError
 from pumpflow.schemas.flags import why_missing
-from pumpflow.schemas.results.impact import Impact
 from pumpflow.schemas.station import ARCHIVE
 from pumpflow.store.change import locked
 
@@ -162,10 +161,9 @@ def impact(
     """
     with _exclusive_run(workspace) as root:
         view = View.of(root)
-        dates = Dates(from_date, to_date, tuple(water_years or ()), view.settings.water_year_starts)
-        question = Question(rating_set or None, against, dates, threshold_pct, what_if or ())
+        options = ImpactOptions.of(locals() | {"rating_set": rating_set or None, "start": from_date, "end": to_date})
         file = f"out/impact/{file_stem(station)}-{file_stem(flow_run.name or 'report')}.html"
-        result = station_impact(view, station, question, root / file)
+        result = station_impact(view, station, options, root / file)
         publish(_summary_key(), of_impact(result, str(root / file)))
         log.info(f"{station}: {result.sentence()} See {file}.")
         return result.to_dict()
