@@ -4,6 +4,7 @@ import io
 import math
 import zipfile
 from dataclasses import dataclass
+from datetime import timedelta, timezone
 
 import openpyxl
 import pytest
@@ -13,7 +14,9 @@ from pumpflow.formats.tables import delimited_text
 from pumpflow.plumbing.mentions import as_flags
 from pumpflow.schemas.errors import InputError
 from pumpflow.schemas.readings import READINGS, ReaderContext, ReadNotes
-from pumpflow.schemas.status import MISSING
+from pumpflow.schemas.status import (
+    MISSING,
+)
 
 
 @dataclass
@@ -86,3 +89,32 @@ def workbook(hidden=(), **sheets):
 def in_small_blocks(monkeypatch, size=64):
     """Make a small file cross as many block boundaries as a large one."""
     monkeypatch.setattr(delimited_text, "CHUNK_BYTES", size)
+
+
+EST = timezone(timedelta(hours=-5))
+TWO_FEET_IN_M = 0.6096
+
+
+def long_table(folder, cells, more="", separator=","):
+    rows = [f"A{separator}2020-01-01 00:{row % 60:02}{separator}{cell}\n" for row, cell in enumerate(cells)]
+    return saved(folder, f"series,time,value{more}\n".replace(",", separator) + "".join(rows))
+
+
+def one_reading(folder, time_header="time", value_header="HW"):
+    return saved(folder, f'"{time_header}","{value_header}"\n2020-07-25 09:00,3.048\n')
+
+
+def table(folder, header, *rows, above=""):
+    """Each row's `@` is a time, an hour after that of the row before."""
+    lines = [row.replace("@", f"2020-07-25 {hour:02}:00") for hour, row in enumerate(rows)]
+    return saved(folder, above + "\n".join([header, *lines, ""]))
+
+
+def values_by_series(path, **options):
+    result = read(path, **options)
+    return {name: result.values(name) for name in result.rows}
+
+
+def table_of_times(folder, times, series="A"):
+    rows = (f'{series},"{time}",{row}\n' for row, time in enumerate(times))
+    return saved(folder, "series,time,value\n" + "".join(rows))

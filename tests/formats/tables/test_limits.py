@@ -182,8 +182,8 @@ def test_each_series_has_its_own_count_of_rows_at_one_time(tmp_path, monkeypatch
 def test_reading_text_does_not_import_pandas(tmp_path):
     script = (
         "import sys, pathlib\n"
-        "from pumpflow.formats.readings.read import ReadNotes, ReadOptions, read_readings\n"
-        "batches = list(read_readings(pathlib.Path(sys.argv[1]), ReadOptions(), ReadNotes()))\n"
+        "from pumpflow.formats.readings.read import ReadNotes, ReaderContext, read_readings\n"
+        "batches = list(read_readings(pathlib.Path(sys.argv[1]), ReaderContext(), ReadNotes()))\n"
         "print(len(batches), 'pandas' in sys.modules)"
     )
     path = saved(tmp_path, "series,time,value,code\nA,2020-01-01,,M\nB,2020-01-01,1.5,PT\n\n")

@@ -1,18 +1,22 @@
+"""A workbook's typed cells, errors, formulas and filled-down times are read as its author sees them."""
+
 import io
 import zipfile
-from datetime import datetime
+from datetime import date, datetime, time, timedelta
 
 import openpyxl
 import pytest
 from ods_kit import ods
-from reading_kit import read, saved, workbook
+from reading_kit import read, refusal, saved, workbook, zipped
 
-from pumpflow.formats.tables.workbooks import sheet_grids
-from pumpflow.schemas.errors import InputError
+MS = 1 / 86_400_000
+
+
+def speeds(*cells):
+    return workbook(data=[["time", "N"], *([datetime(2020, 1, 1, hour), cell] for hour, cell in enumerate(cells))])
+
 
 APRIL_25 = 43946  # Excel's number for that day of 2020
-MS = 1 / 86_400_000
-SHEETS = workbook(hidden=["Raw"], **{name: [[name]] for name in ("Notes", "Raw", "1", "Straße")})
 
 
 def formatted(folder, header, *rows):
@@ -24,6 +28,47 @@ def formatted(folder, header, *rows):
             book.active.cell(line, column, value).number_format = shown
     book.save(folder / "times.xlsx")
     return folder / "times.xlsx"
+
+
+def test_a_workbook_has_typed_cells_and_its_own_row_numbers(tmp_path):
+    rows = [[], [], [None, "Date", "Time", "HW"], [None, date(2020, 1, 1), time(9, 30), 1.234]]
+    rows += [[None, datetime(2020, 1, 1), timedelta(hours=24), "M"]]
+    result = read(saved(tmp_path, workbook(data=rows)))
+    assert (result.times(), result.values()) == (["2020-01-01 09:30", "2020-01-02 00:00"], [1.234, None])
+    assert 'row 6: "high"' in refusal(saved(tmp_path, workbook(data=[*rows, [None, "1/1/20", "9:00", "high"]])))
+
+
+def test_an_error_cell_is_read_as_its_text(tmp_path):
+    assert read(saved(tmp_path, speeds(1800, "#N/A", None, 0, "#N/A"))).values() == [1800, None, 0, None]
+    for error in ("#REF!", "#DIV/0!"):
+        assert f'row 3: "{error}" in column N is not a number' in refusal(saved(tmp_path, speeds(1800, error, 0)))
+
+
+def test_an_error_cell_keeps_its_sheet_and_place(tmp_path):
+    second = [[], [None, None, "time", "A", "B"], [None, None, date(2020, 1, 1), "#N/A", 2]]
+    result = read(saved(tmp_path, workbook(one=[["time", "N"], [date(2020, 1, 1), 5]], two=second)))
+    assert [result.values(letter) for letter in "NAB"] == [[5], [None], [2]]
+
+
+@pytest.mark.parametrize("row", [[date(2020, 1, 2), "=B2"], ["=B2", "=B2"], [date(2020, 1, 2), 1, "=B2"]])
+def test_a_formula_with_no_saved_result_is_refused(tmp_path, row):
+    path = saved(tmp_path, workbook(data=[["time", "N", "N code"], [date(2020, 1, 1), 1], row]))
+    assert 'row 3: the formula "=B2" has no saved result' in refusal(path)
+
+
+def test_a_formula_that_is_not_read_needs_no_result(tmp_path):
+    rows = [["=TODAY()"], ["time", "N", "Remarks"], [date(2020, 1, 1), 7, "=B3"], ["Total", "=SUM(B3:B3)"]]
+    assert read(saved(tmp_path, workbook(data=rows))).values() == [7]
+
+
+@pytest.mark.parametrize(("kind", "result", "values"), [("n", "5", [1, 5]), ("str", "", [1])])
+def test_a_formula_gives_its_saved_result(tmp_path, kind, result, values):
+    archive = zipfile.ZipFile(io.BytesIO(speeds(1, "=B2")))
+    members = {name: archive.read(name).decode() for name in archive.namelist()}
+    before, after = members["xl/worksheets/sheet1.xml"].split('<c r="B3"')
+    cell = f'<c r="B3" t="{kind}"><f>B2</f><v>{result}</v></c>'
+    members["xl/worksheets/sheet1.xml"] = before + cell + after.partition("</c>")[2]
+    assert read(saved(tmp_path, zipped(members))).values() == values
 
 
 def test_times_that_were_filled_down_fall_on_their_quarter_hours(tmp_path):
@@ -69,23 +114,3 @@ def test_without_formats_a_column_is_rounded_if_all_its_times_are_nearly_whole(t
     time = '<table:table-cell office:value-type="date" office:date-value="2020-04-25T{}"/>'.format
     content = ods(text("time") + text("A"), time("10:14:59.993") + text(1), time(other) + text(2))
     assert read(saved(tmp_path, content)).times()[0] == f"2020-04-25 {first}"
-
-
-def first_cells(sheet, notices):
-    grids = sheet_grids("book.xlsx", io.BytesIO(SHEETS), notices, zipfile.ZipFile(io.BytesIO(SHEETS)), sheet=sheet)
-    return [grid.head[0].cell(0) for grid in grids]
-
-
-@pytest.mark.parametrize(
-    ("sheet", "found"), [("notes", "Notes"), ("STRASSE", "Straße"), ("RAW", "Raw"), ("2", "Raw"), ("1", "1")]
-)
-def test_a_sheet_is_chosen_by_name_or_else_by_number(sheet, found):
-    assert first_cells(sheet, notices := []) == [found]
-    assert not notices
-
-
-@pytest.mark.parametrize("sheet", ["Data", "0", "5", ""])
-def test_an_unknown_sheet_is_refused_with_the_choices(sheet):
-    with pytest.raises(InputError, match=r'--sheet .* 1 "Notes", 2 "Raw", 3 "1", 4 "Straße"') as refused:
-        first_cells(sheet, [])
-    assert refused.value.options == ("sheet",)

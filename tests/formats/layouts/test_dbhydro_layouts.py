@@ -1,3 +1,5 @@
+"""Downloads from DBHYDRO and DBHYDRO Insights are read with their metadata."""
+
 import csv
 from datetime import datetime
 
@@ -6,6 +8,17 @@ from reading_kit import read, refusal, saved, zipped
 
 from pumpflow.schemas.readings import SeriesInfo
 from pumpflow.schemas.status import APPROVED, ESTIMATED, MISSING, NAVD88, NGVD29, PROVISIONAL
+
+INSIGHTS = (
+    "TIMESERIESID,STATION,SOURCE_TIMESERIES,PARAMETER,TIMESTAMP,VALUE,CODE,REVISION_DATE,QUALITY_CODE\n"
+    '"ZZ001","S99_T","S99-T",STG,2023-07-11 14:02:17,-0.184,E, ,A\n'
+    '"ZZ001","S99_T","S99-T",STG,2023-07-11 14:15:00, ,M, ,P\n'
+    '"ZZ002","S99_P","S99-Q",FLOW,2023-07-11 14:15:00,12, , ,P\n'
+)
+METADATA = "DBKEY,STATION,TYPE,UNITS,FQ\n"
+BREAKPOINT = "01-JAN-2020 00:00,S13-H,01234,1.5,,\n"
+STAGE = ("06570", "S13 H", "STG", "ft NGVD29", "BK")
+SPEED = ("AB123", "S13_P", "RPM", "rpm", "BK")
 
 
 def preamble(*series):
@@ -20,8 +33,6 @@ def preamble(*series):
     )
 
 
-STAGE = ("06570", "S13 H", "STG", "ft NGVD29", "BK")
-SPEED = ("AB123", "S13_P", "RPM", "rpm", "BK")
 BREAKPOINTS = preamble(STAGE, SPEED) + (
     "01-OCT-2019 00:00,S13+H,06570,1.52,,QA'ed\r\n"
     "01-OCT-2019 00:07:30,S13+H,06570,0,M,Provisional\r\n"
@@ -32,12 +43,25 @@ BREAKPOINTS = preamble(STAGE, SPEED) + (
     "Station,Elevation,Since\r\n"
     "S13 H,9.25,01-JAN-2001\r\n"
 )
-INSIGHTS = (
-    "TIMESERIESID,STATION,SOURCE_TIMESERIES,PARAMETER,TIMESTAMP,VALUE,CODE,REVISION_DATE,QUALITY_CODE\n"
-    '"ZZ001","S99_T","S99-T",STG,2023-07-11 14:02:17,-0.184,E, ,A\n'
-    '"ZZ001","S99_T","S99-T",STG,2023-07-11 14:15:00, ,M, ,P\n'
-    '"ZZ002","S99_P","S99-Q",FLOW,2023-07-11 14:15:00,12, , ,P\n'
-)
+
+
+def test_joined_insights_downloads_must_share_their_datum(tmp_path):
+    download = "TIMESERIESID,STATION,PARAMETER,TIMESTAMP,VALUE\nZZ001,S99_T,STG,2020-01-0{} 00:00:00,2\n"
+    second = "# Datum: NAVD88\n" + download.format(2)
+    path = saved(tmp_path, "# Datum: NGVD29\n" + download.format(1) + second)
+    assert 'line 4: the comment "# Datum: NAVD88"' in refusal(path)
+    assert "another datum" in refusal(saved(tmp_path, download.format(1) + second), datum="NGVD29")
+    assert read(saved(tmp_path, "# NAVD 88\n" + download.format(1) + second)).column("status") == [NAVD88] * 2
+
+
+@pytest.mark.parametrize("unit", ["ft NAVD88", "m NGVD29"])
+def test_a_dbkey_described_in_two_ways_is_refused(tmp_path, unit):
+    first, second = (f"01234,S13_H,STG,{written},BK\n" for written in ("ft NGVD29", unit))
+    path = saved(tmp_path, METADATA + first + second + BREAKPOINT)
+    assert "line 3: the series 01234 is described twice" in refusal(path)
+    assert read(saved(tmp_path, METADATA + first + first + BREAKPOINT)).values() == [1.5]
+    joined = "MEASURING POINT REFERENCE ELEVATION\n".join(METADATA + part + BREAKPOINT for part in (first, second))
+    assert "line 5: a second download" in refusal(saved(tmp_path, joined))
 
 
 def test_a_real_daily_download_keeps_its_leading_zero_and_datum(real):

@@ -8,7 +8,7 @@ import re
 
 import pytest
 from fuzzing import PARSERS, fuzz
-from reading_kit import in_small_blocks, read, refusal, saved, workbook, zipped
+from reading_kit import in_small_blocks, read, refusal, saved, values_by_series, workbook, zipped
 from source_files import WRITERS, insights_json, written
 
 from pumpflow.schemas.errors import InputError
@@ -69,6 +69,26 @@ RESAVINGS = (
     lambda text: text + text,
     as_a_workbook,
 )
+
+
+def test_usgs_daily_values_keep_their_statistic(tmp_path):
+    titles = "#  70001  00065  00001  Gage height, feet (Maximum)\n#  70002  00060  00003  Discharge, cfs (Mean)\n"
+    names = "agency_cd\tsite_no\tdatetime\t70001_00065_00001\t70002_00060_00003\n5s\t15s\t20d\t14n\t14n\n"
+    result = read(saved(tmp_path, f"{titles}{names}USGS\t07007\t2020-07-25\t2.5\t91\n"))
+    declared = [(series.unit, series.frequency, series.statistic) for series in result.series.values()]
+    assert declared == [("ft", "DA", "MAX"), ("cfs", "DA", "MEAN")]
+
+
+def test_a_campbell_time_of_maximum_is_no_series(tmp_path):
+    head = "TOA5,K7\nTIMESTAMP,RECORD,Lvl_Max,Lvl_TMx\nTS,RN,ft,TS\n,,Max,TMx\n"
+    path = saved(tmp_path, f"{head}2020-07-25 01:00:00,1,2.5,2020-07-25 00:12:00\n")
+    assert values_by_series(path) == {"Lvl_Max": [2.5]}
+
+
+@pytest.mark.parametrize("name", ["QaQc.Merged.DailyMean.24HR", "Day.Mean"])
+def test_a_kiwis_daily_mean_keeps_its_date(tmp_path, name):
+    result = read(saved(tmp_path, f"#ts_id;7\n#ts_name;{name}\n#Timestamp;Value\n2020-07-25T00:00:00.000+10:00;2.5\n"))
+    assert (result.times(), result.series["7"].statistic) == (["2020-07-25 00:00"], "MEAN")
 
 
 @pytest.mark.parametrize("writer", WRITERS)

@@ -1,16 +1,18 @@
-"""The same readings, saved in many ways chosen by a seed, must read back the same."""
+"""The same readings, saved in many ways chosen by a seed, read back the same, in order and in large batches."""
 
 import csv
 import gzip
 import io
 import random
-from datetime import UTC, datetime, timedelta, timezone
+from datetime import UTC, datetime, timedelta
 
 import pandas as pd
 import pytest
-from reading_kit import in_small_blocks, read, refusal, saved, workbook, zipped
+from reading_kit import EST, in_small_blocks, read, refusal, saved, workbook, zipped
 
-EST = timezone(timedelta(hours=-5))
+from pumpflow.formats.readings.read import read_readings
+from pumpflow.schemas.readings import ReaderContext, ReadNotes
+
 NAMES = ["S13 H", "Étang", "N1"]
 DATES = [
     lambda t: f"{t:%Y-%m-%d}",
@@ -22,6 +24,7 @@ DATES = [
     lambda t: f"{t.month}/{t.day}/{t.year}",
     lambda t: f"{t:%B} {t.day}, {t.year}",
 ]
+
 CLOCKS = [
     lambda t: (t, f"{t:%H:%M}"),
     lambda t: (t, f"{t.hour}:{t:%M:%S}"),
@@ -93,6 +96,22 @@ def as_workbook(rng, readings):
     return workbook(data=as_rows(rng, readings, float))
 
 
+def test_interleaved_series_keep_their_order_and_come_in_large_batches(tmp_path, monkeypatch):
+    in_small_blocks(monkeypatch, 100_000)
+    rows = "".join(f"S{row % 3},2020-01-01 06:00,{row}\n" for row in range(60_000))
+    path, notes = saved(tmp_path, f"series,time,value\n{rows} \n"), ReadNotes()
+    batches = list(read_readings(path, ReaderContext(), notes))
+    assert [batch.rows["value"].to_pylist() for batch in batches] == [list(range(n, 60_000, 3)) for n in range(3)]
+    assert notes.fraction_read == 1
+
+
+def test_tables_that_share_a_name_and_dates_are_not_merged(tmp_path):
+    text = "time,HW\n2020-01-01,1\n2020-01-02,2\n"
+    assert "HW is also in" in refusal(saved(tmp_path, zipped({"S13.csv": text, "S14.csv": text})))
+    members = {"a.csv": text, "b.csv": text.replace("HW", "TW"), "__MACOSX/._a.csv": b"\0", "terms.pdf": "%PDF"}
+    assert list(read(saved(tmp_path, zipped(members))).series) == ["HW", "TW"]
+
+
 @pytest.mark.parametrize(("save", "seeds"), [(as_text, 200), (as_workbook, 25), (as_parquet, 15)])
 def test_readings_saved_again_are_the_same(tmp_path, monkeypatch, save, seeds):
     for seed in range(seeds):
@@ -103,12 +122,3 @@ def test_readings_saved_again_are_the_same(tmp_path, monkeypatch, save, seeds):
         result = read(saved(tmp_path, pack(save(rng, readings)), f"seed{seed}"))
         found = [((name, row["time"]), row["value"]) for name, rows in result.rows.items() for row in rows]
         assert sorted(found) == sorted(readings.items()), f"seed {seed}"
-
-
-@pytest.mark.parametrize("form", ["%d/%m/%Y", "%m/%d/%y", "%d.%m.%Y", "%m-%d-%Y"])
-def test_dates_early_in_a_month_are_never_guessed(tmp_path, form):
-    rng = random.Random(form)
-    times = [datetime(2019, rng.randint(1, 12), rng.randint(1, 12)) for _ in range(20)]
-    path = saved(tmp_path, "time,A\n" + "".join(f"{time:{form}},1\n" for time in times))
-    assert "--day-first" in refusal(path)
-    assert read(path, day_first=form.startswith("%d")).column("time") == times

@@ -1,16 +1,68 @@
+"""Times are read in every usual spelling and in the user's format, and impossible ones are refused."""
+
 import random
-from datetime import datetime, timedelta
+from datetime import date, datetime, timedelta
 
 import pandas as pd
 import pytest
-from reading_kit import read, refusal, saved, workbook
+from reading_kit import read, refusal, saved, table_of_times, workbook
 
 from pumpflow.formats.times.time_reader import TimeFormat
+from pumpflow.plumbing.mentions import as_flags
 from pumpflow.schemas.errors import InputError
 
 
-def table(folder, *times):
+def table_in_format(folder, *times):
     return saved(folder, "time,A\n" + "".join(f'"{time}",1\n' for time in times))
+
+
+@pytest.mark.parametrize(
+    ("written", "meant"),
+    [
+        ("1-Oct-73", datetime(1973, 10, 1)),
+        ("25Apr2020", datetime(2020, 4, 25)),
+        ("25Apr2020, 2400", datetime(2020, 4, 26)),
+        ("25.04.2020", datetime(2020, 4, 25)),
+        ("10/19/18 09:00", datetime(2018, 10, 19, 9)),
+        ("4/25/2020 1:05 PM", datetime(2020, 4, 25, 13, 5)),
+        ("4/25/2020 12:05\u202fa.m.", datetime(2020, 4, 25, 0, 5)),
+        ("4/25/2020 12 PM", datetime(2020, 4, 25, 12)),
+        ("Saturday, September 5, 2020 7:00:09", datetime(2020, 9, 5, 7, 0, 9)),
+        ("2020/4/5 7:00", datetime(2020, 4, 5, 7)),
+        ("202004250905", datetime(2020, 4, 25, 9, 5)),
+        ("2020-02-29 24:00", datetime(2020, 3, 1)),
+        ("2020-04-25T09:00:00.25", datetime(2020, 4, 25, 9, 0, 0, 250_000)),
+        ("2020-04-25T09:00:59.999600", datetime(2020, 4, 25, 9, 1)),
+        ("2020-04-25T09:00:00Z", datetime(2020, 4, 25, 4)),
+        ("2020-04-25 09:00-04:00", datetime(2020, 4, 25, 8)),
+        ("2020-04-25 09:00 +0530", datetime(2020, 4, 24, 22, 30)),
+        ("2020-04-25 09:00 EDT", datetime(2020, 4, 25, 8)),
+    ],
+)
+def test_spellings(tmp_path, written, meant):
+    assert read(table_of_times(tmp_path, [written])).column("time") == [meant]
+
+
+@pytest.mark.parametrize(
+    "written",
+    [
+        *("2021-02-29", "2020-13-01", "2020-04-00", "2020-04-25 24:01", "2020-04-25 09:60", "01-XYZ-2020"),
+        *("4/25/2020 13:00 PM", "13/13/2020", "0020-04-25", "2020-04-25 9", "2020-04", "#N/A", "#####"),
+    ],
+)
+def test_an_impossible_time_is_refused_with_its_line(tmp_path, written):
+    path = saved(tmp_path, f"time,A\n01-JAN-2020,1\n\n{written},2\n")
+    assert f'{path}, line 4: "{written}"' in refusal(path)
+
+
+def test_a_serial_date_is_named_as_one(tmp_path):
+    assert "serial date" in refusal(table_of_times(tmp_path, ["43831.5"]))
+
+
+def test_a_two_digit_year_is_the_latest_not_in_the_future(tmp_path):
+    year = date.today().year
+    path = table_of_times(tmp_path, [f"1-Jan-{which % 100:02}" for which in (year, year + 1)])
+    assert [time.year for time in read(path).column("time")] == [year, year - 99]
 
 
 @pytest.mark.parametrize(
@@ -36,14 +88,16 @@ def table(folder, *times):
     ],
 )
 def test_a_format_is_applied(tmp_path, form, written, meant):
-    assert read(table(tmp_path, written), time_format=form).column("time") == [meant]
+    assert read(table_in_format(tmp_path, written), time_format=form).column("time") == [meant]
 
 
 @pytest.mark.parametrize("form", ["%A %d %B %Y %I:%M:%S %p", "%y%m%d%H%M%S", "%S %M %H %j %Y", "%b %d %y %H%M:%S"])
 def test_what_strftime_writes_is_read_back(tmp_path, form):
     rng = random.Random(form)
     times = sorted(datetime(1990, 1, 1) + timedelta(seconds=rng.randrange(10**9)) for _ in range(200))
-    assert read(table(tmp_path, *(f"{time:{form}}" for time in times)), time_format=form).column("time") == times
+    assert (
+        read(table_in_format(tmp_path, *(f"{time:{form}}" for time in times)), time_format=form).column("time") == times
+    )
 
 
 def test_a_format_covers_all_the_time_columns(tmp_path):
@@ -65,7 +119,7 @@ def test_a_format_covers_all_the_time_columns(tmp_path):
     ],
 )
 def test_a_time_that_does_not_fit_is_refused_with_the_format(tmp_path, form, written):
-    message = refusal(table(tmp_path, written), time_format=form)
+    message = refusal(table_in_format(tmp_path, written), time_format=form)
     assert f'line 2: "{written.strip()}"' in message
     assert f'time format "{form}"' in message
 
@@ -86,8 +140,9 @@ def test_a_time_that_does_not_fit_is_refused_with_the_format(tmp_path, form, wri
     ],
 )
 def test_a_bad_format_is_refused_before_reading(form):
-    with pytest.raises(InputError, match="--time-format") as error:
+    with pytest.raises(InputError) as error:
         TimeFormat(form)
+    assert '--time-format "%d/%m/%Y %H:%M"' in as_flags(str(error.value))
     assert error.value.options == ("time_format",)
 
 
@@ -101,8 +156,10 @@ def test_a_count_may_be_a_numeric_column(tmp_path, form, number):
 
 
 def test_unix_times_are_utc_in_any_zone_and_whole_serial_days_are_dates(tmp_path):
-    assert read(table(tmp_path, 978_368_400), time_format="unix", timezone="PST").times() == ["2001-01-01 12:00"]
-    assert read(table(tmp_path, 36_892), time_format="excel", timezone="UTC").times() == ["2001-01-01 00:00"]
+    assert read(table_in_format(tmp_path, 978_368_400), time_format="unix", timezone="PST").times() == [
+        "2001-01-01 12:00"
+    ]
+    assert read(table_in_format(tmp_path, 36_892), time_format="excel", timezone="UTC").times() == ["2001-01-01 00:00"]
 
 
 @pytest.mark.parametrize(("form", "cell"), [("%Y-%d-%m %H:%M:%S", "2020-25-04 9:0:0"), ("excel", 43946.375)])
@@ -124,6 +181,6 @@ def test_a_format_does_not_hide_dates_that_a_spreadsheet_swapped(tmp_path):
 )
 def test_a_refusal_names_the_format_where_one_would_help(tmp_path, written, would_help):
     with pytest.raises(InputError) as error:
-        read(table(tmp_path, "2024-06-12", written))
-    assert ("--time-format" in str(error.value)) == would_help
+        read(table_in_format(tmp_path, "2024-06-12", written))
+    assert ("--time-format" in as_flags(str(error.value))) == would_help
     assert error.value.options == ("time_format",) * would_help

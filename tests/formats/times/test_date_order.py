@@ -1,10 +1,13 @@
+"""The order of year, month and day is settled by the whole file, or asked for."""
+
 import random
 from datetime import date, datetime, timedelta
 
 import pytest
-from reading_kit import in_small_blocks, read, refusal, saved, zipped
+from reading_kit import in_small_blocks, read, refusal, saved, table_of_times, workbook, zipped
 
 from pumpflow.formats.small_table import read_small_table
+from pumpflow.plumbing.mentions import as_flags
 from pumpflow.schemas.errors import InputError
 
 
@@ -12,7 +15,7 @@ def text(times, name="A"):
     return f"time,{name}\n" + "".join(f"{time},1\n" for time in times)
 
 
-def table(folder, times):
+def table_of_dates(folder, times):
     return saved(folder, text(times))
 
 
@@ -34,6 +37,38 @@ RECORDS = {
 }
 
 
+def test_a_workbook_with_half_its_dates_swapped_is_refused(tmp_path):
+    rows = [["time", "N"], [datetime(2020, 12, 4, 9), 1], ["13/04/2020 09:00", 2]]
+    assert 'row 3: "13/04/2020 09:00" is text' in refusal(saved(tmp_path, workbook(data=rows)), day_first=True)
+    rows[1][0] = datetime(2020, 3, 31, 9)
+    assert read(saved(tmp_path, workbook(data=rows))).times() == ["2020-03-31 09:00", "2020-04-13 09:00"]
+
+
+def test_sheets_that_settle_the_order_both_ways_fail(tmp_path):
+    book = workbook(a=[["time", "HW"], ["13/04/2020", 1]], b=[["time", "TW"], ["04/13/2020", 1]])
+    assert 'sheet b, row 2: "04/13/2020" is month first, but "13/04/2020" in' in refusal(saved(tmp_path, book))
+
+
+def test_the_last_row_of_a_long_file_can_settle_the_order(tmp_path, monkeypatch):
+    in_small_blocks(monkeypatch)
+    assert read(table_of_times(tmp_path, ["01/02/2020"] * 100 + ["13/02/2020"])).times()[0] == "2020-02-01 00:00"
+
+
+def test_an_unsettled_order_is_asked_for(tmp_path):
+    path = table_of_times(tmp_path, ["01/01/2020", "01/02/2020"])
+    assert 'line 3: "01/02/2020"' in (message := refusal(path))
+    assert "--month-first or --day-first" in message
+    assert read(path, day_first=True).times()[1] == "2020-02-01 00:00"
+    assert read(path, day_first=False).times()[1] == "2020-01-02 00:00"
+
+
+def test_rows_that_settle_the_order_both_ways_fail(tmp_path, monkeypatch):
+    in_small_blocks(monkeypatch)
+    message = refusal(table_of_times(tmp_path, ["13/02/2020"] + ["01/02/2020"] * 50 + ["02/14/2020"]))
+    assert 'line 53: "02/14/2020" is month first, but "13/02/2020" on line 2 is day first' in message
+    assert "Leave out --month-first" in refusal(table_of_times(tmp_path, ["13/02/2020"]), day_first=False)
+
+
 @pytest.mark.parametrize("form", ["%y/%m/%d", "%y-%m-%d", "%y.%m.%d", "%y-%b-%d", "%d/%m/%y", "%d-%b-%y", "%m/%d/%y"])
 @pytest.mark.parametrize("record", RECORDS)
 def test_the_order_that_runs_evenly_wins_however_the_rows_are_sorted(tmp_path, monkeypatch, record, form):
@@ -41,7 +76,7 @@ def test_the_order_that_runs_evenly_wins_however_the_rows_are_sorted(tmp_path, m
     times = RECORDS[record]
     shuffled, as_text = random.Random(1).sample(times, len(times)), sorted(times, key=lambda time: f"{time:{form}}")
     for rows in (times, times[::-1], shuffled, as_text):
-        result = read(table(tmp_path, [f"{time:{form}}" for time in rows]))
+        result = read(table_of_dates(tmp_path, [f"{time:{form}}" for time in rows]))
         assert result.column("time") == rows
         assert "year first" in result.notices if form.startswith("%y") else not result.notices
 
@@ -65,9 +100,10 @@ def test_later_blocks_of_interleaved_series_settle_the_year(tmp_path, monkeypatc
     ],
 )
 def test_a_year_that_may_be_first_is_asked_for(tmp_path, written, first):
-    path = table(tmp_path, written)
-    with pytest.raises(InputError, match="--year-first, --month-first or --day-first") as error:
+    path = table_of_dates(tmp_path, written)
+    with pytest.raises(InputError) as error:
         read(path)
+    assert "--year-first, --month-first or --day-first" in as_flags(str(error.value))
     assert error.value.options == ("year_first", "day_first")
     result = read(path, year_first=True)
     assert (result.times()[0], result.notices) == (first, "")
@@ -85,17 +121,19 @@ def test_a_year_that_may_be_first_is_asked_for(tmp_path, written, first):
     ],
 )
 def test_a_year_that_is_plainly_last_loads_without_a_word(tmp_path, written, first):
-    result = read(table(tmp_path, written))
+    result = read(table_of_dates(tmp_path, written))
     assert (result.times()[0], result.notices) == (first, "")
 
 
 def test_a_given_order_is_not_questioned(tmp_path):
-    path = table(tmp_path, ["24/06/13", "24/06/14", "24/06/15"])
+    path = table_of_dates(tmp_path, ["24/06/13", "24/06/14", "24/06/15"])
     assert [time.year for time in read(path, day_first=True).column("time")] == [2013, 2014, 2015]
 
 
 def test_evenness_does_not_settle_day_and_month(tmp_path):
-    assert "--month-first or --day-first" in refusal(table(tmp_path, [f"06/{day:02}/24" for day in range(1, 13)]))
+    assert "--month-first or --day-first" in refusal(
+        table_of_dates(tmp_path, [f"06/{day:02}/24" for day in range(1, 13)])
+    )
 
 
 def test_a_date_that_would_be_a_century_old_is_asked_about(tmp_path, monkeypatch):
@@ -104,20 +142,20 @@ def test_a_date_that_would_be_a_century_old_is_asked_about(tmp_path, monkeypatch
 
     for module in ("date_order", "time_parts"):
         monkeypatch.setattr(f"pumpflow.formats.times.{module}.date", June2024)
-    assert "--year-first" in refusal(table(tmp_path, ["24/06/29 00:00", "24/06/29 12:00"]))
-    assert read(table(tmp_path, ["29/06/24"]), day_first=True).times() == ["2024-06-29 00:00"]
+    assert "--year-first" in refusal(table_of_dates(tmp_path, ["24/06/29 00:00", "24/06/29 12:00"]))
+    assert read(table_of_dates(tmp_path, ["29/06/24"]), day_first=True).times() == ["2024-06-29 00:00"]
 
 
 @pytest.mark.parametrize("form", ["24/06/{:02}", "{:02}/06/24"])
 def test_one_impossible_date_does_not_turn_the_others_round(tmp_path, form):
-    refusal(table(tmp_path, [form.format(day) for day in range(1, 32)]))
+    refusal(table_of_dates(tmp_path, [form.format(day) for day in range(1, 32)]))
 
 
 def test_year_first_leaves_full_years_alone_and_refuses_a_date_that_cannot_be(tmp_path):
-    path = table(tmp_path, ["24/06/13", "14/06/2024", "Jun-15-24"])
+    path = table_of_dates(tmp_path, ["24/06/13", "14/06/2024", "Jun-15-24"])
     assert read(path, year_first=True).column("time") == days(datetime(2024, 6, 13), 3)
     assert 'line 3: "1/6/24" does not start with a year' in refusal(
-        table(tmp_path, ["24/06/13", "1/6/24"]), year_first=True
+        table_of_dates(tmp_path, ["24/06/13", "1/6/24"]), year_first=True
     )
 
 
@@ -155,3 +193,12 @@ def test_one_nights_file_that_reads_both_ways_is_asked_about(tmp_path, date, yea
     assert "--year-first" in refusal(path)
     assert read(path, day_first=True).times() == [f"{year_last} 00:00"]
     assert read(path, year_first=True).times() == [f"{year_first} 00:00"]
+
+
+@pytest.mark.parametrize("form", ["%d/%m/%Y", "%m/%d/%y", "%d.%m.%Y", "%m-%d-%Y"])
+def test_dates_early_in_a_month_are_never_guessed(tmp_path, form):
+    rng = random.Random(form)
+    times = [datetime(2019, rng.randint(1, 12), rng.randint(1, 12)) for _ in range(20)]
+    path = saved(tmp_path, "time,A\n" + "".join(f"{time:{form}},1\n" for time in times))
+    assert "--day-first" in refusal(path)
+    assert read(path, day_first=form.startswith("%d")).column("time") == times

@@ -1,0 +1,245 @@
+"""A unit, datum, zone, scale or status in a title or comment is applied, or the load stops and names an option."""
+
+import pytest
+from reading_kit import TWO_FEET_IN_M, one_reading, read, refusal, saved, table, values_by_series
+
+from pumpflow.schemas.status import APPROVED, ESTIMATED, MISSING, NAVD88, PROVISIONAL, datums_in
+
+
+@pytest.mark.parametrize(
+    ("header", "clock"),
+    [
+        *((heading, "04:00") for heading in ("timestampUTC", "Time (Z)", "Time (Zulu)", "time_utc")),
+        *((f"Time ({zone})", "08:00") for zone in ("America/New_York", "Eastern", "EST/EDT", "ET", "GMT-04:00")),
+        *(
+            (heading, "09:00")
+            for heading in (
+                "Time (Eastern Standard Time)",
+                "Local time",
+                "Time (EST, UTC-5)",
+                "Time (yyyy-mm-dd hh:mm)",
+            )
+        ),
+    ],
+)
+def test_the_zone_in_a_time_header_is_applied(tmp_path, header, clock):
+    assert read(one_reading(tmp_path, header)).times() == [f"2020-07-25 {clock}"]
+
+
+@pytest.mark.parametrize("header", ["Time (BST)", "Time (CET)", "Time (America/Miami)", "Time (UTC or EST)"])
+def test_an_unclear_zone_in_a_time_header_is_asked_for(tmp_path, header):
+    assert "--timezone" in refusal(one_reading(tmp_path, header))
+    assert read(one_reading(tmp_path, header), timezone="UTC").times() == ["2020-07-25 04:00"]
+
+
+def test_a_region_in_the_header_resolves_the_repeated_hour(tmp_path):
+    rows = "".join(f"2020-11-01 {clock},1\n" for clock in ("00:00", "01:00", "01:00", "02:00"))
+    assert [time[-5:] for time in read(saved(tmp_path, "Time (Eastern),A\n" + rows)).times()] == [
+        *("23:00", "00:00", "01:00", "02:00")
+    ]
+
+
+@pytest.mark.parametrize("title", ["Times are in UTC", "# Time zone: UTC", "Timezone,GMT", "UTC offset = +00:00"])
+def test_a_zone_that_a_title_gives_to_the_times_is_applied(tmp_path, title):
+    path = saved(tmp_path, f"{title}\ntime,HW\n2020-07-25 09:00,1\n")
+    assert (read(path).times(), read(path).notices) == (["2020-07-25 04:00"], "")
+    assert read(path, timezone="EST").times() == ["2020-07-25 09:00"]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Logger set to UTC in May\ntime,HW\n2020-07-25 09:00,1\n",
+        "time,HW\n2020-07-25 09:00,1\n# GMT from here on\n2020-07-25 10:00,1\n",
+    ],
+)
+def test_any_other_zone_in_a_title_or_comment_is_asked_about(tmp_path, text):
+    assert "--timezone" in refusal(saved(tmp_path, text))
+    assert read(saved(tmp_path, text), timezone="UTC").times()[0] == "2020-07-25 04:00"
+
+
+def test_the_zone_of_a_stamp_is_not_that_of_the_rows(tmp_path):
+    path = saved(tmp_path, "Printed 2020-08-01 10:00 UTC\ntime,HW\n2020-07-25 09:00,1\n")
+    assert read(path).times() == ["2020-07-25 09:00"]
+
+
+def test_ordinary_words_in_a_title_are_no_zone(tmp_path):
+    assert read(saved(tmp_path, "Central district WEST pump (est.)\ntime,HW\n2020-07-25,1\n")).notices == ""
+
+
+@pytest.mark.parametrize(
+    "above",
+    [
+        "UNIT: m",
+        "# Value units: metres",
+        "Units,m",
+        "Unit = m",
+        "Units:\nm",
+        "A\nUNIT: m\nOffset: 0.000 m",
+        "Unit: m+NAP",
+    ],
+)
+def test_a_unit_above_the_header_is_applied(tmp_path, above):
+    path = table(tmp_path, "time,A", "@,0.6096", above=above + "\n")
+    assert read(path).values() == read(path, skip=above.count("\n") + 1).values() == [pytest.approx(2)]
+
+
+@pytest.mark.parametrize(
+    "above",
+    [
+        "UNIT: m",
+        "Stages in metres",
+        "Levels (cm)",
+        "Units: metric",
+        "All in inches.",
+        "Water level, metres",
+        "Level 1 (m)",
+        "Level, m NAP",
+    ],
+)
+def test_a_unit_that_may_be_any_columns_is_asked_for(tmp_path, above):
+    path = table(tmp_path, "time,A,N", "@,0.6096,900", above=above + "\n")
+    assert "line 1" in (message := refusal(path))
+    assert "--unit" in message
+    assert values_by_series(path, unit="A=m") == {"A": [pytest.approx(2)], "N": [900]}
+
+
+@pytest.mark.parametrize(
+    "above",
+    [
+        "Units: feet",
+        "Unit: 3",
+        "Unit: North pump",
+        "5 m from the intake",
+        "Pumps in use",
+        "5 metres from the flow meters",
+        "Missing: 2",
+        "Rated 900 (gpm)",
+        "Time zone: Local",
+    ],
+)
+def test_a_title_that_changes_no_value_needs_no_option(tmp_path, above):
+    result = read(table(tmp_path, "time,A,N", "@,2,900", above=above + "\n"))
+    assert (result.values("A"), result.series["N"].unit, result.notices) == ([2], None, "")
+
+
+@pytest.mark.parametrize(
+    ("above", "datum"),
+    [
+        ("Datum: NAVD 88", "NAVD88"),
+        ("Stages, ft NAVD88", "NAVD88"),
+        ("Datum: NAP", "NAP"),
+        ("# Vertical datum = ahd", "AHD"),
+        ("Datum,Harbour datum", "HARBOUR DATUM"),
+        ("Datum: Mean Sea Level", "MSL"),
+        ("Unit: m+NAP", "NAP"),
+        ("Stages in feet above MLLW", "MLLW"),
+        ("Datum: 25.07.2020", None),
+        ("Datum: 25 Juli 2020 10:00", None),
+        ("Datum: WGS84", None),
+        ("Datum: unknown", None),
+        ("Station: N60", None),
+    ],
+)
+def test_a_datum_above_the_header_is_applied_to_the_stages(tmp_path, above, datum):
+    result = read(table(tmp_path, "time,A,N (rpm)", "@,2,900", above=above + "\n"), unit={"A": "ft"})
+    assert datums_in(result.column("status", "A")[0], result.series["A"].datum) == [datum] * bool(datum)
+    assert result.column("status", "N") == [0]
+
+
+def test_a_datum_in_a_title_is_not_overruled(tmp_path):
+    path = table(tmp_path, "time,A", "@,2", above="Datum: NAP\n")
+    assert "A is in NAP, but the datum given is NGVD29" in refusal(path, datum="NGVD29")
+    assert "another datum than the NAP" in refusal(
+        table(tmp_path, "time,A", "@,2", "# Datum: TAW", above="Datum: NAP\n")
+    )
+
+
+@pytest.mark.parametrize(
+    "above",
+    [
+        "Gage zero 3.1 ft NAVD88",
+        "Datum: 3.1 ft above NAVD88",
+        "Datum: 3.1",
+        "Zero is 2 ft above MSL",
+        "NGVD29 to NAVD88",
+    ],
+)
+def test_a_datum_that_may_not_be_that_of_the_readings_is_asked_for(tmp_path, above):
+    path = table(tmp_path, "time,A", "@,2", above=above + "\n")
+    assert "--datum" in refusal(path)
+    assert read(path, datum="NAVD88").column("status") == [NAVD88]
+    assert read(table(tmp_path, "time,A (ft NAVD88),N (rpm)", "@,2,900", above=above + "\n")).values("A") == [2]
+
+
+@pytest.mark.parametrize("above", ["Offset: 0.5", "Multiplier: 10"])
+def test_a_scale_in_a_title_is_asked_about(tmp_path, above):
+    path = table(tmp_path, "time,A", "@,2", above=above + "\n")
+    assert "would not be applied" in refusal(path)
+    assert read(path, unit="ft").values() == [2]
+
+
+@pytest.mark.parametrize("comment", ["# UNIT: m", "# Location: outlet", "# now in metres", "# Time zone: UTC"])
+def test_a_comment_that_changes_the_rows_below_it_is_refused(tmp_path, comment):
+    assert "line 4: the comment" in refusal(table(tmp_path, "time,A", "@,2", comment, "@,0.6", above="Site: In\n"))
+
+
+@pytest.mark.parametrize("comment", ["# Station: checked", "# Missing: 3 hours", "# Unit: 2 tripped", "# rain (in)"])
+def test_a_comment_that_changes_nothing_is_passed_over(tmp_path, comment):
+    assert read(table(tmp_path, "time,A", "@,3", comment, "@,2")).values() == [3, 2]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Time (UTC),A\n2020-07-01 12:00,1\n",
+        "time,A\nUTC,ft\n2020-07-01 12:00,1\n",
+        "datetime,tz_cd,A\n2020-07-01 08:00,EDT,1\n",
+    ],
+)
+def test_a_table_may_declare_its_zone(tmp_path, text):
+    assert read(saved(tmp_path, text)).times() == ["2020-07-01 07:00"]
+
+
+def test_a_unit_in_a_german_title_or_an_unnamed_column_is_applied(tmp_path):
+    titled = table(tmp_path, "time,A", f"@,{TWO_FEET_IN_M}", above="Einheit: m\n")
+    assert read(titled).values() == pytest.approx([2.0])
+    bare = saved(tmp_path, f"2020-07-25 00:00,{TWO_FEET_IN_M},m\n")
+    assert read(bare, columns="2=A").values() == pytest.approx([2.0])
+
+
+@pytest.mark.parametrize(
+    ("above", "header", "row"),
+    [
+        ("Time Offset = -04:00:00\n", "time,A", "@,2.5"),
+        ("", "TagName,DateTime,Value,wwTimeZone", "A,@,2.5,Eastern Daylight Time"),
+        ("", "TagName,DateTime,Value,Where", "A,@,2.5,America/New_York"),
+        ("Sensor: 7007. Times are in EDT\n", "time,A", "@,2.5"),
+    ],
+)
+def test_a_zone_is_applied_wherever_it_is_stated(tmp_path, above, header, row):
+    assert read(table(tmp_path, header, row, above=above)).times() == ["2020-07-24 23:00"]
+
+
+def test_a_time_offset_that_is_no_zone_moves_nothing(tmp_path):
+    result = read(table(tmp_path, "time,A", "@,2.5", above="Time offset: 0\n"))
+    assert (result.times(), result.notices) == (["2020-07-25 00:00"], "")
+
+
+def test_a_given_zone_that_overrules_the_header_is_noticed(tmp_path):
+    path = table(tmp_path, "Time (UTC),A", "@,2.5")
+    assert "taken to be in EST, and not UTC as it says" in read(path, timezone="EST").notices
+    assert not read(path, timezone="GMT").notices
+
+
+@pytest.mark.parametrize(
+    ("title", "statuses"),
+    [
+        ("Status: Provisional", [PROVISIONAL, APPROVED, PROVISIONAL | MISSING]),
+        ("Data quality: estimated", [ESTIMATED, APPROVED, ESTIMATED | MISSING]),
+        ("Status: Offline", [0, APPROVED, MISSING]),
+    ],
+)
+def test_a_titles_doubt_applies_to_readings_that_are_not_approved(tmp_path, title, statuses):
+    path = table(tmp_path, "series,time,value,quality", "A,@,2.5,", "A,@,2.5,A", "A,@,,", above=f"{title}\n")
+    assert read(path).column("status") == statuses
