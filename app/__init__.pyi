@@ -22,6 +22,7 @@ from .commands.run.run import RunReport as RunReport
 from .commands.run.run import Served as Served
 from .commands.series import SeriesSummary as SeriesSummary
 from .commands.sql import QueryRows as QueryRows
+from .commands.stations import StationEntry as StationEntry
 from .commands.ui import Workbench as Workbench
 from .commands.upkeep import Cleaned as Cleaned
 from .commands.upkeep import NewWorkspace as NewWorkspace
@@ -32,6 +33,5 @@ from .schemas.errors import PumpflowError as PumpflowError
 from .schemas.finding import Findings as Findings
 from .schemas.result import Result as Result
 from .schemas.result import ResultList as ResultList
-from .schemas.results.stations import StationEntry as StationEntry
 from .sources.dbhydro import CatalogueEntry as CatalogueEntry
 from .workspace import Workspace as Workspace
