@@ -12,6 +12,7 @@ from pumpflow.engine.gauges import STAGES
 from pumpflow.engine.markers import Markers
 from pumpflow.engine.series import NO_READINGS, Readings, in_pieces, read_whole
 from pumpflow.plumbing.clock import ALWAYS, DAY_MS, FOREVER, HOUR_MS, span_text, time_text, to_iso
+from pumpflow.plumbing.units import METRIC_FACTORS
 from pumpflow.plumbing.wording import count, listed
 from pumpflow.schemas import status
 from pumpflow.schemas.arrays import Bools
@@ -23,7 +24,7 @@ from pumpflow.store.ledger.revisions import Revision
 from pumpflow.store.series import parts
 from pumpflow.store.series.intake import Incoming, in_time_order
 from pumpflow.store.series.merge import Merged
-from pumpflow.store.series.stored import METRIC_FACTORS, StoredSeries
+from pumpflow.store.series.stored import StoredSeries
 
 
 class LoadWarning(NamedTuple):

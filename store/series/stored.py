@@ -15,7 +15,7 @@ import pyarrow as pa
 from pumpflow.engine.series import Basis, Readings, joined, one_reading
 from pumpflow.plumbing.arrow import as_numpy, to_arrow
 from pumpflow.plumbing.clock import ALWAYS, DAY_MS, FOREVER, HOUR_MS
-from pumpflow.plumbing.units import FACTORS
+from pumpflow.plumbing.units import METRIC_FACTORS
 from pumpflow.schemas.arrays import Bools, Bytes, Floats, Ints
 from pumpflow.schemas.codes import Codebook, Mark, quality_numbers
 from pumpflow.schemas.readings import Includes, SeriesInfo
@@ -24,7 +24,6 @@ from pumpflow.store.objects import Objects
 from pumpflow.store.series import parts
 from pumpflow.store.series.parts import Edge, Extent, readings_of
 
-METRIC_FACTORS = {"ft": FACTORS["ft"]["m"], "cfs": FACTORS["cfs"]["m3/s"]}
 _FEWEST_DAILY = 30  # readings, for a series to be taken as daily when no file has said so
 _STRAY_GAP_MS = 548 * DAY_MS  # a year and a half. It is over BLOCK_MS, so no such gap lies within an extent
 _FEW_READINGS, _SHORT_MS = 10, 31 * DAY_MS
