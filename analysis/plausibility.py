@@ -14,8 +14,9 @@ from pumpflow.analysis.changes import Changes
 from pumpflow.analysis.series_uses import SeriesUses, Use
 from pumpflow.commands.record.corrected import CorrectedRecord
 from pumpflow.engine.corrected import CorrectedSeries
+from pumpflow.engine.far_stages import FAR_FT, are_far
 from pumpflow.engine.gauges import STAGES, Gauge, convert_datum, status_limits
-from pumpflow.engine.markers import FAR_FT, extremes_of, marker_like
+from pumpflow.engine.markers import extremes_of, marker_like
 from pumpflow.engine.series import Readings, in_pieces
 from pumpflow.engine.timeline import periods_in, plan_of
 from pumpflow.plumbing.clock import ALWAYS, DAY_MS, Span, joined_spans, time_text, to_date
@@ -112,18 +113,14 @@ def _far_limits(use: Use, before: CorrectedSeries, after: CorrectedSeries) -> It
     """A correction that moves most of a stage can leave the rest far from it, so the whole series is judged."""
     if use.role not in STAGES or np.isinf(limits := use.far_limits_ft(after)).all():
         return
-    are_far, were_far = (partial(_are_beyond, *pair) for pair in (limits, use.far_limits_ft(before)))
+    now_far, were_far = (partial(are_far, pair) for pair in (limits, use.far_limits_ft(before)))
     values = (_in_stations_datum(use, after, piece) for piece in in_pieces(after, *use.span))
-    near = (value[~(are_far(value) | np.isin(value, marker_like(value, after.unit)))] for value in values)
+    near = (value[~(now_far(value) | np.isin(value, marker_like(value, after.unit)))] for value in values)
     ends = np.array([extremes_of(value) for value in near])
     words = (
         f"{ends[:, 0].min() - FAR_FT:,g} to {ends[:, 1].max() + FAR_FT:,g} ft, within {FAR_FT:g} ft of most readings"
     )
-    yield _Limit(use.span, are_far, words, were_far)
-
-
-def _are_beyond(low: float, high: float, value: Floats) -> Bools:
-    return np.asarray((value <= low) | (value >= high))
+    yield _Limit(use.span, now_far, words, were_far)
 
 
 def _between(span: Span, low: float, high: float, unit_and_source: str) -> _Limit:

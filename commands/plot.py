@@ -42,12 +42,13 @@ from pumpflow.commands.record.folder import WorkspaceFolder
 from pumpflow.commands.record.view import View
 from pumpflow.commands.text import Lines, Output
 from pumpflow.engine.corrected import markers_of
-from pumpflow.engine.gauges import STAGES, Gauge, Link, convert_datum
+from pumpflow.engine.gauges import STAGES, Gauge, Link, convert_datum, spans_of_entries
 from pumpflow.engine.series import NO_READINGS, Readings, Series, in_pieces, joined, read_whole
 from pumpflow.engine.subdaily import breakpoint_flows
 from pumpflow.plumbing.arrow import as_numpy
 from pumpflow.plumbing.clock import (
     ALWAYS,
+    BLOCK_MS,
     DAY_MS,
     FIRST_YEAR,
     FOREVER,
@@ -56,9 +57,8 @@ from pumpflow.plumbing.clock import (
     Span,
     date_ranges,
     runs_of,
-    span_ms,
     span_text,
-    split_at_blocks,
+    split_span,
     to_date,
 )
 from pumpflow.plumbing.files import write_bytes
@@ -192,14 +192,16 @@ class _SeriesReader:
             return daily_differences(own, beside, max_gap_ms)
 
         start, stop = self._columns.start // DAY_MS * DAY_MS, -(-self._columns.stop // DAY_MS) * DAY_MS
-        by_day = dict(item for block in in_threads(of_block, split_at_blocks(start, stop)) for item in block.items())
+        by_day = dict(
+            item for block in in_threads(of_block, split_span(start, stop, BLOCK_MS)) for item in block.items()
+        )
         return steps_of(np.array(list(by_day), np.int64), np.array(list(by_day.values())), self._columns)
 
     def _outlines(self, series: Series, line: Line, start: int, stop: int) -> Iterator[Readings]:
         def of_block(span: Span) -> list[Readings]:
             return [outline(self._converted(piece, series, line), self._columns) for piece in in_pieces(series, *span)]
 
-        return (piece for pieces in in_threads(of_block, split_at_blocks(start, stop)) for piece in pieces)
+        return (piece for pieces in in_threads(of_block, split_span(start, stop, BLOCK_MS)) for piece in pieces)
 
     def _converted(self, readings: Readings, series: Series, line: Line) -> Readings:
         if line.panel == "stage":
@@ -289,14 +291,13 @@ class _Chart:
             names = [unit.name for unit in station.units if station.gauges_of(unit).get(role) == entries]
             panel = f"unit {', '.join(names)}"
             self._panels[panel] = f"Unit{'s' * (len(names) > 1)} {', '.join(names)}"
-        starts = [span_ms(entry.start, None)[0] for entry in entries]
-        for entry, start, stop in zip(entries, starts, [*starts[1:], FOREVER], strict=True):
+        for entry, span in zip(entries, spans_of_entries(entries), strict=True):
             try:
                 series = self._flows.record.find(entry.series)
             except InputError as error:
                 self._problems.append(f"{station.file}: {role}: {error}")
                 continue
-            yield _Entry(Line(f"{role.capitalize()} {entry.series}", panel, role, NO_READINGS), series, (start, stop))
+            yield _Entry(Line(f"{role.capitalize()} {entry.series}", panel, role, NO_READINGS), series, span)
 
     def _period_of_record(self) -> Span:
         ends = [

@@ -1,6 +1,4 @@
-"""Bring stations' daily flows up to date."""
-
-from collections.abc import Iterable
+"""The `recompute` command, which brings stations' cached daily flows up to date."""
 
 from pumpflow.commands.options import (
     DateOptions,
@@ -38,10 +36,10 @@ def recompute(folder: WorkspaceFolder, options: RecomputeOptions) -> ResultList[
     return ResultList(summaries)
 
 
-RECOMPUTE_OUTPUT = Output[list[FlowSummary], RecomputeOptions](lambda summaries, options: of_recompute(summaries))
-
-
-def of_recompute(summaries: Iterable[FlowSummary]) -> Lines:
+def _text(summaries: list[FlowSummary], options: RecomputeOptions) -> Lines:
     for summary in summaries:
         how = "reused, as nothing changed" if summary.reused else "computed"
         yield f"{summary.station}, set {summary.rating_set}: {how}. {summary.describe_days()}."
+
+
+RECOMPUTE_OUTPUT = Output[list[FlowSummary], RecomputeOptions](_text)

@@ -1,7 +1,10 @@
-"""A series with its corrections, which apply as it is read, in the order in which they were made."""
+"""A series with its corrections, which apply as it is read, in the order in which they were made.
+
+This module finds the corrections that bear on a span. `edits` has what each kind does to the readings.
+"""
 
 from bisect import bisect_right
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import lru_cache, reduce
 from itertools import groupby
 from operator import or_
@@ -13,62 +16,8 @@ from pumpflow.engine.markers import DeferredSearch, Markers
 from pumpflow.engine.series import NO_READINGS, Basis, Readings, Series
 from pumpflow.plumbing.clock import ALWAYS, BLOCK_MS, FOREVER, Span, joined_spans
 from pumpflow.schemas.arrays import Bools, Bytes, Ints
-from pumpflow.schemas.correction import Correction, GapEnds
-
-
-class EditsByTime:
-    def __init__(self, corrections: Sequence[Correction]) -> None:
-        self._edits = [edit for correction in corrections for edit in edits_of(correction)]
-        self._starts, self._stops = _rows([edit.span for edit in self._edits]).T.copy()
-        self._reshaped = joined_spans(edit.span for edit in self._edits if not edit.changes_values_only)
-        self._corrections, self._spans = corrections, dict[tuple[str, ...], Ints]()
-        self._revised: dict[int, bool] = {}
-
-    def overlapping(self, start: int, stop: int) -> list[Edit]:
-        """Return them in the order in which they apply, without the filled gaps that a later edit makes stale."""
-        places = self._places(start, stop)
-        return [self._edits[n] for n in places if not (self._edits[n].correction.gaps and self._is_revised_later(n))]
-
-    def _places(self, start: int, stop: int) -> list[int]:
-        places: list[int] = ((self._starts < stop) & (start < self._stops)).nonzero()[0].tolist()
-        return places
-
-    def _is_revised_later(self, place: int) -> bool:
-        if place not in self._revised:
-            start, stop = self._edits[place].span
-            later = (self._edits[n].correction for n in self._places(start - 1, stop + 1) if n > place)
-            self._revised[place] = any(_revises_an_end(one, start - 1, stop) for one in later if not one.gaps)
-        return self._revised[place]
-
-    def reshaped_at(self, time: int) -> Span | None:
-        """The span around it in which readings may be added, moved or removed."""
-        place = bisect_right(self._reshaped, (time, FOREVER))
-        return self._reshaped[place - 1] if place and time < self._reshaped[place - 1][1] else None
-
-    def spans(self, kinds: tuple[str, ...]) -> Ints:
-        """A row for each span of the corrections of these kinds: its start and its stop."""
-        if kinds not in self._spans:
-            self._spans[kinds] = _rows([span for one in self._corrections if one.kind in kinds for span in one.spans])
-        return self._spans[kinds]
-
-
-def edits_by_time(corrections: Sequence[Correction]) -> EditsByTime:
-    """Each call of `Workspace` makes its series anew, and their corrections seldom change between calls."""
-    return _remembered(tuple(corrections))
-
-
-_remembered = lru_cache(maxsize=64)(EditsByTime)
-
-
-def _revises_an_end(correction: Correction, first: int, last: int) -> bool:
-    """A correction that covers the whole gap revises nothing, because it changes the estimates along with the ends."""
-    covers_all = correction.start <= first and last < correction.stop
-    return not covers_all and any(correction.overlaps(end, end + 1) for end in (first, last))
-
-
-def _rows(spans: list[Span]) -> Ints:
-    return np.array(spans, np.int64).reshape(-1, 2)
-
+from pumpflow.schemas.correction import ADDITIVE, Correction, GapEnds, RecordedCorrection
+from pumpflow.schemas.errors import InputError
 
 _STATUS_BITS = 8
 _ORIGIN_ZERO = -(1 << 45)  # long before any reading
@@ -79,6 +28,8 @@ def markers_of(series: Series) -> Markers:
 
 
 class CorrectedSeries:
+    """A `Series` that applies corrections to a raw one as it is read."""
+
     def __init__(
         self,
         raw: Series,
@@ -129,7 +80,7 @@ class CorrectedSeries:
         return self._at_or_after[time]
 
     def traced(self, start: int, stop: int) -> tuple[Readings, Ints]:
-        """The readings in [start, stop), and the time of the raw one that each was. That of an added one is ALWAYS."""
+        """Return the readings in [start, stop), and the raw time of each, which is ALWAYS for an added reading."""
         time, value, tags = self._edited(start, stop, is_traced=True).readings.between(start, stop)
         origins = tags.astype(np.int64) >> _STATUS_BITS
         return Readings(time, value, tags.astype(np.uint8)), np.where(origins, origins + _ORIGIN_ZERO, ALWAYS)
@@ -157,14 +108,14 @@ class CorrectedSeries:
         return list(map(_untagged, readings.within(start, stop)))
 
     def _reach(self, start: int, stop: int) -> tuple[Basis, list[Edit]]:
-        """The raw readings and the edits that decide [start, stop)."""
+        """Return the basis of the raw readings that decide [start, stop), and the edits that apply to them."""
         if (start, stop) not in self._reaches:
             basis = self._raw_basis(start, stop)
             self._reaches[start, stop] = basis, self._edits.overlapping(basis.low, basis.high + 1)
         return self._reaches[start, stop]
 
     def _raw_basis(self, start: int, stop: int) -> Basis:
-        """Out to a reading on each side that no edit moves or removes. Nothing beyond those can matter between them."""
+        """Widen a span to a reading on each side that no edit moves or removes, since nothing beyond can matter."""
         while True:
             basis = self.raw.basis(start, stop)
             left, right = self._edits.reshaped_at(basis.low), self._edits.reshaped_at(basis.high)
@@ -173,7 +124,7 @@ class CorrectedSeries:
             start, stop = left[0] if left else start, right[1] if right else stop
 
     def _edited(self, start: int, stop: int, is_traced: bool = False) -> Editor:
-        """Edits work in place, so if they passed over a marker, the raw readings are read and edited again."""
+        """Read and edit the raw readings that decide a span. Start again if the edits changed a suspected marker."""
         (low, high, _), edits = self._reach(start, stop)
         raw = self.raw.before(low + 1), *self.raw.read(low + 1, high), self.raw.at_or_after(high)
         search = DeferredSearch(self.markers)
@@ -191,9 +142,98 @@ class CorrectedSeries:
 
 
 def _tagged(raw: Readings) -> Readings:
-    """Every edit carries a reading's status along, so its origin rides in the bits above those."""
+    """Put each reading's time in the bits above its status, which every edit carries along, to trace its origin."""
     return raw._replace(status=np.add(raw.status, raw.time - _ORIGIN_ZERO << _STATUS_BITS))
 
 
 def _untagged(readings: Readings) -> Readings:
     return readings if readings.status.itemsize == 1 else readings._replace(status=readings.status.astype(np.uint8))
+
+
+class EditsByTime:
+    """A series' edits, looked up by time, so that a window pays only for its own."""
+
+    def __init__(self, corrections: Sequence[Correction]) -> None:
+        self._edits = [edit for correction in corrections for edit in edits_of(correction)]
+        self._starts, self._stops = _rows([edit.span for edit in self._edits]).T.copy()
+        self._reshaped = joined_spans(edit.span for edit in self._edits if not edit.changes_values_only)
+        self._corrections, self._spans = corrections, dict[tuple[str, ...], Ints]()
+        self._revised: dict[int, bool] = {}
+
+    def overlapping(self, start: int, stop: int) -> list[Edit]:
+        """Return the edits of a span in the order in which they apply, without fills that a later edit makes stale."""
+        places = self._places(start, stop)
+        return [self._edits[n] for n in places if not (self._edits[n].correction.gaps and self._is_revised_later(n))]
+
+    def _places(self, start: int, stop: int) -> list[int]:
+        places: list[int] = ((self._starts < stop) & (start < self._stops)).nonzero()[0].tolist()
+        return places
+
+    def _is_revised_later(self, place: int) -> bool:
+        if place not in self._revised:
+            start, stop = self._edits[place].span
+            later = (self._edits[n].correction for n in self._places(start - 1, stop + 1) if n > place)
+            self._revised[place] = any(_revises_an_end(one, start - 1, stop) for one in later if not one.gaps)
+        return self._revised[place]
+
+    def reshaped_at(self, time: int) -> Span | None:
+        """Return the span around a time in which edits may add, move or remove readings, if there is one."""
+        place = bisect_right(self._reshaped, (time, FOREVER))
+        return self._reshaped[place - 1] if place and time < self._reshaped[place - 1][1] else None
+
+    def spans(self, kinds: tuple[str, ...]) -> Ints:
+        """Return a row, of its start and stop, for each span of the corrections of the given kinds."""
+        if kinds not in self._spans:
+            self._spans[kinds] = _rows([span for one in self._corrections if one.kind in kinds for span in one.spans])
+        return self._spans[kinds]
+
+
+def edits_by_time(corrections: Sequence[Correction]) -> EditsByTime:
+    """Return the lookup of some corrections. It is remembered, since each call of `Workspace` makes its series anew."""
+    return _remembered(tuple(corrections))
+
+
+_remembered = lru_cache(maxsize=64)(EditsByTime)
+
+
+def _revises_an_end(correction: Correction, first: int, last: int) -> bool:
+    """Return whether a correction changes an end of a filled gap, without changing the estimates along with it."""
+    covers_all = correction.start <= first and last < correction.stop
+    return not covers_all and any(correction.overlaps(end, end + 1) for end in (first, last))
+
+
+def _rows(spans: list[Span]) -> Ints:
+    return np.array(spans, np.int64).reshape(-1, 2)
+
+
+def as_used_today(
+    made: RecordedCorrection,
+    is_speed: bool,
+    amount_unit: str | None,
+    included: set[int],
+    reverted: Sequence[RecordedCorrection],
+) -> RecordedCorrection:
+    """Give a correction what the station files and the loads say of its series, which may have changed since.
+
+    `included` has the revisions whose corrections some loaded readings include already. Such readings are exempt from
+    this correction if it is one of those, or adjusts like one of those that was `reverted`.
+    """
+    old = made.correction
+    alike = (other.revision for other in (made, *reverted) if other.correction.adjusts_like(old))
+    included_as = tuple(sorted(included.intersection(alike))) if included else ()
+    is_speed, unit = old.is_speed or is_speed, amount_unit if old.kind in ADDITIVE else None
+    if (is_speed, unit, included_as) == (old.is_speed, old.unit, old.included_as):
+        return made
+    return made._replace(correction=old._replace(is_speed=is_speed, unit=unit, included_as=included_as))
+
+
+def refuse_other_system(corrections: Iterable[RecordedCorrection], is_metric: bool) -> None:
+    """Refuse a correction that was made while the series' undeclared readings were taken in the other system."""
+    other, then, now = ("us", "feet", "metres") if is_metric else ("si", "metres", "feet")
+    for made in corrections:
+        if made.correction.system == other:
+            raise InputError(
+                f"Revision {made.revision} corrected {made.correction.series} while its readings, which have no "
+                f"declared unit, were taken as {then}. They are now taken as {now}.\n"
+                f"Mend its station's file, or revert {made.revision} and make the correction again."
+            )

@@ -1,4 +1,4 @@
-"""The totals of a window's days as the cache keeps them, and those of a whole period of record put together."""
+"""From each window's daily totals to a station's mean daily flows, with their coverage and qualifiers."""
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
@@ -14,13 +14,12 @@ from pumpflow.schemas import flags
 from pumpflow.schemas.arrays import Bools, Floats, Ints, Texts
 from pumpflow.schemas.daily import ACRE_FEET_PER_CFS_DAY, Daily
 from pumpflow.schemas.errors import WrongSpeedError
-from pumpflow.schemas.flags import CORRECTED
 from pumpflow.schemas.rating import Rating
 from pumpflow.schemas.station import Station
 
 
 class UnitDays(NamedTuple):
-    """What the engine computes and the cache keeps: a row for each unit, and a column for each day."""
+    """The totals of a whole period of record, with a row for each unit and a column for each day."""
 
     first_day: int
     volume: Floats  # cfs·ms
@@ -38,7 +37,9 @@ class Turning(NamedTuple):
 
 
 class WindowTotals(NamedTuple):
-    table: Ints  # by the field of `Days`, the unit and the day. A volume is there as its bits
+    """One window's daily totals, in the form in which the cache keeps them."""
+
+    table: Ints  # indexed by the field of `Days`, the unit and the day; a volume is stored as its bits
     turning: list[Turning]
 
     @classmethod
@@ -55,32 +56,33 @@ class WindowTotals(NamedTuple):
         return b"".join(np.asarray(part, "<i8").tobytes() for part in self)
 
     def days(self, unit: int) -> Days:
-        volume, known_ms, flags = self.table[:, unit]
-        return Days(volume.view(np.float64), known_ms, flags)
+        volume, known_ms, bits = self.table[:, unit]
+        return Days(volume.view(np.float64), known_ms, bits)
 
 
 def joined_totals(inputs: StationInputs, plan: Plan, windows: Sequence[WindowTotals]) -> UnitDays:
-    """`windows` are all those of the period of record, in order."""
+    """Join the totals of all the windows of the period of record, given in order, and flag the corrected days."""
     refuse_wrong_speeds(inputs, plan, (counted for window in windows for counted in window.turning))
     tables = [window.table for window in windows or [WindowTotals.empty(len(plan), (0, 0))]]
-    volume, known_ms, flags = np.concatenate(tables, axis=2)
-    totals = UnitDays(inputs.first_day, volume.view(np.float64), known_ms, flags)
-    flag_corrected(inputs, flags, inputs.first_day * DAY_MS, DAY_MS)
+    volume, known_ms, bits = np.concatenate(tables, axis=2)
+    totals = UnitDays(inputs.first_day, volume.view(np.float64), known_ms, bits)
+    flag_corrected(inputs, bits, inputs.first_day * DAY_MS, DAY_MS)
     return totals
 
 
-def flag_corrected(inputs: StationInputs, flags: Ints, start: int, length_ms: int) -> None:
-    """`flags` has a row for each unit, and a column for each day or interval from `start` on."""
-    count = flags.shape[1]
+def flag_corrected(inputs: StationInputs, bits: Ints, start: int, length_ms: int) -> None:
+    """Flag where a correction applies. `bits` has a row for each unit, and a column for each interval from `start`."""
+    count = bits.shape[1]
     for gauge in inputs.gauges:
         if len(spans := gauge.corrected_spans()):
             firsts, afters = ((spans - start + np.array([0, length_ms - 1])) // length_ms).clip(0, count).T
             covering = np.cumsum(np.bincount(firsts, minlength=count + 1) - np.bincount(afters, minlength=count + 1))
             for unit in (unit for unit, gauges in enumerate(inputs.unit_gauges) if gauge in gauges.values()):
-                flags[unit] |= (covering[:-1] > 0) * CORRECTED
+                bits[unit] |= (covering[:-1] > 0) * flags.CORRECTED
 
 
 def refuse_wrong_speeds(inputs: StationInputs, plan: Plan, turning: Iterable[Turning]) -> None:
+    """Refuse a unit that turns for over a day under a rating, but never at a speed that suits that rating."""
     total: Counter[tuple[int, Rating]] = Counter()
     suitable: set[tuple[int, Rating]] = set()
     for unit, start, total_ms, suitable_ms in turning:
@@ -108,7 +110,7 @@ def daily_mean(totals: UnitDays, station: Station, rating_set: str, units: slice
 
 
 def mean_of_units(totals: Days, length_ms: int, min_coverage: float) -> tuple[Floats, Ints, Floats]:
-    """The sum of the units' means, each over its known time, with its flags and coverage. A row is a unit."""
+    """Return the sum of the units' means, each over its known time, with its flags and coverage. A row is a unit."""
     coverage = totals.known_ms.min(axis=0) / length_ms
     missing = (coverage == 0) | (coverage < min_coverage)
     flow = np.where(missing, np.nan, (totals.volume / np.maximum(totals.known_ms, 1)).sum(axis=0))
@@ -117,11 +119,12 @@ def mean_of_units(totals: Days, length_ms: int, min_coverage: float) -> tuple[Fl
 
 
 def qualifiers(missing: Bools, bits: Ints) -> Texts:
+    """Return each flow's qualifier: "M" if missing, else "E" if estimated, else "P" if provisional, else ""."""
     rules = [missing, bits & flags.MAKE_AN_ESTIMATE != 0, bits & flags.PROVISIONAL != 0]
     return np.select(rules, ["M", "E", "P"], "")
 
 
 def acre_feet(daily_cfs: Floats) -> float | None:
-    """Of the days that are known, or None if none is."""
+    """Return the volume of the days whose flow is known, or None if no day is known."""
     known = daily_cfs[~np.isnan(daily_cfs)]
     return float(known.sum() * ACRE_FEET_PER_CFS_DAY) if len(known) else None

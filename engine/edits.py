@@ -1,4 +1,4 @@
-"""What each kind of correction does to the readings."""
+"""What each kind of correction does to the readings, and the structure in which they are edited in place."""
 
 import math
 from bisect import bisect_left, bisect_right
@@ -19,9 +19,9 @@ _Rows = tuple[Readings, memoryview, int, int]
 
 
 class Pieces:
-    """Readings in time order, as ranges of rows in the pieces that it is given. No range is empty.
+    """Readings in time order, held as ranges of rows, so that an edit's cost does not grow with the readings around it.
 
-    Values are changed in place, so no piece may share its memory with another, or with anything else.
+    No range is empty. Values are changed in place, so no piece may share its memory with anything else.
     """
 
     def __init__(self, pieces: Iterable[Readings]) -> None:
@@ -35,14 +35,14 @@ class Pieces:
         return chained(self.within(start, stop))
 
     def before(self, time: int) -> Readings | None:
-        """The last reading before it. It is a copy, so that keeping it keeps no window in memory."""
+        """Return a copy of the last reading before a time. A view would keep its whole window in memory."""
         if not (place := self._cut(time)):
             return None
         piece, _, _, after = self._ranges[place - 1]
         return _copy_of_row(piece, after - 1)
 
     def at_or_after(self, time: int) -> Readings | None:
-        """The first reading from it on, likewise as a copy."""
+        """Return a copy of the first reading at or after a time."""
         if (place := self._cut(time)) == len(self._ranges):
             return None
         piece, _, first, _ = self._ranges[place]
@@ -61,7 +61,7 @@ class Pieces:
         return times[after - 1] >= time
 
     def rows(self, start: int, stop: int) -> list[tuple[Readings, slice]]:
-        """Where those in [start, stop) are, to be changed in place. No range is cut."""
+        """Return the pieces and rows of the readings in [start, stop), to be changed in place. No range is cut."""
         found = []
         places = slice(max(bisect_right(self._firsts, start) - 1, 0), bisect_left(self._firsts, stop))
         for piece, times, first, after in self._ranges[places]:
@@ -71,14 +71,14 @@ class Pieces:
         return found
 
     def take(self, start: int, stop: int) -> Readings:
-        """Those in [start, stop), which it then no longer has."""
+        """Remove the readings in [start, stop), and return them."""
         places = slice(self._cut(start), self._cut(stop))
         taken = chained(_readings_of(self._ranges[places]))
         del self._ranges[places], self._firsts[places]
         return taken
 
     def put(self, start: int, stop: int, piece: Readings = NO_READINGS) -> None:
-        """In place of all that are in [start, stop)."""
+        """Replace all the readings in [start, stop) with those of `piece`."""
         places, times = slice(self._cut(start), self._cut(stop)), piece.time.data
         if len(times):
             self._ranges[places], self._firsts[places] = [(piece, times, 0, len(times))], [times[0]]
@@ -86,7 +86,7 @@ class Pieces:
             del self._ranges[places], self._firsts[places]
 
     def _cut(self, time: int) -> int:
-        """Make a range start at the first reading from this time on. Return its place."""
+        """Make a range start at the first reading at or after a time, and return that range's index."""
         if place := bisect_left(self._firsts, time):
             piece, times, first, after = self._ranges[place - 1]
             if times[after - 1] >= time:
@@ -97,7 +97,7 @@ class Pieces:
 
 
 def chained(pieces: list[Readings]) -> Readings:
-    """Unlike `joined`, it does not copy a single piece, and keeps a status that is wider than a byte."""
+    """Join pieces of readings. Unlike `joined`, it never copies a lone piece, and keeps statuses wider than a byte."""
     if len(pieces) > 1:
         return Readings(*map(np.concatenate, zip(*pieces, strict=True)))
     return pieces[0] if pieces else NO_READINGS
@@ -116,14 +116,14 @@ def _copy_of_row(piece: Readings, row: int) -> Readings:
 
 
 class Edit(NamedTuple):
-    """A correction, or one gap of a fill."""
+    """One step of editing: a whole correction, or one gap of a fill."""
 
     correction: Correction
-    span: Span  # that holds every reading that it can change, add or remove
+    span: Span  # It holds every reading that it can change, add or remove.
 
     @property
     def changes_values_only(self) -> bool:
-        """Such an edit needs no reading but the one that it changes."""
+        """Whether the edit leaves every reading at its time, and so needs no reading but the one that it changes."""
         kind = self.correction.kind
         return kind in ("offset", "drift", "scale") or (kind == "missing" and not self.correction.is_speed)
 
@@ -132,10 +132,10 @@ class Editor(NamedTuple):
     """Applies edits to some readings of one series."""
 
     readings: Pieces
-    markers: Callable[[Floats], list[float]]  # the suspected ones among some values
+    markers: Callable[[Floats], list[float]]  # finds the suspected markers among some values
     stored: Callable[[str], Readings]  # what a fill or a replacement adds, by its object's name
     past_ends: Callable[[Correction, Span], GapEnds]  # a gap's ends when it was filled, if the fill does not keep them
-    are_exempt: Callable[[tuple[int, ...], Bytes], Bools]  # by their statuses, the readings that include some revisions
+    are_exempt: Callable[[tuple[int, ...], Bytes], Bools]  # finds the readings that were loaded with a correction
     filled: set[Span]  # gains the span of each edit of a fill that is not stale
 
     def apply(self, edits: Iterable[Edit]) -> None:
@@ -167,7 +167,7 @@ def _delete(editor: Editor, correction: Correction, start: int, stop: int) -> No
 
 
 def _hold_as_estimate(readings: Pieces, time: int) -> None:
-    """From this time on, the speed before it holds only because a correction took out the readings that ended it."""
+    """Mark the speed that holds at a time as an estimate, since a correction took out the readings that ended it."""
     if (held := readings.before(time)) and not np.isnan(held.value[0]):
         held.status[0] |= status.ESTIMATED
         readings.put(time, time + 1, _moved(held, time))
@@ -189,7 +189,7 @@ def _missing(editor: Editor, correction: Correction, *_: int) -> None:
 
 
 def _adjust(editor: Editor, correction: Correction, start: int, stop: int) -> None:
-    """Change each measured value. A marker must stay known for one, and a stopped pump must stay stopped."""
+    """Offset, drift or scale each measured value. A suspected marker is left as it is, and a stopped pump stays so."""
     adjust = np.multiply if correction.kind == "scale" else np.add
     for piece, rows in editor.readings.rows(start, stop):
         amount = _drifted(correction, piece.time[rows]) if correction.kind == "drift" else correction.by or 0
@@ -251,7 +251,7 @@ def _put_and_resume(editor: Editor, correction: Correction, added: Readings) -> 
 
 
 def _keep_ended(editor: Editor, correction: Correction) -> None:
-    """A speed is unknown after its last reading, which must not start to hold because others are added later."""
+    """Keep a speed unknown after its last reading, which would start to hold once a correction adds later ones."""
     readings, start = editor.readings, correction.start
     if not readings.has_any_from(start) and (last := readings.before(start)):
         after = int(last.time[0]) + 1
@@ -298,6 +298,7 @@ def _fill(editor: Editor, correction: Correction, start: int, stop: int) -> None
 
 
 def gap_ends(readings: Pieces, gap: Span) -> GapEnds:
+    """Return the value and the datum bits of the reading at each end of a gap."""
     (left, left_bits), (right, right_bits) = map(readings.at, gap)
     return left, left_bits & status.ANY_DATUM, right, right_bits & status.ANY_DATUM
 
@@ -312,7 +313,7 @@ def is_good(readings: Readings, are_markers: Bools | None) -> Bools:
 
 
 def are_gaps(readings: Readings, good: Ints, max_gap_ms: int) -> Bools:
-    """For each step from one of the `good` rows to the next."""
+    """Return whether each step from one of the `good` rows to the next skips a reading or is too long."""
     return np.asarray((np.diff(good) > 1) | (np.diff(readings.time[good]) > max_gap_ms))
 
 

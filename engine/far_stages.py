@@ -1,27 +1,28 @@
 """Stages that lie far outside their series: a band of over 30 ft with no reading parts them from its median."""
 
-import marshal
 from collections.abc import Iterable, Mapping
 from functools import cached_property
 from threading import Lock
 from typing import NamedTuple
 
 import numpy as np
-import xxhash
 
 from pumpflow.engine.gauges import Link, convert_datum
-from pumpflow.engine.markers import FAR_FT, extremes_of, marker_like
-from pumpflow.engine.series import Readings, in_pieces
+from pumpflow.engine.markers import extremes_of, marker_like
+from pumpflow.engine.series import Readings, in_pieces, key_of
 from pumpflow.plumbing.clock import BLOCK_MS, Span
 from pumpflow.plumbing.threads import in_threads
+from pumpflow.schemas.arrays import Bools, Floats
 from pumpflow.schemas.station import Station
+
+FAR_FT = 30.0  # No flood, tide or wet well leaves a band of levels this wide without a reading.
 
 # A process reads a block once for all the results that use it. The key is the series and the span of its link.
 _LAST_BLOCKS: dict[tuple[str, int, int], dict[str, bytes]] = {}
 
 
 class _Band(NamedTuple):
-    """Stages of which each is within `FAR_FT` of the next."""
+    """A range of stages with no gap wider than `FAR_FT`, and the number of readings in it."""
 
     low_ft: float
     high_ft: float
@@ -38,13 +39,13 @@ class FarStages:
         self.blocks: dict[str, bytes] = {}  # The bands of each block, under a checksum of what they come from.
 
     def recall(self, kept: Mapping[str, bytes]) -> list[Span]:
-        """Take each block that `kept` or this process has, and return the spans of the others."""
+        """Reuse the bands of each block that `kept` or this process has, and return the spans of the other blocks."""
         known = {**kept, **_LAST_BLOCKS.get(self._name, {}), **self.blocks}
         self.blocks = {key: known[key] for key in self._keys.values() if key in known}
         return [span for span, key in self._keys.items() if key not in known]
 
     def note(self, readings: Readings, whole: Span) -> None:
-        """Take the blocks that lie within a span, from readings that hold all of it, so as not to read them again."""
+        """Find the bands of the blocks within a span from readings that cover it, to save reading them again."""
         for (start, stop), key in self._keys.items():
             if whole[0] <= start and stop <= whole[1]:
                 self.blocks[key] = _as_bytes(self._bands_of(readings.between(start, stop)))
@@ -74,8 +75,7 @@ class FarStages:
         return {span: self._key(span) for span in spans}
 
     def _key(self, span: Span) -> str:
-        facts = span, self._link.series.basis(*span).facts, sorted(self._station.offsets_ft.items())
-        return xxhash.xxh3_128_hexdigest(marshal.dumps(facts, 2))  # type: ignore[arg-type]
+        return key_of(span, self._link.series.basis(*span).facts, sorted(self._station.offsets_ft.items()))
 
     def _read_block(self, span: Span) -> bytes:
         pieces = in_pieces(self._link.series, *span)
@@ -95,6 +95,11 @@ class FarStages:
         levels = np.sort(value[~np.isnan(value)])
         parts = np.split(levels, np.flatnonzero(levels[1:] > levels[:-1] + FAR_FT) + 1)
         return [_Band(part[0], part[-1], len(part)) for part in parts]
+
+
+def are_far(limits_ft: tuple[float, float], stage_ft: Floats) -> Bools:
+    """Return whether each stage is far outside its series, given the series' `FarStages.limits_ft`."""
+    return np.asarray((stage_ft <= limits_ft[0]) | (stage_ft >= limits_ft[1]))
 
 
 def _as_bytes(bands: list[_Band]) -> bytes:

@@ -1,11 +1,14 @@
-"""A station's series references, resolved: dated lists joined, datums converted, roles checked."""
+"""A station's gauges: the series that play each role, joined by their dates and brought into its datum.
+
+The second half decides whether a series suits its role. It refuses an unsuitable one, words the doubts that make a flow
+an estimate, and infers which values of a status mean on, off or a fault.
+"""
 
 from bisect import bisect_left
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass
 from functools import cached_property
-from itertools import product
+from itertools import pairwise, product
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +17,7 @@ from pumpflow.engine.corrected import CorrectedSeries, edits_by_time, markers_of
 from pumpflow.engine.markers import Marker, Markers
 from pumpflow.engine.series import NO_READINGS, Readings, Series, Source, in_pieces, joined, one_reading
 from pumpflow.plumbing.clock import ALWAYS, DAY_MS, FOREVER, Span, joined_spans, span_ms, time_text
+from pumpflow.plumbing.mentions import mention
 from pumpflow.plumbing.units import is_as_large_as, quantity_of, quantity_of_declared, speed_unit_of
 from pumpflow.plumbing.wording import listed
 from pumpflow.schemas import status
@@ -23,7 +27,7 @@ from pumpflow.schemas.errors import InputError
 from pumpflow.schemas.station import SeriesList, Station, Unit
 
 STAGES = ("headwater", "tailwater")
-UNIT_OF_ROLE = {"headwater": "ft", "tailwater": "ft", "neighbour": "ft", "speed": "rpm", "archive": "cfs"}
+_UNIT_OF_ROLE = {"headwater": "ft", "tailwater": "ft", "neighbour": "ft", "speed": "rpm", "archive": "cfs"}
 # What else a series may measure. Only a speed's ratio to design_rpm counts, and much tells whether a pump runs.
 _OTHER_QUANTITIES = {
     "speed": ("frequency", "percent"),
@@ -32,6 +36,10 @@ _OTHER_QUANTITIES = {
 
 _OPENING = one_reading(ALWAYS, np.nan, status.MISSING)
 _CLOSING = one_reading(FOREVER, np.nan, status.MISSING)
+
+
+_MOST_PUMPS = 10  # A status counts no more pumps than this, unless its station has more units.
+_MOST_FAULT_VALUES = 5  # A series with more distinct ones is a measurement, such as a current.
 
 
 class Link(NamedTuple):
@@ -44,19 +52,19 @@ class Link(NamedTuple):
     markers: Markers
 
     def nearest(self, time: int) -> int:
+        """Return the time within the entry's dates that is nearest to the given time."""
         return min(max(time, self.start), self.stop)
 
     def rows(self, time: Ints) -> slice:
-        """Return which of some times, which are in order, lie within its dates."""
+        """Return which of some ordered times lie within the entry's dates."""
         return slice(bisect_left(time.data, self.start), bisect_left(time.data, self.stop))
 
 
-@dataclass(frozen=True, eq=False)
 class Gauge:
-    """The series that play one role, as one series."""
+    """The series that play one role, such as headwater, read as if they were one series."""
 
-    role: str
-    links: tuple[Link, ...]
+    def __init__(self, role: str, links: tuple[Link, ...]) -> None:
+        self.role, self.links = role, links
 
     @property
     def name(self) -> str:
@@ -83,8 +91,8 @@ class Gauge:
         return None
 
     def around(self, start: int, stop: int) -> Readings:
-        """A window's readings, the nearest on either side, and a missing one at each end of time."""
-        # It reads first, since a corrected series then has its neighbours too.
+        """Return a span's readings, the nearest on either side, and a missing reading at each end of time."""
+        # Reading comes first, because a corrected series then has the neighbours at hand.
         return self.enclosed(self.read(start, stop), start, stop)
 
     def enclosed(self, within: list[Readings], start: int, stop: int) -> Readings:
@@ -93,11 +101,11 @@ class Gauge:
         return joined([piece for piece in pieces if piece])
 
     def basis(self, start: int, stop: int) -> list[object]:
-        """What `around` comes from. An entry for other dates may still hold a nearest reading."""
+        """Return what a span's readings come from. Every entry counts, since any may hold the nearest reading."""
         return [link.series.basis(link.nearest(start), link.nearest(stop)).facts for link in self.links]
 
     def marker_rows(self, readings: Readings, extremes: tuple[float, float] | None = None) -> Ints:
-        """Which of its readings, in their own datums, are suspected markers."""
+        """Return the rows of the suspected markers among some of the gauge's readings, still in their own datums."""
         rows: list[Ints] = []
         for link in self.links:
             own = link.rows(readings.time)
@@ -110,19 +118,19 @@ class Gauge:
             convert_datum(readings.between(link.start, link.stop), station, link.series.datum)
 
     def reach(self, start: int, stop: int) -> Span:
-        """Out to the nearest reading on either side: all that can decide its values in [start, stop)."""
+        """Widen a span to the nearest reading on either side, to cover all that can decide its values."""
         before, after = self.before(start + 1), self.at_or_after(stop)
         return int(before.time[0]) if before else start, (int(after.time[0]) if after else stop) + 1
 
     def corrected_spans(self, kinds: tuple[str, ...] = KINDS) -> Ints:
-        """A row for each: its start and its stop."""
+        """Return a row, of its start and stop, for each span that a correction of the given kinds covers."""
         spans = [edits_by_time(link.series.corrections).spans(kinds).clip(link.start, link.stop) for link in self.links]
         rows = np.concatenate(spans)
         return np.asarray(rows[rows[:, 0] < rows[:, 1]])
 
     @cached_property
     def added_spans(self) -> Ints:
-        """Those in which a correction adds readings to a stage."""
+        """The spans in which a correction adds readings to a stage."""
         return self.corrected_spans(("fill", "replace"))
 
     @cached_property
@@ -147,11 +155,19 @@ class Gauge:
         return Gauge(self.role, links) if any(link.series.corrections for link in self.links) else self
 
     def joins(self) -> Iterator[Readings]:
-        """At each join that is not itself a reading: the new entry's latest reading, or a missing one."""
+        """Yield a reading for each change of entry that lacks one: the new series' latest, or a missing reading."""
         for link in self.links:
             latest = link.series.before(link.start + 1) or _OPENING
             if latest.time[0] != link.start:
                 yield one_reading(link.start, latest.value[0], latest.status[0])
+
+
+def convert_datum(readings: Readings, station: Station, named: str | None = None) -> None:
+    """Bring stages into the station's datum, in place. `named` is their series' own datum, if it has one."""
+    for datum, offset in station.offsets_ft.items():
+        if offset and (datum == named if named else datum in status.DATUM_BITS):
+            is_in = readings.status & status.ANY_DATUM == status.bits_of(datum)
+            np.add(readings.value, offset, out=readings.value, where=is_in)
 
 
 def _as_logged(series: Series) -> Series:
@@ -163,15 +179,20 @@ def _as_logged(series: Series) -> Series:
     return CorrectedSeries(series.raw, kept, lambda _: NO_READINGS) if kept else series.raw
 
 
+def spans_of_entries(entries: SeriesList) -> list[Span]:
+    """Return the span in which a dated list takes its readings from each of its entries."""
+    return list(pairwise([*(span_ms(entry.start, None)[0] for entry in entries), FOREVER]))
+
+
 def resolve(station: Station, role: str, entries: SeriesList, source: Source) -> Gauge:
-    starts = [span_ms(entry.start, None)[0] for entry in entries]
+    """Find the series of a dated list, refuse any that cannot play the role, and return them as one gauge."""
     try:
         found = [source.find(entry.series) for entry in entries]
     except InputError as error:
         raise InputError(f"{station.file}: {role}: {error}") from None
     links = tuple(
-        Link(entry.series, series, start, stop, markers_of(series))
-        for entry, series, start, stop in zip(entries, found, starts, [*starts[1:], FOREVER], strict=True)
+        Link(entry.series, series, *span, markers_of(series))
+        for entry, series, span in zip(entries, found, spans_of_entries(entries), strict=True)
     )
     for link in links:
         _refuse_unsuitable(station, role, link)
@@ -181,7 +202,7 @@ def resolve(station: Station, role: str, entries: SeriesList, source: Source) ->
 def _refuse_unsuitable(station: Station, role: str, link: Link) -> None:
     subject, series = f"{station.file}: {role} {link.name}", link.series
     if role in ("speed", "status") and series.is_daily:
-        raise InputError(f"{subject} {daily_fault(series, 'cannot say when the pump ran')}")
+        raise InputError(f"{subject} {_daily_fault(series, 'cannot say when the pump ran')}")
     if role == "archive" and series.statistic not in (None, "MEAN"):
         raise InputError(
             f"{subject} holds {series.statistic} values, but the archive must be a mean. "
@@ -217,22 +238,22 @@ def _unconvertible_datum(station: Station, link: Link) -> str | None:
     return min(others, default=None)
 
 
-def speed_units(station: Station, link: Link) -> set[str | None]:
-    """Those of the ratings of the units that take their speed from it."""
+def _speed_units(station: Station, link: Link) -> set[str | None]:
+    """Return the `speed_unit` of each rating of the units that take their speed from a series."""
     units = [unit.name for unit in station.units if any(entry.series == link.name for entry in unit.speed or ())]
     return {rating.speed_unit for rating in station.ratings if rating.design_rpm and any(map(rating.covers, units))}
 
 
 def _other_speed_unit(station: Station, link: Link) -> str | None:
-    wanted, own = speed_units(station, link), speed_unit_of(link.series.unit)
+    wanted, own = _speed_units(station, link), speed_unit_of(link.series.unit)
     return min(map(str, wanted)) if own and wanted and not wanted & {own, None} else None
 
 
 def _unit_fault(role: str, series: str, unit: str) -> str | None:
-    quantity, wanted = quantity_of_declared(unit), UNIT_OF_ROLE.get(role)
+    quantity, wanted = quantity_of_declared(unit), _UNIT_OF_ROLE.get(role)
     if quantity in (None, *_OTHER_QUANTITIES.get(role, ())) or (wanted and is_as_large_as(unit, wanted)):
         return None
-    again, option = "revert its load and load the file again", f'--unit "{series}={wanted or "on/off"}"'
+    again, option = "revert its load and load the file again", mention(unit={series: wanted or "on/off"})
     if wanted and quantity == quantity_of(wanted):
         return (
             f"{role} must be in {wanted}. To have it converted, {again}. If its unit stays the same, convert the "
@@ -243,7 +264,7 @@ def _unit_fault(role: str, series: str, unit: str) -> str | None:
 
 
 def refuse_shared_stage(station: Station, unit: Unit, gauges: dict[str, Gauge]) -> None:
-    """The head would be that of a free outfall or zero, whatever the true tailwater."""
+    """Refuse a unit whose headwater and tailwater are one series, since its head would ignore the true tailwater."""
     first, last = span_ms(unit.in_service_from, unit.in_service_until)
     for hw, tw in product(gauges["headwater"].links, gauges["tailwater"].links if "tailwater" in gauges else ()):
         start, stop = max(hw.start, tw.start, first), min(hw.stop, tw.stop, last)
@@ -256,24 +277,18 @@ def refuse_shared_stage(station: Station, unit: Unit, gauges: dict[str, Gauge]) 
             )
 
 
-def daily_fault(series: Series, harm: str) -> str:
+def _daily_fault(series: Series, harm: str) -> str:
     if series.frequency:
         return f"is a daily (DA) series, which {harm}. Use its breakpoint series."
     return (
         f"has one reading a day, all at midnight, so it is taken as a daily series, which {harm}. Use its breakpoint "
-        "series. If these are true readings and not daily means, load the file again with --frequency breakpoint."
+        "series. If these are true readings and not daily means, load the file again with "
+        f"{mention(frequency='breakpoint')}."
     )
 
 
-def convert_datum(readings: Readings, station: Station, named: str | None = None) -> None:
-    """Bring stages into the station's datum, in place. `named` is their series' own, if it has one."""
-    for datum, offset in station.offsets_ft.items():
-        if offset and (datum == named if named else datum in status.DATUM_BITS):
-            is_in = readings.status & status.ANY_DATUM == status.bits_of(datum)
-            np.add(readings.value, offset, out=readings.value, where=is_in)
-
-
 def doubts(station: Station, gauge: Gauge) -> Iterator[str]:
+    """Yield a warning for each series that can be used in its role, but makes estimates of the flows that use it."""
     effect = " Until then, the flows that use it are marked E." * (gauge.role != "archive")
     for link in gauge.links:
         for doubt in _about_declarations(station, gauge.role, link):
@@ -285,38 +300,38 @@ def doubtful_links(station: Station, gauge: Gauge) -> list[Link]:
 
 
 def marker_doubts(station: Station, gauge: Gauge) -> Iterator[str]:
-    """It reads the whole gauge, so it is for a status or an archive, which have few readings."""
+    """Yield a warning for each suspected marker. This reads the whole gauge, so it suits a status or an archive."""
     for link in gauge.links:
         for marker in link.markers.between(link.start, link.stop):
             yield f"{station.file}: {about_marker(gauge.role, link, marker)}"
 
 
 def about_marker(role: str, link: Link, marker: Marker) -> str:
+    as_on = mention(codes={f"{marker.value:.0f}": "on"})
     may_mean_on = role == "status" and 1 < marker.value < 1e15
-    again = f"--code {marker.value:.0f}=on if the pump ran, or else with " * may_mean_on + marker.option
+    again = f"{as_on} if the pump ran, or else with " * may_mean_on + marker.option
     return f"{role} {link.name} {marker.problem}, and is not used. Load its file again with {again}."
 
 
 def _about_declarations(station: Station, role: str, link: Link) -> Iterator[str]:
-    series, wanted = link.series, UNIT_OF_ROLE.get(role)
+    series, wanted = link.series, _UNIT_OF_ROLE.get(role)
     if role in STAGES and series.is_daily:
-        yield daily_fault(series, "hides tides and drawdown")
+        yield _daily_fault(series, "hides tides and drawdown")
     if role == "archive" and series.frequency not in (None, "DA"):
         yield f"has frequency {series.frequency}, but an archive is daily (DA). Check the series."
-    is_told = role == "speed" and speed_unit_of(series.unit) in speed_units(station, link) - {None}
+    is_told = role == "speed" and speed_unit_of(series.unit) in _speed_units(station, link) - {None}
     if wanted and series.unit not in (None, wanted) and not is_told:
-        cure = f'revert its load and load the file again with --unit "{series.id}=UNIT"'
+        cure = f"revert its load and load the file again with {mention(unit={series.id: 'UNIT'})}"
         if role == "speed" and speed_unit_of(series.unit):
             cure = "give its ratings design_speed and speed_unit"
         yield f"is in {series.unit}, but is used as {wanted}. If it is the right series, {cure}."
 
 
-_MOST_PUMPS = 10  # that a status counts, unless its station has more units
-_MOST_FAULT_VALUES = 5  # A series with more distinct ones is a measurement, such as a current.
-
-
 class StatusLimits(NamedTuple):
-    """A fault value is at most `lowest`, at least `highest`, or above zero and at most `part_on`."""
+    """The limits beyond which a status is a fault value, such as 255 among 0 and 1.
+
+    A fault value is at most `lowest`, at least `highest`, or above zero and at most `part_on`.
+    """
 
     lowest: float = -1.0
     part_on: float = 0.0
@@ -327,7 +342,7 @@ class StatusLimits(NamedTuple):
 
 
 def status_limits(station: Station, link: Link, running_at_least: float | None) -> StatusLimits:
-    """Infer them from the values that a series was logged with, and refuse a series whose meaning is in doubt."""
+    """Infer a status's limits from the values that it was logged with, and refuse one whose meaning is in doubt."""
     readings = Counter[float]()
     for piece in in_pieces(link.series, link.start, link.stop):
         values, times = np.unique(piece.value[~np.isnan(piece.value)], return_counts=True)
@@ -347,7 +362,7 @@ def status_limits(station: Station, link: Link, running_at_least: float | None) 
 
 
 def _refuse_unclear(station: Station, link: Link, levels: Floats, limits: StatusLimits) -> None:
-    """Leaving out the odd values of these series would not do, since their lowest value need not mean on."""
+    """Refuse a status that looks like a count, a code or a measurement, since its lowest value need not mean on."""
     users = (unit for unit in station.units if any(entry.series == link.name for entry in unit.status or ()))
     units = [unit.name for unit in users if unit.running_at_least is None]
     odd = levels[limits.are_faults(levels) & (levels > 0)]

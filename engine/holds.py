@@ -1,4 +1,7 @@
-"""Which holds of a speed or status are long, and which are silences of a log that keeps a steady step."""
+"""Which holds of a speed or status are long, and which are silences of a log that keeps a steady step.
+
+A hold is the time from one reading to the next, in which the first reading's value is taken to hold.
+"""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -15,7 +18,8 @@ from pumpflow.schemas.station import Station
 NEARBY_MS = 365 * DAY_MS  # No hold that is further than this from a silence bears on it.
 STOPPED, UNKNOWN = 0, -1  # These are states of a reading. Any higher number is a running state.
 
-_SAMPLE_MS = 20 * DAY_MS  # of counted time on each side. A hold counts for at most a day, or an outage would decide.
+# A sample has this much time on each side of a hold. Each counts for at most a day, or an outage would decide.
+_SAMPLE_MS = 20 * DAY_MS
 _HABIT_MS, _NEW_HABIT_MS = 5 * DAY_MS, 3 * DAY_MS  # The nearest holds of each side show a change of habit.
 _JITTER_PCT = 15
 _FEWEST_STEPS = 4
@@ -36,12 +40,12 @@ class HoldLimits(NamedTuple):
 
     @property
     def shortest_ms(self) -> int:
-        """No hold of this length or less is long or a silence."""
+        """The length up to which a hold is neither long nor a silence."""
         return min(self.max_hold_ms, DAY_MS if self.max_gap_ms is None else self.max_gap_ms)
 
 
 class _Sample(NamedTuple):
-    """Holds in one state, the nearest first. A hold repeats if the reading that ends it is in that state too."""
+    """Some holds in one state, the nearest first. A hold repeats if the reading that ends it is in that state too."""
 
     length: Ints
     repeats: Bools
@@ -70,7 +74,7 @@ class _Sample(NamedTuple):
 
 
 class Log:
-    """A speed's readings as they were logged, which is without `set` and `replace`. Hold n starts at reading n."""
+    """A speed's readings as they were logged, without those of `set` and `replace`. Hold n starts at reading n."""
 
     def __init__(self, gauge: Gauge, time: Ints, state: NDArray[np.int8]) -> None:
         self.time, self._state = time, state[:-1].copy()
@@ -83,7 +87,7 @@ class Log:
         return self.time.searchsorted(time, "right") - 1
 
     def are_silences(self, holds: Ints, length: Ints, max_hold_ms: int) -> Bools:
-        """Judge the given holds, each of over a day, by how their series is logged before and after them."""
+        """Return whether each hold of over a day is a silence, by how its series is logged before and after it."""
         silent = np.zeros(len(holds), bool)
         for state in set(self._state[holds].tolist()) - {UNKNOWN}:
             own = np.flatnonzero(self._state[holds] == state)
@@ -130,7 +134,7 @@ def _is_silence(length_ms: int, before: _Sample, after: _Sample) -> bool:
 
 
 def needs_judging(gauge: Gauge, time: Ints, value: Floats, window: tuple[int, int], limits: HoldLimits) -> bool:
-    """Whether a hold in a window may be long or a silence, given that a correction may have cut one into parts."""
+    """Return whether any hold in a window may be long or a silence, even if a correction has cut it into parts."""
     logged = None
     if len(gauge.unlogged_spans):
         is_logged, rows = np.ones(len(time), bool), time.searchsorted(gauge.unlogged_spans)
@@ -147,9 +151,9 @@ def needs_judging(gauge: Gauge, time: Ints, value: Floats, window: tuple[int, in
 def judge_holds(
     gauge: Gauge, time: Ints, log_of: Callable[[bool], Log], window: tuple[int, int], limits: HoldLimits
 ) -> Bytes:
-    """Return `LONG_HOLD` and `SILENT_HOLD` for each of a window's corrected readings.
+    """Return the flags `LONG_HOLD` and `SILENT_HOLD` of each of a window's corrected readings.
 
-    `log_of` gives the window's own log, or if asked the much longer one of all the time nearby.
+    `log_of(False)` gives the window's own log, and `log_of(True)` the much longer log of all the time nearby.
     """
     first, last = time.searchsorted(window[0], "right") - 1, time.searchsorted(window[1])
     own_ms = np.diff(time[first : last + 1])

@@ -3,7 +3,7 @@
 from bisect import bisect_left
 from collections.abc import Iterator, Sequence
 from functools import cached_property, lru_cache
-from itertools import chain, pairwise
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -22,17 +22,17 @@ from pumpflow.engine.gauges import (
 )
 from pumpflow.engine.holds import NEARBY_MS, UNKNOWN, Log
 from pumpflow.engine.series import Readings, Source, joined, one_reading
-from pumpflow.plumbing.clock import ALWAYS, BLOCK_MS, DAY_MS, FOREVER, Span
+from pumpflow.plumbing.clock import ALWAYS, BLOCK_MS, DAY_MS, FOREVER, Span, split_span
 from pumpflow.schemas import status
 from pumpflow.schemas.arrays import Floats
 from pumpflow.schemas.station import Station
 
 _WINDOW_READINGS = 1_500_000  # about 25 MB, however dense the readings
-_BLOCKS_KEPT = 5  # of each speed, for the windows whose holds are judged
+_BLOCKS_KEPT = 5  # Each speed keeps this many blocks, for the windows whose holds are judged.
 
 
 class Drive(NamedTuple):
-    """What tells whether a unit runs: a speed, a status, or a count of running pumps."""
+    """The gauge that tells whether a unit runs: a speed, a status, or a count of running pumps."""
 
     gauge: Gauge
     running_at_least: float | None
@@ -42,7 +42,7 @@ class Drive(NamedTuple):
         return self.gauge.role == "status"
 
     def of_unit(self, value: Floats) -> Floats:
-        """A count becomes this unit's 0 or 1."""
+        """Turn a count of running pumps into this unit's 0 or 1. Any other value is returned as it is."""
         return value if self.running_at_least is None else np.heaviside(value - self.running_at_least, 1)
 
     @property
@@ -50,18 +50,9 @@ class Drive(NamedTuple):
         return self._replace(gauge=self.gauge.logged)
 
 
-def period_of_record(gauges: Sequence[Gauge]) -> tuple[int, int]:
-    """The times of the first and last readings of any of them."""
-    firsts = [int(found.time[0]) for gauge in gauges if (found := gauge.at_or_after(ALWAYS))]
-    lasts = [int(found.time[0]) for gauge in gauges if (found := gauge.before(FOREVER))]
-    return min(firsts, default=0), max(lasts, default=0)
-
-
-def _read_block(gauge: Gauge, block: int) -> list[Readings]:
-    return gauge.read(block * BLOCK_MS, (block + 1) * BLOCK_MS)
-
-
 class StationInputs:
+    """A station's gauges, found and checked, and what is inferred from each series as a whole."""
+
     def __init__(self, station: Station, source: Source) -> None:
         self.station = station
         resolved = {key: resolve(station, *key, source) for key in station.gauges()}
@@ -88,10 +79,10 @@ class StationInputs:
         }
         self.doubtful = {gauge: doubtful_links(station, gauge) for gauge in self.gauges}
         self._read_block = lru_cache(_BLOCKS_KEPT * len(self.drives))(_read_block)
-        self.start, self.stop = period_of_record(self.gauges)
+        self.start, self.stop = _period_of_record(self.gauges)
         self.first_day, self.stop_day = self.start // DAY_MS, -(-self.stop // DAY_MS)
-        self.unfinished_day = self.stop // DAY_MS  # the first whose end the readings do not reach
-        self._windows: dict[Span, list[Span]] = {}  # of each block, since every scenario asks for them
+        self.unfinished_day = self.stop // DAY_MS  # the first day whose end the readings do not reach
+        self._windows: dict[Span, list[Span]] = {}  # each block's windows, which every scenario asks for
 
     @property
     def speed_drives(self) -> list[Drive]:
@@ -104,11 +95,11 @@ class StationInputs:
         return found + [doubt for gauge in statuses for doubt in marker_doubts(self.station, gauge)]
 
     def windows(self, first_day: int = ALWAYS, stop_day: int = FOREVER) -> list[tuple[int, int]]:
-        """Spans of whole days that cover the period of record, or the part of it asked for."""
+        """Return spans of whole days that cover the period of record, or the part of it that is asked for."""
         start, stop = max(first_day, self.first_day) * DAY_MS, min(stop_day, self.stop_day) * DAY_MS
         if start >= stop:
             return []
-        blocks = list(pairwise([start, *range((start // BLOCK_MS + 1) * BLOCK_MS, stop, BLOCK_MS), stop]))
+        blocks = split_span(start, stop, BLOCK_MS)
         self._windows |= {block: list(self._halved(*block)) for block in blocks if block not in self._windows}
         return [window for block in blocks for window in self._windows[block]]
 
@@ -122,7 +113,7 @@ class StationInputs:
             yield from self._halved(middle, stop)
 
     def basis(self, start: int, stop: int) -> list[object]:
-        """All that a window's flows come from, but for the station file, the suspected markers and `log_basis`."""
+        """Return all that a window's flows come from, except the station file, the markers and `log_basis`."""
         return [
             (start, stop, max(start, self.start), min(stop, self.stop)),
             [gauge.basis(start, stop) for gauge in self.gauges],
@@ -132,7 +123,7 @@ class StationInputs:
 
     @cached_property
     def _verdicts(self) -> list[object]:
-        """What is inferred from each series as a whole."""
+        """The limits and doubts that are inferred from each series as a whole."""
         return [
             [far.limits_ft() for of_gauge in self.far_stages.values() for far in of_gauge],
             [tuple(limits) for of_drive in self.status_limits.values() for limits in of_drive],
@@ -140,13 +131,13 @@ class StationInputs:
         ]
 
     def may_be_far(self, gauge: Gauge, extremes_ft: tuple[float, float]) -> bool:
-        """Whether stages with these extremes, which are NaN if unknown, can include a far one."""
+        """Return whether stages with these extremes, which are NaN if unknown, can include a far stage."""
         limits = (far.limits_ft() for far in self.far_stages[gauge])
         lowest, highest = extremes_ft
         return not all(low < lowest and highest < high for low, high in limits if (low, high) != (-np.inf, np.inf))
 
     def log_basis(self, start: int, stop: int) -> list[object]:
-        """What each `log` of a window comes from. It decides only the flows of a window that asked for one."""
+        """Return what the logs around a window come from. It matters only to a window that asked for a `log`."""
         facts: list[object] = []
         for drive in dict.fromkeys(drive.logged for drive in self.drives):
             near = [link.series.basis(link.nearest(start), link.nearest(stop)) for link in drive.gauge.links]
@@ -173,7 +164,7 @@ class StationInputs:
         return gauge.enclosed(within, blocks.start * BLOCK_MS, blocks.stop * BLOCK_MS)
 
     def speed(self, drive: Drive, readings: Readings) -> Readings:
-        """A window's speed readings, with those that the rules imply but nobody recorded."""
+        """Return a window's speed readings, together with those that the rules imply but nobody recorded."""
         readings = self._with_implied(drive, readings)
         # The last reading only ends the hold before it. After it the speed is unknown.
         readings.value[-2], readings.status[-2] = np.nan, status.MISSING
@@ -195,7 +186,7 @@ class StationInputs:
 
     @cached_property
     def _implied(self) -> dict[Drive, tuple[list[Readings], list[Readings]]]:
-        """At the joins of a dated list, and by `hold_last_stop`."""
+        """Each drive's implied readings: those at the joins of its dated list, and those of `hold_last_stop`."""
         return {drive: self._implied_by(drive) for drive in {*self.drives, *(drive.logged for drive in self.drives)}}
 
     def _implied_by(self, drive: Drive) -> tuple[list[Readings], list[Readings]]:
@@ -209,3 +200,14 @@ class StationInputs:
             held = one_reading(last.time[0], last.value[0], last.status[0] | status.PROVISIONAL)
             return [held, one_reading(self.stop, np.nan, status.MISSING)]
         return []
+
+
+def _period_of_record(gauges: Sequence[Gauge]) -> tuple[int, int]:
+    """Return the times of the first and last readings of any of the gauges."""
+    firsts = [int(found.time[0]) for gauge in gauges if (found := gauge.at_or_after(ALWAYS))]
+    lasts = [int(found.time[0]) for gauge in gauges if (found := gauge.before(FOREVER))]
+    return min(firsts, default=0), max(lasts, default=0)
+
+
+def _read_block(gauge: Gauge, block: int) -> list[Readings]:
+    return gauge.read(block * BLOCK_MS, (block + 1) * BLOCK_MS)

@@ -1,4 +1,8 @@
-"""Suspected markers: stored values that look like a marker, and lie far outside their series' other values."""
+"""Markers: the values, such as -9999, that loggers and historians write where they have no reading.
+
+A stored value is a suspected marker, and is not used, if it looks like one and lies far outside its series' other
+values.
+"""
 
 from bisect import bisect_left, bisect_right
 from collections import Counter, defaultdict
@@ -11,11 +15,10 @@ import numpy as np
 
 from pumpflow.engine.series import Basis, Series, in_pieces
 from pumpflow.plumbing.clock import ALWAYS, FOREVER, time_text
+from pumpflow.plumbing.mentions import mention
 from pumpflow.plumbing.units import FACTORS
 from pumpflow.plumbing.wording import count
 from pumpflow.schemas.arrays import Bools, Floats, Ints
-
-FAR_FT = 30.0  # No flood, tide or wet well leaves a band of levels this wide without a reading.
 
 _NINES = [float(f"{'9' * digits}e{whole - digits}") for digits in range(4, 11) for whole in range(1, digits + 1)]
 _INTEGER_LIMITS = [2**15 - 1, 2**15, 2**16 - 1, 2**31 - 1, 2**31, 2**32 - 1, 2**63, 2**64]
@@ -25,16 +28,148 @@ _SIZES = np.unique(np.array([7999, *_NINES, *_SHORT_NINES, *_INTEGER_LIMITS], fl
 _HUGE = 1e30  # from here on lie the limits of floats, however they were rounded, and netCDF's 9.97e36
 _FLOAT32_LIMIT = float(np.finfo(np.float32).max)
 _NETCDF_FILL = 9.96921e36
-_ROUNDING = 1e-12  # of a conversion
+_ROUNDING = 1e-12  # the relative error of a conversion of units
+
+
+_USUAL = (0.05, 0.95)  # quantiles, so that a few other wild readings cannot hide a marker
+_SPREADS, _LEAST_REACH, _MOST_REACH = 10, 1 / 10, 1 / 3  # Far is this many usual ranges, within these shares.
+_LEAST_ALONE = 1000  # with nothing to compare them with, 99.99 and 999.9 are believed
+_STEPS = 256  # values are counted to 8 bits, so that memory does not follow a series' length
+_MOST_DEFERRED = 20_000  # values in one search: more would take longer to copy than to search at once
+_LAST_JUDGED: dict[str, tuple[Basis, set[float]]] = {}  # the suspected markers of each series
+
+
+class Marker(NamedTuple):
+    """One suspected marker of a series, and the readings that hold it."""
+
+    value: float
+    unit: str | None
+    time: Ints  # the times of the readings that hold it
+
+    @property
+    def problem(self) -> str:
+        """What is wrong, worded to follow the name of the series."""
+        return (
+            f"has {count(len(self.time), 'reading')} far outside its others, first {self.value:.10g} at "
+            f"{time_text(int(self.time[0]))}, which looks like a marker for no reading"
+        )
+
+    @property
+    def option(self) -> str:
+        """The option of `load` that declares the marker, with the value as its file had it."""
+        return ", or ".join(
+            mention(missing=repr(value).removesuffix(".0")) + (f" if the file is in {unit}" if unit else "")
+            for unit, value in as_written(self.value, self.unit).items()
+        )
+
+
+class Markers:
+    """The suspected markers of one series, which is judged at most once, and only if a value looks like a marker."""
+
+    def __init__(self, series: Series, raw: Series | None = None) -> None:
+        """Judge by the `raw` readings, if given, so that no correction makes a marker or clears one."""
+        self.series, self._raw = series, raw or series
+        self.verdicts: dict[float, bool] = {}  # whether each value that was asked about is suspected
+        self._lock = Lock()  # each window has a thread
+        self._suspected: set[float] | None = None
+
+    @property
+    def were_seen(self) -> bool:
+        """Whether any value that has been asked about is a suspected marker."""
+        return any(self.verdicts.values())
+
+    def among(self, values: Floats, extremes: tuple[float, float] | None = None) -> list[float]:
+        return self.suspected(marker_like(values, self.series.unit, extremes))
+
+    def suspected(self, like_markers: Iterable[float]) -> list[float]:
+        return [value for value in like_markers if self._is_suspected(value)]
+
+    def _is_suspected(self, value: float) -> bool:
+        with self._lock:
+            if value not in self.verdicts:
+                if self._suspected is None:
+                    self._suspected = _judged(self._raw)
+                self.verdicts[value] = value in self._suspected
+            return self.verdicts[value]
+
+    def between(self, start: int, stop: int) -> Iterator[Marker]:
+        times: dict[float, list[Ints]] = defaultdict(list)
+        for readings in in_pieces(self.series, start, stop):
+            for value in self.among(readings.value):
+                times[value].append(readings.time[readings.value == value])
+        return (Marker(value, self.series.unit, np.concatenate(pieces)) for value, pieces in times.items())
+
+
+class DeferredSearch:
+    """Assumes that short runs of values hold no marker, and searches them all at once afterwards, which is quicker."""
+
+    def __init__(self, markers: Markers) -> None:
+        self._markers = markers
+        self._deferred: list[bytes] = []
+        self._room = 0 if markers.were_seen else _MOST_DEFERRED
+
+    def among(self, values: Floats) -> list[float]:
+        if len(values) > self._room:
+            return self._markers.among(values)
+        self._room -= len(values)
+        self._deferred.append(values.tobytes())
+        return []
+
+    def was_wrong(self) -> bool:
+        """Return whether the deferred values held a marker. If so, the series' next search defers nothing."""
+        return bool(self._deferred and self._markers.among(np.frombuffer(b"".join(self._deferred))))
+
+
+def _judged(series: Series) -> set[float]:
+    """Return a series' suspected markers. That reads all of it, so a process remembers them until it changes."""
+    basis, last = series.basis(ALWAYS, FOREVER), _LAST_JUDGED.get(series.id)
+    if not last or last[0] != basis:
+        last = _LAST_JUDGED[series.id] = basis, _suspected_in(series)
+    return last[1]
+
+
+def _suspected_in(series: Series) -> set[float]:
+    if not any(marker_like(readings.value, series.unit) for readings in in_pieces(series, ALWAYS, FOREVER)):
+        return set()  # a correction made the value that was asked about
+    like_markers, others = Counter[float](), Counter[float]()
+    for readings in in_pieces(series, ALWAYS, FOREVER):
+        values, times = np.unique(readings.value[~np.isnan(readings.value)], return_counts=True)
+        is_like = np.isin(values, marker_like(values, series.unit))
+        like_markers.update(dict(zip(values[is_like].tolist(), times[is_like].tolist(), strict=True)))
+        mantissa, exponent = np.frexp(values[~is_like])
+        levels, of_value = np.unique(np.ldexp(np.round(mantissa * _STEPS) / _STEPS, exponent), return_inverse=True)
+        others.update(dict(zip(levels.tolist(), np.bincount(of_value, times[~is_like]).tolist(), strict=True)))
+    if not any(others):  # a stop says nothing of how fast a pump runs
+        written = {value: next(iter(as_written(value, series.unit).values())) for value in like_markers}
+        return {value for value in like_markers if not 0 < written[value] < _LEAST_ALONE}
+    levels, counts = np.array(list(others)), np.array(list(others.values()), float)
+    usual = _usual_range(levels, counts)
+    return {value for value, own in like_markers.items() if _is_far(value, own, usual, levels, counts)}
+
+
+def _usual_range(levels: Floats, counts: Floats) -> tuple[float, float]:
+    """Return the range of most values, with and without the zeros that are nearly all that a standby pump has."""
+    choices = [weights for weights in (counts, counts * (levels != 0)) if weights.any()]
+    ends = np.array([np.quantile(levels, _USUAL, weights=weights, method="inverted_cdf") for weights in choices])
+    return float(ends.min()), float(ends.max())
+
+
+def _is_far(value: float, own: int, usual: tuple[float, float], levels: Floats, counts: Floats) -> bool:
+    """Return whether a value is far outside the usual range. A flood is not, having more readings near it than at it."""
+    if np.isinf(value):  # format 1 could hold one
+        return True
+    low, high = usual
+    reach = min(max(_SPREADS * (high - low), _LEAST_REACH * abs(value)), _MOST_REACH * abs(value))
+    return not low - reach <= value <= high + reach and bool(counts[abs(levels - value) <= reach].sum() <= own)
 
 
 def extremes_of(values: Floats) -> tuple[float, float]:
-    """The least and the greatest that are not NaN. With none, they are infinite, and the wrong way round."""
+    """Return the least and the greatest value, ignoring NaN. With no value, they are +inf and -inf."""
     return float(np.fmin.reduce(values, initial=np.inf)), float(np.fmax.reduce(values, initial=-np.inf))
 
 
 def marker_like(values: Floats, unit: str | None, extremes: tuple[float, float] | None = None) -> list[float]:
-    """The distinct values that look like a marker, as written or after a conversion. They may yet be true."""
+    """Return the distinct values that look like a marker, as written or after a conversion. They may yet be true."""
     low, high = _bands(unit)
     least, greatest = extremes or extremes_of(values)
     # Few bands lie within a clean series' range, so this is much quicker than looking up each value.
@@ -47,7 +182,7 @@ def marker_like(values: Floats, unit: str | None, extremes: tuple[float, float] 
 
 
 def as_written(value: float, unit: str | None) -> dict[str | None, float]:
-    """The marker that a stored value was, by the unit that its file may have had. None means no conversion."""
+    """Return what a stored marker was in its file, by each unit that the file may have had. None means unconverted."""
     written = {name: value / factor for name, factor in FACTORS.get(unit, {}).items()}
     if abs(value) >= _HUGE:
         found = {name: was for name, was in written.items() if _is_a_limit(was)}
@@ -80,140 +215,9 @@ def _stored_sizes(unit: str | None) -> Floats:
 
 @cache
 def _bands(unit: str | None) -> tuple[list[float], list[float]]:
-    """The ends of narrow ranges that hold every marker, in order. One holds 999.9, 999.99 and so on."""
+    """Return the low and high ends of narrow ranges that hold every marker. One holds 999.9, 999.99 and so on."""
     sizes = _stored_sizes(unit)
     groups = np.split(sizes, np.flatnonzero(sizes[1:] > sizes[:-1] * 1.001) + 1)
     low = np.array([*(group[0] * (1 - _ROUNDING) for group in groups), _HUGE])
     high = np.array([*(group[-1] * (1 + _ROUNDING) for group in groups), np.inf])
     return sorted(np.append(low, -high).tolist()), sorted(np.append(high, -low).tolist())
-
-
-_USUAL = (0.05, 0.95)  # quantiles, so that a few other wild readings cannot hide a marker
-_SPREADS, _LEAST_REACH, _MOST_REACH = 10, 1 / 10, 1 / 3  # how far is far: in usual ranges, within shares of the value
-_LEAST_ALONE = 1000  # with nothing to compare them with, 99.99 and 999.9 are believed
-_STEPS = 256  # values are counted to 8 bits, so that memory does not follow a series' length
-_MOST_DEFERRED = 20_000  # values in one search: more would take longer to copy than to search at once
-
-_LAST_JUDGED: dict[str, tuple[Basis, set[float]]] = {}  # by series
-
-
-class Marker(NamedTuple):
-    value: float
-    unit: str | None
-    time: Ints  # of the readings that hold it
-
-    @property
-    def problem(self) -> str:
-        """What follows the name of its series."""
-        return (
-            f"has {count(len(self.time), 'reading')} far outside its others, first {self.value:.10g} at "
-            f"{time_text(int(self.time[0]))}, which looks like a marker for no reading"
-        )
-
-    @property
-    def option(self) -> str:
-        """That of `load`, which needs the value as the file has it."""
-        return ", or ".join(
-            f"--missing {repr(value).removesuffix('.0')}" + (f" if the file is in {unit}" if unit else "")
-            for unit, value in as_written(self.value, self.unit).items()
-        )
-
-
-class Markers:
-    """Those of one series. It is judged at most once, and only if a value that is asked about looks like one."""
-
-    def __init__(self, series: Series, raw: Series | None = None) -> None:
-        """The `raw` readings decide what is suspected, so that no correction makes a marker or clears one."""
-        self.series, self._raw = series, raw or series
-        self.verdicts: dict[float, bool] = {}  # whether it is suspected, for each value that was asked about
-        self._lock = Lock()  # each window has a thread
-        self._suspected: set[float] | None = None
-
-    @property
-    def were_seen(self) -> bool:
-        """Among the values that have been asked about."""
-        return any(self.verdicts.values())
-
-    def among(self, values: Floats, extremes: tuple[float, float] | None = None) -> list[float]:
-        return self.suspected(marker_like(values, self.series.unit, extremes))
-
-    def suspected(self, like_markers: Iterable[float]) -> list[float]:
-        return [value for value in like_markers if self._is_suspected(value)]
-
-    def _is_suspected(self, value: float) -> bool:
-        with self._lock:
-            if value not in self.verdicts:
-                if self._suspected is None:
-                    self._suspected = _judged(self._raw)
-                self.verdicts[value] = value in self._suspected
-            return self.verdicts[value]
-
-    def between(self, start: int, stop: int) -> Iterator[Marker]:
-        times: dict[float, list[Ints]] = defaultdict(list)
-        for readings in in_pieces(self.series, start, stop):
-            for value in self.among(readings.value):
-                times[value].append(readings.time[readings.value == value])
-        return (Marker(value, self.series.unit, np.concatenate(pieces)) for value, pieces in times.items())
-
-
-class DeferredSearch:
-    """Takes short runs of values to hold no marker, and searches them all at once afterwards, which is quicker."""
-
-    def __init__(self, markers: Markers) -> None:
-        self._markers = markers
-        self._deferred: list[bytes] = []
-        self._room = 0 if markers.were_seen else _MOST_DEFERRED
-
-    def among(self, values: Floats) -> list[float]:
-        if len(values) > self._room:
-            return self._markers.among(values)
-        self._room -= len(values)
-        self._deferred.append(values.tobytes())
-        return []
-
-    def was_wrong(self) -> bool:
-        """If so, the series' markers have now been seen, and its next search defers nothing."""
-        return bool(self._deferred and self._markers.among(np.frombuffer(b"".join(self._deferred))))
-
-
-def _judged(series: Series) -> set[float]:
-    """Judging reads the whole series, so a process does it once for all the stations and results that use it."""
-    basis, last = series.basis(ALWAYS, FOREVER), _LAST_JUDGED.get(series.id)
-    if not last or last[0] != basis:
-        last = _LAST_JUDGED[series.id] = basis, _suspected_in(series)
-    return last[1]
-
-
-def _suspected_in(series: Series) -> set[float]:
-    if not any(marker_like(readings.value, series.unit) for readings in in_pieces(series, ALWAYS, FOREVER)):
-        return set()  # a correction made the value that was asked about
-    like_markers, others = Counter[float](), Counter[float]()
-    for readings in in_pieces(series, ALWAYS, FOREVER):
-        values, times = np.unique(readings.value[~np.isnan(readings.value)], return_counts=True)
-        is_like = np.isin(values, marker_like(values, series.unit))
-        like_markers.update(dict(zip(values[is_like].tolist(), times[is_like].tolist(), strict=True)))
-        mantissa, exponent = np.frexp(values[~is_like])
-        levels, of_value = np.unique(np.ldexp(np.round(mantissa * _STEPS) / _STEPS, exponent), return_inverse=True)
-        others.update(dict(zip(levels.tolist(), np.bincount(of_value, times[~is_like]).tolist(), strict=True)))
-    if not any(others):  # a stop says nothing of how fast a pump runs
-        written = {value: next(iter(as_written(value, series.unit).values())) for value in like_markers}
-        return {value for value in like_markers if not 0 < written[value] < _LEAST_ALONE}
-    levels, counts = np.array(list(others)), np.array(list(others.values()), float)
-    usual = _usual_range(levels, counts)
-    return {value for value, own in like_markers.items() if _is_far(value, own, usual, levels, counts)}
-
-
-def _usual_range(levels: Floats, counts: Floats) -> tuple[float, float]:
-    """It is also taken without the zeros, which are nearly all that a standby pump has."""
-    choices = [weights for weights in (counts, counts * (levels != 0)) if weights.any()]
-    ends = np.array([np.quantile(levels, _USUAL, weights=weights, method="inverted_cdf") for weights in choices])
-    return float(ends.min()), float(ends.max())
-
-
-def _is_far(value: float, own: int, usual: tuple[float, float], levels: Floats, counts: Floats) -> bool:
-    """A flood is outside the usual range too, but has more readings near a value than at it."""
-    if np.isinf(value):  # format 1 could hold one
-        return True
-    low, high = usual
-    reach = min(max(_SPREADS * (high - low), _LEAST_REACH * abs(value)), _MOST_REACH * abs(value))
-    return not low - reach <= value <= high + reach and bool(counts[abs(levels - value) <= reach].sum() <= own)

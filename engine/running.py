@@ -14,14 +14,14 @@ from pumpflow.schemas.segments import Segments
 if TYPE_CHECKING:  # at run time it would import Numba
     from pumpflow.engine.window import Window
 
-VERSION = 1  # it is in the cache's keys. Raise it if `of_window` gives anything new
+VERSION = 1  # This is in the cache's keys. Raise it if `of_window` gives anything new.
 
 _SPEED_UNKNOWN = flags.NO_SPEED | flags.IMPLAUSIBLE_SPEED | flags.UNWATCHED_HOLD | flags.OUTSIDE_RECORD
 _STOPPED, _RUNNING, _UNKNOWN = range(3)
 
 
 class Running(NamedTuple):
-    """A row for each unit, and a column for each day."""
+    """How long the units ran and how often they started, with a row for each unit and a column for each day."""
 
     first_day: int
     run_ms: Ints
@@ -30,7 +30,10 @@ class Running(NamedTuple):
 
 
 def of_window(window: "Window", plan: Plan) -> bytes:
-    """For `joined`. A start at midnight is counted there, from the states in which each day begins and ends."""
+    """Return a window's run times and starts, as the bytes that the cache keeps and `joined` reads.
+
+    They include the states in which each day begins and ends, from which `joined` counts a start at midnight.
+    """
     days, rows = (window.stop - window.start) // DAY_MS, []
     midnights = window.start + DAY_MS * np.arange(days + 1)
     for unit, timeline in enumerate(plan):
@@ -47,7 +50,7 @@ def of_window(window: "Window", plan: Plan) -> bytes:
 
 
 def _changes(found: Segments, lowest_running_speed: float | None) -> tuple[Ints, Ints, Floats]:
-    """The times at which the state may change, the state from each on, and the share of that time that it runs."""
+    """Return the times at which a unit's state may change, the state from each on, and the share of it that it runs."""
     bits = found.flags
     rows = np.flatnonzero(np.append(True, bits[1:] != bits[:-1]) | bool(lowest_running_speed))
     state = np.select(
@@ -58,7 +61,7 @@ def _changes(found: Segments, lowest_running_speed: float | None) -> tuple[Ints,
 
 
 def joined(first_day: int, units: int, windows: Iterable[bytes]) -> Running:
-    """`windows` are all those of the period of record, in order."""
+    """Join the results of all the windows of the period of record, given in order."""
     tables = [np.frombuffer(part, "<i8").reshape(units, 5, -1) for part in windows]
     run_ms, starts, known_ms, opening, closing = np.concatenate(
         [np.zeros((units, 5, 0), np.int64), *tables], axis=2

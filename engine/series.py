@@ -1,15 +1,20 @@
-"""What the engine needs from a source of readings."""
+"""A series of readings as the engine sees it, how one is read in pieces, and which unit it is taken to be in."""
 
-from collections.abc import Iterator, Sequence
+import marshal
+from collections.abc import Callable, Iterator, Sequence
 from itertools import pairwise
 from typing import NamedTuple, Protocol
 
 import numpy as np
+import xxhash
 
 from pumpflow.plumbing.arrow import pooled
 from pumpflow.plumbing.clock import BLOCK_MS
+from pumpflow.plumbing.mentions import mention
 from pumpflow.schemas.arrays import Bools, Bytes, Floats, Ints
 from pumpflow.schemas.correction import Correction
+from pumpflow.schemas.errors import InputError
+from pumpflow.schemas.station import Measure
 
 _PIECE_READINGS = 1_500_000
 
@@ -44,15 +49,21 @@ def joined(pieces: Sequence[Readings]) -> Readings:
 
 
 class Basis(NamedTuple):
-    """What some readings of a series come from. If it is unchanged, so are they."""
+    """The stored facts that some readings of a series come from. While they are unchanged, so are the readings."""
 
     low: int  # the time of a reading before them all, or ALWAYS
-    high: int  # of one after them all, or FOREVER
+    high: int  # the time of a reading after them all, or FOREVER
     facts: tuple[object, ...]  # numbers and text, in plain tuples and lists
 
 
+def key_of(*facts: object) -> str:
+    """Return a checksum of some numbers, text and bytes, in plain tuples and lists, to use as a cache key."""
+    # Later versions of `marshal` note which objects are shared, so equal facts could give different bytes.
+    return xxhash.xxh3_128_hexdigest(marshal.dumps(facts, 2))  # type: ignore[arg-type]
+
+
 class Series(Protocol):
-    """One series, as it is stored or with its corrections."""
+    """One series of readings, either as it is stored or with its corrections."""
 
     @property
     def id(self) -> str: ...
@@ -64,38 +75,45 @@ class Series(Protocol):
     def statistic(self) -> str | None: ...
     @property
     def datum(self) -> str | None:
-        """That of its readings, if they are in another than NGVD29 and NAVD88."""
+        """The datum of the readings, if it is neither NGVD29 nor NAVD88."""
 
     @property
     def is_daily(self) -> bool: ...
     @property
     def corrections(self) -> Sequence[Correction]:
-        """Those that its readings include."""
+        """The corrections that have been applied to the readings."""
 
     def statuses(self, start: int, stop: int) -> int:
-        """Every status bit that is set on some reading in [start, stop), or on one that a correction took out."""
+        """Return every status bit of the readings in [start, stop), and of any that a correction took out."""
 
     def times_including(self, revisions: Sequence[int], start: int, stop: int) -> Ints:
         """Return the times in [start, stop) of the raw readings that were loaded with those revisions' corrections."""
 
     def rough_count(self, start: int, stop: int) -> int:
-        """About how many readings are in [start, stop), without reading any."""
+        """Estimate how many readings are in [start, stop), without reading any."""
 
     def basis(self, start: int, stop: int) -> Basis:
-        """Of the readings in [start, stop) and the nearest on either side, without reading any."""
+        """Return what the readings in [start, stop) and their two neighbours come from, without reading any."""
 
     def read(self, start: int, stop: int) -> list[Readings]:
-        """The readings in [start, stop), in pieces that are not empty. A stored series makes them anew each time."""
+        """Return the readings in [start, stop), in pieces that are not empty. A stored series makes new arrays."""
 
     def before(self, time: int) -> Readings | None:
-        """The last reading before a time, however far away."""
+        """Return the last reading before a time, however far away."""
 
     def at_or_after(self, time: int) -> Readings | None:
-        """The first reading at or after a time, however far away."""
+        """Return the first reading at or after a time, however far away."""
+
+
+class Source(Protocol):
+    """A record in which series are found by name."""
+
+    def find(self, name: str) -> Series:
+        """Return the series with this id or alias. Raise InputError if there is none, or several."""
 
 
 def in_pieces(series: Series, start: int, stop: int) -> Iterator[Readings]:
-    """The readings in [start, stop), at most a block at a time, so that memory does not follow their number."""
+    """Yield the readings in [start, stop), at most a block at a time, so that memory stays flat."""
     while (next_one := series.at_or_after(start)) and (first := int(next_one.time[0])) < stop:
         start = min((first // BLOCK_MS + 1) * BLOCK_MS, stop)
         parts = series.rough_count(first, start) // _PIECE_READINGS + 1
@@ -109,7 +127,7 @@ def read_whole(series: Series, start: int, stop: int) -> Readings:
 
 
 def changed_times(old: Readings, new: Readings) -> Ints:
-    """Of the readings that are new, removed, or differ in value or status."""
+    """Return the times of the readings that were added or removed, or that differ in value or status."""
     both, in_old, in_new = np.intersect1d(old.time, new.time, assume_unique=True, return_indices=True)
     was, now = old.part(in_old), new.part(in_new)
     is_same = (was.value == now.value) | (np.isnan(was.value) & np.isnan(now.value))
@@ -117,6 +135,24 @@ def changed_times(old: Readings, new: Readings) -> Ints:
     return np.setdiff1d(np.union1d(old.time, new.time), both[is_same], assume_unique=True)
 
 
-class Source(Protocol):
-    def find(self, name: str) -> Series:
-        """The series with this id or alias. Raises InputError if there is none, or several."""
+def assumed_metric_unit(series: Series, measures: Sequence[Measure], has_undeclared: Callable[[], bool]) -> str | None:
+    """Return the metric unit in which a series' readings are taken if their file gave none, or None for US units.
+
+    Such readings are in the system of the stations that use them, so a series that both systems use is refused.
+    """
+    by_system = {measure.system: measure for measure in measures}
+    if not (metric := by_system.get("si")) or series.unit not in (None, metric.unit) or not has_undeclared():
+        return None
+    if other := by_system.get("us"):
+        raise InputError(
+            f"Series {series.id} has readings with no declared unit. It is used by {metric.station}, which is "
+            f"metric, and by {other.station}, which is not.\n"
+            f"Revert their load, and load them with {mention(unit={series.id: 'UNIT'})}."
+        )
+    return metric.unit
+
+
+def unit_of_amounts(measures: Sequence[Measure]) -> str | None:
+    """Return the unit in which the amounts of a stage's corrections are shown, or None if no metric station uses it."""
+    systems = {measure.system for measure in measures}
+    return None if "si" not in systems else "ft" if "us" in systems else "m"

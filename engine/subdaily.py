@@ -1,4 +1,4 @@
-"""Segments as a series of points whose trapezoid integral is the daily mean."""
+"""Flows within a day: as breakpoints whose trapezoid integral is the daily mean, or as means over equal intervals."""
 
 from collections.abc import Iterator, Sequence
 
@@ -20,8 +20,12 @@ from pumpflow.schemas.segments import Segments
 Points = tuple[Ints, Floats, Ints]  # time, flow and flags
 
 
+Means = tuple[Ints, Floats, Ints, Floats]  # the start, flow, flags and coverage of each interval
+_MOST_INTERVALS = 500_000  # A window has no more intervals than this, so that memory stays flat.
+
+
 def breakpoint_flows(inputs: StationInputs, plan: Plan, units: Sequence[int], days: Ints) -> Iterator[Points]:
-    """The summed flow of some units on some days, a window at a time."""
+    """Yield the summed flow of some units on some days as breakpoints, a window at a time."""
     runs = runs_of(days)
     for run in in_steps(runs):
         closing: Points | None = None
@@ -59,15 +63,10 @@ def _points(pieces: LinearFlow) -> Points:
     return time[:count], flow[:count], flags[:count]
 
 
-Means = tuple[Ints, Floats, Ints, Floats]  # the start, flow, flags and coverage of each interval
-
-_MOST_INTERVALS = 500_000  # in a window, so that memory does not follow their number
-
-
 def interval_flows(
     inputs: StationInputs, plan: Plan, units: Sequence[int], days: Ints, interval_ms: int
 ) -> Iterator[Means]:
-    """The summed flow of some units on some days, a window at a time."""
+    """Yield the summed flow of some units over equal intervals, by the rules of the daily mean, a window at a time."""
     longest = max(_MOST_INTERVALS * interval_ms // DAY_MS, 1) * DAY_MS
     spans = [
         (start, min(start + longest, stop))

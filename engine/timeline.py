@@ -12,6 +12,8 @@ from pumpflow.schemas.station import Station, Unit
 
 
 class Period(NamedTuple):
+    """A span in which a unit has one rating, or none, and stays in or out of service."""
+
     start: int
     stop: int
     rating: Rating | None
@@ -29,7 +31,7 @@ def plan_of(station: Station, ratings: Sequence[Rating]) -> Plan:
 
 
 def periods_in(timeline: Timeline, start: int, stop: int) -> list[Period]:
-    """Cut to [start, stop)."""
+    """Return the periods of a timeline that overlap [start, stop), cut to that span."""
     first, last = bisect_right(timeline, start, key=_START) - 1, bisect_left(timeline, stop, key=_START)
     periods = timeline[first:last] if start < stop else ()
     return [Period(max(start, one.start), min(stop, one.stop), one.rating, one.in_service) for one in periods]
@@ -40,14 +42,14 @@ def rating_at(timeline: Timeline, time: int) -> Rating | None:
 
 
 def with_outlets(plan: Plan, outlets: Plan) -> Plan:
-    """The ratings of one plan with the centerlines of another, matched by unit and time."""
+    """Return the ratings of one plan with the centerlines of another, matched by unit and time."""
     return tuple(
-        tuple(piece for period in timeline for piece in _coalesced(_moved(period, other)))
+        tuple(piece for period in timeline for piece in _coalesced(_with_outlets(period, other)))
         for timeline, other in zip(plan, outlets, strict=True)
     )
 
 
-def _moved(period: Period, outlets: Timeline) -> Iterator[Period]:
+def _with_outlets(period: Period, outlets: Timeline) -> Iterator[Period]:
     for other in periods_in(outlets, period.start, period.stop):
         rating = period.rating.with_outlet(other.rating.outlet_ft) if period.rating and other.rating else None
         yield Period(other.start, other.stop, rating, period.in_service)
@@ -64,6 +66,6 @@ def _timeline(unit: Unit, ratings: Sequence[Rating]) -> Timeline:
 
 
 def _coalesced(periods: Iterable[Period]) -> Timeline:
-    """A needless cut would move the trapezoid rule's result a little."""
+    """Join neighbouring periods that are alike, because a needless cut would move the trapezoid rule's result."""
     runs = (list(run) for _, run in groupby(periods, key=lambda period: (period.rating, period.in_service)))
     return tuple(run[0]._replace(stop=run[-1].stop) for run in runs)

@@ -1,4 +1,4 @@
-"""One window of a station's inputs, taken through the kernels."""
+"""One window of a station's record: its readings are screened, then taken through the kernels under any plan."""
 
 import sys
 from bisect import bisect_right
@@ -9,6 +9,7 @@ from typing import TypeVar
 import numpy as np
 
 from pumpflow.engine.daily import Turning, WindowTotals
+from pumpflow.engine.far_stages import are_far
 from pumpflow.engine.gauges import STAGES, Gauge
 from pumpflow.engine.holds import HoldLimits, judge_holds, needs_judging
 from pumpflow.engine.inputs import Drive, StationInputs
@@ -42,11 +43,11 @@ _WHOLE = ("time", "stage", "state", "flags")  # the buffers that hold whole numb
 
 R = TypeVar("R")
 _Buffers = TypeVar("_Buffers", layout.Holds, layout.SegmentBuffers)
-_Room = tuple[layout.Holds, layout.SegmentBuffers]
+_Scratch = tuple[layout.Holds, layout.SegmentBuffers]
 
 
 class Window:
-    """Whole days of a station. The readings are read once, and any number of plans rated on them."""
+    """Some whole days of a station. The readings are read once, and any number of plans can be rated on them."""
 
     def __init__(self, inputs: StationInputs, start: int, stop: int, assumes_none_far: bool = False) -> None:
         """Read the stages and speeds of [start, stop).
@@ -56,12 +57,12 @@ class Window:
         """
         self.inputs, self.start, self.stop = inputs, start, stop
         self._assumes_none_far = assumes_none_far
-        # In the station's datum, and with NaN for a marker.
+        # These end up in the station's datum, with NaN for a marker.
         self.stage_readings = {gauge: gauge.around(start, stop) for gauge in inputs.gauges if gauge.role in STAGES}
         self.stages = {gauge: self._stage(gauge, readings) for gauge, readings in self.stage_readings.items()}
         self.speeds: dict[Drive, layout.Speed] = {}
         self._shown_speeds: dict[Drive, Floats] = {}  # with markers as they are stored
-        self._speed_read: dict[Drive, Ints] = {}  # each day's flag
+        self._speed_read: dict[Drive, Ints] = {}  # the flag SPEED_READ of each day
         self._marked: dict[Drive, Ints] = {}  # the rows of the suspected markers
         self.used_logs = False  # whether its flows depend on `StationInputs.log_basis`
         for drive in dict.fromkeys(inputs.drives):
@@ -115,7 +116,7 @@ class Window:
 
     @property
     def _span_of_readings(self) -> tuple[int, int]:
-        """The span of which it has every reading. At an end of the period of record there are none beyond."""
+        """The span in which the window has every reading. It is open at an end of the period of record."""
         return (
             ALWAYS if self.start <= self.inputs.start else self.start,
             FOREVER if self.stop >= self.inputs.stop else self.stop,
@@ -126,23 +127,23 @@ class Window:
             return _NONE_FAR
         is_far = np.zeros_like(readings.status)
         for link, far in zip(gauge.links, self.inputs.far_stages[gauge], strict=True):
-            rows, (low, high) = link.rows(readings.time), far.limits_ft()
-            is_far[rows] = (readings.value[rows] <= low) | (readings.value[rows] >= high)
+            rows = link.rows(readings.time)
+            is_far[rows] = are_far(far.limits_ft(), readings.value[rows])
         return is_far
 
     def totals(self, plan: Plan) -> WindowTotals:
-        totals, room = WindowTotals.empty(len(plan), (self.start, self.stop)), self._room(self.start, self.stop)
+        totals, scratch = WindowTotals.empty(len(plan), (self.start, self.stop)), self._scratch(self.start, self.stop)
         for unit, timeline in enumerate(plan):
             totals.days(unit).flags[:] = self._speed_read[self.inputs.drives[unit]]
             for period, fixed in self._periods(timeline):
                 if fixed:
                     _add_fixed(totals.days(unit), self.start // DAY_MS, period, fixed)
                 else:
-                    self._rate(unit, period, room, totals, keep=False)
+                    self._rate(unit, period, scratch, totals, keep=False)
         return totals
 
     def segments(self, unit: int, timeline: Timeline, turning: list[Turning] | None = None) -> Iterator[Segments]:
-        """The very segments that `totals` sums, for each period in turn. It adds to `turning`, as `totals` does."""
+        """Yield the segments that `totals` sums, for each period of a unit, and add its time turning to `turning`."""
         drive = self.inputs.drives[unit]
         totals = WindowTotals.empty(len(self.inputs.drives), (self.start, self.stop))
         totals = totals if turning is None else totals._replace(turning=turning)
@@ -150,8 +151,8 @@ class Window:
             if fixed:
                 yield Segments.without_flow(_cut_at_midnights(period), fixed)
                 continue
-            _, cuts = room = self._room(period.start, period.stop)
-            n = self._rate(unit, period, room, totals, keep=True)
+            _, cuts = scratch = self._scratch(period.start, period.stop)
+            n = self._rate(unit, period, scratch, totals, keep=True)
             time, bits, rating = cuts.time[: n + 1], cuts.flags[:n], period.rating
             self._flag_markers(unit, time, bits)
             rows = _rows_for(self.speeds[drive].time, period.start, period.stop)
@@ -170,7 +171,7 @@ class Window:
         return _rule(rating, self.inputs.drives[unit].is_on_off, station.units[unit].lowest_running_speed)
 
     def _flag_markers(self, unit: int, time: Ints, bits: Ints) -> None:
-        """The kernels do not say why a reading is implausible."""
+        """Flag the implausible segments whose cause is a marker or a fault status, which the kernels cannot tell."""
         if not np.bitwise_or.reduce(bits) & flags.IMPLAUSIBLE:
             return
         rows, drive = np.flatnonzero(bits & flags.IMPLAUSIBLE_SPEED), self.inputs.drives[unit]
@@ -182,15 +183,15 @@ class Window:
             bits[rows[np.isnan(stage.value[after - 1]) | np.isnan(stage.value[after])]] |= flags.MARKER
 
     def _periods(self, timeline: Timeline) -> Iterator[tuple[Period, int]]:
-        """The periods within the window, cut at the ends of the readings, with the flag of any that needs no rating."""
+        """Yield the window's periods, cut at the ends of the readings, each with its flag if it is not rated."""
         start, stop = max(self.start, self.inputs.start), min(self.stop, self.inputs.stop)
         parts = (self.start, start, flags.OUTSIDE_RECORD), (start, stop, 0), (stop, self.stop, flags.OUTSIDE_RECORD)
         for first, last, fixed in parts:
             for period in periods_in(timeline, max(first, self.start), min(last, self.stop)):
                 yield period, fixed if period.in_service else flags.OUT_OF_SERVICE
 
-    def _room(self, start: int, stop: int) -> _Room:
-        """The kernel checks no bounds, so there is room for a cut at every reading and midnight.
+    def _scratch(self, start: int, stop: int) -> _Scratch:
+        """Allocate the kernel's buffers, with room for a cut at every reading and midnight, as it checks no bounds.
 
         Pages that it does not touch cost nothing.
         """
@@ -198,7 +199,7 @@ class Window:
         readings = holds + sum(_count(stage.time, start, stop) for stage in self.stages.values())
         return _empty(layout.Holds, holds), _empty(layout.SegmentBuffers, readings + (stop - start) // DAY_MS + 4)
 
-    def _rate(self, unit: int, period: Period, room: _Room, totals: WindowTotals, keep: bool) -> int:
+    def _rate(self, unit: int, period: Period, scratch: _Scratch, totals: WindowTotals, keep: bool) -> int:
         """Add a period to the totals, and return how many segments were kept."""
         gauges, drive = self.inputs.unit_gauges[unit], self.inputs.drives[unit]
         hw, speed = self.stages[gauges["headwater"]], self.speeds[drive]
@@ -206,7 +207,7 @@ class Window:
         rows = _rows_for(speed.time, period.start, period.stop)
         speed = layout.Speed._make(column[rows] for column in speed)
         kept, turning_ms, suitable_ms = rate_days(
-            hw, tw, speed, rule, period.start, period.stop, *room, keep, self.start // DAY_MS, totals.days(unit)
+            hw, tw, speed, rule, period.start, period.stop, *scratch, keep, self.start // DAY_MS, totals.days(unit)
         )
         if turning_ms:
             totals.turning.append(Turning(unit, period.start, turning_ms, suitable_ms))
@@ -216,7 +217,7 @@ class Window:
 def map_windows(
     inputs: StationInputs, digest: Callable[[Window], R], first_day: int = ALWAYS, stop_day: int = FOREVER
 ) -> list[R]:
-    """Over the period of record, in order. Only the digests are kept."""
+    """Return the digest of each window of the period of record, in order. No window is kept in memory."""
     return in_threads(lambda span: digest(Window(inputs, *span)), inputs.windows(first_day, stop_day))
 
 
@@ -228,7 +229,7 @@ def _rule(rating: Rating | None, is_on_off: bool, lowest_running_speed: float | 
 
 
 def _flag_unmeasured(headwater: Gauge, time: Ints, wild: Ints, span: Bytes) -> None:
-    """Where the headwater does not show that the logger was alive."""
+    """Flag the spans in which the headwater is wild or was added, and so does not show that the logger was alive."""
     if len(wild):
         span[wild[:-1][np.diff(wild) == 1]] |= flags.MARKED_HEADWATER
     if len(headwater.added_spans):
@@ -239,7 +240,7 @@ def _flag_unmeasured(headwater: Gauge, time: Ints, wild: Ints, span: Bytes) -> N
 
 
 def _rows_for(time: Ints, start: int, stop: int) -> slice:
-    """From the last reading at or before `start` to the first after `stop`."""
+    """Return the rows from the last reading at or before `start` to the first reading after `stop`."""
     return slice(bisect_right(time.data, start) - 1, bisect_right(time.data, stop) + 1)
 
 

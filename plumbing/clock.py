@@ -1,4 +1,8 @@
-"""Times are whole milliseconds since 1970 on the workspace's clock, which has no daylight saving."""
+"""Times, days, water years and spans, and their text.
+
+A time is whole milliseconds since 1970 on the workspace's clock, which has no daylight saving, and a day is whole days
+since 1970.
+"""
 
 import time
 from collections.abc import Iterable
@@ -20,21 +24,21 @@ FOREVER = 1 << 61
 # The store cuts its files, and the engine its windows, at multiples of this, so a file is decoded once.
 BLOCK_MS = 512 * DAY_MS
 
-FIRST_YEAR, LAST_YEAR = 1800, 2199  # of any reading
+FIRST_YEAR, LAST_YEAR = 1800, 2199  # No reading lies outside these.
 LEEWAY_MS = 2 * DAY_MS  # how far in the future a reading may lie, for clocks and zones that differ
 
 Period = Literal["day", "month", "water-year", "year", "all"]
 
-Moment = int | datetime  # of the record: at a revision, or just before a time, which may have a zone
+Moment = int | datetime  # a state of the record: at a revision, or just before a time, which may have a zone
 
 _EPOCH = datetime(1970, 1, 1)
 
 
-Span = tuple[int, int]
+Span = tuple[int, int]  # [start, stop)
 
 
 def to_ms(when: date) -> int:
-    """A date means 00:00."""
+    """Return a time, or the midnight that starts a date, in milliseconds since 1970."""
     moment = when if isinstance(when, datetime) else datetime(when.year, when.month, when.day)
     return (moment - _EPOCH) // timedelta(milliseconds=1)
 
@@ -64,7 +68,7 @@ def now_ms(utc_offset_hours: float) -> int:
 
 
 def to_day(when: date) -> int:
-    """Days since 1970."""
+    """Return a date as days since 1970."""
     return to_ms(when) // DAY_MS
 
 
@@ -77,7 +81,7 @@ def to_dates(days: Iterable[int]) -> list[date]:
 
 
 def water_year(day: Ints, first_month: int) -> Ints:
-    """It is named for its end."""
+    """Return the water year of each day, which is named for the year in which it ends."""
     months = day.astype("datetime64[D]").astype("datetime64[M]").astype(np.int64)
     return 1970 + (months + (13 - first_month) % 12) // 12
 
@@ -94,7 +98,7 @@ def period_names(day: Ints, by: Period, first_month: int) -> Texts:
 
 
 def runs_of(day: Ints) -> list[Ints]:
-    """The runs of consecutive days."""
+    """Split ascending days into runs of consecutive days."""
     return np.split(day, np.flatnonzero(np.diff(day) > 1) + 1) if len(day) else []
 
 
@@ -107,12 +111,13 @@ def ranges_of_dates(dates: Iterable[date]) -> list[str]:
 
 
 def spans_where(time: Ints, chosen: Bools) -> list[Span]:
-    """The runs of chosen intervals, where interval n is from time[n] to time[n + 1]."""
+    """Return the span of each run of chosen intervals, where interval n is from time[n] to time[n + 1]."""
     edges = time[np.flatnonzero(np.diff(chosen, prepend=False, append=False))].tolist()
     return list(zip(edges[::2], edges[1::2], strict=True))
 
 
 def joined_spans(spans: Iterable[Span], within_ms: int = 0) -> list[Span]:
+    """Sort spans, and join those that overlap or lie within `within_ms` of each other."""
     joined: list[Span] = []
     for start, stop in sorted(spans):
         if joined and start <= joined[-1][1] + within_ms:
@@ -122,6 +127,6 @@ def joined_spans(spans: Iterable[Span], within_ms: int = 0) -> list[Span]:
     return joined
 
 
-def split_at_blocks(start: int, stop: int) -> list[Span]:
-    """Cut [start, stop) at each multiple of `BLOCK_MS`."""
-    return list(pairwise([start, *range((start // BLOCK_MS + 1) * BLOCK_MS, stop, BLOCK_MS), stop]))
+def split_span(start: int, stop: int, step_ms: int) -> list[Span]:
+    """Cut [start, stop) at each multiple of a step."""
+    return list(pairwise([start, *range((start // step_ms + 1) * step_ms, stop, step_ms), stop]))

@@ -1,4 +1,4 @@
-"""Daily flows: of each unit as computed, and of a station as published."""
+"""Mean daily flows, and the days that a user asks for."""
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
@@ -13,7 +13,7 @@ from pumpflow.schemas import flags
 from pumpflow.schemas.arrays import Bools, Floats, Ints, Texts
 from pumpflow.schemas.errors import InputError
 
-DISTRICTS_FIRST_MONTH = 5
+DISTRICTS_FIRST_MONTH = 5  # The District's water year starts in May.
 
 ACRE_FEET_PER_CFS_DAY = 86_400 / 43_560
 ROUNDING_CFS = 1e-6  # two flows that differ by no more are the same
@@ -27,7 +27,7 @@ class Dates:
     first: date | None = None
     last: date | None = None
     water_years: tuple[int, ...] = ()
-    first_month: int = field(default=DISTRICTS_FIRST_MONTH, compare=False)  # of a water year
+    first_month: int = field(default=DISTRICTS_FIRST_MONTH, compare=False)  # the month in which a water year starts
 
     def __post_init__(self) -> None:
         if self.first and self.last and self.first > self.last:
@@ -50,7 +50,7 @@ class Dates:
         return chosen
 
     def asked(self, known: Ints) -> Ints:
-        """Every day asked for, whether or not it is among those `known`. They only close an end that was left open."""
+        """Return every day that was asked for, known or not. The `known` days only close an end that was left open."""
         if self.is_closed:
             first, last = to_day(date(FIRST_YEAR, 1, 1)), to_day(date(LAST_YEAR, 12, 31))
         elif len(known):
@@ -86,7 +86,7 @@ class Daily:
     coverage: Floats  # NaN in an archive, which does not say
     flags: Ints
     unit: str | None = None
-    seals: Mapping[int, Seal] = field(default_factory=dict)  # of each day that is approved
+    seals: Mapping[int, Seal] = field(default_factory=dict)  # the approval of each day that has one
 
     @classmethod
     def none(cls, station: str, rating_set: str, unit: str | None = None) -> Self:
@@ -100,21 +100,21 @@ class Daily:
         return replace(self, **{name: getattr(self, name)[chosen] for name in _COLUMNS})
 
     def under(self, *layers: "Daily") -> Self:
-        """On each day, the last of these layers that has it, or else its own flow."""
+        """Lay other flows over these. Each day takes the last layer that has it, or else keeps its own flow."""
         stack: list[Daily] = [*reversed(layers), self]
         columns: dict[str, Any] = {name: np.concatenate([getattr(one, name) for one in stack]) for name in _COLUMNS}
         seals = {day: seal for layer in reversed(stack) for day, seal in layer.seals.items()}
         return replace(self, **columns, seals=seals).where(np.unique(columns["day"], return_index=True)[1])
 
     def rating_sets(self) -> list[str]:
-        """Of each day. One that is approved keeps the set that was then in use."""
+        """Return each day's rating set. An approved day keeps the set that was in use when it was approved."""
         return [self.seals[day].rating_set if day in self.seals else self.rating_set for day in self.day.tolist()]
 
     def within(self, dates: Dates) -> Self:
         return self.where(dates.include(self.day))
 
     def on(self, day: Ints, why_absent: int = 0) -> Self:
-        """The same flows on other days. A day that is absent here is missing, with the given flags."""
+        """Return these flows on the given days. A day that is absent here is missing, with the flags `why_absent`."""
         if np.array_equal(day, self.day):
             return self
         row = np.where(np.isin(day, self.day), self.day.searchsorted(day), len(self))
@@ -123,12 +123,12 @@ class Daily:
         return replace(self, day=day, **columns)
 
     def plausible(self, markers: Sequence[float] = ()) -> Self:
-        """For flows from elsewhere: suspected markers, and flows that no river could carry, become missing."""
+        """Return flows from elsewhere with their suspected markers, and any that no river could carry, as missing."""
         absurd = (np.abs(self.flow) > MOST_FLOW_CFS) | np.isin(self.flow, markers)
         flow, qualifier = np.where(absurd, np.nan, self.flow), np.where(absurd, "M", self.qualifier)
         return replace(self, flow=flow, qualifier=qualifier, flags=self.flags | absurd * flags.IMPLAUSIBLE_FLOW)
 
     def missing_by_cause(self) -> dict[str, int]:
-        """Missing days by cause. A day can have several."""
+        """Count the missing days by cause. A day can have several causes."""
         counts = Counter(name for bits in self.flags[np.isnan(self.flow)].tolist() for name in flags.cause_names(bits))
         return {name: counts[name] for name in flags.CAUSES if counts[name]}

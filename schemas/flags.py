@@ -1,4 +1,4 @@
-"""What happened in a segment or a day, as bits."""
+"""The flags of a segment or a day, as bits, with the names and meanings that users see."""
 
 from pumpflow.schemas import status
 
@@ -48,7 +48,7 @@ UNKNOWN_CODE = 1 << 30  # beside NO_SPEED, NO_HEADWATER or NO_TAILWATER: the rea
 UNEXPLAINED_STAGE = 1 << 4  # only in a stage's byte: it becomes UNKNOWN_CODE
 SILENT_HOLD = 1 << 7  # only in a speed's byte, beside LONG_HOLD: the time until the next reading is a silence
 MARKED_HEADWATER = 1 << 5  # only in a stage's byte: between two markers or far stages, nothing shows the logger alive
-ADDED_HEADWATER = 1 << 7  # likewise, and no bit of UNKNOWN: it rests on readings that a correction added
+ADDED_HEADWATER = 1 << 7  # only in a stage's byte, and not in UNKNOWN: a correction added the readings
 
 MAKE_AN_ESTIMATE = ESTIMATED | PARTIAL | CAPPED | LONG_HOLD
 

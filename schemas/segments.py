@@ -1,8 +1,7 @@
 """Segments, the pieces of time that daily means, explanations and breakpoint flows are all made of."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -11,8 +10,7 @@ from pumpflow.schemas.flags import RATED, UNKNOWN
 from pumpflow.schemas.rating import Rating
 
 
-@dataclass(frozen=True)
-class Segments:
+class Segments(NamedTuple):
     """One unit's consecutive segments under one rating. None crosses a midnight.
 
     There are millions, so what only some readers need is worked out when it is asked for.
@@ -21,11 +19,11 @@ class Segments:
     rating: Rating | None
     time: Ints  # the cuts: one more than there are segments
     flags: Ints
-    head: Floats  # at each cut. It means nothing unless a segment beside it is rated
+    head: Floats  # the head at each cut, which means nothing unless a segment beside it is rated
     flow_start: Floats  # 0 where the flags say that it is unknown
     flow_end: Floats
-    speed_time: Ints  # the readings that hold in them
-    speed_value: Floats  # as read
+    speed_time: Ints  # the times of the speed readings that hold in the segments
+    speed_value: Floats  # their values, as they were read
     design_rpm: float | None = None  # None if the flow does not follow the speed
     terms: tuple[Floats, ...] = ()  # the intercepts, slopes and terms of `kernels/equations.py`
 
@@ -38,24 +36,23 @@ class Segments:
         return np.asarray(self.flags & RATED != 0)
 
     def flows(self) -> tuple[Floats, Floats]:
-        """At the start and the end of each. They are NaN when unknown."""
+        """Return the flows at the start and at the end of each segment, with NaN where they are unknown."""
         is_known = self.flags & UNKNOWN == 0
         return np.where(is_known, self.flow_start, np.nan), np.where(is_known, self.flow_end, np.nan)
 
     def volumes(self) -> Floats:
-        """In cfs·ms, of the known flows."""
+        """Return each segment's volume in cfs·ms, which is 0 where its flow is unknown."""
         return (self.flow_start + self.flow_end) / 2 * np.diff(self.time)
 
     def hold_rows(self) -> Ints:
-        """For each speed reading, the first segment that starts no earlier."""
+        """Return, for each speed reading, the first segment that starts no earlier."""
         return self.time[:-1].searchsorted(self.speed_time)
 
     def speeds(self) -> Floats:
         return np.repeat(self.speed_value, np.diff(self.hold_rows(), append=len(self.flags)))
 
 
-@dataclass(frozen=True)
-class Breakpoints:
+class Breakpoints(NamedTuple):
     """Flows that are linear from each point to the next. A step is two points at one time.
 
     With a coverage, each is instead the mean over an interval that starts at its time.
@@ -72,4 +69,4 @@ class Breakpoints:
     def in_batches(self, size: int) -> Iterator[Self]:
         for rows in (slice(first, first + size) for first in range(0, len(self.time), size)):
             coverage = None if self.coverage is None else self.coverage[rows]
-            yield replace(self, time=self.time[rows], flow=self.flow[rows], flags=self.flags[rows], coverage=coverage)
+            yield self._replace(time=self.time[rows], flow=self.flow[rows], flags=self.flags[rows], coverage=coverage)

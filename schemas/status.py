@@ -21,7 +21,7 @@ def bits_of(datum: str | None) -> int:
 
 
 def datums_in(status: int, other: str | None) -> list[str]:
-    """Of one reading's bits, or of several readings' together. `other` is their series' own datum, if it has one."""
+    """Return the datums that some status bits name. `other` is their series' own datum, if it has one."""
     if other:
         return [other] if status & ANY_DATUM else []
     return sorted(datum for datum, bit in DATUM_BITS.items() if status & bit)

@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from pumpflow.engine.daily import Turning, refuse_wrong_speeds
+from pumpflow.engine.far_stages import FAR_FT
 from pumpflow.engine.gauges import STAGES, Gauge
 from pumpflow.engine.inputs import StationInputs
-from pumpflow.engine.markers import FAR_FT
 from pumpflow.engine.timeline import Plan
 from pumpflow.engine.window import Window
 from pumpflow.plumbing.clock import DAY_MS, Span, joined_spans, spans_where

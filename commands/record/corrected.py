@@ -9,14 +9,13 @@ import numpy as np
 import pyarrow as pa
 
 from pumpflow.analysis.repeats import without_repeats
-from pumpflow.engine.corrected import CorrectedSeries
+from pumpflow.engine.corrected import CorrectedSeries, as_used_today, refuse_other_system
 from pumpflow.engine.edits import Pieces, gap_ends
-from pumpflow.engine.series import Series
+from pumpflow.engine.series import Series, assumed_metric_unit, unit_of_amounts
 from pumpflow.plumbing.arrow import as_numpy
 from pumpflow.plumbing.clock import ALWAYS, Span
 from pumpflow.schemas import status
-from pumpflow.schemas.correction import ADDITIVE, ADJUSTMENTS, Correction, GapEnds, RecordedCorrection
-from pumpflow.schemas.errors import InputError
+from pumpflow.schemas.correction import ADJUSTMENTS, Correction, GapEnds, RecordedCorrection
 from pumpflow.schemas.settings import Settings
 from pumpflow.schemas.station import Measure, Station
 from pumpflow.store.migrations import index_of
@@ -27,6 +26,8 @@ from pumpflow.store.store import Snapshot
 
 
 class CorrectedRecord:
+    """The series of one revision, with their corrections, the settings' codes and their stations' units."""
+
     def __init__(
         self,
         snapshot: Snapshot,
@@ -36,7 +37,7 @@ class CorrectedRecord:
         stations: Collection[Station] = (),
         settings: Settings | None = None,
     ) -> None:
-        """With `raw`, there are no corrections. Those `pending` are not in the record yet, and come last."""
+        """Apply the corrections that stand, or none if `raw`, and then the `pending` ones, which are not yet stored."""
         self.snapshot, self._raw, self._pending = snapshot, raw, pending
         self._measures, self._stations, self._settings = measures or {}, stations, settings or Settings()
         self._made: dict[str, list[RecordedCorrection]] = {}
@@ -57,22 +58,11 @@ class CorrectedRecord:
         return self._made[series_id]
 
     def as_used(self, series_id: str, made: Sequence[RecordedCorrection]) -> list[RecordedCorrection]:
-        """Give corrections what the station files and the loads say of their series, which may have changed."""
+        """Return stored corrections of a series as today's station files and loads make them apply."""
         is_speed, unit = not self._speeds.isdisjoint(self._names(series_id)), self.amount_unit(series_id)
         included = {revision for _, revisions in self.snapshot.series(series_id).includes for revision in revisions}
         reverted = self.snapshot.index.reverted_corrections if included else []
-
-        def used(one: RecordedCorrection) -> RecordedCorrection:
-            old = one.correction
-            unit_shown = unit if old.kind in ADDITIVE else None
-            alike = (other.revision for other in (one, *reverted) if other.correction.adjusts_like(old))
-            included_as = tuple(sorted(included.intersection(alike))) if included else ()
-            if (old.is_speed or is_speed, unit_shown, included_as) == (old.is_speed, old.unit, old.included_as):
-                return one
-            new = old._replace(is_speed=old.is_speed or is_speed, unit=unit_shown, included_as=included_as)
-            return one._replace(correction=new)
-
-        return list(map(used, made))
+        return [as_used_today(one, is_speed, unit, included, reverted) for one in made]
 
     def orphaned_adjustments(self, series_id: str) -> list[RecordedCorrection]:
         """Return the reverted adjustments that some readings still include, and for which none alike stands."""
@@ -92,9 +82,8 @@ class CorrectedRecord:
         return {name for station in self._stations for name in station.drive_names()}
 
     def amount_unit(self, series_id: str) -> str | None:
-        """Return the unit in which a stage's amounts are shown, or None if no metric station uses it."""
-        systems = {measure.system for measure in self.measures(series_id)}
-        return None if "si" not in systems else "ft" if "us" in systems else "m"
+        """Return the unit in which a stage's corrections are shown, or None if no metric station uses the stage."""
+        return unit_of_amounts(self.measures(series_id))
 
     def corrections(self, series_id: str) -> list[Correction]:
         pending = (correction for correction in self._pending if correction.series == series_id)
@@ -104,23 +93,16 @@ class CorrectedRecord:
         return self.series(self.snapshot.find(name).id)
 
     def series(self, series_id: str, like: str | None = None) -> Series:
-        """If no station uses it, it is in the system of the series `like`."""
+        """Return a series with its corrections. If no station uses it, it is in the system of the series `like`."""
         return self.corrected(series_id, like) if self.corrections(series_id) else self.uncorrected(series_id, like)
 
     def corrected(self, series_id: str, like: str | None = None) -> CorrectedSeries:
         raw = self.uncorrected(series_id, like)
-        other = "us" if isinstance(raw, MetricSeries) else "si"
-        for made in (made for made in self.made(series_id) if made.correction.system == other):
-            then, now = ("feet", "metres") if other == "us" else ("metres", "feet")
-            raise InputError(
-                f"Revision {made.revision} corrected {series_id} while its readings, which have no declared unit, "
-                f"were taken as {then}. They are now taken as {now}.\n"
-                f"Mend its station's file, or revert {made.revision} and make the correction again."
-            )
+        refuse_other_system(self.made(series_id), is_metric=isinstance(raw, MetricSeries))
         return CorrectedSeries(raw, self.corrections(series_id), self._stored, self._ends_when_made)
 
     def _ends_when_made(self, fill: Correction, gap: Span) -> GapEnds:
-        """Format 2 did not keep a gap's ends, so they are read from the record as it was, unless that is lost."""
+        """Read a gap's ends from the record as it was when it was filled, because format 2 did not keep them."""
         if (key := (fill.series, fill.readings)) not in self._found_by:
             self._found_by[key] = self._series_before(fill)
         series = self._found_by[key]
@@ -137,54 +119,46 @@ class CorrectedRecord:
         return CorrectedRecord(then, True, earlier, self._measures, settings=self._settings).series(fill.series)
 
     def assumed_system(self, series_id: str) -> str | None:
-        """That in which its readings with no declared unit are taken, if it has any."""
+        """Return the system in which a series' readings with no declared unit are taken, or None if it has none."""
         if isinstance(stored := self.uncorrected(series_id), MetricSeries):
             return "si"
         return "us" if not stored.unit or self.snapshot.loads_without_unit(series_id) else None
 
     def uncorrected(self, series_id: str, like: str | None = None) -> StoredSeries:
+        """Return a series in US units, without its corrections."""
         measures = self.measures(series_id) or (self.measures(like) if like else [])
-        return self._in_our_units(self.interpreted(series_id), measures)
+        stored = self.interpreted(series_id)
+        unit = assumed_metric_unit(stored, measures, lambda: self._undeclared(stored) != ())
+        return MetricSeries.of(stored, unit, self._undeclared(stored)) if unit else stored
+
+    def _undeclared(self, stored: StoredSeries) -> tuple[int, ...] | None:
+        """Return the loads of a series whose files gave no unit, or None if that is true of them all."""
+        return self.snapshot.loads_without_unit(stored.id) if stored.unit else None
 
     def interpreted(self, series_id: str) -> StoredSeries:
+        """Return a series as it is stored, with the meanings that the settings give to its codes."""
         return self.snapshot.series(series_id).interpreted(self._meanings(series_id))
 
     def _meanings(self, series_id: str) -> dict[str, str]:
         return self._settings.codes_of(reversed(self._names(series_id)))
 
     def measures(self, series_id: str) -> list[Measure]:
-        """It is empty unless some station of the workspace is metric."""
+        """Return what each station takes a series to measure. The list is empty unless some station is metric."""
         return [measure for name in self._names(series_id) for measure in self._measures.get(name, ())]
 
     def _names(self, series_id: str) -> tuple[str, ...]:
         entry = self.snapshot.index.series.get(series_id)
         return series_id, *(entry.names if entry else ())
 
-    def _in_our_units(self, stored: StoredSeries, measures: Sequence[Measure]) -> StoredSeries:
-        """Readings whose file gave no unit are in the system of the stations that use them."""
-        by_system = {measure.system: measure for measure in measures}
-        if not (metric := by_system.get("si")) or stored.unit not in (None, metric.unit):
-            return stored
-        undeclared = self.snapshot.loads_without_unit(stored.id) if stored.unit else None
-        if undeclared == ():
-            return stored
-        if other := by_system.get("us"):
-            raise InputError(
-                f"Series {stored.id} has readings with no declared unit. It is used by {metric.station}, which is "
-                f"metric, and by {other.station}, which is not.\n"
-                f'Revert their load, and load them with --unit "{stored.id}=UNIT".'
-            )
-        return MetricSeries.of(stored, metric.unit, undeclared)
-
     def fingerprint(self, series_id: str) -> str:
-        """It changes whenever the series does, and is the raw one's when no correction stands."""
+        """Return a checksum that changes whenever a series, its corrections or the meanings of its codes do."""
         raw = self.snapshot.fingerprint(series_id)
         more = [*self.corrections(series_id), *self._meanings(series_id).items()]
         return raw + checksum(json.dumps(more).encode()) if more else raw
 
 
 def table_as_stored(record: CorrectedRecord, series_id: str, start: int, stop: int) -> pa.Table:
-    """As `corrected_table`, but a metric reading that has no declared unit stays as it was written."""
+    """Return a table of corrected readings, in which a metric reading with no declared unit stays as it was written."""
     if not record.corrections(series_id):
         return record.interpreted(series_id).table(start, stop)
     table, series = corrected_table(record, series_id, start, stop), record.uncorrected(series_id)
@@ -194,7 +168,7 @@ def table_as_stored(record: CorrectedRecord, series_id: str, start: int, stop: i
 
 
 def corrected_table(record: CorrectedRecord, series_id: str, start: int, stop: int) -> pa.Table:
-    """The stored columns of the readings in [start, stop), and `raw_value`. One that was added has no load."""
+    """Return the corrected readings in [start, stop), with their `raw_value`. An added reading has no load."""
     stored = record.uncorrected(series_id)
     if not record.corrections(series_id):
         table = stored.table(start, stop)

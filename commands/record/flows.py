@@ -1,8 +1,11 @@
-"""A station's daily flows: from the cache where its readings and config are unchanged, else computed."""
+"""A station's flows, from the cache where its readings and config are unchanged, and otherwise computed.
+
+Results are cached a window at a time, each under a checksum of all that decides it, so a load or a correction has only
+the windows that it reaches computed again.
+"""
 
 import json
 import logging
-import marshal
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from datetime import date
@@ -12,13 +15,12 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import numpy as np
 
-from pumpflow.analysis import exposure
-from pumpflow.analysis.exposure import Exposure
 from pumpflow.commands.record.view import View
-from pumpflow.engine import METHOD_VERSION, running
+from pumpflow.engine import METHOD_VERSION
 from pumpflow.engine.daily import UnitDays, WindowTotals, daily_mean, joined_totals
 from pumpflow.engine.gauges import Gauge
 from pumpflow.engine.inputs import StationInputs
+from pumpflow.engine.series import key_of
 from pumpflow.engine.timeline import Plan, periods_in, plan_of
 from pumpflow.plumbing.clock import DAY_MS, Span, to_date, water_year
 from pumpflow.plumbing.threads import in_threads
@@ -30,12 +32,150 @@ from pumpflow.schemas.flags import why_missing
 from pumpflow.schemas.rating import Rating
 from pumpflow.schemas.result import Result
 from pumpflow.schemas.station import Station
-from pumpflow.store.objects import checksum, checksum_of_values
+from pumpflow.store.objects import checksum_of_values
 
+# These are imported where they are used, so that a cached export does not wait for them, or for Numba.
 if TYPE_CHECKING:
+    from pumpflow.analysis.exposure import Exposure
+    from pumpflow.engine.running import Running
     from pumpflow.engine.window import Window
 
-_WINDOWS_KEPT = 2  # a night's readings change no more, and then each of a station's results needs them
+_WINDOWS_KEPT = 2  # A night's readings change no more windows than this, and each of a station's results needs them.
+
+
+# The keys that cannot change a unit's daily totals, or that do so only through the plan. Every other key of a
+# station file is part of a result's cache key, so a new one is safe without being listed anywhere.
+NOT_IN_KEY = {
+    "station": {
+        *("name", "formerly", "in_use", "proposed", "archive", "dbkey", "metadata", "min_coverage", "checks"),
+        *("uncertainty", "ratings"),
+    },
+    "unit": {"name"},
+    "rating": {"set", "units", "start", "until", *Rating.evidence_keys},
+}
+
+
+if TYPE_CHECKING:  # at run time it would import Numba
+    from pumpflow.engine.window import Window
+
+
+class StationFlows:
+    """The flows of one station in one view of the workspace, under any rating set."""
+
+    def __init__(self, view: View, station_name: str, pending: Sequence[Correction] = (), warns: bool = True) -> None:
+        """Use the corrections that stand, and after them any that are `pending`."""
+        self.view, self.record, self._warns = view, view.record(pending), warns
+        self.station = view.stations.get(station_name)
+        self.computed: list[str] = []  # the labels of the results that the cache did not have whole
+        self._rating_key = cache(lambda rating: checksum_of_values(rating=_flow_deciding_fields(rating)))
+
+    @cached_property
+    def inputs(self) -> StationInputs:
+        inputs = StationInputs(self.station, self.record)
+        for warning in (*self.station.warnings(), *inputs.warnings) if self._warns else ():
+            logging.getLogger("pumpflow").warning(warning)
+        return inputs
+
+    def corrections(self, spans: Sequence[Span]) -> list[CorrectionEntry]:
+        """Return the standing corrections that overlap the readings behind the flows of some spans."""
+        found = (
+            (link.series.id, place, made)
+            for gauge in self.inputs.gauges
+            if any(link.series.corrections for link in gauge.links)
+            for start, stop in starmap(gauge.reach, spans)
+            for link in gauge.links
+            for place, made in enumerate(self.record.made(link.series.id))
+            if made.correction.overlaps(max(start, link.start), min(stop, link.stop))
+        )
+        in_order = sorted({(made.revision, series, place): made for series, place, made in found}.items())
+        return [CorrectionEntry.of(made) for _, made in in_order]
+
+    def plan(self, rating_set: str) -> Plan:
+        return plan_of(self.station, self.station.ratings_of(rating_set))
+
+    def key(self, plan: Plan) -> str:
+        """Return a checksum of everything that can change the station's flows under a plan."""
+        return checksum_of_values(
+            method=METHOD_VERSION,
+            station=_flow_deciding_keys(self.station),
+            series={link.name: self.record.fingerprint(link.series.id) for link in self.inputs.links},
+            plan=[[period._replace(rating=_flow_deciding_fields(period.rating)) for period in unit] for unit in plan],
+        )
+
+    def totals(self, plan: Plan, label: str) -> UnitDays:
+        """Return each unit's daily totals under a plan. They are cached under `label`, a set's or a scenario's name."""
+        asked = {span: self._deciding(plan, span) for span in self.inputs.windows()}
+        parts, computed = self._reused.results(self._slot(label), asked, lambda window: window.totals(plan).to_bytes())
+        self.computed += [label] * computed
+        windows = [WindowTotals.from_bytes(part, len(plan), span) for span, part in zip(asked, parts, strict=True)]
+        return joined_totals(self.inputs, plan, windows)
+
+    def exposures(
+        self, plan: Plan, label: str, totals: UnitDays, days: Ints, purpose: str = "exposures"
+    ) -> dict[Rating, "Exposure"]:
+        """Return the exposure of each rating that applied on the given days. Each `purpose` is cached separately."""
+        from pumpflow.analysis import exposure
+
+        weights, first_month = exposure.day_weights(totals, days), self.view.settings.water_year_starts
+
+        def within(start: int, stop: int) -> Floats:
+            return weights[:, start // DAY_MS - totals.first_day : stop // DAY_MS - totals.first_day]
+
+        def deciding(span: Span) -> object:
+            ratings = (period.rating for timeline in plan for period in periods_in(timeline, *span))
+            has_gradient = [bool(rating and rating.covariance) for rating in ratings]
+            return exposure.VERSION, self._deciding(plan, span), within(*span).tobytes(), has_gradient, first_month
+
+        def of_window(window: "Window") -> bytes:
+            years = water_year(np.arange(window.start // DAY_MS, window.stop // DAY_MS), first_month)
+            return exposure.of_window(window, plan, within(window.start, window.stop), years)
+
+        asked = {span: deciding(span) for span in self.inputs.windows() if within(*span).any()}
+        parts, _ = self._reused.results(self._slot(label, purpose), asked, of_window)
+        return exposure.by_rating(plan, parts)
+
+    def running(self, rating_set: str) -> "Running":
+        from pumpflow.engine import running
+
+        plan = self.plan(rating_set)
+        asked = {span: (running.VERSION, self._deciding(plan, span)) for span in self.inputs.windows()}
+        parts, _ = self._reused.results(self._slot(rating_set, "running"), asked, partial(running.of_window, plan=plan))
+        return running.joined(self.inputs.first_day, len(plan), parts)
+
+    @cached_property
+    def _reused(self) -> "_ReusedWindows":
+        config = checksum_of_values(method=METHOD_VERSION, station=_flow_deciding_keys(self.station))
+        return _ReusedWindows(self.view, self.inputs, config)
+
+    def _slot(self, *labels: str) -> object:
+        return self.station.name, self.view.raw, *labels
+
+    def _deciding(self, plan: Plan, span: Span) -> object:
+        """Return the parts of a plan that decide the flows of one window, as facts for its key."""
+        return [
+            [(start, stop, self._rating_key(rating), in_service) for start, stop, rating, in_service in periods]
+            for periods in (periods_in(timeline, *span) for timeline in plan)
+        ]
+
+    def daily(self, rating_set: str) -> Daily:
+        return daily_mean(self.totals(self.plan(rating_set), rating_set), self.station, rating_set)
+
+    def daily_by_unit(self, rating_set: str) -> list[Daily]:
+        totals = self.totals(self.plan(rating_set), rating_set)
+        return [
+            replace(daily_mean(totals, self.station, rating_set, slice(n, n + 1)), unit=unit.name)
+            for n, unit in enumerate(self.station.units)
+        ]
+
+
+def _flow_deciding_keys(station: Station) -> dict[str, Any]:
+    left_out = dict.fromkeys(NOT_IN_KEY["station"], True) | {"units": {"__all__": NOT_IN_KEY["unit"]}}
+    return station.model_dump(exclude=left_out, by_alias=True)
+
+
+def _flow_deciding_fields(rating: Rating | None) -> Any:
+    """Return the fields of a rating that can change a flow. The outlet counts by its level, however it was given."""
+    return rating and rating.with_outlet(rating.outlet_ft).model_dump(exclude=NOT_IN_KEY["rating"], by_alias=True)
 
 
 class _Computed(NamedTuple):
@@ -44,26 +184,24 @@ class _Computed(NamedTuple):
     extremes_ft: dict[Gauge, tuple[float, float]]
 
 
-def _key_of(*facts: object) -> str:
-    """Of numbers, text and bytes, in plain tuples and lists. Later versions of `marshal` note what is shared."""
-    return checksum(marshal.dumps(facts, 2))  # type: ignore[arg-type]
-
-
-class ReusedWindows:
-    """The results of one station, at one revision."""
+class _ReusedWindows:
+    """Computes one station's results a window at a time, and only for the windows that the cache lacks."""
 
     def __init__(self, view: View, inputs: StationInputs, config: str) -> None:
-        """`config` is a checksum of what every result depends on."""
+        """Take as `config` a checksum of the config that every result depends on."""
         self._view, self._inputs, self._config = view, inputs, config
-        self._verdicts_key = f"markers {config}"  # of the part that says which values the others took for markers
+        self._verdicts_key = f"markers {config}"  # This part says which values the others took for markers.
         self._bases: dict[tuple[Span, bool], str] = {}
         self._windows: dict[Span, Window] = {}
-        self._known: dict[str, bytes] = {}  # of any slot, since two scenarios often share windows
+        self._known: dict[str, bytes] = {}  # the results of every slot, since two scenarios often share windows
 
     def results(
         self, slot: object, asked: Mapping[Span, object], compute: Callable[["Window"], bytes]
     ) -> tuple[list[bytes], bool]:
-        """Each window's result, and whether any was computed. `asked` has what decides each, beside its readings."""
+        """Return each window's result, and whether any had to be computed.
+
+        `asked` has, for each window, the facts beside its readings that decide its result.
+        """
         computed = {} if self._bases else self._find_far_stages(list(asked), compute)
         keys = self._keys(asked)
         if self._known.keys() >= set(keys.values()):
@@ -85,10 +223,10 @@ class ReusedWindows:
         return [parts[key] for key in keys.values()], bool(stale)
 
     def _find_far_stages(self, spans: list[Span], compute: Callable[["Window"], bytes]) -> dict[Span, _Computed]:
-        """Each key needs the far stages, so the cache keeps what each block of stages says about them.
+        """Find the far stages, which every key needs, and cache what each block of stages says about them.
 
-        If it has none of a long record, the windows are computed first, so that no stage is read twice. Return the
-        results of those that prove to have no far stage.
+        If the cache has nothing of a long record, the windows are computed first, so that no stage is read twice.
+        Return the results of those windows that prove to have no far stage.
         """
         inputs, slot = self._inputs, (self._inputs.station.name, self._view.raw, METHOD_VERSION)
         kept, searches = self._view.cache.get(slot), list(chain(*inputs.far_stages.values()))
@@ -116,15 +254,15 @@ class ReusedWindows:
     def _key(self, span: Span, facts: object, used_logs: bool) -> str:
         if (span, used_logs) not in self._bases:
             logs = self._inputs.log_basis(*span) if used_logs else None
-            self._bases[span, used_logs] = _key_of(self._config, self._inputs.basis(*span), logs)
-        return _key_of(self._bases[span, used_logs], facts)
+            self._bases[span, used_logs] = key_of(self._config, self._inputs.basis(*span), logs)
+        return key_of(self._bases[span, used_logs], facts)
 
     def _computed(
         self, spans: list[Span], compute: Callable[["Window"], bytes], assumes_none_far: bool = False
     ) -> list[_Computed]:
         if not spans:
             return []
-        from pumpflow.engine.window import Window  # Numba is slow to import
+        from pumpflow.engine.window import Window
 
         def result(span: Span) -> _Computed:
             window = self._windows.get(span) or Window(self._inputs, *span, assumes_none_far)
@@ -137,7 +275,7 @@ class ReusedWindows:
 
 
 def _saved_verdicts(view: View, inputs: StationInputs) -> bytes:
-    """For each series that has values like markers: the series as it was judged, and the verdicts."""
+    """Return, as JSON, which values were judged to be markers in each series, with its fingerprint at the time."""
     judged = [(link.series.id, sorted(link.markers.verdicts.items())) for link in inputs.links]
     return json.dumps([(series, _fingerprint(view, series), pairs) for series, pairs in judged if pairs]).encode()
 
@@ -147,7 +285,7 @@ def _fingerprint(view: View, series_id: str) -> str:
 
 
 def _restore_verdicts(view: View, inputs: StationInputs, saved: bytes) -> bool:
-    """False if one is overturned. Each depends on its whole series, so a load anywhere can change any window."""
+    """Reuse the saved verdicts on markers. Return False if a load has overturned one, which can change any window."""
     for series_id, fingerprint, pairs in json.loads(saved):
         verdicts = dict(pairs)
         for markers in (link.markers for link in inputs.links if link.series.id == series_id):
@@ -156,147 +294,6 @@ def _restore_verdicts(view: View, inputs: StationInputs, saved: bytes) -> bool:
             elif markers.suspected(verdicts) != [value for value in verdicts if verdicts[value]]:
                 return False
     return True
-
-
-if TYPE_CHECKING:  # at run time it would import Numba
-    from pumpflow.engine.window import Window
-
-# The keys that cannot change a unit's daily totals, or that do so only through the plan. Every other key of a
-# station file is part of a result's cache key, so a new one is safe without being listed anywhere.
-NOT_IN_KEY = {
-    "station": {
-        *("name", "formerly", "in_use", "proposed", "archive", "dbkey", "metadata", "min_coverage", "checks"),
-        *("uncertainty", "ratings"),
-    },
-    "unit": {"name"},
-    "rating": {"set", "units", "start", "until", *Rating.evidence_keys},
-}
-
-
-class StationFlows:
-    def __init__(self, view: View, station_name: str, pending: Sequence[Correction] = (), warns: bool = True) -> None:
-        """`pending` corrections apply after those that stand."""
-        self.view, self.record, self._warns = view, view.record(pending), warns
-        self.station = view.stations.get(station_name)
-        self.computed: list[str] = []  # the labels of the results that the cache did not have whole
-        self._rating_key = cache(lambda rating: checksum_of_values(rating=_flow_deciding_fields(rating)))
-
-    @cached_property
-    def inputs(self) -> StationInputs:
-        inputs = StationInputs(self.station, self.record)
-        for warning in (*self.station.warnings(), *inputs.warnings) if self._warns else ():
-            logging.getLogger("pumpflow").warning(warning)
-        return inputs
-
-    def corrections(self, spans: Sequence[Span]) -> list[CorrectionEntry]:
-        """Those that stand, and overlap the readings behind the flows of these spans."""
-        found = (
-            (link.series.id, place, made)
-            for gauge in self.inputs.gauges
-            if any(link.series.corrections for link in gauge.links)
-            for start, stop in starmap(gauge.reach, spans)
-            for link in gauge.links
-            for place, made in enumerate(self.record.made(link.series.id))
-            if made.correction.overlaps(max(start, link.start), min(stop, link.stop))
-        )
-        in_order = sorted({(made.revision, series, place): made for series, place, made in found}.items())
-        return [CorrectionEntry.of(made) for _, made in in_order]
-
-    def plan(self, rating_set: str) -> Plan:
-        return plan_of(self.station, self.station.ratings_of(rating_set))
-
-    def key(self, plan: Plan) -> str:
-        """A checksum of everything that can change the result."""
-        return checksum_of_values(
-            method=METHOD_VERSION,
-            station=_flow_deciding_keys(self.station),
-            series={link.name: self.record.fingerprint(link.series.id) for link in self.inputs.links},
-            plan=[[period._replace(rating=_flow_deciding_fields(period.rating)) for period in unit] for unit in plan],
-        )
-
-    def totals(self, plan: Plan, label: str) -> UnitDays:
-        """`label` is the result's place in the cache: a set's name, or a scenario's."""
-        asked = {span: self._deciding(plan, span) for span in self.inputs.windows()}
-        parts, computed = self._reused.results(self._slot(label), asked, lambda window: window.totals(plan).to_bytes())
-        self.computed += [label] * computed
-        windows = [WindowTotals.from_bytes(part, len(plan), span) for span, part in zip(asked, parts, strict=True)]
-        return joined_totals(self.inputs, plan, windows)
-
-    def exposures(
-        self, plan: Plan, label: str, totals: UnitDays, days: Ints, purpose: str = "exposures"
-    ) -> dict[Rating, Exposure]:
-        """For each rating that was applied on the given days. Each purpose has its own place in the cache."""
-        weights, first_month = exposure.day_weights(totals, days), self.view.settings.water_year_starts
-
-        def within(start: int, stop: int) -> Floats:
-            return weights[:, start // DAY_MS - totals.first_day : stop // DAY_MS - totals.first_day]
-
-        def deciding(span: Span) -> object:
-            ratings = (period.rating for timeline in plan for period in periods_in(timeline, *span))
-            has_gradient = [bool(rating and rating.covariance) for rating in ratings]
-            return exposure.VERSION, self._deciding(plan, span), within(*span).tobytes(), has_gradient, first_month
-
-        def of_window(window: "Window") -> bytes:
-            years = water_year(np.arange(window.start // DAY_MS, window.stop // DAY_MS), first_month)
-            return exposure.of_window(window, plan, within(window.start, window.stop), years)
-
-        asked = {span: deciding(span) for span in self.inputs.windows() if within(*span).any()}
-        parts, _ = self._reused.results(self._slot(label, purpose), asked, of_window)
-        return exposure.by_rating(plan, parts)
-
-    def running(self, rating_set: str) -> running.Running:
-        plan = self.plan(rating_set)
-        asked = {span: (running.VERSION, self._deciding(plan, span)) for span in self.inputs.windows()}
-        parts, _ = self._reused.results(self._slot(rating_set, "running"), asked, partial(running.of_window, plan=plan))
-        return running.joined(self.inputs.first_day, len(plan), parts)
-
-    @cached_property
-    def _reused(self) -> ReusedWindows:
-        config = checksum_of_values(method=METHOD_VERSION, station=_flow_deciding_keys(self.station))
-        return ReusedWindows(self.view, self.inputs, config)
-
-    def _slot(self, *labels: str) -> object:
-        return self.station.name, self.view.raw, *labels
-
-    def _deciding(self, plan: Plan, span: Span) -> object:
-        """What a plan has to say in a window."""
-        return [
-            [(start, stop, self._rating_key(rating), in_service) for start, stop, rating, in_service in periods]
-            for periods in (periods_in(timeline, *span) for timeline in plan)
-        ]
-
-    def daily(self, rating_set: str) -> Daily:
-        return daily_mean(self.totals(self.plan(rating_set), rating_set), self.station, rating_set)
-
-    def daily_by_unit(self, rating_set: str) -> list[Daily]:
-        totals = self.totals(self.plan(rating_set), rating_set)
-        return [
-            replace(daily_mean(totals, self.station, rating_set, slice(n, n + 1)), unit=unit.name)
-            for n, unit in enumerate(self.station.units)
-        ]
-
-
-def about_no_days(whole: Daily, dates: Dates) -> str | None:
-    """What to say if the dates asked for hold none of these flows."""
-    if dates.include(whole.day).any():
-        return None
-    span = f"They run from {to_date(whole.day[0])} to {to_date(whole.day[-1])}." if len(whole) else "It has none."
-    return f"{whole.station} has no {whole.rating_set} flows on the dates asked for. {span}"
-
-
-def warn_of_no_days(whole: Daily, dates: Dates) -> None:
-    if dates != ALL_DATES and (warning := about_no_days(whole, dates)):
-        logging.getLogger("pumpflow").warning(warning)
-
-
-def _flow_deciding_keys(station: Station) -> dict[str, Any]:
-    left_out = dict.fromkeys(NOT_IN_KEY["station"], True) | {"units": {"__all__": NOT_IN_KEY["unit"]}}
-    return station.model_dump(exclude=left_out, by_alias=True)
-
-
-def _flow_deciding_fields(rating: Rating | None) -> Any:
-    """The outlet counts by its level, however it was given."""
-    return rating and rating.with_outlet(rating.outlet_ft).model_dump(exclude=NOT_IN_KEY["rating"], by_alias=True)
 
 
 class FlowSummary(Result):
@@ -321,3 +318,16 @@ class FlowSummary(Result):
         missing = f"{self.missing_days:,}" if self.missing_days else "none"
         why = f" ({why_missing(self.missing_by_cause)})" if self.missing_by_cause else ""
         return f"{count(self.days, 'day')}{span}; {missing} missing{why}"
+
+
+def about_no_days(whole: Daily, dates: Dates) -> str | None:
+    """Return a sentence that says that the dates asked for hold none of the flows, or None if they hold some."""
+    if dates.include(whole.day).any():
+        return None
+    span = f"They run from {to_date(whole.day[0])} to {to_date(whole.day[-1])}." if len(whole) else "It has none."
+    return f"{whole.station} has no {whole.rating_set} flows on the dates asked for. {span}"
+
+
+def warn_of_no_days(whole: Daily, dates: Dates) -> None:
+    if dates != ALL_DATES and (warning := about_no_days(whole, dates)):
+        logging.getLogger("pumpflow").warning(warning)

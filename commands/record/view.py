@@ -1,4 +1,4 @@
-"""A workspace at one moment: its config as it was read, and its record at one revision."""
+"""A workspace at one moment, with its config as it was read and its record at one revision, and how one is opened."""
 
 import logging
 from collections.abc import Callable, Sequence
@@ -31,7 +31,7 @@ from pumpflow.store.store import Snapshot, Store
 
 @dataclass(frozen=True)
 class View:
-    """No later edit or load changes what it shows, in this process or in one that it is pickled to."""
+    """A workspace at one moment. No later edit or load changes it, in this process or one that it is pickled to."""
 
     root: Path
     settings: Settings
@@ -44,12 +44,12 @@ class View:
 
     @classmethod
     def of(cls, root: Path, may_be_empty: bool = False) -> Self:
-        """The workspace as it is now."""
+        """Open the workspace in a folder, as it is at present."""
         settings, store = _opened(root, may_be_empty)
         return cls(root, settings, read_stations(root), store, store.snapshot(), Cache(store.folder))
 
     def at(self, revision: int) -> Self:
-        """The record and the config as they were. At revision 0 there is neither."""
+        """Return the record and the config as they were at a revision. At revision 0 there is neither."""
         if revision in self.snapshot.index.given_up():
             raise InputError(f"Revision {revision} is lost. Choose another, from `pumpflow history`.")
         if revision > self.snapshot.number:
@@ -71,11 +71,11 @@ class View:
         return replace(view, settings=settings_in(files), stations=stations)
 
     def with_record_at(self, revision: int) -> Self:
-        """Under the same config."""
+        """Return the record as it was at a revision, under this view's config."""
         return replace(self, snapshot=self.store.snapshot(revision))
 
     def of_station(self, name: str) -> Self:
-        """Small enough to send to a worker."""
+        """Return a view of only one station, which is small enough to send to a worker."""
         return replace(self, stations=self.stations.only(name))
 
     def ignoring_cached_results(self) -> Self:
@@ -100,7 +100,7 @@ class View:
 
     @property
     def revised(self) -> date:
-        """The date of its revision, on the workspace's clock."""
+        """The date of the view's revision, on the workspace's clock."""
         return self.date_of(self.snapshot.time) if self.snapshot.time else to_date(self.now_ms // DAY_MS)
 
     def date_of(self, utc: str) -> date:
@@ -108,7 +108,7 @@ class View:
 
     @property
     def now_ms(self) -> int:
-        """On the workspace's clock. In the past, it is when the revision was made."""
+        """The present on the workspace's clock or, for a view of the past, the time when its revision was made."""
         return self._ms_of(self.snapshot.time) if self.is_past else now_ms(self.settings.utc_offset_hours)
 
     def _ms_of(self, utc: str) -> int:
@@ -116,7 +116,7 @@ class View:
 
 
 def revision_at(store: Store, moment: Moment) -> int:
-    """It is 0 for a time before the first revision."""
+    """Return the revision that stood at a moment, which is 0 for a time before the first."""
     if isinstance(moment, int):
         if moment:
             store.refuse_unknown(moment)
@@ -126,6 +126,7 @@ def revision_at(store: Store, moment: Moment) -> int:
 
 
 def existing_revision_at(store: Store, moment: Moment) -> int:
+    """Return the revision that stood at a moment, and refuse a time before the first."""
     if isinstance(moment, int):
         store.refuse_unknown(moment)
         return moment
@@ -137,7 +138,7 @@ def existing_revision_at(store: Store, moment: Moment) -> int:
 
 
 def open_store(root: Path, may_be_empty: bool = False) -> Store:
-    """For work that needs no station, or must go on when the newest revision is lost."""
+    """Open only a workspace's store, for work that needs no station or must go on when the newest revision is lost."""
     return _opened(root, may_be_empty)[1]
 
 
@@ -159,7 +160,7 @@ R = TypeVar("R")
 
 
 def for_stations(view: View, names: Sequence[str], job: Callable[[str], R]) -> tuple[list[R], dict[str, PumpflowError]]:
-    """For the named stations, or for all. One's failure does not stop the others, and is returned under its name."""
+    """Do a job for the named stations, or for all. Return the results, and the error of each station that failed."""
     done, errors = [], {}
     for name in in_steps(names or view.stations.names(), str):
         try:

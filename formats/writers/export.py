@@ -42,7 +42,7 @@ class Export:
 
     def batches(self) -> Iterator[Breakpoints]:
         """Of the points, in the units asked for."""
-        return (replace(batch, flow=self.units.value("cfs", batch.flow)) for batch in self.points or ())
+        return (batch._replace(flow=self.units.value("cfs", batch.flow)) for batch in self.points or ())
 
 
 def format_of(path: Path | None, asked: str | None, units: OutputUnits = US, interval_ms: int | None = None) -> str:

@@ -3,6 +3,7 @@
 import textwrap
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from html import escape
 from typing import Any
 
@@ -44,7 +45,7 @@ def plot_page(drawn: Traces, findings: Sequence[Finding], metadata: Mapping[str,
     return page.render(
         "plot.html",
         f"Readings and flows: {drawn.station}",
-        drawn=drawn,
+        drawn=replace(drawn, problems=list(map(as_flags, drawn.problems))),
         findings=[finding.to_dict() for finding in findings],
         synthetic=is_synthetic(metadata),
     )

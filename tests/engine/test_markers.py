@@ -9,6 +9,7 @@ from impact_kit import caution
 from pumpflow.engine import inputs, markers
 from pumpflow.engine import series as source
 from pumpflow.engine.markers import marker_like
+from pumpflow.plumbing.mentions import as_flags
 
 CASE_5 = {"set": "old", "case": 5, "c0": 100, "c1": 0, "c2": -1, "centerline_ft": 5}  # it has no limits of its own
 STATUS = {"units": [{"name": "1", "status": "ON"}]}
@@ -47,7 +48,7 @@ def marker_findings(cli):
 def test_a_file_of_one_marker_is_warned_of_and_found_and_gives_no_flow(tmp_path, cli, series, written, keys):
     workspace = station(tmp_path, **keys)
     [warning] = attention(workspace, frame(series, [(WHEN, float(written))]))
-    assert warning.endswith(f"--missing {written}.")
+    assert as_flags(warning).endswith(f"--missing {written}.")
     assert flows_of(workspace) == ONLY_5_MARCH
     assert workspace.daily("EX")["flags"][4] == "implausible"
     [finding] = [finding for finding in cli("check", "--json").json if finding["kind"] != "flat_line"]
@@ -68,7 +69,7 @@ def test_a_converted_marker_is_named_as_the_file_has_it(tmp_path, cli, written, 
     workspace = station(tmp_path)
     [warning] = attention(workspace, frame("TW", [(WHEN, written)], unit=unit))
     [finding] = marker_findings(cli)
-    assert (warning.endswith(option), finding["message"].endswith(option)) == (True, True)
+    assert (as_flags(warning).endswith(option), finding["message"].endswith(option)) == (True, True)
     assert flows_of(workspace) == ONLY_5_MARCH
 
 
@@ -86,7 +87,7 @@ def test_a_marker_in_the_archive_is_a_missing_day(tmp_path, cli, written, unit, 
     assert (impact.verdict, impact.days_compared, impact.volume_change_pct) == ("keep", 9, pytest.approx(0))
     assert caution(impact, "marker").endswith("2021-03-05.")
     [finding] = marker_findings(cli)
-    assert all(f"--missing {option}" in text for text in (warning, finding["message"]))
+    assert all(f"--missing {option}" in text for text in (as_flags(warning), finding["message"]))
 
 
 @pytest.mark.parametrize(
@@ -143,7 +144,7 @@ def test_a_long_stop_is_unknown_while_the_headwater_is_nothing_but_a_marker(tmp_
 @pytest.mark.parametrize("written", ["1e+30", "9.96921e+36"])
 def test_the_cure_for_a_huge_marker_in_metres_gives_it_as_written(tmp_path, written):
     [warning] = attention(station(tmp_path), frame("TW", [(WHEN, float(written))], unit="m"))
-    assert f"--missing {written} if the file is in m" in warning
+    assert f"--missing {written} if the file is in m" in as_flags(warning)
 
 
 @pytest.mark.parametrize("series", ["HW", "N1"])

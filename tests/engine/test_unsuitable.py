@@ -9,6 +9,7 @@ from building import RATING, archive, flows_of, steady, steady_record, write_sta
 from pumpflow import PumpflowError
 from pumpflow.commands.record.view import View
 from pumpflow.engine.inputs import StationInputs
+from pumpflow.plumbing.mentions import as_flags
 
 STATUS = {"units": [{"name": "1", "status": "X"}]}
 SPEED = {"units": [{"name": "1", "speed": "X"}]}
@@ -42,8 +43,9 @@ def errors(cli):
 )
 def test_a_known_unit_that_does_not_suit_the_role_is_refused(tmp_path, cli, keys, unit):
     workspace = with_x(tmp_path, 2, unit, **{"archive": "Q"} | keys)
-    with pytest.raises(PumpflowError, match=f"EX.toml: .* X is in {unit}, .* --unit"):
+    with pytest.raises(PumpflowError, match=f"EX.toml: .* X is in {unit}, ") as refusal:
         workspace.impact("EX")
+    assert "--unit X=" in as_flags(str(refusal.value))
     assert [kind for kind, _ in errors(cli)] == ["unsuitable_series"]
 
 
