@@ -41,7 +41,7 @@ class Export:
 
     def batches(self) -> Iterator[Breakpoints]:
         """Return the breakpoints or interval means in the units asked for, a batch at a time."""
-        return (replace(batch, flow=self.units.value("cfs", batch.flow)) for batch in self.points or ())
+        return (batch._replace(flow=self.units.value("cfs", batch.flow)) for batch in self.points or ())
 
 
 def ending_of(format_name: FormatName) -> str:
