@@ -1,12 +1,13 @@
 """Runs a command again and again, each time on a fresh copy of a workspace, stopped one write later.
 
-    python interrupted.py kill|full WORKSPACE OUT WORD...
+    python interrupted.py WORKSPACE OUT WORD...
 
-OUT/N is the workspace after its Nth change to the file system was met by SIGKILL, or after that and all
-later ones failed as on a full disk. It forks, so that the imports are paid for once.
+OUT/kill/N is the workspace after its Nth change to the file system was met by SIGKILL, and OUT/full/N after that and
+all later ones failed as on a full disk. It forks, so that the imports are paid for once.
 """
 
 import errno
+import gc
 import io
 import os
 import shutil
@@ -66,7 +67,9 @@ def run(mode, source, out, words):
 
 if __name__ == "__main__":
     os.environ["PUMPFLOW_THREADS"] = "1"
-    mode, source, out, *words = sys.argv[1:]
+    source, out, *words = sys.argv[1:]
     shutil.copytree(source, Path(out) / "warm")
     main(["-w", str(Path(out) / "warm"), *words])
-    run(mode, Path(source), Path(out), words)
+    gc.freeze()  # or each child would copy the pages that a collection touches
+    for mode in ("kill", "full"):
+        run(mode, Path(source), Path(out, mode), words)

@@ -90,6 +90,37 @@ def mishap(kind, path, aside):
         aside.replace(path)
 
 
+def parts_to_spoil(root, kind):
+    """Every part of the store, but only one of each group that the code cannot tell apart.
+
+    Each object is removed in turn. All are read by one function, so one of each type is enough to empty or to hide.
+    """
+
+    def group(path):
+        if path.parent.name == "objects":
+            return "a folder of objects"
+        if path.parent.parent.name == "objects" and kind != "remove":
+            return path.suffix
+        return "an older mark" if path.name.startswith(".made") and path != newest_mark else path
+
+    newest_mark = max((root / "data/revisions").glob(".made*"))
+    paths = {group(path): path for path in sorted((root / "data").rglob("*"))}
+    # A workspace with no `data` at all, or an empty one, is simply a new one.
+    return [path.relative_to(root) for path in paths.values()] + ["data"] * (kind == "hide")
+
+
+RECORDS = {}  # what the readers said, by the files that they were given
+
+
+def record_in(root):
+    """Whether the record is whole, and its flows. Most commands leave the very same files, which are read once."""
+    files = (path for path in (root / "data").rglob("*") if path.is_file() and path.suffix not in (".lock", ".note"))
+    if (key := frozenset((path, path.read_bytes()) for path in files)) not in RECORDS:
+        verified, *exported = (answer(root, reader) for reader in ("verify --json", READERS[3], READERS[4]))
+        RECORDS[key] = {"whole": verified["status"] == 0, "flows": [given["out"] for given in exported]}
+    return RECORDS[key]
+
+
 def answers(source, root, file, spoil):
     """Each writer meets a fresh copy. After the mishap is undone, the readers are asked what the writer left."""
     found = {}
@@ -97,12 +128,9 @@ def answers(source, root, file, spoil):
         shutil.copytree(source, root)
         with spoil():
             found |= {command: answer(root, command.format(file)) for command in commands}
-        afterwards = [answer(root, reader) for reader in ("verify --json", READERS[3], READERS[4])]
+        left = record_in(root)
         for command in commands:
-            found[command] |= {
-                "whole": afterwards[0]["status"] == 0,
-                "flows": [given["out"] for given in afterwards[1:]],
-            }
+            found[command] |= left
         shutil.rmtree(root)
     return found
 
@@ -113,7 +141,6 @@ if __name__ == "__main__":
     parser_for = cache(parser.make_parser)  # building one takes as long as most of these commands do
     parser.make_parser = lambda words: parser_for(tuple(words))
     root, aside = source.with_name("copy"), source.with_name("aside")
-    # A workspace with no `data` at all, or an empty one, is simply a new one.
-    parts = [path.relative_to(source) for path in sorted((source / "data").rglob("*"))] + ["data"] * (kind == "hide")
+    parts = parts_to_spoil(source, kind)
     spoilt = {str(part): answers(source, root, file, partial(mishap, kind, root / part, aside)) for part in parts}
     print(json.dumps({"whole": answers(source, root, file, nullcontext), "spoilt": spoilt}))

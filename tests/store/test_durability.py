@@ -22,8 +22,7 @@ RELOAD = ["reload", "EX", "--set", "new", "--reason", "New survey"]
 
 @pytest.fixture
 def workspace(tmp_path):
-    workspace = steady_workspace(tmp_path / "ws")
-    return workspace
+    return steady_workspace(tmp_path / "ws")
 
 
 def state(root):
@@ -32,15 +31,25 @@ def state(root):
     return revision, flows
 
 
+def leftovers(root):
+    """The folder, type and size of each file, since names hold times. What is being staged is never read again."""
+    files = (path.relative_to(root) for path in root.rglob("*") if path.is_file())
+    kept = sorted(
+        (path.parent.parts[:2], path.suffix, (root / path).stat().st_size)
+        for path in files
+        if "staging" not in path.parts
+    )
+    return *kept, any(root.glob("data/staging/*"))
+
+
 def files_of(folder):
     return sorted(path for path in folder.rglob("*") if path.is_file() and path.stat().st_size)
 
 
 @pytest.mark.skipif(os.name != "posix", reason="needs fork and SIGKILL")
 @pytest.mark.long
-@pytest.mark.parametrize("mode", ["kill", "full"])
 @pytest.mark.parametrize("command", ["first load", "load", "recompute", "reload", "revert", "correct", "approve"])
-def test_an_interrupted_command_leaves_the_old_or_the_new_revision(workspace, cli, tmp_path, mode, command):
+def test_a_kill_or_a_full_disk_leaves_the_old_or_the_new_revision(workspace, cli, tmp_path, command):
     words = {
         "first load": ["load", save(tmp_path / "all.csv", steady_record(), archive())],
         "load": ["load", save(tmp_path / "more.csv", steady("HW", 3, start="2021-03-05"), steady("N1", 800))],
@@ -62,27 +71,37 @@ def test_an_interrupted_command_leaves_the_old_or_the_new_revision(workspace, cl
         workspace.load(steady("HW", 3, start="2021-03-05"))
     runs = tmp_path / "runs"
     script = Path(__file__).with_name("interrupted.py")
-    subprocess.run([sys.executable, script, mode, workspace.path, runs, *words], check=True, capture_output=True)
-    old, new = state(workspace.path), state(runs / "0")
-    written = [path.read_bytes() for path in files_of(runs / "0" / "out")]
-    steps = range(1, len(list(runs.glob("*.status"))) - 1)
-    revisions = set()
-    for step in steps:
-        root, status = runs / str(step), int((runs / f"{step}.status").read_text())
-        log = (runs / f"{step}.log").read_text()
-        assert status == -9 if mode == "kill" else status == 0 or (status == 1 and "No space left" in log), log
-        assert "Traceback" not in log
-        assert cli("-w", root, "verify").status == 0
-        assert state(root) in ([new] if status == 0 else [old, new])
-        revisions.add(state(root)[0])
-        if command != "correct" or state(root) == old:  # made twice, a correction applies twice
+    subprocess.run([sys.executable, script, workspace.path, runs, *words], check=True, capture_output=True)
+    finished = runs / "kill" / "0"
+    old, new = state(workspace.path), state(finished)
+    written = [path.read_bytes() for path in files_of(finished / "out")]
+
+    def recover(root):
+        """Check what was left, run the command again, and return the state that was left."""
+        assert Workspace(root).verify().ok
+        left = state(root)
+        if command != "correct" or left == old:  # made twice, a correction applies twice
             cli("-w", root, *words)
-        assert cli("-w", root, "clean").status == 0
+        Workspace(root).clean()
         assert [path.read_bytes() for path in files_of(root / "out")] == written
-        assert len(files_of(root / "data" / "objects")) == len(files_of(runs / "0" / "data" / "objects"))
+        assert len(files_of(root / "data" / "objects")) == len(files_of(finished / "data" / "objects"))
         assert state(root) == new
-    assert revisions == {old[0], new[0]}
-    assert len(steps) >= (2 if command == "recompute" else 8)
+        return left
+
+    states = {}  # many interruptions leave the same files, and those are checked once
+    for mode in ("kill", "full"):
+        steps, revisions = range(1, len(list((runs / mode).glob("*.status"))) - 1), set()
+        for step in steps:
+            root = runs / mode / str(step)
+            status, log = int(root.with_suffix(".status").read_text()), root.with_suffix(".log").read_text()
+            assert status == -9 if mode == "kill" else status == 0 or (status == 1 and "No space left" in log), log
+            assert "Traceback" not in log
+            if (left := leftovers(root)) not in states:
+                states[left] = recover(root)
+            assert states[left] in ([new] if status == 0 else [old, new])
+            revisions.add(states[left][0])
+        assert revisions == {old[0], new[0]}
+        assert len(steps) >= (2 if command == "recompute" else 8)
 
 
 LOADER = """
@@ -171,7 +190,7 @@ def test_flows_come_out_even_if_the_cache_cannot_be_written(workspace):
 def test_clean_removes_the_cache_and_dead_runs_files_but_not_a_live_ones(workspace, cli):
     workspace.recompute()
     record = [path for path in files_of(workspace.path / "data") if "cache" not in path.parts]
-    code = "from pumpflow.schemas.names import temporary_name; print(temporary_name())"
+    code = "from pumpflow.plumbing.files import temporary_name; print(temporary_name())"
     dead = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout.strip()
     live = workspace.path / "data" / "cache" / temporary_name()
     for path in (live, live.with_name(dead)):

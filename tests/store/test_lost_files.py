@@ -106,7 +106,8 @@ def test_no_mishap_to_any_file_or_folder_changes_an_answer_silently_or_harms_the
     assert done.returncode == 0, done.stderr
     whole, spoilt = json.loads(done.stdout).values()
     assert {given["status"] for given in whole.values()} == {0}
-    assert len(spoilt) > 25
+    assert {Path(part).suffix for part in spoilt} >= {"", ".json", ".gz", ".parquet", ".readings", ".result", ".note"}
+    assert len(spoilt) > (25 if kind == "remove" else 15)
     for part, answers in spoilt.items():
         for command, got in answers.items():
             where = f"{command}, with {part}: {got}"
