@@ -18,7 +18,6 @@ from pumpflow.schemas.arrays import Bools
 _COMMENT = re.compile(r"#(?!#+$|N/A|[A-Z/0]+[!?])|```")
 _SUMMARY = re.compile(r"((grand |sub)?totals?|sum|average|mean|min(imum)?|max(imum)?|count):?", re.IGNORECASE)
 
-
 _MOST_COMPARED = 10
 # A stop, or a marker of a missing value, is written alike however long the true readings are.
 _STOP_OR_MARKER = re.compile(r"[-+]?0+(?:[.,]0+)?|-9{3,}(?:[.,]\d+)?")

@@ -38,7 +38,6 @@ _UNIT_IN_PROSE = re.compile(
 )
 _SYSTEM = re.compile(r"metric|si", re.IGNORECASE)
 
-
 ZONE_CURE = f"Give the zone of the times, like {mention(timezone='America/New_York')}."
 _STAMP = re.compile(r"\d:\d\d(?::[\d.]+)?(?: ?[AP]M)? ?\(?[A-Z]+(?:[-+][\d:]+)?")
 

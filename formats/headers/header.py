@@ -45,7 +45,6 @@ _HEIGHT_OF_SOMETHING = re.compile(
 )
 _ABOUT_THE_TIMES = re.compile(r"\b(?:times|timestamps)\b[^\d]*$", re.IGNORECASE)
 
-
 NO_ROW = Row(0, [])
 
 

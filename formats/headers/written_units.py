@@ -36,7 +36,6 @@ _BETWEEN_WORDS = re.compile(r"(?:[\s_;()\[\]]|\.\.|(?<=[a-z])\.(?=[A-Z]{3})|\.$|
 _MAY_BE_METRIC = re.compile(rf"{_MEASURED}[_ ./-]?([CM]?M|[CM]m)$")
 _PLACEHOLDERS = {"", "-", "--", "n/a", "na", "none", "unit", "units"}
 
-
 _NO_STATISTIC = ("NA", "NAN", "NONE", "NULL", "UNKNOWN")
 _STATISTICS = {
     **dict.fromkeys(("MEAN", "AVG", "AVERAGE"), "MEAN"),

@@ -48,7 +48,6 @@ _METADATA_KEYS = {"dbkey", "station", "units", "fq"}
 
 _Metadata = Mapping[str, Mapping[str, str]]  # by series id, then field
 
-
 _INSIGHTS_DATUM_CURE = (
     f"Give it with {mention(datum='NAVD88')}, which is the site's default, or {mention(datum='NGVD29')}."
 )

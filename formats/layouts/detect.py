@@ -29,7 +29,6 @@ from pumpflow.schemas.readings import ReaderContext
 
 _EXPORT_COLUMNS = {"station", "flowcfs", "qualifier", "ratingset"}
 
-
 _Detector = Callable[[Grid, Header | None, ReaderContext, list[str]], Layout | None]
 
 

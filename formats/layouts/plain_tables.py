@@ -63,7 +63,6 @@ _AT_ANY_SITE = re.compile(
 )
 _GUID = re.compile(r"\{?[\da-f]{8}(-[\da-f]{4}){3}-[\da-f]{12}\}?", re.IGNORECASE)
 
-
 COLUMNS_EXAMPLE = mention(columns={"FILE_COLUMN": "SERIES"})
 _SCALES = {"multiplier": 1, "scale": 1, "scalefactor": 1, "offset": 0}
 

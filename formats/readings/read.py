@@ -37,7 +37,6 @@ _MOST_ROWS_WAITING = 2_000_000
 
 _Piece = tuple[str, pa.Table]  # a series' id, and some of its rows
 
-
 # Only crowds are followed, so that memory does not grow with the file. The counts can be low, but never high.
 _LEAST_IN_A_PIECE = 10
 _MOST_FOLLOWED = 100_000

@@ -41,14 +41,12 @@ _CODE_WORDS = {"MISSING": "M", "ESTIMATED": "E", "PROVISIONAL": "P"}
 _NO_AND_YES = {"good": ("Bad", "Good"), "bad": ("", "Bad"), "doubt": ("", "Suspect")}
 _OPC_CLASSES = ("Bad", "Uncertain", "", "Good")  # by the top two bits of the low byte
 
-
 _TAG = re.compile(r"(?=.*\d)[^\W\d_][^\W_]*(?:[_./-][^\W_]+)+")  # such as K7_H or North/Pump1/Speed
 _MOST_LABELS = 200  # a column with more holds measurements or remarks
 # Some of a historian's faults are as likely to be a pump's state.
 _DOUBTFUL_WORDS = (FAULTS | code_keys("Estimated, Suspect, Questionable")) - code_keys(
     "Shutdown, Offline, Out of Service"
 )
-
 
 _MANY_SERIES = 2_000
 _NOT_A_NUMBER = (

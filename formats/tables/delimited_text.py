@@ -27,12 +27,10 @@ _CONTROL = re.compile(rb"[\x00-\x08\x0e-\x19]")
 _SMALL_BYTES = 32_768
 _THREADS = 2
 
-
 _SEPARATORS = "\t;|,"  # in order of preference, as a comma also occurs inside numbers and dates
 _NUMBER = re.compile(r"[-+]?\d[\d.,]*")
 _SPARE_SPACES = re.compile(rb"(?m)(?<![^\n]) +| +(?= )| (?=\r?$)")
 _PADDING = re.compile(rb"(?m)(?<![,;\t])[,;\t]+(?=\r?$)")
-
 
 CHUNK_BYTES = 4 << 20
 

@@ -23,7 +23,6 @@ from pumpflow.schemas.errors import InputError
 
 Indices = NDArray[np.int32]
 
-
 _DATED_ROWS_IN_HEAD = 50
 _TOP_ROWS = 500
 

@@ -31,9 +31,7 @@ _HEAD_ROWS = 50
 
 _ColumnPieces = Callable[[int], Iterable[Sequence[pa.Array]]]  # the columns, so many rows at a time
 
-
 _LONG_TEXT = 32_768  # assumed of texts that are stored as changes to the one before, whose length nothing tells
-
 
 _DSS_STATISTICS = {"PER-AVER": "MEAN", "PER-MAX": "MAX", "PER-MIN": "MIN", "PER-CUM": "SUM"}
 _DSS_OLD_MISSING = (-901, -902)

@@ -33,7 +33,6 @@ _FAULT_SIGNS = (
     re.compile(rb">0\.99999999"),
 )
 
-
 _ExactCells = Mapping[int, Container[int]]  # those that keep their fractions: by column from 0, their rows from 1
 
 _BUILT_IN_FORMATS = {"22": "m/d/yy h:mm", "47": "mm:ss.0"}
@@ -41,7 +40,6 @@ _FORMAT_LITERALS = re.compile(r'"[^"]*"|\\.')
 _FRACTION_FORMAT = re.compile(r"s\]?[.,]0", re.IGNORECASE)
 _CLOCK_FORMAT = re.compile(r"h[:.]?m", re.IGNORECASE)
 _MOST_DRIFT_US = 100_000  # about what filling down half a million rows can gather
-
 
 _CELLS_A_BLOCK = 400_000
 _FILLED_CELL = re.compile(rb'<c r="([A-Z]{1,3})(\d{1,9})"[^>/]*>')

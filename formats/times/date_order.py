@@ -25,7 +25,6 @@ _YEARS_OLDER = 2
 # Thresholds of the lead, in bits, of the year-first order. Steps of a day lead steps of a year by 8.5.
 _CERTAIN_LEAD, _LIKELY_LEAD, _LOSING_LEAD, _HOPELESS_LEAD = 14, 4, -8, -30
 
-
 _ORDERS = {True: "day first", False: "month first"}
 _YEAR_ORDERS = {True: "year first", False: "year last"}
 _YEAR_FIRST, _MONTH_FIRST, _DAY_FIRST = mention(year_first=True), mention(day_first=False), mention(day_first=True)

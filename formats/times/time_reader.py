@@ -49,7 +49,6 @@ _COMPLETE_DATES = ({"year", "month", "day"}, {"year", "name", "day"}, {"year", "
 _DIRECTIVE_NEEDS = {"%I": ["%p"], "%p": ["%I", "%H"], "%M": ["%H", "%I"], "%S": ["%M"], "%f": ["%S"]}
 _LONGEST_TIME = 200
 
-
 _FIRST_MS, _END_MS = to_ms(date(FIRST_YEAR, 1, 1)), to_ms(date(LAST_YEAR + 1, 1, 1))
 _ROW_OR_FORMAT_CURE = f"Correct the row, or {mention('time_format')}."
 _TICKS_A_SECOND = {"s": 1, "ms": 1000, "us": 1_000_000, "ns": 1_000_000_000}

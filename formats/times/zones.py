@@ -15,7 +15,6 @@ from pumpflow.schemas.errors import InputError, did_you_mean
 
 _PROBE_MS = 7 * DAY_MS  # no zone changes twice in a week
 
-
 _REGIONS = {"e": "America/New_York", "c": "America/Chicago", "m": "America/Denver", "p": "America/Los_Angeles"}
 _GERMAN = {"MEZ": "UTC+1", "MESZ": "UTC+2"}  # ZRXP's
 _REGION = "eastern|central|mountain|pacific"
@@ -40,7 +39,6 @@ ZONE_IN_HEADER = re.compile(
     rf"|(?<=[(\[])(?:(?-i:[A-Z]{{2,4}}T)|{_OFFSET})(?=[)\]]))(?![a-z])",
     re.IGNORECASE,
 )
-
 
 _FORWARD, _REPEAT, _BACK = 1, 0, -1
 _EUROPE = {0.0: "Europe/London", 1.0: "Europe/Berlin", 2.0: "Europe/Athens"}

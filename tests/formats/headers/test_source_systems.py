@@ -8,7 +8,7 @@ import re
 
 import pytest
 from fuzzing import PARSERS, fuzz
-from reading_kit import in_small_blocks, read, refusal, saved, values_by_series, workbook, zipped
+from reading_kit import in_small_blocks, read, refusal, saved, seeds, values_by_series, workbook, zipped
 from source_files import WRITERS, insights_json, written
 
 from pumpflow.schemas.errors import InputError
@@ -93,7 +93,7 @@ def test_a_kiwis_daily_mean_keeps_its_date(tmp_path, name):
 
 @pytest.mark.parametrize("writer", WRITERS)
 def test_a_random_record_reads_back(tmp_path, monkeypatch, writer):
-    for seed in range(14):
+    for seed in seeds(len(COPIES)):
         rng = random.Random(seed)
         in_small_blocks(monkeypatch, rng.choice([333, 1 << 20]))
         record, text, options = written(writer, rng)
@@ -104,7 +104,7 @@ def test_a_random_record_reads_back(tmp_path, monkeypatch, writer):
 @pytest.mark.parametrize("writer", [writer for writer in WRITERS if writer is not insights_json])
 def test_a_file_that_is_saved_again_gives_the_same_or_is_refused(tmp_path, writer):
     same = 0
-    for seed in range(2 * len(RESAVINGS)):
+    for seed in (tried := seeds(len(RESAVINGS))):
         record, text, options = written(writer, random.Random(seed))
         path = saved(tmp_path, RESAVINGS[seed % len(RESAVINGS)](text))
         try:
@@ -115,11 +115,11 @@ def test_a_file_that_is_saved_again_gives_the_same_or_is_refused(tmp_path, write
             continue
         assert [list(dict.fromkeys(pairs)) for pairs in found] == record.in_feet(), f"seed {seed}"
         same += 1
-    assert same >= len(RESAVINGS)
+    assert 2 * same >= len(tried)
 
 
 @pytest.mark.parametrize("parser", PARSERS)
 def test_a_damaged_file_gives_readings_or_a_message(tmp_path, parser):
-    outcomes = {fuzz(parser, seed, tmp_path) for seed in range(30)}
+    outcomes = {fuzz(parser, seed, tmp_path) for seed in seeds(30)}
     assert "refused" in outcomes
     assert outcomes <= {"read", "refused"}

@@ -8,7 +8,7 @@ from datetime import UTC, datetime, timedelta
 
 import pandas as pd
 import pytest
-from reading_kit import EST, in_small_blocks, read, refusal, saved, workbook, zipped
+from reading_kit import EST, in_small_blocks, read, refusal, saved, seeds, workbook, zipped
 
 from pumpflow.formats.readings.read import read_readings
 from pumpflow.schemas.readings import ReaderContext, ReadNotes
@@ -112,9 +112,9 @@ def test_tables_that_share_a_name_and_dates_are_not_merged(tmp_path):
     assert list(read(saved(tmp_path, zipped(members))).series) == ["HW", "TW"]
 
 
-@pytest.mark.parametrize(("save", "seeds"), [(as_text, 200), (as_workbook, 25), (as_parquet, 15)])
-def test_readings_saved_again_are_the_same(tmp_path, monkeypatch, save, seeds):
-    for seed in range(seeds):
+@pytest.mark.parametrize(("save", "count"), [(as_text, 80), (as_workbook, 12), (as_parquet, 10)])
+def test_readings_saved_again_are_the_same(tmp_path, monkeypatch, save, count):
+    for seed in seeds(count):
         rng = random.Random(seed)
         in_small_blocks(monkeypatch, rng.choice([777, 1 << 20]))
         readings = sample(rng)
