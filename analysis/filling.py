@@ -1,4 +1,8 @@
-"""Which gaps of a stage are filled, and from what."""
+"""Estimates for the gaps in a stage: which gaps are filled, from what, and how good the estimates are.
+
+A gap is filled by a straight line, or parallel to another gauge. A back-test hides known stretches nearby, fills them
+in the same way, and compares the estimates with the truth.
+"""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -13,6 +17,8 @@ from pumpflow.engine.edits import are_gaps, is_good
 from pumpflow.engine.gauges import convert_datum
 from pumpflow.engine.series import NO_READINGS, Readings, Series, joined
 from pumpflow.plumbing.clock import DAY_MS, HOUR_MS, Span, span_text, time_text, to_datetime
+from pumpflow.plumbing.mentions import mention
+from pumpflow.plumbing.wording import count
 from pumpflow.schemas import status
 from pumpflow.schemas.arrays import Bools, Bytes, Floats, Ints
 from pumpflow.schemas.result import Result
@@ -21,17 +27,60 @@ from pumpflow.schemas.station import Station
 Rows = tuple[int, int]  # of the good readings at either end of a gap or a stretch
 
 _LEAST_JUMP_FT, _JUMP_STEPS = 1.0, 4  # a jump is over both this size, and so many of the larger usual steps
+_TRIES_A_SIDE = 12  # known stretches that a back-test hides on each side of a gap
+_MOST_GAPS = 20  # around which it does so
+_LINE_HOURS = 24.0  # the longest gap that is filled by a straight line, unless another is given
+_ROUNDING_FT = 1e-6
 
 
 class StageSource(NamedTuple):
+    """A stage series, with the limits under which its stations believe it."""
+
     series: Series
     station: Station | None  # whose offset converts its datums
     max_gap_ms: int
     range_ft: tuple[float, float]  # of the stages that can be true
 
 
+class FillMethod(NamedTuple):
+    """How a user asked for gaps to be filled."""
+
+    like: Sequence[StageSource] = ()  # none, for the straight line
+    is_auto: bool = False  # whether they are candidates, each of which must beat the straight line
+    max_hours: float | None = None
+
+
+class Gap(Result):
+    """A gap that a fill met, and whether it was filled."""
+
+    from_: datetime  # the good reading before it
+    to: datetime  # the good reading after it
+    like: str | None  # the gauge that its estimates followed, or null for the straight line
+    left_because: str | None  # why it was not filled, or null if it was
+
+
+class BackTest(Result):
+    """How well one way of filling estimates readings that are known."""
+
+    like: str | None  # the gauge that was tried, or null for the straight line alone
+    error_ft: float  # the root mean square error of its estimates of the readings that were hidden
+    line_error_ft: float  # that of the straight line, on the same readings
+    stretches: int  # the number of known stretches that were hidden
+
+
+class Filling(NamedTuple):
+    """The estimates for some gaps, and what is known of their quality."""
+
+    readings: Readings
+    gaps: list[Gap]
+    back_tests: list[BackTest]  # of the ways that were used
+    warnings: list[str]  # about the readings that the estimates were drawn from, and about the back-tests
+
+
 @dataclass(frozen=True)
-class Stage:
+class GoodStages:
+    """A stage's good readings in one datum, with the gaps between them."""
+
     time: Ints
     value: Floats
     shift: Floats  # what was added to each value to convert its datum
@@ -42,7 +91,7 @@ class Stage:
 
     @classmethod
     def read(cls, source: StageSource, start: int, stop: int) -> Self:
-        """Over a span, and out to a good reading on each side, if there is one."""
+        """Read the good readings of a span, and out to a good reading on each side if there is one."""
         series, markers, reach = source.series, markers_of(source.series), DAY_MS
         while True:
             readings = joined([NO_READINGS, *series.read(start - reach, stop + reach)])
@@ -61,7 +110,7 @@ class Stage:
         return cls(time, value, shift, readings.status[good], is_gap, source.max_gap_ms, source.range_ft)
 
     def gaps(self, start: int, stop: int) -> list[Rows]:
-        """Those that overlap [start, stop)."""
+        """Return the gaps that overlap [start, stop)."""
         overlaps = (self.time[:-1] + 1 < stop) & (start < self.time[1:])
         return [(row, row + 1) for row in np.flatnonzero(self.is_gap & overlaps).tolist()]
 
@@ -69,13 +118,13 @@ class Stage:
         return int(self.time[rows[0]]), int(self.time[rows[1]])
 
     def is_known(self, first: int, last: int) -> bool:
-        """At every instant from one time to another."""
+        """Say whether the stage is known at every instant from one time to another."""
         low, high = int(self.time.searchsorted(first, "right")) - 1, int(self.time.searchsorted(last))
         is_inside = low >= 0 and high < len(self.time)
         return is_inside and not self.is_gap[low:high].any() and self.has_one_datum((low, high))
 
     def is_measured(self, first: int, last: int) -> bool:
-        """Known, and not from estimates."""
+        """Say whether the stage is known from one time to another without resting on an estimate."""
         return self.is_known(first, last) and not (self.status[self._rows_over(first, last)] & status.ESTIMATED).any()
 
     def is_plausible(self, first: int, last: int) -> bool:
@@ -83,7 +132,7 @@ class Stage:
         return bool(self.range_ft[0] <= values.min() and values.max() <= self.range_ft[1])
 
     def jump(self, first: int, last: int) -> tuple[int, float] | None:
-        """The end and the size of its largest step between these times, if that is far beyond its usual ones."""
+        """Return the end and the size of the largest step between two times, if it is far beyond the usual steps."""
         rows = self._rows_over(first, last)
         steps = np.where(self.is_gap[rows.start : rows.stop - 1], 0, abs(np.diff(self.value[rows])))
         if steps.max(initial=0) <= self._jump_ft:
@@ -102,8 +151,8 @@ class Stage:
         datums = self.status[rows[0] : rows[1] + 1] & status.ANY_DATUM
         return bool(np.isfinite(self.shift[rows[0]]) or not (status.NGVD29 in datums and status.NAVD88 in datums))
 
-    def estimates(self, rows: Rows, other: "Stage | None") -> tuple[Ints, Floats]:
-        """Between two readings: on the straight line, or parallel to another stage, which must be known there."""
+    def estimates(self, rows: Rows, other: "GoodStages | None") -> tuple[Ints, Floats]:
+        """Estimate the stage between two readings, on a straight line or parallel to another stage known there."""
         ends, (first, last) = list(rows), self.times(rows)
         if other is None:
             step = min(HOUR_MS, self.max_gap_ms)
@@ -119,33 +168,17 @@ class Stage:
         rows = self._rows_over(time[0], time[-1])
         return np.interp(time, self.time[rows], self.value[rows])
 
-    def filling(self, gap: Rows, other: "Stage | None") -> Readings:
-        """In the datum of the reading before the gap."""
+    def filling(self, gap: Rows, other: "GoodStages | None") -> Readings:
+        """Return the estimates for a gap as readings, in the datum of the reading before it."""
         time, value = self.estimates(gap, other)
         bits = self.status[gap[0]] & status.ANY_DATUM | status.ESTIMATED
         return Readings(time, value - np.nan_to_num(self.shift[gap[0]]), np.full(len(time), bits, np.uint8))
 
 
-class Gap(Result):
-    from_: datetime  # the good reading before it
-    to: datetime  # the good reading after it
-    like: str | None  # the gauge that its estimates followed, or null for the straight line
-    left_because: str | None  # why it was not filled, or null if it was
+class _BackTester:
+    """Tries ways of filling on known stretches that lie near the gaps and are as long."""
 
-
-class BackTest(Result):
-    like: str | None  # the gauge that was tried, or null for the straight line alone
-    error_ft: float  # the root mean square error of its estimates of the readings that were hidden
-    line_error_ft: float  # that of the straight line, on the same readings
-    stretches: int  # the number of known stretches that were hidden
-
-
-TRIES_A_SIDE = 12
-_MOST_GAPS = 20
-
-
-class BackTester:
-    def __init__(self, stage: Stage, gaps: Sequence[Rows]) -> None:
+    def __init__(self, stage: GoodStages, gaps: Sequence[Rows]) -> None:
         by_length = sorted(gaps, key=lambda gap: np.ptp(stage.times(gap)), reverse=True)
         tested = by_length[:: -(-len(gaps) // _MOST_GAPS) or 1]
         self._stage = stage
@@ -155,8 +188,8 @@ class BackTester:
     def stretches(self) -> int:
         return len(self._line)
 
-    def test(self, name: str | None, other: Stage | None) -> BackTest | None:
-        """On the stretches in which the other stage is measured. None if there are none."""
+    def test(self, name: str | None, other: GoodStages | None) -> BackTest | None:
+        """Try a fill on the stretches in which the other stage is measured. Return None if there are none."""
         tried = [rows for rows in self._line if other is None or other.is_measured(*self._stage.times(rows))]
         if not tried:
             return None
@@ -164,7 +197,7 @@ class BackTester:
         own, line = sum(self._squares(rows, other) for rows in tried), sum(self._line[rows] for rows in tried)
         return BackTest(name, (own / hidden) ** 0.5, (line / hidden) ** 0.5, len(tried))
 
-    def _squares(self, rows: Rows, other: Stage | None) -> float:
+    def _squares(self, rows: Rows, other: GoodStages | None) -> float:
         stage, (first, last) = self._stage, rows
         time, value = stage.estimates(rows, other)
         points = np.r_[stage.time[first], time, stage.time[last]], np.r_[stage.value[first], value, stage.value[last]]
@@ -173,11 +206,11 @@ class BackTester:
             return float(errors @ errors)
 
 
-def _stretches_near(stage: Stage, gap: Rows) -> Iterator[Rows]:
-    """End to end on both sides, each as long as the gap and with a reading to hide. Only measured ones are given."""
+def _stretches_near(stage: GoodStages, gap: Rows) -> Iterator[Rows]:
+    """Yield the measured stretches that lie end to end on both sides of a gap, each about as long as the gap."""
     length = int(np.ptp(stage.times(gap)))
     for direction, edge in zip((-1, 1), gap, strict=True):
-        for _ in range(TRIES_A_SIDE):
+        for _ in range(_TRIES_A_SIDE):
             reached = int(stage.time.searchsorted(stage.time[edge] + direction * length))
             far = max(reached, edge + 2) if direction > 0 else min(reached, edge - 2)
             if not 0 <= far < len(stage.time):
@@ -188,24 +221,9 @@ def _stretches_near(stage: Stage, gap: Rows) -> Iterator[Rows]:
             edge = far
 
 
-LINE_HOURS = 24.0  # the longest gap that is filled by a straight line, unless another is given
-_ROUNDING_FT = 1e-6
-
-
-class Method(NamedTuple):
-    like: Sequence[StageSource] = ()  # none, for the straight line
-    is_auto: bool = False  # whether they are candidates, each of which must beat the straight line
-    max_hours: float | None = None
-
-
-class Filling(NamedTuple):
-    readings: Readings
-    gaps: list[Gap]
-    back_tests: list[BackTest]  # of the ways that were used
-    doubts: list[str]  # about the readings that the estimates were drawn from
-
-
 class _Way(NamedTuple):
+    """One way to fill gaps, with its back-test."""
+
     source: StageSource | None  # None for the straight line
     back_test: BackTest | None
 
@@ -214,35 +232,36 @@ class _Way(NamedTuple):
         return self.source.series.id if self.source else None
 
 
-def plan_filling(target: StageSource, spans: Sequence[Span], method: Method) -> Filling:
-    """For each gap that overlaps any of the spans."""
+def plan_filling(target: StageSource, spans: Sequence[Span], method: FillMethod) -> Filling:
+    """Estimate the readings in each gap of a stage that overlaps any of the spans, or say why it is left."""
     start, stop = min(spans)[0], max(stop for _, stop in spans)
-    stage = Stage.read(target, start, stop)
+    stage = GoodStages.read(target, start, stop)
     if not (ends := [stage.times(gap) for span in spans for gap in stage.gaps(*span)]):
         return Filling(NO_READINGS, [], [], [])
-    reach = (TRIES_A_SIDE + 1) * max(last - first for first, last in ends) + DAY_MS
+    reach = (_TRIES_A_SIDE + 1) * max(last - first for first, last in ends) + DAY_MS
     around = min(ends)[0] - reach, max(ends)[1] + reach
-    stage = Stage.read(target, *around)
+    stage = GoodStages.read(target, *around)
     gaps = sorted({gap for span in spans for gap in stage.gaps(*span)})
-    filled, told, tests, doubts = dict[Rows, Readings](), dict[Rows, Gap](), [], list[str]()
-    for way in _ways(BackTester(stage, gaps), method, around):
+    filled, outcomes, tests, warnings = dict[Rows, Readings](), dict[Rows, Gap](), [], list[str]()
+    for way in _ways(_BackTester(stage, gaps), method, around):
         if not (open_gaps := [gap for gap in gaps if gap not in filled]):
             break
-        other = Stage.read(way.source, *around) if way.source else None
+        other = GoodStages.read(way.source, *around) if way.source else None
         for gap in open_gaps:
             why, (first, last) = _why_not(stage, gap, way.name, other, method), map(to_datetime, stage.times(gap))
-            told[gap] = Gap(first, last, None if why else way.name, why)
+            outcomes[gap] = Gap(first, last, None if why else way.name, why)
             if not why:
                 filled[gap] = stage.filling(gap, other)
-                doubts += _doubts(target.series.id, stage, gap, way.name, other)
+                warnings += _estimate_warnings(target.series.id, stage, gap, way.name, other)
         tests += [way.back_test] if way.back_test and not filled.keys().isdisjoint(open_gaps) else []
+    warnings += _back_test_warnings(target.series.id, tests) if filled else ()
     readings = joined([NO_READINGS, *(filled[gap] for gap in sorted(filled))])
-    return Filling(readings, list(told.values()), tests, doubts)
+    return Filling(readings, list(outcomes.values()), tests, warnings)
 
 
-def _ways(tester: BackTester, method: Method, around: Span) -> Iterator[_Way]:
-    """The best first."""
-    tested = [_Way(source, tester.test(source.series.id, Stage.read(source, *around))) for source in method.like]
+def _ways(tester: _BackTester, method: FillMethod, around: Span) -> Iterator[_Way]:
+    """Yield the ways in which gaps may be filled, the best first."""
+    tested = [_Way(source, tester.test(source.series.id, GoodStages.read(source, *around))) for source in method.like]
     if not method.is_auto:
         yield from tested
     else:
@@ -255,16 +274,18 @@ def _ways(tester: BackTester, method: Method, around: Span) -> Iterator[_Way]:
         yield _Way(None, tester.test(None, None))
 
 
-def _why_not(stage: Stage, gap: Rows, name: str | None, other: Stage | None, method: Method) -> str | None:
+def _why_not(
+    stage: GoodStages, gap: Rows, name: str | None, other: GoodStages | None, method: FillMethod
+) -> str | None:
+    """Return why a gap cannot be filled in one way, or None if it can."""
     first, last = stage.times(gap)
-    most_hours = method.max_hours or (None if other else LINE_HOURS)
+    most_hours = method.max_hours or (None if other else _LINE_HOURS)
     if most_hours and last - first > most_hours * HOUR_MS:
         if method.max_hours:
             return f"it is longer than {most_hours:g} hours"
         no_gauge = "no gauge that is measured in it beats the straight line"
-        return f"it is longer than {most_hours:g} hours, and " + (
-            no_gauge if method.is_auto else "needs a gauge to follow, as with --like auto, or a higher --max-hours"
-        )
+        needs = f"needs a gauge to follow, as with {mention(like='auto')}, or a higher {mention('max_hours')}"
+        return f"it is longer than {most_hours:g} hours, and {no_gauge if method.is_auto else needs}"
     if not stage.has_one_datum(gap):
         return "its ends are in two datums, and no station gives navd88_minus_ngvd29_ft"
     if not stage.is_plausible(first, last):
@@ -274,8 +295,13 @@ def _why_not(stage: Stage, gap: Rows, name: str | None, other: Stage | None, met
     return f"{name} is outside stage_range_ft in it" if other and not other.is_plausible(first, last) else None
 
 
-def _doubts(series: str, stage: Stage, gap: Rows, name: str | None, other: Stage | None) -> Iterator[str]:
-    """A sensor often gives a wild value as it fails, where `check` has no later reading to show it a spike."""
+def _estimate_warnings(
+    series: str, stage: GoodStages, gap: Rows, name: str | None, other: GoodStages | None
+) -> Iterator[str]:
+    """Warn of estimates that follow a jump, or that follow other estimates.
+
+    A sensor often gives a wild value as it fails, where `check` has no later reading to show that it is a spike.
+    """
     first, last = stage.times(gap)
     its_gap = f"the estimates for {series} {span_text(first, last)}"
     jumps = [(series, stage.jump(first - 1, last + 1)), *([(name, other.jump(first, last))] if other else [])]
@@ -286,3 +312,15 @@ def _doubts(series: str, stage: Stage, gap: Rows, name: str | None, other: Stage
         )
     if other and not other.is_measured(first, last):
         yield f"{name} is itself estimated there, so {its_gap} may be worse than the back-test says."
+
+
+def _back_test_warnings(series: str, tests: Sequence[BackTest]) -> Iterator[str]:
+    """Warn that a fill's gauge does worse than a straight line, or that the fill could not be tested."""
+    for test in (test for test in tests if not round(test.error_ft, 2) <= round(test.line_error_ft, 2)):
+        yield (
+            f"{test.like} fills {series} worse than a straight line does: by {test.error_ft:.2f} ft against "
+            f"{test.line_error_ft:.2f} ft, over {count(test.stretches, 'known stretch', 'known stretches')}. "
+            f"Try {mention(like='auto')}."
+        )
+    if not tests:
+        yield f"{series} has no known stretch nearby on which to try the fill, so its error is unknown."

@@ -1,4 +1,4 @@
-"""The refusal of corrections that make readings which the engine would not believe.
+"""What a correction may not do: make a reading or a head that the engine would not believe.
 
 The rows of a file are judged together, so that one row may finish what another begins.
 """
@@ -12,13 +12,13 @@ import numpy as np
 
 from pumpflow.analysis.changes import Changes
 from pumpflow.analysis.series_uses import SeriesUses, Use
-from pumpflow.commands.record.corrected import CorrectedRecord
 from pumpflow.engine.corrected import CorrectedSeries
 from pumpflow.engine.gauges import STAGES, Gauge, convert_datum, status_limits
 from pumpflow.engine.markers import FAR_FT, extremes_of, marker_like
 from pumpflow.engine.series import Readings, in_pieces
 from pumpflow.engine.timeline import periods_in, plan_of
 from pumpflow.plumbing.clock import ALWAYS, DAY_MS, Span, joined_spans, time_text, to_date
+from pumpflow.plumbing.mentions import mention
 from pumpflow.schemas import flags
 from pumpflow.schemas.arrays import Bools, Floats
 from pumpflow.schemas.correction import Correction
@@ -37,12 +37,20 @@ class _Limit(NamedTuple):
     were_outside: Callable[[Floats], Bools] | None = None  # if the rule was another before the corrections
 
 
-def refuse_implausible(standing: CorrectedRecord, uses: SeriesUses, corrections: Sequence[Correction]) -> None:
-    """A reading that was implausible before the corrections is no reason to refuse them."""
+def refuse_implausible(
+    corrections: Sequence[Correction],
+    uses: SeriesUses,
+    series_before: Callable[[str], CorrectedSeries],
+    series_after: Callable[[str], CorrectedSeries],
+) -> None:
+    """Refuse corrections that make a reading implausible, unless it was so before them.
+
+    The two functions give a series by its id, without these corrections and with them.
+    """
     makers = [correction for correction in corrections if correction.kind in _MAKE_VALUES]
     for key in dict.fromkeys(correction.series for correction in makers):
         own = [correction for correction in makers if correction.series == key]
-        before, after = standing.corrected(key), standing.with_pending(corrections).corrected(key)
+        before, after = series_before(key), series_after(key)
         for use in uses.of(key):
             for limit in (*_far_limits(use, before, after), *_limits(use, before, own)):
                 if found := _first_made_implausible(use, limit, before, after):
@@ -57,7 +65,7 @@ def refuse_implausible(standing: CorrectedRecord, uses: SeriesUses, corrections:
 def refuse_implausible_heads(
     station: Station, changes: Changes, uses: SeriesUses, corrections: Sequence[Correction]
 ) -> None:
-    """A head depends on two stages and a rating, so it is judged by the days that lose their flow to it."""
+    """Refuse corrections of a stage by which a day loses its flow to an implausible head."""
     for day in changes.day[changes.lost & (changes.after.flags & flags.IMPLAUSIBLE_HEAD != 0)].tolist():
         span = day * DAY_MS, (day + 1) * DAY_MS
         for correction in (one for one in corrections if one.kind in _MAKE_VALUES and one.overlaps(*span)):
@@ -75,7 +83,7 @@ def refuse_implausible_heads(
 def _refusal(correction: Correction, problem: str, plausible: str) -> InputError:
     option, cure = {
         "set": ("value", "Correct the value."),
-        "replace": ("file", "Correct the file, or name that value with --missing."),
+        "replace": ("file", f"Correct the file, or name that value with {mention('missing')}."),
         "fill": ("like", "Correct the readings that it is drawn from."),
     }.get(correction.kind, ("by", "Correct the amount. If it needs another correction beside it, put both in a file."))
     message = f"{correction.series} {correction.label()}: {problem}. {plausible}.\n{cure} No correction was stored."
@@ -83,6 +91,7 @@ def _refusal(correction: Correction, problem: str, plausible: str) -> InputError
 
 
 def _limits(use: Use, before: CorrectedSeries, corrections: Sequence[Correction]) -> Iterator[_Limit]:
+    """Yield a station's limits on a series, each cut to the spans that the corrections change."""
     changed = joined_spans((span for correction in corrections for span in correction.spans), within_ms=30 * DAY_MS)
     for limit in (*_limits_of_station(use), *_status_limits(use, before)):
         for start, stop in changed:
@@ -109,7 +118,7 @@ def _status_limits(use: Use, series: CorrectedSeries) -> Iterator[_Limit]:
 
 
 def _far_limits(use: Use, before: CorrectedSeries, after: CorrectedSeries) -> Iterator[_Limit]:
-    """A correction that moves most of a stage can leave the rest far from it, so the whole series is judged."""
+    """Yield the limit on far stages over the whole series, since moving most of a stage can leave the rest far off."""
     if use.role not in STAGES or np.isinf(limits := use.far_limits_ft(after)).all():
         return
     are_far, were_far = (partial(_are_beyond, *pair) for pair in (limits, use.far_limits_ft(before)))
@@ -133,7 +142,10 @@ def _between(span: Span, low: float, high: float, unit_and_source: str) -> _Limi
 def _first_made_implausible(
     use: Use, limit: _Limit, before: CorrectedSeries, after: CorrectedSeries
 ) -> tuple[int, float] | None:
-    """Return a reading's time and value. Readings are matched by the raw ones that they were, since some move."""
+    """Return the time and value of the first reading that is outside a limit, and was not before.
+
+    Readings are matched by the raw ones that they came from, since a correction may move them.
+    """
     for piece in in_pieces(after, *limit.span):
         if not len(times := piece.time[limit.are_outside(_in_stations_datum(use, after, piece))]):
             continue

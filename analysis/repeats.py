@@ -10,15 +10,9 @@ _OVERWRITING = {"delete", "missing", "set", "replace"}
 _ADDING = {"set", "replace"}
 
 
-def is_same_request(one: Correction, other: Correction) -> bool:
-    """Return whether two corrections have the same series, kind, span and amounts. Their reasons may differ."""
-    amounts = zip((one.by, one.by_end, one.value), (other.by, other.by_end, other.value), strict=True)
-    return one[:4] == other[:4] and all(math.isclose(a or 0, b or 0) for a, b in amounts)
-
-
 def is_same(one: Correction, other: Correction) -> bool:
     """Return whether two corrections are the same request, and add the same readings if they add any."""
-    return is_same_request(one, other) and (one.readings, one.ends) == (other.readings, other.ends)
+    return one.is_same_request(other) and (one.readings, one.ends) == (other.readings, other.ends)
 
 
 def find_repeated(
@@ -42,7 +36,7 @@ def without_repeats(made: list[RecordedCorrection]) -> list[RecordedCorrection]:
 
     def comes_after(place: int, correction: Correction) -> bool:
         rest = (one.correction for one in made[place + 1 :] if one.revision == made[place].revision)
-        return any(is_same_request(correction, later) for later in rest)
+        return any(correction.is_same_request(later) for later in rest)
 
     kept, standing, seen = [], list[Correction](), set[object]()
     for place, one in enumerate(made):

@@ -1,11 +1,10 @@
 """What the stations use each stored series for."""
 
-from collections import defaultdict
+from collections.abc import Iterable, Mapping
 from itertools import pairwise
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 from pumpflow.analysis.filling import StageSource
-from pumpflow.commands.record.view import View
 from pumpflow.engine.corrected import markers_of
 from pumpflow.engine.far_stages import FarStages
 from pumpflow.engine.gauges import STAGES, Link
@@ -20,6 +19,8 @@ STAGE, SPEED, OTHER = "stage", "speed or status", "other"
 
 
 class Use(NamedTuple):
+    """One role that a series plays at one station, during a span."""
+
     station: Station
     role: str
     entries: SeriesList  # the dated list that names the series
@@ -42,24 +43,31 @@ class Use(NamedTuple):
         return [period for timeline in own for period in periods_in(timeline, *self.span)]
 
 
+class _HasNames(Protocol):
+    @property
+    def names(self) -> tuple[str, ...]: ...
+
+
 class SeriesUses:
-    def __init__(self, view: View) -> None:
-        by_name = defaultdict(list)
-        for station in view.stations.good.values():
+    """Finds what the stations use a series for. `stored` gives the other names of each stored series, by its id."""
+
+    def __init__(self, stations: Iterable[Station], stored: Mapping[str, _HasNames]) -> None:
+        self._stored, self._by_name = stored, dict[str, list[Use]]()
+        for station in stations:
             for role, entries in [*station.gauges(), (ARCHIVE, station.archive or ())]:
-                starts = [span_ms(entry.start, None)[0] for entry in entries]
-                for entry, span in zip(entries, pairwise([*starts, FOREVER]), strict=True):
-                    by_name[entry.series].append(Use(station, role, entries, span))
-        self._uses = {
-            key: [use for name in dict.fromkeys((key, *series.names)) for use in by_name.get(name, ())]
-            for key, series in view.snapshot.index.series.items()
-        }
+                for entry, span in zip(entries, dated_spans(entries), strict=True):
+                    self._by_name.setdefault(entry.series, []).append(Use(station, role, entries, span))
 
     def of(self, series_id: str) -> list[Use]:
-        return self._uses.get(series_id, [])
+        """Return the uses of a stored series, under its id or any of its names."""
+        return self.named(series_id, *self._stored[series_id].names) if series_id in self._stored else []
+
+    def named(self, *names: str) -> list[Use]:
+        """Return the uses in which a station file has any of these names."""
+        return [use for name in dict.fromkeys(names) for use in self._by_name.get(name, ())]
 
     def nature(self, series: Series) -> str | None:
-        """`STAGE`, `SPEED`, `ARCHIVE` or `OTHER`; or None if neither a station nor its file says."""
+        """Return `STAGE`, `SPEED`, `ARCHIVE` or `OTHER`, or None if neither a station nor the series says which."""
         roles = {use.role for use in self.of(series.id)}
         if roles:
             return ARCHIVE if ARCHIVE in roles else STAGE if roles <= set(STAGES) else SPEED
@@ -68,14 +76,14 @@ class SeriesUses:
         return STAGE if series.statuses(ALWAYS, FOREVER) & ANY_DATUM and not series.is_daily else None
 
     def as_stage_to_fill(self, series: Series) -> StageSource:
-        """Estimates that led up to a far stage would make it look plausible, so its range leaves those out too."""
+        """Return a stage whose range also leaves out far stages, which estimates could make look plausible."""
         source = self.as_stage(series)
         far = [use.far_limits_ft(series) for use in self.of(series.id)]
         lows, highs = zip(source.range_ft, *((low + 1, high - 1) for low, high in far), strict=True)
         return source._replace(range_ft=(max(lows), min(highs)))
 
     def as_stage(self, series: Series, otherwise: StageSource | None = None) -> StageSource:
-        """Under the strictest of its stations' limits. One that no station uses is taken `otherwise`."""
+        """Return a stage under the strictest of its stations' limits, or under those of `otherwise` if it has none."""
         stations = [use.station for use in self.of(series.id)]
         if not stations and otherwise:
             return self.as_stage(series)._replace(station=otherwise.station, max_gap_ms=otherwise.max_gap_ms)
@@ -86,3 +94,8 @@ class SeriesUses:
         converting = (station for station in stations if station.offsets_ft)
         station = next(converting, otherwise.station if otherwise else None)
         return StageSource(series, station, max(min(round(hours * HOUR_MS), FOREVER), 1), (low, high))
+
+
+def dated_spans(entries: SeriesList) -> list[Span]:
+    """Return the span in which each entry of a dated list applies: from its start to that of the next."""
+    return list(pairwise([*(span_ms(entry.start, None)[0] for entry in entries), FOREVER]))

@@ -16,7 +16,7 @@ from pumpflow.analysis.checks.stages import StageCheck
 from pumpflow.analysis.checks.station_checks import Check, findings_of
 from pumpflow.commands.correct.standing import stale_fill_findings
 from pumpflow.commands.load.reading_options import check_rules
-from pumpflow.commands.load.unknown_codes import stored_doubts
+from pumpflow.commands.load.unknown_codes import unknown_code_findings
 from pumpflow.commands.options import (
     DateOptions,
     FilePath,
@@ -269,7 +269,7 @@ def _about_gauge(
 
 def _about_codes(view: View, station: Station, gauge: Gauge) -> Iterator[Finding]:
     for link in gauge.links if gauge.role != "archive" else ():
-        for doubt, span in stored_doubts(view.record().uncorrected(link.series.id), link.start, link.stop):
+        for doubt, span in unknown_code_findings(view.record().uncorrected(link.series.id), link.start, link.stop):
             yield Finding.over(station.name, "unknown_code", f"{gauge.role} {link.name} {doubt}", span)
 
 

@@ -17,7 +17,7 @@ from prefect.events import emit_event
 from prefect.runtime import deployment, flow_run
 
 from pumpflow.analysis.impact import Impact
-from pumpflow.commands.fetch.fetch import FetchReport, FetchRequest, begun
+from pumpflow.commands.fetch.fetch import FetchOptions, FetchReport, open_fetch
 from pumpflow.commands.impact import ImpactOptions, station_impact
 from pumpflow.commands.load.reading_options import check_rules
 from pumpflow.commands.record.config import note_config
@@ -194,7 +194,7 @@ def _fetch(root: Path) -> FetchReport | None:
     if not (view := View.of(root)).settings.sources:
         return None
     note_config(view.store)
-    with begun(view, FetchRequest(unattended=True)) as fetch:
+    with open_fetch(view, FetchOptions(unattended=True)) as fetch:
         with suppress(SourceError):  # it is in the report, with its series
             tasks.fetch_sources(tasks.Sealed(fetch))
         return tasks.store_fetched(tasks.Sealed(fetch))

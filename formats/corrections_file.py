@@ -1,4 +1,4 @@
-"""A file of corrections, with a row for each."""
+"""Reading and writing a CSV or xlsx file of corrections, which has a row for each."""
 
 import csv
 import io
@@ -15,6 +15,7 @@ from pumpflow.formats.times.date_order import UnsettledOrderError
 from pumpflow.formats.writers.text import inert
 from pumpflow.plumbing import files as atomic
 from pumpflow.plumbing.clock import ALWAYS, DAY_MS, FOREVER, time_text
+from pumpflow.plumbing.mentions import as_flags, mention
 from pumpflow.schemas.correction_request import CorrectionRequest
 from pumpflow.schemas.errors import InputError
 from pumpflow.schemas.reading_options import FileOptions
@@ -24,10 +25,15 @@ _RARE_COLUMNS = ("unit", "max_hours", "file")
 _NOTES = ("note", "notes", "comment", "comments", "station", "revision", "user", "time")  # as `sql` lists
 
 
-def read_corrections(path: Path, reason: str, options: FileOptions) -> list[CorrectionRequest]:
-    """`reason` is for the rows that have none. `options` give the order of dates, and how to read a row's own file."""
+def read_corrections(
+    path: Path, reason: str, own_options: FileOptions, row_options: FileOptions
+) -> list[CorrectionRequest]:
+    """Return the request in each row of a file. `reason` is for the rows that have none.
+
+    `own_options` say how to read this file, and `row_options` how to read any file of readings that a row names.
+    """
     known = dict.fromkeys((*COLUMNS, *_RARE_COLUMNS, *_NOTES), ()) | {"from": ("start",), "to": ("end",)}
-    table = read_small_table(path, known, COLUMNS[:4], day_first=options.day_first, times=("from", "to"))
+    table = read_small_table(path, known, COLUMNS[:4], day_first=own_options.day_first, times=("from", "to"))
     if table.other_columns:
         raise InputError(
             f'{path}: the column "{table.other_columns[0]}" is unknown, and would not be applied.\n'
@@ -54,23 +60,35 @@ def read_corrections(path: Path, reason: str, options: FileOptions) -> list[Corr
             "without thousands separators and with more or fewer than 3 decimals."
         )
     return [
-        CorrectionRequest(**{name: cells[row] for name, cells in columns.items()}, options=options)
+        CorrectionRequest(**{name: cells[row] for name, cells in columns.items()}, options=row_options)
         for row in range(len(table))
     ]
 
 
-def write_corrections(path: Path, fixes: Iterable[CorrectionRequest]) -> None:
-    """With a byte-order mark, without which Excel misreads any name that is not ASCII."""
+def write_corrections(path: Path, requests: Iterable[CorrectionRequest]) -> None:
+    """Write requests as CSV, with a byte-order mark if Excel would misread a name without one."""
     rows = csv.writer(text := io.StringIO(), lineterminator="\n")
     rows.writerow(COLUMNS)
-    for fix in fixes:
-        span, amounts = (time_text(fix.start), time_text(fix.stop - 1)), (fix.by, fix.by_end, fix.value)
-        rows.writerow([inert(fix.series), fix.kind, *span, *amounts, inert(fix.like or ""), inert(fix.reason)])
+    for request in requests:
+        span, amounts = (
+            (time_text(request.start), time_text(request.stop - 1)),
+            (request.by, request.by_end, request.value),
+        )
+        rows.writerow(
+            [
+                inert(request.series),
+                request.kind,
+                *span,
+                *amounts,
+                inert(request.like or ""),
+                inert(as_flags(request.reason)),
+            ]
+        )
     atomic.write_bytes(path, text.getvalue().encode("utf-8" if text.getvalue().isascii() else "utf-8-sig"))
 
 
 def _refuse_hidden_rows(path: Path, table: SmallTable) -> None:
-    """A row that a filter hides may be one that its reader meant to drop."""
+    """Refuse a workbook in which a filter hides a row, since its user may have meant to drop that row."""
     if path.suffix.lower() not in (".xlsx", ".xlsm") or not zipfile.is_zipfile(path):
         return
     with zipfile.ZipFile(path) as book:
@@ -85,7 +103,7 @@ def _moments(table: SmallTable, name: str, path: Path) -> list[Moment | None]:
     try:
         moments = table.moments(name)
     except UnsettledOrderError as error:
-        raise InputError(f"{error} Or give --month-first or --day-first.").settled_by("day_first") from None
+        raise InputError(f"{error} Or give {mention(day_first=False)} or {mention(day_first=True)}.") from None
     for line, moment in zip(table.lines, moments, strict=True):
         if moment and moment.has_zone:
             raise InputError(f"{path}, line {line}: a span is on the workspace's clock.\nGive its ends without a zone.")

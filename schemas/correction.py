@@ -1,4 +1,4 @@
-"""A correction: what is laid over a series' raw readings. Its fields, in their order, are in the store's format."""
+"""A correction, which is laid over a series' raw readings, and how it is listed."""
 
 from datetime import datetime
 from math import isclose
@@ -21,6 +21,8 @@ GapEnds = tuple[float, int, float, int]  # the value and the datum's bits of the
 
 
 class Correction(NamedTuple):
+    """What a correction does to a series. Its fields, in their order, are part of the store's format."""
+
     series: str  # its id
     kind: str
     start: int  # ALWAYS, if it is open
@@ -51,7 +53,7 @@ class Correction(NamedTuple):
 
     @property
     def end(self) -> int:
-        """Where a drift or a held value ends: at the time that was given, or at the midnight after the date."""
+        """Return where a drift or a held value ends: at the time that was given, or at the midnight after the date."""
         return self.stop if self.stop % DAY_MS == 0 else self.stop - 1
 
     @property
@@ -60,7 +62,7 @@ class Correction(NamedTuple):
 
     @property
     def spans(self) -> list[Span]:
-        """The times that it is about: a fill's gaps, and both where a clock's readings were and where they go."""
+        """Return the spans that it affects: a fill's gaps, or both where a clock's readings were and where they go."""
         if self.kind == "fill":
             return [(first + 1, last) for first, last in self.gaps]
         if self.kind == "clock":
@@ -69,8 +71,15 @@ class Correction(NamedTuple):
 
     def adjusts_like(self, other: "Correction") -> bool:
         """Say whether both are one kind of adjustment of one series by the same amounts, whatever their spans."""
-        amounts = zip((self.by, self.by_end), (other.by, other.by_end), strict=True)
-        return self[:2] == other[:2] and self.kind in ADJUSTMENTS and all(isclose(a or 0, b or 0) for a, b in amounts)
+        return self.kind in ADJUSTMENTS and self._does_like(other)
+
+    def is_same_request(self, other: "Correction") -> bool:
+        """Say whether both have the same series, kind, span and amounts. Their reasons may differ."""
+        return (self.start, self.stop) == (other.start, other.stop) and self._does_like(other)
+
+    def _does_like(self, other: "Correction") -> bool:
+        amounts = zip((self.by, self.by_end, self.value), (other.by, other.by_end, other.value), strict=True)
+        return self[:2] == other[:2] and all(isclose(a or 0, b or 0) for a, b in amounts)
 
     def overlaps(self, start: int, stop: int) -> bool:
         return any(max(start, first) < min(stop, last) for first, last in self.spans)
@@ -82,7 +91,7 @@ class Correction(NamedTuple):
         return tuple(by and float(f"{by * FOOT_M:.14g}") for by in amounts) if self.unit == "m" else amounts
 
     def label(self) -> str:
-        """Such as `offset by 0.1 from 2020-01-01`."""
+        """Describe the correction in a few words, such as `offset by 0.1 from 2020-01-01`."""
         amounts = " to ".join(f"{amount:.12g}" for amount in self.shown_amounts if amount is not None)
         unit = "min" if self.kind == "clock" else self.unit or ""
         how = f" by {amounts} {unit}".rstrip() if amounts else ""
@@ -92,7 +101,7 @@ class Correction(NamedTuple):
 
 
 class RecordedCorrection(NamedTuple):
-    """A correction in the record."""
+    """A correction with the revision that holds it, and who made it when."""
 
     revision: int
     user: str
@@ -101,7 +110,7 @@ class RecordedCorrection(NamedTuple):
 
 
 def span_words(start: int, stop: int) -> str:
-    """As it would be typed: whole days as dates."""
+    """Describe a span as a user would type it, with whole days as dates."""
     if stop == start + 1:
         return f"at {time_text(start)}"
     is_whole_days = all(end in (ALWAYS, FOREVER) or end % DAY_MS == 0 for end in (start, stop))
@@ -111,6 +120,8 @@ def span_words(start: int, stop: int) -> str:
 
 
 class CorrectionEntry(Result):
+    """A correction as the commands list it."""
+
     revision: int | None  # the revision that holds it, or null if it was not stored
     series: str  # the id of its series
     kind: str  # such as `offset` or `fill`

@@ -1,9 +1,17 @@
-"""What can be said about how to read a file. It is declared once, for `load`, layouts, inbox rules and sources."""
+"""The options that say how to read a file, declared once for `load`, `correct`, layouts, inbox rules and sources."""
 
 from collections.abc import Iterable, Mapping
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AliasChoices, BeforeValidator, StrictBool, model_validator
+from pydantic import (
+    AfterValidator,
+    AliasChoices,
+    BeforeValidator,
+    StrictBool,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
 
 from pumpflow.schemas.codes import MEANINGS, SWITCHES, code_key
 from pumpflow.schemas.model import Count, DatumName, Model, Name, option
@@ -18,7 +26,7 @@ def _texts(given: Any) -> list[str]:
 
 
 def _pairs(given: Any, form: str, may_be_bare: bool = False) -> dict[str, str]:
-    """From a table, or from texts such as LEVEL=S13_H."""
+    """Return keys and values that were given as a table, or as texts such as LEVEL=S13_H."""
     pairs: dict[str, str] = {}
     for text in _texts([f"{key}={value}" for key, value in given.items()] if isinstance(given, Mapping) else given):
         key, _, value = map(str.strip, text.rpartition("="))
@@ -60,7 +68,7 @@ Codes = Annotated[dict[str, str], BeforeValidator(_codes)]
 
 
 class CorrectionAnswers(Model):
-    """The corrections, by their revisions, that a source's or an inbox rule's values include, and that they do not."""
+    """Which corrections, by revision, the values of a source or an inbox rule already include, and which not."""
 
     yes: tuple[Count, ...] = ()
     no: tuple[Count, ...] = ()
@@ -111,9 +119,10 @@ def _by_series(given: Any) -> Any:
 CodesBySeries = Annotated[dict[str, dict[str, str]], BeforeValidator(_by_series)]
 
 
-class TableOptions(Model):
+class ReadingOptions(Model):
     """How to read a table of readings, where the file does not make it plain."""
 
+    layout: Name | None = option(None, "the options under [layouts.NAME] in the settings", "NAME")
     columns: Annotated[dict[str, str], BeforeValidator(_columns)] = option(
         {},
         "load this column, by name or number, as this series",
@@ -153,6 +162,16 @@ class TableOptions(Model):
         None, "whether the values are daily means"
     )
 
+    @field_validator("datum", "timezone", "sheet", "skip", mode="before")
+    @classmethod
+    def _as_typed(cls, given: object, info: ValidationInfo) -> object:
+        """Let a command take a `ZoneInfo` or a number for a name, and digits for a count. TOML must give the type."""
+        if given is None or not (info.config or {}).get("coerce_numbers_to_str"):
+            return given
+        if info.field_name == "skip":
+            return int(given) if isinstance(given, str) and given.strip().isdecimal() else given
+        return str(given) or None
+
     @model_validator(mode="after")
     def _do_not_clash(self) -> Self:
         if self.year_first and self.day_first is not None:
@@ -162,7 +181,9 @@ class TableOptions(Model):
         return self
 
 
-class FileOptions(TableOptions):
+class FileOptions(ReadingOptions):
+    """The reading options with `series`, a key that `correct` and a source use for something else."""
+
     series: Name | None = option(None, "the name of a file's only series", "NAME")
 
     @model_validator(mode="after")
@@ -172,10 +193,15 @@ class FileOptions(TableOptions):
         return self
 
     def given(self) -> dict[str, Any]:
-        return self.model_dump(include=set(FileOptions.model_fields), exclude_defaults=True)
+        """Return the options that differ from their defaults, without the name of their layout."""
+        return self.model_dump(include=FileOptions.model_fields.keys() - {"layout"}, exclude_defaults=True)
+
+    def naming(self, series: str) -> Self:
+        """Return the options with this name for a file's only series, unless they say what its series are."""
+        return self if self.series or self.columns or self.series_column else self.model_copy(update={"series": series})
 
     def over(self, base: "FileOptions") -> Self:
-        """These options, and those of `base` that they do not overrule. Codes, markers and units add up."""
+        """Return these options with those of `base` that they do not overrule. Codes, markers and units add up."""
         own, below = self.given() | self.model_dump(include={"skip"}, exclude_unset=True), base.given()
         for alternatives in ({"day_first", "year_first", "time_format"}, {"series", "columns"}):
             if alternatives & own.keys():
@@ -186,3 +212,12 @@ class FileOptions(TableOptions):
             "missing": (*base.missing, *self.missing),
         }
         return self.model_copy(update=below | own | added)
+
+
+def _names_no_other(layout: FileOptions) -> FileOptions:
+    if layout.layout:
+        raise ValueError(f"a layout cannot name another. Give it the keys of {layout.layout} instead")
+    return layout
+
+
+NamedLayout = Annotated[FileOptions, AfterValidator(_names_no_other)]

@@ -2,7 +2,8 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, fields
-from typing import Any, NamedTuple
+from functools import cache
+from typing import Any, NamedTuple, Self
 
 import pyarrow as pa
 
@@ -84,6 +85,10 @@ class ReaderContext(FileOptions):
     stage_series: frozenset[str] = frozenset()
     stored: Callable[[str], SeriesInfo] = SeriesInfo  # what is declared of a series already, by its id
     origin: Origin | None = None
+
+    def for_file(self, options: FileOptions, stored: Callable[[str], SeriesInfo], origin: Origin | None = None) -> Self:
+        """Return the context with one file's options, and with what is declared of the stored series by then."""
+        return self.over(options).model_copy(update={"stored": cache(stored), "origin": origin})
 
 
 @dataclass

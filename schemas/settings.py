@@ -7,7 +7,7 @@ from pydantic import Field, model_validator
 
 from pumpflow.schemas.daily import DISTRICTS_FIRST_MONTH
 from pumpflow.schemas.model import Model, Name, Number, Positive
-from pumpflow.schemas.reading_options import EVERY_SERIES, CodesBySeries, FileOptions, Overriding
+from pumpflow.schemas.reading_options import EVERY_SERIES, CodesBySeries, FileOptions, NamedLayout, Overriding
 from pumpflow.schemas.source_settings import Sources
 
 ConfigTexts = Mapping[str, str | None]  # each config file by its path in the workspace; None if it could not be read
@@ -31,7 +31,6 @@ class InboxRule(Overriding, FileOptions):
     """The options of `load`, for the inbox's files that match a pattern."""
 
     pattern: Name
-    layout: Name | None = None
 
 
 class Inbox(Model):
@@ -55,7 +54,7 @@ class Settings(Model):
     schedules: Schedules = Field(default_factory=Schedules)
     inbox: Inbox = Field(default_factory=Inbox)
     sources: Sources = ()
-    layouts: dict[str, FileOptions] = Field(default_factory=dict)
+    layouts: dict[str, NamedLayout] = Field(default_factory=dict)
     groups: dict[str, Group] = Field(default_factory=dict)
     codes: CodesBySeries = Field(default_factory=dict)
 

@@ -10,8 +10,8 @@ from urllib.parse import urlsplit
 from pydantic import AfterValidator, BeforeValidator, Field, SerializeAsAny, model_validator
 
 from pumpflow.plumbing.clock import FIRST_YEAR
-from pumpflow.schemas.model import Model, Name, Number, Positive
-from pumpflow.schemas.reading_options import Codes, Overriding, TableOptions, Texts
+from pumpflow.schemas.model import Model, Number, Positive
+from pumpflow.schemas.reading_options import Codes, Overriding, ReadingOptions, Texts
 
 PUBLIC_DBHYDRO = "https://insightsdata.api.sfwmd.gov/v1/insights-data"
 DBKEY = re.compile(r"[A-Z0-9]{5}")
@@ -66,6 +66,8 @@ SeriesNames = Annotated[tuple[str, ...], BeforeValidator(_names)]
 
 
 class SourceSettings(Overriding):
+    """The keys that every kind of source has."""
+
     kind: str
     series: SeriesNames = ()  # empty: those that the stations name
     start: FirstDate | None = Field(None, alias="from")
@@ -73,7 +75,7 @@ class SourceSettings(Overriding):
     timeout_seconds: Annotated[Positive, Field(le=86_400)] = 300.0
 
     def identity(self) -> dict[str, Any]:
-        """The keys that decide what it gives for a series and some dates."""
+        """Return the keys that decide which readings the source gives for a series and some dates."""
         others = {"series", "start", "recheck_days", "timeout_seconds", "pause_seconds", *Overriding.model_fields}
         return self.model_dump(exclude=others, exclude_defaults=True)
 
@@ -94,12 +96,11 @@ class DbhydroSettings(SourceSettings):
         return self
 
 
-class SqlSettings(SourceSettings, TableOptions):
+class SqlSettings(SourceSettings, ReadingOptions):
     kind: Literal["sql"]
     start: FirstDate = Field(alias="from")
     url_env: Annotated[str, AfterValidator(_variable_name)]
     query: Annotated[str, AfterValidator(_bounded_query)]
-    layout: Name | None = None
 
     @model_validator(mode="before")
     @classmethod
@@ -124,7 +125,7 @@ def _of_its_kind(keys: Any) -> Any:
 
 
 def _one_for_each_series(sources: Sequence[SourceSettings]) -> Sequence[SourceSettings]:
-    """Two sources of one series would overwrite each other every night."""
+    """Refuse two sources of one series, which would overwrite each other every night."""
     for kind, number in Counter(source.kind for source in sources if not source.series).items():
         if number > 1:
             raise ValueError(f"only one {kind} source may leave out series. List those of the others")

@@ -34,13 +34,14 @@ _LASTING = re.compile(r"password|authenticat|denied|login|not exist|no such|synt
 
 
 class Database:
+    """The database of an sql source. `clock` is the zone of its times that have no offset."""
+
     def __init__(self, source: SqlSettings, clock: tzinfo, time_format: str | None) -> None:
-        """`clock` is that of the times that have no offset."""
         self._source, self._clock, self._time_format = source, clock, time_format
         self._url = _url_in(source.url_env)
 
     def download(self, first: date, last: date, file: Path) -> None:
-        """Write the rows of those days as a Parquet file of text. With none, the file is empty."""
+        """Write the rows of some days as a Parquet file of text, or an empty file if there are none."""
         try:
             with self._engine().connect() as connection:
                 self._restrict(connection)
@@ -61,6 +62,7 @@ class Database:
         return create_engine(self._url, poolclass=NullPool, connect_args=limit)
 
     def _restrict(self, connection: Connection) -> None:
+        """Make a connection read-only where the database allows, and set PostgreSQL's zone and time limit."""
         if statement := _READ_ONLY.get(connection.dialect.name):
             connection.execute(text(statement))
         if connection.dialect.name == "postgresql":
@@ -70,6 +72,7 @@ class Database:
             connection.execute(text(settings), {"zone": zone, "ms": str(ceil(self._source.timeout_seconds * 1000))})
 
     def _bound(self, day: date) -> datetime | str | int:
+        """Return a day's midnight in the form in which the database compares it with its times."""
         midnight = datetime.combine(day, time())
         if self._time_format in _PER_SECOND:
             return int(midnight.replace(tzinfo=self._clock).timestamp()) * _PER_SECOND[self._time_format]
@@ -126,7 +129,7 @@ def _parsed(written: str) -> URL | None:
 
 
 def _without_secrets(message: str, url: URL) -> str:
-    """A password can also be an option of the URL, or a part of an ODBC string there."""
+    """Hide a URL's password in a message, even where it is an option of the URL or part of an ODBC string."""
     options = ";".join(f"{key}={value}" for key, values in url.normalized_query.items() for value in values)
     secrets = {url.password, *(value.strip("{}") for value in _SECRET_OPTION.findall(options))}
     spellings = {spell(secret) for secret in secrets if secret for spell in (str, quote, quote_plus)}

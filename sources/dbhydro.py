@@ -19,8 +19,14 @@ from pumpflow.schemas.errors import SourceError, TransientSourceError
 from pumpflow.schemas.result import Result
 from pumpflow.sources.service import MOST_BYTES, Service
 
+CLOCK = "EST"  # all year
+_ANY = {key: ["ALL"] for key in ("parameters", "category", "statistic", "recorder", "frequency", "dbkeys")}
+_CHANGED = "Try again later. If it persists, the service has changed: download the readings by hand."
+
 
 class CatalogueEntry(Result):
+    """One series in DBHYDRO's catalogue."""
+
     id: str  # its DBKEY
     location: str | None  # its station, such as `S13_H`
     site: str | None  # the site that has that station
@@ -37,19 +43,14 @@ class CatalogueEntry(Result):
     description: str | None  # the catalogue's own words
 
 
-CLOCK = "EST"  # all year
-_ANY = {key: ["ALL"] for key in ("parameters", "category", "statistic", "recorder", "frequency", "dbkeys")}
-_CHANGED = "Try again later. If it persists, the service has changed: download the readings by hand."
-
-
 def catalogue(service: Service, dbkeys: Sequence[str] = ()) -> dict[str, CatalogueEntry]:
-    """Of these series, or of all. The service is said to ignore the filter, so others may be among them."""
+    """Return the catalogue's entries for some DBKEYs, or for all. Others may come too, as the filter may be ignored."""
     query = _ANY | ({"dbkeys": list(dbkeys)} if dbkeys else {})
     return {entry.id: entry for entry in service.ask("POST", "cont/ts", _entries, json={"query": query})}
 
 
 def download(service: Service, dbkey: str, datum: str, first: date, last: date, file: Path) -> None:
-    """Write one series' readings on those days as packed CSV. With none, the file is empty."""
+    """Write one series' readings on some days as packed CSV, or an empty file if there are none."""
     asked = {"timeseriesIds": dbkey, "reportType": "timeseries", "format": "csv", "datum": datum}
     dates = {"startDate": f"{first:%Y%m%d}", "endDate": f"{last:%Y%m%d}"}
     file.write_bytes(service.ask("GET", "cont/data", partial(_checked_table, dbkey), params=asked | dates))
@@ -88,7 +89,7 @@ def _entry(result: dict[str, Any]) -> CatalogueEntry:
 
 
 def _day(ms: object) -> date | None:
-    """Florida's midnight is on the same date in UTC."""
+    """Return the date of a catalogue's time. Florida's midnight is on the same date in UTC."""
     if isinstance(ms, int | float) and to_ms(date(FIRST_YEAR, 1, 1)) <= ms < to_ms(date(LAST_YEAR, 1, 1)):
         return to_date(int(ms // DAY_MS))
     return None
@@ -103,6 +104,7 @@ def _refuse_page(reply: bytes) -> None:
 
 
 def _checked_table(dbkey: str, reply: bytes) -> bytes:
+    """Return the table in a reply as packed CSV, and refuse a reply that is not the one asked for."""
     _refuse_page(reply)
     if not b"PK".startswith(reply[:2]):
         raise SourceError(f"The reply is not a zip, but starts {reply[:80].decode(errors='replace')!r}. {_CHANGED}")

@@ -10,13 +10,15 @@ from importlib.metadata import version
 from typing import Any, Self, TypeVar
 
 import httpx
+from tenacity import Retrying, retry_if_exception_type, stop_after_attempt, wait_exponential
 
+from pumpflow.plumbing.mentions import mention
 from pumpflow.schemas.errors import SourceError, TransientSourceError
 
 T = TypeVar("T")
 
 MOST_BYTES = 200_000_000  # of a reply. DBHYDRO's whole catalogue has 40 MB
-_BACK_OFF = (2, 4, 8)  # the waits before each new try, in pauses
+_TRIES = 4  # of one request, with waits of 2, 4 and 8 pauses between them
 _LONGEST_WAIT_SECONDS = 300
 _CONNECT_SECONDS = 20
 _MOST_SILENCES = 3  # requests in a row that met no answer on any try, after which the service counts as down
@@ -24,10 +26,12 @@ _PASSING_STATUSES = {408, 429, 500, 502, 503, 504}
 
 
 class _Silence(TransientSourceError):
-    pass
+    """A request that met no answer at all."""
 
 
 class Service:
+    """A connection to one web service, which spaces its requests and gives up on a service that is down."""
+
     def __init__(self, url: str, pause_seconds: float, timeout_seconds: float) -> None:
         self._url, self._pause, self._timeout = url, pause_seconds, timeout_seconds
         self._not_before, self._silences = 0.0, 0
@@ -52,19 +56,23 @@ class Service:
         self._client.close()
 
     def forget_silences(self) -> None:
+        """Let a service that was given up for not answering be asked again."""
         if isinstance(self._given_up, _Silence):
             self._given_up, self._silences = None, 0
 
     def ask(self, method: str, path: str, read: Callable[[bytes], T], **request: Any) -> T:
-        """What `read` makes of the reply. If it raises a transient error, the request is also made again."""
+        """Make a request, and return what `read` makes of the reply. A transient error of either is tried again."""
         if self._given_up:
             raise self._given_up
-        for pauses in _BACK_OFF:
-            with suppress(TransientSourceError):
-                return read(self._reply(method, path, request))
-            self._wait_at_least(pauses * self._pause)
+        retrying = Retrying(
+            retry=retry_if_exception_type(TransientSourceError),
+            stop=stop_after_attempt(_TRIES),
+            wait=wait_exponential(2 * self._pause),
+            sleep=self._wait_at_least,  # so that it overlaps any wait that the service asked for
+            reraise=True,
+        )
         try:
-            return read(self._reply(method, path, request))
+            return retrying(lambda: read(self._reply(method, path, request)))
         except _Silence as silence:
             self._silences += 1
             if self._silences == _MOST_SILENCES:
@@ -121,7 +129,7 @@ class Service:
             if len(body) > MOST_BYTES:
                 raise SourceError(
                     f"The reply of {self._url} is over the limit of {MOST_BYTES / 1e6:g} MB. "
-                    "Ask for less, with --from and --to."
+                    f"Ask for less, with {mention('start')} and {mention('end')}."
                 )
             if time.monotonic() > deadline:
                 raise httpx.ReadTimeout("")
@@ -132,7 +140,7 @@ class Service:
 
 
 def _trusted_certificates() -> ssl.SSLContext:
-    """Also those of the system, where an agency installs its own."""
+    """Return a context that also trusts the system's certificates, where an agency installs its own."""
     try:
         context = httpx.create_ssl_context()
     except OSError:
@@ -144,7 +152,7 @@ def _trusted_certificates() -> ssl.SSLContext:
 
 
 def _seconds_in(retry_after: str) -> float:
-    """It is a number of seconds, or a time."""
+    """Return the wait that a Retry-After header asks for, whether it gives seconds or a time."""
     with suppress(ValueError, OverflowError):
         is_number = retry_after.isdecimal()
         return float(retry_after) if is_number else parsedate_to_datetime(retry_after).timestamp() - time.time()

@@ -16,7 +16,7 @@ from typing import Any, TypeVar
 from pumpflow.analysis.impact import Impact
 from pumpflow.commands.approve import APPROVE_OUTPUT, ApproveOptions, approve
 from pumpflow.commands.check import CheckOptions, check
-from pumpflow.commands.correct.correct import CorrectOptions, about_new, correct
+from pumpflow.commands.correct.correct import CorrectOptions, correct, correction_lines
 from pumpflow.commands.diff.diff import DIFF_OUTPUT, DiffOptions, diff
 from pumpflow.commands.explain import EXPLAIN_OUTPUT, ExplainOptions, explain
 from pumpflow.commands.history import HistoryOptions, history
@@ -143,7 +143,7 @@ class Changes:
             done = correct(self._folder, options)
         self._uploads.keep([options.file] if done.revision and options.file else [])
         shown = (units := options.output_units).converted(done)
-        lines = [line for made in shown.corrections for line in about_new(made, units)]
+        lines = [line for made in shown.corrections for line in correction_lines(made, units)]
         html = render("effect.html", lines=lines, effects=shown.effects, volume=units.label("acft"))
         followed = [gap.like for made in done.corrections for gap in made.gaps if gap.like]
         stands = next((made.revision for made in done.corrections if made.repeated), None)

@@ -9,9 +9,9 @@ from urllib.parse import quote
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from pumpflow.commands.history import status_of, what_of
-from pumpflow.commands.load.reading_options import ReadingOptions
 from pumpflow.plumbing.unit_systems import OutputUnits, UnitsName
 from pumpflow.plumbing.wording import count
+from pumpflow.schemas.reading_options import ReadingOptions
 from pumpflow.web.forms import as_labels, fields_of
 from pumpflow.web.uploads import MOST_MB
 

@@ -1,1 +1,1 @@
-"""Making corrections, and telling of them."""
+"""Corrections: making them, listing those that stand, and suggesting some for what `check` finds."""

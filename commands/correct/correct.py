@@ -1,7 +1,7 @@
-"""Make corrections, as one revision, and list those that stand."""
+"""The `correct` command, which lays corrections over a series' readings and shows what they do to the flows."""
 
 import logging
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -11,12 +11,11 @@ from pumpflow.analysis.changes import Changes
 from pumpflow.analysis.filling import BackTest
 from pumpflow.analysis.plausibility import refuse_implausible, refuse_implausible_heads
 from pumpflow.analysis.series_uses import SeriesUses
-from pumpflow.commands.correct.pending import Draft, NewCorrection, PendingCorrections
+from pumpflow.commands.correct.pending import NewCorrection, PendingCorrections
 from pumpflow.commands.correct.standing import warnings_of_newly_stale_fills
-from pumpflow.commands.load.reading_options import ReadingOptions
+from pumpflow.commands.load.reading_options import file_options
 from pumpflow.commands.options import DayOrTime, FilePath, Many, SpanOptions, UnitsOptions, reason_option, span_between
 from pumpflow.commands.record.approved import about_approved_days
-from pumpflow.commands.record.corrected import CorrectedRecord
 from pumpflow.commands.record.flows import StationFlows
 from pumpflow.commands.record.folder import WorkspaceFolder
 from pumpflow.commands.record.view import View
@@ -25,16 +24,17 @@ from pumpflow.engine.daily import acre_feet
 from pumpflow.engine.gauges import STAGES
 from pumpflow.formats.corrections_file import read_corrections
 from pumpflow.plumbing.clock import DAY_MS, Span, date_ranges, span_text, to_ms
-from pumpflow.plumbing.mentions import mention
+from pumpflow.plumbing.mentions import command_line, mention
 from pumpflow.plumbing.progress import in_steps
 from pumpflow.plumbing.unit_systems import OutputUnits
 from pumpflow.plumbing.wording import count, listed, number
 from pumpflow.schemas.arrays import Bools
-from pumpflow.schemas.correction import KINDS, Correction, RecordedCorrection
+from pumpflow.schemas.correction import KINDS, Correction
 from pumpflow.schemas.correction_request import CorrectionRequest
 from pumpflow.schemas.daily import Daily
 from pumpflow.schemas.errors import InputError
 from pumpflow.schemas.model import argument, option
+from pumpflow.schemas.reading_options import FileOptions, ReadingOptions
 from pumpflow.schemas.result import Result
 from pumpflow.schemas.settings import Settings
 from pumpflow.store.cache import ReadOnlyCache
@@ -42,25 +42,13 @@ from pumpflow.store.change import changing, rehearsing
 from pumpflow.store.ledger.events import Correcting
 from pumpflow.store.ledger.revisions import Revision
 
-
-class Effect(Result):
-    station: str  # a station that uses a corrected series
-    days_changed: int  # the days whose `in_use` flow is known both before and after, and differs
-    days_recovered: int  # the days that had no flow, and now have one
-    days_lost: int  # the days that had a flow, and now have none
-    volume_change_acft: float  # the change in volume on the days that changed
-    _recovered_acft: float = 0.0
-    _lost_acft: float = 0.0
+_MOST_ERRORS = 10
 
 
-class Corrected(Result):
-    revision: int | None  # the new revision, or null if nothing was stored
-    dry_run: bool  # whether `--dry-run` was given
-    corrections: list[NewCorrection]  # each correction, in order
-    effects: list[Effect]  # what they do together to each station
+log = logging.getLogger("pumpflow")
 
 
-class CorrectOptions(UnitsOptions, ReadingOptions, SpanOptions):
+class CorrectOptions(UnitsOptions, SpanOptions, ReadingOptions):
     series: str | None = argument(None, "the series; leave it and the kind out to make a file's corrections", "SERIES")
     kind: str | None = argument(None, ", ".join(KINDS), "KIND")
     at: DayOrTime | None = option(None, "a span of one instant, or of a date's whole day", "TIME")
@@ -74,7 +62,8 @@ class CorrectOptions(UnitsOptions, ReadingOptions, SpanOptions):
     reason: str | None = reason_option(None)
     dry_run: bool = option(False, "show the effect on each station; store nothing")
 
-    def as_fix(self, settings: Settings) -> CorrectionRequest:
+    def as_request(self, settings: Settings) -> CorrectionRequest:
+        """Return the correction that these options ask for, not yet checked."""
         if self.at is not None and (self.start is not None or self.end is not None):
             raise InputError(f"{mention('at')} is a whole span. Give it, or {mention('start')} and {mention('end')}.")
         if len(self.by) > 2:
@@ -91,18 +80,128 @@ class CorrectOptions(UnitsOptions, ReadingOptions, SpanOptions):
             like=self.like,
             max_hours=self.max_hours,
             file=self.file,
-            options=self.for_files(settings),
+            options=file_options(self, settings),
         )
 
 
-def effect_on(view: View, uses: SeriesUses, station: str, corrections: Sequence[Correction]) -> Effect | None:
-    """None if the station has no flows either way. A correction may be what mends it, or what breaks it."""
+class Effect(Result):
+    """What some corrections do to one station's daily flows."""
+
+    station: str  # a station that uses a corrected series
+    days_changed: int  # the days whose `in_use` flow is known both before and after, and differs
+    days_recovered: int  # the days that had no flow, and now have one
+    days_lost: int  # the days that had a flow, and now have none
+    volume_change_acft: float  # the change in volume on the days that changed
+    _recovered_acft: float = 0.0
+    _lost_acft: float = 0.0
+
+
+class Corrected(Result):
+    """The corrections that one command made, and their effects."""
+
+    revision: int | None  # the new revision, or null if nothing was stored
+    dry_run: bool  # whether it was only a trial
+    corrections: list[NewCorrection]  # each correction, in order
+    effects: list[Effect]  # what they do together to each station
+
+    def headline(self) -> str:
+        if self.revision:
+            return f"Stored as revision {self.revision}. To undo: {command_line('revert', self.revision)}"
+        return "Dry run: nothing was stored." if self.dry_run else "There was nothing to store."
+
+
+def correct(folder: WorkspaceFolder, options: CorrectOptions) -> Corrected:
+    """Make one correction, or all those of a file, as one revision. If a row is bad, none is stored."""
+    view, dry_run, revision = View.of(folder.writable), options.dry_run, None
+    requests = _requests(options, view.settings)
+    with (rehearsing if dry_run else changing)(view.store) as change:
+        view = replace(view, snapshot=change.before, cache=ReadOnlyCache(view.store.folder) if dry_run else view.cache)
+        pending = PendingCorrections(view)
+        entries = _add_all(pending, requests)
+        refuse_implausible(pending.corrections, pending.uses, pending.standing.corrected, pending.record.corrected)
+        effects = _effects(pending, {entry.series for entry in entries if not entry.repeated})
+        if pending.corrections and not dry_run:
+            revision = change.publish(Correcting(corrections=pending.corrections, reason=options.reason or None))
+    if revision:
+        entries = [_as_stored(entry, revision) for entry in entries]
+    return Corrected(revision.number if revision else None, dry_run, entries, effects)
+
+
+def _requests(options: CorrectOptions, settings: Settings) -> list[CorrectionRequest]:
+    """Return the one correction that the options give, or those of the file that they name alone."""
+    asked = options.as_request(settings)
+    if asked.series and asked.kind:
+        if not asked.file and (unused := _unused(options, asked.options, ["unit"] if asked.unit else [])):
+            raise InputError(f"There is no file to read with {unused}. Give {mention('file')}, or leave that out.")
+        return [asked]
+    if not asked.file or asked != CorrectionRequest(
+        "", "", reason=asked.reason, file=asked.file, options=asked.options
+    ):
+        raise InputError(
+            f"Name a series and a kind of correction, which is one of {', '.join(KINDS)}. Or name only a file of "
+            f"corrections, with {mention('file')}."
+        ).settled_by("series", "kind")
+    requests = read_corrections(asked.file, asked.reason, asked.options, asked.options)
+    if not any(request.file for request in requests) and (unused := _unused(options, asked.options, ["day_first"])):
+        raise InputError(
+            f"{asked.file}: a file of corrections is not read with {unused}, and no row names a file of readings.\n"
+            "Leave that out. Write each span on the workspace's clock, and give any unit in the column unit."
+        )
+    return requests
+
+
+def _unused(options: CorrectOptions, reading: FileOptions, used: Collection[str]) -> str:
+    """Mention the reading options that are given but not used, or the layout for those that come from it."""
+    own = options.model_dump(include=set(ReadingOptions.model_fields), exclude_defaults=True)
+    names = dict.fromkeys(name if name in own else "layout" for name in reading.given() if name not in used)
+    return " or ".join(map(mention, names))
+
+
+def _add_all(pending: PendingCorrections, requests: Sequence[CorrectionRequest]) -> list[NewCorrection]:
+    """Add each request, and refuse a file's bad rows together, so that it can be mended in one go."""
+    entries, errors = [], list[str]()
+    for row, request in enumerate(requests):
+        try:
+            entries.append(pending.add(request, requests[row + 1 :]))
+        except InputError as error:
+            if not request.place:
+                raise
+            errors.append(str(error))
+    if errors:
+        more = [f"{len(errors) - _MOST_ERRORS:,} more rows are bad."] * (len(errors) > _MOST_ERRORS)
+        raise InputError("\n".join([*errors[:_MOST_ERRORS], *more, "No correction was stored."]))
+    return entries
+
+
+def _as_stored(entry: NewCorrection, revision: Revision) -> NewCorrection:
+    """Give an entry its new revision, unless it stood already or is a fill that filled nothing."""
+    if entry.revision or entry.gaps_filled == 0:
+        return entry
+    return replace(entry, revision=revision.number, user=revision.user, time=revision.time)
+
+
+def _effects(pending: PendingCorrections, asked_for: Collection[str]) -> list[Effect]:
+    """Return what the pending corrections do to each station that uses these series, and warn of all else they do."""
+    view, series = pending.view, {correction.series for correction in pending.corrections}
+    for warning in (*pending.warnings, *warnings_of_newly_stale_fills(pending.standing, pending.record, series)):
+        log.warning(warning)
+    for name in view.stations.broken:
+        log.warning(f"The station file of {name} has a mistake, so any effect on it is unknown.")
+    stations = sorted({use.station.name for key in asked_for for use in pending.uses.of(key)})
+    effects = [_effect_on(view, pending.uses, name, pending.corrections) for name in in_steps(stations, str)]
+    for warning in about_approved_days(view, series, pending.corrections):
+        log.warning(warning)
+    return [effect for effect in effects if effect]
+
+
+def _effect_on(view: View, uses: SeriesUses, station: str, corrections: Sequence[Correction]) -> Effect | None:
+    """Compare a station's flows without the corrections and with them. Return None if it has none either way."""
     (before, why_not_before), (after, why_not) = [
-        _in_use(view, station, pending) for pending in in_steps([(), corrections])
+        _flows_in_use(view, station, pending) for pending in in_steps([(), corrections])
     ]
     if why_not:
         state = "has no flows, so the effect on it is unknown" if why_not_before else "has no flows once this applies"
-        logging.getLogger("pumpflow").warning(f"{station} {state}. {why_not}")
+        log.warning(f"{station} {state}. {why_not}")
     if why_not and why_not_before:
         return None
     changes = Changes.between(before, after)
@@ -114,13 +213,22 @@ def effect_on(view: View, uses: SeriesUses, station: str, corrections: Sequence[
     return Effect(station, int(changes.changed.sum()), len(gained), len(lost), *volumes)
 
 
+def _flows_in_use(view: View, station: str, pending: Sequence[Correction]) -> tuple[Daily, InputError | None]:
+    """Return a station's daily flows under its set in use, or no days and the reason that it has none."""
+    flows = StationFlows(view, station, pending, warns=bool(pending))
+    try:
+        return flows.daily(flows.station.in_use), None
+    except InputError as error:
+        return layered(station, []), error
+
+
 def _gained(changes: Changes) -> Bools:
-    """The days that had no flow and now have one, whether or not they are new."""
+    """Return which days had no flow and now have one, whether or not they are new."""
     return changes.recovered | (changes.added & ~np.isnan(changes.after.flow))
 
 
 def _usual_reach(uses: SeriesUses, corrections: Sequence[Correction]) -> Iterator[Span]:
-    """A stage runs on to its next reading, so it is no surprise if the day beside its span changes."""
+    """Yield the spans in which flows may be expected to change. A stage reaches into the day on each side."""
     for correction in corrections:
         margin = DAY_MS * all(use.role in STAGES for use in uses.of(correction.series))
         yield from ((start - margin, stop + margin) for start, stop in correction.spans)
@@ -132,21 +240,13 @@ def _warn_of_days_outside(station: str, changes: Changes, spans: Iterable[Span])
     for start, stop in spans:
         differs[slice(*day.searchsorted([start // DAY_MS, (stop - 1) // DAY_MS + 1]))] = False
     if differs.any():
-        logging.getLogger("pumpflow").warning(
+        log.warning(
             f"{station} also changes outside the span, on {listed(date_ranges(day[differs]), 3)}, because a reading "
             "counts until the next one. Those days are not flagged as corrected."
         )
 
 
-def _in_use(view: View, station: str, pending: Sequence[Correction]) -> tuple[Daily, InputError | None]:
-    flows = StationFlows(view, station, pending, warns=bool(pending))
-    try:
-        return flows.daily(flows.station.in_use), None
-    except InputError as error:
-        return layered(station, []), error
-
-
-_EFFECTS = [
+_EFFECT_COLUMNS = [
     "station",
     ">days changed",
     ">change ac-ft",
@@ -157,20 +257,19 @@ _EFFECTS = [
 ]
 
 
-def of_correct(done: Corrected, units: OutputUnits) -> Lines:
+def _correct_text(done: Corrected, options: CorrectOptions) -> Lines:
+    done = (units := options.output_units).converted(done)
     for correction in done.corrections:
-        yield from about_new(correction, units)
+        yield from correction_lines(correction, units)
     if done.effects:
-        yield from table(_EFFECTS, map(_cells, done.effects), "  ", units=units)
+        yield from table(_EFFECT_COLUMNS, map(_effect_cells, done.effects), "  ", units=units)
     elif not all(correction.repeated for correction in done.corrections):
         yield "No effect on a station's flows is known."
-    if done.revision:
-        yield f"Stored as revision {done.revision}. To undo: pumpflow revert {done.revision}"
-    else:
-        yield "Dry run: nothing was stored." if done.dry_run else "There was nothing to store."
+    yield done.headline()
 
 
-def about_new(correction: NewCorrection, units: OutputUnits) -> Lines:
+def correction_lines(correction: NewCorrection, units: OutputUnits) -> Lines:
+    """Describe a new correction, its back-tests, and any gaps that it left."""
     what = count(correction.readings, "estimate" if correction.kind == "fill" else "reading")
     if correction.kind == "set" or (correction.kind == "missing" and not correction.readings):
         what = f"in place of {what}" if correction.readings else "where it had no reading"
@@ -181,19 +280,19 @@ def about_new(correction: NewCorrection, units: OutputUnits) -> Lines:
         where = f", in revision {correction.revision}" if correction.revision else ""
         what = f"it stands already{where}, and applies once"
     yield f"{correction.series} {correction.summary}: {what}."
-    yield from (_back_test(test, units) for test in correction.back_tests)
+    yield from (_back_test_line(test, units) for test in correction.back_tests)
     for gap in (gap for gap in correction.gaps if gap.left_because):
         yield f"  The gap {span_text(to_ms(gap.from_), to_ms(gap.to))} was left: {gap.left_because}."
 
 
-def _back_test(test: BackTest, units: OutputUnits) -> str:
+def _back_test_line(test: BackTest, units: OutputUnits) -> str:
     spec, foot = units.spec(",.2f"), units.label("ft")
     like = f"{test.like} {number(test.error_ft, spec)} {foot}, " if test.like else ""
     stretches = count(test.stretches, "known stretch", "known stretches")
     return f"  Back-test on {stretches}, rms error: {like}straight line {number(test.line_error_ft, spec)} {foot}."
 
 
-def _cells(effect: Effect) -> list[str]:
+def _effect_cells(effect: Effect) -> list[str]:
     return [
         effect.station,
         *(f"{effect.days_changed:,}", number(effect.volume_change_acft, "+z,.2f")),
@@ -202,96 +301,4 @@ def _cells(effect: Effect) -> list[str]:
     ]
 
 
-_MOST_ERRORS = 10
-
-log = logging.getLogger("pumpflow")
-
-
-def _correct(view: View, asked: CorrectionRequest, dry_run: bool) -> Corrected:
-    """One; or, if it names only a file, all of that file's, or none if one is bad."""
-    fixes, reason = _fixes_meant(asked), asked.reason or None
-    with (rehearsing if dry_run else changing)(view.store) as change:
-        view = replace(view, snapshot=change.before, cache=ReadOnlyCache(view.store.folder) if dry_run else view.cache)
-        drafts = PendingCorrections(view)
-        drafted, corrections = _drafted(drafts, fixes), drafts.corrections
-        refuse_implausible(drafts.standing, drafts.uses, corrections)
-        series = {correction.series for correction in corrections}
-        stale = warnings_of_newly_stale_fills(drafts.standing, view.record(corrections), series)
-        for warning in (*drafts.warnings, *stale, *_about_broken_stations(view)):
-            log.warning(warning)
-        asked_for = {draft.correction.series for draft in drafted if not draft.is_repeat}
-        stations = {use.station.name for key in asked_for for use in drafts.uses.of(key)}
-        found = (effect_on(view, drafts.uses, name, corrections) for name in in_steps(sorted(stations), str))
-        effects = [effect for effect in found if effect]
-        for warning in about_approved_days(view, series, corrections):
-            log.warning(warning)
-        is_stored = corrections and not dry_run
-        revision = change.publish(Correcting(corrections=corrections, reason=reason)) if is_stored else None
-    number = revision.number if revision else None
-    return Corrected(number, dry_run, [_entry(draft, drafts.standing, revision) for draft in drafted], effects)
-
-
-def _fixes_meant(asked: CorrectionRequest) -> list[CorrectionRequest]:
-    if asked.series and asked.kind:
-        if asked.options.given().keys() - ({"unit"} if asked.unit else set()) and not asked.file:
-            raise InputError("The options that say how to read a file need a --file. Leave them out.")
-        return [asked]
-    if not asked.file or asked != CorrectionRequest(
-        "", "", reason=asked.reason, file=asked.file, options=asked.options
-    ):
-        raise InputError(
-            f"Name a series and a kind of correction, which is one of {', '.join(KINDS)}. Or name only a file of "
-            "corrections, with --file."
-        ).settled_by("series", "kind", "file")
-    fixes = read_corrections(asked.file, asked.reason, asked.options)
-    if asked.options.given().keys() - {"day_first"} and not any(fix.file for fix in fixes):
-        raise InputError(
-            f"{asked.file}: the options that say how to read a file of readings do not apply to corrections.\n"
-            "Leave them out. Write each span on the workspace's clock, and give any unit in the column unit."
-        )
-    return fixes
-
-
-def _drafted(drafts: PendingCorrections, fixes: Sequence[CorrectionRequest]) -> list[Draft]:
-    """A file's bad rows are told together, so that it can be mended in one go."""
-    drafted, errors = [], list[str]()
-    for row, fix in enumerate(fixes):
-        try:
-            drafted.append(drafts.add(fix, fixes[row + 1 :]))
-        except InputError as error:
-            if not fix.place:
-                raise
-            errors.append(str(error))
-    if errors:
-        more = [f"{len(errors) - _MOST_ERRORS:,} more rows are bad."] * (len(errors) > _MOST_ERRORS)
-        raise InputError("\n".join([*errors[:_MOST_ERRORS], *more, "No correction was stored."]))
-    return drafted
-
-
-def _about_broken_stations(view: View) -> list[str]:
-    return [
-        f"The station file of {name} has a mistake, so any effect on it is unknown." for name in view.stations.broken
-    ]
-
-
-def _entry(draft: Draft, standing: CorrectedRecord, revision: Revision | None) -> NewCorrection:
-    """A repeat is shown as the correction that stands, which may be an earlier row of the same file."""
-    correction = draft.correction
-    earlier = standing.made(correction.series) if draft.is_repeat else []
-    made = next((made for made in earlier if made.correction is correction), None)
-    if revision and not (made or draft.is_empty):
-        made = RecordedCorrection(revision.number, revision.user, revision.time, correction)
-    gaps, tests = list(draft.gaps), list(draft.back_tests)
-    return NewCorrection.of(
-        made or correction, repeated=draft.is_repeat, readings=draft.readings, gaps=gaps, back_tests=tests
-    )
-
-
-def correct(folder: WorkspaceFolder, options: CorrectOptions) -> Corrected:
-    view = View.of(folder.writable)
-    return _correct(view, options.as_fix(view.settings), options.dry_run)
-
-
-CORRECT_OUTPUT = Output[Corrected, CorrectOptions](
-    lambda done, options: of_correct(options.output_units.converted(done), options.output_units), json_in_units
-)
+CORRECT_OUTPUT = Output[Corrected, CorrectOptions](_correct_text, json_in_units)

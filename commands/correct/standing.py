@@ -1,4 +1,7 @@
-"""Filled gaps whose estimates are not used, because a reading at an end of the gap has been revised."""
+"""The corrections that stand: the `corrections` command that lists them, and the fills that have gone stale.
+
+A fill is stale, and its estimates are not used, once a reading at an end of its gap has been revised.
+"""
 
 from collections.abc import Iterable, Iterator, Sequence
 
@@ -18,29 +21,20 @@ from pumpflow.schemas.model import argument
 from pumpflow.schemas.result import ResultList
 
 
-def stale_fills(record: CorrectedRecord, series_id: str) -> list[Span]:
-    """Return the times of the two ends of each stale gap in which the stage is still unknown."""
-    if series_id not in record.snapshot.index.series or not any(one.gaps for one in record.corrections(series_id)):
-        return []
-    spans = joined_spans(edit.span for edit in record.corrected(series_id).stale_gaps())
-    return [(start - 1, stop) for start, stop in spans]
+class CorrectionsOptions(PastOptions):
+    series: str | None = argument(None, "the series (default: all)", "SERIES")
 
 
-def stale_fill_findings(record: CorrectedRecord, station: str, gauges: Iterable[Gauge]) -> Iterator[Finding]:
-    for role, link in ((gauge.role, link) for gauge in gauges for link in gauge.links):
-        message = f"the fill of {role} {link.name} is not used, because a reading at its end was revised. Fill it again"
-        for first, last in stale_fills(record, link.series.id):
-            if link.start < last and first < link.stop:
-                yield Finding.over(station, "stale_fill", message, (first, last), series=link.series.id)
+def corrections(folder: WorkspaceFolder, options: CorrectionsOptions) -> ResultList[CorrectionEntry]:
+    return ResultList(list_corrections(folder.view(), options.series))
 
 
-def warnings_of_newly_stale_fills(
-    before: CorrectedRecord, after: CorrectedRecord, series_ids: Iterable[str]
-) -> Iterator[str]:
-    for key in sorted(series_ids):
-        if (stale := stale_fills(after, key)) and (new := sorted({*stale} - {*stale_fills(before, key)})):
-            gaps = listed([span_text(*gap) for gap in new], 3)
-            yield f"The fill of {key} {gaps} is not used any more, because a reading at its end changed. Fill it again."
+def list_corrections(view: View, name: str | None) -> list[CorrectionEntry]:
+    """Return the corrections of one series or of all, oldest first. They stand even while its loads are reverted."""
+    by_series, record = view.snapshot.index.corrections, view.record()
+    keys = by_series if name is None else [name if name in by_series else view.snapshot.find(name).id]
+    standing = (made for key in keys for made in record.made(key))
+    return [CorrectionEntry.of(made) for made in sorted(standing, key=lambda made: made.revision)]
 
 
 def corrections_table(entries: Sequence[CorrectionEntry], indent: str = "") -> Lines:
@@ -61,22 +55,32 @@ def corrections_table(entries: Sequence[CorrectionEntry], indent: str = "") -> L
     yield from table([">revision", "time (UTC)", "user", "series", "correction", "reason"], rows, indent)
 
 
-def list_corrections(view: View, name: str | None) -> list[CorrectionEntry]:
-    """Oldest first. Those of a series stand even while its loads are reverted."""
-    by_series, record = view.snapshot.index.corrections, view.record()
-    keys = by_series if name is None else [name if name in by_series else view.snapshot.find(name).id]
-    standing = (made for key in keys for made in record.made(key))
-    return [CorrectionEntry.of(made) for made in sorted(standing, key=lambda made: made.revision)]
-
-
-class CorrectionsOptions(PastOptions):
-    series: str | None = argument(None, "the series (default: all)", "SERIES")
-
-
-def corrections(folder: WorkspaceFolder, options: CorrectionsOptions) -> ResultList[CorrectionEntry]:
-    return ResultList(list_corrections(folder.view(), options.series))
-
-
 CORRECTIONS_OUTPUT = Output[list[CorrectionEntry], CorrectionsOptions](
     lambda entries, options: corrections_table(entries)
 )
+
+
+def _stale_gaps(record: CorrectedRecord, series_id: str) -> list[Span]:
+    """Return the times of the two ends of each stale gap in which the stage is still unknown."""
+    if series_id not in record.snapshot.index.series or not any(one.gaps for one in record.corrections(series_id)):
+        return []
+    spans = joined_spans(edit.span for edit in record.corrected(series_id).stale_gaps())
+    return [(start - 1, stop) for start, stop in spans]
+
+
+def stale_fill_findings(record: CorrectedRecord, station: str, gauges: Iterable[Gauge]) -> Iterator[Finding]:
+    """Yield a finding for each stale fill in a station's gauges."""
+    for role, link in ((gauge.role, link) for gauge in gauges for link in gauge.links):
+        message = f"the fill of {role} {link.name} is not used, because a reading at its end was revised. Fill it again"
+        for first, last in _stale_gaps(record, link.series.id):
+            if link.start < last and first < link.stop:
+                yield Finding.over(station, "stale_fill", message, (first, last), series=link.series.id)
+
+
+def warnings_of_newly_stale_fills(
+    before: CorrectedRecord, after: CorrectedRecord, series_ids: Iterable[str]
+) -> Iterator[str]:
+    for key in sorted(series_ids):
+        if (stale := _stale_gaps(after, key)) and (new := sorted({*stale} - {*_stale_gaps(before, key)})):
+            gaps = listed([span_text(*gap) for gap in new], 3)
+            yield f"The fill of {key} {gaps} is not used any more, because a reading at its end changed. Fill it again."

@@ -1,4 +1,7 @@
-"""A feed's readings, a year to a file. They wait on disk until they are stored, so a killed fetch can go on."""
+"""What each feed is asked for in a fetch, and the files in which its replies wait until they are stored.
+
+A reply is about a year of readings. It stays on disk, so that a fetch which was killed can go on.
+"""
 
 import logging
 import time
@@ -10,7 +13,7 @@ from itertools import zip_longest
 from pathlib import Path
 
 from pumpflow.commands.fetch.feeds import Feed
-from pumpflow.commands.fetch.holdings import Days, Holding, Holdings, days_text, in_years, merged, outside, within
+from pumpflow.commands.fetch.holdings import Days, Holding, Holdings, days_text, in_years, joined_days, outside, within
 from pumpflow.commands.load.load import SeriesReport
 from pumpflow.commands.record.view import View
 from pumpflow.engine.series import Series
@@ -21,12 +24,16 @@ from pumpflow.schemas.daily import Dates
 from pumpflow.schemas.errors import InputError, SourceError
 from pumpflow.store.objects import checksum_of_values, sync_file
 
+_KEPT_MS = 7 * DAY_MS  # for which a download that was not stored may still be used
+
 
 @dataclass(frozen=True, eq=False)
 class Download:
+    """One reply of a feed, in a file."""
+
     name: str
     days: Days
-    wanted: dict[str, list[Days]]  # of it, by series
+    wanted: dict[str, list[Days]]  # the days of it to take, by series
     file: Path
     is_empty: bool
     is_old: bool  # whether an earlier fetch made it
@@ -34,6 +41,8 @@ class Download:
 
 @dataclass
 class Delivery:
+    """One feed's part of a fetch: the days that it is asked for, and what comes of them."""
+
     feed: Feed
     held: dict[str, Holding]  # before this fetch, by series
     wanted: dict[str, list[Days]]
@@ -45,6 +54,7 @@ class Delivery:
 
     @classmethod
     def planned(cls, feed: Feed, holdings: Holdings, dates: Dates, today: int) -> "Delivery":
+        """Plan to ask a feed for the user's dates, or else for the days that the record has not settled."""
         last = min([today, *(to_day(day) for day in (feed.last, dates.last) if day)])
         held = {name: holdings.of(feed.source, name) for name in feed.series}
         if dates.first:
@@ -54,46 +64,48 @@ class Delivery:
         return cls(feed, held, {name: holding.unsettled(bounds, recheck) for name, holding in held.items()})
 
     def requests(self) -> list[Days]:
-        """Years that had nothing last time are asked for together."""
+        """Return the days of each request: a year, or several years that had nothing last time."""
         held = self.held.values()
 
         def may_start(day: int) -> bool:
             return all(one.may_start_on(day) for one in held) and not all(one.was_empty_on(day) for one in held)
 
-        return list(in_years(merged(days for spans in self.wanted.values() for days in spans), may_start))
+        return list(in_years(joined_days(days for spans in self.wanted.values() for days in spans), may_start))
 
     def parts_of(self, download: Download) -> Iterator[dict[str, tuple[int, int]]]:
-        """The times to take of each series, in as many loads as it takes for none to span days that are not wanted."""
+        """Yield the times to take of each series, in as many loads as keep each from spanning unwanted days."""
         for spans in zip_longest(*download.wanted.values()):
             yield {name: self.feed.times_of(days) for name, days in zip(download.wanted, spans, strict=True) if days}
 
     def failure(self, key: str | None = None) -> str | None:
-        """Return why some days could not be had. With `key`, it is only the reasons that concern that series."""
+        """Return why some days could not be had. With `key`, give only the reasons that concern that series."""
         refusals = [error for got, error in self.refused.items() if not key or key in self.held_back.get(got, [key])]
         return "\n".join(map(str, filter(None, (*refusals[:1], self.error)))) or None
 
     def given_of(self, key: str, only_old: bool = False) -> list[SeriesReport]:
+        """Return the reports of the downloads that held a series, or only of those from an earlier fetch."""
         files = (held for download, held in self.given.items() if download.is_old or not only_old)
         return [series for held in files for series in held if series.id == key]
 
     def last_given(self, name: str, key: str) -> int | None:
-        """The day of the last reading that the source has ever given of a series, which is stored under `key`."""
+        """Return the day of the last reading that the source has ever given of a series, stored under `key`."""
         days = list(map(_last_day, self.given_of(key)))
         noted = note.last_given if (note := self.held[name].note) else None
         return max(days if noted is None else [noted, *days], default=None)
 
-    def doubtful(self, name: str, last_given: int | None) -> list[Days]:
-        """Of a catalogued series: days before its last reading that had nothing, for the first time.
+    def suspect_empty_days(self, name: str, last_given: int | None) -> list[Days]:
+        """Return the days before a catalogued series' last reading that came back empty for the first time.
 
         An error of the service may look like that.
         """
         if not self.feed.declared or last_given is None:
             return []
-        empty = merged(got.days for got in self.downloads if got.is_empty and got.days[1] < last_given)
+        empty = joined_days(got.days for got in self.downloads if got.is_empty and got.days[1] < last_given)
         before = (*note.empty, *note.settled) if (note := self.held[name].note) else ()
         return [days for span in empty for days in outside(before, span)]
 
     def note_in(self, holdings: Holdings, name: str, series: Series) -> None:
+        """Note which days of a series this fetch has settled, and which came back empty."""
         note, last = self.held[name].note, self.last_given(name, series.id)
         if last is None and self.refused:  # the source may well have the series, so its last days are asked for again
             return
@@ -101,7 +113,9 @@ class Delivery:
         # What a source said before it had the series at all says nothing of that series' past.
         kept = note.settled if note and (note.last_given is None) == (last is None) else ()
         first = series.at_or_after(ALWAYS)
-        holes = within(self.doubtful(name, last), (int(first.time[0]) // DAY_MS if first else ALWAYS, FOREVER))
+        holes = within(
+            self.suspect_empty_days(name, last), (int(first.time[0]) // DAY_MS if first else ALWAYS, FOREVER)
+        )
         final = (
             days for got in answered for days in within(got.wanted[name], (ALWAYS, self._final_day(got, series, last)))
         )
@@ -110,7 +124,7 @@ class Delivery:
         holdings.put(self.feed.source, name, last, settled, [days for span in empty for days in outside(settled, span)])
 
     def _final_day(self, download: Download, series: Series, last_given: int | None) -> int:
-        """Up to which a download can be believed. A source may still add to its last days, and after them."""
+        """Return the last day on which a download is final. A source may still add to its last days, and after them."""
         if last_given is None:  # a query is also asked for series that come from files
             return ALWAYS if self.feed.declared or download.is_old else FOREVER
         if download.is_old:
@@ -122,25 +136,24 @@ def _last_day(series: SeriesReport) -> int:
     return to_day(date.fromisoformat(series.last[:10]))
 
 
-_KEPT_MS = 7 * DAY_MS
-
-
 class Downloads:
+    """The folder in which replies wait until they are stored."""
+
     def __init__(self, view: View, folder: Path) -> None:
         self._view, self._folder = view, folder
 
     def fill(self, delivery: Delivery) -> None:
-        """Go on from what it has, up to the first error."""
+        """Download what a delivery still lacks, up to the first error."""
         feed, requests = delivery.feed, delivery.requests()[len(delivery.downloads) :]
         if len(requests) > 1:
-            here = sum(self._is_here(delivery, days) for days in requests)
+            here = sum(self._is_complete(delivery, days) for days in requests)
             resumed = f" {here} of them are here from an earlier try." * bool(here)
             logging.getLogger("pumpflow").info(f"Fetching {feed.name} in {len(requests)} parts.{resumed}")
         delivery.error = None
         for days in in_steps(requests, lambda days: f"{feed.name} {days_text(days)}"):
             name, file = f"{feed.name} {days_text(days)}", self._file(delivery, days)
             try:
-                if not (is_old := self._is_here(delivery, days)):
+                if not (is_old := self._is_complete(delivery, days)):
                     with replacing(file) as temporary:
                         feed.download(*feed.dates_for(days), temporary)
                         sync_file(temporary)  # after a power cut, an empty file would mean a year without readings
@@ -151,7 +164,7 @@ class Downloads:
             delivery.downloads.append(Download(name, days, wanted, file, not file.stat().st_size, is_old))
 
     def clear(self, deliveries: Iterable[Delivery]) -> None:
-        """Those that a killed fetch of other series left are kept for a while."""
+        """Delete these deliveries' files and any that are too old. Keep what a killed fetch of other series left."""
         done = {download.file for delivery in deliveries for download in delivery.downloads}
         for file in listing(self._folder):
             with suppress(OSError):
@@ -159,14 +172,14 @@ class Downloads:
                     file.unlink()
 
     def _file(self, delivery: Delivery, days: Days) -> Path:
-        """Its name changes with the stored series, so that no old download undoes a later load."""
+        """Return a download's path. It changes with the stored series, so that no old download undoes a later load."""
         feed, snapshot = delivery.feed, self._view.snapshot
         stored = [snapshot.fingerprint(key) for name in feed.series for key in snapshot.matches(name)]
         asked = [feed.name, feed.source.identity(), feed.options.given()]
         return self._folder / checksum_of_values(asked=asked, days=days, stored=stored)
 
-    def _is_here(self, delivery: Delivery, days: Days) -> bool:
-        """Only one that was made when its days were well over is whole."""
+    def _is_complete(self, delivery: Delivery, days: Days) -> bool:
+        """Say whether a recent download of these days is on disk, and was made when they were well over."""
         if not (file := self._file(delivery, days)).exists() or (age := _age_ms(file)) > _KEPT_MS:
             return False
         return days[1] + delivery.feed.source.recheck_days < (self._view.now_ms - age) // DAY_MS

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from pumpflow.commands.fetch.holdings import Days
-from pumpflow.commands.load.reading_options import options_of_source
+from pumpflow.commands.load.reading_options import query_options
 from pumpflow.commands.record.view import View
 from pumpflow.formats.headers.written_units import parse_statistic, parse_unit
 from pumpflow.formats.times.zones import find_zone
@@ -27,7 +27,7 @@ from pumpflow.sources.service import Service
 
 @dataclass(frozen=True)
 class Feed:
-    """Series that one request asks for: a DBKEY, or all of a query's."""
+    """The series that one request asks for: a DBKEY, or all of a query's."""
 
     name: str
     source: SourceSettings
@@ -43,27 +43,31 @@ class Feed:
 
     @property
     def names(self) -> tuple[str, ...]:
-        """All by which a station might call its series."""
+        """Return every name by which a station might call the feed's series."""
         return (*self.series, *(self.declared.names if self.declared else ()))
 
     def dates_for(self, days: Days) -> tuple[date, date]:
-        """The first and last to ask for, to get these days of the workspace whole."""
+        """Return the first and last dates to ask for, to get these days of the workspace's clock whole."""
         first, last = to_date(days[0] - self.margin_days), to_date(days[1] + self.margin_days)
         return max(first, self.earliest or first), min(last, self.last or last)
 
     def times_of(self, days: Days) -> tuple[int, int]:
-        """The [start, stop) to keep. The catalogue's dates are on the service's clock, so nothing is cut at those."""
+        """Return the [start, stop) to keep. Nothing is cut at the catalogue's dates, which are on another clock."""
         first, last = map(to_date, days)
         return (days[0] - (first == self.earliest)) * DAY_MS, (days[1] + 1 + (last == self.last)) * DAY_MS
 
 
 class Unavailable(NamedTuple):
+    """Series that cannot be asked of their source, and why."""
+
     source: SourceSettings
     series: tuple[str, ...]
     error: SourceError
 
 
 class Feeds:
+    """The feeds for some stations' series. With no stations, they are for every station and every listed series."""
+
     def __init__(
         self,
         view: View,
@@ -71,7 +75,6 @@ class Feeds:
         was_fetched: Callable[[SourceSettings, str], bool],
         connections: ExitStack,
     ) -> None:
-        """With no stations, it is all of them, and all that the sources list."""
         self._view, self._was_fetched, self._is_narrowed = view, was_fetched, bool(stations)
         chosen = map(view.stations.get, stations) if stations else view.stations.good.values()
         self.named = list(dict.fromkeys(name for station in chosen for name in _names_in(station)))
@@ -83,7 +86,7 @@ class Feeds:
         self._entries: dict[tuple[str, ...], dict[str, CatalogueEntry]] = {}  # by the keys that were asked for
 
     def opened(self) -> Iterator[Feed | Unavailable]:
-        """DBHYDRO's come first, since a query that lists no series takes those that are left."""
+        """Yield every feed. DBHYDRO's come first, since a query that lists no series takes those that are left."""
         sources, taken = self._view.settings.sources, set(self._listed)
         for source in (source for source in sources if isinstance(source, DbhydroSettings)):
             for feed in self._of_dbhydro(source):
@@ -128,7 +131,7 @@ class Feeds:
                 yield Unavailable(source, (key,), error.about(f"DBHYDRO {key}"))
 
     def _catalogue(self, source: DbhydroSettings, keys: tuple[str, ...]) -> tuple[Service, dict[str, CatalogueEntry]]:
-        """A later try of one fetch keeps the catalogue, and what the service has said about waiting."""
+        """Return a source's service and catalogue. A later try keeps both, and any wait that the service asked for."""
         if source.url not in self._services:
             service = Service(source.url, source.pause_seconds, source.timeout_seconds)
             self._services[source.url] = self._connections.enter_context(service)
@@ -138,7 +141,7 @@ class Feeds:
         return service, self._entries[keys]
 
     def _is_expected(self, source: DbhydroSettings, key: str) -> bool:
-        """A name such as PUMP1 looks like a DBKEY, but may be a file's or a query's."""
+        """Say whether the catalogue should have a key. PUMP1 looks like a DBKEY, but may be a file's or a query's."""
         if source.series or self._was_fetched(source, key):
             return True
         may_be_queried = any(not other.series for other in self._view.settings.sources if other is not source)
@@ -178,7 +181,7 @@ class Feeds:
         )
 
     def _datum_to_ask(self, source: DbhydroSettings, entry: CatalogueEntry) -> str:
-        """The stored one if its stations can use it, since the service's offset may not be theirs."""
+        """Choose a stage's datum: the stored one if its stations can use it, since their offset may not be DBHYDRO's."""
         if source.datum:
             return source.datum
         names = self._aliases(entry.id).union(_names_of(entry))
@@ -194,7 +197,7 @@ class Feeds:
             from pumpflow.sources.database import Database
         except ImportError:
             raise SourceError('An sql source needs the extra: `pip install ".[sql]"` in a clone.') from None
-        options = options_of_source(source, self._view.settings)
+        options = query_options(source, self._view.settings)
         clock = find_zone(options.timezone) if options.timezone else timezone(self._own_offset)
         download = Database(source, clock, options.time_format).download
         # Times that carry their zone may be compared with :start and :end on any clock.
@@ -202,7 +205,7 @@ class Feeds:
 
 
 def _names_in(station: Station) -> Collection[str]:
-    """With the neighbours that its checks compare with."""
+    """Return the series that a station names, with the neighbours that its checks compare with."""
     return dict.fromkeys([*station.series_names(), *(name for name, _ in station.measures())])
 
 

@@ -1,13 +1,13 @@
-"""Get the series that the stations name from their sources, and store them as one revision."""
+"""The `fetch` command, which gets the series that the stations name from their sources, and stores them."""
 
 import logging
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import field, replace
 from datetime import date
+from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import NamedTuple
 
 from pumpflow.commands.fetch.downloads import Delivery, Download, Downloads
 from pumpflow.commands.fetch.feeds import Feed, Feeds, Unavailable
@@ -32,10 +32,12 @@ from pumpflow.commands.record.folder import WorkspaceFolder
 from pumpflow.commands.record.view import View
 from pumpflow.commands.text import Lines, Output, table
 from pumpflow.formats.config.config_folder import SETTINGS_FILE
+from pumpflow.formats.config.toml_text import toml_value
 from pumpflow.plumbing.clock import ALWAYS, DAY_MS, FOREVER, to_date, to_day, to_ms
+from pumpflow.plumbing.mentions import command_line, mention, reworded
 from pumpflow.plumbing.progress import in_steps, part
 from pumpflow.plumbing.wording import count, listed
-from pumpflow.schemas.daily import ALL_DATES, Dates
+from pumpflow.schemas.daily import Dates
 from pumpflow.schemas.errors import InputError, PumpflowError, SourceError, TransientSourceError
 from pumpflow.schemas.model import option
 from pumpflow.schemas.readings import Origin
@@ -43,8 +45,28 @@ from pumpflow.schemas.result import Result
 from pumpflow.schemas.source_settings import SourceSettings
 from pumpflow.store.change import locked
 
+_SHARE_OF_DOWNLOADING = 0.9  # of the progress bar
+_COUNTED = ("new", "changed", "removed")
+_UNDER_SOURCES = "under [[sources]]"
+_FETCH_AGAIN = f"After changing a source, run `{command_line('fetch', start='DATE')}` to read its days again."
+
+
+class FetchOptions(DayOptions):
+    stations: Stations = stations_argument("only the series of these stations")
+    dry_run: bool = option(False, "download, and show what would change; store nothing")
+
+    @property
+    def dates(self) -> Dates:
+        return Dates(self.start, self.end)
+
+    @property
+    def days(self) -> Days:
+        return to_day(self.start) if self.start else ALWAYS, to_day(self.end) if self.end else FOREVER
+
 
 class FetchedSeries(Result):
+    """What a fetch asked for one series, and what came of it."""
+
     id: str  # its DBKEY, or its name if it has none
     source: str  # the kind of its source: `dbhydro` or `sql`
     from_: date | None = None  # the first day that was asked for, or null. Not every later one need have been
@@ -57,6 +79,8 @@ class FetchedSeries(Result):
 
 
 class FetchReport(Result):
+    """What a fetch stored, series by series."""
+
     revision: int | None  # the new revision, or null if nothing was stored
     series: list[FetchedSeries]  # source by source
     dry_run: bool = False  # whether it was only a trial
@@ -64,149 +88,30 @@ class FetchReport(Result):
     attention: list[str] = field(default_factory=list)  # the warnings that need a person
 
     def errors(self) -> list[str]:
-        """One that several series share is told once."""
+        """Return the errors of the series, each once, though several series may share one."""
         return list(dict.fromkeys(series.error for series in self.series if series.error))
 
-
-def report_of(
-    after: View,
-    feeds: Feeds,
-    before: Holdings,
-    deliveries: Sequence[Delivery],
-    unavailable: Sequence[Unavailable],
-    loaded: LoadReport,
-    doubts: Sequence[FetchProblem],
-) -> FetchReport:
-    series = [row for delivery in deliveries for row in _rows(delivery, before, after)]
-    for source, names, error in unavailable:
-        series += (FetchedSeries(name, source.kind, error=str(error)) for name in names)
-    of_load = [warning for file in loaded.files for warning in file.warnings]
-    absent = list(_about_absent(after, feeds, deliveries, unavailable))
-    own = [*_about_options(of_load), *absent, *dict.fromkeys(doubt.message for doubt in doubts)]
-    for warning in own:
-        logging.getLogger("pumpflow").warning(warning)
-    empty = dict.fromkeys(doubt.message for doubt in doubts if doubt.kind == EMPTY_REPLY)
-    attention = [*(warning for file in loaded.files for warning in file.attention), *absent, *empty]
-    return FetchReport(loaded.revision, series, loaded.dry_run, [*of_load, *own], attention)
-
-
-def with_cure_for(source: SourceSettings, error: InputError) -> InputError:
-    """A load's error names options of `load`."""
-    if keys := " or ".join(option for option in error.options if option in type(source).model_fields):
-        return InputError(f"{error}\nFor a source, that is {keys} under [[sources]] in {SETTINGS_FILE}.")
-    return InputError(
-        f"{error}\nCorrect it at the source, or load those days from a file. Until then, each fetch asks."
-    )
-
-
-def _rows(delivery: Delivery, before: Holdings, after: View) -> Iterator[FetchedSeries]:
-    """A query that lists no series is asked for all that are left, but has a row only for those that it has."""
-    feed, error = delivery.feed, delivery.failure()
-    keys = {name: stored_series(after, name).id for name in feed.series}
-    offered = {key for key in keys.values() if delivery.given_of(key)}.union(*delivery.held_back.values())
-    own = [name for name, key in keys.items() if key in offered or before.was_given_by(feed.source, name)]
-    for name in feed.series if feed.declared or feed.source.series or (error and not own) else own:
-        given, days = delivery.given_of(keys[name]), delivery.wanted[name]
-        counts = {what: sum(getattr(series, what) for series in given) for what in ("new", "changed", "removed")}
-        first, last = (to_date(days[0][0]), to_date(days[-1][1])) if days else (None, None)
-        yield FetchedSeries(
-            keys[name],
-            feed.source.kind,
-            first,
-            last,
-            error=delivery.failure(keys[name]),
-            description=feed.description,
-            **counts,
-        )
-
-
-def _about_options(warnings: Sequence[str]) -> Iterator[str]:
-    if any(" --" in warning for warning in warnings):
-        yield "For a source, those options are keys under [[sources]], and `fetch --from DATE` reads its days again."
-
-
-def doubts_of(after: View, before: Holdings, deliveries: Sequence[Delivery]) -> Iterator[FetchProblem]:
-    """Yield what only this fetch can see: a source whose settings have changed, and a year that came back empty."""
-    feeds = (delivery.feed for delivery in deliveries)
-    names = [name for feed in feeds for name in feed.series if before.was_read_otherwise(feed.source, name)]
-    message = (
-        f"The source of {listed(names)} has new settings, but stored readings stay as they were read. To read them "
-        "again, run `pumpflow fetch --from DATE`. If their times would move, first revert the earlier fetches."
-    )
-    yield from (FetchProblem(SOURCE_CHANGED, name, message, after.now_ms) for name in names)
-    for delivery in deliveries:
-        name = delivery.feed.series[0]
-        if empty := delivery.doubtful(name, delivery.last_given(name, name)):
-            message = (
-                f"{delivery.feed.name} had no readings for {listed(list(map(days_text, empty)))}, though the catalogue "
-                f"spans those days. If that is wrong, run `pumpflow fetch --from {to_date(empty[0][0])}`."
-            )
-            yield from (FetchProblem(EMPTY_REPLY, name, message, after.now_ms, *days) for days in empty)
-
-
-def _about_absent(
-    after: View, feeds: Feeds, deliveries: Sequence[Delivery], unavailable: Sequence[Unavailable]
-) -> Iterator[str]:
-    yield from (f"{message}\nIts series were not fetched." for message in feeds.broken)
-    told = {name for failed in unavailable for name in failed.series}
-    for delivery in deliveries:
-        given = {series.id for held in delivery.given.values() for series in held}
-        told.update(delivery.feed.names if delivery.failure() or (delivery.feed.declared and given) else given)
-    names = dict.fromkeys([*feeds.named, *(name for delivery in deliveries for name in delivery.feed.series)])
-    if absent := [name for name in names if name not in told and not after.snapshot.matches(name)]:
-        yield (
-            f"No source gave readings of {listed(absent)}, and none are stored. Check the names, in which case and "
-            "leading zeros count, and the sources with their dates."
-        )
-
-
-def of_fetch(report: FetchReport) -> Lines:
-    if report.series:
-        header = ["series", "source", "asked from", "to", ">new", ">changed", ">removed", ""]
-        yield from table(header, map(_row, report.series))
-    yield fetch_line(report)
-
-
-def fetch_line(report: FetchReport) -> str:
-    new, changed, removed = (sum(getattr(one, what) for one in report.series) for what in ("new", "changed", "removed"))
-    errors = sum(bool(series.error) for series in report.series)
-    failed = f" {errors:,} of {count(len(report.series), 'series', 'series')} failed." * bool(errors)
-    if report.dry_run:
-        return f"Dry run: nothing was stored.{failed}"
-    if report.revision:
+    def headline(self) -> str:
+        errors = sum(bool(series.error) for series in self.series)
+        failed = f" {errors:,} of {count(len(self.series), 'series', 'series')} failed." if errors else ""
+        if self.dry_run:
+            return f"Dry run: nothing was stored.{failed}"
+        if not self.revision:
+            return f"Nothing new was fetched.{failed}"
+        new, changed, removed = (sum(series[what] for series in self.series) for what in _COUNTED)
         readings = f"{new:,} new and {count(changed, 'changed reading')}" + f", and removed {removed:,}" * bool(removed)
-        return f"Fetched {readings}, as revision {report.revision}.{failed}"
-    return f"Nothing new was fetched.{failed}"
+        return f"Fetched {readings}, as revision {self.revision}.{failed}"
 
 
-def _row(series: FetchedSeries) -> list[object]:
-    counts = (f"{number:,}" for number in (series.new, series.changed, series.removed))
-    remark = "; ".join(filter(None, (series.description, series.error and "failed")))
-    return [series.id, series.source, series.from_, series.to, *counts, remark]
-
-
-_SHARE_OF_DOWNLOADING = 0.9
-
-
-class FetchRequest(NamedTuple):
-    stations: Sequence[str] = ()
-    dates: Dates = ALL_DATES
-    dry_run: bool = False
-    unattended: bool = False
-
-    @property
-    def days(self) -> Days:
-        first, last = self.dates.first, self.dates.last
-        return to_day(first) if first else ALWAYS, to_day(last) if last else FOREVER
-
-
-def _fetch(view: View, request: FetchRequest) -> FetchReport:
+def fetch(folder: WorkspaceFolder, options: FetchOptions) -> FetchReport:
+    """Download and store what the sources have. If some series fail, store the others and then raise the error."""
+    first, view = options.dates.first, View.of(folder.writable)
     if not view.settings.sources:
         raise InputError(f"{SETTINGS_FILE} has no source to fetch from. Add one under [[sources]].")
-    if request.dates.first and to_ms(request.dates.first) > view.now_ms:
-        raise InputError(f"{request.dates.first} is in the future. Give an earlier first day.").settled_by("start")
+    if first and to_ms(first) > view.now_ms:
+        raise InputError(f"{first} is in the future. Give an earlier first day.").settled_by("start")
     check_rules(view)
-    with begun(view, request) as started:
+    with open_fetch(view, options) as started:
         with part(0, _SHARE_OF_DOWNLOADING):
             started.download()
         with part(_SHARE_OF_DOWNLOADING, 1):
@@ -217,40 +122,44 @@ def _fetch(view: View, request: FetchRequest) -> FetchReport:
 
 
 @contextmanager
-def begun(view: View, request: FetchRequest) -> Iterator["Fetch"]:
-    """One at a time in a workspace. A dry run writes nothing there."""
+def open_fetch(view: View, options: FetchOptions, unattended: bool = False) -> Iterator["Fetch"]:
+    """Begin a fetch, once no other is at work in the workspace. A dry run waits for none, and writes nothing there."""
     with ExitStack() as stack:
-        if request.dry_run:
+        if options.dry_run:
             folder = Path(stack.enter_context(TemporaryDirectory(prefix="pumpflow-", ignore_cleanup_errors=True)))
         else:
             if_held = "Another fetch is at work here. Waiting for it to finish."
             stack.enter_context(locked(view.store.folder / "fetch.lock", if_held))
             view, folder = replace(view, snapshot=view.store.snapshot()), view.store.downloads
         try:
-            yield Fetch(view, request, folder, stack)
+            yield Fetch(view, options, unattended, folder, stack)
         except Exception as error:
-            if not request.dry_run:
+            if not options.dry_run:
                 # Only pumpflow's own messages are known to hold no password.
                 message = str(error) if isinstance(error, PumpflowError) else f"Unexpected {type(error).__name__}."
-                update_problems(view, [FetchProblem(FAILED_FETCH, WHOLE_FETCH, message, view.now_ms, *request.days)])
+                update_problems(view, [FetchProblem(FAILED_FETCH, WHOLE_FETCH, message, view.now_ms, *options.days)])
             raise
 
 
 class Fetch:
-    def __init__(self, view: View, request: FetchRequest, folder: Path, connections: ExitStack) -> None:
-        self._view, self._request = view, request
+    """One fetch in its two steps, `download` and `store`, so that a run can try the first again."""
+
+    def __init__(
+        self, view: View, options: FetchOptions, unattended: bool, folder: Path, connections: ExitStack
+    ) -> None:
+        self._view, self._options, self._unattended = view, options, unattended
         self._holdings, self._downloads = Holdings(view), Downloads(view, folder)
-        self._feeds = Feeds(view, request.stations, self._holdings.was_given_by, connections)
+        self._feeds = Feeds(view, options.stations, self._holdings.was_given_by, connections)
         self._deliveries: list[Delivery] = []
         self._unavailable: list[Unavailable] = []
 
     def download(self) -> list[SourceError]:
-        """Return what went wrong. Called again, it keeps all that it has, and tries only the faults that may pass."""
+        """Download all that is wanted, and return the errors. Called again, it tries only faults that may pass."""
         feeds, today = list(self._feeds.opened()), self._view.now_ms // DAY_MS
         earlier = {delivery.feed.series: delivery for delivery in self._deliveries}
         self._unavailable = [feed for feed in feeds if isinstance(feed, Unavailable)]
         self._deliveries = [
-            earlier.get(feed.series) or Delivery.planned(feed, self._holdings, self._request.dates, today)
+            earlier.get(feed.series) or Delivery.planned(feed, self._holdings, self._options.dates, today)
             for feed in feeds
             if isinstance(feed, Feed)
         ]
@@ -260,30 +169,45 @@ class Fetch:
         return [*(feed.error for feed in self._unavailable), *(one.error for one in self._deliveries if one.error)]
 
     def store(self) -> FetchReport:
+        """Store the downloads as one revision, and note which days and which problems that settles."""
         loaded = self._load()
         after = self._view.with_record_at(loaded.revision) if loaded.revision else self._view
-        if not self._request.dry_run:
+        if not self._options.dry_run:
             holdings = Holdings(after)
             for delivery in self._deliveries:
                 for name in delivery.feed.series:
                     delivery.note_in(holdings, name, stored_series(after, name))
             holdings.save()
             self._downloads.clear(self._deliveries)
-        doubts = list(doubts_of(after, self._holdings, self._deliveries))
-        report = report_of(after, self._feeds, self._holdings, self._deliveries, self._unavailable, loaded, doubts)
-        if not self._request.dry_run:
+        doubts = list(_doubts(after, self._holdings, self._deliveries))
+        report = self._report(after, loaded, doubts)
+        if not self._options.dry_run:
             self._note_problems(after, report, doubts)
         return report
 
+    def _report(self, after: View, loaded: LoadReport, doubts: Sequence[FetchProblem]) -> FetchReport:
+        series = [row for delivery in self._deliveries for row in _fetched_series(delivery, self._holdings, after)]
+        for source, names, error in self._unavailable:
+            series += (FetchedSeries(name, source.kind, error=str(error)) for name in names)
+        of_load = [warning for file in loaded.files for warning in file.warnings]
+        hints = [_FETCH_AGAIN] if any(_UNDER_SOURCES in warning for warning in of_load) else []
+        absent = list(_absence_warnings(after, self._feeds, self._deliveries, self._unavailable))
+        own = [*hints, *absent, *dict.fromkeys(doubt.message for doubt in doubts)]
+        for warning in own:
+            logging.getLogger("pumpflow").warning(warning)
+        empty = dict.fromkeys(doubt.message for doubt in doubts if doubt.kind == EMPTY_REPLY)
+        attention = [*(warning for file in loaded.files for warning in file.attention), *absent, *empty]
+        return FetchReport(loaded.revision, series, loaded.dry_run, [*of_load, *own], attention)
+
     def _note_problems(self, after: View, report: FetchReport, doubts: Sequence[FetchProblem]) -> None:
-        """A failure is settled by a fetch of its series on all the days that it named, unless that fails anew."""
-        first, last = self._request.days
+        """Note the new failures and doubts, and drop each failure whose series and days have all been fetched."""
+        first, last = self._options.days
         asked = {series.id for series in report.series}
         asked.update(name for delivery in self._deliveries for name in delivery.feed.names)
         failed = {series.id: series.error for series in report.series if series.error}
 
         def is_settled(problem: FetchProblem) -> bool:
-            if self._request.stations and problem.series not in asked:
+            if self._options.stations and problem.series not in asked:
                 return False
             if problem.kind == SOURCE_CHANGED:
                 return first > ALWAYS and not failed
@@ -298,31 +222,120 @@ class Fetch:
         files = [(delivery, got) for delivery in self._deliveries for got in delivery.downloads if not got.is_empty]
         parts = [(delivery, got, times) for delivery, got in files for times in delivery.parts_of(got)]
         requests = [self._load_request(delivery.feed, download, times) for delivery, download, times in parts]
-        loaded, errors = load_files(self._view, requests, self._request.dry_run)
+        loaded, errors = load_files(self._view, requests, self._options.dry_run)
         for place, (delivery, download, _) in enumerate(parts):
             delivery.given.setdefault(download, []).extend(loaded.files[place].series)
             if held_back := loaded.files[place].held_back:
                 delivery.held_back.setdefault(download, []).extend(held_back)
             if place in errors:
-                delivery.refused[download] = with_cure_for(delivery.feed.source, errors[place])
+                delivery.refused[download] = _source_error(delivery.feed.source, errors[place])
         return loaded
 
     def _load_request(self, feed: Feed, download: Download, times: dict[str, tuple[int, int]]) -> LoadRequest:
-        origin = Origin(download.name, times, self._feeds.known, feed.declared)
-        policy = feed.source.replace, feed.source.keep
         return LoadRequest(
-            download.file, feed.options, *policy, self._request.unattended, origin, feed.source.corrected
+            download.file,
+            feed.options,
+            replace=feed.source.replace,
+            keep=feed.source.keep,
+            unattended=self._unattended,
+            origin=Origin(download.name, times, self._feeds.known, feed.declared),
+            corrected=feed.source.corrected,
+            reword=partial(_as_source_keys, feed.source),
         )
 
 
-class FetchOptions(DayOptions):
-    stations: Stations = stations_argument("only the series of these stations")
-    dry_run: bool = option(False, "download, and show what would change; store nothing")
+def _as_source_keys(source: SourceSettings, text: str) -> str:
+    """Word the options that a load's message mentions as a source's keys. Any that it lacks stay options of `load`."""
+
+    def spell(name: str, value: object) -> str:
+        if name not in type(source).model_fields:
+            return mention(name) if value is None else mention(**{name: value})
+        if name == "corrected" and isinstance(value, str):  # a source answers for each correction by its revision
+            return f"corrected = {{ {value} = [REVISION] }} {_UNDER_SOURCES}"
+        return f"{name} {_UNDER_SOURCES}" if value is None else f"{name} = {toml_value(value)} {_UNDER_SOURCES}"
+
+    return reworded(text, spell)
 
 
-def fetch(folder: WorkspaceFolder, options: FetchOptions) -> FetchReport:
-    request = FetchRequest(options.stations, Dates(options.start, options.end), options.dry_run)
-    return _fetch(View.of(folder.writable), request)
+def _source_error(source: SourceSettings, error: InputError) -> InputError:
+    """Return a load's refusal of a download, with a cure that the user of its source can apply."""
+    message = _as_source_keys(source, str(error))
+    if not (keys := [option for option in error.options if option in type(source).model_fields]):
+        message += "\nCorrect it at the source, or load those days from a file. Until then, each fetch asks."
+    elif _UNDER_SOURCES not in message:
+        message += f"\nSee {' or '.join(keys)} {_UNDER_SOURCES} in {SETTINGS_FILE}."
+    return InputError(message)
 
 
-FETCH_OUTPUT = Output[FetchReport, FetchOptions](lambda report, options: of_fetch(report))
+def _fetched_series(delivery: Delivery, before: Holdings, after: View) -> Iterator[FetchedSeries]:
+    """Yield a feed's rows of the report. A query that lists no series has rows only for those that it has given."""
+    feed, error = delivery.feed, delivery.failure()
+    keys = {name: stored_series(after, name).id for name in feed.series}
+    offered = {key for key in keys.values() if delivery.given_of(key)}.union(*delivery.held_back.values())
+    own = [name for name, key in keys.items() if key in offered or before.was_given_by(feed.source, name)]
+    for name in feed.series if feed.declared or feed.source.series or (error and not own) else own:
+        given, days = delivery.given_of(keys[name]), delivery.wanted[name]
+        counts = {what: sum(getattr(series, what) for series in given) for what in _COUNTED}
+        first, last = (to_date(days[0][0]), to_date(days[-1][1])) if days else (None, None)
+        yield FetchedSeries(
+            keys[name],
+            feed.source.kind,
+            first,
+            last,
+            error=delivery.failure(keys[name]),
+            description=feed.description,
+            **counts,
+        )
+
+
+def _doubts(after: View, before: Holdings, deliveries: Sequence[Delivery]) -> Iterator[FetchProblem]:
+    """Yield what only this fetch can see: a source whose settings have changed, and a year that came back empty."""
+    feeds = (delivery.feed for delivery in deliveries)
+    names = [name for feed in feeds for name in feed.series if before.was_read_otherwise(feed.source, name)]
+    message = (
+        f"The source of {listed(names)} has new settings, but stored readings stay as they were read. To read them "
+        f"again, run `{command_line('fetch', start='DATE')}`. If their times would move, first revert the earlier "
+        "fetches."
+    )
+    yield from (FetchProblem(SOURCE_CHANGED, name, message, after.now_ms) for name in names)
+    for delivery in deliveries:
+        name = delivery.feed.series[0]
+        if empty := delivery.suspect_empty_days(name, delivery.last_given(name, name)):
+            message = (
+                f"{delivery.feed.name} had no readings for {listed(list(map(days_text, empty)))}, though the catalogue "
+                f"spans those days. If that is wrong, run `{command_line('fetch', start=to_date(empty[0][0]))}`."
+            )
+            yield from (FetchProblem(EMPTY_REPLY, name, message, after.now_ms, *days) for days in empty)
+
+
+def _absence_warnings(
+    after: View, feeds: Feeds, deliveries: Sequence[Delivery], unavailable: Sequence[Unavailable]
+) -> Iterator[str]:
+    """Warn of the series that were not fetched: those of broken station files, and those that no source has."""
+    yield from (f"{message}\nIts series were not fetched." for message in feeds.broken)
+    told = {name for failed in unavailable for name in failed.series}
+    for delivery in deliveries:
+        given = {series.id for held in delivery.given.values() for series in held}
+        told.update(delivery.feed.names if delivery.failure() or (delivery.feed.declared and given) else given)
+    names = dict.fromkeys([*feeds.named, *(name for delivery in deliveries for name in delivery.feed.series)])
+    if absent := [name for name in names if name not in told and not after.snapshot.matches(name)]:
+        yield (
+            f"No source gave readings of {listed(absent)}, and none are stored. Check the names, in which case and "
+            "leading zeros count, and the sources with their dates."
+        )
+
+
+def _fetch_text(report: FetchReport, options: FetchOptions) -> Lines:
+    if report.series:
+        header = ["series", "source", "asked from", "to", ">new", ">changed", ">removed", ""]
+        yield from table(header, map(_series_cells, report.series))
+    yield report.headline()
+
+
+def _series_cells(series: FetchedSeries) -> list[object]:
+    counts = (f"{number:,}" for number in (series.new, series.changed, series.removed))
+    remark = "; ".join(filter(None, (series.description, series.error and "failed")))
+    return [series.id, series.source, series.from_, series.to, *counts, remark]
+
+
+FETCH_OUTPUT = Output[FetchReport, FetchOptions](_fetch_text)

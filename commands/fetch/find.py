@@ -1,4 +1,4 @@
-"""Search DBHYDRO's catalogue."""
+"""The `find` command, which searches DBHYDRO's catalogue for a series."""
 
 import re
 from collections.abc import Sequence
@@ -13,14 +13,46 @@ from pumpflow.formats.config.config_folder import SETTINGS_FILE
 from pumpflow.schemas.errors import InputError
 from pumpflow.schemas.model import argument
 from pumpflow.schemas.result import ResultList
-from pumpflow.schemas.settings import Settings
 from pumpflow.schemas.source_settings import DbhydroSettings
 from pumpflow.sources import dbhydro
 from pumpflow.sources.dbhydro import CatalogueEntry
 from pumpflow.sources.service import Service
 
 
-def of_find(found: Sequence[CatalogueEntry]) -> Lines:
+class FindOptions(Options):
+    text: Many[str] = argument(..., "words of a DBKEY, a name or a description", "TEXT")
+
+
+def find(folder: WorkspaceFolder, options: FindOptions) -> ResultList[CatalogueEntry]:
+    """Return the entries that hold every word. Exact names come first, so S13 is not lost among S131 to S135."""
+    sources = folder.view().settings.sources
+    if not (words := list(filter(None, map(_plain, " ".join(options.text).split())))):
+        raise InputError("There is nothing to look for. Give a DBKEY, a station or a word, such as S13.")
+    if not (source := next((one for one in sources if isinstance(one, DbhydroSettings)), None)):
+        raise InputError(
+            f"{SETTINGS_FILE} has no DBHYDRO source, so pumpflow contacts no host. "
+            'Add the two lines [[sources]] and kind = "dbhydro".'
+        )
+    with Service(source.url, source.pause_seconds, source.timeout_seconds) as service:
+        entries = dbhydro.catalogue(service).values()
+    found = (entry for entry in entries if all(any(word in text for text in _texts(entry)) for word in words))
+    return ResultList(
+        sorted(found, key=lambda entry: (-len({*words} & {*_texts(entry)}), entry.location or "", entry.id))
+    )
+
+
+def _texts(entry: CatalogueEntry) -> list[str]:
+    names = entry.id, entry.location, entry.site, entry.source_series
+    kind = entry.parameter, entry.frequency, entry.statistic, entry.recorder, entry.description
+    return [_plain(text) for text in (*names, *kind) if text]
+
+
+def _plain(text: str) -> str:
+    """Drop case, hyphens and underscores, since S-13 is also written S13."""
+    return re.sub(r"[-_]", "", text.casefold())
+
+
+def _find_text(found: Sequence[CatalogueEntry], options: FindOptions) -> Lines:
     if not found:
         yield "The catalogue has no such series. Try fewer words, or a part of the name."
         return
@@ -32,38 +64,4 @@ def of_find(found: Sequence[CatalogueEntry]) -> Lines:
     yield "(BK: breakpoints, for a stage or a speed. DA MEAN: daily means, for an archive.)"
 
 
-def _find(settings: Settings, text: str) -> list[CatalogueEntry]:
-    """Those that a word names exactly come first, so that S13 is not lost among S131 to S135."""
-    if not (words := list(filter(None, map(_plain, text.split())))):
-        raise InputError("There is nothing to look for. Give a DBKEY, a station or a word, such as S13.")
-    if not (source := next((one for one in settings.sources if isinstance(one, DbhydroSettings)), None)):
-        raise InputError(
-            f"{SETTINGS_FILE} has no DBHYDRO source, so pumpflow contacts no host. "
-            'Add the two lines [[sources]] and kind = "dbhydro".'
-        )
-    with Service(source.url, source.pause_seconds, source.timeout_seconds) as service:
-        entries = dbhydro.catalogue(service).values()
-    found = (entry for entry in entries if all(any(word in text for text in _texts(entry)) for word in words))
-    return sorted(found, key=lambda entry: (-len({*words} & {*_texts(entry)}), entry.location or "", entry.id))
-
-
-def _texts(entry: CatalogueEntry) -> list[str]:
-    names = entry.id, entry.location, entry.site, entry.source_series
-    kind = entry.parameter, entry.frequency, entry.statistic, entry.recorder, entry.description
-    return [_plain(text) for text in (*names, *kind) if text]
-
-
-def _plain(text: str) -> str:
-    """S-13 is also written S13."""
-    return re.sub(r"[-_]", "", text.casefold())
-
-
-class FindOptions(Options):
-    text: Many[str] = argument(..., "words of a DBKEY, a name or a description", "TEXT")
-
-
-def find(folder: WorkspaceFolder, options: FindOptions) -> ResultList[CatalogueEntry]:
-    return ResultList(_find(folder.view().settings, " ".join(options.text)))
-
-
-FIND_OUTPUT = Output[list[CatalogueEntry], FindOptions](lambda found, options: of_find(found))
+FIND_OUTPUT = Output[list[CatalogueEntry], FindOptions](_find_text)

@@ -18,7 +18,7 @@ from pydantic import TypeAdapter
 
 from pumpflow.commands.record.view import View
 from pumpflow.engine.series import Readings, Series
-from pumpflow.plumbing.clock import DAY_MS, to_date, to_day
+from pumpflow.plumbing.clock import DAY_MS, joined_spans, to_date, to_day
 from pumpflow.plumbing.files import write_bytes
 from pumpflow.schemas.arrays import Bools, Ints
 from pumpflow.schemas.errors import PumpflowError
@@ -28,35 +28,32 @@ from pumpflow.store.ledger.index import FETCHED
 from pumpflow.store.objects import checksum_of_values
 from pumpflow.store.store import LoadSpan
 
-Days = tuple[int, int]
+Days = tuple[int, int]  # the first day and the last, which is included
 
 _MOST_YEARS = 10  # in one request
+_SILENCE_MS = 3 * DAY_MS  # between readings, beyond which review may have deleted some
 
 
-def merged(spans: Iterable[Days], tolerance: int = 1) -> list[Days]:
-    joined: list[Days] = []
-    for first, last in sorted(spans):
-        if joined and first <= joined[-1][1] + tolerance:
-            joined[-1] = joined[-1][0], max(last, joined[-1][1])
-        else:
-            joined.append((first, last))
-    return joined
+def joined_days(spans: Iterable[Days]) -> list[Days]:
+    """Join the spans of days that overlap or follow one another."""
+    return joined_spans(spans, 1)
 
 
 def within(spans: Iterable[Days], bounds: Days) -> list[Days]:
+    """Return the parts of the spans that lie within the bounds."""
     cut = ((max(first, bounds[0]), min(last, bounds[1])) for first, last in spans)
     return [(first, last) for first, last in cut if first <= last]
 
 
 def outside(spans: Iterable[Days], bounds: Days) -> list[Days]:
-    """What the spans leave of the bounds."""
-    taken = merged(within(spans, bounds))
+    """Return the parts of the bounds that no span covers."""
+    taken = joined_days(within(spans, bounds))
     firsts, lasts = [bounds[0], *(last + 1 for _, last in taken)], [*(first - 1 for first, _ in taken), bounds[1]]
     return within(zip(firsts, lasts, strict=True), bounds)
 
 
 def in_years(spans: Iterable[Days], may_start: Callable[[int], bool]) -> Iterator[Days]:
-    """A year runs on into the next, if that may not start on its day."""
+    """Cut spans into years. A year runs on into the next where `may_start` refuses the day on which that begins."""
     for first, last in spans:
         while first <= last:
             ends = (years_on(first, years) for years in range(1, _MOST_YEARS))
@@ -66,6 +63,7 @@ def in_years(spans: Iterable[Days], may_start: Callable[[int], bool]) -> Iterato
 
 
 def years_on(day: int, years: int = 1) -> int:
+    """Return the day that is some years after another."""
     date = to_date(day)
     return to_day(date.replace(year=date.year + years, day=1)) + date.day - 1
 
@@ -74,11 +72,8 @@ def days_text(days: Days) -> str:
     return f"{to_date(days[0])} to {to_date(days[1])}"
 
 
-_SILENCE_MS = 3 * DAY_MS
-
-
-class Note(NamedTuple):
-    """Of what one source answered for one series."""
+class SourceNote(NamedTuple):
+    """What one source has answered for one series, as it is kept in `fetched.json`."""
 
     source: str  # a checksum of its settings
     revision: int  # at which this was noted
@@ -90,14 +85,16 @@ class Note(NamedTuple):
 
 @dataclass(frozen=True)
 class Holding:
+    """What the record holds of one series, and what its source has answered."""
+
     series: Series
     loaded: Sequence[tuple[int, int]]  # the first and last times that loads span
-    note: Note | None
+    note: SourceNote | None
 
     def unsettled(self, wanted: Days, recheck_days: int) -> list[Days]:
-        """The days that were never settled, the last few, and those with provisional readings."""
+        """Return the days to ask for: those never settled, the last few, and those with provisional readings."""
         times = outside(self.loaded, (wanted[0] * DAY_MS, (wanted[1] + 1) * DAY_MS - 1))
-        unloaded = merged((first // DAY_MS, last // DAY_MS) for first, last in times)
+        unloaded = joined_days((first // DAY_MS, last // DAY_MS) for first, last in times)
         spans = [days for gap in unloaded for days in outside(self.note.settled if self.note else (), gap)]
         if self.note and self.note.last_given is None:  # it comes from files, and the source has never had it
             ends = [last for _, last in self.note.settled[-1:]]
@@ -106,10 +103,13 @@ class Holding:
             ends = [int(last.time[0]) // DAY_MS] if last else []
             ends += [self.note.last_given] if self.note and self.note.last_given else []
             spans += self._provisional(wanted)
-        return within(merged([*spans, *((end - recheck_days, end) for end in ends)]), wanted)
+        return within(joined_days([*spans, *((end - recheck_days, end) for end in ends)]), wanted)
 
     def may_start_on(self, day: int) -> bool:
-        """A reading that review deleted gives way only to a reply that has approved ones on both its sides."""
+        """Say whether a request may start on a day, which it may not in a long gap beside a provisional reading.
+
+        A reading that review deleted gives way only to a reply that has approved readings on both its sides.
+        """
         sides = self.series.before(day * DAY_MS), self.series.at_or_after(day * DAY_MS)
         before, after = (int(side.time[0]) if side else day * DAY_MS for side in sides)
         return after - before <= _SILENCE_MS or not any(side and _are_provisional(side).any() for side in sides)
@@ -118,8 +118,8 @@ class Holding:
         return bool(self.note and within(self.note.empty, (day, day)))
 
     def _provisional(self, wanted: Days) -> Iterator[Days]:
-        """Each year that has some, from the reading before the first to the reading after the last."""
-        for start, stop in _years(wanted):
+        """Yield each year's days with provisional readings, out to the reading on either side of them."""
+        for start, stop in _year_spans(wanted):
             pieces = self.series.read(start, stop) if self.series.statuses(start, stop) & PROVISIONAL else []
             if times := [int(time) for piece in pieces for time in _ends(piece.time[_are_provisional(piece)])]:
                 before, after = self.series.before(times[0]), self.series.at_or_after(times[-1] + 1)
@@ -127,7 +127,7 @@ class Holding:
                 yield first // DAY_MS, int(after.time[0]) // DAY_MS if after else wanted[1]
 
 
-def _years(days: Days) -> Iterator[tuple[int, int]]:
+def _year_spans(days: Days) -> Iterator[tuple[int, int]]:
     first = days[0]
     while first <= days[1]:
         yield first * DAY_MS, years_on(first) * DAY_MS
@@ -143,11 +143,13 @@ def _are_provisional(readings: Readings) -> Bools:
 
 
 class Holdings:
+    """The `Holding` of every series, and the file in which the sources' answers are noted."""
+
     def __init__(self, view: View) -> None:
         self._view, self._file = view, view.store.folder / "fetched.json"
-        self._notes: dict[str, Note] = {}  # by the kind of source and the series' name
+        self._notes: dict[str, SourceNote] = {}  # by the kind of source and the series' name
         with suppress(OSError, ValueError):
-            self._notes = TypeAdapter(dict[str, Note]).validate_json(self._file.read_bytes())
+            self._notes = TypeAdapter(dict[str, SourceNote]).validate_json(self._file.read_bytes())
 
     def of(self, source: SourceSettings, name: str) -> Holding:
         series, note = stored_series(self._view, name), self._notes.get(_key(source, name))
@@ -161,7 +163,7 @@ class Holdings:
         return bool((note := self._notes.get(_key(source, name))) and note.last_given is not None)
 
     def was_read_otherwise(self, source: SourceSettings, name: str) -> bool:
-        """Whether the source's settings have changed since it last gave the series."""
+        """Say whether a source's settings have changed since it last gave a series."""
         return self.was_given_by(source, name) and self._notes[_key(source, name)].source != _checksum(source)
 
     def put(
@@ -173,8 +175,8 @@ class Holdings:
         empty: Collection[Days],
     ) -> None:
         loads = len(self._loads.get(stored_series(self._view, name).id, []))
-        self._notes[_key(source, name)] = Note(
-            _checksum(source), self._view.snapshot.number, loads, last_given, merged(settled), merged(empty)
+        self._notes[_key(source, name)] = SourceNote(
+            _checksum(source), self._view.snapshot.number, loads, last_given, joined_days(settled), joined_days(empty)
         )
 
     def save(self) -> None:
@@ -187,15 +189,15 @@ class Holdings:
 
 
 def _spanned(loads: Sequence[LoadSpan]) -> list[tuple[int, int]]:
-    """Files that follow each other leave up to a day between them, which is no hole. Nor do the parts of one fetch."""
+    """Return the times that some loads span. Up to a day between two files, or two parts of one fetch, is no hole."""
     by_fetch = defaultdict[int | None, list[tuple[int, int]]](list)
     for load in loads:
         by_fetch[load.revision if re.search(FETCHED, load.file) else None].append((load.first, load.last))
-    return [span for spans in by_fetch.values() for span in merged(spans, tolerance=DAY_MS)]
+    return [span for spans in by_fetch.values() for span in joined_spans(spans, DAY_MS)]
 
 
 def stored_series(view: View, name: str) -> Series:
-    """It is empty if none is stored."""
+    """Return the stored series that has a name, or an empty series if none has."""
     matches = view.snapshot.matches(name)
     return view.snapshot.series(matches[0] if len(matches) == 1 else name)
 

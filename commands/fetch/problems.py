@@ -18,6 +18,8 @@ WHOLE_FETCH = ""  # stands for the series of a fetch that failed before it could
 
 
 class FetchProblem(NamedTuple):
+    """A failure or a doubt that a fetch met, which `status` shows until a later fetch settles it."""
+
     kind: str
     series: str
     message: str
@@ -33,7 +35,7 @@ def read_problems(view: View) -> list[FetchProblem]:
 
 
 def update_problems(view: View, met: Iterable[FetchProblem], settled: Iterable[FetchProblem] = ()) -> None:
-    """A problem that is met again keeps the time at which it began, so that it stays acknowledged."""
+    """Add and remove problems. One that is met again keeps the time when it began, so that it stays acknowledged."""
     before, gone = read_problems(view), set(settled)
     began = {_identity(problem): problem.since_ms for problem in before}
     problems = {_identity(problem): problem for problem in before if problem not in gone}

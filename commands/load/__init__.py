@@ -1,1 +1,1 @@
-"""`load`: store the readings of files and DataFrames."""
+"""The `load` command: how files are read, checked against the stored readings, and stored."""

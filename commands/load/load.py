@@ -1,4 +1,7 @@
-"""Store the readings of files and DataFrames, as one revision."""
+"""The `load` command, which stores the readings of files and DataFrames as one revision.
+
+The inbox and `fetch` store their files through `load_files` too.
+"""
 
 import logging
 import unicodedata
@@ -6,34 +9,38 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import field, replace
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal, NamedTuple, TypeAlias
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple, Self, TypeAlias
 
 from pydantic import field_validator
 
-from pumpflow.commands.load.reading_options import ReadingOptions, read_options
+from pumpflow.analysis.series_uses import SeriesUses
+from pumpflow.commands.load.reading_options import file_options, reader_context
 from pumpflow.commands.load.safeguards import (
     LoadWarning,
-    about_series,
     refuse_daily_among_others,
     refuse_moved_times,
     refuse_second_gauge,
     refuse_two_daily_values,
     refuse_undoing_later_files,
     refuse_wholesale_removal,
+    series_warnings,
     settle_datum,
 )
 from pumpflow.commands.load.under_corrections import UnderCorrections, answers_for
-from pumpflow.commands.load.unknown_codes import about_codes, meanings_to_keep
+from pumpflow.commands.load.unknown_codes import code_warnings, meanings_to_keep
 from pumpflow.commands.options import (
     Many,
+    Options,
     reason_option,
 )
+from pumpflow.commands.record.corrected import CorrectedRecord
 from pumpflow.commands.record.folder import WorkspaceFolder
 from pumpflow.commands.record.view import View, is_workspace
 from pumpflow.commands.text import Lines, Output, table
 from pumpflow.formats import input_files as paths
 from pumpflow.formats.readings.read import read_readings
 from pumpflow.plumbing.clock import joined_spans, to_iso, to_ms
+from pumpflow.plumbing.mentions import as_flags, mention
 from pumpflow.plumbing.progress import in_steps, report_share
 from pumpflow.plumbing.terminal import escaped
 from pumpflow.plumbing.wording import count
@@ -42,7 +49,7 @@ from pumpflow.schemas.correction import RecordedCorrection
 from pumpflow.schemas.errors import InputError, PumpflowError
 from pumpflow.schemas.model import PYTHON, argument, option
 from pumpflow.schemas.reading_options import CorrectionAnswers, FileOptions
-from pumpflow.schemas.readings import Counts, Origin, ReadNotes
+from pumpflow.schemas.readings import Counts, Origin, ReaderContext, ReadNotes
 from pumpflow.schemas.result import Result
 from pumpflow.schemas.status import MISSING, datums_in
 from pumpflow.store.cache import ReadOnlyCache
@@ -55,8 +62,46 @@ from pumpflow.store.series.merge import Merged, merge
 from pumpflow.store.series.overriding import RULES_VERSION, Policy, coverage_of
 from pumpflow.store.series.stored import StoredSeries
 
+if TYPE_CHECKING:
+    import pandas as pd
+
+LoadSource: TypeAlias = "str | PathLike[str] | pd.DataFrame"
+FileProgress = Callable[[str, float], None]  # a file's name, and the share of it that has been read
+
+_FIRST_ROWS = 3  # of each series, in a dry run
+
+log = logging.getLogger("pumpflow")
+
+
+class LoadOptions(Options, FileOptions):
+    sources: Many[Any] = argument(
+        ..., "a file, a folder or a pattern such as *.csv; in Python also a DataFrame", "FILE"
+    )
+    reason: str | None = reason_option(None)
+    replace: bool = option(False, "overrule approved readings, and remove those that the file lacks")
+    keep: bool = option(False, "change only what the file holds, and remove nothing")
+    corrected: Literal["yes", "no"] | None = option(
+        None, "whether the values already include the corrections that stand"
+    )
+    dry_run: bool = option(False, "show the first readings and what would change; store nothing")
+    progress: FileProgress | None = option(
+        None, "a function that is given a file's name and the share of it that has been read", only=PYTHON
+    )
+
+    @field_validator("series", mode="before")
+    @classmethod
+    def _blank_is_none(cls, given: object) -> object:
+        return None if isinstance(given, str) and not given else given
+
+    @field_validator("corrected", mode="before")
+    @classmethod
+    def _yes_or_no(cls, given: object) -> str:
+        return {"true": "yes", "false": "no"}.get(word := str(given).lower(), word)
+
 
 class SeriesReport(Counts):
+    """What a file held of one series, and what that did to the stored readings."""
+
     id: str  # the series' DBKEY, or its name if it has none
     first: str  # the time of its first reading in the file
     last: str  # the time of its last reading in the file
@@ -65,6 +110,8 @@ class SeriesReport(Counts):
 
 
 class FirstRow(Result):
+    """One of the first readings of a series, as a dry run would store it."""
+
     series: str  # the id of its series
     time: str  # its time, on the workspace's clock
     value: float | None  # its value after conversion, or null if it is missing
@@ -76,6 +123,8 @@ class FirstRow(Result):
 
 
 class FileReport(Result):
+    """What came of one file of a load."""
+
     file: str  # the file as it was named, or `DataFrame`
     format: str | None = None  # the layout that it was read as
     series: list[SeriesReport] = field(default_factory=list)  # the series that it held
@@ -87,97 +136,27 @@ class FileReport(Result):
 
 
 class LoadReport(Result):
+    """What a load stored, file by file."""
+
     revision: int | None  # the new revision, or null if nothing was stored
     dry_run: bool  # whether it was only a trial
     files: list[FileReport]  # the files, in the order in which they were read
 
-
-_ROWS = 3
-
-
-def first_rows(merged: Merged) -> Iterator[FirstRow]:
-    tables = [parts.read_table(merged.own.objects, extent) for extent in merged.own.extents[:_ROWS]]
-    for row in parts.stacked(tables).slice(0, _ROWS).to_pylist():
-        bits = row["status"]
-        yield FirstRow(
-            series=merged.loaded.id,
-            time=to_iso(to_ms(row["time"])),
-            value=None if bits & MISSING else row["value"],
-            unit=merged.series.unit,
-            datum=next(iter(datums_in(bits, merged.series.datum)), None),
-            status=[name for name, bit in MEANINGS.items() if bits & bit],
-            code=row["code"],
-            quality=row["quality"],
-        )
-
-
-def of_load(report: LoadReport) -> Lines:
-    for file in report.files:
-        yield from _file(file)
-    yield _closing(report)
-
-
-def _file(file: FileReport) -> Lines:
-    if not file.series:
-        return
-    yield f"{file.file} ({file.format})"
-    header = ["series", "first", "last", ">new", ">changed", ">unchanged", ">missing", ""]
-    rows = (
-        [series.id, *(time[:16].replace("T", " ") for time in (series.first, series.last))]
-        + [f"{n:,}" for n in (series.new, series.changed, series.unchanged, series.missing)]
-        + ["; ".join(_remarks(series))]
-        for series in file.series
-    )
-    yield from table(header, rows, "  ")
-    if file.first_rows:
-        yield "  The first readings, as they would be stored:"
-        yield from table(
-            ["series", "time", ">value", "unit", "datum", "status", "codes"], map(_row, file.first_rows), "    "
-        )
-
-
-def _row(row: FirstRow) -> list[str | None]:
-    value = None if row.value is None else f"{row.value:.10g}"
-    marks = " ".join(filter(None, (row.code, row.quality)))
-    return [row.series, row.time.replace("T", " "), value, row.unit, row.datum, ", ".join(row.status), marks]
-
-
-def _remarks(series: SeriesReport) -> Iterator[str]:
-    if series.removed:
-        yield f"{count(series.removed, 'stored reading')} removed"
-    if series.over_approved:
-        yield f"{series.over_approved:,} approved replaced by unapproved"
-    if series.outranked:
-        yield f"{series.outranked:,} unapproved not taken over approved"
-    if series.without_datum:
-        yield f"{series.without_datum:,} taken to be in the series' datum"
-    if series.sentinels:
-        yield f"{count(series.sentinels, 'sentinel')} taken as missing"
-    yield from (f"{n:,} with code {code}" for code, n in series.other_codes.items())
-
-
-def _closing(report: LoadReport) -> str:
-    errors = sum(bool(file.error) for file in report.files)
-    in_part = any(file.held_back for file in report.files)
-    failed = f" {count(errors, 'file')} could not be loaded{' whole' * in_part}." if errors else ""
-    if report.revision:
-        return f"Stored as revision {report.revision}.{failed}"
-    if report.dry_run:
-        return f"Dry run: nothing was stored.{failed}"
-    known = ": these files are in the record already" if any(file.series for file in report.files) else ""
-    return f"Nothing was stored{known}.{failed}"
-
-
-if TYPE_CHECKING:
-    import pandas as pd
-
-LoadSource: TypeAlias = "str | PathLike[str] | pd.DataFrame"
-FileProgress = Callable[[str, float], None]  # a file's name, and the share of it that has been read
-
-log = logging.getLogger("pumpflow")
+    def headline(self) -> str:
+        errors = sum(bool(file.error) for file in self.files)
+        in_part = any(file.held_back for file in self.files)
+        failed = f" {count(errors, 'file')} could not be loaded{' whole' * in_part}." if errors else ""
+        if self.revision:
+            return f"Stored as revision {self.revision}.{failed}"
+        if self.dry_run:
+            return f"Dry run: nothing was stored.{failed}"
+        known = ": these files are in the record already" if any(file.series for file in self.files) else ""
+        return f"Nothing was stored{known}.{failed}"
 
 
 class LoadRequest(NamedTuple):
+    """One file, folder, pattern or DataFrame to load, with how to read it and how it meets the stored readings."""
+
     source: LoadSource  # a file, folder, pattern or DataFrame
     options: FileOptions
     replace: bool = False
@@ -185,12 +164,27 @@ class LoadRequest(NamedTuple):
     unattended: bool = False
     origin: Origin | None = None
     corrected: bool | CorrectionAnswers | None = None  # whether its values include the corrections that stand
+    reword: Callable[[str], str] = str  # words the options that its warnings mention, as its sender knows them
 
     @property
     def name(self) -> str:
         if self.origin:
             return self.origin.name
         return str(self.source) if isinstance(self.source, str | PathLike) else "DataFrame"
+
+
+def load(folder: WorkspaceFolder, options: LoadOptions) -> LoadReport:
+    view = View.of(folder.writable, may_be_empty=True)
+    reading = file_options(options, view.settings)
+    corrected = None if options.corrected is None else options.corrected == "yes"
+    requests = [
+        LoadRequest(source, reading, options.replace, options.keep, corrected=corrected) for source in options.sources
+    ]
+    report, errors = load_files(view, requests, options.dry_run, options.progress, options.reason)
+    if errors:
+        needed = (name for error in errors.values() for name in error.options)
+        raise InputError("\n".join(map(str, errors.values()))).settled_by(*needed).with_result(report)
+    return report
 
 
 def load_files(
@@ -200,35 +194,42 @@ def load_files(
     progress: FileProgress | None = None,
     reason: str | None = None,
 ) -> tuple[LoadReport, dict[int, InputError]]:
-    """A bad file does not stop the others. Its error is in the report, and is also returned by its place there."""
+    """Store files as one revision, and return the report with each bad file's error by its place in the report.
+
+    A bad file does not stop the others.
+    """
     if not (is_workspace(view.root) or dry_run):
-        log.warning(f"{view.root.resolve()} has no station files. If you meant another workspace, give -w DIR.")
+        cure = f"If you meant another workspace, give {mention(workspace='DIR')}."
+        log.warning(f"{view.root.resolve()} has no station files. {cure}")
     files, errors, loads, revision = list[FileReport](), dict[int, InputError](), list[Load](), None
     with (rehearsing if dry_run else changing)(view.store) as change:
-        for request, error in in_steps(list(_expanded(requests)), lambda file: Path(file[0].name).name):
+        target = _Target.of(view, change)
+        for request, error in in_steps(list(_file_requests(requests)), lambda file: Path(file[0].name).name):
             try:
                 if error:
                     raise error
                 load_id = change.index.last_load + len(loads) + 1
-                file, load, held_back = _FileLoad(view, change, request, load_id).store(dry_run, progress)
-                errors |= {len(files): held_back} if held_back else {}
-                files.append(file)
-                loads += [load] if load.series else []
+                file, load = _FileLoad(target, request, load_id).store(dry_run, progress)
             except InputError as refusal:
                 errors[len(files)] = refusal
                 files.append(FileReport(request.name, error=str(refusal)))
-        _warn_of_like_names(change, files)
+                continue
+            if file.error:
+                errors[len(files)] = InputError(file.error)
+            files.append(file)
+            loads += [load] if load.series else []
+        files = list(_with_like_name_warnings(change, files))
         if loads and not dry_run and (change.changed or _must_be_noted(change, requests, loads)):
             revision = change.publish(Loading(loads=tuple(loads), reason=reason)).number
         if not any(request.unattended for request in requests):  # a run reports them with each station
-            _warn_of_approved_days(view, change, files, revision)
+            files = _with_approval_warnings(view, change, files, revision)
     for warning in (warning for file in files for warning in file.warnings):
         log.warning(escaped(warning))  # it is one line, but may quote a name that is not
     return LoadReport(revision, dry_run, files), errors
 
 
-def _expanded(requests: Sequence[LoadRequest]) -> Iterator[tuple[LoadRequest, InputError | None]]:
-    """A request for each file, or else the reason that a source gives none."""
+def _file_requests(requests: Sequence[LoadRequest]) -> Iterator[tuple[LoadRequest, InputError | None]]:
+    """Yield a request for each file of each folder or pattern, or else the reason that it has none."""
     for request in requests:
         if not isinstance(request.source, str | PathLike):
             yield request, None
@@ -239,18 +240,41 @@ def _expanded(requests: Sequence[LoadRequest]) -> Iterator[tuple[LoadRequest, In
             yield request, InputError(str(error))
 
 
+def _must_be_noted(change: Change, requests: Sequence[LoadRequest], loads: Sequence[Load]) -> bool:
+    """Say whether a load that changes nothing needs a revision, so that the inbox knows its files and their rules."""
+    checksums = {load.checksum for load in loads if load.is_whole and not load.is_fetched}
+    if any(request.unattended for request in requests):
+        return bool(checksums)
+    return checksums != {load.checksum for _, load in change.before.loads_of_files(checksums)}
+
+
+class _Target(NamedTuple):
+    """The change that a load's files go into, with what is looked up once for all of them."""
+
+    view: View
+    change: Change
+    record: CorrectedRecord  # before the load
+    uses: SeriesUses
+    context: ReaderContext
+
+    @classmethod
+    def of(cls, view: View, change: Change) -> Self:
+        before = replace(view, snapshot=change.before)
+        uses = SeriesUses(view.stations.good.values(), change.before.index.series)
+        return cls(view, change, before.record(), uses, reader_context(view))
+
+
 class _FileLoad:
-    """One file on its way into a change."""
+    """The work of reading one file, merging its series with the stored ones, and adding them to a change."""
 
-    def __init__(self, view: View, change: Change, request: LoadRequest, load_id: int) -> None:
-        self._view, self._change, self._request, self._id = view, change, request, load_id
-        self._stations, self._notes = view.stations.good.values(), ReadNotes()
-        self._record = replace(view, snapshot=change.before).record()
-        self._options = read_options(view, change.series, request.options).model_copy(update={"origin": request.origin})
+    def __init__(self, target: _Target, request: LoadRequest, load_id: int) -> None:
+        self._view, self._change, self._record, self._uses, context = target
+        self._request, self._id, self._notes = request, load_id, ReadNotes()
+        self._options = context.for_file(request.options, lambda key: self._change.series(key).info, request.origin)
 
-    def store(self, dry_run: bool, progress: FileProgress | None) -> tuple[FileReport, Load, InputError | None]:
-        """Add the file to the change. The error that is returned is about series that were held back."""
-        request, change, name = self._request, self._change, self._request.name
+    def store(self, dry_run: bool, progress: FileProgress | None) -> tuple[FileReport, Load]:
+        """Add the file to the change, but for any series that is held back, and return its report and ledger entry."""
+        change, name = self._change, self._request.name
         digest, intake = self._read(progress)
         outcomes = [self._merge(incoming) for incoming in in_steps(intake)]
         questions = {done.loaded.id: asked for done, under in outcomes if (asked := under.question(name))}
@@ -260,53 +284,63 @@ class _FileLoad:
         # Only now is the whole file known to be good. An answer about readings that are all stored changes nothing.
         changed = (done for done in merged if replace(done.series, includes=done.before.includes) != done.before)
         change.changed |= {done.series.id: done.series for done in changed}
-        found = {done.loaded.id: list(self._warnings(done, under, revision)) for done, under in outcomes}
-        warnings = [warning for own in found.values() for warning in own]
-        attention = tuple(warning.text for warning in warnings if warning.needs_a_person or warning.is_unsettled)
-        report = FileReport(
+        warnings = {done.loaded.id: list(self._warnings(done, under, revision)) for done, under in outcomes}
+        report = self._report(merged, [warning for own in warnings.values() for warning in own], questions, dry_run)
+        return report, self._ledger_entry(digest, merged, warnings, is_whole=not questions)
+
+    def _report(
+        self, merged: Sequence[Merged], warnings: Sequence[LoadWarning], questions: Mapping[str, str], dry_run: bool
+    ) -> FileReport:
+        name, reword = self._request.name, self._request.reword
+        return FileReport(
             file=name,
             format=self._notes.format,
             series=[_series_report(series, self._notes) for series in merged],
-            warnings=self._notes.notices + [f"{name}: {warning.text}" for warning in warnings],
+            warnings=[*map(reword, self._notes.notices), *(f"{name}: {reword(one.text)}" for one in warnings)],
             error="\n".join(questions.values()) or None,
             held_back=list(questions),
-            attention=[f"{name}: {text}" for text in attention],
-            first_rows=[row for series in merged for row in first_rows(series)] if dry_run else [],
+            attention=[f"{name}: {reword(one.text)}" for one in warnings if one.needs_attention],
+            first_rows=[row for series in merged for row in _first_rows(series)] if dry_run else [],
         )
-        unsettled = {key: tuple(warning.text for warning in own if warning.is_unsettled) for key, own in found.items()}
-        load = Load(
+
+    def _ledger_entry(
+        self, digest: str, merged: Sequence[Merged], warnings: Mapping[str, Sequence[LoadWarning]], is_whole: bool
+    ) -> Load:
+        # The ledger words options as flags, whoever loads: `status` digests these texts into the ids of its items.
+        unsettled = {key: tuple(as_flags(one.text) for one in own if one.is_unsettled) for key, own in warnings.items()}
+        request, source = self._request, self._request.source
+        return Load(
             id=self._id,
-            file=str(request.source.resolve()) if isinstance(request.source, Path) and not request.origin else name,
+            file=str(source.resolve()) if isinstance(source, Path) and not request.origin else request.name,
             checksum=digest,
             replace=request.replace,
             keep=request.keep,
             rules=RULES_VERSION,
             series=tuple(done.loaded.model_copy(update={"unsettled": unsettled[done.loaded.id]}) for done in merged),
-            attention=attention,
+            attention=tuple(as_flags(one.text) for own in warnings.values() for one in own if one.needs_attention),
             is_fetched=bool(request.origin),
-            is_whole=not questions,
+            is_whole=is_whole,
         )
-        return report, load, InputError(report.error).settled_by("corrected") if questions else None
 
     def _read(self, progress: FileProgress | None) -> tuple[str, Intake]:
         """Return the file's checksum and its readings."""
         source, name = self._request.source, self._request.name
         assert not isinstance(source, str | PathLike) or isinstance(source, Path)
-        stamp, intake = _stamp(source), Intake(self._change.staging, name)
+        stamp, intake = _size_and_time(source), Intake(self._change.staging, name)
         for batch in read_readings(source, self._options, self._notes):
             intake.add(batch)
             report_share(self._notes.fraction_read / 2)  # storing it is the other half
             if progress:
                 progress(name, self._notes.fraction_read)
         digest = paths.file_checksum(source) if isinstance(source, Path) else _frame_checksum(source)
-        if _stamp(source) != stamp:
+        if _size_and_time(source) != stamp:
             raise InputError(f"{name}: it changed while it was being read. Load it again when it is complete.")
         return digest, intake
 
     def _merge(self, incoming: Incoming) -> tuple[Merged, UnderCorrections]:
-        """Return what the file would do to one series, and under its corrections."""
+        """Return what the file would do to one series, and what that means for its corrections."""
         stored = self._change.series(key := incoming.info.id)
-        settle_datum(stored, incoming, self._stations)
+        settle_datum(stored, incoming, self._uses)
         standing = self._record.made(key)
         answers = answers_for(standing, self._request.corrected)
         included = tuple(sorted({made.revision for made in answers if answers[made]}))
@@ -317,6 +351,7 @@ class _FileLoad:
         return merged, UnderCorrections(merged, standing, answers)
 
     def _policy(self, stored: StoredSeries, incoming: Incoming, answers: Mapping[RecordedCorrection, bool]) -> Policy:
+        """Return the rules by which the file's readings of one series overrule the stored ones."""
         request, index = self._request, self._change.index
         policy, gains_a_unit = Policy(request.replace, request.keep), incoming.info.unit and not stored.unit
         has_sources = bool(self._view.settings.sources)
@@ -354,12 +389,12 @@ class _FileLoad:
 
     def _warnings(self, merged: Merged, under: UnderCorrections, revision: int | None) -> Iterator[LoadWarning]:
         meanings = self._options.codes | self._view.settings.codes_of([*merged.series.names, merged.series.id])
-        yield from about_series(merged, self._stations, revision)
-        yield from about_codes(merged, self._notes.marks, meanings)
+        yield from series_warnings(merged, self._view.stations.good.values(), revision)
+        yield from code_warnings(merged, self._notes.marks, meanings)
         yield from under.warnings(self._change.before)
 
 
-def _stamp(source: object) -> tuple[int, int] | None:
+def _size_and_time(source: object) -> tuple[int, int] | None:
     return (source.stat().st_size, source.stat().st_mtime_ns) if isinstance(source, Path) and source.exists() else None
 
 
@@ -378,77 +413,105 @@ def _series_report(merged: Merged, notes: ReadNotes) -> SeriesReport:
     return SeriesReport(id=series.id, first=to_iso(series.first), last=to_iso(series.last), other_codes=codes, **found)
 
 
-def _warn_of_approved_days(view: View, change: Change, files: Sequence[FileReport], revision: int | None) -> None:
-    if not (change.changed and change.before.index.standing.get(Approval.kind)):
-        return
-    from pumpflow.commands.record.approved import about_approved_days
+def _first_rows(merged: Merged) -> Iterator[FirstRow]:
+    tables = [parts.read_table(merged.own.objects, extent) for extent in merged.own.extents[:_FIRST_ROWS]]
+    for row in parts.stacked(tables).slice(0, _FIRST_ROWS).to_pylist():
+        bits = row["status"]
+        yield FirstRow(
+            series=merged.loaded.id,
+            time=to_iso(to_ms(row["time"])),
+            value=None if bits & MISSING else row["value"],
+            unit=merged.series.unit,
+            datum=next(iter(datums_in(bits, merged.series.datum)), None),
+            status=[name for name, bit in MEANINGS.items() if bits & bit],
+            code=row["code"],
+            quality=row["quality"],
+        )
 
-    rehearsed = replace(view, cache=ReadOnlyCache(view.store.folder))
-    view = view.with_record_at(revision) if revision else replace(rehearsed, snapshot=change.preview())
-    for warning, used in about_approved_days(view, change.changed).items():
-        file = next(file for file in reversed(files) if any(series.id == used for series in file.series))
-        file.warnings.append(warning)
-        file.attention.append(warning)
 
-
-def _warn_of_like_names(change: Change, files: Sequence[FileReport]) -> None:
-    """A slip in a name makes a new series, and leaves a gap in the one that was meant."""
-    first_spelling = {_ignoring_case_and_spaces(name): name for name in change.before.index.series}
+def _with_like_name_warnings(change: Change, files: Sequence[FileReport]) -> Iterator[FileReport]:
+    """Yield the reports with a warning for each new series whose name looks like a slip for another's."""
+    stored = change.before.index.series
+    first_spelling = {_ignoring_case_and_spaces(name): name for name in stored}
     for file in files:
-        for name in (series.id for series in file.series if series.id not in change.before.index.series):
-            if (other := first_spelling.setdefault(_ignoring_case_and_spaces(name), name)) != name:
-                file.warnings.append(
-                    f'{file.file}: "{name}" and "{other}" are separate series. If they are one, correct the name, '
-                    "revert this load and load the file again."
-                )
+        slips = [
+            f'{file.file}: "{name}" and "{other}" are separate series. If they are one, correct the name, '
+            "revert this load and load the file again."
+            for name in (series.id for series in file.series if series.id not in stored)
+            if (other := first_spelling.setdefault(_ignoring_case_and_spaces(name), name)) != name
+        ]
+        yield replace(file, warnings=file.warnings + slips) if slips else file
 
 
 def _ignoring_case_and_spaces(name: str) -> str:
     return "".join(unicodedata.normalize("NFKC", name).casefold().split()).strip(".")
 
 
-def _must_be_noted(change: Change, requests: Sequence[LoadRequest], loads: Sequence[Load]) -> bool:
-    """Say whether a load that changes nothing needs a revision, so that the inbox knows its files and their rules."""
-    checksums = {load.checksum for load in loads if load.is_whole and not load.is_fetched}
-    if any(request.unattended for request in requests):
-        return bool(checksums)
-    return checksums != {load.checksum for _, load in change.before.loads_of_files(checksums)}
+def _with_approval_warnings(
+    view: View, change: Change, files: list[FileReport], revision: int | None
+) -> list[FileReport]:
+    """Return the reports with a warning for each station whose approved days the load would alter."""
+    if not (change.changed and change.before.index.standing.get(Approval.kind)):
+        return files
+    from pumpflow.commands.record.approved import about_approved_days
+
+    rehearsed = replace(view, cache=ReadOnlyCache(view.store.folder))
+    view = view.with_record_at(revision) if revision else replace(rehearsed, snapshot=change.preview())
+    last_file = {series.id: place for place, file in enumerate(files) for series in file.series}
+    warnings = about_approved_days(view, change.changed)
+
+    def with_own(place: int, file: FileReport) -> FileReport:
+        own = [warning for warning, used in warnings.items() if last_file[used] == place]
+        return replace(file, warnings=file.warnings + own, attention=file.attention + own)
+
+    return [with_own(place, file) for place, file in enumerate(files)]
 
 
-class LoadOptions(ReadingOptions):
-    sources: Many[Any] = argument(
-        ..., "a file, a folder or a pattern such as *.csv; in Python also a DataFrame", "FILE"
+def _load_text(report: LoadReport, options: LoadOptions) -> Lines:
+    for file in report.files:
+        yield from _file_text(file)
+    yield report.headline()
+
+
+def _file_text(file: FileReport) -> Lines:
+    if not file.series:
+        return
+    yield f"{file.file} ({file.format})"
+    header = ["series", "first", "last", ">new", ">changed", ">unchanged", ">missing", ""]
+    rows = (
+        [series.id, *(time[:16].replace("T", " ") for time in (series.first, series.last))]
+        + [f"{n:,}" for n in (series.new, series.changed, series.unchanged, series.missing)]
+        + ["; ".join(_remarks(series))]
+        for series in file.series
     )
-    series: str | None = option(None, "the name of a file's only series", "NAME")
-    reason: str | None = reason_option(None)
-    replace: bool = option(False, "overrule approved readings, and remove those that the file lacks")
-    keep: bool = option(False, "change only what the file holds, and remove nothing")
-    corrected: Literal["yes", "no"] | None = option(
-        None, "whether the values already include the corrections that stand"
-    )
-    dry_run: bool = option(False, "show the first readings and what would change; store nothing")
-    progress: FileProgress | None = option(
-        None, "a function that is given a file's name and the share of it that has been read", only=PYTHON
-    )
-
-    @field_validator("corrected", mode="before")
-    @classmethod
-    def _yes_or_no(cls, given: object) -> str:
-        return {"true": "yes", "false": "no"}.get(word := str(given).lower(), word)
+    yield from table(header, rows, "  ")
+    if file.first_rows:
+        yield "  The first readings, as they would be stored:"
+        yield from table(
+            ["series", "time", ">value", "unit", "datum", "status", "codes"],
+            map(_first_row_cells, file.first_rows),
+            "    ",
+        )
 
 
-def load(folder: WorkspaceFolder, options: LoadOptions) -> LoadReport:
-    view = View.of(folder.writable, may_be_empty=True)
-    reading = options.for_files(view.settings, options.series)
-    corrected = None if options.corrected is None else options.corrected == "yes"
-    requests = [
-        LoadRequest(source, reading, options.replace, options.keep, corrected=corrected) for source in options.sources
-    ]
-    report, errors = load_files(view, requests, options.dry_run, options.progress, options.reason)
-    if errors:
-        needed = (name for error in errors.values() for name in error.options)
-        raise InputError("\n".join(map(str, errors.values()))).settled_by(*needed).with_result(report)
-    return report
+def _first_row_cells(row: FirstRow) -> list[str | None]:
+    value = None if row.value is None else f"{row.value:.10g}"
+    marks = " ".join(filter(None, (row.code, row.quality)))
+    return [row.series, row.time.replace("T", " "), value, row.unit, row.datum, ", ".join(row.status), marks]
 
 
-LOAD_OUTPUT = Output[LoadReport, LoadOptions](lambda report, options: of_load(report))
+def _remarks(series: SeriesReport) -> Iterator[str]:
+    if series.removed:
+        yield f"{count(series.removed, 'stored reading')} removed"
+    if series.over_approved:
+        yield f"{series.over_approved:,} approved replaced by unapproved"
+    if series.outranked:
+        yield f"{series.outranked:,} unapproved not taken over approved"
+    if series.without_datum:
+        yield f"{series.without_datum:,} taken to be in the series' datum"
+    if series.sentinels:
+        yield f"{count(series.sentinels, 'sentinel')} taken as missing"
+    yield from (f"{n:,} with code {code}" for code, n in series.other_codes.items())
+
+
+LOAD_OUTPUT = Output[LoadReport, LoadOptions](_load_text)

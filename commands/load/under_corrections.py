@@ -1,4 +1,4 @@
-"""Readings that are loaded under a correction. Their source may have applied it already."""
+"""Readings that are loaded under a standing correction, which their source may have applied already."""
 
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
@@ -8,6 +8,7 @@ import numpy as np
 from pumpflow.commands.load.safeguards import LoadWarning
 from pumpflow.plumbing.arrow import as_numpy
 from pumpflow.plumbing.clock import ALWAYS, FOREVER
+from pumpflow.plumbing.mentions import mention
 from pumpflow.plumbing.wording import listed
 from pumpflow.schemas.correction import ADJUSTMENTS, RecordedCorrection
 from pumpflow.schemas.reading_options import CorrectionAnswers
@@ -17,7 +18,7 @@ from pumpflow.store.store import Snapshot
 _MANY_REPEATED = 24  # raw values, which is more than chance or the start of a drift explains
 
 
-class _Effect(NamedTuple):
+class _Overlap(NamedTuple):
     """What a load does to the values under one correction."""
 
     changes: bool = False  # whether it changes a value, or puts readings in place of others
@@ -29,7 +30,7 @@ class _Effect(NamedTuple):
 def answers_for(
     standing: Sequence[RecordedCorrection], given: bool | CorrectionAnswers | None
 ) -> dict[RecordedCorrection, bool]:
-    """Say whether a load's values include each adjustment. One with no answer is left out."""
+    """Return, for each standing adjustment that the user answered for, whether the load's values include it."""
     adjustments = [made for made in standing if made.correction.kind in ADJUSTMENTS]
     if isinstance(given, CorrectionAnswers):
         answers = given.answers()
@@ -47,51 +48,58 @@ class UnderCorrections:
         # A fill gives way to measurements by itself, and `status` finds one whose ends have changed.
         others = (made for made in standing if made.correction.kind != "fill" and answers.get(made) is not False)
         has_changed = merged.series.extents != merged.before.extents
-        effects = {made: _effect_under(merged, made) for made in others} if has_changed else {}
-        self._included = {made: effect for made, effect in effects.items() if made in answers}
+        overlaps = {made: _overlap_with(merged, made) for made in others} if has_changed else {}
+        self._included = {made: overlap for made, overlap in overlaps.items() if made in answers}
         self._unanswered = {
-            made: effect
-            for made, effect in effects.items()
-            if made not in answers and (effect.changes or effect.meets_exempt or effect.first_added is not None)
+            made: overlap
+            for made, overlap in overlaps.items()
+            if made not in answers and (overlap.changes or overlap.meets_exempt or overlap.first_added is not None)
         }
 
     def question(self, file: str) -> str | None:
         """Return the refusal of a series whose new values may or may not include some adjustments."""
-        if not (doubtful := [made for made, effect in self._unanswered.items() if _is_in_doubt(made, effect)]):
+        if not (doubtful := [made for made, overlap in self._unanswered.items() if _is_in_doubt(made, overlap)]):
             return None
         revisions = sorted({made.revision for made in doubtful})
+        if self._merged.policy.fetched is None:
+            cure = (
+                f"load it with {mention(corrected='yes')}, and if they are raw with {mention(corrected='no')}. "
+                f"A source or an inbox rule takes corrected = {{ yes = {revisions} }}, or the same with no."
+            )
+        else:
+            cure = f"give {mention(corrected={'yes': revisions})}, and if they are raw the same with no."
         return (
             f"{file}: it changes {self._key} under {_names(doubtful)}, so nothing of that series was stored.\n"
-            "If its values include that already, load it with --corrected yes, and if they are raw with --corrected "
-            f"no. A source or an inbox rule takes corrected = {{ yes = {revisions} }}, or the same with no."
+            f"If its values include that already, {cure}"
         )
 
     def warnings(self, before: Snapshot) -> Iterator[LoadWarning]:
         if unanswered := list(self._unanswered):
             cure = "If it should not, revert it and make it again over a shorter span."
             if any(made.correction.kind in ADJUSTMENTS for made in unanswered):
-                cure = f"If they include it already, load them again with --corrected yes. {cure}"
+                cure = f"If they include it already, load them again with {mention(corrected='yes')}. {cure}"
             yield LoadWarning(
                 f"{self._key} has new or changed readings under {_names(unanswered)}, which applies to them. {cure}",
                 is_unsettled=not self._only_goes_on(before),
             )
-        for made, effect in self._included.items():
-            if effect.changes and effect.repeats_raw >= _MANY_REPEATED and made.correction.kind != "clock":
+        for made, overlap in self._included.items():
+            if overlap.changes and overlap.repeats_raw >= _MANY_REPEATED and made.correction.kind != "clock":
                 yield LoadWarning(
-                    f"{self._key} is now exempt from {_names([made])}, though {effect.repeats_raw:,} of its values "
-                    "equal the raw ones. If only some days come corrected, load the others with --corrected no.",
+                    f"{self._key} is now exempt from {_names([made])}, though {overlap.repeats_raw:,} of its values "
+                    "equal the raw ones. If only some days come corrected, load the others with "
+                    f"{mention(corrected='no')}.",
                     is_unsettled=True,
                 )
 
     def _only_goes_on(self, before: Snapshot) -> bool:
-        """Say whether an earlier load has carried the series on in the same way.
+        """Say whether the load only extends the series under its corrections, as an earlier load has done.
 
         A person must see the first such load, in case the gauge has been reset or its source corrected.
         """
         stored = self._merged.before
         last = stored.extents[-1].last[0] if stored.extents else ALWAYS
-        for made, effect in self._unanswered.items():
-            if effect.changes or not made.correction.start <= last < (effect.first_added or ALWAYS):
+        for made, overlap in self._unanswered.items():
+            if overlap.changes or not made.correction.start <= last < (overlap.first_added or ALWAYS):
                 return False
             if len(stored.times_including(made.correction.included_as, last, last + 1)):
                 return False
@@ -99,14 +107,14 @@ class UnderCorrections:
         return min(loaded_in, default=FOREVER) > max(made.revision for made in self._unanswered)
 
 
-def _is_in_doubt(made: RecordedCorrection, effect: _Effect) -> bool:
+def _is_in_doubt(made: RecordedCorrection, overlap: _Overlap) -> bool:
     """Say whether a load does more under an adjustment than add readings under an open end."""
     is_open = made.correction.start == ALWAYS or made.correction.stop == FOREVER
-    return made.correction.kind in ADJUSTMENTS and (effect.changes or effect.meets_exempt or not is_open)
+    return made.correction.kind in ADJUSTMENTS and (overlap.changes or overlap.meets_exempt or not is_open)
 
 
-def _effect_under(merged: Merged, made: RecordedCorrection) -> _Effect:
-    before, correction, effect = merged.before, made.correction, _Effect()
+def _overlap_with(merged: Merged, made: RecordedCorrection) -> _Overlap:
+    before, correction, overlap = merged.before, made.correction, _Overlap()
     start, stop = min(correction.spans)[0], max(correction.spans)[1]
     for piece in (extent for extent in merged.own.extents if extent.overlaps(start, stop)):
         span = max(start, piece.first[0]), min(stop, piece.last[0] + 1)
@@ -117,14 +125,14 @@ def _effect_under(merged: Merged, made: RecordedCorrection) -> _Effect:
         _, met, again = np.intersect1d(old_time, given[0], assume_unique=True, return_indices=True)
         repeated = met[old_value[met] == given[1][again]]
         is_exempt = np.isin(old_load[repeated], before.loads_including(correction.included_as))
-        effect = _Effect(
-            effect.changes
+        overlap = _Overlap(
+            overlap.changes
             or bool((abs(old_value[was] - value[now]) > 0).any() or (added and len(was) < len(old_time))),
-            effect.meets_exempt or bool(is_exempt.any()),
-            effect.repeats_raw + int(np.count_nonzero(old_value[repeated[~is_exempt]])),
-            effect.first_added or next(iter(added), None),
+            overlap.meets_exempt or bool(is_exempt.any()),
+            overlap.repeats_raw + int(np.count_nonzero(old_value[repeated[~is_exempt]])),
+            overlap.first_added or next(iter(added), None),
         )
-    return effect
+    return overlap
 
 
 def _names(corrections: Sequence[RecordedCorrection]) -> str:

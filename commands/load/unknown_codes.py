@@ -1,4 +1,4 @@
-"""Codes and qualities of unknown meaning: what a load settles about them, and what it and `check` tell of the rest."""
+"""Codes and qualities of unknown meaning: what a load settles about them, and how it and `check` report the rest."""
 
 import json
 from collections import Counter
@@ -7,6 +7,7 @@ from collections.abc import Iterator, Mapping
 from pumpflow.commands.load.safeguards import LoadWarning
 from pumpflow.formats.config.config_folder import SETTINGS_FILE
 from pumpflow.plumbing.clock import Span, to_ms
+from pumpflow.plumbing.mentions import mention
 from pumpflow.plumbing.wording import listed
 from pumpflow.schemas.codes import OPC_GOOD, Codebook, Mark, quality_numbers
 from pumpflow.schemas.status import UNEXPLAINED
@@ -36,31 +37,31 @@ def meanings_to_keep(
     return kept | {code: meaning for mark in (*stored.marks, *marks) for code, meaning in book.meaning(mark).own}
 
 
-def about_codes(
-    merged: Merged, marks: Mapping[str, Mapping[Mark, int]], told: Mapping[str, str]
+def code_warnings(
+    merged: Merged, marks: Mapping[str, Mapping[Mark, int]], given: Mapping[str, str]
 ) -> Iterator[LoadWarning]:
-    """Warn of unknown codes, and of an only number that may be a fault.
+    """Warn of a series' unknown codes, and of a lone quality number that may mean a fault.
 
-    `marks` counts those of the file's values by series, and `told` has the meanings in the options and the config.
+    `marks` counts the file's codes and qualities by series. `given` has the meanings from the options and the config.
     """
     key, own = merged.loaded.id, marks[merged.loaded.id]
-    book = Codebook(dict(merged.series.codes) | dict(told))
+    book = Codebook(dict(merged.series.codes) | dict(given))
     if unknown := {mark: count for mark, count in own.items() if book.meaning(mark).unknown}:
-        yield LoadWarning(f"{key} {_unexplained(key, book, unknown)}.", needs_a_person=True)
+        yield LoadWarning(f"{key} {_describe_unknown(key, book, unknown)}.", needs_a_person=True)
     if any(OPC_GOOD in quality_numbers(counts) for counts in marks.values()) and quality_numbers(own):
         earlier = merged.before.marks
-        number = Codebook(told).lone_number(earlier) or Codebook(told).lone_number([*earlier, *own])
+        number = Codebook(given).lone_number(earlier) or Codebook(given).lone_number([*earlier, *own])
         is_news = not quality_numbers(own) <= quality_numbers(earlier)
         if number and is_news and dict(merged.series.codes).get(number) == "good":
             yield LoadWarning(
                 f"{key} has had only the quality {number}, which is therefore good, but the file has OPC's {OPC_GOOD} "
-                f"too. If {number} is a fault, {_cure(key, number)}.",
+                f"too. If {number} is a fault, {_how_to_explain(key, number)}.",
                 is_unsettled=True,
             )
 
 
-def stored_doubts(series: StoredSeries, start: int, stop: int) -> Iterator[tuple[str, Span]]:
-    """Yield the finding about a series' unknown codes, as it goes on after the series' name, with its span."""
+def unknown_code_findings(series: StoredSeries, start: int, stop: int) -> Iterator[tuple[str, Span]]:
+    """Yield the words and the span of the finding about a series' unknown codes. The words follow its name."""
     counts, times = Counter[Mark](), list[int]()
     unknown = {mark for mark in series.marks if series.codebook.meaning(mark).unknown}
     for extent in series.extents if unknown else ():
@@ -72,19 +73,19 @@ def stored_doubts(series: StoredSeries, start: int, stop: int) -> Iterator[tuple
                     counts[mark] += row["time_count"]
                     times += to_ms(row["time_min"]), to_ms(row["time_max"])
     if counts:
-        yield _unexplained(series.id, series.codebook, counts), (min(times), max(times))
+        yield _describe_unknown(series.id, series.codebook, counts), (min(times), max(times))
 
 
-def _unexplained(series: str, book: Codebook, counts: Mapping[Mark, int]) -> str:
+def _describe_unknown(series: str, book: Codebook, counts: Mapping[Mark, int]) -> str:
     shown = listed([f"{'code' if mark.is_code else 'quality'} {mark.text} ({n:,})" for mark, n in counts.items()], 6)
     rarest = book.meaning(min(counts, key=counts.__getitem__)).unknown[0]
-    setting = f"{rarest}=missing" if rarest.isalnum() else f'"{rarest}=missing"'
     return (
         f"has readings of unknown meaning, which no flow uses: {shown}. To say what each means, "
-        f"{_cure(series, rarest)}, or estimated, provisional or good. A load takes that as --code {setting}"
+        f"{_how_to_explain(series, rarest)}, or estimated, provisional or good. A load takes that as "
+        f"{mention(codes={rarest: 'missing'})}"
     )
 
 
-def _cure(series: str, code: str) -> str:
+def _how_to_explain(series: str, code: str) -> str:
     table, key = (json.dumps(name, ensure_ascii=False) for name in (series, code))
     return f'add [codes.{table}] to {SETTINGS_FILE}, with a line like {key} = "missing"'

@@ -6,7 +6,8 @@ from dataclasses import field
 from pathlib import Path
 
 from pumpflow.analysis.attention import StationStatus, volume_change
-from pumpflow.commands.fetch.fetch import FetchReport, fetch_line
+from pumpflow.commands.fetch.fetch import FetchReport
+from pumpflow.commands.fetch.fetch import fetch_line
 from pumpflow.commands.fetch.problems import FAILED_FETCH
 from pumpflow.commands.options import (
     FilePath,

@@ -12,7 +12,7 @@ from building import flows_of
 from sources_kit import counts, dbhydro, errors, set_sources
 from stand_in import Reply, standing_in, zipped
 
-from pumpflow.commands.fetch.fetch import FetchRequest, begun
+from pumpflow.commands.fetch.fetch import FetchOptions, open_fetch
 from pumpflow.commands.record.view import View
 from pumpflow.sources import service as transport
 
@@ -137,7 +137,7 @@ def test_the_users_proxy_is_used(workspace, service, monkeypatch):
 
 def tried_three_times(workspace):
     """As a run's task does."""
-    with begun(View.of(workspace.path), FetchRequest()) as fetch:
+    with open_fetch(View.of(workspace.path), FetchOptions()) as fetch:
         for _ in range(3):
             fetch.download()
         return fetch.store()

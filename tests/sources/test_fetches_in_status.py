@@ -5,7 +5,7 @@ from building import frame, write_station
 from sources_kit import days_ago, dbhydro, set_sources
 from stand_in import Reply, every
 
-from pumpflow.commands.fetch.fetch import FetchRequest, begun
+from pumpflow.commands.fetch.fetch import FetchOptions, open_fetch
 from pumpflow.commands.record.view import View
 from pumpflow.commands.run.run import conclude
 
@@ -58,7 +58,7 @@ def test_an_acknowledged_failure_comes_back_only_when_it_spreads_or_recurs(works
 
 def test_a_runs_failed_fetch_is_told_once_by_that_run_and_stays(workspace, service):
     fail(service, "ZZ002")
-    with begun(View.of(workspace.path), FetchRequest(unattended=True)) as fetch:
+    with open_fetch(View.of(workspace.path), FetchOptions(unattended=True)) as fetch:
         fetch.download()
         fetched = fetch.store()
     report = conclude(View.of(workspace.path), [], [], fetched=fetched)
@@ -67,7 +67,7 @@ def test_a_runs_failed_fetch_is_told_once_by_that_run_and_stays(workspace, servi
 
 
 def test_an_unexpected_error_is_noted_without_its_text(workspace):
-    with pytest.raises(RuntimeError), begun(View.of(workspace.path), FetchRequest()):
+    with pytest.raises(RuntimeError), open_fetch(View.of(workspace.path), FetchOptions()):
         raise RuntimeError("postgresql://scada:s3cret@127.0.0.1/history")
     assert items(workspace)["failed_fetch"].message.endswith("Unexpected RuntimeError.")
     assert "s3cret" not in (workspace.path / "data/fetch_problems.json").read_text()
