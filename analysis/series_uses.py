@@ -1,16 +1,15 @@
 """What the stations use each stored series for."""
 
 from collections.abc import Iterable, Mapping
-from itertools import pairwise
 from typing import NamedTuple, Protocol
 
 from pumpflow.analysis.filling import StageSource
 from pumpflow.engine.corrected import markers_of
 from pumpflow.engine.far_stages import FarStages
-from pumpflow.engine.gauges import STAGES, Link
+from pumpflow.engine.gauges import STAGES, Link, dated_spans
 from pumpflow.engine.series import Series
 from pumpflow.engine.timeline import Period, periods_in, plan_of
-from pumpflow.plumbing.clock import ALWAYS, FOREVER, HOUR_MS, Span, span_ms
+from pumpflow.plumbing.clock import ALWAYS, FOREVER, HOUR_MS, Span
 from pumpflow.plumbing.units import is_as_large_as
 from pumpflow.schemas.station import ARCHIVE, SeriesList, Station
 from pumpflow.schemas.status import ANY_DATUM
@@ -94,8 +93,3 @@ class SeriesUses:
         converting = (station for station in stations if station.offsets_ft)
         station = next(converting, otherwise.station if otherwise else None)
         return StageSource(series, station, max(min(round(hours * HOUR_MS), FOREVER), 1), (low, high))
-
-
-def dated_spans(entries: SeriesList) -> list[Span]:
-    """Return the span in which each entry of a dated list applies: from its start to that of the next."""
-    return list(pairwise([*(span_ms(entry.start, None)[0] for entry in entries), FOREVER]))

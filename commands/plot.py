@@ -42,7 +42,7 @@ from pumpflow.commands.record.folder import WorkspaceFolder
 from pumpflow.commands.record.view import View
 from pumpflow.commands.text import Lines, Output
 from pumpflow.engine.corrected import markers_of
-from pumpflow.engine.gauges import STAGES, Gauge, Link, convert_datum
+from pumpflow.engine.gauges import STAGES, Gauge, Link, convert_datum, dated_spans
 from pumpflow.engine.series import NO_READINGS, Readings, Series, in_pieces, joined, read_whole
 from pumpflow.engine.subdaily import breakpoint_flows
 from pumpflow.plumbing.arrow import as_numpy
@@ -56,7 +56,6 @@ from pumpflow.plumbing.clock import (
     Span,
     date_ranges,
     runs_of,
-    span_ms,
     span_text,
     split_at_blocks,
     to_date,
@@ -142,7 +141,7 @@ def traces(folder: WorkspaceFolder, options: TracesOptions) -> Traces:
     view = folder.view()
     if options.preview is None:
         return _Chart(view, options, options.width, options.raw).traces()
-    fix = CorrectOptions.of({**options.preview, "reason": "A preview"}).as_fix(view.settings)
+    fix = CorrectOptions.of({**options.preview, "reason": "A preview"}).as_request(view.settings)
     with rehearsing(view.store) as change:
         view = replace(view, snapshot=change.before, cache=ReadOnlyCache(view.store.folder))
         drafts = PendingCorrections(view)
@@ -289,8 +288,7 @@ class _Chart:
             names = [unit.name for unit in station.units if station.gauges_of(unit).get(role) == entries]
             panel = f"unit {', '.join(names)}"
             self._panels[panel] = f"Unit{'s' * (len(names) > 1)} {', '.join(names)}"
-        starts = [span_ms(entry.start, None)[0] for entry in entries]
-        for entry, start, stop in zip(entries, starts, [*starts[1:], FOREVER], strict=True):
+        for entry, (start, stop) in zip(entries, dated_spans(entries), strict=True):
             try:
                 series = self._flows.record.find(entry.series)
             except InputError as error:
@@ -365,7 +363,7 @@ class _Chart:
                 series = self._flows.record.series(self._view.snapshot.find(name).id, like)
                 if not (series.before(self._columns.stop) and series.at_or_after(self._columns.start)):
                     raise InputError(f"{name} has no readings on these dates.")
-                nature = SeriesUses(self._view).nature(series)
+                nature = SeriesUses(self._view.stations.good.values(), self._view.snapshot.index.series).nature(series)
                 panel = "stage" if nature in (STAGE, None) else "flow" if series.unit == "cfs" else f"series {name}"
                 if panel.startswith("series"):
                     self._panels[panel] = name if nature == SPEED else f"{name} ({series.unit or 'no unit'})"

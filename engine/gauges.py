@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import product
+from itertools import pairwise, product
 from typing import NamedTuple
 
 import numpy as np
@@ -164,14 +164,13 @@ def _as_logged(series: Series) -> Series:
 
 
 def resolve(station: Station, role: str, entries: SeriesList, source: Source) -> Gauge:
-    starts = [span_ms(entry.start, None)[0] for entry in entries]
     try:
         found = [source.find(entry.series) for entry in entries]
     except InputError as error:
         raise InputError(f"{station.file}: {role}: {error}") from None
     links = tuple(
         Link(entry.series, series, start, stop, markers_of(series))
-        for entry, series, start, stop in zip(entries, found, starts, [*starts[1:], FOREVER], strict=True)
+        for entry, series, (start, stop) in zip(entries, found, dated_spans(entries), strict=True)
     )
     for link in links:
         _refuse_unsuitable(station, role, link)
@@ -360,3 +359,8 @@ def _refuse_unclear(station: Station, link: Link, levels: Floats, limits: Status
             f"Give unit{'s' * (len(units) > 1)} {', '.join(units)} running_at_least, the least value at which a unit "
             "runs. If the series counts the pumps that run, that is 1, 2, 3 and so on."
         )
+
+
+def dated_spans(entries: SeriesList) -> list[Span]:
+    """Return the span in which each entry of a dated list applies: from its start to that of the next."""
+    return list(pairwise([*(span_ms(entry.start, None)[0] for entry in entries), FOREVER]))

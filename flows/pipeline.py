@@ -194,7 +194,7 @@ def _fetch(root: Path) -> FetchReport | None:
     if not (view := View.of(root)).settings.sources:
         return None
     note_config(view.store)
-    with open_fetch(view, FetchOptions(unattended=True)) as fetch:
+    with open_fetch(view, FetchOptions(), unattended=True) as fetch:
         with suppress(SourceError):  # it is in the report, with its series
             tasks.fetch_sources(tasks.Sealed(fetch))
         return tasks.store_fetched(tasks.Sealed(fetch))

@@ -59,7 +59,7 @@ def _shown(arrival: Arrival) -> str:
 
 def _rule(settings: Settings, arrival: Arrival) -> InboxRule:
     rule = next((rule for rule in settings.inbox.rules if arrival.matches(rule.pattern)), InboxRule(pattern="*"))
-    return over_layout(rule, settings, rule.layout)
+    return over_layout(rule, settings)
 
 
 def _has_new_rule(view: View, arrival: Arrival, revision: Revision) -> bool:

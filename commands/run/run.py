@@ -7,7 +7,6 @@ from pathlib import Path
 
 from pumpflow.analysis.attention import StationStatus, volume_change
 from pumpflow.commands.fetch.fetch import FetchReport
-from pumpflow.commands.fetch.fetch import fetch_line
 from pumpflow.commands.fetch.problems import FAILED_FETCH
 from pumpflow.commands.options import (
     FilePath,
@@ -118,7 +117,7 @@ def row(outcome: StationOutcome) -> list[str]:
 
 def about_intake(report: RunReport) -> Lines:
     if report.fetch:
-        yield fetch_line(report.fetch)
+        yield report.fetch.headline()
     if loaded := [file for file in report.files if file.status == "loaded"]:
         revision = max(file.revision or 0 for file in loaded)
         result = f" as revision {revision}" if revision else ", with no readings"

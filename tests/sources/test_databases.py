@@ -1,5 +1,6 @@
 """`fetch` from a real PostgreSQL server, and from SQLite."""
 
+import re
 import sqlite3
 import traceback
 from contextlib import closing
@@ -185,7 +186,7 @@ def test_a_bad_value_is_named_with_its_row_and_the_key_that_settles_it(lite, wor
     done = cli("fetch")
     assert done.status == 1
     assert 'SCADA_DB 2021-01-01 to 2021-12-31, row 2: "dry"' in done.err
-    assert "For a source, that is missing or codes under [[sources]]" in done.err
+    assert re.search(r"missing\b.* codes\b.* under \[\[sources]]", done.err)
     workspace.load(steady("HW", 2, start=days_ago(2), end=days_ago(2)))
     assert counts(set_sources(workspace, sql(missing="dry")).fetch()) == {"HW": (2, 0)}
 

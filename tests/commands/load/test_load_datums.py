@@ -35,7 +35,7 @@ def test_rows_with_no_datum_take_that_of_the_files_other_rows(tmp_path):
     "span", [LATER, {"start": "2021-02-20", "end": "2021-02-28 18:00"}, {"start": "2021-03-05", "end": "2021-03-15"}]
 )
 def test_a_step_of_about_a_datums_offset_is_asked_about(workspace, span):
-    with pytest.raises(PumpflowError, match=r"step by \+1.40 at .* from NAVD88 to NGVD29.\nGive it with --datum"):
+    with pytest.raises(PumpflowError, match=r"step by \+1.40 at .* from NAVD88 to NGVD29.\nGive it with ‹datum=›"):
         workspace.load(steady("HW", 1.9, **span))
     assert len(workspace.history()) == 2
     assert workspace.load(steady("HW", 1.9, **span), datum="NGVD29")["revision"] == 3

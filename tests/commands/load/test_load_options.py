@@ -4,6 +4,7 @@ import pytest
 from building import frame, stored, write_station
 
 from pumpflow import PumpflowError
+from pumpflow.commands.load.load import LoadOptions
 from pumpflow.commands.record.view import View
 from pumpflow.commands.run import inbox
 from pumpflow.schemas.settings import Settings
@@ -127,6 +128,17 @@ def test_a_unit_given_for_one_series_overrules_the_file(workspace):
 def test_a_mistake_in_a_layout_is_found_by_check(workspace):
     put(workspace, "config/pumpflow.toml", LAYOUT.replace('layout = "odd"', 'layout = "even"'))
     assert any('inbox.rules[1].layout: There is no layout "even"' in found.message for found in workspace.check())
+
+
+def test_a_layout_cannot_name_another():
+    with pytest.raises(ValueError, match="a layout cannot name another"):
+        Settings(layouts={"odd": {"layout": "even"}, "even": {}})
+
+
+def test_a_count_may_be_digits_in_a_command_but_not_in_the_settings():
+    assert LoadOptions.of({"sources": "a.csv", "skip": "2"}).skip == 2
+    with pytest.raises(ValueError, match="valid integer"):
+        Settings(layouts={"odd": {"skip": "2"}})
 
 
 def test_a_reason_is_kept_with_a_load_and_a_revert(workspace, cli):

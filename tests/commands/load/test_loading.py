@@ -6,6 +6,7 @@ from building import frame, save, steady, steady_record, stored, write_station
 
 from pumpflow import PumpflowError
 from pumpflow.commands.record.view import View
+from pumpflow.plumbing.mentions import mention
 from pumpflow.store.series import intake, parts
 
 
@@ -57,7 +58,7 @@ def test_a_provisional_reading_overrides_a_blank_one_but_never_an_approved_one(w
 def test_readings_that_a_file_lacks_are_kept_with_a_warning_unless_it_replaces(workspace):
     workspace.load(steady("HW", 1, end="2021-03-04", every="D"))
     sparse = frame("HW", [("2021-03-01", 2), ("2021-03-03", 2)])
-    assert "--replace" in workspace.load(sparse)["files"][0]["warnings"][0]
+    assert mention(replace=True) in workspace.load(sparse)["files"][0]["warnings"][0]
     assert list(stored(workspace, "HW").values()) == [2, 1, 2, 1]
     workspace.load(sparse, replace=True)
     assert stored(workspace, "HW") == {"03-01 00:00": 2, "03-03 00:00": 2, "03-04 00:00": 1}

@@ -6,6 +6,7 @@ from building import flows_of, frame, steady, steady_record, stored, write_stati
 from sources_kit import Historian
 
 from pumpflow import PumpflowError
+from pumpflow.plumbing.mentions import mentioned
 
 RECORD = steady_record(every="1h").assign(quality="P")
 STOPPED = RECORD["series"].eq("N1") & RECORD["time"].between("2021-03-05 06:00", "2021-03-05 11:00")
@@ -105,3 +106,19 @@ def test_a_failed_fetch_of_chosen_days_stays_until_those_days_are_fetched(worksp
         historian.fetch(RECORD.assign(value="?!"), start="2021-03-02")
     assert (historian.fetch(RECORD).revision, has_failed()) == (None, True)
     assert (historian.fetch(RECORD, start="2021-03-01").revision, has_failed()) == (None, False)
+
+
+def test_a_warning_gives_its_cure_as_a_key_of_the_source(historian, caplog):
+    report = historian.fetch(pd.concat([RECORD, frame("HW", [("2021-03-05 06:30", -888)], quality="X")]))
+    assert 'codes = { X = "missing" } under [[sources]]' in " ".join(report.attention)
+    assert report.warnings == caplog.messages
+    assert not any(map(mentioned, report.warnings))
+    assert "to read its days again" in report.warnings[-1]
+
+
+def test_a_refusal_gives_its_cure_as_a_key_of_the_source(workspace, historian):
+    workspace.correct("HW", "offset", by=1, reason="A resurvey")
+    with pytest.raises(PumpflowError, match=r"give corrected = { yes = \[2] } under \[\[sources]], and if") as refusal:
+        historian.fetch(RECORD.assign(value=RECORD["value"] + 1))
+    assert not mentioned(str(refusal.value))
+    assert refusal.value.result.headline().endswith("1 of 3 series failed.")

@@ -58,7 +58,7 @@ def test_an_acknowledged_failure_comes_back_only_when_it_spreads_or_recurs(works
 
 def test_a_runs_failed_fetch_is_told_once_by_that_run_and_stays(workspace, service):
     fail(service, "ZZ002")
-    with open_fetch(View.of(workspace.path), FetchOptions(unattended=True)) as fetch:
+    with open_fetch(View.of(workspace.path), FetchOptions(), unattended=True) as fetch:
         fetch.download()
         fetched = fetch.store()
     report = conclude(View.of(workspace.path), [], [], fetched=fetched)

@@ -9,6 +9,7 @@ import pytest
 from building import flows_of, frame, steady, steady_workspace, write_station
 
 from pumpflow import PumpflowError
+from pumpflow.plumbing.mentions import mention
 
 HEADER = "series,kind,from,to,by,by_end,value,like,reason\n"
 
@@ -54,7 +55,7 @@ def test_if_any_row_is_bad_none_is_stored_and_each_is_named(workspace):
         ("series,kind,from,to,amount\nHW,offset,,,1\n", 'the column "amount" is unknown'),
         ("series,kind,from,to,by\nHW,offset,,,one\n", "line 2"),
         ("series,kind,from,to\nHW,delete,2021-03-05T06:00Z,2021-03-05T06:00Z\n", "without a zone"),
-        ("series,kind,from,to\nHW,delete,3/5/2021,3/6/2021\n", "--month-first"),
+        ("series,kind,from,to\nHW,delete,3/5/2021,3/6/2021\n", mention(day_first=False)),
         ("series,kind,from,to\nHW,delete,2021-03-06,2021-03-05\n", "runs backward"),
         ("time,HW\n2021-03-05,2\n", "there is no column series"),
         ("series;kind;from;to;by\nN1;scale;;;1,100\n", 'line 2: .*"1,100"'),
@@ -119,11 +120,6 @@ def test_suggestions_overwrite_no_other_work(workspace, text):
     with pytest.raises(PumpflowError, match="holds more than suggestions"):
         workspace.check(suggest=fixes(workspace, text))
     assert (workspace.path / "fixes.csv").read_text() == text
-
-
-def test_an_option_that_would_not_be_applied_is_refused(workspace):
-    with pytest.raises(PumpflowError, match="do not apply to corrections"):
-        workspace.correct(file=fixes(workspace, HEADER + "HW,offset,2021-03-05,,1,,,,Resurvey\n"), timezone="UTC")
 
 
 def test_a_hidden_row_is_not_applied_unseen(workspace):

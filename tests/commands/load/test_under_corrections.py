@@ -8,6 +8,7 @@ from sources_kit import Historian
 from pumpflow import PumpflowError
 from pumpflow.commands.record.view import View
 from pumpflow.commands.run import inbox
+from pumpflow.plumbing.mentions import mention
 
 TRUE, TWICE = 87.75, 84
 LATER = {"start": "2021-03-11 06:00", "end": "2021-03-13"}
@@ -64,7 +65,7 @@ def test_an_exemption_passes_to_the_same_correction_made_anew(workspace):
 
 def test_a_file_that_repeats_corrected_values_is_asked_about_its_new_ones(workspace):
     workspace.load(steady("HW", 1.5), corrected=True)
-    with pytest.raises(PumpflowError, match="--corrected yes"):
+    with pytest.raises(PumpflowError, match=mention(corrected="yes")):
         workspace.load(steady("HW", 1.5, start="2021-03-09", end="2021-03-13"))
 
 
@@ -87,7 +88,7 @@ def test_a_corrected_value_that_equals_the_raw_one_is_exempt_too(workspace):
 
 def test_exempt_readings_do_not_lose_that_by_being_approved(workspace):
     workspace.load(steady("HW", 1.5, quality="P"), corrected=True)
-    with pytest.raises(PumpflowError, match="--corrected yes"):
+    with pytest.raises(PumpflowError, match=mention(corrected="yes")):
         workspace.load(steady("HW", 1.5, quality="A"))
     assert flows_of(workspace) == [TRUE] * 10
 
@@ -111,7 +112,7 @@ def test_every_adjustment_asks_and_is_applied_once(tmp_path, kind, amount, right
     workspace.load(rows.drop(1))
     workspace.correct("HW", kind, by=amount, start="2021-03-01 00:00", end="2021-03-02 00:00", reason="Visit")
     for file in (rows.assign(value=right), rows.assign(value=right)[1:2]):
-        with pytest.raises(PumpflowError, match="--corrected"):
+        with pytest.raises(PumpflowError, match=mention(corrected="yes")):
             workspace.load(file)
     workspace.load(rows.assign(value=right)[1:4], corrected=True)
     assert corrected(workspace, "HW") == pytest.approx(right)
@@ -124,7 +125,7 @@ def test_readings_whose_clock_is_right_already_are_not_moved(tmp_path, minutes):
     workspace.load(rows)
     workspace.correct("HW", "clock", by=minutes, start="2021-03-01", end="2021-03-02", reason="Clock")
     right = rows.assign(time=rows["time"] + pd.Timedelta(minutes=minutes))
-    with pytest.raises(PumpflowError, match="--corrected"):
+    with pytest.raises(PumpflowError, match=mention(corrected="yes")):
         workspace.load(right, keep=True)
     workspace.load(right, keep=True, corrected=True)
     found = workspace.readings("HW", corrected=True)

@@ -137,7 +137,7 @@ def test_corrections_pass_over_a_marker_whenever_it_is_found(workspace, monkeypa
         ("HW scale --by 2 --unit m", "scale does not take --unit"),
         ("N1 offset --by 1 --unit m", "N1 is not a stage"),
         ("HW offset --by nan", "--by is nan"),
-        ("HW offset --by 1 --datum NAVD88", "need a --file"),
+        ("HW offset --by 1 --datum NAVD88", "no file to read with --datum. Give --file"),
         ("HW drift --by 1 --at 2021-03-05", "needs a second --by amount"),
         ("HW drift --by 0 1 --at 2021-03-05T06:00", "lasts a while"),
         ("N1 scale --by 0", "Give a factor above 0"),

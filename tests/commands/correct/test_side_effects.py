@@ -148,10 +148,3 @@ def test_a_replacement_that_may_be_the_wrong_one_is_warned_of(tmp_path, caplog):
     file.write_text("time,SPEED (Hz)\n2021-03-05 01:00,55\n")
     workspace.correct("N1", "replace", file=file, at="2021-03-05", **WHY)
     assert all(words in caplog.text for words in ("TW, which is another stored series", "taken to be in Hz too"))
-
-
-def test_an_option_that_only_load_takes_is_sent_to_a_layout(tmp_path):
-    workspace, file = steady_workspace(tmp_path), tmp_path / "backup.csv"
-    file.write_text("from,to,HW\n2021-03-05 01:00,2021-03-05 02:00,4\n")
-    with pytest.raises(PumpflowError, match=r"--time-column.*\nFor `correct`, put that option in a layout"):
-        workspace.correct("HW", "replace", file=file, at="2021-03-05", **WHY)
