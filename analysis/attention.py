@@ -1,38 +1,52 @@
-"""The results of `status` and `acknowledge`."""
+"""Which missing days, findings and verdicts of a station need a person, and the station's row in `status`."""
 
 import re
-import shlex
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import field
 from datetime import date, datetime
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from pumpflow.plumbing.clock import (
+    DAY_MS,
+    HOUR_MS,
+    Span,
     date_ranges,
+    joined_spans,
+    span_text,
+    to_date,
     to_day,
+    to_ms,
 )
+from pumpflow.plumbing.mentions import as_flags, command_line
 from pumpflow.plumbing.wording import count, duration, listed, number
-from pumpflow.schemas.finding import AttentionItem, Concern
+from pumpflow.schemas import flags
+from pumpflow.schemas.arrays import Ints
+from pumpflow.schemas.daily import Daily
+from pumpflow.schemas.finding import AttentionItem, Finding
 from pumpflow.schemas.result import Result
 from pumpflow.schemas.results.impact import KEEP, RELOAD, UNDETERMINED, Impact
+from pumpflow.schemas.station import Station
 
+if TYPE_CHECKING:  # `status` needs no kernels while it finds every station in the cache
+    from pumpflow.engine.inputs import StationInputs
 
-def command(*words: object) -> str:
-    """As it would be typed in the workspace's folder."""
-    return " ".join(map(_quoted, map(str, ("pumpflow", *words))))
+RECENT_DAYS = 30
 
-
-def _quoted(word: str) -> str:
-    """cmd.exe knows only double quotes. Other shells run what is within those, so an odd name gets single ones."""
-    return f'"{word}"' if " " in word and re.fullmatch(r"[\w ./,()'-]+", word) else shlex.quote(word)
-
-
-def volume_change(impact: Impact | None) -> str:
-    return number(impact.volume_change_pct if impact else None, "+z.2f", "%")
+# The flows that these kinds of finding touch are missing or estimated, so only the recent ones are news.
+_QUALIFIED = ("gap", "implausible", "long_hold", "no_rating")
+# These kinds describe a series or a rating. They are no news for going on, and their spans do not bound their harm.
+_STANDING = ("assumed_datum", "design_speed", "part_running", "unsuitable_series")
+_BEYOND_THEIR_SPAN = (*_STANDING, "stale_fill", "step", "stray_time", "unknown_code")
+# Counts and medians in a message move with each night's readings, which must not make it another item.
+_RUNNING_FIGURES = re.compile(r"\([\d,]+\)|[\d,]+ of [\d,]+|[\d,]+ readings?\b|(?:turns at|about|and) -?[\d,]*\.?\d+\b")
 
 
 class StationStatus(Result):
+    """One row of `status`: a station, or a part of the workspace that needs a person."""
+
     station: str  # the station's name, or `sources`, `loads`, `inbox/failed`, `out/stale` or `config/pumpflow.toml`
     last_reading: datetime | None  # the time of its newest reading, on the workspace's clock, or null
     missing_days: int | None  # the days with no flow, among its last 30 whole days
@@ -43,67 +57,156 @@ class StationStatus(Result):
     _age_ms: int | None = field(default=None, compare=False)
     _recent_cfs: list[float | None] = field(default_factory=list, compare=False)
     _system: str = field(default="us", compare=False)
+    _is_station: bool = field(default=True, compare=False)
+
+    @property
+    def is_station(self) -> bool:
+        """Whether the config has a station of this row's name."""
+        return self._is_station
 
     @property
     def age(self) -> str | None:
-        """Of its newest reading. It is no key, so that the JSON does not change with the clock."""
+        """The age of the newest reading, in words. The JSON leaves it out, so as not to change with the clock."""
         return None if self._age_ms is None else duration(self._age_ms)
 
     @property
     def system(self) -> str:
+        """The units of the station's file: "us" or "si"."""
         return self._system
 
     @property
     def recent_cfs(self) -> list[float | None]:
-        """The flows of its last 30 whole days."""
+        """The flows of the station's last 30 whole days."""
         return self._recent_cfs
 
 
-class Acknowledged(Result):
-    revision: int  # the new revision
-    items: list[AttentionItem]  # type: ignore[assignment]  # the items that it took off the list
+def recent_days(daily: Daily, inputs: "StationInputs") -> Daily:
+    """Return the last 30 whole days of a station's flows. The day in which its readings end would always be missing."""
+    first, stop = -(-inputs.start // DAY_MS), inputs.unfinished_day
+    return daily.where((daily.day >= max(first, stop - RECENT_DAYS)) & (daily.day < stop))
 
 
-def about_verdicts(impact: Impact, drift: Impact, has_archive: bool) -> Iterator[Concern]:
-    """`impact` is of the set under review, and `drift` of the set in use."""
+def missing_day_items(recent: Daily) -> Iterator[AttentionItem]:
+    if len(days := recent.day[np.isnan(recent.flow)]):
+        name, why = recent.station, flags.why_missing(recent.missing_by_cause())
+        message = f"{name}: {count(len(days), 'recent day')} missing ({why}): {listed(date_ranges(days), 3)}."
+        command = command_line("explain", name, to_date(days[-1]))
+        yield AttentionItem.at(name, "missing_days", message, command, facts=map(str, days))
+
+
+def finding_items(findings: Iterable[Finding], inputs: "StationInputs", live: Daily) -> Iterator[AttentionItem]:
+    """Yield one item for each group of findings that say the same thing. `live` has the flows of the set in use.
+
+    A finding that can stand for a wrong flow with no qualifier is an item whatever its age. Others are only if recent.
+    """
+    station, recent_ms = inputs.station, (inputs.unfinished_day - RECENT_DAYS) * DAY_MS
+    trusted_days = live.day[(live.flags & flags.RATED != 0) & ~np.isin(live.qualifier, ["M", "E"])]
+    reach_ms = station.max_stage_gap_hours * HOUR_MS  # a stage is interpolated this far from its reading
+    for (kind, subject), alike in _grouped(findings, station).items():
+        spans = joined_spans((to_ms(one.from_), to_ms(one.to)) for one in alike if one.from_ and one.to)
+        least_ms = _least_length_ms(station, alike[-1])
+        unsettled = [
+            (start, end)
+            for start, end in spans
+            if end >= recent_ms
+            or kind in _BEYOND_THEIR_SPAN
+            or (
+                kind not in _QUALIFIED
+                and end - start >= least_ms
+                and _touches(trusted_days, start - reach_ms, end + reach_ms)
+            )
+        ]
+        if unsettled or not spans:
+            message = f"{station.name}: {_with_times(alike[-1].message, unsettled)}"
+            facts = [str(start) for start, _ in unsettled]
+            if unsettled and kind not in _STANDING and _has_outlasted(unsettled[-1], recent_ms, inputs.unfinished_day):
+                facts.append(f"{to_date(inputs.unfinished_day):%Y-%m}")  # so that it comes back once a month
+            command = _next_command(station.name, kind, unsettled)
+            yield AttentionItem.at(station.name, kind, message, command, subject, facts)
+
+
+def _grouped(findings: Iterable[Finding], station: Station) -> dict[tuple[str, str], list[Finding]]:
+    """Group findings by their kind, and by their message without its running figures."""
+    grouped = defaultdict(list)
+    for finding in findings:
+        # A station that knows only one datum gives no ground to doubt that its stages are in it.
+        if finding.kind != "assumed_datum" or station.offsets_ft:
+            grouped[finding.kind, _RUNNING_FIGURES.sub("", as_flags(finding.message))].append(finding)
+    return grouped
+
+
+def _least_length_ms(station: Station, finding: Finding) -> float:
+    """Return how long an old finding must last to stay. A pump of one speed often logs its design speed for days."""
+    at_design = (f"exactly {rating.design_rpm:g} " for rating in station.ratings if rating.design_rpm)
+    is_usual = finding.kind == "stuck_speed" and any(words in finding.message for words in at_design)
+    return 10 * station.checks.stuck_hours * HOUR_MS if is_usual else 0
+
+
+def _touches(days: Ints, start_ms: float, end_ms: float) -> bool:
+    """Say whether a span of time overlaps any of the days, which are in order."""
+    return bool(days.searchsorted(start_ms // DAY_MS) < days.searchsorted(end_ms // DAY_MS, "right"))
+
+
+def _has_outlasted(span: Span, recent_ms: int, last_day: int) -> bool:
+    """Return whether a finding began before the recent days, and still goes on."""
+    return span[0] < recent_ms and span[1] >= (last_day - 1) * DAY_MS
+
+
+def _with_times(message: str, spans: Sequence[Span]) -> str:
+    """Put a finding's times after the first sentence of its message, and before any cure."""
+    if not spans:
+        return f"{message.rstrip('.')}."
+    problem, _, cure = message.rstrip(".").partition(". ")
+    times = f" {len(spans):,} times, the last" * (len(spans) > 1)
+    return f"{problem},{times} {span_text(*spans[-1])}." + f" {cure}." * bool(cure)
+
+
+def _next_command(name: str, kind: str, spans: Sequence[Span]) -> str:
+    if kind == "stuck_speed":
+        return command_line("explain", name, to_date((spans[-1][1] - 1) // DAY_MS))
+    return command_line("check", name, start=to_date(spans[0][0] // DAY_MS)) if spans else command_line("check", name)
+
+
+def verdict_items(impact: Impact, drift: Impact, has_archive: bool) -> Iterator[AttentionItem]:
+    """Yield the items that the reviews call for. `impact` reviews the proposed set, and `drift` the set in use."""
     station, threshold = impact.station, f"the {impact.threshold_pct:g}% threshold"
     if has_archive:  # without one there is nothing to determine
-        yield from _undetermined(impact, drift)
+        yield from _undetermined_items(impact, drift)
     if impact.verdict == RELOAD and impact.proposed != drift.proposed:
         change = f"set {impact.proposed} changes the archive's volume by {volume_change(impact)}, past {threshold}"
         cure = f"{'The gaugings put that in doubt. ' * impact.is_in_doubt}Decide whether to reload."
-        yield _concern("reload", impact, f"{station}: {change}. {cure}", _whole_percent(impact))
+        yield _verdict_item("reload", impact, f"{station}: {change}. {cure}", _whole_percent(impact))
     if days := drift.not_pumped_days:
         ranges = listed(date_ranges(np.array([to_day(day) for day in days])), 3)
         message = (
             f"{station}: the archive has flow on {count(len(days), 'day')} on which no pump turned: {ranges}. "
             "If the station siphons, acknowledge this. If a speed was stuck at 0, correct it."
         )
-        yield _concern("not_pumped", drift, message, *map(str, days))
+        yield _verdict_item("not_pumped", drift, message, *map(str, days))
     drifted = f"{station}: set {drift.proposed}, which is in use, has drifted from the archive"
     years = [str(year.water_year) for year in drift.water_years if year.verdict == RELOAD]
     if drift.verdict == RELOAD:
         message = f"{drifted} by {volume_change(drift)}, past {threshold}."
-        yield _concern("drift", drift, message, _whole_percent(drift), *years)
+        yield _verdict_item("drift", drift, message, _whole_percent(drift), *years)
     elif drift.verdict == KEEP and years:
         # Decades of agreement would hide a gauge that went wrong last spring.
         where = f"in water year {listed(years)}, though not over the whole period of record"
-        yield _concern("drift", drift, f"{drifted} past {threshold} {where}.", *years)
+        yield _verdict_item("drift", drift, f"{drifted} past {threshold} {where}.", *years)
 
 
-def _undetermined(impact: Impact, drift: Impact) -> Iterator[Concern]:
+def _undetermined_items(impact: Impact, drift: Impact) -> Iterator[AttentionItem]:
     if impact.verdict == UNDETERMINED:
-        yield _concern(
+        yield _verdict_item(
             UNDETERMINED, impact, f"{impact.station} is undetermined: {impact.reason}.", _why_undetermined(impact)
         )
     elif drift.verdict == UNDETERMINED:
         message = f"{drift.station}: the drift of set {drift.proposed}, in use, is undetermined: {drift.reason}."
-        yield _concern(UNDETERMINED, drift, message, _why_undetermined(drift))
+        yield _verdict_item(UNDETERMINED, drift, message, _why_undetermined(drift))
 
 
-def _concern(kind: str, impact: Impact, message: str, *facts: str) -> Concern:
-    typed = command("impact", impact.station, "--set", impact.proposed)
-    return Concern(impact.station, kind, message, typed, impact.proposed, facts)
+def _verdict_item(kind: str, impact: Impact, message: str, *facts: str) -> AttentionItem:
+    command = command_line("impact", impact.station, rating_set=impact.proposed)
+    return AttentionItem.at(impact.station, kind, message, command, impact.proposed, facts)
 
 
 def _why_undetermined(impact: Impact) -> str:
@@ -111,5 +214,10 @@ def _why_undetermined(impact: Impact) -> str:
 
 
 def _whole_percent(impact: Impact) -> str:
-    """Each night's readings move it a little, which is no news."""
+    """Round the change in volume, because each night's readings move it a little, which is no news."""
     return f"{impact.volume_change_pct:.0f}%"
+
+
+def volume_change(impact: Impact | None) -> str:
+    """Word the change in volume as a signed percentage, or as a dash if there is none."""
+    return number(impact.volume_change_pct if impact else None, "+z.2f", "%")

@@ -1,4 +1,3 @@
-from .analysis.attention import Acknowledged as Acknowledged
 from .analysis.attention import StationStatus as StationStatus
 from .analysis.totals import PeriodTotals as PeriodTotals
 from .commands.correct.correct import Corrected as Corrected
@@ -12,6 +11,7 @@ from .commands.run.run import RunReport as RunReport
 from .commands.run.run import Served as Served
 from .commands.series import SeriesSummary as SeriesSummary
 from .commands.sql import QueryRows as QueryRows
+from .commands.status.status import Acknowledged as Acknowledged
 from .commands.ui import Workbench as Workbench
 from .commands.upkeep import Cleaned as Cleaned
 from .commands.upkeep import NewWorkspace as NewWorkspace

@@ -124,9 +124,9 @@ class Workspace:
 
     def demo(self) -> pumpflow.DemoReport:
         """Fill the folder with synthetic samples, and run it."""
-        from pumpflow.flows.launch import run_demo
+        from pumpflow.flows.launch import demo
 
-        return run_demo(self._folder.writable)
+        return demo(self._folder)
 
     @_with_arguments_explained
     def stations(
@@ -659,9 +659,9 @@ class Workspace:
     def run(self, *, dask: str | None = None) -> pumpflow.RunReport:
         """Fetch, load the inbox, then recompute, review and export every station, as a Prefect flow."""
         from pumpflow.commands.run.run import RunOptions
-        from pumpflow.flows.launch import run_now
+        from pumpflow.flows.launch import run
 
-        return run_now(self._folder.writable, RunOptions.of(locals()).dask)
+        return run(self._folder, RunOptions.of(locals()))
 
     @_with_arguments_explained
     def serve(
@@ -675,8 +675,7 @@ class Workspace:
         from pumpflow.commands.run.run import ServeOptions
         from pumpflow.flows.launch import serve
 
-        options = ServeOptions.of(locals())
-        return serve(self._folder.writable.resolve(), options.port, options.dask, options.on_start)
+        return serve(self._folder, ServeOptions.of(locals()))
 
     @_with_arguments_explained
     def ui(

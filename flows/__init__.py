@@ -1,1 +1,1 @@
-"""Prefect flows, tasks and schedules. The only layer that imports Prefect."""
+"""The Prefect flows, and the servers and schedules that run them. No other layer imports Prefect."""

@@ -1,4 +1,4 @@
-"""Stations on a Dask cluster. Dask itself would wait for ever for a worker, so every wait here has an end."""
+"""Computing stations on a Dask cluster. Dask would wait for ever for a worker, so every wait here has an end."""
 
 import asyncio
 import logging
@@ -20,6 +20,7 @@ from prefect.context import SettingsContext, get_settings_context
 from pumpflow.commands.record.view import View, is_workspace
 from pumpflow.commands.run.station_update import Prepared, about_unseen_workspace
 from pumpflow.flows import connection, tasks, timeouts
+from pumpflow.plumbing.mentions import mention
 from pumpflow.plumbing.wording import count
 from pumpflow.schemas.errors import InputError, PumpflowError
 
@@ -36,7 +37,7 @@ class Cluster:
         self._lost: PumpflowError | None = None
 
     def wait_for_workers(self) -> int:
-        """The number of workers, once there is one."""
+        """Wait until the cluster has a worker, and return how many it has."""
         deadline = time.monotonic() + timeouts.DASK_WORKER
         while not self._lost:
             if found := self._count_workers():
@@ -44,12 +45,13 @@ class Cluster:
             if time.monotonic() > deadline:
                 self._lost = PumpflowError(
                     f"The Dask cluster at {self.address} has had no workers for {timeouts.DASK_WORKER:g} seconds. "
-                    f"Start some with `dask worker {self.address}`, or run without --dask."
+                    f"Start some with `dask worker {self.address}`, or run without {mention('dask')}."
                 )
             time.sleep(0.25)
         raise self._lost
 
     def check_workers(self, root: Path) -> None:
+        """Refuse a cluster with a worker that has another pumpflow, or cannot see the workspace or Prefect's server."""
         settings = get_settings_context().serialize()  # as a task gets them, with the server's password
         try:
             answers = self._client.run(_fault_of_worker, root, version("pumpflow"), settings, on_error="return")
@@ -65,7 +67,7 @@ class Cluster:
         return partial(self._result, tasks.submit_station(self._runner, view, name))
 
     def release_workers(self) -> None:
-        """Workers outlive the run, and would go on trying to send its logs to a temporary server."""
+        """Have the workers send the run's logs now. They outlive the run, and a temporary server does not."""
         with suppress(Exception):
             self._client.run(_send_logs_and_events, on_error="ignore", callback_timeout=30)
 
@@ -103,7 +105,8 @@ def connected_cluster(address: str) -> Iterator[Cluster]:
         from prefect_dask.task_runners import DaskTaskRunner
     except ImportError:
         raise InputError(
-            '--dask needs pumpflow\'s dask extra. Install it with `pip install ".[dask]"` in a clone of pumpflow.'
+            f"{mention('dask')} needs pumpflow's dask extra. "
+            'Install it with `pip install ".[dask]"` in a clone of pumpflow.'
         ) from None
     logging.getLogger("distributed").setLevel(logging.CRITICAL)  # its faults come back as errors too
     with ExitStack() as stack:
@@ -120,6 +123,7 @@ def connected_cluster(address: str) -> Iterator[Cluster]:
 
 @contextmanager
 def workers(address: str, root: Path) -> Iterator[Callable[[View, str], Callable[[], Prepared]]]:
+    """Connect to a cluster, check its workers, and give the function that sends them a station."""
     with connected_cluster(address) as cluster:
         cluster.check_workers(root)
         logging.getLogger("pumpflow").info(f"Using {count(cluster.wait_for_workers(), 'Dask worker')} at {address}.")
@@ -132,7 +136,7 @@ async def _send_logs_and_events() -> None:
 
 
 async def _fault_of_worker(root: Path, wanted_version: str, settings: dict[str, Any]) -> str | None:
-    """In a thread, because Dask runs this on the loop that keeps the worker's heartbeat."""
+    """Say why this worker cannot take stations. A thread finds out, as Dask runs this on its heartbeat's loop."""
     return await asyncio.to_thread(_fault_here, root, wanted_version, settings)
 
 

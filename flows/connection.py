@@ -1,6 +1,6 @@
-"""What a command needs around a flow: a Prefect server and a quiet terminal.
+"""The connection to a Prefect server, the user's or pumpflow's own: choosing it, checking it and noticing its loss.
 
-Prefect reads its settings as it is imported, so here it is imported late.
+Prefect reads its settings as it is imported, so this module imports it only inside functions.
 """
 
 import logging
@@ -19,6 +19,7 @@ from packaging.version import Version
 from pumpflow.flows import timeouts
 from pumpflow.flows.own_server import HOST, OwnHome, api_url, own_server
 from pumpflow.plumbing.files import can_write_in
+from pumpflow.plumbing.mentions import mention
 from pumpflow.schemas.errors import InputError, PumpflowError
 
 log = logging.getLogger("pumpflow")
@@ -36,7 +37,7 @@ OnLoss = Callable[[PumpflowError], None]
 
 @contextmanager
 def prefect_imported_quietly() -> Iterator[None]:
-    """It keeps its logs off the terminal, unless it was imported before. They still reach its server."""
+    """Import Prefect so that its logs stay off the terminal, unless it was imported before. Its server gets them."""
     with ExitStack() as stack:
         if "PREFECT_LOGGING_LEVEL" not in os.environ:
             os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "CRITICAL")
@@ -57,9 +58,9 @@ def prefect_imported_quietly() -> Iterator[None]:
 def connected_to_server(
     on_loss: OnLoss, with_ui: bool = False, port: int | None = None, meanwhile: Iterable[str] = ()
 ) -> Iterator[Path | None]:
-    """Use the server that PREFECT_API_URL or the profile names. Without one, start our own.
+    """Use the server that PREFECT_API_URL or the profile names, or else start pumpflow's own.
 
-    It gives the file that holds the password of the UI, if it started a server that has one.
+    The block is given the file that holds the password of the UI, if a server with a UI was started.
     """
     from prefect.settings import get_current_settings
 
@@ -67,7 +68,9 @@ def connected_to_server(
     home = OwnHome(settings.home)
     if settings.api.url:
         if port is not None:
-            raise InputError("--port is for pumpflow's own server, but PREFECT_API_URL names another. Drop one.")
+            raise InputError(
+                f"{mention('port')} is for pumpflow's own server, but PREFECT_API_URL names another. Drop one."
+            )
         with (
             _logged_in_if_own(settings.api.url, home),
             _watched(check_named_server, timeouts.BETWEEN_NAMED_SERVER_CHECKS, timeouts.NAMED_SERVER_STRIKES, on_loss),
@@ -85,7 +88,7 @@ def connected_to_server(
 
 
 def send_logs_and_events() -> None:
-    """Logs and events go out in the background. Left until exit, they would wait for a server that has gone."""
+    """Send the queued logs and events now. Left until exit, they would wait for a server that has gone."""
     from prefect.events.worker import EventsWorker
     from prefect.logging.handlers import APILogWorker
 
@@ -131,7 +134,10 @@ def why_unreachable() -> str | None:
 
 @contextmanager
 def watching(check: Callable[[], None], every_seconds: float, strikes: int, on_loss: OnLoss) -> Iterator[None]:
-    """Call `on_loss`, on another thread, when `check` has raised its error that many times in a row."""
+    """Call `on_loss`, on another thread, when `check` has raised its error `strikes` times in a row.
+
+    Without this, Prefect would retry every call, log line and event in turn, for many minutes and even at exit.
+    """
     over = threading.Event()
 
     def watch() -> None:
@@ -154,6 +160,7 @@ def watching(check: Callable[[], None], every_seconds: float, strikes: int, on_l
 
 @contextmanager
 def _watched(check: Callable[[], None], every_seconds: float, strikes: int, on_loss: OnLoss) -> Iterator[None]:
+    """Check a server before, during and after a block."""
     check()
     with watching(check, every_seconds, strikes, on_loss):
         try:
@@ -167,7 +174,7 @@ def _watched(check: Callable[[], None], every_seconds: float, strikes: int, on_l
 
 
 def _logged_in_if_own(named_url: str, home: OwnHome) -> AbstractContextManager[None]:
-    """The user need not give the password if the named server is that of their own `serve`."""
+    """Log in to a named server if it is that of the user's own `serve`, whose password they need not give."""
     if (local := _LOCAL_API_URL.fullmatch(named_url)) and (password := home.password_if_serving(int(local["port"]))):
         return _pointing_at(api_url(int(local["port"])), password)
     return nullcontext()
@@ -194,7 +201,7 @@ def _can_write(folder: Path) -> bool:
 
 @contextmanager
 def _pointing_at(url: str, password: str) -> Iterator[None]:
-    """Through the environment, which Prefect's threads and the processes of scheduled runs all see."""
+    """Point Prefect at a server through the environment, which its threads and the processes of served runs all see."""
     from prefect.context import refresh_global_settings_context
 
     direct = ",".join(filter(None, (os.environ.get("no_proxy") or os.environ.get("NO_PROXY"), HOST)))

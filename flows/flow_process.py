@@ -27,21 +27,23 @@ from pumpflow.schemas.errors import PumpflowError
 NEW_PROCESS_GROUP: int = getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0)
 
 
-Message = tuple[Literal["log", "progress", "announcement", "result", "error"], Any]
-GREETING = b"pumpflow's messages follow\n"  # Python's start-up files may have printed something before it
-INTERRUPT, END = b"i", b"e"
-WORK_IS_KEPT = "The record is whole, and the next run does whatever is left."
+_Message = tuple[Literal["log", "progress", "announcement", "result", "error"], Any]
+_GREETING = b"pumpflow's messages follow\n"  # Python's start-up files may have printed something before it
+_INTERRUPT, _END = b"i", b"e"
+_WORK_IS_KEPT = "The record is whole, and the next run does whatever is left."
 
 
 T = TypeVar("T")
 
 
 class Caller:
+    """The child process's link to the program that started it."""
+
     def __init__(self, pipe: IO[bytes]) -> None:
         self._pipe, self._sending = pipe, threading.RLock()
-        pipe.write(GREETING)
+        pipe.write(_GREETING)
 
-    def send(self, message: Message) -> None:
+    def send(self, message: _Message) -> None:
         with self._sending, suppress(OSError):  # it was killed, and this process is about to follow
             self._pipe.write(pickle.dumps(message))
             self._pipe.flush()
@@ -50,32 +52,32 @@ class Caller:
         self.send(("announcement", content))
 
     def abandon(self, error: PumpflowError) -> NoReturn:
-        """From any thread, end the work at once. The store and the outputs are written so as to survive a kill."""
-        self.finish(("error", PumpflowError(f"{error}\n{WORK_IS_KEPT}")))
+        """End the work at once, from any thread. The store and the outputs are written so as to survive a kill."""
+        self.finish(("error", PumpflowError(f"{error}\n{_WORK_IS_KEPT}")))
 
-    def finish(self, message: Message) -> NoReturn:
+    def finish(self, message: _Message) -> NoReturn:
         with self._sending:
             self.send(message)
             _exit_with_descendants()
 
 
 def call(work: Callable[[Caller], T], on_announcement: Callable[[Any], None] | None = None) -> T:
-    """Return or raise what `work` does. Its log comes back as it is written, and Ctrl-C goes on to it."""
-    with stop_cleanly_on_signals(), _started() as process:
+    """Do `work` in a new process, and return or raise what it does. Its log comes back, and Ctrl-C goes on to it."""
+    with _stop_cleanly_on_signals(), _started() as process:
         _send(process, pickle.dumps(work))
-        messages: SimpleQueue[Message] = SimpleQueue()
+        messages: SimpleQueue[_Message] = SimpleQueue()
         threading.Thread(target=_receive, args=(process.stdout, messages), daemon=True).start()
         kind, content = _last_message(process, messages, on_announcement)
     if kind == "result":
         return cast(T, content)
-    raise content or PumpflowError(f"The process of the run ended with status {process.returncode}.\n{WORK_IS_KEPT}")
+    raise content or PumpflowError(f"The process of the run ended with status {process.returncode}.\n{_WORK_IS_KEPT}")
 
 
 @contextmanager
 def _started() -> Iterator["subprocess.Popen[bytes]"]:
-    """In a process group of its own, so that Ctrl-C reaches it once, and never the runs that `serve` must stop."""
+    """Start the child in its own process group, so that Ctrl-C reaches it once, and never the runs of `serve`."""
     process = subprocess.Popen(
-        [sys.executable, "-P", "-m", Caller.__module__],
+        [sys.executable, "-P", "-m", __name__],
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
         start_new_session=True,
@@ -84,7 +86,7 @@ def _started() -> Iterator["subprocess.Popen[bytes]"]:
     try:
         yield process
     finally:
-        _send(process, END)
+        _send(process, _END)
         with suppress(OSError):
             cast(IO[bytes], process.stdin).close()
         process.wait()
@@ -97,11 +99,11 @@ def _send(process: "subprocess.Popen[bytes]", data: bytes) -> None:
         pipe.flush()
 
 
-def _receive(pipe: IO[bytes], messages: SimpleQueue[Message]) -> None:
-    """On a thread, so that Ctrl-C never lands in the middle of a message."""
+def _receive(pipe: IO[bytes], messages: SimpleQueue[_Message]) -> None:
+    """Queue the child's messages. This has its own thread, so that Ctrl-C never lands in the middle of one."""
     try:
         with pipe, suppress(EOFError, pickle.UnpicklingError):
-            while (line := pipe.readline()) and not line.endswith(GREETING):
+            while (line := pipe.readline()) and not line.endswith(_GREETING):
                 pass
             while True:
                 messages.put(pickle.load(pipe))
@@ -110,8 +112,9 @@ def _receive(pipe: IO[bytes], messages: SimpleQueue[Message]) -> None:
 
 
 def _last_message(
-    process: "subprocess.Popen[bytes]", messages: SimpleQueue[Message], on_announcement: Callable[[Any], None] | None
-) -> Message:
+    process: "subprocess.Popen[bytes]", messages: SimpleQueue[_Message], on_announcement: Callable[[Any], None] | None
+) -> _Message:
+    """Pass on the child's logs, progress and announcements, until its result or error comes."""
     tell_watcher(None)  # each of the flow's stages has a bar of its own
     while True:
         try:
@@ -127,19 +130,20 @@ def _last_message(
         except Empty:
             continue
         except KeyboardInterrupt:
-            _send(process, INTERRUPT)
+            _send(process, _INTERRUPT)
 
 
 def main() -> NoReturn:
+    """Do the work that the parent sends, as the main function of the child process."""
     gc.set_threshold(50_000)  # each full collection would walk all of Prefect
-    requests, caller = _taken_over(0, "rb"), Caller(_taken_over(1, "wb"))
+    requests, caller = _take_over_stream(0, "rb"), Caller(_take_over_stream(1, "wb"))
     log = logging.getLogger("pumpflow")
     log.handlers, log.propagate = [_ToCaller(caller)], False
     log.setLevel(logging.INFO)
     try:
-        with stop_cleanly_on_signals(), watched(lambda progress: caller.send(("progress", progress))):
+        with _stop_cleanly_on_signals(), watched(lambda progress: caller.send(("progress", progress))):
             work = pickle.load(requests)
-            threading.Thread(target=_obey, args=(requests,), daemon=True).start()
+            threading.Thread(target=_relay_interrupts, args=(requests,), daemon=True).start()
             caller.finish(("result", work(caller)))
     except (PumpflowError, OSError, KeyboardInterrupt) as error:
         caller.finish(("error", error))
@@ -156,23 +160,23 @@ class _ToCaller(logging.Handler):
         self._caller.send(("log", (record.levelno, record.getMessage())))
 
 
-def _taken_over(descriptor: int, mode: Literal["rb", "wb"]) -> IO[bytes]:
-    """A standard stream, out of the reach of `print` and of the processes that this one starts."""
+def _take_over_stream(descriptor: int, mode: Literal["rb", "wb"]) -> IO[bytes]:
+    """Return a standard stream, having put it out of the reach of `print` and of any child of this process."""
     pipe, nowhere = os.fdopen(os.dup(descriptor), mode), os.open(os.devnull, os.O_RDWR)
     os.dup2(nowhere, descriptor)
     os.close(nowhere)
     return pipe
 
 
-def _obey(requests: IO[bytes]) -> NoReturn:
-    """If the caller is killed outright, the pipe closes."""
-    while requests.read(1) == INTERRUPT:
-        interrupt_main_thread()
+def _relay_interrupts(requests: IO[bytes]) -> NoReturn:
+    """Pass the caller's Ctrl-C on to the work, and exit when the caller ends or is killed."""
+    while requests.read(1) == _INTERRUPT:
+        _interrupt_main_thread()
     _exit_with_descendants()
 
 
 def _exit_with_descendants() -> NoReturn:
-    """Every one of them was started by pumpflow. Python's own exit would wait for Prefect's threads."""
+    """Kill every process that this one started, and exit. Python's own exit would wait for Prefect's threads."""
     try:
         children = psutil.Process().children()
         for descendant in psutil.Process().children(recursive=True):
@@ -185,8 +189,8 @@ def _exit_with_descendants() -> NoReturn:
 
 
 @contextmanager
-def stop_cleanly_on_signals() -> Iterator[None]:
-    """A service manager stops a program with SIGTERM, or on Windows with Ctrl-Break."""
+def _stop_cleanly_on_signals() -> Iterator[None]:
+    """Treat SIGTERM and Windows' Ctrl-Break, with which a service manager stops a program, as Ctrl-C."""
     names = ("SIGINT", "SIGTERM", "SIGBREAK") if threading.current_thread() is threading.main_thread() else ()
     numbers = [getattr(signal, name) for name in names if hasattr(signal, name)]
     before = {number: signal.signal(number, signal.default_int_handler) for number in numbers}
@@ -197,8 +201,8 @@ def stop_cleanly_on_signals() -> Iterator[None]:
             signal.signal(number, handler)
 
 
-def interrupt_main_thread() -> None:
-    """As Ctrl-C would, even while it waits."""
+def _interrupt_main_thread() -> None:
+    """Interrupt the main thread as Ctrl-C would, even while it waits."""
     if sys.platform == "win32":
         signal.raise_signal(signal.SIGINT)
     else:

@@ -1,50 +1,66 @@
-"""The way in for `Workspace`. A process is started for Prefect only after the workspace is known to be sound."""
+"""Where `run`, `demo` and `serve` start. Each checks the workspace, then hands over to a process that has Prefect."""
 
 import logging
-from collections.abc import Callable
 from functools import partial
 from pathlib import Path
+from typing import TypeVar
 
 from pumpflow.commands.load.reading_options import check_rules
+from pumpflow.commands.record.folder import WorkspaceFolder
 from pumpflow.commands.record.view import View
-from pumpflow.commands.run.run import DemoReport, RunFailed, RunReport, Served
+from pumpflow.commands.run.run import DemoReport, RunFailed, RunOptions, RunReport, Served, ServeOptions
 from pumpflow.commands.upkeep import make_demo
 from pumpflow.flows import connection, flow_process
 from pumpflow.flows.flow_process import Caller
 from pumpflow.schemas.errors import InputError, PumpflowError
 from pumpflow.store.change import locked
 
+Report = TypeVar("Report", bound=RunReport)
+
 _SLOW_TO_IMPORT = ("pumpflow.flows.pipeline", "pumpflow.engine.window", "pumpflow.reports.html.impact")
 
 
-def checked_view(root: Path) -> View:
-    """Mistakes that would stop the whole run are told at once, and not after a server has started."""
-    view = View.of(root.resolve())
-    view.stations.names()
-    check_rules(view)
-    return view
+def run(folder: WorkspaceFolder, options: RunOptions) -> RunReport:
+    return _run_as(RunReport, folder.writable, options.dask)
+
+
+def demo(folder: WorkspaceFolder) -> DemoReport:
+    make_demo(folder.writable)
+    logging.getLogger("pumpflow").info(f"The demo's workspace is {folder.writable}.")
+    return _run_as(DemoReport, folder.writable, None)
+
+
+def serve(folder: WorkspaceFolder, options: ServeOptions) -> Served:
+    if options.port is not None and not 0 < options.port < 65536:
+        raise InputError(f"There is no port {options.port}. Give one from 1 to 65535.")
+    view = checked_view(folder.writable)
+    if_held = f"{view.root} is being served already. Stop the other `pumpflow serve` first."
+    with locked(view.store.folder / "serve.lock", if_held, wait=False):
+        return flow_process.call(partial(_serve_flows, view, options.port, options.dask), options.on_start)
+
+
+def _run_as(shape: type[Report], root: Path, dask_address: str | None) -> Report:
+    """Make a run, and give its report this class and the folder as it was named, even if the run fails."""
+
+    def reshaped(report: RunReport) -> Report:
+        return shape(**vars(report) | {"_folder": root})
+
+    try:
+        return reshaped(run_now(root, dask_address))
+    except PumpflowError as error:
+        raise error.with_result(error.result and reshaped(error.result)) from None
 
 
 def run_now(root: Path, dask_address: str | None = None) -> RunReport:
     return flow_process.call(partial(_run_nightly, checked_view(root).root, dask_address))
 
 
-def run_demo(root: Path) -> DemoReport:
-    make_demo(root)
-    logging.getLogger("pumpflow").info(f"The demo's workspace is {root}.")
-    try:
-        return DemoReport(**vars(run_now(root)))
-    except PumpflowError as error:
-        raise error.with_result(error.result and DemoReport(**vars(error.result))) from None
-
-
-def serve(root: Path, port: int | None, dask_address: str | None, on_start: Callable[[Served], None] | None) -> Served:
-    if port is not None and not 0 < port < 65536:
-        raise InputError(f"There is no port {port}. Give one from 1 to 65535.")
-    view = checked_view(root)
-    if_held = f"{view.root} is being served already. Stop the other `pumpflow serve` first."
-    with locked(view.store.folder / "serve.lock", if_held, wait=False):
-        return flow_process.call(partial(_serve_flows, view, port, dask_address), on_start)
+def checked_view(root: Path) -> View:
+    """Open the workspace, and tell at once of any mistake that would stop the whole run after a server had started."""
+    view = View.of(root.resolve())
+    view.stations.names()
+    check_rules(view)
+    return view
 
 
 def _run_nightly(root: Path, dask_address: str | None, caller: Caller) -> RunReport:

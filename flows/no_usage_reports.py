@@ -1,4 +1,4 @@
-"""Import this before Prefect, which reads these as it is imported and would report its use to an outside host."""
+"""Turns off Prefect's reports of its use to an outside host. Prefect reads these settings as it is imported."""
 
 import os
 

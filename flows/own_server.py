@@ -1,6 +1,6 @@
-"""A Prefect server on 127.0.0.1, for as long as one command lasts.
+"""pumpflow's own Prefect server, on 127.0.0.1 for as long as one command lasts, and the private folder that it uses.
 
-Prefect's own temporary server gives up after 20 seconds, outlives a killed parent, dies of Ctrl-C before the run
+Prefect's temporary server gives up after 20 seconds, outlives a killed parent, dies of Ctrl-C before the run
 can be marked as interrupted, and collides with another in the migrations of a new database.
 """
 
@@ -28,6 +28,7 @@ from filelock import FileLock, Timeout
 from pumpflow.flows import timeouts
 from pumpflow.flows.flow_process import NEW_PROCESS_GROUP
 from pumpflow.plumbing.files import can_write_in
+from pumpflow.plumbing.mentions import mention
 from pumpflow.schemas.errors import InputError, PumpflowError
 
 HOST = "127.0.0.1"
@@ -41,6 +42,11 @@ _USERS_OWN_VARIABLE = re.compile(r"PREFECT_\w*(DATABASE|PROFILE|AUTH_STRING)\w*|
 
 @dataclass(frozen=True)
 class OwnHome:
+    """The private folder in which pumpflow's own servers keep their database and their password.
+
+    A server migrates the database that it opens, after which an older Prefect cannot. So they never open the user's.
+    """
+
     prefect_home: Path
 
     @property
@@ -92,6 +98,8 @@ class OwnHome:
 
 @dataclass(frozen=True)
 class OwnServer:
+    """A server that this process has started."""
+
     process: "subprocess.Popen[bytes]"
     port: int
     output: IO[bytes]
@@ -106,14 +114,10 @@ class OwnServer:
         if self.process.poll() is not None:
             self.output.seek(0)
             lines = self.output.read().decode(errors="replace").strip().splitlines()[-4:]
+            last_words = "".join(f"  {line}\n" for line in lines)
             raise PumpflowError(
-                "\n".join(
-                    [
-                        f"The Prefect server stopped, with status {self.process.returncode}.",
-                        *(f"  {line}" for line in lines),
-                    ]
-                )
-                + f"\nIf that happens again, rename {self.folder}. It holds only past runs, automations and a password."
+                f"The Prefect server stopped, with status {self.process.returncode}.\n{last_words}"
+                f"If that happens again, rename {self.folder}. It holds only past runs, automations and a password."
             )
 
     def wait_until_ready(self) -> None:
@@ -148,9 +152,9 @@ class OwnServer:
 def own_server(
     home: OwnHome, port: int | None, usual_port: int | None, meanwhile: Iterable[str]
 ) -> Iterator[OwnServer]:
-    """With a `usual_port` it is a whole server, with UI and scheduler, on that port if it is free.
+    """Run a server for the length of a block, importing the modules in `meanwhile` while it starts.
 
-    The modules in `meanwhile` are imported while it starts.
+    Given a `usual_port`, it is a whole server with a UI and a scheduler, and takes that port if it is free.
     """
     home.make_private()
     with_ui = usual_port is not None
@@ -185,13 +189,13 @@ def _port(asked: int | None, usual: int | None) -> int:
         with suppress(OSError), socket.create_server((HOST, port)) as probe:
             return int(probe.getsockname()[1])
     raise InputError(
-        f"Cannot listen on port {asked or 'any'} of {HOST}. Choose another with --port, "
+        f"Cannot listen on port {asked or 'any'} of {HOST}. Choose another with {mention('port')}, "
         "or set PREFECT_API_URL if a Prefect server is there already."
     )
 
 
 def _environment(home: Path, port: int, with_ui: bool, password: str) -> dict[str, str]:
-    """The user's variables can tune the server, but cannot give it another home, database or password."""
+    """Return the server's environment. The user's variables may tune it, but not set its home, database or password."""
     defaults = _default_settings(home, port, with_ui)
     inherited = {
         name: value
@@ -219,9 +223,9 @@ def _default_settings(home: Path, port: int, with_ui: bool) -> dict[str, str]:
 
 
 def _start(port: int, home: Path, environment: dict[str, str], output: IO[bytes]) -> "subprocess.Popen[bytes]":
-    """In a process group of its own, so that it outlasts a signal to the run, and can mark that as interrupted."""
+    """Start the server in its own process group, so that it outlasts a signal and can mark the run as interrupted."""
     return subprocess.Popen(
-        [sys.executable, "-P", "-m", "pumpflow.flows.own_server", str(port), str(os.getpid())],
+        [sys.executable, "-P", "-m", __name__, str(port), str(os.getpid())],
         cwd=home,  # Prefect would take a database from a .env, prefect.toml or pyproject.toml in the user's folder
         env=environment,
         stdin=subprocess.DEVNULL,
@@ -233,6 +237,7 @@ def _start(port: int, home: Path, environment: dict[str, str], output: IO[bytes]
 
 
 def main(port: int, parent_id: int) -> None:
+    """Be the server, as the main function of its process, and never outlive the parent."""
     threading.Thread(target=_exit_with_parent, args=(parent_id,), daemon=True).start()
     gc.set_threshold(50_000)  # each full collection would walk all of Prefect
     import uvicorn

@@ -1,4 +1,4 @@
-"""The three flows. Their docstrings are the text of the forms in Prefect's UI."""
+"""The three Prefect flows, with their logs and summaries. Their docstrings are the text of Prefect's forms."""
 
 import logging
 import re
@@ -23,10 +23,11 @@ from pumpflow.commands.record.config import note_config
 from pumpflow.commands.record.view import View, open_store
 from pumpflow.commands.run.faults import describe
 from pumpflow.commands.run.inbox import InboxFile
-from pumpflow.commands.run.run import COLUMNS, RunFailed, RunReport, about_intake, conclude, failure_line, remarks, row
+from pumpflow.commands.run.run import COLUMNS, RunFailed, RunReport, conclude, intake_lines, remark_lines, station_cells
 from pumpflow.commands.run.station_update import StationOutcome
 from pumpflow.flows import cluster, tasks
 from pumpflow.plumbing.files import file_stem
+from pumpflow.plumbing.mentions import as_flags
 from pumpflow.plumbing.terminal import escaped_message
 from pumpflow.plumbing.wording import count, number
 from pumpflow.schemas.daily import Dates
@@ -36,56 +37,7 @@ from pumpflow.schemas.results.impact import Impact
 from pumpflow.schemas.station import ARCHIVE
 from pumpflow.store.change import locked
 
-# isort: split
-
-
 log = logging.getLogger("pumpflow")
-
-
-class _ToPrefect(logging.Handler):
-    def __init__(self) -> None:
-        super().__init__()
-        self._run_logger = get_run_logger()
-
-    def emit(self, record: logging.LogRecord) -> None:
-        self._run_logger.log(record.levelno, escaped_message(record.getMessage()))
-
-
-class _Escaping(logging.Formatter):
-    def format(self, record: logging.LogRecord) -> str:
-        return escaped_message(super().format(record))
-
-
-class _FirstTimeOnly(logging.Filter):
-    """A run opens a station's series several times, and each time it repeats its warnings."""
-
-    def __init__(self) -> None:
-        super().__init__()
-        self._seen: set[str] = set()
-
-    def filter(self, record: logging.LogRecord) -> bool:
-        message = record.getMessage()
-        is_new = message not in self._seen
-        self._seen.add(message)
-        return is_new
-
-
-@contextmanager
-def logging_to_prefect() -> Iterator[None]:
-    handler, first_time_only = _ToPrefect(), _FirstTimeOnly()
-    if not log.handlers:  # a process that `serve` started, which writes to the service's log
-        terminal = logging.StreamHandler()
-        terminal.setFormatter(_Escaping("%(asctime)s %(message)s", "%Y-%m-%d %H:%M:%S"))
-        log.addHandler(terminal)
-        log.setLevel(logging.INFO)
-        log.propagate = False
-    log.addHandler(handler)
-    log.addFilter(first_time_only)
-    try:
-        yield
-    finally:
-        log.removeHandler(handler)
-        log.removeFilter(first_time_only)
 
 
 ATTENTION_EVENT = "pumpflow.attention"
@@ -166,15 +118,16 @@ def impact(
         question = Question(rating_set or None, against, dates, threshold_pct, what_if or ())
         file = f"out/impact/{file_stem(station)}-{file_stem(flow_run.name or 'report')}.html"
         result = station_impact(view, station, question, root / file)
-        publish(_summary_key(), of_impact(result, str(root / file)))
+        _publish_summary(*_impact_summary(result, str(root / file)))
         log.info(f"{station}: {result.sentence()} See {file}.")
         return result.to_dict()
 
 
 @contextmanager
 def _exclusive_run(workspace: str) -> Iterator[Path]:
+    """Hold the workspace's lock for a flow, and publish any error that ends the flow early."""
     root = Path(workspace).resolve()
-    with logging_to_prefect():
+    with _logging_to_prefect():
         _log_if_served(f"Started {flow_run.flow_name}, as run {flow_run.name}.")
         try:
             lock = open_store(root).folder / "run.lock"
@@ -183,13 +136,13 @@ def _exclusive_run(workspace: str) -> Iterator[Path]:
         except RunFailed:
             raise
         except Exception as error:
-            publish(_summary_key(), of_error(describe(error)))
+            _publish_summary(*_section("Failures", [describe(error)]))
             _log_if_served(f"Failed: {describe(error)}")
             raise
 
 
 def _workers(root: Path, dask_address: str | None) -> AbstractContextManager[tasks.Submit]:
-    return cluster.workers(dask_address, root) if dask_address else tasks.threads()
+    return cluster.workers(dask_address, root) if dask_address else tasks.local_workers()
 
 
 def _fetch(root: Path) -> FetchReport | None:
@@ -198,8 +151,8 @@ def _fetch(root: Path) -> FetchReport | None:
     note_config(view.store)
     with begun(view, FetchRequest(unattended=True)) as fetch:
         with suppress(SourceError):  # it is in the report, with its series
-            tasks.fetch_sources(tasks.Sealed(fetch))
-        return tasks.store_fetched(tasks.Sealed(fetch))
+            tasks.fetch_sources(tasks.OpaqueArgument(fetch))
+        return tasks.store_fetched(tasks.OpaqueArgument(fetch))
 
 
 def _update(view: View, submit: tasks.Submit, forced: Collection[str]) -> list[StationOutcome]:
@@ -215,52 +168,93 @@ def _conclude(
     fetched: FetchReport | None = None,
 ) -> RunReport:
     report = conclude(view, files, stations, errors, fetched)
-    publish(_summary_key(), of_run(report))
+    _publish_summary(*_run_summary(report))
     if report.attention:
         resource = {"prefect.resource.id": f"pumpflow.workspace.{file_stem(report.workspace.name)}"}
-        emit_event(ATTENTION_EVENT, resource, payload={"text": "\n".join(report.attention)})
-    updated, failed = sum(outcome.status == "updated" for outcome in stations), failure_line(report)
-    finished = f"Finished: {updated} of {count(len(stations), 'station')} updated. {failed}"
-    _log_if_served(*about_intake(report), *report.attention, *report.failures, finished)
-    if failed:
-        raise RunFailed(failed).with_result(report)
+        emit_event(ATTENTION_EVENT, resource, payload={"text": as_flags("\n".join(report.attention))})
+    _log_if_served(*intake_lines(report), *report.attention, *report.failures, f"Finished: {report.headline()}")
+    if failed := report.failure_line():
+        raise RunFailed(as_flags(failed)).with_result(report)
     return report
 
 
-def _summary_key() -> str:
-    return f"{flow_run.flow_name}-summary"
-
-
 def _log_if_served(*lines: str) -> None:
-    """A command prints a summary of its own. A run that `serve` started has only the log."""
+    """Log lines only in a run that `serve` started. A command prints a summary of its own."""
     if deployment.id:  # which asks the server
         for line in lines:
             log.info(line.strip())
 
 
-def publish(key: str, markdown: str) -> None:
-    create_markdown_artifact(markdown, key=key, description="Verdicts, missing days and failures")
+@contextmanager
+def _logging_to_prefect() -> Iterator[None]:
+    """Send each of pumpflow's messages, once, to the terminal and to Prefect's log of the run."""
+    handler, first_time_only = _ToPrefect(), _FirstTimeOnly()
+    if not log.handlers:  # a process that `serve` started, which writes to the service's log
+        terminal = logging.StreamHandler()
+        terminal.setFormatter(_TerminalFormatter("%(asctime)s %(message)s", "%Y-%m-%d %H:%M:%S"))
+        log.addHandler(terminal)
+        log.setLevel(logging.INFO)
+        log.propagate = False
+    log.addHandler(handler)
+    log.addFilter(first_time_only)
+    try:
+        yield
+    finally:
+        log.removeHandler(handler)
+        log.removeFilter(first_time_only)
 
 
-def of_run(report: RunReport) -> str:
+class _ToPrefect(logging.Handler):
+    def __init__(self) -> None:
+        super().__init__()
+        self._run_logger = get_run_logger()
+
+    def emit(self, record: logging.LogRecord) -> None:
+        self._run_logger.log(record.levelno, escaped_message(as_flags(record.getMessage())))
+
+
+class _TerminalFormatter(logging.Formatter):
+    def format(self, record: logging.LogRecord) -> str:
+        return escaped_message(as_flags(super().format(record)))
+
+
+class _FirstTimeOnly(logging.Filter):
+    """Drops repeats of a message. A run opens a station's series several times, and is warned each time."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._seen: set[str] = set()
+
+    def filter(self, record: logging.LogRecord) -> bool:
+        message = record.getMessage()
+        is_new = message not in self._seen
+        self._seen.add(message)
+        return is_new
+
+
+def _publish_summary(*paragraphs: str) -> None:
+    """Show paragraphs of Markdown with the run in Prefect's UI."""
+    key = f"{flow_run.flow_name}-summary"
+    create_markdown_artifact("\n\n".join(paragraphs), key=key, description="Verdicts, missing days and failures")
+
+
+def _run_summary(report: RunReport) -> list[str]:
     warnings = [text for file in report.files for text in file.warnings]
     warnings += [text for outcome in report.stations for text in outcome.warnings]
-    return "\n\n".join(
-        [
-            f"# {_escaped(report.workspace.name)}, at revision {report.revision}",
-            *_section("Failures", report.failures),
-            *_section("Needs a person", report.attention),
-            "## Stations",
-            _table(COLUMNS, map(row, report.stations)),
-            *_section("Missing days and undetermined verdicts", list(remarks(report))),
-            *_section("Readings", list(about_intake(report))),
-            *_section("Warnings", warnings),
-            f"Exports and reports are in {_escaped(str(report.workspace / 'out'))}.",
-        ]
-    )
+    return [
+        f"# {_escaped(report.workspace.name)}, at revision {report.revision}",
+        *_section("Failures", report.failures),
+        *_section("Needs a person", report.attention),
+        "## Stations",
+        _table(COLUMNS, map(station_cells, report.stations)),
+        *_section("Missing days and undetermined verdicts", list(remark_lines(report))),
+        *_section("Readings", list(intake_lines(report))),
+        *_section("Warnings", warnings),
+        f"Exports and reports are in {_escaped(str(report.workspace / 'out'))}.",
+    ]
 
 
-def of_impact(impact: Impact, report: str) -> str:
+def _impact_summary(impact: Impact, report: str) -> list[str]:
     years = [
         [
             str(year.water_year),
@@ -271,21 +265,15 @@ def of_impact(impact: Impact, report: str) -> str:
         ]
         for year in impact.water_years
     ]
-    return "\n\n".join(
-        [
-            f"# {_escaped(impact.station)}, at revision {impact.revision}",
-            _escaped(impact.sentence()),
-            *_section("What-if, for this analysis alone", impact.what_if),
-            *_section("Cautions", impact.cautions),
-            _table(("water year", "days compared", "days skipped", "volume", "verdict"), years),
-            f"Missing days: {why_missing(impact.missing_days) or 'none'}.",
-            f"The report is {_escaped(report)}.",
-        ]
-    )
-
-
-def of_error(message: str) -> str:
-    return "\n\n".join(_section("Failures", [message]))
+    return [
+        f"# {_escaped(impact.station)}, at revision {impact.revision}",
+        _escaped(impact.sentence()),
+        *_section("What-if, for this analysis alone", impact.what_if),
+        *_section("Cautions", impact.cautions),
+        _table(("water year", "days compared", "days skipped", "volume", "verdict"), years),
+        f"Missing days: {why_missing(impact.missing_days) or 'none'}.",
+        f"The report is {_escaped(report)}.",
+    ]
 
 
 def _section(title: str, lines: Sequence[str]) -> list[str]:
@@ -297,5 +285,5 @@ def _table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
 
 
 def _escaped(text: str) -> str:
-    """Names and messages come from users' files, and must show as text."""
-    return re.sub(r"([\\`*_\[\]<>|&~])", r"\\\1", " ".join(text.split()))
+    """Escape text for Markdown, since names and messages come from users' files."""
+    return re.sub(r"([\\`*_\[\]<>|&~])", r"\\\1", " ".join(as_flags(text).split()))

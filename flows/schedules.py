@@ -18,23 +18,23 @@ class Schedule(NamedTuple):
     timezone: str
 
 
-def read(settings: Settings) -> dict[str, Schedule]:
-    """By flow. One that has no schedule is left out."""
+def read_schedules(settings: Settings) -> dict[str, Schedule]:
+    """Return the schedule of each flow that has one, by the name of the flow."""
     crons = {"nightly": settings.schedules.nightly.strip(), "recompute": settings.schedules.recompute.strip()}
-    return {name: Schedule(_checked(name, cron), _zone(settings)) for name, cron in crons.items() if cron}
+    return {name: Schedule(_checked_cron(name, cron), _zone(settings)) for name, cron in crons.items() if cron}
 
 
 def about_schedules(settings: Settings) -> list[Finding]:
-    """The error that `serve` would give. A workspace that sets no schedule may never be served, and has none."""
+    """Return the error that `serve` would give, as a finding. A workspace that sets no schedule has none."""
     try:
         if settings.schedules != Schedules():
-            read(settings)
+            read_schedules(settings)
     except InputError as error:
         return [Finding(SETTINGS_FILE, "config", str(error), severity="error")]
     return []
 
 
-def _checked(name: str, cron: str) -> str:
+def _checked_cron(name: str, cron: str) -> str:
     if _PLAIN_CRON.fullmatch(cron):
         return cron
     from pumpflow.flows.connection import prefect_imported_quietly
@@ -51,6 +51,7 @@ def _checked(name: str, cron: str) -> str:
 
 
 def _zone(settings: Settings) -> str:
+    """Return the zone of the schedules, which by default is that of the workspace's clock."""
     name, hours = settings.schedules.timezone, settings.utc_offset_hours
     if name is None and hours == int(hours):
         return f"Etc/GMT{-int(hours):+d}"  # these names have the sign reversed

@@ -1,4 +1,4 @@
-"""The flows as deployments, run on their schedules until the command is stopped."""
+"""The work of `serve`: the flows as Prefect deployments, run on their schedules until the command is stopped."""
 
 import asyncio
 import logging
@@ -34,47 +34,16 @@ from pumpflow.plumbing import wording
 from pumpflow.plumbing.files import file_stem
 from pumpflow.schemas.errors import PumpflowError
 
-_WHY = "It fell due while `pumpflow serve` was not running."
+_WHY_SKIPPED = "It fell due while `pumpflow serve` was not running."
 _PAGE = 200  # the most that a server gives at once
-
-
-def skip_overdue_runs(deployments: Sequence[str]) -> None:
-    """The next scheduled run catches up. One that a person started is kept, but not its repeats."""
-    skipped, kept = [], []
-    with get_client(sync_client=True) as client:
-        for run in _overdue(client, deployments):
-            if "auto-scheduled" in run.tags or (run.deployment_id, run.parameters) in kept:
-                skipped.append(run)
-            else:
-                kept.append((run.deployment_id, run.parameters))
-        for run in skipped:
-            client.set_flow_run_state(run.id, Cancelled(name="Skipped", message=_WHY), force=True)
-    if skipped:
-        logging.getLogger("pumpflow").info(f"Skipped {wording.count(len(skipped), 'run')} that fell due earlier.")
-
-
-def _overdue(client: SyncPrefectClient, deployments: Sequence[str]) -> Iterator[FlowRun]:
-    only = FlowRunFilter.model_validate(
-        {
-            "deployment_id": {"any_": [client.read_deployment_by_name(name).id for name in deployments]},
-            "state": {"type": {"any_": ["SCHEDULED"]}},
-            "expected_start_time": {"before_": datetime.now(UTC)},
-        }
-    )
-    for offset in count(0, _PAGE):
-        yield from (
-            runs := client.read_flow_runs(flow_run_filter=only, sort=FlowRunSort.ID_DESC, limit=_PAGE, offset=offset)
-        )
-        if len(runs) < _PAGE:
-            return
 
 
 log = logging.getLogger("pumpflow")
 
 
 def serve(view: View, port: int | None, dask_address: str | None, caller: Caller) -> Served:
-    """Returns when it is stopped by Ctrl-C or a service manager."""
-    root, timetable = view.root, schedules.read(view.settings)
+    """Serve the flows, and return once Ctrl-C or a service manager stops them."""
+    root, timetable = view.root, schedules.read_schedules(view.settings)
     with connection.connected_to_server(caller.abandon, with_ui=True, port=port) as password_file:
         runner = Runner(name=_runner_name(root), limit=1)
         fleet_parameters = {"workspace": str(root), "dask_address": dask_address}
@@ -83,7 +52,7 @@ def serve(view: View, port: int | None, dask_address: str | None, caller: Caller
             _register(runner, pipeline.recompute, fleet_parameters, timetable.get("recompute")),
             _register(runner, pipeline.impact, {"workspace": str(root)}, None),
         ]
-        skip_overdue_runs([deployment.name for deployment in deployments])
+        _skip_overdue_runs([deployment.name for deployment in deployments])
         settings = get_current_settings()
         served = Served(root, settings.ui_url, settings.api.url, deployments, password_file)
         _run_until_stopped(runner, lambda: caller.announce(served))
@@ -91,7 +60,7 @@ def serve(view: View, port: int | None, dask_address: str | None, caller: Caller
 
 
 def _runner_name(root: Path) -> str:
-    """Workspaces of the same name may share a server, and must not take each other's runs."""
+    """Name a workspace's deployments, so that namesakes on one server do not take each other's runs."""
     return f"{file_stem(root.name)}-{zlib.crc32(ascii((platform.node(), str(root))).encode()):08x}"
 
 
@@ -111,8 +80,42 @@ def _register(
     return Deployment(f"{flow.name}/{runner.name}", cron, timezone)
 
 
+def _skip_overdue_runs(deployments: Sequence[str]) -> None:
+    """Cancel the runs that piled up behind a killed `serve`, which could not pause its schedules.
+
+    The next scheduled run catches up. A run that a person started is kept, but not its repeats.
+    """
+    skipped, kept = [], []
+    with get_client(sync_client=True) as client:
+        for run in _overdue(client, deployments):
+            if "auto-scheduled" in run.tags or (run.deployment_id, run.parameters) in kept:
+                skipped.append(run)
+            else:
+                kept.append((run.deployment_id, run.parameters))
+        for run in skipped:
+            client.set_flow_run_state(run.id, Cancelled(name="Skipped", message=_WHY_SKIPPED), force=True)
+    if skipped:
+        log.info(f"Skipped {wording.count(len(skipped), 'run')} that fell due earlier.")
+
+
+def _overdue(client: SyncPrefectClient, deployments: Sequence[str]) -> Iterator[FlowRun]:
+    only = FlowRunFilter.model_validate(
+        {
+            "deployment_id": {"any_": [client.read_deployment_by_name(name).id for name in deployments]},
+            "state": {"type": {"any_": ["SCHEDULED"]}},
+            "expected_start_time": {"before_": datetime.now(UTC)},
+        }
+    )
+    for offset in count(0, _PAGE):
+        yield from (
+            runs := client.read_flow_runs(flow_run_filter=only, sort=FlowRunSort.ID_DESC, limit=_PAGE, offset=offset)
+        )
+        if len(runs) < _PAGE:
+            return
+
+
 def _run_until_stopped(runner: Runner, announce: Callable[[], None]) -> None:
-    """The runner has a thread of its own, so that a signal never lands in the middle of its work."""
+    """Run Prefect's runner on a thread of its own, so that a signal never lands in the middle of its work."""
     logging.getLogger("prefect.runner").addHandler(_RunnerComplaints(logging.WARNING))
     running = ThreadPoolExecutor(1).submit(lambda: asyncio.run(runner.start()))
     try:
@@ -141,7 +144,7 @@ def _stop(runner: Runner, running: Future[None]) -> None:
 
 
 class _RunnerComplaints(logging.Handler):
-    """The runner's complaints, such as a lost server, without their tracebacks."""
+    """Passes on the runner's complaints, such as a lost server, without their tracebacks."""
 
     def emit(self, record: logging.LogRecord) -> None:
         log.warning(record.getMessage())

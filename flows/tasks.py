@@ -1,4 +1,4 @@
-"""The steps of a run, as Prefect tasks. Each may be done twice without harm."""
+"""The steps of a run as Prefect tasks, which may each be done twice without harm, and the update of all stations."""
 
 from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
@@ -22,14 +22,15 @@ from pumpflow.flows import timeouts
 from pumpflow.plumbing.progress import in_steps
 from pumpflow.schemas.errors import InputError
 
-# isort: split
-
-
 T = TypeVar("T")
 
 
-class Sealed(Generic[T]):
-    """A task's argument that Prefect does not search for futures. Dask would turn Prefect's `quote` into a tuple."""
+Pending = Callable[[], Prepared]  # waits for a station's result
+Submit = Callable[[View, str], Pending]  # starts to compute a station
+
+
+class OpaqueArgument(Generic[T]):
+    """Hides a task's argument from Prefect, which would search it for futures. Dask would turn `quote` into a tuple."""
 
     def __init__(self, content: T) -> None:
         self.content = content
@@ -49,14 +50,14 @@ _step = task(
 
 
 @_step
-def fetch_sources(fetch: Sealed[Fetch]) -> None:
-    """Each try goes on from the last. What they got is stored afterwards, as one revision."""
+def fetch_sources(fetch: OpaqueArgument[Fetch]) -> None:
+    """Download what the sources have. Each try goes on from the last, and `store_fetched` stores it all."""
     if errors := fetch.content.download():
         raise max(errors, key=is_transient)
 
 
 @_step
-def store_fetched(fetch: Sealed[Fetch]) -> FetchReport:
+def store_fetched(fetch: OpaqueArgument[Fetch]) -> FetchReport:
     return fetch.content.store()
 
 
@@ -66,36 +67,35 @@ def load_inbox(root: Path) -> list[InboxFile]:
 
 
 @_step
-def compute_station(view: Sealed[View], name: str) -> Prepared:
+def compute_station(view: OpaqueArgument[View], name: str) -> Prepared:
     return prepare(view.content, name)
 
 
 @_step
-def write_station(view: Sealed[View], name: str, prepared: Sealed[Prepared]) -> StationOutcome:
-    return station_update.publish(view.content, name, prepared.content)
+def write_station(view: OpaqueArgument[View], name: str, prepared: OpaqueArgument[Prepared]) -> StationOutcome:
+    return station_update.write_files(view.content, name, prepared.content)
 
 
 def submit_station(runner: TaskRunner[Any], view: View, name: str) -> Any:
-    """Under the station's name, as Prefect's UI lists it. Returns its future."""
-    return runner.submit(compute_station.with_options(name=f"compute {name}"), {"view": Sealed(view), "name": name})
-
-
-Pending = Callable[[], Prepared]  # waits for a station's result
-Submit = Callable[[View, str], Pending]
-
-
-def update_stations(view: View, submit: Submit, forced: Collection[str]) -> list[StationOutcome]:
-    """One station's failure, of whatever kind, does not stop the others."""
-    started = {name: _start(view, name, submit, name in forced) for name in view.stations.names()}
-    steps = in_steps(started.items(), lambda item: item[0])
-    return [work if isinstance(work, StationOutcome) else _finish(view, name, work) for name, work in steps]
+    """Start to compute a station, under its name in Prefect's UI, and return the future."""
+    return runner.submit(
+        compute_station.with_options(name=f"compute {name}"), {"view": OpaqueArgument(view), "name": name}
+    )
 
 
 @contextmanager
-def threads() -> Iterator[Submit]:
+def local_workers() -> Iterator[Submit]:
+    """Compute the stations on threads of this process."""
     # The kernels use every core already. A second station only fills the gaps.
     with ThreadPoolTaskRunner[Any](max_workers=2) as runner:
         yield lambda view, name: submit_station(runner, view, name).result
+
+
+def update_stations(view: View, submit: Submit, forced: Collection[str]) -> list[StationOutcome]:
+    """Have the workers compute each station, and write its files here. One failure does not stop the others."""
+    started = {name: _start(view, name, submit, name in forced) for name in view.stations.names()}
+    steps = in_steps(started.items(), lambda item: item[0])
+    return [work if isinstance(work, StationOutcome) else _finish(view, name, work) for name, work in steps]
 
 
 def _start(view: View, name: str, submit: Submit, force: bool) -> StationOutcome | Pending:
@@ -106,13 +106,13 @@ def _start(view: View, name: str, submit: Submit, force: bool) -> StationOutcome
     return (
         submit(own.ignoring_cached_results(), name)
         if force
-        else station_update.unchanged(view, name) or submit(own, name)
+        else station_update.outcome_if_unchanged(view, name) or submit(own, name)
     )
 
 
 def _finish(view: View, name: str, pending: Pending) -> StationOutcome:
     try:
         write = write_station.with_options(name=f"write {name}")
-        return write(Sealed(view), name, Sealed(pending()))
+        return write(OpaqueArgument(view), name, OpaqueArgument(pending()))
     except Exception as error:
         return StationOutcome(name, "failed", describe(error))

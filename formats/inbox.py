@@ -23,7 +23,7 @@ Stamp = tuple[int, int]  # the time of the last write in nanoseconds, and the si
 
 @dataclass(frozen=True, order=True)
 class Arrival:
-    """A file as it was first seen. They sort oldest first."""
+    """A file in the inbox, as it was first seen. Arrivals sort oldest first."""
 
     written_ns: int
     name: str  # its path within the inbox
@@ -35,7 +35,7 @@ class Arrival:
         return self.inbox / self.name
 
     def matches(self, pattern: str) -> bool:
-        """By its name or its path within the inbox, in any case, so that a rule means the same on every system."""
+        """Match the file's name or its path within the inbox, ignoring case so that a rule means the same anywhere."""
         pattern = pattern.replace("\\", "/").lower()
         return any(fnmatchcase(name.lower(), pattern) for name in (self.name, self.path.name))
 
@@ -46,7 +46,7 @@ class Arrival:
         return self.path.suffix.lower() in _PARTIAL_ENDINGS or self.has_changed() or _is_held(self.path)
 
     def put_away(self, folder: str, note: str | None = None) -> Path:
-        """Move it to a sub-folder. The note is written first, so that a bad file is never there without it."""
+        """Move the file to a sub-folder. Its note is written first, so that a bad file is never there without one."""
         target = next(name for name in _names(self.inbox / folder / self.name) if _is_free(name))
         target.parent.mkdir(parents=True, exist_ok=True)
         if note is not None:
@@ -55,7 +55,7 @@ class Arrival:
 
 
 def arrivals(inbox: Path, settle_seconds: float) -> list[Arrival]:
-    """The files, oldest first, after a pause that lets a copy in progress show itself."""
+    """List the inbox's files, oldest first, after a pause that lets a copy in progress show itself."""
     tops = [path for path in listing(inbox) if not is_hidden(path) and path.name.lower() not in (LOADED, FAILED)]
     found = [
         Arrival(stamp[0], path.relative_to(inbox).as_posix(), stamp[1], inbox)
@@ -69,7 +69,7 @@ def arrivals(inbox: Path, settle_seconds: float) -> list[Arrival]:
 
 
 def set_aside(inbox: Path) -> list[Path]:
-    """The bad files that nobody has dealt with yet."""
+    """List the files in `failed`, which nobody has dealt with yet."""
     return list(_files(inbox / FAILED))
 
 
@@ -88,7 +88,7 @@ def _stamp(path: Path) -> Stamp | None:
 
 
 def _is_held(path: Path) -> bool:
-    """Windows gives a copy its full size at once, but will not rename a file that is open."""
+    """Say whether Windows has the file open. It gives a copy its full size at once, but will not rename it."""
     if sys.platform == "win32":
         try:
             path.rename(path)

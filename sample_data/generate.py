@@ -26,7 +26,7 @@ MINUTES_A_DAY = 1440
 
 @dataclass
 class Weather:
-    """A period of record that starts on 1 May, as South Florida's wet season does."""
+    """Synthetic rain, tides and demand for a record that starts on 1 May, as South Florida's wet season does."""
 
     rng: np.random.Generator
     days: int
@@ -40,7 +40,7 @@ class Weather:
         self.runoff = np.tanh(lagged(lagged(rain, 2.5 * MINUTES_A_DAY) * 2.5 * MINUTES_A_DAY, 300))
 
     def tide(self, amplitude_ft: float) -> Floats:
-        """The lunar and solar half-day tides, whose beat gives springs and neaps."""
+        """Return the lunar and solar half-day tides, whose beat gives springs and neaps."""
         phase = 2 * np.pi * self.minute / 60
         return np.asarray(amplitude_ft * (np.sin(phase / 12.4206) + 0.2 * np.sin(phase / 12)))
 
@@ -49,7 +49,7 @@ class Weather:
         return np.asarray(size * wander / wander.std())
 
     def runs(self, demand: Floats) -> Floats:
-        """1 while a pump runs. It starts each morning, for about the share of the day that is demanded."""
+        """Return 1 while a pump runs. It starts each morning, for about the share of the day demanded."""
         running = np.zeros(len(self.minute))
         for day in range(self.days):
             start = day * MINUTES_A_DAY + int(self.rng.integers(330, 540))
@@ -59,6 +59,7 @@ class Weather:
 
 
 def lagged(values: Floats, minutes: float) -> Floats:
+    """Smooth a series of minutes, as a reservoir with this time constant would."""
     return np.asarray(lfilter([1 / minutes], [1, 1 / minutes - 1], values))
 
 
@@ -78,7 +79,7 @@ class Sample:
         return self._add(name, minutes, read.round(2) + 0.0, self.datum)
 
     def speed(self, name: str, rpm: Floats) -> None:
-        """Logged on each change, and every midnight."""
+        """Add a series of speeds, logged on each change and every midnight."""
         logged = (np.diff(rpm, prepend=-1) != 0) | (self.weather.minute % MINUTES_A_DAY == 0)
         self._add(name, self.weather.minute[logged], rpm[logged], "")
 

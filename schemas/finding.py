@@ -1,26 +1,28 @@
-"""What `check` finds."""
+"""What pumpflow has to tell a person: the findings of `check`, and the items of `status`.
+
+They are two classes only because their JSON has different keys.
+"""
 
 import json
+from collections.abc import Iterable, Sequence
 from dataclasses import field
 from datetime import datetime
-from typing import NamedTuple, Self
+from functools import cache
+from typing import Annotated, Any, Self
 
 import numpy as np
 import xxhash
+from pydantic import PlainSerializer, PlainValidator, TypeAdapter
 
 from pumpflow.plumbing.clock import Span, to_datetime, to_day
+from pumpflow.plumbing.mentions import as_flags
 from pumpflow.schemas.daily import Dates
 from pumpflow.schemas.result import Result, ResultList
 
 
-class AttentionItem(Result):
-    id: str  # what to give `acknowledge`. It changes when the item does
-    kind: str  # such as `stale`, `approved_differs`, or the kind of a finding of `check`
-    message: str  # what is wrong
-    command: str  # the next command to type
-
-
 class Finding(Result):
+    """One thing that `check` found wrong or suspect."""
+
     station: str  # the station's name, or `config/pumpflow.toml` for a finding about the settings
     kind: str  # the kind of finding, such as `gap` or `spike`
     message: str  # what was found, and what to do about it
@@ -34,50 +36,91 @@ class Finding(Result):
     def over(
         cls, station: str, kind: str, message: str, span: Span, severity: str = "warning", series: str | None = None
     ) -> Self:
+        """Make a finding about a span of time."""
         return cls(station, kind, message, to_datetime(span[0]), to_datetime(span[1]), severity, series)
 
     @property
     def size_ft(self) -> float | None:
-        """Of a step."""
+        """The size of a step in a stage, which no other kind of finding has."""
         return self._size_ft
 
     @property
     def mended_by(self) -> str | None:
-        """The kind of correction that usually does."""
+        """The kind of correction that usually mends this finding, if there is one."""
         kinds = {"spike": "delete", "flat_line": "missing", "gap": "fill", "stale_fill": "fill"}
         return kinds.get(self.kind) if self.series else None
 
     def touches(self, dates: Dates) -> bool:
+        """Say whether the finding bears on any of the dates. An error, or a finding with no span, always does."""
         if self.severity == "error" or self.from_ is None or self.to is None:
             return True
         return bool(dates.include(np.arange(to_day(self.from_), to_day(self.to) + 1)).any())
 
 
 class Findings(ResultList[Finding]):
-    """A list that also knows what was checked, since a station with nothing to report has no finding."""
+    """A list of findings that also names the stations checked, since a sound station has no finding."""
 
     stations: tuple[str, ...] = ()
 
 
-class Concern(NamedTuple):
-    station: str
-    kind: str
-    message: str
-    command: str  # the next one to type
-    subject: str = ""  # tells it from the station's others of its kind
-    facts: tuple[str, ...] = ()  # such as its dates. It has changed when it gains one, whatever its message says
+class AttentionItem(Result):
+    """Something that needs a person, and stays in `status` until it is mended or acknowledged."""
+
+    id: str  # what to give `acknowledge`. It changes when the item does
+    kind: str  # such as `stale`, `approved_differs`, or the kind of a finding of `check`
+    message: str  # what is wrong
+    command: str  # the next command to type
+    _station: str = ""
+    _subject: str = ""
+    _facts: tuple[str, ...] = ()
+
+    @classmethod
+    def at(
+        cls, station: str, kind: str, message: str, command: str, subject: str = "", facts: Iterable[str] = ()
+    ) -> Self:
+        """Make an item at a station. Its id comes from everything but the message and the command."""
+        # Stored acknowledgements have these texts as the command line words them.
+        subject, facts = as_flags(subject), tuple(map(as_flags, facts))
+        return cls(_digest(_digest(station, kind, subject), facts)[:8], kind, message, command, station, subject, facts)
+
+    @property
+    def station(self) -> str:
+        return self._station
+
+    @property
+    def subject(self) -> str:
+        """What tells this item from the station's other items of its kind."""
+        return self._subject
+
+    @property
+    def facts(self) -> tuple[str, ...]:
+        """The item's dates or other particulars. An acknowledged item comes back when it gains a fact."""
+        return self._facts
 
     @property
     def topic(self) -> str:
-        """It stays the same while the facts change."""
+        """A digest that stays the same while the item's facts change."""
         return _digest(self.station, self.kind, self.subject)
 
-    @property
-    def id(self) -> str:
-        return _digest(self.topic, self.facts)[:8]
 
-    def entry(self) -> AttentionItem:
-        return AttentionItem(self.id, self.kind, self.message, self.command)
+_Parts = tuple[str, str, str, str, str, Sequence[str]]
+
+
+def _item_from_parts(stored: Any) -> AttentionItem:
+    return stored if isinstance(stored, AttentionItem) else AttentionItem.at(*_parts_adapter().validate_python(stored))
+
+
+@cache
+def _parts_adapter() -> TypeAdapter[_Parts]:
+    return TypeAdapter(_Parts)
+
+
+def _parts_of(item: AttentionItem) -> _Parts:
+    return item.station, item.kind, item.message, item.command, item.subject, item.facts
+
+
+# An item as the ledger and the cache keep it, which is a part of the store's format.
+StoredItem = Annotated[AttentionItem, PlainValidator(_item_from_parts), PlainSerializer(_parts_of)]
 
 
 def _digest(*values: object) -> str:

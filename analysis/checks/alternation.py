@@ -7,6 +7,7 @@ import numpy as np
 
 from pumpflow.engine.gauges import Gauge
 from pumpflow.plumbing.clock import DAY_MS, HOUR_MS, Span, joined_spans
+from pumpflow.plumbing.mentions import mention
 from pumpflow.schemas.arrays import Floats, Ints
 from pumpflow.schemas.finding import Finding
 from pumpflow.schemas.station import Station
@@ -32,9 +33,9 @@ class Alternation(NamedTuple):
 
 
 def alternations(time: Ints, value: Floats, fewest_jumps: int = 5, least_share: float = 0) -> Iterator[Alternation]:
-    """The runs of jumps, each undone by the next, that neither noise nor a tide explains.
+    """Find the runs of jumps, each undone by the next, that neither noise nor a tide explains.
 
-    A run is passed over unless some jump in it is at least a share of the higher reading.
+    A run is passed over unless some jump in it is at least `least_share` of the higher reading.
     """
     if not (known := (value > -1e30) & (value < 1e30)).all():  # missing, or too large to calculate with
         time, value = time[known], value[known]
@@ -59,7 +60,7 @@ def alternations(time: Ints, value: Floats, fewest_jumps: int = 5, least_share: 
 
 
 def _is_noise(value: Floats, rows: Ints, mismatch: Floats) -> bool:
-    """Noise undoes a jump with a chance of about the mismatch, or of its own size beside the jump's."""
+    """Say whether noise could give a run. Its chance of undoing a jump is about the mismatch, or its relative size."""
     before, after = value[: rows[0] + 1][-_NEARBY:], value[rows[-1] + 1 :][:_NEARBY]
     if len(before) + len(after) <= 3 and mismatch.mean() <= _WHOLE_RECORD_MISMATCH:
         return False
@@ -71,7 +72,7 @@ def _is_noise(value: Floats, rows: Ints, mismatch: Floats) -> bool:
 
 
 def _is_tide(start: Ints, stop: Ints, jump: Floats) -> bool:
-    """Slow readings of a tide jump by changing amounts, unless they keep the moon's time."""
+    """Say whether jumps could be slow readings of a tide, whose sizes vary unless the readings keep the moon's time."""
     ms, size = stop - start, abs(jump)
     if np.median(np.minimum(ms[1:], ms[:-1])) < _TIDAL_MS:
         return False
@@ -81,14 +82,15 @@ def _is_tide(start: Ints, stop: Ints, jump: Floats) -> bool:
 
 
 def alternating_spans(found: list[Alternation]) -> list[Span]:
-    """Two gauges' levels can meet at each tide, which is one finding and not hundreds."""
+    """Join runs that are under a day apart, since two gauges' levels can meet at each tide."""
     return joined_spans((run.span for run in found), DAY_MS)
 
 
-def about_alternations(station: Station, gauge: Gauge, found: list[Alternation]) -> Iterator[Finding]:
+def alternation_findings(station: Station, gauge: Gauge, found: list[Alternation]) -> Iterator[Finding]:
     for span in alternating_spans(found):
         message = (
             f"{gauge.role} {gauge.name} alternates between two levels, at first {found[0].levels}, as two gauges in "
-            "one series do. If so, revert their loads, and name each file's column with --column FILE_COLUMN=SERIES"
+            "one series do. If so, revert their loads, and name each file's column with "
+            + mention(columns={"FILE_COLUMN": "SERIES"})
         )
         yield Finding.over(station.name, "alternating", message, span)

@@ -14,6 +14,7 @@ from pumpflow.engine.markers import FAR_FT
 from pumpflow.engine.timeline import Plan
 from pumpflow.engine.window import Window
 from pumpflow.plumbing.clock import DAY_MS, Span, joined_spans, spans_where
+from pumpflow.plumbing.mentions import mention
 from pumpflow.schemas import flags
 from pumpflow.schemas.arrays import Floats, Ints
 from pumpflow.schemas.errors import WrongSpeedError
@@ -50,7 +51,7 @@ _PROBLEMS = {
     flags.IMPLAUSIBLE_SPEED | flags.FAULT_STATUS: (
         "implausible",
         "status {drive} of unit {unit} is implausible: it means neither on nor off. If the pump ran, load its file "
-        "again with --code VALUE=on, or give the unit running_at_least",
+        "again with {code_as_on}, or give the unit running_at_least",
     ),
     flags.FAR_HEADWATER: ("implausible", "headwater {headwater} " + _FAR),
     flags.FAR_TAILWATER: ("implausible", "tailwater {tailwater} " + _FAR),
@@ -70,46 +71,51 @@ class _Month(NamedTuple):
     turning_ms: int
 
 
-class _Digest(NamedTuple):
+class _UnitSummary(NamedTuple):
+    """What one unit did under one rating in one window: the spans of each problem's flag, and its usual speeds."""
+
     unit: int
     rating: Rating | None
     spans: dict[int, list[Span]]
     months: list[_Month]
 
 
-class _Seen(NamedTuple):
+class _WindowSummary(NamedTuple):
     turning: list[Turning]
-    digests: list[_Digest]
+    units: list[_UnitSummary]
 
 
 class PumpingCheck(NamedTuple):
+    """Finds the time that one rating set cannot rate, or rates outside its range or at an odd speed."""
+
     inputs: StationInputs
     rating_set: str
     plan: Plan
 
-    def look_at(self, window: Window) -> _Seen:
-        seen = _Seen([], [])
+    def look_at(self, window: Window) -> _WindowSummary:
+        seen = _WindowSummary([], [])
         for unit, timeline in enumerate(self.plan):
-            seen.digests.extend(_digest(unit, segments) for segments in window.segments(unit, timeline, seen.turning))
+            seen.units.extend(_summarise(unit, segments) for segments in window.segments(unit, timeline, seen.turning))
         return seen
 
-    def findings(self, windows: Sequence[_Seen]) -> Iterator[Finding]:
+    def findings(self, windows: Sequence[_WindowSummary]) -> Iterator[Finding]:
         inputs = self.inputs
         try:
             refuse_wrong_speeds(inputs, self.plan, (counted for seen in windows for counted in seen.turning))
         except WrongSpeedError as error:
             yield Finding.over(inputs.station.name, "design_speed", str(error), (inputs.start, inputs.stop), "error")
-        yield from _findings(inputs, self.rating_set, (digest for seen in windows for digest in seen.digests))
+        yield from _findings(inputs, self.rating_set, (unit for seen in windows for unit in seen.units))
 
 
-def _findings(inputs: StationInputs, rating_set: str, digests: Iterable[_Digest]) -> Iterator[Finding]:
+def _findings(inputs: StationInputs, rating_set: str, summaries: Iterable[_UnitSummary]) -> Iterator[Finding]:
     station = inputs.station
     spans: dict[tuple[str, str, Gauge | None], list[Span]] = defaultdict(list)
     months: dict[tuple[int, Rating], list[_Month]] = defaultdict(list)
-    for unit, rating, found, pumped in digests:
+    for unit, rating, found, pumped in summaries:
         names = {role: gauge.name for role, gauge in inputs.unit_gauges[unit].items()}
         facts = {"unit": station.units[unit].name, "set": rating_set, **names, "rating": rating}
         facts |= {"drive": inputs.drives[unit].gauge.name, "speed_limits": _speed_limits(rating)}
+        facts["code_as_on"] = mention(codes={"VALUE": "on"})
         facts["stages"] = " or ".join(f"{role} {names[role]}" for role in STAGES if role in names)
         for bit, its_spans in found.items():
             (kind, message), stage = _PROBLEMS[bit], inputs.unit_gauges[unit].get(_STAGE_OF_GAP.get(bit, ""))
@@ -123,7 +129,7 @@ def _findings(inputs: StationInputs, rating_set: str, digests: Iterable[_Digest]
     for (unit, rating), pumped in months.items():
         for run in _odd_runs(pumped, rating.design_rpm or 1):
             message = (
-                f"unit {station.units[unit].name} usually turns at {_usual(run):,.0f} rpm, but design_rpm is "
+                f"unit {station.units[unit].name} usually turns at {_usual_rpm(run):,.0f} rpm, but design_rpm is "
                 f"{rating.design_rpm:g} in set {rating_set}. If its engine was changed, add a dated rating"
             )
             yield Finding.over(station.name, "design_speed", message, (run[0].span[0], run[-1].span[1]))
@@ -135,7 +141,7 @@ def _speed_limits(rating: Rating | None) -> str:
     return "far below zero"
 
 
-def _digest(unit: int, segments: Segments) -> _Digest:
+def _summarise(unit: int, segments: Segments) -> _UnitSummary:
     raised = int(np.bitwise_or.reduce(segments.flags))
     # A marker has a finding of its own.
     spans = {
@@ -144,11 +150,11 @@ def _digest(unit: int, segments: Segments) -> _Digest:
         if raised & bit == bit
         and (found := spans_where(segments.time, segments.flags & (bit | _DETAILS.get(bit, 0) | flags.MARKER) == bit))
     }
-    return _Digest(unit, segments.rating, spans, list(_months(segments, raised)) if segments.design_rpm else [])
+    return _UnitSummary(unit, segments.rating, spans, list(_months(segments, raised)) if segments.design_rpm else [])
 
 
 def _months(segments: Segments, raised: int) -> Iterator[_Month]:
-    """Those in which the unit turns."""
+    """Yield each calendar month in which the unit turns, with its median speed."""
     turns = segments.speed_value[:-1] > 0
     if raised & flags.IMPLAUSIBLE_SPEED:
         turns &= segments.flags.take(segments.hold_rows()[:-1], mode="clip") & flags.IMPLAUSIBLE_SPEED == 0
@@ -164,19 +170,21 @@ def _months(segments: Segments, raised: int) -> Iterator[_Month]:
 
 
 def _median(values: Floats, weights: Ints) -> float:
-    """The least value with half of the weight at or below it. NumPy's own takes several times as long."""
+    """Return the least value with half of the weight at or below it. NumPy's own takes several times as long."""
     order = values.argsort()
     below = weights[order].cumsum()
     return float(values[order[below.searchsorted((below[-1] + 1) // 2)]])
 
 
-def _usual(months: list[_Month]) -> float:
+def _usual_rpm(months: list[_Month]) -> float:
     return _median(np.array([month.median_rpm for month in months]), np.array([month.turning_ms for month in months]))
 
 
 def _odd_runs(months: list[_Month], design_rpm: float) -> list[list[_Month]]:
+    """Return the runs of months in which the usual speed is too far from the design speed to be believed."""
+
     def is_odd(rpm: float) -> bool:
         return not USUAL_RATIOS[0] <= rpm / design_rpm <= USUAL_RATIOS[1]
 
     runs = [list(run) for odd, run in groupby(months, key=lambda month: is_odd(month.median_rpm)) if odd]
-    return runs if is_odd(_usual(months)) else [run for run in runs if len(run) >= ODD_MONTHS]
+    return runs if is_odd(_usual_rpm(months)) else [run for run in runs if len(run) >= ODD_MONTHS]

@@ -1,17 +1,16 @@
-"""Suspect readings of a series in any role: markers, two gauges in one series, and a stuck speed."""
+"""Suspect speeds: two loggers in one series, a stuck tachometer, and speeds logged as the mean of each interval."""
 
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from pumpflow.analysis.checks.alternation import Alternation, about_alternations, alternations
+from pumpflow.analysis.checks.alternation import Alternation, alternation_findings, alternations
 from pumpflow.analysis.checks.stages import flat_lines, level_spans
-from pumpflow.engine.gauges import Gauge, about_marker
 from pumpflow.engine.inputs import Drive, StationInputs
 from pumpflow.engine.series import Readings
 from pumpflow.engine.window import Window
-from pumpflow.plumbing.clock import DAY_MS, FOREVER, HOUR_MS, Span
+from pumpflow.plumbing.clock import FOREVER, HOUR_MS, Span
 from pumpflow.schemas.arrays import Floats, Ints
 from pumpflow.schemas.finding import Finding
 from pumpflow.schemas.station import Station
@@ -20,15 +19,15 @@ from pumpflow.schemas.station import Station
 _MERGED_SPEED_RATIOS = (1 / 3, 0.95)
 
 
-def check_markers(station: Station, gauge: Gauge) -> Iterator[Finding]:
-    for link in gauge.links:
-        for marker in link.markers.between(link.start, link.stop):
-            message = about_marker(gauge.role, link, marker)
-            for run in np.split(marker.time, np.flatnonzero(np.diff(marker.time) > DAY_MS) + 1):
-                yield Finding.over(station.name, "implausible", message, (run[0], run[-1]))
+_LOW = 0.9  # the first reading of a start is low if it is under this share of the second
+_LEAST_STARTS, _LEAST_SHARE = 10, 0.5
+# A start may fall anywhere in its interval, so the ratios spread widely. An engine that warms up has one idle speed.
+_LEAST_SPREAD = 0.2
 
 
-class SpeedCheck(NamedTuple):
+class AlternatingSpeedCheck(NamedTuple):
+    """Finds a speed that alternates between two levels, as it does when two loggers share one series."""
+
     station: Station
     drive: Drive
 
@@ -39,11 +38,17 @@ class SpeedCheck(NamedTuple):
         return [run for run in runs if _keeps_a_clock(time[slice(*time.searchsorted([run.span[0], run.span[1] + 1]))])]
 
     def findings(self, windows: Sequence[list[Alternation]]) -> Iterator[Finding]:
-        return about_alternations(self.station, self.drive.gauge, [run for runs in windows for run in runs])
+        return alternation_findings(self.station, self.drive.gauge, [run for runs in windows for run in runs])
+
+
+def _keeps_a_clock(time: Ints) -> bool:
+    """Say whether readings come quickly or regularly. Those of a two-speed pump that is logged on change do not."""
+    steps, cycles = np.diff(time), time[2:] - time[:-2]
+    return bool(np.median(steps) <= HOUR_MS / 4 or np.median(abs(cycles / np.median(cycles) - 1)) < 0.02)
 
 
 class StuckSpeedCheck(NamedTuple):
-    """A tachometer that repeats its last value hides every stop. One that falls silent is judged by the engine."""
+    """Finds a tachometer that repeats its last value, which hides every stop. The engine judges a silent one."""
 
     station: Station
     drive: Drive
@@ -62,24 +67,14 @@ class StuckSpeedCheck(NamedTuple):
         return self.station.checks.stuck_hours * HOUR_MS
 
 
-def _keeps_a_clock(time: Ints) -> bool:
-    """Two loggers do. A pump with two speeds, logged on change, does not, and stays a while at each."""
-    steps, cycles = np.diff(time), time[2:] - time[:-2]
-    return bool(np.median(steps) <= HOUR_MS / 4 or np.median(abs(cycles / np.median(cycles) - 1)) < 0.02)
-
-
-_LOW = 0.9  # of the next reading
-_LEAST_STARTS, _LEAST_SHARE = 10, 0.5
-# A start may fall anywhere in its interval, so the ratios spread widely. An engine that warms up has one idle speed.
-_LEAST_SPREAD = 0.2
-
-
 class _Starts(NamedTuple):
     first: Floats  # the first reading of each start
     second: Floats
 
 
 class MeanSpeedCheck(NamedTuple):
+    """Finds a speed that was logged as each interval's mean, so that a start shows as one low reading."""
+
     inputs: StationInputs
     drive: Drive
 

@@ -1,4 +1,4 @@
-"""Suspect stages, found a window at a time, and datums that were only assumed."""
+"""Suspect stages: spikes, flat lines, steps against a neighbour, values out of range, and assumed datums."""
 
 from bisect import bisect_right
 from collections import defaultdict
@@ -9,13 +9,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pumpflow.analysis.checks.alternation import Alternation, about_alternations, alternating_spans, alternations
+from pumpflow.analysis.checks.alternation import Alternation, alternating_spans, alternation_findings, alternations
 from pumpflow.engine.gauges import Gauge
 from pumpflow.engine.inputs import StationInputs
 from pumpflow.engine.series import Readings
 from pumpflow.engine.window import Window
 from pumpflow.kernels.layout import EXCESS
 from pumpflow.plumbing.clock import DAY_MS, HOUR_MS, Span, joined_spans, spans_where
+from pumpflow.plumbing.mentions import mention
 from pumpflow.schemas import status
 from pumpflow.schemas.arrays import Bools, Floats, Ints
 from pumpflow.schemas.finding import Finding
@@ -39,87 +40,8 @@ class Step(NamedTuple):
     size_ft: float
 
 
-def spike_times(readings: Readings, limits: Thresholds, max_gap_ms: float, pumps: Pumps) -> Iterator[int]:
-    """Readings that stand apart from both neighbours, by more than a tide or a pump explains."""
-    time, rise = readings.time, np.diff(readings.value)
-    rows = np.flatnonzero((rise > limits.spike_ft) | (rise < -limits.spike_ft))
-    gap = time[rows + 1] - time[rows]
-    steep = rows[
-        (abs(rise[rows]) > np.where(gap > _SPARSE_MS, _SPARSE_TIMES, 1) * limits.spike_ft) & (gap <= max_gap_ms)
-    ]
-    for row in steep[1:][(np.diff(steep) == 1) & (rise[steep[:-1]] * rise[steep[1:]] < 0)].tolist():
-        first = max(row - 1 - _NEARBY, 0)
-        steps = abs(np.concatenate([rise[first : row - 1], rise[row + 1 : row + 1 + _NEARBY]]))
-        usual = float(np.median(steps[np.isfinite(steps)])) if np.isfinite(steps).any() else 0
-        if min(abs(rise[row - 1 : row + 1])) > _USUAL_STEPS * usual and not _is_pumped(readings, row, limits, pumps):
-            yield int(readings.time[row])
-
-
-def _is_pumped(readings: Readings, row: int, limits: Thresholds, pumps: Pumps) -> bool:
-    """A wet well falls while its pump runs, and is at its highest just as it starts."""
-    time, value, _ = readings
-    first, last = pumps.switches().searchsorted([time[row - 1], time[row + 1] + 1])
-    others = np.concatenate([value[max(row - _NEARBY, 0) : row], value[row + 1 : row + 1 + _NEARBY]])
-    is_usual = np.nanmin(others) - limits.spike_ft <= value[row] <= np.nanmax(others) + limits.spike_ft
-    return bool(first < last and (is_usual or 0 < pumps.push * (value[row] - value[row - 1]) <= _MOST_DRAWDOWN_FT))
-
-
-def level_spans(readings: Readings, least_ms: float, max_gap_ms: float) -> Iterator[tuple[float, Span]]:
-    """The long ones, and those that may go on in the next window."""
-    time = readings.time
-    level = (readings.value[1:] == readings.value[:-1]) & (np.diff(time) <= max_gap_ms)
-    edges = np.flatnonzero(np.diff(level, prepend=False, append=False)).reshape(-1, 2)
-    wanted = (np.diff(time[edges])[:, 0] >= least_ms) | (edges[:, 0] == 0) | (edges[:, 1] == len(level))
-    for first, last in edges[wanted]:
-        yield float(readings.value[first]), (int(time[first]), int(time[last]))
-
-
-def flat_lines(levels: Iterable[tuple[float, Span]], least_ms: float) -> list[tuple[Span, float]]:
-    """The long ones, in order, from what `level_spans` found in each window."""
-    by_value: dict[float, list[Span]] = defaultdict(list)
-    for value, span in levels:
-        by_value[value].append(span)
-    whole = ((span, value) for value, spans in by_value.items() for span in joined_spans(spans))
-    return sorted((span, value) for span, value in whole if span[1] - span[0] >= least_ms)
-
-
-def too_fast(readings: Readings, most_ft_per_hour: float) -> list[Span]:
-    allowed = most_ft_per_hour * np.diff(readings.time) / HOUR_MS
-    return spans_where(readings.time, abs(np.diff(readings.value)) > allowed + 1e-9)
-
-
-def spans_of_readings(time: Ints, chosen: Bools) -> list[Span]:
-    """From the first to the last of each run of chosen readings."""
-    edges = np.flatnonzero(np.diff(chosen, prepend=False, append=False))
-    return list(zip(time[edges[::2]].tolist(), time[edges[1::2] - 1].tolist(), strict=True))
-
-
-def daily_differences(readings: Readings, other: Readings, max_gap_ms: float) -> dict[int, float]:
-    """The median of each day's readings less another gauge, which ends in a missing reading on each side."""
-    after = other.time.searchsorted(readings.time, "right")
-    is_known = other.time[after] - other.time[after - 1] <= max_gap_ms
-    difference = readings.value - np.interp(readings.time, other.time, other.value)
-    is_known &= np.isfinite(difference)
-    day, difference = readings.time[is_known] // DAY_MS, difference[is_known]
-    days, starts = np.unique(day, return_index=True)
-    return {int(one): float(np.median(own)) for one, own in zip(days, np.split(difference, starts[1:]), strict=False)}
-
-
-def lasting_steps(by_day: dict[int, float], limits: Thresholds) -> Iterator[Step]:
-    """Where each of the `step_days` known days that follow lies apart from each of those before."""
-    day, level, width = np.array(list(by_day)), np.array(list(by_day.values())), limits.step_days
-    if len(day) < 2 * width:
-        return
-    windows = np.lib.stride_tricks.sliding_window_view(level, width)
-    before, after = windows[:-width], windows[width:]
-    size: Floats = np.median(after, axis=1) - np.median(before, axis=1)
-    apart = np.maximum(after.min(axis=1) - before.max(axis=1), before.min(axis=1) - after.max(axis=1))
-    for row in np.flatnonzero((abs(size) > limits.step_ft) & (apart > abs(size) / 2)).tolist():
-        yield Step(int(day[row + width]), float(size[row]))
-
-
-class _Seen(NamedTuple):
-    """In one window."""
+class _WindowSummary(NamedTuple):
+    """What the tests of a stage found in one window of time."""
 
     spans: dict[str, list[Span]]  # by the kind of finding
     spikes: list[int]
@@ -129,14 +51,14 @@ class _Seen(NamedTuple):
 
 
 class StageCheck:
-    """Of one gauge. `neighbour` is the one that its station's `[checks]` compare it with."""
+    """Makes every test of one stage gauge. `neighbour` is the gauge that its station's `[checks]` compare it with."""
 
     def __init__(self, inputs: StationInputs, gauge: Gauge, neighbour: Gauge | None) -> None:
         self._station, self._gauge, self._neighbour = inputs.station, gauge, neighbour
         self._limits = inputs.station.checks.of(gauge.role)
         self._max_gap_ms = inputs.station.max_stage_gap_hours * HOUR_MS
 
-    def findings(self, windows: Sequence[_Seen]) -> Iterator[Finding]:
+    def findings(self, windows: Sequence[_WindowSummary]) -> Iterator[Finding]:
         alternating = [run for seen in windows for run in seen.alternating]
         spikes = sorted({time for seen in windows for time in seen.spikes})
         differences = dict(day for seen in windows for day in seen.differences.items())
@@ -147,24 +69,24 @@ class StageCheck:
             spans = (span for seen in windows for span in seen.spans.get(kind, ()))
             return (self._finding(kind, problem, span) for span in joined_spans(spans, within_ms))
 
-        yield from over("implausible", f"is implausible: outside stage_range_ft, {_ends(station.stage_range_ft)}")
-        yield from about_alternations(station, self._gauge, alternating)
+        yield from over("implausible", f"is implausible: outside stage_range_ft, {_range_text(station.stage_range_ft)}")
+        yield from alternation_findings(station, self._gauge, alternating)
         for time in _apart_from(alternating_spans(alternating), spikes):
             yield self._finding("spike", "spikes", (time, time))
         for span, _ in flat_lines(levels, limits.flat_hours * HOUR_MS):
             yield self._finding("flat_line", "is a flat line", span)
         if limits.range_ft:
-            yield from over("range", f"is outside range_ft, {_ends(limits.range_ft)}", DAY_MS)
+            yield from over("range", f"is outside range_ft, {_range_text(limits.range_ft)}", DAY_MS)
         if limits.rate_ft_per_hour:
             yield from over("rate_of_change", f"changes by over {limits.rate_ft_per_hour:g} ft an hour")
         for day, size_ft in lasting_steps(differences, limits):
             noons = day * DAY_MS - DAY_MS // 2, day * DAY_MS + DAY_MS // 2
             problem = f"steps by {size_ft:+.2f} ft against {limits.neighbour}, and stays"
             yield replace(self._finding("step", problem, noons), _size_ft=size_ft)
-        assumed = f"was loaded with no datum, so {station.datum} was assumed. Load it with --datum"
+        assumed = f"was loaded with no datum, so {station.datum} was assumed. Load it with {mention('datum')}"
         yield from over("assumed_datum", assumed)
 
-    def look_at(self, window: Window) -> _Seen:
+    def look_at(self, window: Window) -> _WindowSummary:
         readings, limits = window.stage_readings[self._gauge].part(slice(1, -1)), self._limits
         is_absurd = _outside(readings, self._station.stage_range_ft)
         spans = {"implausible": spans_of_readings(readings.time, is_absurd)}
@@ -184,7 +106,7 @@ class StageCheck:
         if self._neighbour:
             own, other = readings.between(window.start, window.stop), self._converted(self._neighbour, window)
             differences = daily_differences(own, other, self._max_gap_ms)
-        return _Seen(spans, spikes, levels, alternating, differences)
+        return _WindowSummary(spans, spikes, levels, alternating, differences)
 
     def _converted(self, gauge: Gauge, window: Window) -> Readings:
         readings = gauge.around(window.start, window.stop)
@@ -198,7 +120,88 @@ class StageCheck:
         return Finding.over(self._station.name, kind, message, span, series=gauge.series_at(span[0]))
 
 
+def spike_times(readings: Readings, limits: Thresholds, max_gap_ms: float, pumps: Pumps) -> Iterator[int]:
+    """Yield the times of readings that stand apart from both neighbours, by more than a tide or a pump explains."""
+    time, rise = readings.time, np.diff(readings.value)
+    rows = np.flatnonzero((rise > limits.spike_ft) | (rise < -limits.spike_ft))
+    gap = time[rows + 1] - time[rows]
+    steep = rows[
+        (abs(rise[rows]) > np.where(gap > _SPARSE_MS, _SPARSE_TIMES, 1) * limits.spike_ft) & (gap <= max_gap_ms)
+    ]
+    for row in steep[1:][(np.diff(steep) == 1) & (rise[steep[:-1]] * rise[steep[1:]] < 0)].tolist():
+        first = max(row - 1 - _NEARBY, 0)
+        steps = abs(np.concatenate([rise[first : row - 1], rise[row + 1 : row + 1 + _NEARBY]]))
+        usual = float(np.median(steps[np.isfinite(steps)])) if np.isfinite(steps).any() else 0
+        if min(abs(rise[row - 1 : row + 1])) > _USUAL_STEPS * usual and not _is_pumped(readings, row, limits, pumps):
+            yield int(readings.time[row])
+
+
+def _is_pumped(readings: Readings, row: int, limits: Thresholds, pumps: Pumps) -> bool:
+    """Say whether a pump's start or stop explains a reading. A wet well is at its highest just as its pump starts."""
+    time, value, _ = readings
+    first, last = pumps.switches().searchsorted([time[row - 1], time[row + 1] + 1])
+    others = np.concatenate([value[max(row - _NEARBY, 0) : row], value[row + 1 : row + 1 + _NEARBY]])
+    is_usual = np.nanmin(others) - limits.spike_ft <= value[row] <= np.nanmax(others) + limits.spike_ft
+    return bool(first < last and (is_usual or 0 < pumps.push * (value[row] - value[row - 1]) <= _MOST_DRAWDOWN_FT))
+
+
+def level_spans(readings: Readings, least_ms: float, max_gap_ms: float) -> Iterator[tuple[float, Span]]:
+    """Yield each value that repeats, with its span, if that span is long or may go on in the next window."""
+    time = readings.time
+    level = (readings.value[1:] == readings.value[:-1]) & (np.diff(time) <= max_gap_ms)
+    edges = np.flatnonzero(np.diff(level, prepend=False, append=False)).reshape(-1, 2)
+    wanted = (np.diff(time[edges])[:, 0] >= least_ms) | (edges[:, 0] == 0) | (edges[:, 1] == len(level))
+    for first, last in edges[wanted]:
+        yield float(readings.value[first]), (int(time[first]), int(time[last]))
+
+
+def flat_lines(levels: Iterable[tuple[float, Span]], least_ms: float) -> list[tuple[Span, float]]:
+    """Join the spans that `level_spans` found in each window. Return the long ones in order, with their values."""
+    by_value: dict[float, list[Span]] = defaultdict(list)
+    for value, span in levels:
+        by_value[value].append(span)
+    whole = ((span, value) for value, spans in by_value.items() for span in joined_spans(spans))
+    return sorted((span, value) for span, value in whole if span[1] - span[0] >= least_ms)
+
+
+def too_fast(readings: Readings, most_ft_per_hour: float) -> list[Span]:
+    """Return the spans in which a stage changes faster than the limit."""
+    allowed = most_ft_per_hour * np.diff(readings.time) / HOUR_MS
+    return spans_where(readings.time, abs(np.diff(readings.value)) > allowed + 1e-9)
+
+
+def spans_of_readings(time: Ints, chosen: Bools) -> list[Span]:
+    """Return the span from the first to the last reading of each run of chosen readings."""
+    edges = np.flatnonzero(np.diff(chosen, prepend=False, append=False))
+    return list(zip(time[edges[::2]].tolist(), time[edges[1::2] - 1].tolist(), strict=True))
+
+
+def daily_differences(readings: Readings, other: Readings, max_gap_ms: float) -> dict[int, float]:
+    """Return each day's median of a gauge less another. `other` must begin and end with a missing reading."""
+    after = other.time.searchsorted(readings.time, "right")
+    is_known = other.time[after] - other.time[after - 1] <= max_gap_ms
+    difference = readings.value - np.interp(readings.time, other.time, other.value)
+    is_known &= np.isfinite(difference)
+    day, difference = readings.time[is_known] // DAY_MS, difference[is_known]
+    days, starts = np.unique(day, return_index=True)
+    return {int(one): float(np.median(own)) for one, own in zip(days, np.split(difference, starts[1:]), strict=False)}
+
+
+def lasting_steps(by_day: dict[int, float], limits: Thresholds) -> Iterator[Step]:
+    """Yield each day on which the level shifts, so that the next `step_days` known days lie apart from the last."""
+    day, level, width = np.array(list(by_day)), np.array(list(by_day.values())), limits.step_days
+    if len(day) < 2 * width:
+        return
+    windows = np.lib.stride_tricks.sliding_window_view(level, width)
+    before, after = windows[:-width], windows[width:]
+    size: Floats = np.median(after, axis=1) - np.median(before, axis=1)
+    apart = np.maximum(after.min(axis=1) - before.max(axis=1), before.min(axis=1) - after.max(axis=1))
+    for row in np.flatnonzero((abs(size) > limits.step_ft) & (apart > abs(size) / 2)).tolist():
+        yield Step(int(day[row + width]), float(size[row]))
+
+
 def _switches(window: Window) -> Ints:
+    """Return the times at which any of the station's pumps starts or stops, in order."""
     times = []
     for drive in window.speeds:
         time, value, _ = drive.gauge.around(window.start, window.stop)
@@ -207,6 +210,7 @@ def _switches(window: Window) -> Ints:
 
 
 def _without(readings: Readings, rows: Ints) -> Readings:
+    """Return the readings with those in some rows made missing."""
     if len(rows):
         readings = readings._replace(value=readings.value.copy())
         readings.value[rows] = np.nan
@@ -217,11 +221,11 @@ def _outside(readings: Readings, ends: tuple[float, float]) -> Bools:
     return np.asarray((readings.value < ends[0] - EXCESS) | (readings.value > ends[1] + EXCESS))
 
 
-def _ends(ends: tuple[float, float]) -> str:
+def _range_text(ends: tuple[float, float]) -> str:
     return f"{ends[0]:g} to {ends[1]:g}"
 
 
 def _apart_from(spans: list[Span], times: list[int]) -> list[int]:
-    """The times that are in none of the spans, which are in order and do not overlap."""
+    """Return the times that are in none of the spans. The spans must be in order, and not overlap."""
     edges = [edge for first, last in spans for edge in (first, last + 1)]
     return [time for time in times if bisect_right(edges, time) % 2 == 0]

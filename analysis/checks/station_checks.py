@@ -1,26 +1,103 @@
-"""The checks that look at every reading, in one walk through a station's record."""
+"""Which checks a station's readings get, and the one pass through its record in which they are all made."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, Protocol, TypeVar
 
+import numpy as np
+
+from pumpflow.analysis.checks.pumping import PumpingCheck
+from pumpflow.analysis.checks.speeds import AlternatingSpeedCheck, MeanSpeedCheck
+from pumpflow.analysis.checks.stages import StageCheck
+from pumpflow.engine.gauges import STAGES, Gauge, about_marker, resolve
 from pumpflow.engine.inputs import StationInputs
+from pumpflow.engine.series import Source
+from pumpflow.engine.timeline import plan_of
 from pumpflow.engine.window import Window, map_windows
-from pumpflow.plumbing.clock import ALWAYS, FOREVER
+from pumpflow.plumbing.clock import ALWAYS, DAY_MS, FOREVER
+from pumpflow.plumbing.wording import listed
+from pumpflow.schemas.errors import InputError
 from pumpflow.schemas.finding import Finding
+from pumpflow.schemas.station import Entry, Station
 
 Seen = TypeVar("Seen")
 
 
 class Check(Protocol[Seen]):
+    """A test of a station's readings, made one window of time after another."""
+
     def look_at(self, window: Window) -> Seen:
-        """On any thread. It changes nothing, and what it gives is small."""
+        """Return a small summary of one window. This may run on any thread, so it must change nothing."""
 
     def findings(self, windows: Sequence[Seen]) -> Iterable[Finding]:
-        """From what it saw in each window, in order."""
+        """Turn the windows' summaries, which are in order, into findings."""
+
+
+def checks_of_readings(
+    record: Source, inputs: StationInputs, rating_set: str | None
+) -> tuple[list[Check[Any]], list[Finding]]:
+    """Return the checks that look at every reading, and an error for each neighbour that cannot be used."""
+    station, faults = inputs.station, []
+    sets = dict.fromkeys([rating_set] if rating_set else [station.in_use, station.proposed or station.in_use])
+    checks: list[Check[Any]] = [PumpingCheck(inputs, name, plan_of(station, station.ratings_of(name))) for name in sets]
+    for gauge in (gauge for gauge in inputs.gauges if gauge.role in STAGES):
+        try:
+            neighbour = _neighbour_of(record, inputs, gauge)
+        except InputError as error:
+            neighbour = None
+            faults.append(Finding(station.name, "unresolved_series", str(error), severity="error"))
+        checks.append(StageCheck(inputs, gauge, neighbour))
+    checks += [AlternatingSpeedCheck(station, drive) for drive in inputs.speed_drives]
+    without_lowest_speed = (
+        drive
+        for drive, unit in zip(inputs.drives, station.units, strict=True)
+        if unit.speed and not unit.lowest_running_speed
+    )
+    checks += [MeanSpeedCheck(inputs, drive) for drive in dict.fromkeys(without_lowest_speed)]
+    return checks, faults
 
 
 def findings_of(
     inputs: StationInputs, checks: Sequence[Check[Any]], first_day: int = ALWAYS, stop_day: int = FOREVER
 ) -> list[Finding]:
+    """Make the checks in one pass through a station's readings, and return their findings."""
     windows = map_windows(inputs, lambda window: [check.look_at(window) for check in checks], first_day, stop_day)
     return [finding for n, check in enumerate(checks) for finding in check.findings([seen[n] for seen in windows])]
+
+
+def _neighbour_of(record: Source, inputs: StationInputs, gauge: Gauge) -> Gauge | None:
+    """Return the gauge that the station's `[checks]` compare a stage with, if they name one."""
+    if not (name := inputs.station.checks.of(gauge.role).neighbour):
+        return None
+    neighbour = resolve(inputs.station, "neighbour", (Entry.model_validate({"series": name}),), record)
+    _refuse_own_series(inputs, gauge, neighbour)
+    return neighbour
+
+
+def _refuse_own_series(inputs: StationInputs, gauge: Gauge, neighbour: Gauge) -> None:
+    """Refuse a neighbour that is the stage itself, or the speed or status of one of the station's units."""
+    unsuitable = [other for other in inputs.gauges if other is gauge or other.role not in STAGES]
+    for other in unsuitable:
+        if {link.series.id for link in other.links} == {neighbour.links[0].series.id}:
+            problem = f"the neighbour of {gauge.role} is {neighbour.name}, which is the station's {other.role}"
+            raise InputError(f"{inputs.station.file}: checks: {problem}. Name another gauge of stage.")
+
+
+def empty_gauge_findings(inputs: StationInputs) -> Iterator[Finding]:
+    if empty := [f"{gauge.role} {gauge.name}" for gauge in inputs.gauges if not gauge.before(FOREVER)]:
+        message = f"no readings are left in {listed(empty)}. Load some, or revert the correction that removed them"
+        yield Finding(inputs.station.name, "no_readings", message)
+
+
+def showed_markers(gauge: Gauge) -> bool:
+    """Say whether the checks met a marker in a gauge, or its last reading, which they may skip, is one."""
+    last = gauge.before(FOREVER)
+    return any(link.markers.were_seen for link in gauge.links) or bool(last and len(gauge.marker_rows(last)))
+
+
+def marker_findings(station: Station, gauge: Gauge) -> Iterator[Finding]:
+    """Yield a finding for each run of marker values, such as -7999, in a gauge."""
+    for link in gauge.links:
+        for marker in link.markers.between(link.start, link.stop):
+            message = about_marker(gauge.role, link, marker)
+            for run in np.split(marker.time, np.flatnonzero(np.diff(marker.time) > DAY_MS) + 1):
+                yield Finding.over(station.name, "implausible", message, (run[0], run[-1]))

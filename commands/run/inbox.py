@@ -1,6 +1,6 @@
-"""Load the inbox as one revision, then put each file away."""
+"""A run's loading of the inbox: its files are stored as one revision, and then each is put away."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import field, replace
 from typing import Literal
 
@@ -12,7 +12,9 @@ from pumpflow.commands.record.view import View
 from pumpflow.formats import inbox
 from pumpflow.formats import input_files as paths
 from pumpflow.formats.config.config_folder import SETTINGS_FILE, config_at_revision, settings_in
+from pumpflow.formats.config.toml_text import toml_value
 from pumpflow.formats.inbox import Arrival
+from pumpflow.plumbing.mentions import as_flags, mention, reworded
 from pumpflow.schemas.errors import InputError, PumpflowError
 from pumpflow.schemas.result import Result
 from pumpflow.schemas.settings import InboxRule, Settings
@@ -20,6 +22,8 @@ from pumpflow.store.ledger.revisions import Revision
 
 
 class InboxFile(Result):
+    """What a run did with one file in the inbox."""
+
     file: str  # its path within the workspace
     status: Literal["loaded", "duplicate", "waiting", "failed"]  # what became of it
     revision: int | None = None  # the revision that holds it
@@ -29,11 +33,8 @@ class InboxFile(Result):
     attention: list[str] = field(default_factory=list)  # the warnings that need a person
 
 
-_FLAGS = {"columns": "--column", "codes": "--code"}
-
-
 def take_in(view: View) -> list[InboxFile]:
-    """Files move only after they are stored. If the run dies in between, the next finds them to be duplicates."""
+    """Load the inbox. Files move only once they are stored, so a run after a kill finds them to be duplicates."""
     view.store.ledger.mark_latest()
     note_config(view.store)
     arrivals = inbox.arrivals(view.inbox, view.settings.inbox.settle_seconds)
@@ -44,13 +45,18 @@ def take_in(view: View) -> list[InboxFile]:
             error = errors.get(place)
             stored = _loaded(arrival, file, report.revision)  # a file that fails may have been stored in part
             outcomes[arrival] = (
-                replace(stored, status="failed", error=_failed(view, arrival, error).error) if error else stored
+                replace(stored, status="failed", error=_explained(view, arrival, error)) if error else stored
             )
     return [_put_away(view, arrival, outcomes[arrival]) for arrival in arrivals]
 
 
 def set_aside(view: View) -> list[str]:
+    """Return the paths, within the workspace, of the files in `inbox/failed`."""
     return [path.relative_to(view.root).as_posix() for path in inbox.set_aside(view.inbox)]
+
+
+def _request(arrival: Arrival, rule: InboxRule) -> LoadRequest:
+    return LoadRequest(arrival.path, rule, rule.replace, rule.keep, unattended=True, corrected=rule.corrected)
 
 
 def _shown(arrival: Arrival) -> str:
@@ -58,6 +64,7 @@ def _shown(arrival: Arrival) -> str:
 
 
 def _rule(settings: Settings, arrival: Arrival) -> InboxRule:
+    """Return the first rule that matches a file, with its layout's options filled in."""
     rule = next((rule for rule in settings.inbox.rules if arrival.matches(rule.pattern)), InboxRule(pattern="*"))
     return over_layout(rule, settings, rule.layout)
 
@@ -68,10 +75,6 @@ def _has_new_rule(view: View, arrival: Arrival, revision: Revision) -> bool:
         return False
     then, now = (_rule(settings, arrival) for settings in (settings_in(config_at_revision(texts)), view.settings))
     return then.model_dump(exclude={"pattern", "layout"}) != now.model_dump(exclude={"pattern", "layout"})
-
-
-def _request(arrival: Arrival, rule: InboxRule) -> LoadRequest:
-    return LoadRequest(arrival.path, rule, rule.replace, rule.keep, unattended=True, corrected=rule.corrected)
 
 
 def _not_to_load(view: View, arrivals: Sequence[Arrival]) -> dict[Arrival, InboxFile]:
@@ -87,7 +90,7 @@ def _not_to_load(view: View, arrivals: Sequence[Arrival]) -> dict[Arrival, Inbox
             else:
                 checksums[arrival] = paths.file_checksum(arrival.path)
         except InputError as error:
-            outcomes[arrival] = _failed(view, arrival, error)
+            outcomes[arrival] = InboxFile(_shown(arrival), "failed", error=_explained(view, arrival, error))
     earlier = view.snapshot.loads_of_files(set(checksums.values()))
     for arrival, checksum in checksums.items():
         # Two pumps that ran together give the same bytes, and only the rule tells their files apart.
@@ -112,41 +115,39 @@ def _loaded(arrival: Arrival, file: FileReport, revision: int | None) -> InboxFi
     return InboxFile(shown, "loaded", revision if file.series else None, warnings=warnings, attention=attention)
 
 
-def _failed(view: View, arrival: Arrival, error: InputError) -> InboxFile:
-    message = str(error).replace(str(arrival.path), _shown(arrival))
-    if error.options:
-        message += (
-            f"\nFor the inbox, that is {' or '.join(error.options)} in a rule: see [[inbox.rules]] in {SETTINGS_FILE}."
-        )
-    if isinstance(error, PersonNeededError) and (options := _as_options(_rule(view.settings, arrival))):
-        message += f"\nRules do not apply there, so give its rule's options, {options}, too."
-    return InboxFile(_shown(arrival), "failed", error=message)
-
-
-def _as_options(rule: InboxRule) -> str:
-    given = rule.model_dump(exclude={"pattern", "layout", "corrected"}, exclude_defaults=True)
-    if "day_first" in given:
-        given["day-first" if given.pop("day_first") else "month-first"] = True
-    flags = {_FLAGS.get(key, f"--{key.replace('_', '-')}"): value for key, value in given.items()}
-    return " ".join(
-        flag if value is True else f'{flag} "{value}"' for flag, values in flags.items() for value in _each(values)
-    )
-
-
-def _each(value: object) -> Iterable[object]:
-    if isinstance(value, dict):
-        return [f"{key}={item}".removeprefix("=") for key, item in value.items()]
-    return value if isinstance(value, tuple) else [value]
-
-
 def _put_away(view: View, arrival: Arrival, outcome: InboxFile) -> InboxFile:
+    """Move a file to `loaded` or `failed`, unless it is still being written."""
     if outcome.status == "waiting" or arrival.has_changed():
         return replace(outcome, status="waiting", error=None)
     folder = inbox.FAILED if outcome.error else inbox.LOADED
     try:
-        target = arrival.put_away(folder, outcome.error)
+        target = arrival.put_away(folder, outcome.error and as_flags(outcome.error))
     except (OSError, PumpflowError) as error:
         reason = error.strerror if isinstance(error, OSError) else error
         stuck = f"{outcome.file}: cannot be moved to inbox/{folder} ({reason}). Close it, or check the permissions."
         return replace(outcome, status="failed", error=f"{outcome.error}\n{stuck}" if outcome.error else stuck)
     return replace(outcome, moved_to=target.relative_to(view.root).as_posix())
+
+
+def _explained(view: View, arrival: Arrival, error: InputError) -> str:
+    """Word an error for the inbox, where options are the keys of a rule, unless a person must load the file."""
+    message = str(error).replace(str(arrival.path), _shown(arrival))
+    if isinstance(error, PersonNeededError):
+        options = _as_mentions(_rule(view.settings, arrival))
+        return message + f"\nRules do not apply there, so give its rule's options, {options}, too." * bool(options)
+    if any(option in InboxRule.model_fields for option in error.options):
+        message += f"\nFor the inbox, give that in a rule: see [[inbox.rules]] in {SETTINGS_FILE}."
+    return reworded(message, _as_key)
+
+
+def _as_key(option: str, value: object) -> str:
+    if option not in InboxRule.model_fields:
+        return mention(**{option: value})
+    return option if value is None else f"{option} = {toml_value(value)}"
+
+
+def _as_mentions(rule: InboxRule) -> str:
+    given = rule.model_dump(exclude={"pattern", "layout", "corrected"}, exclude_defaults=True)
+    if "unit" in given:  # the unit of every series has no name before it
+        given["unit"] = [f"{series}={unit}".removeprefix("=") for series, unit in rule.unit.items()]
+    return mention(**given)

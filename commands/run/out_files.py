@@ -1,17 +1,17 @@
-"""Which files under `out/` a run wrote, and the setting aside of those whose station is renamed or removed."""
+"""The files under `out/`: their names, whether each is up to date, and the setting aside of those with no station."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from itertools import count
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from pydantic import TypeAdapter
 
 from pumpflow.commands.record.view import View
 from pumpflow.formats import input_files as paths
-from pumpflow.plumbing.files import file_stem_among, retry_if_busy, write_bytes
+from pumpflow.plumbing.files import file_stem_among, listing, retry_if_busy, write_bytes
 from pumpflow.schemas.errors import PumpflowError
 
 STALE_FOLDER = "out/stale"
@@ -28,15 +28,33 @@ def files_of(view: View, station: str) -> tuple[str, str]:
     return f"out/{stem}.csv", f"out/{stem}{'.station' * (stem.lower() == 'index')}.html"
 
 
+def note_files(view: View, station: str | None, key: str, files: Sequence[str], content: dict[str, Any]) -> None:
+    """Note in the cache which files were written for a station, or for the index if it is None, and under which key."""
+    note = {"files": {file: paths.file_checksum(view.root / file) for file in files}, "content": content}
+    view.cache.put(("out", station, None), {key: json.dumps(note).encode()})
+
+
+def recall_files(view: View, station: str | None, key: str) -> dict[str, Any] | None:
+    """Return the content that was noted under a key, or None if there is none or a file has been changed since."""
+    if (cached := view.cache.get(("out", station, None)).get(key)) is None:
+        return None
+    note = json.loads(cached)
+    try:
+        intact = all(paths.file_checksum(view.root / file) == digest for file, digest in note["files"].items())
+    except PumpflowError:
+        return None
+    return dict(note["content"]) if intact else None
+
+
 def stale_files(view: View) -> dict[str, WrittenFile]:
     """Return the files that a run wrote, that are still in `out/`, and that no run will bring up to date."""
     return _stale_among(view, _read_list(view))
 
 
-def set_aside_stale_files(view: View, written: Mapping[str, WrittenFile]) -> None:
-    """Add to the list of the files that runs wrote, and move those that are stale and still as they were written."""
-    before = _read_list(view)
-    listed = {file: entry for file, entry in (before | dict(written)).items() if (view.root / file).is_file()}
+def set_aside_stale_files(view: View, of_this_run: Mapping[str, Iterable[str | None]]) -> None:
+    """Add each station's files to the list of what runs wrote, and move those that are stale and were not edited."""
+    before, written = _read_list(view), _written_files(view, of_this_run)
+    listed = {file: entry for file, entry in (before | written).items() if (view.root / file).is_file()}
     for file, entry in _stale_among(view, listed).items():
         path = view.root / file
         with suppress(OSError, PumpflowError):  # it may be open in Excel. It stays in `status`, and on the list
@@ -49,6 +67,19 @@ def set_aside_stale_files(view: View, written: Mapping[str, WrittenFile]) -> Non
         write_bytes(_list_file(view), json.dumps(listed).encode())
 
 
+def _written_files(view: View, of_this_run: Mapping[str, Iterable[str | None]]) -> dict[str, WrittenFile]:
+    """Return the files of this run's stations, and any others in `out/` that the cache says an earlier run wrote."""
+    written: dict[str, WrittenFile] = {}
+    for station in {path.stem for path in listing(view.out)} - of_this_run.keys():
+        for note in view.cache.get(("out", station, None)).values():
+            written |= {file: WrittenFile(station, digest) for file, digest in json.loads(note)["files"].items()}
+    for station, files in of_this_run.items():
+        for file in filter(None, files):
+            with suppress(PumpflowError):  # it has been opened or removed since
+                written[file] = WrittenFile(station, paths.file_checksum(view.root / file))
+    return written
+
+
 def _stale_among(view: View, listed: Mapping[str, WrittenFile]) -> dict[str, WrittenFile]:
     if not listed:
         return {}
@@ -57,7 +88,7 @@ def _stale_among(view: View, listed: Mapping[str, WrittenFile]) -> dict[str, Wri
     in_any_case = {file.lower(): view.root / file for file in current}
 
     def is_stale(path: Path, twin: Path | None) -> bool:
-        """On Windows, a station that is renamed only in case goes on writing the same file."""
+        # On Windows, a station that is renamed only in case goes on writing the same file.
         return path.is_file() and not (twin and twin.exists() and path.samefile(twin))
 
     return {

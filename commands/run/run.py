@@ -1,8 +1,9 @@
-"""The options, results and text of `run`, `demo` and `serve`, which `pumpflow.flows` carries out."""
+"""`run`, `demo` and `serve`: their options, their reports and their text. `pumpflow.flows.launch` starts them."""
 
 import re
-from collections.abc import Callable, Container, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import field
+from importlib.metadata import version
 from pathlib import Path
 
 from pumpflow.analysis.attention import StationStatus, volume_change
@@ -12,23 +13,49 @@ from pumpflow.commands.options import (
     FilePath,
     Options,
 )
+from pumpflow.commands.record.impact_report import write_index
 from pumpflow.commands.record.view import View
 from pumpflow.commands.run import inbox
 from pumpflow.commands.run.inbox import InboxFile
-from pumpflow.commands.run.out_files import set_aside_stale_files
-from pumpflow.commands.run.station_update import StationOutcome, publish_index, written_files
-from pumpflow.commands.status.status import FAILED, SET_ASIDE, Fleet, item_line
+from pumpflow.commands.run.out_files import note_files, recall_files, set_aside_stale_files
+from pumpflow.commands.run.station_update import StationOutcome
+from pumpflow.commands.status.status import FAILED, SET_ASIDE, FleetStatus
 from pumpflow.commands.text import Lines, Output, table
+from pumpflow.plumbing.mentions import as_flags
 from pumpflow.plumbing.wording import count, listed
 from pumpflow.schemas.errors import PumpflowError
-from pumpflow.schemas.finding import Concern
+from pumpflow.schemas.finding import AttentionItem
 from pumpflow.schemas.flags import why_missing
 from pumpflow.schemas.model import COMMAND_LINE, PYTHON, argument, option
 from pumpflow.schemas.result import Result
 from pumpflow.store.ledger.events import Loading
+from pumpflow.store.objects import checksum_of_values
+
+_INDEX = "out/index.html"
+
+
+COLUMNS = ("station", "status", "exported to", "missing days", "set reviewed", "volume", "verdict", "drift")
+_TO_TRY = {
+    "impact S13": "what the new rating changes, and why",
+    "status": "what needs a person",
+    "check": "gaps and suspect readings",
+    "export S13 -o S13.xlsx": "the daily flows as a workbook",
+}
+
+
+class RunOptions(Options):
+    dask: str | None = option(None, "spread the stations over the Dask cluster at tcp://HOST:PORT", "ADDRESS")
+
+
+class DemoOptions(Options):
+    folder: FilePath = argument(
+        Path("pumpflow-demo"), "the folder to make (default: pumpflow-demo)", "DIR", only=COMMAND_LINE
+    )
 
 
 class RunReport(Result):
+    """What a run did, and what needs a person after it."""
+
     workspace: Path  # the workspace's folder
     revision: int  # the revision that every station read
     files: list[InboxFile]  # the files that were in the inbox
@@ -40,6 +67,25 @@ class RunReport(Result):
     status: list[StationStatus] = field(default_factory=list)  # what `status` gives after the run
     fetch: FetchReport | None = None  # what was fetched first, if the workspace has a source
     _errors: tuple[str, ...] = ()
+    _folder: Path | None = field(default=None, compare=False)
+
+    @property
+    def folder(self) -> Path:
+        """The workspace's folder as the user named it, which may be a relative path."""
+        return self._folder or self.workspace
+
+    def headline(self) -> str:
+        updated = sum(outcome.status == "updated" for outcome in self.stations)
+        needs = f"Needs a person: {count(len(self.attention), 'item')}." * bool(self.attention)
+        done = f"{updated} of {count(len(self.stations), 'station')} updated."
+        return " ".join(filter(None, [done, as_flags(self.failure_line()), needs]))
+
+    def failure_line(self) -> str:
+        """Name everything that failed in one line, as an alert would show it. It is empty if nothing failed."""
+        names = [outcome.station for outcome in self.stations if outcome.error]
+        names += [f"fetching {series.id}" for series in (self.fetch.series if self.fetch else ()) if series.error]
+        names += [file.file for file in self.files if file.error]
+        return " ".join([f"Failed: {listed(names, most=30)}."] * bool(names) + list(self._errors))
 
 
 class DemoReport(RunReport):
@@ -53,6 +99,8 @@ class Deployment(Result):
 
 
 class Served(Result):
+    """The flows that `serve` runs, and where to see them."""
+
     workspace: Path  # the workspace's folder
     ui_url: str | None  # the address of Prefect's UI
     api_url: str | None  # the address of Prefect's server
@@ -60,119 +108,11 @@ class Served(Result):
     password_file: Path | None  # the file that holds the password of the UI, or null if the server is a named one
 
 
-COLUMNS = ("station", "status", "exported to", "missing days", "set reviewed", "volume", "verdict", "drift")
-_TO_TRY = {
-    "impact S13": "what the new rating changes, and why",
-    "status": "what needs a person",
-    "check": "gaps and suspect readings",
-    "export S13 -o S13.xlsx": "the daily flows as a workbook",
-}
-
-
-def of_run(report: RunReport, root: Path) -> Lines:
-    """Without the failures, which are for standard error."""
-    yield from _paragraph(list(about_intake(report)) or ["Nothing new in the inbox."] * (not report.failures))
-    header = [f">{title}" if title in ("missing days", "volume", "drift") else title for title in COLUMNS]
-    yield ""
-    yield from table(header, map(row, report.stations))
-    yield "(volume: the set reviewed against the archive; drift: the set in use against the archive)"
-    yield from _paragraph(list(remarks(report)))
-    yield from _paragraph(report.attention, "Needs a person:")
-    yield f"\nDaily flows (.csv) and reports (.html) are in {root / 'out'}."
-    if report.index:
-        yield f"Start with {root / report.index}."
-
-
-def of_demo(report: RunReport, root: Path) -> Lines:
-    yield from of_run(report, root)
-    yield "\nThe readings and archives are synthetic, so these verdicts say nothing about the real stations."
-    folder = f'"{root}"' if " " in str(root) else root
-    yield "\nTry next:"
-    for words, purpose in _TO_TRY.items():
-        yield f"  pumpflow -w {folder} {words:<{max(map(len, _TO_TRY))}}  # {purpose}"
-    yield "For your own station, start with `pumpflow init DIR`."
-    yield f"\nTo see the readings and mend them, open the workbench: pumpflow -w {folder} ui"
-
-
-def of_serve(served: Served) -> Lines:
-    yield f"Serving {served.workspace}.\n"
-    rows = (
-        [flow.name, f"{flow.cron} ({_zone(flow.timezone)})" if flow.timezone else "none: start it from the UI"]
-        for flow in served.deployments
-    )
-    yield from table(["deployment", "schedule"], rows)
-    yield f"\nPrefect's UI is at {served.ui_url}"
-    if served.password_file:
-        yield f"To log in, paste the line that is in {served.password_file}, which only you can read."
-    yield "Press Ctrl-C to stop."
-
-
-def row(outcome: StationOutcome) -> list[str]:
-    """Its cells under COLUMNS."""
-    flows, impact = outcome.flows, outcome.impact
-    cells = [flows and flows.to, flows and flows.missing_days, impact and impact.proposed, volume_change(impact)]
-    cells += [outcome.verdict, volume_change(outcome.drift)]
-    return [outcome.station, outcome.status, *("-" if cell is None else str(cell) for cell in cells)]
-
-
-def about_intake(report: RunReport) -> Lines:
-    if report.fetch:
-        yield fetch_line(report.fetch)
-    if loaded := [file for file in report.files if file.status == "loaded"]:
-        revision = max(file.revision or 0 for file in loaded)
-        result = f" as revision {revision}" if revision else ", with no readings"
-        yield f"Loaded {count(len(loaded), 'file')} from the inbox{result}."
-    for file in report.files:
-        if file.status == "duplicate":
-            yield f"{file.file} was not loaded again: revision {file.revision} holds the same file."
-        elif file.status == "waiting":
-            yield f"{file.file} is still being written, and waits for the next run."
-
-
-def remarks(report: RunReport) -> Lines:
-    for outcome in report.stations:
-        if outcome.flows and outcome.flows.missing_days:
-            days, why = count(outcome.flows.missing_days, "day"), why_missing(outcome.flows.missing_by_cause)
-            yield f"{outcome.station}: {days} missing ({why})."
-        if outcome.impact and outcome.impact.reason and not outcome.has_archive:
-            yield f"{outcome.station} is undetermined: {outcome.impact.reason}."
-
-
-def _paragraph(lines: Sequence[str], title: str | None = None) -> Lines:
-    if lines:
-        yield from ("", *([title, *(f"  {line}" for line in lines)] if title else lines))
-
-
-def _zone(name: str) -> str:
-    """Etc/GMT+5 is five hours behind UTC, which nobody would guess."""
-    fixed = re.fullmatch(r"Etc/GMT([-+]\d+)", name)
-    return f"UTC{-int(fixed[1]):+d}" if fixed else name
-
-
-class DemoOptions(Options):
-    folder: FilePath = argument(
-        Path("pumpflow-demo"), "the folder to make (default: pumpflow-demo)", "DIR", only=COMMAND_LINE
-    )
-
-
-DEMO_OUTPUT = Output[DemoReport, DemoOptions](lambda report, options: of_demo(report, options.folder))
-
-
-class RunOptions(Options):
-    dask: str | None = option(None, "spread the stations over the Dask cluster at tcp://HOST:PORT", "ADDRESS")
-
-
-RUN_OUTPUT = Output[RunReport, RunOptions](lambda report, options: of_run(report, Path()))
-
-
 class ServeOptions(RunOptions):
     port: int | None = option(None, "the port of pumpflow's own Prefect server (default: 4200, if free)", "N")
     on_start: Callable[[Served], None] | None = option(
         None, "a function that is given the result as soon as the flows are served", only=PYTHON
     )
-
-
-SERVE_OUTPUT = Output[Served, ServeOptions](lambda served, options: of_serve(served))
 
 
 class RunFailed(PumpflowError):
@@ -186,59 +126,62 @@ def conclude(
     errors: Sequence[str] = (),
     fetched: FetchReport | None = None,
 ) -> RunReport:
-    """Set stale files aside, write the index, and give the run's report. `errors` are of no one file or station."""
+    """Set stale files aside, write the index, and return the run's report. `errors` concern no one file or station."""
     try:
-        set_aside_stale_files(view, written_files(view, stations))
+        set_aside_stale_files(view, {outcome.station: (outcome.export, outcome.report) for outcome in stations})
     except PumpflowError as error:
         errors = [*errors, str(error)]
-    fleet = Fleet(
-        view, {outcome.station: outcome.error for outcome in stations if outcome.error and not outcome.export}
-    )
-    status, index, failures = fleet.rows(), None, station_failures(stations)
-    of_fetch = fetched.errors() if fetched else []
+    without_flows = {outcome.station: outcome.error for outcome in stations if outcome.error and not outcome.export}
+    fleet = FleetStatus(view, without_flows)
+    status, index = fleet.rows(), None
+    fetch_failures, station_failures = fetched.errors() if fetched else [], _station_failures(stations)
     try:
-        index = publish_index(view, stations, [*of_fetch, *failures], status)
+        index = _update_index(view, stations, [*fetch_failures, *station_failures], status)
     except PumpflowError as error:
         errors = [*errors, str(error)]
-    of_files = [
+    file_failures = [
         file.error + f"\nThe file is set aside as {file.moved_to}." * bool(file.moved_to)
         for file in files
         if file.error
     ]
-    told = {outcome.station for outcome in stations if outcome.error}, {file.moved_to for file in files}
-    told_kinds = [FAILED_FETCH] * bool(of_fetch)
-    attention = [*(fetched.attention if fetched else ()), *(line for file in files for line in file.attention)]
-    in_items = tuple(text for one in fleet.concerns if one.kind == Loading.kind for text in one.facts)
-    attention = [line for line in attention if not line.endswith(in_items)]
-    untold = (one for one in fleet.open if one.kind not in told_kinds and not _is_a_failure(one, *told))
-    attention += [item_line(concern.entry()) for concern in untold]
-    aside, failures = inbox.set_aside(view), [*errors, *of_fetch, *of_files, *failures]
     return RunReport(
-        view.root,
-        view.snapshot.number,
-        [*files],
-        [*stations],
-        aside,
-        index,
-        attention,
-        failures,
-        status,
-        fetched,
-        tuple(errors),
+        workspace=view.root,
+        revision=view.snapshot.number,
+        files=[*files],
+        stations=[*stations],
+        set_aside=inbox.set_aside(view),
+        index=index,
+        attention=_attention(fleet, files, stations, fetched),
+        failures=[*errors, *fetch_failures, *file_failures, *station_failures],
+        status=status,
+        fetch=fetched,
+        _errors=tuple(errors),
     )
 
 
-def _is_a_failure(concern: Concern, stations: Container[str], files: Container[str | None]) -> bool:
-    """Of this run, which tells it as one."""
-    return (
-        concern.station in stations
-        if concern.kind == FAILED
-        else concern.kind == SET_ASIDE and concern.subject in files
-    )
+def _attention(
+    fleet: FleetStatus, files: Sequence[InboxFile], stations: Sequence[StationOutcome], fetched: FetchReport | None
+) -> list[str]:
+    """List what needs a person, each thing once, leaving out what the run tells as its own failures."""
+    failed_stations, moved = {one.station for one in stations if one.error}, {file.moved_to for file in files}
+
+    def is_a_failure(item: AttentionItem) -> bool:
+        return (
+            (item.kind == FAILED and item.station in failed_stations)
+            or (item.kind == SET_ASIDE and item.subject in moved)
+            or (item.kind == FAILED_FETCH and bool(fetched and fetched.errors()))
+        )
+
+    warnings = [*(fetched.attention if fetched else ()), *(line for file in files for line in file.attention)]
+    in_items = tuple(fact for item in fleet.items if item.kind == Loading.kind for fact in item.facts)
+    return [
+        *(line for line in warnings if not as_flags(line).endswith(in_items)),
+        *(f"{item.message} Next: `{item.command}` (item {item.id})." for item in fleet.open if not is_a_failure(item)),
+    ]
 
 
-def station_failures(stations: Sequence[StationOutcome]) -> list[str]:
-    """A fault that many share, such as a lost cluster, is told once."""
+def _station_failures(stations: Sequence[StationOutcome]) -> list[str]:
+    """List the failures of stations. A fault that many share, such as a lost cluster, is told once."""
     by_error: dict[str, list[str]] = {}
     for outcome in stations:
         if outcome.error:
@@ -246,9 +189,103 @@ def station_failures(stations: Sequence[StationOutcome]) -> list[str]:
     return [f"Station{'s' * (len(names) > 1)} {', '.join(names)} failed. {error}" for error, names in by_error.items()]
 
 
-def failure_line(report: RunReport) -> str:
-    """One line that names everything that failed, as an alert would show it."""
-    names = [outcome.station for outcome in report.stations if outcome.error]
-    names += [f"fetching {series.id}" for series in (report.fetch.series if report.fetch else ()) if series.error]
-    names += [file.file for file in report.files if file.error]
-    return " ".join([f"Failed: {listed(names, most=30)}."] * bool(names) + list(report._errors))
+def _update_index(
+    view: View, outcomes: Sequence[StationOutcome], failures: Sequence[str], status: Sequence[StationStatus]
+) -> str:
+    """Write the page that lists the stations, unless it would be the same, and return its path."""
+    impacts = [outcome.impact for outcome in outcomes if outcome.impact]
+    links = {outcome.station: outcome.report.removeprefix("out/") for outcome in outcomes if outcome.report}
+    key = checksum_of_values(
+        version=version("pumpflow"), impacts=impacts, links=links, failures=failures, status=status
+    )
+    if recall_files(view, None, key) is None:
+        write_index(view.root / _INDEX, impacts, links, failures, status)
+        note_files(view, None, key, [_INDEX], {})
+    return _INDEX
+
+
+def _run_text(report: RunReport) -> Lines:
+    """Yield a run's summary. Its failures are left out, since they go to standard error."""
+    yield from _paragraph(list(intake_lines(report)) or ["Nothing new in the inbox."] * (not report.failures))
+    header = [f">{title}" if title in ("missing days", "volume", "drift") else title for title in COLUMNS]
+    yield ""
+    yield from table(header, map(station_cells, report.stations))
+    yield "(volume: the set reviewed against the archive; drift: the set in use against the archive)"
+    yield from _paragraph(list(remark_lines(report)))
+    yield from _paragraph(report.attention, "Needs a person:")
+    yield f"\nDaily flows (.csv) and reports (.html) are in {report.folder / 'out'}."
+    if report.index:
+        yield f"Start with {report.folder / report.index}."
+
+
+def _demo_text(report: DemoReport) -> Lines:
+    yield from _run_text(report)
+    yield "\nThe readings and archives are synthetic, so these verdicts say nothing about the real stations."
+    folder = f'"{report.folder}"' if " " in str(report.folder) else report.folder
+    yield "\nTry next:"
+    for words, purpose in _TO_TRY.items():
+        yield f"  pumpflow -w {folder} {words:<{max(map(len, _TO_TRY))}}  # {purpose}"
+    yield "For your own station, start with `pumpflow init DIR`."
+    yield f"\nTo see the readings and mend them, open the workbench: pumpflow -w {folder} ui"
+
+
+def _serve_text(served: Served) -> Lines:
+    yield f"Serving {served.workspace}.\n"
+    rows = (
+        [flow.name, f"{flow.cron} ({_zone_text(flow.timezone)})" if flow.timezone else "none: start it from the UI"]
+        for flow in served.deployments
+    )
+    yield from table(["deployment", "schedule"], rows)
+    yield f"\nPrefect's UI is at {served.ui_url}"
+    if served.password_file:
+        yield f"To log in, paste the line that is in {served.password_file}, which only you can read."
+    yield "Press Ctrl-C to stop."
+
+
+def station_cells(outcome: StationOutcome) -> list[str]:
+    """Return a station's row of the summary's table, whose titles are `COLUMNS`."""
+    flows, impact = outcome.flows, outcome.impact
+    cells = [flows and flows.to, flows and flows.missing_days, impact and impact.proposed, volume_change(impact)]
+    cells += [outcome.verdict, volume_change(outcome.drift)]
+    return [outcome.station, outcome.status, *("-" if cell is None else str(cell) for cell in cells)]
+
+
+def intake_lines(report: RunReport) -> Lines:
+    """Say what a run fetched, and what it did with the files in the inbox."""
+    if report.fetch:
+        yield fetch_line(report.fetch)
+    if loaded := [file for file in report.files if file.status == "loaded"]:
+        revision = max(file.revision or 0 for file in loaded)
+        result = f" as revision {revision}" if revision else ", with no readings"
+        yield f"Loaded {count(len(loaded), 'file')} from the inbox{result}."
+    for file in report.files:
+        if file.status == "duplicate":
+            yield f"{file.file} was not loaded again: revision {file.revision} holds the same file."
+        elif file.status == "waiting":
+            yield f"{file.file} is still being written, and waits for the next run."
+
+
+def remark_lines(report: RunReport) -> Lines:
+    """Say why days are missing, and why a station with no archive has no verdict."""
+    for outcome in report.stations:
+        if outcome.flows and outcome.flows.missing_days:
+            days, why = count(outcome.flows.missing_days, "day"), why_missing(outcome.flows.missing_by_cause)
+            yield f"{outcome.station}: {days} missing ({why})."
+        if outcome.impact and outcome.impact.reason and not outcome.has_archive:
+            yield f"{outcome.station} is undetermined: {outcome.impact.reason}."
+
+
+def _paragraph(lines: Sequence[str], title: str | None = None) -> Lines:
+    if lines:
+        yield from ("", *([title, *(f"  {line}" for line in lines)] if title else lines))
+
+
+def _zone_text(name: str) -> str:
+    """Word a zone such as Etc/GMT+5 as UTC-5, since nobody would guess that its sign is reversed."""
+    fixed = re.fullmatch(r"Etc/GMT([-+]\d+)", name)
+    return f"UTC{-int(fixed[1]):+d}" if fixed else name
+
+
+RUN_OUTPUT = Output[RunReport, RunOptions](lambda report, options: _run_text(report))
+DEMO_OUTPUT = Output[DemoReport, DemoOptions](lambda report, options: _demo_text(report))
+SERVE_OUTPUT = Output[Served, ServeOptions](lambda served, options: _serve_text(served))

@@ -1,29 +1,24 @@
-"""A run's files under `out/`. Each is noted in the cache with what decided it, and left alone until that changes."""
+"""One station's part in a run: compute its flows and reviews, on any machine, and then write its files under `out/`."""
 
 import json
 import platform
 from collections import deque
-from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from importlib.metadata import version
 from pathlib import Path
-from typing import Any, Literal
+from typing import Literal
 
-from pumpflow.analysis.attention import StationStatus
 from pumpflow.commands.impact import UsualReviews, usual_reviews
 from pumpflow.commands.record.approved import PublishedFlows
 from pumpflow.commands.record.flows import FlowSummary, StationFlows
-from pumpflow.commands.record.impact_report import write_index, write_station_report
+from pumpflow.commands.record.impact_report import write_station_report
 from pumpflow.commands.record.overwriting import note_written
 from pumpflow.commands.record.ownerless import about_ownerless
 from pumpflow.commands.record.state import state_of
 from pumpflow.commands.record.view import View, is_workspace
 from pumpflow.commands.run.faults import is_transient
-from pumpflow.commands.run.out_files import WrittenFile, files_of
-from pumpflow.formats import input_files as paths
+from pumpflow.commands.run.out_files import files_of, note_files, recall_files
+from pumpflow.commands.status.examine import examine
 from pumpflow.formats.writers.export import Export, write
-from pumpflow.plumbing.files import listing
 from pumpflow.schemas.daily import Daily
 from pumpflow.schemas.errors import InputError, PumpflowError, WrongSpeedError
 from pumpflow.schemas.result import Result, from_json
@@ -31,8 +26,13 @@ from pumpflow.schemas.results.impact import Impact
 from pumpflow.store.ledger.events import Reload
 from pumpflow.store.objects import checksum_of_values
 
+# A night's revision lists every series, so it is read once in a process and not for each station.
+_checked_revisions: deque[tuple[Path, int, str]] = deque(maxlen=1)
+
 
 class StationOutcome(Result):
+    """What a run did for one station."""
+
     station: str  # the station's name
     status: Literal["updated", "unchanged", "failed"]  # what became of its files
     error: str | None = None  # why it failed
@@ -46,25 +46,34 @@ class StationOutcome(Result):
     verdict: str | None = None  # the verdict of `impact`
 
 
-# A night's revision lists every series, so it is read once in a process and not for each station.
-_recognised: deque[tuple[Path, int, str]] = deque(maxlen=1)
-
-
 @dataclass
 class Prepared:
-    """All that is needed to write a station's files."""
+    """Everything that is needed to write a station's files."""
 
     export: Export
     warnings: list[str]
     computed: bool  # whether the cache lacked the flows in use
     reviews: UsualReviews | None = None
-    error: str | None = None  # why there are none
+    error: str | None = None  # why there are no reviews
+
+
+def outcome_if_unchanged(view: View, name: str) -> StationOutcome | None:
+    """Return the station's last outcome, if nothing that decides it has changed and its files are as written."""
+    try:
+        noted = recall_files(view, name, _key(view, name))
+    except (PumpflowError, OSError):
+        return None  # doing the station's work will meet the same fault, and report it
+    if noted is None:
+        return None
+    unchanged = {"status": "unchanged", "flows": noted["flows"] | {"reused": True}}
+    return from_json(StationOutcome, json.dumps(noted | unchanged))
 
 
 def prepare(view: View, name: str) -> Prepared:
-    """The view carries the config and the revision, so that an edit or a load during a run cannot split the fleet."""
-    from pumpflow.commands.status.examine import examine
+    """Compute a station's flows and reviews. This only reads the record and fills the cache, so a worker may do it.
 
+    The view carries the config and the revision, so that an edit or a load during a run cannot split the fleet.
+    """
     _refuse_another_store(view)
     flows = StationFlows(view, name)
     published = PublishedFlows(flows)
@@ -81,52 +90,8 @@ def prepare(view: View, name: str) -> Prepared:
     return prepared
 
 
-def about_unseen_workspace(root: Path) -> str:
-    return (
-        f"The machine {platform.node()} does not see this run's workspace at {root}. "
-        "Mount the workspace at that same path on every worker."
-    )
-
-
-def _refuse_another_store(view: View) -> None:
-    ledger, revision = view.store.ledger, (view.root, view.snapshot.number, view.snapshot.time)
-    is_there = is_workspace(view.root) and view.snapshot.number <= ledger.latest()
-    if not is_there or (
-        revision not in _recognised and ledger.revision(view.snapshot.number).time != view.snapshot.time
-    ):
-        raise PumpflowError(about_unseen_workspace(view.root))
-    _recognised.append(revision)
-
-
-def _finished_days(flows: StationFlows) -> Daily:
-    """A day in which the readings end would go out as missing or partial, and change the next night."""
-    station = flows.station
-    try:
-        live = flows.daily(station.in_use)
-    except WrongSpeedError as error:
-        if station.proposed in (None, station.in_use):
-            raise
-        raise InputError(f"{error}\n`pumpflow impact` can still review set {station.proposed}.") from None
-    return live.where(live.day < flows.inputs.unfinished_day)
-
-
-INDEX = "out/index.html"
-
-
-def unchanged(view: View, name: str) -> StationOutcome | None:
-    """The station's last outcome, if nothing that decides it has changed and its files are as they were written."""
-    try:
-        kept = _recall(view, name, _key(view, name))
-    except (PumpflowError, OSError):
-        return None  # doing the station's work will meet the same fault, and report it
-    if kept is None:
-        return None
-    return replace(
-        from_json(StationOutcome, json.dumps(kept | {"flows": kept["flows"] | {"reused": True}})), status="unchanged"
-    )
-
-
-def publish(view: View, name: str, prepared: Prepared) -> StationOutcome:
+def write_files(view: View, name: str, prepared: Prepared) -> StationOutcome:
+    """Write a station's daily flows and its impact report."""
     csv, html = files_of(view, name)
     write([prepared.export], view.root / csv, "dbhydro")
     note_written(view.root, view.root / csv)
@@ -143,35 +108,8 @@ def publish(view: View, name: str, prepared: Prepared) -> StationOutcome:
         drift=reviews.drift,
         verdict=review.impact.verdict,
     )
-    _note(view, name, _key(view, name), [csv, html], outcome.to_dict())
+    note_files(view, name, _key(view, name), [csv, html], outcome)
     return outcome
-
-
-def publish_index(
-    view: View, outcomes: Sequence[StationOutcome], failures: Sequence[str], status: Sequence[StationStatus]
-) -> str:
-    impacts = [outcome.impact for outcome in outcomes if outcome.impact]
-    links = {outcome.station: outcome.report.removeprefix("out/") for outcome in outcomes if outcome.report}
-    key = checksum_of_values(
-        version=version("pumpflow"), impacts=impacts, links=links, failures=failures, status=status
-    )
-    if _recall(view, None, key) is None:
-        write_index(view.root / INDEX, impacts, links, failures, status)
-        _note(view, None, key, [INDEX], {})
-    return INDEX
-
-
-def written_files(view: View, outcomes: Sequence[StationOutcome]) -> dict[str, WrittenFile]:
-    """Return the files of this run's stations, and any others in `out/` that the cache says an earlier run wrote."""
-    written: dict[str, WrittenFile] = {}
-    for station in {path.stem for path in listing(view.out)} - {outcome.station for outcome in outcomes}:
-        for note in view.cache.get(("out", station, None)).values():
-            written |= {file: WrittenFile(station, digest) for file, digest in json.loads(note)["files"].items()}
-    for outcome in outcomes:
-        for file in filter(None, (outcome.export, outcome.report)):
-            with suppress(PumpflowError):  # it has been opened or removed since
-                written[file] = WrittenFile(outcome.station, paths.file_checksum(view.root / file))
-    return written
 
 
 def _key(view: View, name: str) -> str:
@@ -179,17 +117,31 @@ def _key(view: View, name: str) -> str:
     return checksum_of_values(state=state, ownerless=about_ownerless(view, Reload), files=files_of(view, name))
 
 
-def _note(view: View, station: str | None, key: str, files: Sequence[str], content: dict[str, Any]) -> None:
-    note = {"files": {file: paths.file_checksum(view.root / file) for file in files}, "content": content}
-    view.cache.put(("out", station, None), {key: json.dumps(note).encode()})
-
-
-def _recall(view: View, station: str | None, key: str) -> dict[str, Any] | None:
-    if (kept := view.cache.get(("out", station, None)).get(key)) is None:
-        return None
-    note = json.loads(kept)
+def _finished_days(flows: StationFlows) -> Daily:
+    """Return the flows in use, less the day in which the readings end, which would change the next night."""
+    station = flows.station
     try:
-        intact = all(paths.file_checksum(view.root / file) == digest for file, digest in note["files"].items())
-    except PumpflowError:
-        return None
-    return dict(note["content"]) if intact else None
+        live = flows.daily(station.in_use)
+    except WrongSpeedError as error:
+        if station.proposed in (None, station.in_use):
+            raise
+        raise InputError(f"{error}\n`pumpflow impact` can still review set {station.proposed}.") from None
+    return live.where(live.day < flows.inputs.unfinished_day)
+
+
+def _refuse_another_store(view: View) -> None:
+    """Refuse to work on a machine that has no workspace at the view's path, or another one, or an old copy."""
+    ledger, revision = view.store.ledger, (view.root, view.snapshot.number, view.snapshot.time)
+    is_there = is_workspace(view.root) and view.snapshot.number <= ledger.latest()
+    if not is_there or (
+        revision not in _checked_revisions and ledger.revision(view.snapshot.number).time != view.snapshot.time
+    ):
+        raise PumpflowError(about_unseen_workspace(view.root))
+    _checked_revisions.append(revision)
+
+
+def about_unseen_workspace(root: Path) -> str:
+    return (
+        f"The machine {platform.node()} does not see this run's workspace at {root}. "
+        "Mount the workspace at that same path on every worker."
+    )

@@ -1,1 +1,1 @@
-"""What needs a person, at each station and across the fleet."""
+"""`status` and `acknowledge`: the list of what needs a person."""

@@ -11,7 +11,7 @@ from typing import Any, ClassVar, NamedTuple
 from pumpflow.plumbing.clock import Span, to_date, to_iso
 from pumpflow.plumbing.wording import count, listed
 from pumpflow.schemas.correction import Correction
-from pumpflow.schemas.finding import Concern
+from pumpflow.schemas.finding import StoredItem
 from pumpflow.schemas.model import Model
 from pumpflow.schemas.readings import COUNTS, Includes, SeriesInfo
 from pumpflow.schemas.results.history import ApprovalEntry, LoadEntry, LossEntry, ReloadEntry, SeriesEntry
@@ -244,14 +244,14 @@ class Acknowledgement(Event):
     kind = "acknowledgement"
     format_version = 2
 
-    items: tuple[Concern, ...]
+    items: tuple[StoredItem, ...]
     reason: str
 
     def summary(self) -> str:
         return f"{listed([f'{item.station} {item.kind} ({item.id})' for item in self.items], 3)}: {self.reason}"
 
     def details(self) -> dict[str, Any]:
-        return {"acknowledged": [item.entry() for item in self.items], "reason": self.reason}
+        return {"acknowledged": list(self.items), "reason": self.reason}
 
     def subjects(self) -> Iterator[tuple[str, str]]:
         return ((self.kind, item.topic) for item in self.items)

@@ -13,7 +13,7 @@ from building import RATING, flows_of, frame, save, steady, steady_record, stead
 from pumpflow import PumpflowError
 from pumpflow.commands import approve
 from pumpflow.commands.record.view import View
-from pumpflow.commands.run import station_update as publish
+from pumpflow.commands.run import station_update
 from pumpflow.commands.run.run import conclude
 from pumpflow.commands.run.station_update import prepare
 
@@ -145,7 +145,14 @@ def test_a_revert_under_approved_days_is_told_and_a_change_beside_them_is_not(wo
 def test_a_run_exports_the_frozen_days_and_says_that_they_would_differ(workspace):
     def run():
         view = View.of(workspace.path)
-        return conclude(view, [], [publish.unchanged(view, "EX") or publish.publish(view, "EX", prepare(view, "EX"))])
+        return conclude(
+            view,
+            [],
+            [
+                station_update.outcome_if_unchanged(view, "EX")
+                or station_update.write_files(view, "EX", prepare(view, "EX"))
+            ],
+        )
 
     workspace.load(HIGHER)
     assert "5 approved days would differ" in run().attention[0]

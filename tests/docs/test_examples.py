@@ -10,8 +10,7 @@ from stand_in import s99, standing_in
 
 from pumpflow import Workspace
 from pumpflow.commands.record.view import View
-from pumpflow.commands.run import inbox
-from pumpflow.commands.run import station_update as publish
+from pumpflow.commands.run import inbox, station_update
 from pumpflow.commands.run.run import conclude
 from pumpflow.commands.run.station_update import prepare
 from pumpflow.flows import launch
@@ -32,7 +31,8 @@ def run_without_prefect(root, dask_address=None):
     files = inbox.take_in(launch.checked_view(root))
     view = View.of(root.resolve())
     stations = [
-        publish.unchanged(view, name) or publish.publish(view, name, prepare(view.of_station(name), name))
+        station_update.outcome_if_unchanged(view, name)
+        or station_update.write_files(view, name, prepare(view.of_station(name), name))
         for name in view.stations.names()
     ]
     return conclude(view, files, stations)

@@ -26,13 +26,15 @@ def schedules(tmp_path_factory):
 
 
 def test_by_default_only_the_nightly_flow_runs_at_four_on_the_workspaces_clock(schedules):
-    ((name, schedule),) = schedules.read(Settings()).items()
+    ((name, schedule),) = schedules.read_schedules(Settings()).items()
     assert (name, schedule.cron) == ("nightly", "0 4 * * *")
     assert ZoneInfo(schedule.timezone).utcoffset(datetime(2020, 7, 1)) == timedelta(hours=-5)
 
 
 def test_an_empty_schedule_is_never(schedules):
-    assert list(schedules.read(Settings(schedules={"nightly": "", "recompute": "0 6 * * sun"}))) == ["recompute"]
+    assert list(schedules.read_schedules(Settings(schedules={"nightly": "", "recompute": "0 6 * * sun"}))) == [
+        "recompute"
+    ]
 
 
 @pytest.mark.parametrize(
@@ -46,13 +48,13 @@ def test_an_empty_schedule_is_never(schedules):
 )
 def test_a_bad_schedule_names_its_file_and_key(schedules, keys, message):
     with pytest.raises(InputError, match=f"^config/pumpflow.toml: .*{re.escape(message)}"):
-        schedules.read(Settings(**keys))
+        schedules.read_schedules(Settings(**keys))
 
 
 def test_the_templates_examples_are_valid_once_uncommented(schedules):
     text = (files("pumpflow.config") / "templates/pumpflow.toml").read_text(encoding="utf-8")
     settings = Settings(**tomllib.loads(re.sub(r"^# (?=\[|\w+ = )", "", text, flags=re.MULTILINE)))
-    assert schedules.read(settings)["nightly"].cron == Settings().schedules.nightly
+    assert schedules.read_schedules(settings)["nightly"].cron == Settings().schedules.nightly
     assert settings.inbox.settle_seconds == Settings().inbox.settle_seconds
     assert settings.inbox.rules[0].datum == "NAVD88"
 
@@ -64,6 +66,6 @@ def test_the_operations_page_has_valid_examples(schedules):
 
     page = (Path(__file__).parents[2] / "docs/guides/nightly.md").read_text(encoding="utf-8")
     settings = Settings(**tomllib.loads("".join(re.findall(r"```toml\n(.*?)```", page, re.DOTALL))))
-    assert list(schedules.read(settings)) == ["nightly", "recompute"]
+    assert list(schedules.read_schedules(settings)) == ["nightly", "recompute"]
     (trigger,) = re.findall(r"```json\n(.*?)```", page, re.DOTALL)
     assert EventTrigger.model_validate_json(trigger).expect == {ATTENTION_EVENT}

@@ -8,7 +8,7 @@ from building import RATING, archive, steady_record, write_station
 from hecdss import HecDss
 
 from pumpflow.commands.record.view import View
-from pumpflow.commands.run import station_update as publish
+from pumpflow.commands.run import station_update
 from pumpflow.commands.run.station_update import prepare
 
 FLOWS = {"S13a": 91, "S13A": 41}
@@ -52,7 +52,10 @@ def test_a_run_moves_a_stations_files_when_its_namesake_appears(workspace, tmp_p
     def run():
         view = View.of(tmp_path)
         return {
-            (publish.unchanged(view, name) or publish.publish(view, name, prepare(view.of_station(name), name))).export
+            (
+                station_update.outcome_if_unchanged(view, name)
+                or station_update.write_files(view, name, prepare(view.of_station(name), name))
+            ).export
             for name in view.stations.names()
         }
 

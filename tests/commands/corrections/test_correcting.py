@@ -8,7 +8,7 @@ from building import flow_on, flows_of, frame, steady, steady_workspace, stored,
 
 from pumpflow import PumpflowError
 from pumpflow.commands.record.view import View
-from pumpflow.commands.run import station_update as publish
+from pumpflow.commands.run import station_update
 from pumpflow.commands.run.station_update import prepare
 from pumpflow.engine import markers
 
@@ -215,14 +215,14 @@ def test_values_that_a_correction_hides_stay_in_status_until_it_is_acknowledged(
 
 def test_a_run_writes_a_station_again_after_a_correction(workspace):
     view = View.of(workspace.path)
-    publish.publish(view, "EX", prepare(view, "EX"))
+    station_update.write_files(view, "EX", prepare(view, "EX"))
     workspace.correct("HW", "offset", by=1, **DAY, **WHY)
-    assert publish.unchanged(View.of(workspace.path), "EX") is None
+    assert station_update.outcome_if_unchanged(View.of(workspace.path), "EX") is None
     workspace.revert(2)
-    assert publish.unchanged(View.of(workspace.path), "EX").status == "unchanged"
+    assert station_update.outcome_if_unchanged(View.of(workspace.path), "EX").status == "unchanged"
     workspace.revert(3)
-    publish.publish(view := View.of(workspace.path), "EX", prepare(view, "EX"))
-    assert publish.unchanged(View.of(workspace.path), "EX").status == "unchanged"
+    station_update.write_files(view := View.of(workspace.path), "EX", prepare(view, "EX"))
+    assert station_update.outcome_if_unchanged(View.of(workspace.path), "EX").status == "unchanged"
 
 
 def test_only_the_days_and_units_that_a_correction_overlaps_are_flagged(workspace):

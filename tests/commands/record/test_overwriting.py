@@ -9,7 +9,7 @@ from building import RATING, archive, save, steady, steady_record, write_station
 from hecdss import HecDss
 
 from pumpflow.commands.record.view import View
-from pumpflow.commands.run import station_update as publish
+from pumpflow.commands.run import station_update
 from pumpflow.commands.run.station_update import prepare
 
 TABLES = [
@@ -148,7 +148,7 @@ def test_flows_are_added_to_a_dss_file_that_was_loaded(workspace, cli, tmp_path)
 def test_a_runs_file_that_was_loaded_is_written_again(workspace, cli, tmp_path):
     def run():
         view = View.of(tmp_path)
-        publish.publish(view, "EX", prepare(view, "EX"))
+        station_update.write_files(view, "EX", prepare(view, "EX"))
         workspace.load(tmp_path / "out/EX.csv")
 
     run()

@@ -1,5 +1,6 @@
 """A synthetic fleet, whose pumps run for half of each day from 1 June to 10 July 2020."""
 
+import json
 import shlex
 import shutil
 from datetime import date
@@ -11,6 +12,7 @@ from building import RATING, write_station
 
 from pumpflow import Workspace
 from pumpflow.commands.status import examine
+from pumpflow.plumbing.mentions import as_flags, mentioned
 
 TIMES = pd.date_range("2020-06-01", "2020-07-11", freq="3h")
 PLANTED = {
@@ -198,6 +200,21 @@ def test_a_station_is_not_stale_for_ending_where_its_record_is_said_to(pair, rec
 
 def test_the_samples_show_only_what_was_planted_in_them(demo):
     assert kinds(demo) == {"G337": {"reload"}, "G388": {"spike", "step"}, "S13": {"reload"}}
+
+
+def test_a_row_says_whether_it_is_a_station_whatever_its_name(fleet):
+    add_station(fleet.path, "loads")
+    assert {row.station for row in fleet.status() if not row.is_station} == {"RETIRED", "inbox/failed"}
+
+
+def test_an_item_whose_message_mentions_an_option_has_the_id_under_which_it_was_first_released(pair, cli):
+    add_station(pair.path, "A", navd88_minus_ngvd29_ft=-1.5)
+    item = next(item for row in pair.status() for item in row.attention if item.kind == "assumed_datum")
+    assert (item.id, mentioned(item.message)) == ("d863d12a", ["datum"])
+    pair.acknowledge(item.id, reason="Known")
+    (stored,) = json.loads((pair.path / "data/revisions/00000003.json").read_text())["event"]["items"]
+    assert stored[:2] + stored[3:] == ["A", "assumed_datum", item.command, as_flags(item.subject), list(item.facts)]
+    assert (pair.history("A")[-1].acknowledged, "Load it with --datum" in cli("status", "--json").out) == ([item], True)
 
 
 def test_an_undetermined_verdict_comes_back_when_more_is_skipped(fleet):

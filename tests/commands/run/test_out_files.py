@@ -8,8 +8,7 @@ from small_fleet import add_station, exported, make_workspace, three_days_of
 
 from pumpflow import Workspace
 from pumpflow.commands.record.view import View
-from pumpflow.commands.run import inbox
-from pumpflow.commands.run import station_update as publish
+from pumpflow.commands.run import inbox, station_update
 from pumpflow.commands.run.run import conclude
 from pumpflow.commands.run.station_update import prepare
 
@@ -20,7 +19,14 @@ def run(root):
     inbox.take_in(View.of(root))
     view = View.of(root)
     good = view.stations.good
-    return conclude(view, [], [publish.unchanged(view, n) or publish.publish(view, n, prepare(view, n)) for n in good])
+    return conclude(
+        view,
+        [],
+        [
+            station_update.outcome_if_unchanged(view, n) or station_update.write_files(view, n, prepare(view, n))
+            for n in good
+        ],
+    )
 
 
 def files(root):

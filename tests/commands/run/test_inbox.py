@@ -1,5 +1,6 @@
 """The inbox, without Prefect."""
 
+import re
 from dataclasses import replace
 from pathlib import Path
 
@@ -109,7 +110,7 @@ def test_a_growing_file_waits_for_the_next_run_and_a_fresh_one_does_not(root, mo
 
 
 def test_a_stalled_copy_that_resumes_during_the_load_is_not_set_aside(root, monkeypatch):
-    stalled, load = drop(root, "stalled.csv", "series,time,value\nX,2020-0"), inbox.load
+    stalled, load = drop(root, "stalled.csv", "series,time,value\nX,2020-0"), inbox.load_files
 
     def load_then_resume(*arguments):
         report, errors = load(*arguments)
@@ -191,11 +192,17 @@ def test_the_same_bytes_for_another_series_are_no_duplicate(root):
     assert stored(root, "N2") == {"2020-06-01T00:00:00": 900}
 
 
-def test_a_message_that_asks_for_an_option_points_to_the_rules(root):
+def test_the_note_beside_a_file_gives_its_cure_as_the_key_of_a_rule(root):
     drop(root, "either_way.csv", "series,time,value\nX,01/02/2020 12:00,8\n")
     (file,) = inbox.take_in(View.of(root))
-    assert "--day-first" in file.error
-    assert "[[inbox.rules]]" in file.error
+    assert (root / "inbox/failed/either_way.csv.error.txt").read_text() == f"{file.error}\n"
+    assert ("[[inbox.rules]]" in file.error, "--" in file.error) == (True, False)
+    day_first, month_first = re.findall(r"day_first = \w+", file.error)
+    for series, key in (("A", day_first), ("B", month_first)):
+        configure(root, f'[[inbox.rules]]\npattern = "*"\n{key}')
+        drop(root, "either_way.csv", f"series,time,value\n{series},01/02/2020 12:00,8\n")
+        take_in(root)
+    assert [*stored(root, "A"), *stored(root, "B")] == ["2020-02-01T12:00:00", "2020-01-02T12:00:00"]
 
 
 def hourly(count, quality=""):
@@ -251,11 +258,12 @@ def test_a_run_that_dies_after_storing_leaves_what_needs_a_person_for_the_next(r
 
 
 def test_a_file_that_is_set_aside_comes_with_the_options_to_load_it_by_hand(root):
-    configure(root, '[[inbox.rules]]\npattern = "*"\nreplace = true\ntimezone = "EST"\nday_first = false')
+    configure(root, '[[inbox.rules]]\npattern = "*"\nreplace = true\ntimezone = "EST"\nday_first = false\nunit = "ft"')
     Workspace(root).load(hourly(2000))
     drop(root, "fix.csv", hourly(2000).iloc[[0, -1]].to_csv(index=False))
     (file,) = inbox.take_in(View.of(root))
-    assert file.error.endswith('options, --timezone "EST" --replace --month-first, too.')
+    note = (root / f"{file.moved_to}.error.txt").read_text()
+    assert note.endswith("options, --unit ft --timezone EST --month-first --replace, too.\n")
 
 
 def test_a_known_file_is_loaded_again_whenever_its_rule_has_changed(root):

@@ -21,10 +21,11 @@ from small_fleet import (
 
 from pumpflow.commands.record import state
 from pumpflow.commands.record.view import View
-from pumpflow.commands.run import inbox
-from pumpflow.commands.run import station_update as publish
+from pumpflow.commands.run import inbox, station_update
 from pumpflow.commands.run.faults import is_transient
-from pumpflow.commands.run.run import conclude, remarks, row
+from pumpflow.commands.run.run import conclude
+from pumpflow.commands.run.run import remark_lines
+from pumpflow.commands.run.run import station_cells
 from pumpflow.commands.run.station_update import StationOutcome, prepare
 from pumpflow.schemas.errors import PumpflowError
 from pumpflow.store.objects import read_file
@@ -39,7 +40,9 @@ def root(tmp_path):
 def update(root, name="P1"):
     inbox.take_in(View.of(root))
     view = View.of(root)
-    return publish.unchanged(view, name) or publish.publish(view, name, prepare(view, name))
+    return station_update.outcome_if_unchanged(view, name) or station_update.write_files(
+        view, name, prepare(view, name)
+    )
 
 
 def report_of(root, *stations):
@@ -63,7 +66,7 @@ def test_the_export_has_the_whole_days_of_the_set_in_use(root, hours):
     add_station(root, "P1", hours=hours)
     outcome = update(root)
     assert exported(root, "P1") == three_days_of("100.000")
-    assert row(outcome) == ["P1", "updated", "2020-06-03", "0", "new", "+10.00%", "reload", "+0.00%"]
+    assert station_cells(outcome) == ["P1", "updated", "2020-06-03", "0", "new", "+10.00%", "reload", "+0.00%"]
 
 
 def test_a_period_of_record_of_less_than_a_day_exports_no_day(root):
@@ -77,7 +80,7 @@ def test_missing_days_are_exported_as_missing_and_explained(root):
     drop(root, "outage.csv", "series,time,value,code\nP1_T,2020-06-02 12:00,,M\n", written=2**31)
     outcome = update(root)
     assert exported(root, "P1")["02-JUN-2020"] == ""
-    assert "P1: 1 day missing (tailwater unknown while pumping: 1)." in remarks(report_of(root, outcome))
+    assert "P1: 1 day missing (tailwater unknown while pumping: 1)." in remark_lines(report_of(root, outcome))
 
 
 def test_a_station_is_left_untouched_when_only_another_changed(root):
