@@ -9,6 +9,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from pumpflow.analysis.impact import Impact
+from pumpflow.analysis.verdict import KEEP, RELOAD, UNDETERMINED
 from pumpflow.plumbing.clock import (
     DAY_MS,
     HOUR_MS,
@@ -27,7 +29,6 @@ from pumpflow.schemas.arrays import Ints
 from pumpflow.schemas.daily import Daily
 from pumpflow.schemas.finding import AttentionItem, Finding
 from pumpflow.schemas.result import Result
-from pumpflow.schemas.results.impact import KEEP, RELOAD, UNDETERMINED, Impact
 from pumpflow.schemas.station import Station
 
 if TYPE_CHECKING:  # `status` needs no kernels while it finds every station in the cache

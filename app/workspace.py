@@ -493,7 +493,7 @@ class Workspace:
         preview: Mapping[str, Any] | None = None,
     ) -> pumpflow.Traces:
         """Return a station's stages, speeds and flows, reduced to what `width` pixels can show."""
-        from pumpflow.commands.plot.traces import TracesOptions, traces
+        from pumpflow.commands.plot import TracesOptions, traces
 
         return traces(self._folder, TracesOptions.of(locals()))
 
@@ -508,7 +508,7 @@ class Workspace:
         overlay: Names = (),
     ) -> pumpflow.Plotted | go.Figure:
         """Draw a station's stages, speeds and flows: as one web page, or with no `output` as a Plotly figure."""
-        from pumpflow.commands.plot.plot import PlotOptions, plot
+        from pumpflow.commands.plot import PlotOptions, plot
 
         return plot(self._folder, PlotOptions.of(locals()))
 
@@ -558,7 +558,7 @@ class Workspace:
         units: UnitsName = "us",
     ) -> pumpflow.ResultList[pumpflow.Difference]:
         """Show how the exports of the named stations, or of all, have changed since a moment, and why."""
-        from pumpflow.commands.diff.diff import DiffOptions, diff
+        from pumpflow.commands.diff import DiffOptions, diff
 
         return diff(self._folder, DiffOptions.of(locals()))
 

@@ -31,7 +31,7 @@ COMMANDS = {
     "explain": ("explain", "show where one daily value came from"),
     "reload": ("reload", "publish a rating set's flows in place of the archive's"),
     "approve": ("approve", "freeze some days of a station's flows"),
-    "diff": ("diff.diff", "show how the exported flows have changed since a revision or date, and why"),
+    "diff": ("diff", "show how the exported flows have changed since a revision or date, and why"),
     "status": ("status.status", "show what needs a person, across all stations"),
     "acknowledge": ("status.status", "take an item off that list, until it changes"),
     "history": ("history", "list the revisions of the record"),
@@ -40,7 +40,7 @@ COMMANDS = {
     "verify": ("upkeep", "check every checksum in the store"),
     "clean": ("upkeep", "remove the cache and the leftovers of killed runs"),
     "ui": ("ui", "see the record and mend it, in the browser"),
-    "plot": ("plot.plot", "draw a station's stages, speeds and flows in one file"),
+    "plot": ("plot", "draw a station's stages, speeds and flows in one file"),
     "rate": ("rate", "develop a rating from a pump curve or gaugings"),
     "run": ("run.run", "fetch, load the inbox, then recompute, review and export every station"),
     "serve": ("run.run", "run the flows on their schedules"),
@@ -51,7 +51,7 @@ _PYTHON_ONLY = {
     "breakpoints": "export",
     "intervals": "export",
     "readings": "series",
-    "traces": "plot.traces",
+    "traces": "plot",
 }
 
 

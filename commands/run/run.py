@@ -9,11 +9,11 @@ from pathlib import Path
 from pumpflow.analysis.attention import StationStatus, volume_change
 from pumpflow.commands.fetch.fetch import FetchReport, fetch_line
 from pumpflow.commands.fetch.problems import FAILED_FETCH
+from pumpflow.commands.impact import write_index
 from pumpflow.commands.options import (
     FilePath,
     Options,
 )
-from pumpflow.commands.record.impact_report import write_index
 from pumpflow.commands.record.view import View
 from pumpflow.commands.run import inbox
 from pumpflow.commands.run.inbox import InboxFile

@@ -15,7 +15,7 @@ import pyarrow as pa
 from pumpflow.engine.series import Basis, Readings, joined, one_reading
 from pumpflow.plumbing.arrow import as_numpy, to_arrow
 from pumpflow.plumbing.clock import ALWAYS, DAY_MS, FOREVER, HOUR_MS
-from pumpflow.plumbing.units import FACTORS
+from pumpflow.plumbing.units import METRIC_FACTORS
 from pumpflow.schemas.arrays import Bools, Bytes, Floats, Ints
 from pumpflow.schemas.codes import Codebook, Mark, quality_numbers
 from pumpflow.schemas.readings import Includes, SeriesInfo
@@ -243,9 +243,6 @@ def _may_be_daily(extent: Extent) -> bool:
 def _reading(edge: Edge) -> Readings:
     time, value, status = edge
     return one_reading(time, np.nan if value is None else value, status)
-
-
-METRIC_FACTORS = {"ft": FACTORS["ft"]["m"], "cfs": FACTORS["cfs"]["m3/s"]}
 
 
 @dataclass(frozen=True)

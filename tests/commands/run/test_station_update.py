@@ -23,9 +23,7 @@ from pumpflow.commands.record import state
 from pumpflow.commands.record.view import View
 from pumpflow.commands.run import inbox, station_update
 from pumpflow.commands.run.faults import is_transient
-from pumpflow.commands.run.run import conclude
-from pumpflow.commands.run.run import remark_lines
-from pumpflow.commands.run.run import station_cells
+from pumpflow.commands.run.run import conclude, remark_lines, station_cells
 from pumpflow.commands.run.station_update import StationOutcome, prepare
 from pumpflow.schemas.errors import PumpflowError
 from pumpflow.store.objects import read_file
