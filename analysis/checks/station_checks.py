@@ -17,7 +17,7 @@ from pumpflow.plumbing.clock import ALWAYS, DAY_MS, FOREVER
 from pumpflow.plumbing.wording import listed
 from pumpflow.schemas.errors import InputError
 from pumpflow.schemas.finding import Finding
-from pumpflow.schemas.station import Entry, Station
+from pumpflow.schemas.station import DatedSeries, Station
 
 Seen = TypeVar("Seen")
 
@@ -68,7 +68,7 @@ def _neighbour_of(record: Source, inputs: StationInputs, gauge: Gauge) -> Gauge 
     """Return the gauge that the station's `[checks]` compare a stage with, if they name one."""
     if not (name := inputs.station.checks.of(gauge.role).neighbour):
         return None
-    neighbour = resolve(inputs.station, "neighbour", (Entry.model_validate({"series": name}),), record)
+    neighbour = resolve(inputs.station, "neighbour", (DatedSeries.model_validate({"series": name}),), record)
     _refuse_own_series(inputs, gauge, neighbour)
     return neighbour
 

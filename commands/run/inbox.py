@@ -12,7 +12,7 @@ from pumpflow.commands.record.view import View
 from pumpflow.formats import inbox
 from pumpflow.formats import input_files as paths
 from pumpflow.formats.config.config_folder import SETTINGS_FILE, config_at_revision, settings_in
-from pumpflow.formats.config.toml_text import toml_value
+from pumpflow.formats.config.toml_file import toml_value
 from pumpflow.formats.inbox import Arrival
 from pumpflow.plumbing.mentions import as_flags, mention, reworded
 from pumpflow.schemas.errors import InputError, PumpflowError

@@ -18,7 +18,7 @@ from pumpflow.commands.record.view import View, is_workspace
 from pumpflow.commands.run.faults import is_transient
 from pumpflow.commands.run.out_files import files_of, note_files, recall_files
 from pumpflow.commands.status.examine import examine
-from pumpflow.formats.writers.export import Export, write
+from pumpflow.formats.writers.export import Export, write_export
 from pumpflow.schemas.daily import Daily
 from pumpflow.schemas.errors import InputError, PumpflowError, WrongSpeedError
 from pumpflow.schemas.result import Result, from_json
@@ -92,7 +92,7 @@ def prepare(view: View, name: str) -> Prepared:
 def write_files(view: View, name: str, prepared: Prepared) -> StationOutcome:
     """Write a station's daily flows and its impact report."""
     csv, html = files_of(view, name)
-    write([prepared.export], view.root / csv, "dbhydro")
+    write_export([prepared.export], view.root / csv, "dbhydro")
     note_written(view.root, view.root / csv)
     flows = FlowSummary.of(prepared.export.daily[0], reused=not prepared.computed)
     outcome = StationOutcome(name, "updated", export=csv, flows=flows, warnings=prepared.warnings)
