@@ -6,7 +6,7 @@ from typing import NamedTuple, Protocol
 from pumpflow.analysis.filling import StageSource
 from pumpflow.engine.corrected import markers_of
 from pumpflow.engine.far_stages import FarStages
-from pumpflow.engine.gauges import STAGES, Link, dated_spans
+from pumpflow.engine.gauges import STAGES, Link, spans_of_entries
 from pumpflow.engine.series import Series
 from pumpflow.engine.timeline import Period, periods_in, plan_of
 from pumpflow.plumbing.clock import ALWAYS, FOREVER, HOUR_MS, Span
@@ -54,7 +54,7 @@ class SeriesUses:
         self._stored, self._by_name = stored, dict[str, list[Use]]()
         for station in stations:
             for role, entries in [*station.gauges(), (ARCHIVE, station.archive or ())]:
-                for entry, span in zip(entries, dated_spans(entries), strict=True):
+                for entry, span in zip(entries, spans_of_entries(entries), strict=True):
                     self._by_name.setdefault(entry.series, []).append(Use(station, role, entries, span))
 
     def of(self, series_id: str) -> list[Use]:

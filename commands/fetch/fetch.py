@@ -32,7 +32,7 @@ from pumpflow.commands.record.folder import WorkspaceFolder
 from pumpflow.commands.record.view import View
 from pumpflow.commands.text import Lines, Output, table
 from pumpflow.formats.config.config_folder import SETTINGS_FILE
-from pumpflow.formats.config.toml_text import toml_value
+from pumpflow.formats.config.toml_file import toml_value
 from pumpflow.plumbing.clock import ALWAYS, DAY_MS, FOREVER, to_date, to_day, to_ms
 from pumpflow.plumbing.mentions import command_line, mention, reworded
 from pumpflow.plumbing.progress import in_steps, part

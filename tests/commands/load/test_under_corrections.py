@@ -167,3 +167,11 @@ def test_a_rule_cannot_answer_for_corrections_that_it_does_not_list(workspace):
     write_settings(workspace, '[[inbox.rules]]\npattern = "*"\ncorrected = "yes"')
     with pytest.raises(PumpflowError, match="must list the corrections"):
         workspace.status()
+
+
+def test_a_loads_warning_has_the_id_in_status_that_earlier_releases_gave_it(tmp_path):
+    workspace = write_station(tmp_path)
+    workspace.load(steady_record())
+    workspace.correct("HW", "offset", by=1, start="2021-03-01", reason="A resurvey")
+    workspace.load(steady("HW", 2, start="2021-03-12", end="2021-03-13"))
+    assert [item.id for row in workspace.status() for item in row.attention if item.kind == "load"] == ["94d805fe"]
