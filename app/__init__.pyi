@@ -1,4 +1,3 @@
-from .analysis.attention import Acknowledged as Acknowledged
 from .analysis.attention import StationStatus as StationStatus
 from .analysis.diff import Difference as Difference
 from .analysis.impact import Impact as Impact
@@ -23,6 +22,7 @@ from .commands.run.run import Served as Served
 from .commands.series import SeriesSummary as SeriesSummary
 from .commands.sql import QueryRows as QueryRows
 from .commands.stations import StationEntry as StationEntry
+from .commands.status.status import Acknowledged as Acknowledged
 from .commands.ui import Workbench as Workbench
 from .commands.upkeep import Cleaned as Cleaned
 from .commands.upkeep import NewWorkspace as NewWorkspace
