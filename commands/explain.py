@@ -50,8 +50,8 @@ from pumpflow.schemas.errors import InputError
 from pumpflow.schemas.model import COMMAND_LINE, argument, option
 from pumpflow.schemas.result import Result, json_fields
 from pumpflow.schemas.status import datums_in
-from pumpflow.store import stored_flows as reloads
 from pumpflow.store.ledger.events import Reload
+from pumpflow.store.stored_flows import standing_reloads
 
 _MOST_ROWS = 30
 
@@ -243,7 +243,7 @@ def _approved(flows: StationFlows, day: int) -> ApprovedDay | None:
 
 def _reloaded(flows: StationFlows, day: int) -> ReloadedDay | None:
     station = flows.station
-    for revision, reload, after, before in reversed(reloads.standing(flows.view.snapshot, station)):
+    for revision, reload, after, before in reversed(standing_reloads(flows.view.snapshot, station)):
         if day in after.day:
             published, previous = _values_on(after, day)[:2], _values_on(before, day)[:2]
             today = (

@@ -31,8 +31,8 @@ from pumpflow.formats.config.config_folder import read_settings, read_stations
 from pumpflow.formats.config.station_file import rating_blocks
 from pumpflow.formats.studies.columns import LEAST_SPEED_RATIO
 from pumpflow.formats.studies.study_file import read_study
-from pumpflow.plumbing import files as atomic
 from pumpflow.plumbing.clock import DAY_MS, time_text, to_ms
+from pumpflow.plumbing.files import write_bytes
 from pumpflow.plumbing.mentions import mention
 from pumpflow.plumbing.unit_systems import OutputUnits, UnitsName, units_named
 from pumpflow.plumbing.wording import count, number
@@ -189,7 +189,7 @@ def _write_report(
         review = _impact_of_new_ratings(root, studies, results) if root else None
     except PumpflowError as error:
         _warn(why_not := f"The report has no impact analysis. {error}")
-    atomic.write_bytes(report, rating_report(studies, results, review, why_not, units))
+    write_bytes(report, rating_report(studies, results, review, why_not, units))
 
 
 def _impact_of_new_ratings(

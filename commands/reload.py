@@ -31,11 +31,11 @@ from pumpflow.schemas.errors import InputError, PumpflowError
 from pumpflow.schemas.model import option
 from pumpflow.schemas.result import Result
 from pumpflow.schemas.station import Station
-from pumpflow.store import stored_flows
 from pumpflow.store.change import Change
 from pumpflow.store.ledger.events import Reload
 from pumpflow.store.ledger.revisions import Revision
 from pumpflow.store.objects import checksum_of_values
+from pumpflow.store.stored_flows import read_reload, stage_reload
 
 
 class ReloadOptions(DateOptions):
@@ -141,7 +141,7 @@ def _publish(change: Change, flows: StationFlows, options: ReloadOptions, checks
         last_day=int(chosen.proposed.day[-1]),
         days=len(chosen.proposed),
         skipped={reason: comparison.proposed.day[days].tolist() for reason, days in skipped.items() if days.any()},
-        flows=stored_flows.stage_flows(change.objects, chosen.proposed, chosen.baseline),
+        flows=stage_reload(change.objects, chosen.proposed, chosen.baseline),
     )
     return change.publish(event)
 
@@ -157,7 +157,7 @@ def _warn_of_approved_days(flows: StationFlows, reloaded: Daily) -> None:
 
 
 def _write_file(view: View, station: Station, revision: Revision, repeated: bool) -> Reloaded:
-    _, event, flows, _ = stored_flows.published(view.store.objects, revision)
+    _, event, flows, _ = read_reload(view.store.objects, revision)
     file = _file_of(view, station.name, revision.number)
     try:
         write_export([Export([flows], station.dbkey, station.metadata, view.revised)], file, "dbhydro")

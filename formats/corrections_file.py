@@ -13,8 +13,8 @@ from pumpflow.formats.small_table import SmallTable, WrittenTime, read_small_tab
 from pumpflow.formats.tables.workbooks import xml_elements
 from pumpflow.formats.times.date_order import UnsettledOrderError
 from pumpflow.formats.writers.text import inert
-from pumpflow.plumbing import files as atomic
 from pumpflow.plumbing.clock import ALWAYS, DAY_MS, FOREVER, time_text
+from pumpflow.plumbing.files import write_bytes
 from pumpflow.plumbing.mentions import as_flags, mention
 from pumpflow.schemas.correction_request import CorrectionRequest
 from pumpflow.schemas.errors import InputError
@@ -84,7 +84,7 @@ def write_corrections(path: Path, requests: Iterable[CorrectionRequest]) -> None
                 inert(as_flags(request.reason)),
             ]
         )
-    atomic.write_bytes(path, text.getvalue().encode("utf-8" if text.getvalue().isascii() else "utf-8-sig"))
+    write_bytes(path, text.getvalue().encode("utf-8" if text.getvalue().isascii() else "utf-8-sig"))
 
 
 def _refuse_hidden_rows(path: Path, table: SmallTable) -> None:

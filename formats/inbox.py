@@ -9,8 +9,7 @@ from itertools import count
 from pathlib import Path
 
 from pumpflow.formats.input_files import is_hidden
-from pumpflow.plumbing import files as atomic
-from pumpflow.plumbing.files import files_under, listing, retry_if_busy
+from pumpflow.plumbing.files import files_under, listing, retry_if_busy, write_bytes
 
 LOADED, FAILED = "loaded", "failed"
 NOTE_ENDING = ".error.txt"
@@ -50,7 +49,7 @@ class Arrival:
         target = next(name for name in _names(self.inbox / folder / self.name) if _is_free(name))
         target.parent.mkdir(parents=True, exist_ok=True)
         if note is not None:
-            atomic.write_bytes(_note_of(target), note.encode(errors="backslashreplace") + b"\n")
+            write_bytes(_note_of(target), note.encode(errors="backslashreplace") + b"\n")
         return retry_if_busy(self.path.rename, target)
 
 

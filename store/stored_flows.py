@@ -23,13 +23,13 @@ class StoredReload(NamedTuple):
     before: Daily  # the archive on the same days, as it was
 
 
-def stage_flows(objects: Objects, flows: Daily, before: Daily) -> str:
+def stage_reload(objects: Objects, flows: Daily, before: Daily) -> str:
     """Stage a reload's flows beside the archive's on the same days, and return the object's name."""
     replaced = {"before_cfs": before.flow, "before_qualifier": before.qualifier}
     return _stage_table(objects, pa.table(_columns_of(flows) | replaced))
 
 
-def published(objects: Objects, revision: Revision) -> StoredReload:
+def read_reload(objects: Objects, revision: Revision) -> StoredReload:
     """Read the flows that a reload published, and the archive that they replaced."""
     reload = revision.event
     assert isinstance(reload, Reload)
@@ -38,10 +38,11 @@ def published(objects: Objects, revision: Revision) -> StoredReload:
     return StoredReload(revision, reload, flows.plausible(), before.plausible())
 
 
-def standing(snapshot: Snapshot, station: Station) -> list[StoredReload]:
+def standing_reloads(snapshot: Snapshot, station: Station) -> list[StoredReload]:
     """Return a station's reloads that are not reverted, under any name that it has had, oldest first."""
     return [
-        published(snapshot.objects, snapshot.ledger.revision(n)) for n in snapshot.standing(Reload.kind, station.names)
+        read_reload(snapshot.objects, snapshot.ledger.revision(n))
+        for n in snapshot.standing(Reload.kind, station.names)
     ]
 
 

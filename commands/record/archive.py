@@ -13,17 +13,17 @@ from pumpflow.plumbing.clock import ALWAYS, DAY_MS, FOREVER, to_date
 from pumpflow.schemas.daily import Daily
 from pumpflow.schemas.errors import InputError
 from pumpflow.schemas.station import Station
-from pumpflow.store import stored_flows
 from pumpflow.store.ledger.events import Reload
 from pumpflow.store.ledger.revisions import Revision
 from pumpflow.store.series.parts import readings_of
 from pumpflow.store.series.stored import StoredSeries
+from pumpflow.store.stored_flows import read_reload, standing_reloads
 
 
 def archive_with_reloads(view: View, station: Station) -> Daily:
     """Return a station's archive, in which reloaded days stand over any download. It has no days if there is none."""
     refuse_if_renamed(view, station, Reload)
-    published = [reload.flows for reload in stored_flows.standing(view.snapshot, station)]
+    published = [reload.flows for reload in standing_reloads(view.snapshot, station)]
     return layered(station.name, [latest_download(view, station), *published])
 
 
@@ -66,11 +66,11 @@ def _downloaded_days(series: StoredSeries, station: Station, link: Link, after_l
 def status_of_reload(view: View, revision: Revision) -> tuple[str, Daily]:
     """Return whether downloads have confirmed a reload, and the days that they have since changed to other flows."""
     snapshot, owners = view.snapshot, view.stations.owners
-    flows = stored_flows.published(snapshot.objects, revision).flows
+    flows = read_reload(snapshot.objects, revision).flows
     owner = owners.get(flows.station, flows.station)
     numbers = snapshot.standing(Reload.kind, [owner, *(name for name in owners if owners[name] == owner)])
     for later in snapshot.revisions([number for number in numbers if number > revision.number]):
-        flows = flows.where(~np.isin(flows.day, stored_flows.published(snapshot.objects, later).flows.day))
+        flows = flows.where(~np.isin(flows.day, read_reload(snapshot.objects, later).flows.day))
     try:
         station = view.stations.get(owner)
         download, since = (latest_download(view, station, load) for load in (0, revision.index.last_load))

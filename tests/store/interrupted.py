@@ -15,14 +15,20 @@ import signal
 import sys
 from itertools import count
 from pathlib import Path
+from traceback import walk_stack
 
 from pumpflow.cli.main import main
 
 
 def interrupt_at(step, mode):
-    steps = count(1)
+    steps, last = count(1), None
 
-    def tick(tear=None, needs_space=True):
+    def tick(tear=None, needs_space=True, is_sync=False):
+        nonlocal last
+        # Syncing one folder after another, in one loop, changes no file. So it is one step.
+        previous, last = last, is_sync and [(frame.f_code, line) for frame, line in walk_stack(sys._getframe(1))]
+        if is_sync and last == previous:
+            return
         now = next(steps)
         if now == step:
             os.write(2, b"INTERRUPTED\n")
@@ -46,7 +52,7 @@ def interrupt_at(step, mode):
     io.open = lambda file, mode="r", *rest, **keys: (
         Torn(file, "w") if mode == "wb" else real_open(file, mode, *rest, **keys)
     )
-    os.replace, os.fsync = before(os.replace), before(os.fsync)
+    os.replace, os.fsync = before(os.replace), before(os.fsync, is_sync=True)
     os.rmdir = before(os.rmdir, needs_space=False)
 
 

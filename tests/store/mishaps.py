@@ -1,6 +1,6 @@
-"""Removes, empties or hides each file and folder of a store in turn, runs every command, and puts it back.
+"""Removes, empties or hides files and folders of a store in turn, runs every command, and puts it back.
 
-    python mishaps.py remove|empty|hide WORKSPACE FILE_TO_LOAD
+    python mishaps.py WORKSPACE FILE_TO_LOAD
 
 It prints, as JSON, each command's answer on the whole store and under each mishap. It is a process of its own,
 so that root can run it without the right to read hidden files.
@@ -93,18 +93,20 @@ def mishap(kind, path, aside):
 def parts_to_spoil(root, kind):
     """Every part of the store, but only one of each group that the code cannot tell apart.
 
-    Each object is removed in turn. All are read by one function, so one of each type is enough to empty or to hide.
+    Each object and each revision is removed in turn. All objects are read by one function, and all revisions by
+    another, so it is enough to empty or to hide an object of each type, the newest revision and an older one.
     """
 
     def group(path):
-        if path.parent.name == "objects":
-            return "a folder of objects"
-        if path.parent.parent.name == "objects" and kind != "remove":
-            return path.suffix
-        return "an older mark" if path.name.startswith(".made") and path != newest_mark else path
+        folder = path.parent.name
+        if folder in ("objects", "cache"):
+            return folder
+        if folder == "revisions" and (kind != "remove" or path.name.startswith(".made")):
+            return path.suffix, newest in path.name
+        return path.suffix if path.parent.parent.name == "objects" and kind != "remove" else path
 
-    newest_mark = max((root / "data/revisions").glob(".made*"))
-    paths = {group(path): path for path in sorted((root / "data").rglob("*"))}
+    newest = max((root / "data/revisions").glob("*.json")).stem
+    paths = {group(path): path for path in sorted((root / "data").rglob("*"), reverse=True)}
     # A workspace with no `data` at all, or an empty one, is simply a new one.
     return [path.relative_to(root) for path in paths.values()] + ["data"] * (kind == "hide")
 
@@ -136,11 +138,14 @@ def answers(source, root, file, spoil):
 
 
 if __name__ == "__main__":
-    kind, source, file = sys.argv[1], Path(sys.argv[2]), sys.argv[3]
+    source, file = Path(sys.argv[1]), sys.argv[2]
     launch.run_now = without_prefect
     parser_for = cache(parser.make_parser)  # building one takes as long as most of these commands do
     parser.make_parser = lambda words: parser_for(tuple(words))
     root, aside = source.with_name("copy"), source.with_name("aside")
-    parts = parts_to_spoil(source, kind)
-    spoilt = {str(part): answers(source, root, file, partial(mishap, kind, root / part, aside)) for part in parts}
+    spoilt = {
+        f"{kind} {part}": answers(source, root, file, partial(mishap, kind, root / part, aside))
+        for kind in ("remove", "empty", "hide")
+        for part in parts_to_spoil(source, kind)
+    }
     print(json.dumps({"whole": answers(source, root, file, nullcontext), "spoilt": spoilt}))

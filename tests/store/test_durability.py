@@ -3,6 +3,7 @@ import os
 import shutil
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 import pandas as pd
@@ -121,6 +122,7 @@ def test_four_processes_loading_at_once_lose_nothing_and_a_reader_sees_whole_rev
         counts = [series["readings"] for series in cli("series", "--json").json]
         assert counts in ([], counts[:1] * 2)
         seen.update(counts)
+        time.sleep(0.02 if counts else 0.1)  # the loaders need the processor
     assert [loader.returncode for loader in loaders] == [0] * 4
     assert seen - {32}, "the reader never ran during the writes"
     assert (

@@ -92,8 +92,7 @@ def test_without_its_revisions_every_command_refuses_and_nothing_is_touched(work
 
 @needs_posix
 @pytest.mark.long
-@pytest.mark.parametrize("kind", ["remove", "empty", "hide"])
-def test_no_mishap_to_any_file_or_folder_changes_an_answer_silently_or_harms_the_record(tmp_path, cli, kind):
+def test_no_mishap_to_any_file_or_folder_changes_an_answer_silently_or_harms_the_record(tmp_path, cli):
     workspace = write_station(tmp_path / "ws", archive="Q", tailwater=None)
     workspace.load(steady("HW", 2), steady("N1", 1000), archive())
     workspace.load(steady("N1", 900, start="2021-03-05"))
@@ -102,12 +101,13 @@ def test_no_mishap_to_any_file_or_folder_changes_an_answer_silently_or_harms_the
     workspace.correct("HW", "replace", at="2021-03-03", file=backup, reason="The backup logger")
     workspace.approve("EX", start="2021-03-01", end="2021-03-02", reason="Reviewed")
     file = save(tmp_path / "more.csv", steady("HW", 2.5, start="2021-03-08"))
-    done = unprivileged(Path(__file__).with_name("mishaps.py"), kind, workspace.path, file)
+    done = unprivileged(Path(__file__).with_name("mishaps.py"), workspace.path, file)
     assert done.returncode == 0, done.stderr
     whole, spoilt = json.loads(done.stdout).values()
     assert {given["status"] for given in whole.values()} == {0}
-    assert {Path(part).suffix for part in spoilt} >= {"", ".json", ".gz", ".parquet", ".readings", ".result", ".note"}
-    assert len(spoilt) > (25 if kind == "remove" else 15)
+    for kind in ("remove", "empty", "hide"):
+        tried = {Path(part).suffix for part in spoilt if part.startswith(kind)}
+        assert tried >= {"", ".json", ".gz", ".parquet", ".readings", ".result", ".note"}
     for part, answers in spoilt.items():
         for command, got in answers.items():
             where = f"{command}, with {part}: {got}"

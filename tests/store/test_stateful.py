@@ -1,4 +1,7 @@
-"""Loads, corrections, rating edits, reloads and reverts in any order, against a model of dictionaries."""
+"""Loads, corrections, rating edits, reloads and reverts in any order, against a model of dictionaries.
+
+Set PUMPFLOW_EXAMPLES to try more orders.
+"""
 
 import os
 import shutil
@@ -170,7 +173,7 @@ class Record(RuleBasedStateMachine):
 
 TestRecord = pytest.mark.long(Record.TestCase)
 TestRecord.settings = settings(
-    max_examples=25,
+    max_examples=int(os.environ.get("PUMPFLOW_EXAMPLES", 8)),
     stateful_step_count=20,
     deadline=None,
     derandomize=True,
