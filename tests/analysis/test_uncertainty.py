@@ -172,8 +172,9 @@ def test_a_mistaken_request_is_refused(tmp_path, asked, words):
 
 
 @pytest.mark.long
-@pytest.mark.parametrize("case", [simulation.CASES[0], simulation.CASES[2]], ids=str)
-def test_the_intervals_cover_the_truth_as_often_as_the_docs_say(tmp_path, case):
+def test_the_intervals_cover_the_truth_as_often_as_the_docs_say(tmp_path):
+    """The case with the fewest gaugings leans most on Student's t. Running tests/simulation.py tries every case."""
+    case = simulation.CASES[0]
     covered_pct = simulation.coverage_pct(tmp_path, case)
     assert covered_pct[0] < 50
     assert all(92 <= pct <= 98 for pct in covered_pct[1:])

@@ -7,6 +7,8 @@ from browser import open_report
 from building import RATING, frame, save, steady, steady_record, steady_workspace, write_station
 
 from pumpflow import PumpflowError
+from pumpflow.analysis.diff import _KEYS_WITHOUT_EFFECT
+from pumpflow.commands.record.flows import NOT_IN_KEY
 
 ACRE_FEET = 86_400 / 43_560
 ALL_TEN = "; revised 2021-03-01 to 2021-03-10"
@@ -223,3 +225,15 @@ def test_a_station_is_not_taken_for_removed_while_a_file_is_broken(workspace):
     with pytest.raises(PumpflowError, match="EX is not compared") as caught:
         workspace.diff(since=1)
     assert caught.value.result == []
+
+
+def test_the_headline_counts_the_revised_and_the_new_days(workspace):
+    assert workspace.diff(since=1)[0].headline() == "No day differs at EX since revision 1."
+    load(workspace, "night.csv", steady_record(start="2021-03-11 06:00", end="2021-03-13"))
+    load(workspace, "stop.csv", frame("N1", [("2021-03-03 06:00", 0)]))
+    assert repr(workspace.diff(since=1)[0]).startswith("EX has 1 revised day and 2 new days since revision 1.\n")
+
+
+def test_a_key_is_no_cause_only_if_the_cache_too_takes_it_to_have_no_effect():
+    changes_the_export_alone = {"in_use", "min_coverage", "name", "formerly"}
+    assert NOT_IN_KEY["station"] - changes_the_export_alone - {"ratings"} == _KEYS_WITHOUT_EFFECT

@@ -109,10 +109,12 @@ def test_a_revision_of_format_1_uses_todays_config_and_says_so(tmp_path, cli):
     assert "today's config" not in cli("export", "EX", "-o", "-", "--revision", 6).err
 
 
-def test_the_archive_at_a_revision_is_still_read_through_todays_station_file(workspace, cli):
+def test_the_archive_at_a_revision_is_read_through_the_station_file_of_that_revision(workspace, cli):
     write_station(workspace.path, file="B", station="B", archive="Q")
-    assert cli("export", "B", "-o", "-", "--set", "archive", "--revision", 1).out.count('"91.000"') == 10
-    assert "no station B in config/stations at revision 1" in cli("export", "B", "-o", "-", "--revision", 1).err
+    assert cli("export", "B", "-o", "-", "--set", "archive").status == 0
+    for words in ([], ["--set", "archive"]):
+        refused = cli("export", "B", "-o", "-", "--revision", 1, *words)
+        assert "no station B in config/stations at revision 1" in refused.err
 
 
 def test_a_run_notes_an_edited_config_once_and_each_content_is_stored_once(workspace):

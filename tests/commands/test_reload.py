@@ -173,3 +173,13 @@ def test_a_first_publication_can_be_exported_after_the_station_gains_an_archive(
     cli(*RELOAD, "--to", "2021-03-04")
     write_station(tmp_path, archive="Q").load(archive())
     assert archived(cli, "--revision", 2) == [111] * 4
+
+
+def test_a_reload_an_approval_and_a_revert_each_say_in_a_sentence_what_was_done(workspace):
+    reloaded = workspace.reload("EX", "new", reason="New survey")
+    approved = workspace.approve("EX", start="2021-03-01", end="2021-03-02", reason="Checked")
+    assert [repr(done).splitlines()[0] for done in (reloaded, approved, workspace.revert(2))] == [
+        "Reloaded EX from set new as revision 2: 10 days, 2021-03-01 to 2021-03-10. Verdict: reload (volume +21.98%).",
+        "Approved EX, set old: 2 days, 2021-03-01 to 2021-03-02.",
+        "Undid revision 2, as revision 4. Every other revision stands.",
+    ]

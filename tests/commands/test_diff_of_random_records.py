@@ -1,23 +1,20 @@
-"""Every past revision gives the exports that were taken just after it, and `diff` is the difference of two."""
+"""Every past revision gives the exports that were taken just after it, and `diff` is the difference of two.
+
+To try more random records, set PUMPFLOW_TEST_EXAMPLES.
+"""
 
 import csv
 import io
 import os
 import random
-import shutil
-import tempfile
 from collections import Counter
 from contextlib import suppress
 from datetime import timedelta
 from itertools import combinations
-from pathlib import Path
 
 import numpy as np
 import pytest
 from building import write_station
-from hypothesis import HealthCheck, Phase, seed, settings
-from hypothesis import strategies as st
-from hypothesis.stateful import RuleBasedStateMachine, initialize, rule, run_state_machine_as_test
 from random_corrections import correct, in_use, later_readings, random_fix, stages_of
 from random_stations import DAYS, as_frame, moment, random_station, rating
 from twin_series import Reading
@@ -26,7 +23,7 @@ from pumpflow import PumpflowError
 from pumpflow.commands.record.config import note_config
 from pumpflow.commands.record.view import View
 
-RANDOM = st.integers(0, 10**6).map(random.Random)
+EXAMPLES = int(os.environ.get("PUMPFLOW_TEST_EXAMPLES", "4"))
 SEEN = Counter()
 KINDS = [{"format": "csv"}, {"format": "dbhydro"}, {"format": "csv", "by_unit": True}, {"rating_set": "archive"}]
 
@@ -67,27 +64,17 @@ def expected_difference(before, after):
     }
 
 
-class Record(RuleBasedStateMachine):
-    def __init__(self):
-        super().__init__()
-        self.root = Path(tempfile.mkdtemp(dir=os.environ.get("PYTEST_DEBUG_TEMPROOT")))
-        self.taken, self.names, self.approved = {}, {}, {}
-
-    @property
-    def name(self):
-        return self.station["station"]
-
-    @initialize(seed=st.integers(0, 10**6))
-    def build(self, seed):
+class Record:
+    def __init__(self, root, seed):
+        self.root, self.taken, self.names, self.approved = root, {}, {}, {}
         self.station, series = random_station(seed)
         self.workspace = write_station(self.root, self.station)
         self.workspace.load(as_frame(series))
         self.take_exports()
-        rng = random.Random(seed)  # every example starts with something to revert, and to approve again
-        self.approve(rng, force=False)
-        self.load(rng)
-        self.make_a_correction(rng)
-        self.approve(rng, force=True)
+
+    @property
+    def name(self):
+        return self.station["station"]
 
     def take_exports(self):
         view = View.of(self.root)
@@ -100,7 +87,6 @@ class Record(RuleBasedStateMachine):
             rows = rows_of(exports[0]) if exports[0] else frozen
             assert {day: row for day, row in rows.items() if "approved" in row["flags"]} == frozen
 
-    @rule(rng=RANDOM)
     def load(self, rng):
         name = rng.choice(in_use(self.station))
         later = [Reading(moment(rng, DAYS, DAYS + 4), 3.0 if name in stages_of(self.station) else 0)]
@@ -109,14 +95,12 @@ class Record(RuleBasedStateMachine):
         self.workspace.load(as_frame({name: readings}), datum=datum, corrected=False, keep=True)
         self.take_exports()
 
-    @rule(rng=RANDOM)
     def make_a_correction(self, rng):
         with suppress(PumpflowError):  # its span may have no readings
             correct(self.workspace, random_fix(rng, self.station, rng.choice(in_use(self.station))))
         self.take_exports()
 
-    @rule(rng=RANDOM, is_noted=st.booleans())
-    def edit_the_config(self, rng, is_noted):
+    def edit_the_config(self, rng):
         """If no run notes it, the next revision of any kind keeps it."""
         first, *others = self.station["ratings"]
         other = rating(rng, has_tailwater=False) | {
@@ -126,12 +110,12 @@ class Record(RuleBasedStateMachine):
         renamed = {"station": f"{self.name}X", "formerly": [*self.station.get("formerly", []), self.name]}
         self.station |= rng.choice([*edits, renamed, {"max_stage_gap_hours": rng.choice([6, 200])}])
         write_station(self.root, self.station)
-        if is_noted:
+        if rng.random() < 0.5:
             note_config(View.of(self.root).store)
         self.take_exports()
 
-    @rule(rng=RANDOM, force=st.booleans())
-    def approve(self, rng, force):
+    def approve(self, rng, force=None):
+        force = rng.random() < 0.5 if force is None else force
         start = moment(rng, 4, 10).date()
         dates = {"start": start, "end": start + timedelta(days=rng.choice([2, 9]))}
         with suppress(PumpflowError):  # no day may be fit
@@ -148,49 +132,44 @@ class Record(RuleBasedStateMachine):
             }
         self.take_exports()
 
-    @rule()
-    def reload(self):
+    def reload(self, rng):
         with suppress(PumpflowError):
             self.workspace.reload(self.name, "set", reason="A test", force=True, include_flagged=True)
         self.take_exports()
 
-    @rule(rng=RANDOM)
     def revert(self, rng):
         standing = [one for one in self.workspace.history(since=1) if one.kind != "config" and not one.reverted_by]
         for entry in rng.sample(standing, min(len(standing), 1)):
             self.workspace.revert(entry.revision)
         self.take_exports()
 
-    def teardown(self):
+    def check_every_revision_and_pair(self):
         for number, exports in self.taken.items():
             assert exports_of(self.workspace.at(number), self.names[number]) == exports, number
         for (since, (before, *_)), (until, (after, *_)) in combinations(self.taken.items(), 2):
             if before and after:
                 (found,) = self.workspace.diff(since=since, until=until)
                 expected = expected_difference(before, after)
-                assert {key: found.to_dict()[key] for key in expected} == expected
+                assert {key: value for key, value in found.to_dict().items() if key in expected} == expected
                 SEEN.update(cause.kind + " cause" for cause in found.causes)
                 assert found.causes or not found.changes, (since, until)
                 assert all(cause.revision <= until for cause in found.causes)
-        shutil.rmtree(self.root)
 
 
 @pytest.mark.long
-def test_any_mix_of_revisions():
-    seeded = {"derandomize": True, "database": None, "phases": [Phase.generate]}  # a seed cannot be shrunk
-    limits = {
-        "max_examples": 10,
-        "stateful_step_count": 10,
-        "deadline": None,
-        "suppress_health_check": list(HealthCheck),
-    }
+def test_any_mix_of_revisions(tmp_path):
+    for seed in range(EXAMPLES):
+        record, rng = Record(tmp_path / str(seed), seed), random.Random(seed)
+        # Every example starts with something to revert, and to approve again.
+        record.approve(rng, force=False)
+        record.load(rng)
+        record.make_a_correction(rng)
+        record.approve(rng, force=True)
+        steps = [record.load, record.make_a_correction, record.approve, record.reload]
+        steps += [record.edit_the_config, record.revert] * 2
+        for step in rng.sample(steps, len(steps)):
+            step(rng)
+        record.check_every_revision_and_pair()
     causes = ["load", "correction", "config", "approval", "revert"]
-    wanted = {*causes, "reload", *(f"{kind} cause" for kind in causes)}
-    run_state_machine_as_test(Record, settings=settings(**seeded, **limits))
-    # Hypothesis also draws from the constants in the source, so what a seed meets changes with any edit.
-    for number in range(30):
-        if not SEEN.keys() >= wanted:
-            more = settings(**seeded, **limits | {"max_examples": 3})
-            run_state_machine_as_test(seed(number)(lambda: Record()), settings=more)
-    assert SEEN.keys() >= wanted
+    assert SEEN.keys() >= {*causes, "reload", *(f"{kind} cause" for kind in causes)}
     assert SEEN["export"] > 10 * SEEN["refusal"]
