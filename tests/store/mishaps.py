@@ -17,6 +17,7 @@ from functools import cache, partial
 from pathlib import Path
 
 from pumpflow.cli import main as command_line
+from pumpflow.cli import parser
 from pumpflow.commands.run import inbox
 from pumpflow.commands.run.station_update import prepare
 from pumpflow.flows import launch
@@ -109,8 +110,8 @@ def answers(source, root, file, spoil):
 if __name__ == "__main__":
     kind, source, file = sys.argv[1], Path(sys.argv[2]), sys.argv[3]
     launch.run_now = without_prefect
-    parser_for = cache(command_line._parser)  # building one takes as long as most of these commands do
-    command_line._parser = lambda words: parser_for(tuple(words))
+    parser_for = cache(parser.make_parser)  # building one takes as long as most of these commands do
+    parser.make_parser = lambda words: parser_for(tuple(words))
     root, aside = source.with_name("copy"), source.with_name("aside")
     # A workspace with no `data` at all, or an empty one, is simply a new one.
     parts = [path.relative_to(source) for path in sorted((source / "data").rglob("*"))] + ["data"] * (kind == "hide")
