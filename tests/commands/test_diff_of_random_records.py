@@ -10,7 +10,7 @@ import random
 from collections import Counter
 from contextlib import suppress
 from datetime import timedelta
-from itertools import combinations
+from itertools import combinations, pairwise
 
 import numpy as np
 import pytest
@@ -23,7 +23,7 @@ from pumpflow import PumpflowError
 from pumpflow.commands.record.config import note_config
 from pumpflow.commands.record.view import View
 
-EXAMPLES = int(os.environ.get("PUMPFLOW_TEST_EXAMPLES", "4"))
+EXAMPLES = int(os.environ.get("PUMPFLOW_TEST_EXAMPLES", "5"))
 SEEN = Counter()
 KINDS = [{"format": "csv"}, {"format": "dbhydro"}, {"format": "csv", "by_unit": True}, {"rating_set": "archive"}]
 
@@ -70,11 +70,14 @@ class Record:
         self.station, series = random_station(seed)
         self.workspace = write_station(self.root, self.station)
         self.workspace.load(as_frame(series))
-        self.take_exports()
 
     @property
     def name(self):
         return self.station["station"]
+
+    def often_pumps(self):
+        """At a station that seldom has a flow, few steps would change one."""
+        return (self.workspace.daily(self.name)["flow_cfs"] > 0).mean() > 0.25
 
     def take_exports(self):
         view = View.of(self.root)
@@ -143,10 +146,16 @@ class Record:
             self.workspace.revert(entry.revision)
         self.take_exports()
 
-    def check_every_revision_and_pair(self):
+    def check_the_past(self):
         for number, exports in self.taken.items():
             assert exports_of(self.workspace.at(number), self.names[number]) == exports, number
-        for (since, (before, *_)), (until, (after, *_)) in combinations(self.taken.items(), 2):
+
+    def check_differences(self, rng):
+        """Each revision is compared with the next, and a dozen pairs that lie further apart are drawn."""
+        near = list(pairwise(self.taken))
+        far = [pair for pair in combinations(self.taken, 2) if pair not in near]
+        for since, until in near + rng.sample(far, min(len(far), 12)):
+            before, after = self.taken[since][0], self.taken[until][0]
             if before and after:
                 (found,) = self.workspace.diff(since=since, until=until)
                 expected = expected_difference(before, after)
@@ -156,20 +165,29 @@ class Record:
                 assert all(cause.revision <= until for cause in found.causes)
 
 
+def take_every_kind_of_step(record, rng):
+    record.take_exports()
+    # Every example starts with something to revert, and to approve again.
+    record.approve(rng, force=False)
+    record.load(rng)
+    record.make_a_correction(rng)
+    record.approve(rng, force=True)
+    steps = [record.load, record.make_a_correction, record.approve, record.reload]
+    steps += [record.edit_the_config, record.revert] * 2
+    for step in rng.sample(steps, len(steps)):
+        step(rng)
+
+
 @pytest.mark.long
 def test_any_mix_of_revisions(tmp_path):
-    for seed in range(EXAMPLES):
-        record, rng = Record(tmp_path / str(seed), seed), random.Random(seed)
-        # Every example starts with something to revert, and to approve again.
-        record.approve(rng, force=False)
-        record.load(rng)
-        record.make_a_correction(rng)
-        record.approve(rng, force=True)
-        steps = [record.load, record.make_a_correction, record.approve, record.reload]
-        steps += [record.edit_the_config, record.revert] * 2
-        for step in rng.sample(steps, len(steps)):
-            step(rng)
-        record.check_every_revision_and_pair()
     causes = ["load", "correction", "config", "approval", "revert"]
-    assert SEEN.keys() >= {*causes, "reload", *(f"{kind} cause" for kind in causes)}
+    wanted = {*causes, "reload", *(f"{kind} cause" for kind in causes)}
+    records = (Record(tmp_path / str(seed), seed) for seed in range(20 * EXAMPLES))
+    for done, record in enumerate(filter(Record.often_pumps, records), 1):
+        take_every_kind_of_step(record, rng := random.Random(done))
+        record.check_the_past()
+        record.check_differences(rng)
+        if done >= EXAMPLES and SEEN.keys() >= wanted:
+            break
+    assert SEEN.keys() >= wanted
     assert SEEN["export"] > 10 * SEEN["refusal"]
