@@ -19,7 +19,7 @@ from pumpflow.analysis.checks.station_checks import (
 from pumpflow.analysis.staleness import stray_ends
 from pumpflow.commands.correct.standing import stale_fill_findings
 from pumpflow.commands.load.reading_options import check_rules
-from pumpflow.commands.load.unknown_codes import stored_doubts
+from pumpflow.commands.load.unknown_codes import unknown_code_findings
 from pumpflow.commands.options import (
     DateOptions,
     FilePath,
@@ -203,7 +203,7 @@ def _check_gauge(
 
 def _code_findings(view: View, station: Station, gauge: Gauge) -> Iterator[Finding]:
     for link in gauge.links if gauge.role != "archive" else ():
-        for doubt, span in stored_doubts(view.record().uncorrected(link.series.id), link.start, link.stop):
+        for doubt, span in unknown_code_findings(view.record().uncorrected(link.series.id), link.start, link.stop):
             yield Finding.over(station.name, "unknown_code", f"{gauge.role} {link.name} {doubt}", span)
 
 

@@ -7,7 +7,7 @@ from importlib.metadata import version
 from pathlib import Path
 
 from pumpflow.analysis.attention import StationStatus, volume_change
-from pumpflow.commands.fetch.fetch import FetchReport, fetch_line
+from pumpflow.commands.fetch.fetch import FetchReport
 from pumpflow.commands.fetch.problems import FAILED_FETCH
 from pumpflow.commands.impact import write_index
 from pumpflow.commands.options import (
@@ -253,7 +253,7 @@ def station_cells(outcome: StationOutcome) -> list[str]:
 def intake_lines(report: RunReport) -> Lines:
     """Say what a run fetched, and what it did with the files in the inbox."""
     if report.fetch:
-        yield fetch_line(report.fetch)
+        yield report.fetch.headline()
     if loaded := [file for file in report.files if file.status == "loaded"]:
         revision = max(file.revision or 0 for file in loaded)
         result = f" as revision {revision}" if revision else ", with no readings"
