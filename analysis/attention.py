@@ -138,7 +138,7 @@ def _grouped(findings: Iterable[Finding], station: Station) -> dict[tuple[str, s
 
 def _least_length_ms(station: Station, finding: Finding) -> float:
     """Return how long an old finding must last to stay. A pump of one speed often logs its design speed for days."""
-    at_design = (f"exactly {rating.design_rpm:g} " for rating in station.ratings if rating.design_rpm)
+    at_design = (f"exactly {rating.design_speed:g} " for rating in station.ratings if rating.design_speed)
     is_usual = finding.kind == "stuck_speed" and any(words in finding.message for words in at_design)
     return 10 * station.checks.stuck_hours * HOUR_MS if is_usual else 0
 

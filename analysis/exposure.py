@@ -153,7 +153,7 @@ def volumes_by_band(window: "Window", plan: Plan, units: list[int], head_edges: 
     volumes = np.zeros((len(head_edges) - 1, len(speed_edges) - 1))
     for unit in units:
         for segments in window.segments(unit, plan[unit]):
-            rows, design_rpm = np.flatnonzero(segments.is_rated()), segments.rating and segments.rating.design_rpm
+            rows, design_rpm = np.flatnonzero(segments.is_rated()), segments.rating and segments.rating.design_speed
             is_at_design = design_rpm and window.inputs.station.units[unit].status
             rpm = np.full(len(rows), design_rpm) if is_at_design else segments.speeds()[rows]
             head_ft = (segments.head[rows] + segments.head[rows + 1]) / 2

@@ -104,7 +104,7 @@ def _limits_of_station(use: Use) -> Iterator[_Limit]:
         yield _between(use.span, *use.station.stage_range_ft, "ft, from stage_range_ft")
     for start, stop, rating, _ in use.speed_periods():
         if rating:
-            yield _between((start, stop), *rating.plausible_rpm, f"{rating.speed_unit or 'rpm'}, from its rating")
+            yield _between((start, stop), *rating.plausible_speeds, f"{rating.speed_unit or 'rpm'}, from its rating")
 
 
 def _status_limits(use: Use, series: CorrectedSeries) -> Iterator[_Limit]:

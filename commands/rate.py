@@ -118,7 +118,7 @@ def _recorded_units(flows: StationFlows, study: Study, when: datetime) -> Iterat
 def _stand_in_rating(station: Station, unit: Unit, study: Study, when: datetime) -> Rating:
     """Return a rating of 1 cfs whenever the unit pumps. The one in use may be absent, or be what is wrong."""
     in_use = station.rating_at(station.in_use, unit.name, when)
-    stated = in_use.no_flow_rpm if in_use else None
+    stated = in_use.no_flow_speed if in_use else None
     least_speed = LEAST_SPEED_RATIO * (study.design_speed_on(when) or 0) if stated is None else stated
     keys = {"set": "any", "units": [unit.name], "centerline_ft": 0, "no_flow_rpm": least_speed}
     return Case5.model_validate(keys | {"case": 5, "c0": 1, "c1": 0, "c2": 0})

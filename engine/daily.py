@@ -96,8 +96,8 @@ def refuse_wrong_speeds(inputs: StationInputs, plan: Plan, turning: Iterable[Tur
             raise WrongSpeedError(
                 f"{inputs.station.file}: unit {inputs.station.units[unit].name} turns for {ms / HOUR_MS:,.0f} hours "
                 f"under set {rating.set}, but speed {inputs.unit_gauges[unit]['speed'].name} is never between "
-                f"{rating.least_rpm:g} and {TOO_FAST * (rating.design_rpm or 0):g} rpm.",
-                f"Give design_rpm (now {rating.design_rpm:g}) as the series measures it, at the pump or the engine. "
+                f"{rating.least_speed:g} and {TOO_FAST * (rating.design_speed or 0):g} rpm.",
+                f"Give design_rpm (now {rating.design_speed:g}) as the series measures it, at the pump or the engine. "
                 "If the series is on/off, name it as status and not as speed.",
             )
 

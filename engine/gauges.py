@@ -241,7 +241,7 @@ def _unconvertible_datum(station: Station, link: Link) -> str | None:
 def _speed_units(station: Station, link: Link) -> set[str | None]:
     """Return the `speed_unit` of each rating of the units that take their speed from a series."""
     units = [unit.name for unit in station.units if any(entry.series == link.name for entry in unit.speed or ())]
-    return {rating.speed_unit for rating in station.ratings if rating.design_rpm and any(map(rating.covers, units))}
+    return {rating.speed_unit for rating in station.ratings if rating.design_speed and any(map(rating.covers, units))}
 
 
 def _other_speed_unit(station: Station, link: Link) -> str | None:

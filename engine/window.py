@@ -157,7 +157,7 @@ class Window:
             self._flag_markers(unit, time, bits)
             rows = _rows_for(self.speeds[drive].time, period.start, period.stop)
             speeds = self.speeds[drive].time[rows], self._shown_speeds[drive][rows]
-            design_rpm = rating.design_rpm if rating and rating.follows_speed and not drive.is_on_off else None
+            design_rpm = rating.design_speed if rating and rating.follows_speed and not drive.is_on_off else None
             flows = cuts.flow_start[:n], cuts.flow_end[:n]
             terms = cuts.intercept[:n], cuts.slope[:n], cuts.term[: n + 1]
             yield Segments(rating, time, bits, cuts.head[: n + 1], *flows, *speeds, design_rpm, terms)

@@ -43,7 +43,7 @@ class Case8(Rating):
     a: Positive
     b: Annotated[Number, Field(lt=0)]
     c: Positive
-    design_rpm: Positive
+    design_speed: Positive = Field(alias="design_rpm")
 
     def kernel_equation(self) -> KernelEquation:
         return KernelEquation(self.a, self.b, speed_power=1 - 2 * self.c, head_power=self.c, cap=CASE8_CAP)

@@ -26,7 +26,7 @@ from pumpflow.plumbing.units import speed_unit_of
 from pumpflow.schemas.errors import InputError
 from pumpflow.schemas.model import Count, LocalTime, Model, Name, Number, Positive, Range
 
-# The keys that are in rpm, and what a file calls them when it has a `speed_unit`.
+# Each speed's key in JSON and in a file that is in rpm, and its field, which is also its key beside a `speed_unit`.
 SPEED_KEYS = {"design_rpm": "design_speed", "no_flow_rpm": "no_flow_speed", "max_rpm": "max_speed"}
 USUAL_RPM = 1000.0  # stands in for an unknown design speed, to tell how far below zero a speed can be
 SpeedUnit = Annotated[Literal["rpm", "Hz", "percent"], BeforeValidator(lambda unit: speed_unit_of(str(unit)) or unit)]
@@ -67,7 +67,7 @@ class Gauged(Model):
 class Rating(Model):
     """A rating gives a unit's flow from its head and speed. Each form is a subclass that adds its coefficients."""
 
-    follows_speed: ClassVar[bool] = False  # if so it needs a design_rpm, and the speeds are checked against that
+    follows_speed: ClassVar[bool] = False  # if so it needs a design speed, and the speeds are checked against that
     evidence_keys: ClassVar[frozenset[str]] = frozenset(
         {"source", "covariance", "degrees_of_freedom", "gauged", "fitted_to_gaugings"}
     )
@@ -77,13 +77,13 @@ class Rating(Model):
     start: LocalTime | None = Field(None, alias="from")
     until: LocalTime | None = None
     case: int
-    design_rpm: Positive | None = None
-    speed_unit: SpeedUnit | None = None  # of the keys that end in rpm
+    design_speed: Positive | None = Field(None, alias="design_rpm")
+    speed_unit: SpeedUnit | None = None  # of the three speeds. None means rpm
     centerline_ft: Number | None = None
     invert_ft: Number | None = None
     diameter_ft: Annotated[Number, Field(ge=0)] | None = None
-    no_flow_rpm: Annotated[Number, Field(ge=0)] | None = None
-    max_rpm: Positive | None = None
+    no_flow_speed: Annotated[Number, Field(ge=0)] | None = Field(None, alias="no_flow_rpm")
+    max_speed: Positive | None = Field(None, alias="max_rpm")
     negative_head: Literal["mirror", "clamp"] = "mirror"
     head_range_ft: tuple[Number, Number] | None = None
     design_head_range_ft: Range | None = None
@@ -148,17 +148,17 @@ class Rating(Model):
         return tuple(getattr(self, key) for key in self.coefficient_keys())
 
     @property
-    def least_rpm(self) -> float:
+    def least_speed(self) -> float:
         """The speed below which the unit moves no water."""
-        if self.no_flow_rpm is not None:
-            return self.no_flow_rpm
-        return self.design_rpm / 4 if self.follows_speed and self.design_rpm else 0.0
+        if self.no_flow_speed is not None:
+            return self.no_flow_speed
+        return self.design_speed / 4 if self.follows_speed and self.design_speed else 0.0
 
     @property
-    def plausible_rpm(self) -> tuple[float, float]:
+    def plausible_speeds(self) -> tuple[float, float]:
         """The lowest and highest speed that can be true. A stopped pump may read a little below zero."""
-        lowest = -(self.design_rpm or self.max_rpm or USUAL_RPM) / 20
-        return lowest, float(self.max_rpm or 2 * (self.design_rpm or math.inf))
+        lowest = -(self.design_speed or self.max_speed or USUAL_RPM) / 20
+        return lowest, float(self.max_speed or 2 * (self.design_speed or math.inf))
 
     def covers(self, unit: str) -> bool:
         return self.units is None or unit in self.units
@@ -178,9 +178,10 @@ class Rating(Model):
 
     def equation(self, digits: int = 6) -> str:
         """Return the rating's form and coefficients as one line of text."""
-        keys = [key for key in (*self.coefficient_keys(), "design_rpm") if getattr(self, key) is not None]
+        values = dict(zip(self.coefficient_keys(), self.coefficients, strict=True))
+        values["design_speed" if self.speed_unit else "design_rpm"] = self.design_speed
         return f"Case {self.case}: " + ", ".join(
-            f"{SPEED_KEYS.get(key, key) if self.speed_unit else key} = {getattr(self, key):.{digits}g}" for key in keys
+            f"{key} = {value:.{digits}g}" for key, value in values.items() if value is not None
         )
 
     @model_serializer(mode="wrap")
@@ -203,8 +204,8 @@ class Rating(Model):
             raise ValueError("until must be later than from")
         if self.head_range_ft and self.head_range_ft[0] >= self.head_range_ft[1]:
             raise ValueError("head_range_ft must be [low, high], with low below high")
-        if self.max_rpm is not None and self.max_rpm <= self.least_rpm:
-            raise ValueError(f"max_rpm must be above no_flow_rpm, which is {self.least_rpm:g}")
+        if self.max_speed is not None and self.max_speed <= self.least_speed:
+            raise ValueError(f"max_rpm must be above no_flow_rpm, which is {self.least_speed:g}")
         return self
 
     @model_validator(mode="after")
@@ -252,8 +253,9 @@ def _in_its_form(keys: Any, info: ValidationInfo) -> Any:
         cure = "Write it without quotes" if isinstance(case, str) else "Correct it"
         raise ValueError(f"{problem} {' or '.join(map(str, sorted(forms)))}. {cure}")
     form = forms[int(case)]
-    others = {key for other in forms.values() for key in other.coefficient_keys()} - form.model_fields.keys()
-    has_unknown = keys.keys() - others - form.model_fields.keys() - {"from"}  # perhaps the absent key, mistyped
+    own = {field.alias or name for name, field in form.model_fields.items()}
+    others = {key for other in forms.values() for key in other.coefficient_keys()} - own
+    has_unknown = keys.keys() - others - own  # perhaps the absent key, mistyped
     if (absent := [key for key in form.needed_keys() if key not in keys]) and not has_unknown:
         raise ValueError(f"case {case} needs {', '.join(absent)}. Add it")
     if foreign := [key for key in keys if key in others]:
@@ -267,7 +269,7 @@ AnyRating = SerializeAsAny[Annotated[Rating, BeforeValidator(_in_its_form)]]
 class DesignSpeed(Model):
     """A unit's design speed holds from `start` until the next one starts, as when an engine is replaced."""
 
-    rpm: Positive = Field(validation_alias=AliasChoices("rpm", "speed"))
+    speed: Positive = Field(validation_alias=AliasChoices("rpm", "speed"))
     start: LocalTime | None = Field(None, alias="from")
 
 
@@ -294,5 +296,5 @@ DesignSpeeds = Annotated[
 class DatedSpeeds(Model):
     """A block's `design_rpm` and `from` are read first, to find which of several design speeds it starts with."""
 
-    design_rpm: DesignSpeeds
+    design_speeds: DesignSpeeds = Field(alias="design_rpm")
     start: LocalTime | None = Field(None, alias="from")

@@ -301,7 +301,7 @@ class Station(Model):
     def _ratings_suit_their_units(self) -> Self:
         for unit in self.units:
             seen: dict[object, int] = {}
-            design = max((rating.design_rpm or 0 for rating in self.ratings if rating.covers(unit.name)), default=0)
+            design = max((rating.design_speed or 0 for rating in self.ratings if rating.covers(unit.name)), default=0)
             if design and (unit.lowest_running_speed or 0) > _MOST_OF_DESIGN_SPEED * design:
                 raise ValueError(
                     f"units.lowest_running_speed: unit {unit.name} has {unit.lowest_running_speed:g}, but its design "

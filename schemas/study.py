@@ -180,7 +180,7 @@ class Study(Model):
 
     @property
     def latest_design_speed(self) -> float:
-        return self.design_speeds[-1].rpm
+        return self.design_speeds[-1].speed
 
     @property
     def units_label(self) -> str:
@@ -197,7 +197,7 @@ class Study(Model):
         """Return the design speed on a date, or None if the study does not settle it."""
         if when is None:
             return self.latest_design_speed if len(self.design_speeds) == 1 else None
-        begun = [speed.rpm for speed in self.design_speeds if speed.start is None or speed.start <= when]
+        begun = [speed.speed for speed in self.design_speeds if speed.start is None or speed.start <= when]
         return begun[-1] if begun else None
 
     @model_validator(mode="after")

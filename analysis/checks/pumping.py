@@ -127,17 +127,17 @@ def _findings(inputs: StationInputs, rating_set: str, summaries: Iterable[_UnitS
         for span in joined_spans(its_spans, DAY_MS if kind == "outside_range" else 0):
             yield Finding.over(station.name, kind, message, span, series=stage.series_at(span[0]) if stage else None)
     for (unit, rating), pumped in months.items():
-        for run in _odd_runs(pumped, rating.design_rpm or 1):
+        for run in _odd_runs(pumped, rating.design_speed or 1):
             message = (
                 f"unit {station.units[unit].name} usually turns at {_usual_rpm(run):,.0f} rpm, but design_rpm is "
-                f"{rating.design_rpm:g} in set {rating_set}. If its engine was changed, add a dated rating"
+                f"{rating.design_speed:g} in set {rating_set}. If its engine was changed, add a dated rating"
             )
             yield Finding.over(station.name, "design_speed", message, (run[0].span[0], run[-1].span[1]))
 
 
 def _speed_limits(rating: Rating | None) -> str:
-    if rating and (rating.design_rpm or rating.max_rpm):
-        return "outside {:,g} to {:,g} rpm, from design_rpm and max_rpm".format(*rating.plausible_rpm)
+    if rating and (rating.design_speed or rating.max_speed):
+        return "outside {:,g} to {:,g} rpm, from design_rpm and max_rpm".format(*rating.plausible_speeds)
     return "far below zero"
 
 

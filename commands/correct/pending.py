@@ -181,7 +181,7 @@ class PendingCorrections:
         if nature not in (wanted, None):
             raise request.error(f"{request.kind} is for a {wanted}, and {series.id} is not one", cure, "kind")
         periods = (period for use in self.uses.of(series.id) for period in use.speed_periods())
-        if request.value == 1 and any(period.rating and period.rating.least_rpm > 1 for period in periods):
+        if request.value == 1 and any(period.rating and period.rating.least_speed > 1 for period in periods):
             problem = f"{series.id} is a speed and not a status, so 1 would mean that the pump moved no water"
             raise request.error(problem, "Give the speed at which it ran, or 0 for a stop.", "value")
 

@@ -76,12 +76,12 @@ def _take_later_speeds(block: dict[str, Any], place: str) -> list[DesignSpeed]:
         return []
     dated = toml_file.validate(DatedSpeeds, {key: block[key] for key in ("design_rpm", "from") if key in block}, place)
     start = dated.start or datetime.min
-    if not (begun := [speed for speed in dated.design_rpm if (speed.start or datetime.min) <= start]):
+    if not (begun := [speed for speed in dated.design_speeds if (speed.start or datetime.min) <= start]):
         raise InputError(
             f"{place}: the rating starts before its first design speed. Give the rating a from, or that speed none."
         )
-    block["design_rpm"] = begun[-1].rpm
-    return list(dated.design_rpm[len(begun) :])
+    block["design_rpm"] = begun[-1].speed
+    return list(dated.design_speeds[len(begun) :])
 
 
 def _ratings_at_later_speeds(station: Station, rating: Rating, speeds: list[DesignSpeed]) -> Iterator[Rating]:
@@ -95,7 +95,7 @@ def _ratings_at_later_speeds(station: Station, rating: Rating, speeds: list[Desi
         if units:
             keys = {
                 "start": speed.start,
-                "design_rpm": speed.rpm,
+                "design_speed": speed.speed,
                 "units": rating.units if units == own else tuple(units),
             }
             yield rating.model_copy(update=keys)

@@ -146,7 +146,7 @@ def _head_kind(table: StudyTable) -> Literal["tdh", "tsh"]:
 def _curve_design_speed(table: StudyTable, study: Study) -> float:
     """Return the design speed on the scale of the curve's own speeds."""
     if study.curve_design_speed is None and len(study.design_speeds) > 1 and "rpm" in table.cells:
-        speeds = {speed.rpm for speed in study.design_speeds}
+        speeds = {speed.speed for speed in study.design_speeds}
         # 1200 rpm may be the old engine's full speed or two thirds of the new one's. Only the fastest is safe.
         if not np.allclose(table.cells.numbers("rpm"), max(speeds), rtol=0.05):
             raise InputError(

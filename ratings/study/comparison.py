@@ -113,7 +113,7 @@ class ExistingRatings:
             station.rating_at(station.in_use, name, when) if name in known else None
             for name in ([unit] if unit else self.study.units or known)
         ]
-        equations = {rating and (rating.case, rating.coefficients, rating.design_rpm) for rating in ratings}
+        equations = {rating and (rating.case, rating.coefficients, rating.design_speed) for rating in ratings}
         return ratings[0] if len(equations) == 1 else None
 
 

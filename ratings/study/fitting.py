@@ -260,7 +260,7 @@ class NewRating:
             return self.fit.flow_cfs(head_ft, ratio)
         begun = [rating for rating in self.ratings if not (when and rating.start) or rating.start <= when]
         rating = (begun or self.ratings[:1])[-1]
-        return rated_flow(rating, head_ft, ratio * (rating.design_rpm or math.nan))
+        return rated_flow(rating, head_ft, ratio * (rating.design_speed or math.nan))
 
     def finished(self, gauged: Gauged | None, start: datetime | None) -> Self:
         """Add the `gauged` key to each rating, and start the ratings at the study's own start."""

@@ -329,7 +329,7 @@ def _draw_curves(review: Review, rating: Rating, overlaps: list[_Overlap], name:
     head_ft = np.linspace(min(by_head), max(by_head) + 1, 60) / HEAD_BINS_PER_FT
     # The same speed for all, so that a change of design speed shows. An on/off unit has no speed.
     has_speed = any(unit.speed for unit in review.station.units if rating.covers(unit.name))
-    rpm = rating.design_rpm if has_speed and rating.follows_speed else None
+    rpm = rating.design_speed if has_speed and rating.follows_speed else None
     chart = charts.figure("Static head (ft)", "Flow of a unit (cfs)", 380)
     for n, old in enumerate(replaced):
         label = f"Set {old.set}" + (f", {old.label()}" if len(replaced) > 1 else "")

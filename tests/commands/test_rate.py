@@ -39,7 +39,7 @@ def test_the_printed_block_pasted_into_a_station_gives_the_reported_flows(cli, t
     head_ft, rpm, reported = np.array([[p["tsh_ft"], p["rpm"], p["rated_cfs"]] for p in result["points"]]).T
     assert rated_flow(rating, head_ft, rpm) == pytest.approx(reported, rel=1e-12)
     estimates, used = [result["fit"][name]["estimate"] for name in "abc"], head_ft > 0
-    assert reported[used] == pytest.approx(case8(*estimates, head_ft[used], rpm[used] / rating.design_rpm), rel=1e-6)
+    assert reported[used] == pytest.approx(case8(*estimates, head_ft[used], rpm[used] / rating.design_speed), rel=1e-6)
 
 
 def test_the_block_is_in_the_system_of_the_station_that_it_is_pasted_into(tmp_path):

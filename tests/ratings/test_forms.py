@@ -1,6 +1,7 @@
 """A third form of rating is one class and one line. Nothing else is told of it here."""
 
 import pytest
+import study_kit
 from building import RATING, archive, flows_of, steady, steady_record, write_station
 
 from pumpflow.ratings.forms import FORMS
@@ -74,3 +75,14 @@ def test_its_keys_are_checked(workspace, cli, keys, words):
     write_station(workspace.path, ratings=[RATING, TOY | keys])
     refused = cli("recompute")
     assert (refused.status, words in refused.err, "ratings[2]" in refused.err) == (2, True, True)
+
+
+@pytest.mark.parametrize(
+    ("keys", "unit"),
+    [("design_rpm = 50\nmax_rpm = 70", None), ('design_speed = 50\nmax_speed = 70\nspeed_unit = "Hz"', "Hz")],
+)
+def test_both_spellings_of_a_speed_fill_one_field_and_keep_one_json_key(tmp_path, keys, unit):
+    study_kit.write_station(tmp_path, study_kit.existing(f"case = 8\na = 90\nb = -0.5\nc = 2\n{keys}"))
+    result = study_kit.rate_study(tmp_path)
+    assert (result.existing.design_speed, result.existing.max_speed, result.existing.speed_unit) == (50, 70, unit)
+    assert (result["existing"]["design_rpm"], result["existing"]["max_rpm"]) == (50, 70)

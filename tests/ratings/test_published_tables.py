@@ -49,5 +49,5 @@ def test_the_kernels_reproduce(station, rating_set, unit, table, tolerance_cfs):
     rating = STATIONS.get(station).rating_at(rating_set, unit, datetime(2000, 1, 1))
     np.testing.assert_allclose(rated_flow(rating, head, rpm), printed, rtol=0, atol=tolerance_cfs)
     if rating.case == 8:
-        flow = case8_flow(0, head, rpm, *rating.coefficients, rating.design_rpm)
+        flow = case8_flow(0, head, rpm, *rating.coefficients, rating.design_speed)
         np.testing.assert_allclose(flow, printed, rtol=0, atol=tolerance_cfs)

@@ -141,7 +141,7 @@ def test_dated_ratings_follow_a_drift_to_within_a_percent_and_hold_after_it(tmp_
     assert result.calibration.scale_per_year == pytest.approx(-0.006, rel=1e-3)
     assert np.abs(column(result.gaugings, "error_pct")).max() < 1
     assert (result.ratings[0].start, len(result.ratings), tripped(result)) == (None, 8, [])
-    assert [(rating.design_rpm == 1000) for rating in result.ratings[1:]] == [
+    assert [(rating.design_speed == 1000) for rating in result.ratings[1:]] == [
         r.start.year >= 2010 for r in result.ratings[1:]
     ]
     assert result.ratings[-1].a == pytest.approx(100 * (1 - 0.006 * 18.75), abs=0.01)
