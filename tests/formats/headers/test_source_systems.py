@@ -123,3 +123,9 @@ def test_a_damaged_file_gives_readings_or_a_message(tmp_path, parser):
     outcomes = {fuzz(parser, seed, tmp_path) for seed in seeds(30)}
     assert "refused" in outcomes
     assert outcomes <= {"read", "refused"}
+
+
+def test_a_system_whose_text_has_sections_is_one_table_in_a_workbook(tmp_path):
+    rows = [["#ts_id", "4711"], ["#Timestamp", "Value"], ["2024-06-13 00:00", 1.5], ["2024-06-13 00:15", 2.5]]
+    result = read(saved(tmp_path, workbook(data=rows)))
+    assert (result.notes.format, result.values("4711")) == ("KiWIS", [1.5, 2.5])
