@@ -71,7 +71,7 @@ IntervalMs = Annotated[int, PlainValidator(_interval_ms)]
 
 
 class ExportOptions(PastOptions, FlowOptions):
-    """A format's writer is given each of these options that it declares as a keyword parameter."""
+    """The options of `export`. A format's writer is given any of them that it declares as a keyword parameter."""
 
     station: str | None = argument(None, "a station or a group", "STATION")
     output: Annotated[Any, PlainValidator(_name_or_open_file)] = option(

@@ -8,7 +8,6 @@ import filecmp
 import os
 import platform
 import re
-import secrets
 import sys
 import zlib
 from collections.abc import Callable, Iterable, Iterator
@@ -96,7 +95,7 @@ def can_write_in(folder: Path) -> bool:
 
 def temporary_name() -> str:
     """Return a new name for a temporary file, which says what machine and process made it."""
-    return f".pumpflow-{_host()}-{os.getpid()}-{secrets.token_hex(4)}.tmp"
+    return f".pumpflow-{_host()}-{os.getpid()}-{os.urandom(4).hex()}.tmp"
 
 
 def local_owner(temporary: str) -> int | None:

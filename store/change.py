@@ -12,8 +12,6 @@ from datetime import UTC, datetime
 from importlib.metadata import version
 from pathlib import Path
 
-from filelock import FileLock, Timeout
-
 from pumpflow.plumbing.files import retry_if_busy, temporary_name
 from pumpflow.plumbing.wording import listed
 from pumpflow.schemas.errors import InputError, StaleError, StoreError
@@ -145,6 +143,8 @@ def locked(path: Path, if_held: str, wait: bool = True) -> Iterator[None]:
 
     The operating system frees a lock when its holder dies, so none is ever stale.
     """
+    from filelock import FileLock, Timeout  # slow to import, and readers take no lock
+
     lock = FileLock(path)
     try:
         lock.acquire(timeout=_PATIENCE_SECONDS)

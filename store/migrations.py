@@ -5,7 +5,10 @@ replayed. These others are a few lines each, where the data is read:
 
 - `series/parts.py::marks_in` searches a file of format 1 or 2 for its codes, which later extents list.
 - `series/stored.py::StoredSeries.codebook` infers what a lone quality number of format 1 or 2 means.
-- `formats/readings/catalog.py` lets a series that was stored in inches go on taking them.
+- `formats/readings/file_series.py` lets a series that was stored in inches go on taking them.
+- `formats/headers/written_units.py` leaves in a column's name the units that stored series have in theirs.
+- `commands/record/corrected.py` finds the ends of a gap that format 2 filled.
+- `commands/record/ownerless.py` takes a station's old file from a reload of format 1, which kept no config.
 """
 
 from collections.abc import Iterator

@@ -16,6 +16,7 @@ import pyarrow.compute as pc
 from pumpflow.plumbing.arrow import as_numpy, to_arrow
 from pumpflow.plumbing.clock import ALWAYS, FOREVER
 from pumpflow.plumbing.files import listing
+from pumpflow.plumbing.mentions import mention
 from pumpflow.schemas.errors import InputError
 from pumpflow.schemas.readings import READINGS, Batch, SeriesInfo
 from pumpflow.store.change import Change
@@ -179,7 +180,8 @@ def _loads_of(keys: set[str], number: int, revision: Revision | None) -> Iterato
     if revision is None:
         raise InputError(
             f"The lost revision {number} may have changed series {min(keys)}, so its loads can no longer be "
-            "undone one by one. Load the right readings over the wrong ones, with --replace if some must go."
+            "undone one by one. Load the right readings over the wrong ones, "
+            f"with {mention(replace=True)} if some must go."
         )
     return ((load, loaded) for load in revision.event.loaded() for loaded in load.series if loaded.id in keys)
 

@@ -1,6 +1,6 @@
 """Loads, corrections, rating edits, reloads and reverts in any order, against a model of dictionaries.
 
-Set PUMPFLOW_EXAMPLES to try more orders.
+Set PUMPFLOW_TEST_EXAMPLES to try more orders.
 """
 
 import os
@@ -173,7 +173,7 @@ class Record(RuleBasedStateMachine):
 
 TestRecord = pytest.mark.long(Record.TestCase)
 TestRecord.settings = settings(
-    max_examples=int(os.environ.get("PUMPFLOW_EXAMPLES", 8)),
+    max_examples=int(os.environ.get("PUMPFLOW_TEST_EXAMPLES", 8)),
     stateful_step_count=20,
     deadline=None,
     derandomize=True,
