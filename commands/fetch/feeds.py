@@ -181,7 +181,7 @@ class Feeds:
         )
 
     def _datum_to_ask(self, source: DbhydroSettings, entry: CatalogueEntry) -> str:
-        """Choose a stage's datum: the stored one if its stations can use it, since their offset may not be DBHYDRO's."""
+        """Choose a stage's datum: the stored one if its stations can use it, as their offset may not be DBHYDRO's."""
         if source.datum:
             return source.datum
         names = self._aliases(entry.id).union(_names_of(entry))

@@ -19,7 +19,7 @@ LAYOUTS = '[layouts.logger]\ntimezone = "UTC"\n'
 REPLACEMENTS = {
     "layout": ("logger", "time,B\n2021-03-05 11:00,3\n", AT_SIX),
     "columns": ({"B": "HW"}, "time,A,B\n2021-03-05 06:00,1,3\n", AT_SIX),
-    "series_column": ("no", "time,no,B\n2021-03-05 06:00,7,3\n", AT_SIX),
+    "series_column": ("tap", "time,tap,B\n2021-03-05 06:00,7,3\n", AT_SIX),
     "quality_column": ("how", "time,B,how\n2021-03-05 06:00,3,\n2021-03-05 07:00,4,M\n", AT_SIX | {"05 07:00": None}),
     "time_column": ("b", "time,b,HW\n20210301,2021-03-05 06:00,3\n", AT_SIX),
     "skip": (2, "time,B\n2021-03-05 05:00,1\ntime,B\n2021-03-05 06:00,3\n", AT_SIX),
