@@ -20,7 +20,7 @@ from pumpflow.schemas.correction_request import CorrectionRequest
 from pumpflow.schemas.errors import InputError
 from pumpflow.schemas.reading_options import FileOptions
 
-COLUMNS = ("series", "kind", "from", "to", "by", "by_end", "value", "like", "reason")
+_COLUMNS = ("series", "kind", "from", "to", "by", "by_end", "value", "like", "reason")
 _RARE_COLUMNS = ("unit", "max_hours", "file")
 _NOTES = ("note", "notes", "comment", "comments", "station", "revision", "user", "time")  # as `sql` lists
 
@@ -32,12 +32,12 @@ def read_corrections(
 
     `own_options` say how to read this file, and `row_options` how to read any file of readings that a row names.
     """
-    known = dict.fromkeys((*COLUMNS, *_RARE_COLUMNS, *_NOTES), ()) | {"from": ("start",), "to": ("end",)}
-    table = read_small_table(path, known, COLUMNS[:4], day_first=own_options.day_first, times=("from", "to"))
+    known = dict.fromkeys((*_COLUMNS, *_RARE_COLUMNS, *_NOTES), ()) | {"from": ("start",), "to": ("end",)}
+    table = read_small_table(path, known, _COLUMNS[:4], day_first=own_options.day_first, times=("from", "to"))
     if table.other_columns:
         raise InputError(
             f'{path}: the column "{table.other_columns[0]}" is unknown, and would not be applied.\n'
-            f"Delete it, or name it one of {', '.join([*COLUMNS, *_RARE_COLUMNS])} or notes."
+            f"Delete it, or name it one of {', '.join([*_COLUMNS, *_RARE_COLUMNS])} or notes."
         )
     table.refuse_merged_rows()  # a blank end would be taken as open
     _refuse_hidden_rows(path, table)
@@ -68,22 +68,11 @@ def read_corrections(
 def write_corrections(path: Path, requests: Iterable[CorrectionRequest]) -> None:
     """Write requests as CSV, with a byte-order mark if Excel would misread a name without one."""
     rows = csv.writer(text := io.StringIO(), lineterminator="\n")
-    rows.writerow(COLUMNS)
+    rows.writerow(_COLUMNS)
     for request in requests:
-        span, amounts = (
-            (time_text(request.start), time_text(request.stop - 1)),
-            (request.by, request.by_end, request.value),
-        )
-        rows.writerow(
-            [
-                inert(request.series),
-                request.kind,
-                *span,
-                *amounts,
-                inert(request.like or ""),
-                inert(as_flags(request.reason)),
-            ]
-        )
+        span = time_text(request.start), time_text(request.stop - 1)
+        series, like, reason = map(inert, (request.series, request.like or "", as_flags(request.reason)))
+        rows.writerow([series, request.kind, *span, request.by, request.by_end, request.value, like, reason])
     atomic.write_bytes(path, text.getvalue().encode("utf-8" if text.getvalue().isascii() else "utf-8-sig"))
 
 

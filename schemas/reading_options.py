@@ -182,7 +182,10 @@ class ReadingOptions(Model):
 
 
 class FileOptions(ReadingOptions):
-    """The reading options with `series`, a key that `correct` and a source use for something else."""
+    """The reading options, and a name for a file's only series.
+
+    `correct` and a source build on `ReadingOptions` instead, since their `series` means something else.
+    """
 
     series: Name | None = option(None, "the name of a file's only series", "NAME")
 

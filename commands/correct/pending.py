@@ -82,7 +82,7 @@ class PendingCorrections:
         if not request.file:
             readings = self._readings_in(request, series, correction)
         self.warnings += warnings
-        self._keep(request, correction, _clock_warnings(correction, series))
+        self._keep(request, correction, _clock_warnings(correction, series) if request.kind == "clock" else ())
         return NewCorrection.of(correction, readings=readings)
 
     def _keep(self, request: CorrectionRequest, correction: Correction, warnings: Iterable[str]) -> None:
@@ -113,9 +113,8 @@ class PendingCorrections:
         return series, correction
 
     def _is_among(self, requests: Sequence[CorrectionRequest], correction: Correction) -> bool:
-        for request in (
-            request for request in requests if (request.kind, request.start) == (correction.kind, correction.start)
-        ):
+        """Say whether any of some requests asks for a correction again."""
+        for request in (one for one in requests if (one.kind, one.start) == (correction.kind, correction.start)):
             with suppress(InputError):  # which is raised when its own turn comes
                 if self._requested(request)[1].is_same_request(correction):
                     return True
@@ -236,7 +235,7 @@ class PendingCorrections:
         # No later load could mend one, and an offset would make it look like a measurement.
         replaced = self.standing.with_pending((*self.corrections, correction)).series(series.id)
         if marker := next(Markers(replaced).between(request.start, request.stop), None):
-            raise request.error(f"{request.file} {marker.problem}", f"Give {marker.option}.", "missing")
+            raise request.error(f"{request.file} {marker.problem}", f"Give {marker.option}.")
         return correction, len(readings.time)
 
     def _holding(self, correction: Correction, readings: Readings) -> Correction:
@@ -246,7 +245,7 @@ class PendingCorrections:
 
 
 def _hides_a_hold(correction: Correction, series: Series) -> bool:
-    """Return whether it makes a speed missing for a while between two readings, as in a log that is kept on change."""
+    """Say whether a correction makes a speed missing between two readings, as in a log that is kept on change."""
     lasts = correction.kind == "missing" and correction.is_speed and correction.start < correction.end
     return bool(lasts and series.before(correction.start) and series.at_or_after(correction.stop))
 
@@ -259,9 +258,8 @@ def _fill_that_stands(fill: Correction, series: Series, left: Sequence[Gap]) -> 
 
 def _clock_warnings(clock: Correction, series: Series) -> Iterator[str]:
     """Warn if the readings that a clock correction moves land among others outside its span."""
-    if clock.kind != "clock" or not (
-        (first := series.at_or_after(clock.start)) and (last := series.before(clock.stop))
-    ):
+    first, last = series.at_or_after(clock.start), series.before(clock.stop)
+    if not (first and last):
         return
     start, stop = first.time.item() + clock.shift_ms, last.time.item() + clock.shift_ms + 1
     outside = (max(start, clock.stop), stop) if clock.shift_ms > 0 else (start, min(stop, clock.start))
@@ -287,13 +285,14 @@ def _replacement(
     if unknown := Codebook(dict(info.codes)).unexplained(notes.marks.get(info.id, ())):
         problem = f"{request.file} has codes of unknown meaning: {listed([mark.text for mark in unknown])}"
         raise request.error(problem, f"Say what each means with {mention(codes={'CODE': 'MEANING'})}.")
-    time, value, bits = _one_at_each_time(request, whole.between(request.start, request.stop))
+    within = whole.between(request.start, request.stop)
+    time, value, bits = _one_at_each_time(request, within)
     if not len(time):
         cure = f"Its readings are {span_text(int(whole.time[0]), int(whole.time[-1]))}. Correct the span."
         raise request.error(
             f"{request.file} has no readings {span_words(request.start, request.stop)}", cure, "start", "end"
         )
-    if outside := len(whole.time) - len(whole.between(request.start, request.stop).time):
+    if outside := len(whole.time) - len(within.time):
         warnings.append(
             f"{request.file}: {count(outside, 'reading')} outside the span, which the correction leaves out."
         )
@@ -326,9 +325,8 @@ def _its_series(
     request: CorrectionRequest, series: Series, found: dict[SeriesInfo, Readings]
 ) -> tuple[SeriesInfo, Readings]:
     """Choose a file's only series, or else the one that has the corrected series' name."""
-    named = [info for info in found if not {series.id, request.series}.isdisjoint((info.id, *info.names))] or list(
-        found
-    )
+    names = {series.id, request.series}
+    named = [info for info in found if not names.isdisjoint((info.id, *info.names))] or list(found)
     if not named:
         raise request.error(f"{request.file} has no readings", "Name another file.", "file")
     if len(named) > 1:

@@ -86,7 +86,7 @@ def _check_values(options: FileOptions, place: str) -> None:
 
 
 def _check_unit(text: str) -> None:
-    """A mistyped unit would be kept as written, and its values used as feet."""
+    """Refuse an unknown unit, which would be kept as written while its values were used as feet."""
     if not (parse_unit(text).has_quantity or text.lower() == "on/off"):
         raise InputError(
             f'"{text}" is not a known unit.\nUse one such as ft, m, cm, in, cfs, m3/s, gpm, rpm, Hz or on/off.'

@@ -11,6 +11,7 @@ from pumpflow.commands.record.view import View
 from pumpflow.commands.run import station_update
 from pumpflow.commands.run.station_update import prepare
 from pumpflow.engine import markers
+from pumpflow.plumbing.mentions import mention
 
 ACFT = 86_400 / 43_560  # of 1 cfs for a day
 DAY = {"start": "2021-03-05", "end": "2021-03-05"}
@@ -178,7 +179,7 @@ def test_replace_takes_a_files_readings_in_the_series_own_datum(tmp_path, caplog
         ("time,A\n2021-04-05,1\n", "has no readings from 2021-03-05 to 2021-03-05"),
         ("time,A\n2021-03-05,1\n2021-03-05,2\n", "two values at 2021-03-05 00:00"),
         ("time,A (psi)\n2021-03-05,1\n", "is in psi, but HW is in ft"),
-        ("time,A\n2021-03-05 01:00,2\n2021-03-05 02:00,-99.99\n", "Give --missing -99.99"),
+        ("time,A\n2021-03-05 01:00,2\n2021-03-05 02:00,-99.99\n", f"Give {mention(missing='-99.99')}"),
         ("time,A,code\n2021-03-05,1,Zz\n", "codes of unknown meaning: Zz"),
     ],
 )
