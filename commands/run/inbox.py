@@ -141,7 +141,8 @@ def _explained(view: View, arrival: Arrival, error: InputError) -> str:
 
 
 def _as_key(option: str, value: object) -> str:
-    if option not in InboxRule.model_fields:
+    # A rule's `corrected` lists revisions, so the plain yes or no of `load` is no key of a rule.
+    if option not in InboxRule.model_fields or (option == "corrected" and isinstance(value, str)):
         return mention(**{option: value})
     return option if value is None else f"{option} = {toml_value(value)}"
 

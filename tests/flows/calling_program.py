@@ -32,9 +32,18 @@ def state():
 
 def outcome(workspace):
     try:
-        return workspace.run().to_dict()
+        report = workspace.run()
     except PumpflowError as error:
         return {"error": str(error), "exit_status": error.exit_status}
+    files = [*(workspace.path / "out").iterdir(), *(workspace.path / "data/cache").iterdir()]
+    parts = report, *report.files[:1], report.stations[0], report.stations[0].impact, report.status[0]
+    return {
+        "json": report.to_dict(),
+        "headline": repr(report).splitlines()[0],
+        "classes": [type(part).__name__ for part in parts],
+        "recent_cfs": report.status[0].recent_cfs,
+        "written": {path.relative_to(workspace.path).as_posix(): path.stat().st_mtime_ns for path in files},
+    }
 
 
 if __name__ == "__main__":

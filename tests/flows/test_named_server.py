@@ -1,13 +1,11 @@
 """`run`, `demo` and `serve` on a server that the user names."""
 
 import json
-import os
 import re
 import shutil
 import signal
 import sys
 from datetime import date, timedelta
-from importlib.metadata import version
 
 import answers
 import pytest
@@ -15,7 +13,7 @@ from comparing import differences
 from filelock import FileLock
 from four_stations import STATIONS, make_fleet, statuses
 from processes import api, with_timeouts
-from small_fleet import outputs
+from released_samples import differences_from_release, released_samples
 
 pytestmark = pytest.mark.xdist_group("named server")
 posix_only = pytest.mark.skipif(sys.platform == "win32", reason="sends POSIX signals")
@@ -31,30 +29,11 @@ def test_a_run_uses_the_server_that_it_is_given(machine, fleet_run):
     ]
 
 
-def test_a_wrong_password_and_an_old_server_are_refused_before_anything_is_done(machine, tmp_path):
-    url, root = machine.env["PREFECT_API_URL"], make_fleet(tmp_path)
-    more_demanding = "from pumpflow.flows import connection as n; n.OLDEST_VERSION = n.Version('3.999')"
-    run = machine.pumpflow("run", "-w", root, PREFECT_API_AUTH_STRING="operator:mistyped")
-    serve = machine.pumpflow("serve", "-w", root, START_UP_CODE=more_demanding)
-    assert (run.status, serve.status) == (1, 1)
-    assert run.err.startswith(
-        f"The Prefect server at {url} refused the login (401 Unauthorized).\nSet PREFECT_API_AUTH"
-    )
-    assert serve.err.startswith(f"The Prefect server at {url} has version {version('prefect')}, and pumpflow needs")
-    assert not (root / "inbox/loaded").exists()
-
-
-def test_a_second_run_recomputes_nothing_and_touches_no_output(machine, fleet_run):
-    root = fleet_run.root
-
-    def results():
-        return {path.name: path.stat().st_mtime_ns for path in (root / "data/cache").iterdir()}
-
-    before = outputs(root), results()
-    again = machine.pumpflow("run", "-w", root, "--json")
-    assert statuses(again) == dict.fromkeys(STATIONS, "unchanged")
-    assert (outputs(root), results()) == before
-    assert len(before[0]) == 2 * len(STATIONS) + 1
+def test_a_wrong_password_is_refused_before_anything_is_done(machine, tmp_path):
+    url = machine.env["PREFECT_API_URL"]
+    serve = machine.pumpflow("serve", "-w", make_fleet(tmp_path), PREFECT_API_AUTH_STRING="operator:mistyped")
+    assert (serve.status, (tmp_path / "inbox/loaded").exists()) == (1, False)
+    assert serve.err.startswith(f"The Prefect server at {url} refused the login (401 Unauthorized).\nSet PREFECT_API")
 
 
 @posix_only
@@ -88,46 +67,24 @@ tasks.prepare = stumble
 try:
     pipeline.recompute(sys.argv[1], ["P2", "P3"])
 except RunFailed as failed:
-    print(json.dumps(failed.result.to_dict() | {"tries": sorted(tries)}))
+    classes = [type(part).__name__ for part in (failed.result, *failed.result.stations)]
+    print(json.dumps(failed.result.to_dict() | {"tries": sorted(tries), "classes": classes}))
 """
     root = shutil.copytree(fleet_run.root, tmp_path / "copy")
     report = machine.python("-c", script, root, **with_timeouts(RETRY_DELAYS=[0.01, 0.01])).finished().json
+    assert report["classes"] == ["RunReport", *["StationOutcome"] * 4]
     assert report["tries"] == ["P2", "P2", "P3"]
     assert [station["status"] for station in report["stations"]] == ["unchanged", "updated", "failed", "unchanged"]
     assert report["stations"][1]["flows"]["reused"] is False
     assert report["failures"] == ["Station P3 failed. Unexpected ZeroDivisionError: a bug"]
 
 
-def _released_samples(root):
-    """In the inbox, oldest first by name."""
-    for seconds, path in enumerate(sorted((answers.copy_samples(root, "inbox") / "inbox").iterdir()), 1_600_000_000):
-        os.utime(path, (seconds, seconds))
-    return root
-
-
-def _but_for_stale_items(report):
-    """The samples end in different years, which the release did not remark on. Nor did it on older findings."""
-    stale = [line for line in report["attention"] if "behind the fleet's newest reading" in line]
-    assert [line.partition(":")[0] for line in stale] == ["G337", "G388", "S13"]
-    older = [line for line in report["attention"] if line.startswith("G388: ") and line not in stale]
-    assert ["spikes" in line for line in older] == [True]
-    return report | {"attention": [line for line in report["attention"] if line not in (*stale, *older)]}
-
-
-def test_run_gives_the_releases_json_exports_and_exit_status(machine, tmp_path):
-    run = machine.pumpflow("run", "-w", _released_samples(tmp_path), "--json")
-    assert run.status == 0, run.err
-    assert list(differences(answers.released()["run"], answers.of_run(_but_for_stale_items(run.json), tmp_path))) == []
-
-
 def test_demo_gives_the_releases_json_exports_and_exit_status(machine, tmp_path):
     # A demo keeps the files that it finds in an earlier demo's folder, so these are the release's samples.
-    (_released_samples(tmp_path) / "SYNTHETIC.md").touch()
+    (released_samples(tmp_path) / "SYNTHETIC.md").touch()
     demo = machine.pumpflow("demo", tmp_path, "--json")
     assert demo.status == 0, demo.err
-    released = answers.released()["demo"]
-    released["json"]["files"].sort(key=lambda file: file["file"])  # they were copied in the file system's order
-    assert list(differences(released, answers.of_run(_but_for_stale_items(demo.json), tmp_path))) == []
+    assert differences_from_release("demo", demo.json, tmp_path) == []
 
 
 def _serving(machine):
@@ -139,7 +96,7 @@ def _serving(machine):
 @pytest.fixture(scope="module")
 def stopped_serve(machine):
     """`serve --json` on the release's samples, stopped by SIGTERM."""
-    _released_samples(machine.folder / "run")
+    released_samples(machine.folder / "run")
     serve = _serving(machine)
     serve.process.send_signal(signal.SIGTERM)
     return serve.finished()

@@ -13,40 +13,9 @@ from small_fleet import add_station, configure, drop, exported, make_workspace, 
 pytestmark = pytest.mark.xdist_group("own server")
 
 
-@pytest.fixture(scope="module")
-def machine(tmp_path_factory):
-    """With no server named."""
-    with Machine(tmp_path_factory.mktemp("run")) as machine:
-        yield machine
-
-
-@pytest.fixture(scope="module")
-def first_runs(machine):
-    """The demo and a workspace with faults, started at the same moment by a user who has a Prefect of their own."""
-    home = Path(machine.env["PREFECT_HOME"])
-    home.mkdir(parents=True)
-    (home / "prefect.db").touch()  # SQLite takes an empty file for an empty database
-    url = f"sqlite+aiosqlite:///{(home / 'prefect.db').as_posix()}"
-    (home / "profiles.toml").write_text(
-        f'active = "mine"\n[profiles.mine]\nPREFECT_SERVER_DATABASE_CONNECTION_URL = "{url}"\n'
-    )
-    (home / "prefect.toml").write_text(f'server.database.connection_url = "{url}"\n')
-    in_the_environment = {
-        "PREFECT_API_DATABASE_CONNECTION_URL": url,
-        "PREFECT_SERVER_DATABASE_MIGRATE_ON_START": "false",
-        "PREFECT_PROFILES_PATH": str(home / "profiles.toml"),
-        "PREFECT_API_AUTH_STRING": "me:for-another-server",
-    }
-    root = make_workspace(machine.folder / "district")
-    add_station(root, "Good")
-    add_station(root, "New", archive_cfs=None, proposed=False)
-    add_station(root, "Unloaded")
-    (root / "inbox/Unloaded.csv").unlink()
-    (root / "config/stations/Broken.toml").write_text("station = Broken\n")
-    drop(root, "bad.csv", "series,time,value\nX,2020-06-01 00:00,1\nX,2020-06-01 01:00,twelve\n")
-    demo = machine.pumpflow("demo", machine.folder / "demo", cwd=home)
-    faulty = machine.pumpflow("run", "-w", root, "--json", **in_the_environment)
-    return SimpleNamespace(demo=demo.finished(), faulty=faulty.finished(), root=root)
+@pytest.fixture
+def machine(plain_machine):
+    return plain_machine
 
 
 def _history(machine, query):
@@ -69,7 +38,7 @@ def test_the_demo_shows_each_verdict_and_where_the_files_are(first_runs, machine
         f"{name}.{ending}" for name in verdicts for ending in ("csv", "html")
     }
     assert str(out / "index.html") in first_runs.demo.out
-    assert "synthetic" in first_runs.demo.out
+    assert ("synthetic" in first_runs.demo.out, re.search("stale|silent", first_runs.demo.out)) == (True, None)
 
 
 def test_the_commands_that_the_demo_suggests_work(first_runs, cli):
@@ -193,7 +162,7 @@ def test_a_folder_that_is_no_workspace_is_left_as_it_was(cli, tmp_path):
 
 def test_help_does_not_import_prefect(machine):
     script = (
-        "import sys, pumpflow.cli.running, pumpflow.cli.main as cli\n"
+        "import sys, pumpflow.cli.main as cli\n"
         "try: cli.main(['run', '--help'])\n"
         "finally: print('prefect' in sys.modules)"
     )

@@ -10,7 +10,6 @@ from urllib.parse import urlsplit
 
 import psutil
 import pytest
-from building import steady_workspace, write_station
 from filelock import FileLock
 from four_stations import STATIONS, make_fleet
 from processes import Machine, status_without_password, until, with_timeouts
@@ -28,12 +27,24 @@ def two_calls(machine, fleet_before_its_run):
 
 @on_named_server
 def test_the_result_is_what_the_command_prints(machine, two_calls, fleet_run):
-    assert two_calls["outcomes"][0] == fleet_run.command.json | {"workspace": str(machine.folder / "from-python")}
+    assert two_calls["outcomes"][0]["json"] == fleet_run.command.json | {
+        "workspace": str(machine.folder / "from-python")
+    }
 
 
 @on_named_server
-def test_a_second_call_in_one_process_finds_nothing_to_do(two_calls):
-    second = two_calls["outcomes"][1]
+def test_the_result_comes_through_prefect_with_its_classes_and_what_its_json_leaves_out(two_calls):
+    first = two_calls["outcomes"][0]
+    assert first["classes"] == ["RunReport", "InboxFile", "StationOutcome", "Impact", "StationStatus"]
+    assert first["recent_cfs"] == pytest.approx([100] * 3)
+    assert first["headline"] == f"4 of 4 stations updated. Needs a person: {len(first['json']['attention'])} items."
+
+
+@on_named_server
+def test_a_second_call_in_one_process_recomputes_nothing_and_touches_no_output(two_calls):
+    before, after = (outcome["written"] for outcome in two_calls["outcomes"])
+    assert (after, sum(file.startswith("out/") for file in before)) == (before, 2 * len(STATIONS) + 1)
+    second = two_calls["outcomes"][1]["json"]
     assert (second["revision"], second["files"]) == (1, [])
     assert [station["status"] for station in second["stations"]] == ["unchanged"] * len(STATIONS)
 
@@ -112,27 +123,13 @@ def test_a_run_whose_process_is_killed_raises_in_the_caller(machine, tmp_path):
         assert _error_in_unharmed_caller(program).startswith("The process of the run ended with status")
 
 
-@pytest.mark.long
-def test_an_own_server_needs_a_password_and_its_loss_raises_in_the_caller_and_spares_its_children(tmp_path):
+@pytest.mark.xdist_group("own server")
+def test_an_own_server_needs_a_password_and_its_loss_raises_in_an_unharmed_caller(used_machine, tmp_path):
     root = make_fleet(tmp_path / "district")
-    with Machine(tmp_path) as machine, FileLock(root / "data/run.lock"):
+    with used_machine(tmp_path) as machine, FileLock(root / "data/run.lock"):
         program = machine.python(PROGRAM, root, 1)
         program.until_it_says("Another run is at work")
         server = psutil.Process(*program.own_servers())
         assert status_without_password(port=server.cmdline()[-2]) == 401
         server.kill()
         assert _error_in_unharmed_caller(program).startswith("The Prefect server stopped, with status")
-
-
-@on_named_server
-def test_a_reload_that_no_station_owns_needs_a_person(machine):
-    workspace = steady_workspace(machine.folder / "renamed")
-    workspace.reload("EX", "new", reason="Survey")
-    write_station(workspace.path, station="NEW", archive="Q")
-    done = machine.pumpflow("run", "-w", workspace.path, "--json").finished().json
-    assert done["attention"][0].startswith("No station is named EX")
-    assert (done["revision"], workspace.history()[-1].kind) == (3, "config")
-    failure, *items = (item for row in workspace.status() for item in row.attention)
-    assert (failure.kind, [station["status"] for station in done["stations"]]) == ("failed", ["failed"])
-    assert all(any(item.message in line and item.id in line for line in done["attention"]) for item in items)
-    assert len(done["attention"]) == len(items)

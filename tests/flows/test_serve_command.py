@@ -12,13 +12,14 @@ from processes import Machine, api, free_port, is_listening, logged_in, status_w
 from small_fleet import add_station, exported, make_workspace, three_days_of
 
 pytestmark = [
-    pytest.mark.xdist_group("serve"),
+    pytest.mark.xdist_group("own server"),
     pytest.mark.skipif(sys.platform == "win32", reason="sends POSIX signals"),
 ]
 
 # The sixth field is seconds, so that the test need not wait for a whole minute.
 SCHEDULES = '[schedules]\nnightly = "* * * * * */5"\ntimezone = "America/New_York"'
-QUICK_POLLING = {
+QUICK = {
+    "PREFECT_SERVER_REGISTER_BLOCKS_ON_START": "false",
     "PREFECT_RUNNER_POLL_FREQUENCY": "1",
     "PREFECT_SERVER_SERVICES_SCHEDULER_RECENT_DEPLOYMENTS_LOOP_SECONDS": "1",
     "PREFECT_SERVER_SERVICES_SCHEDULER_MAX_RUNS": "10",
@@ -42,12 +43,12 @@ def _start_run(url, deployment, **parameters):
 
 
 @pytest.fixture(scope="module")
-def day(tmp_path_factory):
+def day(used_machine, tmp_path_factory):
     folder = tmp_path_factory.mktemp("serve")
     day = SimpleNamespace(root=make_workspace(folder / "district", SCHEDULES), port=free_port())
     add_station(day.root, "P1")
-    with Machine(folder) as machine:
-        day.serve = serve = machine.pumpflow("-w", day.root, "serve", "--port", day.port, **QUICK_POLLING)
+    with used_machine(folder) as machine:
+        day.serve = serve = machine.pumpflow("-w", day.root, "serve", "--port", day.port, **QUICK)
         serve.until_it_says("Press Ctrl-C")
         day.home, bare_url = machine.own_home, f"http://127.0.0.1:{day.port}/api"
         day.password = (day.home / "password.txt").read_text().strip()
@@ -62,7 +63,7 @@ def day(tmp_path_factory):
         day.scheduled = _finished_run(serve, url, deployments["nightly"])
         day.page = httpx.get(f"http://127.0.0.1:{day.port}/", follow_redirects=True, trust_env=False, timeout=60)
         day.second = machine.pumpflow("-w", day.root, "serve").finished()
-        day.run = machine.pumpflow("-w", day.root, "run", PREFECT_API_URL=bare_url).finished()
+        day.run = machine.pumpflow("-w", "district", "run", cwd=folder, PREFECT_API_URL=bare_url).finished()
 
         _start_run(url, deployments["impact"], station="P1", what_if=["a=119"], to_date="2020-06-02")
         day.impact = _finished_run(serve, url, deployments["impact"])
@@ -119,6 +120,10 @@ def test_the_database_is_not_the_one_in_the_users_prefect_home(day):
 def test_the_owners_run_gets_into_the_server_without_being_given_its_password(day):
     assert day.run.status == 0, day.run.err
     assert day.run.own_servers() == []
+
+
+def test_a_run_names_the_workspace_as_the_user_did(day):
+    assert day.run.out.endswith("are in district/out.\nStart with district/out/index.html.\n")
 
 
 def test_each_flow_has_typed_parameters_for_the_ui(day):

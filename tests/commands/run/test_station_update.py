@@ -7,6 +7,7 @@ import shutil
 from dataclasses import replace
 
 import pytest
+from building import steady_workspace, write_station
 from small_fleet import (
     add_station,
     archive,
@@ -25,6 +26,7 @@ from pumpflow.commands.run import inbox, station_update
 from pumpflow.commands.run.faults import is_transient
 from pumpflow.commands.run.run import conclude, remark_lines, station_cells
 from pumpflow.commands.run.station_update import StationOutcome, prepare
+from pumpflow.plumbing.wording import count
 from pumpflow.schemas.errors import PumpflowError
 from pumpflow.store.objects import read_file
 from pumpflow.store.store import Store
@@ -65,6 +67,28 @@ def test_the_export_has_the_whole_days_of_the_set_in_use(root, hours):
     outcome = update(root)
     assert exported(root, "P1") == three_days_of("100.000")
     assert station_cells(outcome) == ["P1", "updated", "2020-06-03", "0", "new", "+10.00%", "reload", "+0.00%"]
+
+
+def test_a_reload_that_no_station_owns_needs_a_person(tmp_path):
+    workspace = steady_workspace(tmp_path)
+    workspace.reload("EX", "new", reason="Survey")
+    write_station(tmp_path, station="NEW", archive="Q")
+    outcome = update(tmp_path, "NEW")
+    report = report_of(tmp_path, outcome)
+    assert report.attention[0].startswith("No station is named EX")
+    assert (report.revision, workspace.history()[-1].kind) == (3, "config")
+    failure, *items = (item for row in workspace.status() for item in row.attention)
+    assert (failure.kind, outcome.status) == ("failed", "failed")
+    assert report.headline() == f"0 of 1 station updated. Failed: NEW. Needs a person: {count(len(items), 'item')}."
+    assert all(any(item.message in line and item.id in line for line in report.attention) for item in items)
+    assert len(report.attention) == len(items)
+
+
+def test_the_index_words_an_option_as_a_flag(root):
+    add_station(root, "P1")
+    edit(root, "datum =", "navd88_minus_ngvd29_ft = -1.5\ndatum =")
+    report_of(root, update(root))
+    assert "Load it with --datum" in (root / "out/index.html").read_text(encoding="utf-8")
 
 
 def test_a_period_of_record_of_less_than_a_day_exports_no_day(root):

@@ -3,6 +3,7 @@ beyond this machine, before it happens. It also notes each process, so that test
 and runs a test's START_UP_CODE, which thus reaches the processes that pumpflow starts.
 """
 
+import gc
 import ipaddress
 import json
 import os
@@ -37,6 +38,7 @@ def _hook(event, args):
         raise OSError(f"the test refuses {event} {host}")
 
 
+gc.disable()  # these processes are brief, and would spend a fifth of their time walking what Prefect imports
 sys.addaudithook(_hook)
 _note(command=" ".join(sys.orig_argv[1:]))
 exec(os.environ.get("START_UP_CODE", ""), {})

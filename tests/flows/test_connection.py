@@ -1,10 +1,12 @@
-"""What is said of a named server, for answers that the installed Prefect cannot give. Its real client asks."""
+"""Checking and watching a named server, with answers that the installed Prefect cannot give. Its real client asks."""
 
 import threading
 from http.server import BaseHTTPRequestHandler, HTTPServer
 from importlib import import_module
+from queue import SimpleQueue
 
 import pytest
+from processes import PATIENCE_SECONDS
 
 from pumpflow.flows import connection
 from pumpflow.schemas.errors import PumpflowError
@@ -66,3 +68,14 @@ def test_prefect_cloud_is_not_asked_for_a_version(check):
 def test_each_fault_has_its_own_cure(check, status, body, message):
     with pytest.raises(PumpflowError, match=message):
         check(status, body)
+
+
+def test_the_watchdog_bears_with_single_misses_and_then_gives_the_error():
+    answers, losses = [False, True, False, True, False, False, False], SimpleQueue()
+
+    def check():
+        if not answers.pop(0):
+            raise PumpflowError("The server is gone.")
+
+    with connection.watching(check, 0.001, strikes=2, on_loss=lambda error: losses.put((str(error), len(answers)))):
+        assert losses.get(timeout=PATIENCE_SECONDS) == ("The server is gone.", 1)
