@@ -3,12 +3,10 @@
 import re
 import sqlite3
 from contextlib import closing
-from pathlib import Path
-from types import SimpleNamespace
 
 import pytest
 from processes import Machine, free_port, until
-from small_fleet import add_station, configure, drop, exported, make_workspace, three_days_of
+from small_fleet import add_station, configure, exported, make_workspace, three_days_of
 
 pytestmark = pytest.mark.xdist_group("own server")
 

@@ -12,7 +12,7 @@ import psutil
 import pytest
 from filelock import FileLock
 from four_stations import STATIONS, make_fleet
-from processes import Machine, status_without_password, until, with_timeouts
+from processes import status_without_password, until, with_timeouts
 
 PROGRAM = Path(__file__).with_name("calling_program.py")
 on_named_server = pytest.mark.xdist_group("named server")

@@ -8,7 +8,7 @@ from types import SimpleNamespace
 import httpx
 import pytest
 from filelock import FileLock
-from processes import Machine, api, free_port, is_listening, logged_in, status_without_password, until
+from processes import api, free_port, is_listening, logged_in, status_without_password, until
 from small_fleet import add_station, exported, make_workspace, three_days_of
 
 pytestmark = [
