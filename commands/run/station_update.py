@@ -17,7 +17,6 @@ from pumpflow.commands.record.state import state_of
 from pumpflow.commands.record.view import View, is_workspace
 from pumpflow.commands.run.faults import is_transient
 from pumpflow.commands.run.out_files import files_of, note_files, recall_files
-from pumpflow.commands.status.examine import examine
 from pumpflow.formats.writers.export import Export, write_export
 from pumpflow.schemas.daily import Daily
 from pumpflow.schemas.errors import InputError, PumpflowError, WrongSpeedError
@@ -73,6 +72,8 @@ def prepare(view: View, name: str) -> Prepared:
 
     The view carries the config and the revision, so that an edit or a load during a run cannot split the fleet.
     """
+    from pumpflow.commands.status.examine import examine  # the process that starts a run need not import Numba
+
     _refuse_another_store(view)
     flows = StationFlows(view, name)
     published = PublishedFlows(flows)

@@ -10,6 +10,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from plotly.offline import get_plotlyjs
 from pydantic_core import to_json
 
+from pumpflow.plumbing.mentions import as_flags
 from pumpflow.plumbing.unit_systems import US, OutputUnits
 from pumpflow.plumbing.wording import count
 from pumpflow.schemas.result import jsonable
@@ -60,6 +61,7 @@ def _environment(units: OutputUnits) -> Environment:
         undefined=StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
+        finalize=lambda value: as_flags(value) if type(value) is str else value,
     )
     environment.filters.update(
         number=number, counted=count, flow=lambda cfs, spec=",.2f": number(cfs, units.spec(spec))

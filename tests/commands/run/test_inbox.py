@@ -197,7 +197,7 @@ def test_the_note_beside_a_file_gives_its_cure_as_the_key_of_a_rule(root):
     (file,) = inbox.take_in(View.of(root))
     assert (root / "inbox/failed/either_way.csv.error.txt").read_text() == f"{file.error}\n"
     assert ("[[inbox.rules]]" in file.error, "--" in file.error) == (True, False)
-    day_first, month_first = re.findall(r"day_first = \w+", file.error)
+    month_first, day_first = sorted(re.findall(r"day_first = \w+", file.error))
     for series, key in (("A", day_first), ("B", month_first)):
         configure(root, f'[[inbox.rules]]\npattern = "*"\n{key}')
         drop(root, "either_way.csv", f"series,time,value\n{series},01/02/2020 12:00,8\n")
