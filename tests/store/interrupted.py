@@ -1,12 +1,13 @@
 """Runs a command again and again, each time on a fresh copy of a workspace, stopped one write later.
 
-    python interrupted.py kill|full WORKSPACE OUT WORD...
+    python interrupted.py WORKSPACE OUT WORD...
 
-OUT/N is the workspace after its Nth change to the file system was met by SIGKILL, or after that and all
-later ones failed as on a full disk. It forks, so that the imports are paid for once.
+OUT/kill/N is the workspace after its Nth change to the file system was met by SIGKILL, and OUT/full/N after that and
+all later ones failed as on a full disk. It forks, so that the imports are paid for once.
 """
 
 import errno
+import gc
 import io
 import os
 import shutil
@@ -14,14 +15,20 @@ import signal
 import sys
 from itertools import count
 from pathlib import Path
+from traceback import walk_stack
 
 from pumpflow.cli.main import main
 
 
 def interrupt_at(step, mode):
-    steps = count(1)
+    steps, last = count(1), None
 
-    def tick(tear=None, needs_space=True):
+    def tick(tear=None, needs_space=True, is_sync=False):
+        nonlocal last
+        # Syncing one folder after another, in one loop, changes no file. So it is one step.
+        previous, last = last, is_sync and [(frame.f_code, line) for frame, line in walk_stack(sys._getframe(1))]
+        if is_sync and last == previous:
+            return
         now = next(steps)
         if now == step:
             os.write(2, b"INTERRUPTED\n")
@@ -45,7 +52,7 @@ def interrupt_at(step, mode):
     io.open = lambda file, mode="r", *rest, **keys: (
         Torn(file, "w") if mode == "wb" else real_open(file, mode, *rest, **keys)
     )
-    os.replace, os.fsync = before(os.replace), before(os.fsync)
+    os.replace, os.fsync = before(os.replace), before(os.fsync, is_sync=True)
     os.rmdir = before(os.rmdir, needs_space=False)
 
 
@@ -66,7 +73,9 @@ def run(mode, source, out, words):
 
 if __name__ == "__main__":
     os.environ["PUMPFLOW_THREADS"] = "1"
-    mode, source, out, *words = sys.argv[1:]
+    source, out, *words = sys.argv[1:]
     shutil.copytree(source, Path(out) / "warm")
     main(["-w", str(Path(out) / "warm"), *words])
-    run(mode, Path(source), Path(out), words)
+    gc.freeze()  # or each child would copy the pages that a collection touches
+    for mode in ("kill", "full"):
+        run(mode, Path(source), Path(out, mode), words)
