@@ -1,4 +1,3 @@
-import os
 import shutil
 
 import numpy as np
@@ -155,11 +154,11 @@ def gaps_over_a_fifth_of(pumping, seed):
 
 @pytest.mark.long
 def test_on_a_real_station_one_fill_turns_no_verdict_into_keep(real, tmp_path):
-    """The error depends on which days are lost, so it is taken over five draws, times PUMPFLOW_TEST_ROUNDS."""
+    """The error depends on which days are lost, so it is taken over twenty draws."""
     whole, neighbours = pd.read_csv(real / "s25b/hourly.csv"), pd.read_csv(real / "s25b/neighbours.csv")
     whole["Time"] = pd.to_datetime(whole["Time"], format="%m/%d/%y %H:%M")
     truth, errors_ft = real_workspace(real, tmp_path, whole).daily("S25B").set_index("date")["flow_cfs"], []
-    for seed in range(5 * int(os.environ.get("PUMPFLOW_TEST_ROUNDS", "1"))):
+    for seed in range(20):
         lost = gaps_over_a_fifth_of(truth.index[truth > 0], seed)
         is_lost, stage = whole["Time"].dt.floor("D").isin(lost), whole["TWS_S25B"]
         workspace = real_workspace(real, tmp_path / str(seed), whole.assign(TWS_S25B=stage.mask(is_lost)))
