@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 
 from pumpflow import Workspace
+from pumpflow.plumbing.mentions import as_flags
 
 CASES = Path(__file__).parents[1] / "fixtures" / "file_cases"
 DATUM = "--datum NGVD29"
@@ -119,7 +120,7 @@ def test_qualities_that_vary_are_reported_until_they_are_explained(load, tmp_pat
     load(f"base_stages {DATUM}")
     for (message,) in (file["attention"], findings()):
         assert "no flow uses: quality 24 (1)" in message
-        assert "--code 24=missing" in message
+        assert "--code 24=missing" in as_flags(message)
     assert load(f"01c {DATUM} --code 24=missing").err == ""
     assert findings() == []
 
@@ -139,6 +140,6 @@ def test_a_source_that_spans_two_sites_is_refused(load, tmp_path):
 def test_two_loggers_that_both_say_level_are_kept_apart(load, tmp_path):
     done = load("03b")
     assert (done.status, readings(tmp_path)["LEVEL"]) == (2, {"13 00:00": 2, "13 12:00": 2})
-    assert '--column "LEVEL=' in done.err
+    assert "--column LEVEL=" in done.err
     assert load("03b_logger_outlet --column LEVEL=K7_T").status == 0
     assert readings(tmp_path)["K7_T"] == {"13 00:05": 4, "13 12:05": 4}

@@ -88,7 +88,7 @@ def test_it_holds_for_every_layout_and_packing(tmp_path, layout, packing):
 def test_a_file_of_corrections_is_compared_by_series_and_kind(tmp_path):
     def values(*lines):
         path = saved(tmp_path, "\n".join(["series,kind,from,to,value", *lines]))
-        return [fix.value for fix in read_corrections(path, "A reason", FileOptions())]
+        return [fix.value for fix in read_corrections(path, "A reason", FileOptions(), FileOptions())]
 
     first = "N,set,2020-07-01,2020-07-01,1432"
     assert values(first, "H,set,2020-07-02,2020-07-02,2") == [1432, 2]
