@@ -108,9 +108,8 @@ def review(bench: Bench) -> None:
     show(times)
     file.write_text(f'proposed = "refitted"\n{file.read_text()}{PROPOSED}')
     times = timed()
-    print(
-        f"  with a proposed set: impact {times[report] / times[FORCED]:.2f}x, check {times['check'] / times[FORCED]:.2f}x"
-    )
+    forced = times[FORCED]
+    print(f"  with a proposed set: impact {times[report] / forced:.2f}x, check {times['check'] / forced:.2f}x")
     show(times)
     assert abs(workspace.impact("BENCH", rating_set="new").volume_change_pct - (100 / 1.02 - 100)) < 1e-3
 

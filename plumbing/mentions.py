@@ -87,4 +87,6 @@ def _words(name: str, value: Any) -> Iterator[str]:
 
 def _quoted(word: str) -> str:
     """Quote a word for any shell. cmd.exe knows only double quotes, within which other shells still run `$(...)`."""
-    return f'"{word}"' if " " in word and re.fullmatch(r"[\w ./,()'=%:@+-]+", word) else shlex.quote(word)
+    if re.fullmatch(r"[\w./,=%:@+-]+", word):
+        return word
+    return shlex.quote(word) if re.search(r'["$`\\!]', word) else f'"{word}"'

@@ -1,4 +1,4 @@
-"""Lets in only the user who started the workbench, and only from its own pages, by a token that is kept between runs."""
+"""Lets in only the user who started the workbench, by a lasting token, and only from its own pages."""
 
 import hashlib
 import hmac

@@ -97,7 +97,7 @@ def test_every_option_that_a_message_mentions_exists():
         (mention("start"), "--from", "“From”"),
         (mention(force=True), "--force", "“Force”"),
         (mention(day_first=False), "--month-first", "“Order of dates: month first”"),
-        (mention(columns={"HW ›1": "H"}), "--column 'HW ›1=H'", "“Columns: HW ›1=H”"),
+        (mention(columns={"HW ›1": "H"}), '--column "HW ›1=H"', "“Columns: HW ›1=H”"),
         (mention(time_format="%d/%m %H:%M"), '--time-format "%d/%m %H:%M"', "“Time format: %d/%m %H:%M”"),
         (mention(missing=[-99, "x"]), "--missing -99 --missing x", "“Missing values: -99; x”"),
         (mention(suggest="a.csv"), "--suggest a.csv", "--suggest a.csv"),

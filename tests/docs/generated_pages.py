@@ -49,8 +49,8 @@ error. A terminal gets control characters as escapes, such as `\\x1b`, but JSON 
 | 2 | There is a mistake in the command, config or input, or the store is from a later version |
 | 1 | Anything else went wrong, such as a damaged store, a full disk, Ctrl-C, or part of a `run` |
 
-`PUMPFLOW_THREADS` sets the number of threads, by default one for each core, up to eight. The first command that computes
-flows compiles the kernels into the user's cache folder, or `NUMBA_CACHE_DIR`. Ctrl-C waits until that is done.
+`PUMPFLOW_THREADS` sets the number of threads, by default one for each core, up to eight. The first command that
+computes flows compiles the kernels into the user's cache folder, or `NUMBA_CACHE_DIR`. Ctrl-C waits for that.
 
 ## Shared options
 
