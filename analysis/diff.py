@@ -212,7 +212,7 @@ class _Interval:
         """Return the loads, corrections, config edits and losses that bear on any of these days."""
         if not (len(revised) or len(added)):
             return []
-        found = []
+        found: list[_Touch] = []
         if (gauges := self.after.gauges()) is not None:
             found += self._readings_touches([*(self.before.gauges() or ()), *gauges], revised, added)
         for edit in self._config_edits():

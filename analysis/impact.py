@@ -12,8 +12,8 @@ import numpy as np
 
 from pumpflow.analysis.exposure import Exposure, responses
 from pumpflow.analysis.uncertainty import (
+    ErrorTerm,
     Responses,
-    VolumeError,
     VolumeUncertainty,
     at_gauged_level,
     fit_errors,
@@ -301,7 +301,7 @@ def _gauged_change(
     return GaugedChange(change_pct, lower_pct, upper_pct, verdict, count, more, gauged_pct, declared.gauging_pct)
 
 
-def _gaugings_needed(errors: Sequence[VolumeError], count: int, to_threshold: float) -> int | None:
+def _gaugings_needed(errors: Sequence[ErrorTerm], count: int, to_threshold: float) -> int | None:
     """Return how many more gaugings, of the same mean and scatter, would clear the interval of the threshold."""
 
     def settles(more: int) -> bool:
@@ -311,10 +311,10 @@ def _gaugings_needed(errors: Sequence[VolumeError], count: int, to_threshold: fl
     return more if more <= _MOST_GAUGINGS else None
 
 
-def _with_more_gaugings(error: VolumeError, times: float) -> VolumeError:
+def _with_more_gaugings(error: ErrorTerm, times: float) -> ErrorTerm:
     if error.degrees_of_freedom is None:
         return error
-    return VolumeError(error.size / math.sqrt(times), (error.degrees_of_freedom + 1) * times - 1)
+    return ErrorTerm(error.size / math.sqrt(times), (error.degrees_of_freedom + 1) * times - 1)
 
 
 def cautions_on_uncovered_days(comparison: Comparison, baseline: Daily) -> Iterator[str]:

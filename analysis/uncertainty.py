@@ -82,7 +82,7 @@ class VolumeUncertainty(Result):
     missing_days: int  # how many of them have no flow, and so are not in the volume
 
 
-class VolumeError(NamedTuple):
+class ErrorTerm(NamedTuple):
     """One standard uncertainty of a volume, in cfs-days, from a source that is independent of the others."""
 
     size: float
@@ -99,7 +99,7 @@ def volume_uncertainty(period: str, daily: Daily, responses: Responses, declared
     errors = {
         "rating": rating_errors(scaled, declared.unchecked_pct, counts_fit=lambda rating: True),
         "gauging": [shared_gauging_error(scaled, declared.gauging_pct)],
-        **{name: [VolumeError(slopes[name] * (getattr(declared, key) or 0))] for name, key in _INPUT_KEYS.items()},
+        **{name: [ErrorTerm(slopes[name] * (getattr(declared, key) or 0))] for name, key in _INPUT_KEYS.items()},
     }
     volume_acft = math.nan if rated_acft is None else rated_acft
     best_acft = volume_acft + (volume_of(scaled) - volume_of(responses)) * ACRE_FEET_PER_CFS_DAY
@@ -128,7 +128,7 @@ def volume_uncertainty(period: str, daily: Daily, responses: Responses, declared
     )
 
 
-def rating_errors(scaled: Responses, unchecked_pct: float, counts_fit: Callable[[Rating], bool]) -> list[VolumeError]:
+def rating_errors(scaled: Responses, unchecked_pct: float, counts_fit: Callable[[Rating], bool]) -> list[ErrorTerm]:
     """Return the errors that the ratings give a volume, from responses that are scaled to the gaugings' level.
 
     Ratings with the same `gauged` share one error, as do all that have none. Gaugings measure a fit's error along with
@@ -142,14 +142,14 @@ def rating_errors(scaled: Responses, unchecked_pct: float, counts_fit: Callable[
     for gauged, group in groups.items():
         fits = fit_errors({rating: response for rating, response in group.items() if counts_fit(rating)})
         if gauged:
-            level = VolumeError(volume_of(group) * gauged.standard_error / gauged.ratio, gauged.count - 1)
+            level = ErrorTerm(volume_of(group) * gauged.standard_error / gauged.ratio, gauged.count - 1)
             errors += max([level], fits, key=_combined_size)
         else:
-            errors += [VolumeError(volume_of(group) * unchecked_pct / 100), *fits]
+            errors += [ErrorTerm(volume_of(group) * unchecked_pct / 100), *fits]
     return errors
 
 
-def fit_errors(responses: Responses) -> list[VolumeError]:
+def fit_errors(responses: Responses) -> list[ErrorTerm]:
     """Return the error of the volume from each fit that has a covariance."""
     fits: dict[object, list[Rating]] = defaultdict(list)
     for rating in responses:
@@ -160,20 +160,20 @@ def fit_errors(responses: Responses) -> list[VolumeError]:
         gradient = np.sum([responses[rating].coefficients for rating in ratings], axis=0)
         variance = float(gradient @ np.array(ratings[0].covariance) @ gradient)
         freedom = min(filter(None, (rating.degrees_of_freedom for rating in ratings)), default=None)
-        errors.append(VolumeError(math.sqrt(max(variance, 0)), freedom))
+        errors.append(ErrorTerm(math.sqrt(max(variance, 0)), freedom))
     return errors
 
 
-def shared_gauging_error(scaled: Responses, gauging_pct: float | None) -> VolumeError:
+def shared_gauging_error(scaled: Responses, gauging_pct: float | None) -> ErrorTerm:
     """Return the error from a bias that all the gaugings may share, such as their meter's."""
-    return VolumeError(gauged_volume(scaled) * (gauging_pct or 0) / 100)
+    return ErrorTerm(gauged_volume(scaled) * (gauging_pct or 0) / 100)
 
 
-def _combined_size(errors: Iterable[VolumeError]) -> float:
+def _combined_size(errors: Iterable[ErrorTerm]) -> float:
     return math.hypot(*(error.size for error in errors))
 
 
-def half_width(errors: Iterable[VolumeError]) -> float:
+def half_width(errors: Iterable[ErrorTerm]) -> float:
     """Return half the width of the 95% interval that these errors give together."""
     # Each error takes its own t, since one t for all would widen the declared ones too.
     return math.hypot(*(error.size * coverage_factor(error.degrees_of_freedom) for error in errors))

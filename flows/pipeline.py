@@ -20,7 +20,6 @@ from pumpflow.analysis.impact import Impact
 from pumpflow.commands.fetch.fetch import FetchOptions, FetchReport, open_fetch
 from pumpflow.commands.impact import ImpactOptions, station_impact
 from pumpflow.commands.load.reading_options import check_rules
-from pumpflow.commands.record.config import note_config
 from pumpflow.commands.record.view import View, open_store
 from pumpflow.commands.run.faults import describe
 from pumpflow.commands.run.inbox import InboxFile
@@ -34,7 +33,7 @@ from pumpflow.plumbing.wording import count, number
 from pumpflow.schemas.errors import SourceError
 from pumpflow.schemas.flags import why_missing
 from pumpflow.schemas.station import ARCHIVE
-from pumpflow.store.change import locked
+from pumpflow.store.change import locked, note_config
 
 log = logging.getLogger("pumpflow")
 

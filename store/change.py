@@ -18,7 +18,7 @@ from pumpflow.plumbing.files import retry_if_busy, temporary_name
 from pumpflow.plumbing.wording import listed
 from pumpflow.schemas.errors import InputError, StaleError, StoreError
 from pumpflow.schemas.settings import changed_files
-from pumpflow.store.ledger.events import Event, StoredFlows
+from pumpflow.store.ledger.events import ConfigChange, Event, StoredFlows
 from pumpflow.store.ledger.index import load_rows
 from pumpflow.store.ledger.revisions import IndexedSeries, IndexRoot, Revision, encode
 from pumpflow.store.objects import Objects, sync_file, sync_folder
@@ -173,3 +173,12 @@ def _user() -> str:
         return getpass.getuser()
     except (KeyError, OSError):  # a container can run under an id that has no name
         return "unknown"
+
+
+def note_config(store: Store) -> None:
+    """Make a revision if the config has changed since the last one. An empty store waits for its first load."""
+    if store.ledger.latest() and store.snapshot().index.config != store.read_config():
+        with changing(store) as change:
+            if (kept := change.index.config) != (texts := store.read_config()):
+                number = change.publish(ConfigChange(files=tuple(changed_files(kept, texts)))).number
+                logging.getLogger("pumpflow").info(f"The config has changed, and is kept as revision {number}.")

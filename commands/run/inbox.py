@@ -7,7 +7,6 @@ from typing import Literal
 from pumpflow.commands.load.load import FileReport, LoadRequest, load_files
 from pumpflow.commands.load.reading_options import over_layout
 from pumpflow.commands.load.safeguards import PersonNeededError
-from pumpflow.commands.record.config import note_config
 from pumpflow.commands.record.view import View
 from pumpflow.formats import inbox
 from pumpflow.formats import input_files as paths
@@ -18,6 +17,7 @@ from pumpflow.plumbing.mentions import as_flags, mention, reworded
 from pumpflow.schemas.errors import InputError, PumpflowError
 from pumpflow.schemas.result import Result
 from pumpflow.schemas.settings import InboxRule, Settings
+from pumpflow.store.change import note_config
 from pumpflow.store.ledger.revisions import Revision
 
 

@@ -8,6 +8,8 @@ from pumpflow.schemas.result import Result
 
 
 class SeriesEntry(Counts):
+    """What one loaded file did to one series."""
+
     id: str  # the id of the series
     first: str  # the time of its first reading in the file
     last: str  # the time of its last reading in the file
@@ -16,6 +18,8 @@ class SeriesEntry(Counts):
 
 
 class LoadEntry(Result):
+    """One file that a revision loaded."""
+
     load: int  # the id of the load, which each of its readings keeps
     file: str  # the file's whole path
     checksum: str  # the xxh3 checksum of the file's bytes

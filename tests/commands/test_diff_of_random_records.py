@@ -20,8 +20,8 @@ from random_stations import DAYS, as_frame, moment, random_station, rating
 from twin_series import Reading
 
 from pumpflow import PumpflowError
-from pumpflow.commands.record.config import note_config
 from pumpflow.commands.record.view import View
+from pumpflow.store.change import note_config
 
 EXAMPLES = int(os.environ.get("PUMPFLOW_TEST_EXAMPLES", "5"))
 SEEN = Counter()

@@ -83,33 +83,39 @@ def test_the_samples_s13_has_an_outlet_and_an_equation_share_and_a_whole_report(
         assert label in seen.text
 
 
+@pytest.fixture(scope="module")
+def hard_case(tmp_path_factory):
+    """The index and the report of a 30-year record whose names are all markup, and the report as a browser drew it."""
+    root, days, uniform = tmp_path_factory.mktemp("hard_case"), 10_958, np.random.default_rng(0).uniform
+    # Gaps are the costliest thing to draw, so there are over a thousand.
+    rpm = np.where(uniform(size=days) < 0.15, nan, uniform(700, 1000, days))
+    readings = {"tw": uniform(0, 5, days), "rpm": rpm, "archive": uniform(5000, 9000, days)}
+    ratings = [old(a=9000), new(set="<i>s</i>", a=9500, source="<u>y</u>", units=["<s>1</s>"])]
+    names = {"name": MARKUP, "proposed": "<i>s</i>", "units": ["<s>1</s>"], "metadata": {"note": "</script>"}}
+    workspace = station(root, ratings, days=days, start=date(1990, 5, 1), **readings, **names)
+    workspace.impact(all=True, report=root / "index.html")
+    [report] = root.glob("index-*.html")
+    return root / "index.html", report, open_report(report)
+
+
 @pytest.mark.xdist_group("browser")
-def test_names_are_shown_as_text_in_the_index_and_the_report(report, tmp_path):
-    ratings = [old(), new(set="<i>s</i>", a=110, source="<u>y</u>", units=["<s>1</s>"])]
-    station(tmp_path, ratings, name=MARKUP, proposed="<i>s</i>", units=["<s>1</s>"], metadata={"note": "</script>"})
-    index = open_report(report("--all"))
+def test_names_are_shown_as_text_in_the_index_and_the_report(hard_case):
+    path, report, seen = hard_case
+    index = open_report(path)
     assert (index.errors, index.requests, index.plots) == ([], [], 1)
     assert index.text.count(MARKUP) == 2  # in the table and on the chart's axis
-    [link] = index.links
-    seen = open_report(tmp_path / "out" / unquote(link))
-    assert (seen.errors, seen.requests, seen.links, seen.plots) == ([], [], [], 6)
+    assert ([unquote(link) for link in index.links], seen.links) == ([report.name], [])
     for text in (f"Impact analysis: {MARKUP}", "Set <i>s</i>", "<u>y</u>", "unit <s>1</s>", "</script>"):
         assert text in seen.text
     assert "Synthetic" not in seen.text + index.text
 
 
 @pytest.mark.xdist_group("browser")
-def test_a_30_year_report_draws_and_is_under_8_mb(report, tmp_path):
-    days, uniform = 10_958, np.random.default_rng(0).uniform
-    # Gaps are the costliest thing to draw, so there are over a thousand.
-    rpm = np.where(uniform(size=days) < 0.15, nan, uniform(700, 1000, days))
-    readings = {"tw": uniform(0, 5, days), "rpm": rpm, "archive": uniform(5000, 9000, days)}
-    station(tmp_path, [old(a=9000), new(a=9500)], days=days, start=date(1990, 5, 1), **readings)
-    path = report("P")
-    seen = open_report(path)
+def test_a_30_year_report_draws_and_is_under_8_mb(hard_case):
+    _, report, seen = hard_case
     assert (seen.errors, seen.requests, seen.plots) == ([], [], 6)
-    assert len(trace(path, "Mean daily flow", "Archive")["y"]) == days
-    assert path.stat().st_size < 8_000_000
+    assert len(trace(report, "Mean daily flow", "Archive")["y"]) == 10_958
+    assert report.stat().st_size < 8_000_000
 
 
 def test_missing_days_are_gaps_and_never_zero(report, tmp_path):
