@@ -31,8 +31,8 @@ from pumpflow.formats.config.config_folder import read_settings, read_stations
 from pumpflow.formats.config.station_file import rating_blocks
 from pumpflow.formats.studies.columns import LEAST_SPEED_RATIO
 from pumpflow.formats.studies.study_file import read_study
-from pumpflow.plumbing import files as atomic
 from pumpflow.plumbing.clock import DAY_MS, time_text, to_ms
+from pumpflow.plumbing.files import write_bytes
 from pumpflow.plumbing.mentions import mention
 from pumpflow.plumbing.unit_systems import OutputUnits, UnitsName, units_named
 from pumpflow.plumbing.wording import count, number
@@ -118,7 +118,7 @@ def _recorded_units(flows: StationFlows, study: Study, when: datetime) -> Iterat
 def _stand_in_rating(station: Station, unit: Unit, study: Study, when: datetime) -> Rating:
     """Return a rating of 1 cfs whenever the unit pumps. The one in use may be absent, or be what is wrong."""
     in_use = station.rating_at(station.in_use, unit.name, when)
-    stated = in_use.no_flow_rpm if in_use else None
+    stated = in_use.no_flow_speed if in_use else None
     least_speed = LEAST_SPEED_RATIO * (study.design_speed_on(when) or 0) if stated is None else stated
     keys = {"set": "any", "units": [unit.name], "centerline_ft": 0, "no_flow_rpm": least_speed}
     return Case5.model_validate(keys | {"case": 5, "c0": 1, "c1": 0, "c2": 0})
@@ -189,7 +189,7 @@ def _write_report(
         review = _impact_of_new_ratings(root, studies, results) if root else None
     except PumpflowError as error:
         _warn(why_not := f"The report has no impact analysis. {error}")
-    atomic.write_bytes(report, rating_report(studies, results, review, why_not, units))
+    write_bytes(report, rating_report(studies, results, review, why_not, units))
 
 
 def _impact_of_new_ratings(
