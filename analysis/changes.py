@@ -9,7 +9,7 @@ from pumpflow.schemas.arrays import Bools, Ints
 from pumpflow.schemas.daily import ROUNDING_CFS, Daily
 
 
-class Changes(NamedTuple):
+class DailyChanges(NamedTuple):
     """Two versions of some daily flows, and which days differ. A day differs in one way at most."""
 
     day: Ints  # those of either version

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from pumpflow.analysis.changes import Changes
+from pumpflow.analysis.changes import DailyChanges
 from pumpflow.engine.gauges import Gauge, Link
 from pumpflow.engine.timeline import plan_of
 from pumpflow.plumbing.clock import ALWAYS, DAY_MS, FOREVER, Span, date_ranges, joined_spans, to_dates
@@ -133,7 +133,7 @@ class Journal(Protocol):
 
 
 def difference_between(
-    station: str, changes: Changes, before: StationMoment, after: StationMoment, journal: Journal
+    station: str, changes: DailyChanges, before: StationMoment, after: StationMoment, journal: Journal
 ) -> Difference:
     """List the days that differ at one station, with their causes."""
     old, new = changes.before.where(changes.in_flow), changes.after.where(changes.in_flow)
@@ -163,7 +163,7 @@ class _Touch(NamedTuple):
     added: set[int]
 
 
-def _find_causes(changes: Changes, whole: "_Interval") -> list[Cause]:
+def _find_causes(changes: DailyChanges, whole: "_Interval") -> list[Cause]:
     """Return the causes of the new and revised days, oldest first.
 
     An approved day was computed at its approval, so its causes are looked for from there, or up to there.

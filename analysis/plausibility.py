@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pumpflow.analysis.changes import Changes
+from pumpflow.analysis.changes import DailyChanges
 from pumpflow.analysis.series_uses import SeriesUses, Use
 from pumpflow.engine.corrected import CorrectedSeries
 from pumpflow.engine.far_stages import FAR_FT, are_far
@@ -64,7 +64,7 @@ def refuse_implausible(
 
 
 def refuse_implausible_heads(
-    station: Station, changes: Changes, uses: SeriesUses, corrections: Sequence[Correction]
+    station: Station, changes: DailyChanges, uses: SeriesUses, corrections: Sequence[Correction]
 ) -> None:
     """Refuse corrections of a stage by which a day loses its flow to an implausible head."""
     for day in changes.day[changes.lost & (changes.after.flags & flags.IMPLAUSIBLE_HEAD != 0)].tolist():

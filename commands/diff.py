@@ -11,7 +11,7 @@ from pathlib import Path, PureWindowsPath
 
 import numpy as np
 
-from pumpflow.analysis.changes import Changes
+from pumpflow.analysis.changes import DailyChanges
 from pumpflow.analysis.diff import (
     DaysReached,
     Difference,
@@ -68,7 +68,7 @@ def diff(folder: WorkspaceFolder, options: DiffOptions) -> ResultList[Difference
             raise InputError(f"{name} is not compared, because a station file that has a mistake may be its own.")
         names = [name] if name in gone else after.stations.get(name).names
         new = Daily.none(name, "") if name in gone else PublishedFlows(StationFlows(after, name)).daily()
-        changes = Changes.between(_earlier_flows(before, names), new)
+        changes = DailyChanges.between(_earlier_flows(before, names), new)
         return difference_between(name, changes, _moment(before, names), _moment(after, names), journal)
 
     stations = list(dict.fromkeys(options.stations)) or [*after.stations.names(), *gone]
@@ -122,7 +122,7 @@ def _moment(view: View, names: Sequence[str]) -> StationMoment:
 
 
 class _StoreJournal:
-    """Reads the store for `analysis.diff`, once for all stations.
+    """The `Journal` that `analysis.diff` reads. It reads each revision from the store once for all stations.
 
     A revision lists the whole fleet's series, so only its outline is kept.
     """

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from pumpflow.analysis.archive import layered
-from pumpflow.analysis.changes import Changes
+from pumpflow.analysis.changes import DailyChanges
 from pumpflow.analysis.filling import BackTest
 from pumpflow.analysis.plausibility import refuse_implausible, refuse_implausible_heads
 from pumpflow.analysis.series_uses import SeriesUses
@@ -204,7 +204,7 @@ def _effect_on(view: View, uses: SeriesUses, station: str, corrections: Sequence
         log.warning(f"{station} {state}. {why_not}")
     if why_not and why_not_before:
         return None
-    changes = Changes.between(before, after)
+    changes = DailyChanges.between(before, after)
     if not (why_not or why_not_before):
         refuse_implausible_heads(view.stations.get(station), changes, uses, corrections)
         _warn_of_days_outside(station, changes, _usual_reach(uses, corrections))
@@ -222,7 +222,7 @@ def _flows_in_use(view: View, station: str, pending: Sequence[Correction]) -> tu
         return layered(station, []), error
 
 
-def _gained(changes: Changes) -> Bools:
+def _gained(changes: DailyChanges) -> Bools:
     """Return which days had no flow and now have one, whether or not they are new."""
     return changes.recovered | (changes.added & ~np.isnan(changes.after.flow))
 
@@ -234,7 +234,7 @@ def _usual_reach(uses: SeriesUses, corrections: Sequence[Correction]) -> Iterato
         yield from ((start - margin, stop + margin) for start, stop in correction.spans)
 
 
-def _warn_of_days_outside(station: str, changes: Changes, spans: Iterable[Span]) -> None:
+def _warn_of_days_outside(station: str, changes: DailyChanges, spans: Iterable[Span]) -> None:
     day = changes.day
     differs = changes.in_flow | _gained(changes)
     for start, stop in spans:

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pumpflow.analysis.changes import Changes
+from pumpflow.analysis.changes import DailyChanges
 from pumpflow.commands.record.flows import StationFlows
 from pumpflow.commands.record.ownerless import refuse_if_renamed
 from pumpflow.commands.record.view import View, open_store
@@ -88,7 +88,7 @@ class PublishedFlows:
     def origins(self, published: Daily) -> list[FlowBasis]:
         """Return what these published days were computed from: today's record, or an approval's where that differs."""
         today = _daily_of(self.flows, self._station.in_use, published.unit)
-        differing = published.day[Changes.between(published, today.on(published.day)).revised]
+        differing = published.day[DailyChanges.between(published, today.on(published.day)).revised]
         found = [
             FlowBasis(self.flows, today.rating_set, np.setdiff1d(np.intersect1d(published.day, today.day), differing))
         ]
@@ -102,7 +102,7 @@ class PublishedFlows:
         today = self.flows.view
         then = replace(today.at(seal.revision), settings=today.settings)  # so its water years are today's
         flows = StationFlows(then, then.stations.owner_of(self._station.names) or self._station.name, warns=False)
-        changes = Changes.between(approved, _daily_of(flows, seal.rating_set, approved.unit).on(approved.day))
+        changes = DailyChanges.between(approved, _daily_of(flows, seal.rating_set, approved.unit).on(approved.day))
         if changes.revised.any():
             raise InputError(
                 f"{self._station.name}: only the daily means of {listed(date_ranges(changes.day[changes.revised]), 3)} "
@@ -119,13 +119,15 @@ class PublishedFlows:
         in_use = self._station.in_use
         live = {daily.unit: daily for daily in (self.flows.daily(in_use), *self.flows.daily_by_unit(in_use))}
         found = (
-            Changes.between(frozen, live[name].on(frozen.day)) for name, frozen in self._frozen.items() if name in live
+            DailyChanges.between(frozen, live[name].on(frozen.day))
+            for name, frozen in self._frozen.items()
+            if name in live
         )
         return np.unique(np.concatenate([changes.day[changes.revised] for changes in found]))
 
     def about_differing(self, differing: Ints) -> str:
         """Return a warning of how much these approved days would differ if they were computed today."""
-        changes = Changes.between(self.frozen.on(differing), self.flows.daily(self._station.in_use).on(differing))
+        changes = DailyChanges.between(self.frozen.on(differing), self.flows.daily(self._station.in_use).on(differing))
         sizes = [f"{changes.volume_change_acft:+z,.2f} ac-ft"] * bool(changes.changed.any())
         kinds = {"lost": changes.lost, "recovered": changes.recovered, "requalified": changes.requalified}
         sizes += [f"{days.sum():,} {kind}" for kind, days in kinds.items() if days.any()]
@@ -207,7 +209,7 @@ def about_lifted_approvals(before: View, after: View) -> Iterator[str]:
         old, new = (view.snapshot.standing(Approval.kind, station.names) for view in (before, after))
         exports = (PublishedFlows(StationFlows(view, name, warns=False)).daily() for view in (before, after))
         with suppress(InputError):  # then it has no export
-            if old != new and (changes := Changes.between(*exports)).revised.any():
+            if old != new and (changes := DailyChanges.between(*exports)).revised.any():
                 size = f"{count(int(changes.revised.sum()), 'day')} ({changes.volume_change_acft:+z,.2f} ac-ft)"
                 command = command_line("diff", since=before.snapshot.number)
                 yield f"{name}: the export changes on {size}. See `{command}`."

@@ -1,4 +1,4 @@
-"""Reads a station's archive from the store: its downloads, the reloads over them, and whether each is confirmed."""
+"""Read a station's archive from the store: its downloads, the reloads over them, and whether each is confirmed."""
 
 import logging
 

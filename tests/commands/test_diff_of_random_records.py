@@ -1,6 +1,6 @@
 """Every past revision gives the exports that were taken just after it, and `diff` is the difference of two.
 
-To try more random records, set PUMPFLOW_TEST_EXAMPLES.
+To try several times as many random records, set PUMPFLOW_TEST_ROUNDS.
 """
 
 import csv
@@ -23,7 +23,7 @@ from pumpflow import PumpflowError
 from pumpflow.commands.record.view import View
 from pumpflow.store.change import note_config
 
-EXAMPLES = int(os.environ.get("PUMPFLOW_TEST_EXAMPLES", "5"))
+EXAMPLES = 4 * int(os.environ.get("PUMPFLOW_TEST_ROUNDS", "1"))
 SEEN = Counter()
 KINDS = [{"format": "csv"}, {"format": "dbhydro"}, {"format": "csv", "by_unit": True}, {"rating_set": "archive"}]
 

@@ -103,8 +103,8 @@ def test_names_are_shown_as_text_in_the_index_and_the_report(hard_case):
     path, report, seen = hard_case
     index = open_report(path)
     assert (index.errors, index.requests, index.plots) == ([], [], 1)
-    assert index.text.count(MARKUP) == 2  # in the table and on the chart's axis
-    assert ([unquote(link) for link in index.links], seen.links) == ([report.name], [])
+    assert index.text.count(MARKUP) == 3  # in the table, on the chart's axis and over its cautions
+    assert ([unquote(link) for link in index.links], seen.links) == ([report.name] * 2, [])
     for text in (f"Impact analysis: {MARKUP}", "Set <i>s</i>", "<u>y</u>", "unit <s>1</s>", "</script>"):
         assert text in seen.text
     assert "Synthetic" not in seen.text + index.text
