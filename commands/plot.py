@@ -145,9 +145,9 @@ def traces(folder: WorkspaceFolder, options: TracesOptions) -> Traces:
     fix = CorrectOptions.of({**options.preview, "reason": "A preview"}).as_fix(view.settings)
     with rehearsing(view.store) as change:
         view = replace(view, snapshot=change.before, cache=ReadOnlyCache(view.store.folder))
-        drafts = PendingCorrections(view)
-        drafts.add(fix)
-        return _Chart(view, options, options.width, options.raw).traces(drafts.corrections)
+        pending = PendingCorrections(view)
+        pending.add(fix)
+        return _Chart(view, options, options.width, options.raw).traces(pending.corrections)
 
 
 class _SeriesReader:
@@ -192,9 +192,8 @@ class _SeriesReader:
             return daily_differences(own, beside, max_gap_ms)
 
         start, stop = self._columns.start // DAY_MS * DAY_MS, -(-self._columns.stop // DAY_MS) * DAY_MS
-        by_day = dict(
-            item for block in in_threads(of_block, split_span(start, stop, BLOCK_MS)) for item in block.items()
-        )
+        blocks = in_threads(of_block, split_span(start, stop, BLOCK_MS))
+        by_day = {day: difference for block in blocks for day, difference in block.items()}
         return steps_of(np.array(list(by_day), np.int64), np.array(list(by_day.values())), self._columns)
 
     def _outlines(self, series: Series, line: Line, start: int, stop: int) -> Iterator[Readings]:
@@ -221,7 +220,7 @@ def _file_of(record: CorrectedRecord, load: int | None) -> str:
 
 
 class _Entry(NamedTuple):
-    """A series to draw, with its line before that has any points."""
+    """A series to draw, with the empty line that its points will fill."""
 
     line: Line
     series: Series

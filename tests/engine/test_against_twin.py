@@ -2,6 +2,7 @@ import os
 import subprocess
 import sys
 from collections import Counter
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -9,12 +10,18 @@ import pytest
 import twin
 import twin_holds
 from building import write_station
-from random_stations import as_frame, random_station
+from random_stations import as_frame, random_station, seeds
 
 from pumpflow.engine import inputs
 from pumpflow.schemas.flags import FLAGS
 
-SEEDS = range(150)
+SEEDS = sorted({*seeds(45), 73})  # At 73, a unit turns for a while at no speed that suits its rating.
+
+
+@cache
+def twins_days(seed):
+    station, series = random_station(seed)
+    return twin.daily_flows(station, "set", series)
 
 
 def loaded(root, seed):
@@ -26,9 +33,7 @@ def loaded(root, seed):
 
 @pytest.mark.parametrize("seed", SEEDS)
 def test_daily_flows_agree_with_the_twin(tmp_path, seed):
-    station, series = random_station(seed)
-    expected = twin.daily_flows(station, "set", series)
-    daily = loaded(tmp_path, seed).daily("EX")
+    expected, daily = twins_days(seed), loaded(tmp_path, seed).daily("EX")
     flows, qualifiers, coverages, flags = zip(*expected.values(), strict=True)
     assert list(daily["date"].dt.date) == list(expected)
     assert list(daily["flags"]) == ["|".join(sorted(flag)) for flag in flags]
@@ -38,8 +43,7 @@ def test_daily_flows_agree_with_the_twin(tmp_path, seed):
 
 
 def test_the_random_records_reach_every_flag_and_qualifier():
-    stations = map(random_station, SEEDS[:60])
-    days = [day for station, series in stations for day in twin.daily_flows(station, "set", series).values()]
+    days = [day for seed in SEEDS for day in twins_days(seed).values()]
     seen = Counter(flag for _, qualifier, _, flags in days for flag in (qualifier, *flags))
     assert {flag for flag, days in seen.items() if days >= 5} == {"", "M", "E", "P", *FLAGS} - {"corrected", "approved"}
 
@@ -59,14 +63,12 @@ def test_the_random_records_reach_silences_far_stages_and_fault_statuses(monkeyp
     assert (len(seen), min(seen.values()) >= 5) == (6, True)
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", seeds(6))
 def test_results_do_not_depend_on_files_threads_windows_or_dates(tmp_path, monkeypatch, seed):
     whole = loaded(tmp_path / "whole", seed).daily("EX")
     station, series = random_station(seed)
-    for name, readings in series.items():
-        series[name] = [
-            reading._replace(quality=reading.quality.strip("A")) for reading in readings
-        ]  # or they conflict
+    for name, readings in series.items():  # Approved readings would conflict with the later loads.
+        series[name] = [reading._replace(quality=reading.quality.strip("A")) for reading in readings]
     rows = as_frame(series).sample(frac=1, random_state=seed)
     split = write_station(tmp_path / "split", station)
     for part in range(4):
@@ -94,7 +96,7 @@ def test_results_do_not_depend_on_the_machines_zone_or_language(tmp_path):
     assert outputs[0].count(b"\n") == 1 + len(twin.daily_flows(station, "set", series))
 
 
-@pytest.mark.parametrize("seed", range(20))
+@pytest.mark.parametrize("seed", seeds(8))
 def test_breakpoints_and_explanations_add_up_to_the_daily_means(tmp_path, cli, seed):
     daily = loaded(tmp_path, seed).daily("EX").set_index("date")
     assert cli("export", "EX", "--breakpoints", "-o", "points.parquet").status == 0

@@ -11,12 +11,12 @@ import twin_corrections
 import twin_series
 from building import write_station
 from random_corrections import EITHER, correct, in_use, later_readings, random_fix, stages_of
-from random_stations import as_frame, random_station
+from random_stations import as_frame, random_station, seeds
 
 from pumpflow import PumpflowError
 from pumpflow.engine import inputs
 
-SEEDS = range(60)
+SEEDS = sorted({*seeds(21), 28, 51})  # The last two correct a marker, and revise the end of a filled gap.
 
 
 class History:
@@ -114,7 +114,7 @@ def test_corrected_flows_agree_with_the_twin(tmp_path, monkeypatch, seed):
 
 
 def test_the_random_stacks_reach_every_kind():
-    steps = [(step, what) for seed in SEEDS[:30] for _, step, what in History(seed).steps()]
+    steps = [(step, what) for seed in SEEDS for _, step, what in History(seed).steps()]
     fixes = [fix for step, fix in steps if step == "correct" and fix.get("gaps", True)]
     assert sum(step == "repeat" for step, _ in steps) >= 10
     seen = Counter(f"{fix['kind']}{' like' * ('like' in fix)}" for fix in fixes)

@@ -11,7 +11,7 @@ import pytest
 import twin
 import twin_series
 from building import CASES, RATING, archive, flows_of, frame, station_r, steady, steady_record, write_station
-from random_stations import as_frame, random_station
+from random_stations import as_frame, random_station, seeds
 
 from pumpflow import PumpflowError
 from pumpflow.kernels import case8_flow
@@ -184,7 +184,7 @@ def days_that_use(station, series, name, time):
     return {day for day, (*_, flags) in twin.daily_flows(station, "set", marked).items() if "estimated" in flags}
 
 
-@pytest.mark.parametrize("seed", range(60))
+@pytest.mark.parametrize("seed", seeds(20))
 def test_one_absurd_reading_blanks_the_days_that_used_it_and_moves_no_other(tmp_path, seed):
     (station, series), rng = random_station(seed), random.Random(seed)
     station["min_coverage"] = 1

@@ -5,7 +5,7 @@ import pytest
 import twin
 import twin_totals
 from building import write_station
-from random_stations import as_frame, random_station
+from random_stations import as_frame, random_station, seeds
 
 from pumpflow.engine import inputs
 
@@ -25,7 +25,7 @@ def loaded(root, seed):
     return workspace, station, series
 
 
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", seeds(15))
 def test_intervals_agree_with_the_twin_and_average_to_each_whole_day(tmp_path, seed):
     (workspace, station, series), length = loaded(tmp_path, seed), LENGTHS[seed % 5]
     expected, found = twin_totals.interval_flows(station, series, length), workspace.intervals("EX", length)
@@ -40,7 +40,7 @@ def test_intervals_agree_with_the_twin_and_average_to_each_whole_day(tmp_path, s
     np.testing.assert_allclose(means[whole], daily["flow_cfs"][whole], rtol=0, atol=1e-9)
 
 
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", seeds(15))
 def test_totals_hours_and_starts_agree_with_the_twin(tmp_path, seed):
     workspace, station, series = loaded(tmp_path, seed)
     running = twin_totals.running(station, series)

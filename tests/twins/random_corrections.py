@@ -23,10 +23,7 @@ def in_use(station):
 
 
 def random_fix(rng, station, name):
-    """Spans crowd around the tenth day, where the store and the engine cut the record, so that they overlap.
-
-    Others lie past its end.
-    """
+    """Draw a correction. Most overlap near the tenth day, where the record is cut, and some lie past its end."""
     is_stage, start = (
         name in stages_of(station),
         moment(rng, *rng.choice([(7, 11), (7, 11), (-1, DAYS), (DAYS - 2, DAYS + 3)])),

@@ -1,5 +1,6 @@
 """Seeded random stations and records that use every option of the method."""
 
+import os
 import random
 from datetime import datetime, timedelta
 
@@ -11,8 +12,13 @@ START = datetime(2019, 1, 3)
 DAYS = 24
 
 
+def seeds(usual):
+    """Return the usual number of seeds, or as many as PUMPFLOW_TEST_EXAMPLES says if that is more."""
+    return range(max(usual, int(os.environ.get("PUMPFLOW_TEST_EXAMPLES", 0))))
+
+
 def moment(rng, low=-1, high=DAYS + 1):
-    """Often on a coarse grid, so that times coincide with each other and with midnight."""
+    """Draw a time, often on a coarse grid, so that times coincide with each other and with midnight."""
     step = rng.choice([timedelta(days=1), timedelta(hours=3), timedelta(minutes=15), timedelta(milliseconds=1)])
     return START + timedelta(days=rng.uniform(low, high)) // step * step
 
@@ -106,7 +112,7 @@ def names_of(reference):
 
 
 def steady_log(rng, levels):
-    """Each state has its own step, or is logged only on change. The habits may change, and the logger may fail."""
+    """Draw a log with its own step in each state, or none. Its habits may change, and its logger may fail."""
     time, value, rows = START, 0, []
     habits = [[rng.choice([2, 2, 6, 6, 24, None]) for _ in range(2)] for _ in range(2)]
     change, jitter = rng.choice([moment(rng), datetime.max]), rng.choice([0, 0, 0.05, 0.2])
@@ -124,7 +130,7 @@ def steady_log(rng, levels):
 
 
 def add_accidents(rng, station, series):
-    """Logs that fall silent, fault values, and stretches of stages that are far off."""
+    """Add logs that fall silent, fault values, and stretches of stages that are far off."""
     station |= maybe(rng, 0.15, max_speed_gap_hours=rng.choice([10, 40, 1000]))
     for unit in station["units"]:
         for name in names_of(unit.get("speed") or unit["status"]):

@@ -61,13 +61,13 @@ def speed_readings(reference, series, station, unit, end):
 
 
 def around(readings, t):
-    """The readings on either side of the time that starts at t."""
+    """Return the readings on either side of the time that starts at t."""
     n = bisect_right(readings, t, key=lambda reading: reading.time)
     return (readings[n - 1], readings[n]) if 0 < n < len(readings) else None
 
 
 def stage(readings, start, stop, station):
-    """The stage at both ends of a segment, the flags of its two readings and their values; or None."""
+    """Return the stage at both ends of a segment, the flags of its two readings and their values, or None."""
     pair = around(readings, start)
     gap = timedelta(hours=station.get("max_stage_gap_hours", 24))
     if not pair or any(map(is_missing, pair)) or pair[1].time - pair[0].time > gap:
@@ -108,7 +108,7 @@ def runs(unit, value):
 
 
 def as_status(unit, readings, logged, station):
-    """One unit's on and off. A fault value is taken as a marker is."""
+    """Return a status as one unit's on and off. A fault value is taken as a marker is."""
     result = []
     for name, start, stop in entries_of(unit["status"]):
         own, known = ([r for r in rows if start <= r.time < stop] for rows in (readings, logged[name]))
@@ -157,7 +157,7 @@ def rests_on_added(gauges, t):
 
 
 def segment(station, unit, gauges, periods, start, stop):
-    """The flow at each end, the flags, and the share of the time that the unit runs: the table of states."""
+    """Return a segment's flow at each end, its flags and the share of it that the unit runs, by the table of states."""
     if not unit.get("in_service_from", datetime.min) <= start < unit.get("in_service_until", datetime.max):
         return (0.0, 0.0), set(), False
     hold = around(gauges["speed"], start)
@@ -208,7 +208,7 @@ def references(station, unit):
 
 
 def rated_segments(station, rating_set, series, fixes=()):
-    """The midnights, the series, and for each unit a list of (start, stop, *segment)."""
+    """Return the midnights, the series in use, and for each unit a list of (start, stop, *segment)."""
     daily = {name for name, readings in series.items() if is_daily(readings)}
     of_the_log = [fix for fix in fixes if fix["kind"] in ("delete", "missing", "clock")]
     of_the_log = [fix | {"is_speed": False} if fix["kind"] == "missing" else fix for fix in of_the_log]
@@ -246,7 +246,7 @@ def rated_segments(station, rating_set, series, fixes=()):
 
 
 def daily_flows(station, rating_set, series, fixes=()):
-    """{date: (flow or None, qualifier, coverage, flags)}"""
+    """Return {date: (flow or None, qualifier, coverage, flags)}."""
     midnights, everything, units = rated_segments(station, rating_set, series, fixes)
     means, coverages = defaultdict(float), defaultdict(list)
     flags = {

@@ -19,7 +19,7 @@ from twin_series import (
 
 
 def gaps_of(readings, station):
-    """The pairs of good readings with a missing one, or too long a time, between them."""
+    """Return the pairs of good readings with a missing one, or too long a time, between them."""
     good, most = [r for r in readings if is_good(r)], timedelta(hours=station.get("max_stage_gap_hours", 24))
     bad = [r.time for r in readings if not is_good(r)]
     return [(a, b) for a, b in pairwise(good) if b.time - a.time > most or any(a.time < t < b.time for t in bad)]
@@ -45,7 +45,7 @@ def is_in_range(readings, first, last, station):
 
 
 def estimates(left, right, other, station):
-    """Between two good readings: parallel to the other gauge, or without one hourly on the straight line."""
+    """Estimate a gap in parallel with the other gauge, or without one, hourly on the straight line."""
     length = right.time - left.time
     if other:
         times = [r.time for r in other if left.time < r.time < right.time]
@@ -62,7 +62,7 @@ def estimates(left, right, other, station):
 
 
 def planned(fix, series, station):
-    """A fill, with the estimates for each gap that it can fill as the series now are."""
+    """Return a fill with the estimates for each gap that it can fill in the series as they are."""
     other, hours = series.get(fix.get("like")), fix.get("max_hours", math.inf if "like" in fix else 24)
     gaps = [(a, b) for a, b in gaps_of(series[fix["series"]], station) if a.time < fix["end"] and fix["start"] < b.time]
     gaps = [(a, b) for a, b in gaps if (b.time - a.time) / HOUR <= hours]
@@ -91,7 +91,7 @@ def as_estimate(reading, time):
 
 
 def held_over(readings, time):
-    """The speed before this time, as an estimate from it on."""
+    """Return the speed before a time, as an estimate from that time on."""
     return [as_estimate(r, time) for r in [r for r in readings if r.time < time][-1:] if not is_missing(r)]
 
 
@@ -105,7 +105,7 @@ def filled(readings, first, last, guesses, station):
 
 
 def with_correction(readings, fix, station, later=()):
-    """`start` and `end` are the first and last instant of its span."""
+    """Apply one correction, whose `start` and `end` are the first and last instant of its span."""
     kind, by, start, end = fix["kind"], fix.get("by"), fix.get("start", datetime.min), fix.get("end", datetime.max)
     inside, outside = (
         [r for r in readings if start <= r.time <= end],
@@ -158,7 +158,7 @@ def with_correction(readings, fix, station, later=()):
 
 
 def lacks_readings(fix, readings):
-    """Whether it is refused for that. A speed can be made missing between two readings."""
+    """Say whether a correction is refused for covering no reading. A speed can be made missing between two."""
     if fix["kind"] in ("set", "replace", "fill") or not {"start", "end"} <= fix.keys():
         return False
     is_between = readings and readings[0].time < fix["start"] and fix["end"] < readings[-1].time
@@ -167,7 +167,7 @@ def lacks_readings(fix, readings):
 
 
 def overrules(later, fix):
-    """Whether making the correction again would bring back something that a later one took away."""
+    """Say whether making a correction again would bring back something that a later one took away."""
     kinds = {later["kind"], fix["kind"]}
     overlaps = any(a <= d and c <= b for a, b in corrected_spans(later) for c, d in corrected_spans(fix))
     if fix["kind"] == "fill" or kinds <= {"delete", "missing", "set", "replace"}:

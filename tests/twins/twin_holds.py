@@ -35,7 +35,7 @@ def nearest(holds, enough):
 
 
 def samples(hold, holds, states, reference):
-    """The nearest holds in these states before it and after it."""
+    """Return the nearest holds in the given states, before a hold and after it."""
     first, last = next((first, last) for _, first, last in entries_of(reference) if first <= hold.start < last)
     alike = [other for other in holds if other.state in states and first <= other.start < last]
     before = [other for other in alike if hold.start - YEAR < other.stop <= hold.start][::-1]
@@ -69,7 +69,7 @@ def is_inferred_silence(hold, length, holds, station, reference):
 
 
 def judged_holds(readings, logged, stated, station, unit):
-    """{time of a corrected reading: whether its hold is long, and whether it is a silence}
+    """Return {time of a corrected reading: (whether its hold is long, whether it is a silence)}.
 
     `stated` has the first and last instant of each `set` and `replace`.
     """

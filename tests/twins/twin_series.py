@@ -55,7 +55,7 @@ def with_unknown_codes(readings):
 
 
 def with_markers(readings):
-    """A suspected marker gets the code MARKER."""
+    """Give each suspected marker the code MARKER."""
     readings = with_unknown_codes(readings)
     values = [reading.value for reading in readings if not is_missing(reading)]
     markers = {value for value in values if looks_like_a_marker(value) and is_far(value, values)}
@@ -63,7 +63,7 @@ def with_markers(readings):
 
 
 def far_limits(readings, station):
-    """The highest far stage below the median, and the lowest above it."""
+    """Return the highest far stage below the median, and the lowest above it."""
     known = [r for r in readings if not is_missing(r) and not looks_like_a_marker(r.value)]
     levels = sorted(in_stations_datum(reading, station) for reading in known)
     below, above = levels[: len(levels) // 2 + 1][::-1], levels[len(levels) // 2 :]
@@ -72,7 +72,7 @@ def far_limits(readings, station):
 
 
 def is_fault_status(value, logged, unit, station):
-    """`logged` are the readings of its series, within the dates of its entry."""
+    """Say whether a status is a fault value, given the readings `logged` within the dates of its entry."""
     above_zero, least = [r.value for r in logged if is_good(r) and r.value > 0], unit.get("running_at_least")
     if not least:
         on = 1 if 1 in above_zero else min(above_zero, default=1)

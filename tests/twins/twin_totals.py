@@ -9,7 +9,7 @@ import twin_series
 
 
 def interval_flows(station, series, length, fixes=()):
-    """{start: (flow or None, qualifier, coverage, flags)}"""
+    """Return {start: (flow or None, qualifier, coverage, flags)}."""
     midnights, everything, units = twin.rated_segments(station, "set", series, fixes)
     starts = [midnights[0] + n * length for n in range((midnights[-1] - midnights[0]) // length)]
     spans, means, coverages = twin_corrections.spans_in(everything, fixes), Counter(), defaultdict(list)
@@ -31,7 +31,7 @@ def interval_flows(station, series, length, fixes=()):
 
 
 def running(station, series):
-    """{unit: {date: [hours, starts]}}, for the days on which it is ever known whether the unit ran."""
+    """Return {unit: {date: [hours, starts]}}, for the days on which it is ever known whether the unit ran."""
     found = {}
     for name, segments in twin.rated_segments(station, "set", series)[2].items():
         days, ran = defaultdict(lambda: [0, 0]), None

@@ -1,48 +1,40 @@
 """A result that is reused in part is the very one that a forced recompute gives."""
 
-import os
 import random
-import shutil
-import tempfile
 from contextlib import suppress
 from dataclasses import replace
 from datetime import timedelta
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 from building import RATING, flows_of, frame, steady, steady_record, write_station
-from hypothesis import HealthCheck, Phase, settings
-from hypothesis import strategies as st
-from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, precondition, rule
 from random_corrections import correct, in_use, random_fix, stages_of
-from random_stations import DAYS, START, as_frame, moment, random_station, rating
+from random_stations import DAYS, START, as_frame, moment, random_station, rating, seeds
 from twin_series import Reading
 
 from pumpflow import PumpflowError
 from pumpflow.commands.record import flows as station_flows
 from pumpflow.commands.record.flows import StationFlows
 from pumpflow.commands.record.view import View
-from pumpflow.engine import far_stages, inputs, markers
+from pumpflow.engine import far_stages, holds, inputs, markers
 from pumpflow.engine.timeline import plan_of
 from pumpflow.engine.window import Window
 from pumpflow.plumbing.clock import DAY_MS
 from pumpflow.store.cache import WriteOnlyCache
 from pumpflow.store.series import merge, parts
 
-RANDOM = st.integers(0, 10**6).map(random.Random)
 MARKER = 999.9
 
 
 def use_blocks_of(days, patch):
-    """For the store's files and the engine's windows alike."""
+    """Shorten the store's files and the engine's windows alike."""
     for module in (parts, merge, inputs, far_stages):
         patch.setattr(module, "BLOCK_MS", days * DAY_MS)
 
 
 def bits_of(view):
-    """Under two plans, which share windows and some of their results, as the scenarios of an impact analysis do."""
+    """Return the results of two plans that share windows, as the scenarios of an impact analysis do."""
     flows = StationFlows(view, "EX", warns=False)
     plan = flows.plan("set")
     ratings = flows.station.ratings_of("set")
@@ -51,7 +43,7 @@ def bits_of(view):
 
 
 def bits_under(flows, plan, label):
-    """Of each unit's totals and each rating's exposure, or else the refusal."""
+    """Return the bytes of each unit's totals and each rating's exposure, or else the refusal."""
     try:
         totals = flows.totals(plan, label)
         days = totals.first_day + np.arange(totals.flags.shape[1])
@@ -65,29 +57,13 @@ def bits_under(flows, plan, label):
     return totals.first_day, columns, exposed
 
 
-class Station(RuleBasedStateMachine):
-    """Eight windows or more. Readings are sparse, so a hold or a gap often reaches across several."""
+class RandomStation:
+    """A station and the steps that change it. Readings are sparse, so a hold or a gap often spans several windows."""
 
-    def __init__(self):
-        super().__init__()
-        self.root, self.patch = (
-            Path(tempfile.mkdtemp(dir=os.environ.get("PYTEST_DEBUG_TEMPROOT"))),
-            pytest.MonkeyPatch(),
-        )
-        self.revisions = []
-        use_blocks_of(3, self.patch)
-
-    def teardown(self):
-        self.patch.undo()
-        shutil.rmtree(self.root)
-
-    @initialize(seed=st.integers(0, 10**6), halves=st.booleans())
-    def build(self, seed, halves):
-        self.steps = 0
-        if halves:
-            self.patch.setattr(inputs, "_WINDOW_READINGS", 20)
+    def __init__(self, root, seed):
+        self.root, self.revisions = root, []
         self.station, series = random_station(seed)
-        self.workspace = write_station(self.root, self.station)
+        self.workspace = write_station(root, self.station)
         self.workspace.load(as_frame(series))
 
     def store(self, name, readings, **policy):
@@ -98,38 +74,33 @@ class Station(RuleBasedStateMachine):
         usual = round(rng.uniform(1, 6), 2) if name in stages_of(self.station) else rng.choice([0, 0, 1, 800, 1000])
         return rng.choice([usual] * 8 + [None, MARKER, -88])
 
-    @rule(rng=RANDOM)
     def load_within_or_beside_the_record(self, rng):
         name, start = rng.choice(in_use(self.station)), moment(rng, -5, DAYS + 5)
         step = timedelta(hours=rng.choice([1, 7, 100]))
         readings = [Reading(start + n * step, self.value_of(rng, name)) for n in range(rng.choice([1, 1, 2, 6]))]
         self.store(name, readings, **{rng.choice(["keep", "replace"]): True})
 
-    @rule(rng=RANDOM)
     def load_a_new_day(self, rng):
         name = rng.choice(in_use(self.station))
         last = self.workspace.readings(name)["time"].max().to_pydatetime()
         self.store(name, [Reading(last + timedelta(hours=rng.choice([5, 24, 90])), self.value_of(rng, name))])
 
-    @rule(rng=RANDOM)
     def load_so_many_values_near_a_marker_that_it_is_believed(self, rng):
         readings = [Reading(START + timedelta(minutes=n), MARKER - 1 - n % 9) for n in range(40)]
         self.store(rng.choice(in_use(self.station)), readings, keep=True)
 
-    @rule(rng=RANDOM)
     def make_a_correction(self, rng):
         with suppress(PumpflowError):  # its span may have no readings
             fix = random_fix(rng, self.station, rng.choice(in_use(self.station)))
-            self.revisions += filter(None, [correct(self.workspace, fix)])
+            self.revisions += filter(None, [correct(self.workspace, fix).revision])
 
-    @precondition(lambda self: self.revisions)
-    @rule(rng=RANDOM)
     def revert(self, rng):
+        if not self.revisions:
+            self.load_a_new_day(rng)
         with suppress(PumpflowError):  # a revert of it may have been reverted in turn
             number = self.revisions.pop(rng.randrange(len(self.revisions)))
             self.revisions.append(self.workspace.revert(number).revision)
 
-    @rule(rng=RANDOM)
     def edit_the_config(self, rng):
         ratings, units, number = (
             self.station["ratings"],
@@ -155,27 +126,30 @@ class Station(RuleBasedStateMachine):
         self.station = changed if View.of(self.root).stations.good else self.station  # two ratings may now tie
         write_station(self.root, self.station)
 
-    @invariant()
-    def what_is_reused_equals_what_is_forced(self):
-        self.compare(View.of(self.root))
-        self.steps += 1
-        if self.steps % 4 == 1:  # so this cache is several changes old
-            self.compare(View.of(self.root).ignoring_corrections())
 
-    def compare(self, view):
-        assert bits_of(view) == bits_of(replace(view, cache=WriteOnlyCache(self.root / "elsewhere")))
+STEPS = [
+    RandomStation.load_within_or_beside_the_record,
+    RandomStation.load_a_new_day,
+    RandomStation.make_a_correction,
+    RandomStation.revert,
+    RandomStation.edit_the_config,
+] * 2 + [RandomStation.load_so_many_values_near_a_marker_that_it_is_believed]
 
 
-TestStation = pytest.mark.long(Station.TestCase)
-TestStation.settings = settings(
-    max_examples=15,
-    phases=[Phase.generate],  # a seed cannot be shrunk
-    stateful_step_count=15,
-    deadline=None,
-    derandomize=True,
-    database=None,
-    suppress_health_check=list(HealthCheck),
-)
+@pytest.mark.parametrize("seed", seeds(7))
+def test_what_is_reused_after_each_random_step_equals_what_is_forced(tmp_path, monkeypatch, seed):
+    use_blocks_of(3, monkeypatch)
+    monkeypatch.setattr(inputs, "_WINDOW_READINGS", [20, 10**6][seed % 3 > 0])
+    for module in (holds, inputs):  # so that some of the record is too far from a hold to bear on it
+        monkeypatch.setattr(module, "NEARBY_MS", 6 * DAY_MS)
+    station, rng = RandomStation(tmp_path, seed), random.Random(seed)
+    bits_of(View.of(tmp_path))
+    for number, step in enumerate(rng.sample(STEPS, len(STEPS))):
+        step(station, rng)
+        now = View.of(tmp_path)
+        # The raw flows are compared less often, so their cache is several changes old.
+        for view in [now, now.ignoring_corrections()] if number % 4 == 0 else [now]:
+            assert bits_of(view) == bits_of(replace(view, cache=WriteOnlyCache(tmp_path / "elsewhere"))), step.__name__
 
 
 @pytest.fixture

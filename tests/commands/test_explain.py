@@ -1,0 +1,48 @@
+import json
+import math
+from dataclasses import replace
+from datetime import datetime
+
+import pytest
+from building import frame, steady_record, write_station
+
+
+@pytest.fixture
+def workspace(tmp_path):
+    """A reading every ten minutes, at 91 cfs. The tailwater is missing at noon, and the headwater is an estimate."""
+    workspace = write_station(tmp_path)
+    workspace.load(steady_record(end="2021-03-03", every="10min"))
+    workspace.load(frame("TW", [("2021-03-01 12:00", None, "M")]), frame("HW", [("2021-03-01 06:00:00.250", 2, "E")]))
+    return workspace
+
+
+def test_segments_and_readings_are_the_results_that_their_constructors_would_make(workspace):
+    found = workspace.explain("EX", "2021-03-01")
+    for row in [*found.units[0].segments, *found.readings]:
+        rebuilt = replace(row)
+        assert list(dict.items(row)) == list(dict.items(rebuilt))
+    json.dumps(found, allow_nan=False)
+    noon = next(reading for reading in found.readings if reading.code == "M")
+    assert (noon.time, noon["time"]) == (datetime(2021, 3, 1, 12), "2021-03-01T12:00:00")
+    assert (math.isnan(noon.value), noon["value"]) == (True, None)
+    first = found.units[0].segments[0]
+    assert (first.head_ft, first["head_ft"], first.flow_cfs) == ((3, 3), [3, 3], pytest.approx((91, 91)))
+
+
+def test_a_dense_day_is_gathered_by_hour_unless_every_segment_is_asked_for(workspace, cli):
+    short, full = (cli("explain", "EX", "2021-03-02", *words).out for words in ([], ["--full"]))
+    assert "144 segments, gathered by hour; --full lists each." in short
+    assert (short.count("running"), full.count("running")) == (24, 144)
+    assert short.count("3.792") == 24  # each hour's share of 91 cfs
+    assert ("raw_value" in short, "raw_value" in full) == (False, True)
+
+
+def test_gathered_segments_are_shown_in_the_units_asked_for(workspace, cli):
+    lines = cli("explain", "EX", "2021-03-02", "--units", "si").out.splitlines()
+    assert lines[0] == "EX on 2021-03-02, set old: 2.5768 m³/s"
+    row = next(line for line in lines if "running" in line)
+    assert row.split() == ["00:00", "01:00", "1000", "0.610", "1.219", "0.914", "2.577", "0.1074", "running"]
+
+
+def test_an_explanation_prints_its_flow_first(workspace):
+    assert repr(workspace.explain("EX", "2021-03-02")).startswith("EX on 2021-03-02, set old: 91.000 cfs\n")
