@@ -142,7 +142,7 @@ def traces(folder: WorkspaceFolder, options: TracesOptions) -> Traces:
     view = folder.view()
     if options.preview is None:
         return _Chart(view, options, options.width, options.raw).traces()
-    fix = CorrectOptions.of({**options.preview, "reason": "A preview"}).as_fix(view.settings)
+    fix = CorrectOptions.of({**options.preview, "reason": "A preview"}).as_request(view.settings)
     with rehearsing(view.store) as change:
         view = replace(view, snapshot=change.before, cache=ReadOnlyCache(view.store.folder))
         pending = PendingCorrections(view)
@@ -365,7 +365,7 @@ class _Chart:
                 series = self._flows.record.series(self._view.snapshot.find(name).id, like)
                 if not (series.before(self._columns.stop) and series.at_or_after(self._columns.start)):
                     raise InputError(f"{name} has no readings on these dates.")
-                nature = SeriesUses(self._view).nature(series)
+                nature = SeriesUses(self._view.stations.good.values(), self._view.snapshot.index.series).nature(series)
                 panel = "stage" if nature in (STAGE, None) else "flow" if series.unit == "cfs" else f"series {name}"
                 if panel.startswith("series"):
                     self._panels[panel] = name if nature == SPEED else f"{name} ({series.unit or 'no unit'})"

@@ -21,7 +21,7 @@ from pumpflow.commands.record.folder import WorkspaceFolder
 from pumpflow.commands.record.view import View
 from pumpflow.commands.text import Lines, Output, list_of_dates
 from pumpflow.engine import METHOD_VERSION
-from pumpflow.formats.writers.export import Export, write
+from pumpflow.formats.writers.export import Export, write_export
 from pumpflow.plumbing.clock import date_ranges, to_date
 from pumpflow.plumbing.files import file_stem
 from pumpflow.plumbing.mentions import mention
@@ -31,11 +31,11 @@ from pumpflow.schemas.errors import InputError, PumpflowError
 from pumpflow.schemas.model import option
 from pumpflow.schemas.result import Result
 from pumpflow.schemas.station import Station
-from pumpflow.store import stored_flows
 from pumpflow.store.change import Change
 from pumpflow.store.ledger.events import Reload
 from pumpflow.store.ledger.revisions import Revision
 from pumpflow.store.objects import checksum_of_values
+from pumpflow.store.stored_flows import read_reload, stage_reload
 
 
 class ReloadOptions(DateOptions):
@@ -118,7 +118,7 @@ def _publish(change: Change, flows: StationFlows, options: ReloadOptions, checks
         raise InputError(
             f"{options.station} was not reloaded. {objection}\nTo reload anyway, add {mention(force=True)}."
         )
-    download = latest_download(flows.view, change.before, flows.station)
+    download = latest_download(flows.view, flows.station)
     skipped = skipped_days(comparison, download, options.include_flagged, options.include_estimated)
     chosen = comparison.where(~np.logical_or.reduce(list(skipped.values())))
     if not len(chosen.proposed):
@@ -141,7 +141,7 @@ def _publish(change: Change, flows: StationFlows, options: ReloadOptions, checks
         last_day=int(chosen.proposed.day[-1]),
         days=len(chosen.proposed),
         skipped={reason: comparison.proposed.day[days].tolist() for reason, days in skipped.items() if days.any()},
-        flows=stored_flows.stage_flows(change.objects, chosen.proposed, chosen.baseline),
+        flows=stage_reload(change.objects, chosen.proposed, chosen.baseline),
     )
     return change.publish(event)
 
@@ -157,10 +157,10 @@ def _warn_of_approved_days(flows: StationFlows, reloaded: Daily) -> None:
 
 
 def _write_file(view: View, station: Station, revision: Revision, repeated: bool) -> Reloaded:
-    _, event, flows, _ = stored_flows.published(view.store.objects, revision)
+    _, event, flows, _ = read_reload(view.store.objects, revision)
     file = _file_of(view, station.name, revision.number)
     try:
-        write([Export([flows], station.dbkey, station.metadata, view.revised)], file, "dbhydro")
+        write_export([Export([flows], station.dbkey, station.metadata, view.revised)], file, "dbhydro")
     except PumpflowError as error:
         raise type(error)(
             f"{error}\nThe reload is stored as revision {revision.number}. Repeat the command to write its file."
