@@ -16,7 +16,7 @@ from random_stations import as_frame, random_station, seeds
 from pumpflow import PumpflowError
 from pumpflow.engine import inputs
 
-SEEDS = sorted({*seeds(21), 28, 51})  # The last two correct a marker, and revise the end of a filled gap.
+SEEDS = sorted({*seeds(21), 28, 51})  # The last two make corrections near the ends of a filled gap.
 
 
 class History:

@@ -85,9 +85,12 @@ class RandomStation:
         last = self.workspace.readings(name)["time"].max().to_pydatetime()
         self.store(name, [Reading(last + timedelta(hours=rng.choice([5, 24, 90])), self.value_of(rng, name))])
 
+    def load_a_marker(self, rng):
+        self.store(stages_of(self.station)[0], [Reading(moment(rng, 10, DAYS), MARKER)], replace=True)
+
     def load_so_many_values_near_a_marker_that_it_is_believed(self, rng):
         readings = [Reading(START + timedelta(minutes=n), MARKER - 1 - n % 9) for n in range(40)]
-        self.store(rng.choice(in_use(self.station)), readings, keep=True)
+        self.store(stages_of(self.station)[0], readings, keep=True)
 
     def make_a_correction(self, rng):
         with suppress(PumpflowError):  # its span may have no readings
@@ -133,23 +136,39 @@ STEPS = [
     RandomStation.make_a_correction,
     RandomStation.revert,
     RandomStation.edit_the_config,
-] * 2 + [RandomStation.load_so_many_values_near_a_marker_that_it_is_believed]
+]
+
+
+def random_steps(rng):
+    """Return each step twice in any order, with a marker that is first suspected and then believed among them."""
+    steps = rng.sample(STEPS * 2, 2 * len(STEPS))
+    steps.insert(rng.randrange(5), RandomStation.load_a_marker)
+    steps.insert(rng.randrange(6, 12), RandomStation.load_so_many_values_near_a_marker_that_it_is_believed)
+    return steps
+
+
+def forced_bits_of(view):
+    """Compute everything afresh, reading each window once for all its results."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(station_flows, "_WINDOWS_KEPT", 1000)
+        return bits_of(replace(view, cache=WriteOnlyCache(view.root / "elsewhere")))
 
 
 @pytest.mark.parametrize("seed", seeds(7))
 def test_what_is_reused_after_each_random_step_equals_what_is_forced(tmp_path, monkeypatch, seed):
     use_blocks_of(3, monkeypatch)
     monkeypatch.setattr(inputs, "_WINDOW_READINGS", [20, 10**6][seed % 3 > 0])
+    monkeypatch.setenv("PUMPFLOW_THREADS", "2" if seed % 4 == 1 else "1")
     for module in (holds, inputs):  # so that some of the record is too far from a hold to bear on it
         monkeypatch.setattr(module, "NEARBY_MS", 6 * DAY_MS)
     station, rng = RandomStation(tmp_path, seed), random.Random(seed)
     bits_of(View.of(tmp_path))
-    for number, step in enumerate(rng.sample(STEPS, len(STEPS))):
+    for number, step in enumerate(random_steps(rng)):
         step(station, rng)
         now = View.of(tmp_path)
         # The raw flows are compared less often, so their cache is several changes old.
         for view in [now, now.ignoring_corrections()] if number % 4 == 0 else [now]:
-            assert bits_of(view) == bits_of(replace(view, cache=WriteOnlyCache(tmp_path / "elsewhere"))), step.__name__
+            assert bits_of(view) == forced_bits_of(view), step.__name__
 
 
 @pytest.fixture
