@@ -274,9 +274,9 @@ class Workspace:
     ) -> pumpflow.Findings:
         """Find what is wrong or suspect in the named stations, or in all. An error is a finding, and is not raised."""
         from pumpflow.commands.check import CheckOptions, check
-        from pumpflow.flows.schedules import about_schedules
+        from pumpflow.flows.schedules import check_schedules
 
-        return check(self._folder, CheckOptions.of(locals()), about_schedules)
+        return check(self._folder, CheckOptions.of(locals()), check_schedules)
 
     @_with_arguments_explained
     def recompute(

@@ -1,6 +1,7 @@
 """Where `run`, `demo` and `serve` start. Each checks the workspace, then hands over to a process that has Prefect."""
 
 import logging
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import TypeVar
@@ -43,7 +44,7 @@ def _run_as(shape: type[Report], root: Path, dask_address: str | None) -> Report
     """Make a run, and give its report this class and the folder as it was named, even if the run fails."""
 
     def reshaped(report: RunReport) -> Report:
-        return shape(**vars(report) | {"_folder": root})
+        return replace(shape(**vars(report)), _folder=root)
 
     try:
         return reshaped(run_now(root, dask_address))

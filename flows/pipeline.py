@@ -38,7 +38,6 @@ from pumpflow.store.change import locked
 
 log = logging.getLogger("pumpflow")
 
-
 ATTENTION_EVENT = "pumpflow.attention"
 
 

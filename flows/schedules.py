@@ -24,7 +24,7 @@ def read_schedules(settings: Settings) -> dict[str, Schedule]:
     return {name: Schedule(_checked_cron(name, cron), _zone(settings)) for name, cron in crons.items() if cron}
 
 
-def about_schedules(settings: Settings) -> list[Finding]:
+def check_schedules(settings: Settings) -> list[Finding]:
     """Return the error that `serve` would give, as a finding. A workspace that sets no schedule has none."""
     try:
         if settings.schedules != Schedules():

@@ -30,7 +30,7 @@ from pumpflow.commands.revert import REVERT_OUTPUT, RevertOptions, revert
 from pumpflow.commands.series import series
 from pumpflow.commands.stations import StationsOptions, stations
 from pumpflow.commands.status.status import ACKNOWLEDGE_OUTPUT, AcknowledgeOptions, acknowledge, status
-from pumpflow.flows.schedules import about_schedules
+from pumpflow.flows.schedules import check_schedules
 from pumpflow.reports.html.page import body_of
 from pumpflow.schemas.errors import PumpflowError, StaleError
 from pumpflow.schemas.finding import Findings
@@ -124,7 +124,7 @@ class Questions:
         return _even_in_part(lambda: diff(self._folder, options), lambda found: _text(DIFF_OUTPUT.text(found, options)))
 
     def _check(self, *names: str) -> Findings:
-        return check(self._folder, CheckOptions(stations=names), about_schedules)
+        return check(self._folder, CheckOptions(stations=names), check_schedules)
 
 
 class Changes:

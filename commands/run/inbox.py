@@ -10,10 +10,10 @@ from pumpflow.commands.load.safeguards import PersonNeededError
 from pumpflow.commands.record.config import note_config
 from pumpflow.commands.record.view import View
 from pumpflow.formats import inbox
-from pumpflow.formats import input_files as paths
 from pumpflow.formats.config.config_folder import SETTINGS_FILE, config_at_revision, settings_in
 from pumpflow.formats.config.toml_file import toml_value
 from pumpflow.formats.inbox import Arrival
+from pumpflow.formats.input_files import file_checksum
 from pumpflow.plumbing.mentions import as_flags, mention, reworded
 from pumpflow.schemas.errors import InputError, PumpflowError
 from pumpflow.schemas.result import Result
@@ -88,7 +88,7 @@ def _not_to_load(view: View, arrivals: Sequence[Arrival]) -> dict[Arrival, Inbox
             if arrival.is_arriving():
                 outcomes[arrival] = InboxFile(_shown(arrival), "waiting")
             else:
-                checksums[arrival] = paths.file_checksum(arrival.path)
+                checksums[arrival] = file_checksum(arrival.path)
         except InputError as error:
             outcomes[arrival] = InboxFile(_shown(arrival), "failed", error=_explained(view, arrival, error))
     earlier = view.snapshot.loads_of_files(set(checksums.values()))
@@ -143,7 +143,7 @@ def _explained(view: View, arrival: Arrival, error: InputError) -> str:
 def _as_key(option: str, value: object) -> str:
     # A rule's `corrected` lists revisions, so the plain yes or no of `load` is no key of a rule.
     if option not in InboxRule.model_fields or (option == "corrected" and isinstance(value, str)):
-        return mention(**{option: value})
+        return mention(option) if value is None else mention(**{option: value})
     return option if value is None else f"{option} = {toml_value(value)}"
 
 

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 from pydantic import TypeAdapter
 
 from pumpflow.commands.record.view import View
-from pumpflow.formats import input_files as paths
+from pumpflow.formats.input_files import file_checksum
 from pumpflow.plumbing.files import file_stem_among, listing, retry_if_busy, write_bytes
 from pumpflow.schemas.errors import PumpflowError
 
@@ -30,7 +30,7 @@ def files_of(view: View, station: str) -> tuple[str, str]:
 
 def note_files(view: View, station: str | None, key: str, files: Sequence[str], content: dict[str, Any]) -> None:
     """Note in the cache which files were written for a station, or for the index if it is None, and under which key."""
-    note = {"files": {file: paths.file_checksum(view.root / file) for file in files}, "content": content}
+    note = {"files": {file: file_checksum(view.root / file) for file in files}, "content": content}
     view.cache.put(("out", station, None), {key: json.dumps(note).encode()})
 
 
@@ -40,7 +40,7 @@ def recall_files(view: View, station: str | None, key: str) -> dict[str, Any] | 
         return None
     note = json.loads(cached)
     try:
-        intact = all(paths.file_checksum(view.root / file) == digest for file, digest in note["files"].items())
+        intact = all(file_checksum(view.root / file) == digest for file, digest in note["files"].items())
     except PumpflowError:
         return None
     return dict(note["content"]) if intact else None
@@ -58,7 +58,7 @@ def set_aside_stale_files(view: View, of_this_run: Mapping[str, Iterable[str | N
     for file, entry in _stale_among(view, listed).items():
         path = view.root / file
         with suppress(OSError, PumpflowError):  # it may be open in Excel. It stays in `status`, and on the list
-            if paths.file_checksum(path) == entry.checksum:
+            if file_checksum(path) == entry.checksum:
                 (folder := view.root / STALE_FOLDER).mkdir(exist_ok=True)
                 names = (folder / f"{path.stem}{f'-{n}' * (n > 1)}{path.suffix}" for n in count(1))
                 retry_if_busy(path.rename, next(name for name in names if not name.exists()))
@@ -76,7 +76,7 @@ def _written_files(view: View, of_this_run: Mapping[str, Iterable[str | None]]) 
     for station, files in of_this_run.items():
         for file in filter(None, files):
             with suppress(PumpflowError):  # it has been opened or removed since
-                written[file] = WrittenFile(station, paths.file_checksum(view.root / file))
+                written[file] = WrittenFile(station, file_checksum(view.root / file))
     return written
 
 

@@ -27,8 +27,8 @@ from pumpflow.commands.record.view import View, open_store
 from pumpflow.commands.run.out_files import STALE_FOLDER, stale_files
 from pumpflow.commands.text import Lines, Output, table
 from pumpflow.formats import inbox
-from pumpflow.formats import input_files as paths
 from pumpflow.formats.config.config_folder import SETTINGS_FILE
+from pumpflow.formats.input_files import is_hidden
 from pumpflow.plumbing.clock import ALWAYS, DAY_MS, FOREVER, time_text, to_date, to_datetime
 from pumpflow.plumbing.files import files_under
 from pumpflow.plumbing.mentions import command_line, mention
@@ -46,9 +46,8 @@ FAILED, SET_ASIDE, STALE_OUTPUT = "failed", "set_aside", "stale_output"
 HEALTH_VERSION = 5  # raise it when `StationHealth` has other fields, or is found in another way
 _DAMAGE = "the store"  # the subject of a failure that is no mistake of the user's
 _SOURCES = "sources"
-
-
 _FINDING = "any other finding of check"
+# The order in which the kinds of item are listed.
 _WORST_FIRST = (
     *(FAILED, "config", "no_readings", "ownerless_approval", "ownerless_reload", FAILED_FETCH, "stale"),
     *("approved_differs", SET_ASIDE, STALE_OUTPUT, EMPTY_REPLY, SOURCE_CHANGED, Loading.kind, "stray_time"),
@@ -313,7 +312,7 @@ def _stale_file_items(view: View) -> Iterator[AttentionItem]:
         )
         yield AttentionItem.at(STALE_FOLDER, STALE_OUTPUT, message, command_line("run"), station, tuple(files))
     stamps = {}
-    for path in files_under(view.root / STALE_FOLDER, paths.is_hidden):
+    for path in files_under(view.root / STALE_FOLDER, is_hidden):
         with suppress(FileNotFoundError):
             stamps[path.relative_to(view.root).as_posix()] = path.stat().st_mtime_ns
     if stamps:
