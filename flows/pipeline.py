@@ -37,7 +37,6 @@ from pumpflow.store.change import locked, note_config
 
 log = logging.getLogger("pumpflow")
 
-
 ATTENTION_EVENT = "pumpflow.attention"
 
 
