@@ -1,6 +1,6 @@
 """Every past revision gives the exports that were taken just after it, and `diff` is the difference of two.
 
-To try more random records, set PUMPFLOW_TEST_EXAMPLES.
+To try several times as many random records, set PUMPFLOW_TEST_ROUNDS.
 """
 
 import csv
@@ -20,10 +20,10 @@ from random_stations import DAYS, as_frame, moment, random_station, rating
 from twin_series import Reading
 
 from pumpflow import PumpflowError
-from pumpflow.commands.record.config import note_config
 from pumpflow.commands.record.view import View
+from pumpflow.store.change import note_config
 
-EXAMPLES = int(os.environ.get("PUMPFLOW_TEST_EXAMPLES", "5"))
+EXAMPLES = 4 * int(os.environ.get("PUMPFLOW_TEST_ROUNDS", "1"))
 SEEN = Counter()
 KINDS = [{"format": "csv"}, {"format": "dbhydro"}, {"format": "csv", "by_unit": True}, {"rating_set": "archive"}]
 
