@@ -33,7 +33,7 @@ def read_corrections(
     `own_options` say how to read this file, and `row_options` how to read any file of readings that a row names.
     """
     known = dict.fromkeys((*_COLUMNS, *_RARE_COLUMNS, *_NOTES), ()) | {"from": ("start",), "to": ("end",)}
-    table = read_small_table(path, known, _COLUMNS[:4], day_first=own_options.day_first, times=("from", "to"))
+    table = read_small_table(path, known, _COLUMNS[:4], options=own_options, times=("from", "to"))
     if table.other_columns:
         raise InputError(
             f'{path}: the column "{table.other_columns[0]}" is unknown, and would not be applied.\n'
@@ -57,7 +57,7 @@ def read_corrections(
     if table.notices:
         raise InputError(
             f"{table.notices[0]}\nA correction must not rest on a guess. Write dates like 2020-04-25, and numbers "
-            "without thousands separators and with more or fewer than 3 decimals."
+            f"without thousands separators and with more or fewer than 3 decimals, or give {mention('decimal')}."
         )
     return [
         CorrectionRequest(**{name: cells[row] for name, cells in columns.items()}, options=row_options)

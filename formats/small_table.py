@@ -24,13 +24,14 @@ from pumpflow.formats.headers.written_units import parse_unit, split_header
 from pumpflow.formats.tables import limits
 from pumpflow.formats.tables.file_types import explain_file_errors, grids_in
 from pumpflow.formats.tables.grid import Block, Grid, Row, as_text, is_blank, quoted
-from pumpflow.formats.tables.numbers import NumberReader
+from pumpflow.formats.tables.numbers import Notation, NumberReader
 from pumpflow.formats.times.time_parts import NO_OFFSET
 from pumpflow.formats.times.time_reader import TimeReader
 from pumpflow.plumbing.arrow import text_column
 from pumpflow.plumbing.clock import DAY_MS, to_date, to_datetime
 from pumpflow.schemas.arrays import Bools, Floats, Ints
 from pumpflow.schemas.errors import InputError
+from pumpflow.schemas.reading_options import FileOptions
 
 _BETWEEN_NUMBERS = re.compile(r"(?<=\d)\s*[+;/]\s*(?=\d)")
 _SUBJECTS = ("series", "kind")  # the amounts of two corrections are alike only if these are
@@ -45,7 +46,7 @@ class WrittenTime(NamedTuple):
 class SmallTable:
     """A small table holds the columns that were recognised in a file, by their canonical names."""
 
-    def __init__(self, body: Body, places: Mapping[str, int], day_first: bool | None, times: Collection[str]) -> None:
+    def __init__(self, body: Body, places: Mapping[str, int], options: FileOptions, times: Collection[str]) -> None:
         blocks = _data_blocks(body)
         self.lines: list[int] = [line for block in blocks for line in block.lines.tolist()]
         body.grid.check_saved(self.lines, places.values())
@@ -55,7 +56,7 @@ class SmallTable:
         self.other_columns = [name for at, name in enumerate(body.names) if name and at not in places.values()]
         self.notices: list[str] = []  # how a doubtful number or date was read
         self.factors: dict[str, float] = {}  # by which a column's numbers are multiplied
-        self._grid, self._day_first = body.grid, day_first
+        self._grid, self._options = body.grid, options
         self._headers = {name: body.names[at] for name, at in places.items()}
         self._columns = {
             name: pa.concat_arrays([block.columns[at] for block in blocks] or [text_column([])])
@@ -64,7 +65,7 @@ class SmallTable:
         # A workbook's reader gives a midnight as a date, and only the cell's format tells the two apart.
         self._times = {name: body.grid.lines_showing_a_clock(places[name]) for name in times if name in places}
         numeric = [column for name, column in self._columns.items() if name not in self._times]
-        self._numbers = NumberReader(body.grid, lambda: iter(numeric), self.notices)
+        self._numbers = NumberReader(body.grid, lambda: iter(numeric), self.notices, Notation(options.decimal))
 
     def __contains__(self, name: object) -> bool:
         return name in self._columns
@@ -128,7 +129,15 @@ class SmallTable:
         def every_date() -> Iterator[tuple[pa.Array, Ints]]:
             return ((one, lines) for one in [self._columns[other] for other in self._times] or [column])
 
-        reader = TimeReader(self._grid, self._day_first, every_date, notices=self.notices, has_options=False)
+        reader = TimeReader(
+            self._grid,
+            self._options.day_first,
+            every_date,
+            year_first=self._options.year_first,
+            time_format=self._options.time_format,
+            notices=self.notices,
+            has_options=False,
+        )
 
         def unreadable(row: int) -> None:
             raise reader.not_a_time(self.lines[row], self.texts(name)[row])
@@ -146,26 +155,29 @@ def read_small_table(
     required: Collection[str] = (),
     *,
     day_first: bool | None = None,
+    options: FileOptions | None = None,
     times: Collection[str] = (),
 ) -> SmallTable:
     """Read the one table in a file that has the required columns.
 
     `columns` gives each canonical name its synonyms, which match whatever their case and punctuation. The columns
-    in `times` share one order of day and month, and tell a date from its midnight.
+    in `times` share one order of day and month, and tell a date from its midnight. `options` may give
+    `sheet`, `skip`, `decimal` and how dates are written, in place of `day_first`.
     """
+    options = options or FileOptions(day_first=day_first)
     known = {header_key(word): name for name, words in columns.items() for word in words}
     known |= {header_key(name): name for name in columns}
     tables: dict[str, SmallTable] = {}
     refusals = []
     with explain_file_errors(str(path)):
-        for grid in grids_in(path, []):
+        for grid in grids_in(path, [], options.skip, options.sheet):
             if not grid.head:
                 continue
             body, places = _find_columns(grid, known)
             if absent := [name for name in (required if places else required or columns) if name not in places]:
                 refusals.append((-len(places), _lacking(body, absent, all_needed=bool(required))))
             else:
-                tables[grid.name] = SmallTable(body, places, day_first, times)
+                tables[grid.name] = SmallTable(body, places, options, times)
     if len(tables) > 1:
         raise InputError(f"{path}: it holds several such tables ({'; '.join(tables)}).\nKeep one a file.")
     if not tables:

@@ -43,6 +43,8 @@ from pumpflow.store.ledger.events import Correcting
 from pumpflow.store.ledger.revisions import Revision
 
 _MOST_ERRORS = 10
+# These describe a file of corrections itself. Other options, and a layout, describe the files that its rows name.
+_FOR_CORRECTIONS_FILE = {"sheet", "skip", "decimal", "year_first", "time_format"}
 
 
 log = logging.getLogger("pumpflow")
@@ -141,8 +143,11 @@ def _requests(options: CorrectOptions, settings: Settings) -> list[CorrectionReq
             f"Name a series and a kind of correction, which is one of {', '.join(KINDS)}. Or name only a file of "
             f"corrections, with {mention('file')}."
         ).settled_by("series", "kind")
-    requests = read_corrections(asked.file, asked.reason, asked.options, asked.options)
-    if not any(request.file for request in requests) and (unused := _unused(options, asked.options, ["day_first"])):
+    own = FileOptions(**options.model_dump(include=_FOR_CORRECTIONS_FILE, exclude_defaults=True))
+    others = ReadingOptions.model_fields.keys() - _FOR_CORRECTIONS_FILE
+    for_rows = file_options(FileOptions(**options.model_dump(include=others, exclude_unset=True)), settings)
+    requests = read_corrections(asked.file, asked.reason, own.over(FileOptions(day_first=for_rows.day_first)), for_rows)
+    if not any(request.file for request in requests) and (unused := _unused(options, for_rows, ["day_first"])):
         raise InputError(
             f"{asked.file}: a file of corrections is not read with {unused}, and no row names a file of readings.\n"
             "Leave that out. Write each span on the workspace's clock, and give any unit in the column unit."

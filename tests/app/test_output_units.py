@@ -79,5 +79,5 @@ def test_every_chart_of_a_full_report_is_converted(demo, cli, command):
 
 
 def test_an_unknown_unit_is_refused(workspace):
-    with pytest.raises(PumpflowError, match="Give one of: us, si, mgd"):
+    with pytest.raises(PumpflowError, match="'metric', but must be 'us', 'si' or 'mgd'"):
         workspace.diff(since=1, units="metric")

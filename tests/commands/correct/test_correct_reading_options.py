@@ -40,6 +40,10 @@ REPLACEMENTS = {
 VALUES = {name: value for name, (value, _, _) in REPLACEMENTS.items()} | {"datum": "NAVD88", "sheet": "Second"}
 FOR_CORRECTIONS = {
     "day_first": "series,kind,from,to,by\nHW,offset,05/03/2021,,1\n",
+    "year_first": "series,kind,from,to,by\nHW,offset,21/03/05,,1\n",
+    "time_format": "series,kind,from,to,by\nHW,offset,05032021 0000,,1\n",
+    "decimal": 'series,kind,from,to,by\nHW,offset,2021-03-05,,"1,000"\n',
+    "skip": "series,kind,from,to,by\nTW,offset,,,2\nseries,kind,from,to,by\nHW,offset,2021-03-05,,1\n",
 }
 
 
@@ -124,7 +128,7 @@ def test_a_file_of_corrections_is_read_as_an_option_says(unchanged, name):
     assert (entry.from_, entry.by) == (datetime(2021, 3, 5), 1)
 
 
-@pytest.mark.parametrize("name", [name for name in VALUES if name not in FOR_CORRECTIONS])
+@pytest.mark.parametrize("name", [name for name in VALUES if name not in (*FOR_CORRECTIONS, "sheet")])
 def test_an_option_that_means_nothing_for_a_file_of_corrections_is_refused_by_name(unchanged, name):
     path = written(unchanged, "series,kind,from,to,by\nHW,offset,2021-03-05,,1\n")
     with pytest.raises(PumpflowError, match=f"not read with {mention(name)},"):
@@ -138,3 +142,14 @@ def test_the_other_options_read_the_files_that_its_rows_name(workspace, name):
     path = written(workspace, "series,kind,from,to,file\nHW,replace,2021-03-05,2021-03-05,backup.csv\n", "all.csv")
     workspace.correct(file=path, reason="A backup logger", **{name: value})
     assert replaced(workspace) == readings
+
+
+def test_corrections_are_read_from_the_sheet_that_is_named_and_a_rows_file_is_not(workspace):
+    header, backup = ["series", "kind", "from", "to", "file"], written(workspace, "time,B\n2021-03-05 06:00,3\n")
+    first, second = (
+        ["HW", "delete", "2021-03-05", "2021-03-05"],
+        ["HW", "replace", "2021-03-05", "2021-03-05", backup.name],
+    )
+    path = workbook(workspace, First=[header, first], Second=[header, second])
+    workspace.correct(file=path, sheet="Second", reason="A backup logger")
+    assert replaced(workspace) == AT_SIX
