@@ -97,7 +97,7 @@ def _earlier_flows(view: View, names: Sequence[str]) -> Daily:
 def _write_notice(
     path: Path, found: list[Difference], before: View, after: View, not_compared: list[str], units: OutputUnits
 ) -> None:
-    from pumpflow.reports.html.notice import Edition, revision_notice  # only a report needs Jinja and Plotly
+    from pumpflow.reports.notice import Edition, revision_notice
 
     editions = [
         Edition(view.snapshot.number, view.revised if view.snapshot.number else None) for view in (before, after)

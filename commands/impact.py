@@ -214,7 +214,7 @@ def _with_corrections(impact: Impact, flows: StationFlows, scenarios: Mapping[st
 
 
 def write_station_report(path: Path, review: Review, units: OutputUnits = US) -> None:
-    from pumpflow.reports.html.impact import impact_report  # only a report needs Jinja and Plotly
+    from pumpflow.reports.impact import impact_report
 
     write_bytes(path, impact_report(review, units))
 
@@ -228,7 +228,7 @@ def write_index(
     units: OutputUnits = US,
 ) -> None:
     """Write the page that lists every station's impact. `links` has each one's report, relative to that page."""
-    from pumpflow.reports.html.fleet import fleet_index
+    from pumpflow.reports.fleet import fleet_index
 
     write_bytes(path, fleet_index(impacts, links, failures, status, units))
 

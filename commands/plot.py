@@ -120,7 +120,7 @@ class Plotted(Result):
 def plot(folder: WorkspaceFolder, options: PlotOptions) -> "Plotted | go.Figure":
     # `traces` needs neither the checks nor Plotly.
     from pumpflow.commands.check import check_stations
-    from pumpflow.reports.html.plot import plot_figure, plot_page
+    from pumpflow.reports.plot import plot_figure, plot_page
 
     file, view, name = folder.output(options.output), folder.view(), options.station
     drawn = _Chart(view, options, _PLOT_WIDTH, with_raw=True, most_points=_MOST_PLOT_POINTS).traces()

@@ -182,7 +182,7 @@ def _pumped_volumes(root: Path, study: Study, head_edges_ft: Floats, speed_edges
 def _write_report(
     report: Path, root: Path | None, studies: list[StudyData], results: list[RatingAnalysis], units: OutputUnits
 ) -> None:
-    from pumpflow.reports.html.rating import rating_report
+    from pumpflow.reports.rating import rating_report
 
     review, why_not = None, None
     try:

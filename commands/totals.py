@@ -89,7 +89,7 @@ def _arrow_table(rows: Sequence[PeriodTotals], options: TotalsOptions) -> pa.Tab
 
 
 def _annual_summary(view: View, options: TotalsOptions, dates: Dates) -> bytes:
-    from pumpflow.reports.html.annual import AnnualSummary, annual_report  # only a report needs Jinja and Plotly
+    from pumpflow.reports.annual import AnnualSummary, annual_report
 
     if len(options.stations) != 1:
         raise InputError("An annual summary is of one station or group. Name one.").settled_by("stations")

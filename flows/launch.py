@@ -18,7 +18,7 @@ from pumpflow.store.change import locked
 
 Report = TypeVar("Report", bound=RunReport)
 
-_SLOW_TO_IMPORT = ("pumpflow.flows.pipeline", "pumpflow.engine.window", "pumpflow.reports.html.impact")
+_SLOW_TO_IMPORT = ("pumpflow.flows.pipeline", "pumpflow.engine.window", "pumpflow.reports.impact")
 
 
 def run(folder: WorkspaceFolder, options: RunOptions) -> RunReport:

@@ -1,1 +1,1 @@
-"""Results for people to read."""
+"""The HTML reports, each of them one file that needs no server. `page.py` renders their templates."""

@@ -31,7 +31,7 @@ from pumpflow.commands.series import series
 from pumpflow.commands.stations import StationsOptions, stations
 from pumpflow.commands.status.status import ACKNOWLEDGE_OUTPUT, AcknowledgeOptions, acknowledge, status
 from pumpflow.flows.schedules import check_schedules
-from pumpflow.reports.html.page import body_of
+from pumpflow.reports.page import body_of
 from pumpflow.schemas.errors import PumpflowError, StaleError
 from pumpflow.schemas.finding import Findings
 from pumpflow.schemas.result import jsonable

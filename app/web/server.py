@@ -101,7 +101,7 @@ def _json(reply: Reply, status: int = 200) -> Response:
 
 
 def _static_files() -> dict[str, Path]:
-    own, shared = (Path(str(files(package))) for package in ("pumpflow.web", "pumpflow.reports.html"))
+    own, shared = (Path(str(files(package))) for package in ("pumpflow.web", "pumpflow.reports"))
     spec = find_spec("plotly")
     plotly = Path(str(spec and spec.origin)).parent / "package_data" / "plotly.min.js"
     found = [*(own / "static").iterdir(), *(shared / "templates" / name for name in _OF_THE_REPORTS), plotly]

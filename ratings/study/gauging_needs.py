@@ -19,7 +19,7 @@ _USUAL_SCATTER_PCT = 5.0  # of one gauging, until there are enough to show it
 _LEAST_SCATTER_PCT = 0.5
 
 
-class Band(Result):
+class HeadBand(Result):
     """A band of head and speed holds its lower edges, and its upper ones only if it is the last."""
 
     head_ft: tuple[float, float]  # its edges of head. An open edge is null
@@ -41,12 +41,12 @@ class Needs(Result):
 
     per_band: int  # the number of gaugings that each band should have
     wanted: int  # the number still wanted in all
-    bands: list[Band]  # the bands of head and speed
+    bands: list[HeadBand]  # the bands of head and speed
     gaugings_outside: int  # the number of gaugings that lie in no band
     volume_outside_pct: float  # the share of the pumped volume that lies in no band
 
     @property
-    def ranked(self) -> list[Band]:
+    def ranked(self) -> list[HeadBand]:
         return sorted(self.bands, key=lambda band: band.rank)
 
     @property
@@ -86,7 +86,7 @@ def gauging_needs(
     ranked = _rank_bands(counts.ravel(), wanted.ravel(), np.append(shares_pct, outside_pct), gauged, unchecked_pct)
     columns = (column.ravel().tolist() for column in (counts, wanted, acft, shares_pct, *ranked))
     edges = product(pairwise(heads), pairwise(speeds))
-    bands = [Band(*band, *row) for band, row in zip(edges, zip(*columns, strict=True), strict=True)]
+    bands = [HeadBand(*band, *row) for band, row in zip(edges, zip(*columns, strict=True), strict=True)]
     return Needs(study.gaugings_per_band, int(wanted.sum()), bands, len(measured) - int(counts.sum()), outside_pct)
 
 

@@ -8,7 +8,7 @@ from pumpflow.commands.impact import ImpactOptions, review
 from pumpflow.commands.record.flows import StationFlows
 from pumpflow.commands.record.view import View
 from pumpflow.commands.run.station_update import prepare
-from pumpflow.reports.html.impact import rating_curves
+from pumpflow.reports.impact import rating_curves
 
 
 @pytest.fixture

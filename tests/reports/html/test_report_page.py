@@ -5,7 +5,7 @@ import pytest
 from browser import open_report
 from jinja2 import ChoiceLoader, DictLoader
 
-from pumpflow.reports.html import charts, page
+from pumpflow.reports import charts, page
 
 NAME = '<b>x</b> & <a href="elsewhere.html">y</a></script>'
 TRIAL = """{% extends "base.html" %}{% from "parts.html" import chart, table, cautions %}

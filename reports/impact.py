@@ -21,9 +21,9 @@ from pumpflow.plumbing.clock import DAY_MS, date_ranges, runs_of, to_date, water
 from pumpflow.plumbing.unit_systems import US, OutputUnits
 from pumpflow.plumbing.wording import MONTHS, count, listed
 from pumpflow.ratings.flow import rated_flow
-from pumpflow.reports.html import charts, page
-from pumpflow.reports.html.charts import Figure
-from pumpflow.reports.html.page import is_synthetic, number
+from pumpflow.reports import charts, page
+from pumpflow.reports.charts import Figure
+from pumpflow.reports.page import is_synthetic, number
 from pumpflow.schemas import flags
 from pumpflow.schemas.arrays import Bools, Floats, Ints
 from pumpflow.schemas.daily import ACRE_FEET_PER_CFS_DAY

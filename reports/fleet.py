@@ -7,9 +7,9 @@ from pumpflow.analysis.attention import StationStatus
 from pumpflow.analysis.impact import Impact
 from pumpflow.analysis.verdict import KEEP, RELOAD, UNDETERMINED, largest_first
 from pumpflow.plumbing.unit_systems import US, OutputUnits
-from pumpflow.reports.html import charts, page
-from pumpflow.reports.html.impact import VERDICT_COLOURS, add_thresholds
-from pumpflow.reports.html.page import is_synthetic
+from pumpflow.reports import charts, page
+from pumpflow.reports.impact import VERDICT_COLOURS, add_thresholds
+from pumpflow.reports.page import is_synthetic
 
 
 def fleet_index(

@@ -21,10 +21,10 @@ from pumpflow.ratings.study.comparison import Errors, Point, RatedGauging, summa
 from pumpflow.ratings.study.develop import RatingAnalysis
 from pumpflow.ratings.study.fitting import round_heads_ft
 from pumpflow.ratings.study.hydraulics import GRAVITY_FTPS2, VISCOSITY_FT2PS, Piping, area_ft2, piping_of
-from pumpflow.reports.html import charts, page
-from pumpflow.reports.html.charts import BLACK, BLUE, GREEN, GREY, ORANGE, PURPLE, SKY, VERMILION, Figure
-from pumpflow.reports.html.impact import budget_of, water_year_chart
-from pumpflow.reports.html.page import is_synthetic
+from pumpflow.reports import charts, page
+from pumpflow.reports.charts import BLACK, BLUE, GREEN, GREY, ORANGE, PURPLE, SKY, VERMILION, Figure
+from pumpflow.reports.impact import budget_of, water_year_chart
+from pumpflow.reports.page import is_synthetic
 from pumpflow.schemas.arrays import Floats
 from pumpflow.schemas.station import ARCHIVE
 from pumpflow.schemas.study import StudyData

@@ -13,8 +13,8 @@ from pumpflow.analysis.totals import PeriodTotals
 from pumpflow.plumbing.clock import to_date, to_day
 from pumpflow.plumbing.unit_systems import OutputUnits
 from pumpflow.plumbing.wording import MONTHS
-from pumpflow.reports.html import charts, page
-from pumpflow.reports.html.page import is_synthetic
+from pumpflow.reports import charts, page
+from pumpflow.reports.page import is_synthetic
 from pumpflow.schemas.daily import Daily
 from pumpflow.schemas.flags import APPROVED
 

@@ -13,8 +13,8 @@ import plotly.graph_objects as go
 from pumpflow.analysis.traces import Band, Trace, Traces
 from pumpflow.plumbing.clock import to_datetime, to_ms
 from pumpflow.plumbing.mentions import as_flags
-from pumpflow.reports.html import page
-from pumpflow.reports.html.page import is_synthetic
+from pumpflow.reports import page
+from pumpflow.reports.page import is_synthetic
 from pumpflow.schemas.finding import Finding
 
 # The figure is styled as `templates/panels.js` styles the page. No two lines of a panel differ by colour alone.

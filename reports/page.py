@@ -56,7 +56,7 @@ def number(value: float | None, spec: str = ",.2f", unit: str = "") -> str:
 @cache
 def _environment(units: OutputUnits) -> Environment:
     environment = Environment(
-        loader=PackageLoader("pumpflow.reports.html"),
+        loader=PackageLoader("pumpflow.reports"),
         autoescape=True,
         undefined=StrictUndefined,
         trim_blocks=True,

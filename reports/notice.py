@@ -9,8 +9,8 @@ import numpy as np
 from pumpflow.analysis.diff import Difference
 from pumpflow.plumbing.clock import ranges_of_dates
 from pumpflow.plumbing.unit_systems import US, OutputUnits
-from pumpflow.reports.html import charts, page
-from pumpflow.reports.html.page import is_synthetic
+from pumpflow.reports import charts, page
+from pumpflow.reports.page import is_synthetic
 
 
 class Edition(NamedTuple):
