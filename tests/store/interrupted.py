@@ -1,6 +1,6 @@
-"""Runs a command again and again, each time on a fresh copy of a workspace, stopped one write later.
+"""Runs commands again and again, each time on a fresh copy of a workspace, stopped one write later.
 
-    python interrupted.py WORKSPACE OUT WORD...
+Its standard input is a JSON list, with [WORKSPACE, OUT, WORDS] for each command.
 
 OUT/kill/N is the workspace after its Nth change to the file system was met by SIGKILL, and OUT/full/N after that and
 all later ones failed as on a full disk. It forks, so that the imports are paid for once.
@@ -9,6 +9,7 @@ all later ones failed as on a full disk. It forks, so that the imports are paid 
 import errno
 import gc
 import io
+import json
 import os
 import shutil
 import signal
@@ -65,7 +66,7 @@ def run(mode, source, out, words):
             os.dup2(os.open(log, os.O_WRONLY | os.O_CREAT), 2)
             if step:
                 interrupt_at(step, mode)
-            os._exit(main(["-w", str(root), *words]))
+            os._exit(main([*words, "-w", str(root)]))
         (out / f"{step}.status").write_text(str(os.waitstatus_to_exitcode(os.waitpid(child, 0)[1])))
         if step and "INTERRUPTED" not in log.read_text():
             return
@@ -73,9 +74,9 @@ def run(mode, source, out, words):
 
 if __name__ == "__main__":
     os.environ["PUMPFLOW_THREADS"] = "1"
-    source, out, *words = sys.argv[1:]
-    shutil.copytree(source, Path(out) / "warm")
-    main(["-w", str(Path(out) / "warm"), *words])
-    gc.freeze()  # or each child would copy the pages that a collection touches
-    for mode in ("kill", "full"):
-        run(mode, Path(source), Path(out, mode), words)
+    for source, out, words in json.load(sys.stdin):
+        shutil.copytree(source, Path(out) / "warm")
+        main([*words, "-w", str(Path(out) / "warm")])
+        gc.freeze()  # or each child would copy the pages that a collection touches
+        for mode in ("kill", "full"):
+            run(mode, Path(source), Path(out, mode), words)

@@ -6,8 +6,10 @@ It prints, as JSON, each command's answer on the whole store and under each mish
 so that root can run it without the right to read hidden files.
 """
 
+import gc
 import io
 import json
+import os
 import re
 import shlex
 import shutil
@@ -61,7 +63,7 @@ def answer(root, command):
     out, err = io.TextIOWrapper(io.BytesIO()), io.StringIO()
     with redirect_stdout(out), redirect_stderr(err):
         try:
-            status = command_line.main(["-w", str(root), *shlex.split(command)])
+            status = command_line.main([*shlex.split(command), "-w", str(root)])
         except SystemExit as stop:
             status = stop.code
     out.seek(0)
@@ -139,13 +141,16 @@ def answers(source, root, file, spoil):
 
 if __name__ == "__main__":
     source, file = Path(sys.argv[1]), sys.argv[2]
+    os.environ["PUMPFLOW_THREADS"] = "1"
     launch.run_now = without_prefect
     parser_for = cache(parser.make_parser)  # building one takes as long as most of these commands do
     parser.make_parser = lambda words: parser_for(tuple(words))
     root, aside = source.with_name("copy"), source.with_name("aside")
+    whole = answers(source, root, file, nullcontext)
+    gc.freeze()  # all is imported by now, and need not be searched again
     spoilt = {
         f"{kind} {part}": answers(source, root, file, partial(mishap, kind, root / part, aside))
         for kind in ("remove", "empty", "hide")
         for part in parts_to_spoil(source, kind)
     }
-    print(json.dumps({"whole": answers(source, root, file, nullcontext), "spoilt": spoilt}))
+    print(json.dumps({"whole": whole, "spoilt": spoilt}))

@@ -47,34 +47,44 @@ def files_of(folder):
     return sorted(path for path in folder.rglob("*") if path.is_file() and path.stat().st_size)
 
 
-@pytest.mark.skipif(os.name != "posix", reason="needs fork and SIGKILL")
-@pytest.mark.long
-@pytest.mark.parametrize("command", ["first load", "load", "recompute", "reload", "revert", "correct", "approve"])
-def test_a_kill_or_a_full_disk_leaves_the_old_or_the_new_revision(workspace, cli, tmp_path, command):
-    words = {
-        "first load": ["load", save(tmp_path / "all.csv", steady_record(), archive())],
-        "load": ["load", save(tmp_path / "more.csv", steady("HW", 3, start="2021-03-05"), steady("N1", 800))],
-        "recompute": ["recompute"],
-        "reload": RELOAD,
-        "revert": ["revert", "2"],
-        "approve": ["approve", "EX", "--water-year", "2021", "--reason", "Reviewed"],
-        "correct": ["correct", "--file", tmp_path / "fixes.csv", "--reason", "A stuck float"],
-    }[command]
+@pytest.fixture(scope="module")
+def interrupted(tmp_path_factory):
+    """Each command's workspace, the folder of what its interruptions left, and its words."""
+    folder = tmp_path_factory.mktemp("interrupted")
     fixes = [
         "HW,offset,2021-03-02,2021-03-03,1",
         "TW,missing,2021-03-05 06:00,2021-03-05 12:00,",
         "TW,fill,2021-03-05,2021-03-05,",
     ]
-    (tmp_path / "fixes.csv").write_text("\n".join(["series,kind,from,to,by", *fixes, ""]))
-    if command == "first load":
-        shutil.rmtree(workspace.path / "data")
-    if command == "revert":
-        workspace.load(steady("HW", 3, start="2021-03-05"))
-    runs = tmp_path / "runs"
-    script = Path(__file__).with_name("interrupted.py")
-    subprocess.run([sys.executable, script, workspace.path, runs, *words], check=True, capture_output=True)
+    (folder / "fixes.csv").write_text("\n".join(["series,kind,from,to,by", *fixes, ""]))
+    commands = {
+        "first load": ["load", save(folder / "all.csv", steady_record(), archive())],
+        "load": ["load", save(folder / "more.csv", steady("HW", 3, start="2021-03-05"), steady("N1", 800))],
+        "recompute": ["recompute"],
+        "reload": RELOAD,
+        "revert": ["revert", "2"],
+        "approve": ["approve", "EX", "--water-year", "2021", "--reason", "Reviewed"],
+        "correct": ["correct", "--file", folder / "fixes.csv", "--reason", "A stuck float"],
+    }
+    cases = {
+        name: (steady_workspace(folder / name / "ws").path, folder / name / "runs", words)
+        for name, words in commands.items()
+    }
+    shutil.rmtree(folder / "first load/ws/data")
+    Workspace(folder / "revert/ws").load(steady("HW", 3, start="2021-03-05"))
+    script, asked = Path(__file__).with_name("interrupted.py"), json.dumps(list(cases.values()), default=str)
+    subprocess.run([sys.executable, script], input=asked.encode(), check=True, capture_output=True)
+    return cases
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs fork and SIGKILL")
+@pytest.mark.long
+@pytest.mark.xdist_group("interrupted")
+@pytest.mark.parametrize("command", ["first load", "load", "recompute", "reload", "revert", "correct", "approve"])
+def test_a_kill_or_a_full_disk_leaves_the_old_or_the_new_revision(interrupted, cli, command):
+    source, runs, words = interrupted[command]
     finished = runs / "kill" / "0"
-    old, new = state(workspace.path), state(finished)
+    old, new = state(source), state(finished)
     written = [path.read_bytes() for path in files_of(finished / "out")]
 
     def recover(root):
@@ -82,7 +92,7 @@ def test_a_kill_or_a_full_disk_leaves_the_old_or_the_new_revision(workspace, cli
         assert Workspace(root).verify().ok
         left = state(root)
         if command != "correct" or left == old:  # made twice, a correction applies twice
-            cli("-w", root, *words)
+            cli(*words, "-w", root)
         Workspace(root).clean()
         assert [path.read_bytes() for path in files_of(root / "out")] == written
         assert len(files_of(root / "data" / "objects")) == len(files_of(finished / "data" / "objects"))
