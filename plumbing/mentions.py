@@ -44,7 +44,7 @@ def reworded(text: str, spell: Callable[[str, Any], str]) -> str:
     """Replace each mention with `spell(name, value)`. The value is None if the mention has none."""
 
     def spelt(match: re.Match[str]) -> str:
-        from ast import literal_eval  # `--help` should not wait for it
+        from ast import literal_eval  # most commands never need it
 
         with suppress(ValueError, SyntaxError):
             return spell(match[1], literal_eval(match[2] or "None"))

@@ -22,7 +22,7 @@ class Row(dict[str, Any]):
     """A dict that prints in a few lines, and shows as a table in a notebook."""
 
     def to_dict(self) -> dict[str, Any]:
-        """Return what the command prints with `--json`, as plain values."""
+        """Return the JSON that the command prints, as plain values."""
         return dict(jsonable(self, as_flags))
 
     def headline(self) -> str | None:
@@ -55,7 +55,7 @@ class Result(Row):
         dict.update(self, {key: _keyed(getattr(self, field.name)) for key, field in json_fields(type(self)).items()})
 
     def to_dict_in(self, units: str) -> dict[str, Any]:
-        """Return what the command prints with `--json` in the units "us", "si" or "mgd"."""
+        """Return the JSON that the command prints in the units "us", "si" or "mgd"."""
         from pumpflow.plumbing.unit_systems import units_named
 
         chosen = units_named(units)
