@@ -155,7 +155,10 @@ def _usual_range(levels: Floats, counts: Floats) -> tuple[float, float]:
 
 
 def _is_far(value: float, own: int, usual: tuple[float, float], levels: Floats, counts: Floats) -> bool:
-    """Return whether a value is far outside the usual range. A flood is not, having more readings near it than at it."""
+    """Return whether a value is far outside the usual range, with no more readings near it than at it.
+
+    A flood is outside the usual range too, but has more readings near each of its values.
+    """
     if np.isinf(value):  # format 1 could hold one
         return True
     low, high = usual

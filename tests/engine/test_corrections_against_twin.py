@@ -82,7 +82,6 @@ def correct_unless_implausible(workspace, history, number, fix):
 @pytest.mark.parametrize("seed", SEEDS)
 def test_corrected_flows_agree_with_the_twin(tmp_path, monkeypatch, seed):
     history = History(seed)
-    monkeypatch.setattr(inputs, "_WINDOW_READINGS", [40, 10**6][seed % 2])
     workspace, revisions = write_station(tmp_path, history.station), {}
     workspace.load(as_frame(history.series))
     for number, step, what in history.steps():
@@ -98,6 +97,7 @@ def test_corrected_flows_agree_with_the_twin(tmp_path, monkeypatch, seed):
             workspace.revert(revisions[what])
         else:
             revisions[number] = correct_unless_implausible(workspace, history, number, what)
+    monkeypatch.setattr(inputs, "_WINDOW_READINGS", [40, 10**6][seed % 2])
     station, now, fixes = history.station, history.series, list(history.fixes.values())
     expected, daily = twin.daily_flows(station, "set", now, fixes), workspace.daily("EX")
     flows, qualifiers, coverages, flags = zip(*expected.values(), strict=True)

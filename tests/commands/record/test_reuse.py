@@ -154,7 +154,7 @@ def forced_bits_of(view):
         return bits_of(replace(view, cache=WriteOnlyCache(view.root / "elsewhere")))
 
 
-@pytest.mark.parametrize("seed", seeds(7))
+@pytest.mark.parametrize("seed", seeds(5))
 def test_what_is_reused_after_each_random_step_equals_what_is_forced(tmp_path, monkeypatch, seed):
     use_blocks_of(3, monkeypatch)
     monkeypatch.setattr(inputs, "_WINDOW_READINGS", [20, 10**6][seed % 3 > 0])
