@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from pumpflow.analysis.archive import layered
-from pumpflow.analysis.changes import Changes
+from pumpflow.analysis.changes import DailyChanges
 from pumpflow.analysis.filling import BackTest
 from pumpflow.analysis.plausibility import refuse_implausible, refuse_implausible_heads
 from pumpflow.analysis.series_uses import SeriesUses
@@ -43,6 +43,8 @@ from pumpflow.store.ledger.events import Correcting
 from pumpflow.store.ledger.revisions import Revision
 
 _MOST_ERRORS = 10
+# These describe a file of corrections itself. Other options, and a layout, describe the files that its rows name.
+_FOR_CORRECTIONS_FILE = {"sheet", "skip", "decimal", "year_first", "time_format"}
 
 
 log = logging.getLogger("pumpflow")
@@ -141,8 +143,11 @@ def _requests(options: CorrectOptions, settings: Settings) -> list[CorrectionReq
             f"Name a series and a kind of correction, which is one of {', '.join(KINDS)}. Or name only a file of "
             f"corrections, with {mention('file')}."
         ).settled_by("series", "kind")
-    requests = read_corrections(asked.file, asked.reason, asked.options, asked.options)
-    if not any(request.file for request in requests) and (unused := _unused(options, asked.options, ["day_first"])):
+    own = FileOptions(**options.model_dump(include=_FOR_CORRECTIONS_FILE, exclude_defaults=True))
+    others = ReadingOptions.model_fields.keys() - _FOR_CORRECTIONS_FILE
+    for_rows = file_options(FileOptions(**options.model_dump(include=others, exclude_unset=True)), settings)
+    requests = read_corrections(asked.file, asked.reason, own.over(FileOptions(day_first=for_rows.day_first)), for_rows)
+    if not any(request.file for request in requests) and (unused := _unused(options, for_rows, ["day_first"])):
         raise InputError(
             f"{asked.file}: a file of corrections is not read with {unused}, and no row names a file of readings.\n"
             "Leave that out. Write each span on the workspace's clock, and give any unit in the column unit."
@@ -204,7 +209,7 @@ def _effect_on(view: View, uses: SeriesUses, station: str, corrections: Sequence
         log.warning(f"{station} {state}. {why_not}")
     if why_not and why_not_before:
         return None
-    changes = Changes.between(before, after)
+    changes = DailyChanges.between(before, after)
     if not (why_not or why_not_before):
         refuse_implausible_heads(view.stations.get(station), changes, uses, corrections)
         _warn_of_days_outside(station, changes, _usual_reach(uses, corrections))
@@ -222,7 +227,7 @@ def _flows_in_use(view: View, station: str, pending: Sequence[Correction]) -> tu
         return layered(station, []), error
 
 
-def _gained(changes: Changes) -> Bools:
+def _gained(changes: DailyChanges) -> Bools:
     """Return which days had no flow and now have one, whether or not they are new."""
     return changes.recovered | (changes.added & ~np.isnan(changes.after.flow))
 
@@ -234,7 +239,7 @@ def _usual_reach(uses: SeriesUses, corrections: Sequence[Correction]) -> Iterato
         yield from ((start - margin, stop + margin) for start, stop in correction.spans)
 
 
-def _warn_of_days_outside(station: str, changes: Changes, spans: Iterable[Span]) -> None:
+def _warn_of_days_outside(station: str, changes: DailyChanges, spans: Iterable[Span]) -> None:
     day = changes.day
     differs = changes.in_flow | _gained(changes)
     for start, stop in spans:
