@@ -1,1 +1,1 @@
-"""Impact, checks, the archive and explanations. No I/O."""
+"""Analyses of readings and flows, such as quality checks and the impact of new ratings. They do no I/O."""

@@ -1,4 +1,4 @@
-"""The rules of an approval: which of the days asked for it freezes, and which it leaves unless it is forced."""
+"""The rules for approving daily flows: which requested days are frozen, and which are skipped unless forced."""
 
 from typing import NamedTuple
 
@@ -27,9 +27,9 @@ class DaysToApprove(NamedTuple):
 
 
 def days_to_approve(live: Daily, dates: Dates, unfinished_day: int, differing: Ints, force: bool) -> DaysToApprove:
-    """Sort the days asked for into those to approve and those to skip. Refuse if none is fit to approve.
+    """Split the requested days into days to approve and days to skip. Raise `InputError` if none can be approved.
 
-    `differing` holds the days that are approved already, with other values than the `live` flows.
+    `differing` holds the days that are already approved with values that differ from the `live` flows.
     """
     asked = live.within(dates)
     missing = np.isnan(asked.flow)

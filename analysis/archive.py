@@ -1,4 +1,4 @@
-"""The rules of a station's archive: how downloaded values become daily flows, and whether they confirm a reload."""
+"""A station's archived daily flows: building them from downloads, and checking that a reload has reached them."""
 
 from collections.abc import Sequence
 
@@ -15,7 +15,7 @@ _SAME_CFS = 0.0005 + 1e-9  # DBHYDRO keeps three decimals
 
 
 def downloaded(station: str, readings: Readings, codes: Sequence[str | None], markers: Sequence[float]) -> Daily:
-    """Return downloaded daily values as an archive's flows. A marker or an impossible flow becomes missing."""
+    """Convert downloaded daily values to archived flows. Sentinel values and impossible flows become missing."""
     bits = readings.status.astype(np.int64)
     plain = np.select([bits & status.MISSING != 0, bits & status.PROVISIONAL != 0], ["M", "P"], "")
     qualifier = np.array([code or blank for code, blank in zip(codes, plain.tolist(), strict=True)], str)
@@ -33,7 +33,7 @@ def _written_days(readings: Readings) -> Ints:
 
 
 def restated(readings: Readings, loads: Ints) -> Bools:
-    """Mark the values that a later load gave again, after they were stored off their date as if they had a time."""
+    """Return a mask of the daily values that a time zone shifted off their date and a later load has superseded."""
     days, of_day = np.unique(_written_days(readings), return_inverse=True)
     latest = np.zeros(len(days), np.int64)
     np.maximum.at(latest, of_day, loads)
@@ -47,9 +47,10 @@ def layered(station: str, layers: Sequence[Daily]) -> Daily:
 
 
 def confirmation(published: Daily, download: Daily, changed_since: Ints) -> tuple[str, Ints]:
-    """Return whether a download confirms a reload's flows, and the days that it has since changed to other flows.
+    """Compare a reload's published flows with a later download, and return a status and the days that disagree.
 
-    The status is `confirmed`, `pending`, `differing`, or `superseded` if later reloads have replaced every day.
+    The status is `confirmed`, `pending`, `differing`, or `superseded` if later reloads have replaced every day. A day
+    disagrees only if it is in `changed_since`, the days that downloads have changed since the reload.
     """
     same = np.abs(download.on(published.day).flow - published.flow) <= _SAME_CFS
     differing = published.day[np.isin(published.day, changed_since) & ~same]

@@ -1,4 +1,4 @@
-"""Which missing days, findings and verdicts of a station need a person, and the station's row in `status`."""
+"""Decide which of a station's missing days, findings and verdicts the `status` command lists for attention."""
 
 import re
 from collections import defaultdict
@@ -46,7 +46,7 @@ _RUNNING_FIGURES = re.compile(r"\([\d,]+\)|[\d,]+ of [\d,]+|[\d,]+ readings?\b|(
 
 
 class StationStatus(Result):
-    """One row of `status`: a station, or a part of the workspace that needs a person."""
+    """One row of the `status` report: a station, or another part of the workspace that needs attention."""
 
     station: str  # the station's name, or `sources`, `loads`, `inbox/failed`, `out/stale` or `config/pumpflow.toml`
     last_reading: datetime | None  # the time of its newest reading, on the workspace's clock, or null
@@ -62,27 +62,27 @@ class StationStatus(Result):
 
     @property
     def is_station(self) -> bool:
-        """Whether the config has a station of this row's name."""
+        """Whether this row is a configured station, as opposed to another part of the workspace."""
         return self._is_station
 
     @property
     def age(self) -> str | None:
-        """The age of the newest reading, in words. The JSON leaves it out, so as not to change with the clock."""
+        """The age of the newest reading, in words. It is left out of the JSON, which must not vary with the clock."""
         return None if self._age_ms is None else duration(self._age_ms)
 
     @property
     def system(self) -> str:
-        """The units of the station's file: "us" or "si"."""
+        """The system of measurement of the station's config file: "us" or "si"."""
         return self._system
 
     @property
     def recent_cfs(self) -> list[float | None]:
-        """The flows of the station's last 30 whole days."""
+        """The daily flows of the station's last 30 whole days, in cfs."""
         return self._recent_cfs
 
 
 def recent_days(daily: Daily, inputs: "StationInputs") -> Daily:
-    """Return the last 30 whole days of a station's flows. The day in which its readings end would always be missing."""
+    """Return a station's flows on its last 30 whole days, excluding the partial day on which its readings end."""
     first, stop = -(-inputs.start // DAY_MS), inputs.unfinished_day
     return daily.where((daily.day >= max(first, stop - RECENT_DAYS)) & (daily.day < stop))
 
@@ -96,9 +96,9 @@ def missing_day_items(recent: Daily) -> Iterator[AttentionItem]:
 
 
 def finding_items(findings: Iterable[Finding], inputs: "StationInputs", live: Daily) -> Iterator[AttentionItem]:
-    """Yield one item for each group of findings that say the same thing. `live` has the flows of the set in use.
+    """Yield an attention item for each group of similar findings. `live` has the flows of the rating set in use.
 
-    A finding that can stand for a wrong flow with no qualifier is an item whatever its age. Others are only if recent.
+    An old finding is reported only if it may point to a wrong flow that no qualifier warns of.
     """
     station, recent_ms = inputs.station, (inputs.unfinished_day - RECENT_DAYS) * DAY_MS
     trusted_days = live.day[(live.flags & flags.RATED != 0) & ~np.isin(live.qualifier, ["M", "E"])]
@@ -127,7 +127,7 @@ def finding_items(findings: Iterable[Finding], inputs: "StationInputs", live: Da
 
 
 def _grouped(findings: Iterable[Finding], station: Station) -> dict[tuple[str, str], list[Finding]]:
-    """Group findings by their kind, and by their message without its running figures."""
+    """Group findings by kind and by message, ignoring the numbers in a message that change as readings arrive."""
     grouped = defaultdict(list)
     for finding in findings:
         # A station that knows only one datum gives no ground to doubt that its stages are in it.
@@ -137,7 +137,10 @@ def _grouped(findings: Iterable[Finding], station: Station) -> dict[tuple[str, s
 
 
 def _least_length_ms(station: Station, finding: Finding) -> float:
-    """Return how long an old finding must last to stay. A pump of one speed often logs its design speed for days."""
+    """Return the shortest duration, in ms, for which an old finding is still reported.
+
+    It is 0 except for a speed stuck at the design speed, which a constant-speed pump often logs for days.
+    """
     at_design = (f"exactly {rating.design_speed:g} " for rating in station.ratings if rating.design_speed)
     is_usual = finding.kind == "stuck_speed" and any(words in finding.message for words in at_design)
     return 10 * station.checks.stuck_hours * HOUR_MS if is_usual else 0
@@ -149,12 +152,12 @@ def _touches(days: Ints, start_ms: float, end_ms: float) -> bool:
 
 
 def _has_outlasted(span: Span, recent_ms: int, last_day: int) -> bool:
-    """Return whether a finding began before the recent days, and still goes on."""
+    """Return whether a finding's span starts before `recent_ms` and continues to the last whole day of readings."""
     return span[0] < recent_ms and span[1] >= (last_day - 1) * DAY_MS
 
 
 def _with_times(message: str, spans: Sequence[Span]) -> str:
-    """Put a finding's times after the first sentence of its message, and before any cure."""
+    """Return a finding's message with its latest time span inserted after the first sentence, before any advice."""
     if not spans:
         return f"{message.rstrip('.')}."
     problem, _, cure = message.rstrip(".").partition(". ")
@@ -169,7 +172,10 @@ def _next_command(name: str, kind: str, spans: Sequence[Span]) -> str:
 
 
 def verdict_items(impact: Impact, drift: Impact, has_archive: bool) -> Iterator[AttentionItem]:
-    """Yield the items that the reviews call for. `impact` reviews the proposed set, and `drift` the set in use."""
+    """Yield attention items from a station's two comparisons with its archive.
+
+    `impact` compares the proposed rating set, and `drift` compares the rating set in use.
+    """
     station, threshold = impact.station, f"the {impact.threshold_pct:g}% threshold"
     if has_archive:  # without one there is nothing to determine
         yield from _undetermined_items(impact, drift)
@@ -215,10 +221,10 @@ def _why_undetermined(impact: Impact) -> str:
 
 
 def _whole_percent(impact: Impact) -> str:
-    """Round the change in volume, because each night's readings move it a little, which is no news."""
+    """Format the change in volume as a whole percentage, so that small nightly changes do not raise a new alert."""
     return f"{impact.volume_change_pct:.0f}%"
 
 
 def volume_change(impact: Impact | None) -> str:
-    """Word the change in volume as a signed percentage, or as a dash if there is none."""
+    """Format the change in volume as a signed percentage, or as a dash if it is unknown."""
     return number(impact.volume_change_pct if impact else None, "+z.2f", "%")

@@ -1,4 +1,4 @@
-"""How one version of some daily flows differs from another."""
+"""Day-by-day comparison of two versions of a series of daily flows."""
 
 from typing import NamedTuple, Self
 
@@ -10,7 +10,7 @@ from pumpflow.schemas.daily import ROUNDING_CFS, Daily
 
 
 class DailyChanges(NamedTuple):
-    """Two versions of some daily flows, and which days differ. A day differs in one way at most."""
+    """Two versions of a daily flow series, with a mask of days for each kind of difference. The masks are disjoint."""
 
     day: Ints  # those of either version
     before: Daily
@@ -32,15 +32,15 @@ class DailyChanges(NamedTuple):
 
     @property
     def in_flow(self) -> Bools:
-        """Mark the days whose flow was changed, recovered or lost."""
+        """A mask of the days whose flow differs between the two versions, or is missing in just one version."""
         return self.changed | self.recovered | self.lost
 
     @property
     def revised(self) -> Bools:
-        """Mark the days of the earlier version that have another flow or qualifier in the later."""
+        """A mask of the days whose flow or qualifier differs between the two versions, excluding newly added days."""
         return self.in_flow | self.requalified
 
     @property
     def volume_change_acft(self) -> float:
-        """Return the change in volume on the days that have a flow in both versions."""
+        """The later volume minus the earlier, in acre-feet, over the days that have a flow in both versions."""
         return acre_feet((self.after.flow - self.before.flow)[self.changed]) or 0.0

@@ -1,4 +1,4 @@
-"""Whether a file's readings continue a stored series, or look like another gauge's or like levels in another datum."""
+"""Detect new readings that do not continue a stored series, as they come from another gauge or use another datum."""
 
 import re
 from collections.abc import Collection, Iterator
@@ -26,7 +26,7 @@ _ONLY_A_QUANTITY = re.compile(
 
 
 class DatumStep(NamedTuple):
-    """A step between stored and new levels that is as large as a change of datum."""
+    """A step between stored and new water levels whose size matches the offset between two datums."""
 
     time: int
     size: float
@@ -34,9 +34,9 @@ class DatumStep(NamedTuple):
 
 
 def second_gauge(stored: Series, new: Series, merged: Series, span: Span) -> Alternation | None:
-    """Find where new readings fall between stored ones and lie at another level, as a second gauge's do.
+    """Return the first run in which new and stored readings alternate between two levels, or None if there is none.
 
-    `span` is that of the new readings, and `merged` holds both.
+    Such a run suggests a second gauge. `span` covers the new readings, and `merged` holds the new and the stored.
     """
     before, after = stored.before(span[0]), stored.at_or_after(span[1])
     reach = int(before.time[0]) if before else span[0], int(after.time[0]) + 1 if after else span[1]
@@ -56,16 +56,16 @@ def _differ_mostly(left: Bools, right: Bools) -> bool:
 
 
 def is_only_a_quantity(name: str) -> bool:
-    """Say whether a series' name could be any gauge's, as when every logger calls its column LEVEL."""
+    """Return whether a series' name is a generic quantity, such as LEVEL, that identifies no particular gauge."""
     return bool(_ONLY_A_QUANTITY.fullmatch(re.sub(r"[\W_]", "", name)))
 
 
 def datum_step(
     stored: Series, datum: str, head: Readings, tail: Readings, stations: Collection[Station]
 ) -> DatumStep | None:
-    """Find a step at either end of a file that matches the offset from the stored datum to another of the stations'.
+    """Return a step between a file's levels and the stored levels that matches a known datum offset, or None.
 
-    `head` and `tail` are the file's readings within `JOIN_MS` of its two ends.
+    Both ends of the file are tested. `head` and `tail` are the file's readings within `JOIN_MS` of those ends.
     """
     for time, step, usual in _steps_at_joins(stored, with_values(head), with_values(tail)):
         for other, shift in _datum_shifts(stations, datum, has_unit=bool(stored.unit)):
@@ -80,7 +80,7 @@ def with_values(readings: Readings) -> Readings:
 
 
 def _steps_at_joins(stored: Series, head: Readings, tail: Readings) -> Iterator[tuple[int, float, float]]:
-    """Yield a time at each end of a file, how far its values lie above the stored ones, and the usual step."""
+    """Yield (time, step, tolerance) at each end of a file, where the step is the new level minus the stored level."""
     for new, onward in ((head, 1), (tail.part(slice(None, None, -1)), -1)):
         if not len(new.time):
             continue
@@ -97,7 +97,10 @@ def _steps_at_joins(stored: Series, head: Readings, tail: Readings) -> Iterator[
 
 
 def _step_between(old: Readings, new: Readings) -> tuple[float, float]:
-    """Return the step from one side of a join to the other, and the usual step. Each side starts at the join."""
+    """Return the step from the stored readings to the new readings, and the size of step that would be normal there.
+
+    Both sets of readings are ordered outward from the point where they meet.
+    """
     near = [side.part(slice(_NEAR_READINGS)) for side in (old, new)]
     steps, intervals = (abs(np.concatenate([np.diff(side[column]) for side in near])) for column in (1, 0))
     if len(steps) and abs(new.time[0] - old.time[0]) <= 1.5 * np.median(intervals):
@@ -107,7 +110,7 @@ def _step_between(old: Readings, new: Readings) -> tuple[float, float]:
 
 
 def _datum_shifts(stations: Collection[Station], datum: str, has_unit: bool) -> Iterator[tuple[str, float]]:
-    """Yield each other datum that the stations know, and how much higher a stored level would read in it."""
+    """Yield each other datum that the stations define, with the amount to add to a stored level to convert to it."""
     for station in stations:
         offsets = {station.datum: 0.0, **station.offsets_ft}
         feet_a_unit = FACTORS["ft"]["m"] if station.system == "si" and not has_unit else 1

@@ -1,6 +1,6 @@
-"""How a station's flows differ between two moments, and the causes: the revisions and config edits behind those days.
+"""Compare a station's flows at two points in the workspace's history, and find what caused the differences.
 
-A revision that was made and undone between the two moments is no cause.
+A cause is a revision or a config edit. A revision both made and reverted between the two points is ignored.
 """
 
 from collections import defaultdict
@@ -46,7 +46,7 @@ class QualifierChange(Result):
 
 
 class Cause(Result):
-    """A load, correction, approval or edit that lies behind some of the days that differ."""
+    """A load, correction, approval or config edit that caused some daily flows to differ between two revisions."""
 
     revision: int | None  # the revision that brought it, or null for an edit of the config that none holds yet
     kind: str  # `load`, `correction`, `approval`, `revert`, `loss`, or `config` for a changed key
@@ -59,7 +59,7 @@ class Cause(Result):
 
 
 class Difference(Result):
-    """How one station's exported daily flows differ between two moments, and why."""
+    """The differences in one station's exported daily flows between two revisions, with their causes."""
 
     station: str  # the station's name
     days_added: int  # the days that the earlier export did not have
@@ -88,7 +88,7 @@ class Difference(Result):
 
 
 class StationMoment(NamedTuple):
-    """One station and the record around it, at one of the moments that are compared."""
+    """The state of one station and of the revision history, at one of the two revisions being compared."""
 
     names: Sequence[str]  # all that the station has had
     revision: int
@@ -100,7 +100,7 @@ class StationMoment(NamedTuple):
 
 
 class ReadingsChange(NamedTuple):
-    """A file's load, or a correction."""
+    """A loaded file or a correction, with the time spans that it covers in each series."""
 
     label: str
     spans: Mapping[str, list[Span]]  # by series
@@ -108,7 +108,7 @@ class ReadingsChange(NamedTuple):
 
 
 class RevisionOutline(NamedTuple):
-    """As much of a revision as the search for causes needs."""
+    """A revision's number, kind, summary, changed readings and config, which are used to explain changed flows."""
 
     number: int
     kind: str
@@ -118,18 +118,24 @@ class RevisionOutline(NamedTuple):
 
 
 class Journal(Protocol):
-    """What the search for causes reads from the record."""
+    """Read access to the revision history, for finding out why flows changed."""
 
     def outlines(self, numbers: Iterable[int]) -> Iterator[RevisionOutline]:
-        """Yield these revisions in order, but for any whose loss has been accepted."""
+        """Yield a summary of each of these revisions, in order, skipping any that is recorded as lost."""
 
     def moment_at(self, revision: int, names: Sequence[str]) -> StationMoment: ...
 
     def stations_kept(self, config: ConfigTexts, files: Iterable[str]) -> Mapping[str, Station] | None:
-        """Return the stations in some files of a config under each name they have had, or None if one has a mistake."""
+        """Parse station files from a saved config, and return the stations keyed by current and former names.
+
+        Return None if any of the files is invalid.
+        """
 
     def changed_spans(self, revision: int, series: str, span: Span, reached: DaysReached) -> list[Span]:
-        """Return where within a span a revision changed a series' readings. What reaches no day may be left out."""
+        """Return the parts of `span` in which a revision changed a series' readings.
+
+        Parts that affect no day of interest, according to `reached`, may be omitted.
+        """
 
 
 def difference_between(
@@ -154,7 +160,7 @@ def difference_between(
 
 
 class _Touch(NamedTuple):
-    """A cause, with some of the days that it touched."""
+    """One cause of changed flows, with days that it revised or added. Entries for the same cause are merged later."""
 
     revision: int | None
     kind: str
@@ -164,9 +170,9 @@ class _Touch(NamedTuple):
 
 
 def _find_causes(changes: DailyChanges, whole: "_Interval") -> list[Cause]:
-    """Return the causes of the new and revised days, oldest first.
+    """Return the causes of the added and revised daily flows, oldest first.
 
-    An approved day was computed at its approval, so its causes are looked for from there, or up to there.
+    An approved day's flow dates from its approval, so the search for that day starts or ends at the approval.
     """
     revised: dict[tuple[int, int], list[int]] = defaultdict(list)  # by the day's approval then and now, or 0
     for day in changes.day[changes.revised].tolist():
@@ -196,20 +202,20 @@ def _merge_touches(touches: list[_Touch]) -> Iterator[Cause]:
 
 @dataclass
 class _Interval:
-    """What happened to one station between two moments."""
+    """The history of one station between two revisions, which is searched for the causes of changed flows."""
 
     before: StationMoment
     after: StationMoment
     journal: Journal
 
     def between(self, since: int, until: int) -> "_Interval":
-        """Return the interval between two revisions. An end that is given as 0 stays as it is."""
+        """Return a copy of this interval that runs between two other revisions. Pass 0 to keep either end."""
         before = self.journal.moment_at(since, self.after.names) if since else self.before
         after = self.journal.moment_at(until, self.after.names) if until else self.after
         return replace(self, before=before, after=after)
 
     def touches(self, revised: Ints, added: Ints) -> list[_Touch]:
-        """Return the loads, corrections, config edits and losses that bear on any of these days."""
+        """Return the loads, corrections, config edits and lost revisions that affect any of the given days."""
         if not (len(revised) or len(added)):
             return []
         found: list[_Touch] = []
@@ -225,7 +231,7 @@ class _Interval:
         ]
 
     def approval_touches(self, approval: int, days: set[int]) -> list[_Touch]:
-        """Return what made an approval of these days come or go."""
+        """Return the revision or the config edits that caused these days to gain or lose an approval."""
         if approval not in self._toggled:  # then a change of name has taken it from the station, or given it back
             edits = (edit for edit in self._config_edits() if edit.moves_approvals)
             return [_Touch(edit.revision, "config", edit.detail, days, set()) for edit in edits]
@@ -248,13 +254,13 @@ class _Interval:
 
     @cached_property
     def _toggled(self) -> set[int]:
-        """Return the revisions that stand at only one of the two moments."""
+        """The numbers of the revisions that are in effect at one end of the interval but not at the other."""
         then, now, since = self.before.undone, self.after.undone, self.before.revision
         made = set(range(since + 1, self.after.revision + 1)) - now.keys()
         return made | {number for number in then.keys() ^ now.keys() if number <= since}
 
     def _responsible_for(self, number: int) -> int:
-        """Return the revision between the two moments that made, undid or brought back the given revision."""
+        """Return the number of the revision in this interval that made, reverted or restored the given revision."""
         while number <= self.before.revision:
             number = self.after.undone.get(number) or self.before.undone[number]
         return number
@@ -283,7 +289,7 @@ class _Interval:
         return edits
 
     def _unchanged_since(self, value_of: Callable[[Station | None], object]) -> int | None:
-        """Return the revision since which a value in the station's file has been as it is, or None if none holds it."""
+        """Return the revision in which a station config value last changed, or None if no revision records it."""
         files = {station.path for station in (self.before.station, self.after.station) if station}
         revision, judged, wanted = None, None, value_of(self.after.station)
         for made in reversed(list(self.journal.outlines(range(self.before.revision + 1, self.after.revision + 1)))):
@@ -307,7 +313,10 @@ def _days_within(spans: list[Span], days: Ints) -> set[int]:
 
 
 def _days_reached(days: Ints, reach: Callable[[int, int], Span], spans: list[Span]) -> set[int]:
-    """Return the days whose flows rest on readings in the spans. A day also rests on the nearest on either side."""
+    """Return the days whose flows depend on readings in the spans.
+
+    A day's flow also depends on the nearest reading before the day and the nearest after it.
+    """
     reached = _days_within(spans, days)
     for start, stop in spans:
         first, after = _rows_within(days, (start, stop))
@@ -332,14 +341,14 @@ class _ConfigEdit(NamedTuple):
 
 
 class _FilePart(NamedTuple):
-    """One part of a station's file: its own keys, a unit or a rating."""
+    """One section of a station's config file: the top-level keys, a unit or a rating."""
 
     name: str  # as messages have it, such as `ratings[2]`
     keys: Mapping[str, Any]
 
 
 def _file_parts(station: Station, rating_set: str) -> dict[_Place, _FilePart]:
-    """Split a station's file into its own keys, its units and the ratings of one set."""
+    """Split a station's config into sections: the top-level keys, each unit, and each rating of one rating set."""
     own = station.model_dump(exclude={*_KEYS_WITHOUT_EFFECT, "units", "ratings"}, by_alias=True)
     parts: dict[_Place, _FilePart] = {("station",): _FilePart("", own)}
     for number, unit in enumerate(station.units, 1):
@@ -365,7 +374,7 @@ def _spans_in_force(station: Station, rating_set: str) -> dict[_Place, list[Span
 
 
 def _value_in_file(rating_set: str, place: _Place, key: str | None, station: Station | None) -> object:
-    """Return the value of a key in one part of a station's file, or with no key, whether that part is there."""
+    """Return a key's value in one section of a station's config or, if `key` is None, whether the section exists."""
     part = _file_parts(station, rating_set).get(place) if station else None
     return part.keys.get(key) if part and key else part is not None
 

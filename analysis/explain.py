@@ -131,7 +131,7 @@ def _state(bits: int) -> str:
 
 
 def merged_segments(segments: Sequence[Segment], key: Callable[[Segment], Hashable]) -> list[Segment]:
-    """Join neighbouring segments that have the same state and key. Their speed becomes its mean over time."""
+    """Merge consecutive segments that have the same state and key, giving each its time-weighted mean speed."""
     return [_as_one(list(run)) for _, run in groupby(segments, key=lambda segment: (segment.state, key(segment)))]
 
 
@@ -153,10 +153,10 @@ def _as_one(run: list[Segment]) -> Segment:
 
 
 def results_from_columns(shape: type[R], **columns: NDArray[Any] | list[Any]) -> list[R]:
-    """Build a result from each row of some columns, given in the order of its fields.
+    """Build one `shape` object per row from columns of values, which must be in the order of its fields.
 
-    A day of one-second readings has 350,000 rows, so each column is converted to JSON at once, where the constructor
-    would take each value. An array holds times, floats or pairs of floats. A list must hold JSON values already.
+    Each column is converted to JSON in bulk, bypassing the constructor, because a day of one-second readings has
+    350,000 rows. An array holds times, floats or pairs of floats. A list must hold JSON values already.
     """
     values, json_values = zip(*map(_values_and_json, columns.values()), strict=True)
     keys, results = list(json_fields(shape)), []

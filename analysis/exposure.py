@@ -1,4 +1,4 @@
-"""What each rating was asked to do: the heads it pumped against, and how its volume depends on its inputs."""
+"""The volume pumped under each rating: its distribution by head, and its sensitivity to the rating's inputs."""
 
 import json
 from collections import Counter, defaultdict
@@ -55,7 +55,7 @@ class Exposure:
 
 
 def responses(*parts: Mapping[Rating, Exposure], year: int | None = None) -> dict[Rating, Response]:
-    """Add up the responses of each rating that was applied in a water year, or at any time."""
+    """Return each rating's total volume and derivatives in one water year, or in all years if `year` is None."""
     rows: dict[Rating, list[Floats]] = defaultdict(list)
     for rating, exposure in (entry for part in parts for entry in part.items()):
         rows[rating] += [row for own, row in exposure.by_year.items() if year in (own, None)]
@@ -63,9 +63,9 @@ def responses(*parts: Mapping[Rating, Exposure], year: int | None = None) -> dic
 
 
 def day_weights(totals: UnitDays, days: Ints) -> Floats:
-    """Return, by unit and day, the weight that turns a volume into a daily mean: one over the time that is known.
+    """Return the weights, by unit and day, that turn a volume into a daily mean: 1 / (ms of known flow).
 
-    A day that is not among `days` has no weight.
+    A day that is not in `days` has a weight of 0.
     """
     weights = np.zeros(totals.known_ms.shape)
     columns = days - totals.first_day
@@ -74,7 +74,10 @@ def day_weights(totals: UnitDays, days: Ints) -> Floats:
 
 
 def of_window(window: "Window", plan: Plan, weights: Floats, years: Ints) -> bytes:
-    """Return the exposures within one window as JSON for the cache, given its days' weights and water years."""
+    """Return each rating's pumped volumes and their derivatives in one time window, as JSON for the cache.
+
+    `weights` and `years` give the weight and the water year of each day in the window.
+    """
     found = [
         [unit, int(segments.time[0]), *exposure]
         for unit, timeline in enumerate(plan)
@@ -86,7 +89,7 @@ def of_window(window: "Window", plan: Plan, weights: Floats, years: Ints) -> byt
 
 
 def by_rating(plan: Plan, windows: Iterable[bytes]) -> dict[Rating, Exposure]:
-    """Add up the cached exposures of several windows for each rating."""
+    """Parse the cached JSON of several time windows, and return the total `Exposure` of each rating."""
     found: dict[Rating, Exposure] = {}
     rows = (row for part in windows for row in json.loads(part))
     for unit, start, volume, outside_range, by_year, bins, volumes in rows:
@@ -103,7 +106,7 @@ def by_rating(plan: Plan, windows: Iterable[bytes]) -> dict[Rating, Exposure]:
 def _sum_segments(
     window: "Window", unit: int, rating: Rating, segments: Segments, weights: Floats, years: Ints
 ) -> list[object]:
-    """Return the numbers of an `Exposure` for one unit's segments, or an empty list if nothing was pumped."""
+    """Return a unit's total volume and its breakdown by year and head, as a flat list that is empty if none flowed."""
     from pumpflow.kernels.exposure import weigh_segments
 
     first_day = window.start // DAY_MS
@@ -119,7 +122,7 @@ def _sum_segments(
 def _responses_by_year(
     window: "Window", unit: int, rating: Rating, segments: Segments, weights: Floats, years: Ints
 ) -> list[list[float]]:
-    """Return a row for each water year in which anything was pumped: the year, and then its `Response`."""
+    """Return a row for each water year with any pumping: the year, the volume, and the volume's derivatives."""
     from pumpflow.kernels.exposure import sum_gradients
 
     first_day, rule = window.start // DAY_MS, window.rule(unit, rating)

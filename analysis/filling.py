@@ -1,4 +1,4 @@
-"""Estimates for the gaps in a stage: which gaps are filled, from what, and how good the estimates are.
+"""Fill the gaps in a stage series with estimates, and measure how good the estimates are.
 
 A gap is filled by a straight line, or parallel to another gauge. A back-test hides known stretches nearby, fills them
 in the same way, and compares the estimates with the truth.
@@ -34,7 +34,7 @@ _ROUNDING_FT = 1e-6
 
 
 class StageSource(NamedTuple):
-    """A stage series, with the limits under which its stations believe it."""
+    """A stage series, with its plausible range and the longest interval that may be interpolated."""
 
     series: Series
     station: Station | None  # whose offset converts its datums
@@ -51,7 +51,7 @@ class FillMethod(NamedTuple):
 
 
 class Gap(Result):
-    """A gap that a fill met, and whether it was filled."""
+    """A gap in a stage series, with the way that it was filled or the reason that it was not."""
 
     from_: datetime  # the good reading before it
     to: datetime  # the good reading after it
@@ -60,7 +60,7 @@ class Gap(Result):
 
 
 class BackTest(Result):
-    """How well one way of filling estimates readings that are known."""
+    """The error of a gap-filling method, measured by hiding known readings and estimating them."""
 
     like: str | None  # the gauge that was tried, or null for the straight line alone
     error_ft: float  # the root mean square error of its estimates of the readings that were hidden
@@ -69,7 +69,7 @@ class BackTest(Result):
 
 
 class Filling(NamedTuple):
-    """The estimates for some gaps, and what is known of their quality."""
+    """The estimated readings for gaps in a stage, with the outcome for each gap, the back-tests and any warnings."""
 
     readings: Readings
     gaps: list[Gap]
@@ -91,7 +91,7 @@ class GoodStages:
 
     @classmethod
     def read(cls, source: StageSource, start: int, stop: int) -> Self:
-        """Read the good readings of a span, and out to a good reading on each side if there is one."""
+        """Read the good readings in [start, stop), widening the span to include a good reading on each side if any."""
         series, markers, reach = source.series, markers_of(source.series), DAY_MS
         while True:
             readings = joined([NO_READINGS, *series.read(start - reach, stop + reach)])
@@ -110,7 +110,7 @@ class GoodStages:
         return cls(time, value, shift, readings.status[good], is_gap, source.max_gap_ms, source.range_ft)
 
     def gaps(self, start: int, stop: int) -> list[Rows]:
-        """Return the gaps that overlap [start, stop)."""
+        """Return each gap that overlaps [start, stop), as the indices of the readings before and after it."""
         overlaps = (self.time[:-1] + 1 < stop) & (start < self.time[1:])
         return [(row, row + 1) for row in np.flatnonzero(self.is_gap & overlaps).tolist()]
 
@@ -124,7 +124,7 @@ class GoodStages:
         return is_inside and not self.is_gap[low:high].any() and self.has_one_datum((low, high))
 
     def is_measured(self, first: int, last: int) -> bool:
-        """Say whether the stage is known from one time to another without resting on an estimate."""
+        """Return whether the stage is known throughout a time span, with no estimated readings."""
         return self.is_known(first, last) and not (self.status[self._rows_over(first, last)] & status.ESTIMATED).any()
 
     def is_plausible(self, first: int, last: int) -> bool:
@@ -132,7 +132,7 @@ class GoodStages:
         return bool(self.range_ft[0] <= values.min() and values.max() <= self.range_ft[1])
 
     def jump(self, first: int, last: int) -> tuple[int, float] | None:
-        """Return the end and the size of the largest step between two times, if it is far beyond the usual steps."""
+        """Return the end time and size, in feet, of the largest step in a time span, or None if it is not abnormal."""
         rows = self._rows_over(first, last)
         steps = np.where(self.is_gap[rows.start : rows.stop - 1], 0, abs(np.diff(self.value[rows])))
         if steps.max(initial=0) <= self._jump_ft:
@@ -152,7 +152,7 @@ class GoodStages:
         return bool(np.isfinite(self.shift[rows[0]]) or not (status.NGVD29 in datums and status.NAVD88 in datums))
 
     def estimates(self, rows: Rows, other: "GoodStages | None") -> tuple[Ints, Floats]:
-        """Estimate the stage between two readings, on a straight line or parallel to another stage known there."""
+        """Return estimated times and stages between two readings, parallel to `other` or else on a straight line."""
         ends, (first, last) = list(rows), self.times(rows)
         if other is None:
             step = min(HOUR_MS, self.max_gap_ms)
@@ -176,7 +176,7 @@ class GoodStages:
 
 
 class _BackTester:
-    """Tries ways of filling on known stretches that lie near the gaps and are as long."""
+    """Tests gap-filling methods by hiding and estimating known stretches near the gaps, of similar length."""
 
     def __init__(self, stage: GoodStages, gaps: Sequence[Rows]) -> None:
         by_length = sorted(gaps, key=lambda gap: np.ptp(stage.times(gap)), reverse=True)
@@ -189,7 +189,10 @@ class _BackTester:
         return len(self._line)
 
     def test(self, name: str | None, other: GoodStages | None) -> BackTest | None:
-        """Try a fill on the stretches in which the other stage is measured. Return None if there are none."""
+        """Return the error of filling from `other`, or by a straight line if it is None, on the hidden stretches.
+
+        Only stretches in which `other` is measured are used. Return None if there is no such stretch.
+        """
         tried = [rows for rows in self._line if other is None or other.is_measured(*self._stage.times(rows))]
         if not tried:
             return None
@@ -222,7 +225,7 @@ def _stretches_near(stage: GoodStages, gap: Rows) -> Iterator[Rows]:
 
 
 class _Way(NamedTuple):
-    """One way to fill gaps, with its back-test."""
+    """A gap-filling method (a gauge to follow, or a straight line), with its error on known readings."""
 
     source: StageSource | None  # None for the straight line
     back_test: BackTest | None
@@ -233,7 +236,7 @@ class _Way(NamedTuple):
 
 
 def plan_filling(target: StageSource, spans: Sequence[Span], method: FillMethod) -> Filling:
-    """Estimate the readings in each gap of a stage that overlaps any of the spans, or say why it is left."""
+    """Return estimates for each gap in a stage that overlaps the spans, with a reason for each gap left unfilled."""
     start, stop = min(spans)[0], max(stop for _, stop in spans)
     stage = GoodStages.read(target, start, stop)
     if not (ends := [stage.times(gap) for span in spans for gap in stage.gaps(*span)]):
@@ -277,7 +280,7 @@ def _ways(tester: _BackTester, method: FillMethod, around: Span) -> Iterator[_Wa
 def _why_not(
     stage: GoodStages, gap: Rows, name: str | None, other: GoodStages | None, method: FillMethod
 ) -> str | None:
-    """Return why a gap cannot be filled in one way, or None if it can."""
+    """Return the reason that the given method cannot fill a gap, or None if it can."""
     first, last = stage.times(gap)
     most_hours = method.max_hours or (None if other else _LINE_HOURS)
     if most_hours and last - first > most_hours * HOUR_MS:
@@ -298,9 +301,9 @@ def _why_not(
 def _estimate_warnings(
     series: str, stage: GoodStages, gap: Rows, name: str | None, other: GoodStages | None
 ) -> Iterator[str]:
-    """Warn of estimates that follow a jump, or that follow other estimates.
+    """Yield warnings if a gap's estimates are based on a sudden jump, or on another gauge's estimates.
 
-    A sensor often gives a wild value as it fails, where `check` has no later reading to show that it is a spike.
+    A sensor often gives a wild value as it fails, and the spike check cannot detect it without a later reading.
     """
     first, last = stage.times(gap)
     its_gap = f"the estimates for {series} {span_text(first, last)}"
@@ -315,7 +318,7 @@ def _estimate_warnings(
 
 
 def _back_test_warnings(series: str, tests: Sequence[BackTest]) -> Iterator[str]:
-    """Warn that a fill's gauge does worse than a straight line, or that the fill could not be tested."""
+    """Yield warnings if filling from another gauge tested worse than a straight line, or if no test was possible."""
     for test in (test for test in tests if not round(test.error_ft, 2) <= round(test.line_error_ft, 2)):
         yield (
             f"{test.like} fills {series} worse than a straight line does: by {test.error_ft:.2f} ft against "

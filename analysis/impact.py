@@ -1,4 +1,4 @@
-"""The impact of a rating set on a station's flows: the verdict in words, its causes, its intervals and its cautions."""
+"""How a rating set changes a station's volume: the reload verdict, with its causes, uncertainty and warnings."""
 
 import math
 from bisect import bisect_left
@@ -54,7 +54,7 @@ _MOST_GAUGINGS = 1_000  # no agency would make more to settle one verdict
 
 
 class Attribution(Result):
-    """The causes of a change in volume, in percentage points of the baseline that add up to the change."""
+    """A change in volume split by cause, in percentage points of the baseline volume. The parts sum to the change."""
 
     data: float  # the percentage points that come from recomputing with the old set
     outlet: float  # the points that come from the proposed centerlines
@@ -88,7 +88,7 @@ class GaugedChange(Result):
         )
 
     def cure(self) -> str:
-        """Return what would settle the verdict, when the interval straddles the threshold."""
+        """Return a sentence on what gaugings would settle a verdict whose 95% interval includes the threshold."""
         if self.more_gaugings:
             assumed = ", unless they share a bias" * (self.gauging_pct is None)
             return f"About {count(self.more_gaugings, 'more gauging')} like those would settle it{assumed}."
@@ -99,7 +99,7 @@ class GaugedChange(Result):
 
 
 class _Scope(Result):
-    """What an impact analysis compared. As the last base of `Impact`, it gives the first keys."""
+    """The station, rating set, baseline and dates of an impact analysis. These keys come first in its JSON."""
 
     station: str  # the station's name
     proposed: str  # the set reviewed
@@ -152,14 +152,14 @@ class Impact(Measures, _Scope):
 
     @property
     def is_in_doubt(self) -> bool:
-        """Return whether the gaugings give the other verdict, or leave it open."""
+        """Whether the flow measurements contradict the verdict, or give an interval that includes the threshold."""
         gauged = self.gauged
         return bool(
             gauged and self.verdict != UNDETERMINED and (gauged.verdict != self.verdict or self.straddles(gauged))
         )
 
     def about_gaugings(self) -> str | None:
-        """Return what the gaugings say of the verdict, or None if no rating that was applied is gauged."""
+        """Return text on whether flow measurements support the verdict, or None if no applied rating has any."""
         if not (gauged := self.gauged):
             return None
         if not self.is_in_doubt:
@@ -171,7 +171,7 @@ class Impact(Measures, _Scope):
         return f"The verdict is in doubt. {gauged.sentence()} {straddles} {gauged.cure()}"
 
     def about_unchecked(self) -> str | None:
-        """Return a sentence that names the proposed ratings that no gaugings check, if there are any."""
+        """Return text that lists the proposed ratings with no flow measurements to check them, or None if all have."""
         if not self.unchecked:
             return None
         ratings = listed(self.unchecked, 4, "; ")
@@ -180,7 +180,7 @@ class Impact(Measures, _Scope):
 
 @dataclass(frozen=True)
 class Review:
-    """The impact of a rating set, with the flows and ratings behind it that its report shows."""
+    """The result of an impact analysis, together with the flows and ratings that are needed to write its report."""
 
     impact: Impact
     station: Station
@@ -204,7 +204,7 @@ def assess(
     revision: int,
     what_if: list[str],
 ) -> Impact:
-    """Give the verdict on a rating set, with its causes, its intervals and the cautions that the flows call for.
+    """Return the `Impact` of a rating set: the verdict, the causes of the change, 95% intervals and warnings.
 
     `scenarios["both"]` compares the proposed set with the baseline. The attribution needs three more: `recomputed` is
     the old set, `outlet` the old set with the new outlets, and `equation` the new set with the old outlets.
@@ -245,7 +245,10 @@ def assess(
 
 
 def _attribute_change(scenarios: Mapping[str, Comparison]) -> tuple[Attribution | None, int]:
-    """Split the change among data, outlet and equation, and count the days that every scenario can compare."""
+    """Return the change in volume split by cause (data, outlet level, equation), and the number of days used.
+
+    Only days that every scenario can compare are used. The split is None if their baseline volume is not positive.
+    """
     shared = _shared_days(scenarios)
     baseline = float(scenarios["both"].baseline.flow[shared].sum())
     if baseline <= 0:
@@ -260,9 +263,9 @@ def _attribute_change(scenarios: Mapping[str, Comparison]) -> tuple[Attribution 
 
 
 def share_of_corrections(scenarios: Mapping[str, Comparison], raw: Daily) -> float:
-    """Return the percentage points of the change that corrections explain, given the old set's flows without them.
+    """Return the part of the change in volume that is due to corrections, in percentage points of the baseline.
 
-    A day that has no flow without the corrections has nothing to explain.
+    `raw` holds the old rating set's flows from uncorrected readings. Days that are missing in `raw` are ignored.
     """
     recomputed, shared = scenarios["recomputed"], _shared_days(scenarios)
     change = (recomputed.proposed.flow - raw.on(recomputed.proposed.day).flow)[shared]
@@ -274,7 +277,7 @@ def _shared_days(scenarios: Mapping[str, Comparison]) -> Bools:
 
 
 def _fit_interval(responses: Responses, change_pct: float, baseline_cfs_days: float) -> Uncertainty | None:
-    """Return the change's interval from the fits, if every rating has a covariance: an unknown error is not zero."""
+    """Return the 95% interval of the change in volume due to curve-fit error, or None if a rating has no covariance."""
     if not responses or not all(rating.covariance for rating in responses):
         return None
     margin_pct = 100 * half_width(fit_errors(responses)) / baseline_cfs_days
@@ -284,7 +287,7 @@ def _fit_interval(responses: Responses, change_pct: float, baseline_cfs_days: fl
 def _gauged_change(
     responses: Responses, measures: Measures, baseline_cfs_days: float, declared: Uncertainties, limits: Limits
 ) -> GaugedChange | None:
-    """Return the change in volume at the gaugings' level, or None if no rating that was applied is gauged."""
+    """Return the change in volume with each rating scaled to match its flow measurements, or None if none has any."""
     scaled = at_gauged_level(responses)
     count = sum(gauged.count for gauged in {rating.gauged for rating in responses} if gauged)
     if measures.volume_change_pct is None or not count:
@@ -302,7 +305,10 @@ def _gauged_change(
 
 
 def _gaugings_needed(errors: Sequence[ErrorTerm], count: int, to_threshold: float) -> int | None:
-    """Return how many more gaugings, of the same mean and scatter, would clear the interval of the threshold."""
+    """Return how many more gaugings would narrow the 95% interval enough to exclude the threshold.
+
+    They are assumed to have the same mean and scatter as the existing gaugings. Return None if over 1,000 are needed.
+    """
 
     def settles(more: int) -> bool:
         return half_width(_with_more_gaugings(error, 1 + more / count) for error in errors) <= to_threshold

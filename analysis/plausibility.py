@@ -1,6 +1,6 @@
-"""What a correction may not do: make a reading or a head that the engine would not believe.
+"""Reject corrections that would produce an implausible reading or static head.
 
-The rows of a file are judged together, so that one row may finish what another begins.
+The corrections in one file are checked together, since a row may be valid only in combination with another.
 """
 
 from collections.abc import Callable, Iterator, Sequence
@@ -30,7 +30,7 @@ _MAKE_VALUES = ("offset", "drift", "scale", "set", "replace", "fill")
 
 
 class _Limit(NamedTuple):
-    """One rule by which a station disbelieves some values of a series, during a span."""
+    """A test for implausible values in a series, with the time span in which a station applies it."""
 
     span: Span
     are_outside: Callable[[Floats], Bools]
@@ -44,9 +44,9 @@ def refuse_implausible(
     series_before: Callable[[str], CorrectedSeries],
     series_after: Callable[[str], CorrectedSeries],
 ) -> None:
-    """Refuse corrections that make a reading implausible, unless it was so before them.
+    """Raise an error if corrections turn a plausible reading into an implausible one, or add an implausible one.
 
-    The two functions give a series by its id, without these corrections and with them.
+    `series_before` and `series_after` look up a series by id, without and with these corrections.
     """
     makers = [correction for correction in corrections if correction.kind in _MAKE_VALUES]
     for key in dict.fromkeys(correction.series for correction in makers):
@@ -66,7 +66,7 @@ def refuse_implausible(
 def refuse_implausible_heads(
     station: Station, changes: DailyChanges, uses: SeriesUses, corrections: Sequence[Correction]
 ) -> None:
-    """Refuse corrections of a stage by which a day loses its flow to an implausible head."""
+    """Raise an error if a stage correction makes the static head implausible, so that a daily flow becomes missing."""
     for day in changes.day[changes.lost & (changes.after.flags & flags.IMPLAUSIBLE_HEAD != 0)].tolist():
         span = day * DAY_MS, (day + 1) * DAY_MS
         for correction in (one for one in corrections if one.kind in _MAKE_VALUES and one.overlaps(*span)):
@@ -92,7 +92,7 @@ def _refusal(correction: Correction, problem: str, plausible: str) -> InputError
 
 
 def _limits(use: Use, before: CorrectedSeries, corrections: Sequence[Correction]) -> Iterator[_Limit]:
-    """Yield a station's limits on a series, each cut to the spans that the corrections change."""
+    """Yield a station's plausibility limits for a series, clipped to the time spans that the corrections change."""
     changed = joined_spans((span for correction in corrections for span in correction.spans), within_ms=30 * DAY_MS)
     for limit in (*_limits_of_station(use), *_status_limits(use, before)):
         for start, stop in changed:
@@ -119,7 +119,11 @@ def _status_limits(use: Use, series: CorrectedSeries) -> Iterator[_Limit]:
 
 
 def _far_limits(use: Use, before: CorrectedSeries, after: CorrectedSeries) -> Iterator[_Limit]:
-    """Yield the limit on far stages over the whole series, since moving most of a stage can leave the rest far off."""
+    """Yield the limit that rejects stages far from most of a series' readings, if there is such a limit.
+
+    It applies beyond the corrected spans, since shifting most of a series can turn the remaining readings into
+    outliers.
+    """
     if use.role not in STAGES or np.isinf(limits := use.far_limits_ft(after)).all():
         return
     now_far, were_far = (partial(are_far, pair) for pair in (limits, use.far_limits_ft(before)))
@@ -139,9 +143,9 @@ def _between(span: Span, low: float, high: float, unit_and_source: str) -> _Limi
 def _first_made_implausible(
     use: Use, limit: _Limit, before: CorrectedSeries, after: CorrectedSeries
 ) -> tuple[int, float] | None:
-    """Return the time and value of the first reading that is outside a limit, and was not before.
+    """Return the time and value of the first reading that corrections push outside a limit, or None.
 
-    Readings are matched by the raw ones that they came from, since a correction may move them.
+    Readings before and after are paired by their raw reading, since a correction may change their times.
     """
     for piece in in_pieces(after, *limit.span):
         if not len(times := piece.time[limit.are_outside(_in_stations_datum(use, after, piece))]):

@@ -1,4 +1,4 @@
-"""The rules of a reload: which days it skips, and when it must be forced."""
+"""The rules for replacing archived flows with recomputed flows: which days are skipped, and when force is needed."""
 
 import numpy as np
 
@@ -22,7 +22,7 @@ SKIP_REASONS = {
 def skipped_days(
     comparison: Comparison, download: Daily, include_flagged: bool, include_estimated: bool
 ) -> dict[str, Bools]:
-    """Mark the days that a reload must leave alone, each under the first reason that applies."""
+    """Return a mask of the days that a reload skips, for each reason. A day counts only under its first reason."""
     proposed = comparison.proposed
     # The District may have marked a day since it was last reloaded.
     estimated = (comparison.baseline.qualifier == "E") | (download.on(proposed.day).qualifier == "E")
@@ -41,9 +41,9 @@ def skipped_days(
 
 
 def why_force_is_needed(review: Review) -> str | None:
-    """Return why a reload must be forced: its verdict is not `reload`, or the gaugings contradict that verdict.
+    """Return the reason that replacing the archived flows requires force, or None if it does not.
 
-    A station's first publication has no archive to replace, and needs no force.
+    Force is required if the verdict is not `reload`, or if gaugings contradict it, unless the station has no archive.
     """
     impact, gauged = review.impact, review.impact.gauged
     if not review.comparison.has_baseline:

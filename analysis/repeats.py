@@ -1,4 +1,4 @@
-"""The rule that the same correction stands once, however often it is made."""
+"""Detect duplicate corrections, so that a correction that is made twice is applied only once."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -11,16 +11,16 @@ _ADDING = {"set", "replace"}
 
 
 def is_same(one: Correction, other: Correction) -> bool:
-    """Return whether two corrections are the same request, and add the same readings if they add any."""
+    """Return whether two corrections have the same parameters and insert the same readings, if any."""
     return one.is_same_request(other) and (one.readings, one.ends) == (other.readings, other.ends)
 
 
 def find_repeated(
     correction: Correction, standing: Sequence[Correction], comes_again: Callable[[Correction], bool]
 ) -> Correction | None:
-    """Return the standing correction that this one repeats, unless a later one has overruled it.
+    """Return the active correction that `correction` duplicates, or None if there is none or it was overridden.
 
-    An overruling correction does not count if it `comes_again` in the same file, because that file is being rerun.
+    An override is ignored if `comes_again` says that it recurs later in the same file, which is then being rerun.
     """
     for place in reversed(range(len(standing))):
         if standing[place].start == correction.start and is_same(standing[place], correction):
@@ -30,7 +30,7 @@ def find_repeated(
 
 
 def without_repeats(made: list[RecordedCorrection]) -> list[RecordedCorrection]:
-    """Leave out the repeats among a series' corrections. A revert can bring one back, and format 2 could store one."""
+    """Return a series' corrections without duplicates, which a revert or a store of format 2 can introduce."""
     if len({one.correction[:4] for one in made}) == len(made):
         return made
 
@@ -48,7 +48,7 @@ def without_repeats(made: list[RecordedCorrection]) -> list[RecordedCorrection]:
 
 
 def _overrules(later: Correction, earlier: Correction) -> bool:
-    """Return whether making the earlier correction again would bring back something that the later one took away."""
+    """Return whether the later correction overrides the earlier, so that repeating the earlier would have an effect."""
     if earlier.kind == "fill":
         return any(earlier.overlaps(*span) for span in later.spans)
     if {earlier.kind, later.kind} <= _OVERWRITING:

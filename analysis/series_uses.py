@@ -1,4 +1,4 @@
-"""What the stations use each stored series for."""
+"""Look up which stations use each stored series, and in what role, such as headwater or speed."""
 
 from collections.abc import Iterable, Mapping
 from typing import NamedTuple, Protocol
@@ -32,7 +32,10 @@ class Use(NamedTuple):
         return FarStages(self.station, self.link(series)).limits_ft()
 
     def speed_periods(self) -> list[Period]:
-        """Return the rating periods in use of the units that take their speed from the series, within its span."""
+        """Return the rating periods, within this span, of the units whose speed comes from this series.
+
+        The periods are taken from the rating set in use.
+        """
         if self.role != "speed":
             return []
         timelines = zip(
@@ -48,7 +51,7 @@ class _HasNames(Protocol):
 
 
 class SeriesUses:
-    """Finds what the stations use a series for. `stored` gives the other names of each stored series, by its id."""
+    """An index of the stations and roles that use each series. `stored` maps series ids to their other names."""
 
     def __init__(self, stations: Iterable[Station], stored: Mapping[str, _HasNames]) -> None:
         self._stored, self._by_name = stored, dict[str, list[Use]]()
@@ -58,15 +61,15 @@ class SeriesUses:
                     self._by_name.setdefault(entry.series, []).append(Use(station, role, entries, span))
 
     def of(self, series_id: str) -> list[Use]:
-        """Return the uses of a stored series, under its id or any of its names."""
+        """Return each station role that refers to a stored series, by its id or by any of its names."""
         return self.named(series_id, *self._stored[series_id].names) if series_id in self._stored else []
 
     def named(self, *names: str) -> list[Use]:
-        """Return the uses in which a station file has any of these names."""
+        """Return each station role whose config refers to a series by any of these names."""
         return [use for name in dict.fromkeys(names) for use in self._by_name.get(name, ())]
 
     def nature(self, series: Series) -> str | None:
-        """Return `STAGE`, `SPEED`, `ARCHIVE` or `OTHER`, or None if neither a station nor the series says which."""
+        """Return the kind of a series (`STAGE`, `SPEED`, `ARCHIVE` or `OTHER`), or None if it cannot be inferred."""
         roles = {use.role for use in self.of(series.id)}
         if roles:
             return ARCHIVE if ARCHIVE in roles else STAGE if roles <= set(STAGES) else SPEED
@@ -75,14 +78,20 @@ class SeriesUses:
         return STAGE if series.statuses(ALWAYS, FOREVER) & ANY_DATUM and not series.is_daily else None
 
     def as_stage_to_fill(self, series: Series) -> StageSource:
-        """Return a stage whose range also leaves out far stages, which estimates could make look plausible."""
+        """Return a stage series for gap filling, with its plausible range narrowed to exclude extreme outliers.
+
+        Estimates that are drawn toward an outlier could otherwise make the outlier look plausible.
+        """
         source = self.as_stage(series)
         far = [use.far_limits_ft(series) for use in self.of(series.id)]
         lows, highs = zip(source.range_ft, *((low + 1, high - 1) for low, high in far), strict=True)
         return source._replace(range_ft=(max(lows), min(highs)))
 
     def as_stage(self, series: Series, otherwise: StageSource | None = None) -> StageSource:
-        """Return a stage under the strictest of its stations' limits, or under those of `otherwise` if it has none."""
+        """Return a stage series with the strictest range and gap limits of the stations that use it.
+
+        If no station uses it, the gap limit and the datum offsets come from `otherwise`, when that is given.
+        """
         stations = [use.station for use in self.of(series.id)]
         if not stations and otherwise:
             return self.as_stage(series)._replace(station=otherwise.station, max_gap_ms=otherwise.max_gap_ms)

@@ -1,4 +1,4 @@
-"""When a stage gauge is stale: it has fallen silent, while other stations' readings or the clock have gone on."""
+"""Detect stale stage gauges, whose last reading is well behind other stations' readings or the current time."""
 
 from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, NamedTuple
@@ -27,16 +27,16 @@ class StageEnd(NamedTuple):
 
 
 class RecordEnd(NamedTuple):
-    """Where a station's readings end, leaving out any whose date may be mistyped."""
+    """The time of a station's last reading and of each stage's last reading, ignoring dates that look mistyped."""
 
     last_ms: int
     stages: list[StageEnd]
 
 
 def stale_items(ends: Mapping[str, RecordEnd], stale_after_hours: float | None, now_ms: int) -> Iterator[AttentionItem]:
-    """Yield an item for each station with a stage that ends too long before the fleet's newest reading.
+    """Yield an attention item for each station with a stage that ends too long before any station's newest reading.
 
-    The clock counts only if `stale_after_hours` is given, so that old records can be studied in peace.
+    The current time is used too, but only if `stale_after_hours` is set, so that historical data raises no alerts.
     """
     limit_ms = (stale_after_hours or USUAL_STALE_HOURS) * HOUR_MS
     not_future = ((end.last_ms, name) for name, end in ends.items() if end.last_ms <= now_ms + LEEWAY_MS)
@@ -56,7 +56,7 @@ def stale_items(ends: Mapping[str, RecordEnd], stale_after_hours: float | None, 
 
 
 def record_end(inputs: "StationInputs") -> RecordEnd | None:
-    """Find where a station's readings, and those of each of its stages, end. Return None if it has no readings."""
+    """Return the last reading time of a station and of each of its stages, or None if it has no readings."""
     if not any(gauge.before(FOREVER) for gauge in inputs.gauges):
         return None
     believed_until = min((first for first, _ in stray_ends(inputs)), default=FOREVER)
@@ -74,9 +74,9 @@ def record_end(inputs: "StationInputs") -> RecordEnd | None:
 
 
 def stray_ends(inputs: "StationInputs") -> list[Span]:
-    """Return the spans, newest first, in which a station's last few readings lie far after all its others.
+    """Return the time spans, newest first, of isolated readings that come long after the rest of a station's record.
 
-    The silence before such readings is over two days, and over ten times as long as they last.
+    Readings are isolated if the gap before them is over two days, and over ten times as long as their own span.
     """
     strays, last = list[Span](), inputs.stop
     while len(strays) <= _MOST_STRAY_ENDS:
@@ -91,7 +91,7 @@ def stray_ends(inputs: "StationInputs") -> list[Span]:
 
 
 def _last_known(gauge: Gauge, until: int) -> int | None:
-    """Return the time of a gauge's last reading that is not missing or a marker, since such readings tell nothing."""
+    """Return the time of a gauge's last reading before `until` that is not missing or a sentinel value, or None."""
     readings = gauge.before(until)  # which is usually known, and is had without opening a file
     while readings:
         is_known = ~np.isnan(readings.value)

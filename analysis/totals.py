@@ -18,7 +18,7 @@ from pumpflow.schemas.result import Result, json_fields, jsonable
 
 
 class PeriodTotals(Result):
-    """The totals of one period. Attributes are in US units, and keys in the units and decimals that were asked for."""
+    """The flow totals of one period. Attributes are in US units; dict values use the requested units and rounding."""
 
     station: str  # the name of the station or the group
     unit: str | None  # the unit's name. The key is there only in totals by unit
@@ -40,7 +40,7 @@ class PeriodTotals(Result):
         dict.update(self, jsonable(self.cells()))
 
     def cells(self) -> dict[str, Any]:
-        """Return the row by its keys, with dates as dates and not as text."""
+        """Return the totals as a plain dict for a table row, with dates as `date` objects instead of text."""
         cells = {key: getattr(self, declared.name) for key, declared in json_fields(PeriodTotals).items()}
         if self.unit is None:
             del cells["unit"]
@@ -54,7 +54,10 @@ _CODES = (("E", flags.ESTIMATED), ("P", flags.PROVISIONAL))
 
 
 def period_days(recorded: Ints, dates: Dates, by: Period, first_month: int) -> Ints:
-    """Return every day of the periods to add up, with or without a record. Only the dates asked for cut one short."""
+    """Return every day of the periods to total, including days with no record.
+
+    A period is cut short only by the dates asked for.
+    """
     day = dates.asked(recorded)
     if by == "all" or not len(day):
         return day
@@ -72,7 +75,7 @@ def by_period(
     units: Sequence[int] = (),
     output_units: OutputUnits = US,
 ) -> list[PeriodTotals]:
-    """Return the totals of each period. `units` picks the rows of `running` whose flow is in `daily`."""
+    """Return the totals of each period. `units` indexes the pumps in `running` that contribute to the `daily` flows."""
     names: Texts = period_names(daily.day, by, first_month)
     firsts = np.flatnonzero(np.append(True, names[1:] != names[:-1])[: len(daily)])
     if not len(firsts):
@@ -109,14 +112,14 @@ def by_period(
 
 
 def _on_days(running: Running, units: Sequence[int], day: Ints) -> Ints:
-    """Return the units' running time, starts and known time on each day. All are 0 on a day outside the readings."""
+    """Return an array of run time (ms), starts and known time (ms) by unit and day, with 0 outside the readings."""
     table = np.array(running[1:])[:, list(units)]
     column = day - running.first_day
     return np.pad(table, [(0, 0), (0, 0), (0, 1)])[..., np.where((column >= 0) & (column < table.shape[2]), column, -1)]
 
 
 def group_flows(name: str, members: Sequence[tuple[int, Daily]]) -> Daily:
-    """Add up a group's flows, from each member's sign and flows. A day that any member lacks is missing."""
+    """Return the signed sum of several stations' daily flows. A day is missing if it is missing for any station."""
     known = np.concatenate([daily.day for _, daily in members])
     day = np.arange(known.min(), known.max() + 1) if len(known) else known
     each = [daily.on(day, flags.OUTSIDE_RECORD) for _, daily in members]

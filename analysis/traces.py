@@ -1,6 +1,6 @@
-"""The lines of a station's chart, and how many readings are thinned to the few that draw the same line.
+"""Build the lines of a station's chart, downsampling the readings without changing how the lines look.
 
-The thinning is M4 aggregation (Jugel and others, 2014): each column of pixels keeps its first, last, lowest and highest
+The method is M4 aggregation (Jugel and others, 2014): each column of pixels keeps its first, last, lowest and highest
 reading.
 """
 
@@ -57,7 +57,10 @@ class Traces(Result):
 
 
 class Columns(NamedTuple):
-    """The equal columns into which a chart cuts [start, stop). The time on each side of them is one more column."""
+    """A chart's time span, [start, stop), divided into equal bins for downsampling.
+
+    The times before the span form one extra bin, and so do the times after it.
+    """
 
     start: int
     stop: int
@@ -74,7 +77,7 @@ class Columns(NamedTuple):
 
 @dataclass(frozen=True)
 class Line:
-    """A line of a chart while it is made, in arrays and in US units. It ends as a `Trace`."""
+    """A chart line under construction, held as arrays in US units until it is converted to a `Trace` for output."""
 
     name: str
     panel: str
@@ -88,7 +91,7 @@ class Line:
         return replace(self, points=outline(self.points, columns), marks=None)
 
     def held_within(self, start: int, stop: int) -> "Line":
-        """Return the line with its first value held from no earlier than `start`, and its last to any finite `stop`."""
+        """Return a step line with earlier times moved up to `start`, and its last value extended to a finite `stop`."""
         time, value = np.maximum(self.points.time, start), self.points.value
         if not len(time) or stop == FOREVER or stop <= time[-1]:
             return replace(self, points=points_of(time, value))
@@ -96,7 +99,10 @@ class Line:
         return replace(self, points=points, marks=self.marks and [*self.marks, self.marks[-1]])
 
     def trace(self, columns: Columns, factor: float, sources: dict[str, int]) -> Trace:
-        """Return the line as plain lists, with its values multiplied by `factor`, and add its files to `sources`."""
+        """Convert the line to a `Trace` of plain lists for output, multiplying its values by `factor`.
+
+        `sources` maps the names of source files to the indices that the trace uses. New files are added to it.
+        """
         time, value, marks = self.points.time, self.points.value, list(self.marks or ())
         if self.max_gap_ms:
             time, value, rows = broken_at_gaps(time, value, self.max_gap_ms, None if marks else columns)
@@ -118,7 +124,10 @@ class Line:
 
 
 def outline(readings: Readings, columns: Columns) -> Readings:
-    """Keep each column's first, last, lowest and highest reading. Outlining joined outlines gives that of the whole."""
+    """Downsample readings to the first, last, lowest and highest in each of a chart's time bins.
+
+    Downsampling in pieces, and then downsampling the joined pieces, gives the same result as one pass.
+    """
     edges = np.unique(np.concatenate([[0], readings.time.searchsorted(columns.edges), [len(readings.time)]]))
     lowest, highest = np.empty((2, len(edges) - 1), np.int64)
     find_extremes(np.require(readings.value, requirements=["C", "W"]), edges, lowest, highest)
@@ -126,9 +135,9 @@ def outline(readings: Readings, columns: Columns) -> Readings:
 
 
 def broken_at_gaps(time: Ints, value: Floats, max_gap_ms: int, columns: Columns | None) -> tuple[Ints, Floats, Ints]:
-    """Insert a NaN into each step that is too long. Return the times, the values and the rows before which each went.
+    """Break a line by inserting a NaN in each gap over `max_gap_ms`. Return the times, values and insertion indices.
 
-    Give `columns` for an outline, in which only points of different columns are known to be neighbouring readings.
+    Pass `columns` if the line is downsampled: only points in different bins are then known to be consecutive readings.
     """
     is_gap = np.diff(time) > max_gap_ms
     if columns:
@@ -142,7 +151,7 @@ def points_of(time: Ints, value: Floats) -> Readings:
 
 
 def steps_of(day: Ints, mean: Floats, columns: Columns) -> Readings:
-    """Return daily means as points that each hold from their midnight. A day that is absent is unknown."""
+    """Return daily means as the points of a step line, one at each midnight, with NaN for an absent day."""
     every = np.arange(columns.start // DAY_MS, -(-columns.stop // DAY_MS) + 1)
     every = every[(day[0] <= every) & (every <= day[-1] + 1)] if len(day) else every[:0]
     value = np.append(mean, np.nan)[np.where(np.isin(every, day), day.searchsorted(every), -1)]
@@ -166,7 +175,7 @@ def outlet_lines(station: Station, columns: Columns) -> Iterator[Line]:
 
 
 def bands_in_view(bands: list[Band], columns: Columns) -> list[Band]:
-    """Cut bands of one kind to the span of the chart. If there are many, join those that lie close together."""
+    """Return shaded bands of one kind, clipped to the chart's time span. If there are many, merge nearby bands."""
     cut = [
         Band(
             band.kind,
@@ -184,7 +193,7 @@ def bands_in_view(bands: list[Band], columns: Columns) -> list[Band]:
 
 
 def thinned(lines: list[Line], columns: Columns, most_points: int) -> tuple[list[Line], Columns]:
-    """Outline the lines in ever fewer columns until they have few enough points, and return them with those columns."""
+    """Downsample lines, halving the number of time bins until `most_points` is met. Return the lines and the bins."""
     while _point_count(lines) > most_points and columns.number > 1:
         columns = columns._replace(number=columns.number // 2)
         lines = [line.outlined(columns) for line in lines]

@@ -1,7 +1,7 @@
-"""How sure a volume is: its errors, its 95% interval, and the budget of what contributes.
+"""The uncertainty of a pumped volume: its 95% interval, and the contribution of each source of error.
 
-The errors are carried to first order. Sampling the coefficients would be worse: their errors are so curved that many
-draws from a poorly determined fit are not valid ratings at all.
+Errors are propagated to first order. Monte Carlo sampling of the coefficients would be worse: their errors are so
+nonlinear that many draws from a poorly determined fit are not valid ratings at all.
 """
 
 import math
@@ -90,9 +90,10 @@ class ErrorTerm(NamedTuple):
 
 
 def volume_uncertainty(period: str, daily: Daily, responses: Responses, declared: Uncertainties) -> VolumeUncertainty:
-    """Return the volume of some daily flows, with its interval and budget. `responses` must cover the days with a flow.
+    """Return the total volume of daily flows, with its 95% interval and uncertainty budget.
 
-    The interval is centred on the gaugings' level, and not on the rated volume: a known bias is no uncertainty.
+    `responses` must cover every day that has a flow. The interval is centred on the volume after scaling to match the
+    gaugings, not on the rated volume, because a known bias is not an uncertainty.
     """
     scaled, rated_acft = at_gauged_level(responses), acre_feet(daily.flow)
     slopes = {name: sum(getattr(response, name) for response in scaled.values()) for name in _INPUT_KEYS}
@@ -129,11 +130,11 @@ def volume_uncertainty(period: str, daily: Daily, responses: Responses, declared
 
 
 def rating_errors(scaled: Responses, unchecked_pct: float, counts_fit: Callable[[Rating], bool]) -> list[ErrorTerm]:
-    """Return the errors that the ratings give a volume, from responses that are scaled to the gaugings' level.
+    """Return the ratings' independent contributions to a volume's error, given volumes scaled to match the gaugings.
 
-    Ratings with the same `gauged` share one error, as do all that have none. Gaugings measure a fit's error along with
-    the curve's bias, so the fit's own counts only where it is the larger: where the fit has taken up their scatter, or
-    is used far from their heads.
+    Ratings with the same `gauged` summary share one error, as do all ungauged ratings. Gaugings already measure the
+    curve-fit error, so a gauged group gets only the larger of the gauging error and the fit error. The fit error is
+    larger when the fit has absorbed the gaugings' scatter, or is used far from the gauged heads.
     """
     groups: dict[Gauged | None, dict[Rating, Response]] = defaultdict(dict)
     for rating, response in scaled.items():
@@ -150,7 +151,7 @@ def rating_errors(scaled: Responses, unchecked_pct: float, counts_fit: Callable[
 
 
 def fit_errors(responses: Responses) -> list[ErrorTerm]:
-    """Return the error of the volume from each fit that has a covariance."""
+    """Return the standard error of the volume, in cfs-days, from each distinct curve fit that has a covariance."""
     fits: dict[object, list[Rating]] = defaultdict(list)
     for rating in responses:
         if rating.covariance:
@@ -180,7 +181,7 @@ def half_width(errors: Iterable[ErrorTerm]) -> float:
 
 
 def at_gauged_level(responses: Responses) -> Responses:
-    """Scale the response of each gauged rating by its ratio of gauged to rated flow."""
+    """Return each rating's volume and derivatives, scaled by its ratio of gauged to rated flow if it has one."""
     return {
         rating: response.scaled(rating.gauged.ratio) if rating.gauged else response
         for rating, response in responses.items()
@@ -196,13 +197,13 @@ def gauged_volume(responses: Responses) -> float:
 
 
 def repeats_a_fit(ratings: Collection[Rating]) -> bool:
-    """Return whether what looks like one fit counts as several, because it is written out for different units."""
+    """Return whether ratings for different units have identical fits, whose errors are then treated as independent."""
     fits = {_fit_identity(rating) for rating in ratings}
     return len({fit[:2] for fit in fits}) < len(fits)
 
 
 def _fit_identity(rating: Rating) -> tuple[object, ...]:
-    """Return what the ratings of one fit have in common, as when it is written again for a new design speed."""
+    """Return a key that is equal for ratings from the same curve fit: the covariance, coefficients and pump units."""
     return rating.covariance, rating.coefficients, frozenset(rating.units or ())
 
 
@@ -220,7 +221,7 @@ def budget_rows(period: VolumeUncertainty, units: OutputUnits) -> list[list[str]
 
 
 def term_size_text(period: VolumeUncertainty, name: str) -> str:
-    """Return the size of a budget's term in percent, or a dash if the station does not declare it."""
+    """Format one source's uncertainty as a percentage, or as a dash if the station declares no value for it."""
     is_known = name == "rating" or _DECLARED_KEYS[name] in period.declared
     return number(getattr(period.budget, name) if is_known else None, ".2f", "%")
 
@@ -239,7 +240,7 @@ def _basis_and_effect(period: VolumeUncertainty, name: str, units: OutputUnits) 
 
 
 def budget_notes(periods: Sequence[VolumeUncertainty], units: OutputUnits) -> Iterator[str]:
-    """Yield what a reader must know before quoting the intervals of these periods."""
+    """Yield caveats about the volume intervals of these periods, such as ungauged ratings and missing days."""
     if any(period.gauged_volume_acft is not None for period in periods):
         yield "An interval is centred on the volume at the gaugings' level, so it need not hold the rated volume."
     if unchecked := list(dict.fromkeys(label for period in periods for label in period.unchecked)):

@@ -1,4 +1,4 @@
-"""The reload verdict: which days are compared, how much their volume changes, and whether that passes 5%."""
+"""Decide whether archived flows should be replaced, by testing the change in volume against a threshold (5%)."""
 
 import math
 from dataclasses import dataclass, replace
@@ -65,7 +65,7 @@ class Comparison:
     def of(
         cls, proposed: Daily, baseline: Daily, dates: Dates, raw_turning_days: Ints, include_not_pumped: bool
     ) -> Self:
-        """Compare the days of the period of record, or all the days asked for, with or without readings."""
+        """Align proposed and baseline flows on the requested dates or, by default, on the period of record."""
         day = proposed.day if dates == ALL_DATES else dates.asked(np.concatenate([proposed.day, baseline.day]))
         has_baseline, asked = bool(np.isfinite(baseline.flow).any()), proposed.on(day, flags.OUTSIDE_RECORD)
         stopped = np.isin(day, raw_turning_days) & ~turned(asked)
@@ -73,20 +73,20 @@ class Comparison:
 
     @property
     def _has_unexplained_flow(self) -> Bools:
-        """Mark the days on which the archive has flow and the pumps have none, though no correction stopped them."""
+        """A mask of the days with archived flow but zero computed flow, except where a correction stopped the pumps."""
         has_flow = (np.abs(self.baseline.flow) > 0) & (self.baseline.rating_set == ARCHIVE)
         return np.asarray(has_flow & (self.proposed.flow == 0) & ~self.stopped_by_correction)
 
     @property
     def unloaded(self) -> Bools:
-        """Mark the days whose pumping was probably never loaded: the archive has flow, but no speed was read."""
+        """A mask of the days whose pumping was probably never loaded: the archive has flow, but no speed was read."""
         return np.asarray(
             self._has_unexplained_flow & (self.proposed.flags & flags.SPEED_READ == 0) & (self.baseline.flow > 0)
         )
 
     @property
     def not_pumped(self) -> Bools:
-        """Mark the days on which the archive has flow while every pump stands still, as when a station siphons."""
+        """A mask of the days on which the archive has flow while every pump is stopped, as when a station siphons."""
         return np.asarray(
             self._has_unexplained_flow & ~self.unloaded & ~turned(self.proposed) & (not self.includes_not_pumped)
         )

@@ -1,1 +1,1 @@
-"""The rules by which `check` and `status` find a station's stages, speeds and pumping suspect."""
+"""The quality checks on a station's stages, speeds and pumping, which the `check` and `status` commands run."""

@@ -1,4 +1,4 @@
-"""Readings that go back and forth between two levels, as those of two gauges do when they are stored as one series."""
+"""Detect readings that alternate between two levels, as happens when two gauges are stored as one series."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -33,9 +33,9 @@ class Alternation(NamedTuple):
 
 
 def alternations(time: Ints, value: Floats, fewest_jumps: int = 5, least_share: float = 0) -> Iterator[Alternation]:
-    """Find the runs of jumps, each undone by the next, that neither noise nor a tide explains.
+    """Yield each run of readings that jumps back and forth between two levels, unless noise or a tide explains it.
 
-    A run is passed over unless some jump in it is at least `least_share` of the higher reading.
+    A run is skipped unless at least one of its jumps is `least_share` or more of the higher reading.
     """
     if not (known := (value > -1e30) & (value < 1e30)).all():  # missing, or too large to calculate with
         time, value = time[known], value[known]
@@ -60,7 +60,11 @@ def alternations(time: Ints, value: Floats, fewest_jumps: int = 5, least_share: 
 
 
 def _is_noise(value: Floats, rows: Ints, mismatch: Floats) -> bool:
-    """Say whether noise could give a run. Its chance of undoing a jump is about the mismatch, or its relative size."""
+    """Return whether random noise could plausibly produce a run of up-and-down jumps.
+
+    The chance that noise reverses one jump is taken as the larger of two ratios to the jumps' size: the `mismatch`
+    between consecutive jumps, and the noise in the nearby readings.
+    """
     before, after = value[: rows[0] + 1][-_NEARBY:], value[rows[-1] + 1 :][:_NEARBY]
     if len(before) + len(after) <= 3 and mismatch.mean() <= _WHOLE_RECORD_MISMATCH:
         return False
@@ -72,7 +76,10 @@ def _is_noise(value: Floats, rows: Ints, mismatch: Floats) -> bool:
 
 
 def _is_tide(start: Ints, stop: Ints, jump: Floats) -> bool:
-    """Say whether jumps could be slow readings of a tide, whose sizes vary unless the readings keep the moon's time."""
+    """Return whether up-and-down jumps could be a tide that is sampled only every few hours.
+
+    Such jumps vary in size, unless the sampling is in step with the tidal period.
+    """
     ms, size = stop - start, abs(jump)
     if np.median(np.minimum(ms[1:], ms[:-1])) < _TIDAL_MS:
         return False
@@ -82,7 +89,10 @@ def _is_tide(start: Ints, stop: Ints, jump: Floats) -> bool:
 
 
 def alternating_spans(found: list[Alternation]) -> list[Span]:
-    """Join runs that are under a day apart, since two gauges' levels can meet at each tide."""
+    """Return the time spans of alternating readings, merging spans that are less than a day apart.
+
+    Two gauges' levels can cross at each tide, which interrupts the alternation.
+    """
     return joined_spans((run.span for run in found), DAY_MS)
 
 

@@ -1,4 +1,4 @@
-"""Suspect pumping: time that cannot be rated, heads outside a rating, and speeds that do not suit it."""
+"""Checks on pumping: periods with no computable flow, heads outside a rating's range, and unlikely speeds."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
@@ -72,7 +72,7 @@ class _Month(NamedTuple):
 
 
 class _UnitSummary(NamedTuple):
-    """What one unit did under one rating in one window: the spans of each problem's flag, and its usual speeds."""
+    """One pump's flagged time spans and monthly median speeds, under one rating in one time window."""
 
     unit: int
     rating: Rating | None
@@ -86,7 +86,7 @@ class _WindowSummary(NamedTuple):
 
 
 class PumpingCheck(NamedTuple):
-    """Finds the time that one rating set cannot rate, or rates outside its range or at an odd speed."""
+    """Finds periods in which a rating set gives no flow, or is applied outside its range or at an unlikely speed."""
 
     inputs: StationInputs
     rating_set: str
@@ -170,7 +170,10 @@ def _months(segments: Segments, raised: int) -> Iterator[_Month]:
 
 
 def _median(values: Floats, weights: Ints) -> float:
-    """Return the least value with half of the weight at or below it. NumPy's own takes several times as long."""
+    """Return the weighted median, which is the lowest value with at least half of the weight at or below it.
+
+    NumPy's weighted quantile takes several times as long.
+    """
     order = values.argsort()
     below = weights[order].cumsum()
     return float(values[order[below.searchsorted((below[-1] + 1) // 2)]])
@@ -181,7 +184,7 @@ def _usual_rpm(months: list[_Month]) -> float:
 
 
 def _odd_runs(months: list[_Month], design_rpm: float) -> list[list[_Month]]:
-    """Return the runs of months in which the usual speed is too far from the design speed to be believed."""
+    """Return the runs of consecutive months whose median speed is implausibly far from the design speed."""
 
     def is_odd(rpm: float) -> bool:
         return not USUAL_RATIOS[0] <= rpm / design_rpm <= USUAL_RATIOS[1]

@@ -42,13 +42,16 @@ class AlternatingSpeedCheck(NamedTuple):
 
 
 def _keeps_a_clock(time: Ints) -> bool:
-    """Say whether readings come quickly or regularly. Those of a two-speed pump that is logged on change do not."""
+    """Return whether readings are frequent or regularly spaced, unlike a two-speed pump's log-on-change readings."""
     steps, cycles = np.diff(time), time[2:] - time[:-2]
     return bool(np.median(steps) <= HOUR_MS / 4 or np.median(abs(cycles / np.median(cycles) - 1)) < 0.02)
 
 
 class StuckSpeedCheck(NamedTuple):
-    """Finds a tachometer that repeats its last value, which hides every stop. The engine judges a silent one."""
+    """Finds a stuck tachometer, which repeats its last value and so hides the pump's stops.
+
+    A tachometer that stops logging altogether is detected by the flow computation instead.
+    """
 
     station: Station
     drive: Drive

@@ -29,7 +29,7 @@ _MOST_DRAWDOWN_FT = 10.0
 
 
 class Pumps(NamedTuple):
-    """What a station's pumps can do to one of its stages."""
+    """The direction in which a station's pumps move a stage, and the times at which they start or stop."""
 
     push: int  # −1 if they draw it down, and 1 if they raise it
     switches: Callable[[], Ints]  # the times at which one starts or stops, in order
@@ -51,7 +51,7 @@ class _WindowSummary(NamedTuple):
 
 
 class StageCheck:
-    """Makes every test of one stage gauge. `neighbour` is the gauge that its station's `[checks]` compare it with."""
+    """Runs all the checks on one stage gauge. `neighbour` is the reference gauge, if the station's config names one."""
 
     def __init__(self, inputs: StationInputs, gauge: Gauge, neighbour: Gauge | None) -> None:
         self._station, self._gauge, self._neighbour = inputs.station, gauge, neighbour
@@ -121,7 +121,7 @@ class StageCheck:
 
 
 def spike_times(readings: Readings, limits: Thresholds, max_gap_ms: float, pumps: Pumps) -> Iterator[int]:
-    """Yield the times of readings that stand apart from both neighbours, by more than a tide or a pump explains."""
+    """Yield the times of spikes: readings further from both adjacent readings than a tide or a pump explains."""
     time, rise = readings.time, np.diff(readings.value)
     rows = np.flatnonzero((rise > limits.spike_ft) | (rise < -limits.spike_ft))
     gap = time[rows + 1] - time[rows]
@@ -137,7 +137,7 @@ def spike_times(readings: Readings, limits: Thresholds, max_gap_ms: float, pumps
 
 
 def _is_pumped(readings: Readings, row: int, limits: Thresholds, pumps: Pumps) -> bool:
-    """Say whether a pump's start or stop explains a reading. A wet well is at its highest just as its pump starts."""
+    """Return whether a pump's start or stop explains an apparent spike, as when a wet well peaks at a pump start."""
     time, value, _ = readings
     first, last = pumps.switches().searchsorted([time[row - 1], time[row + 1] + 1])
     others = np.concatenate([value[max(row - _NEARBY, 0) : row], value[row + 1 : row + 1 + _NEARBY]])
@@ -146,7 +146,10 @@ def _is_pumped(readings: Readings, row: int, limits: Thresholds, pumps: Pumps) -
 
 
 def level_spans(readings: Readings, least_ms: float, max_gap_ms: float) -> Iterator[tuple[float, Span]]:
-    """Yield each value that repeats, with its span, if that span is long or may go on in the next window."""
+    """Yield the value and time span of each run of identical readings that lasts at least `least_ms`.
+
+    A shorter run at either end of the readings is yielded too, since it may continue in the adjacent window.
+    """
     time = readings.time
     level = (readings.value[1:] == readings.value[:-1]) & (np.diff(time) <= max_gap_ms)
     edges = np.flatnonzero(np.diff(level, prepend=False, append=False)).reshape(-1, 2)
@@ -156,7 +159,7 @@ def level_spans(readings: Readings, least_ms: float, max_gap_ms: float) -> Itera
 
 
 def flat_lines(levels: Iterable[tuple[float, Span]], least_ms: float) -> list[tuple[Span, float]]:
-    """Join the spans that `level_spans` found in each window. Return the long ones in order, with their values."""
+    """Merge runs of identical readings across windows, and return each (span, value) lasting at least `least_ms`."""
     by_value: dict[float, list[Span]] = defaultdict(list)
     for value, span in levels:
         by_value[value].append(span)
@@ -171,13 +174,16 @@ def too_fast(readings: Readings, most_ft_per_hour: float) -> list[Span]:
 
 
 def spans_of_readings(time: Ints, chosen: Bools) -> list[Span]:
-    """Return the span from the first to the last reading of each run of chosen readings."""
+    """Return the first and last time of each run of consecutive readings that the mask `chosen` selects."""
     edges = np.flatnonzero(np.diff(chosen, prepend=False, append=False))
     return list(zip(time[edges[::2]].tolist(), time[edges[1::2] - 1].tolist(), strict=True))
 
 
 def daily_differences(readings: Readings, other: Readings, max_gap_ms: float) -> dict[int, float]:
-    """Return each day's median of a gauge less another. `other` must begin and end with a missing reading."""
+    """Return the median difference between two gauges (`readings` minus `other`) for each day.
+
+    `other` must begin and end with a missing reading.
+    """
     after = other.time.searchsorted(readings.time, "right")
     is_known = other.time[after] - other.time[after - 1] <= max_gap_ms
     difference = readings.value - np.interp(readings.time, other.time, other.value)
@@ -188,7 +194,10 @@ def daily_differences(readings: Readings, other: Readings, max_gap_ms: float) ->
 
 
 def lasting_steps(by_day: dict[int, float], limits: Thresholds) -> Iterator[Step]:
-    """Yield each day on which the level shifts, so that the next `step_days` known days lie apart from the last."""
+    """Yield the day and size of each lasting step in a daily series, such as the difference between two gauges.
+
+    A step is lasting if the `step_days` values after it are all well above, or all well below, as many before it.
+    """
     day, level, width = np.array(list(by_day)), np.array(list(by_day.values())), limits.step_days
     if len(day) < 2 * width:
         return
@@ -210,7 +219,7 @@ def _switches(window: Window) -> Ints:
 
 
 def _without(readings: Readings, rows: Ints) -> Readings:
-    """Return the readings with those in some rows made missing."""
+    """Return the readings with the values at the given indices set to NaN. The input is not modified."""
     if len(rows):
         readings = readings._replace(value=readings.value.copy())
         readings.value[rows] = np.nan

@@ -1,4 +1,4 @@
-"""Which checks a station's readings get, and the one pass through its record in which they are all made."""
+"""Choose the quality checks for a station, and run them all in one pass over its readings."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, Protocol, TypeVar
@@ -35,7 +35,7 @@ class Check(Protocol[Seen]):
 def checks_of_readings(
     record: Source, inputs: StationInputs, rating_set: str | None
 ) -> tuple[list[Check[Any]], list[Finding]]:
-    """Return the checks that look at every reading, and an error for each neighbour that cannot be used."""
+    """Return the checks to run on a station's readings, and an error finding for each unusable reference gauge."""
     station, faults = inputs.station, []
     sets = dict.fromkeys([rating_set] if rating_set else [station.in_use, station.proposed or station.in_use])
     checks: list[Check[Any]] = [PumpingCheck(inputs, name, plan_of(station, station.ratings_of(name))) for name in sets]
@@ -59,13 +59,13 @@ def checks_of_readings(
 def findings_of(
     inputs: StationInputs, checks: Sequence[Check[Any]], first_day: int = ALWAYS, stop_day: int = FOREVER
 ) -> list[Finding]:
-    """Make the checks in one pass through a station's readings, and return their findings."""
+    """Run the checks in one pass over a station's readings, and return their findings."""
     windows = map_windows(inputs, lambda window: [check.look_at(window) for check in checks], first_day, stop_day)
     return [finding for n, check in enumerate(checks) for finding in check.findings([seen[n] for seen in windows])]
 
 
 def _neighbour_of(record: Source, inputs: StationInputs, gauge: Gauge) -> Gauge | None:
-    """Return the gauge that the station's `[checks]` compare a stage with, if they name one."""
+    """Return the reference gauge that the station's `[checks]` table names for a stage, or None if it names none."""
     if not (name := inputs.station.checks.of(gauge.role).neighbour):
         return None
     neighbour = resolve(inputs.station, "neighbour", (DatedSeries.model_validate({"series": name}),), record)
@@ -74,7 +74,7 @@ def _neighbour_of(record: Source, inputs: StationInputs, gauge: Gauge) -> Gauge 
 
 
 def _refuse_own_series(inputs: StationInputs, gauge: Gauge, neighbour: Gauge) -> None:
-    """Refuse a neighbour that is the stage itself, or the speed or status of one of the station's units."""
+    """Raise `InputError` if a stage's reference gauge is that same stage, or a pump's speed or status series."""
     unsuitable = [other for other in inputs.gauges if other is gauge or other.role not in STAGES]
     for other in unsuitable:
         if {link.series.id for link in other.links} == {neighbour.links[0].series.id}:
@@ -89,13 +89,16 @@ def empty_gauge_findings(inputs: StationInputs) -> Iterator[Finding]:
 
 
 def showed_markers(gauge: Gauge) -> bool:
-    """Say whether the checks met a marker in a gauge, or its last reading, which they may skip, is one."""
+    """Return whether a gauge is known to hold a sentinel value, such as -7999, once the checks have read it.
+
+    The last reading is tested here, because the checks may skip it.
+    """
     last = gauge.before(FOREVER)
     return any(link.markers.were_seen for link in gauge.links) or bool(last and len(gauge.marker_rows(last)))
 
 
 def marker_findings(station: Station, gauge: Gauge) -> Iterator[Finding]:
-    """Yield a finding for each run of marker values, such as -7999, in a gauge."""
+    """Yield a finding for each run of sentinel values, such as -7999, in a gauge."""
     for link in gauge.links:
         for marker in link.markers.between(link.start, link.stop):
             message = about_marker(gauge.role, link, marker)
