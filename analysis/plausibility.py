@@ -84,7 +84,10 @@ def refuse_implausible_heads(
 def _refusal(correction: Correction, problem: str, plausible: str) -> InputError:
     option, cure = {
         "set": ("value", "Correct the value."),
-        "replace": ("file", f"Correct the file, or name that value with {mention('missing')}."),
+        "replace": (
+            "file",
+            f"If the file is in another unit, give {mention('unit')}. Or name the value with {mention('missing')}.",
+        ),
         "fill": ("like", "Correct the readings that it is drawn from."),
     }.get(correction.kind, ("by", "Correct the amount. If it needs another correction beside it, put both in a file."))
     message = f"{correction.series} {correction.label()}: {problem}. {plausible}.\n{cure} No correction was stored."

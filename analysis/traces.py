@@ -67,10 +67,6 @@ class Columns(NamedTuple):
     def edges(self) -> Ints:
         return self.start + (self.stop - self.start) * np.arange(self.number + 1) // self.number
 
-    @property
-    def width_ms(self) -> int:
-        return (self.stop - self.start) // self.number
-
 
 @dataclass(frozen=True)
 class Line:

@@ -13,7 +13,6 @@ from copy import copy
 from datetime import date, timedelta, tzinfo
 from importlib import import_module
 from os import PathLike
-from pathlib import Path
 from typing import TYPE_CHECKING, Any, BinaryIO, Literal, TypeAlias, overload
 
 import numpy as np
@@ -25,6 +24,7 @@ from pumpflow.commands.options import FilePath, Options, RevisionOrTime
 from pumpflow.commands.record.folder import WorkspaceFolder
 from pumpflow.plumbing.clock import Period
 from pumpflow.plumbing.unit_systems import UnitsName
+from pumpflow.schemas.model import option
 from pumpflow.schemas.station import ARCHIVE
 
 AnyName: TypeAlias = str | int  # a set called 2009 can mean only one thing
@@ -78,9 +78,12 @@ else:
     _with_arguments_explained = _ExplainedMethod
 
 
-class _Place(Options):
-    path: FilePath = Path()
-    revision: RevisionOrTime | None = None
+class _FolderOptions(Options):
+    path: FilePath = option(..., "the workspace's folder")
+
+
+class _AtOptions(Options):
+    revision: RevisionOrTime = option(..., "a revision's number, or a date or a time")
 
 
 class Workspace:
@@ -92,7 +95,7 @@ class Workspace:
 
     def __init__(self, path: AnyPath = ".") -> None:
         """Open the workspace in the folder `path`. Nothing is read until a method is called."""
-        as_named = _Place.of(locals()).path
+        as_named = _FolderOptions.of(locals()).path
         self._folder = WorkspaceFolder(as_named, as_named.resolve())
         self.path = self._folder.resolved
 
@@ -107,7 +110,7 @@ class Workspace:
             revision: a revision's number, or a date or a time. A date means its end.
         """
         past = copy(self)
-        past._folder = self._folder.at(_Place.of(locals()).revision)
+        past._folder = self._folder.at(_AtOptions.of(locals()).revision)
         return past
 
     def look(self) -> pumpflow.Look:
@@ -609,7 +612,10 @@ class Workspace:
 
     @_with_arguments_explained
     def verify(self, *, accept_loss: bool = False, reason: str | None = None) -> pumpflow.Verification:
-        """Check every file of the store. Damage is in the result, and is not raised."""
+        """Check every file of the store. Damage is in the result, and is not raised.
+
+        With `accept_loss`, first record in a new revision that the lost revisions are given up.
+        """
         from pumpflow.commands.upkeep import VerifyOptions, verify
 
         return verify(self._folder, VerifyOptions.of(locals()))

@@ -12,7 +12,7 @@ from typing import Annotated, Any, BinaryIO, Self
 
 import numpy as np
 import pyarrow as pa
-from pydantic import PlainValidator, model_validator
+from pydantic import Field, PlainValidator, model_validator
 
 from pumpflow.commands.options import PastOptions, Stations, WhatIf, one_or_all
 from pumpflow.commands.record.chosen import ChosenFlows, FlowOptions, decimals_option
@@ -226,11 +226,15 @@ EXPORT_OUTPUT = Output(_text)
 
 
 class _TableOptions(FlowOptions):
-    station: Stations = argument(..., "a station or a group, or a list of them", "STATION")
+    station: Annotated[Stations, Field(min_length=1)] = argument(
+        ..., "a station or a group, or a list of them", "STATION"
+    )
 
 
 class DailyOptions(_TableOptions):
-    what_if: WhatIf = option((), "change keys of the ratings for this call alone, as for `impact`; no day is frozen")
+    what_if: WhatIf = option(
+        (), "change keys of the set's ratings for this call alone; the rows keep its name, and no day is frozen"
+    )
 
     @model_validator(mode="after")
     def _refuse_changing_the_archive(self) -> Self:

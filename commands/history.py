@@ -166,4 +166,4 @@ def what_of(entry: HistoryEntry) -> str:
     return entry.summary + f" (after an edit of {listed(entry.config_changed, 2)})" * bool(edited)
 
 
-HISTORY_OUTPUT = Output(_text)
+HISTORY_OUTPUT = Output(_text, is_verbatim=True)

@@ -31,7 +31,7 @@ from pumpflow.plumbing.files import with_home
 from pumpflow.plumbing.mentions import mention, mentioned
 from pumpflow.plumbing.unit_systems import OutputUnits, UnitsName
 from pumpflow.schemas.errors import InputError
-from pumpflow.schemas.model import COMMAND_LINE, Model, argument, option, usage_of
+from pumpflow.schemas.model import COMMAND_LINE, Model, argument, option, usage_of, values_of
 from pumpflow.schemas.result import jsonable
 
 T = TypeVar("T")
@@ -73,11 +73,12 @@ class Options(Model):
         """Unwrap NumPy's scalars. Refuse text for a switch, and True for a number, which pydantic would accept."""
         if isinstance(value, np.number | np.bool_):
             value = value.item()
-        wanted = cls.model_fields[info.field_name or ""].annotation
-        if isinstance(value, str) and wanted in (bool, bool | None):
+        types = values_of(cls.model_fields[info.field_name or ""]).types
+        if isinstance(value, str) and bool in types:
             raise ValueError(f"{value!r} is text, but must be True or False")
-        if isinstance(value, bool) and wanted in (int, int | None, float | None):
-            raise ValueError(f"{value} is a switch, but must be a number")
+        if types & {int, float} and isinstance(value, bool | np.bool_ | list | tuple):
+            for switch in (item for item in as_list(value) if isinstance(item, bool | np.bool_)):
+                raise ValueError(f"{switch} is a switch, but must be a number")
         return value
 
     @classmethod
@@ -95,6 +96,8 @@ class Options(Model):
             )
         if problem["type"] in ("greater_than_equal", "less_than_equal", "finite_number"):
             return f"{called} is {problem['input']}, but must be {_range_of(cls.model_fields[name])}."
+        if problem["type"].endswith("too_short"):
+            return f"{called} is empty. Give {cls.model_fields[name].description}."
         wanted = _WANTED.get(problem["type"].partition("_")[0]) or problem["msg"].removeprefix("Input should be ")
         return f"{called} is {problem['input']!r}, but must be {wanted}."
 
@@ -179,8 +182,8 @@ def _web_page(path: Path) -> Path:
     return path
 
 
-def _reason(text: str) -> str:
-    if not text.strip():
+def _reason(text: object) -> str:
+    if not (isinstance(text, str) and text.strip()):
         raise ValueError(f"This needs a reason, for those who read the record years from now. Give {mention('reason')}")
     return text
 
@@ -199,7 +202,7 @@ RevisionOrTime = Annotated[Moment, PlainValidator(lambda value: revision_or_time
 FilePath = Annotated[Path, AfterValidator(lambda path: Path(with_home(path)))]
 WebPage = Annotated[FilePath, AfterValidator(_web_page)]
 WhatIf = Annotated[tuple[str, ...], BeforeValidator(_changes)]
-Reason = Annotated[str, AfterValidator(_reason)]
+Reason = Annotated[str, PlainValidator(_reason)]
 
 
 def station_argument() -> Any:

@@ -62,9 +62,10 @@ from pumpflow.plumbing.clock import (
     to_date,
 )
 from pumpflow.plumbing.files import write_bytes
+from pumpflow.plumbing.mentions import mention
 from pumpflow.plumbing.threads import in_threads
 from pumpflow.plumbing.unit_systems import OutputUnits
-from pumpflow.plumbing.wording import count
+from pumpflow.plumbing.wording import count, listed
 from pumpflow.schemas.arrays import Ints
 from pumpflow.schemas.correction import Correction
 from pumpflow.schemas.daily import Daily, Dates
@@ -142,6 +143,10 @@ def traces(folder: WorkspaceFolder, options: TracesOptions) -> Traces:
     view = folder.view()
     if options.preview is None:
         return _Chart(view, options, options.width, options.raw).traces()
+    if unknown := options.preview.keys() - CorrectOptions.model_fields.keys():
+        raise InputError(
+            f"{mention('preview')} has {listed(sorted(unknown))}, which `correct` does not take. Remove that."
+        )
     fix = CorrectOptions.of({**options.preview, "reason": "A preview"}).as_request(view.settings)
     with rehearsing(view.store) as change:
         view = replace(view, snapshot=change.before, cache=ReadOnlyCache(view.store.folder))

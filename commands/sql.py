@@ -4,6 +4,7 @@ import logging
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -28,7 +29,7 @@ from pumpflow.plumbing.progress import in_steps
 from pumpflow.schemas.daily import Daily
 from pumpflow.schemas.errors import InputError, WrongSpeedError
 from pumpflow.schemas.model import PYTHON, argument, option
-from pumpflow.schemas.result import ResultList, Row
+from pumpflow.schemas.result import ResultList, Row, jsonable
 from pumpflow.store.ledger.events import Approval, Reload
 from pumpflow.store.ledger.index import UNKNOWN_LOAD, load_table
 from pumpflow.store.query import CostlyTable, select
@@ -51,6 +52,9 @@ class SqlOptions(PastOptions):
 
 class QueryRow(Row):
     """One row of a query's result, which holds Python's own values by column."""
+
+    def to_dict(self) -> dict[str, Any]:
+        return dict(jsonable(self))  # with no text reworded, since it is all users' own
 
 
 class QueryRows(ResultList[QueryRow]):
@@ -142,5 +146,7 @@ def _one_row_a_load(page: pa.Table) -> pa.Table:
 
 
 SQL_OUTPUT = Output[QueryRows, SqlOptions](
-    lambda rows, options: table(rows.columns, (list(row.values()) for row in rows))
+    lambda rows, options: table(rows.columns, (list(row.values()) for row in rows)),
+    json=lambda rows, options: rows.to_dict(),
+    is_verbatim=True,
 )

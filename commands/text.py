@@ -42,6 +42,7 @@ class Output(Generic[R, Asked]):
     json: Callable[[R, Asked], Any] = plain_json
     notes: Callable[[R, Asked], Iterable[str]] = lambda result, options: ()  # for standard error, after a success
     exit_status: Callable[[R], int] = lambda result: 0
+    is_verbatim: bool = False  # whether the result is users' own text, in which nothing may be reworded
 
 
 def table(

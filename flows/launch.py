@@ -13,7 +13,7 @@ from pumpflow.commands.run.run import DemoReport, RunFailed, RunOptions, RunRepo
 from pumpflow.commands.upkeep import make_demo
 from pumpflow.flows import connection, flow_process
 from pumpflow.flows.flow_process import Caller
-from pumpflow.schemas.errors import InputError, PumpflowError
+from pumpflow.schemas.errors import PumpflowError
 from pumpflow.store.change import locked
 
 Report = TypeVar("Report", bound=RunReport)
@@ -32,8 +32,6 @@ def demo(folder: WorkspaceFolder) -> DemoReport:
 
 
 def serve(folder: WorkspaceFolder, options: ServeOptions) -> Served:
-    if options.port is not None and not 0 < options.port < 65536:
-        raise InputError(f"There is no port {options.port}. Give one from 1 to 65535.")
     view = checked_view(folder.writable)
     if_held = f"{view.root} is being served already. Stop the other `pumpflow serve` first."
     with locked(view.store.folder / "serve.lock", if_held, wait=False):

@@ -18,6 +18,7 @@ _FLAG_NAMES = {
     "columns": "column",
     "end": "to",
     "import_": "import",
+    "path": "workspace",
     "rating_set": "set",
     "start": "from",
     "threshold_pct": "threshold",
@@ -40,14 +41,14 @@ def mentioned(text: str) -> list[str]:
     return list(dict.fromkeys(name for name, _ in _MENTION.findall(text)))
 
 
-def reworded(text: str, spell: Callable[[str, Any], str]) -> str:
-    """Replace each mention with `spell(name, value)`. The value is None if the mention has none."""
+def reworded(text: str, spell: Callable[[str, Any], str | None]) -> str:
+    """Replace each mention with `spell(name, value)`, unless that is None. A mention with no value gives None."""
 
     def spelt(match: re.Match[str]) -> str:
         from ast import literal_eval  # most commands never need it
 
         with suppress(ValueError, SyntaxError):
-            return spell(match[1], literal_eval(match[2] or "None"))
+            return spell(match[1], literal_eval(match[2] or "None")) or match[0]
         return match[0]
 
     return _MENTION.sub(spelt, text) if "‹" in text else text

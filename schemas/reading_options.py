@@ -162,14 +162,15 @@ class ReadingOptions(Model):
         None, "whether the values are daily means"
     )
 
-    @field_validator("datum", "timezone", "sheet", "skip", mode="before")
+    @field_validator("datum", "timezone", "sheet", "frequency", "skip", "day_first", "year_first", mode="before")
     @classmethod
     def _as_typed(cls, given: object, info: ValidationInfo) -> object:
-        """Let a command take a `ZoneInfo` or a number for a name, and digits for a count. TOML must give the type."""
+        """Let a command take a `ZoneInfo` or a number for a name, and 1.0 or "1" for 1. TOML must give the type."""
         if given is None or not (info.config or {}).get("coerce_numbers_to_str"):
             return given
-        if info.field_name == "skip":
-            return int(given) if isinstance(given, str) and given.strip().isdecimal() else given
+        if kind := {"skip": int, "day_first": bool, "year_first": bool}.get(info.field_name or ""):
+            digits = str(given).strip().removesuffix(".0")
+            return kind(int(digits)) if digits.isdecimal() and (kind is int or isinstance(given, int)) else given
         return str(given) or None
 
     @model_validator(mode="after")

@@ -82,11 +82,20 @@ def option_forms(command: str, name: str, field: "FieldInfo") -> list[tuple[list
         return [([flag_of(word)], {"action": "store_const", "const": on, "help": text}) for word, on, text in switches]
     required = field.is_required() or (command, name) in _NEEDED_HERE
     keys: dict[str, Any] = {"help": meaning, "metavar": usage.metavar or "|".join(values.choices), "type": _unshielded}
+    if usage.metavar == "DATE":
+        keys["type"] = _whole_day
     if usage.is_positional:
         return [([], keys | {"nargs": ("+" if required else "*") if values.are_many else (None if required else "?")})]
     if values.are_many:
         keys |= {"nargs": "+"} if name in _IN_A_ROW else {"action": "append", "help": f"{meaning}; repeatable"}
     return [([*_SHORT_FLAGS.get(name, ()), flag_of(name)], keys | {"required": required})]
+
+
+def _whole_day(word: str) -> str:
+    """Refuse a time of day where only whole days can be chosen, since it would be dropped."""
+    if len(word.strip()) > len("YYYY-MM-DD"):
+        raise argparse.ArgumentTypeError(f"{word!r} is not a date. Write it as YYYY-MM-DD, with no time of day.")
+    return word
 
 
 def _unshielded(word: str) -> str:

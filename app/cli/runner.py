@@ -107,12 +107,13 @@ class _Call:
         if self._as_json:
             print(json.dumps(self._output.json(result, self._options), indent=2, allow_nan=False), flush=True)
         else:
-            _print(self._output.text(result, self._options))
+            lines = self._output.text(result, self._options)
+            _print(lines if self._output.is_verbatim else map(as_flags, lines))
 
 
 def _print(lines: Iterable[str]) -> None:
     for line in lines:
-        print(escaped_line(as_flags(line)))
+        print(escaped_line(line))
     sys.stdout.flush()  # before anything that follows on standard error
 
 

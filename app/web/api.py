@@ -32,7 +32,7 @@ from pumpflow.commands.stations import StationsOptions, stations
 from pumpflow.commands.status.status import ACKNOWLEDGE_OUTPUT, AcknowledgeOptions, acknowledge, status
 from pumpflow.flows.schedules import check_schedules
 from pumpflow.reports.page import body_of
-from pumpflow.schemas.errors import PumpflowError, StaleError
+from pumpflow.schemas.errors import InputError, PumpflowError, StaleError
 from pumpflow.schemas.finding import Findings
 from pumpflow.schemas.result import jsonable
 from pumpflow.web.calls import Reply
@@ -182,6 +182,8 @@ class Changes:
     def _correction(self, form: dict[str, Any]) -> CorrectOptions:
         given = dict(form)
         upload = given.pop("upload", None)
+        if not (given.get("series") and given.get("kind")):  # a file of corrections could name paths on the server
+            raise InputError("Choose a series and a kind of correction.").settled_by("series", "kind")
         return from_page(CorrectOptions, given, file=self._uploads.path(str(upload)) if upload else None)
 
 

@@ -7,13 +7,14 @@ from typing import Any, NamedTuple, TypeVar
 
 from pumpflow.commands import options_of
 from pumpflow.commands.options import Options, PastOptions
-from pumpflow.plumbing.mentions import as_flags, mention, reworded
+from pumpflow.plumbing.mentions import as_flags, reworded
 from pumpflow.schemas.errors import InputError
 from pumpflow.schemas.model import PYTHON, usage_of, values_of
 
 Model = TypeVar("Model", bound=Options)
 
 _COMMANDS_WITH_FORMS = ("load", "correct", "impact", "reload", "approve", "revert", "acknowledge")
+_HINTS = {"DATE": "YYYY-MM-DD", "WHEN": "YYYY-MM-DD HH:MM", "YEAR": "named for its end, such as 1996"}
 _CHOICES = {"day_first": {"false": "month first: 01/02 is January 2", "true": "day first: 01/02 is 1 February"}}
 
 
@@ -37,11 +38,12 @@ def fields_of(command: str) -> dict[str, FormField]:
         is_past = issubclass(model, PastOptions) and name in PastOptions.model_fields
         if not (is_past or usage.only == PYTHON or values.types & {Path, Any}):
             choices = _CHOICES.get(name) or {choice: choice for choice in values.choices}
+            shape = usage.metavar or ""
             fields[name] = FormField(
                 name,
                 label=usage.label or name.replace("_", " ").capitalize(),
                 help=field.description or "",
-                hint=usage.metavar or "",
+                hint=shape if "=" in shape else _HINTS.get(shape, ""),
                 choices=choices,
                 is_switch=bool in values.types and not choices,
                 has_many=values.are_many,
@@ -60,20 +62,20 @@ def from_page(model: type[Model], given: Mapping[str, Any], **fixed: Any) -> Mod
 
 
 def as_labels(text: str) -> str:
-    """Word the options that a text mentions as the labels of their fields."""
-    return reworded(text, _spelt)
+    """Word the options that a text mentions as the labels of their fields, or as flags where no form has them."""
+    return as_flags(reworded(text, _spelt))
 
 
 def _takes_a_switch(field: FormField) -> bool:
     return field.is_switch or "true" in field.choices
 
 
-def _spelt(name: str, value: Any) -> str:
+def _spelt(name: str, value: Any) -> str | None:
     field = next((fields[name] for fields in map(fields_of, _COMMANDS_WITH_FORMS) if name in fields), None)
     if name == "file":  # it is uploaded, so its field is no option's
         return "“File”"
-    if field is None:  # only a command can do it
-        return as_flags(mention(name) if value is None else mention(**{name: value}))
+    if field is None:
+        return None
     if value is None or field.is_switch:
         return f"“{field.label}”"
     if isinstance(value, bool):

@@ -12,7 +12,7 @@ from functools import partial
 from importlib.resources import files
 from importlib.util import find_spec
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import uvicorn
 from pydantic import validate_call
@@ -114,9 +114,6 @@ def _static(known: dict[str, Path], request: Request) -> Response:
     caching = "max-age=31536000, immutable" if "version" in request.query_params else "no-cache"
     return Response(file.read_bytes(), media_type=_TYPES[file.suffix], headers={"Cache-Control": caching})
 
-
-if TYPE_CHECKING:
-    pass
 
 _HOST = "127.0.0.1"
 

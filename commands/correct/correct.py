@@ -55,7 +55,7 @@ class CorrectOptions(UnitsOptions, SpanOptions, ReadingOptions):
     kind: str | None = argument(None, ", ".join(KINDS), "KIND")
     at: DayOrTime | None = option(None, "a span of one instant, or of a date's whole day", "TIME")
     by: Many[float] = option(
-        (), "the amount, factor or minutes; for a drift, two amounts. A unit may be given for it", "X"
+        (), "the amount, factor or minutes, as a number; for a drift, two. The option unit says ft or m", "X"
     )
     value: float | None = option(None, "for set: the speed or status that held", "X")
     like: str | None = option(None, "for fill: the gauge to follow (default: a straight line)", "SERIES|auto")

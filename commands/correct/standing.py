@@ -56,7 +56,7 @@ def corrections_table(entries: Sequence[CorrectionEntry], indent: str = "") -> L
 
 
 CORRECTIONS_OUTPUT = Output[list[CorrectionEntry], CorrectionsOptions](
-    lambda entries, options: corrections_table(entries)
+    lambda entries, options: corrections_table(entries), is_verbatim=True
 )
 
 

@@ -34,7 +34,7 @@ from pumpflow.commands.text import Lines, Output, table
 from pumpflow.formats.config.config_folder import SETTINGS_FILE
 from pumpflow.formats.config.toml_file import toml_value
 from pumpflow.plumbing.clock import ALWAYS, DAY_MS, FOREVER, to_date, to_day, to_ms
-from pumpflow.plumbing.mentions import command_line, mention, reworded
+from pumpflow.plumbing.mentions import command_line, reworded
 from pumpflow.plumbing.progress import in_steps, part
 from pumpflow.plumbing.wording import count, listed
 from pumpflow.schemas.daily import Dates
@@ -247,9 +247,9 @@ class Fetch:
 def _as_source_keys(source: SourceSettings, text: str) -> str:
     """Word the options that a load's message mentions as a source's keys. Any that it lacks stay options of `load`."""
 
-    def spell(name: str, value: object) -> str:
+    def spell(name: str, value: object) -> str | None:
         if name not in type(source).model_fields:
-            return mention(name) if value is None else mention(**{name: value})
+            return None
         if name == "corrected" and isinstance(value, str):  # a source answers for each correction by its revision
             return f"corrected = {{ {value} = [REVISION] }} {_UNDER_SOURCES}"
         return f"{name} {_UNDER_SOURCES}" if value is None else f"{name} = {toml_value(value)} {_UNDER_SOURCES}"

@@ -5,13 +5,13 @@ The inbox and `fetch` store their files through `load_files` too.
 
 import logging
 import unicodedata
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import field, replace
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal, NamedTuple, Self, TypeAlias
+from typing import TYPE_CHECKING, Annotated, Any, Literal, NamedTuple, Self, TypeAlias
 
-from pydantic import field_validator
+from pydantic import BeforeValidator, field_validator
 
 from pumpflow.analysis.series_uses import SeriesUses
 from pumpflow.commands.load.reading_options import file_options, reader_context
@@ -29,7 +29,6 @@ from pumpflow.commands.load.safeguards import (
 from pumpflow.commands.load.under_corrections import UnderCorrections, answers_for
 from pumpflow.commands.load.unknown_codes import code_warnings, meanings_to_keep
 from pumpflow.commands.options import (
-    Many,
     Options,
     reason_option,
 )
@@ -73,8 +72,13 @@ _FIRST_ROWS = 3  # of each series, in a dry run
 log = logging.getLogger("pumpflow")
 
 
+def _each_source(given: Iterable[Any]) -> list[Any]:
+    """Take each item of a list, or of what `Path.glob` gives, as a source. A pandas Series is no such list."""
+    return [item for value in given for item in (value if isinstance(value, list | tuple | Iterator) else [value])]
+
+
 class LoadOptions(Options, FileOptions):
-    sources: Many[Any] = argument(
+    sources: Annotated[tuple[Any, ...], BeforeValidator(_each_source)] = argument(
         ..., "a file, a folder or a pattern such as *.csv; in Python also a DataFrame", "FILE"
     )
     reason: str | None = reason_option(None)
@@ -199,7 +203,7 @@ def load_files(
     A bad file does not stop the others.
     """
     if not (is_workspace(view.root) or dry_run):
-        cure = f"If you meant another workspace, give {mention(workspace='DIR')}."
+        cure = f"If you meant another workspace, give {mention(path='DIR')}."
         log.warning(f"{view.root.resolve()} has no station files. {cure}")
     files, errors, loads, revision = list[FileReport](), dict[int, InputError](), list[Load](), None
     with (rehearsing if dry_run else changing)(view.store) as change:

@@ -20,6 +20,7 @@ from pumpflow.formats.config.config_folder import (
     stations_in,
 )
 from pumpflow.plumbing.clock import DAY_MS, HOUR_MS, Moment, now_ms, to_date
+from pumpflow.plumbing.mentions import mention
 from pumpflow.plumbing.progress import in_steps
 from pumpflow.schemas.correction import Correction
 from pumpflow.schemas.errors import InputError, PumpflowError
@@ -150,7 +151,7 @@ def _opened(root: Path, may_be_empty: bool) -> tuple[Settings, Store]:
     if not (is_workspace(root) or (may_be_empty and root.is_dir())):
         raise InputError(
             f"{root.resolve()} is not a workspace: it has no {STATIONS_FOLDER}. "
-            "Name one with -w DIR, or make one with `pumpflow init DIR`."
+            f"Name one with {mention('path')}, or make one with `pumpflow init DIR`."
         )
     settings = read_settings(root)
     return settings, Store(root / "data", settings.utc_offset_hours, partial(read_config, root))

@@ -140,10 +140,10 @@ def _explained(view: View, arrival: Arrival, error: InputError) -> str:
     return reworded(message, _as_key)
 
 
-def _as_key(option: str, value: object) -> str:
+def _as_key(option: str, value: object) -> str | None:
     # A rule's `corrected` lists revisions, so the plain yes or no of `load` is no key of a rule.
     if option not in InboxRule.model_fields or (option == "corrected" and isinstance(value, str)):
-        return mention(option) if value is None else mention(**{option: value})
+        return None
     return option if value is None else f"{option} = {toml_value(value)}"
 
 

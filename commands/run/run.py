@@ -109,7 +109,9 @@ class Served(Result):
 
 
 class ServeOptions(RunOptions):
-    port: int | None = option(None, "the port of pumpflow's own Prefect server (default: 4200, if free)", "N")
+    port: int | None = option(
+        None, "the port of pumpflow's own Prefect server (default: 4200, if free)", "N", ge=1, le=65_535
+    )
     on_start: Callable[[Served], None] | None = option(
         None, "a function that is given the result as soon as the flows are served", only=PYTHON
     )
@@ -212,7 +214,9 @@ def _run_text(report: RunReport) -> Lines:
     yield from table(header, map(station_cells, report.stations))
     yield "(volume: the set reviewed against the archive; drift: the set in use against the archive)"
     yield from _paragraph(list(remark_lines(report)))
-    yield from _paragraph(report.attention, "Needs a person:")
+    program = "pumpflow" if report.folder == Path() else _program_for(report.folder)
+    attention = [line.replace("Next: `pumpflow ", f"Next: `{program} ") for line in report.attention]
+    yield from _paragraph(attention, "Needs a person:")
     yield f"\nDaily flows (.csv) and reports (.html) are in {report.folder / 'out'}."
     if report.index:
         yield f"Start with {report.folder / report.index}."
@@ -221,12 +225,17 @@ def _run_text(report: RunReport) -> Lines:
 def _demo_text(report: DemoReport) -> Lines:
     yield from _run_text(report)
     yield "\nThe readings and archives are synthetic, so these verdicts say nothing about the real stations."
-    folder = f'"{report.folder}"' if " " in str(report.folder) else report.folder
+    program = _program_for(report.folder)
     yield "\nTry next:"
     for words, purpose in _TO_TRY.items():
-        yield f"  pumpflow -w {folder} {words:<{max(map(len, _TO_TRY))}}  # {purpose}"
+        yield f"  {program} {words:<{max(map(len, _TO_TRY))}}  # {purpose}"
     yield "For your own station, start with `pumpflow init DIR`."
-    yield f"\nTo see the readings and mend them, open the workbench: pumpflow -w {folder} ui"
+    yield f"\nTo see the readings and mend them, open the workbench: {program} ui"
+
+
+def _program_for(folder: Path) -> str:
+    """Return the start of a command for a workspace that is not the current folder."""
+    return f'pumpflow -w "{folder}"' if " " in str(folder) else f"pumpflow -w {folder}"
 
 
 def _serve_text(served: Served) -> Lines:

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from building import steady_record, write_station
 
-from pumpflow.flows import pipeline as run_log
+from pumpflow.flows import pipeline
 from pumpflow.plumbing.terminal import escaped_message
 
 NAME = "A\x1b[2J\r\x07\x9b\u202e\nB"
@@ -59,10 +59,10 @@ def test_a_message_keeps_its_own_lines():
 
 
 def test_the_log_of_a_served_run_is_escaped(monkeypatch, capsys):
-    monkeypatch.setattr(run_log, "log", logging.Logger("served"))
-    monkeypatch.setattr(run_log, "get_run_logger", lambda: logging.Logger("prefect"))
-    with run_log.logging_to_prefect():
-        run_log.log.info(f"Loaded {NAME}.")
+    monkeypatch.setattr(pipeline, "log", logging.Logger("served"))
+    monkeypatch.setattr(pipeline, "get_run_logger", lambda: logging.Logger("prefect"))
+    with pipeline._logging_to_prefect():
+        pipeline.log.info(f"Loaded {NAME}.")
     assert capsys.readouterr().err.endswith(f" Loaded {SHOWN}.\n")
 
 

@@ -76,7 +76,7 @@ def test_no_layer_below_the_front_ends_spells_a_flag():
 
 
 def test_every_option_that_a_message_mentions_exists():
-    known = {name for method in WITH_OPTIONS for name in options_of(method).model_fields} | {"workspace"}
+    known = {name for method in WITH_OPTIONS for name in options_of(method).model_fields} | {"path"}
     calls = [
         node
         for file in BELOW_THE_FRONT_ENDS
@@ -130,3 +130,24 @@ def test_a_negative_number_is_a_value_and_not_a_flag(cli, tmp_path, marker):
 
 def test_an_unknown_name_is_an_attribute_error():
     assert not hasattr(pumpflow, "Nothing")
+
+
+def test_a_time_of_day_is_refused_where_only_whole_days_can_be_chosen(demo, cli):
+    done = cli("approve", "S13", "--from", "1994-06-10 18:00", "--to", "1994-06-11", "--reason", "Why")
+    assert (done.status, "no time of day" in done.err, len(demo.history())) == (2, True, 1)
+
+
+def test_users_text_that_looks_like_a_mention_stays_as_it_is(cli, tmp_path):
+    (tmp_path / "a.csv").write_text("time,H\n2020-01-01 06:00,1.5\n")
+    text = "see ‹force=True›"
+    cli("load", "a.csv", "--reason", text)
+    assert cli("history", "--json").json[0]["reason"] == text
+    assert cli("sql", f"SELECT '{text}' AS note", "--json").json == [{"note": text}]
+    assert text in cli("history").out
+    assert text in cli("sql", f"SELECT '{text}' AS note").out
+
+
+def test_python_may_give_a_count_or_a_switch_as_any_whole_number(tmp_path):
+    (tmp_path / "a.csv").write_text("A title\ntime,H\n01/02/2020 06:00,1.5\n")
+    Workspace(tmp_path).load(tmp_path / "a.csv", skip=1.0, day_first=1, year_first=0, frequency="")
+    assert Workspace(tmp_path).series()[0].first.startswith("2020-02-01")

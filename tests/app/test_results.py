@@ -34,7 +34,7 @@ def test_a_result_is_short_in_print_and_a_table_in_a_notebook_and_can_be_copied(
     result = call(demo)
     assert len(repr(result).splitlines()) <= 10
     assert max(map(len, repr(result).splitlines())) <= 250
-    assert result._repr_html_().count("<table>") == 1
+    assert result._repr_html_().count("<table>") == result._repr_html_().count("</table>") > 0
     assert len(result._repr_html_()) < 60_000
     assert repr(pickle.loads(pickle.dumps(result))) == repr(copy.deepcopy(result)) == repr(result)
 
@@ -66,3 +66,20 @@ def test_a_users_text_is_no_html_in_a_notebook(tmp_path):
     for shown in (workspace.history()._repr_html_(), workspace.history()[0]._repr_html_()):
         assert "<script>" not in shown
         assert "&lt;script&gt;" in shown
+
+
+def test_a_list_of_results_stays_one_when_it_is_sliced_and_gives_its_json_in_any_units(demo):
+    rows = demo.totals("S13", by="day")
+    assert len(repr(rows[:400]).splitlines()) == 6
+    metric = demo.totals("S13", by="day", units="si")
+    assert rows.to_dict_in("si") == metric.to_dict() == metric
+    assert (rows[1] == metric[1], rows[1] != metric[1]) == (False, True)
+    assert metric[1].volume_m3 == pytest.approx(metric[1].volume_acft * 1233.48183754752)
+
+
+def test_a_result_prints_its_reasons_and_a_trials_effect(demo):
+    day = demo.explain("S13", "1995-05-21")
+    assert day.reasons[0] in repr(day)
+    tried = demo.correct("S13_T", "fill", like="auto", start="1995-05-20", end="1995-05-22", reason="Why", dry_run=True)
+    assert "days_recovered=3" in repr(tried)
+    assert "<th>days_recovered</th>" in tried._repr_html_()

@@ -5,7 +5,6 @@ To try several times as many random records, set PUMPFLOW_TEST_ROUNDS.
 
 import csv
 import io
-import os
 import random
 from collections import Counter
 from contextlib import suppress
@@ -17,13 +16,14 @@ import pytest
 from building import write_station
 from random_corrections import correct, in_use, later_readings, random_fix, stages_of
 from random_stations import DAYS, as_frame, moment, random_station, rating
+from seeds import ROUNDS
 from twin_series import Reading
 
 from pumpflow import PumpflowError
 from pumpflow.commands.record.view import View
 from pumpflow.store.change import note_config
 
-EXAMPLES = 4 * int(os.environ.get("PUMPFLOW_TEST_ROUNDS", "1"))
+EXAMPLES = 4 * ROUNDS
 SEEN = Counter()
 KINDS = [{"format": "csv"}, {"format": "dbhydro"}, {"format": "csv", "by_unit": True}, {"rating_set": "archive"}]
 

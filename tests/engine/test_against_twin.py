@@ -10,7 +10,8 @@ import pytest
 import twin
 import twin_holds
 from building import write_station
-from random_stations import as_frame, random_station, seeds
+from random_stations import as_frame, random_station
+from seeds import seeds
 
 from pumpflow.engine import inputs
 from pumpflow.schemas.flags import FLAGS

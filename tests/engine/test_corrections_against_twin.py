@@ -11,7 +11,8 @@ import twin_corrections
 import twin_series
 from building import write_station
 from random_corrections import EITHER, correct, in_use, later_readings, random_fix, stages_of
-from random_stations import as_frame, random_station, seeds
+from random_stations import as_frame, random_station
+from seeds import seeds
 
 from pumpflow import PumpflowError
 from pumpflow.engine import inputs

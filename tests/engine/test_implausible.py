@@ -11,7 +11,8 @@ import pytest
 import twin
 import twin_series
 from building import CASES, RATING, archive, flows_of, frame, station_r, steady, steady_record, write_station
-from random_stations import as_frame, random_station, seeds
+from random_stations import as_frame, random_station
+from seeds import seeds
 
 from pumpflow import PumpflowError
 from pumpflow.kernels import case8_flow

@@ -2,7 +2,6 @@
 
 import io
 import math
-import os
 import zipfile
 from dataclasses import dataclass
 from datetime import timedelta, timezone
@@ -85,11 +84,6 @@ def workbook(hidden=(), **sheets):
             sheet.append(row)
     book.save(data := io.BytesIO())
     return data.getvalue()
-
-
-def seeds(count):
-    """Return the seeds of a random test. PUMPFLOW_TEST_ROUNDS=10 runs ten times as many."""
-    return range(count * int(os.environ.get("PUMPFLOW_TEST_ROUNDS", "1")))
 
 
 def in_small_blocks(monkeypatch, size=64):

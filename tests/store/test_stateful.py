@@ -1,6 +1,6 @@
 """Loads, corrections, rating edits, reloads and reverts in any order, against a model of dictionaries.
 
-Set PUMPFLOW_TEST_EXAMPLES to try more orders.
+Set PUMPFLOW_TEST_ROUNDS to try more orders.
 """
 
 import os
@@ -19,6 +19,7 @@ from hypothesis import HealthCheck, settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, invariant, precondition, rule
 from random_stations import as_frame
+from seeds import ROUNDS
 
 from pumpflow import PumpflowError
 
@@ -173,7 +174,7 @@ class Record(RuleBasedStateMachine):
 
 TestRecord = pytest.mark.long(Record.TestCase)
 TestRecord.settings = settings(
-    max_examples=int(os.environ.get("PUMPFLOW_TEST_EXAMPLES", 8)),
+    max_examples=8 * ROUNDS,
     stateful_step_count=20,
     deadline=None,
     derandomize=True,

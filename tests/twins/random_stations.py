@@ -1,6 +1,5 @@
 """Seeded random stations and records that use every option of the method."""
 
-import os
 import random
 from datetime import datetime, timedelta
 
@@ -10,11 +9,6 @@ from twin_series import Reading, entries_of, is_missing
 # The store and the engine both cut the record at 00:00 on 13 January 2019.
 START = datetime(2019, 1, 3)
 DAYS = 24
-
-
-def seeds(usual):
-    """Return the usual number of seeds, or as many as PUMPFLOW_TEST_EXAMPLES says if that is more."""
-    return range(max(usual, int(os.environ.get("PUMPFLOW_TEST_EXAMPLES", 0))))
 
 
 def moment(rng, low=-1, high=DAYS + 1):

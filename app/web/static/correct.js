@@ -89,7 +89,7 @@ async function preview({ by, by_end, ...rest }) {
   if (!isNewest()) return;
   say($("#effect"), reply);
   markAsked(form, reply.options);
-  if (reply.error) return;
+  if (reply.error) return $("#effect").scrollIntoView({ block: "nearest" });
   $("#effect").insertAdjacentHTML("afterbegin", reply.html);
   say($(".said", apply));
   chart.preview = correction;

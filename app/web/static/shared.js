@@ -150,7 +150,7 @@ export function say(place, { error, stale, warnings = [], text, done, actions = 
 
 /** Marks the fields that would settle a refusal, and goes to the first. */
 export function markAsked(form, options = []) {
-  const labels = $$("[data-field]", form), asked = labels.filter(label => options.includes(label.dataset.field));
+  const labels = $$("[data-field]", form), asked = options.flatMap(name => labels.filter(label => label.dataset.field === name));
   labels.forEach(label => label.classList.toggle("asked", asked.includes(label)));
   asked.forEach(label => { label.closest("details")?.setAttribute("open", ""); });
   asked.find(label => !label.hidden)?.control.focus();

@@ -101,7 +101,7 @@ def load_between(root, value, **options):
 
 
 def test_a_load_that_makes_a_series_alternate_is_refused(tmp_path):
-    with pytest.raises(PumpflowError, match=r"(?s)about 2 and 4.*--column FILE_COLUMN=SERIES"):
+    with pytest.raises(PumpflowError, match=r"(?s)about 2 and 4.*columns={'FILE_COLUMN': 'SERIES'}"):
         load_between(tmp_path, 4)
 
 

@@ -84,6 +84,8 @@ def test_a_change_is_a_post_and_takes_no_path(served, user):
     assert user.get("/api/revert?seen=1&revision=1").status_code == 405
     asked = FIX | {"correction": FIX["correction"] | {"file": "elsewhere.csv"}}
     assert user.post("/api/correct", json=asked).json()["options"] == ["file"]
+    whole_file = FIX | {"correction": {"upload": user.post("/api/upload?name=a.csv", content=b"x").json()["upload"]}}
+    assert user.post("/api/correct", json=whole_file).json()["options"] == ["series", "kind"]
     assert user.get("/api/impact?station=P&report=page.html").json()["options"] == ["report"]
     assert len(served[0].history()) == 1
 

@@ -10,7 +10,8 @@ import pandas as pd
 import pytest
 from building import RATING, flows_of, frame, steady, steady_record, write_station
 from random_corrections import correct, in_use, random_fix, stages_of
-from random_stations import DAYS, START, as_frame, moment, random_station, rating, seeds
+from random_stations import DAYS, START, as_frame, moment, random_station, rating
+from seeds import seeds
 from twin_series import Reading
 
 from pumpflow import PumpflowError

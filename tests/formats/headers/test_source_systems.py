@@ -8,7 +8,8 @@ import re
 
 import pytest
 from fuzzing import PARSERS, fuzz
-from reading_kit import in_small_blocks, read, refusal, saved, seeds, values_by_series, workbook, zipped
+from reading_kit import in_small_blocks, read, refusal, saved, values_by_series, workbook, zipped
+from seeds import seeds
 from source_files import WRITERS, insights_json, written
 
 from pumpflow.schemas.errors import InputError

@@ -8,7 +8,8 @@ from datetime import UTC, datetime, timedelta
 
 import pandas as pd
 import pytest
-from reading_kit import EST, in_small_blocks, read, refusal, saved, seeds, workbook, zipped
+from reading_kit import EST, in_small_blocks, read, refusal, saved, workbook, zipped
+from seeds import seeds
 
 from pumpflow.formats.readings.read import read_readings
 from pumpflow.schemas.readings import ReaderContext, ReadNotes
