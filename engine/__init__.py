@@ -1,7 +1,7 @@
-"""The method: from a station and its series of readings to its flows, with no I/O.
+"""The calculation of a station's flows from its series of readings, with no I/O.
 
-`gauges` resolves the series that a station names, `inputs` cuts its record into windows, `window` takes each through
-the kernels, and `daily`, `subdaily` and `running` turn the results into flows, hours and starts.
+`gauges` resolves the series that a station names, `inputs` splits its record into time windows, `window` runs the
+kernels on each window, and `daily`, `subdaily` and `running` turn the results into flows, run hours and starts.
 """
 
 # Raise this whenever a change could alter a result: it expires every cached one, and reloads record it.

@@ -1,6 +1,6 @@
-"""A series with its corrections, which apply as it is read, in the order in which they were made.
+"""A series with its corrections, which are applied as it is read, in the order in which they were made.
 
-This module finds the corrections that bear on a span. `edits` has what each kind does to the readings.
+This module finds the corrections that affect a time span. `edits` implements each kind of correction.
 """
 
 from bisect import bisect_right
@@ -28,7 +28,7 @@ def markers_of(series: Series) -> Markers:
 
 
 class CorrectedSeries:
-    """A `Series` that applies corrections to a raw one as it is read."""
+    """A `Series` that applies corrections to a raw series as it is read."""
 
     def __init__(
         self,
@@ -80,13 +80,19 @@ class CorrectedSeries:
         return self._at_or_after[time]
 
     def traced(self, start: int, stop: int) -> tuple[Readings, Ints]:
-        """Return the readings in [start, stop), and the raw time of each, which is ALWAYS for an added reading."""
+        """Return the corrected readings in [start, stop), and each reading's time before correction.
+
+        That time is `ALWAYS` for a reading that a correction added.
+        """
         time, value, tags = self._edited(start, stop, is_traced=True).readings.between(start, stop)
         origins = tags.astype(np.int64) >> _STATUS_BITS
         return Readings(time, value, tags.astype(np.uint8)), np.where(origins, origins + _ORIGIN_ZERO, ALWAYS)
 
     def stale_gaps(self) -> Iterator[Edit]:
-        """Yield the filled gaps whose ends have been revised, and in which the stage is therefore unknown again."""
+        """Yield each gap fill that no longer applies because a reading at an end of the gap has changed.
+
+        A gap that other readings have closed since is left out.
+        """
         fills = (edit for correction in self.corrections if correction.gaps for edit in edits_of(correction))
         for _, group in groupby(sorted(fills, key=lambda edit: edit.span), lambda edit: edit.span[0] // BLOCK_MS):
             edits = list(group)
@@ -108,14 +114,14 @@ class CorrectedSeries:
         return list(map(_untagged, readings.within(start, stop)))
 
     def _reach(self, start: int, stop: int) -> tuple[Basis, list[Edit]]:
-        """Return the basis of the raw readings that decide [start, stop), and the edits that apply to them."""
+        """Return the `Basis` of the raw readings needed to correct [start, stop), and the edits that apply to them."""
         if (start, stop) not in self._reaches:
             basis = self._raw_basis(start, stop)
             self._reaches[start, stop] = basis, self._edits.overlapping(basis.low, basis.high + 1)
         return self._reaches[start, stop]
 
     def _raw_basis(self, start: int, stop: int) -> Basis:
-        """Widen a span to a reading on each side that no edit moves or removes, since nothing beyond can matter."""
+        """Return the `Basis` of a span of raw readings, widened on each side to a reading that no edit displaces."""
         while True:
             basis = self.raw.basis(start, stop)
             left, right = self._edits.reshaped_at(basis.low), self._edits.reshaped_at(basis.high)
@@ -124,7 +130,10 @@ class CorrectedSeries:
             start, stop = left[0] if left else start, right[1] if right else stop
 
     def _edited(self, start: int, stop: int, is_traced: bool = False) -> Editor:
-        """Read and edit the raw readings that decide a span. Start again if the edits changed a suspected marker."""
+        """Read the raw readings needed for a span, apply the corrections, and return the `Editor` with the result.
+
+        The work is redone if an edit proves to have changed a suspected missing-value marker, such as -9999.
+        """
         (low, high, _), edits = self._reach(start, stop)
         raw = self.raw.before(low + 1), *self.raw.read(low + 1, high), self.raw.at_or_after(high)
         search = DeferredSearch(self.markers)
@@ -142,7 +151,7 @@ class CorrectedSeries:
 
 
 def _tagged(raw: Readings) -> Readings:
-    """Put each reading's time in the bits above its status, which every edit carries along, to trace its origin."""
+    """Return the readings with each raw time packed into the high bits of the status, so that it survives edits."""
     return raw._replace(status=np.add(raw.status, raw.time - _ORIGIN_ZERO << _STATUS_BITS))
 
 
@@ -151,7 +160,7 @@ def _untagged(readings: Readings) -> Readings:
 
 
 class EditsByTime:
-    """A series' edits, looked up by time, so that a window pays only for its own."""
+    """An index of a series' edits by time, for finding the edits that overlap a span."""
 
     def __init__(self, corrections: Sequence[Correction]) -> None:
         self._edits = [edit for correction in corrections for edit in edits_of(correction)]
@@ -161,7 +170,10 @@ class EditsByTime:
         self._revised: dict[int, bool] = {}
 
     def overlapping(self, start: int, stop: int) -> list[Edit]:
-        """Return the edits of a span in the order in which they apply, without fills that a later edit makes stale."""
+        """Return the edits that overlap [start, stop), in the order in which they apply.
+
+        A gap fill is left out if a later correction changes a reading at an end of its gap.
+        """
         places = self._places(start, stop)
         return [self._edits[n] for n in places if not (self._edits[n].correction.gaps and self._is_revised_later(n))]
 
@@ -177,19 +189,19 @@ class EditsByTime:
         return self._revised[place]
 
     def reshaped_at(self, time: int) -> Span | None:
-        """Return the span around a time in which edits may add, move or remove readings, if there is one."""
+        """Return the span around `time` in which edits may add, move or remove readings, or None if there is none."""
         place = bisect_right(self._reshaped, (time, FOREVER))
         return self._reshaped[place - 1] if place and time < self._reshaped[place - 1][1] else None
 
     def spans(self, kinds: tuple[str, ...]) -> Ints:
-        """Return a row, of its start and stop, for each span of the corrections of the given kinds."""
+        """Return an array of (start, stop) rows: the time spans of the corrections of the given kinds."""
         if kinds not in self._spans:
             self._spans[kinds] = _rows([span for one in self._corrections if one.kind in kinds for span in one.spans])
         return self._spans[kinds]
 
 
 def edits_by_time(corrections: Sequence[Correction]) -> EditsByTime:
-    """Return the lookup of some corrections. It is remembered, since each call of `Workspace` makes its series anew."""
+    """Return an index of the corrections by time. It is cached, since each `Workspace` call rebuilds its series."""
     return _remembered(tuple(corrections))
 
 
@@ -197,7 +209,7 @@ _remembered = lru_cache(maxsize=64)(EditsByTime)
 
 
 def _revises_an_end(correction: Correction, first: int, last: int) -> bool:
-    """Return whether a correction changes an end of a filled gap, without changing the estimates along with it."""
+    """Return whether a correction covers the reading at an end of a filled gap, but not the whole gap."""
     covers_all = correction.start <= first and last < correction.stop
     return not covers_all and any(correction.overlaps(end, end + 1) for end in (first, last))
 
@@ -213,10 +225,11 @@ def as_used_today(
     included: set[int],
     reverted: Sequence[RecordedCorrection],
 ) -> RecordedCorrection:
-    """Give a correction what the station files and the loads say of its series, which may have changed since.
+    """Return a recorded correction, updated from the current station files and loads.
 
-    `included` has the revisions whose corrections some loaded readings include already. Such readings are exempt from
-    this correction if it is one of those, or adjusts like one of those that was `reverted`.
+    It gets its series' current role and unit, and the revisions that exempt readings from it. `included` has the
+    revisions whose corrections were already applied in some loaded file. That file's readings are exempt if this
+    correction's revision is in `included`, or if a `reverted` correction with the same adjustment is.
     """
     old = made.correction
     alike = (other.revision for other in (made, *reverted) if other.correction.adjusts_like(old))
@@ -228,7 +241,10 @@ def as_used_today(
 
 
 def refuse_other_system(corrections: Iterable[RecordedCorrection], is_metric: bool) -> None:
-    """Refuse a correction that was made while the series' undeclared readings were taken in the other system."""
+    """Raise InputError if a correction was made when unitless readings were taken as feet, and they are now metres.
+
+    The same holds for a change from metres to feet.
+    """
     other, then, now = ("us", "feet", "metres") if is_metric else ("si", "metres", "feet")
     for made in corrections:
         if made.correction.system == other:

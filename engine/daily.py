@@ -1,4 +1,4 @@
-"""From each window's daily totals to a station's mean daily flows, with their coverage and qualifiers."""
+"""Turning each time window's daily totals into a station's mean daily flows, with their coverage and qualifiers."""
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
@@ -19,7 +19,7 @@ from pumpflow.schemas.station import Station
 
 
 class UnitDays(NamedTuple):
-    """The totals of a whole period of record, with a row for each unit and a column for each day."""
+    """Volumes, known times and flags for the period of record, with a row for each unit and a column for each day."""
 
     first_day: int
     volume: Floats  # cfs·ms
@@ -71,7 +71,10 @@ def joined_totals(inputs: StationInputs, plan: Plan, windows: Sequence[WindowTot
 
 
 def flag_corrected(inputs: StationInputs, bits: Ints, start: int, length_ms: int) -> None:
-    """Flag where a correction applies. `bits` has a row for each unit, and a column for each interval from `start`."""
+    """Set the `CORRECTED` flag in `bits` wherever a correction covers a series that a unit uses.
+
+    `bits` has a row for each unit, and a column for each interval of `length_ms` from `start`.
+    """
     count = bits.shape[1]
     for gauge in inputs.gauges:
         if len(spans := gauge.corrected_spans()):
@@ -82,7 +85,7 @@ def flag_corrected(inputs: StationInputs, bits: Ints, start: int, length_ms: int
 
 
 def refuse_wrong_speeds(inputs: StationInputs, plan: Plan, turning: Iterable[Turning]) -> None:
-    """Refuse a unit that turns for over a day under a rating, but never at a speed that suits that rating."""
+    """Raise WrongSpeedError if a unit runs for over a day under a rating, but never within that rating's speeds."""
     total: Counter[tuple[int, Rating]] = Counter()
     suitable: set[tuple[int, Rating]] = set()
     for unit, start, total_ms, suitable_ms in turning:
@@ -110,7 +113,10 @@ def daily_mean(totals: UnitDays, station: Station, rating_set: str, units: slice
 
 
 def mean_of_units(totals: Days, length_ms: int, min_coverage: float) -> tuple[Floats, Ints, Floats]:
-    """Return the sum of the units' means, each over its known time, with its flags and coverage. A row is a unit."""
+    """Return the total flow in cfs, the flags and the coverage of each interval, from totals with a row per unit.
+
+    Each unit's flow is averaged over its known time. The total is NaN if any unit's coverage is below `min_coverage`.
+    """
     coverage = totals.known_ms.min(axis=0) / length_ms
     missing = (coverage == 0) | (coverage < min_coverage)
     flow = np.where(missing, np.nan, (totals.volume / np.maximum(totals.known_ms, 1)).sum(axis=0))
@@ -125,6 +131,6 @@ def qualifiers(missing: Bools, bits: Ints) -> Texts:
 
 
 def acre_feet(daily_cfs: Floats) -> float | None:
-    """Return the volume of the days whose flow is known, or None if no day is known."""
+    """Return the volume in acre-feet of the days whose flow is known, or None if no day is known."""
     known = daily_cfs[~np.isnan(daily_cfs)]
     return float(known.sum() * ACRE_FEET_PER_CFS_DAY) if len(known) else None

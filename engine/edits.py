@@ -19,9 +19,9 @@ _Rows = tuple[Readings, memoryview, int, int]
 
 
 class Pieces:
-    """Readings in time order, held as ranges of rows, so that an edit's cost does not grow with the readings around it.
+    """An editable sequence of readings in time order, held as slices of arrays so that an edit copies little.
 
-    No range is empty. Values are changed in place, so no piece may share its memory with anything else.
+    No slice is empty. Values are changed in place, so the arrays must not share memory with anything else.
     """
 
     def __init__(self, pieces: Iterable[Readings]) -> None:
@@ -61,7 +61,7 @@ class Pieces:
         return times[after - 1] >= time
 
     def rows(self, start: int, stop: int) -> list[tuple[Readings, slice]]:
-        """Return the pieces and rows of the readings in [start, stop), to be changed in place. No range is cut."""
+        """Return (readings, row slice) pairs that cover [start, stop), for the caller to change in place."""
         found = []
         places = slice(max(bisect_right(self._firsts, start) - 1, 0), bisect_left(self._firsts, stop))
         for piece, times, first, after in self._ranges[places]:
@@ -86,7 +86,7 @@ class Pieces:
             del self._ranges[places], self._firsts[places]
 
     def _cut(self, time: int) -> int:
-        """Make a range start at the first reading at or after a time, and return that range's index."""
+        """Split the slices of readings at `time`, and return the index of the first slice at or after it."""
         if place := bisect_left(self._firsts, time):
             piece, times, first, after = self._ranges[place - 1]
             if times[after - 1] >= time:
@@ -97,7 +97,7 @@ class Pieces:
 
 
 def chained(pieces: list[Readings]) -> Readings:
-    """Join pieces of readings. Unlike `joined`, it never copies a lone piece, and keeps statuses wider than a byte."""
+    """Concatenate readings. Unlike `joined`, it never copies a single piece, and keeps statuses wider than a byte."""
     if len(pieces) > 1:
         return Readings(*map(np.concatenate, zip(*pieces, strict=True)))
     return pieces[0] if pieces else NO_READINGS
@@ -123,7 +123,7 @@ class Edit(NamedTuple):
 
     @property
     def changes_values_only(self) -> bool:
-        """Whether the edit leaves every reading at its time, and so needs no reading but the one that it changes."""
+        """Whether the edit only changes readings in place, without adding, moving or removing any."""
         kind = self.correction.kind
         return kind in ("offset", "drift", "scale") or (kind == "missing" and not self.correction.is_speed)
 
@@ -156,7 +156,7 @@ def edits_of(correction: Correction) -> list[Edit]:
 
 
 def _delete(editor: Editor, correction: Correction, start: int, stop: int) -> None:
-    """Leave the readings out. If that makes another speed hold into later days, the hold is an estimate."""
+    """Remove the readings in a span. If an earlier, different speed then carries into later days, mark it estimated."""
     readings = editor.readings
     if not correction.is_speed:
         return readings.put(start, stop)
@@ -167,14 +167,14 @@ def _delete(editor: Editor, correction: Correction, start: int, stop: int) -> No
 
 
 def _hold_as_estimate(readings: Pieces, time: int) -> None:
-    """Mark the speed that holds at a time as an estimate, since a correction took out the readings that ended it."""
+    """Mark the speed in effect at `time` as estimated from then on, as a correction removed the readings after it."""
     if (held := readings.before(time)) and not np.isnan(held.value[0]):
         held.status[0] |= status.ESTIMATED
         readings.put(time, time + 1, _moved(held, time))
 
 
 def _missing(editor: Editor, correction: Correction, *_: int) -> None:
-    """Make the readings missing. A speed that holds into the span from an earlier reading is unknown there too."""
+    """Mark the readings in a span as missing. A speed carried into the span from earlier becomes unknown there too."""
     readings, start = editor.readings, correction.start
     inside = readings.rows(start, correction.stop)
     for piece, rows in inside:
@@ -189,7 +189,7 @@ def _missing(editor: Editor, correction: Correction, *_: int) -> None:
 
 
 def _adjust(editor: Editor, correction: Correction, start: int, stop: int) -> None:
-    """Offset, drift or scale each measured value. A suspected marker is left as it is, and a stopped pump stays so."""
+    """Apply an offset, drift or scale to a span's values, except missing-value markers and a stopped pump's speeds."""
     adjust = np.multiply if correction.kind == "scale" else np.add
     for piece, rows in editor.readings.rows(start, stop):
         amount = _drifted(correction, piece.time[rows]) if correction.kind == "drift" else correction.by or 0
@@ -209,7 +209,10 @@ def _drifted(correction: Correction, time: Ints) -> Floats:
 
 
 def _clock(editor: Editor, correction: Correction, start: int, stop: int) -> None:
-    """Move the readings. If they displace others, those that land outside the span are estimates."""
+    """Shift the times of a span's readings.
+
+    If that overwrites other readings, mark as estimated any that leave the span.
+    """
     readings, exempt = editor.readings, NO_READINGS
     if correction.included_as:  # those that were loaded on the right clock stay, and win over any that land on them
         near = readings.take(start, stop)
@@ -241,7 +244,7 @@ def _replace(editor: Editor, correction: Correction, start: int, stop: int) -> N
 
 
 def _put_and_resume(editor: Editor, correction: Correction, added: Readings) -> None:
-    """Put speeds in place of the span's own. At its end, the series resumes the value that it would have had."""
+    """Replace the speeds in a correction's span with `added`, and restore the original speed at the span's end."""
     _keep_ended(editor, correction)
     readings, end = editor.readings, correction.end
     last = readings.before(end + 1)
@@ -251,7 +254,10 @@ def _put_and_resume(editor: Editor, correction: Correction, added: Readings) -> 
 
 
 def _keep_ended(editor: Editor, correction: Correction) -> None:
-    """Keep a speed unknown after its last reading, which would start to hold once a correction adds later ones."""
+    """Insert a missing reading just after a speed series' last reading, if a correction starts later than that.
+
+    Otherwise the correction's readings would make the last speed carry forward across the time in between.
+    """
     readings, start = editor.readings, correction.start
     if not readings.has_any_from(start) and (last := readings.before(start)):
         after = int(last.time[0]) + 1
@@ -272,7 +278,7 @@ def _holds_on(last: Readings, correction: Correction) -> bool:
 
 
 def _fill(editor: Editor, correction: Correction, start: int, stop: int) -> None:
-    """Use a gap's estimates where the stage is still unknown, unless a reading at an end of the gap was revised."""
+    """Insert a fill's estimates where the stage is still unknown, unless a reading at an end of the gap has changed."""
     readings, gap = editor.readings, (start - 1, stop)
     then = correction.ends[bisect_left(correction.gaps, gap)] if correction.ends else editor.past_ends(correction, gap)
     if not all(map(_is_unchanged, gap_ends(readings, gap), then)):
@@ -313,7 +319,7 @@ def is_good(readings: Readings, are_markers: Bools | None) -> Bools:
 
 
 def are_gaps(readings: Readings, good: Ints, max_gap_ms: int) -> Bools:
-    """Return whether each step from one of the `good` rows to the next skips a reading or is too long."""
+    """Return a mask of the intervals between consecutive `good` rows that skip a reading or exceed `max_gap_ms`."""
     return np.asarray((np.diff(good) > 1) | (np.diff(readings.time[good]) > max_gap_ms))
 
 

@@ -1,4 +1,4 @@
-"""Stages that lie far outside their series: a band of over 30 ft with no reading parts them from its median."""
+"""Finding outlier stages, called far: a band of over 30 ft with no reading separates them from the series' median."""
 
 from collections.abc import Iterable, Mapping
 from functools import cached_property
@@ -30,7 +30,7 @@ class _Band(NamedTuple):
 
 
 class FarStages:
-    """Finds the far stages of one entry of a dated list, as corrected and in the station's datum."""
+    """Finds the outlier stages in one series of a gauge, after corrections and conversion to the station's datum."""
 
     def __init__(self, station: Station, link: Link) -> None:
         self._station, self._link, self._name = station, link, (link.series.id, link.start, link.stop)
@@ -39,21 +39,21 @@ class FarStages:
         self.blocks: dict[str, bytes] = {}  # The bands of each block, under a checksum of what they come from.
 
     def recall(self, kept: Mapping[str, bytes]) -> list[Span]:
-        """Reuse the bands of each block that `kept` or this process has, and return the spans of the other blocks."""
+        """Load each time block's stage ranges from `kept` or the process's cache. Return the spans still to read."""
         known = {**kept, **_LAST_BLOCKS.get(self._name, {}), **self.blocks}
         self.blocks = {key: known[key] for key in self._keys.values() if key in known}
         return [span for span, key in self._keys.items() if key not in known]
 
     def note(self, readings: Readings, whole: Span) -> None:
-        """Find the bands of the blocks within a span from readings that cover it, to save reading them again."""
+        """Cache the stage ranges of each time block inside `whole`, from `readings`, to save reading it again."""
         for (start, stop), key in self._keys.items():
             if whole[0] <= start and stop <= whole[1]:
                 self.blocks[key] = _as_bytes(self._bands_of(readings.between(start, stop)))
 
     def limits_ft(self) -> tuple[float, float]:
-        """Return the highest far stage below the median and the lowest above it, or an infinity for none.
+        """Return the outlier thresholds in feet: the highest outlier below the median, and the lowest above it.
 
-        Unlike the median, these do not move with each load.
+        A side with no outlier gives an infinity. Unlike the median, these thresholds do not move with each load.
         """
         with self._lock:
             if self._limits is None:
@@ -98,7 +98,7 @@ class FarStages:
 
 
 def are_far(limits_ft: tuple[float, float], stage_ft: Floats) -> Bools:
-    """Return whether each stage is far outside its series, given the series' `FarStages.limits_ft`."""
+    """Return a mask of the stages that are outliers, given the thresholds from `FarStages.limits_ft`."""
     return np.asarray((stage_ft <= limits_ft[0]) | (stage_ft >= limits_ft[1]))
 
 

@@ -1,7 +1,7 @@
-"""A station's gauges: the series that play each role, joined by their dates and brought into its datum.
+"""A station's gauges: the series for each role, such as headwater, joined by date and converted to its datum.
 
-The second half decides whether a series suits its role. It refuses an unsuitable one, words the doubts that make a flow
-an estimate, and infers which values of a status mean on, off or a fault.
+The second half checks that a series suits its role. It raises for an unsuitable series, words the warnings that make a
+flow an estimate, and infers which values of a pump's status mean on, off or a fault.
 """
 
 from bisect import bisect_left
@@ -43,7 +43,7 @@ _MOST_FAULT_VALUES = 5  # A series with more distinct ones is a measurement, suc
 
 
 class Link(NamedTuple):
-    """An entry of a dated list: its series gives the readings in [start, stop)."""
+    """One of the successive series that make up a gauge. It supplies the gauge's readings in [start, stop)."""
 
     name: str
     series: Series
@@ -52,11 +52,11 @@ class Link(NamedTuple):
     markers: Markers
 
     def nearest(self, time: int) -> int:
-        """Return the time within the entry's dates that is nearest to the given time."""
+        """Return `time` clamped to the span in which this series is used."""
         return min(max(time, self.start), self.stop)
 
     def rows(self, time: Ints) -> slice:
-        """Return which of some ordered times lie within the entry's dates."""
+        """Return the slice of a sorted array of times that lies in the span in which this series is used."""
         return slice(bisect_left(time.data, self.start), bisect_left(time.data, self.stop))
 
 
@@ -91,21 +91,24 @@ class Gauge:
         return None
 
     def around(self, start: int, stop: int) -> Readings:
-        """Return a span's readings, the nearest on either side, and a missing reading at each end of time."""
+        """Return the readings in [start, stop), plus the nearest on each side, between two missing-value sentinels."""
         # Reading comes first, because a corrected series then has the neighbours at hand.
         return self.enclosed(self.read(start, stop), start, stop)
 
     def enclosed(self, within: list[Readings], start: int, stop: int) -> Readings:
-        """Copy a span's readings, adding the nearest on either side and a missing one at each end of time."""
+        """Return a copy of the readings `within` a span, with the nearest reading and a sentinel on each side."""
         pieces = (_OPENING, self.before(start), *within, self.at_or_after(stop), _CLOSING)
         return joined([piece for piece in pieces if piece])
 
     def basis(self, start: int, stop: int) -> list[object]:
-        """Return what a span's readings come from. Every entry counts, since any may hold the nearest reading."""
+        """Return the data for a cache key of a span's readings.
+
+        It covers all of the gauge's series, since any of them may hold the nearest reading outside the span.
+        """
         return [link.series.basis(link.nearest(start), link.nearest(stop)).facts for link in self.links]
 
     def marker_rows(self, readings: Readings, extremes: tuple[float, float] | None = None) -> Ints:
-        """Return the rows of the suspected markers among some of the gauge's readings, still in their own datums."""
+        """Return the row numbers of the suspected missing-value markers in `readings`, before datum conversion."""
         rows: list[Ints] = []
         for link in self.links:
             own = link.rows(readings.time)
@@ -118,12 +121,12 @@ class Gauge:
             convert_datum(readings.between(link.start, link.stop), station, link.series.datum)
 
     def reach(self, start: int, stop: int) -> Span:
-        """Widen a span to the nearest reading on either side, to cover all that can decide its values."""
+        """Return [start, stop) widened to include the nearest reading on each side."""
         before, after = self.before(start + 1), self.at_or_after(stop)
         return int(before.time[0]) if before else start, (int(after.time[0]) if after else stop) + 1
 
     def corrected_spans(self, kinds: tuple[str, ...] = KINDS) -> Ints:
-        """Return a row, of its start and stop, for each span that a correction of the given kinds covers."""
+        """Return an array of (start, stop) rows: the time spans that corrections of the given kinds cover."""
         spans = [edits_by_time(link.series.corrections).spans(kinds).clip(link.start, link.stop) for link in self.links]
         rows = np.concatenate(spans)
         return np.asarray(rows[rows[:, 0] < rows[:, 1]])
@@ -135,7 +138,7 @@ class Gauge:
 
     @cached_property
     def stated_spans(self) -> Ints:
-        """The spans, in order and apart, in which a correction says what a speed was, or that it is unknown."""
+        """The sorted, disjoint time spans of the `set`, `replace` and `missing` corrections of a speed."""
         spans = self.corrected_spans(("set", "replace", "missing")).tolist()
         # The series resumes at the time that was given as the end, or at the midnight after the date.
         ended = joined_spans(((start, stop - (stop % DAY_MS != 0)) for start, stop in spans), within_ms=1)
@@ -143,19 +146,22 @@ class Gauge:
 
     @cached_property
     def unlogged_spans(self) -> Ints:
-        """The spans, in order and apart, that hold every reading that `set`, `replace` or `missing` has added."""
+        """Sorted, disjoint time spans that hold every reading added by a `set`, `replace` or `missing` correction."""
         kinds = ("set", "replace", "missing", "clock") if len(self.stated_spans) else ()  # A `clock` moves those too.
         spans = joined_spans((start, stop + 1) for start, stop in self.corrected_spans(kinds).tolist())
         return np.array(spans, np.int64).reshape(-1, 2)
 
     @cached_property
     def logged(self) -> "Gauge":
-        """The gauge with only the corrections that say which readings were logged, and when."""
+        """The gauge with only its `delete`, `missing` and `clock` corrections applied."""
         links = tuple(link._replace(series=_as_logged(link.series)) for link in self.links)
         return Gauge(self.role, links) if any(link.series.corrections for link in self.links) else self
 
     def joins(self) -> Iterator[Readings]:
-        """Yield a reading for each change of entry that lacks one: the new series' latest, or a missing reading."""
+        """Yield a reading for each time at which the gauge switches to a series that has no reading at that time.
+
+        It repeats the new series' latest earlier reading, or is missing if there is none.
+        """
         for link in self.links:
             latest = link.series.before(link.start + 1) or _OPENING
             if latest.time[0] != link.start:
@@ -163,7 +169,7 @@ class Gauge:
 
 
 def convert_datum(readings: Readings, station: Station, named: str | None = None) -> None:
-    """Bring stages into the station's datum, in place. `named` is their series' own datum, if it has one."""
+    """Convert stages to the station's datum, in place. `named` is their series' datum, if not NGVD29 or NAVD88."""
     for datum, offset in station.offsets_ft.items():
         if offset and (datum == named if named else datum in status.DATUM_BITS):
             is_in = readings.status & status.ANY_DATUM == status.bits_of(datum)
@@ -180,12 +186,12 @@ def _as_logged(series: Series) -> Series:
 
 
 def spans_of_entries(entries: SeriesList) -> list[Span]:
-    """Return the span in which a dated list takes its readings from each of its entries."""
+    """Return the (start, stop) in which each of a gauge's successive series is used."""
     return list(pairwise([*(span_ms(entry.start, None)[0] for entry in entries), FOREVER]))
 
 
 def resolve(station: Station, role: str, entries: SeriesList, source: Source) -> Gauge:
-    """Find the series of a dated list, refuse any that cannot play the role, and return them as one gauge."""
+    """Look up the successive series for a role, and return them as one gauge. Raise InputError if any is unsuitable."""
     try:
         found = [source.find(entry.series) for entry in entries]
     except InputError as error:
@@ -288,7 +294,7 @@ def _daily_fault(series: Series, harm: str) -> str:
 
 
 def doubts(station: Station, gauge: Gauge) -> Iterator[str]:
-    """Yield a warning for each series that can be used in its role, but makes estimates of the flows that use it."""
+    """Yield a warning for each of a gauge's series whose unit or frequency is doubtful for its role, but usable."""
     effect = " Until then, the flows that use it are marked E." * (gauge.role != "archive")
     for link in gauge.links:
         for doubt in _about_declarations(station, gauge.role, link):
@@ -300,7 +306,10 @@ def doubtful_links(station: Station, gauge: Gauge) -> list[Link]:
 
 
 def marker_doubts(station: Station, gauge: Gauge) -> Iterator[str]:
-    """Yield a warning for each suspected marker. This reads the whole gauge, so it suits a status or an archive."""
+    """Yield a warning for each suspected missing-value marker, such as -9999, in a gauge.
+
+    This reads the whole gauge, so it is meant for small series: a pump's status or an archive.
+    """
     for link in gauge.links:
         for marker in link.markers.between(link.start, link.stop):
             yield f"{station.file}: {about_marker(gauge.role, link, marker)}"
@@ -328,7 +337,7 @@ def _about_declarations(station: Station, role: str, link: Link) -> Iterator[str
 
 
 class StatusLimits(NamedTuple):
-    """The limits beyond which a status is a fault value, such as 255 among 0 and 1.
+    """The thresholds that tell a fault value in a pump's on/off status, such as 255 among 0 and 1.
 
     A fault value is at most `lowest`, at least `highest`, or above zero and at most `part_on`.
     """
@@ -342,7 +351,10 @@ class StatusLimits(NamedTuple):
 
 
 def status_limits(station: Station, link: Link, running_at_least: float | None) -> StatusLimits:
-    """Infer a status's limits from the values that it was logged with, and refuse one whose meaning is in doubt."""
+    """Infer the thresholds for fault values in a pump's status series, from the values that it holds.
+
+    Raise InputError if it is unclear which values mean on.
+    """
     readings = Counter[float]()
     for piece in in_pieces(link.series, link.start, link.stop):
         values, times = np.unique(piece.value[~np.isnan(piece.value)], return_counts=True)
@@ -362,7 +374,7 @@ def status_limits(station: Station, link: Link, running_at_least: float | None) 
 
 
 def _refuse_unclear(station: Station, link: Link, levels: Floats, limits: StatusLimits) -> None:
-    """Refuse a status that looks like a count, a code or a measurement, since its lowest value need not mean on."""
+    """Raise InputError if a pump's status series looks like a count, a code or a measurement, and not on/off."""
     users = (unit for unit in station.units if any(entry.series == link.name for entry in unit.status or ()))
     units = [unit.name for unit in users if unit.running_at_least is None]
     odd = levels[limits.are_faults(levels) & (levels > 0)]

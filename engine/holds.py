@@ -1,6 +1,7 @@
-"""Which holds of a speed or status are long, and which are silences of a log that keeps a steady step.
+"""Classifying the holds in a pump's speed or status series as ordinary, long or silent.
 
-A hold is the time from one reading to the next, in which the first reading's value is taken to hold.
+A hold is the time from one reading to the next, in which the first reading's value is assumed to persist. A silence is
+a hold that is taken for a logger outage, because the series is otherwise logged at a regular interval.
 """
 
 from collections.abc import Callable
@@ -27,7 +28,11 @@ _MOST_STEPS = 3  # A hold of more steps than this is a silence.
 
 
 class HoldLimits(NamedTuple):
-    """A station's longest ordinary hold and longest believed hold. Without `max_gap_ms`, silences are inferred."""
+    """A station's limits on the time between speed readings, in milliseconds.
+
+    An interval over `max_hold_ms` is flagged as long. An interval over `max_gap_ms` is a logger outage. If `max_gap_ms`
+    is None, outages are inferred from how regularly the series is logged.
+    """
 
     max_hold_ms: int
     max_gap_ms: int | None
@@ -40,12 +45,15 @@ class HoldLimits(NamedTuple):
 
     @property
     def shortest_ms(self) -> int:
-        """The length up to which a hold is neither long nor a silence."""
+        """The time between readings, in milliseconds, up to which there is no long hold and no logger outage."""
         return min(self.max_hold_ms, DAY_MS if self.max_gap_ms is None else self.max_gap_ms)
 
 
 class _Sample(NamedTuple):
-    """Some holds in one state, the nearest first. A hold repeats if the reading that ends it is in that state too."""
+    """The intervals between readings on one side of a possible outage, nearest first, all in one pump state.
+
+    `repeats` marks each interval whose closing reading has that same state.
+    """
 
     length: Ints
     repeats: Bools
@@ -55,7 +63,7 @@ class _Sample(NamedTuple):
         return _Sample(self.length[holds], self.repeats[holds])
 
     def step_ms(self) -> int:
-        """Return the steady step at which these holds were logged, or 0 if they show none."""
+        """Return the regular logging interval that the sample shows, in milliseconds, or 0 if it shows none."""
         steps = np.sort(self.length[self.repeats])
         if len(steps) < _FEWEST_STEPS:
             return 0
@@ -69,12 +77,18 @@ class _Sample(NamedTuple):
         return step if after - first >= _FEWEST_STEPS and 2 * on_step_ms > all_ms else 0
 
     def unlogged_ms(self, least_ms: int) -> int:
-        """Return the counted time of the holds that last until the state changes, and longer than `least_ms`."""
+        """Return the total milliseconds of the intervals that exceed `least_ms` and end in a change of pump state.
+
+        Each interval counts for at most a day.
+        """
         return int(np.minimum(self.length[~self.repeats & (self.length > least_ms)], DAY_MS).sum())
 
 
 class Log:
-    """A speed's readings as they were logged, without those of `set` and `replace`. Hold n starts at reading n."""
+    """The times and pump states of a speed series as logged, without readings that `set` or `replace` added.
+
+    Hold n is the interval from reading n to the next.
+    """
 
     def __init__(self, gauge: Gauge, time: Ints, state: NDArray[np.int8]) -> None:
         self.time, self._state = time, state[:-1].copy()
@@ -87,7 +101,10 @@ class Log:
         return self.time.searchsorted(time, "right") - 1
 
     def are_silences(self, holds: Ints, length: Ints, max_hold_ms: int) -> Bools:
-        """Return whether each hold of over a day is a silence, by how its series is logged before and after it."""
+        """Return a mask of the `holds`, intervals of over a day between readings, that are logger outages.
+
+        Each interval is judged by how regularly the series is logged before and after it.
+        """
         silent = np.zeros(len(holds), bool)
         for state in set(self._state[holds].tolist()) - {UNKNOWN}:
             own = np.flatnonzero(self._state[holds] == state)
@@ -105,7 +122,11 @@ class Log:
         return silent
 
     def _nearest(self, chosen: Bools, holds: Ints) -> tuple[Ints, Ints]:
-        """Return the chosen holds, and for each of `holds` the ends of its two samples among them."""
+        """Select the neighbouring intervals between readings by which to judge each of `holds`.
+
+        Return the row numbers where `chosen` is true, and four indexes into them for each hold: the start and stop of
+        the sample before it, and of the sample after it.
+        """
         rows = np.flatnonzero(chosen)
         counted = np.append(0, np.minimum(self.length[rows], DAY_MS).cumsum())
         before, after = rows.searchsorted(holds), rows.searchsorted(holds, "right")
@@ -134,7 +155,10 @@ def _is_silence(length_ms: int, before: _Sample, after: _Sample) -> bool:
 
 
 def needs_judging(gauge: Gauge, time: Ints, value: Floats, window: tuple[int, int], limits: HoldLimits) -> bool:
-    """Return whether any hold in a window may be long or a silence, even if a correction has cut it into parts."""
+    """Return whether a window has an interval between speed readings that may be a long hold or a logger outage.
+
+    Readings that corrections added are ignored, since they may have split such an interval.
+    """
     logged = None
     if len(gauge.unlogged_spans):
         is_logged, rows = np.ones(len(time), bool), time.searchsorted(gauge.unlogged_spans)
@@ -151,9 +175,9 @@ def needs_judging(gauge: Gauge, time: Ints, value: Floats, window: tuple[int, in
 def judge_holds(
     gauge: Gauge, time: Ints, log_of: Callable[[bool], Log], window: tuple[int, int], limits: HoldLimits
 ) -> Bytes:
-    """Return the flags `LONG_HOLD` and `SILENT_HOLD` of each of a window's corrected readings.
+    """Return, for each corrected speed reading, the flags `LONG_HOLD` and `SILENT_HOLD` of the time until the next.
 
-    `log_of(False)` gives the window's own log, and `log_of(True)` the much longer log of all the time nearby.
+    `log_of(False)` returns the window's readings as logged, and `log_of(True)` adds a year or more on each side.
     """
     first, last = time.searchsorted(window[0], "right") - 1, time.searchsorted(window[1])
     own_ms = np.diff(time[first : last + 1])
@@ -192,7 +216,7 @@ def _are_within(spans: Ints, time: Ints) -> Bools:
 
 
 def _time_within(spans: Ints, time: Ints) -> Ints:
-    """Return how much of the spans lies before each time."""
+    """Return, for each time, the total milliseconds of `spans` that lie before it."""
     ended = spans[:, 1].searchsorted(time, "right")
     begun = np.maximum(time - np.append(spans[:, 0], FOREVER)[ended], 0)
     return np.asarray(np.append(0, np.diff(spans).cumsum())[ended] + begun)

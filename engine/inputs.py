@@ -42,7 +42,7 @@ class Drive(NamedTuple):
         return self.gauge.role == "status"
 
     def of_unit(self, value: Floats) -> Floats:
-        """Turn a count of running pumps into this unit's 0 or 1. Any other value is returned as it is."""
+        """Convert counts of running pumps to this unit's 0 or 1. Speeds and on/off statuses are returned unchanged."""
         return value if self.running_at_least is None else np.heaviside(value - self.running_at_least, 1)
 
     @property
@@ -51,7 +51,7 @@ class Drive(NamedTuple):
 
 
 class StationInputs:
-    """A station's gauges, found and checked, and what is inferred from each series as a whole."""
+    """A station's validated gauges, with its period of record and the limits inferred from each whole series."""
 
     def __init__(self, station: Station, source: Source) -> None:
         self.station = station
@@ -113,7 +113,10 @@ class StationInputs:
             yield from self._halved(middle, stop)
 
     def basis(self, start: int, stop: int) -> list[object]:
-        """Return all that a window's flows come from, except the station file, the markers and `log_basis`."""
+        """Return the data for a cache key of a window's flows.
+
+        The caller must also account for the station file, the missing-value markers and `log_basis`.
+        """
         return [
             (start, stop, max(start, self.start), min(stop, self.stop)),
             [gauge.basis(start, stop) for gauge in self.gauges],
@@ -123,7 +126,7 @@ class StationInputs:
 
     @cached_property
     def _verdicts(self) -> list[object]:
-        """The limits and doubts that are inferred from each series as a whole."""
+        """The part of a cache key that depends on whole series: outlier and fault thresholds, and doubtful series."""
         return [
             [far.limits_ft() for of_gauge in self.far_stages.values() for far in of_gauge],
             [tuple(limits) for of_drive in self.status_limits.values() for limits in of_drive],
@@ -131,13 +134,16 @@ class StationInputs:
         ]
 
     def may_be_far(self, gauge: Gauge, extremes_ft: tuple[float, float]) -> bool:
-        """Return whether stages with these extremes, which are NaN if unknown, can include a far stage."""
+        """Return whether stages with this (min, max), NaN if unknown, may include an outlier of their series."""
         limits = (far.limits_ft() for far in self.far_stages[gauge])
         lowest, highest = extremes_ft
         return not all(low < lowest and highest < high for low, high in limits if (low, high) != (-np.inf, np.inf))
 
     def log_basis(self, start: int, stop: int) -> list[object]:
-        """Return what the logs around a window come from. It matters only to a window that asked for a `log`."""
+        """Return the data for a cache key of the speed readings within about a year of a window.
+
+        Only a window that called `log`, to judge a long interval between readings, depends on them.
+        """
         facts: list[object] = []
         for drive in dict.fromkeys(drive.logged for drive in self.drives):
             near = [link.series.basis(link.nearest(start), link.nearest(stop)) for link in drive.gauge.links]
@@ -147,7 +153,10 @@ class StationInputs:
         return facts
 
     def log(self, drive: Drive, start: int, stop: int, with_nearby: bool) -> Log:
-        """Return the holds of a window as they were logged, and if asked all that are near enough to bear on them."""
+        """Return the times and pump states that a unit's speed or status was logged with in [start, stop).
+
+        `with_nearby` adds a year or more on each side, from which the usual logging interval can be inferred.
+        """
         drive = drive.logged
         readings = self._nearby(drive.gauge, start, stop) if with_nearby else drive.gauge.around(start, stop)
         readings = self._with_implied(drive, readings)
@@ -164,7 +173,7 @@ class StationInputs:
         return gauge.enclosed(within, blocks.start * BLOCK_MS, blocks.stop * BLOCK_MS)
 
     def speed(self, drive: Drive, readings: Readings) -> Readings:
-        """Return a window's speed readings, together with those that the rules imply but nobody recorded."""
+        """Return a window's speed readings, plus the synthetic readings for changes of series and `hold_last_stop`."""
         readings = self._with_implied(drive, readings)
         # The last reading only ends the hold before it. After it the speed is unknown.
         readings.value[-2], readings.status[-2] = np.nan, status.MISSING
@@ -186,7 +195,7 @@ class StationInputs:
 
     @cached_property
     def _implied(self) -> dict[Drive, tuple[list[Readings], list[Readings]]]:
-        """Each drive's implied readings: those at the joins of its dated list, and those of `hold_last_stop`."""
+        """The synthetic readings of each speed or status, in two lists: for changes of series, and `hold_last_stop`."""
         return {drive: self._implied_by(drive) for drive in {*self.drives, *(drive.logged for drive in self.drives)}}
 
     def _implied_by(self, drive: Drive) -> tuple[list[Readings], list[Readings]]:

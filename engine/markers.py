@@ -1,7 +1,7 @@
 """Markers: the values, such as -9999, that loggers and historians write where they have no reading.
 
-A stored value is a suspected marker, and is not used, if it looks like one and lies far outside its series' other
-values.
+A stored value is a suspected marker, and is not used, if it resembles a common marker and lies far outside its series'
+other values.
 """
 
 from bisect import bisect_left, bisect_right
@@ -40,7 +40,7 @@ _LAST_JUDGED: dict[str, tuple[Basis, set[float]]] = {}  # the suspected markers 
 
 
 class Marker(NamedTuple):
-    """One suspected marker of a series, and the readings that hold it."""
+    """A suspected missing-value marker in a series, such as -9999, with the times at which it occurs."""
 
     value: float
     unit: str | None
@@ -48,7 +48,7 @@ class Marker(NamedTuple):
 
     @property
     def problem(self) -> str:
-        """What is wrong, worded to follow the name of the series."""
+        """The text that describes the suspected marker in a warning, worded to follow the name of the series."""
         return (
             f"has {count(len(self.time), 'reading')} far outside its others, first {self.value:.10g} at "
             f"{time_text(int(self.time[0]))}, which looks like a marker for no reading"
@@ -56,7 +56,7 @@ class Marker(NamedTuple):
 
     @property
     def option(self) -> str:
-        """The option of `load` that declares the marker, with the value as its file had it."""
+        """The text of the `load` option that would declare this value as missing, in the units of its file."""
         return ", or ".join(
             mention(missing=repr(value).removesuffix(".0")) + (f" if the file is in {unit}" if unit else "")
             for unit, value in as_written(self.value, self.unit).items()
@@ -64,10 +64,13 @@ class Marker(NamedTuple):
 
 
 class Markers:
-    """The suspected markers of one series, which is judged at most once, and only if a value looks like a marker."""
+    """Finds a series' suspected missing-value markers, such as -9999.
+
+    The whole series is scanned at most once, and only if a queried value resembles a marker.
+    """
 
     def __init__(self, series: Series, raw: Series | None = None) -> None:
-        """Judge by the `raw` readings, if given, so that no correction makes a marker or clears one."""
+        """Detect markers in the uncorrected series `raw`, if given, so that corrections cannot change the result."""
         self.series, self._raw = series, raw or series
         self.verdicts: dict[float, bool] = {}  # whether each value that was asked about is suspected
         self._lock = Lock()  # each window has a thread
@@ -75,7 +78,7 @@ class Markers:
 
     @property
     def were_seen(self) -> bool:
-        """Whether any value that has been asked about is a suspected marker."""
+        """Whether any value queried so far is a suspected missing-value marker."""
         return any(self.verdicts.values())
 
     def among(self, values: Floats, extremes: tuple[float, float] | None = None) -> list[float]:
@@ -101,7 +104,10 @@ class Markers:
 
 
 class DeferredSearch:
-    """Assumes that short runs of values hold no marker, and searches them all at once afterwards, which is quicker."""
+    """An optimistic search for missing-value markers, which assumes that small arrays have none.
+
+    `was_wrong` checks all those arrays together afterwards, which is quicker than checking each.
+    """
 
     def __init__(self, markers: Markers) -> None:
         self._markers = markers
@@ -116,12 +122,15 @@ class DeferredSearch:
         return []
 
     def was_wrong(self) -> bool:
-        """Return whether the deferred values held a marker. If so, the series' next search defers nothing."""
+        """Check the values whose search was deferred, and return whether any is a suspected missing-value marker.
+
+        If so, later searches of the series are not deferred.
+        """
         return bool(self._deferred and self._markers.among(np.frombuffer(b"".join(self._deferred))))
 
 
 def _judged(series: Series) -> set[float]:
-    """Return a series' suspected markers. That reads all of it, so a process remembers them until it changes."""
+    """Return a series' suspected missing-value markers. They are cached until it changes, as this reads all of it."""
     basis, last = series.basis(ALWAYS, FOREVER), _LAST_JUDGED.get(series.id)
     if not last or last[0] != basis:
         last = _LAST_JUDGED[series.id] = basis, _suspected_in(series)
@@ -148,16 +157,19 @@ def _suspected_in(series: Series) -> set[float]:
 
 
 def _usual_range(levels: Floats, counts: Floats) -> tuple[float, float]:
-    """Return the range of most values, with and without the zeros that are nearly all that a standby pump has."""
+    """Return the 5th to 95th percentile range of the values, widened to cover the same range of the nonzero values.
+
+    Nearly all of a standby pump's readings are zero, and would otherwise hide its running speeds.
+    """
     choices = [weights for weights in (counts, counts * (levels != 0)) if weights.any()]
     ends = np.array([np.quantile(levels, _USUAL, weights=weights, method="inverted_cdf") for weights in choices])
     return float(ends.min()), float(ends.max())
 
 
 def _is_far(value: float, own: int, usual: tuple[float, float], levels: Floats, counts: Floats) -> bool:
-    """Return whether a value is far outside the usual range, with no more readings near it than at it.
+    """Return whether `value` is an isolated outlier: far outside `usual`, with no more readings near it than at it.
 
-    A flood is outside the usual range too, but has more readings near each of its values.
+    A flood stage is outside the usual range too, but has many other readings near it.
     """
     if np.isinf(value):  # format 1 could hold one
         return True
@@ -172,7 +184,10 @@ def extremes_of(values: Floats) -> tuple[float, float]:
 
 
 def marker_like(values: Floats, unit: str | None, extremes: tuple[float, float] | None = None) -> list[float]:
-    """Return the distinct values that look like a marker, as written or after a conversion. They may yet be true."""
+    """Return the distinct values that resemble a missing-value marker such as -9999, even after a unit conversion.
+
+    They are only candidates, and may be true readings.
+    """
     low, high = _bands(unit)
     least, greatest = extremes or extremes_of(values)
     # Few bands lie within a clean series' range, so this is much quicker than looking up each value.
@@ -185,7 +200,10 @@ def marker_like(values: Floats, unit: str | None, extremes: tuple[float, float] 
 
 
 def as_written(value: float, unit: str | None) -> dict[str | None, float]:
-    """Return what a stored marker was in its file, by each unit that the file may have had. None means unconverted."""
+    """Map each unit that a marker's file may have used to the marker's value in that file.
+
+    The key is None if the value was stored without conversion.
+    """
     written = {name: value / factor for name, factor in FACTORS.get(unit, {}).items()}
     if abs(value) >= _HUGE:
         found = {name: was for name, was in written.items() if _is_a_limit(was)}
@@ -218,7 +236,10 @@ def _stored_sizes(unit: str | None) -> Floats:
 
 @cache
 def _bands(unit: str | None) -> tuple[list[float], list[float]]:
-    """Return the low and high ends of narrow ranges that hold every marker. One holds 999.9, 999.99 and so on."""
+    """Return the low ends and the high ends of narrow ranges that cover all the common missing-value markers.
+
+    Close markers, such as 999.9 and 999.99, share a range.
+    """
     sizes = _stored_sizes(unit)
     groups = np.split(sizes, np.flatnonzero(sizes[1:] > sizes[:-1] * 1.001) + 1)
     low = np.array([*(group[0] * (1 - _ROUNDING) for group in groups), _HUGE])

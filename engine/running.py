@@ -50,7 +50,10 @@ def of_window(window: "Window", plan: Plan) -> bytes:
 
 
 def _changes(found: Segments, lowest_running_speed: float | None) -> tuple[Ints, Ints, Floats]:
-    """Return the times at which a unit's state may change, the state from each on, and the share of it that it runs."""
+    """Return the times at which a unit's state may change, the state from each time, and the fraction of time running.
+
+    The state is stopped, running or unknown.
+    """
     bits = found.flags
     rows = np.flatnonzero(np.append(True, bits[1:] != bits[:-1]) | bool(lowest_running_speed))
     state = np.select(
@@ -61,7 +64,7 @@ def _changes(found: Segments, lowest_running_speed: float | None) -> tuple[Ints,
 
 
 def joined(first_day: int, units: int, windows: Iterable[bytes]) -> Running:
-    """Join the results of all the windows of the period of record, given in order."""
+    """Decode and concatenate the run times and starts of consecutive time windows, counting starts at midnight too."""
     tables = [np.frombuffer(part, "<i8").reshape(units, 5, -1) for part in windows]
     run_ms, starts, known_ms, opening, closing = np.concatenate(
         [np.zeros((units, 5, 0), np.int64), *tables], axis=2

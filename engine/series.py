@@ -1,4 +1,4 @@
-"""A series of readings as the engine sees it, how one is read in pieces, and which unit it is taken to be in."""
+"""The engine's interface to a series of readings, with functions to read it in chunks and to infer its unit."""
 
 import marshal
 from collections.abc import Callable, Iterator, Sequence
@@ -49,7 +49,10 @@ def joined(pieces: Sequence[Readings]) -> Readings:
 
 
 class Basis(NamedTuple):
-    """The stored facts that some readings of a series come from. While they are unchanged, so are the readings."""
+    """A fingerprint of the stored data behind a span of readings, for cache keys.
+
+    Equal fingerprints mean equal readings.
+    """
 
     low: int  # the time of a reading before them all, or ALWAYS
     high: int  # the time of a reading after them all, or FOREVER
@@ -84,16 +87,16 @@ class Series(Protocol):
         """The corrections that have been applied to the readings."""
 
     def statuses(self, start: int, stop: int) -> int:
-        """Return every status bit of the readings in [start, stop), and of any that a correction took out."""
+        """Return the OR of the statuses of the readings in [start, stop), including any that a correction removed."""
 
     def times_including(self, revisions: Sequence[int], start: int, stop: int) -> Ints:
-        """Return the times in [start, stop) of the raw readings that were loaded with those revisions' corrections."""
+        """Return the times in [start, stop) of raw readings whose files already had the corrections of `revisions`."""
 
     def rough_count(self, start: int, stop: int) -> int:
         """Estimate how many readings are in [start, stop), without reading any."""
 
     def basis(self, start: int, stop: int) -> Basis:
-        """Return what the readings in [start, stop) and their two neighbours come from, without reading any."""
+        """Return a fingerprint of the readings in [start, stop) and the nearest on each side, without reading them."""
 
     def read(self, start: int, stop: int) -> list[Readings]:
         """Return the readings in [start, stop), in pieces that are not empty. A stored series makes new arrays."""
@@ -106,14 +109,14 @@ class Series(Protocol):
 
 
 class Source(Protocol):
-    """A record in which series are found by name."""
+    """A collection of series that can be looked up by name."""
 
     def find(self, name: str) -> Series:
         """Return the series with this id or alias. Raise InputError if there is none, or several."""
 
 
 def in_pieces(series: Series, start: int, stop: int) -> Iterator[Readings]:
-    """Yield the readings in [start, stop), at most a block at a time, so that memory stays flat."""
+    """Yield the readings in [start, stop) in chunks of bounded size, so that memory use stays flat."""
     while (next_one := series.at_or_after(start)) and (first := int(next_one.time[0])) < stop:
         start = min((first // BLOCK_MS + 1) * BLOCK_MS, stop)
         parts = series.rough_count(first, start) // _PIECE_READINGS + 1
@@ -136,9 +139,9 @@ def changed_times(old: Readings, new: Readings) -> Ints:
 
 
 def assumed_metric_unit(series: Series, measures: Sequence[Measure], has_undeclared: Callable[[], bool]) -> str | None:
-    """Return the metric unit in which a series' readings are taken if their file gave none, or None for US units.
+    """Return "ft" or "cfs" if a series' unitless readings are metric and must be converted to it, or else None.
 
-    Such readings are in the system of the stations that use them, so a series that both systems use is refused.
+    Such readings take the unit system of the stations that use them. Raise InputError if both systems use the series.
     """
     by_system = {measure.system: measure for measure in measures}
     if not (metric := by_system.get("si")) or series.unit not in (None, metric.unit) or not has_undeclared():
@@ -153,6 +156,6 @@ def assumed_metric_unit(series: Series, measures: Sequence[Measure], has_undecla
 
 
 def unit_of_amounts(measures: Sequence[Measure]) -> str | None:
-    """Return the unit in which the amounts of a stage's corrections are shown, or None if no metric station uses it."""
+    """Return "m" or "ft", the unit in which to show a stage's corrections, or None if no metric station uses it."""
     systems = {measure.system for measure in measures}
     return None if "si" not in systems else "ft" if "us" in systems else "m"

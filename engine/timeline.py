@@ -42,7 +42,7 @@ def rating_at(timeline: Timeline, time: int) -> Rating | None:
 
 
 def with_outlets(plan: Plan, outlets: Plan) -> Plan:
-    """Return the ratings of one plan with the centerlines of another, matched by unit and time."""
+    """Return `plan` with each rating's outlet centerline replaced by that in `outlets` for the same unit and time."""
     return tuple(
         tuple(piece for period in timeline for piece in _coalesced(_with_outlets(period, other)))
         for timeline, other in zip(plan, outlets, strict=True)
@@ -66,6 +66,6 @@ def _timeline(unit: Unit, ratings: Sequence[Rating]) -> Timeline:
 
 
 def _coalesced(periods: Iterable[Period]) -> Timeline:
-    """Join neighbouring periods that are alike, because a needless cut would move the trapezoid rule's result."""
+    """Merge adjacent periods with the same rating and service state, since an extra split changes the trapezoid sum."""
     runs = (list(run) for _, run in groupby(periods, key=lambda period: (period.rating, period.in_service)))
     return tuple(run[0]._replace(stop=run[-1].stop) for run in runs)

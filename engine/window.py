@@ -1,4 +1,4 @@
-"""One window of a station's record: its readings are screened, then taken through the kernels under any plan."""
+"""Computing one time window of a station's record: screening its readings, then running the kernels on them."""
 
 import sys
 from bisect import bisect_right
@@ -47,13 +47,13 @@ _Scratch = tuple[layout.Holds, layout.SegmentBuffers]
 
 
 class Window:
-    """Some whole days of a station. The readings are read once, and any number of plans can be rated on them."""
+    """A station's readings for a run of whole days, read once so that flows can be computed under many ratings."""
 
     def __init__(self, inputs: StationInputs, start: int, stop: int, assumes_none_far: bool = False) -> None:
         """Read the stages and speeds of [start, stop).
 
-        With `assumes_none_far`, no stage is tested against the rest of its series, which saves reading that first.
-        The stages are only noted for the test, and the flows hold only if none of them then proves far outside it.
+        `assumes_none_far` skips the test for outlier stages, which needs the whole series to be read first. The caller
+        must then run that test afterwards, and discard the flows if it finds an outlier.
         """
         self.inputs, self.start, self.stop = inputs, start, stop
         self._assumes_none_far = assumes_none_far
@@ -116,7 +116,7 @@ class Window:
 
     @property
     def _span_of_readings(self) -> tuple[int, int]:
-        """The span in which the window has every reading. It is open at an end of the period of record."""
+        """The time span for which the window holds all readings. It is unbounded at an end of the period of record."""
         return (
             ALWAYS if self.start <= self.inputs.start else self.start,
             FOREVER if self.stop >= self.inputs.stop else self.stop,
@@ -143,7 +143,7 @@ class Window:
         return totals
 
     def segments(self, unit: int, timeline: Timeline, turning: list[Turning] | None = None) -> Iterator[Segments]:
-        """Yield the segments that `totals` sums, for each period of a unit, and add its time turning to `turning`."""
+        """Yield a unit's segments of flow, for each period of its timeline. Append its running times to `turning`."""
         drive = self.inputs.drives[unit]
         totals = WindowTotals.empty(len(self.inputs.drives), (self.start, self.stop))
         totals = totals if turning is None else totals._replace(turning=turning)
@@ -171,7 +171,7 @@ class Window:
         return _rule(rating, self.inputs.drives[unit].is_on_off, station.units[unit].lowest_running_speed)
 
     def _flag_markers(self, unit: int, time: Ints, bits: Ints) -> None:
-        """Flag the implausible segments whose cause is a marker or a fault status, which the kernels cannot tell."""
+        """Flag the implausible segments that are caused by a missing-value marker or by a fault value in a status."""
         if not np.bitwise_or.reduce(bits) & flags.IMPLAUSIBLE:
             return
         rows, drive = np.flatnonzero(bits & flags.IMPLAUSIBLE_SPEED), self.inputs.drives[unit]
@@ -183,7 +183,10 @@ class Window:
             bits[rows[np.isnan(stage.value[after - 1]) | np.isnan(stage.value[after])]] |= flags.MARKER
 
     def _periods(self, timeline: Timeline) -> Iterator[tuple[Period, int]]:
-        """Yield the window's periods, cut at the ends of the readings, each with its flag if it is not rated."""
+        """Yield (period, flag) for each period of a timeline in the window, split at the ends of the period of record.
+
+        The flag is `OUTSIDE_RECORD`, `OUT_OF_SERVICE`, or 0 if the period's flow must be computed.
+        """
         start, stop = max(self.start, self.inputs.start), min(self.stop, self.inputs.stop)
         parts = (self.start, start, flags.OUTSIDE_RECORD), (start, stop, 0), (stop, self.stop, flags.OUTSIDE_RECORD)
         for first, last, fixed in parts:
@@ -191,16 +194,16 @@ class Window:
                 yield period, fixed if period.in_service else flags.OUT_OF_SERVICE
 
     def _scratch(self, start: int, stop: int) -> _Scratch:
-        """Allocate the kernel's buffers, with room for a cut at every reading and midnight, as it checks no bounds.
+        """Allocate the kernel's buffers, with room for a segment at every reading and midnight.
 
-        Pages that it does not touch cost nothing.
+        The kernel checks no bounds, and memory pages that it does not touch cost nothing.
         """
         holds = max(_count(speed.time, start, stop) for speed in self.speeds.values())
         readings = holds + sum(_count(stage.time, start, stop) for stage in self.stages.values())
         return _empty(layout.Holds, holds), _empty(layout.SegmentBuffers, readings + (stop - start) // DAY_MS + 4)
 
     def _rate(self, unit: int, period: Period, scratch: _Scratch, totals: WindowTotals, keep: bool) -> int:
-        """Add a period to the totals, and return how many segments were kept."""
+        """Add a unit's flow over one period to `totals`, and return the number of segments kept in `scratch`."""
         gauges, drive = self.inputs.unit_gauges[unit], self.inputs.drives[unit]
         hw, speed = self.stages[gauges["headwater"]], self.speeds[drive]
         tw, rule = self.tailwater(unit), self.rule(unit, period.rating)
@@ -217,7 +220,7 @@ class Window:
 def map_windows(
     inputs: StationInputs, digest: Callable[[Window], R], first_day: int = ALWAYS, stop_day: int = FOREVER
 ) -> list[R]:
-    """Return the digest of each window of the period of record, in order. No window is kept in memory."""
+    """Call `digest` on each time window of the record, on threads, and return the results in time order."""
     return in_threads(lambda span: digest(Window(inputs, *span)), inputs.windows(first_day, stop_day))
 
 
@@ -229,7 +232,10 @@ def _rule(rating: Rating | None, is_on_off: bool, lowest_running_speed: float | 
 
 
 def _flag_unmeasured(headwater: Gauge, time: Ints, wild: Ints, span: Bytes) -> None:
-    """Flag the spans in which the headwater is wild or was added, and so does not show that the logger was alive."""
+    """Flag the intervals in which the headwater is an outlier or a marker, or was added by a correction.
+
+    Such a headwater does not show that the station's logger was working.
+    """
     if len(wild):
         span[wild[:-1][np.diff(wild) == 1]] |= flags.MARKED_HEADWATER
     if len(headwater.added_spans):

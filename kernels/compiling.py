@@ -51,7 +51,10 @@ def kernel(function: F) -> F:
 
 
 class _MachineCode(FunctionCache):  # type: ignore[misc]
-    """Loads cached kernels without importing Numba's compiler and SciPy, which takes longer than a recompute."""
+    """A Numba cache that loads kernels without importing Numba's compiler and SciPy.
+
+    Those imports take longer than recomputing a station's flows.
+    """
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         with self._guard_against_spurious_io_errors():
@@ -93,7 +96,7 @@ def _cache_folder() -> Path | None:
 
 
 class _Announcer(event.Listener):  # type: ignore[misc]
-    """Tells the user why the first run pauses, and stays silent if a later command compiles one more kernel."""
+    """A listener that logs why the first run pauses to compile. It is silent if any kernel is cached already."""
 
     asked = threading.Lock()
 

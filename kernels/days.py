@@ -41,11 +41,11 @@ def rate_days(
     first_day: int,
     days: Days,
 ) -> tuple[int, int, int]:
-    """Add one unit's flow over [start, stop), under one rule, to `days`.
+    """Add one unit's volume, known time and flags over [start, stop), under one rating, to the daily totals `days`.
 
     Return the number of segments kept, and the two results of `time_turning`. Unless `keep` is set, each day overwrites
     the segments of the day before, so they stay in the processor's cache. A day is always summed alone and in order, so
-    windows and threads cannot change it.
+    its total does not depend on how the work is split into windows or threads.
     """
     classify_holds(speed, rule, holds)
     is_suspect = needs_screening(hw, tw, rule)
@@ -71,7 +71,10 @@ def rate_days(
 
 @kernel
 def flag_stage_spans(time: Ints, status: Bytes, max_gap_ms: int, unknown: int, span: Bytes) -> None:
-    """Flag the time after each stage reading: it is unknown if either end is missing, or they are too far apart."""
+    """Write to `span` the flags of each interval between consecutive stage readings.
+
+    An interval is unknown if either reading is missing, or if it is longer than `max_gap_ms`.
+    """
     for n in range(len(time) - 1):
         both = status[n] | status[n + 1]
         is_gap = (both & MISSING != 0) | (time[n + 1] - time[n] > max_gap_ms)
@@ -86,7 +89,10 @@ def flag_stage_spans(time: Ints, status: Bytes, max_gap_ms: int, unknown: int, s
 
 @loop
 def classify_holds(speed: Speed, rule: Rule, holds: Holds) -> None:
-    """Apply the rules that depend on speed alone, once for each reading and not once for each segment."""
+    """Fill `holds` with the flags and the rating's speed terms for each speed reading.
+
+    These depend on speed alone, so they are computed once for each reading and not once for each segment.
+    """
     time, value, status, hold = speed
     state, intercept, slope = holds
     for k in range(len(time) - 1):
@@ -117,7 +123,7 @@ def time_turning(speed: Speed, rule: Rule, start: int, stop: int) -> tuple[int, 
 
 @step
 def latest(time: Ints, t: int, known: Index) -> Index:
-    """Return the row of the last reading at or before `t`, by galloping forward from a row `known` to be no later."""
+    """Return the row of the last reading at or before `t`, by exponential search forward from the row `known`."""
     stride, last = ONE, Index(len(time) - 1)
     while time[min(known + stride, last)] <= t:
         known += stride
@@ -150,9 +156,9 @@ def cut(
     out: SegmentBuffers,
     n: Index,
 ) -> tuple[Index, tuple[Index, Index, Index]]:
-    """Cut [start, stop] at every reading, and write each cut's time and head to `out` from position `n` on.
+    """Split [start, stop] into segments at the readings, writing each boundary's time and head to `out` from `n` on.
 
-    Return the last cut's position, and the cursor, which holds a row of each series at or before the time reached.
+    Return the index of the last boundary, and the cursor, which holds a row of each series at or before `stop`.
     """
     i, j, k = cursor
     t = start
@@ -218,10 +224,10 @@ def screen_stages(
 
 @loop
 def _implausible_flag(hw: Stage, tw: Stage, i: Index, j: Index, ends: tuple[int, int], rule: Rule) -> int:
-    """Return the flag that says why a segment's stages cannot be true, or 0 if they can.
+    """Return the flag that says why a segment's stages are implausible, or 0 if they are plausible.
 
-    Each of the four readings around the segment is tried in place of its stage, or a wild reading would taint the hours
-    beside it.
+    The headwater and tailwater readings on both sides of the segment are tested, and not just the interpolated stages.
+    Otherwise a wild reading would distort the hours beside it without being flagged.
     """
     fault = flags.FAR_HEADWATER if _is_far(hw, i) else flags.FAR_TAILWATER if _is_far(tw, j) else 0
     for side in (Index(0), ONE):
@@ -251,7 +257,7 @@ def _is_too_large(hw_ft: float, tw_ft: float, rule: Rule) -> bool:
 
 @loop
 def rate(s: SegmentBuffers, first: Index, last: Index, rule: Rule) -> None:
-    """Fill in the flows and flags of the segments between two cuts, in loops that vectorise."""
+    """Compute the flows and flags of the segments from `first` up to `last`, in loops that vectorise."""
     # Neighbouring segments share a cut, so the costly H^C is taken once for both.
     head_terms(s.head, rule, s.term, first, last + ONE)
     for n in range(first, last):
@@ -270,7 +276,10 @@ def rate(s: SegmentBuffers, first: Index, last: Index, rule: Rule) -> None:
 
 @step
 def _state_flags(state: int, stage: int) -> int:
-    """Return a segment's flags, from its speed's state and its stages' flags. A later rule overrides an earlier."""
+    """Combine the flags of a segment's speed and stages into the segment's flags.
+
+    Later rules override earlier rules.
+    """
     unknown_stage = stage & (flags.NO_HEADWATER | flags.NO_TAILWATER)
     unknown_stage |= choose(stage & flags.UNEXPLAINED_STAGE != 0, flags.UNKNOWN_CODE, 0)
     unwatched = (state & flags.LONG_HOLD != 0) & (stage & (flags.NO_HEADWATER | flags.MARKED_HEADWATER) != 0)
@@ -304,7 +313,7 @@ def _rating_flags(h0: float, h1: float, q0: float, q1: float, cap: float, ratio:
 
 @loop
 def _integrate(s: SegmentBuffers, first: Index, last: Index) -> tuple[float, int, int]:
-    """Return some segments' volume by the trapezoid rule, their known time, and every flag that they raised."""
+    """Return the segments' trapezoid-rule volume in cfs·ms, their milliseconds of known flow, and all their flags."""
     volume = 0.0
     known_ms = raised = 0
     for n in range(first, last):
@@ -317,7 +326,7 @@ def _integrate(s: SegmentBuffers, first: Index, last: Index) -> tuple[float, int
 
 @loop
 def screen_flows(s: SegmentBuffers, first: Index, last: Index) -> None:
-    """Flag the rated segments whose flow is impossible. Only absurd coefficients give one from plausible readings."""
+    """Zero and flag the segments whose flow is impossibly large. Only absurd rating coefficients cause that."""
     for n in range(first, last):
         if not (s.flow_start[n] <= MOST_FLOW_CFS and s.flow_end[n] <= MOST_FLOW_CFS):
             s.flow_start[n], s.flow_end[n], s.flags[n] = 0.0, 0.0, flags.IMPLAUSIBLE_FLOW

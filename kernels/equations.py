@@ -1,4 +1,4 @@
-"""The equation of every form, split so that each costly power is taken as seldom as possible.
+"""The equation that all forms of rating share, split so that each costly power is taken as seldom as possible.
 
     Q = a·r       + b·r^speed_power · T(H)
         intercept   slope             term
@@ -22,7 +22,7 @@ def static_head(hw_ft: float, tw_ft: float, centerline_ft: float) -> float:
 
 @step
 def floored_and_capped(flow: float, cap: float) -> float:
-    """Hold a flow between 0 and its cap. NaN stays NaN."""
+    """Return a flow clamped between 0 and `cap`. NaN stays NaN."""
     flow = 0.0 if flow < 0.0 else flow
     return cap if flow > cap else flow
 
@@ -45,7 +45,7 @@ def speed_terms(rpm: Floats, rule: Rule, intercept: Floats, slope: Floats) -> No
 
 @step
 def part_running_ratio(rule: Rule) -> float:
-    """Return the speed ratio, while it runs, of a unit that is taken to run for only part of the time."""
+    """Return running speed / design speed for a unit whose low speed reading means that it ran part of the time."""
     return float(choose(rule.follows_speed, rule.lowest_running_rpm / rule.design_rpm, 1.0))
 
 

@@ -18,7 +18,7 @@ _LEAST_HEAD_FT = 1e-3
 
 @step
 def _term_by_head(head_ft: float, term: float, rule: Rule) -> float:
-    """Return dT/dH, the derivative of the head's term. For a power it comes from T, so no power is taken again."""
+    """Return dT/dH, the derivative of the rating's head term. For a power law it reuses T, to avoid another power."""
     if rule.clamp and head_ft < 0:
         return 0.0
     if rule.head_power == 1:
@@ -33,10 +33,10 @@ def _term_by_head(head_ft: float, term: float, rule: Rule) -> float:
 def sum_gradients(
     s: RatedTerms, tw: Stage, rule: Rule, first_day: int, weights: Floats, by_powers: bool, out: DaySums
 ) -> None:
-    """Add up how each day's volume responds to the levels, the speed and the coefficients, by the trapezoid rule.
+    """Accumulate each day's derivatives of volume by the water levels, the speed and the rating's coefficients.
 
-    Days without a weight are left out. A flow at its floor responds to nothing, and a flow at its cap responds to the
-    intercept alone.
+    It integrates by the trapezoid rule, and skips days without a weight. A flow clamped at 0 adds nothing, and a flow
+    clamped at its cap depends only on the equation's intercept.
     """
     is_drowned = tw.extremes_ft[0] >= rule.centerline_ft
     may_be_either = not (is_drowned or tw.extremes_ft[1] < rule.centerline_ft)
@@ -88,9 +88,10 @@ def weigh_segments(
     volume: Floats,
     level: Floats,
 ) -> tuple[int, float]:
-    """List the weighted volume of each run of rated segments in one bin of head, and that bin.
+    """Group consecutive rated segments by bin of head, and write each group's weighted volume and its bin.
 
-    Return how many runs there are, and the volume outside the rating's range. Days without a weight are left out.
+    Return the number of groups, and the volume pumped outside the rating's range of heads. Volumes are in cfs·ms. Days
+    without a weight are left out.
     """
     count, current, total, outside_range = ZERO, np.nan, 0.0, 0.0
     for n in range(Index(len(segments.flags))):

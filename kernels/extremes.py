@@ -8,7 +8,10 @@ from pumpflow.schemas.arrays import Floats, Ints
 
 @kernel
 def find_extremes(value: Floats, edges: Ints, lowest: Ints, highest: Ints) -> None:
-    """Write the rows of the extremes between each edge and the next. A column of NaN gives its first row."""
+    """Write the row numbers of the lowest and highest value in each bin between consecutive `edges`.
+
+    A bin that is all NaN gives its first row.
+    """
     for column in range(len(edges) - 1):
         low, high = np.inf, -np.inf
         lowest[column] = highest[column] = edges[column]

@@ -1,7 +1,7 @@
-"""The arrays and constants that the segment kernels take and fill.
+"""The arrays and constants that the kernels read and fill.
 
-Every series has a reading at or before the time that is rated, and one after it, so no loop tests its ends. They may be
-the missing ones at `ALWAYS` and `FOREVER`.
+Every series has a reading at or before the time being rated, and another after it, so no loop needs a bounds check.
+Those two readings may be missing-value sentinels at the times `ALWAYS` and `FOREVER`.
 """
 
 from typing import NamedTuple
@@ -59,7 +59,7 @@ class Rule(NamedTuple):
 
 
 class Holds(NamedTuple):
-    """The state and the speed terms that each speed reading implies until the next reading."""
+    """The flags and the rating's speed terms that apply from each speed reading until the next."""
 
     state: Ints
     intercept: Floats  # Q = intercept + slope·term, where the term depends on the head alone
@@ -82,7 +82,7 @@ class SegmentBuffers(NamedTuple):
 
 
 class LinearFlow(NamedTuple):
-    """A flow that is linear within each piece."""
+    """A piecewise linear flow, with the flow at the start and end of each piece."""
 
     time: Ints  # one more than there are pieces
     start: Floats

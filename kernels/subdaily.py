@@ -1,4 +1,4 @@
-"""Kernels for flows within a day: several units' flows as one line, and a flow summed over equal intervals."""
+"""Kernels for flows within a day: summing units' piecewise linear flows, and integrating over equal intervals."""
 
 from pumpflow.kernels.compiling import kernel, step
 from pumpflow.kernels.layout import ONE, ZERO, Days, Index, LinearFlow
@@ -16,7 +16,7 @@ def _along(pieces: LinearFlow, row: Index, t: int) -> float:
 
 @kernel
 def add_pieces(unit: LinearFlow, total: LinearFlow) -> None:
-    """Add one unit's flow to `total`, which has all of its cuts. A piece is linear, so more cuts keep its volume."""
+    """Add one unit's piecewise linear flow to `total`, whose breakpoints must include all of the unit's breakpoints."""
     row = ZERO
     for n in range(Index(len(total.flags))):
         row += Index(total.time[n] == unit.time[row + ONE])
@@ -27,7 +27,10 @@ def add_pieces(unit: LinearFlow, total: LinearFlow) -> None:
 
 @kernel
 def fill_points(pieces: LinearFlow, time: Ints, flow: Floats, flags: Ints) -> int:
-    """Write each piece's start as a point, and its end if the next piece starts elsewhere. Return their number."""
+    """Write a piecewise linear flow as (time, flow) points, with two points at each jump.
+
+    Return the number of points.
+    """
     count, last = ZERO, len(pieces.flags) - 1
     for n in range(last + 1):
         end, following = pieces.end[n], pieces.start[min(n + 1, last)]
@@ -40,7 +43,7 @@ def fill_points(pieces: LinearFlow, time: Ints, flow: Floats, flags: Ints) -> in
 
 @kernel
 def sum_intervals(pieces: LinearFlow, start: int, interval_ms: int, out: Days) -> None:
-    """Add a flow's volume to the intervals from `start` on. A piece is cut on its line, so no volume is lost."""
+    """Integrate a piecewise linear flow over equal intervals that begin at `start`, and add the results to `out`."""
     k = Index((pieces.time[0] - start) // interval_ms)
     edge = start + (pieces.time[0] - start) // interval_ms * interval_ms + interval_ms
     volume, known_ms, raised = 0.0, 0, 0

@@ -17,9 +17,9 @@ _CHECKSUM_BYTES = len(checksum(b""))
 
 
 class Cache:
-    """A folder with a file for each slot, such as a station and set.
+    """An on-disk cache with one file for each slot, such as a station and its rating set.
 
-    A file holds its checksum, then a line of keys and sizes, then its parts.
+    A file holds a checksum, then a JSON line of each entry's key and size, then the entries' bytes.
     """
 
     def __init__(self, store_folder: Path) -> None:
@@ -43,7 +43,7 @@ class Cache:
         return {key: body[first:last] for key, (first, last) in zip(sizes, edges, strict=True)}
 
     def put(self, slot: object, parts: Parts) -> None:
-        """Replace all that a slot holds with these parts."""
+        """Replace all the entries cached under `slot` with `parts`. A failure to write is ignored."""
         sizes = json.dumps({key: len(part) for key, part in parts.items()})
         body, temporary = b"".join([sizes.encode(), b"\n", *parts.values()]), self.folder / temporary_name()
         try:

@@ -1,4 +1,4 @@
-"""Changing the record, under the writers' lock. A change becomes a revision by a single rename, or leaves no trace."""
+"""Transactions on the store, under a write lock. Each commits as a revision by one rename, or leaves no trace."""
 
 import getpass
 import logging
@@ -30,10 +30,10 @@ _guard = ContextVar("guard", default=_UNGUARDED)
 
 
 class Change:
-    """A revision in the making, whose new objects wait in a staging folder until it is published."""
+    """A transaction on the store. Its new files wait in a staging folder until it is published as a revision."""
 
     def __init__(self, store: Store, staging: Path, despite_loss: bool = False) -> None:
-        """Start from the newest revision, or with `despite_loss` from the newest that can be read."""
+        """Begin the transaction from the newest revision, or with `despite_loss` from the newest readable revision."""
         self.store, self.staging = store, staging
         self.objects = Objects(store.folder, staging)
         self.number = store.ledger.latest() + 1  # a lost revision's number is never used again
@@ -44,20 +44,23 @@ class Change:
         self.config = store.read_config()  # what any flows that it stores are computed from
 
     def series(self, series_id: str) -> StoredSeries:
-        """Return a series as this change has left it so far."""
+        """Return a series, including this transaction's unpublished changes to it."""
         return self.changed.get(series_id) or self.before.series(series_id)
 
     def preview(self) -> Snapshot:
-        """Return the record with the series as this change has left them so far. It ends with the change."""
+        """Return a snapshot that includes the unpublished changes to series.
+
+        It is valid only during the transaction.
+        """
         return Snapshot(self.store.ledger, self.index.with_series(self._staged_series()), self.number, self.before.time)
 
     def next_revision(self, event: Event) -> Revision:
-        """Return the revision that this event would make, still without its index."""
+        """Return the revision that publishing `event` would create, but with an empty index."""
         now = datetime.now(UTC).isoformat(timespec="seconds")
         return Revision(self.number, now, _user(), version("pumpflow"), event, IndexRoot())
 
     def publish(self, event: Event) -> Revision:
-        """Make the staged objects permanent, and then write the revision that names them."""
+        """Commit the transaction: make its staged files permanent, then write and return the new revision."""
         before_storing, once_stored = _guard.get()
         before_storing(event)
         config = self.store.read_config()
@@ -98,9 +101,9 @@ class Change:
 
 @contextmanager
 def guarded(before_storing: Callable[[Event], None], once_stored: Callable[[int], None]) -> Iterator[None]:
-    """Have every change within the block call these two functions, under the writers' lock.
+    """Install two hooks that every write to the store within the block calls, under the write lock.
 
-    The first may refuse the change's event by raising. The second is given the new revision's number.
+    `before_storing` gets the event, and may raise to reject it. `once_stored` gets the new revision's number.
     """
     token = _guard.set((before_storing, once_stored))
     try:
@@ -115,7 +118,7 @@ def writers_lock(store: Store) -> AbstractContextManager[None]:
 
 @contextmanager
 def changing(store: Store, despite_loss: bool = False) -> Iterator[Change]:
-    """Take the writers' lock and begin a change. Whatever is not published by the end of the block is thrown away."""
+    """Take the write lock and yield a transaction. Whatever is unpublished at the end of the block is discarded."""
     try:
         with writers_lock(store):
             store.checked_format()
@@ -132,16 +135,17 @@ def changing(store: Store, despite_loss: bool = False) -> Iterator[Change]:
 
 @contextmanager
 def rehearsing(store: Store) -> Iterator[Change]:
-    """Begin a change that will not be published, and so needs neither the lock nor a writable store."""
+    """Yield a dry-run transaction, which is never published and so needs neither the lock nor a writable store."""
     with tempfile.TemporaryDirectory(prefix="pumpflow-", ignore_cleanup_errors=True) as staging:
         yield Change(store, Path(staging))
 
 
 @contextmanager
 def locked(path: Path, if_held: str, wait: bool = True) -> Iterator[None]:
-    """Hold a lock file. If another process has it, say `if_held` and wait, or without `wait` refuse with those words.
+    """Hold a lock file for the length of a block.
 
-    The operating system frees a lock when its holder dies, so none is ever stale.
+    If another process holds it, log the message `if_held` and wait, or raise that message if `wait` is false. The
+    operating system frees a lock when its holder dies, so a lock is never stale.
     """
     from filelock import FileLock, Timeout  # slow to import, and readers take no lock
 
@@ -176,7 +180,7 @@ def _user() -> str:
 
 
 def note_config(store: Store) -> None:
-    """Make a revision if the config has changed since the last one. An empty store waits for its first load."""
+    """Record a new revision if the config files have changed since the last revision. Do nothing in an empty store."""
     if store.ledger.latest() and store.snapshot().index.config != store.read_config():
         with changing(store) as change:
             if (kept := change.index.config) != (texts := store.read_config()):

@@ -1,4 +1,4 @@
-"""What stores of older formats need. No stored file is ever rewritten: the old is made to look new as it is read.
+"""Support for stores of older formats. Old data is converted as it is read, and no stored file is rewritten.
 
 This module has the revisions of format 1 and their index, and the older rules of overriding by which a load is
 replayed. These others are a few lines each, where the data is read:
@@ -35,7 +35,7 @@ _REVISIONS_AT_ONCE = 32
 
 
 class FirstFormatState(NamedTuple):
-    """What format 1 repeated in every revision, in place of an index."""
+    """The store's state as format 1 wrote it in every revision, since that format has no index."""
 
     series: dict[str, IndexedSeries]
     standing: Standing
@@ -43,7 +43,7 @@ class FirstFormatState(NamedTuple):
 
 
 def first_format_revision(keys: dict[str, Any]) -> Revision:
-    """Make a revision from the JSON that format 1 wrote."""
+    """Parse a revision from the JSON of store format 1."""
     fields = {"load": {"loads": keys["loads"]}, "reload": keys["reload"], "revert": {"reverts": keys["reverts"]}}
     event = EVENTS[keys["kind"]].model_validate(fields[keys["kind"]])
     series = {key: IndexedSeries(entry["index"], tuple(entry["names"])) for key, entry in keys["series"].items()}
@@ -53,16 +53,16 @@ def first_format_revision(keys: dict[str, Any]) -> Revision:
 
 
 def index_of(objects: Objects, ledger: Ledger, revision: Revision, despite_loss: bool = False) -> Index:
-    """Return a revision's index. For format 1 it is built in memory, and the store's first write keeps it for good."""
+    """Return a revision's index. For store format 1 it is built in memory, and saved by the next write to the store."""
     if isinstance(revision.index, IndexRoot):
         return Index(objects, revision.index)
     return _FirstFormatIndex(objects, ledger, revision.number, revision.index, despite_loss)
 
 
 class _FirstFormatIndex(Index):
-    """The index of a revision of format 1.
+    """The index of a revision in store format 1, which has no index on disk.
 
-    The series and the reloads are in the revision itself. The rest needs every revision, so it is built when asked for.
+    The series and the reloads come from the revision itself. The rest is built lazily, by reading every revision.
     """
 
     def __init__(self, objects: Objects, ledger: Ledger, number: int, state: FirstFormatState, despite_loss: bool):
@@ -98,7 +98,11 @@ class _FirstFormatIndex(Index):
         return index.root
 
     def _rows_up_to(self, earlier: Revision, later: Revision) -> Iterator[LoadRow]:
-        """Yield the later revision's loads, after a row for each series that a lost one in between may have changed."""
+        """Yield the rows that `later` adds to the table of loads.
+
+        Placeholder rows come first, for each series that a lost revision between `earlier` and `later` may have
+        changed.
+        """
         for lost in range(earlier.number + 1, later.number):
             old, new = (index_of(self.objects, self._ledger, revision).series for revision in (earlier, later))
             for key in sorted({key for key, _ in old.items() ^ new.items()}):
@@ -108,13 +112,13 @@ class _FirstFormatIndex(Index):
 
 
 def drops_stored_datums(rules: int) -> bool:
-    """Tell whether, under this version of the rules of overriding, a reading given again without its datum loses it."""
+    """Return whether this version of the merge rules drops a reading's datum if a file repeats it with no datum."""
     return rules < 2
 
 
 def overrides_only_provisional(rules: int) -> bool:
-    """Tell whether, under this version of the rules of overriding, approved readings outrank only provisional ones.
+    """Return whether this version of the merge rules lets approved readings outrank only provisional readings.
 
-    They then do so anywhere between a file's first approved reading and its last, with no test of its coverage.
+    Such versions apply that ranking everywhere between a file's first and last approved reading, even across gaps.
     """
     return rules < 3

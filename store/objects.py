@@ -18,7 +18,7 @@ def checksum(data: bytes | memoryview) -> str:
 
 
 def checksum_of_values(**values: object) -> str:
-    """Return a checksum of the values' JSON, which outlives any renaming of the classes that hold them."""
+    """Return a checksum of the values as JSON, so that renaming their classes does not change it."""
     return checksum(json.dumps(jsonable(values), sort_keys=True).encode())
 
 
@@ -39,7 +39,7 @@ def read_file(path: Path) -> bytes:
 
 
 def fault_of(path: Path, read: Callable[[Path], object]) -> str:
-    """Say why reading a file failed: it is "missing", "damaged", or "unreadable" because it is forbidden or busy."""
+    """Retry a failed read, and return the cause: "missing", "damaged", or "unreadable" (forbidden or busy)."""
     try:
         read(path)
     except StoreError as error:
@@ -63,7 +63,10 @@ def sync_folder(folder: Path) -> None:
 
 
 class Objects:
-    """The folder of objects. New ones wait in a staging folder, where they can be read, until they are promoted."""
+    """The store's folder of immutable files, named by checksum.
+
+    New files wait in a staging folder, where they can be read, until `promote` moves them in.
+    """
 
     def __init__(self, store_folder: Path, staging: Path | None = None) -> None:
         self.folder, self.unclaimed = store_folder / "objects", store_folder / "unclaimed"
@@ -74,12 +77,12 @@ class Objects:
         return self._staged.get(name) or self.folder / name[:2] / name
 
     def find(self, name: str) -> Path:
-        """Return where an object is. One that was set aside is read from there, because reading moves nothing."""
+        """Return a stored file's path, which is in the `unclaimed` folder if `clean` has moved the file there."""
         path, aside = self.path(name), self.unclaimed / name
         return path if os.path.lexists(path) or not os.path.lexists(aside) else aside
 
     def reclaim(self, name: str) -> None:
-        """Bring an object back, if it was set aside."""
+        """Move a stored file back from the `unclaimed` folder, if it is there."""
         if (found := self.find(name)) != (path := self.path(name)):
             with suppress(OSError):  # on Windows, it is being read
                 path.parent.mkdir(parents=True, exist_ok=True)
@@ -104,7 +107,7 @@ class Objects:
         return name
 
     def promote(self, names: Iterable[str]) -> None:
-        """Make staged objects durable and permanent."""
+        """Flush the named staged files to disk, and move them into the store."""
         folders = set()
         for name in names:
             if staged := self._staged.pop(name, None):

@@ -41,7 +41,7 @@ class CostlyTable(NamedTuple):
 
 
 def select(snapshot: Snapshot, query: str, tables: Mapping[str, CostlyTable], corrected: CorrectedReadings) -> pa.Table:
-    """Run one query. Every view is there to be listed, but only those that it names are filled."""
+    """Run one SQL query and return its result. Every view is created, but only views that the query names get data."""
     words = set(re.findall(r"\w+", query.lower()))
     with (
         tempfile.TemporaryDirectory(prefix="pumpflow-") as spill,
@@ -64,10 +64,10 @@ def select(snapshot: Snapshot, query: str, tables: Mapping[str, CostlyTable], co
 
 
 def _as_subquery(database: duckdb.DuckDBPyConnection, query: str) -> str:
-    """Wrap a query as a subquery, and refuse anything that is not exactly one query.
+    """Return a query wrapped as a subquery, or raise InputError if it is not exactly one query.
 
     An in-memory database cannot be opened read-only, and a COPY, even inside a WITH, would overwrite files. A subquery
-    cannot hold one. It also has DuckDB tell columns of the same name apart.
+    cannot contain a COPY. Wrapping also makes DuckDB rename duplicate columns.
     """
     kinds, text = [statement.type.name for statement in database.extract_statements(query)], bytearray(query.encode())
     if kinds in (["SELECT"], ["MULTI"]):  # any statement with a PIVOT in it is of the second kind
@@ -127,9 +127,9 @@ def _syntax_of(database: duckdb.DuckDBPyConnection, query: str) -> Node:
 
 
 def _series_seen(syntax: Node, view: str, stored: set[str]) -> set[str]:
-    """Return the series that a query can see through a view, judging by its WHERE clauses.
+    """Return the ids of the series that a query may read from a view, judging by its WHERE clauses.
 
-    DuckDB still applies every filter, so whatever is not understood here lets all series through.
+    This is only an optimisation: a clause that is not understood keeps every series, and DuckDB still applies it.
     """
     nodes = list(_nodes(syntax))
     if syntax["error"] or any(node.get("type") == "TABLE_FUNCTION" for node in nodes):  # one can name a view in text
@@ -151,7 +151,10 @@ def _nodes(tree: Node) -> Iterator[Node]:
 
 
 def _joined(table: Node) -> Iterator[Node]:
-    """Yield the tables whose rows reach the WHERE clause as they are. In an outer or ASOF join, rows oust others."""
+    """Yield the tables of a FROM clause to which the WHERE filter can safely be pushed down.
+
+    Tables in an outer or ASOF join are excluded, because filtering them early would change which rows match.
+    """
     if table["type"] == "JOIN" and table["join_type"] == "INNER" and table["ref_type"] in ("REGULAR", "CROSS"):
         if "series" not in map(str.lower, table["using_columns"]):  # else it may be the other table's, and collated
             yield from (*_joined(table["left"]), *_joined(table["right"]))
@@ -160,7 +163,7 @@ def _joined(table: Node) -> Iterator[Node]:
 
 
 def _passing(condition: Node, alias: str, stored: set[str]) -> set[str]:
-    """Return the series for which a condition can hold, and perhaps others."""
+    """Return the ids of the series that may satisfy a SQL condition. The set may be too large, but never too small."""
     match condition:
         case {"type": "CONJUNCTION_AND", "children": parts}:
             return stored.intersection(*(_passing(part, alias, stored) for part in parts))
@@ -178,7 +181,10 @@ def _passing(condition: Node, alias: str, stored: set[str]) -> set[str]:
 
 
 def _series_names(column: Node, values: list[Node], alias: str) -> list[str]:
-    """Return the values as text, if they are all plain text and the column is the table's `series`."""
+    """Return the strings that a SQL condition compares with the `series` column.
+
+    The list is empty if `column` is another column, or if any value is not a string literal.
+    """
     is_series = [name.lower() for name in column.get("column_names", ())] in (["series"], [alias, "series"])
     literals = [value.get("literal", {}) for value in values]
     are_text = all(literal.get("kind") == "STRING" for literal in literals)

@@ -1,7 +1,7 @@
-"""Undoing one revision and that alone, by replaying the later loads that it reaches.
+"""Reverting one revision while keeping the effect of all others, by replaying the later loads that overlap it.
 
-What a load does at one time depends only on its file, on the coverage that it was found to have, and on what is stored
-at that time. So only the span of the undone loads can change, and only later loads that reach into it are replayed.
+A load's effect at a given time depends only on its file, its recorded `Coverage`, and what is stored at that time. So
+only the time span of the undone loads can change, and only later loads that overlap that span are replayed.
 """
 
 from collections import defaultdict
@@ -33,7 +33,10 @@ from pumpflow.store.upkeep import objects_of
 
 
 def undo(change: Change, number: int, reason: str | None = None) -> Revert:
-    """Undo a revision within a change, and return the event to publish. Every other revision keeps its effect."""
+    """Undo revision `number` in the transaction `change`, and return the event to publish.
+
+    Every other revision keeps its effect.
+    """
     undone_before = change.index.undone()
     revisions = _checked_revertible(change, number, undone_before)
     event = revisions[0].event if revisions else None
@@ -48,7 +51,7 @@ def undo(change: Change, number: int, reason: str | None = None) -> Revert:
 
 
 def _checked_revertible(change: Change, number: int, undone: dict[int, int]) -> list[Revision]:
-    """Refuse a revision that cannot be reverted. Return it in a list, which is empty if its file is lost."""
+    """Raise InputError if a revision cannot be reverted. Otherwise return `[revision]`, or `[]` if its file is lost."""
     change.store.refuse_unknown(number)
     revisions = _readable_revisions(change, {number})
     if revisions and (cure := revisions[0].event.why_final):
@@ -61,7 +64,10 @@ def _checked_revertible(change: Change, number: int, undone: dict[int, int]) -> 
 
 
 def _readable_revisions(change: Change, numbers: set[int]) -> list[Revision]:
-    """Read these revisions, refusing lost ones. A lost correction is just left out, as the index holds all it did."""
+    """Read and return the numbered revisions, raising InputError if any is lost.
+
+    A lost revision that made corrections is skipped instead, because the index has a full copy of its corrections.
+    """
     revisions, index = list(change.before.revisions(numbers)), change.index
     lost = numbers - {revision.number for revision in revisions}
     for page in index.root.correction_pages if lost else ():
@@ -74,7 +80,10 @@ def _readable_revisions(change: Change, numbers: set[int]) -> list[Revision]:
 
 
 def _bring_back(change: Change, number: int, loss: Loss) -> Loss | None:
-    """Enter the lost revisions that have turned up in the index. Return the loss of the others."""
+    """Add to the index each revision that `loss` recorded as lost but whose file is readable again.
+
+    Return a `Loss` of the revisions that are still lost, or None if all are back. Raise InputError if none is back.
+    """
     back = {revision.number: revision for revision in change.store.ledger.readable(loss.revisions)}
     if not back:
         raise InputError(
@@ -95,7 +104,7 @@ def _bring_back(change: Change, number: int, loss: Loss) -> Loss | None:
 
 @dataclass
 class _Replay:
-    """What must be replayed for one series."""
+    """The time span and the revisions whose loads a revert must replay, to rebuild one series."""
 
     info: SeriesInfo  # what the loads that stand declare
     start: int = FOREVER  # the span that can change
@@ -105,9 +114,9 @@ class _Replay:
 
 
 def _replayed_series(change: Change, toggled: Collection[int]) -> dict[str, StoredSeries]:
-    """Return the series that change when the `toggled` revisions are undone or brought back.
+    """Rebuild and return, by id, each series that changes when the `toggled` revisions are undone or restored.
 
-    `change.index` already says which revisions stand afterwards.
+    `change.index` must already say which revisions are undone afterwards.
     """
     replays, undone = _replays(change.index, toggled), change.index.undone()
     series, to_replay = _starting_points(change, replays, undone), defaultdict(set)
@@ -124,7 +133,7 @@ def _replayed_series(change: Change, toggled: Collection[int]) -> dict[str, Stor
 
 
 def _replays(index: Index, toggled: Collection[int]) -> dict[str, _Replay]:
-    """Find each series that the toggled revisions loaded, and the span of it that can change."""
+    """Return a replay plan, by series id, for each series that the revisions being undone or restored had loaded."""
     replays: dict[str, _Replay] = {}
     for page in index.loads("revision", "series", "first", "last"):
         for number, key, first, last in _rows(page.filter(to_arrow(np.isin(as_numpy(page["revision"]), [*toggled])))):
@@ -137,7 +146,10 @@ def _replays(index: Index, toggled: Collection[int]) -> dict[str, _Replay]:
 
 
 def _find_other_loads(index: Index, replays: dict[str, _Replay]) -> None:
-    """Add to each replay the revisions that reach into its span, and what the standing loads declare of its series."""
+    """Complete each replay plan with the revisions whose loads overlap its span, and with its series' metadata.
+
+    The metadata is merged from all the unreverted loads of the series.
+    """
     keys, undone = load_column("series", replays), [*index.undone()]
     firsts, lasts = list[str](), list[str]()  # the distinct declarations of each page
     starts, stops = np.array([(replay.start, replay.stop) for replay in replays.values()]).T
@@ -158,9 +170,10 @@ def _find_other_loads(index: Index, replays: dict[str, _Replay]) -> None:
 
 
 def _starting_points(change: Change, replays: dict[str, _Replay], undone: Collection[int]) -> dict[str, StoredSeries]:
-    """Return each series as it was just before its first toggled load.
+    """Return each series as it was just before the earliest of its loads that is being undone or restored.
 
-    If that state is unknown or has itself changed since, the series starts empty, and all its loads are replayed.
+    If that state is unknown, or depends on a load that was undone or restored since, the series starts empty, and its
+    plan is changed to replay from the first revision.
     """
     series = {key: StoredSeries(change.objects, key) for key in replays}
     for since in {replay.since for replay in replays.values()}:
@@ -198,7 +211,7 @@ def _loaded_again(change: Change, series: StoredSeries, load: Load, loaded: Load
 
 
 def _spliced(current: StoredSeries, replayed: StoredSeries, replay: _Replay) -> StoredSeries:
-    """Return the current series with the replayed readings in place of its own, within the replay's span."""
+    """Return the series `current`, with its readings in the replayed span replaced by the readings of `replayed`."""
     spans = (current, ALWAYS, replay.start), (replayed, replay.start, replay.stop), (current, replay.stop, FOREVER)
     extents = (part for series, *span in spans for part in parts.clip(current.objects, series.extents, *span))
     return replace(current, **vars(replay.info), extents=tuple(compacted(current.objects, parts.rejoined(extents))))

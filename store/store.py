@@ -1,4 +1,4 @@
-"""Reading the store: `Store` opens the folder `data/`, and a `Snapshot` is the record at one revision.
+"""Reading the store: `Store` opens the folder `data/`, and a `Snapshot` is its contents at one revision.
 
 Readers take no lock, because no revision or object ever changes.
 """
@@ -32,7 +32,7 @@ class LoadSpan(NamedTuple):
 
 
 class Snapshot:
-    """The record at one revision. Nothing that it reads ever changes, so it can be sent to another process."""
+    """A read-only view of the store at one revision. Its files never change, so it can be sent to another process."""
 
     def __init__(self, ledger: Ledger, index: Index, number: int, time: str) -> None:
         self.ledger, self.index, self.number, self.time = ledger, index, number, time
@@ -51,7 +51,7 @@ class Snapshot:
         return self._series[series_id]
 
     def fingerprint(self, series_id: str) -> str:
-        """Return a text that changes whenever the series does."""
+        """Return a fingerprint of a series, which changes whenever its readings or metadata change."""
         return self.index.series[series_id].extents
 
     def matches(self, name: str) -> list[str]:
@@ -59,7 +59,7 @@ class Snapshot:
         return [key for key, series in self.index.series.items() if name == key or name in series.names]
 
     def find(self, name: str) -> StoredSeries:
-        """Return the one series that a name or id means, or raise an error that says what to do."""
+        """Return the series that has this name or id. Raise InputError if no series or several series match."""
         matches = self.matches(name)
         if len(matches) > 1:
             cure = f", or load the file of {name} under another name and revert its load" if name in matches else ""
@@ -70,14 +70,18 @@ class Snapshot:
         return self.series(matches[0])
 
     def standing(self, kind: str, subjects: Collection[str]) -> list[int]:
-        """Return the unreverted revisions of a kind that are about any of these subjects, oldest first."""
+        """Return the numbers of the unreverted revisions of a kind that concern any of `subjects`, oldest first.
+
+        A subject is the name under which the index lists a revision, such as the station of a reload.
+        """
         lists = self.index.standing.get(kind, {})
         return sorted({number for subject in subjects for number in lists.get(subject, ())})
 
     def loads_of_files(self, checksums: Collection[str]) -> list[tuple[Revision, Load]]:
-        """Return the standing, whole loads of the files that have these checksums.
+        """Return each unreverted load of a file with one of these checksums, paired with its revision.
 
-        A load is left out if a lost revision of format 1 may have undone it.
+        A load is left out if it stored only some of the file's series, or if a lost revision of format 1 may have
+        undone it.
         """
         numbers = self.index.revisions_with("checksum", checksums) - self.index.undone().keys()
         last_unindexed = max(self.index.unindexed(), default=0)
@@ -86,7 +90,7 @@ class Snapshot:
         return [(revision, load) for revision, load in loads if load.checksum in checksums and load.is_whole]
 
     def loads_without_unit(self, series_id: str) -> tuple[int, ...]:
-        """Return the ids of the standing loads that declared no unit for a series."""
+        """Return the ids of the unreverted loads that gave no unit of measure for a series."""
         found: list[int] = []
         for page in self.index.loads("series", "load", "revision", "declared"):
             rows = page.filter(to_arrow(np.array(page["series"].to_pylist(), object) == series_id)).to_pylist()
@@ -98,7 +102,7 @@ class Snapshot:
         return tuple(found)
 
     def load_spans(self) -> dict[str, list[LoadSpan]]:
-        """Return, for each series, the first and last time of each standing load."""
+        """Return, by series id, the revision, file and time span of each unreverted load."""
         spans, undone = defaultdict(list), self.index.undone()
         for page in self.index.loads(*(names := ("series", *LoadSpan._fields))):
             for series, revision, *others in zip(*(page[name].to_pylist() for name in names), strict=True):
@@ -111,16 +115,16 @@ class Snapshot:
         return [(revision, load) for revision, load in self._loads_in(numbers) if load.id in ids]
 
     def replaced_spans(self, series_id: str, ids: Collection[int]) -> list[tuple[int, int]]:
-        """Return a series' first and last time in each of these loads that replaced its whole span."""
+        """Return the (first, last) times of a series in each load of `ids` that replaced all readings in that span."""
         loads = (load for _, load in self.loads_by_id(ids) if load.replace and not load.keep)
         return [(held.first, held.last) for load in loads for held in load.series if held.id == series_id]
 
     def revisions(self, numbers: Collection[int]) -> Iterator[Revision]:
-        """Yield these revisions in order, leaving out any whose loss has been accepted."""
+        """Yield the numbered revisions in order, skipping any unreadable revision that is recorded as lost."""
         return self.ledger.revisions(sorted(numbers), self.index.given_up())
 
     def revision(self, number: int) -> Revision | None:
-        """Return a revision, or None if its loss has been accepted."""
+        """Return a revision, or None if it is unreadable and recorded as lost."""
         return next(self.revisions([number]), None)
 
     def _loads_in(self, numbers: Collection[int]) -> Iterator[tuple[Revision, Load]]:
@@ -128,7 +132,7 @@ class Snapshot:
 
 
 class Store:
-    """A workspace's folder `data/`. Opening it checks its format and its clock."""
+    """The store in a workspace's folder `data/`. Opening it checks its format version and its UTC offset."""
 
     def __init__(self, folder: Path, utc_offset_hours: float, read_config: Callable[[], ConfigTexts]) -> None:
         """Open the store. Each new revision keeps the config that `read_config` gives at that moment."""
@@ -141,7 +145,10 @@ class Store:
         self.checked_format()
 
     def checked_format(self) -> int | None:
-        """Return the store's format, or None if nothing is stored yet. Refuse a store that cannot be trusted."""
+        """Return the store's format version, or None if nothing is stored yet.
+
+        Raise an error if the store is damaged, too new, or has another UTC offset than the workspace.
+        """
         # A first writer makes mark 0, then objects and the marker, then its revision. So look in the other order.
         is_begun = not {self.marker, self.objects.folder, self.objects.unclaimed}.isdisjoint(listing(self.folder))
         number = self.ledger.some_number()
@@ -178,7 +185,7 @@ class Store:
         return json.dumps({"format_version": version, "utc_offset_hours": self.utc_offset_hours}).encode()
 
     def snapshot(self, number: int | None = None) -> Snapshot:
-        """Return the record at a revision, or at the newest."""
+        """Return a read-only view of the store at revision `number`, by default the newest."""
         if number is not None:
             self.refuse_unknown(number)
         return self.snapshot_of(self.ledger.revision(number or self.ledger.latest()))
@@ -194,10 +201,10 @@ class Store:
         return Snapshot(self.ledger, index, revision.number, revision.time)
 
     def note_all_claimed(self, revision: int) -> None:
-        """Note that some revision claims every object, which spares `clean` from reading them all to find out.
+        """Record that no stored file is orphaned, so that `clean` can skip reading every revision to find out.
 
-        The note holds when the store's folders last changed, so a killed writer, a lost file or a copy makes it stale.
-        A stale or missing note only costs time.
+        The note is a checksum of the folders' modification times, so a killed writer, a lost file or a copy makes it
+        stale. A stale or missing note only costs time.
         """
         with suppress(OSError, PumpflowError):
             self._claims_note.write_bytes(self._signature(revision))

@@ -24,7 +24,7 @@ class StoredReload(NamedTuple):
 
 
 def stage_reload(objects: Objects, flows: Daily, before: Daily) -> str:
-    """Stage a reload's flows beside the archive's on the same days, and return the object's name."""
+    """Write a reload's daily flows and the archived flows that they replace to a staged file, and return its name."""
     replaced = {"before_cfs": before.flow, "before_qualifier": before.qualifier}
     return _stage_table(objects, pa.table(_columns_of(flows) | replaced))
 
@@ -47,7 +47,7 @@ def standing_reloads(snapshot: Snapshot, station: Station) -> list[StoredReload]
 
 
 def stage_approval(objects: Objects, flows: Sequence[Daily]) -> str:
-    """Stage the flows that an approval freezes, the station's and then each unit's, and return the object's name."""
+    """Write the approved daily flows of a station and then of each unit to a staged file, and return its name."""
     tables = (pa.table(_columns_of(one) | {"unit": pa.array([one.unit] * len(one), pa.string())}) for one in flows)
     return _stage_table(objects, pa.concat_tables(tables))
 

@@ -25,7 +25,7 @@ _ABANDONED_AFTER_S = 86_400  # for a file of another machine, whose process cann
 
 @dataclass
 class Survey:
-    """The objects that the revisions need, and the files that were found to be missing or damaged."""
+    """The result of scanning the store: the files that revisions refer to, and any missing or damaged files."""
 
     store: Store
     revisions: int = 0
@@ -37,11 +37,11 @@ class Survey:
     pages: set[str] = field(default_factory=set)  # the objects that are the index's
 
     def unclaimed(self) -> list[Path]:
-        """Return the objects that no revision needs."""
+        """Return the paths of the stored files that no revision refers to."""
         return [path for path in files_under(self.store.objects.folder) if path.name not in self.objects]
 
     def wrongly_aside(self) -> list[Path]:
-        """Return the objects that were set aside, and whose revision has come back since."""
+        """Return the paths of the files that `clean` set aside as orphans, but that a restored revision refers to."""
         return [path for path in listing(self.store.objects.unclaimed) if path.name in self.objects]
 
     def read_objects(self, names: Iterable[str]) -> None:
@@ -50,7 +50,7 @@ class Survey:
                 self.store.objects.read(name)
 
     def claim(self, revision: Revision) -> None:
-        """Note the objects that a revision names, and those that they name in turn."""
+        """Add to the survey every stored file that a revision refers to, directly or through its index."""
         index, use = self.store.snapshot_of(revision).index, f"revision {revision.number}"
         series = {} if isinstance(revision.index, IndexRoot) else index.series
         if isinstance(revision.index, IndexRoot):
@@ -73,7 +73,7 @@ class Survey:
         self._claim_new(revision.event.objects(), use)
 
     def _claim_new(self, names: Iterable[str], use: str) -> list[str]:
-        """Note what these objects are needed for, and return the ones that were not noted before."""
+        """Record `use` as the purpose of each named file that is new to the survey, and return the new names."""
         new = {name: use for name in names if name not in self.objects}
         self.objects |= new
         return list(new)
@@ -87,7 +87,7 @@ class Survey:
 
 
 def survey_of(store: Store) -> Survey:
-    """Survey a store by reading every revision, one at a time, but no readings."""
+    """Return a survey of the files that the store needs. It reads every revision, but no file of readings."""
     survey = Survey(store, store.ledger.latest())
     absent = set(range(1, survey.revisions + 1))
     for revision in store.ledger.readable(sorted(absent)):
@@ -116,9 +116,9 @@ def objects_of(store: Store, revisions: Iterable[Revision]) -> list[str]:
 
 
 def accept_loss(store: Store, reason: str) -> list[int]:
-    """Go on without the revisions that cannot be read, and return their numbers.
+    """Record the unreadable revisions as lost, in a new revision, and return their numbers.
 
-    The new revision holds the record of the newest one that can be read, less any lost reload or approval.
+    The new revision has the contents of the newest readable revision, without any lost reload or approval.
     """
     with changing(store, despite_loss=True) as change:
         before, numbers = change.before, range(1, change.number)
@@ -157,10 +157,10 @@ def _listed_revisions(index: Index) -> set[int]:
 
 
 def _undone_by_lost_reverts(index: Index, listed: set[int]) -> list[int]:
-    """Return the revisions that a lost revert of format 1 must have undone.
+    """Return the numbers of the revisions that a lost revert must have undone, in a store of format 1.
 
-    The index of format 1 is built from the revisions that are left, but each revision also `listed` the reloads that
-    stood. Where the two differ, a lost revert undid a reload, or the reverts of one.
+    `index` is rebuilt from the surviving revisions, and `listed` has the reloads that the newest of them lists as in
+    effect. Where the two differ, a lost revert undid a reload, or undid the revert of a reload.
     """
     undone = index.undone()
     reverts = [number for number in index.undoers_of(listed) if number not in undone]
@@ -168,9 +168,10 @@ def _undone_by_lost_reverts(index: Index, listed: set[int]) -> list[int]:
 
 
 def clean_store(store: Store, other_folders: Iterable[Path]) -> tuple[int, int, int]:
-    """Remove the cache and dead runs' temporary files. Return the files and bytes removed, and the objects set aside.
+    """Delete the cache and abandoned temporary files, and set aside the stored files that no revision refers to.
 
-    An object is never deleted, because its revision may only be away. The lock keeps a running writer's files safe.
+    Return the number of files deleted, their size in bytes, and the number of files set aside. A stored file is never
+    deleted, because its revision may be missing only for a while. The write lock protects a running writer's files.
     """
     cached = listing(cache.Cache(store.folder).folder)
     files = [*cached, *(path for folder in other_folders for path in files_under(folder))]
@@ -187,7 +188,10 @@ def clean_store(store: Store, other_folders: Iterable[Path]) -> tuple[int, int, 
 
 
 def _set_aside_unclaimed(store: Store) -> int:
-    """Set aside the objects that no revision claims, and count them. Bring back any that are claimed again."""
+    """Move the stored files that no revision refers to into the `unclaimed` folder, and return how many were moved.
+
+    Files in that folder that a revision refers to again are moved back.
+    """
     survey = survey_of(store)
     if survey.faults:
         raise StoreError(
@@ -219,7 +223,7 @@ def _is_abandoned(path: Path) -> bool:
 
 
 def _remove(paths: Iterable[Path]) -> tuple[int, int]:
-    """Delete files, and return how many went and their total size."""
+    """Delete files, and return how many were deleted and their total size in bytes."""
     sizes = []
     for path in paths:
         with suppress(OSError):  # it has just gone, or on Windows is being read

@@ -1,1 +1,1 @@
-"""The ledger: the kinds of revision, the file of each, and the index through which commands read them."""
+"""The store's history: the kinds of revision, the revision files, and the index through which commands read them."""

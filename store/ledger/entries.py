@@ -1,4 +1,4 @@
-"""What `history` shows of each kind of event."""
+"""The details that the `history` command shows for each kind of revision."""
 
 from dataclasses import field
 from datetime import date
@@ -8,7 +8,7 @@ from pumpflow.schemas.result import Result
 
 
 class SeriesEntry(Counts):
-    """What one loaded file did to one series."""
+    """A summary of how loading one file changed one series."""
 
     id: str  # the id of the series
     first: str  # the time of its first reading in the file

@@ -1,6 +1,6 @@
-"""What a revision can be: one class for each kind. This is part of the store's format.
+"""The events that a revision can record, with one class for each kind. They are part of the store's format.
 
-A new kind is a subclass of `Event`, listed in `EVENTS`. `history`, `verify`, `clean` and `revert` then know it.
+To add a kind, subclass `Event` and list it in `EVENTS`. `history`, `verify`, `clean` and `revert` then handle it.
 """
 
 from abc import abstractmethod
@@ -19,7 +19,10 @@ from pumpflow.store.series.parts import Rows
 
 
 class Coverage(NamedTuple):
-    """The spans, with both ends included, in which a load or the stored readings are taken as the whole truth."""
+    """The time spans, ends included, in which either a loaded file or the stored readings count as complete.
+
+    Within such a span, unapproved readings that only the other side has are dropped.
+    """
 
     reviewed: tuple[Span, ...] = ()  # by the file's approved readings: unapproved stored ones that it lacks go
     answered: tuple[Span, ...] = ()  # by a source's reply: its own unapproved readings that it lacks go
@@ -27,7 +30,7 @@ class Coverage(NamedTuple):
 
 
 class LoadedSeries(Model):
-    """What one file held for one series: enough to load it again when another load is reverted."""
+    """A record of one series in a loaded file, with enough detail to replay the load when another load is reverted."""
 
     id: str
     names: tuple[str, ...]
@@ -62,7 +65,7 @@ class LoadedSeries(Model):
 
 
 class Load(Model):
-    """The loading of one file, or of one reply from a source."""
+    """A record of loading one file, or one download from a data source."""
 
     id: int  # each reading's `load`
     file: str
@@ -81,7 +84,7 @@ class Load(Model):
 
 
 class Event(Model):
-    """What one command did to the record."""
+    """The change that one command made to the store, as its revision records it."""
 
     kind: ClassVar[str]
     format_version: ClassVar[int]  # the first that has it, so a new one for a new kind. Writing it raises the store's
@@ -96,11 +99,11 @@ class Event(Model):
         return {}
 
     def objects(self) -> Iterator[str]:
-        """Yield the objects that the event names, which `verify` must check and `clean` must keep."""
+        """Yield the names of the stored files that the event refers to, which `verify` checks and `clean` keeps."""
         return iter(())
 
     def subjects(self) -> Iterator[tuple[str, str]]:
-        """Yield each kind and name under which the index lists the revision, until it is reverted."""
+        """Yield the (kind, subject) keys, such as ("reload", "S13"), under which the index lists this revision."""
         return iter(())
 
     def stations(self) -> tuple[str, ...]:
@@ -108,11 +111,11 @@ class Event(Model):
         return ()
 
     def undoes(self) -> tuple[int, ...]:
-        """Return the revisions that do not stand while this one does."""
+        """Return the numbers of the revisions that this event undoes for as long as it is not itself reverted."""
         return ()
 
     def loaded(self) -> tuple[Load, ...]:
-        """Return the files whose readings the event stored, which are replayed when a load is reverted."""
+        """Return the event's file loads, which may be replayed when an earlier load is reverted."""
         return ()
 
     def corrections_made(self) -> tuple[Correction, ...]:
@@ -169,7 +172,7 @@ class Correcting(Event):
 
 
 class StoredFlows(Event):
-    """An event that keeps some days of a station's flows as they were computed."""
+    """An event that stores a station's computed daily flows for some days: a reload or an approval."""
 
     station: str
     rating_set: str
@@ -228,7 +231,7 @@ class Approval(StoredFlows):
 
 
 class ConfigChange(Event):
-    """A revision that only notes a change to the config files, which every revision keeps a copy of."""
+    """An event that records only that the config files changed. Every revision keeps a copy of those files."""
 
     kind = "config"
     format_version = 2
@@ -261,7 +264,7 @@ class Acknowledgement(Event):
 
 
 class Loss(Event):
-    """A person's decision to go on without revisions that could not be read."""
+    """An event that records a user's acceptance that some unreadable revisions are lost."""
 
     kind = "loss"
     format_version = 2

@@ -1,7 +1,7 @@
-"""The record after one revision: its series, loads, corrections and config, and which revisions stand.
+"""The index of the store at one revision: its series, loads, corrections, config and unreverted revisions.
 
-A command reads this and not the revisions, so its cost does not follow their number. The pages are objects like
-any other, and a revision shares with the one before it all the pages that it did not change.
+Commands read the index and not every revision, so they do not slow down as revisions accumulate. The index is stored as
+immutable files, called pages, and a revision shares its unchanged pages with the previous revision.
 """
 
 import gzip
@@ -36,7 +36,7 @@ _NUMBERS = {"load": np.int32, "revision": np.int32, "first": np.int64, "last": n
 
 
 class LoadRow(NamedTuple):
-    """A row of the table of loads, which has one for each series of each file."""
+    """A row of the index's table of loads, which has a row for each series of each loaded file."""
 
     load: int
     revision: int
@@ -56,9 +56,9 @@ class _StandingPage(Model):
 
 
 class Index:
-    """The record after one revision, which never changes.
+    """An immutable index of the store's contents at one revision.
 
-    Each `with_` method returns a new index, whose new pages wait in memory until they are staged.
+    Each `with_` method returns a new index, whose new pages stay in memory until `stage` writes them.
     """
 
     def __init__(self, objects: Objects, root: IndexRoot, unwritten: Mapping[str, bytes] | None = None) -> None:
@@ -90,7 +90,7 @@ class Index:
 
     @cached_property
     def corrections(self) -> dict[str, list[RecordedCorrection]]:
-        """The corrections that stand, by series, in the order in which they were made."""
+        """The unreverted corrections, by series id, in the order in which they were made."""
         rows = [made for page in self.root.correction_pages for made in self.corrections_on(page)]
         undone, by_series = self.undone() if rows else {}, dict[str, list[RecordedCorrection]]()
         for made in sorted(rows, key=itemgetter(0)):  # a lost revision comes back late
@@ -113,20 +113,23 @@ class Index:
         return next(map(self._json_on, self._root.config_pages), None)
 
     def given_up(self) -> dict[int, int]:
-        """Return the revisions whose loss is accepted, each with the revision that accepted it."""
+        """Map the number of each revision that was accepted as lost to the revision that recorded the loss."""
         return {int(lost): numbers[-1] for lost, numbers in self.standing.get(Loss.kind, {}).items()}
 
     def unindexed(self) -> set[int]:
-        """Return the given-up revisions of format 1 that changed a series in a way that the index cannot tell."""
+        """Return the numbers of the lost revisions whose changes to a series are unknown.
+
+        Only store format 1 has any.
+        """
         given_up = self.given_up().keys()
         return given_up & self.revisions_with("load", [UNKNOWN_LOAD] if given_up else [])
 
     def undone(self, as_of: int | None = None) -> dict[int, int]:
-        """Return the revisions that do not stand, each with the one that undid it. A revert can be undone too."""
+        """Map the number of each undone revision to the revision that undid it. A reverted revert undoes nothing."""
         return _undone(self._standing_page.undoings, as_of)
 
     def undoers_of(self, numbers: set[int]) -> list[int]:
-        """Return the revisions that undo any of these, whether they stand themselves or not."""
+        """Return the numbers of the revisions that undo any of `numbers`, including reverts that were later undone."""
         return [number for number, undone in self._standing_page.undoings.items() if numbers.intersection(undone)]
 
     def loads(self, *columns: str) -> Iterator[pa.Table]:
@@ -134,7 +137,7 @@ class Index:
         return (_decode_loads(self._page(page), columns) for page in self.root.load_pages)
 
     def revisions_with(self, column: str, values: Collection[Any]) -> set[int]:
-        """Return the revisions that have a load with one of these values in a column of the table of loads."""
+        """Return the numbers of the revisions with a row in the table of loads whose `column` is among `values`."""
         import pyarrow.compute as pc  # slow to import, and most commands never ask
 
         wanted = load_column(column, values)
@@ -152,7 +155,10 @@ class Index:
         return frozenset(load for loads in found for load in loads.unique().to_pylist())
 
     def with_events(self, revisions: Sequence[Revision]) -> "Index":
-        """Return the index with what these revisions undo and are listed under. What no longer stands is unlisted."""
+        """Return a new index that lists `revisions` by subject and records what they undo.
+
+        Every revision that is now undone is dropped from the lists.
+        """
         undoings = self._standing_page.undoings | {
             revision.number: numbers for revision in revisions if (numbers := revision.event.undoes())
         }
@@ -177,7 +183,7 @@ class Index:
         return self._with(new, load_pages=(*pages, *new), last_load=max(self.last_load, *(row.load for row in rows)))
 
     def with_corrections(self, revisions: Sequence[Revision]) -> "Index":
-        """Return the index with the corrections of any of these revisions that it does not have yet."""
+        """Return a new index with the corrections of `revisions` added, skipping revisions that are indexed already."""
         if not (rows := [made for revision in revisions for made in revision.corrections]):
             return self
         pages = self.root.correction_pages
@@ -199,7 +205,10 @@ class Index:
         return self._with(last_load=self.last_load + skipped)
 
     def with_series(self, series: Mapping[str, IndexedSeries]) -> "Index":
-        """Return the index with just these series. A series' page depends on its id, so loading one writes one page."""
+        """Return a new index whose series are exactly `series`.
+
+        Series are assigned to pages by a hash of their id, so changing one series rewrites only one page.
+        """
         pages: list[dict[str, IndexedSeries]] = [{} for _ in range(1 << (len(series) // _SERIES_A_PAGE).bit_length())]
         for key, entry in sorted(series.items()):
             pages[zlib.crc32(ascii(key).encode()) % len(pages)][key] = entry
@@ -232,12 +241,12 @@ def load_rows(revision: Revision) -> Iterator[LoadRow]:
 
 
 def declaration_of(info: SeriesInfo) -> str:
-    """Return what a load declared of a series, as the table of loads keeps it."""
+    """Serialise a series' metadata as JSON, for the table of loads."""
     return json.dumps(list(vars(info).values()))
 
 
 def declared_info(declared: str) -> SeriesInfo:
-    """Read back what a load declared of a series, from the table of loads."""
+    """Parse a series' metadata from its JSON in the table of loads."""
     return SeriesInfo.from_json(
         dict(zip((field.name for field in fields(SeriesInfo)), json.loads(declared), strict=False))
     )

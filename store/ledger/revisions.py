@@ -1,6 +1,6 @@
-"""A revision's file, and the folder of them: which is the newest, and which are lost.
+"""Reading and writing revision files, and finding the newest and the lost revisions in their folder.
 
-A file holds what one command did, and the root of the index after it. This is part of the store's format.
+A revision file holds what one command did, and the root of the resulting index. It is part of the store's format.
 """
 
 import json
@@ -36,7 +36,7 @@ class IndexedSeries(NamedTuple):
 
 
 class IndexRoot(Model):
-    """The names of the index's pages. Every revision repeats this, so all that can grow is in the shared pages."""
+    """The file names of an index's pages. Every revision repeats this root, so bulky data belongs in the pages."""
 
     series_pages: tuple[str, ...] = ()
     load_pages: tuple[str, ...] = ()
@@ -61,7 +61,7 @@ class Revision:
 
     @property
     def config_pages(self) -> tuple[str, ...]:
-        """The pages that hold the config. Two revisions with the same pages have the same config."""
+        """The names of the index files that hold the config. Revisions with equal names have the same config."""
         return self.index.config_pages if isinstance(self.index, IndexRoot) else ()
 
     @property
@@ -73,7 +73,7 @@ class Revision:
 
 
 def before_any() -> Revision:
-    """Return revision 0, which stands for the empty record."""
+    """Return revision 0, which represents the empty store."""
     return Revision(0, "", "", "", Loading(loads=()), IndexRoot())
 
 
@@ -120,10 +120,11 @@ def _decoded(keys: dict[str, Any]) -> Revision:
 
 
 class Ledger:
-    """The folder of revisions. Each is followed by an empty file, its mark, so that the loss of the newest one shows.
+    """The folder of revision files.
 
-    The marks lie beside the revisions and never change, so a backup taken during a write cannot hold a mark without its
-    revision. There is no HEAD file, because Windows cannot rename over an open one.
+    Each revision is followed by an empty file, its mark, so that the loss of the newest revision can be detected. The
+    marks lie beside the revisions and never change, so a backup taken during a write cannot hold a mark without its
+    revision. There is no HEAD file, because Windows cannot rename over an open file.
     """
 
     def __init__(self, folder: Path) -> None:
@@ -143,18 +144,24 @@ class Ledger:
             sync_folder(self.folder)
 
     def mark_latest(self) -> None:
-        """Mark the newest revision. A store of format 1 has no marks until something is written."""
+        """Write the empty file that proves that the newest revision existed. Stores of format 1 lack such files."""
         if number := self.revision(self.latest()).number:
             with suppress(OSError):  # a read-only store
                 self.mark(number)
 
     def highest_number(self) -> int | None:
-        """Return the highest number of any revision or mark. Mark 0 says that the first revision has been begun."""
+        """Return the highest number of any revision file or mark file, or None if the folder has neither.
+
+        The result is 0 if the first revision was begun but not finished.
+        """
         found = _NUMBERED.findall("\n".join(names_in(self.folder)))
         return int(max(found)) if found else None
 
     def some_number(self) -> int | None:
-        """Return the number of any revision or mark, or None if there is none, and seldom list the folder to do so."""
+        """Return the number of some revision file or mark file, or None if there is none.
+
+        This avoids listing the folder if revision 1 exists.
+        """
         return 1 if os.path.lexists(self.path(1)) else self.highest_number()
 
     def latest(self) -> int:
@@ -170,11 +177,14 @@ class Ledger:
             raise StoreError(f"{error}\nIf there is no copy of it, `{command}` records the loss.") from error
 
     def is_only_unreadable(self, number: int) -> bool:
-        """Tell whether a revision that could not be read is forbidden or was busy, and so is not lost."""
+        """Return whether a revision failed to read only because its file is forbidden or busy, and so is not lost."""
         return fault_of(self.path(number), read_revision) == "unreadable"
 
     def revisions(self, numbers: Iterable[int], may_be_lost: Container[int] = ()) -> Iterator[Revision]:
-        """Yield revisions one at a time. One that cannot be read is an error, unless it is among `may_be_lost`."""
+        """Yield the numbered revisions.
+
+        An unreadable revision is skipped if it is in `may_be_lost`, and otherwise raises.
+        """
         for number in numbers:
             try:
                 yield self.revision(number)
@@ -189,7 +199,10 @@ class Ledger:
         return next(self.readable(range(self.latest() if up_to is None else up_to, -1, -1)))
 
     def newest_before(self, moment: datetime) -> int:
-        """Return the last revision made before a moment, or 0. A lost one counts as made with the one before it."""
+        """Return the number of the last revision made before `moment`, or 0 if there is none.
+
+        An unreadable revision is given the time of the nearest readable revision before it.
+        """
 
         def is_later(number: int) -> bool:
             time = self.newest_readable(number).time

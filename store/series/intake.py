@@ -1,4 +1,4 @@
-"""A file's readings, gathered by series and handed back in time order. What outgrows memory waits on disk."""
+"""Buffering a file's readings by series, and returning them in time order. Large files spill to disk."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
@@ -74,12 +74,12 @@ class Incoming:
         return max(run.last for run in self.runs)
 
     def between(self, start: int, stop: int) -> list[pa.Table]:
-        """Return the rows in [start, stop) as tables, among which rows at one time keep the file's order."""
+        """Return the rows in [start, stop) as a list of tables. Rows with the same time stay in the file's order."""
         tables = [run.between(start, stop) for run in self.runs if run.samples[0] < stop and run.last >= start]
         return [self._with_datum(table) for table in tables] if self.datum_bits else tables
 
     def take_datum(self, datum: str) -> None:
-        """Give a datum to the readings that have none."""
+        """Set the vertical datum to assume for the readings that have no datum."""
         self.datum_bits = status.bits_of(datum)
         self.statuses |= self.datum_bits
         if datum not in status.DATUM_BITS:
@@ -90,7 +90,7 @@ class Incoming:
         return with_status(table, bits | (bits & status.ANY_DATUM == 0) * np.uint8(self.datum_bits))
 
     def close_run(self, folder: Path | None) -> None:
-        """Sort the waiting rows into a run, and move it to a file in the folder if one is given."""
+        """Sort the buffered rows into a new run. If `folder` is given, spill the run to a file there."""
         if not self.waiting:
             return
         table, time = in_time_order(pa.concat_tables(self.waiting))
@@ -115,7 +115,7 @@ class Incoming:
 
 
 class Intake:
-    """A file's readings as they are read, gathered by series."""
+    """A buffer that groups a file's readings by series as the file is parsed."""
 
     def __init__(self, folder: Path, file: str) -> None:
         self._folder, self._file = folder, file
@@ -138,7 +138,10 @@ class Intake:
         return len(self._series)
 
     def __iter__(self) -> Iterator[Incoming]:
-        """Yield each series once. Its readings are dropped when the next series is asked for."""
+        """Yield the buffered readings of each series once.
+
+        Advancing the iterator discards the previous series' readings.
+        """
         for series_id in list(self._series):
             incoming = self._series.pop(series_id)
             incoming.close_run(None)
@@ -149,7 +152,7 @@ class Intake:
 
 
 def combined(old: SeriesInfo, new: SeriesInfo, file: str) -> SeriesInfo:
-    """Return what two declarations of one series say together, and refuse two that cannot be of one series."""
+    """Return two sets of metadata for a series, merged. Raise InputError if they conflict, as in unit or site."""
     declared = {}
     for what in ("unit", "frequency", "statistic", "datum"):
         was, now = getattr(old, what), getattr(new, what)

@@ -1,4 +1,4 @@
-"""Merging a file's series into a stored one. Only what changed is written, as small files beside the old."""
+"""Merging a file's readings into a stored series. Changes are written as small new files, and old files are kept."""
 
 from collections import Counter
 from collections.abc import Iterator
@@ -27,7 +27,7 @@ from pumpflow.store.series.stored import StoredSeries
 
 @dataclass
 class _Patch:
-    """What one window of the file does to the series: `extents` replace all that is in `span`."""
+    """The change that one time window of a file makes to a series: `extents` replace the stored readings in `span`."""
 
     counts: Counter[str] = field(default_factory=Counter)
     rows: list[Extent] = field(default_factory=list)  # the file's own readings
@@ -105,7 +105,10 @@ def _refuse_mixed_datums(stored: StoredSeries, incoming: Incoming) -> None:
 
 
 def _windows(stored: StoredSeries, incoming: Incoming) -> list[tuple[int, int]]:
-    """Cut a file's span into windows, at the blocks of time and wherever the file or the store is dense."""
+    """Split a file's time span into windows to merge in parallel, and return each as (start, stop).
+
+    It is split at each multiple of `BLOCK_MS`, and further wherever the file or the store has many readings.
+    """
     start, stop = incoming.first, incoming.last + 1
     blocks = np.arange(start // BLOCK_MS + 1, -(-stop // BLOCK_MS)) * BLOCK_MS
     samples = np.sort(np.concatenate([run.samples for run in incoming.runs]))
@@ -138,7 +141,7 @@ def _patch(stored: StoredSeries, incoming: Incoming, span: tuple[int, int], load
 
 
 def _protected_beside(stored: StoredSeries, span: tuple[int, int], policy: Policy) -> tuple[bool, bool]:
-    """Say whether the nearest stored reading on each side of a window may be overruled only by approved ones."""
+    """Return whether the nearest stored readings before and after `span` are protected from unapproved readings."""
     if not (policy.coverage.shielded or stored.statuses(ALWAYS, FOREVER) & status.APPROVED):
         return False, False
     before, after = stored.before(span[0]), stored.at_or_after(span[1])
@@ -168,7 +171,7 @@ def _write_changes(objects: Objects, patch: _Patch, old: pa.Table, new: pa.Table
 
 
 def _patched(stored: StoredSeries, patches: list[_Patch]) -> Iterator[Extent]:
-    """Yield a series' extents, with each patch's in place of those in its span."""
+    """Yield a series' extents, replacing the stored extents in each patch's span with the patch's own."""
     done = ALWAYS
     for patch in patches:
         if patch.span:

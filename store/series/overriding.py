@@ -1,7 +1,7 @@
-"""The rules of overriding: which readings stand when a file's meet each other and the stored ones.
+"""The merge rules: which reading wins when a file's readings conflict with each other or with stored readings.
 
-`override` decides row by row. `coverage_of` finds the time that approved readings plainly cover, in which weaker
-readings have no place.
+`override` decides row by row. `coverage_of` finds the spans that approved readings cover densely, in which unapproved
+readings are dropped.
 """
 
 from collections import Counter
@@ -28,7 +28,7 @@ _MOST_OUTNUMBERED = 10  # daily staff readings say nothing against a logger's
 
 
 class Policy(NamedTuple):
-    """The settings under which one series of a file meets the stored readings."""
+    """The settings for merging one series of a file into the stored readings."""
 
     replace: bool = False
     keep: bool = False
@@ -39,7 +39,7 @@ class Policy(NamedTuple):
 
 
 class Decision(NamedTuple):
-    """Which incoming rows are taken and which stored rows are kept, in one window of a load."""
+    """The outcome of merging one time window of a file: which incoming rows to take, and which stored rows to keep."""
 
     incoming: pa.Table  # as they are to be stored: the very table given, unless some keep a stored datum
     taken: Bools  # incoming rows that are new or changed
@@ -51,9 +51,10 @@ class Decision(NamedTuple):
 
 
 def one_at_each_time(table: pa.Table, policy: Policy) -> tuple[pa.Table, Ints]:
-    """Return one row for each time, in time order, and the times at which the rows contradict each other.
+    """Return the table sorted and with one row for each time, and the times at which duplicate rows disagreed.
 
-    An approved row wins, or else the later one. It becomes an estimate if a row of its own rank has another value.
+    An approved row wins, or else the later row. The winner is marked as estimated if an equally ranked duplicate has
+    another value.
     """
     table, time = in_time_order(table)
     if (time[1:] > time[:-1]).all():
@@ -72,9 +73,9 @@ def one_at_each_time(table: pa.Table, policy: Policy) -> tuple[pa.Table, Ints]:
 
 
 def override(stored: pa.Table, given: pa.Table, protected_beside: tuple[bool, bool], policy: Policy) -> Decision:
-    """Decide which rows stand, in one window of the file's span.
+    """Decide which incoming rows to take and which stored rows to keep, in one time window of a file.
 
-    `protected_beside` says whether the nearest stored reading on either side of the window is protected.
+    `protected_beside` holds `are_protected` for the nearest stored readings before and after the window.
     """
     if not (len(stored) or all(protected_beside)):
         nothing = np.zeros(0, np.int64)
@@ -128,13 +129,16 @@ def are_approved(bits: Bytes) -> Bools:
 
 
 def are_protected(stored: pa.Table, policy: Policy) -> Bools:
-    """Say which stored readings only approved ones may overrule: the approved, and against a fetch, a file's too."""
+    """Return a mask of the stored readings that unapproved readings may not overwrite.
+
+    Approved readings are always protected. When the new readings are fetched, so are all readings loaded from files.
+    """
     approved = are_approved(as_numpy(stored["status"]))
     return approved if policy.fetched is None else approved | ~np.isin(as_numpy(stored["load"]), [*policy.fetched])
 
 
 def _give_way(bits: Bytes, policy: Policy) -> Bools:
-    """Say which readings give way to approved ones."""
+    """Return a mask of the readings that approved readings outrank."""
     return _are_provisional(bits) if overrides_only_provisional(policy.rules) else ~are_approved(bits)
 
 
@@ -144,7 +148,7 @@ def _within(time: Ints, spans: Sequence[Span]) -> Bools:
 
 
 def _with_stored_datums(stored: pa.Table, old_rows: Ints, given: pa.Table, new_rows: Ints) -> pa.Table:
-    """Return the given rows, of which each that repeats a stored value with no datum takes the stored one's."""
+    """Return the incoming rows, copying the stored datum to each row that has no datum and repeats the stored value."""
     old_bits, bits = as_numpy(stored["status"])[old_rows], as_numpy(given["status"])
     same_value = as_numpy(stored["value"])[old_rows] == as_numpy(given["value"])[new_rows]
     same_value |= old_bits & bits[new_rows] & status.MISSING != 0
@@ -164,7 +168,7 @@ def _leading_in_step(same: Bools, old_rows: Ints, new_rows: Ints) -> int:
 
 
 def _amid(old_time: Ints, protected: Bools, beside: tuple[bool, bool], time: Ints) -> Bools:
-    """Say which times lie between two protected readings."""
+    """Return a mask of the times whose stored neighbours on both sides are protected from being overwritten."""
     protected = np.concatenate([beside[:1], protected, beside[1:]])
     after = old_time.searchsorted(time) + 1
     return np.asarray(protected[after - 1] & protected[after])
@@ -175,7 +179,7 @@ def _are_provisional(bits: Bytes) -> Bools:
 
 
 def _equal(left: pa.Table, left_rows: Ints, right: pa.Table, right_rows: Ints) -> Bools:
-    """Say which pairs of rows have the same value, status, code and quality."""
+    """Return a mask of the pairs of rows that have the same value, status, code and quality."""
     left, right = left.take(to_arrow(left_rows)), right.take(to_arrow(right_rows))
     bits = as_numpy(left["status"])
     same: Bools = (as_numpy(left["value"]) == as_numpy(right["value"])) | (bits & status.MISSING != 0)
@@ -189,7 +193,7 @@ def _equal(left: pa.Table, left_rows: Ints, right: pa.Table, right_rows: Ints) -
 
 
 def coverage_of(stored: StoredSeries, incoming: Incoming, policy: Policy) -> Coverage:
-    """Find the time in which a load removes stored readings, and the time in which it may add none."""
+    """Return the spans in which a load removes unapproved stored readings, and the spans in which it may add none."""
     is_among_stored = stored.reaches(incoming.first, incoming.last + 1)
     if policy.replace or not (is_among_stored or incoming.statuses & status.APPROVED):
         return Coverage()
@@ -207,7 +211,10 @@ def coverage_of(stored: StoredSeries, incoming: Incoming, policy: Policy) -> Cov
 
 
 def still_covered(stored: StoredSeries, incoming: Incoming, policy: Policy) -> Coverage:
-    """Narrow a load's coverage for its replay, in which it may meet readings that were not there when it was made."""
+    """Return the spans that a load's file covers, narrowed for replaying the load after a revert.
+
+    A span in which the load removes readings is kept only if it still qualifies against the readings now stored.
+    """
     then = policy.coverage
     now = coverage_of(stored, incoming, policy) if then.reviewed or then.answered else then
     reviewed, answered = (tuple(sorted({*old} & {*new})) for old, new in zip(then[:2], now[:2], strict=True))
@@ -215,9 +222,9 @@ def still_covered(stored: StoredSeries, incoming: Incoming, policy: Policy) -> C
 
 
 def covered(time: Ints, others: Ints) -> list[Span]:
-    """Return the first and last time of each run of readings that plainly covers its time.
+    """Return the first and last time of each run of readings that is dense enough to count as a complete record.
 
-    A run has no long hole. It is only scattered rows if it is very short, or if the `others` within it outnumber it.
+    A run has no long gap. It is rejected if it has very few readings, or too few compared with the `others` within it.
     """
     if len(steps := np.diff(time)) < _FEWEST_ROWS - 1:
         return []
@@ -228,9 +235,10 @@ def covered(time: Ints, others: Ints) -> list[Span]:
 
 
 def _holes_with_one_event(time: Ints, approved: Bools, lacking: Ints) -> list[Span]:
-    """Return the holes between a reply's approved readings that have lost no more than one start and its stop.
+    """Return the gaps between a download's approved readings in which it lacks only one or two stored readings.
 
-    A pump that is logged on change leaves long holes, in which review could otherwise never delete a false start.
+    Two readings are a pump's start and stop. A pump that is logged on change leaves long gaps, in which a false start
+    that the source has deleted could otherwise never be removed.
     """
     after, lost = np.unique(time.searchsorted(lacking), return_counts=True)
     after = after[(lost <= 2) & (after > 0) & (after < len(time))]
@@ -239,7 +247,7 @@ def _holes_with_one_event(time: Ints, approved: Bools, lacking: Ints) -> list[Sp
 
 
 def _times_of(incoming: Incoming) -> tuple[Ints, Bools]:
-    """Return a file's distinct times in order, and which of them have an approved reading."""
+    """Return a file's distinct times in order, and a mask of the times that have an approved reading."""
     tables = incoming.between(incoming.first, incoming.last + 1)
     time, bits = (np.concatenate([as_numpy(table[name]) for table in tables]) for name in ("time", "status"))
     if (time[1:] > time[:-1]).all():
@@ -249,7 +257,10 @@ def _times_of(incoming: Incoming) -> tuple[Ints, Bools]:
 
 
 def _stored_near(stored: StoredSeries, incoming: Incoming, policy: Policy) -> tuple[Ints, Bools, Bools]:
-    """Return the stored times in and around a file's span, which are approved, and which the load may not overrule."""
+    """Return the times of the stored readings in and near a file's span, and two masks over them.
+
+    The first mask marks the approved readings, and the second the readings that unapproved readings may not overwrite.
+    """
     margin = _MANY_ROWS * _LONGEST_STEP_MS  # enough to tell a long run from scattered rows
     start, stop = incoming.first - margin, incoming.last + 1 + margin
     is_among_stored = stored.reaches(incoming.first, incoming.last + 1)  # most nightly files are not

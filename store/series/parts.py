@@ -1,6 +1,6 @@
-"""The files that hold readings, and extents: the runs of their rows that a series is made of.
+"""The Parquet files that hold readings, and extents: the ranges of their rows that make up a series.
 
-Small files are compacted into larger ones, so that reading a series does not cost more with each load.
+Small files are compacted into larger files, so that reading a series does not slow down with each load.
 """
 
 import sys
@@ -42,7 +42,10 @@ class Rows(NamedTuple):
 
 
 class Extent(NamedTuple):
-    """A run of a file's rows, described well enough that a neighbouring window need not open the file."""
+    """A range of rows in a Parquet file of readings.
+
+    It carries its first and last reading and a summary of its statuses, so that many lookups need not open the file.
+    """
 
     file: str
     start: int
@@ -72,7 +75,7 @@ class Extent(NamedTuple):
 
 
 def write_part(objects: Objects, table: pa.Table) -> Extent:
-    """Stage readings as a Parquet file, and return the extent of all its rows."""
+    """Write readings to a staged Parquet file, and return an `Extent` that covers all its rows."""
     sink = pa.BufferOutputStream()
     pq.write_table(
         table,
@@ -100,7 +103,10 @@ def marks_of(table: pa.Table) -> tuple[Mark, ...]:
 
 
 def marks_in(objects: Objects, extent: Extent) -> tuple[Mark, ...]:
-    """Return the marks of an extent's file. One that formats 1 and 2 wrote is searched, once in a process."""
+    """Return the distinct codes and qualities in an extent's file.
+
+    Store formats 1 and 2 did not list them, so such a file is scanned, and the result is cached for the process.
+    """
     if extent.marks is None and extent.file not in _MARKS_FOUND:
         whole = Rows(extent.file, 0, sys.maxsize)
         _MARKS_FOUND[extent.file] = marks_of(read_table(objects, whole, ["status", "code", "quality"]))
@@ -108,7 +114,10 @@ def marks_in(objects: Objects, extent: Extent) -> tuple[Mark, ...]:
 
 
 def with_marks_applied(table: pa.Table, statuses: Mapping[Mark, int]) -> pa.Table:
-    """Add each mark's status to the values that have it. One that becomes missing loses its value."""
+    """Return the table with the status bits of each reading's code and quality added, as `statuses` maps them.
+
+    A reading that becomes missing gets the value NaN.
+    """
     _, value, stored = readings_of(table)
     bits = stored.copy()
     for name in {"code" if mark.is_code else "quality" for mark in statuses}:
@@ -155,7 +164,7 @@ def read_readings(objects: Objects, extent: Extent) -> Readings:
 
 
 def clip(objects: Objects, extents: Sequence[Extent], start: int, stop: int) -> list[Extent]:
-    """Return the extents of just the readings in [start, stop)."""
+    """Return the extents (ranges of stored rows) trimmed to the readings in [start, stop)."""
     clipped = []
     for extent in extents:
         if extent.lies_in(start, stop):
@@ -201,9 +210,9 @@ def stacked(tables: Sequence[pa.Table]) -> Any:
 
 
 def compacted(objects: Objects, extents: Iterable[Extent], has_grown: bool = False) -> Iterator[Extent]:
-    """Yield the extents, with small ones merged into new files wherever a block of time has too many.
+    """Yield a series' extents, merging small extents into new files wherever a block of time has too many.
 
-    If the series has grown at its end, the blocks before its last are finished, and each can be a single file.
+    If the series `has_grown` at its end, each block before the last counts as finished, and may become a single file.
     """
     blocks = [list(group) for _, group in groupby(extents, key=lambda extent: extent.first[0] // BLOCK_MS)]
     for block in blocks:
@@ -235,13 +244,16 @@ def _as_one_file(objects: Objects, extents: list[Extent]) -> Extent:
 
 
 def store_readings(objects: Objects, readings: Readings) -> str:
-    """Stage the readings that a fill or a replacement adds, as their times, then values, then statuses."""
+    """Write the readings that a `fill` or `replace` correction adds to a staged file, and return the file's name.
+
+    The file holds three raw arrays: times, values and statuses.
+    """
     columns = (np.asarray(column, kind).tobytes() for column, kind in zip(readings, _TYPES, strict=True))
     return objects.stage(b"".join(columns), ".readings")
 
 
 def stored_readings(objects: Objects, name: str) -> Readings:
-    """Read back the readings that a fill or a replacement added."""
+    """Read the stored file of readings that a `fill` or `replace` correction added."""
     data = objects.read(name)
     size = len(data) // (8 + 8 + 1)
     return Readings(

@@ -1,4 +1,4 @@
-"""Reading one stored series from its extents, as it is stored or as a metric station takes it."""
+"""Reading one stored series, either as it is stored or with unitless values converted from metric units."""
 
 import gzip
 import json
@@ -30,7 +30,7 @@ _FEW_READINGS, _SHORT_MS = 10, 31 * DAY_MS
 
 
 class _Group(NamedTuple):
-    """A stretch of readings with no gap of years among them."""
+    """A run of readings with no gap longer than a year and a half."""
 
     first: int
     last: int
@@ -44,7 +44,10 @@ class _Group(NamedTuple):
 
 @dataclass(frozen=True)
 class StoredSeries:
-    """A series in the store. Its extents are in time order and never overlap, so reading it is only slicing."""
+    """A series in the store, made of ranges of rows in Parquet files.
+
+    The ranges are in time order and never overlap.
+    """
 
     objects: Objects = field(compare=False)
     id: str
@@ -74,9 +77,10 @@ class StoredSeries:
         return ()
 
     def interpreted(self, meanings: Mapping[str, str]) -> Self:
-        """Return the series as flows read it: each code has today's meaning, and one that has none hides its value.
+        """Return a view of the series that applies the current meaning of each reading's code, for computing flows.
 
-        `meanings` overrule those that the series' loads gave.
+        A reading with an unknown code reads as missing. `meanings` override the meanings given when the series was
+        loaded.
         """
         return replace(self, meanings=tuple((dict(self.codes) | dict(meanings)).items()))
 
@@ -87,11 +91,14 @@ class StoredSeries:
 
     @cached_property
     def codebook(self) -> Codebook:
-        """What the series' codes mean. Formats 1 and 2 did not note that a lone number is good, so that is inferred."""
+        """The meanings of the series' codes and qualities.
+
+        A series' only quality number means good. Store formats 1 and 2 did not record that, so it is inferred here.
+        """
         return Codebook(dict(self.meanings or ())).with_lone_number(self.marks, dict(self.codes))
 
     def _late_statuses(self, extent: Extent) -> dict[Mark, int]:
-        """Return the status that each mark of an extent adds, where the load may not have given it that status."""
+        """Map each code or quality in an extent to the status bits that are added to its rows as they are read."""
         if self.meanings is None or not (marks := parts.marks_in(self.objects, extent)):
             return {}
         book, added = Codebook(dict(self.meanings)), {}
@@ -105,7 +112,7 @@ class StoredSeries:
 
     @property
     def differs_from_stored(self) -> bool:
-        """Whether today's meaning of some code may change a reading from how it is stored."""
+        """Whether applying the current meanings of the codes may make any reading differ from its stored form."""
         return any(map(self._late_statuses, self.extents))
 
     def _table_of(self, extent: Extent) -> pa.Table:
@@ -119,13 +126,16 @@ class StoredSeries:
 
     @cached_property
     def _meaning_facts(self) -> tuple[object, ...]:
-        """All that decides what the series' codes mean, found without opening a file."""
+        """The part of a cache key that covers what the series' codes mean. Computing it opens no file."""
         numbers = quality_numbers({mark for extent in self.extents for mark in extent.marks or ()})
         return self.meanings, sorted(numbers), sorted({extent.file for extent in self.extents if extent.marks is None})
 
     @cached_property
     def is_daily(self) -> bool:
-        """Whether the series is daily: as declared, or else all at midnight, mostly a day apart and not all 0."""
+        """Whether the series holds daily values.
+
+        With no declared frequency, it does if its readings are all at midnight, mostly a day apart, and not all 0.
+        """
         if self.frequency:
             return self.frequency == "DA"
         if sum(extent.size for extent in self.extents) < _FEWEST_DAILY or not all(map(_may_be_daily, self.extents)):
@@ -145,7 +155,7 @@ class StoredSeries:
         return [group[:2] for group in groups if len(groups) > 1 and group.is_stray_beside(largest)]
 
     def stage(self) -> str:
-        """Stage the series' declarations and list of extents, and return the object's name."""
+        """Write the series' metadata and list of extents to a staged file, and return the file's name."""
         keys = vars(self.info) | {"extents": self.extents}
         return self.objects.stage(gzip.compress(json.dumps(keys).encode(), mtime=0), ".json.gz")
 
@@ -162,7 +172,7 @@ class StoredSeries:
         return self.extents[slice(*self._places(start, stop))] if start < stop else ()
 
     def reaches(self, start: int, stop: int) -> bool:
-        """Say whether any of [start, stop) lies between the series' first reading and its last."""
+        """Return whether [start, stop) overlaps the span from the series' first reading to its last."""
         return bool(self.extents) and self.extents[0].first[0] < stop and start <= self.extents[-1].last[0]
 
     def basis(self, start: int, stop: int) -> Basis:
@@ -177,11 +187,11 @@ class StoredSeries:
         return reduce(or_, (extent.any_status for extent in parts.clip(self.objects, self.extents, start, stop)), 0)
 
     def loads_in(self, start: int, stop: int) -> set[int]:
-        """Return the loads that gave the readings in [start, stop)."""
+        """Return the ids of the loads that supplied the readings in [start, stop)."""
         return set(np.unique(as_numpy(self.columns(start, stop, ("time", "load"))["load"])).tolist())
 
     def loads_including(self, revisions: Sequence[int]) -> list[int]:
-        """Return the loads whose files already included the corrections of any of these revisions."""
+        """Return the ids of the loads whose files already had the corrections of any of `revisions` applied."""
         return [load for load, included in self.includes if not set(included).isdisjoint(revisions)]
 
     def times_including(self, revisions: Sequence[int], start: int, stop: int) -> Ints:
@@ -207,7 +217,7 @@ class StoredSeries:
         return parts.stacked([parts.table_between(table, start, stop) for table in tables])
 
     def columns(self, start: int, stop: int, names: Sequence[str]) -> pa.Table:
-        """Return some columns of the readings in [start, stop), as they are stored. The time must be among them."""
+        """Return the named columns of the readings in [start, stop), as stored. `names` must include "time"."""
         tables = [parts.read_table(self.objects, extent, names) for extent in self._overlapping(start, stop)]
         return parts.table_between(parts.stacked(tables).select(names), start, stop)
 
@@ -234,12 +244,15 @@ class StoredSeries:
 
 
 def _at_midnight(time: Ints, status: Bytes) -> Bools:
-    """Say which readings were written at midnight. A zone ahead of the workspace's puts them in the day before."""
+    """Return a mask of the readings that their file stamped at midnight.
+
+    Midnight in a time zone ahead of the workspace's is stored as a whole hour of the day before, and counts too.
+    """
     return np.asarray(time % np.where(status & WRITTEN_DAY_AFTER, HOUR_MS, DAY_MS) == 0)
 
 
 def _may_be_daily(extent: Extent) -> bool:
-    """Tell, without reading it, whether an extent is sparse enough to be part of a daily series."""
+    """Return whether an extent's readings are sparse enough to be daily values, without opening its file."""
     return extent.size <= (extent.last[0] - extent.first[0]) // DAY_MS + 2 and extent.first[0] % HOUR_MS == 0
 
 
@@ -250,10 +263,7 @@ def _reading(edge: Edge) -> Readings:
 
 @dataclass(frozen=True)
 class MetricSeries(StoredSeries):
-    """A series as a metric station reads it: a value whose load declared no unit is in metres, or m³/s.
-
-    It is for reading only.
-    """
+    """A read-only view of a series for a metric station, which takes values loaded without a unit as metres or m³/s."""
 
     undeclared: tuple[int, ...] | None = None  # the loads that declared no unit. None means all
 
@@ -269,7 +279,10 @@ class MetricSeries(StoredSeries):
         return METRIC_FACTORS[str(self.unit)]
 
     def factors(self, table: pa.Table) -> Floats | float:
-        """Return the factor that converts each row. A row that a correction added has no load, and is left as it is."""
+        """Return each row's factor from metric to US units.
+
+        It is 1 if the row's load gave a unit, or a correction added it.
+        """
         if self.undeclared is None:
             return self.factor
         loads = table["load"].fill_null(-1) if table["load"].null_count else table["load"]
