@@ -1,1 +1,1 @@
-"""Users' files: config, readings in, and flows out."""
+"""Reading and writing users' files: config, readings, rating studies and exported flows."""

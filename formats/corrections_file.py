@@ -28,7 +28,7 @@ _NOTES = ("note", "notes", "comment", "comments", "station", "revision", "user",
 def read_corrections(
     path: Path, reason: str, own_options: FileOptions, row_options: FileOptions
 ) -> list[CorrectionRequest]:
-    """Return the request in each row of a file. `reason` is for the rows that have none.
+    """Return a `CorrectionRequest` for each row of a file. `reason` is the default for rows that give no reason.
 
     `own_options` say how to read this file, and `row_options` how to read any file of readings that a row names.
     """
@@ -66,7 +66,7 @@ def read_corrections(
 
 
 def write_corrections(path: Path, requests: Iterable[CorrectionRequest]) -> None:
-    """Write requests as CSV, with a byte-order mark if Excel would misread a name without one."""
+    """Write correction requests as CSV. Text that is not all ASCII gets a byte-order mark, which Excel needs."""
     rows = csv.writer(text := io.StringIO(), lineterminator="\n")
     rows.writerow(_COLUMNS)
     for request in requests:

@@ -28,7 +28,7 @@ def library() -> Any:
 
 @contextmanager
 def opened(path: Path, shown: str) -> Iterator[Any]:
-    """Open a DSS file, whose name in messages is `shown`. Opening may write to it, so `path` is always a copy."""
+    """Open a DSS file, called `shown` in messages. `path` must be a copy, because opening the file may modify it."""
     hecdss = library()
     try:
         file = hecdss.HecDss(str(path))

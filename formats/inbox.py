@@ -34,7 +34,7 @@ class Arrival:
         return self.inbox / self.name
 
     def matches(self, pattern: str) -> bool:
-        """Match the file's name or its path within the inbox, ignoring case so that a rule means the same anywhere."""
+        """Return whether a glob pattern matches the file's name or its path in the inbox, ignoring case."""
         pattern = pattern.replace("\\", "/").lower()
         return any(fnmatchcase(name.lower(), pattern) for name in (self.name, self.path.name))
 
@@ -45,7 +45,10 @@ class Arrival:
         return self.path.suffix.lower() in _PARTIAL_ENDINGS or self.has_changed() or _is_held(self.path)
 
     def put_away(self, folder: str, note: str | None = None) -> Path:
-        """Move the file to a sub-folder. Its note is written first, so that a bad file is never there without one."""
+        """Move the file to a sub-folder of the inbox, under a name that is free, and return its new path.
+
+        Any `note` is written beside it first, so that a failed file never appears without its explanation.
+        """
         target = next(name for name in _names(self.inbox / folder / self.name) if _is_free(name))
         target.parent.mkdir(parents=True, exist_ok=True)
         if note is not None:
@@ -54,7 +57,7 @@ class Arrival:
 
 
 def arrivals(inbox: Path, settle_seconds: float) -> list[Arrival]:
-    """List the inbox's files, oldest first, after a pause that lets a copy in progress show itself."""
+    """List the inbox's files, oldest first, then wait `settle_seconds` so that a file still being copied can change."""
     tops = [path for path in listing(inbox) if not is_hidden(path) and path.name.lower() not in (LOADED, FAILED)]
     found = [
         Arrival(stamp[0], path.relative_to(inbox).as_posix(), stamp[1], inbox)
@@ -68,7 +71,7 @@ def arrivals(inbox: Path, settle_seconds: float) -> list[Arrival]:
 
 
 def set_aside(inbox: Path) -> list[Path]:
-    """List the files in `failed`, which nobody has dealt with yet."""
+    """List the files that are waiting in the inbox's `failed` folder."""
     return list(_files(inbox / FAILED))
 
 
@@ -87,7 +90,10 @@ def _stamp(path: Path) -> Stamp | None:
 
 
 def _is_held(path: Path) -> bool:
-    """Say whether Windows has the file open. It gives a copy its full size at once, but will not rename it."""
+    """Return whether another program has the file open on Windows, by trying to rename it.
+
+    The file's size cannot show this, because Windows gives a file its full size as soon as a copy starts.
+    """
     if sys.platform == "win32":
         try:
             path.rename(path)

@@ -44,7 +44,7 @@ class WrittenTime(NamedTuple):
 
 
 class SmallTable:
-    """A small table holds the columns that were recognised in a file, by their canonical names."""
+    """The recognised columns of a small table, held in memory under their canonical names."""
 
     def __init__(self, body: Body, places: Mapping[str, int], options: FileOptions, times: Collection[str]) -> None:
         blocks = _data_blocks(body)
@@ -74,7 +74,7 @@ class SmallTable:
         return len(self.lines)
 
     def take_as(self, name: str, written: str, factor: float) -> None:
-        """Make the column `written`, if there is one, also readable as `name`, with its numbers times `factor`."""
+        """Add `name` as an alias of the column `written`, if that exists. Numbers read by it are scaled by `factor`."""
         if written in self:
             self._columns[name], self._headers[name] = self._columns[written], self._headers[written]
             self.factors[name] = factor
@@ -158,11 +158,11 @@ def read_small_table(
     options: FileOptions | None = None,
     times: Collection[str] = (),
 ) -> SmallTable:
-    """Read the one table in a file that has the required columns.
+    """Read the table in a file that has the required columns. Raise `InputError` unless there is exactly one.
 
-    `columns` gives each canonical name its synonyms, which match whatever their case and punctuation. The columns
-    in `times` share one order of day and month, and tell a date from its midnight. `options` may give
-    `sheet`, `skip`, `decimal` and how dates are written, in place of `day_first`.
+    `columns` maps each canonical name to its synonyms, which match whatever their case and punctuation. The columns in
+    `times` share one order of day and month, and distinguish a bare date from midnight on that date. `options`, which
+    replaces `day_first`, may give `sheet`, `skip`, `decimal` and how dates are written.
     """
     options = options or FileOptions(day_first=day_first)
     known = {header_key(word): name for name, words in columns.items() for word in words}
@@ -193,7 +193,7 @@ def _lacking(body: Body, absent: Sequence[str], all_needed: bool) -> str:
 
 
 def _find_columns(grid: Grid, known: Mapping[str, str]) -> tuple[Body, dict[str, int]]:
-    """Return a table's body and the place of each known column. The header is the first row that names most."""
+    """Return a table's body and each known column's index. The header is the first row with the most known names."""
     candidates = range(1 if grid.header_is_first else min(len(grid.head), 200))
     at = max(candidates, key=lambda at: len(set(_canonical(grid.head, at, known)) - {None}))
     header, units = grid.head[at], _units_under(grid.head, at)

@@ -31,7 +31,7 @@ class Stations:
         return Stations({name: self.get(name)}, {}, self.owners, self.when, measures=self.measures)
 
     def owner_of(self, names: Iterable[str]) -> str | None:
-        """Return the station that has, or once had, the first of these names that any station has had."""
+        """Return the name of the station that has, or once had, one of these names, or None. The first match wins."""
         return next((self.owners[name] for name in names if name in self.owners), None)
 
     def get(self, name: str) -> Station:
@@ -43,7 +43,10 @@ class Stations:
         raise InputError(f"There is no station {name} in {STATIONS_FOLDER}{self.when}. {suggest(name, self.good)}")
 
     def names(self) -> list[str]:
-        """Return every station's name. A broken file is listed by its stem, so that getting it raises its error."""
+        """Return every station's name, sorted.
+
+        A broken station file is listed by its file name's stem, so that looking it up raises the file's error.
+        """
         if not (self.good or self.broken):
             raise InputError(f"{STATIONS_FOLDER}{self.when} has no station yet. Add a .toml file for each station.")
         return sorted({*self.good, *self.broken})
@@ -61,13 +64,13 @@ def read_stations(root: Path) -> Stations:
 
 
 def read_config(root: Path) -> ConfigTexts:
-    """Return the text of each config file as a revision stores it, with None for a file that is unreadable."""
+    """Return each config file's text by its path, ready to store in a revision. An unreadable file maps to None."""
     files = _read_texts(root, [*_settings_file(root), *station_files(root)])
     return {shown: text if isinstance(text, str) else None for shown, text in files.items()}
 
 
 def config_at_revision(texts: ConfigTexts) -> ConfigFiles:
-    """Return a revision's stored config files, with an error for each that was unreadable then."""
+    """Return the config files stored in a revision, with an `InputError` in place of each that was unreadable."""
     return {
         shown: InputError(f"{shown} could not be read at that revision. Choose another.") if text is None else text
         for shown, text in texts.items()
@@ -83,7 +86,7 @@ def settings_in(files: ConfigFiles) -> Settings:
 
 
 def stations_in(files: ConfigFiles, revision: int | None = None) -> Stations:
-    """Parse the station files among `files`. Given a revision, messages say that the files are of that time."""
+    """Parse the station files among `files`. If `revision` is given, error messages name that revision."""
     stations = Stations({}, {}, {}, "" if revision is None else f" at revision {revision}")
     homes: dict[str, str] = {}
     for file in (file for file in files if file != SETTINGS_FILE):
@@ -133,9 +136,9 @@ def _text_or_raise(content: str | InputError) -> str:
 
 
 def _register_names(stations: Stations) -> None:
-    """Record which station owns each present and former name.
+    """Index the stations by their present and former names.
 
-    A name that two stations have had would give each the other's reloads, so a station that claims it is marked broken.
+    A station is marked broken if another station has or had one of its former names, since their reloads would mix.
     """
     good = list(stations.good.values())
     stations.owners.update({name: station.name for station in good for name in station.formerly})

@@ -1,4 +1,4 @@
-"""Station files as one sheet, with a row for each unit and rating: writing it, reading it, and comparing its rows.
+"""Writing, reading and comparing the fleet sheet, which holds the station files as a row for each unit and rating.
 
 No number in the sheet is converted, so each is in the units of its station's file.
 """
@@ -84,7 +84,7 @@ class _SheetStation(NamedTuple):
 
 
 def sheet_of(stations: Iterable[Station]) -> pa.Table:
-    """Return the sheet of some stations, with only the columns that they use."""
+    """Return the stations as a table with a row for each unit and rating, and only the columns that they use."""
     rows = [row for station in stations for row in _rows_of(station)]
     names = sorted(
         dict.fromkeys(key for row in rows for key in row), key=lambda key: _COLUMNS.index(key.partition(".")[0])
@@ -93,7 +93,7 @@ def sheet_of(stations: Iterable[Station]) -> pa.Table:
 
 
 def _rows_of(station: Station) -> list[Keys]:
-    """Return a station's rows in the sheet, from the keys as its file writes them."""
+    """Return a station's rows for the fleet sheet, with the keys and values that its TOML file has."""
     keys = toml_file.keys_of(station.text, station.file)
     blocks = [{key: value for key, value in rating.items() if key != "units"} for rating in keys["ratings"]]
     own, rows = _flatten({key: value for key, value in keys.items() if key not in ("units", "ratings")}), []
@@ -131,9 +131,10 @@ def _sheet_column(cells: list[Any]) -> pa.Array:
 
 
 def read_sheet(sheet: Path, current: Stations) -> list[Station]:
-    """Return a sheet's stations, each with the path and text of its file, or refuse the sheet with all its faults.
+    """Parse a fleet sheet and return its stations, each with the path and text of its TOML file.
 
-    A station keeps the file that it has among the `current` ones, and must not clash with any that stays.
+    A station that is already in `current` keeps its file's path. One `InputError` lists all the sheet's faults,
+    including any clash with a current station that the sheet does not replace.
     """
     found, faults = _read_station_keys(sheet)
     stations, kept = [], {station.path.casefold(): station for station in current.good.values()}
@@ -156,7 +157,7 @@ def read_sheet(sheet: Path, current: Stations) -> list[Station]:
 
 
 def _read_station_keys(path: Path) -> tuple[list[_SheetStation], list[str]]:
-    """Return the keys of each station whose rows agree with each other, and what is wrong with the others."""
+    """Parse a fleet sheet, and return each station's keys and the error messages for bad cells or conflicting rows."""
     known = {key: ("name",) * (key == "unit") for key in _COLUMNS}
     others = read_small_table(path, known, ["station"]).other_columns
     if unknown := [name for name in others if name.partition(".")[0] not in (*_TABLES, "gauged")]:
@@ -225,7 +226,7 @@ def _read_column(path: Path, table: SmallTable, name: str) -> list[Any]:
 
 
 def _refuse_cells(path: Path, table: SmallTable, name: str, is_bad: Sequence[bool]) -> None:
-    """Refuse the bad cells of a column. Among readings they would be missing values, but here they would drop keys."""
+    """Raise `InputError` if any cell of a column is marked bad, since reading it as blank would drop a key."""
     if rows := np.flatnonzero(is_bad).tolist():
         raise InputError(
             f"{path}, {lines_text([table.lines[row] for row in rows])}: {name} is {table.texts(name)[rows[0]]}. "
@@ -242,9 +243,10 @@ def _parse_cell(place: str, text: str) -> Any:
 
 
 def _station_from_rows(path: Path, name: str, rows: Mapping[int, Keys]) -> _SheetStation:
-    """Gather one station's keys from its rows.
+    """Merge one station's rows of the fleet sheet into the keys of a station file.
 
-    A row with no unit is a rating of its `units`, or of all. A cell may be blank where another row gives it.
+    A row that names no unit holds a rating for the units in its `units` cell, or else for all units. A cell may be
+    blank if another row gives its value.
     """
     keys = _agreed_keys(path, name, rows, [key for key in _STATION_KEYS if key not in _GAUGES])
     by_unit: dict[str | None, dict[int, Keys]] = defaultdict(dict)
@@ -267,7 +269,7 @@ def _station_from_rows(path: Path, name: str, rows: Mapping[int, Keys]) -> _Shee
 
 
 def _share_gauge(place: str, role: str, station: Keys, units: list[Keys]) -> None:
-    """Move the headwater or tailwater from the units to the station, if all the units that name one name the same."""
+    """Move the `headwater` or `tailwater` key from the units to the station, if the units that have it all agree."""
     given = [unit[role] for unit in units if role in unit]
     if role not in station and given and all(gauge == given[0] for gauge in given):
         station[role] = given[0]
@@ -284,7 +286,7 @@ def _share_gauge(place: str, role: str, station: Keys, units: list[Keys]) -> Non
 
 
 def _agreed_keys(path: Path, owner: str, rows: Mapping[int, Keys], names: Iterable[str]) -> Keys:
-    """Return the values that some rows give for the named keys, and refuse two rows that disagree."""
+    """Return the values that the rows give for the named keys. Raise `InputError` if two rows disagree."""
     found: dict[str, tuple[int, Any]] = {}
     for line, row in rows.items():
         for key in (key for key in row if key.partition(".")[0] in names):
@@ -308,9 +310,10 @@ def _unflatten(flat: Mapping[str, Any]) -> Keys:
 
 
 def _rating_blocks(rows: Mapping[int, Keys], every_unit: list[str]) -> Iterator[Keys]:
-    """Yield a station's `[[ratings]]` blocks.
+    """Yield a station's `[[ratings]]` blocks from its rows of the fleet sheet.
 
-    Units that have the same rating share one block, and so share its error, unless their `units` differ.
+    Rows with equal ratings merge into one block, whose uncertainty their units share, unless their `units` cells
+    differ.
     """
     blocks: dict[str, tuple[Keys, list[str]]] = {}
     for row in rows.values():
@@ -324,7 +327,7 @@ def _rating_blocks(rows: Mapping[int, Keys], every_unit: list[str]) -> Iterator[
 
 
 def likely_slips(station: Station) -> Iterator[str]:
-    """Yield a warning for each slip that is easy to make in a sheet, and that still leaves a valid station."""
+    """Yield a warning for each likely mistake that passes validation in a fleet sheet, like a unit with no rating."""
     for first, second in itertools.combinations(station.units, 2):
         if (drive := first.speed or first.status) and drive == (second.speed or second.status):
             yield f"units {first.name} and {second.name} both run by {drive[0].series}, so its runs count twice."
@@ -340,7 +343,10 @@ def likely_slips(station: Station) -> Iterator[str]:
 
 
 def changes_between(before: Station, after: Station) -> Iterator[str]:
-    """Describe how a station's rows differ between two versions. A change that holds for every row is given once."""
+    """Yield a line of text for each difference between two versions of a station's rows in the fleet sheet.
+
+    A change that is the same in several rows is given once.
+    """
     old, new = _cells_by_row(before), _cells_by_row(after)
     shared, places = [name for name in new if name in old], dict[str, list[str]]()
     for name in shared:
@@ -364,6 +370,6 @@ def _cells_by_row(station: Station) -> dict[str, dict[str, str]]:
 
 
 def _comparable_text(key: str, value: Any) -> str:
-    """Return a value as text that is equal for any two values that a workbook's sixteen digits cannot tell apart."""
+    """Return a value as text for comparing, with a float rounded to the 16 digits that a workbook keeps."""
     value = _plain_number(value) if key.startswith("metadata.") and isinstance(value, str) else value
     return toml_value(float(f"{value:.16g}") if isinstance(value, float) else value).removesuffix(".0")

@@ -22,7 +22,8 @@ def station_in(text: str, shown: str) -> Station:
 def station_of(written: Mapping[str, Any], shown: str) -> Station:
     """Build a `Station` from a station file's keys. `shown` is the file's name in messages.
 
-    A rating with a dated design speed becomes several. The later ones come last, so that blocks keep their numbers.
+    A rating whose design speed changes by date becomes one rating for each speed. The extra ratings are appended, so
+    that the file's `[[ratings]]` blocks keep their positions.
     """
     metric = is_metric(written, shown)
     keys, later_speeds, renamed = with_our_keys(written, metric, shown), {}, set()
@@ -50,7 +51,7 @@ def station_of(written: Mapping[str, Any], shown: str) -> Station:
 
 
 def name_speeds(block: dict[str, Any], stations_unit: object, place: str) -> set[str]:
-    """Move a rating block's speeds to the keys that end in rpm, and return the keys that were filled so.
+    """Rename a rating block's speed keys in place to their `_rpm` forms, and return the new names of those keys.
 
     Only a speed's ratio to the design speed counts, so a speed in Hz needs no conversion.
     """
@@ -71,7 +72,7 @@ def name_speeds(block: dict[str, Any], stations_unit: object, place: str) -> set
 
 
 def _take_later_speeds(block: dict[str, Any], place: str) -> list[DesignSpeed]:
-    """Leave a rating block with the design speed at its start, and return its later design speeds."""
+    """Replace a rating block's list of dated design speeds with the speed at its start, and return the later speeds."""
     if not isinstance(block.get("design_rpm"), list):
         return []
     dated = toml_file.validate(DatedSpeeds, {key: block[key] for key in ("design_rpm", "from") if key in block}, place)
@@ -85,9 +86,9 @@ def _take_later_speeds(block: dict[str, Any], place: str) -> list[DesignSpeed]:
 
 
 def _ratings_at_later_speeds(station: Station, rating: Rating, speeds: list[DesignSpeed]) -> Iterator[Rating]:
-    """Yield a copy of the rating for each later design speed, for the units that it still rates.
+    """Yield a copy of the rating for each later design speed, starting on that speed's date.
 
-    A rating that another has replaced never comes back.
+    A copy leaves out any unit for which another rating has taken over by then.
     """
     own = [unit.name for unit in station.units if rating.covers(unit.name)]
     for speed in speeds:

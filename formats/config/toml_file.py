@@ -56,7 +56,7 @@ def keys_of(text: str, shown: str) -> dict[str, Any]:
 
 
 def keys_in(text: str, shown: str) -> dict[str, Any]:
-    """Parse TOML text within the limit on nesting, and let the parser's `ValueError` through."""
+    """Parse TOML text. Raise `InputError` if it is nested too deeply, and `ValueError` if its syntax is bad."""
     with suppress(RecursionError):
         if not _DEEP_KEY.search(text) and _is_within(keys := tomllib.loads(text), _MOST_NESTING):
             return keys
@@ -112,7 +112,7 @@ def _cure_for_unknown(model: type[Model], key: str) -> str:
 
 
 def toml_text(keys: Mapping[str, Any], tables: Sequence[str] = ()) -> str:
-    """Return keys as a TOML file. The keys named in `tables` come last, as `[table]`, or as `[[table]]` for a list."""
+    """Return a mapping as TOML text. The keys named in `tables` come last, as `[table]`, or `[[table]]` for a list."""
     import tomlkit  # slow to import, and most commands write no TOML
 
     def table_of(own: Mapping[str, Any]) -> "Table":

@@ -71,14 +71,18 @@ def _parse_change(change: str, metric: bool) -> tuple[str, str | None, Any]:
 
 
 def _current_value(key: str, rating: Rating, block: dict[str, Any], metric: bool) -> object:
-    """Return a rating's present value for a key. A centerline is the outlet's level, however that was given."""
+    """Return a rating's current value for a key. A centerline key gives the outlet's level, whichever key set it."""
     if key.startswith("centerline"):
         rating = rating.with_outlet(rating.outlet_ft)
     return block[key] if isinstance(block.get(key), list) else written_keys(rating, metric).get(key)
 
 
 def _ratings_meant(station: Station, values: dict[int, object], key: str, which: str | None, change: str) -> list[int]:
-    """Return the numbers of the ratings that a change applies to, or ask which is meant if they differ."""
+    """Return the positions, from 1, of the ratings that a what-if change applies to.
+
+    Raise `InputError`, listing the choices, if the change names an unknown rating, or names none and the ratings differ
+    in that key.
+    """
     ratings = {n: station.ratings[n - 1] for n in values}
     if which == "all" or (which is None and len(set(map(repr, values.values()))) == 1):
         return list(ratings)

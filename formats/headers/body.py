@@ -41,7 +41,7 @@ def is_units_row(row: Row) -> bool:
 
 
 def blank_rows(block: Block, first: int = 0) -> Bools:
-    """Return which rows of a block are empty. Naming a column that is seldom blank as `first` saves time."""
+    """Return a mask of a block's empty rows. The column `first` is tested first, and should be one seldom blank."""
     blank = np.ones(len(block), bool)
     for column in (block.columns[first], *block.columns):
         if not (blank := blank & is_blank(column)).any():
@@ -66,7 +66,10 @@ class Body:
 
     @property
     def width(self) -> int:
-        """The number of cells in most rows, which may all end in a separator that the header lacks."""
+        """The usual number of cells in a row, and at least the number of named columns.
+
+        Rows may all end in a separator that the header lacks, which gives them an extra cell.
+        """
         usual = Counter(len(row.cells) for row in self.rows).most_common(1)
         return max(usual[0][0], self.named) if usual else len(self.names)
 
@@ -94,12 +97,12 @@ class Body:
                 raise self._too_many_cells_error(block.row(int(blank.argmin())))
 
     def _fewest_cells(self, line: int) -> int:
-        """Return the fewest cells that a row of numbers has, among the first rows above a line."""
+        """Return the smallest cell count among the sampled rows that are above `line` and contain a number."""
         above = (row for row in self.rows if row.line < line and not is_comment(row))
         return min((len(row.cells) for row in above if any(map(is_number, row.cells))), default=self.named)
 
     def _may_have_shifted(self, cells: Sequence[str]) -> bool:
-        """Return whether an unquoted 1,5 may have pushed a wide row's empty last cell beyond the columns."""
+        """Return whether a wide table's row may have an extra cell because of an unquoted decimal comma, as in 1,5."""
         return (
             self.needed is None
             and self.grid.separator == ","
@@ -118,10 +121,10 @@ def header_key(header: str) -> str:
 
 
 def refuse_cut_number(body: Body, block: Block, numbers: Collection[int], names: Collection[int]) -> None:
-    """Refuse a text file that seems to stop inside its last number, which would still be well formed.
+    """Raise `InputError` if a text file seems to be truncated in the middle of its last number.
 
-    The number is refused if it has fewer whole digits or decimals than all those just above it. `numbers` are the
-    columns of numbers, and only rows that agree in the columns `names` are compared.
+    The sign is a last line with no line end, whose number has fewer whole digits or decimals than all the numbers just
+    above it. `numbers` are the numeric columns. Only rows that match the last row in the columns `names` are compared.
     """
     if not block.open_ended:
         return
@@ -143,7 +146,7 @@ def refuse_cut_number(body: Body, block: Block, numbers: Collection[int], names:
 
 
 def _numbers_above(block: Block, last: Row, column: int, names: Collection[int]) -> Iterator[str]:
-    """Yield the numbers above the last row in its column and its series, nearest first."""
+    """Yield a column's numbers, as text, from the rows above `last` that belong to the same series, nearest first."""
     wanted = block.lines < last.line
     for name in names:
         cells = as_categorical(block.columns[name])
@@ -159,7 +162,7 @@ def _tells_its_length(text: str) -> bool:
 
 
 def _is_shorter(text: str, others: list[str]) -> bool:
-    """Return whether a written number has fewer digits at its end than all the others."""
+    """Return whether a written number looks truncated: it lacks trailing digits that all of `others` have."""
     own, *theirs = ([len(digits) for digits in re.split(r"\D+", one.lstrip("+-−"))] for one in (text, *others))
     if len(own) > max(map(len, theirs)):  # it has a mark or an exponent that they lack, so its whole digits are there
         return False

@@ -82,9 +82,9 @@ def roles_of(names: Sequence[str], samples: Sequence[Sequence[str]]) -> list[str
 
 
 def _confirm_role(role: str | None, cells: Sequence[str]) -> str | None:
-    """Return the role that a column's name suggests, or None if its cells belie it.
+    """Return the role that a column's name suggests, or None if its cells do not fit that role.
 
-    A column named Gauge or Channel that holds measurements is a series, not the names of series.
+    For example, a column named Gauge or Channel that holds measurements does not hold the names of series.
     """
     if role == "statistic":  # a column named Stat may as well hold a pump's status
         return role if any(map(named_statistic, cells)) else None
@@ -113,7 +113,7 @@ def _role_from_cells(cells: Sequence[str]) -> str | None:
 
 
 def holds_qualities(cells: Sequence[str]) -> bool:
-    """Return whether most cells are words such as Good, and not only words that stand for a missing number."""
+    """Return whether most cells are quality words such as Good. Words that all stand in for numbers do not count."""
     words = [cell for cell in cells if len(cell) > 1 and not _PLAIN_CODES.meaning(Mark(cell, False)).unknown]
     return len(words) * 2 > len(cells) and not all(map(is_value, words))
 

@@ -62,9 +62,9 @@ def declared_unit(header: Header, column: int) -> WrittenUnit:
 
 
 def column_units(header: Header, columns: Sequence[int], is_one_series: bool) -> list[WrittenUnit]:
-    """Return each column's unit and datum, from the header and the titles above it.
+    """Return each column's unit and datum, from the header and the title lines above it.
 
-    A title's unit that needs converting is either applied, or refused because it is unclear which column it is for.
+    Raise `InputError` if a title states a unit that needs converting, and it is unclear which column the unit is for.
     """
     units = {column: declared_unit(header, column) for column in columns}
     for column in columns:
@@ -109,9 +109,9 @@ def _unit_in_title(title: str) -> WrittenUnit:
 
 
 def _columns_meant(header: Header, fact: Fact) -> dict[int, str]:
-    """Return the columns that a stated unit is for, each with the text of its unit.
+    """Return the columns to which a title line's unit applies, each mapped to the unit's text.
 
-    The title may be a row with a unit over each column, or a line under one that names a column.
+    The title line may hold a unit above each column, or may follow a line that names one column.
     """
     if len(fact.row.filled) > 2 and all(parse_unit(cell).has_quantity for cell in fact.row.filled[1:3]):
         return {column: cell for column, cell in enumerate(fact.row.cells) if column and cell}
@@ -120,7 +120,10 @@ def _columns_meant(header: Header, fact: Fact) -> dict[int, str]:
 
 
 def _stated_unit(header: Header, fact: Fact, text: str) -> WrittenUnit:
-    """Parse a title's unit, allowing that `Unit: 3` and `Unit: North pump` are about a pump, as `Unit: M` may be."""
+    """Parse the unit of measure in a title line. The result is empty if the line names a pump, as `Unit: 3` does.
+
+    `Unit: M` could mean metres or a pump, so it raises `InputError` unless the user gives the unit.
+    """
     if _SYSTEM.fullmatch(text) or (text == "M" and not header.source_system.name):
         _refuse_unless_settled(header, fact.row, {column: WrittenUnit() for column in header.with_role(None, "value")})
         return WrittenUnit()
@@ -142,7 +145,7 @@ def _refuse_unless_settled(header: Header, row: Row, units: dict[int, WrittenUni
 
 
 def declared_zone(header: Header, time: TimeColumns) -> str | None:
-    """Return the time zone that the time columns' names declare, or else the one that the titles do."""
+    """Return the time zone stated in the time columns' names, or else in the title lines, or None."""
     text = _time_headings(header, time)
     named, stated = zones_in_header(text), header.facts.of("zone")
     zones = [known_zone(zone) for zone in named or [fact.text for fact in stated]]
@@ -164,7 +167,7 @@ def declared_datum(header: Header) -> str | None:
 
 
 def unclear_datum_cure(header: Header) -> str | None:
-    """Return the cure for a stage with no datum, if the titles speak of a datum that cannot be applied."""
+    """Return advice for the error about a stage with no datum, or None if no title line mentions a datum."""
     rows = [fact.row for fact in header.facts.of("datum")]
     rows += [row for row in header.titles if not header.source_system.name and any_datums_named(" ".join(row.filled))]
     if not rows:
@@ -194,9 +197,9 @@ def declared_status(header: Header) -> int:
 
 
 def _status_in(text: str) -> int:
-    """Return the estimated and provisional bits that a title's status stands for.
+    """Return the ESTIMATED and PROVISIONAL bits for the status word in a title line.
 
-    `Status: Offline` is about the logger as it is now, and so makes no reading missing.
+    Other bits are dropped: `Status: Offline` describes the logger now, and must not mark its readings as missing.
     """
     return Codebook({}).meaning(Mark(text, False)).status & (ESTIMATED | PROVISIONAL) if len(text) > 1 else 0
 
@@ -229,7 +232,7 @@ def _refuse_utc_dates(header: Header, time: TimeColumns) -> None:
 
 
 class RemarkChecker:
-    """Refuses a title or comment that contradicts how its table is being read, as another datum would."""
+    """Checks that no title or comment contradicts how the table is read, for example by naming another datum."""
 
     def __init__(self, header: Header, time: TimeColumns, zone: str | None, notices: list[str]) -> None:
         self._header, self._grid, self._options, self._notices = header, header.grid, header.options, notices
@@ -302,7 +305,10 @@ class RemarkChecker:
         raise self._grid.error(fact.row.line, problem, cure)
 
     def _check_zone_in(self, row: Row, text: str) -> None:
-        """Refuse a remark that names another time zone, unless in a stamp like `Exported 10:00 UTC`."""
+        """Raise `InputError` if a title or comment names another time zone, and nothing states the times' own zone.
+
+        A zone in a timestamp such as `Exported 10:00 UTC` is ignored.
+        """
         is_settled = self._zone or self._rows_have_zones or not self._has_times_of_day
         if not is_settled and any(map(self._is_another_zone, zones_in_prose(_STAMP.sub("", text)))):
             problem = f"it is not clear whether the times are in the zone of {quoted(text)}"

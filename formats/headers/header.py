@@ -77,7 +77,10 @@ class Facts:
         return next((fact.text for fact in self.of(kind)), "")
 
     def filled_in(self, template: str) -> str:
-        """Fill a template such as `{a}_{b}` with the facts that are stated. The result is empty if `a` is not."""
+        """Fill a template such as `{a}_{b}` with values from the title lines, leaving out any that is not stated.
+
+        Return an empty string if the first field is not stated.
+        """
         parts = [self.text(kind) for kind in re.findall(r"\{(\w+)\}", template)]
         return "_".join(filter(None, parts)) if parts[0] else ""
 
@@ -109,7 +112,7 @@ def _general_facts(titles: Sequence[Row]) -> Iterator[Fact]:
 
 
 def is_a_height(text: str) -> bool:
-    """Return whether a datum in the text is that of some one level, such as a gauge's zero."""
+    """Return whether the text gives the elevation of a fixed point, as in `Gage zero is 3.1 ft above NAVD88`."""
     return bool(_HEIGHT_OF_SOMETHING.search(text))
 
 
@@ -147,7 +150,10 @@ class Header:
 
     @cached_property
     def roles(self) -> list[str | None]:
-        """Each column's role. The user's options overrule the source system, which overrules names and cells."""
+        """Each column's role, such as time or value.
+
+        The user's options take priority, then the rules for the logger or agency, then the column's name and cells.
+        """
         roles = roles_of(self.names, [self.sample(column) for column in range(len(self.names))])
         for pattern, role in self.source_system.roles.items():
             matches = [re.fullmatch(pattern, name, re.IGNORECASE) for name in self.names]
@@ -196,12 +202,12 @@ class Header:
         return int(key) - 1 if re.fullmatch(r"[1-9]\d{0,3}", key) and int(key) <= len(self.names) else None
 
     def stem(self, column: int) -> str:
-        """Return a column's name without the remark that its source system adds to every name."""
+        """Return a column's name without the boilerplate that the logger or agency adds to every column's name."""
         remark = self.source_system.remark
         return re.sub(remark, "", self.names[column], flags=re.IGNORECASE) if remark else self.names[column]
 
     def title_of(self, column: int) -> tuple[Row, str] | None:
-        """Return the title row that describes a column, and its words, such as `Gage height, feet (Maximum)`."""
+        """Return the title row that describes a column and its text, such as `Gage height, feet (Maximum)`, or None."""
         pattern = self.source_system.column_title.format(*map(re.escape, self.names[column].split("_")), "", "")
         for row in self.titles if pattern else ():
             if title := re.fullmatch(pattern, ", ".join(row.filled)):  # a spreadsheet splits a comment at its commas
@@ -212,7 +218,11 @@ class Header:
         return [column for column, its_role in enumerate(self.roles) if its_role in roles]
 
     def find(self, role: str) -> int | None:
-        """Return the column that has a role. Among several, only one that bears the role's own name is safe to take."""
+        """Return the index of the column that has a role, or None.
+
+        If several columns have it, raise `InputError`, unless exactly one is named for the role and the role is not
+        `value`.
+        """
         columns = self.with_role(role)
         exact = [column for column in columns if header_key(self.names[column]) == role]
         if len(columns) > 1 and (len(exact) != 1 or role == "value"):
@@ -269,7 +279,10 @@ def find_header(grid: Grid, options: ReaderContext, source_system: SourceSystem)
 def implied_header(
     grid: Grid, options: ReaderContext, source_system: SourceSystem, notices: list[str]
 ) -> Header | None:
-    """Make a header for a table that has none, if the options number its columns or name its only series."""
+    """Make a header for a table that has none, or return None if the options do not say what its columns are.
+
+    The options must either give columns by number, or name the table's only series.
+    """
     at = next((at for at, row in enumerate(grid.head) if _is_data(row, options)), 0)
     first = grid.head[at]
     if any(len(row.filled) == len(first.cells) and not is_comment(row) for row in grid.head[:at]):
@@ -296,14 +309,17 @@ def is_reading(row: Row) -> bool:
 
 
 def _cell_shape(cell: str) -> str:
-    """Return T for a time, C for a time of day, W for a whole number, N for another value, or else a question mark."""
+    """Classify a cell: T for a date or timestamp, C for a time of day, W for a whole number, N for another value.
+
+    Any other cell gives a question mark.
+    """
     if is_time(cell):
         return "T"
     return "C" if re.match(r"\d\d?:\d\d", cell) else "W" if cell.isdecimal() else "N" if is_value(cell) else "?"
 
 
 def _is_data(row: Row, options: ReaderContext) -> bool:
-    """Return whether a row seems to be a reading. Under the user's time format, a time need not look like one."""
+    """Return whether a row seems to be a reading. If the user gives a time format, the time may have any spelling."""
     if is_comment(row) or len(row.cells) < 2 or any(role_of(cell) in TIME_ROLES for cell in row.cells):
         return False
     if numbered := [row.cell(int(key) - 1) for key in options.time_column if re.fullmatch(r"[1-9]\d{0,3}", key)]:
@@ -336,10 +352,10 @@ def _names_only_units(names: Sequence[str]) -> bool:
 
 
 def _header_position(rows: Sequence[Row], options: ReaderContext) -> int | None:
-    """Return the index of the header among a table's first rows.
+    """Return the index of the header among a table's first rows, or None.
 
-    It is the row with the time columns that the user named, or else one that names a time, or else the one above the
-    first reading.
+    The header is the row that holds the time columns that the user named, or else a row with a name such as Date, or
+    else the row above the first reading.
     """
     asked = {key.casefold() for key in options.time_column if not key.isdecimal()}
     named = [at for at, row in enumerate(rows) if asked and asked <= {cell.casefold() for cell in row.cells}]

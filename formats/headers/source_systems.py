@@ -134,7 +134,7 @@ SOURCE_SYSTEMS = (
 
 
 def identify_system(grid: Grid) -> SourceSystem:
-    """Return the source system whose sign is in a table's first lines, or `UNKNOWN_SYSTEM`."""
+    """Return the logger or agency whose signature matches a table's first lines, or `UNKNOWN_SYSTEM`."""
     top = "\n".join(",".join(row.cells)[:2000] for row in grid.top)
     signs = (known for known in SOURCE_SYSTEMS if re.search(known.sign, top, re.IGNORECASE | re.MULTILINE))
     return next(signs, UNKNOWN_SYSTEM)

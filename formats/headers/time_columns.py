@@ -81,7 +81,7 @@ def time_columns(header: Header) -> TimeColumns:
 
 
 def times_by_series(header: Header) -> dict[int, list[int]]:
-    """Return each time column with the columns that follow it, if every series has a time column of its own."""
+    """Map each time column to the columns that follow it, if every series has its own time column. Else return {}."""
     starts = [column for column in range(len(header.names)) if mostly(is_time, header.sample(column))]
     stops = [*starts[1:], len(header.names)]
     groups = {start: list(range(start + 1, stop)) for start, stop in zip(starts, stops, strict=False)}
@@ -152,9 +152,10 @@ def _millis_column(header: Header, time: TimeColumns) -> int | None:
 
 
 def _bare_clock_rewrites(header: Header, time: TimeColumns) -> tuple[tuple[str, str], ...]:
-    """Return the substitutions that turn a time of day that is a bare number into H:MM.
+    """Return the regex substitutions that turn a time of day written as a bare number, such as 1430, into H:MM.
 
-    A spreadsheet drops the zeros of 0015, but a 15 alone could as well be an hour.
+    A lone 15 could be 00:15 without its zeros, or 15:00. There are no substitutions unless the other cells or the
+    column's name show which.
     """
     cells = [] if time.clock is None or time.half is not None else header.sample(time.clock)
     if time.clock is None or not cells or not all(re.fullmatch(r"\d{1,4}", cell, re.ASCII) for cell in cells):

@@ -61,7 +61,7 @@ class WrittenUnit(NamedTuple):
 
     @property
     def has_quantity(self) -> bool:
-        """Whether the text is a unit of measure at all, even one that is not converted."""
+        """Whether the text is a recognised unit of measure, including a unit that is never converted."""
         return self.name is not None and quantity_of(self.name) is not None
 
 
@@ -121,7 +121,7 @@ def split_header(header: str) -> tuple[str, WrittenUnit]:
 
 
 def unapplied_words(header: str, unit: WrittenUnit, column: str) -> tuple[str, str] | None:
-    """Return a problem and its cure if a column's heading says more about its numbers than `unit` holds."""
+    """Return an error's text and advice if a column's heading has a datum, multiplier or unit that `unit` lacks."""
     name, *rest = re.split(r"[(\[]|,(?!\d{3})", _DATUM.sub(" ", header), maxsplit=1)
     remark = _words(re.sub(r"(?<=0)(?=[a-z]{2})", " ", "".join(rest)))
     suffixes = _words(name)[1:]
@@ -150,17 +150,20 @@ def _words(text: str) -> list[str]:
 
 
 def _could_be_unit(word: str) -> bool:
-    """Return whether a word in a name could be a unit. The M of S13_M and the in of flow_in could not."""
+    """Return whether a word in a column's name could be a unit, unlike the `M` of `S13_M` or the `in` of `flow_in`."""
     return (word.islower() and word != "in") or len(word) > 2 or word == "FT"
 
 
 def unit_of_quantity(quantity: str) -> str | None:
-    """Return the District's unit for one of its parameters, such as STG or FLOW."""
+    """Return the unit in which DBHYDRO gives a parameter such as STG or FLOW, or None if the parameter is unknown."""
     return _QUANTITIES.get(quantity.upper())
 
 
 def named_statistic(text: str) -> str | None:
-    """Return the statistic in words such as "Daily Max", as DBHYDRO spells it. A mean of maxima is not a mean."""
+    """Return DBHYDRO's code for the statistic in a text such as "Daily Max", or None.
+
+    If the text names the mean and another statistic, as "Mean Daily Max" does, the other statistic wins.
+    """
     named = [_STATISTICS[word] for word in re.findall("[A-Z]+", text.upper()) if word in _STATISTICS]
     return min(named, key=lambda statistic: statistic == "MEAN", default=None)
 

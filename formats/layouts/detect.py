@@ -60,7 +60,7 @@ _DETECTORS: tuple[_Detector, ...] = (dbhydro_layout, insights_layout, _own_expor
 
 
 def layouts_in(grid: Grid, options: ReaderContext, notices: list[str]) -> Iterator[Layout]:
-    """Yield the layout of each table in a grid. Each must be read before the next is asked for."""
+    """Yield the layout of each table in a file or sheet. Read each table before advancing the iterator."""
     source_system = identify_system(grid)
     options = options.over(FileOptions.model_validate(source_system.options))
     for table in grid.sections() if source_system.sections else [grid]:

@@ -13,11 +13,14 @@ from pumpflow.formats.tables.grid import quoted
 
 
 class LabelError(Exception):
-    """A problem and its cure, raised where the row's line is not known. The reader catches it and adds the line."""
+    """An error in a row's description of its series, with two arguments: the problem, and how to fix it.
+
+    It is raised where the line number is not known. The reader catches it and adds the line number.
+    """
 
 
 class DeclaredSeries(NamedTuple):
-    """What a row's labels, or a column's heading, say about its series."""
+    """A series' name, unit and other metadata, as stated in a row's cells or in a column's heading."""
 
     id: str
     names: tuple[str, ...] = ()
@@ -37,7 +40,7 @@ class MarkColumn(NamedTuple):
 
 
 class ValueColumn(NamedTuple):
-    """A column of values, with the way to tell each row's series and the columns of its codes and qualities."""
+    """A column of values, with a function that gives each row's series, and its columns of codes and qualities."""
 
     column: int
     describe: Callable[[Mapping[str, str]], DeclaredSeries | None]  # from a row's labels, by role. None leaves the row
@@ -64,7 +67,7 @@ class Layout:
 
     @property
     def place(self) -> str:
-        """The table's place in its file, for messages."""
+        """The table's location for messages: its file or sheet, with a column or line if several tables share that."""
         grid = self.body.grid
         if self.shares_rows:
             return f"{grid.name}, column {self.time.date + 1}"
@@ -77,7 +80,7 @@ class Layout:
 
 
 def restore_dbkey(text: str) -> str:
-    """Return a DBKEY as the District writes it, even after a spreadsheet has taken it for a number."""
+    """Return a DBKEY (a DBHYDRO series id) in its five-character form, undoing a spreadsheet's number formatting."""
     if number := re.fullmatch(r"'?(\d+)(?:[.,]00?)?", text) or re.fullmatch(r'="(\d+)"', text):
         return number[1].zfill(5)
     if grouped := re.fullmatch(r"(\d\d?)[,.\s'](\d{3})", text):

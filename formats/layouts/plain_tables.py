@@ -81,7 +81,10 @@ def named_marks(header: Header) -> tuple[MarkColumn, ...]:
 
 
 def _find_mark_columns(header: Header, others: Sequence[int], among: Container[int] | None = None) -> _MarkColumns:
-    """Find the columns of codes and qualities, and the values that each is about. `others` have no role yet."""
+    """Find the columns of codes and qualities, and the value column that each describes.
+
+    `others` are the columns that have no role yet.
+    """
     series = {split_header(header.names[column])[0]: column for column in (*others, *header.with_role("value"))}
     own: dict[int, tuple[MarkColumn, ...]] = {}
     shared = [mark for mark in named_marks(header) if among is None or mark.column in among]
@@ -101,7 +104,10 @@ def _find_mark_columns(header: Header, others: Sequence[int], among: Container[i
 
 
 def _owner_and_role(header: Header, column: int, series: Mapping[str, int]) -> tuple[int | None, str | None]:
-    """Return the column whose marks this one holds, as `HW code` holds those of HW, and this one's role."""
+    """Return the value column that a column describes, as `HW code` describes `HW`, and the describing column's role.
+
+    Either is None if it cannot be told.
+    """
     name, sample = header.names[column], header.sample(column)
     by_its_words = "quality" if holds_qualities(sample) else None
     for gap in reversed(list(re.finditer(r"[ _.:-]+", name))):
@@ -112,7 +118,7 @@ def _owner_and_role(header: Header, column: int, series: Mapping[str, int]) -> t
 
 
 def _is_vague(name: str) -> bool:
-    """Return whether any gauge could have this name, as with LEVEL or Stage1. S13_H has its site's number in it."""
+    """Return whether a name is generic, like LEVEL or Stage1, and lacks a site number like the 13 of S13_H."""
     return not re.search(r"\d.*[^\W\d_]|^\d", _AT_ANY_SITE.sub("", name))
 
 
@@ -130,7 +136,7 @@ def label_columns(header: Header, time: TimeColumns) -> dict[str, int]:
 
 
 def _pump_columns(header: Header, time: TimeColumns, others: Sequence[int], is_wide: bool) -> dict[str, int]:
-    """Return the columns that tell a site's pumps or gauges apart, as labels."""
+    """Return the columns that say which of a site's pumps or gauges a row is about, keyed by their prefixed names."""
     if header.options.series_column or len(others) + len(header.with_role("value")) < 2:
         return {}
     return {
@@ -141,7 +147,7 @@ def _pump_columns(header: Header, time: TimeColumns, others: Sequence[int], is_w
 
 
 def describe_row(column: DeclaredSeries, labels: Mapping[str, str]) -> DeclaredSeries:
-    """Return a row's series, from its labels and from what the header says of the whole column."""
+    """Return the series that a row belongs to, combining the row's label cells with the column's own metadata."""
     stated = labels.get("frequency", "").upper()
     return _name_series(column, labels)._replace(
         unit=_row_unit(column.unit, labels),
@@ -192,9 +198,9 @@ def _is_by_site(header: Header, labels: Mapping[str, int]) -> bool:
 
 
 def _numbers_the_rows(header: Header, time: TimeColumns, column: int) -> bool:
-    """Return whether a column named ID or Key numbers the rows, and so names no series.
+    """Return whether a column named ID or Key holds row ids, and not the names of series.
 
-    A database's ID is new on every row, but so are the numbers of sensors that are all read at one time.
+    Distinct values alone do not show it, since the ids of sensors that are all read at one time are distinct too.
     """
     cells = header.sample(column)
     if header_key(header.names[column]) not in ("id", "key") or len(set(cells)) < max(len(cells), 1):
@@ -230,7 +236,7 @@ def _sample_times(header: Header, time: TimeColumns) -> list[tuple[str, ...]]:
 
 
 def plain_layouts(header: Header, notices: list[str]) -> list[Layout]:
-    """Return a plain table's one layout, or one for each series if each has a time column of its own."""
+    """Return a plain table's layouts: normally one, but one for each series if each series has its own time column."""
     if not header.with_role(*NAME_ROLES) and (groups := times_by_series(header)):
         return [_group_layout(header, TimeColumns(time), columns, notices) for time, columns in groups.items()]
     time = time_columns(header)
@@ -320,7 +326,11 @@ def _wide_layout(
 
 
 def _watch_unread_columns(layout: Layout, others: Sequence[int]) -> Layout:
-    """Have the reader watch the columns that the user did not choose, which may name gauges or hold qualities."""
+    """Return the layout, with the columns that the user did not choose marked to be checked while reading.
+
+    Such a column may name gauges or hold qualities. Raise `InputError` if the user gave codes but no column of codes
+    would be read.
+    """
     header = layout.header
     left = [column for column in others if column not in header.chosen and not has_fractions(header.sample(column))]
     has_codes = not header.source_system.name and not MEANINGS.keys().isdisjoint(header.options.codes.values())

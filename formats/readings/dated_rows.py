@@ -1,4 +1,7 @@
-"""Picking out the rows of a table that are readings, with their times. Any other row is filler, or fails the file."""
+"""Picking out the rows of a table that are readings, with their times.
+
+Any other row is either skipped, as comments and totals are, or raises `InputError`.
+"""
 
 import re
 from collections.abc import Iterator
@@ -57,7 +60,10 @@ class _DatesAbove:
         return replace(block, columns=columns)
 
     def check(self, block: Block, times: Times, found: Bools) -> None:
-        """Refuse a time that steps back under a filled-in date, since the next day's date may have been forgotten."""
+        """Raise `InputError` if a row with a blank date has an earlier time than the row above.
+
+        The next day's date may have been forgotten there.
+        """
         if self._time.clock is None or not found.any():
             return
         ms = times.ms[found]
@@ -92,9 +98,9 @@ def _add_time_cells(layout: Layout, block: Block, times: Times) -> Times:
 
 
 def _zone_cell_offset(layout: Layout, text: str, line: int) -> int:
-    """Return the offset from UTC, in ms, that a cell of the zone column gives.
+    """Return the offset from UTC, in ms, that a cell of the zone column gives, or `NO_OFFSET`.
 
-    A region has no one offset, so it must be the zone in which the whole table is read.
+    A zone such as America/New_York has no fixed offset, so it is allowed only if the whole table is read in that zone.
     """
     name, given = known_zone(text) if text else None, layout.header.options.timezone
     if name and (offset := find_zone(name).utcoffset(None)) is not None:
@@ -157,7 +163,7 @@ class DatedRows:
         return blank_rows(block, self._layout.time.date)
 
     def _handle_undated(self, block: Block, column: pa.Array, at: int) -> None:
-        """Pass over a row that has no time if it is harmless, and otherwise refuse it."""
+        """Skip a row that has no time if it is a comment, total, footer or the like. Otherwise raise `InputError`."""
         row, footer = block.row(at), self._layout.footer
         if footer and any(cell.upper().startswith(footer) for cell in row.cells):
             self._in_footer = True
@@ -180,7 +186,7 @@ class DatedRows:
             self._remarks.check_comment(row)
 
     def _with_cure(self, error: InputError, row: Row) -> InputError:
-        """Add other cures to the error for an undated row, since to delete it might merge two gauges' tables."""
+        """Return the error for a row with no time, adding advice if it is the first row or may start a new table."""
         if row.line == self._body.rows[0].line:
             cure = (
                 f"If the time is in several columns, give {mention('time_column')} for each. "

@@ -21,9 +21,9 @@ _SERIES_COLUMN_CURE = f"Give {mention('series_column')} for each column that nam
 
 
 class SeriesOverrides:
-    """Applies the user's `columns`, `series` and `unit`, and a fetch's choice of series, to a file's layouts.
+    """Applies the user's `columns`, `series` and `unit` options to a file, and keeps only the series a fetch wants.
 
-    One instance serves all the tables of a file, since a name need be in only one of them.
+    One instance serves all the tables of a file, since a name in an option need match in only one table.
     """
 
     def __init__(self, file: str, options: ReaderContext, notices: list[str]) -> None:
@@ -43,7 +43,10 @@ class SeriesOverrides:
         return replace(layout, values=values)
 
     def finish(self) -> None:
-        """Refuse an option that matched nothing, unless the file is empty or is a fetch that lacks some series."""
+        """Raise `InputError` if a name in the `columns` or `unit` option matched nothing in the file.
+
+        An empty file is exempt, and fetched data may lack some of its source's series.
+        """
         if not self._has_rows:
             return
         if origin := self._options.origin:
@@ -154,9 +157,9 @@ class SeriesCatalog:
     def enter(
         self, series: DeclaredSeries, has_values: bool, datum_cure: str | None, datum: str | None
     ) -> tuple[float, int]:
-        """Record what some rows declare, and return their factor to ft, cfs or rpm, and their datum's status bit.
+        """Record a series' metadata, and return its conversion factor to ft, cfs or rpm and its datum's status bit.
 
-        `datum` is the one that their table states for all its stages.
+        `datum` is the datum that the table states for all its stages.
         """
         self._check_name(series)
         series = self._keep_stored_unit(series)
@@ -209,7 +212,10 @@ class SeriesCatalog:
         self._notes.marks[series] = entry.marks_of_values
 
     def _keep_stored_unit(self, series: DeclaredSeries) -> DeclaredSeries:
-        """Leave a series unconverted if it is stored in the unit as written, as rainfall in inches may be."""
+        """Return the series with its unit conversion turned off, if it is already stored in the file's unit.
+
+        Rainfall, for example, may be stored in inches.
+        """
         unit = series.unit
         if unit.factor != 1 and self._options.stored(series.id).unit == unit.written:
             return series._replace(unit=unit._replace(name=unit.written, factor=1.0))
@@ -231,7 +237,10 @@ class SeriesCatalog:
             raise LabelError(problem, "Fill in the unit on every row.")
 
     def _frequency_of(self, series: DeclaredSeries) -> str | None:
-        """Return a series' frequency. The user's `frequency` never applies to an archive, which is daily."""
+        """Return a series' frequency code, from the user's `frequency` option or else from the file.
+
+        The option is ignored for a series of archived flows, which is always daily.
+        """
         given = self._options.frequency
         if not given or not self._options.daily_series.isdisjoint((series.id, *series.names)):
             return series.frequency

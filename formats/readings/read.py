@@ -43,9 +43,9 @@ _MOST_FOLLOWED = 100_000
 
 
 def read_readings(source: "Path | pd.DataFrame", options: ReaderContext, notes: ReadNotes) -> Iterator[Batch]:
-    """Stream a file's readings, each series in the file's order, and fill in `notes` on the way.
+    """Yield a file's readings in batches, keeping the file's order within each series, and fill in `notes`.
 
-    `InputError` can come at any point, even after the last batch, so store nothing before the end.
+    `InputError` can be raised at any point, even after the last batch, so store nothing before the end.
     """
     name = str(source) if isinstance(source, str | os.PathLike) else "DataFrame"
     name = options.origin.name if options.origin else name
@@ -67,7 +67,10 @@ def read_readings(source: "Path | pd.DataFrame", options: ReaderContext, notes: 
 
 
 def _trim_to_wanted(batch: Batch, origin: Origin | None) -> Batch:
-    """Trim a fetched batch to its series' span, since one query gives every series the days that any needs."""
+    """Return a fetched batch without the rows outside the time span wanted for its series.
+
+    One query serves several series, so it covers every day that any of them needs.
+    """
     if origin is None:
         return batch
     start, stop = next(origin.wanted[name] for name in (batch.series.id, *batch.series.names) if name in origin.wanted)
@@ -85,7 +88,10 @@ def _grids(name: str, source: "Path | pd.DataFrame", options: ReaderContext, not
 
 
 def _layouts(grids: Iterable[Grid], options: ReaderContext, notes: ReadNotes) -> Iterator[Layout]:
-    """Yield every table's layout. A sheet or member that is no table is only noted, unless nothing else is a table."""
+    """Yield every table's layout.
+
+    A sheet or archive member that holds no table adds a notice, or raises `NotATable` if the file has no table at all.
+    """
     others: list[NotATable] = []
     for grid in grids:
         try:
@@ -128,7 +134,7 @@ def _table_pieces(layout: Layout, catalog: SeriesCatalog, notes: ReadNotes, proo
 
 
 def _gather_batches(pieces: Iterable[_Piece]) -> Iterator[_Piece]:
-    """Join the small pieces that interleaved series and wide tables give into batches, within a bound on memory."""
+    """Merge small pieces of each series into larger batches, holding only a bounded number of rows in memory."""
     waiting: dict[str, list[pa.Table]] = {}
     rows = 0
     for series, table in pieces:
@@ -171,14 +177,14 @@ class _TableSpans:
 
 
 class _CrowdedTimes:
-    """Refuses a series with too many rows at one time, since the store works in spans of time and cannot cut one."""
+    """Checks that no series has too many rows with the same timestamp, since the store cannot split such rows up."""
 
     def __init__(self, table: str) -> None:
         self._table = table
         self._rows: Counter[tuple[str, int]] = Counter()  # by series and time
 
     def check(self, series: str, ms: Ints) -> None:
-        """Count the times in the next piece of a series, and refuse any that is over the limit."""
+        """Count repeated timestamps in the next piece of a series, and raise `InputError` if a count is too high."""
         if (ms[1:] > ms[:-1]).all():
             return
         times, counts = np.unique(ms, return_counts=True)

@@ -1,4 +1,4 @@
-"""Moving one series' times from the zone in which they were written to the workspace's clock."""
+"""Converting one series' times from the zone in which they are written to the workspace's fixed UTC offset."""
 
 from dataclasses import dataclass
 from datetime import tzinfo
@@ -21,7 +21,7 @@ from pumpflow.schemas.status import ESTIMATED, WRITTEN_DAY_AFTER, WRITTEN_DAY_BE
 
 @dataclass
 class ParsedReadings:
-    """Some parsed readings of one series, whose times are still as written."""
+    """Parsed readings of one series, whose times are not yet converted to the workspace's time zone."""
 
     times: Times
     values: Floats
@@ -62,7 +62,7 @@ class ParsedReadings:
 
 
 class SeriesClock:
-    """Puts one series' written times on the workspace's clock, a block at a time."""
+    """Converts one series' times to the workspace's time zone, a block of rows at a time."""
 
     def __init__(self, series: SeriesInfo, layout: Layout, options: ReaderContext, notices: list[str]) -> None:
         self._series, self._layout, self._grid, self._notices = series, layout, layout.body.grid, notices
@@ -97,7 +97,10 @@ class SeriesClock:
         return self._to_workspace_clock(self._hold_back_open_hour(self._zone, rows) if self._zone else rows)
 
     def finish(self) -> pa.Table | None:
-        """Return any rows that were held back, and refuse times that show daylight saving but were given no zone."""
+        """Return any rows that are still buffered, or None.
+
+        Raise `InputError` if the times seem to follow daylight saving but no time zone was given.
+        """
         steps_repeat = self._layout.writes_steps and self._series.unit == "cfs"
         if not self._zone_was_given and (suspect := self._steps.suspect_step(steps_repeat)):
             line, ms = suspect
@@ -128,7 +131,10 @@ class SeriesClock:
             raise self._grid.error(rows.lines[blank.argmax()], problem, "Fill it in, with 00:00 for midnight.")
 
     def _hold_back_open_hour(self, zone: tzinfo, rows: ParsedReadings) -> ParsedReadings:
-        """Hold back the last rows if they are in a repeated hour, which the next block may continue."""
+        """Return the rows that are ready to convert, buffering any last rows in the hour that daylight saving repeats.
+
+        The next block may continue that hour.
+        """
         if self._held:
             rows, self._held = self._held + rows, None
         if rows.times.offsets()[-1] != NO_OFFSET or not is_repeated(zone, rows.times.ms[-1:])[0]:
@@ -165,7 +171,10 @@ class SeriesClock:
         return before
 
     def _after_change(self, ms: Ints, line: int) -> tuple[Bools, bool]:
-        """Return which rows of a repeated hour came after the clocks changed, and whether that is only a guess."""
+        """Return a mask of the rows in autumn's repeated hour that follow the clock change, and whether it is guessed.
+
+        An order that cannot be guessed raises `InputError`.
+        """
         order = -1 if self._steps.newest_first else 1
         later, day = second_pass(ms[::order]), int(ms[0] // DAY_MS)
         if later is None or (day in self._seen_once and (self._seen_once[day] or not later.any())):
@@ -193,7 +202,7 @@ class SeriesClock:
 
 
 def _nightly_runs(ms: Ints, chosen: Bools) -> list[Ints]:
-    """Split the chosen rows into runs of neighbours from the same night."""
+    """Return the indices of the chosen rows, split into runs of consecutive rows from the same night."""
     rows = np.flatnonzero(chosen)
     breaks = (np.diff(rows) > 1) | (np.abs(np.diff(ms[rows])) > DAY_MS)
     return np.split(rows, np.flatnonzero(breaks) + 1) if len(rows) else []

@@ -76,7 +76,7 @@ class _BlockMarks(NamedTuple):
         return np.asarray(by_code | by_quality)
 
     def counts(self, rows: slice | Ints, chosen: Bools) -> Counter[Mark]:
-        """Count each mark that is not blank, among those of `rows` that are `chosen`."""
+        """Count how often each non-blank code and quality occurs in `rows`, where the mask `chosen` is true."""
         counts = Counter[Mark]()
         for column, is_code in zip(self, (True, False), strict=True):
             if not any(column.texts):
@@ -127,7 +127,7 @@ def _district_code(code: str) -> str:
 
 
 def _join_marks(block: Block, columns: Sequence[MarkColumn]) -> Categorical:
-    """Read several columns of marks as one column of compounds, such as Approved:50."""
+    """Join several code or quality columns into one column, with colons between the parts, as in `Approved:50`."""
     if not columns:
         return ALL_BLANK
     if len(columns) == 1:
@@ -147,7 +147,7 @@ def _mark_in_words(text: str, role: str) -> str:
 
 
 class _UnreadColumns:
-    """Refuses a table in which a column that is not applied tells two gauges, or good readings and bad, apart."""
+    """Checks that no ignored column distinguishes between gauges, or between good and bad readings."""
 
     def __init__(self, layout: Layout, block: Block) -> None:
         self._header, self._block = layout.header, block
@@ -169,9 +169,10 @@ class _UnreadColumns:
                 self._like_names += [column] if are_tags or self._header.roles[column] == "station" else []
 
     def check(self, series: str, rows: slice | Ints, readings: ParsedReadings) -> None:
-        """Refuse a series whose rows an unread column shows to come from several gauges.
+        """Raise `InputError` if an ignored column shows that a series' rows come from several gauges.
 
-        The hour that repeats in autumn gives a few clashing times too, but not in a quarter of the rows.
+        Duplicate times count as evidence only if they affect a quarter of the rows, since the end of daylight saving
+        causes a few.
         """
         time = readings.times.ms
         if not self._varying or (not self._like_names and (np.diff(time) > 0).all()):
@@ -204,7 +205,7 @@ class _UnreadColumns:
 
 
 def _are_opc_qualities(cells: Categorical) -> bool:
-    """Return whether a column holds only bytes, of which at least half are OPC's good and some are worse."""
+    """Return whether a column looks like OPC quality codes: all 0 to 255, at least half 192 (good), and some lower."""
     if cells.indices is None or OPC_GOOD not in cells.texts:
         return False
     are_bytes = all(text.isdecimal() and int(text) < 256 for text in cells.texts)
@@ -216,7 +217,7 @@ def _are_opc_qualities(cells: Categorical) -> bool:
 
 
 class TableReader:
-    """Reads the rows of one table as each series' readings, in ft, cfs or rpm and with their status."""
+    """Reads one table into readings by series, converted to ft, cfs or rpm, and with their status bits."""
 
     def __init__(self, layout: Layout, catalog: SeriesCatalog, proofs: OrderProofs, notices: list[str]) -> None:
         self._layout, self._grid, self._catalog = layout, layout.body.grid, catalog
@@ -303,7 +304,7 @@ class TableReader:
             yield series, part
 
     def _book_of(self, series: str) -> Codebook:
-        """Return a series' codebook, which includes what its codes were said to mean in earlier loads."""
+        """Return the meanings of a series' quality codes: those stored by earlier loads, overridden by this load's."""
         options = self._layout.header.options
         if (stored := options.stored(series).codes) not in self._books:
             self._books[stored] = Codebook(dict(stored) | options.codes)
@@ -323,7 +324,7 @@ class TableReader:
     def _enter_series(
         self, block: Block, groups: LabelGroups, described: list[DeclaredSeries], has_values: list[bool]
     ) -> Iterator[tuple[float, int]]:
-        """Enter each group's series in the catalog, and yield its unit's factor and its datum's status bit."""
+        """Register each row group's series, and yield its unit conversion factor and its datum's status bit."""
         for row, series, has in zip(groups.first_rows, described, has_values, strict=True):
             try:
                 yield self._catalog.enter(series, has, self._layout.datum_cure, self._datum)
@@ -339,7 +340,10 @@ class TableReader:
                 raise self._grid.error(lines[infinite.argmax()], "the value is too large to convert", cure)
 
     def _check_not_split(self, block: Block, source: ValueColumn) -> None:
-        """Refuse what may be an unquoted 1,5 before an empty code, which would pass as 1 with the code 5."""
+        """Raise `InputError` if a value and the code after it could be one number with an unquoted decimal comma.
+
+        In a comma-separated file, `1,5` could mean 1.5 with no code, or the value 1 with the code 5.
+        """
         after = next((mark for mark in source.marks if mark.column == source.column + 1), None)
         options = self._layout.header.options
         if self._grid.separator != "," or not after or options.decimal or self._layout.header.source_system.name:
@@ -361,9 +365,9 @@ class TableReader:
                     raise self._grid.error(row.line, problem, cure)
 
     def _are_qualities(self, source: ValueColumn, texts: list[str]) -> bool:
-        """Return whether the numbers in a filled quality column are surely qualities, and not split decimals.
+        """Return whether the numbers in a quality column are real qualities, not digits split off at a decimal comma.
 
-        192 and 0 mean good on the usual scales.
+        One sign is a column that has 192, or only 0, since those mean good on the usual scales.
         """
         is_usual = "192" in texts or texts == ["0"] or [mark.role for mark in source.marks] != ["quality"]
         return is_usual or any("." in cell for cell in self._layout.header.sample(source.column))

@@ -37,9 +37,9 @@ _MOST = 1e8
 
 @dataclass(frozen=True)
 class StudyTable:
-    """A study's table gives its columns in feet and cfs, and refuses numbers that make no sense.
+    """A rating study's table of curve points or gaugings, whose columns are validated and read in feet and cfs.
 
-    In each method, `needed` marks the rows in which a blank or a senseless number is an error.
+    In each method, `needed` is a mask of the rows in which a blank or out-of-range number is an error.
     """
 
     path: Path
@@ -82,7 +82,7 @@ class StudyTable:
             raise self.error(row, f"the stages give a static head of {head_ft:g} ft, which cannot be. Correct them.")
 
     def choices(self, name: str, meanings: Mapping[str, T], cure: str) -> list[T]:
-        """Return the meaning of each cell's word, whatever its case and separators, or refuse an unknown word."""
+        """Look up each cell of a column in `meanings`, ignoring case and separators. Raise on an unknown word."""
         words = [" ".join(text.lower().replace("_", " ").replace("-", " ").split()) for text in self.texts(name)]
         for row, word in enumerate(words):
             if word.removesuffix(".0") not in meanings:
@@ -90,7 +90,7 @@ class StudyTable:
         return [meanings[word.removesuffix(".0")] for word in words]
 
     def flow_cfs(self, needed: Bools) -> Floats:
-        """Return the flows in cfs. Where a table has both, gpm are used, because its cfs are the rounded ones."""
+        """Return the flows in cfs. If the table has both gpm and cfs, convert the gpm, since the cfs are rounded."""
         if "q_gpm" not in self.cells:
             if "q_cfs" not in self.cells:
                 raise self.missing_column("there is no flow column with a unit. Name it q_cfs or q_gpm.")
@@ -127,7 +127,10 @@ class StudyTable:
 
 
 def read_study_table(path: Path, columns: Mapping[str, Sequence[str]], study: Study) -> StudyTable:
-    """Read a table that has the common columns and `columns`. A metric study's columns get their US names."""
+    """Read a study's table, which may have flow, head and speed columns as well as `columns`.
+
+    A metric study's columns are also readable under their US names, converted to feet and cfs.
+    """
     known = {**_COLUMNS, **columns}
     if study.speed_unit:
         endings = _SPEED_ENDINGS[study.speed_unit]

@@ -1,4 +1,4 @@
-"""Reading a study's gaugings. Stages, running units and speeds that the file lacks are looked up in the record."""
+"""Reading a study's gaugings. Stages, running units and speeds that the file lacks come from the stored readings."""
 
 import math
 import re
@@ -58,7 +58,7 @@ _BOUNDS: dict[str, Bound | None] = {
 
 @dataclass(frozen=True)
 class Conditions:
-    """The conditions of a gauging are its stages, running units and speeds. What is unknown is NaN, or empty."""
+    """The stages, running units and speeds during a gauging. An unknown value is NaN or empty."""
 
     date: datetime | None
     units: tuple[str, ...]
@@ -71,7 +71,7 @@ class Conditions:
 
 
 class _ConditionsReader:
-    """A reader takes each gauging's conditions from the table, or else from the record, and gathers warnings."""
+    """Reads each gauging's stages, units and speeds from the table or else the stored readings, collecting warnings."""
 
     def __init__(self, table: StudyTable, study: Study, record: RecordLookup) -> None:
         self._table, self._study, self._record = table, study, record
@@ -86,7 +86,7 @@ class _ConditionsReader:
         self.units = self._named_units()
 
     def read(self, needed: Bools) -> list[Conditions]:
-        """Return every row's conditions. Each row that is `needed` gets a head and a speed, or is refused."""
+        """Return each row's stages, units and speeds. Raise if the head or speed of a `needed` row cannot be found."""
         rows = self._as_written(needed)
         lacking = [n for n, row in enumerate(rows) if needed[n] and not (self._has_head(row) and self._has_speed(row))]
         # A file of static heads with no speeds is at design speed. One of stages may leave them to the record.
@@ -136,7 +136,10 @@ class _ConditionsReader:
         return [(one,) if one else names for names, one in zip(several, alone, strict=True)]
 
     def _stages_ft(self, name: str, needed: Bools, heads_ft: Floats) -> list[float]:
-        """Read a column of stages. If every head is written, a bad column is dropped with a warning."""
+        """Return a column of stages in feet.
+
+        If the column is invalid but every needed row states its head, warn and return NaN instead of raising.
+        """
         try:
             return list(self._table.optional(name, needed, *EARTHLY_STAGES_FT).tolist())
         except InputError as error:
@@ -160,7 +163,7 @@ class _ConditionsReader:
         return rows
 
     def _counts(self, needed: Bools) -> list[int]:
-        """Return how many units share each row's flow. A row that names the one gauged `unit` has only that."""
+        """Return how many units share each row's flow, or 0 if unknown. A row with a `unit` cell counts that alone."""
         needed = needed & np.array([not one for one in self._table.texts("unit")], bool)
         given = self._table.optional("units_running", needed, 1, _MOST_UNITS)
         for row, (number, names) in enumerate(zip(given.tolist(), self.units, strict=True)):
@@ -178,16 +181,19 @@ class _ConditionsReader:
         return cells.moments(self._times[0]) if self._times else [None] * len(cells)
 
     def _has_head(self, row: Conditions) -> bool:
-        """Return whether a row gives its head. Without a column of tailwaters, the outfall is free."""
+        """Return whether a row gives its static head, or the stages from which to compute it.
+
+        A table with no tailwater column is taken to have a free outfall, and needs only the headwater.
+        """
         lacks_stage = math.isnan(row.hw_ft) or (math.isnan(row.tw_ft) and "tw_ft" in self._table.cells)
         return not (math.isnan(row.tsh_ft) and lacks_stage)
 
     def _has_speed(self, row: Conditions) -> bool:
-        """Return whether a row's speed is settled. Without a column of speeds, it is the design speed."""
+        """Return whether a row's speed is known. In a table with no speed column, every row is at design speed."""
         return bool(row.speeds) or "rpm" not in self._table.cells
 
     def _looked_up(self, n: int, row: Conditions, moment: WrittenTime | None) -> Conditions:
-        """Fill a row's blank stages and speeds from the record at its time."""
+        """Fill in a row's blank stages and speeds from the stored readings at the gauging's time."""
         has_head = self._has_head(row)
         stage = "there is no tsh_ft or hw_ft" if math.isnan(row.hw_ft) else "tw_ft has no value"
         lacks = "rpm has no value" if has_head else stage
@@ -213,7 +219,7 @@ class _ConditionsReader:
         return replace(row, from_record=True)
 
     def _running(self, n: int, row: Conditions, recorded: list[RecordedUnit]) -> list[RecordedUnit]:
-        """Return the recorded units that ran during a gauging, or refuse a record that contradicts the row."""
+        """Return the units that ran during a gauging, by the stored readings. Raise if those contradict the row."""
         by_name = {unit.name: unit for unit in recorded}
         if unknown := [name for name in row.units if name not in by_name]:
             raise InputError(f"The station has no unit {unknown[0]}, only {listed(list(by_name))}.")
@@ -227,9 +233,10 @@ class _ConditionsReader:
         return ran
 
     def _with_head(self, n: int, row: Conditions) -> Conditions:
-        """Give a row the head of its stages, unless it has a written head, which stands.
+        """Return the row with its static head computed from its stages, unless the row already states a head.
 
-        Stages beside a written head are kept, to judge other ratings by their own outlets.
+        The stages are kept beside a stated head, so that the head can be recomputed for a rating with another outlet
+        level.
         """
         table, outlet_ft = self._table, self._study.centerline_ft
         is_free = outlet_ft is not None and ("tw_ft" not in table.cells or math.isnan(row.tsh_ft))
@@ -251,7 +258,7 @@ class _ConditionsReader:
 
 
 class _FlowCells(NamedTuple):
-    """A row's other cells, besides its conditions, give the gauged flow and say how it is to be used."""
+    """The cells of a gauging's row that give the measured flow and say how it is to be used."""
 
     q_cfs: float  # of all the units that ran
     uncertainty_pct: float
@@ -287,7 +294,7 @@ def read_gaugings(path: Path, study: Study, record: RecordLookup) -> tuple[list[
 
 
 def _unrated_units(units: Sequence[str], study: Study) -> set[str]:
-    """Return those of the units that the study does not rate. Their share of a gauged flow is not known."""
+    """Return the given units that the study does not cover. Their share of a gauged flow is not known."""
     return set(units) - set(study.units or units)
 
 
@@ -304,7 +311,10 @@ def _category(table: StudyTable, row: int, stated: Category | None, bound: Bound
 
 
 def _uncertainties_pct(table: StudyTable, categories: list[Category]) -> Floats:
-    """Return the gaugings' uncertainties. If one measurement has one, all must, since no weight can be guessed."""
+    """Return the gaugings' uncertainties in percent, with NaN for a blank.
+
+    Raise `InputError` if only some measurements have an uncertainty, since the weights of the rest cannot be guessed.
+    """
     measured = np.isin(categories, ("fit", "calibrate", "validate"))
     given = table.optional("uncertainty_pct", measured, 0.01, 1000)
     return given if np.isnan(given[measured]).all() else table.numbers("uncertainty_pct", measured)
@@ -364,7 +374,7 @@ def _warn_of_early_dates(path: Path, gaugings: list[Gauging], study: Study) -> l
 
 
 def _warn_of_poor_quality(path: Path, gaugings: list[Gauging], stated: list[Category | None]) -> list[str]:
-    """Warn of poor gaugings that have no category. A quality tag never decides one: the engineer does."""
+    """Return a warning for each gauging of poor or bad quality that is used because it was given no category."""
     return [
         f"{path}, line {gauging.line}: its quality is {gauging.quality}, but with no category it is used to "
         f"{gauging.category} the rating. Give it a category."

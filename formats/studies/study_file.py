@@ -32,7 +32,10 @@ _MOST_PICTURE_MB = 20
 
 
 def read_study(path: Path, record: RecordLookup) -> StudyData:
-    """Read a study and the files that it names, in feet and cfs. `record` supplies what a gauging lacks."""
+    """Read a study and the files that it names, in feet and cfs.
+
+    `record` looks up, in the stored readings, the stages and speeds that a gauging lacks.
+    """
     if path.suffix.lower() in (".csv", ".tsv", ".xlsx"):
         raise InputError(f"{path} is a table. Give a study's .toml file, which names its curve and gaugings.")
     keys = toml_file.keys_of(toml_file.read_text(path, str(path)), str(path))
@@ -144,7 +147,7 @@ def _head_kind(table: StudyTable) -> Literal["tdh", "tsh"]:
 
 
 def _curve_design_speed(table: StudyTable, study: Study) -> float:
-    """Return the design speed on the scale of the curve's own speeds."""
+    """Return the design speed against which the speeds in the pump curve's table are measured."""
     if study.curve_design_speed is None and len(study.design_speeds) > 1 and "rpm" in table.cells:
         speeds = {speed.speed for speed in study.design_speeds}
         # 1200 rpm may be the old engine's full speed or two thirds of the new one's. Only the fastest is safe.

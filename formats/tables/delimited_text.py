@@ -1,6 +1,6 @@
-"""CSV and other delimited text: its encoding, line ends, separator and rows.
+"""Parsing CSV and other delimited text: its encoding, line ends, separator and rows.
 
-pyarrow splits regular text, and Python's csv takes the few lines around an oddity.
+pyarrow parses regular text, and Python's csv module parses the few lines around an irregular row.
 """
 
 import codecs
@@ -99,7 +99,7 @@ class TextGrid(Grid):
                 line += data.count(b"\n")
 
     def _read_start(self, skip: int) -> tuple[bytes, bytes]:
-        """Return the first of the lines to skip, and about a megabyte from after them."""
+        """Return the start of the `skip` lines that are skipped, and about a megabyte of the text after them."""
         skipped = start = b""
         with self._open() as stream:
             for data in _line_chunks(stream.data):
@@ -233,7 +233,10 @@ class TextGrid(Grid):
 
 
 def _pad_short_rows(data: bytes, separator: str, width: int, least: int) -> bytes | None:
-    """Add separators to the whole lines that lack only optional cells, or return None if there are none."""
+    """Return the data with separators appended to each complete line that has from `least` to `width` - 1 cells.
+
+    Return None if no line needs padding, or if padding would more than double the data.
+    """
     letters = np.frombuffer(data, np.uint8)
     ends = np.flatnonzero(letters == ord("\n"))
     cells = np.diff(np.searchsorted(np.flatnonzero(letters == ord(separator)), ends), prepend=0) + 1
@@ -245,7 +248,7 @@ def _pad_short_rows(data: bytes, separator: str, width: int, least: int) -> byte
 
 
 def _skip_lines(data: bytes, lines: int) -> tuple[bytes, int]:
-    """Drop lines from the start of the data, and return what is left of it and how many are still to be dropped."""
+    """Drop lines from the start of the data. Return the remaining data, and the number of lines still to drop."""
     start = 0
     while lines and start < len(data):
         start = data.find(b"\n", start) + 1 or len(data)
@@ -276,7 +279,7 @@ def _detect_separator(start: bytes) -> str:
 
 
 def _strip_padding(data: bytes, separator: str) -> bytes:
-    """Leave one space between columns that are lined up with spaces, and remove a spreadsheet's padding."""
+    """In space-separated text, collapse each run of spaces and remove the padding that a spreadsheet adds."""
     return _SPARE_SPACES.sub(b"", _PADDING.sub(b"", data)) if separator == " " else data
 
 
@@ -324,7 +327,7 @@ def _split_sections(name: str, stream: IO[bytes]) -> Iterator[bytes]:
 
 
 def _last_row_end(data: bytes, before: int) -> int:
-    """Return the position after the last line end that is outside quotes, or failing that, after the last of all."""
+    """Return the offset just after the last line end outside quotes, or failing that, after the very last line end."""
     last = end = data.rfind(b"\n", 0, before) + 1
     if data.find(b'"', 0, last) < 0:
         return last
@@ -373,7 +376,7 @@ def _detect_wide_encoding(start: bytes) -> str | None:
 
 
 def _detect_line_end(data: bytes) -> bytes | None:
-    """Return the line end that must be turned into LF, or None if the data does not show it. CR LF can stay."""
+    """Return the data's line end (LF, CR or CR CR LF), or None if it cannot be told. CR LF counts as LF."""
     start = data[: limits.LINE_BYTES]
     if b"\n" in start:
         return b"\r\r\n" if b"\r\r\n" in start[:65536] else b"\n"

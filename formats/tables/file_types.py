@@ -70,7 +70,7 @@ def explain_file_errors(name: str) -> Iterator[None]:
 def grids_in(
     path: Path, notices: list[str], skip: int = 0, sheet: str | None = None, name: str | None = None
 ) -> Iterator[Grid]:
-    """Yield each table in a file. A table can be read only until the next one is asked for."""
+    """Yield each table in a file. A table is readable only until the iterator advances."""
     if "\0" in str(path):
         raise FileNotFoundError
     if path.exists() and not path.is_file():

@@ -38,7 +38,7 @@ def with_nulls(texts: pa.Array, null: Bools) -> pa.Array:
 
 
 def text_bytes(texts: pa.Array) -> tuple[Indices, Bytes]:
-    """Return a text column's offsets, where each text starts and the last one ends, and the bytes that they index."""
+    """Return an Arrow string column's offsets and data as NumPy arrays. There is one more offset than strings."""
     _, offsets, data = texts.buffers()
     bounds = np.frombuffer(offsets, np.int32, texts.offset + len(texts) + 1)[texts.offset :]
     return bounds, np.frombuffer(data or b"", np.uint8)
@@ -80,7 +80,10 @@ class Categorical(NamedTuple):
     indices: Indices | None  # None when every row has the one text
 
     def per_row(self, values: Sequence[object], dtype: DTypeLike) -> NDArray[Any]:
-        """Spread a value for each distinct text over the rows. A single text gives one value, which broadcasts."""
+        """Expand `values`, one for each distinct text, into an array with one for each row.
+
+        If the column has only one distinct text, the array has length 1 and broadcasts.
+        """
         table = np.array(values, dtype)
         return table if self.indices is None else table.take(self.indices)
 
@@ -103,7 +106,7 @@ def as_categorical(column: pa.Array) -> Categorical:
 
 
 def _is_constant(texts: pa.Array) -> bool:
-    """Return whether all the texts are equal. That is true of most label columns, and is much faster than hashing."""
+    """Return whether all the texts in a column are equal. This is a fast path that avoids hashing them."""
     offsets, data = text_bytes(texts)
     start, end, length = int(offsets[0]), int(offsets[-1]), int(offsets[1] - offsets[0])
     return (
@@ -114,7 +117,7 @@ def _is_constant(texts: pa.Array) -> bool:
 
 
 class NotATable(InputError):
-    """A file, sheet or archive member holds no table. That is only a notice if another part holds readings."""
+    """A file, sheet or archive member holds no table. If another part of the file does, this becomes a notice."""
 
 
 class Row(NamedTuple):
@@ -163,7 +166,10 @@ class Block:
 
 
 class Grid(ABC):
-    """The cells of one text file, sheet, Parquet file or DataFrame: a head to look at, and blocks to read in bulk."""
+    """The cells of one text file, sheet, Parquet file or DataFrame.
+
+    `head` holds the first rows as text, for finding the layout, and `blocks` reads all the rows in bulk.
+    """
 
     separator: str | None = None  # of a text file
     line_word = "row"
@@ -179,9 +185,9 @@ class Grid(ABC):
 
     @abstractmethod
     def blocks(self, first_line: int, width: int, least: int | None = None) -> Iterator[Block]:
-        """Yield the rows from `first_line` onwards. Each call starts afresh, and no block is empty.
+        """Yield the rows from `first_line` onwards, in blocks that are never empty. Each call starts afresh.
 
-        A whole row with `least` cells or more may be padded to the width, and not reported as ragged.
+        A complete line with at least `least` cells may be padded to `width`, and is then not reported as ragged.
         """
 
     @property
@@ -191,7 +197,7 @@ class Grid(ABC):
         return list(takewhile(lambda row: row.cell(0).startswith("#") or not any(map(is_time, row.cells)), rows))
 
     def sections(self) -> Iterator["Grid"]:
-        """Yield the tables in a file in which each run of comments starts another. Only text is ever split."""
+        """Yield the file's tables, starting a new table at each run of comments. Only text files are ever split."""
         yield self
 
     def lines_showing_a_clock(self, column: int) -> list[int]:
@@ -202,7 +208,7 @@ class Grid(ABC):
         return set()
 
     def skip(self, lines: int) -> None:
-        """Pass over the table's first lines, and take its head from those after them."""
+        """Skip the table's first lines, and refill `head` from the rows after them."""
         width, names = max((len(row.cells) for row in self.head), default=1), self.head[: self.header_is_first]
         self.skipped = [] if self.header_is_first else [row for row in self.head if row.line <= lines]
         self.head, self.line_after_head = names, lines + 1
@@ -232,7 +238,7 @@ class Grid(ABC):
         return quoted((self.separator or ",").join(cells))
 
     def _keep_head(self, rows: Iterable[Row]) -> None:
-        """Keep enough rows to get past any preamble and see what the columns hold."""
+        """Append non-blank rows to `head`, until it has enough dated rows to show what the columns hold, or is full."""
         dated = 0
         for line, cells in rows:
             limits.check_columns(self.place(line), len(cells))
@@ -269,12 +275,15 @@ class LabelGroups:
         self.labels = [{role: column.at(row) for role, column in by_role.items()} for row in self.first_rows]
 
     def per_row(self, values: Sequence[float], dtype: type) -> NDArray[Any]:
-        """Spread a value for each group over the rows. If all are equal, the result is one value, which broadcasts."""
+        """Expand `values`, one for each group, into an array with one for each row.
+
+        If all the values are equal, the array has length 1 and broadcasts.
+        """
         table: NDArray[Any] = np.array(values, dtype)
         return table[:1] if self.of_row is None or len(set(values)) == 1 else table.take(self.of_row)
 
     def has_any(self, rows: Bools) -> list[bool]:
-        """Return whether each group has any of the marked rows."""
+        """Return, for each group, whether the mask `rows` is true for any of its rows."""
         if self.of_row is None:
             return [bool(rows.any())]
         return list(np.bincount(self.of_row[rows], minlength=len(self.labels)) > 0)

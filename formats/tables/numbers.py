@@ -75,7 +75,7 @@ _UNKNOWN_NOTATION = Notation()
 
 
 class NumberReader:
-    """Reads a table's columns of numbers. `scan` gives them all again, in case the decimal mark is in doubt."""
+    """Parses a table's columns of numbers. `scan` rereads all those columns, to settle an ambiguous decimal mark."""
 
     def __init__(
         self,
@@ -158,7 +158,11 @@ class NumberReader:
             self._mark = _proven_mark(texts) or next(filter(None, proofs), None) or self._usual_mark(texts, lines)
 
     def _usual_mark(self, texts: pa.Array, lines: Ints) -> str:
-        """Choose a decimal mark by the separator, or ask for one, when every mark has three digits after it."""
+        """Return the decimal mark for a file in which every number, like 1,234, could be read either way.
+
+        The mark is a comma if the separator is a semicolon, and otherwise a point. If that guess is unsafe, raise
+        `InputError`, or in a comma-separated file add a notice.
+        """
         separator = self._grid.separator
         usual = "," if separator == ";" else "."
         for mark in (_OTHER_MARK[usual], usual):

@@ -133,7 +133,7 @@ def _from_pandas(column: "pd.Series[Any]") -> pa.Array:
 
 
 class _ParquetReader:
-    """Reads a Parquet file in pieces of bounded size, although one stored text can stand for any number of cells."""
+    """Reads a Parquet file in pieces of bounded size, even if dictionary encoding repeats a long text many times."""
 
     def __init__(self, name: str, data: IO[bytes]) -> None:
         self._name, self._data = name, data
@@ -171,7 +171,10 @@ class _ParquetReader:
         return pq.ParquetFile(self._data, pre_buffer=False, buffer_size=1 << 16, **options)
 
     def _longest_row(self, group: int, rows: int) -> int:
-        """Estimate the most bytes of text in any row of a group, without reading the rows."""
+        """Estimate the bytes of text in the longest row of a row group, without reading the rows.
+
+        Return 1 if `rows` rows are sure to fit within the limit on text.
+        """
         chunks = [self._groups[group].column(at) for at in range(self._groups[group].num_columns)]
         texts = {at: chunk for at, chunk in enumerate(chunks) if chunk.physical_type == "BYTE_ARRAY"}
         fixed = 1 + sum(max(self._file.schema.column(at).length, 0) for at in range(len(chunks)))
@@ -267,9 +270,10 @@ def _read_dss_record(file: Any, name: str, path: Any) -> Any:
 
 
 def _dss_grid(name: str, path: str, series: Any, notices: list[str]) -> Grid:
-    """Return one DSS time series as a table.
+    """Return one HEC-DSS time series as a table.
 
-    DSS stamps a period's value at its end. pumpflow gives it to its start, so that a day's mean keeps its date.
+    DSS stamps a period's value with the period's end. The table uses the period's start, so that a day's mean keeps its
+    date.
     """
     zone, statistic = series.time_zone_name, _DSS_STATISTICS.get(series.data_type.upper())
     time = np.array([when.replace(tzinfo=None) for when in series.times], "datetime64[ms]")

@@ -97,7 +97,7 @@ def _local_name(name: str) -> str:
 
 
 class _CellWalk(ABC):
-    """A pass through the cells of a sheet's XML. A row or cell that does not give its place follows the one before."""
+    """A walk over the cells of a sheet's XML. A row or cell with no `r` attribute follows the previous one."""
 
     def __init__(self, data: IO[bytes], parser: expat.XMLParserType | None = None) -> None:
         self._row = self._column = 0
@@ -196,7 +196,7 @@ def _round_to_second(cell: object) -> object:
 
 
 def _exact_by_format(xlsx: zipfile.ZipFile, sheet: str) -> _ExactCells:
-    """Return the cells whose format shows fractions of a second, and which so are not rounded."""
+    """Return the cells whose number format shows fractions of a second. Their times are not rounded."""
     return _cells_formatted_like(xlsx, sheet, _FRACTION_FORMAT)
 
 
@@ -211,9 +211,9 @@ def _cells_formatted_like(xlsx: zipfile.ZipFile, sheet: str, pattern: re.Pattern
 
 
 def _exact_by_value(sheet: CalamineSheet) -> _ExactCells:
-    """Return the cells that keep their fractions of a second, in a workbook whose formats cannot be read.
+    """Return the cells whose times are not rounded to the second, in a workbook whose formats cannot be read.
 
-    They are those of each column that has a time too far from a whole second to have drifted.
+    A whole column is exempt if any of its times is too far from a whole second to be a rounding error.
     """
     columns = {
         column

@@ -1,4 +1,4 @@
-"""The order of year, month and day in dates such as 01/02/03, which is settled by the whole file or asked for."""
+"""Deciding the order of year, month and day in dates such as 01/02/03, from the whole file or the user's options."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -49,10 +49,11 @@ class _OrderScore(NamedTuple):
 
 
 class _ShortDates:
-    """A table's distinct dates like 24/06/13, scored by whether they run more evenly with the year first or last.
+    """A table's distinct dates like 24/06/13, used to decide whether the year comes first or last.
 
-    An order's score is the bits that it takes to describe the distinct dates, so repeated dates and interleaved series
-    change nothing. A step costs the logarithm of its days, and the usual step is paid for only once.
+    The order in which the dates are more evenly spaced wins. An order's score is the number of bits needed to encode
+    the steps between the dates: each step costs the logarithm of its days, and the median step is counted only once.
+    Repeated dates and interleaved series do not affect the score.
     """
 
     def __init__(self) -> None:
@@ -72,7 +73,7 @@ class _ShortDates:
         return len(self._dates)
 
     def rule_out_year_first(self) -> bool:
-        """Return whether the year is so surely last that the rest of the table need not be seen."""
+        """Return whether the dates so far show so clearly that the year is last that the scan can stop."""
         return _year_first_lead(*self._scores()) < _HOPELESS_LEAD
 
     def year_place(self) -> _YearPlace:
@@ -88,9 +89,10 @@ class _ShortDates:
         return _YearPlace.PROBABLY_FIRST if self._is_newer_with_year_first() else _YearPlace.EITHER
 
     def _is_newer_with_year_first(self) -> bool:
-        """Return whether every date is some years newer with the year first.
+        """Return whether reading the year first makes every date several years more recent than reading it last.
 
-        A night's file has one date, which runs evenly in any order. But 24/07/01 is hardly from 2001.
+        This decides a file with a single date, whose spacing tells nothing: 24/07/01 is more likely from 2024 than
+        2001.
         """
         start, _, end, *_ = np.array(list(self._dates)).T
         return bool(((full_year(start) - full_year(end) > _YEARS_OLDER) & (full_year(start) >= 2000)).all())
@@ -105,9 +107,9 @@ class _ShortDates:
 
 
 def _year_first_lead(first: _OrderScore, last: _OrderScore) -> float:
-    """Return how many bits the year-first order saves, allowing for chance.
+    """Return how strongly two scores favour reading the year first: the bits saved, divided by the expected noise.
 
-    Chance alone parts two scores of irregular dates by about the root of their number.
+    The noise is about the square root of the number of irregular steps between dates.
     """
     return float((last.bits - first.bits) / max(min(first.odd_steps, last.odd_steps), 1) ** 0.5)
 
@@ -135,7 +137,7 @@ class UnsettledOrderError(InputError):
 
 @dataclass
 class DateOrder:
-    """Settles the order of a table's years, months and days from all its rows, and holds every row to that order."""
+    """Decides the order of year, month and day from all of a table's rows, and checks that every row follows it."""
 
     grid: Grid
     scan: ColumnScan
@@ -147,7 +149,7 @@ class DateOrder:
     _proof: str = ""
 
     def arrange(self, parts: TimeParts, texts: pa.Array, lines: Ints) -> None:
-        """Move the numbers of some parsed dates to their right places as year, month and day."""
+        """Swap the year, month and day fields of parsed dates in place, to match the table's date order."""
         if self.year_first is None and parts.short_year.any():
             self.year_first = self._is_year_first(parts, texts, lines)
         if self.year_first:
@@ -240,7 +242,7 @@ class DateOrder:
         return UnsettledOrderError(str(error))
 
     def _learn_order(self, parts: TimeParts, texts: pa.Array, lines: Ints) -> None:
-        """Take the order of day and month from the first row that can be read only one way, and hold the rest to it."""
+        """Learn the order of day and month from the first unambiguous date, and raise if another contradicts it."""
         proofs = {
             day_first: parts.either_order & (day > 12) & (day <= 31) & (month <= 12)
             for day_first, day, month in ((True, parts.month, parts.day), (False, parts.day, parts.month))

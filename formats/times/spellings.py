@@ -53,7 +53,10 @@ _LONGEST_TIME = 80
 
 
 class Spelling(NamedTuple):
-    """Where each part of one written time is. Any text that differs only in its digits has its parts there too."""
+    """The position of each part (year, month and so on) in a written time.
+
+    The positions also hold for any text that differs only in its digits.
+    """
 
     spans: dict[str, tuple[int, int]]
     words: dict[str, str]  # the same parts as written, in lower case

@@ -40,7 +40,10 @@ _MONTH_BY_KEY[_month_key(np.array([list(month[:3].encode()) for month in MONTHS]
 
 
 class TimeParts:
-    """The year, month, day and time of day of each row. `unreadable` is called, in order, for each row with no time."""
+    """The parsed year, month, day and time of day of each row of a column.
+
+    The callback `unreadable` gets the index of each row that cannot be parsed, in order.
+    """
 
     def __init__(
         self,

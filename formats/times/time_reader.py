@@ -90,9 +90,9 @@ class TimeFormat:
         self.has_month_number = self._pattern is not None and "month" in self._pattern.groupindex
 
     def spelling(self, text: str, grid: Grid) -> Spelling | None:
-        """Find the parts of a time that is in this format, or that was a typed date.
+        """Return the positions of a time's parts, or None if it is neither in this format nor a native date value.
 
-        Typed dates arrive as ISO text, in any column of a workbook but only in a mixed column of a DataFrame.
+        Native dates arrive as ISO text, in any column of a workbook but only in a mixed column of a DataFrame.
         """
         typed = match_spelling(text) if grid.separator is None and re.match(r"\d{4}-\d\d-\d\d", text) else None
         return (self._own_spelling(text) or typed) if grid.header_is_first else (typed or self._own_spelling(text))
@@ -104,7 +104,7 @@ class TimeFormat:
 
 
 def _parse_numbers(texts: pa.Array) -> tuple[Floats, Bools]:
-    """Return each row's number, and which rows have one."""
+    """Parse a text column as numbers. Return the numbers, and a mask of the rows that hold a number."""
     plain = pc.replace_substring(pc.utf8_trim_whitespace(texts), ",", ".")
     found = as_bools(pc.match_substring_regex(plain, r"^-?\d+(\.\d*)?([eE][-+]?\d+)?$"))
     return np.where(found, view(with_nulls(plain, ~found).cast(pa.float64()), np.float64), 0), found
@@ -169,7 +169,7 @@ def _bad_format(text: str, problem: str) -> InputError:
 
 @dataclass
 class Times:
-    """Some rows' times as they were written, before they are put on the workspace's clock."""
+    """The parsed times of some rows, before conversion to the workspace's time zone."""
 
     ms: Ints
     date_only: Bools
@@ -193,9 +193,10 @@ class Times:
 
 
 class TimeReader:
-    """Reads one column of times, a block at a time.
+    """Parses one column of times, a block of rows at a time.
 
-    A `time_format` overrules `day_first` and `year_first`. Without `has_options`, no message mentions an option.
+    A `time_format` overrides `day_first` and `year_first`. If `has_options` is false, error messages suggest no
+    options.
     """
 
     def __init__(
@@ -226,7 +227,10 @@ class TimeReader:
     def read(
         self, column: pa.Array, lines: Ints, skip: Bools, unreadable: Callable[[int], None]
     ) -> tuple[Times, Bools]:
-        """Return a block's times, and which rows have one. `unreadable` is called for each other row not in `skip`."""
+        """Return a block's times, and a mask of the rows that have a time.
+
+        The callback `unreadable` gets the index of each row that has no time and is not in `skip`.
+        """
         if pa.types.is_temporal(column.type):
             found = as_bools(column.is_valid())
             for row in np.flatnonzero(~found & ~skip):
@@ -237,7 +241,7 @@ class TimeReader:
         return self._read_spelt(as_text(column), lines, skip, unreadable)
 
     def finish(self) -> None:
-        """Refuse the column if, seen whole, it shows that a spreadsheet swapped its days and months."""
+        """Raise `InputError` if the whole column, now read, shows that a spreadsheet swapped its days and months."""
         self._swapped.check()
 
     def not_a_time(self, line: int, text: str) -> InputError:
@@ -316,5 +320,5 @@ class TimeReader:
 
 
 def _could_hold_a_date(text: str) -> bool:
-    """Return whether a text has the three digits that a year and a day need, and is not only a time of day."""
+    """Return whether a text could contain a date: it has at least three digits, and is not just a time of day."""
     return len(re.findall(r"\d", text)) >= 3 and not re.fullmatch(r"\d\d?(:\d\d){1,2}(\.\d+)?( ?[AaPp][Mm])?", text)

@@ -77,9 +77,9 @@ class OffsetTable:
         return self._offsets[np.searchsorted(self._starts, utc, "right") - 1]
 
     def offsets_around(self, local: Ints) -> tuple[Ints, Ints]:
-        """Return the offsets that local times would have if the clocks had not yet changed, and if they had.
+        """Return two UTC offsets for each local time: as if a clock change there had not happened, and as if it had.
 
-        They differ only at a change: the first is larger in a repeated hour, and smaller in a skipped one.
+        They differ only at a change: the first is larger in a repeated hour, and smaller in a skipped hour.
         """
         starts, before, after = self._starts[1:], self._offsets[:-1], self._offsets[1:]
         return (
@@ -108,7 +108,7 @@ def _offset_at(zone: tzinfo, utc: int) -> int:
 
 
 def zones_in_header(text: str) -> list[str]:
-    """Return the zones that a column's heading names, each as `find_zone` knows it, or else as written."""
+    """Return the time zones that a column's heading names, normalised for `find_zone` where possible."""
     without_format = re.sub(r"(?i)(?<=:mm|:ss) ?z+\b", "", text)
     return list(dict.fromkeys(map(_usual_name, ZONE_IN_HEADER.findall(without_format))))
 
@@ -118,7 +118,7 @@ def zones_in_prose(text: str) -> list[str]:
 
 
 def known_zone(text: str) -> str | None:
-    """Return the name by which `find_zone` knows the zone in a cell or a title, or None if it could mean several."""
+    """Return the time zone in a cell or title, normalised for `find_zone`, or None if it is unknown or ambiguous."""
     names = zones_in_header(text)
     name = names[0] if len(names) == 1 else _GERMAN.get(text.upper(), text.strip("()"))
     name = "UTC" if re.fullmatch(r"0(\.0)?", name) else re.sub(r"\.0$|(?<=\d:\d\d):00$", "", name)
@@ -174,7 +174,10 @@ class ClockSteps:
         return (outside[_BACK], inside[_BACK]) > (outside[_FORWARD], inside[_FORWARD])
 
     def suspect_step(self, repeats_are_normal: bool) -> tuple[int, int] | None:
-        """Return the line and time of a step back or repeat in the autumn hour, if few happen at other times."""
+        """Return the line and time at which the times step back or repeat as daylight saving ends, or None.
+
+        Also return None if the times are often out of order elsewhere, since the step then proves nothing.
+        """
         against = _FORWARD if self.newest_first else _BACK
         for direction in (against,) if repeats_are_normal else (against, _REPEAT):
             disorder = self._elsewhere[against] + (self._elsewhere[_REPEAT] if direction == _REPEAT else 0)
@@ -196,7 +199,10 @@ def is_repeated(zone: tzinfo, local: Ints) -> Bools:
 
 
 def second_pass(ms: Ints) -> Bools | None:
-    """Return which of a repeated hour's times, oldest row first, came after the change, or None if that is unclear."""
+    """Return a mask of the times in autumn's repeated hour that follow the clock change, or None if it is unclear.
+
+    The rows must be ordered oldest first.
+    """
     steps = np.diff(ms)
     backs, repeats = np.flatnonzero(steps < 0), np.flatnonzero(steps == 0)
     if len(backs) > 1:

@@ -57,7 +57,7 @@ def write(exports: Sequence[Export], file: BinaryIO, *, decimals: int | None = N
 
 
 def _given_metadata(export: Export) -> dict[str, str]:
-    """Return the station file's metadata under DBHYDRO's names, and warn of any that has no place there."""
+    """Return the station's metadata keyed by DBHYDRO's field names, and log a warning for a key that has no field."""
     given = {}
     for key, value in export.metadata.items():
         name = re.sub(r"[_\s]+", " ", key.upper())

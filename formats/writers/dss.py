@@ -43,10 +43,10 @@ def write(
     fleet: Collection[Station] = (),
     groups: Collection[str] = (),
 ) -> None:
-    """Write the existing HEC-DSS file, if there is one, with these series laid over its records.
+    """Write flows as a HEC-DSS file, merged into a copy of the `existing` file if there is one.
 
-    A model's file holds many other series, and other dates of these. `fleet` and `groups` are all the stations and
-    groups whose flows may come to share it.
+    The existing file's other series and other dates are kept. `fleet` and `groups` are all the stations and groups that
+    might be exported to the file, and are used to keep pathnames unique.
     """
     hecdss, units = dss.library(), _UNITS[exports[0].units.name]
     with tempfile.TemporaryDirectory() as folder:  # the library wants its own ending, and a plain path
@@ -87,7 +87,7 @@ def _records(export: Export) -> Iterator[_Record]:
 
 
 def _means(unit: str | None, start: Ints, flow: Floats, interval_ms: int) -> _Record:
-    """Return a regular record of means. It can have no holes, so days that were not asked for are missing."""
+    """Return a regular-interval DSS record of mean flows. Gaps between the given intervals are filled as missing."""
     ends = np.arange(start[0], start[-1] + 1, interval_ms) + interval_ms
     values = np.full(len(ends), np.nan)
     values[(start - start[0]) // interval_ms] = flow
@@ -95,10 +95,10 @@ def _means(unit: str | None, start: Ints, flow: Floats, interval_ms: int) -> _Re
 
 
 def _instants(unit: str | None, time: Ints, flow: Floats) -> _Record:
-    """Return an irregular record of breakpoints.
+    """Return an irregular-interval DSS record of breakpoint flows.
 
-    HEC-DSS holds one value a second, so the flow before a step is put a second earlier. So is the last flow, since a
-    later export may start there.
+    HEC-DSS holds one value a second, so the flow before a step is moved a second earlier. The last flow is moved too,
+    since a later export may start at its time.
     """
     second = (time + 500) // 1000
     second -= np.append(second[1:] == second[:-1], True)
@@ -114,7 +114,7 @@ def _series(hecdss: Any, record: _Record, pathname: str, units: str) -> Any:
 
 
 def _pathname(export: Export, record: _Record, fleet: Collection[Station], groups: Collection[str]) -> str:
-    """Give each series of the workspace a pathname of its own, whichever of them are written together."""
+    """Return a series' DSS pathname, which is unique in the workspace whichever series are exported together."""
     station, rating_set, unit = export.daily[0].station, export.daily[0].rating_set, record.unit
     own = next((one for one in fleet if one.name == station), None)
     places: list[tuple[str, str | None]] = [(name, None) for name in (*groups, *(one.name for one in fleet))]

@@ -21,7 +21,7 @@ _FORMATS: tuple[FormatName, ...] = get_args(FormatName)
 
 @dataclass(frozen=True)
 class Export:
-    """The flows of one station or group, with all that a file says about them."""
+    """The flows of one station or group to be exported, with their metadata and output units."""
 
     daily: Sequence[Daily]  # the station's, or one for each unit
     dbkey: str | None
@@ -49,9 +49,9 @@ def ending_of(format_name: FormatName) -> str:
 
 
 def format_of(path: Path | None, asked: FormatName | None, suits_dbhydro: bool) -> FormatName:
-    """Return the format that was asked for, or else the one that the path's ending names.
+    """Return the format that was asked for, or else the format that the path's extension names.
 
-    `.csv`, like no path at all, means DBHYDRO's layout wherever that can hold the flows.
+    A `.csv` path, or no path, gives DBHYDRO's layout if `suits_dbhydro` is true, and otherwise plain CSV.
     """
     by_ending = {f".{name}": name for name in _FORMATS}
     if suits_dbhydro:

@@ -30,7 +30,7 @@ def flags_text(bits: int) -> str:
 
 
 def spelled(numbers: Ints, spell: Callable[[int], str]) -> pa.Array:
-    """Return a text for each number, spelling each distinct number once. Most come in long runs."""
+    """Return a text column of `spell(number)` for each number, calling `spell` once for each distinct number."""
     starts = np.flatnonzero(np.append(True, numbers[1:] != numbers[:-1])[: len(numbers)])
     distinct, rows = np.unique(numbers[starts], return_inverse=True)
     texts = text_column([spell(value) for value in distinct.tolist()])
@@ -38,7 +38,7 @@ def spelled(numbers: Ints, spell: Callable[[int], str]) -> pa.Array:
 
 
 def spelled_states(points: Breakpoints, spell: Callable[[str, int], str]) -> pa.Array:
-    """Return a text for each point, which `spell` makes from its qualifier and its flags."""
+    """Return a text column of `spell(qualifier, flags)` for each point."""
 
     def spell_state(state: int) -> str:
         bits, is_missing = divmod(state, 2)
@@ -50,7 +50,10 @@ def spelled_states(points: Breakpoints, spell: Callable[[str, int], str]) -> pa.
 def write_points(
     file: BinaryIO, parts: Iterable[Breakpoints], pieces: Callable[[Breakpoints], Iterable[pa.Array | str]]
 ) -> None:
-    """Write a line for each point, joined on threads from the columns and constants that `pieces` gives."""
+    """Write a line for each point by concatenating the columns and constant strings that `pieces` returns.
+
+    Batches of lines are built on several threads.
+    """
     import pyarrow.compute as pc
 
     def text(points: Breakpoints) -> pa.Buffer:
