@@ -13,7 +13,10 @@ _NO_RATING = Rule(False, *KernelEquation(0.0, 0.0), False, 1.0, 0.0, (-inf, inf)
 
 
 def rule_of(rating: Rating | None, on_off: bool = False) -> Rule:
-    """Return the kernels' `Rule` for a rating, or for a time with none. `on_off` is for a unit that has no speed."""
+    """Convert a rating, or None for an unrated period, to the `Rule` that the compiled kernels take.
+
+    `on_off` is true for a unit that logs only whether it runs, and not its speed.
+    """
     if rating is None:
         return _NO_RATING if on_off else _NO_RATING._replace(plausible_rpm=(-USUAL_RPM / 20, inf))
     lowest, highest = rating.range_ft or (-inf, inf)

@@ -62,15 +62,16 @@ class Case8(Rating):
 
     @property
     def most_head_ft(self) -> float:
-        """A true head is at most twice the shutoff head, which is (A / −B)^(1/C)."""
+        """The largest plausible static head, in feet: twice the shutoff head, which is (A / −B)^(1/C)."""
         with np.errstate(over="ignore"):
             return 2 * float(np.power(self.a / -self.b, 1 / self.c))
 
 
 def rescaled_case8(coefficients: Coefficients, foot: float) -> tuple[Coefficients, Floats]:
-    """Convert A, B and C to another unit of length, of which `foot` make the present one. Flow is its cube a second.
+    """Return Case 8's A, B and C in another unit of length, and the 3 × 3 Jacobian that converts their covariance.
 
-    Also return the 3 × 3 matrix of the new coefficients' derivatives by the old, which converts a covariance.
+    `foot` is the present unit of length measured in the new unit: 0.3048 from feet to metres. Flow is in that length
+    cubed per second.
     """
     a, b, c = coefficients
     of_a, of_b = foot**3, float(np.power(foot, 3 - c))

@@ -12,9 +12,9 @@ from pumpflow.schemas.arrays import Floats
 
 
 def coverage_factor(degrees_of_freedom: float | None) -> float:
-    """Return how many standard errors make half of a 95% interval.
+    """Return the half-width of a 95% interval, in standard errors.
 
-    That is Student's t, or with no degrees of freedom given, the normal 1.96 for an error whose size is known.
+    That is Student's t, or the normal distribution's 1.96 if `degrees_of_freedom` is None.
     """
     if degrees_of_freedom is None:
         return NormalDist().inv_cdf(0.975)

@@ -96,7 +96,10 @@ def _year(
 
 
 def _grid(daily: Daily, months: list[date], flow: Callable[[float], str]) -> list[list[tuple[str, str]]]:
-    """Return the flow and its qualifier by day of the month and by month. Both are blank if there is no such day."""
+    """Return a year's daily flows as 31 rows with a column for each month.
+
+    Each cell is the flow's text and its qualifier. Both are blank if there is no such day.
+    """
     cells = {
         to_date(day): (flow(cfs), code)
         for day, cfs, code in zip(daily.day.tolist(), daily.flow.tolist(), daily.qualifier.tolist(), strict=True)

@@ -38,16 +38,16 @@ _AXIS = {
 
 @dataclass
 class Figure:
-    """A chart is held as the plain data that Plotly's script takes.
+    """A chart, held as the plain dicts that plotly.js takes.
 
-    Plotly's Python classes check every value, which takes longer than the analysis.
+    Plotly's Python classes are not used because they validate every value, which takes longer than the analysis.
     """
 
     layout: dict[str, Any]
     data: list[dict[str, Any]] = field(default_factory=list)
 
     def update(self, **layout: Any) -> Self:
-        """Change the layout. The keys given for a part, such as an axis, are added to those that it has."""
+        """Update the chart's layout and return the chart. A dict, such as an axis, is merged into the existing dict."""
         for key, value in layout.items():
             self.layout[key] = self.layout.get(key, {}) | value if isinstance(value, dict) else value
         return self

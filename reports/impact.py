@@ -64,7 +64,7 @@ class ShownBudget(NamedTuple):
 
 
 class RatingCurves(NamedTuple):
-    """The chart of a proposed rating and those it replaces, over the heads that it pumped against."""
+    """A chart of a proposed rating and the ratings that it replaces, over the heads at which the pumps ran."""
 
     rating: Rating
     dates: str
@@ -265,7 +265,7 @@ def _year_axis(chart: Figure, first: int, last: int) -> None:
 
 
 def _padded_range(first: int, last: int) -> list[float]:
-    """Return an axis range with room for at least five bars, so that one alone is not a wall."""
+    """Return an axis range with room for at least five bars, so that a single bar does not fill the chart."""
     margin = max(0.7, (5 - (last - first)) / 2)
     return [first - margin, last + margin]
 
@@ -316,7 +316,10 @@ def _pumped_ratings(review: Review) -> list[Rating]:
 
 
 def rating_curves(review: Review, proposed_name: str) -> list[RatingCurves]:
-    """Draw each of the proposed ratings that pumped most beside those it replaces, in the station file's order."""
+    """Return charts that compare proposed ratings with the ratings that they replace, in the station file's order.
+
+    Only the proposed ratings with the largest pumped volumes get a chart.
+    """
     pumped, overlaps = _pumped_ratings(review), _replaced_ratings(review)
     largest = set(sorted(pumped, key=lambda rating: -review.exposures[rating].volume)[:_MOST_CHARTS])
     return [_draw_curves(review, rating, overlaps[rating], proposed_name) for rating in pumped if rating in largest]

@@ -1,4 +1,4 @@
-"""The notice that `diff` writes: what has changed in the flows that the data's users were given."""
+"""The HTML notice that `diff` writes, which tells the data's users how published daily flows have changed."""
 
 from collections.abc import Mapping, Sequence
 from datetime import date
@@ -14,7 +14,7 @@ from pumpflow.reports.page import is_synthetic
 
 
 class Edition(NamedTuple):
-    """The revision from which flows were given out, and its date."""
+    """One of the two revisions that a notice compares: its number and date."""
 
     revision: int
     date: date | None  # None before the first revision
@@ -27,7 +27,7 @@ def revision_notice(
     not_compared: Sequence[str],
     units: OutputUnits = US,
 ) -> bytes:
-    """Return the page that tells the data's users what changed from the first of two editions to the second."""
+    """Return the HTML notice that tells the data's users how the daily flows changed between two revisions."""
     revised = [one for one in found if one.is_revised]
     return page.render(
         "notice.html",

@@ -52,7 +52,10 @@ def plot_page(drawn: Traces, findings: Sequence[Finding], metadata: Mapping[str,
 
 
 def plot_figure(drawn: Traces, findings: Sequence[Finding], metadata: Mapping[str, object]) -> go.Figure:
-    """Return the panels of the page as a Plotly figure, under a lane each for findings, corrections and approvals."""
+    """Return a Plotly figure of a station's stages, speeds and flows against time.
+
+    Strips above the panels mark the periods of findings, corrections and approvals.
+    """
     axes = {panel: f"y{number}" for number, panel in enumerate(drawn.panels, 2)}
     title = f"{drawn.station}, at revision {drawn.revision}" + " (synthetic data)" * is_synthetic(metadata)
     figure = go.Figure(layout=_layout(drawn, axes, title))
@@ -159,5 +162,5 @@ def _legend_of(panel: str) -> str:
 
 
 def _plain(text: str) -> str:
-    """Escape a text for Plotly, which reads tags in any."""
+    """Escape text for Plotly, which would otherwise interpret HTML tags in it."""
     return escape(text, quote=False)

@@ -43,7 +43,7 @@ _GAUGING_MARKS = {
 
 
 class _PumpSection(NamedTuple):
-    """A pump's section of the report holds one study, with its result, its errors and its charts."""
+    """One pump's section of the report: its study, with the result, errors and charts."""
 
     name: str
     data: StudyData
@@ -127,7 +127,7 @@ def _flows_compared(results: Sequence[RatingAnalysis], units: OutputUnits) -> li
 
 
 def _archive_recommendation(review: Review) -> str | None:
-    """Return the advice on reloading the archive, or None if the impact was not measured against one."""
+    """Return advice on whether to replace the archived flows, or None if the impact's baseline is not the archive."""
     impact = review.impact
     if impact.baseline != ARCHIVE:
         return None
@@ -168,7 +168,10 @@ def _error_chart(result: RatingAnalysis) -> Figure:
 
 
 def _station_curve_chart(result: RatingAnalysis) -> Figure:
-    """Draw the given head, and the other kind of head at each level of losses, at design speed."""
+    """Draw the pump curve's total dynamic head and static head against flow, at design speed.
+
+    The kind of head that the curve does not give is drawn at minimum, average and maximum losses.
+    """
     chart = charts.figure(_FLOW_AXIS, "Head (ft)")
     points = sorted((point for point in result.points if point.used), key=lambda point: point.at_design_speed.q_cfs)
     q_cfs = [point.at_design_speed.q_cfs for point in points]

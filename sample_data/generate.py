@@ -40,7 +40,7 @@ class Weather:
         self.runoff = np.tanh(lagged(lagged(rain, 2.5 * MINUTES_A_DAY) * 2.5 * MINUTES_A_DAY, 300))
 
     def tide(self, amplitude_ft: float) -> Floats:
-        """Return the lunar and solar half-day tides, whose beat gives springs and neaps."""
+        """Return the tide in feet at each minute: the sum of the lunar and solar half-day tides."""
         phase = 2 * np.pi * self.minute / 60
         return np.asarray(amplitude_ft * (np.sin(phase / 12.4206) + 0.2 * np.sin(phase / 12)))
 
@@ -49,7 +49,10 @@ class Weather:
         return np.asarray(size * wander / wander.std())
 
     def runs(self, demand: Floats) -> Floats:
-        """Return 1 while a pump runs. It starts each morning, for about the share of the day demanded."""
+        """Return 1 for each minute in which a pump runs, and otherwise 0.
+
+        The pump starts each morning, and runs for about the fraction of the day that `demand` gives.
+        """
         running = np.zeros(len(self.minute))
         for day in range(self.days):
             start = day * MINUTES_A_DAY + int(self.rng.integers(330, 540))

@@ -1,4 +1,4 @@
-"""Calibrating a curve's rating to gaugings: by the level of its losses, by one factor, or by a factor that drifts."""
+"""Calibrating a pump curve's rating to gaugings: by adjusting head losses, or by a constant or drifting factor."""
 
 import math
 from collections.abc import Callable
@@ -23,7 +23,7 @@ _DRIFT_STEP = 0.02  # of the flow, so that a dated rating is within about 1% of 
 
 
 class Calibration(Result):
-    """A calibration says how a curve's rating was brought to the gaugings, and how much nearer it came."""
+    """How a pump curve's rating was calibrated to the gaugings, and its error before and after."""
 
     count: int  # the number of gaugings used
     level: float  # the level of the losses: 0 is the minimum, 0.5 the average and 1 the maximum
@@ -60,12 +60,12 @@ class ScaledFits(NamedTuple):
 
 
 def calibrating_gaugings(gaugings: list[Gauging]) -> list[Gauging]:
-    """Return the gaugings that calibrate a rating. One that is good enough to fit is good enough for that."""
+    """Return the gaugings used for calibration, which are those of the categories `fit` and `calibrate`."""
     return [gauging for gauging in gaugings if gauging.category in ("fit", "calibrate")]
 
 
 def calibrate_losses(source: StationCurve, gaugings: list[Gauging]) -> Calibration:
-    """Find the loss level, from 0 to 1, whose rating is nearest to the gaugings by least squares."""
+    """Return the calibration whose head losses, from 0 (minimum) to 1 (maximum), fit the gaugings by least squares."""
 
     def rms_cfs(level: float) -> float:
         return _rms_cfs(mean_flows(gaugings, source.fit(level).flow_cfs), gaugings)
@@ -76,9 +76,9 @@ def calibrate_losses(source: StationCurve, gaugings: list[Gauging]) -> Calibrati
 
 
 def calibrate_scale(shape: Fit, gaugings: list[Gauging], method: CalibrationMethod, first_month: int) -> ScaledFits:
-    """Scale a fit by the mean of gauged over rated flow, or with `drift`, by that ratio's line against the date.
+    """Return a fit scaled by the mean ratio of gauged to rated flow, or for `drift`, by that ratio's trend in time.
 
-    `first_month` is the month in which a water year starts, since each step of a drift starts with one.
+    A drifting factor changes in steps at the starts of water years, which begin in `first_month`.
     """
     _refuse_unsuitable_gaugings(shape, gaugings, method)
     rated_cfs, years, weights = (
@@ -129,10 +129,10 @@ def _refuse_unsuitable_gaugings(shape: Fit, gaugings: list[Gauging], method: Cal
 def _drift_steps(
     line: FittedLine, first: float, last: float, first_month: int
 ) -> list[tuple[datetime | None, Estimate]]:
-    """Divide a drift into steps of whole water years, and return the start and the factor of each.
+    """Approximate a scale factor's linear trend by steps of whole water years. Return each step's start and factor.
 
-    `first` and `last` are the gaugings' dates, in years since 1970. A step has the factor of the middle of its gauged
-    time, so no drift is extrapolated.
+    `first` and `last` are the dates of the first and last gaugings, in years since 1970. Each factor is the trend's
+    value at the middle of the step's part of that period, so the trend is never extrapolated.
     """
     years_each = max(1, math.floor(min(_DRIFT_STEP * line.level.value / max(abs(line.slope.value), 1e-9), 1000)))
     began, ended = (to_datetime(round(year * YEAR_MS)) for year in (first, last))
@@ -143,7 +143,7 @@ def _drift_steps(
 
 
 def _relative_gradient(shape: Fit, gaugings: list[Gauging], weights: Floats) -> Floats:
-    """Return the derivatives of the rated flow by A, B and C, over that flow, averaged over the gaugings."""
+    """Return the derivatives of the rated flow by A, B and C, divided by that flow and averaged over the gaugings."""
     head_ft, ratio = np.array([[gauging.tsh_ft, gauging.speed_ratio] for gauging in gaugings]).T
     slopes = np.array(bare_gradient(shape.estimates, head_ft, ratio)) / shape.flow_cfs(head_ft, ratio)
     return np.asarray(np.average(slopes, axis=1, weights=weights))

@@ -64,7 +64,7 @@ _UNEQUAL_SPEEDS = 0.15  # of design speed. Closer than that, the flow at the mea
 
 
 class Check(Result):
-    """A check is one row of a study's table of checks, with its verdict."""
+    """One check of a rating study: what it found, its limit, and its verdict."""
 
     name: str  # what is checked
     value: str  # what it found
@@ -74,7 +74,10 @@ class Check(Result):
 
 
 def check_fit(fit: Fit, points: list[Point], weights: Floats, fitted_to: str, units: OutputUnits = US) -> list[Check]:
-    """Check a fit against its own points. `weights` are those of the used points, and `units` are the study's."""
+    """Return the checks of a fit against the points that it was fitted to.
+
+    `weights` has a weight for each used point, and `units` are the study's units of measure.
+    """
     used = [point for point in points if point.used]
     errors = _fit_errors(used, *ERROR_LIMITS_PCT[fitted_to])
     return [
@@ -172,7 +175,7 @@ def _influence(fit: Fit, points: list[Point], weights: Floats) -> Check:
 
 
 def _influential(fit: Fit, points: list[Point], weights: Floats) -> Bools:
-    """Mark the points that sway the fit, by Cook's distance and studentised residuals on the equation's gradient."""
+    """Return a mask of the points with undue influence on the fit, by Cook's distance and studentised residuals."""
     head_ft, ratio, q_cfs = np.array([[point.fitted_tsh_ft, point.speed_ratio, point.q_cfs] for point in points]).T
     free, freedom, roots = int(fit.is_free.sum()), fit.degrees_of_freedom, np.sqrt(weights / weights.mean())
     if not free:
@@ -227,9 +230,9 @@ def _soft_checks(gaugings: list[RatedGauging]) -> Check:
 
 
 def explain_shutoff(checks: list[Check], source: StationCurve, level: float) -> list[Check]:
-    """Reword the failed checks of a sound curve that runs down to shutoff, where Case 8 cannot follow any pump.
+    """Return the checks, with their failures reworded if the cause is a pump curve that extends to shutoff.
 
-    The checks would otherwise blame the points.
+    The Case 8 equation cannot follow any pump near shutoff, and the usual messages would blame the curve's points.
     """
     failing = {check.name for check in checks if check.verdict != "pass"}
     if not failing & {"Convergence", "Worst error", "Average absolute error"} or not _runs_to_shutoff(source, level):
@@ -251,7 +254,7 @@ def explain_shutoff(checks: list[Check], source: StationCurve, level: float) -> 
 
 
 def _runs_to_shutoff(source: StationCurve, level: float) -> bool:
-    """Return whether the curve nears zero flow with its heads in order, as a mistyped curve seldom does."""
+    """Return whether a pump curve reaches nearly zero flow, and its head never rises as the flow rises."""
     curve = source.curve
     q_cfs, head_ft = (
         column[curve.used] for column in at_design_speed(curve.q_cfs, source.tsh_ft(level), curve.speed_ratio)
@@ -261,7 +264,7 @@ def _runs_to_shutoff(source: StationCurve, level: float) -> bool:
 
 
 def _heads_that_fit(source: StationCurve, level: float) -> tuple[float, float] | None:
-    """Return the widest range of heads, from the lowest up, over which the worst error is within its limit."""
+    """Return the widest range of heads in feet, from the lowest head up, that Case 8 fits well enough, or None."""
     heads_ft = np.sort(source.design_heads_ft()[source.curve.used])
     for top_ft in heads_ft[-2::-1]:
         limits_ft = math.floor(heads_ft[0] * 10) / 10, math.ceil(top_ft * 10) / 10
@@ -277,7 +280,7 @@ def _heads_that_fit(source: StationCurve, level: float) -> tuple[float, float] |
 
 
 class Drift(Result):
-    """A drift is the trend of the new rating's errors at the gaugings against their dates."""
+    """The trend in time of the new rating's errors at the gaugings, in percent a year."""
 
     pct_per_year: float  # the slope of the new rating's errors against the date, without the outliers
     standard_error: float  # its standard error

@@ -30,14 +30,17 @@ YEAR_MS = 365.25 * DAY_MS
 
 @dataclass(frozen=True)
 class ExistingRatings:
-    """The station's set of ratings in use, which a study compares its new rating with."""
+    """The ratings that the station uses now, with which a study compares its new rating."""
 
     study: Study
     station: Station | None
     today: datetime
 
     def current(self) -> Rating | None:
-        """Return the rating that the new one would replace: that in force at the study's start, or else today."""
+        """Return the rating in force at the study's start, or today if it has no start.
+
+        Return None unless all the study's units have the same rating then.
+        """
         return self._common_rating(None, self.study.start or self.today)
 
     def design_flow_cfs(self, head_ft: Floats) -> Floats:
@@ -45,7 +48,10 @@ class ExistingRatings:
         return rated_flow(rating, head_ft) if rating else np.full_like(head_ft, np.nan)
 
     def gauged_flow_cfs(self, gauging: Gauging, at_own_outlet: bool = True) -> float:
-        """Return the mean flow of a gauging's units by the ratings of its date, or NaN if one has no rating."""
+        """Return the mean rated flow in cfs of a gauging's units, by the ratings in force on its date.
+
+        Return NaN if any unit has no rating.
+        """
         flows = []
         for unit, speed in zip_longest(gauging.units, gauging.speeds_rpm):
             if not (rating := self._common_rating(unit, gauging.date) if gauging.date else None):
@@ -89,7 +95,7 @@ class ExistingRatings:
         ]
 
     def _warn_of_other_outlet(self, station: Station, gaugings: list[Gauging]) -> list[str]:
-        """Warn if the existing outlet gives other flows than the study's. Only gaugings with stages show that."""
+        """Return a warning if the existing rating's outlet level and the study's give different rated flows."""
         ratios = [
             (self.gauged_flow_cfs(gauging) / gauging.q_cfs, self.gauged_flow_cfs(gauging, False) / gauging.q_cfs)
             for gauging in gaugings
@@ -118,7 +124,7 @@ class ExistingRatings:
 
 
 class DesignPoint(Result):
-    """A point of the curve is moved to design speed by the affinity laws, and compared there with both ratings."""
+    """A point of the pump curve, scaled to design speed by the affinity laws, with the new and existing rated flows."""
 
     q_cfs: float  # the flow at design speed
     tsh_ft: float  # the static head at design speed
@@ -129,7 +135,10 @@ class DesignPoint(Result):
 
 
 class Point(Result):
-    """A point of the fitted file is compared with the new rating at the speed of its test. Unknown values are NaN."""
+    """A point of the pump curve or a fitted gauging, compared with the new rating at the point's own speed.
+
+    Unknown values are NaN.
+    """
 
     line: int  # its line in the file
     used: bool  # whether it was fitted
@@ -180,7 +189,7 @@ def _design_points(
 
 
 class RatedGauging(Gauging):
-    """A gauging is compared with the flows of the new and the existing rating."""
+    """A gauging, with the flows and errors of the new and the existing rating."""
 
     rated_cfs: float  # the new rating's flow
     error_pct: float  # the new rating's error
@@ -190,19 +199,19 @@ class RatedGauging(Gauging):
 
     @property
     def units_label(self) -> str:
-        """The units that ran during the gauging, by name or else by their number."""
+        """A label for the units that ran during the gauging, such as "1+2", or "any 2" if they are not named."""
         return "+".join(self.units) or (f"any {len(self.speeds_rpm)}" if len(self.speeds_rpm) > 1 else "")
 
     @property
     def use(self) -> str:
-        """The gauging's category in words, with the outcome if it is a soft check."""
+        """The gauging's category as text. For a gauging that only bounds the flow, it says whether the bound holds."""
         if self.holds is None:
             return self.category
         return f"soft check, {self.bound} bound: {'holds' if self.holds else 'broken'}"
 
 
 class Errors(Result):
-    """A rating's errors are summarised over the flows that could be compared. With none, the figures are NaN."""
+    """A summary of a rating's errors, in percent. The figures are NaN if no flow could be compared."""
 
     count: int  # the number of flows compared
     mean_pct: float  # the mean error
@@ -211,7 +220,7 @@ class Errors(Result):
 
 
 class GaugingGroup(Result):
-    """Both ratings' errors are summarised for the gaugings of one category and design speed."""
+    """The errors of the new and the existing rating at the gaugings of one category and design speed."""
 
     category: Category  # the category of the gaugings
     design_rpm: float  # the design speed on their dates
@@ -220,7 +229,10 @@ class GaugingGroup(Result):
 
 
 def gaugings_as_curve(file: str, gaugings: list[Gauging], design_speed: float) -> Curve:
-    """Turn the gaugings of the category `fit` into a curve of static head, scaled to one design speed."""
+    """Return the gaugings of the category `fit` as a curve of flow against static head, to be fitted.
+
+    Each gauging keeps its speed ratio, and its speed is restated relative to `design_speed`.
+    """
     chosen = [gauging for gauging in gaugings if gauging.category == "fit"]
     table = np.array([[gauging.tsh_ft, gauging.q_cfs, gauging.speed_ratio] for gauging in chosen], dtype=float)
     head_ft, q_cfs, speed_ratio = table.reshape(-1, 3).T.copy()
@@ -230,9 +242,9 @@ def gaugings_as_curve(file: str, gaugings: list[Gauging], design_speed: float) -
 
 
 def flow_weights(gaugings: list[Gauging]) -> Floats:
-    """Return the gaugings' weights for errors in cfs.
+    """Return each gauging's least-squares weight for an error in cfs: the inverse square of its uncertainty.
 
-    They are equal, as in the District's reports, unless the file has `uncertainty_pct`.
+    Without `uncertainty_pct` the weights are equal, as in the District's reports.
     """
     errors_cfs = (gauging.uncertainty_pct * gauging.q_cfs for gauging in gaugings)
     return np.array([1.0 if np.isnan(error) else error**-2 for error in errors_cfs])
@@ -252,7 +264,10 @@ def rate_gaugings(
     existing: ExistingRatings,
     factor_on: Callable[[datetime | None], float] = lambda when: 1.0,
 ) -> list[RatedGauging]:
-    """Compare each gauging with both ratings. The new rating's flow is multiplied by `factor_on` its date."""
+    """Return the gaugings with the flows and errors of the new and the existing rating.
+
+    The new rating's flow is multiplied by `factor_on(date)`.
+    """
 
     def rated_cfs(gauging: Gauging) -> float:
         return factor_on(gauging.date) * float(mean_flows([gauging], partial(new.flow_cfs, when=gauging.date))[0])
@@ -261,7 +276,10 @@ def rate_gaugings(
 
 
 def gauged_level(gaugings: list[RatedGauging]) -> Gauged | None:
-    """Return the mean ratio of gauged to rated flow, or None unless two measurements give it a scatter."""
+    """Return the weighted mean ratio of gauged to rated flow and its standard error.
+
+    Return None with fewer than two measurements.
+    """
     measured = [gauging for gauging in gaugings if gauging.is_measurement and gauging.rated_cfs > 0]
     if len(measured) < 2:
         return None
@@ -278,7 +296,7 @@ def summarise_errors(errors_pct: list[float]) -> Errors:
 
 
 def group_errors(gaugings: list[RatedGauging]) -> list[GaugingGroup]:
-    """Summarise the errors by category and design speed. Soft checks are only bounds, so they are left out."""
+    """Summarise the errors by category and design speed, leaving out the gaugings that only bound the flow."""
     groups: dict[tuple[Category, float], list[RatedGauging]] = {}
     for gauging in sorted(
         gaugings, key=lambda gauging: (get_args(Category).index(gauging.category), gauging.design_rpm)
@@ -310,7 +328,7 @@ def _rated_gauging(gauging: Gauging, rated_cfs: float, existing_cfs: float) -> R
 
 
 def percent_weights(gaugings: Sequence[Gauging]) -> Floats:
-    """Return the gaugings' weights for errors in percent. They are equal unless the file has `uncertainty_pct`."""
+    """Return each gauging's weight for an error in percent: 1 / `uncertainty_pct`², or 1 if that is not given."""
     return np.array([1.0 if np.isnan(one.uncertainty_pct) else one.uncertainty_pct**-2 for one in gaugings])
 
 

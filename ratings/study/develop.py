@@ -148,7 +148,7 @@ class RatingAnalysis(Result):
         return NewRating(self.fit, self.head_range_ft, self.design_head_range_ft, self.ratings)
 
     def about_gaugings(self) -> str:
-        """Return a sentence on how the gaugings stand against the new rating."""
+        """Return a sentence that gives the mean ratio of gauged to rated flow, or says that it is unknown."""
         if not (gauged := self.gauged):
             return "The rating is unchecked by gaugings, so any bias in it is unknown."
         margin = coverage_factor(gauged.count - 1) * gauged.standard_error

@@ -38,11 +38,11 @@ _TABLE_ROWS = 12
 
 
 class FitRefusedError(InputError):
-    """A fit is refused if its points cannot give the coefficients and their limits."""
+    """Raised if the points cannot determine the coefficients and their confidence limits."""
 
 
 class Coefficient(Result):
-    """A fitted coefficient has its standard error and its 95% limits."""
+    """A fitted coefficient, with its standard error and 95% limits."""
 
     estimate: float  # the fitted value
     lower: float  # its lower 95% limit
@@ -55,7 +55,7 @@ class Coefficient(Result):
 
 
 class Fit(Result):
-    """A fit of Case 8 has the coefficients, for cfs and feet, and their covariance."""
+    """A fit of the Case 8 rating equation: its coefficients, for cfs and feet, and their covariance."""
 
     a: Coefficient  # coefficient A of Case 8
     b: Coefficient  # coefficient B
@@ -78,10 +78,11 @@ class Fit(Result):
         return replace(self, a=a, b=b, c=c, covariance=covariance)
 
     def scaled(self, factor: float, standard_error: float, pull: Floats, degrees_of_freedom: int) -> Self:
-        """Return the fit with its flows multiplied by a factor that gaugings gave, and with that factor's error.
+        """Return the fit with its flows multiplied by a calibration factor, and its covariance updated to match.
 
-        `pull` is the gradient of the flow at the gaugings by A, B and C, over that flow. Whatever raises the curve at
-        the gaugings lowers the factor as much, so only the curve's shape keeps its error.
+        `pull` is the gradient of the flow at the gaugings by A, B and C, divided by that flow. An error that raises the
+        curve at the gaugings lowers the factor equally, so the factor's standard error replaces the error in the
+        curve's level, and only the error in its shape remains.
         """
         a, b, c = self.estimates
         level = np.array([a, b, 0])
@@ -184,9 +185,9 @@ def _least_squares(
 
 
 def _straight_line(x: Floats, y: Floats, weights: Floats, held: HeldCoefficients) -> tuple[Floats, Floats, Floats]:
-    """Return the intercept, slope and weighted sum of squares of y against each row of x.
+    """Fit a line to y against each row of x. Return the intercepts, slopes and weighted sums of squared residuals.
 
-    The line turns about the mean, or about the intercept if that is held.
+    The line passes through the weighted mean, or through the intercept if `held` fixes that.
     """
     mean_x, mean_y = x @ weights / weights.sum(), y @ weights / weights.sum()
     pivot_x, pivot_y = (0 * mean_x, held.a) if held.a else (mean_x, mean_y)
@@ -228,7 +229,7 @@ def _refuse_degenerate(design_head_ft: Floats, design_q_cfs: Floats, free: int) 
 
 
 class RatedFlow(Result):
-    """A row of the rating table gives the flow at one head and design speed, with the 95% limits of the fit."""
+    """A row of the rating table: the flow at one static head and at design speed, with its 95% limits."""
 
     tsh_ft: float  # a static head
     q_cfs: float  # the rated flow at design speed
@@ -243,7 +244,7 @@ class DatedFit(NamedTuple):
 
 @dataclass(frozen=True)
 class NewRating:
-    """A new rating is a fit, together with the `[[ratings]]` blocks that a station file would have for it."""
+    """A study's new rating: the fit, and the `[[ratings]]` blocks that express it in a station file."""
 
     fit: Fit  # the latest, if a drift gave several
     head_range_ft: tuple[float, float]
@@ -251,9 +252,9 @@ class NewRating:
     ratings: list[Rating]  # one for each design speed and step of a drift; none if the fit cannot be a rating
 
     def flow_cfs(self, head_ft: Floats, speed_ratio: Floats | float = 1.0, when: datetime | None = None) -> Floats:
-        """Return the flow in cfs at static heads in feet, by the rating of the date `when`, or else the latest.
+        """Return the flow in cfs at static heads in feet, by the rating in force at `when`, or else the latest.
 
-        It goes through the engine and the printed digits, so that a pasted block gives these very flows.
+        It uses the engine and the rounded coefficients, so the flows match those of a block pasted into a station file.
         """
         ratio = speed_ratio * np.ones_like(head_ft)
         if not self.ratings:
@@ -263,7 +264,7 @@ class NewRating:
         return rated_flow(rating, head_ft, ratio * (rating.design_speed or math.nan))
 
     def finished(self, gauged: Gauged | None, start: datetime | None) -> Self:
-        """Add the `gauged` key to each rating, and start the ratings at the study's own start."""
+        """Return a copy in which each rating has the `gauged` key, and no rating applies before `start`."""
         ratings = [rating.model_copy(update={"gauged": gauged}) for rating in self.ratings]
         if start and (begun := [rating for rating in ratings if not rating.start or rating.start <= start]):
             ratings = [begun[-1].model_copy(update={"start": start}), *ratings[len(begun) :]]
@@ -280,7 +281,10 @@ class NewRating:
 
 
 def new_rating(study: Study, fits: list[DatedFit], head_ft: Floats, speed_ratio: Floats, source: str) -> NewRating:
-    """Write fits as ratings that cover all time. The heads and speed ratios are those of the fitted points."""
+    """Convert fits to a `NewRating`, with a rating for each period of one fit and one design speed.
+
+    `head_ft` and `speed_ratio` describe the fitted points, and set the ratings' ranges of head.
+    """
     ranges = {
         "head_range_ft": _rounded_range(head_ft, study.foot),
         "design_head_range_ft": _rounded_range(head_ft / speed_ratio**2, study.foot),
@@ -310,7 +314,10 @@ def _rounded_range(head_ft: Floats, foot: float) -> tuple[float, float]:
 
 
 def _fitted_keys(fit: Fit) -> dict[str, object]:
-    """Return a block's keys for a fit. If every coefficient was held, its error is unknown and is left out."""
+    """Return a fit's rounded coefficients and covariance as the keys of a `[[ratings]]` block.
+
+    The covariance is left out if every coefficient was given and none was fitted.
+    """
     coefficients = {key: _rounded(value, _COEFFICIENT_DIGITS) for key, value in zip("abc", fit.estimates, strict=True)}
     covariance = [[_rounded(value, _COVARIANCE_DIGITS) + 0 for value in row] for row in fit.covariance]
     errors = {"covariance": covariance, "degrees_of_freedom": fit.degrees_of_freedom}
@@ -318,7 +325,10 @@ def _fitted_keys(fit: Fit) -> dict[str, object]:
 
 
 def round_heads_ft(low_ft: float, high_ft: float, foot: float) -> Floats:
-    """Return heads in feet, within a range, that are round numbers in the unit of which `foot` make a foot."""
+    """Return evenly spaced heads within a range, in feet, that are round numbers in the study's unit of length.
+
+    `foot` is the length of a foot in that unit: 1 or 0.3048.
+    """
     low, high = round(low_ft * foot, 9), round(high_ft * foot, 9)
     step = round_step((high - low) / _TABLE_ROWS)
     return np.round(np.arange(math.ceil(low / step), math.floor(high / step) + 1) * step, 6) / foot
@@ -331,7 +341,7 @@ def round_step(least: float) -> float:
 
 
 def _periods(study: Study, fits: list[DatedFit]) -> list[tuple[datetime | None, float, Fit]]:
-    """Return the start, design speed and fit of each rating. One starts wherever the speed or the fit changes."""
+    """Return the start, design speed and fit of each period. A period starts when the design speed or fit changes."""
     starts = sorted(
         {speed.start or datetime.min for speed in study.design_speeds} | {start for start, _ in fits if start}
     )

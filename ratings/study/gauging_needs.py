@@ -1,4 +1,4 @@
-"""Planning gaugings: how many each band of head and speed still needs, ranked by the water that it has carried."""
+"""Planning gaugings: how many more each band of head and speed needs, and which bands matter most to the volume."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -20,7 +20,10 @@ _LEAST_SCATTER_PCT = 0.5
 
 
 class HeadBand(Result):
-    """A band of head and speed holds its lower edges, and its upper ones only if it is the last."""
+    """One band of head and speed, with its count of gaugings and its pumped volume.
+
+    A band includes its lower edges. Only the last band includes its upper edge.
+    """
 
     head_ft: tuple[float, float]  # its edges of head. An open edge is null
     speed_rpm: tuple[float, float]  # its edges of speed, in `speed_unit`
@@ -37,7 +40,7 @@ class HeadBand(Result):
 
 
 class Needs(Result):
-    """The gauging plan says how many more gaugings are wanted, and in which bands."""
+    """The gauging plan: how many more gaugings are wanted, and in which bands of head and speed."""
 
     per_band: int  # the number of gaugings that each band should have
     wanted: int  # the number still wanted in all
@@ -55,7 +58,7 @@ class Needs(Result):
 
     @property
     def outside(self) -> str:
-        """The gaugings and the pumped volume that lie in no band, in words."""
+        """A phrase for the gaugings and the share of pumped volume that lie outside every band, or an empty string."""
         parts = [count(self.gaugings_outside, "gauging")] if self.gaugings_outside else []
         if self.volume_outside_pct >= 0.05:
             parts.append(f"{self.volume_outside_pct:.1f}% of the pumped volume")
@@ -70,9 +73,10 @@ def gauging_needs(
     gauged: Gauged | None,
     unchecked_pct: float,
 ) -> Needs:
-    """Count the gaugings in each band, and rank the bands by what more gaugings there would be worth.
+    """Return the gauging plan: the gaugings that each band of head and speed has and needs, and the band's rank.
 
-    `unchecked_pct` is the standard uncertainty, in percent, of a rating that has no gaugings.
+    Bands rank by how much their missing gaugings would reduce the uncertainty of the pumped volume. `unchecked_pct` is
+    the standard uncertainty, in percent, of a rating that has no gaugings.
     """
     heads = study.head_bands_ft or _round_edges(*head_range_ft, study.foot)
     speeds = study.speed_bands or (-math.inf, math.inf)
@@ -93,10 +97,11 @@ def gauging_needs(
 def _rank_bands(
     counts: Ints, wanted: Ints, shares_pct: Floats, gauged: Gauged | None, unchecked_pct: float
 ) -> tuple[Ints, Floats]:
-    """Return each band's rank, and the percentage by which its wanted gaugings would narrow the volume's interval.
+    """Return each band's rank, and the percentage by which its missing gaugings would narrow the volume's interval.
 
-    Each band is taken to have an error of its own: `unchecked_pct` with no gaugings, and less with each. The last of
-    the shares is that of the water outside the bands. With no record, the bands' shares are taken as equal.
+    Each band has an independent error, which is `unchecked_pct` with no gaugings and falls with each gauging.
+    `shares_pct` has each band's share of the volume, then the share outside all bands. With no stored readings, the
+    bands get equal shares.
     """
     shares = np.append(np.ones(len(counts)), 0) if np.isnan(shares_pct).any() else shares_pct
     is_shown = gauged and gauged.count >= 5
@@ -132,7 +137,7 @@ def _volumes(volumes: VolumesByBand, heads: Sequence[float], speeds: Sequence[fl
 
 
 def _with_open_ends(edges: Sequence[float]) -> tuple[Floats, slice]:
-    """Add an open band at either end of the edges, and return where the given bands lie among the new ones."""
+    """Return band edges extended to ±infinity, and the slice that selects the original bands from the new ones."""
     # The last band holds its upper edge, which may be the very design speed of a constant-speed pump.
     top = np.nextafter(edges[-1], np.inf)
     first = int(math.isfinite(edges[0]))

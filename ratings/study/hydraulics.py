@@ -63,7 +63,7 @@ class Losses:
 
 @dataclass(frozen=True)
 class Piping:
-    """The piping is everything between the headwater and the tailwater that loses head."""
+    """The pipe and fittings that lose head between the headwater and the tailwater."""
 
     pipe: Pipe
     total_k: tuple[float, float]  # the fittings' least and greatest loss, in velocity heads
@@ -117,7 +117,7 @@ def piping_of(study: Study, curve: Curve | None) -> Piping | None:
 
 
 class PointLosses(Result):
-    """A row of the head-loss table gives one point's losses at one level."""
+    """A row of the head-loss table: one curve point's losses at the minimum, average or maximum estimate."""
 
     friction_factor: float  # the Darcy friction factor, unless the friction is the maker's
     friction_ft: float  # the loss to friction
@@ -129,7 +129,7 @@ class PointLosses(Result):
 
 @dataclass(frozen=True)
 class StationCurve:
-    """A station curve is a pump curve in its piping, which gives each point both a TDH and a TSH."""
+    """A pump curve with its piping, which together give each point's total dynamic head and static head."""
 
     curve: Curve
     piping: Piping | None  # always there for a curve of TDH
@@ -140,7 +140,7 @@ class StationCurve:
         return self.tsh_ft(AVERAGE) / self.curve.speed_ratio**2
 
     def within(self, heads_ft: tuple[float, float] | None) -> Self:
-        """Return the curve with the points whose `design_heads_ft` lie outside a range left out of the fit."""
+        """Return a copy in which points are marked unused if their static head at design speed is outside a range."""
         if heads_ft is None:
             return self
         inside = (self.design_heads_ft() >= heads_ft[0]) & (self.design_heads_ft() <= heads_ft[1])
@@ -154,7 +154,10 @@ class StationCurve:
         return self.curve.head_ft - (self._loss_ft(level) if self.curve.head_kind == "tdh" else 0)
 
     def tdh_ft(self, level: float) -> Floats:
-        """Return the points' total dynamic heads at a loss level, or NaN if that takes piping that is not known."""
+        """Return the points' total dynamic heads in feet, at a loss level from 0 (minimum) to 1 (maximum).
+
+        They are NaN if the curve gives static heads and the piping is unknown.
+        """
         return self.curve.head_ft + (self._loss_ft(level) if self.curve.head_kind == "tsh" else 0)
 
     @property
@@ -189,7 +192,7 @@ class StationCurve:
 
 
 class OperatingPoint(Result):
-    """An operating point is where the pump, at design speed, meets the system curve of one static head."""
+    """The point at which the pump, at design speed, meets the system curve for one static head."""
 
     static_head_ft: float  # the static head
     q_cfs: float  # the rated flow at design speed
@@ -202,7 +205,7 @@ class OperatingPoint(Result):
 
 
 class SystemCurve(Result):
-    """A system curve gives the total dynamic head that the piping demands for each flow, at one static head."""
+    """The total dynamic head that the piping demands at each flow, for one static head."""
 
     static_head_ft: float  # the static head
     q_cfs: Floats  # a series of flows
