@@ -1,4 +1,4 @@
-"""Computing stations on a Dask cluster. Dask would wait for ever for a worker, so every wait here has an end."""
+"""Computing stations on a Dask cluster. Dask would wait for ever for a worker, so that wait has a timeout here."""
 
 import asyncio
 import logging
@@ -51,7 +51,7 @@ class Cluster:
         raise self._lost
 
     def check_workers(self, root: Path) -> None:
-        """Refuse a cluster with a worker that has another pumpflow, or cannot see the workspace or Prefect's server."""
+        """Raise an error if a worker has another version of pumpflow, or cannot reach the workspace or Prefect."""
         settings = get_settings_context().serialize()  # as a task gets them, with the server's password
         try:
             answers = self._client.run(_fault_of_worker, root, version("pumpflow"), settings, on_error="return")
@@ -67,7 +67,7 @@ class Cluster:
         return partial(self._result, tasks.submit_station(self._runner, view, name))
 
     def release_workers(self) -> None:
-        """Have the workers send the run's logs now. They outlive the run, and a temporary server does not."""
+        """Flush the workers' queued logs and events to Prefect now, before a temporary server stops."""
         with suppress(Exception):
             self._client.run(_send_logs_and_events, on_error="ignore", callback_timeout=30)
 
@@ -123,7 +123,7 @@ def connected_cluster(address: str) -> Iterator[Cluster]:
 
 @contextmanager
 def workers(address: str, root: Path) -> Iterator[Callable[[View, str], Callable[[], Prepared]]]:
-    """Connect to a cluster, check its workers, and give the function that sends them a station."""
+    """Connect to a Dask cluster, check its workers, and yield a function that submits a station for computing."""
     with connected_cluster(address) as cluster:
         cluster.check_workers(root)
         logging.getLogger("pumpflow").info(f"Using {count(cluster.wait_for_workers(), 'Dask worker')} at {address}.")
@@ -136,7 +136,10 @@ async def _send_logs_and_events() -> None:
 
 
 async def _fault_of_worker(root: Path, wanted_version: str, settings: dict[str, Any]) -> str | None:
-    """Say why this worker cannot take stations. A thread finds out, as Dask runs this on its heartbeat's loop."""
+    """Return why this Dask worker cannot compute stations, or None if it can.
+
+    The check runs on a thread, so that it does not block the event loop that sends the worker's heartbeat.
+    """
     return await asyncio.to_thread(_fault_here, root, wanted_version, settings)
 
 

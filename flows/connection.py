@@ -37,7 +37,7 @@ OnLoss = Callable[[PumpflowError], None]
 
 @contextmanager
 def prefect_imported_quietly() -> Iterator[None]:
-    """Import Prefect so that its logs stay off the terminal, unless it was imported before. Its server gets them."""
+    """Import Prefect with its console logging off, unless it is imported already. Logs still go to its server."""
     with ExitStack() as stack:
         if "PREFECT_LOGGING_LEVEL" not in os.environ:
             os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "CRITICAL")
@@ -58,9 +58,9 @@ def prefect_imported_quietly() -> Iterator[None]:
 def connected_to_server(
     on_loss: OnLoss, with_ui: bool = False, port: int | None = None, meanwhile: Iterable[str] = ()
 ) -> Iterator[Path | None]:
-    """Use the server that PREFECT_API_URL or the profile names, or else start pumpflow's own.
+    """Connect to the Prefect server that PREFECT_API_URL or the profile names, or else start pumpflow's own.
 
-    The block is given the file that holds the password of the UI, if a server with a UI was started.
+    Yield the path of the UI's password file if a server with a UI was started, and otherwise None.
     """
     from prefect.settings import get_current_settings
 
@@ -88,7 +88,7 @@ def connected_to_server(
 
 
 def send_logs_and_events() -> None:
-    """Send the queued logs and events now. Left until exit, they would wait for a server that has gone."""
+    """Flush Prefect's queued logs and events now. At exit they would wait for a server that has stopped."""
     from prefect.events.worker import EventsWorker
     from prefect.logging.handlers import APILogWorker
 
@@ -97,7 +97,7 @@ def send_logs_and_events() -> None:
 
 
 def check_named_server() -> None:
-    """Raise an error with its cure if the server does not answer, refuses the login, or is too old or too new."""
+    """Raise an error if the configured Prefect server is unreachable, rejects the login, or is too old or too new."""
     from httpx import HTTPStatusError
     from prefect.settings import get_current_settings
 
@@ -160,7 +160,7 @@ def watching(check: Callable[[], None], every_seconds: float, strikes: int, on_l
 
 @contextmanager
 def _watched(check: Callable[[], None], every_seconds: float, strikes: int, on_loss: OnLoss) -> Iterator[None]:
-    """Check a server before, during and after a block."""
+    """Run a server's health check before, during and after a block, and call `on_loss` if the server goes down."""
     check()
     with watching(check, every_seconds, strikes, on_loss):
         try:
@@ -174,7 +174,7 @@ def _watched(check: Callable[[], None], every_seconds: float, strikes: int, on_l
 
 
 def _logged_in_if_own(named_url: str, home: OwnHome) -> AbstractContextManager[None]:
-    """Log in to a named server if it is that of the user's own `serve`, whose password they need not give."""
+    """Return a context that logs in with the saved password if the URL is that of the user's running `serve`."""
     if (local := _LOCAL_API_URL.fullmatch(named_url)) and (password := home.password_if_serving(int(local["port"]))):
         return _pointing_at(api_url(int(local["port"])), password)
     return nullcontext()

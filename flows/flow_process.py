@@ -1,4 +1,4 @@
-"""Calls a function in a Python process of its own, which is the only one to import Prefect.
+"""Running a function in a child process, so that the calling process never imports Prefect.
 
 Prefect takes over the logging of a process that imports it, and reads its settings from the environment only then.
 When its server is lost it cannot be interrupted. None of that may reach a program that calls `Workspace.run`.
@@ -52,7 +52,7 @@ class Caller:
         self.send(("announcement", content))
 
     def abandon(self, error: PumpflowError) -> NoReturn:
-        """End the work at once, from any thread. The store and the outputs are written so as to survive a kill."""
+        """Send an error to the parent and exit at once, from any thread. The store and outputs survive such an exit."""
         self.finish(("error", PumpflowError(f"{error}\n{_WORK_IS_KEPT}")))
 
     def finish(self, message: _Message) -> NoReturn:
@@ -62,7 +62,10 @@ class Caller:
 
 
 def call(work: Callable[[Caller], T], on_announcement: Callable[[Any], None] | None = None) -> T:
-    """Do `work` in a new process, and return or raise what it does. Its log comes back, and Ctrl-C goes on to it."""
+    """Run `work` in a child process, and return its result or raise its error.
+
+    The child's log messages are relayed to this process, and Ctrl-C is relayed to the child.
+    """
     with _stop_cleanly_on_signals(), _started() as process:
         _send(process, pickle.dumps(work))
         messages: SimpleQueue[_Message] = SimpleQueue()
@@ -75,7 +78,10 @@ def call(work: Callable[[Caller], T], on_announcement: Callable[[Any], None] | N
 
 @contextmanager
 def _started() -> Iterator["subprocess.Popen[bytes]"]:
-    """Start the child in its own process group, so that Ctrl-C reaches it once, and never the runs of `serve`."""
+    """Start and yield the child process, and wait for it to exit after the block.
+
+    It has its own process group, so that Ctrl-C reaches it only once, and never reaches the runs that `serve` starts.
+    """
     process = subprocess.Popen(
         [sys.executable, "-P", "-m", __name__],
         stdin=subprocess.PIPE,
@@ -100,7 +106,10 @@ def _send(process: "subprocess.Popen[bytes]", data: bytes) -> None:
 
 
 def _receive(pipe: IO[bytes], messages: SimpleQueue[_Message]) -> None:
-    """Queue the child's messages. This has its own thread, so that Ctrl-C never lands in the middle of one."""
+    """Read the child's messages into a queue.
+
+    This runs on its own thread, so that Ctrl-C cannot cut a message short.
+    """
     try:
         with pipe, suppress(EOFError, pickle.UnpicklingError):
             while (line := pipe.readline()) and not line.endswith(_GREETING):
@@ -114,7 +123,7 @@ def _receive(pipe: IO[bytes], messages: SimpleQueue[_Message]) -> None:
 def _last_message(
     process: "subprocess.Popen[bytes]", messages: SimpleQueue[_Message], on_announcement: Callable[[Any], None] | None
 ) -> _Message:
-    """Pass on the child's logs, progress and announcements, until its result or error comes."""
+    """Relay the child's logs, progress and announcements until its result or error arrives, and return that message."""
     tell_watcher(None)  # each of the flow's stages has a bar of its own
     while True:
         try:
@@ -134,7 +143,7 @@ def _last_message(
 
 
 def main() -> NoReturn:
-    """Do the work that the parent sends, as the main function of the child process."""
+    """Run the function that the parent process sends, and send back its result. This is the child's entry point."""
     gc.set_threshold(50_000)  # each full collection would walk all of Prefect
     requests, caller = _take_over_stream(0, "rb"), Caller(_take_over_stream(1, "wb"))
     log = logging.getLogger("pumpflow")
@@ -161,7 +170,10 @@ class _ToCaller(logging.Handler):
 
 
 def _take_over_stream(descriptor: int, mode: Literal["rb", "wb"]) -> IO[bytes]:
-    """Return a standard stream, having put it out of the reach of `print` and of any child of this process."""
+    """Return a private duplicate of stdin or stdout, and point the original at the null device.
+
+    Then neither `print` nor a child of this process can disturb the messages on it.
+    """
     pipe, nowhere = os.fdopen(os.dup(descriptor), mode), os.open(os.devnull, os.O_RDWR)
     os.dup2(nowhere, descriptor)
     os.close(nowhere)
@@ -169,7 +181,7 @@ def _take_over_stream(descriptor: int, mode: Literal["rb", "wb"]) -> IO[bytes]:
 
 
 def _relay_interrupts(requests: IO[bytes]) -> NoReturn:
-    """Pass the caller's Ctrl-C on to the work, and exit when the caller ends or is killed."""
+    """Raise the parent's Ctrl-C in this process's main thread, and exit when the parent finishes or is killed."""
     while requests.read(1) == _INTERRUPT:
         _interrupt_main_thread()
     _exit_with_descendants()

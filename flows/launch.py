@@ -1,4 +1,4 @@
-"""Where `run`, `demo` and `serve` start. Each checks the workspace, then hands over to a process that has Prefect."""
+"""The entry points of `run`, `demo` and `serve`. Each checks the workspace, then runs Prefect in a child process."""
 
 import logging
 from dataclasses import replace
@@ -41,7 +41,10 @@ def serve(folder: WorkspaceFolder, options: ServeOptions) -> Served:
 
 
 def _run_as(shape: type[Report], root: Path, dask_address: str | None) -> Report:
-    """Make a run, and give its report this class and the folder as it was named, even if the run fails."""
+    """Run the nightly flow, and return its report as an instance of `shape`, with `root` as its folder.
+
+    If the run fails, the report attached to the error is converted in the same way.
+    """
 
     def reshaped(report: RunReport) -> Report:
         return replace(shape(**vars(report)), _folder=root)
@@ -57,7 +60,7 @@ def run_now(root: Path, dask_address: str | None = None) -> RunReport:
 
 
 def checked_view(root: Path) -> View:
-    """Open the workspace, and tell at once of any mistake that would stop the whole run after a server had started."""
+    """Open and return the workspace, raising now for any config mistake that would stop a run after its slow start."""
     view = View.of(root.resolve())
     view.stations.names()
     check_rules(view)

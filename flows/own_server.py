@@ -1,7 +1,7 @@
-"""pumpflow's own Prefect server, on 127.0.0.1 for as long as one command lasts, and the private folder that it uses.
+"""pumpflow's own Prefect server, which runs on 127.0.0.1 during one command, and its private folder.
 
-Prefect's temporary server gives up after 20 seconds, outlives a killed parent, dies of Ctrl-C before the run
-can be marked as interrupted, and collides with another in the migrations of a new database.
+Prefect's temporary server is not used. It gives up starting after 20 seconds, outlives a killed parent, dies of Ctrl-C
+before the run can be marked as interrupted, and collides with a second server when both migrate a new database.
 """
 
 import gc
@@ -42,9 +42,9 @@ _USERS_OWN_VARIABLE = re.compile(r"PREFECT_\w*(DATABASE|PROFILE|AUTH_STRING)\w*|
 
 @dataclass(frozen=True)
 class OwnHome:
-    """The private folder in which pumpflow's own servers keep their database and their password.
+    """The private folder in which pumpflow's own Prefect servers keep their database and their password.
 
-    A server migrates the database that it opens, after which an older Prefect cannot. So they never open the user's.
+    They never open the user's Prefect database, because a server migrates it, and an older Prefect then cannot read it.
     """
 
     prefect_home: Path
@@ -67,7 +67,7 @@ class OwnHome:
         raise InputError(f"Cannot write to {self.folder}. Set PREFECT_HOME to a folder of your own.")
 
     def kept_password(self) -> str:
-        """Return the password of `serve`. A new one is made if the file is absent, damaged or open to others."""
+        """Return the saved password of `serve`, replacing it if its file is absent, damaged or open to other users."""
         with suppress(FileNotFoundError):
             kept = self._read_password()
             if _PASSWORD.fullmatch(kept) and (os.name == "nt" or not self.password_file.stat().st_mode & 0o077):
@@ -82,7 +82,10 @@ class OwnHome:
         return FileLock(self.folder / f"serving-{port}.lock")
 
     def password_if_serving(self, port: int) -> str | None:
-        """Return the password only while `serve` has that port, so that no other program there is ever sent it."""
+        """Return the saved password if `serve` is listening on `port`, or else None.
+
+        This keeps the password from being sent to another program on that port.
+        """
         with suppress(OSError):
             password = self._read_password()
             try:
@@ -98,7 +101,7 @@ class OwnHome:
 
 @dataclass(frozen=True)
 class OwnServer:
-    """A server that this process has started."""
+    """A Prefect server that runs as a child of this process."""
 
     process: "subprocess.Popen[bytes]"
     port: int
@@ -152,9 +155,9 @@ class OwnServer:
 def own_server(
     home: OwnHome, port: int | None, usual_port: int | None, meanwhile: Iterable[str]
 ) -> Iterator[OwnServer]:
-    """Run a server for the length of a block, importing the modules in `meanwhile` while it starts.
+    """Run a Prefect server for the length of a block, importing the modules in `meanwhile` while it starts.
 
-    Given a `usual_port`, it is a whole server with a UI and a scheduler, and takes that port if it is free.
+    If `usual_port` is given, the server has a UI and a scheduler, and by default takes that port if it is free.
     """
     home.make_private()
     with_ui = usual_port is not None
@@ -237,7 +240,7 @@ def _start(port: int, home: Path, environment: dict[str, str], output: IO[bytes]
 
 
 def main(port: int, parent_id: int) -> None:
-    """Be the server, as the main function of its process, and never outlive the parent."""
+    """Run the Prefect server, and exit if the parent process dies. This is the server process's entry point."""
     threading.Thread(target=_exit_with_parent, args=(parent_id,), daemon=True).start()
     gc.set_threshold(50_000)  # each full collection would walk all of Prefect
     import uvicorn

@@ -215,7 +215,7 @@ class _TerminalFormatter(logging.Formatter):
 
 
 class _FirstTimeOnly(logging.Filter):
-    """Drops repeats of a message. A run opens a station's series several times, and is warned each time."""
+    """A logging filter that drops repeated messages, since a run repeats a warning each time it opens a series."""
 
     def __init__(self) -> None:
         super().__init__()

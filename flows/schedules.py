@@ -19,13 +19,13 @@ class Schedule(NamedTuple):
 
 
 def read_schedules(settings: Settings) -> dict[str, Schedule]:
-    """Return the schedule of each flow that has one, by the name of the flow."""
+    """Return the cron schedule of each scheduled flow, by the name of the flow."""
     crons = {"nightly": settings.schedules.nightly.strip(), "recompute": settings.schedules.recompute.strip()}
     return {name: Schedule(_checked_cron(name, cron), _zone(settings)) for name, cron in crons.items() if cron}
 
 
 def check_schedules(settings: Settings) -> list[Finding]:
-    """Return the error that `serve` would give, as a finding. A workspace that sets no schedule has none."""
+    """Return a list with an error finding if the configured schedules are invalid, or else an empty list."""
     try:
         if settings.schedules != Schedules():
             read_schedules(settings)
@@ -51,7 +51,7 @@ def _checked_cron(name: str, cron: str) -> str:
 
 
 def _zone(settings: Settings) -> str:
-    """Return the zone of the schedules, which by default is that of the workspace's clock."""
+    """Return the name of the schedules' time zone, which defaults to the workspace's UTC offset."""
     name, hours = settings.schedules.timezone, settings.utc_offset_hours
     if name is None and hours == int(hours):
         return f"Etc/GMT{-int(hours):+d}"  # these names have the sign reversed

@@ -60,7 +60,10 @@ def serve(view: View, port: int | None, dask_address: str | None, caller: Caller
 
 
 def _runner_name(root: Path) -> str:
-    """Name a workspace's deployments, so that namesakes on one server do not take each other's runs."""
+    """Return a deployment name that is unique to this machine and workspace.
+
+    Workspaces with the same folder name can then share a server without taking each other's runs.
+    """
     return f"{file_stem(root.name)}-{zlib.crc32(ascii((platform.node(), str(root))).encode()):08x}"
 
 
@@ -81,9 +84,9 @@ def _register(
 
 
 def _skip_overdue_runs(deployments: Sequence[str]) -> None:
-    """Cancel the runs that piled up behind a killed `serve`, which could not pause its schedules.
+    """Cancel the runs that fell due after `serve` was killed, and so could not pause its schedules.
 
-    The next scheduled run catches up. A run that a person started is kept, but not its repeats.
+    The next scheduled run catches up. A run that a user started is kept, but its duplicates are cancelled.
     """
     skipped, kept = [], []
     with get_client(sync_client=True) as client:
@@ -144,7 +147,7 @@ def _stop(runner: Runner, running: Future[None]) -> None:
 
 
 class _RunnerComplaints(logging.Handler):
-    """Passes on the runner's complaints, such as a lost server, without their tracebacks."""
+    """A logging handler that relays the Prefect runner's warnings, such as a lost server, without tracebacks."""
 
     def emit(self, record: logging.LogRecord) -> None:
         log.warning(record.getMessage())

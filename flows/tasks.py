@@ -1,4 +1,4 @@
-"""The steps of a run as Prefect tasks, which may each be done twice without harm, and the update of all stations."""
+"""The steps of a run as idempotent Prefect tasks, and the loop that updates every station."""
 
 from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
@@ -30,7 +30,10 @@ Submit = Callable[[View, str], Pending]  # starts to compute a station
 
 
 class OpaqueArgument(Generic[T]):
-    """Hides a task's argument from Prefect, which would search it for futures. Dask would turn `quote` into a tuple."""
+    """A wrapper that stops Prefect from searching a task's argument for futures.
+
+    Prefect's own `quote` does not serve, because Dask turns it into a tuple.
+    """
 
     def __init__(self, content: T) -> None:
         self.content = content
@@ -51,7 +54,7 @@ _step = task(
 
 @_step
 def fetch_sources(fetch: OpaqueArgument[Fetch]) -> None:
-    """Download what the sources have. Each try goes on from the last, and `store_fetched` stores it all."""
+    """Download new readings from the sources. A retry resumes the download, and `store_fetched` stores the result."""
     if errors := fetch.content.download():
         raise max(errors, key=is_transient)
 
@@ -77,7 +80,7 @@ def write_station(view: OpaqueArgument[View], name: str, prepared: OpaqueArgumen
 
 
 def submit_station(runner: TaskRunner[Any], view: View, name: str) -> Any:
-    """Start to compute a station, under its name in Prefect's UI, and return the future."""
+    """Submit the task that computes a station, named for the station in Prefect's UI, and return its future."""
     return runner.submit(
         compute_station.with_options(name=f"compute {name}"), {"view": OpaqueArgument(view), "name": name}
     )
@@ -85,14 +88,17 @@ def submit_station(runner: TaskRunner[Any], view: View, name: str) -> Any:
 
 @contextmanager
 def local_workers() -> Iterator[Submit]:
-    """Compute the stations on threads of this process."""
+    """Yield a function that submits a station for computing on a thread of this process."""
     # The kernels use every core already. A second station only fills the gaps.
     with ThreadPoolTaskRunner[Any](max_workers=2) as runner:
         yield lambda view, name: submit_station(runner, view, name).result
 
 
 def update_stations(view: View, submit: Submit, forced: Collection[str]) -> list[StationOutcome]:
-    """Have the workers compute each station, and write its files here. One failure does not stop the others."""
+    """Compute each station through `submit`, write its files from this process, and return the outcomes.
+
+    One station's failure does not stop the others.
+    """
     started = {name: _start(view, name, submit, name in forced) for name in view.stations.names()}
     steps = in_steps(started.items(), lambda item: item[0])
     return [work if isinstance(work, StationOutcome) else _finish(view, name, work) for name, work in steps]

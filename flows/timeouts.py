@@ -1,4 +1,4 @@
-"""How long a run waits for each thing. Times are in seconds."""
+"""The timeouts and retry delays of a run, in seconds."""
 
 RETRY_DELAYS: list[float] = [2, 20]  # before each new try of a step that met a transient fault
 

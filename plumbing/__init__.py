@@ -1,1 +1,1 @@
-"""What every layer needs and no hydraulics decides: files, progress, Arrow columns and pieces of sentences."""
+"""General code that every layer uses: files, times, units, threads, progress, Arrow columns and wording."""

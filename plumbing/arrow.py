@@ -39,7 +39,7 @@ def to_arrow(values: NDArray[Any], kind: pa.DataType | None = None, known: NDArr
 
 
 def pooled(size: int, dtype: DTypeLike) -> NDArray[Any]:
-    """Allocate an empty array from Arrow's pool, which keeps freed pages where NumPy's would fault them in again."""
+    """Allocate an uninitialised NumPy array from Arrow's memory pool, which reuses pages and so avoids page faults."""
     return np.frombuffer(pa.allocate_buffer(size * np.dtype(dtype).itemsize), dtype)
 
 

@@ -27,12 +27,12 @@ _RESERVED_ON_WINDOWS = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)", re.IGNORECAS
 
 
 def may_be_busy(error: BaseException) -> bool:
-    """Tell whether an error may only mean that a file is busy, which Windows reports as if it were forbidden."""
+    """Return whether an error may only mean that a file is in use, which Windows reports as a PermissionError."""
     return IS_WINDOWS and isinstance(error, PermissionError)
 
 
 def retry_if_busy(action: Callable[..., T], *paths: Path) -> T:
-    """Act on files, and on Windows try again for a moment if a virus scanner or another reader holds one."""
+    """Return `action(*paths)`. On Windows, retry briefly if a virus scanner or another program has a file open."""
     try:
         return action(*paths)
     except PermissionError as error:
@@ -94,7 +94,7 @@ def can_write_in(folder: Path) -> bool:
 
 
 def temporary_name() -> str:
-    """Return a new name for a temporary file, which says what machine and process made it."""
+    """Return a unique name for a temporary file. The name identifies this machine and process."""
     return f".pumpflow-{_host()}-{os.getpid()}-{os.urandom(4).hex()}.tmp"
 
 
@@ -146,12 +146,12 @@ def files_under(folder: Path, is_skipped: Callable[[Path], bool] = lambda path: 
 
 
 def with_home(path: str | os.PathLike[str]) -> str:
-    """Spell out a leading `~`. pathlib would raise an error for a name such as ~draft.csv."""
+    """Expand a leading `~` in a path. pathlib would raise an error for a name such as ~draft.csv."""
     return os.path.expanduser(path)  # noqa: PTH111
 
 
 def file_stem(name: str) -> str:
-    """Return a name as it is if any file system takes it, or else a plain form with a checksum to keep names apart."""
+    """Return a name unchanged if it is a safe file name everywhere, or else sanitised and with a checksum added."""
     plain = re.sub(r"[^A-Za-z0-9_-]+", "_", name)[:60].strip("_-")
     if plain == name and not _RESERVED_ON_WINDOWS.fullmatch(name):
         return name
@@ -163,7 +163,7 @@ def checksum_ending(name: str) -> str:
 
 
 def namesakes(name: str, others: Iterable[str]) -> list[str]:
-    """Return the other names that differ from this one only in case, which Windows, macOS and HEC-DSS ignore."""
+    """Return the names in `others` that differ from `name` only in case, which Windows, macOS and HEC-DSS ignore."""
     return [other for other in others if other != name and other.isascii() and other.lower() == name.lower()]
 
 

@@ -1,4 +1,4 @@
-"""Reporting how far long work has come. Any layer may report, and only a caller that is watching is told."""
+"""Progress reporting for long tasks. Any layer may report, and reports are dropped unless a caller is watching."""
 
 import threading
 from collections.abc import Callable, Iterable, Iterator, Sized
@@ -20,7 +20,10 @@ class _Counted(Iterable[T], Sized, Protocol[T]): ...
 
 
 class _Current(threading.local):
-    """This thread's watcher and steps. Only the watched thread reports, so work handed to others counts once."""
+    """A thread's progress callback and its stack of nested steps.
+
+    Other threads report nothing, to avoid double counts.
+    """
 
     watcher: Watcher | None = None
     steps: tuple[tuple[float, float], ...] = ()  # from the outermost: the share at which each starts, and its own
@@ -31,7 +34,7 @@ _current = _Current()
 
 @contextmanager
 def watched(watcher: Watcher) -> Iterator[None]:
-    """Tell the watcher of the progress of all work that this thread does within the block."""
+    """Call `watcher` with each progress report that this thread makes within the block, and with None at the end."""
     _current.watcher = watcher
     try:
         yield
@@ -53,9 +56,9 @@ def report_share(share: float, subject: str | None = None) -> None:
 
 @contextmanager
 def part(low: float, high: float, subject: str | None = None) -> Iterator[None]:
-    """Count the work within the block as the stretch from `low` to `high` of the current step.
+    """Map the progress made within the block to the fraction from `low` to `high` of the current step.
 
-    The end of the outermost part is the end of the work.
+    Leaving the outermost block reports that the work has ended.
     """
     if _current.watcher is None:
         yield
@@ -74,7 +77,7 @@ def part(low: float, high: float, subject: str | None = None) -> Iterator[None]:
 
 
 def in_steps(items: _Counted[T], subject: Callable[[T], str] | None = None) -> Iterator[T]:
-    """Yield the items, and count each as an equal step. Steps that are taken within a step count towards it."""
+    """Yield the items, reporting progress as an equal step for each item. Steps may be nested."""
     if _current.watcher is None:
         yield from items
         return

@@ -9,12 +9,12 @@ _OWN_BREAK = re.compile(r'(?<=[.?!:"^\n])\n|\n(?=[ \t\n])')
 
 
 def escaped(text: str) -> str:
-    """Return the text as one line, with each control character written as Python would write it."""
+    """Return the text as one line, with each control character replaced by its Python escape sequence."""
     return _CONTROLS.sub(lambda control: ascii(control[0])[1:-1], text)
 
 
 def escaped_line(line: str) -> str:
-    """Escape a line of a result, but keep any blank line before or after it."""
+    """Escape the control characters in a line of output, but keep its leading and trailing newlines."""
     return re.sub(r"(?s)[^\n](?:.*[^\n])?", lambda text: escaped(text[0]), line)
 
 

@@ -1,4 +1,7 @@
-"""A pool of threads for serial kernels. Numba's own `prange` aborts under concurrent calls and forks."""
+"""A thread pool for running serial kernels in parallel.
+
+Numba's own `prange` aborts under concurrent calls and forks.
+"""
 
 import os
 import threading
@@ -36,7 +39,10 @@ def in_threads(work: Callable[[T], R], pieces: Sequence[T]) -> list[R]:
 
 
 def as_ready(work: Callable[[T], R], pieces: Iterable[T], ahead: int | None = None) -> Generator[R, None, None]:
-    """Yield the result of each piece, in order. Only `ahead` pieces, or one for each thread, are worked in advance."""
+    """Yield `work(piece)` for each piece, in order, computed on a thread pool.
+
+    At most `ahead` pieces, by default one for each thread, are computed in advance.
+    """
     if (threads := thread_count()) == 1 or threading.current_thread().name.startswith(_NAME):
         yield from map(work, pieces)
         return
@@ -59,5 +65,5 @@ def _oldest(tasks: deque[Future[R]]) -> R:
 
 @cache
 def _pool(threads: int, process: int) -> ThreadPoolExecutor:
-    """Return this process's pool. It is kept, because a new thread must fault in all its memory again."""
+    """Return this process's thread pool. It is cached, because a new thread must page in all its memory again."""
     return ThreadPoolExecutor(threads, _NAME)

@@ -42,7 +42,7 @@ class OutputUnits:
     speed: str = "rpm"  # what speeds are in already, since they are never converted
 
     def label(self, suffix: str) -> str:
-        """Return how text shows the unit that stands for `cfs`, `acft`, `ft` or `fps`."""
+        """Return the label of the output unit that replaces the US unit `cfs`, `acft`, `ft` or `fps`."""
         return UNITS[SYSTEMS[self.name].get(us := _US_UNITS[suffix], us)].label
 
     def key(self, key: str) -> str:
@@ -50,7 +50,7 @@ class OutputUnits:
         return unit_of_field(key).name_in(SYSTEMS[self.name])
 
     def value(self, key: str, value: V) -> V:
-        """Convert a number or an array. `key` is its field's name, or only a suffix such as `cfs`."""
+        """Convert a number or array from US to output units. `key` is its field's name, or a suffix such as `cfs`."""
         name = f"_{key}" if key in _US_UNITS else key
         if value is None or not _has_us_unit(name):
             return value
@@ -61,7 +61,7 @@ class OutputUnits:
         return converted
 
     def row(self, row: dict[str, Any]) -> dict[str, Any]:
-        """Convert both the keys and the values of a flat row."""
+        """Return a flat row with both its keys and its values converted to the output units."""
         return {self.key(key): self.value(key, value) for key, value in row.items()}
 
     def title(self, title: str) -> str:
@@ -81,9 +81,9 @@ class OutputUnits:
         return re.sub(r"\.(\d)f", lambda found: f".{int(found[1]) + 1}f", spec) if self.name == "si" else spec
 
     def converted(self, result: V) -> V:
-        """Return a copy of a result for display, whose numbers are in these units and whose fields keep their names.
+        """Return a copy of a result with its numbers converted to the output units, and its field names unchanged.
 
-        A class with numbers that are not named for their unit converts those in its method `in_units`.
+        A class whose field names do not give their units converts those fields in its method `in_units`.
         """
         value: Any = result
         if self.name == "us":
@@ -102,7 +102,7 @@ class OutputUnits:
         return done
 
     def renamed(self, plain: Any) -> Any:
-        """Name the keys of a `converted` result's JSON for these units."""
+        """Return a converted result's JSON with its keys renamed for the output units, as `flow_cfs` to `flow_m3s`."""
         if isinstance(plain, dict):
             return {self.key(key): item if key == _METADATA else self.renamed(item) for key, item in plain.items()}
         return list(map(self.renamed, plain)) if isinstance(plain, list) else plain
@@ -120,7 +120,7 @@ US = OutputUnits()
 
 
 def units_named(name: Any, decimals: int | None = None) -> OutputUnits:
-    """Return the output units of a name that has not been checked yet."""
+    """Return the output units called `name`, or raise InputError if it is not "us", "si" or "mgd"."""
     if name not in get_args(UnitsName):
         raise InputError(f"units is {name!r}. Give one of: {', '.join(get_args(UnitsName))}.")
     return OutputUnits(name, decimals)
@@ -143,7 +143,10 @@ def metric_key(key: str) -> str:
 
 
 def with_our_keys(keys: Mapping[str, Any], metric: bool, shown: str) -> dict[str, Any]:
-    """Copy a config file's keys under the US names that the models have. The numbers stay as written."""
+    """Return a parsed config file with its metric keys renamed to the models' US names, and its numbers unchanged.
+
+    Raise InputError if a key is in the other unit system than the file declares.
+    """
 
     def us_key(key: str) -> str:
         in_us_units = unit_of_field(key).name_in(_FROM_METRIC)
@@ -166,12 +169,12 @@ def with_our_keys(keys: Mapping[str, Any], metric: bool, shown: str) -> dict[str
 
 
 def named_as_written(message: str, metric: bool) -> str:
-    """Spell the keys in a message as a metric file does, if the file is one. Names of files are left alone."""
+    """Return a message with its config keys respelled as metric keys, if `metric`. File names are left alone."""
     return re.sub(r"\b\w+\b(?!\.toml|[/\\])", lambda word: metric_key(word[0]), message) if metric else message
 
 
 def in_feet(model: M) -> M:
-    """Convert a model whose numbers were written in metric units. A key that was not given keeps its US default."""
+    """Return a model with its numbers converted from metric to US units. Unset fields keep their US defaults."""
     return _rescaled(model, operator.truediv)
 
 
@@ -181,7 +184,7 @@ def in_metres(model: M) -> M:
 
 
 def _rescaled(model: M, apply: Callable[[float, float], float]) -> M:
-    """Multiply or divide each field that was given by its factor from US to metric units."""
+    """Return a model with each set field multiplied or divided, as `apply` does, by its US-to-metric factor."""
 
     def scaled(value: Any, factor: float) -> Any:
         if isinstance(value, Model):

@@ -14,7 +14,7 @@ _DAY_S = 86_400
 
 
 class UnitOfMeasure(NamedTuple):
-    """A row of the table of units."""
+    """A unit of measure, with its size in the base unit and its spellings."""
 
     base: str  # the unit in which pumpflow stores and computes this quantity
     size: float  # of one, in the base unit
@@ -25,7 +25,7 @@ class UnitOfMeasure(NamedTuple):
 
     @property
     def per_base(self) -> float:
-        """The number of these in one of the base unit."""
+        """How many of this unit make one base unit, such as 12 for inches in a foot."""
         return self.exact_inverse or 1 / self.size
 
 
@@ -70,17 +70,17 @@ METRIC_FACTORS = {base: UNITS[metric].size for base, metric in SYSTEMS["si"].ite
 
 
 class FieldUnit(NamedTuple):
-    """The whole unit of a field, as its name declares it. That of `slope_cfs_per_ft` is cfs¹ × ft⁻¹."""
+    """The compound unit that a field's name declares, such as cfs¹ × ft⁻¹ for `slope_cfs_per_ft`."""
 
     pattern: str  # the name, with a `{}` for each unit of the table
     powers: tuple[tuple[str, int], ...]  # those units, by their names in the table
 
     def name_in(self, replacements: Mapping[str, str]) -> str:
-        """Return the field's name with some units replaced by others, such as those of one of `SYSTEMS`."""
+        """Return the field's name with its units swapped by `replacements`, such as `flow_m3s` for `flow_cfs`."""
         return self.pattern.format(*(UNITS[replacements.get(unit, unit)].suffix for unit, _ in self.powers))
 
     def factor_to(self, replacements: Mapping[str, str]) -> float:
-        """Return what the field's values are multiplied by when some units are replaced by others."""
+        """Return the factor that converts the field's values when its units are swapped by `replacements`."""
         return math.prod(
             (UNITS[unit].size * UNITS[replacements[unit]].per_base) ** power
             for unit, power in self.powers
@@ -151,7 +151,7 @@ def quantity_of(unit: str) -> str | None:
 
 
 def quantity_of_declared(unit: str) -> str | None:
-    """Return what a unit measures, for text that is surely a unit, so that `A` means amperes."""
+    """Return the quantity that a unit measures, or None. The text is known to be a unit, so `A` means amperes."""
     return quantity_of(unit) or _LETTERS.get(unit.strip().upper())
 
 
@@ -173,5 +173,8 @@ def _normalised(unit: str) -> str:
 
 
 def _quantity_of_word(word: str) -> str | None:
-    """Look a word or its singular up. Short words have no plural, since `ms` is not metres."""
+    """Return the quantity that a unit word or its plural measures, or None.
+
+    Short words such as `ms` are not plurals.
+    """
     return _QUANTITIES.get(word) or (_QUANTITIES.get(word.removesuffix("s")) if len(word) > 2 else None)

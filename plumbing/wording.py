@@ -39,7 +39,7 @@ def duration(ms: float) -> str:
 
 
 def apart_from(value: float, limit: float) -> str:
-    """Format a value with two decimals, or as many more as show which side of the limit the value is on."""
+    """Format a value with two decimals, or with up to six if needed to show which side of `limit` it is on."""
     side = _sign(round(value, 6) - limit)
     decimals = next((n for n in range(2, 6) if _sign(round(value, n) - limit) == side), 6)
     return f"{value:.{decimals}f}"

@@ -18,7 +18,7 @@ _SEPARATOR = re.compile(r"[:,;|+]")
 
 
 def code_key(text: str) -> str:
-    """Return a code without its case, spaces and punctuation, for comparing codes. A spreadsheet's 24.0 becomes 24."""
+    """Return a code normalised for comparison: lower case, with no spaces or punctuation. 24.0 becomes 24."""
     if _NUMBER.fullmatch(text):
         return f"{float(text):.15g}"
     return re.sub(r"[\s_'’./-]", "", text.casefold())
@@ -48,7 +48,7 @@ _CLASSES = {"bad": "missing", "uncertain": "estimated", "good": "good"}
 
 
 class Meaning(NamedTuple):
-    """The status bits that a code or quality stands for, and which of its parts nothing explains."""
+    """The status bits that a reading's code or quality stands for, and any parts of it that are not recognised."""
 
     status: int
     unknown: tuple[str, ...] = ()  # the parts that nothing explains
@@ -68,7 +68,7 @@ def quality_numbers(marks: Iterable[Mark]) -> set[str]:
 
 
 class Codebook:
-    """The meanings of codes and qualities: those that a user or a source system gives, and then the usual ones."""
+    """A lookup of what readings' codes and qualities mean. Meanings from a user or a layout override the defaults."""
 
     def __init__(self, own: Mapping[str, str]) -> None:
         self._own = {code_key(code): meaning for code, meaning in own.items() if meaning in MEANINGS}
@@ -81,22 +81,31 @@ class Codebook:
         return whole
 
     def lone_number(self, marks: Iterable[Mark]) -> str | None:
-        """Return the only quality number among some marks, if nothing explains it. Such a number is taken as good."""
+        """Return a series' numeric quality if it has exactly one and its meaning is unknown, or else None.
+
+        Such a quality is taken to mean good.
+        """
         numbers = quality_numbers(marks)
         return min(numbers) if len(numbers) == 1 and self.meaning(Mark(min(numbers), False)).unknown else None
 
     def with_lone_number(self, marks: Iterable[Mark], had: Iterable[str] = ()) -> "Codebook":
-        """Return a codebook in which a series' only quality number is good, unless it has `had` a numeric code."""
+        """Return a codebook in which a series' only numeric quality means good.
+
+        The codebook is unchanged if `had`, the codes that the series' loads have defined, includes a number.
+        """
         number = None if any(map(_NUMBER.fullmatch, had)) else self.lone_number(marks)
         return Codebook(self._own | {number: "good"}) if number else self
 
     def unexplained(self, marks: Iterable[Mark]) -> list[Mark]:
-        """Return the marks whose meaning is unknown, given all the marks of one series."""
+        """Return the codes and qualities whose meaning is unknown, given all the codes and qualities of one series."""
         book = self.with_lone_number(marks := list(marks))
         return [mark for mark in marks if book.meaning(mark).unknown]
 
     def _of_words(self, mark: Mark) -> Meaning:
-        """Return the meaning of several words, which are separate codes only if each is one, unlike "Not approved"."""
+        """Return the meaning of a code of several words. It is split into codes only if every word is a known code.
+
+        So "Not approved" is not read as approved.
+        """
         whole = self._of_word(mark)
         parts = _together([self._of_word(mark._replace(text=word)) for word in re.split(r"[ /]+", mark.text)])
         return parts if whole.unknown and not parts.unknown else whole

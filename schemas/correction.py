@@ -1,4 +1,4 @@
-"""A correction, which is laid over a series' raw readings, and how it is listed."""
+"""The models of a correction, which changes a series as it is read and leaves its raw readings as they are."""
 
 from datetime import datetime
 from math import isclose
@@ -53,7 +53,7 @@ class Correction(NamedTuple):
 
     @property
     def end(self) -> int:
-        """Return where a drift or a held value ends: at the time that was given, or at the midnight after the date."""
+        """The time at which a drift or a held value ends: the end time given, or the midnight after the end date."""
         return self.stop if self.stop % DAY_MS == 0 else self.stop - 1
 
     @property
@@ -62,7 +62,10 @@ class Correction(NamedTuple):
 
     @property
     def spans(self) -> list[Span]:
-        """Return the spans that it affects: a fill's gaps, or both where a clock's readings were and where they go."""
+        """The time spans that the correction affects.
+
+        A `fill` has a span for each gap, and a `clock` has the spans before and after the shift.
+        """
         if self.kind == "fill":
             return [(first + 1, last) for first, last in self.gaps]
         if self.kind == "clock":
@@ -70,11 +73,11 @@ class Correction(NamedTuple):
         return [(self.start, self.stop)]
 
     def adjusts_like(self, other: "Correction") -> bool:
-        """Say whether both are one kind of adjustment of one series by the same amounts, whatever their spans."""
+        """Return whether two corrections are the same offset, drift, scale or clock shift, ignoring their spans."""
         return self.kind in ADJUSTMENTS and self._does_like(other)
 
     def is_same_request(self, other: "Correction") -> bool:
-        """Say whether both have the same series, kind, span and amounts. Their reasons may differ."""
+        """Return whether two corrections have the same series, kind, span and amounts. Their reasons may differ."""
         return (self.start, self.stop) == (other.start, other.stop) and self._does_like(other)
 
     def _does_like(self, other: "Correction") -> bool:
@@ -86,7 +89,7 @@ class Correction(NamedTuple):
 
     @property
     def shown_amounts(self) -> tuple[float | None, ...]:
-        """Return `by` and `by_end` as a user would type them, without the rounding error of a conversion."""
+        """The amounts `by` and `by_end` in the user's unit, rounded to remove the error of converting from feet."""
         amounts = self.by, self.by_end
         return tuple(by and float(f"{by * FOOT_M:.14g}") for by in amounts) if self.unit == "m" else amounts
 

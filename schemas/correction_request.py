@@ -1,4 +1,4 @@
-"""A correction as a user asks for it, by options or in a row of a file, and the checks that need no record."""
+"""A correction as a user requests it, by options or in a row of a file, and the checks that need no stored data."""
 
 import math
 from dataclasses import dataclass, field
@@ -29,7 +29,7 @@ _WHAT_TO_GIVE = {
 
 @dataclass(frozen=True)
 class CorrectionRequest:
-    """A correction that a user asks for, before it is checked against the record."""
+    """A correction that a user requests, before it is checked against the stored readings."""
 
     series: str
     kind: str
@@ -48,19 +48,22 @@ class CorrectionRequest:
 
     @property
     def unit(self) -> str | None:
-        """Return the unit that was given for the amounts. Beside a file, the option is for that file's readings."""
+        """The unit that the user gave for the correction's amounts, or None.
+
+        If the request names a file of readings, the `unit` option applies to that file and not to the amounts.
+        """
         return self.row_unit if self.place or self.file else self.options.unit.get(EVERY_SERIES)
 
     def error(self, problem: str, cure: str, *options: str) -> InputError:
-        """Return an error that names the row of the request, or else the options that settle it."""
+        """Return an InputError that cites the request's file and line, if any, or else the `options` to change."""
         return InputError(self.with_place(f"{problem}.\n{cure}")).settled_by(*(() if self.place else options))
 
     def with_place(self, message: str) -> str:
-        """Put the request's file and line before a message, if it is a row."""
+        """Return a message prefixed with the request's file and line, if the request came from a file."""
         return f"{self.place}: {message}" if self.place else message
 
     def called(self, key: str) -> str:
-        """Name a key as its user gave it: as a column in a file, and otherwise as an option."""
+        """Return a request field's name for a message: a column if the request came from a file, or else an option."""
         if self.place:
             return f"the column {key}"
         return f"a second {mention('by')} amount" if key == "by_end" else mention(_OPTION_OF_COLUMN.get(key, key))
@@ -69,7 +72,7 @@ class CorrectionRequest:
         return Correction(series_id, self.kind, self.start, self.stop, self.reason, self.by, self.by_end, self.value)
 
     def check(self) -> None:
-        """Refuse a request whose kind, keys, span, amounts or reason are wrong in themselves."""
+        """Raise InputError if the request's kind, keys, span, amounts or reason are invalid, whatever is stored."""
         if self.kind not in KINDS:
             raise self.error(f'"{self.kind}" is not a kind of correction', suggest(self.kind, KINDS), "kind")
         self._check_keys()

@@ -50,7 +50,10 @@ class Dates:
         return chosen
 
     def asked(self, known: Ints) -> Ints:
-        """Return every day that was asked for, known or not. The `known` days only close an end that was left open."""
+        """Return every day in the requested range, with data or not.
+
+        An open end stops at the first or last `known` day.
+        """
         if self.is_closed:
             first, last = to_day(date(FIRST_YEAR, 1, 1)), to_day(date(LAST_YEAR, 12, 31))
         elif len(known):
@@ -67,7 +70,7 @@ _COLUMNS = ("day", "flow", "qualifier", "coverage", "flags")
 
 
 class Seal(NamedTuple):
-    """The approval that froze a day."""
+    """The revision, date and rating set of the approval that froze a day's flow."""
 
     revision: int
     date: date  # on the workspace's clock
@@ -100,7 +103,7 @@ class Daily:
         return replace(self, **{name: getattr(self, name)[chosen] for name in _COLUMNS})
 
     def under(self, *layers: "Daily") -> Self:
-        """Lay other flows over these. Each day takes the last layer that has it, or else keeps its own flow."""
+        """Return these flows overlaid with `layers`. For each day, the last layer that has the day wins."""
         stack: list[Daily] = [*reversed(layers), self]
         columns: dict[str, Any] = {name: np.concatenate([getattr(one, name) for one in stack]) for name in _COLUMNS}
         seals = {day: seal for layer in reversed(stack) for day, seal in layer.seals.items()}
@@ -123,7 +126,7 @@ class Daily:
         return replace(self, day=day, **columns)
 
     def plausible(self, markers: Sequence[float] = ()) -> Self:
-        """Return flows from elsewhere with their suspected markers, and any that no river could carry, as missing."""
+        """Return the flows with each value that is in `markers`, or is too large for any river, set to missing."""
         absurd = (np.abs(self.flow) > MOST_FLOW_CFS) | np.isin(self.flow, markers)
         flow, qualifier = np.where(absurd, np.nan, self.flow), np.where(absurd, "M", self.qualifier)
         return replace(self, flow=flow, qualifier=qualifier, flags=self.flags | absurd * flags.IMPLAUSIBLE_FLOW)

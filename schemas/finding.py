@@ -1,4 +1,4 @@
-"""What pumpflow has to tell a person: the findings of `check`, and the items of `status`.
+"""The problems that pumpflow reports to a user: the findings of `check`, and the items of `status`.
 
 They are two classes only because their JSON has different keys.
 """
@@ -41,7 +41,7 @@ class Finding(Result):
 
     @property
     def size_ft(self) -> float | None:
-        """The size of a step in a stage, which no other kind of finding has."""
+        """The size in feet of a sudden step in a stage, or None for any other kind of finding."""
         return self._size_ft
 
     @property
@@ -51,7 +51,10 @@ class Finding(Result):
         return kinds.get(self.kind) if self.series else None
 
     def touches(self, dates: Dates) -> bool:
-        """Say whether the finding bears on any of the dates. An error, or a finding with no span, always does."""
+        """Return whether the finding overlaps `dates`.
+
+        This is always true of an error, or a finding with no time span.
+        """
         if self.severity == "error" or self.from_ is None or self.to is None:
             return True
         return bool(dates.include(np.arange(to_day(self.from_), to_day(self.to) + 1)).any())
@@ -64,7 +67,7 @@ class Findings(ResultList[Finding]):
 
 
 class AttentionItem(Result):
-    """Something that needs a person, and stays in `status` until it is mended or acknowledged."""
+    """A problem that needs a user's attention, and that `status` lists until it is fixed or acknowledged."""
 
     id: str  # what to give `acknowledge`. It changes when the item does
     kind: str  # such as `stale`, `approved_differs`, or the kind of a finding of `check`
@@ -78,7 +81,7 @@ class AttentionItem(Result):
     def at(
         cls, station: str, kind: str, message: str, command: str, subject: str = "", facts: Iterable[str] = ()
     ) -> Self:
-        """Make an item at a station. Its id comes from everything but the message and the command."""
+        """Create a status item for a station. Its id is a hash of the station, kind, subject and facts."""
         # Stored acknowledgements have these texts as the command line words them.
         subject, facts = as_flags(subject), tuple(map(as_flags, facts))
         return cls(_digest(_digest(station, kind, subject), facts)[:8], kind, message, command, station, subject, facts)
@@ -89,17 +92,17 @@ class AttentionItem(Result):
 
     @property
     def subject(self) -> str:
-        """What tells this item from the station's other items of its kind."""
+        """The text that distinguishes this status item from the station's other items of the same kind."""
         return self._subject
 
     @property
     def facts(self) -> tuple[str, ...]:
-        """The item's dates or other particulars. An acknowledged item comes back when it gains a fact."""
+        """The status item's details, such as dates. An acknowledged item reappears if it gains a new detail."""
         return self._facts
 
     @property
     def topic(self) -> str:
-        """A digest that stays the same while the item's facts change."""
+        """A hash of the station, kind and subject, which identifies a status item even when its details change."""
         return _digest(self.station, self.kind, self.subject)
 
 

@@ -98,7 +98,10 @@ def flag_names(bits: int) -> list[str]:
 
 
 def cause_names(bits: int) -> list[str]:
-    """Name why a flow is unknown. An unknown code stands for the speed or stage that it hides."""
+    """Return the names of the reasons why a flow is unknown, given its flags.
+
+    If a reason is an unknown code, unknown speed and unknown stage are left out.
+    """
     hidden = NO_SPEED | NO_HEADWATER | NO_TAILWATER if bits & UNKNOWN_CODE else 0
     return [name for name, (bit, _) in CAUSES.items() if bits & bit & ~hidden]
 

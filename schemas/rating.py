@@ -33,10 +33,10 @@ SpeedUnit = Annotated[Literal["rpm", "Hz", "percent"], BeforeValidator(lambda un
 
 
 class KernelEquation(NamedTuple):
-    """The kernels compute every form as Q = a·r + b·r^speed_power·T(H), in cfs at a static head H in feet.
+    """The coefficients of Q = a·r + b·r^speed_power·T(H), to which every form of rating is reduced for the kernels.
 
-    r is speed / design speed, or 1 for a form that does not follow the speed. T(H) is sign(H)·|H|^head_power, or with
-    no such power, a polynomial in H.
+    Q is in cfs, and the static head H in feet. r is speed / design speed, or 1 for a form that does not depend on
+    speed. T(H) is sign(H)·|H|^head_power, or a polynomial in H if `head_power` is 0.
     """
 
     a: float
@@ -48,7 +48,7 @@ class KernelEquation(NamedTuple):
 
 
 class VolumeParts(NamedTuple):
-    """A pumped volume is split by the terms of a `KernelEquation`, and differentiated by its two powers."""
+    """A pumped volume split into the two terms of a `KernelEquation`, with its derivatives by the two exponents."""
 
     intercept: float  # from a·r, and all that flowed at the cap
     drop: float  # from the second term
@@ -57,7 +57,7 @@ class VolumeParts(NamedTuple):
 
 
 class Gauged(Model):
-    """A rating's `gauged` key says how the rating stands against measured flows."""
+    """A rating's `gauged` key: the mean ratio of measured to rated flow, its standard error and the sample size."""
 
     ratio: Positive  # the mean of gauged over rated flow
     standard_error: Annotated[Number, Field(ge=0)]  # of that mean
@@ -97,11 +97,14 @@ class Rating(Model):
     def kernel_equation(self) -> KernelEquation: ...
 
     def gradient(self, parts: VolumeParts) -> Sequence[float]:
-        """Return a volume's derivative by each coefficient. Only a form that defines this takes a covariance."""
+        """Return a volume's derivative by each coefficient. A form of rating needs this to accept a covariance."""
         raise NotImplementedError
 
     def coefficients_in(self, foot: float) -> dict[str, Any]:
-        """Return the coefficients and covariance in another unit of length, of which `foot` make the present one."""
+        """Return the coefficients and covariance converted to another unit of length.
+
+        `foot` is the length of the present unit in the new unit, such as 0.3048 from feet to metres.
+        """
         raise InputError(f'A rating of case {self.case} cannot be metric. Remove system = "si".')
 
     def doubts(self) -> list[str]:
@@ -115,7 +118,7 @@ class Rating(Model):
 
     @property
     def most_head_ft(self) -> float:
-        """The largest head, positive or negative, that true stages can give."""
+        """The largest plausible static head, positive or negative, in feet. By default there is no limit."""
         return math.inf
 
     @classmethod
@@ -129,14 +132,14 @@ class Rating(Model):
 
     @property
     def outlet_ft(self) -> float | None:
-        """The level of the outlet's centerline, whether it was given as such or as an invert and a diameter."""
+        """The elevation of the outlet's centerline in feet, as given or from its invert and diameter, or else None."""
         if self.invert_ft is not None and self.diameter_ft is not None:
             return self.invert_ft + self.diameter_ft / 2
         return self.centerline_ft
 
     @property
     def range_ft(self) -> tuple[float, float] | None:
-        """The heads that the rating was developed for: `design_head_range_ft`, or else `head_range_ft`."""
+        """The range of heads, in feet, for which the rating was developed, or None if it gives no range."""
         return self.design_head_range_ft or self.head_range_ft
 
     @property
@@ -156,7 +159,10 @@ class Rating(Model):
 
     @property
     def plausible_speeds(self) -> tuple[float, float]:
-        """The lowest and highest speed that can be true. A stopped pump may read a little below zero."""
+        """The lowest and highest plausible speed reading.
+
+        The lowest is negative, as a stopped pump may read below 0.
+        """
         lowest = -(self.design_speed or self.max_speed or USUAL_RPM) / 20
         return lowest, float(self.max_speed or 2 * (self.design_speed or math.inf))
 
@@ -167,7 +173,7 @@ class Rating(Model):
         return self.model_copy(update={"centerline_ft": centerline_ft, "invert_ft": None, "diameter_ft": None})
 
     def label(self) -> str:
-        """Return the units and dates that tell this rating from the others of its set."""
+        """Return a label of the rating's units and dates, such as `units 1, 2 from 1995-02-01`."""
         units = f"unit{'s' * (len(self.units) > 1)} {', '.join(self.units)}" if self.units else "all units"
         dates = [
             f"{word} {when:%Y-%m-%d %H:%M}".removesuffix(" 00:00")
@@ -243,7 +249,7 @@ def rating_lookup(ratings: Sequence[Rating]) -> Callable[[int], Rating | None]:
 
 
 def _in_its_form(keys: Any, info: ValidationInfo) -> Any:
-    """Validate a block as the form that its `case` names. The forms, from a higher layer, come in the context."""
+    """Validate a `[[ratings]]` block with the class that its `case` selects from the context's `forms`."""
     if not isinstance(keys, dict):
         return keys
     forms: Mapping[int, type[Rating]] = (info.context or {})["forms"]
@@ -267,7 +273,7 @@ AnyRating = SerializeAsAny[Annotated[Rating, BeforeValidator(_in_its_form)]]
 
 
 class DesignSpeed(Model):
-    """A unit's design speed holds from `start` until the next one starts, as when an engine is replaced."""
+    """A unit's design speed, which applies from `start` until the next entry starts, as when an engine is replaced."""
 
     speed: Positive = Field(validation_alias=AliasChoices("rpm", "speed"))
     start: LocalTime | None = Field(None, alias="from")
@@ -294,7 +300,7 @@ DesignSpeeds = Annotated[
 
 
 class DatedSpeeds(Model):
-    """A block's `design_rpm` and `from` are read first, to find which of several design speeds it starts with."""
+    """The `design_rpm` and `from` of a `[[ratings]]` block, parsed first to find the design speed at its start."""
 
     design_speeds: DesignSpeeds = Field(alias="design_rpm")
     start: LocalTime | None = Field(None, alias="from")

@@ -30,7 +30,7 @@ Includes = tuple[tuple[int, tuple[int, ...]], ...]
 
 @dataclass(frozen=True)
 class SeriesInfo:
-    """What a file declares about one of its series."""
+    """The metadata that a file gives for a series, such as its names, unit and frequency."""
 
     id: str  # the DBKEY, else the name
     names: tuple[str, ...] = ()  # aliases: its station and source names
@@ -49,7 +49,7 @@ class SeriesInfo:
 
     @classmethod
     def of(cls, holder: object) -> "SeriesInfo":
-        """Copy a series' declarations from an object that has them as attributes."""
+        """Copy a series' metadata from any object that has the same attributes."""
         return cls(*(getattr(holder, declared.name) for declared in fields(cls)))
 
 
@@ -75,7 +75,7 @@ class Origin:
 
 
 class ReaderContext(FileOptions):
-    """The user's options for reading a file, with what the workspace knows that bears on it."""
+    """The user's options for reading a file, plus the workspace's settings and series that affect the reading."""
 
     utc_offset_hours: float = -5.0
     now_ms: int = FOREVER  # on the workspace's clock
@@ -87,13 +87,13 @@ class ReaderContext(FileOptions):
     origin: Origin | None = None
 
     def for_file(self, options: FileOptions, stored: Callable[[str], SeriesInfo], origin: Origin | None = None) -> Self:
-        """Return the context with one file's options, and with what is declared of the stored series by then."""
+        """Return a copy of the context with one file's options, and a fresh lookup of the stored series' metadata."""
         return self.over(options).model_copy(update={"stored": cache(stored), "origin": origin})
 
 
 @dataclass
 class ReadNotes:
-    """What a reader has to tell the user besides the readings, which it fills in as it goes."""
+    """The notices, counts and progress that a file reader collects for the user while it parses a file."""
 
     format: str = ""
     notices: list[str] = field(default_factory=list)
@@ -104,7 +104,7 @@ class ReadNotes:
 
 
 class Counts(Result):
-    """What a file's readings of one series did to the stored ones."""
+    """The counts of new, changed, removed and other readings from loading one series of a file."""
 
     new: int  # readings that were not yet stored
     changed: int  # readings that differ from the stored ones

@@ -1,4 +1,4 @@
-"""Segments, the pieces of time that daily means, explanations and breakpoint flows are all made of."""
+"""Segments: the intervals between readings, over which flow is linear. All computed flows are built from them."""
 
 from collections.abc import Iterator
 from typing import NamedTuple, Self
@@ -11,9 +11,9 @@ from pumpflow.schemas.rating import Rating
 
 
 class Segments(NamedTuple):
-    """One unit's consecutive segments under one rating. None crosses a midnight.
+    """One unit's flow under one rating, as consecutive linear segments, none of which crosses a midnight.
 
-    There are millions, so what only some readers need is worked out when it is asked for.
+    There can be millions, so derived arrays are computed only on request.
     """
 
     rating: Rating | None
@@ -45,7 +45,7 @@ class Segments(NamedTuple):
         return (self.flow_start + self.flow_end) / 2 * np.diff(self.time)
 
     def hold_rows(self) -> Ints:
-        """Return, for each speed reading, the first segment that starts no earlier."""
+        """Return, for each speed reading, the index of the first segment that starts at or after it."""
         return self.time[:-1].searchsorted(self.speed_time)
 
     def speeds(self) -> Floats:
@@ -53,9 +53,9 @@ class Segments(NamedTuple):
 
 
 class Breakpoints(NamedTuple):
-    """Flows that are linear from each point to the next. A step is two points at one time.
+    """Flows within a day, as points joined by straight lines. A step is two points at one time.
 
-    With a coverage, each is instead the mean over an interval that starts at its time.
+    If `coverage` is set, each flow is instead the mean over an interval that starts at its time.
     """
 
     station: str

@@ -15,12 +15,12 @@ USUAL_STALE_HOURS = 48.0
 
 
 def changed_files(old: ConfigTexts | None, new: ConfigTexts | None) -> list[str]:
-    """Return the config files that differ between two moments, or none if either config was not kept."""
+    """Return the paths of the files that differ between two copies of the config, or `[]` if either copy is None."""
     return [] if old is None or new is None else sorted({file for file, _ in old.items() ^ new.items()})
 
 
 class Schedules(Model):
-    """Each flow has a cron expression. An empty one means that the flow runs only when someone starts it."""
+    """The cron expression of each Prefect flow. An empty expression means that the flow runs only on request."""
 
     timezone: Name | None = None  # None: the workspace's clock
     nightly: str = "0 4 * * *"
@@ -59,7 +59,10 @@ class Settings(Model):
     codes: CodesBySeries = Field(default_factory=dict)
 
     def codes_of(self, names: Iterable[str]) -> dict[str, str]:
-        """Return what each code means in the series with these names. Its own meanings overrule the general ones."""
+        """Return the meaning of each code for a series with these names.
+
+        Its own entries override those for all series.
+        """
         return {code: means for name in (EVERY_SERIES, *names) for code, means in self.codes.get(name, {}).items()}
 
     def members_of(self, name: str, within: tuple[str, ...] = ()) -> dict[str, int]:

@@ -75,7 +75,7 @@ class SourceSettings(Overriding):
     timeout_seconds: Annotated[Positive, Field(le=86_400)] = 300.0
 
     def identity(self) -> dict[str, Any]:
-        """Return the keys that decide which readings the source gives for a series and some dates."""
+        """Return the settings that decide which readings the source gives, without its series, dates and timing."""
         others = {"series", "start", "recheck_days", "timeout_seconds", "pause_seconds", *Overriding.model_fields}
         return self.model_dump(exclude=others, exclude_defaults=True)
 
@@ -125,7 +125,7 @@ def _of_its_kind(keys: Any) -> Any:
 
 
 def _one_for_each_series(sources: Sequence[SourceSettings]) -> Sequence[SourceSettings]:
-    """Refuse two sources of one series, which would overwrite each other every night."""
+    """Raise ValueError if two sources supply the same series, since they would overwrite each other every night."""
     for kind, number in Counter(source.kind for source in sources if not source.series).items():
         if number > 1:
             raise ValueError(f"only one {kind} source may leave out series. List those of the others")

@@ -31,7 +31,7 @@ StandardUncertainty = Annotated[Number, Field(ge=0, le=100)]
 
 
 class Thresholds(Model):
-    """Thresholds say when a stage reading is suspect. None of them changes a flow."""
+    """The thresholds beyond which `check` reports a stage reading as suspect. They never change a flow."""
 
     spike_ft: Positive = 1.0
     flat_hours: Positive = 48.0
@@ -64,7 +64,7 @@ class Checks(Thresholds):
 
 
 class DatedSeries(Model):
-    """A dated series plays a role, such as the headwater, from `start` until the next in its list starts."""
+    """A series that fills a role, such as headwater, from `start` until the next series in its list starts."""
 
     series: Annotated[str, Field(min_length=1)]
     start: LocalTime | None = Field(None, alias="from")
@@ -130,7 +130,7 @@ class Uncertainties(Model):
 
 
 class Measure(NamedTuple):
-    """A station takes a stage or an archived flow whose file gave no unit to be in the station's own system."""
+    """How a station interprets a stage or an archived flow that has no unit: in the station's own unit system."""
 
     station: str
     system: str
@@ -170,7 +170,10 @@ class Station(Model):
     _when: str = PrivateAttr("")
 
     def came_from(self, file: str, text: str, when: str = "") -> Self:
-        """Note the path and text of the station's file. For a past revision, `when` says so in messages."""
+        """Record the path and text of the station's file, and return the station.
+
+        `when` is a suffix for the path in messages, which names the revision if the file is from a past revision.
+        """
         self._file, self._text, self._when = file, text, when
         return self
 
@@ -181,7 +184,7 @@ class Station(Model):
 
     @property
     def file(self) -> str:
-        """The station's file as messages name it, with the revision if it is a past one."""
+        """The path of the station's file for use in messages, with its revision if the file is from a past revision."""
         return (self._file or self.name) + self._when
 
     @property
@@ -190,7 +193,7 @@ class Station(Model):
 
     @property
     def names(self) -> tuple[str, ...]:
-        """Every name that the station has had. Reloads and approvals are kept under the name of their time."""
+        """The station's current and former names. Reloads and approvals stay under the name that it had at the time."""
         return tuple(dict.fromkeys((self.name, *self.formerly)))
 
     @property
@@ -232,7 +235,7 @@ class Station(Model):
         return {role: entries for role, entries in roles.items() if entries}
 
     def gauges(self) -> list[tuple[str, SeriesList]]:
-        """Return each distinct pair of a role and its series that the station's units use."""
+        """Return the distinct (role, series list) pairs that the station's units use, such as the headwater's."""
         return list(dict.fromkeys(pair for unit in self.units for pair in self.gauges_of(unit).items()))
 
     def series_names(self) -> list[str]:
@@ -245,7 +248,7 @@ class Station(Model):
         return {entry.series for unit in self.units for entry in unit.speed or unit.status or ()}
 
     def measures(self) -> Iterator[tuple[str, Measure]]:
-        """Yield the name of each stage and archive series, with how its undeclared readings are taken."""
+        """Yield the name of each stage and archive series, with the unit system assumed for its unitless readings."""
         stages = [entry.series for role, entries in self.gauges() if role.endswith("water") for entry in entries]
         stages += filter(None, (self.checks.of(role).neighbour for role in _STAGE_ROLES))
         yield from ((name, Measure(self.name, self.system, "ft")) for name in stages)

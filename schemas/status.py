@@ -21,7 +21,7 @@ def bits_of(datum: str | None) -> int:
 
 
 def datums_in(status: int, other: str | None) -> list[str]:
-    """Return the datums that some status bits name. `other` is their series' own datum, if it has one."""
+    """Return the names of the datums set in a status. `other` is the series' datum, if not NGVD29 or NAVD88."""
     if other:
         return [other] if status & ANY_DATUM else []
     return sorted(datum for datum, bit in DATUM_BITS.items() if status & bit)

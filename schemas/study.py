@@ -46,7 +46,7 @@ class Pipe(Model):
 
     @property
     def diameter_ft(self) -> float:
-        """The inner diameter, whether it was given as such or as an outer diameter and a wall."""
+        """The pipe's inner diameter in feet, as given or from its outer diameter and wall thickness."""
         return (self.inner_diameter_in or (self.outer_diameter_in or 0) - 2 * (self.wall_in or 0)) / 12
 
     @model_validator(mode="after")
@@ -82,7 +82,7 @@ class Fitting(Model):
     count: Count = 1
 
     def k_in(self, pipe: Pipe) -> tuple[float, float]:
-        """Return the least and greatest loss of all these fittings, as multiples of the pipe's velocity head."""
+        """Return the (least, greatest) loss coefficient of `count` such fittings, on the pipe's velocity head."""
         factor = self.count * ((12 * pipe.diameter_ft / self.diameter_in) ** 4 if self.diameter_in else 1)
         least, most = self.k or (0, 0)
         return factor * least, factor * most
@@ -109,7 +109,7 @@ CalibrationMethod = Literal["losses", "scale", "drift"]
 
 
 def _as_edges(value: Any) -> Any:
-    """Turn bands that are written one by one, as [[0, 3], [3, 6]], into their edges."""
+    """Convert a list of bands, such as [[0, 3], [3, 6]], to a list of edges, such as [0, 3, 6]."""
     if not (isinstance(value, list) and value and all(isinstance(b, list) and len(b) == 2 for b in value)):
         return value
     if any(lower[1] != upper[0] for lower, upper in pairwise(value)):
@@ -136,7 +136,7 @@ class HeldCoefficients(Model):
 
 
 class ReportSection(Model):
-    """The study's author adds text and pictures to the report through `[[sections]]`."""
+    """One of a study's `[[sections]]`: text or a picture that its author adds to the report."""
 
     title: Name | None = None
     text: str = ""
@@ -188,13 +188,13 @@ class Study(Model):
 
     @property
     def total_k(self) -> tuple[float, float]:
-        """The sums of the fittings' least and of their greatest loss coefficients."""
+        """The total loss coefficient of all the fittings, as (least, greatest)."""
         each = [fitting.k_in(self.pipe) for fitting in self.fittings] if self.pipe else []
         least, most = (sum(k[end] for k in each) for end in (0, 1))
         return least, most
 
     def design_speed_on(self, when: datetime | None) -> float | None:
-        """Return the design speed on a date, or None if the study does not settle it."""
+        """Return the design speed on a date, or None if no speed had begun, or if there are several and no date."""
         if when is None:
             return self.latest_design_speed if len(self.design_speeds) == 1 else None
         begun = [speed.speed for speed in self.design_speeds if speed.start is None or speed.start <= when]
@@ -241,7 +241,7 @@ class Curve:
 
 
 class Gauging(Result):
-    """A gauging is one measurement of the flow of one unit. Only an unused gauging may have NaN for a number."""
+    """One field measurement of a unit's flow. Its numbers may be NaN only if its category is `unused`."""
 
     line: int  # its line in the file
     date: datetime | None  # its date
@@ -270,7 +270,10 @@ class Gauging(Result):
         return np.array([rpm / self.design_rpm for rpm in self.speeds_rpm])
 
     def head_ft(self, outlet_ft: float | None) -> float:
-        """Return the static head for a rating with this outlet. Without stages, it is the head as written."""
+        """Return the gauging's static head in feet for an outlet at `outlet_ft`.
+
+        If the gauging has no stages, return the head that its file gives.
+        """
         head_ft = static_head_ft(self.hw_ft, self.tw_ft, outlet_ft)
         return self.tsh_ft if math.isnan(head_ft) else head_ft
 
@@ -281,12 +284,15 @@ class Gauging(Result):
 
 
 def static_head_ft(hw_ft: float, tw_ft: float, outlet_ft: float | None) -> float:
-    """Return the lift from the headwater to the higher of tailwater and outlet. A NaN tailwater is a free outfall."""
+    """Return the lift in feet from the headwater to the higher of tailwater and outlet.
+
+    A NaN tailwater means a free outfall.
+    """
     return float(np.fmax(tw_ft, math.nan if outlet_ft is None else outlet_ft) - hw_ft)
 
 
 class RecordedUnit(NamedTuple):
-    """The state of a unit at one moment, as its station's record has it."""
+    """A unit's running state, speed and stages at one moment, looked up in its station's stored readings."""
 
     name: str
     runs: bool | None  # None if that is not known
@@ -298,7 +304,7 @@ class RecordedUnit(NamedTuple):
 
 @dataclass(frozen=True)
 class StudyData:
-    """A study file is read together with the tables and pictures that it names."""
+    """A rating study's file, together with the pump curve, gaugings and pictures that it names."""
 
     file: str
     study: Study

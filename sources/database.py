@@ -1,4 +1,7 @@
-"""A user's own query, run through SQLAlchemy. No error that leaves here holds the password, or has a cause."""
+"""Fetching readings with a user's own SQL query, through SQLAlchemy.
+
+Errors raised here omit the password, and are not chained to the driver's exception, which might contain it.
+"""
 
 import errno
 import os
@@ -34,14 +37,17 @@ _LASTING = re.compile(r"password|authenticat|denied|login|not exist|no such|synt
 
 
 class Database:
-    """The database of an sql source. `clock` is the zone of its times that have no offset."""
+    """A client for the database of an `sql` source. `clock` is the time zone of its times that have no UTC offset."""
 
     def __init__(self, source: SqlSettings, clock: tzinfo, time_format: str | None) -> None:
         self._source, self._clock, self._time_format = source, clock, time_format
         self._url = _url_in(source.url_env)
 
     def download(self, first: date, last: date, file: Path) -> None:
-        """Write the rows of some days as a Parquet file of text, or an empty file if there are none."""
+        """Run the query for the days `first` to `last`, and write the rows as Parquet with text columns.
+
+        The file is empty if there are no rows.
+        """
         try:
             with self._engine().connect() as connection:
                 self._restrict(connection)
@@ -72,7 +78,7 @@ class Database:
             connection.execute(text(settings), {"zone": zone, "ms": str(ceil(self._source.timeout_seconds * 1000))})
 
     def _bound(self, day: date) -> datetime | str | int:
-        """Return a day's midnight in the form in which the database compares it with its times."""
+        """Return a day's midnight as a query parameter: a Unix time, an ISO date for SQLite, or else a datetime."""
         midnight = datetime.combine(day, time())
         if self._time_format in _PER_SECOND:
             return int(midnight.replace(tzinfo=self._clock).timestamp()) * _PER_SECOND[self._time_format]

@@ -44,13 +44,16 @@ class CatalogueEntry(Result):
 
 
 def catalogue(service: Service, dbkeys: Sequence[str] = ()) -> dict[str, CatalogueEntry]:
-    """Return the catalogue's entries for some DBKEYs, or for all. Others may come too, as the filter may be ignored."""
+    """Return DBHYDRO's catalogue entries by DBKEY, for `dbkeys` or by default for all series.
+
+    The result may have other entries too, because the service may ignore the filter.
+    """
     query = _ANY | ({"dbkeys": list(dbkeys)} if dbkeys else {})
     return {entry.id: entry for entry in service.ask("POST", "cont/ts", _entries, json={"query": query})}
 
 
 def download(service: Service, dbkey: str, datum: str, first: date, last: date, file: Path) -> None:
-    """Write one series' readings on some days as packed CSV, or an empty file if there are none."""
+    """Write a series' readings for the days `first` to `last` as gzipped CSV, or an empty file if there are none."""
     asked = {"timeseriesIds": dbkey, "reportType": "timeseries", "format": "csv", "datum": datum}
     dates = {"startDate": f"{first:%Y%m%d}", "endDate": f"{last:%Y%m%d}"}
     file.write_bytes(service.ask("GET", "cont/data", partial(_checked_table, dbkey), params=asked | dates))
@@ -89,7 +92,10 @@ def _entry(result: dict[str, Any]) -> CatalogueEntry:
 
 
 def _day(ms: object) -> date | None:
-    """Return the date of a catalogue's time. Florida's midnight is on the same date in UTC."""
+    """Return the date of a Unix time in milliseconds, or None if it is invalid.
+
+    The catalogue's times are midnights in Florida, which fall on the same date in UTC.
+    """
     if isinstance(ms, int | float) and to_ms(date(FIRST_YEAR, 1, 1)) <= ms < to_ms(date(LAST_YEAR, 1, 1)):
         return to_date(int(ms // DAY_MS))
     return None
@@ -104,7 +110,7 @@ def _refuse_page(reply: bytes) -> None:
 
 
 def _checked_table(dbkey: str, reply: bytes) -> bytes:
-    """Return the table in a reply as packed CSV, and refuse a reply that is not the one asked for."""
+    """Return the table in a zipped reply as gzipped CSV. Raise SourceError if it is malformed or of another series."""
     _refuse_page(reply)
     if not b"PK".startswith(reply[:2]):
         raise SourceError(f"The reply is not a zip, but starts {reply[:80].decode(errors='replace')!r}. {_CHANGED}")

@@ -1,4 +1,4 @@
-"""Requests to a web service: one at a time, some seconds apart, and tried again after a fault that may pass."""
+"""Requests to a web service: one at a time, with a pause between them, and retried after a transient error."""
 
 import os
 import ssl
@@ -26,7 +26,7 @@ _PASSING_STATUSES = {408, 429, 500, 502, 503, 504}
 
 
 class _Silence(TransientSourceError):
-    """A request that met no answer at all."""
+    """The error for a request that timed out or could not connect."""
 
 
 class Service:
@@ -56,12 +56,12 @@ class Service:
         self._client.close()
 
     def forget_silences(self) -> None:
-        """Let a service that was given up for not answering be asked again."""
+        """Allow requests again if the service was marked as down for not answering."""
         if isinstance(self._given_up, _Silence):
             self._given_up, self._silences = None, 0
 
     def ask(self, method: str, path: str, read: Callable[[bytes], T], **request: Any) -> T:
-        """Make a request, and return what `read` makes of the reply. A transient error of either is tried again."""
+        """Make a request, and return `read(body)`. Retry if the request or `read` raises a transient error."""
         if self._given_up:
             raise self._given_up
         retrying = Retrying(
@@ -140,7 +140,7 @@ class Service:
 
 
 def _trusted_certificates() -> ssl.SSLContext:
-    """Return a context that also trusts the system's certificates, where an agency installs its own."""
+    """Return an SSL context that also trusts the system's certificates, among which an agency may install its own."""
     try:
         context = httpx.create_ssl_context()
     except OSError:
@@ -152,7 +152,7 @@ def _trusted_certificates() -> ssl.SSLContext:
 
 
 def _seconds_in(retry_after: str) -> float:
-    """Return the wait that a Retry-After header asks for, whether it gives seconds or a time."""
+    """Return the seconds to wait that a Retry-After header gives as a number or a date, or 0 if it is invalid."""
     with suppress(ValueError, OverflowError):
         is_number = retry_after.isdecimal()
         return float(retry_after) if is_number else parsedate_to_datetime(retry_after).timestamp() - time.time()
