@@ -38,7 +38,7 @@ class ApproveOptions(UnitsOptions, DateOptions):
 
 
 class Approved(Result):
-    """An approval that is stored: the days that it froze, and those that it left."""
+    """The result of approving daily flows: the days that were frozen, and the days that were skipped."""
 
     station: str  # the station's name
     rating_set: str  # the set in use, whose flows were frozen
@@ -102,7 +102,10 @@ def approve(folder: WorkspaceFolder, options: ApproveOptions) -> Approved:
 
 
 def _repeated_revision(change: Change, station: Station, event: Approval) -> Revision | None:
-    """Return the station's last approval if this one repeats it, as when a killed command is run again."""
+    """Return the revision of the station's last approval if the new approval duplicates it, or else None.
+
+    This happens when a killed command is run again.
+    """
     last = change.before.revisions(change.before.standing(Approval.kind, station.names)[-1:])
     # The days that had to be forced the first time differ no longer.
     same = event, event.model_copy(update={"forced": True})

@@ -1,4 +1,4 @@
-"""`check`: compare each station's config with the record, and look for suspect readings. Nothing is altered."""
+"""The `check` command, which validates each station's config against its readings and finds suspect readings."""
 
 import logging
 from collections import defaultdict
@@ -65,7 +65,10 @@ class CheckOptions(PastOptions, DateOptions):
 def check(
     folder: WorkspaceFolder, options: CheckOptions, check_schedules: Callable[[Settings], Sequence[Finding]]
 ) -> Findings:
-    """Check the stations and the settings. The caller gives the check of schedules, which may need Prefect."""
+    """Check the stations and the settings, and return the findings.
+
+    `check_schedules` is passed in because it may need Prefect.
+    """
     view = folder.view()
     return check_stations(
         view,
@@ -85,7 +88,7 @@ def check_stations(
     of_settings: Iterable[Finding],
     suggestions: Path | None = None,
 ) -> Findings:
-    """Check the named stations, or all. Faults of the whole workspace are found whichever stations are named."""
+    """Return the findings for the named stations, or for all. Workspace-wide problems are always included."""
     if suggestions and suggestions.suffix.lower() != ".csv":
         raise InputError(f"{suggestions}: suggestions are written as CSV. Give a name that ends in .csv.")
     checked, errors = for_stations(view, stations, lambda name: _check_station(view, name, rating_set, dates))
@@ -159,9 +162,9 @@ def _approved_day_findings(view: View, name: str) -> Iterator[Finding]:
 
 
 def series_findings(view: View, inputs: StationInputs) -> list[Finding]:
-    """Return the findings about a station's series as wholes.
+    """Return the findings that concern whole series of a station, such as an empty gauge or an outdated gap fill.
 
-    Call this after the checks of the readings, because only gauges that showed markers there are searched for them.
+    Call this after checking the readings: only gauges in which those checks saw sentinel values are searched for more.
     """
     station = inputs.station
     marked = [key for key, gauge in zip(station.gauges(), inputs.gauges, strict=True) if showed_markers(gauge)]
@@ -172,7 +175,7 @@ def series_findings(view: View, inputs: StationInputs) -> list[Finding]:
 def _check_gauges(
     view: View, station: Station, markers_in: list[tuple[str, SeriesList]], strays: Sequence[Span] = ()
 ) -> Iterator[Finding]:
-    """Check each of a station's gauges. Only the archive and the gauges in `markers_in` are searched for markers."""
+    """Return the findings for each gauge. Only the archive and `markers_in` are searched for sentinel values."""
     archive = [("archive", station.archive)] if station.archive else []
 
     def findings_in(gauge: tuple[str, SeriesList]) -> list[Finding]:

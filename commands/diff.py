@@ -1,6 +1,6 @@
-"""The `diff` command: show how the exported flows have changed between two moments, and why.
+"""The `diff` command, which shows how the exported flows changed between two revisions, and why.
 
-This module reads the record at both moments. `analysis.diff` finds the causes.
+This module reads the store at both revisions. `analysis.diff` finds the causes.
 """
 
 import logging
@@ -57,7 +57,10 @@ class DiffOptions(UnitsOptions):
 
 
 def diff(folder: WorkspaceFolder, options: DiffOptions) -> ResultList[Difference]:
-    """Compare the named stations, or all those of either moment. Any station's error is raised after the rest."""
+    """Return the changes in flows between two revisions, for the named stations or for all.
+
+    If a station fails, the others are still compared before the error is raised.
+    """
     report, after = folder.output(options.report), folder.at(options.until).view()
     before = after.at(revision_at(after.store, options.since))
     warn_of_ownerless(after, Approval)
@@ -85,7 +88,7 @@ def diff(folder: WorkspaceFolder, options: DiffOptions) -> ResultList[Difference
 
 
 def _earlier_flows(view: View, names: Sequence[str]) -> Daily:
-    """Return what the station exported then, under any name that it has had, or no days if it could not be exported."""
+    """Return a station's exported flows in a past view, found by any of its names, or empty flows if it had none."""
     try:
         if name := view.stations.owner_of(names):
             return PublishedFlows(StationFlows(view, name, warns=False)).daily()
@@ -122,9 +125,9 @@ def _moment(view: View, names: Sequence[str]) -> StationMoment:
 
 
 class _StoreJournal:
-    """The `Journal` that `analysis.diff` reads. It reads each revision from the store once for all stations.
+    """Reads the revision history for `analysis.diff`, caching each revision so that all stations share one read.
 
-    A revision lists the whole fleet's series, so only its outline is kept.
+    Only a summary of each revision is cached, because a full revision lists every station's series.
     """
 
     def __init__(self, view: View) -> None:

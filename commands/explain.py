@@ -212,7 +212,7 @@ def _readings_in(rows: pa.Table, role: str, series: Series) -> list[Reading]:
 
 
 def _finite(column: pa.ChunkedArray) -> Floats:
-    """Return a column's numbers, with NaN for a null or an infinity, which a store of format 1 could hold."""
+    """Return a column as a float array, with NaN for nulls and for infinities, which a format 1 store can hold."""
     values = np.array(column.to_pylist(), float)
     return np.where(np.isfinite(values), values, np.nan)
 

@@ -110,9 +110,9 @@ def _describe_revision(view: View, revision: Revision, files: list[str], reverte
 
 
 class _StationOrSeries:
-    """The subject of a history: a station with its series, or one series.
+    """A filter for the revisions that concern a named station, with its series, or a named series.
 
-    A name may mean both, or be known only from old revisions.
+    The name may match both a station and a series, or appear only in old revisions.
     """
 
     def __init__(self, view: View, name: str) -> None:

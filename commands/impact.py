@@ -68,7 +68,7 @@ class ImpactOptions(PastOptions, UnitsOptions, DateOptions):
 
 
 class UsualReviews(NamedTuple):
-    """The two impact analyses that `run` and `status` make of every station."""
+    """A station's archive compared with its proposed rating set, and with its rating set in use."""
 
     review: Review  # of the proposed set, else the one in use
     drift: Impact  # of the set in use
@@ -99,7 +99,10 @@ def station_impact(view: View, name: str, options: ImpactOptions, report: Path |
 
 
 def _fleet_impacts(view: View, options: ImpactOptions, report: Path | None) -> ResultList[Impact]:
-    """Return every station's impact, largest first. Any station's error is raised after the others are done."""
+    """Return every station's impact analysis, largest change in volume first.
+
+    If a station fails, the others are still analysed before the error is raised.
+    """
     with part(0, 0.8 if report else 1):
         reviews, errors = for_stations(view, (), lambda name: review(StationFlows(view, name), options, bool(report)))
     reviews.sort(key=lambda reviewed: largest_first(reviewed.impact.volume_change_pct, reviewed.impact.station))
@@ -173,7 +176,10 @@ def review(
 def _intermediate_scenarios(
     flows: StationFlows, old_set: str, new: Plan, label: str
 ) -> tuple[dict[str, UnitDays], list[str]]:
-    """Compute the scenarios between the old set and the new, or else return a caution that says why there are none."""
+    """Return the flows that split a change between rating sets by cause, keyed by scenario, and a list of warnings.
+
+    If the old set does not suit the recorded speeds, there are no scenarios, and a warning says why.
+    """
     old = flows.plan(old_set)
     scenarios = {
         "recomputed": (old, old_set),
@@ -187,7 +193,10 @@ def _intermediate_scenarios(
 
 
 def _raw_turning_days(flows: StationFlows, plan: Plan, label: str) -> Ints:
-    """Return the days on which a unit turns in the raw readings, if a correction can have stopped it."""
+    """Return the days on which any pump turns in the uncorrected readings.
+
+    The result is empty if no speed or status series has a correction.
+    """
     if any(link.series.corrections for drive in flows.inputs.drives for link in drive.gauge.links):
         raw = StationFlows(flows.view.ignoring_corrections(), flows.station.name, warns=False)
         with suppress(InputError):  # readings that cannot be used show no pump turning
@@ -197,7 +206,7 @@ def _raw_turning_days(flows: StationFlows, plan: Plan, label: str) -> Ints:
 
 
 def _with_corrections(impact: Impact, flows: StationFlows, scenarios: Mapping[str, Comparison]) -> Impact:
-    """Return the impact with the corrections behind its days, and the share of the change that they explain."""
+    """Return the impact with the corrections that affect its days, and their share of the change in volume."""
     view, gauges, day = flows.view, flows.inputs.gauges, scenarios["both"].proposed.day
     spans = [(int(run[0]) * DAY_MS, (int(run[-1]) + 1) * DAY_MS) for run in runs_of(day)]
     share, cautions = None if impact.attribution is None else 0.0, ["Corrections are ignored."] * view.raw
@@ -227,7 +236,7 @@ def write_index(
     status: Sequence[StationStatus] = (),
     units: OutputUnits = US,
 ) -> None:
-    """Write the page that lists every station's impact. `links` has each one's report, relative to that page."""
+    """Write the HTML index of all stations' impacts. `links` maps each station to its report's relative URL."""
     from pumpflow.reports.fleet import fleet_index
 
     write_bytes(path, fleet_index(impacts, links, failures, status, units))

@@ -1,4 +1,4 @@
-"""`Workspace.look`: refuse a change if someone else has altered what it rests on since its maker last looked."""
+"""Optimistic locking for `Workspace.look`: reject a change if someone else has since altered what it depends on."""
 
 from collections.abc import Iterator
 from contextlib import AbstractContextManager
@@ -16,14 +16,14 @@ _CURE = "Nothing was stored. Look again, and then make your change if it is stil
 
 
 class Look:
-    """The workspace as someone saw it, and the revisions that they have made since."""
+    """The revision and config that a user last saw, with the revisions that the same user has made since."""
 
     def __init__(self, root: Path) -> None:
         self._root, self._config = root, read_config(root)
         self._revision, self._own = open_store(root, may_be_empty=True).ledger.latest(), set[int]()
 
     def unless_changed(self) -> AbstractContextManager[None]:
-        """Within this block, a change is refused if what it rests on has been changed from outside such a block."""
+        """Return a context manager that rejects a change if someone else has altered the data that it depends on."""
         return guarded(self._refuse_if_stale, self._own.add)
 
     def _refuse_if_stale(self, event: Event) -> None:

@@ -156,14 +156,14 @@ def traces(folder: WorkspaceFolder, options: TracesOptions) -> Traces:
 
 
 class _SeriesReader:
-    """Turns the series of one record into lines over the span of a chart."""
+    """Reads stored series into chart lines, downsampled to the chart's time span and width."""
 
     def __init__(self, record: CorrectedRecord, station: Station, columns: Columns, most_marked: int) -> None:
         self.record, self._station, self._columns, self._most_marked = record, station, columns, most_marked
         self._file_of = cache(partial(_file_of, record))
 
     def read(self, series: Series, line: Line, within: Span = (ALWAYS, FOREVER)) -> Line:
-        """Give a line the readings of a series, with the nearest on each side so that it runs to the edges."""
+        """Return `line` filled with a series' readings, plus one beyond each end to reach the chart's edges."""
         start, stop = max(self._columns.start, within[0]), min(self._columns.stop, within[1])
         if start >= stop:
             return replace(line, series=series.id)
@@ -225,7 +225,7 @@ def _file_of(record: CorrectedRecord, load: int | None) -> str:
 
 
 class _Entry(NamedTuple):
-    """A series to draw, with the empty line that its points will fill."""
+    """A series to draw, with the time span to read and the empty chart line to fill."""
 
     line: Line
     series: Series
@@ -233,9 +233,9 @@ class _Entry(NamedTuple):
 
 
 class _Chart:
-    """Gathers the lines of one station over one span.
+    """Builds the chart lines of one station over one time span.
 
-    Whatever cannot be drawn is left out, with its reason, because a faulty record is the one that most needs a look.
+    A line that cannot be drawn is skipped and the reason recorded, so that faulty data can still be inspected.
     """
 
     def __init__(
@@ -355,7 +355,7 @@ class _Chart:
         return replace(line, name=f"{line.name}, in {min(others)}")
 
     def _differences(self, reader: _SeriesReader, other: Series, only: Collection[str] | None = None) -> Iterator[Line]:
-        """Yield the daily difference from `other` of each gauge that `check` compares with it."""
+        """Yield a line of daily differences from `other` for each stage that has `other` as its reference gauge."""
         for line, series, _ in self._own:
             neighbour = line.role in STAGES and self._station.checks.of(line.role).neighbour
             if neighbour and other.id in self._view.snapshot.matches(neighbour) and series.id in (only or [series.id]):

@@ -1,4 +1,4 @@
-"""The `rate` command: develop ratings from study files, with what the workspace's station and record can add.
+"""The `rate` command, which fits ratings from study files, using the station's config and readings if they exist.
 
 The hydraulics, the fit and the result, `RatingAnalysis`, are in `ratings/study/`.
 """
@@ -57,9 +57,9 @@ class RateOptions(Options):
 
 
 def rate(folder: WorkspaceFolder, options: RateOptions, as_list: bool) -> RatingAnalysis | ResultList[RatingAnalysis]:
-    """Develop a rating from each study. Unless `as_list`, there is one study, and its result comes alone.
+    """Fit a rating from each study file. Return a list of analyses if `as_list`, or else the single analysis.
 
-    The workspace need not exist, unless a gauging is to be looked up in its record. Its other faults are warnings.
+    A workspace is required only to look up a gauging's stages and speed. Other workspace problems are warnings.
     """
     if folder.revision is not None:
         raise InputError("A study is no part of the record, so it has no past. Call rate on today's workspace.")
@@ -116,7 +116,10 @@ def _recorded_units(flows: StationFlows, study: Study, when: datetime) -> Iterat
 
 
 def _stand_in_rating(station: Station, unit: Unit, study: Study, when: datetime) -> Rating:
-    """Return a rating of 1 cfs whenever the unit pumps. The one in use may be absent, or be what is wrong."""
+    """Return a dummy rating that gives 1 cfs whenever the unit pumps, for detecting when it runs.
+
+    The real rating is not used, because it may be absent or wrong.
+    """
     in_use = station.rating_at(station.in_use, unit.name, when)
     stated = in_use.no_flow_speed if in_use else None
     least_speed = LEAST_SPEED_RATIO * (study.design_speed_on(when) or 0) if stated is None else stated
@@ -125,7 +128,10 @@ def _stand_in_rating(station: Station, unit: Unit, study: Study, when: datetime)
 
 
 def _existing_station(root: Path, name: str) -> tuple[Station | None, list[str]]:
-    """Return the station if the workspace has it, or a warning if its file cannot be read."""
+    """Return the named station, or None if it is absent or its file is invalid, and a list of warnings.
+
+    The list holds one warning if the file is invalid, and is otherwise empty.
+    """
     stations = read_stations(root)
     if name not in stations.good and name in stations.broken:
         return None, [f"The existing rating is not compared. {stations.broken[name]}"]
@@ -133,7 +139,7 @@ def _existing_station(root: Path, name: str) -> tuple[Station | None, list[str]]
 
 
 def _clash_warnings(data: StudyData, studies: Sequence[StudyData]) -> list[str]:
-    """Warn of each earlier study whose blocks could not stand beside this one's in a station file."""
+    """Return a warning for each earlier study that rates the same units, in the same set, from the same date."""
     own, earlier = data.study, studies[: next(n for n, other in enumerate(studies) if other is data)]
     return [
         f"{other.file} rates the same units in the same set and from the same date, so only one of the two can be "
@@ -163,7 +169,7 @@ def _analysis(root: Path, data: StudyData, station: Station | None, warnings: li
 
 
 def _pumped_volumes(root: Path, study: Study, head_edges_ft: Floats, speed_edges: Floats) -> Floats | None:
-    """Return the acre-feet in each band of head and speed under the set in use, or None if nothing is loaded."""
+    """Return the acre-feet pumped in each band of head and speed, or None if the workspace has no readings."""
     view = View.of(root)
     if not view.snapshot.index.series:
         return None
@@ -195,9 +201,9 @@ def _write_report(
 def _impact_of_new_ratings(
     root: Path, studies: Sequence[StudyData], results: Sequence[RatingAnalysis]
 ) -> Review | None:
-    """Compare the studies' ratings, as one set, with the archive, or else with the set in use.
+    """Return the impact of the newly fitted ratings against the archive or, without one, the rating set in use.
 
-    Return None if nothing is loaded, or if a study gave no rating.
+    Return None if the workspace has no readings, or if a study gave no rating.
     """
     view = View.of(root)
     if not view.snapshot.index.series or not all(result.ratings for result in results):
@@ -218,7 +224,7 @@ def _impact_of_new_ratings(
 
 
 def _ratings_still_needed(station: Station, new: Sequence[Rating]) -> Iterator[Rating]:
-    """Yield the ratings in use, for the units and the early dates that the studies leave alone."""
+    """Yield the current ratings for any units and earlier dates that the new ratings do not cover."""
     by_start = defaultdict(list)
     for unit in station.units:
         starts = (rating.start or datetime.min for rating in new if rating.covers(unit.name))
@@ -238,7 +244,7 @@ def _failure(result: RatingAnalysis, report: Path | None) -> InputError:
 
 
 def _output_units(found: RatingAnalysis | list[RatingAnalysis], options: RateOptions) -> OutputUnits:
-    """Return the units that were asked for, or else those of the first study."""
+    """Return the requested units of measurement, defaulting to the first study's."""
     return units_named(options.units or (found[0] if isinstance(found, list) else found).system)
 
 

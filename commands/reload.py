@@ -56,7 +56,7 @@ class ReloadOptions(DateOptions):
 
 
 class Reloaded(Result):
-    """A reload that is stored, and the file that was written of it."""
+    """The result of publishing recomputed flows in place of archived flows, with the file written for DBHYDRO."""
 
     station: str  # the station's name
     rating_set: str  # the set that was published
@@ -90,7 +90,7 @@ def reload(folder: WorkspaceFolder, options: ReloadOptions) -> Reloaded:
 
 
 def _request_checksum(flows: StationFlows, options: ReloadOptions, dates: Dates) -> str:
-    """Return a checksum of all that decides a reload. It is stored, so that a repeat of the command is recognised."""
+    """Return a checksum of a reload's inputs and options, which is stored so that a repeated command is recognised."""
     return checksum_of_values(
         flows=flows.key(flows.plan(options.rating_set)),
         min_coverage=flows.station.min_coverage,
@@ -101,7 +101,10 @@ def _request_checksum(flows: StationFlows, options: ReloadOptions, dates: Dates)
 
 
 def _repeated_revision(flows: StationFlows, options: ReloadOptions, checksum: str) -> Revision | None:
-    """Return the station's last reload if this command repeats it, so that a run that was killed can be finished."""
+    """Return the revision of the station's last reload if this command repeats it, or else None.
+
+    This lets a killed command be finished by running it again.
+    """
     snapshot = flows.view.snapshot
     for revision in snapshot.revisions(snapshot.standing(Reload.kind, flows.station.names)[-1:]):
         assert isinstance(revision.event, Reload)

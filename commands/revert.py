@@ -58,7 +58,10 @@ def revert(folder: WorkspaceFolder, options: RevertOptions) -> Reverted:
 
 
 def _repeated_corrections(change: Change, number: int) -> tuple[list[RecordedCorrection], bool]:
-    """Return the reverted corrections that stand either way, as another revision made them, and whether that is all."""
+    """Return the corrections that a revert leaves in effect because another revision also made them, and a flag.
+
+    The flag is true if the revert would do nothing but restore such duplicates.
+    """
     revision = change.before.revision(number)
     while revision and isinstance(revision.event, Revert):
         revision = change.before.revision(revision.event.reverts)
@@ -76,7 +79,7 @@ def _repeated_corrections(change: Change, number: int) -> tuple[list[RecordedCor
 
 
 def _side_effects(before: Snapshot, view: View) -> list[str]:
-    """Return warnings of the fills that a revert has made stale, and of the approved days that it affects."""
+    """Return warnings about the gap fills that a revert invalidates, and the approved days that it affects."""
     from pumpflow.commands.correct.standing import warnings_of_newly_stale_fills
 
     earlier, series = view.with_record_at(before.number), _series_that_differ(before, view)
@@ -85,7 +88,7 @@ def _side_effects(before: Snapshot, view: View) -> list[str]:
 
 
 def _series_that_differ(before: Snapshot, after: View) -> set[str]:
-    """Return the ids and names of the series whose readings or corrections differ, or whose station's approvals do."""
+    """Return the ids and names of the series whose readings, corrections or station's approvals a revert changed."""
     old, new = before.index, after.snapshot.index
     loaded = {name for key, series in old.series.items() ^ new.series.items() for name in (key, *series.names)}
     for station in after.stations.good.values():

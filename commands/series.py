@@ -87,7 +87,10 @@ def readings(folder: WorkspaceFolder, options: ReadingsOptions) -> pa.Table:
 
 
 def _readings_table(record: CorrectedRecord | Snapshot, name: str, start: int, stop: int) -> pa.Table:
-    """Return the readings in [start, stop) as the view `reading_sources` has them. A snapshot gives the raw ones."""
+    """Return a series' readings in [start, stop), with the columns of the SQL view `reading_sources`.
+
+    They are corrected if `record` is a `CorrectedRecord`, and raw if it is a `Snapshot`.
+    """
     series = (record if isinstance(record, Snapshot) else record.snapshot).find(name)
     table = (
         series.table(start, stop) if isinstance(record, Snapshot) else table_as_stored(record, series.id, start, stop)

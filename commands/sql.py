@@ -51,7 +51,7 @@ class SqlOptions(PastOptions):
 
 
 class QueryRow(Row):
-    """One row of a query's result, which holds Python's own values by column."""
+    """One row of a query's result, which maps column names to native Python values."""
 
     def to_dict(self) -> dict[str, Any]:
         return dict(jsonable(self))  # with no text reworded, since it is all users' own
@@ -98,7 +98,7 @@ def _explained_if_unshowable() -> Iterator[None]:
 
 
 def _corrected_readings(view: View, series_id: str) -> pa.Table | None:
-    """Return a series' readings as flows use them, or None if those are just as they are stored."""
+    """Return a series' readings with corrections and code meanings applied, or None if neither changes anything."""
     record = view.record()
     differs = record.corrections(series_id) or record.interpreted(series_id).differs_from_stored
     return table_as_stored(record, series_id, ALWAYS, FOREVER) if differs else None
@@ -140,7 +140,7 @@ def _left_out_if_refused(what: str, refusal: type[InputError] = InputError) -> I
 
 
 def _one_row_a_load(page: pa.Table) -> pa.Table:
-    """Reduce a page of the index's table of loads, which has a row for each series, to a row for each load."""
+    """Return one row per load from part of the loads table, which has a row for each series in each load."""
     loads = as_numpy(page["load"])
     return page.filter(to_arrow((np.diff(loads, prepend=-1) != 0) & (loads != UNKNOWN_LOAD)))
 

@@ -57,9 +57,9 @@ def stations(folder: WorkspaceFolder, options: StationsOptions) -> ResultList[St
 
 
 def _list_stations(view: View, sheet: Path | None) -> ResultList[StationEntry]:
-    """List the stations, and write them to the sheet if one is given.
+    """Return the list of stations, and write them to a spreadsheet if `sheet` is given.
 
-    A sheet that lacked a station would pass for the whole fleet, so none is written if a station file is broken.
+    If any station file is invalid, no spreadsheet is written, since it would look complete.
     """
     found, errors = for_stations(view, (), view.stations.get)
     entries = ResultList(map(_entry, found))
@@ -72,7 +72,7 @@ def _list_stations(view: View, sheet: Path | None) -> ResultList[StationEntry]:
 
 
 def _import_stations(view: View, sheet: Path, options: StationsOptions) -> ResultList[StationEntry]:
-    """Write a file for every station in the sheet, or for none. Stations that are not in the sheet are left alone."""
+    """Write a config file for each station in a spreadsheet, or none if any is rejected. Other stations are kept."""
     found = read_sheet(sheet, view.stations)
     entries = ResultList(_compare_with_file(view, station) for station in found)
     to_write = [(station, entry) for station, entry in zip(found, entries, strict=True) if entry.status != "unchanged"]

@@ -44,7 +44,7 @@ class TotalsOptions(PastOptions, FlowOptions):
 
 
 def totals(folder: WorkspaceFolder, options: TotalsOptions) -> ResultList[PeriodTotals]:
-    """Add up each station's flows by period. A station that fails is left out, and its error is raised last."""
+    """Return each station's flow totals by period. If a station fails, its error is raised after the others finish."""
     dates, view, report = folder.dates(options), folder.view(options.raw), folder.output(options.report)
     if options.output:
         check_ending(options.output)
@@ -79,7 +79,7 @@ def _totals(view: View, chosen: ChosenFlows, by: Period, days: Ints, units: Outp
 
 
 def _arrow_table(rows: Sequence[PeriodTotals], options: TotalsOptions) -> pa.Table:
-    """Return the rows as a table, whose columns have their types even if they hold no value."""
+    """Return the totals as an Arrow table with an explicit schema, so that all-null columns keep their types."""
     hints, schema = get_type_hints(PeriodTotals), {}
     for key, field in json_fields(PeriodTotals).items():
         if key != "unit" or options.by_unit:

@@ -1,4 +1,4 @@
-"""The options, result and text of `ui`. The workbench itself is in `pumpflow.web`."""
+"""The options, result and text output of the `ui` command. The web app itself is in `pumpflow.web`."""
 
 from collections.abc import Callable
 from pathlib import Path

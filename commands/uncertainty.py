@@ -87,7 +87,7 @@ def _volume_row(period: VolumeUncertainty, is_gauged: bool) -> list[str]:
 
 
 def _budget_table(periods: Sequence[VolumeUncertainty], units: OutputUnits) -> Lines:
-    """Return one period's budget in full, or a row of sizes for each of several periods."""
+    """Return a text table of error sources: in detail for one period, or a row each for several periods."""
     if len(periods) == 1:
         header = ["source", ">uncertainty", ">of variance", "from", "effect on the volume"]
         return table(header, budget_rows(periods[0], units))

@@ -47,7 +47,7 @@ def init(folder: WorkspaceFolder) -> NewWorkspace:
 
 
 def make_demo(root: Path) -> None:
-    """Put the sample stations in a workspace, and their readings in its inbox. A demo can be made again."""
+    """Copy the sample stations into a workspace, and their readings into its inbox. It is safe to call again."""
     if root.is_dir() and any(root.iterdir()) and not (root / _DEMO_MARK).exists():
         raise InputError(f"{root} is not empty, and synthetic samples must not mix with your files. Name a new folder.")
     _make_folders(root)
@@ -126,7 +126,7 @@ class Verification(Result):
 
 
 def verify(folder: WorkspaceFolder, options: VerifyOptions) -> Verification:
-    """Check every file of the store, after recording the loss of revisions if the options ask for that."""
+    """Check every file in the store, and return the result. With `accept_loss`, first record lost revisions as lost."""
     store, reason = open_store(folder.writable if options.accept_loss else folder.root), options.reason
     if options.accept_loss != bool(reason and reason.strip()):
         raise InputError(
@@ -158,9 +158,9 @@ def verify(folder: WorkspaceFolder, options: VerifyOptions) -> Verification:
 
 
 def _returned(store: Store, number: int, given_up_by: int) -> Returned:
-    """Say which revisions to revert, so that a lost revision that has turned up stands again.
+    """Return the revisions to revert, in order, to reinstate a revision that was recorded as lost but has reappeared.
 
-    A revert that brought back only part of a loss gave up the rest. It is undone first, which restores the whole loss.
+    If a revert restored only part of an earlier loss, that revert is undone first, and then the loss itself.
     """
     events = (revision.event for revision in store.ledger.readable([given_up_by]))
     losses = [event.reverts for event in events if isinstance(event, Revert)]
@@ -168,7 +168,7 @@ def _returned(store: Store, number: int, given_up_by: int) -> Returned:
 
 
 def _warn_of_blind_spots(store: Store, survey: Survey) -> None:
-    """Warn of the only signs that are left when the newest revision is lost together with its mark."""
+    """Log warnings of signs that the newest revision could be lost unnoticed: no marker file, or unreferenced files."""
     log = logging.getLogger("pumpflow")
     if survey.revisions and not store.ledger.mark_path(survey.revisions).exists():
         log.warning(f"Revision {survey.revisions} has no mark, so its loss would not show. `pumpflow clean` adds one.")

@@ -1,1 +1,1 @@
-"""Corrections: making them, listing those that stand, and suggesting some for what `check` finds."""
+"""Commands that make corrections to readings, list the active corrections, and suggest corrections."""

@@ -1,4 +1,4 @@
-"""The `correct` command, which lays corrections over a series' readings and shows what they do to the flows."""
+"""The `correct` command, which applies corrections to a series' readings and reports their effect on the flows."""
 
 import logging
 from collections.abc import Collection, Iterable, Iterator, Sequence
@@ -65,7 +65,7 @@ class CorrectOptions(UnitsOptions, SpanOptions, ReadingOptions):
     dry_run: bool = option(False, "show the effect on each station; store nothing")
 
     def as_request(self, settings: Settings) -> CorrectionRequest:
-        """Return the correction that these options ask for, not yet checked."""
+        """Convert the command's options to a `CorrectionRequest`, which still has to be validated."""
         if self.at is not None and (self.start is not None or self.end is not None):
             raise InputError(f"{mention('at')} is a whole span. Give it, or {mention('start')} and {mention('end')}.")
         if len(self.by) > 2:
@@ -113,7 +113,7 @@ class Corrected(Result):
 
 
 def correct(folder: WorkspaceFolder, options: CorrectOptions) -> Corrected:
-    """Make one correction, or all those of a file, as one revision. If a row is bad, none is stored."""
+    """Store one correction, or a file of corrections, as one revision. If any row is invalid, nothing is stored."""
     view, dry_run, revision = View.of(folder.writable), options.dry_run, None
     requests = _requests(options, view.settings)
     with (rehearsing if dry_run else changing)(view.store) as change:
@@ -130,7 +130,7 @@ def correct(folder: WorkspaceFolder, options: CorrectOptions) -> Corrected:
 
 
 def _requests(options: CorrectOptions, settings: Settings) -> list[CorrectionRequest]:
-    """Return the one correction that the options give, or those of the file that they name alone."""
+    """Return the correction that the options describe or, if they name only a file, the corrections in that file."""
     asked = options.as_request(settings)
     if asked.series and asked.kind:
         if not asked.file and (unused := _unused(options, asked.options, ["unit"] if asked.unit else [])):
@@ -156,14 +156,17 @@ def _requests(options: CorrectOptions, settings: Settings) -> list[CorrectionReq
 
 
 def _unused(options: CorrectOptions, reading: FileOptions, used: Collection[str]) -> str:
-    """Mention the reading options that are given but not used, or the layout for those that come from it."""
+    """Return the names, for an error message, of the file-reading options that were given but are not in `used`.
+
+    An option that came from a named layout is reported as the `layout` option.
+    """
     own = options.model_dump(include=set(ReadingOptions.model_fields), exclude_defaults=True)
     names = dict.fromkeys(name if name in own else "layout" for name in reading.given() if name not in used)
     return " or ".join(map(mention, names))
 
 
 def _add_all(pending: PendingCorrections, requests: Sequence[CorrectionRequest]) -> list[NewCorrection]:
-    """Add each request, and refuse a file's bad rows together, so that it can be mended in one go."""
+    """Add each request to the pending corrections, and return their entries. Raise one error for all invalid rows."""
     entries, errors = [], list[str]()
     for row, request in enumerate(requests):
         try:
@@ -179,14 +182,14 @@ def _add_all(pending: PendingCorrections, requests: Sequence[CorrectionRequest])
 
 
 def _as_stored(entry: NewCorrection, revision: Revision) -> NewCorrection:
-    """Give an entry its new revision, unless it stood already or is a fill that filled nothing."""
+    """Return a correction's entry with the new revision's number, user and time, if that revision stored it."""
     if entry.revision or entry.gaps_filled == 0:
         return entry
     return replace(entry, revision=revision.number, user=revision.user, time=revision.time)
 
 
 def _effects(pending: PendingCorrections, asked_for: Collection[str]) -> list[Effect]:
-    """Return what the pending corrections do to each station that uses these series, and warn of all else they do."""
+    """Return the effect of the pending corrections on each station that uses these series, and log any warnings."""
     view, series = pending.view, {correction.series for correction in pending.corrections}
     for warning in (*pending.warnings, *warnings_of_newly_stale_fills(pending.standing, pending.record, series)):
         log.warning(warning)
@@ -200,7 +203,7 @@ def _effects(pending: PendingCorrections, asked_for: Collection[str]) -> list[Ef
 
 
 def _effect_on(view: View, uses: SeriesUses, station: str, corrections: Sequence[Correction]) -> Effect | None:
-    """Compare a station's flows without the corrections and with them. Return None if it has none either way."""
+    """Return how corrections change a station's flows, or None if flows can be computed neither before nor after."""
     (before, why_not_before), (after, why_not) = [
         _flows_in_use(view, station, pending) for pending in in_steps([(), corrections])
     ]
@@ -219,7 +222,7 @@ def _effect_on(view: View, uses: SeriesUses, station: str, corrections: Sequence
 
 
 def _flows_in_use(view: View, station: str, pending: Sequence[Correction]) -> tuple[Daily, InputError | None]:
-    """Return a station's daily flows under its set in use, or no days and the reason that it has none."""
+    """Return a station's daily flows under the rating set in use and None, or empty flows and the error raised."""
     flows = StationFlows(view, station, pending, warns=bool(pending))
     try:
         return flows.daily(flows.station.in_use), None
@@ -228,12 +231,12 @@ def _flows_in_use(view: View, station: str, pending: Sequence[Correction]) -> tu
 
 
 def _gained(changes: DailyChanges) -> Bools:
-    """Return which days had no flow and now have one, whether or not they are new."""
+    """Return a mask of the days that have a flow now but were missing or absent before."""
     return changes.recovered | (changes.added & ~np.isnan(changes.after.flow))
 
 
 def _usual_reach(uses: SeriesUses, corrections: Sequence[Correction]) -> Iterator[Span]:
-    """Yield the spans in which flows may be expected to change. A stage reaches into the day on each side."""
+    """Yield the time spans in which corrections are expected to change flows, with a day's margin for a stage."""
     for correction in corrections:
         margin = DAY_MS * all(use.role in STAGES for use in uses.of(correction.series))
         yield from ((start - margin, stop + margin) for start, stop in correction.spans)
@@ -274,7 +277,7 @@ def _correct_text(done: Corrected, options: CorrectOptions) -> Lines:
 
 
 def correction_lines(correction: NewCorrection, units: OutputUnits) -> Lines:
-    """Describe a new correction, its back-tests, and any gaps that it left."""
+    """Yield lines of text that describe a new correction and, for a gap fill, its accuracy and any unfilled gaps."""
     what = count(correction.readings, "estimate" if correction.kind == "fill" else "reading")
     if correction.kind == "set" or (correction.kind == "missing" and not correction.readings):
         what = f"in place of {what}" if correction.readings else "where it had no reading"

@@ -1,4 +1,4 @@
-"""Turning what a user asks for into corrections that can be stored, each checked on top of those before it."""
+"""Validate requested corrections and prepare them for storage, each with the earlier corrections applied."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
@@ -43,7 +43,7 @@ _EARLIEST_MS = to_ms(date(FIRST_YEAR, 1, 1))
 
 
 class NewCorrection(CorrectionEntry):
-    """A correction that was asked for, with the readings and the gaps that it met."""
+    """A newly requested correction, with the number of readings that it covers and any gaps that it tried to fill."""
 
     repeated: bool = False  # whether it stood already, and so was not stored again
     readings: int = 0  # the readings that were in its span; for `fill` and `replace`, those that it adds
@@ -52,9 +52,9 @@ class NewCorrection(CorrectionEntry):
 
 
 class PendingCorrections:
-    """Corrections that are checked but not yet stored.
+    """Corrections that are validated but not yet stored.
 
-    The view's snapshot must be able to stage objects, unless fills are only planned.
+    The view's snapshot must accept new objects, unless the caller only previews gap fills with `plan`.
     """
 
     def __init__(self, view: View, pending: Sequence[Correction] = ()) -> None:
@@ -66,11 +66,14 @@ class PendingCorrections:
 
     @property
     def record(self) -> CorrectedRecord:
-        """Return the record with the standing corrections and the pending ones."""
+        """The stored series with both the active corrections and the pending corrections applied."""
         return self.standing.with_pending(self.corrections)
 
     def add(self, request: CorrectionRequest, following: Sequence[CorrectionRequest] = ()) -> NewCorrection:
-        """Check a request, and keep its correction unless it stands already. `following` are its file's later rows."""
+        """Validate a request, queue its correction unless it is a duplicate, and return its entry for the report.
+
+        `following` holds the later rows of the same corrections file.
+        """
         series, correction = self._requested(request)
         if request.kind == "fill":
             return self._add_fill(request, series, correction)
@@ -90,12 +93,15 @@ class PendingCorrections:
         self.corrections += (correction,)
 
     def _repeat_of(self, same: Correction, **more: Any) -> NewCorrection:
-        """Describe a repeat as the correction that stands, which may be an earlier row of the same file."""
+        """Return the report entry for a duplicate request, which describes the existing correction `same`."""
         recorded = (made for made in self.standing.made(same.series) if made.correction is same)
         return NewCorrection.of(next(recorded, None) or same, repeated=True, **more)
 
     def _requested(self, request: CorrectionRequest) -> tuple[Series, Correction]:
-        """Return the series as it is so far, and the correction without any readings that it adds."""
+        """Validate a request, and return its series, as corrected so far, and its `Correction`.
+
+        Any readings that the correction inserts are attached later.
+        """
         request.check()
         series = self._find(request, request.series)
         nature = self.uses.nature(series)
@@ -113,7 +119,7 @@ class PendingCorrections:
         return series, correction
 
     def _is_among(self, requests: Sequence[CorrectionRequest], correction: Correction) -> bool:
-        """Say whether any of some requests asks for a correction again."""
+        """Return whether any of the requests duplicates the given correction."""
         for request in (one for one in requests if (one.kind, one.start) == (correction.kind, correction.start)):
             with suppress(InputError):  # which is raised when its own turn comes
                 if self._requested(request)[1].is_same_request(correction):
@@ -121,7 +127,7 @@ class PendingCorrections:
         return False
 
     def plan(self, request: CorrectionRequest, spans: list[Span]) -> Filling:
-        """Return how a fill would estimate its series' gaps in these spans."""
+        """Return the estimates that a fill request would make for the gaps in these spans, without storing them."""
         target = self.uses.as_stage_to_fill(self._find(request, request.series))
         if request.like == AUTO:
             others = self._usable_beside(target.series.id)
@@ -154,7 +160,7 @@ class PendingCorrections:
         return self.record.series(other.id, series.id)
 
     def _in_feet(self, request: CorrectionRequest, correction: Correction, nature: str | None) -> Correction:
-        """Convert a stage's amounts from the unit that was given, or else from that of the stations that use it."""
+        """Return a correction with its amounts converted to feet, from the requested unit or the stations' unit."""
         name, unit = correction.series, self.standing.amount_unit(correction.series)
         if request.unit and nature not in (STAGE, None):
             raise request.error(
@@ -185,7 +191,7 @@ class PendingCorrections:
             raise request.error(problem, "Give the speed at which it ran, or 0 for a stop.", "value")
 
     def _check_times(self, request: CorrectionRequest, correction: Correction) -> None:
-        """Refuse a correction that would add or move a reading to a time at which none could be loaded."""
+        """Raise an error if a correction would put a reading in the future or implausibly far in the past."""
         is_held = correction.is_speed and request.kind == "replace"
         if is_held and correction.end == correction.start:
             raise request.error("on a speed, replace needs a span that lasts a while", "Give a later end.", "end")
@@ -196,7 +202,7 @@ class PendingCorrections:
                 raise request.error(f"{request.kind} would put a reading {where}", "Correct its span or its amount.")
 
     def _readings_in(self, request: CorrectionRequest, series: Series, correction: Correction) -> int:
-        """Count the readings in a correction's span, and refuse a span in which it would do nothing."""
+        """Return the number of readings in a correction's span. Raise an error if the correction would do nothing."""
         found = sum(len(piece.time) for piece in in_pieces(series, request.start, request.stop))
         is_open = request.start == ALWAYS or request.stop == FOREVER
         if not (found or is_open or request.kind == "set" or _hides_a_hold(correction, series)):
@@ -229,7 +235,7 @@ class PendingCorrections:
     def _with_replacement(
         self, request: CorrectionRequest, series: Series, correction: Correction, warnings: list[str]
     ) -> tuple[Correction, int]:
-        """Return a replacement with the readings that it takes from its file, and their number."""
+        """Read a `replace` correction's file. Return the correction with those readings attached, and their count."""
         readings = _replacement(self.view, request, series, self.uses.nature(series), warnings)
         correction = self._holding(correction._replace(file=str(request.file and request.file.resolve())), readings)
         # No later load could mend one, and an offset would make it look like a measurement.
@@ -239,25 +245,25 @@ class PendingCorrections:
         return correction, len(readings.time)
 
     def _holding(self, correction: Correction, readings: Readings) -> Correction:
-        """Store the readings that a correction adds, and return the correction with their name."""
+        """Store the readings that a correction inserts, and return the correction with a reference to them."""
         name = store_readings(self.view.snapshot.objects, readings)
         return correction._replace(readings=name, statuses=int(np.bitwise_or.reduce(readings.status)))
 
 
 def _hides_a_hold(correction: Correction, series: Series) -> bool:
-    """Say whether a correction makes a speed missing between two readings, as in a log that is kept on change."""
+    """Return whether a `missing` correction covers time between two speed readings, over which a speed is held."""
     lasts = correction.kind == "missing" and correction.is_speed and correction.start < correction.end
     return bool(lasts and series.before(correction.start) and series.at_or_after(correction.stop))
 
 
 def _fill_that_stands(fill: Correction, series: Series, left: Sequence[Gap]) -> Correction | None:
-    """Return the latest fill of the same span, unless one of its gaps is open again."""
+    """Return the latest existing fill that matches a request, or None if none does or it overlaps an open gap."""
     same = next((one for one in reversed(series.corrections) if one.is_same_request(fill)), None)
     return same if same and not any(same.overlaps(to_ms(gap.from_), to_ms(gap.to)) for gap in left) else None
 
 
 def _clock_warnings(clock: Correction, series: Series) -> Iterator[str]:
-    """Warn if the readings that a clock correction moves land among others outside its span."""
+    """Yield a warning if a clock correction shifts readings onto other readings outside its span."""
     first, last = series.at_or_after(clock.start), series.before(clock.stop)
     if not (first and last):
         return
@@ -273,7 +279,7 @@ def _clock_warnings(clock: Correction, series: Series) -> Iterator[str]:
 def _replacement(
     view: View, request: CorrectionRequest, series: Series, nature: str | None, warnings: list[str]
 ) -> Readings:
-    """Return the readings that a replacement takes from its file: those in its span, marked as estimates."""
+    """Return the readings in a `replace` correction's file that lie within its span, marked as estimates."""
     notes = ReadNotes()
     info, whole = _its_series(request, series, _read_file(view, request, series, notes))
     warnings += notes.notices
@@ -324,7 +330,7 @@ def _read_file(view: View, request: CorrectionRequest, series: Series, notes: Re
 def _its_series(
     request: CorrectionRequest, series: Series, found: dict[SeriesInfo, Readings]
 ) -> tuple[SeriesInfo, Readings]:
-    """Choose a file's only series, or else the one that has the corrected series' name."""
+    """Return the series in a replacement file that has the corrected series' name, or else the file's only series."""
     names = {series.id, request.series}
     named = [info for info in found if not names.isdisjoint((info.id, *info.names))] or list(found)
     if not named:
@@ -356,7 +362,7 @@ def _one_at_each_time(request: CorrectionRequest, readings: Readings) -> Reading
 
 
 def _datum_of(request: CorrectionRequest, series: Series, warnings: list[str]) -> int:
-    """Return the datum's bits for a file that gives none: those of the readings replaced, not the station's."""
+    """Return the datum flags to assume for a replacement file with no datum, taken from the readings it replaces."""
     bits = (series.statuses(request.start, request.stop) or series.statuses(ALWAYS, FOREVER)) & status.ANY_DATUM
     if len(datums := status.datums_in(bits, series.datum)) > 1:
         problem = f"{request.file} does not give its datum, and {series.id} has readings in both"

@@ -1,4 +1,4 @@
-"""The corrections that stand: the `corrections` command that lists them, and the fills that have gone stale.
+"""The `corrections` command, which lists the active corrections, and the detection of stale gap fills.
 
 A fill is stale, and its estimates are not used, once a reading at an end of its gap has been revised.
 """
@@ -30,7 +30,7 @@ def corrections(folder: WorkspaceFolder, options: CorrectionsOptions) -> ResultL
 
 
 def list_corrections(view: View, name: str | None) -> list[CorrectionEntry]:
-    """Return the corrections of one series or of all, oldest first. They stand even while its loads are reverted."""
+    """Return the active corrections of one series or of all, oldest first, even if the series' loads are reverted."""
     by_series, record = view.snapshot.index.corrections, view.record()
     keys = by_series if name is None else [name if name in by_series else view.snapshot.find(name).id]
     standing = (made for key in keys for made in record.made(key))
@@ -61,7 +61,7 @@ CORRECTIONS_OUTPUT = Output[list[CorrectionEntry], CorrectionsOptions](
 
 
 def _stale_gaps(record: CorrectedRecord, series_id: str) -> list[Span]:
-    """Return the times of the two ends of each stale gap in which the stage is still unknown."""
+    """Return the start and end times of each gap that is open again because its fill is out of date."""
     if series_id not in record.snapshot.index.series or not any(one.gaps for one in record.corrections(series_id)):
         return []
     spans = joined_spans(edit.span for edit in record.corrected(series_id).stale_gaps())
@@ -69,7 +69,7 @@ def _stale_gaps(record: CorrectedRecord, series_id: str) -> list[Span]:
 
 
 def stale_fill_findings(record: CorrectedRecord, station: str, gauges: Iterable[Gauge]) -> Iterator[Finding]:
-    """Yield a finding for each stale fill in a station's gauges."""
+    """Yield a finding for each gap fill at a station that is unused because a reading at its end was revised."""
     for role, link in ((gauge.role, link) for gauge in gauges for link in gauge.links):
         message = f"the fill of {role} {link.name} is not used, because a reading at its end was revised. Fill it again"
         for first, last in _stale_gaps(record, link.series.id):

@@ -1,4 +1,4 @@
-"""The file of corrections that `check` suggests for its findings, for a person to prune and then apply."""
+"""Write a file of suggested corrections for the findings of `check`, for the user to review and apply."""
 
 import logging
 from collections import defaultdict
@@ -22,7 +22,7 @@ _FOUND = "Found by check: "
 
 
 def suggest(view: View, findings: Iterable[Finding], path: Path) -> None:
-    """Write a file with a correction for each finding that one would mend. Nothing is corrected."""
+    """Write a file of suggested corrections for the findings that a correction can fix. No correction is applied."""
     _refuse_to_overwrite(path)
     found = {
         (request.series, request.kind, request.start, request.stop): request for request in _requests_for(findings)
@@ -38,7 +38,7 @@ def suggest(view: View, findings: Iterable[Finding], path: Path) -> None:
 
 
 def _refuse_to_overwrite(path: Path) -> None:
-    """Refuse a file that holds anything but earlier suggestions, which can be made again."""
+    """Raise `InputError` if the file exists and holds anything other than earlier suggestions."""
     if not path.is_file() or not path.stat().st_size:
         return
     with suppress(InputError):
@@ -57,7 +57,7 @@ def _requests_for(findings: Iterable[Finding]) -> Iterator[CorrectionRequest]:
 
 
 def _fills(pending: PendingCorrections, gaps: list[CorrectionRequest]) -> Iterator[CorrectionRequest]:
-    """Yield a fill for each whole gap that can be filled, where a finding names only a part of it."""
+    """Yield a fill request for each fillable gap that overlaps the given requests, widened to cover the whole gap."""
     by_series = defaultdict(list)
     for request in gaps:
         by_series[request.series].append(request)

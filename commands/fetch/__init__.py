@@ -1,1 +1,1 @@
-"""Fetching: what to ask the sources for, keeping what they give, and storing it."""
+"""Downloading readings from DBHYDRO and SQL sources, and storing them."""

@@ -1,6 +1,6 @@
-"""What each feed is asked for in a fetch, and the files in which its replies wait until they are stored.
+"""Plan the date ranges to request from each source, and keep the responses on disk until they are stored.
 
-A reply is about a year of readings. It stays on disk, so that a fetch which was killed can go on.
+A response is about a year of readings. It stays on disk so that a killed fetch can resume.
 """
 
 import logging
@@ -29,7 +29,7 @@ _KEPT_MS = 7 * DAY_MS  # for which a download that was not stored may still be u
 
 @dataclass(frozen=True, eq=False)
 class Download:
-    """One reply of a feed, in a file."""
+    """One response from a data source, saved in a file."""
 
     name: str
     days: Days
@@ -41,7 +41,7 @@ class Download:
 
 @dataclass
 class Delivery:
-    """One feed's part of a fetch: the days that it is asked for, and what comes of them."""
+    """The state of a fetch for one DBKEY or SQL query: the days wanted, the responses so far, and any errors."""
 
     feed: Feed
     held: dict[str, Holding]  # before this fetch, by series
@@ -54,7 +54,7 @@ class Delivery:
 
     @classmethod
     def planned(cls, feed: Feed, holdings: Holdings, dates: Dates, today: int) -> "Delivery":
-        """Plan to ask a feed for the user's dates, or else for the days that the record has not settled."""
+        """Plan the days to download: from the user's start date if given, or else any that are absent or may change."""
         last = min([today, *(to_day(day) for day in (feed.last, dates.last) if day)])
         held = {name: holdings.of(feed.source, name) for name in feed.series}
         if dates.first:
@@ -64,7 +64,7 @@ class Delivery:
         return cls(feed, held, {name: holding.unsettled(bounds, recheck) for name, holding in held.items()})
 
     def requests(self) -> list[Days]:
-        """Return the days of each request: a year, or several years that had nothing last time."""
+        """Return the date range of each request: one year, or several years if they were empty last time."""
         held = self.held.values()
 
         def may_start(day: int) -> bool:
@@ -73,30 +73,36 @@ class Delivery:
         return list(in_years(joined_days(days for spans in self.wanted.values() for days in spans), may_start))
 
     def parts_of(self, download: Download) -> Iterator[dict[str, tuple[int, int]]]:
-        """Yield the times to take of each series, in as many loads as keep each from spanning unwanted days."""
+        """Yield mappings from series to the time span to load from a download, one mapping for each load.
+
+        A series that needs several separate spans gets a load for each, so that no load covers unwanted days.
+        """
         for spans in zip_longest(*download.wanted.values()):
             yield {name: self.feed.times_of(days) for name, days in zip(download.wanted, spans, strict=True) if days}
 
     def failure(self, key: str | None = None) -> str | None:
-        """Return why some days could not be had. With `key`, give only the reasons that concern that series."""
+        """Return the error text if any download failed or was rejected, or None. `key` limits it to one series."""
         refusals = [error for got, error in self.refused.items() if not key or key in self.held_back.get(got, [key])]
         return "\n".join(map(str, filter(None, (*refusals[:1], self.error)))) or None
 
     def given_of(self, key: str, only_old: bool = False) -> list[SeriesReport]:
-        """Return the reports of the downloads that held a series, or only of those from an earlier fetch."""
+        """Return a series' load report from each download. `only_old` keeps just those left by an earlier fetch."""
         files = (held for download, held in self.given.items() if download.is_old or not only_old)
         return [series for held in files for series in held if series.id == key]
 
     def last_given(self, name: str, key: str) -> int | None:
-        """Return the day of the last reading that the source has ever given of a series, stored under `key`."""
+        """Return the day of the latest reading that the source has ever returned for a series, or None.
+
+        `name` is the series' name at the source, and `key` is its id in the store.
+        """
         days = list(map(_last_day, self.given_of(key)))
         noted = note.last_given if (note := self.held[name].note) else None
         return max(days if noted is None else [noted, *days], default=None)
 
     def suspect_empty_days(self, name: str, last_given: int | None) -> list[Days]:
-        """Return the days before a catalogued series' last reading that came back empty for the first time.
+        """Return the date ranges that came back empty for the first time, although the series has later readings.
 
-        An error of the service may look like that.
+        A fault in the service can look like that. Only series in DBHYDRO's catalogue are considered.
         """
         if not self.feed.declared or last_given is None:
             return []
@@ -105,7 +111,7 @@ class Delivery:
         return [days for span in empty for days in outside(before, span)]
 
     def note_in(self, holdings: Holdings, name: str, series: Series) -> None:
-        """Note which days of a series this fetch has settled, and which came back empty."""
+        """Record in `holdings` which days of a series need not be fetched again, and which came back empty."""
         note, last = self.held[name].note, self.last_given(name, series.id)
         if last is None and self.refused:  # the source may well have the series, so its last days are asked for again
             return
@@ -124,7 +130,7 @@ class Delivery:
         holdings.put(self.feed.source, name, last, settled, [days for span in empty for days in outside(settled, span)])
 
     def _final_day(self, download: Download, series: Series, last_given: int | None) -> int:
-        """Return the last day on which a download is final. A source may still add to its last days, and after them."""
+        """Return the last day of a download that need not be fetched again. The source may still add to later days."""
         if last_given is None:  # a query is also asked for series that come from files
             return ALWAYS if self.feed.declared or download.is_old else FOREVER
         if download.is_old:
@@ -137,13 +143,13 @@ def _last_day(series: SeriesReport) -> int:
 
 
 class Downloads:
-    """The folder in which replies wait until they are stored."""
+    """The folder that holds downloaded responses until they are loaded into the store."""
 
     def __init__(self, view: View, folder: Path) -> None:
         self._view, self._folder = view, folder
 
     def fill(self, delivery: Delivery) -> None:
-        """Download what a delivery still lacks, up to the first error."""
+        """Download the date ranges that `delivery` still lacks. Stop at the first error, and save it on `delivery`."""
         feed, requests = delivery.feed, delivery.requests()[len(delivery.downloads) :]
         if len(requests) > 1:
             here = sum(self._is_complete(delivery, days) for days in requests)
@@ -164,7 +170,7 @@ class Downloads:
             delivery.downloads.append(Download(name, days, wanted, file, not file.stat().st_size, is_old))
 
     def clear(self, deliveries: Iterable[Delivery]) -> None:
-        """Delete these deliveries' files and any that are too old. Keep what a killed fetch of other series left."""
+        """Delete this fetch's downloaded files and any expired files. Keep recent files left by a killed fetch."""
         done = {download.file for delivery in deliveries for download in delivery.downloads}
         for file in listing(self._folder):
             with suppress(OSError):
@@ -172,14 +178,18 @@ class Downloads:
                     file.unlink()
 
     def _file(self, delivery: Delivery, days: Days) -> Path:
-        """Return a download's path. It changes with the stored series, so that no old download undoes a later load."""
+        """Return the path of the file that caches the response for a date range.
+
+        The name hashes the request and the series' stored contents, so a response from before a later load is never
+        reused to overwrite that load.
+        """
         feed, snapshot = delivery.feed, self._view.snapshot
         stored = [snapshot.fingerprint(key) for name in feed.series for key in snapshot.matches(name)]
         asked = [feed.name, feed.source.identity(), feed.options.given()]
         return self._folder / checksum_of_values(asked=asked, days=days, stored=stored)
 
     def _is_complete(self, delivery: Delivery, days: Days) -> bool:
-        """Say whether a recent download of these days is on disk, and was made when they were well over."""
+        """Return whether a recent download of these days is on disk, and was made after their recheck period ended."""
         if not (file := self._file(delivery, days)).exists() or (age := _age_ms(file)) > _KEPT_MS:
             return False
         return days[1] + delivery.feed.source.recheck_days < (self._view.now_ms - age) // DAY_MS

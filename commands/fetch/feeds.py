@@ -27,7 +27,7 @@ from pumpflow.sources.service import Service
 
 @dataclass(frozen=True)
 class Feed:
-    """The series that one request asks for: a DBKEY, or all of a query's."""
+    """The series that are downloaded together in one request: a single DBKEY, or all the series of a SQL query."""
 
     name: str
     source: SourceSettings
@@ -43,22 +43,25 @@ class Feed:
 
     @property
     def names(self) -> tuple[str, ...]:
-        """Return every name by which a station might call the feed's series."""
+        """Every name by which a station's config might refer to these series."""
         return (*self.series, *(self.declared.names if self.declared else ()))
 
     def dates_for(self, days: Days) -> tuple[date, date]:
-        """Return the first and last dates to ask for, to get these days of the workspace's clock whole."""
+        """Return the first and last dates to request, with a margin in case the source uses another time zone."""
         first, last = to_date(days[0] - self.margin_days), to_date(days[1] + self.margin_days)
         return max(first, self.earliest or first), min(last, self.last or last)
 
     def times_of(self, days: Days) -> tuple[int, int]:
-        """Return the [start, stop) to keep. Nothing is cut at the catalogue's dates, which are on another clock."""
+        """Return the [start, stop) times, in ms, of the readings to keep from a download of these days.
+
+        A day is added at the catalogue's first or last date, because the catalogue uses another time zone.
+        """
         first, last = map(to_date, days)
         return (days[0] - (first == self.earliest)) * DAY_MS, (days[1] + 1 + (last == self.last)) * DAY_MS
 
 
 class Unavailable(NamedTuple):
-    """Series that cannot be asked of their source, and why."""
+    """Series that cannot be requested from their source, with the error that prevents it."""
 
     source: SourceSettings
     series: tuple[str, ...]
@@ -66,7 +69,7 @@ class Unavailable(NamedTuple):
 
 
 class Feeds:
-    """The feeds for some stations' series. With no stations, they are for every station and every listed series."""
+    """Works out which source to request each series from, for the given stations or, if none is given, for all."""
 
     def __init__(
         self,
@@ -86,7 +89,10 @@ class Feeds:
         self._entries: dict[tuple[str, ...], dict[str, CatalogueEntry]] = {}  # by the keys that were asked for
 
     def opened(self) -> Iterator[Feed | Unavailable]:
-        """Yield every feed. DBHYDRO's come first, since a query that lists no series takes those that are left."""
+        """Yield a `Feed` for each DBKEY or SQL query to download, or an `Unavailable` if it cannot be requested.
+
+        DBHYDRO comes first, because a query that lists no series is asked for all the remaining series.
+        """
         sources, taken = self._view.settings.sources, set(self._listed)
         for source in (source for source in sources if isinstance(source, DbhydroSettings)):
             for feed in self._of_dbhydro(source):
@@ -131,7 +137,7 @@ class Feeds:
                 yield Unavailable(source, (key,), error.about(f"DBHYDRO {key}"))
 
     def _catalogue(self, source: DbhydroSettings, keys: tuple[str, ...]) -> tuple[Service, dict[str, CatalogueEntry]]:
-        """Return a source's service and catalogue. A later try keeps both, and any wait that the service asked for."""
+        """Return a DBHYDRO source's client and catalogue, both cached so that a retry honours any requested delay."""
         if source.url not in self._services:
             service = Service(source.url, source.pause_seconds, source.timeout_seconds)
             self._services[source.url] = self._connections.enter_context(service)
@@ -141,7 +147,10 @@ class Feeds:
         return service, self._entries[keys]
 
     def _is_expected(self, source: DbhydroSettings, key: str) -> bool:
-        """Say whether the catalogue should have a key. PUMP1 looks like a DBKEY, but may be a file's or a query's."""
+        """Return whether a series name should be in DBHYDRO's catalogue.
+
+        A name such as PUMP1 looks like a DBKEY, but may come from a file or a SQL query.
+        """
         if source.series or self._was_fetched(source, key):
             return True
         may_be_queried = any(not other.series for other in self._view.settings.sources if other is not source)
@@ -181,7 +190,10 @@ class Feeds:
         )
 
     def _datum_to_ask(self, source: DbhydroSettings, entry: CatalogueEntry) -> str:
-        """Choose a stage's datum: the stored one if its stations can use it, as their offset may not be DBHYDRO's."""
+        """Return the datum in which to request a stage, preferring the stored datum if its stations can use it.
+
+        The stations' offset between datums may differ from DBHYDRO's.
+        """
         if source.datum:
             return source.datum
         names = self._aliases(entry.id).union(_names_of(entry))
@@ -205,7 +217,7 @@ class Feeds:
 
 
 def _names_in(station: Station) -> Collection[str]:
-    """Return the series that a station names, with the neighbours that its checks compare with."""
+    """Return the names of the series in a station's config, including the reference gauges of its checks."""
     return dict.fromkeys([*station.series_names(), *(name for name, _ in station.measures())])
 
 

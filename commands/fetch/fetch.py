@@ -65,7 +65,7 @@ class FetchOptions(DayOptions):
 
 
 class FetchedSeries(Result):
-    """What a fetch asked for one series, and what came of it."""
+    """The result of fetching one series: the dates requested, the counts of readings, and any error."""
 
     id: str  # its DBKEY, or its name if it has none
     source: str  # the kind of its source: `dbhydro` or `sql`
@@ -88,7 +88,7 @@ class FetchReport(Result):
     attention: list[str] = field(default_factory=list)  # the warnings that need a person
 
     def errors(self) -> list[str]:
-        """Return the errors of the series, each once, though several series may share one."""
+        """Return the distinct error messages of the series that failed."""
         return list(dict.fromkeys(series.error for series in self.series if series.error))
 
     def headline(self) -> str:
@@ -123,7 +123,7 @@ def fetch(folder: WorkspaceFolder, options: FetchOptions) -> FetchReport:
 
 @contextmanager
 def open_fetch(view: View, options: FetchOptions, unattended: bool = False) -> Iterator["Fetch"]:
-    """Begin a fetch, once no other is at work in the workspace. A dry run waits for none, and writes nothing there."""
+    """Take the workspace's fetch lock and yield a `Fetch`. A dry run takes no lock and uses a temporary folder."""
     with ExitStack() as stack:
         if options.dry_run:
             folder = Path(stack.enter_context(TemporaryDirectory(prefix="pumpflow-", ignore_cleanup_errors=True)))
@@ -142,7 +142,7 @@ def open_fetch(view: View, options: FetchOptions, unattended: bool = False) -> I
 
 
 class Fetch:
-    """One fetch in its two steps, `download` and `store`, so that a run can try the first again."""
+    """A fetch split into two steps, `download` and `store`, so that downloading can be retried by itself."""
 
     def __init__(
         self, view: View, options: FetchOptions, unattended: bool, folder: Path, connections: ExitStack
@@ -154,7 +154,7 @@ class Fetch:
         self._unavailable: list[Unavailable] = []
 
     def download(self) -> list[SourceError]:
-        """Download all that is wanted, and return the errors. Called again, it tries only faults that may pass."""
+        """Download the wanted days, and return the errors. A repeated call retries only transient failures."""
         feeds, today = list(self._feeds.opened()), self._view.now_ms // DAY_MS
         earlier = {delivery.feed.series: delivery for delivery in self._deliveries}
         self._unavailable = [feed for feed in feeds if isinstance(feed, Unavailable)]
@@ -169,7 +169,7 @@ class Fetch:
         return [*(feed.error for feed in self._unavailable), *(one.error for one in self._deliveries if one.error)]
 
     def store(self) -> FetchReport:
-        """Store the downloads as one revision, and note which days and which problems that settles."""
+        """Store the downloads as one revision, record the fetched days and any problems, and return the report."""
         loaded = self._load()
         after = self._view.with_record_at(loaded.revision) if loaded.revision else self._view
         if not self._options.dry_run:
@@ -200,7 +200,7 @@ class Fetch:
         return FetchReport(loaded.revision, series, loaded.dry_run, [*of_load, *own], attention)
 
     def _note_problems(self, after: View, report: FetchReport, doubts: Sequence[FetchProblem]) -> None:
-        """Note the new failures and doubts, and drop each failure whose series and days have all been fetched."""
+        """Save this fetch's failures and warnings for `status`, and remove earlier problems that it has resolved."""
         first, last = self._options.days
         asked = {series.id for series in report.series}
         asked.update(name for delivery in self._deliveries for name in delivery.feed.names)
@@ -245,7 +245,7 @@ class Fetch:
 
 
 def _as_source_keys(source: SourceSettings, text: str) -> str:
-    """Word the options that a load's message mentions as a source's keys. Any that it lacks stay options of `load`."""
+    """Return a message with its `load` options rewritten as the source's config keys, where such keys exist."""
 
     def spell(name: str, value: object) -> str | None:
         if name not in type(source).model_fields:
@@ -258,7 +258,7 @@ def _as_source_keys(source: SourceSettings, text: str) -> str:
 
 
 def _source_error(source: SourceSettings, error: InputError) -> InputError:
-    """Return a load's refusal of a download, with a cure that the user of its source can apply."""
+    """Return the error from loading a download, reworded with advice that applies to a configured source."""
     message = _as_source_keys(source, str(error))
     if not (keys := [option for option in error.options if option in type(source).model_fields]):
         message += "\nCorrect it at the source, or load those days from a file. Until then, each fetch asks."
@@ -268,7 +268,10 @@ def _source_error(source: SourceSettings, error: InputError) -> InputError:
 
 
 def _fetched_series(delivery: Delivery, before: Holdings, after: View) -> Iterator[FetchedSeries]:
-    """Yield a feed's rows of the report. A query that lists no series has rows only for those that it has given."""
+    """Yield a report row for each series of one DBKEY or SQL query.
+
+    A query that lists no series gets rows only for the series that it has ever returned.
+    """
     feed, error = delivery.feed, delivery.failure()
     keys = {name: stored_series(after, name).id for name in feed.series}
     offered = {key for key in keys.values() if delivery.given_of(key)}.union(*delivery.held_back.values())
@@ -289,7 +292,7 @@ def _fetched_series(delivery: Delivery, before: Holdings, after: View) -> Iterat
 
 
 def _doubts(after: View, before: Holdings, deliveries: Sequence[Delivery]) -> Iterator[FetchProblem]:
-    """Yield what only this fetch can see: a source whose settings have changed, and a year that came back empty."""
+    """Yield a problem for each series whose source settings have changed, and each unexpectedly empty response."""
     feeds = (delivery.feed for delivery in deliveries)
     names = [name for feed in feeds for name in feed.series if before.was_read_otherwise(feed.source, name)]
     message = (
@@ -311,7 +314,7 @@ def _doubts(after: View, before: Holdings, deliveries: Sequence[Delivery]) -> It
 def _absence_warnings(
     after: View, feeds: Feeds, deliveries: Sequence[Delivery], unavailable: Sequence[Unavailable]
 ) -> Iterator[str]:
-    """Warn of the series that were not fetched: those of broken station files, and those that no source has."""
+    """Yield warnings about series not fetched because their station file is invalid or no source has them."""
     yield from (f"{message}\nIts series were not fetched." for message in feeds.broken)
     told = {name for failed in unavailable for name in failed.series}
     for delivery in deliveries:

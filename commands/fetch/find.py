@@ -24,7 +24,7 @@ class FindOptions(Options):
 
 
 def find(folder: WorkspaceFolder, options: FindOptions) -> ResultList[CatalogueEntry]:
-    """Return the entries that hold every word. Exact names come first, so S13 is not lost among S131 to S135."""
+    """Return the DBHYDRO catalogue entries that contain every search word, with exact matches (S13, not S131) first."""
     sources = folder.view().settings.sources
     if not (words := list(filter(None, map(_plain, " ".join(options.text).split())))):
         raise InputError("There is nothing to look for. Give a DBKEY, a station or a word, such as S13.")
@@ -48,7 +48,7 @@ def _texts(entry: CatalogueEntry) -> list[str]:
 
 
 def _plain(text: str) -> str:
-    """Drop case, hyphens and underscores, since S-13 is also written S13."""
+    """Return text in lower case without hyphens or underscores, so that S-13 matches S13."""
     return re.sub(r"[-_]", "", text.casefold())
 
 

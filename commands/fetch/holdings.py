@@ -1,7 +1,7 @@
-"""What the record holds of a series, and so which days its source must still be asked for.
+"""Work out which days of a series are already stored, and which must still be requested from its source.
 
-The days that the series' loads span need no asking. A note beside the store adds those on which the source had nothing.
-If that note is lost or out of date, more is asked for, and never less.
+Days covered by earlier loads are skipped, and so are days that a file beside the store lists as empty at the source. If
+that file is lost or out of date, more days are requested, never fewer.
 """
 
 import json
@@ -53,7 +53,7 @@ def outside(spans: Iterable[Days], bounds: Days) -> list[Days]:
 
 
 def in_years(spans: Iterable[Days], may_start: Callable[[int], bool]) -> Iterator[Days]:
-    """Cut spans into years. A year runs on into the next where `may_start` refuses the day on which that begins."""
+    """Split spans of days into years, extending a piece by a year whenever `may_start` rejects the next start."""
     for first, last in spans:
         while first <= last:
             ends = (years_on(first, years) for years in range(1, _MOST_YEARS))
@@ -73,7 +73,7 @@ def days_text(days: Days) -> str:
 
 
 class SourceNote(NamedTuple):
-    """What one source has answered for one series, as it is kept in `fetched.json`."""
+    """The fetch history of one series from one source, as saved in `fetched.json`."""
 
     source: str  # a checksum of its settings
     revision: int  # at which this was noted
@@ -85,14 +85,14 @@ class SourceNote(NamedTuple):
 
 @dataclass(frozen=True)
 class Holding:
-    """What the record holds of one series, and what its source has answered."""
+    """One series' stored readings and fetch history, which decide the days to request next."""
 
     series: Series
     loaded: Sequence[tuple[int, int]]  # the first and last times that loads span
     note: SourceNote | None
 
     def unsettled(self, wanted: Days, recheck_days: int) -> list[Days]:
-        """Return the days to ask for: those never settled, the last few, and those with provisional readings."""
+        """Return the date ranges to request: unfetched days, the last few days, and days with provisional readings."""
         times = outside(self.loaded, (wanted[0] * DAY_MS, (wanted[1] + 1) * DAY_MS - 1))
         unloaded = joined_days((first // DAY_MS, last // DAY_MS) for first, last in times)
         spans = [days for gap in unloaded for days in outside(self.note.settled if self.note else (), gap)]
@@ -106,9 +106,10 @@ class Holding:
         return within(joined_days([*spans, *((end - recheck_days, end) for end in ends)]), wanted)
 
     def may_start_on(self, day: int) -> bool:
-        """Say whether a request may start on a day, which it may not in a long gap beside a provisional reading.
+        """Return whether a request may start on a day: not if the day is in a long gap next to a provisional reading.
 
-        A reading that review deleted gives way only to a reply that has approved readings on both its sides.
+        If the source has deleted a provisional reading, the stored copy is removed only by a response that has approved
+        readings on both sides of it.
         """
         sides = self.series.before(day * DAY_MS), self.series.at_or_after(day * DAY_MS)
         before, after = (int(side.time[0]) if side else day * DAY_MS for side in sides)
@@ -118,7 +119,7 @@ class Holding:
         return bool(self.note and within(self.note.empty, (day, day)))
 
     def _provisional(self, wanted: Days) -> Iterator[Days]:
-        """Yield each year's days with provisional readings, out to the reading on either side of them."""
+        """Yield, for each year, the date range of its provisional readings, widened to the adjacent readings."""
         for start, stop in _year_spans(wanted):
             pieces = self.series.read(start, stop) if self.series.statuses(start, stop) & PROVISIONAL else []
             if times := [int(time) for piece in pieces for time in _ends(piece.time[_are_provisional(piece)])]:
@@ -143,7 +144,7 @@ def _are_provisional(readings: Readings) -> Bools:
 
 
 class Holdings:
-    """The `Holding` of every series, and the file in which the sources' answers are noted."""
+    """Looks up each series' stored time spans and fetch history, and saves that history in `fetched.json`."""
 
     def __init__(self, view: View) -> None:
         self._view, self._file = view, view.store.folder / "fetched.json"
@@ -163,7 +164,7 @@ class Holdings:
         return bool((note := self._notes.get(_key(source, name))) and note.last_given is not None)
 
     def was_read_otherwise(self, source: SourceSettings, name: str) -> bool:
-        """Say whether a source's settings have changed since it last gave a series."""
+        """Return whether a source's settings have changed since a series was last fetched from it."""
         return self.was_given_by(source, name) and self._notes[_key(source, name)].source != _checksum(source)
 
     def put(
@@ -189,7 +190,7 @@ class Holdings:
 
 
 def _spanned(loads: Sequence[LoadSpan]) -> list[tuple[int, int]]:
-    """Return the times that some loads span. Up to a day between two files, or two parts of one fetch, is no hole."""
+    """Return the time spans that loads cover, merging gaps of up to a day between files or within one fetch."""
     by_fetch = defaultdict[int | None, list[tuple[int, int]]](list)
     for load in loads:
         by_fetch[load.revision if re.search(FETCHED, load.file) else None].append((load.first, load.last))
@@ -197,7 +198,7 @@ def _spanned(loads: Sequence[LoadSpan]) -> list[tuple[int, int]]:
 
 
 def stored_series(view: View, name: str) -> Series:
-    """Return the stored series that has a name, or an empty series if none has."""
+    """Return the stored series with the given name, or an empty series if there is none."""
     matches = view.snapshot.matches(name)
     return view.snapshot.series(matches[0] if len(matches) == 1 else name)
 

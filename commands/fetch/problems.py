@@ -1,4 +1,4 @@
-"""What fetches have left unsettled. A failed fetch makes no revision, so this is noted in a file beside the store."""
+"""Unresolved fetch failures and warnings, kept in a file beside the store because a failed fetch makes no revision."""
 
 import json
 from collections.abc import Iterable
@@ -18,7 +18,7 @@ WHOLE_FETCH = ""  # stands for the series of a fetch that failed before it could
 
 
 class FetchProblem(NamedTuple):
-    """A failure or a doubt that a fetch met, which `status` shows until a later fetch settles it."""
+    """A failure or warning from a fetch, which `status` shows until a later fetch resolves it."""
 
     kind: str
     series: str
@@ -35,7 +35,10 @@ def read_problems(view: View) -> list[FetchProblem]:
 
 
 def update_problems(view: View, met: Iterable[FetchProblem], settled: Iterable[FetchProblem] = ()) -> None:
-    """Add and remove problems. One that is met again keeps the time when it began, so that it stays acknowledged."""
+    """Add the `met` problems to the saved list of fetch problems, and remove the `settled` problems.
+
+    A recurring problem keeps its original start time, so that it stays acknowledged.
+    """
     before, gone = read_problems(view), set(settled)
     began = {_identity(problem): problem.since_ms for problem in before}
     problems = {_identity(problem): problem for problem in before if problem not in gone}

@@ -104,7 +104,7 @@ class LoadOptions(Options, FileOptions):
 
 
 class SeriesReport(Counts):
-    """What a file held of one series, and what that did to the stored readings."""
+    """The counts of one series' readings in a loaded file, and of the stored readings that they changed."""
 
     id: str  # the series' DBKEY, or its name if it has none
     first: str  # the time of its first reading in the file
@@ -127,7 +127,7 @@ class FirstRow(Result):
 
 
 class FileReport(Result):
-    """What came of one file of a load."""
+    """The result of loading one file: its series, its warnings and any error."""
 
     file: str  # the file as it was named, or `DataFrame`
     format: str | None = None  # the layout that it was read as
@@ -159,7 +159,7 @@ class LoadReport(Result):
 
 
 class LoadRequest(NamedTuple):
-    """One file, folder, pattern or DataFrame to load, with how to read it and how it meets the stored readings."""
+    """A file, folder, glob pattern or DataFrame to load, with the options for parsing it and for merging it."""
 
     source: LoadSource  # a file, folder, pattern or DataFrame
     options: FileOptions
@@ -198,9 +198,9 @@ def load_files(
     progress: FileProgress | None = None,
     reason: str | None = None,
 ) -> tuple[LoadReport, dict[int, InputError]]:
-    """Store files as one revision, and return the report with each bad file's error by its place in the report.
+    """Store files as one revision. Return the report, and each failed file's error keyed by its index in the report.
 
-    A bad file does not stop the others.
+    A failed file does not stop the others.
     """
     if not (is_workspace(view.root) or dry_run):
         cure = f"If you meant another workspace, give {mention(path='DIR')}."
@@ -233,7 +233,7 @@ def load_files(
 
 
 def _file_requests(requests: Sequence[LoadRequest]) -> Iterator[tuple[LoadRequest, InputError | None]]:
-    """Yield a request for each file of each folder or pattern, or else the reason that it has none."""
+    """Expand folders and glob patterns, yielding (request, None) for each file, or (request, error) on failure."""
     for request in requests:
         if not isinstance(request.source, str | PathLike):
             yield request, None
@@ -245,7 +245,7 @@ def _file_requests(requests: Sequence[LoadRequest]) -> Iterator[tuple[LoadReques
 
 
 def _must_be_noted(change: Change, requests: Sequence[LoadRequest], loads: Sequence[Load]) -> bool:
-    """Say whether a load that changes nothing needs a revision, so that the inbox knows its files and their rules."""
+    """Return whether a load that changes no reading still needs a revision, so that the inbox recognises its files."""
     checksums = {load.checksum for load in loads if load.is_whole and not load.is_fetched}
     if any(request.unattended for request in requests):
         return bool(checksums)
@@ -253,7 +253,7 @@ def _must_be_noted(change: Change, requests: Sequence[LoadRequest], loads: Seque
 
 
 class _Target(NamedTuple):
-    """The change that a load's files go into, with what is looked up once for all of them."""
+    """The open transaction that a load writes to, with the lookups that all its files share."""
 
     view: View
     change: Change
@@ -269,7 +269,7 @@ class _Target(NamedTuple):
 
 
 class _FileLoad:
-    """The work of reading one file, merging its series with the stored ones, and adding them to a change."""
+    """Reads one file, merges its series with the stored series, and adds the result to the open transaction."""
 
     def __init__(self, target: _Target, request: LoadRequest, load_id: int) -> None:
         self._view, self._change, self._record, self._uses, context = target
@@ -277,7 +277,10 @@ class _FileLoad:
         self._options = context.for_file(request.options, lambda key: self._change.series(key).info, request.origin)
 
     def store(self, dry_run: bool, progress: FileProgress | None) -> tuple[FileReport, Load]:
-        """Add the file to the change, but for any series that is held back, and return its report and ledger entry."""
+        """Add the file's series to the open transaction, and return the file's report and its history entry.
+
+        A series is left out if the user must first say whether its values already include existing corrections.
+        """
         change, name = self._change, self._request.name
         digest, intake = self._read(progress)
         outcomes = [self._merge(incoming) for incoming in in_steps(intake)]
@@ -342,7 +345,7 @@ class _FileLoad:
         return digest, intake
 
     def _merge(self, incoming: Incoming) -> tuple[Merged, UnderCorrections]:
-        """Return what the file would do to one series, and what that means for its corrections."""
+        """Merge one incoming series with the stored series, and return the result and its overlap with corrections."""
         stored = self._change.series(key := incoming.info.id)
         settle_datum(stored, incoming, self._uses)
         standing = self._record.made(key)
@@ -355,7 +358,7 @@ class _FileLoad:
         return merged, UnderCorrections(merged, standing, answers)
 
     def _policy(self, stored: StoredSeries, incoming: Incoming, answers: Mapping[RecordedCorrection, bool]) -> Policy:
-        """Return the rules by which the file's readings of one series overrule the stored ones."""
+        """Return the merge policy that decides when a file's readings of one series replace the stored readings."""
         request, index = self._request, self._change.index
         policy, gains_a_unit = Policy(request.replace, request.keep), incoming.info.unit and not stored.unit
         has_sources = bool(self._view.settings.sources)
@@ -434,7 +437,7 @@ def _first_rows(merged: Merged) -> Iterator[FirstRow]:
 
 
 def _with_like_name_warnings(change: Change, files: Sequence[FileReport]) -> Iterator[FileReport]:
-    """Yield the reports with a warning for each new series whose name looks like a slip for another's."""
+    """Yield the file reports, adding a warning if a new series' name differs from another only in case or spaces."""
     stored = change.before.index.series
     first_spelling = {_ignoring_case_and_spaces(name): name for name in stored}
     for file in files:

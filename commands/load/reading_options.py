@@ -1,4 +1,4 @@
-"""How a file is to be read: what the user gave, laid over a named layout and joined with what the workspace knows."""
+"""Build the options for parsing a file, from the user's options, a named layout and the workspace's config."""
 
 from collections.abc import Callable
 from typing import TypeVar
@@ -18,9 +18,9 @@ Given = TypeVar("Given", bound=FileOptions)
 
 
 def file_options(given: ReadingOptions, settings: Settings, place: str = "") -> FileOptions:
-    """Return the reading options of a command or a source, laid over their layout and checked.
+    """Return validated parsing options from a command or a source, with defaults from the layout that they name.
 
-    `place` says where in the settings they stand, if they do.
+    `place` is their location in the settings file, if any, for error messages.
     """
     shared = FileOptions if isinstance(given, FileOptions) else ReadingOptions
     own = FileOptions(**{name: getattr(given, name) for name in given.model_fields_set & shared.model_fields.keys()})
@@ -29,13 +29,13 @@ def file_options(given: ReadingOptions, settings: Settings, place: str = "") -> 
 
 
 def query_options(source: SqlSettings, settings: Settings, place: str = "") -> FileOptions:
-    """Return how to read a query's rows. If its source lists one series, that names values which have no name."""
+    """Return the parsing options for a SQL query's rows. If the source lists one series, that is the default name."""
     options = file_options(source, settings, place)
     return options.naming(source.series[0]) if len(source.series) == 1 else options
 
 
 def over_layout(options: Given, settings: Settings, place: str = "") -> Given:
-    """Return the options with those of the layout that they name beneath them."""
+    """Return the options, with unset values filled in from the layout that they name."""
     if (layout := options.layout) is None:
         return options
     if layout not in settings.layouts:
@@ -45,7 +45,7 @@ def over_layout(options: Given, settings: Settings, place: str = "") -> Given:
 
 
 def reader_context(view: View) -> ReaderContext:
-    """Return what the readers need to know of the workspace, with no options of the user's."""
+    """Return the workspace facts that file readers need: its UTC offset, the time, and its daily and stage series."""
     stations = view.stations.good.values()
     stages = [entries for station in stations for role, entries in station.gauges() if role in STAGES]
     return ReaderContext(
@@ -57,7 +57,7 @@ def reader_context(view: View) -> ReaderContext:
 
 
 def check_rules(view: View) -> None:
-    """Refuse a mistake in any layout, inbox rule or source, since a run would otherwise set good files aside."""
+    """Raise `InputError` if any layout, inbox rule or source is invalid, before it can make good files fail."""
     for name, layout in view.settings.layouts.items():
         _check_values(layout, f"{SETTINGS_FILE}: layouts.{name}.")
     for number, rule in enumerate(view.settings.inbox.rules, 1):
@@ -86,7 +86,7 @@ def _check_values(options: FileOptions, place: str) -> None:
 
 
 def _check_unit(text: str) -> None:
-    """Refuse an unknown unit, which would be kept as written while its values were used as feet."""
+    """Raise `InputError` for an unknown unit of measurement, whose values would otherwise be treated as feet."""
     if not (parse_unit(text).has_quantity or text.lower() == "on/off"):
         raise InputError(
             f'"{text}" is not a known unit.\nUse one such as ft, m, cm, in, cfs, m3/s, gpm, rpm, Hz or on/off.'

@@ -1,4 +1,4 @@
-"""The safeguards of a load: which readable files it refuses, how it settles a datum, and what it warns of."""
+"""Checks on a parsed file before it is stored: rejecting likely mistakes, assigning a datum, and giving warnings."""
 
 from collections.abc import Collection, Iterator, Sequence
 from typing import NamedTuple
@@ -28,7 +28,7 @@ _MOST_REMOVED, _MOST_REMOVED_TIMES_OWN = 1_000, 10
 
 
 class PersonNeededError(InputError):
-    """The refusal of a file that a person may load, but an unattended run may not."""
+    """A file looks risky, so it must be loaded by hand and not by an unattended run."""
 
 
 def refuse_two_daily_values(file: str, merged: Merged, options: ReaderContext) -> None:
@@ -42,7 +42,7 @@ def refuse_two_daily_values(file: str, merged: Merged, options: ReaderContext) -
 
 
 def refuse_daily_among_others(file: str, merged: Merged) -> None:
-    """Refuse to mix readings that look like daily means with others, since flows would take them for instants."""
+    """Raise `InputError` if a series would mix daily means with instantaneous readings."""
     counts = merged.loaded.counts
     if not counts["new"] + counts["changed"] or merged.series.frequency or merged.series.is_daily:
         return
@@ -55,7 +55,10 @@ def refuse_daily_among_others(file: str, merged: Merged) -> None:
 
 
 def refuse_second_gauge(file: str, merged: Merged, is_in_this_load: bool, is_meant: bool) -> None:
-    """Refuse readings that look like another gauge's. `is_meant` says that the user chose how they meet the stored."""
+    """Raise `InputError` if new readings seem to come from a different gauge than the stored readings.
+
+    `is_meant` is true if the user explicitly chose to replace or keep the stored readings.
+    """
     name, counts = merged.loaded.id, merged.loaded.counts
     if is_meant and not is_in_this_load:
         return
@@ -101,7 +104,7 @@ def refuse_wholesale_removal(file: str, merged: Sequence[Merged]) -> None:
 
 
 def refuse_moved_times(file: str, merged: Sequence[Merged], earlier: Sequence[tuple[Revision, Load]]) -> None:
-    """Refuse a file that stands in the record at other times, as when it is read again in another time zone."""
+    """Raise `InputError` if the same file was loaded before with different times, as under another time zone."""
     now = {done.loaded.id: done.loaded for done in merged}
     for revision, load in earlier:
         for was in (was for was in load.series if was.id in now):
@@ -114,7 +117,7 @@ def refuse_moved_times(file: str, merged: Sequence[Merged], earlier: Sequence[tu
 
 
 def refuse_undoing_later_files(file: str, merged: Sequence[Merged], earlier: Sequence[tuple[Revision, Load]]) -> None:
-    """Refuse an old file that has come to the inbox again, if it would overrule what was loaded after it."""
+    """Raise an error if an already loaded file reappears in the inbox and would overwrite values from later loads."""
     for revision, load in earlier[-1:]:
         if names := [done.loaded.id for done in merged if max(done.overruled, default=0) > load.id]:
             raise PersonNeededError(
@@ -124,7 +127,7 @@ def refuse_undoing_later_files(file: str, merged: Sequence[Merged], earlier: Seq
 
 
 def settle_datum(stored: StoredSeries, incoming: Incoming, uses: SeriesUses) -> None:
-    """Give the series' datum to the incoming readings that have none, or refuse them if theirs may be another."""
+    """Assign the series' datum to incoming readings that have none. Raise an error if their datum is in doubt."""
     named = incoming.info.datum or stored.datum
     datums = status.datums_in(stored.statuses(ALWAYS, FOREVER) | incoming.statuses, named)
     if not (incoming.without_datum and datums):
@@ -189,7 +192,7 @@ class LoadWarning(NamedTuple):
 
 
 def series_warnings(merged: Merged, stations: Collection[Station], revision: int | None) -> Iterator[LoadWarning]:
-    """Yield the warnings about one series of a file. `revision` is the one to be made, or None in a dry run."""
+    """Return the warnings about one series in a file. `revision` is the load's number, or None in a dry run."""
     undo = f"undo the whole load with `pumpflow revert {revision}`" if revision else "do not load the file as it is"
     found = (
         *_loss_warnings(merged, undo),

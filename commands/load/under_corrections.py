@@ -1,4 +1,4 @@
-"""Readings that are loaded under a standing correction, which their source may have applied already."""
+"""Handle new readings that fall within an active correction's span, and that may already be corrected at source."""
 
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
@@ -19,7 +19,7 @@ _MANY_REPEATED = 24  # raw values, which is more than chance or the start of a d
 
 
 class _Overlap(NamedTuple):
-    """What a load does to the values under one correction."""
+    """How a load changes, repeats or adds readings within one correction's time span."""
 
     changes: bool = False  # whether it changes a value, or puts readings in place of others
     meets_exempt: bool = False  # whether it gives again a value that was loaded as corrected
@@ -30,7 +30,7 @@ class _Overlap(NamedTuple):
 def answers_for(
     standing: Sequence[RecordedCorrection], given: bool | CorrectionAnswers | None
 ) -> dict[RecordedCorrection, bool]:
-    """Return, for each standing adjustment that the user answered for, whether the load's values include it."""
+    """Return whether the loaded values already include each active adjustment, for those that the user specified."""
     adjustments = [made for made in standing if made.correction.kind in ADJUSTMENTS]
     if isinstance(given, CorrectionAnswers):
         answers = given.answers()
@@ -39,7 +39,7 @@ def answers_for(
 
 
 class UnderCorrections:
-    """What one series of a load does under its corrections, and what must be asked or told about that."""
+    """Finds where a loaded series overlaps active corrections, and builds the resulting errors and warnings."""
 
     def __init__(
         self, merged: Merged, standing: Sequence[RecordedCorrection], answers: dict[RecordedCorrection, bool]
@@ -57,7 +57,7 @@ class UnderCorrections:
         }
 
     def question(self, file: str) -> str | None:
-        """Return the refusal of a series whose new values may or may not include some adjustments."""
+        """Return an error message if the user must say whether the new values are already corrected, or else None."""
         if not (doubtful := [made for made, overlap in self._unanswered.items() if _is_in_doubt(made, overlap)]):
             return None
         revisions = sorted({made.revision for made in doubtful})
@@ -92,9 +92,9 @@ class UnderCorrections:
                 )
 
     def _only_goes_on(self, before: Snapshot) -> bool:
-        """Say whether the load only extends the series under its corrections, as an earlier load has done.
+        """Return whether a load only appends readings within corrections' spans, and an earlier load did so too.
 
-        A person must see the first such load, in case the gauge has been reset or its source corrected.
+        The first such load needs attention, in case the gauge has been reset or its source corrected.
         """
         stored = self._merged.before
         last = stored.extents[-1].last[0] if stored.extents else ALWAYS
@@ -108,7 +108,10 @@ class UnderCorrections:
 
 
 def _is_in_doubt(made: RecordedCorrection, overlap: _Overlap) -> bool:
-    """Say whether a load does more under an adjustment than add readings under an open end."""
+    """Return whether the user must say if loaded values already include an adjustment that they overlap.
+
+    No answer is needed if the load only adds readings and the adjustment's span is open-ended.
+    """
     is_open = made.correction.start == ALWAYS or made.correction.stop == FOREVER
     return made.correction.kind in ADJUSTMENTS and (overlap.changes or overlap.meets_exempt or not is_open)
 

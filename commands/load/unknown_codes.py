@@ -1,4 +1,4 @@
-"""Codes and qualities of unknown meaning: what a load settles about them, and how it and `check` report the rest."""
+"""Handle unrecognised data codes and quality values: the meanings that a load stores, and the warnings about them."""
 
 import json
 from collections import Counter
@@ -19,10 +19,11 @@ from pumpflow.store.series.stored import StoredSeries
 def meanings_to_keep(
     stored: StoredSeries, incoming: Incoming, marks: Mapping[Mark, int], given: Mapping[str, str]
 ) -> dict[str, str]:
-    """Return the codes that a series keeps from a load: each meaning that was given, and each quality number.
+    """Return the mapping from code to meaning to store with a series, including each numeric quality value.
 
-    A number is good if it is the series' first and is on all of the file's values, which `marks` counts. Any other that
-    nothing explains is kept as unknown, so that it never becomes the series' only one.
+    A quality number counts as good if it is the first that the series has had and every value in the file carries it
+    (`marks` has the counts). Any other unexplained number is stored as unknown, so it is never later assumed to be
+    good.
     """
     kept, numbers = dict(incoming.info.codes), quality_numbers(marks)
     if not (given or numbers):
@@ -40,7 +41,7 @@ def meanings_to_keep(
 def code_warnings(
     merged: Merged, marks: Mapping[str, Mapping[Mark, int]], given: Mapping[str, str]
 ) -> Iterator[LoadWarning]:
-    """Warn of a series' unknown codes, and of a lone quality number that may mean a fault.
+    """Yield warnings about a series' unknown codes, and about a sole quality number that may not mean "good".
 
     `marks` counts the file's codes and qualities by series. `given` has the meanings from the options and the config.
     """
@@ -61,7 +62,7 @@ def code_warnings(
 
 
 def unknown_code_findings(series: StoredSeries, start: int, stop: int) -> Iterator[tuple[str, Span]]:
-    """Yield the words and the span of the finding about a series' unknown codes. The words follow its name."""
+    """Yield a message and a time span if a series has unknown codes. The caller prefixes the series' name."""
     counts, times = Counter[Mark](), list[int]()
     unknown = {mark for mark in series.marks if series.codebook.meaning(mark).unknown}
     for extent in series.extents if unknown else ():

@@ -1,1 +1,1 @@
-"""What the commands work on: a workspace at one revision, with its corrected readings, flows and archive."""
+"""The data that commands read: a workspace at one revision, with its corrected readings, flows and archive."""

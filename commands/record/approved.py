@@ -1,6 +1,6 @@
-"""A station's published flows: those of the set in use, but frozen on the days that are approved.
+"""A station's published flows: computed under the rating set in use, except that approved days keep frozen values.
 
-Here too are the warnings that a change gives when approved days would no longer come out the same.
+This module also builds the warnings for changes that make recomputed flows differ from approved flows.
 """
 
 import logging
@@ -33,7 +33,10 @@ from pumpflow.store.stored_flows import frozen_flows
 
 @contextmanager
 def storing_flows(root: Path, name: str) -> Iterator[tuple[Change, StationFlows]]:
-    """Begin a change that stores a station's flows. It is refused if the station's file is edited meanwhile."""
+    """Open a transaction for storing a station's flows, and yield it with the station's `StationFlows`.
+
+    The transaction fails if the station's file is edited meanwhile.
+    """
     with changing(open_store(root)) as change:
         flows = StationFlows(View.of(root), name)  # under the lock, it is the record that is about to change
         change.config = {**change.config, flows.station.path: flows.station.text}
@@ -49,22 +52,25 @@ class FlowBasis(NamedTuple):
 
 
 class PublishedFlows:
-    """The flows that a station exports when no set is named: the live flows, with the approved days laid over them."""
+    """A station's default export: flows under the rating set in use, with approved days kept at their frozen values."""
 
     def __init__(self, flows: StationFlows) -> None:
         self.flows, self._station = flows, flows.station
 
     @property
     def frozen(self) -> Daily:
-        """Return the station's approved days, with the flows that they had when they were approved."""
+        """The station's daily flows on its approved days, as they were when approved."""
         return self._frozen[None]
 
     def daily(self, asked: Dates = ALL_DATES) -> Daily:
-        """Return every published day. If no flows can be computed, `asked` may still ask for approved days alone."""
+        """Return the published daily flows for the whole period of record.
+
+        If flows cannot be computed now but every day in `asked` is approved, return only the approved days.
+        """
         return self.over(self._live(asked, by_unit=False)[0])
 
     def over(self, live: Daily) -> Daily:
-        """Lay the approved days over live flows. Days between the two are marked as outside the record."""
+        """Return the `live` flows with approved values substituted. Days in a gap between the two are out of record."""
         refuse_if_renamed(self.flows.view, self._station, Approval)
         if not len(self.frozen):
             return live
@@ -86,7 +92,10 @@ class PublishedFlows:
         return list(units.values())
 
     def origins(self, published: Daily) -> list[FlowBasis]:
-        """Return what these published days were computed from: today's record, or an approval's where that differs."""
+        """Return the published days grouped by the readings, config and rating set that reproduce their flows.
+
+        These are the current data or, for an approved day whose flow would now differ, the data at its approval.
+        """
         today = _daily_of(self.flows, self._station.in_use, published.unit)
         differing = published.day[DailyChanges.between(published, today.on(published.day)).revised]
         found = [
@@ -98,7 +107,7 @@ class PublishedFlows:
         return found
 
     def _as_approved(self, seal: Seal, approved: Daily) -> StationFlows:
-        """Return the station as it was at an approval, or refuse if today's method no longer gives those flows."""
+        """Return a station's flows as of an approval's revision. Raise an error if they are not as approved."""
         today = self.flows.view
         then = replace(today.at(seal.revision), settings=today.settings)  # so its water years are today's
         flows = StationFlows(then, then.stations.owner_of(self._station.names) or self._station.name, warns=False)
@@ -139,7 +148,7 @@ class PublishedFlows:
 
     @cached_property
     def _frozen(self) -> dict[str | None, Daily]:
-        """Return the approved flows of each unit, and under None the station's. The latest approval of a day wins."""
+        """The approved daily flows by unit name, with the station's total under None. A day's latest approval wins."""
         layers: dict[str | None, list[Daily]] = {None: []}
         taken = np.zeros(0, np.int64)
         for seal, versions in self._approvals():
@@ -152,7 +161,7 @@ class PublishedFlows:
         return {unit: self._no_days(unit).under(*own) for unit, own in layers.items()}
 
     def _approvals(self) -> Iterator[tuple[Seal, list[Daily]]]:
-        """Yield each approval that stands, newest first, with the flows of the station and then of its units."""
+        """Yield each active approval, newest first, with its frozen flows: the station's total, then each unit's."""
         view = self.flows.view
         for number in reversed(view.snapshot.standing(Approval.kind, self._station.names)):
             revision = view.snapshot.ledger.revision(number)
@@ -162,7 +171,10 @@ class PublishedFlows:
             yield seal, frozen_flows(view.snapshot.objects, approval)
 
     def _live(self, asked: Dates, by_unit: bool) -> list[Daily]:
-        """Compute the flows of the set in use. A failure is excused if every day asked for is approved."""
+        """Return freshly computed flows under the rating set in use, for the station or for each unit.
+
+        If they cannot be computed but every requested day is approved, return no flows instead of raising.
+        """
         try:
             in_use = self._station.in_use
             return self.flows.daily_by_unit(in_use) if by_unit else [self.flows.daily(in_use)]
@@ -181,15 +193,15 @@ class PublishedFlows:
 
 
 def _daily_of(flows: StationFlows, rating_set: str, unit: str | None) -> Daily:
-    """Return the station's flows, or a unit's. A unit that the station lacks has no days."""
+    """Return one unit's daily flows, or the station's if `unit` is None. An unknown unit gives empty flows."""
     series = [flows.daily(rating_set)] if unit is None else flows.daily_by_unit(rating_set)
     return next((daily for daily in series if daily.unit == unit), Daily.none(flows.station.name, rating_set, unit))
 
 
 def about_approved_days(view: View, series: Collection[str], pending: Sequence[Correction] = ()) -> dict[str, str]:
-    """Return a warning for each station that uses one of these series, if its approved days would differ today.
+    """Return a warning for each station that uses any of these series and whose approved flows would now differ.
 
-    The series may be given by id or by name. Each warning is mapped to the first of them that its station uses.
+    Series may be given by id or by name. The result maps each warning to the first such series that its station uses.
     """
     warnings = {}
     for station in view.stations.good.values():
@@ -204,7 +216,7 @@ def about_approved_days(view: View, series: Collection[str], pending: Sequence[C
 
 
 def about_lifted_approvals(before: View, after: View) -> Iterator[str]:
-    """Yield a warning for each station whose export changes because an approval was lifted or brought back."""
+    """Yield a warning for each station whose export changes because an approval was reverted or restored."""
     for name, station in after.stations.good.items():
         old, new = (view.snapshot.standing(Approval.kind, station.names) for view in (before, after))
         exports = (PublishedFlows(StationFlows(view, name, warns=False)).daily() for view in (before, after))

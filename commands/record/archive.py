@@ -1,4 +1,4 @@
-"""Read a station's archive from the store: its downloads, the reloads over them, and whether each is confirmed."""
+"""Read a station's archived flows, both downloaded and republished, and check if a download confirms a reload."""
 
 import logging
 
@@ -21,7 +21,7 @@ from pumpflow.store.stored_flows import read_reload, standing_reloads
 
 
 def archive_with_reloads(view: View, station: Station) -> Daily:
-    """Return a station's archive, in which reloaded days stand over any download. It has no days if there is none."""
+    """Return a station's archived daily flows, with reloaded days overriding downloaded days. It may be empty."""
     refuse_if_renamed(view, station, Reload)
     published = [reload.flows for reload in standing_reloads(view.snapshot, station)]
     return layered(station.name, [latest_download(view, station), *published])
@@ -34,7 +34,10 @@ def archive_fingerprints(view: View, station: Station) -> list[str]:
 
 
 def latest_download(view: View, station: Station, after_load: int = 0) -> Daily:
-    """Return a station's archive as downloaded, without reloads. `after_load` keeps only what later loads changed."""
+    """Return a station's archived flows as downloaded, without reloads.
+
+    If `after_load` is a load's id, return only the days that later loads changed.
+    """
     if not station.archive:
         return layered(station.name, [])
     record = view.ignoring_corrections().record()
@@ -64,7 +67,7 @@ def _downloaded_days(series: StoredSeries, station: Station, link: Link, after_l
 
 
 def status_of_reload(view: View, revision: Revision) -> tuple[str, Daily]:
-    """Return whether downloads have confirmed a reload, and the days that they have since changed to other flows."""
+    """Return a reload's status, such as `confirmed`, and the downloaded flows of days that now disagree with it."""
     snapshot, owners = view.snapshot, view.stations.owners
     flows = read_reload(snapshot.objects, revision).flows
     owner = owners.get(flows.station, flows.station)

@@ -1,4 +1,4 @@
-"""The flows that `export` and `totals` ask for: a station's or a group's, by day, interval or breakpoint."""
+"""Select flows for `export` and `totals`: of a station or a group, and by day, interval or breakpoint."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
@@ -32,7 +32,7 @@ from pumpflow.store.cache import ReadOnlyCache
 
 
 class FlowOptions(DateOptions):
-    """The options that choose among a station's flows."""
+    """The options that select which flows to return: the dates, the rating set, and per unit or per station."""
 
     rating_set: str | None = set_option(
         "the station's in_use, with approved days frozen; `archive` is the archive, with its reloads"
@@ -47,7 +47,7 @@ class FlowOptions(DateOptions):
 
     @property
     def interval_ms(self) -> int | None:
-        """The length of each mean, if means over intervals are asked for."""
+        """The averaging interval in ms, or None unless interval means are requested."""
         return None
 
     @property
@@ -96,7 +96,7 @@ class ChosenFlows:
 
     @property
     def metadata(self) -> Mapping[str, object]:
-        """The station's metadata, or for a group that of all its members."""
+        """The station's metadata or, for a group, all members' metadata with each key prefixed by its station."""
         members = {
             f"{one.whole.station}.{key}": value for _, one in self._members for key, value in one.metadata.items()
         }
@@ -114,7 +114,7 @@ class ChosenFlows:
         return [days.within(self.dates) for days in series]
 
     def units_of(self, daily: Daily) -> list[int]:
-        """Return the positions, in the station's list, of the units whose flow is in a daily series."""
+        """Return the indices of the station's pump units that contribute to a daily flow series."""
         return _units_of(self.flows, daily) if self.flows else []
 
     def points(self, series: list[Daily]) -> Iterator[Breakpoints] | None:
@@ -165,7 +165,7 @@ class ChosenFlows:
 
 
 class _WhatIfFlows(StationFlows):
-    """A station's flows with some keys of its ratings changed. They are never written to the cache."""
+    """A station's flows with some rating parameters overridden. The results are never written to the cache."""
 
     def __init__(self, view: View, name: str, changes: Sequence[str]) -> None:
         from pumpflow.formats.config.what_if import changed_ratings

@@ -1,4 +1,4 @@
-"""The record as flows use it: each series with the corrections that stand."""
+"""Read stored series with their active corrections applied, as the flow computation needs them."""
 
 import json
 from collections.abc import Collection, Mapping, Sequence
@@ -26,7 +26,7 @@ from pumpflow.store.store import Snapshot
 
 
 class CorrectedRecord:
-    """The series of one revision, with their corrections, the settings' codes and their stations' units."""
+    """Reads the series of one revision, applying corrections, configured code meanings and unit conversions."""
 
     def __init__(
         self,
@@ -37,7 +37,7 @@ class CorrectedRecord:
         stations: Collection[Station] = (),
         settings: Settings | None = None,
     ) -> None:
-        """Apply the corrections that stand, or none if `raw`, and then the `pending` ones, which are not yet stored."""
+        """Apply the stored corrections, unless `raw`, and then the `pending` corrections, which are not yet stored."""
         self.snapshot, self._raw, self._pending = snapshot, raw, pending
         self._measures, self._stations, self._settings = measures or {}, stations, settings or Settings()
         self._made: dict[str, list[RecordedCorrection]] = {}
@@ -45,27 +45,27 @@ class CorrectedRecord:
         self._stored = cache(partial(stored_readings, snapshot.objects))
 
     def with_pending(self, pending: Sequence[Correction]) -> "CorrectedRecord":
-        """Return the same record under other pending corrections. The two share what they have looked up."""
+        """Return a copy with different pending corrections, which shares this object's cached lookups."""
         other = copy(self)
         other._pending = pending
         return other
 
     def made(self, series_id: str) -> list[RecordedCorrection]:
-        """Return the corrections of a series that stand, each once, as today's stations take them."""
+        """Return a series' active corrections, without duplicates, adapted to the current station config."""
         if series_id not in self._made:
             stored = [] if self._raw else self.snapshot.index.corrections.get(series_id, [])
             self._made[series_id] = self.as_used(series_id, without_repeats(stored)) if stored else []
         return self._made[series_id]
 
     def as_used(self, series_id: str, made: Sequence[RecordedCorrection]) -> list[RecordedCorrection]:
-        """Return stored corrections of a series as today's station files and loads make them apply."""
+        """Return stored corrections adapted to the series' current role and unit, and to loads that include them."""
         is_speed, unit = not self._speeds.isdisjoint(self._names(series_id)), self.amount_unit(series_id)
         included = {revision for _, revisions in self.snapshot.series(series_id).includes for revision in revisions}
         reverted = self.snapshot.index.reverted_corrections if included else []
         return [as_used_today(one, is_speed, unit, included, reverted) for one in made]
 
     def orphaned_adjustments(self, series_id: str) -> list[RecordedCorrection]:
-        """Return the reverted adjustments that some readings still include, and for which none alike stands."""
+        """Return the reverted adjustments that are still built into loaded values, and have no active equivalent."""
         stored, taken_over = self.snapshot.series(series_id), [made.correction for made in self.made(series_id)]
         reverted = (made for made in self.snapshot.index.reverted_corrections if made.correction.series == series_id)
         orphans = (made for made in reverted if not any(map(made.correction.adjusts_like, taken_over)))
@@ -93,7 +93,7 @@ class CorrectedRecord:
         return self.series(self.snapshot.find(name).id)
 
     def series(self, series_id: str, like: str | None = None) -> Series:
-        """Return a series with its corrections. If no station uses it, it is in the system of the series `like`."""
+        """Return a corrected series. If no station uses it, assume the units of the series `like`."""
         return self.corrected(series_id, like) if self.corrections(series_id) else self.uncorrected(series_id, like)
 
     def corrected(self, series_id: str, like: str | None = None) -> CorrectedSeries:
@@ -102,7 +102,7 @@ class CorrectedRecord:
         return CorrectedSeries(raw, self.corrections(series_id), self._stored, self._ends_when_made)
 
     def _ends_when_made(self, fill: Correction, gap: Span) -> GapEnds:
-        """Read a gap's ends from the record as it was when it was filled, because format 2 did not keep them."""
+        """Return the readings at a filled gap's ends as they were when filled, which store format 2 did not save."""
         if (key := (fill.series, fill.readings)) not in self._found_by:
             self._found_by[key] = self._series_before(fill)
         series = self._found_by[key]
@@ -119,7 +119,7 @@ class CorrectedRecord:
         return CorrectedRecord(then, True, earlier, self._measures, settings=self._settings).series(fill.series)
 
     def assumed_system(self, series_id: str) -> str | None:
-        """Return the system in which a series' readings with no declared unit are taken, or None if it has none."""
+        """Return the system ("us" or "si") assumed for a series' readings with no unit, or None if all have a unit."""
         if isinstance(stored := self.uncorrected(series_id), MetricSeries):
             return "si"
         return "us" if not stored.unit or self.snapshot.loads_without_unit(series_id) else None
@@ -132,7 +132,7 @@ class CorrectedRecord:
         return MetricSeries.of(stored, unit, self._undeclared(stored)) if unit else stored
 
     def _undeclared(self, stored: StoredSeries) -> tuple[int, ...] | None:
-        """Return the loads of a series whose files gave no unit, or None if that is true of them all."""
+        """Return the ids of a series' loads that declared no unit, or None if no load declared a unit."""
         return self.snapshot.loads_without_unit(stored.id) if stored.unit else None
 
     def interpreted(self, series_id: str) -> StoredSeries:
@@ -143,7 +143,7 @@ class CorrectedRecord:
         return self._settings.codes_of(reversed(self._names(series_id)))
 
     def measures(self, series_id: str) -> list[Measure]:
-        """Return what each station takes a series to measure. The list is empty unless some station is metric."""
+        """Return the units in which each station reads a series, or an empty list if no station is metric."""
         return [measure for name in self._names(series_id) for measure in self._measures.get(name, ())]
 
     def _names(self, series_id: str) -> tuple[str, ...]:
@@ -168,7 +168,10 @@ def table_as_stored(record: CorrectedRecord, series_id: str, start: int, stop: i
 
 
 def corrected_table(record: CorrectedRecord, series_id: str, start: int, stop: int) -> pa.Table:
-    """Return the corrected readings in [start, stop), with their `raw_value`. An added reading has no load."""
+    """Return a table of corrected readings in [start, stop), with a `raw_value` column.
+
+    A reading that a correction inserted has a null `load`.
+    """
     stored = record.uncorrected(series_id)
     if not record.corrections(series_id):
         table = stored.table(start, stop)

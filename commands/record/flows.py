@@ -1,7 +1,7 @@
-"""A station's flows, from the cache where its readings and config are unchanged, and otherwise computed.
+"""Compute a station's flows, reusing cached results where its readings and config are unchanged.
 
-Results are cached a window at a time, each under a checksum of all that decides it, so a load or a correction has only
-the windows that it reaches computed again.
+Each time window is cached under a checksum of its inputs, so a load or a correction causes only the windows that it
+affects to be recomputed.
 """
 
 import json
@@ -63,7 +63,7 @@ class StationFlows:
     """The flows of one station in one view of the workspace, under any rating set."""
 
     def __init__(self, view: View, station_name: str, pending: Sequence[Correction] = (), warns: bool = True) -> None:
-        """Use the corrections that stand, and after them any that are `pending`."""
+        """Apply the stored corrections, followed by any `pending` corrections that are not yet stored."""
         self.view, self.record, self._warns = view, view.record(pending), warns
         self.station = view.stations.get(station_name)
         self.computed: list[str] = []  # the labels of the results that the cache did not have whole
@@ -77,7 +77,7 @@ class StationFlows:
         return inputs
 
     def corrections(self, spans: Sequence[Span]) -> list[CorrectionEntry]:
-        """Return the standing corrections that overlap the readings behind the flows of some spans."""
+        """Return the active corrections to any readings on which the flows in these time spans depend."""
         found = (
             (link.series.id, place, made)
             for gauge in self.inputs.gauges
@@ -94,7 +94,7 @@ class StationFlows:
         return plan_of(self.station, self.station.ratings_of(rating_set))
 
     def key(self, plan: Plan) -> str:
-        """Return a checksum of everything that can change the station's flows under a plan."""
+        """Return a checksum of every input to the station's flows, given the schedule of ratings in `plan`."""
         return checksum_of_values(
             method=METHOD_VERSION,
             station=_flow_deciding_keys(self.station),
@@ -103,7 +103,7 @@ class StationFlows:
         )
 
     def totals(self, plan: Plan, label: str) -> UnitDays:
-        """Return each unit's daily totals under a plan. They are cached under `label`, a set's or a scenario's name."""
+        """Return each unit's daily totals under the ratings in `plan`. `label` names their entry in the cache."""
         asked = {span: self._deciding(plan, span) for span in self.inputs.windows()}
         parts, computed = self._reused.results(self._slot(label), asked, lambda window: window.totals(plan).to_bytes())
         self.computed += [label] * computed
@@ -113,7 +113,10 @@ class StationFlows:
     def exposures(
         self, plan: Plan, label: str, totals: UnitDays, days: Ints, purpose: str = "exposures"
     ) -> dict[Rating, "Exposure"]:
-        """Return the exposure of each rating that applied on the given days. Each `purpose` is cached separately."""
+        """Return the volume pumped under each rating on the given days, with its breakdown by head and year.
+
+        Results are cached separately for each `purpose`.
+        """
         from pumpflow.analysis import exposure
 
         weights, first_month = exposure.day_weights(totals, days), self.view.settings.water_year_starts
@@ -151,7 +154,7 @@ class StationFlows:
         return self.station.name, self.view.raw, *labels
 
     def _deciding(self, plan: Plan, span: Span) -> object:
-        """Return the parts of a plan that decide the flows of one window, as facts for its key."""
+        """Return the rating periods that overlap a time window, in a form that can go into its cache key."""
         return [
             [(start, stop, self._rating_key(rating), in_service) for start, stop, rating, in_service in periods]
             for periods in (periods_in(timeline, *span) for timeline in plan)
@@ -174,7 +177,7 @@ def _flow_deciding_keys(station: Station) -> dict[str, Any]:
 
 
 def _flow_deciding_fields(rating: Rating | None) -> Any:
-    """Return the fields of a rating that can change a flow. The outlet counts by its level, however it was given."""
+    """Return the fields of a rating that affect flow, for a cache key, with the outlet normalised to its level."""
     return rating and rating.with_outlet(rating.outlet_ft).model_dump(exclude=NOT_IN_KEY["rating"], by_alias=True)
 
 
@@ -188,7 +191,7 @@ class _ReusedWindows:
     """Computes one station's results a window at a time, and only for the windows that the cache lacks."""
 
     def __init__(self, view: View, inputs: StationInputs, config: str) -> None:
-        """Take as `config` a checksum of the config that every result depends on."""
+        """`config` is a checksum of the station config on which every result depends."""
         self._view, self._inputs, self._config = view, inputs, config
         self._verdicts_key = f"markers {config}"  # This part says which values the others took for markers.
         self._bases: dict[tuple[Span, bool], str] = {}
@@ -198,9 +201,9 @@ class _ReusedWindows:
     def results(
         self, slot: object, asked: Mapping[Span, object], compute: Callable[["Window"], bytes]
     ) -> tuple[list[bytes], bool]:
-        """Return each window's result, and whether any had to be computed.
+        """Return each time window's result, from the cache if possible, and whether any had to be computed.
 
-        `asked` has, for each window, the facts beside its readings that decide its result.
+        `asked` maps each window to the inputs, other than readings, on which its result depends.
         """
         computed = {} if self._bases else self._find_far_stages(list(asked), compute)
         keys = self._keys(asked)
@@ -223,10 +226,10 @@ class _ReusedWindows:
         return [parts[key] for key in keys.values()], bool(stale)
 
     def _find_far_stages(self, spans: list[Span], compute: Callable[["Window"], bytes]) -> dict[Span, _Computed]:
-        """Find the far stages, which every key needs, and cache what each block of stages says about them.
+        """Find and cache the limits beyond which a stage is an extreme outlier, since every cache key depends on them.
 
-        If the cache has nothing of a long record, the windows are computed first, so that no stage is read twice.
-        Return the results of those windows that prove to have no far stage.
+        For a long record with nothing cached, the windows are first computed assuming no outliers, so that no stage is
+        read twice. Return the results of the windows for which that assumption holds.
         """
         inputs, slot = self._inputs, (self._inputs.station.name, self._view.raw, METHOD_VERSION)
         kept, searches = self._view.cache.get(slot), list(chain(*inputs.far_stages.values()))
@@ -242,10 +245,11 @@ class _ReusedWindows:
         }
 
     def _keys(self, asked: Mapping[Span, object]) -> dict[Span, str]:
-        """Return each window's key in the cache.
+        """Return each time window's cache key.
 
-        A window that had to tell a long hold from a silent log rests on the speeds around it too. It is kept under a
-        second key that covers those, which is tried if the cache lacks the first.
+        A window that had to decide whether a long gap between speed readings is a steady speed or an outage also
+        depends on the speeds around it. It is cached under a second key that covers those speeds, which is tried if the
+        first misses.
         """
         keys = {span: self._key(span, facts, used_logs=False) for span, facts in asked.items()}
         unknown = [span for span, key in keys.items() if key not in self._known] if self._known else []
@@ -275,7 +279,7 @@ class _ReusedWindows:
 
 
 def _saved_verdicts(view: View, inputs: StationInputs) -> bytes:
-    """Return, as JSON, which values were judged to be markers in each series, with its fingerprint at the time."""
+    """Return JSON that records, for each series, its checksum and which values were judged to be sentinels."""
     judged = [(link.series.id, sorted(link.markers.verdicts.items())) for link in inputs.links]
     return json.dumps([(series, _fingerprint(view, series), pairs) for series, pairs in judged if pairs]).encode()
 
@@ -285,7 +289,10 @@ def _fingerprint(view: View, series_id: str) -> str:
 
 
 def _restore_verdicts(view: View, inputs: StationInputs, saved: bytes) -> bool:
-    """Reuse the saved verdicts on markers. Return False if a load has overturned one, which can change any window."""
+    """Restore the cached decisions on which values are sentinels, and return whether they are all still valid.
+
+    A load that overturns a decision can change the result of any time window.
+    """
     for series_id, fingerprint, pairs in json.loads(saved):
         verdicts = dict(pairs)
         for markers in (link.markers for link in inputs.links if link.series.id == series_id):
@@ -313,7 +320,7 @@ class FlowSummary(Result):
         return cls(daily.station, daily.rating_set, first, last, len(daily), missing, daily.missing_by_cause(), reused)
 
     def describe_days(self) -> str:
-        """Say how many days there are, from when to when, and how many are missing and why."""
+        """Return text that gives the number of days, their date range, and how many are missing and why."""
         span = f", {self.from_} to {self.to}" if self.days else ""
         missing = f"{self.missing_days:,}" if self.missing_days else "none"
         why = f" ({why_missing(self.missing_by_cause)})" if self.missing_by_cause else ""
@@ -321,7 +328,7 @@ class FlowSummary(Result):
 
 
 def about_no_days(whole: Daily, dates: Dates) -> str | None:
-    """Return a sentence that says that the dates asked for hold none of the flows, or None if they hold some."""
+    """Return a message if there are no flows on the requested dates, or else None."""
     if dates.include(whole.day).any():
         return None
     span = f"They run from {to_date(whole.day[0])} to {to_date(whole.day[-1])}." if len(whole) else "It has none."

@@ -14,7 +14,7 @@ from pumpflow.schemas.errors import InputError
 
 @dataclass(frozen=True)
 class WorkspaceFolder:
-    """Unlike a `View`, it holds nothing that was read, so each command sees the config and the record afresh."""
+    """A workspace's path and optional revision. It caches nothing, so each command reads the workspace afresh."""
 
     as_named: Path
     resolved: Path
@@ -22,12 +22,12 @@ class WorkspaceFolder:
 
     @property
     def root(self) -> Path:
-        """The folder as it was named, so that results give paths as the user would, unless that now means another."""
+        """The workspace's path as the user gave it, or the resolved path if the given path now points elsewhere."""
         return self.as_named if self.as_named.resolve() == self.resolved else self.resolved
 
     @property
     def writable(self) -> Path:
-        """The root, for a command that changes the workspace. The past is refused."""
+        """The workspace's path, for a command that writes. Raises `InputError` if a past revision is selected."""
         if self.revision is not None:
             raise InputError(f"This is the workspace as it was at revision {self.revision}, which cannot be changed.")
         return self.root

@@ -1,4 +1,4 @@
-"""The guard on files that users name for output: none may take the place of an input, the config or the record."""
+"""Prevent a user's output path from overwriting a loaded file, the config or the store."""
 
 import os
 from collections.abc import Iterator
@@ -14,14 +14,14 @@ from pumpflow.store.objects import checksum
 
 @contextmanager
 def writing(root: Path, path: Path) -> Iterator[None]:
-    """Guard the writing of a file that `load` can read, and note that it is pumpflow's own."""
+    """Check that an output path is safe to overwrite and, after the block, record that pumpflow wrote the file."""
     refuse_overwriting(root, path)
     yield
     note_written(root, path)
 
 
 def refuse_overwriting(root: Path, path: Path) -> None:
-    """Refuse a path in the store or the config, and a file of the user's own that was loaded."""
+    """Raise `InputError` if an output path is in the store or the config, or is a user's file that was loaded."""
     refuse_workspace_file(root, path)
     if os.path.isfile(path) and is_workspace(root) and (revision := _loaded_by(root, path)):  # noqa: PTH113, which never raises
         raise InputError(
@@ -31,7 +31,7 @@ def refuse_overwriting(root: Path, path: Path) -> None:
 
 
 def refuse_workspace_file(root: Path, path: Path) -> None:
-    """Refuse a path in the store or the config, by any spelling or link."""
+    """Raise `InputError` if a path is in the store or the config, even through a link or a relative path."""
     # Either the path or a folder of the workspace may lead through a link.
     spellings = [Path(os.path.abspath(path)), Path(os.path.realpath(path))]  # noqa: PTH100
     folders = [folder for spelling in spellings for folder in spelling.parents]
@@ -44,7 +44,7 @@ def refuse_workspace_file(root: Path, path: Path) -> None:
 
 
 def note_written(root: Path, path: Path) -> None:
-    """Remember a file as pumpflow's own, so that it can be written again even if it is loaded meanwhile."""
+    """Record that pumpflow wrote a file, so that it may be overwritten even if it is later loaded."""
     with suppress(OSError, InputError):  # a store that is read-only can still be exported from
         note = _note_of(root, path)
         note.parent.mkdir(exist_ok=True)

@@ -1,4 +1,4 @@
-"""Reloads and approvals that were made under a name that no station has, as after a change of name."""
+"""Detect reloads and approvals stored under a station name that no longer exists, as after a rename."""
 
 import logging
 from collections.abc import Iterator
@@ -15,7 +15,7 @@ _CONSEQUENCES: dict[type[StoredFlows], str] = {Reload: "are in no archive", Appr
 
 
 def about_ownerless(view: View, event: type[StoredFlows]) -> dict[str, str]:
-    """Return a message for each name that has reloads, or approvals, but belongs to no station."""
+    """Return a message for each station name that has stored reloads or approvals but is no longer in the config."""
     return {
         name: f"No station is named {name}, so the days of its {event.kind}, revision "
         f'{listed(list(map(str, numbers)))}, {_CONSEQUENCES[event]}. If it was renamed, add formerly = ["{name}"] '
@@ -26,7 +26,7 @@ def about_ownerless(view: View, event: type[StoredFlows]) -> dict[str, str]:
 
 
 def all_ownerless(view: View) -> Iterator[tuple[str, str, str]]:
-    """Yield a name, a kind of finding and a message for each name whose reloads or approvals have no station."""
+    """Yield (name, kind of finding, message) for each unknown station name that has reloads or approvals."""
     for event in _CONSEQUENCES:
         for name, message in about_ownerless(view, event).items():
             yield name, f"ownerless_{event.kind}", message
@@ -38,7 +38,7 @@ def warn_of_ownerless(view: View, event: type[StoredFlows]) -> None:
 
 
 def refuse_if_renamed(view: View, station: Station, event: type[StoredFlows]) -> None:
-    """Refuse a station that seems renamed from one with reloads, or approvals, since its flows would lack them."""
+    """Raise `InputError` if a station seems to have been renamed, leaving reloads or approvals under its old name."""
     for name, message in about_ownerless(view, event).items():
         if view.is_past and name in read_stations(view.root).owners:
             continue  # it has been settled since, and nothing could settle it in a past config

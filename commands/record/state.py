@@ -1,4 +1,4 @@
-"""A checksum of a station's config and record, which tells without reading a series whether its results are current."""
+"""A checksum that shows whether a station's cached results are up to date, without reading any series."""
 
 from collections.abc import Iterable
 from functools import cache
@@ -15,7 +15,7 @@ _version = cache(version)
 
 
 def state_of(view: View, station: Station, other_series: Iterable[str] = ()) -> str:
-    """Return a checksum that changes whenever a station's exports or its impact analysis can."""
+    """Return a checksum of every input to a station's exports and impact analysis."""
     snapshot, record = view.snapshot, view.record()
     series = {key: name for name in (*station.series_names(), *other_series) for key in snapshot.matches(name)}
     return checksum_of_values(

@@ -1,4 +1,4 @@
-"""A workspace at one moment, with its config as it was read and its record at one revision, and how one is opened."""
+"""Open a read-only view of a workspace: its parsed config, and its store at one revision."""
 
 import logging
 from collections.abc import Callable, Sequence
@@ -32,7 +32,7 @@ from pumpflow.store.store import Snapshot, Store
 
 @dataclass(frozen=True)
 class View:
-    """A workspace at one moment. No later edit or load changes it, in this process or one that it is pickled to."""
+    """A snapshot of a workspace's config and store. Later edits and loads do not affect it or a pickled copy."""
 
     root: Path
     settings: Settings
@@ -50,7 +50,7 @@ class View:
         return cls(root, settings, read_stations(root), store, store.snapshot(), Cache(store.folder))
 
     def at(self, revision: int) -> Self:
-        """Return the record and the config as they were at a revision. At revision 0 there is neither."""
+        """Return a view of the store and the config as they were at a revision. At revision 0 both are empty."""
         if revision in self.snapshot.index.given_up():
             raise InputError(f"Revision {revision} is lost. Choose another, from `pumpflow history`.")
         if revision > self.snapshot.number:
@@ -72,7 +72,7 @@ class View:
         return replace(view, settings=settings_in(files), stations=stations)
 
     def with_record_at(self, revision: int) -> Self:
-        """Return the record as it was at a revision, under this view's config."""
+        """Return a view of the store as it was at a revision, keeping this view's config."""
         return replace(self, snapshot=self.store.snapshot(revision))
 
     def of_station(self, name: str) -> Self:
@@ -109,7 +109,7 @@ class View:
 
     @property
     def now_ms(self) -> int:
-        """The present on the workspace's clock or, for a view of the past, the time when its revision was made."""
+        """The current time in ms, in the workspace's time zone or, for a past view, the time of its revision."""
         return self._ms_of(self.snapshot.time) if self.is_past else now_ms(self.settings.utc_offset_hours)
 
     def _ms_of(self, utc: str) -> int:
@@ -117,7 +117,7 @@ class View:
 
 
 def revision_at(store: Store, moment: Moment) -> int:
-    """Return the revision that stood at a moment, which is 0 for a time before the first."""
+    """Return the revision number for a number or a time. A time gives the latest earlier revision, or 0 if none."""
     if isinstance(moment, int):
         if moment:
             store.refuse_unknown(moment)
@@ -127,7 +127,7 @@ def revision_at(store: Store, moment: Moment) -> int:
 
 
 def existing_revision_at(store: Store, moment: Moment) -> int:
-    """Return the revision that stood at a moment, and refuse a time before the first."""
+    """Return the revision number for a number or a time. Raise `InputError` if the time precedes every revision."""
     if isinstance(moment, int):
         store.refuse_unknown(moment)
         return moment
@@ -139,7 +139,7 @@ def existing_revision_at(store: Store, moment: Moment) -> int:
 
 
 def open_store(root: Path, may_be_empty: bool = False) -> Store:
-    """Open only a workspace's store, for work that needs no station or must go on when the newest revision is lost."""
+    """Open a workspace's store without reading its stations or its newest revision, which may be lost."""
     return _opened(root, may_be_empty)[1]
 
 

@@ -1,1 +1,1 @@
-"""The steps of a run, and its report. They need no Prefect: `pumpflow.flows` puts them in order."""
+"""The steps and the report of the `run` command. They do not need Prefect: `pumpflow.flows` orchestrates them."""

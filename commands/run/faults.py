@@ -1,4 +1,4 @@
-"""Which faults of a run may pass by themselves and are worth another try, and how to word any fault."""
+"""Decide which errors in a run are transient and worth retrying, and format errors for the user."""
 
 import errno
 
@@ -13,7 +13,7 @@ _TRANSIENT_ON_WINDOWS = {32, 33, 53, 59, 64, 121}  # a file in use, and a share 
 
 
 def is_transient(error: BaseException | None) -> bool:
-    """Say whether an error, or one that caused it, is a stumble of a file system or a source, or a lack of memory."""
+    """Return whether an error or its cause is worth retrying: a temporary file or source fault, or a lack of memory."""
     if error is None:
         return False
     if isinstance(error, OSError):
@@ -23,7 +23,7 @@ def is_transient(error: BaseException | None) -> bool:
 
 
 def describe(error: BaseException) -> str:
-    """Word any error for a person, without a traceback."""
+    """Return a message for the user that describes any exception, without a traceback."""
     if isinstance(error, PumpflowError):
         return str(error)
     if isinstance(error, OSError) and error.filename:

@@ -1,4 +1,4 @@
-"""A run's loading of the inbox: its files are stored as one revision, and then each is put away."""
+"""Load the files in the inbox folder as one revision, and then move each to `loaded` or `failed`."""
 
 from collections.abc import Sequence
 from dataclasses import field, replace
@@ -34,7 +34,10 @@ class InboxFile(Result):
 
 
 def take_in(view: View) -> list[InboxFile]:
-    """Load the inbox. Files move only once they are stored, so a run after a kill finds them to be duplicates."""
+    """Load the files in the inbox, and return the outcome for each.
+
+    A file is moved only after it is stored, so the run after a crash sees it as a duplicate.
+    """
     view.store.ledger.mark_latest()
     note_config(view.store)
     arrivals = inbox.arrivals(view.inbox, view.settings.inbox.settle_seconds)
@@ -70,7 +73,7 @@ def _rule(settings: Settings, arrival: Arrival) -> InboxRule:
 
 
 def _has_new_rule(view: View, arrival: Arrival, revision: Revision) -> bool:
-    """Say whether the file's rule differs from the one in the config that a revision kept."""
+    """Return whether the inbox rule that matches a file has changed since the given revision."""
     if (texts := view.store.snapshot_of(revision).index.config) is None:
         return False
     then, now = (_rule(settings, arrival) for settings in (settings_in(config_at_revision(texts)), view.settings))
@@ -78,9 +81,9 @@ def _has_new_rule(view: View, arrival: Arrival, revision: Revision) -> bool:
 
 
 def _not_to_load(view: View, arrivals: Sequence[Arrival]) -> dict[Arrival, InboxFile]:
-    """Find the files that are still arriving, are unreadable, or were last loaded under the same rule.
+    """Return the outcomes of inbox files to skip: still being written, unreadable, or loaded under the same rule.
 
-    Loading an old file again would undo later ones.
+    Loading an old file again would overwrite the values from later files.
     """
     outcomes, checksums = {}, {}
     for arrival in arrivals:
@@ -130,7 +133,10 @@ def _put_away(view: View, arrival: Arrival, outcome: InboxFile) -> InboxFile:
 
 
 def _explained(view: View, arrival: Arrival, error: InputError) -> str:
-    """Word an error for the inbox, where options are the keys of a rule, unless a person must load the file."""
+    """Return a load error's message for an inbox file, with options rewritten as the keys of an inbox rule.
+
+    If the file must be loaded by hand, the message gives command options instead.
+    """
     message = str(error).replace(str(arrival.path), _shown(arrival))
     if isinstance(error, PersonNeededError):
         options = _as_mentions(_rule(view.settings, arrival))

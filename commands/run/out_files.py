@@ -1,4 +1,4 @@
-"""The files under `out/`: their names, whether each is up to date, and the setting aside of those with no station."""
+"""Name the output files under `out/`, track whether they are up to date, and move aside those of removed stations."""
 
 import json
 from collections.abc import Iterable, Mapping, Sequence
@@ -29,13 +29,13 @@ def files_of(view: View, station: str) -> tuple[str, str]:
 
 
 def note_files(view: View, station: str | None, key: str, files: Sequence[str], content: dict[str, Any]) -> None:
-    """Note in the cache which files were written for a station, or for the index if it is None, and under which key."""
+    """Cache the checksums of a station's output files, with `content`, under `key`. A station of None is the index."""
     note = {"files": {file: file_checksum(view.root / file) for file in files}, "content": content}
     view.cache.put(("out", station, None), {key: json.dumps(note).encode()})
 
 
 def recall_files(view: View, station: str | None, key: str) -> dict[str, Any] | None:
-    """Return the content that was noted under a key, or None if there is none or a file has been changed since."""
+    """Return the content cached with a station's output files, or None if `key` differs or a file has changed."""
     if (cached := view.cache.get(("out", station, None)).get(key)) is None:
         return None
     note = json.loads(cached)
@@ -52,7 +52,7 @@ def stale_files(view: View) -> dict[str, WrittenFile]:
 
 
 def set_aside_stale_files(view: View, of_this_run: Mapping[str, Iterable[str | None]]) -> None:
-    """Add each station's files to the list of what runs wrote, and move those that are stale and were not edited."""
+    """Add this run's files to the saved list of output files, and move unedited obsolete files to `out/stale`."""
     before, written = _read_list(view), _written_files(view, of_this_run)
     listed = {file: entry for file, entry in (before | written).items() if (view.root / file).is_file()}
     for file, entry in _stale_among(view, listed).items():

@@ -1,4 +1,4 @@
-"""`run`, `demo` and `serve`: their options, their reports and their text. `pumpflow.flows.launch` starts them."""
+"""The options, results and text output of `run`, `demo` and `serve`. `pumpflow.flows.launch` starts them."""
 
 import re
 from collections.abc import Callable, Sequence
@@ -54,7 +54,7 @@ class DemoOptions(Options):
 
 
 class RunReport(Result):
-    """What a run did, and what needs a person after it."""
+    """The result of a run: what it fetched, loaded and exported, what failed, and what needs attention."""
 
     workspace: Path  # the workspace's folder
     revision: int  # the revision that every station read
@@ -81,7 +81,7 @@ class RunReport(Result):
         return " ".join(filter(None, [done, as_flags(self.failure_line()), needs]))
 
     def failure_line(self) -> str:
-        """Name everything that failed in one line, as an alert would show it. It is empty if nothing failed."""
+        """Return one line that names everything that failed, for an alert. It is empty if nothing failed."""
         names = [outcome.station for outcome in self.stations if outcome.error]
         names += [f"fetching {series.id}" for series in (self.fetch.series if self.fetch else ()) if series.error]
         names += [file.file for file in self.files if file.error]
@@ -99,7 +99,7 @@ class Deployment(Result):
 
 
 class Served(Result):
-    """The flows that `serve` runs, and where to see them."""
+    """The Prefect deployments that the `serve` command runs, with the addresses of Prefect's UI and server."""
 
     workspace: Path  # the workspace's folder
     ui_url: str | None  # the address of Prefect's UI
@@ -128,7 +128,10 @@ def conclude(
     errors: Sequence[str] = (),
     fetched: FetchReport | None = None,
 ) -> RunReport:
-    """Set stale files aside, write the index, and return the run's report. `errors` concern no one file or station."""
+    """Move obsolete output files aside, write the index page, and return the run's report.
+
+    `errors` holds the failures that belong to no particular file or station.
+    """
     try:
         set_aside_stale_files(view, {outcome.station: (outcome.export, outcome.report) for outcome in stations})
     except PumpflowError as error:
@@ -164,7 +167,7 @@ def conclude(
 def _attention(
     fleet: FleetStatus, files: Sequence[InboxFile], stations: Sequence[StationOutcome], fetched: FetchReport | None
 ) -> list[str]:
-    """List what needs a person, each thing once, leaving out what the run tells as its own failures."""
+    """Return the messages that need attention, without duplicates or anything that the run reports as a failure."""
     failed_stations, moved = {one.station for one in stations if one.error}, {file.moved_to for file in files}
 
     def is_a_failure(item: AttentionItem) -> bool:
@@ -183,7 +186,7 @@ def _attention(
 
 
 def _station_failures(stations: Sequence[StationOutcome]) -> list[str]:
-    """List the failures of stations. A fault that many share, such as a lost cluster, is told once."""
+    """Return one message for each distinct error, naming all the stations that failed with it."""
     by_error: dict[str, list[str]] = {}
     for outcome in stations:
         if outcome.error:
@@ -260,7 +263,7 @@ def station_cells(outcome: StationOutcome) -> list[str]:
 
 
 def intake_lines(report: RunReport) -> Lines:
-    """Say what a run fetched, and what it did with the files in the inbox."""
+    """Yield lines of text on what a run fetched, and on what it did with the files in the inbox."""
     if report.fetch:
         yield report.fetch.headline()
     if loaded := [file for file in report.files if file.status == "loaded"]:
@@ -275,7 +278,7 @@ def intake_lines(report: RunReport) -> Lines:
 
 
 def remark_lines(report: RunReport) -> Lines:
-    """Say why days are missing, and why a station with no archive has no verdict."""
+    """Yield lines of text on why each station's days are missing, and why a station with no archive has no verdict."""
     for outcome in report.stations:
         if outcome.flows and outcome.flows.missing_days:
             days, why = count(outcome.flows.missing_days, "day"), why_missing(outcome.flows.missing_by_cause)

@@ -1,4 +1,4 @@
-"""One station's part in a run: compute its flows and reviews, on any machine, and then write its files under `out/`."""
+"""The per-station steps of a run: compute flows and impact analyses, possibly on a worker, and write the outputs."""
 
 import json
 import platform
@@ -46,7 +46,7 @@ class StationOutcome(Result):
 
 @dataclass
 class Prepared:
-    """Everything that is needed to write a station's files."""
+    """A station's computed flows, impact analyses and warnings, ready to be written to its output files."""
 
     export: Export
     warnings: list[str]
@@ -56,7 +56,7 @@ class Prepared:
 
 
 def outcome_if_unchanged(view: View, name: str) -> StationOutcome | None:
-    """Return the station's last outcome, if nothing that decides it has changed and its files are as written."""
+    """Return a station's cached outcome from the last run, or None if its inputs or output files have changed."""
     try:
         noted = recall_files(view, name, _key(view, name))
     except (PumpflowError, OSError):
@@ -68,9 +68,9 @@ def outcome_if_unchanged(view: View, name: str) -> StationOutcome | None:
 
 
 def prepare(view: View, name: str) -> Prepared:
-    """Compute a station's flows and reviews. This only reads the record and fills the cache, so a worker may do it.
+    """Compute a station's flows and impact analyses. This writes only to the cache, so it can run on a worker.
 
-    The view carries the config and the revision, so that an edit or a load during a run cannot split the fleet.
+    The view fixes the config and the revision, so all stations see the same data despite edits or loads during the run.
     """
     from pumpflow.commands.status.examine import examine  # the process that starts a run need not import Numba
 
@@ -118,7 +118,7 @@ def _key(view: View, name: str) -> str:
 
 
 def _finished_days(flows: StationFlows) -> Daily:
-    """Return the flows in use, less the day in which the readings end, which would change the next night."""
+    """Return a station's current daily flows, without the partial last day, which would change on the next run."""
     station = flows.station
     try:
         live = flows.daily(station.in_use)
@@ -130,7 +130,7 @@ def _finished_days(flows: StationFlows) -> Daily:
 
 
 def _refuse_another_store(view: View) -> None:
-    """Refuse to work on a machine that has no workspace at the view's path, or another one, or an old copy."""
+    """Raise an error if this machine's workspace at the view's path is absent, a different one, or an outdated copy."""
     ledger, revision = view.store.ledger, (view.root, view.snapshot.number, view.snapshot.time)
     is_there = is_workspace(view.root) and view.snapshot.number <= ledger.latest()
     if not is_there or (

@@ -1,1 +1,1 @@
-"""`status` and `acknowledge`: the list of what needs a person."""
+"""The `status` and `acknowledge` commands, which list and dismiss the problems that need attention."""

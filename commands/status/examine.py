@@ -40,7 +40,7 @@ _LEAST_DAYS_SEARCHED = 365  # enough pumping to judge a unit's usual speed by
 
 
 def examine(published: PublishedFlows, reviews: UsualReviews | None = None) -> StationHealth:
-    """Find a station's health, and cache it. A run passes the `reviews` that it has made already."""
+    """Compute, cache and return a station's health. Pass `reviews` to reuse impact analyses that are already done."""
     health, flows, station = StationHealth(), published.flows, published.flows.station
 
     @contextmanager
@@ -98,9 +98,9 @@ def _as_facts(daily: Daily) -> Iterator[str]:
 
 
 def _findings_in_readings(flows: StationFlows) -> list[Finding]:
-    """Search the last year or two, and take the findings of the earlier years from the cache.
+    """Return the findings in a station's readings, checking the last year or two afresh and caching earlier years.
 
-    Only here is a speed called stuck, because a long record has many true runs at one speed.
+    Unlike `check`, this also looks for stuck speeds, which a long record's many true constant-speed runs resemble.
     """
     inputs, station = flows.inputs, flows.station
     checks, faults = checks_of_readings(flows.view.record(), inputs, station.in_use)

@@ -1,4 +1,4 @@
-"""`status` and `acknowledge`: what needs a person across the workspace, and how an item is taken off that list."""
+"""The `status` command, which lists a workspace's problems, and `acknowledge`, which dismisses them."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
@@ -71,7 +71,7 @@ class Acknowledged(Result):
 
 
 def status(folder: WorkspaceFolder) -> ResultList[StationStatus]:
-    """List every station with its items. Damage to the store is raised, with the list as the error's result."""
+    """Return each station's status and problems. If the store is damaged, raise `StoreError` with that list."""
     fleet = FleetStatus(folder.view())
     if messages := dict.fromkeys(fact for item in fleet.items if item.subject == _DAMAGE for fact in item.facts):
         raise StoreError("\n".join(messages)).with_result(fleet.rows())
@@ -79,7 +79,7 @@ def status(folder: WorkspaceFolder) -> ResultList[StationStatus]:
 
 
 def acknowledge(folder: WorkspaceFolder, options: AcknowledgeOptions) -> Acknowledged:
-    """Take items off the list until they change, as one revision."""
+    """Record, as one revision, that the given problems are acknowledged, which hides them until they change."""
     if not (ids := dict.fromkeys(given.strip().lower() for given in options.ids)):
         raise InputError("Name at least one item, by its id in `pumpflow status`.")
     with changing(open_store(folder.writable)) as change:
@@ -95,10 +95,10 @@ def acknowledge(folder: WorkspaceFolder, options: AcknowledgeOptions) -> Acknowl
 
 
 class FleetStatus:
-    """Every item of a workspace. Those that nobody has acknowledged are also in `open`, worst first."""
+    """All of a workspace's attention items. `open` holds the unacknowledged items, worst first."""
 
     def __init__(self, view: View, failed: Mapping[str, str] | None = None) -> None:
-        """Examine each station, but for those in `failed`, which gives the error that a run met at each."""
+        """Examine every station except those in `failed`, which maps a station to its error in the current run."""
         self._view, errors = view, failed or {}
         self._health = {name: _health_of(view, name, errors.get(name)) for name in in_steps(view.stations.names(), str)}
         ends = {name: health.end for name, health in self._health.items() if health.end}
@@ -133,7 +133,10 @@ class FleetStatus:
         )
 
     def _acknowledged_facts(self) -> dict[str, set[str]]:
-        """Return the facts in each topic's last acknowledgement. An unreadable acknowledgement becomes an item."""
+        """Return, for each problem's topic, the details that the user last acknowledged.
+
+        If an acknowledgement cannot be read, that failure is added to the attention items.
+        """
         snapshot, facts = self._view.snapshot, dict[str, set[str]]()
         revision = cache(snapshot.ledger.revision)
         for item in list(self.items):
@@ -153,7 +156,7 @@ def _rank(item: AttentionItem) -> int:
 
 @dataclass
 class StationHealth:
-    """What can be said of a station without the others. It is cached until the station's config or record changes."""
+    """The status of one station, apart from comparisons with others. It is cached until its config or data changes."""
 
     last_ms: int | None = None  # the newest reading, even if its date may be mistyped
     end: RecordEnd | None = None
@@ -209,7 +212,7 @@ def _ownerless_items(view: View) -> Iterator[AttentionItem]:
 
 
 def _load_items(view: View) -> Iterator[AttentionItem]:
-    """Yield the unsettled warnings of the loads whose readings stand, and the reverted corrections in them."""
+    """Yield attention items for unresolved load warnings, and for loaded values that include a reverted correction."""
     snapshot = view.snapshot
     for revision in snapshot.revisions(snapshot.standing(Loading.kind, snapshot.index.standing.get(Loading.kind, {}))):
         for load, held in ((one, held) for one in revision.event.loaded() for held in one.series if held.unsettled):
@@ -228,7 +231,7 @@ def _load_items(view: View) -> Iterator[AttentionItem]:
 
 
 def _series_item(view: View, key: str, revision: int, message: str, facts: tuple[str, ...]) -> AttentionItem:
-    """Return an item of the kind `load`, under the first station that uses the series."""
+    """Return an attention item about a loaded series, listed under the first station that uses the series."""
     names = {key, *view.snapshot.series(key).names}
     users = (name for name, station in view.stations.good.items() if names & {*station.series_names()})
     command = command_line("history", key, since=revision - 1)
@@ -236,7 +239,7 @@ def _series_item(view: View, key: str, revision: int, message: str, facts: tuple
 
 
 def _workspace_items(view: View) -> Iterator[AttentionItem]:
-    """Yield the items about the settings, the sources, the inbox and `out/`, which only the present has."""
+    """Yield attention items about the settings, the sources, the inbox and `out/`. A past revision has none."""
     if not view.is_past:
         yield from _config_items(view)
         problems = read_problems(view) if view.settings.sources else []
@@ -247,7 +250,7 @@ def _workspace_items(view: View) -> Iterator[AttentionItem]:
 
 
 def _config_items(view: View) -> Iterator[AttentionItem]:
-    """Yield an item for a mistake in a layout, an inbox rule or a source, which stops every fetch and run."""
+    """Yield an attention item if a layout, inbox rule or source is invalid, which blocks every fetch and run."""
     try:
         check_rules(view)
     except InputError as error:
@@ -257,7 +260,7 @@ def _config_items(view: View) -> Iterator[AttentionItem]:
 
 
 def _failed_fetch_items(failures: list[FetchProblem]) -> Iterator[AttentionItem]:
-    """Yield one item for all failed fetches, since a service that is down fails hundreds of series."""
+    """Yield a single attention item for all failed fetches, since one outage can fail hundreds of series."""
     if not failures:
         return
     failures = sorted(failures, key=lambda failure: -failure.since_ms)
@@ -272,7 +275,7 @@ def _failed_fetch_items(failures: list[FetchProblem]) -> Iterator[AttentionItem]
 
 
 def _doubtful_fetch_items(view: View, problems: list[FetchProblem]) -> Iterator[AttentionItem]:
-    """Yield an item for each source whose settings changed, and each empty reply whose days are still unfilled."""
+    """Yield attention items for changed source settings, and for empty responses whose days still have no readings."""
     alike = defaultdict(list)
     for problem in problems:
         series = (view.snapshot.series(key) for key in view.snapshot.matches(problem.series))
