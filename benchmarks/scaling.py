@@ -9,8 +9,6 @@ from pathlib import Path
 from stations import Bench
 from timing import at_most, command, in_new_process, process, race, show
 
-from pumpflow.commands.upkeep import make_demo
-
 RECOMPUTE = "workspace.recompute(force=True)"
 
 
@@ -50,8 +48,8 @@ def against_a_release(bench: Bench) -> None:
     with tempfile.TemporaryDirectory() as scratch:
         roots = {name: Path(scratch, name) for name in programs}
         for name, root in roots.items():
-            make_demo(root)
-            process(root, programs[name], "load", "inbox")()
+            root.mkdir()
+            process(root, programs[name], "demo", ".")()
         for words in ("--help", "export S13 -o flows.csv", "recompute S13 --force"):
             jobs = {name: process(root, programs[name], *words.split()) for name, root in roots.items()}
             race(jobs, 2)  # which fills the caches of bytecode, kernels and flows
