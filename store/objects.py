@@ -74,12 +74,12 @@ class Objects:
         self._staged: dict[str, Path] = {}
 
     def path(self, name: str) -> Path:
-        return self._staged.get(name) or self.folder / name[:2] / name
+        return self._staged.get(name) or self.folder.joinpath(name[:2], name)
 
     def find(self, name: str) -> Path:
         """Return a stored file's path, which is in the `unclaimed` folder if `clean` has moved the file there."""
-        path, aside = self.path(name), self.unclaimed / name
-        return path if os.path.lexists(path) or not os.path.lexists(aside) else aside
+        path = self.path(name)
+        return path if os.path.lexists(path) or not os.path.lexists(aside := self.unclaimed / name) else aside
 
     def reclaim(self, name: str) -> None:
         """Move a stored file back from the `unclaimed` folder, if it is there."""
