@@ -200,7 +200,7 @@ def marker_like(values: Floats, unit: str | None, extremes: tuple[float, float] 
 
 
 def as_written(value: float, unit: str | None) -> dict[str | None, float]:
-    """Map each unit that a marker's file may have used to the marker's value in that file.
+    """Return what a stored missing-data marker may have been in its file, by the unit that the file would have had.
 
     The key is None if the value was stored without conversion.
     """

@@ -134,9 +134,9 @@ def why_unreachable() -> str | None:
 
 @contextmanager
 def watching(check: Callable[[], None], every_seconds: float, strikes: int, on_loss: OnLoss) -> Iterator[None]:
-    """Call `on_loss`, on another thread, when `check` has raised its error `strikes` times in a row.
+    """Run `check` periodically on another thread, and call `on_loss` if it raises `strikes` times in a row.
 
-    Without this, Prefect would retry every call, log line and event in turn, for many minutes and even at exit.
+    Otherwise, once its server is lost, Prefect retries every call, log line and event for many minutes, even at exit.
     """
     over = threading.Event()
 

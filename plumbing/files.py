@@ -27,7 +27,7 @@ _RESERVED_ON_WINDOWS = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)", re.IGNORECAS
 
 
 def may_be_busy(error: BaseException) -> bool:
-    """Return whether an error may only mean that a file is in use, which Windows reports as a PermissionError."""
+    """Return whether an error is a PermissionError on Windows, where it may just mean that the file is in use."""
     return IS_WINDOWS and isinstance(error, PermissionError)
 
 

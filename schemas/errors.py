@@ -66,7 +66,7 @@ class TransientSourceError(SourceError):
 
 
 def combined_error(errors: Iterable[PumpflowError]) -> PumpflowError | None:
-    """Return one error with every message and the gravest exit status, or None if there are no errors."""
+    """Return one error with every distinct message, or None if there is none. It is an InputError only if all are."""
     distinct = {str(error): error for error in errors}
     if not distinct:
         return None

@@ -42,7 +42,7 @@ def fields_of(command: str) -> dict[str, FormField]:
             fields[name] = FormField(
                 name,
                 label=usage.label or name.replace("_", " ").capitalize(),
-                help=field.description or "",
+                help="" if name in _CHOICES else field.description or "",  # those choices explain themselves
                 hint=shape if "=" in shape else _HINTS.get(shape, ""),
                 choices=choices,
                 is_switch=bool in values.types and not choices,

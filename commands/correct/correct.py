@@ -166,7 +166,10 @@ def _unused(options: CorrectOptions, reading: FileOptions, used: Collection[str]
 
 
 def _add_all(pending: PendingCorrections, requests: Sequence[CorrectionRequest]) -> list[NewCorrection]:
-    """Add each request to the pending corrections, and return their entries. Raise one error for all invalid rows."""
+    """Add each request to the pending corrections, and return a `NewCorrection` for each.
+
+    The invalid rows of a file of corrections are reported together, in one error.
+    """
     entries, errors = [], list[str]()
     for row, request in enumerate(requests):
         try:

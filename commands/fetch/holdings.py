@@ -63,7 +63,7 @@ def in_years(spans: Iterable[Days], may_start: Callable[[int], bool]) -> Iterato
 
 
 def years_on(day: int, years: int = 1) -> int:
-    """Return the day that is some years after another."""
+    """Return the same date `years` years after `day`. February 29 becomes March 1 in a common year."""
     date = to_date(day)
     return to_day(date.replace(year=date.year + years, day=1)) + date.day - 1
 
@@ -164,7 +164,7 @@ class Holdings:
         return bool((note := self._notes.get(_key(source, name))) and note.last_given is not None)
 
     def was_read_otherwise(self, source: SourceSettings, name: str) -> bool:
-        """Return whether a source's settings have changed since a series was last fetched from it."""
+        """Return whether the settings that decide a source's readings have changed since a series' last fetch."""
         return self.was_given_by(source, name) and self._notes[_key(source, name)].source != _checksum(source)
 
     def put(

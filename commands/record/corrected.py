@@ -58,7 +58,10 @@ class CorrectedRecord:
         return self._made[series_id]
 
     def as_used(self, series_id: str, made: Sequence[RecordedCorrection]) -> list[RecordedCorrection]:
-        """Return stored corrections adapted to the series' current role and unit, and to loads that include them."""
+        """Return stored corrections with the series' current role and unit.
+
+        Readings that were loaded with a correction already applied are exempt from it.
+        """
         is_speed, unit = not self._speeds.isdisjoint(self._names(series_id)), self.amount_unit(series_id)
         included = {revision for _, revisions in self.snapshot.series(series_id).includes for revision in revisions}
         reverted = self.snapshot.index.reverted_corrections if included else []

@@ -252,7 +252,7 @@ class Header:
 
 
 def find_header(grid: Grid, options: ReaderContext, source_system: SourceSystem) -> Header | None:
-    """Find a table's header among its title rows, or return None if it has none."""
+    """Find a table's header in its first rows, below any titles, or return None if it has none."""
     rows = grid.head
     if source_system.columns:
         return _system_header(grid, options, source_system)

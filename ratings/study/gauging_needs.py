@@ -127,7 +127,7 @@ def _band_name(edges: tuple[float, float]) -> str:
 
 
 def _volumes(volumes: VolumesByBand, heads: Sequence[float], speeds: Sequence[float]) -> tuple[Floats, Floats]:
-    """Return each band's acre-feet, and its percentage of all that was pumped, inside the bands or not."""
+    """Return each band's acre-feet and its percentage of the total, which includes pumping outside the bands."""
     (all_heads, head_bands), (all_speeds, speed_bands) = _with_open_ends(heads), _with_open_ends(speeds)
     everything = volumes(all_heads, all_speeds)
     if everything is None:
