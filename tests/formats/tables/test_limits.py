@@ -1,4 +1,5 @@
 import contextlib
+import gc
 import gzip
 import io
 import random
@@ -201,6 +202,7 @@ def test_too_many_series_are_refused(tmp_path, monkeypatch):
 
 
 def test_json_that_is_too_large_or_too_deep_is_refused(tmp_path, monkeypatch):
+    gc.collect()  # or an earlier test's garbage may be finalised at the recursion limit, where that fails
     assert "nested too deeply" in refusal(saved(tmp_path, '{"a":' * 5000))
     monkeypatch.setattr(limits, "JSON_BYTES", 1_000_000)
     assert "limit of 1 MB" in refusal(saved(tmp_path, '{"a": [' + " " * 1_000_000 + "]}"))
