@@ -15,7 +15,7 @@ import pyarrow as pa
 from pydantic import Field, PlainValidator, model_validator
 
 from pumpflow.commands.options import PastOptions, Stations, WhatIf, one_or_all
-from pumpflow.commands.record.chosen import ChosenFlows, FlowOptions, decimals_option
+from pumpflow.commands.record.chosen import ChosenFlows, FlowOptions, RoundedFlowOptions
 from pumpflow.commands.record.flows import FlowSummary, about_no_days, warn_of_no_days
 from pumpflow.commands.record.folder import WorkspaceFolder
 from pumpflow.commands.record.overwriting import refuse_workspace_file, writing
@@ -25,7 +25,6 @@ from pumpflow.formats.writers.export import Export, FormatName, ending_of, forma
 from pumpflow.plumbing.files import file_stem_among, with_home
 from pumpflow.plumbing.mentions import mention
 from pumpflow.plumbing.progress import part
-from pumpflow.plumbing.unit_systems import OutputUnits
 from pumpflow.schemas.daily import Dates
 from pumpflow.schemas.errors import InputError, combined_error
 from pumpflow.schemas.flags import APPROVED
@@ -70,7 +69,7 @@ def _name_or_open_file(output: Any) -> Any:
 IntervalMs = Annotated[int, PlainValidator(_interval_ms)]
 
 
-class ExportOptions(PastOptions, FlowOptions):
+class ExportOptions(PastOptions, RoundedFlowOptions):
     """The options of `export`. A format's writer is given any of them that it declares as a keyword parameter."""
 
     station: str | None = argument(None, "a station or a group", "STATION")
@@ -83,7 +82,6 @@ class ExportOptions(PastOptions, FlowOptions):
     )
     breakpoints: bool = option(False, "the flow at every breakpoint, not daily means")
     interval: IntervalMs | None = option(None, "means over an interval that divides a day", "15min|1h|...")
-    decimals: int | None = decimals_option()
     revision: int | None = option(None, "use the record and config as they were", "N")
 
     @property
@@ -93,10 +91,6 @@ class ExportOptions(PastOptions, FlowOptions):
     @property
     def interval_ms(self) -> int | None:
         return self.interval
-
-    @property
-    def output_units(self) -> OutputUnits:
-        return OutputUnits(self.units, self.decimals)
 
     @model_validator(mode="after")
     def _refuse_two_steps(self) -> Self:

@@ -22,6 +22,7 @@ from pydantic import (
     ValidationError,
     ValidationInfo,
     field_validator,
+    model_validator,
 )
 from pydantic.fields import FieldInfo
 from pydantic_core import ErrorDetails
@@ -47,7 +48,7 @@ _WANTED = {
 
 
 class Options(Model):
-    """What a user asked of one command, checked."""
+    """The base of each command's model of options, which converts and checks what a user gave."""
 
     model_config = ConfigDict(coerce_numbers_to_str=True, arbitrary_types_allowed=True)
 
@@ -76,9 +77,10 @@ class Options(Model):
         types = values_of(cls.model_fields[info.field_name or ""]).types
         if isinstance(value, str) and bool in types:
             raise ValueError(f"{value!r} is text, but must be True or False")
-        if types & {int, float} and isinstance(value, bool | np.bool_ | list | tuple):
-            for switch in (item for item in as_list(value) if isinstance(item, bool | np.bool_)):
-                raise ValueError(f"{switch} is a switch, but must be a number")
+        if types & {int, float} and isinstance(value, bool | list | tuple):
+            value = value if isinstance(value, bool) else as_list(value)  # an iterator within can be read only once
+            if switches := [item for item in as_list(value) if isinstance(item, bool | np.bool_)]:
+                raise ValueError(f"{switches[0]} is a switch, but must be a number")
         return value
 
     @classmethod
@@ -248,22 +250,22 @@ class SpanOptions(Options):
 
 
 class PastOptions(Options):
-    """The command line's way to ask for `Workspace.at`."""
+    """The options by which the command line asks for a past revision, as `Workspace.at` does in Python."""
 
     revision: int | None = option(None, "use the record and config as they were", "N", only=COMMAND_LINE)
     as_of: Annotated[Moment, PlainValidator(_time_only)] | None = option(
         None, "the same, at the end of a date or at a time", "DATE[TIME]", only=COMMAND_LINE
     )
 
-    @property
-    def moment(self) -> Moment | None:
+    @model_validator(mode="after")
+    def _refuse_two_moments(self) -> Self:
         if self.revision is not None and self.as_of is not None:
             raise InputError(f"Give {mention('revision')} or {mention('as_of')}, but not both.")
-        return self.as_of or self.revision
+        return self
 
 
 class UnitsOptions(Options):
-    """For a command whose result keeps US units in Python, and is converted only when it is printed."""
+    """The option of the units in which a result is printed. In Python, the result's attributes stay in US units."""
 
     units: UnitsName = units_option(only=COMMAND_LINE)
 

@@ -23,7 +23,7 @@ from pumpflow.commands.options import FilePath, Many, Options, WebPage
 from pumpflow.commands.record.flows import StationFlows
 from pumpflow.commands.record.folder import WorkspaceFolder
 from pumpflow.commands.record.view import View
-from pumpflow.commands.text import Lines, Output, plain_json, table, wrote_report
+from pumpflow.commands.text import Lines, Output, table, wrote_report
 from pumpflow.engine.timeline import plan_of
 from pumpflow.engine.window import map_windows
 from pumpflow.formats.config import toml_file
@@ -42,7 +42,7 @@ from pumpflow.schemas.arrays import Floats
 from pumpflow.schemas.errors import InputError, PumpflowError, combined_error
 from pumpflow.schemas.model import argument, option
 from pumpflow.schemas.rating import Rating
-from pumpflow.schemas.result import ResultList
+from pumpflow.schemas.result import ResultList, jsonable_in
 from pumpflow.schemas.settings import Settings
 from pumpflow.schemas.station import ARCHIVE, Station, Unit
 from pumpflow.schemas.study import RecordedUnit, Study, StudyData
@@ -249,8 +249,7 @@ def _output_units(found: RatingAnalysis | list[RatingAnalysis], options: RateOpt
 
 
 def _json(found: RatingAnalysis | list[RatingAnalysis], options: RateOptions) -> Any:
-    units = _output_units(found, options)
-    return units.renamed(plain_json(units.converted(found)))
+    return jsonable_in(found, _output_units(found, options))
 
 
 def _text(found: RatingAnalysis | list[RatingAnalysis], options: RateOptions) -> Lines:

@@ -9,7 +9,7 @@ from pumpflow.plumbing.clock import ranges_of_dates
 from pumpflow.plumbing.mentions import as_flags
 from pumpflow.plumbing.terminal import escaped
 from pumpflow.plumbing.wording import count
-from pumpflow.schemas.result import jsonable
+from pumpflow.schemas.result import jsonable, jsonable_in
 
 if TYPE_CHECKING:
     from pumpflow.commands.options import UnitsOptions
@@ -20,14 +20,12 @@ R = TypeVar("R")
 Asked = TypeVar("Asked")
 
 
-def plain_json(result: object, options: object = None) -> Any:
+def _plain_json(result: object, options: object) -> Any:
     return jsonable(result, as_flags)
 
 
 def json_in_units(result: object, options: "UnitsOptions") -> Any:
-    """Return the JSON of a result with its numbers converted to the units asked for, and its keys named for them."""
-    units = options.output_units
-    return units.renamed(plain_json(units.converted(result)))
+    return jsonable_in(result, options.output_units)
 
 
 def wrote_report(result: object, options: Any) -> list[str]:
@@ -39,7 +37,7 @@ class Output(Generic[R, Asked]):
     """How one command's result is printed. Each function takes the result and the options."""
 
     text: Callable[[R, Asked], Iterable[str]]
-    json: Callable[[R, Asked], Any] = plain_json
+    json: Callable[[R, Asked], Any] = _plain_json
     notes: Callable[[R, Asked], Iterable[str]] = lambda result, options: ()  # for standard error, after a success
     exit_status: Callable[[R], int] = lambda result: 0
     is_verbatim: bool = False  # whether the result is users' own text, in which nothing may be reworded

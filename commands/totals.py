@@ -9,7 +9,7 @@ import pyarrow as pa
 
 from pumpflow.analysis.totals import PeriodTotals, by_period, period_days
 from pumpflow.commands.options import FilePath, PastOptions, Stations, WebPage, stations_argument
-from pumpflow.commands.record.chosen import ChosenFlows, FlowOptions, decimals_option
+from pumpflow.commands.record.chosen import ChosenFlows, RoundedFlowOptions
 from pumpflow.commands.record.flows import about_no_days, warn_of_no_days
 from pumpflow.commands.record.folder import WorkspaceFolder
 from pumpflow.commands.record.overwriting import writing
@@ -31,16 +31,11 @@ from pumpflow.schemas.station import ARCHIVE
 _ARROW_TYPES = {str: pa.string(), date: pa.date32(), int: pa.int64(), float: pa.float64()}
 
 
-class TotalsOptions(PastOptions, FlowOptions):
+class TotalsOptions(PastOptions, RoundedFlowOptions):
     stations: Stations = stations_argument("stations or groups")
     by: Period = option("month", "the periods (default: month)")
-    decimals: int | None = decimals_option()
     output: FilePath | None = option(None, "write the rows to a .csv, .xlsx or .parquet file", "FILE")
     report: WebPage | None = option(None, "also write one station's annual summary", "FILE.html")
-
-    @property
-    def output_units(self) -> OutputUnits:
-        return OutputUnits(self.units, self.decimals)
 
 
 def totals(folder: WorkspaceFolder, options: TotalsOptions) -> ResultList[PeriodTotals]:

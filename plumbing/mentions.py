@@ -63,6 +63,13 @@ def flag_of(name: str) -> str:
     return "--" + _FLAG_NAMES.get(name, name).replace("_", "-")
 
 
+def typed_values(value: object) -> list[str]:
+    """Return a mentioned value as users type it: one text for each item of a list, and KEY=VALUE for a dict's."""
+    if isinstance(value, dict):
+        return [f"{key}={item}" for key, item in value.items()]
+    return list(map(str, value if isinstance(value, list) else [value]))
+
+
 def command_line(*words: object, **options: object) -> str:
     """Return a whole pumpflow command, as it would be typed in the workspace's folder."""
     flags = (word for name, value in options.items() for word in _words(name, _literal(value)))
@@ -81,9 +88,8 @@ def _words(name: str, value: Any) -> Iterator[str]:
     if value is None or isinstance(value, bool):
         yield flag_of(OPPOSITES.get(name, name) if value is False else name)
         return
-    values = [f"{key}={item}" for key, item in value.items()] if isinstance(value, dict) else value
-    for item in values if isinstance(values, list) else [values]:
-        yield from (flag_of(name), _quoted(str(item)))
+    for text in typed_values(value):
+        yield from (flag_of(name), _quoted(text))
 
 
 def _quoted(word: str) -> str:

@@ -17,6 +17,9 @@ from pydantic import ConfigDict, TypeAdapter
 from pumpflow.plumbing.mentions import as_flags
 from pumpflow.plumbing.wording import count
 
+if TYPE_CHECKING:
+    from pumpflow.plumbing.unit_systems import OutputUnits
+
 _WIDTH, _MOST_LINES, _MOST_ITEMS, _MOST_HTML_ROWS = 100, 4, 5, 60
 _USERS_TEXT = {"reason", "metadata"}  # keys whose text is never reworded
 
@@ -72,8 +75,7 @@ class Result(Row):
         """Return the JSON that the command prints in the units "us", "si" or "mgd"."""
         from pumpflow.plumbing.unit_systems import units_named
 
-        chosen = units_named(units)
-        return dict(chosen.renamed(chosen.converted(self).to_dict()))
+        return dict(jsonable_in(self, units_named(units)))
 
 
 T = TypeVar("T")
@@ -141,6 +143,11 @@ def jsonable(value: Any, reword: Callable[[str], str] = str) -> Any:
     if isinstance(value, Decimal):  # DuckDB's sums of whole numbers
         return int(value) if value == int(value) else float(value)
     return value if isinstance(value, int) else str(value)
+
+
+def jsonable_in(result: object, units: "OutputUnits") -> Any:
+    """Return a result's JSON as a command prints it, with its numbers in these units and its keys named for them."""
+    return units.renamed(jsonable(units.converted(result), as_flags))
 
 
 def from_json(shape: type[T], text: str | bytes) -> T:

@@ -95,8 +95,9 @@ class _Call:
 
     def _call(self, **overruling: Any) -> Any:
         workspace = Workspace(getattr(self._options, "folder", None) or self._given["workspace"])
-        if isinstance(self._options, PastOptions) and self._options.moment is not None:
-            workspace = workspace.at(self._given.get("as_of") or self._options.revision or 0)
+        if isinstance(self._options, PastOptions):
+            past = self._given.get("as_of", self._options.revision)  # `at` reads a time as it was typed
+            workspace = workspace if past is None else workspace.at(past)
         method, fields = getattr(workspace, self._command), type(self._options).model_fields
         given = {name: self._given[name] for name in inspect.signature(method).parameters if name in self._given}
         lists = [name for name in given if usage_of(fields[name]).is_positional and isinstance(given[name], list)]

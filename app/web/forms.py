@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, TypeVar
 
 from pumpflow.commands import options_of
 from pumpflow.commands.options import Options, PastOptions
-from pumpflow.plumbing.mentions import as_flags, reworded
+from pumpflow.plumbing.mentions import as_flags, reworded, typed_values
 from pumpflow.schemas.errors import InputError
 from pumpflow.schemas.model import PYTHON, usage_of, values_of
 
@@ -80,5 +80,4 @@ def _spelt(name: str, value: Any) -> str | None:
         return f"“{field.label}”"
     if isinstance(value, bool):
         value = field.choices[str(value).lower()].partition(":")[0]
-    values = [f"{key}={item}" for key, item in value.items()] if isinstance(value, dict) else value
-    return f"“{field.label}: {'; '.join(map(str, values)) if isinstance(values, list) else values}”"
+    return f"“{field.label}: {'; '.join(typed_values(value))}”"

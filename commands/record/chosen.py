@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cache
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 from pydantic import model_validator
@@ -63,8 +63,14 @@ class FlowOptions(DateOptions):
         return self
 
 
-def decimals_option() -> Any:
-    return option(None, "round flows and volumes to this many decimals", "N", ge=0, le=9)
+class RoundedFlowOptions(FlowOptions):
+    """The options that choose among a station's flows, for a command that can also round them."""
+
+    decimals: int | None = option(None, "round flows and volumes to this many decimals", "N", ge=0, le=9)
+
+    @property
+    def output_units(self) -> OutputUnits:
+        return OutputUnits(self.units, self.decimals)
 
 
 class ChosenFlows:

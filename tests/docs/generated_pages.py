@@ -106,7 +106,7 @@ def _line(entry):
 
 
 def results():
-    """What each method returns, where that is a result or a list of them. `sql` gives whatever its query asks for."""
+    """Return the type of each method's result, by the method's name. `sql` is left out, since its rows vary."""
     found = {}
     for name in [*COMMANDS, "traces"]:
         hint = get_type_hints(getattr(Workspace, name))["return"]
@@ -128,7 +128,7 @@ def results_page():
 
 
 def shapes_in(hint):
-    """Every dataclass within a type, outermost first."""
+    """Yield every dataclass within a type, outermost first."""
     if is_dataclass(hint):
         yield hint
         hints = get_type_hints(hint)
@@ -140,7 +140,7 @@ def shapes_in(hint):
 
 
 def meanings_of(shape):
-    """By key. A field's meaning is its comment."""
+    """Return the meaning of each key of a result's class, which is the comment on its field."""
     source = "".join(inspect.getsource(base) for base in reversed(shape.__mro__) if is_dataclass(base))
     return {name.rstrip("_"): comment for name, comment in re.findall(r"^    ([a-z]\w*): .*  # (.+)$", source, re.M)}
 
