@@ -4,16 +4,17 @@ A cause is a revision or a config edit. A revision both made and reverted betwee
 """
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Container, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
 from functools import cache, cached_property, partial
 from itertools import takewhile
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol, Self
 
 import numpy as np
 
 from pumpflow.analysis.changes import DailyChanges
+from pumpflow.engine.daily import acre_feet
 from pumpflow.engine.gauges import Gauge, Link
 from pumpflow.engine.timeline import plan_of
 from pumpflow.plumbing.clock import ALWAYS, DAY_MS, FOREVER, Span, date_ranges, joined_spans, to_dates
@@ -22,7 +23,7 @@ from pumpflow.schemas.arrays import Ints
 from pumpflow.schemas.rating import Rating
 from pumpflow.schemas.result import Result, jsonable
 from pumpflow.schemas.settings import ConfigTexts
-from pumpflow.schemas.station import Station
+from pumpflow.schemas.station import ARCHIVE, Station
 
 # The keys of a station file that cannot change a flow. Its units and ratings are compared one by one.
 _KEYS_WITHOUT_EFFECT = {"proposed", "archive", "dbkey", "metadata", "checks", "uncertainty"}
@@ -46,10 +47,10 @@ class QualifierChange(Result):
 
 
 class Cause(Result):
-    """A load, correction, approval or config edit that caused some daily flows to differ between two revisions."""
+    """A revision or an edit of the config that caused some daily flows to differ between two revisions."""
 
     revision: int | None  # the revision that brought it, or null for an edit of the config that none holds yet
-    kind: str  # `load`, `correction`, `approval`, `revert`, `loss`, or `config` for a changed key
+    kind: str  # the kind of that revision, as in `history`, or `config` for a key that was changed by hand
     detail: str  # what it was, and the days that it touched
     _revises: bool = True  # false if it only added days
 
@@ -59,7 +60,7 @@ class Cause(Result):
 
 
 class Difference(Result):
-    """The differences in one station's exported daily flows between two revisions, with their causes."""
+    """The differences in the daily flows of one station or group between two revisions, with their causes."""
 
     station: str  # the station's name
     days_added: int  # the days that the earlier export did not have
@@ -72,6 +73,28 @@ class Difference(Result):
     requalified: list[QualifierChange]  # the days whose flow is the same, under another qualifier
     since: int  # the earlier revision, or 0 if nothing was stored yet
     until: int  # the later revision
+    volume_before_acft: float | None = None  # the known volume, then, of all the days that differ or are new
+    volume_after_acft: float | None = None  # the known volume of those days now
+
+    @classmethod
+    def of(cls, station: str, changes: DailyChanges, causes: list[Cause], since: int, until: int) -> Self:
+        old, new = changes.before.where(changes.in_flow), changes.after.where(changes.in_flow)
+        was, now = changes.before.where(changes.requalified), changes.after.where(changes.requalified)
+        return cls(
+            station=station,
+            days_added=int(changes.added.sum()),
+            days_changed=int(changes.changed.sum()),
+            days_recovered=int(changes.recovered.sum()),
+            days_lost=int(changes.lost.sum()),
+            volume_change_acft=changes.volume_change_acft,
+            changes=list(map(DayChange, to_dates(old.day), old.flow.tolist(), new.flow.tolist())),
+            causes=causes,
+            requalified=list(map(QualifierChange, to_dates(was.day), was.qualifier.tolist(), now.qualifier.tolist())),
+            since=since,
+            until=until,
+            volume_before_acft=acre_feet(old.flow),
+            volume_after_acft=acre_feet(changes.after.flow[changes.in_flow | changes.added]),
+        )
 
     @property
     def is_revised(self) -> bool:
@@ -85,6 +108,12 @@ class Difference(Result):
             f"{self.station} has {count(revised, 'revised day')} and {count(self.days_added, 'new day')} "
             f"since revision {self.since}."
         )
+
+
+class ExportDifference(Difference):
+    """The differences in the flows in use, beside any that reloads have made in the archive alone."""
+
+    archive: Difference | None = None  # the archive's differences, if a reload revised days that these do not show
 
 
 class StationMoment(NamedTuple):
@@ -115,6 +144,8 @@ class RevisionOutline(NamedTuple):
     summary: str
     readings_changes: list[ReadingsChange]
     config: ConfigTexts | None  # the very same object for revisions that have the same
+    edits_files: bool  # whether the revision itself changed station files
+    reason: str  # the reason that was given, or else its summary
 
 
 class Journal(Protocol):
@@ -131,6 +162,9 @@ class Journal(Protocol):
         Return None if any of the files is invalid.
         """
 
+    def reloaded_days(self, revision: int, names: Sequence[str]) -> Iterator[tuple[str, Ints]]:
+        """Yield a label and the days of what a revision reloaded at the station that has had these names."""
+
     def changed_spans(self, revision: int, series: str, span: Span, reached: DaysReached) -> list[Span]:
         """Return the parts of `span` in which a revision changed a series' readings.
 
@@ -138,25 +172,11 @@ class Journal(Protocol):
         """
 
 
-def difference_between(
-    station: str, changes: DailyChanges, before: StationMoment, after: StationMoment, journal: Journal
-) -> Difference:
-    """List the days that differ at one station, with their causes."""
-    old, new = changes.before.where(changes.in_flow), changes.after.where(changes.in_flow)
-    was, now = changes.before.where(changes.requalified), changes.after.where(changes.requalified)
-    return Difference(
-        station=station,
-        days_added=int(changes.added.sum()),
-        days_changed=int(changes.changed.sum()),
-        days_recovered=int(changes.recovered.sum()),
-        days_lost=int(changes.lost.sum()),
-        volume_change_acft=changes.volume_change_acft,
-        changes=list(map(DayChange, to_dates(old.day), old.flow.tolist(), new.flow.tolist())),
-        causes=_find_causes(changes, _Interval(before, after, journal)),
-        requalified=list(map(QualifierChange, to_dates(was.day), was.qualifier.tolist(), now.qualifier.tolist())),
-        since=before.revision,
-        until=after.revision,
-    )
+def causes_of(
+    changes: DailyChanges, before: StationMoment, after: StationMoment, journal: Journal, rating_set: str | None
+) -> list[Cause]:
+    """Return the causes of the added and revised flows of a set, the archive, or with None the export, oldest first."""
+    return _find_causes(changes, _Interval(before, after, journal, rating_set))
 
 
 class _Touch(NamedTuple):
@@ -207,6 +227,7 @@ class _Interval:
     before: StationMoment
     after: StationMoment
     journal: Journal
+    rating_set: str | None  # the set or the archive whose flows are compared, or None for those in use
 
     def between(self, since: int, until: int) -> "_Interval":
         """Return a copy of this interval that runs between two other revisions. Pass 0 to keep either end."""
@@ -223,12 +244,23 @@ class _Interval:
             found += self._readings_touches([*(self.before.gauges() or ()), *gauges], revised, added)
         for edit in self._config_edits():
             if any(days := (_days_within(edit.spans, revised), _days_within(edit.spans, added))):
-                found.append(_Touch(edit.revision, "config", edit.detail, *days))
+                found.append(self._edit_touch(edit, *days))
+        for made in self.journal.outlines(self._toggled) if self.rating_set == ARCHIVE else ():
+            for label, reloaded in self.journal.reloaded_days(made.number, self.after.names):
+                if any(days := ({*np.intersect1d(revised, reloaded)}, {*np.intersect1d(added, reloaded)})):
+                    found.append(self._touch(made, label, *days))
         return found + [  # what a lost revision did is unknown
             _Touch(accepted_by, "loss", f"revision {lost} is lost", set(revised.tolist()), set())
             for lost, accepted_by in self.after.lost.items()
             if lost > self.before.revision
         ]
+
+    def _edit_touch(self, edit: "_ConfigEdit", revised: set[int], added: set[int]) -> _Touch:
+        """Return a changed key as a cause, with the command that changed it if that was not done by hand."""
+        made = next(self.journal.outlines([edit.revision] if edit.revision else []), None)
+        if made and made.edits_files:
+            return _Touch(edit.revision, made.kind, f"{edit.detail} ({made.reason})", revised, added)
+        return _Touch(edit.revision, "config", edit.detail, revised, added)
 
     def approval_touches(self, approval: int, days: set[int]) -> list[_Touch]:
         """Return the revision or the config edits that caused these days to gain or lose an approval."""
@@ -278,13 +310,16 @@ class _Interval:
         if not (old and new):
             done = "removed" if old else "mended" if self.before.has_file else "added"
             return [_ConfigEdit(self._unchanged_since(bool), f"the station file was {done}", _ALL_TIME, True)]
-        was, now = _file_parts(old, new.in_use), _file_parts(new, new.in_use)
-        in_force = _spans_in_force(old, new.in_use), _spans_in_force(new, new.in_use)
+        # A set that has only come into use is a change of `in_use`, and not one of each key of its ratings.
+        sets = {*(entry.set for entry in new.sets_in_use), self.rating_set}
+        parts_of = _archive_parts if self.rating_set == ARCHIVE else partial(_file_parts, rating_sets=sets)
+        was, now = parts_of(old), parts_of(new)
+        in_force = [_spans_in_force(station, name) for station in (old, new) for name in (station.in_use, *sets)]
         edits = []
         for place in dict.fromkeys([*now, *was]):
             spans = [span for own in in_force for span in own.get(place, ())] if place[0] == "rating" else _ALL_TIME
             for key, detail in _describe_differences(was.get(place), now.get(place)):
-                revision = self._unchanged_since(partial(_value_in_file, new.in_use, place, key))
+                revision = self._unchanged_since(partial(_value_in_file, parts_of, place, key))
                 edits.append(_ConfigEdit(revision, detail, [] if key in _NAME_KEYS else spans, key in _NAME_KEYS))
         return edits
 
@@ -347,35 +382,43 @@ class _FilePart(NamedTuple):
     keys: Mapping[str, Any]
 
 
-def _file_parts(station: Station, rating_set: str) -> dict[_Place, _FilePart]:
-    """Split a station's config into sections: the top-level keys, each unit, and each rating of one rating set."""
+def _file_parts(station: Station, rating_sets: Container[str | None]) -> dict[_Place, _FilePart]:
+    """Split a station's config into sections: the top-level keys, each unit, and each rating of some rating sets."""
     own = station.model_dump(exclude={*_KEYS_WITHOUT_EFFECT, "units", "ratings"}, by_alias=True)
     parts: dict[_Place, _FilePart] = {("station",): _FilePart("", own)}
     for number, unit in enumerate(station.units, 1):
         parts["unit", unit.name] = _FilePart(f"units[{number}]", unit.model_dump(by_alias=True))
     for number, rating in enumerate(station.ratings, 1):
-        if rating.set == rating_set:
+        if rating.set in rating_sets:
             keys = rating.model_dump(exclude=_RATING_KEYS_WITHOUT_EFFECT, by_alias=True)
             parts[_place_of(rating)] = _FilePart(f"ratings[{number}]", keys)
     return parts
 
 
+def _archive_parts(station: Station) -> dict[_Place, _FilePart]:
+    """Return the keys of a station's config that say what its archive is."""
+    keys = station.model_dump(include={"name", "formerly", "system", "archive"}, by_alias=True)
+    return {("station",): _FilePart("", keys)}
+
+
 def _place_of(rating: Rating) -> _Place:
-    return "rating", rating.units, rating.start
+    return "rating", rating.set, rating.units, rating.start
 
 
-def _spans_in_force(station: Station, rating_set: str) -> dict[_Place, list[Span]]:
+def _spans_in_force(station: Station, rating_set: str | None) -> dict[_Place, list[Span]]:
     spans = defaultdict(list)
-    for timeline in plan_of(station, station.ratings_of(rating_set)) if rating_set in station.sets else ():
+    for timeline in plan_of(station, rating_set) if rating_set and station.has_set(rating_set) else ():
         for period in timeline:
             if period.rating:
                 spans[_place_of(period.rating)].append((period.start, period.stop))
     return spans
 
 
-def _value_in_file(rating_set: str, place: _Place, key: str | None, station: Station | None) -> object:
+def _value_in_file(
+    parts_of: Callable[[Station], Mapping[_Place, _FilePart]], place: _Place, key: str | None, station: Station | None
+) -> object:
     """Return a key's value in one section of a station's config or, if `key` is None, whether the section exists."""
-    part = _file_parts(station, rating_set).get(place) if station else None
+    part = parts_of(station).get(place) if station else None
     return part.keys.get(key) if part and key else part is not None
 
 
@@ -393,7 +436,7 @@ def _value_text(value: object) -> str:
     if isinstance(plain, dict):
         given = {key: item for key, item in plain.items() if item is not None}
         pairs = ", ".join(f"{key} = {_value_text(item)}" for key, item in given.items())
-        return str(given["series"]) if list(given) == ["series"] else f"{{{pairs}}}"
+        return str(*given.values()) if list(given) in (["series"], ["set"]) else f"{{{pairs}}}"
     if isinstance(plain, list):
         return _value_text(plain[0]) if len(plain) == 1 else f"[{', '.join(map(_value_text, plain))}]"
     text = "nothing" if plain is None else str(plain).lower() if isinstance(plain, bool) else str(plain)

@@ -11,8 +11,10 @@ from pathlib import Path
 import numpy as np
 
 from pumpflow.analysis.exposure import Exposure, responses
+from pumpflow.analysis.totals import group_flows
 from pumpflow.analysis.uncertainty import (
     ErrorTerm,
+    Pumped,
     Responses,
     VolumeUncertainty,
     at_gauged_level,
@@ -41,7 +43,7 @@ from pumpflow.analysis.verdict import (
 from pumpflow.plumbing.clock import date_ranges, to_date
 from pumpflow.plumbing.wording import apart_from, count, listed
 from pumpflow.schemas import flags
-from pumpflow.schemas.arrays import Bools
+from pumpflow.schemas.arrays import Bools, Ints
 from pumpflow.schemas.correction import CorrectionEntry
 from pumpflow.schemas.daily import Daily
 from pumpflow.schemas.rating import Rating
@@ -129,7 +131,13 @@ class Impact(Measures, _Scope):
     water_year_starts: int = 5  # the first month of a water year
     gauged: GaugedChange | None = None  # the change at the gaugings' level, if a rating that was applied has `gauged`
     unchecked: list[str] = field(default_factory=list)  # the proposed ratings that have no `gauged`
+    with_corrections: str | None = None  # the file of corrections that was tried out, and not stored
     _report: Path | None = field(default=None, compare=False)  # the report that was written of it
+
+    @property
+    def years_past_threshold(self) -> list[str]:
+        """The water years whose own verdict is `reload`, unless that is the verdict on the whole too."""
+        return [str(year.water_year) for year in self.water_years if year.verdict == RELOAD != self.verdict]
 
     def straddles(self, interval: Uncertainty | GaugedChange) -> bool:
         return any(interval.lower_pct < edge < interval.upper_pct for edge in (-self.threshold_pct, self.threshold_pct))
@@ -178,22 +186,32 @@ class Impact(Measures, _Scope):
         return f"No gaugings show whether the pump follows its curve. These ratings are unchecked: {ratings}."
 
 
+class GroupImpact(Impact):
+    """The impact on the sum of a group's flows. It has no intervals, and each member is reloaded on its own verdict."""
+
+    members: list[Impact] = field(default_factory=list)  # the impact at each of its stations
+
+
 @dataclass(frozen=True)
 class Review:
     """The result of an impact analysis, together with the flows and ratings that are needed to write its report."""
 
     impact: Impact
     station: Station
-    comparison: Comparison
+    scenarios: Mapping[str, Comparison]  # as `assess` takes them
     old_set: str  # the baseline set, or `in_use` when the baseline is the archive
     proposed_ratings: list[Rating]  # after any what-if
-    exposures: Mapping[Rating, Exposure]  # of the proposed ratings, on the days compared
+    exposures: Mapping[Rating, Exposure]  # of every rating behind the proposed flows, on the days compared
     old_set_is_refused: bool = False  # for its design speed, so that its curves mean nothing
+
+    @property
+    def comparison(self) -> Comparison:
+        return self.scenarios["both"]
 
     def budget(self) -> VolumeUncertainty | None:
         """Return the uncertainty of the proposed volume on the days compared, or None if nothing was pumped."""
         compared, applied = self.comparison.proposed.where(self.comparison.compared), responses(self.exposures)
-        return volume_uncertainty("all", compared, applied, self.station.uncertainty) if applied else None
+        return volume_uncertainty("all", compared, [Pumped(applied, self.station.uncertainty)]) if applied else None
 
 
 def assess(
@@ -242,6 +260,19 @@ def assess(
         *_cautions_on_the_ratings(exposures),
     ]
     return replace(impact, cautions=cautions)
+
+
+def group_comparison(name: str, members: Sequence[tuple[int, Comparison]], day: Ints) -> Comparison:
+    """Return the signed sum of several stations' comparisons on some days. A day is skipped if any station skips it."""
+    proposed = []
+    for sign, own in members:
+        # No rating bears on water that was not pumped, so it counts as unchanged.
+        flow = np.select([own.not_pumped, own.unloaded], [own.baseline.flow, np.nan], own.proposed.flow)
+        proposed.append((sign, replace(own.proposed, flow=flow)))
+    baseline = group_flows(name, [(sign, own.baseline) for sign, own in members]).on(day)
+    in_record = np.logical_and.reduce([np.isin(day, own.proposed.day[own.in_record]) for _, own in members])
+    has_baseline, explained = bool(np.isfinite(baseline.flow).any()), np.ones(len(day), bool)
+    return Comparison(group_flows(name, proposed).on(day), baseline, has_baseline, in_record, explained)
 
 
 def _attribute_change(scenarios: Mapping[str, Comparison]) -> tuple[Attribution | None, int]:
@@ -324,7 +355,7 @@ def _with_more_gaugings(error: ErrorTerm, times: float) -> ErrorTerm:
 
 
 def cautions_on_uncovered_days(comparison: Comparison, baseline: Daily) -> Iterator[str]:
-    """Warn if part of the archive lies outside the period of record, since the verdict does not cover that part."""
+    """Warn if part of the baseline lies outside the period of record, since the verdict does not cover that part."""
     beyond = baseline.where(~np.isin(baseline.day, comparison.proposed.day) & np.isfinite(baseline.flow))
     if share := percent(np.abs(beyond.flow).sum(), np.nansum(np.abs(baseline.flow))):
         day = comparison.proposed.day
@@ -396,8 +427,7 @@ def _cautions_on_the_threshold(impact: Impact, limits: Limits) -> Iterator[str]:
     threshold = f"the {limits.threshold_pct:g}% threshold"
     if (fit := impact.uncertainty) and impact.straddles(fit):
         yield f"The 95% interval, {fit.lower_pct:+.2f}% to {fit.upper_pct:+.2f}%, straddles {threshold}."
-    years = [str(year.water_year) for year in impact.water_years if year.verdict == RELOAD]
-    if years and impact.verdict == KEEP:
+    if (years := impact.years_past_threshold) and impact.verdict == KEEP:
         yield f"The whole period of record is within {threshold}, but these water years are past it: {listed(years)}."
     signed, absolute = impact.mean_diff_pct, impact.mean_abs_diff_pct
     if signed is not None and absolute is not None and limits.passed_by(signed) != limits.passed_by(absolute):

@@ -1,12 +1,14 @@
 """The rules for replacing archived flows with recomputed flows: which days are skipped, and when force is needed."""
 
+from collections.abc import Collection, Sequence
+
 import numpy as np
 
 from pumpflow.analysis.impact import Review
 from pumpflow.analysis.verdict import RELOAD, Comparison
 from pumpflow.plumbing.mentions import mention
 from pumpflow.schemas import flags
-from pumpflow.schemas.arrays import Bools
+from pumpflow.schemas.arrays import Bools, Ints
 from pumpflow.schemas.daily import Daily
 
 # Why a reload skips a day, in words that follow "3 days".
@@ -14,13 +16,18 @@ SKIP_REASONS = {
     "missing": "that cannot be recomputed",
     "unloaded": "with flow in the archive but no speed reading",
     "not_pumped": f"with flow in the archive while every pump stands still (see {mention('include_not_pumped')})",
+    "approved": "approved with other values",
     "flagged": f"flagged provisional or long_hold (see {mention('include_flagged')})",
     "estimated": f"that the archive marks as estimated (see {mention('include_estimated')})",
 }
 
 
 def skipped_days(
-    comparison: Comparison, download: Daily, include_flagged: bool, include_estimated: bool
+    comparison: Comparison,
+    download: Daily,
+    include_flagged: bool,
+    include_estimated: bool,
+    approved: Sequence[int] | Ints,
 ) -> dict[str, Bools]:
     """Return a mask of the days that a reload skips, for each reason. A day counts only under its first reason."""
     proposed = comparison.proposed
@@ -30,6 +37,7 @@ def skipped_days(
         "missing": np.isnan(proposed.flow),
         "unloaded": comparison.unloaded,
         "not_pumped": comparison.not_pumped,
+        "approved": np.isin(proposed.day, approved),
         "flagged": (proposed.flags & (flags.PROVISIONAL | flags.LONG_HOLD) != 0) & (not include_flagged),
         "estimated": estimated & (not include_estimated),
     }
@@ -40,14 +48,16 @@ def skipped_days(
     return reasons
 
 
-def why_force_is_needed(review: Review) -> str | None:
-    """Return the reason that replacing the archived flows requires force, or None if it does not.
+def why_force_is_needed(review: Review, allowed: Collection[str] = (RELOAD,)) -> str | None:
+    """Return the reason that acting on a review requires force, or None if it does not.
 
-    Force is required if the verdict is not `reload`, or if gaugings contradict it, unless the station has no archive.
+    Force is required for a verdict that is not `allowed`, or a reload that gaugings contradict, unless the station has
+    no archive where the set applies.
     """
     impact, gauged = review.impact, review.impact.gauged
     if not review.comparison.has_baseline:
         return None
-    if impact.verdict != RELOAD:
+    if impact.verdict not in allowed:
         return impact.sentence()
-    return impact.about_gaugings() if gauged and impact.is_in_doubt and not impact.straddles(gauged) else None
+    is_contradicted = gauged and impact.is_in_doubt and not impact.straddles(gauged)
+    return impact.about_gaugings() if is_contradicted and impact.verdict == RELOAD else None

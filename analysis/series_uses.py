@@ -38,9 +38,7 @@ class Use(NamedTuple):
         """
         if self.role != "speed":
             return []
-        timelines = zip(
-            self.station.units, plan_of(self.station, self.station.ratings_of(self.station.in_use)), strict=True
-        )
+        timelines = zip(self.station.units, plan_of(self.station, self.station.in_use), strict=True)
         own = (timeline for unit, timeline in timelines if unit.speed == self.entries)
         return [period for timeline in own for period in periods_in(timeline, *self.span)]
 

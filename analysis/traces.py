@@ -158,7 +158,7 @@ def outlet_lines(station: Station, columns: Columns) -> Iterator[Line]:
     """Yield a line for each distinct history of outlet levels, however many units and rating sets share it."""
     levels = dict[tuple[tuple[int, float | None], ...], str]()
     for rating_set in filter(None, (station.in_use, station.proposed)):
-        for timeline in plan_of(station, station.ratings_of(rating_set)):
+        for timeline in plan_of(station, rating_set):
             periods = periods_in(timeline, columns.start, columns.stop)
             steps = [(period.start, period.rating.outlet_ft if period.rating else None) for period in periods]
             changes = tuple(step for n, step in enumerate(steps) if not n or step[1] != steps[n - 1][1])

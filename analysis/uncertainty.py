@@ -70,11 +70,11 @@ class VolumeUncertainty(Result):
     budget: Budget  # one standard uncertainty from each source, in percent. They are null if nothing was pumped
     gauged_volume_acft: float | None  # the volume at the gaugings' level, which is then the middle of the interval
     sensitivity: Sensitivity  # how the volume responds to each input
-    declared: dict[str, float]  # the keys of the station's `[uncertainty]`
+    declared: dict[str, float]  # the keys of the station's `[uncertainty]`, or those that a group's stations share
     undeclared: list[str]  # the keys that matter here, but that it lacks. The interval leaves them out
     unchecked: list[str]  # the ratings that were applied and have no `gauged`
-    unchecked_pct: float  # the standard uncertainty that is assumed for them
-    station: str  # the station's name
+    unchecked_pct: float  # the standard uncertainty that is assumed for them; in a group, the largest
+    station: str  # the name of the station or the group
     rating_set: str  # the set that gave the flows
     from_: date  # the period's first day within the dates asked for
     to: date  # its last such day
@@ -89,37 +89,57 @@ class ErrorTerm(NamedTuple):
     degrees_of_freedom: float | None = None  # None if it was declared, and not estimated
 
 
-def volume_uncertainty(period: str, daily: Daily, responses: Responses, declared: Uncertainties) -> VolumeUncertainty:
-    """Return the total volume of daily flows, with its 95% interval and uncertainty budget.
+class Pumped(NamedTuple):
+    """What one station contributes to a volume."""
 
-    `responses` must cover every day that has a flow. The interval is centred on the volume after scaling to match the
-    gaugings, not on the rated volume, because a known bias is not an uncertainty.
+    responses: Responses  # of every day that has a flow
+    declared: Uncertainties
+    sign: int = 1  # -1 if a group subtracts it
+    prefix: str = ""  # for the names of its ratings, in a group
+
+
+def volume_uncertainty(period: str, daily: Daily, stations: Sequence[Pumped]) -> VolumeUncertainty:
+    """Return the total volume of a station's or a group's daily flows, with its 95% interval and uncertainty budget.
+
+    The interval is centred on the volume after scaling to match the gaugings, not on the rated volume, because a known
+    bias is not an uncertainty. The errors of different stations are taken as independent.
     """
-    scaled, rated_acft = at_gauged_level(responses), acre_feet(daily.flow)
-    slopes = {name: sum(getattr(response, name) for response in scaled.values()) for name in _INPUT_KEYS}
-    errors = {
-        "rating": rating_errors(scaled, declared.unchecked_pct, counts_fit=lambda rating: True),
-        "gauging": [shared_gauging_error(scaled, declared.gauging_pct)],
-        **{name: [ErrorTerm(slopes[name] * (getattr(declared, key) or 0))] for name, key in _INPUT_KEYS.items()},
-    }
+    errors: dict[str, list[ErrorTerm]] = defaultdict(list)
+    slopes, undeclared = dict.fromkeys(_INPUT_KEYS, 0.0), list[str]()
+    scaled_volume = rated_volume = 0.0
+    for responses, declared, sign, _ in stations:
+        scaled = at_gauged_level(responses)
+        scaled_volume += sign * volume_of(scaled)
+        rated_volume += sign * volume_of(responses)
+        errors["rating"] += rating_errors(scaled, declared.unchecked_pct, counts_fit=lambda rating: True)
+        errors["gauging"].append(shared_gauging_error(scaled, declared.gauging_pct))
+        matters = ["gauging_pct"] * any(rating.gauged for rating in responses)
+        for name, key in _INPUT_KEYS.items():
+            slope = sum(getattr(response, name) for response in scaled.values())
+            slopes[name] += sign * slope
+            errors[name].append(ErrorTerm(slope * (getattr(declared, key) or 0)))
+            matters += [key] * bool(slope)
+        undeclared += (key for key in matters if getattr(declared, key) is None)
+    rated_acft = acre_feet(daily.flow)
     volume_acft = math.nan if rated_acft is None else rated_acft
-    best_acft = volume_acft + (volume_of(scaled) - volume_of(responses)) * ACRE_FEET_PER_CFS_DAY
+    best_acft = volume_acft + (scaled_volume - rated_volume) * ACRE_FEET_PER_CFS_DAY
     margin_acft = half_width(error for term in errors.values() for error in term) * ACRE_FEET_PER_CFS_DAY
-    to_pct = 100 / (volume_of(scaled) or math.nan)
-    is_gauged = any(rating.gauged for rating in responses)
-    matters = {"gauging_pct": is_gauged} | {key: bool(slopes[name]) for name, key in _INPUT_KEYS.items()}
+    least_acft = 0.0 if all(one.sign > 0 for one in stations) else -math.inf
+    to_pct = 100 / (abs(scaled_volume) or math.nan)
+    ratings = [(one.prefix, rating) for one in stations for rating in one.responses]
+    first, *others = (one.declared.model_dump(exclude_unset=True).items() for one in stations)
     return VolumeUncertainty(
         period=period,
         volume_acft=volume_acft,
-        lower_acft=max(best_acft - margin_acft, 0.0) if rated_acft is not None else math.nan,
+        lower_acft=max(best_acft - margin_acft, least_acft) if rated_acft is not None else math.nan,
         upper_acft=best_acft + margin_acft,
         budget=Budget(**{name: to_pct * _combined_size(term) for name, term in errors.items()}),
-        gauged_volume_acft=best_acft if is_gauged else None,
+        gauged_volume_acft=best_acft if any(rating.gauged for _, rating in ratings) else None,
         sensitivity=Sensitivity(**{name: to_pct * slope for name, slope in slopes.items()}),
-        declared=declared.model_dump(exclude_unset=True),
-        undeclared=[key for key, does in matters.items() if does and getattr(declared, key) is None],
-        unchecked=[rating.label() for rating in responses if not rating.gauged],
-        unchecked_pct=declared.unchecked_pct,
+        declared=dict(pair for pair in first if all(pair in other for other in others)),
+        undeclared=list(dict.fromkeys(undeclared)),
+        unchecked=[prefix + rating.label() for prefix, rating in ratings if not rating.gauged],
+        unchecked_pct=max(one.declared.unchecked_pct for one in stations),
         station=daily.station,
         rating_set=daily.rating_set,
         from_=to_date(daily.day[0]),
@@ -222,7 +242,7 @@ def budget_rows(period: VolumeUncertainty, units: OutputUnits) -> list[list[str]
 
 def term_size_text(period: VolumeUncertainty, name: str) -> str:
     """Format one source's uncertainty as a percentage, or as a dash if the station declares no value for it."""
-    is_known = name == "rating" or _DECLARED_KEYS[name] in period.declared
+    is_known = name == "rating" or _DECLARED_KEYS[name] in period.declared or getattr(period.budget, name) > 0
     return number(getattr(period.budget, name) if is_known else None, ".2f", "%")
 
 
@@ -233,6 +253,8 @@ def _basis_and_effect(period: VolumeUncertainty, name: str, units: OutputUnits) 
         return " and ".join(bases + fit + [f"{period.unchecked_pct:g}%, assumed"] * bool(period.unchecked)), ""
     key = _DECLARED_KEYS[name]
     basis = f"{units.key(key)} = {period.declared[key]:g}" if key in period.declared else "not declared"
+    if key not in period.declared and getattr(period.budget, name) > 0:
+        basis = f"each station's {units.key(key)}"
     if name == "gauging":
         return basis if period.gauged_volume_acft is not None else "no gaugings", ""
     slope = getattr(period.sensitivity, name)

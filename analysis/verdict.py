@@ -1,13 +1,14 @@
 """Decide whether archived flows should be replaced, by testing the change in volume against a threshold (5%)."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
 
 import numpy as np
 
 from pumpflow.engine.daily import acre_feet
-from pumpflow.plumbing.clock import water_year
+from pumpflow.plumbing.clock import Span, touch_spans, water_year
 from pumpflow.plumbing.wording import apart_from
 from pumpflow.schemas import flags
 from pumpflow.schemas.arrays import Bools, Ints
@@ -60,16 +61,29 @@ class Comparison:
     in_record: Bools  # the days that the station's readings reach
     stopped_by_correction: Bools  # the days on which a unit turns in the raw readings, and none in the corrected
     includes_not_pumped: bool = False
+    is_cut_short: bool = False  # whether days were left out because the proposed set does not apply on them
 
     @classmethod
     def of(
-        cls, proposed: Daily, baseline: Daily, dates: Dates, raw_turning_days: Ints, include_not_pumped: bool
+        cls,
+        proposed: Daily,
+        baseline: Daily,
+        dates: Dates,
+        applies: Sequence[Span],
+        raw_turning_days: Ints,
+        include_not_pumped: bool,
     ) -> Self:
-        """Align proposed and baseline flows on the requested dates or, by default, on the period of record."""
-        day = proposed.day if dates == ALL_DATES else dates.asked(np.concatenate([proposed.day, baseline.day]))
-        has_baseline, asked = bool(np.isfinite(baseline.flow).any()), proposed.on(day, flags.OUTSIDE_RECORD)
-        stopped = np.isin(day, raw_turning_days) & ~turned(asked)
-        return cls(asked, baseline.on(day), has_baseline, np.isin(day, proposed.day), stopped, include_not_pumped)
+        """Align proposed and baseline flows on the requested dates or, by default, on the period of record.
+
+        Days are left out unless the proposed set `applies` in some part of them.
+        """
+        asked = proposed.day if dates == ALL_DATES else dates.asked(np.concatenate([proposed.day, baseline.day]))
+        day = asked[touch_spans(asked, applies)]
+        has_baseline = bool((np.isfinite(baseline.flow) & touch_spans(baseline.day, applies)).any())
+        on_days = proposed.on(day, flags.OUTSIDE_RECORD)
+        stopped = np.isin(day, raw_turning_days) & ~turned(on_days)
+        in_record, is_cut_short = np.isin(day, proposed.day), len(day) < len(asked)
+        return cls(on_days, baseline.on(day), has_baseline, in_record, stopped, include_not_pumped, is_cut_short)
 
     @property
     def _has_unexplained_flow(self) -> Bools:
@@ -152,10 +166,13 @@ def _why_undetermined(
     comparison: Comparison, change: float | None, skipped: float | None, limits: Limits
 ) -> str | None:
     if not comparison.in_record.any():
+        if comparison.is_cut_short:
+            return f"set {comparison.proposed.rating_set} applies on none of those days of the record"
         return "the period of record has no day in the dates asked for"
     if not comparison.has_baseline:
         is_archive = comparison.baseline.rating_set == ARCHIVE
-        return "there is no archive to compare with" if is_archive else "the baseline has no flows"
+        where = f" where set {comparison.proposed.rating_set} applies" * comparison.is_cut_short
+        return ("there is no archive to compare with" if is_archive else "the baseline has no flows") + where
     if comparison.not_pumped.any() and skipped is None:
         return "the archive has flow only on days when every pump stands still"
     if not comparison.compared.any():

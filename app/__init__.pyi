@@ -4,6 +4,7 @@ from .analysis.attention import StationStatus as StationStatus
 from .analysis.diff import Cause as Cause
 from .analysis.diff import DayChange as DayChange
 from .analysis.diff import Difference as Difference
+from .analysis.diff import ExportDifference as ExportDifference
 from .analysis.diff import QualifierChange as QualifierChange
 from .analysis.explain import Segment as Segment
 from .analysis.explain import UnitDay as UnitDay
@@ -11,6 +12,7 @@ from .analysis.filling import BackTest as BackTest
 from .analysis.filling import Gap as Gap
 from .analysis.impact import Attribution as Attribution
 from .analysis.impact import GaugedChange as GaugedChange
+from .analysis.impact import GroupImpact as GroupImpact
 from .analysis.impact import Impact as Impact
 from .analysis.impact import Uncertainty as Uncertainty
 from .analysis.totals import PeriodTotals as PeriodTotals
@@ -22,6 +24,7 @@ from .analysis.uncertainty import Sensitivity as Sensitivity
 from .analysis.uncertainty import VolumeUncertainty as VolumeUncertainty
 from .analysis.verdict import Measures as Measures
 from .analysis.verdict import WaterYear as WaterYear
+from .commands.adopt import Adopted as Adopted
 from .commands.approve import Approved as Approved
 from .commands.correct.correct import Corrected as Corrected
 from .commands.correct.correct import Effect as Effect
@@ -41,6 +44,7 @@ from .commands.load.load import FirstRow as FirstRow
 from .commands.load.load import LoadReport as LoadReport
 from .commands.load.load import SeriesReport as SeriesReport
 from .commands.look import Look as Look
+from .commands.package import Packaged as Packaged
 from .commands.plot import Plotted as Plotted
 from .commands.record.flows import FlowSummary as FlowSummary
 from .commands.reload import Reloaded as Reloaded
@@ -88,7 +92,9 @@ from .schemas.result import Result as Result
 from .schemas.result import ResultList as ResultList
 from .schemas.study import Gauging as Gauging
 from .sources.dbhydro import CatalogueEntry as CatalogueEntry
+from .store.ledger.entries import AdoptedEntry as AdoptedEntry
 from .store.ledger.entries import ApprovalEntry as ApprovalEntry
+from .store.ledger.entries import KeptFile as KeptFile
 from .store.ledger.entries import LoadEntry as LoadEntry
 from .store.ledger.entries import LossEntry as LossEntry
 from .store.ledger.entries import ReloadEntry as ReloadEntry

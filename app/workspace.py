@@ -305,6 +305,7 @@ class Workspace:
         start: When | None = None,
         end: When | None = None,
         water_years: WaterYears = (),
+        proposed: bool = False,
         by_unit: bool = False,
         raw: bool = False,
         units: UnitsName = "us",
@@ -324,6 +325,7 @@ class Workspace:
         start: When | None = None,
         end: When | None = None,
         water_years: WaterYears = (),
+        proposed: bool = False,
         by_unit: bool = False,
         raw: bool = False,
         units: UnitsName = "us",
@@ -343,6 +345,7 @@ class Workspace:
         start: When | None = None,
         end: When | None = None,
         water_years: WaterYears = (),
+        proposed: bool = False,
         by_unit: bool = False,
         raw: bool = False,
         units: UnitsName = "us",
@@ -362,6 +365,7 @@ class Workspace:
         format: str | None = None,
         breakpoints: bool = False,
         interval: str | timedelta | None = None,
+        proposed: bool = False,
         by_unit: bool = False,
         rating_set: AnyName | None = None,
         revision: int | None = None,
@@ -382,6 +386,7 @@ class Workspace:
         self,
         *stations: Names,
         by: Period = "month",
+        proposed: bool = False,
         by_unit: bool = False,
         rating_set: AnyName | None = None,
         start: When | None = None,
@@ -410,6 +415,7 @@ class Workspace:
         water_years: WaterYears = ...,
         threshold_pct: float | None = ...,
         what_if: WhatIf | None = ...,
+        with_corrections: AnyPath | None = ...,
         include_not_pumped: bool = ...,
         report: AnyPath | None = ...,
         raw: bool = ...,
@@ -419,15 +425,17 @@ class Workspace:
     @overload
     def impact(
         self,
-        *,
-        all: Literal[True],
+        station: list[str] | tuple[AnyName, ...] | None = ...,
         rating_set: AnyName | None = ...,
+        *,
+        all: bool = ...,
         against: AnyName = ...,
         start: When | None = ...,
         end: When | None = ...,
         water_years: WaterYears = ...,
         threshold_pct: float | None = ...,
         what_if: WhatIf | None = ...,
+        with_corrections: AnyPath | None = ...,
         include_not_pumped: bool = ...,
         report: AnyPath | None = ...,
         raw: bool = ...,
@@ -437,7 +445,7 @@ class Workspace:
     @_with_arguments_explained
     def impact(
         self,
-        station: AnyName | None = None,
+        station: Names | None = None,
         rating_set: AnyName | None = None,
         *,
         all: bool = False,
@@ -447,15 +455,16 @@ class Workspace:
         water_years: WaterYears = (),
         threshold_pct: float | None = None,
         what_if: WhatIf | None = None,
+        with_corrections: AnyPath | None = None,
         include_not_pumped: bool = False,
         report: AnyPath | None = None,
         raw: bool = False,
         units: UnitsName = "us",
     ) -> pumpflow.Impact | pumpflow.ResultList[pumpflow.Impact]:
-        """Compare a set with the archive or another set. With `all`, do so for every station, largest change first."""
+        """Compare a set with the archive or another set. Several stations give a list, largest change first."""
         from pumpflow.commands.impact import ImpactOptions, impact
 
-        return impact(self._folder, ImpactOptions.of(locals()))
+        return impact(self._folder, ImpactOptions.of(locals()), as_list=not _is_one_name(station))
 
     @_with_arguments_explained
     def uncertainty(
@@ -516,11 +525,61 @@ class Workspace:
         return plot(self._folder, PlotOptions.of(locals()))
 
     @_with_arguments_explained
+    def adopt(
+        self,
+        *stations: Names,
+        all: bool = False,
+        rating_set: AnyName | None = None,
+        start: When | None = None,
+        reason: str,
+        dry_run: bool = False,
+        force: bool = False,
+    ) -> pumpflow.Adopted:
+        """Put each station's proposed set in use, and reload its archive if the verdict calls for that."""
+        from pumpflow.commands.adopt import AdoptOptions, adopt
+
+        return adopt(self._folder, AdoptOptions.of(locals()))
+
+    @overload
     def reload(
         self,
         station: AnyName,
-        rating_set: AnyName,
+        rating_set: AnyName | None = ...,
         *,
+        reason: str,
+        force: bool = ...,
+        include_flagged: bool = ...,
+        include_estimated: bool = ...,
+        include_not_pumped: bool = ...,
+        start: When | None = ...,
+        end: When | None = ...,
+        water_years: WaterYears = ...,
+    ) -> pumpflow.Reloaded: ...
+
+    @overload
+    def reload(
+        self,
+        station: list[str] | tuple[AnyName, ...] | None = ...,
+        rating_set: AnyName | None = ...,
+        *,
+        all: bool = ...,
+        reason: str,
+        force: bool = ...,
+        include_flagged: bool = ...,
+        include_estimated: bool = ...,
+        include_not_pumped: bool = ...,
+        start: When | None = ...,
+        end: When | None = ...,
+        water_years: WaterYears = ...,
+    ) -> pumpflow.ResultList[pumpflow.Reloaded]: ...
+
+    @_with_arguments_explained
+    def reload(
+        self,
+        station: Names | None = None,
+        rating_set: AnyName | None = None,
+        *,
+        all: bool = False,
         reason: str,
         force: bool = False,
         include_flagged: bool = False,
@@ -529,11 +588,18 @@ class Workspace:
         start: When | None = None,
         end: When | None = None,
         water_years: WaterYears = None,
-    ) -> pumpflow.Reloaded:
-        """Publish a set's flows in place of the archive's, and write the reload file."""
+    ) -> pumpflow.Reloaded | pumpflow.ResultList[pumpflow.Reloaded]:
+        """Publish a set's flows in place of the archive's, and write the package. A list, or `all`, gives a list."""
         from pumpflow.commands.reload import ReloadOptions, reload
 
-        return reload(self._folder, ReloadOptions.of(locals()))
+        return reload(self._folder, ReloadOptions.of(locals()), as_list=not _is_one_name(station))
+
+    @_with_arguments_explained
+    def package(self, revision: int) -> pumpflow.Packaged:
+        """Write the package of a reload or an adoption again, from the record."""
+        from pumpflow.commands.package import PackageOptions, package
+
+        return package(self._folder, PackageOptions.of(locals()))
 
     @_with_arguments_explained
     def approve(
@@ -557,10 +623,11 @@ class Workspace:
         *stations: Names,
         since: int | When,
         until: int | When | None = None,
+        rating_set: AnyName | None = None,
         report: AnyPath | None = None,
         units: UnitsName = "us",
     ) -> pumpflow.ResultList[pumpflow.Difference]:
-        """Show how the exports of the named stations, or of all, have changed since a moment, and why."""
+        """Show how the flows of stations or groups, by default all stations, have changed since a moment, and why."""
         from pumpflow.commands.diff import DiffOptions, diff
 
         return diff(self._folder, DiffOptions.of(locals()))
@@ -628,7 +695,7 @@ class Workspace:
 
     @overload
     def rate(
-        self, study: AnyPath, *, report: AnyPath | None = ..., units: UnitsName | None = ...
+        self, study: AnyPath, *, propose: bool = ..., report: AnyPath | None = ..., units: UnitsName | None = ...
     ) -> pumpflow.RatingAnalysis: ...
 
     @overload
@@ -638,13 +705,14 @@ class Workspace:
         second: AnyPath,
         /,
         *more: AnyPath,
+        propose: bool = ...,
         report: AnyPath | None = ...,
         units: UnitsName | None = ...,
     ) -> pumpflow.ResultList[pumpflow.RatingAnalysis]: ...
 
     @overload
     def rate(
-        self, study: list[AnyPath], *, report: AnyPath | None = ..., units: UnitsName | None = ...
+        self, study: list[AnyPath], *, propose: bool = ..., report: AnyPath | None = ..., units: UnitsName | None = ...
     ) -> pumpflow.ResultList[pumpflow.RatingAnalysis]: ...
 
     @_with_arguments_explained
@@ -652,10 +720,11 @@ class Workspace:
         self,
         study: AnyPath | list[AnyPath],
         *more: AnyPath,
+        propose: bool = False,
         report: AnyPath | None = None,
         units: UnitsName | None = None,
     ) -> pumpflow.RatingAnalysis | pumpflow.ResultList[pumpflow.RatingAnalysis]:
-        """Develop a rating from a study file, or a list of them from several. The workspace need not exist."""
+        """Develop a rating from a study file, or a list of them from several. Only `propose` needs a workspace."""
         from pumpflow.commands.rate import RateOptions, rate
 
         options = RateOptions.of(locals() | {"study": [study, *more]})
@@ -697,6 +766,10 @@ class Workspace:
         from pumpflow.web.server import serve
 
         return serve(self._folder, UiOptions.of(locals()))
+
+
+def _is_one_name(names: object) -> bool:
+    return isinstance(names, str | int | np.integer)
 
 
 def _frame(table: pa.Table) -> pd.DataFrame:

@@ -8,17 +8,20 @@ from datetime import date
 import numpy as np
 
 from pumpflow.analysis.approval import SKIP_REASONS, days_to_approve
+from pumpflow.analysis.changes import DailyChanges
 from pumpflow.commands.options import DateOptions, Reason, UnitsOptions, reason_option, station_argument
-from pumpflow.commands.record.approved import PublishedFlows, storing_flows
-from pumpflow.commands.record.flows import about_no_days
+from pumpflow.commands.record.approved import PublishedFlows
+from pumpflow.commands.record.flows import StationFlows, about_no_days
 from pumpflow.commands.record.folder import WorkspaceFolder
 from pumpflow.commands.record.ownerless import refuse_if_renamed
+from pumpflow.commands.record.view import changing_view
 from pumpflow.commands.text import Lines, Output, json_in_units, list_of_dates
 from pumpflow.engine import METHOD_VERSION
 from pumpflow.engine.daily import acre_feet
-from pumpflow.plumbing.clock import to_dates
-from pumpflow.plumbing.mentions import mention
-from pumpflow.plumbing.wording import count, number
+from pumpflow.plumbing.clock import date_ranges, to_dates
+from pumpflow.plumbing.mentions import command_line, mention
+from pumpflow.plumbing.wording import count, listed, number
+from pumpflow.schemas.daily import Daily
 from pumpflow.schemas.errors import InputError
 from pumpflow.schemas.model import option
 from pumpflow.schemas.result import Result
@@ -26,7 +29,7 @@ from pumpflow.schemas.station import Station
 from pumpflow.store.change import Change
 from pumpflow.store.ledger.events import Approval
 from pumpflow.store.ledger.revisions import Revision
-from pumpflow.store.stored_flows import stage_approval
+from pumpflow.store.stored_flows import stage_approval, standing_reloads
 
 
 class ApproveOptions(UnitsOptions, DateOptions):
@@ -62,18 +65,22 @@ def approve(folder: WorkspaceFolder, options: ApproveOptions) -> Approved:
         raise InputError(
             f"Say which days to approve, with {mention('start')} and {mention('end')}, or {mention('water_years')}."
         )
-    with storing_flows(root, options.station) as (change, flows):
+    with changing_view(root) as (change, view):
+        flows = StationFlows(view, options.station)
         refuse_if_renamed(flows.view, flows.station, Approval)
         live = flows.daily(flows.station.in_use)
         differing = PublishedFlows(flows).differing_days()
         if refusal := about_no_days(live, dates):
             raise InputError(refusal)
         chosen, skipped, forced = days_to_approve(live, dates, flows.inputs.unfinished_day, differing, options.force)
+        _refuse_days_reloaded_otherwise(flows, chosen)
+        names = set(chosen.rating_sets())
+        sets = names.pop() if len(names) == 1 else live.rating_set
         replaced = np.intersect1d(differing, chosen.day)
         units = [unit.on(chosen.day) for unit in flows.daily_by_unit(live.rating_set)]
         event = Approval(
             station=options.station,
-            rating_set=live.rating_set,
+            rating_set=sets,
             reason=options.reason,
             forced=bool(forced or len(replaced)),
             method_version=METHOD_VERSION,
@@ -88,7 +95,7 @@ def approve(folder: WorkspaceFolder, options: ApproveOptions) -> Approved:
     first, last = to_dates(chosen.day[[0, -1]])
     return Approved(
         station=options.station,
-        rating_set=live.rating_set,
+        rating_set=sets,
         revision=revision.number,
         repeated=bool(repeated),
         days=len(chosen),
@@ -99,6 +106,24 @@ def approve(folder: WorkspaceFolder, options: ApproveOptions) -> Approved:
         forced={why: to_dates(days) for why, days in forced.items()},
         replaced=to_dates(replaced),
     )
+
+
+def _refuse_days_reloaded_otherwise(flows: StationFlows, chosen: Daily) -> None:
+    """Refuse to freeze flows that a reload has replaced in the archive with those of a set that is not in use there."""
+    station, unseen = flows.station, chosen
+    for stored in reversed(standing_reloads(flows.view.snapshot, station.names)):
+        is_reloaded = np.isin(unseen.day, stored.flows.day)
+        live, unseen = unseen.where(is_reloaded), unseen.where(~is_reloaded)
+        published, rating_set = stored.flows.on(live.day), stored.reload.rating_set
+        is_other_set = np.array(live.rating_sets(), str) != np.array(published.rating_sets(), str)
+        if len(days := live.day[is_other_set & DailyChanges.between(live, published).changed]):
+            raise InputError(
+                f"{station.name} was not approved. Revision {stored.revision.number} reloaded "
+                f"{listed(date_ranges(days), 3)} with set {rating_set}, which is not in use there, so the approved "
+                "flows would differ from the archive.\nPut that set in use with "
+                f"`{command_line('adopt', station.name, rating_set=rating_set, reason='TEXT')}`. If it is superseded, "
+                "reload those days with the set in use."
+            )
 
 
 def _repeated_revision(change: Change, station: Station, event: Approval) -> Revision | None:

@@ -4,28 +4,43 @@ This module reads the store at both revisions. `analysis.diff` finds the causes.
 """
 
 import logging
+import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
-from functools import cache
+from dataclasses import replace
+from functools import cache, partial
 from pathlib import Path, PureWindowsPath
+from typing import NamedTuple
 
 import numpy as np
 
 from pumpflow.analysis.changes import DailyChanges
 from pumpflow.analysis.diff import (
+    Cause,
     DaysReached,
     Difference,
+    ExportDifference,
     ReadingsChange,
     RevisionOutline,
     StationMoment,
-    difference_between,
+    causes_of,
 )
-from pumpflow.commands.options import RevisionOrTime, Stations, UnitsOptions, WebPage, stations_argument, units_option
+from pumpflow.analysis.totals import group_flows
+from pumpflow.commands.options import (
+    RevisionOrTime,
+    Stations,
+    UnitsOptions,
+    WebPage,
+    set_option,
+    stations_argument,
+    units_option,
+)
 from pumpflow.commands.record.approved import PublishedFlows
+from pumpflow.commands.record.archive import archive_gauges, archive_with_reloads
 from pumpflow.commands.record.flows import StationFlows
 from pumpflow.commands.record.folder import WorkspaceFolder
 from pumpflow.commands.record.ownerless import parse_kept_stations, warn_of_ownerless
-from pumpflow.commands.record.view import View, for_stations, revision_at
+from pumpflow.commands.record.view import View, for_members, for_stations, revision_at
 from pumpflow.commands.text import Lines, Output, json_in_units, table, wrote_report
 from pumpflow.engine.gauges import Gauge
 from pumpflow.engine.series import changed_times, read_whole
@@ -34,23 +49,26 @@ from pumpflow.plumbing.files import write_bytes
 from pumpflow.plumbing.mentions import mention
 from pumpflow.plumbing.unit_systems import OutputUnits, UnitsName
 from pumpflow.plumbing.wording import count, listed, number
+from pumpflow.schemas.arrays import Ints
 from pumpflow.schemas.daily import Daily
 from pumpflow.schemas.errors import InputError, PumpflowError, combined_error
 from pumpflow.schemas.model import COMMAND_LINE, option
 from pumpflow.schemas.result import ResultList
 from pumpflow.schemas.settings import ConfigTexts
-from pumpflow.schemas.station import Station
-from pumpflow.store.ledger.events import Approval, Event, Loading
+from pumpflow.schemas.station import ARCHIVE, Station
+from pumpflow.store.ledger.events import Approval, Event, Loading, Reload
 from pumpflow.store.ledger.revisions import IndexedSeries
 from pumpflow.store.series.stored import StoredSeries
+from pumpflow.store.stored_flows import read_reloads
 
 _MOST_ROWS = 10
 
 
 class DiffOptions(UnitsOptions):
-    stations: Stations = stations_argument()
+    stations: Stations = stations_argument("stations or groups")
     since: RevisionOrTime = option(..., "the earlier flows; a date means its end", "REVISION|DATE")
     until: RevisionOrTime | None = option(None, "the later flows (default: now, with today's config)", "REVISION|DATE")
+    rating_set: str | None = set_option("the flows in use, as exported; `archive` is the archive, with its reloads")
     report: WebPage | None = option(None, "also write a notice for the data's users", "FILE.html")
     units: UnitsName = units_option()
     full: bool = option(False, "list every day and every cause", only=COMMAND_LINE)
@@ -64,18 +82,14 @@ def diff(folder: WorkspaceFolder, options: DiffOptions) -> ResultList[Difference
     report, after = folder.output(options.report), folder.at(options.until).view()
     before = after.at(revision_at(after.store, options.since))
     warn_of_ownerless(after, Approval)
-    journal, gone = _StoreJournal(after), sorted(before.stations.good.keys() - after.stations.owners.keys())
-
-    def compare(name: str) -> Difference:
-        if name in gone and after.stations.broken:
-            raise InputError(f"{name} is not compared, because a station file that has a mistake may be its own.")
-        names = [name] if name in gone else after.stations.get(name).names
-        new = Daily.none(name, "") if name in gone else PublishedFlows(StationFlows(after, name)).daily()
-        changes = DailyChanges.between(_earlier_flows(before, names), new)
-        return difference_between(name, changes, _moment(before, names), _moment(after, names), journal)
-
-    stations = list(dict.fromkeys(options.stations)) or [*after.stations.names(), *gone]
-    compared, errors = for_stations(after, stations, compare)
+    comparer = _Comparer(before, after)
+    stations = list(dict.fromkeys(options.stations)) or [
+        *(name for name in after.stations.names() if _has_flows(after, name, options.rating_set)),
+        *comparer.gone,
+    ]
+    if not stations:
+        raise InputError(f"No station has a rating set {options.rating_set}. Correct {mention('rating_set')}.")
+    compared, errors = for_stations(after, stations, partial(comparer.difference, rating_set=options.rating_set))
     found, failures = ResultList(compared), list(errors.values())
     try:
         if report:
@@ -87,14 +101,93 @@ def diff(folder: WorkspaceFolder, options: DiffOptions) -> ResultList[Difference
     return found
 
 
-def _earlier_flows(view: View, names: Sequence[str]) -> Daily:
-    """Return a station's exported flows in a past view, found by any of its names, or empty flows if it had none."""
+def _has_flows(view: View, name: str, rating_set: str | None) -> bool:
+    station = view.stations.good.get(name)
+    return not (station and rating_set) or rating_set == ARCHIVE or station.has_set(rating_set)
+
+
+class _Versions(NamedTuple):
+    old: Daily
+    new: Daily
+    causes: list[Cause]  # of their differences
+
+
+class _Comparer:
+    """Compares the flows of stations and groups between two views."""
+
+    def __init__(self, before: View, after: View) -> None:
+        self._before, self._after, self._journal = before, after, _StoreJournal(after)
+        self.gone = sorted(before.stations.good.keys() - after.stations.owners.keys())
+
+    def difference(self, name: str, rating_set: str | None) -> Difference:
+        """Return the differences in a set's flows or in the archive or, with None, in the flows in use.
+
+        A reload leaves the flows in use as they are, so any days that only the archive revised are given beside them.
+        """
+        own = self._difference(name, rating_set)
+        if rating_set:
+            return own
+        settings = self._after.settings
+        members = settings.members_of(name) if name in settings.groups else [name]
+        names = [one for member in members for one in self._names(member)]
+        then, now = (view.snapshot.standing(Reload.kind, names) for view in (self._before, self._after))
+        archive = self._difference(name, ARCHIVE) if then != now else None
+        shown = {day.date for day in own.changes}
+        is_news = archive and (archive.days_added or any(day.date not in shown for day in archive.changes))
+        return ExportDifference(**vars(own), archive=archive if is_news else None)
+
+    def _difference(self, name: str, rating_set: str | None) -> Difference:
+        is_group = name in self._after.settings.groups
+        old, new, causes = (self._group_versions if is_group else self._versions)(name, rating_set)
+        since, until = self._before.snapshot.number, self._after.snapshot.number
+        return Difference.of(name, DailyChanges.between(old, new), causes, since, until)
+
+    def _versions(self, name: str, rating_set: str | None) -> _Versions:
+        before, after, names = self._before, self._after, self._names(name)
+        new = Daily.none(name, "") if name in self.gone else _flows(StationFlows(after, name), rating_set)
+        old = _earlier_flows(before, names, rating_set)
+        moments = _moment(before, names, rating_set), _moment(after, names, rating_set)
+        return _Versions(old, new, causes_of(DailyChanges.between(old, new), *moments, self._journal, rating_set))
+
+    def _group_versions(self, name: str, rating_set: str | None) -> _Versions:
+        """Return the flows, then and now, of the stations that a group has now."""
+        members = for_members(self._after, name, lambda member: self._versions(member, rating_set))
+        causes = (replace(one, detail=f"{own.new.station}: {one.detail}") for _, own in members for one in own.causes)
+        return _Versions(
+            group_flows(name, [(sign, own.old) for sign, own in members]),
+            group_flows(name, [(sign, own.new) for sign, own in members]),
+            sorted(causes, key=lambda cause: cause.revision or math.inf),
+        )
+
+    def _names(self, name: str) -> Sequence[str]:
+        if name in self.gone and self._after.stations.broken:
+            raise InputError(f"{name} is not compared, because a station file that has a mistake may be its own.")
+        return [name] if name in self.gone else self._after.stations.get(name).names
+
+
+def _flows(flows: StationFlows, rating_set: str | None) -> Daily:
+    if rating_set == ARCHIVE:
+        return archive_with_reloads(flows.view, flows.station)
+    return flows.daily(rating_set) if rating_set else PublishedFlows(flows).daily()
+
+
+def _earlier_flows(view: View, names: Sequence[str], rating_set: str | None) -> Daily:
+    """Return a station's flows in a past view, found by any of its names, or empty flows if it had none."""
     try:
         if name := view.stations.owner_of(names):
-            return PublishedFlows(StationFlows(view, name, warns=False)).daily()
+            return _flows(StationFlows(view, name, warns=False), rating_set)
     except InputError as error:
         logging.getLogger("pumpflow").warning(f"{names[0]} had no flows then, so all of its days are new. {error}")
     return Daily.none(names[0], "")
+
+
+def _with_archives(found: Sequence[Difference]) -> list[Difference]:
+    """Return the differences, each followed by its archive's if it has one, under a name that says so."""
+    rows: list[Difference] = []
+    for one in found:
+        archive = one.archive if isinstance(one, ExportDifference) else None
+        rows += [one, replace(archive, station=f"{one.station} (archive)")] if archive else [one]
+    return rows
 
 
 def _write_notice(
@@ -106,10 +199,10 @@ def _write_notice(
         Edition(view.snapshot.number, view.revised if view.snapshot.number else None) for view in (before, after)
     ]
     metadata = {name: station.metadata for name, station in after.stations.good.items()}
-    write_bytes(path, revision_notice(found, editions, metadata, not_compared, units))
+    write_bytes(path, revision_notice(_with_archives(found), editions, metadata, not_compared, units))
 
 
-def _moment(view: View, names: Sequence[str]) -> StationMoment:
+def _moment(view: View, names: Sequence[str], rating_set: str | None = None) -> StationMoment:
     name, index = view.stations.owner_of(names), view.snapshot.index
 
     def gauges() -> list[Gauge] | None:
@@ -117,7 +210,7 @@ def _moment(view: View, names: Sequence[str]) -> StationMoment:
             return None
         flows = StationFlows(view, name, warns=False)
         with suppress(InputError):
-            return flows.inputs.gauges
+            return archive_gauges(view, flows.station) if rating_set == ARCHIVE else flows.inputs.gauges
         return []
 
     station = view.stations.good.get(name or "")
@@ -133,6 +226,7 @@ class _StoreJournal:
     def __init__(self, view: View) -> None:
         self._view, self._configs = view, dict[tuple[str, ...], ConfigTexts | None]()
         self._view_at, self._outline = cache(view.at), cache(self._read_outline)
+        self._reloads = set[int]()  # of the revisions whose outlines have been read
         self._series_index = cache(self._read_series_index)
 
     def outlines(self, numbers: Iterable[int]) -> Iterator[RevisionOutline]:
@@ -144,6 +238,12 @@ class _StoreJournal:
     def stations_kept(self, config: ConfigTexts, files: Iterable[str]) -> dict[str, Station] | None:
         kept = parse_kept_stations(tuple((file, config[file]) for file in sorted(files) if file in config))
         return None if kept.broken else {name: kept.good[owner] for name, owner in kept.owners.items()}
+
+    def reloaded_days(self, revision: int, names: Sequence[str]) -> Iterator[tuple[str, Ints]]:
+        snapshot = self._view.snapshot
+        for made in snapshot.revisions([revision] if revision in self._reloads else []):
+            for stored in read_reloads(snapshot.objects, made, names):
+                yield f"reloaded with set {stored.reload.rating_set} ({stored.reload.reason})", stored.flows.day
 
     def changed_spans(self, revision: int, series: str, span: Span, reached: DaysReached) -> list[Span]:
         old, new = self._series_at(revision - 1, series), self._series_at(revision, series)
@@ -174,9 +274,10 @@ class _StoreJournal:
         if (pages := revision.config_pages) not in self._configs:
             self._configs[pages] = self._view.store.snapshot_of(revision).index.config
         event = revision.event
-        return RevisionOutline(
-            number, event.kind, event.summary(), list(_readings_changes(event)), self._configs[pages]
-        )
+        self._reloads |= {number} if event.reloaded() else set()
+        changes, reason = list(_readings_changes(event)), event.details().get("reason") or event.summary()
+        config = self._configs[pages]
+        return RevisionOutline(number, event.kind, event.summary(), changes, config, bool(event.edited()), reason)
 
     def _read_series_index(self, number: int) -> Mapping[str, IndexedSeries] | None:
         revision = self._view.snapshot.revision(number)
@@ -196,16 +297,17 @@ def _text(differences: list[Difference], options: DiffOptions) -> Lines:
     if not differences:
         return
     units = options.output_units
-    found = units.converted(differences)
+    found = units.converted(_with_archives(differences))
     differing = [one for one in found if one.days_added or one.is_revised]
     between = f"from revision {found[0].since} to {'now' if options.until is None else f'revision {found[0].until}'}"
     if not differing:
         yield f"No day differs at {listed([one.station for one in found], 4)}, {between}."
         return
-    yield f"Daily flows, {between}:"
+    of = {None: "", ARCHIVE: " of the archive"}.get(options.rating_set, f" of set {options.rating_set}")
+    yield f"Daily flows{of}, {between}:"
     header = ["station", ">days added", ">changed", ">change ac-ft", ">recovered", ">lost", ">requalified"]
     yield from table(header, map(_counts_row, differing), "  ", units=units)
-    if same := len(found) - len(differing):
+    if same := sum(not any(row.days_added or row.is_revised for row in _with_archives([one])) for one in differences):
         yield f"No day differs at {count(same, 'other station')}."
     for one in (one for one in differing if one.is_revised or options.full):
         yield from _station_text(one, None if options.full else _MOST_ROWS, units)

@@ -160,7 +160,7 @@ def explain(folder: WorkspaceFolder, options: ExplainOptions) -> Explanation:
     return Explanation(
         station=station.name,
         date=when,
-        rating_set=whole.rating_set,
+        rating_set=whole.set_on(day),
         revision=view.snapshot.number,
         flow_cfs=flow,
         qualifier=qualifier,
@@ -243,15 +243,22 @@ def _approved(flows: StationFlows, day: int) -> ApprovedDay | None:
 
 def _reloaded(flows: StationFlows, day: int) -> ReloadedDay | None:
     station = flows.station
-    for revision, reload, after, before in reversed(standing_reloads(flows.view.snapshot, station)):
+    for revision, reload, after, before in reversed(standing_reloads(flows.view.snapshot, station.names)):
         if day in after.day:
             published, previous = _values_on(after, day)[:2], _values_on(before, day)[:2]
-            today = (
-                _values_on(flows.daily(reload.rating_set), day)[0] if reload.rating_set in station.sets else math.nan
-            )
-            who = revision.number, revision.time, revision.user, reload.reason, reload.rating_set
+            rating_set = after.set_on(day)
+            today = _flow_under(flows, rating_set, day)
+            who = revision.number, revision.time, revision.user, reload.reason, rating_set
             return ReloadedDay(*who, *published, *previous, today, today - published[0])
     return None
+
+
+def _flow_under(flows: StationFlows, sets: str, day: int) -> float:
+    """Return a day's flow under a set, or under several such as `old+new`. It is NaN if no set gives that day so."""
+    station = flows.station
+    candidates = [sets] if sets in station.sets else [station.in_use, *(one for one in station.sets if one in sets)]
+    dailies = map(flows.daily, candidates)
+    return next((_values_on(daily, day)[0] for daily in dailies if daily.set_on(day) == sets), math.nan)
 
 
 def _text(whole: Explanation, options: ExplainOptions) -> Lines:

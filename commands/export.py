@@ -14,7 +14,7 @@ import numpy as np
 import pyarrow as pa
 from pydantic import Field, PlainValidator, model_validator
 
-from pumpflow.commands.options import PastOptions, Stations, WhatIf, one_or_all
+from pumpflow.commands.options import PastOptions, Stations, WhatIf, named_or_all
 from pumpflow.commands.record.chosen import ChosenFlows, FlowOptions, RoundedFlowOptions
 from pumpflow.commands.record.flows import FlowSummary, about_no_days, warn_of_no_days
 from pumpflow.commands.record.folder import WorkspaceFolder
@@ -110,7 +110,7 @@ class Exported(FlowSummary):
 
 
 def export(folder: WorkspaceFolder, options: ExportOptions) -> Exported | ResultList[Exported]:
-    one_or_all(options.station, options.all)
+    named_or_all(options.station, options.all)
     folder = folder.at(options.revision)
     dates, view = folder.dates(options), folder.view(options.raw)
     with part(0, 1):

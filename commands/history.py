@@ -23,9 +23,12 @@ from pumpflow.schemas.finding import AttentionItem
 from pumpflow.schemas.model import argument, option
 from pumpflow.schemas.result import Result, ResultList
 from pumpflow.schemas.settings import changed_files
-from pumpflow.store.ledger.entries import ApprovalEntry, LoadEntry, LossEntry, ReloadEntry
-from pumpflow.store.ledger.events import Event, Loss
+from pumpflow.store.ledger.entries import AdoptedEntry, ApprovalEntry, KeptFile, LoadEntry, LossEntry, ReloadEntry
+from pumpflow.store.ledger.events import ConfigChange, Event, Loss
 from pumpflow.store.ledger.revisions import Revision, before_any
+from pumpflow.store.stored_flows import read_reloads
+
+_WORST_FIRST = ("differing", "pending", "confirmed", "superseded")
 
 
 class HistoryOptions(Options):
@@ -40,22 +43,26 @@ class HistoryEntry(Result):
     """One revision of the record: who made it, when, and what it did."""
 
     revision: int  # the revision's number
-    kind: str  # `load`, `correction`, `reload`, `approval`, `config`, `acknowledgement`, `revert` or `loss`
+    kind: str  # load, correction, proposal, adoption, reload, approval, config, acknowledgement, revert or loss
     time: str  # when it was made, in UTC
-    user: str  # the account that made it
+    user: str  # the account that made it, which is `unknown` for an edit of the config by hand
     version: str  # the version of pumpflow that made it
     summary: str  # what it did, in one line
-    status: str | None = None  # `reverted`; or for a reload `pending`, `confirmed`, `differing` or `superseded`
+    status: str | None = None  # `reverted`, or else the worst status among its `reloads`
     reverted_by: int | None = None  # the revision that undid it
     reverts: int | None = None  # the revision that it undid
     loads: list[LoadEntry] = field(default_factory=list)  # the files that it loaded
-    reload: ReloadEntry | None = None  # what it published, if it is a reload
+    reload: ReloadEntry | None = None  # the first of its `reloads`
     loss: LossEntry | None = None  # what it gave up, if it is a loss
     reason: str | None = None  # the reason that was given, if any
     corrections: list[CorrectionEntry] = field(default_factory=list)  # the corrections that it made
     approval: ApprovalEntry | None = None  # what it froze, if it is an approval
     acknowledged: list[AttentionItem] = field(default_factory=list)  # the items that it took off the list
     config_changed: list[str] = field(default_factory=list)  # the config files that differ from the revision before
+    reloads: list[ReloadEntry] = field(default_factory=list)  # what it published, by station
+    adopted: list[AdoptedEntry] = field(default_factory=list)  # the sets that it put in use
+    study_files: list[KeptFile] = field(default_factory=list)  # the files behind the set that it proposed
+    _edits_files: bool = False
 
 
 def history(folder: WorkspaceFolder, options: HistoryOptions) -> ResultList[HistoryEntry]:
@@ -72,7 +79,7 @@ def history_entries(
     found = (pair for pair in _newest_first(view, since) if subject is None or subject.is_in(*pair))
     undone = view.snapshot.index.undone()
     entries = [
-        _describe_revision(view, revision, files, undone.get(revision.number))
+        _describe_revision(view, revision, files, undone.get(revision.number), subject)
         for revision, files in islice(found, limit)
     ]
     if subject and not entries and not subject.is_known:
@@ -92,21 +99,38 @@ def _newest_first(view: View, since: int) -> Iterator[tuple[Revision, list[str]]
         yield revision, changed_files(old, new)
 
 
-def _describe_revision(view: View, revision: Revision, files: list[str], reverted_by: int | None) -> HistoryEntry:
+def _describe_revision(
+    view: View, revision: Revision, files: list[str], reverted_by: int | None, subject: "_StationOrSeries | None"
+) -> HistoryEntry:
     event, who = revision.event, (revision.time, revision.user, revision.version)
     record = view.record()
     corrections = [used for made in revision.corrections for used in record.as_used(made.correction.series, [made])]
     if corrections:  # so that its summary, too, has the amounts in their stations' unit
         event = event.model_copy(update={"corrections": tuple(made.correction for made in corrections)})
-    status = "reverted" if reverted_by else None
     details: dict[str, Any] = event.details() | {"corrections": list(map(CorrectionEntry.of, corrections))}
-    entry = HistoryEntry(
-        revision.number, event.kind, *who, event.summary(), status, reverted_by, config_changed=files, **details
+    reloads = [one.entry() for one in event.reloaded()] if reverted_by else list(_standing_entries(view, revision))
+    if subject:  # which a revision of many stations may concern without reloading it
+        reloads = [one for one in reloads if one.station in subject.stations]
+    statuses = (status for status in _WORST_FIRST if any(one.status == status for one in reloads))
+    return HistoryEntry(
+        revision.number,
+        event.kind,
+        *who,
+        summary=event.summary(),
+        status="reverted" if reverted_by else next(statuses, None),
+        reverted_by=reverted_by,
+        config_changed=files,
+        reload=next(iter(reloads), None),
+        reloads=reloads,
+        _edits_files=bool(event.edited()),
+        **details,
     )
-    if entry.reload and not status:
-        status, differing = status_of_reload(view, revision)
-        return replace(entry, status=status, reload=replace(entry.reload, differing_days=to_dates(differing.day)))
-    return entry
+
+
+def _standing_entries(view: View, revision: Revision) -> Iterator[ReloadEntry]:
+    for stored in read_reloads(view.snapshot.objects, revision):
+        status, differing = status_of_reload(view, stored)
+        yield replace(stored.reload.entry(), status=status, differing_days=to_dates(differing.day))
 
 
 class _StationOrSeries:
@@ -123,7 +147,7 @@ class _StationOrSeries:
             logging.getLogger("pumpflow").warning(f"The revisions of its series are left out. {stations.broken[name]}")
         names = {name, *(station.series_names() if station else ())}
         self._series = names | {key for one in names for key in snapshot.matches(one)}
-        self._stations = {name, *(station.names if station else ())}
+        self.stations = {name, *(station.names if station else ())}
         self._file = station.path if station else f"{STATIONS_FOLDER}/{name}.toml"
         self._revision = cache(snapshot.revision)
         self.known = {*stations.owners, *snapshot.index.series}
@@ -135,7 +159,7 @@ class _StationOrSeries:
     def _is_in_event(self, event: Event) -> bool:
         series = {name for load in event.loaded() for one in load.series for name in (one.id, *one.names)}
         series |= {correction.series for correction in event.corrections_made()}
-        if isinstance(event, Loss) or series & self._series or self._stations.intersection(event.stations()):
+        if isinstance(event, Loss) or series & self._series or self.stations.intersection(event.stations()):
             return True
         return any(not undone or self._is_in_event(undone.event) for undone in map(self._revision, event.undoes()))
 
@@ -155,14 +179,17 @@ def status_of(entry: HistoryEntry) -> str:
     """Return the text of a revision's "status" column, such as "reverted by 4"."""
     if entry.reverted_by:
         return f"reverted by {entry.reverted_by}"
-    if entry.reload and entry.reload.differing_days:
-        return f"differing on {count(len(entry.reload.differing_days), 'day')}"
+    if days := sum(len(reload.differing_days) for reload in entry.reloads):
+        return f"differing on {count(days, 'day')}"
     return entry.status or ""
 
 
 def what_of(entry: HistoryEntry) -> str:
-    """Return the text of a revision's "what" column: its summary, and any edit of the config before it."""
-    edited = entry.config_changed and entry.kind != "config"
+    """Return the text of a revision's "what" column: its summary, and any edit of the config before it.
+
+    Only store format 2 let such an edit go with another revision.
+    """
+    edited = entry.config_changed and not (entry.kind == ConfigChange.kind or entry._edits_files)
     return entry.summary + f" (after an edit of {listed(entry.config_changed, 2)})" * bool(edited)
 
 

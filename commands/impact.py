@@ -3,8 +3,8 @@
 This module computes the flows and writes the reports. The rules are in `analysis.verdict` and `analysis.impact`.
 """
 
-from collections.abc import Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
@@ -13,15 +13,25 @@ from urllib.parse import quote
 import numpy as np
 
 from pumpflow.analysis.attention import StationStatus
-from pumpflow.analysis.impact import Impact, Review, assess, cautions_on_uncovered_days, share_of_corrections
+from pumpflow.analysis.impact import (
+    GroupImpact,
+    Impact,
+    Review,
+    assess,
+    cautions_on_uncovered_days,
+    group_comparison,
+    share_of_corrections,
+)
 from pumpflow.analysis.verdict import Comparison, Limits, Measures, largest_first, turned
 from pumpflow.commands.options import (
     DateOptions,
+    FilePath,
     PastOptions,
+    Stations,
     UnitsOptions,
     WebPage,
     WhatIf,
-    one_or_all,
+    named_or_all,
     raw_option,
     set_option,
     units_option,
@@ -31,29 +41,29 @@ from pumpflow.commands.record.flows import StationFlows
 from pumpflow.commands.record.folder import WorkspaceFolder
 from pumpflow.commands.record.overwriting import refuse_overwriting
 from pumpflow.commands.record.ownerless import about_ownerless
-from pumpflow.commands.record.view import View, for_stations
+from pumpflow.commands.record.view import View, for_members, for_stations
 from pumpflow.commands.text import Lines, Output, json_in_units, table
 from pumpflow.engine.daily import UnitDays, daily_mean
-from pumpflow.engine.timeline import Plan, plan_of, with_outlets
+from pumpflow.engine.timeline import Plan, plan_of, spans_rated, with_outlets
 from pumpflow.formats.config.what_if import changed_ratings
-from pumpflow.plumbing.clock import DAY_MS, runs_of
+from pumpflow.plumbing.clock import ALWAYS, FOREVER, spans_of_days, touch_spans
 from pumpflow.plumbing.files import file_stem_among, write_bytes
+from pumpflow.plumbing.mentions import mention
 from pumpflow.plumbing.progress import in_steps, part
 from pumpflow.plumbing.unit_systems import US, OutputUnits, UnitsName
-from pumpflow.plumbing.wording import number
+from pumpflow.plumbing.wording import listed, number
 from pumpflow.schemas.arrays import Ints
 from pumpflow.schemas.daily import ALL_DATES, Dates
 from pumpflow.schemas.errors import InputError, PumpflowError, WrongSpeedError, combined_error
 from pumpflow.schemas.flags import why_missing
 from pumpflow.schemas.model import argument, option
-from pumpflow.schemas.rating import Rating
 from pumpflow.schemas.result import ResultList
-from pumpflow.schemas.station import ARCHIVE
+from pumpflow.schemas.station import ARCHIVE, Uncertainties
 from pumpflow.store.ledger.events import Reload
 
 
 class ImpactOptions(PastOptions, UnitsOptions, DateOptions):
-    station: str | None = argument(None, "the station", "STATION")
+    station: Stations = argument((), "one or more stations or groups", "STATION")
     all: bool = option(False, "every station, ranked by the change in volume")
     rating_set: str | None = set_option("the station's proposed, else its in_use")
     against: str = option(ARCHIVE, "the baseline (default: archive)", "archive|SET")
@@ -61,6 +71,9 @@ class ImpactOptions(PastOptions, UnitsOptions, DateOptions):
         None, "the change in percent that calls for a reload (default: 5)", "PCT", ge=0
     )
     what_if: WhatIf = option((), "change a key of the proposed ratings, for this analysis alone", "KEY=VALUE")
+    with_corrections: FilePath | None = option(
+        None, "try a file of corrections, by default at the stations that it touches; store nothing", "FIXES.csv"
+    )
     include_not_pumped: bool = option(False, "also compare days with flow in the archive while no pump turns")
     report: WebPage | None = option(None, "also write a report", "FILE.html")
     raw: bool = raw_option()
@@ -78,40 +91,68 @@ class UsualReviews(NamedTuple):
         return bool(self.review.station.archive) or self.review.comparison.has_baseline
 
 
-def impact(folder: WorkspaceFolder, options: ImpactOptions) -> Impact | ResultList[Impact]:
-    one_or_all(options.station, options.all)
+class _Analysed(NamedTuple):
+    impact: Impact
+    reviews: list[Review]  # a station's own, or those of a group's members
+
+
+def impact(folder: WorkspaceFolder, options: ImpactOptions, as_list: bool = False) -> Impact | ResultList[Impact]:
+    """Return the impact at one station or group or, if `as_list`, at each that the options name."""
+    if options.all or not options.with_corrections:
+        named_or_all(options.station, options.all)
     folder.dates(options)  # a mistake in the dates is no one station's failure
-    view, report = folder.view(options.raw), folder.output(options.report)
-    if options.station is None:
-        return _fleet_impacts(view, options, report)
-    return station_impact(view, options.station, options, report)
+    report = folder.output(options.report)
+    with _trying_corrections(folder.view(options.raw), options) as (view, touched):
+        names = list(dict.fromkeys(options.station or (view.stations.names() if options.all else touched)))
+        if as_list:
+            return _ranked_impacts(view, names, options, report)
+        return station_impact(view, names[0], options, report)
+
+
+@contextmanager
+def _trying_corrections(view: View, options: ImpactOptions) -> Iterator[tuple[View, list[str]]]:
+    """Yield the view with any corrections that are to be tried out, and the stations that use their series."""
+    if not (file := options.with_corrections):
+        yield view, []
+        return
+    if options.raw:
+        raise InputError(f"Give {mention(raw=True)} or {mention('with_corrections')}, but not both.")
+    from pumpflow.commands.correct.correct import trying_file
+
+    with trying_file(view, file) as (corrected, touched):
+        if not (touched or options.station or options.all):
+            raise InputError(f"{file} corrects no series that a station uses, so no verdict would change.")
+        yield corrected, touched
 
 
 def station_impact(view: View, name: str, options: ImpactOptions, report: Path | None) -> Impact:
-    reviewed = review(StationFlows(view, name), options, for_report=bool(report))
+    found = _analyse(view, name, options)
     if not report:
-        return reviewed.impact
+        return found.impact
     try:
-        write_station_report(report, reviewed, options.output_units)
+        if isinstance(found.impact, GroupImpact):
+            _write_fleet_reports(view.root, report, [found], [], options.output_units)
+        else:
+            write_station_report(report, found.reviews[0], options.output_units)
     except PumpflowError as error:
-        raise error.with_result(reviewed.impact) from None
-    return replace(reviewed.impact, _report=report)
+        raise error.with_result(found.impact) from None
+    return replace(found.impact, _report=report)
 
 
-def _fleet_impacts(view: View, options: ImpactOptions, report: Path | None) -> ResultList[Impact]:
-    """Return every station's impact analysis, largest change in volume first.
+def _ranked_impacts(view: View, names: list[str], options: ImpactOptions, report: Path | None) -> ResultList[Impact]:
+    """Return the impact analyses of some stations or groups, largest change in volume first.
 
-    If a station fails, the others are still analysed before the error is raised.
+    If one fails, the others are still analysed before the error is raised.
     """
     with part(0, 0.8 if report else 1):
-        reviews, errors = for_stations(view, (), lambda name: review(StationFlows(view, name), options, bool(report)))
-    reviews.sort(key=lambda reviewed: largest_first(reviewed.impact.volume_change_pct, reviewed.impact.station))
-    impacts, failures = ResultList(reviewed.impact for reviewed in reviews), list(errors.values())
+        found, errors = for_stations(view, names, lambda name: _analyse(view, name, options))
+    found.sort(key=lambda one: largest_first(one.impact.volume_change_pct, one.impact.station))
+    impacts, failures = ResultList(one.impact for one in found), list(errors.values())
     if report:
         not_analysed = [f"{name} was not analysed. {error}" for name, error in errors.items()]
         try:
             with part(0.8, 1):
-                _write_fleet_reports(view.root, report, reviews, not_analysed, options.output_units)
+                _write_fleet_reports(view.root, report, found, not_analysed, options.output_units)
             impacts = ResultList(replace(one, _report=report) for one in impacts)
         except PumpflowError as error:
             failures.append(error)
@@ -120,25 +161,44 @@ def _fleet_impacts(view: View, options: ImpactOptions, report: Path | None) -> R
     return impacts
 
 
+def _analyse(view: View, name: str, options: ImpactOptions) -> _Analysed:
+    if name not in view.settings.groups:
+        reviewed = review(StationFlows(view, name), options, for_report=bool(options.report))
+        return _Analysed(reviewed.impact, [reviewed])
+    members = for_members(view, name, lambda member: StationFlows(view, member))
+    reviews = [review(flows, options, bool(options.report)) for _, flows in members]
+    # The period is that of the sets under review. Within it, a member counts whether or not its own set applies.
+    changing = [one for one in reviews if one.impact.proposed != one.station.in_use] or reviews
+    day = np.unique(np.concatenate([one.comparison.proposed.day for one in changing]))
+    whole = [(sign, review(flows, options, at_all_times=True).scenarios) for sign, flows in members]
+    scenarios = {
+        scenario: group_comparison(name, [(sign, own[scenario]) for sign, own in whole], day)
+        for scenario in min((own for _, own in whole), key=len)
+    }
+    found = assess(scenarios, {}, _limits(view, options), Uncertainties(), view.snapshot.number, list(options.what_if))
+    found = _as_a_trial(replace(found, raw=view.raw), options)
+    return _Analysed(GroupImpact(**vars(found), members=[one.impact for one in reviews]), reviews)
+
+
 def usual_reviews(flows: StationFlows, for_report: bool = False) -> UsualReviews:
     reviewed, in_use = review(flows, ImpactOptions(), for_report), flows.station.in_use
     drift = reviewed if reviewed.impact.proposed == in_use else review(flows, ImpactOptions(rating_set=in_use))
     return UsualReviews(reviewed, drift.impact)
 
 
-def review(
-    flows: StationFlows, options: ImpactOptions, for_report: bool = False, drafted: Sequence[Rating] = ()
-) -> Review:
+def review(flows: StationFlows, options: ImpactOptions, for_report: bool = False, at_all_times: bool = False) -> Review:
     """Compute one station's flows under a rating set and under its baseline, and assess the difference.
 
-    `drafted` gives the set's ratings if they are not yet in the station file.
+    Only the days on which the set applies are compared, unless `at_all_times`.
     """
-    view, station, settings = flows.view, flows.station, flows.view.settings
-    dates = Dates(options.start, options.end, options.water_years, settings.water_year_starts)
-    name, is_against_archive = options.rating_set or station.proposed or station.in_use, options.against == ARCHIVE
+    view, station = flows.view, flows.station
+    dates = Dates(options.start, options.end, options.water_years, view.settings.water_year_starts)
+    name, is_against_archive = options.rating_set or station.under_review, options.against == ARCHIVE
     old_set = station.in_use if is_against_archive else options.against
-    ratings = list(drafted) or changed_ratings(station, name, options.what_if)
-    plan, label = plan_of(station, ratings), f"{name} (what-if)" if options.what_if or drafted else name
+    ratings = changed_ratings(station, name, options.what_if)
+    plan, label = plan_of(station, name, ratings), f"{name} (what-if)" if options.what_if else name
+    # The flows in use answer for the whole record, so a time that they do not rate is a gap in them.
+    applies = [(ALWAYS, FOREVER)] if at_all_times or name == station.in_use else spans_rated(station, name, ratings)
 
     with part(0, 0.25):
         proposed = flows.totals(plan, label)
@@ -149,7 +209,7 @@ def review(
     raw_turning_days = _raw_turning_days(flows, plan, label)
     scenarios = {
         scenario: Comparison.of(
-            daily_mean(totals, station, name), baseline, dates, raw_turning_days, options.include_not_pumped
+            daily_mean(totals, station, name), baseline, dates, applies, raw_turning_days, options.include_not_pumped
         )
         for scenario, totals in (steps | {"both": proposed}).items()
     }
@@ -159,18 +219,35 @@ def review(
         with part(0.7, 1):
             exposures = flows.exposures(plan, label, proposed, comparison.proposed.day[comparison.compared])
 
-    threshold_pct = settings.threshold_pct if options.threshold_pct is None else options.threshold_pct
-    limits = Limits(float(threshold_pct), settings.max_volume_skipped_pct, settings.water_year_starts)
-    found = assess(scenarios, exposures, limits, station.uncertainty, view.snapshot.number, list(options.what_if))
+    own = {rating: exposure for rating, exposure in exposures.items() if rating in ratings}
+    found = assess(
+        scenarios, own, _limits(view, options), station.uncertainty, view.snapshot.number, [*options.what_if]
+    )
     unchecked = [one.label() for one in ratings if not one.gauged and (one in exposures or not has_evidence)]
     cautions += about_ownerless(view, Reload).values() if is_against_archive else ()
-    cautions += cautions_on_uncovered_days(comparison, baseline) if dates == ALL_DATES else ()
+    if dates == ALL_DATES:
+        cautions += cautions_on_uncovered_days(comparison, baseline.where(touch_spans(baseline.day, applies)))
     cautions = [*flows.inputs.warnings, *cautions, *found.cautions]
     found = replace(found, cautions=cautions, metadata=station.metadata, unchecked=unchecked)
     found = _with_corrections(found, flows, scenarios)
     if found.is_in_doubt:  # that caution must be read first
         found = replace(found, cautions=[str(found.about_gaugings()), *found.cautions])
-    return Review(found, station, comparison, old_set, ratings, exposures, old_set_is_refused=not steps)
+    found = _as_a_trial(found, options)
+    return Review(found, station, scenarios, old_set, ratings, exposures, old_set_is_refused=not steps)
+
+
+def _limits(view: View, options: ImpactOptions) -> Limits:
+    settings = view.settings
+    threshold_pct = settings.threshold_pct if options.threshold_pct is None else options.threshold_pct
+    return Limits(float(threshold_pct), settings.max_volume_skipped_pct, settings.water_year_starts)
+
+
+def _as_a_trial(impact: Impact, options: ImpactOptions) -> Impact:
+    """Return an impact that says which corrections were only tried out, if any were."""
+    if not (file := options.with_corrections):
+        return impact
+    caution = f"These flows have the corrections of {file}, which are not stored."
+    return replace(impact, with_corrections=str(file), cautions=[caution, *impact.cautions])
 
 
 def _intermediate_scenarios(
@@ -208,7 +285,6 @@ def _raw_turning_days(flows: StationFlows, plan: Plan, label: str) -> Ints:
 def _with_corrections(impact: Impact, flows: StationFlows, scenarios: Mapping[str, Comparison]) -> Impact:
     """Return the impact with the corrections that affect its days, and their share of the change in volume."""
     view, gauges, day = flows.view, flows.inputs.gauges, scenarios["both"].proposed.day
-    spans = [(int(run[0]) * DAY_MS, (int(run[-1]) + 1) * DAY_MS) for run in runs_of(day)]
     share, cautions = None if impact.attribution is None else 0.0, ["Corrections are ignored."] * view.raw
     is_corrected = any(link.series.corrections for gauge in gauges for link in gauge.links)
     if impact.attribution and impact.baseline == ARCHIVE and is_corrected:  # a set as baseline has them too
@@ -217,7 +293,7 @@ def _with_corrections(impact: Impact, flows: StationFlows, scenarios: Mapping[st
             share = share_of_corrections(scenarios, raw.daily(flows.station.in_use))
         except InputError:
             share, cautions = None, ["The corrections' share is unknown, because there are no flows without them."]
-    corrections = flows.corrections(spans)
+    corrections = flows.corrections(spans_of_days(day))
     cautions += impact.cautions
     return replace(impact, corrections=corrections, corrections_pct=share, raw=view.raw, cautions=cautions)
 
@@ -243,16 +319,19 @@ def write_index(
 
 
 def _write_fleet_reports(
-    root: Path, path: Path, reviews: Sequence[Review], failures: Sequence[str], units: OutputUnits
+    root: Path, path: Path, found: Sequence[_Analysed], failures: Sequence[str], units: OutputUnits
 ) -> None:
     """Write the index at `path`, and each station's report beside it, with the index's name as a prefix."""
-    links, names = {}, [review.impact.station for review in reviews]
-    for review in in_steps(reviews, lambda review: review.impact.station):
-        report = path.with_stem(f"{path.stem}-{file_stem_among(review.impact.station, names)}")
+    links, reviews = {}, {review.impact.station: review for one in found for review in one.reviews}
+    for review in in_steps(list(reviews.values()), lambda review: review.impact.station):
+        report = path.with_stem(f"{path.stem}-{file_stem_among(review.impact.station, reviews)}")
         refuse_overwriting(root, report)
         write_station_report(report, review, units)
         links[review.impact.station] = quote(report.name)
-    write_index(path, [review.impact for review in reviews], links, failures, units=units)
+    impacts = {name: review.impact for name, review in reviews.items()} | {
+        one.impact.station: one.impact for one in found
+    }
+    write_index(path, list(impacts.values()), links, failures, units=units)
 
 
 _COLUMNS = [">days", ">baseline ac-ft", ">proposed ac-ft", ">volume", ">mean diff", ">mean abs", ">skipped", "verdict"]
@@ -263,7 +342,8 @@ def _text(found: Impact | list[Impact], options: ImpactOptions) -> Lines:
     shown = units.converted(found)
     yield from _fleet_text(shown, units) if isinstance(shown, list) else _station_text(shown, units)
     if any(one._report for one in (found if isinstance(found, list) else [found])):
-        yield f"\nWrote {options.report}{', with a report a station beside it' * options.all}."
+        is_index = isinstance(found, list | GroupImpact)
+        yield f"\nWrote {options.report}{', with a report a station beside it' * is_index}."
 
 
 def _fleet_text(impacts: Sequence[Impact], units: OutputUnits) -> Lines:
@@ -271,10 +351,16 @@ def _fleet_text(impacts: Sequence[Impact], units: OutputUnits) -> Lines:
         return
     if what_if := impacts[0].what_if:
         yield f"What-if, for this analysis alone: {', '.join(what_if)}"
+    if file := impacts[0].with_corrections:
+        yield f"With the corrections of {file}, which are not stored:"
     if impacts[0].baseline != ARCHIVE:
         yield f"The baseline is set {impacts[0].baseline}."
     rows = ([impact.station, impact.proposed, *_measure_cells(impact), len(impact.cautions)] for impact in impacts)
-    yield from table(["station", "set", *_COLUMNS, ">cautions"], rows, units=units)
+    header, *lines = table(["station", "set", *_COLUMNS, ">cautions"], rows, units=units)
+    yield header
+    for impact, line in zip(impacts, lines, strict=True):
+        years = listed([f"WY{year}" for year in impact.years_past_threshold], 3)
+        yield f"{line}  past the threshold in {years}" if years else line
     for impact in impacts:
         if impact.reason:
             yield f"{impact.station} is undetermined: {impact.reason}."
@@ -300,6 +386,9 @@ def _station_text(impact: Impact, units: OutputUnits) -> Lines:
         yield f"Days with no proposed flow: {why_missing(impact.missing_days)}."
     if impact.days_compared:
         yield from _comparison_text(impact, units)
+    if isinstance(impact, GroupImpact):
+        yield "\nEach of its stations is reloaded on its own verdict:"
+        yield from _fleet_text(impact.members, units)
 
 
 def _comparison_text(impact: Impact, units: OutputUnits) -> Lines:

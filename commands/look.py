@@ -10,7 +10,7 @@ from pumpflow.formats.config.config_folder import SETTINGS_FILE, read_config
 from pumpflow.schemas.errors import StaleError
 from pumpflow.schemas.settings import changed_files
 from pumpflow.store.change import guarded
-from pumpflow.store.ledger.events import Event
+from pumpflow.store.ledger.events import ConfigChange, Event
 
 _CURE = "Nothing was stored. Look again, and then make your change if it is still needed."
 
@@ -31,7 +31,7 @@ class Look:
         known = {*view.stations.owners, *view.snapshot.index.series}
         for name in (name for name in dict.fromkeys(_subjects_of(view, event)) if name in known):
             for later in reversed(history_entries(view, name, since=self._revision)):
-                if later.revision not in self._own:
+                if later.revision not in self._own and later.kind != ConfigChange.kind:  # edits are found below
                     what = f"revision {later.revision}, by {later.user}: {later.summary}"
                     raise StaleError(f"{name} has changed since you looked: {what}\n{_CURE}")
         stations = filter(None, map(view.stations.good.get, event.stations()))

@@ -274,6 +274,6 @@ class UnitsOptions(Options):
         return OutputUnits(self.units)
 
 
-def one_or_all(station: str | None, every_station: bool) -> None:
-    if every_station == (station is not None):
+def named_or_all(stations: object, every_station: bool) -> None:
+    if every_station == bool(stations):
         raise InputError(f"Name one station, or give {mention(all=True)}.")

@@ -5,7 +5,6 @@ The hydraulics, the fit and the result, `RatingAnalysis`, are in `ratings/study/
 
 import logging
 import math
-from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from datetime import datetime
@@ -20,22 +19,22 @@ from pumpflow.analysis.exposure import volumes_by_band
 from pumpflow.analysis.impact import Review
 from pumpflow.commands.impact import ImpactOptions, review
 from pumpflow.commands.options import FilePath, Many, Options, WebPage
+from pumpflow.commands.propose import propose, set_of, with_ratings
 from pumpflow.commands.record.flows import StationFlows
 from pumpflow.commands.record.folder import WorkspaceFolder
 from pumpflow.commands.record.view import View
 from pumpflow.commands.text import Lines, Output, table, wrote_report
 from pumpflow.engine.timeline import plan_of
 from pumpflow.engine.window import map_windows
-from pumpflow.formats.config import toml_file
 from pumpflow.formats.config.config_folder import read_settings, read_stations
 from pumpflow.formats.config.station_file import rating_blocks
 from pumpflow.formats.studies.columns import LEAST_SPEED_RATIO
 from pumpflow.formats.studies.study_file import read_study
 from pumpflow.plumbing.clock import DAY_MS, time_text, to_ms
 from pumpflow.plumbing.files import write_bytes
-from pumpflow.plumbing.mentions import mention
+from pumpflow.plumbing.mentions import command_line, mention
 from pumpflow.plumbing.unit_systems import OutputUnits, UnitsName, units_named
-from pumpflow.plumbing.wording import count, number
+from pumpflow.plumbing.wording import count, listed, number
 from pumpflow.ratings.forms import Case5
 from pumpflow.ratings.study.develop import RatingAnalysis, develop_rating
 from pumpflow.schemas.arrays import Floats
@@ -46,12 +45,16 @@ from pumpflow.schemas.result import ResultList, jsonable_in
 from pumpflow.schemas.settings import Settings
 from pumpflow.schemas.station import ARCHIVE, Station, Unit
 from pumpflow.schemas.study import RecordedUnit, Study, StudyData
+from pumpflow.store.cache import ReadOnlyCache
+from pumpflow.store.ledger.events import Reload
 
 _warn = logging.getLogger("pumpflow").warning
+_STAND_IN = ARCHIVE  # the name of a set of dummy ratings, which no real set can have
 
 
 class RateOptions(Options):
     study: Many[FilePath] = argument(..., "a study file, with a pump type's curve, gaugings and piping", "STUDY.toml")
+    propose: bool = option(False, "write the ratings into the station's file, as its proposed set")
     report: WebPage | None = option(None, "also write one report on them all", "FILE.html")
     units: UnitsName | None = option(None, "the units: cfs and ft, m3/s and m, or mgd and ft (default: the study's)")
 
@@ -74,8 +77,12 @@ def rate(folder: WorkspaceFolder, options: RateOptions, as_list: bool) -> Rating
             _warn(f"{data.file}: {warning}" if len(studies) > 1 and not warning.startswith(data.file) else warning)
     if report is not None:
         _write_report(report, root if station else None, studies, results, _output_units(results, options))
+    error = combined_error(_failure(result, report) for result in results if result.failed_checks)
+    if options.propose and not error:
+        revision, replaced = propose(root, studies, [rating for result in results for rating in result.ratings])
+        results = [replace(result, revision=revision, replaced=replaced) for result in results]
     found = ResultList(results) if as_list else results[0]
-    if error := combined_error(_failure(result, report) for result in results if result.failed_checks):
+    if error:
         raise error.with_result(found)
     return found
 
@@ -104,7 +111,7 @@ def _recorded_units(flows: StationFlows, study: Study, when: datetime) -> Iterat
         raise InputError("The station has no span of readings.")
     if not inputs.start <= to_ms(when) < inputs.stop:
         raise InputError(f"The readings run from {time_text(inputs.start)} to {time_text(inputs.stop)}.")
-    plan = plan_of(station, [_stand_in_rating(station, unit, study, when) for unit in station.units])
+    plan = plan_of(station, _STAND_IN, [_stand_in_rating(station, unit, study, when) for unit in station.units])
     for unit, day in zip(station.units, explain_day(inputs, plan, to_ms(when) // DAY_MS), strict=True):
         now = next(segment for segment in day.segments if segment.start <= when < segment.end)
         share = (when - now.start) / (now.end - now.start)
@@ -123,7 +130,7 @@ def _stand_in_rating(station: Station, unit: Unit, study: Study, when: datetime)
     in_use = station.rating_at(station.in_use, unit.name, when)
     stated = in_use.no_flow_speed if in_use else None
     least_speed = LEAST_SPEED_RATIO * (study.design_speed_on(when) or 0) if stated is None else stated
-    keys = {"set": "any", "units": [unit.name], "centerline_ft": 0, "no_flow_rpm": least_speed}
+    keys = {"set": _STAND_IN, "units": [unit.name], "centerline_ft": 0, "no_flow_rpm": least_speed}
     return Case5.model_validate(keys | {"case": 5, "c0": 1, "c1": 0, "c2": 0})
 
 
@@ -143,7 +150,7 @@ def _clash_warnings(data: StudyData, studies: Sequence[StudyData]) -> list[str]:
     own, earlier = data.study, studies[: next(n for n, other in enumerate(studies) if other is data)]
     return [
         f"{other.file} rates the same units in the same set and from the same date, so only one of the two can be "
-        "pasted. Give each study its own units, set or from."
+        "used. Give each study its own units, set or from."
         for other in earlier
         if (own.set, own.start) == (other.study.set, other.study.start)
         and (not own.units or not other.study.units or set(own.units) & set(other.study.units))
@@ -180,7 +187,7 @@ def _pumped_volumes(root: Path, study: Study, head_edges_ft: Floats, speed_edges
     if study.centerline_ft is not None:
         ratings = [rating.with_outlet(study.centerline_ft) for rating in ratings]
     units = [n for n, unit in enumerate(station.units) if study.units is None or unit.name in study.units]
-    plan, edges = plan_of(station, ratings), (head_edges_ft, speed_edges)
+    plan, edges = plan_of(station, station.in_use, ratings), (head_edges_ft, speed_edges)
     nothing = np.zeros((len(head_edges_ft) - 1, len(speed_edges) - 1))
     return sum(map_windows(flows.inputs, lambda window: volumes_by_band(window, plan, units, *edges)), nothing)
 
@@ -208,31 +215,17 @@ def _impact_of_new_ratings(
     view = View.of(root)
     if not view.snapshot.index.series or not all(result.ratings for result in results):
         return None
-    if len(names := {data.study.set for data in studies}) > 1:
-        raise InputError(f"The studies are of the sets {' and '.join(sorted(names))}. Give them one set.")
-    flows = StationFlows(view, studies[0].study.station, warns=False)
-    station, name = flows.station, names.pop()
-    new = [rating for result in results for rating in result.ratings]
-    ratings = [*new, *_ratings_still_needed(station, new)]
-    keys = station.model_dump(by_alias=True, exclude_none=True, exclude_unset=True) | {"in_use": name, "proposed": None}
-    blocks = [rating.model_dump(by_alias=True, exclude_none=True) | {"set": name} for rating in ratings]
-    drafted = toml_file.validate(
-        Station, keys | {"ratings": blocks}, f"{station.file}, with the new ratings alone"
-    ).ratings
-    options = ImpactOptions(rating_set=name, against=ARCHIVE if station.archive else station.in_use)
-    return review(flows, options, for_report=True, drafted=drafted)
-
-
-def _ratings_still_needed(station: Station, new: Sequence[Rating]) -> Iterator[Rating]:
-    """Yield the current ratings for any units and earlier dates that the new ratings do not cover."""
-    by_start = defaultdict(list)
-    for unit in station.units:
-        starts = (rating.start or datetime.min for rating in new if rating.covers(unit.name))
-        by_start[min(starts, default=datetime.max)].append(unit.name)
-    for start, names in by_start.items():
-        for rating in station.ratings_of(station.in_use):
-            if (rating.start or datetime.min) < start and (units := tuple(filter(rating.covers, names))):
-                yield rating.model_copy(update={"units": units})
+    station = view.stations.get(studies[0].study.station)
+    name, new = set_of(studies), [rating for result in results for rating in result.ratings]
+    if any(entry.set == name for entry in station.sets_in_use):  # the flows in use must stay, to be compared with
+        name = f"{name} (new)"
+        new = [rating.model_copy(update={"set": name}) for rating in new]
+    stations = replace(view.stations, good={station.name: with_ratings(station, name, new)})
+    flows = StationFlows(
+        replace(view, stations=stations, cache=ReadOnlyCache(view.store.folder)), station.name, warns=False
+    )
+    has_archive = station.archive or view.snapshot.standing(Reload.kind, station.names)
+    return review(flows, ImpactOptions(against=ARCHIVE if has_archive else station.in_use), for_report=True)
 
 
 def _failure(result: RatingAnalysis, report: Path | None) -> InputError:
@@ -258,9 +251,26 @@ def _text(found: RatingAnalysis | list[RatingAnalysis], options: RateOptions) ->
     for n, result in enumerate(results):
         yield from [""] * bool(n)
         yield from _study_text(result, units)
-    if blocks := [result.rating_block for result in results if result.rating_block]:
-        yield f"\n# Paste into the station file of {results[0].station}:"
+    first = results[0]
+    if options.propose and all(result.rating_block for result in results):
+        yield ""
+        yield from _proposal_text(first)
+    elif blocks := [result.rating_block for result in results if result.rating_block]:
+        yield f"\n# To have these ratings written into the station's file, add {mention(propose=True)}."
+        yield f"# Paste into the station file of {first.station}:"
         yield from "\n".join(blocks).rstrip().split("\n")
+
+
+def _proposal_text(result: RatingAnalysis) -> Lines:
+    rating_set = result.ratings[0].set
+    if result.replaced:
+        yield f"This replaces the earlier ratings of set {rating_set} for {listed(result.replaced, 4, '; ')}."
+    if result.revision:
+        undo = command_line("revert", result.revision)
+        yield f"Proposed set {rating_set} at {result.station}, as revision {result.revision}. To undo: {undo}"
+    else:
+        yield f"Set {rating_set} is proposed at {result.station} already, with these ratings."
+    yield f"Next: {command_line('impact', result.station)}"
 
 
 def _study_text(result: RatingAnalysis, units: OutputUnits) -> Lines:

@@ -1,46 +1,58 @@
-"""The `reload` command: publish a rating set's flows in place of the archive's, and write the file for DBHYDRO.
+"""The `reload` command: publish a rating set's flows in place of the archive's, at one station or at several.
 
 `analysis.reload` decides which days are skipped, and when a reload must be forced.
 """
 
+import gzip
 import logging
-from dataclasses import astuple
+from collections.abc import Sequence
+from dataclasses import astuple, replace
 from datetime import date
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 from pydantic import field_validator
 
+from pumpflow.analysis.adoption import with_set_in_use
+from pumpflow.analysis.impact import Review
 from pumpflow.analysis.reload import SKIP_REASONS, skipped_days, why_force_is_needed
+from pumpflow.analysis.verdict import KEEP, Comparison
 from pumpflow.commands.impact import ImpactOptions, review
-from pumpflow.commands.options import DateOptions, Reason, reason_option, station_argument
-from pumpflow.commands.record.approved import PublishedFlows, storing_flows
+from pumpflow.commands.options import DateOptions, Reason, Stations, named_or_all, reason_option, set_option
+from pumpflow.commands.package import file_of, package_path, write_package
+from pumpflow.commands.record.approved import PublishedFlows
 from pumpflow.commands.record.archive import archive_fingerprints, latest_download
 from pumpflow.commands.record.flows import StationFlows
 from pumpflow.commands.record.folder import WorkspaceFolder
-from pumpflow.commands.record.view import View
+from pumpflow.commands.record.view import View, changing_view, for_all_or_none
 from pumpflow.commands.text import Lines, Output, list_of_dates
 from pumpflow.engine import METHOD_VERSION
-from pumpflow.formats.writers.export import Export, write_export
-from pumpflow.plumbing.clock import date_ranges, to_date
-from pumpflow.plumbing.files import file_stem
-from pumpflow.plumbing.mentions import mention
+from pumpflow.engine.timeline import sets_by_day, spans_rated
+from pumpflow.formats.config.station_edits import in_use_value
+from pumpflow.formats.config.toml_file import toml_value
+from pumpflow.plumbing.clock import FOREVER, date_ranges, to_date, to_dates
+from pumpflow.plumbing.mentions import command_line, mention
 from pumpflow.plumbing.wording import count, listed
+from pumpflow.schemas.arrays import Ints
 from pumpflow.schemas.daily import Daily, Dates
-from pumpflow.schemas.errors import InputError, PumpflowError
-from pumpflow.schemas.model import option
-from pumpflow.schemas.result import Result
+from pumpflow.schemas.errors import InputError
+from pumpflow.schemas.model import argument, option
+from pumpflow.schemas.result import Result, ResultList
 from pumpflow.schemas.station import Station
 from pumpflow.store.change import Change
-from pumpflow.store.ledger.events import Reload
+from pumpflow.store.ledger.events import Reload, StationReload
 from pumpflow.store.ledger.revisions import Revision
 from pumpflow.store.objects import checksum_of_values
-from pumpflow.store.stored_flows import read_reload, stage_reload
+from pumpflow.store.stored_flows import stage_reload
+
+_warn = logging.getLogger("pumpflow").warning
 
 
 class ReloadOptions(DateOptions):
-    station: str = station_argument()
-    rating_set: str = option(..., "the rating set to publish", "NAME")
+    station: Stations = argument((), "one or more stations", "STATION")
+    all: bool = option(False, "every station that has an archive, and whose verdict is reload")
+    rating_set: str | None = set_option("the station's proposed, else its in_use")
     reason: Reason = reason_option()
     force: bool = option(False, "reload whatever the verdict")
     include_flagged: bool = option(False, "also days flagged provisional or long_hold")
@@ -61,7 +73,7 @@ class Reloaded(Result):
     station: str  # the station's name
     rating_set: str  # the set that was published
     revision: int  # the revision that holds the reload
-    repeated: bool  # whether the same reload was already stored, so that only its file was written
+    repeated: bool  # whether the same reload was already stored, so that only its files were written
     verdict: str  # the verdict of the impact analysis
     volume_change_pct: float | None  # the change on which that verdict rests
     days: int  # the number of days published
@@ -69,7 +81,8 @@ class Reloaded(Result):
     to: date  # the last day published
     skipped: dict[str, list[date]]  # the days left, as `missing`, `unloaded`, `not_pumped`, `flagged` or `estimated`
     file: Path  # the file for DBHYDRO
-    config_change: list[str]  # the edits to the station file that make new days use this set too
+    config_change: list[str]  # the edits to the station file that put this set in use, as `adopt` can
+    package: Path  # the package to hand over, which holds every station of the revision
 
     def headline(self) -> str:
         done = "Already reloaded" if self.repeated else "Reloaded"
@@ -80,129 +93,200 @@ class Reloaded(Result):
         )
 
 
-def reload(folder: WorkspaceFolder, options: ReloadOptions) -> Reloaded:
+class PlannedReload(NamedTuple):
+    """The days that are to be published at one station, with the review that they rest on."""
+
+    review: Review
+    chosen: Comparison
+    skipped: dict[str, Ints]  # the days left alone, by reason
+    forced: bool
+
+
+def reload(folder: WorkspaceFolder, options: ReloadOptions, as_list: bool = False) -> Reloaded | ResultList[Reloaded]:
+    """Reload every station that is asked for, as one revision, or none if any is refused."""
+    named_or_all(options.station, options.all)
     root, dates = folder.writable, folder.dates(options)
-    with storing_flows(root, options.station) as (change, flows):
-        checksum = _request_checksum(flows, options, dates)
-        repeated = _repeated_revision(flows, options, checksum)
-        revision = repeated or _publish(change, flows, options, checksum)
-    return _write_file(flows.view.with_record_at(revision.number), flows.station, revision, bool(repeated))
+    with changing_view(root) as (change, view):
+        names = options.station or _stations_with_an_archive(view, options.rating_set)
+        fleet = {one.station.name: one for one in for_all_or_none(view, names, lambda name: StationFlows(view, name))}
+        requests = dict(for_all_or_none(view, fleet, lambda name: (name, _request(fleet[name], options, dates))))
+        repeated = _repeated_revision(view, requests, options)
+        if not (revision := repeated):
+            plans = for_all_or_none(view, fleet, lambda name: _plan(fleet[name], options))
+            reloads = [stage(change, one, options.reason, requests[one.review.station.name]) for one in plans if one]
+            if not reloads:
+                return ResultList()
+            revision = change.publish(Reload(reloads=tuple(reloads), reason=options.reason))
+        write_package(view, revision)
+    done = ResultList(_result(view, revision, one, bool(repeated)) for one in revision.event.reloaded())
+    return done if as_list else done[0]
 
 
-def _request_checksum(flows: StationFlows, options: ReloadOptions, dates: Dates) -> str:
+def _stations_with_an_archive(view: View, rating_set: str | None) -> list[str]:
+    """Return the stations that have an archive and any named set, and any station whose file cannot be read."""
+    good, reloaded = view.stations.good, view.snapshot.index.standing.get(Reload.kind, {})
+    if rating_set and not any(rating_set in station.sets for station in good.values()):
+        raise InputError(f"No station has a rating set {rating_set}. Correct {mention('rating_set')}.")
+
+    def is_meant(station: Station) -> bool:
+        has_archive = bool(station.archive or reloaded.keys() & station.names)
+        return has_archive and (not rating_set or rating_set in station.sets)
+
+    return [name for name in view.stations.names() if name not in good or is_meant(good[name])]
+
+
+def _request(flows: StationFlows, options: ReloadOptions, dates: Dates) -> str:
     """Return a checksum of a reload's inputs and options, which is stored so that a repeated command is recognised."""
+    station = flows.station
+    rating_set = options.rating_set or station.under_review
     return checksum_of_values(
-        flows=flows.key(flows.plan(options.rating_set)),
-        min_coverage=flows.station.min_coverage,
-        downloads=archive_fingerprints(flows.view, flows.station),
-        command=[options.station, options.rating_set, options.reason, *astuple(dates)],
+        flows=flows.key(flows.plan(rating_set)),
+        min_coverage=station.min_coverage,
+        downloads=archive_fingerprints(flows.view, station),
+        command=[*(options.station or [None]), rating_set, options.reason, *astuple(dates)],
         choices=[options.force, options.include_flagged, options.include_estimated, options.include_not_pumped],
     )
 
 
-def _repeated_revision(flows: StationFlows, options: ReloadOptions, checksum: str) -> Revision | None:
-    """Return the revision of the station's last reload if this command repeats it, or else None.
+def _repeated_revision(view: View, requests: dict[str, str], options: ReloadOptions) -> Revision | None:
+    """Return the revision of these stations' last reload if this command repeats it, or else None.
 
     This lets a killed command be finished by running it again.
     """
-    snapshot = flows.view.snapshot
-    for revision in snapshot.revisions(snapshot.standing(Reload.kind, flows.station.names)[-1:]):
-        assert isinstance(revision.event, Reload)
-        is_unfinished = not _file_of(flows.view, options.station, revision.number).exists()
-        if revision.event.request == checksum and (is_unfinished or options.force):
+    for revision in view.snapshot.revisions(view.snapshot.standing(Reload.kind, requests)[-1:]):
+        reloads = revision.event.reloaded()
+        files = (
+            package_path(view.root, revision.number),
+            *(file_of(view.root, revision, one.station) for one in reloads),
+        )
+        is_same = all(requests.get(one.station) == one.request for one in reloads)
+        if is_same and (options.force or not all(map(Path.exists, files))):
             return revision
     return None
 
 
-def _publish(change: Change, flows: StationFlows, options: ReloadOptions, checksum: str) -> Revision:
-    reviewed = review(flows, ImpactOptions.of(options.model_dump(exclude_defaults=True)))
-    comparison, objection = reviewed.comparison.on_known_days(), why_force_is_needed(reviewed)
+def _plan(flows: StationFlows, options: ReloadOptions) -> PlannedReload | None:
+    """Return a station's reload. If it needs force or has no day, refuse it, or with `all` pass over the station."""
+    name = flows.station.name
+    reviewed = review(flows, ImpactOptions.of(options.model_dump(exclude_defaults=True)), for_report=True)
+    objection = why_force_is_needed(reviewed)
+    plan = plan_reload(flows, reviewed, bool(objection), options.include_flagged, options.include_estimated)
     if objection and not options.force:
-        raise InputError(
-            f"{options.station} was not reloaded. {objection}\nTo reload anyway, add {mention(force=True)}."
+        refusal = f"{name} was not reloaded. {objection}\nTo reload it anyway, name it and add {mention(force=True)}."
+    elif not len(plan.chosen.proposed):
+        why = "; ".join(f"{len(days):,} {SKIP_REASONS[reason]}" for reason, days in plan.skipped.items())
+        refusal = (
+            f"{name} has no day to reload. Days: {why or 'none has readings in those dates, where the set applies'}."
         )
-    download = latest_download(flows.view, flows.station)
-    skipped = skipped_days(comparison, download, options.include_flagged, options.include_estimated)
+    else:
+        if reviewed.impact.is_in_doubt:
+            _warn(f"{name}: {reviewed.impact.about_gaugings()}")
+        _warn_of_approved_days(flows, plan.chosen.proposed)
+        return plan
+    if not options.all:
+        raise InputError(refusal)
+    if reviewed.impact.verdict != KEEP:
+        _warn(refusal)
+    return None
+
+
+def plan_reload(
+    flows: StationFlows,
+    reviewed: Review,
+    forced: bool,
+    include_flagged: bool = False,
+    include_estimated: bool = False,
+    approved: Sequence[int] | Ints = (),
+) -> PlannedReload:
+    """Choose the days to publish. The days in `approved` are left alone, as well as those that any reload skips."""
+    comparison, download = reviewed.comparison.on_known_days(), latest_download(flows.view, flows.station)
+    skipped = skipped_days(comparison, download, include_flagged, include_estimated, approved)
     chosen = comparison.where(~np.logical_or.reduce(list(skipped.values())))
-    if not len(chosen.proposed):
-        why = "; ".join(f"{days.sum():,} {SKIP_REASONS[reason]}" for reason, days in skipped.items() if days.any())
-        raise InputError(
-            f"{flows.station.name} has no day to reload. Days: {why or 'none has readings in those dates'}."
-        )
-    _warn_of_approved_days(flows, chosen.proposed)
-    event = Reload(
-        station=options.station,
-        rating_set=options.rating_set,
-        reason=options.reason,
-        verdict=reviewed.impact.verdict,
-        volume_change_pct=reviewed.impact.volume_change_pct,
-        forced=bool(objection),
+    sets = sets_by_day(flows.plan(reviewed.impact.proposed), flows.station.sets)
+    days = {reason: comparison.proposed.day[mask] for reason, mask in skipped.items() if mask.any()}
+    return PlannedReload(reviewed, replace(chosen, proposed=replace(chosen.proposed, sets=sets)), days, forced)
+
+
+def stage(change: Change, plan: PlannedReload, reason: str, request: str = "") -> StationReload:
+    """Write a reload's flows and its impact report to staged files, and return its part of the revision."""
+    from pumpflow.reports.impact import impact_report
+    from pumpflow.reports.page import without_plotly
+
+    impact, flows = plan.review.impact, plan.chosen.proposed
+    return StationReload(
+        station=impact.station,
+        rating_set=impact.proposed,
+        reason=reason,
+        verdict=impact.verdict,
+        volume_change_pct=impact.volume_change_pct,
+        forced=plan.forced,
         method_version=METHOD_VERSION,
-        station_file=flows.station.text,
-        request=checksum,
-        first_day=int(chosen.proposed.day[0]),
-        last_day=int(chosen.proposed.day[-1]),
-        days=len(chosen.proposed),
-        skipped={reason: comparison.proposed.day[days].tolist() for reason, days in skipped.items() if days.any()},
-        flows=stage_reload(change.objects, chosen.proposed, chosen.baseline),
+        station_file=plan.review.station.text,
+        request=request,
+        first_day=int(flows.day[0]),
+        last_day=int(flows.day[-1]),
+        days=len(flows),
+        skipped={why: days.tolist() for why, days in plan.skipped.items()},
+        flows=stage_reload(change.objects, flows, plan.chosen.baseline),
+        report=change.objects.stage(gzip.compress(without_plotly(impact_report(plan.review)), mtime=0), ".html.gz"),
     )
-    return change.publish(event)
 
 
 def _warn_of_approved_days(flows: StationFlows, reloaded: Daily) -> None:
     frozen = PublishedFlows(flows).frozen
     if len(days := frozen.day[abs(frozen.flow - reloaded.on(frozen.day).flow) > 1e-9]):
-        logging.getLogger("pumpflow").warning(
+        _warn(
             f"{flows.station.name}: the reload differs from {count(len(days), 'approved day')}, "
             f"{listed(date_ranges(days), 3)}. Exports keep the approved values until that set is in use, and those "
             f"days are approved again, with {mention(force=True)}."
         )
 
 
-def _write_file(view: View, station: Station, revision: Revision, repeated: bool) -> Reloaded:
-    _, event, flows, _ = read_reload(view.store.objects, revision)
-    file = _file_of(view, station.name, revision.number)
-    try:
-        write_export([Export([flows], station.dbkey, station.metadata, view.revised)], file, "dbhydro")
-    except PumpflowError as error:
-        raise type(error)(
-            f"{error}\nThe reload is stored as revision {revision.number}. Repeat the command to write its file."
-        ) from None
+def _result(view: View, revision: Revision, reload: StationReload, repeated: bool) -> Reloaded:
     return Reloaded(
-        station=station.name,
-        rating_set=event.rating_set,
+        station=reload.station,
+        rating_set=reload.rating_set,
         revision=revision.number,
         repeated=repeated,
-        verdict=event.verdict,
-        volume_change_pct=event.volume_change_pct,
-        days=event.days,
-        from_=to_date(event.first_day),
-        to=to_date(event.last_day),
-        skipped={reason: [to_date(day) for day in days] for reason, days in event.skipped.items()},
-        file=file,
-        config_change=_config_change(station, event.rating_set),
+        verdict=reload.verdict,
+        volume_change_pct=reload.volume_change_pct,
+        days=reload.days,
+        from_=to_date(reload.first_day),
+        to=to_date(reload.last_day),
+        skipped={reason: to_dates(days) for reason, days in reload.skipped.items()},
+        file=file_of(view.root, revision, reload.station),
+        config_change=_config_change(view.stations.get(reload.station), reload.rating_set),
+        package=package_path(view.root, revision.number),
     )
 
 
-def _file_of(view: View, station: str, revision: int) -> Path:
-    return view.out / "reloads" / f"{file_stem(station)}_reload_{revision}.csv"
-
-
 def _config_change(station: Station, rating_set: str) -> list[str]:
-    """Return the edits to the station file that would make new days use the reloaded set too."""
-    edits = [f'set in_use = "{rating_set}"'] if station.in_use != rating_set else []
-    edits += [f'remove proposed = "{rating_set}"'] if station.proposed == rating_set else []
+    """Return the edits to the station file that would put the reloaded set in use wherever it applies."""
+    edits = []
+    if rating_set != station.in_use:
+        start = spans_rated(station, rating_set, station.ratings)[0][0]
+        entries = with_set_in_use(station, rating_set, [(start, FOREVER)])
+        edits += [f"set in_use = {toml_value(in_use_value(entries))}"] * (entries != list(station.sets_in_use))
+    edits += [f'remove proposed = "{rating_set}"'] * (station.proposed == rating_set)
     return [f"In {station.file}, {edit}" for edit in edits]
 
 
-def _text(done: Reloaded, options: ReloadOptions) -> Lines:
-    yield done.headline()
-    for reason, days in done.skipped.items():
-        yield from list_of_dates(f"Skipped {count(len(days), 'day')} {SKIP_REASONS[reason]}", days)
-    yield f"The reload file is {done.file}. To undo: pumpflow revert {done.revision}"
-    if done.config_change:
-        yield "The config was not edited. For new days to use this set too:"
-        yield from (f"  {edit}" for edit in done.config_change)
+def _text(found: Reloaded | list[Reloaded], options: ReloadOptions) -> Lines:
+    if not (reloads := found if isinstance(found, list) else [found]):
+        yield "No station was reloaded, so nothing was stored."
+        return
+    for done in reloads:
+        yield done.headline()
+        for reason, days in done.skipped.items():
+            yield from list_of_dates(f"Skipped {count(len(days), 'day')} {SKIP_REASONS[reason]}", days)
+    first = reloads[0]
+    if len(reloads) == 1:
+        yield f"The reload file is {first.file}."
+    yield f"The package to hand over is {first.package}. To undo: {command_line('revert', first.revision)}"
+    if unused := [done.station for done in reloads if done.config_change]:
+        named = {"rating_set": options.rating_set} if options.rating_set else {}
+        command = command_line("adopt", *unused, **named, reason=options.reason)
+        yield f"The flows in use have not changed. For them to agree with the archive: {command}"
 
 
 RELOAD_OUTPUT = Output(_text)

@@ -1,20 +1,26 @@
-"""The `revert` command: undo one revision, and warn of what that does to filled gaps and approved days."""
+"""The `revert` command: undo one revision, with its edits of station files, and warn of what follows."""
 
 import logging
+from collections.abc import Iterator, Sequence
 from dataclasses import field
+from pathlib import Path
 
 from pumpflow.analysis.repeats import is_same, without_repeats
 from pumpflow.commands.options import Options, reason_option
+from pumpflow.commands.package import setting_aside, write_package
 from pumpflow.commands.record.approved import about_approved_days, about_lifted_approvals
 from pumpflow.commands.record.folder import WorkspaceFolder
 from pumpflow.commands.record.view import View, open_store
 from pumpflow.commands.text import Lines, Output
+from pumpflow.formats.config.station_edits import with_edit_undone
+from pumpflow.plumbing.mentions import command_line
+from pumpflow.plumbing.wording import listed
 from pumpflow.schemas.correction import CorrectionEntry, RecordedCorrection
-from pumpflow.schemas.errors import PumpflowError
+from pumpflow.schemas.errors import InputError, PumpflowError
 from pumpflow.schemas.model import argument
 from pumpflow.schemas.result import Result
 from pumpflow.store.change import Change, changing
-from pumpflow.store.ledger.events import Approval, Correcting, Revert
+from pumpflow.store.ledger.events import Approval, Correcting, FileEdit, Revert
 from pumpflow.store.store import Snapshot
 
 
@@ -29,6 +35,9 @@ class Reverted(Result):
     revision: int | None  # the new revision, or null if all that it would bring back stands already
     reverts: int  # the revision that it undid
     repeated: list[CorrectionEntry] = field(default_factory=list)  # its corrections that another revision also made
+    files: list[str] = field(default_factory=list)  # the station files that it changed back
+    set_aside: Path | None = None  # where the package of the reloads that it undid now lies
+    package: Path | None = None  # the package of the reloads that it brought back
 
     def headline(self) -> str:
         if not self.revision:
@@ -47,14 +56,37 @@ def revert(folder: WorkspaceFolder, options: RevertOptions) -> Reverted:
         entries = list(map(CorrectionEntry.of, repeated))
         if brings_only_repeats:
             return Reverted(None, number, entries)
-        made = change.publish(event)
+        edits = tuple(_edits_undone(change, number))
+        was_undone, is_undone = change.before.index.undone().keys(), change.index.undone().keys()
+        with setting_aside(root, sorted(is_undone - was_undone)) as set_aside:
+            made = change.publish(event.model_copy(update={"edits": edits}))
+        package = None
         try:
-            warnings = _side_effects(change.before, View.of(root))
+            view = View.of(root)
+            warnings = _side_effects(change.before, view, edits)
+            for revived in view.snapshot.revisions(was_undone - is_undone):
+                package = write_package(view, revived) if revived.event.reloaded() else package
         except PumpflowError as error:  # the revert is stored, so the command must not fail
-            warnings = [f"The revert is stored, but what it does to filled gaps and approved days is unknown: {error}"]
+            warnings = [f"The revert is stored, but what follows from it could not be finished: {error}"]
     for warning in warnings:
         logging.getLogger("pumpflow").warning(warning)
-    return Reverted(made.number, number, entries)
+    return Reverted(made.number, number, entries, [edit.file for edit in edits], next(iter(set_aside), None), package)
+
+
+def _edits_undone(change: Change, number: int) -> Iterator[FileEdit]:
+    """Yield the edits that take back a revision's edits of station files. Refuse if any has since been overwritten."""
+    revision = change.before.revision(number)
+    for edit in revision.event.edited() if revision else ():
+        try:
+            if (text := change.config.get(edit.file)) is None:
+                raise InputError(f"{edit.file} is gone, or cannot be read.")
+            restored = with_edit_undone(edit.file, text, edit.before, edit.after)
+        except InputError as error:
+            raise InputError(
+                f"Revision {number} cannot be reverted. {error}\nUndo that first: revert the revision that did it, or "
+                f"edit the file back. `{command_line('history', edit.station)}` lists what has happened."
+            ) from None
+        yield FileEdit(station=edit.station, file=edit.file, before=text, after=restored)
 
 
 def _repeated_corrections(change: Change, number: int) -> tuple[list[RecordedCorrection], bool]:
@@ -78,12 +110,14 @@ def _repeated_corrections(change: Change, number: int) -> tuple[list[RecordedCor
     return repeated, is_brought_back and bool(repeated) and not gained
 
 
-def _side_effects(before: Snapshot, view: View) -> list[str]:
+def _side_effects(before: Snapshot, view: View, edits: Sequence[FileEdit]) -> list[str]:
     """Return warnings about the gap fills that a revert invalidates, and the approved days that it affects."""
     from pumpflow.commands.correct.standing import warnings_of_newly_stale_fills
 
     earlier, series = view.with_record_at(before.number), _series_that_differ(before, view)
     stale = warnings_of_newly_stale_fills(earlier.record(), view.record(), series)
+    files = {edit.file for edit in edits}
+    series |= {name for one in view.stations.good.values() if one.path in files for name in one.series_names()}
     return [*stale, *about_lifted_approvals(earlier, view), *about_approved_days(view, series)]
 
 
@@ -101,6 +135,12 @@ def _series_that_differ(before: Snapshot, after: View) -> set[str]:
 def _text(done: Reverted, options: RevertOptions) -> Lines:
     for entry in done.repeated:
         yield f"{entry.series} {entry.summary} stands once, because revision {entry.revision} made it too."
+    if done.files:
+        yield f"Changed back {listed(done.files)}."
+    if done.set_aside:
+        yield f"Its package is set aside, as {done.set_aside}. If it was handed over, withdraw it."
+    if done.package:
+        yield f"The package to hand over is {done.package}."
     yield done.headline()
 
 

@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -116,9 +117,9 @@ def _flows_by_station(view: View, flows_of: Callable[[StationFlows], Iterable[Da
 
 
 def _every_set(flows: StationFlows) -> Iterator[Daily]:
-    for name in flows.station.sets:
+    for name in dict.fromkeys([*flows.station.sets, flows.station.in_use]):
         with _left_out_if_refused(f"Set {name} of {flows.station.name}", WrongSpeedError):
-            yield flows.daily(name)
+            yield replace(flows.daily(name), sets=())  # each row is filed under the set that was asked for
 
 
 def _approved(view: View) -> Iterator[Daily]:

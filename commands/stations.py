@@ -38,7 +38,7 @@ class StationEntry(Result):
     datum: str  # its vertical datum
     units: list[str]  # the names of its pumping units
     sets: list[str]  # the names of its rating sets
-    in_use: str  # the rating set in use
+    in_use: str  # the rating set in use, or for a dated list a name such as `old+2023`
     proposed: str | None  # the rating set under review
     status: str | None = None  # after an import: `new`, `changed` or `unchanged`
     changes: list[str] = field(default_factory=list)  # how an import changes its file

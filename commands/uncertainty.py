@@ -1,4 +1,4 @@
-"""The `uncertainty` command: a station's volume in each period, with its 95% interval and what contributes to it."""
+"""The `uncertainty` command: a station's or a group's volumes, with their 95% intervals and what contributes."""
 
 from collections.abc import Sequence
 from typing import Literal
@@ -8,29 +8,33 @@ import numpy as np
 from pumpflow.analysis.exposure import Exposure, responses
 from pumpflow.analysis.totals import period_days
 from pumpflow.analysis.uncertainty import (
+    Pumped,
     VolumeUncertainty,
     budget_notes,
     budget_rows,
     term_size_text,
     volume_uncertainty,
 )
-from pumpflow.commands.options import DateOptions, PastOptions, UnitsOptions, raw_option, set_option, station_argument
-from pumpflow.commands.record.approved import FlowBasis, PublishedFlows
-from pumpflow.commands.record.flows import StationFlows, about_no_days
+from pumpflow.commands.options import DateOptions, PastOptions, UnitsOptions, raw_option, set_option
+from pumpflow.commands.record.approved import FlowBasis
+from pumpflow.commands.record.chosen import ChosenFlows, FlowOptions
+from pumpflow.commands.record.flows import about_no_days
 from pumpflow.commands.record.folder import WorkspaceFolder
 from pumpflow.commands.text import Lines, Output, json_in_units, table
 from pumpflow.plumbing.clock import water_year
 from pumpflow.plumbing.unit_systems import OutputUnits
 from pumpflow.plumbing.wording import number
+from pumpflow.schemas.daily import ALL_DATES
 from pumpflow.schemas.errors import InputError
 from pumpflow.schemas.flags import OUTSIDE_RECORD
-from pumpflow.schemas.model import option
+from pumpflow.schemas.model import argument, option
 from pumpflow.schemas.rating import Rating
 from pumpflow.schemas.result import ResultList
+from pumpflow.schemas.station import ARCHIVE
 
 
 class UncertaintyOptions(PastOptions, UnitsOptions, DateOptions):
-    station: str = station_argument()
+    station: str = argument(..., "a station or a group", "STATION")
     rating_set: str | None = set_option()
     by: Literal["water-year", "all"] = option("water-year", "the periods (default: water-year)")
     raw: bool = raw_option()
@@ -38,24 +42,33 @@ class UncertaintyOptions(PastOptions, UnitsOptions, DateOptions):
 
 def uncertainty(folder: WorkspaceFolder, options: UncertaintyOptions) -> ResultList[VolumeUncertainty]:
     view, dates = folder.view(options.raw), folder.dates(options)
-    flows = StationFlows(view, options.station)
-    station, first_month = flows.station, view.settings.water_year_starts
-    published = PublishedFlows(flows) if options.rating_set is None and not view.raw else None
-    whole = published.daily() if published else flows.daily(options.rating_set or station.in_use)
+    if options.rating_set == ARCHIVE:
+        raise InputError("The archive has no ratings, so its uncertainty is unknown. Name a rating set.")
+    chosen = ChosenFlows(view, options.station, FlowOptions(rating_set=options.rating_set), ALL_DATES)
+    whole, first_month = chosen.whole, view.settings.water_year_starts
     if problem := about_no_days(whole, dates):
         raise InputError(problem)
     daily = whole.on(period_days(whole.day, dates, options.by, first_month), OUTSIDE_RECORD)
-    known = daily.where(np.isfinite(daily.flow))
-    origins = published.origins(known) if published else [FlowBasis(flows, whole.rating_set, known.day)]
-    exposures = list(map(_exposures, origins))
+    known, members = daily.day[np.isfinite(daily.flow)], chosen.members or [(1, chosen)]
+    exposures = [list(map(_exposures, own.origins(own.whole.on(known)))) for _, own in members]
+
+    def pumped(year: int | None = None) -> list[Pumped]:
+        return [
+            Pumped(
+                responses(*found, year=year),
+                own.flows.station.uncertainty,
+                sign,
+                f"{own.whole.station}, " * (own is not chosen),
+            )
+            for (sign, own), found in zip(members, exposures, strict=True)
+            if own.flows
+        ]
+
     if options.by == "all":
-        return ResultList([volume_uncertainty("all", daily, responses(*exposures), station.uncertainty)])
+        return ResultList([volume_uncertainty("all", daily, pumped())])
     years = water_year(daily.day, first_month)
     return ResultList(
-        volume_uncertainty(
-            f"WY{year}", daily.where(years == year), responses(*exposures, year=year), station.uncertainty
-        )
-        for year in np.unique(years).tolist()
+        volume_uncertainty(f"WY{year}", daily.where(years == year), pumped(year)) for year in np.unique(years).tolist()
     )
 
 

@@ -6,9 +6,9 @@ from itertools import groupby, pairwise
 from operator import attrgetter
 from typing import NamedTuple
 
-from pumpflow.plumbing.clock import ALWAYS, FOREVER, span_ms
-from pumpflow.schemas.rating import Rating, rating_lookup
-from pumpflow.schemas.station import Station, Unit
+from pumpflow.plumbing.clock import ALWAYS, DAY_MS, FOREVER, Span, joined_spans, span_ms
+from pumpflow.schemas.rating import Rating
+from pumpflow.schemas.station import DatedSet, Station, Unit, changing_times, layered_lookup
 
 
 class Period(NamedTuple):
@@ -26,8 +26,35 @@ Plan = tuple[Timeline, ...]  # a timeline for each unit of a station
 _START = attrgetter("start")
 
 
-def plan_of(station: Station, ratings: Sequence[Rating]) -> Plan:
-    return tuple(_timeline(unit, ratings) for unit in station.units)
+def plan_of(station: Station, rating_set: str, ratings: Sequence[Rating] | None = None) -> Plan:
+    """Return the ratings in force under a set. For any unit or time that the set does not rate, those in use stand.
+
+    `ratings` takes the place of the set's ratings in the station's file.
+    """
+    in_use = _own_plan(station, station.in_use, station.ratings)
+    if rating_set == station.in_use and ratings is None:
+        return in_use
+    own = _own_plan(station, rating_set, station.ratings_of(rating_set) if ratings is None else ratings)
+    return tuple(_coalesced(_filled_in(*timelines)) for timelines in zip(own, in_use, strict=True))
+
+
+def spans_rated(station: Station, rating_set: str, ratings: Sequence[Rating]) -> list[Span]:
+    """Return the spans in which a set applies, which are those in which its own ratings cover any unit."""
+    plan = _own_plan(station, rating_set, ratings)
+    return joined_spans((period.start, period.stop) for timeline in plan for period in timeline if period.rating)
+
+
+def sets_by_day(plan: Plan, order: Sequence[str]) -> tuple[tuple[int, str], ...]:
+    """Return each day on which the sets that give the flows change, with their names from then on, as in `old+new`."""
+    starts = {period.start for timeline in plan for period in timeline}
+    steps = []
+    for day in sorted({day for start in starts for day in (start // DAY_MS, -(-start // DAY_MS))}):
+        periods = (
+            one for timeline in plan for one in periods_in(timeline, max(day * DAY_MS, ALWAYS), (day + 1) * DAY_MS)
+        )
+        names = {period.rating.set for period in periods if period.rating and period.in_service}
+        steps.append((day, "+".join(name for name in order if name in names)))
+    return tuple(steps)
 
 
 def periods_in(timeline: Timeline, start: int, stop: int) -> list[Period]:
@@ -55,11 +82,19 @@ def _with_outlets(period: Period, outlets: Timeline) -> Iterator[Period]:
         yield Period(other.start, other.stop, rating, period.in_service)
 
 
-def _timeline(unit: Unit, ratings: Sequence[Rating]) -> Timeline:
-    own = [rating for rating in ratings if rating.covers(unit.name)]
+def _own_plan(station: Station, rating_set: str, ratings: Sequence[Rating]) -> Plan:
+    return tuple(_timeline(unit, station.entries_of(rating_set), ratings) for unit in station.units)
+
+
+def _filled_in(own: Timeline, beneath: Timeline) -> Iterator[Period]:
+    for period in own:
+        yield from [period] if period.rating else periods_in(beneath, period.start, period.stop)
+
+
+def _timeline(unit: Unit, entries: Sequence[DatedSet], ratings: Sequence[Rating]) -> Timeline:
     first, last = span_ms(unit.in_service_from, unit.in_service_until)
-    dates = {ALWAYS, FOREVER, first, last, *(end for rating in own for end in span_ms(rating.start, rating.until))}
-    rating = rating_lookup(own)
+    dates = {ALWAYS, FOREVER, first, last, *changing_times(entries, ratings)}
+    rating = layered_lookup(entries, ratings, unit.name)
     return _coalesced(
         Period(start, stop, rating(start), first <= start < last) for start, stop in pairwise(sorted(dates))
     )

@@ -127,6 +127,27 @@ def joined_spans(spans: Iterable[Span], within_ms: int = 0) -> list[Span]:
     return joined
 
 
+def touch_spans(day: Ints, spans: Iterable[Span]) -> Bools:
+    """Return a mask of the days that overlap any of the spans."""
+    found = np.zeros(len(day), bool)
+    for start, stop in spans:
+        found |= (start < (day + 1) * DAY_MS) & (day * DAY_MS < stop)
+    return found
+
+
+def spans_of_days(day: Ints) -> list[Span]:
+    """Return the span of each run of consecutive days."""
+    return [(int(run[0]) * DAY_MS, (int(run[-1]) + 1) * DAY_MS) for run in runs_of(day)]
+
+
+def spans_without(spans: Iterable[Span], holes: Iterable[Span]) -> list[Span]:
+    """Return the parts of the spans that lie in none of the holes."""
+    edges = [ALWAYS, *(edge for hole in joined_spans(holes) for edge in hole), FOREVER]
+    between = list(zip(edges[::2], edges[1::2], strict=True))
+    parts = ((max(start, low), min(stop, high)) for start, stop in joined_spans(spans) for low, high in between)
+    return [(start, stop) for start, stop in parts if start < stop]
+
+
 def split_span(start: int, stop: int, step_ms: int) -> list[Span]:
     """Cut [start, stop) at each multiple of a step."""
     return list(pairwise([start, *range((start // step_ms + 1) * step_ms, stop, step_ms), stop]))

@@ -348,7 +348,7 @@ def _draw_curves(review: Review, rating: Rating, overlaps: list[_Overlap], name:
 
 def _replaced_ratings(review: Review) -> dict[Rating | None, list[_Overlap]]:
     station, day = review.station, review.comparison.proposed.day[review.comparison.compared]
-    plans = plan_of(station, review.proposed_ratings), plan_of(station, station.ratings_of(review.old_set))
+    plans = plan_of(station, review.impact.proposed, review.proposed_ratings), plan_of(station, review.old_set)
     found: dict[Rating | None, list[_Overlap]] = defaultdict(list)
     for new_periods, old_periods in zip(*plans, strict=True):
         for new in (period for period in new_periods if period.in_service):

@@ -16,6 +16,7 @@ from pumpflow.plumbing.wording import count
 from pumpflow.schemas.result import jsonable
 
 MISSING = "–"
+_PLOTLY_MARK = b"<!--plotly-->"
 
 
 def render(template: str, title: str, units: OutputUnits = US, **context: Any) -> bytes:
@@ -24,13 +25,19 @@ def render(template: str, title: str, units: OutputUnits = US, **context: Any) -
     The results in `context` are converted to the units, and so is each title of a column or an axis.
     """
     # Plotly is nine tenths of it, and as text would be copied several times over.
-    before, _, after = (
-        _environment(units)
-        .get_template(template)
-        .render(title=title, **units.converted(context))
-        .rpartition("<!--plotly-->")
+    return with_plotly(
+        _environment(units).get_template(template).render(title=title, **units.converted(context)).encode()
     )
-    return b"".join([before.encode(), _plotly_script(), after.encode()])
+
+
+def with_plotly(page: bytes) -> bytes:
+    before, _, after = page.rpartition(_PLOTLY_MARK)
+    return b"".join([before, _plotly_script(), after])
+
+
+def without_plotly(page: bytes) -> bytes:
+    """Return a page with a mark in place of Plotly, so that it is small enough to store."""
+    return page.replace(_plotly_script(), _PLOTLY_MARK)
 
 
 def body_of(page: bytes) -> str:

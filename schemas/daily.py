@@ -90,6 +90,7 @@ class Daily:
     flags: Ints
     unit: str | None = None
     seals: Mapping[int, Seal] = field(default_factory=dict)  # the approval of each day that has one
+    sets: Sequence[tuple[int, str]] = ()  # each day on which the sets that gave the flows change, with their names
 
     @classmethod
     def none(cls, station: str, rating_set: str, unit: str | None = None) -> Self:
@@ -111,7 +112,18 @@ class Daily:
 
     def rating_sets(self) -> list[str]:
         """Return each day's rating set. An approved day keeps the set that was in use when it was approved."""
-        return [self.seals[day].rating_set if day in self.seals else self.rating_set for day in self.day.tolist()]
+        names = [self.rating_set, *(name or self.rating_set for _, name in self.sets)]
+        steps = np.searchsorted([first for first, _ in self.sets], self.day, "right").tolist()
+        days = zip(self.day.tolist(), steps, strict=True)
+        return [self.seals[day].rating_set if day in self.seals else names[step] for day, step in days]
+
+    def set_on(self, day: int) -> str:
+        return self.on(np.array([day])).rating_sets()[0]
+
+    def by_set(self) -> list[Self]:
+        """Split the flows by the rating set that gave each day, and name each part for its set."""
+        names = np.array(self.rating_sets(), str)
+        return [replace(self.where(names == name), rating_set=name) for name in dict.fromkeys(names.tolist())]
 
     def within(self, dates: Dates) -> Self:
         return self.where(dates.include(self.day))

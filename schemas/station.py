@@ -1,6 +1,6 @@
 """The model of a station file: its gauges, units, ratings, thresholds for checks and declared uncertainties."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from datetime import datetime
 from itertools import pairwise
 from typing import Annotated, Any, Literal, NamedTuple, Self
@@ -15,7 +15,7 @@ from pydantic import (
     model_validator,
 )
 
-from pumpflow.plumbing.clock import to_ms
+from pumpflow.plumbing.clock import Span, span_ms, to_ms
 from pumpflow.schemas.errors import InputError, suggest
 from pumpflow.schemas.model import DatumName, LocalTime, Model, Name, Number, Positive, Range
 from pumpflow.schemas.rating import AnyRating, Rating, rating_lookup
@@ -92,6 +92,49 @@ SeriesList = Annotated[
 ]
 
 
+class DatedSet(Model):
+    """An entry of `in_use`: a rating set that replaces the entries before it, for the units and times that it rates."""
+
+    set: Name
+    start: LocalTime | None = Field(None, alias="from")
+    until: LocalTime | None = None
+
+    @property
+    def span(self) -> Span:
+        return span_ms(self.start, self.until)
+
+    @model_validator(mode="after")
+    def _runs_forward(self) -> Self:
+        if self.start and self.until and self.until <= self.start:
+            raise ValueError("until must be later than from")
+        return self
+
+
+def _as_dated_sets(value: Any) -> Any:
+    if not isinstance(value, str | int | list | tuple):
+        raise ValueError('must be a name, or a list like [{ set = "old" }, { set = "new", from = 2022-05-01 }]')
+    return [{"set": value}] if isinstance(value, str | int) else value
+
+
+SetList = Annotated[tuple[DatedSet, ...], BeforeValidator(_as_dated_sets), Field(min_length=1)]
+
+
+def layered_lookup(entries: Sequence[DatedSet], ratings: Sequence[Rating], unit: str) -> Callable[[int], Rating | None]:
+    """Return a function that finds a unit's rating at a time in milliseconds, in the last entry that has one."""
+    own = {
+        name: rating_lookup([rating for rating in ratings if rating.set == name and rating.covers(unit)])
+        for name in {entry.set for entry in entries}
+    }
+    layers = [(*entry.span, own[entry.set]) for entry in reversed(entries)]
+    return lambda time: next(filter(None, (at(time) for start, stop, at in layers if start <= time < stop)), None)
+
+
+def changing_times(entries: Sequence[DatedSet], ratings: Sequence[Rating]) -> set[int]:
+    """Return the times, in milliseconds, at which any of the entries or ratings starts or ends."""
+    spans = [*(entry.span for entry in entries), *(span_ms(rating.start, rating.until) for rating in ratings)]
+    return {end for span in spans for end in span}
+
+
 class Unit(Model):
     """A unit is one pump of a station, with the series that tells whether it runs."""
 
@@ -144,7 +187,7 @@ class Station(Model):
     formerly: Annotated[tuple[Name, ...], BeforeValidator(_as_names)] = ()
     system: Literal["us", "si"] = "us"  # of its file and its undeclared readings. The model is in feet and cfs
     datum: DatumName
-    in_use: Name
+    sets_in_use: SetList = Field(alias="in_use")
     proposed: Name | None = None
     headwater: SeriesList | None = None
     tailwater: SeriesList | None = None
@@ -201,6 +244,23 @@ class Station(Model):
         return list(dict.fromkeys(rating.set for rating in self.ratings))
 
     @property
+    def in_use(self) -> str:
+        """The name of the flows in use, which stands wherever a set's name can. For a list it is like `old+2023`."""
+        first, *later = self.sets_in_use
+        names = list(dict.fromkeys(entry.set for entry in self.sets_in_use))
+        is_cut_short = len(names) == 1 and (later or first.start or first.until)
+        return "+".join(names) + " (dated)" * bool(is_cut_short)
+
+    @property
+    def under_review(self) -> str:
+        """The set that is compared with the archive unless another is named: the proposed, or else those in use."""
+        return self.proposed or self.in_use
+
+    def entries_of(self, rating_set: str) -> Sequence[DatedSet]:
+        """Return the dated sets that a name stands for: the list in use, or else one set at all times."""
+        return self.sets_in_use if rating_set == self.in_use else [DatedSet.model_validate({"set": rating_set})]
+
+    @property
     def offsets_ft(self) -> dict[str, float]:
         """The feet to add to a stage in each other known datum, to bring it into the station's datum.
 
@@ -214,15 +274,19 @@ class Station(Model):
                 offsets["NAVD88"] = offsets["NGVD29"] - difference
         return {datum: offset for datum, offset in offsets.items() if datum != self.datum}
 
+    def has_set(self, name: str) -> bool:
+        return name in self.sets or name == self.in_use
+
     def ratings_of(self, rating_set: str) -> list[Rating]:
-        if rating_set not in self.sets:
-            raise InputError(
-                f"{self.file}: {self.name} has no rating set {rating_set}. {suggest(rating_set, self.sets)}"
-            )
-        return [rating for rating in self.ratings if rating.set == rating_set]
+        if not self.has_set(rating_set):
+            known = {*self.sets, self.in_use}
+            raise InputError(f"{self.file}: {self.name} has no rating set {rating_set}. {suggest(rating_set, known)}")
+        names = {entry.set for entry in self.entries_of(rating_set)}
+        return [rating for rating in self.ratings if rating.set in names]
 
     def rating_at(self, rating_set: str, unit: str, when: datetime) -> Rating | None:
-        return rating_lookup([rating for rating in self.ratings_of(rating_set) if rating.covers(unit)])(to_ms(when))
+        """Return the rating that a set itself, or the list in use, has for a unit at a time."""
+        return layered_lookup(self.entries_of(rating_set), self.ratings, unit)(to_ms(when))
 
     def gauges_of(self, unit: Unit) -> dict[str, SeriesList]:
         """Return the series that a unit uses, by role: headwater, tailwater, and speed or status."""
@@ -265,10 +329,30 @@ class Station(Model):
     def _names_known_sets(self) -> Self:
         if ARCHIVE in self.sets:
             raise ValueError(f'ratings.set: "{ARCHIVE}" means the archive itself. Give the set another name')
-        for key, name in (("in_use", self.in_use), ("proposed", self.proposed)):
+        for key, name in (*(("in_use", entry.set) for entry in self.sets_in_use), ("proposed", self.proposed)):
             if name is not None and name not in self.sets:
                 raise ValueError(f"{key}: there is no rating set {name}. {suggest(name, self.sets)}")
+        if self.in_use in self.sets and self.in_use != self.sets_in_use[0].set:
+            raise ValueError(f'ratings.set: "{self.in_use}" means the list in use. Give the set another name')
         return self
+
+    @model_validator(mode="after")
+    def _hides_no_set_in_use(self) -> Self:
+        """Refuse an entry that later ones replace wholly, as they do in a list that is in the wrong order."""
+        for number, entry in enumerate(self.sets_in_use[:-1], 1):
+            own, later = self.rated_by([entry]), self.rated_by(self.sets_in_use[number:])
+            if own and own.keys() <= later.keys():
+                raise ValueError(
+                    f"in_use[{number}]: set {entry.set} is never used, because the entries after it replace all that "
+                    "it rates. Put the entries in order of their from, or remove that one"
+                )
+        return self
+
+    def rated_by(self, entries: Sequence[DatedSet]) -> dict[tuple[str, int], Rating]:
+        """Return the rating that some entries give each unit, at each time when a rating or `in_use` changes."""
+        times = changing_times(self.sets_in_use, self.ratings)
+        lookups = {unit.name: layered_lookup(entries, self.ratings, unit.name) for unit in self.units}
+        return {(unit, time): found for unit, at in lookups.items() for time in times if (found := at(time))}
 
     @field_validator("datum_offsets_ft", mode="wrap")
     @classmethod

@@ -1,9 +1,11 @@
 """The models of a rating study: its TOML file, with the piping, and the curve and gaugings that the file names."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
 from itertools import pairwise
+from pathlib import Path
 from typing import Annotated, Any, Literal, NamedTuple, Self
 
 import numpy as np
@@ -313,3 +315,4 @@ class StudyData:
     gaugings: list[Gauging]
     warnings: list[str]
     pictures: dict[str, str] = field(default_factory=dict)  # as data URLs, by their names in the study
+    files: Sequence[Path] = ()  # the study's own file, and all that it names

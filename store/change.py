@@ -1,8 +1,9 @@
 """Transactions on the store, under a write lock. Each commits as a revision by one rename, or leaves no trace."""
 
-import getpass
 import logging
+import os
 import shutil
+import sys
 import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, suppress
@@ -15,14 +16,16 @@ from pathlib import Path
 from pumpflow.plumbing.files import retry_if_busy, temporary_name
 from pumpflow.plumbing.wording import listed
 from pumpflow.schemas.errors import InputError, StaleError, StoreError
-from pumpflow.schemas.settings import changed_files
-from pumpflow.store.ledger.events import ConfigChange, Event, StoredFlows
-from pumpflow.store.ledger.index import load_rows
+from pumpflow.schemas.settings import ConfigTexts, changed_files
+from pumpflow.store.file_edits import editing, has_unfinished_edits, undo_unfinished_edits
+from pumpflow.store.ledger.events import ConfigChange, Event
+from pumpflow.store.ledger.index import Index, load_rows
 from pumpflow.store.ledger.revisions import IndexedSeries, IndexRoot, Revision, encode
 from pumpflow.store.objects import Objects, sync_file, sync_folder
 from pumpflow.store.series.stored import StoredSeries
 from pumpflow.store.store import Snapshot, Store
 
+UNKNOWN_USER = "unknown"
 _PATIENCE_SECONDS = 1  # a shorter wait is not worth a message
 _Guard = tuple[Callable[[Event], None], Callable[[int], None]]
 _UNGUARDED: _Guard = (lambda event: None, lambda revision: None)
@@ -36,12 +39,16 @@ class Change:
         """Begin the transaction from the newest revision, or with `despite_loss` from the newest readable revision."""
         self.store, self.staging = store, staging
         self.objects = Objects(store.folder, staging)
-        self.number = store.ledger.latest() + 1  # a lost revision's number is never used again
-        previous = store.ledger.newest_readable() if despite_loss else store.ledger.revision(self.number - 1)
+        latest = store.ledger.latest()  # a lost revision's number is never used again
+        previous = store.ledger.newest_readable() if despite_loss else store.ledger.revision(latest)
         self.before = store.snapshot_of(previous, self.objects, despite_loss)
         self.index = self.before.index  # as this change has left it so far
         self.changed: dict[str, StoredSeries] = {}
-        self.config = store.read_config()  # what any flows that it stores are computed from
+        # Nothing can be stored before a loss is accepted, so that leaves any edit for the next writer to notice.
+        kept = self.index.config
+        self.config: ConfigTexts = kept if despite_loss and kept else store.read_config()
+        self._edited_by_hand = changed_files(kept, self.config)
+        self.number = latest + 1 + bool(self._edited_by_hand)
 
     def series(self, series_id: str) -> StoredSeries:
         """Return a series, including this transaction's unpublished changes to it."""
@@ -56,35 +63,53 @@ class Change:
 
     def next_revision(self, event: Event) -> Revision:
         """Return the revision that publishing `event` would create, but with an empty index."""
-        now = datetime.now(UTC).isoformat(timespec="seconds")
-        return Revision(self.number, now, _user(), version("pumpflow"), event, IndexRoot())
+        return _revision(self.number, _user(), event)
 
     def publish(self, event: Event) -> Revision:
-        """Commit the transaction: make its staged files permanent, then write and return the new revision."""
+        """Commit the transaction: make its staged files permanent, then write and return the new revision.
+
+        An edit of the config since the last revision is stored first, as a revision of its own.
+        """
         before_storing, once_stored = _guard.get()
         before_storing(event)
-        config = self.store.read_config()
-        if isinstance(event, StoredFlows) and (edited := changed_files(self.config, config)):
+        edits = event.edited()
+        if (event.rests_on_config or edits) and (edited := changed_files(self.config, self.store.read_config())):
             raise StaleError(
-                f"{listed(edited)} changed while the flows were being computed.\n"
-                "Nothing was stored. Run the command again."
+                f"{listed(edited)} changed while this command was at work.\nNothing was stored. Run the command again."
             )
         revision, series = self.next_revision(event), self._staged_series()
         index = self.index.with_events([revision]).with_loads(list(load_rows(revision))).with_series(series)
-        index = index.with_corrections([revision]).with_config(config)
-        root, were_all_claimed = index.stage(self.objects), self.store.is_noted_all_claimed(self.before.number)
-        revision = replace(revision, index=root)
+        index = index.with_corrections([revision]).with_config(
+            {**self.config, **{one.file: one.after for one in edits}}
+        )
         files = {extent.file for changed in self.changed.values() for extent in changed.extents}
-        self.store.ledger.mark(self.number - 1)  # format 1 had no marks, and a killed writer may have left none
-        self.objects.promote({*files, *(entry.extents for entry in series.values()), *event.objects(), *root.pages})
-        if (self.store.checked_format() or 0) < event.format_version:
-            self._put(self.store.marker, self.store.marker_bytes(event.format_version))
-        self._put(self.store.ledger.path(self.number), encode(revision))
+        with editing(self.store, self.number, edits):
+            if self._edited_by_hand:
+                self.publish_config()
+            revision = self._commit(revision, index, {*files, *(entry.extents for entry in series.values())})
         once_stored(self.number)
+        return revision
+
+    def publish_config(self) -> None:
+        """Store the config as a revision of its own. It has no user, since the writer may not have made the edit."""
+        event = ConfigChange(files=tuple(self._edited_by_hand))
+        revision = _revision(self.before.number + 1, UNKNOWN_USER, event)
+        self._commit(revision, self.before.index.with_config(self.config), set())
+        logging.getLogger("pumpflow").info(f"The config has changed, and is kept as revision {revision.number}.")
+
+    def _commit(self, revision: Revision, index: Index, objects: set[str]) -> Revision:
+        store, number, event = self.store, revision.number, revision.event
+        root, were_all_claimed = index.stage(self.objects), store.is_noted_all_claimed(number - 1)
+        revision = replace(revision, index=root)
+        store.ledger.mark(number - 1)  # format 1 had no marks, and a killed writer may have left none
+        self.objects.promote({*objects, *event.objects(), *root.pages})
+        if (store.checked_format() or 0) < event.format_version:
+            self._put(store.marker, store.marker_bytes(event.format_version))
+        self._put(store.ledger.path(number), encode(revision))
         with suppress(OSError):  # the revision stands, and the next writer marks it
-            self.store.ledger.mark(self.number)
+            store.ledger.mark(number)
         if were_all_claimed:
-            self.store.note_all_claimed(self.number)
+            store.note_all_claimed(number)
         return revision
 
     def _staged_series(self) -> dict[str, IndexedSeries]:
@@ -122,6 +147,7 @@ def changing(store: Store, despite_loss: bool = False) -> Iterator[Change]:
     try:
         with writers_lock(store):
             store.checked_format()
+            undo_unfinished_edits(store)
             staging = store.folder / "staging"
             shutil.rmtree(staging, ignore_errors=True)  # under the lock, it can only be a killed run's
             staging.mkdir(exist_ok=True)
@@ -172,17 +198,33 @@ def _unwritable(folder: Path, error: OSError) -> StoreError:
     )
 
 
+def _revision(number: int, user: str, event: Event) -> Revision:
+    now = datetime.now(UTC).isoformat(timespec="seconds")
+    return Revision(number, now, user, version("pumpflow"), event, IndexRoot())
+
+
 def _user() -> str:
+    """Return the name of the operating system's account. Variables such as USER are not asked: anyone can set them."""
     try:
-        return getpass.getuser()
+        if sys.platform == "win32":
+            return os.getlogin()
+        import pwd
+
+        return pwd.getpwuid(os.getuid()).pw_name
     except (KeyError, OSError):  # a container can run under an id that has no name
-        return "unknown"
+        return UNKNOWN_USER
+
+
+def settle(store: Store) -> None:
+    """If a writer is between its station files and its revision, wait for it, or undo its edits if it was killed."""
+    if has_unfinished_edits(store):
+        with writers_lock(store):
+            undo_unfinished_edits(store)
 
 
 def note_config(store: Store) -> None:
     """Record a new revision if the config files have changed since the last revision. Do nothing in an empty store."""
     if store.ledger.latest() and store.snapshot().index.config != store.read_config():
         with changing(store) as change:
-            if (kept := change.index.config) != (texts := store.read_config()):
-                number = change.publish(ConfigChange(files=tuple(changed_files(kept, texts)))).number
-                logging.getLogger("pumpflow").info(f"The config has changed, and is kept as revision {number}.")
+            if change.index.config != change.config:
+                change.publish_config()

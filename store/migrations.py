@@ -3,6 +3,8 @@
 This module has the revisions of format 1 and their index, and the older rules of overriding by which a load is
 replayed. These others are a few lines each, where the data is read:
 
+- `ledger/events.py::Reload` takes a reload of format 1 or 2, which had one station, as a list of one.
+- `stored_flows.py::_daily_in` gives all the days of their reloads and approvals one rating set.
 - `series/parts.py::marks_in` searches a file of format 1 or 2 for its codes, which later extents list.
 - `series/stored.py::StoredSeries.codebook` infers what a lone quality number of format 1 or 2 means.
 - `formats/readings/file_series.py` lets a series that was stored in inches go on taking them.

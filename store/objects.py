@@ -22,6 +22,11 @@ def checksum_of_values(**values: object) -> str:
     return checksum(json.dumps(jsonable(values), sort_keys=True).encode())
 
 
+def relative_path(name: str) -> str:
+    """Return an object's path within the store's folder."""
+    return f"objects/{name[:2]}/{name}"
+
+
 def damaged(path: Path, how: str) -> StoreError:
     return StoreError(f"{path} {how}. Restore it from a backup; `pumpflow verify` lists all that is damaged.")
 

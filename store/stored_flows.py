@@ -1,6 +1,6 @@
 """The daily flows that reloads publish and approvals freeze, as the Parquet objects that the store keeps."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,8 +9,7 @@ import pyarrow.parquet as pq
 
 from pumpflow.plumbing.arrow import as_numpy
 from pumpflow.schemas.daily import Daily
-from pumpflow.schemas.station import Station
-from pumpflow.store.ledger.events import Approval, Reload, StoredFlows
+from pumpflow.store.ledger.events import Approval, Reload, StationReload, StoredFlows
 from pumpflow.store.ledger.revisions import Revision
 from pumpflow.store.objects import Objects
 from pumpflow.store.store import Snapshot
@@ -18,7 +17,7 @@ from pumpflow.store.store import Snapshot
 
 class StoredReload(NamedTuple):
     revision: Revision
-    reload: Reload
+    reload: StationReload
     flows: Daily
     before: Daily  # the archive on the same days, as it was
 
@@ -29,21 +28,19 @@ def stage_reload(objects: Objects, flows: Daily, before: Daily) -> str:
     return _stage_table(objects, pa.table(_columns_of(flows) | replaced))
 
 
-def read_reload(objects: Objects, revision: Revision) -> StoredReload:
-    """Read the flows that a reload published, and the archive that they replaced."""
-    reload = revision.event
-    assert isinstance(reload, Reload)
-    table = _read_table(objects, reload.flows)
-    flows, before = _daily_in(table, reload), _daily_in(table, reload, "before_cfs", "before_qualifier")
-    return StoredReload(revision, reload, flows.plausible(), before.plausible())
+def read_reloads(objects: Objects, revision: Revision, names: Collection[str] | None = None) -> Iterator[StoredReload]:
+    """Read the flows that a revision published, and the archive that they replaced, for some stations or for all."""
+    for reload in revision.event.reloaded():
+        if names is None or reload.station in names:
+            table = _read_table(objects, reload.flows)
+            flows, before = _daily_in(table, reload), _daily_in(table, reload, "before_cfs", "before_qualifier")
+            yield StoredReload(revision, reload, flows.plausible(), before.plausible())
 
 
-def standing_reloads(snapshot: Snapshot, station: Station) -> list[StoredReload]:
-    """Return a station's reloads that are not reverted, under any name that it has had, oldest first."""
-    return [
-        read_reload(snapshot.objects, snapshot.ledger.revision(n))
-        for n in snapshot.standing(Reload.kind, station.names)
-    ]
+def standing_reloads(snapshot: Snapshot, names: Collection[str]) -> list[StoredReload]:
+    """Return the reloads that are not reverted of a station that has had these names, oldest first."""
+    revisions = map(snapshot.ledger.revision, snapshot.standing(Reload.kind, names))
+    return [reload for revision in revisions for reload in read_reloads(snapshot.objects, revision, names)]
 
 
 def stage_approval(objects: Objects, flows: Sequence[Daily]) -> str:
@@ -66,6 +63,7 @@ def _columns_of(flows: Daily) -> dict[str, Any]:
         "qualifier": flows.qualifier,
         "coverage": flows.coverage,
         "flags": flows.flags,
+        "rating_set": pa.array(flows.rating_sets(), pa.string()),
     }
 
 
@@ -74,7 +72,10 @@ def _daily_in(
 ) -> Daily:
     day = as_numpy(pa.chunked_array([chunk.view(pa.int32()) for chunk in table["date"].chunks])).astype(np.int64)
     codes, rest = np.array(table[qualifier].to_pylist(), str), (as_numpy(table["coverage"]), as_numpy(table["flags"]))
-    return Daily(event.station, event.rating_set, day, as_numpy(table[flow]), codes, *rest, unit)
+    # Formats 1 and 2 had one set for all the days.
+    names = table["rating_set"].to_pylist() if "rating_set" in table.column_names else []
+    sets = [(int(day[n]), name) for n, name in enumerate(names) if not n or name != names[n - 1]]
+    return Daily(event.station, event.rating_set, day, as_numpy(table[flow]), codes, *rest, unit, sets=sets)
 
 
 def _stage_table(objects: Objects, table: pa.Table) -> str:

@@ -97,6 +97,7 @@ def coverage_pct(root, case):
     view = View.of(root)
     view, rng, held = replace(view, cache=NoCache(view.store.folder)), np.random.default_rng(CASES.index(case)), []
     flows = StationFlows(view, "P")
+    in_use = flows.station.ratings
     while len(held) < RUNS:
         bias, shared, hw, tw, speed = rng.standard_normal(5) * [CURVE_BIAS, case.gauging_pct / 100, *SENSORS.values()]
         gaugings = gaugings_of(rng, case.count, (1 + bias) * (1 + shared), CATEGORIES[case.use])
@@ -105,7 +106,8 @@ def coverage_pct(root, case):
             ratings = developed(rng, gaugings, **USES[case.use]).ratings
         if not ratings:
             continue
-        found = review(flows, ImpactOptions(rating_set="new"), drafted=ratings)
+        flows.station = flows.station.model_copy(update={"ratings": (*in_use, *ratings)})
+        found = review(flows, ImpactOptions(rating_set=ratings[0].set))
         true_pct = 100 * ((1 + bias) * flow_cfs(HEAD_FT, RATIO).mean() / ARCHIVE_CFS - 1)
         true_acft = (1 + bias) * flow_cfs(HEAD_FT + tw - hw, RATIO * (1 + speed / 100)).sum() * ACRE_FEET
         budget, intervals = found.budget(), (found.impact.uncertainty, found.impact.gauged)

@@ -37,8 +37,8 @@ def checks_of_readings(
 ) -> tuple[list[Check[Any]], list[Finding]]:
     """Return the checks to run on a station's readings, and an error finding for each unusable reference gauge."""
     station, faults = inputs.station, []
-    sets = dict.fromkeys([rating_set] if rating_set else [station.in_use, station.proposed or station.in_use])
-    checks: list[Check[Any]] = [PumpingCheck(inputs, name, plan_of(station, station.ratings_of(name))) for name in sets]
+    sets = dict.fromkeys([rating_set] if rating_set else [station.in_use, station.under_review])
+    checks: list[Check[Any]] = [PumpingCheck(inputs, name, plan_of(station, name)) for name in sets]
     for gauge in (gauge for gauge in inputs.gauges if gauge.role in STAGES):
         try:
             neighbour = _neighbour_of(record, inputs, gauge)

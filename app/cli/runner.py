@@ -99,9 +99,14 @@ class _Call:
             past = self._given.get("as_of", self._options.revision)  # `at` reads a time as it was typed
             workspace = workspace if past is None else workspace.at(past)
         method, fields = getattr(workspace, self._command), type(self._options).model_fields
-        given = {name: self._given[name] for name in inspect.signature(method).parameters if name in self._given}
-        lists = [name for name in given if usage_of(fields[name]).is_positional and isinstance(given[name], list)]
-        items = [item for name in lists for item in given.pop(name)]
+        parameters = inspect.signature(method).parameters
+        given = {name: self._given[name] for name in parameters if name in self._given}
+        items = []
+        for name in [name for name in given if usage_of(fields[name]).is_positional and isinstance(given[name], list)]:
+            if parameters[name].kind is inspect.Parameter.VAR_POSITIONAL:
+                items = given.pop(name)
+            elif len(given[name]) == 1:  # one name gives one result, and not a list of one
+                [given[name]] = given[name]
         return method(*items, **given | overruling)
 
     def _show(self, result: Any) -> None:

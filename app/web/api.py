@@ -161,8 +161,8 @@ class Changes:
     def approve(self, *, seen: str, **given: Any) -> Reply:
         return self._change(seen, approve, from_page(ApproveOptions, given), APPROVE_OUTPUT.text)
 
-    def reload(self, *, seen: str, **given: Any) -> Reply:
-        return self._change(seen, reload, from_page(ReloadOptions, given), RELOAD_OUTPUT.text)
+    def reload(self, *, seen: str, station: str, **given: Any) -> Reply:
+        return self._change(seen, reload, from_page(ReloadOptions, given, station=station), RELOAD_OUTPUT.text)
 
     def revert(self, *, seen: str, **given: Any) -> Reply:
         return self._change(seen, revert, from_page(RevertOptions, given), REVERT_OUTPUT.text)

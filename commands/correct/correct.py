@@ -2,7 +2,9 @@
 
 import logging
 from collections.abc import Collection, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 
@@ -127,6 +129,25 @@ def correct(folder: WorkspaceFolder, options: CorrectOptions) -> Corrected:
     if revision:
         entries = [_as_stored(entry, revision) for entry in entries]
     return Corrected(revision.number if revision else None, dry_run, entries, effects)
+
+
+@contextmanager
+def trying_file(view: View, file: Path) -> Iterator[tuple[View, list[str]]]:
+    """Yield a view that has a file's corrections, which are not stored, and the stations that use their series."""
+    with rehearsing(view.store) as change:
+        snapshot = view.store.snapshot_of(view.store.ledger.revision(view.snapshot.number), change.objects)
+        pending = PendingCorrections(replace(view, snapshot=snapshot, cache=ReadOnlyCache(view.store.folder)))
+        try:
+            entries = _add_all(pending, _requests(CorrectOptions(file=file, reason="A trial"), view.settings))
+        except InputError as error:
+            if ReadingOptions.model_fields.keys().isdisjoint(error.options):
+                raise
+            raise InputError(f"{error}\nOnly `correct` takes that option. For a trial, make the file plain.") from None
+        refuse_implausible(pending.corrections, pending.uses, pending.standing.corrected, pending.record.corrected)
+        for warning in pending.warnings:
+            log.warning(warning)
+        stations = sorted({use.station.name for entry in entries for use in pending.uses.of(entry.series)})
+        yield replace(pending.view, pending=pending.corrections), stations
 
 
 def _requests(options: CorrectOptions, settings: Settings) -> list[CorrectionRequest]:

@@ -5,10 +5,9 @@ This module also builds the warnings for changes that make recomputed flows diff
 
 import logging
 from collections.abc import Collection, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +15,7 @@ import numpy as np
 from pumpflow.analysis.changes import DailyChanges
 from pumpflow.commands.record.flows import StationFlows
 from pumpflow.commands.record.ownerless import refuse_if_renamed
-from pumpflow.commands.record.view import View, open_store
+from pumpflow.commands.record.view import View
 from pumpflow.plumbing.clock import date_ranges
 from pumpflow.plumbing.mentions import command_line, mention
 from pumpflow.plumbing.wording import count, listed
@@ -26,21 +25,8 @@ from pumpflow.schemas.daily import ALL_DATES, Daily, Dates, Seal
 from pumpflow.schemas.errors import InputError, PumpflowError
 from pumpflow.schemas.flags import APPROVED, OUTSIDE_RECORD
 from pumpflow.schemas.station import Station
-from pumpflow.store.change import Change, changing
 from pumpflow.store.ledger.events import Approval
 from pumpflow.store.stored_flows import frozen_flows
-
-
-@contextmanager
-def storing_flows(root: Path, name: str) -> Iterator[tuple[Change, StationFlows]]:
-    """Open a transaction for storing a station's flows, and yield it with the station's `StationFlows`.
-
-    The transaction fails if the station's file is edited meanwhile.
-    """
-    with changing(open_store(root)) as change:
-        flows = StationFlows(View.of(root), name)  # under the lock, it is the record that is about to change
-        change.config = {**change.config, flows.station.path: flows.station.text}
-        yield change, flows
 
 
 class FlowBasis(NamedTuple):
@@ -103,7 +89,8 @@ class PublishedFlows:
         ]
         for seal in dict.fromkeys(published.seals[day] for day in differing.tolist()):
             days = differing[[published.seals[day] == seal for day in differing.tolist()]]
-            found.append(FlowBasis(self._as_approved(seal, published.on(days)), seal.rating_set, days))
+            then = self._as_approved(seal, published.on(days))
+            found.append(FlowBasis(then, then.station.in_use, days))
         return found
 
     def _as_approved(self, seal: Seal, approved: Daily) -> StationFlows:
@@ -111,7 +98,7 @@ class PublishedFlows:
         today = self.flows.view
         then = replace(today.at(seal.revision), settings=today.settings)  # so its water years are today's
         flows = StationFlows(then, then.stations.owner_of(self._station.names) or self._station.name, warns=False)
-        changes = DailyChanges.between(approved, _daily_of(flows, seal.rating_set, approved.unit).on(approved.day))
+        changes = DailyChanges.between(approved, _daily_of(flows, flows.station.in_use, approved.unit).on(approved.day))
         if changes.revised.any():
             raise InputError(
                 f"{self._station.name}: only the daily means of {listed(date_ranges(changes.day[changes.revised]), 3)} "
@@ -153,10 +140,11 @@ class PublishedFlows:
         taken = np.zeros(0, np.int64)
         for seal, versions in self._approvals():
             is_free = ~np.isin(versions[0].day, taken)
-            seals = dict.fromkeys(versions[0].day[is_free].tolist(), seal)
-            for daily in versions if seals else ():
-                sealed = replace(daily, flags=daily.flags | APPROVED, seals=seals).where(is_free)
-                layers.setdefault(daily.unit, []).append(sealed)
+            for daily in (one.where(is_free) for one in versions if is_free.any()):
+                seals: dict[int, Seal] = {}
+                for part in daily.by_set():
+                    seals |= dict.fromkeys(part.day.tolist(), seal._replace(rating_set=part.rating_set))
+                layers.setdefault(daily.unit, []).append(replace(daily, flags=daily.flags | APPROVED, seals=seals))
             taken = np.append(taken, versions[0].day)
         return {unit: self._no_days(unit).under(*own) for unit, own in layers.items()}
 

@@ -7,23 +7,22 @@ import numpy as np
 from pumpflow.analysis.archive import confirmation, downloaded, layered, restated
 from pumpflow.commands.record.ownerless import refuse_if_renamed
 from pumpflow.commands.record.view import View
-from pumpflow.engine.gauges import Link, doubts, marker_doubts, resolve
+from pumpflow.engine.gauges import Gauge, Link, doubts, marker_doubts, resolve
 from pumpflow.plumbing.arrow import as_numpy
 from pumpflow.plumbing.clock import ALWAYS, DAY_MS, FOREVER, to_date
 from pumpflow.schemas.daily import Daily
 from pumpflow.schemas.errors import InputError
 from pumpflow.schemas.station import Station
 from pumpflow.store.ledger.events import Reload
-from pumpflow.store.ledger.revisions import Revision
 from pumpflow.store.series.parts import readings_of
 from pumpflow.store.series.stored import StoredSeries
-from pumpflow.store.stored_flows import read_reload, standing_reloads
+from pumpflow.store.stored_flows import StoredReload, standing_reloads
 
 
 def archive_with_reloads(view: View, station: Station) -> Daily:
     """Return a station's archived daily flows, with reloaded days overriding downloaded days. It may be empty."""
     refuse_if_renamed(view, station, Reload)
-    published = [reload.flows for reload in standing_reloads(view.snapshot, station)]
+    published = [reload.flows for reload in standing_reloads(view.snapshot, station.names)]
     return layered(station.name, [latest_download(view, station), *published])
 
 
@@ -33,6 +32,12 @@ def archive_fingerprints(view: View, station: Station) -> list[str]:
     return [snapshot.fingerprint(key) for entry in station.archive or () for key in snapshot.matches(entry.series)]
 
 
+def archive_gauges(view: View, station: Station) -> list[Gauge]:
+    """Return the stored series of a station's archive as one gauge, or no gauge if its file names none."""
+    record = view.ignoring_corrections().record()
+    return [resolve(station, "archive", station.archive, record)] if station.archive else []
+
+
 def latest_download(view: View, station: Station, after_load: int = 0) -> Daily:
     """Return a station's archived flows as downloaded, without reloads.
 
@@ -40,8 +45,7 @@ def latest_download(view: View, station: Station, after_load: int = 0) -> Daily:
     """
     if not station.archive:
         return layered(station.name, [])
-    record = view.ignoring_corrections().record()
-    gauge = resolve(station, "archive", station.archive, record)
+    record, [gauge] = view.ignoring_corrections().record(), archive_gauges(view, station)
     for doubt in () if after_load else doubts(station, gauge):
         logging.getLogger("pumpflow").warning(doubt)
     layers = [_downloaded_days(record.uncorrected(link.series.id), station, link, after_load) for link in gauge.links]
@@ -66,14 +70,13 @@ def _downloaded_days(series: StoredSeries, station: Station, link: Link, after_l
     return daily
 
 
-def status_of_reload(view: View, revision: Revision) -> tuple[str, Daily]:
+def status_of_reload(view: View, reload: StoredReload) -> tuple[str, Daily]:
     """Return a reload's status, such as `confirmed`, and the downloaded flows of days that now disagree with it."""
-    snapshot, owners = view.snapshot, view.stations.owners
-    flows = read_reload(snapshot.objects, revision).flows
+    flows, revision, owners = reload.flows, reload.revision, view.stations.owners
     owner = owners.get(flows.station, flows.station)
-    numbers = snapshot.standing(Reload.kind, [owner, *(name for name in owners if owners[name] == owner)])
-    for later in snapshot.revisions([number for number in numbers if number > revision.number]):
-        flows = flows.where(~np.isin(flows.day, read_reload(snapshot.objects, later).flows.day))
+    for later in standing_reloads(view.snapshot, [owner, *(name for name in owners if owners[name] == owner)]):
+        if later.revision.number > revision.number:
+            flows = flows.where(~np.isin(flows.day, later.flows.day))
     try:
         station = view.stations.get(owner)
         download, since = (latest_download(view, station, load) for load in (0, revision.index.last_load))

@@ -17,7 +17,7 @@ from pumpflow.commands.options import (
 from pumpflow.commands.record.approved import FlowBasis, PublishedFlows
 from pumpflow.commands.record.archive import archive_with_reloads
 from pumpflow.commands.record.flows import StationFlows
-from pumpflow.commands.record.view import View
+from pumpflow.commands.record.view import View, for_members
 from pumpflow.engine.timeline import Plan, plan_of
 from pumpflow.plumbing.clock import DAY_MS, runs_of
 from pumpflow.plumbing.mentions import mention
@@ -37,6 +37,7 @@ class FlowOptions(DateOptions):
     rating_set: str | None = set_option(
         "the station's in_use, with approved days frozen; `archive` is the archive, with its reloads"
     )
+    proposed: bool = option(False, "each station's own proposed set, or its flows in use if it has none")
     by_unit: bool = option(False, "each unit's, not the station's")
     raw: bool = raw_option()
     units: UnitsName = units_option()
@@ -53,6 +54,12 @@ class FlowOptions(DateOptions):
     @property
     def output_units(self) -> OutputUnits:
         return OutputUnits(self.units)
+
+    @model_validator(mode="after")
+    def _refuse_two_sets(self) -> Self:
+        if self.rating_set and self.proposed:
+            raise InputError(f"Give {mention('rating_set')} or {mention(proposed=True)}, but not both.")
+        return self
 
     @model_validator(mode="after")
     def _refuse_what_the_archive_lacks(self) -> Self:
@@ -76,7 +83,7 @@ class RoundedFlowOptions(FlowOptions):
 class ChosenFlows:
     """The flows of one station or group that a command's options ask for.
 
-    Approved days have their frozen values, unless a rating set is named, corrections are ignored, or `what_if` changes
+    Approved days have their frozen values, unless a rating set is chosen, corrections are ignored, or `what_if` changes
     keys of the ratings.
     """
 
@@ -84,27 +91,27 @@ class ChosenFlows:
 
     def __init__(self, view: View, name: str, options: FlowOptions, dates: Dates, what_if: Sequence[str] = ()) -> None:
         self.dates, self._options, self._what_if = dates, options, what_if
-        self._is_published = not (options.rating_set or view.raw or what_if)
+        self._is_published = False  # whether approved days have their frozen values
         self.flows: StationFlows | None = None  # a group has none
-        self._members: list[tuple[int, ChosenFlows]] = []  # a group's stations, each with its sign
+        self.members: list[tuple[int, ChosenFlows]] = []  # a group's stations, each with its sign
         if name in view.settings.groups:
             from pumpflow.analysis.totals import group_flows  # a station's export should not wait for it
 
-            self._members = self._group_members(view, name)
-            self.whole = group_flows(name, [(sign, member.whole) for sign, member in self._members])
+            self.members = self._group_members(view, name)
+            self.whole = group_flows(name, [(sign, member.whole) for sign, member in self.members])
         else:
             self.flows = _WhatIfFlows(view, name, what_if) if what_if else StationFlows(view, name)
             self.whole = self._station_days(self.flows)
 
     @property
     def was_computed(self) -> bool:
-        return bool(self.flows and self.flows.computed) or any(member.was_computed for _, member in self._members)
+        return bool(self.flows and self.flows.computed) or any(member.was_computed for _, member in self.members)
 
     @property
     def metadata(self) -> Mapping[str, object]:
         """The station's metadata or, for a group, all members' metadata with each key prefixed by its station."""
         members = {
-            f"{one.whole.station}.{key}": value for _, one in self._members for key, value in one.metadata.items()
+            f"{one.whole.station}.{key}": value for _, one in self.members for key, value in one.metadata.items()
         }
         return self.flows.station.metadata if self.flows else members
 
@@ -127,11 +134,7 @@ class ChosenFlows:
         """Return the breakpoints or interval means on the days of each series, or None if daily means are asked for."""
         if not self.flows or self._options.is_daily:
             return None
-        published = PublishedFlows(self.flows)
-        origins = [
-            published.origins(daily) if self._is_published else [FlowBasis(self.flows, daily.rating_set, daily.day)]
-            for daily in series
-        ]
+        origins = list(map(self.origins, series))
         steps = in_steps(list(zip(series, origins, strict=True)), lambda pair: pair[0].station)
         return (points for daily, own in steps for points in self._points(daily, own))
 
@@ -139,9 +142,14 @@ class ChosenFlows:
         from pumpflow.engine.subdaily import breakpoint_flows, interval_flows
 
         interval_ms, stop_day = self._options.interval_ms, None
-        runs = [origin._replace(days=run) for origin in origins for run in runs_of(origin.days)]
+        runs = [
+            origin._replace(days=run)
+            for origin in origins
+            for of_set in daily.on(origin.days).by_set()
+            for run in runs_of(of_set.day)
+        ]
         for flows, rating_set, days in in_steps(sorted(runs, key=lambda run: int(run.days[0]))):
-            names = daily.station, rating_set, daily.unit
+            names = daily.station, daily.set_on(days[0]), daily.unit
             if stop_day is not None and stop_day < days[0] and not interval_ms:
                 # Without a missing flow, a reader would draw a line across the days left out.
                 yield Breakpoints(*names, np.array([stop_day * DAY_MS]), np.full(1, np.nan), np.zeros(1, np.int64))
@@ -150,24 +158,27 @@ class ChosenFlows:
                 yield Breakpoints(*names, *columns)
 
     def _group_members(self, view: View, name: str) -> list[tuple[int, "ChosenFlows"]]:
-        if name in view.stations.owners:
-            raise InputError(f"config/pumpflow.toml: the group {name} has the name of a station. Rename the group.")
         if self._options.by_unit or not self._options.is_daily:
             raise InputError(f"{name} is a group, which has only daily flows, and no units. Name one of its stations.")
-        members = []
-        for station, sign in view.settings.members_of(name).items():
-            try:
-                members.append((sign, ChosenFlows(view, station, self._options, self.dates, self._what_if)))
-            except InputError as error:
-                raise InputError(f"The group {name} needs {station}. {error}") from None
-        return members
+        return for_members(
+            view, name, lambda member: ChosenFlows(view, member, self._options, self.dates, self._what_if)
+        )
 
     def _station_days(self, flows: StationFlows) -> Daily:
-        if self._options.rating_set == ARCHIVE:
+        rating_set = self._options.rating_set or (flows.station.proposed if self._options.proposed else None)
+        if rating_set == ARCHIVE:
             return archive_with_reloads(flows.view, flows.station)
+        self._is_published = not (rating_set or flows.view.raw or self._what_if)
         if self._is_published:
             return PublishedFlows(flows).daily(self.dates)
-        return flows.daily(self._options.rating_set or flows.station.in_use)
+        return flows.daily(rating_set or flows.station.in_use)
+
+    def origins(self, daily: Daily) -> list[FlowBasis]:
+        """Return some of a station's days, grouped by the readings, config and rating set that give their flows."""
+        assert self.flows
+        if self._is_published:
+            return PublishedFlows(self.flows).origins(daily)
+        return [FlowBasis(self.flows, daily.rating_set, daily.day)]
 
 
 class _WhatIfFlows(StationFlows):
@@ -181,7 +192,7 @@ class _WhatIfFlows(StationFlows):
         self._ratings = cache(lambda rating_set: changed_ratings(self.station, rating_set, changes))
 
     def plan(self, rating_set: str) -> Plan:
-        return plan_of(self.station, self._ratings(rating_set))
+        return plan_of(self.station, rating_set, self._ratings(rating_set))
 
 
 def _units_of(flows: StationFlows, daily: Daily) -> list[int]:

@@ -21,7 +21,7 @@ from pumpflow.engine.daily import UnitDays, WindowTotals, daily_mean, joined_tot
 from pumpflow.engine.gauges import Gauge
 from pumpflow.engine.inputs import StationInputs
 from pumpflow.engine.series import key_of
-from pumpflow.engine.timeline import Plan, periods_in, plan_of
+from pumpflow.engine.timeline import Plan, periods_in, plan_of, sets_by_day
 from pumpflow.plumbing.clock import DAY_MS, Span, to_date, water_year
 from pumpflow.plumbing.threads import in_threads
 from pumpflow.plumbing.wording import count
@@ -47,16 +47,12 @@ _WINDOWS_KEPT = 2  # A night's readings change no more windows than this, and ea
 # station file is part of a result's cache key, so a new one is safe without being listed anywhere.
 NOT_IN_KEY = {
     "station": {
-        *("name", "formerly", "in_use", "proposed", "archive", "dbkey", "metadata", "min_coverage", "checks"),
+        *("name", "formerly", "sets_in_use", "proposed", "archive", "dbkey", "metadata", "min_coverage", "checks"),
         *("uncertainty", "ratings"),
     },
     "unit": {"name"},
     "rating": {"set", "units", "start", "until", *Rating.evidence_keys},
 }
-
-
-if TYPE_CHECKING:  # at run time it would import Numba
-    from pumpflow.engine.window import Window
 
 
 class StationFlows:
@@ -91,7 +87,7 @@ class StationFlows:
         return [CorrectionEntry.of(made) for _, made in in_order]
 
     def plan(self, rating_set: str) -> Plan:
-        return plan_of(self.station, self.station.ratings_of(rating_set))
+        return plan_of(self.station, rating_set)
 
     def key(self, plan: Plan) -> str:
         """Return a checksum of every input to the station's flows, given the schedule of ratings in `plan`."""
@@ -161,13 +157,20 @@ class StationFlows:
         ]
 
     def daily(self, rating_set: str) -> Daily:
-        return daily_mean(self.totals(self.plan(rating_set), rating_set), self.station, rating_set)
+        plan = self.plan(rating_set)
+        daily = daily_mean(self.totals(plan, rating_set), self.station, rating_set)
+        return replace(daily, sets=sets_by_day(plan, self.station.sets))
 
     def daily_by_unit(self, rating_set: str) -> list[Daily]:
-        totals = self.totals(self.plan(rating_set), rating_set)
+        plan, station = self.plan(rating_set), self.station
+        totals = self.totals(plan, rating_set)
         return [
-            replace(daily_mean(totals, self.station, rating_set, slice(n, n + 1)), unit=unit.name)
-            for n, unit in enumerate(self.station.units)
+            replace(
+                daily_mean(totals, station, rating_set, slice(n, n + 1)),
+                unit=unit.name,
+                sets=sets_by_day(plan[n : n + 1], station.sets),
+            )
+            for n, unit in enumerate(station.units)
         ]
 
 

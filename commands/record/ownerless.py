@@ -9,12 +9,12 @@ from pumpflow.formats.config.config_folder import Stations, config_at_revision, 
 from pumpflow.plumbing.wording import listed
 from pumpflow.schemas.errors import InputError
 from pumpflow.schemas.station import Station
-from pumpflow.store.ledger.events import Approval, Reload, StoredFlows
+from pumpflow.store.ledger.events import Approval, Event, Reload
 
-_CONSEQUENCES: dict[type[StoredFlows], str] = {Reload: "are in no archive", Approval: "are frozen in no export"}
+_CONSEQUENCES: dict[type[Event], str] = {Reload: "are in no archive", Approval: "are frozen in no export"}
 
 
-def about_ownerless(view: View, event: type[StoredFlows]) -> dict[str, str]:
+def about_ownerless(view: View, event: type[Event]) -> dict[str, str]:
     """Return a message for each station name that has stored reloads or approvals but is no longer in the config."""
     return {
         name: f"No station is named {name}, so the days of its {event.kind}, revision "
@@ -32,12 +32,12 @@ def all_ownerless(view: View) -> Iterator[tuple[str, str, str]]:
             yield name, f"ownerless_{event.kind}", message
 
 
-def warn_of_ownerless(view: View, event: type[StoredFlows]) -> None:
+def warn_of_ownerless(view: View, event: type[Event]) -> None:
     for warning in about_ownerless(view, event).values():
         logging.getLogger("pumpflow").warning(warning)
 
 
-def refuse_if_renamed(view: View, station: Station, event: type[StoredFlows]) -> None:
+def refuse_if_renamed(view: View, station: Station, event: type[Event]) -> None:
     """Raise `InputError` if a station seems to have been renamed, leaving reloads or approvals under its old name."""
     for name, message in about_ownerless(view, event).items():
         if view.is_past and name in read_stations(view.root).owners:
@@ -56,8 +56,7 @@ def refuse_if_renamed(view: View, station: Station, event: type[StoredFlows]) ->
 def _stations_at(view: View, number: int) -> Stations:
     texts = view.store.snapshot(number).index.config
     if texts is None:  # format 1 kept no config, but its reloads kept their station's file
-        reload = view.store.ledger.revision(number).event
-        assert isinstance(reload, Reload)
+        [reload] = view.store.ledger.revision(number).event.reloaded()
         texts = {"station.toml": reload.station_file}
     return parse_kept_stations(tuple(texts.items()))
 

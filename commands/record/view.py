@@ -1,7 +1,8 @@
 """Open a read-only view of a workspace: its parsed config, and its store at one revision."""
 
 import logging
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from datetime import date, datetime, timedelta, timezone
 from functools import partial
@@ -23,9 +24,10 @@ from pumpflow.plumbing.clock import DAY_MS, HOUR_MS, Moment, now_ms, to_date
 from pumpflow.plumbing.mentions import mention
 from pumpflow.plumbing.progress import in_steps
 from pumpflow.schemas.correction import Correction
-from pumpflow.schemas.errors import InputError, PumpflowError
+from pumpflow.schemas.errors import InputError, PumpflowError, combined_error
 from pumpflow.schemas.settings import Settings
 from pumpflow.store.cache import Cache, NoCache, ReadOnlyCache, WriteOnlyCache
+from pumpflow.store.change import Change, changing, rehearsing, settle
 from pumpflow.store.ledger.revisions import before_any
 from pumpflow.store.store import Snapshot, Store
 
@@ -42,6 +44,7 @@ class View:
     cache: Cache
     raw: bool = False  # whether corrections are ignored
     is_past: bool = False
+    pending: Sequence[Correction] = ()  # corrections that are tried out, after those that are stored
 
     @classmethod
     def of(cls, root: Path, may_be_empty: bool = False) -> Self:
@@ -83,12 +86,12 @@ class View:
         return replace(self, cache=(NoCache if self.is_past else WriteOnlyCache)(self.store.folder))
 
     def ignoring_corrections(self, raw: bool = True) -> Self:
-        return replace(self, raw=raw)
+        return replace(self, raw=raw, pending=() if raw else self.pending)
 
     def record(self, pending: Sequence[Correction] = ()) -> CorrectedRecord:
         stations = self.stations
         return CorrectedRecord(
-            self.snapshot, self.raw, pending, stations.measures, stations.good.values(), self.settings
+            self.snapshot, self.raw, (*self.pending, *pending), stations.measures, stations.good.values(), self.settings
         )
 
     @property
@@ -143,6 +146,18 @@ def open_store(root: Path, may_be_empty: bool = False) -> Store:
     return _opened(root, may_be_empty)[1]
 
 
+@contextmanager
+def changing_view(root: Path, dry_run: bool = False) -> Iterator[tuple[Change, View]]:
+    """Open a transaction, and yield it with a view of the very record and config that it starts from."""
+    store = open_store(root)
+    with (rehearsing if dry_run else changing)(store) as change:
+        files = config_at_revision(change.config)
+        # Only the files themselves can say why one of them cannot be read.
+        stations = read_stations(root) if None in change.config.values() else stations_in(files)
+        cache = (ReadOnlyCache if dry_run else Cache)(store.folder)
+        yield change, View(root, settings_in(files), stations, store, change.before, cache)
+
+
 def is_workspace(root: Path) -> bool:
     return (root / STATIONS_FOLDER).is_dir() or (root / "data" / "store.json").exists()
 
@@ -154,7 +169,9 @@ def _opened(root: Path, may_be_empty: bool) -> tuple[Settings, Store]:
             f"Name one with {mention('path')}, or make one with `pumpflow init DIR`."
         )
     settings = read_settings(root)
-    return settings, Store(root / "data", settings.utc_offset_hours, partial(read_config, root))
+    store = Store(root / "data", settings.utc_offset_hours, partial(read_config, root))
+    settle(store)
+    return settings, store
 
 
 R = TypeVar("R")
@@ -169,3 +186,25 @@ def for_stations(view: View, names: Sequence[str], job: Callable[[str], R]) -> t
         except PumpflowError as error:
             errors[name] = error
     return done, errors
+
+
+def for_all_or_none(view: View, names: Iterable[str], job: Callable[[str], R]) -> list[R]:
+    """Prepare a change at each of the named stations. If any is refused, raise one error that gives every refusal."""
+    distinct = list(dict.fromkeys(names))
+    done, errors = for_stations(view, distinct, job) if distinct else ([], {})
+    if error := combined_error(errors.values()):
+        raise type(error)(f"{error}\nNothing was stored, at any station.") if len(distinct) > 1 else error
+    return done
+
+
+def for_members(view: View, group: str, job: Callable[[str], R]) -> list[tuple[int, R]]:
+    """Do a job for each station of a group. Return each result with 1 if its flow is added, or -1 if subtracted."""
+    if group in view.stations.owners:
+        raise InputError(f"config/pumpflow.toml: the group {group} has the name of a station. Rename the group.")
+    members = []
+    for station, sign in view.settings.members_of(group).items():
+        try:
+            members.append((sign, job(station)))
+        except InputError as error:
+            raise InputError(f"The group {group} needs {station}. {error}") from None
+    return members

@@ -21,7 +21,7 @@ from pumpflow.commands.run.out_files import note_files, recall_files, set_aside_
 from pumpflow.commands.run.station_update import StationOutcome
 from pumpflow.commands.status.status import FAILED, SET_ASIDE, FleetStatus
 from pumpflow.commands.text import Lines, Output, table
-from pumpflow.plumbing.mentions import as_flags
+from pumpflow.plumbing.mentions import as_flags, command_line
 from pumpflow.plumbing.wording import count, listed
 from pumpflow.schemas.errors import PumpflowError
 from pumpflow.schemas.finding import AttentionItem
@@ -36,7 +36,7 @@ _INDEX = "out/index.html"
 
 COLUMNS = ("station", "status", "exported to", "missing days", "set reviewed", "volume", "verdict", "drift")
 _TO_TRY = {
-    "impact S13": "what the new rating changes, and why",
+    "impact G337": "what a proposed rating changes, and why",
     "status": "what needs a person",
     "check": "gaps and suspect readings",
     "export S13 -o S13.xlsx": "the daily flows as a workbook",
@@ -233,7 +233,15 @@ def _demo_text(report: DemoReport) -> Lines:
     for words, purpose in _TO_TRY.items():
         yield f"  {program} {words:<{max(map(len, _TO_TRY))}}  # {purpose}"
     yield "For your own station, start with `pumpflow init DIR`."
-    yield f"\nTo see the readings and mend them, open the workbench: {program} ui"
+    yield f"To see the readings and mend them, open the workbench: {program} ui"
+    yield "\nFrom a pump curve to a reloaded archive takes three commands:"
+    study = report.folder / "studies" / "S13" / "study.toml"
+    for command in (
+        command_line("rate", study.as_posix(), propose=True),
+        command_line("impact", "S13"),
+        command_line("adopt", "S13", reason="New rating"),
+    ):
+        yield f"  {command.replace('pumpflow', program, 1)}"
 
 
 def _program_for(folder: Path) -> str:

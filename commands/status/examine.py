@@ -33,8 +33,8 @@ from pumpflow.schemas.daily import Daily
 from pumpflow.schemas.errors import PumpflowError
 from pumpflow.schemas.finding import AttentionItem, Finding
 from pumpflow.schemas.result import from_json, jsonable
-from pumpflow.store.ledger.events import Reload
 from pumpflow.store.objects import checksum_of_values
+from pumpflow.store.stored_flows import standing_reloads
 
 _LEAST_DAYS_SEARCHED = 365  # enough pumping to judge a unit's usual speed by
 
@@ -81,10 +81,10 @@ def _approved_day_items(published: PublishedFlows) -> Iterator[AttentionItem]:
 
 def _reload_items(flows: StationFlows) -> Iterator[AttentionItem]:
     view, name = flows.view, flows.station.name
-    for revision in view.snapshot.revisions(view.snapshot.standing(Reload.kind, flows.station.names)):
-        status, differing = status_of_reload(view, revision)
+    for reload in standing_reloads(view.snapshot, flows.station.names):
+        revision, (status, differing) = reload.revision, status_of_reload(view, reload)
         problems = {
-            "pending": "is not in the downloaded archive yet. Send its file to the archive, and load a new download",
+            "pending": "is not in the downloaded archive yet. Hand over its package, and load a new download",
             "differing": f"differs from a later download of the archive on {listed(date_ranges(differing.day), 3)}",
         }
         if status in problems:

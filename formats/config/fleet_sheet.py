@@ -55,12 +55,11 @@ _RATING_KEYS = list(dict.fromkeys([*_FIRST_RATING_KEYS, *_model_keys(*FORMS.valu
 _COLUMNS = [*_STATION_KEYS, *_UNIT_KEYS, *_RATING_KEYS]
 _TIME_KEYS = ("from", "until", "in_service_from", "in_service_until", "checks.record_ends")
 _FORMULA_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?])")
-_SERIES_KEYS = (*_GAUGES, "archive", "speed", "status", "formerly", "units")  # text, or a list
+_SERIES_KEYS = (*_GAUGES, "archive", "speed", "status", "formerly", "units", "in_use")  # text, or a list
 _TEXT_KEYS = (
     "station",
     "system",
     "datum",
-    "in_use",
     "proposed",
     "dbkey",
     "unit",
@@ -111,7 +110,11 @@ def _rows_of(station: Station) -> list[Keys]:
         for rating in ratings or [{}]:
             inherited = {"speed_unit": speed_unit} if speed_unit and rating.keys() & set(SPEED_KEYS.values()) else {}
             rows.append(base | inherited | _flatten(rating))
-    return [{key: str(value) if key in _TEXT_KEYS else value for key, value in row.items()} for row in rows]
+    return [{key: str(value) if _is_text(key, value) else value for key, value in row.items()} for row in rows]
+
+
+def _is_text(key: str, value: object) -> bool:
+    return key in _TEXT_KEYS or (key == "in_use" and not isinstance(value, list))
 
 
 def _flatten(keys: Mapping[str, Any], prefix: str = "") -> Keys:

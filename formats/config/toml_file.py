@@ -1,6 +1,5 @@
 """Reading, validating and writing TOML, with errors that name the file and the key."""
 
-import codecs
 import re
 import tomllib
 from collections.abc import Mapping, Sequence
@@ -13,7 +12,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
-from pumpflow.plumbing.files import retry_if_busy
+from pumpflow.plumbing.files import encoding_of, retry_if_busy
 from pumpflow.ratings.forms import FORMS
 from pumpflow.schemas.errors import InputError
 from pumpflow.schemas.model import Model
@@ -35,10 +34,7 @@ def read_text(path: Path, shown: str) -> str:
         raw = retry_if_busy(path.read_bytes)
     except OSError as error:
         raise InputError(f"{shown}: cannot be read ({error.strerror}). Check the path.") from None
-    try:
-        return raw.decode("utf-16" if raw[:2] in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE) else "utf-8-sig")
-    except UnicodeDecodeError:
-        return raw.decode("cp1252", errors="replace")
+    return raw.decode(encoding_of(raw), errors="replace")
 
 
 def parse(model: type[M], text: str, shown: str) -> M:
@@ -117,7 +113,7 @@ def toml_text(keys: Mapping[str, Any], tables: Sequence[str] = ()) -> str:
 
     def table_of(own: Mapping[str, Any]) -> "Table":
         table = tomlkit.table()  # given a plain dict, tomlkit would move its inline tables to the end
-        table.update({key: _item(value, row_per_line=True) for key, value in own.items()})
+        table.update({key: toml_item(value, row_per_line=True) for key, value in own.items()})
         return table
 
     document = tomlkit.document()
@@ -134,20 +130,20 @@ def toml_text(keys: Mapping[str, Any], tables: Sequence[str] = ()) -> str:
 
 def toml_value(value: object) -> str:
     """Return a value as TOML writes it, on one line."""
-    return _item(value).as_string()
+    return toml_item(value).as_string()
 
 
-def _item(value: Any, row_per_line: bool = False) -> "Item":
+def toml_item(value: Any, row_per_line: bool = False) -> "Item":
     """Convert a value to the form that a person would type: 200 for 200.0, a date for its midnight, tables inline."""
     import tomlkit
 
     if isinstance(value, tuple | list):
         array = tomlkit.array()
-        array.extend(map(_item, value))
+        array.extend(map(toml_item, value))
         return array.multiline(row_per_line and bool(value) and isinstance(value[0], tuple | list))
     if isinstance(value, Mapping):
         table = tomlkit.inline_table().add(tomlkit.ws(" "))
-        table.update({key: _item(item) for key, item in value.items()})
+        table.update({key: toml_item(item) for key, item in value.items()})
         return table.add(tomlkit.ws(" "))
     if isinstance(value, datetime) and value.time() == time():
         value = value.date()

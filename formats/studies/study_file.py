@@ -64,7 +64,8 @@ def _with_tables(path: Path, study: Study, record: RecordLookup) -> StudyData:
     table = _file_beside(path, "gaugings", study.gaugings) if study.gaugings else None
     gaugings, more = read_gaugings(table, study, record) if table else ([], [])
     pictures = {part.picture: _picture_url(path, part.picture) for part in study.sections if part.picture}
-    return StudyData(str(path), study, curve, str(table or ""), gaugings, warnings + more, pictures)
+    files = [path, *(_file_beside(path, "", name) for name in (study.curve, study.gaugings, *pictures) if name)]
+    return StudyData(str(path), study, curve, str(table or ""), gaugings, warnings + more, pictures, files)
 
 
 def _picture_url(path: Path, name: str) -> str:

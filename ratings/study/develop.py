@@ -1,6 +1,7 @@
 """A whole rating study, from its inputs to its recommendations: tasks 3 to 5 of the District's guidelines (2008)."""
 
 from collections.abc import Iterator
+from dataclasses import field
 from datetime import datetime
 from pathlib import PurePath
 from typing import Literal, NamedTuple
@@ -126,6 +127,8 @@ class RatingAnalysis(Result):
     system: str  # the study's system of units, `us` or `si`
     speed_unit: str  # the unit of every speed, even where a key says rpm
     rating_block: str | None = None  # the new ratings as TOML, unless the fit failed
+    revision: int | None = None  # the revision that proposed them, if one was made
+    replaced: list[str] = field(default_factory=list)  # the set's earlier ratings that this proposal replaced
 
     @property
     def failed_checks(self) -> list[str]:

@@ -3,6 +3,7 @@
 from dataclasses import field
 from datetime import date
 
+from pumpflow.plumbing.wording import count
 from pumpflow.schemas.readings import Counts
 from pumpflow.schemas.result import Result
 
@@ -42,6 +43,29 @@ class ReloadEntry(Result):
     from_: date  # the first day published
     to: date  # the last day published
     differing_days: list[date] = field(default_factory=list)  # the days that a download has since changed
+    status: str | None = None  # `pending`, `confirmed`, `differing` or `superseded`, unless it is reverted
+
+
+class AdoptedEntry(Result):
+    """A rating set that was put in use at one station."""
+
+    station: str  # the station's name
+    rating_set: str  # the set that was put in use
+    verdict: str  # the verdict of its impact analysis
+    in_use_from: date | None  # the first day on which it is in use, or null if that is the start of the record
+    reloaded_days: int  # the number of days that were published in place of the archive's
+
+    def label(self) -> str:
+        start = f" from {self.in_use_from}" if self.in_use_from else ""
+        reloaded = f", {count(self.reloaded_days, 'day')} reloaded" * bool(self.reloaded_days)
+        return f"{self.station}, set {self.rating_set} in use{start}, verdict {self.verdict}{reloaded}"
+
+
+class KeptFile(Result):
+    """A file of a study, of which the store keeps a copy."""
+
+    file: str  # its whole path at the time
+    copy_: str  # the path of its copy, within `data/`
 
 
 class ApprovalEntry(Result):

@@ -8,13 +8,24 @@ from collections.abc import Iterator
 from pathlib import PureWindowsPath
 from typing import Any, ClassVar, NamedTuple
 
+from pydantic import model_validator
+
 from pumpflow.plumbing.clock import Span, to_date, to_iso
 from pumpflow.plumbing.wording import count, listed
 from pumpflow.schemas.correction import Correction
 from pumpflow.schemas.finding import StoredItem
 from pumpflow.schemas.model import Model
 from pumpflow.schemas.readings import COUNTS, Includes, SeriesInfo
-from pumpflow.store.ledger.entries import ApprovalEntry, LoadEntry, LossEntry, ReloadEntry, SeriesEntry
+from pumpflow.store.ledger.entries import (
+    AdoptedEntry,
+    ApprovalEntry,
+    KeptFile,
+    LoadEntry,
+    LossEntry,
+    ReloadEntry,
+    SeriesEntry,
+)
+from pumpflow.store.objects import relative_path
 from pumpflow.store.series.parts import Rows
 
 
@@ -83,12 +94,61 @@ class Load(Model):
         return LoadEntry(self.id, self.file, self.checksum, self.replace, self.keep, list(self.attention), series)
 
 
+class StoredFlows(Model):
+    """A station's computed daily flows for some days, as a reload or an approval stores them."""
+
+    station: str
+    rating_set: str
+    reason: str
+    forced: bool
+    method_version: int
+    first_day: int
+    last_day: int
+    days: int
+    skipped: dict[str, list[int]]  # the days left alone, by reason
+    flows: str  # the object that holds them
+
+    def _label(self) -> str:
+        days = f"{count(self.days, 'day')} from {to_date(self.first_day)} to {to_date(self.last_day)}"
+        return f"{self.station}, set {self.rating_set}, {days}"
+
+    def _entry_keys(self) -> dict[str, Any]:
+        keys = self.model_dump(exclude={"request", "flows", "report", "first_day", "last_day", "skipped"})
+        return keys | {"from_": to_date(self.first_day), "to": to_date(self.last_day)}
+
+
+class StationReload(StoredFlows):
+    """The flows that one revision published in place of one station's archive."""
+
+    verdict: str
+    volume_change_pct: float | None
+    station_file: str  # its whole text
+    request: str  # a checksum of all that decided it, to recognise the same command run again
+    report: str | None = None  # the object that holds its impact report, which formats 1 and 2 did not keep
+
+    def label(self) -> str:
+        return f"{self._label()}, verdict {self.verdict}{', forced' * self.forced}"
+
+    def entry(self) -> ReloadEntry:
+        return ReloadEntry(**self._entry_keys())
+
+
+class FileEdit(Model):
+    """A change that a command made to a station's file."""
+
+    station: str
+    file: str  # its path in the workspace
+    before: str  # its whole text
+    after: str
+
+
 class Event(Model):
     """The change that one command made to the store, as its revision records it."""
 
     kind: ClassVar[str]
     format_version: ClassVar[int]  # the first that has it, so a new one for a new kind. Writing it raises the store's
     why_final: ClassVar[str | None] = None  # what to do instead, if it cannot be reverted
+    rests_on_config: ClassVar[bool] = False  # if so, it is refused if the config is edited while it is being made
 
     @abstractmethod
     def summary(self) -> str:
@@ -120,6 +180,14 @@ class Event(Model):
 
     def corrections_made(self) -> tuple[Correction, ...]:
         """Return the corrections that the event made, which the index keeps."""
+        return ()
+
+    def reloaded(self) -> tuple[StationReload, ...]:
+        """Return what the event published in place of archives."""
+        return ()
+
+    def edited(self) -> tuple[FileEdit, ...]:
+        """Return the event's changes to station files, which are written together with its revision."""
         return ()
 
 
@@ -171,19 +239,118 @@ class Correcting(Event):
         return self.corrections
 
 
-class StoredFlows(Event):
-    """An event that stores a station's computed daily flows for some days: a reload or an approval."""
+class Reload(Event):
+    kind = "reload"
+    format_version = 3
+    rests_on_config = True
 
+    reloads: tuple[StationReload, ...]
+    reason: str
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_earlier_formats(cls, keys: Any) -> Any:
+        """Formats 1 and 2 had one station a revision, whose keys were the event's own."""
+        return {"reloads": [keys], "reason": keys["reason"]} if "station" in keys else keys
+
+    def summary(self) -> str:
+        return f"{listed([reload.label() for reload in self.reloads], 2, '; ')}: {self.reason}"
+
+    def details(self) -> dict[str, Any]:
+        return {"reason": self.reason}
+
+    def objects(self) -> Iterator[str]:
+        return (name for reload in self.reloads for name in (reload.flows, reload.report) if name)
+
+    def subjects(self) -> Iterator[tuple[str, str]]:
+        return ((Reload.kind, reload.station) for reload in self.reloads)
+
+    def stations(self) -> tuple[str, ...]:
+        return tuple(reload.station for reload in self.reloads)
+
+    def reloaded(self) -> tuple[StationReload, ...]:
+        return self.reloads
+
+
+class SetAdopted(Model):
     station: str
     rating_set: str
-    reason: str
-    forced: bool
-    method_version: int
-    first_day: int
-    last_day: int
-    days: int
-    skipped: dict[str, list[int]]  # the days left alone, by reason
-    flows: str  # the object that holds them
+    verdict: str
+    first_day: int | None  # None if it is in use from the start of the record
+
+
+class Adoption(Reload):
+    """An event that puts rating sets in use, and reloads the archives for which the verdict called for that."""
+
+    kind = "adoption"
+
+    adopted: tuple[SetAdopted, ...]
+    edits: tuple[FileEdit, ...]
+
+    def entries(self) -> list[AdoptedEntry]:
+        days = {reload.station: reload.days for reload in self.reloads}
+        return [
+            AdoptedEntry(
+                one.station,
+                one.rating_set,
+                one.verdict,
+                None if one.first_day is None else to_date(one.first_day),
+                days.get(one.station, 0),
+            )
+            for one in self.adopted
+        ]
+
+    def summary(self) -> str:
+        return f"{listed([entry.label() for entry in self.entries()], 2, '; ')}: {self.reason}"
+
+    def details(self) -> dict[str, Any]:
+        return {"adopted": self.entries(), "reason": self.reason}
+
+    def stations(self) -> tuple[str, ...]:
+        return tuple(one.station for one in self.adopted)
+
+    def edited(self) -> tuple[FileEdit, ...]:
+        return self.edits
+
+
+class Proposal(Event):
+    """An event that writes the ratings of some studies into a station's file, and keeps the studies' files."""
+
+    kind = "proposal"
+    format_version = 3
+    rests_on_config = True
+
+    rating_set: str
+    edit: FileEdit
+    files: dict[str, str]  # the object that holds each, by its whole path
+
+    def summary(self) -> str:
+        files = listed([PureWindowsPath(file).name for file in self.files], 3)
+        return f"{self.edit.station}, set {self.rating_set}, from {files}"
+
+    def details(self) -> dict[str, Any]:
+        return {"study_files": [KeptFile(file, relative_path(name)) for file, name in self.files.items()]}
+
+    def objects(self) -> Iterator[str]:
+        return iter(self.files.values())
+
+    def stations(self) -> tuple[str, ...]:
+        return (self.edit.station,)
+
+    def edited(self) -> tuple[FileEdit, ...]:
+        return (self.edit,)
+
+
+class Approval(StoredFlows, Event):
+    kind = "approval"
+    format_version = 2
+    rests_on_config = True
+
+    def summary(self) -> str:
+        return f"{self._label()}{', forced' * self.forced}: {self.reason}"
+
+    def details(self) -> dict[str, Any]:
+        return {"approval": ApprovalEntry(**self._entry_keys()), "reason": self.reason}
 
     def objects(self) -> Iterator[str]:
         yield self.flows
@@ -194,44 +361,9 @@ class StoredFlows(Event):
     def stations(self) -> tuple[str, ...]:
         return (self.station,)
 
-    def _label(self) -> str:
-        days = f"{count(self.days, 'day')} from {to_date(self.first_day)} to {to_date(self.last_day)}"
-        return f"{self.station}, set {self.rating_set}, {days}"
-
-    def _entry_keys(self) -> dict[str, Any]:
-        keys = self.model_dump(exclude={"request", "flows", "first_day", "last_day", "skipped"})
-        return keys | {"from_": to_date(self.first_day), "to": to_date(self.last_day)}
-
-
-class Reload(StoredFlows):
-    kind = "reload"
-    format_version = 3
-
-    verdict: str
-    volume_change_pct: float | None
-    station_file: str  # its whole text
-    request: str  # a checksum of all that decided it, to recognise the same command run again
-
-    def summary(self) -> str:
-        return f"{self._label()}, verdict {self.verdict}{', forced' * self.forced}: {self.reason}"
-
-    def details(self) -> dict[str, Any]:
-        return {"reload": ReloadEntry(**self._entry_keys()), "reason": self.reason}
-
-
-class Approval(StoredFlows):
-    kind = "approval"
-    format_version = 2
-
-    def summary(self) -> str:
-        return f"{self._label()}{', forced' * self.forced}: {self.reason}"
-
-    def details(self) -> dict[str, Any]:
-        return {"approval": ApprovalEntry(**self._entry_keys()), "reason": self.reason}
-
 
 class ConfigChange(Event):
-    """An event that records only that the config files changed. Every revision keeps a copy of those files."""
+    """An event that records an edit of the config that no command made. Every revision keeps a copy of those files."""
 
     kind = "config"
     format_version = 2
@@ -288,11 +420,12 @@ class Loss(Event):
 
 class Revert(Event):
     kind = "revert"
-    format_version = 2
+    format_version = 3
 
     reverts: int
     reason: str | None = None
     still_lost: Loss | None = None  # if it reverts a loss of which only some revisions have turned up
+    edits: tuple[FileEdit, ...] = ()  # which take back those of the revision that it reverts
 
     def summary(self) -> str:
         return f"undid revision {self.reverts}" + (f": {self.reason}" if self.reason else "")
@@ -306,7 +439,22 @@ class Revert(Event):
     def undoes(self) -> tuple[int, ...]:
         return self.reverts, *(self.still_lost.undone if self.still_lost else ())
 
+    def edited(self) -> tuple[FileEdit, ...]:
+        return self.edits
+
 
 EVENTS: dict[str, type[Event]] = {
-    event.kind: event for event in (Loading, Correcting, Reload, Approval, ConfigChange, Acknowledgement, Loss, Revert)
+    event.kind: event
+    for event in (
+        Loading,
+        Correcting,
+        Proposal,
+        Reload,
+        Adoption,
+        Approval,
+        ConfigChange,
+        Acknowledgement,
+        Loss,
+        Revert,
+    )
 }

@@ -100,7 +100,7 @@ def test_a_set_may_be_a_number_and_stations_a_list(demo):
         (lambda workspace: workspace.daily("EX", end=pd.NaT), "NaT is not a date"),
         (lambda workspace: workspace.daily([]), "list of stations is empty"),
         (lambda workspace: workspace.daily("EX", ["old", "new"]), "must be one name"),
-        (lambda workspace: workspace.impact(["EX"]), "must be one name"),
+        (lambda workspace: workspace.uncertainty(["EX"]), "must be one name"),
         (lambda workspace: workspace.impact("EX", threshold_pct="5%"), "'5%', but must be a number"),
         (lambda workspace: workspace.revert("last"), "'last', but must be a whole number"),
         (lambda workspace: workspace.revert(0), "There is no revision 0. They run from 1 to 1"),

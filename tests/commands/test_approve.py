@@ -12,10 +12,10 @@ from building import RATING, flows_of, frame, save, steady, steady_record, stead
 
 from pumpflow import PumpflowError
 from pumpflow.commands import approve
-from pumpflow.commands.record.view import View
 from pumpflow.commands.run import station_update
 from pumpflow.commands.run.run import conclude
 from pumpflow.commands.run.station_update import prepare
+from pumpflow.store.change import Change
 
 ACRE_FEET = 86_400 / 43_560
 FIRST_FIVE = {"start": "2021-03-01", "end": "2021-03-05", "reason": "Reviewed"}
@@ -106,16 +106,15 @@ def test_flows_are_not_stored_beside_a_config_that_was_edited_meanwhile(workspac
         else:
             write_station(workspace.path, archive="Q", in_use="new" if edit == "rating" else "old")
 
-    def edited_around(root, read=View.of):
+    def edited_around(*arguments, begin=Change.__init__):
         before_reading()
-        view = read(root)
+        begin(*arguments)
         after_reading()
-        return view
 
     with monkeypatch.context() as patch:
-        patch.setattr(View, "of", edited_around)
+        patch.setattr(Change, "__init__", edited_around)
         refused = cli(command[0], "EX", *command[1:], "--reason", "Why")
-    assert (refused.status, ".toml changed while the flows were being computed" in refused.err) == (2, True)
+    assert (refused.status, ".toml changed while this command was at work" in refused.err) == (2, True)
     assert len(workspace.history()) == 2
 
 

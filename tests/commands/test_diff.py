@@ -57,6 +57,9 @@ def test_new_days_are_told_from_revised_ones_and_each_has_its_cause(workspace, c
         "requalified": [],
         "since": 1,
         "until": 5,
+        "volume_before_acft": pytest.approx(2 * 91 * ACRE_FEET),
+        "volume_after_acft": pytest.approx((68.25 + 2 * 91) * ACRE_FEET),
+        "archive": None,
     }
 
 
@@ -94,8 +97,8 @@ def test_each_key_that_can_change_a_flow_is_a_cause_with_the_revision_that_first
     load(workspace, "other.csv", steady("HW2", 2))
     write_station(workspace.path, ratings=[RATING | {"a": 110}], headwater="HW2")
     assert causes(workspace) == [
-        (2, "load", "other.csv; revised 2021-03-01 to 2021-03-10"),
         (2, "config", "ratings[1].a changed from 100 to 110" + ALL_TEN),
+        (3, "load", "other.csv; revised 2021-03-01 to 2021-03-10"),
         (None, "config", "headwater changed from HW to HW2" + ALL_TEN),
     ]
     assert causes(workspace, until=2) == [(2, "config", "ratings[2].a changed from 100 to 110" + ALL_TEN)]
@@ -109,7 +112,7 @@ def test_approved_days_differ_only_when_their_approval_does(workspace):
     workspace.approve("EX", **dates, reason="A new rating", force=True)
     (found,) = workspace.diff(since=2)
     assert (found.days_changed, found.volume_change_acft) == (10, pytest.approx(200 * ACRE_FEET))
-    assert [(cause.revision, cause.kind) for cause in found.causes] == [(3, "config"), (3, "approval")]
+    assert [(cause.revision, cause.kind) for cause in found.causes] == [(3, "config"), (4, "approval")]
     assert found.causes[0].detail == "in_use changed from old to new" + ALL_TEN
 
 
@@ -155,7 +158,7 @@ def test_an_approval_that_a_former_name_brings_back_has_that_key_as_its_cause(wo
     write_station(workspace.path, station="EY")
     load(workspace, "late.csv", steady("HW", 3))
     write_station(workspace.path, station="EY", formerly="EX")
-    (found,) = workspace.diff(since=3)
+    (found,) = workspace.diff(since=4)
     assert (found.days_changed, [cause.detail for cause in found.causes]) == (
         10,
         ["no longer reflected: late.csv" + ALL_TEN, "formerly changed from [] to EX" + ALL_TEN],
@@ -178,8 +181,8 @@ def test_days_that_are_approved_again_have_the_causes_between_their_two_approval
     write_station(workspace.path)
     load(workspace, "later.csv", frame("HW", [("2021-03-03 12:00", 2.5)]))
     found = causes(workspace, 3)
-    assert [cause[:2] for cause in found] == [(3, "load"), (4, "approval"), (4, "config")]
-    assert (found[0][2], found[2][2]) == (
+    assert [cause[:2] for cause in found] == [(3, "load"), (4, "config"), (5, "approval")]
+    assert (found[0][2], found[1][2]) == (
         "late.csv; revised 2021-03-03",
         "ratings[1].a changed from 100 to 110; revised 2021-03-03",
     )

@@ -139,14 +139,14 @@ def test_the_history_of_a_station_or_a_series(workspace):
     workspace.load(steady("HW2", 2), steady("N2", 1000))
     workspace.correct("TW", "offset", by=1, start="2021-03-02", reason="A survey")
     workspace.approve("B", water_years=2021, reason="Reviewed")
-    workspace.revert(3)
+    workspace.revert(4)
     write_station(workspace.path, archive="Q", in_use="new")
     workspace.load(steady("HW2", 3))
     numbers = {name: [entry.revision for entry in workspace.history(name)] for name in ("EX", "B", "TW", "HW2")}
-    assert numbers == {"EX": [1, 3, 5, 6], "B": [2, 4, 6], "TW": [1, 3, 5], "HW2": [2, 6]}
-    assert [entry.revision for entry in workspace.history("EX", limit=2)] == [5, 6]
-    assert workspace.history(limit=1)[0].config_changed == ["config/stations/EX.toml"]
-    assert workspace.history("B")[1].approval.days == 10
+    assert numbers == {"EX": [1, 4, 6, 7], "B": [2, 3, 5, 8], "TW": [1, 4, 6], "HW2": [3, 8]}
+    assert [entry.revision for entry in workspace.history("EX", limit=2)] == [6, 7]
+    assert [entry.config_changed for entry in workspace.history(limit=2)] == [["config/stations/EX.toml"], []]
+    assert workspace.history("B")[2].approval.days == 10
 
 
 @pytest.mark.parametrize(

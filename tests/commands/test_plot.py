@@ -89,7 +89,7 @@ def test_a_reading_has_its_code_its_file_and_the_stations_datum(workspace, tmp_p
     drawn = workspace.traces("P", start="2020-01-02 05:00", end="2020-01-02 07:00")
     line = named(drawn, "Tailwater P_T")
     assert (line.value, line.codes) == ([2, 2.5, 2], ["", "E", ""])
-    assert [drawn.sources[source] for source in line.source[:2]] == ["DataFrame, revision 1", "late.csv, revision 2"]
+    assert [drawn.sources[source] for source in line.source[:2]] == ["DataFrame, revision 1", "late.csv, revision 3"]
 
 
 def test_raw_corrected_and_previewed_readings_are_compared(workspace):

@@ -27,7 +27,7 @@ def statuses(cli):
 def test_a_reload_becomes_the_archive_and_records_why(workspace, cli, tmp_path):
     config = (tmp_path / "config/stations/EX.toml").read_bytes().decode()
     done = cli(*RELOAD, "--from", "2021-03-04")
-    assert 'set in_use = "new"' in done.out
+    assert "pumpflow adopt EX --set new" in done.out
     assert (tmp_path / "config/stations/EX.toml").read_bytes().decode() == config
     assert archived(cli) == [91] * 3 + [111] * 7
     assert archived(cli, "--revision", 1) == [91] * 10
@@ -176,10 +176,10 @@ def test_a_first_publication_can_be_exported_after_the_station_gains_an_archive(
 
 
 def test_a_reload_an_approval_and_a_revert_each_say_in_a_sentence_what_was_done(workspace):
-    reloaded = workspace.reload("EX", "new", reason="New survey")
+    reloaded = workspace.reload("EX", "new", start="2021-03-03", reason="New survey")
     approved = workspace.approve("EX", start="2021-03-01", end="2021-03-02", reason="Checked")
     assert [repr(done).splitlines()[0] for done in (reloaded, approved, workspace.revert(2))] == [
-        "Reloaded EX from set new as revision 2: 10 days, 2021-03-01 to 2021-03-10. Verdict: reload (volume +21.98%).",
+        "Reloaded EX from set new as revision 2: 8 days, 2021-03-03 to 2021-03-10. Verdict: reload (volume +21.98%).",
         "Approved EX, set old: 2 days, 2021-03-01 to 2021-03-02.",
         "Undid revision 2, as revision 4. Every other revision stands.",
     ]

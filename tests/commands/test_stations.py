@@ -81,7 +81,7 @@ def test_forty_stations_go_from_a_sheet_to_files_and_back_unchanged(workspace, c
 
 def meaning(station):
     """What a station does, however its keys are ordered and shared."""
-    plans = {name: plan_of(station, station.ratings_of(name)) for name in station.sets}
+    plans = {name: plan_of(station, name) for name in station.sets}
     periods = {
         name: [
             [(*one[:2], one.rating and one.rating.model_dump(exclude={"units"}), one.in_service) for one in unit]

@@ -1,6 +1,8 @@
 """`pumpflow run` and `demo` with no server set up, as processes on the real Prefect."""
 
 import re
+import shlex
+import shutil
 import sqlite3
 from contextlib import closing
 
@@ -42,7 +44,15 @@ def test_the_demo_shows_each_verdict_and_where_the_files_are(first_runs, machine
 def test_the_commands_that_the_demo_suggests_work(first_runs, cli):
     suggested = re.findall(r"^  pumpflow (.*?) +#", first_runs.demo.out, re.MULTILINE)
     assert [cli(*words.split()).status for words in suggested] == [0, 0, 0, 0]
-    assert re.search(r"open the workbench: pumpflow -w \S+ ui\n$", first_runs.demo.out)
+    assert re.search(r"open the workbench: pumpflow -w \S+ ui\n", first_runs.demo.out)
+
+
+def test_the_demos_last_lines_lead_from_a_pump_curve_to_a_package(first_runs, cli, tmp_path):
+    commands = [shlex.split(line)[1:] for line in first_runs.demo.out.splitlines()[-3:]]
+    assert [words[2] for words in commands] == ["rate", "impact", "adopt"]
+    shutil.copytree(commands[0][1], tmp_path / "copy")
+    assert [cli("-w", "copy", *words[2:]).status for words in commands] == [0, 0, 0]
+    assert (tmp_path / "copy/out/reloads/reload_3.zip").exists()
 
 
 def test_start_up_is_explained_and_prefect_is_quiet(first_runs):

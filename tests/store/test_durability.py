@@ -4,6 +4,7 @@ import shutil
 import subprocess
 import sys
 import time
+import zipfile
 from pathlib import Path
 
 import pandas as pd
@@ -29,7 +30,15 @@ def workspace(tmp_path):
 def state(root):
     revision = View.of(root).snapshot.number
     flows = [Workspace(root).daily("EX", name).to_csv() for name in (None, "old", "archive")] if revision else None
-    return revision, flows
+    return revision, flows, [path.read_bytes() for path in sorted(root.glob("config/stations/*.toml"))]
+
+
+def contents(path):
+    """A package holds the time of its revision, so it is compared by the files in it."""
+    if path.suffix != ".zip":
+        return path.read_bytes()
+    with zipfile.ZipFile(path) as package:
+        return {name: package.read(name) for name in package.namelist()}
 
 
 def leftovers(root):
@@ -63,6 +72,8 @@ def interrupted(tmp_path_factory):
         "recompute": ["recompute"],
         "reload": RELOAD,
         "revert": ["revert", "2"],
+        "adopt": ["adopt", "--all", "--set", "new", "--reason", "New survey"],
+        "revert adoption": ["revert", "3"],
         "approve": ["approve", "EX", "--water-year", "2021", "--reason", "Reviewed"],
         "correct": ["correct", "--file", folder / "fixes.csv", "--reason", "A stuck float"],
     }
@@ -72,6 +83,9 @@ def interrupted(tmp_path_factory):
     }
     shutil.rmtree(folder / "first load/ws/data")
     Workspace(folder / "revert/ws").load(steady("HW", 3, start="2021-03-05"))
+    for name in ("adopt", "revert adoption"):  # the edit is then a revision that comes first
+        write_station(folder / name / "ws", file="EY", station="EY")
+    Workspace(folder / "revert adoption/ws").adopt(all=True, rating_set="new", reason="New survey")
     script, asked = Path(__file__).with_name("interrupted.py"), json.dumps(list(cases.values()), default=str)
     subprocess.run([sys.executable, script], input=asked.encode(), check=True, capture_output=True)
     return cases
@@ -80,12 +94,15 @@ def interrupted(tmp_path_factory):
 @pytest.mark.skipif(os.name != "posix", reason="needs fork and SIGKILL")
 @pytest.mark.long
 @pytest.mark.xdist_group("interrupted")
-@pytest.mark.parametrize("command", ["first load", "load", "recompute", "reload", "revert", "correct", "approve"])
+@pytest.mark.parametrize(
+    "command", ["first load", "load", "recompute", "reload", "revert", "correct", "approve", "adopt", "revert adoption"]
+)
 def test_a_kill_or_a_full_disk_leaves_the_old_or_the_new_revision(interrupted, cli, command):
     source, runs, words = interrupted[command]
     finished = runs / "kill" / "0"
     old, new = state(source), state(finished)
-    written = [path.read_bytes() for path in files_of(finished / "out")]
+    before = [old, (old[0] + 1, *old[1:])] if command == "adopt" else [old]
+    written = [contents(path) for path in files_of(finished / "out")]
 
     def recover(root):
         """Check what was left, run the command again, and return the state that was left."""
@@ -94,7 +111,7 @@ def test_a_kill_or_a_full_disk_leaves_the_old_or_the_new_revision(interrupted, c
         if command != "correct" or left == old:  # made twice, a correction applies twice
             cli(*words, "-w", root)
         Workspace(root).clean()
-        assert [path.read_bytes() for path in files_of(root / "out")] == written
+        assert [contents(path) for path in files_of(root / "out")] == written
         assert len(files_of(root / "data" / "objects")) == len(files_of(finished / "data" / "objects"))
         assert state(root) == new
         return left
@@ -109,9 +126,9 @@ def test_a_kill_or_a_full_disk_leaves_the_old_or_the_new_revision(interrupted, c
             assert "Traceback" not in log
             if (left := leftovers(root)) not in states:
                 states[left] = recover(root)
-            assert states[left] in ([new] if status == 0 else [old, new])
+            assert states[left] in ([new] if status == 0 else [*before, new])
             revisions.add(states[left][0])
-        assert revisions == {old[0], new[0]}
+        assert revisions == {one[0] for one in (*before, new)}
         assert len(steps) >= (2 if command == "recompute" else 8)
 
 

@@ -44,8 +44,9 @@ function decide(route) {
   });
 }
 
-form.rating_set.append(...entry.sets.map(name => new Option(name)));
-form.against.append(...["archive", ...entry.sets].map(name => new Option(name)));
+const sets = [...new Set([...entry.sets, entry.in_use].filter(Boolean))];  // a dated list has a name of its own
+form.rating_set.append(...sets.map(name => new Option(name)));
+form.against.append(...["archive", ...sets].map(name => new Option(name)));
 form.oninput = allowReload;
 onSubmit(form, values => { remember(values); return show(); });
 $$("[data-open]").forEach(one => { one.onclick = () => decide(one.dataset.open); });

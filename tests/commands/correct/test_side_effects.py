@@ -136,7 +136,7 @@ def test_a_revert_that_is_stored_does_not_fail_because_it_cannot_look_at_them(tm
     (page,) = (path for path in objects.rglob("*.json.gz") if b'"fill"' in gzip.decompress(path.read_bytes()))
     page.rename(aside := tmp_path / "aside")
     assert workspace.revert(3).revision == 4
-    assert f"filled gaps and approved days is unknown: {page} is missing" in caplog.text
+    assert f"follows from it could not be finished: {page} is missing" in caplog.text
     aside.rename(page)
     assert flows_of(workspace) == [91] * 10
 

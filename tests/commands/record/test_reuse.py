@@ -39,7 +39,7 @@ def bits_of(view):
     flows = StationFlows(view, "EX", warns=False)
     plan = flows.plan("set")
     ratings = flows.station.ratings_of("set")
-    other = plan_of(flows.station, [*ratings[:-1], ratings[-1].with_outlet(4.0)])
+    other = plan_of(flows.station, ratings[0].set, [*ratings[:-1], ratings[-1].with_outlet(4.0)])
     return bits_under(flows, plan, "set"), bits_under(flows, other, "other")
 
 

@@ -212,7 +212,7 @@ def test_an_item_whose_message_mentions_an_option_has_the_id_under_which_it_was_
     item = next(item for row in pair.status() for item in row.attention if item.kind == "assumed_datum")
     assert (item.id, mentioned(item.message)) == ("d863d12a", ["datum"])
     pair.acknowledge(item.id, reason="Known")
-    (stored,) = json.loads((pair.path / "data/revisions/00000002.json").read_text())["revision"]["event"]["items"]
+    (stored,) = json.loads((pair.path / "data/revisions/00000003.json").read_text())["revision"]["event"]["items"]
     assert stored[:2] + stored[3:] == ["A", "assumed_datum", item.command, as_flags(item.subject), list(item.facts)]
     assert (pair.history("A")[-1].acknowledged, "Load it with --datum" in cli("status", "--json").out) == ([item], True)
 

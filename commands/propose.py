@@ -1,0 +1,61 @@
+"""Proposing the ratings of some studies: writing them into the station's file, and keeping the studies' files."""
+
+import re
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+from pumpflow.commands.record.view import changing_view
+from pumpflow.formats.config.station_edits import with_proposal
+from pumpflow.formats.config.station_file import written_keys
+from pumpflow.formats.tables.file_types import explain_file_errors
+from pumpflow.plumbing.mentions import mention
+from pumpflow.schemas.errors import InputError
+from pumpflow.schemas.rating import Rating
+from pumpflow.schemas.station import Station
+from pumpflow.schemas.study import StudyData
+from pumpflow.store.ledger.events import FileEdit, Proposal
+from pumpflow.store.objects import Objects
+
+
+class Proposed(NamedTuple):
+    revision: int | None  # None if the file held all that already
+    replaced: list[str]  # the labels of the set's earlier ratings that gave way
+
+
+def propose(root: Path, studies: Sequence[StudyData], ratings: Sequence[Rating]) -> Proposed:
+    with changing_view(root) as (change, view):
+        station, rating_set = view.stations.get(studies[0].study.station), set_of(studies)
+        if any(entry.set == rating_set for entry in station.sets_in_use):
+            raise InputError(
+                f"{studies[0].file}: set {rating_set} is in use at {station.name}, so {mention(propose=True)} would "
+                "change its flows with no review. Give the study another set."
+            )
+        edited = with_ratings(station, rating_set, ratings)
+        earlier, now = ([one for one in each.ratings if one.set == rating_set] for each in (station, edited))
+        if set(earlier) == set(now) and station.proposed == rating_set:
+            return Proposed(None, [])
+        edit = FileEdit(station=station.name, file=station.path, before=station.text, after=edited.text)
+        revision = change.publish(
+            Proposal(rating_set=rating_set, edit=edit, files=dict(_kept(change.objects, studies)))
+        )
+    return Proposed(revision.number, [one.label() for one in earlier if one not in now])
+
+
+def set_of(studies: Sequence[StudyData]) -> str:
+    if len(names := {data.study.set for data in studies}) > 1:
+        raise InputError(f"The studies are of the sets {' and '.join(sorted(names))}. Give them one set.")
+    return names.pop()
+
+
+def with_ratings(station: Station, rating_set: str, ratings: Sequence[Rating]) -> Station:
+    """Return the station as it would be with these ratings proposed."""
+    return with_proposal(station, rating_set, [written_keys(rating, station.system == "si") for rating in ratings])
+
+
+def _kept(objects: Objects, studies: Sequence[StudyData]) -> Iterator[tuple[str, str]]:
+    """Stage a copy of each file of the studies, and yield its whole path with the name of that object."""
+    for path in dict.fromkeys(path.resolve() for data in studies for path in data.files):
+        with explain_file_errors(str(path)):
+            content = path.read_bytes()
+        yield str(path), objects.stage(content, path.suffix if re.fullmatch(r"\.\w{1,8}", path.suffix) else ".file")

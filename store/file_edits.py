@@ -1,0 +1,93 @@
+"""Writing station files together with a revision, so that the files and the record are both old or both new.
+
+The writer first saves a journal with the files' old bytes. It then replaces the files, commits its revision, and
+deletes the journal. Whoever finds a journal whose revision was never made puts the old files back.
+"""
+
+import json
+import os
+import shutil
+import stat
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from pumpflow.plumbing.files import encoding_of, replacing, retry_if_busy
+from pumpflow.schemas.errors import InputError, PumpflowError, StoreError
+from pumpflow.store.ledger.events import FileEdit
+from pumpflow.store.objects import read_file, sync_file, sync_folder
+from pumpflow.store.store import Store
+
+
+@contextmanager
+def editing(store: Store, revision: int, edits: Sequence[FileEdit]) -> Iterator[None]:
+    """Make the edits, and take them back unless the block commits the revision. The caller holds the write lock."""
+    if not edits:
+        yield
+        return
+    refuse_read_only(store, edits)
+    old = {edit.file: read_file(_path(store, edit.file)) for edit in edits}
+    new = {edit.file: edit.after.encode(encoding_of(old[edit.file], edit.after)) for edit in edits}
+    files = {file: [old[file].hex(), new[file].hex()] for file in old}
+    try:
+        _write(_journal(store), json.dumps({"revision": revision, "files": files}).encode())
+        for file, data in new.items():
+            _write(_path(store, file), data)
+        yield
+    finally:
+        with suppress(OSError, PumpflowError):  # as on a full disk. The journal then stays, for the next command
+            undo_unfinished_edits(store)
+
+
+def refuse_read_only(store: Store, edits: Sequence[FileEdit]) -> None:
+    """Raise `InputError` if a file to be edited is read-only. Renaming another over it would succeed all the same."""
+    for edit in edits:
+        path = _path(store, edit.file)
+        if not (os.access(path, os.W_OK) and path.stat().st_mode & (stat.S_IWUSR | stat.S_IWGRP | stat.S_IWOTH)):
+            raise InputError(f"{edit.file} is read-only, so nothing was changed. Make it writable, and try again.")
+
+
+def has_unfinished_edits(store: Store) -> bool:
+    return bool(_unfinished(store))
+
+
+def undo_unfinished_edits(store: Store) -> None:
+    """Put back the files of a revision that was begun but not made. A file that was edited again since is left."""
+    for file, (old, new) in _unfinished(store).items():
+        if (path := _path(store, file)).is_file() and read_file(path) == bytes.fromhex(new):
+            _write(path, bytes.fromhex(old))
+    if (journal := _journal(store)).exists():
+        retry_if_busy(journal.unlink)
+        sync_folder(journal.parent)
+
+
+def _unfinished(store: Store) -> dict[str, list[str]]:
+    """Return the old and the new bytes of each file in the journal, in hexadecimal, unless its revision was made."""
+    try:
+        keys = json.loads(retry_if_busy(_journal(store).read_bytes))
+    except (FileNotFoundError, NotADirectoryError):
+        return {}
+    except ValueError:
+        raise StoreError(
+            f"{_journal(store)} is damaged. Check the station files against `history`, and delete it."
+        ) from None
+    return dict(keys["files"]) if store.ledger.latest() < keys["revision"] else {}
+
+
+def _journal(store: Store) -> Path:
+    return store.folder / "editing.json"
+
+
+def _path(store: Store, file: str) -> Path:
+    """Return the path of a file of the workspace. If it is a link, that stays, and its target is edited."""
+    path = store.folder.parent / file
+    return path.resolve() if path.is_symlink() else path
+
+
+def _write(path: Path, data: bytes) -> None:
+    with replacing(path) as temporary:
+        temporary.write_bytes(data)
+        sync_file(temporary)
+        if path.exists():
+            shutil.copymode(path, temporary)
+    sync_folder(path.parent)
