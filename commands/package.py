@@ -114,7 +114,7 @@ def setting_aside(root: Path, revisions: Sequence[int]) -> Iterator[list[Path]]:
                 (folder := path.parent / "undone").mkdir(exist_ok=True)
                 moved[path] = retry_if_busy(path.replace, folder / path.name)
             except OSError as error:
-                raise InputError(
+                raise PumpflowError(
                     f"{path} cannot be set aside ({error.strerror}), so nothing was undone. Close it, or move it away."
                 ) from None
         yield list(moved.values())

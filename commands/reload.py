@@ -212,7 +212,9 @@ def stage(change: Change, plan: PlannedReload, reason: str, request: str = "") -
     from pumpflow.reports.impact import impact_report
     from pumpflow.reports.page import without_plotly
 
-    impact, flows = plan.review.impact, plan.chosen.proposed
+    # The config that was read may be an edit which becomes a revision just before this one.
+    impact, flows = replace(plan.review.impact, revision=change.number - 1), plan.chosen.proposed
+    report = without_plotly(impact_report(replace(plan.review, impact=impact)))
     return StationReload(
         station=impact.station,
         rating_set=impact.proposed,
@@ -228,7 +230,7 @@ def stage(change: Change, plan: PlannedReload, reason: str, request: str = "") -
         days=len(flows),
         skipped={why: days.tolist() for why, days in plan.skipped.items()},
         flows=stage_reload(change.objects, flows, plan.chosen.baseline),
-        report=change.objects.stage(gzip.compress(without_plotly(impact_report(plan.review)), mtime=0), ".html.gz"),
+        report=change.objects.stage(gzip.compress(report, mtime=0), ".html.gz"),
     )
 
 

@@ -12,6 +12,7 @@ from building import RATING, flows_of, frame, save, steady, steady_record, stead
 
 from pumpflow import PumpflowError
 from pumpflow.commands import approve
+from pumpflow.commands.record.view import View
 from pumpflow.commands.run import station_update
 from pumpflow.commands.run.run import conclude
 from pumpflow.commands.run.station_update import prepare

@@ -238,5 +238,5 @@ def test_the_headline_counts_the_revised_and_the_new_days(workspace):
 
 
 def test_a_key_is_no_cause_only_if_the_cache_too_takes_it_to_have_no_effect():
-    changes_the_export_alone = {"in_use", "min_coverage", "name", "formerly"}
+    changes_the_export_alone = {"sets_in_use", "min_coverage", "name", "formerly"}
     assert NOT_IN_KEY["station"] - changes_the_export_alone - {"ratings"} == _KEYS_WITHOUT_EFFECT

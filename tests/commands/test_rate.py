@@ -192,7 +192,7 @@ def test_each_kind_of_study_has_a_report(cli, tmp_path, study, shown):
 
 
 def test_the_manuals_study_runs(cli, tmp_path):
-    manual = (SAMPLES.parents[1] / "docs/guides/develop-a-rating.md").read_text(encoding="utf-8")
+    manual = (SAMPLES.parents[1] / "docs/reference/study.md").read_text(encoding="utf-8")
     keys = (SAMPLES.parents[1] / "docs/reference/results.md").read_text(encoding="utf-8").split("## rate\n")[1]
     blocks = re.findall(r"`([\w.]+)`:\n\n```\w+\n(.*?)```", manual, re.DOTALL)
     assert [name for name, _ in blocks] == ["study.toml", "curve.csv", "gaugings.csv"]

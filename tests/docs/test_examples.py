@@ -17,7 +17,7 @@ from pumpflow.flows import launch
 
 pytestmark = pytest.mark.xdist_group("docs")
 
-OWN_STATION, OWN_STUDY = "docs/guides/own-station.md", "docs/guides/develop-a-rating.md"
+OWN_STATION, OWN_STUDY = "docs/guides/own-station.md", "docs/reference/study.md"
 ANY_FILE, FETCH = "docs/guides/load-any-file.md", "docs/guides/fetch.md"
 IN_THE_DEMO = [
     name
@@ -71,7 +71,7 @@ def test_the_readme_explains_a_day_that_pumps(readme_folder):
 
 def test_your_own_station_goes_from_an_empty_folder_to_a_reload(reader, tmp_path):
     follow(page(OWN_STATION))
-    assert (tmp_path / "out/reloads/P1_reload_3.csv").exists()
+    assert (tmp_path / "out/reloads/reload_4.zip").exists()
 
 
 def test_a_rating_is_developed_with_no_workspace(reader, tmp_path):

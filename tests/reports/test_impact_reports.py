@@ -60,10 +60,10 @@ def s13(cli, tmp_path):
 
 
 def test_the_manuals_examples_run(cli, s13, tmp_path):
-    manual = (Path(__file__).parents[2] / "docs/guides/review-a-rating.md").read_text(encoding="utf-8")
+    manual = (Path(__file__).parents[2] / "docs/reference/verdict.md").read_text(encoding="utf-8")
     commands = re.findall(r"^\$ pumpflow (impact [^#\n]*)", manual, re.MULTILINE)
-    assert [cli(*command.split()).status for command in commands] == [0] * 3
-    assert {path.name for path in (tmp_path / "out").iterdir()} == {"S13.html", "fleet.html", "fleet-S13.html"}
+    assert [cli(*command.split()).status for command in commands] == [0] * 2
+    assert {path.name for path in (tmp_path / "out").iterdir()} == {"fleet.html", "fleet-S13.html"}
 
 
 @pytest.mark.xdist_group("browser")
