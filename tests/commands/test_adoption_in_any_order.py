@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 from adoption_kit import ACRE_FEET, everything, manifest_of, march, notice_volumes, study
 from building import RATING, archive, frame, steady, steady_record, write_station
-from hypothesis import HealthCheck, settings
+from hypothesis import HealthCheck, Phase, settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, rule, run_state_machine_as_test
 from seeds import ROUNDS
@@ -69,9 +69,11 @@ class Fleet(RuleBasedStateMachine):
             was, now = (float(manifest.get(name, {}).get(f"volume_{when}_acft") or 0) for when in ("before", "after"))
             assert now - was == pytest.approx(change, abs=1e-3)
 
-    @initialize()
-    def first_proposal(self):
+    @initialize(approved=SPANS)
+    def begin(self, approved):
+        self.approve("EX", approved, force=False)
         self.propose("EX", 120, "", None, "a")
+        self.propose("EY", 102, "", None, "a")
 
     @rule(
         station=st.sampled_from(STATIONS),
@@ -93,7 +95,7 @@ class Fleet(RuleBasedStateMachine):
         for name in STATIONS:
             assert not (np.isfinite(in_use[name]) & np.isnan(self.flows(name))).any()
         for one in done.stations:
-            SEEN[one.verdict] += 1
+            SEEN[f"verdict {one.verdict}"] += 1
             if one.reloaded_days:
                 sent = pd.read_csv(done.package.with_name(f"{one.station}_reload_{done.revision}.csv"), skiprows=3)
                 is_reloaded = DAYS.isin(pd.to_datetime(sent["Daily Date"].dropna(), format="%d-%b-%Y"))
@@ -138,6 +140,12 @@ class Fleet(RuleBasedStateMachine):
 
 @pytest.mark.long
 def test_flows_archives_and_notices_agree_in_any_order():
-    keys = {"deadline": None, "derandomize": True, "database": None, "suppress_health_check": list(HealthCheck)}
+    keys = {
+        "deadline": None,
+        "derandomize": True,
+        "database": None,
+        "phases": [Phase.generate],
+        "suppress_health_check": list(HealthCheck),
+    }
     run_state_machine_as_test(Fleet, settings=settings(max_examples=8 * ROUNDS, stateful_step_count=16, **keys))
-    assert SEEN.keys() >= {"rate", "adopt", "reload", "approve", "correct", "revert", "keep"}
+    assert SEEN.keys() >= {"rate", "adopt", "reload", "approve", "correct", "revert", "verdict keep", "verdict reload"}
