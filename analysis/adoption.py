@@ -4,6 +4,8 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
+from pumpflow.analysis.impact import Review
+from pumpflow.analysis.verdict import RELOAD, UNDETERMINED
 from pumpflow.plumbing.clock import (
     ALWAYS,
     DAY_MS,
@@ -18,6 +20,14 @@ from pumpflow.plumbing.clock import (
 from pumpflow.schemas.arrays import Ints
 from pumpflow.schemas.daily import Daily
 from pumpflow.schemas.station import DatedSet, Station
+
+MOST_GAPS = 12  # Each needs an entry of `in_use`, and a set with more has a fault that should be mended.
+
+
+def calls_for_reload(review: Review, has_first_day: bool) -> bool:
+    """Return whether adopting a set reloads the archive. An undetermined verdict does, unless a first day is given."""
+    verdict = review.impact.verdict
+    return verdict == RELOAD or (verdict == UNDETERMINED and review.comparison.has_baseline and not has_first_day)
 
 
 def spans_after_archive(archive: Daily, first_day: int | None, reloaded: Ints) -> list[Span]:
@@ -39,9 +49,10 @@ def days_lost(old: Daily, new: Daily, spans: Sequence[Span]) -> Ints:
     return new.day[np.isnan(new.flow) & np.isfinite(old.on(new.day).flow) & touch_spans(new.day, spans)]
 
 
-def narrowed(spans: Iterable[Span], applies: Sequence[Span], lost: Ints) -> list[Span]:
-    """Return the spans from the time at which a set first applies, without the days that it would leave missing."""
-    return spans_without(spans, [(ALWAYS, applies[0][0]), *spans_of_days(lost)])
+def where_set_gives_flows(spans: Iterable[Span], applies: Sequence[Span], lost: Ints) -> list[Span]:
+    """Return the spans that a set applies in, from its first date on, and without the days that it leaves missing."""
+    parts = spans_without(spans, [(ALWAYS, applies[0][0]), *spans_of_days(lost)])
+    return [(start, stop) for start, stop in parts if any(low < stop and start < high for low, high in applies)]
 
 
 def with_set_in_use(station: Station, rating_set: str, spans: Sequence[Span]) -> list[DatedSet]:

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pumpflow.analysis.changes import DailyChanges
 from pumpflow.plumbing.mentions import mention
 from pumpflow.schemas.arrays import Ints
 from pumpflow.schemas.daily import Daily, Dates
@@ -50,6 +51,14 @@ def days_to_approve(live: Daily, dates: Dates, unfinished_day: int, differing: I
             f"To approve them as they are now, add {mention(force=True)}."
         )
     return DaysToApprove(asked.where(is_fit), outside | skipped, {})
+
+
+def reloaded_with_other_sets(live: Daily, reloaded: Daily) -> Ints:
+    """Return the days on which a reload published other flows than those in use, because they are of other sets."""
+    both = np.intersect1d(live.day, reloaded.day)
+    live, reloaded = live.on(both), reloaded.on(both)
+    is_other_set = np.array(live.rating_sets(), str) != np.array(reloaded.rating_sets(), str)
+    return live.where(is_other_set & DailyChanges.between(live, reloaded).changed).day
 
 
 def _not_empty(**days: Ints) -> dict[str, Ints]:

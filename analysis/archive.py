@@ -11,7 +11,7 @@ from pumpflow.schemas.arrays import Bools, Ints
 from pumpflow.schemas.daily import Daily
 from pumpflow.schemas.station import ARCHIVE
 
-_SAME_CFS = 0.0005 + 1e-9  # DBHYDRO keeps three decimals
+SAME_CFS = 0.0005 + 1e-9  # DBHYDRO keeps three decimals
 
 
 def downloaded(station: str, readings: Readings, codes: Sequence[str | None], markers: Sequence[float]) -> Daily:
@@ -52,7 +52,7 @@ def confirmation(published: Daily, download: Daily, changed_since: Ints) -> tupl
     The status is `confirmed`, `pending`, `differing`, or `superseded` if later reloads have replaced every day. A day
     disagrees only if it is in `changed_since`, the days that downloads have changed since the reload.
     """
-    same = np.abs(download.on(published.day).flow - published.flow) <= _SAME_CFS
+    same = np.abs(download.on(published.day).flow - published.flow) <= SAME_CFS
     differing = published.day[np.isin(published.day, changed_since) & ~same]
     if not len(published):
         return "superseded", differing

@@ -41,6 +41,7 @@ from pumpflow.analysis.verdict import (
     percent,
 )
 from pumpflow.plumbing.clock import date_ranges, to_date
+from pumpflow.plumbing.mentions import mention
 from pumpflow.plumbing.wording import apart_from, count, listed
 from pumpflow.schemas import flags
 from pumpflow.schemas.arrays import Bools, Ints
@@ -132,6 +133,7 @@ class Impact(Measures, _Scope):
     gauged: GaugedChange | None = None  # the change at the gaugings' level, if a rating that was applied has `gauged`
     unchecked: list[str] = field(default_factory=list)  # the proposed ratings that have no `gauged`
     with_corrections: str | None = None  # the file of corrections that was tried out, and not stored
+    elsewhere: Measures | None = None  # the flows in use against the archive, on days on which the set does not apply
     _report: Path | None = field(default=None, compare=False)  # the report that was written of it
 
     @property
@@ -177,6 +179,16 @@ class Impact(Measures, _Scope):
         side = "That too means" if gauged.verdict == self.verdict else "That would mean"
         straddles = f"{side} {gauged.verdict}, but the interval straddles the threshold."
         return f"The verdict is in doubt. {gauged.sentence()} {straddles} {gauged.cure()}"
+
+    def about_elsewhere(self) -> str | None:
+        """Return a warning if the archive calls for a reload on the days that this verdict leaves out."""
+        if not (self.elsewhere and self.elsewhere.verdict == RELOAD):
+            return None
+        return (
+            f"Where set {self.proposed} does not apply, the flows in use differ from the archive by "
+            f"{self.elsewhere.volume_change_pct:+.2f}%, which is past the threshold. Review and reload those days with "
+            f"the set in use, named by {mention('rating_set')}."
+        )
 
     def about_unchecked(self) -> str | None:
         """Return text that lists the proposed ratings with no flow measurements to check them, or None if all have."""

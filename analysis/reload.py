@@ -6,7 +6,6 @@ import numpy as np
 
 from pumpflow.analysis.impact import Review
 from pumpflow.analysis.verdict import RELOAD, Comparison
-from pumpflow.plumbing.mentions import mention
 from pumpflow.schemas import flags
 from pumpflow.schemas.arrays import Bools, Ints
 from pumpflow.schemas.daily import Daily
@@ -15,10 +14,10 @@ from pumpflow.schemas.daily import Daily
 SKIP_REASONS = {
     "missing": "that cannot be recomputed",
     "unloaded": "with flow in the archive but no speed reading",
-    "not_pumped": f"with flow in the archive while every pump stands still (see {mention('include_not_pumped')})",
+    "not_pumped": "with flow in the archive while every pump stands still",
     "approved": "approved with other values",
-    "flagged": f"flagged provisional or long_hold (see {mention('include_flagged')})",
-    "estimated": f"that the archive marks as estimated (see {mention('include_estimated')})",
+    "flagged": "flagged provisional or long_hold",
+    "estimated": "that the archive marks as estimated",
 }
 
 

@@ -12,7 +12,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pumpflow.analysis.adoption import days_lost, narrowed, spans_after_archive, with_set_in_use
+from pumpflow.analysis.adoption import (
+    MOST_GAPS,
+    calls_for_reload,
+    days_lost,
+    spans_after_archive,
+    where_set_gives_flows,
+    with_set_in_use,
+)
 from pumpflow.analysis.changes import DailyChanges
 from pumpflow.analysis.impact import Review
 from pumpflow.analysis.reload import SKIP_REASONS, why_force_is_needed
@@ -25,12 +32,13 @@ from pumpflow.commands.record.archive import archive_with_reloads
 from pumpflow.commands.record.flows import StationFlows
 from pumpflow.commands.record.folder import WorkspaceFolder
 from pumpflow.commands.record.view import View, changing_view, for_all_or_none
-from pumpflow.commands.reload import PlannedReload, plan_reload, stage
+from pumpflow.commands.reload import PlannedReload, plan_reload, stage_station
 from pumpflow.commands.text import Lines, Output, table
 from pumpflow.engine.daily import daily_mean
 from pumpflow.engine.timeline import plan_of, spans_rated
 from pumpflow.formats.config.station_edits import with_sets_in_use
-from pumpflow.plumbing.clock import ALWAYS, DAY_MS, FOREVER, Span, date_ranges, to_day
+from pumpflow.formats.config.station_file import station_in
+from pumpflow.plumbing.clock import ALWAYS, DAY_MS, FOREVER, Span, date_ranges, runs_of, to_date, to_day
 from pumpflow.plumbing.mentions import command_line, mention
 from pumpflow.plumbing.wording import count, listed, number
 from pumpflow.schemas.arrays import Ints
@@ -38,11 +46,13 @@ from pumpflow.schemas.daily import Daily
 from pumpflow.schemas.errors import InputError, WrongSpeedError
 from pumpflow.schemas.model import argument, option
 from pumpflow.schemas.result import Result
+from pumpflow.schemas.settings import ConfigTexts
 from pumpflow.schemas.station import Station
 from pumpflow.store.file_edits import refuse_read_only
 from pumpflow.store.ledger.entries import AdoptedEntry
 from pumpflow.store.ledger.events import Adoption, FileEdit, SetAdopted
 from pumpflow.store.ledger.revisions import Revision
+from pumpflow.store.objects import checksum_of_values
 from pumpflow.store.stored_flows import standing_reloads
 
 _warn = logging.getLogger("pumpflow").warning
@@ -89,17 +99,18 @@ def adopt(folder: WorkspaceFolder, options: AdoptOptions) -> Adopted:
     """Adopt a set at every station that is asked for, as one revision, or at none if any is refused."""
     named_or_all(options.stations, options.all)
     with changing_view(folder.writable, options.dry_run) as (change, view):
-        if unfinished := _without_its_package(view, options):
+        if unfinished := _unfinished_adoption(view, options):
             assert isinstance(unfinished.event, Adoption)
             return Adopted(unfinished.number, False, write_package(view, unfinished), unfinished.event.entries())
-        names = options.stations or _stations_with_a_set(view, options.rating_set)
+        names = options.stations or _stations_to_adopt(view, options.rating_set)
         plans = for_all_or_none(view, names, lambda name: _plan(StationFlows(view, name), options))
         edits = [plan.edit for plan in plans if plan.edit.after != plan.edit.before]
         refuse_read_only(view.store, edits)
+        request = _request(options, {**change.config, **{edit.file: edit.after for edit in edits}})
         event = Adoption(
             adopted=tuple(plan.adopted for plan in plans),
             edits=tuple(edits),
-            reloads=tuple(stage(change, plan.reload, options.reason) for plan in plans if plan.reload),
+            reloads=tuple(stage_station(change, plan.reload, options.reason, request) for plan in plans if plan.reload),
             reason=options.reason,
         )
         revision = change.publish(event) if (edits or event.reloads) and not options.dry_run else None
@@ -111,30 +122,24 @@ def adopt(folder: WorkspaceFolder, options: AdoptOptions) -> Adopted:
     )
 
 
-def _without_its_package(view: View, options: AdoptOptions) -> Revision | None:
-    """Return the newest revision if it is this same adoption, which was cut off before its package was written."""
-    revision = view.store.ledger.revision(view.snapshot.number)
-    event = revision.event
-    if options.dry_run or not (isinstance(event, Adoption) and event.reloads and event.reason == options.reason):
-        return None
-    texts = {station.path: station.text for station in view.stations.good.values()}
-    is_same = texts.items() <= (view.snapshot.index.config or {}).items() and (
-        options.all or {*options.stations} == {*event.stations()}
-    )
+def _request(options: AdoptOptions, config: ConfigTexts) -> str:
+    """Return a checksum of the command and of the config that it leaves, by which a repeat of it is recognised."""
+    return checksum_of_values(command=options.model_dump(), config=config)
+
+
+def _unfinished_adoption(view: View, options: AdoptOptions) -> Revision | None:
+    """Return the newest revision if this very command made it, but was cut off before it wrote the package."""
+    revision, request = view.store.ledger.revision(view.snapshot.number), _request(options, view.store.read_config())
+    is_same = any(reload.request == request for reload in revision.event.reloaded())
     return revision if is_same and not package_path(view.root, revision.number).exists() else None
 
 
-def _stations_with_a_set(view: View, rating_set: str | None) -> list[str]:
+def _stations_to_adopt(view: View, rating_set: str | None) -> list[str]:
     """Return the stations that have the named set or else a proposed one, and any whose file cannot be read."""
     good = view.stations.good
-    names = [
-        name
-        for name in view.stations.names()
-        if name not in good or (rating_set in good[name].sets if rating_set else good[name].proposed)
+    return [
+        name for name in view.stations.with_set(rating_set) if rating_set or name not in good or good[name].proposed
     ]
-    if rating_set and not names:
-        raise InputError(f"No station has a rating set {rating_set}. Correct {mention('rating_set')}.")
-    return names
 
 
 def _plan(flows: StationFlows, options: AdoptOptions) -> _PlannedAdoption:
@@ -146,8 +151,7 @@ def _plan(flows: StationFlows, options: AdoptOptions) -> _PlannedAdoption:
         raise InputError(f"{station.name}: {objection}\nTo adopt set {name} anyway, add {mention(force=True)}.")
     if reviewed.impact.is_in_doubt:
         _warn(f"{station.name}: {reviewed.impact.about_gaugings()}")
-    # A forced verdict of undetermined counts as reload, unless a date says that the past is to stay.
-    reloads = verdict == RELOAD or (verdict != KEEP and reviewed.comparison.has_baseline and not options.start)
+    reloads = calls_for_reload(reviewed, bool(options.start))
     if reloads and options.start:
         _warn(
             f"{station.name}: the verdict is reload, so set {name} is in use wherever it applies, and not only from "
@@ -181,30 +185,52 @@ def _set_to_adopt(station: Station, named: str | None) -> str:
 
 def _spans_in_use(flows: StationFlows, reviewed: Review, options: AdoptOptions, reloads: bool) -> list[Span]:
     """Return when the set is to be in use. On a day to which it gives no flow, a flow in use stands."""
-    station, name = flows.station, reviewed.impact.proposed
+    station, name, old = flows.station, reviewed.impact.proposed, _flows_in_use(flows)
     spans = [(ALWAYS, FOREVER)]
-    if not reloads and (options.start or reviewed.comparison.has_baseline):
-        archive, first_day = archive_with_reloads(flows.view, station), to_day(options.start) if options.start else None
-        spans = spans_after_archive(archive, first_day, _days_reloaded_with(flows, name))
-    new = flows.daily(name)
-    if len(lost := days_lost(_flows_in_use(flows), new, spans)):
-        _warn(
-            f"{station.name}: set {name} gives no flow on {count(len(lost), 'day')} that set {station.in_use} does, "
-            f"so there that stays in use: {listed(date_ranges(lost), 3)}. See "
-            f"`{command_line('explain', station.name, date_ranges(lost[:1])[0], rating_set=name)}`."
+    # If the flows in use are refused, there is no past to keep.
+    if not reloads and len(old) and (options.start or reviewed.comparison.has_baseline):
+        archive = archive_with_reloads(flows.view, station)
+        first_day = to_day(options.start) if options.start else None
+        spans = spans_after_archive(archive, first_day, _days_reloaded_with(flows, name, options.force))
+    if len(lost := days_lost(old, flows.daily(name), spans)):
+        problem = (
+            f"{station.name}: set {name} gives no flow on {count(len(lost), 'day')} on which set {station.in_use} "
+            f"gives one: {listed(date_ranges(lost), 3)}. "
+            f"`{command_line('explain', station.name, to_date(lost[0]), rating_set=name)}` says why."
         )
-    return narrowed(spans, spans_rated(station, name, reviewed.proposed_ratings), lost)
+        if len(runs_of(lost)) > MOST_GAPS:
+            raise InputError(f"{problem}\nMend those readings, or the set's no_flow_rpm or max_rpm.")
+        _warn(f"{problem} On those days, the present flows stay in use.")
+    if not (spans := where_set_gives_flows(spans, spans_rated(station, name, reviewed.proposed_ratings), lost)):
+        raise InputError(
+            f"{station.name}: set {name} has ended by the day on which it would come into use, and its verdict of "
+            f"{reviewed.impact.verdict} leaves the past as it is. To use it all the same, give a {mention('start')} "
+            "on which it applies."
+        )
+    return spans
 
 
-def _days_reloaded_with(flows: StationFlows, rating_set: str) -> Ints:
-    """Return the days whose standing reload was made with a set, and those that such a reload skipped."""
-    days = np.zeros(0, np.int64)
-    for stored in standing_reloads(flows.view.snapshot, flows.station.names):
+def _days_reloaded_with(flows: StationFlows, rating_set: str, force: bool) -> Ints:
+    """Return the days whose standing reload was made with a set, and those that such a reload skipped.
+
+    Unless forced, refuse if the set has been changed since, so that it no longer gives the flows that were published.
+    """
+    station, days, outdated = flows.station, np.zeros(0, np.int64), np.zeros(0, np.int64)
+    for stored in standing_reloads(flows.view.snapshot, station.names):
+        days, outdated = (np.setdiff1d(some, stored.flows.day) for some in (days, outdated))
         if stored.reload.rating_set == rating_set:
             skipped = [day for some in stored.reload.skipped.values() for day in some]
             days = np.union1d(days, [*stored.flows.day, *skipped])
-        else:
-            days = np.setdiff1d(days, stored.flows.day)
+            then = station_in(stored.reload.station_file, f"revision {stored.revision.number}")
+            if then.ratings_of(rating_set) != station.ratings_of(rating_set):
+                changes = DailyChanges.between(stored.flows, flows.daily(rating_set).on(stored.flows.day))
+                outdated = np.union1d(outdated, changes.day[changes.changed])
+    if len(outdated) and not force:
+        raise InputError(
+            f"{station.name}: set {rating_set} has been changed since {listed(date_ranges(outdated), 3)} were "
+            f"reloaded with it, so its flows would differ from the archive. `reload` those days again, with "
+            f"{mention(force=True)}, or revert that reload."
+        )
     return days
 
 
@@ -226,7 +252,7 @@ def _approved_days_changed(flows: StationFlows, edited: Station, rating_set: str
     if len(days := frozen.day[differs & is_changed]):
         _warn(
             f"{edited.name}: set {rating_set} differs on {count(len(days), 'approved day')}, "
-            f"{listed(date_ranges(days), 3)}. Exports keep the approved values, and those days are not reloaded. "
+            f"{listed(date_ranges(days), 3)}. Exports keep the approved values, and `adopt` never reloads them. "
             f"To publish the new values, `reload` and then `approve` those days, each with {mention(force=True)}."
         )
     return frozen.day[differs]
@@ -234,9 +260,8 @@ def _approved_days_changed(flows: StationFlows, edited: Station, rating_set: str
 
 def _about_skipped_days(plan: _PlannedAdoption) -> Iterator[str]:
     for reason, days in plan.reload.skipped.items() if plan.reload else ():
-        why = SKIP_REASONS[reason].partition(" (")[0]  # the rest names an option of `reload`
         dates = listed(date_ranges(days), 3)
-        yield f"{plan.adopted.station}: the archive keeps {count(len(days), 'day')} {why}: {dates}."
+        yield f"{plan.adopted.station}: the archive keeps {count(len(days), 'day')} {SKIP_REASONS[reason]}: {dates}."
 
 
 def _text(done: Adopted, options: AdoptOptions) -> Lines:

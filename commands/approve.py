@@ -7,8 +7,7 @@ from datetime import date
 
 import numpy as np
 
-from pumpflow.analysis.approval import SKIP_REASONS, days_to_approve
-from pumpflow.analysis.changes import DailyChanges
+from pumpflow.analysis.approval import SKIP_REASONS, days_to_approve, reloaded_with_other_sets
 from pumpflow.commands.options import DateOptions, Reason, UnitsOptions, reason_option, station_argument
 from pumpflow.commands.record.approved import PublishedFlows
 from pumpflow.commands.record.flows import StationFlows, about_no_days
@@ -112,11 +111,9 @@ def _refuse_days_reloaded_otherwise(flows: StationFlows, chosen: Daily) -> None:
     """Refuse to freeze flows that a reload has replaced in the archive with those of a set that is not in use there."""
     station, unseen = flows.station, chosen
     for stored in reversed(standing_reloads(flows.view.snapshot, station.names)):
-        is_reloaded = np.isin(unseen.day, stored.flows.day)
-        live, unseen = unseen.where(is_reloaded), unseen.where(~is_reloaded)
-        published, rating_set = stored.flows.on(live.day), stored.reload.rating_set
-        is_other_set = np.array(live.rating_sets(), str) != np.array(published.rating_sets(), str)
-        if len(days := live.day[is_other_set & DailyChanges.between(live, published).changed]):
+        days, rating_set = reloaded_with_other_sets(unseen, stored.flows), stored.reload.rating_set
+        unseen = unseen.where(~np.isin(unseen.day, stored.flows.day))
+        if len(days):
             raise InputError(
                 f"{station.name} was not approved. Revision {stored.revision.number} reloaded "
                 f"{listed(date_ranges(days), 3)} with set {rating_set}, which is not in use there, so the approved "

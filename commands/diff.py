@@ -83,12 +83,8 @@ def diff(folder: WorkspaceFolder, options: DiffOptions) -> ResultList[Difference
     before = after.at(revision_at(after.store, options.since))
     warn_of_ownerless(after, Approval)
     comparer = _Comparer(before, after)
-    stations = list(dict.fromkeys(options.stations)) or [
-        *(name for name in after.stations.names() if _has_flows(after, name, options.rating_set)),
-        *comparer.gone,
-    ]
-    if not stations:
-        raise InputError(f"No station has a rating set {options.rating_set}. Correct {mention('rating_set')}.")
+    rating_set = None if options.rating_set == ARCHIVE else options.rating_set
+    stations = list(dict.fromkeys(options.stations)) or [*after.stations.with_set(rating_set), *comparer.gone]
     compared, errors = for_stations(after, stations, partial(comparer.difference, rating_set=options.rating_set))
     found, failures = ResultList(compared), list(errors.values())
     try:
@@ -99,11 +95,6 @@ def diff(folder: WorkspaceFolder, options: DiffOptions) -> ResultList[Difference
     if failure := combined_error(failures):
         raise failure.with_result(found)
     return found
-
-
-def _has_flows(view: View, name: str, rating_set: str | None) -> bool:
-    station = view.stations.good.get(name)
-    return not (station and rating_set) or rating_set == ARCHIVE or station.has_set(rating_set)
 
 
 class _Versions(NamedTuple):

@@ -246,19 +246,13 @@ def _reloaded(flows: StationFlows, day: int) -> ReloadedDay | None:
     for revision, reload, after, before in reversed(standing_reloads(flows.view.snapshot, station.names)):
         if day in after.day:
             published, previous = _values_on(after, day)[:2], _values_on(before, day)[:2]
-            rating_set = after.set_on(day)
-            today = _flow_under(flows, rating_set, day)
+            # A reload of the flows in use has the name that their list had then.
+            rating_set, is_known = after.set_on(day), station.has_set(reload.rating_set)
+            live = flows.daily(reload.rating_set if is_known else station.in_use)
+            today = _values_on(live, day)[0] if is_known or live.set_on(day) == rating_set else math.nan
             who = revision.number, revision.time, revision.user, reload.reason, rating_set
             return ReloadedDay(*who, *published, *previous, today, today - published[0])
     return None
-
-
-def _flow_under(flows: StationFlows, sets: str, day: int) -> float:
-    """Return a day's flow under a set, or under several such as `old+new`. It is NaN if no set gives that day so."""
-    station = flows.station
-    candidates = [sets] if sets in station.sets else [station.in_use, *(one for one in station.sets if one in sets)]
-    dailies = map(flows.daily, candidates)
-    return next((_values_on(daily, day)[0] for daily in dailies if daily.set_on(day) == sets), math.nan)
 
 
 def _text(whole: Explanation, options: ExplainOptions) -> Lines:

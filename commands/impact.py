@@ -22,7 +22,7 @@ from pumpflow.analysis.impact import (
     group_comparison,
     share_of_corrections,
 )
-from pumpflow.analysis.verdict import Comparison, Limits, Measures, largest_first, turned
+from pumpflow.analysis.verdict import Comparison, Limits, Measures, largest_first, measure, turned
 from pumpflow.commands.options import (
     DateOptions,
     FilePath,
@@ -36,7 +36,7 @@ from pumpflow.commands.options import (
     set_option,
     units_option,
 )
-from pumpflow.commands.record.archive import archive_with_reloads
+from pumpflow.commands.record.archive import archive_with_reloads, has_archive
 from pumpflow.commands.record.flows import StationFlows
 from pumpflow.commands.record.folder import WorkspaceFolder
 from pumpflow.commands.record.overwriting import refuse_overwriting
@@ -46,7 +46,7 @@ from pumpflow.commands.text import Lines, Output, json_in_units, table
 from pumpflow.engine.daily import UnitDays, daily_mean
 from pumpflow.engine.timeline import Plan, plan_of, spans_rated, with_outlets
 from pumpflow.formats.config.what_if import changed_ratings
-from pumpflow.plumbing.clock import ALWAYS, FOREVER, spans_of_days, touch_spans
+from pumpflow.plumbing.clock import ALWAYS, FOREVER, spans_of_days, spans_without, touch_spans
 from pumpflow.plumbing.files import file_stem_among, write_bytes
 from pumpflow.plumbing.mentions import mention
 from pumpflow.plumbing.progress import in_steps, part
@@ -85,10 +85,7 @@ class UsualReviews(NamedTuple):
 
     review: Review  # of the proposed set, else the one in use
     drift: Impact  # of the set in use
-
-    @property
-    def has_archive(self) -> bool:
-        return bool(self.review.station.archive) or self.review.comparison.has_baseline
+    has_archive: bool
 
 
 class _Analysed(NamedTuple):
@@ -183,7 +180,7 @@ def _analyse(view: View, name: str, options: ImpactOptions) -> _Analysed:
 def usual_reviews(flows: StationFlows, for_report: bool = False) -> UsualReviews:
     reviewed, in_use = review(flows, ImpactOptions(), for_report), flows.station.in_use
     drift = reviewed if reviewed.impact.proposed == in_use else review(flows, ImpactOptions(rating_set=in_use))
-    return UsualReviews(reviewed, drift.impact)
+    return UsualReviews(reviewed, drift.impact, has_archive(flows.view, flows.station))
 
 
 def review(flows: StationFlows, options: ImpactOptions, for_report: bool = False, at_all_times: bool = False) -> Review:
@@ -227,6 +224,11 @@ def review(flows: StationFlows, options: ImpactOptions, for_report: bool = False
     cautions += about_ownerless(view, Reload).values() if is_against_archive else ()
     if dates == ALL_DATES:
         cautions += cautions_on_uncovered_days(comparison, baseline.where(touch_spans(baseline.day, applies)))
+    if is_against_archive and comparison.is_cut_short:
+        others, whole = spans_without([(ALWAYS, FOREVER)], applies), daily_mean(proposed, station, name)
+        outside = Comparison.of(whole, baseline, dates, others, raw_turning_days, options.include_not_pumped)
+        found = replace(found, elsewhere=measure(outside, _limits(view, options)))
+        cautions += filter(None, [found.about_elsewhere()])
     cautions = [*flows.inputs.warnings, *cautions, *found.cautions]
     found = replace(found, cautions=cautions, metadata=station.metadata, unchecked=unchecked)
     found = _with_corrections(found, flows, scenarios)
@@ -364,8 +366,8 @@ def _fleet_text(impacts: Sequence[Impact], units: OutputUnits) -> Lines:
     for impact in impacts:
         if impact.reason:
             yield f"{impact.station} is undetermined: {impact.reason}."
-        if impact.is_in_doubt:
-            yield f"{impact.station}: {impact.about_gaugings()}"
+        for remark in filter(None, (impact.is_in_doubt and impact.about_gaugings(), impact.about_elsewhere())):
+            yield f"{impact.station}: {remark}"
     if any(impact.cautions for impact in impacts):
         yield "`pumpflow impact STATION` shows a station's cautions."
 

@@ -11,6 +11,7 @@ from pumpflow.schemas.errors import StaleError
 from pumpflow.schemas.settings import changed_files
 from pumpflow.store.change import guarded
 from pumpflow.store.ledger.events import ConfigChange, Event
+from pumpflow.store.ledger.revisions import Revision
 
 _CURE = "Nothing was stored. Look again, and then make your change if it is still needed."
 
@@ -24,7 +25,11 @@ class Look:
 
     def unless_changed(self) -> AbstractContextManager[None]:
         """Return a context manager that rejects a change if someone else has altered the data that it depends on."""
-        return guarded(self._refuse_if_stale, self._own.add)
+        return guarded(self._refuse_if_stale, self._note_own)
+
+    def _note_own(self, revision: Revision) -> None:
+        self._own.add(revision.number)
+        self._config = {**self._config, **{edit.file: edit.after for edit in revision.event.edited()}}
 
     def _refuse_if_stale(self, event: Event) -> None:
         view = View.of(self._root, may_be_empty=True)

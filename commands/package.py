@@ -79,7 +79,7 @@ def package_path(root: Path, revision: int) -> Path:
     return root / "out" / "reloads" / f"reload_{revision}.zip"
 
 
-def file_of(root: Path, revision: Revision, station: str) -> Path:
+def dbhydro_path(root: Path, revision: Revision, station: str) -> Path:
     """Return the path of a station's file for DBHYDRO, which lies beside the package as well as in it."""
     name = f"{_stem(revision, station)}_reload_{revision.number}.csv"
     return package_path(root, revision.number).with_name(name)
@@ -105,24 +105,29 @@ def write_package(view: View, revision: Revision) -> Path:
 def setting_aside(root: Path, revisions: Sequence[int]) -> Iterator[list[Path]]:
     """Move the packages of some revisions to the folder `undone`, and yield their new paths.
 
-    They are moved back if the block fails.
+    That comes first, so that no kill leaves an undone package in place. They are moved back if the block fails.
     """
     moved: dict[Path, Path] = {}
     try:
         for path in filter(Path.exists, (package_path(root, number) for number in revisions)):
             try:
-                (folder := path.parent / "undone").mkdir(exist_ok=True)
-                moved[path] = retry_if_busy(path.replace, folder / path.name)
+                _aside(path).parent.mkdir(exist_ok=True)
+                moved[path] = retry_if_busy(path.replace, _aside(path))
             except OSError as error:
                 raise PumpflowError(
                     f"{path} cannot be set aside ({error.strerror}), so nothing was undone. Close it, or move it away."
                 ) from None
-        yield list(moved.values())
+        # One may have been moved by a command that was then killed.
+        yield [aside for number in revisions if (aside := _aside(package_path(root, number))).exists()]
     except BaseException:
         for path, aside in moved.items():
             with suppress(OSError):
                 aside.replace(path)
         raise
+
+
+def _aside(package: Path) -> Path:
+    return package.parent / "undone" / package.name
 
 
 def _contents(view: View, revision: Revision) -> Iterator[tuple[str, bytes]]:
@@ -132,7 +137,7 @@ def _contents(view: View, revision: Revision) -> Iterator[tuple[str, bytes]]:
     stations = [station_in(one.reload.station_file, f"revision {revision.number}") for one in reloads]
     for stored, station in in_steps(list(zip(reloads, stations, strict=True)), lambda pair: pair[1].name):
         write_export([Export([stored.flows], station.dbkey, station.metadata, day)], flows := io.BytesIO(), "dbhydro")
-        write_bytes(file := file_of(view.root, revision, station.name), flows.getvalue())
+        write_bytes(file := dbhydro_path(view.root, revision, station.name), flows.getvalue())
         yield file.name, flows.getvalue()
         rows.append(_manifest_row(stored, station, flows.getvalue()))
         if report := stored.reload.report:

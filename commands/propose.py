@@ -1,5 +1,6 @@
 """Proposing the ratings of some studies: writing them into the station's file, and keeping the studies' files."""
 
+import logging
 import re
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -37,8 +38,10 @@ def propose(root: Path, studies: Sequence[StudyData], ratings: Sequence[Rating])
             return Proposed(None, [])
         edit = FileEdit(station=station.name, file=station.path, before=station.text, after=edited.text)
         revision = change.publish(
-            Proposal(rating_set=rating_set, edit=edit, files=dict(_kept(change.objects, studies)))
+            Proposal(rating_set=rating_set, edit=edit, files=dict(_staged_copies(change.objects, studies)))
         )
+    if station.proposed not in (None, rating_set):
+        logging.getLogger("pumpflow").info(f"Set {station.proposed} stays in the file, but is no longer proposed.")
     return Proposed(revision.number, [one.label() for one in earlier if one not in now])
 
 
@@ -53,7 +56,7 @@ def with_ratings(station: Station, rating_set: str, ratings: Sequence[Rating]) -
     return with_proposal(station, rating_set, [written_keys(rating, station.system == "si") for rating in ratings])
 
 
-def _kept(objects: Objects, studies: Sequence[StudyData]) -> Iterator[tuple[str, str]]:
+def _staged_copies(objects: Objects, studies: Sequence[StudyData]) -> Iterator[tuple[str, str]]:
     """Stage a copy of each file of the studies, and yield its whole path with the name of that object."""
     for path in dict.fromkeys(path.resolve() for data in studies for path in data.files):
         with explain_file_errors(str(path)):

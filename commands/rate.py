@@ -20,6 +20,7 @@ from pumpflow.analysis.impact import Review
 from pumpflow.commands.impact import ImpactOptions, review
 from pumpflow.commands.options import FilePath, Many, Options, WebPage
 from pumpflow.commands.propose import propose, set_of, with_ratings
+from pumpflow.commands.record.archive import has_archive
 from pumpflow.commands.record.flows import StationFlows
 from pumpflow.commands.record.folder import WorkspaceFolder
 from pumpflow.commands.record.view import View
@@ -46,7 +47,6 @@ from pumpflow.schemas.settings import Settings
 from pumpflow.schemas.station import ARCHIVE, Station, Unit
 from pumpflow.schemas.study import RecordedUnit, Study, StudyData
 from pumpflow.store.cache import ReadOnlyCache
-from pumpflow.store.ledger.events import Reload
 
 _warn = logging.getLogger("pumpflow").warning
 _STAND_IN = ARCHIVE  # the name of a set of dummy ratings, which no real set can have
@@ -168,11 +168,26 @@ def _analysis(root: Path, data: StudyData, station: Station | None, warnings: li
     settings = read_settings(root) if data.study.calibrate == "drift" else Settings()
     system = (station or data.study).system  # a station file takes a pasted block's numbers to be in its own
     result = develop_rating(data, station, volumes, datetime.now(), settings.water_year_starts)
-    return replace(
-        result,
-        rating_block=rating_blocks(result.ratings, system == "si") or None,
-        warnings=result.warnings + warnings,
-    )
+    ratings = [_with_speed_limits(rating, station) for rating in result.ratings] if station else result.ratings
+    block = rating_blocks(ratings, system == "si") or None
+    return replace(result, ratings=ratings, rating_block=block, warnings=result.warnings + warnings)
+
+
+def _with_speed_limits(rating: Rating, station: Station) -> Rating:
+    """Return a new rating with any `no_flow_rpm` and `max_rpm` that all the ratings which it replaces agree on.
+
+    They describe the engine and its sensor, of which a pump curve knows nothing. A design speed that differs by over
+    a tenth means another engine.
+    """
+    when, design = rating.start or datetime.min, rating.design_speed or 0
+    old = [station.rating_at(station.in_use, unit.name, when) for unit in station.units if rating.covers(unit.name)]
+    if not all(
+        one and one.speed_unit == rating.speed_unit and math.isclose(one.design_speed or design, design, rel_tol=0.1)
+        for one in old
+    ):
+        return rating
+    limits = {key: {getattr(one, key) for one in old} for key in ("no_flow_speed", "max_speed")}
+    return rating.model_copy(update={key: values.pop() for key, values in limits.items() if len(values) == 1})
 
 
 def _pumped_volumes(root: Path, study: Study, head_edges_ft: Floats, speed_edges: Floats) -> Floats | None:
@@ -224,8 +239,8 @@ def _impact_of_new_ratings(
     flows = StationFlows(
         replace(view, stations=stations, cache=ReadOnlyCache(view.store.folder)), station.name, warns=False
     )
-    has_archive = station.archive or view.snapshot.standing(Reload.kind, station.names)
-    return review(flows, ImpactOptions(against=ARCHIVE if has_archive else station.in_use), for_report=True)
+    against = ARCHIVE if has_archive(view, station) else station.in_use
+    return review(flows, ImpactOptions(against=against), for_report=True)
 
 
 def _failure(result: RatingAnalysis, report: Path | None) -> InputError:

@@ -17,12 +17,12 @@ from pydantic import field_validator
 from pumpflow.analysis.adoption import with_set_in_use
 from pumpflow.analysis.impact import Review
 from pumpflow.analysis.reload import SKIP_REASONS, skipped_days, why_force_is_needed
-from pumpflow.analysis.verdict import KEEP, Comparison
+from pumpflow.analysis.verdict import KEEP, RELOAD, Comparison
 from pumpflow.commands.impact import ImpactOptions, review
 from pumpflow.commands.options import DateOptions, Reason, Stations, named_or_all, reason_option, set_option
-from pumpflow.commands.package import file_of, package_path, write_package
+from pumpflow.commands.package import dbhydro_path, package_path, write_package
 from pumpflow.commands.record.approved import PublishedFlows
-from pumpflow.commands.record.archive import archive_fingerprints, latest_download
+from pumpflow.commands.record.archive import archive_fingerprints, has_archive, latest_download
 from pumpflow.commands.record.flows import StationFlows
 from pumpflow.commands.record.folder import WorkspaceFolder
 from pumpflow.commands.record.view import View, changing_view, for_all_or_none
@@ -51,7 +51,7 @@ _warn = logging.getLogger("pumpflow").warning
 
 class ReloadOptions(DateOptions):
     station: Stations = argument((), "one or more stations", "STATION")
-    all: bool = option(False, "every station that has an archive, and whose verdict is reload")
+    all: bool = option(False, "every station whose verdict is reload; with force, every one that has an archive")
     rating_set: str | None = set_option("the station's proposed, else its in_use")
     reason: Reason = reason_option()
     force: bool = option(False, "reload whatever the verdict")
@@ -109,11 +109,13 @@ def reload(folder: WorkspaceFolder, options: ReloadOptions, as_list: bool = Fals
     with changing_view(root) as (change, view):
         names = options.station or _stations_with_an_archive(view, options.rating_set)
         fleet = {one.station.name: one for one in for_all_or_none(view, names, lambda name: StationFlows(view, name))}
-        requests = dict(for_all_or_none(view, fleet, lambda name: (name, _request(fleet[name], options, dates))))
-        repeated = _repeated_revision(view, requests, options)
+        request = checksum_of_values(
+            all=for_all_or_none(view, fleet, lambda name: _inputs(fleet[name], options, dates))
+        )
+        repeated = _repeated_revision(view, list(fleet), request, options.force)
         if not (revision := repeated):
             plans = for_all_or_none(view, fleet, lambda name: _plan(fleet[name], options))
-            reloads = [stage(change, one, options.reason, requests[one.review.station.name]) for one in plans if one]
+            reloads = [stage_station(change, plan, options.reason, request) for plan in plans if plan]
             if not reloads:
                 return ResultList()
             revision = change.publish(Reload(reloads=tuple(reloads), reason=options.reason))
@@ -124,43 +126,32 @@ def reload(folder: WorkspaceFolder, options: ReloadOptions, as_list: bool = Fals
 
 def _stations_with_an_archive(view: View, rating_set: str | None) -> list[str]:
     """Return the stations that have an archive and any named set, and any station whose file cannot be read."""
-    good, reloaded = view.stations.good, view.snapshot.index.standing.get(Reload.kind, {})
-    if rating_set and not any(rating_set in station.sets for station in good.values()):
-        raise InputError(f"No station has a rating set {rating_set}. Correct {mention('rating_set')}.")
-
-    def is_meant(station: Station) -> bool:
-        has_archive = bool(station.archive or reloaded.keys() & station.names)
-        return has_archive and (not rating_set or rating_set in station.sets)
-
-    return [name for name in view.stations.names() if name not in good or is_meant(good[name])]
+    good = view.stations.good
+    return [name for name in view.stations.with_set(rating_set) if name not in good or has_archive(view, good[name])]
 
 
-def _request(flows: StationFlows, options: ReloadOptions, dates: Dates) -> str:
-    """Return a checksum of a reload's inputs and options, which is stored so that a repeated command is recognised."""
+def _inputs(flows: StationFlows, options: ReloadOptions, dates: Dates) -> object:
+    """Return all that decides a station's reload. Its checksum is stored, so that a repeated command is recognised."""
     station = flows.station
     rating_set = options.rating_set or station.under_review
-    return checksum_of_values(
-        flows=flows.key(flows.plan(rating_set)),
-        min_coverage=station.min_coverage,
-        downloads=archive_fingerprints(flows.view, station),
-        command=[*(options.station or [None]), rating_set, options.reason, *astuple(dates)],
-        choices=[options.force, options.include_flagged, options.include_estimated, options.include_not_pumped],
-    )
+    return [
+        [station.name, rating_set, flows.key(flows.plan(rating_set)), station.min_coverage],
+        archive_fingerprints(flows.view, station),
+        [options.reason, *astuple(dates), options.force],
+        [options.include_flagged, options.include_estimated, options.include_not_pumped],
+    ]
 
 
-def _repeated_revision(view: View, requests: dict[str, str], options: ReloadOptions) -> Revision | None:
+def _repeated_revision(view: View, names: list[str], request: str, force: bool) -> Revision | None:
     """Return the revision of these stations' last reload if this command repeats it, or else None.
 
     This lets a killed command be finished by running it again.
     """
-    for revision in view.snapshot.revisions(view.snapshot.standing(Reload.kind, requests)[-1:]):
+    for revision in view.snapshot.revisions(view.snapshot.standing(Reload.kind, names)[-1:]):
         reloads = revision.event.reloaded()
-        files = (
-            package_path(view.root, revision.number),
-            *(file_of(view.root, revision, one.station) for one in reloads),
-        )
-        is_same = all(requests.get(one.station) == one.request for one in reloads)
-        if is_same and (options.force or not all(map(Path.exists, files))):
+        files = [dbhydro_path(view.root, revision, one.station) for one in reloads]
+        is_unfinished = not all(map(Path.exists, [package_path(view.root, revision.number), *files]))
+        if reloads[0].request == request and (force or is_unfinished):
             return revision
     return None
 
@@ -169,23 +160,26 @@ def _plan(flows: StationFlows, options: ReloadOptions) -> PlannedReload | None:
     """Return a station's reload. If it needs force or has no day, refuse it, or with `all` pass over the station."""
     name = flows.station.name
     reviewed = review(flows, ImpactOptions.of(options.model_dump(exclude_defaults=True)), for_report=True)
-    objection = why_force_is_needed(reviewed)
+    impact, objection = reviewed.impact, why_force_is_needed(reviewed)
+    if options.all and impact.verdict != RELOAD:  # a first publication is made only at a station that is named
+        objection = impact.sentence()
+    if elsewhere := impact.about_elsewhere():
+        _warn(f"{name}: {elsewhere}")
     plan = plan_reload(flows, reviewed, bool(objection), options.include_flagged, options.include_estimated)
     if objection and not options.force:
-        refusal = f"{name} was not reloaded. {objection}\nTo reload it anyway, name it and add {mention(force=True)}."
+        cure = f"To reload anyway, {'name it and ' * options.all}add {mention(force=True)}."
+        refusal = f"{name} was not reloaded. {objection}\n{cure}"
     elif not len(plan.chosen.proposed):
-        why = "; ".join(f"{len(days):,} {SKIP_REASONS[reason]}" for reason, days in plan.skipped.items())
-        refusal = (
-            f"{name} has no day to reload. Days: {why or 'none has readings in those dates, where the set applies'}."
-        )
+        why = "; ".join(f"{len(days):,} {_why_skipped(reason)}" for reason, days in plan.skipped.items())
+        refusal = f"{name} has no day to reload. Days: {why or 'none has readings where the set applies'}."
     else:
-        if reviewed.impact.is_in_doubt:
-            _warn(f"{name}: {reviewed.impact.about_gaugings()}")
+        if impact.is_in_doubt:
+            _warn(f"{name}: {impact.about_gaugings()}")
         _warn_of_approved_days(flows, plan.chosen.proposed)
         return plan
     if not options.all:
         raise InputError(refusal)
-    if reviewed.impact.verdict != KEEP:
+    if impact.verdict != KEEP:
         _warn(refusal)
     return None
 
@@ -207,7 +201,7 @@ def plan_reload(
     return PlannedReload(reviewed, replace(chosen, proposed=replace(chosen.proposed, sets=sets)), days, forced)
 
 
-def stage(change: Change, plan: PlannedReload, reason: str, request: str = "") -> StationReload:
+def stage_station(change: Change, plan: PlannedReload, reason: str, request: str) -> StationReload:
     """Write a reload's flows and its impact report to staged files, and return its part of the revision."""
     from pumpflow.reports.impact import impact_report
     from pumpflow.reports.page import without_plotly
@@ -256,7 +250,7 @@ def _result(view: View, revision: Revision, reload: StationReload, repeated: boo
         from_=to_date(reload.first_day),
         to=to_date(reload.last_day),
         skipped={reason: to_dates(days) for reason, days in reload.skipped.items()},
-        file=file_of(view.root, revision, reload.station),
+        file=dbhydro_path(view.root, revision, reload.station),
         config_change=_config_change(view.stations.get(reload.station), reload.rating_set),
         package=package_path(view.root, revision.number),
     )
@@ -273,6 +267,12 @@ def _config_change(station: Station, rating_set: str) -> list[str]:
     return [f"In {station.file}, {edit}" for edit in edits]
 
 
+def _why_skipped(reason: str) -> str:
+    """Return why days were skipped, with the option that would take them in if there is one."""
+    switch = f"include_{reason}"
+    return SKIP_REASONS[reason] + f" (see {mention(switch)})" * (switch in ReloadOptions.model_fields)
+
+
 def _text(found: Reloaded | list[Reloaded], options: ReloadOptions) -> Lines:
     if not (reloads := found if isinstance(found, list) else [found]):
         yield "No station was reloaded, so nothing was stored."
@@ -280,7 +280,7 @@ def _text(found: Reloaded | list[Reloaded], options: ReloadOptions) -> Lines:
     for done in reloads:
         yield done.headline()
         for reason, days in done.skipped.items():
-            yield from list_of_dates(f"Skipped {count(len(days), 'day')} {SKIP_REASONS[reason]}", days)
+            yield from list_of_dates(f"Skipped {count(len(days), 'day')} {_why_skipped(reason)}", days)
     first = reloads[0]
     if len(reloads) == 1:
         yield f"The reload file is {first.file}."

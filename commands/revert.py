@@ -2,25 +2,34 @@
 
 import logging
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import field
 from pathlib import Path
 
+import numpy as np
+
+from pumpflow.analysis.archive import SAME_CFS
 from pumpflow.analysis.repeats import is_same, without_repeats
 from pumpflow.commands.options import Options, reason_option
 from pumpflow.commands.package import setting_aside, write_package
-from pumpflow.commands.record.approved import about_approved_days, about_lifted_approvals
+from pumpflow.commands.record.approved import PublishedFlows, about_approved_days, about_lifted_approvals
+from pumpflow.commands.record.archive import archive_with_reloads
+from pumpflow.commands.record.flows import StationFlows
 from pumpflow.commands.record.folder import WorkspaceFolder
 from pumpflow.commands.record.view import View, open_store
 from pumpflow.commands.text import Lines, Output
 from pumpflow.formats.config.station_edits import with_edit_undone
+from pumpflow.plumbing.clock import date_ranges
 from pumpflow.plumbing.mentions import command_line
 from pumpflow.plumbing.wording import listed
+from pumpflow.schemas.arrays import Ints
 from pumpflow.schemas.correction import CorrectionEntry, RecordedCorrection
 from pumpflow.schemas.errors import InputError, PumpflowError
 from pumpflow.schemas.model import argument
 from pumpflow.schemas.result import Result
 from pumpflow.store.change import Change, changing
-from pumpflow.store.ledger.events import Approval, Correcting, FileEdit, Revert
+from pumpflow.store.ledger.events import Approval, Correcting, FileEdit, Reload, Revert
+from pumpflow.store.ledger.revisions import Revision
 from pumpflow.store.store import Snapshot
 
 
@@ -64,6 +73,7 @@ def revert(folder: WorkspaceFolder, options: RevertOptions) -> Reverted:
         try:
             view = View.of(root)
             warnings = _side_effects(change.before, view, edits)
+            warnings += _about_parted_flows(view, number, made.number - 1)
             for revived in view.snapshot.revisions(was_undone - is_undone):
                 package = write_package(view, revived) if revived.event.reloaded() else package
         except PumpflowError as error:  # the revert is stored, so the command must not fail
@@ -89,14 +99,20 @@ def _edits_undone(change: Change, number: int) -> Iterator[FileEdit]:
         yield FileEdit(station=edit.station, file=edit.file, before=text, after=restored)
 
 
+def _first_undone(snapshot: Snapshot, number: int) -> Revision | None:
+    """Return a revision or, if it is a revert, the one at the start of that chain of reverts. None means lost."""
+    revision = snapshot.revision(number)
+    while revision and isinstance(revision.event, Revert):
+        revision = snapshot.revision(revision.event.reverts)
+    return revision
+
+
 def _repeated_corrections(change: Change, number: int) -> tuple[list[RecordedCorrection], bool]:
     """Return the corrections that a revert leaves in effect because another revision also made them, and a flag.
 
     The flag is true if the revert would do nothing but restore such duplicates.
     """
-    revision = change.before.revision(number)
-    while revision and isinstance(revision.event, Revert):
-        revision = change.before.revision(revision.event.reverts)
+    revision = _first_undone(change.before, number)
     if not (revision and isinstance(revision.event, Correcting)):
         return [], False
     is_brought_back, own = revision.number not in change.index.undone(), revision.event.corrections
@@ -119,6 +135,31 @@ def _side_effects(before: Snapshot, view: View, edits: Sequence[FileEdit]) -> li
     files = {edit.file for edit in edits}
     series |= {name for one in view.stations.good.values() if one.path in files for name in one.series_names()}
     return [*stale, *about_lifted_approvals(earlier, view), *about_approved_days(view, series)]
+
+
+def _about_parted_flows(view: View, reverted: int, before: int) -> Iterator[str]:
+    """Yield a warning for each station whose flows in use agreed with its archive on days on which they now differ."""
+    revision = _first_undone(view.snapshot, reverted)
+    if not (revision and isinstance(revision.event, Reload)):
+        return
+    earlier = view.at(before)
+    for name in revision.event.stations():
+        with suppress(InputError):  # then it has no flows, or no archive
+            (_, old), (differ, _) = (_days_against_archive(one, name) for one in (earlier, view))
+            if len(days := np.intersect1d(old, differ)):
+                yield (
+                    f"{name}: the flows in use agreed with the archive on {listed(date_ranges(days), 3)}, and no "
+                    f"longer do. If that is not meant, also revert the adoption or reload that goes with this one, "
+                    f"from `{command_line('history', name)}`."
+                )
+
+
+def _days_against_archive(view: View, name: str) -> tuple[Ints, Ints]:
+    """Return the days on which a station's flows in use differ from its archive, and those on which they agree."""
+    flows = StationFlows(view, view.stations.owners.get(name, name), warns=False)
+    archive = archive_with_reloads(view, flows.station)
+    gap = abs(PublishedFlows(flows).daily().on(archive.day).flow - archive.flow)
+    return archive.day[gap > SAME_CFS], archive.day[gap <= SAME_CFS]
 
 
 def _series_that_differ(before: Snapshot, after: View) -> set[str]:

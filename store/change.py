@@ -27,7 +27,7 @@ from pumpflow.store.store import Snapshot, Store
 
 UNKNOWN_USER = "unknown"
 _PATIENCE_SECONDS = 1  # a shorter wait is not worth a message
-_Guard = tuple[Callable[[Event], None], Callable[[int], None]]
+_Guard = tuple[Callable[[Event], None], Callable[[Revision], None]]
 _UNGUARDED: _Guard = (lambda event: None, lambda revision: None)
 _guard = ContextVar("guard", default=_UNGUARDED)
 
@@ -87,7 +87,7 @@ class Change:
             if self._edited_by_hand:
                 self.publish_config()
             revision = self._commit(revision, index, {*files, *(entry.extents for entry in series.values())})
-        once_stored(self.number)
+        once_stored(revision)
         return revision
 
     def publish_config(self) -> None:
@@ -125,10 +125,10 @@ class Change:
 
 
 @contextmanager
-def guarded(before_storing: Callable[[Event], None], once_stored: Callable[[int], None]) -> Iterator[None]:
+def guarded(before_storing: Callable[[Event], None], once_stored: Callable[[Revision], None]) -> Iterator[None]:
     """Install two hooks that every write to the store within the block calls, under the write lock.
 
-    `before_storing` gets the event, and may raise to reject it. `once_stored` gets the new revision's number.
+    `before_storing` gets the event, and may raise to reject it. `once_stored` gets the new revision.
     """
     token = _guard.set((before_storing, once_stored))
     try:
@@ -215,7 +215,7 @@ def _user() -> str:
         return UNKNOWN_USER
 
 
-def settle(store: Store) -> None:
+def wait_for_edits(store: Store) -> None:
     """If a writer is between its station files and its revision, wait for it, or undo its edits if it was killed."""
     if has_unfinished_edits(store):
         with writers_lock(store):

@@ -5,6 +5,7 @@ deletes the journal. Whoever finds a journal whose revision was never made puts 
 """
 
 import json
+import logging
 import os
 import shutil
 import stat
@@ -52,13 +53,29 @@ def has_unfinished_edits(store: Store) -> bool:
 
 
 def undo_unfinished_edits(store: Store) -> None:
-    """Put back the files of a revision that was begun but not made. A file that was edited again since is left."""
-    for file, (old, new) in _unfinished(store).items():
-        if (path := _path(store, file)).is_file() and read_file(path) == bytes.fromhex(new):
-            _write(path, bytes.fromhex(old))
+    """Take back the edits of a revision that was begun but not made. Any edit by hand since then stays."""
+    for file, both in _unfinished(store).items():
+        if (path := _path(store, file)).is_file():
+            old, new = map(bytes.fromhex, both)
+            if (now := read_file(path)) != old:
+                _write(path, old if now == new else _without_edit(store, file, now, old, new))
     if (journal := _journal(store)).exists():
         retry_if_busy(journal.unlink)
         sync_folder(journal.parent)
+
+
+def _without_edit(store: Store, file: str, now: bytes, old: bytes, new: bytes) -> bytes:
+    """Return a file's bytes without a killed command's edit, unless the user has since set the same keys."""
+    text, before, after = (data.decode(encoding_of(data), "replace") for data in (now, old, new))
+    try:
+        text = store.undo_edit(file, text, before, after)
+    except InputError as error:
+        logging.getLogger("pumpflow").warning(
+            f"A command was cut off after editing {file}, and stored nothing. Check that file's in_use and proposed, "
+            f"because its edit cannot be taken back: {error}"
+        )
+        return now
+    return text.encode(encoding_of(now, text))
 
 
 def _unfinished(store: Store) -> dict[str, list[str]]:

@@ -134,8 +134,18 @@ class Snapshot:
 class Store:
     """The store in a workspace's folder `data/`. Opening it checks its format version and its UTC offset."""
 
-    def __init__(self, folder: Path, utc_offset_hours: float, read_config: Callable[[], ConfigTexts]) -> None:
-        """Open the store. Each new revision keeps the config that `read_config` gives at that moment."""
+    def __init__(
+        self,
+        folder: Path,
+        utc_offset_hours: float,
+        read_config: Callable[[], ConfigTexts],
+        undo_edit: Callable[[str, str, str, str], str],
+    ) -> None:
+        """Open the store. Each new revision keeps the config that `read_config` gives at that moment.
+
+        `undo_edit(file, text, before, after)` returns a station file's text without one earlier edit.
+        """
+        self.undo_edit = undo_edit
         self.folder, self.utc_offset_hours, self.read_config = folder, utc_offset_hours, read_config
         self.marker = folder / "store.json"
         self.downloads = folder / "downloads"  # of a fetch, until they are stored

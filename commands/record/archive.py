@@ -26,6 +26,11 @@ def archive_with_reloads(view: View, station: Station) -> Daily:
     return layered(station.name, [latest_download(view, station), *published])
 
 
+def has_archive(view: View, station: Station) -> bool:
+    """Return whether a station's file names an archive, or a reload has published one."""
+    return bool(station.archive or view.snapshot.standing(Reload.kind, station.names))
+
+
 def archive_fingerprints(view: View, station: Station) -> list[str]:
     """Return checksums that change whenever a load changes the series of a station's archive."""
     snapshot = view.snapshot

@@ -1,6 +1,7 @@
 """Open a read-only view of a workspace: its parsed config, and its store at one revision."""
 
 import logging
+import os
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -27,9 +28,12 @@ from pumpflow.schemas.correction import Correction
 from pumpflow.schemas.errors import InputError, PumpflowError, combined_error
 from pumpflow.schemas.settings import Settings
 from pumpflow.store.cache import Cache, NoCache, ReadOnlyCache, WriteOnlyCache
-from pumpflow.store.change import Change, changing, rehearsing, settle
+from pumpflow.store.change import Change, changing, rehearsing, wait_for_edits
+from pumpflow.store.file_edits import has_unfinished_edits
 from pumpflow.store.ledger.revisions import before_any
 from pumpflow.store.store import Snapshot, Store
+
+_MOST_READS = 3
 
 
 @dataclass(frozen=True)
@@ -49,8 +53,13 @@ class View:
     @classmethod
     def of(cls, root: Path, may_be_empty: bool = False) -> Self:
         """Open the workspace in a folder, as it is at present."""
-        settings, store = _opened(root, may_be_empty)
-        return cls(root, settings, read_stations(root), store, store.snapshot(), Cache(store.folder))
+        for _ in range(_MOST_READS):
+            settings, store = _opened(root, may_be_empty)
+            snapshot, stations = store.snapshot(), read_stations(root)
+            # Otherwise a writer came between the two, and the files may be newer than the record.
+            if not (has_unfinished_edits(store) or os.path.lexists(store.ledger.path(snapshot.number + 1))):
+                break
+        return cls(root, settings, stations, store, snapshot, Cache(store.folder))
 
     def at(self, revision: int) -> Self:
         """Return a view of the store and the config as they were at a revision. At revision 0 both are empty."""
@@ -169,9 +178,15 @@ def _opened(root: Path, may_be_empty: bool) -> tuple[Settings, Store]:
             f"Name one with {mention('path')}, or make one with `pumpflow init DIR`."
         )
     settings = read_settings(root)
-    store = Store(root / "data", settings.utc_offset_hours, partial(read_config, root))
-    settle(store)
+    store = Store(root / "data", settings.utc_offset_hours, partial(read_config, root), _undo_edit)
+    wait_for_edits(store)
     return settings, store
+
+
+def _undo_edit(file: str, text: str, before: str, after: str) -> str:
+    from pumpflow.formats.config.station_edits import with_edit_undone  # tomlkit is slow to import
+
+    return with_edit_undone(file, text, before, after)
 
 
 R = TypeVar("R")

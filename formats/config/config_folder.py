@@ -7,6 +7,7 @@ from pathlib import Path, PurePosixPath
 from pumpflow.formats.config import toml_file
 from pumpflow.formats.config.station_file import station_in
 from pumpflow.plumbing.files import listing
+from pumpflow.plumbing.mentions import mention
 from pumpflow.schemas.errors import InputError, suggest
 from pumpflow.schemas.settings import ConfigTexts, Settings
 from pumpflow.schemas.station import Measure, Station
@@ -50,6 +51,14 @@ class Stations:
         if not (self.good or self.broken):
             raise InputError(f"{STATIONS_FOLDER}{self.when} has no station yet. Add a .toml file for each station.")
         return sorted({*self.good, *self.broken})
+
+    def with_set(self, rating_set: str | None) -> list[str]:
+        """Return the names of the stations that have a rating set, or of all for None. A broken one may have any."""
+        good = self.good
+        names = [name for name in self.names() if not rating_set or name not in good or good[name].has_set(rating_set)]
+        if not names:
+            raise InputError(f"No station has a rating set {rating_set}. Correct {mention('rating_set')}.")
+        return names
 
 
 ConfigFiles = Mapping[str, str | InputError]  # by its path in the workspace: its text, or why it cannot be read

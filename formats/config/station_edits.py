@@ -123,9 +123,11 @@ def _sections(text: str) -> list[str]:
 def _set_values(top: Any, values: Keys) -> None:
     if "in_use" in values:
         old, new = top.item("in_use"), values["in_use"]
-        kept = [entry if entry in _plain(new) else None for entry in old.unwrap()] if isinstance(old, Array) else []
+        kept = (
+            [entry if entry in _as_read_back(new) else None for entry in old.unwrap()] if isinstance(old, Array) else []
+        )
         staying = list(filter(None, kept))
-        if staying and _plain(new)[: len(staying)] == staying:
+        if staying and _as_read_back(new)[: len(staying)] == staying:
             _revise_list(old, kept, new[len(staying) :])
         else:
             item = toml_item(new)
@@ -141,7 +143,7 @@ def _set_values(top: Any, values: Keys) -> None:
         del top["proposed"]
 
 
-def _plain(value: object) -> list[Any]:
+def _as_read_back(value: object) -> list[Any]:
     """Return a list as it would be read back from a file, in which a midnight is a date."""
     return toml_item(value).unwrap() if isinstance(value, list) else []
 

@@ -7,6 +7,7 @@ from adoption_kit import everything, file_of, flows, keys_of, march, proposing
 from building import RATING, archive, frame, steady, steady_record, write_station
 
 from pumpflow import PumpflowError
+from pumpflow.commands.record import view
 from pumpflow.store import file_edits
 
 WHY = {"reason": "New rating"}
@@ -193,16 +194,105 @@ def test_a_file_that_cannot_be_written_changes_nothing(fleet, monkeypatch):
     assert everything(fleet) == before
 
 
-def test_an_edit_that_is_made_after_a_kill_is_not_overwritten(fleet, monkeypatch):
+def test_after_a_kill_the_next_command_takes_back_its_edits_and_keeps_those_by_hand(fleet, monkeypatch):
     old = file_of(fleet, "KEPT").read_bytes()
+    keys = keys_of(fleet)
     with monkeypatch.context() as patch:
         patch.setattr(file_edits, "undo_unfinished_edits", lambda store: None)
         patch.setattr("pumpflow.store.change.Change._commit", lambda *arguments: 1 / 0)
         with pytest.raises(ZeroDivisionError):
             fleet.adopt(all=True, **WHY)
-    file_of(fleet).write_text(edited := file_of(fleet).read_text() + "# Mine\n")
+    file_of(fleet).write_text(file_of(fleet).read_text() + "# Mine\n")
     assert len(fleet.history()) == 1
-    assert (file_of(fleet).read_text(), file_of(fleet, "KEPT").read_bytes()) == (edited, old)
+    assert (keys_of(fleet), "# Mine" in file_of(fleet).read_text(), file_of(fleet, "KEPT").read_bytes()) == (
+        keys,
+        True,
+        old,
+    )
+
+
+def test_a_reader_never_sees_the_files_of_one_revision_with_the_record_of_another(fleet, monkeypatch):
+    def adopting_first(root, read=view.read_stations):
+        monkeypatch.undo()
+        fleet.adopt("EX", **WHY)
+        return read(root)
+
+    monkeypatch.setattr(view, "read_stations", adopting_first)
+    seen = view.View.of(fleet.path)
+    assert (seen.snapshot.number, seen.stations.get("EX").in_use) == (2, "new")
+
+
+def test_a_look_is_not_stale_for_its_own_adoption(fleet):
+    with fleet.look().unless_changed():
+        fleet.adopt("EX", **WHY)
+        assert fleet.approve("EX", start=march(1), end=march(2), **WHY).rating_set == "new"
+
+
+def test_only_the_very_same_command_is_taken_for_one_that_was_cut_off(fleet):
+    fleet.adopt("EX", **WHY).package.unlink()
+    assert fleet.adopt("EX", **WHY).revision == 2
+    (fleet.path / "out/reloads/reload_2.zip").unlink()
+    assert (fleet.adopt("EX", rating_set="old", **WHY).revision, flows(fleet)) == (3, [91] * 10)
+
+
+def test_reload_of_all_is_not_taken_for_a_repeat_if_another_station_has_changed(fleet):
+    fleet.reload(all=True, **WHY)[0].package.unlink()
+    write_station(fleet.path, file="PLAIN", station="PLAIN", archive="Q", ratings=[RATING | {"a": 80}])
+    assert [(one.station, one.repeated) for one in fleet.reload(all=True, **WHY)] == [("PLAIN", False)]
+
+
+def test_a_set_that_has_changed_since_its_reload_must_be_reloaded_again(tmp_path):
+    workspace = proposing(tmp_path)
+    workspace.reload("EX", **WHY)
+    write_station(tmp_path, archive="Q", proposed="new", ratings=[RATING, RATING | {"set": "new", "a": 124}])
+    with pytest.raises(PumpflowError, match="set new has been changed since 2021-03-01 to 2021-03-10"):
+        workspace.adopt("EX", **WHY)
+    workspace.reload("EX", force=True, **WHY)
+    workspace.adopt("EX", **WHY)
+    assert flows(workspace) == flows(workspace, "archive") == [115] * 10
+
+
+def test_a_set_with_a_wrong_design_speed_is_replaced_whatever_the_verdict(tmp_path):
+    workspace = proposing(tmp_path, ratings=[RATING | {"design_rpm": 200}, RATING | {"set": "new", "a": 101}])
+    assert (workspace.adopt("EX", **WHY).stations[0].verdict, flows(workspace)) == ("keep", [92] * 10)
+
+
+def test_a_set_that_ends_gives_way_again_and_one_that_would_never_be_used_is_refused(tmp_path):
+    workspace = proposing(tmp_path, ratings=[RATING, RATING | {"set": "new", "a": 101, "until": march(5)}])
+    with pytest.raises(PumpflowError, match="set new has ended"):
+        workspace.adopt("EX", **WHY)
+    workspace.adopt("EX", start=march(3), **WHY)
+    assert flows(workspace) == [91, 91, 92, 92] + [91] * 6
+
+
+def test_a_set_that_would_leave_many_gaps_is_refused(tmp_path):
+    workspace = proposing(tmp_path, ratings=[RATING, RATING | {"set": "new", "a": 120, "max_rpm": 1100}])
+    workspace.load(steady_record(end="2021-05-01"))
+    workspace.load(steady("N1", 1200, start="2021-03-12 06:00", end="2021-04-30", every="3D"), keep=True)
+    with pytest.raises(PumpflowError, match=r"(?s)no flow on 17 days.*max_rpm"):
+        workspace.adopt("EX", force=True, **WHY)
+
+
+def test_a_revert_that_parts_the_flows_from_the_archive_says_so(tmp_path, caplog):
+    workspace = proposing(tmp_path)
+    workspace.revert(workspace.adopt("EX", **WHY).revision)
+    assert "no longer do" not in caplog.text
+    reloaded = workspace.reload("EX", **WHY)
+    workspace.adopt("EX", **WHY)
+    workspace.revert(reloaded.revision)
+    assert "agreed with the archive on 2021-03-01 to 2021-03-08, and no longer do" in caplog.text
+
+
+def test_a_dated_proposal_does_not_hide_a_resurvey_of_other_days(tmp_path, cli):
+    workspace = proposing(tmp_path, a=101, since=march(7))
+    workspace.correct("HW", "offset", by=-1, start="2021-02-01", end=march(7), reason="Resurveyed")
+    assert workspace.impact("EX").elsewhere.volume_change_pct == pytest.approx(-700 / 91)
+    words = "EX: Where set new does not apply, the flows in use differ from the archive by -7.69%"
+    assert (words in cli("impact", "--all").out, words in cli("reload", "--all", "--reason", "Why").err) == (True, True)
+
+
+def test_reload_of_all_makes_no_first_publication(tmp_path):
+    assert proposing(tmp_path, since=march(9)).reload(all=True, **WHY) == []
 
 
 def test_a_revert_keeps_other_edits_and_refuses_one_in_the_same_place(tmp_path):

@@ -104,6 +104,9 @@ class Fleet(RuleBasedStateMachine):
                 np.testing.assert_allclose(*pair, atol=1e-6, equal_nan=False)
             else:
                 np.testing.assert_array_equal(self.flows(one.station, "archive"), archives[one.station])
+            if one.verdict == "keep" and not (start or force):  # no day that agreed with the archive has left it
+                agreed = abs(in_use[one.station] - archives[one.station]) < 1e-6
+                np.testing.assert_allclose(self.flows(one.station)[agreed], in_use[one.station][agreed], atol=1e-6)
         if done.package:
             self.check_package(done.package, archives)
 

@@ -5,7 +5,8 @@ import tomllib
 
 import pytest
 from adoption_kit import everything, file_of, flows, keys_of, march, proposing, study
-from building import archive, steady_record
+from building import RATING as OLD_KEYS
+from building import archive, steady, steady_record
 
 from pumpflow import PumpflowError, Workspace
 
@@ -101,6 +102,14 @@ def test_a_proposal_replaces_the_sets_earlier_ratings_of_its_units_alone(tmp_pat
         [("new", ["1"], 120), ("new", ["2"], 130)],
         "# Mine",
     )
+
+
+@pytest.mark.parametrize(("design_rpm", "idling_cfs"), [(1000, 0), (1800, 72 - 9 / 0.6**3)])
+def test_an_engine_that_idles_still_moves_no_water_unless_it_is_another_engine(tmp_path, design_rpm, idling_cfs):
+    workspace = proposing(tmp_path, proposed=None, ratings=[OLD_KEYS | {"no_flow_rpm": 700, "design_rpm": design_rpm}])
+    workspace.load(steady("N1", 600, start="2021-03-10"))
+    workspace.rate(study(tmp_path / "study", 120), propose=True)
+    assert flows(workspace, "fit")[-1] == pytest.approx(idling_cfs)
 
 
 def test_a_metric_station_gets_metric_blocks(tmp_path):

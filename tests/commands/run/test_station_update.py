@@ -234,7 +234,7 @@ def test_a_worker_with_no_workspace_or_a_stale_copy_says_so(root, tmp_path):
     inbox.take_in(View.of(root))
     for seen in (tmp_path / "unmounted", stale):
         with pytest.raises(PumpflowError, match="does not see this run's workspace"):
-            prepare(replace(View.of(root), root=seen, store=Store(seen / "data", -5, dict)), "P1")
+            prepare(replace(View.of(root), root=seen, store=Store(seen / "data", -5, dict, None)), "P1")
 
 
 @pytest.mark.parametrize(
