@@ -171,10 +171,13 @@ def _next_command(name: str, kind: str, spans: Sequence[Span]) -> str:
     return command_line("check", name, start=to_date(spans[0][0] // DAY_MS)) if spans else command_line("check", name)
 
 
-def verdict_items(impact: Impact, drift: Impact, has_archive: bool) -> Iterator[AttentionItem]:
+def verdict_items(
+    impact: Impact, drift: Impact, has_archive: bool, reloaded_with: str | None
+) -> Iterator[AttentionItem]:
     """Yield attention items from a station's two comparisons with its archive.
 
-    `impact` compares the proposed rating set, and `drift` compares the rating set in use.
+    `impact` compares the proposed rating set, and `drift` compares the rating set in use. `reloaded_with` is a set
+    that was reloaded but is not in use, which then explains a drift.
     """
     station, threshold = impact.station, f"the {impact.threshold_pct:g}% threshold"
     if has_archive:  # without one there is nothing to determine
@@ -192,7 +195,11 @@ def verdict_items(impact: Impact, drift: Impact, has_archive: bool) -> Iterator[
         yield _verdict_item("not_pumped", drift, message, *map(str, days))
     drifted = f"{station}: set {drift.proposed}, which is in use, has drifted from the archive"
     years = [str(year.water_year) for year in drift.water_years if year.verdict == RELOAD]
-    if drift.verdict == RELOAD:
+    if reloaded_with and (years or drift.verdict == RELOAD):
+        message = f"{station}: the archive was reloaded with set {reloaded_with}, but set {drift.proposed} is in use."
+        command = command_line("adopt", station, rating_set=reloaded_with, reason="TEXT")
+        yield AttentionItem.at(station, "drift", message, command, drift.proposed, [_whole_percent(drift), *years])
+    elif drift.verdict == RELOAD:
         message = f"{drifted} by {volume_change(drift)}, past {threshold}."
         yield _verdict_item("drift", drift, message, _whole_percent(drift), *years)
     elif drift.verdict == KEEP and years:

@@ -7,6 +7,7 @@ import logging
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import field
+from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
 
@@ -78,7 +79,9 @@ class Adopted(Result):
     package: Path | None  # the package to hand over, or null if no archive was reloaded
     stations: list[AdoptedEntry]  # what was done at each station
     _changes_pct: dict[str, float | None] = field(default_factory=dict)  # the change in volume, by station
-    _remarks: list[str] = field(default_factory=list)  # on the days that a reload skipped
+    _remarks: list[str] = field(
+        default_factory=list
+    )  # on gaps in the use of a set, and on days that a reload added or skipped
 
     def headline(self) -> str:
         if self.revision:
@@ -93,6 +96,7 @@ class _PlannedAdoption(NamedTuple):
     edit: FileEdit
     review: Review
     reload: PlannedReload | None
+    spans: list[Span]  # in which the set is in use
 
 
 def adopt(folder: WorkspaceFolder, options: AdoptOptions) -> Adopted:
@@ -116,7 +120,7 @@ def adopt(folder: WorkspaceFolder, options: AdoptOptions) -> Adopted:
         revision = change.publish(event) if (edits or event.reloads) and not options.dry_run else None
         package = write_package(view, revision) if revision and event.reloads else None
     changes_pct = {plan.adopted.station: plan.review.impact.volume_change_pct for plan in plans}
-    remarks = [remark for plan in plans for remark in _about_skipped_days(plan)]
+    remarks = [remark for plan in plans for remark in _remarks_on(plan)]
     return Adopted(
         revision.number if revision else None, options.dry_run, package, event.entries(), changes_pct, remarks
     )
@@ -151,6 +155,9 @@ def _plan(flows: StationFlows, options: AdoptOptions) -> _PlannedAdoption:
         raise InputError(f"{station.name}: {objection}\nTo adopt set {name} anyway, add {mention(force=True)}.")
     if reviewed.impact.is_in_doubt:
         _warn(f"{station.name}: {reviewed.impact.about_gaugings()}")
+    if verdict == KEEP and (years := reviewed.impact.years_past_threshold):
+        command = command_line("reload", station.name, rating_set=name, water_years=years, reason="TEXT")
+        _warn(f"{station.name}: the verdict is keep, but some water years are past the threshold. See `{command}`.")
     reloads = calls_for_reload(reviewed, bool(options.start))
     if reloads and options.start:
         _warn(
@@ -168,6 +175,7 @@ def _plan(flows: StationFlows, options: AdoptOptions) -> _PlannedAdoption:
         FileEdit(station=station.name, file=station.path, before=station.text, after=edited.text),
         reviewed,
         reload if reload and len(reload.chosen.proposed) else None,
+        spans,
     )
 
 
@@ -175,7 +183,8 @@ def _set_to_adopt(station: Station, named: str | None) -> str:
     if not (name := named or station.proposed):
         raise InputError(
             f"{station.file}: {station.name} has no proposed set. Propose one with "
-            f"`{command_line('rate', 'STUDY.toml', propose=True)}`, or name one with {mention('rating_set')}."
+            f"`{command_line('rate', 'STUDY.toml', propose=True)}`, or name one with {mention('rating_set')}. "
+            "After a resurvey, with no new rating, use `reload`."
         )
     if name not in station.sets:
         station.ratings_of(name)  # which refuses any other name than that of the list in use
@@ -246,22 +255,26 @@ def _approved_days_changed(flows: StationFlows, edited: Station, rating_set: str
     Return all the approved days whose frozen flows it does not give, since a reload must leave those alone.
     """
     new = daily_mean(flows.totals(plan_of(edited, edited.in_use), edited.in_use), edited, edited.in_use)
-    frozen = PublishedFlows(flows).frozen
-    differs = DailyChanges.between(frozen, new.on(frozen.day)).in_flow
-    is_changed = DailyChanges.between(_flows_in_use(flows).on(frozen.day), new.on(frozen.day)).in_flow
-    if len(days := frozen.day[differs & is_changed]):
+    differing, changes = PublishedFlows(flows).approved_otherwise(new), DailyChanges.between(_flows_in_use(flows), new)
+    if len(days := np.intersect1d(differing, changes.day[changes.in_flow | changes.added])):
         _warn(
             f"{edited.name}: set {rating_set} differs on {count(len(days), 'approved day')}, "
             f"{listed(date_ranges(days), 3)}. Exports keep the approved values, and `adopt` never reloads them. "
-            f"To publish the new values, `reload` and then `approve` those days, each with {mention(force=True)}."
+            f"To publish the new values, `reload` those days if need be, and `approve` with {mention(force=True)}."
         )
-    return frozen.day[differs]
+    return differing
 
 
-def _about_skipped_days(plan: _PlannedAdoption) -> Iterator[str]:
+def _remarks_on(plan: _PlannedAdoption) -> Iterator[str]:
+    station, rating_set = plan.adopted.station, plan.adopted.rating_set
+    if gaps := [np.arange(stop // DAY_MS, start // DAY_MS) for (_, stop), (start, _) in pairwise(plan.spans)]:
+        yield f"{station}: set {rating_set} is not in use on {listed(date_ranges(np.concatenate(gaps)), 3)}."
+    if plan.reload and len(added := plan.reload.chosen.proposed.day[np.isnan(plan.reload.chosen.baseline.flow)]):
+        dates = listed(date_ranges(added), 3)
+        yield f"{station}: the archive gains {count(len(added), 'day')} that it lacked: {dates}."
     for reason, days in plan.reload.skipped.items() if plan.reload else ():
         dates = listed(date_ranges(days), 3)
-        yield f"{plan.adopted.station}: the archive keeps {count(len(days), 'day')} {SKIP_REASONS[reason]}: {dates}."
+        yield f"{station}: the archive keeps {count(len(days), 'day')} {SKIP_REASONS[reason]}: {dates}."
 
 
 def _text(done: Adopted, options: AdoptOptions) -> Lines:

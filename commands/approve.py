@@ -7,9 +7,10 @@ from datetime import date
 
 import numpy as np
 
-from pumpflow.analysis.approval import SKIP_REASONS, days_to_approve, reloaded_with_other_sets
+from pumpflow.analysis.approval import SKIP_REASONS, days_to_approve
 from pumpflow.commands.options import DateOptions, Reason, UnitsOptions, reason_option, station_argument
 from pumpflow.commands.record.approved import PublishedFlows
+from pumpflow.commands.record.archive import unadopted_reload
 from pumpflow.commands.record.flows import StationFlows, about_no_days
 from pumpflow.commands.record.folder import WorkspaceFolder
 from pumpflow.commands.record.ownerless import refuse_if_renamed
@@ -28,7 +29,7 @@ from pumpflow.schemas.station import Station
 from pumpflow.store.change import Change
 from pumpflow.store.ledger.events import Approval
 from pumpflow.store.ledger.revisions import Revision
-from pumpflow.store.stored_flows import stage_approval, standing_reloads
+from pumpflow.store.stored_flows import stage_approval
 
 
 class ApproveOptions(UnitsOptions, DateOptions):
@@ -109,18 +110,15 @@ def approve(folder: WorkspaceFolder, options: ApproveOptions) -> Approved:
 
 def _refuse_days_reloaded_otherwise(flows: StationFlows, chosen: Daily) -> None:
     """Refuse to freeze flows that a reload has replaced in the archive with those of a set that is not in use there."""
-    station, unseen = flows.station, chosen
-    for stored in reversed(standing_reloads(flows.view.snapshot, station.names)):
-        days, rating_set = reloaded_with_other_sets(unseen, stored.flows), stored.reload.rating_set
-        unseen = unseen.where(~np.isin(unseen.day, stored.flows.day))
-        if len(days):
-            raise InputError(
-                f"{station.name} was not approved. Revision {stored.revision.number} reloaded "
-                f"{listed(date_ranges(days), 3)} with set {rating_set}, which is not in use there, so the approved "
-                "flows would differ from the archive.\nPut that set in use with "
-                f"`{command_line('adopt', station.name, rating_set=rating_set, reason='TEXT')}`. If it is superseded, "
-                "reload those days with the set in use."
-            )
+    if found := unadopted_reload(flows.view, flows.station, chosen):
+        (stored, days), name = found, flows.station.name
+        command = command_line("adopt", name, rating_set=stored.reload.rating_set, reason="TEXT")
+        raise InputError(
+            f"{name} was not approved. Revision {stored.revision.number} reloaded {listed(date_ranges(days), 3)} with "
+            f"set {stored.reload.rating_set}, which is not in use there, so the approved flows would differ from the "
+            f"archive.\nPut that set in use with `{command}`. If it is superseded, reload those days with "
+            "the set in use."
+        )
 
 
 def _repeated_revision(change: Change, station: Station, event: Approval) -> Revision | None:

@@ -36,7 +36,7 @@ from pumpflow.commands.options import (
     units_option,
 )
 from pumpflow.commands.record.approved import PublishedFlows
-from pumpflow.commands.record.archive import archive_gauges, archive_with_reloads
+from pumpflow.commands.record.archive import archive_gauges, archive_with_reloads, has_archive
 from pumpflow.commands.record.flows import StationFlows
 from pumpflow.commands.record.folder import WorkspaceFolder
 from pumpflow.commands.record.ownerless import parse_kept_stations, warn_of_ownerless
@@ -122,7 +122,7 @@ class _Comparer:
         members = settings.members_of(name) if name in settings.groups else [name]
         names = [one for member in members for one in self._names(member)]
         then, now = (view.snapshot.standing(Reload.kind, names) for view in (self._before, self._after))
-        archive = self._difference(name, ARCHIVE) if then != now else None
+        archive = self._difference(name, ARCHIVE) if then != now and not self._without_archive(name) else None
         shown = {day.date for day in own.changes}
         is_news = archive and (archive.days_added or any(day.date not in shown for day in archive.changes))
         return ExportDifference(**vars(own), archive=archive if is_news else None)
@@ -142,6 +142,8 @@ class _Comparer:
 
     def _group_versions(self, name: str, rating_set: str | None) -> _Versions:
         """Return the flows, then and now, of the stations that a group has now."""
+        if rating_set == ARCHIVE and (lacking := self._without_archive(name)):
+            raise InputError(f"The group {name} has no archive, because {listed(lacking)} has none. Name its stations.")
         members = for_members(self._after, name, lambda member: self._versions(member, rating_set))
         causes = (replace(one, detail=f"{own.new.station}: {one.detail}") for _, own in members for one in own.causes)
         return _Versions(
@@ -149,6 +151,12 @@ class _Comparer:
             group_flows(name, [(sign, own.new) for sign, own in members]),
             sorted(causes, key=lambda cause: cause.revision or math.inf),
         )
+
+    def _without_archive(self, name: str) -> list[str]:
+        """Return the members of a group that have no archive. A station has no members."""
+        view = self._after
+        members = view.settings.members_of(name) if name in view.settings.groups else ()
+        return [member for member in members if not has_archive(view, view.stations.get(member))]
 
     def _names(self, name: str) -> Sequence[str]:
         if name in self.gone and self._after.stations.broken:

@@ -173,7 +173,9 @@ def _analyse(view: View, name: str, options: ImpactOptions) -> _Analysed:
         for scenario in min((own for _, own in whole), key=len)
     }
     found = assess(scenarios, {}, _limits(view, options), Uncertainties(), view.snapshot.number, list(options.what_if))
-    found = _as_a_trial(replace(found, raw=view.raw), options)
+    lacking = [flows.station.name for _, flows in members if not has_archive(view, flows.station)]
+    cautions = [f"The group has no archive, because {listed(lacking)} has none."] * bool(lacking and found.reason)
+    found = _as_a_trial(replace(found, raw=view.raw, cautions=[*cautions, *found.cautions]), options)
     return _Analysed(GroupImpact(**vars(found), members=[one.impact for one in reviews]), reviews)
 
 

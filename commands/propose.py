@@ -3,20 +3,26 @@
 import logging
 import re
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
-from pumpflow.commands.record.view import changing_view
+from pumpflow.commands.record.flows import StationFlows
+from pumpflow.commands.record.view import View, changing_view
 from pumpflow.formats.config.station_edits import with_proposal
 from pumpflow.formats.config.station_file import written_keys
 from pumpflow.formats.tables.file_types import explain_file_errors
 from pumpflow.plumbing.mentions import mention
-from pumpflow.schemas.errors import InputError
+from pumpflow.plumbing.wording import listed
+from pumpflow.schemas.errors import InputError, WrongSpeedError
 from pumpflow.schemas.rating import Rating
 from pumpflow.schemas.station import Station
 from pumpflow.schemas.study import StudyData
+from pumpflow.store.cache import ReadOnlyCache
 from pumpflow.store.ledger.events import FileEdit, Proposal
 from pumpflow.store.objects import Objects
+
+_tell = logging.getLogger("pumpflow").info
 
 
 class Proposed(NamedTuple):
@@ -36,13 +42,37 @@ def propose(root: Path, studies: Sequence[StudyData], ratings: Sequence[Rating])
         earlier, now = ([one for one in each.ratings if one.set == rating_set] for each in (station, edited))
         if set(earlier) == set(now) and station.proposed == rating_set:
             return Proposed(None, [])
+        _refuse_wrong_design_speed(view, edited, studies[0].file)
         edit = FileEdit(station=station.name, file=station.path, before=station.text, after=edited.text)
         revision = change.publish(
             Proposal(rating_set=rating_set, edit=edit, files=dict(_staged_copies(change.objects, studies)))
         )
+    if others := [one.label() for one in now if one.units and not any(new.covers(one.units[0]) for new in ratings)]:
+        _tell(f"Set {rating_set} also keeps its earlier ratings of {listed(others, 4, '; ')}.")
     if station.proposed not in (None, rating_set):
-        logging.getLogger("pumpflow").info(f"Set {station.proposed} stays in the file, but is no longer proposed.")
+        _tell(f"Set {station.proposed} stays in the file, but is no longer proposed.")
     return Proposed(revision.number, [one.label() for one in earlier if one not in now])
+
+
+def _refuse_wrong_design_speed(view: View, edited: Station, study: str) -> None:
+    """Refuse a proposed set whose design speed the stored speeds rule out, unless those in use are ruled out too."""
+    flows = flows_with(view, edited)
+    try:
+        flows.daily(edited.in_use)
+    except InputError:  # as when nothing is loaded yet
+        return
+    try:
+        flows.daily(edited.under_review)
+    except WrongSpeedError as error:
+        raise InputError(f"{error}\nNothing was proposed. Correct design_rpm in {study}.") from None
+
+
+def flows_with(view: View, edited: Station) -> StationFlows:
+    """Return a station's flows as they would be if its file were edited."""
+    stations = replace(view.stations, good={edited.name: edited})
+    return StationFlows(
+        replace(view, stations=stations, cache=ReadOnlyCache(view.store.folder)), edited.name, warns=False
+    )
 
 
 def set_of(studies: Sequence[StudyData]) -> str:

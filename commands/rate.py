@@ -19,7 +19,7 @@ from pumpflow.analysis.exposure import volumes_by_band
 from pumpflow.analysis.impact import Review
 from pumpflow.commands.impact import ImpactOptions, review
 from pumpflow.commands.options import FilePath, Many, Options, WebPage
-from pumpflow.commands.propose import propose, set_of, with_ratings
+from pumpflow.commands.propose import flows_with, propose, set_of, with_ratings
 from pumpflow.commands.record.archive import has_archive
 from pumpflow.commands.record.flows import StationFlows
 from pumpflow.commands.record.folder import WorkspaceFolder
@@ -46,7 +46,6 @@ from pumpflow.schemas.result import ResultList, jsonable_in
 from pumpflow.schemas.settings import Settings
 from pumpflow.schemas.station import ARCHIVE, Station, Unit
 from pumpflow.schemas.study import RecordedUnit, Study, StudyData
-from pumpflow.store.cache import ReadOnlyCache
 
 _warn = logging.getLogger("pumpflow").warning
 _STAND_IN = ARCHIVE  # the name of a set of dummy ratings, which no real set can have
@@ -235,10 +234,7 @@ def _impact_of_new_ratings(
     if any(entry.set == name for entry in station.sets_in_use):  # the flows in use must stay, to be compared with
         name = f"{name} (new)"
         new = [rating.model_copy(update={"set": name}) for rating in new]
-    stations = replace(view.stations, good={station.name: with_ratings(station, name, new)})
-    flows = StationFlows(
-        replace(view, stations=stations, cache=ReadOnlyCache(view.store.folder)), station.name, warns=False
-    )
+    flows = flows_with(view, with_ratings(station, name, new))
     against = ARCHIVE if has_archive(view, station) else station.in_use
     return review(flows, ImpactOptions(against=against), for_report=True)
 
@@ -279,7 +275,8 @@ def _text(found: RatingAnalysis | list[RatingAnalysis], options: RateOptions) ->
 def _proposal_text(result: RatingAnalysis) -> Lines:
     rating_set = result.ratings[0].set
     if result.replaced:
-        yield f"This replaces the earlier ratings of set {rating_set} for {listed(result.replaced, 4, '; ')}."
+        earlier = listed(result.replaced, 4, "; ")
+        yield f"For the units that it rates, this replaces what set {rating_set} had: {earlier}."
     if result.revision:
         undo = command_line("revert", result.revision)
         yield f"Proposed set {rating_set} at {result.station}, as revision {result.revision}. To undo: {undo}"

@@ -35,7 +35,7 @@ from pumpflow.plumbing.clock import FOREVER, date_ranges, to_date, to_dates
 from pumpflow.plumbing.mentions import command_line, mention
 from pumpflow.plumbing.wording import count, listed
 from pumpflow.schemas.arrays import Ints
-from pumpflow.schemas.daily import Daily, Dates
+from pumpflow.schemas.daily import Dates
 from pumpflow.schemas.errors import InputError
 from pumpflow.schemas.model import argument, option
 from pumpflow.schemas.result import Result, ResultList
@@ -79,7 +79,7 @@ class Reloaded(Result):
     days: int  # the number of days published
     from_: date  # the first day published
     to: date  # the last day published
-    skipped: dict[str, list[date]]  # the days left, as `missing`, `unloaded`, `not_pumped`, `flagged` or `estimated`
+    skipped: dict[str, list[date]]  # the days left, as missing, unloaded, not_pumped, approved, flagged or estimated
     file: Path  # the file for DBHYDRO
     config_change: list[str]  # the edits to the station file that put this set in use, as `adopt` can
     package: Path  # the package to hand over, which holds every station of the revision
@@ -165,7 +165,9 @@ def _plan(flows: StationFlows, options: ReloadOptions) -> PlannedReload | None:
         objection = impact.sentence()
     if elsewhere := impact.about_elsewhere():
         _warn(f"{name}: {elsewhere}")
-    plan = plan_reload(flows, reviewed, bool(objection), options.include_flagged, options.include_estimated)
+    approved = PublishedFlows(flows).approved_otherwise(reviewed.comparison.proposed)
+    spared = approved if options.all and not options.force else ()  # nor are approved days reloaded unasked
+    plan = plan_reload(flows, reviewed, bool(objection), options.include_flagged, options.include_estimated, spared)
     if objection and not options.force:
         cure = f"To reload anyway, {'name it and ' * options.all}add {mention(force=True)}."
         refusal = f"{name} was not reloaded. {objection}\n{cure}"
@@ -175,7 +177,12 @@ def _plan(flows: StationFlows, options: ReloadOptions) -> PlannedReload | None:
     else:
         if impact.is_in_doubt:
             _warn(f"{name}: {impact.about_gaugings()}")
-        _warn_of_approved_days(flows, plan.chosen.proposed)
+        if len(days := np.intersect1d(approved, plan.chosen.proposed.day)):
+            _warn(
+                f"{name}: the reload differs from {count(len(days), 'approved day')}, {listed(date_ranges(days), 3)}. "
+                "Exports keep the approved values until that set is in use, and those days are approved again, with "
+                f"{mention(force=True)}."
+            )
         return plan
     if not options.all:
         raise InputError(refusal)
@@ -226,16 +233,6 @@ def stage_station(change: Change, plan: PlannedReload, reason: str, request: str
         flows=stage_reload(change.objects, flows, plan.chosen.baseline),
         report=change.objects.stage(gzip.compress(report, mtime=0), ".html.gz"),
     )
-
-
-def _warn_of_approved_days(flows: StationFlows, reloaded: Daily) -> None:
-    frozen = PublishedFlows(flows).frozen
-    if len(days := frozen.day[abs(frozen.flow - reloaded.on(frozen.day).flow) > 1e-9]):
-        _warn(
-            f"{flows.station.name}: the reload differs from {count(len(days), 'approved day')}, "
-            f"{listed(date_ranges(days), 3)}. Exports keep the approved values until that set is in use, and those "
-            f"days are approved again, with {mention(force=True)}."
-        )
 
 
 def _result(view: View, revision: Revision, reload: StationReload, repeated: bool) -> Reloaded:

@@ -142,10 +142,10 @@ def _about_parted_flows(view: View, reverted: int, before: int) -> Iterator[str]
     revision = _first_undone(view.snapshot, reverted)
     if not (revision and isinstance(revision.event, Reload)):
         return
-    earlier = view.at(before)
+    earlier, now = view.at(before), view.at(view.snapshot.number)
     for name in revision.event.stations():
         with suppress(InputError):  # then it has no flows, or no archive
-            (_, old), (differ, _) = (_days_against_archive(one, name) for one in (earlier, view))
+            (_, old), (differ, _) = (_days_against_archive(one, name) for one in (earlier, now))
             if len(days := np.intersect1d(old, differ)):
                 yield (
                     f"{name}: the flows in use agreed with the archive on {listed(date_ranges(days), 3)}, and no "
@@ -179,7 +179,7 @@ def _text(done: Reverted, options: RevertOptions) -> Lines:
     if done.files:
         yield f"Changed back {listed(done.files)}."
     if done.set_aside:
-        yield f"Its package is set aside, as {done.set_aside}. If it was handed over, withdraw it."
+        yield f"Its package is set aside, as {done.set_aside}. Send none of its files, and withdraw any that were sent."
     if done.package:
         yield f"The package to hand over is {done.package}."
     yield done.headline()

@@ -121,6 +121,11 @@ class PublishedFlows:
         )
         return np.unique(np.concatenate([changes.day[changes.revised] for changes in found]))
 
+    def approved_otherwise(self, flows: Daily) -> Ints:
+        """Return the approved days to which `flows` gives a value other than the frozen one."""
+        changes = DailyChanges.between(self.frozen, flows.on(self.frozen.day))
+        return changes.day[changes.changed | changes.recovered]
+
     def about_differing(self, differing: Ints) -> str:
         """Return a warning of how much these approved days would differ if they were computed today."""
         changes = DailyChanges.between(self.frozen.on(differing), self.flows.daily(self._station.in_use).on(differing))

@@ -4,12 +4,14 @@ import logging
 
 import numpy as np
 
+from pumpflow.analysis.approval import reloaded_with_other_sets
 from pumpflow.analysis.archive import confirmation, downloaded, layered, restated
 from pumpflow.commands.record.ownerless import refuse_if_renamed
 from pumpflow.commands.record.view import View
 from pumpflow.engine.gauges import Gauge, Link, doubts, marker_doubts, resolve
 from pumpflow.plumbing.arrow import as_numpy
 from pumpflow.plumbing.clock import ALWAYS, DAY_MS, FOREVER, to_date
+from pumpflow.schemas.arrays import Ints
 from pumpflow.schemas.daily import Daily
 from pumpflow.schemas.errors import InputError
 from pumpflow.schemas.station import Station
@@ -73,6 +75,15 @@ def _downloaded_days(series: StoredSeries, station: Station, link: Link, after_l
             "has one a day. Name the daily mean series, or revert the load that brought them."
         )
     return daily
+
+
+def unadopted_reload(view: View, station: Station, live: Daily) -> tuple[StoredReload, Ints] | None:
+    """Return the newest standing reload that differs from the `live` flows for being of other sets, and those days."""
+    for stored in reversed(standing_reloads(view.snapshot, station.names)):
+        if len(days := reloaded_with_other_sets(live, stored.flows)):
+            return stored, days
+        live = live.where(~np.isin(live.day, stored.flows.day))
+    return None
 
 
 def status_of_reload(view: View, reload: StoredReload) -> tuple[str, Daily]:

@@ -208,7 +208,11 @@ def for_all_or_none(view: View, names: Iterable[str], job: Callable[[str], R]) -
     distinct = list(dict.fromkeys(names))
     done, errors = for_stations(view, distinct, job) if distinct else ([], {})
     if error := combined_error(errors.values()):
-        raise type(error)(f"{error}\nNothing was stored, at any station.") if len(distinct) > 1 else error
+        raise (
+            type(error)(f"{error}\nNothing was stored, at any station. To go on without these, name only the others.")
+            if len(distinct) > 1
+            else error
+        )
     return done
 
 

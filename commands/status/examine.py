@@ -15,7 +15,7 @@ from pumpflow.analysis.staleness import record_end
 from pumpflow.commands.check import series_findings
 from pumpflow.commands.impact import UsualReviews, usual_reviews
 from pumpflow.commands.record.approved import PublishedFlows
-from pumpflow.commands.record.archive import status_of_reload
+from pumpflow.commands.record.archive import status_of_reload, unadopted_reload
 from pumpflow.commands.record.flows import StationFlows
 from pumpflow.commands.status.status import HEALTH_VERSION, StationHealth, cache_health, failure_item, neighbours_of
 from pumpflow.engine import METHOD_VERSION
@@ -67,7 +67,9 @@ def examine(published: PublishedFlows, reviews: UsualReviews | None = None) -> S
         health.items += finding_items([*in_readings, *in_series], inputs, live)
         reviews = reviews or usual_reviews(flows)
         health.verdict = reviews.review.impact.verdict
-        health.items += verdict_items(reviews.review.impact, reviews.drift, reviews.has_archive)
+        unadopted = unadopted_reload(flows.view, station, live)
+        reloaded_with = unadopted[0].reload.rating_set if unadopted else None
+        health.items += verdict_items(reviews.review.impact, reviews.drift, reviews.has_archive, reloaded_with)
     cache_health(flows.view, station, health)
     return health
 

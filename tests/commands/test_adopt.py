@@ -328,3 +328,20 @@ def test_an_edit_by_hand_is_a_revision_that_is_credited_to_nobody(tmp_path, monk
     assert (load.config_changed, load.user) == ([], first.user)
     assert load.user not in ("someone-else", "unknown")
     assert (flows(workspace.at(1))[0], flows(workspace.at(2))[0]) == (91, 101)
+
+
+def test_it_says_where_a_partial_reload_leaves_the_set_out_of_use(tmp_path, cli):
+    workspace = proposing(tmp_path)
+    workspace.reload("EX", end=march(7), **WHY)
+    [item] = [item for item in workspace.status()[0].attention if item.kind == "drift"]
+    assert item.command == "pumpflow adopt EX --set new --reason TEXT"
+    assert "EX: set new is not in use on 2021-03-08." in cli(*item.command.split()[1:]).out
+    assert flows(workspace) == [111] * 7 + [91, 111, 111]
+
+
+def test_reload_of_all_spares_approved_days(tmp_path):
+    workspace = proposing(tmp_path)
+    workspace.approve("EX", start=march(1), end=march(2), reason="Reviewed")
+    assert workspace.reload(all=True, **WHY)[0].skipped == {"approved": [march(1), march(2)]}
+    workspace.adopt(all=True, **WHY)
+    assert flows(workspace) == flows(workspace, "archive") == [91] * 2 + [111] * 8

@@ -100,3 +100,11 @@ def test_the_errors_of_a_groups_stations_add_by_their_squares(workspace, group, 
     margin = 1.959964 * math.sqrt(2) * 0.025 * 910
     expected = [(cfs_days + off) * ACRE_FEET for off in (-margin, 0, margin)]
     assert [found.lower_acft, found.volume_acft, found.upper_acft] == pytest.approx(expected, abs=1e-3)
+
+
+def test_a_member_with_no_archive_is_named(workspace):
+    write_station(workspace.path, file="EY", station="EY", headwater="HW2")
+    workspace.reload("EX", reason="Overhauled")
+    with pytest.raises(PumpflowError, match="because EY has none"):
+        workspace.diff("BOTH", since=2, rating_set="archive")
+    assert "because EY has none" in workspace.impact("BOTH").cautions[0]

@@ -80,7 +80,8 @@ def test_comments_layout_and_encoding_survive_and_a_revert_gives_the_same_bytes(
 
 
 @pytest.mark.parametrize("blocks", [True, False])
-def test_a_proposal_replaces_the_sets_earlier_ratings_of_its_units_alone(tmp_path, blocks):
+def test_a_proposal_replaces_the_sets_earlier_ratings_of_its_units_alone(tmp_path, blocks, caplog):
+    caplog.set_level("INFO", "pumpflow")
     workspace = proposing(tmp_path, units=[{"name": name, "speed": "N1"} for name in "12"])
     if blocks:
         workspace.stations(export=tmp_path / "fleet.csv")
@@ -91,6 +92,7 @@ def test_a_proposal_replaces_the_sets_earlier_ratings_of_its_units_alone(tmp_pat
         ["all units"],
         [("old", None, 100), ("new", ["1"], 120), ("new", ["2"], 130)],
     )
+    assert "Set new also keeps its earlier ratings of unit 1." in caplog.text
     second = workspace.rate(study(tmp_path / "b", 140, rating_set="new", keys='units = ["1"]\n'), propose=True)
     assert sets_of(workspace)[1:] == [("new", ["2"], 130), ("new", ["1"], 140)]
     assert workspace.rate(tmp_path / "b/study.toml", propose=True).revision is None
@@ -139,6 +141,14 @@ def test_a_proposal_that_is_refused_changes_nothing(tmp_path, studies, words):
     with pytest.raises(PumpflowError, match=words):
         workspace.rate(files, propose=True)
     assert everything(workspace) == before
+
+
+def test_a_design_speed_that_the_readings_rule_out_is_not_proposed(tmp_path):
+    workspace, file = proposing(tmp_path), study(tmp_path / "study", 120)
+    file.write_text(file.read_text().replace("1000", "350"))
+    with pytest.raises(PumpflowError, match=r"Correct design_rpm in .*study\.toml"):
+        workspace.rate(file, propose=True)
+    assert len(workspace.history()) == 1
 
 
 def test_a_curve_that_gives_no_rating_is_not_proposed(tmp_path):

@@ -98,7 +98,7 @@ def test_no_mishap_to_any_file_or_folder_changes_an_answer_silently_or_harms_the
     workspace = write_station(tmp_path / "ws", archive="Q", tailwater=None)
     workspace.load(steady("HW", 2), steady("N1", 1000), archive())
     workspace.load(steady("N1", 900, start="2021-03-05"))
-    assert cli("-w", workspace.path, *RELOAD, "--from", "2021-03-03").status == 0
+    assert cli("-w", workspace.path, "adopt", *RELOAD[1:]).status == 0
     backup = save(tmp_path / "backup.csv", steady("HW", 3, start="2021-03-03", end="2021-03-03 18:00"))
     workspace.correct("HW", "replace", at="2021-03-03", file=backup, reason="The backup logger")
     workspace.approve("EX", start="2021-03-01", end="2021-03-02", reason="Reviewed")
