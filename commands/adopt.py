@@ -79,9 +79,7 @@ class Adopted(Result):
     package: Path | None  # the package to hand over, or null if no archive was reloaded
     stations: list[AdoptedEntry]  # what was done at each station
     _changes_pct: dict[str, float | None] = field(default_factory=dict)  # the change in volume, by station
-    _remarks: list[str] = field(
-        default_factory=list
-    )  # on gaps in the use of a set, and on days that a reload added or skipped
+    _remarks: list[str] = field(default_factory=list)  # on days that a set or a reload leaves out or adds
 
     def headline(self) -> str:
         if self.revision:

@@ -108,13 +108,12 @@ def reload(folder: WorkspaceFolder, options: ReloadOptions, as_list: bool = Fals
     root, dates = folder.writable, folder.dates(options)
     with changing_view(root) as (change, view):
         names = options.station or _stations_with_an_archive(view, options.rating_set)
-        fleet = {one.station.name: one for one in for_all_or_none(view, names, lambda name: StationFlows(view, name))}
-        request = checksum_of_values(
-            all=for_all_or_none(view, fleet, lambda name: _inputs(fleet[name], options, dates))
-        )
-        repeated = _repeated_revision(view, list(fleet), request, options.force)
+        # Each station's flows are opened for each step and not kept, since they hold readings.
+        inputs = for_all_or_none(view, names, lambda one: _inputs(StationFlows(view, one, warns=False), options, dates))
+        request = checksum_of_values(inputs=inputs)
+        repeated = _repeated_revision(view, names, request, options.force)
         if not (revision := repeated):
-            plans = for_all_or_none(view, fleet, lambda name: _plan(fleet[name], options))
+            plans = for_all_or_none(view, names, lambda name: _plan(StationFlows(view, name), options))
             reloads = [stage_station(change, plan, options.reason, request) for plan in plans if plan]
             if not reloads:
                 return ResultList()
@@ -142,7 +141,7 @@ def _inputs(flows: StationFlows, options: ReloadOptions, dates: Dates) -> object
     ]
 
 
-def _repeated_revision(view: View, names: list[str], request: str, force: bool) -> Revision | None:
+def _repeated_revision(view: View, names: Sequence[str], request: str, force: bool) -> Revision | None:
     """Return the revision of these stations' last reload if this command repeats it, or else None.
 
     This lets a killed command be finished by running it again.

@@ -104,6 +104,7 @@ def pytest_collection_finish():
     gc.freeze()
 
 
+@pytest.hookimpl(trylast=True)  # after the fixtures have closed their pages
 def pytest_runtest_teardown(nextitem):
     """The browser stays open only from one of its tests to the next, because Playwright occupies asyncio's loop."""
     group = nextitem and nextitem.get_closest_marker("xdist_group")
