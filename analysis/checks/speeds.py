@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pumpflow.analysis.checks.alternation import Alternation, alternation_findings, alternations
+from pumpflow.analysis.checks.known import known_readings
 from pumpflow.analysis.checks.stages import flat_lines, level_spans
 from pumpflow.engine.inputs import Drive, StationInputs
 from pumpflow.engine.series import Readings
@@ -57,8 +58,9 @@ class StuckSpeedCheck(NamedTuple):
     drive: Drive
 
     def look_at(self, window: Window) -> list[tuple[float, Span]]:
-        readings = Readings(*window.speeds[self.drive][:3]).part(slice(1, -1))
-        return [level for level in level_spans(readings, self._least_ms, FOREVER) if level[0] > 0]
+        return [
+            level for level in level_spans(_known_speeds(window, self.drive), self._least_ms, FOREVER) if level[0] > 0
+        ]
 
     def findings(self, windows: Sequence[list[tuple[float, Span]]]) -> Iterator[Finding]:
         for span, rpm in flat_lines((level for levels in windows for level in levels), self._least_ms):
@@ -68,6 +70,10 @@ class StuckSpeedCheck(NamedTuple):
     @property
     def _least_ms(self) -> float:
         return self.station.checks.stuck_hours * HOUR_MS
+
+
+def _known_speeds(window: Window, drive: Drive) -> Readings:
+    return known_readings(window, drive.gauge, Readings(*window.speeds[drive][:3])).readings
 
 
 class _Starts(NamedTuple):
@@ -82,7 +88,7 @@ class MeanSpeedCheck(NamedTuple):
     drive: Drive
 
     def look_at(self, window: Window) -> _Starts:
-        time, value, *_ = window.speeds[self.drive]
+        time, value, _ = _known_speeds(window, self.drive)
         rows = 1 + np.flatnonzero((value[:-3] == 0) & (value[1:-2] > 0))
         rows = rows[
             (value[rows + 1] > 0) & (value[rows + 2] > 0) & (time[rows] >= window.start) & (time[rows] < window.stop)

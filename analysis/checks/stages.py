@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pumpflow.analysis.checks.alternation import Alternation, alternating_spans, alternation_findings, alternations
+from pumpflow.analysis.checks.known import Bridged, as_checked, bridged, known_readings
 from pumpflow.engine.gauges import Gauge
 from pumpflow.engine.inputs import StationInputs
 from pumpflow.engine.series import Readings
@@ -87,32 +88,29 @@ class StageCheck:
         yield from over("assumed_datum", assumed)
 
     def look_at(self, window: Window) -> _WindowSummary:
-        readings, limits = window.stage_readings[self._gauge].part(slice(1, -1)), self._limits
+        readings, rows = known_readings(window, self._gauge, window.stage_readings[self._gauge])
+        limits = self._limits
         is_absurd = _outside(readings, self._station.stage_range_ft)
         spans = {"implausible": spans_of_readings(readings.time, is_absurd)}
-        readings = _without(readings, np.flatnonzero(is_absurd))  # reported once, and too large to calculate with
+        # They are reported once, and are too large to calculate with.
+        readings, kept = bridged(_without(readings, np.flatnonzero(is_absurd)), self._max_gap_ms)
         alternating = list(alternations(readings.time, readings.value))
         pumps = Pumps(-1 if self._gauge.role == "headwater" else 1, cache(partial(_switches, window)))
-        spikes = list(spike_times(readings, limits, self._max_gap_ms, pumps))
+        spikes = list(spike_times(Bridged(readings, rows[kept]), limits, self._max_gap_ms, pumps))
         levels = list(level_spans(readings, limits.flat_hours * HOUR_MS, self._max_gap_ms))
         is_assumed = readings.status & status.ANY_DATUM == 0
         spans["assumed_datum"] = spans_of_readings(readings.time, is_assumed)
         if limits.range_ft:
             spans["range"] = spans_of_readings(readings.time, _outside(readings, limits.range_ft))
-        readings = _without(readings, readings.time.searchsorted(spikes))
+        readings = bridged(_without(readings, readings.time.searchsorted(spikes)), self._max_gap_ms).readings
         if limits.rate_ft_per_hour:
             spans["rate_of_change"] = too_fast(readings, limits.rate_ft_per_hour)
         differences = {}
         if self._neighbour:
-            own, other = readings.between(window.start, window.stop), self._converted(self._neighbour, window)
-            differences = daily_differences(own, other, self._max_gap_ms)
+            other = as_checked(window, self._neighbour, self._neighbour.around(window.start, window.stop))
+            own, known = readings.between(window.start, window.stop), bridged(other, self._max_gap_ms).readings
+            differences = daily_differences(own, known, self._max_gap_ms)
         return _WindowSummary(spans, spikes, levels, alternating, differences)
-
-    def _converted(self, gauge: Gauge, window: Window) -> Readings:
-        readings = gauge.around(window.start, window.stop)
-        readings.value[gauge.marker_rows(readings)] = np.nan  # they have a finding of their own
-        gauge.convert_datum(readings, self._station)
-        return readings
 
     def _finding(self, kind: str, problem: str, span: Span) -> Finding:
         gauge = self._gauge
@@ -120,8 +118,9 @@ class StageCheck:
         return Finding.over(self._station.name, kind, message, span, series=gauge.series_at(span[0]))
 
 
-def spike_times(readings: Readings, limits: Thresholds, max_gap_ms: float, pumps: Pumps) -> Iterator[int]:
+def spike_times(known: Bridged, limits: Thresholds, max_gap_ms: float, pumps: Pumps) -> Iterator[int]:
     """Yield the times of spikes: readings further from both adjacent readings than a tide or a pump explains."""
+    readings = known.readings
     time, rise = readings.time, np.diff(readings.value)
     rows = np.flatnonzero((rise > limits.spike_ft) | (rise < -limits.spike_ft))
     gap = time[rows + 1] - time[rows]
@@ -132,7 +131,8 @@ def spike_times(readings: Readings, limits: Thresholds, max_gap_ms: float, pumps
         first = max(row - 1 - _NEARBY, 0)
         steps = abs(np.concatenate([rise[first : row - 1], rise[row + 1 : row + 1 + _NEARBY]]))
         usual = float(np.median(steps[np.isfinite(steps)])) if np.isfinite(steps).any() else 0
-        if min(abs(rise[row - 1 : row + 1])) > _USUAL_STEPS * usual and not _is_pumped(readings, row, limits, pumps):
+        a_reading = abs(rise[row - 1 : row + 1]) / np.diff(known.rows[row - 1 : row + 2])  # a tide goes on while unread
+        if a_reading.min() > _USUAL_STEPS * usual and not _is_pumped(readings, row, limits, pumps):
             yield int(readings.time[row])
 
 
@@ -213,7 +213,7 @@ def _switches(window: Window) -> Ints:
     """Return the times at which any of the station's pumps starts or stops, in order."""
     times = []
     for drive in window.speeds:
-        time, value, _ = drive.gauge.around(window.start, window.stop)
+        time, value, _ = known_readings(window, drive.gauge, drive.gauge.around(window.start, window.stop)).readings
         times.append(time[1:][np.diff(drive.of_unit(value) > 0)])
     return np.sort(np.concatenate(times))
 

@@ -6,6 +6,7 @@ import pytest
 from building import RATING, frame, steady, write_station
 
 from pumpflow import PumpflowError
+from pumpflow.plumbing.clock import BLOCK_MS
 
 KINDS = ("spike", "flat_line", "range", "rate_of_change", "step")
 
@@ -92,3 +93,71 @@ def test_a_neighbour_is_another_stage(tmp_path, name, role):
     workspace.load(steady("HW", 2), steady("TW", 4), steady("N1", 1000))
     (error,) = [finding for finding in workspace.check() if finding.severity == "error"]
     assert f"{name}, which is the station's {role}" in error.message
+
+
+def with_missing(values, *rows):
+    values = values.astype(float)
+    values.iloc[list(rows)] = np.nan
+    return values
+
+
+def wavering(hours):
+    return series(2 + 0.01 * (np.arange(hours) % 5))
+
+
+@pytest.mark.parametrize("missing", [[], [50], [11, 30, 31, 32, 89], range(40, 60)])
+def test_missing_readings_do_not_hide_a_flat_line(tmp_path, missing):
+    stage = wavering(120)
+    stage.iloc[10:91] = 3
+    assert found(tmp_path, with_missing(stage, *missing), speed=stage * 0) == [("flat_line", "01 10")]
+
+
+def test_a_long_outage_does_not_join_two_levels_into_a_flat_line(tmp_path):
+    stage = wavering(120)
+    stage.iloc[10:91] = 3
+    assert found(tmp_path, with_missing(stage, *range(30, 70)), speed=stage * 0) == []
+
+
+@pytest.mark.parametrize("missing", [[29], [31], [29, 31], [27, 28, 29]])
+def test_missing_readings_do_not_hide_a_spike(tmp_path, missing):
+    stage = wavering(60)
+    stage.iloc[30] += 4
+    assert found(tmp_path, with_missing(stage, *missing), speed=stage * 0) == [("spike", "02 06")]
+
+
+def test_a_missing_speed_is_no_stop_that_explains_a_spike(tmp_path):
+    stage = wavering(60)
+    stage.iloc[30] -= 4
+    assert found(tmp_path, stage, speed=with_missing(stage * 0 + 1000, 30)) == [("spike", "02 06")]
+
+
+@pytest.mark.parametrize("amplitude", [1.5, 15])
+def test_a_tide_with_many_missing_readings_has_no_spikes(tmp_path, amplitude):
+    stage = tide(amplitude)
+    lost = np.flatnonzero(np.random.default_rng(1).random(len(stage)) < 0.5)
+    assert found(tmp_path, with_missing(stage, *lost), speed=stage * 0) == []
+
+
+def test_missing_readings_hide_neither_a_jump_nor_a_step(tmp_path):
+    stage = wavering(480)
+    stage.iloc[240:] += 3
+    checks = {"rate_ft_per_hour": 1, "neighbour": "NEAR"}
+    near = with_missing(series(np.ones(960), "30min"), *range(0, 960, 2))
+    kinds = found(tmp_path, with_missing(stage, 240), checks, speed=stage * 0, NEAR=near)
+    assert kinds == [("rate_of_change", "10 23"), ("step", "10 12")]
+
+
+@pytest.mark.parametrize("missing", [[], [59], [60], [58, 59, 60, 61]])
+def test_a_fault_is_seen_across_the_edge_of_a_window(tmp_path, missing):
+    """The 60th reading is at a multiple of 512 days, where the record is cut."""
+    times = pd.date_range(end="2020-06-19", periods=61, freq="h").union(
+        pd.date_range("2020-06-19", periods=60, freq="h")
+    )
+    assert times[60].value // 10**6 % BLOCK_MS == 0
+    flat, spiky = (pd.Series(wavering(120).to_numpy(), times) for _ in range(2))
+    flat.iloc[20:101], spiky.iloc[62] = 3, 6
+    gauges = {"HW": flat, "TW": spiky, "N1": (flat == 3) * 950}
+    workspace = write_station(tmp_path)
+    frames = (frame(name, with_missing(values, *missing).items()) for name, values in gauges.items())
+    workspace.load(*frames, datum="NGVD29")
+    assert {item.kind for item in workspace.status()[0].attention} >= {"flat_line", "spike", "stuck_speed"}
