@@ -20,8 +20,9 @@ from python_calamine import CalamineError
 from pumpflow.formats import dss
 from pumpflow.formats.tables import limits
 from pumpflow.formats.tables.delimited_text import Opener, Stream, TextGrid
+from pumpflow.formats.tables.dss_records import dss_grids
 from pumpflow.formats.tables.grid import Grid, NotATable
-from pumpflow.formats.tables.typed_tables import JsonGrid, dss_grids, parquet_grid
+from pumpflow.formats.tables.typed_tables import JsonGrid, parquet_grid
 from pumpflow.formats.tables.workbooks import check_workbook, sheet_grids
 from pumpflow.schemas.errors import InputError
 

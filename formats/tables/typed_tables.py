@@ -1,24 +1,19 @@
-"""Tables that come with named columns: DataFrames, Parquet, JSON records and HEC-DSS time series."""
+"""Tables that come with named columns: DataFrames, Parquet and JSON records."""
 
 import json
 import re
-import shutil
-import tempfile
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import islice
-from pathlib import Path
 from typing import IO, TYPE_CHECKING, Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from pumpflow.formats import dss
 from pumpflow.formats.tables import limits
 from pumpflow.formats.tables.grid import Block, Grid, NotATable, Row, as_text, cell_text
 from pumpflow.formats.times.spellings import is_time
 from pumpflow.plumbing.arrow import text_column
-from pumpflow.plumbing.wording import count
 from pumpflow.schemas.errors import InputError
 
 if TYPE_CHECKING:
@@ -32,9 +27,6 @@ _HEAD_ROWS = 50
 _ColumnPieces = Callable[[int], Iterable[Sequence[pa.Array]]]  # the columns, so many rows at a time
 
 _LONG_TEXT = 32_768  # assumed of texts that are stored as changes to the one before, whose length nothing tells
-
-_DSS_STATISTICS = {"PER-AVER": "MEAN", "PER-MAX": "MAX", "PER-MIN": "MIN", "PER-CUM": "SUM"}
-_DSS_OLD_MISSING = (-901, -902)
 
 
 class TypedGrid(Grid):
@@ -244,63 +236,3 @@ def _json_records(name: str, document: Any) -> list[dict[str, Any]]:
     if not all(isinstance(record, dict) and not {dict, list} & set(map(type, record.values())) for record in records):
         raise NotATable(f"{name}: this JSON is not one list of flat records.\nDownload the data as CSV.")
     return records
-
-
-def dss_grids(name: str, data: IO[bytes], notices: list[str]) -> Iterator[Grid]:
-    """Yield each time series of a HEC-DSS file as a table."""
-    with tempfile.TemporaryDirectory() as folder:
-        with (copy := Path(folder, "readings.dss")).open("wb") as target:
-            shutil.copyfileobj(data, target)
-        with dss.opened(copy, name) as file:
-            paths = sorted(file.get_catalog(), key=str)
-            series = [path for path in paths if "TimeSeries" in file.get_record_type(str(path)).name]
-            if not series:
-                raise NotATable(f"{name}: there are no time series in it.\nCheck that this is the right file.")
-            if others := len(paths) - len(series):
-                notices.append(f"{name}: {count(others, 'record')} of another kind than a time series, and not read.")
-            for path in series:
-                yield _dss_grid(name, str(path.path_without_date()), _read_dss_record(file, name, path), notices)
-
-
-def _read_dss_record(file: Any, name: str, path: Any) -> Any:
-    try:
-        return file.get(str(path))
-    except Exception as error:  # the library has no class of its own
-        raise InputError(f"{name}: the record {path} cannot be read ({error}).\nSave the file again.") from None
-
-
-def _dss_grid(name: str, path: str, series: Any, notices: list[str]) -> Grid:
-    """Return one HEC-DSS time series as a table.
-
-    DSS stamps a period's value with the period's end. The table uses the period's start, so that a day's mean keeps its
-    date.
-    """
-    zone, statistic = series.time_zone_name, _DSS_STATISTICS.get(series.data_type.upper())
-    time = np.array([when.replace(tzinfo=None) for when in series.times], "datetime64[ms]")
-    value, interval = np.array(series.values, float), path.split("/")[5].upper()
-    is_regular = not interval.startswith(("IR-", "~"))
-    if statistic and (not is_regular or any(word in interval for word in ("MONTH", "YEAR", "WEEK"))):
-        notices.append(f"{name}: {path} holds values of periods that are not of one day or less, and was not read.")
-        time, value = time[:0], value[:0]
-    elif statistic:
-        time = time - np.timedelta64(int(series.interval), "s")
-    is_daily = bool(statistic) and interval == "1DAY"
-    if is_daily and zone:
-        notices.append(f"{name}: the days of {path} are those of {zone}. Each is taken as that date on our clock.")
-    columns = {
-        "series": pa.repeat(path, len(time)),
-        "date" if is_daily else "datetime": pa.array(time.astype("datetime64[D]") if is_daily else time),
-        "value": pa.array(value, mask=(value <= dss.MISSING) | np.isin(value, _DSS_OLD_MISSING)),
-    }
-    facts = {
-        "unit": series.units,
-        "statistic": statistic,
-        "frequency": "DA" if is_daily else "BK",
-        "timezone": not is_daily and zone,
-    }
-    columns |= {key: pa.repeat(text, len(time)) for key, text in facts.items() if text}
-
-    def pieces(rows: int) -> Iterator[Sequence[pa.Array]]:
-        return ([column[start : start + rows] for column in columns.values()] for start in range(0, len(time), rows))
-
-    return TypedGrid(f"{name}, record {path}", list(columns), len(time), pieces)
