@@ -286,7 +286,7 @@ def _proposal_text(result: RatingAnalysis) -> Lines:
 
 
 def _study_text(result: RatingAnalysis, units: OutputUnits) -> Lines:
-    units = replace(units, speed=result.speed_unit)
+    units = replace(units, speed=result.speed_unit, largest_flow=result.largest_flow_cfs)  # converted already
     yield from _fit_text(result, units)
     yield from _section(
         "Checks" + ". Those of the fit come before the factor" * bool(result.calibration and result.calibration.scale),
@@ -343,10 +343,8 @@ def _points_text(result: RatingAnalysis, units: OutputUnits) -> Lines:
         [
             str(point.line),
             number(point.rpm, "g"),
-            *(
-                number(size, units.spec(",.2f"))
-                for size in (point.tdh_ft, point.fitted_tsh_ft, point.q_cfs, point.rated_cfs)
-            ),
+            *(number(head, units.spec(",.2f")) for head in (point.tdh_ft, point.fitted_tsh_ft)),
+            *(number(flow, units.flow_spec(",.2f")) for flow in (point.q_cfs, point.rated_cfs)),
             *(number(error, "+z.2f") for error in (point.error_pct, point.at_design_speed.existing_error_pct)),
             "" if point.used else "left out",
         ]
@@ -364,7 +362,7 @@ def _gaugings_text(result: RatingAnalysis, units: OutputUnits) -> Lines:
             gauging.units_label or "-",
             *(number(speed, "g") for speed in (gauging.rpm, gauging.design_rpm)),
             number(gauging.tsh_ft),
-            *(number(q_cfs, units.spec(units.spec(",.1f"))) for q_cfs in (gauging.q_cfs, gauging.rated_cfs)),
+            *(number(q_cfs, units.flow_spec(units.spec(",.1f"))) for q_cfs in (gauging.q_cfs, gauging.rated_cfs)),
             *(number(error, "+z.1f") for error in (gauging.error_pct, gauging.existing_error_pct)),
             gauging.use + ", outlier" * (gauging.line in result.outliers),
         ]
@@ -414,7 +412,7 @@ def _operating_points_text(result: RatingAnalysis, units: OutputUnits) -> Lines:
         [
             number(point.static_head_ft),
             *(
-                number(q, units.spec(",.2f") if point.q_cfs < 30 else ",.1f")
+                number(q, units.flow_spec(",.2f") if point.q_cfs < 30 else ",.1f")
                 for q in (point.q_cfs, point.curve_q_cfs, point.q_maximum_losses_cfs, point.q_minimum_losses_cfs)
             ),
             *map(number, (point.tdh_ft, point.velocity_fps)),

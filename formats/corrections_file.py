@@ -3,14 +3,12 @@
 import csv
 import io
 import math
-import zipfile
 from collections.abc import Iterable
-from pathlib import Path, PurePosixPath
+from pathlib import Path
 from typing import Any
 
 from pumpflow.formats.layouts.layout import without_formula_guard
-from pumpflow.formats.small_table import SmallTable, WrittenTime, read_small_table
-from pumpflow.formats.tables.workbooks import xml_elements
+from pumpflow.formats.small_table import SmallTable, WrittenTime, read_small_table, whole_name
 from pumpflow.formats.times.date_order import UnsettledOrderError
 from pumpflow.formats.writers.text import inert
 from pumpflow.plumbing.clock import ALWAYS, DAY_MS, FOREVER, time_text
@@ -22,7 +20,7 @@ from pumpflow.schemas.reading_options import FileOptions
 
 _COLUMNS = ("series", "kind", "from", "to", "by", "by_end", "value", "like", "reason")
 _RARE_COLUMNS = ("unit", "max_hours", "file")
-_NOTES = ("note", "notes", "comment", "comments", "station", "revision", "user", "time")  # as `sql` lists
+_UNREAD_COLUMNS = ("station", "revision", "user", "time")  # which `sql` lists with each correction
 
 
 def read_corrections(
@@ -32,23 +30,22 @@ def read_corrections(
 
     `own_options` say how to read this file, and `row_options` how to read any file of readings that a row names.
     """
-    known = dict.fromkeys((*_COLUMNS, *_RARE_COLUMNS, *_NOTES), ()) | {"from": ("start",), "to": ("end",)}
-    table = read_small_table(path, known, _COLUMNS[:4], options=own_options, times=("from", "to"))
+    known = dict.fromkeys((*_COLUMNS, *_RARE_COLUMNS, *_UNREAD_COLUMNS), ()) | {"from": ("start",), "to": ("end",)}
+    # The user who filtered a row out may have meant to drop it.
+    table = read_small_table(path, known, _COLUMNS[:4], options=own_options, times=("from", "to"), refuses_hidden=True)
     if table.other_columns:
         raise InputError(
             f'{path}: the column "{table.other_columns[0]}" is unknown, and would not be applied.\n'
             f"Delete it, or name it one of {', '.join([*_COLUMNS, *_RARE_COLUMNS])} or notes."
         )
-    table.refuse_merged_rows()  # a blank end would be taken as open
-    _refuse_hidden_rows(path, table)
     starts, ends = _moments(table, "from", path), _moments(table, "to", path)
     columns: dict[str, list[Any]] = {
-        "series": list(map(without_formula_guard, table.texts("series"))),
+        "series": list(map(whole_name, _texts(table, "series"))),
         "kind": [kind.lower() for kind in table.texts("kind")],
         "start": [ALWAYS if start is None else start.ms for start in starts],
         "stop": [FOREVER if end is None else end.ms + (DAY_MS if end.is_date else 1) for end in ends],
         "reason": [text or reason for text in _texts(table, "reason")],
-        "like": [text or None for text in _texts(table, "like")],
+        "like": [whole_name(text) or None for text in _texts(table, "like")],
         "row_unit": [text.lower() or None for text in _texts(table, "unit")],
         "file": [path.parent / text if text else None for text in _texts(table, "file")],
         "place": [f"{path}, line {line}" for line in table.lines],
@@ -76,18 +73,6 @@ def write_corrections(path: Path, requests: Iterable[CorrectionRequest]) -> None
     write_bytes(path, text.getvalue().encode("utf-8" if text.getvalue().isascii() else "utf-8-sig"))
 
 
-def _refuse_hidden_rows(path: Path, table: SmallTable) -> None:
-    """Refuse a workbook in which a filter hides a row, since its user may have meant to drop that row."""
-    if path.suffix.lower() not in (".xlsx", ".xlsm") or not zipfile.is_zipfile(path):
-        return
-    with zipfile.ZipFile(path) as book:
-        sheets = [name for name in book.namelist() if PurePosixPath(name.lower()).match("xl/worksheets/*.xml")]
-        rows = [row for sheet in sheets for row in xml_elements(book, sheet, "sheetData", "row")]
-    hidden = {int(row.get("r", 0)) for row in rows if row.get("hidden") in ("1", "true")}
-    if lines := hidden.intersection(table.lines):
-        raise InputError(f"{path}, line {min(lines)}: the row is hidden.\nShow it to have it applied, or delete it.")
-
-
 def _moments(table: SmallTable, name: str, path: Path) -> list[WrittenTime | None]:
     try:
         moments = table.moments(name)
@@ -100,7 +85,7 @@ def _moments(table: SmallTable, name: str, path: Path) -> list[WrittenTime | Non
 
 
 def _texts(table: SmallTable, name: str) -> list[str]:
-    return list(map(without_formula_guard, table.texts(name))) if name in table else [""] * len(table)
+    return list(map(without_formula_guard, table.texts(name)))
 
 
 def _numbers(table: SmallTable, name: str) -> list[float | None]:

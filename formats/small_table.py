@@ -1,15 +1,14 @@
 """Reading small tables with named columns, such as pump curves, gaugings, lists of corrections and fleet sheets."""
 
-import math
 import re
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Container, Iterator, Mapping, Sequence
 from datetime import datetime
-from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from pumpflow.formats.headers.body import (
     Body,
@@ -33,7 +32,13 @@ from pumpflow.schemas.arrays import Bools, Floats, Ints
 from pumpflow.schemas.errors import InputError
 from pumpflow.schemas.reading_options import FileOptions
 
-_BETWEEN_NUMBERS = re.compile(r"(?<=\d)\s*[+;/]\s*(?=\d)")
+_ODD_SPACES, _INVISIBLE = r" *(?:[^\P{Zs} ] *)+", r"[\x{AD}\x{200B}\x{200E}\x{200F}\x{2060}\x{FEFF}]"
+# A dotted name, such as metadata.notes, is a key.
+_NOTES = re.compile(
+    r"(?!\w+\.\w\D).*(note|comment|remark|description|memo|explanation|observation|annotation|details|opmerking|"
+    r"bemerkung|kommentar|remarque|observaci|comentario|notas|author|initials|(checked|entered|approved|reviewed).?by)",
+    re.IGNORECASE | re.DOTALL,
+)
 _SUBJECTS = ("series", "kind")  # the amounts of two corrections are alike only if these are
 
 
@@ -53,15 +58,17 @@ class SmallTable:
         for block in filter(len, blocks[-1:]):
             numbers = [at for name, at in places.items() if name not in times]
             refuse_cut_number(body, block, numbers, [places[name] for name in _SUBJECTS if name in places])
-        self.other_columns = [name for at, name in enumerate(body.names) if name and at not in places.values()]
+        if merged := body.grid.lines_merged_with_above(places.values()).intersection(self.lines):
+            cure = "Unmerge them, and give each row its own values."  # all but the first are read as blank
+            raise body.grid.error(min(merged), "it has cells that are merged with the row above", cure)
+        others = {at: name for at, name in enumerate(body.names) if name and at not in places.values()}
+        self.other_columns = [name for name in others.values() if not _NOTES.match(name)]
         self.notices: list[str] = []  # how a doubtful number or date was read
-        self.factors: dict[str, float] = {}  # by which a column's numbers are multiplied
-        self._grid, self._options = body.grid, options
         self._headers = {name: body.names[at] for name, at in places.items()}
-        self._columns = {
-            name: pa.concat_arrays([block.columns[at] for block in blocks] or [text_column([])])
-            for name, at in places.items()
-        }
+        self._grid, self._options = body.grid, options
+        self._columns = {name: _whole_column(blocks, at) for name, at in places.items()}
+        notes = [as_text(_whole_column(blocks, at)).to_pylist() for at, name in others.items() if _NOTES.match(name)]
+        self.notes = ["; ".join(filter(None, (cells[row].strip() for cells in notes))) for row in range(len(self))]
         # A workbook's reader gives a midnight as a date, and only the cell's format tells the two apart.
         self._times = {name: body.grid.lines_showing_a_clock(places[name]) for name in times if name in places}
         numeric = [column for name, column in self._columns.items() if name not in self._times]
@@ -73,37 +80,24 @@ class SmallTable:
     def __len__(self) -> int:
         return len(self.lines)
 
-    def take_as(self, name: str, written: str, factor: float) -> None:
-        """Add `name` as an alias of the column `written`, if that exists. Numbers read by it are scaled by `factor`."""
-        if written in self:
-            self._columns[name], self._headers[name] = self._columns[written], self._headers[written]
-            self.factors[name] = factor
-
-    def refuse_merged_rows(self) -> None:
-        if merged := self._grid.lines_merged_with_above().intersection(self.lines):
-            cure = "Unmerge them, and give each row its own values."
-            raise self._grid.error(min(merged), "it has cells that are merged with the row above", cure)
+    def add_alias(self, alias: str, name: str) -> None:
+        if name in self:
+            self._columns[alias], self._headers[alias] = self._columns[name], self._headers[name]
 
     def numbers(self, name: str, skipped: Bools | None = None) -> Floats:
         """Return a column's numbers, with NaN for a blank cell and for one that is `skipped`."""
         column = self._columns[name]
         if skipped is not None and skipped.any():
             column = text_column(["" if skips else text for text, skips in zip(self.texts(name), skipped, strict=True)])
-        return self._read(name, column, np.array(self.lines)) * self.factors.get(name, 1.0)
+        return self.read_numbers(name, column, np.array(self.lines))
 
-    def number_lists(self, name: str) -> list[tuple[float, ...]]:
-        """Return the numbers in each cell of a column that may hold several, as in `1500 + 1620`."""
-        cells = [_BETWEEN_NUMBERS.split(text) for text in self.texts(name)]
-        parts, sizes = [part for cell in cells for part in cell], list(map(len, cells))
-        column = text_column(parts) if len(parts) > len(self) else self._columns[name]
-        numbers = iter(self._read(name, column, np.repeat(self.lines, sizes)).tolist())
-        return [tuple(number for number in islice(numbers, size) if not math.isnan(number)) for size in sizes]
-
-    def _read(self, name: str, column: pa.Array, lines: Ints) -> Floats:
-        return self._numbers.read(column, lines, self._headers[name], "Correct it, or leave the cell empty.")[0]
+    def read_numbers(self, name: str, cells: pa.Array, lines: Ints) -> Floats:
+        """Read cells that come from a column, or parts of them, with the table's decimal mark."""
+        return self._numbers.read(cells, lines, self._headers[name], "Correct it, or leave the cell empty.")[0]
 
     def texts(self, name: str) -> list[str]:
-        return [text.strip() for text in as_text(self._columns[name]).to_pylist()]
+        """Return a column's cells, which are all blank if there is no such column."""
+        return [text.strip() for text in as_text(self._columns[name]).to_pylist()] if name in self else [""] * len(self)
 
     def times(self, name: str) -> list[datetime | None]:
         """Return a column's times as written, without any zone, and with None for a blank cell."""
@@ -149,22 +143,27 @@ class SmallTable:
         return [WrittenTime(*cell) if has else None for cell, has in zip(cells, found, strict=True)]
 
 
+def whole_name(text: str, known: Container[str] = ()) -> str:
+    """Return a name like `1.0`, as a spreadsheet writes the number 1, as `1`, unless it is known as it is written."""
+    return text if text in known else re.sub(r"^(\d+)[.,]0+$", r"\1", text)
+
+
 def read_small_table(
     path: Path,
     columns: Mapping[str, Sequence[str]],
     required: Collection[str] = (),
     *,
-    day_first: bool | None = None,
     options: FileOptions | None = None,
     times: Collection[str] = (),
+    refuses_hidden: bool = False,
 ) -> SmallTable:
     """Read the table in a file that has the required columns. Raise `InputError` unless there is exactly one.
 
     `columns` maps each canonical name to its synonyms, which match whatever their case and punctuation. The columns in
-    `times` share one order of day and month, and distinguish a bare date from midnight on that date. `options`, which
-    replaces `day_first`, may give `sheet`, `skip`, `decimal` and how dates are written.
+    `times` share one order of day and month, and distinguish a bare date from midnight on that date. `options` may give
+    `sheet`, `skip`, `decimal` and how dates are written.
     """
-    options = options or FileOptions(day_first=day_first)
+    options = options or FileOptions()
     known = {header_key(word): name for name, words in columns.items() for word in words}
     known |= {header_key(name): name for name in columns}
     tables: dict[str, SmallTable] = {}
@@ -176,8 +175,10 @@ def read_small_table(
             body, places = _find_columns(grid, known)
             if absent := [name for name in (required if places else required or columns) if name not in places]:
                 refusals.append((-len(places), _lacking(body, absent, all_needed=bool(required))))
-            else:
-                tables[grid.name] = SmallTable(body, places, options, times)
+                continue
+            tables[grid.name] = table = SmallTable(body, places, options, times)
+            if refuses_hidden and (hidden := grid.hidden_lines().intersection(table.lines)):
+                raise grid.error(min(hidden), "the row is hidden", "Show it to have it applied, or delete it.")
     if len(tables) > 1:
         raise InputError(f"{path}: it holds several such tables ({'; '.join(tables)}).\nKeep one a file.")
     if not tables:
@@ -227,6 +228,14 @@ def _check_unit(grid: Grid, row: Row, name: str, written: str) -> None:
         raise grid.error(row.line, problem, f"Convert it to {wanted.written}.")
 
 
+def _whole_column(blocks: Sequence[Block], at: int) -> pa.Array:
+    """Return a column's cells, with a plain space for a no-break space or the like and the spaces around it."""
+    column = pa.concat_arrays([block.columns[at] for block in blocks] or [text_column([])])
+    if pa.types.is_temporal(column.type) or pa.types.is_floating(column.type):
+        return column
+    return pc.replace_substring_regex(pc.replace_substring_regex(as_text(column), _INVISIBLE, ""), _ODD_SPACES, " ")
+
+
 def _data_blocks(body: Body) -> list[Block]:
     blocks: list[Block] = []
     for block in body.blocks():
@@ -243,6 +252,7 @@ def _data_blocks(body: Body) -> list[Block]:
 
 def _is_filler(body: Body, row: Row) -> bool:
     if is_comment(row):
-        return not re.fullmatch(r"# ?\d+", row.cell(0)) or len(row.cells) < body.named  # "#2" is a pump
+        is_cell = re.fullmatch(r"# ?\d+", row.cell(0)) or (_NOTES.match(body.names[0]) and len(row.filled) > 1)
+        return not is_cell or len(row.cells) < body.named  # "#2" is a pump, and may open a note
     # "Max" or "Mean" may label a point of a curve, where a total cannot.
     return body.repeats_header(row) or (is_summary(row) and "total" in "".join(row.cells).lower())

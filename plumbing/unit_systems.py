@@ -4,6 +4,7 @@
 Both take each field's unit from `units.unit_of_field`.
 """
 
+import math
 import operator
 import re
 from collections.abc import Callable, Mapping
@@ -40,6 +41,7 @@ class OutputUnits:
     name: UnitsName = "us"
     decimals: int | None = None  # to which flows and volumes are rounded
     speed: str = "rpm"  # what speeds are in already, since they are never converted
+    largest_flow: float = math.inf  # of a pump, in these units, which settles the decimals of `flow_spec`
 
     def label(self, suffix: str) -> str:
         """Return the label of the output unit that replaces the US unit `cfs`, `acft`, `ft` or `fps`."""
@@ -79,6 +81,15 @@ class OutputUnits:
     def spec(self, spec: str) -> str:
         """Return a flow's format spec, with one more decimal for m³/s, which is much larger than cfs."""
         return re.sub(r"\.(\d)f", lambda found: f".{int(found[1]) + 1}f", spec) if self.name == "si" else spec
+
+    def flow_spec(self, spec: str) -> str:
+        """Return a flow's format spec, with the decimals that give a small pump as many digits as one of 10 cfs."""
+        more = max(self.name == "si", math.ceil(1 - math.log10(min(self.largest_flow, 10) or 10)))
+        return re.sub(r"\.(\d)f", lambda found: f".{int(found[1]) + more}f", spec)
+
+    def amount(self, suffix: str, value: float, spec: str = "g") -> str:
+        """Return a value in the US unit `suffix` as text in these units, such as `1.5 m`."""
+        return f"{self.value(suffix, value):{spec}} {self.label(suffix)}"
 
     def converted(self, result: V) -> V:
         """Return a copy of a result with its numbers converted to the output units, and its field names unchanged.

@@ -71,7 +71,7 @@ def _environment(units: OutputUnits) -> Environment:
         finalize=lambda value: as_flags(value) if type(value) is str else value,
     )
     environment.filters.update(
-        number=number, counted=count, flow=lambda cfs, spec=",.2f": number(cfs, units.spec(spec))
+        number=number, counted=count, flow=lambda cfs, spec=",.2f": number(cfs, units.flow_spec(spec))
     )
     labels = {"cfs": units.label("cfs"), "ft": units.label("ft"), "acre_ft": units.title("acre-ft")}
     environment.globals.update(labels, units=units)

@@ -64,10 +64,11 @@ def rating_report(
     """Return the report on some studies. `review` is the impact of their ratings, if it could be computed."""
     pumps, first = list(map(partial(_pump, units=units), _pump_names(studies), studies, results)), studies[0].study
     rated = {pump.name: pump.result for pump in pumps if pump.result.ratings}
+    speed = " or ".join(dict.fromkeys(result.speed_unit for result in results))
     return page.render(
         "rating.html",
         f"Flow rating analysis: {first.station}" + f", {first.units_label}" * bool(first.units and len(pumps) == 1),
-        replace(units, speed=" or ".join(dict.fromkeys(result.speed_unit for result in results))),
+        replace(units, speed=speed, largest_flow=units.value("cfs", min(one.largest_flow_cfs for one in results))),
         pumps=pumps,
         authors=list(dict.fromkeys(data.study.author for data in studies if data.study.author)),
         compared=len(rated) > 1

@@ -1,6 +1,7 @@
 """The models of a rating study: its TOML file, with the piping, and the curve and gaugings that the file names."""
 
 import math
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
@@ -11,6 +12,7 @@ from typing import Annotated, Any, Literal, NamedTuple, Self
 import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo, model_validator
 
+from pumpflow.plumbing.unit_systems import OutputUnits, named_as_written
 from pumpflow.plumbing.units import FOOT_M
 from pumpflow.schemas.arrays import Bools, Floats
 from pumpflow.schemas.model import Count, LocalTime, Model, Name, Number, Positive, Range
@@ -57,7 +59,7 @@ class Pipe(Model):
         if given not in ([True, False, False], [False, True, True]):
             raise ValueError("give either inner_diameter_in, or outer_diameter_in and wall_in")
         if self.diameter_ft <= 0:
-            raise ValueError("wall_in leaves no bore. Give the thickness of one wall, in inches")
+            raise ValueError("wall_in leaves no bore. Give the thickness of one wall, in the diameter's unit")
         return self
 
     @model_validator(mode="after")
@@ -65,11 +67,11 @@ class Pipe(Model):
         if (self.length_ft is None) != (self.roughness_ft is None):
             raise ValueError("length_ft and roughness_ft go together. Give both")
         # The limit of Swamee and Jain's equation, and of the Moody diagram.
-        bore = self.diameter_ft * 12 / 1000 if (info.context or {}).get("metric") else self.diameter_ft  # as written
+        metric = (info.context or {}).get("metric")
+        bore = self.diameter_ft * 12 / 1000 if metric else self.diameter_ft  # as written
         if self.roughness_ft and self.roughness_ft[1] > 0.05 * bore:
-            raise ValueError(
-                "roughness_ft is over 5% of the bore. Give it in feet, and diameters in inches, or in m and mm"
-            )
+            units = "metres, and diameters in millimetres" if metric else "feet, and diameters in inches"
+            raise ValueError(f"roughness_ft is over 5% of the bore. Give it in {units}")
         return self
 
 
@@ -179,6 +181,15 @@ class Study(Model):
     def foot(self) -> float:
         """The length of a foot in the unit of the study's files: 1, or 0.3048 if they are metric."""
         return FOOT_M if self.system == "si" else 1.0
+
+    @property
+    def own_units(self) -> OutputUnits:
+        return OutputUnits(self.system, speed=self.speed_unit or "rpm")
+
+    def as_written(self, message: str) -> str:
+        """Return a message with its keys spelt as this study must spell them, as in `fit_heads_m` or `design_speed`."""
+        message = named_as_written(message, self.system == "si")
+        return message if self.own_units.speed == "rpm" else re.sub(r"\bdesign_rpm\b", "design_speed", message)
 
     @property
     def latest_design_speed(self) -> float:

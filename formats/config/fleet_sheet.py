@@ -19,7 +19,7 @@ from pumpflow.formats.config import toml_file
 from pumpflow.formats.config.config_folder import STATIONS_FOLDER, Stations, stations_in
 from pumpflow.formats.config.station_file import station_of
 from pumpflow.formats.config.toml_file import toml_text, toml_value
-from pumpflow.formats.small_table import SmallTable, read_small_table
+from pumpflow.formats.small_table import SmallTable, read_small_table, whole_name
 from pumpflow.plumbing.files import file_stem
 from pumpflow.plumbing.unit_systems import metric_key, named_as_written
 from pumpflow.plumbing.wording import lines_text, listed
@@ -56,6 +56,7 @@ _COLUMNS = [*_STATION_KEYS, *_UNIT_KEYS, *_RATING_KEYS]
 _TIME_KEYS = ("from", "until", "in_service_from", "in_service_until", "checks.record_ends")
 _FORMULA_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?])")
 _SERIES_KEYS = (*_GAUGES, "archive", "speed", "status", "formerly", "units", "in_use")  # text, or a list
+_NAME_KEYS = (*_SERIES_KEYS, "station", "dbkey", "unit", "set", "proposed")
 _TEXT_KEYS = (
     "station",
     "system",
@@ -139,7 +140,7 @@ def read_sheet(sheet: Path, current: Stations) -> list[Station]:
     A station that is already in `current` keeps its file's path. One `InputError` lists all the sheet's faults,
     including any clash with a current station that the sheet does not replace.
     """
-    found, faults = _read_station_keys(sheet)
+    found, faults = _read_station_keys(sheet, current)
     stations, kept = [], {station.path.casefold(): station for station in current.good.values()}
     for own in found:
         try:
@@ -159,7 +160,7 @@ def read_sheet(sheet: Path, current: Stations) -> list[Station]:
     return stations
 
 
-def _read_station_keys(path: Path) -> tuple[list[_SheetStation], list[str]]:
+def _read_station_keys(path: Path, current: Stations) -> tuple[list[_SheetStation], list[str]]:
     """Parse a fleet sheet, and return each station's keys and the error messages for bad cells or conflicting rows."""
     known = {key: ("name",) * (key == "unit") for key in _COLUMNS}
     others = read_small_table(path, known, ["station"]).other_columns
@@ -172,7 +173,6 @@ def _read_station_keys(path: Path) -> tuple[list[_SheetStation], list[str]]:
             )
         )
     table = read_small_table(path, known | dict.fromkeys(others, ()), ["station"])
-    table.refuse_merged_rows()
     columns, stations, faults = {}, [], []
     for column in (column for column in (*_COLUMNS, *others) if column in table):
         try:
@@ -184,6 +184,9 @@ def _read_station_keys(path: Path) -> tuple[list[_SheetStation], list[str]]:
     by_station: dict[str | None, dict[int, Keys]] = defaultdict(dict)
     for n, line in enumerate(table.lines):
         row = {name: cells[n] for name, cells in columns.items() if cells[n] is not None}
+        old = current.good.get(whole_name(row.get("station", ""), current.good))
+        known_names = {*old.names, *old.sets, *(unit.name for unit in old.units)} if old else set()
+        row |= {key: _whole_names(row[key], known_names) for key in _NAME_KEYS if key in row}
         by_station[row.get("station")][line] = row
     for name, rows in by_station.items():
         try:
@@ -193,6 +196,15 @@ def _read_station_keys(path: Path) -> tuple[list[_SheetStation], list[str]]:
         except InputError as error:
             faults.append(str(error))
     return stations, faults
+
+
+def _whole_names(value: Any, known: set[str]) -> Any:
+    """Return a cell's value with `1` for each name in it that is written `1.0`, even inside a list or a table."""
+    if isinstance(value, list):
+        return [_whole_names(item, known) for item in value]
+    if isinstance(value, dict):
+        return value | {key: _whole_names(value[key], known) for key in ("set", "series") if key in value}
+    return whole_name(str(value), known) if isinstance(value, str | float) else value
 
 
 def _read_column(path: Path, table: SmallTable, name: str) -> list[Any]:
@@ -321,7 +333,7 @@ def _rating_blocks(rows: Mapping[int, Keys], every_unit: list[str]) -> Iterator[
     blocks: dict[str, tuple[Keys, list[str]]] = {}
     for row in rows.values():
         if rating := {key: value for key, value in row.items() if key.partition(".")[0] in _RATING_KEYS}:
-            units = blocks.setdefault(repr(rating), (rating, []))[1]
+            units = blocks.setdefault(re.sub(" +", " ", repr(rating)), (rating, []))[1]
             named = rating.pop("units", every_unit)
             units += [row["unit"]] if "unit" in row else map(str, named if isinstance(named, list) else [named])
     for rating, units in blocks.values():

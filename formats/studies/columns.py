@@ -1,22 +1,27 @@
 """The columns of flow, head and speed that a study's curve and its gaugings have in common."""
 
+import math
+import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from itertools import islice
 from pathlib import Path
 from typing import TypeVar
 
 import numpy as np
 
 from pumpflow.formats.small_table import SmallTable, read_small_table
+from pumpflow.plumbing.arrow import text_column
 from pumpflow.plumbing.unit_systems import metric_key
 from pumpflow.plumbing.units import UNITS
 from pumpflow.schemas.arrays import Bools, Floats
 from pumpflow.schemas.errors import InputError
+from pumpflow.schemas.reading_options import FileOptions
 from pumpflow.schemas.study import GPM_PER_CFS, Study
 
 T = TypeVar("T")
 
-_NOTES = ("note", "notes", "comment", "comments", "remark", "remarks")
+_BETWEEN_NUMBERS = re.compile(r"(?<=\d)\s*[+;/]\s*(?=\d)")
 # A flow's name must give its unit, and a head's its kind. A bare "flow" or "head" is never taken for either.
 _COLUMNS = {
     "q_cfs": ("cfs", "flow_cfs", "discharge_cfs", "capacity_cfs"),
@@ -24,7 +29,6 @@ _COLUMNS = {
     "tdh_ft": ("tdh", "total_dynamic_head", "total_dynamic_head_ft", "dynamic_head", "dynamic_head_ft"),
     "tsh_ft": ("tsh", "total_static_head", "total_static_head_ft", "static_head", "static_head_ft"),
     "rpm": ("speed", "speed_rpm", "pump_speed", "pump_speed_rpm", "engine_speed", "engine_speed_rpm"),
-    **dict.fromkeys(_NOTES, ()),
 }
 _METRIC_FLOWS = {UNITS[name].suffix: UNITS[name].size for name in ("m3/s", "m3/h", "l/s")}
 _SPEED_ENDINGS = {"rpm": ["rpm"], "Hz": ["hz"], "percent": ["pct", "percent"]}
@@ -44,29 +48,40 @@ class StudyTable:
 
     path: Path
     cells: SmallTable
+    study: Study
+    spellings: Mapping[str, str]  # the name that this study gives a column, where it is not the US name
+    factors: Mapping[str, float] = field(default_factory=dict)  # which bring a column's numbers to feet or cfs
+
+    def as_written(self, message: str) -> str:
+        """Return a message with its columns and keys named as this study names them."""
+        return self.study.as_written(re.sub(r"\w+", lambda word: self.spellings.get(word[0], word[0]), message))
 
     def error(self, row: int, problem: str) -> InputError:
-        return InputError(f"{self.path}, line {self.cells.lines[row]}: {problem}")
+        return InputError(f"{self.path}, line {self.cells.lines[row]}: {self.as_written(problem)}")
 
     def missing_column(self, what: str) -> InputError:
         others = ", ".join(self.cells.other_columns)
-        return InputError(f"{self.path}: {what}" + (f" Columns not recognised: {others}." if others else ""))
-
-    def texts(self, name: str) -> list[str]:
-        return self.cells.texts(name) if name in self.cells else [""] * len(self.cells)
-
-    def notes(self) -> list[str]:
-        return ["; ".join(filter(None, row)) for row in zip(*map(self.texts, _NOTES), strict=True)]
+        return InputError(
+            f"{self.path}: {self.as_written(what)}" + f" Columns not recognised: {others}." * bool(others)
+        )
 
     def numbers(self, name: str, needed: Bools, least: float = 0, most: float = _MOST) -> Floats:
-        values = self.cells.numbers(name)
+        values = self.cells.numbers(name) * (factor := self.factors.get(name, 1.0))
         if (row := _first_row(needed & ~np.isfinite(values))) is not None:
             raise self.error(row, f"{name} has no value. Fill it in, or remove the row.")
         if (row := _first_row(needed & ((values < least) | (values > most)))) is not None:
-            factor = self.cells.factors.get(name, 1)
             limit = f"below {least / factor:g}" if values[row] < least else f"above {most / factor:g}"
             raise self.error(row, f"{name} is {values[row] / factor:g}, but cannot be {limit}. Correct it.")
         return values
+
+    def speed_lists(self) -> list[tuple[float, ...]]:
+        """Return the speeds in each row, which may have several, as in `1500 + 1620`."""
+        if "rpm" not in self.cells:
+            return [()] * len(self.cells)
+        cells = [_BETWEEN_NUMBERS.split(text) for text in self.cells.texts("rpm")]
+        parts, sizes = text_column([part for cell in cells for part in cell]), list(map(len, cells))
+        speeds = iter(self.cells.read_numbers("rpm", parts, np.repeat(self.cells.lines, sizes)).tolist())
+        return [tuple(speed for speed in islice(speeds, size) if not math.isnan(speed)) for size in sizes]
 
     def optional(self, name: str, needed: Bools, least: float, most: float) -> Floats:
         """Return a column's numbers, with NaN for a blank cell, or throughout if there is no such column."""
@@ -79,14 +94,15 @@ class StudyTable:
 
     def refuse_absurd_head(self, row: int, head_ft: float) -> None:
         if not _HEADS_FT[0] <= head_ft <= _HEADS_FT[1]:
-            raise self.error(row, f"the stages give a static head of {head_ft:g} ft, which cannot be. Correct them.")
+            head = self.study.own_units.amount("ft", head_ft)
+            raise self.error(row, f"the stages give a static head of {head}, which cannot be. Correct them.")
 
     def choices(self, name: str, meanings: Mapping[str, T], cure: str) -> list[T]:
         """Look up each cell of a column in `meanings`, ignoring case and separators. Raise on an unknown word."""
-        words = [" ".join(text.lower().replace("_", " ").replace("-", " ").split()) for text in self.texts(name)]
+        words = [" ".join(text.lower().replace("_", " ").replace("-", " ").split()) for text in self.cells.texts(name)]
         for row, word in enumerate(words):
             if word.removesuffix(".0") not in meanings:
-                raise self.error(row, f'{name} is "{self.texts(name)[row]}". Write {cure}.')
+                raise self.error(row, f'{name} is "{self.cells.texts(name)[row]}". Write {cure}.')
         return [meanings[word.removesuffix(".0")] for word in words]
 
     def flow_cfs(self, needed: Bools) -> Floats:
@@ -131,13 +147,14 @@ def read_study_table(path: Path, columns: Mapping[str, Sequence[str]], study: St
 
     A metric study's columns are also readable under their US names, converted to feet and cfs.
     """
-    known = {**_COLUMNS, **columns}
+    known, options = {**_COLUMNS, **columns}, FileOptions(day_first=study.day_first)
+    spellings = {} if study.own_units.speed == "rpm" else {"rpm": "speed"}
     if study.speed_unit:
         endings = _SPEED_ENDINGS[study.speed_unit]
         known["rpm"] = ("speed", *(prefix + unit for unit in endings for prefix in ("", "speed_")))
     if study.system == "us":
-        return StudyTable(path, read_small_table(path, known, day_first=study.day_first))
-    lengths = [name for name in known if name.endswith("_ft")]
+        return StudyTable(path, read_small_table(path, known, options=options), study, spellings)
+    factors = {name: UNITS["m"].size for name in known if name.endswith("_ft")}
     known = {
         metric_key(name): list(map(metric_key, words)) for name, words in known.items() if not name.startswith("q_")
     }
@@ -147,15 +164,15 @@ def read_study_table(path: Path, columns: Mapping[str, Sequence[str]], study: St
         ]
         for unit in _METRIC_FLOWS
     }
-    cells = read_small_table(path, known, day_first=study.day_first)
-    for name in lengths:
-        cells.take_as(name, metric_key(name), UNITS["m"].size)
+    cells = read_small_table(path, known, options=options)
     if len(flows := [unit for unit in _METRIC_FLOWS if f"q_{unit}" in cells]) != 1:
         raise InputError(
             f"{path}: it needs one column of flows, named {', '.join(f'q_{unit}' for unit in _METRIC_FLOWS)}."
         )
-    cells.take_as("q_cfs", f"q_{flows[0]}", _METRIC_FLOWS[flows[0]])
-    return StudyTable(path, cells)
+    metric = {name: metric_key(name) for name in factors} | {"q_cfs": f"q_{flows[0]}"}
+    for name, written in metric.items():
+        cells.add_alias(name, written)
+    return StudyTable(path, cells, study, spellings | metric, factors | {"q_cfs": _METRIC_FLOWS[flows[0]]})
 
 
 def _first_row(rows: Bools) -> int | None:

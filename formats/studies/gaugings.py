@@ -11,7 +11,7 @@ from typing import Any, NamedTuple, get_args
 
 import numpy as np
 
-from pumpflow.formats.small_table import WrittenTime
+from pumpflow.formats.small_table import WrittenTime, whole_name
 from pumpflow.formats.studies.columns import StudyTable, read_study_table
 from pumpflow.plumbing.clock import to_datetime
 from pumpflow.plumbing.wording import count, lines_text, listed
@@ -116,11 +116,12 @@ class _ConditionsReader:
         return lines_text([self._table.cells.lines[row] for row in rows])
 
     def _warn(self, warning: str) -> None:
-        self.warnings.append(f"{self._table.path}: {warning}")
+        self.warnings.append(f"{self._table.path}: {self._table.as_written(warning)}")
 
     def _named_units(self) -> list[tuple[str, ...]]:
-        table = self._table
-        several = [tuple(filter(None, _BETWEEN_NAMES.split(text))) for text in table.texts("units")]
+        table, known = self._table, self._study.units or ()
+        cells = table.cells.texts("units")
+        several = [tuple(whole_name(name, known) for name in _BETWEEN_NAMES.split(text) if name) for text in cells]
         if any(several) and max(map(len, several)) == 1:
             self._warn(
                 "the column units is not used, because no row lists several, so it may hold names or counts. Call it "
@@ -129,8 +130,8 @@ class _ConditionsReader:
             several = [()] * len(several)
         for row, names in enumerate(several):
             if len(set(names)) < len(names) or any(map(_NO_LIST.fullmatch, names)):
-                raise table.error(row, f'units is "{table.texts("units")[row]}". Name each unit once, as in 1+2+3.')
-        alone = table.texts("unit")
+                raise table.error(row, f'units is "{cells[row]}". Name each unit once, as in 1+2+3.')
+        alone = [whole_name(text, known) for text in table.cells.texts("unit")]
         if lists := [row for row, text in enumerate(alone) if re.search(r"\d\s*[+;,& ]\s*\d", text)]:
             self._warn(f"unit is taken as one unit's name on {self._lines(lists)}. For several, call the column units.")
         return [(one,) if one else names for names, one in zip(several, alone, strict=True)]
@@ -152,7 +153,7 @@ class _ConditionsReader:
         table = self._table
         heads_ft = table.heads_ft("tsh_ft", needed, optional=True)
         stages = [self._stages_ft(name, needed, heads_ft) for name in ("hw_ft", "tw_ft")]
-        speeds = table.cells.number_lists("rpm") if "rpm" in table.cells else [()] * len(needed)
+        speeds = table.speed_lists()
         dates = table.cells.times(self._times[0]) if self._times else [None] * len(needed)
         columns = zip(dates, self.units, self._counts(needed), speeds, *stages, heads_ft.tolist(), strict=True)
         rows = [Conditions(*row) for row in columns]
@@ -164,7 +165,7 @@ class _ConditionsReader:
 
     def _counts(self, needed: Bools) -> list[int]:
         """Return how many units share each row's flow, or 0 if unknown. A row with a `unit` cell counts that alone."""
-        needed = needed & np.array([not one for one in self._table.texts("unit")], bool)
+        needed = needed & np.array([not one for one in self._table.cells.texts("unit")], bool)
         given = self._table.optional("units_running", needed, 1, _MOST_UNITS)
         for row, (number, names) in enumerate(zip(given.tolist(), self.units, strict=True)):
             if needed[row] and not math.isnan(number) and number != (len(names) or round(number)):
@@ -250,9 +251,10 @@ class _ConditionsReader:
             table.refuse_absurd_head(n, head_ft)
             return replace(row, tsh_ft=head_ft)
         if abs(head_ft - row.tsh_ft) > _AGREEMENT_FT:
+            foot = self._study.foot
             self._warn(
-                f"on line {table.cells.lines[n]}, tsh_ft is {row.tsh_ft:g} and is used, but the stages give "
-                f"{head_ft:.2f}. Check them, and the study's centerline_ft."
+                f"on line {table.cells.lines[n]}, tsh_ft is {row.tsh_ft * foot:g} and is used, but the stages give "
+                f"{head_ft * foot:.2f}. Check them, and the study's centerline_ft."
             )
         return row
 
@@ -280,7 +282,7 @@ def read_gaugings(path: Path, study: Study, record: RecordLookup) -> tuple[list[
     ]
     needed = np.array([category != "unused" for category in categories], dtype=bool)
     numbers = table.flow_cfs(needed).tolist(), _uncertainties_pct(table, categories).tolist()
-    rows = zip(*numbers, table.texts("quality"), categories, bounds, table.notes(), strict=True)
+    rows = zip(*numbers, table.cells.texts("quality"), categories, bounds, table.cells.notes, strict=True)
     pairs = zip(map(_FlowCells._make, rows), reader.read(needed), strict=True)
     gaugings = [_gauging(table, study, row, cells, conditions) for row, (cells, conditions) in enumerate(pairs)]
     return gaugings, [

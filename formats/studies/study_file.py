@@ -41,12 +41,13 @@ def read_study(path: Path, record: RecordLookup) -> StudyData:
     keys = toml_file.keys_of(toml_file.read_text(path, str(path)), str(path))
     metric = is_metric(keys, str(path))
     keys = with_our_keys(keys, metric, str(path))
-    name_speeds(keys, None, str(path))
+    has_design_speed = "design_rpm" in name_speeds(keys, None, str(path))
     try:
         study = toml_file.validate(Study, keys, str(path))
-        return _with_tables(path, _in_feet(study, path) if metric else study, record)
     except InputError as error:
-        raise InputError(named_as_written(str(error), metric)) from None
+        message = named_as_written(str(error), metric)
+        raise InputError(re.sub(r"\bdesign_rpm\b", "design_speed", message) if has_design_speed else message) from None
+    return _with_tables(path, _in_feet(study, path) if metric else study, record)
 
 
 def _in_feet(study: Study, path: Path) -> Study:
@@ -94,19 +95,20 @@ def _check_piping(path: Path, study: Study, curve: Curve) -> list[str]:
     """Refuse a curve of total dynamic head whose losses cannot be computed, and warn of odd piping."""
     if curve.head_kind == "tsh":
         return []
+    tsh, length, roughness, friction = map(study.as_written, ("tsh_ft", "length_ft", "roughness_ft", "friction_ft"))
     if study.pipe is None:
         raise InputError(
             f"{path}: {study.curve} gives total dynamic head, so the losses must be taken off it. "
-            "Add a [pipe]; or, if the heads are static heads, name that column tsh_ft."
+            f"Add a [pipe]; or, if the heads are static heads, name that column {tsh}."
         )
     if curve.friction_ft is None and study.pipe.length_ft is None:
         raise InputError(
-            f"{path}: pipe: friction needs length_ft and roughness_ft. "
-            f"Add them, or the maker's losses as a friction_ft column of {study.curve}."
+            f"{path}: pipe: friction needs {length} and {roughness}. "
+            f"Add them, or the maker's losses as a {friction} column of {study.curve}."
         )
     warnings = []
     if curve.friction_ft is not None and study.pipe.length_ft is not None:
-        warnings.append(f"{path}: the curve has friction_ft, so length_ft and roughness_ft are not used.")
+        warnings.append(f"{path}: the curve has {friction}, so {length} and {roughness} are not used.")
     if not study.fittings:
         warnings.append(f"{path}: there are no [[fittings]], so no local losses. The exit alone has k = 1.")
     return warnings
@@ -128,7 +130,7 @@ def _read_curve(path: Path, study: Study) -> tuple[Curve, list[str]]:
         design_speed=design_speed,
         friction_ft=table.numbers("friction_ft", every) if "friction_ft" in table.cells else None,
         used=np.array(table.choices("use", _USES, "yes or no"), dtype=bool),
-        notes=table.notes(),
+        notes=table.cells.notes,
         weights=np.ones(len(every)),
     )
     return curve, table.warnings()
@@ -136,9 +138,8 @@ def _read_curve(path: Path, study: Study) -> tuple[Curve, list[str]]:
 
 def _head_kind(table: StudyTable) -> Literal["tdh", "tsh"]:
     if "tdh_ft" in table.cells and "tsh_ft" in table.cells:
-        raise InputError(
-            f"{table.path}: there are both tdh_ft and tsh_ft. Keep the one that was measured; the other is computed."
-        )
+        both = table.as_written("tdh_ft and tsh_ft")
+        raise InputError(f"{table.path}: there are both {both}. Keep the one that was measured; the other is computed.")
     if "tdh_ft" not in table.cells and "tsh_ft" not in table.cells:
         raise table.missing_column(
             "the kind of head is not declared. Name the column tdh_ft if it is total dynamic head, "
@@ -154,7 +155,7 @@ def _curve_design_speed(table: StudyTable, study: Study) -> float:
         # 1200 rpm may be the old engine's full speed or two thirds of the new one's. Only the fastest is safe.
         if not np.allclose(table.cells.numbers("rpm"), max(speeds), rtol=0.05):
             raise InputError(
-                f"{table.path}: the study has several design speeds, and these rpm could belong to any. "
+                f"{table.path}: the study has several design speeds, and the curve's speeds could belong to any. "
                 f"Add curve_design_rpm to the study: {' or '.join(f'{speed:g}' for speed in sorted(speeds))}."
             )
         return max(speeds)

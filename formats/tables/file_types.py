@@ -23,7 +23,7 @@ from pumpflow.formats.tables.delimited_text import Opener, Stream, TextGrid
 from pumpflow.formats.tables.dss_records import dss_grids
 from pumpflow.formats.tables.grid import Grid, NotATable
 from pumpflow.formats.tables.typed_tables import JsonGrid, parquet_grid
-from pumpflow.formats.tables.workbooks import check_workbook, sheet_grids
+from pumpflow.formats.tables.workbooks import sheet_grids
 from pumpflow.schemas.errors import InputError
 
 _GZIP = b"\x1f\x8b"
@@ -119,10 +119,7 @@ def _zip_grids(name: str, data: IO[bytes], wanted: _Selection, depth: int) -> It
     if any(member.flag_bits & 1 for member in members):
         raise InputError(f"{name}: the archive has a password.\nUnpack it first.")
     if _WORKBOOK_MEMBERS & set(archive.namelist()):
-        check_workbook(name, archive)
-        data.seek(0)
-        xlsx = archive if "xl/workbook.xml" in archive.namelist() else None
-        yield from sheet_grids(name, data, wanted.notices, xlsx, sheet=wanted.sheet)
+        yield from sheet_grids(name, data, wanted.notices, archive, sheet=wanted.sheet)
         return
     unpacked, packed = sum(member.file_size for member in members), sum(member.compress_size for member in members)
     limits.check_unpacked(name, unpacked, packed)

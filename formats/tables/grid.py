@@ -4,7 +4,7 @@
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date, time, timedelta
 from itertools import product, takewhile
@@ -204,7 +204,10 @@ class Grid(ABC):
         """Return the lines whose cell in a column is formatted with a time of day, if formats can be read."""
         return []
 
-    def lines_merged_with_above(self) -> set[int]:
+    def hidden_lines(self) -> set[int]:
+        return set()
+
+    def lines_merged_with_above(self, columns: Collection[int]) -> set[int]:
         return set()
 
     def skip(self, lines: int) -> None:

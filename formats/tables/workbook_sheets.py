@@ -8,8 +8,11 @@ trial process, which runs this module. Whatever is imported here counts against 
 import io
 import os
 import pickle
+import re
 import subprocess
 import sys
+import zipfile
+from collections.abc import Iterator
 from contextlib import suppress
 from typing import IO, cast
 
@@ -21,6 +24,8 @@ from pumpflow.plumbing.wording import listed
 from pumpflow.schemas.errors import InputError
 
 _PYTHON_EXITS = (0, 1)  # an error in the trial comes again in the real reading, which explains it
+_FILLED_CELL = re.compile(rb"""r=["']([A-Z]{1,3})(\d{1,9})["'][^<>/]*>""")
+_LEAST_CELL_BYTES = len('<c t="s"><v>0</v></c>')
 
 
 def sheet_names(workbook: CalamineWorkbook) -> list[str]:
@@ -44,22 +49,58 @@ def chosen_sheets(name: str, workbook: CalamineWorkbook, sheet: str | None) -> l
     )
 
 
-def check_fits_in_memory(name: str, data: IO[bytes], sheet: str | None) -> None:
-    """Read a workbook in a trial process, and refuse it if that takes too much memory."""
+def column_index(letters: bytes) -> int:
+    """Return the index of a column from its letters, with 0 for A."""
+    return sum(26**place * (letter - 64) for place, letter in enumerate(reversed(letters))) - 1
+
+
+def pieces(archive: zipfile.ZipFile, member: str) -> Iterator[bytes]:
+    """Yield a member of a workbook in pieces, which overlap by more than the longest formula."""
+    with archive.open(member) as data:
+        piece = b""
+        while more := data.read(1 << 22):
+            yield (piece := piece[-(1 << 16) :] + more)
+
+
+def check_size(name: str, data: IO[bytes], archive: zipfile.ZipFile | None, sheet: str | None) -> None:
+    """Refuse a workbook that is too large. Only an ordinary xlsx workbook is spared the trial."""
+    if archive:
+        members = archive.infolist()
+        sizes, packed = [member.file_size for member in members], sum(member.compress_size for member in members)
+        limits.check_unpacked(name, sum(sizes), packed, limits.IN_MEMORY_BYTES)
+        longest = 0
+        for member in archive.namelist():
+            if re.fullmatch(r"xl/worksheets/.*\.xml", member, re.IGNORECASE):
+                _check_far_corner(name, pieces(archive, member))
+            for piece in pieces(archive, member) if "sharedstrings" in member.lower() else ():
+                longest = max(longest, *map(len, re.split(rb"<(?:\w+:)?si[\s>]", piece)))
+        most_text = longest * max(sizes) // _LEAST_CELL_BYTES  # if every cell held the longest shared text
+        if "xl/workbook.xml" in archive.namelist() and most_text <= limits.IN_MEMORY_BYTES // 2:
+            return
     command = [sys.executable, "-P", "-m", __name__]
     with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as trial:
         try:
             data.seek(0)
             with suppress(OSError), cast(IO[bytes], trial.stdin) as pipe:
                 pickle.dump((data.read(), sheet), pipe)
-            fits = _ends_within_limit(trial)
+            if not _ends_within_limit(trial):
+                raise InputError(
+                    f"{name}: its cells take more memory than the limit of {limits.IN_MEMORY_BYTES / 1e9:g} GB.\n"
+                    "Delete stray cells and long texts that repeat, or save the sheet as CSV."
+                )
         finally:
             trial.kill()
-    data.seek(0)
-    if not fits:
+
+
+def _check_far_corner(name: str, sheet: Iterator[bytes]) -> None:
+    """Refuse a sheet with too many cells. It is held as one rectangle, so one far cell could fill the memory."""
+    letters, row = b"", 0
+    for cells in filter(None, map(_FILLED_CELL.findall, sheet)):
+        letters, row = max({letters, *dict(cells)}, key=column_index), max(row, int(cells[-1][1]))
+    if (column_index(letters) + 1) * row > limits.SHEET_CELLS:
         raise InputError(
-            f"{name}: its cells take more memory than the limit of {limits.IN_MEMORY_BYTES / 1e9:g} GB.\n"
-            "Delete stray cells and long texts that repeat, or save the sheet as CSV."
+            f"{name}: a sheet reaches to cell {letters.decode()}{row}, which is over the limit of "
+            f"{limits.SHEET_CELLS:,} cells.\nDelete stray cells, or save the sheet as CSV."
         )
 
 
@@ -83,7 +124,7 @@ def _read_sheets() -> None:
     workbook = CalamineWorkbook.from_filelike(io.BytesIO(content))
     del content
     for title in chosen_sheets("", workbook, sheet):
-        workbook.get_sheet_by_name(title)
+        workbook.get_sheet_by_name(title, load_merged_cells=False)
 
 
 if __name__ == "__main__":

@@ -17,6 +17,8 @@ from pumpflow.plumbing.unit_systems import ENDINGS
 from pumpflow.schemas.errors import InputError
 
 MOST_ROWS = 1_048_575  # Excel's limit, less the header
+# Excel has no dates before 1900, and spreadsheets number the days before its false 29 February differently.
+_FIRST_DAY = date(1900, 3, 1).toordinal()
 _OPTIONS = {"constant_memory": True, "remove_timezone": True, "strings_to_formulas": False, "strings_to_urls": False}
 
 
@@ -40,12 +42,18 @@ def workbook(tables: Iterable[pa.Table], revised: date, title: str, decimals: in
         sheet.write_row(0, 0, table.column_names, book.add_format({"bold": True}))
         for row, cells in enumerate(zip(*columns, strict=True), 1):
             for column, cell in enumerate(cells):
-                if isinstance(cell, date | time | int | Decimal) or (isinstance(cell, float) and math.isfinite(cell)):
+                if isinstance(cell, date) and cell.toordinal() < _FIRST_DAY:
+                    sheet.write_string(row, column, _early_date(cell), styles[column])
+                elif isinstance(cell, date | time | int | Decimal) or (isinstance(cell, float) and math.isfinite(cell)):
                     sheet.write(row, column, cell, styles[column])
                 elif cell not in (None, "") and cell == cell:
                     # `write` would take "{=...}" for a formula whatever the options say.
                     sheet.write_string(row, column, str(cell), styles[column])
     return buffer.getvalue()
+
+
+def _early_date(day: date) -> str:
+    return str(day.replace(tzinfo=None) if isinstance(day, datetime) else day)
 
 
 def _number_format(field: pa.Field, cells: list[datetime | None], decimals: int | None) -> str:

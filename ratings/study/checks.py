@@ -84,7 +84,7 @@ def check_fit(fit: Fit, points: list[Point], weights: Floats, fitted_to: str, un
         _convergence(fit),
         _signs(units.converted(fit)),
         _curvature(fit),
-        _confidence_limits(fit),
+        _confidence_limits(units.converted(fit)),
         *errors,
         _influence(fit, used, weights),
     ]
@@ -138,7 +138,7 @@ def _confidence_limits(fit: Fit) -> Check:
     names = " and ".join(
         name for name, coefficient in zip("ABC", (fit.a, fit.b, fit.c), strict=True) if coefficient.spans_zero
     )
-    # B is the loss of flow at 1 ft of head. Far from 1 ft it trades off with C, and the flows hardly notice.
+    # B is the loss of flow at a head of 1 ft, or 1 m. Far from that it trades off with C, and the flows hardly notice.
     meaning = (
         "so B means little apart from C. The flows may still be well known within the fitted heads: "
         "see their own limits."
@@ -229,7 +229,7 @@ def _soft_checks(gaugings: list[RatedGauging]) -> Check:
     return _check("Soft checks", value, "all hold", not broken, message)
 
 
-def explain_shutoff(checks: list[Check], source: StationCurve, level: float) -> list[Check]:
+def explain_shutoff(checks: list[Check], source: StationCurve, level: float, foot: float) -> list[Check]:
     """Return the checks, with their failures reworded if the cause is a pump curve that extends to shutoff.
 
     The Case 8 equation cannot follow any pump near shutoff, and the usual messages would blame the curve's points.
@@ -237,10 +237,10 @@ def explain_shutoff(checks: list[Check], source: StationCurve, level: float) -> 
     failing = {check.name for check in checks if check.verdict != "pass"}
     if not failing & {"Convergence", "Worst error", "Average absolute error"} or not _runs_to_shutoff(source, level):
         return checks
-    heads_ft = _heads_that_fit(source, level)
+    heads = _heads_that_fit(source, level, foot)
     cure = (
-        f"Add fit_heads_ft = [{heads_ft[0]:g}, {heads_ft[1]:g}], or the heads at which the pump really works."
-        if heads_ft
+        f"Add fit_heads_ft = [{heads[0]:g}, {heads[1]:g}], or the heads at which the pump really works."
+        if heads
         else "Add fit_heads_ft = [low, high] for the heads at which the pump works, with at least 4 points there."
     )
     message = (
@@ -263,19 +263,20 @@ def _runs_to_shutoff(source: StationCurve, level: float) -> bool:
     return bool(q_cfs.min() < _NEAR_SHUTOFF * q_cfs.max() and (np.diff(head_ft[order]) <= 0).all())
 
 
-def _heads_that_fit(source: StationCurve, level: float) -> tuple[float, float] | None:
-    """Return the widest range of heads in feet, from the lowest head up, that Case 8 fits well enough, or None."""
-    heads_ft = np.sort(source.design_heads_ft()[source.curve.used])
-    for top_ft in heads_ft[-2::-1]:
-        limits_ft = math.floor(heads_ft[0] * 10) / 10, math.ceil(top_ft * 10) / 10
+def _heads_that_fit(source: StationCurve, level: float, foot: float) -> tuple[float, float] | None:
+    """Return the widest range of heads, from the lowest up, that Case 8 fits well enough, in the study's unit."""
+    steps = 10 if foot == 1 else 100  # to a tenth of a foot, or to a centimetre
+    heads = np.round(np.sort(source.design_heads_ft()[source.curve.used]) * foot * steps, 9)
+    for top in heads[-2::-1]:
+        limits = math.floor(heads[0]) / steps, math.ceil(top) / steps
         try:
-            fit = (part := source.within(limits_ft)).fit(level)
+            fit = (part := source.within((limits[0] / foot, limits[1] / foot))).fit(level)
         except FitRefusedError:
             break
         curve = part.curve
         misses = np.abs(fit.flow_cfs(part.tsh_ft(level), curve.speed_ratio) - curve.q_cfs)
         if fit.is_rating and (100 * misses <= ERROR_LIMITS_PCT["curve"][0] * curve.q_cfs)[curve.used].all():
-            return limits_ft
+            return limits
     return None
 
 
@@ -420,23 +421,26 @@ def input_warnings(
 
 def _piping_warnings(data: StudyData, points: list[Point]) -> Iterator[str]:
     fastest, flows = max(point.velocity_fps for point in points), [point.q_cfs for point in points]
+    units = data.study.own_units
     if data.study.pipe and not _PLAUSIBLE_FPS[0] <= fastest <= _PLAUSIBLE_FPS[1]:
         yield (
-            f"The largest flow runs at {fastest:,.2f} ft/s in the pipe, which is not plausible. "
+            f"The largest flow runs at {units.amount('fps', fastest, ',.2f')} in the pipe, which is not plausible. "
             "Check the units of the flows and of the diameter."
         )
     for fitting in data.study.fittings:
         if fitting.flows_cfs and not fitting.flows_cfs[0] <= min(flows) <= max(flows) <= fitting.flows_cfs[-1]:
+            first, least, most = (units.value("cfs", q_cfs) for q_cfs in (fitting.flows_cfs[0], min(flows), max(flows)))
             yield (
-                f"The table of {fitting.name} runs from {fitting.flows_cfs[0]:g} to {fitting.flows_cfs[-1]:g} cfs, but "
-                f"the points from {min(flows):.1f} to {max(flows):.1f}. Beyond its ends its loss is held. Extend it."
+                f"The table of {fitting.name} runs from {first:g} to {units.amount('cfs', fitting.flows_cfs[-1])}, but "
+                f"the points from {least:.4g} to {most:.4g}. Beyond its ends its loss is held. Extend it."
             )
         if (
             data.study.pipe
             and fitting.diameter_in
             and not 1 / 3 < fitting.diameter_in / 12 / data.study.pipe.diameter_ft < 4
         ):
-            yield f"The diameter_in of {fitting.name} is far from the pipe's. Check that it is in inches."
+            unit = "millimetres" if units.name == "si" else "inches"
+            yield f"The diameter_in of {fitting.name} is far from the pipe's. Check that it is in {unit}."
 
 
 def _gauging_warnings(measured: list[RatedGauging], has_curve: bool) -> Iterator[str]:

@@ -89,9 +89,10 @@ class ExistingRatings:
         rating = self.current()
         if self.study.centerline_ft is not None or rating is None or rating.outlet_ft is None:
             return []
+        level, key = self.study.own_units.amount("ft", rating.outlet_ft), self.study.as_written("centerline_ft")
         return [
-            f"The new rating has no centerline, but set {station.in_use} has one at {rating.outlet_ft:g} ft. "
-            "Add centerline_ft to the study, unless the outlet is always under water."
+            f"The new rating has no centerline, but set {station.in_use} has one at {level}. "
+            f"Add {key} to the study, unless the outlet is always under water."
         ]
 
     def _warn_of_other_outlet(self, station: Station, gaugings: list[Gauging]) -> list[str]:

@@ -1,7 +1,7 @@
 """A whole rating study, from its inputs to its recommendations: tasks 3 to 5 of the District's guidelines (2008)."""
 
 from collections.abc import Iterator
-from dataclasses import field
+from dataclasses import field, replace
 from datetime import datetime
 from pathlib import PurePath
 from typing import Literal, NamedTuple
@@ -150,6 +150,10 @@ class RatingAnalysis(Result):
     def new(self) -> NewRating:
         return NewRating(self.fit, self.head_range_ft, self.design_head_range_ft, self.ratings)
 
+    @property
+    def largest_flow_cfs(self) -> float:
+        return max(point.q_cfs for point in self.points)
+
     def about_gaugings(self) -> str:
         """Return a sentence that gives the mean ratio of gauged to rated flow, or says that it is unknown."""
         if not (gauged := self.gauged):
@@ -194,7 +198,7 @@ def develop_rating(
     curve = data.curve or gaugings_as_curve(data.gaugings_file, data.gaugings, study.latest_design_speed)
     fitted_to: Literal["curve", "gaugings"] = "curve" if data.curve else "gaugings"
     given = StationCurve(curve, piping_of(study, data.curve), study.fix)
-    source = given.within(study.fit_heads_ft)
+    source = given.within(study.fit_heads_ft, study.as_written("fit_heads_ft"))
     calibration, level, shape, new, scaled = _calibrated_fit(data, source, first_month)
     rated = rate_gaugings(data.gaugings, new, existing)
     unstepped = rate_gaugings(data.gaugings, shape, existing, scaled.factor_on) if scaled else rated
@@ -202,11 +206,12 @@ def develop_rating(
     new = new.finished(gauged, study.start)
     points = rate_points(source, level, new, existing)
     used = [point for point in points if point.used]
-    units = OutputUnits(study.system, speed=study.speed_unit or "rpm")
+    units = study.own_units
     unscaled = rate_points(source, level, shape, existing) if scaled else points
     checks = check_fit(shape.fit, unscaled, curve.weights[source.curve.used], fitted_to, units)
-    checks = explain_shutoff(checks, source, level) if data.curve else checks
+    checks = explain_shutoff(checks, source, level, study.foot) if data.curve else checks
     checks += check_gaugings(rated, calibration, fitted_to) + patterns.checks
+    checks = [replace(check, message=check.message and study.as_written(check.message)) for check in checks]
     operating = operating_points(study, given, level, new)
     most_cfs = max([point.at_design_speed.q_cfs for point in points] + [point.q_cfs for point in operating])
     unchecked_pct = (station.uncertainty if station else Uncertainties()).unchecked_pct
@@ -236,7 +241,7 @@ def develop_rating(
         ratings=new.ratings,
         warnings=[
             *data.warnings,
-            *input_warnings(data, used, rated, is_calibrated=bool(calibration)),
+            *map(study.as_written, input_warnings(data, used, rated, is_calibrated=bool(calibration))),
             *dict.fromkeys(check.message for check in checks if check.message),
             *existing.warnings(data.gaugings),
         ],
@@ -246,7 +251,7 @@ def develop_rating(
         system=study.system,
         speed_unit=units.speed,
         outliers=patterns.outliers,
-        recommendations=list(_recommendations(new, checks, needs, could_scale, units)),
+        recommendations=list(map(study.as_written, _recommendations(new, checks, needs, could_scale, units))),
     )
 
 
@@ -260,7 +265,7 @@ def _calibrated_fit(data: StudyData, source: StationCurve, first_month: int) -> 
     except FitRefusedError as refusal:
         hints = " Without a curve, only gaugings of the category fit are fitted." * (not data.curve)
         hints += " Only the points within fit_heads_ft count." * bool(study.fit_heads_ft)
-        raise InputError(f"{source.curve.file}: {refusal}{hints}") from None
+        raise InputError(f"{source.curve.file}: {refusal}{study.as_written(hints)}") from None
     try:
         scaled = (
             calibrate_scale(fit, chosen, study.calibrate, first_month)

@@ -139,13 +139,14 @@ class StationCurve:
         """Return the points' static heads at design speed and average losses."""
         return self.tsh_ft(AVERAGE) / self.curve.speed_ratio**2
 
-    def within(self, heads_ft: tuple[float, float] | None) -> Self:
+    def within(self, heads_ft: tuple[float, float] | None, key: str = "fit_heads_ft") -> Self:
         """Return a copy in which points are marked unused if their static head at design speed is outside a range."""
         if heads_ft is None:
             return self
-        inside = (self.design_heads_ft() >= heads_ft[0]) & (self.design_heads_ft() <= heads_ft[1])
+        # A head and a limit that are equal in metres may differ in their last bit in feet.
+        inside = (self.design_heads_ft() >= heads_ft[0] - 1e-9) & (self.design_heads_ft() <= heads_ft[1] + 1e-9)
         notes = [
-            "; ".join(filter(None, ["outside fit_heads_ft" * is_dropped, note]))
+            "; ".join(filter(None, [f"outside {key}" * is_dropped, note]))
             for is_dropped, note in zip((self.curve.used & ~inside).tolist(), self.curve.notes, strict=True)
         ]
         return replace(self, curve=replace(self.curve, used=self.curve.used & inside, notes=notes))

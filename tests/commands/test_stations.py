@@ -66,7 +66,8 @@ def forty():
 @pytest.mark.parametrize("ending", ["xlsx", "csv"])
 def test_forty_stations_go_from_a_sheet_to_files_and_back_unchanged(workspace, cli, ending):
     given, file = pd.DataFrame(forty()), workspace.path / f"in.{ending}"
-    given.to_excel(file, index=False) if ending == "xlsx" else given.to_csv(file, index=False)
+    as_text = {"engine": "xlsxwriter", "engine_kwargs": {"options": {"strings_to_formulas": False}}}
+    given.to_excel(file, index=False, **as_text) if ending == "xlsx" else given.to_csv(file, index=False)
     assert "Wrote 40 station files." in cli("stations", "--import", file).out
     assert len(cli("stations", "--export", f"out.{ending}", "--json").json) == 40
     read = (
@@ -205,3 +206,42 @@ def test_a_failed_lookup_in_a_workbook_is_no_blank(workspace, cli):
     given = pd.read_csv(workspace.path / sheet(workspace.path, ROWS[0])).assign(centerline_ft="#N/A")
     given.to_excel(workspace.path / "fleet.xlsx", index=False, engine="openpyxl")
     assert "line 2" in cli("stations", "--import", "fleet.xlsx").err
+
+
+def imported(workspace, cli, *rows, header=HEADER):
+    (workspace.path / "fleet.csv").write_text("\n".join([header, *rows, ""]), encoding="utf-8")
+    done = cli("stations", "--import", "fleet.csv")
+    assert done.status == 0, done.err
+    return read_stations(workspace.path).get("P")
+
+
+@pytest.mark.parametrize("source", ["Maker\xa0 curve", "Maker\u202fcurve\u200b", "Maker  curve"])
+def test_an_odd_space_does_not_split_a_shared_rating(workspace, cli, source):
+    station = imported(workspace, cli, f"{ROWS[0]},Maker curve", f"{ROWS[1]},{source}", header=f"{HEADER},source")
+    assert [(rating.units, rating.source) for rating in station.ratings] == [(None, "Maker curve")]
+
+
+def test_remarks_are_passed_over_but_a_key_that_is_named_like_them_is_not(workspace, cli):
+    header, rows = f"Remarks,{HEADER},metadata.notes", [f"#1 was rebuilt,{ROWS[0]},Kept", f"Ask Pat,{ROWS[1]},"]
+    station = imported(workspace, cli, *rows, header=header)
+    assert (len(station.units), station.metadata) == (2, {"notes": "Kept"})
+    mistyped = sheet(workspace.path, *rows, header=header.replace("metadata", "metdata"))
+    assert "metdata.notes is no key" in cli("stations", "--import", mistyped).err
+
+
+@pytest.mark.parametrize("in_use", ["2009.0", '"[{ set = 2009.0 }]"', '"[{ set = ""2009.0"" }]"'])
+def test_a_name_that_a_spreadsheet_wrote_as_a_decimal_is_whole(workspace, cli, in_use):
+    rows = [
+        f"P,NGVD29,{in_use},15069.0,T,1.0,N1,,,,,,,",
+        "P,,,,,2.00,N2,,,,,,,",
+        "P,,,,,,,2009.0,8,100,-1,2,1000,1.0+2",
+    ]
+    station = imported(workspace, cli, *rows, header=f"{HEADER},units")
+    assert ([unit.name for unit in station.units], station.headwater[0].series) == (["1", "2"], "15069")
+    assert [(rating.set, rating.units) for rating in station.ratings] == [("2009", None)]
+
+
+def test_a_set_that_is_really_named_like_a_decimal_keeps_its_name(workspace, cli):
+    path = workspace.path / imported(workspace, cli, *ROWS).path
+    path.write_text(path.read_text().replace('"old"', '"2.0"'))
+    assert imported(workspace, cli, *(row.replace("old", "2.0") for row in ROWS)).in_use == "2.0"

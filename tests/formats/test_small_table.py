@@ -3,10 +3,12 @@ from datetime import datetime
 import numpy as np
 import pandas as pd
 import pytest
+from ods_kit import ods
 from reading_kit import saved, workbook
 
 from pumpflow.formats.small_table import read_small_table
 from pumpflow.schemas.errors import InputError
+from pumpflow.schemas.reading_options import FileOptions
 
 COLUMNS = {"q_cfs": ["flow"], "tsh_ft": ["static head"], "date": [], "unit": ["pump"]}
 
@@ -46,7 +48,7 @@ def test_a_header_alone_is_a_table_of_no_rows(tmp_path, text):
 
 def test_ambiguous_dates_need_an_order(tmp_path):
     text = "q_cfs,date\n1,01/02/2020\n"
-    assert table(tmp_path, text, day_first=True).times("date") == [datetime(2020, 2, 1)]
+    assert table(tmp_path, text, options=FileOptions(day_first=True)).times("date") == [datetime(2020, 2, 1)]
     with pytest.raises(InputError, match=r"line 2.*month first or day first"):
         table(tmp_path, text).times("date")
 
@@ -67,3 +69,11 @@ def test_ambiguous_dates_need_an_order(tmp_path):
 def test_a_bad_table_is_refused(tmp_path, content, cause):
     with pytest.raises(InputError, match=cause):
         table(tmp_path, content).numbers("q_cfs")
+
+
+def test_an_opendocument_table_is_read_unless_it_has_merged_or_hidden_rows(tmp_path):
+    cell = '<table:table-cell office:value-type="string" office:string-value="{}" {}/>'.format
+    assert table(tmp_path, ods(cell("flow", ""), cell(5, "")), refuses_hidden=True).numbers("q_cfs") == [5]
+    for mark, cause in (('table:number-rows-spanned="2"', "merged"), ('table:visibility="filter"', "hidden")):
+        with pytest.raises(InputError, match=cause):
+            table(tmp_path, ods(cell("flow", ""), cell(5, mark)), refuses_hidden=True)

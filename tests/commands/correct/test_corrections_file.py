@@ -53,6 +53,7 @@ def test_if_any_row_is_bad_none_is_stored_and_each_is_named(workspace):
     ("text", "problem"),
     [
         ("series,kind,from,to,amount\nHW,offset,,,1\n", 'the column "amount" is unknown'),
+        ("series,kind,from,to,by,Remarks,by_ned\nHW,offset,,,1,,2\n", 'the column "by_ned" is unknown'),
         ("series,kind,from,to,by\nHW,offset,,,one\n", "line 2"),
         ("series,kind,from,to\nHW,delete,2021-03-05T06:00Z,2021-03-05T06:00Z\n", "without a zone"),
         ("series,kind,from,to\nHW,delete,3/5/2021,3/6/2021\n", mention(day_first=False)),
@@ -128,7 +129,7 @@ def test_a_hidden_row_is_not_applied_unseen(workspace):
         book.active.append(row)
     book.active.row_dimensions[3].hidden = True
     book.save(path := workspace.path / "fixes.xlsx")
-    with pytest.raises(PumpflowError, match="line 3: the row is hidden"):
+    with pytest.raises(PumpflowError, match="row 3: the row is hidden"):
         workspace.correct(file=path, reason="A test")
 
 
@@ -143,3 +144,21 @@ def test_merged_dates_are_not_taken_for_open_ends(workspace):
     book.save(path := workspace.path / "fixes.xlsx")
     with pytest.raises(PumpflowError, match="3: it has cells that are merged"):
         workspace.correct(file=path, reason="A test")
+
+
+def test_columns_of_notes_and_no_break_spaces_change_nothing(workspace):
+    text = "Remarks,series,kind,from,to,by,Field notes,Comment 2,Checked by,Opmerkingen,reason\n"
+    text += "#2 gauge was moved,HW\u200b,offset,2021-03-05\xa006:00,,0.5,a,b,CM,c,New\xa0survey\n"
+    (entry,) = workspace.correct(file=fixes(workspace, text)).corrections
+    assert (entry.from_, entry.by, entry.reason) == (datetime(2021, 3, 5, 6), 0.5, "New survey")
+
+
+def test_a_merged_remark_and_a_hidden_row_of_another_sheet_are_harmless(workspace):
+    book = openpyxl.Workbook()
+    book.active.append(["series", "kind", "from", "to", "by", "Remarks"])
+    for name in ("HW", "TW"):
+        book.active.append([name, "offset", None, None, 1, "Both were resurveyed"])
+    book.active.merge_cells("F2:F3")
+    book.create_sheet("Workings").row_dimensions[2].hidden = True
+    book.save(path := workspace.path / "fixes.xlsx")
+    assert len(workspace.correct(file=path, reason="A test").corrections) == 2

@@ -6,6 +6,7 @@ from datetime import date, datetime, time, timedelta
 
 import openpyxl
 import pytest
+import xlsxwriter
 from ods_kit import ods
 from reading_kit import read, refusal, saved, workbook, zipped
 
@@ -61,16 +62,6 @@ def test_a_formula_that_is_not_read_needs_no_result(tmp_path):
     assert read(saved(tmp_path, workbook(data=rows))).values() == [7]
 
 
-@pytest.mark.parametrize(("kind", "result", "values"), [("n", "5", [1, 5]), ("str", "", [1])])
-def test_a_formula_gives_its_saved_result(tmp_path, kind, result, values):
-    archive = zipfile.ZipFile(io.BytesIO(speeds(1, "=B2")))
-    members = {name: archive.read(name).decode() for name in archive.namelist()}
-    before, after = members["xl/worksheets/sheet1.xml"].split('<c r="B3"')
-    cell = f'<c r="B3" t="{kind}"><f>B2</f><v>{result}</v></c>'
-    members["xl/worksheets/sheet1.xml"] = before + cell + after.partition("</c>")[2]
-    assert read(saved(tmp_path, zipped(members))).values() == values
-
-
 def test_times_that_were_filled_down_fall_on_their_quarter_hours(tmp_path):
     rows = [[(APRIL_25 + quarter / 96 - 7 * MS, "m/d/yy h:mm"), 1.5] for quarter in (41, 42, 96)]
     times = read(formatted(tmp_path, ["time", "A"], *rows)).times()
@@ -108,9 +99,53 @@ def test_a_time_written_as_text_keeps_its_fraction(tmp_path):
     assert read(path).times() == ["2020-04-25 10:14:59.993000"]
 
 
-@pytest.mark.parametrize(("other", "first"), [("10:30:00.004", "10:15"), ("10:30:00.250", "10:14:59.993000")])
-def test_without_formats_a_column_is_rounded_if_all_its_times_are_nearly_whole(tmp_path, other, first):
-    text = '<table:table-cell office:value-type="string" office:string-value="{}"/>'.format
-    time = '<table:table-cell office:value-type="date" office:date-value="2020-04-25T{}"/>'.format
-    content = ods(text("time") + text("A"), time("10:14:59.993") + text(1), time(other) + text(2))
-    assert read(saved(tmp_path, content)).times()[0] == f"2020-04-25 {first}"
+TEXT = '<table:table-cell office:value-type="string" office:string-value="{}"/>'.format
+TIME = '<table:table-cell office:value-type="date" office:date-value="2020-04-25T{}"/>'.format
+
+
+def test_without_formats_every_time_is_rounded(tmp_path):
+    content = ods(TEXT("time") + TEXT("A"), TIME("10:14:59.993") + TEXT(1), TIME("10:30:00.250") + TEXT(2))
+    assert read(saved(tmp_path, content)).times() == ["2020-04-25 10:15", "2020-04-25 10:30"]
+
+
+def test_an_error_in_an_opendocument_workbook_is_refused(tmp_path):
+    error = (
+        '<table:table-cell table:formula="of:=1/0" office:value-type="string" office:string-value="" '
+        'calcext:value-type="error"><text:p>#DIV/0!</text:p></table:table-cell>'
+    )
+    content = ods(TEXT("time") + TEXT("A"), TIME("10:15:00") + TEXT(1), TIME("10:30:00") + error)
+    assert 'row 3: "#DIV/0!" in column A is not a number' in refusal(saved(tmp_path, content))
+
+
+def with_cell(folder, cell):
+    archive = zipfile.ZipFile(io.BytesIO(speeds(1, "=B2")))
+    members = {name: archive.read(name).decode() for name in archive.namelist()}
+    before, after = members["xl/worksheets/sheet1.xml"].split('<c r="B3"')
+    members["xl/worksheets/sheet1.xml"] = before + cell + after.partition("</c>")[2]
+    return saved(folder, zipped(members))
+
+
+@pytest.mark.parametrize(("kind", "result", "values"), [("n", "5", [1, 5]), ("str", "", [1])])
+def test_a_formula_gives_its_saved_result(tmp_path, kind, result, values):
+    assert read(with_cell(tmp_path, f'<c r="B3" t="{kind}"><f>B2</f><v>{result}</v></c>')).values() == values
+
+
+@pytest.mark.parametrize(
+    ("cell", "cause"),
+    [
+        ('<c r="B3"><f t="shared" si="0"/></c>', "no saved result"),
+        ("<c t='str' r='B3'>\n <f>B2</f>\n</c>", "no saved result"),
+        ("<c><f>B2</f></c>", "its cells are not numbered"),
+        ('<c r="B3" t="e"><f>B2</f><v>#SPILL!</v></c>', '"#SPILL!" in column N is not a number'),
+    ],
+)
+def test_a_cell_with_no_value_is_refused_however_it_is_spelt(tmp_path, cell, cause):
+    assert cause in refusal(with_cell(tmp_path, cell))
+
+
+def test_the_zero_that_stands_for_a_result_not_yet_calculated_is_no_reading(tmp_path):
+    with xlsxwriter.Workbook(path := tmp_path / "a.xlsx") as book:
+        sheet = book.add_worksheet()
+        for at, row in enumerate([["time", "N"], ["2020-01-01 06:00", 1800], ["2020-01-01 07:00", "=B2"]]):
+            sheet.write_row(at, 0, row)
+    assert 'row 3: the formula "=B2" has no saved result' in refusal(path)

@@ -161,3 +161,12 @@ def test_bands_are_ranked_by_the_variance_that_their_wanted_gaugings_remove(tmp_
     assert [(band.head_ft[0], band.rank) for band in bands] == [(0, 4), (2, 3), (4, 2), (6, 1)]
     now = 1600 / 9 + 900 / 8 + 100 / 4
     assert bands[3].narrowing_pct == pytest.approx(100 * (1 - ((now + 400 / 9) / (now + 400 / 4)) ** 0.5))
+
+
+def test_a_unit_that_a_spreadsheet_wrote_as_a_decimal_is_the_studys_unit(tmp_path):
+    gaugings = "q_cfs,tsh_ft,unit,units,Field remarks\n92,4,1.0,,Windy\n184,4,,1.0 + 2.0,\n"
+    found = rate_study(tmp_path, "units = [1, 2]", gaugings=gaugings).gaugings
+    assert [(one.units, one.is_measurement, one.note) for one in found] == [
+        (["1"], True, "Windy"),
+        (["1", "2"], True, ""),
+    ]
