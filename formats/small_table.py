@@ -54,7 +54,7 @@ class SmallTable:
             numbers = [at for name, at in places.items() if name not in times]
             refuse_cut_number(body, block, numbers, [places[name] for name in _SUBJECTS if name in places])
         self.other_columns = [name for at, name in enumerate(body.names) if name and at not in places.values()]
-        self.notices: list[str] = []  # how a doubtful number or date was read
+        self.notices: list[str] = []  # how a doubtful number was read
         self.factors: dict[str, float] = {}  # by which a column's numbers are multiplied
         self._grid, self._options = body.grid, options
         self._headers = {name: body.names[at] for name, at in places.items()}
@@ -135,7 +135,6 @@ class SmallTable:
             every_date,
             year_first=self._options.year_first,
             time_format=self._options.time_format,
-            notices=self.notices,
             has_options=False,
         )
 

@@ -128,7 +128,6 @@ class DatedRows:
             proofs=proofs,
             year_first=options.year_first,
             time_format=options.time_format,
-            notices=notices,
         )
         self._remarks = RemarkChecker(layout.header, layout.time, layout.zone, notices)
         self._in_footer = False

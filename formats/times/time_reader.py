@@ -208,20 +208,12 @@ class TimeReader:
         proofs: OrderProofs | None = None,
         year_first: bool = False,
         time_format: str | None = None,
-        notices: list[str] | None = None,
         has_options: bool = True,
     ) -> None:
         self._grid, self._has_options = grid, has_options
         self._format = None if time_format is None else TimeFormat(time_format)
-        self._order = DateOrder(
-            grid,
-            scan,
-            day_first,
-            year_first if year_first or day_first is not None else None,
-            has_options,
-            {} if proofs is None else proofs,
-            [] if notices is None else notices,
-        )
+        year_place = year_first if year_first or day_first is not None else None
+        self._order = DateOrder(grid, scan, day_first, year_place, has_options, {} if proofs is None else proofs)
         self._swapped = SwappedDates(grid, self._format is not None and self._format.has_month_number)
 
     def read(

@@ -1,10 +1,10 @@
 """The order of year, month and day is settled by the whole file, or asked for."""
 
 import random
-from datetime import date, datetime, timedelta
+from datetime import datetime, timedelta
 
 import pytest
-from reading_kit import in_small_blocks, read, refusal, saved, table_of_times, workbook, zipped
+from reading_kit import in_small_blocks, read, refusal, saved, table_of_times, workbook
 
 from pumpflow.formats.small_table import read_small_table
 from pumpflow.plumbing.mentions import as_flags
@@ -32,7 +32,6 @@ RECORDS = {
     "a year's end": days(datetime(2023, 12, 30), 4),
     "years of days": days(datetime(2019, 3, 5), 800),
     "weeks": days(datetime(2021, 3, 15), 30, 7),
-    "month ends": [month - timedelta(days=1) for month in months(2015, 40)],
     "the last century": days(datetime(1999, 6, 13), 3),
 }
 
@@ -65,26 +64,34 @@ def test_an_unsettled_order_is_asked_for(tmp_path):
 def test_rows_that_settle_the_order_both_ways_fail(tmp_path, monkeypatch):
     in_small_blocks(monkeypatch)
     message = refusal(table_of_times(tmp_path, ["13/02/2020"] + ["01/02/2020"] * 50 + ["02/14/2020"]))
-    assert 'line 53: "02/14/2020" is month first, but "13/02/2020" on line 2 is day first' in message
+    assert 'line 53: "02/14/2020" is month first, but "13/02/2020" in' in message
+    assert "line 2 is day first" in message
     assert "Leave out --month-first" in refusal(table_of_times(tmp_path, ["13/02/2020"]), day_first=False)
 
 
-@pytest.mark.parametrize("form", ["%y/%m/%d", "%y-%m-%d", "%y.%m.%d", "%y-%b-%d", "%d/%m/%y", "%d-%b-%y", "%m/%d/%y"])
+@pytest.mark.parametrize("form", ["%d/%m/%y", "%d.%m.%y", "%d-%b-%y", "%m/%d/%y"])
 @pytest.mark.parametrize("record", RECORDS)
-def test_the_order_that_runs_evenly_wins_however_the_rows_are_sorted(tmp_path, monkeypatch, record, form):
+def test_common_spellings_with_a_short_year_need_no_option(tmp_path, monkeypatch, record, form):
     in_small_blocks(monkeypatch, 1000)
-    times = RECORDS[record]
-    shuffled, as_text = random.Random(1).sample(times, len(times)), sorted(times, key=lambda time: f"{time:{form}}")
-    for rows in (times, times[::-1], shuffled, as_text):
+    for rows in (RECORDS[record], RECORDS[record][::-1]):
         result = read(table_of_dates(tmp_path, [f"{time:{form}}" for time in rows]))
-        assert result.column("time") == rows
-        assert "year first" in result.notices if form.startswith("%y") else not result.notices
+        assert (result.column("time"), result.notices) == (rows, "")
+
+
+@pytest.mark.parametrize("form", ["%y/%m/%d", "%y-%b-%d"])
+@pytest.mark.parametrize("record", RECORDS)
+def test_a_year_is_first_only_if_the_user_says_so(tmp_path, record, form):
+    times = RECORDS[record]
+    for rows in (times, times[::-1], times + times):
+        path = table_of_dates(tmp_path, [f"{time:{form}}" for time in rows])
+        assert "--year-first" in refusal(path)
+        assert read(path, year_first=True).column("time") == rows
 
 
 def test_later_blocks_of_interleaved_series_settle_the_year(tmp_path, monkeypatch):
     in_small_blocks(monkeypatch)
-    times = [datetime(2024, 6, 29) + timedelta(hours=hour) for hour in range(72)]
-    rows = "".join(f"{name},{time:%y/%m/%d %H:%M},1\n" for time in times for name in "AB")
+    times = [datetime(2024, 6, 28) + timedelta(hours=hour) for hour in range(48)]
+    rows = "".join(f"{name},{time:%d/%m/%y %H:%M},1\n" for time in times for name in "AB")
     assert read(saved(tmp_path, "series,time,value\n" + rows)).column("time", "B") == times
 
 
@@ -95,6 +102,8 @@ def test_later_blocks_of_interleaved_series_settle_the_year(tmp_path, monkeypatc
         (["24-Jun-13", "24-Jun-14"], "2024-06-13 00:00"),
         (["24/06/13", "24/06/17", "24/07/02", "24/08/21"], "2024-06-13 00:00"),
         (["24/01/01", "24/02/01", "24/03/01"], "2024-01-01 00:00"),
+        ([f"{month:%y/%m/%d}" for month in months(2015, 40)], "2015-01-01 00:00"),
+        ([f"{month:%y-%b-%d}" for month in months(2015, 40)], "2015-01-01 00:00"),
         (["99/06/13"], "1999-06-13 00:00"),
         (["10/06/11"], "2010-06-11 00:00"),
     ],
@@ -136,16 +145,6 @@ def test_evenness_does_not_settle_day_and_month(tmp_path):
     )
 
 
-def test_a_date_that_would_be_a_century_old_is_asked_about(tmp_path, monkeypatch):
-    class June2024(date):
-        today = staticmethod(lambda: date(2024, 6, 29))
-
-    for module in ("date_order", "time_parts"):
-        monkeypatch.setattr(f"pumpflow.formats.times.{module}.date", June2024)
-    assert "--year-first" in refusal(table_of_dates(tmp_path, ["24/06/29 00:00", "24/06/29 12:00"]))
-    assert read(table_of_dates(tmp_path, ["29/06/24"]), day_first=True).times() == ["2024-06-29 00:00"]
-
-
 @pytest.mark.parametrize("form", ["24/06/{:02}", "{:02}/06/24"])
 def test_one_impossible_date_does_not_turn_the_others_round(tmp_path, form):
     refusal(table_of_dates(tmp_path, [form.format(day) for day in range(1, 32)]))
@@ -157,18 +156,6 @@ def test_year_first_leaves_full_years_alone_and_refuses_a_date_that_cannot_be(tm
     assert 'line 3: "1/6/24" does not start with a year' in refusal(
         table_of_dates(tmp_path, ["24/06/13", "1/6/24"]), year_first=True
     )
-
-
-def test_the_tables_of_a_file_share_one_order(tmp_path):
-    even, single, last = (
-        text(["24/06/29", "24/06/30", "24/07/01"]),
-        text(["24/07/02"], "B"),
-        text(["13/06/24", "14/06/24"], "C"),
-    )
-    assert read(saved(tmp_path, zipped({"a": even, "b": single}))).times("B") == ["2024-07-02 00:00"]
-    assert "--year-first" in refusal(saved(tmp_path, zipped({"a": single, "b": even})))
-    for one, other in ((even, last), (last, even)):
-        assert "one order" in refusal(saved(tmp_path, zipped({"a": one, "b": other})))
 
 
 @pytest.mark.parametrize("cells", ["24/06/13\n24/06/14", "45456.5", "13 juin 2024"])
