@@ -24,9 +24,11 @@ from pumpflow.schemas import status
 from pumpflow.schemas.arrays import Bools, Floats, Ints
 from pumpflow.schemas.correction import KINDS
 from pumpflow.schemas.errors import InputError
+from pumpflow.schemas.readings import LONG_PERIODS, OFFSET_DAYS
 from pumpflow.schemas.station import SeriesList, Station, Unit
 
 STAGES = ("headwater", "tailwater")
+_OTHER_PERIODS = {OFFSET_DAYS: "days that do not run from midnight", LONG_PERIODS: "periods of more than a day"}
 _UNIT_OF_ROLE = {"headwater": "ft", "tailwater": "ft", "neighbour": "ft", "speed": "rpm", "archive": "cfs"}
 # What else a series may measure. Only a speed's ratio to design_rpm counts, and much tells whether a pump runs.
 _OTHER_QUANTITIES = {
@@ -209,6 +211,8 @@ def _refuse_unsuitable(station: Station, role: str, link: Link) -> None:
     subject, series = f"{station.file}: {role} {link.name}", link.series
     if role in ("speed", "status") and series.is_daily:
         raise InputError(f"{subject} {_daily_fault(series, 'cannot say when the pump ran')}")
+    if role not in STAGES and (periods := _OTHER_PERIODS.get(series.frequency or "")):
+        raise InputError(f"{subject} holds values of {periods}, so it is no {role}. Name another series.")
     if role == "archive" and series.statistic not in (None, "MEAN"):
         raise InputError(
             f"{subject} holds {series.statistic} values, but the archive must be a mean. "
@@ -326,6 +330,8 @@ def _about_declarations(station: Station, role: str, link: Link) -> Iterator[str
     series, wanted = link.series, _UNIT_OF_ROLE.get(role)
     if role in STAGES and series.is_daily:
         yield _daily_fault(series, "hides tides and drawdown")
+    if periods := _OTHER_PERIODS.get(series.frequency or ""):
+        yield f"holds values of {periods}, which hide tides and drawdown. Use its breakpoint series."
     if role == "archive" and series.frequency not in (None, "DA"):
         yield f"has frequency {series.frequency}, but an archive is daily (DA). Check the series."
     is_told = role == "speed" and speed_unit_of(series.unit) in _speed_units(station, link) - {None}

@@ -13,6 +13,7 @@ from pumpflow.schemas.reading_options import FileOptions
 from pumpflow.schemas.result import Result
 
 FREQUENCIES = {"breakpoint": "BK", "daily": "DA"}
+OFFSET_DAYS, LONG_PERIODS = "24H", "LONG"  # the frequencies of days that do not run from midnight, and of longer spans
 
 READINGS = pa.schema(
     [

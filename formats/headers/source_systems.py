@@ -28,6 +28,7 @@ class SourceSystem:
     series: tuple[str, ...] = ()  # the id and then the aliases of a table's only series, from its {facts}
     column_title: str = ""  # a pattern for a title that gives a column's unit, with {0}, {1} for its name's parts
     remark: str = ""  # a pattern for a part of a column's name that says nothing of its values
+    period_ends: str = ""  # a pattern for the statistics that are of the time before their stamp
     sections: bool = False  # each run of # lines starts another table
     by_site: bool = False  # a column is a series at each site, and is named for both
     ungrouped: bool = False  # numbers never have a thousands separator
@@ -47,6 +48,7 @@ SOURCE_SYSTEMS = (
         options={"missing": _CAMPBELL_MARKERS},
         roles={"RECORD": "index", r".*_TM[xn](\(\d+\))?": "unused"},
         under=("units", "statistics"),
+        period_ends="Avg|Tot|Max|Min|Std|WVc|Med",
         facts={"site": r"\ATOA5,([^,\n]*)"},
     ),
     SourceSystem(

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from pumpflow.formats.headers.body import Body
 from pumpflow.formats.headers.header import Header
@@ -19,6 +19,13 @@ class LabelError(Exception):
     """
 
 
+class Period(NamedTuple):
+    """Says that each value is of a span of time, as a mean is. `formats.readings.periods` places it there."""
+
+    stamp: Literal["start", "end"]  # which of them the row's time is
+    length_ms: int | None = None  # by default a day if the frequency is DA, and else the step between the rows
+
+
 class DeclaredSeries(NamedTuple):
     """A series' name, unit and other metadata, as stated in a row's cells or in a column's heading."""
 
@@ -30,6 +37,7 @@ class DeclaredSeries(NamedTuple):
     statistic: str | None = None
     site: str = ""  # where it was measured, if its id does not say. One series cannot have two
     is_named_by_user: bool = False  # the user named it, so it is not held to one site across files
+    period: Period | None = None
 
 
 class MarkColumn(NamedTuple):

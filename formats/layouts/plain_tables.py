@@ -37,6 +37,7 @@ from pumpflow.formats.layouts.layout import (
     LabelError,
     Layout,
     MarkColumn,
+    Period,
     ValueColumn,
     restore_dbkey,
     series_named,
@@ -370,6 +371,7 @@ def _column_series(header: Header, column: int, unit: WrittenUnit) -> DeclaredSe
         "DA" if of_each_day else declared_frequency(header),
         statistic=of_each_day or named_statistic(stated),
         site=header.facts.text("site") if _is_vague(name) or header.roles[column] == "value" else "",
+        period=Period("end") if stated and re.fullmatch(header.source_system.period_ends, stated) else None,
     )
 
 

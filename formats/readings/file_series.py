@@ -6,9 +6,10 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 
 from pumpflow.formats.headers.written_units import WrittenUnit, parse_unit, unit_of_quantity
-from pumpflow.formats.layouts.layout import DeclaredSeries, LabelError, Layout, ValueColumn
+from pumpflow.formats.layouts.layout import DeclaredSeries, LabelError, Layout, Period, ValueColumn
 from pumpflow.formats.tables import limits
 from pumpflow.formats.tables.grid import quoted
+from pumpflow.plumbing.clock import DAY_MS
 from pumpflow.plumbing.files import namesakes
 from pumpflow.plumbing.mentions import mention
 from pumpflow.schemas.codes import DISTRICT_CODES, Codebook, Mark
@@ -136,6 +137,7 @@ class _Entry:
     units: set[str | None] = field(default_factory=set)  # as written, of rows with values, if not our own
     datums: Counter[str | None] = field(default_factory=Counter)
     site: str = ""
+    period: Period | None = None
     sentinels: int = 0
     marks: Counter[Mark] = field(default_factory=Counter)
     marks_of_values: Counter[Mark] = field(default_factory=Counter)  # of the readings that are not missing
@@ -154,6 +156,15 @@ class SeriesCatalog:
     def __getitem__(self, series: str) -> SeriesInfo:
         return self._entries[series].info
 
+    def period_of(self, series: str) -> Period | None:
+        return self._entries[series].period
+
+    def set_frequency(self, series: str, frequency: str) -> None:
+        """Record the frequency that a series' periods turn out to have."""
+        entry = self._entries[series]
+        _require_agreement(series, "frequencies", entry.info.frequency, frequency)
+        entry.info = replace(entry.info, frequency=frequency)
+
     def enter(
         self, series: DeclaredSeries, has_values: bool, datum_cure: str | None, datum: str | None
     ) -> tuple[float, int]:
@@ -168,6 +179,9 @@ class SeriesCatalog:
             raise too_many_series()
         entry.quantity = _require_agreement(series.id, "parameters", entry.quantity, series.quantity) or ""
         entry.site = _require_one_site(series, entry.site)
+        entry.period = series.period
+        if series.period and series.frequency == "DA":  # its stamps will show whether they are calendar days
+            entry.period, series = series.period._replace(length_ms=DAY_MS), series._replace(frequency=None)
         entry.info = replace(
             entry.info,
             names=tuple(dict.fromkeys((*entry.info.names, *series.names))),
@@ -239,10 +253,10 @@ class SeriesCatalog:
     def _frequency_of(self, series: DeclaredSeries) -> str | None:
         """Return a series' frequency code, from the user's `frequency` option or else from the file.
 
-        The option is ignored for a series of archived flows, which is always daily.
+        The option is ignored for a series of archived flows, which is always daily, and for one of periods.
         """
         given = self._options.frequency
-        if not given or not self._options.daily_series.isdisjoint((series.id, *series.names)):
+        if not given or series.period or not self._options.daily_series.isdisjoint((series.id, *series.names)):
             return series.frequency
         if series.frequency not in (None, FREQUENCIES[given]):
             raise LabelError(

@@ -16,9 +16,7 @@ from dataclasses import replace
 import numpy as np
 import pyarrow as pa
 
-from pumpflow.formats.layouts.layout import LabelError
-from pumpflow.formats.layouts.layout import Layout
-from pumpflow.formats.layouts.layout import Period
+from pumpflow.formats.layouts.layout import LabelError, Layout, Period
 from pumpflow.formats.readings.file_series import SeriesCatalog
 from pumpflow.formats.readings.series_clock import ParsedReadings, SeriesClock
 from pumpflow.formats.times.time_reader import Times
@@ -26,9 +24,7 @@ from pumpflow.plumbing.arrow import as_numpy, to_arrow
 from pumpflow.plumbing.clock import DAY_MS, to_iso
 from pumpflow.plumbing.mentions import mention
 from pumpflow.schemas.arrays import Bools, Ints
-from pumpflow.schemas.readings import LONG_PERIODS
-from pumpflow.schemas.readings import OFFSET_DAYS
-from pumpflow.schemas.readings import READINGS
+from pumpflow.schemas.readings import LONG_PERIODS, OFFSET_DAYS, READINGS
 from pumpflow.schemas.status import WRITTEN_DAY_AFTER, WRITTEN_DAY_BEFORE
 
 _SAMPLE_ROWS = 1_000  # that show the step
@@ -52,8 +48,8 @@ class PeriodClock:
             return self._place(self._clock.convert(self._dated(rows)))
         self._held = self._held + rows if self._held else rows
         # Periods of uneven length each need the stamp before, so all of them wait for the table's end.
-        if len(self._held) < _SAMPLE_ROWS or not _step_of(self._held.times.ms)[1]:
-            return READINGS.empty_table()
+        if len(self._held) < _SAMPLE_ROWS or not self._is_even(self._held):
+            return pa.Table.from_batches([], READINGS)
         rows, self._held = self._held, None
         self._start(rows)
         return self.convert(rows)
@@ -62,15 +58,15 @@ class PeriodClock:
         if rows := self._held:
             clock = self._start(rows)
             tables = clock.convert(self._dated(rows)), clock.finish()
-            is_even = self._period.length_ms or self._info.frequency == "DA" or _step_of(rows.times.ms)[1]
-            return self._place(pa.concat_tables(filter(None, tables)), bool(is_even)) if any(tables) else None
+            return self._place(pa.concat_tables(filter(None, tables)), self._is_even(rows)) if any(tables) else None
         return self._place(rest) if self._clock and (rest := self._clock.finish()) else None
+
+    def _is_even(self, rows: ParsedReadings) -> bool:
+        return bool(self._period.length_ms) or _step_of(rows.times.ms)[1]
 
     def _start(self, rows: ParsedReadings) -> SeriesClock:
         """Settle the periods' length from the first rows, and return the clock for their stamps."""
         self._length = self._period.length_ms or _step_of(rows.times.ms)[0] or self._length_of_one(rows)
-        if self._info.frequency == "DA":
-            self._length = DAY_MS
         self._are_dates = self._length == DAY_MS and bool(_is_midnight(rows.times.ms[:_SAMPLE_ROWS]).all())
         info = replace(self._info, frequency="DA" if self._are_dates else None)
         options = self._options.model_copy(update={"daily_series": frozenset()})
@@ -80,7 +76,7 @@ class PeriodClock:
     def _length_of_one(self, rows: ParsedReadings) -> int:
         stored = self._options.stored(self._info.id).frequency
         is_archive = not self._options.daily_series.isdisjoint(self._names)
-        if is_archive or self._options.frequency == "daily" or {stored, self._info.frequency} & {"DA", OFFSET_DAYS}:
+        if is_archive or self._options.frequency == "daily" or stored in ("DA", OFFSET_DAYS):
             return DAY_MS
         if self._period.stamp == "start" or self._options.frequency or not rows.present.any():
             return 0

@@ -14,6 +14,7 @@ from pumpflow.formats.layouts.detect import layouts_in
 from pumpflow.formats.layouts.layout import Layout
 from pumpflow.formats.layouts.plain_tables import COLUMNS_EXAMPLE
 from pumpflow.formats.readings.file_series import SeriesCatalog, SeriesOverrides
+from pumpflow.formats.readings.periods import PeriodClock
 from pumpflow.formats.readings.series_clock import SeriesClock
 from pumpflow.formats.readings.table_reader import TableReader
 from pumpflow.formats.tables import limits
@@ -112,16 +113,18 @@ def _pieces(layouts: Iterable[Layout], catalog: SeriesCatalog, notes: ReadNotes)
         for series, rows in _table_pieces(layout, catalog, notes, proofs):
             if len(rows):
                 spans.extend(series, layout, rows)
-                yield series, rows
+            yield series, rows  # even if all are held back, so that the series keep the file's order
     spans.check()
 
 
 def _table_pieces(layout: Layout, catalog: SeriesCatalog, notes: ReadNotes, proofs: OrderProofs) -> Iterator[_Piece]:
-    clocks: dict[str, SeriesClock] = {}
+    clocks: dict[str, SeriesClock | PeriodClock] = {}
     # A clock holds back the rows of a repeated hour, and puts all of a daily series' day at one time.
     written, placed = _CrowdedTimes(layout.body.grid.name), _CrowdedTimes(layout.body.grid.name)
     for series, readings in TableReader(layout, catalog, proofs, notes.notices):
-        if series not in clocks:
+        if series not in clocks and (period := catalog.period_of(series)):
+            clocks[series] = PeriodClock(series, period, layout, catalog, notes.notices)
+        elif series not in clocks:
             clocks[series] = SeriesClock(catalog[series], layout, layout.header.options, notes.notices)
         notes.fraction_read = max(notes.fraction_read, min(layout.body.grid.fraction_read, 1.0))
         written.check(series, readings.times.ms)
@@ -148,7 +151,8 @@ def _gather_batches(pieces: Iterable[_Piece]) -> Iterator[_Piece]:
 
 def _flush(waiting: dict[str, list[pa.Table]]) -> Iterator[_Piece]:
     for series in list(waiting):
-        yield series, pa.concat_tables(waiting.pop(series)).combine_chunks()
+        if rows := pa.concat_tables(waiting.pop(series)).combine_chunks():
+            yield series, rows
 
 
 class _TableSpans:

@@ -32,14 +32,15 @@ def test_aquarius(real):
 
 
 def test_campbell_toa5(real):
-    _, names, units, _, *rows = csv.reader(lines_of(real, "campbell_toa5.dat"))
+    _, names, units, processes, *rows = csv.reader(lines_of(real, "campbell_toa5.dat"))
+
+    def day(stamp, process):
+        return datetime.fromisoformat(stamp) - timedelta(days=process != "Smp")
 
     def value(cell, unit):
         return None if cell in ("NAN", "7999", "-7999") else float(cell) / (1000 * FOOT_M if unit == "mm" else 1)
 
-    right = [
-        [(datetime.fromisoformat(row[0]), value(row[at], units[at])) for row in rows] for at in range(2, len(names))
-    ]
+    right = [[(day(row[0], processes[at]), value(row[at], units[at])) for row in rows] for at in range(2, len(names))]
     assert_read_as(result := read(real / "loggers/campbell_toa5.dat"), right)
     assert list(result.series) == names[2:]
 

@@ -83,7 +83,7 @@ def test_usgs_daily_values_keep_their_statistic(tmp_path):
 def test_a_campbell_time_of_maximum_is_no_series(tmp_path):
     head = "TOA5,K7\nTIMESTAMP,RECORD,Lvl_Max,Lvl_TMx\nTS,RN,ft,TS\n,,Max,TMx\n"
     path = saved(tmp_path, f"{head}2020-07-25 01:00:00,1,2.5,2020-07-25 00:12:00\n")
-    assert values_by_series(path) == {"Lvl_Max": [2.5]}
+    assert values_by_series(path, frequency="daily") == {"Lvl_Max": [2.5]}
 
 
 @pytest.mark.parametrize("name", ["QaQc.Merged.DailyMean.24HR", "Day.Mean"])

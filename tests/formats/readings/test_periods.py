@@ -1,0 +1,82 @@
+"""A period's value is stored in its period. All the files are synthetic."""
+
+from datetime import datetime, timedelta
+
+import pytest
+from reading_kit import in_small_blocks, read, refusal, saved
+
+from pumpflow.schemas.readings import SeriesInfo
+
+
+def logged(folder, *times, unit="cfs", process="Avg"):
+    rows = "".join(f'"{time}",{row},{row + 1},{row + 1}\n' for row, time in enumerate(times))
+    top = f"TOA5,K7,CR1000X,1,OS,CPU:k7,1,T\nTIMESTAMP,RECORD,Q,Spot\nTS,RN,{unit},{unit}\n,,{process},Smp\n"
+    return saved(folder, top + rows, "k7.dat")
+
+
+def stamps(first, count, **step):
+    return [datetime.fromisoformat(first) + timedelta(**step) * row for row in range(count)]
+
+
+@pytest.mark.parametrize("process", ["Avg", "Tot", "Max", "Min"])
+@pytest.mark.parametrize("zone", [None, "UTC", "America/Los_Angeles"])
+def test_a_days_value_stamped_at_midnight_is_of_the_day_before(tmp_path, process, zone):
+    result = read(logged(tmp_path, "2024-06-02", "2024-06-03", "2024-06-05", process=process), timezone=zone)
+    assert result.times("Q") == ["2024-06-01 00:00", "2024-06-02 00:00", "2024-06-04 00:00"]
+    assert result.times("Spot")[0] == "2024-06-02 00:00"
+    assert (result.series["Q"].frequency, result.series["Spot"].frequency) == ("DA", None)
+
+
+@pytest.mark.parametrize(
+    ("times", "zone"),
+    [
+        (("2024-06-01 24:00", "2024-06-02 24:00"), None),
+        (("2024-06-01 23:59", "2024-06-02 23:59"), None),
+        (("2024-06-02 05:00", "2024-06-03 05:00"), "UTC"),
+    ],
+)
+def test_other_ways_to_close_a_calendar_day(tmp_path, times, zone):
+    result = read(logged(tmp_path, *times), timezone=zone, daily_series={"Q"})
+    assert result.times("Q") == ["2024-06-01 00:00", "2024-06-02 00:00"]
+    assert (result.series["Q"].frequency, result.column("status", "Q")) == ("DA", [0, 0])
+
+
+def test_days_from_seven_are_no_calendar_days_and_no_archive(tmp_path):
+    path = logged(tmp_path, "2024-06-02 07:00", "2024-06-03 07:00")
+    result = read(path)
+    assert (result.times("Q"), result.series["Q"].frequency) == (["2024-06-01 07:00", "2024-06-02 07:00"], "24H")
+    assert "its days run from 07:00" in refusal(path, daily_series={"Q"})
+
+
+@pytest.mark.parametrize(
+    ("unit", "options", "first"), [("rpm", {}, "00:00"), ("m", {}, "00:30"), ("", {"stage_series": {"Q"}}, "00:30")]
+)
+def test_a_mean_speed_holds_from_its_hours_start_and_a_mean_stage_is_at_its_middle(tmp_path, unit, options, first):
+    result = read(logged(tmp_path, *stamps("2024-06-01 01:00", 3, hours=1), unit=unit), **options)
+    assert result.times("Q")[0] == f"2024-06-01 {first}"
+
+
+def test_an_hour_that_ends_as_the_clocks_go_forward(tmp_path):
+    path = logged(tmp_path, "2024-03-10 00:00", "2024-03-10 01:00", "2024-03-10 03:00", "2024-03-10 04:00")
+    times = read(path, timezone="America/New_York").times("Q")
+    assert times == ["2024-03-09 23:00", "2024-03-10 00:00", "2024-03-10 01:00", "2024-03-10 02:00"]
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_a_long_table_in_many_blocks(tmp_path, monkeypatch, order):
+    in_small_blocks(monkeypatch, 4096)
+    ends = stamps("2024-06-01 00:15", 1500, minutes=15)[::order]
+    assert read(logged(tmp_path, *ends)).column("time", "Q") == [end - timedelta(minutes=15) for end in ends]
+
+
+def test_uneven_periods_start_at_the_stamp_before(tmp_path):
+    result = read(logged(tmp_path, "2024-02-01", "2024-03-01", "2024-04-01", "2024-05-01", "2024-06-01"))
+    assert result.times("Q") == [f"2024-0{month}-01 00:00" for month in range(1, 6)]
+    assert result.series["Q"].frequency == "LONG"
+
+
+def test_one_row_needs_its_period_from_elsewhere(tmp_path):
+    path = logged(tmp_path, "2024-06-02 00:00")
+    assert "one row does not show how long" in refusal(path)
+    for known in ({"frequency": "daily"}, {"stored": lambda name: SeriesInfo(name, frequency="DA")}):
+        assert read(path, **known).times("Q") == ["2024-06-01 00:00"]
