@@ -367,6 +367,11 @@ def status_limits(station: Station, link: Link, running_at_least: float | None) 
         readings.update(dict(zip(values.tolist(), times.tolist(), strict=True)))
     levels = np.setdiff1d(list(readings), link.markers.among(np.array(list(readings), float)))
     above_zero = levels[levels > 0].tolist()
+    if readings[-1] > 1 and not above_zero:  # as loggers and databases that store True as -1 write it
+        raise InputError(
+            f"{station.file}: status {link.name} holds -1 and nothing above 0, so -1 may mean that the pump runs.\n"
+            f"Load its files again, with {mention(codes={'-1': 'on'})} if it does, or else {mention(missing='-1')}."
+        )
     if running_at_least is None:
         on = 1.0 if 1 in readings else min(above_zero, default=1.0)
         limits = StatusLimits(part_on=min(on, 1) / 2, highest=2 * on)

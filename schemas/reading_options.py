@@ -161,6 +161,7 @@ class ReadingOptions(Model):
     frequency: Annotated[Literal["breakpoint", "daily"], BeforeValidator(_lower_case)] | None = option(
         None, "whether the values are daily means"
     )
+    period_minutes: Count | None = option(None, "the period of a logger's means, if its rows do not show it", "N")
 
     @field_validator("datum", "timezone", "sheet", "frequency", "skip", "day_first", "year_first", mode="before")
     @classmethod

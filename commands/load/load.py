@@ -380,6 +380,10 @@ class _FileLoad:
 
     def _refuse_mistakes(self, digest: str, merged: Sequence[Merged]) -> None:
         request, name = self._request, self._request.name
+        counts = [done.loaded.counts for done in merged if done.before.extents]
+        changes_stored = not request.origin and any(count["new"] + count["changed"] for count in counts)
+        earlier = self._change.before.loads_of_files([digest]) if changes_stored else []
+        refuse_moved_times(name, merged, earlier)  # first, since moved readings also look like a second gauge's
         for series in merged:
             refuse_two_daily_values(name, series, self._options)
             refuse_daily_among_others(name, series)
@@ -387,12 +391,7 @@ class _FileLoad:
             refuse_second_gauge(name, series, is_in_this_load, is_meant=request.keep or request.replace)
         if request.unattended:
             refuse_wholesale_removal(name, merged)
-        counts = [done.loaded.counts for done in merged if done.before.extents]
-        if not request.origin and any(count["new"] + count["changed"] for count in counts):
-            earlier = self._change.before.loads_of_files([digest])
-            refuse_moved_times(name, merged, earlier)
-            if request.unattended:
-                refuse_undoing_later_files(name, merged, earlier)
+            refuse_undoing_later_files(name, merged, earlier)
 
     def _warnings(self, merged: Merged, under: UnderCorrections, revision: int | None) -> Iterator[LoadWarning]:
         meanings = self._options.codes | self._view.settings.codes_of([*merged.series.names, merged.series.id])

@@ -43,7 +43,7 @@ TIME_ROLES = ("stamp", "date", "clock")
 NAME_ROLES = ("dbkey", "series", "source", "station")
 DECLARING_ROLES = ("unit", "datum", "quantity", "frequency", "statistic")
 YES_OR_NO_ROLES = ("good", "bad", "doubt")
-MARK_ROLES = ("code", "quality", "opc", *YES_OR_NO_ROLES)
+MARK_ROLES = ("code", "quality", "opc", "inferred", *YES_OR_NO_ROLES)
 
 YES_OR_NO = dict.fromkeys(("true", "t", "yes", "y", "1", "-1"), True) | dict.fromkeys(
     ("false", "f", "no", "n", "0"), False

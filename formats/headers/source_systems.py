@@ -3,15 +3,45 @@
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Literal, NamedTuple
 
 from pumpflow.formats.tables.grid import Grid
 
-_CAMPBELL_MARKERS = ("7999", "-7999", "INF", "-INF")
+
+class Processing(NamedTuple):
+    """What a maker's word for the processing of a series says of its values."""
+
+    statistic: str | None = None
+    stamp: Literal["start", "end"] | None = None  # of the period that each value is of
+    frequency: str | None = None
+
+
+_CAMPBELL_MARKERS = ("7999", "-7999", "INF", "+INF", "-INF", "2147483647", "-2147483648", "2.147484e9", "-2.147484e9")
+_CAMPBELL_ROLES = {"RECORD": "index", r".*_TM[xn](\(\d+\))?": "unused"}
+_CAMPBELL_PROCESSING = {
+    rf"(.*_)?({word})(\(\d+\))?": Processing(statistic, "end")
+    for word, statistic in {"Avg": "MEAN", "Tot": "SUM", "Max": "MAX", "Min": "MIN", "Std|Med|WVc|WVT": None}.items()
+}
+# The hundreds give the statistic, and the last digit the stamp. A 103, like a pump's rate, holds from its stamp.
+_KISTERS_STATISTICS = {"4": "MIN", "5": "MAX", "6": "MEAN", "7": "SUM"}
+_KISTERS_PROCESSING = {
+    **{f"{kind}03": Processing(statistic, "start") for kind, statistic in _KISTERS_STATISTICS.items()},
+    **{f"{kind}04": Processing(statistic, "end") for kind, statistic in _KISTERS_STATISTICS.items()},
+    "[123]04": Processing(None, "end"),
+    "205": Processing("SUM", "start"),
+    "206": Processing("SUM", "end"),
+}
+_USGS_STATISTICS = {"01": "MAX", "02": "MIN", "03": "MEAN", "06": "SUM", "08": "MEDIAN", "11": "INST"}
+_USGS_PROCESSING = {
+    **{rf"(.*_\d{{5}}_)?000{code}": Processing(name, frequency="DA") for code, name in _USGS_STATISTICS.items()},
+    r"(.*_\d{5}_)?\d{5}": Processing("OTHER", frequency="DA"),  # such as the higher high tide, or the value at noon
+}
 _HOBO_EVENTS = (
     r"(coupler (de|at)tached|host connect(ed)?|started|stopped|end of file|eof|(bad|good|low) batt(ery)?|"
     r"button (up|down)|(logger )?power (warn|reset)|new interval|water detect) *([(#].*)?"
 )
 _USGS_GAPS = ("Ice", "Eqp", "Ssn", "Bkw", "Dis", "Dry", "Fld", "Mnt", "Rat", "Pr", "Tst", "***")
+_USGS_CODES = dict.fromkeys(_USGS_GAPS, "missing") | {"ZFl": "good"}
 
 
 @dataclass(frozen=True)
@@ -28,10 +58,18 @@ class SourceSystem:
     series: tuple[str, ...] = ()  # the id and then the aliases of a table's only series, from its {facts}
     column_title: str = ""  # a pattern for a title that gives a column's unit, with {0}, {1} for its name's parts
     remark: str = ""  # a pattern for a part of a column's name that says nothing of its values
-    period_ends: str = ""  # a pattern for the statistics that are of the time before their stamp
+    # By a pattern for the cell or the fact `processing`, the column's statistic, or else the column's name.
+    processing: Mapping[str, Processing] = field(default_factory=dict)
+    code_words: Mapping[str, str] = field(default_factory=dict)  # for codes that would be mistaken for qualities
+    zero_flow: str = ""  # a word in place of a value, which is 0 in a flow and missing in anything else
+    true_is_negative: bool = False  # a column of nothing but 0 and -1, with no unit, is a Boolean
     sections: bool = False  # each run of # lines starts another table
     by_site: bool = False  # a column is a series at each site, and is named for both
     ungrouped: bool = False  # numbers never have a thousands separator
+
+    def processing_of(self, word: str) -> Processing:
+        found = (means for pattern, means in self.processing.items() if re.fullmatch(pattern, word, re.IGNORECASE))
+        return next(found, Processing())
 
 
 UNKNOWN_SYSTEM = SourceSystem()
@@ -42,31 +80,57 @@ def _zrxp(keyword: str) -> str:
 
 
 SOURCE_SYSTEMS = (
+    # LoggerNet's manual, appendix B. The CR5000's, 2.4: a record is stamped when it is stored, and a name ends in its
+    # processing. The CR3000's, table 115: how True, NAN and INF are stored.
     SourceSystem(
         "Campbell TOA5",
         sign=r"\ATOA5,|^TS,RN,",
         options={"missing": _CAMPBELL_MARKERS},
-        roles={"RECORD": "index", r".*_TM[xn](\(\d+\))?": "unused"},
+        roles=_CAMPBELL_ROLES,
         under=("units", "statistics"),
-        period_ends="Avg|Tot|Max|Min|Std|WVc|Med",
+        processing=_CAMPBELL_PROCESSING,
+        true_is_negative=True,
         facts={"site": r"\ATOA5,([^,\n]*)"},
     ),
     SourceSystem(
         "Campbell TOACI1",
         sign=r"\ATOACI1,|^TMSTAMP,RECNBR,",
         options={"missing": _CAMPBELL_MARKERS},
+        roles=_CAMPBELL_ROLES,
         facts={"site": r"\ATOACI1,([^,\n]*)"},
+        processing=_CAMPBELL_PROCESSING,
+        true_is_negative=True,
     ),
+    # NWISWeb's help on codes, "Instantaneous and Daily Value Status Codes". A daily column's name has its statistic.
     SourceSystem(
         "USGS RDB",
         sign=r"^agency_cd,site_no,",
-        options={"missing": _USGS_GAPS, "codes": dict.fromkeys(_USGS_GAPS, "missing") | {"R": "good"}},
+        options={"missing": _USGS_GAPS, "codes": _USGS_CODES | {"R": "good"}},
         roles={"agency_cd": "unused", "site_no": "station"},
         under=("formats",),
         column_title=r"#\s+{0}\s+{1}\s+(?:{2}\s+)?(.*)",
         sections=True,
         by_site=True,
+        processing=_USGS_PROCESSING,
+        zero_flow="ZFl",
     ),
+    # USGS Ohio's "Flags and Remarks in Unit-Data Retrievals", and the titles that USGS's aq2rdb writes.
+    # That the qualities W and R are Working and In Review is inferred.
+    SourceSystem(
+        "USGS ADAPS",
+        sign=r"^DATE(TIME)?,(.*,)?VALUE,PRECISION,REMARK,",
+        options={"codes": _USGS_CODES | {"W": "provisional", "R": "provisional"}},
+        roles={"REMARK": "code", "PRECISION|FLAGS|TYPE": "unused"},
+        under=("formats",),
+        facts={
+            "unit": r'//PARAMETER LNAME=.*, *((?:cubic )?(?:feet|meters)(?: per second)?)"',
+            "processing": r'//STATISTIC CODE="?(\d+)',
+        },
+        processing=_USGS_PROCESSING,
+        code_words={"A": "Ice", "B": "Bkw", "R": "Rat", "X": "M"},
+    ),
+    # Inferred from exports. Onset's UX120 manual has a logged statistic end at its stamp, but HOBOware's filters seem
+    # to give their series the same names, so no stamp is moved.
     SourceSystem(
         "HOBO",
         sign=r"\APlot Title|LGR S/N|^(?:#,)?Date.?Time\b.*,(?:Host Connect(?:ed)?|End of File|EOF|Button Down)\b",
@@ -74,33 +138,46 @@ SOURCE_SYSTEMS = (
         roles={_HOBO_EVENTS: "unused"},
         facts={"site": r"\APlot Title: *([^,\n]*)"},
         remark=r" *\((?:LGR|SEN) S/N.*| *#\d+$",
+        processing={"Avg:.*": Processing("MEAN"), "Max:.*": Processing("MAX"), "Min:.*": Processing("MIN")},
     ),
+    # The interpolation types are those of Aquatic Informatics' wiki on its ProvisioningTool. The rest is inferred.
     SourceSystem(
         "AQUARIUS",
         sign=r"^# ?Time series identifier:|^ISO 8601 UTC,Timestamp|^#Data Set Export",
         options={"codes": {"-2": "missing"}},
-        roles={"ISO 8601 UTC|Interpolation Type": "unused"},
-        facts={"identifier": r"^# ?(?:Time series identifier:|Data Set Export -) *(.+?)(?: - .*)?$"},
+        roles={"ISO 8601 UTC": "unused", "Interpolation Type": "processing"},
+        facts={
+            "identifier": r"^# ?(?:Time series identifier:|Data Set Export -) *(.+?)(?: - .*)?$",
+            "processing": r"^# ?Interpolation type: *(.*)",
+        },
         series=("{identifier}",),
+        processing={r"Prec.*Tot.*": Processing("SUM", "end"), r"Prec.*": Processing(None, "end")},
     ),
+    # Kisters' interpolation types, as the Bureau of Meteorology and the Open Water Foundation's KiWIS plugin list them.
     SourceSystem(
         "KiWIS",
         sign=r"^#(?:ts_id|ts_name|station_name|station_no),",
-        roles={"Interpolation Type|Absolute Value": "unused"},
+        roles={"Interpolation Type": "processing", "Absolute Value": "unused"},
         facts={
             **{name: rf"^#{name},(.*)" for name in ("ts_id", "station_name", "parametertype_name")},
             "frequency": r"^#ts_name,.*?\b(daily|day)(?:\b|m|t)",
             "statistic": r"^#ts_name,.*?\b(?:daily|day)\W?(mean|max|min|total)",
         },
         series=("{ts_id}", "{station_name}_{parametertype_name}", "{station_name}"),
+        processing=_KISTERS_PROCESSING,
         sections=True,
         ungrouped=True,
     ),
+    # Kisters' "Data Exchange Format ZRXP", as the BlueM wiki sums it up.
     SourceSystem(
         "ZRXP",
         sign=r"^#.*(?:ZRXPVERSION|(?:SANR|REXCHANGE|RINVAL).*[|;]\*)",
         options={"missing": ("-777",)},
-        roles={"(primary_)?status": "quality", "interpolation_type|system_status|attributes": "unused"},
+        roles={
+            "(primary_)?status": "quality",
+            "interpolation_type": "processing",
+            "system_status|attributes": "unused",
+        },
         facts={
             **{keyword: _zrxp(keyword) for keyword in ("REXCHANGE", "SANR", "SNAME", "CNAME")},
             "zone": _zrxp("TZ"),
@@ -112,14 +189,16 @@ SOURCE_SYSTEMS = (
         },
         columns="timestamp,value,status,remark",
         series=("{REXCHANGE}", "{SANR}_{CNAME}", "{SNAME}_{CNAME}"),
+        processing=_KISTERS_PROCESSING,
         sections=True,
         ungrouped=True,
     ),
+    # NOAA's "Data API Response Help".
     SourceSystem(
         "NOAA CO-OPS",
         sign=r"\ADate Time,Water Level,Sigma,",
         options={"codes": {"v": "approved"}},
-        roles={"Water Level": "value", r"Sigma|O\b.*": "unused", "[IFRL]": "doubt"},
+        roles={"Water Level": "value", "Sigma|O": "unused", "O or I.*": "inferred", "[IFRLT]": "doubt"},
     ),
     SourceSystem(
         "HEC-DSS table",
@@ -132,6 +211,7 @@ SOURCE_SYSTEMS = (
         facts={"zone": r"^\d+,(\w+),'", "unit": r"^\d+,\w+,'.*\((.*)\)'"},
         columns="date,time,value",
     ),
+    SourceSystem("RDB", sign=r"^\d*[sdn](,\d+[sdn])+$", under=("formats",)),
 )
 
 

@@ -72,6 +72,9 @@ class _MarkColumns(NamedTuple):
     own: Mapping[int, tuple[MarkColumn, ...]]  # by the column that they are named after, or follow
     shared: tuple[MarkColumn, ...]
 
+    def of(self, column: int) -> tuple[MarkColumn, ...]:
+        return *self.shared, *self.own.get(column, ())
+
     @property
     def columns(self) -> set[int]:
         return {mark.column for marks in (*self.own.values(), self.shared) for mark in marks}
@@ -128,7 +131,7 @@ def label_columns(header: Header, time: TimeColumns) -> dict[str, int]:
     numbering = [column for column in header.with_role("series") if _numbers_the_rows(header, time, column)]
     for column in numbering:
         header.roles[column] = "index"
-    labels = header.find_all(*NAME_ROLES, *DECLARING_ROLES)
+    labels = header.find_all(*NAME_ROLES, *DECLARING_ROLES, "processing")
     asked = header.given_columns("series_column") or ([labels.pop("station")] if _is_by_site(header, labels) else [])
     naming = labels.get("series", labels.get("source"))
     if naming is not None and _NAMES_A_SERIES.fullmatch(header_key(header.names[naming])):
@@ -151,6 +154,7 @@ def describe_row(column: DeclaredSeries, labels: Mapping[str, str]) -> DeclaredS
     """Return the series that a row belongs to, combining the row's label cells with the column's own metadata."""
     stated = labels.get("frequency", "").upper()
     return _name_series(column, labels)._replace(
+        period=column.period,
         unit=_row_unit(column.unit, labels),
         frequency=FREQUENCIES.get(stated.lower(), stated) or column.frequency,
         quantity=labels.get("quantity", ""),
@@ -298,12 +302,12 @@ def _long_layout(
     (unit,) = column_units(header, [column], is_one_series=not rows_name_it)
     series = _column_series(header, column, unit)
     series = series._replace(id="", names=()) if rows_name_it else _only_series(header, column, series)
-    value = ValueColumn(column, partial(describe_row, series), (*marks.shared, *marks.own.get(column, ())))
+    value = ValueColumn(column, partial(_describe_with_processing, header, series), marks.of(column))
     unread = [] if header.chosen else [other for other in others if other != column]
     _note_unread(header, unread, notices)
     watched = [] if header.options.series_column else [*unread, *header.with_role("station", "series")]
     _check_scales(header, watched)
-    body = long_body(header, [*time, column, *labels.values()])
+    body = long_body(header, [*time, column, *(at for role, at in labels.items() if role != "processing")])
     return Layout(header.source_system.name or "long table", header, body, time, [value], labels, watched=watched)
 
 
@@ -314,9 +318,7 @@ def _wide_layout(
     is_one_series = (len(columns) == 1 and not header.chosen) or len(header.with_role(None, "value")) == 1
     values = [
         ValueColumn(
-            column,
-            partial(describe_row, _column_series(header, column, unit)),
-            (*marks.shared, *marks.own.get(column, ())),
+            column, partial(_describe_with_processing, header, _column_series(header, column, unit)), marks.of(column)
         )
         for column, unit in zip(columns, column_units(header, columns, is_one_series), strict=True)
     ]
@@ -351,7 +353,7 @@ def _group_layout(header: Header, time: TimeColumns, group: Sequence[int], notic
     marks = _find_mark_columns(header, others, among=group)
     columns = [column for column in others if column not in marks.columns]
     if len(columns) == 1:
-        marks = _MarkColumns({columns[0]: (*marks.shared, *marks.own.get(columns[0], ()))}, ())
+        marks = _MarkColumns({columns[0]: marks.of(columns[0])}, ())
     if header.with_role("value") and not header.chosen:
         header.find("value")
     labels = {role: column for role in ("unit", "datum") for column in header.with_role(role) if column in group}
@@ -361,18 +363,32 @@ def _group_layout(header: Header, time: TimeColumns, group: Sequence[int], notic
 
 def _column_series(header: Header, column: int, unit: WrittenUnit) -> DeclaredSeries:
     name, alias = (split_header(text)[0] for text in (header.names[column], header.stem(column)))
-    stated = header.under.get("statistics", NO_ROW).cell(column) or header.facts.text("statistic")
-    title = header.title_of(column)
-    of_each_day = named_statistic(title[1].partition("(")[2]) if title else None
-    return DeclaredSeries(
+    stated = header.under.get("statistics", NO_ROW).cell(column)
+    statistic, frequency = named_statistic(stated or header.facts.text("statistic")), declared_frequency(header)
+    series = DeclaredSeries(
         name,
         (alias,) if alias != name else (),
         unit,
-        "DA" if of_each_day else declared_frequency(header),
-        statistic=of_each_day or named_statistic(stated),
+        frequency,
+        statistic=statistic,
         site=header.facts.text("site") if _is_vague(name) or header.roles[column] == "value" else "",
-        period=Period("end") if stated and re.fullmatch(header.source_system.period_ends, stated) else None,
+        period=Period("start") if header.facts.text("frequency") and frequency and statistic else None,
     )
+    return _processed(header, series, stated or header.facts.text("processing") or header.names[column])
+
+
+def _processed(header: Header, series: DeclaredSeries, word: str) -> DeclaredSeries:
+    """Return a series with the statistic, frequency and period that its maker's word for its processing implies."""
+    statistic, stamp, frequency = header.source_system.processing_of(word)
+    return series._replace(
+        statistic=statistic or series.statistic,
+        frequency=frequency or series.frequency,
+        period=Period(stamp) if stamp else series.period,
+    )
+
+
+def _describe_with_processing(header: Header, column: DeclaredSeries, labels: Mapping[str, str]) -> DeclaredSeries:
+    return _processed(header, describe_row(column, labels), labels.get("processing", ""))
 
 
 def _only_series(header: Header, column: int, series: DeclaredSeries) -> DeclaredSeries:

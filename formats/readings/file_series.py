@@ -179,9 +179,15 @@ class SeriesCatalog:
             raise too_many_series()
         entry.quantity = _require_agreement(series.id, "parameters", entry.quantity, series.quantity) or ""
         entry.site = _require_one_site(series, entry.site)
-        entry.period = series.period
         if series.period and series.frequency == "DA":  # its stamps will show whether they are calendar days
-            entry.period, series = series.period._replace(length_ms=DAY_MS), series._replace(frequency=None)
+            series = series._replace(period=series.period._replace(length_ms=DAY_MS), frequency=None)
+        if not entry.datums:  # until a row has a value
+            entry.period = series.period
+        elif has_values and entry.period != series.period:
+            problem = (
+                f"the times of {series.id} mean one thing here and another above, as instants and periods' ends do"
+            )
+            raise LabelError(problem, "Load each part as a file of its own.")
         entry.info = replace(
             entry.info,
             names=tuple(dict.fromkeys((*entry.info.names, *series.names))),

@@ -28,7 +28,8 @@ from pumpflow.schemas.readings import LONG_PERIODS, OFFSET_DAYS, READINGS
 from pumpflow.schemas.status import WRITTEN_DAY_AFTER, WRITTEN_DAY_BEFORE
 
 _SAMPLE_ROWS = 1_000  # that show the step
-_SLACK_MS = 60_000  # loggers are often told to close the day at 23:59
+_MINUTE_MS = 60_000
+_SLACK_MS = _MINUTE_MS  # loggers are often told to close the day at 23:59
 
 
 class PeriodClock:
@@ -40,7 +41,8 @@ class PeriodClock:
         self._names = series, *self._info.names
         self._held: ParsedReadings | None = None
         self._clock: SeriesClock | None = None
-        self._length = 0
+        self._length = period.length_ms or (self._options.period_minutes or 0) * _MINUTE_MS
+        self._is_declared = bool(self._length)
         self._are_dates = False
 
     def convert(self, rows: ParsedReadings) -> pa.Table:
@@ -62,11 +64,11 @@ class PeriodClock:
         return self._place(rest) if self._clock and (rest := self._clock.finish()) else None
 
     def _is_even(self, rows: ParsedReadings) -> bool:
-        return bool(self._period.length_ms) or _step_of(rows.times.ms)[1]
+        return self._is_declared or _step_of(rows.times.ms)[1]
 
     def _start(self, rows: ParsedReadings) -> SeriesClock:
         """Settle the periods' length from the first rows, and return the clock for their stamps."""
-        self._length = self._period.length_ms or _step_of(rows.times.ms)[0] or self._length_of_one(rows)
+        self._length = self._length or _step_of(rows.times.ms)[0] or self._length_of_one(rows)
         self._are_dates = self._length == DAY_MS and bool(_is_midnight(rows.times.ms[:_SAMPLE_ROWS]).all())
         info = replace(self._info, frequency="DA" if self._are_dates else None)
         options = self._options.model_copy(update={"daily_series": frozenset()})
@@ -78,12 +80,12 @@ class PeriodClock:
         is_archive = not self._options.daily_series.isdisjoint(self._names)
         if is_archive or self._options.frequency == "daily" or stored in ("DA", OFFSET_DAYS):
             return DAY_MS
-        if self._period.stamp == "start" or self._options.frequency or not rows.present.any():
+        if self._period.stamp == "start" or not rows.present.any():
             return 0
         raise self._layout.body.grid.error(
             rows.lines[0],
             f"{self._info.id} is of the period that ends at this time, but one row does not show how long that is",
-            f"Load a file of two rows or more, or give {mention(frequency='daily')} if it is a day.",
+            f"Give its length, like {mention(period_minutes=15)}, or {mention(period_minutes=1440)} for a day.",
         )
 
     def _dated(self, rows: ParsedReadings) -> ParsedReadings:
@@ -102,12 +104,13 @@ class PeriodClock:
         stamps, is_end = as_numpy(rows["time"]), self._period.stamp == "end"
         lengths = self._length if is_even else _lengths(stamps, self._length, is_end)
         ms = stamps - lengths * (is_end and not self._are_dates)
+        is_stage = self._info.unit == "ft" or not self._options.stage_series.isdisjoint(self._names)
         if self._length == DAY_MS and _is_midnight(ms).all():
             self._declare("DA", ms)
             ms = (ms + _SLACK_MS) // DAY_MS * DAY_MS
         elif self._length >= DAY_MS:
             self._declare(OFFSET_DAYS if self._length == DAY_MS else LONG_PERIODS, ms)
-        elif self._info.unit == "ft" or not self._options.stage_series.isdisjoint(self._names):
+        elif self._info.statistic != "SUM" and is_stage:
             ms = ms + lengths // 2
         status = as_numpy(rows["status"]) & ~np.uint8(WRITTEN_DAY_BEFORE | WRITTEN_DAY_AFTER)
         columns = to_arrow(ms, pa.timestamp("ms")), rows["value"], to_arrow(status), rows["code"], rows["quality"]
@@ -118,7 +121,8 @@ class PeriodClock:
         if frequency == OFFSET_DAYS and not self._options.daily_series.isdisjoint(self._names):
             hour = to_iso(int(starts[_is_midnight(starts).argmin()]))[11:16]
             problem = f"{self._info.id} cannot be a station's archive: its days run from {hour}, not from midnight"
-            raise grid.error(0, problem, "Load the means of calendar days, or name another series as the archive.")
+            cure = f"Name another series as the archive, or give {mention('timezone')} if the file's clock is not ours."
+            raise grid.error(0, problem, cure)
         try:
             self._catalog.set_frequency(self._info.id, frequency)
         except LabelError as bad:
@@ -132,14 +136,14 @@ def _is_midnight(ms: Ints) -> Bools:
 def _step_of(ms: Ints) -> tuple[int, bool]:
     """Return the commonest step between the first times, or 0, and whether it is the length of every period.
 
-    It is not if most steps are no multiple of it, as in a record of events, or if it is a month or the like.
+    It is not if most steps are others, as in a record of events, or if it is a month or the like.
     """
     gaps = np.diff(np.unique(ms[:_SAMPLE_ROWS]))
     if not len(gaps):
         return 0, True
     steps, counts = np.unique(gaps, return_counts=True)
     step = int(steps[counts.argmax()])
-    return step, step <= DAY_MS and bool(np.mean(gaps % step == 0) > 0.75)
+    return step, step <= DAY_MS and bool(np.mean(gaps == step) >= 0.5)
 
 
 def _lengths(stamps: Ints, outermost: int, is_end: bool) -> Ints:

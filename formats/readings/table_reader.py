@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
+from functools import cached_property
 from itertools import pairwise, product
 from typing import NamedTuple
 
@@ -63,10 +64,12 @@ class _BlockMarks(NamedTuple):
     qualities: Categorical
 
     @classmethod
-    def read(cls, block: Block, columns: Sequence[MarkColumn]) -> "_BlockMarks":
+    def read(cls, block: Block, columns: Sequence[MarkColumn], code_words: Mapping[str, str]) -> "_BlockMarks":
         codes = _join_marks(block, [mark for mark in columns if mark.role == "code"])
         qualities = _join_marks(block, [mark for mark in columns if mark.role != "code"])
-        return cls(codes._replace(texts=list(map(_district_code, codes.texts))), qualities)
+        return cls(
+            codes._replace(texts=[_district_code(code_words.get(text, text)) for text in codes.texts]), qualities
+        )
 
     def status(self, book: Codebook) -> Bytes:
         by_code, by_quality = (
@@ -88,9 +91,12 @@ class _BlockMarks(NamedTuple):
         return +counts
 
 
-def _numeric_markers(texts: Iterable[str]) -> list[float]:
-    """Return the markers of missing values that are numbers, leaving out the words."""
-    return [number for text in texts if (number := _finite_number(text.replace(",", "."))) is not None]
+def _numbers_among(texts: Iterable[str]) -> list[float]:
+    numbers = []
+    for text in texts:
+        with suppress(ValueError):
+            numbers.append(float(text.replace(",", ".")))
+    return list(filter(np.isfinite, numbers))
 
 
 def _is_sentinel(values: Floats, markers: Sequence[float]) -> Bools:
@@ -114,13 +120,6 @@ def _text_or_null(labels: Categorical, rows: int) -> pa.Array:
     return texts.take(to_arrow(labels.indices))
 
 
-def _finite_number(text: str) -> float | None:
-    try:
-        return number if np.isfinite(number := float(text)) else None
-    except ValueError:
-        return None
-
-
 def _district_code(code: str) -> str:
     letter = _CODE_WORDS.get(code.upper(), code.upper())
     return letter if letter in DISTRICT_CODES else code
@@ -130,15 +129,15 @@ def _join_marks(block: Block, columns: Sequence[MarkColumn]) -> Categorical:
     """Join several code or quality columns into one column, with colons between the parts, as in `Approved:50`."""
     if not columns:
         return ALL_BLANK
-    if len(columns) == 1:
-        cells = as_categorical(block.columns[columns[0].column])
-        return cells._replace(texts=[_mark_in_words(text, columns[0].role) for text in cells.texts])
     groups = LabelGroups(block, {str(mark.column): mark.column for mark in columns})
-    parts = ([_mark_in_words(cells[str(mark.column)], mark.role) for mark in columns] for cells in groups.labels)
+    parts = ([_mark_in_words(mark, cells) for mark in columns] for cells in groups.labels)
     return Categorical([":".join(dict.fromkeys(filter(None, words))) for words in parts], groups.of_row)
 
 
-def _mark_in_words(text: str, role: str) -> str:
+def _mark_in_words(mark: MarkColumn, cells: Mapping[str, str]) -> str:
+    text, role = cells[str(mark.column)], mark.role
+    if role == "inferred":  # NOAA's flag of a verified value, in whose place a preliminary one has a count of outliers
+        return "Estimated" if text == "1" and "v" in cells.values() else ""
     if role in YES_OR_NO_ROLES and text.lower() in YES_OR_NO:
         return _NO_AND_YES[role][YES_OR_NO[text.lower()]]
     if role == "opc" and text.isdecimal() and len(text) < 6:
@@ -223,11 +222,13 @@ class TableReader:
         self._layout, self._grid, self._catalog = layout, layout.body.grid, catalog
         header, options = layout.header, layout.header.options
         missing = [*options.missing, *(fact.text for fact in header.facts.of("missing"))]
+        self._system = header.source_system
         words = dict.fromkeys(missing, "missing") | options.codes
+        words |= {self._system.zero_flow: "missing"} if self._system.zero_flow else {}
         notation = Notation(options.decimal, header.source_system.ungrouped, words, has_options=True)
         self._rows = DatedRows(layout, proofs, notices)
         self._numbers = NumberReader(self._grid, self._value_columns, notices, notation)
-        self._markers, self._datum = _numeric_markers(missing), declared_datum(header)
+        self._markers, self._datum = _numbers_among(missing), declared_datum(header)
         self._title_status = declared_status(header)
         self._books: dict[object, Codebook] = {}
 
@@ -283,8 +284,9 @@ class TableReader:
         wide, header = self._layout.wide, self._layout.body.names[source.column]
         cure = f"{_NOT_A_NUMBER} {_NOT_A_SERIES}" if wide else _NOT_A_NUMBER
         values, empty = self._numbers.read(block.columns[source.column], block.lines, header, cure)
+        self._apply_makers_values(block, source, described[0], values)
         self._check_not_split(block, source)
-        marks = _BlockMarks.read(block, source.marks)
+        marks = _BlockMarks.read(block, source.marks, self._system.code_words)
         rows_of = dict(_rows_by_series([series.id for series in described], groups))
         sentinels, status = _is_sentinel(values, self._markers), self._status_of(marks, rows_of, len(block))
         present = ~empty | (status & MISSING > 0) if wide else np.ones(len(block), bool)
@@ -302,6 +304,26 @@ class TableReader:
             counts = marks.counts(rows, part.present), marks.counts(rows, ~missing[rows])
             self._catalog.count(series, int(np.count_nonzero(sentinels[rows])), *counts, self._book_of(series))
             yield series, part
+
+    def _apply_makers_values(self, block: Block, source: ValueColumn, series: DeclaredSeries, values: Floats) -> None:
+        if self._system.zero_flow and series.unit.name == "cfs" and np.isnan(values).any():
+            cells = as_categorical(block.columns[source.column])
+            np.copyto(values, 0, where=cells.per_row([text == self._system.zero_flow for text in cells.texts], bool))
+        is_stage = not self._layout.header.options.stage_series.isdisjoint((series.id, *series.names))
+        may_be_boolean = self._system.true_is_negative and not (is_stage or series.unit.has_quantity)
+        if may_be_boolean and (values == -1).any() and source.column in self._boolean_columns:
+            values[values == -1] = 1
+
+    @cached_property
+    def _boolean_columns(self) -> set[int]:
+        """The columns that have no number but 0 and -1 in the whole table."""
+        columns = {source.column for source in self._layout.values}
+        for block in self._layout.body.blocks():
+            for column in list(columns):
+                numbers = np.array(_numbers_among(as_categorical(block.columns[column]).texts))
+                if not (np.isin(numbers, (0, -1)) | _is_sentinel(numbers, self._markers)).all():
+                    columns.remove(column)
+        return columns
 
     def _book_of(self, series: str) -> Codebook:
         """Return the meanings of a series' quality codes: those stored by earlier loads, overridden by this load's."""

@@ -130,3 +130,12 @@ def test_setting_a_status_to_1_runs_the_pump_whatever_its_usual_on(tmp_path):
 def test_a_count_a_code_or_a_measurement_needs_running_at_least(tmp_path, values, units):
     with pytest.raises(PumpflowError, match=r"status ON is not only on and off(.|\n)*running_at_least"):
         with_status(tmp_path, values, *[{}] * units).daily("EX")
+
+
+def test_a_status_of_zero_and_minus_one_is_not_taken_for_a_pump_that_never_ran(tmp_path):
+    runs = six_hourly("RUN", [0, -1, -1, 0] * 10 + [0])
+    workspace = station(tmp_path, runs, ratings=[RATING], units=[{"name": "1", "status": "RUN"}])
+    with pytest.raises(PumpflowError, match="-1 may mean that the pump runs"):
+        flows_of(workspace)
+    workspace.load(runs, codes={"-1": "on"})
+    assert flows_of(workspace) == [91 / 2] * 10

@@ -3,8 +3,10 @@
 from datetime import datetime, timedelta
 
 import pytest
+from building import steady_record, write_station
 from reading_kit import in_small_blocks, read, refusal, saved
 
+from pumpflow import PumpflowError
 from pumpflow.schemas.readings import SeriesInfo
 
 
@@ -75,8 +77,26 @@ def test_uneven_periods_start_at_the_stamp_before(tmp_path):
     assert result.series["Q"].frequency == "LONG"
 
 
+def test_a_record_of_events_has_no_step(tmp_path):
+    path = logged(tmp_path, *(f"2024-06-01 00:{minute:02}" for minute in (1, 2, 9, 30, 33)))
+    assert [time[-2:] for time in read(path).times("Q")] == ["00", "01", "02", "09", "30"]
+
+
 def test_one_row_needs_its_period_from_elsewhere(tmp_path):
     path = logged(tmp_path, "2024-06-02 00:00")
     assert "one row does not show how long" in refusal(path)
-    for known in ({"frequency": "daily"}, {"stored": lambda name: SeriesInfo(name, frequency="DA")}):
+    for known in (
+        {"frequency": "daily"},
+        {"period_minutes": 1440},
+        {"stored": lambda name: SeriesInfo(name, frequency="DA")},
+    ):
         assert read(path, **known).times("Q") == ["2024-06-01 00:00"]
+
+
+@pytest.mark.parametrize("role", [{"archive": "Q"}, {"units": [{"name": "1", "speed": "Q"}]}])
+def test_a_station_refuses_days_from_seven_that_were_loaded_before_it_named_them(tmp_path, role):
+    workspace = write_station(tmp_path)
+    workspace.load(steady_record(), logged(tmp_path, "2021-03-02 07:00", "2021-03-03 07:00", unit=""), datum="NGVD29")
+    workspace = write_station(tmp_path, **role)
+    with pytest.raises(PumpflowError, match="Q holds values of days that do not run from midnight"):
+        workspace.daily("EX", rating_set="archive" if "archive" in role else None)
