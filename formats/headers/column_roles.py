@@ -1,11 +1,15 @@
-"""The role of each column, such as time, value or quality, as told from its name and its first cells."""
+"""The role of each column, such as time, value or quality, as its name says.
+
+A column's first cells can confirm or rule out what its name says. If they look like units, datums or zones under a name
+that does not say so, the column is only a hint, and is not read.
+"""
 
 import re
 from collections.abc import Callable, Sequence
 
 from pumpflow.formats.headers.body import header_key
-from pumpflow.formats.headers.written_units import datums_named, named_statistic, parse_unit, split_header
-from pumpflow.formats.tables.numbers import is_value
+from pumpflow.formats.headers.written_units import named_statistic, parse_unit, split_header
+from pumpflow.formats.tables.numbers import is_number, is_value
 from pumpflow.formats.times.spellings import is_time
 from pumpflow.formats.times.zones import ZONE_IN_HEADER
 from pumpflow.schemas.codes import Codebook, Mark
@@ -31,11 +35,13 @@ _SYNONYMS = {
     "bad": "bad isbad invalid",
     "doubt": "questionable substituted estimated isestimated suspect",
     "datum": "datum verticaldatum",
-    "unit": "unit units uom unitofmeasure engunits engunit engineeringunits unitsabbreviation unitcode unitname",
+    "unit": "unit units uom unitofmeasure engunits engunit engineeringunits unitsabbreviation unitcode unitname "
+    "einheit eenheid unité unidad",
     "quantity": "parameter variable type datatype",
     "frequency": "frequency freq fq",
     "statistic": "stat statistic statistictype",
-    "aside": "revisiondate remark remarks note notes comment comments description operator agency annotated",
+    "aside": "revisiondate remark remarks note notes comment comments description operator agency annotated "
+    "initials by readby enteredby checkedby observer technician",
     "index": "index row rownumber no level0 recnbr recno recordnumber recordid rowid objectid",
 }
 _ROLES = {word: role for role, words in _SYNONYMS.items() for word in words.split()}
@@ -48,9 +54,11 @@ MARK_ROLES = ("code", "quality", "opc", *YES_OR_NO_ROLES)
 YES_OR_NO = dict.fromkeys(("true", "t", "yes", "y", "1", "-1"), True) | dict.fromkeys(
     ("false", "f", "no", "n", "0"), False
 )
-_AM_OR_PM = re.compile(r"[ap]\.?m\.?", re.IGNORECASE)
+AM_OR_PM = re.compile(r"[ap]\.?m\.?", re.IGNORECASE)
 _TIME_REMARK = re.compile(rf"[(\[].*[)\]]|{ZONE_IN_HEADER.pattern}|local", re.IGNORECASE)
-_ZONE = re.compile(r"[ECMP][SD]T|(UTC|GMT)?([-+]\d\d:\d\d)?|(America|US)/\w+|[\w. ]+ (Standard|Daylight) Time")
+_ZONE = re.compile(r"[ECMP][SD]T|UTC|GMT|(UTC|GMT)?[-+]\d\d:\d\d|(America|US)/\w+|[\w. ]+ (Standard|Daylight) Time")
+# As in Level unit, lev_tz_cd and wwTimeZone.
+_ENDS_IN_A_ROLE = re.compile(r"(?:(?P<zone>tz|zone|timedatum)|(?P<unit>units?|uom)|(?P<datum>datum))(?:cd|code|name)?$")
 _FRACTION = re.compile(r"[.,]\d*[1-9]")
 # Beside a column named value, these can only be about it. Elsewhere Status may be a pump's.
 _ABOUT_THE_VALUE = re.compile(r"qual|flag|valid|^(?:data|value|tag|point|reading)?(?:stat(?:us|e)|grade)(?:code)?$")
@@ -73,11 +81,12 @@ def roles_of(names: Sequence[str], samples: Sequence[Sequence[str]]) -> list[str
     """Return each column's role, from its name and its `samples`, which are its first cells that are not blank."""
     roles = [_confirm_role(role_of(name), cells) for name, cells in zip(names, samples, strict=True)]
     has_value = "value" in roles
+    measured = sum(role is None and any(map(is_number, cells)) for role, cells in zip(roles, samples, strict=True))
     for column, (name, cells) in enumerate(zip(names, samples, strict=True)):
         if roles[column] is None and has_value and _ABOUT_THE_VALUE.search(header_key(name)):
             roles[column] = "quality"
-        elif roles[column] is None and (role := _role_from_cells(cells)) not in roles:
-            roles[column] = role
+        elif roles[column] is None:
+            roles[column] = _role_of_labels(name, cells, is_one_series=has_value or measured < 2)
     return roles
 
 
@@ -90,6 +99,8 @@ def _confirm_role(role: str | None, cells: Sequence[str]) -> str | None:
         return role if any(map(named_statistic, cells)) else None
     if role in YES_OR_NO_ROLES:
         return role if all(cell.lower() in YES_OR_NO for cell in cells) else None
+    if role == "datum" and mostly(is_time, cells):  # the German and Dutch for date
+        return None
     if role == "unit" and cells and all(cell.isdecimal() for cell in cells):  # a pump's number
         return None
     if role not in ("series", "source", "station", "quantity", "frequency") or not all(map(is_value, cells)):
@@ -97,19 +108,25 @@ def _confirm_role(role: str | None, cells: Sequence[str]) -> str | None:
     return None if has_fractions(cells) else role
 
 
-def _role_from_cells(cells: Sequence[str]) -> str | None:
-    """Return the role of a column whose cells are units, datums, zones or AM and PM, whatever its name."""
-    if mostly(_AM_OR_PM.fullmatch, cells):
-        return "half"
-    if set(cells) == {"m"}:  # a capital is a missing value
-        return "unit"
-    if not cells or any(map(is_value, cells)) or any(map(is_time, cells)):
-        return None
-    if all(datums_named(cell) and not parse_unit(cell).name for cell in cells):
-        return "datum"
-    if mostly(lambda cell: parse_unit(cell).is_known, cells):
-        return "unit"
-    return "zone" if all(map(_ZONE.fullmatch, cells)) else None
+def _role_of_labels(name: str, cells: Sequence[str], is_one_series: bool) -> str | None:
+    """Return the role of a column that holds units, datums, zones or AM and PM, or None for any other column."""
+    is_named = bool(name) and not name.isdecimal()
+    if mostly(AM_OR_PM.fullmatch, cells):
+        return "hint" if is_named else "half"
+    if not mostly(lambda cell: cell != "M" and (parse_unit(cell).is_known or _ZONE.fullmatch(cell)), cells):
+        return None  # a capital M is a missing value
+    # Among several series, "HW unit" is not the unit of the whole row.
+    if (ending := _ENDS_IN_A_ROLE.search(header_key(name))) and (is_one_series or ending["zone"]):
+        return ending.lastgroup
+    are_initials = is_named and all(len(cell) == 2 and cell.isupper() for cell in cells)
+    return None if are_initials else "hint"
+
+
+def hinted_by(cell: str) -> set[str]:
+    """Return which of a unit to convert, a datum and a zone a cell may be."""
+    unit = parse_unit(cell)
+    found = {"unit": unit.factor != 1, "datum": unit.datum, "zone": _ZONE.fullmatch(cell)}
+    return set(filter(found.get, found))
 
 
 def holds_qualities(cells: Sequence[str]) -> bool:

@@ -1,130 +1,23 @@
-"""Finding a table's header, and reading the facts that the title lines above it state."""
+"""Finding a table's header among its titles, and the columns that it and the user's options name."""
 
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, partial
 from itertools import takewhile
-from typing import NamedTuple
 
 from pumpflow.formats.headers.body import header_key, is_comment, is_units_row
-from pumpflow.formats.headers.column_roles import MARK_ROLES, NAME_ROLES, TIME_ROLES, role_of, roles_of
+from pumpflow.formats.headers.column_roles import MARK_ROLES, NAME_ROLES, TIME_ROLES, hinted_by, role_of, roles_of
 from pumpflow.formats.headers.source_systems import SourceSystem
-from pumpflow.formats.headers.written_units import any_datums_named, named_statistic, parse_unit, split_header
+from pumpflow.formats.headers.titles import Fact, Facts
+from pumpflow.formats.headers.written_units import named_statistic, parse_unit, split_header
 from pumpflow.formats.tables.grid import Grid, Row, quoted
 from pumpflow.formats.tables.numbers import is_number, is_value
 from pumpflow.formats.times.spellings import is_time
-from pumpflow.formats.times.zones import zones_in_prose
 from pumpflow.plumbing.mentions import mention
 from pumpflow.schemas.readings import ReaderContext
 
-_FACT_KEYS = {
-    "unit": "unit units valueunit valueunits tsunitsymbol engunits unitofmeasure uom einheit unité unidad",
-    "datum": "datum verticaldatum",
-    "zone": "tz timezone utcoffset gmtoffset timeoffset",
-    "site": "location locationname site sitename station stationname",
-    "gauge": "sensor sensorname tag tagname series gauge gage",
-    "quality": "status datastatus quality dataquality approval",
-    "missing": "missing missingvalue missingvalues nodata nodatavalue fillvalue",
-    "scale": "multiplier scalefactor offset",
-}
-# "Missing: 3" counts gaps, and local standard time is the workspace's.
-# Datum is also the German and Dutch for date, and a position has a datum of its own.
-_EMPTY_FACTS = {
-    "missing": r"(?!9{3}|7999|32767|65535)\d+(\.\d+)?%?|.* .*",
-    "zone": r"local( standard)?( time)?|LST",
-    "datum": r"(\w+,? )?\d+[-./ ]+\w+[-./ ]+\d+.*|(WGS|NAD|ETRS|GDA)\W?\d+|n/?a|none|unknown|-+",
-}
-_BESIDE_PROSE = ("gauge", "quality")  # their lines can go on to name a datum, a zone or a unit
-_FACT_OF_KEY = {key: fact for fact, keys in _FACT_KEYS.items() for key in keys.split()}
-# "Gage zero is 3.1 ft above NAVD88" names a datum that the readings are not in.
-_HEIGHT_OF_SOMETHING = re.compile(
-    r"\d\W*(?:ft|feet|m|met\w+)?\W*(?:above|below|in)?\W*(?:ngvd|navd)"
-    r"|(?<![\w-])-?[\d.,]+ ?(?:ft|feet|m|met(?:er|re)s?)\W+(?:above|mean|sea|(?-i:[A-Z]{2}))",
-    re.IGNORECASE,
-)
-_ABOUT_THE_TIMES = re.compile(r"\b(?:times|timestamps)\b[^\d]*$", re.IGNORECASE)
-
 NO_ROW = Row(0, [])
-
-
-class Fact(NamedTuple):
-    """One thing that a title line states, such as a unit, datum, zone, site or marker of missing values."""
-
-    kind: str
-    text: str
-    row: Row
-    above: str = ""  # the line before it, which may name the column that it is about
-
-
-class Facts:
-    """Everything that the title lines above a header state."""
-
-    def __init__(self, titles: Sequence[Row], source_system: SourceSystem) -> None:
-        described = list(_system_facts(titles, source_system))
-        lines = {fact.row.line for fact in described}
-        self._all = described + [
-            fact for fact in _general_facts(titles) if fact.row.line not in lines or fact.kind == "site"
-        ]
-
-    def __iter__(self) -> Iterator[Fact]:
-        return iter(self._all)
-
-    def of(self, kind: str) -> list[Fact]:
-        return [fact for fact in self._all if fact.kind == kind]
-
-    def text(self, kind: str) -> str:
-        return next((fact.text for fact in self.of(kind)), "")
-
-    def filled_in(self, template: str) -> str:
-        """Fill a template such as `{a}_{b}` with values from the title lines, leaving out any that is not stated.
-
-        Return an empty string if the first field is not stated.
-        """
-        parts = [self.text(kind) for kind in re.findall(r"\{(\w+)\}", template)]
-        return "_".join(filter(None, parts)) if parts[0] else ""
-
-
-def _system_facts(titles: Sequence[Row], source_system: SourceSystem) -> Iterator[Fact]:
-    for row in titles if source_system.facts else ():
-        text = ",".join(row.cells).rstrip(",")
-        for kind, pattern in source_system.facts.items():
-            if (found := re.search(pattern, text[:2000], re.IGNORECASE)) and found[1].strip():
-                yield Fact(kind, found[1].strip(), row)
-
-
-def _general_facts(titles: Sequence[Row]) -> Iterator[Fact]:
-    texts = [" ".join(row.filled).lstrip("# ")[:500] for row in titles]
-    for row, above, text, below in zip(titles, ["", *texts], texts, [*texts[1:], ""], strict=False):
-        key, value = _key_and_value(row, text)
-        if kind := _FACT_OF_KEY.get(header_key(key)):
-            value = value or ("" if ":" in below or not text.endswith(":") else below)
-            if header_key(key) == "timeoffset" and not re.search(r"\d:\d\d", value):  # as likely a clock's error
-                kind = "scale"
-            if value and not (kind in _EMPTY_FACTS and re.fullmatch(_EMPTY_FACTS[kind], value, re.IGNORECASE)):
-                yield Fact(kind, value, row, above)
-            if kind not in _BESIDE_PROSE:
-                continue
-        if len(datums := any_datums_named(text)) == 1 and not is_a_height(text):
-            yield Fact("datum", datums[0], row)
-        if len(zones := zones_in_prose(text)) == 1 and _is_about_the_times(text):
-            yield Fact("zone", zones[0], row)
-
-
-def is_a_height(text: str) -> bool:
-    """Return whether the text gives the elevation of a fixed point, as in `Gage zero is 3.1 ft above NAVD88`."""
-    return bool(_HEIGHT_OF_SOMETHING.search(text))
-
-
-def _key_and_value(row: Row, text: str) -> tuple[str, str]:
-    if len(row.filled) > 1 and not re.search(r"[:=].", row.filled[0]):
-        return row.filled[0], " ".join(row.filled[1:])
-    key, *value = re.split(r"[:=;\t]", text, maxsplit=1)
-    return key, "".join(value).strip()
-
-
-def _is_about_the_times(text: str) -> bool:
-    return bool(_ABOUT_THE_TIMES.search(re.sub(r"[-+][\d:]+", "", text)))
 
 
 @dataclass(frozen=True)
@@ -139,6 +32,7 @@ class Header:
     titles: Sequence[Row]
     rows: Sequence[Row]
     under: Mapping[str, Row] = field(default_factory=dict)  # the rows of units and statistics under the names
+    ignores_comments: bool = False  # its maker's comments are known to be no evidence
 
     @property
     def units(self) -> Row:
@@ -146,13 +40,31 @@ class Header:
 
     @cached_property
     def facts(self) -> Facts:
-        return Facts(self.titles, self.source_system)
+        return Facts(list(filter(self.heeds, self.titles)), self.source_system)
+
+    def heeds(self, line: Row) -> bool:
+        return not (self.ignores_comments and is_comment(line))
+
+    def hints(self, kind: str) -> list[Fact]:
+        """Return each unit, datum or zone that is only mentioned: in prose, or in a column that is not named for it.
+
+        A known system states its units and its zone in known places, and a column's own title is about no other.
+        """
+        if self.source_system.name and kind != "datum":
+            return []
+        own = {title[0].line for column in range(len(self.names)) if (title := self.title_of(column))}
+        return [hint for hint in self.facts.hints if hint.kind == kind and hint.row.line not in own] + [
+            Fact(kind, row.cell(column), row, column=self.names[column] or str(column + 1))
+            for column in self.with_role("hint")
+            for row in self._sample_rows
+            if kind in hinted_by(row.cell(column))
+        ]
 
     @cached_property
     def roles(self) -> list[str | None]:
         """Each column's role, such as time or value.
 
-        The user's options take priority, then the rules for the logger or agency, then the column's name and cells.
+        The user's options take priority, then the rules for the logger or agency, then the column's name.
         """
         roles = roles_of(self.names, [self.sample(column) for column in range(len(self.names))])
         for pattern, role in self.source_system.roles.items():

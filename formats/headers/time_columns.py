@@ -3,12 +3,13 @@
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from pumpflow.formats.headers.body import header_key
-from pumpflow.formats.headers.column_roles import TIME_ROLES, mostly
+from pumpflow.formats.headers.column_roles import AM_OR_PM, TIME_ROLES, mostly
 from pumpflow.formats.headers.header import Header
 from pumpflow.formats.tables.grid import Block, as_text, quoted, text_bytes
 from pumpflow.formats.times.spellings import is_time
@@ -25,6 +26,13 @@ _ONE_WHOLE_DAY = r"^(?:1900-01-01|1904-01-02)(?: 00:00:00)?$"
 # How a time of day that is a bare number is written out: as a pattern and its replacement.
 _AS_HOURS = (r"^(\d\d?)$", r"\1:00")
 _AS_HHMM = (r"^(\d\d?)$", r"00\1"), (r"^0*(\d)(\d\d)$", r"\1:\2")
+_START_WORDS = {"start", "started", "on", "from", "begin", "beginn", "ein", "von", "aan", "van", "début", "inicio"}
+_STOP_WORDS = {
+    *("stop", "stopped", "off", "to", "until", "end", "ended", "finish", "shutdown"),
+    *("ende", "aus", "bis", "uit", "eind", "einde", "fin", "arrêt", "paro"),
+}
+_DURATION_WORDS = {"duration", "run", "running", "hours", "hrs", "minutes"}
+_HHMM = re.compile(r"([01]?\d|2[0-4])[0-5]\d")
 _TIME_COLUMN_CURE = (
     f"Name the column that gives the time, or each that gives a part of it, with {mention('time_column')}."
 )
@@ -62,6 +70,7 @@ class TimeColumns:
 
 
 def time_columns(header: Header) -> TimeColumns:
+    _refuse_runs(header)
     if asked := header.given_columns("time_column"):
         date, *others = asked
     else:
@@ -73,6 +82,7 @@ def time_columns(header: Header) -> TimeColumns:
         date, *others = timed[0], *_clock_column(header, timed[0], dated)
     if asked and len(asked) == 1:
         _check_no_clock_is_left(header, date)
+    _check_no_half_is_left(header, [date, *others])
     zone, half = next(iter(header.with_role("zone")), None), header.find("half")
     if header.options.time_format:
         return TimeColumns(date, None, half, zone, more=tuple(others))
@@ -87,12 +97,64 @@ def times_by_series(header: Header) -> dict[int, list[int]]:
     groups = {start: list(range(start + 1, stop)) for start, stop in zip(starts, stops, strict=False)}
     if len(starts) < 2 or not all(groups.values()) or header.options.time_column:
         return {}
+    _refuse_runs(header)
     keys = [header_key(re.sub(r"\.\d+$", "", header.names[start])) for start in starts]
     tags = [re.sub(r"(date)?(time(stamp)?|date)$", "", key) for key in keys]
     are_tags = all(
         tag and header_key(header.names[start + 1]).startswith(tag) for start, tag in zip(starts, tags, strict=True)
     )
     return groups if are_tags or len(set(keys)) == 1 else {}
+
+
+def _refuse_runs(header: Header) -> None:
+    """Refuse a table with a start and a stop on each row, since a speed read at its start would never stop.
+
+    Whole days and a known system's periods follow one another, so they lose nothing with their ends.
+    """
+    if header.source_system.name or not (pair := _start_and_stop(header)):
+        return
+    if header.options.frequency == "daily" and not _first_with_time_of_day(header, pair[0]):
+        return
+    problem = f"the columns {header.quote_two(pair)} seem to be a run's start and its end, and runs cannot be read"
+    cure = (
+        "Give the table one column of times, with a row for each start, which has the speed, and a row for each stop, "
+        "which has 0. If the rows are not runs, delete the second of those columns."
+    )
+    raise header.grid.error(header.line, problem, cure)
+
+
+def _start_and_stop(header: Header) -> tuple[int, int] | None:
+    given, columns = header.given_columns("time_column"), range(len(header.names))
+    clocks = [column for column in columns if mostly(_CLOCK.search, header.sample(column))]
+    if not header.line:  # no name says what a second time of day, beside the first or after its date, is
+        return next(((one, other) for one, other in pairwise(clocks) if _only_dates_between(header, one, other)), None)
+    words = [_words_of(name) for name in header.names]
+    timed = [column for column in columns if column in given or (words[column] and _holds_events(header, column))]
+    stops = [column for column in timed if words[column] & _STOP_WORDS]
+    # "Checked on" is no start, unless it has a stop to go with it.
+    if starts := [column for column in timed if words[column] and words[column] <= _START_WORDS]:
+        stops += (column for column in columns if words[column] and words[column] <= _STOP_WORDS | _DURATION_WORDS)
+    starts += (column for column in timed if words[column] & _START_WORDS and column not in stops)
+    starts += (column for column in clocks if stops and stops[0] in clocks and column not in stops)
+    return (starts[0], stops[0]) if starts and stops else None
+
+
+def _words_of(name: str) -> set[str]:
+    """Return the words of a column's name that could tell a start from a stop: "on" for `Pump OnTime (EST)`."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|(?i:time|date|pump)|[(\[].*", " ", name)
+    return set(re.findall(r"[^\W\d_]{2,}", spaced.lower()))
+
+
+def _only_dates_between(header: Header, one: int, other: int) -> bool:
+    return all(mostly(is_time, header.sample(column)) for column in range(one + 1, other))
+
+
+def _holds_events(header: Header, column: int) -> bool:
+    """Return whether a column holds times. One date on every row is more likely the start or end of the record."""
+    if mostly(is_time, cells := header.sample(column)):
+        return len(cells) == 1 or len(set(cells)) > 1
+    is_named_for_times = _words_of(header.names[column]) <= _START_WORDS | _STOP_WORDS
+    return mostly(_CLOCK.search, cells) or (is_named_for_times and mostly(_HHMM.fullmatch, cells))
 
 
 def _named_like_times(header: Header) -> list[int]:
@@ -143,6 +205,15 @@ def _check_no_clock_is_left(header: Header, date: int) -> None:
     if clocks and mostly(is_time, dates) and not _first_with_time_of_day(header, date) and len(set(dates)) < len(dates):
         problem = f"the time of day in the column {quoted(header.names[clocks[0]])} would be lost"
         raise header.grid.error(header.line, problem, f"Give {mention('time_column')} for that column too.")
+
+
+def _check_no_half_is_left(header: Header, read: Sequence[int]) -> None:
+    """Refuse a 12-hour clock beside a column of AM and PM whose name does not say that it is part of the time."""
+    halves = [column for column in header.with_role("hint") if mostly(AM_OR_PM.fullmatch, header.sample(column))]
+    hours = re.findall(r"(?<![\d:])(\d\d?):\d\d", " ".join(header.sample(read[-1]))) if halves else []
+    if hours and all(1 <= int(hour) <= 12 for hour in hours) and not header.options.time_column:
+        problem = f"it is not clear whether the AM or PM in the column {quoted(header.names[halves[0]])} is the time's"
+        raise header.grid.error(header.line, problem, _TIME_COLUMN_CURE)
 
 
 def _millis_column(header: Header, time: TimeColumns) -> int | None:

@@ -2,11 +2,13 @@
 
 import re
 import unicodedata
+from contextlib import suppress
 from functools import lru_cache
 from typing import NamedTuple
 
 from pumpflow.plumbing.mentions import mention
 from pumpflow.plumbing.units import UNITS, quantity_of
+from pumpflow.schemas.model import datum_name
 
 _KNOWN_UNITS = {
     word: (unit.base, unit.size)
@@ -102,6 +104,17 @@ def other_datums_named(text: str) -> list[str]:
 def any_datums_named(text: str) -> list[str]:
     """Return which of NGVD29 and NAVD88 a text names, or else the other well-known datums that it names."""
     return datums_named(text) or other_datums_named(text)
+
+
+def stated_datum(text: str) -> str | None:
+    """Return the one datum that a title's value names, or None, as for the height of a gauge's zero above a datum."""
+    if re.search(r"^\W*\d|\d[.,]\d|\b\d+ ?(?:ft|feet|m|met\w+)\b", _DATUM.sub("", text)):
+        return None
+    if known := any_datums_named(f"datum {text}"):
+        return known[0] if len(known) == 1 else None
+    with suppress(ValueError):
+        return datum_name(text) if re.fullmatch(r"[\w-]+(?: [\w-]+){0,3}", text) else None
+    return None
 
 
 def split_header(header: str) -> tuple[str, WrittenUnit]:

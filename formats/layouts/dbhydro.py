@@ -1,7 +1,11 @@
 """Downloads from the District's DBHYDRO and DBHYDRO Insights.
 
 DBHYDRO gives a row of metadata for each series, then daily values or breakpoints. Insights gives a long table, which as
-CSV has comment lines, but no unit and no datum.
+CSV has no unit and no datum. Its `#` lines are no evidence of either, since a series' description can say NGVD29 while
+NAVD88 is served.
+
+Insights has no published description. Its columns, codes and clock are inferred from public clients, such as
+openwatersio/stillwell and walkerjeffd/dbhydroInsights.
 """
 
 import csv
@@ -16,7 +20,7 @@ from pumpflow.formats.headers.declarations import declared_unit
 from pumpflow.formats.headers.header import Header
 from pumpflow.formats.headers.source_systems import UNKNOWN_SYSTEM
 from pumpflow.formats.headers.time_columns import TimeColumns, time_columns
-from pumpflow.formats.headers.written_units import datums_named, parse_statistic, parse_unit, unit_of_quantity
+from pumpflow.formats.headers.written_units import parse_statistic, parse_unit, unit_of_quantity
 from pumpflow.formats.layouts.layout import (
     DeclaredSeries,
     LabelError,
@@ -44,6 +48,7 @@ from pumpflow.schemas.readings import ReaderContext
 _CODES = {"V": "good"}  # verified. Approval is in a reading's quality
 _FOOTER = "MEASURING POINT REFERENCE ELEVATION"
 _BREAKPOINT_COLUMNS = ("time", "source", "DBKEY", "value", "code", "quality")
+_INSIGHTS_KEYS = {"timestamp", "sourcetimeseries", "revisiondate", "qualitycode"}  # others have a time series id too
 _METADATA_KEYS = {"dbkey", "station", "units", "fq"}
 
 _Metadata = Mapping[str, Mapping[str, str]]  # by series id, then field
@@ -167,28 +172,21 @@ def _describe_dbhydro(metadata: _Metadata, frequency: str | None, labels: Mappin
 
 def insights_layout(grid: Grid, header: Header | None, options: ReaderContext, notices: list[str]) -> Layout | None:
     """Return the layout of a DBHYDRO Insights download, or None if the table is not one."""
-    if not header or "timeseriesid" not in map(header_key, header.names):
-        return None
-    if (value := header.find("value")) is None:
+    keys = set(map(header_key, header.names if header else ()))
+    if not (header and "timeseriesid" in keys and keys & _INSIGHTS_KEYS) or (value := header.find("value")) is None:
         return None
     is_json = isinstance(grid, JsonGrid)
-    header = replace(header, options=options.over(FileOptions(codes=_CODES, day_first=False if is_json else None)))
-    datums = datums_named(" ".join(cell for row in header.titles for cell in row.cells))
-    describe = partial(
-        _describe_insights,
-        DeclaredSeries("", unit=declared_unit(header, value)),
-        datums[0] if len(datums) == 1 else None,
-    )
+    options = options.over(FileOptions(codes=_CODES, day_first=False if is_json else None))
+    header = replace(header, options=options, ignores_comments=True)
+    describe = partial(_describe_insights, DeclaredSeries("", unit=declared_unit(header, value)))
     time = time_columns(header)
     labels = label_columns(header, time)
     body = long_body(header, [*time, value, *labels.values()])
     values = [ValueColumn(value, describe, named_marks(header))]
-    return Layout(
-        f"DBHYDRO Insights{' JSON' * is_json}", header, body, time, values, labels, datum_cure=_INSIGHTS_DATUM_CURE
-    )
+    name = f"DBHYDRO Insights{' JSON' * is_json}"
+    return Layout(name, header, body, time, values, labels, zone="EST", datum_cure=_INSIGHTS_DATUM_CURE)
 
 
-def _describe_insights(column: DeclaredSeries, datum: str | None, labels: Mapping[str, str]) -> DeclaredSeries:
+def _describe_insights(column: DeclaredSeries, labels: Mapping[str, str]) -> DeclaredSeries:
     series = describe_row(column, labels)
-    name = series.unit.name or unit_of_quantity(series.quantity)
-    return series._replace(unit=series.unit._replace(name=name, datum=series.unit.datum or datum))
+    return series._replace(unit=series.unit._replace(name=series.unit.name or unit_of_quantity(series.quantity)))

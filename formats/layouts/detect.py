@@ -65,7 +65,7 @@ def layouts_in(grid: Grid, options: ReaderContext, notices: list[str]) -> Iterat
     options = options.over(FileOptions.model_validate(source_system.options))
     for table in grid.sections() if source_system.sections else [grid]:
         for layout in _layouts_of(table, options, source_system, notices) if _has_rows(table) else ():
-            zone = None if options.timezone else declared_zone(layout.header, layout.time)
+            zone = None if options.timezone else declared_zone(layout.header, layout.time) or layout.zone
             yield replace(layout, zone=zone, datum_cure=layout.datum_cure or unclear_datum_cure(layout.header))
 
 

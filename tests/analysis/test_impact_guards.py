@@ -56,7 +56,7 @@ def insights(path, days, speed=lambda day: 1000 - day):
         for n, time in enumerate(pd.Timestamp("2021-03-01") + pd.to_timedelta(list(days), "D"))
     )
     header = "TIMESERIESID,STATION,SOURCE_TIMESERIES,PARAMETER,TIMESTAMP,VALUE,CODE,REVISION_DATE,QUALITY_CODE"
-    path.write_text(f"# Synthetic, in NGVD29\n{header}\n{rows}")
+    path.write_text(f"# Synthetic\nDatum: NGVD29\n{header}\n{rows}")
     return path
 
 

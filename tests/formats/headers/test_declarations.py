@@ -1,4 +1,4 @@
-"""A unit, datum, zone, scale or status in a title or comment is applied, or the load stops and names an option."""
+"""A unit, datum or zone is applied where a name says what it is. A mere mention of one makes the load ask."""
 
 import pytest
 from reading_kit import TWO_FEET_IN_M, one_reading, read, refusal, saved, table, values_by_series
@@ -39,7 +39,7 @@ def test_a_region_in_the_header_resolves_the_repeated_hour(tmp_path):
     ]
 
 
-@pytest.mark.parametrize("title", ["Times are in UTC", "# Time zone: UTC", "Timezone,GMT", "UTC offset = +00:00"])
+@pytest.mark.parametrize("title", ["# Time zone: UTC", "Timezone,GMT", "UTC offset = +00:00"])
 def test_a_zone_that_a_title_gives_to_the_times_is_applied(tmp_path, title):
     path = saved(tmp_path, f"{title}\ntime,HW\n2020-07-25 09:00,1\n")
     assert (read(path).times(), read(path).notices) == (["2020-07-25 04:00"], "")
@@ -49,6 +49,8 @@ def test_a_zone_that_a_title_gives_to_the_times_is_applied(tmp_path, title):
 @pytest.mark.parametrize(
     "text",
     [
+        "Times are in UTC\ntime,HW\n2020-07-25 09:00,1\n",
+        "Sensor: 7007. Times are in UTC\ntime,HW\n2020-07-25 09:00,1\n",
         "Logger set to UTC in May\ntime,HW\n2020-07-25 09:00,1\n",
         "time,HW\n2020-07-25 09:00,1\n# GMT from here on\n2020-07-25 10:00,1\n",
     ],
@@ -94,7 +96,6 @@ def test_a_unit_above_the_header_is_applied(tmp_path, above):
         "All in inches.",
         "Water level, metres",
         "Level 1 (m)",
-        "Level, m NAP",
     ],
 )
 def test_a_unit_that_may_be_any_columns_is_asked_for(tmp_path, above):
@@ -127,13 +128,13 @@ def test_a_title_that_changes_no_value_needs_no_option(tmp_path, above):
     ("above", "datum"),
     [
         ("Datum: NAVD 88", "NAVD88"),
-        ("Stages, ft NAVD88", "NAVD88"),
+        ("Datum: NAVD 88 ft", "NAVD88"),
+        ("Datum: NAVD88\nConverted from NGVD29", "NAVD88"),
         ("Datum: NAP", "NAP"),
         ("# Vertical datum = ahd", "AHD"),
         ("Datum,Harbour datum", "HARBOUR DATUM"),
         ("Datum: Mean Sea Level", "MSL"),
         ("Unit: m+NAP", "NAP"),
-        ("Stages in feet above MLLW", "MLLW"),
         ("Datum: 25.07.2020", None),
         ("Datum: 25 Juli 2020 10:00", None),
         ("Datum: WGS84", None),
@@ -158,6 +159,9 @@ def test_a_datum_in_a_title_is_not_overruled(tmp_path):
 @pytest.mark.parametrize(
     "above",
     [
+        "Stages, ft NAVD88",
+        "Stages in feet above MLLW",
+        "Datum: NGVD29 or NAVD88",
         "Gage zero 3.1 ft NAVD88",
         "Datum: 3.1 ft above NAVD88",
         "Datum: 3.1",
@@ -201,11 +205,80 @@ def test_a_table_may_declare_its_zone(tmp_path, text):
     assert read(saved(tmp_path, text)).times() == ["2020-07-01 07:00"]
 
 
-def test_a_unit_in_a_german_title_or_an_unnamed_column_is_applied(tmp_path):
+def test_a_unit_in_a_german_title_is_applied(tmp_path):
     titled = table(tmp_path, "time,A", f"@,{TWO_FEET_IN_M}", above="Einheit: m\n")
     assert read(titled).values() == pytest.approx([2.0])
-    bare = saved(tmp_path, f"2020-07-25 00:00,{TWO_FEET_IN_M},m\n")
-    assert read(bare, columns="2=A").values() == pytest.approx([2.0])
+
+
+def test_a_given_datum_that_prose_contradicts_is_noticed(tmp_path):
+    path = table(tmp_path, "time,A", "@,2.5", above="Stages, ft NAVD88\n")
+    assert "taken to be in NGVD29, and not NAVD88 as it says" in read(path, datum="NGVD29").notices
+    assert not read(path, datum="NAVD88").notices
+
+
+@pytest.mark.parametrize(
+    ("name", "initials"),
+    [("initials", "CM"), ("initials", "cm"), ("Read by", "EDT"), ("Who", "MM"), ("Who", "IN"), ("By", "PM")],
+)
+def test_a_column_of_initials_changes_nothing(tmp_path, name, initials):
+    result = read(saved(tmp_path, f"series,time,value,{name}\nP1_H,2024-06-13 09:00,2.33,{initials}\n"))
+    assert (result.times(), result.values(), result.series["P1_H"].unit) == (["2024-06-13 09:00"], [2.33], None)
+
+
+def test_the_accuracy_of_a_usgs_time_is_no_unit(tmp_path):
+    text = (
+        "# lev_va  Water-level value in feet below land surface\n"
+        "agency_cd site_no lev_dt lev_tm lev_tz_cd lev_va lev_dt_acy_cd\n5s 15s 10d 5d 5s 12s 1s\n"
+        "USGS 260000080000001 2024-06-13 09:00 EDT 10.00 m\n"
+    )
+    result = read(saved(tmp_path, text.replace(" ", "\t")), columns="lev_va=W1")
+    assert (result.times(), result.values("W1")) == (["2024-06-13 08:00"], [10])
+
+
+@pytest.mark.parametrize("name", ["Dim", ""])
+@pytest.mark.parametrize("columns", [{}, {"A": "A"}])
+@pytest.mark.parametrize(
+    ("cell", "option", "answer", "time", "feet", "status"),
+    [
+        ("m", "unit", "m", "2020-07-25 00:00", 2, 0),
+        ("ft NAVD88", "datum", "NAVD88", "2020-07-25 00:00", TWO_FEET_IN_M, NAVD88),
+        ("EDT", "timezone", "EDT", "2020-07-24 23:00", TWO_FEET_IN_M, 0),
+        ("America/New_York", "timezone", "America/New_York", "2020-07-24 23:00", TWO_FEET_IN_M, 0),
+    ],
+)
+def test_a_column_that_is_not_named_for_what_it_may_declare_is_asked_about(
+    tmp_path, name, columns, cell, option, answer, time, feet, status
+):
+    path = table(tmp_path, f"time,{name},A", f"@,{cell},{TWO_FEET_IN_M}")
+    message = refusal(path, columns=columns)
+    assert f'the column "{name or 2}", which holds "{cell}"' in message
+    assert f"--{option}" in message
+    answered = read(path, columns=columns, **{option: answer})
+    new_name = message.rsplit('"', 2)[1]
+    renamed = read(table(tmp_path, f"time,{new_name},A", f"@,{cell},{TWO_FEET_IN_M}"), columns=columns)
+    for result in (answered, renamed):
+        assert (result.times(), result.values()) == ([time], [pytest.approx(feet)])
+        assert result.column("status")[0] & NAVD88 == status
+
+
+def test_a_unit_in_a_table_with_no_header_is_asked_about(tmp_path):
+    assert "--unit" in refusal(saved(tmp_path, "2020-07-25 00:00,2.5,CM\n"), columns="2=A")
+
+
+@pytest.mark.parametrize(
+    ("header", "row"), [("time,A,Dim", "@,2,ft"), ("time,A (ft),Dim", "@,2,m"), ("time,A,Clock set", "@,2,EST")]
+)
+def test_a_column_that_could_change_nothing_needs_no_option(tmp_path, header, row):
+    assert values_by_series(table(tmp_path, header, row)) == {"A": [2]}
+
+
+def test_a_column_named_for_one_series_unit_is_applied_to_no_other(tmp_path):
+    assert read(table(tmp_path, "time,HW,HW unit", "@,0.6096,m")).values() == [pytest.approx(2)]
+    assert "--unit" in refusal(table(tmp_path, "time,HW,HW unit,TW", "@,0.6096,m,2"))
+
+
+def test_a_german_date_is_no_datum(tmp_path):
+    assert read(saved(tmp_path, "Datum;Zeit;A\n25.07.2020;09:00;2,5\n")).times() == ["2020-07-25 09:00"]
 
 
 @pytest.mark.parametrize(
@@ -213,8 +286,7 @@ def test_a_unit_in_a_german_title_or_an_unnamed_column_is_applied(tmp_path):
     [
         ("Time Offset = -04:00:00\n", "time,A", "@,2.5"),
         ("", "TagName,DateTime,Value,wwTimeZone", "A,@,2.5,Eastern Daylight Time"),
-        ("", "TagName,DateTime,Value,Where", "A,@,2.5,America/New_York"),
-        ("Sensor: 7007. Times are in EDT\n", "time,A", "@,2.5"),
+        ("", "TagName,DateTime,Value,Site zone", "A,@,2.5,America/New_York"),
     ],
 )
 def test_a_zone_is_applied_wherever_it_is_stated(tmp_path, above, header, row):

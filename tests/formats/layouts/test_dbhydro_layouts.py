@@ -1,6 +1,7 @@
 """Downloads from DBHYDRO and DBHYDRO Insights are read with their metadata."""
 
 import csv
+import json
 from datetime import datetime
 
 import pytest
@@ -43,15 +44,6 @@ BREAKPOINTS = preamble(STAGE, SPEED) + (
     "Station,Elevation,Since\r\n"
     "S13 H,9.25,01-JAN-2001\r\n"
 )
-
-
-def test_joined_insights_downloads_must_share_their_datum(tmp_path):
-    download = "TIMESERIESID,STATION,PARAMETER,TIMESTAMP,VALUE\nZZ001,S99_T,STG,2020-01-0{} 00:00:00,2\n"
-    second = "# Datum: NAVD88\n" + download.format(2)
-    path = saved(tmp_path, "# Datum: NGVD29\n" + download.format(1) + second)
-    assert 'line 4: the comment "# Datum: NAVD88"' in refusal(path)
-    assert "another datum" in refusal(saved(tmp_path, download.format(1) + second), datum="NGVD29")
-    assert read(saved(tmp_path, "# NAVD 88\n" + download.format(1) + second)).column("status") == [NAVD88] * 2
 
 
 @pytest.mark.parametrize("unit", ["ft NAVD88", "m NGVD29"])
@@ -155,11 +147,37 @@ def test_insights_stages_need_a_datum(tmp_path):
     assert result.column("code", "ZZ002") == [None]
 
 
-def test_insights_comments_may_name_the_datum(tmp_path):
-    comments = '# Disclaimer, "provisional\n' * 500 + "# Vertical datum: NAVD 88\n"
-    result = read(saved(tmp_path, zipped({"x.csv": comments + INSIGHTS})))
-    assert result.notes.format == "DBHYDRO Insights"
-    assert [result.column("status", dbkey)[0] & NAVD88 for dbkey in ("ZZ001", "ZZ002")] == [NAVD88, 0]
+@pytest.mark.parametrize(
+    "line",
+    ["# ZZ001,S99_T,STG,BK,INST,Instantaneous water level (ft NGVD29)", "# Datum: NGVD29", "# Units: m", "# In UTC"],
+)
+def test_an_insights_comment_is_no_evidence(tmp_path, line):
+    comments = '# Disclaimer, "provisional\n' * 500 + f"{line}\n"
+    path = saved(tmp_path, zipped({"x.csv": comments + INSIGHTS + f"{line}.\n"}))
+    assert "--datum NAVD88" in refusal(path)
+    result = read(path, datum="NAVD88")
+    assert (result.notes.format, result.notices) == ("DBHYDRO Insights", "")
+    assert (result.times("ZZ001")[0], result.values("ZZ001")[0]) == ("2023-07-11 14:02:17", -0.184)
+    assert [result.column("status", dbkey)[0] & (NAVD88 | NGVD29) for dbkey in ("ZZ001", "ZZ002")] == [NAVD88, 0]
+
+
+def test_insights_keeps_eastern_standard_time_in_summer(tmp_path):
+    assert read(saved(tmp_path, INSIGHTS), datum="NAVD88", utc_offset_hours=0).times("ZZ002") == ["2023-07-11 19:15"]
+
+
+def test_insights_times_may_lack_their_seconds_or_their_midnight(tmp_path):
+    text = INSIGHTS.replace("2023-07-11 14:02:17", "2023-07-11").replace("14:15:00", "14:15")
+    assert read(saved(tmp_path, text), datum="NAVD88").times("ZZ001") == ["2023-07-11 00:00", "2023-07-11 14:15"]
+
+
+def test_insights_json_is_month_first_and_gives_each_rows_unit_and_datum(tmp_path):
+    row = {"timeseriesID": "01234", "station": "S99_H", "source_timeseries": "S99-U-L", "parameter": "STG"}
+    row |= {"timestamp": "03/02/2024 00:00", "value": 3.417, "units": "ft NGVD29", "code": None}
+    row |= {"revisionDate": "03/20/2024 08:10", "qualityCode": "A"}
+    rows = [row, row | {"timestamp": "03/02/2024 06:15:42", "value": None, "code": "N", "qualityCode": "P"}]
+    result = read(saved(tmp_path, json.dumps({"timeseriesIDs": "01234", "timeseries": rows})))
+    assert (result.times("01234"), result.values()) == (["2024-03-02 00:00", "2024-03-02 06:15:42"], [3.417, None])
+    assert result.column("status") == [NGVD29 | APPROVED, NGVD29 | MISSING | PROVISIONAL]
 
 
 def test_insights_learns_of_an_unfamiliar_stage_from_the_stations(tmp_path):

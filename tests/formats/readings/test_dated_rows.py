@@ -4,8 +4,8 @@ import pytest
 from reading_kit import in_small_blocks, read, refusal, saved, table, values_by_series
 
 
-@pytest.mark.parametrize("name", ["time_datum", "tz_cd", "Clock setting"])
-def test_a_zone_column_is_applied_whatever_its_name(tmp_path, name):
+@pytest.mark.parametrize("name", ["time_datum", "tz_cd", "lev_tz_cd"])
+def test_a_zone_column_is_applied(tmp_path, name):
     result = read(saved(tmp_path, f"time,{name},A\n2020-07-25 09:00,EDT,1\n2020-12-25 09:00,PST,2\n"))
     assert (result.times(), result.notices) == (["2020-07-25 08:00", "2020-12-25 12:00"], "")
 
