@@ -193,6 +193,7 @@ def _write(
     view: View, contents: Sequence[Export], output: str | BinaryIO, format_name: FormatName, options: ExportOptions
 ) -> None:
     offered = dict(options, fleet=view.stations.good.values(), groups=view.settings.groups)
+    offered["utc_offset_hours"] = view.settings.utc_offset_hours
     if not isinstance(output, str):
         write_export(contents, output, format_name, offered)
     elif format_name == "dss":  # the file keeps its other records, so it may be one that was loaded

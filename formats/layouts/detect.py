@@ -1,4 +1,4 @@
-"""Choosing a table's layout: DBHYDRO's, that of pumpflow's own exports, or else a plain table's."""
+"""Choosing a table's layout: a maker's own, that of pumpflow's exports, or else a plain table's."""
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
@@ -9,17 +9,20 @@ from pumpflow.formats.headers.declarations import declared_zone, unclear_datum_c
 from pumpflow.formats.headers.header import Header, find_header, implied_header, is_reading
 from pumpflow.formats.headers.source_systems import SourceSystem, identify_system
 from pumpflow.formats.headers.time_columns import time_columns
-from pumpflow.formats.headers.written_units import WrittenUnit
+from pumpflow.formats.headers.written_units import parse_unit
 from pumpflow.formats.layouts.dbhydro import dbhydro_layout, insights_layout
+from pumpflow.formats.layouts.fews import fews_layout
 from pumpflow.formats.layouts.layout import (
     DeclaredSeries,
     Layout,
     MarkColumn,
+    Period,
     ValueColumn,
     series_named,
     without_formula_guard,
 )
 from pumpflow.formats.layouts.plain_tables import plain_layouts
+from pumpflow.formats.layouts.usgs_api import usgs_api_layout
 from pumpflow.formats.tables import limits
 from pumpflow.formats.tables.grid import Grid, NotATable
 from pumpflow.plumbing.mentions import mention
@@ -27,7 +30,8 @@ from pumpflow.schemas.errors import InputError
 from pumpflow.schemas.reading_options import FileOptions
 from pumpflow.schemas.readings import ReaderContext
 
-_EXPORT_COLUMNS = {"station", "flowcfs", "qualifier", "ratingset"}
+_EXPORT_COLUMNS = {"station", "qualifier", "ratingset"}
+_EXPORT_UNITS = {"flowcfs": "cfs", "flowm3s": "m3/s", "flowmgd": "mgd"}
 
 _Detector = Callable[[Grid, Header | None, ReaderContext, list[str]], Layout | None]
 
@@ -36,27 +40,35 @@ def _own_export_layout(grid: Grid, header: Header | None, options: ReaderContext
     """Return the layout of flows that pumpflow exported as CSV, Parquet or xlsx, or None for another table."""
     if not header or not set(keys := [header_key(name) for name in header.names]) >= _EXPORT_COLUMNS:
         return None
-    daily = "time" not in keys
-    describe = partial(_describe_exported, "DA" if daily else "BK", grid.separator is not None)
+    if len(flows := [key for key in keys if key in _EXPORT_UNITS]) != 1:
+        return None
+    series = DeclaredSeries("", unit=parse_unit(_EXPORT_UNITS[flows[0]]))
+    if "time" not in keys:
+        kind, series = "daily", series._replace(frequency="DA")
+    elif "coverage" in keys:
+        kind, series = "interval", series._replace(statistic="MEAN", period=Period("start"))
+    else:
+        kind, series = "breakpoint", series._replace(frequency="BK")
+    describe = partial(_describe_exported, series, grid.separator is not None)
     return Layout(
-        "pumpflow daily flows" if daily else "pumpflow breakpoint flows",
+        f"pumpflow {kind} flows",
         header,
         Body(grid, header.names, header.rows),
         time_columns(header),
-        [ValueColumn(keys.index("flowcfs"), describe, (MarkColumn(keys.index("qualifier"), "code"),))],
+        [ValueColumn(keys.index(flows[0]), describe, (MarkColumn(keys.index("qualifier"), "code"),))],
         labels={role: keys.index(key) for role, key in (("station", "station"), ("pump", "unit")) if key in keys},
         writes_steps=True,
     )
 
 
-def _describe_exported(frequency: str, is_text: bool, labels: Mapping[str, str]) -> DeclaredSeries:
+def _describe_exported(series: DeclaredSeries, is_text: bool, labels: Mapping[str, str]) -> DeclaredSeries:
     parts = [without_formula_guard(label) if is_text else label for label in labels.values()]
     name = "_".join(filter(None, parts)) if labels["station"] else ""
-    return series_named(name)._replace(unit=WrittenUnit("cfs"), frequency=frequency)
+    return series._replace(id=series_named(name).id)
 
 
 # Each is asked in turn. A table that none of them knows is a plain one, or a described one.
-_DETECTORS: tuple[_Detector, ...] = (dbhydro_layout, insights_layout, _own_export_layout)
+_DETECTORS: tuple[_Detector, ...] = (fews_layout, usgs_api_layout, dbhydro_layout, insights_layout, _own_export_layout)
 
 
 def layouts_in(grid: Grid, options: ReaderContext, notices: list[str]) -> Iterator[Layout]:

@@ -143,6 +143,8 @@ def _mark_in_words(text: str, role: str) -> str:
         return _NO_AND_YES[role][YES_OR_NO[text.lower()]]
     if role == "opc" and text.isdecimal() and len(text) < 6:
         return _OPC_CLASSES[int(text) % 256 // 64] or text
+    if re.fullmatch(r"""\[(?:['"]\w+['"],? ?)*\]""", text):  # a list, as the USGS writes its qualifiers
+        return ":".join(re.findall(r"\w+", text))
     return text
 
 

@@ -18,7 +18,7 @@ import pyarrow as pa
 from python_calamine import CalamineError
 
 from pumpflow.formats import dss
-from pumpflow.formats.tables import limits
+from pumpflow.formats.tables import fews_xml, limits
 from pumpflow.formats.tables.delimited_text import Opener, Stream, TextGrid
 from pumpflow.formats.tables.dss_records import dss_grids
 from pumpflow.formats.tables.grid import Grid, NotATable
@@ -34,6 +34,20 @@ _OTHER_ARCHIVES = (b"BZh9", b"\xfd7zXZ", b"7z\xbc\xaf", b"Rar!", b"\x28\xb5\x2f\
 _WORKBOOK_MEMBERS = {"xl/workbook.xml", "xl/workbook.bin", "META-INF/manifest.xml"}
 _DOCUMENTS = {".pdf", ".doc", ".docx", ".htm", ".html", ".xml", ".md", ".png", ".jpg", ".json"}
 _JSON = re.compile(rb'[\xef\xbb\xbf\xff\xfe\s]*(?:\[\s*)?(?:\{\s*(?:"[^"]*"\s*:|\}\s*$)|\]\s*$)')
+# Formats that are not read: a sign in the first bytes of each, and the way round.
+_UNREAD_FORMATS = {
+    "SHEF": (rb"(?m)^\.[ABE]R? +\w{3,8} +\d{4,8}\b", "Import it with HEC-DSSVue, and load the HEC-DSS file."),
+    "WaterML": (
+        rb'(?i)xmlns[:\w]*=.http://www\.(?:cuahsi\.org|opengis\.net)/waterml|"org\.cuahsi\.waterml',
+        "Ask the service for CSV, which the USGS Water Data API and KiWIS both give.",
+    ),
+    "Solinst XLE": (rb"<Body_xle>", "Open it in Solinst's Levelogger Software, and export the data as CSV."),
+    "CWMS JSON": (
+        rb'"value-columns"\s*:|"time-series"\s*:\s*\{\s*"query-info"',
+        "Fetch the series with the package cwms-python, and load its DataFrame or save that as CSV.",
+    ),
+}
+_START_BYTES = 4096
 _MOST_NESTED_ARCHIVES = 2
 _DAMAGE_ERRORS = (
     *(OSError, EOFError, UnicodeError, struct.error, zlib.error, lzma.LZMAError, csv.Error),
@@ -84,7 +98,8 @@ def grids_in(
 
 def _grids(name: str, opener: Opener, wanted: _Selection, depth: int) -> Iterator[Grid]:
     with opener() as stream:
-        start = stream.data.read(512)
+        start = stream.data.read(_START_BYTES)
+    text = start.replace(b"\0", b"")  # as UTF-16 has them
     if start.startswith(_OTHER_ARCHIVES) or start[257:263] in (b"ustar\0", b"ustar ") or depth > _MOST_NESTED_ARCHIVES:
         raise InputError(f"{name}: only zip and gzip archives are read, two deep.\nUnpack it first.")
     if start.startswith(_GZIP):
@@ -101,9 +116,13 @@ def _grids(name: str, opener: Opener, wanted: _Selection, depth: int) -> Iterato
     elif start.startswith(dss.START):
         with opener() as stream:
             yield from dss_grids(name, stream.data, wanted.notices)
+    elif fews_xml.SIGN.search(text):
+        yield fews_xml.FewsGrid(name, opener)
+    elif kind := next((kind for kind, (sign, _) in _UNREAD_FORMATS.items() if re.search(sign, text)), None):
+        raise NotATable(f"{name}: this is {kind}, which pumpflow does not read.\n{_UNREAD_FORMATS[kind][1]}")
     elif start.lstrip().lower().startswith((b"<!doctype", b"<html", b"<?xml", b"%pdf")):
         raise NotATable(f"{name}: this is a web page or a document, not a table.\nDownload the data again, as CSV.")
-    elif _JSON.match(start.replace(b"\0", b"")):
+    elif _JSON.match(text):
         with opener() as stream:
             yield JsonGrid(name, stream.data)
     else:
@@ -128,10 +147,17 @@ def _zip_grids(name: str, data: IO[bytes], wanted: _Selection, depth: int) -> It
     limits.check_unpacked(name, unpacked, packed)
     for member in members:
         place = f"{name}, member {member.filename}"
-        if len(members) > 1 and PurePosixPath(member.filename).suffix.lower() in _DOCUMENTS:
+        if len(members) > 1 and _is_document(archive, member):
             wanted.notices.append(f"{place}: not a table, and not read.")
         else:
             yield from _grids(place, partial(_open_member, archive, member), wanted, depth + 1)
+
+
+def _is_document(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> bool:
+    if PurePosixPath(member.filename).suffix.lower() not in _DOCUMENTS:
+        return False
+    with archive.open(member) as data:
+        return not fews_xml.SIGN.search(data.read(_START_BYTES))
 
 
 def _is_clutter(member: zipfile.ZipInfo) -> bool:

@@ -196,7 +196,7 @@ def _join_batches(batches: list[list[pa.Array]]) -> list[pa.Array]:
 
 
 class JsonGrid(TypedGrid):
-    """The table in a JSON file that holds a list of flat records, alone or under one key."""
+    """The table in a JSON file that holds a list of flat records, alone or under one key, or GeoJSON's features."""
 
     line_word = "record"
 
@@ -229,6 +229,12 @@ def _parse_json(name: str, data: IO[bytes]) -> Any:
 
 
 def _json_records(name: str, document: Any) -> list[dict[str, Any]]:
+    if isinstance(document, dict) and type(features := document.get("features")) is list:  # GeoJSON
+        properties: list[Any] = [
+            feature.get("properties") if isinstance(feature, dict) else None for feature in features
+        ]
+        if all(isinstance(record, dict) for record in properties):
+            return properties
     lists = [part for part in (document.values() if isinstance(document, dict) else [document]) if type(part) is list]
     if not lists and isinstance(document, dict) and "timeseriesIDs" in document:  # Insights, with no readings
         return []

@@ -10,7 +10,7 @@ from typing import Any, BinaryIO, NamedTuple
 import numpy as np
 
 from pumpflow.formats import dss
-from pumpflow.formats.writers.export import Export
+from pumpflow.formats.writers.export import Export, at_whole_seconds
 from pumpflow.plumbing.clock import DAY_MS, HOUR_MS
 from pumpflow.plumbing.files import checksum_ending
 from pumpflow.plumbing.mentions import mention
@@ -95,15 +95,8 @@ def _means(unit: str | None, start: Ints, flow: Floats, interval_ms: int) -> _Re
 
 
 def _instants(unit: str | None, time: Ints, flow: Floats) -> _Record:
-    """Return an irregular-interval DSS record of breakpoint flows.
-
-    HEC-DSS holds one value a second, so the flow before a step is moved a second earlier. The last flow is moved too,
-    since a later export may start at its time.
-    """
-    second = (time + 500) // 1000
-    second -= np.append(second[1:] == second[:-1], True)
-    last = len(second) - 1 - np.unique(second[::-1], return_index=True)[1]
-    return _Record(unit, 1000 * second[last], flow[last], None)
+    time, rows = at_whole_seconds(time)
+    return _Record(unit, time, flow[rows], None)
 
 
 def _series(hecdss: Any, record: _Record, pathname: str, units: str) -> Any:

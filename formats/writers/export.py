@@ -7,15 +7,18 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any, BinaryIO, Literal, get_args
 
+import numpy as np
+
 from pumpflow.plumbing.files import replacing
 from pumpflow.plumbing.mentions import mention
 from pumpflow.plumbing.unit_systems import US, OutputUnits
+from pumpflow.schemas.arrays import Ints
 from pumpflow.schemas.daily import Daily
 from pumpflow.schemas.errors import InputError
 from pumpflow.schemas.segments import Breakpoints
 
 # Each format has a module of that name here, with `write(exports, file)`. The exports differ only in their stations.
-FormatName = Literal["dbhydro", "csv", "parquet", "xlsx", "dss"]
+FormatName = Literal["dbhydro", "csv", "parquet", "xlsx", "dss", "fews"]
 _FORMATS: tuple[FormatName, ...] = get_args(FormatName)
 
 
@@ -44,8 +47,19 @@ class Export:
         return (batch._replace(flow=self.units.value("cfs", batch.flow)) for batch in self.points or ())
 
 
+def at_whole_seconds(time: Ints) -> tuple[Ints, Ints]:
+    """Return the times, and the rows to keep, of breakpoints in a format that holds one value a second.
+
+    The flow before a step is moved a second earlier. The last is too, since a later export may start at its time.
+    """
+    second = (time + 500) // 1000
+    second -= np.append(second[1:] == second[:-1], True)
+    rows = len(second) - 1 - np.unique(second[::-1], return_index=True)[1]
+    return 1000 * second[rows], rows
+
+
 def ending_of(format_name: FormatName) -> str:
-    return ".csv" if format_name == "dbhydro" else f".{format_name}"
+    return {"dbhydro": ".csv", "fews": ".xml"}.get(format_name, f".{format_name}")
 
 
 def format_of(path: Path | None, asked: FormatName | None, suits_dbhydro: bool) -> FormatName:
@@ -53,7 +67,7 @@ def format_of(path: Path | None, asked: FormatName | None, suits_dbhydro: bool) 
 
     A `.csv` path, or no path, gives DBHYDRO's layout if `suits_dbhydro` is true, and otherwise plain CSV.
     """
-    by_ending = {f".{name}": name for name in _FORMATS}
+    by_ending: dict[str, FormatName] = {ending_of(name): name for name in _FORMATS if name != "dbhydro"}
     if suits_dbhydro:
         by_ending[".csv"] = "dbhydro"
     chosen = asked or by_ending.get(path.suffix.lower() if path else ".csv")

@@ -6,6 +6,7 @@ The tests try a few seeds. For a long run: `uv run python tests/formats/fuzzing.
 import gzip
 import io
 import random
+import re
 import sys
 import tempfile
 import time
@@ -16,6 +17,7 @@ from pathlib import Path
 
 import pandas as pd
 import source_files
+from exchange_kit import FEWS_CET, fews_file, fews_series, usgs_csv, usgs_geojson, usgs_row
 from reading_kit import read, saved, workbook, zipped
 
 from pumpflow.schemas.errors import PumpflowError
@@ -85,7 +87,33 @@ def _packed(rng):
     return damaged(rng, rng.choice([gzip.compress(text), zipped({"a.csv": text}), _frame(rng).to_parquet()])), {}
 
 
+def _fews(rng):
+    events = [
+        (f"2024-03-{day} 0{rng.randrange(4)}:00:00", rng.choice(["1.5", "-8", "NaN"]), day % 11) for day in (29, 30, 31)
+    ]
+    kinds = rng.choices(["instantaneous", "mean", "accumulative"], k=2)
+    steps = rng.choices(['unit="day"', 'unit="nonequidistant"', 'unit="second" multiplier="900" divider="2"'], k=2)
+    more = ["<missVal>-8</missVal><units>mNAP</units>", "<qualifierId>a</qualifierId><ensembleId>e</ensembleId>"]
+    series = [fews_series(events, *header) for header in zip(kinds, steps, more, strict=True)]
+    text = fews_file(*series, **rng.choice([{}, {"zone": FEWS_CET}]))
+    # Most damage to the bytes only breaks the XML, so texts and attributes are damaged too.
+    parts = re.split(r'((?<=>)[^<>\n]+(?=<)|(?<==")[^"]*)', text)
+    for at in rng.choices(range(1, len(parts), 2), k=rng.randrange(4)):
+        parts[at] = damaged(rng, parts[at].encode()).decode(errors="ignore")
+    data = "".join(parts).encode()
+    return damaged(rng, data) if rng.random() < 0.3 else data, {}
+
+
+def _usgs_api(rng):
+    times = rng.choice([["2024-06-01", "2024-06-02"], ["2024-06-01T00:00:00+00:00", "2024-06-01T00:15:00+00:00"]])
+    keys = {"parameter_code": rng.choice(["00060", "63160"]), "statistic_id": rng.choice(["00003", "00011"])}
+    rows = [usgs_row(time, "1.5", qualifier=rng.choice([None, ["ICE", "ESTIMATED"]]), **keys) for time in times]
+    return damaged(rng, rng.choice([usgs_csv, usgs_geojson])(rows).encode()), {}
+
+
 PARSERS = {
+    "fews": _fews,
+    "usgs_api": _usgs_api,
     "plain": _case,
     "options": _of_writers(source_files.unknown_table, source_files.historian, source_files.titled_logger),
     "loggers": _of_writers(source_files.toa5, source_files.toaci1, source_files.hoboware, source_files.hobomobile),

@@ -2,6 +2,7 @@ import csv
 import subprocess
 import sys
 from pathlib import Path
+from xml.etree import ElementTree
 
 import openpyxl
 import pandas as pd
@@ -74,6 +75,48 @@ def test_breakpoint_exports_read_back_as_the_flow_from_each_time_on(cli, tmp_pat
             pytest.approx(flow, abs=5e-4, nan_ok=True),
             code,
         ]
+
+
+@pytest.mark.parametrize("units", ["si", "mgd"])
+@pytest.mark.parametrize("file", ["a.csv", "a.parquet", "a.xlsx", "a.xml"])
+def test_daily_interval_and_breakpoint_exports_read_back_from_other_units(tmp_path, file, units):
+    workspace = make(tmp_path)
+    # Unit 1 stops from 06:00 to 12:00 on 2 March.
+    expected = [({}, "00:00", 68.25), ({"interval": "8h"}, "08:00", 45.5), ({"breakpoints": True}, "12:00", 91)]
+    for at, (step, clock, flow) in enumerate(expected):
+        (root := tmp_path / str(at)).mkdir()
+        workspace.export("EX", root / file, units=units, by_unit=True, **step)
+        found = read_back(root, file)["EX_1_FLOW" if file == "a.xml" else "EX_1"].set_index("time")["value"]
+        assert found[pd.Timestamp(f"2021-03-02 {clock}")] == pytest.approx(flow, rel=1e-12)
+        assert found.index[0] == pd.Timestamp("2021-03-01")
+        assert found["2021-03-04":"2021-03-04"].isna().any()
+
+
+def test_a_fews_file_has_each_mean_at_the_end_of_its_day_and_qualifiers_as_flags(cli, tmp_path):
+    make(tmp_path)
+    root = ElementTree.fromstring(cli("export", "EX", "--format", "fews", "--to", "2021-03-04", "-o", "-").out)
+    assert (root.tag, root.findtext("{*}timeZone")) == ("{http://www.wldelft.nl/fews/PI}TimeSeries", "-5.0")
+    assert [(part.tag.partition("}")[2], part.text or part.attrib) for part in root.find("*/{*}header")][:7] == [
+        ("type", "mean"),
+        ("locationId", "EX"),
+        ("parameterId", "FLOW"),
+        ("timeStep", {"unit": "second", "multiplier": "86400"}),
+        ("startDate", {"date": "2021-03-02", "time": "00:00:00"}),
+        ("endDate", {"date": "2021-03-05", "time": "00:00:00"}),
+        ("missVal", "NaN"),
+    ]
+    events = root.findall("*/{*}event")
+    assert [event.get("flag") for event in events] == ["0", "5", "3", "9"]
+    assert [float(event.get("value")) for event in events[:3]] == pytest.approx([153.421875, 130.671875, 153.421875])
+    assert events[3].attrib == {"date": "2021-03-05", "time": "00:00:00", "value": "NaN", "flag": "9"}
+
+
+def test_a_name_is_escaped_in_a_fews_file(tmp_path):
+    name = "<a>&é]]>"
+    workspace = write_station(tmp_path, station=name, in_use=name, ratings=[RATING | {"set": name}])
+    workspace.load(steady_record())
+    workspace.export(name, tmp_path / "a.xml")
+    assert read_back(tmp_path, "a.xml").keys() == {f"{name}_FLOW"}
 
 
 def test_a_step_in_flow_has_both_its_sides(cli, tmp_path):
