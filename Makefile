@@ -1,4 +1,5 @@
 PYTHON ?= python3
+RESOLUTION ?= highest
 UV := $(or $(shell command -v uv 2>/dev/null),.tools/bin/uv)
 
 .PHONY: demo test test-windows lint bench wheel-demo
@@ -22,10 +23,12 @@ bench: | $(UV)
 	$(UV) run python benchmarks/run.py
 
 # The demo as a user of the package has it: from a wheel, outside the checkout, with the Python that is named.
+# RESOLUTION=lowest-direct takes the lowest version of each dependency that pyproject.toml allows.
 wheel-demo: | $(UV)
 	set -e; folder=$$(mktemp -d); trap 'rm -rf "$$folder"' EXIT; \
 	$(UV) build --quiet --out-dir "$$folder"; \
-	cd "$$folder"; PREFECT_HOME="$$folder/prefect" $(abspath $(UV)) run --quiet --no-project --python $(PYTHON) --with ./*.whl pumpflow demo; \
+	$(UV) pip compile --quiet --python $(PYTHON) --resolution $(RESOLUTION) pyproject.toml >"$$folder/versions.txt"; \
+	cd "$$folder"; PREFECT_HOME="$$folder/prefect" $(abspath $(UV)) run --quiet --no-project --python $(PYTHON) --with-requirements versions.txt --with ./*.whl pumpflow demo; \
 	test -s pumpflow-demo/out/S13.html
 
 # Debian's Python has pip or venv only as separate packages, so either will do.
