@@ -7,7 +7,6 @@ import json
 import logging
 import zipfile
 import zlib
-from collections.abc import Sequence
 from datetime import date
 from functools import partial
 from pathlib import Path
@@ -20,7 +19,6 @@ from pumpflow.schemas.result import Result
 from pumpflow.sources.service import MOST_BYTES, Service
 
 CLOCK = "EST"  # all year
-_ANY = {key: ["ALL"] for key in ("parameters", "category", "statistic", "recorder", "frequency", "dbkeys")}
 _CHANGED = "Try again later. If it persists, the service has changed: download the readings by hand."
 
 
@@ -40,16 +38,15 @@ class CatalogueEntry(Result):
     last: date | None  # the day of its last reading
     active: bool  # whether readings still arrive
     converts_datum: bool  # whether the service gives it in either datum
-    description: str | None  # the catalogue's own words
+    description: str | None  # the catalogue's own words, which may name a datum other than the one served
 
 
-def catalogue(service: Service, dbkeys: Sequence[str] = ()) -> dict[str, CatalogueEntry]:
-    """Return DBHYDRO's catalogue entries by DBKEY, for `dbkeys` or by default for all series.
+def catalogue(service: Service) -> dict[str, CatalogueEntry]:
+    """Return all of DBHYDRO's catalogue entries, by DBKEY.
 
-    The result may have other entries too, because the service may ignore the filter.
+    The empty query is that of openwatersio/stillwell. Other clients filter by a station's name, and none by DBKEY.
     """
-    query = _ANY | ({"dbkeys": list(dbkeys)} if dbkeys else {})
-    return {entry.id: entry for entry in service.ask("POST", "cont/ts", _entries, json={"query": query})}
+    return {entry.id: entry for entry in service.ask("POST", "cont/ts", _entries, json={"query": {}})}
 
 
 def download(service: Service, dbkey: str, datum: str, first: date, last: date, file: Path) -> None:
@@ -115,8 +112,9 @@ def _checked_table(dbkey: str, reply: bytes) -> bytes:
     if not b"PK".startswith(reply[:2]):
         raise SourceError(f"The reply is not a zip, but starts {reply[:80].decode(errors='replace')!r}. {_CHANGED}")
     try:
-        lines = [line for line in _text_in(reply).splitlines() if line.strip()] if reply else []
-        notes, table = [line for line in lines if line[0] == "#"], [line for line in lines if line[0] != "#"]
+        lines = _text_in(reply).splitlines() if reply else []
+        # The # lines are left out, because they can say NGVD29 of a series that is served in NAVD88.
+        table = [line for line in lines if line.strip() and line[0] != "#"]
         rows = [[cell.strip() for cell in next(csv.reader([line]))] for line in table]
     except (zipfile.BadZipFile, zlib.error, csv.Error, EOFError, ValueError, RuntimeError):
         raise TransientSourceError("The reply is a zip that is cut off or damaged. Try again later.") from None
@@ -128,7 +126,7 @@ def _checked_table(dbkey: str, reply: bytes) -> bytes:
     timed = [line for line, row in zip(table, rows, strict=True) if row[time : time + 1] != [""]]
     if left := len(table) - len(timed):
         logging.getLogger("pumpflow").warning(f"DBHYDRO {dbkey}: left out {count(left, 'row')} with no time.")
-    return gzip.compress("\n".join([*notes, *timed, ""]).encode(), 1, mtime=0) if len(timed) > 1 else b""
+    return gzip.compress("\n".join([*timed, ""]).encode(), 1, mtime=0) if len(timed) > 1 else b""
 
 
 def _text_in(reply: bytes) -> str:

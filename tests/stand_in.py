@@ -36,6 +36,7 @@ class Served:
             "parameter": self.parameter,
             "units": self.units,
             "datumAware": "Y" if self.parameter == "STG" else "N",
+            "timeseriesDesc": f"{self.location} - Telemetry ({self.units.replace('NAVD88', 'NGVD29')})",
             "frequency": "BK",
             "statisticType": "INST",
             "recorder": "TELE",
@@ -49,7 +50,8 @@ class Served:
         names = f'"{dbkey}","{self.location}","{self.location.replace("_", "-")}",{self.parameter}'
         for when, (value, quality) in sorted(self.readings.items()):
             if first <= when < last + timedelta(days=1):
-                yield f"{names},{when},{' ,M' if value is None else f'{value + shift}, '}, ,{quality}"
+                revised = f"{when + timedelta(days=1):%m/%d/%Y %H:%M}" if quality == "A" else " "
+                yield f"{names},{when},{' ,M' if value is None else f'{value + shift}, '},{revised},{quality}"
 
 
 class Request(NamedTuple):
@@ -68,10 +70,11 @@ class Reply(NamedTuple):
     length: int | bool = True  # the Content-Length to claim: True for the true one, and False for none
 
 
-def zipped(rows):
+def zipped(rows, description=""):
     with zipfile.ZipFile(data := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
         if rows := list(rows):
-            archive.writestr("sfwmd-data.csv", "\n".join(["# Synthetic. Provisional data may change.", HEADER, *rows]))
+            notes = ["# Synthetic. Provisional data may change.", f"# {description}"]
+            archive.writestr("sfwmd-data.csv", "\n".join([*notes, HEADER, *rows]))
     return data.getvalue()
 
 
@@ -99,15 +102,18 @@ class _Handler(BaseHTTPRequestHandler):
             query["timeseriesIds"],
             (datetime.strptime(query[key], "%Y%m%d") for key in ("startDate", "endDate")),
         )
-        series = self.server.series.get(dbkey)
-        body = zipped(series.rows(dbkey, first, last, query.get("datum")) if series else ())
+        body = zipped(())
+        if series := self.server.series.get(dbkey):
+            body = zipped(series.rows(dbkey, first, last, query.get("datum")), series.entry(dbkey)["timeseriesDesc"])
         return self._answer(body, dbkey, str(first.date()), str(last.date()), query.get("datum"))
 
     def do_POST(self):
-        """Like the real one, it ignores the filter."""
+        """It answers only the query that a public client is known to get the whole catalogue with."""
         query = json.loads(self.rfile.read(int(self.headers["Content-Length"])))
         if not self.path.endswith("/v1/insights-data/cont/ts"):
             return self.send_error(404)
+        if query != {"query": {}} or self.headers["Content-Type"] != "application/json":
+            return self.send_error(400)
         results = [series.entry(dbkey) for dbkey, series in self.server.series.items()]
         return self._answer(json.dumps(query | {"results": results}).encode(), "catalogue", "", "", "")
 

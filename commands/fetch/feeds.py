@@ -11,7 +11,7 @@ from typing import NamedTuple
 from pumpflow.commands.fetch.holdings import Days
 from pumpflow.commands.load.reading_options import query_options
 from pumpflow.commands.record.view import View
-from pumpflow.formats.headers.written_units import parse_statistic, parse_unit
+from pumpflow.formats.headers.written_units import datums_named, parse_statistic, parse_unit
 from pumpflow.formats.times.zones import find_zone
 from pumpflow.plumbing.clock import ALWAYS, DAY_MS, FOREVER, to_date
 from pumpflow.schemas.errors import SourceError
@@ -86,7 +86,7 @@ class Feeds:
         self.known = frozenset(self._listed.union(*map(_names_in, view.stations.good.values())))
         self._connections, self._own_offset = connections, timedelta(hours=view.settings.utc_offset_hours)
         self._services: dict[str, Service] = {}  # by address
-        self._entries: dict[tuple[str, ...], dict[str, CatalogueEntry]] = {}  # by the keys that were asked for
+        self._entries: dict[str, dict[str, CatalogueEntry]] = {}  # by address
 
     def opened(self) -> Iterator[Feed | Unavailable]:
         """Yield a `Feed` for each DBKEY or SQL query to download, or an `Unavailable` if it cannot be requested.
@@ -119,7 +119,7 @@ class Feeds:
         if not (keys := source.series or tuple(unlisted)):
             return
         try:
-            service, entries = self._catalogue(source, keys)
+            service, entries = self._catalogue(source)
         except SourceError as error:
             yield Unavailable(source, tuple(filter(self._is_wanted, keys)), error.about("DBHYDRO"))
             return
@@ -136,15 +136,15 @@ class Feeds:
             except SourceError as error:
                 yield Unavailable(source, (key,), error.about(f"DBHYDRO {key}"))
 
-    def _catalogue(self, source: DbhydroSettings, keys: tuple[str, ...]) -> tuple[Service, dict[str, CatalogueEntry]]:
+    def _catalogue(self, source: DbhydroSettings) -> tuple[Service, dict[str, CatalogueEntry]]:
         """Return a DBHYDRO source's client and catalogue, both cached so that a retry honours any requested delay."""
         if source.url not in self._services:
             service = Service(source.url, source.pause_seconds, source.timeout_seconds)
             self._services[source.url] = self._connections.enter_context(service)
         (service := self._services[source.url]).forget_silences()
-        if keys not in self._entries:
-            self._entries[keys] = dbhydro.catalogue(service, keys)
-        return service, self._entries[keys]
+        if source.url not in self._entries:
+            self._entries[source.url] = dbhydro.catalogue(service)
+        return service, self._entries[source.url]
 
     def _is_expected(self, source: DbhydroSettings, key: str) -> bool:
         """Return whether a series name should be in DBHYDRO's catalogue.
@@ -163,9 +163,10 @@ class Feeds:
             raise SourceError("The catalogue does not say whether it is daily. Download it, and load it by hand.")
         unit = parse_unit(entry.unit or "")
         is_level = entry.converts_datum or unit.datum or entry.parameter == "STG"
-        datum = self._datum_to_ask(source, entry) if entry.converts_datum else unit.datum or source.datum
-        if is_level and not datum:
-            raise SourceError("The catalogue does not say which datum it is in. List it in a source that has a datum.")
+        # A level that is not converted is asked for in its own datum, so it is right even if the service converts it.
+        datum = (
+            _own_datum(source, entry) if is_level and not entry.converts_datum else self._datum_to_ask(source, entry)
+        )
         units = {entry.id: unit.written} if unit.name else {}
         return Feed(
             name=f"DBHYDRO {entry.id}",
@@ -179,7 +180,7 @@ class Feeds:
                 codes=source.codes,
                 missing=source.missing,
             ),
-            download=partial(dbhydro.download, service, entry.id, datum or self._datum_to_ask(source, entry)),
+            download=partial(dbhydro.download, service, entry.id, datum),
             margin_days=int(find_zone(dbhydro.CLOCK).utcoffset(None) != self._own_offset),
             earliest=entry.first,
             last=None if entry.active else entry.last,
@@ -214,6 +215,20 @@ class Feeds:
         download = Database(source, clock, options.time_format).download
         # Times that carry their zone may be compared with :start and :end on any clock.
         return Feed(source.url_env, source, series, source.start, options, download, margin_days=1)
+
+
+def _own_datum(source: DbhydroSettings, entry: CatalogueEntry) -> str:
+    """Return the datum of a level that DBHYDRO does not convert. A description can cast doubt on it, but not give it."""
+    datum, described = parse_unit(entry.unit or "").datum, datums_named(entry.description or "")
+    if datum and set(described) <= {datum}:
+        return datum
+    if source.datum and entry.id in source.series:
+        return source.datum
+    doubt = f'gives its unit as "{entry.unit}", but describes it as "{entry.description}"'
+    raise SourceError(
+        f"DBHYDRO does not convert it, and the catalogue {doubt if datum else 'does not say which datum it is in'}. "
+        "Find out its datum, and list it in the series of a source that has that datum."
+    )
 
 
 def _names_in(station: Station) -> Collection[str]:

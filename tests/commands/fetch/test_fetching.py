@@ -55,7 +55,8 @@ def test_the_catalogue_tells_a_series_from_its_daily_maximum(workspace, service)
         ("NAVD88", None, {}, "NAVD88", 0.5),
         ("NGVD29", "NAVD88", {}, "NAVD88", 0.5),
         ("NAVD88", None, {"datumAware": "N", "units": "ft NGVD29"}, "NGVD29", 2),
-        ("NAVD88", "NGVD29", {"datumAware": "N", "units": "ft"}, "NGVD29", 2),
+        ("NAVD88", "NAVD88", {"datumAware": "N", "units": "ft NGVD29"}, "NGVD29", 2),
+        ("NGVD29", None, {"datumAware": "N", "timeseriesDesc": "Headwater"}, "NAVD88", 2),
     ],
 )
 def test_every_request_names_a_datum_and_each_stage_keeps_it(workspace, service, station, source, entry, datum, value):
@@ -65,9 +66,20 @@ def test_every_request_names_a_datum_and_each_stage_keeps_it(workspace, service,
     assert set(workspace.readings("ZZ001")[["datum", "value"]].itertuples(index=False)) == {(datum, value)}
 
 
-def test_a_stage_whose_datum_is_not_known_is_not_guessed(workspace, service, cli):
-    service.series["ZZ001"].keys = {"datumAware": "N", "units": "ft"}
-    assert "does not say which datum" in errors(cli("fetch", "--json"))["ZZ001"]
+@pytest.mark.parametrize(
+    ("units", "words"),
+    [("ft", "does not say which datum"), ("ft NAVD88", 'describes it as "S99_H - Telemetry (ft NGVD')],
+)
+def test_an_unconverted_stage_whose_datum_is_in_doubt_needs_a_source_that_lists_it(
+    workspace, service, cli, units, words
+):
+    service.series["ZZ001"].keys = {"datumAware": "N", "units": units}
+    set_sources(workspace, to_ask := dbhydro(service, datum="NAVD88"))
+    assert words in errors(cli("fetch", "--json"))["ZZ001"]
+    service.requests.clear()
+    set_sources(workspace, to_ask, dbhydro(service, series=["ZZ001"], datum="NGVD29")).fetch()
+    assert set(workspace.readings("ZZ001")[["datum", "value"]].itertuples(index=False)) == {("NGVD29", 2)}
+    assert len(service.asked("catalogue")) == 1
 
 
 def test_times_go_from_eastern_standard_time_to_the_workspaces_clock(workspace, service):
@@ -210,7 +222,7 @@ def test_a_year_that_cannot_be_read_holds_back_no_other_and_is_asked_for_until_i
     bad = zipped(['"ZZ001","S99_H","S99-H",STG,2022-01-01 00:00:00,three, , ,A'])
     service.misbehave = lambda request, _: request[:2] == ("ZZ001", "2021-06-01") and Reply(bad)
     done = cli("fetch", "--json")
-    assert "DBHYDRO ZZ001 2021-06-01 to 2022-05-31, line 3" in errors(done)["ZZ001"]
+    assert "DBHYDRO ZZ001 2021-06-01 to 2022-05-31, line 2" in errors(done)["ZZ001"]
     assert (done.status, len(errors(done)), len(times(workspace, "ZZ001"))) == (1, 1, 44)
     service.misbehave = lambda *_: None
     assert counts(workspace.fetch())["ZZ001"] == (1, 0)
