@@ -63,7 +63,7 @@ class SmallTable:
             raise body.grid.error(min(merged), "it has cells that are merged with the row above", cure)
         others = {at: name for at, name in enumerate(body.names) if name and at not in places.values()}
         self.other_columns = [name for name in others.values() if not _NOTES.match(name)]
-        self.notices: list[str] = []  # how a doubtful number or date was read
+        self.notices: list[str] = []  # how a doubtful number was read
         self._headers = {name: body.names[at] for name, at in places.items()}
         self._grid, self._options = body.grid, options
         self._columns = {name: _whole_column(blocks, at) for name, at in places.items()}
@@ -129,7 +129,6 @@ class SmallTable:
             every_date,
             year_first=self._options.year_first,
             time_format=self._options.time_format,
-            notices=self.notices,
             has_options=False,
         )
 
