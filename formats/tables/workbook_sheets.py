@@ -24,7 +24,7 @@ from pumpflow.plumbing.wording import listed
 from pumpflow.schemas.errors import InputError
 
 _PYTHON_EXITS = (0, 1)  # an error in the trial comes again in the real reading, which explains it
-_FILLED_CELL = re.compile(rb"""r=["']([A-Z]{1,3})(\d{1,9})["'][^<>/]*>""")
+_FILLED_CELL = re.compile(rb"""r=["']([A-Z]{1,3})(\d{1,9})["'][^<>/]{0,200}>""")
 _LEAST_CELL_BYTES = len('<c t="s"><v>0</v></c>')
 
 

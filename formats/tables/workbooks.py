@@ -22,8 +22,8 @@ from pumpflow.formats.tables import limits
 from pumpflow.formats.tables.grid import Block, Grid, Row, cell_text
 from pumpflow.formats.tables.workbook_sheets import check_size, chosen_sheets, column_index, pieces, sheet_names
 
-_CELL, _FORMULA = rb"<(?:\w+:)?c\b([^<>]*)>\s*", rb"<[\w:]*f\b[^<>]*>([^<]*+)(?:</[\w:]*f>\s*)?"
-_UNSAVED = _CELL + _FORMULA + rb"(<[\w:]*v\s*/>|<[\w:]*v>%b</[\w:]*v>)?\s*</[\w:]*c>"
+_CELL, _FORMULA = rb"<(?:\w+:)?c\b([^<>]*)>\s*+", rb"<[\w:]*f\b[^<>]*>([^<]*+)(?:</[\w:]*f>\s*+)?"
+_UNSAVED = _CELL + _FORMULA + rb"(<[\w:]*v\s*+/>|<[\w:]*v>%b</[\w:]*v>)?\s*+</[\w:]*c>"
 _END_OF_DAY = _CELL + rb"(?:%b)?<[\w:]*v>0\.99999999" % _FORMULA
 _BUILT_IN_FORMATS = {"22": "m/d/yy h:mm", "47": "mm:ss.0"}
 _FORMAT_LITERALS = re.compile(r'"[^"]*"|\\[^.]?')
