@@ -12,10 +12,12 @@ from pumpflow.formats.headers.written_units import parse_unit
 from pumpflow.formats.tables.grid import Block, Grid, Row, as_categorical, is_blank, quoted
 from pumpflow.formats.tables.numbers import is_number
 from pumpflow.formats.times.spellings import is_time
+from pumpflow.plumbing.units import quantity_of
 from pumpflow.schemas.arrays import Bools
 
 # A spreadsheet's error values, such as #N/A and ####, also start with the sign.
 _COMMENT = re.compile(r"#(?!#+$|N/A|[A-Z/0]+[!?])|```")
+_TIME_FORMAT = re.compile(r"^[(\[]?(?:[dm]+[-./][dm]+[-./]yy|yy+[-./]mm)", re.IGNORECASE)
 _SUMMARY = re.compile(r"((grand |sub)?totals?|sum|average|mean|min(imum)?|max(imum)?|count):?", re.IGNORECASE)
 
 _MOST_COMPARED = 10
@@ -34,10 +36,13 @@ def is_summary(row: Row) -> bool:
 
 
 def is_units_row(row: Row) -> bool:
-    if any(is_number(cell) or is_time(cell) for cell in row.cells):
-        return False
+    """Return whether a row holds units or a time's format, and neither a time nor a number, even a mistyped one."""
     units = [parse_unit(cell) for cell in row.filled]
-    return any(unit.is_known for unit in units) or all(unit.name is None for unit in units)
+    if any(map(is_time, row.cells)) or any(re.match(r"[+.,]?\d", unit.written) and not unit.is_known for unit in units):
+        return False
+    # Day, Hour and Min are more likely names.
+    has_unit = any(unit.is_known or quantity_of(unit.written) not in (None, "duration") for unit in units)
+    return has_unit or any(map(_TIME_FORMAT.search, row.cells)) or all(unit.name is None for unit in units)
 
 
 def blank_rows(block: Block, first: int = 0) -> Bools:

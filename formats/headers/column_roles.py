@@ -77,13 +77,17 @@ def role_of(name: str) -> str | None:
     return "value" if role == "value" else _ROLES.get(header_key(name))
 
 
+def is_named_for_time(name: str) -> bool:
+    return role_of(name) in TIME_ROLES
+
+
 def roles_of(names: Sequence[str], samples: Sequence[Sequence[str]]) -> list[str | None]:
     """Return each column's role, from its name and its `samples`, which are its first cells that are not blank."""
     roles = [_confirm_role(role_of(name), cells) for name, cells in zip(names, samples, strict=True)]
     has_value = "value" in roles
     measured = sum(role is None and any(map(is_number, cells)) for role, cells in zip(roles, samples, strict=True))
     for column, (name, cells) in enumerate(zip(names, samples, strict=True)):
-        if roles[column] is None and has_value and _ABOUT_THE_VALUE.search(header_key(name)):
+        if roles[column] is None and has_value and is_named_for_qualities(name):
             roles[column] = "quality"
         elif roles[column] is None:
             roles[column] = _role_of_labels(name, cells, is_one_series=has_value or measured < 2)
@@ -127,6 +131,10 @@ def hinted_by(cell: str) -> set[str]:
     unit = parse_unit(cell)
     found = {"unit": unit.factor != 1, "datum": unit.datum, "zone": _ZONE.fullmatch(cell)}
     return set(filter(found.get, found))
+
+
+def is_named_for_qualities(name: str) -> bool:
+    return bool(_ABOUT_THE_VALUE.search(header_key(name)))
 
 
 def holds_qualities(cells: Sequence[str]) -> bool:

@@ -189,18 +189,15 @@ class RemarkChecker:
     def check_titles(self) -> None:
         self._check_scales(self._header.facts)
         self._check_zones(self._header.hints("zone"))
-        zones = [fact.text for fact in _stated_zones(self._header, self._time) or self._header.hints("zone")]
-        if zones and self._options.timezone and not self._rows_have_zones and known_zone(zones[0]):
-            self._note_if(self._is_another_zone(zones[0]), f"times were taken to be in {self._zone}", zones[0])
-        if (
-            len(datums := {hint.text for hint in self._header.hints("datum")}) == 1
-            and self._options.datum in DATUM_BITS
-        ):
-            self._note_if(self._datum not in datums, f"stages were taken to be in {self._datum}", datums.pop())
-
-    def _note_if(self, is_overruled: bool, taken: str, said: str) -> None:
-        if is_overruled:
-            self._notices.append(f"{self._grid.name}: the {taken}, and not {said} as it says.")
+        name, options, hints = self._grid.name, self._options, self._header.hints
+        if options.timezone and not self._rows_have_zones:
+            self._notices += (
+                f"{name}: the times were taken to be in {self._zone}, and not {fact.text} as it says."
+                for fact in (_stated_zones(self._header, self._time) or hints("zone"))[:1]
+                if known_zone(fact.text) and self._is_another_zone(fact.text)
+            )
+        if options.datum in DATUM_BITS and (said := [hint.text for hint in hints("datum")]) and self._datum not in said:
+            self._notices.append(f"{name}: the stages were taken to be in {self._datum}, and not {said[0]} as it says.")
 
     def check_comment(self, row: Row) -> None:
         """Refuse a comment that changes the meaning of the rows below it, as where two downloads are joined."""

@@ -1,13 +1,21 @@
 """Finding a table's header among its titles, and the columns that it and the user's options name."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property, partial
+from functools import cached_property
 from itertools import takewhile
 
 from pumpflow.formats.headers.body import header_key, is_comment, is_units_row
-from pumpflow.formats.headers.column_roles import MARK_ROLES, NAME_ROLES, TIME_ROLES, hinted_by, role_of, roles_of
+from pumpflow.formats.headers.column_roles import (
+    MARK_ROLES,
+    NAME_ROLES,
+    TIME_ROLES,
+    hinted_by,
+    is_named_for_time,
+    role_of,
+    roles_of,
+)
 from pumpflow.formats.headers.source_systems import SourceSystem
 from pumpflow.formats.headers.titles import Fact, Facts
 from pumpflow.formats.headers.written_units import named_statistic, parse_unit, split_header
@@ -138,14 +146,10 @@ class Header:
         columns = self.with_role(role)
         exact = [column for column in columns if header_key(self.names[column]) == role]
         if len(columns) > 1 and (len(exact) != 1 or role == "value"):
+            cures = dict.fromkeys(NAME_ROLES, f"Say which of them name the series with {mention('series_column')}.")
+            cures["value"] = f"Name each one's series, like {mention(columns={columns[0] + 1: 'S13_H'})}."
             problem = f"the columns {self.quote_two(columns)} mean the same"
-            if role in NAME_ROLES:
-                cure = f"Say which of them name the series with {mention('series_column')}."
-                raise self.grid.error(self.line, problem, cure)
-            if role == "value":
-                cure = f"Name each one's series, like {mention(columns={columns[0] + 1: 'S13_H'})}."
-                raise self.grid.error(self.line, problem, cure)
-            raise self.grid.error(self.line, problem, "Rename or delete one.")
+            raise self.grid.error(self.line, problem, cures.get(role, "Rename or delete one."))
         return next(iter(exact or columns), None)
 
     def find_all(self, *roles: str) -> dict[str, int]:
@@ -175,7 +179,7 @@ def find_header(grid: Grid, options: ReaderContext, source_system: SourceSystem)
     if names[0].startswith("#") and role_of(bare := names[0].lstrip("# ")):
         names = [bare, *names[1:]]
     under = dict(zip(source_system.under, takewhile(lambda row: not _is_data(row, options), below), strict=False))
-    if not under and below and is_units_row(below[0]) and not any(map(_has_digits_alone, below[0].cells)):
+    if not under and below and is_units_row(below[0]):
         under = {"units": below[0]}
     if not source_system.under and (rest := below[len(under) :]) and _is_statistics_row(rest[0]):
         under["statistics"] = rest[0]
@@ -188,51 +192,31 @@ def find_header(grid: Grid, options: ReaderContext, source_system: SourceSystem)
     return Header(grid, options, source_system, rows[at].line, names, [*grid.skipped, *rows[:at]], below, under)
 
 
-def implied_header(
-    grid: Grid, options: ReaderContext, source_system: SourceSystem, notices: list[str]
-) -> Header | None:
+def implied_header(grid: Grid, options: ReaderContext, source_system: SourceSystem) -> Header | None:
     """Make a header for a table that has none, or return None if the options do not say what its columns are.
 
-    The options must either give columns by number, or name the table's only series.
+    The options must give columns by number, or name the only series of a table that has just times and values.
     """
     at = next((at for at, row in enumerate(grid.head) if _is_data(row, options)), 0)
-    first = grid.head[at]
-    if any(len(row.filled) == len(first.cells) and not is_comment(row) for row in grid.head[:at]):
+    cells = grid.head[at].cells
+    if any(len(row.filled) == len(cells) and not is_comment(row) for row in grid.head[:at]):
         return None  # it may be a reading
-    header = partial(
-        Header, grid, options, source_system, 0, titles=[*grid.skipped, *grid.head[:at]], rows=grid.head[at:]
-    )
     if options.columns or options.time_column:
-        return header([str(column + 1) for column in range(len(first.cells))])
-    kinds = "".join(map(_cell_shape, first.cells))
-    if not (options.series and (shape := re.fullmatch(r"T(C?)[WN](W?)", kinds))):
+        names = [str(column + 1) for column in range(len(cells))]
+    elif options.series and is_time(cells[0]) and re.fullmatch(r"(\d\d?:\d\d[^|]*\|)?[^|:]+", "|".join(cells[1:])):
+        names = ["time", "value"] if len(cells) == 2 else ["date", "time", "value"]
+    else:
         return None
-    if shape[2]:
-        notices.append(
-            f"{grid.place(first.line)}: there is no header, so {quoted(first.cells[-2])} was taken as the value and "
-            f"{quoted(first.cells[-1])} as its quality. "
-            f"To choose another column, give {mention(columns={'NUMBER': 'SERIES'})}."
-        )
-    return header([*(["date", "time"] if shape[1] else ["time"]), "value", *(["quality"] if shape[2] else [])])
+    return Header(grid, options, source_system, 0, names, [*grid.skipped, *grid.head[:at]], grid.head[at:])
 
 
 def is_reading(row: Row) -> bool:
     return not is_comment(row) and any(map(is_time, row.cells)) and any(map(is_number, row.cells))
 
 
-def _cell_shape(cell: str) -> str:
-    """Classify a cell: T for a date or timestamp, C for a time of day, W for a whole number, N for another value.
-
-    Any other cell gives a question mark.
-    """
-    if is_time(cell):
-        return "T"
-    return "C" if re.match(r"\d\d?:\d\d", cell) else "W" if cell.isdecimal() else "N" if is_value(cell) else "?"
-
-
 def _is_data(row: Row, options: ReaderContext) -> bool:
     """Return whether a row seems to be a reading. If the user gives a time format, the time may have any spelling."""
-    if is_comment(row) or len(row.cells) < 2 or any(role_of(cell) in TIME_ROLES for cell in row.cells):
+    if is_comment(row) or len(row.cells) < 2 or any(map(is_named_for_time, row.cells)):
         return False
     if numbered := [row.cell(int(key) - 1) for key in options.time_column if re.fullmatch(r"[1-9]\d{0,3}", key)]:
         return bool(re.search(r"\d", numbered[0])) if options.time_format else is_time(numbered[0])
@@ -249,11 +233,6 @@ def _system_header(grid: Grid, options: ReaderContext, source_system: SourceSyst
     return Header(grid, options, source_system, 0, names, titles, grid.head[len(above) :])
 
 
-def _has_digits_alone(cell: str) -> bool:
-    """Return whether a cell is a mistyped time or number, which makes its row a bad reading, not a row of units."""
-    return bool(re.match(r"\d", cell)) and not parse_unit(cell).is_known
-
-
 def _is_statistics_row(row: Row) -> bool:
     return not row.cell(0) and all(cell.isalpha() and named_statistic(cell) for cell in row.filled)
 
@@ -266,41 +245,29 @@ def _names_only_units(names: Sequence[str]) -> bool:
 def _header_position(rows: Sequence[Row], options: ReaderContext) -> int | None:
     """Return the index of the header among a table's first rows, or None.
 
-    The header is the row that holds the time columns that the user named, or else a row with a name such as Date, or
-    else the row above the first reading.
+    Of the rows that name a time column, the header is the first with times under it, or else the widest. If no row
+    names one, it is the row above the first reading.
     """
     asked = {key.casefold() for key in options.time_column if not key.isdecimal()}
-    named = [at for at, row in enumerate(rows) if asked and asked <= {cell.casefold() for cell in row.cells}]
+    naming = _rows_naming(rows, lambda name: name.casefold() in asked) or _rows_naming(rows, is_named_for_time)
+    for at, columns in naming.items():
+        below = [later for later in rows[at + 1 : at + 20] if not is_comment(later)][:2]
+        is_log_of_notes = all(role_of(name) in (*TIME_ROLES, "aside") for name in rows[at].filled)
+        if not is_log_of_notes and any(is_time(under.cell(column)) for under in below for column in columns):
+            return at + 1 if at + 1 in naming and not is_units_row(rows[at + 1]) else at
+    if several := [at for at in naming if len(rows[at].filled) > 1]:
+        return max(several, key=lambda at: len(rows[at].filled))
     first = next((at for at, row in enumerate(rows) if is_reading(row) or _is_data(row, options)), 0)
-    if named:
-        return max((at for at in named if at < first), default=named[0])
-    if (at := _row_naming_a_time(rows)) is not None:
-        return at
-    above = [at for at in range(first) if not is_comment(rows[at]) and _could_name(rows[at], rows[first])]
-    if len(above) > 1 and is_units_row(rows[above[-1]]):
-        above.pop()
-    if above and above[-1] >= first - 2:
-        return above[-1]
+    near = [at for at in range(first) if not is_comment(rows[at])][-2:]
+    if above := [at for at in near if _could_name(rows[at], rows[first])]:
+        return above[0] if is_units_row(rows[above[-1]]) else above[-1]
     return 0 if (options.skip or asked) and not _is_data(rows[0], options) else None
 
 
-def _row_naming_a_time(rows: Sequence[Row]) -> int | None:
-    naming_a_time = []
-    for at, row in enumerate(rows):
-        if len(row.cells) < 2 or any(map(is_time, row.cells)):
-            continue
-        if columns := [column for column, name in enumerate(row.cells) if role_of(name) in TIME_ROLES]:
-            below = [later for later in rows[at + 1 : at + 20] if not is_comment(later)][:2]
-            may_hold_values = any(role_of(name) not in (*TIME_ROLES, "aside") for name in row.filled)  # no log of notes
-            if may_hold_values and any(is_time(under.cell(column)) for under in below for column in columns):
-                return at + 1 if _is_lower_header(rows[at + 1], columns) else at
-            naming_a_time.append(at)
-    filled = [at for at in naming_a_time if len(rows[at].filled) > 1]
-    return max(filled, key=lambda at: (len(rows[at].filled), at), default=None)
-
-
-def _is_lower_header(row: Row, time_columns: Sequence[int]) -> bool:
-    return not is_units_row(row) and any(role_of(row.cell(column)) in TIME_ROLES for column in time_columns)
+def _rows_naming(rows: Sequence[Row], is_wanted: Callable[[str], bool]) -> dict[int, list[int]]:
+    """Map the index of each row that is not dated, and has a wanted name, to the columns that have one."""
+    found = ((at, [column for column, name in enumerate(row.cells) if is_wanted(name)]) for at, row in enumerate(rows))
+    return {at: columns for at, columns in found if columns and not any(map(is_time, rows[at].cells))}
 
 
 def _could_name(row: Row, reading: Row) -> bool:

@@ -3,15 +3,17 @@
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import pairwise
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from pumpflow.formats.headers.body import header_key
-from pumpflow.formats.headers.column_roles import AM_OR_PM, TIME_ROLES, mostly
+from pumpflow.formats.headers.column_roles import AM_OR_PM, TIME_ROLES, mostly, role_of
 from pumpflow.formats.headers.header import Header
 from pumpflow.formats.tables.grid import Block, as_text, quoted, text_bytes
+from pumpflow.formats.tables.numbers import is_value
 from pumpflow.formats.times.spellings import is_time
 from pumpflow.plumbing.arrow import text_column
 from pumpflow.plumbing.mentions import mention
@@ -26,13 +28,10 @@ _ONE_WHOLE_DAY = r"^(?:1900-01-01|1904-01-02)(?: 00:00:00)?$"
 # How a time of day that is a bare number is written out: as a pattern and its replacement.
 _AS_HOURS = (r"^(\d\d?)$", r"\1:00")
 _AS_HHMM = (r"^(\d\d?)$", r"00\1"), (r"^0*(\d)(\d\d)$", r"\1:\2")
-_START_WORDS = {"start", "started", "on", "from", "begin", "beginn", "ein", "von", "aan", "van", "début", "inicio"}
-_STOP_WORDS = {
-    *("stop", "stopped", "off", "to", "until", "end", "ended", "finish", "shutdown"),
-    *("ende", "aus", "bis", "uit", "eind", "einde", "fin", "arrêt", "paro"),
-}
-_DURATION_WORDS = {"duration", "run", "running", "hours", "hrs", "minutes"}
-_HHMM = re.compile(r"([01]?\d|2[0-4])[0-5]\d")
+_START = re.compile(r"start(ed)?|on|from|begin")
+_STOP = re.compile(r"stop(ped)?|off|to|until|end(ed)?|finish|shutdown|duration|(run(ning)?)?(hours|hrs|minutes)|run")
+# A second time that is the first on another clock, or that says when the row was written.
+_NO_STOP = re.compile(r"utc|gmt|local|creat|insert|ingest|load|modif|receiv|revis|updat", re.IGNORECASE)
 _TIME_COLUMN_CURE = (
     f"Name the column that gives the time, or each that gives a part of it, with {mention('time_column')}."
 )
@@ -124,37 +123,27 @@ def _refuse_runs(header: Header) -> None:
 
 
 def _start_and_stop(header: Header) -> tuple[int, int] | None:
-    given, columns = header.given_columns("time_column"), range(len(header.names))
-    clocks = [column for column in columns if mostly(_CLOCK.search, header.sample(column))]
-    if not header.line:  # no name says what a second time of day, beside the first or after its date, is
-        return next(((one, other) for one, other in pairwise(clocks) if _only_dates_between(header, one, other)), None)
-    words = [_words_of(name) for name in header.names]
-    timed = [column for column in columns if column in given or (words[column] and _holds_events(header, column))]
-    stops = [column for column in timed if words[column] & _STOP_WORDS]
-    # "Checked on" is no start, unless it has a stop to go with it.
-    if starts := [column for column in timed if words[column] and words[column] <= _START_WORDS]:
-        stops += (column for column in columns if words[column] and words[column] <= _STOP_WORDS | _DURATION_WORDS)
-    starts += (column for column in timed if words[column] & _START_WORDS and column not in stops)
-    starts += (column for column in clocks if stops and stops[0] in clocks and column not in stops)
-    return (starts[0], stops[0]) if starts and stops else None
+    """Return two columns that are named as a start and a stop, or else two times of day that stand side by side."""
+    names, given = header.names, header.given_columns("time_column")
+    keys = [re.sub(r"time|date|pump|^\w?\d+", "", header_key(re.split(r"[(\[]", name)[0])) for name in names]
+    starts = [at for at, key in enumerate(keys) if _START.fullmatch(key) and (at in given or _holds_starts(header, at))]
+    stops = [at for at, key in enumerate(keys) if _STOP.fullmatch(key)]
+    if starts and stops:
+        return starts[0], stops[0]
+    clocks = [at for at in range(len(names)) if ":" in "".join(header.sample(at)) and not _NO_STOP.search(names[at])]
+    for one, other in pairwise(filter(partial(_first_with_time_of_day, header), clocks)):
+        are_alike = mostly(is_time, header.sample(one)) == mostly(is_time, header.sample(other))
+        are_apart = any(mostly(is_value, header.sample(between)) for between in range(one + 1, other))
+        is_timed = mostly(_CLOCK.search, header.sample(other)) and not role_of(names[other])
+        if are_alike and is_timed and (other in stops or not are_apart):
+            return one, other
+    return None
 
 
-def _words_of(name: str) -> set[str]:
-    """Return the words of a column's name that could tell a start from a stop: "on" for `Pump OnTime (EST)`."""
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|(?i:time|date|pump)|[(\[].*", " ", name)
-    return set(re.findall(r"[^\W\d_]{2,}", spaced.lower()))
-
-
-def _only_dates_between(header: Header, one: int, other: int) -> bool:
-    return all(mostly(is_time, header.sample(column)) for column in range(one + 1, other))
-
-
-def _holds_events(header: Header, column: int) -> bool:
-    """Return whether a column holds times. One date on every row is more likely the start or end of the record."""
+def _holds_starts(header: Header, column: int) -> bool:
     if mostly(is_time, cells := header.sample(column)):
-        return len(cells) == 1 or len(set(cells)) > 1
-    is_named_for_times = _words_of(header.names[column]) <= _START_WORDS | _STOP_WORDS
-    return mostly(_CLOCK.search, cells) or (is_named_for_times and mostly(_HHMM.fullmatch, cells))
+        return len(cells) == 1 or len(set(cells)) > 1  # one date on every row is the start of the record
+    return mostly(partial(re.match, r"\d\d?:?[0-5]\d\b"), cells)
 
 
 def _named_like_times(header: Header) -> list[int]:

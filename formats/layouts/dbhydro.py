@@ -15,7 +15,7 @@ from functools import partial
 from itertools import takewhile
 
 from pumpflow.formats.headers.body import Body, header_key
-from pumpflow.formats.headers.column_roles import TIME_ROLES, role_of
+from pumpflow.formats.headers.column_roles import is_named_for_time
 from pumpflow.formats.headers.declarations import declared_unit
 from pumpflow.formats.headers.header import Header
 from pumpflow.formats.headers.source_systems import UNKNOWN_SYSTEM
@@ -67,7 +67,7 @@ def dbhydro_layout(grid: Grid, header: Header | None, options: ReaderContext, no
     metadata = _read_metadata(grid, grid.head[start], described)
     rest = grid.head[start + 1 + len(described) :]
     options, titles = options.over(FileOptions(codes=_CODES)), grid.head[:start]
-    if header and rest and header.line == rest[0].line and _names_a_time(header.names):
+    if header and rest and header.line == rest[0].line and any(map(is_named_for_time, header.names)):
         header = replace(header, options=options, titles=titles)
         return _build_layout(header, time_columns(header), metadata, declared_frequency(header))
     header = Header(grid, options, UNKNOWN_SYSTEM, 0, list(_BREAKPOINT_COLUMNS), titles, rest)
@@ -101,17 +101,13 @@ def _fields(row: Row) -> list[str]:
 
 def _heads_metadata(row: Row) -> bool:
     fields = _fields(row)
-    return set(map(header_key, fields)) >= _METADATA_KEYS and not _names_a_time(fields)
-
-
-def _names_a_time(cells: Sequence[str]) -> bool:
-    return any(role_of(cell) in TIME_ROLES for cell in cells)
+    return set(map(header_key, fields)) >= _METADATA_KEYS and not any(map(is_named_for_time, fields))
 
 
 def _is_metadata(row: Row) -> bool:
     """Return whether a row describes a series: it has no time, and has words where a reading has its value and code."""
     fields = _fields(row)
-    if _names_a_time(fields[:3]) or any(map(is_time, fields[:3])) or "dbkey" in map(header_key, fields):
+    if any(is_named_for_time(cell) or is_time(cell) for cell in fields[:3]) or "dbkey" in map(header_key, fields):
         return False
     return len(fields) > 4 and len(fields[4]) > 1 and not is_number(fields[3])
 
@@ -126,25 +122,15 @@ def _read_metadata(grid: Grid, names: Row, rows: Sequence[Row]) -> _Metadata:
         fields = {key: cells.cell(column) for column, key in enumerate(keys)}
         try:
             series = series_named(restore_dbkey(fields["dbkey"]), without_formula_guard(fields["station"])).id
-            _check_same_series(series, metadata.get(series, fields), fields)
-            metadata[series] = fields
         except LabelError as bad:
             raise grid.error(row.line, *bad.args) from None
+        twice = [(each["units"], each.get("stat", "")) for each in (metadata.get(series, fields), fields)]
+        if len({(parse_unit(unit)[:3], statistic) for unit, statistic in twice}) > 1:
+            ways = " and as ".join(quoted(" ".join(filter(None, way))) for way in twice)
+            cure = "Give each its own DBKEY, or load each download as a file of its own."
+            raise grid.error(row.line, f"the series {series} is described twice, as {ways}", cure)
+        metadata[series] = fields
     return metadata
-
-
-def _check_same_series(series: str, first: Mapping[str, str], second: Mapping[str, str]) -> None:
-    if first.get("stat") != second.get("stat"):
-        raise LabelError(
-            f"the series {series} is described twice, as {quoted(first['stat'])} and as {quoted(second['stat'])}",
-            "Give each its own DBKEY.",
-        )
-    earlier, now = first["units"], second["units"]
-    if parse_unit(earlier)[:3] != parse_unit(now)[:3]:
-        raise LabelError(
-            f"the series {series} is described twice, in {quoted(earlier)} and in {quoted(now)}",
-            "Download it in one unit and datum, and load each download as a file of its own.",
-        )
 
 
 def _describe_dbhydro(metadata: _Metadata, frequency: str | None, labels: Mapping[str, str]) -> DeclaredSeries:

@@ -94,7 +94,7 @@ def _layouts_of(grid: Grid, options: ReaderContext, source_system: SourceSystem,
     header = find_header(grid, options, source_system)
     if layout := next(filter(None, (detect(grid, header, options, notices) for detect in _DETECTORS)), None):
         return [layout]
-    if header := header or implied_header(grid, options, source_system, notices):
+    if header := header or implied_header(grid, options, source_system):
         return plain_layouts(header, notices)
     reading = next(filter(is_reading, grid.head), None)
     shown = reading or grid.head[0]

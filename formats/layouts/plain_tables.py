@@ -19,6 +19,7 @@ from pumpflow.formats.headers.column_roles import (
     YES_OR_NO_ROLES,
     has_fractions,
     holds_qualities,
+    is_named_for_qualities,
     roles_of,
 )
 from pumpflow.formats.headers.declarations import column_units
@@ -94,6 +95,10 @@ def _find_mark_columns(header: Header, others: Sequence[int], among: Container[i
         if owner is not None and role:
             own[owner] = (*own.get(owner, ()), MarkColumn(column, role))
         elif role and not header.with_role("value"):
+            if not is_named_for_qualities(header.names[column]):
+                problem = f"the column {quoted(header.names[column])} may hold the values' qualities"
+                cure = f'If it does, name it with {mention("quality_column")}. If not, head it "remarks".'
+                raise header.grid.error(header.line, problem, cure)
             shared.append(MarkColumn(column, role))
     keys = [header_key(re.sub(r"\.\d+$", "", header.names[mark.column])) for mark in shared]
     if len(set(keys)) < len(keys) and all(any(column < mark.column for column in series.values()) for mark in shared):

@@ -78,7 +78,7 @@ def test_a_case_gives_its_flow(load, tmp_path, words, day):
         ("10e --series K7_H", {"K7_H": {"13 23:00": 2.1, "14 00:00": 2.2}}),
         ("10f", {"K7_H": {"13 00:00": 2, "13 00:15": None}}),
         ("10g --series K7_H --timezone PST", {"K7_H": {"13 03:00": 2.1, "13 03:15": None}}),
-        ("10h --series K7_H", {"K7_H": {"13 00:00": 2.1, "13 00:15": None}}),
+        ("10h --column 2=K7_H", {"K7_H": {"13 00:00": 2.1, "13 00:15": None}}),
         ("11a", {"K7_RPM": {"13 00:00": 950, "13 06:00": 0}}),
         ("11b --series K7_H", {"K7_H": {"13 00:00": 12.105, "13 01:00": 12.098}}),
         ("12a", {"K7_P1": {"13 00:00": 1, "13 06:00": 0}}),
@@ -95,7 +95,7 @@ def test_a_case_gives_its_flow(load, tmp_path, words, day):
 def test_a_case_gives_its_readings_with_no_false_warning(load, tmp_path, words, right):
     done = load(words)
     assert (done.status, readings(tmp_path)) == (0, right)
-    expected = ("was converted from", "there is no header")
+    expected = ("was converted from",)
     assert [line for line in done.err.splitlines() if not any(text in line for text in expected)] == []
 
 

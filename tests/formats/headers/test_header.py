@@ -26,3 +26,31 @@ def test_a_loggers_notes_above_its_table_are_titles(tmp_path):
 
 def test_a_column_can_be_chosen_without_any_unit_after_its_comma(tmp_path):
     assert values_by_series(table(tmp_path, 'time,"Temp, °C"', "@,2.5"), columns="Temp=A") == {"A": [2.5]}
+
+
+def test_with_no_header_a_third_number_is_not_taken_for_a_quality(tmp_path):
+    path = saved(tmp_path, "2020-07-25 00:00,17,1500\n")
+    assert "--column" in refusal(path, series="N")
+    assert read(path, columns="3=N").values() == [1500]
+    assert read(saved(tmp_path, "2020-07-25,09:00,1500\n"), series="N").times() == ["2020-07-25 09:00"]
+
+
+def test_words_such_as_good_are_qualities_only_under_a_name_that_says_so(tmp_path):
+    rows = "@,2.5,Good", "@,3.5,Bad"
+    assert read(table(tmp_path, "time,A,Status", *rows)).values() == [2.5, None]
+    assert "--quality-column" in refusal(path := table(tmp_path, "time,A,Weather", *rows))
+    assert read(path, quality_column="Weather").values() == [2.5, None]
+    assert read(table(tmp_path, "time,A,remarks", *rows)).values() == [2.5, 3.5]
+
+
+@pytest.mark.parametrize(
+    ("top", "unit"),
+    [
+        ("Date,Time,A\n,,Hz", "Hz"),
+        ("Date,Time,A\nmm/dd/yyyy,hh:mm,", None),
+        ("Report\nTag der Messung,Uhrzeit,A\n,,ft\n# checked", "ft"),
+    ],
+)
+def test_a_row_of_any_units_or_of_formats_may_be_under_the_names(tmp_path, top, unit):
+    result = read(saved(tmp_path, f"{top}\n07/25/2020,09:00,50\n"))
+    assert (result.times("A"), result.values("A"), result.series["A"].unit) == (["2020-07-25 09:00"], [50], unit)
