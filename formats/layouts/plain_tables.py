@@ -62,7 +62,7 @@ _AT_ANY_SITE = re.compile(
     r"|(?:cs|[lps]i?t)-?\d{3})(?!\d)|h2o",
     re.IGNORECASE,
 )
-_GUID = re.compile(r"\{?[\da-f]{8}(-[\da-f]{4}){3}-[\da-f]{12}\}?", re.IGNORECASE)
+_ROW_ID = re.compile(r"\d+|\{?[\da-f]{8}(-[\da-f]{4}){3}-[\da-f]{12}\}?", re.IGNORECASE)  # a number or a GUID
 
 COLUMNS_EXAMPLE = mention(columns={"FILE_COLUMN": "SERIES"})
 _SCALES = {"multiplier": 1, "scale": 1, "scalefactor": 1, "offset": 0}
@@ -132,7 +132,8 @@ def label_columns(header: Header, time: TimeColumns) -> dict[str, int]:
     for column in numbering:
         header.roles[column] = "index"
     labels = header.find_all(*NAME_ROLES, *DECLARING_ROLES, "processing")
-    asked = header.given_columns("series_column") or ([labels.pop("station")] if _is_by_site(header, labels) else [])
+    by_site = header.source_system.by_site and "station" in labels
+    asked = header.given_columns("series_column") or ([labels.pop("station")] if by_site else [])
     naming = labels.get("series", labels.get("source"))
     if naming is not None and _NAMES_A_SERIES.fullmatch(header_key(header.names[naming])):
         labels[_SURELY_A_NAME] = naming
@@ -198,26 +199,18 @@ def _row_unit(of_column: WrittenUnit, labels: Mapping[str, str]) -> WrittenUnit:
     return (own if own.name else of_column)._replace(datum=next(iter(datums), None))
 
 
-def _is_by_site(header: Header, labels: Mapping[str, int]) -> bool:
-    return header.source_system.by_site and "station" in labels
-
-
 def _numbers_the_rows(header: Header, time: TimeColumns, column: int) -> bool:
     """Return whether a column named ID or Key holds row ids, and not the names of series.
 
     Distinct values alone do not show it, since the ids of sensors that are all read at one time are distinct too.
     """
     cells = header.sample(column)
-    if header_key(header.names[column]) not in ("id", "key") or len(set(cells)) < max(len(cells), 1):
-        return False
-    if all(map(_GUID.fullmatch, cells)):
-        return True
-    if not all(re.fullmatch(r"\d{1,18}", cell, re.ASCII) for cell in cells):
+    are_ids = len(set(cells)) == len(cells) > 0 and all(map(_ROW_ID.fullmatch, cells))
+    if not are_ids or header_key(header.names[column]) not in ("id", "key"):
         return False
     if len(cells) == 1:
         return any(not _is_vague(header.names[other]) for other in header.with_role(None))
-    counts_up = cells[0] in ("0", "1") and all(int(later) - int(cell) == 1 for cell, later in pairwise(cells))
-    return counts_up or len(set(_sample_times(header, time))) > 1 or bool(header.with_role("station"))
+    return bool(header.with_role("station")) or len(set(_sample_times(header, time))) > 1
 
 
 def _names_a_pump(header: Header, time: TimeColumns, column: int, is_wide: bool) -> bool:
@@ -279,14 +272,9 @@ def _is_wide(header: Header, labels: Mapping[str, int], others: Sequence[int], m
     if header.with_role("value") or header.options.series:
         return False
     if header.options.series_column:
-        return len(_numeric_columns(header, others)) > 1 or all(
-            header.sample(c)[0].isdecimal() for c in _given_name_columns(header, labels)
-        )
+        names = (cell for column in header.given_columns("series_column") for cell in header.sample(column)[:1])
+        return len(_numeric_columns(header, others)) > 1 or all(map(str.isdecimal, names))
     return not (labels.keys() & set(NAME_ROLES) or (len(header.chosen or others) == 1 and marks.shared))
-
-
-def _given_name_columns(header: Header, labels: Mapping[str, int]) -> list[int]:
-    return [column for role, column in labels.items() if role.startswith(_GIVEN_PREFIX) and header.sample(column)]
 
 
 def _long_layout(

@@ -218,18 +218,17 @@ class SeriesCatalog:
 
     def finish(self) -> None:
         for series, entry in self._entries.items():
-            self._report_marks(series, entry)
+            self._notes.marks[series] = entry.marks_of_values
+            if entry.sentinels:
+                self._notes.sentinels[series] = entry.sentinels
+            if codes := {
+                text: n for (text, is_code), n in entry.marks.items() if is_code and text not in DISTRICT_CODES
+            }:
+                self._notes.other_codes[series] = codes
             if converted := sorted(filter(None, entry.units)):
                 self._notices.append(
                     f"{self._name}: {series} was converted from {' and '.join(converted)} to {entry.info.unit}."
                 )
-
-    def _report_marks(self, series: str, entry: _Entry) -> None:
-        if entry.sentinels:
-            self._notes.sentinels[series] = entry.sentinels
-        if codes := {text: n for (text, is_code), n in entry.marks.items() if is_code and text not in DISTRICT_CODES}:
-            self._notes.other_codes[series] = codes
-        self._notes.marks[series] = entry.marks_of_values
 
     def _keep_stored_unit(self, series: DeclaredSeries) -> DeclaredSeries:
         """Return the series with its unit conversion turned off, if it is already stored in the file's unit.

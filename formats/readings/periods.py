@@ -21,13 +21,14 @@ from pumpflow.formats.readings.file_series import SeriesCatalog
 from pumpflow.formats.readings.series_clock import ParsedReadings, SeriesClock
 from pumpflow.formats.times.time_reader import Times
 from pumpflow.plumbing.arrow import as_numpy, to_arrow
-from pumpflow.plumbing.clock import DAY_MS, to_iso
+from pumpflow.plumbing.clock import ALWAYS, DAY_MS, to_iso
 from pumpflow.plumbing.mentions import mention
 from pumpflow.schemas.arrays import Bools, Ints
 from pumpflow.schemas.readings import LONG_PERIODS, OFFSET_DAYS, READINGS
 from pumpflow.schemas.status import WRITTEN_DAY_AFTER, WRITTEN_DAY_BEFORE
 
 _SAMPLE_ROWS = 1_000  # that show the step
+_DAYS = "DA", OFFSET_DAYS
 _MINUTE_MS = 60_000
 _SLACK_MS = _MINUTE_MS  # loggers are often told to close the day at 23:59
 
@@ -42,43 +43,40 @@ class PeriodClock:
         self._held: ParsedReadings | None = None
         self._clock: SeriesClock | None = None
         self._length = period.length_ms or (self._options.period_minutes or 0) * _MINUTE_MS
-        self._is_declared = bool(self._length)
+        self._is_even = True  # else each period runs from one stamp to the next
         self._are_dates = False
+        self._latest = ALWAYS  # of the stamps so far
 
     def convert(self, rows: ParsedReadings) -> pa.Table:
         if self._clock:
             return self._place(self._clock.convert(self._dated(rows)))
         self._held = self._held + rows if self._held else rows
-        # Periods of uneven length each need the stamp before, so all of them wait for the table's end.
-        if len(self._held) < _SAMPLE_ROWS or not self._is_even(self._held):
-            return pa.Table.from_batches([], READINGS)
-        rows, self._held = self._held, None
-        self._start(rows)
-        return self.convert(rows)
+        return self._start(self._held) if len(self._held) >= _SAMPLE_ROWS else pa.Table.from_batches([], READINGS)
 
     def finish(self) -> pa.Table | None:
-        if rows := self._held:
-            clock = self._start(rows)
-            tables = clock.convert(self._dated(rows)), clock.finish()
-            return self._place(pa.concat_tables(filter(None, tables)), self._is_even(rows)) if any(tables) else None
-        return self._place(rest) if self._clock and (rest := self._clock.finish()) else None
+        tables = [self._start(self._held)] if self._held else []
+        tables += [self._place(rest)] if self._clock and (rest := self._clock.finish()) else []
+        return pa.concat_tables(tables) if tables else None
 
-    def _is_even(self, rows: ParsedReadings) -> bool:
-        return self._is_declared or _step_of(rows.times.ms)[1]
-
-    def _start(self, rows: ParsedReadings) -> SeriesClock:
-        """Settle the periods' length from the first rows, and return the clock for their stamps."""
-        self._length = self._length or _step_of(rows.times.ms)[0] or self._length_of_one(rows)
-        self._are_dates = self._length == DAY_MS and bool(_is_midnight(rows.times.ms[:_SAMPLE_ROWS]).all())
+    def _start(self, rows: ParsedReadings) -> pa.Table:
+        """Settle the periods' length from the first rows, and convert those."""
+        stamps = rows.times.ms[:_SAMPLE_ROWS]
+        if not self._length and len(gaps := np.diff(np.unique(stamps))):
+            steps, counts = np.unique(gaps, return_counts=True)
+            self._length = int(steps[counts.argmax()])
+            self._is_even = self._length <= DAY_MS and 2 * counts.max() >= len(gaps)  # unlike months, or events
+        is_daily = self._options.frequency == "daily" or self._options.stored(self._info.id).frequency in _DAYS
+        if is_daily and self._length % DAY_MS == 0:  # a few rows may have a gap between them
+            self._length, self._is_even = DAY_MS, True
+        self._length = self._length or self._length_of_one(rows)
+        self._are_dates = self._length == DAY_MS and bool(_is_midnight(stamps).all())
         info = replace(self._info, frequency="DA" if self._are_dates else None)
         options = self._options.model_copy(update={"daily_series": frozenset()})
-        self._clock = SeriesClock(info, self._layout, options, self._notices)
-        return self._clock
+        self._clock, self._held = SeriesClock(info, self._layout, options, self._notices), None
+        return self.convert(rows)
 
     def _length_of_one(self, rows: ParsedReadings) -> int:
-        stored = self._options.stored(self._info.id).frequency
-        is_archive = not self._options.daily_series.isdisjoint(self._names)
-        if is_archive or self._options.frequency == "daily" or stored in ("DA", OFFSET_DAYS):
+        if not self._options.daily_series.isdisjoint(self._names):
             return DAY_MS
         if self._period.stamp == "start" or not rows.present.any():
             return 0
@@ -97,12 +95,12 @@ class PeriodClock:
         days = (rows.times.ms + _SLACK_MS) // DAY_MS - (self._period.stamp == "end")
         return replace(rows, times=Times(days * DAY_MS, np.ones(len(rows), bool), np.zeros(len(rows), bool), None))
 
-    def _place(self, rows: pa.Table, is_even: bool = True) -> pa.Table:
+    def _place(self, rows: pa.Table) -> pa.Table:
         """Move rows from their stamps, which are on the workspace's clock by now, to their periods."""
         if not len(rows):
             return rows
         stamps, is_end = as_numpy(rows["time"]), self._period.stamp == "end"
-        lengths = self._length if is_even else _lengths(stamps, self._length, is_end)
+        lengths = self._length if self._is_even else self._since_previous(stamps) * is_end
         ms = stamps - lengths * (is_end and not self._are_dates)
         is_stage = self._info.unit == "ft" or not self._options.stage_series.isdisjoint(self._names)
         if self._length == DAY_MS and _is_midnight(ms).all():
@@ -115,6 +113,12 @@ class PeriodClock:
         status = as_numpy(rows["status"]) & ~np.uint8(WRITTEN_DAY_BEFORE | WRITTEN_DAY_AFTER)
         columns = to_arrow(ms, pa.timestamp("ms")), rows["value"], to_arrow(status), rows["code"], rows["quality"]
         return pa.Table.from_arrays(list(columns), schema=READINGS)
+
+    def _since_previous(self, stamps: Ints) -> Ints:
+        times, of_row = np.unique(stamps, return_inverse=True)
+        before = self._latest if ALWAYS < self._latest < times[0] else times[0] - self._length
+        self._latest = int(times[-1])
+        return np.diff(times, prepend=before)[of_row]
 
     def _declare(self, frequency: str, starts: Ints) -> None:
         grid = self._layout.body.grid
@@ -131,22 +135,3 @@ class PeriodClock:
 
 def _is_midnight(ms: Ints) -> Bools:
     return (ms + _SLACK_MS) % DAY_MS <= 2 * _SLACK_MS
-
-
-def _step_of(ms: Ints) -> tuple[int, bool]:
-    """Return the commonest step between the first times, or 0, and whether it is the length of every period.
-
-    It is not if most steps are others, as in a record of events, or if it is a month or the like.
-    """
-    gaps = np.diff(np.unique(ms[:_SAMPLE_ROWS]))
-    if not len(gaps):
-        return 0, True
-    steps, counts = np.unique(gaps, return_counts=True)
-    step = int(steps[counts.argmax()])
-    return step, step <= DAY_MS and bool(np.mean(gaps == step) >= 0.5)
-
-
-def _lengths(stamps: Ints, outermost: int, is_end: bool) -> Ints:
-    """Return the time from the stamp before each one, or else to the stamp after it."""
-    times, of_row = np.unique(stamps, return_inverse=True)
-    return np.insert(np.diff(times), 0 if is_end else len(times) - 1, outermost)[of_row]

@@ -109,6 +109,8 @@ def test_two_gauges_never_merge_into_one_series(tmp_path, header, rows, columns,
         ("time,A,B,Valid", ["@,2,4,1", "@,2,4,0"], {"A": [2, None], "B": [4, None]}),
         ("time,HW,Pump", ["@,2,1", "@,4,0"], {"HW": [2, 4], "Pump": [1, 0]}),
         ("ID,time,Value", ["501,2020-01-01,2", "502,2020-01-01,4"], {"501": [2], "502": [4]}),
+        ("ID,time,Value", ["1,2020-01-01,2", "2,2020-01-01,4"], {"1": [2], "2": [4]}),
+        ("ID,time,S13_H", ["1,@,2"], {"S13_H": [2]}),
         ("ID,Site,time,Value", ["77,A,@,2", "12,B,@,4"], {"A": [2], "B": [4]}),
     ],
 )

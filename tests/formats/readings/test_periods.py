@@ -77,9 +77,20 @@ def test_uneven_periods_start_at_the_stamp_before(tmp_path):
     assert result.series["Q"].frequency == "LONG"
 
 
+def test_a_long_record_of_events_in_many_blocks(tmp_path, monkeypatch):
+    in_small_blocks(monkeypatch, 4096)
+    ends = [datetime(2024, 6, 1) + timedelta(seconds=row**2) for row in range(1200)]
+    assert read(logged(tmp_path, *ends)).column("time", "Q")[1:] == ends[:-1]
+
+
 def test_a_record_of_events_has_no_step(tmp_path):
     path = logged(tmp_path, *(f"2024-06-01 00:{minute:02}" for minute in (1, 2, 9, 30, 33)))
     assert [time[-2:] for time in read(path).times("Q")] == ["00", "01", "02", "09", "30"]
+
+
+def test_two_days_with_a_gap_between_them(tmp_path):
+    path = logged(tmp_path, "2024-06-02", "2024-06-05")
+    assert read(path, frequency="daily").times("Q") == ["2024-06-01 00:00", "2024-06-04 00:00"]
 
 
 def test_one_row_needs_its_period_from_elsewhere(tmp_path):
