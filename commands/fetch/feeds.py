@@ -212,7 +212,7 @@ class Feeds:
             raise SourceError('An sql source needs the extra: `pip install ".[sql]"` in a clone.') from None
         options = query_options(source, self._view.settings)
         clock = find_zone(options.timezone) if options.timezone else timezone(self._own_offset)
-        download = Database(source, clock, options.time_format).download
+        download = Database(source, clock, options).download
         # Times that carry their zone may be compared with :start and :end on any clock.
         return Feed(source.url_env, source, series, source.start, options, download, margin_days=1)
 

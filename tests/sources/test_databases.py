@@ -1,7 +1,10 @@
-"""`fetch` from a real PostgreSQL server, and from SQLite."""
+"""`fetch` from real PostgreSQL and MariaDB servers, and from SQLite."""
 
+import gc
 import re
+import socket
 import sqlite3
+import threading
 import traceback
 from contextlib import closing
 from datetime import date, timedelta
@@ -9,13 +12,16 @@ from types import SimpleNamespace
 
 import pytest
 from building import flows_of, frame, steady, stored, write_station
+from mariadb_server import running_mariadb
 from postgres import ESCAPED_PASSWORD, PASSWORD, running_postgres
 from sources_kit import counts, days_ago, dbhydro, errors, set_sources
 from stand_in import S99
 
 from pumpflow import PumpflowError
+from pumpflow.commands.fetch.fetch import FetchOptions, open_fetch
 from pumpflow.commands.record.view import View
 from pumpflow.plumbing.clock import ALWAYS, FOREVER
+from pumpflow.schemas.errors import TransientSourceError
 from pumpflow.schemas.status import ESTIMATED
 from pumpflow.sources import database
 
@@ -39,6 +45,19 @@ def pg(postgres, monkeypatch):
     return postgres
 
 
+@pytest.fixture(scope="module")
+def mariadb():
+    with running_mariadb() as server:
+        yield server
+
+
+@pytest.fixture
+def maria(mariadb, monkeypatch):
+    mariadb.execute(f"DROP TABLE IF EXISTS history; {TABLE.replace('timestamp', 'datetime')}")
+    monkeypatch.setenv("SCADA_DB", mariadb.url)
+    return mariadb
+
+
 @pytest.fixture
 def lite(tmp_path, monkeypatch):
     def execute(statement):
@@ -50,7 +69,7 @@ def lite(tmp_path, monkeypatch):
     return SimpleNamespace(execute=execute)
 
 
-@pytest.fixture(params=["pg", "lite"])
+@pytest.fixture(params=["pg", "maria", "lite"])
 def db(request):
     return request.getfixturevalue(request.param)
 
@@ -175,6 +194,12 @@ def test_the_options_of_a_load_say_how_to_read_the_rows(lite, workspace, keys, e
     assert stored(workspace, "HW") == pytest.approx({"03-01 06:00": expected})
 
 
+def test_sql_servers_datetimeoffset_keeps_its_zone_where_an_old_driver_gives_it_as_text(lite, workspace):
+    insert(lite, ("HW", "2021-07-01 12:00:00.0000000 -04:00", 2))
+    workspace.fetch()
+    assert stored(workspace, "HW") == {"07-01 11:00": 2}
+
+
 def test_times_that_are_counted_in_seconds_are_bounded_in_seconds(lite, workspace):
     lite.execute("INSERT INTO history VALUES ('HW', 1614574799, 1, ''), ('HW', 1614574800, 2, '')")  # 05:00 UTC
     set_sources(workspace, sql(time_format="unix")).fetch(start="2021-03-01", end="2021-03-01")
@@ -194,13 +219,144 @@ def test_a_bad_value_is_named_with_its_row_and_the_key_that_settles_it(lite, wor
 def test_a_query_cannot_write(db, workspace, cli):
     pumping(db)
     deleting = f"DELETE FROM history {WITHIN} RETURNING tag AS series, ts AS time, val AS value"
-    if hasattr(db, "url"):  # a cursor takes only a SELECT, but that can call anything
+    if "postgresql" in getattr(db, "url", ""):  # a cursor takes only a SELECT, but that can call anything
         db.execute("CREATE OR REPLACE FUNCTION wipe() RETURNS int AS 'DELETE FROM history; SELECT 1' LANGUAGE sql")
         deleting = f"{QUERY} AND wipe() = 1"
     set_sources(workspace, sql(query=deleting))
     done = cli("fetch")
-    assert (done.status, "readonly" in done.err.replace("-", "")) == (1, True)
+    assert (done.status, bool(re.search("(?i)read.?only", done.err))) == (1, True)
     assert db.execute("SELECT count(*) FROM history") == [(164,)]
+
+
+def at_utc(maria, *times):
+    """Make the times a TIMESTAMP, and give HW the readings 0, 1 and so on."""
+    maria.execute("ALTER TABLE history MODIFY ts timestamp")
+    insert(maria, *(("HW", f"2021-{time}", number) for number, time in enumerate(times)))
+
+
+@pytest.mark.parametrize("zone", [None, "EST", "UTC", "UTC+5:30", "UTC-3:30", "America/New_York", "Asia/Tokyo"])
+def test_a_mysql_timestamp_is_an_instant_whatever_the_zones_of_the_server_and_the_source(maria, workspace, zone):
+    at_utc(
+        maria, "03-01 04:59", "03-01 05:00", "07-01 12:00", "11-07 06:30", "11-07 05:30", "11-08 04:59", "11-08 05:00"
+    )
+    set_sources(workspace, sql(timezone=zone)).fetch(start="2021-03-01", end="2021-11-07")
+    expected = {"03-01 00:00": 1, "07-01 07:00": 2, "11-07 00:30": 4, "11-07 01:30": 3, "11-07 23:59": 5}
+    assert stored(workspace, "HW") == expected
+
+
+def test_a_mysql_timestamp_is_right_under_a_zone_in_the_url_or_the_columns_name(maria, workspace, monkeypatch):
+    at_utc(maria, "07-01 12:00")
+    monkeypatch.setenv("SCADA_DB", f"{maria.url}?init_command=SET time_zone = '-08:00'")
+    set_sources(workspace, sql(query=QUERY.replace("AS time", "AS time_utc"))).fetch()
+    assert stored(workspace, "HW") == {"07-01 07:00": 0}
+
+
+@pytest.mark.parametrize(("zone", "time"), [(None, "12:00"), ("UTC", "07:00"), ("America/New_York", "11:00")])
+def test_a_mysql_datetime_is_on_the_sources_clock_even_beside_a_timestamp(maria, workspace, zone, time):
+    insert(maria, ("HW", "2021-07-01 12:00", 2))
+    maria.execute("ALTER TABLE history ADD written timestamp DEFAULT '2021-08-01 00:00'")
+    set_sources(workspace, sql(timezone=zone, query=QUERY.replace("quality", "written AS revision_date"))).fetch()
+    assert stored(workspace, "HW") == {f"07-01 {time}": 2}
+
+
+@pytest.mark.parametrize("zone", [None, "America/New_York"])
+@pytest.mark.parametrize("time", ["FROM_UNIXTIME(UNIX_TIMESTAMP(ts))", "DATE_FORMAT(ts, '%Y-%m-%d %H:%i')"])
+def test_times_that_mysql_makes_on_the_sessions_clock_need_a_fixed_zone(maria, workspace, cli, time, zone):
+    at_utc(maria, "07-01 12:00")
+    query = QUERY.replace("ts AS", f"{time} AS")
+    set_sources(workspace, sql(query=query, timezone=zone))
+    assert ('like timezone = "EST"' in cli("fetch").err, workspace.series()) == (True, [])
+    set_sources(workspace, sql(query=query, timezone="EST")).fetch()
+    assert stored(workspace, "HW") == {"07-01 07:00": 0}
+
+
+@pytest.mark.parametrize(
+    ("server", "kind", "value"),
+    [("maria", "bit(1)", "val"), ("maria", "bit(1)", "COALESCE(val)"), ("pg", "bit(1)", "val"), ("pg", "bool", "val")],
+)
+def test_a_bit_is_a_status(request, workspace, server, kind, value):
+    db, b = request.getfixturevalue(server), "b" * (kind != "bool")
+    db.execute(f"ALTER TABLE history DROP val, ADD val {kind}")
+    rows = f"('N1', '2021-03-01 00:00', {b}'1'), ('N1', '2021-03-01 06:00', {b}'0'), ('N1', '2021-03-01 12:00', NULL)"
+    db.execute(f"INSERT INTO history (tag, ts, val) VALUES {rows}")
+    set_sources(workspace, sql(query=QUERY.replace("val AS", f"{value} AS"))).fetch()
+    assert stored(workspace, "N1") == {"03-01 00:00": 1, "03-01 06:00": 0, "03-01 12:00": None}
+
+
+def failure(workspace, **keys):
+    """Return the message of a source's error, and whether a run would try again."""
+    with open_fetch(View.of(set_sources(workspace, sql(**keys)).path), FetchOptions()) as fetch:
+        (error,) = fetch.download()
+    return str(error), isinstance(error, TransientSourceError)
+
+
+def all_queries_end():
+    for thread in threading.enumerate():
+        if thread.name == "query":
+            thread.join(30)
+            assert not thread.is_alive()
+
+
+ENDLESS = "WITH RECURSIVE n(i) AS (SELECT 1 UNION ALL SELECT i + 1 FROM n) SELECT {} FROM n WHERE :start < :end"
+
+
+@pytest.mark.parametrize(
+    ("server", "query"),
+    [
+        ("lite", ENDLESS.format("max(i)")),
+        ("lite", ENDLESS.format("i")),
+        ("maria", f"{QUERY} AND SLEEP(600) = 0"),
+        ("maria", "SELECT seq FROM seq_1_to_1000000000 WHERE :start < :end"),
+        ("pg", f"{QUERY} AND pg_sleep(600) IS NULL"),
+    ],
+)
+def test_a_slow_query_is_given_up_and_stopped(request, workspace, server, query):
+    insert(request.getfixturevalue(server), ("HW", "2021-03-01 00:00", 2))
+    message, is_retried = failure(workspace, query=query, timeout_seconds=1)
+    assert ("took longer than 1 s. Raise timeout_seconds" in message, is_retried) == (True, False), message
+    all_queries_end()
+
+
+@pytest.mark.parametrize("scheme", ["postgresql", "mysql+pymysql"])
+def test_a_server_that_never_answers_is_given_up_and_a_closed_port_is_tried_again(workspace, monkeypatch, scheme):
+    with socket.create_server(("127.0.0.1", 0)) as silent:
+        monkeypatch.setenv("SCADA_DB", f"{scheme}://scada:word@127.0.0.1:{silent.getsockname()[1]}/scada")
+        message, is_retried = failure(workspace, timeout_seconds=0.2)
+    assert ("did not answer in 0.2 s" in message, is_retried) == (True, True)
+    message, is_retried = failure(workspace)
+    assert ("SCADA_DB failed" in message, is_retried) == (True, True)
+    all_queries_end()
+
+
+def test_a_misspelt_column_is_not_tried_again(db, workspace):
+    message, is_retried = failure(workspace, query=QUERY.replace("val AS", "vale AS"))
+    assert ("vale" in message, is_retried) == (True, False)
+
+
+@pytest.mark.parametrize("server", ["pg", "maria"])
+@pytest.mark.parametrize("password", [f":{ESCAPED_PASSWORD}x", ""])
+def test_a_wrong_password_is_not_tried_again(request, workspace, monkeypatch, server, password):
+    monkeypatch.setenv("SCADA_DB", request.getfixturevalue(server).url.replace(f":{ESCAPED_PASSWORD}", password))
+    message, is_retried = failure(workspace)
+    assert ("SCADA_DB refused" in message, "s3cr" in message, is_retried) == (True, False, False)
+
+
+def test_a_locked_sqlite_file_is_tried_again(lite, workspace, tmp_path, monkeypatch):
+    monkeypatch.setenv("SCADA_DB", f"sqlite:///{tmp_path / 'scada.db'}?timeout=0")
+    with closing(sqlite3.connect(tmp_path / "scada.db")) as writer:
+        writer.execute("BEGIN EXCLUSIVE")
+        assert failure(workspace)[1]
+
+
+@pytest.mark.filterwarnings("ignore::pytest.PytestUnraisableExceptionWarning")
+def test_a_mariadb_that_is_killed_amid_the_rows_is_tried_again(maria, workspace, monkeypatch):
+    real = database.text_column
+    monkeypatch.setattr(database, "ROWS_AT_A_TIME", 100)
+    monkeypatch.setattr(database, "text_column", lambda texts: maria.kill() or real(texts))
+    message, is_retried = failure(workspace, query="SELECT seq FROM seq_1_to_1000000000 WHERE :start < :end")
+    maria.start()
+    gc.collect()  # PyMySQL's finalizers fail on a lost connection, and would warn in some later test
+    assert ("2013" in message, is_retried) == (True, True), message
 
 
 def test_rows_are_streamed_and_a_server_that_is_killed_amid_them_loses_nothing(pg, workspace, cli, monkeypatch):
