@@ -11,6 +11,7 @@ from pumpflow.formats.headers.source_systems import SourceSystem, identify_syste
 from pumpflow.formats.headers.time_columns import time_columns
 from pumpflow.formats.headers.written_units import WrittenUnit
 from pumpflow.formats.layouts.dbhydro import dbhydro_layout, insights_layout
+from pumpflow.formats.layouts.hec_dss import dss_layout
 from pumpflow.formats.layouts.layout import (
     DeclaredSeries,
     Layout,
@@ -56,7 +57,7 @@ def _describe_exported(frequency: str, is_text: bool, labels: Mapping[str, str])
 
 
 # Each is asked in turn. A table that none of them knows is a plain one, or a described one.
-_DETECTORS: tuple[_Detector, ...] = (dbhydro_layout, insights_layout, _own_export_layout)
+_DETECTORS: tuple[_Detector, ...] = (dss_layout, dbhydro_layout, insights_layout, _own_export_layout)
 
 
 def layouts_in(grid: Grid, options: ReaderContext, notices: list[str]) -> Iterator[Layout]:

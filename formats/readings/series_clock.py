@@ -157,7 +157,9 @@ class SeriesClock:
     def _zone_offsets(self, zone: tzinfo, rows: ParsedReadings, local: Bools) -> Ints:
         ms = rows.times.ms
         before, after = OffsetTable(zone, ms).offsets_around(ms)
-        if (skipped := (before < after) & local & rows.present).any():
+        skipped = (before < after) & local
+        rows.present = rows.present & ~(skipped & np.isnan(rows.values))  # a table of every hour leaves that one empty
+        if (skipped := skipped & rows.present).any():
             raise self._grid.error(
                 rows.lines[skipped.argmax()],
                 f"{_time_text(ms[skipped.argmax()])} does not exist in {self._zone_name}, whose clocks skip that hour",

@@ -5,7 +5,7 @@ import tempfile
 from collections.abc import Collection, Iterator, Sequence
 from itertools import groupby
 from pathlib import Path
-from typing import Any, BinaryIO, NamedTuple
+from typing import BinaryIO, NamedTuple
 
 import numpy as np
 
@@ -48,27 +48,33 @@ def write(
     The existing file's other series and other dates are kept. `fleet` and `groups` are all the stations and groups that
     might be exported to the file, and are used to keep pathnames unique.
     """
-    hecdss, units = dss.library(), _UNITS[exports[0].units.name]
+    units = _UNITS[exports[0].units.name]
+    records = (
+        dss.Record(
+            _pathname(export, record, fleet, groups),
+            record.time,
+            np.nan_to_num(record.flow, nan=dss.MISSING),
+            units,
+            "PER-AVER" if record.interval_ms else "INST-VAL",
+        )
+        for export in exports
+        for record in _records(export)
+    )
     with tempfile.TemporaryDirectory() as folder:  # the library wants its own ending, and a plain path
-        copy = Path(folder, "flows.dss")
-        if existing and existing.is_file() and existing.stat().st_size:
+        (copy := Path(folder, "flows.dss")).touch()
+        if existing and existing.is_file():
             shutil.copyfile(existing, copy)
-            with copy.open("rb") as start:
-                if start.read(len(dss.START)) != dss.START:
-                    raise InputError(
-                        f"{existing} is not a HEC-DSS file, so nothing can be added to it. Name another file."
-                    )
-        with dss.opened(copy, str(existing)) as records:
-            stored = {str(path.path_without_date()).upper() for path in records.get_catalog()}
-            for export, record in ((one, record) for one in exports for record in _records(one)):
-                pathname = _pathname(export, record, fleet, groups)
-                if pathname.upper() in stored and (was := records.get(pathname).units) != units:
-                    raise InputError(
-                        f"{existing} has {pathname} in {was}, and these flows are in {units}. "
-                        f"Give the same {mention('units')}, or name another file."
-                    )
-                if records.put(_series(hecdss, record, pathname, units)):
-                    raise PumpflowError(f"The library hecdss could not write {pathname}. Try another format.")
+        with copy.open("rb") as start:
+            if start.read(len(dss.START)) not in (b"", dss.START):
+                raise InputError(f"{existing} is not a HEC-DSS file, so nothing can be added to it. Name another file.")
+        for pathname, was, is_stored in dss.store(copy, str(existing), records):
+            if was not in (None, units):
+                raise InputError(
+                    f"{existing} has {pathname} in {was}, and these flows are in {units}. "
+                    f"Give the same {mention('units')}, or name another file."
+                )
+            if not is_stored:
+                raise PumpflowError(f"The library hecdss could not write {pathname}. Try another format.")
         with copy.open("rb") as written:
             shutil.copyfileobj(written, file)
 
@@ -104,13 +110,6 @@ def _instants(unit: str | None, time: Ints, flow: Floats) -> _Record:
     second -= np.append(second[1:] == second[:-1], True)
     last = len(second) - 1 - np.unique(second[::-1], return_index=True)[1]
     return _Record(unit, 1000 * second[last], flow[last], None)
-
-
-def _series(hecdss: Any, record: _Record, pathname: str, units: str) -> Any:
-    values, times = np.nan_to_num(record.flow, nan=dss.MISSING), record.time.astype("datetime64[ms]").tolist()
-    if record.interval_ms:
-        return hecdss.RegularTimeSeries.create(values, times, units=units, data_type="PER-AVER", path=pathname)
-    return hecdss.IrregularTimeSeries.create(values, times, units=units, data_type="INST-VAL", path=pathname)
 
 
 def _pathname(export: Export, record: _Record, fleet: Collection[Station], groups: Collection[str]) -> str:
