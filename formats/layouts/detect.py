@@ -12,6 +12,7 @@ from pumpflow.formats.headers.time_columns import time_columns
 from pumpflow.formats.headers.written_units import parse_unit
 from pumpflow.formats.layouts.dbhydro import dbhydro_layout, insights_layout
 from pumpflow.formats.layouts.fews import fews_layout
+from pumpflow.formats.layouts.hec_dss import dss_layout
 from pumpflow.formats.layouts.layout import (
     DeclaredSeries,
     Layout,
@@ -68,7 +69,14 @@ def _describe_exported(series: DeclaredSeries, is_text: bool, labels: Mapping[st
 
 
 # Each is asked in turn. A table that none of them knows is a plain one, or a described one.
-_DETECTORS: tuple[_Detector, ...] = (fews_layout, usgs_api_layout, dbhydro_layout, insights_layout, _own_export_layout)
+_DETECTORS: tuple[_Detector, ...] = (
+    dss_layout,
+    fews_layout,
+    usgs_api_layout,
+    dbhydro_layout,
+    insights_layout,
+    _own_export_layout,
+)
 
 
 def layouts_in(grid: Grid, options: ReaderContext, notices: list[str]) -> Iterator[Layout]:
