@@ -12,6 +12,7 @@ from pumpflow.formats.headers.time_columns import time_columns
 from pumpflow.formats.headers.written_units import parse_unit
 from pumpflow.formats.layouts.dbhydro import dbhydro_layout, insights_layout
 from pumpflow.formats.layouts.fews import fews_layout
+from pumpflow.formats.layouts.hec_dss import dss_layout
 from pumpflow.formats.layouts.layout import (
     DeclaredSeries,
     Layout,
@@ -68,7 +69,14 @@ def _describe_exported(series: DeclaredSeries, is_text: bool, labels: Mapping[st
 
 
 # Each is asked in turn. A table that none of them knows is a plain one, or a described one.
-_DETECTORS: tuple[_Detector, ...] = (fews_layout, usgs_api_layout, dbhydro_layout, insights_layout, _own_export_layout)
+_DETECTORS: tuple[_Detector, ...] = (
+    dss_layout,
+    fews_layout,
+    usgs_api_layout,
+    dbhydro_layout,
+    insights_layout,
+    _own_export_layout,
+)
 
 
 def layouts_in(grid: Grid, options: ReaderContext, notices: list[str]) -> Iterator[Layout]:
@@ -94,7 +102,7 @@ def _layouts_of(grid: Grid, options: ReaderContext, source_system: SourceSystem,
     header = find_header(grid, options, source_system)
     if layout := next(filter(None, (detect(grid, header, options, notices) for detect in _DETECTORS)), None):
         return [layout]
-    if header := header or implied_header(grid, options, source_system, notices):
+    if header := header or implied_header(grid, options, source_system):
         return plain_layouts(header, notices)
     reading = next(filter(is_reading, grid.head), None)
     shown = reading or grid.head[0]
