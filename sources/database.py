@@ -4,6 +4,7 @@ Errors raised here omit the password, and are not chained to the driver's except
 """
 
 import errno
+import logging
 import os
 import re
 from collections.abc import Iterable, Iterator
@@ -33,6 +34,9 @@ _SAMPLED_ROWS = 200  # of each batch, or up to twice as many
 _UNUSED_OFFSET = timedelta(hours=11, minutes=37)  # no place has it, and few loggers' steps divide it
 _PER_SECOND = {"unix": 1, "unix_ms": 1000}
 _SECRET_OPTION = re.compile(r"(?:password|passwd|pwd)=(\{[^}]*\}|[^;]+)", re.I)
+
+# It would print a traceback for each cursor that cannot be closed after a failure, which is reported anyway.
+logging.getLogger("sqlalchemy.pool.impl.NullPool.pumpflow").setLevel(logging.CRITICAL)
 
 Batch = list[list[str]]  # column by column
 
@@ -91,7 +95,8 @@ class Database:
         seconds = self._source.timeout_seconds
         try:
             arguments = dialects.connect_arguments(self._url.get_driver_name(), seconds)
-            with create_engine(self._url, poolclass=NullPool, connect_args=arguments).connect() as connection:
+            engine = create_engine(self._url, poolclass=NullPool, connect_args=arguments, pool_logging_name="pumpflow")
+            with engine.connect() as connection:
                 request.is_connected = True
                 dialects.make_read_only(connection)
                 dialects.limit_work(connection, seconds, request.is_late)
@@ -163,8 +168,8 @@ class Database:
         said, variable = _without_secrets(said, self._url).rstrip("."), self._source.url_env
         if isinstance(error, ImportError | NoSuchModuleError):
             return SourceError(
-                f"The database in {variable} needs a driver that is not installed ({said}). Install it, or name another "
-                "in the URL, as mysql+pymysql:// does. PostgreSQL's comes with the extra sql, for postgresql://."
+                f"The database in {variable} needs a driver that is not installed ({said}). Install it, or name "
+                "another in the URL, as mysql+pymysql:// does. The extra sql has the driver for postgresql://."
             )
         if may_pass(error):
             return TransientSourceError(

@@ -55,7 +55,7 @@ def limit_work(connection: Connection, seconds: float, is_late: Callable[[], boo
 
 
 def set_zone(connection: Connection, clock: tzinfo, offset: timedelta) -> None:
-    """Put a session on `clock`, so that :start and :end mean the same beside a column with a zone as beside one without.
+    """Put a session on `clock`, so that :start and :end mean the same whether or not a column has a zone.
 
     MySQL gets the clock's `offset`, since it knows zones by name only if someone has loaded their tables.
     """

@@ -218,7 +218,7 @@ class Feeds:
 
 
 def _own_datum(source: DbhydroSettings, entry: CatalogueEntry) -> str:
-    """Return the datum of a level that DBHYDRO does not convert. A description can cast doubt on it, but not give it."""
+    """Return the datum of a level that DBHYDRO does not convert. Its description can only cast doubt on that."""
     datum, described = parse_unit(entry.unit or "").datum, datums_named(entry.description or "")
     if datum and set(described) <= {datum}:
         return datum
