@@ -46,7 +46,7 @@ from pumpflow.formats.tables.grid import quoted
 from pumpflow.formats.tables.numbers import is_number, is_value
 from pumpflow.formats.times.spellings import is_time
 from pumpflow.plumbing.mentions import mention
-from pumpflow.schemas.codes import MEANINGS
+from pumpflow.schemas.codes import MEANINGS, code_key
 from pumpflow.schemas.model import datum_name
 from pumpflow.schemas.readings import FREQUENCIES
 
@@ -376,7 +376,7 @@ def _processed(header: Header, series: DeclaredSeries, word: str) -> DeclaredSer
 
 
 def _describe_with_processing(header: Header, column: DeclaredSeries, labels: Mapping[str, str]) -> DeclaredSeries:
-    return _processed(header, describe_row(column, labels), labels.get("processing", ""))
+    return _processed(header, describe_row(column, labels), code_key(labels.get("processing", "")))
 
 
 def _only_series(header: Header, column: int, series: DeclaredSeries) -> DeclaredSeries:

@@ -130,7 +130,7 @@ def kiwis(folder, *types, hour=0, name="Cmd"):
     ("kind", "statistic", "day"),
     [
         *[(kind, None, 2) for kind in (101, 102, 103, 201, 202, 303)],
-        *[(kind, None, 1) for kind in (104, 204, 304)],
+        *[(kind, None, 1) for kind in (104, 204, 304, "104.0")],
         *[(403, "MIN", 2), (503, "MAX", 2), (603, "MEAN", 2), (703, "SUM", 2), (205, "SUM", 2)],
         *[(404, "MIN", 1), (504, "MAX", 1), (604, "MEAN", 1), (704, "SUM", 1), (206, "SUM", 1)],
     ],
