@@ -150,7 +150,7 @@ def _retrieve(file: Any, path: str, only_start: bool = False) -> Record | None:
         return None
     ticks, values, quality = list[int](), list[float](), list[int]()
     base, tick_seconds, unit, data_type, zone = [0], [0], [""], [""], [""]
-    buffers = ticks, values, size[0] + 1, None, 1, [], [0], quality, width[0], base, tick_seconds
+    buffers = ticks, values, size[0] + 1, None, 1, list[str](), [0], quality, width[0], base, tick_seconds
     if file._native.hec_dss_tsRetrieve(path, *window, *buffers, unit, 99, data_type, 99, zone, 99):
         raise InputError(f"the record {path} cannot be read.\nSave the file again.")
     ms = to_ms(_DAY_ZERO) + base[0] * DAY_MS + np.array(ticks, np.int64) * tick_seconds[0] * 1000

@@ -179,26 +179,22 @@ class SeriesClock:
         """
         order = -1 if self._steps.newest_first else 1
         later, day = second_pass(ms[::order]), int(ms[0] // DAY_MS)
+        twice = f"{_time_text(ms[0])} happens twice in {self._zone_name}"
         if later is None or (day in self._seen_once and (self._seen_once[day] or not later.any())):
             raise self._grid.error(
                 line,
-                f"{_time_text(ms[0])} happens twice in {self._zone_name}, and the order of the rows of "
-                f"{self._series.id} does not show which is meant",
+                f"{twice}, and the order of the rows of {self._series.id} does not show which is meant",
                 "Put the rows in the order in which they were measured, or write offsets, like 01:30-04:00.",
             )
         self._seen_once[day] = not later.any()
-        if self._seen_once[day]:
-            self._notices.append(
-                f"{self._grid.place(line)}: {_time_text(ms[0])} happens twice in {self._zone_name}, but "
-                f"{self._series.id} passes through that hour once. It was taken as daylight time, "
-                "and marked as estimated."
-            )
         has_ties = self._is_fetched and bool((np.diff(ms) == 0).any())  # a database promises no order among them
+        if self._seen_once[day]:
+            how = "passes through that hour once. It was taken as daylight time, and marked as estimated."
+            self._notices.append(f"{self._grid.place(line)}: {twice}, but {self._series.id} {how}")
         if has_ties:
             self._notices.append(
-                f"{self._grid.place(line)}: {_time_text(ms[0])} happens twice in {self._zone_name}, and the rows of "
-                f"{self._series.id} were taken in the order in which they came, and marked as estimated. "
-                "To settle it, have the query select their zone."
+                f"{self._grid.place(line)}: {twice}, and the rows of {self._series.id} were taken in the order in "
+                "which they came, and marked as estimated. To settle it, have the query select their zone."
             )
         return later[::order], self._seen_once[day] or has_ties
 

@@ -40,7 +40,7 @@ class DateOrder:
         if self.year_first:
             self._put_year_first(parts, texts, lines)
         elif self.year_first is None and parts.short_year.any():
-            if not self._is_year_last():
+            if not self._is_year_last(parts):
                 raise self._unsettled_error(parts.short_year, texts, lines, may_be_year=True)
             self.year_first = False
         if parts.either_order.any() and self._is_day_first(parts, texts, lines):
@@ -51,23 +51,18 @@ class DateOrder:
         for column, lines in self.scan():
             yield TimeParts(texts := as_text(column), is_blank(column), lambda _: None), texts, lines
 
-    def _is_year_last(self) -> bool:
+    def _is_year_last(self, block: TimeParts) -> bool:
         """Return whether the rows show that dates like 24/06/13 end in their year.
 
-        They do if one cannot start with a year, or if it is the first number that changes alone from row to row. A date
-        like 24-Jun-13 has its year last in all common spellings, so it is in doubt only if the rows speak against that.
+        A date like 24-Jun-13 does in all common spellings, so it is in doubt only if the rows speak against that.
         """
-        dates, is_numeric = np.empty((3, 0), np.int32), False
+        if _shows_year_last(_short_dates(block)):  # this spares most files a second reading
+            return True
+        dates = np.empty((3, 0), np.int32)
         for parts, _, _ in self._all_parts():
-            dates = np.hstack([dates, np.stack(parts.written_numbers())[:, parts.short_year]])
-            first, month, last = dates = dates[:, np.diff(dates, prepend=-1).any(axis=0)]
-            if (parts.short_year & ~parts.year_could_lead).any() or ((month > 12) | (last > 31) | (last == 0)).any():
-                return True
-            changes = np.diff(dates) != 0
-            first_alone, _, last_alone = changes[:, changes.sum(axis=0) == 1].sum(axis=1)
-            if (first > 31).any() or first_alone != last_alone:
-                return bool(first.max() <= 31 and first_alone > last_alone)
-            is_numeric |= bool((parts.short_year & parts.either_order).any())
+            if (is_last := _shows_year_last(dates := np.hstack([dates, _short_dates(parts)]))) is not None:
+                return is_last
+        is_numeric = (block.short_year & block.either_order).any()
         return not is_numeric and (_is_in_order(dates[::-1]) or not _is_in_order(dates))
 
     def _put_year_first(self, parts: TimeParts, texts: pa.Array, lines: Ints) -> None:
@@ -121,9 +116,31 @@ class DateOrder:
         return UnsettledOrderError(str(self.grid.error(lines[row], problem, cure)))
 
 
+def _short_dates(parts: TimeParts) -> Int32s:
+    """Return the written numbers of the dates like 24/06/13 as three rows, with -1 for a first that is no year."""
+    first, middle, last = parts.written_numbers()
+    dates = np.stack([np.where(parts.year_could_lead, first, -1), middle, last]).compress(parts.short_year, axis=1)
+    return dates.compress(np.diff(dates, prepend=-1).any(axis=0), axis=1)
+
+
+def _shows_year_last(dates: Int32s) -> bool | None:
+    """Return whether short dates show that their year is last, or None if they show nothing either way.
+
+    They do if one cannot start with a year, or if it is the first number that changes alone from row to row.
+    """
+    first, middle, last = dates
+    if ((first < 0) | (middle > 12) | (last > 31) | (last == 0)).any():
+        return True
+    if (first > 31).any():
+        return False
+    changes = np.diff(dates) != 0
+    first_alone, _, last_alone = changes[:, changes.sum(axis=0) == 1].sum(axis=1)
+    return None if first_alone == last_alone else bool(first_alone > last_alone)
+
+
 def _is_in_order(dates: Int32s) -> bool:
     """Return whether dates, given as rows of years, months and days, run only forwards or only backwards."""
-    return len(np.unique(np.sign(np.diff([10_000, 100, 1] @ dates)))) < 2
+    return not {-1, 1} <= set(np.sign(np.diff([10_000, 100, 1] @ dates)).tolist())
 
 
 class SwappedDates:

@@ -115,6 +115,12 @@ def test_a_time_that_the_clocks_skip_is_refused(tmp_path):
     assert "line 3: 2021-03-14 02:30:00 does not exist" in refusal(path, timezone=NEW_YORK)
 
 
+def test_a_missing_value_in_the_skipped_hour_is_no_reading(tmp_path):
+    path = saved(tmp_path, "time,A\n2021-03-14 01:00,1\n2021-03-14 02:00,M\n2021-03-14 03:00,2\n")
+    result = read(path, timezone=NEW_YORK)
+    assert (result.times(), result.values()) == (["2021-03-14 01:00", "2021-03-14 02:00"], [1, 2])
+
+
 def test_the_workspace_clock_can_be_any_offset(tmp_path):
     path = table_of_times(tmp_path, ["2020-07-01 12:00"])
     assert read(path, timezone="UTC+2", utc_offset_hours=9.5).times() == ["2020-07-01 19:30"]
