@@ -61,7 +61,7 @@ class SourceSystem:
     # By a pattern for the cell or the fact `processing`, the column's statistic, or else the column's name.
     processing: Mapping[str, Processing] = field(default_factory=dict)
     code_words: Mapping[str, str] = field(default_factory=dict)  # for codes that would be mistaken for qualities
-    zero_flow: str = ""  # a word in place of a value, which is 0 in a flow and missing in anything else
+    zero_flow: str = ""  # a word in place of a value, or beside an empty one: 0 in a flow, and else missing
     true_is_negative: bool = False  # a column of nothing but 0 and -1, with no unit, is a Boolean
     sections: bool = False  # each run of # lines starts another table
     by_site: bool = False  # a column is a series at each site, and is named for both

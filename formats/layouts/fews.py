@@ -63,17 +63,14 @@ def _describe(grid: FewsGrid, header_of_id: dict[str, str], labels: Mapping[str,
     name = "_".join([location, parameter, *sorted(header.get("qualifierId", ())), *member])
     if header_of_id.setdefault(name, labels["header"]) != labels["header"]:
         problem = f"a second series is named {name}, perhaps of another time step, module or forecast"
-        raise LabelError(
-            problem, f"Export each to a file of its own, and name it with {mention(columns={name: 'NAME'})}."
-        )
+        cure = f"Export each to a file of its own, and name it with {mention(columns={name: 'NAME'})}."
+        raise LabelError(problem, cure)
     level = _ABOVE_A_DATUM.fullmatch(units)
     unit = parse_unit(level[1])._replace(datum=level[2]) if level else parse_unit(units)
     series = DeclaredSeries(name, (location,), unit, statistic=_STATISTICS[kind])
-    return (
-        series._replace(frequency="BK")
-        if kind == "instantaneous"
-        else series._replace(period=Period("end", _step_ms(header)))
-    )
+    if kind == "instantaneous":
+        return series._replace(frequency="BK")
+    return series._replace(period=Period("end", _step_ms(header)))
 
 
 def _step_ms(header: SeriesHeader) -> int | None:

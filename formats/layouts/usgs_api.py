@@ -9,7 +9,9 @@ from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
 
+from pumpflow.formats.headers.body import header_key
 from pumpflow.formats.headers.header import Header
+from pumpflow.formats.headers.source_systems import SourceSystem
 from pumpflow.formats.headers.time_columns import TimeColumns
 from pumpflow.formats.headers.written_units import parse_unit
 from pumpflow.formats.layouts.layout import DeclaredSeries, Layout, MarkColumn, ValueColumn, series_named
@@ -19,8 +21,8 @@ from pumpflow.plumbing.mentions import mention
 from pumpflow.schemas.reading_options import FileOptions
 from pumpflow.schemas.readings import ReaderContext
 
-_LABELS = ("time_series_id", "monitoring_location_id", "parameter_code", "statistic_id", "unit_of_measure")
-_MARKS = {"qualifier": "code", "approval_status": "quality"}
+_LABELS = ("timeseriesid", "monitoringlocationid", "parametercode", "statisticid", "unitofmeasure")
+_MARKS = {"qualifier": "code", "approvalstatus": "quality"}
 _STATISTICS = {"00001": "MAX", "00002": "MIN", "00003": "MEAN", "00006": "SUM", "00008": "MEDIAN", "00011": "INST"}
 # Gage height, 00065, is above the gauge's own zero, which the file does not give.
 _DATUM_OF_PARAMETER = {
@@ -34,18 +36,19 @@ _QUALIFIERS = {
     "good": "DISCONTINUED OTHERAGENCY REGULATED REVISED SEASONAL TIDE URBAN ZEROFLOW",
 }
 _CODES = {word: meaning for meaning, words in _QUALIFIERS.items() for word in words.split()}
+_SYSTEM = SourceSystem("USGS Water Data API", zero_flow="ZEROFLOW")
 _ZONED = re.compile(r":[\d.]+ ?(?:Z|UTC|[-+]\d)")
 _AFTER_MIDNIGHT = re.compile(r":0?[1-9]|[1-9]0?:")
 
 
 def usgs_api_layout(grid: Grid, header: Header | None, options: ReaderContext, notices: list[str]) -> Layout | None:
     """Return the layout of a reply of the API, or None for another table, its field measurements included."""
-    at = {name.lower(): column for column, name in enumerate(header.names)} if header else {}
+    at = {header_key(name): column for column, name in enumerate(header.names)} if header else {}
     labels = {name: at[name] for name in _LABELS if name in at}
-    is_named = "monitoring_location_id" in at or {"time_series_id", "statistic_id"} <= at.keys()
-    if not (header and is_named and len(labels) > 1 and {"time", "value"} <= at.keys()) or "time_of_day" in at:
+    is_named = "monitoringlocationid" in at or {"timeseriesid", "statisticid"} <= at.keys()
+    if not (header and is_named and len(labels) > 1 and {"time", "value"} <= at.keys()) or "timeofday" in at:
         return None
-    header = replace(header, options=options.over(FileOptions(codes=_CODES)))
+    header = replace(header, options=options.over(FileOptions(codes=_CODES)), source_system=_SYSTEM)
     clocks = [cell for cell in header.sample(at["time"]) if _ZONED.search(cell) or _AFTER_MIDNIGHT.search(cell)]
     if clocks and not (options.timezone or _ZONED.search(clocks[0])):
         problem = f"the time {quoted(clocks[0])} has lost the zone that the USGS gave it"
@@ -53,7 +56,7 @@ def usgs_api_layout(grid: Grid, header: Header | None, options: ReaderContext, n
     marks = tuple(MarkColumn(at[name], role) for name, role in _MARKS.items() if name in at)
     value = ValueColumn(at["value"], partial(_describe, not clocks), marks)
     body = long_body(header, [at["time"], value.column, *labels.values()])
-    return Layout("USGS Water Data API", header, body, TimeColumns(at["time"]), [value], labels)
+    return Layout(_SYSTEM.name, header, body, TimeColumns(at["time"]), [value], labels)
 
 
 def _describe(has_dates: bool, labels: Mapping[str, str]) -> DeclaredSeries:

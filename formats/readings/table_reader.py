@@ -286,6 +286,9 @@ class TableReader:
         wide, header = self._layout.wide, self._layout.body.names[source.column]
         cure = f"{_NOT_A_NUMBER} {_NOT_A_SERIES}" if wide else _NOT_A_NUMBER
         values, empty = self._numbers.read(block.columns[source.column], block.lines, header, cure)
+        if self._system.zero_flow and np.isnan(values).any():
+            is_flow = groups.per_row([series.unit.name == "cfs" for series in described], bool)
+            self._apply_zero_flow(block, source, is_flow, values)
         self._apply_makers_values(block, source, described[0], values)
         self._check_not_split(block, source)
         marks = _BlockMarks.read(block, source.marks, self._system.code_words)
@@ -307,10 +310,14 @@ class TableReader:
             self._catalog.count(series, int(np.count_nonzero(sentinels[rows])), *counts, self._book_of(series))
             yield series, part
 
+    def _apply_zero_flow(self, block: Block, source: ValueColumn, is_flow: Bools, values: Floats) -> None:
+        """Give 0 to a flow that has the maker's word for no flow, as its value or as the code of an empty value."""
+        for column in (source.column, *(mark.column for mark in source.marks)):
+            cells = as_categorical(block.columns[column])
+            says_so = cells.per_row([self._system.zero_flow in text for text in cells.texts], bool)
+            values[says_so & is_flow & np.isnan(values)] = 0
+
     def _apply_makers_values(self, block: Block, source: ValueColumn, series: DeclaredSeries, values: Floats) -> None:
-        if self._system.zero_flow and series.unit.name == "cfs" and np.isnan(values).any():
-            cells = as_categorical(block.columns[source.column])
-            np.copyto(values, 0, where=cells.per_row([text == self._system.zero_flow for text in cells.texts], bool))
         is_stage = not self._layout.header.options.stage_series.isdisjoint((series.id, *series.names))
         may_be_boolean = self._system.true_is_negative and not (is_stage or series.unit.has_quantity)
         if may_be_boolean and (values == -1).any() and source.column in self._boolean_columns:

@@ -19,8 +19,8 @@ SeriesHeader = dict[str, list[str]]  # the texts of its elements, and timeStep's
 
 _KEPT = {"type", "locationId", "parameterId", "qualifierId", "ensembleId", "ensembleMemberIndex", "ensembleMemberId"}
 _KEPT |= {"units", "missVal"}
-# The parser keeps every open element and every name, and all series' headers are held.
-_MOST_DEPTH, _MOST_NAMES, _MOST_HEADER_TEXT = 20, 1_000, 1_000
+# The parser keeps every open element and every name, and all series' headers and flags are held.
+_MOST_DEPTH, _MOST_NAMES, _MOST_HEADER_TEXT, _MOST_EVENT_TEXT = 20, 1_000, 1_000, 200
 
 
 class FewsGrid(TypedGrid):
@@ -88,7 +88,9 @@ class _Parser:
             value = keys.get("value", "")
             with suppress(ValueError):  # the reader of numbers refuses it
                 value = "" if float(value) == self._missing else value
-            self._rows.append((self._key, f"{keys.get('date')} {keys.get('time')}", value, keys.get("flag", "")))
+            row = self._key, f"{keys.get('date', '?')} {keys.get('time', '?')}", value, keys.get("flag", "")
+            self._require(sum(map(len, row)) <= _MOST_EVENT_TEXT, "has an event over the limit of 200 characters")
+            self._rows.append(row)
         elif name == "series":
             self._header, self._key, self._series = {}, "", self._series + 1
             self._require(self._series <= limits.SERIES, f"has more than the limit of {limits.SERIES:,} series")

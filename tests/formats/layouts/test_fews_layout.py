@@ -101,6 +101,7 @@ FAULTS = {
     "limit of 1 MB": fews_file(f"<!--{' ' * 3_000_000}-->"),
     "kinds of tag": fews_file(*(f"<a{number}/>" for number in range(2000))),
     "characters in its names": fews_file(fews_series(NOON, more="<qualifierId/>" * 100)),
+    "an event over the limit": fews_file(fews_series([(*NOON[0], "x" * 200)])),
     "before its series' header": fews_file("<series><event/></series>"),
     "lacks a locationId": fews_file(ONE.replace("K7", "")),
     "timeStep is not": fews_file(fews_series(NOON, "mean", 'unit="hour" divider="0"')),

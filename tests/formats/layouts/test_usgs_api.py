@@ -29,7 +29,7 @@ def test_gage_heights_have_their_zone_and_qualifiers_and_no_datum(tmp_path, writ
     assert result.column("code") == [None, "E", "EQUIP"]
 
 
-@pytest.mark.parametrize("written", [usgs_csv, usgs_geojson])
+@pytest.mark.parametrize("written", [usgs_csv, usgs_geojson, lambda rows: usgs_csv(rows).replace("_", " ")])
 def test_daily_means_keep_their_dates_and_their_site(tmp_path, written):
     result = read(saved(tmp_path, written(DAILY)))
     series = result.series[USGS_ID]
@@ -58,6 +58,13 @@ def test_two_gauges_of_one_site_stay_apart(tmp_path):
     rows = [CONTINUOUS[0], CONTINUOUS[0] | {"time_series_id": "b" * 32, "value": "5"}]
     result = read(saved(tmp_path, usgs_csv(rows)))
     assert [result.values(series) for series in (USGS_ID, "b" * 32)] == [[2.1], [5]]
+
+
+def test_no_value_for_want_of_flow_is_zero_in_a_flow_and_missing_in_a_stage(tmp_path):
+    dry = {"value": None, "qualifier": ["ZEROFLOW"]}
+    rows = [DAILY[0] | dry | {"time_series_id": "stage", "parameter_code": "00065", "unit_of_measure": "ft"}]
+    result = read(saved(tmp_path, usgs_csv([*rows, DAILY[0] | dry, DAILY[1] | {"value": None}])))
+    assert (result.values("stage"), result.values(USGS_ID)) == ([None], [0, None])
 
 
 def test_a_time_that_has_lost_its_zone_is_asked_about(tmp_path):
