@@ -169,7 +169,7 @@ def read_small_table(
     tables: dict[str, SmallTable] = {}
     refusals = []
     with explain_file_errors(str(path)):
-        for grid in grids_in(path, [], options.skip, options.sheet):
+        for grid in grids_in(path, options, []):
             if not grid.head:
                 continue
             body, places = _find_columns(grid, known)

@@ -4,7 +4,6 @@ In order: waiting for a busy file, writing a file whole or not at all, listing a
 for empty, and making file names that every system accepts.
 """
 
-import codecs
 import filecmp
 import os
 import platform
@@ -79,17 +78,6 @@ def write_bytes(path: Path, data: bytes) -> None:
     """Write a file so that it appears whole or not at all."""
     with replacing(path) as temporary:
         temporary.write_bytes(data)
-
-
-def encoding_of(data: bytes, text: str = "") -> str:
-    """Return the encoding in which Notepad saved a file's bytes, or UTF-8 if that encoding cannot also hold `text`."""
-    if data[:2] in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE):
-        return "utf-16"
-    try:
-        data.decode()
-    except UnicodeDecodeError:
-        return "cp1252" if text.encode("cp1252", "replace").decode("cp1252") == text else "utf-8"
-    return "utf-8-sig" if data.startswith(codecs.BOM_UTF8) else "utf-8"
 
 
 def can_write_in(folder: Path) -> bool:

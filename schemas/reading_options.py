@@ -59,6 +59,14 @@ def _decimal(given: Any) -> Any:
     return {"point": ".", "comma": ","}.get(str(given).lower(), given)
 
 
+def _encoding(name: str) -> str:
+    try:
+        "a".encode(name)
+    except (LookupError, ValueError):
+        raise ValueError(f'"{name}" is not an encoding of text. Use a name such as utf-8, cp1250 or cp850') from None
+    return name
+
+
 def _lower_case(given: Any) -> Any:
     return given.lower() if isinstance(given, str) else given
 
@@ -134,6 +142,9 @@ class ReadingOptions(Model):
     time_column: Texts = option((), "the column of times, or each of a date's and a time of day's", "COLUMN")
     skip: int = option(0, "pass over the first N lines", "N", label="Lines to skip", ge=0, strict=True)
     sheet: Name | None = option(None, "read only this sheet of a workbook", "NAME")
+    encoding: Annotated[Name, AfterValidator(_encoding)] | None = option(
+        None, "the encoding of text that is not UTF-8, UTF-16 or cp1252, such as cp1250", "NAME"
+    )
     datum: DatumName | None = option(None, "the datum of the stages, such as NGVD29, NAVD88 or N2000", "NAME")
     unit: Annotated[dict[str, str], BeforeValidator(_units)] = option(
         {}, "the unit of the values that have none, or of one series", "[SERIES=]UNIT"

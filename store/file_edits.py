@@ -13,7 +13,8 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from pumpflow.plumbing.files import encoding_of, replacing, retry_if_busy
+from pumpflow.plumbing.decoding import encoding_of
+from pumpflow.plumbing.files import replacing, retry_if_busy
 from pumpflow.schemas.errors import InputError, PumpflowError, StoreError
 from pumpflow.store.ledger.events import FileEdit
 from pumpflow.store.objects import read_file, sync_file, sync_folder
@@ -28,7 +29,7 @@ def editing(store: Store, revision: int, edits: Sequence[FileEdit]) -> Iterator[
         return
     refuse_read_only(store, edits)
     old = {edit.file: read_file(_path(store, edit.file)) for edit in edits}
-    new = {edit.file: edit.after.encode(encoding_of(old[edit.file], edit.after)) for edit in edits}
+    new = {edit.file: _encoded_like(old[edit.file], edit.after) for edit in edits}
     files = {file: [old[file].hex(), new[file].hex()] for file in old}
     try:
         _write(_journal(store), json.dumps({"revision": revision, "files": files}).encode())
@@ -75,7 +76,15 @@ def _without_edit(store: Store, file: str, now: bytes, old: bytes, new: bytes) -
             f"because its edit cannot be taken back: {error}"
         )
         return now
-    return text.encode(encoding_of(now, text))
+    return _encoded_like(now, text)
+
+
+def _encoded_like(old: bytes, text: str) -> bytes:
+    """Encode a file's new text as its old bytes were, or as UTF-8 if that encoding lacks one of its characters."""
+    try:
+        return text.encode(encoding_of(old))
+    except UnicodeEncodeError:
+        return text.encode()
 
 
 def _unfinished(store: Store) -> dict[str, list[str]]:

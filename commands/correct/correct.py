@@ -46,7 +46,7 @@ from pumpflow.store.ledger.revisions import Revision
 
 _MOST_ERRORS = 10
 # These describe a file of corrections itself. Other options, and a layout, describe the files that its rows name.
-_FOR_CORRECTIONS_FILE = {"sheet", "skip", "decimal", "year_first", "time_format"}
+_FOR_CORRECTIONS_FILE = {"sheet", "encoding", "skip", "decimal", "year_first", "time_format"}
 
 
 log = logging.getLogger("pumpflow")

@@ -1,5 +1,6 @@
 """Reading, validating and writing TOML, with errors that name the file and the key."""
 
+import io
 import re
 import tomllib
 from collections.abc import Mapping, Sequence
@@ -12,7 +13,8 @@ from typing import TYPE_CHECKING, Any, TypeVar
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
-from pumpflow.plumbing.files import encoding_of, retry_if_busy
+from pumpflow.plumbing.decoding import as_utf8, find_undecoded
+from pumpflow.plumbing.files import retry_if_busy
 from pumpflow.ratings.forms import FORMS
 from pumpflow.schemas.errors import InputError
 from pumpflow.schemas.model import Model
@@ -31,10 +33,15 @@ _DEEP_KEY = re.compile(rf"(?:^|[\[{{,])[ \t]*+(?:{_KEY_PART}[ \t]*+\.[ \t]*+){{{
 def read_text(path: Path, shown: str) -> str:
     """Return a file's text, in whichever encoding Notepad saved it. `shown` is the file's name in messages."""
     try:
-        raw = retry_if_busy(path.read_bytes)
+        data = b"".join(as_utf8(io.BytesIO(retry_if_busy(path.read_bytes))))
     except OSError as error:
         raise InputError(f"{shown}: cannot be read ({error.strerror}). Check the path.") from None
-    return raw.decode(encoding_of(raw), errors="replace")
+    except UnicodeError:
+        raise InputError(f"{shown}: the file is cut off or damaged. Save it again as UTF-8.") from None
+    if (at := find_undecoded(data)) >= 0:
+        line = data.count(b"\n", 0, at) + 1
+        raise InputError(f"{shown}, line {line}: the text is not all UTF-8, UTF-16 or cp1252. Save it as UTF-8.")
+    return data.decode()
 
 
 def parse(model: type[M], text: str, shown: str) -> M:

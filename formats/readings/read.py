@@ -81,7 +81,7 @@ def _trim_to_wanted(batch: Batch, origin: Origin | None) -> Batch:
 
 def _grids(name: str, source: "Path | pd.DataFrame", options: ReaderContext, notices: list[str]) -> Iterable[Grid]:
     if isinstance(source, str | os.PathLike):
-        return grids_in(Path(source), notices, options.skip, options.sheet, name)
+        return grids_in(Path(source), options, notices, name)
     grid = frame_grid(name, source)
     if options.skip:
         grid.skip(options.skip)

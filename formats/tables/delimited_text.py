@@ -1,53 +1,43 @@
-"""Parsing CSV and other delimited text: its encoding, line ends, separator and rows.
+"""Reading CSV and other delimited text: decoding it in chunks of whole lines, and splitting those with pyarrow."""
 
-pyarrow parses regular text, and Python's csv module parses the few lines around an irregular row.
-"""
-
-import codecs
 import csv
 import io
 import re
 from collections import deque
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager, nullcontext, suppress
 from functools import partial
 from itertools import islice
 from typing import IO, NamedTuple
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.csv
 
 from pumpflow.formats.tables import limits
-from pumpflow.formats.tables.grid import Block, Grid, NotATable, Row, quoted
+from pumpflow.formats.tables.grid import Block, Grid, NotATable, Row, as_bools, quoted, text_bytes
 from pumpflow.formats.times.spellings import is_time
+from pumpflow.plumbing.arrow import text_column, to_arrow
+from pumpflow.plumbing.decoding import as_utf8, find_undecoded
+from pumpflow.plumbing.mentions import mention
+from pumpflow.schemas.arrays import Ints
+from pumpflow.schemas.errors import InputError
 
-_CONTROL = re.compile(rb"[\x00-\x08\x0e-\x19]")
-_SMALL_BYTES = 32_768
+CHUNK_BYTES = 4 << 20
+_HEAD_CHUNK_BYTES = 1 << 15
+_CELLS_A_BLOCK = 500_000
 _THREADS = 2
 
 _SEPARATORS = "\t;|,"  # in order of preference, as a comma also occurs inside numbers and dates
-_NUMBER = re.compile(r"[-+]?\d[\d.,]*")
-_SPARE_SPACES = re.compile(rb"(?m)(?<![^\n]) +| +(?= )| (?=\r?$)")
-_PADDING = re.compile(rb"(?m)(?<![,;\t])[,;\t]+(?=\r?$)")
-
-CHUNK_BYTES = 4 << 20
-
+_QUOTED = re.compile(r"\"[^\"]*\"|[\"']")  # the sniffer would take an apostrophe for a quote, and is slow on both
+_CONTROL = re.compile(rb"[\x00-\x08\x0e-\x19]")
+_SPARE_SPACES = re.compile(rb"(?m)^ +| +(?= )| (?=\r?$)")
+_SPREADSHEET_PADDING = re.compile(rb"(?m)(?<![,;\t])[,;\t]+(?=\r?$)")
+_COMMENT_WITH_STRAY_QUOTE = re.compile(rb'\n#(?:[^"\n]*+"[^"\n]*+")*+[^"\n]*+".*')
 _COMMENTS_THEN_ROWS = re.compile(rb'((?:"?#.*\n?)*+)((?:(?!"?#)(?:.+\n?|\n))*+)')
 _DATE = re.compile(rb"\d{8}|\d[-/.]\w+[-/.]\d")
-_BYTE_ORDER_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
-# Bytes that are not UTF-8 are taken as cp1252. Joined files leave byte-order marks in the middle.
-_REPAIRS: dict[int, str | None] = {
-    **{0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)},
-    0xFEFF: None,
-    0x200B: None,
-}
 
 
 class Stream(NamedTuple):
@@ -60,331 +50,283 @@ class Stream(NamedTuple):
 Opener = Callable[[], AbstractContextManager[Stream]]
 
 
+class _Chunk(NamedTuple):
+    """Whole lines in UTF-8, each with its LF but for the file's last line or one that is too long."""
+
+    line: int  # of the first
+    data: bytes
+    ends: int  # how many line ends it holds
+
+    @property
+    def height(self) -> int:
+        return self.ends + (not self.data.endswith(b"\n"))
+
+    @property
+    def ended(self) -> bytes:
+        return self.data if self.data.endswith(b"\n") else self.data + b"\n"
+
+    def from_line(self, line: int) -> "_Chunk":
+        if (above := line - self.line) <= 0:
+            return self
+        rest = self.data.split(b"\n", above)[-1] if above <= self.ends else b""
+        return _Chunk(line, rest, max(self.ends - above, 0))
+
+
+class _Rows(NamedTuple):
+    """Rows of any widths, held as one column of all their cells. The column begins with a spare empty cell."""
+
+    cells: pa.Array
+    starts: Ints
+    widths: Ints
+    lines: Ints
+
+    def row(self, at: int) -> Row:
+        return Row(int(self.lines[at]), self.cells.slice(self.starts[at], self.widths[at]).to_pylist())
+
+    def blocks(self, width: int, least: int, open_ended: bool) -> Iterator[Block]:
+        """Yield the rows as columns, with empty cells where a row is short."""
+        is_ragged = (self.widths > width) | (self.widths < least)
+        is_ragged[-1:] |= open_ended & (self.widths[-1:] < width)
+        height = max(_CELLS_A_BLOCK // width, 1)
+        for first in range(0, len(self.lines), height):
+            some = slice(first, first + height)
+            starts, widths, lines = self.starts[some], self.widths[some], self.lines[some]
+            columns = [self.cells.take(to_arrow(np.where(at < widths, starts + at, 0))) for at in range(width)]
+            ragged = dict(map(self.row, first + np.flatnonzero(is_ragged[some])))
+            yield Block(columns, lines, ragged, open_ended and lines[-1] == self.lines[-1])
+
+
 class TextGrid(Grid):
     """The table in a delimited text file, which is read afresh on each pass."""
 
     line_word = "line"
     separator: str
 
-    def __init__(self, name: str, opener: Opener, skip: int = 0, first_line: int = 1) -> None:
+    def __init__(
+        self, name: str, opener: Opener, skip: int = 0, encoding: str | None = None, first_line: int = 1
+    ) -> None:
         """Read the table's first rows. `first_line` is the line of the file at which the stream starts."""
         super().__init__(name)
-        self._open, self._first_line, self.separator = opener, first_line, ","
-        skipped, start = self._read_start(skip)
+        self._open, self._encoding, self._first_line = opener, encoding, first_line
+        self.line_after_head = first_line + skip
+        chunks = list(self._start(self.line_after_head))
+        start = b"".join(chunk.data for chunk in chunks)
         if _CONTROL.search(start, 0, 1024):
             raise NotATable(f"{name}: this is not a text file, a workbook or Parquet.\nSave the table as CSV or xlsx.")
-        self.line_after_head = first_line + skip
-        self._check_bytes(start, self.line_after_head)
-        self.separator = _detect_separator(start)
-        # pyarrow takes a quote after a space as part of the text.
-        self._padded_quotes = f'{self.separator} "'.encode() in start[:_SMALL_BYTES]
-        lines = enumerate(skipped.decode().replace('"', "").split("\n")[: limits.HEAD_ROWS], first_line)
-        rows = (Row(line, [cell.strip() for cell in text.split(self.separator)]) for line, text in lines)
-        self.skipped = [row for row in rows if row.filled]
-        head = self._rows(_strip_padding(start, self.separator), self.line_after_head, strict=False)
-        self._keep_head(row for row in head if row.cells[:1] != ["sep="])
+        self.separator = _sniff_separator(start)
+        self._has_spaced_quotes = f'{self.separator} "'.encode() in start[:_HEAD_CHUNK_BYTES]
+        if skip:  # these lines may be anything, so their quotes mean nothing
+            above = b"".join(chunk.data for chunk in self._start(first_line)).decode(errors="replace").replace('"', "")
+            texts = above.split("\n")[: min(skip, limits.HEAD_ROWS)]
+            split = ([cell.strip() for cell in text.split(self.separator)] for text in texts)
+            self.skipped = [Row(line, cells) for line, cells in enumerate(split, first_line) if any(cells)]
+        self._keep_head(row for row in self._rows(chunks) if row.cells[0] != "sep=")
 
     def blocks(self, first_line: int, width: int, least: int | None = None) -> Iterator[Block]:
-        line = first_line
-        for data, columns in self._split_ahead(first_line, width, least):
-            line = yield from self._blocks_of(data, columns, line, width)
+        unclosed = None  # the row in whose quotes the chunk before ended
+        for chunk, even in self._split_ahead(first_line, width):
+            open_ended = not chunk.data.endswith(b"\n")
+            if not unclosed and (columns := even.result()):
+                yield Block(columns, np.arange(chunk.line, chunk.line + chunk.height), open_ended=open_ended)
+                continue
+            rows, unclosed = self._split_uneven(chunk, unclosed)
+            yield from rows.blocks(width, least or width, open_ended and not unclosed)
+            if unclosed and len(unclosed.data) > limits.LINE_BYTES:
+                break
+        if unclosed:
+            raise self._unclosed_quote(unclosed)
 
     def sections(self) -> Iterator[Grid]:
         line = 1
-        with self._open() as stream:
-            for data in _split_sections(self.name, stream.data):
-                opener = partial(_open_bytes, data, stream.fraction_read)
-                skip = self.skipped[-1].line if self.skipped and line == 1 else 0
-                yield TextGrid(self.name, opener, skip, line)
-                line += data.count(b"\n")
+        for data in self._section_texts():
+            opener = partial(_open_bytes, data, self.fraction_read)
+            skip = self.skipped[-1].line if self.skipped and line == 1 else 0
+            yield TextGrid(self.name, opener, skip, "utf-8", line)
+            line += data.count(b"\n")
 
-    def _read_start(self, skip: int) -> tuple[bytes, bytes]:
-        """Return the start of the `skip` lines that are skipped, and about a megabyte of the text after them."""
-        skipped = start = b""
-        with self._open() as stream:
-            for data in _line_chunks(stream.data):
-                rest, skip = _skip_lines(data, skip)
-                skipped += data[: len(data) - len(rest)] if len(skipped) < limits.LINE_BYTES else b""
-                start += rest
-                if len(start) >= limits.LINE_BYTES:
-                    break
-        return skipped, start
+    def _section_texts(self) -> Iterator[bytes]:
+        """Yield the file's text in sections, cut before each comment that follows dated rows."""
+        section, has_rows = bytearray(), False
+        for chunk in self._chunks(1):
+            for comments, rows in _COMMENTS_THEN_ROWS.findall(chunk.data):
+                if comments and has_rows:
+                    yield bytes(section)
+                    section, has_rows = bytearray(), False
+                section += comments + rows
+                has_rows |= bool(_DATE.search(rows))
+            limits.check_unpacked(self.name, len(section), len(section), limits.SECTION_BYTES)
+        yield bytes(section)
 
-    def _split_ahead(
-        self, first_line: int, width: int, least: int | None
-    ) -> Iterator[tuple[bytes, list[pa.Array] | None]]:
-        """Yield each chunk with its columns, which other threads split while the caller converts earlier ones."""
-        pending: deque[tuple[bytes, Future[list[pa.Array] | None]]] = deque()
-        to_skip = first_line - self._first_line
-        with self._open() as stream, ThreadPoolExecutor(_THREADS) as pool:
-            for data in _line_chunks(stream.data):
-                if to_skip:
-                    data, to_skip = _skip_lines(data, to_skip)
-                if data := _strip_padding(data, self.separator):
-                    pending.append((data, pool.submit(self._split_padded, data, width, least)))
+    def _chunks(self, first_line: int, size: int | None = None) -> Iterator[_Chunk]:
+        """Yield the text from `first_line` onwards, in chunks that are never empty."""
+        line = self._first_line
+        with self._open() as stream:
+            for data in map(_plain, _whole_lines(as_utf8(stream.data, self._encoding, size or CHUNK_BYTES))):
+                ends = int(np.count_nonzero(np.frombuffer(data, np.uint8) == ord("\n")))  # faster than bytes.count
                 self.fraction_read = stream.fraction_read()
+                if (chunk := _Chunk(line, data, ends).from_line(first_line)).data:
+                    yield chunk
+                line += ends
+
+    def _start(self, line: int) -> Iterator[_Chunk]:
+        """Yield about a megabyte of the text from `line` onwards, in small chunks, as the first is usually enough."""
+        size = 0
+        for chunk in self._chunks(line, _HEAD_CHUNK_BYTES):
+            yield chunk
+            if (size := size + len(chunk.data)) >= limits.LINE_BYTES:
+                return
+
+    def _rows(self, chunks: Iterable[_Chunk]) -> Iterator[Row]:
+        unclosed = None
+        for chunk in chunks:
+            rows, unclosed = self._split_uneven(self._tidied(self._checked(chunk)), unclosed)
+            yield from map(rows.row, range(len(rows.lines)))
+
+    def _tidied(self, chunk: _Chunk) -> _Chunk:
+        """Remove the spaces that only align columns, since pyarrow takes them as separators or as part of a cell."""
+        if self.separator == " ":
+            return chunk._replace(data=_SPARE_SPACES.sub(b"", _SPREADSHEET_PADDING.sub(b"", chunk.data)))
+        if self._has_spaced_quotes:
+            return chunk._replace(data=re.sub(f'(?m)(?:^|(?<=[{self.separator}])) +"'.encode(), b'"', chunk.data))
+        return chunk
+
+    def _split_ahead(self, first_line: int, width: int) -> Iterator[tuple[_Chunk, Future[list[pa.Array] | None]]]:
+        """Yield each chunk with its columns, which other threads split while the caller converts earlier ones."""
+        pending: deque[tuple[_Chunk, Future[list[pa.Array] | None]]] = deque()
+        with ThreadPoolExecutor(_THREADS) as pool:
+            for chunk in map(self._tidied, map(self._checked, self._chunks(first_line))):
+                pending.append((chunk, pool.submit(self._split_even, chunk, width)))
                 if len(pending) > _THREADS:
-                    data, columns = pending.popleft()
-                    yield data, columns.result()
-            for data, columns in pending:
-                yield data, columns.result()
+                    yield pending.popleft()
+            yield from pending
 
-    def _split_padded(self, data: bytes, width: int, least: int | None) -> list[pa.Array] | None:
-        """Split a chunk into columns, padding its rows if the program that wrote them left out empty last cells."""
-        columns = self._split(data, width)
-        if columns is None and least and (filled := _pad_short_rows(data, self.separator, width, least)):
-            return self._split(filled, width)
-        return columns
-
-    def _split(self, data: bytes, width: int) -> list[pa.Array] | None:
-        """Split a chunk into columns with pyarrow, or return None unless every line is one row of the right width."""
-        if self._padded_quotes or b"\0" in data or _long_line_start(data) is not None:
-            return None
-        has_quotes = b'"' in data
-        if has_quotes and _count_byte(data, b'"') % 2:
-            return None
-        if width > 16 and _count_byte(data, b"\n") * width > 2 * len(data):  # blank lines would swell
-            return None
-        names = [str(column) for column in range(width)]
+    def _split_even(self, chunk: _Chunk, width: int) -> list[pa.Array] | None:
+        """Return a chunk's columns, or None unless every line is one row of the given width. This is the fast path."""
         try:
-            table = pyarrow.csv.read_csv(
-                pa.py_buffer(data),
-                pyarrow.csv.ReadOptions(column_names=names, use_threads=False, block_size=len(data) + 1),
-                pyarrow.csv.ParseOptions(delimiter=self.separator, ignore_empty_lines=False),
-                pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string()), check_utf8=False),
-            )
+            columns = _read_csv(chunk.ended, width, pyarrow.csv.ParseOptions(delimiter=self.separator))
         except pa.ArrowInvalid:
             return None
-        if has_quotes and table.num_rows != _count_byte(data, b"\n") + (not data.endswith(b"\n")):
-            return None
-        return [column.chunk(0) if column.num_chunks == 1 else column.combine_chunks() for column in table.columns]
+        return columns if len(columns[0]) == chunk.height and "\n" not in columns[-1][-1].as_py() else None
 
-    def _blocks_of(
-        self, data: bytes, columns: list[pa.Array] | None, line: int, width: int
-    ) -> Generator[Block, None, int]:
-        """Yield a chunk's rows as blocks, and return the number of the line after it."""
-        open_ended = not data.endswith((b"\n", b"\r"))
-        if columns is not None:
-            yield Block(columns, np.arange(line, line + len(columns[0])), open_ended=open_ended)
-            return line + len(columns[0])
-        self._check_bytes(data, line)
-        if len(data) > _SMALL_BYTES and (middle := _last_row_end(data, len(data) * 3 // 4)):
-            for part in (data[:middle], data[middle:]):
-                line = yield from self._blocks_of(part, self._split(part, width), line, width)
-            return line
-        if rows := [row for row in self._rows(data, line, strict=True) if "".join(row.cells).strip()]:
-            block = Block.from_rows(rows, width)
-            block.open_ended = open_ended and bool(data[data.rfind(b"\n") + 1 :].strip())
-            yield block
-        return line + data.count(b"\n")
+    def _split_uneven(self, chunk: _Chunk, unclosed: _Chunk | None) -> tuple[_Rows, _Chunk | None]:
+        """Return a chunk's rows, without empty lines, and the text of its last row if that ends inside quotes.
 
-    def _rows(self, data: bytes, first_line: int, *, strict: bool) -> Iterator[Row]:
-        taken: list[str] = []
-        space_after_quote = re.compile(rf'" +(?={re.escape(self.separator)}|\r?$)')
-
-        def lines() -> Iterator[str]:
-            for raw in io.BytesIO(data):
-                taken.append(text := raw.decode().rstrip("\r\n"))
-                if len(taken) == 1 and text.startswith("#") and text.count('"') % 2:
-                    text = text.replace('"', "")
-                yield space_after_quote.sub('"', text) + "\n"
-
-        line = first_line
-        try:
-            for cells in csv.reader(lines(), delimiter=self.separator, skipinitialspace=True, strict=strict):
-                # A quoted cell may span lines, but one that holds a whole row began with a stray quote.
-                if any(self._holds_a_row(cell, len(cells)) for cell in cells if "\n" in cell):
-                    raise csv.Error
-                yield Row(line, cells)
-                line += len(taken)
-                taken.clear()
-        except csv.Error as error:
-            raise self._split_error(line, taken[0], str(error)) from None
+        pyarrow needs rows of one width, so it is given each cell as a row, and a zero byte after each line's cells.
+        """
+        if unclosed:
+            chunk = _Chunk(unclosed.line, unclosed.data + chunk.data, unclosed.ends + chunk.ends)
+        data = _COMMENT_WITH_STRAY_QUOTE.sub(lambda found: found[0].replace(b'"', b""), b"\n" + chunk.ended)[1:]
+        data = data.replace(b"\r", b"").replace(self.separator.encode(), b"\r").replace(b"\n", b"\r\0\r")
+        dialect = pyarrow.csv.ParseOptions(delimiter=self.separator, newlines_in_values=True, ignore_empty_lines=False)
+        (cells,) = _read_csv(b"\r" + data, 1, dialect)
+        offsets, letters = text_bytes(cells)
+        ends = np.flatnonzero(as_bools(pc.equal(cells, text_column(["\0"])[0])))
+        starts = np.append(1, ends + 1)  # the last is that of an unclosed row
+        lines = chunk.line + np.searchsorted(np.flatnonzero(letters[: offsets[-1]] == 0), offsets[starts])
+        if b'"' in data:
+            cells = pc.replace_substring(pc.replace_substring(cells, "\r\0\r", "\n"), "\r", self.separator)
+        widths = np.append(ends, len(cells)) - starts
+        rows = _Rows(cells, starts, widths, lines)
+        for row in map(rows.row, np.flatnonzero(np.diff(lines, append=chunk.line + chunk.height) > 1)):
+            if any(self._holds_a_row(cell, len(row.cells)) for cell in row.cells):
+                raise self._unclosed_quote(chunk.from_line(row.line))
+        kept = np.flatnonzero((widths[:-1] > 1) | (offsets[ends] > offsets[starts[:-1]]))
+        unclosed = chunk.from_line(int(lines[-1])) if widths[-1] else None
+        return _Rows(cells, starts[kept], widths[kept], lines[kept]), unclosed
 
     def _holds_a_row(self, cell: str, width: int) -> bool:
+        """Return whether a cell began with a stray quote. A true one may span lines, but holds no row of the table."""
         rows = [line.split(self.separator) for line in cell.split("\n")[1:]]
         return any(len(row) > 1 and (len(row) >= width or any(map(is_time, row))) for row in rows)
 
-    def _split_error(self, line: int, text: str, reason: str) -> Exception:
-        if "new-line" in reason:
-            return self.error(line, f"{quoted(text)} has a stray line break", "Save the file again as CSV.")
-        if "limit" in reason and '"' not in text:
-            problem = f"a cell of {quoted(text)} is over the limit of {csv.field_size_limit():,} characters"
-            return self.error(line, problem, "Shorten it.")
-        return self.error(
-            line,
-            f"a quote is not closed, so the row is cut off or damaged: {quoted(text)[1:-1]}",
-            "Download the file again, or mend or delete that row.",
-        )
+    def _checked(self, chunk: _Chunk) -> _Chunk:
+        if (at := _find_long_line(chunk.data)) >= 0:
+            problem = f"the line is longer than the limit of {limits.LINE_BYTES:,} bytes"
+            cure = "Check that this is a table, with one row a line."
+        elif (at := chunk.data.find(b"\0")) >= 0:
+            problem, cure = "the text gives way to zero bytes, so the file is damaged", "Download or copy it again."
+        elif (at := find_undecoded(chunk.data)) >= 0:
+            problem = "the file mixes encodings, or has another than it was read with"
+            cure = f"Name its encoding, like {mention(encoding='cp1250')}, or save it as UTF-8."
+        else:
+            return chunk
+        raise self.error(chunk.line + chunk.data.count(b"\n", 0, at), problem, cure)
 
-    def _check_bytes(self, data: bytes, line: int) -> None:
-        if (start := _long_line_start(data)) is not None:
-            raise self.error(
-                line + data.count(b"\n", 0, start),
-                f"the line is longer than the limit of {limits.LINE_BYTES:,} bytes",
-                "Check that this is a table, with one row a line.",
-            )
-        if (start := data.find(b"\0")) >= 0:
-            raise self.error(
-                line + data.count(b"\n", 0, start),
-                "the text gives way to zero bytes, so the file is damaged",
-                "Download or copy it again.",
-            )
+    def _unclosed_quote(self, chunk: _Chunk) -> InputError:
+        text = quoted(chunk.data.partition(b"\n")[0].decode().rstrip())[1:-1]
+        problem = f"a quote is not closed, so the row is cut off or damaged: {text}"
+        return self.error(chunk.line, problem, "Download the file again, or mend or delete that row.")
 
 
-def _pad_short_rows(data: bytes, separator: str, width: int, least: int) -> bytes | None:
-    """Return the data with separators appended to each complete line that has from `least` to `width` - 1 cells.
+def _open_bytes(data: bytes, fraction_read: float) -> AbstractContextManager[Stream]:
+    return nullcontext(Stream(io.BytesIO(data), lambda: fraction_read))
 
-    Return None if no line needs padding, or if padding would more than double the data.
-    """
+
+def _whole_lines(pieces: Iterable[bytes]) -> Iterator[bytes]:
+    """Cut text anew at line ends. Only a line that is too long is cut inside."""
+    rest = b""
+    for piece in pieces:
+        end = (piece.rfind(b"\n") + 1) or (piece.rstrip(b"\r").rfind(b"\r") + 1)
+        if end or len(rest) > limits.LINE_BYTES:
+            yield rest + memoryview(piece)[:end]
+            rest = b""
+        rest += piece[end:]
+    yield rest.rstrip(b"\x1a")  # DOS programs end a file with this
+
+
+def _plain(data: bytes) -> bytes:
+    """Return text with LF or CR LF at each line end, without the invisible marks that joining or pasting leaves."""
     letters = np.frombuffer(data, np.uint8)
-    ends = np.flatnonzero(letters == ord("\n"))
-    cells = np.diff(np.searchsorted(np.flatnonzero(letters == ord(separator)), ends), prepend=0) + 1
-    short = (cells >= least) & (cells < width)
-    if not 0 < (width - cells[short]).sum() <= len(data):
-        return None
-    ends = ends[short] - (letters[ends[short] - 1] == ord("\r"))
-    return np.insert(letters, np.repeat(ends, width - cells[short]), ord(separator)).tobytes()
+    if b"\r" in data and (data.endswith(b"\r") or ((letters[:-1] == ord("\r")) & (letters[1:] != ord("\n"))).any()):
+        # A program that ends its lines for Windows twice writes CR CR LF.
+        data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    for mark in ("\ufeff".encode(), "\u200b".encode()):
+        if mark[0] in data:  # one byte is found much faster than three
+            data = data.replace(mark, b"")
+    return data
 
 
-def _skip_lines(data: bytes, lines: int) -> tuple[bytes, int]:
-    """Drop lines from the start of the data. Return the remaining data, and the number of lines still to drop."""
-    start = 0
-    while lines and start < len(data):
-        start = data.find(b"\n", start) + 1 or len(data)
-        lines -= 1
-    return data[start:], lines
-
-
-@contextmanager
-def _open_bytes(data: bytes, fraction_read: Callable[[], float]) -> Iterator[Stream]:
-    yield Stream(io.BytesIO(data), fraction_read)
-
-
-def _detect_separator(start: bytes) -> str:
-    """Return the separator that splits the most cells into numbers and times."""
-    if declared := re.match(rb'"?sep=([\t;|,])', start):
-        return declared[1].decode()
-    rows = (line for line in io.BytesIO(start) if line.strip() and not line.startswith(b"#"))
-    lines = [line[:2000].decode(errors="ignore") for line in islice(rows, 100)]
-
-    def score(separator: str) -> tuple[int, int]:
-        split = [re.findall(rf'(?:"[^"]*"|[^"{separator}])+', line) for line in lines if separator in line]
-        cells = [cell.strip().strip('"') for row in split for cell in row]
-        data = sum(bool(_NUMBER.fullmatch(cell)) or is_time(cell) for cell in cells)
-        return data, 0 if data else len(cells) + (separator == ",")
-
-    best = max(_SEPARATORS, key=score)
-    return " " if _is_space_separated(lines, best) else best
-
-
-def _strip_padding(data: bytes, separator: str) -> bytes:
-    """In space-separated text, collapse each run of spaces and remove the padding that a spreadsheet adds."""
-    return _SPARE_SPACES.sub(b"", _PADDING.sub(b"", data)) if separator == " " else data
-
-
-def _is_space_separated(lines: list[str], separator: str) -> bool:
-    """Return whether the rows are a time and then a number, with only spaces between."""
-    dated = [words for words in map(str.split, lines) if len(words) > 1 and is_time(words[0])]
-    frees_a_time = any(
-        is_time(cell.strip('" ')) for line in lines if separator in line for cell in line.split(separator)
-    )
-    return any(_NUMBER.fullmatch(word) for words in dated for word in words[1:]) and not frees_a_time
-
-
-def _line_chunks(stream: IO[bytes]) -> Iterator[bytes]:
-    """Yield a file's text as chunks of whole lines in UTF-8.
-
-    Only the last chunk, or one that stops in a line that is too long, lacks a line end.
-    """
-    rest, line_end = b"", None
-    for piece, is_last in _decoded_pieces(stream):
-        data = rest + piece
-        line_end = line_end or _detect_line_end(data)
-        if line_end != b"\n":
-            data = data.replace(line_end or b"\n", b"\n")
-        if is_last:
-            data = data.rstrip(b"\x1a")  # DOS programs end a file with this
-        if is_last or len(data) - (end := _last_row_end(data, len(data))) > limits.LINE_BYTES:
-            end = len(data)
-        if end:
-            yield _as_utf8(data[:end])
-        rest = data[end:]
-
-
-def _split_sections(name: str, stream: IO[bytes]) -> Iterator[bytes]:
-    """Yield a file's text in sections, cut before each comment that follows dated rows."""
-    section, has_rows = bytearray(), False
-    for data in _line_chunks(stream):
-        for comments, rows in _COMMENTS_THEN_ROWS.findall(data):
-            if comments and has_rows:
-                yield bytes(section)
-                section, has_rows = bytearray(), False
-            section += comments + rows
-            has_rows |= bool(_DATE.search(rows))
-        limits.check_unpacked(name, len(section), len(section), limits.SECTION_BYTES)
-    yield bytes(section)
-
-
-def _last_row_end(data: bytes, before: int) -> int:
-    """Return the offset just after the last line end outside quotes, or failing that, after the very last line end."""
-    last = end = data.rfind(b"\n", 0, before) + 1
-    if data.find(b'"', 0, last) < 0:
-        return last
-    quotes = _count_byte(data, b'"', last)
-    for _ in range(100):
-        if quotes % 2 == 0:
-            return end
-        start = data.rfind(b"\n", 0, end - 1) + 1
-        quotes -= data.count(b'"', start, end)
-        end = start
-    return last
-
-
-def _count_byte(data: bytes, byte: bytes, before: int = -1) -> int:
-    """Count the occurrences of one byte, several times faster than `bytes.count` does."""
-    return int(np.count_nonzero(np.frombuffer(data, np.uint8, before) == byte[0]))
-
-
-def _long_line_start(data: bytes) -> int | None:
+def _find_long_line(data: bytes) -> int:
     for position in range(0, len(data), limits.LINE_BYTES):
         start, end = data.rfind(b"\n", 0, position) + 1, data.find(b"\n", position)
         if (len(data) if end < 0 else end) - start > limits.LINE_BYTES:
             return start
-    return None
+    return -1
 
 
-def _decoded_pieces(stream: IO[bytes]) -> Iterator[tuple[bytes, bool]]:
-    """Yield each piece of a stream, with UTF-16 and UTF-32 turned into UTF-8, and whether it is the last piece."""
-    piece = stream.read(max(CHUNK_BYTES, 256))
-    encoding = _detect_wide_encoding(piece[:256])
-    decoder = codecs.getincrementaldecoder(encoding)() if encoding else None
-    while piece:
-        following = stream.read(CHUNK_BYTES)
-        yield decoder.decode(piece, final=not following).encode() if decoder else piece, not following
-        piece = following
+def _read_csv(data: bytes, width: int, dialect: pyarrow.csv.ParseOptions) -> list[pa.Array]:
+    names = [str(column) for column in range(width)]
+    table = pyarrow.csv.read_csv(
+        pa.py_buffer(data),
+        pyarrow.csv.ReadOptions(column_names=names, use_threads=False, block_size=len(data) + 1),
+        dialect,
+        pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string()), check_utf8=False),
+    )
+    return [column.chunk(0) if column.num_chunks == 1 else column.combine_chunks() for column in table.columns]
 
 
-def _detect_wide_encoding(start: bytes) -> str | None:
-    for mark, encoding in _BYTE_ORDER_MARKS:
-        if start.startswith(mark):
-            return encoding
-    for zeros, letters, encoding in ((1, 0, "utf-16-le"), (0, 1, "utf-16-be")):
-        if start[zeros::2].count(0) > len(start) * 0.4 and 0 not in start[letters::2]:
-            return encoding
-    return None
+def _sniff_separator(start: bytes) -> str:
+    """Return the separator that the standard sniffer finds in the first run of lines that are alike, below any titles.
+
+    The sniffer cannot tell a space between cells from one inside a time, so it is not offered the space.
+    """
+    if declared := re.match(rb'"?sep=([\t;|,])', start):
+        return declared[1].decode()
+    rows = (line for line in io.BytesIO(start) if line.strip() and not line.startswith((b"#", b'"#')))
+    lines = [_QUOTED.sub("x", line[:2000].decode(errors="ignore")).rstrip("\r\n") for line in islice(rows, 100)]
+    separated = [line for line in lines if set(line) & set(_SEPARATORS)][:40]
+    sniffer = csv.Sniffer()
+    sniffer.preferred = list(_SEPARATORS)
+    for height in (8, 4, 3, 2, 1):
+        for first in range(len(separated) - height + 1):
+            with suppress(csv.Error):
+                separator = sniffer.sniff("\n".join(separated[first : first + height]), _SEPARATORS).delimiter
+                return " " if _is_space_separated(lines, separator) else separator
+    return " " if lines else ","
 
 
-def _detect_line_end(data: bytes) -> bytes | None:
-    """Return the data's line end (LF, CR or CR CR LF), or None if it cannot be told. CR LF counts as LF."""
-    start = data[: limits.LINE_BYTES]
-    if b"\n" in start:
-        return b"\r\r\n" if b"\r\r\n" in start[:65536] else b"\n"
-    return b"\r" if b"\r" in start.rstrip(b"\r") else None
-
-
-def _as_utf8(data: bytes) -> bytes:
-    if data.isascii():
-        return data
-    data = data.removeprefix(codecs.BOM_UTF8)
-    return data if data.isascii() else data.decode(errors="surrogateescape").translate(_REPAIRS).encode()
+def _is_space_separated(lines: list[str], separator: str) -> bool:
+    """Return whether rows are a time and numbers between spaces, and `separator` is only in titles or decimals."""
+    dated = [words for words in map(str.split, lines) if len(words) > 1 and is_time(words[0])]
+    frees_a_time = any(is_time(cell) for line in lines if separator in line for cell in line.split(separator))
+    return any(re.fullmatch(r"[-+]?\d[\d.,]*", word) for words in dated for word in words[1:]) and not frees_a_time

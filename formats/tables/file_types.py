@@ -1,6 +1,5 @@
 """Opening a file, or an archive of files, as tables. A file's type is told from its first bytes, never its name."""
 
-import csv
 import gzip
 import io
 import lzma
@@ -25,6 +24,7 @@ from pumpflow.formats.tables.grid import Grid, NotATable
 from pumpflow.formats.tables.typed_tables import JsonGrid, parquet_grid
 from pumpflow.formats.tables.workbooks import check_workbook, sheet_grids
 from pumpflow.schemas.errors import InputError
+from pumpflow.schemas.reading_options import ReadingOptions
 
 _GZIP = b"\x1f\x8b"
 _ZIP = (b"PK\x03\x04", b"PK\x05\x06")
@@ -36,7 +36,7 @@ _DOCUMENTS = {".pdf", ".doc", ".docx", ".htm", ".html", ".xml", ".md", ".png", "
 _JSON = re.compile(rb'[\xef\xbb\xbf\xff\xfe\s]*(?:\[\s*)?(?:\{\s*(?:"[^"]*"\s*:|\}\s*$)|\]\s*$)')
 _MOST_NESTED_ARCHIVES = 2
 _DAMAGE_ERRORS = (
-    *(OSError, EOFError, UnicodeError, struct.error, zlib.error, lzma.LZMAError, csv.Error),
+    *(OSError, EOFError, UnicodeError, struct.error, zlib.error, lzma.LZMAError),
     *(zipfile.BadZipFile, NotImplementedError, CalamineError, pa.ArrowException),
 )
 
@@ -44,6 +44,7 @@ _DAMAGE_ERRORS = (
 class _Selection(NamedTuple):
     skip: int
     sheet: str | None
+    encoding: str | None
     notices: list[str]
 
 
@@ -68,17 +69,16 @@ def explain_file_errors(name: str) -> Iterator[None]:
         ) from None
 
 
-def grids_in(
-    path: Path, notices: list[str], skip: int = 0, sheet: str | None = None, name: str | None = None
-) -> Iterator[Grid]:
+def grids_in(path: Path, options: ReadingOptions, notices: list[str], name: str | None = None) -> Iterator[Grid]:
     """Yield each table in a file. A table is readable only until the iterator advances."""
     if "\0" in str(path):
         raise FileNotFoundError
     if path.exists() and not path.is_file():
         raise InputError(f"{path}: this is a folder or a device, not a file.\nName a file.")
-    for grid in _grids(name or str(path), partial(_open_file, path), _Selection(skip, sheet, notices), depth=0):
-        if skip and not isinstance(grid, TextGrid):
-            grid.skip(skip)
+    wanted = _Selection(options.skip, options.sheet, options.encoding, notices)
+    for grid in _grids(name or str(path), partial(_open_file, path), wanted, depth=0):
+        if options.skip and not isinstance(grid, TextGrid):
+            grid.skip(options.skip)
         yield grid
 
 
@@ -107,7 +107,7 @@ def _grids(name: str, opener: Opener, wanted: _Selection, depth: int) -> Iterato
         with opener() as stream:
             yield JsonGrid(name, stream.data)
     else:
-        yield TextGrid(name, opener, wanted.skip)
+        yield TextGrid(name, opener, wanted.skip, wanted.encoding)
 
 
 def _zip_grids(name: str, data: IO[bytes], wanted: _Selection, depth: int) -> Iterator[Grid]:

@@ -196,7 +196,7 @@ def _cast(texts: pa.Array, mark: str, skip: Bools) -> Floats:
     if mark == ",":
         texts = pc.replace_substring(texts, ",", ".")
     if not skip.any():
-        return view(texts.cast(pa.float64()), np.float64).copy()
+        return view(texts.cast(pa.float64()), np.float64)
     return np.where(skip, np.nan, view(with_nulls(texts, skip).cast(pa.float64()), np.float64))
 
 

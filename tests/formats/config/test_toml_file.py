@@ -6,6 +6,7 @@ from datetime import date, datetime
 import pytest
 
 from pumpflow.formats.config.toml_file import read_text, toml_text, toml_value
+from pumpflow.schemas.errors import InputError
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
@@ -39,3 +40,9 @@ def test_keys_keep_their_order_and_the_named_tables_come_last():
 def test_a_value_is_written_on_one_line_and_reads_back_the_same(value):
     assert "\n" not in toml_value(value)
     assert tomllib.loads(f"value = {toml_value(value)}")["value"] == value
+
+
+def test_a_file_in_two_encodings_is_refused_with_its_line(tmp_path):
+    (path := tmp_path / "S1.toml").write_bytes('# 20 °C\nstation = "Pe'.encode("cp1252") + 'ña"\n'.encode())
+    with pytest.raises(InputError, match=r"S1\.toml, line 2: the text is not all UTF-8"):
+        read_text(path, "S1.toml")
