@@ -1,130 +1,31 @@
-"""Finding a table's header, and reading the facts that the title lines above it state."""
+"""Finding a table's header among its titles, and the columns that it and the user's options name."""
 
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property, partial
+from functools import cached_property
 from itertools import takewhile
-from typing import NamedTuple
 
 from pumpflow.formats.headers.body import header_key, is_comment, is_units_row
-from pumpflow.formats.headers.column_roles import MARK_ROLES, NAME_ROLES, TIME_ROLES, role_of, roles_of
+from pumpflow.formats.headers.column_roles import (
+    MARK_ROLES,
+    NAME_ROLES,
+    TIME_ROLES,
+    hinted_by,
+    is_named_for_time,
+    role_of,
+    roles_of,
+)
 from pumpflow.formats.headers.source_systems import SourceSystem
-from pumpflow.formats.headers.written_units import any_datums_named, named_statistic, parse_unit, split_header
+from pumpflow.formats.headers.titles import Fact, Facts
+from pumpflow.formats.headers.written_units import named_statistic, parse_unit, split_header
 from pumpflow.formats.tables.grid import Grid, Row, quoted
 from pumpflow.formats.tables.numbers import is_number, is_value
 from pumpflow.formats.times.spellings import is_time
-from pumpflow.formats.times.zones import zones_in_prose
 from pumpflow.plumbing.mentions import mention
 from pumpflow.schemas.readings import ReaderContext
 
-_FACT_KEYS = {
-    "unit": "unit units valueunit valueunits tsunitsymbol engunits unitofmeasure uom einheit unité unidad",
-    "datum": "datum verticaldatum",
-    "zone": "tz timezone utcoffset gmtoffset timeoffset",
-    "site": "location locationname site sitename station stationname",
-    "gauge": "sensor sensorname tag tagname series gauge gage",
-    "quality": "status datastatus quality dataquality approval",
-    "missing": "missing missingvalue missingvalues nodata nodatavalue fillvalue",
-    "scale": "multiplier scalefactor offset",
-}
-# "Missing: 3" counts gaps, and local standard time is the workspace's.
-# Datum is also the German and Dutch for date, and a position has a datum of its own.
-_EMPTY_FACTS = {
-    "missing": r"(?!9{3}|7999|32767|65535)\d+(\.\d+)?%?|.* .*",
-    "zone": r"local( standard)?( time)?|LST",
-    "datum": r"(\w+,? )?\d+[-./ ]+\w+[-./ ]+\d+.*|(WGS|NAD|ETRS|GDA)\W?\d+|n/?a|none|unknown|-+",
-}
-_BESIDE_PROSE = ("gauge", "quality")  # their lines can go on to name a datum, a zone or a unit
-_FACT_OF_KEY = {key: fact for fact, keys in _FACT_KEYS.items() for key in keys.split()}
-# "Gage zero is 3.1 ft above NAVD88" names a datum that the readings are not in.
-_HEIGHT_OF_SOMETHING = re.compile(
-    r"\d\W*(?:ft|feet|m|met\w+)?\W*(?:above|below|in)?\W*(?:ngvd|navd)"
-    r"|(?<![\w-])-?[\d.,]+ ?(?:ft|feet|m|met(?:er|re)s?)\W+(?:above|mean|sea|(?-i:[A-Z]{2}))",
-    re.IGNORECASE,
-)
-_ABOUT_THE_TIMES = re.compile(r"\b(?:times|timestamps)\b[^\d]*$", re.IGNORECASE)
-
 NO_ROW = Row(0, [])
-
-
-class Fact(NamedTuple):
-    """One thing that a title line states, such as a unit, datum, zone, site or marker of missing values."""
-
-    kind: str
-    text: str
-    row: Row
-    above: str = ""  # the line before it, which may name the column that it is about
-
-
-class Facts:
-    """Everything that the title lines above a header state."""
-
-    def __init__(self, titles: Sequence[Row], source_system: SourceSystem) -> None:
-        described = list(_system_facts(titles, source_system))
-        lines = {fact.row.line for fact in described}
-        self._all = described + [
-            fact for fact in _general_facts(titles) if fact.row.line not in lines or fact.kind == "site"
-        ]
-
-    def __iter__(self) -> Iterator[Fact]:
-        return iter(self._all)
-
-    def of(self, kind: str) -> list[Fact]:
-        return [fact for fact in self._all if fact.kind == kind]
-
-    def text(self, kind: str) -> str:
-        return next((fact.text for fact in self.of(kind)), "")
-
-    def filled_in(self, template: str) -> str:
-        """Fill a template such as `{a}_{b}` with values from the title lines, leaving out any that is not stated.
-
-        Return an empty string if the first field is not stated.
-        """
-        parts = [self.text(kind) for kind in re.findall(r"\{(\w+)\}", template)]
-        return "_".join(filter(None, parts)) if parts[0] else ""
-
-
-def _system_facts(titles: Sequence[Row], source_system: SourceSystem) -> Iterator[Fact]:
-    for row in titles if source_system.facts else ():
-        text = ",".join(row.cells).rstrip(",")
-        for kind, pattern in source_system.facts.items():
-            if (found := re.search(pattern, text[:2000], re.IGNORECASE)) and found[1].strip():
-                yield Fact(kind, found[1].strip(), row)
-
-
-def _general_facts(titles: Sequence[Row]) -> Iterator[Fact]:
-    texts = [" ".join(row.filled).lstrip("# ")[:500] for row in titles]
-    for row, above, text, below in zip(titles, ["", *texts], texts, [*texts[1:], ""], strict=False):
-        key, value = _key_and_value(row, text)
-        if kind := _FACT_OF_KEY.get(header_key(key)):
-            value = value or ("" if ":" in below or not text.endswith(":") else below)
-            if header_key(key) == "timeoffset" and not re.search(r"\d:\d\d", value):  # as likely a clock's error
-                kind = "scale"
-            if value and not (kind in _EMPTY_FACTS and re.fullmatch(_EMPTY_FACTS[kind], value, re.IGNORECASE)):
-                yield Fact(kind, value, row, above)
-            if kind not in _BESIDE_PROSE:
-                continue
-        if len(datums := any_datums_named(text)) == 1 and not is_a_height(text):
-            yield Fact("datum", datums[0], row)
-        if len(zones := zones_in_prose(text)) == 1 and _is_about_the_times(text):
-            yield Fact("zone", zones[0], row)
-
-
-def is_a_height(text: str) -> bool:
-    """Return whether the text gives the elevation of a fixed point, as in `Gage zero is 3.1 ft above NAVD88`."""
-    return bool(_HEIGHT_OF_SOMETHING.search(text))
-
-
-def _key_and_value(row: Row, text: str) -> tuple[str, str]:
-    if len(row.filled) > 1 and not re.search(r"[:=].", row.filled[0]):
-        return row.filled[0], " ".join(row.filled[1:])
-    key, *value = re.split(r"[:=;\t]", text, maxsplit=1)
-    return key, "".join(value).strip()
-
-
-def _is_about_the_times(text: str) -> bool:
-    return bool(_ABOUT_THE_TIMES.search(re.sub(r"[-+][\d:]+", "", text)))
 
 
 @dataclass(frozen=True)
@@ -139,6 +40,7 @@ class Header:
     titles: Sequence[Row]
     rows: Sequence[Row]
     under: Mapping[str, Row] = field(default_factory=dict)  # the rows of units and statistics under the names
+    ignores_comments: bool = False  # its maker's comments are known to be no evidence
 
     @property
     def units(self) -> Row:
@@ -146,13 +48,31 @@ class Header:
 
     @cached_property
     def facts(self) -> Facts:
-        return Facts(self.titles, self.source_system)
+        return Facts(list(filter(self.heeds, self.titles)), self.source_system)
+
+    def heeds(self, line: Row) -> bool:
+        return not (self.ignores_comments and is_comment(line))
+
+    def hints(self, kind: str) -> list[Fact]:
+        """Return each unit, datum or zone that is only mentioned: in prose, or in a column that is not named for it.
+
+        A known system states its units and its zone in known places, and a column's own title is about no other.
+        """
+        if self.source_system.name and kind != "datum":
+            return []
+        own = {title[0].line for column in range(len(self.names)) if (title := self.title_of(column))}
+        return [hint for hint in self.facts.hints if hint.kind == kind and hint.row.line not in own] + [
+            Fact(kind, row.cell(column), row, column=self.names[column] or str(column + 1))
+            for column in self.with_role("hint")
+            for row in self._sample_rows
+            if kind in hinted_by(row.cell(column))
+        ]
 
     @cached_property
     def roles(self) -> list[str | None]:
         """Each column's role, such as time or value.
 
-        The user's options take priority, then the rules for the logger or agency, then the column's name and cells.
+        The user's options take priority, then the rules for the logger or agency, then the column's name.
         """
         roles = roles_of(self.names, [self.sample(column) for column in range(len(self.names))])
         for pattern, role in self.source_system.roles.items():
@@ -226,14 +146,10 @@ class Header:
         columns = self.with_role(role)
         exact = [column for column in columns if header_key(self.names[column]) == role]
         if len(columns) > 1 and (len(exact) != 1 or role == "value"):
+            cures = dict.fromkeys(NAME_ROLES, f"Say which of them name the series with {mention('series_column')}.")
+            cures["value"] = f"Name each one's series, like {mention(columns={columns[0] + 1: 'S13_H'})}."
             problem = f"the columns {self.quote_two(columns)} mean the same"
-            if role in NAME_ROLES:
-                cure = f"Say which of them name the series with {mention('series_column')}."
-                raise self.grid.error(self.line, problem, cure)
-            if role == "value":
-                cure = f"Name each one's series, like {mention(columns={columns[0] + 1: 'S13_H'})}."
-                raise self.grid.error(self.line, problem, cure)
-            raise self.grid.error(self.line, problem, "Rename or delete one.")
+            raise self.grid.error(self.line, problem, cures.get(role, "Rename or delete one."))
         return next(iter(exact or columns), None)
 
     def find_all(self, *roles: str) -> dict[str, int]:
@@ -263,7 +179,7 @@ def find_header(grid: Grid, options: ReaderContext, source_system: SourceSystem)
     if names[0].startswith("#") and role_of(bare := names[0].lstrip("# ")):
         names = [bare, *names[1:]]
     under = dict(zip(source_system.under, takewhile(lambda row: not _is_data(row, options), below), strict=False))
-    if not under and below and is_units_row(below[0]) and not any(map(_has_digits_alone, below[0].cells)):
+    if not under and below and is_units_row(below[0]):
         under = {"units": below[0]}
     if not source_system.under and (rest := below[len(under) :]) and _is_statistics_row(rest[0]):
         under["statistics"] = rest[0]
@@ -276,51 +192,31 @@ def find_header(grid: Grid, options: ReaderContext, source_system: SourceSystem)
     return Header(grid, options, source_system, rows[at].line, names, [*grid.skipped, *rows[:at]], below, under)
 
 
-def implied_header(
-    grid: Grid, options: ReaderContext, source_system: SourceSystem, notices: list[str]
-) -> Header | None:
+def implied_header(grid: Grid, options: ReaderContext, source_system: SourceSystem) -> Header | None:
     """Make a header for a table that has none, or return None if the options do not say what its columns are.
 
-    The options must either give columns by number, or name the table's only series.
+    The options must give columns by number, or name the only series of a table that has just times and values.
     """
     at = next((at for at, row in enumerate(grid.head) if _is_data(row, options)), 0)
-    first = grid.head[at]
-    if any(len(row.filled) == len(first.cells) and not is_comment(row) for row in grid.head[:at]):
+    cells = grid.head[at].cells
+    if any(len(row.filled) == len(cells) and not is_comment(row) for row in grid.head[:at]):
         return None  # it may be a reading
-    header = partial(
-        Header, grid, options, source_system, 0, titles=[*grid.skipped, *grid.head[:at]], rows=grid.head[at:]
-    )
     if options.columns or options.time_column:
-        return header([str(column + 1) for column in range(len(first.cells))])
-    kinds = "".join(map(_cell_shape, first.cells))
-    if not (options.series and (shape := re.fullmatch(r"T(C?)[WN](W?)", kinds))):
+        names = [str(column + 1) for column in range(len(cells))]
+    elif options.series and is_time(cells[0]) and re.fullmatch(r"(\d\d?:\d\d[^|]*\|)?[^|:]+", "|".join(cells[1:])):
+        names = ["time", "value"] if len(cells) == 2 else ["date", "time", "value"]
+    else:
         return None
-    if shape[2]:
-        notices.append(
-            f"{grid.place(first.line)}: there is no header, so {quoted(first.cells[-2])} was taken as the value and "
-            f"{quoted(first.cells[-1])} as its quality. "
-            f"To choose another column, give {mention(columns={'NUMBER': 'SERIES'})}."
-        )
-    return header([*(["date", "time"] if shape[1] else ["time"]), "value", *(["quality"] if shape[2] else [])])
+    return Header(grid, options, source_system, 0, names, [*grid.skipped, *grid.head[:at]], grid.head[at:])
 
 
 def is_reading(row: Row) -> bool:
     return not is_comment(row) and any(map(is_time, row.cells)) and any(map(is_number, row.cells))
 
 
-def _cell_shape(cell: str) -> str:
-    """Classify a cell: T for a date or timestamp, C for a time of day, W for a whole number, N for another value.
-
-    Any other cell gives a question mark.
-    """
-    if is_time(cell):
-        return "T"
-    return "C" if re.match(r"\d\d?:\d\d", cell) else "W" if cell.isdecimal() else "N" if is_value(cell) else "?"
-
-
 def _is_data(row: Row, options: ReaderContext) -> bool:
     """Return whether a row seems to be a reading. If the user gives a time format, the time may have any spelling."""
-    if is_comment(row) or len(row.cells) < 2 or any(role_of(cell) in TIME_ROLES for cell in row.cells):
+    if is_comment(row) or len(row.cells) < 2 or any(map(is_named_for_time, row.cells)):
         return False
     if numbered := [row.cell(int(key) - 1) for key in options.time_column if re.fullmatch(r"[1-9]\d{0,3}", key)]:
         return bool(re.search(r"\d", numbered[0])) if options.time_format else is_time(numbered[0])
@@ -337,11 +233,6 @@ def _system_header(grid: Grid, options: ReaderContext, source_system: SourceSyst
     return Header(grid, options, source_system, 0, names, titles, grid.head[len(above) :])
 
 
-def _has_digits_alone(cell: str) -> bool:
-    """Return whether a cell is a mistyped time or number, which makes its row a bad reading, not a row of units."""
-    return bool(re.match(r"\d", cell)) and not parse_unit(cell).is_known
-
-
 def _is_statistics_row(row: Row) -> bool:
     return not row.cell(0) and all(cell.isalpha() and named_statistic(cell) for cell in row.filled)
 
@@ -354,41 +245,29 @@ def _names_only_units(names: Sequence[str]) -> bool:
 def _header_position(rows: Sequence[Row], options: ReaderContext) -> int | None:
     """Return the index of the header among a table's first rows, or None.
 
-    The header is the row that holds the time columns that the user named, or else a row with a name such as Date, or
-    else the row above the first reading.
+    Of the rows that name a time column, the header is the first with times under it, or else the widest. If no row
+    names one, it is the row above the first reading.
     """
     asked = {key.casefold() for key in options.time_column if not key.isdecimal()}
-    named = [at for at, row in enumerate(rows) if asked and asked <= {cell.casefold() for cell in row.cells}]
+    naming = _rows_naming(rows, lambda name: name.casefold() in asked) or _rows_naming(rows, is_named_for_time)
+    for at, columns in naming.items():
+        below = [later for later in rows[at + 1 : at + 20] if not is_comment(later)][:2]
+        is_log_of_notes = all(role_of(name) in (*TIME_ROLES, "aside") for name in rows[at].filled)
+        if not is_log_of_notes and any(is_time(under.cell(column)) for under in below for column in columns):
+            return at + 1 if at + 1 in naming and not is_units_row(rows[at + 1]) else at
+    if several := [at for at in naming if len(rows[at].filled) > 1]:
+        return max(several, key=lambda at: len(rows[at].filled))
     first = next((at for at, row in enumerate(rows) if is_reading(row) or _is_data(row, options)), 0)
-    if named:
-        return max((at for at in named if at < first), default=named[0])
-    if (at := _row_naming_a_time(rows)) is not None:
-        return at
-    above = [at for at in range(first) if not is_comment(rows[at]) and _could_name(rows[at], rows[first])]
-    if len(above) > 1 and is_units_row(rows[above[-1]]):
-        above.pop()
-    if above and above[-1] >= first - 2:
-        return above[-1]
+    near = [at for at in range(first) if not is_comment(rows[at])][-2:]
+    if above := [at for at in near if _could_name(rows[at], rows[first])]:
+        return above[0] if is_units_row(rows[above[-1]]) else above[-1]
     return 0 if (options.skip or asked) and not _is_data(rows[0], options) else None
 
 
-def _row_naming_a_time(rows: Sequence[Row]) -> int | None:
-    naming_a_time = []
-    for at, row in enumerate(rows):
-        if len(row.cells) < 2 or any(map(is_time, row.cells)):
-            continue
-        if columns := [column for column, name in enumerate(row.cells) if role_of(name) in TIME_ROLES]:
-            below = [later for later in rows[at + 1 : at + 20] if not is_comment(later)][:2]
-            may_hold_values = any(role_of(name) not in (*TIME_ROLES, "aside") for name in row.filled)  # no log of notes
-            if may_hold_values and any(is_time(under.cell(column)) for under in below for column in columns):
-                return at + 1 if _is_lower_header(rows[at + 1], columns) else at
-            naming_a_time.append(at)
-    filled = [at for at in naming_a_time if len(rows[at].filled) > 1]
-    return max(filled, key=lambda at: (len(rows[at].filled), at), default=None)
-
-
-def _is_lower_header(row: Row, time_columns: Sequence[int]) -> bool:
-    return not is_units_row(row) and any(role_of(row.cell(column)) in TIME_ROLES for column in time_columns)
+def _rows_naming(rows: Sequence[Row], is_wanted: Callable[[str], bool]) -> dict[int, list[int]]:
+    """Map the index of each row that is not dated, and has a wanted name, to the columns that have one."""
+    found = ((at, [column for column, name in enumerate(row.cells) if is_wanted(name)]) for at, row in enumerate(rows))
+    return {at: columns for at, columns in found if columns and not any(map(is_time, rows[at].cells))}
 
 
 def _could_name(row: Row, reading: Row) -> bool:

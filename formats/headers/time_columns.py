@@ -3,14 +3,17 @@
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
+from itertools import pairwise
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from pumpflow.formats.headers.body import header_key
-from pumpflow.formats.headers.column_roles import TIME_ROLES, mostly
+from pumpflow.formats.headers.column_roles import AM_OR_PM, TIME_ROLES, mostly, role_of
 from pumpflow.formats.headers.header import Header
 from pumpflow.formats.tables.grid import Block, as_text, quoted, text_bytes
+from pumpflow.formats.tables.numbers import is_value
 from pumpflow.formats.times.spellings import is_time
 from pumpflow.plumbing.arrow import text_column
 from pumpflow.plumbing.mentions import mention
@@ -25,6 +28,10 @@ _ONE_WHOLE_DAY = r"^(?:1900-01-01|1904-01-02)(?: 00:00:00)?$"
 # How a time of day that is a bare number is written out: as a pattern and its replacement.
 _AS_HOURS = (r"^(\d\d?)$", r"\1:00")
 _AS_HHMM = (r"^(\d\d?)$", r"00\1"), (r"^0*(\d)(\d\d)$", r"\1:\2")
+_START = re.compile(r"start(ed)?|on|from|begin")
+_STOP = re.compile(r"stop(ped)?|off|to|until|end(ed)?|finish|shutdown|duration|(run(ning)?)?(hours|hrs|minutes)|run")
+# A second time that is the first on another clock, or that says when the row was written.
+_NO_STOP = re.compile(r"utc|gmt|local|creat|insert|ingest|load|modif|receiv|revis|updat", re.IGNORECASE)
 _TIME_COLUMN_CURE = (
     f"Name the column that gives the time, or each that gives a part of it, with {mention('time_column')}."
 )
@@ -62,6 +69,7 @@ class TimeColumns:
 
 
 def time_columns(header: Header) -> TimeColumns:
+    _refuse_runs(header)
     if asked := header.given_columns("time_column"):
         date, *others = asked
     else:
@@ -73,6 +81,7 @@ def time_columns(header: Header) -> TimeColumns:
         date, *others = timed[0], *_clock_column(header, timed[0], dated)
     if asked and len(asked) == 1:
         _check_no_clock_is_left(header, date)
+    _check_no_half_is_left(header, [date, *others])
     zone, half = next(iter(header.with_role("zone")), None), header.find("half")
     if header.options.time_format:
         return TimeColumns(date, None, half, zone, more=tuple(others))
@@ -87,12 +96,54 @@ def times_by_series(header: Header) -> dict[int, list[int]]:
     groups = {start: list(range(start + 1, stop)) for start, stop in zip(starts, stops, strict=False)}
     if len(starts) < 2 or not all(groups.values()) or header.options.time_column:
         return {}
+    _refuse_runs(header)
     keys = [header_key(re.sub(r"\.\d+$", "", header.names[start])) for start in starts]
     tags = [re.sub(r"(date)?(time(stamp)?|date)$", "", key) for key in keys]
     are_tags = all(
         tag and header_key(header.names[start + 1]).startswith(tag) for start, tag in zip(starts, tags, strict=True)
     )
     return groups if are_tags or len(set(keys)) == 1 else {}
+
+
+def _refuse_runs(header: Header) -> None:
+    """Refuse a table with a start and a stop on each row, since a speed read at its start would never stop.
+
+    Whole days and a known system's periods follow one another, so they lose nothing with their ends.
+    """
+    if header.source_system.name or not (pair := _start_and_stop(header)):
+        return
+    if header.options.frequency == "daily" and not _first_with_time_of_day(header, pair[0]):
+        return
+    problem = f"the columns {header.quote_two(pair)} seem to be a run's start and its end, and runs cannot be read"
+    cure = (
+        "Give the table one column of times, with a row for each start, which has the speed, and a row for each stop, "
+        "which has 0. If the rows are not runs, delete the second of those columns."
+    )
+    raise header.grid.error(header.line, problem, cure)
+
+
+def _start_and_stop(header: Header) -> tuple[int, int] | None:
+    """Return two columns that are named as a start and a stop, or else two times of day that stand side by side."""
+    names, given = header.names, header.given_columns("time_column")
+    keys = [re.sub(r"time|date|pump|^\w?\d+", "", header_key(re.split(r"[(\[]", name)[0])) for name in names]
+    starts = [at for at, key in enumerate(keys) if _START.fullmatch(key) and (at in given or _holds_starts(header, at))]
+    stops = [at for at, key in enumerate(keys) if _STOP.fullmatch(key)]
+    if starts and stops:
+        return starts[0], stops[0]
+    clocks = [at for at in range(len(names)) if ":" in "".join(header.sample(at)) and not _NO_STOP.search(names[at])]
+    for one, other in pairwise(filter(partial(_first_with_time_of_day, header), clocks)):
+        are_alike = mostly(is_time, header.sample(one)) == mostly(is_time, header.sample(other))
+        are_apart = any(mostly(is_value, header.sample(between)) for between in range(one + 1, other))
+        is_timed = mostly(_CLOCK.search, header.sample(other)) and not role_of(names[other])
+        if are_alike and is_timed and (other in stops or not are_apart):
+            return one, other
+    return None
+
+
+def _holds_starts(header: Header, column: int) -> bool:
+    if mostly(is_time, cells := header.sample(column)):
+        return len(cells) == 1 or len(set(cells)) > 1  # one date on every row is the start of the record
+    return mostly(partial(re.match, r"\d\d?:?[0-5]\d\b"), cells)
 
 
 def _named_like_times(header: Header) -> list[int]:
@@ -143,6 +194,15 @@ def _check_no_clock_is_left(header: Header, date: int) -> None:
     if clocks and mostly(is_time, dates) and not _first_with_time_of_day(header, date) and len(set(dates)) < len(dates):
         problem = f"the time of day in the column {quoted(header.names[clocks[0]])} would be lost"
         raise header.grid.error(header.line, problem, f"Give {mention('time_column')} for that column too.")
+
+
+def _check_no_half_is_left(header: Header, read: Sequence[int]) -> None:
+    """Refuse a 12-hour clock beside a column of AM and PM whose name does not say that it is part of the time."""
+    halves = [column for column in header.with_role("hint") if mostly(AM_OR_PM.fullmatch, header.sample(column))]
+    hours = re.findall(r"(?<![\d:])(\d\d?):\d\d", " ".join(header.sample(read[-1]))) if halves else []
+    if hours and all(1 <= int(hour) <= 12 for hour in hours) and not header.options.time_column:
+        problem = f"it is not clear whether the AM or PM in the column {quoted(header.names[halves[0]])} is the time's"
+        raise header.grid.error(header.line, problem, _TIME_COLUMN_CURE)
 
 
 def _millis_column(header: Header, time: TimeColumns) -> int | None:

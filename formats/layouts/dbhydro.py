@@ -1,7 +1,11 @@
 """Downloads from the District's DBHYDRO and DBHYDRO Insights.
 
 DBHYDRO gives a row of metadata for each series, then daily values or breakpoints. Insights gives a long table, which as
-CSV has comment lines, but no unit and no datum.
+CSV has no unit and no datum. Its `#` lines are no evidence of either, since a series' description can say NGVD29 while
+NAVD88 is served.
+
+Insights has no published description. Its columns, codes and clock are inferred from public clients, such as
+openwatersio/stillwell and walkerjeffd/dbhydroInsights.
 """
 
 import csv
@@ -11,12 +15,12 @@ from functools import partial
 from itertools import takewhile
 
 from pumpflow.formats.headers.body import Body, header_key
-from pumpflow.formats.headers.column_roles import TIME_ROLES, role_of
+from pumpflow.formats.headers.column_roles import is_named_for_time
 from pumpflow.formats.headers.declarations import declared_unit
 from pumpflow.formats.headers.header import Header
 from pumpflow.formats.headers.source_systems import UNKNOWN_SYSTEM
 from pumpflow.formats.headers.time_columns import TimeColumns, time_columns
-from pumpflow.formats.headers.written_units import datums_named, parse_statistic, parse_unit, unit_of_quantity
+from pumpflow.formats.headers.written_units import parse_statistic, parse_unit, unit_of_quantity
 from pumpflow.formats.layouts.layout import (
     DeclaredSeries,
     LabelError,
@@ -44,6 +48,7 @@ from pumpflow.schemas.readings import ReaderContext
 _CODES = {"V": "good"}  # verified. Approval is in a reading's quality
 _FOOTER = "MEASURING POINT REFERENCE ELEVATION"
 _BREAKPOINT_COLUMNS = ("time", "source", "DBKEY", "value", "code", "quality")
+_INSIGHTS_KEYS = {"timestamp", "sourcetimeseries", "revisiondate", "qualitycode"}  # others have a time series id too
 _METADATA_KEYS = {"dbkey", "station", "units", "fq"}
 
 _Metadata = Mapping[str, Mapping[str, str]]  # by series id, then field
@@ -62,7 +67,7 @@ def dbhydro_layout(grid: Grid, header: Header | None, options: ReaderContext, no
     metadata = _read_metadata(grid, grid.head[start], described)
     rest = grid.head[start + 1 + len(described) :]
     options, titles = options.over(FileOptions(codes=_CODES)), grid.head[:start]
-    if header and rest and header.line == rest[0].line and _names_a_time(header.names):
+    if header and rest and header.line == rest[0].line and any(map(is_named_for_time, header.names)):
         header = replace(header, options=options, titles=titles)
         return _build_layout(header, time_columns(header), metadata, declared_frequency(header))
     header = Header(grid, options, UNKNOWN_SYSTEM, 0, list(_BREAKPOINT_COLUMNS), titles, rest)
@@ -96,17 +101,13 @@ def _fields(row: Row) -> list[str]:
 
 def _heads_metadata(row: Row) -> bool:
     fields = _fields(row)
-    return set(map(header_key, fields)) >= _METADATA_KEYS and not _names_a_time(fields)
-
-
-def _names_a_time(cells: Sequence[str]) -> bool:
-    return any(role_of(cell) in TIME_ROLES for cell in cells)
+    return set(map(header_key, fields)) >= _METADATA_KEYS and not any(map(is_named_for_time, fields))
 
 
 def _is_metadata(row: Row) -> bool:
     """Return whether a row describes a series: it has no time, and has words where a reading has its value and code."""
     fields = _fields(row)
-    if _names_a_time(fields[:3]) or any(map(is_time, fields[:3])) or "dbkey" in map(header_key, fields):
+    if any(is_named_for_time(cell) or is_time(cell) for cell in fields[:3]) or "dbkey" in map(header_key, fields):
         return False
     return len(fields) > 4 and len(fields[4]) > 1 and not is_number(fields[3])
 
@@ -121,25 +122,15 @@ def _read_metadata(grid: Grid, names: Row, rows: Sequence[Row]) -> _Metadata:
         fields = {key: cells.cell(column) for column, key in enumerate(keys)}
         try:
             series = series_named(restore_dbkey(fields["dbkey"]), without_formula_guard(fields["station"])).id
-            _check_same_series(series, metadata.get(series, fields), fields)
-            metadata[series] = fields
         except LabelError as bad:
             raise grid.error(row.line, *bad.args) from None
+        twice = [(each["units"], each.get("stat", "")) for each in (metadata.get(series, fields), fields)]
+        if len({(parse_unit(unit)[:3], statistic) for unit, statistic in twice}) > 1:
+            ways = " and as ".join(quoted(" ".join(filter(None, way))) for way in twice)
+            cure = "Give each its own DBKEY, or load each download as a file of its own."
+            raise grid.error(row.line, f"the series {series} is described twice, as {ways}", cure)
+        metadata[series] = fields
     return metadata
-
-
-def _check_same_series(series: str, first: Mapping[str, str], second: Mapping[str, str]) -> None:
-    if first.get("stat") != second.get("stat"):
-        raise LabelError(
-            f"the series {series} is described twice, as {quoted(first['stat'])} and as {quoted(second['stat'])}",
-            "Give each its own DBKEY.",
-        )
-    earlier, now = first["units"], second["units"]
-    if parse_unit(earlier)[:3] != parse_unit(now)[:3]:
-        raise LabelError(
-            f"the series {series} is described twice, in {quoted(earlier)} and in {quoted(now)}",
-            "Download it in one unit and datum, and load each download as a file of its own.",
-        )
 
 
 def _describe_dbhydro(metadata: _Metadata, frequency: str | None, labels: Mapping[str, str]) -> DeclaredSeries:
@@ -167,28 +158,21 @@ def _describe_dbhydro(metadata: _Metadata, frequency: str | None, labels: Mappin
 
 def insights_layout(grid: Grid, header: Header | None, options: ReaderContext, notices: list[str]) -> Layout | None:
     """Return the layout of a DBHYDRO Insights download, or None if the table is not one."""
-    if not header or "timeseriesid" not in map(header_key, header.names):
-        return None
-    if (value := header.find("value")) is None:
+    keys = set(map(header_key, header.names if header else ()))
+    if not (header and "timeseriesid" in keys and keys & _INSIGHTS_KEYS) or (value := header.find("value")) is None:
         return None
     is_json = isinstance(grid, JsonGrid)
-    header = replace(header, options=options.over(FileOptions(codes=_CODES, day_first=False if is_json else None)))
-    datums = datums_named(" ".join(cell for row in header.titles for cell in row.cells))
-    describe = partial(
-        _describe_insights,
-        DeclaredSeries("", unit=declared_unit(header, value)),
-        datums[0] if len(datums) == 1 else None,
-    )
+    options = options.over(FileOptions(codes=_CODES, day_first=False if is_json else None))
+    header = replace(header, options=options, ignores_comments=True)
+    describe = partial(_describe_insights, DeclaredSeries("", unit=declared_unit(header, value)))
     time = time_columns(header)
     labels = label_columns(header, time)
     body = long_body(header, [*time, value, *labels.values()])
     values = [ValueColumn(value, describe, named_marks(header))]
-    return Layout(
-        f"DBHYDRO Insights{' JSON' * is_json}", header, body, time, values, labels, datum_cure=_INSIGHTS_DATUM_CURE
-    )
+    name = f"DBHYDRO Insights{' JSON' * is_json}"
+    return Layout(name, header, body, time, values, labels, zone="EST", datum_cure=_INSIGHTS_DATUM_CURE)
 
 
-def _describe_insights(column: DeclaredSeries, datum: str | None, labels: Mapping[str, str]) -> DeclaredSeries:
+def _describe_insights(column: DeclaredSeries, labels: Mapping[str, str]) -> DeclaredSeries:
     series = describe_row(column, labels)
-    name = series.unit.name or unit_of_quantity(series.quantity)
-    return series._replace(unit=series.unit._replace(name=name, datum=series.unit.datum or datum))
+    return series._replace(unit=series.unit._replace(name=series.unit.name or unit_of_quantity(series.quantity)))

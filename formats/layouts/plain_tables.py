@@ -19,6 +19,7 @@ from pumpflow.formats.headers.column_roles import (
     YES_OR_NO_ROLES,
     has_fractions,
     holds_qualities,
+    is_named_for_qualities,
     roles_of,
 )
 from pumpflow.formats.headers.declarations import column_units
@@ -62,7 +63,7 @@ _AT_ANY_SITE = re.compile(
     r"|(?:cs|[lps]i?t)-?\d{3})(?!\d)|h2o",
     re.IGNORECASE,
 )
-_GUID = re.compile(r"\{?[\da-f]{8}(-[\da-f]{4}){3}-[\da-f]{12}\}?", re.IGNORECASE)
+_ROW_ID = re.compile(r"\d+|\{?[\da-f]{8}(-[\da-f]{4}){3}-[\da-f]{12}\}?", re.IGNORECASE)  # a number or a GUID
 
 COLUMNS_EXAMPLE = mention(columns={"FILE_COLUMN": "SERIES"})
 _SCALES = {"multiplier": 1, "scale": 1, "scalefactor": 1, "offset": 0}
@@ -71,6 +72,9 @@ _SCALES = {"multiplier": 1, "scale": 1, "scalefactor": 1, "offset": 0}
 class _MarkColumns(NamedTuple):
     own: Mapping[int, tuple[MarkColumn, ...]]  # by the column that they are named after, or follow
     shared: tuple[MarkColumn, ...]
+
+    def of(self, column: int) -> tuple[MarkColumn, ...]:
+        return *self.shared, *self.own.get(column, ())
 
     @property
     def columns(self) -> set[int]:
@@ -94,6 +98,10 @@ def _find_mark_columns(header: Header, others: Sequence[int], among: Container[i
         if owner is not None and role:
             own[owner] = (*own.get(owner, ()), MarkColumn(column, role))
         elif role and not header.with_role("value"):
+            if not is_named_for_qualities(header.names[column]):
+                problem = f"the column {quoted(header.names[column])} may hold the values' qualities"
+                cure = f'If it does, name it with {mention("quality_column")}. If not, head it "remarks".'
+                raise header.grid.error(header.line, problem, cure)
             shared.append(MarkColumn(column, role))
     keys = [header_key(re.sub(r"\.\d+$", "", header.names[mark.column])) for mark in shared]
     if len(set(keys)) < len(keys) and all(any(column < mark.column for column in series.values()) for mark in shared):
@@ -128,8 +136,9 @@ def label_columns(header: Header, time: TimeColumns) -> dict[str, int]:
     numbering = [column for column in header.with_role("series") if _numbers_the_rows(header, time, column)]
     for column in numbering:
         header.roles[column] = "index"
-    labels = header.find_all(*NAME_ROLES, *DECLARING_ROLES)
-    asked = header.given_columns("series_column") or ([labels.pop("station")] if _is_by_site(header, labels) else [])
+    labels = header.find_all(*NAME_ROLES, *DECLARING_ROLES, "processing")
+    by_site = header.source_system.by_site and "station" in labels
+    asked = header.given_columns("series_column") or ([labels.pop("station")] if by_site else [])
     naming = labels.get("series", labels.get("source"))
     if naming is not None and _NAMES_A_SERIES.fullmatch(header_key(header.names[naming])):
         labels[_SURELY_A_NAME] = naming
@@ -151,6 +160,7 @@ def describe_row(column: DeclaredSeries, labels: Mapping[str, str]) -> DeclaredS
     """Return the series that a row belongs to, combining the row's label cells with the column's own metadata."""
     stated = labels.get("frequency", "").upper()
     return _name_series(column, labels)._replace(
+        period=column.period,
         unit=_row_unit(column.unit, labels),
         frequency=FREQUENCIES.get(stated.lower(), stated) or column.frequency,
         quantity=labels.get("quantity", ""),
@@ -194,26 +204,18 @@ def _row_unit(of_column: WrittenUnit, labels: Mapping[str, str]) -> WrittenUnit:
     return (own if own.name else of_column)._replace(datum=next(iter(datums), None))
 
 
-def _is_by_site(header: Header, labels: Mapping[str, int]) -> bool:
-    return header.source_system.by_site and "station" in labels
-
-
 def _numbers_the_rows(header: Header, time: TimeColumns, column: int) -> bool:
     """Return whether a column named ID or Key holds row ids, and not the names of series.
 
     Distinct values alone do not show it, since the ids of sensors that are all read at one time are distinct too.
     """
     cells = header.sample(column)
-    if header_key(header.names[column]) not in ("id", "key") or len(set(cells)) < max(len(cells), 1):
-        return False
-    if all(map(_GUID.fullmatch, cells)):
-        return True
-    if not all(re.fullmatch(r"\d{1,18}", cell, re.ASCII) for cell in cells):
+    are_ids = len(set(cells)) == len(cells) > 0 and all(map(_ROW_ID.fullmatch, cells))
+    if not are_ids or header_key(header.names[column]) not in ("id", "key"):
         return False
     if len(cells) == 1:
         return any(not _is_vague(header.names[other]) for other in header.with_role(None))
-    counts_up = cells[0] in ("0", "1") and all(int(later) - int(cell) == 1 for cell, later in pairwise(cells))
-    return counts_up or len(set(_sample_times(header, time))) > 1 or bool(header.with_role("station"))
+    return bool(header.with_role("station")) or len(set(_sample_times(header, time))) > 1
 
 
 def _names_a_pump(header: Header, time: TimeColumns, column: int, is_wide: bool) -> bool:
@@ -275,14 +277,9 @@ def _is_wide(header: Header, labels: Mapping[str, int], others: Sequence[int], m
     if header.with_role("value") or header.options.series:
         return False
     if header.options.series_column:
-        return len(_numeric_columns(header, others)) > 1 or all(
-            header.sample(c)[0].isdecimal() for c in _given_name_columns(header, labels)
-        )
+        names = (cell for column in header.given_columns("series_column") for cell in header.sample(column)[:1])
+        return len(_numeric_columns(header, others)) > 1 or all(map(str.isdecimal, names))
     return not (labels.keys() & set(NAME_ROLES) or (len(header.chosen or others) == 1 and marks.shared))
-
-
-def _given_name_columns(header: Header, labels: Mapping[str, int]) -> list[int]:
-    return [column for role, column in labels.items() if role.startswith(_GIVEN_PREFIX) and header.sample(column)]
 
 
 def _long_layout(
@@ -298,12 +295,12 @@ def _long_layout(
     (unit,) = column_units(header, [column], is_one_series=not rows_name_it)
     series = _column_series(header, column, unit)
     series = series._replace(id="", names=()) if rows_name_it else _only_series(header, column, series)
-    value = ValueColumn(column, partial(describe_row, series), (*marks.shared, *marks.own.get(column, ())))
+    value = ValueColumn(column, partial(_describe_with_processing, header, series), marks.of(column))
     unread = [] if header.chosen else [other for other in others if other != column]
     _note_unread(header, unread, notices)
     watched = [] if header.options.series_column else [*unread, *header.with_role("station", "series")]
     _check_scales(header, watched)
-    body = long_body(header, [*time, column, *labels.values()])
+    body = long_body(header, [*time, column, *(at for role, at in labels.items() if role != "processing")])
     return Layout(header.source_system.name or "long table", header, body, time, [value], labels, watched=watched)
 
 
@@ -314,9 +311,7 @@ def _wide_layout(
     is_one_series = (len(columns) == 1 and not header.chosen) or len(header.with_role(None, "value")) == 1
     values = [
         ValueColumn(
-            column,
-            partial(describe_row, _column_series(header, column, unit)),
-            (*marks.shared, *marks.own.get(column, ())),
+            column, partial(_describe_with_processing, header, _column_series(header, column, unit)), marks.of(column)
         )
         for column, unit in zip(columns, column_units(header, columns, is_one_series), strict=True)
     ]
@@ -351,7 +346,7 @@ def _group_layout(header: Header, time: TimeColumns, group: Sequence[int], notic
     marks = _find_mark_columns(header, others, among=group)
     columns = [column for column in others if column not in marks.columns]
     if len(columns) == 1:
-        marks = _MarkColumns({columns[0]: (*marks.shared, *marks.own.get(columns[0], ()))}, ())
+        marks = _MarkColumns({columns[0]: marks.of(columns[0])}, ())
     if header.with_role("value") and not header.chosen:
         header.find("value")
     labels = {role: column for role in ("unit", "datum") for column in header.with_role(role) if column in group}
@@ -361,18 +356,32 @@ def _group_layout(header: Header, time: TimeColumns, group: Sequence[int], notic
 
 def _column_series(header: Header, column: int, unit: WrittenUnit) -> DeclaredSeries:
     name, alias = (split_header(text)[0] for text in (header.names[column], header.stem(column)))
-    stated = header.under.get("statistics", NO_ROW).cell(column) or header.facts.text("statistic")
-    title = header.title_of(column)
-    of_each_day = named_statistic(title[1].partition("(")[2]) if title else None
-    return DeclaredSeries(
+    stated = header.under.get("statistics", NO_ROW).cell(column)
+    statistic, frequency = named_statistic(stated or header.facts.text("statistic")), declared_frequency(header)
+    series = DeclaredSeries(
         name,
         (alias,) if alias != name else (),
         unit,
-        "DA" if of_each_day else declared_frequency(header),
-        statistic=of_each_day or named_statistic(stated),
+        frequency,
+        statistic=statistic,
         site=header.facts.text("site") if _is_vague(name) or header.roles[column] == "value" else "",
-        period=Period("end") if stated and re.fullmatch(header.source_system.period_ends, stated) else None,
+        period=Period("start") if header.facts.text("frequency") and frequency and statistic else None,
     )
+    return _processed(header, series, stated or header.facts.text("processing") or header.names[column])
+
+
+def _processed(header: Header, series: DeclaredSeries, word: str) -> DeclaredSeries:
+    """Return a series with the statistic, frequency and period that its maker's word for its processing implies."""
+    statistic, stamp, frequency = header.source_system.processing_of(word)
+    return series._replace(
+        statistic=statistic or series.statistic,
+        frequency=frequency or series.frequency,
+        period=Period(stamp) if stamp else series.period,
+    )
+
+
+def _describe_with_processing(header: Header, column: DeclaredSeries, labels: Mapping[str, str]) -> DeclaredSeries:
+    return _processed(header, describe_row(column, labels), labels.get("processing", ""))
 
 
 def _only_series(header: Header, column: int, series: DeclaredSeries) -> DeclaredSeries:

@@ -179,9 +179,15 @@ class SeriesCatalog:
             raise too_many_series()
         entry.quantity = _require_agreement(series.id, "parameters", entry.quantity, series.quantity) or ""
         entry.site = _require_one_site(series, entry.site)
-        entry.period = series.period
         if series.period and series.frequency == "DA":  # its stamps will show whether they are calendar days
-            entry.period, series = series.period._replace(length_ms=DAY_MS), series._replace(frequency=None)
+            series = series._replace(period=series.period._replace(length_ms=DAY_MS), frequency=None)
+        if not entry.datums:  # until a row has a value
+            entry.period = series.period
+        elif has_values and entry.period != series.period:
+            problem = (
+                f"the times of {series.id} mean one thing here and another above, as instants and periods' ends do"
+            )
+            raise LabelError(problem, "Load each part as a file of its own.")
         entry.info = replace(
             entry.info,
             names=tuple(dict.fromkeys((*entry.info.names, *series.names))),
@@ -212,18 +218,17 @@ class SeriesCatalog:
 
     def finish(self) -> None:
         for series, entry in self._entries.items():
-            self._report_marks(series, entry)
+            self._notes.marks[series] = entry.marks_of_values
+            if entry.sentinels:
+                self._notes.sentinels[series] = entry.sentinels
+            if codes := {
+                text: n for (text, is_code), n in entry.marks.items() if is_code and text not in DISTRICT_CODES
+            }:
+                self._notes.other_codes[series] = codes
             if converted := sorted(filter(None, entry.units)):
                 self._notices.append(
                     f"{self._name}: {series} was converted from {' and '.join(converted)} to {entry.info.unit}."
                 )
-
-    def _report_marks(self, series: str, entry: _Entry) -> None:
-        if entry.sentinels:
-            self._notes.sentinels[series] = entry.sentinels
-        if codes := {text: n for (text, is_code), n in entry.marks.items() if is_code and text not in DISTRICT_CODES}:
-            self._notes.other_codes[series] = codes
-        self._notes.marks[series] = entry.marks_of_values
 
     def _keep_stored_unit(self, series: DeclaredSeries) -> DeclaredSeries:
         """Return the series with its unit conversion turned off, if it is already stored in the file's unit.
