@@ -1,6 +1,7 @@
 """Finding the files that a user's paths, folders and patterns stand for, and their checksums."""
 
 import glob
+import hashlib
 import logging
 from pathlib import Path
 
@@ -57,11 +58,8 @@ def _files_in(folder: Path) -> list[Path]:
 
 
 def file_checksum(path: Path) -> str:
-    digest = xxhash.xxh3_128()
     try:
         with path.open("rb") as file:
-            while block := file.read(1 << 20):
-                digest.update(block)
+            return hashlib.file_digest(file, xxhash.xxh3_128).hexdigest()
     except OSError as error:
         raise InputError(f"{path}: cannot be read ({error.strerror}). Close it if it is open, and try again.") from None
-    return digest.hexdigest()

@@ -80,7 +80,7 @@ class _Rows(NamedTuple):
     widths: Ints
     lines: Ints
 
-    def row(self, at: int) -> Row:
+    def row(self, at: int | np.intp) -> Row:
         return Row(int(self.lines[at]), self.cells.slice(self.starts[at], self.widths[at]).to_pylist())
 
     def blocks(self, width: int, least: int, open_ended: bool) -> Iterator[Block]:

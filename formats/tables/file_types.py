@@ -1,5 +1,6 @@
 """Opening a file, or an archive of files, as tables. A file's type is told from its first bytes, never its name."""
 
+import csv
 import gzip
 import io
 import lzma
@@ -11,7 +12,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path, PurePosixPath
-from typing import IO, Any, NamedTuple
+from typing import IO, Any
 
 import pyarrow as pa
 from python_calamine import CalamineError
@@ -50,16 +51,9 @@ _UNREAD_FORMATS = {
 _START_BYTES = 4096
 _MOST_NESTED_ARCHIVES = 2
 _DAMAGE_ERRORS = (
-    *(OSError, EOFError, UnicodeError, struct.error, zlib.error, lzma.LZMAError),
+    *(OSError, EOFError, UnicodeError, struct.error, zlib.error, lzma.LZMAError, csv.Error),
     *(zipfile.BadZipFile, NotImplementedError, CalamineError, pa.ArrowException),
 )
-
-
-class _Selection(NamedTuple):
-    skip: int
-    sheet: str | None
-    encoding: str | None
-    notices: list[str]
 
 
 @contextmanager
@@ -89,33 +83,32 @@ def grids_in(path: Path, options: ReadingOptions, notices: list[str], name: str 
         raise FileNotFoundError
     if path.exists() and not path.is_file():
         raise InputError(f"{path}: this is a folder or a device, not a file.\nName a file.")
-    wanted = _Selection(options.skip, options.sheet, options.encoding, notices)
-    for grid in _grids(name or str(path), partial(_open_file, path), wanted, depth=0):
+    for grid in _grids(name or str(path), partial(_open_file, path), options, notices, depth=0):
         if options.skip and not isinstance(grid, TextGrid):
             grid.skip(options.skip)
         yield grid
 
 
-def _grids(name: str, opener: Opener, wanted: _Selection, depth: int) -> Iterator[Grid]:
+def _grids(name: str, opener: Opener, options: ReadingOptions, notices: list[str], depth: int) -> Iterator[Grid]:
     with opener() as stream:
         start = stream.data.read(_START_BYTES)
     text = start.replace(b"\0", b"")  # as UTF-16 has them
     if start.startswith(_OTHER_ARCHIVES) or start[257:263] in (b"ustar\0", b"ustar ") or depth > _MOST_NESTED_ARCHIVES:
         raise InputError(f"{name}: only zip and gzip archives are read, two deep.\nUnpack it first.")
     if start.startswith(_GZIP):
-        yield from _grids(name, partial(_open_gzip, name, opener), wanted, depth + 1)
+        yield from _grids(name, partial(_open_gzip, name, opener), options, notices, depth + 1)
     elif start.startswith((*_ZIP, _PARQUET, _OLD_EXCEL)):
         with opener() as stream:
             data = _read_into_memory(name, stream.data) if depth else stream.data
             if start.startswith(_ZIP):
-                yield from _zip_grids(name, data, wanted, depth)
+                yield from _zip_grids(name, data, options, notices, depth)
             elif start.startswith(_PARQUET):
                 yield parquet_grid(name, data)
             else:
-                yield from sheet_grids(name, data, wanted.notices, sheet=wanted.sheet)
+                yield from sheet_grids(name, data, notices, sheet=options.sheet)
     elif start.startswith(dss.START):
         with opener() as stream:
-            yield from dss_grids(name, stream.data, wanted.notices)
+            yield from dss_grids(name, stream.data, notices)
     elif fews_xml.SIGN.search(text):
         yield fews_xml.FewsGrid(name, opener)
     elif kind := next((kind for kind, (sign, _) in _UNREAD_FORMATS.items() if re.search(sign, text)), None):
@@ -126,10 +119,10 @@ def _grids(name: str, opener: Opener, wanted: _Selection, depth: int) -> Iterato
         with opener() as stream:
             yield JsonGrid(name, stream.data)
     else:
-        yield TextGrid(name, opener, wanted.skip, wanted.encoding)
+        yield TextGrid(name, opener, options.skip, options.encoding)
 
 
-def _zip_grids(name: str, data: IO[bytes], wanted: _Selection, depth: int) -> Iterator[Grid]:
+def _zip_grids(name: str, data: IO[bytes], options: ReadingOptions, notices: list[str], depth: int) -> Iterator[Grid]:
     try:
         archive = zipfile.ZipFile(data)
     except ValueError as error:
@@ -138,16 +131,16 @@ def _zip_grids(name: str, data: IO[bytes], wanted: _Selection, depth: int) -> It
     if any(member.flag_bits & 1 for member in members):
         raise InputError(f"{name}: the archive has a password.\nUnpack it first.")
     if _WORKBOOK_MEMBERS & set(archive.namelist()):
-        yield from sheet_grids(name, data, wanted.notices, archive, sheet=wanted.sheet)
+        yield from sheet_grids(name, data, notices, archive, sheet=options.sheet)
         return
     unpacked, packed = sum(member.file_size for member in members), sum(member.compress_size for member in members)
     limits.check_unpacked(name, unpacked, packed)
     for member in members:
         place = f"{name}, member {member.filename}"
         if len(members) > 1 and _is_document(archive, member):
-            wanted.notices.append(f"{place}: not a table, and not read.")
+            notices.append(f"{place}: not a table, and not read.")
         else:
-            yield from _grids(place, partial(_open_member, archive, member), wanted, depth + 1)
+            yield from _grids(place, partial(_open_member, archive, member), options, notices, depth + 1)
 
 
 def _is_document(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> bool:

@@ -57,7 +57,10 @@ def as_text(column: pa.Array) -> pa.Array:
 def is_blank(column: pa.Array) -> Bools:
     if pa.types.is_temporal(column.type) or pa.types.is_integer(column.type) or pa.types.is_floating(column.type):
         return as_bools(column.is_null())  # as text they are never empty, and the cast is slow
-    offsets, _ = text_bytes(pc.utf8_trim_whitespace(as_text(column)))
+    offsets, data = text_bytes(texts := as_text(column))
+    # Trimming is slow, and needless if each text starts with a printable ASCII character.
+    if len(data) and (data.view(np.int8).take(offsets[:-1], mode="clip") <= ord(" ")).any():
+        offsets, _ = text_bytes(pc.utf8_trim_whitespace(texts))
     return np.equal(np.diff(offsets), 0)
 
 

@@ -71,18 +71,11 @@ class Notation(NamedTuple):
     has_options: bool = False  # whether a message may mention the options of `load`
 
 
-_UNKNOWN_NOTATION = Notation()
-
-
 class NumberReader:
     """Parses a table's columns of numbers. `scan` rereads all those columns, to settle an ambiguous decimal mark."""
 
     def __init__(
-        self,
-        grid: Grid,
-        scan: Callable[[], Iterator[pa.Array]],
-        notices: list[str],
-        notation: Notation = _UNKNOWN_NOTATION,
+        self, grid: Grid, scan: Callable[[], Iterator[pa.Array]], notices: list[str], notation: Notation
     ) -> None:
         self._grid, self._scan, self._notices, self._notation = grid, scan, notices, notation
         self._mark = notation.decimal
@@ -158,31 +151,27 @@ class NumberReader:
             self._mark = _proven_mark(texts) or next(filter(None, proofs), None) or self._usual_mark(texts, lines)
 
     def _usual_mark(self, texts: pa.Array, lines: Ints) -> str:
-        """Return the decimal mark for a file in which every number, like 1,234, could be read either way.
+        """Return the decimal mark for a file in which every number with a mark, like 1,234, could be read either way.
 
-        The mark is a comma if the separator is a semicolon, and otherwise a point. If that guess is unsafe, raise
-        `InputError`, or in a comma-separated file add a notice.
+        It is a point, unless the marks are commas or stand between semicolons. Then raise `InputError`.
         """
-        separator = self._grid.separator
-        usual = "," if separator == ";" else "."
-        for mark in (_OTHER_MARK[usual], usual):
-            doubtful = as_bools(pc.match_substring_regex(texts, rf"^\s*[-+]?\d+[{mark}]\d{{3}}\s*$"))
-            if not doubtful.any() or mark == usual == ".":
-                continue
-            row = int(doubtful.argmax())
-            text = texts[row].as_py().strip()
-            if separator != ",":
-                problem = (
-                    f"the {_MARK_NAMES[mark]} in {quoted(text)} could mark decimals or thousands, "
-                    "and no other number settles it"
-                )
-                cure = _DECIMAL_CURES[self._notation.has_options]
-                raise self._grid.error(lines[row], problem, cure)
-            self._notices.append(
-                f"{self._grid.place(lines[row])}: {quoted(text)} was read as {_parse_irregular(text, usual):g}, "
-                f"taking the decimal mark to be a {_MARK_NAMES[usual]}."
-            )
-        return usual
+        marks = ".," if self._grid.separator == ";" else ","
+        if not (doubtful := _matching(texts, rf"[-+]?\d+[{marks}]\d{{3}}")).any():
+            return "," if self._grid.separator == ";" else "."
+        text = texts[row := int(doubtful.argmax())].as_py().strip()
+        # A spreadsheet that groups thousands quotes "1,250" between commas, and leaves 900 as it is.
+        bare = (_matching(as_text(column), r"[-+]?\d{1,3}").any() for column in self._scan())
+        if self._grid.separator == "," and any(bare):
+            read = f"{quoted(text)} was read as {_parse_irregular(text, '.'):g}"
+            self._notices.append(f"{self._grid.place(lines[row])}: {read}, taking the decimal mark to be a point.")
+            return "."
+        problem = f"the {_MARK_NAMES[text[-4]]} in {quoted(text)} could mark decimals or thousands"
+        cure = _DECIMAL_CURES[self._notation.has_options]
+        raise self._grid.error(lines[row], f"{problem}, and no other number settles it", cure)
+
+
+def _matching(texts: pa.Array, pattern: str) -> Bools:
+    return as_bools(pc.match_substring_regex(texts, rf"^\s*(?:{pattern})\s*$"))
 
 
 def _proven_mark(texts: pa.Array) -> str | None:

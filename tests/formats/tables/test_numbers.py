@@ -34,6 +34,7 @@ def test_the_decimal_mark_comes_from_the_whole_file(tmp_path, monkeypatch, separ
     [
         ("\t", ["1,250"], "decimals or thousands"),
         (";", ["1.250"], "decimals or thousands"),
+        (",", ['"1,250"', '"1,251"'], "decimals or thousands"),
         (";", ["1,5", "2.5"], "one decimal mark"),
         (",", ["1.234", '"1,5"'], "one decimal mark"),
         (",", ["1,5"], "more cells"),
