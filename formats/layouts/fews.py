@@ -67,7 +67,7 @@ def _describe(grid: FewsGrid, header_of_id: dict[str, str], labels: Mapping[str,
         raise LabelError(problem, cure)
     level = _ABOVE_A_DATUM.fullmatch(units)
     unit = parse_unit(level[1])._replace(datum=level[2]) if level else parse_unit(units)
-    series = DeclaredSeries(name, (location,), unit, statistic=_STATISTICS[kind])
+    series = DeclaredSeries(name, unit=unit, statistic=_STATISTICS[kind])
     if kind == "instantaneous":
         return series._replace(frequency="BK")
     return series._replace(period=Period("end", _step_ms(header)))
