@@ -170,7 +170,8 @@ def insights_layout(grid: Grid, header: Header | None, options: ReaderContext, n
     body = long_body(header, [*time, value, *labels.values()])
     values = [ValueColumn(value, describe, named_marks(header))]
     name = f"DBHYDRO Insights{' JSON' * is_json}"
-    return Layout(name, header, body, time, values, labels, zone="EST", datum_cure=_INSIGHTS_DATUM_CURE)
+    zone = None if options.utc_offset_hours == -5 else "EST"  # converting EST to itself would add a tenth to the time
+    return Layout(name, header, body, time, values, labels, zone=zone, datum_cure=_INSIGHTS_DATUM_CURE)
 
 
 def _describe_insights(column: DeclaredSeries, labels: Mapping[str, str]) -> DeclaredSeries:
