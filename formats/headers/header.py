@@ -266,8 +266,8 @@ def _header_position(rows: Sequence[Row], options: ReaderContext) -> int | None:
 
 def _rows_naming(rows: Sequence[Row], is_wanted: Callable[[str], bool]) -> dict[int, list[int]]:
     """Map the index of each row that is not dated, and has a wanted name, to the columns that have one."""
-    found = ((at, [column for column, name in enumerate(row.cells) if is_wanted(name)]) for at, row in enumerate(rows))
-    return {at: columns for at, columns in found if columns and not any(map(is_time, rows[at].cells))}
+    undated = ((at, row.cells) for at, row in enumerate(rows) if not any(map(is_time, row.cells)))
+    return {at: found for at, cells in undated if (found := [n for n, name in enumerate(cells) if is_wanted(name)])}
 
 
 def _could_name(row: Row, reading: Row) -> bool:

@@ -131,7 +131,7 @@ def _start_and_stop(header: Header) -> tuple[int, int] | None:
     if starts and stops:
         return starts[0], stops[0]
     clocks = [at for at in range(len(names)) if ":" in "".join(header.sample(at)) and not _NO_STOP.search(names[at])]
-    for one, other in pairwise(filter(partial(_first_with_time_of_day, header), clocks)):
+    for one, other in pairwise(at for at in clocks if len(clocks) > 1 and _first_with_time_of_day(header, at)):
         are_alike = mostly(is_time, header.sample(one)) == mostly(is_time, header.sample(other))
         are_apart = any(mostly(is_value, header.sample(between)) for between in range(one + 1, other))
         is_timed = mostly(_CLOCK.search, header.sample(other)) and not role_of(names[other])
