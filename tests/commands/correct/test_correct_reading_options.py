@@ -23,6 +23,7 @@ REPLACEMENTS = {
     "quality_column": ("how", "time,B,how\n2021-03-05 06:00,3,\n2021-03-05 07:00,4,M\n", AT_SIX | {"05 07:00": None}),
     "time_column": ("b", "time,b,HW\n20210301,2021-03-05 06:00,3\n", AT_SIX),
     "skip": (2, "time,B\n2021-03-05 05:00,1\ntime,B\n2021-03-05 06:00,3\n", AT_SIX),
+    "encoding": ("utf-7", "time,B\n2021-03-05 06:00,+ADM-\n", AT_SIX),
     "unit": ("in", "time,B\n2021-03-05 06:00,36\n", AT_SIX),
     "decimal": ("comma", 'time,B\n2021-03-05 06:00,"3,000"\n', AT_SIX),
     "missing": ("dry", "time,B\n2021-03-05 06:00,3\n2021-03-05 07:00,dry\n", AT_SIX | {"05 07:00": None}),
@@ -43,6 +44,7 @@ FOR_CORRECTIONS = {
     "year_first": "series,kind,from,to,by\nHW,offset,21/03/05,,1\n",
     "time_format": "series,kind,from,to,by\nHW,offset,05032021 0000,,1\n",
     "decimal": 'series,kind,from,to,by\nHW,offset,2021-03-05,,"1,000"\n',
+    "encoding": "series,kind,from,to,by\nHW,offset,2021-03-05,,+ADE-\n",
     "skip": "series,kind,from,to,by\nTW,offset,,,2\nseries,kind,from,to,by\nHW,offset,2021-03-05,,1\n",
 }
 
