@@ -3,6 +3,7 @@
 import codecs
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import IO
 
 # Among all encodings, a degree sign or one accent is too little to choose by. Notepad and Excel save in these.
@@ -14,9 +15,11 @@ _NOT_IN_CP1252 = b"\x81"
 
 
 def encoding_of(data: bytes) -> str:
-    if _is_plain_ascii(data):
-        return "utf-8"
-    import chardet  # it takes 0.08 s to start, which ASCII files are spared
+    # chardet takes 0.08 s to start, and every command reads TOML files, which are nearly always plain UTF-8.
+    with suppress(UnicodeDecodeError):
+        if b"\0" not in data and not data.decode().startswith("\ufeff"):
+            return "utf-8"
+    import chardet
 
     found = chardet.detect(data, max_bytes=len(data), include_encodings=_CANDIDATES, compat_names=False)
     return found["encoding"] or "cp1252"
@@ -29,7 +32,7 @@ def as_utf8(stream: IO[bytes], encoding: str | None = None, piece_bytes: int = -
     """
     decoder, found = None, None
     while piece := stream.read(piece_bytes):
-        if not decoder and (encoding or not _is_plain_ascii(piece)):
+        if not decoder and (encoding or not piece.isascii() or b"\0" in piece):  # UTF-16 has zeros
             piece += stream.read(1024)  # or the only telling character might be cut in two
             decoder = codecs.getincrementaldecoder(encoding or (found := encoding_of(piece)))("surrogateescape")
         if found == "cp1252" and any(lead in piece for lead in _UTF8_LEADS):
@@ -44,7 +47,3 @@ def find_undecoded(data: bytes) -> int:
     """Return the offset of the first byte that `as_utf8` could not decode, or -1."""
     found = b"\xed" in data and _SURROGATE.search(data)
     return found.start() if found else -1
-
-
-def _is_plain_ascii(data: bytes) -> bool:
-    return data.isascii() and b"\0" not in data  # UTF-16 has zeros between its letters

@@ -1,5 +1,6 @@
 """TOML is read however Notepad saved it, and written as a person would type it."""
 
+import sys
 import tomllib
 from datetime import date, datetime
 
@@ -40,6 +41,12 @@ def test_keys_keep_their_order_and_the_named_tables_come_last():
 def test_a_value_is_written_on_one_line_and_reads_back_the_same(value):
     assert "\n" not in toml_value(value)
     assert tomllib.loads(f"value = {toml_value(value)}")["value"] == value
+
+
+def test_plain_utf8_is_read_without_the_detector_which_is_slow_to_start(tmp_path, monkeypatch):
+    monkeypatch.setitem(sys.modules, "chardet", None)
+    (path := tmp_path / "S1.toml").write_bytes("# Q = a·r\n".encode())
+    assert read_text(path, "S1.toml") == "# Q = a·r\n"
 
 
 def test_a_file_in_two_encodings_is_refused_with_its_line(tmp_path):
